@@ -1,0 +1,29 @@
+//! Slug counts, statistics, spectra and leak checks: series in, results out. No I/O and no clock.
+//!
+//! Start with [`Series`], then [`count_slugs`], [`Welch`] or [`check_gradient`]. Each result
+//! serialises to the JSON that `flowloop analyze` prints.
+
+mod leak;
+mod numeric;
+mod series;
+mod slugs;
+mod spectrum;
+mod stats;
+
+pub use leak::{LeakCheck, Line, Meter, Tap, check_gradient};
+pub use series::Series;
+pub use slugs::{Slugs, count_slugs};
+pub use spectrum::{Spectrum, Welch};
+pub use stats::{Stats, describe};
+
+/// Why an analysis could not be carried out at all.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum AnalysisError {
+    #[error("the window holds {found} good samples, and at least {needed} are needed")]
+    TooFewSamples { found: usize, needed: usize },
+    #[error("no unbroken stretch is as long as one segment of {0} samples; choose a shorter segment")]
+    SegmentTooLong(usize),
+    #[error("a segment must be from 8 to 4194304 samples, not {0}")]
+    SegmentSize(usize),
+}

@@ -1,0 +1,73 @@
+//! A channel's good samples against time.
+
+use std::ops::Range;
+
+use crate::numeric::median;
+
+/// Finite values at rising times in seconds. A gap shows as a jump in time.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Series {
+    times: Vec<f64>,
+    values: Vec<f64>,
+}
+
+/// Keeps the finite samples, which must come in order of time.
+impl FromIterator<(f64, f64)> for Series {
+    fn from_iter<I: IntoIterator<Item = (f64, f64)>>(samples: I) -> Self {
+        let (times, values) = samples.into_iter().filter(|(t, v)| t.is_finite() && v.is_finite()).unzip();
+        Self { times, values }
+    }
+}
+
+impl Series {
+    pub fn times(&self) -> &[f64] {
+        &self.times
+    }
+
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
+    pub fn samples(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.times.iter().copied().zip(self.values.iter().copied())
+    }
+
+    /// The values from the window's start up to, but not at, its end.
+    pub(crate) fn during(&self, window: &Range<f64>) -> &[f64] {
+        let index = |time: f64| self.times.partition_point(|t| *t < time);
+        self.values.get(index(window.start)..index(window.end)).unwrap_or_default()
+    }
+
+    /// The usual time between samples.
+    pub(crate) fn period(&self) -> f64 {
+        median(self.times.windows(2).map(|pair| pair[1] - pair[0]))
+    }
+
+    /// The stretches within which no two samples are more than `periods` apart.
+    pub(crate) fn stretches(&self, periods: f64) -> Vec<Range<usize>> {
+        let (longest, count) = (periods * self.period(), self.times.len());
+        let ends = (1..=count).filter(|&i| i == count || self.times[i] - self.times[i - 1] > longest);
+        let mut start = 0;
+        ends.map(|end| std::mem::replace(&mut start, end)..end).collect()
+    }
+
+    /// The stretches with no sample missing, and the sample rate over them.
+    pub fn unbroken(&self) -> (Vec<&[f64]>, f64) {
+        let stretches = self.stretches(1.75);
+        let steps: usize = stretches.iter().map(|s| s.len() - 1).sum();
+        let time: f64 = stretches.iter().map(|s| self.times[s.end - 1] - self.times[s.start]).sum();
+        (stretches.into_iter().map(|s| &self.values[s]).collect(), steps as f64 / time)
+    }
+
+    /// This series less another, wherever the other has a sample within half a period.
+    pub fn minus(&self, other: &Self) -> Self {
+        let near = 0.5 * self.period().max(other.period());
+        let difference = |(t, v): (f64, f64)| {
+            let after = other.times.partition_point(|time| *time < t);
+            let beside = after.saturating_sub(1)..(after + 1).min(other.times.len());
+            let nearest = beside.min_by(|a, b| (other.times[*a] - t).abs().total_cmp(&(other.times[*b] - t).abs()))?;
+            ((other.times[nearest] - t).abs() <= near).then(|| (t, v - other.values[nearest]))
+        };
+        self.samples().filter_map(difference).collect()
+    }
+}

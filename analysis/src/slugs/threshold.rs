@@ -1,0 +1,158 @@
+//! Chooses the hysteresis, or finds that the signal has no two levels to tell apart.
+//!
+//! Noise has swings of every size, so whatever the hysteresis, most pulses barely clear it (a median
+//! of 1.35 times it for a random walk). Slugs clear it by far, and their count holds as it changes.
+
+use std::ops::Range;
+
+use super::pulses::{self, Pulse, spacings};
+use crate::numeric::{extent, median, quantile};
+
+/// Each hysteresis tried is this share of the one before.
+const RUNG: f64 = 0.8;
+
+/// The pulses at the chosen hysteresis, and the count one rung either side of it.
+pub(super) struct Choice {
+    pub(super) pulses: Vec<Pulse>,
+    pub(super) hysteresis: f64,
+    pub(super) counts: [usize; 2],
+}
+
+impl Choice {
+    fn at(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64) -> Self {
+        let pulses = pulses::find(signal, stretches, hysteresis);
+        let [above, below] = [1.0 / RUNG, RUNG].map(|by| pulses::find(signal, stretches, hysteresis * by).len());
+        let counts = [above.min(below).min(pulses.len()), above.max(below).max(pulses.len())];
+        Self { pulses, hysteresis, counts }
+    }
+
+    fn doubt(&self) -> f64 {
+        (self.counts[1] - self.counts[0]) as f64 / self.pulses.len() as f64
+    }
+}
+
+pub(super) fn given(values: &[f64], stretches: &[Range<usize>], hysteresis: f64) -> Choice {
+    Choice::at(&despiked(values, stretches), stretches, hysteresis)
+}
+
+pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
+    let clean = despiked(values, stretches);
+    let spikes: Vec<f64> = values.iter().zip(&clean).map(|(raw, clean)| (raw - clean).abs()).collect();
+    // Second differences ignore drift. For white noise their upper quartile is 2.82 sigma.
+    let noise = quantile(values.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()), 0.75) / 2.82;
+    // A coarse converter is still most of the time, and its noise lies in its lone spikes.
+    let usual = quantile(spikes.iter().copied(), 0.99);
+    let noise =
+        noise.max((spikes.iter().map(|spike| spike.min(usual).powi(2)).sum::<f64>() / spikes.len() as f64).sqrt());
+    let mut best: Option<Choice> = None;
+    // Slugs that noise hides stand out once smoothed; the least smoothing that is sure is kept.
+    for reach in [0, 1, 3, 9, 27, 81].into_iter().filter(|reach| reach * 40 < values.len()) {
+        let signal = smoothed(&clean, stretches, reach);
+        let floor = (3.0 * noise / ((2 * reach + 1) as f64).sqrt()).max(resolution_floor(values));
+        let Some(choice) = best_rung(&signal, stretches, floor, reach > 0) else { continue };
+        let height = median(choice.pulses.iter().map(|pulse| pulse.height));
+        let width = median(choice.pulses.iter().map(Pulse::width));
+        // Where lone spikes are common, some fall side by side and pass for short pulses.
+        let lone = spikes.iter().filter(|spike| **spike > 0.7 * height).count();
+        let spiky = lone > choice.pulses.len() && width < (2 * reach + 4) as f64;
+        let smeared = reach > 0 && width < 1.2 * (2 * reach + 1) as f64;
+        if !spiky && !smeared && best.as_ref().is_none_or(|best| choice.doubt() < best.doubt() - 0.02) {
+            best = Some(choice);
+        }
+        if best.as_ref().is_some_and(|best| best.doubt() <= 0.02) {
+            break;
+        }
+    }
+    best
+}
+
+/// Of the hysteresis values that show two levels, the one at which the count is steadiest.
+fn best_rung(signal: &[f64], stretches: &[Range<usize>], floor: f64, smoothed: bool) -> Option<Choice> {
+    let (low, high) = extent(signal.iter().copied());
+    let ladder = (3..32).map(|rung| (high - low) * RUNG.powi(rung)).take_while(|step| *step > floor);
+    let mut best: Option<Choice> = None;
+    for hysteresis in ladder {
+        let pulses = pulses::find(signal, stretches, hysteresis);
+        let height = median(pulses.iter().map(|pulse| pulse.height));
+        // Below a quarter of the slugs' height, what is new is ripple.
+        if best.is_some() && hysteresis < 0.25 * height {
+            break;
+        }
+        if are_slugs(&pulses, hysteresis, high - low, signal.len(), smoothed) {
+            let choice = Choice::at(signal, stretches, hysteresis);
+            if best.as_ref().is_none_or(|best| choice.doubt() <= best.doubt()) {
+                best = Some(choice);
+            }
+        } else if best.is_some() {
+            break;
+        }
+    }
+    best
+}
+
+fn are_slugs(pulses: &[Pulse], hysteresis: f64, range: f64, samples: usize, smoothed: bool) -> bool {
+    let count = pulses.len() as f64;
+    let heights = || pulses.iter().map(|pulse| pulse.height);
+    let height = median(heights());
+    // A few pulses can clear the hysteresis by chance, so fewer must clear it by more.
+    let clear = height / hysteresis >= 2.0 + 6.0 / count;
+    // Small bumps beside a large change of level are part of that change.
+    let dominant = heights().sum::<f64>() >= 0.7 * range;
+    // Set just above what seeded coloured noise reaches. Smoothing makes any noise look more orderly.
+    let needed = if smoothed { 8.0 + 0.4 * count } else { 3.0 + 0.25 * count };
+    let shaped = match pulses.len() {
+        0..=2 => pulses.iter().all(|pulse| pulse.tilt.abs() < 0.15 * height && pulse.width() < 0.1 * samples as f64),
+        _ => order(pulses, height) >= needed,
+    };
+    clear && dominant && shaped
+}
+
+/// How much more alike the pulses are than swings of smooth noise, in their low level, spacing and
+/// height: the sum of three log-likelihood ratios for normal scatter. The scatter of noise is that
+/// of low-pass filtered normal noise, rounded down.
+fn order(pulses: &[Pulse], height: f64) -> f64 {
+    let evidence = |values: Vec<f64>, of_noise: f64| {
+        let centre = median(values.iter().copied());
+        let free = values.len().saturating_sub(1) as f64;
+        // One odd pulse, as at a set-point change, must not outweigh the rest.
+        let squares = values.iter().map(|value| ((value - centre) / of_noise).powi(2).min(2.0));
+        let ratio = (squares.sum::<f64>() / free.max(1.0)).clamp(0.005, 1.0);
+        0.5 * free * (ratio - 1.0 - ratio.ln())
+    };
+    let spacing = median(spacings(pulses));
+    evidence(pulses.iter().map(|pulse| pulse.tilt / height).collect(), 0.55)
+        + evidence(spacings(pulses).map(|samples| samples / spacing).collect(), 0.5)
+        + evidence(pulses.iter().map(|pulse| pulse.height / height).collect(), 0.4)
+}
+
+/// A converter flickering between neighbouring codes has two levels too. Gives two and a half
+/// codes, where a code is too small a part of the reading to be a slug.
+fn resolution_floor(values: &[f64]) -> f64 {
+    let (code, _) = extent(values.windows(2).map(|w| (w[1] - w[0]).abs()).filter(|step| *step > 0.0));
+    let (_, largest) = extent(values.iter().map(|v| v.abs()));
+    (if code < 0.005 * largest { 2.5 * code } else { 0.0 }).max(1e-9 * largest)
+}
+
+/// A median of three, which removes lone spikes and keeps edges.
+fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
+    let mut clean = values.to_vec();
+    for i in stretches.iter().flat_map(|stretch| stretch.start + 1..stretch.end - 1) {
+        let (a, b) = (values[i - 1], values[i + 1]);
+        clean[i] = values[i].clamp(a.min(b), a.max(b));
+    }
+    clean
+}
+
+/// A moving mean over `reach` samples to each side, which never spans a gap.
+fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize) -> Vec<f64> {
+    let mut sums = vec![0.0];
+    sums.extend(values.iter().scan(0.0, |sum, v| {
+        *sum += v - values[0];
+        Some(*sum)
+    }));
+    let around = |stretch: &Range<usize>, i: usize| {
+        let (from, to) = (i.saturating_sub(reach).max(stretch.start), (i + reach + 1).min(stretch.end));
+        (sums[to] - sums[from]) / (to - from) as f64
+    };
+    stretches.iter().flat_map(|stretch| stretch.clone().map(move |i| around(stretch, i))).collect()
+}

@@ -1,0 +1,16 @@
+//! Reads the text files that people write, and says where and why one is wrong.
+//!
+//! A [`Document`] is a parsed TOML file. Its [`Table`]s and [`Item`]s give typed values; one that
+//! cannot be given is `None` and leaves a [`Problem`] behind, so a single pass finds every mistake.
+
+mod document;
+mod item;
+mod problem;
+mod table;
+mod text;
+
+pub use document::{Document, Source};
+pub use item::Item;
+pub use problem::{Place, Problem, Problems, suggest};
+pub use table::Table;
+pub use text::{ReadError, printable, read_text};

@@ -1,0 +1,82 @@
+//! Text as editors and spreadsheets save it.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum ReadError {
+    #[error("there is no such file")]
+    Missing,
+    #[error("cannot read it: {0}")]
+    Io(io::Error),
+    #[error("it is larger than the limit of {0} MB")]
+    TooLarge(u64),
+    #[error("it is not a text file")]
+    Binary,
+    #[error("it is marked as {0} but is cut off or damaged")]
+    Damaged(&'static str),
+}
+
+/// Reads UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as `\n`.
+pub fn read_text(path: &Path, limit_mb: u64) -> Result<String, ReadError> {
+    let limit = limit_mb * 1_000_000;
+    let file = File::open(path).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => ReadError::Missing,
+        _ => ReadError::Io(error),
+    })?;
+    let mut bytes = Vec::new();
+    if file.metadata().map_err(ReadError::Io)?.len() > limit
+        || file.take(limit + 1).read_to_end(&mut bytes).map_err(ReadError::Io)? as u64 > limit
+    {
+        return Err(ReadError::TooLarge(limit_mb));
+    }
+    decode(&bytes)
+}
+
+fn decode(bytes: &[u8]) -> Result<String, ReadError> {
+    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+        [1..=255, 0, 1..=255, 0, ..] => (UTF_16LE, 0),
+        [0, 1..=255, 0, 1..=255, ..] => (UTF_16BE, 0),
+        _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        _ => (WINDOWS_1252, 0),
+    });
+    let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    if text.contains('\0') {
+        return Err(ReadError::Binary);
+    }
+    if damaged {
+        return Err(ReadError::Damaged(encoding.name()));
+    }
+    // DOS tools end a file with Ctrl-Z.
+    let text = text.trim_end_matches('\u{1a}');
+    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() })
+}
+
+/// A user's text with its control characters blanked, so that it cannot steer a terminal.
+pub fn printable(text: &str) -> String {
+    text.chars().map(|c| if c.is_control() && c != '\n' { ' ' } else { c }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let utf16: Vec<u8> = "T °C\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let marked = [&[0xFF, 0xFE], &utf16[..]].concat();
+        for bytes in [&b"\xEF\xBB\xBFT \xC2\xB0C\n"[..], b"T \xB0C\r", &utf16, &marked] {
+            assert_eq!(decode(bytes).unwrap(), "T °C\n");
+        }
+    }
+
+    #[test]
+    fn refuses_binary_and_cut_files() {
+        assert!(matches!(decode(b"RIFF\0\0\x01"), Err(ReadError::Binary)));
+        assert!(matches!(decode(b"\xFF\xFEa\0b"), Err(ReadError::Damaged(_))));
+    }
+}

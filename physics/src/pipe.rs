@@ -1,0 +1,117 @@
+//! The test section's geometry and its friction.
+
+use std::f64::consts::FRAC_PI_4;
+
+use crate::Fluid;
+
+/// A level pipe of one bore. Positions are metres from the inlet.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Pipe {
+    pub length: f64,
+    pub diameter: f64,
+    pub roughness: f64,
+    pub bends: Vec<Bend>,
+    /// Gauge pressure at the outlet, when it is known to be held.
+    pub outlet_pressure: Option<f64>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Bend {
+    pub from: f64,
+    pub to: f64,
+    /// The length of straight pipe that loses as much pressure, if it has been measured.
+    pub equivalent_length: Option<f64>,
+}
+
+impl Bend {
+    /// The share of this bend that lies downstream of a position.
+    pub fn share_beyond(&self, position: f64) -> f64 {
+        ((self.to - position) / (self.to - self.from)).clamp(0.0, 1.0)
+    }
+}
+
+impl Pipe {
+    /// A straight pipe.
+    pub fn new(length: f64, diameter: f64, roughness: f64) -> Self {
+        Self { length, diameter, roughness, bends: Vec::new(), outlet_pressure: None }
+    }
+
+    pub fn area(&self) -> f64 {
+        FRAC_PI_4 * self.diameter * self.diameter
+    }
+
+    /// The length of straight pipe that loses as much as the pipe from a position to the outlet.
+    pub fn equivalent_length_beyond(&self, position: f64) -> f64 {
+        let extra = |bend: &Bend| {
+            let added = bend.equivalent_length.map_or(0.0, |length| length - (bend.to - bend.from));
+            added * bend.share_beyond(position)
+        };
+        self.length - position + self.bends.iter().map(extra).sum::<f64>()
+    }
+
+    /// Frictional pressure gradient in Pa/m at a mean velocity, by Darcy and Weisbach.
+    pub fn gradient(&self, fluid: Fluid, velocity: f64) -> f64 {
+        let reynolds = fluid.density * velocity.abs() * self.diameter / fluid.viscosity;
+        if reynolds < 1e-9 {
+            return 0.0;
+        }
+        let factor = friction_factor(reynolds, self.roughness / self.diameter);
+        factor * fluid.density * velocity * velocity.abs() / (2.0 * self.diameter)
+    }
+
+    /// The local power n in gradient ∝ velocityⁿ: 1 in laminar flow, 1.75 to 2 in turbulent flow.
+    pub fn flow_exponent(&self, fluid: Fluid, velocity: f64) -> f64 {
+        const NUDGE: f64 = 1.001;
+        (self.gradient(fluid, velocity * NUDGE) / self.gradient(fluid, velocity)).ln() / NUDGE.ln()
+    }
+}
+
+/// Darcy factor: 64/Re below Re 2300 and Swamee-Jain above 4000 (Noguera Polania 2021, (2.3) and
+/// (2.4)). No law holds between them; a straight line keeps the factor continuous.
+fn friction_factor(reynolds: f64, relative_roughness: f64) -> f64 {
+    const LAMINAR: f64 = 2300.0;
+    const TURBULENT: f64 = 4000.0;
+    let swamee_jain = |re: f64| 0.25 / (relative_roughness / 3.7 + 5.74 / re.powf(0.9)).log10().powi(2);
+    if reynolds <= LAMINAR {
+        64.0 / reynolds
+    } else if reynolds >= TURBULENT {
+        swamee_jain(reynolds)
+    } else {
+        let share = (reynolds - LAMINAR) / (TURBULENT - LAMINAR);
+        (1.0 - share) * 64.0 / LAMINAR + share * swamee_jain(TURBULENT)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Liquid;
+
+    #[test]
+    fn laminar_gradient_is_hagen_poiseuille() {
+        let pipe = Pipe::new(54.0, 0.0762, 4.6e-5);
+        let glycerol = Liquid::Glycerol(1.0).at(306.15);
+        let velocity = 6.26 / glycerol.density / pipe.area();
+        assert!((pipe.gradient(glycerol, velocity) - 2852.0).abs() < 1.0);
+        assert!((pipe.flow_exponent(glycerol, velocity) - 1.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn turbulent_factor_is_near_colebrook() {
+        for (reynolds, roughness) in [(1e4, 1e-4), (1e5, 6e-4), (1e6, 1e-3)] {
+            let mut root: f64 = 7.0;
+            for _ in 0..50 {
+                root = -2.0 * (roughness / 3.7 + 2.51 * root / reynolds).log10();
+            }
+            assert!((friction_factor(reynolds, roughness) * root * root - 1.0).abs() < 0.01);
+        }
+    }
+
+    #[test]
+    fn a_bend_adds_length_only_upstream_of_itself() {
+        let mut pipe = Pipe::new(54.0, 0.0762, 0.0);
+        pipe.bends.push(Bend { from: 18.0, to: 22.0, equivalent_length: Some(5.0) });
+        assert_eq!([0.0, 20.0, 22.0].map(|x| pipe.equivalent_length_beyond(x)), [55.0, 34.5, 32.0]);
+    }
+}

@@ -1,0 +1,209 @@
+//! Numbers with units, as people write them: `76.2 mm`, `0.8 mPa*s`, `33 °C`.
+
+mod dimension;
+mod symbols;
+
+use std::fmt;
+use std::str::FromStr;
+
+pub use dimension::Dimension;
+
+/// Why a text is not a quantity or a unit.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum UnitError {
+    #[error("\"{0}\" does not start with a number")]
+    NoNumber(String),
+    #[error("\"{0}\" has a comma in its number; write a decimal point and no thousands separator")]
+    Comma(String),
+    #[error("unknown unit \"{0}\"")]
+    Unknown(String),
+}
+
+/// A unit of measure: a value in it is `value * scale + offset` in SI.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Unit {
+    symbol: String,
+    scale: f64,
+    offset: f64,
+    dimension: Dimension,
+}
+
+impl Unit {
+    /// The SI unit of a dimension.
+    pub fn si(dimension: Dimension) -> Self {
+        Self { symbol: dimension.si_symbol(), scale: 1.0, offset: 0.0, dimension }
+    }
+
+    /// The symbols that units are built from, for suggestions.
+    pub fn symbols() -> impl Iterator<Item = &'static str> {
+        symbols::all()
+    }
+
+    pub fn dimension(&self) -> Dimension {
+        self.dimension
+    }
+
+    pub fn to_si(&self, value: f64) -> f64 {
+        value * self.scale + self.offset
+    }
+
+    pub fn express(&self, si: f64) -> f64 {
+        (si - self.offset) / self.scale
+    }
+
+    /// The size of one step of this unit in SI: 1 for °C, whose zero is not SI's.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    /// An SI value written in this unit, to at most five significant figures.
+    pub fn show(&self, si: f64) -> String {
+        let value = self.express(si);
+        let rounded = format!("{value:.4e}").parse().unwrap_or(value) + 0.0;
+        let number = match rounded.abs() {
+            size if size == 0.0 || (1e-6..1e12).contains(&size) => rounded.to_string(),
+            _ => format!("{rounded:e}"),
+        };
+        if self.symbol == "1" { number } else { format!("{number} {self}") }
+    }
+}
+
+impl FromStr for Unit {
+    type Err = UnitError;
+
+    /// Reads products and quotients of symbols. All that follows a `/` divides, as in `kg/m*s`.
+    fn from_str(text: &str) -> Result<Self, UnitError> {
+        let symbol = text.trim();
+        let unknown = || UnitError::Unknown(symbol.to_owned());
+        if let Some((scale, offset)) = symbols::temperature_scale(symbol) {
+            let dimension = Dimension::TEMPERATURE;
+            return Ok(Self { symbol: symbol.to_owned(), scale, offset, dimension });
+        }
+        let (mut scale, mut dimension) = (1.0, Dimension::NONE);
+        for (index, part) in symbol.split('/').enumerate() {
+            let separator = |c: char| c.is_whitespace() || "*·⋅.()".contains(c);
+            let mut factors = part.split(separator).filter(|factor| !factor.is_empty()).peekable();
+            factors.peek().ok_or_else(unknown)?;
+            for factor in factors {
+                let (name, power) = split_power(factor).ok_or_else(unknown)?;
+                let (size, kind) = symbols::find(name).ok_or_else(unknown)?;
+                let power = if index == 0 { power } else { -power };
+                scale *= size.powi(power.into());
+                dimension = dimension.times(kind, power).ok_or_else(unknown)?;
+            }
+        }
+        if !scale.is_normal() {
+            return Err(unknown());
+        }
+        Ok(Self { symbol: symbol.to_owned(), scale, offset: 0.0, dimension })
+    }
+}
+
+fn split_power(factor: &str) -> Option<(&str, i8)> {
+    if symbols::find(factor).is_some() {
+        return Some((factor, 1));
+    }
+    let at = factor.find(|c: char| c.is_ascii_digit() || "^-²³".contains(c))?;
+    let power = match factor[at..].trim_start_matches('^') {
+        "²" => 2,
+        "³" => 3,
+        digits => digits.parse().ok().filter(|power| (-9..=9).contains(power))?,
+    };
+    Some((&factor[..at], power))
+}
+
+impl fmt::Display for Unit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.symbol)
+    }
+}
+
+/// A finite number with its unit. A bare number has the unit `1`.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Quantity {
+    pub value: f64,
+    pub unit: Unit,
+}
+
+impl Quantity {
+    pub fn si(&self) -> f64 {
+        self.unit.to_si(self.value)
+    }
+}
+
+impl FromStr for Quantity {
+    type Err = UnitError;
+
+    fn from_str(text: &str) -> Result<Self, UnitError> {
+        let plain = text.trim().replace('−', "-");
+        let numeric = |c: char| c.is_ascii_digit() || "+-.eE_".contains(c);
+        let longest = plain.find(|c| !numeric(c)).unwrap_or(plain.len()).min(64);
+        let no_number = || UnitError::NoNumber(text.to_owned());
+        let (value, rest) = (1..=longest)
+            .rev()
+            .find_map(|end| Some((plain[..end].replace('_', "").parse::<f64>().ok()?, &plain[end..])))
+            .ok_or_else(no_number)?;
+        let unit = match rest.trim() {
+            "" => Unit::si(Dimension::NONE),
+            rest if rest.starts_with(',') => return Err(UnitError::Comma(text.to_owned())),
+            // "1 000 Pa" and "1.2.3 m" are slips, not a number times a unit.
+            rest if rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') && !rest.starts_with("1/") => {
+                return Err(UnitError::Unknown(rest.to_owned()));
+            }
+            rest => rest.parse()?,
+        };
+        let quantity = Self { value, unit };
+        if quantity.si().is_finite() { Ok(quantity) } else { Err(no_number()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Factors from NIST Special Publication 811, appendix B.
+    #[test]
+    fn converts_to_si() {
+        for (text, si, dimension) in [
+            ("76.2 mm", 0.0762, Dimension::LENGTH),
+            ("3 in", 0.0762, Dimension::LENGTH),
+            ("1.83e-05 m", 1.83e-5, Dimension::LENGTH),
+            ("1 psi", 6894.757, Dimension::PRESSURE),
+            ("2.5bar", 2.5e5, Dimension::PRESSURE),
+            ("−3 kPa", -3e3, Dimension::PRESSURE),
+            ("33 °C", 306.15, Dimension::TEMPERATURE),
+            ("212 degF", 373.15, Dimension::TEMPERATURE),
+            ("60 L/min", 1e-3, Dimension::VOLUME_FLOW),
+            ("1 gpm", 6.309020e-5, Dimension::VOLUME_FLOW),
+            ("3600 kg/h", 1.0, Dimension::MASS_FLOW),
+            ("1 g/cm³", 1e3, Dimension::DENSITY),
+            ("990 cP", 0.99, Dimension::VISCOSITY),
+            ("0.8 mPa*s", 8e-4, Dimension::VISCOSITY),
+            ("2 Pa s", 2.0, Dimension::VISCOSITY),
+            ("5 min", 300.0, Dimension::TIME),
+            ("48 kHz", 48e3, Dimension::FREQUENCY),
+            ("40 %", 0.4, Dimension::NONE),
+            ("56 µV/Pa", 56e-6, Dimension::SENSITIVITY),
+        ] {
+            let quantity: Quantity = text.parse().unwrap();
+            assert!((quantity.si() / si - 1.0).abs() < 1e-6, "{text}: {}", quantity.si());
+            assert_eq!(quantity.unit.dimension(), dimension, "{text}");
+        }
+    }
+
+    #[test]
+    fn refuses_what_could_be_misread() {
+        let slips =
+            ["", "m", "1,5 m", "1 000 Pa", "1 1 Pa", "1.2.3 m", "1e999 m", "nan m", "3 furlong", "1 kg/", "1 m99"];
+        for text in slips {
+            assert!(text.parse::<Quantity>().is_err(), "{text}");
+        }
+    }
+
+    #[test]
+    fn shows_a_value_in_the_users_unit() {
+        assert_eq!("degC".parse::<Unit>().unwrap().show(306.15), "33 degC");
+        assert_eq!("%".parse::<Unit>().unwrap().show(0.1 + 0.2), "30 %");
+    }
+}

@@ -1,0 +1,78 @@
+//! The unit symbols that are understood. Factors: NIST Special Publication 811, appendix B.
+
+use super::Dimension as D;
+use crate::ZERO_CELSIUS;
+
+const PSI: f64 = 6_894.757_293_168;
+const US_GALLON: f64 = 3.785_411_784e-3;
+
+const SYMBOLS: &[(&[&str], f64, D)] = &[
+    (&["1", "-"], 1.0, D::NONE),
+    (&["%"], 1e-2, D::NONE),
+    (&["ppm"], 1e-6, D::NONE),
+    (&["km"], 1e3, D::LENGTH),
+    (&["m"], 1.0, D::LENGTH),
+    (&["dm"], 0.1, D::LENGTH),
+    (&["cm"], 1e-2, D::LENGTH),
+    (&["mm"], 1e-3, D::LENGTH),
+    (&["um"], 1e-6, D::LENGTH),
+    (&["in", "inch", "inches"], 0.0254, D::LENGTH),
+    (&["ft"], 0.3048, D::LENGTH),
+    (&["us"], 1e-6, D::TIME),
+    (&["ms"], 1e-3, D::TIME),
+    (&["s", "sec", "second", "seconds"], 1.0, D::TIME),
+    (&["min", "minute", "minutes"], 60.0, D::TIME),
+    (&["h", "hr", "hour", "hours"], 3600.0, D::TIME),
+    (&["d", "day", "days"], 86_400.0, D::TIME),
+    (&["Hz"], 1.0, D::FREQUENCY),
+    (&["kHz"], 1e3, D::FREQUENCY),
+    (&["rpm"], 1.0 / 60.0, D::FREQUENCY),
+    (&["g"], 1e-3, D::MASS),
+    (&["kg"], 1.0, D::MASS),
+    (&["t"], 1e3, D::MASS),
+    (&["lb"], 0.453_592_37, D::MASS),
+    (&["L", "l"], 1e-3, D::VOLUME),
+    (&["mL", "ml"], 1e-6, D::VOLUME),
+    (&["gal"], US_GALLON, D::VOLUME),
+    (&["gpm"], US_GALLON / 60.0, D::VOLUME_FLOW),
+    (&["uPa"], 1e-6, D::PRESSURE),
+    (&["mPa"], 1e-3, D::PRESSURE),
+    (&["Pa"], 1.0, D::PRESSURE),
+    (&["hPa", "mbar"], 1e2, D::PRESSURE),
+    (&["kPa"], 1e3, D::PRESSURE),
+    (&["MPa"], 1e6, D::PRESSURE),
+    (&["bar", "barg"], 1e5, D::PRESSURE),
+    (&["atm"], crate::ATMOSPHERE, D::PRESSURE),
+    (&["psi", "psig"], PSI, D::PRESSURE),
+    (&["cP"], 1e-3, D::VISCOSITY),
+    (&["N"], 1.0, D::FORCE),
+    (&["mN"], 1e-3, D::FORCE),
+    // Inside a compound unit, such as degC/h, a degree is a difference.
+    (&["K", "degC", "°C"], 1.0, D::TEMPERATURE),
+    (&["degF", "°F"], 5.0 / 9.0, D::TEMPERATURE),
+    (&["A"], 1.0, D::CURRENT),
+    (&["mA"], 1e-3, D::CURRENT),
+    (&["uA"], 1e-6, D::CURRENT),
+    (&["V"], 1.0, D::VOLTAGE),
+    (&["mV"], 1e-3, D::VOLTAGE),
+    (&["uV"], 1e-6, D::VOLTAGE),
+];
+
+pub(super) fn all() -> impl Iterator<Item = &'static str> {
+    SYMBOLS.iter().flat_map(|row| row.0.iter().copied())
+}
+
+pub(super) fn find(symbol: &str) -> Option<(f64, D)> {
+    // Keyboards give either the micro sign or the Greek letter.
+    let symbol = symbol.replace(['µ', 'μ'], "u");
+    SYMBOLS.iter().find(|row| row.0.contains(&symbol.as_str())).map(|row| (row.1, row.2))
+}
+
+/// Scale and offset of the temperature scales whose zero is not absolute.
+pub(super) fn temperature_scale(symbol: &str) -> Option<(f64, f64)> {
+    match symbol {
+        "degC" | "°C" | "ºC" | "℃" | "deg C" | "C" => Some((1.0, ZERO_CELSIUS)),
+        "degF" | "°F" | "ºF" | "℉" | "deg F" => Some((5.0 / 9.0, 459.67 * 5.0 / 9.0)),
+        _ => None,
+    }
+}

@@ -1,0 +1,118 @@
+//! The Modbus client, RTU and TCP. rmodbus builds and checks the frames.
+
+use std::time::Duration;
+
+use rmodbus::client::ModbusRequest;
+use rmodbus::{ErrorKind, ModbusProto};
+
+use crate::wire::{Answer, Request};
+use crate::{Bank, DeviceError, Endpoint, Wire};
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Client {
+    pub(crate) unit: u8,
+    pub(crate) timeout: Duration,
+    /// What the manual calls wire address 0, for messages.
+    pub(crate) first_register: u32,
+}
+
+impl Client {
+    /// Reads registers, or bits as 0 and 1.
+    pub(crate) async fn read(
+        self,
+        wire: &mut Wire,
+        bank: Bank,
+        address: u16,
+        count: u16,
+    ) -> Result<Answer<Vec<u16>>, DeviceError> {
+        let length = data_length(bank, count);
+        let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match bank {
+            Bank::Holding => request.generate_get_holdings(address, count, bytes),
+            Bank::Input => request.generate_get_inputs(address, count, bytes),
+            Bank::Coil => request.generate_get_coils(address, count, bytes),
+            Bank::Discrete => request.generate_get_discretes(address, count, bytes),
+        };
+        let Answer { value: body, at } = self.transact(wire, build, Some(length)).await?;
+        let data = &body[1..];
+        let value = match bank.holds_bits() {
+            true => (0..usize::from(count)).map(|bit| u16::from(data[bit / 8] >> (bit % 8) & 1)).collect(),
+            false => data.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect(),
+        };
+        Ok(Answer { value, at })
+    }
+
+    pub(crate) async fn write(
+        self,
+        wire: &mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &[u16],
+    ) -> Result<(), DeviceError> {
+        // A single write is acknowledged with a copy of itself, so first learn whether the adapter echoes.
+        if !wire.knows_echo() {
+            match self.read(wire, bank, address, words.len() as u16).await {
+                Ok(_) | Err(DeviceError::Exception { .. }) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match (bank, words) {
+            (Bank::Coil, [state]) => request.generate_set_coil(address, *state != 0, bytes),
+            (_, [word]) => request.generate_set_holding(address, *word, bytes),
+            _ => request.generate_set_holdings_bulk(address, words, bytes),
+        };
+        self.transact(wire, build, None).await.map(drop)
+    }
+
+    /// Gives the reply's bytes after its function code. `data` is a read's length, and `None` for a write.
+    async fn transact(
+        self,
+        wire: &mut Wire,
+        build: impl Fn(&mut ModbusRequest, &mut Vec<u8>) -> Result<(), ErrorKind>,
+        data: Option<usize>,
+    ) -> Result<Answer<Vec<u8>>, DeviceError> {
+        let tcp = matches!(wire.endpoint(), Endpoint::Tcp(_));
+        let (header, trailer) = if tcp { (6, 0) } else { (0, 2) };
+        let mut frame = ModbusRequest::new(self.unit, if tcp { ModbusProto::TcpUdp } else { ModbusProto::Rtu });
+        frame.tr_id = wire.next_sequence();
+        let mut bytes = Vec::new();
+        build(&mut frame, &mut bytes).map_err(|error| DeviceError::Misconfigured(error.to_string()))?;
+        let (function, asked) = (bytes[header + 1], &bytes[header + 2..header + 6]);
+        let body_length = data.map_or(4, |length| length + 1);
+
+        // Noise and other requests' replies are stepped over, a byte at a time.
+        let reply_at = |rest: &[u8]| {
+            let code = *rest.get(header + 1)?;
+            let length = if code == function { body_length } else { (code == function | 0x80).then_some(1)? };
+            let candidate = rest.get(..header + 2 + length + trailer)?;
+            let body = &candidate[header + 2..header + 2 + length];
+            if tcp && usize::from(candidate[5]) != length + 2 {
+                return None;
+            }
+            match frame.parse_ok(candidate) {
+                Err(ErrorKind::FrameBroken | ErrorKind::FrameCRCError) => None,
+                _ if code != function => Some(Err(body[0])),
+                _ => data.map_or(body == asked, |length| usize::from(body[0]) == length).then(|| Ok(body.to_vec())),
+            }
+        };
+        let request = Request {
+            bytes: &bytes,
+            station: (!tcp).then_some(self.unit),
+            reply_length: header + 2 + body_length + trailer,
+            mirrored: matches!(function, 5 | 6),
+            timeout: self.timeout,
+        };
+        let Answer { value, at } =
+            wire.exchange(&request, |bytes| (0..bytes.len()).find_map(|at| reply_at(&bytes[at..]))).await?;
+        let register = u32::from(frame.reg) + self.first_register;
+        value.map(|value| Answer { value, at }).map_err(|code| DeviceError::Exception { register, code })
+    }
+}
+
+fn data_length(bank: Bank, count: u16) -> usize {
+    usize::from(if bank.holds_bits() { count.div_ceil(8) } else { 2 * count })
+}
+
+/// The bytes of a read and its reply on a serial line.
+pub(crate) fn read_bytes(bank: Bank, count: u16) -> usize {
+    8 + 5 + data_length(bank, count)
+}

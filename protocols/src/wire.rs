@@ -1,0 +1,150 @@
+//! One request and its own reply, on a line that may be slow, noisy or echo.
+
+use std::io;
+use std::time::Duration;
+
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+
+use crate::{DeviceError, Endpoint, Link};
+
+/// More than this without a reply is a device that babbles.
+const MOST_BYTES: usize = 4096;
+
+/// An open bus. Only one exchange is on it at a time.
+pub struct Wire {
+    link: Box<dyn Link>,
+    endpoint: Endpoint,
+    quiet_since: Instant,
+    /// Whether the adapter sends each request back. `None` until a reply has shown.
+    echoes: Option<bool>,
+    /// Stations whose last request went unanswered, so that their reply may still come.
+    owing: Vec<u8>,
+    sequence: u16,
+}
+
+/// A request ready to send.
+pub(crate) struct Request<'a> {
+    pub(crate) bytes: &'a [u8],
+    /// Who answers, as far as a reply shows it. `None` if replies name their request and so
+    /// cannot be mixed up.
+    pub(crate) station: Option<u8>,
+    pub(crate) reply_length: usize,
+    /// Whether the reply is a copy of the request, like an echo.
+    pub(crate) mirrored: bool,
+    pub(crate) timeout: Duration,
+}
+
+/// A reply, and the middle of the transaction that brought it.
+pub(crate) struct Answer<T> {
+    pub(crate) value: T,
+    pub(crate) at: Instant,
+}
+
+impl Wire {
+    pub fn new(link: Box<dyn Link>, endpoint: Endpoint) -> Self {
+        Self { link, endpoint, quiet_since: Instant::now(), echoes: None, owing: Vec::new(), sequence: 0 }
+    }
+
+    pub(crate) fn endpoint(&self) -> &Endpoint {
+        &self.endpoint
+    }
+
+    pub(crate) fn knows_echo(&self) -> bool {
+        self.echoes.is_some()
+    }
+
+    pub(crate) fn next_sequence(&mut self) -> u16 {
+        self.sequence = self.sequence.wrapping_add(1);
+        self.sequence
+    }
+
+    /// Sends a request, and gives the bytes received to `find` until it finds the reply in them.
+    /// Every request must be safe to repeat.
+    pub(crate) async fn exchange<T>(
+        &mut self,
+        request: &Request<'_>,
+        find: impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<Answer<T>, DeviceError> {
+        let answer = self.attempt(request, &find).await;
+        let Some(station) = request.station else { return answer };
+        let owed = self.owing.contains(&station);
+        let answer = match answer {
+            // This may be the late answer to an earlier request: let the line fall silent, and ask again.
+            Ok(_) if owed => {
+                self.discard(request.timeout).await?;
+                self.attempt(request, &find).await
+            }
+            other => other,
+        };
+        self.owing.retain(|other| *other != station);
+        self.owing.extend(answer.is_err().then_some(station));
+        answer
+    }
+
+    async fn attempt<T>(
+        &mut self,
+        request: &Request<'_>,
+        find: &impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<Answer<T>, DeviceError> {
+        let ready = self.quiet_since + self.endpoint.frame_gap();
+        if ready > Instant::now() {
+            sleep_until(ready).await;
+        }
+        self.discard(Duration::ZERO).await?;
+        let sent = Instant::now();
+        let deadline = sent + self.endpoint.wire_time(request.bytes.len() + request.reply_length) + request.timeout;
+        timeout_at(deadline, self.link.write_all(request.bytes)).await.map_err(io::Error::from)??;
+
+        let mut received = Vec::with_capacity(256);
+        loop {
+            let read = timeout_at(deadline, self.link.read_buf(&mut received)).await;
+            self.quiet_since = Instant::now();
+            let (echoed, reply) = self.past_echo(request, &received);
+            match read {
+                Ok(Ok(0)) => return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()),
+                Ok(Err(error)) => return Err(error.into()),
+                Err(_) if reply.is_empty() => return Err(DeviceError::Silent(request.timeout)),
+                Ok(Ok(_)) if received.len() < MOST_BYTES => {}
+                _ => return Err(DeviceError::Garbled(reply.len())),
+            }
+            if let Some(value) = find(reply) {
+                // One echo proves an echoing adapter; its absence once may be noise.
+                if !request.mirrored && self.echoes != Some(true) {
+                    self.echoes = Some(echoed);
+                }
+                return Ok(Answer { value, at: sent + (self.quiet_since - sent) / 2 });
+            }
+        }
+    }
+
+    /// Whether the request came back, and what came after it.
+    fn past_echo<'a>(&self, request: &Request<'_>, received: &'a [u8]) -> (bool, &'a [u8]) {
+        if request.mirrored && self.echoes != Some(true) {
+            return (false, received);
+        }
+        match received.windows(request.bytes.len()).position(|window| window == request.bytes) {
+            Some(at) => (true, &received[at + request.bytes.len()..]),
+            None => (false, received),
+        }
+    }
+
+    /// Throws input away until there has been none for `quiet`.
+    async fn discard(&mut self, quiet: Duration) -> Result<(), DeviceError> {
+        let (mut scrap, mut total) = ([0; 256], 0);
+        let give_up = Instant::now() + 4 * quiet + Duration::from_millis(100);
+        while total < MOST_BYTES && Instant::now() < give_up {
+            let read = if quiet.is_zero() {
+                futures_util::FutureExt::now_or_never(self.link.read(&mut scrap))
+            } else {
+                timeout(quiet, self.link.read(&mut scrap)).await.ok()
+            };
+            match read.transpose()? {
+                None => return Ok(()),
+                Some(0) => return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()),
+                Some(count) => total += count,
+            }
+        }
+        Err(DeviceError::Garbled(total))
+    }
+}
