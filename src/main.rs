@@ -1,1 +1,29 @@
-fn main() {}
+//! The `flowloop` command: it reads the arguments, calls the crates that do the work and prints.
+
+mod cli;
+mod commands;
+mod failure;
+mod output;
+mod view;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+use cli::{Cli, Command};
+use output::Output;
+
+fn main() -> ExitCode {
+    let Cli { db, json, command } = Cli::parse();
+    let output = Output { json };
+    let outcome = match command {
+        Command::Init { dir } => commands::init(&dir, output),
+        Command::Check(plan) => commands::check(&plan, output),
+        Command::Run(arguments) => commands::run(&arguments, &db, output),
+        Command::Safe { rig } => commands::safe(&rig, output),
+        Command::Runs => commands::runs(&db, output),
+        Command::Show { run } => commands::show(run, &db, output),
+        Command::Analyze(analysis) => commands::analyze(analysis, &db, output),
+        Command::Export(arguments) => commands::export(&arguments, &db, output),
+    };
+    outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
+}

@@ -1,1 +1,25 @@
+//! The rig file, and the live rig that it describes: buses, clock, acquisition and outputs.
+//!
+//! Read [`Rig`] first, then [`Daq`], which polls the instruments, holds the setpoints and makes the
+//! rig safe. It reports everything as [`Event`]s and never waits for their reader.
 
+mod bus;
+mod clock;
+mod connector;
+mod control;
+mod event;
+mod live;
+mod rig;
+mod safe;
+mod stream;
+mod supervisor;
+
+pub use clock::Clock;
+pub use connector::{Connector, Hardware};
+pub use event::{Block, Event, Quality, Sample};
+pub use live::Daq;
+pub use rig::{
+    Channel, Device, Interface, Layout, Measured, Output, Polling, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
+};
+pub use safe::Unconfirmed;
+pub use stream::{Capture, Feed, StreamError};

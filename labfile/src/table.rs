@@ -30,6 +30,14 @@ impl<'a> Table<'a> {
         self.nodes.iter().find(|node| node.key == key).map(|node| Item::new(self.document, node))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.nodes.is_empty()
+    }
+
+    pub fn has(&self, key: &str) -> bool {
+        self.nodes.iter().any(|node| node.key == key)
+    }
+
     /// A key that must be there.
     pub fn need(&mut self, key: &'a str) -> Option<Item<'a>> {
         let item = self.get(key);

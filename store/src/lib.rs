@@ -1,1 +1,21 @@
+//! The SQLite file, and the files that come in and go out.
+//!
+//! A [`Writer`] is the one thread that records. A [`Database`] reads, during a campaign too.
 
+mod codec;
+mod database;
+mod error;
+mod export;
+mod import;
+mod records;
+mod schema;
+mod writer;
+
+pub use database::Database;
+pub use error::StoreError;
+pub use export::export_csv;
+pub use import::{Column, Sheet, Wav};
+pub use records::{
+    Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, RunStatus, StoredChannel, Window,
+};
+pub use writer::{Entry, Outbox, Writer};

@@ -1,0 +1,86 @@
+//! What acquisition reports. Times are on the [`Clock`](crate::Clock).
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quality {
+    Good,
+    UnderRange,
+    OverRange,
+    /// A broken loop, a NaN, or an instrument that reports a fault. There is no value.
+    Fault,
+}
+
+impl Quality {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Good => "good",
+            Self::UnderRange => "under-range",
+            Self::OverRange => "over-range",
+            Self::Fault => "fault",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Sample {
+    pub channel: usize,
+    pub t: f64,
+    /// As the instrument sent it; `None` for a difference.
+    pub raw: Option<f64>,
+    /// In SI. NaN in a fault.
+    pub value: f64,
+    pub quality: Quality,
+}
+
+/// Consecutive raw samples of a stream.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Block {
+    pub channel: usize,
+    /// The first sample's time and number. Numbers skip where samples were lost.
+    pub t: f64,
+    pub first: u64,
+    /// Samples per second of the clock, as measured.
+    pub rate: f64,
+    pub samples: Vec<f32>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    Sample(Sample),
+    Block(Block),
+    /// A sample that was due at `t` did not come. The gap lasts until the next one does.
+    Missed {
+        channel: usize,
+        t: f64,
+        cause: String,
+    },
+    /// A stream lost samples somewhere between two times.
+    Lost {
+        channel: usize,
+        from: f64,
+        to: f64,
+        cause: String,
+    },
+    /// An output was written and read back.
+    Command {
+        output: usize,
+        t: f64,
+        value: f64,
+    },
+    /// The last value given for a setpoint has taken effect.
+    Applied {
+        setpoint: usize,
+    },
+    /// Worth telling, but the campaign can go on.
+    Warning {
+        t: f64,
+        text: String,
+    },
+    /// The campaign cannot go on.
+    Fault {
+        t: f64,
+        text: String,
+    },
+}

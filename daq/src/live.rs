@@ -1,0 +1,145 @@
+//! The live rig: starts its tasks and takes the runner's commands.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures_util::future::join_all;
+use tokio::sync::{mpsc, oneshot};
+
+use crate::bus::{Bus, BusError, Command, Reply};
+use crate::supervisor::{self, Report};
+use crate::{Clock, Connector, Event, Interface, Rig, Unconfirmed, safe, stream};
+
+/// What the tasks of one live rig have in common.
+pub(crate) struct Shared {
+    pub(crate) rig: Arc<Rig>,
+    pub(crate) clock: Clock,
+    pub(crate) connector: Arc<dyn Connector>,
+    /// Set once the rig is being made safe for good. From then on only safe values are written.
+    latched: AtomicBool,
+    buses: Mutex<Vec<mpsc::UnboundedSender<Command>>>,
+    /// Each polled device's bus.
+    bus_of: Vec<Option<usize>>,
+    reports: mpsc::UnboundedSender<Report>,
+    events: mpsc::UnboundedSender<Event>,
+}
+
+impl Shared {
+    pub(crate) fn emit(&self, event: Event) {
+        // With nobody listening, the rig must still be made safe.
+        drop(self.events.send(event));
+    }
+
+    pub(crate) fn report(&self, report: Report) {
+        drop(self.reports.send(report));
+    }
+
+    pub(crate) fn is_latched(&self) -> bool {
+        self.latched.load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn command(self: &Arc<Self>, device: usize, command: Command) {
+        let mut buses = self.buses.lock().unwrap_or_else(PoisonError::into_inner);
+        let Some(index) = self.bus_of[device].filter(|index| *index < buses.len()) else { return };
+        // A bus whose task has died is started afresh: safe values must get through even then.
+        if buses[index].is_closed() {
+            buses[index] = Bus::spawn(self, index);
+        }
+        drop(buses[index].send(command));
+    }
+
+    pub(crate) async fn ask<T>(
+        self: &Arc<Self>,
+        device: usize,
+        command: impl FnOnce(Reply<T>) -> Command,
+    ) -> Result<T, BusError> {
+        let (reply, answer) = oneshot::channel();
+        self.command(device, command(reply));
+        answer.await.unwrap_or(Err(BusError::Gone))
+    }
+}
+
+/// A rig under acquisition. Call [`Daq::shut_down`] before dropping it, whatever has happened.
+pub struct Daq {
+    shared: Arc<Shared>,
+    tasks: tokio::task::JoinSet<()>,
+}
+
+impl Daq {
+    /// Starts polling on the current runtime. Nothing is moved yet.
+    pub fn start(rig: Arc<Rig>, connector: Arc<dyn Connector>, clock: Clock) -> (Self, mpsc::UnboundedReceiver<Event>) {
+        let ((events, outbox), (reports, inbox)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let buses = rig.buses();
+        let bus_of = (0..rig.devices.len())
+            .map(|device| buses.iter().position(|bus| bus.iter().any(|member| member.0 == device)));
+        let (bus_of, count) = (bus_of.collect(), buses.len());
+        let shared = Arc::new(Shared {
+            rig,
+            clock,
+            connector,
+            latched: false.into(),
+            buses: Mutex::default(),
+            bus_of,
+            reports,
+            events,
+        });
+        *shared.buses.lock().unwrap_or_else(PoisonError::into_inner) =
+            (0..count).map(|index| Bus::spawn(&shared, index)).collect();
+        let mut tasks = tokio::task::JoinSet::new();
+        tasks.spawn(supervisor::run(shared.clone(), inbox));
+        (Self { shared, tasks }, outbox)
+    }
+
+    /// Starts the streams and makes sure that every device answers. Gives what is wrong, a line each.
+    pub async fn connect(&mut self) -> Vec<String> {
+        let (shared, rig) = (&self.shared, &self.shared.rig);
+        let greet = async |device: usize| {
+            let once = || shared.ask(device, |reply| Command::Greet { device, reply });
+            match if once().await.is_ok() { Ok(()) } else { once().await } {
+                Ok(()) => None,
+                Err(BusError::Open(error)) => Some(error.to_string()),
+                Err(error) => Some(format!("{}: {error}", rig.devices[device].label())),
+            }
+        };
+        let mut problems: Vec<String> =
+            join_all(rig.buses().concat().iter().map(|member| greet(member.0))).await.into_iter().flatten().collect();
+        problems.dedup();
+        for (index, device) in rig.devices.iter().enumerate().filter(|(index, _)| rig.uses(*index)) {
+            if let Interface::Sound(card) = &device.interface {
+                match shared.connector.sound(rig, index, card) {
+                    Ok(feed) => drop(self.tasks.spawn(stream::run(shared.clone(), index, feed))),
+                    Err(error) => problems.push(format!("{}: {error}", device.name)),
+                }
+            }
+        }
+        problems
+    }
+
+    /// Gives a setpoint a value that [`Setpoint::read`](crate::Setpoint::read) has let through.
+    pub fn set(&self, setpoint: usize, value: f64) {
+        self.shared.report(Report::Set { setpoint, value });
+    }
+
+    /// Lowers a polled channel's values by an amount from now on.
+    pub fn tare(&self, channel: usize, by: f64) {
+        self.shared.report(Report::Tare { channel, by });
+    }
+
+    /// Brings every output to its safe value before a campaign, and gives those that did not confirm it.
+    pub async fn make_safe(&self) -> Vec<Unconfirmed> {
+        safe::make_safe(&self.shared).await
+    }
+
+    /// Makes the rig safe for good: no setpoint or control loop can move it afterwards.
+    pub async fn shut_down(&self) -> Vec<Unconfirmed> {
+        self.shared.latched.store(true, Ordering::SeqCst);
+        self.make_safe().await
+    }
+}
+
+impl Drop for Daq {
+    fn drop(&mut self) {
+        // Each bus closes its port when its commands end.
+        self.shared.buses.lock().unwrap_or_else(PoisonError::into_inner).clear();
+    }
+}

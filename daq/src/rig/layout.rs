@@ -1,0 +1,216 @@
+//! The pipe, its fluids and where each channel measures: all of a rig that analysis needs.
+
+use std::path::Path;
+
+use labfile::{Document, Item, Table};
+use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Unit, ZERO_CELSIUS};
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Layout {
+    pub name: String,
+    pub pipe: Option<Pipe>,
+    pub liquid: Option<Liquid>,
+    /// The liquid's nominal temperature.
+    pub temperature: f64,
+    pub gas: Gas,
+    pub channels: Vec<Channel>,
+}
+
+/// What a channel measures.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Measured {
+    Pressure,
+    MassFlow,
+    VolumeFlow,
+    Temperature,
+    Density,
+    Viscosity,
+    VoidFraction,
+    Sound,
+    /// A valve's opening, a speed in per cent, or any other plain number.
+    Fraction,
+    Level,
+    Current,
+    Voltage,
+}
+
+const MEASURED: [(&str, Measured, Dimension); 12] = [
+    ("pressure", Measured::Pressure, Dimension::PRESSURE),
+    ("mass_flow", Measured::MassFlow, Dimension::MASS_FLOW),
+    ("volume_flow", Measured::VolumeFlow, Dimension::VOLUME_FLOW),
+    ("temperature", Measured::Temperature, Dimension::TEMPERATURE),
+    ("density", Measured::Density, Dimension::DENSITY),
+    ("viscosity", Measured::Viscosity, Dimension::VISCOSITY),
+    ("void_fraction", Measured::VoidFraction, Dimension::NONE),
+    ("sound", Measured::Sound, Dimension::PRESSURE),
+    ("fraction", Measured::Fraction, Dimension::NONE),
+    ("level", Measured::Level, Dimension::LENGTH),
+    ("current", Measured::Current, Dimension::CURRENT),
+    ("voltage", Measured::Voltage, Dimension::VOLTAGE),
+];
+
+impl Measured {
+    /// As the rig file spells it.
+    pub fn name(self) -> &'static str {
+        MEASURED[self as usize].0
+    }
+
+    pub fn dimension(self) -> Dimension {
+        MEASURED[self as usize].2
+    }
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Channel {
+    pub name: String,
+    pub measured: Measured,
+    pub position: Option<f64>,
+    pub gas: bool,
+    pub absolute: bool,
+    /// What the instrument sends, or what a file's column is in when it does not say.
+    pub unit: Option<Unit>,
+    /// This channel is the first of two others less the second, by index.
+    pub difference: Option<[usize; 2]>,
+}
+
+impl Layout {
+    /// The layout in a rig file's text that was checked before, such as a stored run's.
+    pub fn of_checked(text: &str) -> Option<Self> {
+        let document = Document::parse(Path::new("rig"), text.to_owned()).ok()?;
+        Some(Self::read(&mut document.root(), &mut Vec::new()).0)
+    }
+
+    /// Whether the pipe and the liquid are given, as a leak check needs.
+    pub fn describes_line(&self) -> bool {
+        self.pipe.is_some() && self.liquid.is_some()
+    }
+
+    pub fn channel(&self, name: &str) -> Option<usize> {
+        self.channels.iter().position(|channel| channel.name == name)
+    }
+
+    /// Also gives each channel's table, whose other keys say how it is wired.
+    pub(super) fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
+        let mut layout = Self {
+            name: root.get("name").and_then(|item| item.text()).unwrap_or("rig").to_owned(),
+            pipe: root.get("pipe").and_then(pipe),
+            gas: root.get("gas").and_then(gas).unwrap_or_default(),
+            temperature: ZERO_CELSIUS + 20.0,
+            ..Self::default()
+        };
+        layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout.temperature));
+        if root.has("pipe") && root.has("liquid") && !layout.describes_line() {
+            unreadable.push("pipe".to_owned());
+        }
+
+        let entries: Vec<_> =
+            root.named("channels").into_iter().filter_map(|item| Some((item, item.table()?))).collect();
+        // Differences come last, wherever the file has them, so that what they name is known.
+        let (plain, differences): (Vec<_>, Vec<_>) =
+            entries.into_iter().partition(|(_, table)| !table.has("difference"));
+        let mut tables = Vec::new();
+        for (item, mut table) in plain.into_iter().chain(differences) {
+            match layout.read_channel(item.key(), &mut table, unreadable) {
+                Some(channel) => {
+                    layout.channels.push(channel);
+                    tables.push(table);
+                }
+                None => {
+                    unreadable.push(item.key().to_owned());
+                    super::sensors::know_keys(&mut table);
+                }
+            }
+        }
+        (layout, tables)
+    }
+
+    fn read_channel(&self, name: &str, table: &mut Table<'_>, unreadable: &[String]) -> Option<Channel> {
+        let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
+        let position = table.get("position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
+        let gas = table.get("phase").and_then(|item| item.choice(&[("liquid", false), ("gas", true)])).unwrap_or(false);
+        let absolute = table.get("absolute").and_then(|item| item.flag()).unwrap_or(false);
+        let unit = table.get("unit").map(|item| item.unit());
+        let measured = |item: Item<'_>| item.choice(&MEASURED.map(|row| (row.0, row.1)));
+        let (measured, difference) = match table.get("difference") {
+            None => (measured(table.need("quantity")?)?, None),
+            Some(item) => {
+                let stated = table.get("quantity").and_then(measured);
+                let plain = self.channels.iter().filter(|channel| channel.difference.is_none());
+                let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
+                let [first, second] = item.pair()?.map(|item| super::refer(item, "channel", &names, unreadable));
+                let (a, b) = (&self.channels[first?], &self.channels[second?]);
+                if first == second
+                    || a.measured != b.measured
+                    || a.absolute != b.absolute
+                    || stated.is_some_and(|m| m != a.measured)
+                {
+                    return item
+                        .refuse("a difference needs two different channels of one kind", "as in [\"P1\", \"P2\"]");
+                }
+                (a.measured, Some([first?, second?]))
+            }
+        };
+        let unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
+        Some(Channel { name: name.to_owned(), measured, position, gas, absolute, unit, difference })
+    }
+}
+
+fn pipe(item: Item<'_>) -> Option<Pipe> {
+    let mut table = item.table()?;
+    let [length, diameter] =
+        ["length", "diameter"].map(|key| table.need(key).and_then(|item| item.positive(Dimension::LENGTH)));
+    let roughness = table.get("roughness").and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
+    let outlet_pressure = table.get("outlet_pressure").and_then(|item| item.quantity(Dimension::PRESSURE));
+    table.get("wave_speed").and_then(|item| item.positive(Dimension::SPEED));
+    let bend = |item: Item<'_>| {
+        let mut table = item.table()?;
+        let equivalent_length = table.get("equivalent_length").and_then(|item| item.positive(Dimension::LENGTH));
+        let [from, to] = ["from", "to"].map(|key| table.need(key)?.within(Dimension::LENGTH, 0.0..=length?));
+        let bend = Some(Bend { from: from?, to: to?, equivalent_length }).filter(|bend| bend.from < bend.to);
+        bend.or_else(|| item.refuse("a bend must end downstream of its start", "swap from and to"))
+    };
+    let bends = table.listed("bends").into_iter().filter_map(bend).collect();
+    let mut pipe = Pipe::new(length?, diameter?, roughness.unwrap_or(0.0));
+    (pipe.bends, pipe.outlet_pressure) = (bends, outlet_pressure);
+    Some(pipe)
+}
+
+fn liquid(item: Item<'_>, temperature: &mut f64) -> Option<Liquid> {
+    let mut table = item.table()?;
+    for (key, dimension) in [("sound_speed", Dimension::SPEED), ("surface_tension", Dimension::SURFACE_TENSION)] {
+        table.get(key).and_then(|item| item.positive(dimension));
+    }
+    let measured = [("density", Dimension::DENSITY), ("viscosity", Dimension::VISCOSITY)];
+    let [density, viscosity] = measured.map(|(key, dimension)| table.get(key).map(|item| item.positive(dimension)));
+    match (table.get("glycerol_fraction"), density, viscosity) {
+        (Some(fraction), None, None) => {
+            let fraction = fraction.within(Dimension::NONE, 0.0..=1.0);
+            *temperature =
+                table.need("temperature")?.within(Dimension::TEMPERATURE, ZERO_CELSIUS..=ZERO_CELSIUS + 100.0)?;
+            Some(Liquid::Glycerol(fraction?))
+        }
+        given => {
+            *temperature =
+                table.get("temperature").and_then(|item| item.positive(Dimension::TEMPERATURE)).unwrap_or(*temperature);
+            let (None, Some(density), Some(viscosity)) = given else {
+                return table.refuse(
+                    "the liquid is not described, or twice",
+                    "give either glycerol_fraction, or density and viscosity",
+                );
+            };
+            Some(Liquid::Given(Fluid { density: density?, viscosity: viscosity? }))
+        }
+    }
+}
+
+fn gas(item: Item<'_>) -> Option<Gas> {
+    let mut table = item.table()?;
+    let mut gas = Gas::default();
+    gas.density = table.get("density").and_then(|item| item.positive(Dimension::DENSITY));
+    gas.sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
+    table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
+    Some(gas)
+}

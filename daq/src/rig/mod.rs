@@ -1,0 +1,160 @@
+//! The rig file: what the loop is, how it is wired, and what may be set on it.
+
+mod devices;
+mod layout;
+mod outputs;
+mod sensors;
+mod simulator;
+mod traffic;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use devices::{Device, Interface, Polling, SoundCard};
+use labfile::{Document, Item, Problems, Source};
+pub use layout::{Channel, Layout, Measured};
+pub(crate) use outputs::Loop;
+pub use outputs::{Output, Setpoint};
+pub use sensors::Sensor;
+pub use simulator::SimulatorSettings;
+
+/// Channels, devices, outputs and setpoints refer to each other by index.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Rig {
+    pub source: Arc<Source>,
+    pub layout: Layout,
+    pub devices: Vec<Device>,
+    /// One per channel; `None` for a difference, or a channel that only files have.
+    pub sensors: Vec<Option<Sensor>>,
+    /// In the order in which they are made safe.
+    pub outputs: Vec<Output>,
+    pub setpoints: Vec<Setpoint>,
+    pub simulator: SimulatorSettings,
+    /// Names whose entries have mistakes of their own, so that using one is no second mistake.
+    unreadable: Vec<String>,
+}
+
+impl Rig {
+    pub fn load(path: &Path) -> Result<Self, Problems> {
+        let (rig, problems) = Self::inspect(path);
+        rig.filter(|_| problems.is_empty()).ok_or(problems)
+    }
+
+    /// As much of a rig as can be read, with its mistakes, so that a plan can be checked against it too.
+    pub fn inspect(path: &Path) -> (Option<Self>, Problems) {
+        match Document::load(path) {
+            Ok(document) => (Some(Self::read(&document)), document.into_problems()),
+            Err(problems) => (None, problems),
+        }
+    }
+
+    fn read(document: &Document) -> Self {
+        let mut root = document.root();
+        let mut unreadable = Vec::new();
+        let (layout, channel_tables) = Layout::read(&mut root, &mut unreadable);
+        let mut rig = Self {
+            source: document.source(),
+            layout,
+            devices: Vec::new(),
+            sensors: Vec::new(),
+            outputs: Vec::new(),
+            setpoints: Vec::new(),
+            simulator: SimulatorSettings::default(),
+            unreadable,
+        };
+        for item in root.named("devices") {
+            let device = devices::read(item, document);
+            keep(device, item, &mut rig.devices, &mut rig.unreadable);
+        }
+        sensors::read_all(&mut rig, channel_tables, document);
+        outputs::read_all(&mut rig, &mut root);
+        rig.simulator = SimulatorSettings::read(root.get("simulator"), &rig);
+        traffic::check(&rig, document);
+        rig
+    }
+
+    /// The index of the thing that an item names, or a problem with a suggestion.
+    pub fn refer(&self, item: Item<'_>, what: &str, names: &[&str]) -> Option<usize> {
+        refer(item, what, names, &self.unreadable)
+    }
+
+    /// Whether a name belongs to an entry whose own mistake has been reported.
+    pub fn is_unreadable(&self, name: &str) -> bool {
+        self.unreadable.iter().any(|known| known == name)
+    }
+
+    /// The channel that an item names, which the rig must be able to read.
+    pub fn live_channel(&self, item: Item<'_>) -> Option<usize> {
+        let names: Vec<&str> = self.layout.channels.iter().map(|channel| channel.name.as_str()).collect();
+        let channel = self.refer(item, "channel", &names)?;
+        match self.rate(channel) {
+            Some(_) => Some(channel),
+            None if self.is_unreadable(names[channel]) => None,
+            None => item.refuse(
+                format!("{} is not wired to a device", names[channel]),
+                "give it a device and an input in the rig file",
+            ),
+        }
+    }
+
+    /// Samples a second, for a channel that is read live.
+    pub fn rate(&self, channel: usize) -> Option<f64> {
+        match self.layout.channels[channel].difference {
+            Some([first, second]) => Some(self.rate(first)?.min(self.rate(second)?)),
+            None => Some(self.devices[self.sensors.get(channel)?.as_ref()?.device].rate),
+        }
+    }
+
+    /// Whether a channel comes in blocks timed by sample count.
+    pub fn is_stream(&self, channel: usize) -> bool {
+        self.sensors[channel].as_ref().is_some_and(|sensor| self.devices[sensor.device].polling().is_none())
+    }
+
+    /// The channels on a device, with their sensors.
+    pub fn sensors_on(&self, device: usize) -> impl Iterator<Item = (usize, &Sensor)> {
+        let sensors = self.sensors.iter().enumerate().filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
+        sensors.filter(move |(_, sensor)| sensor.device == device)
+    }
+
+    /// Whether anything is wired to a device. One with nothing on it is left alone.
+    pub fn uses(&self, device: usize) -> bool {
+        self.sensors_on(device).next().is_some() || self.outputs.iter().any(|output| output.device == device)
+    }
+
+    /// The polled devices in use, grouped by the port or host that they share.
+    pub fn buses(&self) -> Vec<Vec<(usize, &Polling)>> {
+        let mut buses: Vec<Vec<(usize, &Polling)>> = Vec::new();
+        let used = self.devices.iter().enumerate().filter(|(index, _)| self.uses(*index));
+        for (index, polling) in used.filter_map(|(index, device)| Some((index, device.polling()?))) {
+            match buses.iter_mut().find(|bus| bus[0].1.endpoint.to_string() == polling.endpoint.to_string()) {
+                Some(bus) => bus.push((index, polling)),
+                None => buses.push(vec![(index, polling)]),
+            }
+        }
+        buses
+    }
+
+    fn device_named(&self, item: Item<'_>) -> Option<usize> {
+        self.refer(item, "device", &self.devices.iter().map(|device| device.name.as_str()).collect::<Vec<_>>())
+    }
+
+    fn output_named(&self, item: Item<'_>) -> Option<usize> {
+        self.refer(item, "output", &self.outputs.iter().map(|output| output.name.as_str()).collect::<Vec<_>>())
+    }
+}
+
+fn refer(item: Item<'_>, what: &str, names: &[&str], unreadable: &[String]) -> Option<usize> {
+    let name = item.text()?;
+    if !names.contains(&name) && unreadable.iter().any(|known| known == name) {
+        return None;
+    }
+    item.one_of(what, names)
+}
+
+fn keep<T>(entry: Option<T>, item: Item<'_>, entries: &mut Vec<T>, unreadable: &mut Vec<String>) {
+    match entry {
+        Some(entry) => entries.push(entry),
+        None => unreadable.push(item.key().to_owned()),
+    }
+}

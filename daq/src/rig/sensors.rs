@@ -1,0 +1,218 @@
+//! How a channel is wired: its device and input, and the curve from signal to value.
+
+use calibration::{Certificate, Curve};
+use labfile::{Document, Item, Table};
+use physics::{Dimension, Unit};
+
+use super::{Channel, Interface, Measured, Polling, Rig, SoundCard};
+use crate::Quality;
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Sensor {
+    pub device: usize,
+    /// An index into the profile's inputs, or a sound card's channel from 0.
+    pub input: usize,
+    /// The unit of the raw reading.
+    pub signal_unit: Unit,
+    /// From the raw reading in SI to the value in SI.
+    pub curve: Curve,
+    /// The values that the sensor can measure.
+    pub range: Option<[f64; 2]>,
+    pub certificate: Option<Certificate>,
+    /// False for a hydrophone of unknown sensitivity, whose values stay shares of full scale.
+    pub calibrated: bool,
+    /// A 4-20 mA loop, whose failure levels are those of NAMUR NE43.
+    live_zero: bool,
+}
+
+impl Sensor {
+    /// The value of a raw reading, which is NaN in a fault, and how far to trust it.
+    pub fn convert(&self, raw: f64) -> (f64, Quality) {
+        let signal = self.signal_unit.to_si(raw);
+        let value = self.curve.value(signal);
+        if !value.is_finite() || (self.live_zero && (signal <= 3.600_001e-3 || signal >= 20.999_999e-3)) {
+            return (f64::NAN, Quality::Fault);
+        }
+        let quality = match self.range {
+            // An input that saturates at the top of the range reads exactly that, so the top itself is suspect.
+            Some([low, high]) if value >= high - 1e-3 * (high - low) => Quality::OverRange,
+            // 3.8 mA, where NE43's valid band ends.
+            Some([low, high]) if value < low - 0.0125 * (high - low) => Quality::UnderRange,
+            _ => Quality::Good,
+        };
+        (value, quality)
+    }
+}
+
+/// The keys that say how a channel is wired.
+struct Wiring<'a> {
+    device: Option<Item<'a>>,
+    input: Option<Item<'a>>,
+    certificate: Option<Item<'a>>,
+    signal: Option<Item<'a>>,
+    range: Option<Item<'a>>,
+    sensitivity: Option<Item<'a>>,
+    gain: Option<Item<'a>>,
+}
+
+impl<'a> Wiring<'a> {
+    fn of(table: &mut Table<'a>) -> Self {
+        let keys = ["device", "input", "certificate", "signal", "range", "sensitivity", "gain"];
+        let [device, input, certificate, signal, range, sensitivity, gain] = keys.map(|key| table.get(key));
+        Self { device, input, certificate, signal, range, sensitivity, gain }
+    }
+}
+
+/// Keeps a channel's wiring keys from being called unknown when the channel is given up on.
+pub(super) fn know_keys(table: &mut Table<'_>) {
+    Wiring::of(table);
+}
+
+pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Document) {
+    for (index, mut table) in tables.into_iter().enumerate() {
+        let channel = &rig.layout.channels[index];
+        let (sensor, broken) = match channel.difference {
+            Some(pair) if pair.iter().any(|other| rig.is_stream(*other)) => {
+                (table.refuse("a difference of streams is not supported", "take it between polled channels"), true)
+            }
+            Some(pair) => (None, pair.iter().any(|other| rig.is_unreadable(&rig.layout.channels[*other].name))),
+            None if !table.has("device") && !table.has("input") => {
+                know_keys(&mut table);
+                (None, false)
+            }
+            None => {
+                let sensor = read(rig, channel, &mut table, document);
+                let broken = sensor.is_none();
+                (sensor, broken)
+            }
+        };
+        rig.unreadable.extend(broken.then(|| channel.name.clone()));
+        rig.sensors.push(sensor);
+    }
+}
+
+fn read(rig: &Rig, channel: &Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
+    let wiring = Wiring::of(table);
+    let (device, input) =
+        (wiring.device.or_else(|| table.need("device")), wiring.input.or_else(|| table.need("input")));
+    let device = rig.device_named(device?)?;
+    let sensor = match &rig.devices[device].interface {
+        Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),
+        Interface::Sound(card) => sound(device, card, channel, input?, &wiring),
+    }?;
+    if let Some((other, _)) = rig.sensors_on(device).find(|(_, other)| other.input == sensor.input) {
+        return input?.refuse(
+            format!("this input is {}'s already", rig.layout.channels[other].name),
+            "each input feeds one channel",
+        );
+    }
+    Some(sensor)
+}
+
+fn polled(
+    device: usize,
+    polling: &Polling,
+    channel: &Channel,
+    item: Item<'_>,
+    wiring: &Wiring<'_>,
+    document: &Document,
+) -> Option<Sensor> {
+    if let Some(stray) = wiring.sensitivity.or(wiring.gain) {
+        return stray
+            .refuse_key("this key is for a hydrophone on a sound card", "use signal and range, or a certificate");
+    }
+    let inputs = &polling.profile.inputs;
+    let input = item.one_of("input", &inputs.iter().map(|input| input.name.as_str()).collect::<Vec<_>>())?;
+    let dimension = channel.measured.dimension();
+    let signal_unit = match (&inputs[input].unit, &channel.unit) {
+        (Some(fixed), Some(given)) if fixed != given => {
+            return item.refuse(format!("this input always sends {fixed}, not {given}"), "remove the channel's unit");
+        }
+        (Some(unit), _) | (None, Some(unit)) => unit.clone(),
+        (None, None) => {
+            let help =
+                format!("add the unit that the instrument is set to, such as unit = \"{}\"", dimension.usual_unit());
+            return item.refuse("the unit of this input is set on the instrument", help);
+        }
+    };
+    let mut range = wiring.range.map_or(Some(None), |item| item.range(dimension).map(Some))?;
+    let mut certificate = None;
+    let curve = match (wiring.certificate, wiring.signal) {
+        (Some(_), Some(signal)) => {
+            return signal.refuse_key("the certificate gives the curve already", "remove signal or certificate");
+        }
+        (Some(item), None) => {
+            let loaded = Certificate::load(&item.path()?).map_err(|problems| document.absorb(problems)).ok()?;
+            if loaded.signal_unit.dimension() != signal_unit.dimension() || loaded.unit.dimension() != dimension {
+                let message = format!("this certificate turns {} into {}", loaded.signal_unit, loaded.unit);
+                return item
+                    .refuse(message, format!("this channel needs one that turns {signal_unit} into {dimension}"));
+            }
+            range = range.or(Some(loaded.range));
+            certificate.insert(loaded).curve.clone()
+        }
+        (None, Some(signal)) => {
+            let values = range.or_else(|| {
+                signal.refuse("signal needs a range to go with it", "as in range = [\"0 kPa\", \"345 kPa\"]")
+            });
+            Curve::through(signal.range(signal_unit.dimension())?, values?)
+        }
+        (None, None) if signal_unit.dimension() == dimension => Curve::identity(),
+        (None, None) => {
+            let message = format!("this input is in {signal_unit}, and {} is {dimension}", channel.name);
+            return item.refuse(message, "correct the unit, or add a certificate, or signal and range");
+        }
+    };
+    let current = signal_unit.dimension() == Dimension::CURRENT;
+    let live_zero = current && range.is_some_and(|range| range.iter().all(|end| curve.signal(*end, 0.012) > 3.7e-3));
+    Some(Sensor { device, input, signal_unit, curve, range, certificate, calibrated: true, live_zero })
+}
+
+fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
+    if let Some(stray) = wiring.certificate.or(wiring.signal).or(wiring.range) {
+        return stray.refuse_key("this key is for a polled sensor", "a hydrophone takes sensitivity and gain");
+    }
+    if channel.measured != Measured::Sound {
+        return item
+            .refuse("a sound card passes no steady level, so it can only measure sound", "use quantity = \"sound\"");
+    }
+    let number = item.text()?.strip_prefix("ch").and_then(|n| n.parse::<usize>().ok()).filter(|n| (1..=64).contains(n));
+    let input = number.or_else(|| item.refuse("unknown input", "a sound card's inputs are ch1, ch2 and so on"))? - 1;
+    let gain = wiring.gain.map_or(Some(1.0), |item| decibels(item).or_else(|| item.positive(Dimension::NONE)));
+    let pascals = match (wiring.sensitivity, card.full_scale) {
+        (None, _) => None,
+        (Some(item), None) => {
+            return item.refuse(
+                "a sensitivity needs the card's full scale",
+                "add full_scale = \"2 V\", or what it is, to the device",
+            );
+        }
+        (Some(item), Some(volts)) => {
+            // Hydrophones are quoted in dB re 1 V/µPa.
+            let sensitivity =
+                decibels(item).map(|ratio| ratio * 1e6).or_else(|| item.positive(Dimension::SENSITIVITY))?;
+            if sensitivity > 10.0 {
+                return item
+                    .refuse("no hydrophone is this sensitive", "dB are re 1 V/uPa and negative, as in \"-205 dB\"");
+            }
+            Some(volts / (sensitivity * gain?))
+        }
+    };
+    Some(Sensor {
+        device,
+        input,
+        signal_unit: Unit::si(Dimension::NONE),
+        curve: Curve::through([0.0, 1.0], [0.0, pascals.unwrap_or(1.0)]),
+        range: None,
+        certificate: None,
+        calibrated: pascals.is_some(),
+        live_zero: false,
+    })
+}
+
+/// An amplitude ratio written as `"40 dB"`. Reports nothing.
+fn decibels(item: Item<'_>) -> Option<f64> {
+    let level: f64 = item.spelling()?.replace('−', "-").strip_suffix("dB")?.trim().parse().ok()?;
+    (level.abs() <= 300.0).then(|| 10f64.powf(level / 20.0))
+}

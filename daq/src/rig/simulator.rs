@@ -1,0 +1,58 @@
+//! `[simulator]`: what the virtual loop needs to know beyond the wiring.
+
+use labfile::Item;
+use physics::Dimension;
+
+use super::Rig;
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct SimulatorSettings {
+    /// The outputs that play each part.
+    pub pump: Option<usize>,
+    pub air_valve: Option<usize>,
+    pub compressor: Option<usize>,
+    pub leak_valve: Option<usize>,
+    /// Mass flows with the pump and the air valve fully on.
+    pub pump_flow: f64,
+    pub air_flow: f64,
+    pub leak_position: f64,
+    /// The diameter of the leak valve's orifice when fully open.
+    pub leak_orifice: f64,
+    /// The leak valve's time from shut to open.
+    pub leak_travel: f64,
+    /// In K/s.
+    pub warming: f64,
+    /// Multiplies every sensor's noise, offset and drift.
+    pub noise: f64,
+}
+
+impl SimulatorSettings {
+    pub(super) fn read(item: Option<Item<'_>>, rig: &Rig) -> Self {
+        let mut table = item.and_then(|item| item.table());
+        let mut get = |key| table.as_mut().and_then(|table| table.get(key));
+        let [pump, air_valve, compressor, leak_valve] = ["pump", "air_valve", "compressor", "leak_valve"].map(|part| {
+            get(part).map_or_else(
+                || rig.outputs.iter().position(|output| output.name == part),
+                |item| rig.output_named(item),
+            )
+        });
+        let (length, diameter) =
+            rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
+        let mut within =
+            |key, dimension, low: f64, high: f64| get(key).and_then(|item| item.within(dimension, low..=high));
+        Self {
+            pump,
+            air_valve,
+            compressor,
+            leak_valve,
+            pump_flow: within("pump_flow", Dimension::MASS_FLOW, 0.0, 1e4).unwrap_or(7.5),
+            air_flow: within("air_flow", Dimension::MASS_FLOW, 0.0, 1e3).unwrap_or(0.045),
+            leak_position: within("leak_position", Dimension::LENGTH, 0.0, length).unwrap_or(0.6 * length),
+            leak_orifice: within("leak_orifice", Dimension::LENGTH, 0.0, diameter).unwrap_or(0.08 * diameter),
+            leak_travel: within("leak_travel", Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
+            warming: within("warming", Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
+            noise: within("noise", Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! Whether the devices on each bus agree on it, and whether it can carry what is asked of it.
+
+use labfile::Document;
+use protocols::{Endpoint, Instrument};
+
+use super::{Polling, Rig};
+
+/// The share of a bus's time that polls and control may take. The rest is for retries and commands.
+const MOST_LOAD: f64 = 0.9;
+
+impl Rig {
+    /// The driver for a device, polling the inputs that channels use.
+    pub(crate) fn instrument(&self, device: usize, polling: &Polling) -> Instrument {
+        let inputs: Vec<usize> = self.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
+        Instrument::new(polling.profile.clone(), polling.address, polling.timeout, &inputs)
+    }
+}
+
+pub(super) fn check(rig: &Rig, document: &Document) {
+    for bus in rig.buses() {
+        let (first, endpoint) = (&rig.devices[bus[0].0], &bus[0].1.endpoint);
+        for (at, (index, polling)) in bus.iter().enumerate() {
+            let device = &rig.devices[*index];
+            if polling.endpoint != *endpoint {
+                let message =
+                    format!("{} shares its port with {}, but not its line settings", device.label(), first.label());
+                document.report(device.place.problem(message).help("give both the same baud, parity and stop_bits"));
+            }
+            if let Some((other, _)) = bus[..at].iter().find(|(_, other)| other.address == polling.address) {
+                let message = format!("{} has the same address as {}", device.label(), rig.devices[*other].name);
+                document.report(device.place.problem(message).help("give each device on a bus its own address"));
+            }
+        }
+        let Endpoint::Serial { line, .. } = endpoint else { continue };
+        let loads: Vec<(usize, f64, f64)> = bus.iter().map(|(index, polling)| load(rig, *index, polling)).collect();
+        let total: f64 = loads.iter().map(|(_, polls, writes)| polls + writes).sum();
+        if total > MOST_LOAD
+            && let Some((index, polls, _)) = loads.iter().max_by(|a, b| a.1.total_cmp(&b.1))
+        {
+            let device = &rig.devices[*index];
+            let message = format!(
+                "{endpoint} at {} baud cannot carry this poll rate: with {} at {} Hz it would be busy {:.0} % of the time",
+                line.baud,
+                device.name,
+                device.rate,
+                100.0 * total
+            );
+            let help = match (10.0 * device.rate * (MOST_LOAD - total + polls) / polls).floor() / 10.0 {
+                rate if rate > 0.0 => format!("poll {} at {rate} Hz or less, or raise the baud rate", device.name),
+                _ => "poll the devices on this port more slowly, raise the baud rate, or use a second port".to_owned(),
+            };
+            document.report(device.place.problem(message).help(help));
+        }
+    }
+}
+
+/// A device's index, and the shares of time that its polls and its control loops' writes take.
+fn load(rig: &Rig, device: usize, polling: &Polling) -> (usize, f64, f64) {
+    let instrument = rig.instrument(device, polling);
+    let loops = rig.setpoints.iter().filter(|setpoint| rig.outputs[setpoint.output].device == device);
+    let writes: f64 = loops
+        .filter_map(|setpoint| rig.rate(setpoint.channel()?))
+        .map(|rate| rate.min(crate::control::MOST_WRITES))
+        .sum();
+    let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig.devices[device].rate;
+    (device, polls, instrument.write_time(&polling.endpoint).as_secs_f64() * writes)
+}

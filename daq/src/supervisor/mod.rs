@@ -1,0 +1,85 @@
+//! Turns what the buses and streams report into events, and runs the control loops.
+//!
+//! It sits below the plan's runner and waits for nothing, so a stalled disk or terminal does not
+//! stop control.
+
+mod drives;
+mod readings;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use protocols::Poll;
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+
+use crate::Event;
+use crate::bus::BusError;
+use crate::live::Shared;
+use drives::Drives;
+use readings::Readings;
+
+pub(crate) enum Report {
+    Polled {
+        device: usize,
+        due: Instant,
+        outcome: Result<Poll, BusError>,
+    },
+    /// The bus had no time for a poll.
+    Skipped {
+        device: usize,
+        due: Instant,
+    },
+    Written {
+        output: usize,
+        value: f64,
+        outcome: Result<(), BusError>,
+    },
+    MadeSafe {
+        output: usize,
+    },
+    Set {
+        setpoint: usize,
+        value: f64,
+    },
+    Tare {
+        channel: usize,
+        by: f64,
+    },
+}
+
+pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceiver<Report>) {
+    let (mut readings, mut drives) = (Readings::new(shared.clone()), Drives::new(shared.clone()));
+    let mut watch = tokio::time::interval(Duration::from_millis(250));
+    watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+    loop {
+        let report = tokio::select! {
+            biased;
+            report = reports.recv() => report,
+            _ = watch.tick() => {
+                readings.watch();
+                drives.watch();
+                continue;
+            }
+        };
+        match report {
+            None => return,
+            Some(Report::Polled { device, outcome: Ok(poll), .. }) => {
+                for sample in readings.take(device, &poll) {
+                    drives.follow(&sample);
+                    shared.emit(Event::Sample(sample));
+                }
+            }
+            Some(Report::Polled { device, due, outcome: Err(error) }) => readings.fail(device, due, &error),
+            Some(Report::Skipped { device, due }) => {
+                readings.miss(device, due, "the bus was too busy to poll it in time")
+            }
+            Some(Report::Written { output, value, outcome }) => drives.written(output, value, outcome),
+            Some(Report::MadeSafe { output }) => {
+                shared.emit(Event::Command { output, t: shared.clock.now(), value: shared.rig.outputs[output].safe });
+            }
+            Some(Report::Set { setpoint, value }) => drives.set(setpoint, value),
+            Some(Report::Tare { channel, by }) => readings.tare(channel, by),
+        }
+    }
+}

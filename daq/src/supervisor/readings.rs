@@ -1,0 +1,117 @@
+//! Calibrates polled readings, derives differences, and notices a device that has gone quiet.
+
+use std::sync::Arc;
+
+use protocols::Poll;
+use tokio::time::Instant;
+
+use crate::bus::BusError;
+use crate::live::Shared;
+use crate::{Event, Quality, Sample};
+
+#[derive(Clone, Default)]
+struct Health {
+    answered: f64,
+    error: Option<String>,
+    fault: Option<String>,
+    given_up: bool,
+}
+
+pub(super) struct Readings {
+    shared: Arc<Shared>,
+    health: Vec<Health>,
+    tares: Vec<f64>,
+    /// For each difference, the samples of its two channels that have not been paired yet.
+    unpaired: Vec<[Option<Sample>; 2]>,
+}
+
+impl Readings {
+    pub(super) fn new(shared: Arc<Shared>) -> Self {
+        let (devices, channels) = (shared.rig.devices.len(), shared.rig.sensors.len());
+        let health = vec![Health { answered: shared.clock.now(), ..Health::default() }; devices];
+        Self { shared, health, tares: vec![0.0; channels], unpaired: vec![[None; 2]; channels] }
+    }
+
+    pub(super) fn tare(&mut self, channel: usize, by: f64) {
+        self.tares[channel] += by;
+    }
+
+    /// The samples in a poll, and the differences that they complete.
+    pub(super) fn take(&mut self, device: usize, poll: &Poll) -> Vec<Sample> {
+        self.note_answer(device, poll.fault.as_deref());
+        let shared = self.shared.clone();
+        let mut samples = Vec::new();
+        for (channel, sensor) in shared.rig.sensors_on(device) {
+            let Some(reading) = poll.readings.iter().find(|reading| reading.input == sensor.input) else { continue };
+            let (value, quality) =
+                if poll.fault.is_some() { (f64::NAN, Quality::Fault) } else { sensor.convert(reading.value) };
+            let t = shared.clock.at(reading.at) - shared.rig.devices[device].latency;
+            samples.push(Sample { channel, t, raw: Some(reading.value), value: value - self.tares[channel], quality });
+        }
+        for (channel, pair) in
+            shared.rig.layout.channels.iter().enumerate().filter_map(|(i, c)| Some((i, c.difference?)))
+        {
+            let waiting = &mut self.unpaired[channel];
+            for (slot, source) in waiting.iter_mut().zip(pair) {
+                *slot = samples.iter().find(|sample| sample.channel == source).copied().or(*slot);
+            }
+            if let [Some(first), Some(second)] = *waiting
+                && shared.rig.rate(channel).is_some_and(|rate| (first.t - second.t).abs() * rate <= 1.0)
+            {
+                *waiting = [None; 2];
+                let (t, value) = (0.5 * (first.t + second.t), first.value - second.value);
+                let flagged = if first.quality == Quality::Good { second.quality } else { first.quality };
+                samples.push(Sample {
+                    channel,
+                    t,
+                    raw: None,
+                    value,
+                    quality: if value.is_nan() { Quality::Fault } else { flagged },
+                });
+            }
+        }
+        samples
+    }
+
+    fn note_answer(&mut self, device: usize, fault: Option<&str>) {
+        let (rig, t) = (&self.shared.rig, self.shared.clock.now());
+        let health = &mut self.health[device];
+        if let Some(fault) = fault.filter(|_| health.fault.as_deref() != fault) {
+            let text = format!("{} reports a fault: {fault}", rig.devices[device].label());
+            // A meter in fault gives flagged samples. A drive or a valve in fault leaves the rig uncontrolled.
+            let moves_the_rig = rig.outputs.iter().any(|output| output.device == device);
+            self.shared.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
+        }
+        *health = Health { answered: t, fault: fault.map(str::to_owned), ..Health::default() };
+    }
+
+    pub(super) fn fail(&mut self, device: usize, due: Instant, error: &BusError) {
+        let error = error.to_string();
+        self.miss(device, due, &error);
+        self.health[device].error = Some(error);
+    }
+
+    pub(super) fn miss(&self, device: usize, due: Instant, cause: &str) {
+        let rig = &self.shared.rig;
+        let on_device = |channel: usize| rig.sensors[channel].as_ref().is_some_and(|sensor| sensor.device == device);
+        for (channel, layout) in rig.layout.channels.iter().enumerate() {
+            if on_device(channel) || layout.difference.is_some_and(|pair| pair.into_iter().any(on_device)) {
+                let cause = format!("{}: {cause}", rig.devices[device].name);
+                self.shared.emit(Event::Missed { channel, t: self.shared.clock.at(due), cause });
+            }
+        }
+    }
+
+    pub(super) fn watch(&mut self) {
+        let (rig, t) = (&self.shared.rig, self.shared.clock.now());
+        for (index, (device, health)) in rig.devices.iter().zip(&mut self.health).enumerate() {
+            if device.polling().is_some() && rig.uses(index) && t - health.answered > device.give_up && !health.given_up
+            {
+                health.given_up = true;
+                let cause = health.error.as_deref().unwrap_or("it was not polled");
+                let text = format!("{} gave no reading for {} s: {cause}", device.label(), device.give_up);
+                self.shared.emit(Event::Fault { t, text });
+            }
+        }
+    }
+}

@@ -1,0 +1,237 @@
+//! A stored run, a CSV file or a WAV file, seen as channels in SI.
+
+use std::ops::Range;
+use std::path::Path;
+
+use analysis::Series;
+use daq::Layout;
+use labfile::{Problem, suggest};
+use physics::{Dimension, Unit};
+use store::{Database, Sheet, StoredChannel, Wav, Window};
+
+use super::{AnalyseError, Span};
+
+enum Data {
+    Run(Database, Vec<StoredChannel>),
+    Sheet(Sheet),
+    Wav(Wav),
+}
+
+pub struct Recording {
+    /// "run 3", or a file's path.
+    pub(super) name: String,
+    pub(super) layout: Option<Layout>,
+    pub(super) windows: Vec<Window>,
+    pub(super) duration: f64,
+    pub(super) simulated: bool,
+    data: Data,
+}
+
+/// How a stream was read.
+pub(super) struct Stream {
+    pub(super) rate: f64,
+    /// The size of a sample that has hit full scale.
+    pub(super) clip_level: f64,
+}
+
+impl Recording {
+    /// A stored run, with the rig as it was then.
+    pub fn of_run(database: &Path, id: i64) -> Result<Self, AnalyseError> {
+        let database = Database::open(database)?;
+        let run = database.run(id)?;
+        let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
+        let (windows, channels) = (database.windows(id)?, database.channels(id)?);
+        Ok(Self {
+            name: format!("run {id}"),
+            layout: rig.and_then(|rig| Layout::of_checked(&rig.text)),
+            windows,
+            duration: run.duration_s,
+            simulated: run.simulated,
+            data: Data::Run(database, channels),
+        })
+    }
+
+    /// A WAV file, or a CSV file whose rows come at `rate` if that is given.
+    pub fn of_file(path: &Path, rate: Option<f64>) -> Result<Self, AnalyseError> {
+        let (duration, data) = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav")) {
+            let wav = Wav::open(path)?;
+            if rate.is_some_and(|rate| rate != wav.rate()) {
+                return Err(Problem::in_file(path, format!("it gives its own rate, {} Hz", wav.rate()))
+                    .help("leave out --rate")
+                    .into());
+            }
+            (wav.duration(), Data::Wav(wav))
+        } else {
+            let sheet = Sheet::read_csv(path, rate)?;
+            // The last row stands for one more step.
+            let duration = if let [.., before, last] = sheet.times[..] { 2.0 * last - before } else { 1.0 };
+            (duration, Data::Sheet(sheet))
+        };
+        Ok(Self {
+            name: path.display().to_string(),
+            layout: None,
+            windows: Vec::new(),
+            duration,
+            simulated: false,
+            data,
+        })
+    }
+
+    /// Reads it as coming from this rig.
+    #[must_use]
+    pub fn on(self, layout: Layout) -> Self {
+        Self { layout: Some(layout), ..self }
+    }
+
+    /// What was left out or assumed in reading a file.
+    pub fn notes(&self) -> &[String] {
+        if let Data::Sheet(sheet) = &self.data { &sheet.notes } else { &[] }
+    }
+
+    /// The channels that it holds itself.
+    pub(super) fn names(&self) -> Vec<String> {
+        match &self.data {
+            Data::Run(_, channels) => channels.iter().map(|channel| channel.info.name.clone()).collect(),
+            Data::Sheet(sheet) => sheet.columns.iter().map(|column| column.name.clone()).collect(),
+            Data::Wav(wav) => (1..=wav.channels()).map(|number| format!("ch{number}")).collect(),
+        }
+    }
+
+    fn index(&self, channel: &str) -> Result<usize, AnalyseError> {
+        let names = self.names();
+        names.iter().position(|name| name == channel).ok_or_else(|| AnalyseError::NoChannel {
+            source_name: self.name.clone(),
+            channel: channel.to_owned(),
+            help: suggest(channel, names.iter().map(String::as_str)),
+        })
+    }
+
+    /// The two channels that the rig says a channel is the difference of, if it is not held itself.
+    fn difference(&self, channel: &str) -> Option<[&str; 2]> {
+        let layout = self.layout.as_ref().filter(|_| self.index(channel).is_err())?;
+        Some(layout.channels[layout.channel(channel)?].difference?.map(|index| layout.channels[index].name.as_str()))
+    }
+
+    pub(super) fn span(&self, span: &Span) -> Result<Range<f64>, AnalyseError> {
+        match span {
+            Span::Seconds(seconds) => Ok(seconds.clone()),
+            Span::Named(name) => {
+                let window = self.windows.iter().find(|window| window.name == *name);
+                window.map(|window| window.start_s..window.end_s).ok_or_else(|| AnalyseError::NoWindow {
+                    source_name: self.name.clone(),
+                    window: name.clone(),
+                    help: match self.windows.is_empty() {
+                        true => "write seconds as FROM..TO".to_owned(),
+                        false => suggest(name, self.windows.iter().map(|window| window.name.as_str())),
+                    },
+                })
+            }
+        }
+    }
+
+    /// The unit that a channel's numbers are held in, where it is known.
+    fn unit(&self, channel: &str) -> Result<Option<Unit>, AnalyseError> {
+        if let Some([first, _]) = self.difference(channel) {
+            return self.unit(first);
+        }
+        let index = self.index(channel)?;
+        let sheet = match &self.data {
+            Data::Run(_, channels) => return Ok(channels[index].info.unit.parse().ok()),
+            Data::Wav(_) => return Ok(None),
+            Data::Sheet(sheet) => sheet,
+        };
+        let on_rig = self.layout.as_ref().and_then(|layout| Some(&layout.channels[layout.channel(channel)?]));
+        match (&sheet.columns[index].unit, on_rig) {
+            (Some(Ok(unit)), Some(rigged)) if unit.dimension() == rigged.measured.dimension() => Ok(Some(unit.clone())),
+            (Some(written), Some(rigged)) => Err(AnalyseError::WrongUnit {
+                source_name: self.name.clone(),
+                channel: channel.to_owned(),
+                unit: written.as_ref().map_or_else(String::clone, Unit::to_string),
+                needed: rigged.measured.dimension(),
+            }),
+            (written, None) => Ok(written.clone().and_then(Result::ok)),
+            (None, Some(rigged)) => {
+                Ok(rigged.unit.clone().filter(|unit| unit.dimension() == rigged.measured.dimension()))
+            }
+        }
+    }
+
+    /// What a channel's values are, if they are known to be SI.
+    pub(super) fn dimension(&self, channel: &str) -> Result<Option<Dimension>, AnalyseError> {
+        Ok(self.unit(channel)?.map(|unit| unit.dimension()))
+    }
+
+    /// Whether a channel is too fast to hold in memory as a matter of course.
+    pub(super) fn stream(&self, channel: &str) -> Option<Stream> {
+        let index = self.index(channel).ok()?;
+        match &self.data {
+            Data::Run(_, channels) => {
+                let info = &channels[index].info;
+                // Within a code of a 16-bit converter, which serves for finer ones too.
+                let clip_level = if info.quantity == "sound" {
+                    info.stream?[0].abs() * (1.0 - 1.0 / 32_768.0)
+                } else {
+                    f64::INFINITY
+                };
+                info.stream.map(|_| Stream { rate: info.rate_hz, clip_level })
+            }
+            Data::Wav(wav) => Some(Stream { rate: wav.rate(), clip_level: wav.clip_level() }),
+            Data::Sheet(_) => None,
+        }
+    }
+
+    /// Gives a stream's samples to `take` in pieces, each with its time and whether it follows on from the last.
+    pub(super) fn read_stream(
+        &self,
+        channel: &str,
+        window: &Range<f64>,
+        mut take: impl FnMut(f64, &[f64], bool),
+    ) -> Result<(), AnalyseError> {
+        let index = self.index(channel)?;
+        match &self.data {
+            Data::Wav(wav) => wav.read(index, window, |t, piece| take(t, piece, true))?,
+            Data::Run(database, channels) => {
+                let (gaps, [scale, offset]) =
+                    (database.gaps(&channels[index])?, channels[index].info.stream.unwrap_or([1.0, 0.0]));
+                let mut next = None;
+                database.chunks(&channels[index], window, |chunk| {
+                    // Samples were lost somewhere inside a gap, so none of it can be trusted to join up.
+                    if gaps.iter().all(|gap| gap.end_s <= chunk.t + 1e-6 || gap.start_s >= chunk.end().0 - 1e-6) {
+                        let values: Vec<f64> =
+                            chunk.samples.iter().map(|sample| f64::from(*sample) * scale + offset).collect();
+                        take(chunk.t, &values, next.replace(chunk.end().1) == Some(chunk.first));
+                    }
+                })?;
+            }
+            Data::Sheet(_) => {}
+        }
+        Ok(())
+    }
+
+    /// A channel's good samples in a window.
+    pub(super) fn series(&self, channel: &str, window: &Range<f64>) -> Result<Series, AnalyseError> {
+        if let Some([first, second]) = self.difference(channel) {
+            return Ok(self.series(first, window)?.minus(&self.series(second, window)?));
+        }
+        let index = self.index(channel)?;
+        Ok(match (&self.data, self.stream(channel)) {
+            (Data::Run(database, channels), None) => {
+                let readings = database.readings(&channels[index], window)?;
+                readings.iter().filter(|reading| reading.is_good()).map(|reading| (reading.t, reading.value)).collect()
+            }
+            (Data::Sheet(sheet), _) => {
+                let (unit, values) =
+                    (self.unit(channel)?, sheet.columns[index].values.as_ref().map_err(Problem::clone)?);
+                let samples = sheet.times.iter().zip(values).filter(|(t, _)| window.contains(t));
+                samples.map(|(t, value)| (*t, unit.as_ref().map_or(*value, |unit| unit.to_si(*value)))).collect()
+            }
+            (_, stream) => {
+                let (rate, mut samples) = (stream.map_or(1.0, |stream| stream.rate), Vec::new());
+                self.read_stream(channel, window, |t, piece, _| {
+                    samples.extend(piece.iter().enumerate().map(|(i, value)| (t + i as f64 / rate, *value)))
+                })?;
+                samples.into_iter().collect()
+            }
+        })
+    }
+}

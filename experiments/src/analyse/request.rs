@@ -1,0 +1,100 @@
+//! What is asked of an analysis, by a plan or on the command line.
+
+use std::ops::Range;
+use std::str::FromStr;
+
+use daq::{Layout, Measured};
+use physics::Quantity;
+
+use super::AnalyseError;
+
+/// The leak methods there are.
+pub(crate) const METHODS: [&str; 1] = ["gradient"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    Slugs,
+    Stats,
+    Spectrum,
+    Leak,
+}
+
+impl Kind {
+    pub(crate) const NAMES: [(&str, Self); 4] =
+        [("slugs", Self::Slugs), ("stats", Self::Stats), ("spectrum", Self::Spectrum), ("leak", Self::Leak)];
+
+    pub(crate) fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
+}
+
+/// A stretch of a recording: a recorded window's name, or seconds written `FROM..TO`.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Span {
+    Named(String),
+    Seconds(Range<f64>),
+}
+
+impl FromStr for Span {
+    type Err = AnalyseError;
+
+    fn from_str(text: &str) -> Result<Self, AnalyseError> {
+        let Some((from, to)) = text.split_once("..") else { return Ok(Self::Named(text.to_owned())) };
+        match (from.trim().parse::<f64>(), to.trim().parse::<f64>()) {
+            (Ok(from), Ok(to)) if 0.0 <= from && from < to && to.is_finite() => Ok(Self::Seconds(from..to)),
+            _ => Err(AnalyseError::BadSpan(text.to_owned())),
+        }
+    }
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Request {
+    pub kind: Kind,
+    pub channel: Option<String>,
+    /// By default a run's last recorded window, or the whole of a file.
+    pub window: Option<Span>,
+    /// Seconds from the start of the run or file.
+    pub from: Option<f64>,
+    pub to: Option<f64>,
+    pub baseline: Option<Span>,
+    pub method: Option<String>,
+    pub segment: Option<usize>,
+    pub min_height: Option<Quantity>,
+}
+
+impl Request {
+    pub fn new(kind: Kind) -> Self {
+        Self {
+            kind,
+            channel: None,
+            window: None,
+            from: None,
+            to: None,
+            baseline: None,
+            method: None,
+            segment: None,
+            min_height: None,
+        }
+    }
+}
+
+/// The channel that an analysis takes when none is named: the hydrophone for a spectrum, and for
+/// slugs the shortest section, which holds one slug at a time.
+pub(crate) fn default_channel(kind: Kind, layout: &Layout) -> Option<usize> {
+    let channels = || layout.channels.iter().enumerate();
+    let length =
+        |pair: [usize; 2]| Some((layout.channels[pair[0]].position? - layout.channels[pair[1]].position?).abs());
+    match kind {
+        Kind::Spectrum => channels().find(|(_, channel)| channel.measured == Measured::Sound).map(|(index, _)| index),
+        Kind::Slugs => {
+            let sections = channels().filter(|(_, channel)| channel.measured == Measured::Pressure);
+            sections
+                .filter_map(|(index, channel)| Some((index, length(channel.difference?)?)))
+                .min_by(|a, b| a.1.total_cmp(&b.1))
+                .map(|(index, _)| index)
+        }
+        Kind::Stats | Kind::Leak => None,
+    }
+}

@@ -1,0 +1,66 @@
+//! `[[analysis]]`: what is worked out as each run completes.
+
+use daq::Rig;
+use labfile::{Item, suggest};
+use physics::Dimension;
+
+use super::{Action, Step};
+use crate::analyse::{METHODS, default_channel};
+use crate::{Kind, Request, Span};
+
+/// `steps` is `None` when some could not be read, and then window names go unchecked.
+pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<Request> {
+    let mut table = item.table()?;
+    let Some(kind) = table.need("kind").and_then(|item| item.choice(&Kind::NAMES)) else {
+        table.rest();
+        return None;
+    };
+    let recorded = |step: &'_ Step| if let Action::Record(name, _) = &step.action { Some(name.clone()) } else { None };
+    let windows: Vec<String> = steps.unwrap_or_default().iter().filter_map(recorded).collect();
+    let span = |item: Item<'_>| match item.text()?.parse() {
+        Ok(Span::Named(name)) if steps.is_some() && !windows.contains(&name) => {
+            item.refuse(format!("no step records \"{name}\""), suggest(&name, windows.iter().map(String::as_str)))
+        }
+        Ok(span) => Some(span),
+        Err(error) => item.refuse(error.to_string(), "name a recorded window, or write seconds as \"0..120\""),
+    };
+    let time = |item: Item<'_>| item.within(Dimension::TIME, 0.0..=f64::INFINITY);
+
+    let mut request = Request::new(kind);
+    request.window = table.get("window").and_then(span);
+    (request.from, request.to) = (table.get("from").and_then(time), table.get("to").and_then(time));
+    if matches!(kind, Kind::Spectrum | Kind::Leak) {
+        request.baseline = table.get("baseline").and_then(span);
+    }
+    if kind == Kind::Leak {
+        table.get("method").and_then(|item| item.one_of("method", &METHODS));
+        if !table.has("baseline") && steps.is_some() && !windows.iter().any(|name| name == "baseline") {
+            return table.refuse(
+                "a leak check needs a leak-free baseline",
+                "record one with as = \"baseline\", or name it with baseline = ...",
+            );
+        }
+        if !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
+            return table.refuse("a leak check needs the rig's [pipe] and [liquid]", "describe them in the rig file");
+        }
+        return Some(request);
+    }
+
+    if kind == Kind::Spectrum {
+        request.segment = table.get("segment").and_then(|item| item.integer(8..=1 << 22));
+    }
+    let min_height = if kind == Kind::Slugs { table.get("min_height") } else { None };
+    let channel = match table.get("channel") {
+        Some(item) => rig.live_channel(item)?,
+        None if kind == Kind::Stats => return Some(request),
+        None => {
+            let usual = default_channel(kind, &rig.layout).filter(|channel| rig.rate(*channel).is_some());
+            usual.or_else(|| table.refuse("this analysis names no channel", "add channel = \"...\""))?
+        }
+    };
+    let channel = &rig.layout.channels[channel];
+    request.channel = Some(channel.name.clone());
+    let height = |item: Item<'_>| item.positive(channel.measured.dimension()).and(item.any_quantity());
+    request.min_height = min_height.and_then(height);
+    Some(request)
+}

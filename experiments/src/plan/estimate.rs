@@ -1,0 +1,53 @@
+//! How long a plan takes, and how much disk.
+
+use super::{Action, Plan, Step};
+use crate::runner::TAIL;
+
+/// As measured on the example plans' databases.
+const BYTES_PER_READING: f64 = 34.0;
+const BYTES_PER_STREAM_SAMPLE: f64 = 2.4;
+const BYTES_PER_ANALYSIS: f64 = 40e3;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Estimate {
+    /// Seconds, if every settle step passes at its first chance, and if every one takes its timeout.
+    pub shortest_s: f64,
+    pub longest_s: f64,
+    /// For the shortest time.
+    pub bytes: f64,
+}
+
+impl Step {
+    /// Its shortest and longest time.
+    pub(crate) fn duration(&self) -> [f64; 2] {
+        match &self.action {
+            Action::Set(_) => [0.0; 2],
+            Action::Ramp(_, time) | Action::Wait(time) | Action::Record(_, time) | Action::Tare(_, time) => [*time; 2],
+            Action::Settle(settle) => [settle.window, settle.timeout],
+        }
+    }
+}
+
+impl Plan {
+    pub fn estimate(&self) -> Estimate {
+        let runs = self.passes.len() as f64;
+        let [shortest_s, longest_s] =
+            [0, 1].map(|end| self.all_steps().map(|step| step.duration()[end]).sum::<f64>() + runs * TAIL);
+        let recorded = self
+            .all_steps()
+            .filter(|step| matches!(step.action, Action::Record(..)))
+            .map(|step| step.duration()[0])
+            .sum::<f64>();
+        let bytes_of = |channel: usize| {
+            let per_hertz = if self.rig.is_stream(channel) {
+                recorded * BYTES_PER_STREAM_SAMPLE
+            } else {
+                shortest_s * BYTES_PER_READING
+            };
+            self.rig.rate(channel).unwrap_or(0.0) * per_hertz
+        };
+        let samples: f64 = (0..self.rig.sensors.len()).map(bytes_of).sum();
+        Estimate { shortest_s, longest_s, bytes: samples + runs * self.analyses.len() as f64 * BYTES_PER_ANALYSIS }
+    }
+}

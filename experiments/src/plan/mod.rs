@@ -1,0 +1,141 @@
+//! A plan file, compiled to a flat, seeded list of passes and checked against its rig.
+
+mod analyses;
+mod estimate;
+mod schedule;
+mod sequence;
+mod steps;
+mod sweep;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use daq::Rig;
+pub use estimate::Estimate;
+use labfile::{Document, Item, Problems, Source, Table};
+pub(crate) use schedule::Pass;
+use schedule::Schedule;
+use serde_json::{Map, Value};
+pub(crate) use steps::{Action, Settle, Step, Tolerance};
+use sweep::Parameter;
+
+use crate::Request;
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Plan {
+    pub name: String,
+    pub rig: Arc<Rig>,
+    /// What looks wrong but does not stop it from running.
+    pub warnings: Problems,
+    pub(crate) source: Arc<Source>,
+    pub(crate) setup: Vec<Step>,
+    pub(crate) teardown: Vec<Step>,
+    pub(crate) points: Vec<Point>,
+    /// In the order in which they run.
+    pub(crate) passes: Vec<Pass>,
+    /// Whether the campaign goes on after a run whose steps could not be completed.
+    pub(crate) skip_failures: bool,
+    pub(crate) analyses: Vec<Request>,
+}
+
+/// One combination of the sweep's values, and the steps with those values filled in.
+#[derive(Debug, Clone)]
+pub(crate) struct Point {
+    /// In SI.
+    pub(crate) parameters: Map<String, Value>,
+    pub(crate) label: String,
+    pub(crate) steps: Vec<Step>,
+}
+
+impl Plan {
+    /// Reads a plan and its rig, or the rig given instead, and finds every mistake in both.
+    pub fn load(path: &Path, rig: Option<&Path>) -> Result<Self, Problems> {
+        let document = Document::load(path)?;
+        let plan = Self::read(&document, rig);
+        document.finish(plan)
+    }
+
+    fn read(document: &Document, other_rig: Option<&Path>) -> Option<Self> {
+        let mut root = document.root();
+        let source = document.source();
+        let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
+        let name = root.get("name").and_then(|item| item.text()).unwrap_or(&stem).to_owned();
+        root.get("description").and_then(|item| item.text());
+        let rig = read_rig(&mut root, other_rig, document);
+        let combinations = sweep::read(&mut root);
+        let schedule = Schedule::read(root.get("schedule"));
+        let [setup, steps, teardown, analyses] = ["setup", "step", "teardown", "analysis"].map(|key| root.listed(key));
+        if steps.is_empty() {
+            root.refuse::<()>("the plan has no steps", "add a [[step]] with record = { for = \"60 s\" }");
+        }
+        let rig = rig?;
+
+        let outside_runs = |items: &[Item<'_>]| steps::read(items, &rig, None);
+        let (setup, teardown) = (outside_runs(&setup), outside_runs(&teardown));
+        let point = |parameters: &Vec<Parameter<'_>>| Point {
+            parameters: parameters.iter().map(|parameter| (parameter.name.to_owned(), parameter.in_si())).collect(),
+            label: parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(", "),
+            steps: steps::read(&steps, &rig, Some(parameters)),
+        };
+        let combinations = combinations?;
+        let points: Vec<Point> = combinations.iter().map(point).collect();
+        // Windows are checked only against steps that could all be read.
+        let readable = points.first().map(|point| &point.steps[..]).filter(|read| read.len() == steps.len());
+        let analyses = analyses.into_iter().filter_map(|item| analyses::read(item, &rig, readable)).collect();
+        let passes = schedule.passes(points.len(), &root)?;
+        let mut warnings = Problems::default();
+        sweep::unused(&combinations[0], &source.text).for_each(|warning| warnings.push(warning));
+        let skip_failures = schedule.skip_failures;
+        let mut plan = Self {
+            name,
+            rig: Arc::new(rig),
+            warnings,
+            source,
+            setup,
+            teardown,
+            points,
+            passes,
+            skip_failures,
+            analyses,
+        };
+        let (mistakes, warnings) = sequence::check(&plan);
+        document.absorb(mistakes);
+        plan.warnings.absorb(warnings);
+        Some(plan)
+    }
+
+    /// Each planned pass's parameters in SI, and as the plan wrote them, in running order.
+    pub fn planned(&self) -> impl Iterator<Item = (&Map<String, Value>, &str)> {
+        self.passes.iter().map(|pass| &self.points[pass.point]).map(|point| (&point.parameters, point.label.as_str()))
+    }
+
+    /// Every step of the campaign in order.
+    fn all_steps(&self) -> impl Iterator<Item = &Step> {
+        self.setup
+            .iter()
+            .chain(self.passes.iter().flat_map(|pass| &self.points[pass.point].steps))
+            .chain(&self.teardown)
+    }
+}
+
+fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> Option<Rig> {
+    let named = root.get("rig");
+    let path = match (other, named) {
+        (Some(path), _) => path.to_owned(),
+        (None, Some(item)) => item.path()?,
+        (None, None) => {
+            return root.refuse("the plan names no rig", "add rig = \"../rigs/my-rig.toml\", or pass --rig");
+        }
+    };
+    let (rig, problems) = Rig::inspect(&path);
+    let sound = problems.is_empty();
+    document.absorb(problems);
+    if sound && rig.as_ref().is_some_and(|rig| (0..rig.devices.len()).all(|device| !rig.uses(device))) {
+        document.report(
+            labfile::Problem::in_file(&path, "nothing in this rig is wired to a device")
+                .help("such a rig serves only to analyse files"),
+        );
+    }
+    rig
+}

@@ -1,0 +1,75 @@
+//! `[schedule]`: how often the points run, and in what order.
+
+use labfile::{Item, Table};
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+const MOST_RUNS: usize = 100_000;
+
+/// One planned run.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Pass {
+    /// An index into the plan's points.
+    pub(crate) point: usize,
+    /// From 1.
+    pub(crate) repeat: u32,
+}
+
+pub(super) struct Schedule {
+    repeats: u32,
+    /// The seed, if the order is shuffled.
+    shuffle: Option<u64>,
+    pub(super) skip_failures: bool,
+}
+
+impl Schedule {
+    pub(super) fn read(item: Option<Item<'_>>) -> Self {
+        let mut table = item.and_then(|item| item.table());
+        let mut get = |key| table.as_mut().and_then(|table| table.get(key));
+        let seed = get("seed").and_then(|item| item.integer(0..=u64::MAX)).unwrap_or(0);
+        Self {
+            repeats: get("repeats").and_then(|item| item.integer(1..=MOST_RUNS as u32)).unwrap_or(1),
+            shuffle: get("order").and_then(|item| item.choice(&[("listed", None), ("shuffled", Some(seed))])).flatten(),
+            skip_failures: get("on_failure")
+                .and_then(|item| item.choice(&[("end", false), ("skip", true)]))
+                .unwrap_or(false),
+        }
+    }
+
+    pub(super) fn passes(&self, points: usize, root: &Table<'_>) -> Option<Vec<Pass>> {
+        if points * self.repeats as usize > MOST_RUNS {
+            return root.refuse(format!("the plan has more than {MOST_RUNS} runs"), "use fewer points or repeats");
+        }
+        Some(self.order(points))
+    }
+
+    /// Every point runs once before any runs again, so that a campaign cut short is still balanced.
+    fn order(&self, points: usize) -> Vec<Pass> {
+        let mut random = self.shuffle.map(Xoshiro256PlusPlus::seed_from_u64);
+        let mut passes = Vec::new();
+        for repeat in 1..=self.repeats {
+            let mut round: Vec<Pass> = (0..points).map(|point| Pass { point, repeat }).collect();
+            // Fisher-Yates on the raw generator: a library's shuffle may change between versions,
+            // and a published seed must keep its order.
+            if let Some(random) = &mut random {
+                for last in (1..points).rev() {
+                    round.swap(last, (random.next_u64() % (last as u64 + 1)) as usize);
+                }
+            }
+            passes.extend(round);
+        }
+        passes
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The order comes from xoshiro256++ seeded by SplitMix64, worked in Python from the reference algorithms.
+    #[test]
+    fn a_seed_keeps_its_order() {
+        let passes = Schedule { repeats: 2, shuffle: Some(7), skip_failures: false }.order(5);
+        assert_eq!(passes.iter().map(|pass| pass.point).collect::<Vec<_>>(), [4, 3, 2, 0, 1, 3, 4, 0, 1, 2]);
+    }
+}

@@ -1,0 +1,222 @@
+//! `[[step]]`, `[[setup]]` and `[[teardown]]`: what is done at each point.
+
+use daq::Rig;
+use labfile::{Item, Place, Table, suggest};
+use physics::{Dimension, Unit};
+
+use super::sweep::Parameter;
+
+/// Thirty days.
+const LONGEST: f64 = 2_592_000.0;
+const KINDS: [&str; 6] = ["set", "ramp", "wait", "settle", "record", "tare"];
+
+#[derive(Debug, Clone)]
+pub(crate) struct Step {
+    pub(crate) action: Action,
+    /// In words, for the log and the progress bar.
+    pub(crate) text: String,
+    pub(crate) place: Place,
+}
+
+/// Setpoints and channels are indices into the rig's, and times are seconds.
+#[derive(Debug, Clone)]
+pub(crate) enum Action {
+    Set(Vec<(usize, f64)>),
+    Ramp(Vec<(usize, f64)>, f64),
+    Wait(f64),
+    Settle(Settle),
+    Record(String, f64),
+    Tare(Vec<usize>, f64),
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Settle {
+    pub(crate) channel: usize,
+    pub(crate) within: Tolerance,
+    pub(crate) window: f64,
+    pub(crate) timeout: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) enum Tolerance {
+    OfMean(f64),
+    Absolute(f64),
+}
+
+/// The steps that could be read. `point` is `None` outside a run.
+pub(super) fn read(items: &[Item<'_>], rig: &Rig, point: Option<&[Parameter<'_>]>) -> Vec<Step> {
+    let mut reader = Reader { rig, point, windows: Vec::new() };
+    items.iter().filter_map(|item| reader.step(*item)).collect()
+}
+
+struct Reader<'a> {
+    rig: &'a Rig,
+    point: Option<&'a [Parameter<'a>]>,
+    windows: Vec<String>,
+}
+
+impl Reader<'_> {
+    fn step(&mut self, item: Item<'_>) -> Option<Step> {
+        let mut table = item.table()?;
+        let given: Vec<Item<'_>> = KINDS.into_iter().filter_map(|kind| table.get(kind)).collect();
+        let item = match given[..] {
+            [item] => item,
+            [_, second, ..] => {
+                return second.refuse_key("a step does one thing", format!("start a new [[{}]] for this", item.key()));
+            }
+            [] if table.is_empty() => {
+                return table.refuse("this step is empty", format!("give it one of {}", KINDS.join(", ")));
+            }
+            [] => return None,
+        };
+        let (action, text) = match item.key() {
+            "set" => self.targets(item.table()?).map(|(targets, text)| (Action::Set(targets), format!("set {text}"))),
+            "ramp" => self.ramp(item.table()?),
+            "wait" => self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time)))),
+            "settle" => self.settle(item.table()?),
+            "record" => self.record(item),
+            _ => self.tare(item.table()?),
+        }?;
+        Some(Step { action, text, place: item.place() })
+    }
+
+    /// Reads an item, or the sweep's value if the item is `"$name"`.
+    fn value<T>(&self, item: Item<'_>, read: impl FnOnce(Item<'_>) -> Option<T>) -> Option<T> {
+        let spelling = item.spelling().unwrap_or_default();
+        let Some(name) = spelling.strip_prefix('$') else { return read(item) };
+        let Some(point) = self.point else {
+            return item.refuse("set-up and tear-down steps run outside the sweep", "write the value itself");
+        };
+        match point.iter().find(|parameter| parameter.name == name) {
+            Some(parameter) => parameter.origin.reading_as(parameter.text.clone(), read),
+            None => item.refuse(
+                format!("the sweep has no \"{name}\""),
+                suggest(name, point.iter().map(|parameter| parameter.name)),
+            ),
+        }
+    }
+
+    fn duration(&self, item: Item<'_>, shortest: f64) -> Option<f64> {
+        self.value(item, |item| item.within(Dimension::TIME, shortest..=LONGEST))
+    }
+
+    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(usize, f64)>, String)> {
+        let setpoints = &self.rig.setpoints;
+        let target = |item: Item<'_>| {
+            let name = item.key();
+            let Some(index) = setpoints.iter().position(|setpoint| setpoint.name == name) else {
+                return match setpoints.iter().find(|setpoint| self.rig.outputs[setpoint.output].name == name) {
+                    _ if self.rig.is_unreadable(name) => None,
+                    Some(owner) => item.refuse_key(
+                        format!("{name} is driven by a control loop"),
+                        format!("set {} instead", owner.name),
+                    ),
+                    None => item.refuse_key(
+                        format!("unknown setpoint \"{name}\""),
+                        suggest(name, setpoints.iter().map(|s| s.name.as_str())),
+                    ),
+                };
+            };
+            Some((index, self.value(item, |item| setpoints[index].read(item))?))
+        };
+        let targets: Vec<Option<(usize, f64)>> = table.rest().into_iter().map(target).collect();
+        if targets.is_empty() {
+            return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
+        }
+        let targets: Vec<(usize, f64)> = targets.into_iter().collect::<Option<_>>()?;
+        let words: Vec<String> = targets
+            .iter()
+            .map(|(index, value)| format!("{} to {}", setpoints[*index].name, setpoints[*index].show(*value)))
+            .collect();
+        Some((targets, words.join(", ")))
+    }
+
+    fn ramp(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+        let over = table.need("over").and_then(|item| self.duration(item, 0.1));
+        let switch = self.rig.setpoints.iter().find(|setpoint| setpoint.is_switch() && table.has(&setpoint.name));
+        if let Some(switch) = switch {
+            table.refuse::<()>(format!("{} is a switch and cannot ramp", switch.name), "use a set step for it");
+        }
+        let (targets, text) = self.targets(table)?;
+        Some((Action::Ramp(targets, over?), format!("ramp {text} over {}", seconds(over?))))
+    }
+
+    fn polled_channel(&self, item: Item<'_>) -> Option<usize> {
+        let channel = self.value(item, |item| self.rig.live_channel(item))?;
+        if self.rig.is_stream(channel) {
+            return item.refuse("this step cannot use a stream", "name a polled channel");
+        }
+        Some(channel)
+    }
+
+    fn settle(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+        let [channel, within, window, timeout] = ["channel", "within", "for", "timeout"].map(|key| table.need(key));
+        let channel = channel.and_then(|item| self.polled_channel(item));
+        // Each of the test's eight batches needs a couple of samples.
+        let shortest = channel.and_then(|channel| self.rig.rate(channel)).map_or(0.0, |rate| 16.0 / rate);
+        let window = window.and_then(|item| self.duration(item, shortest));
+        let timeout = timeout.and_then(|item| self.duration(item, window.unwrap_or(0.0)));
+        let layout = &self.rig.layout.channels[channel?];
+        let within = self.value(within?, |item| {
+            let quantity = item.any_quantity()?;
+            let dimension =
+                if quantity.unit.to_string() == "%" { Dimension::NONE } else { layout.measured.dimension() };
+            // A tolerance is a difference, so 0.1 degC is 0.1 K.
+            let size = item.measure(dimension).map(|quantity| quantity.value * quantity.unit.scale())?;
+            match quantity.unit.to_string().as_str() {
+                _ if size <= 0.0 => item.refuse("the tolerance must be more than zero", "such as \"1 %\""),
+                "%" => Some(Tolerance::OfMean(size)),
+                _ => Some(Tolerance::Absolute(size)),
+            }
+        });
+        let settle = Settle { channel: channel?, within: within?, window: window?, timeout: timeout? };
+        Some((Action::Settle(settle), format!("wait for {} to settle", layout.name)))
+    }
+
+    fn record(&mut self, item: Item<'_>) -> Option<(Action, String)> {
+        let mut table = item.table()?;
+        let (time, name) = (table.need("for").and_then(|item| self.duration(item, 0.1)), table.get("as"));
+        if self.point.is_none() {
+            return item.refuse_key("nothing is recorded outside a run", "move this to a [[step]]");
+        }
+        let name = match name {
+            Some(name) => name.text()?.to_owned(),
+            None if self.windows.is_empty() => "record".to_owned(),
+            None => format!("record{}", self.windows.len() + 1),
+        };
+        if self.windows.contains(&name) {
+            return item.refuse(format!("an earlier step records \"{name}\" already"), "give each a name of its own");
+        }
+        self.windows.push(name.clone());
+        let text = format!("record \"{name}\" for {}", seconds(time?));
+        Some((Action::Record(name, time?), text))
+    }
+
+    fn tare(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+        let channel = |item: Item<'_>| {
+            let channel = self.polled_channel(item)?;
+            let layout = &self.rig.layout.channels[channel];
+            let at_rest_zero = [Dimension::PRESSURE, Dimension::MASS_FLOW, Dimension::VOLUME_FLOW]
+                .contains(&layout.measured.dimension());
+            if layout.difference.is_some() || layout.absolute || !at_rest_zero {
+                return item.refuse(
+                    format!("{} cannot be tared", layout.name),
+                    "tare gauge pressures and flows, each on its own sensor",
+                );
+            }
+            Some(channel)
+        };
+        let time = table.get("for").map_or(Some(5.0), |item| self.duration(item, 0.1));
+        let listed: Vec<Option<usize>> = table.need("channels")?.list()?.into_iter().map(channel).collect();
+        let mut channels: Vec<usize> = listed.into_iter().collect::<Option<_>>()?;
+        channels.sort_unstable();
+        channels.dedup();
+        let names: Vec<&str> =
+            channels.iter().map(|channel| self.rig.layout.channels[*channel].name.as_str()).collect();
+        Some((Action::Tare(channels, time?), format!("tare {}", names.join(", "))))
+    }
+}
+
+fn seconds(time: f64) -> String {
+    Unit::si(Dimension::TIME).show(time)
+}

@@ -1,0 +1,136 @@
+//! `[sweep]` and `[[point]]`: the values that the steps run over.
+
+use std::fmt;
+
+use labfile::{Item, Problem, Table};
+use physics::Quantity;
+use serde_json::Value;
+
+const MOST_POINTS: usize = 10_000;
+
+/// A name's value at one point.
+#[derive(Clone)]
+pub(super) struct Parameter<'a> {
+    pub(super) name: &'a str,
+    pub(super) text: String,
+    /// Where the value comes from, for a mistake to point at.
+    pub(super) origin: Item<'a>,
+}
+
+impl Parameter<'_> {
+    pub(super) fn in_si(&self) -> Value {
+        // The last digits are the unit conversion's, not the user's.
+        let rounded = |si: f64| format!("{si:.13e}").parse().unwrap_or(si);
+        self.text.parse::<Quantity>().map_or(self.text.clone().into(), |quantity| rounded(quantity.si()).into())
+    }
+}
+
+impl fmt::Display for Parameter<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.name, self.text)
+    }
+}
+
+/// Every listed point with every combination of the sweep, the last name changing fastest.
+/// A plan with neither has one point.
+pub(super) fn read<'a>(root: &mut Table<'a>) -> Option<Vec<Vec<Parameter<'a>>>> {
+    let axes: Vec<_> = root.named("sweep").into_iter().map(|item| Some((item, axis(item)?))).collect();
+    let mut points = listed(root.listed("point"))?;
+    for (item, values) in axes.into_iter().collect::<Option<Vec<_>>>()? {
+        if points[0].iter().any(|parameter| parameter.name == item.key()) {
+            return item.refuse_key("the points give this value already", "give it in the sweep or in the points");
+        }
+        if points.len() * values.len() > MOST_POINTS {
+            return item.refuse(format!("the sweep has more than {MOST_POINTS} points"), "split it over several plans");
+        }
+        points = points
+            .iter()
+            .flat_map(|point| values.iter().map(|value| [&point[..], std::slice::from_ref(value)].concat()))
+            .collect();
+    }
+    Some(points)
+}
+
+fn listed<'a>(items: Vec<Item<'a>>) -> Option<Vec<Vec<Parameter<'a>>>> {
+    let mut points: Vec<Vec<Parameter<'a>>> = Vec::new();
+    for item in items {
+        let point: Vec<_> = item.table()?.rest().into_iter().map(single).collect::<Option<_>>()?;
+        let names = |point: &[Parameter<'a>]| {
+            point.iter().map(|parameter| parameter.name).collect::<std::collections::BTreeSet<_>>()
+        };
+        if let Some(first) = points.first().map(|first| names(first)).filter(|first| *first != names(&point)) {
+            return item.refuse(
+                "this point gives other names than the first",
+                format!("give {}", Vec::from_iter(first).join(", ")),
+            );
+        }
+        points.push(point);
+    }
+    Some(if points.is_empty() { vec![Vec::new()] } else { points })
+}
+
+fn single(item: Item<'_>) -> Option<Parameter<'_>> {
+    let text = item.spelling().or_else(|| item.refuse("a single value is needed here", "such as \"3.7 kg/s\""))?;
+    Some(Parameter { name: item.key(), text, origin: item })
+}
+
+fn axis(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
+    if item.is_table() {
+        return range(item);
+    }
+    let values = if item.is_list() { item.list()? } else { vec![item] };
+    if values.is_empty() {
+        return item.refuse("this list is empty, so nothing would run", "give at least one value");
+    }
+    values.into_iter().map(single).collect()
+}
+
+/// `{ from, to, step }` or `{ from, to, count }`, with both ends included.
+fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
+    let mut table = item.table()?;
+    let (from, to, step, count) = (table.need("from"), table.need("to"), table.get("step"), table.get("count"));
+    let Quantity { value: first, unit } = from?.any_quantity()?;
+    let span = unit.express(to?.quantity(unit.dimension())?) - first;
+    let intervals = match (step, count) {
+        (None, Some(count)) => count.integer(2..=MOST_POINTS)? - 1,
+        (Some(step), None) => {
+            let size = step.measure(unit.dimension())?;
+            let steps = (span * unit.scale() / (size.value * size.unit.scale())).abs();
+            if !(0.0..MOST_POINTS as f64).contains(&steps) {
+                return step.refuse(format!("this step makes more than {MOST_POINTS} points"), "use a larger step");
+            }
+            if (steps - steps.round()).abs() > 1e-6 {
+                return step.refuse(
+                    "whole steps do not reach the end of the range",
+                    "change step or to, or give a count instead",
+                );
+            }
+            steps.round() as usize
+        }
+        _ => {
+            return table.refuse(
+                "a range needs either a step or a count",
+                "as in { from = \"0 %\", to = \"40 %\", step = \"10 %\" }",
+            );
+        }
+    };
+    let value = |index: usize| {
+        let exact = first + span * index as f64 / intervals.max(1) as f64;
+        let number =
+            if exact.abs() < 1e-12 * span.abs() { 0.0 } else { format!("{exact:.11e}").parse().unwrap_or(exact) };
+        let text = if unit.to_string() == "1" { number.to_string() } else { format!("{number} {unit}") };
+        Parameter { name: item.key(), text, origin: item }
+    };
+    Some((0..=intervals).map(value).collect())
+}
+
+/// A warning for each name that no step mentions.
+pub(super) fn unused<'a>(point: &'a [Parameter<'_>], text: &'a str) -> impl Iterator<Item = Problem> + 'a {
+    let is_used = |name: &str| ['"', '\'', ' '].iter().any(|end| text.contains(&format!("${name}{end}")));
+    point.iter().filter(move |parameter| !is_used(parameter.name)).map(|Parameter { name, origin, .. }| {
+        origin
+            .place()
+            .problem(format!("no step uses {name}, so its runs differ in name only"))
+            .help(format!("write \"${name}\" in a step"))
+    })
+}

@@ -1,0 +1,107 @@
+//! The instruments' end of a Modbus line, RTU or TCP. It shares no code with the client.
+
+use crc::{CRC_16_MODBUS, Crc};
+use protocols::{Bank, Endpoint, Link};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::time::{Instant, sleep_until};
+
+use crate::VirtualRig;
+use crate::world::World;
+
+const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
+const NO_SUCH_FUNCTION: u8 = 1;
+const BAD_VALUE: u8 = 3;
+
+/// Answers for the devices on a bus until the far end closes.
+pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, mut link: impl Link) {
+    let tcp = matches!(endpoint, Endpoint::Tcp(_));
+    let mut received = Vec::new();
+    while link.read_buf(&mut received).await.is_ok_and(|count| count > 0) {
+        while let Some(frame) = if tcp { take_tcp(&mut received) } else { take_rtu(&mut received) } {
+            let body = if tcp { &frame[6..] } else { &frame[..frame.len() - 2] };
+            let mut devices = virtual_rig
+                .rig
+                .devices
+                .iter()
+                .enumerate()
+                .filter_map(|(index, device)| Some((index, device.polling()?)));
+            let Some((device, polling)) =
+                devices.find(|(_, polling)| polling.endpoint == endpoint && polling.address == body[0])
+            else {
+                continue;
+            };
+
+            // A pipe in memory has no baud rate, so the time on the wire is added here.
+            let heard = Instant::now() + endpoint.wire_time(frame.len());
+            let delay = polling.profile.reply_delay;
+            sleep_until(heard + delay / 2).await;
+            let answer = {
+                let mut world = virtual_rig.world();
+                if world.silent[device] {
+                    continue;
+                }
+                respond(&mut world, device, &body[1..]).unwrap_or_else(|code| vec![body[1] | 0x80, code])
+            };
+            let mut reply = [&body[..1], &answer].concat();
+            if tcp {
+                reply = [&frame[..4], &(reply.len() as u16).to_be_bytes(), &reply].concat();
+            } else {
+                reply.extend(CHECKSUM.checksum(&reply).to_le_bytes());
+            }
+            sleep_until(heard + delay + endpoint.wire_time(reply.len())).await;
+            if link.write_all(&reply).await.is_err() {
+                return;
+            }
+        }
+    }
+}
+
+/// The first whole frame with a right checksum. What came before it was noise.
+fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+    let frame_at = |start: usize| {
+        let rest = &received[start..];
+        let length = if matches!(rest.get(1)?, 15 | 16) { 9 + usize::from(*rest.get(6)?) } else { 8 };
+        (CHECKSUM.checksum(rest.get(..length)?) == 0).then_some(start..start + length)
+    };
+    let found = (0..received.len()).find_map(frame_at);
+    let frame = found.clone().map(|range| received[range].to_vec());
+    received.drain(..found.map_or(received.len().saturating_sub(300), |range| range.end));
+    frame
+}
+
+fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+    let length = usize::from(u16::from_be_bytes([*received.get(4)?, *received.get(5)?]));
+    if !(2..=254).contains(&length) {
+        received.clear();
+    }
+    (received.len() >= 6 + length).then(|| received.drain(..6 + length).collect())
+}
+
+/// The reply to a request, from its function code on, or an exception code.
+fn respond(world: &mut World, device: usize, request: &[u8]) -> Result<Vec<u8>, u8> {
+    let (&function, data) = request.split_first().ok_or(NO_SUCH_FUNCTION)?;
+    let words =
+        |bytes: &[u8]| bytes.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect::<Vec<u16>>();
+    let &[address, operand, ..] = &words(data)[..] else { return Err(NO_SUCH_FUNCTION) };
+    let (bank, written) = match (function, operand) {
+        (1..=4, 1..=125) => {
+            let bank = [Bank::Coil, Bank::Discrete, Bank::Holding, Bank::Input][usize::from(function) - 1];
+            let values = world.read_registers(device, bank, address, operand)?;
+            let bytes: Vec<u8> = match bank.holds_bits() {
+                true => values
+                    .chunks(8)
+                    .map(|bits| bits.iter().rev().fold(0, |byte, bit| byte << 1 | u8::from(*bit != 0)))
+                    .collect(),
+                false => values.iter().flat_map(|word| word.to_be_bytes()).collect(),
+            };
+            return Ok([&[function, bytes.len() as u8], &bytes[..]].concat());
+        }
+        (5, 0 | 0xFF00) => (Bank::Coil, vec![u16::from(operand != 0)]),
+        (6, _) => (Bank::Holding, vec![operand]),
+        (16, 1..) if data.len() == 5 + 2 * usize::from(operand) => (Bank::Holding, words(&data[5..])),
+        (1..=5 | 16, _) => return Err(BAD_VALUE),
+        _ => return Err(NO_SUCH_FUNCTION),
+    };
+    world.write_registers(device, bank, address, &written)?;
+    Ok(request[..5].to_vec())
+}

@@ -1,0 +1,169 @@
+//! The loop itself: a pump that displaces a set volume, friction, a leak and slug flow.
+//!
+//! Pressures are quasi-steady: they follow the flow at once, and no wave travels.
+
+mod slugs;
+
+use std::f64::consts::FRAC_PI_4;
+
+use daq::{Rig, SimulatorSettings};
+use physics::{ATMOSPHERE, Fluid, Gas, Liquid, Pipe, orifice_flow, slug_frequency};
+use slugs::{Bubbles, Slugging};
+
+use crate::world::Random;
+
+/// A bend whose loss the rig does not give loses this many times its own length.
+const BEND: f64 = 1.075;
+/// The share of the pump's flow that slips back per pascal.
+const SLIP: f64 = 5e-8;
+/// Seconds for the compressor to fill its tank, and for the gas in the pipe to follow the pressure.
+const TANK_LAG: f64 = 2.0;
+const GAS_LAG: f64 = 5.0;
+
+/// Each from 0 to 1.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Controls {
+    pub(crate) pump: f64,
+    pub(crate) air_valve: f64,
+    pub(crate) compressor: f64,
+    pub(crate) leak_valve: f64,
+}
+
+pub(crate) struct Plant {
+    pipe: Pipe,
+    liquid: Liquid,
+    gas: Gas,
+    settings: SimulatorSettings,
+    bubbles: Bubbles,
+    tank: f64,
+    mean_inlet_pressure: f64,
+    /// Gradients in the liquid and under a bubble, before and beyond the leak.
+    gradients: [[f64; 2]; 2],
+    /// The temperature at which `fluid` was worked out.
+    fluid_temperature: f64,
+    pub(crate) fluid: Fluid,
+    pub(crate) controls: Controls,
+    pub(crate) temperature: f64,
+    /// Kelvin since the start.
+    pub(crate) warmed: f64,
+    pub(crate) liquid_flow: f64,
+    pub(crate) gas_flow: f64,
+    pub(crate) leak_flow: f64,
+    pub(crate) mixture_velocity: f64,
+}
+
+impl Plant {
+    /// A rig file that describes no pipe or liquid gets 50 m of 3-inch pipe and water.
+    pub(crate) fn new(rig: &Rig, random: Random) -> Self {
+        let layout = &rig.layout;
+        let mut pipe = layout.pipe.clone().unwrap_or(Pipe::new(50.0, 0.0762, 0.0));
+        for bend in &mut pipe.bends {
+            bend.equivalent_length.get_or_insert(BEND * (bend.to - bend.from));
+        }
+        let liquid = layout.liquid.unwrap_or(Liquid::Glycerol(0.0));
+        let mut settings = rig.simulator.clone();
+        settings.leak_position = settings.leak_position.min(pipe.length);
+        Self {
+            pipe,
+            liquid,
+            gas: layout.gas,
+            settings,
+            bubbles: Bubbles::new(random),
+            tank: 0.0,
+            mean_inlet_pressure: 0.0,
+            gradients: [[0.0; 2]; 2],
+            fluid_temperature: layout.temperature,
+            fluid: liquid.at(layout.temperature),
+            controls: Controls::default(),
+            temperature: layout.temperature,
+            warmed: 0.0,
+            liquid_flow: 0.0,
+            gas_flow: 0.0,
+            leak_flow: 0.0,
+            mixture_velocity: 0.0,
+        }
+    }
+
+    pub(crate) fn step(&mut self, dt: f64, controls: Controls) {
+        self.controls = controls;
+        self.warmed += self.settings.warming * dt;
+        self.temperature += self.settings.warming * dt;
+        if (self.temperature - self.fluid_temperature).abs() > 1e-5 {
+            (self.fluid, self.fluid_temperature) = (self.liquid.at(self.temperature), self.temperature);
+        }
+        self.tank += (controls.compressor - self.tank) * dt / TANK_LAG;
+        self.mean_inlet_pressure += (self.pressure(0.0) - self.mean_inlet_pressure) * dt / GAS_LAG;
+        self.liquid_flow = self.settings.pump_flow * controls.pump / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0));
+        // The air valve is choked, so the line's pressure does not reach back through it.
+        self.gas_flow = self.settings.air_flow * controls.air_valve * self.tank;
+
+        let (area, length) = (self.pipe.area(), self.pipe.length);
+        let liquid_velocity = self.liquid_flow / self.fluid.density / area;
+        let gas_density = self.gas_density(0.5 * self.mean_inlet_pressure);
+        let gas_velocity = self.gas_flow / gas_density / area;
+        self.mixture_velocity = liquid_velocity + gas_velocity;
+        // A trace of gas stays as small bubbles.
+        let slugging = (liquid_velocity > 0.01 && gas_velocity > 0.12 * liquid_velocity).then(|| Slugging {
+            frequency: slug_frequency(liquid_velocity, gas_velocity, self.pipe.diameter).min(5.0),
+            share: liquid_velocity / self.mixture_velocity,
+        });
+        // A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.
+        let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter < 2300.0 * self.fluid.viscosity;
+        self.bubbles.step(dt, self.mixture_velocity * if laminar { 2.0 } else { 1.2 }, slugging, length);
+
+        let (position, bore) = (self.settings.leak_position, self.settings.leak_orifice);
+        let wetted = if self.bubbles.cover(position) { 0.5 } else { 1.0 };
+        let leak = orifice_flow(
+            FRAC_PI_4 * bore * bore * controls.leak_valve * wetted,
+            self.fluid.density,
+            self.pressure(position),
+        );
+        // The leak and the pressure that drives it settle together over a few steps.
+        self.leak_flow += 0.2 * (leak.min(self.liquid_flow) - self.leak_flow);
+
+        // Gas cannot drive a full pipe of liquid at the mixture's speed: it is compressed instead.
+        let filled = 1.0 - self.bubbles.within(0.0, length).map(|part| part.end - part.start).sum::<f64>() / length;
+        let slug_velocity = self.mixture_velocity.min(1.4 * liquid_velocity / filled.max(1e-3));
+        self.gradients = [0.0, self.leak_flow / self.fluid.density / area].map(|lost| {
+            // The film under a bubble is taken to lose a fifth of what the liquid alone would.
+            [
+                self.pipe.gradient(self.fluid, slug_velocity - lost),
+                0.2 * self.pipe.gradient(self.fluid, liquid_velocity - lost),
+            ]
+        });
+    }
+
+    /// Gauge pressure: the outlet's, and all the friction downstream.
+    pub(crate) fn pressure(&self, position: f64) -> f64 {
+        let leak = self.settings.leak_position.max(position);
+        let between =
+            |from: f64, to: f64| self.pipe.equivalent_length_beyond(from) - self.pipe.equivalent_length_beyond(to);
+        let friction = [(position, leak), (leak, self.pipe.length)].into_iter().zip(self.gradients).map(
+            |((from, to), [full, film])| {
+                let bubbles: f64 = self.bubbles.within(from, to).map(|part| between(part.start, part.end)).sum();
+                full * (between(from, to) - bubbles) + film * bubbles
+            },
+        );
+        self.pipe.outlet_pressure.unwrap_or(0.0) + friction.sum::<f64>()
+    }
+
+    pub(crate) fn gas_density(&self, gauge: f64) -> f64 {
+        self.gas.density_at(ATMOSPHERE + gauge.max(0.0), self.temperature)
+    }
+
+    pub(crate) fn liquid_flow_at(&self, position: f64) -> f64 {
+        self.liquid_flow - if position > self.settings.leak_position { self.leak_flow } else { 0.0 }
+    }
+
+    pub(crate) fn in_bubble(&self, position: f64) -> bool {
+        self.bubbles.cover(position)
+    }
+
+    pub(crate) fn leak_position(&self) -> f64 {
+        self.settings.leak_position
+    }
+
+    pub(crate) fn slugs_entered(&self) -> usize {
+        self.bubbles.slugs_entered
+    }
+}

@@ -1,0 +1,176 @@
+//! The command line's grammar.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use experiments::Span;
+use physics::Quantity;
+
+/// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
+#[derive(Parser)]
+#[command(version, after_help = "To try it:  flowloop init lab && flowloop run lab/plans/demo.toml --sim")]
+pub(crate) struct Cli {
+    /// The database
+    #[arg(long, global = true, value_name = "FILE", default_value = "flowloop.db")]
+    pub(crate) db: PathBuf,
+    /// Print one JSON document and nothing else on standard output
+    #[arg(long, global = true)]
+    pub(crate) json: bool,
+    #[command(subcommand)]
+    pub(crate) command: Command,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Command {
+    /// Write an example rig, plans and certificates to start from
+    Init { dir: PathBuf },
+    /// Find every mistake in a plan and its rig, list the points, and estimate time and disk
+    Check(PlanFile),
+    /// Run a plan, and make the rig safe however it ends
+    Run(Run),
+    /// Bring every output of a rig to its safe value and read it back
+    Safe {
+        #[arg(long)]
+        rig: PathBuf,
+    },
+    /// List the stored runs with their results
+    Runs,
+    /// Show one run: its channels, gaps, events and results
+    Show { run: i64 },
+    /// Analyse a stored run, a CSV file or a WAV file
+    #[command(subcommand, alias = "analyse")]
+    Analyze(Analysis),
+    /// Write runs to files, with all channels on one time grid
+    Export(Export),
+}
+
+#[derive(Args)]
+pub(crate) struct PlanFile {
+    pub(crate) plan: PathBuf,
+    /// Use this rig file in place of the one that the plan names
+    #[arg(long)]
+    pub(crate) rig: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Run {
+    #[command(flatten)]
+    pub(crate) file: PlanFile,
+    /// Run on the virtual rig, as fast as it can
+    #[arg(long)]
+    pub(crate) sim: bool,
+    /// Hold the virtual rig to N times real time
+    #[arg(long, requires = "sim", value_name = "N", value_parser = speed)]
+    pub(crate) speed: Option<f64>,
+    /// Seed the virtual rig's noise, offsets and slugs [default: 0]
+    #[arg(long, requires = "sim", value_name = "N")]
+    pub(crate) seed: Option<u64>,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Analysis {
+    /// Count slugs, with their frequency and durations
+    Slugs {
+        #[command(flatten)]
+        source: Source,
+        /// Count every rise and fall of this size, such as "2 kPa", in place of finding the two levels
+        #[arg(long, value_name = "SIZE", value_parser = height)]
+        min_height: Option<Quantity>,
+    },
+    /// Mean, spread and shape of each channel
+    Stats(Source),
+    /// Welch density, third-octave bands, peaks and clipping
+    Spectrum {
+        #[command(flatten)]
+        source: Source,
+        /// Samples in a segment [default: 4096, or fewer for a short record]
+        #[arg(long, value_name = "N")]
+        segment: Option<usize>,
+        /// Give each level's change from this recorded window, or these seconds
+        #[arg(long, value_name = "FROM..TO")]
+        baseline: Option<Span>,
+    },
+    /// Check for leaks against a leak-free baseline
+    Leak {
+        #[command(flatten)]
+        source: Source,
+        /// Seconds known to be leak-free, or a recorded window [default for a run: baseline]
+        #[arg(long, value_name = "FROM..TO")]
+        baseline: Option<Span>,
+        /// The method [default: gradient]
+        #[arg(long)]
+        method: Option<String>,
+    },
+}
+
+#[derive(Args)]
+pub(crate) struct Source {
+    /// A run's id, or a CSV or WAV file
+    pub(crate) source: PathBuf,
+    /// The channel; a WAV file's are ch1, ch2 and so on
+    #[arg(long, value_name = "NAME")]
+    pub(crate) channel: Option<String>,
+    /// One of a run's recorded windows [default: its last]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) window: Option<Span>,
+    /// Start so many seconds into the run or file
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    pub(crate) from: Option<f64>,
+    /// End so many seconds into the run or file
+    #[arg(long, value_name = "S", value_parser = seconds)]
+    pub(crate) to: Option<f64>,
+    /// Rows a second, for a file with no time column
+    #[arg(long, value_name = "HZ", value_parser = rate)]
+    pub(crate) rate: Option<f64>,
+    /// The rig that a file was recorded on
+    #[arg(long)]
+    pub(crate) rig: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Export {
+    /// The runs [default: all]
+    #[arg(value_name = "RUN")]
+    pub(crate) runs: Vec<i64>,
+    #[arg(long, default_value = "csv")]
+    pub(crate) format: Format,
+    /// The folder to write to
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: PathBuf,
+    /// The grid's rate [default: the fastest polled channel's]
+    #[arg(long, value_name = "HZ", value_parser = rate)]
+    pub(crate) rate: Option<f64>,
+    /// Replace files that exist
+    #[arg(long)]
+    pub(crate) force: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Format {
+    Csv,
+}
+
+fn number_within(text: &str, low: f64, high: f64) -> Result<f64, String> {
+    text.trim()
+        .parse()
+        .ok()
+        .filter(|number| (low..=high).contains(number))
+        .ok_or(format!("give a number from {low} to {high}"))
+}
+
+fn seconds(text: &str) -> Result<f64, String> {
+    number_within(text, 0.0, 1e10)
+}
+
+fn rate(text: &str) -> Result<f64, String> {
+    number_within(text, 1e-6, 1e9)
+}
+
+fn speed(text: &str) -> Result<f64, String> {
+    number_within(text, 0.01, 1e9)
+}
+
+fn height(text: &str) -> Result<Quantity, String> {
+    let quantity: Quantity = text.parse().map_err(|error: physics::UnitError| error.to_string())?;
+    if quantity.value > 0.0 { Ok(quantity) } else { Err("give a size above zero".to_owned()) }
+}

@@ -1,0 +1,63 @@
+//! `run` and `safe`: the commands that move the rig.
+
+use std::path::Path;
+
+use daq::{Rig, Unconfirmed};
+use experiments::{CampaignError, Rehearsal, make_safe, run_campaign};
+use serde_json::json;
+use store::{Database, RunStatus};
+
+use super::{prepare, stored};
+use crate::cli::Run;
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::{self, ProgressView};
+
+const SAFE: &str = "The rig is safe: every output was read back at its safe value.";
+
+fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
+    let lines: Vec<String> = unconfirmed.iter().map(Unconfirmed::to_string).collect();
+    (!lines.is_empty()).then(|| format!("CHECK THE RIG BY HAND:\n  {}", lines.join("\n  ")))
+}
+
+pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
+    let plan = prepare::load(&arguments.file)?;
+    let mut rehearsal = Rehearsal::default();
+    (rehearsal.seed, rehearsal.speed) = (arguments.seed.unwrap_or(0), arguments.speed);
+    let mut progress = ProgressView::new(&plan, arguments.sim);
+    let outcome = run_campaign(&plan, database, arguments.sim.then_some(rehearsal), |step| progress.show(step));
+    drop(progress);
+    let outcome = outcome?;
+
+    // Whatever became of the record, the state of the rig must still be told.
+    let read = |campaign| stored::all_runs(&Database::open(database)?, Some(campaign));
+    let runs = outcome.campaign.and_then(|campaign| campaign.map_or(Ok(Vec::new()), read));
+    let unstored = runs.as_ref().err().map(|error| format!("the record is not whole: {error}"));
+    let runs = runs.unwrap_or_default();
+    let safe = outcome.unconfirmed.is_empty();
+    let status =
+        if unstored.is_some() && outcome.status == RunStatus::Completed { RunStatus::Failed } else { outcome.status };
+    let document = json!({ "runs": runs, "status": status.name(), "reason": outcome.reason.as_ref().or(unstored.as_ref()), "safe": safe });
+    let printed =
+        if output.json || !runs.is_empty() { output.result(&document, || view::runs_table(&runs)) } else { Ok(()) };
+    if let Some(last) = runs.last() {
+        say(format!("\nStored in {}. For details:  flowloop show {}", database.display(), last.id));
+    }
+    if safe {
+        say(SAFE);
+    }
+    let troubles: Vec<String> =
+        [outcome.reason, unstored, not_safe(&outcome.unconfirmed)].into_iter().flatten().collect();
+    if troubles.is_empty() { printed } else { Err(Failure::Reported(troubles.join("\n"))) }
+}
+
+pub(crate) fn safe(rig: &Path, output: Output) -> Result<(), Failure> {
+    let unconfirmed = make_safe(Rig::load(rig)?).map_err(CampaignError::from)?;
+    let listed: Vec<_> =
+        unconfirmed.iter().map(|output| json!({ "output": output.output, "cause": output.cause })).collect();
+    let document = json!({ "safe": listed.is_empty(), "unconfirmed": listed });
+    output.result(&document, || {
+        (if unconfirmed.is_empty() { SAFE } else { "The rig is not confirmed safe." }).to_owned()
+    })?;
+    not_safe(&unconfirmed).map_or(Ok(()), |text| Err(Failure::Reported(text)))
+}

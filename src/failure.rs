@@ -1,0 +1,56 @@
+//! Why a command did not succeed, and the exit status that says so.
+
+use std::io;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use experiments::{AnalyseError, CampaignError};
+use labfile::{Problem, Problems};
+use serde_json::{Value, json};
+use store::StoreError;
+
+use crate::output::{Output, say};
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("{0}")]
+    Files(#[from] Problems),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Analyse(#[from] AnalyseError),
+    #[error(transparent)]
+    Campaign(#[from] CampaignError),
+    #[error("{0}: {1}")]
+    Io(PathBuf, io::Error),
+    /// A run or a device failed, and the command has printed its result already.
+    #[error("{0}")]
+    Reported(String),
+}
+
+pub(crate) fn problem_json(problem: &Problem) -> Value {
+    json!({ "file": problem.file.display().to_string(), "line": problem.line, "message": problem.message, "help": problem.help })
+}
+
+impl Failure {
+    pub(crate) fn report(&self, output: Output) -> ExitCode {
+        let mut document = json!({ "error": self.to_string() });
+        match self {
+            Self::Files(problems) => {
+                problems.iter().for_each(|problem| say(format!("error: {problem}\n")));
+                let count = problems.iter().count();
+                say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
+                document["problems"] = problems.iter().map(problem_json).collect();
+            }
+            other => say(format!("error: {other}")),
+        }
+        if output.json && !matches!(self, Self::Reported(_)) {
+            drop(output.result(&document, String::new));
+        }
+        let rig_failed = matches!(
+            self,
+            Self::Reported(_) | Self::Campaign(CampaignError::System(_) | CampaignError::Store(StoreError::InUse(_)))
+        );
+        ExitCode::from(if rig_failed { 1 } else { 2 })
+    }
+}

@@ -1,0 +1,31 @@
+//! Standard output for results, and standard error for all else. A closed pipe is no crash.
+
+use std::io::{self, Write};
+
+use labfile::printable;
+use serde_json::Value;
+
+use crate::failure::Failure;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Output {
+    pub(crate) json: bool,
+}
+
+impl Output {
+    /// Prints a command's one result, as JSON or as text.
+    pub(crate) fn result(self, json: &Value, text: impl FnOnce() -> String) -> Result<(), Failure> {
+        let text = if self.json { json.to_string() } else { printable(text().trim_end()) };
+        match writeln!(io::stdout(), "{text}") {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Failure::Reported(format!("cannot print the result: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Writes to standard error.
+pub(crate) fn say(text: impl AsRef<str>) {
+    drop(writeln!(io::stderr(), "{}", printable(text.as_ref())));
+}

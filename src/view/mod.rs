@@ -1,0 +1,70 @@
+//! Results as text for people. It reads the same JSON that is stored and printed for programs.
+
+mod details;
+mod progress;
+mod results;
+mod table;
+
+pub(crate) use details::run_details;
+pub(crate) use progress::ProgressView;
+pub(crate) use results::result_details;
+use serde_json::Value;
+pub(crate) use table::runs_table;
+
+/// Rows under headings, aligned. A column with nothing in it is left out.
+pub(crate) fn columns(headings: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+    let mut lines: Vec<Vec<String>> = vec![headings.iter().map(|heading| (*heading).to_owned()).collect()];
+    lines.extend(rows.into_iter().map(|row| row.iter().map(|cell| cell.replace('\n', " ")).collect()));
+    let widest =
+        |lines: &[Vec<String>], column: usize| lines.iter().map(|line| line[column].chars().count()).max().unwrap_or(0);
+    let shown: Vec<(usize, usize)> = (0..headings.len())
+        .filter(|column| widest(&lines[1..], *column) > 0)
+        .map(|column| (column, widest(&lines, column)))
+        .collect();
+    let padded = |cell: &str, width: usize| format!("{cell}{}", " ".repeat(width - cell.chars().count() + 2));
+    let line =
+        |cells: &Vec<String>| shown.iter().map(|(column, width)| padded(&cells[*column], *width)).collect::<String>();
+    lines.iter().map(|cells| format!("{}\n", line(cells).trim_end())).collect()
+}
+
+pub(crate) fn duration(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        seconds @ ..120 => format!("{seconds} s"),
+        seconds @ ..5400 => format!("{} min", (seconds + 30) / 60),
+        seconds => format!("{} h {} min", (seconds + 30) / 3600, (seconds + 30) / 60 % 60),
+    }
+}
+
+pub(crate) fn plural(count: usize, thing: &str) -> String {
+    format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+/// An ISO 8601 time, to the minute.
+pub(crate) fn minute(iso: &str) -> String {
+    iso.get(..16).unwrap_or(iso).replace('T', " ")
+}
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or(f64::NAN)
+}
+
+fn text(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}
+
+/// A number to so many significant figures, or a dash for none.
+fn figures(value: f64, count: usize) -> String {
+    let rounded = format!("{value:.*e}", count - 1).parse().unwrap_or(value);
+    match rounded.abs() {
+        size if size.is_nan() => "-".to_owned(),
+        0.0 => "0".to_owned(),
+        size if (1e-4..1e9).contains(&size) => {
+            format!("{rounded:.*}", (count as f64 - 1.0 - size.log10().floor()).max(0.0) as usize)
+        }
+        _ => format!("{rounded:e}"),
+    }
+}

@@ -1,0 +1,78 @@
+//! Lossless packing of a stream's samples: four-byte words, split into byte planes, then zstd.
+
+use std::io;
+
+/// Differences of 24-bit codes, zigzagged so that small ones of either sign have empty high bytes.
+const CODES: &str = "i24-delta-zstd";
+/// IEEE 754 singles, for samples that are not whole 24-bit codes.
+const FLOATS: &str = "f32-zstd";
+const FULL_SCALE: f32 = 8_388_608.0;
+/// No chunk that was written is this long, so a count beyond it is damage.
+const MOST_SAMPLES: usize = 1 << 24;
+
+pub(crate) fn pack(samples: &[f32]) -> io::Result<(&'static str, Vec<u8>)> {
+    let code = |sample: f32| (sample * FULL_SCALE) as i32;
+    let whole = samples.iter().all(|sample| (code(*sample) as f32 / FULL_SCALE).to_bits() == sample.to_bits());
+    let mut planes = vec![0; 4 * samples.len()];
+    let mut previous = 0;
+    for (index, sample) in samples.iter().enumerate() {
+        let word = if whole {
+            let step = code(*sample).wrapping_sub(std::mem::replace(&mut previous, code(*sample)));
+            (step << 1 ^ step >> 31).cast_unsigned()
+        } else {
+            sample.to_bits()
+        };
+        for (plane, byte) in word.to_le_bytes().into_iter().enumerate() {
+            planes[plane * samples.len() + index] = byte;
+        }
+    }
+    let mut compressor = zstd::bulk::Compressor::new(1)?;
+    compressor.include_checksum(true)?;
+    Ok((if whole { CODES } else { FLOATS }, compressor.compress(&planes)?))
+}
+
+/// `None` for a damaged chunk.
+pub(crate) fn unpack(codec: &str, data: &[u8], count: usize) -> Option<Vec<f32>> {
+    let planes =
+        zstd::bulk::decompress(data, 4 * count.min(MOST_SAMPLES)).ok().filter(|planes| planes.len() / 4 == count)?;
+    let words = (0..count).map(|index| u32::from_le_bytes([0, 1, 2, 3].map(|plane| planes[plane * count + index])));
+    let add_step = |code: &mut i32, word: u32| {
+        *code = code.wrapping_add((word >> 1).cast_signed() ^ -(word & 1).cast_signed());
+        Some(*code as f32 / FULL_SCALE)
+    };
+    match codec {
+        CODES => Some(words.scan(0, add_step).collect()),
+        FLOATS => Some(words.map(f32::from_bits).collect()),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    #[test]
+    fn every_bit_comes_back() {
+        let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
+        for round in 0..200 {
+            let sample = |_| match round % 2 {
+                0 => rng.random_range(-8_388_608..8_388_608) as f32 / FULL_SCALE,
+                _ => f32::from_bits(rng.random()),
+            };
+            let samples: Vec<f32> = (0..=round).map(sample).collect();
+            let (codec, data) = pack(&samples).unwrap();
+            let bits = |samples: &[f32]| samples.iter().map(|sample| sample.to_bits()).collect::<Vec<_>>();
+            assert_eq!(bits(&unpack(codec, &data, samples.len()).unwrap()), bits(&samples));
+        }
+    }
+
+    #[test]
+    fn damage_is_noticed() {
+        let (codec, mut data) = pack(&[0.5, -0.25, 0.125]).unwrap();
+        assert_eq!(unpack(codec, &data, 4), None);
+        data[12] ^= 1;
+        assert_eq!(unpack(codec, &data, 3), None);
+    }
+}

@@ -1,0 +1,167 @@
+//! Reads what has been stored.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use rusqlite::types::Type;
+use rusqlite::{Connection, Params, Row, params};
+use serde_json::Value;
+
+use crate::error::InFile;
+use crate::records::QUALITIES;
+use crate::{
+    Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, StoreError, StoredChannel, Window, codec,
+    schema,
+};
+
+/// No chunk lasts longer, so one that reaches into a window starts at most this long before it.
+const LONGEST_CHUNK: f64 = 10.0;
+
+pub struct Database {
+    connection: Connection,
+    path: PathBuf,
+}
+
+fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
+    let text: String = row.get(column)?;
+    serde_json::from_str(&text)
+        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
+}
+
+impl Database {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
+        Ok(Self { connection: schema::open(path, false)?, path: path.to_owned() })
+    }
+
+    fn all<T>(
+        &self,
+        sql: &str,
+        values: impl Params,
+        read: impl FnMut(&Row<'_>) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>, StoreError> {
+        let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
+        statement.query_map(values, read).and_then(Iterator::collect).in_file(&self.path)
+    }
+
+    /// The ids of every run, or of one campaign's, oldest first.
+    pub fn run_ids(&self, campaign: Option<i64>) -> Result<Vec<i64>, StoreError> {
+        self.all("SELECT id FROM runs WHERE ?1 IS NULL OR campaign_id = ?1 ORDER BY id", [campaign], |row| row.get(0))
+    }
+
+    pub fn run(&self, id: i64) -> Result<Run, StoreError> {
+        // A run that was cut off has no duration, and lasted until its last sample.
+        let sql = "SELECT campaign_id, name, point, repeat, runs.status, runs.reason, simulator_seed IS NOT NULL,
+                runs.started_utc, parameters, label,
+                coalesce(duration, (SELECT max(coalesce((SELECT max(t) FROM readings WHERE channel_id = channels.id),
+                    (SELECT max(t + count / rate) FROM chunks WHERE channel_id = channels.id)))
+                    FROM channels WHERE run_id = ?1), 0.0)
+            FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE runs.id = ?1";
+        let read = |row: &Row<'_>| {
+            Ok(Run {
+                id,
+                campaign: row.get(0)?,
+                plan: row.get(1)?,
+                point: row.get(2)?,
+                repeat: row.get(3)?,
+                status: row.get(4)?,
+                reason: row.get(5)?,
+                simulated: row.get(6)?,
+                started_utc: row.get(7)?,
+                parameters: json(row, 8)?,
+                label: row.get(9)?,
+                duration_s: row.get(10)?,
+                warnings: Vec::new(),
+                results: Vec::new(),
+            })
+        };
+        let mut run = self.all(sql, [id], read)?.pop().ok_or_else(|| StoreError::NoRun(self.path.clone(), id))?;
+        let events = self.events(run.campaign, Some(id))?;
+        run.warnings = events.into_iter().filter(|event| event.kind == "warning").map(|event| event.text).collect();
+        run.results = self.all("SELECT result FROM results WHERE run_id = ? ORDER BY id", [id], |row| json(row, 0))?;
+        Ok(run)
+    }
+
+    pub fn campaign(&self, id: i64) -> Result<Campaign, StoreError> {
+        let sql = "SELECT name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
+        let read = |row: &Row<'_>| {
+            let (name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
+            let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
+            Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
+        };
+        self.connection.query_row(sql, [id], read).in_file(&self.path)
+    }
+
+    pub fn documents(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
+        self.all("SELECT role, path, text FROM documents WHERE campaign_id = ? ORDER BY rowid", [campaign], |row| {
+            Ok(Document { role: row.get(0)?, path: row.get(1)?, text: row.get(2)? })
+        })
+    }
+
+    /// A run's events, or with no run, the campaign's own.
+    pub fn events(&self, campaign: i64, run: Option<i64>) -> Result<Vec<LogEntry>, StoreError> {
+        let sql = "SELECT t, kind, text FROM events WHERE campaign_id = ? AND run_id IS ? ORDER BY rowid";
+        self.all(sql, params![campaign, run], |row| {
+            Ok(LogEntry { t: row.get(0)?, kind: row.get(1)?, text: row.get(2)? })
+        })
+    }
+
+    pub fn windows(&self, run: i64) -> Result<Vec<Window>, StoreError> {
+        self.all("SELECT name, t_start, t_end FROM windows WHERE run_id = ? ORDER BY t_start", [run], |row| {
+            Ok(Window { name: row.get(0)?, start_s: row.get(1)?, end_s: row.get(2)? })
+        })
+    }
+
+    pub fn channels(&self, run: i64) -> Result<Vec<StoredChannel>, StoreError> {
+        let sql = "SELECT id, name, quantity, unit, raw_unit, rate, scale, offset, calibration FROM channels WHERE run_id = ? ORDER BY id";
+        self.all(sql, [run], |row| {
+            let (id, name, quantity, unit, raw_unit, rate_hz, scale, offset) = row.try_into()?;
+            let stream = Option::zip(scale, offset).map(<[f64; 2]>::from);
+            Ok(StoredChannel {
+                id,
+                info: ChannelInfo { name, quantity, unit, raw_unit, rate_hz, stream, calibration: json(row, 8)? },
+            })
+        })
+    }
+
+    pub fn gaps(&self, channel: &StoredChannel) -> Result<Vec<Gap>, StoreError> {
+        self.all("SELECT t_start, t_end, cause FROM gaps WHERE channel_id = ? ORDER BY t_start", [channel.id], |row| {
+            Ok(Gap { start_s: row.get(0)?, end_s: row.get(1)?, cause: row.get(2)? })
+        })
+    }
+
+    /// A polled channel's readings in a window, flagged ones included.
+    pub fn readings(&self, channel: &StoredChannel, window: &Range<f64>) -> Result<Vec<Reading>, StoreError> {
+        let sql = "SELECT t, raw, value, quality FROM readings WHERE channel_id = ? AND t >= ? AND t < ? ORDER BY t";
+        self.all(sql, params![channel.id, window.start, window.end], |row| {
+            let (t, raw, value, quality): (f64, Option<f64>, Option<f64>, u8) = row.try_into()?;
+            Ok(Reading {
+                t,
+                raw,
+                value: value.unwrap_or(f64::NAN),
+                quality: QUALITIES.get(usize::from(quality)).unwrap_or(&QUALITIES[3]),
+            })
+        })
+    }
+
+    /// Gives a stream's raw samples in a window to `take`, a chunk at a time and in order.
+    pub fn chunks(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        mut take: impl FnMut(Chunk),
+    ) -> Result<(), StoreError> {
+        let sql = "SELECT t, first, rate, count, codec, data FROM chunks
+            WHERE channel_id = ?1 AND t > ?2 - ?4 AND t < ?3 AND t + count / rate > ?2 ORDER BY t";
+        let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
+        let rows =
+            statement.query_map(params![channel.id, window.start, window.end, LONGEST_CHUNK], |row| row.try_into());
+        for row in rows.in_file(&self.path)? {
+            let (t, first, rate, count, codec, data): (f64, i64, f64, u32, String, Vec<u8>) =
+                row.in_file(&self.path)?;
+            let samples = codec::unpack(&codec, &data, count as usize)
+                .ok_or_else(|| StoreError::Damaged(self.path.clone(), t))?;
+            Chunk { t, first: first as u64, rate, samples }.during(window).map(&mut take);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,51 @@
+//! What can go wrong with the database or an export.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StoreError {
+    #[error("there is no database {0}; run a plan first, or name one with --db")]
+    Missing(PathBuf),
+    #[error("{0} is not a flowloop database; name another file with --db")]
+    Foreign(PathBuf),
+    #[error("{0} was written by a newer flowloop (format {1}); upgrade to open it")]
+    Newer(PathBuf, u32),
+    #[error("another flowloop is recording to {0}; wait for it, or name another file with --db")]
+    InUse(PathBuf),
+    #[error("{0} has no run {1}; `flowloop runs` lists them")]
+    NoRun(PathBuf, i64),
+    #[error("{0}: {1}")]
+    Sqlite(PathBuf, rusqlite::Error),
+    #[error("{0}: {1}")]
+    Io(PathBuf, io::Error),
+    #[error("{0}: a stream's chunk at {1:.3} s is damaged")]
+    Damaged(PathBuf, f64),
+    #[error("{0}: the disk is not keeping up with the samples")]
+    Behind(PathBuf),
+    #[error("{0} exists already; choose another folder, or add --force")]
+    Exists(PathBuf),
+    #[error("a grid at {0} Hz would have more than 100 million rows; choose a lower --rate")]
+    GridTooFine(f64),
+}
+
+/// Names the file in an error from SQLite or the system.
+pub(crate) trait InFile<T> {
+    fn in_file(self, path: &Path) -> Result<T, StoreError>;
+}
+
+impl<T> InFile<T> for rusqlite::Result<T> {
+    fn in_file(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(|error| match error.sqlite_error_code() {
+            Some(rusqlite::ErrorCode::NotADatabase) => StoreError::Foreign(path.to_owned()),
+            _ => StoreError::Sqlite(path.to_owned(), error),
+        })
+    }
+}
+
+impl<T> InFile<T> for io::Result<T> {
+    fn in_file(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(|error| StoreError::Io(path.to_owned(), error))
+    }
+}

@@ -1,0 +1,95 @@
+//! Puts channels of different rates on one grid of times, without making up what is missing.
+
+use std::ops::Range;
+
+use crate::{Database, Gap, Reading, StoreError, StoredChannel};
+
+/// The rows `k / rate` for `k` in `rows`. Each stands for the half step on either side of it.
+pub(super) struct Grid {
+    pub(super) rate: f64,
+    pub(super) rows: Range<usize>,
+}
+
+/// A value, or the flag that says why there is none. A plain blank is `Err("")`.
+pub(super) type Cell = Result<f64, &'static str>;
+
+const GAP: &str = "gap";
+
+impl Grid {
+    pub(super) fn times(&self) -> impl Iterator<Item = f64> {
+        self.rows.clone().map(|row| row as f64 / self.rate)
+    }
+
+    fn span(&self, margin: f64) -> Range<f64> {
+        (self.rows.start as f64 - 0.5) / self.rate - margin..(self.rows.end as f64 - 0.5) / self.rate + margin
+    }
+
+    pub(super) fn column(&self, database: &Database, channel: &StoredChannel) -> Result<Vec<Cell>, StoreError> {
+        let gaps = database.gaps(channel)?;
+        let period = 1.0 / channel.info.rate_hz;
+        Ok(match channel.info.stream {
+            Some(line) => self.of_stream(database, channel, line, &gaps)?,
+            None => {
+                let readings = database.readings(channel, &self.span(3.0 * period))?;
+                self.times().map(|t| self.of_readings(&readings, &gaps, period, t)).collect()
+            }
+        })
+    }
+
+    fn of_readings(&self, readings: &[Reading], gaps: &[Gap], period: f64, t: f64) -> Cell {
+        let index = |time: f64| readings.partition_point(|reading| reading.t < time);
+        let step = 1.0 / self.rate;
+        // On a grid much coarser than the channel, picking single samples would alias.
+        let averaged = step >= 2.0 * period;
+        let (used, reach) = match averaged {
+            true => (&readings[index(t - step / 2.0)..index(t + step / 2.0)], t - step / 2.0..t + step / 2.0),
+            false => (&readings[index(t).saturating_sub(1)..(index(t) + 1).min(readings.len())], t..t),
+        };
+        let reach = used.first().map_or(reach.start, |first| first.t.min(reach.start))
+            ..used.last().map_or(reach.end, |last| last.t.max(reach.end));
+        if gaps.iter().any(|gap| gap.start_s < reach.end && gap.end_s > reach.start + 1e-9) {
+            return Err(GAP);
+        }
+        if let Some(flagged) = used.iter().find(|reading| !reading.is_good()) {
+            return Err(flagged.quality);
+        }
+        match used {
+            [_, ..] if averaged => Ok(used.iter().map(|reading| reading.value).sum::<f64>() / used.len() as f64),
+            [before, after] => Ok(before.value + (after.value - before.value) * (t - before.t) / (after.t - before.t)),
+            _ => Err(""),
+        }
+    }
+
+    /// A sound's rms over each row's step, or any other stream's mean.
+    fn of_stream(
+        &self,
+        database: &Database,
+        channel: &StoredChannel,
+        [scale, offset]: [f64; 2],
+        gaps: &[Gap],
+    ) -> Result<Vec<Cell>, StoreError> {
+        let sound = is_sound(channel);
+        let mut sums = vec![(0.0, 0.0); self.rows.len()];
+        database.chunks(channel, &self.span(0.0), |chunk| {
+            for (index, sample) in chunk.samples.iter().enumerate() {
+                let row = ((chunk.t + index as f64 / chunk.rate) * self.rate + 0.5) as usize;
+                let value = f64::from(*sample) * scale + offset;
+                if let Some((sum, count)) = sums.get_mut(row.wrapping_sub(self.rows.start)) {
+                    *sum += if sound { value * value } else { value };
+                    *count += 1.0;
+                }
+            }
+        })?;
+        let half = 0.5 / self.rate;
+        let cell = |(t, (sum, count)): (f64, (f64, f64))| match sum / count {
+            _ if gaps.iter().any(|gap| gap.start_s < t + half && gap.end_s > t - half) => Err(GAP),
+            _ if count == 0.0 => Err(""),
+            mean => Ok(if sound { mean.sqrt() } else { mean }),
+        };
+        Ok(self.times().zip(sums).map(cell).collect())
+    }
+}
+
+pub(super) fn is_sound(channel: &StoredChannel) -> bool {
+    channel.info.stream.is_some() && channel.info.quantity == "sound"
+}

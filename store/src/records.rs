@@ -1,0 +1,155 @@
+//! The things that are stored. Times are seconds from the run's start.
+
+use std::ops::Range;
+
+use serde::Serialize;
+use serde_json::Value;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RunStatus {
+    Running,
+    Completed,
+    Failed,
+    Aborted,
+    Interrupted,
+}
+
+impl RunStatus {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Completed => "completed",
+            Self::Failed => "failed",
+            Self::Aborted => "aborted",
+            Self::Interrupted => "interrupted",
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Campaign {
+    pub id: i64,
+    pub name: String,
+    pub started_utc: String,
+    pub status: String,
+    pub reason: Option<String>,
+    pub simulator_seed: Option<u64>,
+    pub program_version: String,
+    pub ended_safe: Option<bool>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct Document {
+    /// `plan`, `rig`, `profile` or `certificate`.
+    pub role: String,
+    pub path: String,
+    pub text: String,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Run {
+    pub id: i64,
+    pub campaign: i64,
+    pub plan: String,
+    pub point: u32,
+    pub repeat: u32,
+    pub status: String,
+    pub reason: Option<String>,
+    pub simulated: bool,
+    pub started_utc: String,
+    pub duration_s: f64,
+    pub parameters: Value,
+    pub label: String,
+    /// Gaps, flagged samples and whatever else should be known before the results are used.
+    pub warnings: Vec<String>,
+    pub results: Vec<Value>,
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct ChannelInfo {
+    pub name: String,
+    pub quantity: String,
+    pub unit: String,
+    pub raw_unit: Option<String>,
+    pub rate_hz: f64,
+    /// For a stream, a value is its raw sample times the first, plus the second.
+    pub stream: Option<[f64; 2]>,
+    pub calibration: Value,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct StoredChannel {
+    #[serde(skip)]
+    pub(crate) id: i64,
+    #[serde(flatten)]
+    pub info: ChannelInfo,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Reading {
+    pub t: f64,
+    pub raw: Option<f64>,
+    /// NaN when there is none.
+    pub value: f64,
+    /// `good`, `under-range`, `over-range` or `fault`.
+    pub quality: &'static str,
+}
+
+/// In the order of the `qualities` table.
+pub(crate) const QUALITIES: [&str; 4] = ["good", "under-range", "over-range", "fault"];
+
+impl Reading {
+    pub fn is_good(&self) -> bool {
+        self.quality == QUALITIES[0]
+    }
+}
+
+/// Consecutive raw samples of a stream.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Chunk {
+    pub t: f64,
+    pub first: u64,
+    pub rate: f64,
+    pub samples: Vec<f32>,
+}
+
+impl Chunk {
+    /// The part whose samples fall in a window, if there is any.
+    pub fn during(&self, window: &Range<f64>) -> Option<Self> {
+        let index = |t: f64| (((t - self.t) * self.rate).ceil() as usize).min(self.samples.len());
+        let (from, to) = (index(window.start), index(window.end));
+        let samples = self.samples.get(from..to).filter(|samples| !samples.is_empty())?.to_vec();
+        Some(Self { t: self.t + from as f64 / self.rate, first: self.first + from as u64, rate: self.rate, samples })
+    }
+
+    /// The time and the number of the sample after the last.
+    pub fn end(&self) -> (f64, u64) {
+        (self.t + self.samples.len() as f64 / self.rate, self.first + self.samples.len() as u64)
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Gap {
+    pub start_s: f64,
+    pub end_s: f64,
+    pub cause: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct Window {
+    pub name: String,
+    pub start_s: f64,
+    pub end_s: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize)]
+pub struct LogEntry {
+    pub t: f64,
+    /// `step`, `tare`, `warning`, `fault` or `safe`.
+    pub kind: String,
+    pub text: String,
+}

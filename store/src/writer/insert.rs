@@ -1,0 +1,177 @@
+//! What can be recorded, and the SQL that records it.
+
+use std::sync::mpsc;
+
+use rusqlite::{Connection, Params, params};
+use serde_json::Value;
+
+use crate::records::QUALITIES;
+use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Window, codec};
+
+pub(super) const MARK_INTERRUPTED: &str = "
+    UPDATE runs SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';
+    UPDATE campaigns SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';";
+
+/// Entries belong to the campaign and the run that were started last. A channel is an index into
+/// the run's channels.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Entry {
+    CampaignStart {
+        name: String,
+        started_utc: String,
+        simulator_seed: Option<u64>,
+        documents: Vec<Document>,
+    },
+    RunStart {
+        point: u32,
+        repeat: u32,
+        parameters: Value,
+        label: String,
+        started_utc: String,
+        channels: Vec<ChannelInfo>,
+    },
+    Readings(Vec<(usize, Reading)>),
+    Chunk(usize, Chunk),
+    Gap(usize, Gap),
+    Window(Window),
+    Log(LogEntry),
+    Command {
+        t: f64,
+        output: String,
+        value: f64,
+    },
+    /// The run's id is sent to `stored` once the whole run is on the disk.
+    RunEnd {
+        duration: f64,
+        status: RunStatus,
+        reason: Option<String>,
+        stored: mpsc::Sender<i64>,
+    },
+    Result {
+        run: i64,
+        result: Value,
+    },
+    CampaignEnd {
+        status: RunStatus,
+        reason: Option<String>,
+        safe: bool,
+    },
+}
+
+impl Entry {
+    /// Roughly its size in memory.
+    pub(super) fn weight(&self) -> usize {
+        100 + match self {
+            Self::Readings(readings) => size_of_val(&readings[..]),
+            Self::Chunk(_, chunk) => size_of_val(&chunk.samples[..]),
+            _ => 0,
+        }
+    }
+}
+
+pub(super) struct Inserter {
+    connection: Connection,
+    pub(super) campaign: Option<i64>,
+    run: Option<i64>,
+    channels: Vec<i64>,
+    ended: Option<(i64, mpsc::Sender<i64>)>,
+}
+
+impl Inserter {
+    pub(super) fn new(connection: Connection) -> Self {
+        Self { connection, campaign: None, run: None, channels: Vec::new(), ended: None }
+    }
+
+    pub(super) fn begin(&self) -> rusqlite::Result<()> {
+        self.connection.execute_batch("BEGIN IMMEDIATE")
+    }
+
+    pub(super) fn commit(&mut self) -> rusqlite::Result<()> {
+        self.connection.execute_batch("COMMIT")?;
+        if let Some((run, stored)) = self.ended.take() {
+            // Nobody may be waiting any more, which loses nothing.
+            let _ = stored.send(run);
+        }
+        Ok(())
+    }
+
+    fn execute(&self, sql: &str, values: impl Params) -> rusqlite::Result<i64> {
+        self.connection.prepare_cached(sql)?.execute(values)?;
+        Ok(self.connection.last_insert_rowid())
+    }
+
+    /// Whether somebody waits for this entry to be committed.
+    pub(super) fn insert(&mut self, entry: Entry) -> rusqlite::Result<bool> {
+        let (campaign, run) = (self.campaign, self.run);
+        match entry {
+            Entry::CampaignStart { name, started_utc, simulator_seed, documents } => {
+                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL)";
+                let seed = simulator_seed.map(|seed| seed.to_string());
+                let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION")])?;
+                self.campaign = Some(id);
+                for Document { role, path, text } in documents {
+                    self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
+                }
+            }
+            Entry::RunStart { point, repeat, parameters, label, started_utc, channels } => {
+                let sql = "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL)";
+                let id =
+                    self.execute(sql, params![campaign, point, repeat, parameters.to_string(), label, started_utc])?;
+                self.run = Some(id);
+                self.channels =
+                    channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
+            }
+            Entry::Readings(readings) => {
+                let mut statement = self.connection.prepare_cached("INSERT INTO readings VALUES (?, ?, ?, ?, ?)")?;
+                for (channel, Reading { t, raw, value, quality }) in readings {
+                    let quality = QUALITIES.iter().position(|known| *known == quality).map(|id| id as u8);
+                    statement.execute(params![self.channels.get(channel), t, raw, value, quality])?;
+                }
+            }
+            Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
+                let (codec, data) =
+                    codec::pack(&samples).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+                let values =
+                    params![self.channels.get(channel), first as i64, t, rate, samples.len() as i64, codec, data];
+                self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+            }
+            Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
+                self.execute(
+                    "INSERT INTO gaps VALUES (?, ?, ?, ?)",
+                    params![self.channels.get(channel), start_s, end_s, cause],
+                )?;
+            }
+            Entry::Window(Window { name, start_s, end_s }) => {
+                self.execute("INSERT INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
+            }
+            Entry::Log(LogEntry { t, kind, text }) => {
+                self.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, kind, text])?;
+            }
+            Entry::Command { t, output, value } => {
+                self.execute("INSERT INTO commands VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, output, value])?;
+            }
+            Entry::RunEnd { duration, status, reason, stored } => {
+                let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
+                self.execute(sql, params![duration, status.name(), reason, run])?;
+                self.execute("UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1", params![duration, run])?;
+                self.ended = self.run.take().map(|run| (run, stored));
+            }
+            Entry::Result { run, result } => {
+                self.execute("INSERT INTO results VALUES (NULL, ?, ?)", params![run, result.to_string()])?;
+            }
+            Entry::CampaignEnd { status, reason, safe } => {
+                let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ? WHERE id = ?";
+                self.execute(sql, params![status.name(), reason, safe, campaign])?;
+            }
+        }
+        Ok(self.ended.is_some())
+    }
+
+    fn insert_channel(&self, run: i64, channel: &ChannelInfo) -> rusqlite::Result<i64> {
+        let ChannelInfo { name, quantity, unit, raw_unit, rate_hz, stream, calibration } = channel;
+        let [scale, offset] = stream.map_or([None; 2], |line| line.map(Some));
+        let values = params![run, name, quantity, unit, raw_unit, rate_hz, scale, offset, calibration.to_string()];
+        self.execute("INSERT INTO channels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+    }
+}

@@ -1,0 +1,129 @@
+//! The one thread that writes to the database. Sending to it never waits for the disk.
+
+mod insert;
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock, mpsc};
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+pub use insert::Entry;
+use insert::Inserter;
+
+use crate::error::InFile;
+use crate::{StoreError, schema};
+
+/// What has been sent is on the disk within this long, and the time of one commit.
+const COMMIT_EVERY: Duration = Duration::from_millis(400);
+/// A backlog of this many bytes means that the disk has stalled.
+const MOST_BACKLOG: usize = 500_000_000;
+
+/// Sends entries to the writer, which stops once every clone is gone.
+#[derive(Clone)]
+pub struct Outbox {
+    entries: mpsc::Sender<Entry>,
+    state: Arc<State>,
+}
+
+struct State {
+    path: PathBuf,
+    backlog: AtomicUsize,
+    failure: OnceLock<String>,
+}
+
+impl Outbox {
+    pub fn send(&self, entry: Entry) {
+        self.state.backlog.fetch_add(entry.weight(), Ordering::Relaxed);
+        // If the writer has gone, `failure` says why.
+        drop(self.entries.send(entry));
+    }
+
+    /// Roughly how many bytes are waiting.
+    pub fn backlog(&self) -> usize {
+        self.state.backlog.load(Ordering::Relaxed)
+    }
+
+    /// Why samples are no longer being stored, if they are not.
+    pub fn failure(&self) -> Option<String> {
+        let stalled =
+            || (self.backlog() > MOST_BACKLOG).then(|| StoreError::Behind(self.state.path.clone()).to_string());
+        self.state.failure.get().cloned().or_else(stalled)
+    }
+}
+
+pub struct Writer {
+    thread: JoinHandle<Result<Option<i64>, StoreError>>,
+}
+
+impl Writer {
+    /// Opens or creates the database, for this process alone to record to.
+    pub fn start(path: &Path) -> Result<(Self, Outbox), StoreError> {
+        let lock = Lock::take(path)?;
+        let connection = schema::open(path, true)?;
+        // With the lock held, whatever is still marked as running was cut off.
+        connection.execute_batch(insert::MARK_INTERRUPTED).in_file(path)?;
+        let (entries, inbox) = mpsc::channel();
+        let state = Arc::new(State { path: path.to_owned(), backlog: 0.into(), failure: OnceLock::new() });
+        let outbox = Outbox { entries, state: state.clone() };
+        let thread = std::thread::spawn(move || {
+            let outcome = write_all(Inserter::new(connection), &inbox, &state).in_file(&state.path);
+            if let Err(error) = &outcome {
+                state.failure.get_or_init(|| error.to_string());
+            }
+            drop(lock);
+            outcome
+        });
+        Ok((Self { thread }, outbox))
+    }
+
+    /// Waits until every [`Outbox`] is gone and all is on the disk. Gives the campaign's id.
+    pub fn finish(self) -> Result<Option<i64>, StoreError> {
+        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}
+
+fn write_all(mut inserter: Inserter, inbox: &mpsc::Receiver<Entry>, state: &State) -> rusqlite::Result<Option<i64>> {
+    while let Ok(first) = inbox.recv() {
+        let due = Instant::now() + COMMIT_EVERY;
+        inserter.begin()?;
+        let mut next = Some(first);
+        while let Some(entry) = next {
+            state.backlog.fetch_sub(entry.weight(), Ordering::Relaxed);
+            let urgent = inserter.insert(entry)?;
+            next = due
+                .checked_duration_since(Instant::now())
+                .filter(|_| !urgent)
+                .and_then(|left| inbox.recv_timeout(left).ok());
+        }
+        inserter.commit()?;
+    }
+    Ok(inserter.campaign)
+}
+
+/// A lock on a file beside the database, which the system frees however the process ends. Locking
+/// the database itself would upset SQLite's own locks.
+struct Lock {
+    path: PathBuf,
+    _file: File,
+}
+
+impl Lock {
+    fn take(database: &Path) -> Result<Self, StoreError> {
+        let mut path = database.canonicalize().unwrap_or(database.to_owned()).into_os_string();
+        path.push(".lock");
+        let file = File::create(&path).in_file(database)?;
+        match file.try_lock() {
+            Ok(()) => Ok(Self { path: path.into(), _file: file }),
+            Err(TryLockError::WouldBlock) => Err(StoreError::InUse(database.to_owned())),
+            Err(TryLockError::Error(error)) => Err(StoreError::Io(database.to_owned(), error)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        drop(fs::remove_file(&self.path));
+    }
+}
