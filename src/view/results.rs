@@ -39,7 +39,7 @@ pub(super) fn slug_frequency(result: &Value) -> String {
 fn slugs(result: &Value) -> String {
     let (events, unit) = (list(&result["events"]), text(&result["unit"]));
     if events.is_empty() {
-        return format!("No slugs: {}.\n", text(&result["reason"]));
+        return format!("No slugs counted: {}.\n", text(&result["reason"]));
     }
     let row = |event: &Value| {
         let times = ["start_s", "end_s", "duration_s"].map(|key| format!("{:.2}", number(&event[key])));

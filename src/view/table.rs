@@ -62,8 +62,12 @@ pub(crate) fn runs_table(runs: &[Run]) -> String {
     table + &(1..).zip(&notes.0).map(|(number, note)| format!("[{number}] {note}\n")).collect::<String>()
 }
 
-fn slugs(result: &Value, _: &mut Footnotes) -> String {
-    if result["count"] == 0 { "0".to_owned() } else { format!("{} at {}", result["count"], slug_frequency(result)) }
+fn slugs(result: &Value, notes: &mut Footnotes) -> String {
+    match result["count"].as_u64() {
+        _ if result["irregular_swings"].is_number() => format!("unclear{}", notes.mark(text(&result["reason"]))),
+        Some(count @ 1..) => format!("{count} at {}", slug_frequency(result)),
+        _ => "0".to_owned(),
+    }
 }
 
 fn sound(result: &Value, notes: &mut Footnotes) -> String {

@@ -83,7 +83,7 @@ pub(super) fn cause(profile: &Profile, step: &Step) -> Cause {
     let shifts = (0..profile.positions.len()).map(|tap| (tap, matching(&profile.shift_of(tap), change, &full)));
     let shift = shifts.min_by(|a, b| a.1.misfit.total_cmp(&b.1.misfit));
     // A large change is never matched to the noise, as no pipe is quite its drawing.
-    let tolerated = DETECTION + 0.02 * reshaped;
+    let tolerated = DETECTION + 0.06 * reshaped;
     if evidence - best.misfit.min(shift.map_or(f64::MAX, |shift| shift.1.misfit)) < DETECTION
         && reshaped < 2.0 * DETECTION
     {

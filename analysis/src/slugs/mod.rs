@@ -25,6 +25,8 @@ pub struct Slugs {
     pub height: Option<f64>,
     pub hysteresis: Option<f64>,
     pub events: Vec<Slug>,
+    /// When no slugs are counted though the signal swings far beyond its noise, how often it does.
+    pub irregular_swings: Option<usize>,
     pub reason: Option<&'static str>,
 }
 
@@ -51,9 +53,11 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     let period = series.period();
     let observed_s: f64 = stretches.iter().map(|s| times[s.end - 1] - times[s.start] + period).sum();
     let choice = match min_height {
-        Some(height) => Some(threshold::given(values, &stretches, height)),
+        Some(height) => Ok(threshold::given(values, &stretches, height)),
         None => threshold::choose(values, &stretches),
     };
+    let irregular_swings = choice.as_ref().err().copied().filter(|swings| *swings >= 5);
+    let choice = choice.ok();
     let pulses = choice.as_ref().map_or(&[][..], |choice| &choice.pulses);
 
     let time_at = |index: f64| {
@@ -79,8 +83,13 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
         height: any.then(|| median(events.iter().map(|slug| slug.height))),
         hysteresis: choice.as_ref().map(|choice| choice.hysteresis),
         events,
+        irregular_swings,
         reason: (!any).then_some(match min_height {
             Some(_) => "no rise and fall reaches the minimum height",
+            None if irregular_swings.is_some() => {
+                "the signal swings far beyond its noise, but not between two levels, so slugs may have been \
+                 missed; try another section, or give a minimum height"
+            }
             None => "the signal shows no two levels apart from noise and drift",
         }),
     })

@@ -35,7 +35,8 @@ pub(super) fn given(values: &[f64], stretches: &[Range<usize>], hysteresis: f64)
     Choice::at(&despiked(values, stretches), stretches, hysteresis)
 }
 
-pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
+/// `Err` holds how many large swings there are that are too irregular to be called slugs.
+pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choice, usize> {
     let clean = despiked(values, stretches);
     let spikes: Vec<f64> = values.iter().zip(&clean).map(|(raw, clean)| (raw - clean).abs()).collect();
     // Second differences ignore drift. For white noise their upper quartile is 2.82 sigma.
@@ -63,7 +64,10 @@ pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Option<Choic
             break;
         }
     }
-    best
+    let (low, high) = extent(clean.iter().copied());
+    best.ok_or_else(|| {
+        pulses::find(&clean, stretches, (0.2 * (high - low)).max(12.0 * noise).max(resolution_floor(values))).len()
+    })
 }
 
 /// Of the hysteresis values that show two levels, the one at which the count is steadiest.

@@ -20,7 +20,7 @@ const TICK: Duration = Duration::from_millis(50);
 /// Lets the streams' timing find its feet before the first step.
 const WARM_UP: Duration = Duration::from_secs(1);
 /// A rehearsal waits for the disk once this many bytes are queued.
-const REHEARSAL_BACKLOG: usize = 8_000_000;
+const REHEARSAL_BACKLOG: usize = 24_000_000;
 
 pub(super) struct Ending {
     pub(super) status: RunStatus,

@@ -104,7 +104,13 @@ impl Plant {
         self.mixture_velocity = liquid_velocity + gas_velocity;
         // A trace of gas stays as small bubbles.
         let slugging = (liquid_velocity > 0.01 && gas_velocity > 0.12 * liquid_velocity).then(|| Slugging {
-            frequency: slug_frequency(liquid_velocity, gas_velocity, self.pipe.diameter).min(5.0),
+            // The correlation was fitted with the gas velocity at atmospheric pressure.
+            frequency: slug_frequency(
+                liquid_velocity,
+                self.gas_flow / self.gas_density(0.0) / area,
+                self.pipe.diameter,
+            )
+            .min(5.0),
             share: liquid_velocity / self.mixture_velocity,
         });
         // A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.

@@ -48,8 +48,10 @@ fn parse(path: &Path, text: &str, rate: Option<f64>) -> Result<Sheet, Problem> {
     }
 
     let mut notes = Vec::new();
+    let on_a_clock = time.and_then(|time| data[0].get(time)).is_some_and(|cell| cell.contains(':'));
     let is_summary = |row: &mut StringRecord| {
-        !looks_numeric(row.get(time.unwrap_or(0)).unwrap_or_default()) && (time.is_some() || !is_blank(&row[0]))
+        let cell = row.get(time.unwrap_or(0)).unwrap_or_default();
+        (!looks_numeric(cell) && (time.is_some() || !is_blank(cell))) || (on_a_clock && !cell.contains(':'))
     };
     while data.len() > 2
         && notes.len() < 5

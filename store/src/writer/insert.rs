@@ -83,11 +83,9 @@ impl Inserter {
         Self { connection, campaign: None, run: None, channels: Vec::new(), ended: None }
     }
 
-    pub(super) fn begin(&self) -> rusqlite::Result<()> {
-        self.connection.execute_batch("BEGIN IMMEDIATE")
-    }
-
-    pub(super) fn commit(&mut self) -> rusqlite::Result<()> {
+    pub(super) fn commit(&mut self, batch: Vec<Entry>) -> rusqlite::Result<()> {
+        self.connection.execute_batch("BEGIN IMMEDIATE")?;
+        batch.into_iter().try_for_each(|entry| self.insert(entry))?;
         self.connection.execute_batch("COMMIT")?;
         if let Some((run, stored)) = self.ended.take() {
             // Nobody may be waiting any more, which loses nothing.
@@ -101,8 +99,7 @@ impl Inserter {
         Ok(self.connection.last_insert_rowid())
     }
 
-    /// Whether somebody waits for this entry to be committed.
-    pub(super) fn insert(&mut self, entry: Entry) -> rusqlite::Result<bool> {
+    fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
         let (campaign, run) = (self.campaign, self.run);
         match entry {
             Entry::CampaignStart { name, started_utc, simulator_seed, documents } => {
@@ -165,7 +162,7 @@ impl Inserter {
                 self.execute(sql, params![status.name(), reason, safe, campaign])?;
             }
         }
-        Ok(self.ended.is_some())
+        Ok(())
     }
 
     fn insert_channel(&self, run: i64, channel: &ChannelInfo) -> rusqlite::Result<i64> {

@@ -17,6 +17,8 @@ use crate::{StoreError, schema};
 
 /// What has been sent is on the disk within this long, and the time of one commit.
 const COMMIT_EVERY: Duration = Duration::from_millis(400);
+/// A commit does not wait for more once it has this many bytes.
+const BATCH: usize = 8_000_000;
 /// A backlog of this many bytes means that the disk has stalled.
 const MOST_BACKLOG: usize = 500_000_000;
 
@@ -86,18 +88,20 @@ impl Writer {
 
 fn write_all(mut inserter: Inserter, inbox: &mpsc::Receiver<Entry>, state: &State) -> rusqlite::Result<Option<i64>> {
     while let Ok(first) = inbox.recv() {
+        // Gathered first, so that the file is locked only while it is being written.
         let due = Instant::now() + COMMIT_EVERY;
-        inserter.begin()?;
-        let mut next = Some(first);
+        let (mut batch, mut weight, mut next) = (Vec::new(), 0, Some(first));
         while let Some(entry) = next {
-            state.backlog.fetch_sub(entry.weight(), Ordering::Relaxed);
-            let urgent = inserter.insert(entry)?;
+            weight += entry.weight();
+            let full = weight > BATCH || matches!(entry, Entry::RunEnd { .. });
+            batch.push(entry);
             next = due
                 .checked_duration_since(Instant::now())
-                .filter(|_| !urgent)
+                .filter(|_| !full)
                 .and_then(|left| inbox.recv_timeout(left).ok());
         }
-        inserter.commit()?;
+        inserter.commit(batch)?;
+        state.backlog.fetch_sub(weight, Ordering::Relaxed);
     }
     Ok(inserter.campaign)
 }

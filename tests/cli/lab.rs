@@ -1,0 +1,143 @@
+//! A scratch folder with the examples in it, and the program to run there.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+use std::time::{Duration, Instant};
+
+use rusqlite::Connection;
+use rusqlite::types::FromSql;
+use serde_json::Value;
+
+pub(crate) const RIG: &str = "rigs/glycerol-loop.toml";
+
+pub(crate) struct Lab(tempfile::TempDir);
+
+/// What a command printed, and its exit status.
+#[derive(Debug)]
+pub(crate) struct Printed {
+    pub(crate) status: Option<i32>,
+    pub(crate) out: String,
+    pub(crate) err: String,
+}
+
+impl From<Output> for Printed {
+    fn from(output: Output) -> Self {
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+    }
+}
+
+impl Printed {
+    #[track_caller]
+    pub(crate) fn exits(self, status: i32) -> Self {
+        assert!(
+            self.status == Some(status) && !self.err.contains("panicked"),
+            "{:?}\n{}\n{}",
+            self.status,
+            self.out,
+            self.err
+        );
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn says(self, text: &str) -> Self {
+        assert!(self.out.contains(text) || self.err.contains(text), "no \"{text}\" in:\n{}\n{}", self.out, self.err);
+        self
+    }
+
+    #[track_caller]
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_str(&self.out).unwrap()
+    }
+}
+
+impl Lab {
+    pub(crate) fn new() -> Self {
+        let lab = Self(tempfile::tempdir().unwrap());
+        lab.run("init .").exits(0);
+        lab
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
+        fs::write(self.path(name), contents).unwrap();
+        self
+    }
+
+    pub(crate) fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Replaces the first `old` in a file, and gives its line number.
+    #[track_caller]
+    pub(crate) fn edit(&self, name: &str, old: &str, new: &str) -> usize {
+        let text = self.read(name);
+        let at = text.find(old).unwrap_or_else(|| panic!("{name} has no {old}"));
+        self.write(name, text.replacen(old, new, 1));
+        text[..at].matches('\n').count() + 1
+    }
+
+    /// Writes `plan.toml` for the example rig.
+    pub(crate) fn plan(&self, body: &str) -> &Self {
+        self.write("plan.toml", format!("rig = \"{RIG}\"\n{body}"))
+    }
+
+    /// The arguments are split at spaces.
+    pub(crate) fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
+        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+    }
+
+    pub(crate) fn run(&self, arguments: &str) -> Printed {
+        self.command(arguments).output().unwrap().into()
+    }
+
+    /// The JSON of a command that must succeed.
+    #[track_caller]
+    pub(crate) fn json(&self, arguments: &str) -> Value {
+        self.run(&format!("{arguments} --json")).exits(0).json()
+    }
+
+    /// One value from the database, as any SQLite client would get it.
+    pub(crate) fn try_query<T: FromSql>(&self, sql: &str) -> rusqlite::Result<T> {
+        Connection::open_with_flags(self.path("flowloop.db"), rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE)?.query_row(
+            sql,
+            [],
+            |row| row.get(0),
+        )
+    }
+
+    #[track_caller]
+    pub(crate) fn query<T: FromSql>(&self, sql: &str) -> T {
+        self.try_query(sql).unwrap()
+    }
+
+    /// Waits for a query to come true. The limit only keeps a failure from hanging.
+    #[track_caller]
+    pub(crate) fn wait_until(&self, sql: &str) {
+        let started = Instant::now();
+        while !self.try_query(sql).unwrap_or(false) {
+            assert!(started.elapsed() < Duration::from_secs(120), "never: {sql}");
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+}
+
+pub(crate) fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+}
+
+pub(crate) fn list(value: &Value) -> &[Value] {
+    value.as_array().unwrap_or_else(|| panic!("{value} is not a list"))
+}
+
+#[track_caller]
+pub(crate) fn assert_near(value: f64, expected: f64, within: f64) {
+    assert!((value - expected).abs() <= within, "{value} is not within {within} of {expected}");
+}

@@ -1,0 +1,12 @@
+//! End-to-end tests of the `flowloop` binary, as a user runs it.
+//!
+//! Those in `peers` and `recordings` need outside programs or data, and are ignored unless asked for.
+
+mod analyze;
+mod campaign;
+mod check;
+mod lab;
+mod peers;
+mod recordings;
+mod stopping;
+mod stored;
