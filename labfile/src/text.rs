@@ -19,6 +19,8 @@ pub enum ReadError {
     Binary,
     #[error("it is marked as {0} but is cut off or damaged")]
     Damaged(&'static str),
+    #[error("line {0} is neither UTF-8 nor Western European text; save the file as UTF-8")]
+    CodePage(usize),
 }
 
 /// Reads UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as `\n`.
@@ -51,9 +53,25 @@ fn decode(bytes: &[u8]) -> Result<String, ReadError> {
     if damaged {
         return Err(ReadError::Damaged(encoding.name()));
     }
+    if encoding == WINDOWS_1252
+        && let Some(line) = bytes.split(|byte| *byte == b'\n').position(is_foreign)
+    {
+        return Err(ReadError::CodePage(line + 1));
+    }
     // DOS tools end a file with Ctrl-Z.
     let text = text.trim_end_matches('\u{1a}');
-    Ok(if text.contains('\r') { text.replace("\r\n", "\n").replace('\r', "\n") } else { text.to_owned() })
+    Ok(if text.contains('\r') {
+        text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+    } else {
+        text.to_owned()
+    })
+}
+
+/// Whether a line would be garbled as Windows-1252, in which accents come singly or in pairs and
+/// do not happen to spell UTF-8.
+fn is_foreign(line: &[u8]) -> bool {
+    line.windows(3).any(|bytes| bytes.iter().all(|byte| !byte.is_ascii()))
+        || line.utf8_chunks().any(|chunk| !chunk.valid().is_ascii())
 }
 
 /// A user's text with its control characters blanked, so that it cannot steer a terminal.
@@ -76,6 +94,8 @@ mod tests {
 
     #[test]
     fn refuses_binary_and_cut_files() {
+        assert!(matches!(decode(b"a\n\xC4\xEE\xEC"), Err(ReadError::CodePage(2))));
+        assert!(matches!(decode(b"\xEB M\xC3\xBC"), Err(ReadError::CodePage(1))));
         assert!(matches!(decode(b"RIFF\0\0\x01"), Err(ReadError::Binary)));
         assert!(matches!(decode(b"\xFF\xFEa\0b"), Err(ReadError::Damaged(_))));
     }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::{Line, Meter, Tap, Undecided};
 use crate::Series;
-use crate::numeric::{extent, mean};
+use crate::numeric::{extent, least_step, mean, median};
 
 const MOST_BLOCKS: f64 = 300.0;
 const LEAST_IN_BASELINE: usize = 10;
@@ -19,6 +19,8 @@ pub(super) struct Blocks {
     pub(super) baseline: usize,
     /// One row of block means per tap.
     pub(super) pressures: Vec<Vec<f64>>,
+    /// The size of one code of the taps' converter, or next to nothing if they show none.
+    pub(super) code: f64,
     /// Mass flow.
     pub(super) inflow: Option<Vec<f64>>,
     pub(super) temperature: Option<Vec<f64>>,
@@ -59,6 +61,7 @@ impl Blocks {
             duration,
             baseline: in_baseline,
             pressures: taps.iter().map(|tap| windows.iter().map(|w| mean(tap.pressure.during(w))).collect()).collect(),
+            code: median(taps.iter().map(|tap| least_step(tap.pressure.during(baseline)).max(0.0))),
             inflow,
             temperature,
             base_temperature,

@@ -57,6 +57,8 @@ pub(super) struct Signals {
     pub(super) from_temperature: Option<Vec<f64>>,
     pub(super) size: f64,
     pub(super) head_errors: Vec<f64>,
+    /// The error in a tap's change that no averaging removes, in Pa.
+    pub(super) unevenness: f64,
 }
 
 impl Profile {
@@ -139,6 +141,8 @@ impl Profile {
             from_temperature: blocks.temperature.as_ref().and_then(|t| effect(t, &|t| gradient(flow, t))),
             size: self.size,
             head_errors: self.head_errors.clone(),
+            // A converter's codes are uneven by a share of their size, and no sensor is quite linear.
+            unevenness: (0.08 * blocks.code).max(5e-6 * self.size),
         })
     }
 

@@ -13,8 +13,6 @@ const MOST_STEPS: usize = 8;
 const WORTH_FITTING: f64 = 20.0;
 /// How many blocks a valve may take to travel.
 const TRAVELS: [usize; 9] = [0, 1, 2, 4, 6, 9, 14, 22, 36];
-/// No averaging removes a converter's uneven codes: about 2 Pa on a profile of 2 bar.
-const UNEVENNESS: f64 = 1e-5;
 /// How many times their usual drift the transducers may turn out to have.
 const WIDENINGS: [f64; 4] = [1.0, 4.0, 16.0, 64.0];
 
@@ -251,7 +249,7 @@ impl<'a> Search<'a> {
             let mut covariance = correlation.component_mul(&(&sigma * sigma.transpose()));
             covariance[(0, 0)] +=
                 self.corrections.iter().map(|(effect, share)| (share * step_in(effect, index)).powi(2)).sum::<f64>();
-            covariance += DMatrix::identity(parts, parts) * (UNEVENNESS * size).powi(2);
+            covariance += DMatrix::identity(parts, parts) * self.signals.unevenness.powi(2);
             let mut change = DVector::from_fn(parts, |p, _| fits[p].1.coefficients[index]);
             // From a step in ln(scale) to one relative to the new scale, as the shapes' steps are.
             change[0] = -size * (-change[0] / size).exp_m1();

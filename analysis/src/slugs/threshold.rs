@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::pulses::{self, Pulse, spacings};
-use crate::numeric::{extent, median, quantile};
+use crate::numeric::{extent, least_step, median, quantile};
 
 /// Each hysteresis tried is this share of the one before.
 const RUNG: f64 = 0.8;
@@ -132,7 +132,7 @@ fn order(pulses: &[Pulse], height: f64) -> f64 {
 /// A converter flickering between neighbouring codes has two levels too. Gives two and a half
 /// codes, where a code is too small a part of the reading to be a slug.
 fn resolution_floor(values: &[f64]) -> f64 {
-    let (code, _) = extent(values.windows(2).map(|w| (w[1] - w[0]).abs()).filter(|step| *step > 0.0));
+    let code = least_step(values);
     let (_, largest) = extent(values.iter().map(|v| v.abs()));
     (if code < 0.005 * largest { 2.5 * code } else { 0.0 }).max(1e-9 * largest)
 }

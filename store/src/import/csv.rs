@@ -27,12 +27,18 @@ impl Sheet {
 fn parse(path: &Path, text: &str, rate: Option<f64>) -> Result<Sheet, Problem> {
     let at = |row: &StringRecord, message: String| Problem::in_file(path, message).at_line(line(row));
     let delimiter = delimiter(text);
+    // The CSV reader passes over empty lines, which would lose their place in the count.
+    let spaced: String = text
+        .trim_end_matches('\n')
+        .split('\n')
+        .flat_map(|line| [line, if line.is_empty() { " \n" } else { "\n" }])
+        .collect();
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .flexible(true)
         .trim(csv::Trim::All)
         .delimiter(delimiter)
-        .from_reader(text.as_bytes());
+        .from_reader(spaced.as_bytes());
     let mut rows: Vec<StringRecord> =
         reader.records().collect::<Result<_, _>>().map_err(|error| Problem::in_file(path, error.to_string()))?;
     let is_empty = |row: &StringRecord| row.iter().all(str::is_empty);
@@ -42,19 +48,24 @@ fn parse(path: &Path, text: &str, rate: Option<f64>) -> Result<Sheet, Problem> {
     let headings = headings(&rows, data[0].len());
     let time = headings.iter().position(|(name, unit)| is_time(name, unit.as_ref()));
     // Where only a row's place gives its time, an empty row is a missing sample.
-    data.retain(|row| !row[0].starts_with('#') && (!is_empty(row) || time.is_none()));
+    data.retain(|row| !row[0].starts_with('#') && (!is_empty(row) || (time.is_none() && row.len() >= headings.len())));
     if let Some(row) = data.iter().find(|row| row.iter().skip(headings.len()).any(|cell| !cell.is_empty())) {
         return Err(at(row, format!("this row has {} cells, and there are {} headings", row.len(), headings.len())));
     }
 
-    let mut notes = Vec::new();
+    let unknown = |(name, unit): &Heading| {
+        Some(format!("{name} is taken as it is, since its unit \"{}\" is not known", unit.clone()?.err()?))
+    };
+    let mut notes: Vec<String> =
+        headings.iter().filter(|(name, unit)| !is_time(name, unit.as_ref())).filter_map(unknown).collect();
+    let body = data.len();
     let on_a_clock = time.and_then(|time| data[0].get(time)).is_some_and(|cell| cell.contains(':'));
     let is_summary = |row: &mut StringRecord| {
         let cell = row.get(time.unwrap_or(0)).unwrap_or_default();
         (!looks_numeric(cell) && (time.is_some() || !is_blank(cell))) || (on_a_clock && !cell.contains(':'))
     };
     while data.len() > 2
-        && notes.len() < 5
+        && data.len() + 5 > body
         && looks_numeric(&data[0][0])
         && let Some(row) = data.pop_if(is_summary)
     {
@@ -156,7 +167,8 @@ fn read_times(
         .next()
         .and_then(|word| word.parse::<Unit>().ok())
         .filter(|unit| is_time("", Some(&Ok(unit.clone()))));
-    let scale = match unit {
+    let lower = unit.clone().map(|unit| unit.or_else(|unknown| cells::unit(&unknown.to_lowercase())));
+    let scale = match &lower {
         Some(Err(unknown)) if !data[0].get(index).unwrap_or_default().contains(':') => {
             return Err(
                 at(&data[0], format!("column {name} is in \"{unknown}\", which is no unit of time")).help(ADVICE)
@@ -208,9 +220,15 @@ mod tests {
     }
 
     #[test]
+    fn a_blank_line_in_a_lone_column_is_a_missing_sample() {
+        let sheet = parse(Path::new("data.csv"), "P\n1\n\n3\n\n", Some(2.0)).unwrap();
+        assert_eq!((sheet.columns[0].values.as_ref().unwrap()[2], &sheet.times[..]), (3.0, &[0.0, 0.5, 1.0][..]));
+    }
+
+    #[test]
     fn what_is_ambiguous_or_wrong_names_its_line() {
         for (text, expected) in [
-            ("t,P\n0,1\n1,2\n1,3\n", "data.csv:4: the time 1 is not later"),
+            ("TIME [S],P\n0,1\n1,2\n\n1,3\n", "data.csv:5: the time 1 is not later"),
             ("t,P\n0,1\n1,2,3\n2,3\n", "data.csv:3: this row has 3 cells"),
             ("t,P\n0,1\n1,oops\n2,3\n3,4\n", "data.csv:3: column P: \"oops\" is not a number"),
             ("t\tP\n0\t1,234\n1\t2,345\n", "data.csv:2: column P: in \"1,234\""),
