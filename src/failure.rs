@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use experiments::{AnalyseError, CampaignError};
+use experiments::{AnalyseError, AnswerError, CalibrateError, CampaignError};
 use labfile::{Problem, Problems};
 use serde_json::{Value, json};
 use store::StoreError;
@@ -21,6 +21,17 @@ pub(crate) enum Failure {
     Analyse(#[from] AnalyseError),
     #[error(transparent)]
     Campaign(#[from] CampaignError),
+    #[error(transparent)]
+    Calibrate(#[from] CalibrateError),
+    #[error(transparent)]
+    Fit(#[from] calibration::FitError),
+    #[error(transparent)]
+    Answer(#[from] AnswerError),
+    #[error(transparent)]
+    Serve(#[from] simulator::ServeError),
+    /// Options that do not go together, or name nothing.
+    #[error("{0}")]
+    Usage(String),
     #[error("{0}: {1}")]
     Io(PathBuf, io::Error),
     /// A run or a device failed, and the command has printed its result already.
@@ -36,7 +47,7 @@ impl Failure {
     pub(crate) fn report(&self, output: Output) -> ExitCode {
         let mut document = json!({ "error": self.to_string() });
         match self {
-            Self::Files(problems) => {
+            Self::Files(problems) | Self::Calibrate(CalibrateError::Files(problems)) => {
                 problems.iter().for_each(|problem| say(format!("error: {problem}\n")));
                 let count = problems.iter().count();
                 say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
@@ -49,7 +60,10 @@ impl Failure {
         }
         let rig_failed = matches!(
             self,
-            Self::Reported(_) | Self::Campaign(CampaignError::System(_) | CampaignError::Store(StoreError::InUse(_)))
+            Self::Reported(_)
+                | Self::Serve(_)
+                | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
+                | Self::Campaign(CampaignError::System(_) | CampaignError::Store(StoreError::InUse(_)))
         );
         ExitCode::from(if rig_failed { 1 } else { 2 })
     }

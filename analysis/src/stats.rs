@@ -61,7 +61,7 @@ fn anderson_darling(values: &[f64], centre: f64, std: f64) -> f64 {
 /// ln Φ(z). Far into the tail erfc underflows, and its asymptotic series takes over.
 fn ln_normal(z: f64) -> f64 {
     if z > -30.0 {
-        (0.5 * libm::erfc(-z / SQRT_2)).ln()
+        (0.5 * statrs::function::erf::erfc(-z / SQRT_2)).ln()
     } else {
         -0.5 * z * z - (-z * std::f64::consts::TAU.sqrt()).ln() + (1.0 - 1.0 / (z * z)).ln()
     }

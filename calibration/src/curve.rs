@@ -9,6 +9,9 @@ use serde::{Deserialize, Serialize};
 pub enum Curve {
     /// Coefficients from the constant upwards.
     Polynomial(Vec<f64>),
+    /// Signal and value at two or more points, with straight lines between and beyond. Signals rise,
+    /// and values all rise or all fall.
+    Table(Vec<[f64; 2]>),
 }
 
 impl Curve {
@@ -39,6 +42,10 @@ impl Curve {
     pub fn value(&self, signal: f64) -> f64 {
         match self {
             Self::Polynomial(coefficients) => coefficients.iter().rev().fold(0.0, |sum, c| sum * signal + c),
+            Self::Table(points) => {
+                let ([x, y], slope) = segment(points, |point| point[0] < signal);
+                y + slope * (signal - x)
+            }
         }
     }
 
@@ -48,13 +55,44 @@ impl Curve {
             Self::Polynomial(coefficients) => {
                 coefficients.iter().enumerate().skip(1).rev().fold(0.0, |sum, (n, c)| sum * signal + n as f64 * c)
             }
+            Self::Table(points) => segment(points, |point| point[0] < signal).1,
         }
     }
 
-    /// The signal that gives a value, by Newton's method from a signal near it.
+    /// The signal that gives a value; for a polynomial, by Newton's method from a signal near it.
     pub fn signal(&self, value: f64, near: f64) -> f64 {
-        (0..8).fold(near, |signal, _| signal - (self.value(signal) - value) / self.slope(signal))
+        match self {
+            Self::Polynomial(_) => {
+                (0..12).fold(near, |signal, _| signal - (self.value(signal) - value) / self.slope(signal))
+            }
+            Self::Table(points) => {
+                let ([x, y], slope) = segment(points, |point| (point[1] < value) == (points[0][1] < points[1][1]));
+                x + (value - y) / slope
+            }
+        }
     }
+
+    pub fn is_straight(&self) -> bool {
+        match self {
+            Self::Polynomial(coefficients) => coefficients.iter().skip(2).all(|c| *c == 0.0),
+            Self::Table(points) => points.len() == 2,
+        }
+    }
+
+    /// A table, if the points make one.
+    pub(crate) fn table(mut points: Vec<[f64; 2]>) -> Option<Self> {
+        points.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        let steady =
+            |sign: f64| points.windows(2).all(|pair| pair[1][0] > pair[0][0] && sign * (pair[1][1] - pair[0][1]) > 0.0);
+        (points.len() >= 2 && (steady(1.0) || steady(-1.0))).then_some(Self::Table(points))
+    }
+}
+
+/// The start and slope of the table's segment that follows the points that lie `before` a place.
+fn segment(points: &[[f64; 2]], before: impl Fn(&[f64; 2]) -> bool) -> ([f64; 2], f64) {
+    let end = points.partition_point(before).clamp(1, points.len() - 1);
+    let (from, to) = (points[end - 1], points[end]);
+    (from, (to[1] - from[1]) / (to[0] - from[0]))
 }
 
 #[cfg(test)]
@@ -66,6 +104,14 @@ mod tests {
         let curve = Curve::through([0.004, 0.020], [0.0, 345e3]);
         assert!((curve.value(0.012) - 172_500.0).abs() < 1e-6);
         assert!((curve.signal(172_500.0, 0.0) - 0.012).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_table_is_straight_between_and_beyond_its_points() {
+        let curve = Curve::table(vec![[2.0, 10.0], [0.0, 40.0], [1.0, 20.0]]).unwrap();
+        assert_eq!([-1.0, 0.5, 1.5, 3.0].map(|signal| curve.value(signal)), [60.0, 30.0, 15.0, 0.0]);
+        assert_eq!([60.0, 30.0, 15.0].map(|value| curve.signal(value, 0.0)), [-1.0, 0.5, 1.5]);
+        assert_eq!(Curve::table(vec![[0.0, 1.0], [1.0, 3.0], [2.0, 2.0]]), None);
     }
 
     #[test]

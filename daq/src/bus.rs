@@ -41,6 +41,16 @@ pub(crate) enum Command {
         output: usize,
         reply: Reply<()>,
     },
+    /// Starts a LabJack's stream, or stops it.
+    Stream {
+        device: usize,
+        on: bool,
+        reply: Reply<()>,
+    },
+    Disarm {
+        device: usize,
+        reply: Reply<()>,
+    },
     IsSafe {
         output: usize,
         reply: Reply<bool>,
@@ -74,7 +84,7 @@ impl Bus {
         let stations = devices.iter().map(|(device, polling)| Station {
             device: *device,
             instrument: rig.instrument(*device, polling),
-            period: Duration::from_secs_f64(1.0 / rig.devices[*device].rate),
+            period: Duration::from_secs_f64(1.0 / rig.devices[*device].poll_rate()),
             rest: (10 * polling.timeout).min(Duration::from_secs_f64(rig.devices[*device].give_up / 3.0)),
             due: Instant::now(),
             failures: 0,
@@ -122,18 +132,25 @@ impl Bus {
 
     async fn read(&mut self, index: usize) -> Result<Poll, BusError> {
         self.prepare(index).await?;
-        let (instrument, wire) = self.reach(index).await?;
-        let outcome = instrument.poll(wire).await;
-        self.noting(outcome)
+        self.on(index, async |instrument, wire| instrument.poll(wire).await).await
     }
 
     async fn prepare(&mut self, index: usize) -> Result<(), BusError> {
-        if !self.stations[index].prepared {
-            let (instrument, wire) = self.reach(index).await?;
-            let outcome = instrument.prepare(wire).await;
-            self.noting(outcome)?;
-            self.stations[index].prepared = true;
+        if self.stations[index].prepared {
+            return Ok(());
         }
+        let (shared, device) = (self.shared.clone(), self.stations[index].device);
+        let outputs = shared.rig.outputs.iter().filter(|output| output.device == device);
+        let safe: Vec<(usize, f64)> = outputs.map(|output| (output.terminal, output.signal(output.safe))).collect();
+        let watchdog = shared.rig.devices[device].polling().and_then(|polling| polling.watchdog);
+        self.on(index, async |instrument, wire| instrument.verify(wire).await).await?;
+        if !shared.is_latched() {
+            self.on(index, async |instrument, wire| instrument.set_up(wire).await).await?;
+            if let Some(seconds) = watchdog {
+                self.on(index, async |instrument, wire| instrument.arm_watchdog(wire, seconds, &safe).await).await?;
+            }
+        }
+        self.stations[index].prepared = true;
         Ok(())
     }
 
@@ -156,52 +173,75 @@ impl Bus {
                 if outcome.is_ok() {
                     shared.report(Report::MadeSafe { output });
                 }
+                let written = outcome.is_ok();
                 drop(reply.send(outcome));
+                // A valve follows the bus only once it is set up to. If that fails, its position will show.
+                if written && shared.is_latched() {
+                    drop(self.on(index, async |instrument, wire| instrument.set_up(wire).await).await);
+                }
+            }
+            Command::Stream { device, on, reply } => {
+                let mut inputs: Vec<usize> =
+                    shared.rig.sensors_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
+                inputs.sort_unstable();
+                inputs.dedup();
+                let rate = shared.rig.devices[device].rate;
+                drop(
+                    reply.send(
+                        self.on(station_of(device), async |instrument, wire| {
+                            instrument.stream(wire, rate, &inputs).await
+                        })
+                        .await,
+                    ),
+                );
+            }
+            Command::Disarm { device, reply } => {
+                drop(reply.send(
+                    self.on(station_of(device), async |instrument, wire| instrument.disarm_watchdog(wire).await).await,
+                ));
             }
             Command::IsSafe { output, reply } => drop(reply.send(self.is_safe(driving(output), output).await)),
         }
     }
 
     async fn write(&mut self, index: usize, output: usize, value: f64) -> Result<(), BusError> {
-        let (terminal, signal) = self.signal(output, value);
-        let (instrument, wire) = self.reach(index).await?;
-        let outcome = instrument.write(wire, terminal, signal).await;
-        self.noting(outcome)
+        let output = &self.shared.rig.outputs[output];
+        let (terminal, signal) = (output.terminal, output.signal(value));
+        self.on(index, async |instrument, wire| instrument.write(wire, terminal, signal).await).await
     }
 
     async fn is_safe(&mut self, index: usize, output: usize) -> Result<bool, BusError> {
-        let (terminal, signal) = self.signal(output, self.shared.rig.outputs[output].safe);
-        let (instrument, wire) = self.reach(index).await?;
-        let outcome = instrument.has_reached(wire, terminal, signal).await;
-        self.noting(outcome)
-    }
-
-    /// An output's terminal, and a value in the instrument's unit with the conversion's last bits rounded off.
-    fn signal(&self, output: usize, value: f64) -> (usize, f64) {
         let output = &self.shared.rig.outputs[output];
-        (output.terminal, (output.curve.value(value) * 1e9).round() / 1e9)
+        let (terminal, signal) = (output.terminal, output.signal(output.safe));
+        self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await).await
     }
 
-    async fn reach(&mut self, index: usize) -> Result<(&mut Instrument, &mut Wire), BusError> {
-        let wire = match (self.wire.take(), &self.refusal) {
-            (Some(wire), _) => wire,
-            (None, Some((when, error))) if when.elapsed() < REOPEN => return Err(BusError::Open(error.clone())),
-            (None, _) => match self.shared.connector.link(&self.endpoint).await {
-                Ok(link) => Wire::new(link, self.endpoint.clone()),
-                Err(error) => {
-                    return Err(BusError::Open(self.refusal.insert((Instant::now(), Arc::new(error))).1.clone()));
-                }
-            },
+    /// Does something with a station, opening the link first if need be and closing it if it fails.
+    async fn on<T>(
+        &mut self,
+        index: usize,
+        work: impl AsyncFnOnce(&mut Instrument, &mut Wire) -> Result<T, DeviceError>,
+    ) -> Result<T, BusError> {
+        let mut wire = match self.wire.take() {
+            Some(wire) => wire,
+            None => self.open().await?,
         };
-        Ok((&mut self.stations[index].instrument, self.wire.insert(wire)))
-    }
-
-    /// Closes a link that has failed, so that the next exchange opens it again.
-    fn noting<T>(&mut self, outcome: Result<T, DeviceError>) -> Result<T, BusError> {
+        let outcome = work(&mut self.stations[index].instrument, &mut wire).await;
         if let Err(DeviceError::Link(_)) = outcome {
-            self.wire = None;
             self.stations.iter_mut().for_each(|station| station.prepared = false);
+        } else {
+            self.wire = Some(wire);
         }
         Ok(outcome?)
+    }
+
+    async fn open(&mut self) -> Result<Wire, BusError> {
+        if let Some((_, error)) = self.refusal.as_ref().filter(|(when, _)| when.elapsed() < REOPEN) {
+            return Err(BusError::Open(error.clone()));
+        }
+        match self.shared.connector.link(&self.endpoint).await {
+            Ok(link) => Ok(Wire::new(link, self.endpoint.clone())),
+            Err(error) => Err(BusError::Open(self.refusal.insert((Instant::now(), Arc::new(error))).1.clone())),
+        }
     }
 }

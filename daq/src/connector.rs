@@ -15,6 +15,16 @@ pub trait Connector: Send + Sync {
 /// The real ports and sound cards.
 pub struct Hardware;
 
+impl Hardware {
+    /// This computer's sound inputs; `None` in a build without sound card support.
+    pub fn sound_inputs() -> Option<Vec<String>> {
+        #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
+        return Some(crate::stream::soundcard::inputs());
+        #[cfg(not(any(feature = "soundcard", not(target_os = "linux"))))]
+        None
+    }
+}
+
 impl Connector for Hardware {
     fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         Box::pin(endpoint.open())
@@ -22,8 +32,7 @@ impl Connector for Hardware {
 
     #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
     fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError> {
-        let inputs = rig.sensors_on(device).map(|(_, sensor)| sensor.input + 1).max().unwrap_or(1);
-        crate::stream::soundcard::open(card.name.as_deref(), rig.devices[device].rate as u32, inputs)
+        crate::stream::soundcard::open(card.name.as_deref(), rig.devices[device].rate as u32, rig.frame(device).1)
     }
 
     #[cfg(not(any(feature = "soundcard", not(target_os = "linux"))))]

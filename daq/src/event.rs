@@ -73,6 +73,11 @@ pub enum Event {
     Applied {
         setpoint: usize,
     },
+    /// For the log: nothing is wrong.
+    Notice {
+        t: f64,
+        text: String,
+    },
     /// Worth telling, but the campaign can go on.
     Warning {
         t: f64,

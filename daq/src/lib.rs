@@ -7,8 +7,10 @@ mod bus;
 mod clock;
 mod connector;
 mod control;
+mod duty;
 mod event;
 mod live;
+mod probe;
 mod rig;
 mod safe;
 mod stream;
@@ -16,10 +18,13 @@ mod supervisor;
 
 pub use clock::Clock;
 pub use connector::{Connector, Hardware};
+pub use duty::Duty;
 pub use event::{Block, Event, Quality, Sample};
 pub use live::Daq;
+pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
 pub use rig::{
-    Channel, Device, Interface, Layout, Measured, Output, Polling, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
+    Channel, Conversion, Device, Fault, FaultKind, Interface, Layout, Measured, Output, Polling, Rig, Sensor, Setpoint,
+    SimulatorSettings, SoundCard,
 };
 pub use safe::Unconfirmed;
 pub use stream::{Capture, Feed, StreamError};

@@ -5,10 +5,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::future::join_all;
 use tokio::sync::{mpsc, oneshot};
+use tokio::task::JoinSet;
 
 use crate::bus::{Bus, BusError, Command, Reply};
 use crate::supervisor::{self, Report};
-use crate::{Clock, Connector, Event, Interface, Rig, Unconfirmed, safe, stream};
+use crate::{Clock, Connector, Event, Rig, Unconfirmed, safe, stream};
 
 /// What the tasks of one live rig have in common.
 pub(crate) struct Shared {
@@ -38,6 +39,10 @@ impl Shared {
         self.latched.load(Ordering::SeqCst)
     }
 
+    pub(crate) fn is_on_a_bus(&self, device: usize) -> bool {
+        self.bus_of[device].is_some()
+    }
+
     pub(crate) fn command(self: &Arc<Self>, device: usize, command: Command) {
         let mut buses = self.buses.lock().unwrap_or_else(PoisonError::into_inner);
         let Some(index) = self.bus_of[device].filter(|index| *index < buses.len()) else { return };
@@ -62,7 +67,8 @@ impl Shared {
 /// A rig under acquisition. Call [`Daq::shut_down`] before dropping it, whatever has happened.
 pub struct Daq {
     shared: Arc<Shared>,
-    tasks: tokio::task::JoinSet<()>,
+    _supervisor: JoinSet<()>,
+    streams: JoinSet<()>,
 }
 
 impl Daq {
@@ -85,9 +91,16 @@ impl Daq {
         });
         *shared.buses.lock().unwrap_or_else(PoisonError::into_inner) =
             (0..count).map(|index| Bus::spawn(&shared, index)).collect();
-        let mut tasks = tokio::task::JoinSet::new();
-        tasks.spawn(supervisor::run(shared.clone(), inbox));
-        (Self { shared, tasks }, outbox)
+        let mut _supervisor = JoinSet::new();
+        _supervisor.spawn(supervisor::run(shared.clone(), inbox));
+        (Self { shared, _supervisor, streams: JoinSet::new() }, outbox)
+    }
+
+    /// Starts polling, and will write nothing to any instrument but what starts a stream.
+    pub(crate) fn read_only(rig: Arc<Rig>, connector: Arc<dyn Connector>) -> (Self, mpsc::UnboundedReceiver<Event>) {
+        let started = Self::start(rig, connector, Clock::start());
+        started.0.shared.latched.store(true, Ordering::SeqCst);
+        started
     }
 
     /// Starts the streams and makes sure that every device answers. Gives what is wrong, a line each.
@@ -104,12 +117,12 @@ impl Daq {
         let mut problems: Vec<String> =
             join_all(rig.buses().concat().iter().map(|member| greet(member.0))).await.into_iter().flatten().collect();
         problems.dedup();
-        for (index, device) in rig.devices.iter().enumerate().filter(|(index, _)| rig.uses(*index)) {
-            if let Interface::Sound(card) = &device.interface {
-                match shared.connector.sound(rig, index, card) {
-                    Ok(feed) => drop(self.tasks.spawn(stream::run(shared.clone(), index, feed))),
-                    Err(error) => problems.push(format!("{}: {error}", device.name)),
-                }
+        for index in (0..rig.devices.len())
+            .filter(|index| rig.devices[*index].is_streamed() && rig.sensors_on(*index).next().is_some())
+        {
+            match stream::open(shared, index).await {
+                Ok(feed) => drop(self.streams.spawn(stream::run(shared.clone(), index, feed))),
+                Err(error) => problems.push(format!("{}: {error}", rig.devices[index].label())),
             }
         }
         problems
@@ -125,6 +138,11 @@ impl Daq {
         self.shared.report(Report::Tare { channel, by });
     }
 
+    /// Tells how a switch was left by earlier campaigns: seconds before now, and on or off, oldest first.
+    pub fn recall(&self, output: usize, switchings: Vec<(f64, bool)>) {
+        self.shared.report(Report::Recall { output, switchings });
+    }
+
     /// Brings every output to its safe value before a campaign, and gives those that did not confirm it.
     pub async fn make_safe(&self) -> Vec<Unconfirmed> {
         safe::make_safe(&self.shared).await
@@ -133,7 +151,32 @@ impl Daq {
     /// Makes the rig safe for good: no setpoint or control loop can move it afterwards.
     pub async fn shut_down(&self) -> Vec<Unconfirmed> {
         self.shared.latched.store(true, Ordering::SeqCst);
-        self.make_safe().await
+        let unconfirmed = self.make_safe().await;
+        // A watchdog stays armed over an output that may not be safe.
+        let rig = &self.shared.rig;
+        let in_doubt = |device: usize| {
+            rig.outputs
+                .iter()
+                .any(|output| output.device == device && unconfirmed.iter().any(|doubt| doubt.output == output.name))
+        };
+        for (device, _) in rig
+            .buses()
+            .concat()
+            .into_iter()
+            .filter(|(device, polling)| polling.watchdog.is_some() && !in_doubt(*device))
+        {
+            drop(self.shared.ask(device, |reply| Command::Disarm { device, reply }).await);
+        }
+        unconfirmed
+    }
+
+    /// Stops the streams and lets go of the ports.
+    pub async fn close(mut self) {
+        self.streams.shutdown().await;
+        for (device, _) in self.shared.rig.buses().concat().into_iter().filter(|(_, polling)| polling.stream.is_some())
+        {
+            drop(self.shared.ask(device, |reply| Command::Stream { device, on: false, reply }).await);
+        }
     }
 }
 

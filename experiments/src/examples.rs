@@ -7,6 +7,8 @@ macro_rules! examples {
 /// Each file's path and text.
 pub const EXAMPLES: &[(&str, &str)] = examples![
     "rigs/glycerol-loop.toml",
+    "rigs/submerged-loop.toml",
+    "plans/submerged-leak.toml",
     "plans/demo.toml",
     "plans/slug-matrix.toml",
     "plans/leak-sweep.toml",

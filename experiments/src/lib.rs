@@ -4,12 +4,21 @@
 //! instruments. [`analyse`] serves a run that has just ended, a stored run and a file alike.
 
 mod analyse;
+mod bench;
+mod calibrate;
 mod campaign;
 mod examples;
 mod plan;
 mod runner;
+mod signals;
+mod typed;
 
 pub use analyse::{AnalyseError, Kind, Recording, Request, Span, analyse};
-pub use campaign::{CampaignError, Outcome, Progress, Rehearsal, make_safe, run_campaign};
+pub use bench::{make_safe, probe, serve};
+pub use calibrate::{
+    Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
+};
+pub use campaign::{CampaignError, Outcome, Progress, Rehearsal, run_campaign};
 pub use examples::EXAMPLES;
 pub use plan::{Estimate, Plan};
+pub use typed::{AnswerError, typed_value};

@@ -94,6 +94,24 @@ impl Endpoint {
     }
 }
 
+/// This computer's serial ports, each with what is known of its adapter.
+pub fn serial_ports() -> Vec<(String, String)> {
+    // The library panics on a Linux without this folder, as in some containers.
+    if cfg!(target_os = "linux") && !std::path::Path::new("/sys/class/tty").is_dir() {
+        return Vec::new();
+    }
+    let describe = |port: serialport::SerialPortInfo| match port.port_type {
+        serialport::SerialPortType::UsbPort(usb) => (
+            port.port_name,
+            [usb.manufacturer, usb.product, usb.serial_number].into_iter().flatten().collect::<Vec<_>>().join(" "),
+        ),
+        _ => (port.port_name, String::new()),
+    };
+    let mut ports: Vec<_> = serialport::available_ports().unwrap_or_default().into_iter().map(describe).collect();
+    ports.sort();
+    ports
+}
+
 fn open_serial(port: &str, line: LineSettings) -> Result<Box<dyn Link>, OpenError> {
     let parity = match line.parity {
         Parity::None => serialport::Parity::None,

@@ -29,12 +29,21 @@ pub enum DeviceError {
     Garbled(usize),
     #[error("it refused register {register}: {}", exception_name(*code))]
     Exception { register: u32, code: u8 },
+    #[error("it refused the command {0}")]
+    Refused(String),
     #[error("{0}")]
     Misconfigured(String),
     #[error("{value} does not fit the instrument's output {output}")]
     Unwritable { output: String, value: f64 },
     #[error("its output {0} reads back another value than was written")]
     ReadBack(String),
+}
+
+impl DeviceError {
+    /// Whether the instrument is there and said no.
+    pub fn is_refusal(&self) -> bool {
+        matches!(self, Self::Exception { .. } | Self::Refused(_))
+    }
 }
 
 /// Modbus Application Protocol Specification V1.1b3, section 7.

@@ -3,15 +3,26 @@
 //! A [`Profile`] describes a kind of instrument. An [`Instrument`] reads and writes one of them
 //! over a [`Wire`], which owns the timing of a serial line or a TCP connection.
 
+mod adam;
+mod alicat;
 mod endpoint;
 mod error;
 mod instrument;
+mod labjack;
 mod modbus;
+mod omega;
 mod profile;
+mod stream;
+mod uss;
 mod wire;
 
-pub use endpoint::{Endpoint, LineSettings, Link, Parity};
+pub use endpoint::{Endpoint, LineSettings, Link, Parity, serial_ports};
 pub use error::{DeviceError, OpenError};
 pub use instrument::{Instrument, Poll, Reading};
-pub use profile::{Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Register, Status, Write};
+pub use omega::OMEGA_RATES;
+pub use profile::{
+    Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Protocol, Register, Setting, Status,
+    Watchdog, Write,
+};
+pub use stream::{Batch, SampleStream};
 pub use wire::Wire;

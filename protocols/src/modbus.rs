@@ -27,10 +27,10 @@ impl Client {
     ) -> Result<Answer<Vec<u16>>, DeviceError> {
         let length = data_length(bank, count);
         let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match bank {
-            Bank::Holding => request.generate_get_holdings(address, count, bytes),
             Bank::Input => request.generate_get_inputs(address, count, bytes),
             Bank::Coil => request.generate_get_coils(address, count, bytes),
             Bank::Discrete => request.generate_get_discretes(address, count, bytes),
+            _ => request.generate_get_holdings(address, count, bytes),
         };
         let Answer { value: body, at } = self.transact(wire, build, Some(length)).await?;
         let data = &body[1..];
@@ -56,7 +56,10 @@ impl Client {
             }
         }
         let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match (bank, words) {
-            (Bank::Coil, [state]) => request.generate_set_coil(address, *state != 0, bytes),
+            (Bank::Coil, [state @ (0 | 1)]) => request.generate_set_coil(address, *state != 0, bytes),
+            (Bank::Coil, [word]) => {
+                request.generate_set_coil(address, true, bytes).map(|()| with_value(bytes, *word, request.proto))
+            }
             (_, [word]) => request.generate_set_holding(address, *word, bytes),
             _ => request.generate_set_holdings_bulk(address, words, bytes),
         };
@@ -105,6 +108,16 @@ impl Client {
             wire.exchange(&request, |bytes| (0..bytes.len()).find_map(|at| reply_at(&bytes[at..]))).await?;
         let register = u32::from(frame.reg) + self.first_register;
         value.map(|value| Answer { value, at }).map_err(|code| DeviceError::Exception { register, code })
+    }
+}
+
+/// Gives a coil write a value that the standard does not have, such as a timed relay's tenths of a second.
+fn with_value(frame: &mut Vec<u8>, word: u16, framing: ModbusProto) {
+    let rtu = framing == ModbusProto::Rtu;
+    frame.truncate(frame.len() - if rtu { 4 } else { 2 });
+    frame.extend(word.to_be_bytes());
+    if rtu {
+        frame.extend(crc::Crc::<u16>::new(&crc::CRC_16_MODBUS).checksum(frame).to_le_bytes());
     }
 }
 

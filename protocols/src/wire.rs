@@ -118,6 +118,16 @@ impl Wire {
         }
     }
 
+    /// Sends bytes that get no reply, and waits for the line to fall silent.
+    pub(crate) async fn hush(&mut self, bytes: &[u8], quiet: Duration) -> Result<(), DeviceError> {
+        timeout(quiet, self.link.write_all(bytes)).await.map_err(io::Error::from)??;
+        self.discard(quiet).await
+    }
+
+    pub(crate) fn into_link(self) -> Box<dyn Link> {
+        self.link
+    }
+
     /// Whether the request came back, and what came after it.
     fn past_echo<'a>(&self, request: &Request<'_>, received: &'a [u8]) -> (bool, &'a [u8]) {
         if request.mirrored && self.echoes != Some(true) {

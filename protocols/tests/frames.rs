@@ -35,7 +35,27 @@ fn serial(script: &[(&str, &str)]) -> Wire {
 }
 
 fn instrument(profile: &str, address: u8, inputs: &[usize]) -> Instrument {
-    Instrument::new(Arc::new(Profile::built_in(profile).unwrap().unwrap()), address, Duration::from_millis(200), inputs)
+    of_profile(Profile::built_in(profile).unwrap().unwrap(), address, inputs)
+}
+
+fn of_profile(profile: Profile, address: u8, inputs: &[usize]) -> Instrument {
+    let inputs: Vec<_> = inputs.iter().map(|input| (*input, "psi".parse().ok())).collect();
+    Instrument::new(Arc::new(profile), address, Duration::from_millis(200), &inputs)
+}
+
+/// A script of text frames.
+fn text(script: &[(&str, &str)]) -> Wire {
+    let spelt = |text: &str| text.bytes().map(|byte| format!("{byte:02X} ")).collect::<String>();
+    let script: Vec<_> = script.iter().map(|(ask, reply)| (spelt(ask), spelt(reply))).collect();
+    serial(&script.iter().map(|(ask, reply)| (ask.as_str(), reply.as_str())).collect::<Vec<_>>())
+}
+
+async fn values(instrument: &mut Instrument, wire: &mut Wire) -> Result<Vec<f64>, DeviceError> {
+    Ok(instrument.poll(wire).await?.readings.iter().map(|reading| reading.value).collect())
+}
+
+fn same(frame: &str) -> (&str, &str) {
+    (frame, frame)
 }
 
 const FLOW: (&str, &str) = ("F7 03 07 D6 00 02 30 11", "F7 03 04 BD 5C 45 8E 3A B6");
@@ -106,7 +126,6 @@ async fn a_relay_is_switched_and_an_exception_is_named() {
 
 #[tokio::test(start_paused = true)]
 async fn an_abb_drive_gets_its_reference_and_then_its_start_sequence() {
-    let same = |frame| (frame, frame);
     let reference = ("01 03 00 01 00 01 D5 CA", "01 03 02 27 10 A2 78");
     let [half, ready, run] =
         ["01 06 00 01 27 10 C2 36", "01 06 00 00 04 76 0A EC", "01 06 00 00 04 7F CA EA"].map(same);
@@ -123,4 +142,136 @@ async fn over_tcp_a_stale_transaction_is_stepped_over() {
         ("00 02 00 00 00 06 F7 03 1A CA 00 01", "00 02 00 00 00 05 F7 03 02 00 01"),
     ];
     assert_eq!(promass_flow(&mut scripted(Endpoint::Tcp("test".into()), &script)).await.unwrap(), 4567.67);
+}
+
+#[tokio::test(start_paused = true)]
+async fn micro_motion_sends_big_endian_floats() {
+    let mut wire = serial(&[("01 03 00 F6 00 02 24 39", "01 03 04 41 48 00 00 6E 19")]);
+    assert_eq!(values(&mut instrument("micro-motion", 1, &[0]), &mut wire).await.unwrap(), [12.5]);
+}
+
+#[tokio::test(start_paused = true)]
+async fn waveshare_frames_are_those_of_its_wiki() {
+    let inputs = ("01 04 00 00 00 08 F1 CC", "01 04 10 0F A0 2E E0 00 00 00 00 00 00 00 00 00 00 4E 20 D4 97");
+    let read = values(&mut instrument("waveshare-ai8", 1, &[0, 1, 2, 3, 4, 5, 6, 7]), &mut serial(&[inputs])).await;
+    assert_eq!(read.unwrap(), [4.0, 12.0, 0.0, 0.0, 0.0, 0.0, 0.0, 20.0]);
+
+    let held = ("01 03 00 00 00 01 84 0A", "01 03 02 03 E8 B8 FA");
+    instrument("waveshare-ao8", 1, &[])
+        .write(&mut serial(&[held, same("01 06 00 00 03 E8 89 74"), held]), 0, 1.0)
+        .await
+        .unwrap();
+
+    // A user's own profile: set an input's mode, and close a relay for 0.7 s.
+    let path = std::path::Path::new(env!("CARGO_TARGET_TMPDIR")).join("timed.toml");
+    std::fs::write(
+        &path,
+        "zero = [{ register = 0x1000, value = 3 }, { table = 'coil', type = 'u16', register = 0x200, value = 7 }]",
+    )
+    .unwrap();
+    let profile = Profile::load(&path).unwrap();
+    let mode = ("01 03 10 00 00 01 80 CA", "01 03 02 03 E8 B8 FA");
+    let mut wire = serial(&[mode, same("01 06 10 00 00 03 CD 0B"), same("01 05 02 00 00 07 8D B0")]);
+    of_profile(profile.clone(), 1, &[]).send_all(&mut wire, &profile.zero).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_hanbay_valve_takes_its_target_and_reports_a_stall() {
+    let held = ("12 03 00 08 00 01 07 6B", "12 03 02 0B B8 3A C5");
+    instrument("hanbay-valve", 18, &[])
+        .write(&mut serial(&[held, same("12 06 00 08 0B B8 0D E9"), held]), 0, 30.0)
+        .await
+        .unwrap();
+    let poll = instrument("hanbay-valve", 32, &[])
+        .poll(&mut serial(&[("20 04 00 15 00 01 26 BF", "20 04 02 00 04 04 F4")]))
+        .await;
+    assert_eq!(poll.unwrap().fault.unwrap(), "stalled while opening");
+    let mut wire = serial(&[("01 04 00 14 00 01 71 CE", "01 04 02 0B B8 BE 72")]);
+    assert!(instrument("hanbay-valve", 1, &[]).has_reached(&mut wire, 0, 30.2).await.unwrap());
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_labjack_gives_its_test_word_and_takes_a_voltage() {
+    let script = [
+        ("00 01 00 00 00 06 01 03 D7 3C 00 02", "00 01 00 00 00 07 01 03 04 00 11 22 33"),
+        ("00 02 00 00 00 0B 01 10 03 E8 00 02 04 40 20 00 00", "00 02 00 00 00 06 01 10 03 E8 00 02"),
+        ("00 03 00 00 00 06 01 03 03 E8 00 02", "00 03 00 00 00 07 01 03 04 40 20 00 00"),
+        // FIO1 is read back from the state of all lines, never at its own register.
+        same("00 04 00 00 00 06 01 06 07 D1 00 01"),
+        ("00 05 00 00 00 06 01 03 0A F0 00 02", "00 05 00 00 00 07 01 03 04 00 00 00 02"),
+    ];
+    let (mut wire, mut labjack) = (scripted(Endpoint::Tcp("test".into()), &script), instrument("labjack-t7", 1, &[]));
+    assert_eq!(labjack.poll(&mut wire).await.unwrap().fault, None);
+    labjack.write(&mut wire, 0, 2.5).await.unwrap();
+    labjack.write(&mut wire, 3, 1.0).await.unwrap();
+}
+
+/// The last exchange of the first script is an oscilloscope capture from a real drive.
+#[tokio::test(start_paused = true)]
+async fn uss_telegrams_are_those_of_a_real_micromaster() {
+    const IDLE: &str = "02 0E 01 00 00 00 00 00 00 00 00 FA 31 00 00 C6";
+    let profile = Profile::built_in("micromaster-420").unwrap().unwrap();
+    let (mut stop, mut setpoint) = (profile.outputs[0].stop[0], profile.outputs[0].stop[0]);
+    (stop.value, setpoint.register.address, setpoint.value) = (f64::from(0x047E), 1, 1000.0);
+    let mut wire = serial(&[
+        ("02 0E 01 00 00 00 00 00 00 00 00 04 7E 00 00 77", IDLE),
+        ("02 0E 01 00 00 00 00 00 00 00 00 04 7E 03 E8 9C", IDLE),
+        // The drive answers a parameter task one telegram late.
+        ("02 0E 01 12 BC 00 00 00 00 00 00 04 7E 03 E8 32", IDLE),
+        ("02 0E 01 12 BC 00 00 00 00 00 00 04 7E 03 E8 32", "02 0E 01 12 BC 00 00 00 00 00 05 FA 31 00 00 6D"),
+    ]);
+    let mut drive = of_profile(profile.clone(), 1, &[]);
+    drive.send_all(&mut wire, &[stop, setpoint]).await.unwrap();
+    assert_eq!(drive.read(&mut wire, &profile.expect[0].register).await.unwrap(), 5.0);
+
+    let half = ("02 0E 01 00 00 00 00 00 00 00 00 00 00 20 00 2D", IDLE);
+    let ready = ("02 0E 01 00 00 00 00 00 00 00 00 04 7E 20 00 57", IDLE);
+    let mut wire = serial(&[half, half, ready, ("02 0E 01 00 00 00 00 00 00 00 00 04 7F 20 00 56", IDLE)]);
+    of_profile(profile, 1, &[]).write(&mut wire, 0, 50.0).await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_adam_module_is_read_with_and_without_checksums() {
+    let fields = ">+3.5671+999999-000000+00.000+00.000+00.000+00.000+00.000";
+    let expected = [3.5671, f64::INFINITY, f64::NEG_INFINITY];
+    let mut adam = instrument("adam-4017", 5, &[0, 1, 2]);
+    assert_eq!(values(&mut adam, &mut text(&[("#05\r", &format!("{fields}\r"))])).await.unwrap(), expected);
+    assert!(adam.poll(&mut text(&[("#05\r", "?05\r")])).await.unwrap_err().is_refusal());
+    assert!(
+        adam.verify(&mut text(&[("$052\r", "!05070602\r")])).await.unwrap_err().to_string().contains("engineering")
+    );
+
+    let mut profile = Profile::built_in("adam-4017").unwrap().unwrap();
+    profile.checksum = true;
+    let (mut adam, sealed) = (of_profile(profile, 5, &[0, 1, 2]), format!("{fields}D8\r"));
+    assert_eq!(values(&mut adam, &mut text(&[("#0588\r", &sealed)])).await.unwrap(), expected);
+    assert!(adam.poll(&mut text(&[("#0588\r", &sealed.replace("3.5", "3.4"))])).await.is_err());
+}
+
+/// The first two frames are captures from firmware 10v20 and 5v12.
+#[tokio::test(start_paused = true)]
+async fn alicat_frames_are_read_with_their_flags() {
+    let mut alicat = instrument("alicat-mc", b'A', &[0, 1, 3]);
+    for (frame, expected) in [
+        ("A +014.62 +021.89 +000.00 +000.00 +078.95     N2\r", [14.62, 21.89, 0.0]),
+        ("A +014.52 +021.50 +0000.1 +0000.2 0116.3      N2\r", [14.52, 21.5, 0.2]),
+        ("A\rA +014.52 +021.50 +0000.1 +0128.0 0116.3 Air MOV LCK\r", [14.52, 21.5, f64::INFINITY]),
+    ] {
+        assert_eq!(values(&mut alicat, &mut text(&[("A\r", frame)])).await.unwrap(), expected);
+    }
+    let frame = "A +014.62 +021.89 +000.00 +000.00 +078.95 N2";
+    assert_eq!(alicat.poll(&mut text(&[("A\r", &format!("{frame} ADC\r"))])).await.unwrap().fault.unwrap(), "flag ADC");
+    assert!(alicat.poll(&mut text(&[("A\r", &format!("B{}\r", &frame[1..]))])).await.is_err());
+    alicat.write(&mut text(&[("AS78.9530\r", &format!("{frame}\r"))]), 0, 78.953).await.unwrap();
+    assert!(alicat.write(&mut text(&[("AS0.0000\r", &format!("{frame}\r"))]), 0, 0.0).await.is_err());
+}
+
+#[tokio::test(start_paused = true)]
+async fn an_omega_reading_must_be_in_the_rigs_unit() {
+    let mut omega = instrument("omega-px409", 0, &[0]);
+    assert_eq!(values(&mut omega, &mut text(&[("P\r", "14.5 PSI G\r\n>")])).await.unwrap(), [14.5]);
+    assert!(
+        omega.poll(&mut text(&[("P\r", "1.0 bar G\r\n>")])).await.unwrap_err().to_string().contains("it sends bar")
+    );
+    assert!(omega.poll(&mut text(&[("P\r", "\r\n@P unsupported\r\n>")])).await.unwrap_err().is_refusal());
 }

@@ -1,65 +1,23 @@
-//! A virtual sound card, and the noise of the pump, the flow and the leak that it hears.
+//! The noise of the pump, the flow and the leak, as a hydrophone hears it.
 //!
 //! The levels are plausible, not measured: no recording of this loop's sound was published.
 
 use std::f64::consts::TAU;
-use std::time::Duration;
 
-use daq::{Capture, Feed};
 use rand::{RngExt, SeedableRng};
-use tokio::time::{Instant, sleep_until};
 
-use crate::VirtualRig;
 use crate::plant::Plant;
-use crate::world::Random;
+use crate::world::{Random, World, pulse};
 
-const BLOCK: f64 = 0.05;
-/// How fast the card's clock runs.
-const CLOCK_ERROR: f64 = 30e-6;
+/// How much of a test pulse's height a hydrophone hears, in Pa.
+const PULSE: f64 = 200.0;
 /// The codes of a 24-bit converter on each side of zero.
 const CODES: f64 = 8_388_608.0;
 /// The full scale of a hydrophone whose sensitivity the rig does not give.
 const UNKNOWN_FULL_SCALE: f64 = 350.0;
 
-pub(crate) fn open(virtual_rig: VirtualRig, device: usize) -> Feed {
-    let rig = virtual_rig.rig.clone();
-    let rate = rig.devices[device].rate;
-    let listen = |(channel, sensor): (usize, &daq::Sensor)| Hydrophone {
-        input: sensor.input,
-        position: rig.layout.channels[channel].position.unwrap_or(0.0),
-        full_scale: if sensor.calibrated { sensor.curve.slope(0.0) } else { UNKNOWN_FULL_SCALE },
-        random: Random::from_rng(&mut virtual_rig.world().seeds),
-        rate,
-        filters: [0.0; 4],
-        phase: 0.0,
-        levels: [0.0; 3],
-    };
-    let mut hydrophones: Vec<Hydrophone> = rig.sensors_on(device).map(listen).collect();
-    let width = hydrophones.iter().map(|hydrophone| hydrophone.input + 1).max().unwrap_or(1);
-    let (sender, captures) = tokio::sync::mpsc::unbounded_channel();
-    tokio::spawn(async move {
-        let (started, frames) = (Instant::now(), (rate * BLOCK) as usize);
-        for block in 1u32.. {
-            sleep_until(
-                started + Duration::from_secs_f64(f64::from(block) * frames as f64 / rate / (1.0 + CLOCK_ERROR)),
-            )
-            .await;
-            let world = virtual_rig.world();
-            let mut samples = vec![0.0; frames * width];
-            for hydrophone in &mut hydrophones {
-                let slots = samples.iter_mut().skip(hydrophone.input).step_by(width);
-                hydrophone.hear(&world.plant, slots);
-            }
-            if !world.silent[device] && sender.send(Capture::Frames(samples, Instant::now())).is_err() {
-                return;
-            }
-        }
-    });
-    Feed::new(captures, width, ())
-}
-
-struct Hydrophone {
-    input: usize,
+pub(crate) struct Hydrophone {
+    channel: usize,
     position: f64,
     full_scale: f64,
     rate: f64,
@@ -71,7 +29,23 @@ struct Hydrophone {
 }
 
 impl Hydrophone {
-    fn hear<'a>(&mut self, plant: &Plant, slots: impl ExactSizeIterator<Item = &'a mut f32>) {
+    pub(crate) fn new(world: &mut World, channel: usize, sensor: &daq::Sensor) -> Self {
+        Self {
+            channel,
+            position: world.rig.layout.channels[channel].position.unwrap_or(0.0),
+            full_scale: if sensor.calibrated { sensor.conversion.value(1.0) } else { UNKNOWN_FULL_SCALE },
+            rate: world.rig.devices[sensor.device].rate,
+            random: Random::from_rng(&mut world.seeds),
+            filters: [0.0; 4],
+            phase: 0.0,
+            levels: [0.0; 3],
+        }
+    }
+
+    /// Fills its slots in a block of frames whose first is at `t`.
+    pub(crate) fn hear<'a>(&mut self, world: &World, t: f64, slots: impl ExactSizeIterator<Item = &'a mut f32>) {
+        let (plant, rig): (&Plant, _) = (&world.plant, &world.rig);
+        let t = t - rig.sensors[self.channel].as_ref().map_or(0.0, |sensor| rig.devices[sensor.device].latency);
         const BACKGROUND: f64 = 0.2;
         let wetted = if plant.in_bubble(self.position) { 0.3 } else { 1.0 };
         // A leak's sound grows with the root of the power that its jet loses.
@@ -90,7 +64,7 @@ impl Hydrophone {
         self.phase = (self.phase + turn * count) % TAU;
         // Two poles in a row pass about a quarter of their coefficient of white noise's power.
         let rumble_gain = (4.0 / low).sqrt();
-        for slot in slots {
+        for (index, slot) in slots.enumerate() {
             let [a, b, c] = std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
             let [first, rumble, below, hiss] = &mut self.filters;
             *first += low * (a - *first);
@@ -102,6 +76,7 @@ impl Hydrophone {
             let [pump, flow, leak] = self.levels;
             let pascals =
                 pump * 2f64.sqrt() * sine + flow * rumble_gain * *rumble + 2.0 * leak * *hiss + BACKGROUND * c;
+            let pascals = pascals + PULSE * pulse(rig, t + index as f64 / self.rate);
             let code = (pascals / self.full_scale * CODES).clamp(-CODES, CODES - 1.0) as i32;
             *slot = code as f32 / CODES as f32;
         }

@@ -1,20 +1,25 @@
 //! The virtual loop and its instruments, behind the same wire protocols as the real ones.
 //!
-//! A [`VirtualRig`] is built from a rig file and handed to acquisition as its `Connector`. The
-//! drivers then exchange bytes with it, and neither they nor analysis can see its true state.
+//! A [`VirtualRig`] is built from a rig file and handed to acquisition as its `Connector`, or served
+//! on pseudo-terminals and TCP. The drivers exchange bytes with it, and neither they nor analysis
+//! can see its true state.
 
+mod dialect;
 mod hydrophone;
-mod modbus;
+mod line;
 mod plant;
 mod sensor;
+mod served;
+mod streams;
 mod twin;
 mod world;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use daq::{Clock, Connector, Feed, Rig, SoundCard, StreamError};
+use daq::{Clock, Connector, Fault, FaultKind, Feed, Rig, SoundCard, StreamError};
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError};
+pub use served::{ServeError, Served};
 use world::World;
 
 /// A clone is the same rig.
@@ -38,9 +43,9 @@ impl VirtualRig {
         world
     }
 
-    /// Makes a device stop answering, or answer again.
-    pub fn silence(&self, device: usize, silent: bool) {
-        self.world().silent[device] = silent;
+    /// Gives a device a fault from now on, for some seconds.
+    pub fn inject(&self, device: usize, kind: FaultKind, seconds: f64) {
+        self.world().faults.push(Fault::new(device, kind, self.clock.now(), seconds));
     }
 
     /// Where each output's valve, motor or contact really is, in the rig file's order.
@@ -48,20 +53,61 @@ impl VirtualRig {
         self.world().actuators.iter().map(|actuator| actuator.actual).collect()
     }
 
+    /// What a channel should read, and so what a person would type in for it.
+    pub fn true_value(&self, channel: usize) -> f64 {
+        sensor::truth(&self.world().plant, &self.rig.layout.channels[channel])
+    }
+
     /// How many slugs have really entered the pipe.
     pub fn true_slugs(&self) -> usize {
         self.world().plant.slugs_entered()
+    }
+
+    /// How often a port or a connection has been asked for.
+    pub fn openings(&self) -> usize {
+        self.world().openings
+    }
+
+    /// The devices that answer or stream at a port or host.
+    fn devices_at(&self, name: &str) -> impl Iterator<Item = (usize, &daq::Polling)> {
+        let polled = self.rig.devices.iter().enumerate().filter_map(|(index, device)| Some((index, device.polling()?)));
+        polled.filter(move |(_, polling)| {
+            polling.stream.iter().chain([&polling.endpoint]).any(|endpoint| endpoint.to_string() == name)
+        })
+    }
+
+    fn is_unplugged(&self, name: &str) -> bool {
+        let world = self.world();
+        self.devices_at(name).any(|(device, _)| world.has(device, FaultKind::Unplugged))
+    }
+
+    /// Plays the far end of a link until either end closes it.
+    async fn answer(self, endpoint: Endpoint, link: impl Link) {
+        let Some((device, own)) =
+            self.devices_at(&endpoint.to_string()).map(|(device, polling)| (device, polling.endpoint.clone())).next()
+        else {
+            return;
+        };
+        match own.to_string() == endpoint.to_string() {
+            true => line::serve(self, endpoint, link).await,
+            false => streams::serve_labjack(self, device, link).await,
+        }
     }
 }
 
 impl Connector for VirtualRig {
     fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
-        let (near, far) = tokio::io::duplex(4096);
-        tokio::spawn(modbus::serve(self.clone(), endpoint.clone(), far));
+        self.world().openings += 1;
+        let name = endpoint.to_string();
+        if self.devices_at(&name).next().is_none() || self.is_unplugged(&name) {
+            return Box::pin(async { Err(OpenError::NoPort(name)) });
+        }
+        let (near, far) = tokio::io::duplex(1 << 16);
+        tokio::spawn(self.clone().answer(endpoint.clone(), far));
         Box::pin(async { Ok(Box::new(near) as Box<dyn Link>) })
     }
 
     fn sound(&self, _: &Rig, device: usize, _: &SoundCard) -> Result<Feed, StreamError> {
-        Ok(hydrophone::open(self.clone(), device))
+        Ok(streams::open_sound(self.clone(), device))
     }
 }

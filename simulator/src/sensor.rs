@@ -8,6 +8,9 @@ use rand_distr::StandardNormal;
 use crate::plant::Plant;
 use crate::world::Random;
 
+/// The height of a test pulse, in Pa.
+const PULSE: f64 = 20e3;
+
 pub(crate) struct VirtualSensor {
     random: Random,
     /// This unit's offset and drift, each from -1 to 1 of its limit.
@@ -23,9 +26,9 @@ impl VirtualSensor {
     }
 
     /// The raw signal, in the instrument's unit.
-    pub(crate) fn signal(&mut self, plant: &Plant, channel: &Channel, sensor: &Sensor) -> f64 {
-        let value = truth(plant, channel);
-        let span = sensor.range.map_or(345e3, |[low, high]| high - low);
+    pub(crate) fn signal(&mut self, plant: &Plant, pulse: f64, channel: &Channel, sensor: &Sensor) -> f64 {
+        let value = truth(plant, channel) + if channel.measured == Measured::Pressure { PULSE * pulse } else { 0.0 };
+        let span = sensor.conversion.range.map_or(345e3, |[low, high]| high - low);
         // Offset limit, drift limit per kelvin, and noise.
         let [offset, drift, noise] = match channel.measured {
             Measured::Pressure => [1e-3, 5e-5, 1.7e-4].map(|share| share * span),
@@ -35,11 +38,11 @@ impl VirtualSensor {
         let error = offset * self.offset
             + drift * self.drift * plant.warmed
             + noise * self.random.sample::<f64, _>(StandardNormal);
-        sensor.signal_unit.express(sensor.curve.signal(value + self.roughness * error, 0.0))
+        sensor.conversion.raw(value + self.roughness * error)
     }
 }
 
-fn truth(plant: &Plant, channel: &Channel) -> f64 {
+pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
     let position = channel.position.unwrap_or(0.0);
     let flow = if channel.gas { plant.gas_flow } else { plant.liquid_flow_at(position) };
     let density = || if channel.gas { plant.gas_density(plant.pressure(position)) } else { plant.fluid.density };
@@ -50,6 +53,7 @@ fn truth(plant: &Plant, channel: &Channel) -> f64 {
         Measured::Temperature => plant.temperature,
         Measured::Density => density(),
         Measured::Viscosity => plant.fluid.viscosity,
+        Measured::GlycerolFraction => plant.glycerol_fraction(),
         Measured::VoidFraction if plant.in_bubble(position) => 0.5,
         _ => 0.0,
     }

@@ -2,39 +2,60 @@
 
 use std::collections::BTreeMap;
 
-use protocols::{Bank, ByteOrder, Encoding, Feedback, Profile, Register};
+use daq::{FaultKind, Rig};
+use protocols::{Bank, ByteOrder, Encoding, Feedback, Protocol, Register, Setting, Write};
 
 use crate::world::World;
-
-/// Modbus exception codes.
-const NO_SUCH_REGISTER: u8 = 2;
 
 pub(crate) struct Twin {
     /// Every register that the profile names. Any other is refused.
     words: BTreeMap<(Bank, u16), u16>,
     /// For each output, how many writes of its start sequence have come in order.
     progress: Vec<usize>,
+    /// When its watchdog acts, unless it hears something first.
+    pub(crate) watchdog_due: f64,
+    /// The rate that an Omega transducer is set to, and whether it is streaming.
+    pub(crate) stream: (f64, bool),
 }
 
 impl Twin {
-    pub(crate) fn new(profile: &Profile) -> Self {
-        let mut twin = Self { words: BTreeMap::new(), progress: vec![0; profile.outputs.len()] };
-        let sequences = profile.outputs.iter().flat_map(|output| output.start.iter().chain(&output.stop));
-        let registers = profile
-            .inputs
-            .iter()
-            .map(|input| input.register)
-            .chain(profile.outputs.iter().map(|output| output.register));
-        for register in registers.chain(sequences.chain(&profile.setup).map(|write| write.register)) {
+    pub(crate) fn new(rig: &Rig, device: usize) -> Option<Self> {
+        let profile = &rig.devices[device].polling()?.profile;
+        let order = profile.byte_order;
+        let mut twin = Self {
+            words: BTreeMap::new(),
+            progress: vec![0; profile.outputs.len()],
+            watchdog_due: f64::INFINITY,
+            stream: (5.0, false),
+        };
+        let sequences = profile.outputs.iter().flat_map(|output| [&output.start, &output.stop, &output.watchdog]);
+        let sequences = sequences.chain(profile.watchdog.iter().flat_map(|watchdog| [&watchdog.arm, &watchdog.disarm]));
+        let written = sequences.chain([&profile.setup, &profile.zero]).flatten().map(|write| write.register);
+        let outputs = profile.outputs.iter().flat_map(|output| [Some(output.register), output.read_back]).flatten();
+        for register in profile.inputs.iter().map(|input| input.register).chain(outputs).chain(written) {
             twin.words.extend((0..register.count()).map(|word| ((register.bank, register.address + word), 0)));
         }
-        for expect in profile.inputs.iter().filter_map(|input| input.expect.as_ref()) {
-            twin.put(&expect.register, expect.values.first().copied().unwrap_or(0.0), profile.byte_order);
+        if profile.protocol == Protocol::LabJack {
+            // The stream's settings, its scan list and its switch.
+            twin.words
+                .extend((4002..4022).chain(4100..4356).chain(4990..4992).map(|address| ((Bank::Holding, address), 0)));
         }
-        if let Some(status) = &profile.status {
-            twin.put(&status.register, f64::from(status.healthy.unwrap_or(0)), profile.byte_order);
+        for expect in profile.inputs.iter().filter_map(|input| input.expect.as_ref()).chain(&profile.expect) {
+            twin.put(&expect.register, expect.values.first().copied().unwrap_or(0.0), order);
         }
-        twin
+        let mut choose = |setting: &Setting, chosen: &dyn Fn(&str) -> bool| {
+            let code = setting.codes.iter().find(|(_, name)| chosen(name)).map_or(65_535, |(code, _)| *code);
+            twin.put(&setting.register, code.into(), order);
+        };
+        profile.byte_order_setting.iter().for_each(|setting| choose(setting, &|name| name == order.name()));
+        for (_, sensor) in rig.sensors_on(device) {
+            let is_set = |name: &str| {
+                name.parse::<physics::Unit>().is_ok_and(|unit| unit.to_si(1.0) == sensor.conversion.raw_unit.to_si(1.0))
+            };
+            profile.inputs[sensor.input].unit_setting.iter().for_each(|setting| choose(setting, &is_set));
+        }
+        profile.status.iter().for_each(|status| twin.put(&status.register, status.healthy.unwrap_or(0).into(), order));
+        Some(twin)
     }
 
     /// Stores a value, saturating as a converter does.
@@ -46,93 +67,104 @@ impl Twin {
             Encoding::U32 => (0.0, f64::from(u32::MAX)),
             _ => (f64::MIN, f64::MAX),
         };
-        let words =
+        let mut words =
             register.encode(number.clamp(low, high) * register.scale + register.offset, order).unwrap_or_default();
-        let keep = if let Encoding::Bit(bit) = register.encoding { !(1 << bit) } else { 0 };
-        for (offset, word) in (0..).zip(words) {
-            let slot = self.words.entry((register.bank, register.address + offset)).or_default();
-            *slot = *slot & keep | word;
+        if let (Some(mask), Some(before)) = (
+            register.bit.and(register.encode(1.0, order)),
+            self.slice(register.bank, register.address, register.count()),
+        ) {
+            words = words.iter().zip(mask).zip(before).map(|((word, mask), before)| before & !mask | word).collect();
         }
+        self.words.extend((0..).zip(words).map(|(offset, word)| ((register.bank, register.address + offset), word)));
     }
 
     fn get(&self, register: &Register, order: ByteOrder) -> f64 {
         register.decode(&self.slice(register.bank, register.address, register.count()).unwrap_or(vec![0; 2]), order)
     }
 
-    fn slice(&self, bank: Bank, address: u16, count: u16) -> Option<Vec<u16>> {
+    pub(crate) fn slice(&self, bank: Bank, address: u16, count: u16) -> Option<Vec<u16>> {
         (0..count).map(|offset| self.words.get(&(bank, address.checked_add(offset)?)).copied()).collect()
     }
 }
 
 impl World {
-    pub(crate) fn read_registers(
-        &mut self,
-        device: usize,
-        bank: Bank,
-        address: u16,
-        count: u16,
-    ) -> Result<Vec<u16>, u8> {
-        let (Some(twin), Some(polling)) = (&mut self.twins[device], self.rig.devices[device].polling()) else {
-            return Err(NO_SUCH_REGISTER);
-        };
-        let profile = &polling.profile;
+    /// `None` if the instrument has no such registers.
+    pub(crate) fn read_registers(&mut self, device: usize, bank: Bank, address: u16, count: u16) -> Option<Vec<u16>> {
+        let rig = self.rig.clone();
+        let profile = &rig.devices[device].polling()?.profile;
         // Many instruments answer functions 03 and 04 alike.
-        let bank = if bank == Bank::Input && twin.words.keys().all(|key| key.0 != bank) { Bank::Holding } else { bank };
-        let asked = |register: &Register| register.bank == bank && register.address.wrapping_sub(address) < count;
-        for (channel, sensor) in self.rig.sensors_on(device) {
-            let input = &profile.inputs[sensor.input];
-            if asked(&input.register) {
-                let signal = self.sensors[channel].signal(&self.plant, &self.rig.layout.channels[channel], sensor);
-                twin.put(
-                    &input.register,
-                    input.resolution.map_or(signal, |step| (signal / step).round() * step),
-                    profile.byte_order,
-                );
+        let has_inputs = self.twins[device].as_ref()?.words.keys().any(|key| key.0 == Bank::Input);
+        let bank = if bank == Bank::Input && !has_inputs { Bank::Holding } else { bank };
+        let faulty = self.has(device, FaultKind::Status);
+
+        let mut values: Vec<(Register, f64)> = Vec::new();
+        if let Some(status) = &profile.status {
+            let bad = status.fault_bits.first().map_or(112, |(bit, _)| 1 << bit);
+            values.push((status.register, if faulty { bad } else { status.healthy.unwrap_or(0) }.into()));
+        }
+        for (index, input) in profile.inputs.iter().enumerate() {
+            if input.register.bank == bank && input.register.address.wrapping_sub(address) < count {
+                let signal = self
+                    .input(device, index, self.now)
+                    .map(|signal| input.resolution.map_or(signal, |step| (signal / step).round() * step));
+                values.extend(signal.map(|signal| (input.register, if faulty { f64::NAN } else { signal })));
             }
         }
-        for (output, actuator) in
-            self.rig.outputs.iter().zip(&self.actuators).filter(|(output, _)| output.device == device)
+        for (output, actuator) in rig.outputs.iter().zip(&self.actuators).filter(|(output, _)| output.device == device)
         {
-            let (input, value) = match profile.outputs[output.terminal].feedback {
-                Some(Feedback::Position(input)) => (input, output.curve.value(actuator.actual)),
-                Some(Feedback::Running(input)) => {
-                    (input, f64::from(actuator.commanded > 0.0 || actuator.actual > 0.002))
-                }
-                _ => continue,
-            };
-            twin.put(&profile.inputs[input].register, value, profile.byte_order);
+            let (terminal, actual) = (&profile.outputs[output.terminal], output.curve.value(actuator.actual));
+            let feedback = terminal.feedback.map(|feedback| match feedback {
+                Feedback::Running(_) => (feedback.input(), f64::from(actuator.actual > 0.002)),
+                _ => (feedback.input(), actual),
+            });
+            // An input of the output's own name is its actual value.
+            let namesake =
+                profile.inputs.iter().position(|input| input.name == terminal.name).map(|input| (input, actual));
+            values.extend(
+                feedback.into_iter().chain(namesake).map(|(input, value)| (profile.inputs[input].register, value)),
+            );
         }
-        twin.slice(bank, address, count).ok_or(NO_SUCH_REGISTER)
+        let twin = self.twins[device].as_mut()?;
+        values.iter().for_each(|(register, value)| twin.put(register, *value, profile.byte_order));
+        twin.slice(bank, address, count)
     }
 
-    pub(crate) fn write_registers(&mut self, device: usize, bank: Bank, address: u16, words: &[u16]) -> Result<(), u8> {
-        let (Some(twin), Some(polling)) = (&mut self.twins[device], self.rig.devices[device].polling()) else {
-            return Err(NO_SUCH_REGISTER);
-        };
-        let order = polling.profile.byte_order;
-        twin.slice(bank, address, words.len() as u16).ok_or(NO_SUCH_REGISTER)?;
+    pub(crate) fn write_registers(&mut self, device: usize, bank: Bank, address: u16, words: &[u16]) -> Option<()> {
+        let (twin, profile) = (self.twins[device].as_mut()?, &self.rig.devices[device].polling()?.profile);
+        let order = profile.byte_order;
+        twin.slice(bank, address, words.len() as u16)?;
         twin.words.extend((0..).zip(words).map(|(offset, word)| ((bank, address + offset), *word)));
 
-        for (index, terminal) in polling.profile.outputs.iter().enumerate() {
-            let written = |write: &protocols::Write| {
-                (write.register.bank, write.register.address) == (bank, address)
-                    && twin.get(&write.register, order) == write.value
-            };
+        let is_written = |register: &Register| {
+            register.bank == bank && usize::from(register.address.wrapping_sub(address)) < words.len()
+        };
+        for (index, terminal) in profile.outputs.iter().enumerate() {
+            let done = |write: &Write| is_written(&write.register) && twin.get(&write.register, order) == write.value;
             // A drive runs only once its whole start sequence has come, in order.
-            if terminal.start.get(twin.progress[index]).is_some_and(written) {
-                twin.progress[index] += 1;
-            } else if terminal.stop.iter().any(written) {
-                twin.progress[index] = 0;
+            twin.progress[index] = match twin.progress[index] {
+                progress if terminal.start.get(progress).is_some_and(done) => progress + 1,
+                _ if terminal.start.first().is_some_and(done) => 1,
+                _ if terminal.stop.iter().any(done) => 0,
+                progress => progress,
+            };
+            let signal = twin.get(&terminal.register, order);
+            terminal.read_back.iter().for_each(|register| twin.put(register, signal, order));
+            let wired = self.rig.outputs.iter().position(|output| (output.device, output.terminal) == (device, index));
+            if let Some(output) = wired.filter(|_| is_written(&terminal.register) || !terminal.start.is_empty()) {
+                let started = twin.progress[index] == terminal.start.len();
+                self.actuators[output].commanded =
+                    if started { self.rig.outputs[output].curve.signal(signal, 0.0).max(0.0) } else { 0.0 };
             }
         }
-        for (output, actuator) in
-            self.rig.outputs.iter().zip(&mut self.actuators).filter(|(output, _)| output.device == device)
-        {
-            let terminal = &polling.profile.outputs[output.terminal];
-            let started = twin.progress[output.terminal] == terminal.start.len();
-            actuator.commanded =
-                if started { output.curve.signal(twin.get(&terminal.register, order), 0.0).max(0.0) } else { 0.0 };
-        }
-        Ok(())
+        Some(())
+    }
+
+    /// Any request feeds a watchdog, which is on while the last register of its arming is not zero.
+    pub(crate) fn feed_watchdog(&mut self, device: usize) -> Option<()> {
+        let (twin, polling) = (self.twins[device].as_mut()?, self.rig.devices[device].polling()?);
+        let armed =
+            twin.get(&polling.profile.watchdog.as_ref()?.arm.last()?.register, polling.profile.byte_order) != 0.0;
+        twin.watchdog_due = polling.watchdog.filter(|_| armed).map_or(f64::INFINITY, |seconds| self.now + seconds);
+        Some(())
     }
 }

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use daq::Rig;
+use daq::{Fault, FaultKind, Rig};
+use physics::Dimension;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -44,7 +45,11 @@ pub(crate) struct World {
     pub(crate) sensors: Vec<VirtualSensor>,
     /// One per device.
     pub(crate) twins: Vec<Option<Twin>>,
-    pub(crate) silent: Vec<bool>,
+    pub(crate) faults: Vec<Fault>,
+    /// Seconds since the start.
+    pub(crate) now: f64,
+    /// How often a port or a connection has been asked for.
+    pub(crate) openings: usize,
     /// Each part draws from a generator of its own, so that reading one more often changes no other.
     pub(crate) seeds: Random,
     steps: u64,
@@ -67,30 +72,79 @@ impl World {
                 .iter()
                 .map(|_| VirtualSensor::new(Random::from_rng(&mut seeds), settings.noise))
                 .collect(),
-            twins: rig.devices.iter().map(|device| Some(Twin::new(&device.polling()?.profile))).collect(),
-            silent: vec![false; rig.devices.len()],
+            twins: (0..rig.devices.len()).map(|device| Twin::new(&rig, device)).collect(),
+            faults: settings.faults.clone(),
+            now: 0.0,
+            openings: 0,
             seeds,
             steps: 0,
             rig,
         }
     }
 
+    pub(crate) fn has(&self, device: usize, kind: FaultKind) -> bool {
+        self.faults.iter().any(|fault| fault.device == device && fault.kind == kind && fault.is_on(self.now))
+    }
+
+    /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
+    pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
+        let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
+        if self.has(sensor.device, FaultKind::BrokenWire) {
+            return 0.0;
+        }
+        let pulse = pulse(&self.rig, t - self.rig.devices[sensor.device].latency);
+        self.sensors[channel].signal(&self.plant, pulse, &self.rig.layout.channels[channel], sensor)
+    }
+
+    /// The present signal on an input, if a channel is wired to it.
+    pub(crate) fn input(&mut self, device: usize, input: usize, t: f64) -> Option<f64> {
+        let (channel, _) = self.rig.sensors_on(device).find(|(_, sensor)| sensor.input == input)?;
+        Some(self.signal(channel, t))
+    }
+
     pub(crate) fn advance_to(&mut self, t: f64) {
-        let settings = &self.rig.simulator;
+        let rig = self.rig.clone();
+        let settings = &rig.simulator;
         while (self.steps + 1) as f64 * STEP <= t {
             self.steps += 1;
-            self.actuators.iter_mut().for_each(Actuator::step);
-            let part = |output: Option<usize>, absent: f64| {
-                output.map_or(absent, |index| self.actuators[index].actual.clamp(0.0, 1.0))
+            self.now = self.steps as f64 * STEP;
+            for (index, output) in rig.outputs.iter().enumerate() {
+                if self.twins[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
+                    self.actuators[index].commanded = output.safe;
+                }
+                if !self.has(output.device, FaultKind::Stuck) {
+                    self.actuators[index].step();
+                }
+            }
+            let part = |output: Option<usize>, full: f64| {
+                output.map(|index| share(&rig.outputs[index], self.actuators[index].actual, full))
             };
             let controls = Controls {
-                pump: part(settings.pump, 0.0),
-                air_valve: part(settings.air_valve, 0.0),
+                pump: part(settings.pump, settings.pump_flow).unwrap_or(0.0),
+                air_valve: part(settings.air_valve, settings.air_flow).unwrap_or(0.0),
                 // With no compressor on the rig, the air comes from the building's supply.
-                compressor: part(settings.compressor, 1.0),
-                leak_valve: part(settings.leak_valve, 0.0),
+                compressor: part(settings.compressor, 1.0).unwrap_or(1.0),
+                leak_valve: part(settings.leak_valve, 1.0).unwrap_or(0.0),
             };
             self.plant.step(STEP, controls);
         }
+        self.now = t;
     }
+}
+
+/// How far open an output is. A flow controller's is its flow over the `full` mass flow.
+fn share(output: &daq::Output, value: f64, full: f64) -> f64 {
+    /// Of air at 25 °C and one atmosphere, in kg/m3.
+    const STANDARD_DENSITY: f64 = 1.184;
+    let share = match output.dimension() {
+        Dimension::MASS_FLOW => value / full,
+        Dimension::VOLUME_FLOW => value * STANDARD_DENSITY / full,
+        _ => value,
+    };
+    if share > 0.0 { share.min(1.0) } else { 0.0 }
+}
+
+/// How much of a test pulse there is at a time, from 0 to 1: a Gaussian with a sigma of 0.1 s.
+pub(crate) fn pulse(rig: &Rig, t: f64) -> f64 {
+    rig.simulator.pulses.iter().map(|at| (t - at) / 0.1).filter(|z| z.abs() < 8.0).map(|z| (-0.5 * z * z).exp()).sum()
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use analysis::{Series, count_slugs};
-use daq::{Clock, Daq, Event, Rig};
+use daq::{Clock, Daq, Event, FaultKind, Rig};
 use flowloop_simulator::VirtualRig;
 use tokio::sync::mpsc::UnboundedReceiver;
 
@@ -40,8 +40,12 @@ impl Bench {
         }
     }
 
-    fn silence(&self, device: &str, silent: bool) {
-        self.virtual_rig.silence(self.rig.devices.iter().position(|known| known.name == device).unwrap(), silent);
+    fn silence(&self, device: &str, seconds: f64) {
+        self.virtual_rig.inject(
+            self.rig.devices.iter().position(|known| known.name == device).unwrap(),
+            FaultKind::Silent,
+            seconds,
+        );
     }
 
     async fn listen(&mut self, seconds: u64) -> Heard {
@@ -145,7 +149,7 @@ async fn shutting_down_carries_on_past_a_dead_device_and_names_it() {
     let mut bench = Bench::new(5).await;
     bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("leak_valve", 0.8)]);
     bench.listen(30).await;
-    bench.silence("relays", true);
+    bench.silence("relays", 1e3);
     let unconfirmed = bench.daq.shut_down().await;
     assert_eq!(
         unconfirmed.iter().map(|output| output.to_string()).collect::<Vec<_>>(),
@@ -159,7 +163,7 @@ async fn shutting_down_carries_on_past_a_dead_device_and_names_it() {
 async fn a_silent_meter_is_a_gap_then_a_fault_and_does_not_starve_its_bus() {
     let mut bench = Bench::new(6).await;
     bench.listen(1).await;
-    bench.silence("gas_meter", true);
+    bench.silence("gas_meter", 24.0);
     let heard = bench.listen(4).await;
     assert!(heard.series("gas_flow").values().len() <= 1 && heard.troubles().is_empty());
     assert!(
@@ -174,7 +178,6 @@ async fn a_silent_meter_is_a_gap_then_a_fault_and_does_not_starve_its_bus() {
             .starts_with("gas_meter (address 246 on /dev/ttyUSB0, 19200 baud 8E1) gave no reading for 5 s")
     );
     assert!(heard.series("liquid_flow").values().len() >= 85);
-    bench.silence("gas_meter", false);
     assert!(bench.listen(5).await.series("gas_flow").values().len() >= 10);
 }
 

@@ -30,15 +30,25 @@ pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Re
     (request.channel, request.window, request.from, request.to) =
         (source.channel, source.window, source.from, source.to);
 
-    // A file whose name is a number is reached as ./3.
-    let mut recording = match source.source.to_str().and_then(|text| text.parse().ok()) {
-        Some(run) => Recording::of_run(database, run)?,
-        None => Recording::of_file(&source.source, source.rate)?,
-    };
-    if let Some(rig) = source.rig {
-        recording = recording.on(Rig::load(&rig)?.layout);
-    }
-    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.source.display())));
+    let recording = open(&source.source, source.rate, source.rig.as_deref(), database)?;
     let result = analyse(&recording, &request)?;
     output.result(&result, || view::result_details(&result))
+}
+
+/// A stored run if the source is a number, and otherwise a file. One whose name is a number is reached as ./3.
+pub(super) fn open(
+    source: &Path,
+    rate: Option<f64>,
+    rig: Option<&Path>,
+    database: &Path,
+) -> Result<Recording, Failure> {
+    let recording = match source.to_str().and_then(|text| text.parse().ok()) {
+        Some(run) => Recording::of_run(database, run)?,
+        None => Recording::of_file(source, rate)?,
+    };
+    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
+    Ok(match rig {
+        Some(rig) => recording.on(Rig::load(rig)?.layout),
+        None => recording,
+    })
 }

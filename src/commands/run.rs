@@ -21,7 +21,8 @@ fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
 }
 
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
-    let plan = prepare::load(&arguments.file)?;
+    let mut plan = prepare::load(&arguments.file)?;
+    arguments.answer.iter().try_for_each(|(channel, value)| plan.answer(channel, value))?;
     let mut rehearsal = Rehearsal::default();
     (rehearsal.seed, rehearsal.speed) = (arguments.seed.unwrap_or(0), arguments.speed);
     let mut progress = ProgressView::new(&plan, arguments.sim);

@@ -57,7 +57,7 @@ fn list(value: &Value) -> &[Value] {
 }
 
 /// A number to so many significant figures, or a dash for none.
-fn figures(value: f64, count: usize) -> String {
+pub(crate) fn figures(value: f64, count: usize) -> String {
     let rounded = format!("{value:.*e}", count - 1).parse().unwrap_or(value);
     match rounded.abs() {
         size if size.is_nan() => "-".to_owned(),

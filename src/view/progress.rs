@@ -1,7 +1,9 @@
 //! A campaign's progress: a bar on a terminal, and a line per run in a log.
 
-use experiments::{Plan, Progress};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use std::sync::mpsc::{self, Sender};
+
+use experiments::{Plan, Progress, typed_value};
+use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use labfile::printable;
 
 use super::{duration, plural};
@@ -13,13 +15,37 @@ const STEPS: f64 = 10.0;
 pub(crate) struct ProgressView<'a> {
     bar: ProgressBar,
     labels: Vec<&'a str>,
+    questions: Option<Sender<Question>>,
+}
+
+type Question = (daq::Channel, Sender<f64>);
+
+/// Reads standard input until each question has a good answer. At its end, questions go unanswered.
+fn take_answers() -> Sender<Question> {
+    let (questions, asked) = mpsc::channel::<Question>();
+    std::thread::spawn(move || {
+        while let Ok(mut question) = asked.recv() {
+            for line in std::io::stdin().lines().map_while(Result::ok) {
+                // If that question has timed out meanwhile, this line answers the one now on the screen.
+                question = asked.try_iter().last().unwrap_or(question);
+                match typed_value(&question.0, &line) {
+                    Ok(value) => {
+                        question.1.send(value).unwrap_or(());
+                        break;
+                    }
+                    Err(error) => say(format!("{error}; try again:")),
+                }
+            }
+        }
+    });
+    questions
 }
 
 impl<'a> ProgressView<'a> {
     pub(crate) fn new(plan: &'a Plan, simulated: bool) -> Self {
         let (labels, seconds): (Vec<&str>, f64) =
             (plan.planned().map(|(_, label)| label).collect(), plan.estimate().shortest_s);
-        let rig = if simulated { "the virtual" } else { "the real" };
+        let rig = if simulated || plan.rig.served_seed.is_some() { "the virtual" } else { "the real" };
         say(format!(
             "Running \"{}\" on {rig} {}: {}, at least {} of rig time.",
             plan.name,
@@ -32,7 +58,7 @@ impl<'a> ProgressView<'a> {
         let bar = ProgressBar::new((seconds * STEPS) as u64)
             .with_style(style.progress_chars("=> "))
             .with_finish(ProgressFinish::AndClear);
-        Self { bar: bar.with_message("connecting"), labels }
+        Self { bar: bar.with_message("connecting"), labels, questions: None }
     }
 
     pub(crate) fn show(&mut self, progress: Progress) {
@@ -40,9 +66,21 @@ impl<'a> ProgressView<'a> {
             Progress::Run(pass) => {
                 self.bar.suspend(|| say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1])))
             }
-            Progress::Step(text) => self.bar.set_message(printable(&text)),
+            Progress::Step(text) => {
+                if self.questions.is_some() {
+                    self.bar.set_draw_target(ProgressDrawTarget::stderr());
+                }
+                self.bar.set_message(printable(&text));
+            }
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
             Progress::Warning(text) => self.bar.suspend(|| say(format!("warning: {text}"))),
+            Progress::Ask(channel, reply) => {
+                // The bar would draw over what is being typed, so it stays away until the next step.
+                self.bar.set_draw_target(ProgressDrawTarget::hidden());
+                say(format!("{}\nType {} with its unit, and press Enter:", self.bar.message(), channel.name));
+                // The campaign may end while nobody answers, so the wait is not this thread's.
+                drop(self.questions.get_or_insert_with(take_answers).send((channel, reply)));
+            }
             Progress::MakingSafe => self.bar.set_message("making the rig safe"),
             _ => {}
         }

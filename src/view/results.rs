@@ -124,9 +124,13 @@ fn leak(result: &Value) -> String {
         Some(leaks) => leaks.iter().map(found).collect(),
     };
     let section = |section: &Value| {
-        let numbers =
-            ["equivalent_length_m", "baseline_pa_per_m", "final_pa_per_m"].map(|key| figures(number(&section[key]), 4));
-        [format!("{} to {}", text(&section["from"]), text(&section["to"]))].into_iter().chain(numbers).collect()
+        let gradient = |when: &str| {
+            let [gradient, uncertainty] =
+                ["", "_uncertainty"].map(|part| number(&section[format!("{when}{part}_pa_per_m")]));
+            format!("{} ± {}", figures(gradient, 4), figures(uncertainty, 2))
+        };
+        let name = format!("{} to {}", text(&section["from"]), text(&section["to"]));
+        vec![name, figures(number(&section["equivalent_length_m"]), 4), gradient("baseline"), gradient("final")]
     };
     let notes: String = list(&result["notes"]).iter().map(|note| format!("Note: {}.\n", text(note))).collect();
     verdict
@@ -138,8 +142,15 @@ fn leak(result: &Value) -> String {
 }
 
 fn stats(result: &Value) -> String {
-    const KEYS: [(&str, usize); 6] =
-        [("mean", 6), ("std", 4), ("rms", 6), ("skewness", 3), ("kurtosis", 3), ("anderson_darling", 3)];
+    const KEYS: [(&str, usize); 7] = [
+        ("mean", 6),
+        ("uncertainty", 2),
+        ("std", 4),
+        ("rms", 6),
+        ("skewness", 3),
+        ("kurtosis", 3),
+        ("anderson_darling", 3),
+    ];
     let row = |(name, stats): (&String, &Value)| {
         let first =
             [name.clone(), text(&stats["unit"]).to_owned(), stats["n"].as_u64().map_or("-".into(), |n| n.to_string())];
@@ -149,6 +160,24 @@ fn stats(result: &Value) -> String {
             .chain([text(&stats["reason"]).to_owned()])
             .collect()
     };
-    let headings = ["channel", "unit", "n", "mean", "std", "rms", "skewness", "kurtosis", "Anderson-Darling", "note"];
-    columns(&headings, result["channels"].as_object().into_iter().flatten().map(row))
+    let headings =
+        ["channel", "unit", "n", "mean", "±", "std", "rms", "skewness", "kurtosis", "Anderson-Darling", "note"];
+    let channels = || result["channels"].as_object().into_iter().flatten();
+    let gradient = |(name, stats): (&String, &Value)| {
+        let [gradient, uncertainty] =
+            [stats["gradient_pa_per_m"].as_f64()?, number(&stats["gradient_uncertainty_pa_per_m"])];
+        Some(format!("Gradient of {name}: {} ± {} Pa/m.\n", figures(gradient, 4), figures(uncertainty, 2)))
+    };
+    let bare: Vec<&str> =
+        channels().filter(|(_, stats)| stats["includes_calibration"] == false).map(|(name, _)| name.as_str()).collect();
+    let caveat = if bare.is_empty() {
+        String::new()
+    } else {
+        format!(" With no calibration stated, it leaves out the sensors' own error for {}.", bare.join(", "))
+    };
+    format!(
+        "{}{}± is the mean's expanded uncertainty (95 %).{caveat}\n",
+        columns(&headings, channels().map(row)),
+        channels().filter_map(gradient).collect::<String>()
+    )
 }

@@ -30,7 +30,8 @@ CREATE TABLE runs (
     started_utc TEXT NOT NULL,
     duration    REAL,
     status      TEXT NOT NULL,
-    reason      TEXT
+    reason      TEXT,
+    source_run  INTEGER REFERENCES runs -- the run that this one re-evaluates under other certificates
 );
 
 CREATE TABLE channels (

@@ -54,7 +54,7 @@ impl Database {
                 runs.started_utc, parameters, label,
                 coalesce(duration, (SELECT max(coalesce((SELECT max(t) FROM readings WHERE channel_id = channels.id),
                     (SELECT max(t + count / rate) FROM chunks WHERE channel_id = channels.id)))
-                    FROM channels WHERE run_id = ?1), 0.0)
+                    FROM channels WHERE run_id = ?1), 0.0), source_run
             FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE runs.id = ?1";
         let read = |row: &Row<'_>| {
             Ok(Run {
@@ -70,6 +70,7 @@ impl Database {
                 parameters: json(row, 8)?,
                 label: row.get(9)?,
                 duration_s: row.get(10)?,
+                source_run: row.get(11)?,
                 warnings: Vec::new(),
                 results: Vec::new(),
             })
@@ -103,6 +104,24 @@ impl Database {
         self.all(sql, params![campaign, run], |row| {
             Ok(LogEntry { t: row.get(0)?, kind: row.get(1)?, text: row.get(2)? })
         })
+    }
+
+    /// Each time, output and value that was written in a run.
+    pub fn commands(&self, run: i64) -> Result<Vec<(f64, String, f64)>, StoreError> {
+        self.all("SELECT t, output, value FROM commands WHERE run_id = ? ORDER BY rowid", [run], |row| row.try_into())
+    }
+
+    /// When an output was lately switched on and off, in seconds before now, oldest first.
+    pub fn switchings(&self, output: &str, simulated: bool) -> Result<Vec<(f64, bool)>, StoreError> {
+        // Half a million commands reach back hours at any rate that a bus can carry.
+        let sql = "SELECT 86400 * (julianday() - julianday(coalesce(runs.started_utc, campaigns.started_utc))) - t AS ago, value != 0
+            FROM commands JOIN campaigns ON campaigns.id = commands.campaign_id LEFT JOIN runs ON runs.id = run_id
+            WHERE commands.rowid > (SELECT max(rowid) FROM commands) - 500000 AND output = ? AND ago >= 0
+                AND (simulator_seed IS NOT NULL) = ? AND source_run IS NULL ORDER BY commands.rowid";
+        let mut states: Vec<(f64, bool)> = self.all(sql, params![output, simulated], |row| row.try_into())?;
+        let mut before = false;
+        states.retain(|(_, on)| std::mem::replace(&mut before, *on) != *on);
+        Ok(states)
     }
 
     pub fn windows(&self, run: i64) -> Result<Vec<Window>, StoreError> {

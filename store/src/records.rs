@@ -16,6 +16,12 @@ pub enum RunStatus {
 }
 
 impl RunStatus {
+    pub fn named(name: &str) -> Option<Self> {
+        [Self::Running, Self::Completed, Self::Failed, Self::Aborted, Self::Interrupted]
+            .into_iter()
+            .find(|status| status.name() == name)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Self::Running => "running",
@@ -59,6 +65,8 @@ pub struct Run {
     pub status: String,
     pub reason: Option<String>,
     pub simulated: bool,
+    /// The run that this one re-evaluates.
+    pub source_run: Option<i64>,
     pub started_utc: String,
     pub duration_s: f64,
     pub parameters: Value,
@@ -149,7 +157,7 @@ pub struct Window {
 #[derive(Debug, Clone, PartialEq, Serialize)]
 pub struct LogEntry {
     pub t: f64,
-    /// `step`, `tare`, `warning`, `fault` or `safe`.
+    /// `step`, `settled`, `tare`, `note`, `warning`, `fault` or `safe`.
     pub kind: String,
     pub text: String,
 }

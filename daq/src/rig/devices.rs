@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use labfile::{Document, Item, Place, Table, suggest};
 use physics::Dimension;
-use protocols::{ByteOrder, Endpoint, LineSettings, Parity, Profile};
+use protocols::{ByteOrder, Endpoint, LineSettings, OMEGA_RATES, Parity, Profile, Protocol};
 
 const SOUND_CARD: &str = "sound-card";
 
@@ -38,6 +38,10 @@ pub struct Polling {
     pub endpoint: Endpoint,
     pub address: u8,
     pub timeout: Duration,
+    /// Where its samples come from, if it sends them unasked.
+    pub stream: Option<Endpoint>,
+    /// The seconds of silence after which it is to go safe by itself.
+    pub watchdog: Option<f64>,
 }
 
 #[derive(Debug, Clone)]
@@ -47,6 +51,8 @@ pub struct SoundCard {
     pub name: Option<String>,
     /// The peak voltage of a full-scale sample.
     pub full_scale: Option<f64>,
+    /// Where `flowloop sim` serves it, in place of a card.
+    pub served: Option<Endpoint>,
 }
 
 impl Device {
@@ -57,13 +63,35 @@ impl Device {
         }
     }
 
+    /// Whether its samples come by themselves, on its own clock.
+    pub fn is_streamed(&self) -> bool {
+        self.polling().is_none_or(|polling| polling.stream.is_some())
+    }
+
+    /// Whether its samples are handled in blocks and not one by one.
+    pub(crate) fn is_fast(&self) -> bool {
+        self.is_streamed() && self.rate >= 1e3
+    }
+
+    /// How often a bus asks it something. A streaming device is asked only to show that it is there.
+    pub(crate) fn poll_rate(&self) -> f64 {
+        if self.is_streamed() { 4.0 } else { self.rate }
+    }
+
     /// Its name and where it is, for messages.
     pub(crate) fn label(&self) -> String {
         match self.polling() {
-            Some(Polling { endpoint: endpoint @ Endpoint::Serial { line, .. }, address, .. }) => {
-                format!("{} (address {address} on {endpoint}, {line})", self.name)
+            Some(polling) => {
+                let address = match polling.profile.protocol {
+                    Protocol::Omega => String::new(),
+                    Protocol::Alicat => format!("address {} ", char::from(polling.address)),
+                    _ => format!("address {} ", polling.address),
+                };
+                match &polling.endpoint {
+                    Endpoint::Serial { port, line } => format!("{} ({address}on {port}, {line})", self.name),
+                    Endpoint::Tcp(host) => format!("{} ({address}at {host})", self.name),
+                }
             }
-            Some(Polling { endpoint, address, .. }) => format!("{} (address {address} at {endpoint})", self.name),
             None => self.name.clone(),
         }
     }
@@ -79,13 +107,25 @@ pub(super) fn read(item: Item<'_>, document: &Document) -> Option<Device> {
         let full_scale = table.get("full_scale").and_then(|item| item.positive(Dimension::VOLTAGE));
         let item = table.get("rate");
         let rate = item.and_then(|item| item.within(Dimension::FREQUENCY, 1e3..=384e3)).unwrap_or(48e3);
-        (item, rate.round(), Interface::Sound(SoundCard { name, full_scale }))
+        let served = table.get("host").and_then(host);
+        (item, rate.round(), Interface::Sound(SoundCard { name, full_scale, served }))
     } else {
-        let item = table.get("poll");
-        let rate = item.and_then(|item| item.within(Dimension::FREQUENCY, 0.01..=1e3)).unwrap_or(5.0);
-        (item, rate, Interface::Polled(polling(&mut table, profile.and_then(|item| load_profile(item, document)))?))
+        let (poll, stream) = (table.get("poll"), table.get("stream"));
+        let polling = polling(&mut table, profile.and_then(|item| load_profile(item, document)))?;
+        let rate = match (poll, stream) {
+            (Some(_), Some(item)) => {
+                item.refuse_key("a device is polled or streamed, not both", "remove poll or stream")
+            }
+            (_, Some(item)) => stream_rate(item, &polling.profile),
+            _ => poll_rate(poll, &polling),
+        };
+        (poll.or(stream), rate?, Interface::Polled(polling))
     };
-    let give_up = give_up.unwrap_or(5.0).max(3.0 / rate);
+    let mut give_up = give_up.unwrap_or(5.0).max(3.0 / rate);
+    // Once its watchdog may have acted, its outputs are no longer what the plan set.
+    if let Interface::Polled(Polling { watchdog: Some(seconds), .. }) = interface {
+        give_up = give_up.min(0.8 * seconds);
+    }
     Some(Device {
         name: item.key().to_owned(),
         rate,
@@ -94,6 +134,52 @@ pub(super) fn read(item: Item<'_>, document: &Document) -> Option<Device> {
         interface,
         place: rate_item.unwrap_or(item).place(),
     })
+}
+
+fn poll_rate(item: Option<Item<'_>>, polling: &Polling) -> Option<f64> {
+    // Several polls must fit into a watchdog's time, so that one may fail.
+    let (slowest, fastest) =
+        (polling.watchdog.map_or(0.01, |seconds| 4.0 / seconds), polling.profile.max_poll.unwrap_or(1e3));
+    item.map_or(Some(fastest.min(5.0)), |item| item.within(Dimension::FREQUENCY, slowest..=fastest))
+}
+
+fn stream_rate(item: Item<'_>, profile: &Profile) -> Option<f64> {
+    match profile.protocol {
+        Protocol::LabJack => item.within(Dimension::FREQUENCY, 1.0..=1e5),
+        Protocol::Omega => {
+            Some(item.quantity(Dimension::FREQUENCY)?).filter(|rate| OMEGA_RATES.contains(rate)).or_else(|| {
+                item.refuse(
+                    "it cannot stream at this rate",
+                    format!("choose from {} Hz", OMEGA_RATES.map(|rate| rate.to_string()).join(", ")),
+                )
+            })
+        }
+        _ => item.refuse_key("this instrument cannot stream", "use poll"),
+    }
+}
+
+fn host(item: Item<'_>) -> Option<Endpoint> {
+    let host = item.text()?;
+    if host.rsplit_once(':').is_none_or(|(name, port)| name.is_empty() || port.parse::<u16>().is_err()) {
+        return item.refuse("a host needs a name and a port number", "Modbus TCP is usually at \"name:502\"");
+    }
+    Some(Endpoint::Tcp(host.to_owned()))
+}
+
+/// Moves inputs to the registers that the user's own manual gives.
+fn move_registers(items: Vec<Item<'_>>, profile: &mut Profile) {
+    for item in items {
+        let names = || profile.inputs.iter().map(|input| input.name.as_str());
+        let Some(index) = names().position(|name| name == item.key()) else {
+            item.refuse_key::<()>(format!("unknown input \"{}\"", item.key()), suggest(item.key(), names()));
+            continue;
+        };
+        let (first, input) = (profile.first_register, &mut profile.inputs[index]);
+        let last = if profile.protocol == Protocol::Uss { first } else { first + 65_534 };
+        if let Some(number) = item.integer(first..=last) {
+            (input.register.address, input.verified) = ((number - first) as u16, true);
+        }
+    }
 }
 
 fn load_profile(item: Item<'_>, document: &Document) -> Option<Profile> {
@@ -114,12 +200,28 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
     let baud = table.get("baud").map(|item| item.integer(300..=4_000_000));
     let parity = table.get("parity").and_then(|item| item.choice(&Parity::NAMES));
     let stop_bits = table.get("stop_bits").and_then(|item| item.integer(1..=2)).unwrap_or(1);
-    // On a serial line, address 0 is a broadcast, which nothing answers.
-    let address = table.get("address").map(|item| item.integer(if host.is_some() { 0..=255 } else { 1..=247 }));
+    let [address, checksum, watchdog, stream_port] =
+        ["address", "checksum", "watchdog", "stream_port"].map(|key| table.get(key));
+    let registers = table.named("registers");
     let timeout = table.get("timeout").and_then(|item| item.within(Dimension::TIME, 0.005..=10.0)).unwrap_or(0.2);
     let byte_order = table.get("byte_order").and_then(|item| item.choice(&ByteOrder::NAMES));
     let mut profile = profile?;
     profile.byte_order = byte_order.unwrap_or(profile.byte_order);
+    let address = address.map(|item| Profile::read_address(profile.protocol, host.is_none(), item));
+    profile.checksum = match checksum {
+        Some(item) if profile.protocol != Protocol::Adam => {
+            item.refuse_key("only an ADAM module has this setting", "remove it")?
+        }
+        item => item.and_then(|item| item.flag()).unwrap_or(false),
+    };
+    let watchdog = watchdog.and_then(|item| match profile.watchdog {
+        Some(_) => item.within(Dimension::TIME, 1.0..=60.0).map(f64::round),
+        None => item.refuse_key(
+            "this profile has no watchdog",
+            "remove it; the outputs hold their values if the computer dies",
+        ),
+    });
+    move_registers(registers, &mut profile);
     let no_default = |key: &str| format!("this profile has no factory {key}");
     let endpoint = match (port, host) {
         (Some(port), None) => {
@@ -128,13 +230,7 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
             let line = LineSettings { baud: baud?, parity: parity.unwrap_or(profile.parity), stop_bits };
             Endpoint::Serial { port: port.text()?.to_owned(), line }
         }
-        (None, Some(item)) => {
-            let host = item.text()?;
-            if host.rsplit_once(':').is_none_or(|(name, port)| name.is_empty() || port.parse::<u16>().is_err()) {
-                return item.refuse("a host needs a name and a port number", "Modbus TCP is usually at \"name:502\"");
-            }
-            Endpoint::Tcp(host.to_owned())
-        }
+        (None, Some(item)) => self::host(item)?,
         _ => {
             return table.refuse(
                 "a device needs either a port or a host",
@@ -144,5 +240,16 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
     };
     let address = address
         .unwrap_or_else(|| profile.address.or_else(|| table.refuse(no_default("address"), "add address = ...")))?;
-    Some(Polling { profile: Arc::new(profile), endpoint, address, timeout: Duration::from_secs_f64(timeout) })
+    let stream = match (&endpoint, profile.protocol) {
+        (Endpoint::Serial { .. }, Protocol::LabJack) => {
+            return table.refuse("a LabJack is reached over TCP", "give it a host in place of a port");
+        }
+        (Endpoint::Tcp(host), Protocol::LabJack) => {
+            let port = stream_port.and_then(|item| item.integer(1..=u16::MAX)).unwrap_or(702);
+            Endpoint::Tcp(format!("{}:{port}", host.rsplit_once(':')?.0))
+        }
+        _ => endpoint.clone(),
+    };
+    let (timeout, stream) = (Duration::from_secs_f64(timeout), table.has("stream").then_some(stream));
+    Some(Polling { profile: Arc::new(profile), endpoint, address, timeout, stream, watchdog })
 }

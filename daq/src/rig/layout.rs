@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use calibration::Accuracy;
 use labfile::{Document, Item, Table};
 use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Unit, ZERO_CELSIUS};
 
@@ -14,6 +15,8 @@ pub struct Layout {
     /// The liquid's nominal temperature.
     pub temperature: f64,
     pub gas: Gas,
+    /// The expanded uncertainty (k = 2) of each channel's position.
+    pub position_uncertainty: f64,
     pub channels: Vec<Channel>,
 }
 
@@ -34,9 +37,11 @@ pub enum Measured {
     Level,
     Current,
     Voltage,
+    /// By mass. It takes precedence over the rig file's.
+    GlycerolFraction,
 }
 
-const MEASURED: [(&str, Measured, Dimension); 12] = [
+const MEASURED: [(&str, Measured, Dimension); 13] = [
     ("pressure", Measured::Pressure, Dimension::PRESSURE),
     ("mass_flow", Measured::MassFlow, Dimension::MASS_FLOW),
     ("volume_flow", Measured::VolumeFlow, Dimension::VOLUME_FLOW),
@@ -49,6 +54,7 @@ const MEASURED: [(&str, Measured, Dimension); 12] = [
     ("level", Measured::Level, Dimension::LENGTH),
     ("current", Measured::Current, Dimension::CURRENT),
     ("voltage", Measured::Voltage, Dimension::VOLTAGE),
+    ("glycerol_fraction", Measured::GlycerolFraction, Dimension::NONE),
 ];
 
 impl Measured {
@@ -74,6 +80,19 @@ pub struct Channel {
     pub unit: Option<Unit>,
     /// This channel is the first of two others less the second, by index.
     pub difference: Option<[usize; 2]>,
+    /// Whether a person types its values in.
+    pub typed: bool,
+    /// From its `uncertainty` key, or else its certificate.
+    pub accuracy: Option<Accuracy>,
+}
+
+impl Channel {
+    /// Whether it reads zero when nothing flows.
+    pub fn is_zero_at_rest(&self) -> bool {
+        matches!(self.measured, Measured::Pressure | Measured::MassFlow | Measured::VolumeFlow)
+            && !self.absolute
+            && self.difference.is_none()
+    }
 }
 
 impl Layout {
@@ -96,11 +115,11 @@ impl Layout {
     pub(super) fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
         let mut layout = Self {
             name: root.get("name").and_then(|item| item.text()).unwrap_or("rig").to_owned(),
-            pipe: root.get("pipe").and_then(pipe),
             gas: root.get("gas").and_then(gas).unwrap_or_default(),
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
+        layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout.position_uncertainty));
         layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout.temperature));
         if root.has("pipe") && root.has("liquid") && !layout.describes_line() {
             unreadable.push("pipe".to_owned());
@@ -132,6 +151,8 @@ impl Layout {
         let position = table.get("position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
         let gas = table.get("phase").and_then(|item| item.choice(&[("liquid", false), ("gas", true)])).unwrap_or(false);
         let absolute = table.get("absolute").and_then(|item| item.flag()).unwrap_or(false);
+        let typed = table.get("typed").and_then(|item| item.flag()).unwrap_or(false);
+        let accuracy = table.get("uncertainty");
         let unit = table.get("unit").map(|item| item.unit());
         let measured = |item: Item<'_>| item.choice(&MEASURED.map(|row| (row.0, row.1)));
         let (measured, difference) = match table.get("difference") {
@@ -154,12 +175,25 @@ impl Layout {
             }
         };
         let unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
-        Some(Channel { name: name.to_owned(), measured, position, gas, absolute, unit, difference })
+        let accuracy = accuracy.and_then(|item| Accuracy::read(item, measured.dimension()));
+        Some(Channel {
+            name: name.to_owned(),
+            measured,
+            position,
+            gas,
+            absolute,
+            unit,
+            difference,
+            typed: typed && difference.is_none(),
+            accuracy,
+        })
     }
 }
 
-fn pipe(item: Item<'_>) -> Option<Pipe> {
+fn pipe(item: Item<'_>, position_uncertainty: &mut f64) -> Option<Pipe> {
     let mut table = item.table()?;
+    *position_uncertainty =
+        table.get("position_uncertainty").and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
     let [length, diameter] =
         ["length", "diameter"].map(|key| table.need(key).and_then(|item| item.positive(Dimension::LENGTH)));
     let roughness = table.get("roughness").and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));

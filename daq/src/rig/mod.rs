@@ -1,6 +1,8 @@
 //! The rig file: what the loop is, how it is wired, and what may be set on it.
 
+mod conversion;
 mod devices;
+mod faults;
 mod layout;
 mod outputs;
 mod sensors;
@@ -10,7 +12,9 @@ mod traffic;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
+pub use faults::{Fault, FaultKind};
 use labfile::{Document, Item, Problems, Source};
 pub use layout::{Channel, Layout, Measured};
 pub(crate) use outputs::Loop;
@@ -31,6 +35,8 @@ pub struct Rig {
     pub outputs: Vec<Output>,
     pub setpoints: Vec<Setpoint>,
     pub simulator: SimulatorSettings,
+    /// The seed, in a file that `flowloop sim` wrote. Runs on such a rig are marked as simulated.
+    pub served_seed: Option<u64>,
     /// Names whose entries have mistakes of their own, so that using one is no second mistake.
     unreadable: Vec<String>,
 }
@@ -61,6 +67,7 @@ impl Rig {
             outputs: Vec::new(),
             setpoints: Vec::new(),
             simulator: SimulatorSettings::default(),
+            served_seed: root.get("served_seed").and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
         };
         for item in root.named("devices") {
@@ -72,6 +79,14 @@ impl Rig {
         rig.simulator = SimulatorSettings::read(root.get("simulator"), &rig);
         traffic::check(&rig, document);
         rig
+    }
+
+    /// The same rig with no outputs, and with sensors only on some channels.
+    #[must_use]
+    pub fn reading_only(&self, keep: impl Fn(usize) -> bool) -> Self {
+        let sensors =
+            self.sensors.iter().enumerate().map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel))).collect();
+        Self { sensors, outputs: Vec::new(), setpoints: Vec::new(), ..self.clone() }
     }
 
     /// The index of the thing that an item names, or a problem with a suggestion.
@@ -98,23 +113,60 @@ impl Rig {
         }
     }
 
-    /// Samples a second, for a channel that is read live.
+    /// The channel that an item names, which must give its samples one by one.
+    pub fn polled_channel(&self, item: Item<'_>) -> Option<usize> {
+        let channel = self.live_channel(item)?;
+        if self.is_stream(channel) || self.layout.channels[channel].typed {
+            return item.refuse("a fast stream or a typed value cannot be used here", "name a polled channel");
+        }
+        Some(channel)
+    }
+
+    /// Samples a second, for a channel that is read live; 0 for one that is typed in.
     pub fn rate(&self, channel: usize) -> Option<f64> {
         match self.layout.channels[channel].difference {
             Some([first, second]) => Some(self.rate(first)?.min(self.rate(second)?)),
+            None if self.layout.channels[channel].typed => Some(0.0),
             None => Some(self.devices[self.sensors.get(channel)?.as_ref()?.device].rate),
         }
     }
 
     /// Whether a channel comes in blocks timed by sample count.
     pub fn is_stream(&self, channel: usize) -> bool {
-        self.sensors[channel].as_ref().is_some_and(|sensor| self.devices[sensor.device].polling().is_none())
+        self.sensors[channel].as_ref().is_some_and(|sensor| self.devices[sensor.device].is_fast())
     }
 
     /// The channels on a device, with their sensors.
     pub fn sensors_on(&self, device: usize) -> impl Iterator<Item = (usize, &Sensor)> {
         let sensors = self.sensors.iter().enumerate().filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
         sensors.filter(move |(_, sensor)| sensor.device == device)
+    }
+
+    /// The channels on a device, and the differences taken from them.
+    pub(crate) fn fed_by(&self, device: usize) -> impl Iterator<Item = usize> {
+        let on_it = move |channel: usize| self.sensors[channel].as_ref().is_some_and(|sensor| sensor.device == device);
+        (0..self.sensors.len()).filter(move |channel| {
+            on_it(*channel) || self.layout.channels[*channel].difference.is_some_and(|pair| pair.into_iter().any(on_it))
+        })
+    }
+
+    /// Each channel on a streaming device with its place in a frame, and how many places a frame has.
+    pub fn frame(&self, device: usize) -> (Vec<(usize, usize)>, usize) {
+        let mut inputs: Vec<usize> = self.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
+        inputs.sort_unstable();
+        inputs.dedup();
+        // A sound card sends all its channels; an instrument, those that it is asked for.
+        let place = |input: usize| {
+            if self.devices[device].polling().is_some() {
+                inputs.partition_point(|other| *other < input)
+            } else {
+                input
+            }
+        };
+        (
+            self.sensors_on(device).map(|(channel, sensor)| (channel, place(sensor.input))).collect(),
+            inputs.last().map_or(1, |last| place(*last) + 1),
+        )
     }
 
     /// Whether anything is wired to a device. One with nothing on it is left alone.
@@ -126,7 +178,9 @@ impl Rig {
     pub fn buses(&self) -> Vec<Vec<(usize, &Polling)>> {
         let mut buses: Vec<Vec<(usize, &Polling)>> = Vec::new();
         let used = self.devices.iter().enumerate().filter(|(index, _)| self.uses(*index));
-        for (index, polling) in used.filter_map(|(index, device)| Some((index, device.polling()?))) {
+        let polled = used.filter_map(|(index, device)| Some((index, device.polling()?)));
+        // A device that streams on its only port leaves no room there for a bus.
+        for (index, polling) in polled.filter(|(_, polling)| polling.stream.as_ref() != Some(&polling.endpoint)) {
             match buses.iter_mut().find(|bus| bus[0].1.endpoint.to_string() == polling.endpoint.to_string()) {
                 Some(bus) => bus.push((index, polling)),
                 None => buses.push(vec![(index, polling)]),

@@ -3,9 +3,9 @@
 use calibration::Curve;
 use labfile::{Item, Table};
 use physics::{Dimension, Unit};
-use protocols::Bank;
 
 use super::{Rig, keep};
+use crate::Duty;
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -20,6 +20,20 @@ pub struct Output {
     pub(crate) scale: Scale,
     /// How long it may take to reach a value, in seconds.
     pub(crate) travel: f64,
+    /// How far a closing valve goes past its target, so that it always arrives opening.
+    pub(crate) backlash: f64,
+    pub duty: Duty,
+}
+
+impl Output {
+    pub fn dimension(&self) -> Dimension {
+        self.scale.unit.dimension()
+    }
+
+    /// A value in the instrument's unit, with the conversion's last bits rounded off.
+    pub(crate) fn signal(&self, value: f64) -> f64 {
+        (self.curve.value(value) * 1e9).round() / 1e9
+    }
 }
 
 /// The values that something may be set to.
@@ -103,6 +117,11 @@ impl Setpoint {
         self.control.map(|control| control.channel)
     }
 
+    /// About the most that a channel can read, if this setpoint's loop holds it.
+    pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
+        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
+    }
+
     /// Its value when the rig is safe.
     pub fn at_rest(&self, rig: &Rig) -> f64 {
         if self.control.is_some() { 0.0 } else { rig.outputs[self.output].safe }
@@ -139,7 +158,9 @@ pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
 fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let mut table = item.table()?;
     let [device, terminal, safe] = ["device", "output", "safe"].map(|key| table.need(key));
-    let [signal, min, max] = ["signal", "min", "max"].map(|key| table.get(key));
+    let [signal, values, unit, min, max, backlash] =
+        ["signal", "range", "unit", "min", "max", "backlash"].map(|key| table.get(key));
+    let duty = Duty::read(&mut table);
     let travel = table.get("travel").and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
     let (device_item, terminal_item) = (device?, terminal?);
     let device = rig.device_named(device_item)?;
@@ -153,20 +174,35 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         return terminal_item.refuse(format!("this output is {}'s already", other.name), "each is used once");
     }
 
-    let protocols::Output { unit, range, register, .. } = &terminals[terminal];
+    let (described, range) = (&terminals[terminal], &terminals[terminal].range);
+    let unit = &match (described.unit.clone(), unit) {
+        (Some(_), Some(item)) => return item.refuse_key("the profile gives this output's unit", "remove it"),
+        (Some(unit), None) => unit,
+        (None, Some(item)) if signal.or(max).is_some() => item.unit()?,
+        _ => {
+            return table
+                .refuse("this output's unit and range are set on the instrument", "add unit = ... and max = ...");
+        }
+    };
+    if let Some(item) = values.filter(|_| signal.is_none()) {
+        return item.refuse_key("range needs a signal to go with it", "use min and max for limits");
+    }
+    if duty != Duty::default() && !described.is_switch() {
+        return table.refuse("run and rest times are for a switch", "remove min_on, min_off and starts_per_hour");
+    }
     let reach = range.map(|end| unit.to_si(end));
     let (curve, scale) = match signal {
-        None => (
-            Curve::through(reach, *range),
-            Scale { unit: unit.clone(), limits: reach, switch: register.bank == Bank::Coil },
-        ),
+        None => {
+            (Curve::through(reach, *range), Scale { unit: unit.clone(), limits: reach, switch: described.is_switch() })
+        }
         Some(item) => {
             let [closed, open] = item.pair()?.map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
             let ends = Some([closed?, open?]).filter(|[closed, open]| closed != open);
             let ends =
                 ends.or_else(|| item.refuse("the two signals are the same", "give the signals for 0 % and 100 %"))?;
-            let scale = Scale { unit: "%".parse().ok()?, limits: [0.0, 1.0], switch: false };
-            (Curve::through([0.0, 1.0], ends.map(|end| unit.express(end))), scale)
+            let shown = values.map_or("%".parse().ok(), |item| Some(item.pair()?[1].any_quantity()?.unit))?;
+            let limits = values.map_or(Some([0.0, 1.0]), |item| item.range(shown.dimension()))?;
+            (Curve::through(limits, ends.map(|end| unit.express(end))), Scale { unit: shown, limits, switch: false })
         }
     };
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
@@ -174,6 +210,10 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     if limits[0] >= limits[1] {
         return table.refuse("min is not below max", "swap them");
     }
+    let backlash = backlash.and_then(|item| match described.feedback {
+        Some(protocols::Feedback::Position(_)) => scale.read(item),
+        _ => item.refuse_key("this output does not tell its position", "remove backlash"),
+    });
     Some(Output {
         name: item.key().to_owned(),
         device,
@@ -182,6 +222,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         curve,
         scale: Scale { limits, ..scale },
         travel,
+        backlash: backlash.unwrap_or(0.0),
+        duty,
     })
 }
 
@@ -191,14 +233,11 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
     let [min, needs, response] = ["min", "needs", "response"].map(|key| table.get(key));
     let gain = table.get("gain").and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
     let (output_item, channel_item) = (output?, channel?);
-    let (output, channel) = (rig.output_named(output_item), rig.live_channel(channel_item));
+    let (output, channel) = (rig.output_named(output_item), rig.polled_channel(channel_item));
     let (output, channel) = (output?, channel?);
     if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output) {
         return output_item
             .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
-    }
-    if rig.is_stream(channel) {
-        return channel_item.refuse("a loop cannot hold a stream", "name a polled channel");
     }
     if rig.outputs.iter().enumerate().any(|(index, other)| index != output && other.name == item.key()) {
         return item.refuse_key("an output has this name too", "rename one of them");

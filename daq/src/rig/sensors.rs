@@ -4,8 +4,7 @@ use calibration::{Certificate, Curve};
 use labfile::{Document, Item, Table};
 use physics::{Dimension, Unit};
 
-use super::{Channel, Interface, Measured, Polling, Rig, SoundCard};
-use crate::Quality;
+use super::{Channel, Conversion, Interface, Measured, Polling, Rig, SoundCard};
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -13,36 +12,12 @@ pub struct Sensor {
     pub device: usize,
     /// An index into the profile's inputs, or a sound card's channel from 0.
     pub input: usize,
-    /// The unit of the raw reading.
-    pub signal_unit: Unit,
-    /// From the raw reading in SI to the value in SI.
-    pub curve: Curve,
-    /// The values that the sensor can measure.
-    pub range: Option<[f64; 2]>,
+    pub conversion: Conversion,
+    /// What it reads at rest, which is taken off every value.
+    pub zero: f64,
     pub certificate: Option<Certificate>,
     /// False for a hydrophone of unknown sensitivity, whose values stay shares of full scale.
     pub calibrated: bool,
-    /// A 4-20 mA loop, whose failure levels are those of NAMUR NE43.
-    live_zero: bool,
-}
-
-impl Sensor {
-    /// The value of a raw reading, which is NaN in a fault, and how far to trust it.
-    pub fn convert(&self, raw: f64) -> (f64, Quality) {
-        let signal = self.signal_unit.to_si(raw);
-        let value = self.curve.value(signal);
-        if !value.is_finite() || (self.live_zero && (signal <= 3.600_001e-3 || signal >= 20.999_999e-3)) {
-            return (f64::NAN, Quality::Fault);
-        }
-        let quality = match self.range {
-            // An input that saturates at the top of the range reads exactly that, so the top itself is suspect.
-            Some([low, high]) if value >= high - 1e-3 * (high - low) => Quality::OverRange,
-            // 3.8 mA, where NE43's valid band ends.
-            Some([low, high]) if value < low - 0.0125 * (high - low) => Quality::UnderRange,
-            _ => Quality::Good,
-        };
-        (value, quality)
-    }
 }
 
 /// The keys that say how a channel is wired.
@@ -54,13 +29,16 @@ struct Wiring<'a> {
     range: Option<Item<'a>>,
     sensitivity: Option<Item<'a>>,
     gain: Option<Item<'a>>,
+    shunt: Option<Item<'a>>,
+    zero: Option<Item<'a>>,
 }
 
 impl<'a> Wiring<'a> {
     fn of(table: &mut Table<'a>) -> Self {
-        let keys = ["device", "input", "certificate", "signal", "range", "sensitivity", "gain"];
-        let [device, input, certificate, signal, range, sensitivity, gain] = keys.map(|key| table.get(key));
-        Self { device, input, certificate, signal, range, sensitivity, gain }
+        let keys = ["device", "input", "certificate", "signal", "range", "sensitivity", "gain", "shunt", "zero"];
+        let [device, input, certificate, signal, range, sensitivity, gain, shunt, zero] =
+            keys.map(|key| table.get(key));
+        Self { device, input, certificate, signal, range, sensitivity, gain, shunt, zero }
     }
 }
 
@@ -73,10 +51,11 @@ pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
     for (index, mut table) in tables.into_iter().enumerate() {
         let channel = &rig.layout.channels[index];
         let (sensor, broken) = match channel.difference {
-            Some(pair) if pair.iter().any(|other| rig.is_stream(*other)) => {
-                (table.refuse("a difference of streams is not supported", "take it between polled channels"), true)
+            Some(pair) if pair.iter().any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) => {
+                (table.refuse("a difference needs channels that are read a sample at a time", "name polled ones"), true)
             }
             Some(pair) => (None, pair.iter().any(|other| rig.is_unreadable(&rig.layout.channels[*other].name))),
+            None if channel.typed => (None, false),
             None if !table.has("device") && !table.has("input") => {
                 know_keys(&mut table);
                 (None, false)
@@ -88,6 +67,8 @@ pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
             }
         };
         rig.unreadable.extend(broken.then(|| channel.name.clone()));
+        let certified = sensor.as_ref().and_then(|sensor| Some(sensor.certificate.as_ref()?.accuracy));
+        rig.layout.channels[index].accuracy = channel.accuracy.or(certified);
         rig.sensors.push(sensor);
     }
 }
@@ -101,7 +82,17 @@ fn read(rig: &Rig, channel: &Channel, table: &mut Table<'_>, document: &Document
         Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),
         Interface::Sound(card) => sound(device, card, channel, input?, &wiring),
     }?;
-    if let Some((other, _)) = rig.sensors_on(device).find(|(_, other)| other.input == sensor.input) {
+    if rig.devices[device].is_fast() && !sensor.conversion.curve.is_straight() {
+        return wiring.certificate?.refuse(
+            "a stream of 1 kHz or more needs a straight-line calibration",
+            "fit a line, or stream more slowly",
+        );
+    }
+    // A valve's position may serve again as the flow through it, but two taps on one input are a slip.
+    let twin = |(other, theirs): &(usize, &Sensor)| {
+        theirs.input == sensor.input && rig.layout.channels[*other].measured == channel.measured
+    };
+    if let Some((other, _)) = rig.sensors_on(device).find(twin) {
         return input?.refuse(
             format!("this input is {}'s already", rig.layout.channels[other].name),
             "each input feeds one channel",
@@ -125,7 +116,7 @@ fn polled(
     let inputs = &polling.profile.inputs;
     let input = item.one_of("input", &inputs.iter().map(|input| input.name.as_str()).collect::<Vec<_>>())?;
     let dimension = channel.measured.dimension();
-    let signal_unit = match (&inputs[input].unit, &channel.unit) {
+    let raw_unit = match (&inputs[input].unit, &channel.unit) {
         (Some(fixed), Some(given)) if fixed != given => {
             return item.refuse(format!("this input always sends {fixed}, not {given}"), "remove the channel's unit");
         }
@@ -136,6 +127,15 @@ fn polled(
             return item.refuse("the unit of this input is set on the instrument", help);
         }
     };
+    let shunt = match wiring.shunt {
+        Some(item) if raw_unit.dimension() != Dimension::VOLTAGE => {
+            return item.refuse_key("only a voltage input takes a shunt", "remove it");
+        }
+        Some(item) => Some(item.positive(Dimension::RESISTANCE)?),
+        None => None,
+    };
+    let signal_unit = if shunt.is_some() { Unit::si(Dimension::CURRENT) } else { raw_unit.clone() };
+    let zero = wiring.zero.and_then(|item| item.measure(dimension)).map_or(0.0, |zero| zero.value * zero.unit.scale());
     let mut range = wiring.range.map_or(Some(None), |item| item.range(dimension).map(Some))?;
     let mut certificate = None;
     let curve = match (wiring.certificate, wiring.signal) {
@@ -164,13 +164,18 @@ fn polled(
             return item.refuse(message, "correct the unit, or add a certificate, or signal and range");
         }
     };
-    let current = signal_unit.dimension() == Dimension::CURRENT;
-    let live_zero = current && range.is_some_and(|range| range.iter().all(|end| curve.signal(*end, 0.012) > 3.7e-3));
-    Some(Sensor { device, input, signal_unit, curve, range, certificate, calibrated: true, live_zero })
+    Some(Sensor {
+        device,
+        input,
+        conversion: Conversion::new(raw_unit, shunt, curve, range),
+        zero,
+        certificate,
+        calibrated: true,
+    })
 }
 
 fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
-    if let Some(stray) = wiring.certificate.or(wiring.signal).or(wiring.range) {
+    if let Some(stray) = wiring.certificate.or(wiring.signal).or(wiring.range).or(wiring.shunt).or(wiring.zero) {
         return stray.refuse_key("this key is for a polled sensor", "a hydrophone takes sensitivity and gain");
     }
     if channel.measured != Measured::Sound {
@@ -199,16 +204,13 @@ fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wir
             Some(volts / (sensitivity * gain?))
         }
     };
-    Some(Sensor {
-        device,
-        input,
-        signal_unit: Unit::si(Dimension::NONE),
-        curve: Curve::through([0.0, 1.0], [0.0, pascals.unwrap_or(1.0)]),
-        range: None,
-        certificate: None,
-        calibrated: pascals.is_some(),
-        live_zero: false,
-    })
+    let conversion = Conversion::new(
+        Unit::si(Dimension::NONE),
+        None,
+        Curve::through([0.0, 1.0], [0.0, pascals.unwrap_or(1.0)]),
+        None,
+    );
+    Some(Sensor { device, input, conversion, zero: 0.0, certificate: None, calibrated: pascals.is_some() })
 }
 
 /// An amplitude ratio written as `"40 dB"`. Reports nothing.

@@ -3,7 +3,7 @@
 use labfile::Item;
 use physics::Dimension;
 
-use super::Rig;
+use super::{Fault, Rig};
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -25,6 +25,11 @@ pub struct SimulatorSettings {
     pub warming: f64,
     /// Multiplies every sensor's noise, offset and drift.
     pub noise: f64,
+    /// How fast the streams' own clocks run.
+    pub clock_error: f64,
+    /// When a pressure pulse reaches every tap and hydrophone at once.
+    pub pulses: Vec<f64>,
+    pub faults: Vec<Fault>,
 }
 
 impl SimulatorSettings {
@@ -37,6 +42,7 @@ impl SimulatorSettings {
                 |item| rig.output_named(item),
             )
         });
+        let [pulses, faults] = ["pulses", "fault"].map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
         let (length, diameter) =
             rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
         let mut within =
@@ -53,6 +59,9 @@ impl SimulatorSettings {
             leak_travel: within("leak_travel", Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
             warming: within("warming", Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
             noise: within("noise", Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
+            clock_error: within("clock_error", Dimension::NONE, -0.01, 0.01).unwrap_or(30e-6),
+            pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
+            faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),
         }
     }
 }

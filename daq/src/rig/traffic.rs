@@ -3,20 +3,49 @@
 use labfile::Document;
 use protocols::{Endpoint, Instrument};
 
-use super::{Polling, Rig};
+use super::{Device, Polling, Rig};
 
 /// The share of a bus's time that polls and control may take. The rest is for retries and commands.
 const MOST_LOAD: f64 = 0.9;
 
 impl Rig {
-    /// The driver for a device, polling the inputs that channels use.
+    /// The driver for a device, polling the inputs that channels use and those that show an output's state.
     pub(crate) fn instrument(&self, device: usize, polling: &Polling) -> Instrument {
-        let inputs: Vec<usize> = self.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
+        let polled = self.sensors_on(device).filter(|_| polling.stream.is_none());
+        let mut inputs: Vec<_> =
+            polled.map(|(_, sensor)| (sensor.input, Some(sensor.conversion.raw_unit.clone()))).collect();
+        let terminals = self
+            .outputs
+            .iter()
+            .filter(|output| output.device == device)
+            .map(|output| &polling.profile.outputs[output.terminal]);
+        inputs.extend(terminals.filter_map(|terminal| Some((terminal.feedback?.input(), None))));
         Instrument::new(polling.profile.clone(), polling.address, polling.timeout, &inputs)
     }
 }
 
 pub(super) fn check(rig: &Rig, document: &Document) {
+    for (index, device) in rig.devices.iter().enumerate() {
+        let Some(Polling { stream: Some(stream), .. }) = device.polling() else { continue };
+        let sharing = |(other, theirs): &(usize, &Device)| {
+            *other != index && theirs.polling().is_some_and(|p| p.endpoint.to_string() == stream.to_string())
+        };
+        if let Some((_, other)) = rig.devices.iter().enumerate().find(sharing) {
+            document.report(
+                device
+                    .place
+                    .problem(format!("a stream cannot share its port with {}", other.name))
+                    .help("give it a port of its own"),
+            );
+        }
+        // An Omega's packet is six bytes. A T7 converts 100,000 samples a second at most.
+        if stream.wire_time(6).as_secs_f64() * device.rate > MOST_LOAD || device.rate * rig.frame(index).1 as f64 > 1e5
+        {
+            document.report(
+                device.place.problem(format!("{} cannot carry this stream", device.name)).help("lower the rate"),
+            );
+        }
+    }
     for bus in rig.buses() {
         let (first, endpoint) = (&rig.devices[bus[0].0], &bus[0].1.endpoint);
         for (at, (index, polling)) in bus.iter().enumerate() {
@@ -25,6 +54,10 @@ pub(super) fn check(rig: &Rig, document: &Document) {
                 let message =
                     format!("{} shares its port with {}, but not its line settings", device.label(), first.label());
                 document.report(device.place.problem(message).help("give both the same baud, parity and stop_bits"));
+            }
+            if polling.profile.protocol != bus[0].1.profile.protocol {
+                let message = format!("{} shares its port with {}, but not its protocol", device.label(), first.name);
+                document.report(device.place.problem(message).help("give each protocol a port of its own"));
             }
             if let Some((other, _)) = bus[..at].iter().find(|(_, other)| other.address == polling.address) {
                 let message = format!("{} has the same address as {}", device.label(), rig.devices[*other].name);
@@ -62,6 +95,6 @@ fn load(rig: &Rig, device: usize, polling: &Polling) -> (usize, f64, f64) {
         .filter_map(|setpoint| rig.rate(setpoint.channel()?))
         .map(|rate| rate.min(crate::control::MOST_WRITES))
         .sum();
-    let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig.devices[device].rate;
+    let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig.devices[device].poll_rate();
     (device, polls, instrument.write_time(&polling.endpoint).as_secs_f64() * writes)
 }

@@ -1,8 +1,10 @@
 //! Streams: samples that come in blocks on a clock of their own, such as a sound card's.
 
+mod dealer;
 #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
 pub(crate) mod soundcard;
 mod timing;
+mod wired;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -11,8 +13,8 @@ use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
 use crate::live::Shared;
-use crate::{Block, Event};
-use timing::StreamClock;
+use crate::{Event, Interface, SoundCard};
+use dealer::Dealer;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -27,6 +29,8 @@ pub enum StreamError {
     Unsupported { inputs: usize, rate: u32 },
     #[error("the sound card failed: {0}")]
     Card(String),
+    #[error("{0}")]
+    Wired(String),
 }
 
 /// What a stream's source sends.
@@ -55,53 +59,39 @@ impl Feed {
     }
 }
 
-/// Puts a device's blocks on the rig's clock, and reports what is missing from them.
+pub(crate) async fn open(shared: &Arc<Shared>, device: usize) -> Result<Feed, StreamError> {
+    match &shared.rig.devices[device].interface {
+        Interface::Sound(card @ SoundCard { served: None, .. }) => shared.connector.sound(&shared.rig, device, card),
+        _ => wired::open(shared, device).await,
+    }
+}
+
+/// Hands on a device's samples, and reports what is missing from them.
 pub(crate) async fn run(shared: Arc<Shared>, index: usize, mut feed: Feed) {
     const STALL: Duration = Duration::from_secs(1);
     let device = &shared.rig.devices[index];
-    let channels: Vec<(usize, usize)> =
-        shared.rig.sensors_on(index).map(|(channel, sensor)| (channel, sensor.input)).collect();
-    let mut clock = StreamClock::new(device.rate);
+    let mut dealer = Dealer::new(shared.clone(), index);
     let (mut heard, mut trouble) = (shared.clock.now(), None);
     loop {
         match timeout(STALL, feed.captures.recv()).await {
+            Ok(Some(Capture::Frames(frames, _))) if frames.len() < feed.width => {}
             Ok(Some(Capture::Frames(frames, arrived))) => {
                 (heard, trouble) = (shared.clock.at(arrived), None);
-                let stamp = clock.stamp(frames.len() / feed.width, heard);
-                if let Some(rate) = stamp.runaway {
+                if let Some(rate) = dealer.deal(&frames, feed.width, heard) {
                     let text = format!("{} runs at {rate:.0} Hz, not {} Hz", device.name, device.rate);
                     return shared.emit(Event::Fault { t: heard, text });
                 }
-                for &(channel, input) in &channels {
-                    if let Some(loss) = &stamp.loss {
-                        let cause = format!("{}: about {} samples were lost", device.name, loss.frames);
-                        shared.emit(Event::Lost {
-                            channel,
-                            from: loss.from - device.latency,
-                            to: stamp.t - device.latency,
-                            cause,
-                        });
-                    }
-                    let samples = frames.iter().skip(input).step_by(feed.width).copied().collect();
-                    shared.emit(Event::Block(Block {
-                        channel,
-                        t: stamp.t - device.latency,
-                        first: stamp.first,
-                        rate: stamp.rate,
-                        samples,
-                    }));
-                }
                 continue;
             }
-            Ok(Some(Capture::Overrun)) => clock.overrun(),
+            Ok(Some(Capture::Overrun)) => dealer.overrun(),
             Ok(Some(Capture::Failed(error))) => trouble = Some(error.to_string()),
             Ok(None) => tokio::time::sleep(STALL).await,
             Err(_) => {}
         }
         let t = shared.clock.now();
-        if t - heard >= STALL.as_secs_f64() {
+        if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {
             let cause = format!("{}: {}", device.name, trouble.as_deref().unwrap_or("the stream has stalled"));
-            for &(channel, _) in &channels {
+            for channel in shared.rig.fed_by(index) {
                 shared.emit(Event::Missed { channel, t: heard, cause: cause.clone() });
             }
             if t - heard > device.give_up {

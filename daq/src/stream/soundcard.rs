@@ -24,6 +24,10 @@ fn label(device: &cpal::Device) -> String {
     device.description().map_or(id.clone(), |description| format!("{} ({id})", description.name()))
 }
 
+pub(crate) fn inputs() -> Vec<String> {
+    cpal::default_host().input_devices().into_iter().flatten().map(|device| label(&device)).collect()
+}
+
 fn find(name: Option<&str>) -> Result<cpal::Device, StreamError> {
     let host = cpal::default_host();
     if let Some(device) = name.is_none().then(|| host.default_input_device()).flatten() {

@@ -67,11 +67,21 @@ pub(super) struct StreamClock {
     /// Closed buckets that were all late: when the first began, and each one's least lag.
     late: Option<(f64, Vec<f64>)>,
     overrun: bool,
+    skipped: bool,
 }
 
 impl StreamClock {
     pub(super) fn new(nominal: f64) -> Self {
-        Self { nominal, frames: 0, started: None, trend: Trend::default(), bucket: None, late: None, overrun: false }
+        Self {
+            nominal,
+            frames: 0,
+            started: None,
+            trend: Trend::default(),
+            bucket: None,
+            late: None,
+            overrun: false,
+            skipped: false,
+        }
     }
 
     /// The driver says that frames were lost before the next block.
@@ -118,9 +128,16 @@ impl StreamClock {
             return None;
         }
         self.bucket = None;
-        if least <= LOSS {
+        // A slow stream's samples are too few in a bucket to show less than most of a period.
+        let jitter = LOSS.max(0.75 / self.nominal);
+        if least <= jitter {
             self.late = None;
-            self.trend.add(self.seconds(), self.trend.at(self.seconds()) + least);
+            // A jump, or the error in a loss's estimate, moves the offset and says nothing of the drift.
+            if std::mem::take(&mut self.skipped) || least < -jitter {
+                self.trend.mean[1] += least;
+            } else {
+                self.trend.add(self.seconds(), self.trend.at(self.seconds()) + least);
+            }
             return None;
         }
         // The loss may lie in the bucket before, whose least lag was from before it.
@@ -135,7 +152,7 @@ impl StreamClock {
     fn skip(&mut self, from: f64, seconds: f64) -> Loss {
         let frames = ((seconds * self.nominal).round() as u64).max(1);
         self.frames += frames;
-        (self.bucket, self.late) = (None, None);
+        (self.bucket, self.late, self.skipped) = (None, None, true);
         Loss { from, frames }
     }
 }
@@ -180,7 +197,7 @@ mod tests {
             let losses: Vec<_> = stamps.iter().filter_map(|(stamp, _)| Some((stamp.loss.as_ref()?, stamp.t))).collect();
             let [(loss, to)] = losses[..] else { panic!("{} losses", losses.len()) };
             assert!(loss.frames.abs_diff(2880) < 400 && loss.from <= 25.001 && to >= 25.059);
-            assert!(stamps[1200..].iter().all(|(stamp, truth)| (stamp.t - truth).abs() < 5e-3));
+            assert!(stamps[1200..].iter().all(|(stamp, truth)| (stamp.t - truth).abs() < 2e-3));
         }
     }
 

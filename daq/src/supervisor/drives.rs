@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use protocols::Poll;
+
+use super::following::Following;
 use crate::bus::{BusError, Command};
 use crate::control::{Controller, MOST_WRITES};
 use crate::live::Shared;
@@ -23,6 +26,11 @@ struct Drive {
     last_write: f64,
     last_reading: f64,
     warned: bool,
+    following: Following,
+    /// A value that waits for a valve to get below it, or for a compressor's timer.
+    held: Option<f64>,
+    /// When a switch went on and off.
+    switchings: Vec<(f64, bool)>,
 }
 
 pub(super) struct Drives {
@@ -54,13 +62,79 @@ impl Drives {
             direct = (value == 0.0).then(|| self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output].safe);
         }
         drive.awaited = direct.is_some();
-        match direct {
-            Some(value) => self.write(setpoint, value),
-            None => self.shared.emit(Event::Applied { setpoint }),
+        let Some(value) = direct else { return self.shared.emit(Event::Applied { setpoint }) };
+        let (output, t) =
+            (&self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output], self.shared.clock.now());
+        drive.held = None;
+        if let Some((until, why)) = output.duty.delay(&drive.switchings, value != 0.0, t) {
+            drive.held = Some(value);
+            let text =
+                format!("{} waits {:.0} s to go {}, for its {why}", output.name, until - t, output.scale.show(value));
+            self.shared.emit(Event::Notice { t, text });
+        } else if output.backlash > 0.0
+            && value > output.scale.limits[0]
+            && drive.following.commanded().is_some_and(|before| value < before)
+        {
+            drive.held = Some(value);
+            self.write(setpoint, (value - output.backlash).max(output.scale.limits[0]));
+        } else {
+            self.write(setpoint, value);
         }
     }
 
-    pub(super) fn follow(&mut self, sample: &Sample) {
+    pub(super) fn recall(&mut self, output: usize, switchings: Vec<(f64, bool)>) {
+        if let Some(setpoint) = self.setpoint_of(output) {
+            let now = self.shared.clock.now();
+            self.drives[setpoint].switchings = switchings.into_iter().map(|(ago, on)| (now - ago, on)).collect();
+        }
+    }
+
+    fn setpoint_of(&self, output: usize) -> Option<usize> {
+        self.shared.rig.setpoints.iter().position(|setpoint| setpoint.output == output)
+    }
+
+    /// Checks that a device's valves and motors do as they were told.
+    pub(super) fn observe(&mut self, device: usize, poll: &Poll) {
+        let (shared, t) = (self.shared.clone(), self.shared.clock.now());
+        for (index, setpoint) in shared.rig.setpoints.iter().enumerate() {
+            let (drive, output) = (&mut self.drives[index], &shared.rig.outputs[setpoint.output]);
+            if output.device != device || shared.is_latched() {
+                continue;
+            }
+            match drive.following.observe(&shared.rig.devices[device], output, poll, t) {
+                Err(text) => shared.emit(Event::Fault { t, text }),
+                Ok(arrived) => {
+                    let idle = !drive.writing && drive.wanted.is_none();
+                    if let Some(value) = drive.held.take_if(|_| arrived && idle && output.backlash > 0.0) {
+                        self.write(index, value);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Notes and reports a value that an output has taken.
+    pub(super) fn commanded(&mut self, output: usize, value: f64) {
+        let t = self.shared.clock.now();
+        if let Some(setpoint) = self.setpoint_of(output) {
+            let drive = &mut self.drives[setpoint];
+            drive.following.command(value, t);
+            if drive.switchings.last().is_some_and(|(_, on)| *on) != (value != 0.0) {
+                drive.switchings.push((t, value != 0.0));
+            }
+        }
+        self.shared.emit(Event::Command { output, t, value });
+    }
+
+    /// Gives samples to the control loops, and reports them.
+    pub(super) fn pass_on(&mut self, samples: Vec<Sample>) {
+        for sample in samples {
+            self.follow(&sample);
+            self.shared.emit(Event::Sample(sample));
+        }
+    }
+
+    fn follow(&mut self, sample: &Sample) {
         for setpoint in 0..self.drives.len() {
             let drive = &mut self.drives[setpoint];
             if sample.quality != Quality::Good || self.shared.rig.setpoints[setpoint].channel() != Some(sample.channel)
@@ -87,15 +161,17 @@ impl Drives {
     }
 
     pub(super) fn written(&mut self, output: usize, value: f64, outcome: Result<(), BusError>) {
+        let Some(setpoint) = self.setpoint_of(output) else { return };
+        if outcome.is_ok() {
+            self.commanded(output, value);
+        }
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
-        let Some(setpoint) = rig.setpoints.iter().position(|setpoint| setpoint.output == output) else { return };
         let drive = &mut self.drives[setpoint];
         drive.writing = false;
         match outcome {
             Ok(()) => {
                 drive.failing = None;
-                self.shared.emit(Event::Command { output, t, value });
-                if drive.wanted.is_none() && std::mem::take(&mut drive.awaited) {
+                if drive.wanted.or(drive.held).is_none() && std::mem::take(&mut drive.awaited) {
                     self.shared.emit(Event::Applied { setpoint });
                 }
                 if let Some(next) = drive.wanted {
@@ -123,6 +199,12 @@ impl Drives {
         let (shared, t) = (self.shared.clone(), self.shared.clock.now());
         for (index, setpoint) in shared.rig.setpoints.iter().enumerate() {
             if let Drive { wanted: Some(value), writing: false, .. } = self.drives[index] {
+                self.write(index, value);
+            }
+            let (drive, duty) = (&mut self.drives[index], shared.rig.outputs[setpoint.output].duty);
+            let allowed =
+                |value: &mut f64| setpoint.is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none();
+            if let Some(value) = drive.held.take_if(allowed) {
                 self.write(index, value);
             }
             let drive = &mut self.drives[index];

@@ -4,6 +4,7 @@
 //! stop control.
 
 mod drives;
+mod following;
 mod readings;
 
 use std::sync::Arc;
@@ -13,7 +14,6 @@ use protocols::Poll;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use crate::Event;
 use crate::bus::BusError;
 use crate::live::Shared;
 use drives::Drives;
@@ -42,6 +42,15 @@ pub(crate) enum Report {
         setpoint: usize,
         value: f64,
     },
+    /// One frame of a slow stream: its time, and each channel's raw reading.
+    Streamed {
+        t: f64,
+        readings: Vec<(usize, f64)>,
+    },
+    Recall {
+        output: usize,
+        switchings: Vec<(f64, bool)>,
+    },
     Tare {
         channel: usize,
         by: f64,
@@ -65,19 +74,19 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
         match report {
             None => return,
             Some(Report::Polled { device, outcome: Ok(poll), .. }) => {
-                for sample in readings.take(device, &poll) {
-                    drives.follow(&sample);
-                    shared.emit(Event::Sample(sample));
-                }
+                drives.observe(device, &poll);
+                drives.pass_on(readings.take(device, &poll));
             }
+            Some(Report::Streamed { t, readings: raw }) => {
+                drives.pass_on(readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false));
+            }
+            Some(Report::Recall { output, switchings }) => drives.recall(output, switchings),
             Some(Report::Polled { device, due, outcome: Err(error) }) => readings.fail(device, due, &error),
             Some(Report::Skipped { device, due }) => {
                 readings.miss(device, due, "the bus was too busy to poll it in time")
             }
             Some(Report::Written { output, value, outcome }) => drives.written(output, value, outcome),
-            Some(Report::MadeSafe { output }) => {
-                shared.emit(Event::Command { output, t: shared.clock.now(), value: shared.rig.outputs[output].safe });
-            }
+            Some(Report::MadeSafe { output }) => drives.commanded(output, shared.rig.outputs[output].safe),
             Some(Report::Set { setpoint, value }) => drives.set(setpoint, value),
             Some(Report::Tare { channel, by }) => readings.tare(channel, by),
         }

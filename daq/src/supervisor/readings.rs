@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use crate::bus::BusError;
 use crate::live::Shared;
-use crate::{Event, Quality, Sample};
+use crate::{Event, Quality, Sample, Sensor};
 
 #[derive(Clone, Default)]
 struct Health {
@@ -29,7 +29,8 @@ impl Readings {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
         let (devices, channels) = (shared.rig.devices.len(), shared.rig.sensors.len());
         let health = vec![Health { answered: shared.clock.now(), ..Health::default() }; devices];
-        Self { shared, health, tares: vec![0.0; channels], unpaired: vec![[None; 2]; channels] }
+        let tares = shared.rig.sensors.iter().map(|sensor| sensor.as_ref().map_or(0.0, |sensor| sensor.zero)).collect();
+        Self { shared, health, tares, unpaired: vec![[None; 2]; channels] }
     }
 
     pub(super) fn tare(&mut self, channel: usize, by: f64) {
@@ -40,14 +41,23 @@ impl Readings {
     pub(super) fn take(&mut self, device: usize, poll: &Poll) -> Vec<Sample> {
         self.note_answer(device, poll.fault.as_deref());
         let shared = self.shared.clone();
-        let mut samples = Vec::new();
-        for (channel, sensor) in shared.rig.sensors_on(device) {
-            let Some(reading) = poll.readings.iter().find(|reading| reading.input == sensor.input) else { continue };
-            let (value, quality) =
-                if poll.fault.is_some() { (f64::NAN, Quality::Fault) } else { sensor.convert(reading.value) };
-            let t = shared.clock.at(reading.at) - shared.rig.devices[device].latency;
-            samples.push(Sample { channel, t, raw: Some(reading.value), value: value - self.tares[channel], quality });
-        }
+        let latency = shared.rig.devices[device].latency;
+        let reading = |(channel, sensor): (usize, &Sensor)| {
+            let reading = poll.readings.iter().find(|reading| reading.input == sensor.input)?;
+            Some((channel, shared.clock.at(reading.at) - latency, reading.value))
+        };
+        self.convert(shared.rig.sensors_on(device).filter_map(reading), poll.fault.is_some())
+    }
+
+    /// The samples for some channels' times and raw readings, and the differences that they complete.
+    pub(super) fn convert(&mut self, readings: impl Iterator<Item = (usize, f64, f64)>, faulty: bool) -> Vec<Sample> {
+        let shared = self.shared.clone();
+        let sample = |(channel, t, raw): (usize, f64, f64)| {
+            let sensor = shared.rig.sensors[channel].as_ref()?;
+            let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(raw) };
+            Some(Sample { channel, t, raw: Some(raw), value: value - self.tares[channel], quality })
+        };
+        let mut samples: Vec<Sample> = readings.filter_map(sample).collect();
         for (channel, pair) in
             shared.rig.layout.channels.iter().enumerate().filter_map(|(i, c)| Some((i, c.difference?)))
         {
@@ -93,20 +103,20 @@ impl Readings {
 
     pub(super) fn miss(&self, device: usize, due: Instant, cause: &str) {
         let rig = &self.shared.rig;
-        let on_device = |channel: usize| rig.sensors[channel].as_ref().is_some_and(|sensor| sensor.device == device);
-        for (channel, layout) in rig.layout.channels.iter().enumerate() {
-            if on_device(channel) || layout.difference.is_some_and(|pair| pair.into_iter().any(on_device)) {
-                let cause = format!("{}: {cause}", rig.devices[device].name);
-                self.shared.emit(Event::Missed { channel, t: self.shared.clock.at(due), cause });
-            }
+        for channel in rig.fed_by(device).filter(|_| !rig.devices[device].is_streamed()) {
+            let cause = format!("{}: {cause}", rig.devices[device].name);
+            self.shared.emit(Event::Missed {
+                channel,
+                t: self.shared.clock.at(due) - rig.devices[device].latency,
+                cause,
+            });
         }
     }
 
     pub(super) fn watch(&mut self) {
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
         for (index, (device, health)) in rig.devices.iter().zip(&mut self.health).enumerate() {
-            if device.polling().is_some() && rig.uses(index) && t - health.answered > device.give_up && !health.given_up
-            {
+            if self.shared.is_on_a_bus(index) && t - health.answered > device.give_up && !health.given_up {
                 health.given_up = true;
                 let cause = health.error.as_deref().unwrap_or("it was not polled");
                 let text = format!("{} gave no reading for {} s: {cause}", device.label(), device.give_up);

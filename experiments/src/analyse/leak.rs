@@ -2,18 +2,19 @@
 
 use std::ops::Range;
 
-use analysis::{LeakCheck, Line, Meter, Series, Tap, check_gradient};
+use analysis::{Line, Meter, Series, Tap, check_gradient};
 use daq::{Channel, Measured};
-use physics::ATMOSPHERE;
+use physics::{ATMOSPHERE, Liquid};
+use serde_json::{Value, json};
 
-use super::{AnalyseError, METHODS, Recording, Request};
+use super::{AnalyseError, METHODS, Recording, Request, stats};
 
 pub(super) fn check(
     recording: &Recording,
     request: &Request,
     baseline: Range<f64>,
     end: f64,
-) -> Result<LeakCheck, AnalyseError> {
+) -> Result<Value, AnalyseError> {
     if let Some(method) = request.method.as_ref().filter(|method| !METHODS.contains(&method.as_str())) {
         return Err(AnalyseError::NoMethod(method.clone(), METHODS.join(", ")));
     }
@@ -54,6 +55,11 @@ pub(super) fn check(
             {
                 line.inflow = Some(meter(series(channel)?));
             }
+            Measured::GlycerolFraction => {
+                line.liquid = recording
+                    .typed(&channel.name, end)?
+                    .map_or(line.liquid, |share| Liquid::Glycerol(share.clamp(0.0, 1.0)))
+            }
             Measured::Temperature if line.temperature.is_none() => {
                 let temperature = series(channel)?;
                 // No liquid in a loop is this cold, so the column is in degrees and does not say so.
@@ -67,5 +73,17 @@ pub(super) fn check(
             _ => {}
         }
     }
-    Ok(check_gradient(&line, baseline, end))
+    let mut result = json!(check_gradient(&line, baseline.clone(), end));
+    let last_quarter = end - (end - baseline.end) / 4.0..end;
+    for section in result["sections"].as_array_mut().into_iter().flatten() {
+        let [from, to] = ["from", "to"].map(|key| section[key].as_str().unwrap_or_default().to_owned());
+        let length = section["equivalent_length_m"].as_f64().unwrap_or(f64::NAN);
+        for (key, window) in
+            [("baseline_uncertainty_pa_per_m", &baseline), ("final_uncertainty_pa_per_m", &last_quarter)]
+        {
+            let drop = stats::mean_difference(recording, [&from, &to], window).ok();
+            section[key] = json!(drop.map(|drop| drop.per_length(length, layout).uncertainty.expanded()));
+        }
+    }
+    Ok(result)
 }

@@ -3,16 +3,17 @@
 mod leak;
 mod recording;
 mod request;
+pub(crate) mod stats;
 
 use std::ops::Range;
 
-use analysis::{AnalysisError, Spectrum, Welch, count_slugs, describe};
+use analysis::{AnalysisError, Spectrum, Welch, count_slugs};
 use labfile::Problem;
 use physics::{Dimension, Unit};
 pub use recording::Recording;
 pub use request::{Kind, Request, Span};
 pub(crate) use request::{METHODS, default_channel};
-use serde_json::{Map, Value, json};
+use serde_json::{Value, json};
 use store::StoreError;
 
 /// A spectrum's segment, unless the recording is too short for a few of them.
@@ -49,6 +50,8 @@ pub enum AnalyseError {
     NoBaseline,
     #[error("there is no leak method \"{0}\" in this version; choose from {1}")]
     NoMethod(String, String),
+    #[error("{0}: {1}")]
+    Unsuitable(String, &'static str),
     #[error("{0}, channel {1}: {2}")]
     Analysis(String, String, AnalysisError),
 }
@@ -78,9 +81,9 @@ pub fn analyse(recording: &Recording, request: &Request) -> Result<Value, Analys
     let findings = match request.kind {
         Kind::Leak => {
             result["method"] = METHODS[0].into();
-            json!(leak::check(recording, request, baseline.ok_or(AnalyseError::NoBaseline)?, window.end)?)
+            leak::check(recording, request, baseline.ok_or(AnalyseError::NoBaseline)?, window.end)?
         }
-        Kind::Stats => json!({ "channels": stats(recording, request, &window)? }),
+        Kind::Stats => json!({ "channels": stats::of_channels(recording, request, &window)? }),
         Kind::Slugs | Kind::Spectrum => {
             let channel = channel(recording, request)?;
             let dimension = recording.dimension(&channel)?;
@@ -93,10 +96,9 @@ pub fn analyse(recording: &Recording, request: &Request) -> Result<Value, Analys
                 {
                     return Err(AnalyseError::WrongHeight(given, channel));
                 }
-                let slugs = count_slugs(
-                    &recording.series(&channel, &window)?,
-                    height.map(|height| height.value * height.unit.scale()),
-                );
+                let height = height.map(|height| height.value * height.unit.scale());
+                result["min_height"] = json!(height);
+                let slugs = count_slugs(&recording.series(&channel, &window)?, height);
                 json!(slugs.map_err(|error| failed(recording, &channel, error))?)
             } else {
                 let found = spectrum(recording, &channel, &window, request.segment)?;
@@ -124,7 +126,7 @@ fn si_symbol(dimension: Option<Dimension>) -> Option<String> {
     dimension.map(|dimension| Unit::si(dimension).to_string())
 }
 
-fn window(recording: &Recording, request: &Request) -> Result<Range<f64>, AnalyseError> {
+pub(crate) fn window(recording: &Recording, request: &Request) -> Result<Range<f64>, AnalyseError> {
     let whole = match (&request.window, recording.windows.last()) {
         (Some(span), _) => recording.span(span)?,
         (None, Some(last)) if request.from.or(request.to).is_none() => last.start_s..last.end_s,
@@ -151,38 +153,6 @@ fn channel(recording: &Recording, request: &Request) -> Result<String, AnalyseEr
         .or(only)
         .or(usual)
         .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), names.join(", ")))
-}
-
-/// The channel asked for, or every one that can be described, less a run's streams.
-fn stats(recording: &Recording, request: &Request, window: &Range<f64>) -> Result<Map<String, Value>, AnalyseError> {
-    let of = |channel: &str| -> Result<Value, AnalyseError> {
-        let mut stats = json!(
-            describe(recording.series(channel, window)?.values()).map_err(|error| failed(recording, channel, error))?
-        );
-        stats["unit"] = json!(si_symbol(recording.dimension(channel)?));
-        Ok(stats)
-    };
-    if let Some(channel) = &request.channel {
-        return Ok(Map::from_iter([(channel.clone(), of(channel)?)]));
-    }
-    let mut names = recording.names();
-    if names.iter().any(|name| recording.stream(name).is_none()) {
-        names.retain(|name| recording.stream(name).is_none());
-    }
-    let outcomes: Vec<(String, Result<Value, AnalyseError>)> =
-        names.into_iter().map(|name| (name.clone(), of(&name))).collect();
-    if outcomes.iter().all(|(_, outcome)| outcome.is_err()) {
-        return outcomes.into_iter().map(|(name, outcome)| Ok((name, outcome?))).collect();
-    }
-    let unknown = |error: AnalyseError| {
-        let mut stats = Map::from_iter(
-            ["n", "mean", "std", "rms", "skewness", "kurtosis", "anderson_darling"]
-                .map(|key| (key.to_owned(), Value::Null)),
-        );
-        stats.insert("reason".into(), error.to_string().into());
-        Value::Object(stats)
-    };
-    Ok(outcomes.into_iter().map(|(name, outcome)| (name, outcome.unwrap_or_else(unknown))).collect())
 }
 
 fn spectrum(

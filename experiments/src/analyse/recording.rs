@@ -10,6 +10,7 @@ use physics::{Dimension, Unit};
 use store::{Database, Sheet, StoredChannel, Wav, Window};
 
 use super::{AnalyseError, Span};
+use crate::campaign::describe::Calibration;
 
 enum Data {
     Run(Database, Vec<StoredChannel>),
@@ -19,19 +20,19 @@ enum Data {
 
 pub struct Recording {
     /// "run 3", or a file's path.
-    pub(super) name: String,
-    pub(super) layout: Option<Layout>,
-    pub(super) windows: Vec<Window>,
-    pub(super) duration: f64,
-    pub(super) simulated: bool,
+    pub(crate) name: String,
+    pub(crate) layout: Option<Layout>,
+    pub(crate) windows: Vec<Window>,
+    pub(crate) duration: f64,
+    pub(crate) simulated: bool,
     data: Data,
 }
 
 /// How a stream was read.
-pub(super) struct Stream {
-    pub(super) rate: f64,
+pub(crate) struct Stream {
+    pub(crate) rate: f64,
     /// The size of a sample that has hit full scale.
-    pub(super) clip_level: f64,
+    pub(crate) clip_level: f64,
 }
 
 impl Recording {
@@ -41,9 +42,16 @@ impl Recording {
         let run = database.run(id)?;
         let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
         let (windows, channels) = (database.windows(id)?, database.channels(id)?);
+        let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
+        for channel in layout.iter_mut().flat_map(|layout| &mut layout.channels) {
+            channel.accuracy = channels
+                .iter()
+                .find(|stored| stored.info.name == channel.name)
+                .and_then(|stored| Calibration::of(&stored.info).accuracy);
+        }
         Ok(Self {
             name: format!("run {id}"),
-            layout: rig.and_then(|rig| Layout::of_checked(&rig.text)),
+            layout,
             windows,
             duration: run.duration_s,
             simulated: run.simulated,
@@ -89,12 +97,22 @@ impl Recording {
     }
 
     /// The channels that it holds itself.
-    pub(super) fn names(&self) -> Vec<String> {
+    pub(crate) fn names(&self) -> Vec<String> {
         match &self.data {
             Data::Run(_, channels) => channels.iter().map(|channel| channel.info.name.clone()).collect(),
             Data::Sheet(sheet) => sheet.columns.iter().map(|column| column.name.clone()).collect(),
             Data::Wav(wav) => (1..=wav.channels()).map(|number| format!("ch{number}")).collect(),
         }
+    }
+
+    /// A channel as the rig describes it.
+    pub(crate) fn described(&self, channel: &str) -> Option<&daq::Channel> {
+        self.layout.as_ref()?.channels.iter().find(|known| known.name == channel)
+    }
+
+    /// The value of a typed channel that was in force at a time.
+    pub(crate) fn typed(&self, channel: &str, at: f64) -> Result<Option<f64>, AnalyseError> {
+        Ok(self.series(channel, &(0.0..at))?.values().last().copied())
     }
 
     fn index(&self, channel: &str) -> Result<usize, AnalyseError> {
@@ -112,7 +130,7 @@ impl Recording {
         Some(layout.channels[layout.channel(channel)?].difference?.map(|index| layout.channels[index].name.as_str()))
     }
 
-    pub(super) fn span(&self, span: &Span) -> Result<Range<f64>, AnalyseError> {
+    pub(crate) fn span(&self, span: &Span) -> Result<Range<f64>, AnalyseError> {
         match span {
             Span::Seconds(seconds) => Ok(seconds.clone()),
             Span::Named(name) => {
@@ -140,8 +158,7 @@ impl Recording {
             Data::Wav(_) => return Ok(None),
             Data::Sheet(sheet) => sheet,
         };
-        let on_rig = self.layout.as_ref().and_then(|layout| Some(&layout.channels[layout.channel(channel)?]));
-        match (&sheet.columns[index].unit, on_rig) {
+        match (&sheet.columns[index].unit, self.described(channel)) {
             (Some(Ok(unit)), Some(rigged)) if unit.dimension() == rigged.measured.dimension() => Ok(Some(unit.clone())),
             (Some(written), Some(rigged)) => Err(AnalyseError::WrongUnit {
                 source_name: self.name.clone(),
@@ -157,12 +174,12 @@ impl Recording {
     }
 
     /// What a channel's values are, if they are known to be SI.
-    pub(super) fn dimension(&self, channel: &str) -> Result<Option<Dimension>, AnalyseError> {
+    pub(crate) fn dimension(&self, channel: &str) -> Result<Option<Dimension>, AnalyseError> {
         Ok(self.unit(channel)?.map(|unit| unit.dimension()))
     }
 
     /// Whether a channel is too fast to hold in memory as a matter of course.
-    pub(super) fn stream(&self, channel: &str) -> Option<Stream> {
+    pub(crate) fn stream(&self, channel: &str) -> Option<Stream> {
         let index = self.index(channel).ok()?;
         match &self.data {
             Data::Run(_, channels) => {
@@ -181,7 +198,7 @@ impl Recording {
     }
 
     /// Gives a stream's samples to `take` in pieces, each with its time and whether it follows on from the last.
-    pub(super) fn read_stream(
+    pub(crate) fn read_stream(
         &self,
         channel: &str,
         window: &Range<f64>,
@@ -209,7 +226,7 @@ impl Recording {
     }
 
     /// A channel's good samples in a window.
-    pub(super) fn series(&self, channel: &str, window: &Range<f64>) -> Result<Series, AnalyseError> {
+    pub(crate) fn series(&self, channel: &str, window: &Range<f64>) -> Result<Series, AnalyseError> {
         if let Some([first, second]) = self.difference(channel) {
             return Ok(self.series(first, window)?.minus(&self.series(second, window)?));
         }

@@ -65,6 +65,26 @@ pub struct Request {
 }
 
 impl Request {
+    /// The request that gave a stored result.
+    pub(crate) fn behind(result: &serde_json::Value) -> Option<Self> {
+        let (_, kind) = Kind::NAMES.into_iter().find(|(name, _)| result["kind"] == *name)?;
+        let span = |key: &str| Some(Span::Seconds(result[key][0].as_f64()?..result[key][1].as_f64()?));
+        let only = result["channels"]
+            .as_object()
+            .filter(|channels| channels.len() == 1)
+            .and_then(|channels| channels.keys().next());
+        Some(Self {
+            channel: result["channel"].as_str().map(str::to_owned).or(only.cloned()),
+            window: Some(span("window_s")?),
+            baseline: span("baseline_s"),
+            segment: result["segment"].as_u64().map(|segment| segment as usize),
+            min_height: result["min_height"]
+                .as_f64()
+                .map(|value| Quantity { value, unit: physics::Unit::si(physics::Dimension::NONE) }),
+            ..Self::new(kind)
+        })
+    }
+
     pub fn new(kind: Kind) -> Self {
         Self {
             kind,

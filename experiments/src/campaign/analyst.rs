@@ -11,7 +11,7 @@ use super::Progress;
 use crate::{Recording, Request, analyse};
 
 /// Works until no more runs can come. A failure is stored as that analysis's result.
-pub(super) fn run(
+pub(crate) fn run(
     path: &Path,
     requests: &[Request],
     stored: mpsc::Receiver<i64>,

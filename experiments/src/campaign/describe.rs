@@ -2,13 +2,41 @@
 
 use std::sync::Arc;
 
-use daq::Rig;
+use calibration::{Accuracy, Curve};
+use daq::{Conversion, Rig};
 use labfile::Source;
 use physics::{Dimension, Unit};
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use store::{ChannelInfo, Document};
 
 use crate::Plan;
+
+/// A channel's calibration as it is stored with a run. Sizes are SI.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Calibration {
+    pub(crate) curve: Option<Curve>,
+    pub(crate) shunt: Option<f64>,
+    pub(crate) range: Option<[f64; 2]>,
+    /// What was being taken off each value when the run began.
+    pub(crate) tare: f64,
+    /// The serial number on its certificate.
+    pub(crate) certificate: Option<String>,
+    pub(crate) accuracy: Option<Accuracy>,
+    pub(crate) difference: Option<[String; 2]>,
+}
+
+impl Calibration {
+    pub(crate) fn of(channel: &ChannelInfo) -> Self {
+        Self::deserialize(&channel.calibration).unwrap_or_default()
+    }
+}
+
+/// A stream's scale and offset.
+pub(crate) fn line(conversion: &Conversion, tare: f64) -> [f64; 2] {
+    [conversion.value(1.0) - conversion.value(0.0), conversion.value(0.0) - tare]
+}
 
 /// The plan, the rig, and each profile and certificate that the rig uses.
 pub(super) fn documents(plan: &Plan) -> Vec<Document> {
@@ -35,25 +63,22 @@ pub(super) fn channel(rig: &Rig, index: usize, tare: f64) -> Option<ChannelInfo>
     let (layout, sensor) = (&rig.layout.channels[index], rig.sensors[index].as_ref());
     let dimension =
         if sensor.is_none_or(|sensor| sensor.calibrated) { layout.measured.dimension() } else { Dimension::NONE };
-    let calibration = match (sensor, layout.difference) {
-        (Some(sensor), _) => json!({
-            "curve": sensor.curve,
-            "tare": tare,
-            "range": sensor.range,
-            "certificate": sensor.certificate.as_ref().map(|certificate| &certificate.serial),
-        }),
-        (None, Some(pair)) => json!({ "difference": pair.map(|other| &rig.layout.channels[other].name) }),
-        (None, None) => Value::Null,
+    let calibration = Calibration {
+        curve: sensor.map(|sensor| sensor.conversion.curve.clone()),
+        shunt: sensor.and_then(|sensor| sensor.conversion.shunt),
+        range: sensor.and_then(|sensor| sensor.conversion.range),
+        tare,
+        certificate: sensor.and_then(|sensor| Some(sensor.certificate.as_ref()?.serial.clone())),
+        accuracy: layout.accuracy,
+        difference: layout.difference.map(|pair| pair.map(|other| rig.layout.channels[other].name.clone())),
     };
     Some(ChannelInfo {
         name: layout.name.clone(),
         quantity: layout.measured.name().to_owned(),
         unit: Unit::si(dimension).to_string(),
-        raw_unit: sensor.map(|sensor| sensor.signal_unit.to_string()),
+        raw_unit: sensor.map(|sensor| sensor.conversion.raw_unit.to_string()),
         rate_hz: rig.rate(index)?,
-        stream: sensor
-            .filter(|_| rig.is_stream(index))
-            .map(|sensor| [sensor.curve.slope(0.0), sensor.curve.value(0.0)]),
-        calibration,
+        stream: sensor.filter(|_| rig.is_stream(index)).map(|sensor| line(&sensor.conversion, tare)),
+        calibration: json!(calibration),
     })
 }

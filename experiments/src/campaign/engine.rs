@@ -4,23 +4,22 @@ use std::panic::AssertUnwindSafe;
 use std::sync::mpsc;
 use std::time::Duration;
 
-use daq::{Clock, Daq, Event, Unconfirmed};
+use daq::{Clock, Daq, Event, Quality, Sample, Unconfirmed};
 use futures_util::FutureExt;
+use simulator::VirtualRig;
 use store::{Entry, RunStatus};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{MissedTickBehavior, interval, sleep};
 
+use super::Progress;
 use super::recorder::Recorder;
-use super::signals::StopSignals;
-use super::{Progress, Rehearsal};
 use crate::Plan;
 use crate::runner::{Order, Runner};
+use crate::signals::StopSignals;
 
 const TICK: Duration = Duration::from_millis(50);
 /// Lets the streams' timing find its feet before the first step.
 const WARM_UP: Duration = Duration::from_secs(1);
-/// A rehearsal waits for the disk once this many bytes are queued.
-const REHEARSAL_BACKLOG: usize = 24_000_000;
 
 pub(super) struct Ending {
     pub(super) status: RunStatus,
@@ -30,7 +29,10 @@ pub(super) struct Ending {
 
 pub(super) struct Engine<'a> {
     pub(super) plan: &'a Plan,
-    pub(super) rehearsal: Option<Rehearsal>,
+    /// In a rehearsal.
+    pub(super) virtual_rig: Option<VirtualRig>,
+    /// The typed channel that is being asked for, and where its value will come from.
+    pub(super) asking: Option<(usize, mpsc::Receiver<f64>)>,
     pub(super) clock: Clock,
     pub(super) daq: Daq,
     pub(super) events: UnboundedReceiver<Event>,
@@ -77,8 +79,9 @@ impl Engine<'_> {
         self.recorder.outbox().send(Entry::CampaignEnd {
             status,
             reason: reason.clone(),
-            safe: unconfirmed.is_empty(),
+            safe: Some(unconfirmed.is_empty()),
         });
+        self.daq.close().await;
         Ending { status, reason, unconfirmed }
     }
 
@@ -121,8 +124,8 @@ impl Engine<'_> {
             }
             // Virtual time stands still while this thread sleeps, so a rehearsal cannot outrun the disk.
             let outbox = self.recorder.outbox();
-            while self.rehearsal.is_some() && outbox.backlog() > REHEARSAL_BACKLOG && outbox.failure().is_none() {
-                std::thread::sleep(Duration::from_millis(1));
+            if self.virtual_rig.is_some() {
+                outbox.wait_for_room();
             }
             if let Some(failure) = outbox.failure() {
                 return Err(format!("the samples cannot be stored: {failure}"));
@@ -133,10 +136,12 @@ impl Engine<'_> {
 
     fn take_events(&mut self, runner: &mut Runner<'_>) -> Result<(), String> {
         let mut fault = None;
-        while let Ok(event) = self.events.try_recv() {
+        let mut answer = self.answer()?.map(Event::Sample);
+        while let Some(event) = answer.take().or_else(|| self.events.try_recv().ok()) {
             match &event {
                 Event::Sample(sample) => runner.observe(sample),
                 Event::Applied { setpoint } => runner.applied(*setpoint),
+                Event::Notice { text, .. } => self.tell(Progress::Step(text.clone())),
                 Event::Warning { text, .. } => self.tell(Progress::Warning(text.clone())),
                 Event::Fault { text, .. } => fault = fault.or(Some(text.clone())),
                 _ => {}
@@ -147,6 +152,35 @@ impl Engine<'_> {
         fault.map_or(Ok(()), Err)
     }
 
+    /// The typed value that was asked for, once it has come.
+    fn answer(&mut self) -> Result<Option<Sample>, String> {
+        let Some((channel, answers)) = self.asking.take() else { return Ok(None) };
+        match answers.try_recv() {
+            Ok(value) => {
+                return Ok(Some(Sample { channel, t: self.clock.now(), raw: None, value, quality: Quality::Good }));
+            }
+            Err(mpsc::TryRecvError::Empty) => self.asking = Some((channel, answers)),
+            Err(_) => {
+                return Err(format!(
+                    "there is nobody to type {}; give it with --answer",
+                    self.plan.rig.layout.channels[channel].name
+                ));
+            }
+        }
+        Ok(None)
+    }
+
+    fn ask(&mut self, channel: usize) {
+        let (reply, answers) = mpsc::channel();
+        let given = self.plan.answers.iter().rfind(|(answered, _)| *answered == channel).map(|(_, value)| *value);
+        // A rehearsal's clock cannot wait for a person, so the virtual rig answers.
+        match given.or_else(|| Some(self.virtual_rig.as_ref()?.true_value(channel))) {
+            Some(value) => reply.send(value).unwrap_or(()),
+            None => self.tell(Progress::Ask(self.plan.rig.layout.channels[channel].clone(), reply)),
+        }
+        self.asking = Some((channel, answers));
+    }
+
     /// Gives the plan's ending once there is one.
     fn obey(&mut self, order: Order, now: f64) -> Option<Result<(), String>> {
         match order {
@@ -155,11 +189,13 @@ impl Engine<'_> {
                 self.daq.tare(channel, by);
                 self.recorder.tared(channel, by);
             }
+            Order::Ask(channel) => self.ask(channel),
             Order::StartRun(pass) => {
                 self.recorder.start_run(pass, now);
                 self.tell(Progress::Run(pass + 1));
             }
             Order::EndRun(failure) => {
+                self.asking = None;
                 failure.iter().for_each(|reason| self.tell(Progress::Warning(format!("the run failed: {reason}"))));
                 self.end_run(now, if failure.is_some() { RunStatus::Failed } else { RunStatus::Completed }, failure);
             }

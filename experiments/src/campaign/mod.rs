@@ -1,26 +1,25 @@
 //! Runs a plan from start to end. The rig, the disk, the analysis and the caller each have a
 //! thread, so that none of the others can hold up the rig.
 
-mod analyst;
-mod describe;
+pub(crate) mod analyst;
+pub(crate) mod describe;
 mod engine;
 mod recorder;
-mod signals;
 
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use daq::{Clock, Connector, Daq, Hardware, Rig, Unconfirmed};
+use daq::{Clock, Connector, Daq, Duty, Hardware, Unconfirmed};
 use engine::{Ending, Engine};
 use recorder::Recorder;
-use signals::StopSignals;
 use simulator::VirtualRig;
-use store::{Outbox, RunStatus, StoreError, Writer};
-use tokio::runtime::{Builder, Runtime};
+use store::{Database, Outbox, RunStatus, StoreError, Writer};
 
 use crate::Plan;
+use crate::bench::on_runtime;
+use crate::signals::StopSignals;
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
@@ -31,9 +30,11 @@ pub struct Rehearsal {
     pub speed: Option<f64>,
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Progress {
+    /// A person is to type this channel's value, which goes to the sender in SI.
+    Ask(daq::Channel, mpsc::Sender<f64>),
     /// The pass of this number, from 1, has begun.
     Run(usize),
     Step(String),
@@ -73,11 +74,18 @@ pub fn run_campaign(
     watch: impl FnMut(Progress),
 ) -> Result<Outcome, CampaignError> {
     let (writer, outbox) = Writer::start(database)?;
+    // A compressor's rest time and starts are counted across campaigns.
+    let limited =
+        plan.rig.outputs.iter().enumerate().filter(|(_, output)| rehearsal.is_none() && output.duty != Duty::default());
+    let recall = |(index, output): (usize, &daq::Output)| {
+        Ok((index, Database::open(database)?.switchings(&output.name, plan.rig.served_seed.is_some())?))
+    };
+    let history: History = limited.map(recall).collect::<Result<_, StoreError>>()?;
     let ((stored, to_analyse), (progress, to_watch)) = (mpsc::channel(), mpsc::channel());
     let ending = std::thread::scope(|scope| {
         let (results, failures) = (outbox.clone(), progress.clone());
         scope.spawn(move || analyst::run(database, &plan.analyses, to_analyse, &results, &failures));
-        let rig = scope.spawn(move || drive(plan, rehearsal, outbox, stored, progress));
+        let rig = scope.spawn(move || drive(plan, rehearsal, history, outbox, stored, progress));
         to_watch.into_iter().for_each(watch);
         rig.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     });
@@ -86,9 +94,13 @@ pub fn run_campaign(
     Ok(Outcome { campaign, status, reason, unconfirmed })
 }
 
+/// Outputs, each with when it was switched before this campaign.
+type History = Vec<(usize, Vec<(f64, bool)>)>;
+
 fn drive(
     plan: &Plan,
     rehearsal: Option<Rehearsal>,
+    history: History,
     outbox: Outbox,
     stored: mpsc::Sender<i64>,
     progress: mpsc::Sender<Progress>,
@@ -96,35 +108,16 @@ fn drive(
     on_runtime(rehearsal.is_some(), async {
         let signals = StopSignals::listen()?;
         let clock = Clock::start();
-        let connector: Arc<dyn Connector> = match rehearsal {
-            Some(Rehearsal { seed, .. }) => Arc::new(VirtualRig::new(plan.rig.clone(), seed, clock)),
-            None => Arc::new(Hardware),
-        };
+        let virtual_rig = rehearsal.map(|rehearsal| VirtualRig::new(plan.rig.clone(), rehearsal.seed, clock));
+        let connector = virtual_rig.clone().map_or(Arc::new(Hardware) as Arc<dyn Connector>, |rig| Arc::new(rig));
         if let Some(speed) = rehearsal.and_then(|rehearsal| rehearsal.speed) {
             tokio::spawn(pace(clock, speed));
         }
         let (daq, events) = Daq::start(plan.rig.clone(), connector, clock);
+        history.into_iter().for_each(|(output, switchings)| daq.recall(output, switchings));
         let recorder = Recorder::new(plan, rehearsal.map(|rehearsal| rehearsal.seed), outbox, stored);
-        Ok(Engine { plan, rehearsal, clock, daq, events, recorder, progress }.run(signals).await)
+        Ok(Engine { plan, virtual_rig, asking: None, clock, daq, events, recorder, progress }.run(signals).await)
     })
-}
-
-/// Brings every output of the real rig to its safe value, and gives those that did not confirm it.
-pub fn make_safe(rig: Rig) -> io::Result<Vec<Unconfirmed>> {
-    on_runtime(false, async {
-        let _held_off = StopSignals::listen()?;
-        Ok(Daq::start(Arc::new(rig), Arc::new(Hardware), Clock::start()).0.shut_down().await)
-    })
-}
-
-/// One thread is ample for the rig, and makes a rehearsal repeatable. A virtual clock jumps ahead
-/// whenever every task is waiting.
-fn on_runtime<T>(virtual_clock: bool, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
-    let runtime: Runtime = Builder::new_current_thread().enable_all().start_paused(virtual_clock).build()?;
-    let outcome = runtime.block_on(work);
-    // A name lookup that hangs must not keep the program from ending.
-    runtime.shutdown_background();
-    outcome
 }
 
 /// Holds virtual time back to a multiple of real time.

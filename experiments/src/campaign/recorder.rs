@@ -9,6 +9,7 @@ use store::{Chunk, Entry, Gap, LogEntry, Outbox, Reading, RunStatus, Window};
 
 use super::describe;
 use crate::Plan;
+use crate::plan::Action;
 
 /// A stream's blocks are joined into chunks of about this many seconds.
 const CHUNK: f64 = 0.4;
@@ -21,6 +22,8 @@ struct Track {
     seen: f64,
     /// The start and cause of a gap that is still open.
     gap: Option<(f64, String)>,
+    /// The last value that was typed in for it.
+    typed: Option<f64>,
 }
 
 /// A channel within the open run.
@@ -58,15 +61,21 @@ fn iso(time: DateTime<Utc>) -> String {
 
 impl<'a> Recorder<'a> {
     /// Starts the campaign's record. Each run's id goes to `stored` once the run is on the disk.
-    pub(super) fn new(plan: &'a Plan, simulator_seed: Option<u64>, outbox: Outbox, stored: mpsc::Sender<i64>) -> Self {
+    pub(super) fn new(plan: &'a Plan, rehearsal_seed: Option<u64>, outbox: Outbox, stored: mpsc::Sender<i64>) -> Self {
+        let simulator_seed = rehearsal_seed.or(plan.rig.served_seed);
         let (now, documents) = (Utc::now(), describe::documents(plan));
         outbox.send(Entry::CampaignStart { name: plan.name.clone(), started_utc: iso(now), simulator_seed, documents });
-        let tracks = vec![Track::default(); plan.rig.sensors.len()];
+        let tracks = plan
+            .rig
+            .sensors
+            .iter()
+            .map(|sensor| Track { tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero), ..Track::default() })
+            .collect();
         Self {
             plan,
             outbox,
             stored,
-            virtual_epoch: simulator_seed.map(|_| now),
+            virtual_epoch: rehearsal_seed.map(|_| now),
             tracks,
             run: None,
             readings: Vec::new(),
@@ -108,8 +117,18 @@ impl<'a> Recorder<'a> {
             label,
             started_utc: iso(started),
             channels,
+            source_run: None,
         });
         self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
+        // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
+        let asks = |channel: usize| {
+            point.steps.iter().any(|step| matches!(step.action, Action::Ask(asked, _) if asked == channel))
+        };
+        for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
+            if let Some(value) = self.tracks[channel].typed {
+                self.sample(Sample { channel, t: now, raw: None, value, quality: Quality::Good });
+            }
+        }
     }
 
     pub(super) fn record(&mut self, name: String, now: f64, duration: f64) {
@@ -131,6 +150,7 @@ impl<'a> Recorder<'a> {
                     value,
                 });
             }
+            Event::Notice { t, text } => self.log(t, "note", text),
             Event::Warning { t, text } => self.log(t, "warning", text),
             Event::Fault { t, text } => self.log(t, "fault", text),
             _ => {}
@@ -153,6 +173,7 @@ impl<'a> Recorder<'a> {
 
     fn sample(&mut self, Sample { channel, t, raw, value, quality }: Sample) {
         self.arrived(channel, t..t);
+        self.tracks[channel].typed = self.plan.rig.layout.channels[channel].typed.then_some(value);
         let t = self.local(t);
         let Some(run) = self.run.as_mut().filter(|_| t >= 0.0) else { return };
         let tally = &mut run.channels[channel];

@@ -24,6 +24,7 @@ impl Step {
         match &self.action {
             Action::Set(_) => [0.0; 2],
             Action::Ramp(_, time) | Action::Wait(time) | Action::Record(_, time) | Action::Tare(_, time) => [*time; 2],
+            Action::Ask(_, timeout) => [0.0, *timeout],
             Action::Settle(settle) => [settle.window, settle.timeout],
         }
     }

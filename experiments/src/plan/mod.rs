@@ -19,7 +19,7 @@ use serde_json::{Map, Value};
 pub(crate) use steps::{Action, Settle, Step, Tolerance};
 use sweep::Parameter;
 
-use crate::Request;
+use crate::{AnswerError, Request, typed_value};
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -37,6 +37,8 @@ pub struct Plan {
     /// Whether the campaign goes on after a run whose steps could not be completed.
     pub(crate) skip_failures: bool,
     pub(crate) analyses: Vec<Request>,
+    /// Values for typed channels that were given beforehand.
+    pub(crate) answers: Vec<(usize, f64)>,
 }
 
 /// One combination of the sweep's values, and the steps with those values filled in.
@@ -98,8 +100,10 @@ impl Plan {
             passes,
             skip_failures,
             analyses,
+            answers: Vec::new(),
         };
-        let (mistakes, warnings) = sequence::check(&plan);
+        let (mistakes, mut warnings) = sequence::check(&plan);
+        sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
         document.absorb(mistakes);
         plan.warnings.absorb(warnings);
         Some(plan)
@@ -108,6 +112,17 @@ impl Plan {
     /// Each planned pass's parameters in SI, and as the plan wrote them, in running order.
     pub fn planned(&self) -> impl Iterator<Item = (&Map<String, Value>, &str)> {
         self.passes.iter().map(|pass| &self.points[pass.point]).map(|point| (&point.parameters, point.label.as_str()))
+    }
+
+    /// Gives the answer to every step that asks for a typed channel, as a person would write it.
+    pub fn answer(&mut self, channel: &str, text: &str) -> Result<(), AnswerError> {
+        let layout = &self.rig.layout;
+        let index = layout.channel(channel).filter(|index| layout.channels[*index].typed);
+        let typed = layout.channels.iter().filter(|channel| channel.typed).map(|channel| channel.name.as_str());
+        let index =
+            index.ok_or_else(|| AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed)))?;
+        self.answers.push((index, typed_value(&layout.channels[index], text)?));
+        Ok(())
     }
 
     /// Every step of the campaign in order.

@@ -1,6 +1,7 @@
-//! Mistakes that show only when the steps are followed in order.
+//! What shows only when the steps are followed in order and in time.
 
-use labfile::Problems;
+use chrono::{DateTime, TimeDelta, Utc};
+use labfile::{Problem, Problems};
 
 use super::{Action, Plan};
 
@@ -9,10 +10,25 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
     let (mut mistakes, mut warnings) = (Problems::default(), Problems::default());
     let setpoints = &plan.rig.setpoints;
     let mut values: Vec<f64> = setpoints.iter().map(|setpoint| setpoint.at_rest(&plan.rig)).collect();
+    let (mut time, mut switchings) = (0.0, vec![Vec::new(); setpoints.len()]);
     for step in plan.all_steps() {
+        time += step.duration()[0];
         match &step.action {
             Action::Set(targets) | Action::Ramp(targets, _) => {
-                targets.iter().for_each(|(setpoint, value)| values[*setpoint] = *value);
+                for &(setpoint, value) in targets {
+                    let (output, on) = (&plan.rig.outputs[setpoints[setpoint].output], value != 0.0);
+                    if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
+                        let problem =
+                            step.place.problem(format!("{} may hold up this step, for its {why}", output.name));
+                        warnings.push(
+                            problem.help("the step waits; switch it less often, as in [[setup]], to save the time"),
+                        );
+                        time = until;
+                    }
+                    if (std::mem::replace(&mut values[setpoint], value) != 0.0) != on {
+                        switchings[setpoint].push((time, on));
+                    }
+                }
                 for (setpoint, _) in targets.iter().filter(|(_, value)| *value != 0.0) {
                     if let Some(needed) = setpoints[*setpoint].needs.filter(|needed| values[*needed] == 0.0) {
                         let (name, needed) = (&setpoints[*setpoint].name, &setpoints[needed].name);
@@ -40,4 +56,25 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
         }
     }
     (mistakes, warnings)
+}
+
+/// A warning for each certificate that has expired, or may before the campaign ends.
+pub(super) fn expiring(plan: &Plan, now: DateTime<Utc>) -> impl Iterator<Item = Problem> {
+    let end = TimeDelta::try_seconds(plan.estimate().longest_s as i64)
+        .and_then(|time| now.checked_add_signed(time))
+        .unwrap_or(DateTime::<Utc>::MAX_UTC);
+    plan.rig.sensors.iter().flatten().filter_map(move |sensor| {
+        let certificate = sensor.certificate.as_ref().filter(|certificate| certificate.expires.0 < end.date_naive())?;
+        let (day, place) = &certificate.expires;
+        let when = if *day < now.date_naive() {
+            format!("expired on {day}")
+        } else {
+            format!("expires on {day}, which may be during this campaign")
+        };
+        Some(
+            place
+                .problem(format!("the certificate of {} {when}", certificate.serial))
+                .help("calibrate it again with `flowloop calibrate guide`"),
+        )
+    })
 }

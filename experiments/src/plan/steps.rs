@@ -8,7 +8,7 @@ use super::sweep::Parameter;
 
 /// Thirty days.
 const LONGEST: f64 = 2_592_000.0;
-const KINDS: [&str; 6] = ["set", "ramp", "wait", "settle", "record", "tare"];
+const KINDS: [&str; 7] = ["set", "ramp", "wait", "settle", "record", "tare", "ask"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Step {
@@ -27,6 +27,8 @@ pub(crate) enum Action {
     Settle(Settle),
     Record(String, f64),
     Tare(Vec<usize>, f64),
+    /// A typed channel, and how long to wait for its value.
+    Ask(usize, f64),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -75,6 +77,7 @@ impl Reader<'_> {
             "wait" => self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time)))),
             "settle" => self.settle(item.table()?),
             "record" => self.record(item),
+            "ask" => self.ask(item.table()?),
             _ => self.tare(item.table()?),
         }?;
         Some(Step { action, text, place: item.place() })
@@ -142,11 +145,20 @@ impl Reader<'_> {
     }
 
     fn polled_channel(&self, item: Item<'_>) -> Option<usize> {
-        let channel = self.value(item, |item| self.rig.live_channel(item))?;
-        if self.rig.is_stream(channel) {
-            return item.refuse("this step cannot use a stream", "name a polled channel");
+        self.value(item, |item| self.rig.polled_channel(item))
+    }
+
+    fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+        let timeout = table.get("timeout").map_or(Some(1800.0), |item| self.duration(item, 1.0));
+        let text = table.get("text").and_then(|item| item.text());
+        let item = table.need("channel")?;
+        let channel = self.rig.live_channel(item)?;
+        let layout = &self.rig.layout.channels[channel];
+        if !layout.typed {
+            return item
+                .refuse(format!("{} is read from an instrument", layout.name), "name a channel with typed = true");
         }
-        Some(channel)
+        Some((Action::Ask(channel, timeout?), text.map_or_else(|| format!("ask for {}", layout.name), str::to_owned)))
     }
 
     fn settle(&self, mut table: Table<'_>) -> Option<(Action, String)> {
@@ -196,9 +208,7 @@ impl Reader<'_> {
         let channel = |item: Item<'_>| {
             let channel = self.polled_channel(item)?;
             let layout = &self.rig.layout.channels[channel];
-            let at_rest_zero = [Dimension::PRESSURE, Dimension::MASS_FLOW, Dimension::VOLUME_FLOW]
-                .contains(&layout.measured.dimension());
-            if layout.difference.is_some() || layout.absolute || !at_rest_zero {
+            if !layout.is_zero_at_rest() {
                 return item.refuse(
                     format!("{} cannot be tared", layout.name),
                     "tare gauge pressures and flows, each on its own sensor",

@@ -14,7 +14,7 @@ use crate::plan::{Action, Settle, Step};
 /// Seconds from a run's last step to its end, in which the samples still on their way arrive.
 pub(crate) const TAIL: f64 = 0.5;
 /// A tare larger than this share of a sensor's range is a real reading, not an offset.
-const MOST_TARE: f64 = 0.05;
+pub(crate) const MOST_TARE: f64 = 0.05;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Order {
@@ -26,6 +26,8 @@ pub(crate) enum Order {
         channel: usize,
         by: f64,
     },
+    /// A person is to type a value for this channel.
+    Ask(usize),
     /// An index into the plan's passes.
     StartRun(usize),
     /// With the reason, if the run failed.
@@ -186,6 +188,10 @@ impl<'a> Runner<'a> {
             }
             Action::Settle(settle) => current.samples.push((settle.channel, Vec::new())),
             Action::Tare(channels, _) => current.samples.extend(channels.iter().map(|channel| (*channel, Vec::new()))),
+            Action::Ask(channel, _) => {
+                current.samples.push((*channel, Vec::new()));
+                self.orders.push(Order::Ask(*channel));
+            }
             Action::Ramp(..) | Action::Wait(_) => {}
         }
         current
@@ -203,6 +209,15 @@ impl<'a> Runner<'a> {
                 self.orders.push(Order::EndRun(None));
             }
             Task::Step(Step { action: Action::Settle(settle), .. }) if due => return self.settle(settle, current, now),
+            Task::Step(Step { action: Action::Ask(channel, timeout), .. }) if current.samples[0].1.is_empty() => {
+                let reason = || {
+                    format!(
+                        "no value was given for {} within {timeout} s",
+                        self.plan.rig.layout.channels[*channel].name
+                    )
+                };
+                return if now - current.start < *timeout { Poll::Pending } else { Poll::Ready(Err(reason())) };
+            }
             Task::Step(Step { action: Action::Tare(..), .. }) if due => return Poll::Ready(self.tare(current)),
             Task::Step(Step { action: Action::Ramp(targets, over), .. })
                 if self.pending.is_empty() && (due || now - current.acted >= 0.199) =>
@@ -269,7 +284,7 @@ impl<'a> Runner<'a> {
             }
             if rig.sensors[*channel]
                 .as_ref()
-                .and_then(|sensor| sensor.range)
+                .and_then(|sensor| sensor.conversion.range)
                 .is_some_and(|[low, high]| by.abs() > MOST_TARE * (high - low))
             {
                 return Err(format!("{name} reads {}, too much for an offset; is the loop at rest?", unit.show(by)));

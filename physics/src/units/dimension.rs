@@ -21,6 +21,7 @@ impl Dimension {
     pub const SURFACE_TENSION: Self = Self([1, 0, -2, 0, 0]);
     pub const CURRENT: Self = Self([0, 0, 0, 0, 1]);
     pub const VOLTAGE: Self = Self([1, 2, -3, 0, -1]);
+    pub const RESISTANCE: Self = Self([1, 2, -3, 0, -2]);
     pub const SENSITIVITY: Self = Self([0, 3, -1, 0, -1]);
     pub const HEATING_RATE: Self = Self([0, 0, -1, 1, 0]);
     pub(super) const MASS: Self = Self([1, 0, 0, 0, 0]);
@@ -56,7 +57,7 @@ impl Dimension {
 /// Dimension, name, SI unit, usual unit.
 type Named = (Dimension, &'static str, &'static str, &'static str);
 
-const NAMED: [Named; 19] = [
+const NAMED: [Named; 20] = [
     (Dimension::NONE, "a plain number or percentage", "1", "%"),
     (Dimension::LENGTH, "a length", "m", "m"),
     (Dimension::TIME, "a time", "s", "s"),
@@ -71,6 +72,7 @@ const NAMED: [Named; 19] = [
     (Dimension::SURFACE_TENSION, "a surface tension", "N/m", "N/m"),
     (Dimension::CURRENT, "a current", "A", "mA"),
     (Dimension::VOLTAGE, "a voltage", "V", "V"),
+    (Dimension::RESISTANCE, "a resistance", "ohm", "ohm"),
     (Dimension::SENSITIVITY, "a sensitivity", "V/Pa", "uV/Pa"),
     (Dimension::HEATING_RATE, "a rate of warming", "K/s", "K/h"),
     (Dimension::MASS, "a mass", "kg", "kg"),

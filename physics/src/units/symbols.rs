@@ -35,6 +35,9 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["mL", "ml"], 1e-6, D::VOLUME),
     (&["gal"], US_GALLON, D::VOLUME),
     (&["gpm"], US_GALLON / 60.0, D::VOLUME_FLOW),
+    // A gas flow controller's standard litres. The rig file says what mass they stand for.
+    (&["SLPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
+    (&["SCCM"], 1e-6 / 60.0, D::VOLUME_FLOW),
     (&["uPa"], 1e-6, D::PRESSURE),
     (&["mPa"], 1e-3, D::PRESSURE),
     (&["Pa"], 1.0, D::PRESSURE),
@@ -43,7 +46,7 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["MPa"], 1e6, D::PRESSURE),
     (&["bar", "barg"], 1e5, D::PRESSURE),
     (&["atm"], crate::ATMOSPHERE, D::PRESSURE),
-    (&["psi", "psig"], PSI, D::PRESSURE),
+    (&["psi", "psig", "psia"], PSI, D::PRESSURE),
     (&["cP"], 1e-3, D::VISCOSITY),
     (&["N"], 1.0, D::FORCE),
     (&["mN"], 1e-3, D::FORCE),
@@ -56,6 +59,7 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["V"], 1.0, D::VOLTAGE),
     (&["mV"], 1e-3, D::VOLTAGE),
     (&["uV"], 1e-6, D::VOLTAGE),
+    (&["ohm", "Ω"], 1.0, D::RESISTANCE),
 ];
 
 pub(super) fn all() -> impl Iterator<Item = &'static str> {

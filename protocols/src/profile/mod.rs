@@ -17,14 +17,51 @@ macro_rules! built_in {
     ($($name:literal),* $(,)?) => { [$(($name, include_str!(concat!("../../profiles/", $name, ".toml")))),*] };
 }
 
-const BUILT_IN: &[(&str, &str)] =
-    &built_in!["abb-drive", "hanbay-valve", "promass-83", "waveshare-ai8", "waveshare-ao8", "waveshare-relay"];
+const BUILT_IN: &[(&str, &str)] = &built_in![
+    "abb-drive",
+    "adam-4017",
+    "alicat-mc",
+    "hanbay-valve",
+    "labjack-t7",
+    "micro-motion",
+    "micromaster-420",
+    "omega-px409",
+    "promass-83",
+    "waveshare-ai8",
+    "waveshare-ai8-volts",
+    "waveshare-ao8",
+    "waveshare-relay",
+];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Protocol {
+    Modbus,
+    /// Modbus TCP, and a hardware-timed stream on a second port.
+    LabJack,
+    Uss,
+    Adam,
+    Alicat,
+    Omega,
+}
+
+impl Protocol {
+    /// Whether its instruments answer in lines of text.
+    pub fn is_text(self) -> bool {
+        matches!(self, Self::Adam | Self::Alicat | Self::Omega)
+    }
+}
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Profile {
     pub source: Arc<Source>,
     pub description: String,
+    pub protocol: Protocol,
+    /// Whether ADAM commands carry a checksum.
+    pub checksum: bool,
+    /// Polling faster than this would only repeat values.
+    pub max_poll: Option<f64>,
     /// Factory settings, where they are known.
     pub address: Option<u8>,
     pub baud: Option<u32>,
@@ -36,6 +73,13 @@ pub struct Profile {
     pub first_register: u32,
     /// Written each time the instrument is connected.
     pub setup: Vec<Write>,
+    /// Checked each time the instrument is connected.
+    pub expect: Vec<Expectation>,
+    /// Starts the instrument's own zero adjustment.
+    pub zero: Vec<Write>,
+    pub watchdog: Option<Watchdog>,
+    /// Where the instrument tells its byte order.
+    pub byte_order_setting: Option<Setting>,
     pub status: Option<Status>,
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
@@ -51,8 +95,42 @@ pub struct Input {
     /// The converter's step, in the input's unit, where it is coarser than the register's.
     pub resolution: Option<f64>,
     pub expect: Option<Expectation>,
+    /// Where the instrument tells the input's unit.
+    pub unit_setting: Option<Setting>,
     /// Whether a source confirms the register.
     pub verified: bool,
+}
+
+/// A register whose codes stand for names. Only a probe reads one, so a wrong guess stops no run.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Setting {
+    pub register: Register,
+    pub codes: Vec<(u32, String)>,
+    pub verified: bool,
+}
+
+/// Makes an instrument go safe by itself when the bus falls silent.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Watchdog {
+    /// The outputs' own writes come before the last of these, which switches it on.
+    pub arm: Vec<Write>,
+    pub disarm: Vec<Write>,
+    pub verified: bool,
+}
+
+/// A value in a watchdog's writes that depends on the rig.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Variable {
+    Seconds,
+    Milliseconds,
+    /// The output's safe value.
+    Safe,
+    /// Masks of the digital lines in use, of those that are safe when on, and of all others.
+    UsedLines,
+    SafeLines,
+    OtherLines,
 }
 
 /// A setting that an input's meaning depends on, checked on connecting.
@@ -62,6 +140,8 @@ pub struct Expectation {
     pub register: Register,
     pub values: Vec<f64>,
     pub otherwise: String,
+    /// If not, an instrument that refuses the register is let through.
+    pub verified: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -69,7 +149,12 @@ pub struct Expectation {
 pub struct Output {
     pub name: String,
     pub register: Register,
-    pub unit: Unit,
+    /// Where the value is read back, if not where it is written.
+    pub read_back: Option<Register>,
+    /// Written in arming the watchdog, if the output is used.
+    pub watchdog: Vec<Write>,
+    /// `None` when the unit is set on the instrument.
+    pub unit: Option<Unit>,
     /// In the output's unit.
     pub range: [f64; 2],
     /// Written when the output leaves zero, and before it returns there.
@@ -88,11 +173,37 @@ pub enum Feedback {
     Running(usize),
 }
 
+impl Feedback {
+    pub fn input(self) -> usize {
+        let (Self::Position(input) | Self::Running(input)) = self;
+        input
+    }
+}
+
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Write {
     pub register: Register,
     pub value: f64,
+    pub(crate) variable: Option<Variable>,
+}
+
+impl Write {
+    pub(crate) fn of(register: Register, value: f64) -> Self {
+        Self { register, value, variable: None }
+    }
+}
+
+impl Output {
+    /// Whether it is only ever on or off.
+    pub fn is_switch(&self) -> bool {
+        self.read_back.unwrap_or(self.register).bit.is_some()
+    }
+
+    /// Whether a position that was read back is at a value, both in the output's unit.
+    pub fn is_at(&self, position: f64, value: f64) -> bool {
+        (position - value).abs() <= 0.005 * (self.range[1] - self.range[0])
+    }
 }
 
 /// A word that says whether the instrument's readings can be trusted.
@@ -103,7 +214,7 @@ pub struct Status {
     /// Any other value is a fault.
     pub healthy: Option<u32>,
     /// Bits that are set in a fault, and what each means.
-    pub fault_bits: Vec<(u8, String)>,
+    pub fault_bits: Vec<(u32, String)>,
 }
 
 impl Status {
@@ -119,6 +230,7 @@ impl Profile {
         BUILT_IN.iter().map(|(name, _)| *name)
     }
 
+    /// A profile that comes with the program.
     pub fn built_in(name: &str) -> Option<Result<Self, Problems>> {
         let (_, text) = BUILT_IN.iter().find(|(known, _)| *known == name)?;
         Some(Document::parse(Path::new(name), (*text).to_owned()).and_then(Self::from_document))
@@ -126,6 +238,36 @@ impl Profile {
 
     pub fn load(path: &Path) -> Result<Self, Problems> {
         Document::load(path).and_then(Self::from_document)
+    }
+
+    /// A device's address as a file gives it: a number, or an Alicat's letter. On a serial line,
+    /// Modbus address 0 is a broadcast, which nothing answers.
+    pub fn read_address(protocol: Protocol, serial: bool, item: labfile::Item<'_>) -> Option<u8> {
+        match protocol {
+            Protocol::Alicat => match item.text()?.as_bytes() {
+                [letter] if letter.is_ascii_alphabetic() => Some(letter.to_ascii_uppercase()),
+                _ => item.refuse("an Alicat's address is one letter", "such as \"A\""),
+            },
+            Protocol::Uss => item.integer(0..=31),
+            Protocol::Modbus if serial => item.integer(1..=247),
+            _ => item.integer(0..=255),
+        }
+    }
+
+    /// What in this profile no source confirms, of the inputs given.
+    pub fn unverified(&self, inputs: &[usize]) -> Vec<String> {
+        let number = |register: &Register| u32::from(register.address) + self.first_register;
+        let mut doubts = Vec::new();
+        for input in inputs.iter().map(|input| &self.inputs[*input]) {
+            doubts.extend((!input.verified).then(|| format!("{} at register {}", input.name, number(&input.register))));
+            let setting = input.unit_setting.as_ref().filter(|setting| !setting.verified);
+            doubts.extend(
+                setting.map(|setting| format!("the unit of {} at register {}", input.name, number(&setting.register))),
+            );
+        }
+        let setting = self.byte_order_setting.as_ref().filter(|setting| !setting.verified);
+        doubts.extend(setting.map(|setting| format!("the byte order at register {}", number(&setting.register))));
+        doubts
     }
 
     fn from_document(document: Document) -> Result<Self, Problems> {

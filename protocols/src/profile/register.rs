@@ -1,6 +1,6 @@
 //! How a number lies in an instrument's registers.
 
-/// Modbus's four tables.
+/// Modbus's four tables, and their likes in other protocols.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Bank {
@@ -8,6 +8,10 @@ pub enum Bank {
     Input,
     Coil,
     Discrete,
+    /// A drive's parameters, by number.
+    Parameter,
+    /// The numbers in a line of text, from 0.
+    Field,
 }
 
 impl Bank {
@@ -24,8 +28,6 @@ pub enum Encoding {
     U32,
     I32,
     F32,
-    /// One bit of a register, counted from the lowest.
-    Bit(u8),
 }
 
 /// The order of a 32-bit value's bytes on the wire, with A the most significant.
@@ -40,6 +42,10 @@ pub enum ByteOrder {
 impl ByteOrder {
     pub const NAMES: [(&str, Self); 4] =
         [("ABCD", Self::Abcd), ("CDAB", Self::Cdab), ("BADC", Self::Badc), ("DCBA", Self::Dcba)];
+
+    pub fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
 
     /// Between this order and ABCD, either way.
     fn swap(self, [first, second]: [u16; 2]) -> [u16; 2] {
@@ -60,11 +66,17 @@ pub struct Register {
     /// As sent on the wire, from 0.
     pub address: u16,
     pub encoding: Encoding,
+    /// The value is this one bit of the number, counted from the lowest.
+    pub bit: Option<u8>,
     pub scale: f64,
     pub offset: f64,
 }
 
 impl Register {
+    pub(crate) fn plain(bank: Bank, address: u16, encoding: Encoding) -> Self {
+        Self { bank, address, encoding, bit: None, scale: 1.0, offset: 0.0 }
+    }
+
     /// How many registers the value takes.
     pub fn count(&self) -> u16 {
         if matches!(self.encoding, Encoding::U32 | Encoding::I32 | Encoding::F32) { 2 } else { 1 }
@@ -79,23 +91,25 @@ impl Register {
         let number = match self.encoding {
             Encoding::U16 => f64::from(words[0]),
             Encoding::I16 => f64::from(words[0].cast_signed()),
-            Encoding::Bit(bit) => f64::from(words[0] >> bit & 1),
             Encoding::U32 => f64::from(long()),
             Encoding::I32 => f64::from(long().cast_signed()),
             Encoding::F32 => f64::from(f32::from_bits(long())),
         };
-        number * self.scale + self.offset
+        self.bit.map_or(number, |bit| (number as i64 >> bit & 1) as f64) * self.scale + self.offset
     }
 
     /// `None` for a value that does not fit, which must never wrap round.
     pub fn encode(&self, value: f64, order: ByteOrder) -> Option<Vec<u16>> {
         let number = (value - self.offset) / self.scale;
+        let number = match self.bit {
+            Some(bit) => [0.0, 1.0].contains(&number).then(|| number * f64::from(1u32 << bit))?,
+            None => number,
+        };
         let whole = || Some(number.round()).filter(|n| n.is_finite()).map(|n| n as i64);
         let long = |bits: u32| order.swap([(bits >> 16) as u16, bits as u16]).to_vec();
         Some(match self.encoding {
             Encoding::U16 => vec![u16::try_from(whole()?).ok()?],
             Encoding::I16 => vec![i16::try_from(whole()?).ok()?.cast_unsigned()],
-            Encoding::Bit(bit) => vec![u16::try_from(whole()?).ok().filter(|n| *n <= 1)? << bit],
             Encoding::U32 => long(u32::try_from(whole()?).ok()?),
             Encoding::I32 => long(i32::try_from(whole()?).ok()?.cast_unsigned()),
             Encoding::F32 => long((number as f32).to_bits()),
@@ -108,7 +122,7 @@ mod tests {
     use super::*;
 
     fn register(encoding: Encoding) -> Register {
-        Register { bank: Bank::Holding, address: 0, encoding, scale: 1.0, offset: 0.0 }
+        Register::plain(Bank::Holding, 0, encoding)
     }
 
     /// 4567.67 is 458EBD5C in IEEE 754.
@@ -123,9 +137,7 @@ mod tests {
 
     #[test]
     fn a_value_that_does_not_fit_is_refused() {
-        for (encoding, value) in
-            [(Encoding::U16, -1.0), (Encoding::I16, 32768.0), (Encoding::U32, f64::NAN), (Encoding::Bit(0), 2.0)]
-        {
+        for (encoding, value) in [(Encoding::U16, -1.0), (Encoding::I16, 32768.0), (Encoding::U32, f64::NAN)] {
             assert_eq!(register(encoding).encode(value, ByteOrder::Abcd), None);
         }
         assert_eq!(register(Encoding::I32).decode(&[0xFFFF, 0xFFFE], ByteOrder::Abcd), -2.0);

@@ -165,6 +165,10 @@ impl Plant {
         self.bubbles.cover(position)
     }
 
+    pub(crate) fn glycerol_fraction(&self) -> f64 {
+        if let Liquid::Glycerol(fraction) = self.liquid { fraction } else { 0.0 }
+    }
+
     pub(crate) fn leak_position(&self) -> f64 {
         self.settings.leak_position
     }

@@ -53,7 +53,7 @@ fn write_run(
     path: &Path,
 ) -> Result<(), StoreError> {
     let (channels, windows) = (database.channels(run.id)?, database.windows(run.id)?);
-    let polled = channels.iter().filter(|channel| channel.info.stream.is_none());
+    let polled = channels.iter().filter(|channel| channel.info.stream.is_none() && channel.info.rate_hz > 0.0);
     let rate = rate.or(polled.map(|channel| channel.info.rate_hz).max_by(f64::total_cmp)).unwrap_or(10.0);
     let started = DateTime::parse_from_rfc3339(&run.started_utc).ok();
     let mut writer = csv::Writer::from_writer(file);

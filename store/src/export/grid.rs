@@ -29,6 +29,12 @@ impl Grid {
         let period = 1.0 / channel.info.rate_hz;
         Ok(match channel.info.stream {
             Some(line) => self.of_stream(database, channel, line, &gaps)?,
+            // A typed value stands in the one row nearest to when it was given.
+            None if period.is_infinite() => {
+                let typed = database.readings(channel, &self.span(0.0))?;
+                let in_row = |row: usize| typed.iter().rfind(|reading| (reading.t * self.rate).round() as usize == row);
+                self.rows.clone().map(|row| in_row(row).map(|reading| reading.value).ok_or("")).collect()
+            }
             None => {
                 let readings = database.readings(channel, &self.span(3.0 * period))?;
                 self.times().map(|t| self.of_readings(&readings, &gaps, period, t)).collect()

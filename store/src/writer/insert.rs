@@ -30,6 +30,7 @@ pub enum Entry {
         label: String,
         started_utc: String,
         channels: Vec<ChannelInfo>,
+        source_run: Option<i64>,
     },
     Readings(Vec<(usize, Reading)>),
     Chunk(usize, Chunk),
@@ -55,7 +56,7 @@ pub enum Entry {
     CampaignEnd {
         status: RunStatus,
         reason: Option<String>,
-        safe: bool,
+        safe: Option<bool>,
     },
 }
 
@@ -111,10 +112,12 @@ impl Inserter {
                     self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
                 }
             }
-            Entry::RunStart { point, repeat, parameters, label, started_utc, channels } => {
-                let sql = "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL)";
-                let id =
-                    self.execute(sql, params![campaign, point, repeat, parameters.to_string(), label, started_utc])?;
+            Entry::RunStart { point, repeat, parameters, label, started_utc, channels, source_run } => {
+                let sql = "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, ?)";
+                let id = self.execute(
+                    sql,
+                    params![campaign, point, repeat, parameters.to_string(), label, started_utc, source_run],
+                )?;
                 self.run = Some(id);
                 self.channels =
                     channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;

@@ -42,8 +42,15 @@ impl Outbox {
         drop(self.entries.send(entry));
     }
 
+    /// Waits for the disk to catch up, for a sender that could outrun it and has no rig to mind.
+    pub fn wait_for_room(&self) {
+        while self.backlog() > 3 * BATCH && self.failure().is_none() {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+
     /// Roughly how many bytes are waiting.
-    pub fn backlog(&self) -> usize {
+    fn backlog(&self) -> usize {
         self.state.backlog.load(Ordering::Relaxed)
     }
 

@@ -1,7 +1,10 @@
 //! The command line's grammar.
 
+mod calibrate;
+
 use std::path::PathBuf;
 
+pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use experiments::Span;
 use physics::Quantity;
@@ -33,6 +36,29 @@ pub(crate) enum Command {
         #[arg(long)]
         rig: PathBuf,
     },
+    /// List ports and sound inputs, read every channel, and say what is likely wrong. It moves nothing
+    Probe {
+        #[arg(long)]
+        rig: Option<PathBuf>,
+        /// How many times to read each channel
+        #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+        count: u16,
+    },
+    /// Serve the virtual rig on pseudo-terminals and TCP until Ctrl-C, and write a rig file that points at it
+    Sim {
+        #[arg(long)]
+        rig: PathBuf,
+        /// The rig file to write
+        #[arg(long, value_name = "FILE", default_value = "sim-rig.toml")]
+        out: PathBuf,
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        seed: u64,
+    },
+    /// List the instrument profiles, or print one to start your own from
+    Profiles { name: Option<String> },
+    /// Calibrate sensors, the leak valve and bends, and re-evaluate runs
+    #[command(subcommand)]
+    Calibrate(Calibrate),
     /// List the stored runs with their results
     Runs,
     /// Show one run: its channels, gaps, events and results
@@ -65,6 +91,9 @@ pub(crate) struct Run {
     /// Seed the virtual rig's noise, offsets and slugs [default: 0]
     #[arg(long, requires = "sim", value_name = "N")]
     pub(crate) seed: Option<u64>,
+    /// The value for a typed channel whenever the plan asks, such as viscosity="480 cP"
+    #[arg(long, value_name = "CHANNEL=VALUE", value_parser = answer)]
+    pub(crate) answer: Vec<(String, String)>,
 }
 
 #[derive(Subcommand)]
@@ -74,7 +103,7 @@ pub(crate) enum Analysis {
         #[command(flatten)]
         source: Source,
         /// Count every rise and fall of this size, such as "2 kPa", in place of finding the two levels
-        #[arg(long, value_name = "SIZE", value_parser = height)]
+        #[arg(long, value_name = "SIZE", value_parser = size)]
         min_height: Option<Quantity>,
     },
     /// Mean, spread and shape of each channel
@@ -170,7 +199,13 @@ fn speed(text: &str) -> Result<f64, String> {
     number_within(text, 0.01, 1e9)
 }
 
-fn height(text: &str) -> Result<Quantity, String> {
+fn answer(text: &str) -> Result<(String, String), String> {
+    text.split_once('=')
+        .map(|(channel, value)| (channel.trim().to_owned(), value.to_owned()))
+        .ok_or("write it as CHANNEL=VALUE".to_owned())
+}
+
+fn size(text: &str) -> Result<Quantity, String> {
     let quantity: Quantity = text.parse().map_err(|error: physics::UnitError| error.to_string())?;
     if quantity.value > 0.0 { Ok(quantity) } else { Err("give a size above zero".to_owned()) }
 }

@@ -4,11 +4,11 @@ use std::io;
 
 /// While one of these exists, no such signal ends the process by itself.
 #[cfg(unix)]
-pub(super) struct StopSignals(Vec<(tokio::signal::unix::Signal, &'static str)>);
+pub(crate) struct StopSignals(Vec<(tokio::signal::unix::Signal, &'static str)>);
 
 #[cfg(unix)]
 impl StopSignals {
-    pub(super) fn listen() -> io::Result<Self> {
+    pub(crate) fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
         let kinds = [
             (SignalKind::interrupt(), "Ctrl-C"),
@@ -22,7 +22,7 @@ impl StopSignals {
     }
 
     /// Waits for a signal, and gives its name.
-    pub(super) async fn next(&mut self) -> &'static str {
+    pub(crate) async fn next(&mut self) -> &'static str {
         use std::task::Poll;
         std::future::poll_fn(|context| {
             let received =
@@ -34,7 +34,7 @@ impl StopSignals {
 }
 
 #[cfg(windows)]
-pub(super) struct StopSignals(
+pub(crate) struct StopSignals(
     tokio::signal::windows::CtrlC,
     tokio::signal::windows::CtrlBreak,
     tokio::signal::windows::CtrlClose,
@@ -42,12 +42,12 @@ pub(super) struct StopSignals(
 
 #[cfg(windows)]
 impl StopSignals {
-    pub(super) fn listen() -> io::Result<Self> {
+    pub(crate) fn listen() -> io::Result<Self> {
         use tokio::signal::windows::{ctrl_break, ctrl_c, ctrl_close};
         Ok(Self(ctrl_c()?, ctrl_break()?, ctrl_close()?))
     }
 
-    pub(super) async fn next(&mut self) -> &'static str {
+    pub(crate) async fn next(&mut self) -> &'static str {
         tokio::select! {
             _ = self.0.recv() => "Ctrl-C",
             _ = self.1.recv() => "Ctrl-Break",

@@ -1,63 +1,32 @@
-//! The instruments' end of a Modbus line, RTU or TCP. It shares no code with the client.
+//! Modbus, RTU or TCP.
 
 use crc::{CRC_16_MODBUS, Crc};
-use protocols::{Bank, Endpoint, Link};
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, sleep_until};
+use protocols::Bank;
 
-use crate::VirtualRig;
 use crate::world::World;
 
 const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
 const NO_SUCH_FUNCTION: u8 = 1;
+const NO_SUCH_REGISTER: u8 = 2;
 const BAD_VALUE: u8 = 3;
+const DEVICE_FAILURE: u8 = 4;
 
-/// Answers for the devices on a bus until the far end closes.
-pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, mut link: impl Link) {
-    let tcp = matches!(endpoint, Endpoint::Tcp(_));
-    let mut received = Vec::new();
-    while link.read_buf(&mut received).await.is_ok_and(|count| count > 0) {
-        while let Some(frame) = if tcp { take_tcp(&mut received) } else { take_rtu(&mut received) } {
-            let body = if tcp { &frame[6..] } else { &frame[..frame.len() - 2] };
-            let mut devices = virtual_rig
-                .rig
-                .devices
-                .iter()
-                .enumerate()
-                .filter_map(|(index, device)| Some((index, device.polling()?)));
-            let Some((device, polling)) =
-                devices.find(|(_, polling)| polling.endpoint == endpoint && polling.address == body[0])
-            else {
-                continue;
-            };
+pub(super) fn address(frame: &[u8], tcp: bool) -> u8 {
+    frame[if tcp { 6 } else { 0 }]
+}
 
-            // A pipe in memory has no baud rate, so the time on the wire is added here.
-            let heard = Instant::now() + endpoint.wire_time(frame.len());
-            let delay = polling.profile.reply_delay;
-            sleep_until(heard + delay / 2).await;
-            let answer = {
-                let mut world = virtual_rig.world();
-                if world.silent[device] {
-                    continue;
-                }
-                respond(&mut world, device, &body[1..]).unwrap_or_else(|code| vec![body[1] | 0x80, code])
-            };
-            let mut reply = [&body[..1], &answer].concat();
-            if tcp {
-                reply = [&frame[..4], &(reply.len() as u16).to_be_bytes(), &reply].concat();
-            } else {
-                reply.extend(CHECKSUM.checksum(&reply).to_le_bytes());
-            }
-            sleep_until(heard + delay + endpoint.wire_time(reply.len())).await;
-            if link.write_all(&reply).await.is_err() {
-                return;
-            }
-        }
+pub(super) fn answer(world: &mut World, device: usize, frame: &[u8], tcp: bool, refuse: bool) -> Vec<u8> {
+    let body = if tcp { &frame[6..] } else { &frame[..frame.len() - 2] };
+    let outcome = if refuse { Err(DEVICE_FAILURE) } else { respond(world, device, &body[1..]) };
+    let reply = [&body[..1], &outcome.unwrap_or_else(|code| vec![body[1] | 0x80, code])].concat();
+    match tcp {
+        true => [&frame[..4], &(reply.len() as u16).to_be_bytes(), &reply].concat(),
+        false => [&reply[..], &CHECKSUM.checksum(&reply).to_le_bytes()].concat(),
     }
 }
 
 /// The first whole frame with a right checksum. What came before it was noise.
-fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+pub(super) fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     let frame_at = |start: usize| {
         let rest = &received[start..];
         let length = if matches!(rest.get(1)?, 15 | 16) { 9 + usize::from(*rest.get(6)?) } else { 8 };
@@ -69,7 +38,7 @@ fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     frame
 }
 
-fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+pub(super) fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     let length = usize::from(u16::from_be_bytes([*received.get(4)?, *received.get(5)?]));
     if !(2..=254).contains(&length) {
         received.clear();
@@ -86,7 +55,7 @@ fn respond(world: &mut World, device: usize, request: &[u8]) -> Result<Vec<u8>, 
     let (bank, written) = match (function, operand) {
         (1..=4, 1..=125) => {
             let bank = [Bank::Coil, Bank::Discrete, Bank::Holding, Bank::Input][usize::from(function) - 1];
-            let values = world.read_registers(device, bank, address, operand)?;
+            let values = world.read_registers(device, bank, address, operand).ok_or(NO_SUCH_REGISTER)?;
             let bytes: Vec<u8> = match bank.holds_bits() {
                 true => values
                     .chunks(8)
@@ -102,6 +71,6 @@ fn respond(world: &mut World, device: usize, request: &[u8]) -> Result<Vec<u8>, 
         (1..=5 | 16, _) => return Err(BAD_VALUE),
         _ => return Err(NO_SUCH_FUNCTION),
     };
-    world.write_registers(device, bank, address, &written)?;
+    world.write_registers(device, bank, address, &written).ok_or(NO_SUCH_REGISTER)?;
     Ok(request[..5].to_vec())
 }

@@ -1,0 +1,116 @@
+//! Looking at a rig without moving it: reading its channels, and saying what is likely wrong.
+
+mod diagnosis;
+mod listen;
+
+use std::sync::Arc;
+
+use futures_util::future::join_all;
+pub use listen::listen;
+use protocols::Wire;
+
+use crate::{Connector, Quality, Rig};
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Probe {
+    /// A round at a time, in the order of the channels.
+    pub readings: Vec<ProbeReading>,
+    pub findings: Vec<Finding>,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ProbeReading {
+    pub channel: usize,
+    /// In SI; a sound's is its rms.
+    pub value: Option<f64>,
+    pub raw: Option<f64>,
+    /// `good`, or the name of the fault.
+    pub quality: &'static str,
+}
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Finding {
+    pub device: usize,
+    /// The one channel that it concerns, if it does not concern them all.
+    pub channel: Option<usize>,
+    /// The fault's name, or `None` for something that is only worth knowing.
+    pub fault: Option<&'static str>,
+    pub text: String,
+    /// Whether the device can still be read.
+    readable: bool,
+}
+
+/// Examines every device, and then reads every channel so many times.
+pub async fn probe(rig: &Rig, connector: Arc<dyn Connector>, rounds: usize) -> Probe {
+    let buses = rig.buses();
+    let mut findings =
+        join_all(buses.iter().map(|bus| diagnosis::examine(rig, connector.as_ref(), bus))).await.concat();
+
+    // A device that does not answer would only slow the others.
+    let is_dead =
+        |sensor: &crate::Sensor| findings.iter().any(|finding| finding.device == sensor.device && !finding.readable);
+    let readable = rig.reading_only(|channel| !rig.sensors[channel].as_ref().is_some_and(is_dead));
+    let (samples, problems) = listen(readable, connector, 0.0, rounds).await;
+    for text in problems {
+        let device =
+            rig.devices.iter().position(|device| text.starts_with(&format!("{}:", device.label()))).unwrap_or_default();
+        findings.push(Finding { device, channel: None, fault: Some("no-stream"), text, readable: false });
+    }
+
+    let channels: Vec<usize> =
+        (0..rig.sensors.len()).filter(|channel| rig.rate(*channel).is_some_and(|rate| rate > 0.0)).collect();
+    for &channel in &channels {
+        let flagged = samples[channel].iter().find(|sample| sample.quality != Quality::Good);
+        if blame(rig, &findings, channel).is_none() {
+            findings.extend(flagged.and_then(|sample| diagnosis::flagged(rig, sample)));
+        }
+    }
+    let reading = |round: usize, channel: usize| {
+        let sample = samples[channel].get(round);
+        let quality =
+            blame(rig, &findings, channel).unwrap_or(sample.map_or("no-reply", |sample| sample.quality.name()));
+        let trusted = sample.filter(|sample| sample.quality.name() == quality && sample.value.is_finite());
+        ProbeReading {
+            channel,
+            value: trusted.map(|sample| sample.value),
+            raw: sample.and_then(|sample| sample.raw),
+            quality,
+        }
+    };
+    let readings = (0..rounds)
+        .flat_map(|round| channels.iter().map(move |channel| (round, *channel)))
+        .map(|(round, channel)| reading(round, channel))
+        .collect();
+    Probe { readings, findings }
+}
+
+/// The first fault found that spoils a channel.
+fn blame(rig: &Rig, findings: &[Finding], channel: usize) -> Option<&'static str> {
+    if let Some(pair) = rig.layout.channels[channel].difference {
+        return pair.into_iter().find_map(|source| blame(rig, findings, source));
+    }
+    let device = rig.sensors[channel].as_ref()?.device;
+    findings
+        .iter()
+        .filter(|finding| finding.device == device && finding.channel.is_none_or(|own| own == channel))
+        .find_map(|finding| finding.fault)
+}
+
+/// Starts a device's own zero adjustment, or says why it could not be started.
+pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: usize) -> Result<(), String> {
+    let label = rig.devices[device].label();
+    let polling = rig.devices[device].polling().filter(|polling| !polling.profile.zero.is_empty());
+    let polling = polling
+        .ok_or_else(|| format!("the profile of {label} has no zero sequence; add one from the instrument's manual"))?;
+    let mut wire = Wire::new(
+        connector.link(&polling.endpoint).await.map_err(|error| error.to_string())?,
+        polling.endpoint.clone(),
+    );
+    rig.instrument(device, polling)
+        .send_all(&mut wire, &polling.profile.zero)
+        .await
+        .map_err(|error| format!("{label}: {error}"))
+}

@@ -1,0 +1,94 @@
+//! `[[simulator.fault]]`: what goes wrong on the virtual rig, and when.
+
+use labfile::Item;
+use physics::Dimension;
+
+use super::Rig;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum FaultKind {
+    /// No reply; a stream stalls and its samples vanish without a word.
+    Silent,
+    /// The reply comes half a timeout too late.
+    Late,
+    /// The adapter sends each request back, whole or in two parts.
+    Echo,
+    SplitEcho,
+    /// The reply comes in pieces.
+    Split,
+    /// Stray bytes come before the reply.
+    Noise,
+    /// A bit of the reply is flipped.
+    Checksum,
+    /// The request is refused.
+    Exception,
+    /// The reply is cut short.
+    Short,
+    /// The reply before this one comes again first.
+    Stale,
+    Unplugged,
+    /// The instrument reports a fault, and a meter sends NaN.
+    Status,
+    /// Its analog inputs read nothing.
+    BrokenWire,
+    /// Its valve does not move.
+    Stuck,
+    /// A stream loses samples and says so.
+    Overrun,
+    /// A stream's blocks are held back and come in bursts, so that their times say little.
+    Bursts,
+}
+
+const KINDS: [(&str, FaultKind); 16] = {
+    use FaultKind::*;
+    [
+        ("silent", Silent),
+        ("late", Late),
+        ("echo", Echo),
+        ("split-echo", SplitEcho),
+        ("split", Split),
+        ("noise", Noise),
+        ("checksum", Checksum),
+        ("exception", Exception),
+        ("short", Short),
+        ("stale", Stale),
+        ("unplugged", Unplugged),
+        ("status", Status),
+        ("broken-wire", BrokenWire),
+        ("stuck", Stuck),
+        ("overrun", Overrun),
+        ("bursts", Bursts),
+    ]
+};
+
+/// Times are seconds from the virtual rig's start.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Fault {
+    pub device: usize,
+    pub kind: FaultKind,
+    at: f64,
+    lasting: f64,
+    every: f64,
+}
+
+impl Fault {
+    /// A fault that starts at a time and lasts for another.
+    pub fn new(device: usize, kind: FaultKind, at: f64, lasting: f64) -> Self {
+        Self { device, kind, at, lasting, every: f64::INFINITY }
+    }
+
+    pub(super) fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
+        let mut table = item.table()?;
+        let at = table.get("at").and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY)).unwrap_or(0.0);
+        let [lasting, every] = ["for", "every"]
+            .map(|key| table.get(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
+        let kind = table.need("kind").and_then(|item| item.choice(&KINDS));
+        Some(Self { device: rig.device_named(table.need("device")?)?, kind: kind?, at, lasting, every })
+    }
+
+    pub fn is_on(&self, t: f64) -> bool {
+        t >= self.at && (t - self.at) % self.every < self.lasting
+    }
+}

@@ -1,0 +1,91 @@
+//! Puts a device's frames on the rig's clock and hands them on: in blocks if fast, else one by one.
+
+use std::sync::Arc;
+
+use super::timing::StreamClock;
+use crate::live::Shared;
+use crate::supervisor::Report;
+use crate::{Block, Event, Quality};
+
+pub(super) struct Dealer {
+    shared: Arc<Shared>,
+    device: usize,
+    /// Each channel and its place in a frame.
+    places: Vec<(usize, usize)>,
+    clock: StreamClock,
+    /// The time of a slow stream's last sample.
+    last: f64,
+    /// For each channel of a fast stream, since when it has been out of range without that being told.
+    flagged: Vec<Option<(f64, Quality)>>,
+}
+
+impl Dealer {
+    pub(super) fn new(shared: Arc<Shared>, device: usize) -> Self {
+        let (places, clock) = (shared.rig.frame(device).0, StreamClock::new(shared.rig.devices[device].rate));
+        Self { shared, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
+    }
+
+    pub(super) fn overrun(&mut self) {
+        self.clock.overrun();
+    }
+
+    /// Gives the true rate if the stream is far too fast.
+    pub(super) fn deal(&mut self, frames: &[f32], width: usize, arrived: f64) -> Option<f64> {
+        let shared = self.shared.clone();
+        let device = &shared.rig.devices[self.device];
+        let stamp = self.clock.stamp(frames.len() / width, arrived);
+        let t = stamp.t - device.latency;
+        for (channel, loss) in
+            stamp.loss.iter().flat_map(|loss| shared.rig.fed_by(self.device).map(move |channel| (channel, loss)))
+        {
+            let cause = format!("{}: about {} samples were lost", device.name, loss.frames);
+            shared.emit(Event::Lost { channel, from: loss.from - device.latency, to: t, cause });
+        }
+        if device.is_fast() {
+            for (index, (channel, place)) in self.places.clone().into_iter().enumerate() {
+                let samples = frames.iter().skip(place).step_by(width).copied().collect();
+                let block = Block { channel, t, first: stamp.first, rate: stamp.rate, samples };
+                self.screen(index, &block);
+                shared.emit(Event::Block(block));
+            }
+        } else {
+            for (index, frame) in frames.chunks_exact(width).enumerate() {
+                // The clock's corrections must not turn time back.
+                self.last = (t + index as f64 / stamp.rate).max(self.last + 0.1 / stamp.rate);
+                let readings =
+                    self.places.iter().map(|(channel, place)| (*channel, f64::from(frame[*place]))).collect();
+                shared.report(Report::Streamed { t: self.last, readings });
+            }
+        }
+        stamp.runaway
+    }
+
+    /// A block has no flag for each sample, so a stretch that holds a bad one is marked as a gap.
+    fn screen(&mut self, index: usize, block: &Block) {
+        /// Often enough for a run's tail to catch it.
+        const TELL_EVERY: f64 = 0.25;
+        let Some(sensor) = &self.shared.rig.sensors[block.channel] else { return };
+        let (low, high, sum) = block
+            .samples
+            .iter()
+            .fold((f32::MAX, f32::MIN, 0.0), |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s));
+        // The least and the greatest pass over a NaN; the sum does not.
+        let ends = [low, high, if sum.is_nan() { sum } else { low }];
+        let bad = ends
+            .into_iter()
+            .map(|end| sensor.conversion.convert(end.into()).1)
+            .find(|quality| *quality != Quality::Good);
+        let end = if bad.is_some() { block.t + block.samples.len() as f64 / block.rate } else { block.t };
+        self.flagged[index] = self.flagged[index].or(bad.map(|quality| (block.t, quality)));
+        if let Some((from, quality)) =
+            self.flagged[index].take_if(|(from, _)| bad.is_none() || end - *from > TELL_EVERY)
+        {
+            self.shared.emit(Event::Lost {
+                channel: block.channel,
+                from,
+                to: end,
+                cause: format!("samples flagged as {}", quality.name()),
+            });
+        }
+    }
+}

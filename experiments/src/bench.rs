@@ -1,0 +1,46 @@
+//! Work on a rig outside a campaign: making it safe, probing it, and serving its virtual twin.
+
+use std::io;
+use std::sync::Arc;
+
+use daq::{Clock, Daq, Hardware, Probe, Rig, Unconfirmed};
+use simulator::{ServeError, Served, VirtualRig};
+
+use crate::signals::StopSignals;
+
+/// Brings every output of the real rig to its safe value, and gives those that did not confirm it.
+pub fn make_safe(rig: Rig) -> io::Result<Vec<Unconfirmed>> {
+    on_runtime(false, async {
+        let _held_off = StopSignals::listen()?;
+        Ok(Daq::start(Arc::new(rig), Arc::new(Hardware), Clock::start()).0.shut_down().await)
+    })
+}
+
+/// Reads every channel of the real rig so many times, and moves nothing.
+pub fn probe(rig: &Rig, rounds: usize) -> io::Result<Probe> {
+    on_runtime(false, async { Ok(daq::probe(rig, Arc::new(Hardware), rounds).await) })
+}
+
+/// Serves the virtual rig in real time until Ctrl-C. `ready` is told where, and may call it off.
+pub fn serve<E: From<ServeError>>(rig: Rig, seed: u64, ready: impl FnOnce(Served) -> Result<(), E>) -> Result<(), E> {
+    let work = async {
+        let mut signals = StopSignals::listen()?;
+        let outcome =
+            VirtualRig::new(Arc::new(rig), seed, Clock::start()).serve(seed).await.map_err(E::from).and_then(ready);
+        if outcome.is_ok() {
+            signals.next().await;
+        }
+        Ok(outcome)
+    };
+    on_runtime(false, work).map_err(ServeError::from)?
+}
+
+/// One thread is ample for the rig, and makes a rehearsal repeatable. A virtual clock jumps ahead
+/// whenever every task is waiting.
+pub(crate) fn on_runtime<T>(virtual_clock: bool, work: impl Future<Output = io::Result<T>>) -> io::Result<T> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().start_paused(virtual_clock).build()?;
+    let outcome = runtime.block_on(work);
+    // A name lookup that hangs must not keep the program from ending.
+    runtime.shutdown_background();
+    outcome
+}

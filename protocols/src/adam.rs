@@ -1,0 +1,109 @@
+//! The ASCII protocol of Advantech's ADAM-4017 and 4017+.
+
+use std::time::Duration;
+
+use crate::instrument::Fields;
+use crate::wire::{Answer, Request};
+use crate::{DeviceError, Wire};
+
+const FIELD: usize = 7;
+const CHANNELS: usize = 8;
+pub(crate) const POLL_BYTES: usize = 6 + 4 + FIELD * CHANNELS;
+
+pub(crate) struct Client {
+    pub(crate) address: u8,
+    pub(crate) checksum: bool,
+    pub(crate) timeout: Duration,
+}
+
+fn checksum(bytes: &[u8]) -> String {
+    format!("{:02X}", bytes.iter().fold(0u8, |sum, byte| sum.wrapping_add(*byte)))
+}
+
+/// A sign and five digits with a point among them, or one of the two marks for out of range.
+fn field(text: &[u8]) -> Option<f64> {
+    match text {
+        b"+999999" => Some(f64::INFINITY),
+        b"-000000" => Some(f64::NEG_INFINITY),
+        [b'+' | b'-', digits @ ..]
+            if digits.contains(&b'.') && digits.iter().all(|c| c.is_ascii_digit() || *c == b'.') =>
+        {
+            str::from_utf8(text).ok()?.parse().ok()
+        }
+        _ => None,
+    }
+}
+
+impl Client {
+    pub(crate) async fn read_all(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
+        self.ask(wire, format!("#{:02X}", self.address), b'>', |body| {
+            (body.len() == FIELD * CHANNELS)
+                .then(|| Some((body.chunks(FIELD).map(field).collect::<Option<_>>()?, None)))?
+        })
+        .await
+    }
+
+    /// Makes sure that it sends engineering units, and gives the unit of its range if that is known.
+    pub(crate) async fn configuration(&self, wire: &mut Wire) -> Result<Option<&'static str>, DeviceError> {
+        let read = |body: &[u8]| {
+            let [address, range, _, format] =
+                u32::from_str_radix(str::from_utf8(body).ok().filter(|text| text.len() == 8)?, 16).ok()?.to_be_bytes();
+            (address == self.address).then_some((range, format))
+        };
+        match self.ask(wire, format!("${:02X}2", self.address), b'!', read).await?.value {
+            (_, format) if format & 3 != 0 => {
+                Err(DeviceError::Misconfigured("it is not set to send engineering units".to_owned()))
+            }
+            (0x07 | 0x0D, _) => Ok(Some("mA")),
+            (0x08..=0x0A, _) => Ok(Some("V")),
+            (0x0B | 0x0C, _) => Ok(Some("mV")),
+            _ => Ok(None),
+        }
+    }
+
+    /// Sends a command, and reads what follows `lead` in its reply.
+    async fn ask<T>(
+        &self,
+        wire: &mut Wire,
+        command: String,
+        lead: u8,
+        read: impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<Answer<T>, DeviceError> {
+        let frame = format!("{command}{}\r", if self.checksum { checksum(command.as_bytes()) } else { String::new() });
+        let reply_in = |line: &[u8]| {
+            let line = line.strip_suffix(b"\r")?;
+            let reply = &line[line.iter().rposition(|byte| [lead, b'?'].contains(byte))?..];
+            let (reply, sum) = reply.split_at(reply.len().checked_sub(if self.checksum { 2 } else { 0 })?);
+            match reply.split_first().filter(|_| !self.checksum || sum == checksum(reply).as_bytes())? {
+                (b'?', address) => (address == &command.as_bytes()[1..3]).then_some(None),
+                (_, body) => read(body).map(Some),
+            }
+        };
+        // A reading names no address, so a late one from any module could be taken for it.
+        let request = Request {
+            bytes: frame.as_bytes(),
+            station: Some(0),
+            reply_length: POLL_BYTES,
+            mirrored: false,
+            timeout: self.timeout,
+        };
+        let Answer { value, at } =
+            wire.exchange(&request, |bytes| bytes.split_inclusive(|byte| *byte == b'\r').find_map(reply_in)).await?;
+        value.map(|value| Answer { value, at }).ok_or(DeviceError::Refused(command))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// From the ADAM-4000 manual.
+    #[test]
+    fn fields_and_checksums_match_the_manual() {
+        assert_eq!((checksum(b"#05"), checksum(b">+3.5671")), ("88".to_owned(), "9D".to_owned()));
+        assert_eq!(
+            [&b"+1.4567"[..], b"+999999", b"+123456", b"1.45678"].map(field),
+            [Some(1.4567), Some(f64::INFINITY), None, None]
+        );
+    }
+}

@@ -1,0 +1,117 @@
+//! An instrument's settings: checking them, setting them up, and arming its watchdog.
+
+use physics::Unit;
+
+use super::{Client, Instrument};
+use crate::profile::Variable;
+use crate::{DeviceError, Setting, Wire, Write, labjack};
+
+impl Instrument {
+    /// Checks the settings that the readings depend on. It changes none.
+    pub async fn verify(&mut self, wire: &mut Wire) -> Result<(), DeviceError> {
+        match &self.client {
+            Client::Adam(client) => return client.configuration(wire).await.map(drop),
+            Client::Omega(client) => return client.stop_stream(wire).await,
+            _ => {}
+        }
+        let profile = self.profile.clone();
+        let inputs = self.inputs.iter().map(|input| &profile.inputs[input.0]);
+        let of_inputs = inputs.filter_map(|input| Some((format!("{}: ", input.name), input.expect.as_ref()?)));
+        let expectations: Vec<_> =
+            profile.expect.iter().map(|expect| (String::new(), expect)).chain(of_inputs).collect();
+        for (subject, expect) in expectations {
+            match self.read(wire, &expect.register).await {
+                Ok(found) if !expect.values.contains(&found) => {
+                    return Err(DeviceError::Misconfigured(format!(
+                        "{subject}{} (the setting reads {found})",
+                        expect.otherwise
+                    )));
+                }
+                Err(error) if expect.verified || !error.is_refusal() => return Err(error),
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Writes the profile's set-up.
+    pub async fn set_up(&mut self, wire: &mut Wire) -> Result<(), DeviceError> {
+        for write in &self.profile.clone().setup {
+            // Settings live in memory that wears, so one that is right already is left alone.
+            if self.read(wire, &write.register).await? != write.value {
+                self.send(wire, *write).await?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the instrument put `outputs`, by index, at their safe values after `seconds` of silence.
+    pub async fn arm_watchdog(
+        &mut self,
+        wire: &mut Wire,
+        seconds: f64,
+        outputs: &[(usize, f64)],
+    ) -> Result<(), DeviceError> {
+        /// FIO, EIO, CIO and MIO on a LabJack.
+        const ALL_LINES: u32 = (1 << 23) - 1;
+        let profile = self.profile.clone();
+        let Some((last, first)) = profile.watchdog.as_ref().and_then(|watchdog| watchdog.arm.split_last()) else {
+            return Ok(());
+        };
+        let line = |output: usize| {
+            profile.outputs[output].read_back.and_then(|register| register.bit).map_or(0, |bit| 1u32 << bit)
+        };
+        let used = outputs.iter().fold(0, |mask, (output, _)| mask | line(*output));
+        let high = outputs.iter().filter(|(_, safe)| *safe != 0.0).fold(0, |mask, (output, _)| mask | line(*output));
+        let own = outputs
+            .iter()
+            .flat_map(|(output, safe)| profile.outputs[*output].watchdog.iter().map(move |write| (write, *safe)));
+        let filled = |(write, safe): (&Write, f64)| {
+            let value = match write.variable {
+                None => write.value,
+                Some(Variable::Seconds) => seconds,
+                Some(Variable::Milliseconds) => seconds * 1e3,
+                Some(Variable::Safe) => safe,
+                Some(Variable::UsedLines) => used.into(),
+                Some(Variable::SafeLines) => high.into(),
+                Some(Variable::OtherLines) => (ALL_LINES & !used).into(),
+            };
+            Write::of(write.register, value)
+        };
+        let writes: Vec<Write> =
+            first.iter().map(|write| (write, 0.0)).chain(own).chain([(last, 0.0)]).map(filled).collect();
+        self.send_all(wire, &writes).await
+    }
+
+    pub async fn disarm_watchdog(&mut self, wire: &mut Wire) -> Result<(), DeviceError> {
+        let profile = self.profile.clone();
+        self.send_all(wire, profile.watchdog.as_ref().map_or(&[], |watchdog| &watchdog.disarm)).await
+    }
+
+    /// Starts a LabJack's stream of `inputs`, by index, or stops it if there are none.
+    pub async fn stream(&mut self, wire: &mut Wire, rate: f64, inputs: &[usize]) -> Result<(), DeviceError> {
+        // Stopping a stream that is not running is refused, which is as good.
+        if let Err(error) = self.send(wire, labjack::switch(false)).await
+            && !error.is_refusal()
+        {
+            return Err(error);
+        }
+        let addresses: Vec<u16> = inputs.iter().map(|input| self.profile.inputs[*input].register.address).collect();
+        if addresses.is_empty() { Ok(()) } else { self.send_all(wire, &labjack::start(rate, &addresses)).await }
+    }
+
+    /// The name that a setting's code stands for. `None` if the instrument refuses it or the code is not known.
+    pub async fn setting(&mut self, wire: &mut Wire, setting: &Setting) -> Option<String> {
+        let code = self.read(wire, &setting.register).await.ok()?;
+        setting.codes.iter().find(|(known, _)| f64::from(*known) == code).map(|(_, name)| name.clone())
+    }
+
+    /// The unit that the instrument says an input is in, if it can say.
+    pub async fn unit_of(&mut self, wire: &mut Wire, input: usize) -> Option<Unit> {
+        let name = match &self.client {
+            Client::Adam(client) => client.configuration(wire).await.ok()??.to_owned(),
+            _ => self.setting(wire, &self.profile.inputs[input].unit_setting.clone()?).await?,
+        };
+        name.parse().ok()
+    }
+}

@@ -1,0 +1,141 @@
+//! Fitting calibration points and writing the certificate, and taking the points from the live rig.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::Path;
+
+use calibration::{Certificate, Model, Points};
+use chrono::{Days, Utc};
+use daq::Rig;
+use experiments::{CalibrateError, average};
+use physics::{Quantity, Unit};
+use serde_json::json;
+
+use crate::cli::{Fitting, Shape};
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::{columns, figures};
+
+fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
+    if path.exists() && !fitting.force {
+        Err(Failure::Usage(format!("{} exists already; choose another name, or add --force", path.display())))
+    } else {
+        Ok(())
+    }
+}
+
+/// The model, and the reference's uncertainty in a unit.
+fn settings(fitting: &Fitting, unit: &Unit) -> Result<(Model, f64), Failure> {
+    fitting.out.iter().try_for_each(|path| keep_clear(path, fitting))?;
+    let model = match (fitting.model, fitting.degree) {
+        (Shape::Polynomial, degree) => Model::Polynomial(degree.unwrap_or(2).into()),
+        (_, Some(_)) => return Err(Failure::Usage("--degree goes with --model polynomial".to_owned())),
+        (Shape::Linear, None) => Model::Polynomial(1),
+        (Shape::Table, None) => Model::Table,
+    };
+    match &fitting.reference_uncertainty {
+        Some(size) if size.unit.dimension() != unit.dimension() => {
+            Err(Failure::Usage(format!("--reference-uncertainty must be {}, like the reference", unit.dimension())))
+        }
+        size => Ok((model, size.as_ref().map_or(0.0, |size| size.value * size.unit.scale() / unit.scale()))),
+    }
+}
+
+pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Output) -> Result<(), Failure> {
+    let (model, reference) = settings(fitting, &points.unit)?;
+    let (fit, unit) = (points.fit(model, reference)?, &points.unit);
+    let included = match &fitting.reference_uncertainty {
+        Some(size) => format!("The uncertainty includes the reference's, {} {}.", size.value, size.unit),
+        None => "The uncertainty leaves out the reference's own, which was not given.".to_owned(),
+    };
+    if let (Some(path), Some(serial)) = (&fitting.out, &fitting.serial) {
+        let date = fitting.date.unwrap_or(Utc::now().date_naive());
+        let expires = date.checked_add_days(Days::new(fitting.valid_days.into())).unwrap_or(date);
+        let text = Certificate::compose(serial, date..=expires, format!("{subject} {included}").trim(), points, &fit);
+        fs::write(path, text).map_err(|error| Failure::Io(path.clone(), error))?;
+    }
+
+    let mut document = json!(fit);
+    (document["signal_unit"], document["unit"], document["points"]) =
+        (points.signal_unit.to_string().into(), unit.to_string().into(), json!(points.pairs));
+    document["certificate"] = json!(fitting.out.as_ref().map(|path| path.display().to_string()));
+    output.result(&document, || {
+        let row =
+            |(pair, residual): (&[f64; 2], &f64)| vec![figures(pair[0], 6), figures(pair[1], 6), figures(*residual, 2)];
+        let headings =
+            [format!("signal, {}", points.signal_unit), format!("reference, {unit}"), format!("residual, {unit}")];
+        let mut lines =
+            vec![columns(&headings.each_ref().map(String::as_str), points.pairs.iter().zip(&fit.residuals).map(row))];
+        for (power, coefficient) in fit.coefficients.iter().enumerate() {
+            lines.push(format!(
+                "Coefficient {power}: {} with a standard uncertainty of {}",
+                figures(*coefficient, 7),
+                figures(fit.covariance[power][power].sqrt(), 2)
+            ));
+        }
+        lines.push(format!("Residual standard deviation: {} {unit}", figures(fit.residual_std, 2)));
+        lines.push(
+            fit.hysteresis
+                .map_or("Hysteresis: not measured; take points going up and coming down".to_owned(), |size| {
+                    format!("Hysteresis: {} {unit}", figures(size, 2))
+                }),
+        );
+        lines
+            .push(format!("Expanded uncertainty (95 %): {} {unit}. {included} {subject}", figures(fit.uncertainty, 2)));
+        lines.push(
+            fitting.out.as_ref().map_or("Add --out FILE --serial NUMBER to write a certificate.".to_owned(), |path| {
+                format!("Wrote {}.", path.display())
+            }),
+        );
+        lines.join("\n")
+    })
+}
+
+pub(super) fn guide(rig: &Rig, channel: &str, seconds: f64, fitting: &Fitting, output: Output) -> Result<(), Failure> {
+    let channel = [channel.to_owned()];
+    // A first reading shows that the sensor works before anyone sets up a reference.
+    let first = average(rig, &channel, 0.1)?.remove(0);
+    settings(fitting, &first.unit)?;
+    let path = fitting.out.clone().unwrap_or_default().with_extension("points.csv");
+    keep_clear(&path, fitting)?;
+    let in_file = |error: io::Error| Failure::Io(path.clone(), error);
+    let mut file = File::create(&path).map_err(in_file)?;
+    let mut points = Points { signal_unit: first.signal_unit, unit: first.unit, pairs: Vec::new() };
+    let example = format!("\"0 {}\"", points.unit.dimension().usual_unit());
+    say(format!("Step the reference up through the range and back down. Each point is saved in {}.", path.display()));
+    let mut lines = io::stdin().lines();
+    loop {
+        say(format!(
+            "Point {}: set the reference, let it settle, and type its value, such as {example}. An empty line ends.",
+            points.pairs.len() + 1
+        ));
+        let Some(line) = lines.next().and_then(Result::ok).filter(|line| !line.trim().is_empty()) else { break };
+        let reference = match line.parse::<Quantity>() {
+            Ok(reference) if reference.unit.dimension() == points.unit.dimension() => reference,
+            wrong => {
+                say(wrong.map_or_else(
+                    |error| error.to_string(),
+                    |_| format!("{} is {}, and needs its unit", channel[0], points.unit.dimension()),
+                ));
+                continue;
+            }
+        };
+        let [signal, scatter] = match average(rig, &channel, seconds) {
+            Ok(averages) => averages[0].signal,
+            Err(CalibrateError::Rig(trouble)) => {
+                say(format!("{trouble}\nThat point was not taken."));
+                continue;
+            }
+            Err(error) => return Err(error.into()),
+        };
+        if points.pairs.is_empty() {
+            points.unit = reference.unit.clone();
+            writeln!(file, "signal [{}],reference [{}]", points.signal_unit, points.unit).map_err(in_file)?;
+        }
+        let value = if reference.unit == points.unit { reference.value } else { points.unit.express(reference.si()) };
+        writeln!(file, "{signal},{value}").map_err(in_file)?;
+        points.pairs.push([signal, value]);
+        say(format!("  {} ± {} {}", figures(signal, 6), figures(scatter, 2), points.signal_unit));
+    }
+    fit(&points, fitting, if rig.served_seed.is_some() { "Taken on the virtual rig." } else { "" }, output)
+}
