@@ -52,12 +52,17 @@ pub struct Fit {
 }
 
 impl Points {
-    /// The mean signal at each reference, by rising reference.
+    /// The mean signal and reference at each level. References within 0.5 % of the range are one level.
     fn levels(&self) -> Vec<[f64; 2]> {
-        let mut sorted = self.pairs.clone();
+        let (mut sorted, [low, high]) = (self.pairs.clone(), self.range());
         sorted.sort_by(|a, b| a[1].total_cmp(&b[1]));
-        let level = |same: &[[f64; 2]]| [same.iter().map(|pair| pair[0]).sum::<f64>() / same.len() as f64, same[0][1]];
-        sorted.chunk_by(|a, b| a[1] == b[1]).map(level).collect()
+        let (mut levels, mut rest) = (Vec::new(), &sorted[..]);
+        while let Some(first) = rest.first() {
+            let (same, later) = rest.split_at(rest.partition_point(|pair| pair[1] - first[1] <= 0.005 * (high - low)));
+            levels.push([0, 1].map(|side| same.iter().map(|pair| pair[side]).sum::<f64>() / same.len() as f64));
+            rest = later;
+        }
+        levels
     }
 
     /// The lowest and the highest reference.

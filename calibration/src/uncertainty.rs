@@ -45,7 +45,10 @@ impl Uncertainty {
         /// Longer series are averaged in blocks first, which leaves their mean's variance as it is.
         const MOST: usize = 4000;
         let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-        let (centre, count) = (mean(values), values.len() as f64);
+        // Measured from the first value, a constant has no scatter at all, not even rounding.
+        let count = values.len() as f64;
+        let values: Vec<f64> = values.iter().map(|value| value - values[0]).collect();
+        let centre = mean(&values);
         let variance = values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0);
         let blocks: Vec<f64> =
             values.chunks_exact(values.len().div_ceil(MOST).max(1)).map(|block| mean(block) - centre).collect();
@@ -136,6 +139,6 @@ mod tests {
 
     #[test]
     fn a_constant_has_no_scatter() {
-        assert_eq!(Uncertainty::of_mean(&[2.0; 50]).0.expanded(), 0.0);
+        assert_eq!(Uncertainty::of_mean(&[0.2; 50]).0.expanded(), 0.0);
     }
 }

@@ -49,11 +49,13 @@ impl Client {
         words: &[u16],
     ) -> Result<(), DeviceError> {
         // A single write is acknowledged with a copy of itself, so first learn whether the adapter echoes.
-        if !wire.knows_echo() {
-            match self.read(wire, bank, address, words.len() as u16).await {
-                Ok(_) | Err(DeviceError::Exception { .. }) => {}
-                Err(error) => return Err(error),
-            }
+        let mut doubt = Ok(());
+        if !wire.knows_echo()
+            && let Err(error) = self.read(wire, bank, address, words.len() as u16).await
+            && !error.is_refusal()
+        {
+            // It is sent all the same: a device that cannot be heard may still hear its safe value.
+            doubt = Err(error);
         }
         let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match (bank, words) {
             (Bank::Coil, [state @ (0 | 1)]) => request.generate_set_coil(address, *state != 0, bytes),
@@ -63,7 +65,7 @@ impl Client {
             (_, [word]) => request.generate_set_holding(address, *word, bytes),
             _ => request.generate_set_holdings_bulk(address, words, bytes),
         };
-        self.transact(wire, build, None).await.map(drop)
+        doubt.and(self.transact(wire, build, None).await.map(drop))
     }
 
     /// Gives the reply's bytes after its function code. `data` is a read's length, and `None` for a write.

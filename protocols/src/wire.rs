@@ -11,6 +11,10 @@ use crate::{DeviceError, Endpoint, Link};
 /// More than this without a reply is a device that babbles.
 const MOST_BYTES: usize = 4096;
 
+/// A reply up to this many timeouts late is sure to be told from the next request's. Waiting out
+/// later ones would keep the bus from the other devices for too long.
+const LATEST: u32 = 4;
+
 /// An open bus. Only one exchange is on it at a time.
 pub struct Wire {
     link: Box<dyn Link>,
@@ -18,8 +22,8 @@ pub struct Wire {
     quiet_since: Instant,
     /// Whether the adapter sends each request back. `None` until a reply has shown.
     echoes: Option<bool>,
-    /// Stations whose last request went unanswered, so that their reply may still come.
-    owing: Vec<u8>,
+    /// The last requests that went unanswered, so that their replies may still come: to whom, and when.
+    owing: Vec<(u8, Instant)>,
     sequence: u16,
 }
 
@@ -66,19 +70,22 @@ impl Wire {
         request: &Request<'_>,
         find: impl Fn(&[u8]) -> Option<T>,
     ) -> Result<Answer<T>, DeviceError> {
-        let answer = self.attempt(request, &find).await;
+        let mut asked = Instant::now();
+        let mut answer = self.attempt(request, &find).await;
         let Some(station) = request.station else { return answer };
-        let owed = self.owing.contains(&station);
-        let answer = match answer {
-            // This may be the late answer to an earlier request: let the line fall silent, and ask again.
-            Ok(_) if owed => {
-                self.discard(request.timeout).await?;
-                self.attempt(request, &find).await
-            }
-            other => other,
-        };
-        self.owing.retain(|other| *other != station);
-        self.owing.extend(answer.is_err().then_some(station));
+        let ages = || self.owing.iter().filter(|(owing, _)| *owing == station).map(|(_, sent)| sent.elapsed());
+        let horizon =
+            LATEST * request.timeout + 2 * self.endpoint.wire_time(request.bytes.len() + request.reply_length);
+        if answer.is_ok() && ages().next().is_some() {
+            // This may be the answer to an earlier request. If so, our own comes as much later: wait
+            // that out, and ask again.
+            let lateness = ages().filter(|age| *age <= horizon).max().unwrap_or_default();
+            self.discard(lateness + request.timeout / 2).await?;
+            asked = Instant::now();
+            answer = self.attempt(request, &find).await;
+        }
+        self.owing.retain(|(owing, sent)| *owing != station || (answer.is_err() && sent.elapsed() <= horizon));
+        self.owing.extend(answer.is_err().then_some((station, asked)));
         answer
     }
 

@@ -275,3 +275,41 @@ async fn an_omega_reading_must_be_in_the_rigs_unit() {
     );
     assert!(omega.poll(&mut text(&[("P\r", "\r\n@P unsupported\r\n>")])).await.unwrap_err().is_refusal());
 }
+
+/// An instrument that counts its requests, and answers the first few with the count after a delay.
+#[tokio::test(start_paused = true)]
+async fn however_many_replies_are_late_a_reading_is_never_an_older_one() {
+    for (delay, period, late) in
+        (210..800).step_by(20).flat_map(|delay| [(delay, 0, 2), (delay, 40, 3), (delay, 300, 1), (delay, 500, 6)])
+    {
+        let (near, far) = tokio::io::duplex(1024);
+        let (mut reader, writer) = tokio::io::split(far);
+        let (writer, asked) =
+            (Arc::new(tokio::sync::Mutex::new(writer)), Arc::new(std::sync::atomic::AtomicU32::new(0)));
+        let counter = asked.clone();
+        tokio::spawn(async move {
+            while reader.read_exact(&mut [0; 2]).await.is_ok() {
+                let (count, writer) = (counter.fetch_add(1, std::sync::atomic::Ordering::SeqCst) + 1, writer.clone());
+                tokio::spawn(async move {
+                    tokio::time::sleep(Duration::from_millis(if count <= late { delay } else { 5 })).await;
+                    drop(writer.lock().await.write_all(format!("{count} PSI G\r\n>").as_bytes()).await);
+                });
+            }
+        });
+        let (mut wire, mut omega) =
+            (Wire::new(Box::new(near), Endpoint::Tcp("test".into())), instrument("omega-px409", 0, &[0]));
+        let mut answered = 0;
+        for _ in 0..20 {
+            if let Ok(read) = values(&mut omega, &mut wire).await {
+                assert_eq!(
+                    read,
+                    [f64::from(asked.load(std::sync::atomic::Ordering::SeqCst))],
+                    "{late} replies {delay} ms late, every {period} ms"
+                );
+                answered += 1;
+            }
+            tokio::time::sleep(Duration::from_millis(period)).await;
+        }
+        assert!(answered >= 12);
+    }
+}

@@ -38,7 +38,7 @@ struct Beat {
 impl Metronome {
     fn new(virtual_rig: &VirtualRig, device: usize, rate: f64, frames: usize) -> Self {
         let (period, random) = (
-            1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_error),
+            1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_errors[device]),
             Random::from_rng(&mut virtual_rig.world().seeds),
         );
         Self {

@@ -63,9 +63,9 @@ impl<'a> ProgressView<'a> {
 
     pub(crate) fn show(&mut self, progress: Progress) {
         match progress {
-            Progress::Run(pass) => {
-                self.bar.suspend(|| say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1])))
-            }
+            Progress::Run(pass) => self
+                .bar
+                .suspend(|| say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1]).trim_end())),
             Progress::Step(text) => {
                 if self.questions.is_some() {
                     self.bar.set_draw_target(ProgressDrawTarget::stderr());

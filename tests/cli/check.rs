@@ -9,7 +9,7 @@ const SWEEP: &str = "plans/leak-sweep.toml";
 #[test]
 fn the_examples_pass_and_init_overwrites_nothing() {
     let lab = Lab::new();
-    for (plan, runs) in [("demo", 3), ("slug-matrix", 18), ("leak-sweep", 20)] {
+    for (plan, runs) in [("demo", 3), ("slug-matrix", 18), ("leak-sweep", 20), ("submerged-leak", 6)] {
         let checked = lab.json(&format!("check plans/{plan}.toml"));
         assert_eq!((list(&checked["points"]).len(), list(&checked["warnings"]).len()), (runs, 0));
     }

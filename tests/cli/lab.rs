@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::process::{Child, Command, Output, Stdio};
 use std::time::{Duration, Instant};
 
 use rusqlite::Connection;
@@ -10,6 +10,7 @@ use rusqlite::types::FromSql;
 use serde_json::Value;
 
 pub(crate) const RIG: &str = "rigs/glycerol-loop.toml";
+pub(crate) const SUBMERGED: &str = "rigs/submerged-loop.toml";
 
 pub(crate) struct Lab(tempfile::TempDir);
 
@@ -87,6 +88,49 @@ impl Lab {
         self.write("plan.toml", format!("rig = \"{RIG}\"\n{body}"))
     }
 
+    /// Writes `plan.toml` for the submerged rig, whose sound card is slowed to keep the tests quick.
+    pub(crate) fn submerged_plan(&self, body: &str) -> &Self {
+        self.write(SUBMERGED, self.read(SUBMERGED).replace("96 kHz", "8 kHz"));
+        self.write("plan.toml", format!("rig = \"{SUBMERGED}\"\n{body}"))
+    }
+
+    pub(crate) fn append(&self, name: &str, text: &str) -> &Self {
+        self.write(name, self.read(name) + text)
+    }
+
+    pub(crate) fn run_with_input(&self, arguments: &str, input: &str) -> Printed {
+        self.write("input.txt", input)
+            .command(arguments)
+            .stdin(fs::File::open(self.path("input.txt")).unwrap())
+            .output()
+            .unwrap()
+            .into()
+    }
+
+    /// The first run's start on the virtual rig's clock.
+    pub(crate) fn run_start(&self) -> f64 {
+        self.query("SELECT unixepoch(runs.started_utc, 'subsec') - unixepoch(campaigns.started_utc, 'subsec') FROM runs, campaigns")
+    }
+
+    /// The first run's good samples of a channel in a window, streams included, and its gaps.
+    pub(crate) fn samples(&self, name: &str, window: std::ops::Range<f64>) -> (Vec<(f64, f64)>, Vec<store::Gap>) {
+        let database = store::Database::open(&self.path("flowloop.db")).unwrap();
+        let channel = database.channels(1).unwrap().into_iter().find(|channel| channel.info.name == name).unwrap();
+        let readings = database.readings(&channel, &window).unwrap();
+        let mut samples: Vec<(f64, f64)> =
+            readings.iter().filter(|reading| reading.is_good()).map(|reading| (reading.t, reading.value)).collect();
+        let [scale, offset] = channel.info.stream.unwrap_or_default();
+        let take = |chunk: store::Chunk| {
+            samples.extend(
+                (0..)
+                    .zip(&chunk.samples)
+                    .map(|(i, raw)| (chunk.t + f64::from(i) / chunk.rate, f64::from(*raw) * scale + offset)),
+            );
+        };
+        database.chunks(&channel, &window, take).unwrap();
+        (samples, database.gaps(&channel).unwrap())
+    }
+
     /// The arguments are split at spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
@@ -140,4 +184,30 @@ pub(crate) fn list(value: &Value) -> &[Value] {
 #[track_caller]
 pub(crate) fn assert_near(value: f64, expected: f64, within: f64) {
     assert!((value - expected).abs() <= within, "{value} is not within {within} of {expected}");
+}
+
+/// A running `flowloop`, which is killed if its test fails.
+pub(crate) struct Running(Option<Child>);
+
+impl Running {
+    pub(crate) fn start(mut command: Command) -> Self {
+        Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
+    }
+
+    pub(crate) fn signal(&self, name: &str) {
+        let id = self.0.as_ref().unwrap().id();
+        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {id}")]).status().unwrap().success());
+    }
+
+    pub(crate) fn finish(mut self) -> Printed {
+        self.0.take().unwrap().wait_with_output().unwrap().into()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        if let Some(child) = &mut self.0 {
+            drop((child.kill(), child.wait()));
+        }
+    }
 }

@@ -6,13 +6,20 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 
 use serde_json::{Value, json};
 
-use crate::lab::{Lab, assert_near};
+use crate::lab::{Lab, Running, assert_near};
 
 /// One of the scripts in tests/peers, under the Python that has their requirements.
 pub(crate) fn python(script: &str) -> Command {
     let mut command = Command::new(std::env::var_os("FLOWLOOP_PYTHON").unwrap_or("python3".into()));
     command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/peers").join(script));
     command
+}
+
+/// What tests/peers/reference.py makes of a file.
+pub(crate) fn scipy(lab: &Lab, what: &str, file: &str, option: &str) -> Value {
+    let output = python("reference.py").arg(what).arg(lab.path(file)).arg(option).output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice(&output.stdout).unwrap()
 }
 
 struct Server {
@@ -76,7 +83,7 @@ fn pymodbus_is_read_and_written_and_left_safe_by_ctrl_c() {
     for transport in ["port", "host"] {
         let lab = Lab::new();
         let mut server = Server::start(&lab, transport);
-        let running = crate::stopping::Running::start(lab.command("run plan.toml"));
+        let running = Running::start(lab.command("run plan.toml"));
         lab.wait_until("SELECT count(*) > 20 AND EXISTS (SELECT * FROM windows) FROM samples");
         assert_eq!(server.tell("state"), json!({ "output": 8000, "coil": true }));
         if transport == "port" {
@@ -101,7 +108,7 @@ fn pymodbus_is_read_and_written_and_left_safe_by_ctrl_c() {
 fn an_instrument_that_falls_silent_is_a_gap_and_then_ends_the_campaign_safe() {
     let lab = Lab::new();
     let mut server = Server::start(&lab, "port");
-    let running = crate::stopping::Running::start(lab.command("run plan.toml"));
+    let running = Running::start(lab.command("run plan.toml"));
     lab.wait_until("SELECT count(*) > 20 AND EXISTS (SELECT * FROM windows) FROM samples");
     server.tell("silence the meter");
     running.finish().exits(1).says("meter (address 247 on ").says("no reply within 1000 ms").says("The rig is safe");

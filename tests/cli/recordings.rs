@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use crate::lab::{Lab, assert_near, list, number};
-use crate::peers::python;
+use crate::peers::scipy;
 
 /// Copies a file of the reference data into a lab, and gives its name there.
 fn fetch(lab: &Lab, name: &str) -> String {
@@ -14,12 +14,6 @@ fn fetch(lab: &Lab, name: &str) -> String {
     let local = name.replace('/', "-");
     lab.write(&local, std::fs::read(shared.join(name)).unwrap_or_else(|error| panic!("{name}: {error}")));
     local
-}
-
-fn scipy(lab: &Lab, what: &str, file: &str, option: &str) -> Value {
-    let output = python("reference.py").arg(what).arg(lab.path(file)).arg(option).output().unwrap();
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    serde_json::from_slice(&output.stdout).unwrap()
 }
 
 /// Ruiz-Cárcel et al. 2015. The counts are model-labelled, each ±1.

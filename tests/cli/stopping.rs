@@ -1,40 +1,12 @@
 //! Every way out of a campaign.
 #![cfg(unix)]
 
-use std::process::{Child, Command, Stdio};
-
-use crate::lab::{Lab, Printed, RIG};
+use crate::lab::{Lab, RIG, Running};
 
 const BUSY: &str = "step = [
     { set = { liquid_flow = '4 kg/s', compressor = 'on', gas_flow = '0.01 kg/s', leak_valve = '60 %' } },
     { record = { for = '1 h' } },
 ]";
-
-/// A running `flowloop`, which is killed if its test fails.
-pub(crate) struct Running(Option<Child>);
-
-impl Running {
-    pub(crate) fn start(mut command: Command) -> Self {
-        Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
-    }
-
-    pub(crate) fn signal(&self, name: &str) {
-        let id = self.0.as_ref().unwrap().id();
-        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {id}")]).status().unwrap().success());
-    }
-
-    pub(crate) fn finish(mut self) -> Printed {
-        self.0.take().unwrap().wait_with_output().unwrap().into()
-    }
-}
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        if let Some(child) = &mut self.0 {
-            drop((child.kill(), child.wait()));
-        }
-    }
-}
 
 fn under_way(lab: &Lab) -> Running {
     let running = Running::start(lab.plan(BUSY).command("run plan.toml --sim --speed 20 --json"));

@@ -1,4 +1,4 @@
-"""Prints scipy's answer for a file as JSON: `welch FILE SEGMENT` or `stats FILE COLUMN`."""
+"""Prints scipy's or numpy's answer as JSON: `welch FILE SEGMENT`, `stats FILE COLUMN` or `polyfit FILE DEGREE`."""
 
 import json
 import sys
@@ -27,6 +27,12 @@ def describe(path: str, column: int) -> dict[str, object]:
     }
 
 
+def polyfit(path: str, degree: int) -> dict[str, object]:
+    signals, references = np.loadtxt(path, delimiter=",", skiprows=1, unpack=True)
+    coefficients, covariance = np.polyfit(signals, references, degree, cov=True)
+    return {"coefficients": coefficients[::-1].tolist(), "covariance": covariance[::-1, ::-1].tolist()}
+
+
 if __name__ == "__main__":
-    compute = {"welch": welch, "stats": describe}[sys.argv[1]]
+    compute = {"welch": welch, "stats": describe, "polyfit": polyfit}[sys.argv[1]]
     print(json.dumps(compute(sys.argv[2], int(sys.argv[3]))))

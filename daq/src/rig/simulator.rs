@@ -25,8 +25,8 @@ pub struct SimulatorSettings {
     pub warming: f64,
     /// Multiplies every sensor's noise, offset and drift.
     pub noise: f64,
-    /// How fast the streams' own clocks run.
-    pub clock_error: f64,
+    /// How fast each device's own clock runs.
+    pub clock_errors: Vec<f64>,
     /// When a pressure pulse reaches every tap and hydrophone at once.
     pub pulses: Vec<f64>,
     pub faults: Vec<Fault>,
@@ -43,6 +43,15 @@ impl SimulatorSettings {
             )
         });
         let [pulses, faults] = ["pulses", "fault"].map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
+        let mut errors = get("clock_error").and_then(|item| item.table());
+        let error = |name| errors.as_mut()?.get(name)?.within(Dimension::NONE, -0.01..=0.01);
+        let clock_errors = rig
+            .devices
+            .iter()
+            .map(|device| device.name.as_str())
+            .map(error)
+            .map(|error| error.unwrap_or(30e-6))
+            .collect();
         let (length, diameter) =
             rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
         let mut within =
@@ -59,7 +68,7 @@ impl SimulatorSettings {
             leak_travel: within("leak_travel", Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
             warming: within("warming", Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
             noise: within("noise", Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
-            clock_error: within("clock_error", Dimension::NONE, -0.01, 0.01).unwrap_or(30e-6),
+            clock_errors,
             pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
             faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),
         }

@@ -21,7 +21,10 @@ pub(super) struct Dealer {
 
 impl Dealer {
     pub(super) fn new(shared: Arc<Shared>, device: usize) -> Self {
-        let (places, clock) = (shared.rig.frame(device).0, StreamClock::new(shared.rig.devices[device].rate));
+        let (places, mut clock) = (shared.rig.frame(device).0, StreamClock::new(shared.rig.devices[device].rate));
+        clock.unbuffered = shared.rig.devices[device]
+            .polling()
+            .is_some_and(|polling| polling.profile.protocol == protocols::Protocol::Omega);
         Self { shared, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
     }
 

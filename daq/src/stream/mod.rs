@@ -61,7 +61,12 @@ impl Feed {
 
 pub(crate) async fn open(shared: &Arc<Shared>, device: usize) -> Result<Feed, StreamError> {
     match &shared.rig.devices[device].interface {
-        Interface::Sound(card @ SoundCard { served: None, .. }) => shared.connector.sound(&shared.rig, device, card),
+        Interface::Sound(card @ SoundCard { served: None, .. }) => {
+            // Opening a card can take a good part of a second, which the buses must not wait for.
+            let (shared, card) = (shared.clone(), card.clone());
+            let opened = tokio::task::spawn_blocking(move || shared.connector.sound(&shared.rig, device, &card)).await;
+            opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
+        }
         _ => wired::open(shared, device).await,
     }
 }
@@ -70,6 +75,7 @@ pub(crate) async fn open(shared: &Arc<Shared>, device: usize) -> Result<Feed, St
 pub(crate) async fn run(shared: Arc<Shared>, index: usize, mut feed: Feed) {
     const STALL: Duration = Duration::from_secs(1);
     let device = &shared.rig.devices[index];
+    let is_card = matches!(device.interface, Interface::Sound(SoundCard { served: None, .. }));
     let mut dealer = Dealer::new(shared.clone(), index);
     let (mut heard, mut trouble) = (shared.clock.now(), None);
     loop {
@@ -85,8 +91,17 @@ pub(crate) async fn run(shared: Arc<Shared>, index: usize, mut feed: Feed) {
             }
             Ok(Some(Capture::Overrun)) => dealer.overrun(),
             Ok(Some(Capture::Failed(error))) => trouble = Some(error.to_string()),
-            Ok(None) => tokio::time::sleep(STALL).await,
-            Err(_) => {}
+            // A wired stream starts itself again. A card that has failed or gone is opened afresh.
+            Err(_) if trouble.is_none() || !is_card => {}
+            Ok(None) | Err(_) => {
+                feed = Feed::new(mpsc::unbounded_channel().1, feed.width, ());
+                tokio::time::sleep(STALL / 2).await;
+                dealer.overrun();
+                match open(&shared, index).await {
+                    Ok(fresh) => feed = fresh,
+                    Err(error) => trouble = Some(error.to_string()),
+                }
+            }
         }
         let t = shared.clock.now();
         if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {

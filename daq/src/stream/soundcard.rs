@@ -56,22 +56,26 @@ pub(crate) fn open(name: Option<&str>, rate: u32, inputs: usize) -> Result<Feed,
         Some(((config.channels(), rank), config))
     });
     let (_, supported) = usable.min_by_key(|(rank, _)| *rank).ok_or(StreamError::Unsupported { inputs, rate })?;
+    start(&device, &supported)
+}
+
+fn start(device: &cpal::Device, supported: &cpal::SupportedStreamConfig) -> Result<Feed, StreamError> {
     let mut config = supported.config();
     // Blocks of about 50 ms: few wake-ups, and a buffer that rides out a busy moment.
     if let SupportedBufferSize::Range { min, max } = *supported.buffer_size() {
-        config.buffer_size = BufferSize::Fixed((rate / 20).max(min).min(max));
+        config.buffer_size = BufferSize::Fixed((config.sample_rate / 20).max(min).min(max));
     }
     match supported.sample_format() {
-        SampleFormat::I32 => capture::<i32>(&device, config),
-        SampleFormat::I24 => capture::<cpal::I24>(&device, config),
-        SampleFormat::F64 => capture::<f64>(&device, config),
-        SampleFormat::U32 => capture::<u32>(&device, config),
-        SampleFormat::U24 => capture::<cpal::U24>(&device, config),
-        SampleFormat::I16 => capture::<i16>(&device, config),
-        SampleFormat::U16 => capture::<u16>(&device, config),
-        SampleFormat::I8 => capture::<i8>(&device, config),
-        SampleFormat::U8 => capture::<u8>(&device, config),
-        _ => capture::<f32>(&device, config),
+        SampleFormat::I32 => capture::<i32>(device, config),
+        SampleFormat::I24 => capture::<cpal::I24>(device, config),
+        SampleFormat::F64 => capture::<f64>(device, config),
+        SampleFormat::U32 => capture::<u32>(device, config),
+        SampleFormat::U24 => capture::<cpal::U24>(device, config),
+        SampleFormat::I16 => capture::<i16>(device, config),
+        SampleFormat::U16 => capture::<u16>(device, config),
+        SampleFormat::I8 => capture::<i8>(device, config),
+        SampleFormat::U8 => capture::<u8>(device, config),
+        _ => capture::<f32>(device, config),
     }
 }
 
@@ -93,4 +97,62 @@ where
     let stream = device.build_input_stream(config, on_data, on_error, None)?;
     stream.play()?;
     Ok(Feed::new(captures, width, stream))
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use std::process::Command;
+
+    use super::*;
+
+    const INPUT: &str = "FLOWLOOP_TEST_INPUT";
+
+    /// ALSA's file plugin stands in for a card. ALSA reads its configuration from the environment,
+    /// so the test runs itself again with that set.
+    #[test]
+    fn a_known_signal_comes_through_cpal_exactly_in_each_format() {
+        let Some(input) = std::env::var_os(INPUT) else {
+            let folder = tempfile::tempdir().unwrap();
+            let [input, config] = ["input.raw", "alsa.conf"].map(|name| folder.path().join(name));
+            let card = format!(
+                "type file; slave.pcm {{ type null }}; file \"/dev/null\"; infile {input:?}; hint {{ show on; description \"Bench Card\" }}"
+            );
+            std::fs::write(&config, format!("pcm.bench {{ {card} }}")).unwrap();
+            let mut again = Command::new(std::env::current_exe().unwrap());
+            let output =
+                again.arg("a_known_signal").env(INPUT, input).env("ALSA_CONFIG_PATH", config).output().unwrap();
+            let printed = String::from_utf8_lossy(&output.stdout);
+            return assert!(printed.contains("1 passed"), "{printed}{}", String::from_utf8_lossy(&output.stderr));
+        };
+        type Encode = fn(i32) -> Vec<u8>;
+        let formats: [(SampleFormat, Encode); 6] = [
+            (SampleFormat::U8, |step| vec![(step + 128) as u8]),
+            (SampleFormat::I16, |step| ((step << 8) as i16).to_le_bytes().into()),
+            (SampleFormat::I24, |step| (step << 16).to_le_bytes().into()),
+            (SampleFormat::I32, |step| (step << 24).to_le_bytes().into()),
+            (SampleFormat::F32, |step| (step as f32 / 128.0).to_le_bytes().into()),
+            (SampleFormat::F64, |step| (f64::from(step) / 128.0).to_le_bytes().into()),
+        ];
+        // A sawtooth whose period is no multiple of the four channels.
+        let steps = || (0..400_000).map(|index| index % 251 - 125);
+        for (format, encode) in formats {
+            std::fs::write(&input, steps().flat_map(encode).collect::<Vec<u8>>()).unwrap();
+            let device = find(Some("bench card")).unwrap();
+            let mut ranges = device.supported_input_configs().unwrap();
+            let range = ranges.find(|range| range.sample_format() == format && range.channels() == 4).unwrap();
+            let mut feed = start(&device, &range.with_sample_rate(192_000)).unwrap();
+            let mut heard = Vec::new();
+            while heard.len() < 200_000 {
+                let Some(Capture::Frames(frames, _)) = feed.captures.blocking_recv() else {
+                    panic!("{format}: no frames")
+                };
+                heard.extend(frames);
+            }
+            assert!(
+                heard.into_iter().zip(steps()).take(200_000).all(|(sample, step)| sample == step as f32 / 128.0),
+                "{format}"
+            );
+        }
+        assert!(find(Some("other")).err().unwrap().to_string().contains("Bench Card"));
+    }
 }

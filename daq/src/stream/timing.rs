@@ -68,6 +68,8 @@ pub(super) struct StreamClock {
     late: Option<(f64, Vec<f64>)>,
     overrun: bool,
     skipped: bool,
+    /// Whether its source holds nothing back, so that a block that is very late shows a loss at once.
+    pub(super) unbuffered: bool,
 }
 
 impl StreamClock {
@@ -81,6 +83,7 @@ impl StreamClock {
             late: None,
             overrun: false,
             skipped: false,
+            unbuffered: false,
         }
     }
 
@@ -98,7 +101,8 @@ impl StreamClock {
             self.trend.mean[1] = if self.frames == 0 { lag } else { self.trend.mean[1].min(lag) };
         }
         let excess = lag - self.trend.at(self.seconds());
-        let loss = if std::mem::take(&mut self.overrun) {
+        let very_late = self.unbuffered && excess > (5.0 * LOSS).max(0.75 / self.nominal);
+        let loss = if std::mem::take(&mut self.overrun) || very_late {
             Some(self.skip(self.time(), excess))
         } else {
             self.observe(arrived, excess)
