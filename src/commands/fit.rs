@@ -48,10 +48,12 @@ pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Out
         Some(size) => format!("The uncertainty includes the reference's, {} {}.", size.value, size.unit),
         None => "The uncertainty leaves out the reference's own, which was not given.".to_owned(),
     };
+    let notes = format!("{included} {subject}");
+    let notes = notes.trim();
     if let (Some(path), Some(serial)) = (&fitting.out, &fitting.serial) {
         let date = fitting.date.unwrap_or(Utc::now().date_naive());
         let expires = date.checked_add_days(Days::new(fitting.valid_days.into())).unwrap_or(date);
-        let text = Certificate::compose(serial, date..=expires, format!("{subject} {included}").trim(), points, &fit);
+        let text = Certificate::compose(serial, date..=expires, notes, points, &fit);
         fs::write(path, text).map_err(|error| Failure::Io(path.clone(), error))?;
     }
 
@@ -80,8 +82,7 @@ pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Out
                     format!("Hysteresis: {} {unit}", figures(size, 2))
                 }),
         );
-        lines
-            .push(format!("Expanded uncertainty (95 %): {} {unit}. {included} {subject}", figures(fit.uncertainty, 2)));
+        lines.push(format!("Expanded uncertainty (95 %): {} {unit}. {notes}", figures(fit.uncertainty, 2)));
         lines.push(
             fitting.out.as_ref().map_or("Add --out FILE --serial NUMBER to write a certificate.".to_owned(), |path| {
                 format!("Wrote {}.", path.display())

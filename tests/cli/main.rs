@@ -9,6 +9,7 @@ mod check;
 mod faults;
 mod instruments;
 mod lab;
+mod manual;
 mod peers;
 mod recordings;
 mod served;
