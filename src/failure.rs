@@ -9,6 +9,7 @@ use labfile::{Problem, Problems};
 use serde_json::{Value, json};
 use store::StoreError;
 
+use crate::api::ClientError;
 use crate::output::{Output, say};
 
 #[derive(Debug, thiserror::Error)]
@@ -29,6 +30,11 @@ pub(crate) enum Failure {
     Answer(#[from] AnswerError),
     #[error(transparent)]
     Serve(#[from] simulator::ServeError),
+    #[error(transparent)]
+    Daemon(#[from] ClientError),
+    /// Another process has what this one needs.
+    #[error("{0}")]
+    Busy(String),
     /// Options that do not go together, or name nothing.
     #[error("{0}")]
     Usage(String),
@@ -53,6 +59,10 @@ impl Failure {
                 say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
                 document["problems"] = problems.iter().map(problem_json).collect();
             }
+            Self::Daemon(ClientError::Refused(_, reply)) if reply.is_object() => {
+                say(format!("error: {self}"));
+                document = reply.clone();
+            }
             other => say(format!("error: {other}")),
         }
         if output.json && !matches!(self, Self::Reported(_)) {
@@ -61,9 +71,9 @@ impl Failure {
         let rig_failed = matches!(
             self,
             Self::Reported(_)
-                | Self::Serve(_)
+                | Self::Serve(_) | Self::Busy(_) | Self::Daemon(ClientError::NoDaemon(_) | ClientError::NoToken(..) | ClientError::Unreachable(..) | ClientError::Refused(401..=409 | 500.., _))
                 | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
-                | Self::Campaign(CampaignError::System(_) | CampaignError::Store(StoreError::InUse(_)))
+                | Self::Campaign(CampaignError::System(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Store(StoreError::InUse(_)))
         );
         ExitCode::from(if rig_failed { 1 } else { 2 })
     }

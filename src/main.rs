@@ -1,5 +1,6 @@
 //! The `flowloop` command: it reads the arguments, calls the crates that do the work and prints.
 
+mod api;
 mod cli;
 mod commands;
 mod failure;
@@ -19,6 +20,11 @@ fn main() -> ExitCode {
         Command::Init { dir } => commands::init(&dir, output),
         Command::Check(plan) => commands::check(&plan, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
+        Command::Daemon { rig, sim, listen } => commands::daemon(&rig, sim.rehearsal(), listen, &db, output),
+        Command::Order(order) => commands::order(order, &db, output),
+        Command::Journal => commands::journal(&db, output),
+        Command::Verify => commands::verify(&db, output),
+        Command::Backup { file, force } => commands::backup(&db, &file, force, output),
         Command::Safe { rig } => commands::safe(&rig, output),
         Command::Probe { rig, count } => commands::probe(rig.as_deref(), count.into(), output),
         Command::Sim { rig, out, seed } => commands::sim(&rig, &out, seed, output),

@@ -146,7 +146,7 @@ impl Bus {
         self.on(index, async |instrument, wire| instrument.verify(wire).await).await?;
         if !shared.is_latched() {
             self.on(index, async |instrument, wire| instrument.set_up(wire).await).await?;
-            if let Some(seconds) = watchdog {
+            if let Some(seconds) = watchdog.filter(|_| !safe.is_empty()) {
                 self.on(index, async |instrument, wire| instrument.arm_watchdog(wire, seconds, &safe).await).await?;
             }
         }
@@ -162,7 +162,7 @@ impl Bus {
         match command {
             Command::Greet { device, reply } => drop(reply.send(self.read(station_of(device)).await.map(drop))),
             Command::Write { output, value } => {
-                if !shared.is_latched() {
+                if !shared.is_barred() {
                     let outcome = self.write(driving(output), output, value).await;
                     shared.report(Report::Written { output, value, outcome });
                 }

@@ -47,6 +47,17 @@ pub struct Block {
 
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
+pub struct Trip {
+    /// An index into the rig's interlocks.
+    pub interlock: usize,
+    pub t: f64,
+    pub cause: String,
+    /// Every polled sample of the seconds before.
+    pub before: Vec<Sample>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
 pub enum Event {
     Sample(Sample),
     Block(Block),
@@ -69,6 +80,11 @@ pub enum Event {
         t: f64,
         value: f64,
     },
+    /// A switch with run and rest times went on or off.
+    Switched {
+        output: usize,
+        on: bool,
+    },
     /// The last value given for a setpoint has taken effect.
     Applied {
         setpoint: usize,
@@ -83,6 +99,10 @@ pub enum Event {
         t: f64,
         text: String,
     },
+    /// An interlock has tripped. Unless it only warns, the rig is being made safe already.
+    Tripped(Trip),
+    /// The rig has been made safe after a trip, but for these outputs.
+    Held(Vec<crate::Unconfirmed>),
     /// The campaign cannot go on.
     Fault {
         t: f64,

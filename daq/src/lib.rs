@@ -4,6 +4,7 @@
 //! rig safe. It reports everything as [`Event`]s and never waits for their reader.
 
 mod bus;
+mod claim;
 mod clock;
 mod connector;
 mod control;
@@ -16,15 +17,16 @@ mod safe;
 mod stream;
 mod supervisor;
 
+pub use claim::{Claim, Claimed};
 pub use clock::Clock;
 pub use connector::{Connector, Hardware};
 pub use duty::Duty;
-pub use event::{Block, Event, Quality, Sample};
+pub use event::{Block, Event, Quality, Sample, Trip};
 pub use live::Daq;
 pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
 pub use rig::{
-    Channel, Conversion, Device, Fault, FaultKind, Interface, Layout, Measured, Output, Polling, Rig, Sensor, Setpoint,
-    SimulatorSettings, SoundCard,
+    Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
+    Polling, Recipient, Response, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
 };
 pub use safe::Unconfirmed;
 pub use stream::{Capture, Feed, StreamError};

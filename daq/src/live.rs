@@ -18,6 +18,12 @@ pub(crate) struct Shared {
     pub(crate) connector: Arc<dyn Connector>,
     /// Set once the rig is being made safe for good. From then on only safe values are written.
     latched: AtomicBool,
+    /// The same for as long as an interlock holds the rig safe.
+    pub(crate) held: AtomicBool,
+    /// Whether every interlock that can stop the rig has a good reading within its limits.
+    pub(crate) clear: AtomicBool,
+    /// Held while safe values are sent, so that two shutdowns do not slow each other.
+    pub(crate) sending_safe: tokio::sync::Mutex<()>,
     buses: Mutex<Vec<mpsc::UnboundedSender<Command>>>,
     /// Each polled device's bus.
     bus_of: Vec<Option<usize>>,
@@ -37,6 +43,11 @@ impl Shared {
 
     pub(crate) fn is_latched(&self) -> bool {
         self.latched.load(Ordering::SeqCst)
+    }
+
+    /// Whether only safe values may be written.
+    pub(crate) fn is_barred(&self) -> bool {
+        self.is_latched() || self.held.load(Ordering::SeqCst)
     }
 
     pub(crate) fn is_on_a_bus(&self, device: usize) -> bool {
@@ -84,6 +95,9 @@ impl Daq {
             clock,
             connector,
             latched: false.into(),
+            held: false.into(),
+            clear: false.into(),
+            sending_safe: Default::default(),
             buses: Mutex::default(),
             bus_of,
             reports,
@@ -143,6 +157,21 @@ impl Daq {
         self.shared.report(Report::Recall { output, switchings });
     }
 
+    /// Whether no interlock stands in the way of starting.
+    pub fn is_clear(&self) -> bool {
+        self.shared.clear.load(Ordering::SeqCst)
+    }
+
+    /// Lets setpoints move the rig again, after [`Event::Held`].
+    pub fn release(&self) {
+        self.shared.held.store(false, Ordering::SeqCst);
+    }
+
+    /// Sends every output its safe value once, without waiting for it to get there.
+    pub async fn send_safe_values(&self) {
+        safe::write_all(&self.shared).await;
+    }
+
     /// Brings every output to its safe value before a campaign, and gives those that did not confirm it.
     pub async fn make_safe(&self) -> Vec<Unconfirmed> {
         safe::make_safe(&self.shared).await
@@ -159,12 +188,11 @@ impl Daq {
                 .iter()
                 .any(|output| output.device == device && unconfirmed.iter().any(|doubt| doubt.output == output.name))
         };
-        for (device, _) in rig
-            .buses()
-            .concat()
-            .into_iter()
-            .filter(|(device, polling)| polling.watchdog.is_some() && !in_doubt(*device))
-        {
+        for (device, _) in rig.buses().concat().into_iter().filter(|(device, polling)| {
+            polling.watchdog.is_some()
+                && rig.outputs.iter().any(|output| output.device == *device)
+                && !in_doubt(*device)
+        }) {
             drop(self.shared.ask(device, |reply| Command::Disarm { device, reply }).await);
         }
         unconfirmed

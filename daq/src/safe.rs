@@ -31,15 +31,20 @@ impl fmt::Display for Unconfirmed {
 /// Writes the outputs in the rig file's order, carrying on past any that fail, and then retries
 /// and confirms them all side by side.
 pub(crate) async fn make_safe(shared: &Arc<Shared>) -> Vec<Unconfirmed> {
-    let mut written = Vec::new();
-    for output in 0..shared.rig.outputs.len() {
-        written.push(write(shared, output).await.is_ok());
-    }
-    let confirmations = written.into_iter().enumerate().map(async |(output, written)| {
+    let confirmations = write_all(shared).await.into_iter().enumerate().map(async |(output, written)| {
         let cause = confirm(shared, output, written).await?;
         Some(Unconfirmed { output: shared.rig.outputs[output].name.clone(), cause })
     });
     join_all(confirmations).await.into_iter().flatten().collect()
+}
+
+/// Gives whether each was written.
+pub(crate) async fn write_all(shared: &Arc<Shared>) -> Vec<bool> {
+    let (_turn, mut written) = (shared.sending_safe.lock().await, Vec::new());
+    for output in 0..shared.rig.outputs.len() {
+        written.push(write(shared, output).await.is_ok());
+    }
+    written
 }
 
 async fn write(shared: &Arc<Shared>, output: usize) -> Result<(), BusError> {

@@ -3,22 +3,25 @@
 use std::io;
 use std::sync::Arc;
 
-use daq::{Clock, Daq, Hardware, Probe, Rig, Unconfirmed};
+use daq::{Claim, Clock, Daq, Hardware, Probe, Rig, Unconfirmed};
 use simulator::{ServeError, Served, VirtualRig};
 
+use crate::CampaignError;
 use crate::signals::StopSignals;
 
 /// Brings every output of the real rig to its safe value, and gives those that did not confirm it.
-pub fn make_safe(rig: Rig) -> io::Result<Vec<Unconfirmed>> {
-    on_runtime(false, async {
+pub fn make_safe(rig: Rig) -> Result<Vec<Unconfirmed>, CampaignError> {
+    let _claim = Claim::take(&rig, false, "safe")?;
+    Ok(on_runtime(false, async {
         let _held_off = StopSignals::listen()?;
         Ok(Daq::start(Arc::new(rig), Arc::new(Hardware), Clock::start()).0.shut_down().await)
-    })
+    })?)
 }
 
 /// Reads every channel of the real rig so many times, and moves nothing.
-pub fn probe(rig: &Rig, rounds: usize) -> io::Result<Probe> {
-    on_runtime(false, async { Ok(daq::probe(rig, Arc::new(Hardware), rounds).await) })
+pub fn probe(rig: &Rig, rounds: usize) -> Result<Probe, CampaignError> {
+    let _claim = Claim::take(rig, false, "probe")?;
+    Ok(on_runtime(false, async { Ok(daq::probe(rig, Arc::new(Hardware), rounds).await) })?)
 }
 
 /// Serves the virtual rig in real time until Ctrl-C. `ready` is told where, and may call it off.

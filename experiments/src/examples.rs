@@ -10,6 +10,8 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "rigs/submerged-loop.toml",
     "plans/submerged-leak.toml",
     "plans/demo.toml",
+    "plans/dilution.toml",
+    "plans/overnight.toml",
     "plans/slug-matrix.toml",
     "plans/leak-sweep.toml",
     "certificates/P1.toml",

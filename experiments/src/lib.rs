@@ -1,12 +1,13 @@
 //! Plans, the runner that carries them out, and the analysis of each run.
 //!
-//! A [`Plan`] is read and checked against its rig. [`run_campaign`] runs it on real or virtual
-//! instruments. [`analyse`] serves a run that has just ended, a stored run and a file alike.
+//! A [`Plan`] is read and checked against its rig. A [`Campaign`] runs it on real or virtual
+//! instruments, and a [`Daemon`] runs a queue of them. [`analyse`] serves a run that has just ended, a stored run and a file alike.
 
 mod analyse;
 mod bench;
 mod calibrate;
 mod campaign;
+mod daemon;
 mod examples;
 mod plan;
 mod runner;
@@ -18,7 +19,8 @@ pub use bench::{make_safe, probe, serve};
 pub use calibrate::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
-pub use campaign::{CampaignError, Outcome, Progress, Rehearsal, run_campaign};
+pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
+pub use daemon::{Daemon, Refusal, Submission};
 pub use examples::EXAMPLES;
 pub use plan::{Estimate, Plan};
 pub use typed::{AnswerError, typed_value};

@@ -2,6 +2,18 @@
 
 use std::io;
 
+/// Calls `heard` with the name of each such signal from now on, on a thread of its own.
+pub(crate) fn forward(heard: impl Fn(&'static str) + Send + Sync + 'static) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let mut signals = runtime.block_on(async { StopSignals::listen() })?;
+    let listen = async move {
+        loop {
+            heard(signals.next().await);
+        }
+    };
+    std::thread::Builder::new().spawn(move || runtime.block_on(listen)).map(drop)
+}
+
 /// While one of these exists, no such signal ends the process by itself.
 #[cfg(unix)]
 pub(crate) struct StopSignals(Vec<(tokio::signal::unix::Signal, &'static str)>);
@@ -10,6 +22,8 @@ pub(crate) struct StopSignals(Vec<(tokio::signal::unix::Signal, &'static str)>);
 impl StopSignals {
     pub(crate) fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
+        // A file that reaches its size limit must give an error, and not end the process on the spot.
+        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
         let kinds = [
             (SignalKind::interrupt(), "Ctrl-C"),
             (SignalKind::terminate(), "SIGTERM"),

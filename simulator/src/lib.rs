@@ -53,6 +53,11 @@ impl VirtualRig {
         self.world().actuators.iter().map(|actuator| actuator.actual).collect()
     }
 
+    /// The value that each output was last told to take.
+    pub fn true_commands(&self) -> Vec<f64> {
+        self.world().actuators.iter().map(|actuator| actuator.commanded).collect()
+    }
+
     /// What a channel should read, and so what a person would type in for it.
     pub fn true_value(&self, channel: usize) -> f64 {
         sensor::truth(&self.world().plant, &self.rig.layout.channels[channel])

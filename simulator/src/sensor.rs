@@ -54,6 +54,10 @@ pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
         Measured::Density => density(),
         Measured::Viscosity => plant.fluid.viscosity,
         Measured::GlycerolFraction => plant.glycerol_fraction(),
+        Measured::Level => 1.0,
+        // As a closed contact would pass.
+        Measured::Current => 0.012,
+        Measured::Voltage => 5.0,
         Measured::VoidFraction if plant.in_bubble(position) => 0.5,
         _ => 0.0,
     }

@@ -120,8 +120,17 @@ impl World {
             // An input of the output's own name is its actual value.
             let namesake =
                 profile.inputs.iter().position(|input| input.name == terminal.name).map(|input| (input, actual));
+            let is_forced = |input: usize| {
+                self.rig
+                    .sensors_on(device)
+                    .any(|(channel, sensor)| sensor.input == input && self.forced(channel).is_some())
+            };
             values.extend(
-                feedback.into_iter().chain(namesake).map(|(input, value)| (profile.inputs[input].register, value)),
+                feedback
+                    .into_iter()
+                    .chain(namesake)
+                    .filter(|(input, _)| !is_forced(*input))
+                    .map(|(input, value)| (profile.inputs[input].register, value)),
             );
         }
         let twin = self.twins[device].as_mut()?;

@@ -86,6 +86,14 @@ impl World {
         self.faults.iter().any(|fault| fault.device == device && fault.kind == kind && fault.is_on(self.now))
     }
 
+    /// The value that a fault gives a channel now.
+    pub(crate) fn forced(&self, channel: usize) -> Option<f64> {
+        self.faults.iter().rev().filter(|fault| fault.is_on(self.now)).find_map(|fault| match fault.kind {
+            FaultKind::Reads(own, value) if own == channel => Some(value),
+            _ => None,
+        })
+    }
+
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
     pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
         let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
@@ -93,6 +101,9 @@ impl World {
             return 0.0;
         }
         let pulse = pulse(&self.rig, t - self.rig.devices[sensor.device].latency);
+        if let Some(value) = self.forced(channel) {
+            return sensor.conversion.raw(value);
+        }
         self.sensors[channel].signal(&self.plant, pulse, &self.rig.layout.channels[channel], sensor)
     }
 

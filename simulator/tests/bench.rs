@@ -131,7 +131,10 @@ async fn watchdogs_stop_the_pump_and_the_compressor_when_the_computer_dies() {
 
 #[tokio::test(start_paused = true)]
 async fn a_probe_moves_nothing() {
-    let rig = rig("submerged", &[("96 kHz", "1 kHz"), ("watchdog = \"3 s\"", ""), ("watchdog = \"3 s\"", "")]);
+    let rig = rig(
+        "submerged",
+        &[("96 kHz", "1 kHz"), ("watchdog = \"3 s\"", "watchdog = 'off'"), ("watchdog = \"3 s\"", "watchdog = 'off'")],
+    );
     let virtual_rig = twin(&rig);
     drop(running(&rig, &virtual_rig).await);
     sleep(Duration::from_secs(10)).await;

@@ -1,12 +1,15 @@
 //! The command line's grammar.
 
 mod calibrate;
+mod daemon;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 
 pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use experiments::Span;
+pub(crate) use daemon::{Moment, Order};
+use experiments::{Rehearsal, Span};
 use physics::Quantity;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
@@ -68,6 +71,29 @@ pub(crate) enum Command {
     Analyze(Analysis),
     /// Write runs to files, with all channels on one time grid
     Export(Export),
+    /// Own a rig: watch it, and work through a queue of plans
+    Daemon {
+        #[arg(long)]
+        rig: PathBuf,
+        #[command(flatten)]
+        sim: Sim,
+        /// Where the HTTP API listens
+        #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:7878")]
+        listen: SocketAddr,
+    },
+    #[command(flatten)]
+    Order(Order),
+    /// List trips, notes and what became of each job
+    Journal,
+    /// Check the database's structure and each run's checksum
+    Verify,
+    /// Copy the database as of one moment, even while it is recording
+    Backup {
+        file: PathBuf,
+        /// Replace the file if it exists
+        #[arg(long)]
+        force: bool,
+    },
 }
 
 #[derive(Args)]
@@ -82,18 +108,35 @@ pub(crate) struct PlanFile {
 pub(crate) struct Run {
     #[command(flatten)]
     pub(crate) file: PlanFile,
+    #[command(flatten)]
+    pub(crate) sim: Sim,
+    /// Take up this plan's last campaign after its last completed point
+    #[arg(long = "continue")]
+    pub(crate) take_up: bool,
+    /// The value for a typed channel whenever the plan asks, such as viscosity="480 cP"
+    #[arg(long, value_name = "CHANNEL=VALUE", value_parser = named_value)]
+    pub(crate) answer: Vec<(String, String)>,
+}
+
+#[derive(Args)]
+pub(crate) struct Sim {
     /// Run on the virtual rig, as fast as it can
     #[arg(long)]
-    pub(crate) sim: bool,
+    sim: bool,
     /// Hold the virtual rig to N times real time
     #[arg(long, requires = "sim", value_name = "N", value_parser = speed)]
-    pub(crate) speed: Option<f64>,
+    speed: Option<f64>,
     /// Seed the virtual rig's noise, offsets and slugs [default: 0]
     #[arg(long, requires = "sim", value_name = "N")]
-    pub(crate) seed: Option<u64>,
-    /// The value for a typed channel whenever the plan asks, such as viscosity="480 cP"
-    #[arg(long, value_name = "CHANNEL=VALUE", value_parser = answer)]
-    pub(crate) answer: Vec<(String, String)>,
+    seed: Option<u64>,
+}
+
+impl Sim {
+    pub(crate) fn rehearsal(&self) -> Option<Rehearsal> {
+        let mut rehearsal = Rehearsal::default();
+        (rehearsal.seed, rehearsal.speed) = (self.seed.unwrap_or(0), self.speed);
+        self.sim.then_some(rehearsal)
+    }
 }
 
 #[derive(Subcommand)]
@@ -199,10 +242,10 @@ fn speed(text: &str) -> Result<f64, String> {
     number_within(text, 0.01, 1e9)
 }
 
-fn answer(text: &str) -> Result<(String, String), String> {
+fn named_value(text: &str) -> Result<(String, String), String> {
     text.split_once('=')
         .map(|(channel, value)| (channel.trim().to_owned(), value.to_owned()))
-        .ok_or("write it as CHANNEL=VALUE".to_owned())
+        .ok_or("write it as NAME=VALUE".to_owned())
 }
 
 fn size(text: &str) -> Result<Quantity, String> {

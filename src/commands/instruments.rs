@@ -4,7 +4,6 @@ use std::fs;
 use std::path::Path;
 
 use daq::{Hardware, Probe, ProbeReading, Rig};
-use experiments::CampaignError;
 use physics::{Dimension, Unit};
 use protocols::{Profile, serial_ports};
 use serde_json::{Value, json};
@@ -27,7 +26,7 @@ pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result
     let mut document = json!({ "ports": ports, "sound_inputs": sound_inputs, "readings": [], "findings": [] });
     let Some(rig) = rig else { return output.result(&document, || text + "Add --rig RIG to read its channels.") };
 
-    let Probe { readings, findings, .. } = experiments::probe(&rig, rounds).map_err(CampaignError::from)?;
+    let Probe { readings, findings, .. } = experiments::probe(&rig, rounds)?;
     let name = |reading: &ProbeReading| &rig.layout.channels[reading.channel].name;
     let entry = |reading: &ProbeReading| json!({ "channel": name(reading), "value": reading.value, "raw": reading.raw, "quality": reading.quality });
     document["readings"] = readings.iter().map(entry).collect();

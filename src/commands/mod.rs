@@ -2,15 +2,21 @@
 
 mod analyze;
 mod calibrate;
+mod daemon;
 mod fit;
 mod instruments;
+mod orders;
 mod prepare;
 mod run;
 mod stored;
+mod upkeep;
 
 pub(crate) use analyze::analyze;
 pub(crate) use calibrate::calibrate;
+pub(crate) use daemon::daemon;
 pub(crate) use instruments::{probe, profiles, sim};
+pub(crate) use orders::order;
 pub(crate) use prepare::{check, init};
 pub(crate) use run::{run, safe};
 pub(crate) use stored::{export, runs, show};
+pub(crate) use upkeep::{backup, journal, verify};

@@ -48,6 +48,7 @@ pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
         .zip(plan.planned())
         .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
         .collect();
+    let unguarded: Vec<&str> = plan.rig.unguarded_outputs().collect();
     let document = json!({
         "name": plan.name,
         "rig": plan.rig.layout.name,
@@ -55,6 +56,7 @@ pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
         "shortest_s": estimate.shortest_s,
         "longest_s": estimate.longest_s,
         "disk_bytes": estimate.bytes.round(),
+        "unguarded_outputs": unguarded,
         "warnings": plan.warnings.iter().map(problem_json).collect::<Vec<_>>(),
     });
     output.result(&document, || {
@@ -63,8 +65,12 @@ pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
             true => format!(", or up to {} if settling is slow", duration(estimate.longest_s)),
             false => String::new(),
         };
+        let unguarded = match unguarded.join(", ") {
+            names if names.is_empty() => names,
+            names => format!("If the computer died, these would stay as they were, having no watchdog: {names}.\n"),
+        };
         format!(
-            "{}\n\"{}\" on \"{}\" has no mistakes: {}, {}{longest}, about {:.0} MB.",
+            "{}\n{unguarded}\"{}\" on \"{}\" has no mistakes: {}, {}{longest}, about {:.0} MB.",
             columns(&["point", "parameters"], rows),
             plan.name,
             plan.rig.layout.name,

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use daq::{Rig, Unconfirmed};
-use experiments::{CampaignError, Rehearsal, make_safe, run_campaign};
+use experiments::{Campaign, make_safe};
 use serde_json::json;
 use store::{Database, RunStatus};
 
@@ -13,7 +13,7 @@ use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::view::{self, ProgressView};
 
-const SAFE: &str = "The rig is safe: every output was read back at its safe value.";
+pub(super) const SAFE: &str = "The rig is safe: every output was read back at its safe value.";
 
 fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
     let lines: Vec<String> = unconfirmed.iter().map(Unconfirmed::to_string).collect();
@@ -23,16 +23,24 @@ fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
     let mut plan = prepare::load(&arguments.file)?;
     arguments.answer.iter().try_for_each(|(channel, value)| plan.answer(channel, value))?;
-    let mut rehearsal = Rehearsal::default();
-    (rehearsal.seed, rehearsal.speed) = (arguments.seed.unwrap_or(0), arguments.speed);
-    let mut progress = ProgressView::new(&plan, arguments.sim);
-    let outcome = run_campaign(&plan, database, arguments.sim.then_some(rehearsal), |step| progress.show(step));
+    let mut campaign = Campaign::new(&plan, database);
+    campaign.rehearsal = arguments.sim.rehearsal();
+    if arguments.take_up {
+        campaign.continue_latest();
+    }
+    let mut progress = ProgressView::new(&plan, campaign.rehearsal.is_some());
+    let outcome = campaign.run(|step| progress.show(step));
     drop(progress);
     let outcome = outcome?;
 
     // Whatever became of the record, the state of the rig must still be told.
-    let read = |campaign| stored::all_runs(&Database::open(database)?, Some(campaign));
-    let runs = outcome.campaign.and_then(|campaign| campaign.map_or(Ok(Vec::new()), read));
+    let runs = outcome.attempts.and_then(|attempts| {
+        let database = Database::open(database)?;
+        attempts.into_iter().try_fold(Vec::new(), |mut runs, attempt| {
+            runs.extend(stored::all_runs(&database, Some(attempt))?);
+            Ok(runs)
+        })
+    });
     let unstored = runs.as_ref().err().map(|error| format!("the record is not whole: {error}"));
     let runs = runs.unwrap_or_default();
     let safe = outcome.unconfirmed.is_empty();
@@ -53,7 +61,7 @@ pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<()
 }
 
 pub(crate) fn safe(rig: &Path, output: Output) -> Result<(), Failure> {
-    let unconfirmed = make_safe(Rig::load(rig)?).map_err(CampaignError::from)?;
+    let unconfirmed = make_safe(Rig::load(rig)?)?;
     let listed: Vec<_> =
         unconfirmed.iter().map(|output| json!({ "output": output.output, "cause": output.cause })).collect();
     let document = json!({ "safe": listed.is_empty(), "unconfirmed": listed });

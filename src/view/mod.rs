@@ -3,12 +3,14 @@
 mod details;
 mod progress;
 mod results;
+mod status;
 mod table;
 
 pub(crate) use details::run_details;
 pub(crate) use progress::ProgressView;
 pub(crate) use results::result_details;
 use serde_json::Value;
+pub(crate) use status::{local_time, status};
 pub(crate) use table::runs_table;
 
 /// Rows under headings, aligned. A column with nothing in it is left out.
@@ -44,15 +46,15 @@ pub(crate) fn minute(iso: &str) -> String {
     iso.get(..16).unwrap_or(iso).replace('T', " ")
 }
 
-fn number(value: &Value) -> f64 {
+pub(crate) fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or(f64::NAN)
 }
 
-fn text(value: &Value) -> &str {
+pub(crate) fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_default()
 }
 
-fn list(value: &Value) -> &[Value] {
+pub(crate) fn list(value: &Value) -> &[Value] {
     value.as_array().map_or(&[], Vec::as_slice)
 }
 

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc::{self, Sender};
 
-use experiments::{Plan, Progress, typed_value};
+use experiments::{Plan, Progress, Question};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use labfile::printable;
 
@@ -18,8 +18,6 @@ pub(crate) struct ProgressView<'a> {
     questions: Option<Sender<Question>>,
 }
 
-type Question = (daq::Channel, Sender<f64>);
-
 /// Reads standard input until each question has a good answer. At its end, questions go unanswered.
 fn take_answers() -> Sender<Question> {
     let (questions, asked) = mpsc::channel::<Question>();
@@ -28,11 +26,8 @@ fn take_answers() -> Sender<Question> {
             for line in std::io::stdin().lines().map_while(Result::ok) {
                 // If that question has timed out meanwhile, this line answers the one now on the screen.
                 question = asked.try_iter().last().unwrap_or(question);
-                match typed_value(&question.0, &line) {
-                    Ok(value) => {
-                        question.1.send(value).unwrap_or(());
-                        break;
-                    }
+                match question.answer(&line) {
+                    Ok(()) => break,
                     Err(error) => say(format!("{error}; try again:")),
                 }
             }
@@ -74,12 +69,17 @@ impl<'a> ProgressView<'a> {
             }
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
             Progress::Warning(text) => self.bar.suspend(|| say(format!("warning: {text}"))),
-            Progress::Ask(channel, reply) => {
+            Progress::Tripped(trip) => self.bar.suspend(|| say(format!("interlock {}", trip.cause))),
+            Progress::Ask(question) => {
                 // The bar would draw over what is being typed, so it stays away until the next step.
                 self.bar.set_draw_target(ProgressDrawTarget::hidden());
-                say(format!("{}\nType {} with its unit, and press Enter:", self.bar.message(), channel.name));
+                let wanted = question
+                    .channel
+                    .as_ref()
+                    .map_or("Then".to_owned(), |channel| format!("Type {} with its unit, and", channel.name));
+                say(format!("{}\n{wanted} press Enter:", question.text));
                 // The campaign may end while nobody answers, so the wait is not this thread's.
-                drop(self.questions.get_or_insert_with(take_answers).send((channel, reply)));
+                drop(self.questions.get_or_insert_with(take_answers).send(question));
             }
             Progress::MakingSafe => self.bar.set_message("making the rig safe"),
             _ => {}

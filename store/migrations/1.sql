@@ -8,7 +8,8 @@ CREATE TABLE campaigns (
     reason          TEXT,
     simulator_seed  TEXT,               -- NULL when the rig was real
     program_version TEXT NOT NULL,
-    ended_safe      INTEGER             -- 1 once every output was read back safe; NULL if never tried
+    ended_safe      INTEGER,            -- 1 once every output was read back safe; NULL if never tried
+    continues       INTEGER REFERENCES campaigns    -- the first attempt, if this one takes it up again
 );
 
 -- The plan, rig, profiles and certificates, as they were read.
@@ -31,6 +32,7 @@ CREATE TABLE runs (
     duration    REAL,
     status      TEXT NOT NULL,
     reason      TEXT,
+    checksum    INTEGER NOT NULL DEFAULT 0,     -- the sum of its readings', chunks' and gaps' CRC-64s
     source_run  INTEGER REFERENCES runs -- the run that this one re-evaluates under other certificates
 );
 
@@ -120,3 +122,36 @@ CREATE TABLE results (
     result TEXT NOT NULL                -- JSON, as `flowloop analyze --json` prints it
 );
 CREATE INDEX results_by_run ON results (run_id);
+
+-- The daemon's queue. A job holds its plan's text as it was submitted.
+CREATE TABLE jobs (
+    id            INTEGER PRIMARY KEY,
+    position      INTEGER NOT NULL,
+    name          TEXT NOT NULL,
+    file          TEXT NOT NULL,
+    plan          TEXT NOT NULL,
+    simulated     INTEGER NOT NULL,
+    shortest_s    REAL NOT NULL,
+    start_utc     TEXT,
+    end_by_utc    TEXT,
+    state         TEXT NOT NULL,        -- queued, running, cancelled, or how its campaign ended
+    reason        TEXT,
+    after_campaign INTEGER NOT NULL DEFAULT 0   -- the last campaign before it first started
+);
+
+-- A latched trip blocks any start until it is reset.
+CREATE TABLE trips (
+    id        INTEGER PRIMARY KEY,
+    utc       TEXT NOT NULL,
+    simulated INTEGER NOT NULL,
+    interlock TEXT NOT NULL,
+    cause     TEXT NOT NULL,
+    before    TEXT NOT NULL,            -- JSON: by channel, [seconds from the trip, value]
+    latched   INTEGER NOT NULL
+);
+
+-- What people told the daemon to do, and their notes.
+CREATE TABLE journal (utc TEXT NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
+
+-- When a switch with run and rest times went on and off.
+CREATE TABLE switchings (utc TEXT NOT NULL, simulated INTEGER NOT NULL, output TEXT NOT NULL, is_on INTEGER NOT NULL);

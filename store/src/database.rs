@@ -18,11 +18,11 @@ use crate::{
 const LONGEST_CHUNK: f64 = 10.0;
 
 pub struct Database {
-    connection: Connection,
-    path: PathBuf,
+    pub(crate) connection: Connection,
+    pub(crate) path: PathBuf,
 }
 
-fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
+pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
     let text: String = row.get(column)?;
     serde_json::from_str(&text)
         .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
@@ -33,7 +33,7 @@ impl Database {
         Ok(Self { connection: schema::open(path, false)?, path: path.to_owned() })
     }
 
-    fn all<T>(
+    pub(crate) fn all<T>(
         &self,
         sql: &str,
         values: impl Params,
@@ -111,17 +111,21 @@ impl Database {
         self.all("SELECT t, output, value FROM commands WHERE run_id = ? ORDER BY rowid", [run], |row| row.try_into())
     }
 
-    /// When an output was lately switched on and off, in seconds before now, oldest first.
-    pub fn switchings(&self, output: &str, simulated: bool) -> Result<Vec<(f64, bool)>, StoreError> {
-        // Half a million commands reach back hours at any rate that a bus can carry.
-        let sql = "SELECT 86400 * (julianday() - julianday(coalesce(runs.started_utc, campaigns.started_utc))) - t AS ago, value != 0
-            FROM commands JOIN campaigns ON campaigns.id = commands.campaign_id LEFT JOIN runs ON runs.id = run_id
-            WHERE commands.rowid > (SELECT max(rowid) FROM commands) - 500000 AND output = ? AND ago >= 0
-                AND (simulator_seed IS NOT NULL) = ? AND source_run IS NULL ORDER BY commands.rowid";
-        let mut states: Vec<(f64, bool)> = self.all(sql, params![output, simulated], |row| row.try_into())?;
-        let mut before = false;
-        states.retain(|(_, on)| std::mem::replace(&mut before, *on) != *on);
-        Ok(states)
+    /// The ids of every attempt at the latest campaign after `after` that had this plan's text, the first first.
+    pub fn attempts(&self, plan: &str, simulated: bool, after: i64) -> Result<Vec<i64>, StoreError> {
+        let sql =
+            "WITH latest AS (SELECT coalesce(continues, id) AS first FROM campaigns JOIN documents ON campaign_id = id
+                WHERE role = 'plan' AND text = ? AND (simulator_seed IS NOT NULL) = ? AND id > ?
+                    AND NOT EXISTS (SELECT * FROM runs WHERE runs.campaign_id = campaigns.id AND source_run IS NOT NULL)
+                ORDER BY id DESC LIMIT 1)
+            SELECT id FROM campaigns, latest WHERE first IN (id, continues) ORDER BY id";
+        self.all(sql, params![plan, simulated, after], |row| row.get(0))
+    }
+
+    /// Whether any campaign has had this name.
+    pub fn knows(&self, name: &str, simulated: bool) -> Result<bool, StoreError> {
+        let sql = "SELECT EXISTS (SELECT * FROM campaigns WHERE name = ? AND (simulator_seed IS NOT NULL) = ?)";
+        self.connection.query_row(sql, params![name, simulated], |row| row.get(0)).in_file(&self.path)
     }
 
     pub fn windows(&self, run: i64) -> Result<Vec<Window>, StoreError> {

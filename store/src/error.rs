@@ -22,9 +22,9 @@ pub enum StoreError {
     Io(PathBuf, io::Error),
     #[error("{0}: a stream's chunk at {1:.3} s is damaged")]
     Damaged(PathBuf, f64),
-    #[error("{0}: the disk is not keeping up with the samples")]
+    #[error("{0}: the disk has stalled or cannot keep up, or another program is holding the file")]
     Behind(PathBuf),
-    #[error("{0} exists already; choose another folder, or add --force")]
+    #[error("{0} exists already; choose another name, or add --force")]
     Exists(PathBuf),
     #[error("a grid at {0} Hz would have more than 100 million rows; choose a lower --rate")]
     GridTooFine(f64),

@@ -4,14 +4,17 @@
 
 mod codec;
 mod database;
+mod desk;
 mod error;
 mod export;
 mod import;
+mod integrity;
 mod records;
 mod schema;
 mod writer;
 
 pub use database::Database;
+pub use desk::{Desk, Job, StoredTrip};
 pub use error::StoreError;
 pub use export::export_csv;
 pub use import::{Column, Sheet, Wav};

@@ -162,14 +162,22 @@ impl Lab {
         self.try_query(sql).unwrap()
     }
 
-    /// Waits for a query to come true. The limit only keeps a failure from hanging.
     #[track_caller]
     pub(crate) fn wait_until(&self, sql: &str) {
-        let started = Instant::now();
-        while !self.try_query(sql).unwrap_or(false) {
-            assert!(started.elapsed() < Duration::from_secs(120), "never: {sql}");
-            std::thread::sleep(Duration::from_millis(20));
+        eventually(|| self.try_query(sql).unwrap_or(false).then_some(()));
+    }
+}
+
+/// Waits for something to come about. The limit only keeps a failure from hanging.
+#[track_caller]
+pub(crate) fn eventually<T>(mut look: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        if let Some(found) = look() {
+            return found;
         }
+        assert!(started.elapsed() < Duration::from_secs(120), "it never came about");
+        std::thread::sleep(Duration::from_millis(20));
     }
 }
 

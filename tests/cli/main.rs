@@ -3,15 +3,20 @@
 //! Those in `peers` and `recordings` need outside programs or data, and are ignored unless asked for.
 
 mod analyze;
+mod api;
 mod calibrate;
 mod campaign;
 mod check;
+mod daemon;
 mod faults;
 mod instruments;
+mod interlocks;
 mod lab;
 mod manual;
+mod notify;
 mod peers;
 mod recordings;
+mod recovery;
 mod served;
 mod stopping;
 mod stored;

@@ -87,7 +87,7 @@ fn pymodbus_is_read_and_written_and_left_safe_by_ctrl_c() {
         lab.wait_until("SELECT count(*) > 20 AND EXISTS (SELECT * FROM windows) FROM samples");
         assert_eq!(server.tell("state"), json!({ "output": 8000, "coil": true }));
         if transport == "port" {
-            lab.run("safe --rig rig.toml").exits(1).says("in use by another program");
+            lab.run("safe --rig rig.toml").exits(1).says("is in use by `flowloop run`");
         }
         running.signal("INT");
         running.finish().exits(1).says("The rig is safe");

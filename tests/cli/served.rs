@@ -66,7 +66,8 @@ fn every_instrument_is_probed_and_a_plan_runs_with_a_typed_value() {
     lab.wait_until(
         "SELECT count(*) FROM events WHERE text LIKE 'compressor waits % s to go on, for its minimum rest time'",
     );
-    lab.run(&format!("probe --rig {SERVED} --json")).exits(1).says("port-in-use");
+    lab.run(&format!("probe --rig {SERVED} --json")).exits(1).says("is in use by `flowloop run`");
+    lab.write("copy.toml", lab.read(SERVED)).run("safe --rig copy.toml").exits(1).says("is in use by `flowloop run`");
     running.signal("INT");
     running.finish().exits(1).says("The rig is safe");
     server.signal("INT");

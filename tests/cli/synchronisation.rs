@@ -15,7 +15,16 @@ fn delays(after: f64, sound_rate: &str) -> [f64; 4] {
         &format!("pulses = ['{after} s']\nclock_error = {{ sound_card = '100 ppm', labjack = '-50 ppm' }}\n"),
     );
     lab.run("run plan.toml --sim").exits(0);
-    assert_eq!(lab.query::<i64>("SELECT count(*) FROM gaps"), 0);
+    assert_eq!(
+        lab.query::<Option<String>>(
+            "SELECT group_concat(channel_id || ' ' || t_start || ' ' || t_end || ' ' || cause) FROM gaps"
+        ),
+        None
+    );
+
+    // The two ends of this difference arrive more than two samples apart.
+    let count = |name: &str| lab.samples(name, 1.0..after - 1.0).0.len();
+    assert!(count("dP").abs_diff(count("P_in")) <= 2);
 
     let at = after - lab.run_start();
     ["P_in", "P_out", "P_fast", "hydrophone"].map(|name| {

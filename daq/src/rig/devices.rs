@@ -214,13 +214,15 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
         }
         item => item.and_then(|item| item.flag()).unwrap_or(false),
     };
-    let watchdog = watchdog.and_then(|item| match profile.watchdog {
-        Some(_) => item.within(Dimension::TIME, 1.0..=60.0).map(f64::round),
-        None => item.refuse_key(
+    let watchdog = match (watchdog, &profile.watchdog) {
+        (Some(item), _) if matches!(item.spelling().as_deref(), Some("off" | "false")) => None,
+        (Some(item), Some(_)) => item.within(Dimension::TIME, 1.0..=60.0).map(f64::round),
+        (Some(item), None) => item.refuse_key(
             "this profile has no watchdog",
             "remove it; the outputs hold their values if the computer dies",
         ),
-    });
+        (None, has_one) => has_one.as_ref().map(|_| 10.0),
+    };
     move_registers(registers, &mut profile);
     let no_default = |key: &str| format!("this profile has no factory {key}");
     let endpoint = match (port, host) {

@@ -5,7 +5,7 @@ use physics::Dimension;
 
 use super::Rig;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub enum FaultKind {
     /// No reply; a stream stalls and its samples vanish without a word.
@@ -38,6 +38,8 @@ pub enum FaultKind {
     Overrun,
     /// A stream's blocks are held back and come in bursts, so that their times say little.
     Bursts,
+    /// What this channel measures really has this value, in SI.
+    Reads(usize, f64),
 }
 
 const KINDS: [(&str, FaultKind); 16] = {
@@ -84,6 +86,14 @@ impl Fault {
         let at = table.get("at").and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY)).unwrap_or(0.0);
         let [lasting, every] = ["for", "every"]
             .map(|key| table.get(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
+        if let Some(item) = table.get("channel") {
+            let (value, channel) = (table.need("value"), rig.live_channel(item)?);
+            let sensor = rig.sensors[channel]
+                .as_ref()
+                .or_else(|| item.refuse("this channel has no sensor of its own", "name one that has"));
+            let kind = FaultKind::Reads(channel, value?.quantity(rig.layout.channels[channel].measured.dimension())?);
+            return Some(Self { device: sensor?.device, kind, at, lasting, every });
+        }
         let kind = table.need("kind").and_then(|item| item.choice(&KINDS));
         Some(Self { device: rig.device_named(table.need("device")?)?, kind: kind?, at, lasting, every })
     }

@@ -3,7 +3,9 @@
 mod conversion;
 mod devices;
 mod faults;
+mod interlocks;
 mod layout;
+mod notify;
 mod outputs;
 mod sensors;
 mod simulator;
@@ -15,8 +17,11 @@ use std::sync::Arc;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
+pub(crate) use interlocks::Limit;
+pub use interlocks::{Interlock, Response};
 use labfile::{Document, Item, Problems, Source};
 pub use layout::{Channel, Layout, Measured};
+pub use notify::{Notify, Occasion, Recipient};
 pub(crate) use outputs::Loop;
 pub use outputs::{Output, Setpoint};
 pub use sensors::Sensor;
@@ -34,6 +39,8 @@ pub struct Rig {
     /// In the order in which they are made safe.
     pub outputs: Vec<Output>,
     pub setpoints: Vec<Setpoint>,
+    pub interlocks: Vec<Interlock>,
+    pub notify: Vec<Notify>,
     pub simulator: SimulatorSettings,
     /// The seed, in a file that `flowloop sim` wrote. Runs on such a rig are marked as simulated.
     pub served_seed: Option<u64>,
@@ -66,6 +73,8 @@ impl Rig {
             sensors: Vec::new(),
             outputs: Vec::new(),
             setpoints: Vec::new(),
+            interlocks: Vec::new(),
+            notify: root.listed("notify").into_iter().filter_map(Notify::read).collect(),
             simulator: SimulatorSettings::default(),
             served_seed: root.get("served_seed").and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
@@ -76,6 +85,7 @@ impl Rig {
         }
         sensors::read_all(&mut rig, channel_tables, document);
         outputs::read_all(&mut rig, &mut root);
+        rig.interlocks = root.named("interlocks").into_iter().filter_map(|item| Interlock::read(item, &rig)).collect();
         rig.simulator = SimulatorSettings::read(root.get("simulator"), &rig);
         traffic::check(&rig, document);
         rig
@@ -86,7 +96,14 @@ impl Rig {
     pub fn reading_only(&self, keep: impl Fn(usize) -> bool) -> Self {
         let sensors =
             self.sensors.iter().enumerate().map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel))).collect();
-        Self { sensors, outputs: Vec::new(), setpoints: Vec::new(), ..self.clone() }
+        Self { sensors, outputs: Vec::new(), setpoints: Vec::new(), interlocks: Vec::new(), ..self.clone() }
+    }
+
+    /// The outputs that would stay as they are if the computer died.
+    pub fn unguarded_outputs(&self) -> impl Iterator<Item = &str> {
+        let guarded =
+            |output: &Output| self.devices[output.device].polling().is_some_and(|polling| polling.watchdog.is_some());
+        self.outputs.iter().filter(move |output| !guarded(output)).map(|output| output.name.as_str())
     }
 
     /// The index of the thing that an item names, or a problem with a suggestion.

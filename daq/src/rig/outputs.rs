@@ -1,7 +1,9 @@
 //! `[outputs.*]` and `[setpoints.*]`: what can be moved, within what limits, and what is safe.
 
+use std::path::Path;
+
 use calibration::Curve;
-use labfile::{Item, Table};
+use labfile::{Document, Item, Problems, Table};
 use physics::{Dimension, Unit};
 
 use super::{Rig, keep};
@@ -68,7 +70,7 @@ pub(crate) struct Loop {
 }
 
 impl Scale {
-    fn read(&self, item: Item<'_>) -> Option<f64> {
+    pub(super) fn read(&self, item: Item<'_>) -> Option<f64> {
         if self.switch {
             return match item.spelling().unwrap_or_default().to_lowercase().replace(' ', "").as_str() {
                 "on" | "true" | "1" | "100%" => Some(1.0),
@@ -104,6 +106,14 @@ impl Setpoint {
         self.scale.read(item)
     }
 
+    /// The same for a value that a person has typed.
+    pub fn parse(&self, text: &str) -> Result<f64, Problems> {
+        let document = Document::parse(Path::new(&self.name), "value = 0".to_owned())?;
+        let value =
+            document.root().get("value").and_then(|item| item.reading_as(text.to_owned(), |item| self.read(item)));
+        document.finish(value)
+    }
+
     pub fn show(&self, value: f64) -> String {
         self.scale.show(value)
     }
@@ -120,6 +130,11 @@ impl Setpoint {
     /// About the most that a channel can read, if this setpoint's loop holds it.
     pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
         self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
+    }
+
+    /// About how long its loop takes to reach a value from rest, in seconds.
+    pub fn settling_time(&self) -> f64 {
+        self.control.map_or(0.0, |control| 8.0 * control.response)
     }
 
     /// Its value when the rig is safe.

@@ -8,7 +8,7 @@ use super::following::Following;
 use crate::bus::{BusError, Command};
 use crate::control::{Controller, MOST_WRITES};
 use crate::live::Shared;
-use crate::{Event, Quality, Sample};
+use crate::{Duty, Event, Quality, Sample};
 
 /// Seconds between tries of a write that has failed twice, which leaves the bus to the others.
 const RETRY: f64 = 1.0;
@@ -50,7 +50,27 @@ impl Drives {
         Self { drives: drives.collect(), shared }
     }
 
+    /// Forgets all that was asked for, since the rig is being made safe.
+    pub(super) fn abandon(&mut self) {
+        for drive in &mut self.drives {
+            drive.controller.iter_mut().for_each(|controller| controller.aim(0.0));
+            *drive = Drive {
+                controller: drive.controller.take(),
+                switchings: std::mem::take(&mut drive.switchings),
+                ..Drive::default()
+            };
+        }
+    }
+
+    /// The last value written to an output.
+    pub(super) fn value_of(&self, output: usize) -> Option<f64> {
+        self.drives[self.setpoint_of(output)?].following.commanded()
+    }
+
     pub(super) fn set(&mut self, setpoint: usize, value: f64) {
+        if self.shared.is_barred() {
+            return self.shared.emit(Event::Applied { setpoint });
+        }
         let drive = &mut self.drives[setpoint];
         let mut direct = Some(value);
         if let Some(controller) = &mut drive.controller {
@@ -98,7 +118,7 @@ impl Drives {
         let (shared, t) = (self.shared.clone(), self.shared.clock.now());
         for (index, setpoint) in shared.rig.setpoints.iter().enumerate() {
             let (drive, output) = (&mut self.drives[index], &shared.rig.outputs[setpoint.output]);
-            if output.device != device || shared.is_latched() {
+            if output.device != device || shared.is_barred() {
                 continue;
             }
             match drive.following.observe(&shared.rig.devices[device], output, poll, t) {
@@ -119,22 +139,19 @@ impl Drives {
         if let Some(setpoint) = self.setpoint_of(output) {
             let drive = &mut self.drives[setpoint];
             drive.following.command(value, t);
-            if drive.switchings.last().is_some_and(|(_, on)| *on) != (value != 0.0) {
-                drive.switchings.push((t, value != 0.0));
+            let on = value != 0.0;
+            if self.shared.rig.outputs[output].duty != Duty::default()
+                && drive.switchings.last().is_some_and(|(_, was)| *was) != on
+            {
+                drive.switchings.push((t, on));
+                self.shared.emit(Event::Switched { output, on });
             }
         }
         self.shared.emit(Event::Command { output, t, value });
     }
 
-    /// Gives samples to the control loops, and reports them.
-    pub(super) fn pass_on(&mut self, samples: Vec<Sample>) {
-        for sample in samples {
-            self.follow(&sample);
-            self.shared.emit(Event::Sample(sample));
-        }
-    }
-
-    fn follow(&mut self, sample: &Sample) {
+    /// Gives a sample to the control loops.
+    pub(super) fn follow(&mut self, sample: &Sample) {
         for setpoint in 0..self.drives.len() {
             let drive = &mut self.drives[setpoint];
             if sample.quality != Quality::Good || self.shared.rig.setpoints[setpoint].channel() != Some(sample.channel)
@@ -167,7 +184,10 @@ impl Drives {
         }
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
         let drive = &mut self.drives[setpoint];
-        drive.writing = false;
+        // A write that was abandoned on its way must not be tried again.
+        if !std::mem::take(&mut drive.writing) {
+            return;
+        }
         match outcome {
             Ok(()) => {
                 drive.failing = None;
@@ -209,7 +229,7 @@ impl Drives {
             }
             let drive = &mut self.drives[index];
             let (Some(controller), Some(channel)) = (&drive.controller, setpoint.channel()) else { continue };
-            if controller.target() == 0.0 || shared.is_latched() {
+            if controller.target() == 0.0 || shared.is_barred() {
                 continue;
             }
             let name = &setpoint.name;

@@ -1,10 +1,11 @@
-//! Turns what the buses and streams report into events, and runs the control loops.
+//! Turns what the buses and streams report into events, and runs the interlocks and control loops.
 //!
 //! It sits below the plan's runner and waits for nothing, so a stalled disk or terminal does not
-//! stop control.
+//! stop either.
 
 mod drives;
 mod following;
+mod guards;
 mod readings;
 
 use std::sync::Arc;
@@ -16,7 +17,9 @@ use tokio::time::Instant;
 
 use crate::bus::BusError;
 use crate::live::Shared;
+use crate::{Event, Sample};
 use drives::Drives;
+use guards::Guards;
 use readings::Readings;
 
 pub(crate) enum Report {
@@ -59,6 +62,16 @@ pub(crate) enum Report {
 
 pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceiver<Report>) {
     let (mut readings, mut drives) = (Readings::new(shared.clone()), Drives::new(shared.clone()));
+    let mut guards = Guards::new(shared.clone());
+    let pass_on = |samples: Vec<Sample>, guards: &mut Guards, drives: &mut Drives| {
+        for sample in &samples {
+            shared.emit(Event::Sample(*sample));
+            guards.observe(sample);
+        }
+        // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
+        guards.judge(drives);
+        samples.iter().for_each(|sample| drives.follow(sample));
+    };
     let mut watch = tokio::time::interval(Duration::from_millis(250));
     watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
     loop {
@@ -67,6 +80,7 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
             report = reports.recv() => report,
             _ = watch.tick() => {
                 readings.watch();
+                guards.judge(&mut drives);
                 drives.watch();
                 continue;
             }
@@ -75,10 +89,14 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
             None => return,
             Some(Report::Polled { device, outcome: Ok(poll), .. }) => {
                 drives.observe(device, &poll);
-                drives.pass_on(readings.take(device, &poll));
+                pass_on(readings.take(device, &poll), &mut guards, &mut drives);
             }
             Some(Report::Streamed { t, readings: raw }) => {
-                drives.pass_on(readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false));
+                pass_on(
+                    readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false),
+                    &mut guards,
+                    &mut drives,
+                );
             }
             Some(Report::Recall { output, switchings }) => drives.recall(output, switchings),
             Some(Report::Polled { device, due, outcome: Err(error) }) => readings.fail(device, due, &error),

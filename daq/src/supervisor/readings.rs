@@ -1,5 +1,6 @@
 //! Calibrates polled readings, derives differences, and notices a device that has gone quiet.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 
 use protocols::Poll;
@@ -22,7 +23,7 @@ pub(super) struct Readings {
     health: Vec<Health>,
     tares: Vec<f64>,
     /// For each difference, the samples of its two channels that have not been paired yet.
-    unpaired: Vec<[Option<Sample>; 2]>,
+    unpaired: Vec<[VecDeque<Sample>; 2]>,
 }
 
 impl Readings {
@@ -30,7 +31,7 @@ impl Readings {
         let (devices, channels) = (shared.rig.devices.len(), shared.rig.sensors.len());
         let health = vec![Health { answered: shared.clock.now(), ..Health::default() }; devices];
         let tares = shared.rig.sensors.iter().map(|sensor| sensor.as_ref().map_or(0.0, |sensor| sensor.zero)).collect();
-        Self { shared, health, tares, unpaired: vec![[None; 2]; channels] }
+        Self { shared, health, tares, unpaired: vec![Default::default(); channels] }
     }
 
     pub(super) fn tare(&mut self, channel: usize, by: f64) {
@@ -61,14 +62,9 @@ impl Readings {
         for (channel, pair) in
             shared.rig.layout.channels.iter().enumerate().filter_map(|(i, c)| Some((i, c.difference?)))
         {
-            let waiting = &mut self.unpaired[channel];
-            for (slot, source) in waiting.iter_mut().zip(pair) {
-                *slot = samples.iter().find(|sample| sample.channel == source).copied().or(*slot);
-            }
-            if let [Some(first), Some(second)] = *waiting
-                && shared.rig.rate(channel).is_some_and(|rate| (first.t - second.t).abs() * rate <= 1.0)
-            {
-                *waiting = [None; 2];
+            let period = shared.rig.rate(channel).map_or(0.0, f64::recip);
+            let arrived = pair.map(|source| samples.iter().find(|sample| sample.channel == source).copied());
+            if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
                 let (t, value) = (0.5 * (first.t + second.t), first.value - second.value);
                 let flagged = if first.quality == Quality::Good { second.quality } else { first.quality };
                 samples.push(Sample {
@@ -124,4 +120,23 @@ impl Readings {
             }
         }
     }
+}
+
+/// Pairs a sample that has arrived with the other channel's nearest, if that is within a period. One
+/// channel may run behind the other by its latency or its stream's delay, so some seconds are kept.
+fn pair_up(waiting: &mut [VecDeque<Sample>; 2], arrived: [Option<Sample>; 2], period: f64) -> Option<[Sample; 2]> {
+    for (queue, sample) in waiting.iter_mut().zip(arrived) {
+        let Some(sample) = sample else { continue };
+        while queue.pop_front_if(|old| old.t < sample.t - period - 2.0).is_some() {}
+        queue.push_back(sample);
+    }
+    let t = arrived[0].or(arrived[1])?.t;
+    let nearest =
+        |queue: &VecDeque<Sample>| queue.iter().copied().min_by(|a, b| (a.t - t).abs().total_cmp(&(b.t - t).abs()));
+    let pair = [nearest(&waiting[0])?, nearest(&waiting[1])?];
+    if (pair[0].t - pair[1].t).abs() > period {
+        return None;
+    }
+    waiting.iter_mut().zip(pair).for_each(|(queue, paired)| queue.retain(|sample| sample.t > paired.t));
+    Some(pair)
 }

@@ -35,6 +35,7 @@ fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(usize, &'a Sensor), Calibrate
 /// Reads some channels for a time.
 pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>, CalibrateError> {
     let sensors: Vec<(usize, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
+    let _claim = daq::Claim::take(rig, false, "calibrate").map_err(|error| CalibrateError::Rig(error.to_string()))?;
     let only = rig.reading_only(|channel| sensors.iter().any(|(wanted, _)| *wanted == channel));
     let (samples, problems) = on_runtime(false, async { Ok(daq::listen(only, Arc::new(Hardware), seconds, 3).await) })?;
     if !problems.is_empty() {

@@ -80,7 +80,13 @@ pub fn reevaluate(
 
     let (writer, outbox) = Writer::start(path)?;
     let (name, started_utc) = (campaign.name, campaign.started_utc);
-    outbox.send(Entry::CampaignStart { name, started_utc, simulator_seed: campaign.simulator_seed, documents });
+    outbox.send(Entry::CampaignStart {
+        name,
+        started_utc,
+        simulator_seed: campaign.simulator_seed,
+        documents,
+        continues: None,
+    });
     let info = |(index, stored): (usize, &StoredChannel)| {
         changes.iter().find(|change| change.channel == index).map_or(&stored.info, |change| &change.info).clone()
     };

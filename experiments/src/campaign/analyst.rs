@@ -19,11 +19,12 @@ pub(crate) fn run(
     progress: &mpsc::Sender<Progress>,
 ) {
     for run in stored {
-        let status = Database::open(path).and_then(|database| database.run(run)).map(|run| run.status);
-        if status.is_ok_and(|status| status != RunStatus::Completed.name()) {
+        let stored = Database::open(path).and_then(|database| database.run(run)).ok();
+        if stored.as_ref().is_some_and(|run| run.status != RunStatus::Completed.name()) {
             continue;
         }
-        for request in requests {
+        // A run that completed just before a crash may have some of its results already.
+        for request in requests.iter().skip(stored.map_or(0, |run| run.results.len())) {
             let work = || {
                 Recording::of_run(path, run)
                     .and_then(|recording| analyse(&recording, request))
@@ -36,6 +37,9 @@ pub(crate) fn run(
                 drop(progress.send(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}"))));
                 json!({ "kind": kind, "status": "failed", "channel": request.channel, "reason": reason })
             });
+            if result["verdict"] == "leak" {
+                drop(progress.send(Progress::Leak(run, result["leaks"].clone())));
+            }
             outbox.send(Entry::Result { run, result });
         }
     }

@@ -4,22 +4,25 @@
 pub(crate) mod analyst;
 pub(crate) mod describe;
 mod engine;
+pub(crate) mod notify;
+mod progress;
 mod recorder;
+pub(crate) mod remote;
+mod secretary;
+mod session;
 
 use std::io;
 use std::path::Path;
-use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::sync::mpsc;
 
-use daq::{Clock, Connector, Daq, Duty, Hardware, Unconfirmed};
-use engine::{Ending, Engine};
-use recorder::Recorder;
-use simulator::VirtualRig;
-use store::{Database, Outbox, RunStatus, StoreError, Writer};
+use daq::{Claim, Claimed, Duty, Unconfirmed};
+pub use progress::{Progress, Question};
+use remote::Remote;
+use secretary::Secretary;
+use session::{Ending, Start};
+use store::{Database, Outbox, Run, RunStatus, StoreError, Writer};
 
-use crate::Plan;
-use crate::bench::on_runtime;
-use crate::signals::StopSignals;
+use crate::{Plan, signals};
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
@@ -30,25 +33,27 @@ pub struct Rehearsal {
     pub speed: Option<f64>,
 }
 
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub enum Progress {
-    /// A person is to type this channel's value, which goes to the sender in SI.
-    Ask(daq::Channel, mpsc::Sender<f64>),
-    /// The pass of this number, from 1, has begun.
-    Run(usize),
-    Step(String),
-    /// So many of the plan's shortest seconds are done.
-    Done(f64),
-    Warning(String),
-    MakingSafe,
+/// A plan, and how it is to be run.
+pub struct Campaign<'a> {
+    plan: &'a Plan,
+    database: &'a Path,
+    /// On the real rig if `None`.
+    pub rehearsal: Option<Rehearsal>,
+    /// Take up this plan's latest campaign where it stopped, if it is later than the one with this id.
+    pub(crate) continue_after: Option<i64>,
+    /// Seconds from now by which it must have ended.
+    pub(crate) time_allowed: f64,
+    /// Whether a daemon runs it, with people to answer and pause it.
+    pub(crate) attended: bool,
+    pub(crate) remote: Remote,
+    pub(crate) calls: notify::Calls,
 }
 
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Outcome {
-    /// Its id in the database, or why the record is not whole.
-    pub campaign: Result<Option<i64>, StoreError>,
+    /// The ids of its attempts in the database, the last being this one; or why the record is not whole.
+    pub attempts: Result<Vec<i64>, StoreError>,
     pub status: RunStatus,
     pub reason: Option<String>,
     /// Empty when the rig is known to be safe.
@@ -61,70 +66,124 @@ pub struct Outcome {
 pub enum CampaignError {
     #[error(transparent)]
     Store(#[from] StoreError),
+    #[error(transparent)]
+    Claimed(#[from] Claimed),
+    #[error("the rig tripped at {0} ({1}); put that right, and then run `flowloop reset`")]
+    Tripped(String, String),
+    #[error("the plan \"{0}\" has changed since it was run, so that campaign cannot be continued")]
+    Changed(String),
     #[error("the system would not start the rig's tasks: {0}")]
     System(#[from] io::Error),
 }
 
-/// Runs a plan, on the real rig unless a rehearsal is asked for, and ends with the rig safe.
-/// Ctrl-C and the like abort it. `watch` is called on this thread.
-pub fn run_campaign(
-    plan: &Plan,
-    database: &Path,
-    rehearsal: Option<Rehearsal>,
-    watch: impl FnMut(Progress),
-) -> Result<Outcome, CampaignError> {
-    let (writer, outbox) = Writer::start(database)?;
-    // A compressor's rest time and starts are counted across campaigns.
-    let limited =
-        plan.rig.outputs.iter().enumerate().filter(|(_, output)| rehearsal.is_none() && output.duty != Duty::default());
-    let recall = |(index, output): (usize, &daq::Output)| {
-        Ok((index, Database::open(database)?.switchings(&output.name, plan.rig.served_seed.is_some())?))
-    };
-    let history: History = limited.map(recall).collect::<Result<_, StoreError>>()?;
-    let ((stored, to_analyse), (progress, to_watch)) = (mpsc::channel(), mpsc::channel());
-    let ending = std::thread::scope(|scope| {
-        let (results, failures) = (outbox.clone(), progress.clone());
-        scope.spawn(move || analyst::run(database, &plan.analyses, to_analyse, &results, &failures));
-        let rig = scope.spawn(move || drive(plan, rehearsal, history, outbox, stored, progress));
-        to_watch.into_iter().for_each(watch);
-        rig.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    });
-    let campaign = writer.finish();
-    let Ending { status, reason, unconfirmed } = ending?;
-    Ok(Outcome { campaign, status, reason, unconfirmed })
-}
-
-/// Outputs, each with when it was switched before this campaign.
-type History = Vec<(usize, Vec<(f64, bool)>)>;
-
-fn drive(
-    plan: &Plan,
-    rehearsal: Option<Rehearsal>,
-    history: History,
-    outbox: Outbox,
-    stored: mpsc::Sender<i64>,
-    progress: mpsc::Sender<Progress>,
-) -> io::Result<Ending> {
-    on_runtime(rehearsal.is_some(), async {
-        let signals = StopSignals::listen()?;
-        let clock = Clock::start();
-        let virtual_rig = rehearsal.map(|rehearsal| VirtualRig::new(plan.rig.clone(), rehearsal.seed, clock));
-        let connector = virtual_rig.clone().map_or(Arc::new(Hardware) as Arc<dyn Connector>, |rig| Arc::new(rig));
-        if let Some(speed) = rehearsal.and_then(|rehearsal| rehearsal.speed) {
-            tokio::spawn(pace(clock, speed));
+impl<'a> Campaign<'a> {
+    pub fn new(plan: &'a Plan, database: &'a Path) -> Self {
+        Self {
+            plan,
+            database,
+            rehearsal: None,
+            continue_after: None,
+            time_allowed: f64::INFINITY,
+            attended: false,
+            remote: Remote::default(),
+            calls: notify::Calls::default(),
         }
-        let (daq, events) = Daq::start(plan.rig.clone(), connector, clock);
-        history.into_iter().for_each(|(output, switchings)| daq.recall(output, switchings));
-        let recorder = Recorder::new(plan, rehearsal.map(|rehearsal| rehearsal.seed), outbox, stored);
-        Ok(Engine { plan, virtual_rig, asking: None, clock, daq, events, recorder, progress }.run(signals).await)
-    })
-}
+    }
 
-/// Holds virtual time back to a multiple of real time.
-async fn pace(clock: Clock, speed: f64) {
-    let started = Instant::now();
-    loop {
-        tokio::time::sleep(Duration::from_secs_f64((0.02 * speed).clamp(0.001, 1.0))).await;
-        std::thread::sleep(Duration::from_secs_f64(clock.now() / speed).saturating_sub(started.elapsed()));
+    /// Makes it take up this plan's latest campaign, from the point after the last that completed.
+    pub fn continue_latest(&mut self) {
+        self.continue_after = Some(0);
+    }
+
+    /// Runs it, and ends with the rig safe. Ctrl-C and the like abort it. `watch` is called on this thread.
+    pub fn run(&self, watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+        let _claim = self.rehearsal.is_none().then(|| Claim::take(&self.plan.rig, false, "run")).transpose()?;
+        let remote = self.remote.clone();
+        signals::forward(move |signal| remote.halt(format!("stopped by {signal}")))?;
+        self.carry_out(watch)
+    }
+
+    fn is_simulated(&self) -> bool {
+        self.rehearsal.is_some() || self.plan.rig.served_seed.is_some()
+    }
+
+    /// A lone rehearsal latches no trip and tells nobody.
+    fn leaves_a_mark(&self) -> bool {
+        self.rehearsal.is_none() || self.attended
+    }
+
+    pub(crate) fn carry_out(&self, mut watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+        let (writer, outbox) = if self.plan.is_idle() {
+            (None, Outbox::nowhere())
+        } else {
+            Writer::start(self.database).map(|(writer, outbox)| (Some(writer), outbox))?
+        };
+        let mut secretary = Secretary::new(self, self.database)?;
+        if let Some(trip) = secretary.desk().trips(true)?.pop().filter(|_| self.leaves_a_mark() && !self.plan.is_idle())
+        {
+            return Err(CampaignError::Tripped(trip.utc, trip.cause));
+        }
+        let (attempts, completed) = self.earlier()?;
+        let limited = self
+            .plan
+            .rig
+            .outputs
+            .iter()
+            .enumerate()
+            .filter(|(_, output)| self.leaves_a_mark() && output.duty != Duty::default());
+        let start = Start {
+            continues: attempts.first().copied(),
+            first_pass: completed.iter().map(|run| run.point as usize).max().unwrap_or(0),
+            switchings: limited
+                .map(|(index, output)| Ok((index, secretary.desk().switchings(&output.name)?)))
+                .collect::<Result<_, StoreError>>()?,
+        };
+
+        let ((stored, to_analyse), (progress, to_watch)) = (mpsc::channel(), mpsc::channel());
+        for run in completed.iter().filter(|run| run.results.len() < self.plan.analyses.len()) {
+            stored.send(run.id).unwrap_or(());
+        }
+        let ending = std::thread::scope(|scope| {
+            let (results, findings) = (outbox.clone(), progress.clone());
+            scope.spawn(move || analyst::run(self.database, &self.plan.analyses, to_analyse, &results, &findings));
+            let rig = scope.spawn(move || session::run(self, start, outbox, stored, progress));
+            for progress in to_watch {
+                watch(progress.clone());
+                secretary.note(&progress).into_iter().for_each(|trouble| watch(Progress::Warning(trouble)));
+            }
+            rig.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        });
+        let stored = writer.map_or(Ok(None), Writer::finish);
+        let Ending { status, reason, unconfirmed } = ending?;
+        let mut outcome = Outcome {
+            attempts: stored.map(|id| attempts.into_iter().chain(id).collect()),
+            status,
+            reason,
+            unconfirmed,
+        };
+        if let (Err(error), RunStatus::Completed) = (&outcome.attempts, status) {
+            (outcome.status, outcome.reason) =
+                (RunStatus::Failed, Some(format!("the samples could not be stored: {error}")));
+        }
+        secretary.finish(&outcome).into_iter().for_each(|trouble| watch(Progress::Warning(trouble)));
+        Ok(outcome)
+    }
+
+    /// The attempts that this one continues, and their completed runs.
+    fn earlier(&self) -> Result<(Vec<i64>, Vec<Run>), CampaignError> {
+        let Some(after) = self.continue_after else { return Ok(Default::default()) };
+        let database = Database::open(self.database)?;
+        let attempts = database.attempts(&self.plan.source.text, self.is_simulated(), after)?;
+        // With no trace of the plan at all, it was cut off before it began, and begins now.
+        if attempts.is_empty() && !self.attended && database.knows(&self.plan.name, self.is_simulated())? {
+            return Err(CampaignError::Changed(self.plan.name.clone()));
+        }
+        let mut completed = Vec::new();
+        for id in
+            attempts.iter().map(|attempt| database.run_ids(Some(*attempt))).collect::<Result<Vec<_>, _>>()?.concat()
+        {
+            completed.extend(Some(database.run(id)?).filter(|run| run.status == RunStatus::Completed.name()));
+        }
+        Ok((attempts, completed))
     }
 }

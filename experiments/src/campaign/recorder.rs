@@ -61,10 +61,22 @@ fn iso(time: DateTime<Utc>) -> String {
 
 impl<'a> Recorder<'a> {
     /// Starts the campaign's record. Each run's id goes to `stored` once the run is on the disk.
-    pub(super) fn new(plan: &'a Plan, rehearsal_seed: Option<u64>, outbox: Outbox, stored: mpsc::Sender<i64>) -> Self {
+    pub(super) fn new(
+        plan: &'a Plan,
+        rehearsal_seed: Option<u64>,
+        continues: Option<i64>,
+        outbox: Outbox,
+        stored: mpsc::Sender<i64>,
+    ) -> Self {
         let simulator_seed = rehearsal_seed.or(plan.rig.served_seed);
         let (now, documents) = (Utc::now(), describe::documents(plan));
-        outbox.send(Entry::CampaignStart { name: plan.name.clone(), started_utc: iso(now), simulator_seed, documents });
+        outbox.send(Entry::CampaignStart {
+            name: plan.name.clone(),
+            started_utc: iso(now),
+            simulator_seed,
+            documents,
+            continues,
+        });
         let tracks = plan
             .rig
             .sensors
@@ -122,7 +134,7 @@ impl<'a> Recorder<'a> {
         self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
         let asks = |channel: usize| {
-            point.steps.iter().any(|step| matches!(step.action, Action::Ask(asked, _) if asked == channel))
+            point.steps.iter().any(|step| matches!(step.action, Action::Ask(Some(asked), _) if asked == channel))
         };
         for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
             if let Some(value) = self.tracks[channel].typed {
@@ -133,7 +145,11 @@ impl<'a> Recorder<'a> {
 
     pub(super) fn record(&mut self, name: String, now: f64, duration: f64) {
         let (start_s, end_s) = (self.local(now), self.local(now + duration));
-        self.run.iter_mut().for_each(|run| run.windows.push(start_s..end_s));
+        if let Some(run) = &mut self.run {
+            // A record that was paused starts afresh, and its first window ends there.
+            run.windows.iter_mut().for_each(|window| window.end = window.end.min(start_s));
+            run.windows.push(start_s..end_s);
+        }
         self.outbox.send(Entry::Window(Window { name, start_s, end_s }));
     }
 
@@ -150,6 +166,7 @@ impl<'a> Recorder<'a> {
                     value,
                 });
             }
+            Event::Tripped(trip) => self.log(trip.t, "trip", trip.cause),
             Event::Notice { t, text } => self.log(t, "note", text),
             Event::Warning { t, text } => self.log(t, "warning", text),
             Event::Fault { t, text } => self.log(t, "fault", text),

@@ -13,8 +13,8 @@ use std::sync::Arc;
 use daq::Rig;
 pub use estimate::Estimate;
 use labfile::{Document, Item, Problems, Source, Table};
-pub(crate) use schedule::Pass;
 use schedule::Schedule;
+pub(crate) use schedule::{Pass, Policy};
 use serde_json::{Map, Value};
 pub(crate) use steps::{Action, Settle, Step, Tolerance};
 use sweep::Parameter;
@@ -34,8 +34,7 @@ pub struct Plan {
     pub(crate) points: Vec<Point>,
     /// In the order in which they run.
     pub(crate) passes: Vec<Pass>,
-    /// Whether the campaign goes on after a run whose steps could not be completed.
-    pub(crate) skip_failures: bool,
+    pub(crate) policy: Policy,
     pub(crate) analyses: Vec<Request>,
     /// Values for typed channels that were given beforehand.
     pub(crate) answers: Vec<(usize, f64)>,
@@ -54,17 +53,50 @@ impl Plan {
     /// Reads a plan and its rig, or the rig given instead, and finds every mistake in both.
     pub fn load(path: &Path, rig: Option<&Path>) -> Result<Self, Problems> {
         let document = Document::load(path)?;
-        let plan = Self::read(&document, rig);
+        let plan = Self::read(&document, |root| read_rig(root, rig, &document).map(Arc::new));
         document.finish(plan)
     }
 
-    fn read(document: &Document, other_rig: Option<&Path>) -> Option<Self> {
+    /// Reads a plan's text for a rig, whichever rig the plan names. `file` is for messages.
+    pub fn for_rig(file: &str, text: &str, rig: Arc<Rig>) -> Result<Self, Problems> {
+        let document = Document::parse(Path::new(file), text.to_owned())?;
+        let plan = Self::read(&document, |root| {
+            root.get("rig");
+            Some(rig)
+        });
+        document.finish(plan)
+    }
+
+    /// A plan with nothing to do, under which a rig is only watched.
+    pub(crate) fn idle(rig: Arc<Rig>) -> Self {
+        let (name, source, policy) = ("idle".to_owned(), rig.source.clone(), Policy::default());
+        let [setup, teardown] = [Vec::new(), Vec::new()];
+        Self {
+            name,
+            rig,
+            warnings: Problems::default(),
+            source,
+            setup,
+            teardown,
+            points: Vec::new(),
+            passes: Vec::new(),
+            policy,
+            analyses: Vec::new(),
+            answers: Vec::new(),
+        }
+    }
+
+    pub(crate) fn is_idle(&self) -> bool {
+        self.passes.is_empty()
+    }
+
+    fn read(document: &Document, rig: impl FnOnce(&mut Table<'_>) -> Option<Arc<Rig>>) -> Option<Self> {
         let mut root = document.root();
         let source = document.source();
         let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = root.get("name").and_then(|item| item.text()).unwrap_or(&stem).to_owned();
         root.get("description").and_then(|item| item.text());
-        let rig = read_rig(&mut root, other_rig, document);
+        let rig = rig(&mut root);
         let combinations = sweep::read(&mut root);
         let schedule = Schedule::read(root.get("schedule"));
         let [setup, steps, teardown, analyses] = ["setup", "step", "teardown", "analysis"].map(|key| root.listed(key));
@@ -88,17 +120,17 @@ impl Plan {
         let passes = schedule.passes(points.len(), &root)?;
         let mut warnings = Problems::default();
         sweep::unused(&combinations[0], &source.text).for_each(|warning| warnings.push(warning));
-        let skip_failures = schedule.skip_failures;
+        let policy = schedule.policy;
         let mut plan = Self {
             name,
-            rig: Arc::new(rig),
+            rig,
             warnings,
             source,
             setup,
             teardown,
             points,
             passes,
-            skip_failures,
+            policy,
             analyses,
             answers: Vec::new(),
         };

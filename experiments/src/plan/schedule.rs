@@ -19,7 +19,18 @@ pub(super) struct Schedule {
     repeats: u32,
     /// The seed, if the order is shuffled.
     shuffle: Option<u64>,
-    pub(super) skip_failures: bool,
+    pub(super) policy: Policy,
+}
+
+/// What is done when things go wrong.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Policy {
+    /// How often a failed point is tried again.
+    pub(crate) retries: u32,
+    /// Whether the campaign then goes on without it.
+    pub(crate) skip: bool,
+    /// Whether the daemon may take the campaign up again by itself after a crash.
+    pub(crate) unattended_restart: bool,
 }
 
 impl Schedule {
@@ -30,9 +41,13 @@ impl Schedule {
         Self {
             repeats: get("repeats").and_then(|item| item.integer(1..=MOST_RUNS as u32)).unwrap_or(1),
             shuffle: get("order").and_then(|item| item.choice(&[("listed", None), ("shuffled", Some(seed))])).flatten(),
-            skip_failures: get("on_failure")
-                .and_then(|item| item.choice(&[("end", false), ("skip", true)]))
-                .unwrap_or(false),
+            policy: Policy {
+                retries: get("retries").and_then(|item| item.integer(0..=100)).unwrap_or(0),
+                skip: get("on_failure")
+                    .and_then(|item| item.choice(&[("end", false), ("skip", true)]))
+                    .unwrap_or(false),
+                unattended_restart: get("unattended_restart").and_then(|item| item.flag()).unwrap_or(false),
+            },
         }
     }
 
@@ -69,7 +84,7 @@ mod tests {
     /// The order comes from xoshiro256++ seeded by SplitMix64, worked in Python from the reference algorithms.
     #[test]
     fn a_seed_keeps_its_order() {
-        let passes = Schedule { repeats: 2, shuffle: Some(7), skip_failures: false }.order(5);
+        let passes = Schedule { repeats: 2, shuffle: Some(7), policy: Policy::default() }.order(5);
         assert_eq!(passes.iter().map(|pass| pass.point).collect::<Vec<_>>(), [4, 3, 2, 0, 1, 3, 4, 0, 1, 2]);
     }
 }

@@ -8,7 +8,7 @@ use super::sweep::Parameter;
 
 /// Thirty days.
 const LONGEST: f64 = 2_592_000.0;
-const KINDS: [&str; 7] = ["set", "ramp", "wait", "settle", "record", "tare", "ask"];
+const KINDS: [&str; 8] = ["set", "ramp", "wait", "settle", "record", "tare", "ask", "prompt"];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Step {
@@ -27,8 +27,8 @@ pub(crate) enum Action {
     Settle(Settle),
     Record(String, f64),
     Tare(Vec<usize>, f64),
-    /// A typed channel, and how long to wait for its value.
-    Ask(usize, f64),
+    /// Waits so long for a person, who gives this typed channel's value if there is one.
+    Ask(Option<usize>, f64),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -77,6 +77,7 @@ impl Reader<'_> {
             "wait" => self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time)))),
             "settle" => self.settle(item.table()?),
             "record" => self.record(item),
+            "prompt" => self.prompt(item),
             "ask" => self.ask(item.table()?),
             _ => self.tare(item.table()?),
         }?;
@@ -148,6 +149,24 @@ impl Reader<'_> {
         self.value(item, |item| self.rig.polled_channel(item))
     }
 
+    /// A text for a person, with the point's values in place of their `$names`.
+    fn filled(&self, text: &str) -> String {
+        let mut point: Vec<&Parameter<'_>> = self.point.unwrap_or_default().iter().collect();
+        // $flow must not take the start of $flow2.
+        point.sort_by_key(|parameter| std::cmp::Reverse(parameter.name.len()));
+        point
+            .iter()
+            .fold(text.to_owned(), |text, parameter| text.replace(&format!("${}", parameter.name), &parameter.text))
+    }
+
+    fn prompt(&self, item: Item<'_>) -> Option<(Action, String)> {
+        let mut table = item.is_table().then(|| item.table()).flatten();
+        let timeout =
+            table.as_mut().and_then(|table| table.get("timeout")).map_or(Some(1800.0), |item| self.duration(item, 1.0));
+        let text = table.as_mut().map_or(Some(item), |table| table.need("text"))?.text()?;
+        Some((Action::Ask(None, timeout?), self.filled(text)))
+    }
+
     fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
         let timeout = table.get("timeout").map_or(Some(1800.0), |item| self.duration(item, 1.0));
         let text = table.get("text").and_then(|item| item.text());
@@ -158,7 +177,10 @@ impl Reader<'_> {
             return item
                 .refuse(format!("{} is read from an instrument", layout.name), "name a channel with typed = true");
         }
-        Some((Action::Ask(channel, timeout?), text.map_or_else(|| format!("ask for {}", layout.name), str::to_owned)))
+        Some((
+            Action::Ask(Some(channel), timeout?),
+            text.map_or_else(|| format!("ask for {}", layout.name), |text| self.filled(text)),
+        ))
     }
 
     fn settle(&self, mut table: Table<'_>) -> Option<(Action, String)> {

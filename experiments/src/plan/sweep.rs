@@ -126,7 +126,7 @@ fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
 
 /// A warning for each name that no step mentions.
 pub(super) fn unused<'a>(point: &'a [Parameter<'_>], text: &'a str) -> impl Iterator<Item = Problem> + 'a {
-    let is_used = |name: &str| ['"', '\'', ' '].iter().any(|end| text.contains(&format!("${name}{end}")));
+    let is_used = |name: &str| ['"', '\'', ' ', '.', ','].iter().any(|end| text.contains(&format!("${name}{end}")));
     point.iter().filter(move |parameter| !is_used(parameter.name)).map(|Parameter { name, origin, .. }| {
         origin
             .place()

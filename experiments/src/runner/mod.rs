@@ -1,15 +1,27 @@
-//! The state machine that carries out a plan. It is given the time and the readings, and gives
-//! back orders; it has no clock and no I/O, so a campaign, a rehearsal and a test all run it.
+//! The state machine that carries out a plan. It is given the time, the readings and what happens
+//! to the rig, and gives back orders; it has no clock and no I/O, so a campaign, a rehearsal and a
+//! test all run it.
+//!
+//! | In | On | It goes to |
+//! |---|---|---|
+//! | Set-up | its last step | the first pass that is left |
+//! | A pass | its last step, or a skip | the next pass; tear-down after the last, or if time is short |
+//! | A pass | a failure | the same pass while retries last; then the next pass, or the end |
+//! | Set-up or a pass | a pausing trip | its own start the first time; the second time is a failure |
+//! | Set-up | a failure | the end |
+//! | Tear-down | its last step, a failure or a trip | the end |
 
 mod settle;
+mod steps;
 
 use std::task::Poll;
 
-use daq::{Quality, Sample};
-use physics::Unit;
+use daq::Sample;
+use steps::{Current, Stepper};
+use store::RunStatus;
 
 use crate::Plan;
-use crate::plan::{Action, Settle, Step};
+use crate::plan::{Action, Step};
 
 /// Seconds from a run's last step to its end, in which the samples still on their way arrive.
 pub(crate) const TAIL: f64 = 0.5;
@@ -26,12 +38,11 @@ pub(crate) enum Order {
         channel: usize,
         by: f64,
     },
-    /// A person is to type a value for this channel.
-    Ask(usize),
+    /// A person is to read a text and answer, with this channel's value if there is one.
+    Ask(Option<usize>, String),
     /// An index into the plan's passes.
     StartRun(usize),
-    /// With the reason, if the run failed.
-    EndRun(Option<String>),
+    EndRun(RunStatus, Option<String>),
     Record {
         name: String,
         duration: f64,
@@ -40,261 +51,255 @@ pub(crate) enum Order {
         kind: &'static str,
         text: String,
     },
-    /// With the reason, if the plan could not be completed.
-    Finish(Option<String>),
+    Finish(RunStatus, Option<String>),
 }
 
-#[derive(Clone, Copy)]
-enum Task<'a> {
-    Step(&'a Step),
-    StartRun(usize),
-    EndRun,
-}
-
-impl Task<'_> {
-    fn shortest(self) -> f64 {
-        match self {
-            Self::Step(step) => step.duration()[0],
-            Self::StartRun(_) => 0.0,
-            Self::EndRun => TAIL,
-        }
-    }
-}
-
-/// The task under way.
-struct Current {
-    start: f64,
-    /// The setpoints when it began.
-    from: Vec<f64>,
-    /// The good samples of each channel that it watches.
-    samples: Vec<(usize, Vec<(f64, f64)>)>,
-    /// When a ramp last moved, or a settle last looked.
-    acted: f64,
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Stage {
+    Setup,
+    /// Before a pass: putting the setpoints where the plan has them by then, which takes so long.
+    Restore(usize, f64),
+    Pass(usize),
+    Teardown,
+    Finished,
 }
 
 pub(crate) struct Runner<'a> {
     plan: &'a Plan,
-    tasks: Vec<Task<'a>>,
-    next: usize,
+    stepper: Stepper<'a>,
+    stage: Stage,
+    /// The index of the stage's step that is under way; one past the last for a run's tail.
+    step: usize,
     current: Option<Current>,
-    setpoints: Vec<f64>,
-    /// Setpoints whose last value has not taken effect yet.
-    pending: Vec<usize>,
-    in_run: bool,
-    failed_runs: usize,
-    /// The shortest times of the tasks that are done.
-    done: f64,
-    orders: Vec<Order>,
+    first_pass: usize,
+    deadline: f64,
+    /// How often this pass has failed, and whether a trip has made it start again.
+    failures: u32,
+    repeated: bool,
+    failed_passes: usize,
+    /// Passes left undone for lack of time.
+    cut: usize,
+    /// The setpoints that the plan has before some pass, and the shortest seconds up to it.
+    planned: (usize, Vec<f64>, f64),
+}
+
+fn shortest(steps: &[Step]) -> f64 {
+    steps.iter().map(|step| step.duration()[0]).sum()
+}
+
+fn apply(steps: &[Step], setpoints: &mut [f64]) {
+    for step in steps {
+        if let Action::Set(targets) | Action::Ramp(targets, _) = &step.action {
+            targets.iter().for_each(|(setpoint, value)| setpoints[*setpoint] = *value);
+        }
+    }
 }
 
 impl<'a> Runner<'a> {
-    pub(crate) fn new(plan: &'a Plan) -> Self {
-        let steps = |steps: &'a [Step]| steps.iter().map(Task::Step);
-        let run = |(index, pass): (usize, &crate::plan::Pass)| {
-            [Task::StartRun(index)].into_iter().chain(steps(&plan.points[pass.point].steps)).chain([Task::EndRun])
-        };
+    /// It does the set-up and then the passes from `first_pass` on, and starts none that could not end by `deadline`.
+    pub(crate) fn new(plan: &'a Plan, first_pass: usize, deadline: f64) -> Self {
+        let stepper = Stepper::at_rest(&plan.rig);
+        let mut setpoints = stepper.setpoints.clone();
+        apply(&plan.setup, &mut setpoints);
+        let planned = (0, setpoints, shortest(&plan.setup));
         Self {
             plan,
-            tasks: steps(&plan.setup)
-                .chain(plan.passes.iter().enumerate().flat_map(run))
-                .chain(steps(&plan.teardown))
-                .collect(),
-            next: 0,
+            stepper,
+            stage: Stage::Setup,
+            step: 0,
             current: None,
-            setpoints: plan.rig.setpoints.iter().map(|setpoint| setpoint.at_rest(&plan.rig)).collect(),
-            pending: Vec::new(),
-            in_run: false,
-            failed_runs: 0,
-            done: 0.0,
-            orders: Vec::new(),
+            first_pass,
+            deadline,
+            failures: 0,
+            repeated: false,
+            failed_passes: 0,
+            cut: 0,
+            planned,
+        }
+    }
+
+    fn steps_of(&self, pass: usize) -> &'a [Step] {
+        &self.plan.points[self.plan.passes[pass].point].steps
+    }
+
+    fn steps(&self) -> &'a [Step] {
+        match self.stage {
+            Stage::Setup => &self.plan.setup,
+            Stage::Pass(pass) => self.steps_of(pass),
+            Stage::Teardown => &self.plan.teardown,
+            Stage::Restore(..) | Stage::Finished => &[],
         }
     }
 
     pub(crate) fn observe(&mut self, sample: &Sample) {
-        let Some(current) =
-            self.current.as_mut().filter(|current| sample.quality == Quality::Good && sample.t >= current.start)
-        else {
-            return;
-        };
-        if let Some((_, samples)) = current.samples.iter_mut().find(|(channel, _)| *channel == sample.channel) {
-            samples.push((sample.t, sample.value));
-        }
+        self.current.iter_mut().for_each(|current| current.observe(sample));
     }
 
     pub(crate) fn applied(&mut self, setpoint: usize) {
-        self.pending.retain(|pending| *pending != setpoint);
+        self.stepper.pending.retain(|pending| *pending != setpoint);
+    }
+
+    pub(crate) fn answered(&mut self) {
+        self.current.iter_mut().for_each(|current| current.answered = true);
     }
 
     /// How many of the plan's shortest seconds are done.
     pub(crate) fn progress(&self, now: f64) -> f64 {
+        let (done, rest) = self.steps().split_at(self.step.min(self.steps().len()));
         let partly = self
             .current
             .as_ref()
-            .zip(self.tasks.get(self.next))
-            .map(|(current, task)| (now - current.start).min(task.shortest()));
-        self.done + partly.unwrap_or(0.0)
+            .zip(rest.first())
+            .map_or(0.0, |(current, step)| (now - current.start).min(step.duration()[0]));
+        shortest(done) + partly + if self.stage == Stage::Setup { 0.0 } else { self.planned.2 }
+    }
+
+    /// Goes on after `advance` has not been called for some seconds. A wait or a ramp has as long left
+    /// as it had. A record, a settle or a tare needs unbroken samples, and starts again.
+    pub(crate) fn resume(&mut self, paused_for: f64) {
+        match self.steps().get(self.step).map(|step| &step.action) {
+            Some(Action::Record(..) | Action::Settle(_) | Action::Tare(..)) => self.current = None,
+            _ => self.current.iter_mut().for_each(|current| current.postpone(paused_for)),
+        }
+    }
+
+    /// Gives up the run under way, if there is one.
+    pub(crate) fn skip(&mut self, now: f64) {
+        if let Stage::Pass(pass) = self.stage {
+            self.stepper.orders.push(Order::EndRun(RunStatus::Aborted, Some("skipped by the operator".to_owned())));
+            self.go_to_pass(pass + 1, now);
+        }
+    }
+
+    /// An interlock has made the rig safe. With `repeat`, the first time costs no retry.
+    pub(crate) fn tripped(&mut self, cause: String, repeat: bool, now: f64) {
+        let orders = std::mem::take(&mut self.stepper.orders);
+        self.stepper = Stepper::at_rest(&self.plan.rig);
+        self.stepper.orders = orders.into_iter().filter(|order| !matches!(order, Order::Set { .. })).collect();
+        match self.stage {
+            Stage::Setup if repeat && !std::mem::replace(&mut self.repeated, true) => self.enter(Stage::Setup),
+            Stage::Restore(pass, _) | Stage::Pass(pass) if repeat && !std::mem::replace(&mut self.repeated, true) => {
+                self.end_run(RunStatus::Failed, Some(cause));
+                self.enter(Stage::Restore(pass, 0.0));
+            }
+            _ => self.fail(cause, now),
+        }
+    }
+
+    /// The orders that have come about, for when the plan is not to advance.
+    pub(crate) fn orders(&mut self) -> Vec<Order> {
+        std::mem::take(&mut self.stepper.orders)
     }
 
     /// Does all that can be done by `now`. The last order ever given is [`Order::Finish`].
     pub(crate) fn advance(&mut self, now: f64) -> Vec<Order> {
-        loop {
-            let Some(&task) = self.tasks.get(self.next) else {
-                let (failed, all) = (self.failed_runs, self.plan.passes.len());
-                self.orders.push(Order::Finish((failed > 0).then(|| format!("{failed} of {all} runs failed"))));
+        while self.stage != Stage::Finished {
+            let step = self.steps().get(self.step);
+            let mut current = self.current.take().unwrap_or_else(|| self.begin(step, now));
+            let waited = |seconds: f64| self.stepper.pending.is_empty() && now - current.start >= seconds - 1e-6;
+            match (step, self.stage) {
+                (Some(step), _) => match self.stepper.carry_on(step, &mut current, now) {
+                    Poll::Ready(Ok(())) => self.step += 1,
+                    Poll::Ready(Err(reason)) => self.fail(reason, now),
+                    Poll::Pending => self.current = Some(current),
+                },
+                (None, Stage::Setup) => self.go_to_pass(self.first_pass, now),
+                (None, Stage::Restore(pass, seconds)) if waited(seconds) => {
+                    self.stepper.orders.push(Order::StartRun(pass));
+                    self.enter(Stage::Pass(pass));
+                }
+                (None, Stage::Pass(pass)) if waited(TAIL) => {
+                    self.end_run(RunStatus::Completed, None);
+                    self.go_to_pass(pass + 1, now);
+                }
+                (None, Stage::Teardown) => self.finish(None),
+                (None, _) => self.current = Some(current),
+            }
+            if self.current.is_some() {
                 break;
-            };
-            let mut current = self.current.take().unwrap_or_else(|| self.begin(task, now));
-            match self.carry_on(task, &mut current, now) {
-                Poll::Pending => {
-                    self.current = Some(current);
-                    break;
-                }
-                Poll::Ready(Ok(())) => self.pass_over(1),
-                Poll::Ready(Err(reason)) if self.in_run && self.plan.skip_failures => {
-                    self.orders.push(Order::EndRun(Some(reason)));
-                    (self.in_run, self.failed_runs) = (false, self.failed_runs + 1);
-                    self.pass_over(
-                        1 + self.tasks[self.next..].iter().take_while(|task| !matches!(task, Task::EndRun)).count(),
-                    );
-                }
-                Poll::Ready(Err(reason)) => {
-                    self.orders.push(Order::Finish(Some(reason)));
-                    break;
-                }
             }
         }
-        std::mem::take(&mut self.orders)
+        self.orders()
     }
 
-    fn pass_over(&mut self, count: usize) {
-        self.done += self.tasks[self.next..][..count].iter().map(|task| task.shortest()).sum::<f64>();
-        self.next += count;
-    }
-
-    fn set(&mut self, setpoint: usize, value: f64) {
-        self.setpoints[setpoint] = value;
-        self.pending.push(setpoint);
-        self.orders.push(Order::Set { setpoint, value });
-    }
-
-    fn begin(&mut self, task: Task<'_>, now: f64) -> Current {
-        let mut current = Current { start: now, from: self.setpoints.clone(), samples: Vec::new(), acted: now };
-        let Task::Step(step) = task else { return current };
-        self.orders.push(Order::Log { kind: "step", text: step.text.clone() });
-        match &step.action {
-            Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
-            Action::Record(name, duration) => {
-                self.orders.push(Order::Record { name: name.clone(), duration: *duration })
+    fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
+        if let Stage::Restore(_, seconds) = &mut self.stage {
+            // The reverse of the order for making safe: the pump starts before the air.
+            let mut setpoints: Vec<_> = self
+                .plan
+                .rig
+                .setpoints
+                .iter()
+                .enumerate()
+                .filter(|(index, _)| self.stepper.setpoints[*index] != self.planned.1[*index])
+                .collect();
+            setpoints.sort_by_key(|(_, setpoint)| std::cmp::Reverse(setpoint.output));
+            for (index, setpoint) in setpoints {
+                let value = self.planned.1[index];
+                self.stepper.orders.push(Order::Log {
+                    kind: "step",
+                    text: format!("bring {} back to {}", setpoint.name, setpoint.show(value)),
+                });
+                self.stepper.set(index, value);
+                *seconds = seconds.max(setpoint.settling_time());
             }
-            Action::Settle(settle) => current.samples.push((settle.channel, Vec::new())),
-            Action::Tare(channels, _) => current.samples.extend(channels.iter().map(|channel| (*channel, Vec::new()))),
-            Action::Ask(channel, _) => {
-                current.samples.push((*channel, Vec::new()));
-                self.orders.push(Order::Ask(*channel));
-            }
-            Action::Ramp(..) | Action::Wait(_) => {}
         }
-        current
+        self.stepper.begin(step, now)
     }
 
-    fn carry_on(&mut self, task: Task<'_>, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
-        let due = now - current.start >= task.shortest() - 1e-6;
-        match task {
-            Task::StartRun(pass) => {
-                self.in_run = true;
-                self.orders.push(Order::StartRun(pass));
-            }
-            Task::EndRun if due => {
-                self.in_run = false;
-                self.orders.push(Order::EndRun(None));
-            }
-            Task::Step(Step { action: Action::Settle(settle), .. }) if due => return self.settle(settle, current, now),
-            Task::Step(Step { action: Action::Ask(channel, timeout), .. }) if current.samples[0].1.is_empty() => {
-                let reason = || {
-                    format!(
-                        "no value was given for {} within {timeout} s",
-                        self.plan.rig.layout.channels[*channel].name
-                    )
-                };
-                return if now - current.start < *timeout { Poll::Pending } else { Poll::Ready(Err(reason())) };
-            }
-            Task::Step(Step { action: Action::Tare(..), .. }) if due => return Poll::Ready(self.tare(current)),
-            Task::Step(Step { action: Action::Ramp(targets, over), .. })
-                if self.pending.is_empty() && (due || now - current.acted >= 0.199) =>
-            {
-                current.acted = now;
-                for &(setpoint, to) in targets {
-                    let from = current.from[setpoint];
-                    let value = if due { to } else { from + (to - from) * (now - current.start) / over };
-                    if value != self.setpoints[setpoint] {
-                        self.set(setpoint, value);
-                    }
-                }
-            }
-            _ => {}
-        }
-        if due && self.pending.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
+    fn enter(&mut self, stage: Stage) {
+        (self.stage, self.step, self.current) = (stage, 0, None);
     }
 
-    fn settle(&mut self, settle: &Settle, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
-        let timed_out = now - current.start >= settle.timeout - 1e-6;
-        // Looking less often as the wait grows keeps the cost in proportion.
-        if !timed_out && current.acted > current.start && now - current.acted < (now - current.start) / 40.0 {
-            return Poll::Pending;
-        }
-        current.acted = now;
-        let rig = &self.plan.rig;
-        let held =
-            rig.setpoints.iter().zip(&self.setpoints).find(|(setpoint, _)| setpoint.channel() == Some(settle.channel));
-        let target = held.filter(|(_, value)| **value != 0.0);
-        let channel = &rig.layout.channels[settle.channel];
-        let samples = &current.samples[0].1;
-        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| *value))
-        {
-            Some(level) => {
-                let unit = Unit::si(channel.measured.dimension());
-                let (mean, error) =
-                    (unit.show(level.mean), unit.show(format!("{:.1e}", level.error).parse().unwrap_or(level.error)));
-                let text = format!("{} settled at {mean} ± {error} over {:.0} s", channel.name, level.window);
-                self.orders.push(Order::Log { kind: "settled", text });
-                Poll::Ready(Ok(()))
-            }
-            None if timed_out => {
-                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(*value)));
-                let unread = if samples.last().is_none_or(|(t, _)| now - t > settle.window) {
-                    ": it gave no good readings"
-                } else {
-                    ""
-                };
-                Poll::Ready(Err(format!("{} did not settle{at} within {} s{unread}", channel.name, settle.timeout)))
-            }
-            None => Poll::Pending,
+    fn end_run(&mut self, status: RunStatus, reason: Option<String>) {
+        if let Stage::Pass(_) = self.stage {
+            self.stepper.orders.push(Order::EndRun(status, reason));
         }
     }
 
-    fn tare(&mut self, current: &Current) -> Result<(), String> {
-        let rig = &self.plan.rig;
-        let mut orders = Vec::new();
-        for (channel, samples) in &current.samples {
-            let layout = &rig.layout.channels[*channel];
-            let (name, unit) = (&layout.name, Unit::si(layout.measured.dimension()));
-            let by = samples.iter().map(|(_, value)| value).sum::<f64>() / samples.len() as f64;
-            if by.is_nan() {
-                return Err(format!("{name} gave no good readings to tare it by"));
-            }
-            if rig.sensors[*channel]
-                .as_ref()
-                .and_then(|sensor| sensor.conversion.range)
-                .is_some_and(|[low, high]| by.abs() > MOST_TARE * (high - low))
-            {
-                return Err(format!("{name} reads {}, too much for an offset; is the loop at rest?", unit.show(by)));
-            }
-            orders.extend([
-                Order::Tare { channel: *channel, by },
-                Order::Log { kind: "tare", text: format!("{name} read {} at rest", unit.show(by)) },
-            ]);
+    fn go_to_pass(&mut self, pass: usize, now: f64) {
+        (self.failures, self.repeated) = (0, false);
+        let count = self.plan.passes.len();
+        while self.planned.0 < pass.min(count) {
+            let steps = self.steps_of(self.planned.0);
+            apply(steps, &mut self.planned.1);
+            (self.planned.0, self.planned.2) = (self.planned.0 + 1, self.planned.2 + shortest(steps) + TAIL);
         }
-        self.orders.extend(orders);
-        Ok(())
+        if pass < count && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown) > self.deadline {
+            self.cut = count - pass;
+        }
+        self.enter(if pass < count && self.cut == 0 { Stage::Restore(pass, 0.0) } else { Stage::Teardown });
+    }
+
+    fn fail(&mut self, reason: String, now: f64) {
+        self.failures += 1;
+        match self.stage {
+            Stage::Restore(pass, _) | Stage::Pass(pass) if self.failures <= self.plan.policy.retries => {
+                self.end_run(RunStatus::Failed, Some(reason));
+                self.enter(Stage::Restore(pass, 0.0));
+            }
+            Stage::Restore(pass, _) | Stage::Pass(pass) if self.plan.policy.skip => {
+                self.end_run(RunStatus::Failed, Some(reason));
+                self.failed_passes += 1;
+                self.go_to_pass(pass + 1, now);
+            }
+            Stage::Finished => {}
+            _ => self.finish(Some(reason)),
+        }
+    }
+
+    fn finish(&mut self, failure: Option<String>) {
+        let count = self.plan.passes.len();
+        let failure =
+            failure.or((self.failed_passes > 0).then(|| format!("{} of {count} points failed", self.failed_passes)));
+        self.stepper.orders.push(match failure {
+            Some(reason) => Order::Finish(RunStatus::Failed, Some(reason)),
+            None if self.cut > 0 => Order::Finish(
+                RunStatus::Aborted,
+                Some(format!("{} of {count} points were left, to end in time", self.cut)),
+            ),
+            None => Order::Finish(RunStatus::Completed, None),
+        });
+        self.enter(Stage::Finished);
     }
 }

@@ -5,6 +5,7 @@ use std::sync::mpsc;
 use rusqlite::{Connection, Params, params};
 use serde_json::Value;
 
+use crate::integrity::Checksum;
 use crate::records::QUALITIES;
 use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Window, codec};
 
@@ -22,6 +23,7 @@ pub enum Entry {
         started_utc: String,
         simulator_seed: Option<u64>,
         documents: Vec<Document>,
+        continues: Option<i64>,
     },
     RunStart {
         point: u32,
@@ -76,23 +78,30 @@ pub(super) struct Inserter {
     pub(super) campaign: Option<i64>,
     run: Option<i64>,
     channels: Vec<i64>,
+    checksum: Checksum,
     ended: Option<(i64, mpsc::Sender<i64>)>,
 }
 
 impl Inserter {
     pub(super) fn new(connection: Connection) -> Self {
-        Self { connection, campaign: None, run: None, channels: Vec::new(), ended: None }
+        Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
     }
 
     pub(super) fn commit(&mut self, batch: Vec<Entry>) -> rusqlite::Result<()> {
         self.connection.execute_batch("BEGIN IMMEDIATE")?;
         batch.into_iter().try_for_each(|entry| self.insert(entry))?;
+        self.store_checksum()?;
         self.connection.execute_batch("COMMIT")?;
         if let Some((run, stored)) = self.ended.take() {
             // Nobody may be waiting any more, which loses nothing.
             let _ = stored.send(run);
         }
         Ok(())
+    }
+
+    /// It goes with every commit, so that a run that is cut off can be verified too.
+    fn store_checksum(&self) -> rusqlite::Result<i64> {
+        self.execute("UPDATE runs SET checksum = ? WHERE id = ?", params![self.checksum.0, self.run])
     }
 
     fn execute(&self, sql: &str, values: impl Params) -> rusqlite::Result<i64> {
@@ -103,22 +112,22 @@ impl Inserter {
     fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
         let (campaign, run) = (self.campaign, self.run);
         match entry {
-            Entry::CampaignStart { name, started_utc, simulator_seed, documents } => {
-                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL)";
+            Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {
+                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?)";
                 let seed = simulator_seed.map(|seed| seed.to_string());
-                let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION")])?;
+                let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
                 self.campaign = Some(id);
                 for Document { role, path, text } in documents {
                     self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
                 }
             }
             Entry::RunStart { point, repeat, parameters, label, started_utc, channels, source_run } => {
-                let sql = "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, ?)";
+                let sql = "INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?)";
                 let id = self.execute(
                     sql,
                     params![campaign, point, repeat, parameters.to_string(), label, started_utc, source_run],
                 )?;
-                self.run = Some(id);
+                (self.run, self.checksum) = (Some(id), Checksum::default());
                 self.channels =
                     channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
             }
@@ -126,7 +135,9 @@ impl Inserter {
                 let mut statement = self.connection.prepare_cached("INSERT INTO readings VALUES (?, ?, ?, ?, ?)")?;
                 for (channel, Reading { t, raw, value, quality }) in readings {
                     let quality = QUALITIES.iter().position(|known| *known == quality).map(|id| id as u8);
-                    statement.execute(params![self.channels.get(channel), t, raw, value, quality])?;
+                    let channel = self.channels.get(channel).copied();
+                    statement.execute(params![channel, t, raw, value, quality])?;
+                    self.checksum.add(channel, &[Some(t), raw, Some(value), quality.map(f64::from)], &[]);
                 }
             }
             Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
@@ -135,15 +146,21 @@ impl Inserter {
                 let values =
                     params![self.channels.get(channel), first as i64, t, rate, samples.len() as i64, codec, data];
                 self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+                self.checksum.add(
+                    self.channels.get(channel).copied(),
+                    &[first as f64, t, rate, samples.len() as f64].map(Some),
+                    &data,
+                );
             }
             Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
                 self.execute(
                     "INSERT INTO gaps VALUES (?, ?, ?, ?)",
                     params![self.channels.get(channel), start_s, end_s, cause],
                 )?;
+                self.checksum.add(self.channels.get(channel).copied(), &[start_s, end_s].map(Some), cause.as_bytes());
             }
             Entry::Window(Window { name, start_s, end_s }) => {
-                self.execute("INSERT INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
+                self.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
             }
             Entry::Log(LogEntry { t, kind, text }) => {
                 self.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, kind, text])?;
@@ -155,6 +172,7 @@ impl Inserter {
                 let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
                 self.execute(sql, params![duration, status.name(), reason, run])?;
                 self.execute("UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1", params![duration, run])?;
+                self.store_checksum()?;
                 self.ended = self.run.take().map(|run| (run, stored));
             }
             Entry::Result { run, result } => {

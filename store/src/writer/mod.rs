@@ -5,7 +5,7 @@ mod insert;
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
@@ -19,6 +19,10 @@ use crate::{StoreError, schema};
 const COMMIT_EVERY: Duration = Duration::from_millis(400);
 /// A commit does not wait for more once it has this many bytes.
 const BATCH: usize = 8_000_000;
+/// A commit that takes this long means that the disk has stalled, or that another program holds the
+/// file. The campaign ends then, but its samples are still offered for a while longer.
+const STALLED: Duration = Duration::from_secs(10);
+const PATIENCE: Duration = Duration::from_secs(60);
 /// A backlog of this many bytes means that the disk has stalled.
 const MOST_BACKLOG: usize = 500_000_000;
 
@@ -33,13 +37,37 @@ struct State {
     path: PathBuf,
     backlog: AtomicUsize,
     failure: OnceLock<String>,
+    committing_since: Mutex<Option<Instant>>,
+}
+
+impl State {
+    fn new(path: &Path) -> Arc<Self> {
+        Arc::new(Self {
+            path: path.to_owned(),
+            backlog: 0.into(),
+            failure: OnceLock::new(),
+            committing_since: Mutex::default(),
+        })
+    }
+
+    fn committing_since(&self) -> MutexGuard<'_, Option<Instant>> {
+        self.committing_since.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Outbox {
+    /// One that stores nothing.
+    pub fn nowhere() -> Self {
+        Self { entries: mpsc::channel().0, state: State::new(Path::new("")) }
+    }
+
     pub fn send(&self, entry: Entry) {
-        self.state.backlog.fetch_add(entry.weight(), Ordering::Relaxed);
+        let weight = entry.weight();
+        self.state.backlog.fetch_add(weight, Ordering::Relaxed);
         // If the writer has gone, `failure` says why.
-        drop(self.entries.send(entry));
+        if self.entries.send(entry).is_err() {
+            self.state.backlog.fetch_sub(weight, Ordering::Relaxed);
+        }
     }
 
     /// Waits for the disk to catch up, for a sender that could outrun it and has no rig to mind.
@@ -56,8 +84,11 @@ impl Outbox {
 
     /// Why samples are no longer being stored, if they are not.
     pub fn failure(&self) -> Option<String> {
-        let stalled =
-            || (self.backlog() > MOST_BACKLOG).then(|| StoreError::Behind(self.state.path.clone()).to_string());
+        let stalled = || {
+            (self.backlog() > MOST_BACKLOG
+                || self.state.committing_since().is_some_and(|since| since.elapsed() > STALLED))
+            .then(|| StoreError::Behind(self.state.path.clone()).to_string())
+        };
         self.state.failure.get().cloned().or_else(stalled)
     }
 }
@@ -74,7 +105,8 @@ impl Writer {
         // With the lock held, whatever is still marked as running was cut off.
         connection.execute_batch(insert::MARK_INTERRUPTED).in_file(path)?;
         let (entries, inbox) = mpsc::channel();
-        let state = Arc::new(State { path: path.to_owned(), backlog: 0.into(), failure: OnceLock::new() });
+        let state = State::new(path);
+        connection.busy_timeout(PATIENCE).in_file(path)?;
         let outbox = Outbox { entries, state: state.clone() };
         let thread = std::thread::spawn(move || {
             let outcome = write_all(Inserter::new(connection), &inbox, &state).in_file(&state.path);
@@ -107,7 +139,9 @@ fn write_all(mut inserter: Inserter, inbox: &mpsc::Receiver<Entry>, state: &Stat
                 .filter(|_| !full)
                 .and_then(|left| inbox.recv_timeout(left).ok());
         }
+        *state.committing_since() = Some(Instant::now());
         inserter.commit(batch)?;
+        *state.committing_since() = None;
         state.backlog.fetch_sub(weight, Ordering::Relaxed);
     }
     Ok(inserter.campaign)

@@ -1,0 +1,94 @@
+//! Times an interlock in real time: from a pressure passing its limit to the safe command arriving
+//! at the instrument. `flowloop run` drives a virtual rig on pseudo-terminals, first alone and then
+//! with analysis and an export running on its database.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use daq::{Clock, FaultKind, Rig};
+use simulator::VirtualRig;
+use tokio::time::sleep;
+
+const TRIPS: u32 = 20;
+const PLAN: &str = "rig = 'served.toml'
+schedule = { repeats = 1000, on_failure = 'skip' }
+step = [{ set = { liquid_flow = '2 kg/s', compressor = 'on', gas_flow = '0.005 kg/s' } }, { record = { for = '2 s' } }]
+analysis = [{ kind = 'stats' }]";
+
+fn flowloop(lab: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
+    command.args(arguments.split(' ')).current_dir(lab).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+}
+
+async fn until(condition: impl Fn() -> bool) {
+    let started = Instant::now();
+    while !condition() {
+        assert!(started.elapsed() < Duration::from_secs(60), "the rig did not follow");
+        sleep(Duration::from_millis(1)).await;
+    }
+}
+
+async fn measure(label: &str, rig: &Rig, twin: &VirtualRig) {
+    let channel = rig.layout.channels.iter().position(|channel| channel.name == "P1").unwrap();
+    let device = rig.devices.iter().position(|device| device.name == "pressure_inputs").unwrap();
+    let is_on =
+        |name: &str| twin.true_commands()[rig.outputs.iter().position(|output| output.name == name).unwrap()] > 1e-3;
+    let (mut first, mut pump) = (Vec::new(), Vec::new());
+    for trip in 0..TRIPS {
+        until(|| is_on("air_valve") && is_on("pump")).await;
+        // So that trips fall all through the poll period.
+        sleep(Duration::from_millis(500 + 53 * u64::from(trip))).await;
+        twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
+        let crossed = Instant::now();
+        until(|| !is_on("air_valve")).await;
+        first.push(crossed.elapsed());
+        until(|| !is_on("pump")).await;
+        pump.push(crossed.elapsed());
+    }
+    for (what, mut times) in [("first safe command", first), ("pump's safe command", pump)] {
+        times.sort();
+        println!(
+            "{label}, {what}: median {:.0?}, worst {:.0?} of {TRIPS}",
+            times[times.len() / 2],
+            times[times.len() - 1]
+        );
+    }
+}
+
+#[tokio::main(flavor = "current_thread")]
+async fn main() {
+    let folder = tempfile::tempdir().unwrap();
+    let lab = folder.path();
+    for arguments in ["init .", "run plans/demo.toml --sim"] {
+        assert!(flowloop(lab, arguments).status().unwrap().success());
+    }
+    let path = lab.join("rigs/glycerol-loop.toml");
+    fs::write(&path, fs::read_to_string(&path).unwrap().replacen("action = \"shutdown\"", "action = \"fail\"", 1))
+        .unwrap();
+    let rig = Arc::new(Rig::load(&path).unwrap());
+    let twin = VirtualRig::new(rig.clone(), 0, Clock::start());
+    fs::write(lab.join("served.toml"), twin.clone().serve(0).await.unwrap().rig).unwrap();
+    fs::write(lab.join("plan.toml"), PLAN).unwrap();
+    let mut run = flowloop(lab, "run plan.toml").spawn().unwrap();
+
+    println!("The poll period is 40 ms.");
+    measure("alone", &rig, &twin).await;
+    let done = Arc::new(AtomicBool::new(false));
+    let load = ["analyze spectrum 1", "export 1 2 3 --out exported --force"].map(|arguments| {
+        let (mut command, done) = (flowloop(lab, arguments), done.clone());
+        thread::spawn(move || {
+            while !done.load(Ordering::Relaxed) {
+                assert!(command.status().unwrap().success());
+            }
+        })
+    });
+    measure("with analysis and export", &rig, &twin).await;
+    done.store(true, Ordering::Relaxed);
+    run.kill().and_then(|()| run.wait()).unwrap();
+    load.into_iter().for_each(|load| load.join().unwrap());
+}

@@ -1,0 +1,54 @@
+//! What a campaign tells whoever watches it.
+
+use std::sync::mpsc::Sender;
+
+use daq::{Channel, Sample, Trip, Unconfirmed};
+use serde_json::Value;
+use store::RunStatus;
+
+use crate::{AnswerError, typed_value};
+
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Progress {
+    /// The rig answers, is safe, and no interlock stands in the way.
+    Ready,
+    /// The pass of this number, from 1, has begun.
+    Run(usize),
+    RunEnded(RunStatus, Option<String>),
+    Step(String),
+    Ask(Question),
+    /// So many of the plan's shortest seconds are done.
+    Done(f64),
+    /// The last sample of each polled channel that has had one since the last of these.
+    Readings(Vec<Sample>),
+    Tripped(Trip),
+    /// An output with run and rest times went on or off.
+    Switched(usize, bool),
+    /// A run, and the leaks found in it.
+    Leak(i64, Value),
+    Warning(String),
+    MakingSafe,
+    /// The rig has been made safe, but for these outputs. The record may still be on its way to the disk.
+    MadeSafe(Vec<Unconfirmed>),
+}
+
+/// A step that waits for a person.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Question {
+    pub text: String,
+    /// The typed channel whose value is wanted, if any is.
+    pub channel: Option<Channel>,
+    pub(super) reply: Sender<f64>,
+}
+
+impl Question {
+    /// With no channel, any text means "go on".
+    pub fn answer(&self, text: &str) -> Result<(), AnswerError> {
+        let value = self.channel.as_ref().map_or(Ok(0.0), |channel| typed_value(channel, text))?;
+        // If the step has ended meanwhile, the answer is of no use to anyone.
+        self.reply.send(value).unwrap_or(());
+        Ok(())
+    }
+}

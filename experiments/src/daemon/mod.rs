@@ -1,0 +1,249 @@
+//! The daemon: it owns a rig, watches it between campaigns, and works through the queue.
+//!
+//! [`Daemon::serve`] runs on one thread and alternates idle spells with jobs. Any other thread may
+//! call the commands in [`control`], none of which waits for the rig.
+
+mod control;
+mod status;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use chrono::{DateTime, Utc};
+pub use control::{Refusal, Submission};
+use daq::{Claim, Rig};
+use serde_json::Value;
+use status::Status;
+use store::{Desk, Job, RunStatus, Writer};
+use tokio::sync::broadcast;
+
+use crate::campaign::notify::Calls;
+use crate::campaign::remote::Remote;
+use crate::{Campaign, CampaignError, Plan, Progress, Rehearsal, signals};
+
+/// How often an idle daemon looks at the queue, and how long it leaves a rig that would not start.
+const LOOK: Duration = Duration::from_millis(200);
+const RETRY: Duration = Duration::from_secs(2);
+/// Marks a job that a crash or a shutdown has cut off.
+const CUT_OFF: &str = "the daemon stopped while it was running";
+
+pub struct Daemon {
+    rig: Arc<Rig>,
+    database: PathBuf,
+    rehearsal: Option<Rehearsal>,
+    remote: Remote,
+    calls: Calls,
+    status: Mutex<Status>,
+    /// Never taken while `status` is held, since the disk may stall.
+    desk: Mutex<Desk>,
+    events: broadcast::Sender<Value>,
+    _claim: Claim,
+}
+
+fn seconds_until(utc: Option<&str>) -> Option<f64> {
+    Some((DateTime::parse_from_rfc3339(utc?).ok()?.to_utc() - Utc::now()).as_seconds_f64())
+}
+
+impl Daemon {
+    /// Claims the rig, and settles what an earlier daemon left running. Ctrl-C and the like end [`Daemon::serve`].
+    pub fn claim(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>) -> Result<Arc<Self>, CampaignError> {
+        let claim = Claim::take(&rig, rehearsal.is_some(), "daemon")?;
+        // Starting a writer marks as interrupted whatever was cut off.
+        Writer::start(database).map(|(writer, _)| writer)?.finish()?;
+        let desk = Desk::open(database, rehearsal.is_some() || rig.served_seed.is_some())?;
+        let (rig, trip) = (Arc::new(rig), desk.trips(true)?.pop().map(|trip| trip.cause));
+        let status = Mutex::new(Status::new(&rig, trip));
+        let (database, remote, events) = (database.to_owned(), Remote::default(), broadcast::channel(1024).0);
+        let daemon = Arc::new(Self {
+            rig,
+            database,
+            rehearsal,
+            remote,
+            status,
+            desk: Mutex::new(desk),
+            calls: Calls::default(),
+            events,
+            _claim: claim,
+        });
+        let jobs = daemon.desk().jobs()?;
+        jobs.iter().filter(|job| job.state == "running").for_each(|job| daemon.cut_off(job));
+        daemon.refresh_queue();
+        let listener = Arc::downgrade(&daemon);
+        signals::forward(move |signal| listener.upgrade().iter().for_each(|daemon| daemon.quit(signal)))?;
+        Ok(daemon)
+    }
+
+    fn state(&self) -> MutexGuard<'_, Status> {
+        self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn desk(&self) -> MutexGuard<'_, Desk> {
+        self.desk.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn quit(&self, signal: &str) {
+        let mut state = self.state();
+        state.quitting = true;
+        self.remote.halt(format!("the daemon was stopped by {signal}"));
+    }
+
+    /// Keeps a copy of the queue, so that `status` never waits for the disk.
+    fn refresh_queue(&self) {
+        let desk = self.desk();
+        match desk.jobs() {
+            Ok(jobs) => self.state().jobs = jobs,
+            Err(error) => self.announce("warning", error.to_string()),
+        }
+    }
+
+    fn change(&self, job: &Job, from: &str, to: &str, reason: Option<&str>) -> bool {
+        let changed = self.desk().change(job.id, from, to, reason);
+        self.refresh_queue();
+        changed.unwrap_or_else(|error| {
+            self.announce("warning", error.to_string());
+            false
+        })
+    }
+
+    /// Queues a job again if its plan allows that. If not, nothing else may start before a person has looked.
+    fn cut_off(&self, job: &Job) {
+        let again =
+            Plan::for_rig(&job.file, &job.plan, self.rig.clone()).is_ok_and(|plan| plan.policy.unattended_restart);
+        self.change(job, "running", if again { "queued" } else { RunStatus::Interrupted.name() }, Some(CUT_OFF));
+        if again {
+            drop(self.desk().reorder(job.id, 1));
+        } else {
+            self.latch(
+                "interruption",
+                &format!("job {} was cut off, and its plan does not allow an unattended restart", job.id),
+            );
+        }
+    }
+
+    /// Works until a signal comes, and gives whether the rig was then read back safe.
+    pub fn serve(&self) -> bool {
+        let idle = Plan::idle(self.rig.clone());
+        loop {
+            let (job, safe) = self.watch(&idle);
+            let safe = job.and_then(|job| self.work(&job)).unwrap_or(safe);
+            if self.state().quitting {
+                return safe;
+            }
+        }
+    }
+
+    fn campaign<'a>(&'a self, plan: &'a Plan) -> Campaign<'a> {
+        let mut campaign = Campaign::new(plan, &self.database);
+        campaign.calls = self.calls.clone();
+        (campaign.rehearsal, campaign.attended, campaign.remote) = (self.rehearsal, true, self.remote.clone());
+        campaign
+    }
+
+    /// Readies the remote for a new spell, unless the daemon is to end.
+    fn begin(&self, job: Option<(&Job, &Plan)>) {
+        let mut state = self.state();
+        if !state.quitting {
+            self.remote.rearm();
+        }
+        // An emergency stop may have come since the job was chosen.
+        if let Some(cause) = state.trip.as_ref().filter(|_| job.is_some()) {
+            self.remote.halt(cause.clone());
+        }
+        state.begin(job);
+    }
+
+    /// Watches the idle rig until a job can start, and gives that job and whether the rig is safe.
+    fn watch(&self, idle: &Plan) -> (Option<Job>, bool) {
+        self.begin(None);
+        let (mut next, mut looked) = (None, Instant::now());
+        let outcome = self.campaign(idle).carry_out(|progress| {
+            let is_beat = matches!(progress, Progress::Done(_));
+            self.follow(progress);
+            if is_beat && next.is_none() && looked.elapsed() >= LOOK {
+                (next, looked) = (self.due(), Instant::now());
+                if next.is_some() {
+                    self.remote.halt("a job is due");
+                }
+            }
+        });
+        let (trouble, safe) = match outcome {
+            Ok(outcome) => {
+                (outcome.reason.filter(|_| outcome.status == RunStatus::Failed), outcome.unconfirmed.is_empty())
+            }
+            Err(error) => (Some(error.to_string()), false),
+        };
+        if let Some(trouble) = trouble {
+            if self.state().trouble.replace(trouble.clone()).as_ref() != Some(&trouble) {
+                self.announce("warning", trouble);
+            }
+            let since = Instant::now();
+            while since.elapsed() < RETRY && !self.state().quitting {
+                std::thread::sleep(LOOK);
+            }
+            return (None, safe);
+        }
+        (next.filter(|_| safe), safe)
+    }
+
+    /// The first queued job whose time has come, if the rig is fit for it.
+    fn due(&self) -> Option<Job> {
+        let state = self.state();
+        let is_due = |job: &&Job| {
+            job.state == "queued" && seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0)
+        };
+        state
+            .jobs
+            .iter()
+            .find(is_due)
+            .filter(|_| state.ready && state.trip.is_none() && !self.remote.is_paused())
+            .cloned()
+    }
+
+    /// Runs a job, and gives whether the rig is then safe if it was touched.
+    fn work(&self, job: &Job) -> Option<bool> {
+        if self.state().quitting || !self.change(job, "queued", "running", job.reason.as_deref()) {
+            return None;
+        }
+        let (status, reason, safe) = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
+            Err(problems) => (RunStatus::Failed, Some(format!("the plan no longer suits the rig:\n{problems}")), None),
+            Ok(plan) => self.run(job, &plan),
+        };
+        let cut_short = self.state().quitting && status == RunStatus::Aborted;
+        // A job that a shutdown has cut short is left as a crash would leave it, for the next start to settle.
+        if !cut_short {
+            self.change(job, "running", status.name(), reason.as_deref());
+        }
+        self.record(
+            "job",
+            format!(
+                "job {} ({}) ended as {}{}",
+                job.id,
+                job.name,
+                status.name(),
+                reason.map_or(String::new(), |reason| format!(": {reason}"))
+            ),
+        );
+        safe
+    }
+
+    fn run(&self, job: &Job, plan: &Plan) -> (RunStatus, Option<String>, Option<bool>) {
+        let mut campaign = self.campaign(plan);
+        // The wall clock is read once; from here on the limit is on the monotonic clock.
+        campaign.time_allowed = seconds_until(job.end_by_utc.as_deref()).unwrap_or(f64::INFINITY);
+        campaign.continue_after = job.reason.is_some().then_some(job.after_campaign);
+        if campaign.time_allowed <= 0.0 {
+            return (
+                RunStatus::Aborted,
+                Some("the time by which it had to end passed before it could start".to_owned()),
+                None,
+            );
+        }
+        self.begin(Some((job, plan)));
+        self.record("job", format!("job {} ({}) has started", job.id, job.name));
+        match campaign.carry_out(|progress| self.follow(progress)) {
+            Ok(outcome) => (outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty())),
+            Err(error) => (RunStatus::Failed, Some(error.to_string()), None),
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Carries out one step at a time.
+
+use std::task::Poll;
+
+use daq::{Quality, Rig, Sample};
+use physics::Unit;
+
+use super::{MOST_TARE, Order, settle};
+use crate::plan::{Action, Settle, Step};
+
+/// The step under way.
+pub(super) struct Current {
+    pub(super) start: f64,
+    /// The setpoints when it began.
+    from: Vec<f64>,
+    /// The good samples of each channel that it watches.
+    samples: Vec<(usize, Vec<(f64, f64)>)>,
+    /// When a ramp last moved, or a settle last looked.
+    acted: f64,
+    pub(super) answered: bool,
+}
+
+impl Current {
+    pub(super) fn observe(&mut self, sample: &Sample) {
+        let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.channel);
+        if let Some((_, samples)) = watched.filter(|_| sample.quality == Quality::Good && sample.t >= self.start) {
+            samples.push((sample.t, sample.value));
+        }
+    }
+
+    /// Takes a pause out of its time.
+    pub(super) fn postpone(&mut self, by: f64) {
+        (self.start, self.acted) = (self.start + by, self.acted + by);
+    }
+}
+
+/// The setpoints as the plan has left them, and the orders that are still to be handed over.
+pub(super) struct Stepper<'a> {
+    rig: &'a Rig,
+    pub(super) setpoints: Vec<f64>,
+    /// Setpoints whose last value has not taken effect yet.
+    pub(super) pending: Vec<usize>,
+    pub(super) orders: Vec<Order>,
+}
+
+impl<'a> Stepper<'a> {
+    pub(super) fn at_rest(rig: &'a Rig) -> Self {
+        Self {
+            rig,
+            setpoints: rig.setpoints.iter().map(|setpoint| setpoint.at_rest(rig)).collect(),
+            pending: Vec::new(),
+            orders: Vec::new(),
+        }
+    }
+
+    pub(super) fn set(&mut self, setpoint: usize, value: f64) {
+        self.setpoints[setpoint] = value;
+        self.pending.push(setpoint);
+        self.orders.push(Order::Set { setpoint, value });
+    }
+
+    /// With no step, it only marks the time.
+    pub(super) fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
+        let mut current =
+            Current { start: now, from: self.setpoints.clone(), samples: Vec::new(), acted: now, answered: false };
+        let Some(step) = step else { return current };
+        self.orders.push(Order::Log { kind: "step", text: step.text.clone() });
+        match &step.action {
+            Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
+            Action::Record(name, duration) => {
+                self.orders.push(Order::Record { name: name.clone(), duration: *duration })
+            }
+            Action::Settle(settle) => current.samples.push((settle.channel, Vec::new())),
+            Action::Tare(channels, _) => current.samples.extend(channels.iter().map(|channel| (*channel, Vec::new()))),
+            Action::Ask(channel, _) => self.orders.push(Order::Ask(*channel, step.text.clone())),
+            Action::Ramp(..) | Action::Wait(_) => {}
+        }
+        current
+    }
+
+    pub(super) fn carry_on(&mut self, step: &Step, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
+        let due = now - current.start >= step.duration()[0] - 1e-6;
+        match &step.action {
+            Action::Settle(settle) if due => return self.settle(settle, current, now),
+            Action::Tare(..) if due => return Poll::Ready(self.tare(current)),
+            Action::Ask(_, timeout) if !current.answered && now - current.start < *timeout => return Poll::Pending,
+            Action::Ask(_, timeout) if !current.answered => {
+                return Poll::Ready(Err(format!("nobody answered \"{}\" within {timeout} s", step.text)));
+            }
+            Action::Ramp(targets, over) if self.pending.is_empty() && (due || now - current.acted >= 0.199) => {
+                current.acted = now;
+                for &(setpoint, to) in targets {
+                    let from = current.from[setpoint];
+                    let value = if due { to } else { from + (to - from) * (now - current.start) / over };
+                    if value != self.setpoints[setpoint] {
+                        self.set(setpoint, value);
+                    }
+                }
+            }
+            _ => {}
+        }
+        if due && self.pending.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
+    }
+
+    fn settle(&mut self, settle: &Settle, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
+        let timed_out = now - current.start >= settle.timeout - 1e-6;
+        // Looking less often as the wait grows keeps the cost in proportion.
+        if !timed_out && current.acted > current.start && now - current.acted < (now - current.start) / 40.0 {
+            return Poll::Pending;
+        }
+        current.acted = now;
+        let rig = self.rig;
+        let held =
+            rig.setpoints.iter().zip(&self.setpoints).find(|(setpoint, _)| setpoint.channel() == Some(settle.channel));
+        let target = held.filter(|(_, value)| **value != 0.0);
+        let channel = &rig.layout.channels[settle.channel];
+        let samples = &current.samples[0].1;
+        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| *value))
+        {
+            Some(level) => {
+                let unit = Unit::si(channel.measured.dimension());
+                let (mean, error) =
+                    (unit.show(level.mean), unit.show(format!("{:.1e}", level.error).parse().unwrap_or(level.error)));
+                let text = format!("{} settled at {mean} ± {error} over {:.0} s", channel.name, level.window);
+                self.orders.push(Order::Log { kind: "settled", text });
+                Poll::Ready(Ok(()))
+            }
+            None if timed_out => {
+                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(*value)));
+                let unread = if samples.last().is_none_or(|(t, _)| now - t > settle.window) {
+                    ": it gave no good readings"
+                } else {
+                    ""
+                };
+                Poll::Ready(Err(format!("{} did not settle{at} within {} s{unread}", channel.name, settle.timeout)))
+            }
+            None => Poll::Pending,
+        }
+    }
+
+    fn tare(&mut self, current: &Current) -> Result<(), String> {
+        let rig = self.rig;
+        let mut orders = Vec::new();
+        for (channel, samples) in &current.samples {
+            let layout = &rig.layout.channels[*channel];
+            let (name, unit) = (&layout.name, Unit::si(layout.measured.dimension()));
+            let by = samples.iter().map(|(_, value)| value).sum::<f64>() / samples.len() as f64;
+            if by.is_nan() {
+                return Err(format!("{name} gave no good readings to tare it by"));
+            }
+            if rig.sensors[*channel]
+                .as_ref()
+                .and_then(|sensor| sensor.conversion.range)
+                .is_some_and(|[low, high]| by.abs() > MOST_TARE * (high - low))
+            {
+                return Err(format!("{name} reads {}, too much for an offset; is the loop at rest?", unit.show(by)));
+            }
+            orders.extend([
+                Order::Tare { channel: *channel, by },
+                Order::Log { kind: "tare", text: format!("{name} read {} at rest", unit.show(by)) },
+            ]);
+        }
+        self.orders.extend(orders);
+        Ok(())
+    }
+}

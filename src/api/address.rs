@@ -1,0 +1,72 @@
+//! The file beside the database that tells local commands where the daemon is, and its token.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Address {
+    pub(crate) url: String,
+    pub(crate) token: String,
+    pub(crate) process: u32,
+    /// The rig file that the daemon runs.
+    pub(crate) rig: String,
+}
+
+/// The file is locked while this lives, so one that a crash has left behind is never believed.
+pub(crate) struct Posted(PathBuf, File);
+
+impl Address {
+    pub(crate) fn path(database: &Path) -> PathBuf {
+        database.with_added_extension("daemon")
+    }
+
+    /// With a fresh token.
+    pub(crate) fn new(mut socket: SocketAddr, rig: &Path) -> io::Result<Self> {
+        if socket.ip().is_unspecified() {
+            socket.set_ip(if socket.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+        }
+        let mut secret = [0u8; 32];
+        getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
+        let token = secret.iter().map(|byte| format!("{byte:02x}")).collect();
+        Ok(Self {
+            url: format!("http://{socket}"),
+            token,
+            process: std::process::id(),
+            rig: rig.canonicalize()?.display().to_string(),
+        })
+    }
+
+    /// The address of the daemon that is running on this database, if one is.
+    pub(crate) fn find(database: &Path) -> io::Result<Option<Self>> {
+        let file = match File::open(Self::path(database)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+            file => file?,
+        };
+        if file.try_lock().is_ok() { Ok(None) } else { Ok(Some(serde_json::from_reader(file)?)) }
+    }
+
+    pub(crate) fn post(&self, database: &Path) -> io::Result<Posted> {
+        let path = Self::path(database);
+        let fresh = path.with_added_extension("new");
+        // A new file each time, since an old one may have been opened to others.
+        drop(fs::remove_file(&fresh));
+        let mut options = File::options();
+        #[cfg(unix)]
+        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o640);
+        let mut file = options.read(true).write(true).create_new(true).open(&fresh)?;
+        file.lock_shared()?;
+        writeln!(file, "{}", serde_json::to_string(self)?)?;
+        fs::rename(fresh, &path)?;
+        Ok(Posted(path, file))
+    }
+}
+
+impl Drop for Posted {
+    fn drop(&mut self) {
+        drop((fs::remove_file(&self.0), self.1.unlock()));
+    }
+}

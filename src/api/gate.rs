@@ -1,0 +1,60 @@
+//! Who may do what: anyone who can reach the port may look, and only the token's holder may act.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use axum::Json;
+use axum::extract::{Request, State};
+use axum::http::{HeaderValue, StatusCode, header, uri::Authority};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+
+pub(super) fn refuse(status: StatusCode, text: impl ToString) -> Response {
+    (status, Json(json!({ "error": text.to_string() }))).into_response()
+}
+
+/// It takes as long wherever they differ.
+fn is_same(a: &str, b: &str) -> bool {
+    a.len() == b.len() && a.bytes().zip(b.bytes()).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
+}
+
+/// Another site can point a name of its own at this computer, but not an address or `localhost`.
+fn is_beyond_doubt(host: &str) -> bool {
+    let is_ours = |name: &str| name == "localhost" || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+    host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host()))
+}
+
+pub(super) async fn admit(State(token): State<Arc<str>>, request: Request, next: Next) -> Response {
+    let (foreign, has_token, known_host) = {
+        let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+        let host = header(header::HOST).unwrap_or_default();
+        (
+            header(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host)),
+            header(header::AUTHORIZATION)
+                .and_then(|value| value.strip_prefix("Bearer "))
+                .is_some_and(|given| is_same(given, &token)),
+            is_beyond_doubt(host),
+        )
+    };
+    let mut response = if foreign {
+        refuse(StatusCode::FORBIDDEN, "a page from another site may not use this daemon")
+    } else if !has_token && !known_host {
+        refuse(StatusCode::FORBIDDEN, "reach the daemon by its IP address or as localhost, or give the token")
+    } else if !has_token && !request.method().is_safe() {
+        refuse(
+            StatusCode::UNAUTHORIZED,
+            "this needs \"Authorization: Bearer TOKEN\"; the token is in the .daemon file beside the database",
+        )
+    } else {
+        next.run(request).await
+    };
+    for (name, value) in [
+        (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+        (header::CACHE_CONTROL, "no-store"),
+    ] {
+        response.headers_mut().insert(name, HeaderValue::from_static(value));
+    }
+    response
+}

@@ -1,0 +1,24 @@
+//! The daemon's HTTP API, and the client that the commands use. `docs/daemon.md` lists the routes.
+
+mod address;
+mod client;
+mod gate;
+mod metrics;
+mod routes;
+
+use std::net::TcpListener;
+use std::sync::Arc;
+use std::{io, thread};
+
+pub(crate) use address::Address;
+pub(crate) use client::{Client, ClientError};
+use experiments::Daemon;
+
+/// Serves on a thread of its own until the process ends, so that no client can hold up the rig.
+pub(crate) fn serve(daemon: Arc<Daemon>, listener: TcpListener, token: &str) -> io::Result<()> {
+    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    listener.set_nonblocking(true)?;
+    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let router = routes::router(daemon).layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
+    thread::Builder::new().spawn(move || runtime.block_on(async { axum::serve(listener, router).await })).map(drop)
+}

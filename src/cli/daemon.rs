@@ -1,0 +1,99 @@
+//! The commands that a running daemon carries out.
+
+use std::path::PathBuf;
+
+use chrono::{DateTime, Local, LocalResult, NaiveDateTime, NaiveTime, TimeZone, Utc};
+use clap::Subcommand;
+
+#[derive(Subcommand)]
+pub(crate) enum Order {
+    /// Put a plan, as it is now, at the end of the daemon's queue
+    Submit {
+        plan: PathBuf,
+        /// Start no sooner than this, such as 18:00 or "2027-03-31 18:00"
+        #[arg(long, value_name = "TIME", value_parser = moment)]
+        at: Option<Moment>,
+        /// Abort it, with the rig safe, if it is still running then
+        #[arg(long, value_name = "TIME", value_parser = moment)]
+        end_by: Option<Moment>,
+    },
+    /// Show what the daemon is doing, its queue, the time left and the readings
+    Status,
+    /// Hold the plan and the queue. The rig stays as it is, and the interlocks go on working
+    Pause,
+    /// Go on after a pause
+    Resume,
+    /// Give up the run under way, and go on to the next point
+    Skip,
+    /// End the job under way with the rig safe, and go on with the queue
+    Abort,
+    /// Emergency stop: make the rig safe now, and start nothing until a reset
+    Stop,
+    /// Free a latched trip or an emergency stop
+    Reset,
+    /// Take a job out of the queue
+    Cancel { job: u32 },
+    /// Move a job to a place in the queue, where 1 is next
+    Move { job: u32, place: std::num::NonZeroU32 },
+    /// Queue a job that ended early again, to go on after its last completed point
+    Continue { job: u32 },
+    /// Keep a note in the journal, and with the run under way
+    Note {
+        #[arg(required = true)]
+        text: Vec<String>,
+    },
+    /// Answer the step that waits for a person, with a value if it asks for one
+    Answer {
+        #[arg(allow_hyphen_values = false, allow_negative_numbers = true)]
+        value: Vec<String>,
+    },
+    /// Set setpoints by hand while no job is running, such as liquid_flow="2 kg/s"
+    Set {
+        #[arg(required = true, value_name = "NAME=VALUE", value_parser = super::named_value)]
+        values: Vec<(String, String)>,
+    },
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Moment {
+    Exact(DateTime<Utc>),
+    Local(NaiveDateTime),
+    TimeOfDay(NaiveTime),
+}
+
+fn moment(text: &str) -> Result<Moment, String> {
+    let plain = text.trim().replace('T', " ");
+    let exact = DateTime::parse_from_rfc3339(text).or_else(|_| DateTime::parse_from_str(&plain, "%Y-%m-%d %H:%M%:z"));
+    let local = ["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S"]
+        .iter()
+        .find_map(|format| NaiveDateTime::parse_from_str(&plain, format).ok());
+    let parsed = exact
+        .ok()
+        .map(|time| Moment::Exact(time.to_utc()))
+        .or(local.map(Moment::Local))
+        .or(plain.parse().ok().map(Moment::TimeOfDay));
+    parsed.ok_or("write it as 18:00, \"2027-03-31 18:00\" or \"2027-03-31 18:00+02:00\"".to_owned())
+}
+
+impl Moment {
+    /// A time of day is the next one after `after`. Where daylight saving leaves a doubt, nothing is guessed.
+    pub(crate) fn resolve(self, after: DateTime<Utc>) -> Result<DateTime<Utc>, String> {
+        let after = after.with_timezone(&Local).naive_local();
+        let local = match self {
+            Self::Exact(time) => return Ok(time),
+            Self::Local(local) => local,
+            Self::TimeOfDay(time) if time > after.time() => after.date().and_time(time),
+            Self::TimeOfDay(time) => after.date().succ_opt().unwrap_or_default().and_time(time),
+        };
+        let shown = local.format("%Y-%m-%d %H:%M");
+        match Local.from_local_datetime(&local) {
+            LocalResult::Single(time) => Ok(time.to_utc()),
+            LocalResult::Ambiguous(a, b) => Err(format!(
+                "{shown} comes twice, as the clocks go back; write \"{shown}{}\" or \"{shown}{}\"",
+                a.offset(),
+                b.offset()
+            )),
+            LocalResult::None => Err(format!("there is no {shown}, as the clocks go forward; choose another time")),
+        }
+    }
+}

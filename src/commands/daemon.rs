@@ -1,0 +1,66 @@
+//! `daemon`: owning the rig, and serving the API.
+
+use std::net::{SocketAddr, TcpListener};
+use std::path::Path;
+use std::thread;
+
+use daq::Rig;
+use experiments::{CampaignError, Daemon, Rehearsal};
+use serde_json::json;
+use tokio::sync::broadcast::error::RecvError;
+
+use super::run::SAFE;
+use crate::api::{self, Address};
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::{local_time, text};
+
+pub(crate) fn daemon(
+    rig: &Path,
+    rehearsal: Option<Rehearsal>,
+    listen: SocketAddr,
+    database: &Path,
+    output: Output,
+) -> Result<(), Failure> {
+    let (loaded, posting) = (Rig::load(rig)?, |error| Failure::Io(Address::path(database), error));
+    if let Some(other) = Address::find(database).map_err(posting)? {
+        return Err(Failure::Busy(format!(
+            "{} is in use by `flowloop daemon` (process {}), for the rig {}",
+            database.display(),
+            other.process,
+            other.rig
+        )));
+    }
+    let daemon = Daemon::claim(loaded, database, rehearsal)?;
+    let unusable = |error| Failure::Busy(format!("cannot listen on {listen}: {error}; choose another with --listen"));
+    let listener = TcpListener::bind(listen).map_err(unusable)?;
+    let address = Address::new(listener.local_addr().map_err(unusable)?, rig).map_err(posting)?;
+    if !listen.ip().is_loopback() {
+        say("warning: other computers can read this daemon's status, and its traffic is not encrypted");
+    }
+    let mut events = daemon.events();
+    let log = move || loop {
+        match events.blocking_recv() {
+            Ok(event) if event["kind"] == "step" => {}
+            Ok(event) => {
+                say(format!("{}  {}: {}", local_time(&event["utc"]), text(&event["kind"]), text(&event["text"])))
+            }
+            Err(RecvError::Lagged(count)) => say(format!("{count} events are not shown")),
+            Err(RecvError::Closed) => break,
+        }
+    };
+    thread::Builder::new().spawn(log).map_err(CampaignError::from)?;
+    api::serve(daemon.clone(), listener, &address.token).map_err(CampaignError::from)?;
+    let _posted = address.post(database).map_err(posting)?;
+    output.result(&json!({ "url": address.url }), || {
+        format!("Listening on {} until Ctrl-C. In another terminal, try:  flowloop status", address.url)
+    })?;
+    if !daemon.serve() {
+        return Err(Failure::Reported(format!(
+            "CHECK THE RIG BY HAND: it is not confirmed safe. {}",
+            text(&daemon.status()["fault"])
+        )));
+    }
+    say(SAFE);
+    Ok(())
+}

@@ -1,0 +1,99 @@
+//! The commands that are clients of the daemon's API.
+
+use std::path::Path;
+
+use chrono::Utc;
+use experiments::Plan;
+use serde_json::{Value, json};
+use store::{Database, Desk};
+
+use crate::api::{Client, ClientError};
+use crate::cli::{Moment, Order};
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::{self, duration, list, number, plural, text};
+
+pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
+    let client = match (Client::find(database), &order) {
+        (Err(ClientError::NoDaemon(_)), Order::Reset) => return reset(database, output),
+        (Err(error), Order::Stop) => {
+            say(
+                "NOTHING WAS STOPPED. Use the hard-wired stop, Ctrl-C on a `flowloop run`, or `flowloop safe --rig RIG`.",
+            );
+            return Err(error.into());
+        }
+        (client, _) => client?,
+    };
+    let bare = |route: &str, done: &str| (route.to_owned(), json!({}), done.to_owned());
+    let (route, body, done) = match order {
+        Order::Submit { plan, at, end_by } => return submit(&client, &plan, at, end_by, output),
+        Order::Status => {
+            let status = client.call("status", None)?;
+            return output.result(&status, || view::status(&status));
+        }
+        Order::Pause => bare("pause", "Paused, with the rig as it is. To go on:  flowloop resume"),
+        Order::Resume => bare("resume", "Resumed."),
+        Order::Skip => bare("skip", "The run is given up."),
+        Order::Abort => bare("abort", "The job is ending, and the rig is being made safe."),
+        Order::Stop => bare("stop", "The rig is being made safe. Nothing starts until:  flowloop reset"),
+        Order::Reset => bare("reset", "Reset. An interlock whose cause is still there will trip again."),
+        Order::Cancel { job } => bare(&format!("jobs/{job}/cancel"), "Cancelled."),
+        Order::Continue { job } => bare(&format!("jobs/{job}/continue"), "It is in the queue again."),
+        Order::Move { job, place } => (format!("jobs/{job}/move"), json!({ "place": place }), "Moved.".into()),
+        Order::Note { text } => ("note".into(), json!({ "text": text.join(" ") }), "Noted.".into()),
+        Order::Answer { value } => ("answer".into(), json!({ "text": value.join(" ") }), "Answered.".into()),
+        Order::Set { values } => {
+            ("set".into(), values.into_iter().collect(), "Set, until a job starts or the rig is stopped.".into())
+        }
+    };
+    output.result(&client.call(&route, Some(body))?, || done)
+}
+
+fn submit(
+    client: &Client,
+    file: &Path,
+    at: Option<Moment>,
+    end_by: Option<Moment>,
+    output: Output,
+) -> Result<(), Failure> {
+    let start = at.map(|moment| moment.resolve(Utc::now())).transpose().map_err(Failure::Usage)?;
+    let end_by =
+        end_by.map(|moment| moment.resolve(start.unwrap_or_else(Utc::now))).transpose().map_err(Failure::Usage)?;
+    let [start, end_by] = [start, end_by].map(|time| time.map(|time| time.to_rfc3339()));
+    let source = labfile::Document::load(file)?.source();
+    let body = json!({ "plan": source.text, "file": file.display().to_string(), "start": start, "end_by": end_by });
+    let job = client.call("jobs", Some(body))?;
+    list(&job["warnings"]).iter().for_each(|warning| say(format!("warning: {}", text(warning))));
+    let named = Plan::load(file, None).ok().and_then(|plan| plan.rig.source.path.canonicalize().ok());
+    if let Some(named) = named.filter(|named| named.display().to_string() != client.address.rig) {
+        say(format!(
+            "warning: the plan names {}, but it will run on the daemon's rig, {}",
+            named.display(),
+            client.address.rig
+        ));
+    }
+    output.result(&job, || {
+        let when = |words: &str, time: Option<String>| {
+            time.map_or(String::new(), |time| format!(", {words} {}", view::local_time(&Value::from(time))))
+        };
+        let size = format!(
+            "{}, at least {}",
+            plural(number(&job["points"]) as usize, "run"),
+            duration(number(&job["shortest_s"]))
+        );
+        format!(
+            "\"{}\" is job {}: {size}{}{}.",
+            text(&job["name"]),
+            job["id"],
+            when("from", start),
+            when("to end by", end_by)
+        )
+    })
+}
+
+/// A trip in `flowloop run` latches too, and there is no daemon to ask.
+fn reset(database: &Path, output: Output) -> Result<(), Failure> {
+    Database::open(database)?;
+    let freed = Desk::open(database, false)?.reset()? + Desk::open(database, true)?.reset()?;
+    output.result(&json!({ "reset": freed }), || format!("Freed {}.", plural(freed, "latched trip")))
+}
