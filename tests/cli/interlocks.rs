@@ -28,12 +28,14 @@ fn every_hazard_trips_after_its_hold_time_and_ends_safe_in_order() {
         ("channel = 'liquid_flow', value = '-1 kg/s'", "reverse_flow", 5.0),
         ("channel = 'tank_level', value = '0.2 m'", "tank_level", 3.0),
         ("channel = 'tank_level', value = '1.9 m'", "tank_level", 3.0),
-        ("channel = 'leak_opening', value = '0 %'", "leak_valve_follows", 30.0),
+        ("channel = 'leak_opening', value = '0 %'", "leak_valve_follows", 4.0),
         ("channel = 'stop_contact', value = '0 mA'", "emergency_stop", 0.0),
         ("device = 'pressure_inputs', kind = 'silent'", "P1 gave no usable reading", 3.0),
         ("device = 'liquid_meter', kind = 'status'", "liquid_flow gave no usable reading", 5.0),
     ] {
         let lab = with_fault(&format!("{fault}, at = '20 s'"));
+        // Or the valve's own check for a stall would come first.
+        lab.edit(RIG, "hold = \"30 s\"", "hold = '4 s'");
         lab.plan(FLOWING).run("run plan.toml --sim").exits(1).says(cause).says("The rig is safe");
         let after = format!("FROM commands WHERE run_id = 1 AND value = 0 AND t > {}", 19.9 - lab.run_start());
         assert_eq!(
