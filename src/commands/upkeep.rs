@@ -34,7 +34,11 @@ pub(crate) fn journal(database: &Path, output: Output) -> Result<(), Failure> {
         entries => columns(
             &["time", "kind", "what"],
             entries.iter().map(|entry| {
-                vec![local_time(&entry["utc"]), text(&entry["kind"]).to_owned(), text(&entry["text"]).to_owned()]
+                vec![
+                    local_time(&entry["utc"]),
+                    format!("{}{}", text(&entry["kind"]), if entry["simulated"] == true { " (simulated)" } else { "" }),
+                    text(&entry["text"]).to_owned(),
+                ]
             }),
         ),
     })

@@ -151,7 +151,7 @@ CREATE TABLE trips (
 );
 
 -- What people told the daemon to do, and their notes.
-CREATE TABLE journal (utc TEXT NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
+CREATE TABLE journal (utc TEXT NOT NULL, simulated INTEGER NOT NULL, kind TEXT NOT NULL, text TEXT NOT NULL);
 
 -- When a switch with run and rest times went on and off.
 CREATE TABLE switchings (utc TEXT NOT NULL, simulated INTEGER NOT NULL, output TEXT NOT NULL, is_on INTEGER NOT NULL);

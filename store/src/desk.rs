@@ -54,11 +54,11 @@ fn iso(time: DateTime<Utc>) -> String {
 impl Database {
     /// What people did, how jobs ended and every trip, with the readings before it, oldest first.
     pub fn journal(&self) -> Result<Vec<Value>, StoreError> {
-        let sql = "SELECT utc, kind, text, 'null' FROM journal
-            UNION ALL SELECT utc, iif(simulated, 'simulated trip', 'trip'), cause, before FROM trips ORDER BY 1";
+        let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
+            UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
         self.all(sql, [], |row| {
-            let (utc, kind, text): (String, String, String) = row.try_into()?;
-            Ok(serde_json::json!({ "utc": utc, "kind": kind, "text": text, "before": json(row, 3)? }))
+            let (utc, kind, text, simulated): (String, String, String, bool) = row.try_into()?;
+            Ok(serde_json::json!({ "utc": utc, "kind": kind, "text": text, "simulated": simulated, "before": json(row, 4)? }))
         })
     }
 }
@@ -153,7 +153,19 @@ impl Desk {
     }
 
     pub fn journal(&self, kind: &str, text: &str) -> Result<(), StoreError> {
-        self.execute("INSERT INTO journal VALUES (?, ?, ?)", params![iso(Utc::now()), kind, text]).map(drop)
+        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![iso(Utc::now()), self.simulated, kind, text])
+            .map(drop)
+    }
+
+    /// The text of the journal's last entry of a kind.
+    pub fn last(&self, kind: &str) -> Result<Option<String>, StoreError> {
+        let sql = "SELECT text FROM journal WHERE kind = ? AND simulated = ? ORDER BY rowid DESC LIMIT 1";
+        Ok(self.database.all(sql, params![kind, self.simulated], |row| row.get(0))?.pop())
+    }
+
+    /// Moves what the `-wal` file holds into the database, as closing the last connection would.
+    pub fn checkpoint(&self) -> Result<(), StoreError> {
+        self.database.all("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(())).map(drop)
     }
 
     pub fn switched(&self, output: &str, on: bool) -> Result<(), StoreError> {

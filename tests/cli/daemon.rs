@@ -63,7 +63,13 @@ fn the_queue_is_frozen_reordered_and_outlasts_the_daemon() {
     daemon.signal("TERM");
     daemon.finish().exits(0).says("The rig is safe");
 
+    // The database alone holds everything, without its -wal file.
+    std::fs::copy(lab.path("flowloop.db"), lab.path("copy.db")).unwrap();
+    lab.run("journal --db copy.db").exits(0).says("job 5");
+
     let _daemon = start(&lab, "--speed 50");
+    assert_eq!(lab.json("status")["state"], "paused");
+    lab.run("resume").exits(0);
     assert_eq!(ended(&lab, 3)["state"], "completed");
     assert_eq!(lab.query::<String>("SELECT group_concat(name, '') FROM campaigns"), "dac");
     assert_eq!(lab.json("status")["queue"][0]["id"], 5);
@@ -235,4 +241,16 @@ fn a_second_daemon_is_refused_by_name() {
     second("--rig rigs/other.toml --listen 127.0.0.1:0").says(&holder).says("flowloop.db");
     let port = address["url"].as_str().unwrap().trim_start_matches("http://");
     second(&format!("--rig rigs/other.toml --db other.db --listen {port}")).says(&format!("cannot listen on {port}"));
+}
+
+#[test]
+fn a_job_waits_while_another_flowloop_records_to_the_database() {
+    let lab = Lab::new();
+    let _daemon = start(&lab, "--speed 50");
+    let other = Running::start(lab.plan(ENDLESS).command("run plan.toml --sim --speed 1"));
+    lab.wait_until("SELECT count(*) FROM runs");
+    lab.write("quick.toml", QUICK).run("submit quick.toml").exits(0);
+    lab.wait_until("SELECT after_campaign = 1 AND state = 'queued' FROM jobs");
+    drop(other);
+    assert_eq!(ended(&lab, 1)["state"], "completed");
 }

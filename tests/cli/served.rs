@@ -163,3 +163,21 @@ fn a_tone_reaches_the_database_through_cpal_in_pascals() {
     assert_near(number(&spectrum["overall_db"]), 176.99, 0.5);
     assert_near(number(&spectrum["peaks"][0]["frequency_hz"]), 1000.0, 1.0);
 }
+
+#[test]
+fn a_trip_on_real_ports_blocks_the_next_run_until_a_reset() {
+    let lab = Lab::new();
+    lab.edit(RIG, "48 kHz", "8 kHz");
+    lab.append(RIG, "[interlocks.open]\nchannel = 'leak_opening'\nabove = '10 %'\naction = 'shutdown'\n");
+    let _server = serve(&lab, RIG);
+    let plan = |opening: &str| {
+        lab.write(
+            "plan.toml",
+            format!("rig = '{SERVED}'\nstep = [{{ set = {{ leak_valve = '{opening}' }} }}, {{ wait = '4 s' }}]"),
+        )
+    };
+    plan("50 %").run("run plan.toml").exits(1).says("interlock open").says("The rig is safe");
+    plan("0 %").run("run plan.toml").exits(1).says("flowloop reset");
+    lab.run("reset").exits(0).says("1 latched trip");
+    lab.run("run plan.toml").exits(0);
+}

@@ -10,7 +10,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use store::StoreError;
 
-use super::{CUT_OFF, Daemon};
+use super::{CUT_OFF, Daemon, PAUSE, PAUSED};
 use crate::campaign::remote::Control;
 use crate::{AnswerError, Plan};
 
@@ -138,13 +138,13 @@ impl Daemon {
     /// Holds the plan where it is, with the rig as it is, and starts no job. Interlocks go on working.
     pub fn pause(&self) -> Result<(), Refusal> {
         self.remote.pause(true);
-        self.record("operator", "paused".to_owned());
+        self.record(PAUSE, PAUSED.to_owned());
         Ok(())
     }
 
     pub fn resume(&self) -> Result<(), Refusal> {
         self.remote.pause(false);
-        self.record("operator", "resumed".to_owned());
+        self.record(PAUSE, "resumed".to_owned());
         Ok(())
     }
 

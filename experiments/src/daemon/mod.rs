@@ -28,6 +28,10 @@ const RETRY: Duration = Duration::from_secs(2);
 /// Marks a job that a crash or a shutdown has cut off.
 const CUT_OFF: &str = "the daemon stopped while it was running";
 
+/// A pause outlasts the daemon by these words in the journal: someone may be working on the rig.
+const PAUSE: &str = "pause";
+const PAUSED: &str = "paused";
+
 pub struct Daemon {
     rig: Arc<Rig>,
     database: PathBuf,
@@ -66,6 +70,7 @@ impl Daemon {
             events,
             _claim: claim,
         });
+        daemon.remote.pause(daemon.desk().last(PAUSE)?.as_deref() == Some(PAUSED));
         let jobs = daemon.desk().jobs()?;
         jobs.iter().filter(|job| job.state == "running").for_each(|job| daemon.cut_off(job));
         daemon.refresh_queue();
@@ -128,6 +133,7 @@ impl Daemon {
             let (job, safe) = self.watch(&idle);
             let safe = job.and_then(|job| self.work(&job)).unwrap_or(safe);
             if self.state().quitting {
+                drop(self.desk().checkpoint());
                 return safe;
             }
         }
@@ -207,8 +213,9 @@ impl Daemon {
         }
         let (status, reason, safe) = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
             Err(problems) => (RunStatus::Failed, Some(format!("the plan no longer suits the rig:\n{problems}")), None),
-            Ok(plan) => self.run(job, &plan),
+            Ok(plan) => self.run(job, &plan)?,
         };
+        drop(self.desk().checkpoint());
         let cut_short = self.state().quitting && status == RunStatus::Aborted;
         // A job that a shutdown has cut short is left as a crash would leave it, for the next start to settle.
         if !cut_short {
@@ -227,23 +234,29 @@ impl Daemon {
         safe
     }
 
-    fn run(&self, job: &Job, plan: &Plan) -> (RunStatus, Option<String>, Option<bool>) {
+    /// Gives how the job ended, or nothing if it could not start and is in the queue again.
+    fn run(&self, job: &Job, plan: &Plan) -> Option<(RunStatus, Option<String>, Option<bool>)> {
         let mut campaign = self.campaign(plan);
         // The wall clock is read once; from here on the limit is on the monotonic clock.
         campaign.time_allowed = seconds_until(job.end_by_utc.as_deref()).unwrap_or(f64::INFINITY);
         campaign.continue_after = job.reason.is_some().then_some(job.after_campaign);
         if campaign.time_allowed <= 0.0 {
-            return (
-                RunStatus::Aborted,
-                Some("the time by which it had to end passed before it could start".to_owned()),
-                None,
-            );
+            let reason = "the time by which it had to end passed before it could start";
+            return Some((RunStatus::Aborted, Some(reason.to_owned()), None));
         }
         self.begin(Some((job, plan)));
-        self.record("job", format!("job {} ({}) has started", job.id, job.name));
-        match campaign.carry_out(|progress| self.follow(progress)) {
-            Ok(outcome) => (outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty())),
-            Err(error) => (RunStatus::Failed, Some(error.to_string()), None),
+        let mut start = Some(format!("job {} ({}) has started", job.id, job.name));
+        let outcome = campaign.carry_out(|progress| {
+            self.follow(progress);
+            start.take().into_iter().for_each(|text| self.record("job", text));
+        });
+        match outcome {
+            Ok(outcome) => return Some((outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty()))),
+            Err(CampaignError::Tripped(_, cause)) => self.state().trip = Some(cause),
+            // Nothing has moved, and the next job would fare no better.
+            Err(error) => self.announce("warning", format!("job {} waits: {error}", job.id)),
         }
+        self.change(job, "running", "queued", job.reason.as_deref());
+        None
     }
 }
