@@ -15,7 +15,7 @@ use std::io;
 use std::path::Path;
 use std::sync::mpsc;
 
-use daq::{Claim, Claimed, Duty, Unconfirmed};
+use daq::{Claim, Claimed, Duty, Rig, Unconfirmed};
 pub use progress::{Progress, Question};
 use remote::Remote;
 use secretary::Secretary;
@@ -31,6 +31,16 @@ pub struct Rehearsal {
     pub seed: u64,
     /// At most so many times real time.
     pub speed: Option<f64>,
+}
+
+/// A rig that `flowloop sim` serves is as virtual as a rehearsal's.
+pub(crate) fn is_simulated(rig: &Rig, rehearsal: Option<Rehearsal>) -> bool {
+    rehearsal.is_some() || rig.served_seed.is_some()
+}
+
+/// How a run, a campaign or a job ended, in words.
+pub(crate) fn ended_as(status: RunStatus, reason: Option<&str>) -> String {
+    format!("ended as {}{}", status.name(), reason.map_or(String::new(), |reason| format!(": {reason}")))
 }
 
 /// A plan, and how it is to be run.
@@ -104,7 +114,7 @@ impl<'a> Campaign<'a> {
     }
 
     fn is_simulated(&self) -> bool {
-        self.rehearsal.is_some() || self.plan.rig.served_seed.is_some()
+        is_simulated(&self.plan.rig, self.rehearsal)
     }
 
     /// A lone rehearsal latches no trip and tells nobody.

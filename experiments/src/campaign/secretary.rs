@@ -6,7 +6,7 @@ use daq::{Occasion, Response, Trip};
 use serde_json::{Map, Value, json};
 use store::{Desk, RunStatus, StoreError};
 
-use super::{Campaign, Outcome, Progress};
+use super::{Campaign, Outcome, Progress, ended_as};
 
 pub(super) struct Secretary<'a> {
     campaign: &'a Campaign<'a>,
@@ -58,11 +58,8 @@ impl<'a> Secretary<'a> {
     pub(super) fn finish(mut self, outcome: &Outcome) -> Vec<String> {
         if !self.campaign.plan.is_idle() {
             let (status, safe) = (outcome.status.name(), outcome.unconfirmed.is_empty());
-            let reason = outcome.reason.as_ref().map_or(String::new(), |reason| format!(": {reason}"));
-            let text = format!(
-                "the campaign ended as {status}{reason}; the rig is {}",
-                if safe { "safe" } else { "NOT confirmed safe" }
-            );
+            let ended = ended_as(outcome.status, outcome.reason.as_deref());
+            let text = format!("the campaign {ended}; the rig is {}", if safe { "safe" } else { "NOT confirmed safe" });
             let failed = outcome.status == RunStatus::Failed || !safe;
             for occasion in failed.then_some(Occasion::Failure).into_iter().chain([Occasion::End]) {
                 self.tell(occasion, &text, json!({ "status": status, "safe": safe }));

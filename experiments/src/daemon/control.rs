@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use store::StoreError;
 
 use super::{CUT_OFF, Daemon, PAUSE, PAUSED};
+use crate::campaign::is_simulated;
 use crate::campaign::remote::Control;
 use crate::{AnswerError, Plan};
 
@@ -59,7 +60,7 @@ impl Daemon {
     }
 
     fn file_latch(&self, name: &str, cause: &str) {
-        let simulated = self.status()["simulated"].clone();
+        let simulated = is_simulated(&self.rig, self.rehearsal);
         let message = json!({ "text": format!("{}: {cause}", self.rig.layout.name), "rig": self.rig.layout.name, "simulated": simulated });
         self.calls.make(&self.rig.notify, Occasion::Trip, message);
         let desk = self.desk();
@@ -148,26 +149,26 @@ impl Daemon {
         Ok(())
     }
 
+    /// The status is held while `act` runs, so that it cannot reach the next job.
+    fn steer_job(&self, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
+        let state = self.state();
+        if state.running.is_none() {
+            return Err(Refusal::NotNow("no job is running"));
+        }
+        act();
+        drop(state);
+        self.record("operator", done.to_owned());
+        Ok(())
+    }
+
     /// Gives up the run under way, and goes on to the next point.
     pub fn skip(&self) -> Result<(), Refusal> {
-        self.state()
-            .running
-            .as_ref()
-            .map(|_| self.remote.send(Control::Skip))
-            .ok_or(Refusal::NotNow("no job is running"))?;
-        self.record("operator", "skipped a run".to_owned());
-        Ok(())
+        self.steer_job(|| self.remote.send(Control::Skip), "skipped a run")
     }
 
     /// Ends the job under way with the rig safe. The queue goes on.
     pub fn abort(&self) -> Result<(), Refusal> {
-        self.state()
-            .running
-            .as_ref()
-            .map(|_| self.remote.halt("aborted by the operator"))
-            .ok_or(Refusal::NotNow("no job is running"))?;
-        self.record("operator", "aborted the job".to_owned());
-        Ok(())
+        self.steer_job(|| self.remote.halt("aborted by the operator"), "aborted the job")
     }
 
     /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.

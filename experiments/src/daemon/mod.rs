@@ -20,6 +20,7 @@ use tokio::sync::broadcast;
 
 use crate::campaign::notify::Calls;
 use crate::campaign::remote::Remote;
+use crate::campaign::{ended_as, is_simulated};
 use crate::{Campaign, CampaignError, Plan, Progress, Rehearsal, signals};
 
 /// How often an idle daemon looks at the queue, and how long it leaves a rig that would not start.
@@ -55,7 +56,7 @@ impl Daemon {
         let claim = Claim::take(&rig, rehearsal.is_some(), "daemon")?;
         // Starting a writer marks as interrupted whatever was cut off.
         Writer::start(database).map(|(writer, _)| writer)?.finish()?;
-        let desk = Desk::open(database, rehearsal.is_some() || rig.served_seed.is_some())?;
+        let desk = Desk::open(database, is_simulated(&rig, rehearsal))?;
         let (rig, trip) = (Arc::new(rig), desk.trips(true)?.pop().map(|trip| trip.cause));
         let status = Mutex::new(Status::new(&rig, trip));
         let (database, remote, events) = (database.to_owned(), Remote::default(), broadcast::channel(1024).0);
@@ -221,16 +222,7 @@ impl Daemon {
         if !cut_short {
             self.change(job, "running", status.name(), reason.as_deref());
         }
-        self.record(
-            "job",
-            format!(
-                "job {} ({}) ended as {}{}",
-                job.id,
-                job.name,
-                status.name(),
-                reason.map_or(String::new(), |reason| format!(": {reason}"))
-            ),
-        );
+        self.record("job", format!("job {} ({}) {}", job.id, job.name, ended_as(status, reason.as_deref())));
         safe
     }
 

@@ -10,6 +10,7 @@ use store::Job;
 use tokio::sync::broadcast;
 
 use super::{Daemon, seconds_until};
+use crate::campaign::{ended_as, is_simulated};
 use crate::{Plan, Progress, Question};
 
 #[derive(Default)]
@@ -96,14 +97,7 @@ impl Daemon {
             }
             Progress::RunEnded(status, reason) => {
                 (state.runs, state.question) = (state.runs + 1, None);
-                self.announce(
-                    "run",
-                    format!(
-                        "the run ended as {}{}",
-                        status.name(),
-                        reason.map_or(String::new(), |reason| format!(": {reason}"))
-                    ),
-                );
+                self.announce("run", format!("the run {}", ended_as(status, reason.as_deref())));
             }
             Progress::Step(text) => {
                 (state.step, state.question) = (Some(text.clone()), None);
@@ -154,7 +148,7 @@ impl Daemon {
         json!({
             "state": state.name(self.remote.is_paused()),
             "rig": self.rig.layout.name,
-            "simulated": self.rehearsal.is_some() || self.rig.served_seed.is_some(),
+            "simulated": is_simulated(&self.rig, self.rehearsal),
             "trip": state.trip,
             "fault": state.trouble,
             "job": job,
