@@ -14,7 +14,7 @@ mod runner;
 mod signals;
 mod typed;
 
-pub use analyse::{AnalyseError, Kind, Recording, Request, Span, analyse};
+pub use analyse::*;
 pub use bench::{make_safe, probe, serve};
 pub use calibrate::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,

@@ -90,7 +90,7 @@ pub(crate) struct Fitting {
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=7))]
     pub(crate) degree: Option<u8>,
     /// The reference's expanded uncertainty (k = 2), such as "0.05 kPa"
-    #[arg(long, value_name = "SIZE", value_parser = super::size)]
+    #[arg(long, value_name = "SIZE", value_parser = super::analyze::size)]
     pub(crate) reference_uncertainty: Option<Quantity>,
     /// Write a certificate to this file
     #[arg(long, value_name = "FILE", requires = "serial")]

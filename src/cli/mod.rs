@@ -1,16 +1,17 @@
 //! The command line's grammar.
 
+mod analyze;
 mod calibrate;
 mod daemon;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
+pub(crate) use analyze::Analysis;
 pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 pub(crate) use daemon::{Moment, Order};
 use experiments::{Rehearsal, Span};
-use physics::Quantity;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]
@@ -139,42 +140,6 @@ impl Sim {
     }
 }
 
-#[derive(Subcommand)]
-pub(crate) enum Analysis {
-    /// Count slugs, with their frequency and durations
-    Slugs {
-        #[command(flatten)]
-        source: Source,
-        /// Count every rise and fall of this size, such as "2 kPa", in place of finding the two levels
-        #[arg(long, value_name = "SIZE", value_parser = size)]
-        min_height: Option<Quantity>,
-    },
-    /// Mean, spread and shape of each channel
-    Stats(Source),
-    /// Welch density, third-octave bands, peaks and clipping
-    Spectrum {
-        #[command(flatten)]
-        source: Source,
-        /// Samples in a segment [default: 4096, or fewer for a short record]
-        #[arg(long, value_name = "N")]
-        segment: Option<usize>,
-        /// Give each level's change from this recorded window, or these seconds
-        #[arg(long, value_name = "FROM..TO")]
-        baseline: Option<Span>,
-    },
-    /// Check for leaks against a leak-free baseline
-    Leak {
-        #[command(flatten)]
-        source: Source,
-        /// Seconds known to be leak-free, or a recorded window [default for a run: baseline]
-        #[arg(long, value_name = "FROM..TO")]
-        baseline: Option<Span>,
-        /// The method [default: gradient]
-        #[arg(long)]
-        method: Option<String>,
-    },
-}
-
 #[derive(Args)]
 pub(crate) struct Source {
     /// A run's id, or a CSV or WAV file
@@ -246,9 +211,4 @@ fn named_value(text: &str) -> Result<(String, String), String> {
     text.split_once('=')
         .map(|(channel, value)| (channel.trim().to_owned(), value.to_owned()))
         .ok_or("write it as NAME=VALUE".to_owned())
-}
-
-fn size(text: &str) -> Result<Quantity, String> {
-    let quantity: Quantity = text.parse().map_err(|error: physics::UnitError| error.to_string())?;
-    if quantity.value > 0.0 { Ok(quantity) } else { Err("give a size above zero".to_owned()) }
 }

@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use daq::Rig;
-use experiments::{Kind, Recording, Request, analyse};
+use experiments::{Kind, Request, analyse};
 
 use crate::cli::Analysis;
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::Output;
 use crate::view;
 
 pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Result<(), Failure> {
@@ -27,28 +26,10 @@ pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Re
             source
         }
     };
+    let recording = source.open(database)?;
     (request.channel, request.window, request.from, request.to) =
         (source.channel, source.window, source.from, source.to);
 
-    let recording = open(&source.source, source.rate, source.rig.as_deref(), database)?;
     let result = analyse(&recording, &request)?;
     output.result(&result, || view::result_details(&result))
-}
-
-/// A stored run if the source is a number, and otherwise a file. One whose name is a number is reached as ./3.
-pub(super) fn open(
-    source: &Path,
-    rate: Option<f64>,
-    rig: Option<&Path>,
-    database: &Path,
-) -> Result<Recording, Failure> {
-    let recording = match source.to_str().and_then(|text| text.parse().ok()) {
-        Some(run) => Recording::of_run(database, run)?,
-        None => Recording::of_file(source, rate)?,
-    };
-    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
-    Ok(match rig {
-        Some(rig) => recording.on(Rig::load(rig)?.layout),
-        None => recording,
-    })
 }

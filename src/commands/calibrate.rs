@@ -10,7 +10,7 @@ use experiments::{
 use serde_json::{Value, json};
 use store::Database;
 
-use super::{analyze, fit};
+use super::{fit, source};
 use crate::cli::Calibrate;
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -84,7 +84,7 @@ fn bend(
     for source in sources {
         let run: Option<i64> = source.to_str().and_then(|text| text.parse().ok());
         let commands = run.map(|run| Database::open(database)?.commands(run)).transpose()?.unwrap_or_default();
-        for length in bend_lengths(&analyze::open(source, None, rig, database)?, &request)? {
+        for length in bend_lengths(&source::open(source, None, rig, database)?, &request)? {
             let speed = commands
                 .iter()
                 .rfind(|(t, output, _)| output == pump && *t < length.window_s[1])

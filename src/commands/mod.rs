@@ -8,6 +8,7 @@ mod instruments;
 mod orders;
 mod prepare;
 mod run;
+mod source;
 mod stored;
 mod upkeep;
 

@@ -25,6 +25,7 @@ pub struct Recording {
     pub(crate) windows: Vec<Window>,
     pub(crate) duration: f64,
     pub(crate) simulated: bool,
+    run: Option<i64>,
     data: Data,
 }
 
@@ -55,6 +56,7 @@ impl Recording {
             windows,
             duration: run.duration_s,
             simulated: run.simulated,
+            run: Some(id),
             data: Data::Run(database, channels),
         })
     }
@@ -81,8 +83,14 @@ impl Recording {
             windows: Vec::new(),
             duration,
             simulated: false,
+            run: None,
             data,
         })
+    }
+
+    /// A stored run's database and id.
+    pub(crate) fn stored(&self) -> Option<(&Database, i64)> {
+        if let Data::Run(database, _) = &self.data { Some((database, self.run?)) } else { None }
     }
 
     /// Reads it as coming from this rig.

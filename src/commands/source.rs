@@ -1,0 +1,39 @@
+//! Opens what a command names as its source: a stored run or a file.
+
+use std::path::Path;
+
+use daq::Rig;
+use experiments::Recording;
+
+use crate::cli::Source;
+use crate::failure::Failure;
+use crate::output::say;
+
+impl Source {
+    pub(super) fn open(&self, database: &Path) -> Result<Recording, Failure> {
+        self.open_another(&self.source, database)
+    }
+
+    /// Another run or file, read with the same options.
+    pub(super) fn open_another(&self, source: &Path, database: &Path) -> Result<Recording, Failure> {
+        open(source, self.rate, self.rig.as_deref(), database)
+    }
+}
+
+/// A stored run if the source is a number, and otherwise a file. One whose name is a number is reached as ./3.
+pub(super) fn open(
+    source: &Path,
+    rate: Option<f64>,
+    rig: Option<&Path>,
+    database: &Path,
+) -> Result<Recording, Failure> {
+    let recording = match source.to_str().and_then(|text| text.parse().ok()) {
+        Some(run) => Recording::of_run(database, run)?,
+        None => Recording::of_file(source, rate)?,
+    };
+    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
+    Ok(match rig {
+        Some(rig) => recording.on(Rig::load(rig)?.layout),
+        None => recording,
+    })
+}
