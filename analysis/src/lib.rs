@@ -1,20 +1,22 @@
 //! Slug counts, statistics, spectra and leak checks: series in, results out. No I/O and no clock.
 //!
-//! Start with [`Series`], then [`count_slugs`], [`Welch`] or [`check_gradient`]. Each result
-//! serialises to the JSON that `flowloop analyze` prints.
+//! Start with [`Series`], then [`count_slugs`], [`Welch`] or [`Record`]. Each result serialises to
+//! the JSON that `flowloop analyze` prints.
 
+mod correlation;
 mod leak;
+mod noise;
 mod numeric;
 mod series;
 mod slugs;
 mod spectrum;
 mod stats;
 
-pub use leak::{LeakCheck, Line, Meter, Tap, check_gradient};
+pub use leak::{Evidence, LeakCheck, Line, Meter, Method, Record, Sound, Tap, check_gradient};
 pub use series::Series;
-pub use slugs::{Slugs, count_slugs};
-pub use spectrum::{Spectrum, Welch};
-pub use stats::{Stats, describe};
+pub use slugs::{Motion, PowerLaw, SlugLawFit, SlugPoint, Slugs, count_slugs};
+pub use spectrum::{Mode, Spectrogram, Spectrum, Welch};
+pub use stats::{Stats, describe, distribution, paired_test};
 
 /// Why an analysis could not be carried out at all.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

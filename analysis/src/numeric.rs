@@ -1,5 +1,7 @@
 //! Small statistics shared by the methods. Each is NaN for an empty slice.
 
+use statrs::distribution::{ContinuousCDF, StudentsT};
+
 pub(crate) fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
@@ -34,4 +36,49 @@ pub(crate) fn least_step(values: &[f64]) -> f64 {
 /// The lowest and highest value.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     values.into_iter().fold((f64::NAN, f64::NAN), |(low, high), v| (low.min(v), high.max(v)))
+}
+
+/// The standard deviation of normal values, from their median distance from their median.
+pub(crate) fn spread(values: &[f64]) -> f64 {
+    let centre = median(values.iter().copied());
+    1.4826 * median(values.iter().map(|value| (value - centre).abs()))
+}
+
+/// How many standard errors a 95 % interval reaches to each side.
+pub(crate) fn student(freedom: f64) -> f64 {
+    let student = StudentsT::new(0.0, 1.0, freedom).ok().filter(|_| freedom < 1e5);
+    student.map_or(1.96, |student| student.inverse_cdf(0.975))
+}
+
+/// A straight line by least squares.
+pub(crate) struct Trend {
+    /// The means of x and of y, which it passes through.
+    pub(crate) centre: [f64; 2],
+    pub(crate) slope: f64,
+    /// Σ (x - mean)², and the residuals' sum of squares.
+    pub(crate) leverage: f64,
+    pub(crate) misfit: f64,
+}
+
+impl Trend {
+    pub(crate) fn of(x: &[f64], y: &[f64]) -> Self {
+        let centre = [mean(x), mean(y)];
+        let pairs = || x.iter().zip(y).map(|(x, y)| (x - centre[0], y - centre[1]));
+        let leverage: f64 = pairs().map(|(x, _)| x * x).sum();
+        let slope = pairs().map(|(x, y)| x * y).sum::<f64>() / leverage;
+        Self { centre, slope, leverage, misfit: pairs().map(|(x, y)| (y - slope * x).powi(2)).sum() }
+    }
+
+    pub(crate) fn at(&self, x: f64) -> f64 {
+        self.centre[1] + self.slope * (x - self.centre[0])
+    }
+}
+
+/// The sum of the values before each index, measured from the first so that no precision is lost.
+pub(crate) fn running_sums(values: &[f64]) -> Vec<f64> {
+    let add = |sum: &mut f64, value: &f64| {
+        *sum += value - values[0];
+        Some(*sum)
+    };
+    std::iter::once(0.0).chain(values.iter().scan(0.0, add)).collect()
 }

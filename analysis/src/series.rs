@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::numeric::median;
+use crate::numeric::{mean, median};
 
 /// Finite values at rising times in seconds. A gap shows as a jump in time.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -38,9 +38,27 @@ impl Series {
         self.values.get(index(window.start)..index(window.end)).unwrap_or_default()
     }
 
+    /// For how many of a window's seconds it has samples.
+    pub(crate) fn covered(&self, window: &Range<f64>) -> f64 {
+        (self.during(window).len() as f64 * self.period()).max(0.0)
+    }
+
+    /// Block means of a channel that may be slower than the blocks: an empty one is widened until it
+    /// holds a sample. `None` if one stays empty, since a change could hide there.
+    pub(crate) fn means_near(&self, windows: &[Range<f64>]) -> Option<Vec<f64>> {
+        let period = self.period();
+        let block = |window: &Range<f64>| {
+            let widened = [0.0, 0.5, 2.0, 10.0, 30.0]
+                .map(|by| self.during(&(window.start - by * period..window.end + by * period)));
+            widened.into_iter().find(|values| !values.is_empty()).map(mean)
+        };
+        windows.iter().map(block).collect()
+    }
+
     /// The usual time between samples.
     pub(crate) fn period(&self) -> f64 {
-        median(self.times.windows(2).map(|pair| pair[1] - pair[0]))
+        // A thousand steps from all through the series give it as well as all would.
+        median(self.times.windows(2).step_by((self.times.len() / 1000) | 1).map(|pair| pair[1] - pair[0]))
     }
 
     /// The stretches within which no two samples are more than `periods` apart.

@@ -50,6 +50,20 @@ impl Pipe {
         self.length - position + self.bends.iter().map(extra).sum::<f64>()
     }
 
+    /// The position that has so much equivalent length beyond it.
+    pub fn position_with_beyond(&self, length: f64) -> f64 {
+        let halve = |[low, high]: [f64; 2], _| {
+            let middle = 0.5 * (low + high);
+            if self.equivalent_length_beyond(middle) > length { [middle, high] } else { [low, middle] }
+        };
+        (0..50).fold([0.0, self.length], halve)[0]
+    }
+
+    /// The mean velocity whose friction gives a gradient.
+    pub fn velocity_for(&self, fluid: Fluid, gradient: f64) -> f64 {
+        (0..60).fold(1.0, |velocity: f64, _| velocity * (gradient / self.gradient(fluid, velocity)).powf(0.3))
+    }
+
     /// Frictional pressure gradient in Pa/m at a mean velocity, by Darcy and Weisbach.
     pub fn gradient(&self, fluid: Fluid, velocity: f64) -> f64 {
         let reynolds = fluid.density * velocity.abs() * self.diameter / fluid.viscosity;
@@ -113,5 +127,6 @@ mod tests {
         let mut pipe = Pipe::new(54.0, 0.0762, 0.0);
         pipe.bends.push(Bend { from: 18.0, to: 22.0, equivalent_length: Some(5.0) });
         assert_eq!([0.0, 20.0, 22.0].map(|x| pipe.equivalent_length_beyond(x)), [55.0, 34.5, 32.0]);
+        assert!((pipe.position_with_beyond(34.5) - 20.0).abs() < 1e-9);
     }
 }

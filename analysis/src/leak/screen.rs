@@ -1,10 +1,9 @@
-//! Whether a record is one that the gradient check can judge.
+//! Whether a record is one that the methods for a line full of liquid can judge.
 
 use std::ops::Range;
 
 use physics::{ATMOSPHERE, Gas};
 
-use super::blocks::Blocks;
 use super::{Line, Meter, Tap, Undecided};
 use crate::numeric::{mean, median};
 use crate::{Series, count_slugs};
@@ -15,10 +14,10 @@ pub(super) fn usable_taps<'a>(
     baseline: &Range<f64>,
     end: f64,
     notes: &mut Vec<String>,
-) -> Result<Vec<&'a Tap>, Undecided> {
+) -> Vec<&'a Tap> {
     let mut taps: Vec<&Tap> = line.taps.iter().collect();
     for window in [baseline.clone(), baseline.end..end] {
-        let covered = |tap: &Tap| tap.pressure.during(&window).len() as f64 * tap.pressure.period();
+        let covered = |tap: &Tap| tap.pressure.covered(&window);
         let most = taps.iter().map(|tap| covered(tap)).fold(0.0, f64::max);
         taps.retain(|tap| {
             let usable = most == 0.0 || covered(tap) >= 0.8 * most;
@@ -30,23 +29,21 @@ pub(super) fn usable_taps<'a>(
     }
     taps.sort_by(|a, b| a.position.total_cmp(&b.position));
     taps.dedup_by(|a, b| a.position == b.position);
-    if taps.len() < 3 { Err(Undecided::TooFewTaps(taps.len())) } else { Ok(taps) }
+    taps
 }
 
 /// Declines when the gas meter or the pressures show slugging in either window.
 pub(super) fn single_phase(
     line: &Line,
     taps: &[&Tap],
-    blocks: &Blocks,
+    temperature: f64,
     windows: [Range<f64>; 2],
 ) -> Result<(), Undecided> {
     /// A superficial gas velocity in m/s well above a meter's zero error and well below slug flow.
     const TRACE_OF_GAS: f64 = 0.1;
     for window in windows {
         let gas_volume = match &line.gas_flow {
-            Some(Meter::Mass(flow)) => {
-                mean(flow.during(&window)) / Gas::default().density_at(ATMOSPHERE, blocks.base_temperature)
-            }
+            Some(Meter::Mass(flow)) => mean(flow.during(&window)) / Gas::default().density_at(ATMOSPHERE, temperature),
             Some(Meter::Volume(flow)) => mean(flow.during(&window)),
             None => 0.0,
         };

@@ -1,8 +1,12 @@
 //! Counts slugs as the on-states of a two-level signal (Noguera Polania 2021, 4.3.2).
 
+mod laws;
+mod motion;
 mod pulses;
 mod threshold;
 
+pub use laws::{PowerLaw, SlugLawFit, SlugPoint};
+pub use motion::Motion;
 use serde::Serialize;
 
 use crate::numeric::{mean, median, variance};
@@ -14,6 +18,8 @@ pub struct Slugs {
     pub count: usize,
     /// The lowest and highest count with the hysteresis a quarter larger or a fifth smaller.
     pub count_range: [usize; 2],
+    /// The count over a wider range of the hysteresis.
+    pub sensitivity: Vec<Rung>,
     /// The count over the time observed: (4.1).
     pub frequency_hz: f64,
     /// One standard deviation, from the scatter of the spacing and the window's two cut ends.
@@ -37,6 +43,13 @@ pub struct Slug {
     pub end_s: f64,
     pub duration_s: f64,
     pub height: f64,
+}
+
+#[derive(Debug, Clone, Copy, Serialize)]
+#[non_exhaustive]
+pub struct Rung {
+    pub hysteresis: f64,
+    pub count: usize,
 }
 
 /// Counts the slugs in a series. With `min_height`, every rise and fall of that size counts;
@@ -76,6 +89,11 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     Ok(Slugs {
         count: events.len(),
         count_range: choice.as_ref().map_or([0, 0], |choice| choice.counts),
+        sensitivity: choice
+            .iter()
+            .flat_map(|choice| choice.sensitivity(values, &stretches))
+            .map(|(hysteresis, count)| Rung { hysteresis, count })
+            .collect(),
         frequency_hz: count / observed_s,
         frequency_uncertainty_hz: any.then(|| (count * scatter + stretches.len() as f64 / 3.0).sqrt() / observed_s),
         observed_s,

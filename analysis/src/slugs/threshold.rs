@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::pulses::{self, Pulse, spacings};
-use crate::numeric::{extent, least_step, median, quantile};
+use crate::numeric::{extent, least_step, median, quantile, running_sums};
 
 /// Each hysteresis tried is this share of the one before.
 const RUNG: f64 = 0.8;
@@ -16,6 +16,8 @@ pub(super) struct Choice {
     pub(super) pulses: Vec<Pulse>,
     pub(super) hysteresis: f64,
     pub(super) counts: [usize; 2],
+    /// How many samples to each side the signal was smoothed over.
+    reach: usize,
 }
 
 impl Choice {
@@ -23,7 +25,14 @@ impl Choice {
         let pulses = pulses::find(signal, stretches, hysteresis);
         let [above, below] = [1.0 / RUNG, RUNG].map(|by| pulses::find(signal, stretches, hysteresis * by).len());
         let counts = [above.min(below).min(pulses.len()), above.max(below).max(pulses.len())];
-        Self { pulses, hysteresis, counts }
+        Self { pulses, hysteresis, counts, reach: 0 }
+    }
+
+    /// The count with the hysteresis from a third of this one to three times it.
+    pub(super) fn sensitivity(&self, values: &[f64], stretches: &[Range<usize>]) -> Vec<(f64, usize)> {
+        let signal = smoothed(&despiked(values, stretches), stretches, self.reach);
+        let ladder = (-5..=5).rev().map(|rung| self.hysteresis * RUNG.powi(rung));
+        ladder.map(|hysteresis| (hysteresis, pulses::find(&signal, stretches, hysteresis).len())).collect()
     }
 
     fn doubt(&self) -> f64 {
@@ -58,7 +67,7 @@ pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choic
         let spiky = lone > choice.pulses.len() && width < (2 * reach + 4) as f64;
         let smeared = reach > 0 && width < 1.2 * (2 * reach + 1) as f64;
         if !spiky && !smeared && best.as_ref().is_none_or(|best| choice.doubt() < best.doubt() - 0.02) {
-            best = Some(choice);
+            best = Some(Choice { reach, ..choice });
         }
         if best.as_ref().is_some_and(|best| best.doubt() <= 0.02) {
             break;
@@ -149,11 +158,7 @@ fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
 
 /// A moving mean over `reach` samples to each side, which never spans a gap.
 fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize) -> Vec<f64> {
-    let mut sums = vec![0.0];
-    sums.extend(values.iter().scan(0.0, |sum, v| {
-        *sum += v - values[0];
-        Some(*sum)
-    }));
+    let sums = running_sums(values);
     let around = |stretch: &Range<usize>, i: usize| {
         let (from, to) = (i.saturating_sub(reach).max(stretch.start), (i + reach + 1).min(stretch.end));
         (sums[to] - sums[from]) / (to - from) as f64

@@ -1,10 +1,14 @@
 //! Spectra, and what is read from them: band levels, peaks and the change from a baseline.
 
+mod modes;
+mod spectrogram;
 mod welch;
 
 use std::f64::consts::LN_10;
 
+pub use modes::Mode;
 use serde::Serialize;
+pub use spectrogram::Spectrogram;
 pub use welch::Welch;
 
 use crate::numeric::median;

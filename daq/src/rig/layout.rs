@@ -4,7 +4,7 @@ use std::path::Path;
 
 use calibration::Accuracy;
 use labfile::{Document, Item, Table};
-use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Unit, ZERO_CELSIUS};
+use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -17,6 +17,12 @@ pub struct Layout {
     pub gas: Gas,
     /// The expanded uncertainty (k = 2) of each channel's position.
     pub position_uncertainty: f64,
+    /// The speed of a pressure wave in the pipe.
+    pub wave_speed: Option<f64>,
+    /// The output that opens a leak, where that is on the real loop, and where on the virtual one.
+    pub leak_valve: String,
+    pub leak_position: Option<f64>,
+    pub virtual_leak_position: Option<f64>,
     pub channels: Vec<Channel>,
 }
 
@@ -119,8 +125,9 @@ impl Layout {
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
-        layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout.position_uncertainty));
-        layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout.temperature));
+        layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout));
+        layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout));
+        layout.read_leak_valve(root);
         if root.has("pipe") && root.has("liquid") && !layout.describes_line() {
             unreadable.push("pipe".to_owned());
         }
@@ -144,6 +151,19 @@ impl Layout {
             }
         }
         (layout, tables)
+    }
+
+    /// Mistakes in `[simulator]` are reported when the rest of that table is read.
+    fn read_leak_valve(&mut self, root: &mut Table<'_>) {
+        let table = root.get("simulator").filter(Item::is_table).and_then(|item| item.table());
+        let settings = table.map(|mut table| table.rest()).unwrap_or_default();
+        let setting = |key: &str| settings.iter().find(|item| item.key() == key)?.spelling();
+        self.leak_valve = setting("leak_valve").unwrap_or("leak_valve".to_owned());
+        let given = setting("leak_position").and_then(|text| text.parse::<Quantity>().ok());
+        self.virtual_leak_position = given
+            .map(|position| position.unit.to_si(position.value))
+            .or(self.leak_position)
+            .or(self.pipe.as_ref().map(|pipe| 0.6 * pipe.length));
     }
 
     fn read_channel(&self, name: &str, table: &mut Table<'_>, unreadable: &[String]) -> Option<Channel> {
@@ -190,15 +210,16 @@ impl Layout {
     }
 }
 
-fn pipe(item: Item<'_>, position_uncertainty: &mut f64) -> Option<Pipe> {
+fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     let mut table = item.table()?;
-    *position_uncertainty =
+    layout.position_uncertainty =
         table.get("position_uncertainty").and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
     let [length, diameter] =
         ["length", "diameter"].map(|key| table.need(key).and_then(|item| item.positive(Dimension::LENGTH)));
     let roughness = table.get("roughness").and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
     let outlet_pressure = table.get("outlet_pressure").and_then(|item| item.quantity(Dimension::PRESSURE));
-    table.get("wave_speed").and_then(|item| item.positive(Dimension::SPEED));
+    layout.wave_speed = table.get("wave_speed").and_then(|item| item.positive(Dimension::SPEED));
+    layout.leak_position = table.get("leak_position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
     let bend = |item: Item<'_>| {
         let mut table = item.table()?;
         let equivalent_length = table.get("equivalent_length").and_then(|item| item.positive(Dimension::LENGTH));
@@ -212,11 +233,13 @@ fn pipe(item: Item<'_>, position_uncertainty: &mut f64) -> Option<Pipe> {
     Some(pipe)
 }
 
-fn liquid(item: Item<'_>, temperature: &mut f64) -> Option<Liquid> {
+fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     let mut table = item.table()?;
-    for (key, dimension) in [("sound_speed", Dimension::SPEED), ("surface_tension", Dimension::SURFACE_TENSION)] {
-        table.get(key).and_then(|item| item.positive(dimension));
-    }
+    // In a stiff pipe, a wave travels at the liquid's own speed of sound.
+    let sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
+    layout.wave_speed = layout.wave_speed.or(sound_speed);
+    table.get("surface_tension").and_then(|item| item.positive(Dimension::SURFACE_TENSION));
+    let temperature = &mut layout.temperature;
     let measured = [("density", Dimension::DENSITY), ("viscosity", Dimension::VISCOSITY)];
     let [density, viscosity] = measured.map(|(key, dimension)| table.get(key).map(|item| item.positive(dimension)));
     match (table.get("glycerol_fraction"), density, viscosity) {

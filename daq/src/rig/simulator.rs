@@ -16,6 +16,10 @@ pub struct SimulatorSettings {
     /// Mass flows with the pump and the air valve fully on.
     pub pump_flow: f64,
     pub air_flow: f64,
+    /// Whether pressure waves travel.
+    pub waves: bool,
+    /// With this, the pump holds the inlet's pressure and not its flow: so far above the outlet's at full speed.
+    pub pump_head: Option<f64>,
     pub leak_position: f64,
     /// The diameter of the leak valve's orifice when fully open.
     pub leak_orifice: f64,
@@ -54,6 +58,16 @@ impl SimulatorSettings {
             .collect();
         let (length, diameter) =
             rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
+        let waves = get("waves").and_then(|item| match item.flag()? {
+            true if rig.layout.wave_speed.is_none() => {
+                item.refuse("waves need their speed", "give wave_speed in [pipe]")
+            }
+            waves => Some(waves),
+        });
+        let pump_head = get("pump_head").and_then(|item| match (waves, air_valve) {
+            (Some(true), None) => item.positive(Dimension::PRESSURE),
+            _ => item.refuse("a pump that holds its head needs waves = true, and a rig with no air", "or leave it out"),
+        });
         let mut within =
             |key, dimension, low: f64, high: f64| get(key).and_then(|item| item.within(dimension, low..=high));
         Self {
@@ -63,7 +77,11 @@ impl SimulatorSettings {
             leak_valve,
             pump_flow: within("pump_flow", Dimension::MASS_FLOW, 0.0, 1e4).unwrap_or(7.5),
             air_flow: within("air_flow", Dimension::MASS_FLOW, 0.0, 1e3).unwrap_or(0.045),
-            leak_position: within("leak_position", Dimension::LENGTH, 0.0, length).unwrap_or(0.6 * length),
+            waves: waves.unwrap_or(false),
+            pump_head,
+            leak_position: within("leak_position", Dimension::LENGTH, 0.0, length)
+                .or(rig.layout.virtual_leak_position)
+                .unwrap_or(f64::INFINITY),
             leak_orifice: within("leak_orifice", Dimension::LENGTH, 0.0, diameter).unwrap_or(0.08 * diameter),
             leak_travel: within("leak_travel", Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
             warming: within("warming", Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),

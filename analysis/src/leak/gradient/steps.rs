@@ -6,7 +6,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::blocks::LEAST_AFTER;
 use super::profile::Signals;
-use super::regression::{Fit, Model, Term, long_run_noise, white_noise};
+use super::regression::{Fit, Model, Term};
+use crate::noise::{long_run_noise, white_noise};
 
 const MOST_STEPS: usize = 8;
 /// The χ² at which a step joins the fit. What it then means is judged more strictly.

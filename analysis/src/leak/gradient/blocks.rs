@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::{Line, Meter, Tap, Undecided};
-use crate::Series;
 use crate::numeric::{extent, least_step, mean, median};
 
 const MOST_BLOCKS: f64 = 300.0;
@@ -50,11 +49,11 @@ impl Blocks {
             return Err(Undecided::ShortTest);
         }
 
-        let temperature = line.temperature.as_ref().and_then(|series| means(series, &windows));
+        let temperature = line.temperature.as_ref().and_then(|series| series.means_near(&windows));
         let base_temperature = temperature.as_ref().map_or(line.nominal_temperature, |t| mean(&t[..in_baseline]));
         let inflow = line.inflow.as_ref().and_then(|meter| {
             let density = if let Meter::Volume(_) = meter { line.liquid.at(base_temperature).density } else { 1.0 };
-            Some(means(meter.series(), &windows)?.into_iter().map(|flow| flow * density).collect())
+            Some(meter.series().means_near(&windows)?.into_iter().map(|flow| flow * density).collect())
         });
         Ok(Self {
             times: windows.iter().map(|window| 0.5 * (window.start + window.end)).collect(),
@@ -67,16 +66,4 @@ impl Blocks {
             base_temperature,
         })
     }
-}
-
-/// Block means of a channel that may be slower than the taps: an empty block is widened until it
-/// holds a sample. `None` if one stays empty, since a change could hide there.
-fn means(series: &Series, windows: &[Range<f64>]) -> Option<Vec<f64>> {
-    let period = series.period();
-    let block = |window: &Range<f64>| {
-        let widened = [0.0, 0.5, 2.0, 10.0, 30.0]
-            .map(|by| series.during(&(window.start - by * period..window.end + by * period)));
-        widened.into_iter().find(|values| !values.is_empty()).map(mean)
-    };
-    windows.iter().map(block).collect()
 }

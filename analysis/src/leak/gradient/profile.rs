@@ -10,7 +10,7 @@ use crate::numeric::{mean, variance};
 
 /// A transducer's zero error, one sigma, as a share of the highest pressure: 0.1 % of a span
 /// of about twice that pressure, taken as a limit.
-const OFFSET: f64 = 0.0013;
+pub(in crate::leak) const OFFSET: f64 = 0.0013;
 
 /// The pipe between two neighbouring taps.
 #[derive(Debug, Clone, Serialize)]
@@ -98,7 +98,7 @@ impl Profile {
             Some(flow) if flow <= 0.0 => return Err(Undecided::NoGradient),
             Some(flow) => flow / fluid.density / line.pipe.area(),
             // With no meter, the friction law gives the velocity that makes the measured gradient.
-            None => (0..60).fold(1.0, |v: f64, _| v * (fit.gradient / line.pipe.gradient(fluid, v)).powf(0.3)),
+            None => line.pipe.velocity_for(fluid, fit.gradient),
         };
         Ok(Self {
             exponent: line.pipe.flow_exponent(fluid, velocity),
@@ -192,9 +192,9 @@ fn baseline_means(blocks: &Blocks) -> DVector<f64> {
     DVector::from_iterator(blocks.pressures.len(), blocks.pressures.iter().map(|row| mean(&row[..blocks.baseline])))
 }
 
-struct ProfileFit {
-    pipe: Pipe,
-    gradient: f64,
+pub(in crate::leak) struct ProfileFit {
+    pub(in crate::leak) pipe: Pipe,
+    pub(in crate::leak) gradient: f64,
     outlet: f64,
     heads: DVector<f64>,
     /// Residual standard deviation; 0 when there are no more taps than unknowns.
@@ -206,7 +206,7 @@ struct ProfileFit {
 
 /// Least squares for one gradient along the pipe, with the outlet pressure and the bends'
 /// equivalent lengths where the rig does not give them (Noguera Polania 2021, 3.3).
-fn fit_profile(pipe: &Pipe, positions: &[f64], measured: &DVector<f64>) -> Option<ProfileFit> {
+pub(in crate::leak) fn fit_profile(pipe: &Pipe, positions: &[f64], measured: &DVector<f64>) -> Option<ProfileFit> {
     let count = positions.len();
     let column = |of: &dyn Fn(f64) -> f64| DVector::from_iterator(count, positions.iter().map(|x| of(*x)));
     let mut columns = vec![column(&|x| pipe.equivalent_length_beyond(x))];

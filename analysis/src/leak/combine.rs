@@ -1,0 +1,139 @@
+//! One verdict from the evidence of every method.
+//!
+//! Methods that can tell a leak from other changes decide. Those that only see that something
+//! changed support them. They share sensors, so their intervals are never multiplied together.
+
+use super::{Evidence, Finding, Method, Record, Undecided};
+
+/// Whose list of leaks is taken, if it has one. The first are surest of how many there are.
+const DECIDING: [Method; 7] =
+    [Method::Balance, Method::Gradient, Method::Wave, Method::Kalman, Method::Lienard, Method::Angle, Method::Acoustic];
+
+pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
+    let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
+    // The angle method is a plainer reading of the gradient check's taps, so it counts only in its stead.
+    let counts = |method: &Method| {
+        *method != Method::Angle
+            || of(Method::Gradient).is_none_or(|gradient| gradient.leaks.is_none() && gradient.declined)
+    };
+    let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
+    let mut verdict = Evidence::new("combined");
+    deciding
+        .iter()
+        .filter(|evidence| evidence.leaks.is_some() && evidence.method != "wave")
+        .flat_map(|evidence| &evidence.notes)
+        .for_each(|note| verdict.note(note));
+    verdict.detectable_fraction = deciding
+        .iter()
+        .filter(|evidence| evidence.leaks.is_some())
+        .filter_map(|evidence| evidence.detectable_fraction)
+        .reduce(f64::min);
+    verdict.show(
+        "sections",
+        of(Method::Gradient)
+            .and_then(|gradient| gradient.details.get("sections").cloned())
+            .unwrap_or(serde_json::json!([])),
+    );
+
+    let outcome = match deciding.iter().find(|evidence| evidence.verdict == "leak") {
+        Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),
+        None => none_found(record, &deciding, &mut verdict),
+    };
+    if !outcome.as_ref().is_ok_and(|leaks| !leaks.is_empty()) {
+        for (_, evidence) in &all {
+            if let Some([first, ..]) = evidence.leaks.as_deref() {
+                verdict.note(format!(
+                    "{} alone saw a change at {:.0} s, which is not enough to call a leak",
+                    evidence.method, first.start_s
+                ));
+            }
+        }
+    }
+    verdict.methods = all.into_iter().map(|(_, evidence)| evidence.brief()).collect();
+    verdict.conclude(outcome)
+}
+
+/// The lead's leaks, each with the narrowest position that any method gives it.
+fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec<Finding> {
+    let mut leaks = lead.leaks.clone().unwrap_or_default();
+    let starts: Vec<f64> = leaks.iter().map(|leak| leak.start_s).collect();
+    let nearest =
+        |start: f64| (0..starts.len()).min_by(|a, b| (starts[*a] - start).abs().total_cmp(&(starts[*b] - start).abs()));
+    for (index, leak) in leaks.iter_mut().enumerate() {
+        // A method that found fewer leaks may have taken several for one.
+        let whole = deciding.iter().filter_map(|evidence| {
+            Some((evidence.method, evidence.leaks.as_ref().filter(|own| own.len() >= starts.len())?))
+        });
+        let same: Vec<(&str, &Finding)> = whole
+            .filter_map(|(method, own)| Some((method, own.iter().find(|other| nearest(other.start_s) == Some(index))?)))
+            .collect();
+        leak.detected_s = same.iter().filter_map(|(_, other)| other.detected_s).reduce(f64::min);
+        let placed: Vec<(&str, f64, [f64; 2])> =
+            same.iter().filter_map(|(method, other)| Some((*method, other.position_m?, other.interval_m?))).collect();
+        let Some(&(method, position, [low, high])) =
+            placed.iter().min_by(|a, b| (a.2[1] - a.2[0]).total_cmp(&(b.2[1] - b.2[0])))
+        else {
+            continue;
+        };
+        let mut interval = [low, high];
+        for (other, at, [from, to]) in placed.iter().filter(|(.., [from, to])| *from > high || *to < low) {
+            interval = [interval[0].min(*from), interval[1].max(*to)];
+            verdict.note(format!(
+                "{method} puts a leak at {position:.1} m and {other} at {at:.1} m, so the interval spans both"
+            ));
+        }
+        (leak.position_m, leak.interval_m) = (Some(position), Some(interval));
+        leak.reason = leak.reason.filter(|_| leak.flow_fraction.is_none());
+    }
+    let largest = leaks.iter().filter_map(|leak| leak.flow_fraction).fold(0.0, f64::max);
+    for evidence in deciding {
+        match (evidence.verdict, evidence.detectable_fraction) {
+            ("no-leak", Some(detectable)) if 2.0 * detectable < largest => {
+                verdict.note(format!(
+                    "{} should have seen a leak of this size and did not: check the sensors",
+                    evidence.method
+                ));
+            }
+            ("leak", _) if evidence.leaks.as_ref().is_some_and(|own| own.len() > starts.len()) => {
+                verdict.note(format!("{} finds more leaks than {}", evidence.method, lead.method));
+            }
+            _ => {}
+        }
+    }
+    leaks
+}
+
+/// "No leak" needs a method that would have seen one, and no unexplained sign of one that the balance does not rule out.
+fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+    let clears =
+        |method: &str| deciding.iter().any(|evidence| evidence.method == method && evidence.verdict == "no-leak");
+    let reason = |evidence: &Evidence| evidence.reason.clone().unwrap_or_default();
+    if let Some(doubter) = deciding.iter().find(|evidence| evidence.leaks.is_none() && !evidence.declined) {
+        if !clears("balance") {
+            return Err(Undecided::Relayed(reason(doubter), true));
+        }
+        verdict.note(reason(doubter));
+    }
+    if ["balance", "gradient", "angle"].into_iter().any(clears) {
+        return Ok(Vec::new());
+    }
+    // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
+    let weak = if record.line.is_some() { "wave" } else { "acoustic" };
+    if let Some(evidence) = deciding.iter().find(|evidence| evidence.method == weak && evidence.verdict == "no-leak") {
+        evidence.notes.iter().for_each(|note| verdict.note(note));
+        return Ok(Vec::new());
+    }
+    let nearest = match &record.line {
+        Some(line) if line.outflow.is_some() => "balance",
+        Some(_) => "gradient",
+        None => "acoustic",
+    };
+    Err(Undecided::Relayed(
+        deciding
+            .iter()
+            .find(|evidence| evidence.method == nearest)
+            .map(|evidence| reason(evidence))
+            .unwrap_or_default(),
+        false,
+    ))
+}

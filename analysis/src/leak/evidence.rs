@@ -1,0 +1,167 @@
+//! What a leak method says, and why it may have nothing to say.
+
+use serde::Serialize;
+use serde_json::{Map, Value};
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Evidence {
+    pub method: &'static str,
+    /// `leak`, `no-leak` or `inconclusive`.
+    pub verdict: &'static str,
+    /// Whether it lacked the sensors or the conditions, as against seeing something that it cannot explain.
+    pub declined: bool,
+    /// `None` when it cannot tell, so that this is never taken for "no leak".
+    pub leaks: Option<Vec<Finding>>,
+    pub reason: Option<String>,
+    /// About the smallest leak, as a share of the flow, that this record would have shown.
+    pub detectable_fraction: Option<f64>,
+    pub notes: Vec<String>,
+    /// The method's own figures.
+    #[serde(flatten)]
+    pub(super) details: Map<String, Value>,
+    /// In a combined verdict, what each method said.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub methods: Vec<Self>,
+}
+
+#[derive(Debug, Clone, Default, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    pub start_s: f64,
+    /// When it closed again, if it did.
+    pub end_s: Option<f64>,
+    /// When a method that works sample by sample had seen enough.
+    pub detected_s: Option<f64>,
+    pub position_m: Option<f64>,
+    /// 95 %.
+    pub interval_m: Option<[f64; 2]>,
+    /// Of the leak-free flow.
+    pub flow_fraction: Option<f64>,
+    pub flow_fraction_interval: Option<[f64; 2]>,
+    pub mass_flow_kg_per_s: Option<f64>,
+    /// Why the position or the size is not known.
+    pub reason: Option<&'static str>,
+}
+
+impl Finding {
+    /// Gives it a position and an interval that reaches so far each way, both kept within some bounds.
+    pub(super) fn place(&mut self, position: f64, reach: f64, [first, last]: [f64; 2]) {
+        let position = position.clamp(first, last);
+        self.position_m = Some(position);
+        self.interval_m = Some([(position - reach).max(first), (position + reach).min(last)]);
+    }
+
+    /// Gives it a share of the leak-free flow, which is `mass_flow` if that is known.
+    pub(super) fn size(&mut self, fraction: f64, reach: f64, mass_flow: Option<f64>) {
+        self.flow_fraction = Some(fraction);
+        self.flow_fraction_interval = Some([(fraction - reach).max(0.0), fraction + reach]);
+        self.mass_flow_kg_per_s = mass_flow.map(|flow| flow * fraction);
+    }
+}
+
+impl Evidence {
+    pub(super) fn new(method: &'static str) -> Self {
+        Self {
+            method,
+            verdict: "inconclusive",
+            declined: false,
+            leaks: None,
+            reason: None,
+            detectable_fraction: None,
+            notes: Vec::new(),
+            details: Map::new(),
+            methods: Vec::new(),
+        }
+    }
+
+    pub(super) fn note(&mut self, note: impl ToString) {
+        self.notes.extend(Some(note.to_string()).filter(|note| !self.notes.contains(note)));
+    }
+
+    pub(super) fn show(&mut self, key: &str, detail: impl Serialize) {
+        self.details.insert(key.to_owned(), serde_json::to_value(detail).unwrap_or_default());
+    }
+
+    /// Less its long series, since a combined verdict is stored with every run.
+    pub(super) fn brief(mut self) -> Self {
+        self.details.shift_remove("time_s");
+        for detail in self.details.values_mut() {
+            detail.as_object_mut().map(|statistic| statistic.shift_remove("values"));
+            let sensors = detail.as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut);
+            sensors.for_each(|sensor| drop(sensor.shift_remove("spectrogram")));
+        }
+        self
+    }
+
+    pub(super) fn conclude(mut self, outcome: Result<Vec<Finding>, Undecided>) -> Self {
+        match outcome {
+            Ok(leaks) => (self.verdict, self.leaks) = (if leaks.is_empty() { "no-leak" } else { "leak" }, Some(leaks)),
+            Err(why) => (self.declined, self.reason) = (!why.is_doubt(), Some(why.to_string())),
+        }
+        self
+    }
+}
+
+/// Why a method cannot tell.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(super) enum Undecided {
+    #[error("it needs {0}")]
+    Lacks(&'static str),
+    #[error("too few taps: the gradient check needs 3 pressure taps at different places, and {0} have good readings")]
+    TooFewTaps(usize),
+    #[error("the baseline holds too few good samples; record a longer one")]
+    ShortBaseline,
+    #[error("too few good samples follow the baseline")]
+    ShortTest,
+    #[error("gas is flowing, and slugging moves the gradients far more than a leak does")]
+    Gas,
+    #[error("the flow is slugging: the drop from {0} to {1} swings by {2:.0} % of its mean")]
+    Slugging(String, String, f64),
+    #[error("the pressure does not fall along the pipe in the baseline; is the pump running?")]
+    NoGradient,
+    #[error("the meters show no forward flow in the baseline; is the pump running?")]
+    NoFlow,
+    #[error("the meters differ by {0:.0} % in the baseline; check their units and positions")]
+    MetersDisagree(f64),
+    #[error(
+        "the measured pressure drop is {0:.2e} times what this flow gives in this pipe; check the units and the rig file"
+    )]
+    Implausible(f64),
+    #[error("the flow stops or changes more than fivefold within the record")]
+    FlowStops,
+    #[error("the readings vary too much, as in slugging: only a leak above {0:.0} % of the flow would show")]
+    Unsteady(f64),
+    #[error("it needs both end heads held, and {0}")]
+    HeadsNotHeld(&'static str),
+    #[error("a wave crosses {0:.0} m between two samples, so the taps are too slow to time one")]
+    TooSlow(f64),
+    #[error("{0:.1} s of the pressures are missing, and a wave could have passed then")]
+    Gaps(f64),
+    #[error("the pressures never hold still long enough to compare with the baseline")]
+    Restless,
+    #[error("the profile crept towards that of a leak near {0:.0} m, with no step: a growing leak or drifting zeros")]
+    Creep(f64),
+    #[error("the pressure profile changed at {0:.0} s in a way that no single leak explains")]
+    Unexplained(f64),
+    #[error(
+        "the whole gradient fell by {1:.2} % at {0:.0} s with no change of flow or temperature: \
+         either a leak at or before the first tap, or a change in the liquid"
+    )]
+    AtInlet(f64, f64),
+    #[error("the sound rose at {0:.0} s, but the flow has changed too")]
+    Louder(f64),
+    /// Another method's reason, in a combined verdict.
+    #[error("{0}")]
+    Relayed(String, bool),
+}
+
+impl Undecided {
+    /// Whether something was seen that may be a leak.
+    fn is_doubt(&self) -> bool {
+        matches!(self, Self::Creep(_) | Self::Unexplained(_) | Self::AtInlet(..) | Self::Relayed(_, true))
+    }
+}
+
+/// A method that would miss a leak of this share of the flow has nothing to say.
+pub(super) const USELESS: f64 = 0.05;

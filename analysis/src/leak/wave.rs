@@ -1,0 +1,236 @@
+//! Negative pressure wave timing: a sudden leak sends a fall in pressure each way, and the nearer
+//! tap has it first (Belmashkan 2020, 2.4).
+
+use std::ops::Range;
+
+use serde_json::json;
+
+use super::line::WAVE_SPEED_ERROR;
+use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, screen};
+use crate::Series;
+use crate::numeric::{Trend, extent, mean, running_sums, spread};
+
+/// How many standard deviations a front must reach. It allows for millions of samples.
+const DETECTION: f64 = 7.0;
+/// How well two devices' clocks agree, one sigma.
+const CLOCKS: f64 = 5e-4;
+
+/// A sudden change at one tap.
+#[derive(Clone, Copy)]
+struct Front {
+    /// The first sample at which it was seen.
+    index: usize,
+    time: f64,
+    falls: bool,
+    /// The samples that it had to be averaged over.
+    width: usize,
+}
+
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+    let (line, baseline, end) = (case.line()?, &case.record.baseline, case.record.end);
+    let speed = line.wave_speed.ok_or(Undecided::Lacks("the pipe's wave_speed in the rig file"))?;
+    let mut taps: Vec<&Tap> = line.taps.iter().filter(|tap| tap.pressure.values().len() > 1).collect();
+    taps.sort_by(|a, b| a.position.total_cmp(&b.position));
+    let span =
+        |taps: &[&Tap]| taps.last().zip(taps.first()).map_or(0.0, |(last, first)| last.position - first.position);
+    let (whole, (_, slowest)) = (span(&taps), extent(taps.iter().map(|tap| tap.pressure.period())));
+    if whole == 0.0 {
+        return Err(Undecided::Lacks("two pressure taps at different places"));
+    }
+    taps.retain(|tap| speed * tap.pressure.period() <= 0.1 * whole);
+    let ([first, .., last], true) = (&taps[..], span(&taps) > 0.0) else {
+        return Err(Undecided::TooSlow(speed * slowest));
+    };
+    screen::single_phase(line, &[], line.nominal_temperature, [baseline.clone(), baseline.end..end])?;
+
+    let (pair, crossing) = ([*first, *last], span(&taps) / speed);
+    // Echoes of an earlier wave may seem to come from anywhere, so only a front in still water is timed.
+    let echo = 2.0 * line.pipe.length / speed;
+    let [upstream, downstream] = pair.map(|tap| fronts(&tap.pressure, baseline, crossing, 2.0 * echo));
+    let (upstream, downstream) = (upstream?, downstream?);
+    for front in upstream.iter().filter(|front| (baseline.end..end).contains(&front.time)) {
+        let Some(other) = downstream.iter().find(|other| (other.time - front.time).abs() < 1.5 * crossing) else {
+            continue;
+        };
+        let arrivals = time(line, speed, pair, [*front, *other]).filter(|_| front.falls && other.falls);
+        let Some(Arrivals { times, depths, sigma }) = arrivals else { continue };
+        let offset = 0.5 * speed * (times[0] - times[1]);
+        let clocks = if first.pressure.times()[0] == last.pressure.times()[0] { 0.0 } else { CLOCKS };
+        let reach = 1.96 * (0.5 * speed * sigma.hypot(clocks)).hypot(WAVE_SPEED_ERROR * offset);
+        if offset.abs() + 1.7 * reach >= 0.5 * span(&taps) {
+            let side = if offset < 0.0 { first } else { last };
+            evidence.note(format!(
+                "a wave at {:.2} s came from {} or beyond: the pump, a valve, or a leak there",
+                times[0], side.name
+            ));
+            continue;
+        }
+        let position = 0.5 * (first.position + last.position) + offset;
+        let start_s = times[0] - (position - first.position) / speed;
+        let mut finding = Finding { start_s, detected_s: Some(front.time.max(other.time)), ..Finding::default() };
+        finding.place(position, reach, [first.position, last.position]);
+        size(&mut finding, line, pair, baseline, depths[usize::from(offset > 0.0)] / speed);
+        evidence.show(
+            "arrivals",
+            [0, 1].map(|i| json!({ "channel": pair[i].name, "time_s": times[i], "fall_pa": depths[i] })),
+        );
+        return Ok(vec![finding]);
+    }
+    let (_, missing) = extent(pair.map(|tap| end - baseline.end - tap.pressure.covered(&(baseline.end..end))));
+    if missing > 0.1_f64.max(0.002 * (end - baseline.end)) {
+        return Err(Undecided::Gaps(missing));
+    }
+    evidence.note("wave timing sees only a leak that opens suddenly between the two taps");
+    Ok(Vec::new())
+}
+
+/// The fronts that follow `still` seconds with none. Wider averages find a weak front under the noise.
+fn fronts(series: &Series, baseline: &Range<f64>, crossing: f64, still: f64) -> Result<Vec<Front>, Undecided> {
+    let (times, values) = (series.times(), series.values());
+    let quiet = times.partition_point(|t| *t < baseline.end);
+    let widest = (0.25 * crossing / series.period()).max(1.0) as usize;
+    let widths: Vec<usize> =
+        (0..8).map(|power| 1 << (2 * power)).filter(|width| *width <= widest && 25 * width <= quiet).collect();
+    if widths.is_empty() {
+        return Err(Undecided::ShortBaseline);
+    }
+    let sums: Vec<f64> = running_sums(values);
+    // The last `width` samples against three times as many before them, with a gap for the front itself.
+    let jump = |i: usize, width: usize| {
+        (sums[i + 1] - sums[i + 1 - width] - (sums[i + 1 - 2 * width] - sums[i + 1 - 5 * width]) / 3.0) / width as f64
+    };
+    let limit = |width: &usize| {
+        let jumps: Vec<f64> = (5 * width..quiet).step_by(1 + quiet / 20_000).map(|i| jump(i, *width)).collect();
+        let independent = (quiet / (2 * width)) as f64;
+        let sigma = spread(&jumps).max(mean(&jumps.iter().map(|jump| jump * jump).collect::<Vec<_>>()).sqrt());
+        (DETECTION * sigma * (1.0 + 2.0 / independent.sqrt())).max(1e-4 * mean(&values[..quiet]).abs())
+    };
+    let limits: Vec<f64> = widths.iter().map(limit).collect();
+    let (mut fronts, mut last) = (Vec::new(), f64::NEG_INFINITY);
+    for stretch in series.stretches(1.75) {
+        for index in stretch.clone() {
+            // A front lasts, and a spike does not.
+            let lasts = |width: usize, limit: f64| {
+                let now = jump(index, width);
+                let next = values[(index + 1).min(values.len() - 1)..(index + 3).min(values.len())].iter();
+                now.abs() > limit
+                    && next.map(|value| value - values[index - 2 * width]).all(|on| width > 1 || on / now > 0.5)
+            };
+            let seen = widths
+                .iter()
+                .zip(&limits)
+                .find(|(width, limit)| index >= stretch.start + 5 * **width && lasts(**width, **limit));
+            let Some((&width, _)) = seen else { continue };
+            if times[index] - std::mem::replace(&mut last, times[index]) > still {
+                fronts.push(Front { index, time: times[index], falls: jump(index, width) < 0.0, width });
+            }
+        }
+    }
+    Ok(fronts)
+}
+
+struct Arrivals {
+    times: [f64; 2],
+    depths: [f64; 2],
+    /// Of the difference between the times.
+    sigma: f64,
+}
+
+/// Fits a fall of one duration to both taps, up to the echo from the nearest end.
+fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<Arrivals> {
+    const MOST_SAMPLES: usize = 150;
+    let windows: [(&[f64], &[f64]); 2] = std::array::from_fn(|i| {
+        let (series, Front { index, width, .. }) = (&taps[i].pressure, fronts[i]);
+        let echo = 2.0 * taps[i].position.min(line.pipe.length - taps[i].position) / speed / series.period();
+        let after = (echo as usize).saturating_sub(2 * width).clamp(2, MOST_SAMPLES);
+        let samples = index.saturating_sub(40 + 8 * width)..(index + after).min(series.times().len());
+        (&series.times()[samples.clone()], &series.values()[samples])
+    });
+    let (_, period) = extent(taps.map(|tap| tap.pressure.period()));
+    let durations = (0..14).map(|step| period * 1.6f64.powi(step));
+    let starts = |i: usize| {
+        (-160..=8)
+            .map(move |step| fronts[i].time + f64::from(step) * period * (fronts[i].width as f64 / 16.0).max(0.125))
+    };
+    let fits: Vec<[Vec<Fall>; 2]> = durations
+        .map(|duration| {
+            std::array::from_fn(|i| starts(i).map(|start| Fall::fit(windows[i], start, duration)).collect())
+        })
+        .collect();
+
+    // The likelihood's mean and spread, over every start and duration.
+    let least = |falls: &[Fall]| extent(falls.iter().map(|fall| fall.misfit)).0;
+    let noise: [f64; 2] = std::array::from_fn(|i| {
+        (extent(fits.iter().map(|both| least(&both[i]))).0 / (windows[i].0.len() as f64 - 4.0)).max(1e-12)
+    });
+    let cost = |both: &[Vec<Fall>; 2]| least(&both[0]) / noise[0] + least(&both[1]) / noise[1];
+    let (lowest, _) = extent(fits.iter().map(cost));
+    let (mut total, mut means, mut depths, mut squares) = (0.0, [0.0; 2], [0.0; 2], 0.0);
+    for both in &fits {
+        let moments: [[f64; 4]; 2] = std::array::from_fn(|i| {
+            let floor = least(&both[i]);
+            let add = |sums: [f64; 4], fall: &Fall| {
+                let (weight, early) = ((-0.5 * (fall.misfit - floor) / noise[i]).exp(), fall.start - fronts[i].time);
+                [
+                    sums[0] + weight,
+                    sums[1] + weight * early,
+                    sums[2] + weight * early * early,
+                    sums[3] + weight * fall.depth,
+                ]
+            };
+            let [count, first, second, depth] = both[i].iter().fold([0.0; 4], add);
+            [count, first / count, second / count - (first / count).powi(2), depth / count]
+        });
+        let weight = (-0.5 * (cost(both) - lowest)).exp() * moments[0][0] * moments[1][0];
+        total += weight;
+        squares += weight * (moments[0][2] + moments[1][2] + (moments[0][1] - moments[1][1]).powi(2));
+        for i in 0..2 {
+            (means[i], depths[i]) = (means[i] + weight * moments[i][1], depths[i] + weight * moments[i][3]);
+        }
+    }
+    let (means, depths) = (means.map(|sum| sum / total), depths.map(|sum| sum / total));
+    // A front that is sharper than a sample can lie anywhere between two.
+    let sigma = ((squares / total - (means[0] - means[1]).powi(2)).max(0.0) + period * period / 12.0).sqrt();
+    (depths.iter().all(|depth| *depth > 0.0) && sigma.is_finite()).then(|| Arrivals {
+        times: [0, 1].map(|i| fronts[i].time + means[i]),
+        depths,
+        sigma,
+    })
+}
+
+/// A level, an even fall, and a lower level.
+struct Fall {
+    start: f64,
+    depth: f64,
+    misfit: f64,
+}
+
+impl Fall {
+    fn fit((times, values): (&[f64], &[f64]), start: f64, duration: f64) -> Self {
+        let shape: Vec<f64> = times.iter().map(|t| ((t - start) / duration).clamp(0.0, 1.0)).collect();
+        let trend = Trend::of(&shape, values);
+        let reached = shape.last().copied().unwrap_or(0.0);
+        match trend.slope.is_finite() {
+            true => Self { start, depth: -trend.slope * reached, misfit: trend.misfit },
+            false => Self { start, depth: 0.0, misfit: f64::INFINITY },
+        }
+    }
+}
+
+/// By Joukowsky, each wave is ρ a q / 2A deep. Friction wears it down on its way, by a share that is not known.
+fn size(finding: &mut Finding, line: &Line, [first, last]: [&Tap; 2], baseline: &Range<f64>, depth_over_speed: f64) {
+    let (pipe, fluid) = (&line.pipe, line.liquid.at(line.nominal_temperature));
+    let length = pipe.equivalent_length_beyond(first.position) - pipe.equivalent_length_beyond(last.position);
+    let gradient = (mean(first.pressure.during(baseline)) - mean(last.pressure.during(baseline))) / length;
+    let flow = match &line.inflow {
+        Some(Meter::Mass(flow)) => mean(flow.during(baseline)),
+        Some(Meter::Volume(flow)) => mean(flow.during(baseline)) * fluid.density,
+        None => pipe.velocity_for(fluid, gradient) * pipe.area() * fluid.density,
+    };
+    let fraction = 2.0 * pipe.area() * depth_over_speed / flow;
+    if (0.0..1.0).contains(&fraction) {
+        finding.size(fraction, 0.3 * fraction, Some(flow));
+    } else {
+        finding.reason = Some("the flow is not known, so neither is the leak's share of it");
+    }
+}

@@ -1,0 +1,121 @@
+//! Moments of a channel, and the shape of its distribution.
+
+mod mixture;
+mod normality;
+mod paired;
+
+use mixture::Mixture;
+use normality::{Normality, anderson_darling, standardised};
+pub(crate) use paired::PairedTest;
+pub use paired::paired_test;
+use serde::Serialize;
+
+use crate::AnalysisError;
+use crate::numeric::{extent, least_step, mean, variance};
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Stats {
+    pub n: usize,
+    pub mean: f64,
+    /// Divides by n - 1.
+    pub std: f64,
+    pub rms: f64,
+    pub min: f64,
+    pub max: f64,
+    /// Plain moment ratios: 0 and 3 for a normal distribution.
+    pub skewness: Option<f64>,
+    pub kurtosis: Option<f64>,
+    /// A², against the normal distribution of the same mean and standard deviation.
+    pub anderson_darling: Option<f64>,
+    pub reason: Option<&'static str>,
+}
+
+pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
+    let n = values.len();
+    if n < 2 {
+        return Err(AnalysisError::TooFewSamples { found: n, needed: 2 });
+    }
+    let (min, max) = extent(values.iter().copied());
+    let varies = max > min;
+    let (centre, std) = if varies { (mean(values), variance(values).sqrt()) } else { (min, 0.0) };
+    let moment = |power| values.iter().map(|v| (v - centre).powi(power)).sum::<f64>() / n as f64;
+    let second = moment(2);
+    Ok(Stats {
+        n,
+        mean: centre,
+        std,
+        rms: (centre * centre + second).sqrt(),
+        min,
+        max,
+        skewness: varies.then(|| moment(3) / second.powf(1.5)),
+        kurtosis: varies.then(|| moment(4) / (second * second)),
+        anderson_darling: varies.then(|| anderson_darling(&standardised(&sorted(values)))),
+        reason: (!varies).then_some("the channel is constant"),
+    })
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Distribution {
+    pub histogram: Histogram,
+    pub normality: Normality,
+    pub mixture: Mixture,
+}
+
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Histogram {
+    /// One more than the counts. A bin holds its lower edge.
+    pub edges: Vec<f64>,
+    pub counts: Vec<usize>,
+}
+
+/// The distribution of values that are worth so many `independent` samples, unless they are constant.
+pub fn distribution(values: &[f64], independent: f64) -> Option<Distribution> {
+    let sorted = sorted(values);
+    (sorted.first() < sorted.last() && variance(&sorted).is_normal()).then(|| Distribution {
+        histogram: histogram(&sorted),
+        normality: Normality::of(values, &sorted, independent),
+        mixture: Mixture::of(&sorted, independent),
+    })
+}
+
+fn sorted(values: &[f64]) -> Vec<f64> {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted
+}
+
+/// About 2 n^⅓ bins (Rice's rule), each a whole number of the converter's codes so that none gets one more.
+fn histogram(sorted: &[f64]) -> Histogram {
+    let (low, high, code) = (sorted[0], sorted[sorted.len() - 1], least_step(sorted));
+    let wanted = (high - low) / (2.0 * (sorted.len() as f64).cbrt()).clamp(5.0, 100.0);
+    let code = code.max(1e-6 * wanted);
+    let (width, first) = ((wanted / code).ceil() * code, low - code / 2.0);
+    let bins = ((high - first) / width) as usize + 1;
+    let edges: Vec<f64> = (0..=bins).map(|edge| first + edge as f64 * width).collect();
+    let below =
+        |edge: usize| if edge == bins { sorted.len() } else { sorted.partition_point(|value| *value < edges[edge]) };
+    Histogram { counts: (0..bins).map(|bin| below(bin + 1) - below(bin)).collect(), edges }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn moments_match_their_closed_forms() {
+        // A Bernoulli variable with p = 1/4: skewness 2/√3, kurtosis 7/3.
+        let stats = describe(&[0.0, 0.0, 0.0, 1.0]).unwrap();
+        assert_eq!((stats.mean, stats.std, stats.rms), (0.25, 0.5, 0.5));
+        assert!((stats.skewness.unwrap() - 2.0 / 3f64.sqrt()).abs() < 1e-12);
+        assert!((stats.kurtosis.unwrap() - 7.0 / 3.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_constant_channel_has_no_shape_and_says_so() {
+        let stats = describe(&[0.1; 30]).unwrap();
+        assert_eq!((stats.std, stats.skewness, stats.reason), (0.0, None, Some("the channel is constant")));
+    }
+}
