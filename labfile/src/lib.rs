@@ -13,4 +13,4 @@ pub use document::{Document, Source};
 pub use item::Item;
 pub use problem::{Place, Problem, Problems, suggest};
 pub use table::Table;
-pub use text::{ReadError, printable, read_text};
+pub use text::{ReadError, decode_text, printable, read_bytes, read_text};

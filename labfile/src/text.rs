@@ -21,10 +21,16 @@ pub enum ReadError {
     Damaged(&'static str),
     #[error("line {0} is neither UTF-8 nor Western European text; save the file as UTF-8")]
     CodePage(usize),
+    #[error("there is no code page \"{0}\"; name one such as windows-1250, gbk or shift_jis")]
+    NoCodePage(String),
 }
 
 /// Reads UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as `\n`.
 pub fn read_text(path: &Path, limit_mb: u64) -> Result<String, ReadError> {
+    decode(&read_bytes(path, limit_mb)?)
+}
+
+pub fn read_bytes(path: &Path, limit_mb: u64) -> Result<Vec<u8>, ReadError> {
     let limit = limit_mb * 1_000_000;
     let file = File::open(path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => ReadError::Missing,
@@ -36,11 +42,26 @@ pub fn read_text(path: &Path, limit_mb: u64) -> Result<String, ReadError> {
     {
         return Err(ReadError::TooLarge(limit_mb));
     }
-    decode(&bytes)
+    Ok(bytes)
 }
 
 fn decode(bytes: &[u8]) -> Result<String, ReadError> {
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match bytes {
+    decode_text(bytes, None)
+}
+
+/// As [`read_text`] does, or in the code page named. A byte-order mark overrules both.
+pub fn decode_text(bytes: &[u8], code_page: Option<&str>) -> Result<String, ReadError> {
+    let named = |name: &str| {
+        // Windows knows its code pages by number.
+        let known = [("932", "shift_jis"), ("936", "gbk"), ("949", "euc-kr"), ("950", "big5")];
+        let number = name.trim_start_matches(|c: char| !c.is_ascii_digit());
+        let other =
+            known.iter().find(|row| row.0 == number).map_or(format!("windows-{number}"), |row| row.1.to_owned());
+        let found = [name, &other].into_iter().find_map(|label| Encoding::for_label_no_replacement(label.as_bytes()));
+        found.ok_or_else(|| ReadError::NoCodePage(name.to_owned()))
+    };
+    let given = code_page.map(named).transpose()?;
+    let (encoding, mark) = Encoding::for_bom(bytes).or(given.map(|given| (given, 0))).unwrap_or_else(|| match bytes {
         [1..=255, 0, 1..=255, 0, ..] => (UTF_16LE, 0),
         [0, 1..=255, 0, 1..=255, ..] => (UTF_16BE, 0),
         _ if str::from_utf8(bytes).is_ok() => (UTF_8, 0),
@@ -54,6 +75,7 @@ fn decode(bytes: &[u8]) -> Result<String, ReadError> {
         return Err(ReadError::Damaged(encoding.name()));
     }
     if encoding == WINDOWS_1252
+        && given.is_none()
         && let Some(line) = bytes.split(|byte| *byte == b'\n').position(is_foreign)
     {
         return Err(ReadError::CodePage(line + 1));

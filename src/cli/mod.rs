@@ -3,6 +3,7 @@
 mod analyze;
 mod calibrate;
 mod daemon;
+mod reading;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -12,6 +13,7 @@ pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand, ValueEnum};
 pub(crate) use daemon::{Moment, Order};
 use experiments::{Rehearsal, Span};
+pub(crate) use reading::Reading;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]
@@ -156,12 +158,11 @@ pub(crate) struct Source {
     /// End so many seconds into the run or file
     #[arg(long, value_name = "S", value_parser = seconds)]
     pub(crate) to: Option<f64>,
-    /// Rows a second, for a file with no time column
-    #[arg(long, value_name = "HZ", value_parser = rate)]
-    pub(crate) rate: Option<f64>,
     /// The rig that a file was recorded on
     #[arg(long)]
     pub(crate) rig: Option<PathBuf>,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
 }
 
 #[derive(Args)]

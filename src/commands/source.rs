@@ -4,6 +4,7 @@ use std::path::Path;
 
 use daq::Rig;
 use experiments::Recording;
+use store::ReadOptions;
 
 use crate::cli::Source;
 use crate::failure::Failure;
@@ -16,7 +17,7 @@ impl Source {
 
     /// Another run or file, read with the same options.
     pub(super) fn open_another(&self, source: &Path, database: &Path) -> Result<Recording, Failure> {
-        open(source, self.rate, self.rig.as_deref(), database)
+        open_with(source, &self.reading.options(), self.channel.as_deref(), self.rig.as_deref(), database)
     }
 }
 
@@ -27,9 +28,21 @@ pub(super) fn open(
     rig: Option<&Path>,
     database: &Path,
 ) -> Result<Recording, Failure> {
+    let mut options = ReadOptions::default();
+    options.rate = rate;
+    open_with(source, &options, None, rig, database)
+}
+
+pub(super) fn open_with(
+    source: &Path,
+    options: &ReadOptions,
+    channel: Option<&str>,
+    rig: Option<&Path>,
+    database: &Path,
+) -> Result<Recording, Failure> {
     let recording = match source.to_str().and_then(|text| text.parse().ok()) {
         Some(run) => Recording::of_run(database, run)?,
-        None => Recording::of_file(source, rate)?,
+        None => Recording::of_file_with(source, options, channel)?,
     };
     recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
     Ok(match rig {

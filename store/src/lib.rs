@@ -17,7 +17,7 @@ pub use database::Database;
 pub use desk::{Desk, Job, StoredTrip};
 pub use error::StoreError;
 pub use export::export_csv;
-pub use import::{Column, Sheet, Wav};
+pub use import::{Column, DataFile, DateOrder, Group, ReadOptions, Sheet, ShortClock, Track, Wav};
 pub use records::{
     Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, RunStatus, StoredChannel, Window,
 };

@@ -7,14 +7,14 @@ use analysis::Series;
 use daq::Layout;
 use labfile::{Problem, suggest};
 use physics::{Dimension, Unit};
-use store::{Database, Sheet, StoredChannel, Wav, Window};
+use store::{DataFile, Database, Group, ReadOptions, StoredChannel, Wav, Window};
 
 use super::{AnalyseError, Span};
 use crate::campaign::describe::Calibration;
 
 enum Data {
     Run(Database, Vec<StoredChannel>),
-    Sheet(Sheet),
+    Sheet(Group),
     Wav(Wav),
 }
 
@@ -25,6 +25,7 @@ pub struct Recording {
     pub(crate) windows: Vec<Window>,
     pub(crate) duration: f64,
     pub(crate) simulated: bool,
+    notes: Vec<String>,
     run: Option<i64>,
     data: Data,
 }
@@ -56,6 +57,7 @@ impl Recording {
             windows,
             duration: run.duration_s,
             simulated: run.simulated,
+            notes: Vec::new(),
             run: Some(id),
             data: Data::Run(database, channels),
         })
@@ -63,6 +65,14 @@ impl Recording {
 
     /// A WAV file, or a CSV file whose rows come at `rate` if that is given.
     pub fn of_file(path: &Path, rate: Option<f64>) -> Result<Self, AnalyseError> {
+        let mut options = ReadOptions::default();
+        options.rate = rate;
+        Self::of_file_with(path, &options, None)
+    }
+
+    /// A data file. Of one with several groups, only that with the `channel` is taken.
+    pub fn of_file_with(path: &Path, options: &ReadOptions, channel: Option<&str>) -> Result<Self, AnalyseError> {
+        let (rate, mut notes) = (options.rate, Vec::new());
         let (duration, data) = if path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("wav")) {
             let wav = Wav::open(path)?;
             if rate.is_some_and(|rate| rate != wav.rate()) {
@@ -72,10 +82,14 @@ impl Recording {
             }
             (wav.duration(), Data::Wav(wav))
         } else {
-            let sheet = Sheet::read_csv(path, rate)?;
-            // The last row stands for one more step.
-            let duration = if let [.., before, last] = sheet.times[..] { 2.0 * last - before } else { 1.0 };
-            (duration, Data::Sheet(sheet))
+            let mut file = DataFile::read(path, options)?;
+            let has = |group: &Group| group.tracks.iter().any(|track| Some(track.name.as_str()) == channel);
+            if file.groups.iter().any(has) {
+                file.groups.retain(has);
+            }
+            notes = file.notes;
+            let group = Group::side_by_side(file.groups);
+            (group.duration(), Data::Sheet(group))
         };
         Ok(Self {
             name: path.display().to_string(),
@@ -83,6 +97,7 @@ impl Recording {
             windows: Vec::new(),
             duration,
             simulated: false,
+            notes,
             run: None,
             data,
         })
@@ -101,14 +116,14 @@ impl Recording {
 
     /// What was left out or assumed in reading a file.
     pub fn notes(&self) -> &[String] {
-        if let Data::Sheet(sheet) = &self.data { &sheet.notes } else { &[] }
+        &self.notes
     }
 
     /// The channels that it holds itself.
     pub(crate) fn names(&self) -> Vec<String> {
         match &self.data {
             Data::Run(_, channels) => channels.iter().map(|channel| channel.info.name.clone()).collect(),
-            Data::Sheet(sheet) => sheet.columns.iter().map(|column| column.name.clone()).collect(),
+            Data::Sheet(sheet) => sheet.tracks.iter().map(|column| column.name.clone()).collect(),
             Data::Wav(wav) => (1..=wav.channels()).map(|number| format!("ch{number}")).collect(),
         }
     }
@@ -166,7 +181,7 @@ impl Recording {
             Data::Wav(_) => return Ok(None),
             Data::Sheet(sheet) => sheet,
         };
-        match (&sheet.columns[index].unit, self.described(channel)) {
+        match (&sheet.tracks[index].unit, self.described(channel)) {
             (Some(Ok(unit)), Some(rigged)) if unit.dimension() == rigged.measured.dimension() => Ok(Some(unit.clone())),
             (Some(written), Some(rigged)) => Err(AnalyseError::WrongUnit {
                 source_name: self.name.clone(),
@@ -246,8 +261,8 @@ impl Recording {
             }
             (Data::Sheet(sheet), _) => {
                 let (unit, values) =
-                    (self.unit(channel)?, sheet.columns[index].values.as_ref().map_err(Problem::clone)?);
-                let samples = sheet.times.iter().zip(values).filter(|(t, _)| window.contains(t));
+                    (self.unit(channel)?, sheet.tracks[index].values.as_ref().map_err(Problem::clone)?);
+                let samples = sheet.tracks[index].times.iter().zip(values).filter(|(t, _)| window.contains(t));
                 samples.map(|(t, value)| (*t, unit.as_ref().map_or(*value, |unit| unit.to_si(*value)))).collect()
             }
             (_, stream) => {

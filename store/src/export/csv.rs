@@ -95,8 +95,11 @@ fn number(value: f64) -> String {
     if rounded == 0.0 || (1e-5..1e15).contains(&rounded.abs()) { rounded.to_string() } else { format!("{rounded:e}") }
 }
 
+pub(crate) fn is_formula(text: &str) -> bool {
+    text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r'])
+}
+
 /// Keeps a spreadsheet from taking a user's text for a formula.
 fn as_text(text: &str) -> String {
-    let formula = text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    format!("{}{text}", if formula { "'" } else { "" })
+    format!("{}{text}", if is_formula(text) { "'" } else { "" })
 }

@@ -4,3 +4,4 @@ mod csv;
 mod grid;
 
 pub use self::csv::export_csv;
+pub(crate) use self::csv::is_formula;

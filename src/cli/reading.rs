@@ -1,0 +1,80 @@
+//! The options that say how a data file is to be read.
+
+use clap::{Args, ValueEnum};
+use store::{DateOrder, ReadOptions, ShortClock};
+
+use super::rate;
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading a file")]
+pub(crate) struct Reading {
+    /// Rows a second, for a file with no time column
+    #[arg(long, value_name = "HZ", value_parser = rate)]
+    rate: Option<f64>,
+    /// The column that holds the time
+    #[arg(long, value_name = "COLUMN")]
+    time: Option<String>,
+    /// Read only this MAT variable, sheet or TDMS group
+    #[arg(long, visible_aliases = ["sheet", "group"], value_name = "NAME")]
+    variable: Option<String>,
+    /// The order of day, month and year in a date such as 01/02/2024
+    #[arg(long, value_name = "ORDER")]
+    dates: Option<Dates>,
+    /// What a time such as 12:30 means
+    #[arg(long, value_name = "PATTERN")]
+    clock: Option<Clock>,
+    /// The decimal mark
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// A text file's code page, such as windows-1251 or gbk
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// A text or number that stands for a missing sample, such as ERR or -9999
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    missing: Vec<String>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Dates {
+    Dmy,
+    Mdy,
+    Ymd,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Clock {
+    #[value(name = "hh:mm")]
+    Hours,
+    #[value(name = "mm:ss")]
+    Minutes,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Decimal {
+    #[value(alias = ".")]
+    Point,
+    #[value(alias = ",")]
+    Comma,
+}
+
+impl Reading {
+    pub(crate) fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.rate, options.time, options.part) = (self.rate, self.time.clone(), self.variable.clone());
+        (options.encoding, options.missing) = (self.encoding.clone(), self.missing.clone());
+        options.dates = self.dates.map(|dates| match dates {
+            Dates::Dmy => DateOrder::DayFirst,
+            Dates::Mdy => DateOrder::MonthFirst,
+            Dates::Ymd => DateOrder::YearFirst,
+        });
+        options.clock = self.clock.map(|clock| match clock {
+            Clock::Hours => ShortClock::HoursMinutes,
+            Clock::Minutes => ShortClock::MinutesSeconds,
+        });
+        options.decimal = self.decimal.map(|decimal| match decimal {
+            Decimal::Point => '.',
+            Decimal::Comma => ',',
+        });
+        options
+    }
+}

@@ -1,0 +1,155 @@
+//! What a data file holds once it is read, whatever its format.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use chrono::{DateTime, Utc};
+use labfile::Problem;
+use physics::Unit;
+
+use super::reader::Reader;
+use crate::Window;
+
+/// Channels that were recorded together, and so make one run.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its sheet, its TDMS group or its MAT variables. Empty if the file has no parts.
+    pub name: String,
+    pub tracks: Vec<Track>,
+    pub windows: Vec<Window>,
+    pub simulated: bool,
+    pub(crate) started: Option<DateTime<Utc>>,
+}
+
+/// One channel of a file.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Track {
+    pub name: String,
+    /// As the file gives it; `Err` holds a unit that is not known.
+    pub unit: Option<Result<Unit, String>>,
+    /// Rising, in seconds from the group's start.
+    pub times: Arc<[f64]>,
+    /// As written, with NaN where there is no good sample. A column that is not all numbers matters only if it is used.
+    pub values: Result<Vec<f64>, Problem>,
+    /// The rows of samples that the file flags, each with its value and quality.
+    pub(crate) flagged: Vec<(usize, f64, &'static str)>,
+    /// For a column of words alone, the rows in which they change.
+    pub(crate) remarks: Option<Vec<(usize, String)>>,
+}
+
+impl Track {
+    pub(super) fn new(name: String, unit: Option<Result<Unit, String>>, times: Arc<[f64]>, values: Vec<f64>) -> Self {
+        Self { name, unit, times, values: Ok(values), flagged: Vec::new(), remarks: None }
+    }
+
+    pub(super) fn unknown_unit(&self) -> Option<String> {
+        Some(format!("{} is taken as it is, since its unit \"{}\" is not known", self.name, self.unit.clone()?.err()?))
+    }
+
+    /// The last row stands for one more step.
+    fn end(&self) -> f64 {
+        match self.times[..] {
+            [.., before, last] => 2.0 * last - before,
+            [only] => only + 1.0,
+            [] => 0.0,
+        }
+    }
+}
+
+pub(super) fn evenly(count: usize, rate: f64) -> Arc<[f64]> {
+    (0..count).map(|row| row as f64 / rate).collect()
+}
+
+impl Group {
+    pub fn duration(&self) -> f64 {
+        self.tracks.iter().map(Track::end).fold(0.0, f64::max)
+    }
+
+    /// Several groups side by side, each from its own start. A name that two have gets its group's in front.
+    pub fn side_by_side(groups: Vec<Self>) -> Self {
+        let counts = counts(groups.iter().flat_map(|group| &group.tracks));
+        let mut all = Self::default();
+        for mut group in groups {
+            for track in group.tracks.iter_mut().filter(|track| counts[&track.name] > 1) {
+                track.name = format!("{}/{}", group.name, track.name);
+            }
+            all.tracks.extend(group.tracks);
+            all.windows.extend(group.windows);
+            all.simulated |= group.simulated;
+        }
+        all
+    }
+
+    /// Channels with starts of their own, put on the time of the earliest. If any has no start, all begin together.
+    pub(super) fn aligned(name: String, tracks: Vec<(Option<DateTime<Utc>>, Track)>) -> Self {
+        let started = tracks.iter().filter_map(|(start, _)| *start).min();
+        let all_known = tracks.iter().all(|(start, _)| start.is_some());
+        let shift = |(start, mut track): (Option<DateTime<Utc>>, Track)| {
+            let late = start.zip(started).map_or(0.0, |(start, first)| (start - first).as_seconds_f64());
+            if late > 0.0 && all_known {
+                track.times = track.times.iter().map(|t| t + late).collect();
+            }
+            track
+        };
+        Self { name, tracks: tracks.into_iter().map(shift).collect(), started, ..Self::default() }
+    }
+
+    /// What every format needs: missing samples as NaN, no empty channel, and no name twice.
+    pub(super) fn tidy(&mut self, reader: &mut Reader<'_>) -> Result<(), Problem> {
+        let codes: Vec<f64> = reader.options.missing.iter().filter_map(|text| text.trim().parse().ok()).collect();
+        let mut checked: Option<Arc<[f64]>> = None;
+        for track in &mut self.tracks {
+            let rising =
+                |times: &[f64]| times.is_sorted_by(|a, b| a < b) && times.iter().all(|t| (0.0..1e12).contains(t));
+            if !checked.as_ref().is_some_and(|times| Arc::ptr_eq(times, &track.times)) && !rising(&track.times) {
+                let problem = reader.problem(format!("the times of {} do not rise, or are absurd", track.name));
+                return Err(problem.help("give the sample rate with --rate to ignore them"));
+            }
+            checked = Some(track.times.clone());
+            let Ok(values) = &mut track.values else { continue };
+            let infinite = values.iter().filter(|value| value.is_infinite()).count();
+            if infinite > 0 {
+                reader.note(format!("{}: {infinite} infinite values are taken as missing", track.name));
+            }
+            values
+                .iter_mut()
+                .filter(|value| value.is_infinite() || codes.contains(value))
+                .for_each(|value| *value = f64::NAN);
+        }
+        let is_empty = |track: &mut Track| {
+            track.flagged.is_empty()
+                && track.values.as_ref().is_ok_and(|values| values.iter().all(|value| value.is_nan()))
+        };
+        let empty: Vec<String> = self.tracks.extract_if(.., is_empty).map(|track| track.name).collect();
+        if !empty.is_empty() {
+            reader.note(format!("left out as empty: {}", empty.join(", ")));
+        }
+        self.number_namesakes(reader);
+        Ok(())
+    }
+
+    fn number_namesakes(&mut self, reader: &mut Reader<'_>) {
+        let mut taken = counts(self.tracks.iter());
+        let mut numbers: HashMap<String, usize> = HashMap::new();
+        for track in &mut self.tracks {
+            let name = track.name.clone();
+            if taken[&name] > 1 {
+                let number = numbers.entry(name.clone()).or_default();
+                while taken.contains_key(&track.name) {
+                    *number += 1;
+                    track.name = format!("{name}_{number}");
+                }
+                taken.insert(track.name.clone(), 1);
+                reader.note(format!("more than one column is called {name}, so they are numbered: {name}_1, {name}_2"));
+            }
+        }
+    }
+}
+
+fn counts<'a>(tracks: impl Iterator<Item = &'a Track>) -> HashMap<String, usize> {
+    let mut counts = HashMap::new();
+    tracks.for_each(|track| *counts.entry(track.name.clone()).or_default() += 1);
+    counts
+}

@@ -1,0 +1,49 @@
+//! What a person can say about a data file that the file does not say itself.
+
+use chrono::{DateTime, FixedOffset, Utc};
+use physics::Quantity;
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Takes the rows as evenly spaced, whatever times the file gives.
+    pub rate: Option<f64>,
+    /// The column that holds the time.
+    pub time: Option<String>,
+    /// The one MAT variable, sheet or TDMS group to read.
+    pub part: Option<String>,
+    pub dates: Option<DateOrder>,
+    pub clock: Option<ShortClock>,
+    /// The decimal mark.
+    pub decimal: Option<char>,
+    /// A text file's code page, such as `windows-1251`.
+    pub encoding: Option<String>,
+    /// Texts and numbers that stand for a missing sample.
+    pub missing: Vec<String>,
+    /// Columns to leave out.
+    pub skip: Vec<String>,
+    /// Columns, each with the channel that it is.
+    pub map: Vec<(String, String)>,
+    /// Columns or channels, each with what 1 stands for in it.
+    pub units: Vec<(String, Quantity)>,
+    /// The zone of times that name none.
+    pub utc_offset: Option<FixedOffset>,
+    /// When the recording began, whatever the file says.
+    pub start: Option<DateTime<Utc>>,
+    /// Reads a file that is cut off as far as it is whole.
+    pub salvage: bool,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+    YearFirst,
+}
+
+/// What `12:30` means.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ShortClock {
+    HoursMinutes,
+    MinutesSeconds,
+}

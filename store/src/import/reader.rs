@@ -1,0 +1,110 @@
+//! One file being read: its options, its limits, and what must be told about it.
+
+use std::fmt::Display;
+use std::io::Read;
+use std::path::Path;
+
+use chrono::{DateTime, NaiveDateTime, Utc};
+use labfile::{Problem, ReadError};
+
+use super::ReadOptions;
+
+/// The size of any file that is read whole, and of what a packed one unpacks to.
+pub(super) const MOST_MB: u64 = 1000;
+pub(super) const MOST_UNPACKED: u64 = 4_000_000_000;
+pub(super) const MOST_VALUES: usize = 250_000_000;
+pub(super) const MOST_COLUMNS: usize = 20_000;
+
+pub(super) struct Reader<'a> {
+    pub(super) path: &'a Path,
+    pub(super) options: &'a ReadOptions,
+    pub(super) notes: Vec<String>,
+    /// Whether a time that named no zone was taken as UTC.
+    pub(super) zone_assumed: bool,
+    /// A table's last row, if it is cut off. An analysis goes on without it, but an import must be told to.
+    pub(super) cut_row: Option<Problem>,
+    values: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(path: &'a Path, options: &'a ReadOptions) -> Self {
+        Self { path, options, notes: Vec::new(), zone_assumed: false, cut_row: None, values: 0 }
+    }
+
+    pub(super) fn problem(&self, message: impl Display) -> Problem {
+        Problem::in_file(self.path, message.to_string())
+    }
+
+    pub(super) fn note(&mut self, note: String) {
+        if !self.notes.contains(&note) {
+            self.notes.push(note);
+        }
+    }
+
+    pub(super) fn bytes(&self) -> Result<Vec<u8>, Problem> {
+        labfile::read_bytes(self.path, MOST_MB).map_err(|error| self.problem(error))
+    }
+
+    /// The bytes that tell its format.
+    pub(super) fn opening(&self) -> Result<Vec<u8>, Problem> {
+        let mut bytes = Vec::new();
+        // A pipe can be read only once, and is taken for text.
+        if self.path.is_file() {
+            let read = std::fs::File::open(self.path).and_then(|file| file.take(128).read_to_end(&mut bytes));
+            read.map_err(|error| self.problem(ReadError::Io(error)))?;
+        }
+        Ok(bytes)
+    }
+
+    pub(super) fn text(&self) -> Result<String, Problem> {
+        labfile::decode_text(&self.bytes()?, self.options.encoding.as_deref()).map_err(|error| match error {
+            ReadError::CodePage(_) => self.problem(error).help("or name its code page, as in --encoding windows-1251"),
+            _ => self.problem(error),
+        })
+    }
+
+    /// Counts values before room is made for them.
+    pub(super) fn allow(&mut self, values: usize) -> Result<(), Problem> {
+        self.values = self.values.saturating_add(values);
+        if self.values > MOST_VALUES {
+            let limit = MOST_VALUES / 1_000_000;
+            return Err(
+                self.problem(format!("it holds, or claims to hold, more than the limit of {limit} million values"))
+            );
+        }
+        Ok(())
+    }
+
+    pub(super) fn allow_columns(&self, columns: usize) -> Result<(), Problem> {
+        if columns > MOST_COLUMNS {
+            return Err(self.problem(format!("it has more than the limit of {MOST_COLUMNS} columns")));
+        }
+        Ok(())
+    }
+
+    /// A time on the logger's own clock.
+    pub(super) fn local(&mut self, time: NaiveDateTime) -> Option<DateTime<Utc>> {
+        self.zone_assumed |= self.options.utc_offset.is_none();
+        let utc = self.options.utc_offset.map_or(Some(time), |offset| time.checked_sub_offset(offset));
+        utc.map(|utc| utc.and_utc())
+    }
+
+    /// Whether a part of the file is to be read.
+    pub(super) fn wants(&self, part: &str) -> bool {
+        self.options.part.as_ref().is_none_or(|wanted| wanted.trim() == part.trim())
+    }
+
+    /// Refuses a part that was asked for and is not there.
+    pub(super) fn check_part<'n>(
+        &self,
+        what: &str,
+        names: impl Iterator<Item = &'n str> + Clone,
+    ) -> Result<(), Problem> {
+        match &self.options.part {
+            Some(wanted) if !names.clone().any(|name| self.wants(name)) => {
+                Err(self.problem(format!("it has no {what} \"{wanted}\"")).help(labfile::suggest(wanted, names)))
+            }
+            _ => Ok(()),
+        }
+    }
+}

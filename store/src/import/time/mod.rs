@@ -1,0 +1,207 @@
+//! A table's time column: which it is, and its seconds, clock times or dates as rising seconds.
+
+mod clock;
+mod spread;
+mod stamp;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use labfile::{Problem, suggest};
+use physics::{Dimension, Unit};
+pub(super) use stamp::{Clock, Stamp};
+
+use super::frame::{Cells, Field, Frame};
+use super::reader::Reader;
+
+pub(super) const ADVICE: &str = "correct it, or give the sample rate with --rate to ignore the time column";
+
+/// The column of times, and that of their dates if they are apart.
+pub(super) struct Found {
+    time: usize,
+    date: Option<usize>,
+}
+
+impl Found {
+    pub(super) fn uses(&self, column: usize) -> bool {
+        column == self.time || Some(column) == self.date
+    }
+}
+
+/// Whether a heading is that of a time column. A capital T is a temperature.
+pub(super) fn is_time(name: &str, unit: Option<&Result<Unit, String>>) -> bool {
+    const STARTS: [&str; 7] = ["time", "datetime", "date time", "date/time", "utc", "elapsed", "seconds"];
+    const WORDS: [&str; 10] =
+        ["time", "timestamp", "tout", "epoch", "zeit", "uhrzeit", "tiempo", "tempo", "hora", "tijd"];
+    if let Some(Ok(unit)) = unit {
+        return unit.dimension() == Dimension::TIME;
+    }
+    let lower = name.to_lowercase();
+    matches!(name, "t" | "t_s" | "t_ms" | "t/s")
+        || STARTS.iter().any(|word| lower.starts_with(word))
+        || lower.split([' ', '_', '/']).next().is_some_and(|first| WORDS.contains(&first))
+        || ["relative time", "unix time", "unix_time", "date_time"].contains(&lower.as_str())
+}
+
+fn first_stamp(field: &Field) -> Option<Stamp> {
+    if let Cells::Texts(texts) = &field.cells { Stamp::parse(texts.get(0)?) } else { None }
+}
+
+pub(super) fn holds_stamps(field: &Field) -> bool {
+    matches!(field.cells, Cells::Instants(..)) || first_stamp(field).is_some()
+}
+
+pub(super) fn find(frame: &Frame, reader: &Reader<'_>) -> Result<Option<Found>, Problem> {
+    let position = |test: &dyn Fn(&Field) -> bool| frame.fields.iter().position(test);
+    let is_day = |field: &Field| first_stamp(field).is_some_and(|stamp| stamp.clock.is_none());
+    let time = match &reader.options.time {
+        Some(name) => Some(position(&|field| field.name == name.trim()).ok_or_else(|| {
+            let names = frame.fields.iter().map(|field| field.name.as_str());
+            reader.problem(format!("it has no column \"{name}\" for --time")).help(suggest(name, names))
+        })?),
+        None => position(&|field| is_time(&field.name, field.unit.as_ref()) && !is_day(field))
+            .or_else(|| position(&|field| holds_stamps(field) && !is_day(field)))
+            .or_else(|| position(&is_day)),
+    };
+    let undated = |time: usize| first_stamp(&frame.fields[time]).is_some_and(|stamp| stamp.date.is_none());
+    Ok(time.map(|time| Found { time, date: position(&is_day).filter(|_| undated(time)) }))
+}
+
+/// Each row's time, as the file has it.
+pub(super) struct Timeline {
+    pub(super) seconds: Vec<f64>,
+    /// When `seconds` is zero.
+    pub(super) start: Option<DateTime<Utc>>,
+    pub(super) newest_first: bool,
+    on_a_clock: bool,
+}
+
+pub(super) fn read(frame: &Frame, found: &Found, reader: &mut Reader<'_>) -> Result<Timeline, Problem> {
+    let field = &frame.fields[found.time];
+    let doubt = |reader: &Reader<'_>, (row, why, help): clock::Doubt| {
+        let day = found.date.map_or(String::new(), |date| frame.fields[date].cells.show(row) + " ");
+        frame.problem(reader, row, format!("the time \"{day}{}\" {why}", field.cells.show(row))).help(help)
+    };
+    let unreadable = |row: usize| (row, "is not seconds, a clock time or a date", ADVICE);
+    let (instants, dated, zoned) = match &field.cells {
+        Cells::Instants(instants, zoned) => {
+            let all = instants.iter().enumerate().map(|(row, instant)| instant.ok_or(unreadable(row)));
+            (all.collect::<Result<Vec<_>, _>>(), true, *zoned)
+        }
+        Cells::Texts(texts) if holds_stamps(field) => {
+            let stamp = |(row, text): (usize, &str)| match found.date {
+                Some(date) => {
+                    Stamp::parse(&format!("{} {text}", frame.fields[date].cells.show(row))).ok_or(unreadable(row))
+                }
+                None => Stamp::parse(text).ok_or(unreadable(row)),
+            };
+            let stamps: Vec<Stamp> =
+                texts.iter().enumerate().map(stamp).collect::<Result<_, _>>().map_err(|why| doubt(reader, why))?;
+            (clock::instants(&stamps, reader.options), stamps[0].date.is_some(), stamps[0].zone.is_some())
+        }
+        _ => {
+            let numbers = frame.numbers(field, reader)?;
+            return match numbers.iter().position(|number| !number.is_finite()) {
+                Some(row) => Err(doubt(reader, unreadable(row))),
+                None => of_numbers(frame, field, numbers, reader),
+            };
+        }
+    };
+    let instants = instants.map_err(|why| doubt(reader, why))?;
+    let zero = instants.iter().copied().min().unwrap_or(0);
+    let start = Some(DateTime::from_timestamp_nanos(zero)).filter(|_| dated);
+    let start = start.and_then(|start| if zoned { Some(start) } else { reader.local(start.naive_utc()) });
+    let seconds = instants.iter().map(|instant| instant.abs_diff(zero) as f64 / 1e9).collect();
+    Ok(Timeline { seconds, start, newest_first: false, on_a_clock: true })
+}
+
+/// The first row's date in any column, where the times themselves come from elsewhere.
+pub(super) fn first_date(frame: &Frame, reader: &mut Reader<'_>) -> Option<DateTime<Utc>> {
+    let has_both = |stamp: Stamp| stamp.date.is_some() && stamp.clock.is_some();
+    let dated = |field: &Field| matches!(field.cells, Cells::Instants(..)) || first_stamp(field).is_some_and(has_both);
+    let line = read(frame, &Found { time: frame.fields.iter().position(dated)?, date: None }, reader).ok()?;
+    later(line.start?, *line.seconds.first()?)
+}
+
+pub(super) fn later(time: DateTime<Utc>, seconds: f64) -> Option<DateTime<Utc>> {
+    time.checked_add_signed(TimeDelta::microseconds(
+        Some(seconds * 1e6).filter(|micros| micros.abs() < 1e18)?.round() as i64
+    ))
+}
+
+fn of_numbers(frame: &Frame, field: &Field, numbers: Vec<f64>, reader: &mut Reader<'_>) -> Result<Timeline, Problem> {
+    let of_time = |text: &str| text.parse::<Unit>().ok().filter(|unit| unit.dimension() == Dimension::TIME);
+    let unit = match &field.unit {
+        Some(written) => {
+            let text = written.as_ref().map_or_else(|unknown| unknown.to_lowercase(), Unit::to_string);
+            let wrong = || format!("column {} is in \"{text}\", which is no unit of time", field.name);
+            Some(of_time(&text).ok_or_else(|| frame.problem(reader, 0, wrong()).help(ADVICE))?)
+        }
+        // A unit may also trail the name, as in time_ms.
+        None => field.name.rsplit(['_', ' ', '/']).next().and_then(|word| of_time(&word.to_lowercase())),
+    };
+    let (first, name) = (numbers.first().copied().unwrap_or(0.0), field.name.to_lowercase());
+    // No logger has run for twenty years, so such numbers count from 1970.
+    let since_1970 = |scale: &f64| (6e8..4e9).contains(&(first * scale));
+    let (scale, epoch) = match unit.map(|unit| unit.scale()) {
+        Some(scale) => (scale, since_1970(&scale).then_some(0.0)),
+        // Spreadsheets count days from the end of 1899.
+        None if name.contains("date") && (3e4..8e4).contains(&first) => (86_400.0, Some(-25_569.0 * 86_400.0)),
+        None => [1.0, 1e-3, 1e-6, 1e-9].into_iter().find(since_1970).map_or((1.0, None), |scale| (scale, Some(0.0))),
+    };
+    let Some(epoch) = epoch else {
+        let start = first_date(frame, reader).and_then(|date| later(date, -first * scale));
+        return Ok(Timeline {
+            seconds: numbers.iter().map(|number| number * scale).collect(),
+            start,
+            newest_first: false,
+            on_a_clock: false,
+        });
+    };
+    let start = later(DateTime::UNIX_EPOCH, first * scale + epoch);
+    let start = if epoch == 0.0 { start } else { start.and_then(|start| reader.local(start.naive_utc())) };
+    if scale != 1.0 {
+        reader.note(format!("column {} is taken as dates, counted in steps of {scale} s", field.name));
+    }
+    // Numbers this large have lost their last digits.
+    let steps = if epoch == 0.0 { 1e6 } else { 1e3 };
+    let seconds = numbers.iter().map(|number| ((number - first) * scale * steps).round() / steps).collect();
+    Ok(Timeline { seconds, start, newest_first: false, on_a_clock: true })
+}
+
+impl Timeline {
+    /// Rising from zero.
+    pub(super) fn rising(mut self, frame: &Frame, found: &Found, reader: &mut Reader<'_>) -> Result<Self, Problem> {
+        let count = self.seconds.len();
+        if count > 2 && self.seconds.is_sorted_by(|a, b| a >= b) && self.seconds[0] > self.seconds[count - 1] {
+            self.seconds.reverse();
+            self.newest_first = true;
+            reader.note("the newest row comes first, so the rows were turned round".to_owned());
+        }
+        let refuse = |reader: &Reader<'_>, before: usize, why: &str| {
+            let row = if self.newest_first { count - 1 - before } else { before + 1 };
+            frame
+                .problem(reader, row, format!("the time {} {why}", frame.fields[found.time].cells.show(row)))
+                .help(ADVICE)
+        };
+        let pairs = || self.seconds.windows(2);
+        let repeats = pairs().filter(|pair| pair[1] == pair[0]).count();
+        // Among plain numbers, a stray repeat is a slip and not a coarse clock.
+        let coarse = self.on_a_clock || (repeats > 2 && 3 * repeats >= count);
+        if let Some(before) = pairs().position(|pair| pair[1] < pair[0] || (pair[1] == pair[0] && !coarse)) {
+            return Err(refuse(reader, before, "is not later than the row before"));
+        }
+        if let Some(before) = pairs().position(|pair| pair[1] == pair[0]) {
+            let too_few = || refuse(reader, before, "repeats, and there are too few different times to tell the rate");
+            let (times, steady) = spread::spread(&self.seconds).ok_or_else(too_few)?;
+            let how = match steady {
+                true => format!("they are taken as evenly spaced at {:.6} Hz", 1.0 / (times[1] - times[0])),
+                false => "those of each stamp are spread evenly over it".to_owned(),
+            };
+            reader.note(format!("{repeats} rows repeat a time, so {how}; --rate overrules that"));
+            self.seconds = times;
+        }
+        let zero = self.seconds.first().copied().unwrap_or(0.0);
+        self.seconds.iter_mut().for_each(|time| *time -= zero);
+        self.start = self.start.and_then(|start| later(start, zero));
+        Ok(self)
+    }
+}
