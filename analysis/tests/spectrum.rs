@@ -55,3 +55,34 @@ fn no_segment_spans_a_gap() {
     welch.push(&[9.0; 1000], false);
     assert_eq!(welch.finish(RATE, false).unwrap_err(), AnalysisError::SegmentTooLong(1024));
 }
+
+/// Two tones two octaves and more apart come out as two modes, each with its own amplitude over √2.
+#[test]
+fn empirical_modes_part_two_tones() {
+    let tone = |hz: f64, i: i32| (std::f64::consts::TAU * hz * f64::from(i) / 8000.0).sin();
+    let samples: Vec<f64> = (0..16_000).map(|i| tone(440.0, i) + 3.0 * tone(50.0, i) + 1e-4 * f64::from(i)).collect();
+    let modes = flowloop_analysis::Mode::decompose(&samples, 8000.0);
+    for (mode, (hz, amplitude)) in [&modes[0], &modes[1]].into_iter().zip([(440.0, 1.0), (50.0, 3.0)]) {
+        assert!(
+            (mode.frequency_hz / hz - 1.0).abs() < 0.01 && (mode.rms * 2f64.sqrt() / amplitude - 1.0).abs() < 0.02,
+            "{mode:?}"
+        );
+    }
+    assert!([&[][..], &[1.0; 50]].iter().all(|flat| flowloop_analysis::Mode::decompose(flat, 1.0).is_empty()));
+}
+
+/// A sine of amplitude 1 has a level of -3.01 dB, in its own band and only while it sounds.
+#[test]
+fn a_spectrogram_shows_when_a_tone_sounds() {
+    let samples: Vec<f64> = (0..32_000)
+        .map(|i| if i >= 16_000 { (std::f64::consts::TAU * f64::from(i) / 8.0).sin() } else { 0.0 })
+        .collect();
+    let mut spectrogram = flowloop_analysis::Spectrogram::new(8000.0, false, 4.0, 100);
+    samples
+        .chunks(1500)
+        .zip(0..)
+        .for_each(|(piece, i)| spectrogram.push(10.0 + f64::from(i) * 1500.0 / 8000.0, piece, true));
+    let band = spectrogram.centre_hz.iter().position(|hz| (hz - 1000.0).abs() < 1.0).unwrap();
+    assert_eq!(spectrogram.time_s, [10.0, 10.5, 11.0, 11.5, 12.0, 12.5, 13.0, 13.5]);
+    assert!(spectrogram.level_db[3][band] < -100.0 && (spectrogram.level_db[4][band] + 3.01).abs() < 0.02);
+}

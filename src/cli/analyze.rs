@@ -1,6 +1,8 @@
 //! The grammar of `analyze`.
 
-use clap::Subcommand;
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
 use experiments::Span;
 use physics::Quantity;
 
@@ -8,7 +10,7 @@ use super::Source;
 
 #[derive(Subcommand)]
 pub(crate) enum Analysis {
-    /// Count slugs, with their frequency and durations
+    /// Count slugs, with their frequency, velocity and length
     Slugs {
         #[command(flatten)]
         source: Source,
@@ -16,8 +18,14 @@ pub(crate) enum Analysis {
         #[arg(long, value_name = "SIZE", value_parser = size)]
         min_height: Option<Quantity>,
     },
-    /// Mean, spread and shape of each channel
-    Stats(Source),
+    /// Each channel's moments, histogram, tests of normality and modes, and each section's gradient
+    Stats {
+        #[command(flatten)]
+        source: Source,
+        /// Compare --channel with this one by the paired t-test
+        #[arg(long, value_name = "CHANNEL", requires = "channel")]
+        paired_with: Option<String>,
+    },
     /// Welch density, third-octave bands, peaks and clipping
     Spectrum {
         #[command(flatten)]
@@ -25,21 +33,60 @@ pub(crate) enum Analysis {
         /// Samples in a segment [default: 4096, or fewer for a short record]
         #[arg(long, value_name = "N")]
         segment: Option<usize>,
-        /// Give each level's change from this recorded window, or these seconds
-        #[arg(long, value_name = "FROM..TO")]
-        baseline: Option<Span>,
+        #[command(flatten)]
+        against: Against,
+        /// Add the bands' levels against time
+        #[arg(long)]
+        spectrogram: bool,
+        /// Add the empirical mode decomposition
+        #[arg(long)]
+        modes: bool,
     },
     /// Check for leaks against a leak-free baseline
     Leak {
         #[command(flatten)]
         source: Source,
-        /// Seconds known to be leak-free, or a recorded window [default for a run: baseline]
-        #[arg(long, value_name = "FROM..TO")]
-        baseline: Option<Span>,
-        /// The method [default: gradient]
+        #[command(flatten)]
+        against: Against,
+        /// gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic or transient
+        /// [default: all that the rig supports, combined]
         #[arg(long)]
         method: Option<String>,
+        /// The continuous Kalman filter's degree of stability, in 1/s [default: 0.1]
+        #[arg(long, value_name = "RATE", value_parser = stability)]
+        stability: Option<f64>,
     },
+    /// A campaign's tables, correlations, repeatability and leak scores
+    #[command(mut_arg("source", |source| source.index(1).required(false).default_value(Analysis::LATEST).help("Any run of the campaign, or the first of several runs or files")))]
+    Campaign {
+        #[command(flatten)]
+        source: Source,
+        /// The other runs or files, to take these and no more
+        #[arg(index = 2, value_name = "MORE")]
+        more: Vec<PathBuf>,
+        /// Count every rise and fall of this size as a slug
+        #[arg(long, value_name = "SIZE", value_parser = size)]
+        min_height: Option<Quantity>,
+    },
+}
+
+impl Analysis {
+    /// The source of `analyze campaign` when none is named.
+    pub(crate) const LATEST: &str = "latest";
+}
+
+#[derive(Args)]
+pub(crate) struct Against {
+    /// The seconds to compare with, or a recorded window [default for a run's leak check: baseline]
+    #[arg(long, value_name = "FROM..TO")]
+    pub(crate) baseline: Option<Span>,
+    /// Take the baseline from this other run or file
+    #[arg(long, value_name = "SOURCE")]
+    pub(crate) reference: Option<PathBuf>,
+}
+
+fn stability(text: &str) -> Result<f64, String> {
+    super::number_within(text, 1e-6, 1e3)
 }
 
 pub(super) fn size(text: &str) -> Result<Quantity, String> {

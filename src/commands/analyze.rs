@@ -1,35 +1,65 @@
-//! `analyze`: one analysis of a stored run or a file.
+//! `analyze`: one analysis of a stored run, a file or a campaign.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use experiments::{Kind, Request, analyse};
+use experiments::{Kind, Request, Summary, analyse_against, campaign_runs};
+use serde_json::Value;
 
-use crate::cli::Analysis;
+use crate::cli::{Analysis, Source};
 use crate::failure::Failure;
 use crate::output::Output;
 use crate::view;
 
 pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Result<(), Failure> {
-    let mut request = Request::new(Kind::Stats);
+    let (mut request, mut against, mut others) = (Request::new(Kind::Stats), None, Vec::new());
     let source = match analysis {
-        Analysis::Stats(source) => source,
+        Analysis::Stats { source, paired_with } => {
+            request.paired_with = paired_with;
+            source
+        }
         Analysis::Slugs { source, min_height } => {
             (request.kind, request.min_height) = (Kind::Slugs, min_height);
             source
         }
-        Analysis::Spectrum { source, segment, baseline } => {
-            (request.kind, request.segment, request.baseline) = (Kind::Spectrum, segment, baseline);
+        Analysis::Spectrum { source, segment, against: given, spectrogram, modes } => {
+            (request.kind, request.segment, against) = (Kind::Spectrum, segment, Some(given));
+            (request.spectrogram, request.modes) = (spectrogram, modes);
             source
         }
-        Analysis::Leak { source, baseline, method } => {
-            (request.kind, request.baseline, request.method) = (Kind::Leak, baseline, method);
+        Analysis::Leak { source, against: given, method, stability } => {
+            (request.kind, request.method, request.stability, against) = (Kind::Leak, method, stability, Some(given));
+            source
+        }
+        Analysis::Campaign { source, more, min_height } => {
+            (request.kind, request.min_height, others) = (Kind::Campaign, min_height, more);
             source
         }
     };
-    let recording = source.open(database)?;
-    (request.channel, request.window, request.from, request.to) =
-        (source.channel, source.window, source.from, source.to);
+    let (baseline, reference) = against.map_or((None, None), |against| (against.baseline, against.reference));
+    (request.channel, request.window) = (source.channel.clone(), source.window.clone());
+    (request.from, request.to, request.baseline) = (source.from, source.to, baseline);
 
-    let result = analyse(&recording, &request)?;
+    let result = if request.kind == Kind::Campaign {
+        campaign(&source, others, &request, database)?
+    } else {
+        let recording = source.open(database)?;
+        let reference = reference.map(|reference| source.open_another(&reference, database)).transpose()?;
+        analyse_against(&recording, reference.as_ref().unwrap_or(&recording), &request)?
+    };
     output.result(&result, || view::result_details(&result))
+}
+
+/// A run by itself stands for its whole campaign.
+fn campaign(source: &Source, others: Vec<PathBuf>, request: &Request, database: &Path) -> Result<Value, Failure> {
+    let run = source.source.to_str().and_then(|text| text.parse().ok());
+    let sources: Vec<PathBuf> =
+        match others.is_empty() && (run.is_some() || source.source == Path::new(Analysis::LATEST)) {
+            true => campaign_runs(database, run)?.iter().map(|run| run.to_string().into()).collect(),
+            false => std::iter::once(source.source.clone()).chain(others).collect(),
+        };
+    let mut summary = Summary::new(request);
+    for each in sources {
+        summary.add(&source.open_another(&each, database)?)?;
+    }
+    Ok(summary.finish())
 }

@@ -1,8 +1,11 @@
 //! Results as text for people. It reads the same JSON that is stored and printed for programs.
 
+mod campaign;
 mod details;
+mod leak;
 mod progress;
 mod results;
+mod stats;
 mod status;
 mod table;
 
@@ -39,6 +42,10 @@ pub(crate) fn duration(seconds: f64) -> String {
 
 pub(crate) fn plural(count: usize, thing: &str) -> String {
     format!("{count} {thing}{}", if count == 1 { "" } else { "s" })
+}
+
+fn slugs_so_far(count: usize, hz: f64) -> String {
+    format!("{} so far, {} Hz", plural(count, "slug"), figures(hz, 2))
 }
 
 /// An ISO 8601 time, to the minute.

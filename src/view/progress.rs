@@ -6,7 +6,7 @@ use experiments::{Plan, Progress, Question};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use labfile::printable;
 
-use super::{duration, plural};
+use super::{duration, plural, slugs_so_far};
 use crate::output::say;
 
 /// The bar's steps in a second of the plan.
@@ -15,6 +15,7 @@ const STEPS: f64 = 10.0;
 pub(crate) struct ProgressView<'a> {
     bar: ProgressBar,
     labels: Vec<&'a str>,
+    step: String,
     questions: Option<Sender<Question>>,
 }
 
@@ -53,7 +54,7 @@ impl<'a> ProgressView<'a> {
         let bar = ProgressBar::new((seconds * STEPS) as u64)
             .with_style(style.progress_chars("=> "))
             .with_finish(ProgressFinish::AndClear);
-        Self { bar: bar.with_message("connecting"), labels, questions: None }
+        Self { bar: bar.with_message("connecting"), labels, step: String::new(), questions: None }
     }
 
     pub(crate) fn show(&mut self, progress: Progress) {
@@ -65,8 +66,10 @@ impl<'a> ProgressView<'a> {
                 if self.questions.is_some() {
                     self.bar.set_draw_target(ProgressDrawTarget::stderr());
                 }
-                self.bar.set_message(printable(&text));
+                self.step = printable(&text);
+                self.bar.set_message(self.step.clone());
             }
+            Progress::Slugs(count, hz) => self.bar.set_message(format!("{}: {}", self.step, slugs_so_far(count, hz))),
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
             Progress::Warning(text) => self.bar.suspend(|| say(format!("warning: {text}"))),
             Progress::Tripped(trip) => self.bar.suspend(|| say(format!("interlock {}", trip.cause))),

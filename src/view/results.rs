@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use super::{columns, figures, list, number, plural, text};
+use super::{campaign, columns, figures, leak, list, number, plural, stats, text};
 
 /// Longer lists are cut here; `--json` has them whole.
 const MOST_ROWS: usize = 20;
@@ -14,11 +14,14 @@ pub(crate) fn result_details(result: &Value) -> String {
         }
         "slugs" => slugs(result),
         "spectrum" => spectrum(result),
-        "leak" => leak(result),
-        _ => stats(result),
+        "leak" => leak::details(result),
+        "campaign" => return campaign::details(result),
+        _ => stats::details(result),
     };
     let of = result["channel"].as_str().map_or(String::new(), |channel| format!(" of {channel}"));
-    let baseline = result.get("baseline_s").map_or(String::new(), |baseline| format!(", against {}", span(baseline)));
+    let elsewhere = result["baseline_source"].as_str().map_or(String::new(), |source| format!(" of {source}"));
+    let baseline =
+        result.get("baseline_s").map_or(String::new(), |baseline| format!(", against {}{elsewhere}", span(baseline)));
     let simulated = if result["simulated"] == true { " (simulated)" } else { "" };
     format!("-- {}{of}, {}{baseline}{simulated}\n{body}", text(&result["kind"]), span(&result["window_s"]))
 }
@@ -47,16 +50,37 @@ fn slugs(result: &Value) -> String {
     };
     let more = events.len().saturating_sub(MOST_ROWS);
     format!(
-        "{} in {:.1} s: {}, lasting {} s on average.\nWith the threshold moved either way, the count is {} to {}.\n{}{}",
+        "{} in {:.1} s: {}, lasting {} s on average.\nWith the threshold moved either way, the count is {} to {}.\n{}{}{}",
         plural(events.len(), "slug"),
         number(&result["observed_s"]),
         slug_frequency(result),
         figures(number(&result["mean_duration_s"]), 3),
         result["count_range"][0],
         result["count_range"][1],
+        motion(result),
         columns(&["start, s", "end, s", "duration, s", "height"], events.iter().take(MOST_ROWS).map(row)),
         if more > 0 { format!("and {more} more; --json lists them all\n") } else { String::new() },
     )
+}
+
+fn motion(result: &Value) -> String {
+    let motion = &result["motion"];
+    let shown = |pointer: &str| figures(motion.pointer(pointer).map_or(f64::NAN, number), 3);
+    match result["motion_reason"].as_str() {
+        Some(reason) => format!("Their velocity and length are not known: {reason}.\n"),
+        None if motion.is_null() => String::new(),
+        None => format!(
+            "From {} to {} they travel at {} m/s (95 %: {} to {}), and are {} m long (quartiles {} and {}).\n",
+            text(&motion["taps"][0]),
+            text(&motion["taps"][1]),
+            shown("/velocity_m_per_s"),
+            shown("/velocity_interval/0"),
+            shown("/velocity_interval/1"),
+            shown("/length_m"),
+            shown("/length_quartiles_m/0"),
+            shown("/length_quartiles_m/1"),
+        ),
+    }
 }
 
 pub(super) fn reference(spectrum: &Value) -> &'static str {
@@ -90,94 +114,43 @@ fn spectrum(result: &Value) -> String {
             number(&peak["prominence_db"])
         );
     }
-    lines + &columns(&["third octave, Hz", "level, dB", "change, dB"], list(&result["bands"]).iter().map(band))
+    lines += &columns(&["third octave, Hz", "level, dB", "change, dB"], list(&result["bands"]).iter().map(band));
+    let mode = |(index, mode): (usize, &Value)| {
+        let figures = [(1.0, "frequency_hz"), (1.0, "rms"), (100.0, "energy_share")]
+            .map(|(times, key)| figures(times * number(&mode[key]), 3));
+        std::iter::once((index + 1).to_string()).chain(figures).collect()
+    };
+    if result["modes"].is_array() {
+        lines += &format!(
+            "\n{}",
+            columns(
+                &["mode", "frequency, Hz", "rms", "energy, %"],
+                list(&result["modes"]).iter().enumerate().map(mode)
+            )
+        );
+    }
+    lines + &spectrogram(&result["spectrogram"])
 }
 
-pub(super) fn leak_size(fraction: &Value) -> String {
-    format!("{} %", figures(100.0 * number(fraction), 3))
-}
-
-pub(super) fn leak_place(leak: &Value) -> String {
-    // Rounded outwards, so that the interval shown is never narrower than it is.
-    let (low, high) = ((10.0 * number(&leak["interval_m"][0])).floor(), (10.0 * number(&leak["interval_m"][1])).ceil());
-    format!("{:.1} m ({:.1} to {:.1})", number(&leak["position_m"]), low / 10.0, high / 10.0)
-}
-
-fn leak(result: &Value) -> String {
-    let found = |leak: &Value| {
-        let [size, low, high] =
-            [&leak["flow_fraction"], &leak["flow_fraction_interval"][0], &leak["flow_fraction_interval"][1]]
-                .map(leak_size);
-        let until = leak["end_s"].as_f64().map_or(String::new(), |end| format!(" to {end:.0} s"));
-        format!(
-            "LEAK from {:.0} s{until} at {}, losing {size} of the flow ({low} to {high}). Intervals are 95 %.\n",
-            number(&leak["start_s"]),
-            leak_place(leak)
-        )
-    };
-    let verdict = match result["leaks"].as_array().map(Vec::as_slice) {
-        None => format!("Cannot tell: {}.\n", text(&result["reason"])),
-        Some([]) => format!(
-            "No leak. One of {} of the flow, midway between the outer taps, would have shown.\n",
-            leak_size(&result["detectable_fraction"])
-        ),
-        Some(leaks) => leaks.iter().map(found).collect(),
-    };
-    let section = |section: &Value| {
-        let gradient = |when: &str| {
-            let [gradient, uncertainty] =
-                ["", "_uncertainty"].map(|part| number(&section[format!("{when}{part}_pa_per_m")]));
-            format!("{} ± {}", figures(gradient, 4), figures(uncertainty, 2))
-        };
-        let name = format!("{} to {}", text(&section["from"]), text(&section["to"]));
-        vec![name, figures(number(&section["equivalent_length_m"]), 4), gradient("baseline"), gradient("final")]
-    };
-    let notes: String = list(&result["notes"]).iter().map(|note| format!("Note: {}.\n", text(note))).collect();
-    verdict
-        + &notes
-        + &columns(
-            &["section", "equivalent length, m", "baseline, Pa/m", "at the end, Pa/m"],
-            list(&result["sections"]).iter().map(section),
-        )
-}
-
-fn stats(result: &Value) -> String {
-    const KEYS: [(&str, usize); 7] = [
-        ("mean", 6),
-        ("uncertainty", 2),
-        ("std", 4),
-        ("rms", 6),
-        ("skewness", 3),
-        ("kurtosis", 3),
-        ("anderson_darling", 3),
-    ];
-    let row = |(name, stats): (&String, &Value)| {
-        let first =
-            [name.clone(), text(&stats["unit"]).to_owned(), stats["n"].as_u64().map_or("-".into(), |n| n.to_string())];
-        first
-            .into_iter()
-            .chain(KEYS.map(|(key, count)| figures(number(&stats[key]), count)))
-            .chain([text(&stats["reason"]).to_owned()])
-            .collect()
-    };
-    let headings =
-        ["channel", "unit", "n", "mean", "±", "std", "rms", "skewness", "kurtosis", "Anderson-Darling", "note"];
-    let channels = || result["channels"].as_object().into_iter().flatten();
-    let gradient = |(name, stats): (&String, &Value)| {
-        let [gradient, uncertainty] =
-            [stats["gradient_pa_per_m"].as_f64()?, number(&stats["gradient_uncertainty_pa_per_m"])];
-        Some(format!("Gradient of {name}: {} ± {} Pa/m.\n", figures(gradient, 4), figures(uncertainty, 2)))
-    };
-    let bare: Vec<&str> =
-        channels().filter(|(_, stats)| stats["includes_calibration"] == false).map(|(name, _)| name.as_str()).collect();
-    let caveat = if bare.is_empty() {
-        String::new()
-    } else {
-        format!(" With no calibration stated, it leaves out the sensors' own error for {}.", bare.join(", "))
+/// Time across and frequency up, in characters that darken by 3 dB each over the band's lower quartile.
+pub(super) fn spectrogram(spectrogram: &Value) -> String {
+    const SHADES: [char; 6] = [' ', '.', ':', '+', '*', '#'];
+    let (slices, times) = (list(&spectrogram["level_db"]), list(&spectrogram["time_s"]));
+    let (Some(first), Some(last)) = (times.first(), times.last()) else { return String::new() };
+    let band = |(band, centre): (usize, &Value)| {
+        let mut levels: Vec<f64> = slices.iter().map(|slice| number(&slice[band])).collect();
+        let loudest: Vec<f64> = levels
+            .chunks(levels.len().div_ceil(80))
+            .map(|part| part.iter().copied().fold(f64::MIN, f64::max))
+            .collect();
+        levels.sort_by(f64::total_cmp);
+        let shade = |level: &f64| SHADES[(((level - levels[levels.len() / 4]) / 3.0) as usize).min(SHADES.len() - 1)];
+        format!("{:>6} |{}|\n", figures(number(centre), 2), loudest.iter().map(shade).collect::<String>())
     };
     format!(
-        "{}{}± is the mean's expanded uncertainty (95 %).{caveat}\n",
-        columns(&headings, channels().map(row)),
-        channels().filter_map(gradient).collect::<String>()
+        "\nSpectrogram from {:.1} to {:.1} s, by third octave in Hz. Each of . : + * # is 3 dB more over the band's quiet level.\n{}",
+        number(first),
+        number(last) + number(&spectrogram["slice_s"]),
+        list(&spectrogram["centre_hz"]).iter().enumerate().rev().map(band).collect::<String>()
     )
 }

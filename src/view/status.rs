@@ -4,7 +4,7 @@ use chrono::{DateTime, Local};
 use physics::Unit;
 use serde_json::Value;
 
-use super::{columns, duration, list, number, text};
+use super::{columns, duration, list, number, slugs_so_far, text};
 
 /// An RFC 3339 time on this computer's clock, with the offset that settles daylight saving.
 pub(crate) fn local_time(utc: &Value) -> String {
@@ -37,6 +37,8 @@ pub(crate) fn status(status: &Value) -> String {
             if prompt["channel"].is_null() { "" } else { " VALUE UNIT" }
         )),
     });
+    let slugs = &status["slugs"];
+    lines.extend(slugs["count"].as_u64().map(|count| slugs_so_far(count as usize, number(&slugs["frequency_hz"]))));
     let (queue, ended, readings) = (list(&status["queue"]), list(&status["ended"]), list(&status["readings"]));
     let row = |job: &Value, rest: [String; 3]| {
         [job["id"].to_string(), text(&job["name"]).to_owned()].into_iter().chain(rest).collect()

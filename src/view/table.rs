@@ -3,8 +3,8 @@
 use serde_json::Value;
 use store::Run;
 
-use super::results::{leak_place, leak_size, reference, slug_frequency};
-use super::{columns, list, number, text};
+use super::results::{reference, slug_frequency};
+use super::{columns, leak, list, number, text};
 
 /// Remarks under the table, each told once however many rows point to it.
 #[derive(Default)]
@@ -34,7 +34,7 @@ pub(crate) fn runs_table(runs: &[Run]) -> String {
     let row = |run: &Run| {
         let marks: String = run.reason.iter().chain(&run.warnings).map(|note| notes.mark(note)).collect();
         let results =
-            [notes.cell(run, "slugs", slugs), notes.cell(run, "spectrum", sound), notes.cell(run, "leak", leak)];
+            [notes.cell(run, "slugs", slugs), notes.cell(run, "spectrum", sound), notes.cell(run, "leak", verdict)];
         [run.id.to_string(), run.label.clone(), format!("{}{marks}", run.status)].into_iter().chain(results).collect()
     };
     let mut table = columns(
@@ -59,7 +59,11 @@ pub(crate) fn runs_table(runs: &[Run]) -> String {
     if runs.iter().any(|run| run.simulated) {
         table += "These runs are simulated.\n";
     }
-    table + &(1..).zip(&notes.0).map(|(number, note)| format!("[{number}] {note}\n")).collect::<String>()
+    table.extend((1..).zip(&notes.0).map(|(number, note)| format!("[{number}] {note}\n")));
+    if let Some(run) = runs.iter().rfind(|run| run.results.iter().any(|result| result["kind"] == "campaign")) {
+        table += &format!("The campaign's tables:  flowloop analyze campaign {}\n", run.id);
+    }
+    table
 }
 
 fn slugs(result: &Value, notes: &mut Footnotes) -> String {
@@ -79,15 +83,16 @@ fn sound(result: &Value, notes: &mut Footnotes) -> String {
     if levels.is_empty() { format!("{:.0}{mark}", number(&result["overall_db"])) } else { levels.join(" ") + &mark }
 }
 
-fn leak(result: &Value, notes: &mut Footnotes) -> String {
+fn verdict(result: &Value, notes: &mut Footnotes) -> String {
     let verdict = match result["leaks"].as_array().map(Vec::as_slice) {
         None => format!("cannot tell{}", notes.mark(text(&result["reason"]))),
         Some([]) => "no leak".to_owned(),
-        Some(leaks) => leaks
-            .iter()
-            .map(|leak| format!("LEAK {} at {}", leak_size(&leak["flow_fraction"]), leak_place(leak)))
-            .collect::<Vec<_>>()
-            .join("; "),
+        Some(leaks) => leaks.iter().map(leak::in_brief).collect::<Vec<_>>().join("; "),
     };
-    verdict + &list(&result["notes"]).iter().map(|note| notes.mark(text(note))).collect::<String>()
+    let mistake = match (&result["score"]["false_alarm"], &result["score"]["detected"]) {
+        (Value::Bool(true), _) => notes.mark("the leak valve did not make this leak"),
+        (_, Value::Bool(false)) => notes.mark("the leak valve was open, and that was missed"),
+        _ => String::new(),
+    };
+    verdict + &mistake + &list(&result["notes"]).iter().map(|note| notes.mark(text(note))).collect::<String>()
 }

@@ -55,27 +55,28 @@ struct Lines {
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let levels = case.levels(evidence)?;
-    let (survey, count) = (Survey::new(levels)?, levels.times.len());
+    let survey = Survey::new(levels)?;
+    // Two lines would take several leaks for one between them.
+    if let Ok((_, balance)) = case.balance(&mut Evidence::new(""))
+        && let [_, second, ..] = &balance.leaks[..]
+    {
+        return Err(Undecided::Unexplained(levels.start_of(second.change.onset)));
+    }
+    let count = levels.times.len();
     let (first, last) =
         extent(survey.rows.iter().filter_map(|row| if let Witness::Tap(at) = row.0 { Some(at) } else { None }));
-    let scan = |change: &DVector<f64>, weight: &DMatrix<f64>| -> Vec<(f64, Lines)> {
-        let positions = (0..POSITIONS).map(|k| first + (last - first) * (k as f64 + 0.5) / POSITIONS as f64);
-        positions
-            .filter_map(|at| Some((at, survey.fit(Some(at), change, weight)?)))
-            .filter(|(_, lines)| lines.changes[2] > 0.0)
-            .collect()
-    };
-    let least = |fits: &[(f64, Lines)]| (0..fits.len()).min_by(|a, b| fits[*a].1.misfit.total_cmp(&fits[*b].1.misfit));
+    let scan = |change: &DVector<f64>, weight: &DMatrix<f64>| survey.scan([first, last], change, weight);
 
     // The record's end says roughly where to look, and the kink there then says when it came.
     let (change, weight) =
         survey.compare(&(0..levels.baseline), &(count - (count - levels.baseline).div_ceil(4)..count), 1.0);
     let midway = survey.fit(Some(0.5 * (first + last)), &change, &weight).ok_or(Undecided::NoGradient)?;
     let rough = scan(&change, &weight);
-    let kinks = survey.along(&least(&rough).map_or(&midway, |best| &rough[best].1).kink);
+    let kink = &least(&rough).map_or(&midway, |best| &rough[best].1).kink;
+    let kinks = survey.along(kink);
     let (before, onset, after) = split(&kinks, levels.baseline);
     let wander = |blocks: &Range<usize>| variance_of_mean(&kinks[blocks.clone()]) * blocks.len() as f64;
-    let inflation = (wander(&before).max(wander(&after)) / white_noise(&kinks).max(f64::MIN_POSITIVE)).clamp(1.0, 1e6);
+    let inflation = (wander(&before).max(wander(&after)) / kink.component_mul(kink).dot(&survey.noise)).clamp(1.0, 1e6);
     let (change, weight) = survey.compare(&before, &after, inflation);
 
     let fluid = levels.line.liquid.at(levels.usual(&levels.temperature));
@@ -124,8 +125,13 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     let mut finding = Finding { start_s: levels.start_of(onset), ..Finding::default() };
     finding.size(fraction(lines, lines.changes[2]), 0.0, flow.map(|flow| flow * fluid.density));
     finding.flow_fraction_interval = Some(sizes.into());
-    (finding.position_m, finding.interval_m) = (Some(*position), Some([low - spacing / 2.0, high + spacing / 2.0]));
+    (finding.position_m, finding.interval_m) =
+        (Some(*position), Some([(low - spacing / 2.0).max(first), (high + spacing / 2.0).min(last)]));
     Ok(vec![finding])
+}
+
+fn least(fits: &[(f64, Lines)]) -> Option<usize> {
+    (0..fits.len()).min_by(|a, b| fits[*a].1.misfit.total_cmp(&fits[*b].1.misfit))
 }
 
 /// The stretches before and after the clearest rise, less the valve's travel, and the rise's first block.
@@ -242,6 +248,23 @@ impl Survey {
             sigma: covariance[(2, 2)].sqrt(),
             misfit: left.dot(&(weight * &left)),
         })
+    }
+
+    /// The lines for a leak at each position. Clean data are searched again ever closer to the best.
+    fn scan(&self, [first, last]: [f64; 2], change: &DVector<f64>, weight: &DMatrix<f64>) -> Vec<(f64, Lines)> {
+        let (mut fits, mut around) = (Vec::new(), [first, last]);
+        for count in [POSITIONS, 50, 50] {
+            let spacing = (around[1] - around[0]) / count as f64;
+            let positions = (0..count).map(|k| around[0] + spacing * (k as f64 + 0.5));
+            fits.extend(
+                positions
+                    .filter_map(|at| Some((at, self.fit(Some(at), change, weight)?)))
+                    .filter(|(_, lines)| lines.changes[2] > 0.0),
+            );
+            let Some(best) = least(&fits) else { break };
+            around = [(fits[best].0 - spacing).max(first), (fits[best].0 + spacing).min(last)];
+        }
+        fits
     }
 
     /// The misfit of one line if a row is not believed.

@@ -9,6 +9,9 @@ use super::{Evidence, Finding, Method, Record, Undecided};
 const DECIDING: [Method; 7] =
     [Method::Balance, Method::Gradient, Method::Wave, Method::Kalman, Method::Lienard, Method::Angle, Method::Acoustic];
 
+/// The methods that see any leak large enough, however it opens and sounds.
+const SWEEPING: [&str; 3] = ["balance", "gradient", "angle"];
+
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
     let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
     // The angle method is a plainer reading of the gradient check's taps, so it counts only in its stead.
@@ -18,11 +21,9 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
     };
     let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
     let mut verdict = Evidence::new("combined");
-    deciding
-        .iter()
-        .filter(|evidence| evidence.leaks.is_some() && evidence.method != "wave")
-        .flat_map(|evidence| &evidence.notes)
-        .for_each(|note| verdict.note(note));
+    // These speak of the sensors. The others' notes are about their own limits, and stay with them.
+    let watchful = deciding.iter().filter(|evidence| SWEEPING.contains(&evidence.method));
+    watchful.flat_map(|evidence| &evidence.notes).for_each(|note| verdict.note(note));
     verdict.detectable_fraction = deciding
         .iter()
         .filter(|evidence| evidence.leaks.is_some())
@@ -85,6 +86,9 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
         (leak.position_m, leak.interval_m) = (Some(position), Some(interval));
         leak.reason = leak.reason.filter(|_| leak.flow_fraction.is_none());
     }
+    if !SWEEPING.contains(&lead.method) {
+        verdict.note(format!("this rests on the {} method", lead.method));
+    }
     let largest = leaks.iter().filter_map(|leak| leak.flow_fraction).fold(0.0, f64::max);
     for evidence in deciding {
         match (evidence.verdict, evidence.detectable_fraction) {
@@ -114,7 +118,7 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
         }
         verdict.note(reason(doubter));
     }
-    if ["balance", "gradient", "angle"].into_iter().any(clears) {
+    if SWEEPING.into_iter().any(clears) {
         return Ok(Vec::new());
     }
     // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.

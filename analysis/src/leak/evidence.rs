@@ -95,7 +95,12 @@ impl Evidence {
     }
 
     pub(super) fn conclude(mut self, outcome: Result<Vec<Finding>, Undecided>) -> Self {
+        let is_sound = |leak: &Finding| {
+            let intervals = [leak.interval_m, leak.flow_fraction_interval].into_iter().flatten().flatten();
+            [leak.position_m, leak.flow_fraction].into_iter().flatten().chain(intervals).all(f64::is_finite)
+        };
         match outcome {
+            Ok(leaks) if !leaks.iter().all(is_sound) => return self.conclude(Err(Undecided::Absurd)),
             Ok(leaks) => (self.verdict, self.leaks) = (if leaks.is_empty() { "no-leak" } else { "leak" }, Some(leaks)),
             Err(why) => (self.declined, self.reason) = (!why.is_doubt(), Some(why.to_string())),
         }
@@ -149,6 +154,8 @@ pub(super) enum Undecided {
          either a leak at or before the first tap, or a change in the liquid"
     )]
     AtInlet(f64, f64),
+    #[error("something changed, but the readings fit no real flow; check them")]
+    Absurd,
     #[error("the sound rose at {0:.0} s, but the flow has changed too")]
     Louder(f64),
     /// Another method's reason, in a combined verdict.
@@ -159,7 +166,10 @@ pub(super) enum Undecided {
 impl Undecided {
     /// Whether something was seen that may be a leak.
     fn is_doubt(&self) -> bool {
-        matches!(self, Self::Creep(_) | Self::Unexplained(_) | Self::AtInlet(..) | Self::Relayed(_, true))
+        matches!(
+            self,
+            Self::Creep(_) | Self::Unexplained(_) | Self::AtInlet(..) | Self::Absurd | Self::Relayed(_, true)
+        )
     }
 }
 

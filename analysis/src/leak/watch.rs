@@ -146,10 +146,20 @@ impl Watch {
 
     /// Whether a change is only more of the last, as when a leak grows.
     fn goes_on(&self, values: &[f64], last: &Change, next: &Change) -> bool {
-        let between = &values[next.before.clone()];
-        let trend = Trend::of(&(0..between.len()).map(|k| k as f64).collect::<Vec<_>>(), between);
-        let crept = trend.slope * between.len() as f64 / next.by > 0.3
-            && trend.slope.abs() * trend.leverage.sqrt() > 2.5 * self.noise;
-        last.by * next.by > 0.0 && (between.len() < STEADY || crept)
+        let (between, since) =
+            (next.before.clone(), next.after.start..(next.after.start + 2 * STEADY).min(next.after.end));
+        let trend = |blocks: &[&Range<usize>]| {
+            let (x, y): (Vec<f64>, Vec<f64>) =
+                blocks.iter().flat_map(|blocks| (*blocks).clone()).map(|k| (k as f64, values[k])).unzip();
+            Trend::of(&x, &y)
+        };
+        let (before, squares) = (trend(&[&between]), |blocks: &Range<usize>| {
+            variance(&values[blocks.clone()]) * (blocks.len() as f64 - 1.0)
+        });
+        let crept = before.slope * between.len() as f64 / next.by > 0.3
+            && before.slope.abs() * before.leverage.sqrt() > 2.5 * self.noise;
+        let no_step =
+            trend(&[&between, &since]).misfit < squares(&between) + squares(&since) + (3.0 * self.noise).powi(2);
+        last.by * next.by > 0.0 && (between.len() < STEADY || crept || no_step)
     }
 }

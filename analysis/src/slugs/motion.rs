@@ -82,7 +82,9 @@ fn evenly(series: &Series, span: &Series, step: f64) -> Vec<f64> {
 /// next. So the spectrum is whitened, and only what the second tap has *later* than the first counts.
 fn delay([first, second]: &[Vec<f64>; 2], [shortest, longest]: [i64; 2]) -> Option<(f64, f64)> {
     let count = first.len().min(second.len());
-    let segment = (4 * longest.clamp(16, 1 << 20) as usize).next_power_of_two().min(1 << (count / 2).max(8).ilog2());
+    let segment = (4 * longest.clamp(16, 1 << 20) as usize)
+        .next_power_of_two()
+        .min(1 << (count.saturating_sub(1) / PARTS).max(8).ilog2());
     // Differences take out the slow swings, which would leak into every bin.
     let [first, second] = [first, second].map(|tap| tap.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
     let whole = CrossSpectrum::of(&first, &second, segment)?;

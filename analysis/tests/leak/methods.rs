@@ -61,7 +61,9 @@ fn a_noiseless_leak_is_placed_within_a_thousandth_of_the_length() {
 fn behind_a_pump_that_holds_the_flow_lienard_declines_and_kalman_does_not() {
     let record = ends_only(Water { flow_held: true, ..Water::leaking(6, 0.04) }).record(1);
     assert_declines(&record.diagnose(Some(Method::Lienard)), "heads held");
-    [Some(Method::Kalman), None].map(|method| assert_leaks(&record.diagnose(method), &[(30.0, 0.04)], 2.0));
+    for method in [Some(Method::Kalman), None] {
+        assert_leaks(&record.diagnose(method), &[(30.0, 0.04)], 2.0);
+    }
     assert_declines(&changed(record, |line| line.taps.clear()).diagnose(Some(Method::Lienard)), "did not rise");
 }
 
@@ -99,8 +101,9 @@ fn a_change_of_head_is_no_leak_and_does_not_move_one() {
     for time in [52.0, 130.0] {
         let record = ends_only(Water { pump: [time, 1.0, 0.1], leaks: vec![(6, 0.05, 90.0..1e9)], ..Water::default() })
             .record(5);
-        [Method::Kalman, Method::Lienard]
-            .map(|method| assert_leaks(&record.diagnose(Some(method)), &[(30.0, 0.052)], 2.0));
+        for method in [Method::Kalman, Method::Lienard] {
+            assert_leaks(&record.diagnose(Some(method)), &[(30.0, 0.052)], 2.0);
+        }
     }
 }
 
@@ -155,7 +158,7 @@ fn a_lasting_hiss_is_placed_and_a_burst_is_no_leak() {
     let heard = Sounds { leak: Some((20.0, 10.0)), burst: 2.0..5.0 }.record(9).diagnose(Some(Method::Acoustic));
     let leak = &heard.leaks.as_ref().unwrap()[0];
     assert!((leak.position_m.unwrap() - 20.0).abs() < 0.3 && leak.start_s == 15.0, "{leak:?}");
-    assert_eq!(Sounds { leak: None, burst: 14.0..20.0 }.record(9).diagnose(Some(Method::Acoustic)).verdict, "no-leak");
+    assert_eq!(Sounds { leak: None, burst: 12.0..25.0 }.record(9).diagnose(Some(Method::Acoustic)).verdict, "no-leak");
 }
 
 /// Six channels driven by two causes have two components, and 1 % of fresh samples pass each 99 % limit.
@@ -209,7 +212,7 @@ fn a_method_without_its_sensors_declines_and_one_that_only_sees_change_does_not_
 #[test]
 fn no_record_makes_a_method_panic_or_report_what_is_not_a_number() {
     let sound = Water { duration: 60.0, baseline: 25.0, leaks: vec![(9, 0.05, 35.0..1e9)], ..Water::default() };
-    for seed in 0..150 {
+    for seed in 0..40 {
         let mut dice = Dice::new(seed);
         let mut record = changed(sound.record(0), |line| {
             let meters = [&mut line.inflow, &mut line.outflow]

@@ -1,23 +1,25 @@
 //! The one path from a recording to a result, for a run that has just ended, a stored run or a file.
 
+mod campaign;
 mod leak;
 mod recording;
 mod request;
+mod rig;
+pub(crate) mod slugs;
+mod spectrum;
 pub(crate) mod stats;
 
 use std::ops::Range;
 
-use analysis::{AnalysisError, Spectrum, Welch, count_slugs};
+use analysis::AnalysisError;
+pub use campaign::{Summary, campaign_runs};
 use labfile::Problem;
 use physics::{Dimension, Unit};
 pub use recording::Recording;
 pub use request::{Kind, Request, Span};
-pub(crate) use request::{METHODS, default_channel};
+pub(crate) use request::{default_channel, leak_methods};
 use serde_json::{Value, json};
 use store::StoreError;
-
-/// A spectrum's segment, unless the recording is too short for a few of them.
-const SEGMENT: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -50,6 +52,10 @@ pub enum AnalyseError {
     NoBaseline,
     #[error("there is no leak method \"{0}\" in this version; choose from {1}")]
     NoMethod(String, String),
+    #[error(
+        "the degree of stability belongs to the continuous Kalman filter; leave it out, or choose kalman-continuous"
+    )]
+    NoStability,
     #[error("{0}: {1}")]
     Unsuitable(String, &'static str),
     #[error("{0}, channel {1}: {2}")]
@@ -64,56 +70,54 @@ impl From<Problem> for AnalyseError {
 
 /// Carries out a request, and gives the JSON that is stored and printed.
 pub fn analyse(recording: &Recording, request: &Request) -> Result<Value, AnalyseError> {
+    analyse_against(recording, recording, request)
+}
+
+/// The same, with the baseline taken from a `reference`: by default its own baseline, or else all of it.
+pub fn analyse_against(recording: &Recording, reference: &Recording, request: &Request) -> Result<Value, AnalyseError> {
     let window = window(recording, request)?;
     let mut result =
         json!({ "kind": request.kind.name(), "status": "completed", "window_s": [window.start, window.end] });
-    if recording.simulated {
+    if recording.simulated || reference.simulated {
         result["simulated"] = true.into();
     }
-    let named_baseline =
-        recording.windows.iter().any(|window| window.name == "baseline").then(|| Span::Named("baseline".into()));
-    let baseline = request.baseline.clone().or(named_baseline.filter(|_| request.kind == Kind::Leak));
-    let baseline = baseline.map(|span| inside(recording, recording.span(&span)?)).transpose()?;
+    let is_another = !std::ptr::eq(recording, reference);
+    let named =
+        reference.windows.iter().any(|window| window.name == "baseline").then(|| Span::Named("baseline".into()));
+    let baseline = match request.baseline.clone().or(named.filter(|_| request.kind == Kind::Leak || is_another)) {
+        Some(span) => Some(inside(reference, reference.span(&span)?)?),
+        None => is_another.then(|| self::window(reference, &Request::new(request.kind))).transpose()?,
+    };
     if let Some(baseline) = &baseline {
         result["baseline_s"] = json!([baseline.start, baseline.end]);
     }
+    if is_another {
+        result["baseline_source"] = json!(reference.name);
+    }
 
+    let baseline = baseline.map(|baseline| (reference, baseline));
     let findings = match request.kind {
-        Kind::Leak => {
-            result["method"] = METHODS[0].into();
-            leak::check(recording, request, baseline.ok_or(AnalyseError::NoBaseline)?, window.end)?
+        Kind::Leak => leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, request, &window)?,
+        Kind::Stats => stats::of_recording(recording, request, &window)?,
+        Kind::Campaign => {
+            let mut summary = Summary::new(request);
+            summary.add(recording)?;
+            summary.finish()
         }
-        Kind::Stats => json!({ "channels": stats::of_channels(recording, request, &window)? }),
         Kind::Slugs | Kind::Spectrum => {
             let channel = channel(recording, request)?;
-            let dimension = recording.dimension(&channel)?;
-            (result["channel"], result["unit"]) = (json!(channel), json!(si_symbol(dimension)));
-            if request.kind == Kind::Slugs {
-                let height = request.min_height.as_ref();
-                if let Some(given) = height
-                    .map(|height| height.unit.dimension())
-                    .filter(|given| ![Some(Dimension::NONE), dimension].contains(&Some(*given)))
-                {
-                    return Err(AnalyseError::WrongHeight(given, channel));
-                }
-                let height = height.map(|height| height.value * height.unit.scale());
-                result["min_height"] = json!(height);
-                let slugs = count_slugs(&recording.series(&channel, &window)?, height);
-                json!(slugs.map_err(|error| failed(recording, &channel, error))?)
-            } else {
-                let found = spectrum(recording, &channel, &window, request.segment)?;
-                let before = baseline
-                    .map(|baseline| spectrum(recording, &channel, &baseline, Some(found.segment)))
-                    .transpose()?;
-                json!(match before {
-                    Some(before) => found.against(&before),
-                    None => found,
-                })
+            (result["channel"], result["unit"]) = (json!(channel), json!(si_symbol(recording.dimension(&channel)?)));
+            match request.kind {
+                Kind::Slugs => slugs::of_channel(recording, &channel, request, &window)?,
+                _ => spectrum::of_channel(recording, &channel, request, &window, baseline)?,
             }
         }
     };
     if let (Value::Object(result), Value::Object(findings)) = (&mut result, findings) {
         result.extend(findings);
+    }
+    if request.kind == Kind::Leak {
+        leak::score(recording, &mut result)?;
     }
     Ok(result)
 }
@@ -153,28 +157,4 @@ fn channel(recording: &Recording, request: &Request) -> Result<String, AnalyseEr
         .or(only)
         .or(usual)
         .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), names.join(", ")))
-}
-
-fn spectrum(
-    recording: &Recording,
-    channel: &str,
-    window: &Range<f64>,
-    segment: Option<usize>,
-) -> Result<Spectrum, AnalyseError> {
-    let failed = |error| failed(recording, channel, error);
-    let fitting = |samples: usize| segment.unwrap_or((samples / 4).next_power_of_two().clamp(8, SEGMENT));
-    let pascals = recording.dimension(channel)? == Some(Dimension::PRESSURE);
-    if let Some(stream) = recording.stream(channel) {
-        let clip_level = Some(stream.clip_level).filter(|level| level.is_finite());
-        let mut welch =
-            Welch::new(fitting(((window.end - window.start) * stream.rate) as usize), clip_level).map_err(failed)?;
-        recording.read_stream(channel, window, |_, piece, follows_on| welch.push(piece, follows_on))?;
-        return welch.finish(stream.rate, pascals).map_err(failed);
-    }
-    let series = recording.series(channel, window)?;
-    let (stretches, rate) = series.unbroken();
-    let mut welch =
-        Welch::new(fitting(stretches.iter().map(|stretch| stretch.len()).max().unwrap_or(0)), None).map_err(failed)?;
-    stretches.iter().for_each(|stretch| welch.push(stretch, false));
-    welch.finish(rate, pascals).map_err(failed)
 }

@@ -3,13 +3,18 @@
 use std::ops::Range;
 use std::str::FromStr;
 
+use analysis::Method;
 use daq::{Layout, Measured};
 use physics::Quantity;
 
 use super::AnalyseError;
 
-/// The leak methods there are.
-pub(crate) const METHODS: [&str; 1] = ["gradient"];
+/// Stands for every leak method together.
+const COMBINED: &str = "combined";
+
+pub(crate) fn leak_methods() -> Vec<&'static str> {
+    Method::NAMES.iter().map(|(name, _)| *name).chain([COMBINED]).collect()
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -18,11 +23,18 @@ pub enum Kind {
     Stats,
     Spectrum,
     Leak,
+    /// Across all of a campaign's runs.
+    Campaign,
 }
 
 impl Kind {
-    pub(crate) const NAMES: [(&str, Self); 4] =
-        [("slugs", Self::Slugs), ("stats", Self::Stats), ("spectrum", Self::Spectrum), ("leak", Self::Leak)];
+    pub(crate) const NAMES: [(&str, Self); 5] = [
+        ("slugs", Self::Slugs),
+        ("stats", Self::Stats),
+        ("spectrum", Self::Spectrum),
+        ("leak", Self::Leak),
+        ("campaign", Self::Campaign),
+    ];
 
     pub(crate) fn name(self) -> &'static str {
         Self::NAMES[self as usize].0
@@ -59,9 +71,17 @@ pub struct Request {
     pub from: Option<f64>,
     pub to: Option<f64>,
     pub baseline: Option<Span>,
+    /// By default, every leak method together.
     pub method: Option<String>,
+    /// The continuous Kalman filter's, in 1/s.
+    pub stability: Option<f64>,
     pub segment: Option<usize>,
     pub min_height: Option<Quantity>,
+    /// A channel to compare with `channel` by the paired t-test.
+    pub paired_with: Option<String>,
+    /// Whether a spectrum comes with these.
+    pub spectrogram: bool,
+    pub modes: bool,
 }
 
 impl Request {
@@ -81,8 +101,29 @@ impl Request {
             min_height: result["min_height"]
                 .as_f64()
                 .map(|value| Quantity { value, unit: physics::Unit::si(physics::Dimension::NONE) }),
+            method: result["method"].as_str().map(str::to_owned),
+            stability: result["methods"]
+                .as_array()
+                .into_iter()
+                .flatten()
+                .chain([result])
+                .find_map(|own| own["stability_per_s"].as_f64()),
+            paired_with: result["paired"]["with"].as_str().map(str::to_owned),
+            spectrogram: result["spectrogram"].is_object(),
+            modes: result["modes"].is_array(),
             ..Self::new(kind)
         })
+    }
+
+    /// `None` for every method together.
+    pub(crate) fn leak_method(&self) -> Result<Option<Method>, AnalyseError> {
+        let Some(name) = self.method.as_ref().filter(|name| *name != COMBINED) else { return Ok(None) };
+        match (Method::NAMES.iter().find(|(known, _)| known == name), self.stability) {
+            (None, _) => Err(AnalyseError::NoMethod(name.clone(), leak_methods().join(", "))),
+            (Some((_, Method::Kalman | Method::KalmanContinuous)), Some(_)) => Ok(Some(Method::KalmanContinuous)),
+            (Some(_), Some(_)) => Err(AnalyseError::NoStability),
+            (Some((_, method)), None) => Ok(Some(*method)),
+        }
     }
 
     pub fn new(kind: Kind) -> Self {
@@ -96,6 +137,10 @@ impl Request {
             method: None,
             segment: None,
             min_height: None,
+            stability: None,
+            paired_with: None,
+            spectrogram: false,
+            modes: false,
         }
     }
 }
@@ -115,6 +160,6 @@ pub(crate) fn default_channel(kind: Kind, layout: &Layout) -> Option<usize> {
                 .min_by(|a, b| a.1.total_cmp(&b.1))
                 .map(|(index, _)| index)
         }
-        Kind::Stats | Kind::Leak => None,
+        Kind::Stats | Kind::Leak | Kind::Campaign => None,
     }
 }

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
-use analysis::{AnalysisError, Series, describe};
+use analysis::{AnalysisError, Series, describe, distribution, paired_test};
 use calibration::Uncertainty;
-use daq::{Layout, Measured};
+use daq::{Channel, Layout, Measured};
 use serde_json::{Map, Value, json};
 
 use super::{AnalyseError, Recording, Request, failed, si_symbol};
@@ -69,8 +69,78 @@ pub(crate) fn mean_difference(
     Mean::of(recording, &recording.series(pair[0], window)?.minus(&recording.series(pair[1], window)?), &pair, window)
 }
 
+/// The straight pipe that loses as much as the pipe between two taps.
+pub(super) fn length_between([from, to]: [&Channel; 2], layout: &Layout) -> Option<f64> {
+    let (from, to) = from.position.zip(to.position).filter(|(from, to)| from != to)?;
+    Some(
+        layout
+            .pipe
+            .as_ref()
+            .map_or(to - from, |pipe| pipe.equivalent_length_beyond(from) - pipe.equivalent_length_beyond(to)),
+    )
+}
+
+/// The rig's name for the difference between two taps, or else one made of theirs.
+pub(super) fn section_name(taps: [&Channel; 2], layout: &Layout) -> String {
+    let names = taps.map(|tap| &tap.name);
+    let named = layout
+        .channels
+        .iter()
+        .find(|channel| channel.difference.is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names));
+    named.map_or_else(|| format!("{}-{}", names[0], names[1]), |channel| channel.name.clone())
+}
+
+pub(super) fn of_recording(
+    recording: &Recording,
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<Value, AnalyseError> {
+    let mut result = json!({ "channels": of_channels(recording, request, window)? });
+    if let (Some(layout), None) = (&recording.layout, &request.channel) {
+        result["sections"] =
+            recording.sections().into_iter().filter_map(|taps| of_section(recording, taps, layout, window)).collect();
+    }
+    if let Some(other) = &request.paired_with {
+        let channel = request
+            .channel
+            .as_ref()
+            .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), recording.names().join(", ")))?;
+        if recording.dimension(channel)?.zip(recording.dimension(other)?).is_some_and(|(a, b)| a != b) {
+            return Err(AnalyseError::Unsuitable(
+                format!("{channel} and {other}"),
+                "a paired test needs two channels of one kind",
+            ));
+        }
+        let differences = recording.series(channel, window)?.minus(&recording.series(other, window)?);
+        let independent =
+            if differences.values().len() > 1 { Uncertainty::of_mean(differences.values()).1 } else { 0.0 };
+        result["paired"] =
+            json!(paired_test(differences.values(), independent).map_err(|error| failed(recording, other, error))?);
+        (result["paired"]["channel"], result["paired"]["with"]) = (json!(channel), json!(other));
+    }
+    Ok(result)
+}
+
+/// `None` when a tap has no good readings, which its own statistics then say.
+fn of_section(recording: &Recording, taps: [&Channel; 2], layout: &Layout, window: &Range<f64>) -> Option<Value> {
+    let (names, length) = (taps.map(|tap| tap.name.as_str()), length_between(taps, layout)?);
+    let drops = recording.series(names[0], window).ok()?.minus(&recording.series(names[1], window).ok()?);
+    let (rms, mean) = (describe(drops.values()).ok()?.rms, Mean::of(recording, &drops, &names, window).ok()?);
+    Some(json!({
+        "name": section_name(taps, layout),
+        "from": names[0],
+        "to": names[1],
+        "length_m": length,
+        "mean_drop_pa": mean.value,
+        "rms_drop_pa": rms,
+        "gradient_pa_per_m": mean.value / length,
+        "gradient_uncertainty_pa_per_m": mean.per_length(length, layout).uncertainty.expanded(),
+        "rms_gradient_pa_per_m": rms / length,
+    }))
+}
+
 /// The channel asked for, or every one that can be described, less a run's streams.
-pub(super) fn of_channels(
+fn of_channels(
     recording: &Recording,
     request: &Request,
     window: &Range<f64>,
@@ -119,13 +189,15 @@ fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<
     stats["coverage_factor"] = mean.uncertainty.coverage_factor().into();
     stats["independent_samples"] = mean.independent.into();
     stats["includes_calibration"] = mean.calibrated.into();
-    if let Some((layout, [from, to])) = pair.filter(|(_, pair)| pair[0].measured == Measured::Pressure)
-        && let Some((from, to)) = from.position.zip(to.position).filter(|(from, to)| from != to)
+    if let (Value::Object(stats), Value::Object(shape)) =
+        (&mut stats, json!(distribution(series.values(), mean.independent)))
     {
-        let length = layout
-            .pipe
-            .as_ref()
-            .map_or(to - from, |pipe| pipe.equivalent_length_beyond(from) - pipe.equivalent_length_beyond(to));
+        stats.extend(shape);
+    }
+    if let Some((layout, taps)) = pair.filter(|(_, pair)| pair[0].measured == Measured::Pressure)
+        && let Some(length) = length_between(taps, layout)
+    {
+        stats["rms_gradient_pa_per_m"] = json!(stats["rms"].as_f64().map(|rms| rms / length.abs()));
         let gradient = mean.per_length(length, layout);
         stats["gradient_pa_per_m"] = gradient.value.into();
         stats["gradient_uncertainty_pa_per_m"] = gradient.uncertainty.expanded().into();

@@ -35,7 +35,20 @@ fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(usize, &'a Sensor), Calibrate
 /// Reads some channels for a time.
 pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>, CalibrateError> {
     let sensors: Vec<(usize, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
-    let _claim = daq::Claim::take(rig, false, "calibrate").map_err(|error| CalibrateError::Rig(error.to_string()))?;
+    let _claim = claim(rig)?;
+    listen(rig, names, &sensors, seconds)
+}
+
+fn claim(rig: &Rig) -> Result<daq::Claim, CalibrateError> {
+    daq::Claim::take(rig, false, "calibrate").map_err(|error| CalibrateError::Rig(error.to_string()))
+}
+
+fn listen(
+    rig: &Rig,
+    names: &[String],
+    sensors: &[(usize, &Sensor)],
+    seconds: f64,
+) -> Result<Vec<Average>, CalibrateError> {
     let only = rig.reading_only(|channel| sensors.iter().any(|(wanted, _)| *wanted == channel));
     let (samples, problems) = on_runtime(false, async { Ok(daq::listen(only, Arc::new(Hardware), seconds, 3).await) })?;
     if !problems.is_empty() {
@@ -60,7 +73,7 @@ pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>
             signal_unit,
         })
     };
-    names.iter().zip(sensors).map(of).collect()
+    names.iter().zip(sensors.iter().copied()).map(of).collect()
 }
 
 /// What channels read at rest: those named, or every gauge pressure and flow. With `instrument`,
@@ -78,8 +91,9 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
     if let Some(name) = names.iter().find(|name| !zeroable.contains(name)) {
         return Err(CalibrateError::NotZeroable(name.clone()));
     }
+    let _claim = claim(rig)?;
     let at_rest = || {
-        let averages = average(rig, names, seconds)?;
+        let averages = listen(rig, names, &sensors, seconds)?;
         for (average, (channel, sensor)) in averages.iter().zip(&sensors) {
             // A meter's range is seldom given, but the loop that it serves has a full scale.
             let span = sensor

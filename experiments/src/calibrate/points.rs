@@ -5,7 +5,7 @@ use std::path::Path;
 use calibration::Points;
 use labfile::Problem;
 use physics::{Dimension, Unit};
-use store::{Database, Sheet};
+use store::Sheet;
 
 use super::CalibrateError;
 use crate::analyse::{stats, window};
@@ -97,14 +97,10 @@ fn of_file(path: &Path) -> Result<Vec<[f64; 3]>, Problem> {
 
 /// The opening, the leak's flow and the pressure at the leak, in a run's last window.
 fn of_run(database: &Path, run: i64, valve: &str) -> Result<Option<[f64; 3]>, AnalyseError> {
-    let (recording, request) = (Recording::of_run(database, run)?, Request::new(Kind::Leak));
+    let recording = Recording::of_run(database, run)?;
+    let request = Request { method: Some("gradient".to_owned()), ..Request::new(Kind::Leak) };
     let (result, window) = (analyse(&recording, &request)?, window(&recording, &request)?);
-    let commands = Database::open(database)?.commands(run)?;
-    let opening = commands
-        .iter()
-        .rfind(|(t, output, _)| output == valve && *t < window.end)
-        .map(|(_, _, value)| *value)
-        .filter(|value| *value > 0.0);
+    let opening = recording.setting(valve, window.end)?.filter(|value| *value > 0.0);
     let (Some(opening), Some([leak])) = (opening, result["leaks"].as_array().map(Vec::as_slice)) else {
         return Ok(None);
     };

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use daq::{Notify, Occasion, Recipient};
-use serde_json::Value;
+use daq::{Notify, Occasion, Recipient, Rig};
+use serde_json::{Value, json};
 
 const LIMIT: Duration = Duration::from_secs(10);
 
@@ -25,9 +25,24 @@ impl Calls {
     }
 
     /// The message goes as JSON, in a request's body or on a command's standard input, and never through a shell.
-    pub(crate) fn make(&self, recipients: &[Notify], occasion: Occasion, mut message: Value) {
-        message["event"] = occasion.name().into();
-        for Notify { recipient, .. } in recipients.iter().filter(|notify| notify.on.contains(&occasion)).cloned() {
+    pub(crate) fn tell(
+        &self,
+        (rig, simulated): (&Rig, bool),
+        plan: Option<&str>,
+        occasion: Occasion,
+        text: &str,
+        details: Value,
+    ) {
+        let (name, mark) = (&rig.layout.name, if simulated { " (simulated)" } else { "" });
+        let message = json!({
+            "text": format!("{name}{mark}: {text}"),
+            "rig": name,
+            "plan": plan,
+            "simulated": simulated,
+            "details": details,
+            "event": occasion.name(),
+        });
+        for Notify { recipient, .. } in rig.notify.iter().filter(|notify| notify.on.contains(&occasion)).cloned() {
             let body = message.to_string();
             self.under_way().extend(thread::Builder::new().spawn(move || match recipient {
                 Recipient::Webhook(url) => post(&url, &body),

@@ -25,6 +25,8 @@ pub enum Progress {
     Tripped(Trip),
     /// An output with run and rest times went on or off.
     Switched(usize, bool),
+    /// The slugs counted so far in the window being recorded, and their frequency.
+    Slugs(usize, f64),
     /// A run, and the leaks found in it.
     Leak(i64, Value),
     Warning(String),

@@ -79,11 +79,8 @@ impl<'a> Secretary<'a> {
     fn tell(&self, occasion: Occasion, text: &str, details: Value) {
         let plan = self.campaign.plan;
         if self.campaign.leaves_a_mark() {
-            let simulated = self.campaign.is_simulated();
-            let text = format!("{}{}: {text}", plan.rig.layout.name, if simulated { " (simulated)" } else { "" });
-            let plan_name = (!plan.is_idle()).then_some(&plan.name);
-            let message = json!({ "text": text, "rig": plan.rig.layout.name, "plan": plan_name, "simulated": simulated, "details": details });
-            self.campaign.calls.make(&plan.rig.notify, occasion, message);
+            let plan_name = (!plan.is_idle()).then_some(plan.name.as_str());
+            self.campaign.calls.tell((&plan.rig, self.campaign.is_simulated()), plan_name, occasion, text, details);
         }
     }
 

@@ -61,8 +61,8 @@ impl Daemon {
 
     fn file_latch(&self, name: &str, cause: &str) {
         let simulated = is_simulated(&self.rig, self.rehearsal);
-        let message = json!({ "text": format!("{}: {cause}", self.rig.layout.name), "rig": self.rig.layout.name, "simulated": simulated });
-        self.calls.make(&self.rig.notify, Occasion::Trip, message);
+        let plan = self.state().running.as_ref().map(|running| running.name.clone());
+        self.calls.tell((&self.rig, simulated), plan.as_deref(), Occasion::Trip, cause, Value::Null);
         let desk = self.desk();
         // A reset may have come while this waited for the disk.
         let latched = self.state().trip.is_some();

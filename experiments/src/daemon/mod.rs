@@ -184,13 +184,17 @@ impl Daemon {
             if self.state().trouble.replace(trouble.clone()).as_ref() != Some(&trouble) {
                 self.announce("warning", trouble);
             }
-            let since = Instant::now();
-            while since.elapsed() < RETRY && !self.state().quitting {
-                std::thread::sleep(LOOK);
-            }
+            self.wait_to_retry();
             return (None, safe);
         }
         (next.filter(|_| safe), safe)
+    }
+
+    fn wait_to_retry(&self) {
+        let since = Instant::now();
+        while since.elapsed() < RETRY && !self.state().quitting {
+            std::thread::sleep(LOOK);
+        }
     }
 
     /// The first queued job whose time has come, if the rig is fit for it.
@@ -249,6 +253,8 @@ impl Daemon {
             Err(error) => self.announce("warning", format!("job {} waits: {error}", job.id)),
         }
         self.change(job, "running", "queued", job.reason.as_deref());
+        self.begin(None);
+        self.wait_to_retry();
         None
     }
 }

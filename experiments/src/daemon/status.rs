@@ -27,6 +27,8 @@ pub(super) struct Status {
     pub(super) question: Option<Question>,
     pub(super) jobs: Vec<Job>,
     step: Option<String>,
+    /// The count so far in this run, and the frequency.
+    slugs: Option<(usize, f64)>,
     /// Each channel's last sample, and when it came.
     readings: Vec<Option<(Sample, Instant)>>,
     runs: u64,
@@ -35,7 +37,7 @@ pub(super) struct Status {
 
 pub(super) struct Running {
     job: i64,
-    name: String,
+    pub(super) name: String,
     point: Option<usize>,
     points: usize,
     shortest_s: f64,
@@ -93,10 +95,11 @@ impl Daemon {
             Progress::Ready => (state.ready, state.trouble, state.step) = (true, None, None),
             Progress::Run(point) => {
                 state.running.iter_mut().for_each(|running| running.point = Some(point));
+                state.slugs = None;
                 self.announce("run", format!("point {point} has started"));
             }
             Progress::RunEnded(status, reason) => {
-                (state.runs, state.question) = (state.runs + 1, None);
+                (state.runs, state.question, state.slugs) = (state.runs + 1, None, None);
                 self.announce("run", format!("the run {}", ended_as(status, reason.as_deref())));
             }
             Progress::Step(text) => {
@@ -115,6 +118,7 @@ impl Daemon {
                 state.trip = state.trip.take().or((response == Response::Shutdown).then(|| trip.cause.clone()));
                 self.announce("trip", trip.cause);
             }
+            Progress::Slugs(count, frequency) => state.slugs = Some((count, frequency)),
             Progress::Leak(run, _) => self.announce("leak", format!("run {run} found a leak")),
             Progress::Warning(text) => self.announce("warning", text),
             Progress::MakingSafe => (state.stopping, state.ready, state.question) = (true, false, None),
@@ -153,6 +157,7 @@ impl Daemon {
             "fault": state.trouble,
             "job": job,
             "step": state.step,
+            "slugs": state.slugs.filter(|_| state.running.is_some()).map(|(count, hz)| json!({ "count": count, "frequency_hz": hz })),
             "prompt": prompt,
             "remaining_s": queued.clone().fold(state.running.as_ref().map_or(0.0, left), after),
             "queue": queued.collect::<Vec<_>>(),

@@ -5,7 +5,7 @@ use labfile::{Item, suggest};
 use physics::Dimension;
 
 use super::{Action, Step};
-use crate::analyse::{METHODS, default_channel};
+use crate::analyse::{default_channel, leak_methods};
 use crate::{Kind, Request, Span};
 
 /// `steps` is `None` when some could not be read, and then window names go unchecked.
@@ -33,14 +33,32 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
         request.baseline = table.get("baseline").and_then(span);
     }
     if kind == Kind::Leak {
-        table.get("method").and_then(|item| item.one_of("method", &METHODS));
+        let (methods, channels) = (leak_methods(), table.get("channel"));
+        request.method =
+            table.get("method").and_then(|item| item.one_of("method", &methods)).map(|index| methods[index].to_owned());
+        if let Some(item) = table.get("stability") {
+            request.stability = item.positive(Dimension::FREQUENCY);
+            request
+                .leak_method()
+                .err()
+                .and_then(|error| item.refuse::<()>(error.to_string(), "as in method = \"kalman-continuous\""));
+        }
+        let needs_no_line = matches!(request.method.as_deref(), Some("pca" | "acoustic"));
+        if let Some(item) = channels {
+            let names = |item: Item<'_>| Some(rig.layout.channels[rig.live_channel(item)?].name.as_str());
+            let items = if item.is_list() { item.list()? } else { vec![item] };
+            request.channel = Some(items.into_iter().filter_map(names).collect::<Vec<_>>().join(","));
+            if !needs_no_line {
+                item.refuse::<()>("only the pca and acoustic methods take channels", "leave it out");
+            }
+        }
         if !table.has("baseline") && steps.is_some() && !windows.iter().any(|name| name == "baseline") {
             return table.refuse(
                 "a leak check needs a leak-free baseline",
                 "record one with as = \"baseline\", or name it with baseline = ...",
             );
         }
-        if !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
+        if !needs_no_line && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
             return table.refuse("a leak check needs the rig's [pipe] and [liquid]", "describe them in the rig file");
         }
         return Some(request);
@@ -48,13 +66,25 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
 
     if kind == Kind::Spectrum {
         request.segment = table.get("segment").and_then(|item| item.integer(8..=1 << 22));
+        [request.spectrogram, request.modes] =
+            ["spectrogram", "modes"].map(|key| table.get(key).and_then(|item| item.flag()).unwrap_or(false));
     }
-    let min_height = if kind == Kind::Slugs { table.get("min_height") } else { None };
+    if let Some(item) = (kind == Kind::Stats).then(|| table.get("paired_with")).flatten() {
+        request.paired_with = rig.live_channel(item).map(|channel| rig.layout.channels[channel].name.clone());
+        if !table.has("channel") {
+            item.refuse::<()>("a paired test needs two channels", "add channel = \"...\"");
+        }
+    }
+    if kind == Kind::Campaign && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
+        table.refuse::<()>("a campaign's tables need the rig's [pipe] and [liquid]", "describe them in the rig file");
+    }
+    let min_height = if matches!(kind, Kind::Slugs | Kind::Campaign) { table.get("min_height") } else { None };
     let channel = match table.get("channel") {
         Some(item) => rig.live_channel(item)?,
-        None if kind == Kind::Stats => return Some(request),
+        None if kind == Kind::Stats || (kind == Kind::Campaign && min_height.is_none()) => return Some(request),
         None => {
-            let usual = default_channel(kind, &rig.layout).filter(|channel| rig.rate(*channel).is_some());
+            let usual = default_channel(if kind == Kind::Campaign { Kind::Slugs } else { kind }, &rig.layout)
+                .filter(|channel| rig.rate(*channel).is_some());
             usual.or_else(|| table.refuse("this analysis names no channel", "add channel = \"...\""))?
         }
     };

@@ -13,8 +13,10 @@ use crate::{Mode, Spectrogram};
 
 /// Two neighbouring bands must stand this many dB over the baseline's usual range.
 const RISE: f64 = 3.0;
-/// They must do so for nine tenths of so many seconds, which no knock or passing burst does.
+/// They must do so for nine tenths of so many seconds.
 const LASTING: f64 = 8.0;
+/// A sound that dies away within so many seconds was a burst.
+const BURST: f64 = 20.0;
 
 /// Gives a window's samples in pieces, each with its time and whether it follows on from the last.
 type Reader<'a> = Box<dyn Fn(&Range<f64>, &mut dyn FnMut(f64, &[f64], bool)) + 'a>;
@@ -85,7 +87,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         ..Finding::default()
     };
     if let Some(speed) = record.line.as_ref().and_then(|line| line.wave_speed) {
-        locate::place(&mut finding, sounds, speed, [hearing.window(&(0..hearing.baseline)), during], evidence);
+        locate::place(&mut finding, sounds, speed, [hearing.window(&hearing.calm()), during], evidence);
     }
     Ok(vec![finding])
 }
@@ -116,14 +118,30 @@ impl Hearing {
         let limits: Vec<f64> = (0..bands).map(limit).collect();
         let of_pair = |band: usize| {
             let is_loud = |slice: &usize| (band..band + 2).all(|band| levels[*slice][band] > limits[band]);
-            let loud_from = |slice: usize| (slice..slice + needed).filter(is_loud).count();
-            let start =
-                (baseline..=count - needed).find(|slice| is_loud(slice) && 10 * loud_from(*slice) >= 9 * needed)?;
-            let end = (start..=count - needed).find(|slice| !is_loud(slice) && loud_from(*slice) <= needed / 4);
-            Some((start..end.unwrap_or(count), start + needed - 1))
+            let loud_from = |slice: usize| (slice..count.min(slice + needed)).filter(is_loud).count();
+            let mut from = baseline;
+            loop {
+                let start =
+                    (from..=count - needed).find(|slice| is_loud(slice) && 10 * loud_from(*slice) >= 9 * needed)?;
+                let end = (start..count).find(|slice| {
+                    !is_loud(slice) && 4 * loud_from(*slice) <= needed.min(count - slice) && count - slice >= 4
+                });
+                match end {
+                    Some(end) if (end - start) as f64 * spectrogram.slice_s < BURST => from = end,
+                    _ => return Some((start..end.unwrap_or(count), start + needed - 1)),
+                }
+            }
         };
         let loud = (0..bands.saturating_sub(1)).filter_map(of_pair).max_by_key(|(slices, _)| slices.len());
         Ok(Self { spectrogram, baseline, loud })
+    }
+
+    /// The longest stretch of the baseline with no burst in it.
+    fn calm(&self) -> Range<usize> {
+        let levels: Vec<f64> = self.spectrogram.level_db[..self.baseline].iter().map(|row| mean(row)).collect();
+        let (limit, slices) = (median(levels.iter().copied()) + RISE / 2.0, Vec::from_iter(0..self.baseline));
+        let longest = slices.split(|slice| levels[*slice] > limit).max_by_key(|run| run.len()).unwrap_or_default();
+        longest.first().map_or(0..self.baseline, |first| *first..first + longest.len())
     }
 
     fn start(&self, slice: usize) -> f64 {

@@ -163,5 +163,5 @@ fn lost_share(profile: &Profile, position: f64, amount: f64) -> f64 {
 pub(super) fn detectable(profile: &Profile, covariance: &DMatrix<f64>) -> f64 {
     let pattern = profile.signature(0.5 * (profile.positions[0] + profile.positions[profile.positions.len() - 1]));
     let sigma = weight(covariance, false).map_or(1.0, |weight| matching(&pattern, &pattern, &weight).sigma);
-    ((DETECTION.sqrt() + 1.645) * sigma).clamp(NEGLIGIBLE, profile.exponent) / profile.exponent
+    ((DETECTION.sqrt() + 1.645) * sigma).max(NEGLIGIBLE).min(profile.exponent) / profile.exponent
 }

@@ -70,7 +70,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
             (model.limits[which], over(0..baseline), over(baseline..values.len()));
         evidence.show(
             key,
-            json!({ "limit": limit, "over_in_baseline": over_in_baseline, "over_after": over_after, "values": values }),
+            json!({ "limit": limit, "widening": model.widening[which], "over_in_baseline": over_in_baseline, "over_after": over_after, "values": values }),
         );
     }
     if let Some(first) = alarms.first() {
@@ -134,7 +134,9 @@ fn residuals(levels: &Levels) -> Result<Table, Undecided> {
         let smooth: Vec<f64> =
             (0..expected.len()).map(|k| mean(&expected[k.saturating_sub(2)..(k + 3).min(expected.len())])).collect();
         let left = |(((measured, expected), allowed), k): (((f64, &f64), f64), usize)| {
-            let allowed = if k < levels.baseline { 0.0 } else { allowed + drift };
+            // A zero is off by some hundred times its drift, which tells once the gradient changes.
+            let allowed =
+                if k < levels.baseline { 0.0 } else { allowed + drift * (1.0 + 100.0 * (smooth[k] - 1.0).abs()) };
             measured - expected - median([-allowed, measured - expected, allowed])
         };
         relative(measured)

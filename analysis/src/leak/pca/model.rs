@@ -19,17 +19,45 @@ pub(super) struct Model {
     loadings: DMatrix<f64>,
     /// For T² and Q. There is none for a part with no dimensions.
     pub(super) limits: [Option<f64>; 2],
+    /// How many times the textbook's limits these are.
+    pub(super) widening: [f64; 2],
 }
 
 impl Model {
     /// Each row is a variable that varies.
+    ///
+    /// The textbook's limits take the samples as independent, and a plant that wanders passes them
+    /// all day. So each half of the baseline is judged by a model of the other, and the limits are
+    /// raised by as much as its statistics exceed those that the model expects.
     pub(super) fn fit(baseline: &[&[f64]]) -> Self {
+        let (mut model, count) = (Self::textbook(baseline, None), baseline[0].len());
+        let (halves, mut excess) = ([0..count / 2, count / 2..count], [0.0; 2]);
+        for (known, unseen) in halves.iter().zip(halves.iter().rev()) {
+            let half =
+                Self::textbook(&baseline.iter().map(|row| &row[known.clone()]).collect::<Vec<_>>(), Some(&model));
+            let expected = [half.components() as f64, half.eigenvalues[half.components()..].iter().sum()];
+            for k in unseen.clone() {
+                let found = half.statistics(
+                    &half.scaled(DVector::from_iterator(baseline.len(), baseline.iter().map(|row| row[k]))),
+                );
+                (0..2).for_each(|which| excess[which] += found[which] / expected[which].max(1e-9) / count as f64);
+            }
+        }
+        model.widening = excess.map(|excess| excess.max(1.0));
+        model.limits = [0, 1].map(|which| Some(model.limits[which]? * model.widening[which]));
+        model
+    }
+
+    /// A part of a baseline takes its number of components, and a floor for its scales, from the model of the `whole`.
+    fn textbook(baseline: &[&[f64]], whole: Option<&Self>) -> Self {
         let (variables, count) = (baseline.len(), baseline[0].len());
         let means = DVector::from_iterator(variables, baseline.iter().map(|row| mean(row)));
-        let stds = DVector::from_iterator(variables, baseline.iter().map(|row| variance(row).sqrt()));
+        let stds = DVector::from_fn(variables, |i, _| {
+            variance(baseline[i]).sqrt().max(whole.map_or(0.0, |whole| 0.1 * whole.stds[i]))
+        });
         let scaled = DMatrix::from_fn(count, variables, |k, i| (baseline[i][k] - means[i]) / stds[i]);
         let (eigenvalues, vectors) = decompose(&scaled);
-        let kept = parallel_analysis(scaled, &eigenvalues);
+        let kept = whole.map_or_else(|| parallel_analysis(scaled, &eigenvalues), Self::components);
 
         let (n, a) = (count as f64, kept as f64);
         let t2 =
@@ -38,7 +66,14 @@ impl Model {
         let [sum, squares] =
             [1, 2].map(|power| eigenvalues[kept..].iter().map(|value| value.max(1e-9).powi(power)).sum::<f64>());
         let q = ChiSquared::new(sum * sum / squares).ok().map(|chi| squares / sum * chi.inverse_cdf(CONFIDENCE));
-        Self { means, stds, loadings: vectors.columns(0, kept).into_owned(), eigenvalues, limits: [t2, q] }
+        Self {
+            means,
+            stds,
+            loadings: vectors.columns(0, kept).into_owned(),
+            eigenvalues,
+            limits: [t2, q],
+            widening: [1.0; 2],
+        }
     }
 
     pub(super) fn components(&self) -> usize {

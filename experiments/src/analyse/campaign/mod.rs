@@ -1,0 +1,87 @@
+//! What a campaign's runs show together: the papers' tables and correlations, how well repeats
+//! agree, and how each leak method did against the valve.
+
+mod correlations;
+mod leaks;
+mod point;
+mod tables;
+
+use std::path::Path;
+
+use point::Point;
+use serde_json::{Value, json};
+use store::{Database, RunStatus};
+
+use super::{AnalyseError, Recording, Request};
+
+/// The completed runs of the campaign that a run belongs to, or of the latest, over all its attempts.
+pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, AnalyseError> {
+    let stored = Database::open(database)?;
+    let nothing = |why| AnalyseError::Unsuitable(database.display().to_string(), why);
+    let run = stored.run(run.or(stored.run_ids(None)?.pop()).ok_or_else(|| nothing("it holds no runs"))?)?;
+    let mut runs = Vec::new();
+    let plan = stored.documents(run.campaign)?.into_iter().find(|document| document.role == "plan");
+    let attempts = plan.map(|plan| stored.attempts(&plan.text, run.simulated, 0)).transpose()?;
+    for campaign in attempts.filter(|attempts| attempts.contains(&run.campaign)).unwrap_or(vec![run.campaign]) {
+        for id in stored.run_ids(Some(campaign))? {
+            runs.extend((stored.run(id)?.status == RunStatus::Completed.name()).then_some(id));
+        }
+    }
+    if runs.is_empty() { Err(nothing("no run of that campaign completed")) } else { Ok(runs) }
+}
+
+/// A campaign's results, gathered a recording at a time.
+pub struct Summary<'a> {
+    request: &'a Request,
+    /// The leak analyses that a run should have.
+    leak_requests: Vec<&'a Request>,
+    points: Vec<Point>,
+    scores: Vec<leaks::Score>,
+    notes: Vec<String>,
+    simulated: bool,
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(request: &'a Request) -> Self {
+        Self::with(request, Vec::new())
+    }
+
+    pub(crate) fn with(request: &'a Request, leak_requests: Vec<&'a Request>) -> Self {
+        Self { request, leak_requests, points: Vec::new(), scores: Vec::new(), notes: Vec::new(), simulated: false }
+    }
+
+    pub fn add(&mut self, recording: &Recording) -> Result<(), AnalyseError> {
+        if !recording.layout.as_ref().is_some_and(daq::Layout::describes_line) {
+            return Err(AnalyseError::Unsuitable(
+                recording.name.clone(),
+                "a campaign's tables need a rig file with [pipe] and [liquid]; name it with --rig",
+            ));
+        }
+        self.simulated |= recording.simulated;
+        self.scores.extend(leaks::scores(recording, &self.leak_requests)?);
+        match Point::of(recording, self.request)? {
+            Some(point) => self.points.push(point),
+            None => {
+                self.notes.push(format!("{} is left out of the tables: it has no good flow readings", recording.name))
+            }
+        }
+        Ok(())
+    }
+
+    /// The JSON that is stored and printed.
+    pub fn finish(self) -> Value {
+        let mut result = json!({ "kind": "campaign", "status": "completed" });
+        if self.simulated {
+            result["simulated"] = true.into();
+        }
+        result["points"] = json!(self.points);
+        result["slug_frequency"] = correlations::slug_frequency(&self.points);
+        result["euler"] = correlations::euler(&self.points);
+        result["equivalent_lengths"] = tables::equivalent_lengths(&self.points);
+        result["repeatability"] = tables::repeatability(&self.points);
+        result["tables"] = tables::of_papers(&self.points);
+        result["leak_methods"] = leaks::by_method(&self.scores);
+        result["notes"] = self.notes.into();
+        result
+    }
+}

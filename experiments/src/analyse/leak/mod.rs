@@ -1,0 +1,69 @@
+//! Hands a recording to the leak methods, and scores what they find against the leak valve.
+
+mod gather;
+mod score;
+
+use std::cell::RefCell;
+use std::ops::Range;
+
+use analysis::{Method, Record};
+use gather::Spliced;
+pub(super) use score::{opening_of, score};
+use serde_json::{Value, json};
+
+use super::{AnalyseError, Recording, Request, stats};
+
+/// `baseline` is a stretch of `reference`, which is most often the recording itself.
+pub(super) fn check(
+    recording: &Recording,
+    (reference, baseline): (&Recording, Range<f64>),
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<Value, AnalyseError> {
+    let method = request.leak_method()?;
+    let (source, failure) =
+        (Spliced::new(recording, reference, baseline.clone(), window, request.from), RefCell::new(None));
+    let chosen: Option<Vec<String>> = request.channel.as_ref().map(|names| match recording.names().contains(names) {
+        true => vec![names.clone()],
+        false => names.split(',').map(|name| name.trim().to_owned()).collect(),
+    });
+    let mut record = Record::new(source.baseline(), window.end);
+    record.stability = request.stability;
+    if method != Some(Method::Pca) || chosen.is_none() {
+        record.line = source.line()?;
+    }
+    let mut notes = Vec::new();
+    match method {
+        Some(Method::Pca) if record.line.as_ref().is_none_or(|line| line.inflow.is_none()) => {
+            record.channels = source.channels(chosen, &mut notes)?;
+        }
+        Some(Method::Acoustic) => record.sounds = source.sounds(chosen, &failure)?,
+        None => record.sounds = source.sounds(None, &failure)?,
+        Some(_) => {}
+    }
+    if record.line.is_none() && record.sounds.is_empty() && !matches!(method, Some(Method::Pca | Method::Acoustic)) {
+        return Err(AnalyseError::NoRig);
+    }
+    let mut evidence = record.diagnose(method);
+    if let Some(failure) = failure.take() {
+        return Err(failure);
+    }
+    evidence.notes.extend(notes);
+    let mut result = json!(evidence);
+    if let (Some(channel), Some(Method::Pca | Method::Acoustic)) = (&request.channel, method) {
+        result["channel"] = json!(channel);
+    }
+    let last_quarter = window.end - (window.end - record.baseline.end) / 4.0..window.end;
+    for section in result.get_mut("sections").and_then(Value::as_array_mut).into_iter().flatten() {
+        let [from, to] = ["from", "to"].map(|key| section[key].as_str().unwrap_or_default().to_owned());
+        let length = section["equivalent_length_m"].as_f64().unwrap_or(f64::NAN);
+        for (key, own, window) in [
+            ("baseline_uncertainty_pa_per_m", reference, &baseline),
+            ("final_uncertainty_pa_per_m", recording, &last_quarter),
+        ] {
+            let drop = stats::mean_difference(own, [&from, &to], window).ok().zip(recording.layout.as_ref());
+            section[key] = json!(drop.map(|(drop, layout)| drop.per_length(length, layout).uncertainty.expanded()));
+        }
+    }
+    Ok(result)
+}

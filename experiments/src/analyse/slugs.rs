@@ -1,0 +1,73 @@
+//! A channel's slugs, with their velocity and length where the rig has two taps to time them.
+
+use std::ops::Range;
+
+use analysis::{Motion, Series, Slugs, count_slugs};
+use physics::Dimension;
+use serde_json::{Value, json};
+
+use super::{AnalyseError, Recording, Request, failed};
+
+/// The slugs, the series that they were counted in, and the minimum height in SI.
+pub(crate) fn count(
+    recording: &Recording,
+    channel: &str,
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<(Slugs, Series, Option<f64>), AnalyseError> {
+    let (height, dimension) = (request.min_height.as_ref(), recording.dimension(channel)?);
+    let given = height.map(|height| height.unit.dimension());
+    if let Some(given) = given.filter(|given| ![Some(Dimension::NONE), dimension].contains(&Some(*given))) {
+        return Err(AnalyseError::WrongHeight(given, channel.to_owned()));
+    }
+    let (height, series) =
+        (height.map(|height| height.value * height.unit.scale()), recording.series(channel, window)?);
+    Ok((count_slugs(&series, height).map_err(|error| failed(recording, channel, error))?, series, height))
+}
+
+pub(super) fn of_channel(
+    recording: &Recording,
+    channel: &str,
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<Value, AnalyseError> {
+    let (slugs, series, height) = count(recording, channel, request, window)?;
+    let mut result = json!(slugs);
+    result["min_height"] = json!(height);
+    (result["motion"], result["motion_reason"]) = match motion(recording, channel, (&slugs, &series), window)? {
+        Ok(motion) => (motion, Value::Null),
+        Err(reason) => (Value::Null, reason.into()),
+    };
+    Ok(result)
+}
+
+/// Between a difference's own two taps, or a tap and its neighbour.
+fn motion(
+    recording: &Recording,
+    channel: &str,
+    (slugs, series): (&Slugs, &Series),
+    window: &Range<f64>,
+) -> Result<Result<Value, &'static str>, AnalyseError> {
+    let own = recording.layout.as_ref().zip(recording.described(channel).and_then(|channel| channel.difference));
+    let own = own.map(|(layout, pair)| pair.map(|index| &layout.channels[index]));
+    let beside = || recording.sections().into_iter().rfind(|pair| pair.iter().any(|tap| tap.name == channel));
+    let placed = own.or_else(beside).and_then(|[a, b]| {
+        Some((if a.position? < b.position? { [a, b] } else { [b, a] }, (a.position? - b.position?).abs()))
+    });
+    let Some((taps, apart)) = placed.filter(|(_, apart)| *apart > 0.0) else {
+        return Ok(Err("it takes two taps with positions in the rig file"));
+    };
+    if slugs.count < 3 {
+        return Ok(Err("it takes three slugs or more"));
+    }
+    let [first, second] = [recording.series(&taps[0].name, window)?, recording.series(&taps[1].name, window)?];
+    let mixture = recording.flows(window)?.filter(|flows| flows.has_gas()).map(|flows| flows.mixture());
+    let motion =
+        Motion::between([&first, &second], apart, (slugs, series, if own.is_some() { apart } else { 0.0 }), mixture);
+    let named = |motion: Motion| {
+        let mut motion = json!(motion);
+        motion["taps"] = json!(taps.map(|tap| &tap.name));
+        motion
+    };
+    Ok(motion.map(named).ok_or("no delay between the two taps stands out; record for longer, or sample faster"))
+}
