@@ -8,6 +8,8 @@ macro_rules! examples {
 pub const EXAMPLES: &[(&str, &str)] = examples![
     "rigs/glycerol-loop.toml",
     "rigs/submerged-loop.toml",
+    "rigs/water-line.toml",
+    "plans/leak-methods.toml",
     "plans/submerged-leak.toml",
     "plans/demo.toml",
     "plans/dilution.toml",

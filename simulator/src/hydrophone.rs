@@ -5,6 +5,7 @@
 use std::f64::consts::TAU;
 
 use rand::{RngExt, SeedableRng};
+use rand_xoshiro::SplitMix64;
 
 use crate::plant::Plant;
 use crate::world::{Random, World, pulse};
@@ -24,17 +25,24 @@ pub(crate) struct Hydrophone {
     random: Random,
     filters: [f64; 4],
     phase: f64,
+    /// The number of the leak's sample that has just reached it.
+    frame: u64,
     /// The pump's, the flow's and the leak's, in Pa rms, as they were at the end of the last block.
     levels: [f64; 3],
 }
 
 impl Hydrophone {
     pub(crate) fn new(world: &mut World, channel: usize, sensor: &daq::Sensor) -> Self {
+        let (position, rate) =
+            (world.rig.layout.channels[channel].position.unwrap_or(0.0), world.rig.devices[sensor.device].rate);
+        let travel =
+            (position - world.plant.leak_position()).abs() / world.rig.layout.wave_speed.unwrap_or(f64::INFINITY);
         Self {
             channel,
-            position: world.rig.layout.channels[channel].position.unwrap_or(0.0),
+            position,
+            frame: ((travel * rate).round() as u64).wrapping_neg(),
             full_scale: if sensor.calibrated { sensor.conversion.value(1.0) } else { UNKNOWN_FULL_SCALE },
-            rate: world.rig.devices[sensor.device].rate,
+            rate,
             random: Random::from_rng(&mut world.seeds),
             filters: [0.0; 4],
             phase: 0.0,
@@ -65,7 +73,9 @@ impl Hydrophone {
         // Two poles in a row pass about a quarter of their coefficient of white noise's power.
         let rumble_gain = (4.0 / low).sqrt();
         for (index, slot) in slots.enumerate() {
-            let [a, b, c] = std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
+            let [a, c] = std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
+            self.frame = self.frame.wrapping_add(1);
+            let b = jet(plant.hiss, self.frame);
             let [first, rumble, below, hiss] = &mut self.filters;
             *first += low * (a - *first);
             *rumble += low * (*first - *rumble);
@@ -81,4 +91,11 @@ impl Hydrophone {
             *slot = code as f32 / CODES as f32;
         }
     }
+}
+
+/// The leak's own white noise, of variance 1. It hangs on the sample's number alone, so that two
+/// hydrophones hear the same sound, each after its own delay.
+fn jet(seed: u64, frame: u64) -> f64 {
+    (SplitMix64::seed_from_u64(seed.wrapping_add(frame.wrapping_mul(0x9E37_79B9_7F4A_7C15))).random::<f64>() - 0.5)
+        * 12f64.sqrt()
 }

@@ -25,9 +25,14 @@ impl VirtualSensor {
         Self { offset: random.random_range(-1.0..1.0), drift: random.random_range(-1.0..1.0), random, roughness }
     }
 
-    /// The raw signal, in the instrument's unit.
-    pub(crate) fn signal(&mut self, plant: &Plant, pulse: f64, channel: &Channel, sensor: &Sensor) -> f64 {
-        let value = truth(plant, channel) + if channel.measured == Measured::Pressure { PULSE * pulse } else { 0.0 };
+    /// The raw signal at a moment, in the instrument's unit.
+    pub(crate) fn signal(&mut self, plant: &Plant, (t, pulse): (f64, f64), channel: &Channel, sensor: &Sensor) -> f64 {
+        let value = truth(plant, channel)
+            + if channel.measured == Measured::Pressure {
+                PULSE * pulse + plant.ripple(channel.position.unwrap_or(0.0), t)
+            } else {
+                0.0
+            };
         let span = sensor.conversion.range.map_or(345e3, |[low, high]| high - low);
         // Offset limit, drift limit per kelvin, and noise.
         let [offset, drift, noise] = match channel.measured {

@@ -104,7 +104,7 @@ impl World {
         if let Some(value) = self.forced(channel) {
             return sensor.conversion.raw(value);
         }
-        self.sensors[channel].signal(&self.plant, pulse, &self.rig.layout.channels[channel], sensor)
+        self.sensors[channel].signal(&self.plant, (t, pulse), &self.rig.layout.channels[channel], sensor)
     }
 
     /// The present signal on an input, if a channel is wired to it.

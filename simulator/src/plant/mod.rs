@@ -1,14 +1,17 @@
 //! The loop itself: a pump that displaces a set volume, friction, a leak and slug flow.
 //!
-//! Pressures are quasi-steady: they follow the flow at once, and no wave travels.
+//! Pressures follow the flow at once, unless the rig asks for [`waves`] and there is no gas in the pipe.
 
 mod slugs;
+mod waves;
 
 use std::f64::consts::FRAC_PI_4;
 
 use daq::{Rig, SimulatorSettings};
-use physics::{ATMOSPHERE, Fluid, Gas, Liquid, Pipe, orifice_flow, slug_frequency};
+use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, orifice_flow, slug_frequency};
+use rand::RngExt;
 use slugs::{Bubbles, Slugging};
+use waves::Waves;
 
 use crate::world::Random;
 
@@ -35,6 +38,9 @@ pub(crate) struct Plant {
     gas: Gas,
     settings: SimulatorSettings,
     bubbles: Bubbles,
+    waves: Option<Waves>,
+    /// Seeds the leak's hiss, which every hydrophone hears.
+    pub(crate) hiss: u64,
     tank: f64,
     mean_inlet_pressure: f64,
     /// Gradients in the liquid and under a bubble, before and beyond the leak.
@@ -64,6 +70,8 @@ impl Plant {
         let mut settings = rig.simulator.clone();
         settings.leak_position = settings.leak_position.min(pipe.length);
         Self {
+            waves: Waves::new(rig, &pipe, liquid.at(layout.temperature), settings.leak_position),
+            hiss: random.clone().random(),
             pipe,
             liquid,
             gas: layout.gas,
@@ -118,6 +126,9 @@ impl Plant {
         self.bubbles.step(dt, self.mixture_velocity * if laminar { 2.0 } else { 1.2 }, slugging, length);
 
         let (position, bore) = (self.settings.leak_position, self.settings.leak_orifice);
+        if self.step_waves(dt, FRAC_PI_4 * bore * bore * controls.leak_valve) {
+            return;
+        }
         let wetted = if self.bubbles.cover(position) { 0.5 } else { 1.0 };
         let leak = orifice_flow(
             FRAC_PI_4 * bore * bore * controls.leak_valve * wetted,
@@ -139,8 +150,41 @@ impl Plant {
         });
     }
 
+    /// Gives whether the transient model has taken this step.
+    fn step_waves(&mut self, dt: f64, leak_area: f64) -> bool {
+        let (Some(waves), density) = (&mut self.waves, self.fluid.density) else { return false };
+        waves.model.set_fluid(self.fluid);
+        if self.bubbles.within(0.0, self.pipe.length).next().is_some() {
+            waves.rest(dt, self.liquid_flow / density);
+            return false;
+        }
+        let outlet = self.pipe.outlet_pressure.unwrap_or(0.0);
+        match self.settings.pump_head {
+            // A centrifugal pump's head goes with the square of its speed.
+            Some(head) => waves.step(dt, End::Pressure, [outlet + head * self.controls.pump.powi(2), leak_area]),
+            None => waves.step(dt, End::Flow, [self.liquid_flow / density, leak_area]),
+        }
+        (self.liquid_flow, self.leak_flow) = (waves.model.flow(0.0) * density, waves.model.leak_flow() * density);
+        self.mixture_velocity = self.liquid_flow.abs() / density / self.pipe.area();
+        true
+    }
+
+    fn waves(&self) -> Option<&Waves> {
+        self.waves.as_ref().filter(|waves| waves.is_running())
+    }
+
+    /// How far a tap's pressure at a recent moment was from its present one.
+    pub(crate) fn ripple(&self, position: f64, t: f64) -> f64 {
+        self.waves()
+            .and_then(|waves| Some(waves.pressure(position, t)? - waves.model.pressure(position)))
+            .unwrap_or(0.0)
+    }
+
     /// Gauge pressure: the outlet's, and all the friction downstream.
     pub(crate) fn pressure(&self, position: f64) -> f64 {
+        if let Some(waves) = self.waves() {
+            return waves.model.pressure(position);
+        }
         let leak = self.settings.leak_position.max(position);
         let between =
             |from: f64, to: f64| self.pipe.equivalent_length_beyond(from) - self.pipe.equivalent_length_beyond(to);
@@ -158,6 +202,9 @@ impl Plant {
     }
 
     pub(crate) fn liquid_flow_at(&self, position: f64) -> f64 {
+        if let Some(waves) = self.waves() {
+            return waves.model.flow(position) * self.fluid.density;
+        }
         self.liquid_flow - if position > self.settings.leak_position { self.leak_flow } else { 0.0 }
     }
 
