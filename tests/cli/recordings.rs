@@ -8,7 +8,7 @@ use crate::lab::{Lab, assert_near, list, number};
 use crate::peers::scipy;
 
 /// Copies a file of the reference data into a lab, and gives its name there.
-fn fetch(lab: &Lab, name: &str) -> String {
+pub(crate) fn fetch(lab: &Lab, name: &str) -> String {
     let shared = std::env::var_os("FLOWLOOP_SHARED")
         .map_or(Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared"), PathBuf::from);
     let local = name.replace('/', "-");

@@ -1,5 +1,9 @@
 //! `analyze` on files.
 
+mod campaigns;
+mod distributions;
+mod shared_leaks;
+
 use std::f64::consts::TAU;
 
 use crate::lab::{Lab, RIG, assert_near, list, number};
@@ -70,6 +74,11 @@ fn bad_requests_name_their_cause() {
         ("leak data.csv --baseline 0..10", "--rig"),
         ("leak data.csv --rig rigs/glycerol-loop.toml", "--baseline"),
         ("leak data.csv --rig rigs/glycerol-loop.toml --baseline 0..10 --method magic", "choose from gradient"),
+        ("leak data.csv --baseline 0..10 --method pca --stability 1", "kalman-continuous"),
+        ("leak data.csv --baseline 0..10 --method pca --channel P2,P9", "no channel \"P9\""),
+        ("stats data.csv --channel P2 --paired-with P9", "no channel \"P9\""),
+        ("campaign data.csv", "--rig"),
+        ("campaign", "there is no database"),
         ("leak volts.csv --rig rigs/glycerol-loop.toml --baseline 0..1", "P1 is in \"V\""),
     ] {
         assert!(lab.run(&format!("analyze {arguments} --json")).exits(2).says(expected).json()["error"].is_string());
