@@ -4,7 +4,7 @@ use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use experiments::{AnalyseError, AnswerError, CalibrateError, CampaignError};
+use experiments::{AnalyseError, AnswerError, CalibrateError, CampaignError, ReplayError};
 use labfile::{Problem, Problems};
 use serde_json::{Value, json};
 use store::StoreError;
@@ -24,6 +24,8 @@ pub(crate) enum Failure {
     Campaign(#[from] CampaignError),
     #[error(transparent)]
     Calibrate(#[from] CalibrateError),
+    #[error(transparent)]
+    Replay(#[from] ReplayError),
     #[error(transparent)]
     Fit(#[from] calibration::FitError),
     #[error(transparent)]
@@ -53,7 +55,9 @@ impl Failure {
     pub(crate) fn report(&self, output: Output) -> ExitCode {
         let mut document = json!({ "error": self.to_string() });
         match self {
-            Self::Files(problems) | Self::Calibrate(CalibrateError::Files(problems)) => {
+            Self::Files(problems)
+            | Self::Replay(ReplayError::Files(problems))
+            | Self::Calibrate(CalibrateError::Files(problems)) => {
                 problems.iter().for_each(|problem| say(format!("error: {problem}\n")));
                 let count = problems.iter().count();
                 say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
@@ -72,6 +76,7 @@ impl Failure {
             self,
             Self::Reported(_)
                 | Self::Serve(_) | Self::Busy(_) | Self::Daemon(ClientError::NoDaemon(_) | ClientError::NoToken(..) | ClientError::Unreachable(..) | ClientError::Refused(401..=409 | 500.., _))
+                | Self::Store(StoreError::Stopped | StoreError::Exporting(_)) | Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
                 | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
                 | Self::Campaign(CampaignError::System(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Store(StoreError::InUse(_)))
         );

@@ -33,6 +33,8 @@ fn main() -> ExitCode {
         Command::Runs => commands::runs(&db, output),
         Command::Show { run } => commands::show(run, &db, output),
         Command::Analyze(analysis) => commands::analyze(analysis, &db, output),
+        Command::Import(arguments) => commands::import(&arguments, &db, output),
+        Command::Replay(arguments) => commands::replay(&arguments, &db, output),
         Command::Export(arguments) => commands::export(&arguments, &db, output),
     };
     outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)

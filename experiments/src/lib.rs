@@ -8,6 +8,7 @@ mod bench;
 mod calibrate;
 mod campaign;
 mod daemon;
+mod datasets;
 mod examples;
 mod plan;
 mod runner;
@@ -21,6 +22,7 @@ pub use calibrate::{
 };
 pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
 pub use daemon::{Daemon, Refusal, Submission};
+pub use datasets::{Imported, Replay, ReplayError, export, import};
 pub use examples::EXAMPLES;
 pub use plan::{Estimate, Plan};
 pub use typed::{AnswerError, typed_value};

@@ -11,6 +11,7 @@ mod plant;
 mod sensor;
 mod served;
 mod streams;
+mod tape;
 mod twin;
 mod world;
 
@@ -20,6 +21,7 @@ use daq::{Clock, Connector, Fault, FaultKind, Feed, Rig, SoundCard, StreamError}
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError};
 pub use served::{ServeError, Served};
+pub use tape::Tape;
 use world::World;
 
 /// A clone is the same rig.
@@ -48,6 +50,11 @@ impl VirtualRig {
         self.world().faults.push(Fault::new(device, kind, self.clock.now(), seconds));
     }
 
+    /// Makes the sensors send a tape's samples, with its start at a time on the rig's clock. Until then they hold its first.
+    pub fn play(&self, tape: Arc<Tape>, start: f64) {
+        self.world().tape = Some((tape, start));
+    }
+
     /// Where each output's valve, motor or contact really is, in the rig file's order.
     pub fn true_outputs(&self) -> Vec<f64> {
         self.world().actuators.iter().map(|actuator| actuator.actual).collect()
@@ -60,7 +67,9 @@ impl VirtualRig {
 
     /// What a channel should read, and so what a person would type in for it.
     pub fn true_value(&self, channel: usize) -> f64 {
-        sensor::truth(&self.world().plant, &self.rig.layout.channels[channel])
+        let world = self.world();
+        let played = world.played(channel, world.now).filter(|value| value.is_finite());
+        played.unwrap_or_else(|| sensor::truth(&world.plant, &self.rig.layout.channels[channel]))
     }
 
     /// How many slugs have really entered the pipe.

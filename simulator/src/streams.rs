@@ -103,6 +103,13 @@ async fn play_sound(virtual_rig: VirtualRig, device: usize, sender: mpsc::Unboun
         for (input, hydrophone) in &mut hydrophones {
             hydrophone.hear(&world, beat.t, samples.iter_mut().skip(*input).step_by(width));
         }
+        for (channel, sensor) in rig.sensors_on(device).filter(|(channel, _)| world.played(*channel, 0.0).is_some()) {
+            for (frame, slot) in samples.iter_mut().skip(sensor.input).step_by(width).enumerate() {
+                let t = beat.t + frame as f64 * metronome.period - rig.devices[device].latency;
+                let value = world.played(channel, t).filter(|value| value.is_finite());
+                *slot = value.map_or(0.0, |value| sensor.conversion.raw(value).clamp(-1.0, 1.0) as f32);
+            }
+        }
         let captures =
             beat.overrun.then_some(Capture::Overrun).into_iter().chain([Capture::Frames(samples, Instant::now())]);
         if captures.map(|capture| sender.send(capture)).any(|sent| sent.is_err()) {

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use daq::{Fault, FaultKind, Rig};
+use daq::{Conversion, Fault, FaultKind, Rig};
 use physics::Dimension;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::plant::{Controls, Plant};
 use crate::sensor::VirtualSensor;
+use crate::tape::Tape;
 use crate::twin::Twin;
 
 pub(crate) type Random = Xoshiro256PlusPlus;
@@ -52,6 +53,8 @@ pub(crate) struct World {
     pub(crate) openings: usize,
     /// Each part draws from a generator of its own, so that reading one more often changes no other.
     pub(crate) seeds: Random,
+    /// What is being replayed, and when it starts.
+    pub(crate) tape: Option<(Arc<Tape>, f64)>,
     steps: u64,
 }
 
@@ -77,6 +80,7 @@ impl World {
             now: 0.0,
             openings: 0,
             seeds,
+            tape: None,
             steps: 0,
             rig,
         }
@@ -94,6 +98,12 @@ impl World {
         })
     }
 
+    /// A channel's value on the tape, which is NaN where the recording has none.
+    pub(crate) fn played(&self, channel: usize, t: f64) -> Option<f64> {
+        let (tape, start) = self.tape.as_ref()?;
+        tape.value(channel, (t - start).max(0.0))
+    }
+
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
     pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
         let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
@@ -103,6 +113,15 @@ impl World {
         let pulse = pulse(&self.rig, t - self.rig.devices[sensor.device].latency);
         if let Some(value) = self.forced(channel) {
             return sensor.conversion.raw(value);
+        }
+        match self.played(channel, t - self.rig.devices[sensor.device].latency) {
+            // A missing sample is sent as a fault would be: no current in a loop, and otherwise NaN.
+            Some(value) if value.is_nan() => {
+                let signal = Conversion::signal_dimension(&sensor.conversion.raw_unit, sensor.conversion.shunt);
+                return if signal == Dimension::CURRENT { 0.0 } else { f64::NAN };
+            }
+            Some(value) => return sensor.conversion.raw(value + sensor.zero),
+            None => {}
         }
         self.sensors[channel].signal(&self.plant, pulse, &self.rig.layout.channels[channel], sensor)
     }

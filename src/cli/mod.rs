@@ -3,6 +3,7 @@
 mod analyze;
 mod calibrate;
 mod daemon;
+mod datasets;
 mod reading;
 
 use std::net::SocketAddr;
@@ -10,8 +11,9 @@ use std::path::PathBuf;
 
 pub(crate) use analyze::Analysis;
 pub(crate) use calibrate::{Calibrate, Fitting, Shape};
-use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon::{Moment, Order};
+pub(crate) use datasets::{Export, Filter, Format, Import, Layout, Replay};
 use experiments::{Rehearsal, Span};
 pub(crate) use reading::Reading;
 
@@ -69,10 +71,14 @@ pub(crate) enum Command {
     Runs,
     /// Show one run: its channels, gaps, events and results
     Show { run: i64 },
-    /// Analyse a stored run, a CSV file or a WAV file
+    /// Analyse a stored run or a data file
     #[command(subcommand, alias = "analyse")]
     Analyze(Analysis),
-    /// Write runs to files, with all channels on one time grid
+    /// Store data files from elsewhere as runs
+    Import(Import),
+    /// Play a run or a data file through virtual instruments, as if it were live
+    Replay(Replay),
+    /// Write runs as CSV, Parquet, MAT, xlsx or WAV, or as a bundle that is ready to publish
     Export(Export),
     /// Own a rig: watch it, and work through a queue of plans
     Daemon {
@@ -144,7 +150,7 @@ impl Sim {
 
 #[derive(Args)]
 pub(crate) struct Source {
-    /// A run's id, or a CSV or WAV file
+    /// A run's id, or a CSV, xlsx, MAT, Parquet, WAV, LVM, TDMS or imc file
     pub(crate) source: PathBuf,
     /// The channel; a WAV file's are ch1, ch2 and so on
     #[arg(long, value_name = "NAME")]
@@ -163,29 +169,6 @@ pub(crate) struct Source {
     pub(crate) rig: Option<PathBuf>,
     #[command(flatten)]
     pub(crate) reading: Reading,
-}
-
-#[derive(Args)]
-pub(crate) struct Export {
-    /// The runs [default: all]
-    #[arg(value_name = "RUN")]
-    pub(crate) runs: Vec<i64>,
-    #[arg(long, default_value = "csv")]
-    pub(crate) format: Format,
-    /// The folder to write to
-    #[arg(long, value_name = "DIR")]
-    pub(crate) out: PathBuf,
-    /// The grid's rate [default: the fastest polled channel's]
-    #[arg(long, value_name = "HZ", value_parser = rate)]
-    pub(crate) rate: Option<f64>,
-    /// Replace files that exist
-    #[arg(long)]
-    pub(crate) force: bool,
-}
-
-#[derive(Clone, Copy, ValueEnum)]
-pub(crate) enum Format {
-    Csv,
 }
 
 fn number_within(text: &str, low: f64, high: f64) -> Result<f64, String> {

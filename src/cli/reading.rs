@@ -1,6 +1,7 @@
 //! The options that say how a data file is to be read.
 
 use clap::{Args, ValueEnum};
+use physics::{Quantity, UnitError};
 use store::{DateOrder, ReadOptions, ShortClock};
 
 use super::rate;
@@ -32,6 +33,18 @@ pub(crate) struct Reading {
     /// A text or number that stands for a missing sample, such as ERR or -9999
     #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
     missing: Vec<String>,
+    /// Give a column a channel's name, as in "PT 101=P1"
+    #[arg(long, value_name = "COLUMN=CHANNEL", value_parser = pair)]
+    map: Vec<(String, String)>,
+    /// A column's unit, as in P1=psi, or what 1 stands for in it, as in "ch1=350 Pa"
+    #[arg(long, value_name = "COLUMN=UNIT", value_parser = unit)]
+    unit: Vec<(String, Quantity)>,
+    /// Leave a column out
+    #[arg(long, value_name = "COLUMN")]
+    skip: Vec<String>,
+    /// Read a file that is cut off as far as it is whole
+    #[arg(long)]
+    salvage: bool,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -57,11 +70,28 @@ enum Decimal {
     Comma,
 }
 
+/// A heading may have an equals sign of its own, so the last one parts the two.
+fn pair(text: &str) -> Result<(String, String), String> {
+    let parts = text.rsplit_once('=').map(|(column, other)| (column.trim().to_owned(), other.trim().to_owned()));
+    parts.filter(|(column, other)| !column.is_empty() && !other.is_empty()).ok_or("write it as COLUMN=...".to_owned())
+}
+
+fn unit(text: &str) -> Result<(String, Quantity), String> {
+    let (column, unit) = pair(text)?;
+    let one = unit
+        .parse()
+        .map(|unit| Quantity { value: 1.0, unit })
+        .or_else(|unknown: UnitError| unit.parse().map_err(|_| unknown.to_string()))?;
+    if one.value == 0.0 { Err("1 cannot stand for nothing".to_owned()) } else { Ok((column, one)) }
+}
+
 impl Reading {
     pub(crate) fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
         (options.rate, options.time, options.part) = (self.rate, self.time.clone(), self.variable.clone());
         (options.encoding, options.missing) = (self.encoding.clone(), self.missing.clone());
+        (options.map, options.units) = (self.map.clone(), self.unit.clone());
+        (options.skip, options.salvage) = (self.skip.clone(), self.salvage);
         options.dates = self.dates.map(|dates| match dates {
             Dates::Dmy => DateOrder::DayFirst,
             Dates::Mdy => DateOrder::MonthFirst,

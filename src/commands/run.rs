@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use daq::{Rig, Unconfirmed};
-use experiments::{Campaign, make_safe};
+use experiments::{Campaign, Plan, make_safe};
 use serde_json::json;
 use store::{Database, RunStatus};
 
@@ -28,7 +28,12 @@ pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<()
     if arguments.take_up {
         campaign.continue_latest();
     }
-    let mut progress = ProgressView::new(&plan, campaign.rehearsal.is_some());
+    carry_out(&plan, &campaign, database, output)
+}
+
+/// Runs a campaign, and tells of its runs and of the state that it left the rig in.
+pub(super) fn carry_out(plan: &Plan, campaign: &Campaign<'_>, database: &Path, output: Output) -> Result<(), Failure> {
+    let mut progress = ProgressView::new(plan, campaign.rehearsal.is_some());
     let outcome = campaign.run(|step| progress.show(step));
     drop(progress);
     let outcome = outcome?;

@@ -41,12 +41,18 @@ pub(super) fn open_with(
     database: &Path,
 ) -> Result<Recording, Failure> {
     let recording = match source.to_str().and_then(|text| text.parse().ok()) {
+        Some(_) if !(options.map.is_empty() && options.units.is_empty() && options.skip.is_empty()) => {
+            return Err(Failure::Usage(
+                "--map, --unit and --skip are for a file; give them when it is imported".to_owned(),
+            ));
+        }
         Some(run) => Recording::of_run(database, run)?,
         None => Recording::of_file_with(source, options, channel)?,
     };
-    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
-    Ok(match rig {
+    let recording = match rig {
         Some(rig) => recording.on(Rig::load(rig)?.layout),
         None => recording,
-    })
+    };
+    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
+    Ok(recording)
 }

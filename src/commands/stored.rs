@@ -1,11 +1,10 @@
-//! `runs`, `show` and `export`: what is in the database.
+//! `runs` and `show`: what is in the database.
 
 use std::path::Path;
 
 use serde_json::json;
-use store::{Database, Run, StoreError, export_csv};
+use store::{Database, Run, StoreError};
 
-use crate::cli::{Export, Format};
 use crate::failure::Failure;
 use crate::output::Output;
 use crate::view;
@@ -18,7 +17,11 @@ pub(crate) fn runs(database: &Path, output: Output) -> Result<(), Failure> {
     let runs = all_runs(&Database::open(database)?, None)?;
     output.result(&json!({ "runs": runs }), || {
         let campaigns = runs.chunk_by(|a, b| a.campaign == b.campaign).map(|runs| {
-            format!("{}, {} UTC\n{}", runs[0].plan, view::minute(&runs[0].started_utc), view::runs_table(runs))
+            let when = match runs[0].started_utc.as_str() {
+                "" => String::new(),
+                utc => format!(", {} UTC", view::minute(utc)),
+            };
+            format!("{}{when}\n{}", runs[0].plan, view::runs_table(runs))
         });
         if runs.is_empty() {
             format!("{} holds no runs.", database.display())
@@ -44,16 +47,4 @@ pub(crate) fn show(id: i64, database: &Path, output: Output) -> Result<(), Failu
     document["campaign_events"] = json!(database.events(run.campaign, None)?);
     document["documents"] = json!(database.documents(run.campaign)?);
     output.result(&document, || view::run_details(&document))
-}
-
-pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Result<(), Failure> {
-    let database = Database::open(database)?;
-    let runs = if arguments.runs.is_empty() { database.run_ids(None)? } else { arguments.runs.clone() };
-    let files = match arguments.format {
-        Format::Csv => export_csv(&database, &runs, &arguments.out, arguments.rate, arguments.force)?,
-    };
-    let paths: Vec<String> = files.iter().map(|path| path.display().to_string()).collect();
-    output.result(&json!({ "files": paths }), || {
-        if paths.is_empty() { "There are no runs to export.".into() } else { paths.join("\n") }
-    })
 }

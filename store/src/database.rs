@@ -111,20 +111,28 @@ impl Database {
         self.all("SELECT t, output, value FROM commands WHERE run_id = ? ORDER BY rowid", [run], |row| row.try_into())
     }
 
+    /// The same for what a campaign wrote outside its runs.
+    pub(crate) fn campaign_commands(&self, campaign: i64) -> Result<Vec<(f64, String, f64)>, StoreError> {
+        let sql = "SELECT t, output, value FROM commands WHERE run_id IS NULL AND campaign_id = ? ORDER BY rowid";
+        self.all(sql, [campaign], |row| row.try_into())
+    }
+
     /// The ids of every attempt at the latest campaign after `after` that had this plan's text, the first first.
     pub fn attempts(&self, plan: &str, simulated: bool, after: i64) -> Result<Vec<i64>, StoreError> {
         let sql =
             "WITH latest AS (SELECT coalesce(continues, id) AS first FROM campaigns JOIN documents ON campaign_id = id
                 WHERE role = 'plan' AND text = ? AND (simulator_seed IS NOT NULL) = ? AND id > ?
                     AND NOT EXISTS (SELECT * FROM runs WHERE runs.campaign_id = campaigns.id AND source_run IS NOT NULL)
+                    AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source')
                 ORDER BY id DESC LIMIT 1)
             SELECT id FROM campaigns, latest WHERE first IN (id, continues) ORDER BY id";
         self.all(sql, params![plan, simulated, after], |row| row.get(0))
     }
 
-    /// Whether any campaign has had this name.
+    /// Whether any campaign that was run here, and not imported, has had this name.
     pub fn knows(&self, name: &str, simulated: bool) -> Result<bool, StoreError> {
-        let sql = "SELECT EXISTS (SELECT * FROM campaigns WHERE name = ? AND (simulator_seed IS NOT NULL) = ?)";
+        let sql = "SELECT EXISTS (SELECT * FROM campaigns WHERE name = ? AND (simulator_seed IS NOT NULL) = ?
+            AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source'))";
         self.connection.query_row(sql, params![name, simulated], |row| row.get(0)).in_file(&self.path)
     }
 
@@ -154,8 +162,32 @@ impl Database {
 
     /// A polled channel's readings in a window, flagged ones included.
     pub fn readings(&self, channel: &StoredChannel, window: &Range<f64>) -> Result<Vec<Reading>, StoreError> {
-        let sql = "SELECT t, raw, value, quality FROM readings WHERE channel_id = ? AND t >= ? AND t < ? ORDER BY t";
-        self.all(sql, params![channel.id, window.start, window.end], |row| {
+        self.first_readings(channel, window, i64::MAX)
+    }
+
+    /// Gives all of a polled channel's readings to `take`, in order and a few at a time.
+    pub(crate) fn each_reading(
+        &self,
+        channel: &StoredChannel,
+        mut take: impl FnMut(&[Reading]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let mut from = f64::MIN;
+        while let page @ [.., last] = &self.first_readings(channel, &(from..f64::MAX), 1 << 16)?[..] {
+            take(page)?;
+            from = last.t.next_up();
+        }
+        Ok(())
+    }
+
+    fn first_readings(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        most: i64,
+    ) -> Result<Vec<Reading>, StoreError> {
+        let sql =
+            "SELECT t, raw, value, quality FROM readings WHERE channel_id = ? AND t >= ? AND t < ? ORDER BY t LIMIT ?";
+        self.all(sql, params![channel.id, window.start, window.end, most], |row| {
             let (t, raw, value, quality): (f64, Option<f64>, Option<f64>, u8) = row.try_into()?;
             Ok(Reading {
                 t,
@@ -173,6 +205,19 @@ impl Database {
         window: &Range<f64>,
         mut take: impl FnMut(Chunk),
     ) -> Result<(), StoreError> {
+        self.each_chunk(channel, window, |chunk| {
+            take(chunk);
+            Ok(())
+        })
+    }
+
+    /// As [`Self::chunks`], until `take` fails.
+    pub(crate) fn each_chunk(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        mut take: impl FnMut(Chunk) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
         let sql = "SELECT t, first, rate, count, codec, data FROM chunks
             WHERE channel_id = ?1 AND t > ?2 - ?4 AND t < ?3 AND t + count / rate > ?2 ORDER BY t";
         let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
@@ -183,7 +228,7 @@ impl Database {
                 row.in_file(&self.path)?;
             let samples = codec::unpack(&codec, &data, count as usize)
                 .ok_or_else(|| StoreError::Damaged(self.path.clone(), t))?;
-            Chunk { t, first: first as u64, rate, samples }.during(window).map(&mut take);
+            Chunk { t, first: first as u64, rate, samples }.during(window).map_or(Ok(()), &mut take)?;
         }
         Ok(())
     }

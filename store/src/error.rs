@@ -1,12 +1,14 @@
-//! What can go wrong with the database or an export.
+//! What can go wrong with the database, an import or an export.
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+use labfile::Problem;
+
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StoreError {
-    #[error("there is no database {0}; run a plan first, or name one with --db")]
+    #[error("there is no database {0}; run a plan or import a file first, or name one with --db")]
     Missing(PathBuf),
     #[error("{0} is not a flowloop database; name another file with --db")]
     Foreign(PathBuf),
@@ -28,6 +30,22 @@ pub enum StoreError {
     Exists(PathBuf),
     #[error("a grid at {0} Hz would have more than 100 million rows; choose a lower --rate")]
     GridTooFine(f64),
+    #[error("{0}")]
+    File(Box<Problem>),
+    #[error("run {0} {1}")]
+    Unfit(i64, &'static str),
+    #[error("{0} holds files that are not a bundle's; name a new or an empty folder")]
+    Occupied(PathBuf),
+    #[error("another flowloop is exporting to {0}")]
+    Exporting(PathBuf),
+    #[error("the export was stopped, and nothing was written")]
+    Stopped,
+}
+
+impl From<Problem> for StoreError {
+    fn from(problem: Problem) -> Self {
+        Self::File(Box::new(problem))
+    }
 }
 
 /// Names the file in an error from SQLite or the system.

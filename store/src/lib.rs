@@ -1,10 +1,12 @@
 //! The SQLite file, and the files that come in and go out.
 //!
 //! A [`Writer`] is the one thread that records. A [`Database`] reads, during a campaign too.
+//! A [`DataFile`] is read from any format and stored by an [`Intake`]; an [`Export`] writes runs out.
 
 mod codec;
 mod database;
 mod desk;
+mod digest;
 mod error;
 mod export;
 mod import;
@@ -16,8 +18,11 @@ mod writer;
 pub use database::Database;
 pub use desk::{Desk, Job, StoredTrip};
 pub use error::StoreError;
-pub use export::export_csv;
-pub use import::{Column, DataFile, DateOrder, Group, ReadOptions, Sheet, ShortClock, Track, Wav};
+pub use export::{Dataset, Export, Exported, Filter, Format, RigFacts, Site, TableLayout, export_csv};
+pub use import::{
+    Column, DataFile, DateOrder, Group, Intake, ReadOptions, Sheet, ShortClock, Sound, SoundChannel, Track, Wav,
+    is_bundle, sources,
+};
 pub use records::{
     Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, RunStatus, StoredChannel, Window,
 };

@@ -2,8 +2,16 @@
 
 use std::ops::Range;
 
-use serde::Serialize;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
+
+fn null_if_empty<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> {
+    Some(text).filter(|text| !text.is_empty()).serialize(serializer)
+}
+
+fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
+}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
@@ -33,11 +41,13 @@ impl RunStatus {
     }
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Campaign {
     pub id: i64,
     pub name: String,
+    /// Empty, and `null` in JSON, for an imported file that does not say.
+    #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
     pub started_utc: String,
     pub status: String,
     pub reason: Option<String>,
@@ -46,15 +56,15 @@ pub struct Campaign {
     pub ended_safe: Option<bool>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Document {
-    /// `plan`, `rig`, `profile` or `certificate`.
+    /// `plan`, `rig`, `profile` or `certificate`; for an import, `source` and `dataset`.
     pub role: String,
     pub path: String,
     pub text: String,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Run {
     pub id: i64,
@@ -67,6 +77,8 @@ pub struct Run {
     pub simulated: bool,
     /// The run that this one re-evaluates.
     pub source_run: Option<i64>,
+    /// Empty, and `null` in JSON, for an imported file that does not say.
+    #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
     pub started_utc: String,
     pub duration_s: f64,
     pub parameters: Value,
@@ -76,7 +88,7 @@ pub struct Run {
     pub results: Vec<Value>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ChannelInfo {
     pub name: String,
     pub quantity: String,
@@ -134,27 +146,32 @@ impl Chunk {
         Some(Self { t: self.t + from as f64 / self.rate, first: self.first + from as u64, rate: self.rate, samples })
     }
 
+    /// Each raw sample with its time.
+    pub(crate) fn timed(&self) -> impl Iterator<Item = (f64, f64)> {
+        self.samples.iter().enumerate().map(|(index, raw)| (self.t + index as f64 / self.rate, f64::from(*raw)))
+    }
+
     /// The time and the number of the sample after the last.
     pub fn end(&self) -> (f64, u64) {
         (self.t + self.samples.len() as f64 / self.rate, self.first + self.samples.len() as u64)
     }
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Gap {
     pub start_s: f64,
     pub end_s: f64,
     pub cause: String,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Window {
     pub name: String,
     pub start_s: f64,
     pub end_s: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct LogEntry {
     pub t: f64,
     /// `step`, `settled`, `tare`, `note`, `warning`, `fault` or `safe`.

@@ -22,7 +22,7 @@ use secretary::Secretary;
 use session::{Ending, Start};
 use store::{Database, Outbox, Run, RunStatus, StoreError, Writer};
 
-use crate::{Plan, signals};
+use crate::{Plan, Replay, signals};
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
@@ -55,6 +55,8 @@ pub struct Campaign<'a> {
     pub(crate) time_allowed: f64,
     /// Whether a daemon runs it, with people to answer and pause it.
     pub(crate) attended: bool,
+    /// What the virtual instruments play, in a rehearsal that is a replay.
+    pub(crate) replay: Option<&'a Replay>,
     pub(crate) remote: Remote,
     pub(crate) calls: notify::Calls,
 }
@@ -95,6 +97,7 @@ impl<'a> Campaign<'a> {
             continue_after: None,
             time_allowed: f64::INFINITY,
             attended: false,
+            replay: None,
             remote: Remote::default(),
             calls: notify::Calls::default(),
         }

@@ -5,11 +5,12 @@ use std::sync::mpsc;
 
 use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use daq::{Block, Event, Quality, Sample};
+use simulator::VirtualRig;
 use store::{Chunk, Entry, Gap, LogEntry, Outbox, Reading, RunStatus, Window};
 
 use super::describe;
-use crate::Plan;
 use crate::plan::Action;
+use crate::{Plan, Replay};
 
 /// A stream's blocks are joined into chunks of about this many seconds.
 const CHUNK: f64 = 0.4;
@@ -53,6 +54,8 @@ pub(super) struct Recorder<'a> {
     tracks: Vec<Track>,
     run: Option<OpenRun>,
     readings: Vec<(usize, Reading)>,
+    /// A recording that starts afresh with each run, and the rig that plays it.
+    pub(super) replay: Option<(&'a Replay, VirtualRig)>,
 }
 
 fn iso(time: DateTime<Utc>) -> String {
@@ -91,6 +94,7 @@ impl<'a> Recorder<'a> {
             tracks,
             run: None,
             readings: Vec::new(),
+            replay: None,
         }
     }
 
@@ -132,6 +136,10 @@ impl<'a> Recorder<'a> {
             source_run: None,
         });
         self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
+        if let Some((replay, rig)) = &self.replay {
+            rig.play(replay.tape.clone(), now);
+            replay.notes.iter().for_each(|note| self.log(now, "warning", note.clone()));
+        }
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
         let asks = |channel: usize| {
             point.steps.iter().any(|step| matches!(step.action, Action::Ask(Some(asked), _) if asked == channel))

@@ -43,7 +43,9 @@ pub(super) fn run(
         let connector = virtual_rig.clone().map_or(Arc::new(Hardware) as Arc<dyn Connector>, |rig| Arc::new(rig));
         let (mut daq, events) = Daq::start(plan.rig.clone(), connector, clock);
         start.switchings.into_iter().for_each(|(output, switchings)| daq.recall(output, switchings));
-        let recorder = Recorder::new(plan, seed, start.continues, outbox, stored);
+        let mut recorder = Recorder::new(plan, seed, start.continues, outbox, stored);
+        recorder.replay = campaign.replay.zip(virtual_rig.clone());
+        recorder.replay.iter().for_each(|(replay, rig)| rig.play(replay.tape.clone(), f64::INFINITY));
         let mut engine = Engine::new(campaign, virtual_rig, clock, events, recorder, progress);
         let mut runner = Runner::new(plan, start.first_pass, campaign.time_allowed);
 

@@ -96,6 +96,7 @@ impl Plan {
         let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
         let name = root.get("name").and_then(|item| item.text()).unwrap_or(&stem).to_owned();
         root.get("description").and_then(|item| item.text());
+        store::Dataset::in_plan(&mut root);
         let rig = rig(&mut root);
         let combinations = sweep::read(&mut root);
         let schedule = Schedule::read(root.get("schedule"));

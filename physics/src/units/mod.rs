@@ -137,6 +137,9 @@ impl FromStr for Quantity {
 
     fn from_str(text: &str) -> Result<Self, UnitError> {
         let plain = text.trim().replace('−', "-");
+        if let Some(inches) = fractional_inches(&plain) {
+            return Ok(inches);
+        }
         let numeric = |c: char| c.is_ascii_digit() || "+-.eE_".contains(c);
         let longest = plain.find(|c| !numeric(c)).unwrap_or(plain.len()).min(64);
         let no_number = || UnitError::NoNumber(text.to_owned());
@@ -158,6 +161,17 @@ impl FromStr for Quantity {
     }
 }
 
+/// A pipe's size as the trade writes it: `3/4 in`, `1 1/2"` or `1-1/2 in`.
+fn fractional_inches(text: &str) -> Option<Quantity> {
+    let (before, after) = text.split_once('/')?;
+    let (below, symbol) = after.split_at(after.find(|c: char| !c.is_ascii_digit())?);
+    let (whole, above) = before.split_once([' ', '-']).unwrap_or(("0", before));
+    let [whole, above, below] = [whole, above, below].map(|digits| digits.parse::<u16>().ok().map(f64::from));
+    let unit =
+        symbol.parse::<Unit>().ok().filter(|unit| unit.dimension == Dimension::LENGTH && unit.scale == 0.0254)?;
+    (above? < below?).then_some(Quantity { value: whole? + above? / below?, unit })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -168,6 +182,14 @@ mod tests {
         for (text, si, dimension) in [
             ("76.2 mm", 0.0762, Dimension::LENGTH),
             ("3 in", 0.0762, Dimension::LENGTH),
+            ("3\"", 0.0762, Dimension::LENGTH),
+            ("1 1/2 in", 0.0381, Dimension::LENGTH),
+            ("3/4″", 0.01905, Dimension::LENGTH),
+            ("1 mmHg", 133.3224, Dimension::PRESSURE),
+            ("1 inH2O", 249.0889, Dimension::PRESSURE),
+            ("2 Bar", 2e5, Dimension::PRESSURE),
+            ("60 LPM", 1e-3, Dimension::VOLUME_FLOW),
+            ("33\u{a0}° C", 306.15, Dimension::TEMPERATURE),
             ("1.83e-05 m", 1.83e-5, Dimension::LENGTH),
             ("1 psi", 6894.757, Dimension::PRESSURE),
             ("2.5bar", 2.5e5, Dimension::PRESSURE),

@@ -1,7 +1,151 @@
-//! Runs as files for other programs, one module per format.
+//! Runs as files for other programs.
+//!
+//! A `layout` makes a table of a run, and one module per format writes any table. All files go
+//! through `staging`, so that they appear together or not at all.
 
+mod bundle;
 mod csv;
-mod grid;
+mod job;
+mod layout;
+mod mat;
+mod parquet;
+mod staging;
+mod table;
+mod wav;
+mod xlsx;
 
-pub use self::csv::export_csv;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+pub use bundle::Dataset;
+pub(crate) use bundle::{CHECKSUMS, DATASET, RECORD, Record, RunRecord};
+use job::Job;
+use staging::Staging;
+pub(crate) use wav::Stretch;
+
 pub(crate) use self::csv::is_formula;
+use crate::error::InFile;
+use crate::{Database, StoreError};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Format {
+    #[default]
+    Csv,
+    Parquet,
+    Mat,
+    Xlsx,
+    Wav,
+    Bundle,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TableLayout {
+    /// A row for each time on one grid, and a column for each channel.
+    Grid,
+    /// A row for each sample, as it was taken.
+    Native,
+    /// The seven columns of the glycerol data set (Noguera Polania 2021, section 2.2).
+    Glycerol,
+}
+
+/// What is done to a channel that is faster than the grid.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Filter {
+    Mean,
+    LowPass,
+}
+
+/// What an export tells of a rig. Reading the rig file is another crate's work.
+#[derive(Debug, Clone, Default)]
+pub struct RigFacts {
+    /// Rows for a table of specifications.
+    pub specifications: Vec<(String, String)>,
+    pub sites: Vec<Site>,
+}
+
+/// Where a channel measures.
+#[derive(Debug, Clone, Default)]
+pub struct Site {
+    pub channel: String,
+    pub position: Option<f64>,
+    pub gas: bool,
+    pub absolute: bool,
+}
+
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Export {
+    pub format: Format,
+    /// By default a grid, except for Parquet without a `rate`.
+    pub layout: Option<TableLayout>,
+    /// The grid's; by default the fastest polled channel's.
+    pub rate: Option<f64>,
+    /// By default the low-pass, except for a CSV grid, whose values scripts already rely on.
+    pub filter: Option<Filter>,
+    pub replace: bool,
+    /// For a bundle; what it leaves unsaid is taken from the plan.
+    pub dataset: Dataset,
+    /// Reads a rig file's text.
+    pub read_rig: Option<fn(&str) -> RigFacts>,
+    /// Set from another thread, it ends the export with nothing written.
+    pub stop: Arc<AtomicBool>,
+}
+
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Exported {
+    pub files: Vec<PathBuf>,
+    /// What was left out or assumed.
+    pub notes: Vec<String>,
+}
+
+impl Export {
+    pub fn write(&self, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, StoreError> {
+        // As of one moment, even while a campaign is recording.
+        let _snapshot = database.connection.unchecked_transaction().in_file(&database.path)?;
+        let mut seen = std::collections::HashSet::new();
+        let runs: Vec<_> =
+            runs.iter().filter(|id| seen.insert(**id)).map(|id| database.run(*id)).collect::<Result<_, _>>()?;
+        if runs.is_empty() {
+            return Ok(Exported { files: Vec::new(), notes: Vec::new() });
+        }
+        let job = Job::new(self, database, Staging::begin(folder, self.replace, self.format == Format::Bundle)?);
+        match self.format {
+            Format::Bundle => bundle::write(&job, runs)?,
+            _ => runs.into_iter().try_for_each(|run| self.write_run(&job, &job.open(run)?))?,
+        }
+        job.finish()
+    }
+
+    fn write_run(&self, job: &Job<'_>, run: &job::OpenRun) -> Result<(), StoreError> {
+        if self.format == Format::Wav {
+            return wav::write_run(job, run, "").map(drop);
+        }
+        let usual =
+            if self.format == Format::Parquet && self.rate.is_none() { TableLayout::Native } else { TableLayout::Grid };
+        let layout = self.layout.unwrap_or(usual);
+        let table = layout::table(job, run, layout)?;
+        match self.format {
+            Format::Parquet => parquet::write(job, run, &*table, &parquet::partition(run)),
+            Format::Mat => mat::write(job, run, &*table, layout),
+            Format::Xlsx => xlsx::write(job, run, &*table),
+            _ => csv::write(job, &*table, &format!("{}.csv", run.stem())),
+        }
+    }
+}
+
+/// Writes each run to a file in `folder`, and gives their paths. The grid is at `rate`, or at the
+/// fastest polled channel's. A file appears whole or not at all.
+pub fn export_csv(
+    database: &Database,
+    runs: &[i64],
+    folder: &Path,
+    rate: Option<f64>,
+    replace: bool,
+) -> Result<Vec<PathBuf>, StoreError> {
+    Export { rate, replace, ..Export::default() }.write(database, runs, folder).map(|exported| exported.files)
+}

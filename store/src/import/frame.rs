@@ -29,6 +29,17 @@ impl Cells {
         }
     }
 
+    /// Whether the others are of the same kind, and so could be added.
+    pub(super) fn append(&mut self, more: Self) -> bool {
+        match (self, more) {
+            (Self::Numbers(numbers), Self::Numbers(more)) => numbers.extend(more),
+            (Self::Texts(texts), Self::Texts(more)) => texts.extend(&more),
+            (Self::Instants(instants, _), Self::Instants(more, _)) => instants.extend(more),
+            _ => return false,
+        }
+        true
+    }
+
     /// A cell as a message quotes it.
     pub(super) fn show(&self, row: usize) -> String {
         match self {
@@ -72,6 +83,10 @@ impl Frame {
             (None, "") => reader.problem(format!("row {}: {message}", row + 1)),
             (line, name) => reader.problem(format!("{name}, row {}: {message}", line.copied().unwrap_or(row + 1))),
         }
+    }
+
+    pub(super) fn is_timed(&self, reader: &Reader<'_>) -> bool {
+        reader.options.rate.is_some() || matches!(time::find(self, reader), Ok(Some(_)))
     }
 
     pub(super) fn into_group(self, reader: &mut Reader<'_>) -> Result<Group, Problem> {
@@ -147,7 +162,7 @@ impl Frame {
             }
             _ => None,
         };
-        Track { name: field.name, unit: field.unit, times, values, flagged: Vec::new(), remarks }
+        Track { values, remarks, ..Track::new(field.name, field.unit, times, Vec::new()) }
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use labfile::Problem;
 use physics::Unit;
+use serde_json::Value;
 
 use super::reader::Reader;
 use crate::Window;
@@ -33,6 +34,9 @@ pub struct Track {
     pub times: Arc<[f64]>,
     /// As written, with NaN where there is no good sample. A column that is not all numbers matters only if it is used.
     pub values: Result<Vec<f64>, Problem>,
+    /// What a rig says that it measures, and its calibration there, for the record of an import.
+    pub quantity: String,
+    pub calibration: Value,
     /// The rows of samples that the file flags, each with its value and quality.
     pub(crate) flagged: Vec<(usize, f64, &'static str)>,
     /// For a column of words alone, the rows in which they change.
@@ -41,7 +45,16 @@ pub struct Track {
 
 impl Track {
     pub(super) fn new(name: String, unit: Option<Result<Unit, String>>, times: Arc<[f64]>, values: Vec<f64>) -> Self {
-        Self { name, unit, times, values: Ok(values), flagged: Vec::new(), remarks: None }
+        Self {
+            name,
+            unit,
+            times,
+            values: Ok(values),
+            quantity: String::new(),
+            calibration: Value::Null,
+            flagged: Vec::new(),
+            remarks: None,
+        }
     }
 
     pub(super) fn unknown_unit(&self) -> Option<String> {
@@ -94,6 +107,21 @@ impl Group {
             track
         };
         Self { name, tracks: tracks.into_iter().map(shift).collect(), started, ..Self::default() }
+    }
+
+    /// Makes one group of several that overlap in time and have no channel's name in common.
+    pub(super) fn joined_if_together(groups: Vec<Self>) -> Vec<Self> {
+        let distinct = counts(groups.iter().flat_map(|group| &group.tracks)).values().all(|count| *count == 1);
+        let last_start = groups.iter().map(|group| group.started).max().flatten();
+        let overlaps = |group: &Self| {
+            group.started.zip(last_start).is_some_and(|(own, last)| (last - own).as_seconds_f64() < group.duration())
+        };
+        if groups.len() < 2 || !distinct || !groups.iter().all(overlaps) {
+            return groups;
+        }
+        let tracks =
+            groups.into_iter().flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));
+        vec![Self::aligned(String::new(), tracks.collect())]
     }
 
     /// What every format needs: missing samples as NaN, no empty channel, and no name twice.

@@ -73,6 +73,10 @@ pub(super) fn group(
     reader.allow_columns(channels.len())?;
     let mut group = Group { name: frame.name.clone(), ..Group::default() };
     group.started = start.and_then(|start| start.checked_add_signed(TimeDelta::microseconds((zero * 1e6) as i64)));
+    group.simulated = exported
+        && frame.fields.iter().any(|field| {
+            field.name == "simulated" && frame.numbers(field, reader).is_ok_and(|marks| marks.contains(&1.0))
+        });
     for mut rows in channels {
         rows.sort_by(|a, b| seconds[*a].total_cmp(&seconds[*b]));
         let (name, unit) = (text(Some(columns.channel), rows[0]), text(columns.unit, rows[0]));

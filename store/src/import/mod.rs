@@ -1,49 +1,98 @@
 //! Data files from elsewhere, one module per format.
+//!
+//! A format gives tables (`frame`) or channels with times of their own, and both end as [`Group`]s.
 
+mod bundle;
 mod bytes;
+mod formats;
 mod frame;
 mod group;
+mod guard;
+mod imc;
+mod intake;
 mod long;
+mod lvm;
 mod mat;
+mod naming;
 mod options;
+mod parquet;
 mod reader;
+mod runs;
 mod sheet;
+mod tdms;
 mod text;
 mod time;
 mod wav;
+mod xlsx;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use formats::Format;
+pub use formats::{is_bundle, sources};
 pub use group::{Group, Track};
+pub use intake::Intake;
+pub(crate) use intake::SOURCE;
 use labfile::Problem;
 pub use options::{DateOrder, ReadOptions, ShortClock};
 use reader::Reader;
 pub use sheet::{Column, Sheet};
-pub use wav::Wav;
+pub use wav::{Sound, SoundChannel, Wav};
 
-/// A data file of any format but WAV.
+/// A data file of any format, or a folder of imc files.
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct DataFile {
+    /// What a table holds.
     pub groups: Vec<Group>,
+    /// What a WAV file holds, which is read only as it is needed.
+    pub sound: Option<Sound>,
     /// What was left out or assumed in reading it.
     pub notes: Vec<String>,
+    path: PathBuf,
+    zone_assumed: bool,
+    /// Why it must not be stored unasked.
+    unfit: Option<Problem>,
 }
 
 impl DataFile {
     pub fn read(path: &Path, options: &ReadOptions) -> Result<Self, Problem> {
         let mut reader = Reader::new(path, options);
-        let is_mat = reader.opening()?.starts_with(b"MATLAB ") || path.extension().is_some_and(|it| it == "mat");
-        let mut groups = match is_mat {
-            true => mat::read(&mut reader)?,
-            false => vec![text::csv::frame(&reader.text()?, &mut reader)?.into_group(&mut reader)?],
+        let format = Format::of(&reader)?;
+        if options.part.is_some() && !matches!(format, Format::Mat | Format::Xlsx | Format::Tdms) {
+            return Err(reader.problem("it has no variables, sheets or groups").help("pick a column with --channel"));
+        }
+        let mut sound = None;
+        let mut groups = match format {
+            Format::Text => text::read(&mut reader)?,
+            Format::Xlsx => xlsx::read(&mut reader)?,
+            Format::Mat => mat::read(&mut reader)?,
+            Format::Parquet => vec![parquet::read(&mut reader)?],
+            Format::Tdms => tdms::read(&mut reader)?,
+            Format::Imc => vec![imc::read(&mut reader)?],
+            Format::Wav => {
+                sound = Some(Sound::read(&mut reader)?);
+                Vec::new()
+            }
         };
-        groups.iter_mut().try_for_each(|group| group.tidy(&mut reader))?;
+        // A plain CSV file has nowhere but its name to say so.
+        let simulated = path.file_name().is_some_and(|name| name.to_string_lossy().contains("-simulated"));
+        for group in &mut groups {
+            group.tidy(&mut reader)?;
+            (group.started, group.simulated) = (options.start.or(group.started), group.simulated || simulated);
+        }
+        naming::apply(&mut groups, &mut sound, &reader)?;
+        groups.retain(|group| group.tracks.iter().any(|track| track.remarks.is_none()));
+        if groups.is_empty() && sound.is_none() {
+            let notes: String = reader.notes.iter().map(|note| format!("; {note}")).collect();
+            return Err(reader.problem(format!("it holds no channel of numbers{notes}")));
+        }
         groups
             .iter()
             .flat_map(|group| &group.tracks)
             .filter_map(Track::unknown_unit)
             .for_each(|note| reader.note(note));
-        Ok(Self { groups, notes: reader.notes })
+        let Reader { notes, zone_assumed, cut_row, .. } = reader;
+        let (zone_assumed, unfit) = (zone_assumed && options.start.is_none(), cut_row.filter(|_| !options.salvage));
+        Ok(Self { groups, sound, notes, path: path.to_owned(), zone_assumed, unfit })
     }
 }

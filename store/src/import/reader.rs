@@ -1,7 +1,8 @@
 //! One file being read: its options, its limits, and what must be told about it.
 
 use std::fmt::Display;
-use std::io::Read;
+use std::fs::File;
+use std::io::{ErrorKind, Read};
 use std::path::Path;
 
 use chrono::{DateTime, NaiveDateTime, Utc};
@@ -45,13 +46,32 @@ impl<'a> Reader<'a> {
         labfile::read_bytes(self.path, MOST_MB).map_err(|error| self.problem(error))
     }
 
+    pub(super) fn file(&self) -> Result<File, Problem> {
+        File::open(self.path).map_err(|error| match error.kind() {
+            ErrorKind::NotFound => self.problem(ReadError::Missing),
+            _ => self.problem(ReadError::Io(error)),
+        })
+    }
+
+    /// Refuses a file that is cut off, unless it is to be salvaged.
+    pub(super) fn cut_off(&mut self, problem: Problem) -> Result<(), Problem> {
+        if !self.options.salvage {
+            return Err(problem.help("to read it as far as it is whole, add --salvage"));
+        }
+        self.note(format!("{}, and was read as far as it is whole", problem.message));
+        Ok(())
+    }
+
+    pub(super) fn too_large_unpacked(&self) -> Problem {
+        self.problem(format!("it unpacks to more than the limit of {} GB", MOST_UNPACKED / 1_000_000_000))
+    }
+
     /// The bytes that tell its format.
     pub(super) fn opening(&self) -> Result<Vec<u8>, Problem> {
         let mut bytes = Vec::new();
         // A pipe can be read only once, and is taken for text.
         if self.path.is_file() {
-            let read = std::fs::File::open(self.path).and_then(|file| file.take(128).read_to_end(&mut bytes));
-            read.map_err(|error| self.problem(ReadError::Io(error)))?;
+            self.file()?.take(128).read_to_end(&mut bytes).map_err(|error| self.problem(ReadError::Io(error)))?;
         }
         Ok(bytes)
     }

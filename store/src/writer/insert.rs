@@ -73,17 +73,17 @@ impl Entry {
     }
 }
 
-pub(super) struct Inserter {
-    connection: Connection,
-    pub(super) campaign: Option<i64>,
-    run: Option<i64>,
+pub(crate) struct Inserter {
+    pub(crate) connection: Connection,
+    pub(crate) campaign: Option<i64>,
+    pub(crate) run: Option<i64>,
     channels: Vec<i64>,
     checksum: Checksum,
     ended: Option<(i64, mpsc::Sender<i64>)>,
 }
 
 impl Inserter {
-    pub(super) fn new(connection: Connection) -> Self {
+    pub(crate) fn new(connection: Connection) -> Self {
         Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
     }
 
@@ -109,7 +109,7 @@ impl Inserter {
         Ok(self.connection.last_insert_rowid())
     }
 
-    fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
+    pub(crate) fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
         let (campaign, run) = (self.campaign, self.run);
         match entry {
             Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {

@@ -10,7 +10,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 pub use insert::Entry;
-use insert::Inserter;
+pub(crate) use insert::Inserter;
 
 use crate::error::InFile;
 use crate::{StoreError, schema};
@@ -149,13 +149,13 @@ fn write_all(mut inserter: Inserter, inbox: &mpsc::Receiver<Entry>, state: &Stat
 
 /// A lock on a file beside the database, which the system frees however the process ends. Locking
 /// the database itself would upset SQLite's own locks.
-struct Lock {
+pub(crate) struct Lock {
     path: PathBuf,
     _file: File,
 }
 
 impl Lock {
-    fn take(database: &Path) -> Result<Self, StoreError> {
+    pub(crate) fn take(database: &Path) -> Result<Self, StoreError> {
         let mut path = database.canonicalize().unwrap_or(database.to_owned()).into_os_string();
         path.push(".lock");
         let file = File::create(&path).in_file(database)?;

@@ -80,9 +80,7 @@ fn inflate(body: Bytes<'_>, unpacked: &mut u64, reader: &Reader<'_>) -> Result<V
     let size = Bytes { rest: &tag[4..], ..body }.word(4).ok_or(Fault::Damaged)?;
     *unpacked += size;
     if *unpacked > MOST_UNPACKED {
-        return Err(reader
-            .problem(format!("it unpacks to more than the limit of {} GB", MOST_UNPACKED / 1_000_000_000))
-            .into());
+        return Err(reader.too_large_unpacked().into());
     }
     // Reading past the end is what checks the stream's checksum.
     let length = stream.take(size + 8).read_to_end(&mut array).map_err(|_| Fault::Damaged)?;

@@ -12,7 +12,7 @@ use crate::import::group::{Group, Track};
 use crate::import::long::flag;
 use crate::import::reader::Reader;
 use crate::import::text::headings::unit_of;
-use crate::import::time::{self, is_time};
+use crate::import::time::is_time;
 
 /// A matrix with more columns than this, and than it has rows, has a channel in each row.
 const WIDEST: usize = 256;
@@ -156,7 +156,7 @@ impl Tables {
                 field.unit = unit.and_then(|unit| unit_of(&field.name, unit)).or(field.unit.take());
                 field.name = name.unwrap_or(&field.name).clone();
             }
-            if reader.options.rate.is_none() && !matches!(time::find(&frame, reader), Ok(Some(_))) {
+            if !frame.is_timed(reader) {
                 untimed.push(frame);
                 continue;
             }
@@ -204,7 +204,9 @@ fn signal(name: &str, fields: &[(String, Array)], reader: &Reader<'_>) -> Option
     else {
         return None;
     };
-    let vectors = fields.iter().filter(|(_, array)| matches!(array, Array::Numbers(_, numbers) if numbers.len() > 1));
+    let vectors = fields
+        .iter()
+        .filter(|(key, array)| key != "utc" && matches!(array, Array::Numbers(_, numbers) if numbers.len() > 1));
     if times.len() != values.len() || times.is_empty() || vectors.count() > 2 {
         return None;
     }

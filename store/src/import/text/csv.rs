@@ -21,13 +21,7 @@ pub(in crate::import) fn frame(text: &str, reader: &mut Reader<'_>) -> Result<Fr
         return Err(reader.problem("a quote opens here and is not closed on its line").at_line(line(row)));
     }
     // Semicolons are what a spreadsheet uses when the comma is taken.
-    let table = Table {
-        rows,
-        decimal: None,
-        comma_likely: delimiter == b';',
-        ends_whole: text.ends_with('\n'),
-        name: String::new(),
-    };
+    let table = Table { rows, comma_likely: delimiter == b';', ends_whole: text.ends_with('\n'), name: String::new() };
     table.frame(reader)?.ok_or_else(|| reader.problem("it holds no rows of numbers"))
 }
 

@@ -19,8 +19,6 @@ pub(in crate::import) struct Table {
     pub(in crate::import) name: String,
     /// Each knows its line.
     pub(in crate::import) rows: Vec<StringRecord>,
-    /// The decimal mark, if the format gives it.
-    pub(in crate::import) decimal: Option<char>,
     pub(in crate::import) comma_likely: bool,
     /// Whether its last row is known to be complete.
     pub(in crate::import) ends_whole: bool,
@@ -93,7 +91,7 @@ impl Table {
             data.pop();
         }
 
-        let notation = match reader.options.decimal.or(self.decimal) {
+        let notation = match reader.options.decimal {
             Some(decimal) => Notation::given(decimal),
             None => Notation::of(data.iter().flatten(), self.comma_likely),
         };

@@ -7,7 +7,7 @@ mod stamp;
 use chrono::{DateTime, TimeDelta, Utc};
 use labfile::{Problem, suggest};
 use physics::{Dimension, Unit};
-pub(super) use stamp::{Clock, Stamp};
+pub(super) use stamp::Stamp;
 
 use super::frame::{Cells, Field, Frame};
 use super::reader::Reader;

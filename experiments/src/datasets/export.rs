@@ -1,0 +1,69 @@
+//! An export that knows each run's rig, and that Ctrl-C ends tidily.
+
+use std::path::Path;
+use std::sync::atomic::Ordering;
+
+use daq::Layout;
+use physics::{Liquid, ZERO_CELSIUS};
+use store::{Database, Export, Exported, RigFacts, Site, StoreError};
+use toml_edit::DocumentMut;
+
+use crate::signals;
+
+pub fn export(mut export: Export, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, StoreError> {
+    let stop = export.stop.clone();
+    signals::forward(move |_| stop.store(true, Ordering::Relaxed))
+        .map_err(|error| StoreError::Io(folder.to_owned(), error))?;
+    export.read_rig = Some(facts);
+    export.write(database, runs, folder)
+}
+
+fn facts(rig: &str) -> RigFacts {
+    let layout = Layout::of_checked(rig).unwrap_or_default();
+    // Without the last digits of a unit's conversion.
+    let round = |value: f64| format!("{value:.5e}").parse().unwrap_or(value);
+    let pipe = layout.pipe.as_ref().map(|pipe| {
+        let bends: String = pipe
+            .bends
+            .iter()
+            .map(|bend| format!(", a bend from {} to {} m", round(bend.from), round(bend.to)))
+            .collect();
+        format!(
+            "{} m long, {} mm bore, {} mm roughness{bends}",
+            round(pipe.length),
+            round(1e3 * pipe.diameter),
+            round(1e3 * pipe.roughness)
+        )
+    });
+    let liquid = layout.liquid.and_then(|liquid| match liquid {
+        Liquid::Glycerol(share) => Some(format!(
+            "{} % glycerol by mass in water, nominally at {} °C",
+            round(100.0 * share),
+            round(layout.temperature - ZERO_CELSIUS)
+        )),
+        Liquid::Given(fluid) => Some(format!("{} kg/m3, {} mPa s", round(fluid.density), round(1e3 * fluid.viscosity))),
+        #[allow(unreachable_patterns)]
+        _ => None,
+    });
+    let rows =
+        [("Rig", Some(layout.name.clone())), ("Pipe", pipe), ("Liquid", liquid), ("Instruments", instruments(rig))];
+    let site = |channel: &daq::Channel| Site {
+        channel: channel.name.clone(),
+        position: channel.position.map(round),
+        gas: channel.gas,
+        absolute: channel.absolute,
+    };
+    RigFacts {
+        specifications: rows.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect(),
+        sites: layout.channels.iter().map(site).collect(),
+    }
+}
+
+/// Each device with its profile's name.
+fn instruments(rig: &str) -> Option<String> {
+    let document: DocumentMut = rig.parse().ok()?;
+    let named = |(name, device): (&str, &toml_edit::Item)| {
+        Some(format!("{name} ({})", device.get("profile")?.as_str()?.rsplit(['/', '\\']).next()?))
+    };
+    Some(document.get("devices")?.as_table_like()?.iter().filter_map(named).collect::<Vec<_>>().join(", "))
+}

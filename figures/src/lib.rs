@@ -1,0 +1,11 @@
+//! Line plots as plain SVG, with no script, font or file from elsewhere. No I/O.
+//!
+//! Build each [`Plot`], and stack them in one image with [`svg`]. A series that is too long to hold
+//! goes through an [`Envelope`] first.
+
+mod axis;
+mod envelope;
+mod plot;
+
+pub use envelope::Envelope;
+pub use plot::{Plot, svg};

@@ -1,0 +1,113 @@
+//! The grammar of `import`, `replay` and `export`.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::{Reading, rate, speed};
+
+#[derive(Args)]
+pub(crate) struct Import {
+    /// CSV, TSV, xlsx, MAT, Parquet, WAV, LVM, TDMS or imc files, bundles, or folders of them
+    #[arg(value_name = "FILE", required = true)]
+    pub(crate) files: Vec<PathBuf>,
+    /// The rig that they were recorded on, which is stored with them
+    #[arg(long)]
+    pub(crate) rig: Option<PathBuf>,
+    /// When the recording began, such as 2024-10-22T15:41:04+02:00
+    #[arg(long, value_name = "TIME", value_parser = instant)]
+    pub(crate) start: Option<chrono::DateTime<chrono::Utc>>,
+    /// The zone of the file's own clock, such as +02:00 [default: UTC]
+    #[arg(long, value_name = "OFFSET", allow_hyphen_values = true, value_parser = offset)]
+    pub(crate) utc_offset: Option<chrono::FixedOffset>,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+}
+
+#[derive(Args)]
+pub(crate) struct Replay {
+    /// A run's id, or a data file
+    pub(crate) source: PathBuf,
+    /// Play it through this rig's instruments and interlocks [default: a stand-in for each channel]
+    #[arg(long)]
+    pub(crate) rig: Option<PathBuf>,
+    /// Follow this plan's steps and analyses [default: record all of it]
+    #[arg(long)]
+    pub(crate) plan: Option<PathBuf>,
+    /// Hold it to N times real time
+    #[arg(long, value_name = "N", value_parser = speed)]
+    pub(crate) speed: Option<f64>,
+    #[command(flatten)]
+    pub(crate) reading: Reading,
+}
+
+#[derive(Args)]
+pub(crate) struct Export {
+    /// The runs [default: all]
+    #[arg(value_name = "RUN")]
+    pub(crate) runs: Vec<i64>,
+    /// Every run of the campaign that this run belongs to
+    #[arg(long, value_name = "RUN")]
+    pub(crate) campaign_of: Vec<i64>,
+    #[arg(long, default_value = "csv")]
+    pub(crate) format: Format,
+    /// The folder to write to
+    #[arg(long, value_name = "DIR")]
+    pub(crate) out: PathBuf,
+    /// How a table is laid out [default: grid, but native for Parquet without --rate]
+    #[arg(long)]
+    pub(crate) layout: Option<Layout>,
+    /// The grid's rate [default: the fastest polled channel's]
+    #[arg(long, value_name = "HZ", value_parser = rate)]
+    pub(crate) rate: Option<f64>,
+    /// What is done to channels that are faster than the grid [default: lowpass, but mean for a CSV grid]
+    #[arg(long)]
+    pub(crate) filter: Option<Filter>,
+    /// A TOML file with a bundle's title, authors and licence [default: the plan's [dataset]]
+    #[arg(long, value_name = "FILE")]
+    pub(crate) metadata: Option<PathBuf>,
+    /// Replace files that exist
+    #[arg(long)]
+    pub(crate) force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Format {
+    Csv,
+    /// In folders by campaign and run
+    Parquet,
+    Mat,
+    Xlsx,
+    /// Sound and other fast streams
+    Wav,
+    /// Data, results, set-up, figures and metadata, ready to publish
+    Bundle,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Layout {
+    /// All channels on one time grid
+    Grid,
+    /// Every sample as it was taken
+    Native,
+    /// Time, mass flow and five pressures at 10 Hz, as in the glycerol data set
+    Glycerol,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(crate) enum Filter {
+    /// 60 dB down from half the grid's rate on
+    Lowpass,
+    /// The mean over each row
+    Mean,
+}
+
+fn instant(text: &str) -> Result<chrono::DateTime<chrono::Utc>, String> {
+    text.trim()
+        .parse()
+        .map_err(|_| "write it with its zone, as in 2024-10-22T15:41:04Z or 2024-10-22T15:41:04+02:00".to_owned())
+}
+
+fn offset(text: &str) -> Result<chrono::FixedOffset, String> {
+    text.trim().parse().map_err(|_| "write it as in +02:00 or -05:00".to_owned())
+}

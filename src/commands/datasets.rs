@@ -1,0 +1,121 @@
+//! `import`, `replay` and `export`: recordings in, and data sets out.
+
+use std::path::Path;
+
+use daq::Rig;
+use serde_json::json;
+use store::{Database, Dataset, Run, TableLayout};
+
+use super::{run, source};
+use crate::cli::{Export, Filter, Format, Import, Layout, Replay};
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view;
+
+fn warn<'a>(notes: impl IntoIterator<Item = &'a String>) {
+    notes.into_iter().for_each(|note| say(format!("warning: {note}")));
+}
+
+pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<(), Failure> {
+    let (rig, mut options) = (arguments.rig.as_deref().map(Rig::load).transpose()?, arguments.reading.options());
+    (options.start, options.utc_offset) = (arguments.start, arguments.utc_offset);
+    let imported = experiments::import(path, &arguments.files, &options, rig.as_ref())?;
+    let database = Database::open(path)?;
+    let runs: Vec<Run> = imported.runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;
+    let mut rows = Vec::new();
+    for run in &runs {
+        run.warnings.iter().for_each(|warning| say(format!("warning: run {}: {warning}", run.id)));
+        let channels: Vec<String> = database.channels(run.id)?.into_iter().map(|channel| channel.info.name).collect();
+        let more = if channels.len() > 6 { format!(" and {} more", channels.len() - 6) } else { String::new() };
+        let label = format!("{}{}", run.label, if run.simulated { " (simulated)" } else { "" });
+        let length = if run.duration_s < 10.0 {
+            format!("{} s", view::figures(run.duration_s, 3))
+        } else {
+            view::duration(run.duration_s)
+        };
+        rows.push(vec![
+            run.id.to_string(),
+            label,
+            view::minute(&run.started_utc),
+            length,
+            channels[..channels.len().min(6)].join(", ") + &more,
+        ]);
+    }
+    warn(&imported.notes);
+    output.result(&json!({ "runs": runs }), || {
+        view::columns(&["run", "from", "started, UTC", "length", "channels"], rows)
+    })?;
+    if let Some(last) = runs.last() {
+        say(format!("\nStored in {}. For a first look:  flowloop analyze stats {}", path.display(), last.id));
+    }
+    Ok(())
+}
+
+pub(crate) fn replay(arguments: &Replay, database: &Path, output: Output) -> Result<(), Failure> {
+    let recording = source::open_with(&arguments.source, &arguments.reading.options(), None, None, database)?;
+    let replay = experiments::Replay::new(recording, arguments.plan.as_deref(), arguments.rig.as_deref())?;
+    warn(&replay.notes);
+    run::carry_out(&replay.plan, &replay.campaign(database, arguments.speed), database, output)
+}
+
+pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Result<(), Failure> {
+    let (export, database) = (settings(arguments)?, Database::open(database)?);
+    let mut runs = arguments.runs.clone();
+    for run in &arguments.campaign_of {
+        runs.extend(database.run_ids(Some(database.run(*run)?.campaign))?);
+    }
+    let runs = if runs.is_empty() { database.run_ids(None)? } else { runs };
+    let exported = experiments::export(export, &database, &runs, &arguments.out)?;
+    warn(&exported.notes);
+    let paths: Vec<String> = exported.files.iter().map(|path| path.display().to_string()).collect();
+    output.result(&json!({ "files": paths, "warnings": exported.notes }), || match arguments.format {
+        _ if runs.is_empty() => "There are no runs to export.".to_owned(),
+        _ if paths.is_empty() => "There is nothing to export in this format.".to_owned(),
+        Format::Bundle => format!(
+            "{} holds {}; start with its README.md.",
+            arguments.out.display(),
+            view::plural(paths.len(), "file")
+        ),
+        _ => paths.join("\n"),
+    })
+}
+
+/// An option that would do nothing is refused, so that nobody takes it to have been applied.
+fn settings(arguments: &Export) -> Result<store::Export, Failure> {
+    let Export { format, layout, rate, filter, .. } = *arguments;
+    let resamples = rate.is_some() || filter.is_some();
+    let is_native = layout == Some(Layout::Native) || (format == Format::Parquet && layout.is_none() && rate.is_none());
+    let clash = match format {
+        Format::Wav if resamples || layout.is_some() => {
+            Some("a WAV file holds the samples as they were taken; leave out --layout, --rate and --filter")
+        }
+        Format::Bundle if layout.is_some() => {
+            Some("a bundle holds both the grid and the native layout; leave out --layout")
+        }
+        _ if is_native && resamples => Some("--rate and --filter are for a grid, and the native layout has none"),
+        _ if format != Format::Bundle && arguments.metadata.is_some() => Some("--metadata is for --format bundle"),
+        _ => None,
+    };
+    clash.map_or(Ok(()), |why| Err(Failure::Usage(why.to_owned())))?;
+    let mut export = store::Export::default();
+    (export.rate, export.replace) = (rate, arguments.force);
+    export.dataset = arguments.metadata.as_deref().map(Dataset::load).transpose()?.unwrap_or_default();
+    export.format = match format {
+        Format::Csv => store::Format::Csv,
+        Format::Parquet => store::Format::Parquet,
+        Format::Mat => store::Format::Mat,
+        Format::Xlsx => store::Format::Xlsx,
+        Format::Wav => store::Format::Wav,
+        Format::Bundle => store::Format::Bundle,
+    };
+    export.layout = layout.map(|layout| match layout {
+        Layout::Grid => TableLayout::Grid,
+        Layout::Native => TableLayout::Native,
+        Layout::Glycerol => TableLayout::Glycerol,
+    });
+    export.filter = filter.map(|filter| match filter {
+        Filter::Lowpass => store::Filter::LowPass,
+        Filter::Mean => store::Filter::Mean,
+    });
+    Ok(export)
+}

@@ -1,0 +1,184 @@
+//! Who made a data set and on what terms: a plan's `[dataset]` table, or a metadata file.
+
+use std::path::Path;
+
+use labfile::{Document, Item, Problems, Table, suggest};
+use serde::{Deserialize, Serialize};
+
+/// By their SPDX identifiers.
+const LICENCES: [&str; 17] = [
+    "CC-BY-4.0",
+    "CC0-1.0",
+    "CC-BY-SA-4.0",
+    "CC-BY-NC-4.0",
+    "CC-BY-NC-SA-4.0",
+    "CC-BY-ND-4.0",
+    "CC-BY-NC-ND-4.0",
+    "CC-BY-3.0",
+    "ODbL-1.0",
+    "ODC-By-1.0",
+    "PDDL-1.0",
+    "MIT",
+    "Apache-2.0",
+    "BSD-2-Clause",
+    "BSD-3-Clause",
+    "GPL-3.0-only",
+    "GPL-3.0-or-later",
+];
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Dataset {
+    pub(super) title: Option<String>,
+    pub(super) description: Option<String>,
+    pub(super) authors: Vec<Author>,
+    /// An SPDX identifier, or the address of the terms.
+    pub(super) licence: Option<String>,
+    pub(super) keywords: Vec<String>,
+    pub(super) publisher: Option<String>,
+    pub(super) year: Option<u16>,
+    pub(super) version: Option<String>,
+    pub(super) doi: Option<String>,
+    /// The DOI of the article that the data belongs to.
+    pub(super) article: Option<String>,
+    pub(super) location: Option<String>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Author {
+    pub(super) name: String,
+    pub(super) affiliation: Option<String>,
+    /// As a web address.
+    pub(super) orcid: Option<String>,
+}
+
+impl Author {
+    /// The family and given names, if it is written "Family, Given". No other spelling tells them apart.
+    pub(super) fn parts(&self) -> Option<(&str, &str)> {
+        self.name
+            .split_once(',')
+            .map(|(family, given)| (family.trim(), given.trim()))
+            .filter(|(family, given)| !family.is_empty() && !given.is_empty())
+    }
+
+    fn read(item: Item<'_>) -> Option<Self> {
+        if !item.is_table() {
+            return Some(Self { name: text(item)?, ..Self::default() });
+        }
+        let mut table = item.table()?;
+        let (affiliation, orcid) = (table.get("affiliation").and_then(text), table.get("orcid").and_then(orcid));
+        Some(Self { name: text(table.need("name")?)?, affiliation, orcid })
+    }
+}
+
+fn text(item: Item<'_>) -> Option<String> {
+    item.text().map(str::to_owned)
+}
+
+/// Its last character is the ISO 7064 check digit of the others.
+fn orcid(item: Item<'_>) -> Option<String> {
+    let id = item.text()?.rsplit('/').next()?;
+    let digits: Vec<u32> = id.chars().filter_map(|c| if c == 'X' { Some(10) } else { c.to_digit(10) }).collect();
+    let shaped =
+        id.split('-').map(str::len).eq([4; 4]) && digits.len() == 16 && digits[..15].iter().all(|digit| *digit < 10);
+    match shaped && (12 - digits[..15].iter().fold(0, |sum, digit| (sum + digit) * 2 % 11)) % 11 == digits[15] {
+        true => Some(format!("https://orcid.org/{id}")),
+        false => item.refuse(
+            "this is not an ORCID iD, or a digit of it is wrong",
+            "write its four groups of four, with hyphens",
+        ),
+    }
+}
+
+fn doi(item: Item<'_>) -> Option<String> {
+    let doi = item.text()?.trim_start_matches("https://doi.org/").trim_start_matches("doi:");
+    let shaped = doi.starts_with("10.") && doi.contains('/') && doi.chars().all(|c| c.is_ascii_graphic());
+    if shaped {
+        Some(doi.to_owned())
+    } else {
+        item.refuse("this is not a DOI", "one starts with 10. and has a slash in it")
+    }
+}
+
+fn licence(item: Item<'_>) -> Option<String> {
+    let given = item.text()?;
+    let is_address = given.starts_with("https://") && given.chars().all(|c| c.is_ascii_graphic());
+    let spelt = given.replace(' ', "-");
+    let known = LICENCES.into_iter().find(|id| id.eq_ignore_ascii_case(&spelt) || (*id == "CC0-1.0" && spelt == "CC0"));
+    let help = || format!("{}; or give the https:// address of its terms", suggest(&spelt, LICENCES));
+    known
+        .or(is_address.then_some(given))
+        .map(str::to_owned)
+        .or_else(|| item.refuse(format!("unknown licence \"{given}\""), help()))
+}
+
+impl Dataset {
+    /// A metadata file has the keys at its top, or under `[dataset]`.
+    pub fn load(path: &Path) -> Result<Self, Problems> {
+        let document = Document::load(path)?;
+        let mut root = document.root();
+        let dataset = if root.has("dataset") { Self::in_plan(&mut root) } else { Self::read(&mut root) };
+        drop(root);
+        document.finish(Some(dataset))
+    }
+
+    /// A plan's `[dataset]`, whose mistakes are reported with the plan's others.
+    pub fn in_plan(root: &mut Table<'_>) -> Self {
+        root.get("dataset").and_then(|item| item.table()).map(|mut table| Self::read(&mut table)).unwrap_or_default()
+    }
+
+    /// A stored plan's, with the plan's own description if it has none.
+    pub(super) fn of_plan(plan: &str) -> Option<Self> {
+        let document = Document::parse(Path::new("plan"), plan.to_owned()).ok()?;
+        let mut root = document.root();
+        Some(
+            Self::in_plan(&mut root)
+                .or(Self { description: root.get("description").and_then(text), ..Self::default() }),
+        )
+    }
+
+    fn read(table: &mut Table<'_>) -> Self {
+        let [title, description, publisher, location] =
+            ["title", "description", "publisher", "location"].map(|key| table.get(key).and_then(text));
+        let mut each = |key| {
+            table
+                .get(key)
+                .and_then(|item| if item.is_list() { item.list() } else { Some(vec![item]) })
+                .unwrap_or_default()
+        };
+        let authors = each("authors").into_iter().filter_map(Author::read).collect();
+        let keywords = each("keywords").into_iter().filter_map(text).collect();
+        let [doi, article] = ["doi", "article"].map(|key| table.get(key).and_then(doi));
+        let licence = table.get("licence").or(table.get("license")).and_then(licence);
+        let year = table.get("year").and_then(|item| item.integer(1900..=9999));
+        let version = table.get("version").and_then(|item| item.spelling().or_else(|| text(item)));
+        Self { title, description, authors, licence, keywords, publisher, year, version, doi, article, location }
+    }
+
+    /// With the other's word wherever this one says nothing.
+    pub(super) fn or(self, other: Self) -> Self {
+        Self {
+            title: self.title.or(other.title),
+            description: self.description.or(other.description),
+            authors: if self.authors.is_empty() { other.authors } else { self.authors },
+            licence: self.licence.or(other.licence),
+            keywords: if self.keywords.is_empty() { other.keywords } else { self.keywords },
+            publisher: self.publisher.or(other.publisher),
+            year: self.year.or(other.year),
+            version: self.version.or(other.version),
+            doi: self.doi.or(other.doi),
+            article: self.article.or(other.article),
+            location: self.location.or(other.location),
+        }
+    }
+
+    /// The licence's SPDX identifier if it has one, and the address of its terms.
+    pub(super) fn terms(&self) -> Option<(Option<&str>, String)> {
+        let licence = self.licence.as_deref()?;
+        Some(if LICENCES.contains(&licence) {
+            (Some(licence), format!("https://spdx.org/licenses/{licence}.html"))
+        } else {
+            (None, licence.to_owned())
+        })
+    }
+}

@@ -1,0 +1,84 @@
+//! Each run's time series and spectra as SVG.
+
+use figures::{Envelope, Plot, svg};
+use serde_json::Value;
+
+use crate::export::job::{Job, OpenRun, is_sound};
+use crate::{StoreError, StoredChannel};
+
+pub(super) fn write(job: &Job<'_>, open: &OpenRun) -> Result<(), StoreError> {
+    let run = &open.run;
+    let mark = if run.simulated { " (simulated)" } else { "" };
+    let title = format!("Run {}{mark}{}{}", run.id, if run.label.is_empty() { "" } else { ": " }, run.label);
+    job.staging.put(&format!("figures/{}.svg", open.stem()), &svg(&title, &time_series(job, open)?))?;
+    let spectra: Vec<Plot> = run.results.iter().filter_map(spectrum).collect();
+    if spectra.is_empty() {
+        Ok(())
+    } else {
+        job.staging.put(&format!("figures/{}-spectra.svg", open.stem()), &svg(&title, &spectra))
+    }
+}
+
+/// Channels of one kind share a plot.
+fn time_series(job: &Job<'_>, open: &OpenRun) -> Result<Vec<Plot>, StoreError> {
+    let mut kinds: Vec<(String, Vec<&StoredChannel>)> = Vec::new();
+    for channel in open.channels.iter().filter(|channel| channel.info.rate_hz > 0.0) {
+        let info = &channel.info;
+        let gas = if open.site(channel).is_some_and(|site| site.gas) { "gas " } else { "" };
+        let difference = if info.calibration["difference"].is_null() { "" } else { " difference" };
+        let what = if info.quantity.is_empty() {
+            info.name.clone()
+        } else {
+            format!("{gas}{}{difference}", info.quantity.replace('_', " "))
+        };
+        let label = if info.unit.is_empty() { what } else { format!("{what} [{}]", info.unit) };
+        match kinds
+            .iter_mut()
+            .find(|(known, channels)| *known == label && channels.len() < Plot::MOST_LINES && !is_sound(channel))
+        {
+            Some((_, channels)) => channels.push(channel),
+            None => kinds.push((label, vec![channel])),
+        }
+    }
+    let plot = |(label, channels): (String, Vec<&StoredChannel>)| {
+        let mut plot = Plot::time_series(&label, 0.0..open.run.duration_s);
+        open.windows.iter().for_each(|window| plot.band(&window.name, window.start_s..window.end_s));
+        for channel in channels {
+            plot.line(&channel.info.name, points(job, channel, open.run.duration_s)?);
+        }
+        Ok(plot)
+    };
+    kinds.into_iter().map(plot).collect()
+}
+
+fn points(job: &Job<'_>, channel: &StoredChannel, duration: f64) -> Result<Vec<(f64, f64)>, StoreError> {
+    let (mut envelope, mut last) = (Envelope::new(0.0..duration), 0.0);
+    let mut add = |t: f64, value: f64| {
+        if (t - std::mem::replace(&mut last, t)) * channel.info.rate_hz > 3.0 {
+            envelope.add(t, f64::NAN);
+        }
+        envelope.add(t, value);
+    };
+    match channel.info.stream {
+        Some([scale, offset]) => job.database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
+            chunk.timed().for_each(|(t, raw)| add(t, raw * scale + offset));
+            job.go_on()
+        }),
+        None => job.database.each_reading(channel, |page| {
+            page.iter().for_each(|reading| add(reading.t, if reading.is_good() { reading.value } else { f64::NAN }));
+            job.go_on()
+        }),
+    }?;
+    Ok(envelope.into_points())
+}
+
+fn spectrum(result: &Value) -> Option<Plot> {
+    let numbers = |key: &str| Some(result[key].as_array()?.iter().map(|value| value.as_f64().unwrap_or(f64::NAN)));
+    let points = numbers("frequency_hz")?.zip(numbers("psd")?.map(|density| 10.0 * density.log10())).collect();
+    let mut plot = Plot::spectrum(&format!(
+        "density [dB re 1 {}²/Hz]",
+        result["unit"].as_str().map_or("unit".to_owned(), |unit| format!("({unit})"))
+    ));
+    plot.line(result["channel"].as_str().unwrap_or_default(), points);
+    Some(plot)
+}

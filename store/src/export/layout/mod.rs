@@ -1,0 +1,32 @@
+//! The tables that a run can be laid out as.
+
+mod glycerol;
+mod grid;
+mod gridded;
+mod lowpass;
+mod native;
+
+pub(super) use gridded::Gridded;
+pub(super) use native::Native;
+
+use super::TableLayout;
+use super::job::{Job, OpenRun, is_sound};
+use super::table::Table;
+use crate::StoreError;
+
+pub(super) fn table<'a>(
+    job: &'a Job<'a>,
+    run: &'a OpenRun,
+    layout: TableLayout,
+) -> Result<Box<dyn Table + 'a>, StoreError> {
+    Ok(match layout {
+        TableLayout::Grid => Box::new(Gridded::of_all(job, run)?),
+        TableLayout::Glycerol => Box::new(glycerol::table(job, run)?),
+        TableLayout::Native => {
+            for channel in run.channels.iter().filter(|channel| is_sound(channel)) {
+                job.note(format!("{} is sound and is not in the table; --format wav writes it", channel.info.name));
+            }
+            Box::new(Native { job, run })
+        }
+    })
+}
