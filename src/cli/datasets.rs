@@ -20,6 +20,9 @@ pub(crate) struct Import {
     /// The zone of the file's own clock, such as +02:00 [default: UTC]
     #[arg(long, value_name = "OFFSET", allow_hyphen_values = true, value_parser = offset)]
     pub(crate) utc_offset: Option<chrono::FixedOffset>,
+    /// Mark the runs as simulated, since the files come from a model
+    #[arg(long)]
+    pub(crate) simulated: bool,
     #[command(flatten)]
     pub(crate) reading: Reading,
 }

@@ -18,7 +18,8 @@ fn warn<'a>(notes: impl IntoIterator<Item = &'a String>) {
 
 pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<(), Failure> {
     let (rig, mut options) = (arguments.rig.as_deref().map(Rig::load).transpose()?, arguments.reading.options());
-    (options.start, options.utc_offset) = (arguments.start, arguments.utc_offset);
+    (options.start, options.utc_offset, options.simulated) =
+        (arguments.start, arguments.utc_offset, arguments.simulated);
     let imported = experiments::import(path, &arguments.files, &options, rig.as_ref())?;
     let database = Database::open(path)?;
     let runs: Vec<Run> = imported.runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;

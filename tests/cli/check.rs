@@ -148,3 +148,12 @@ fn no_line_of_a_rig_or_plan_can_be_spoilt_into_a_crash() {
         lab.write(file, original);
     }
 }
+
+#[test]
+fn a_plan_too_large_to_check_is_refused_by_its_limit() {
+    let (lab, step) = (Lab::new(), "[[step]]\nwait = '1 s'\n");
+    lab.plan(&format!("[sweep]\na = {{ from = 1, to = 2, count = 10000 }}\n{}", step.repeat(201)));
+    lab.run("check plan.toml").exits(2).says("more than 2000000 steps");
+    let names: String = (0..201).map(|number| format!("n{number} = 1\n")).collect();
+    lab.plan(&format!("[sweep]\n{names}{step}")).run("check plan.toml").exits(2).says("more than 200 names");
+}

@@ -8,6 +8,7 @@ mod calibrate;
 mod campaign;
 mod check;
 mod daemon;
+mod datasets;
 mod faults;
 mod instruments;
 mod interlocks;

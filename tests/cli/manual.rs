@@ -15,5 +15,6 @@ fn the_examples_pass_check_and_the_first_run_completes() {
     let level = "[devices.tank]\nprofile = 'level.toml'\nport = 'spare'\n[channels.level]\nquantity = 'level'\ndevice = 'tank'\ninput = 'level'\n";
     lab.append(RIG, &example("simulator")).append(RIG, level).write("rigs/mine.toml", lab.read(RIG));
     lab.write("plans/sweep.toml", example("plans")).run("check plans/sweep.toml").exits(0).says("12 runs");
+    lab.append("plans/sweep.toml", &example("export")).run("check plans/sweep.toml").exits(0);
     lab.write("plans/first.toml", example("first-run")).run("run plans/first.toml --sim").exits(0).says("completed");
 }

@@ -42,7 +42,6 @@ fn facts(rig: &str) -> RigFacts {
             round(layout.temperature - ZERO_CELSIUS)
         )),
         Liquid::Given(fluid) => Some(format!("{} kg/m3, {} mPa s", round(fluid.density), round(1e3 * fluid.viscosity))),
-        #[allow(unreachable_patterns)]
         _ => None,
     });
     let rows =

@@ -13,6 +13,8 @@ use crate::{AnalyseError, Campaign, Kind, Plan, Recording, Rehearsal, Request};
 
 /// A recording is held in memory while it plays.
 const MOST_SAMPLES: f64 = 2e8;
+/// The shortest `record` step, in seconds.
+const SHORTEST: f64 = 0.1;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -25,6 +27,8 @@ pub enum ReplayError {
     NothingToPlay(String),
     #[error("{0} has more than the 200 million samples that can be replayed")]
     TooLong(String),
+    #[error("{0} lasts less than the 0.1 s that a run must record for")]
+    TooShort(String),
     #[error("cannot write a rig for the replay among the temporary files: {0}")]
     Io(#[from] std::io::Error),
 }
@@ -42,6 +46,9 @@ impl Replay {
     /// A rig with devices lends its instruments and interlocks; for any other, or none, stand-ins are made.
     /// With no plan, the whole recording is recorded and analysed as it was before.
     pub fn new(recording: Recording, plan: Option<&Path>, rig: Option<&Path>) -> Result<Self, ReplayError> {
+        if recording.duration < SHORTEST {
+            return Err(ReplayError::TooShort(recording.name));
+        }
         let own_plan = plan.filter(|_| rig.is_none()).map(|plan| Plan::load(plan, None)).transpose()?;
         let rig = rig.map(Rig::load).transpose()?.map(Arc::new).or(own_plan.as_ref().map(|plan| plan.rig.clone()));
         let recording = match &rig {
@@ -102,12 +109,12 @@ fn whole(recording: &Recording, results: &[serde_json::Value], rig: Arc<Rig>) ->
     let all = [store::Window { name: "replay".to_owned(), start_s: 0.0, end_s: recording.duration }];
     let (mut text, mut now) = (format!("name = {}\n", quoted(&format!("replay of {}", recording.name))), 0.0);
     for window in if recording.windows.is_empty() { &all[..] } else { &recording.windows } {
-        if window.start_s > now + 0.01 {
+        if window.start_s > now + SHORTEST {
             text += &format!("\n[[step]]\nwait = \"{:.3} s\"\n", window.start_s - now);
         }
         text += &format!(
             "\n[[step]]\nrecord = {{ for = \"{:.3} s\", as = {} }}\n",
-            window.end_s - window.start_s,
+            (window.end_s - window.start_s).max(SHORTEST),
             quoted(&window.name)
         );
         now = window.end_s;

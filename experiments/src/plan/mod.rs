@@ -21,6 +21,9 @@ use sweep::Parameter;
 
 use crate::{AnswerError, Request, typed_value};
 
+/// Points times steps. Each is read and checked, so this bounds the time that loading takes.
+const MOST_STEPS: usize = 2_000_000;
+
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Plan {
@@ -114,6 +117,12 @@ impl Plan {
             steps: steps::read(&steps, &rig, Some(parameters)),
         };
         let combinations = combinations?;
+        if combinations.len() * steps.len() > MOST_STEPS {
+            return root.refuse(
+                format!("the plan has more than {MOST_STEPS} steps over all its points"),
+                "split it over several plans",
+            );
+        }
         let points: Vec<Point> = combinations.iter().map(point).collect();
         // Windows are checked only against steps that could all be read.
         let readable = points.first().map(|point| &point.steps[..]).filter(|read| read.len() == steps.len());

@@ -7,6 +7,7 @@ use physics::Quantity;
 use serde_json::Value;
 
 const MOST_POINTS: usize = 10_000;
+const MOST_NAMES: usize = 200;
 
 /// A name's value at one point.
 #[derive(Clone)]
@@ -34,7 +35,12 @@ impl fmt::Display for Parameter<'_> {
 /// Every listed point with every combination of the sweep, the last name changing fastest.
 /// A plan with neither has one point.
 pub(super) fn read<'a>(root: &mut Table<'a>) -> Option<Vec<Vec<Parameter<'a>>>> {
-    let axes: Vec<_> = root.named("sweep").into_iter().map(|item| Some((item, axis(item)?))).collect();
+    let names = root.named("sweep");
+    if let Some(extra) = names.get(MOST_NAMES) {
+        return extra
+            .refuse_key(format!("the sweep has more than {MOST_NAMES} names"), "write fixed values in the steps");
+    }
+    let axes: Vec<_> = names.into_iter().map(|item| Some((item, axis(item)?))).collect();
     let mut points = listed(root.listed("point"))?;
     for (item, values) in axes.into_iter().collect::<Option<Vec<_>>>()? {
         if points[0].iter().any(|parameter| parameter.name == item.key()) {

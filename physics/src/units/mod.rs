@@ -187,7 +187,7 @@ mod tests {
             ("3/4″", 0.01905, Dimension::LENGTH),
             ("1 mmHg", 133.3224, Dimension::PRESSURE),
             ("1 inH2O", 249.0889, Dimension::PRESSURE),
-            ("2 Bar", 2e5, Dimension::PRESSURE),
+            ("2 bara", 2e5, Dimension::PRESSURE),
             ("60 LPM", 1e-3, Dimension::VOLUME_FLOW),
             ("33\u{a0}° C", 306.15, Dimension::TEMPERATURE),
             ("1.83e-05 m", 1.83e-5, Dimension::LENGTH),

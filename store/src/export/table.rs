@@ -44,7 +44,7 @@ pub(super) enum Cell<'a> {
 
 impl Cell<'_> {
     pub(super) fn number(value: Option<f64>) -> Self {
-        value.filter(|value| value.is_finite()).map_or(Self::Empty, Self::Number)
+        value.filter(|value| !value.is_nan()).map_or(Self::Empty, Self::Number)
     }
 
     pub(super) fn utc(micros: Option<i64>) -> Self {
@@ -72,5 +72,5 @@ pub(super) fn window_field() -> Field {
 }
 
 pub(super) fn simulated_field() -> Field {
-    Field::new("simulated", "", Kind::Flag, "Whether it comes from the virtual loop and not from a measurement")
+    Field::new("simulated", "", Kind::Flag, "Whether it comes from a simulation and not from a measurement")
 }

@@ -60,12 +60,18 @@ pub(super) fn write_run(job: &Job<'_>, run: &OpenRun, folder: &str) -> Result<Ve
     for channel in &run.channels {
         let mut stretches = if channel.info.stream.is_some() { stretches(job, channel)? } else { Vec::new() };
         let (name, several) = (names.safe(&channel.info.name, ""), stretches.len() > 1);
+        let gaps = job.database.gaps(channel)?;
         for (number, stretch) in (1..).zip(&mut stretches) {
             let stem =
                 format!("{folder}{}-{name}{}", run.stem(), if several { format!("-{number}") } else { String::new() });
             stretch.file = format!("{stem}.wav");
-            let about = about(run, channel, stretch);
+            let mut about = about(run, channel, stretch);
             write(job, channel, stretch, &about.to_string())?;
+            // Where a source lost samples unannounced, the place of the join is known only to lie in a gap.
+            let [start, end] = stretch.span();
+            about["doubtful"] = json!(
+                gaps.iter().filter(|gap| gap.start_s < end - 1e-6 && gap.end_s > start + 1e-6).collect::<Vec<_>>()
+            );
             job.staging.put(&format!("{stem}.json"), &format!("{about:#}\n"))?;
         }
         all.push(stretches);

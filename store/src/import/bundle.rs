@@ -184,7 +184,7 @@ impl Intake {
                 return Err(Problem::in_file(path, "its record in the bundle is damaged").into());
             }
             let samples = wav
-                .samples(0, done..done + count)?
+                .as_written(0, done..done + count)?
                 .into_iter()
                 .map(|sample| (sample * stretch.headroom) as f32)
                 .collect();

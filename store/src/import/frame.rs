@@ -109,7 +109,16 @@ impl Frame {
         };
         let mut group = Group { name: self.name.clone(), started, ..Group::default() };
         for (index, field) in std::mem::take(&mut self.fields).into_iter().enumerate() {
-            if found.as_ref().is_some_and(|found| found.uses(index)) || time::holds_stamps(&field) {
+            if found.as_ref().is_some_and(|found| found.uses(index)) {
+                continue;
+            }
+            if time::holds_stamps(&field) {
+                if field.name != "utc" {
+                    reader.note(format!(
+                        "column {} holds times too, and was left out; --time picks the one to use",
+                        field.name
+                    ));
+                }
                 continue;
             }
             let mut track = self.track(field, times.clone(), reader);

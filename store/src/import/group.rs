@@ -109,19 +109,27 @@ impl Group {
         Self { name, tracks: tracks.into_iter().map(shift).collect(), started, ..Self::default() }
     }
 
-    /// Makes one group of several that overlap in time and have no channel's name in common.
-    pub(super) fn joined_if_together(groups: Vec<Self>) -> Vec<Self> {
-        let distinct = counts(groups.iter().flat_map(|group| &group.tracks)).values().all(|count| *count == 1);
-        let last_start = groups.iter().map(|group| group.started).max().flatten();
-        let overlaps = |group: &Self| {
-            group.started.zip(last_start).is_some_and(|(own, last)| (last - own).as_seconds_f64() < group.duration())
-        };
-        if groups.len() < 2 || !distinct || !groups.iter().all(overlaps) {
-            return groups;
+    /// Joins groups that overlap in time, unless a channel's name is in both.
+    pub(super) fn joined_where_together(groups: Vec<Self>) -> Vec<Self> {
+        let mut joined: Vec<Self> = Vec::new();
+        for group in groups {
+            let overlaps = |other: &Self| {
+                let late = group.started.zip(other.started).map(|(own, theirs)| (own - theirs).as_seconds_f64());
+                late.is_some_and(|late| late < other.duration() && -late < group.duration())
+                    && counts(group.tracks.iter().chain(&other.tracks)).values().all(|count| *count == 1)
+            };
+            match joined.iter().position(overlaps) {
+                Some(index) => {
+                    let (name, both) = (joined[index].name.clone(), [std::mem::take(&mut joined[index]), group]);
+                    let tracks = both
+                        .into_iter()
+                        .flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));
+                    joined[index] = Self::aligned(name, tracks.collect());
+                }
+                None => joined.push(group),
+            }
         }
-        let tracks =
-            groups.into_iter().flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));
-        vec![Self::aligned(String::new(), tracks.collect())]
+        joined
     }
 
     /// What every format needs: missing samples as NaN, no empty channel, and no name twice.
@@ -150,7 +158,8 @@ impl Group {
             track.flagged.is_empty()
                 && track.values.as_ref().is_ok_and(|values| values.iter().all(|value| value.is_nan()))
         };
-        let empty: Vec<String> = self.tracks.extract_if(.., is_empty).map(|track| track.name).collect();
+        let empty: Vec<String> =
+            self.tracks.extract_if(.., is_empty).map(|track| track.name).filter(|name| name != "flags").collect();
         if !empty.is_empty() {
             reader.note(format!("left out as empty: {}", empty.join(", ")));
         }

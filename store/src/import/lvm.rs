@@ -31,7 +31,7 @@ struct Channel {
 
 pub(super) fn read(text: &str, reader: &mut Reader<'_>) -> Result<Group, Problem> {
     let separator = if text.lines().any(|line| line.starts_with("Separator,")) { ',' } else { '\t' };
-    reader.allow(text.matches([separator, '\n']).count())?;
+    reader.allow(4 * text.lines().count() + text.matches(separator).count())?;
     let (file, mut segments) = segments(text, separator, reader)?;
     if let Some(segment) = segments.last_mut().filter(|_| !text.ends_with('\n')) {
         let width = segment.names.iter().filter(|name| !["", "Comment"].contains(name)).count();
@@ -42,7 +42,7 @@ pub(super) fn read(text: &str, reader: &mut Reader<'_>) -> Result<Group, Problem
     let decimal = value(&file, "Decimal_Separator", 1).and_then(|mark| mark.chars().next());
     let cells = segments.iter().flat_map(|segment| &segment.rows).flat_map(|(_, cells)| cells.iter().copied());
     let notation = match reader.options.decimal.or(decimal) {
-        Some(decimal) => Notation { decimal: Some(decimal), grouped: false },
+        Some(decimal) => Notation { decimal: Some(decimal), ..Notation::default() },
         None => Notation::of(cells, false),
     };
     let (mut channels, mut comments) = (Vec::new(), Vec::new());

@@ -68,18 +68,20 @@ impl DataFile {
             Format::Mat => mat::read(&mut reader)?,
             Format::Parquet => vec![parquet::read(&mut reader)?],
             Format::Tdms => tdms::read(&mut reader)?,
-            Format::Imc => vec![imc::read(&mut reader)?],
+            Format::Imc => imc::read(&mut reader)?,
             Format::Wav => {
                 sound = Some(Sound::read(&mut reader)?);
                 Vec::new()
             }
         };
         // A plain CSV file has nowhere but its name to say so.
-        let simulated = path.file_name().is_some_and(|name| name.to_string_lossy().contains("-simulated"));
+        let simulated =
+            options.simulated || path.file_name().is_some_and(|name| name.to_string_lossy().contains("-simulated"));
         for group in &mut groups {
             group.tidy(&mut reader)?;
             (group.started, group.simulated) = (options.start.or(group.started), group.simulated || simulated);
         }
+        sound.iter_mut().for_each(|sound| sound.simulated |= simulated);
         naming::apply(&mut groups, &mut sound, &reader)?;
         groups.retain(|group| group.tracks.iter().any(|track| track.remarks.is_none()));
         if groups.is_empty() && sound.is_none() {

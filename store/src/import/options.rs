@@ -32,6 +32,8 @@ pub struct ReadOptions {
     pub start: Option<DateTime<Utc>>,
     /// Reads a file that is cut off as far as it is whole.
     pub salvage: bool,
+    /// Whether the file comes from a model, and not from a measurement.
+    pub simulated: bool,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -58,6 +58,11 @@ fn damaged(reader: &Reader<'_>, why: impl std::fmt::Display) -> Problem {
 /// Unpacks every part once, since the sheet reader neither limits their size nor reads as far as their checksums.
 fn check_archive(bytes: &[u8], reader: &Reader<'_>) -> Result<(), Problem> {
     let mut archive = zip::ZipArchive::new(Cursor::new(bytes)).map_err(|error| damaged(reader, error))?;
+    if !archive.file_names().flatten().any(|name| name.ends_with("workbook.xml")) {
+        return Err(reader
+            .problem("it is a zip archive, but no .xlsx workbook")
+            .help("unpack it, or save the table as .xlsx"));
+    }
     let mut total = 0u64;
     for index in 0..archive.len() {
         let part = archive.by_index(index).map_err(|error| damaged(reader, error))?;
@@ -101,6 +106,10 @@ fn table(workbook: &mut Workbook<'_>, name: String, reader: &mut Reader<'_>) -> 
 
     // Numbers that were pasted in as text keep their own decimal mark, so the true ones are given it too.
     let texts = cells.iter().filter_map(|cell| text(cell.get_value())).map(str::trim);
+    // One shared text may stand in any number of cells.
+    if texts.clone().map(|text| text.len() as u64).sum::<u64>() > MOST_UNPACKED {
+        return Err(reader.too_large_unpacked());
+    }
     let decimal = reader.options.decimal.or(Notation::of(texts, false).decimal);
     let (mut rows, mut cells) = (Vec::new(), cells.iter().peekable());
     for line in 0..height {

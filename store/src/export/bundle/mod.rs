@@ -48,11 +48,11 @@ impl Summary {
     fn caution(&self) -> Option<String> {
         match self.runs.iter().filter(|open| open.run.simulated).count() {
             0 => None,
-            count if count == self.runs.len() => Some(
-                "SIMULATED DATA: every run comes from flowloop's virtual loop, and none is a measurement.".to_owned(),
-            ),
+            count if count == self.runs.len() => {
+                Some("SIMULATED DATA: every run comes from a simulation, and none is a measurement.".to_owned())
+            }
             count => Some(format!(
-                "PARTLY SIMULATED DATA: {count} of the {} runs come from flowloop's virtual loop, and are marked as simulated.",
+                "PARTLY SIMULATED DATA: {count} of the {} runs come from a simulation, and are marked as simulated.",
                 self.runs.len()
             )),
         }

@@ -66,6 +66,8 @@ pub(super) struct Header<'a> {
     blocks: HashMap<usize, &'a [u8]>,
     /// Whether the logger says that it did not finish writing.
     pub(super) unclosed: bool,
+    /// Whether a list of events parts its samples into several triggerings.
+    pub(super) has_events: bool,
 }
 
 impl<'a> Header<'a> {
@@ -93,6 +95,7 @@ impl<'a> Header<'a> {
                     self.buffers.push(Buffer { reference, block, offset, length, oldest, filled, first, late });
                 }
             }
+            b"Cv" => self.has_events = true,
             b"CS" => drop(self.blocks.insert(body.counts::<1>()?[0], body.0)),
             b"CD" | b"NT" | b"CP" | b"CR" => {
                 // A trigger time may also stand before a text, which has no field.

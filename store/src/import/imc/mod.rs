@@ -16,18 +16,18 @@ use super::time::later;
 
 type Started = (Option<DateTime<Utc>>, Track);
 
-pub(super) fn read(reader: &mut Reader<'_>) -> Result<Group, Problem> {
-    let mut tracks = Vec::new();
+pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
+    let mut groups = Vec::new();
     for path in imc_files(reader.path)? {
-        let of_file = |problem: Problem| {
-            Problem::in_file(&path, problem.message)
-                .help(problem.help.unwrap_or("check that the file was copied whole".to_owned()))
-        };
-        let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let bytes = Reader::new(&path, reader.options).bytes()?;
-        tracks.extend(file(&bytes, &stem, reader).map_err(of_file)?);
+        let tracks = file(&bytes, &stem, reader).map_err(|mut problem| {
+            problem.file = path;
+            problem
+        })?;
+        groups.push(Group::aligned(stem, tracks));
     }
-    Ok(Group::aligned(String::new(), tracks))
+    Ok(Group::joined_where_together(groups))
 }
 
 fn file(bytes: &[u8], stem: &str, reader: &mut Reader<'_>) -> Result<Vec<Started>, Problem> {
@@ -36,6 +36,9 @@ fn file(bytes: &[u8], stem: &str, reader: &mut Reader<'_>) -> Result<Vec<Started
         header.take(&key).ok_or_else(|| {
             reader.problem(format!("the key {} at byte {} is damaged", String::from_utf8_lossy(key.name), key.at))
         })?;
+    }
+    if header.has_events {
+        reader.note(format!("{stem} has a list of events, whose own times are not read; they are put end to end"));
     }
     if header.unclosed {
         reader.cut_off(reader.problem("the logger did not close the file, so it is cut off"))?;

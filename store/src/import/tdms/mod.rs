@@ -85,7 +85,7 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
         let names: Vec<&str> = frame.fields.iter().map(|field| field.name.as_str()).collect();
         reader.note(format!("{}: left out for want of times, which --rate gives: {}", frame.name, names.join(", ")));
     }
-    Ok(Group::joined_if_together(groups))
+    Ok(Group::joined_where_together(groups))
 }
 
 fn field(name: &str, mut cells: Cells, properties: &Properties<'_>, reader: &Reader<'_>) -> Result<Field, Problem> {

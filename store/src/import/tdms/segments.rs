@@ -42,6 +42,13 @@ struct File {
     listed: Vec<(usize, bool)>,
 }
 
+/// A segment's data is chunks of one layout.
+struct Chunks {
+    size: usize,
+    /// Each one's object, and its samples' kind and place.
+    channels: Vec<(usize, Index, Place)>,
+}
+
 pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Object>, Problem> {
     let (mut file, mut rest) = (File::default(), whole);
     while !rest.is_empty() {
@@ -70,9 +77,13 @@ pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Objec
             reader.allow_columns(file.objects.len())?;
         }
         if contents & HAS_DATA != 0 && !data.is_empty() {
-            let values =
-                file.take(Bytes { rest: data, big_endian }, contents & INTERLEAVED != 0, is_cut).ok_or(damaged)?;
-            reader.allow(values)?;
+            let chunks = file.chunks(contents & INTERLEAVED != 0, data.len(), is_cut).ok_or_else(|| damaged.clone())?;
+            let in_each = chunks
+                .channels
+                .iter()
+                .fold(0usize, |sum, (_, index, _)| sum.saturating_add(index.count.min(data.len())));
+            reader.allow(in_each.saturating_mul(data.len().div_ceil(chunks.size)))?;
+            file.take(Bytes { rest: data, big_endian }, &chunks).ok_or(damaged)?;
         }
     }
     Ok(file.objects)
@@ -124,36 +135,35 @@ impl File {
         Some(())
     }
 
-    /// Deals out a segment's samples, and gives how many there were.
-    fn take(&mut self, data: Bytes<'_>, interleaved: bool, is_cut: bool) -> Option<usize> {
+    /// How a segment's data of so many bytes is laid out.
+    fn chunks(&self, interleaved: bool, length: usize, is_cut: bool) -> Option<Chunks> {
         let with_data = self.listed.iter().filter(|(_, has_data)| *has_data);
         let indexes = with_data
-            .filter_map(|(id, _)| Some((*id, self.objects[*id].index.clone().filter(|index| index.count > 0)?)));
-        let (ids, indexes): (Vec<usize>, Vec<Index>) = indexes.unzip();
-        let (places, size) = places(&indexes.iter().collect::<Vec<_>>(), interleaved).filter(|(_, size)| *size > 0)?;
+            .filter_map(|(id, _)| Some((*id, self.objects[*id].index.as_ref().filter(|index| index.count > 0)?)));
+        let (ids, indexes): (Vec<usize>, Vec<&Index>) = indexes.unzip();
+        let (places, size) = places(&indexes, interleaved).filter(|(_, size)| *size > 0)?;
         // Only whole rows can be told apart in a short chunk.
-        let in_rows = |place: &Place| {
-            (interleaved || indexes[0].daqmx.is_some()) && data.rest.len().is_multiple_of(place.stride.max(1))
-        };
-        if !data.rest.len().is_multiple_of(size) && !is_cut && !places.iter().all(in_rows) {
-            return None;
-        }
-        let mut values = 0;
-        for chunk in data.rest.chunks(size) {
-            for ((id, index), place) in ids.iter().zip(&indexes).zip(&places) {
+        let in_rows =
+            |place: &Place| (interleaved || indexes[0].daqmx.is_some()) && length.is_multiple_of(place.stride.max(1));
+        let fits = length.is_multiple_of(size) || is_cut || places.iter().all(in_rows);
+        let channels = ids.into_iter().zip(indexes).zip(places).map(|((id, index), place)| (id, index.clone(), place));
+        fits.then(|| Chunks { size, channels: channels.collect() })
+    }
+
+    /// Deals out a segment's samples. `None` if a channel's are of another kind than before.
+    fn take(&mut self, data: Bytes<'_>, chunks: &Chunks) -> Option<()> {
+        for chunk in data.rest.chunks(chunks.size) {
+            for (id, index, place) in &chunks.channels {
                 let own = Bytes { rest: chunk.get(place.first..).unwrap_or_default(), ..data };
                 let object = &mut self.objects[*id];
                 match (samples(own, index, place.stride), &mut object.cells) {
                     (None, _) => object.unread = true,
-                    (Some(more), Some(cells)) => {
-                        values += more.len();
-                        cells.append(more).then_some(())?
-                    }
+                    (Some(more), Some(cells)) => cells.append(more).then_some(())?,
                     (first, cells) => *cells = first,
                 }
             }
         }
-        Some(values)
+        Some(())
     }
 }
 

@@ -9,6 +9,8 @@ pub(in crate::import) struct Notation {
     pub(in crate::import) decimal: Option<char>,
     /// Whether the other mark is known to separate thousands.
     pub(in crate::import) grouped: bool,
+    /// Whether points are taken as decimal where commas were likely, though each could part thousands.
+    pub(in crate::import) doubtful: bool,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -67,7 +69,7 @@ fn other(mark: char) -> char {
 impl Notation {
     /// With the decimal mark known, the other can only part thousands.
     pub(in crate::import) fn given(decimal: char) -> Self {
-        Self { decimal: Some(decimal), grouped: true }
+        Self { decimal: Some(decimal), grouped: true, doubtful: false }
     }
 
     /// Works the notation out from all of a file's cells.
@@ -87,6 +89,7 @@ impl Notation {
                 notation.decimal.get_or_insert(last);
             }
         }
+        notation.doubtful = notation.decimal.is_none() && any_point && comma_likely;
         notation.decimal = notation.decimal.or(if any_point { Some('.') } else { comma_likely.then_some(',') });
         notation
     }
@@ -125,11 +128,16 @@ impl Notation {
 
     /// Whether a column holds remarks, and not numbers of which some are mistyped.
     pub(in crate::import) fn is_prose(self, cells: &StringRecord) -> bool {
-        let starts_as_number = |cell: &str| {
-            cell.trim_start_matches(['-', '+', '−', '.', ',', '(', '<', '>', '\'', ' ']).starts_with(char::is_numeric)
-        };
-        let filled = || cells.iter().filter(|cell| !is_blank(cell));
-        filled().all(|cell| self.read(cell).is_err())
-            && 2 * filled().filter(|cell| starts_as_number(cell)).count() < filled().count()
+        cells.iter().filter(|cell| !is_blank(cell)).all(|cell| self.read(cell).is_err() && !looks_numeric(cell))
     }
+}
+
+/// The unit that follows every number of a column, as in `12.5 kPa` or `40%`.
+pub(super) fn common_suffix<'a>(cells: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let suffix = |cell: &'a str| {
+        let (number, unit) = cell.split_at(cell.find(|c: char| c.is_alphabetic() || "%°".contains(c))?);
+        looks_numeric(number.trim_end()).then_some(unit)
+    };
+    let mut suffixes = cells.filter(|cell| !is_blank(cell)).map(suffix);
+    suffixes.next()?.filter(|first| suffixes.all(|other| other == Some(first)))
 }

@@ -13,8 +13,10 @@ const SAMPLE: usize = 400;
 
 pub(in crate::import) fn frame(text: &str, reader: &mut Reader<'_>) -> Result<Frame, Problem> {
     let delimiter = delimiter(text);
-    let marks = text.bytes().filter(|byte| [delimiter, b'\n'].contains(byte)).count();
-    reader.allow(if delimiter == b' ' { text.split_whitespace().count() } else { marks })?;
+    let count = |mark: u8| text.bytes().filter(|byte| *byte == mark).count();
+    // A row takes as much room as several cells, even if it is empty.
+    reader
+        .allow(4 * count(b'\n') + if delimiter == b' ' { text.split_whitespace().count() } else { count(delimiter) })?;
     let rows = rows(text, delimiter).map_err(|error| reader.problem(error))?;
     // An open quote swallows the rest of the file into one cell.
     if let Some(row) = rows.iter().find(|row| swallows_rows(row, delimiter)) {

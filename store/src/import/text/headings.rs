@@ -12,6 +12,13 @@ pub(in crate::import) type Heading = (String, Option<Result<Unit, String>>);
 pub(in crate::import) fn unit_of(name: &str, text: &str) -> Option<Result<Unit, String>> {
     let inside = |open: char, close: char| text.trim().strip_prefix(open)?.strip_suffix(close);
     let text = inside('[', ']').or_else(|| inside('(', ')')).unwrap_or(text).trim();
+    // Headings are often in capitals. These mean nothing else in any case, as mPa and MPa would.
+    const ANY_CASE: [&str; 21] = [
+        "kPa", "hPa", "bar", "barg", "mbar", "psi", "psig", "psia", "L/s", "L/min", "L/h", "m3/s", "m3/h", "kg/s",
+        "kg/min", "kg/h", "kg/m3", "°C", "degC", "cP", "Hz",
+    ];
+    let close = text.replace(' ', "");
+    let text = ANY_CASE.into_iter().find(|known| known.eq_ignore_ascii_case(&close)).unwrap_or(text);
     // An accelerometer's g is no gram.
     let is_gravity = text == "g" && ["acc", "vib"].iter().any(|word| name.to_lowercase().contains(word));
     (!text.is_empty()).then(|| text.parse().ok().filter(|_| !is_gravity).ok_or_else(|| text.to_owned()))

@@ -3,6 +3,7 @@
 pub(super) mod cells;
 pub(super) mod csv;
 pub(super) mod headings;
+mod rows;
 pub(super) mod table;
 
 use labfile::Problem;

@@ -1,6 +1,7 @@
 //! A table's time column: which it is, and its seconds, clock times or dates as rising seconds.
 
 mod clock;
+mod counted;
 mod spread;
 mod stamp;
 
@@ -81,12 +82,12 @@ pub(super) fn read(frame: &Frame, found: &Found, reader: &mut Reader<'_>) -> Res
         frame.problem(reader, row, format!("the time \"{day}{}\" {why}", field.cells.show(row))).help(help)
     };
     let unreadable = |row: usize| (row, "is not seconds, a clock time or a date", ADVICE);
-    let (instants, dated, zoned) = match &field.cells {
+    let (instants, dated, zoned) = match unpacked(&field.cells).as_ref().unwrap_or(&field.cells) {
         Cells::Instants(instants, zoned) => {
             let all = instants.iter().enumerate().map(|(row, instant)| instant.ok_or(unreadable(row)));
             (all.collect::<Result<Vec<_>, _>>(), true, *zoned)
         }
-        Cells::Texts(texts) if holds_stamps(field) => {
+        Cells::Texts(texts) if texts.get(0).and_then(Stamp::parse).is_some() => {
             let stamp = |(row, text): (usize, &str)| match found.date {
                 Some(date) => {
                     Stamp::parse(&format!("{} {text}", frame.fields[date].cells.show(row))).ok_or(unreadable(row))
@@ -101,7 +102,7 @@ pub(super) fn read(frame: &Frame, found: &Found, reader: &mut Reader<'_>) -> Res
             let numbers = frame.numbers(field, reader)?;
             return match numbers.iter().position(|number| !number.is_finite()) {
                 Some(row) => Err(doubt(reader, unreadable(row))),
-                None => of_numbers(frame, field, numbers, reader),
+                None => counted::of_numbers(frame, field, numbers, reader),
             };
         }
     };
@@ -111,6 +112,13 @@ pub(super) fn read(frame: &Frame, found: &Found, reader: &mut Reader<'_>) -> Res
     let start = start.and_then(|start| if zoned { Some(start) } else { reader.local(start.naive_utc()) });
     let seconds = instants.iter().map(|instant| instant.abs_diff(zero) as f64 / 1e9).collect();
     Ok(Timeline { seconds, start, newest_first: false, on_a_clock: true })
+}
+
+/// Numbers such as 20241022154104 as the stamps that they are.
+fn unpacked(cells: &Cells) -> Option<Cells> {
+    let Cells::Numbers(numbers) = cells else { return None };
+    let stamp = |number: &f64| format!("{}T{:09.2}", (number / 1e6).floor(), number % 1e6);
+    (1.97e13..2.1e13).contains(numbers.first()?).then(|| Cells::Texts(numbers.iter().map(stamp).collect()))
 }
 
 /// The first row's date in any column, where the times themselves come from elsewhere.
@@ -125,46 +133,6 @@ pub(super) fn later(time: DateTime<Utc>, seconds: f64) -> Option<DateTime<Utc>> 
     time.checked_add_signed(TimeDelta::microseconds(
         Some(seconds * 1e6).filter(|micros| micros.abs() < 1e18)?.round() as i64
     ))
-}
-
-fn of_numbers(frame: &Frame, field: &Field, numbers: Vec<f64>, reader: &mut Reader<'_>) -> Result<Timeline, Problem> {
-    let of_time = |text: &str| text.parse::<Unit>().ok().filter(|unit| unit.dimension() == Dimension::TIME);
-    let unit = match &field.unit {
-        Some(written) => {
-            let text = written.as_ref().map_or_else(|unknown| unknown.to_lowercase(), Unit::to_string);
-            let wrong = || format!("column {} is in \"{text}\", which is no unit of time", field.name);
-            Some(of_time(&text).ok_or_else(|| frame.problem(reader, 0, wrong()).help(ADVICE))?)
-        }
-        // A unit may also trail the name, as in time_ms.
-        None => field.name.rsplit(['_', ' ', '/']).next().and_then(|word| of_time(&word.to_lowercase())),
-    };
-    let (first, name) = (numbers.first().copied().unwrap_or(0.0), field.name.to_lowercase());
-    // No logger has run for twenty years, so such numbers count from 1970.
-    let since_1970 = |scale: &f64| (6e8..4e9).contains(&(first * scale));
-    let (scale, epoch) = match unit.map(|unit| unit.scale()) {
-        Some(scale) => (scale, since_1970(&scale).then_some(0.0)),
-        // Spreadsheets count days from the end of 1899.
-        None if name.contains("date") && (3e4..8e4).contains(&first) => (86_400.0, Some(-25_569.0 * 86_400.0)),
-        None => [1.0, 1e-3, 1e-6, 1e-9].into_iter().find(since_1970).map_or((1.0, None), |scale| (scale, Some(0.0))),
-    };
-    let Some(epoch) = epoch else {
-        let start = first_date(frame, reader).and_then(|date| later(date, -first * scale));
-        return Ok(Timeline {
-            seconds: numbers.iter().map(|number| number * scale).collect(),
-            start,
-            newest_first: false,
-            on_a_clock: false,
-        });
-    };
-    let start = later(DateTime::UNIX_EPOCH, first * scale + epoch);
-    let start = if epoch == 0.0 { start } else { start.and_then(|start| reader.local(start.naive_utc())) };
-    if scale != 1.0 {
-        reader.note(format!("column {} is taken as dates, counted in steps of {scale} s", field.name));
-    }
-    // Numbers this large have lost their last digits.
-    let steps = if epoch == 0.0 { 1e6 } else { 1e3 };
-    let seconds = numbers.iter().map(|number| ((number - first) * scale * steps).round() / steps).collect();
-    Ok(Timeline { seconds, start, newest_first: false, on_a_clock: true })
 }
 
 impl Timeline {

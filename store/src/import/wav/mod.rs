@@ -130,6 +130,17 @@ impl Wav {
 
     /// One channel's samples in some frames, with full scale 1.
     pub(super) fn samples(&self, channel: usize, frames: Range<u64>) -> Result<Vec<f64>, Problem> {
+        let samples = self.as_written(channel, frames.clone())?;
+        match samples.iter().position(|sample| !sample.is_finite()) {
+            Some(at) => {
+                Err(Problem::in_file(&self.path, format!("sample {} is not a number", frames.start + at as u64)))
+            }
+            None => Ok(samples),
+        }
+    }
+
+    /// The same, whether or not they are numbers.
+    pub(super) fn as_written(&self, channel: usize, frames: Range<u64>) -> Result<Vec<f64>, Problem> {
         let Header { number, big_endian, data_at, .. } = self.header;
         let (size, frame) = (number.size(), self.header.frame_size());
         if channel >= self.channels() || frames.end > self.frames() {
@@ -148,12 +159,6 @@ impl Wav {
             Number::Single | Number::Double => (0.0, 1.0),
         };
         let sample = |frame: &[u8]| (number.read(&frame[channel * size..][..size], big_endian) - zero) * scale;
-        let samples: Vec<f64> = bytes.chunks_exact(frame).map(sample).collect();
-        match samples.iter().position(|sample| !sample.is_finite()) {
-            Some(at) => {
-                Err(Problem::in_file(&self.path, format!("sample {} is not a number", frames.start + at as u64)))
-            }
-            None => Ok(samples),
-        }
+        Ok(bytes.chunks_exact(frame).map(sample).collect())
     }
 }

@@ -1,0 +1,76 @@
+//! Our files in other programs' readers, and theirs in ours. The comparisons are in tests/peers/datasets.
+
+use std::io::Write;
+use std::path::Path;
+
+use super::with_runs;
+use crate::lab::{Lab, Printed};
+use crate::peers::python;
+
+/// Runs one check in the lab's folder.
+fn check(lab: &Lab, script: &str, name: &str) {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let shared = std::env::var_os("FLOWLOOP_SHARED").map_or(root.join("../shared"), Into::into);
+    let mut command = python(&format!("datasets/{script}.py"));
+    command.arg(name).current_dir(lab.path(".")).env("PYTHONDONTWRITEBYTECODE", "1");
+    command.env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop")).env("FLOWLOOP_SHARED", shared);
+    println!("{}", Printed::from(command.output().unwrap()).exits(0).says("agreed").out);
+}
+
+#[test]
+#[ignore = "needs pandas, pyarrow, scipy and openpyxl"]
+fn every_table_opens_elsewhere_with_the_databases_values() {
+    check(&with_runs(), "exports", "tables");
+}
+
+#[test]
+#[ignore = "needs sox and scipy"]
+fn sound_opens_in_sox_with_its_physical_scale() {
+    check(&with_runs(), "exports", "sound");
+}
+
+#[test]
+#[ignore = "needs frictionless"]
+fn a_bundle_is_a_valid_data_package() {
+    check(&with_runs(), "exports", "bundle");
+}
+
+#[test]
+#[ignore = "needs DuckDB and Dask"]
+fn the_manuals_queries_read_the_archive_as_it_is() {
+    check(&with_runs(), "exports", "queries");
+}
+
+#[test]
+#[ignore = "slow, and needs openpyxl"]
+fn a_run_too_long_for_a_sheet_is_split_and_joined_again() {
+    check(&Lab::new(), "exports", "long_sheet");
+}
+
+#[test]
+#[ignore = "needs ../shared and a reader for each format"]
+fn every_recording_has_an_outside_readers_values() {
+    check(&Lab::new(), "imports", "recordings");
+}
+
+#[test]
+#[ignore = "needs a writer for each format"]
+fn files_from_other_writers_have_the_values_that_were_written() {
+    check(&Lab::new(), "imports", "written");
+}
+
+/// The file is silent but for its last sample, and sparse, so that only the export fills the disk.
+#[test]
+#[ignore = "slow, and needs sox and 5 GB of disk"]
+fn sound_past_four_gigabytes_goes_in_and_out() {
+    const FRAMES: u64 = 1_080_000_000;
+    let lab = Lab::new();
+    let sizes = [4 * FRAMES + 72, 4 * FRAMES, FRAMES].map(u64::to_le_bytes).concat();
+    let format =
+        [0, u32::from_le_bytes(*b"fmt "), 16, 0x1_0003, 96_000, 384_000, 0x20_0004].map(u32::to_le_bytes).concat();
+    let header = [&b"RF64\xFF\xFF\xFF\xFFWAVEds64\x1C\0\0\0"[..], &sizes, &format, b"data\xFF\xFF\xFF\xFF"].concat();
+    let mut file = std::fs::File::options().append(true).open(lab.write("long.wav", &header).path("long.wav")).unwrap();
+    file.set_len(header.len() as u64 + 4 * (FRAMES - 1)).unwrap();
+    file.write_all(&0.3f32.to_le_bytes()).unwrap();
+    check(&lab, "exports", "long_sound");
+}
