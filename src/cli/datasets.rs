@@ -99,7 +99,7 @@ pub(crate) enum Layout {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub(crate) enum Filter {
-    /// 60 dB down from half the grid's rate on
+    /// 58 dB down or more from half the grid's rate on
     Lowpass,
     /// The mean over each row
     Mean,

@@ -37,6 +37,9 @@ pub fn import(
     let mut intake = Intake::begin(database)?;
     for path in found {
         let note = if is_bundle(&path) {
+            notes.extend(
+                rig.map(|_| format!("{}: a bundle keeps its own rig, and --rig is not applied to it", path.display())),
+            );
             intake.bundle(&path)?
         } else {
             let mut file = DataFile::read(&path, options)?;

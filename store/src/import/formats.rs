@@ -21,8 +21,10 @@ pub(super) enum Format {
     Wav,
 }
 
-/// Each with its extensions, and the bytes that its files open with.
-const FORMATS: [(Format, &[&str], &[&[u8]]); 7] = [
+/// A format, its extensions, and the bytes that its files open with.
+type Signs = (Format, &'static [&'static str], &'static [&'static [u8]]);
+
+const FORMATS: [Signs; 7] = [
     (Format::Text, &["csv", "tsv", "lvm"], &[]),
     (Format::Xlsx, &["xlsx", "xlsm"], &[b"PK\x03\x04"]),
     (Format::Mat, &["mat"], &[b"MATLAB 5", b"MATLAB 7"]),

@@ -61,7 +61,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
                 index,
                 Reading {
                     t,
-                    raw: (row % 2 == 0).then_some(4.5),
+                    raw: row.is_multiple_of(2).then_some(4.5),
                     value: if quality == "fault" { f64::NAN } else { value },
                     quality,
                 },

@@ -102,9 +102,10 @@ fn stamps_cut_to_the_minute_get_their_seconds_back_and_say_so() {
 
 #[test]
 fn what_is_ambiguous_names_the_option_that_settles_it() {
-    type Set = fn(&mut ReadOptions);
+    /// A file, what its refusal says, the option, and then its second sample.
+    type Case = (&'static [u8], &'static str, fn(&mut ReadOptions), (f64, f64));
     let dates = &b"time,P\n01/02/2024 10:00,1\n01/03/2024 10:00,2\n"[..];
-    let cases: [(&[u8], &str, Set, (f64, f64)); 9] = [
+    let cases: [Case; 9] = [
         (dates, "--dates", |options| options.dates = Some(DateOrder::MonthFirst), (86_400.0, 2.0)),
         (dates, "day or the month", |options| options.dates = Some(DateOrder::DayFirst), (29.0 * 86_400.0, 2.0)),
         (

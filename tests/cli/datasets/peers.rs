@@ -8,11 +8,12 @@ use crate::lab::{Lab, Printed};
 use crate::peers::python;
 
 /// Runs one check in the lab's folder.
-fn check(lab: &Lab, script: &str, name: &str) {
+fn check(lab: &Lab, script_and_part: &str) {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let shared = std::env::var_os("FLOWLOOP_SHARED").map_or(root.join("../shared"), Into::into);
-    let mut command = python(&format!("datasets/{script}.py"));
-    command.arg(name).current_dir(lab.path(".")).env("PYTHONDONTWRITEBYTECODE", "1");
+    let mut words = script_and_part.split(' ');
+    let mut command = python(&format!("datasets/{}", words.next().unwrap()));
+    command.args(words).current_dir(lab.path(".")).env("PYTHONDONTWRITEBYTECODE", "1");
     command.env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop")).env("FLOWLOOP_SHARED", shared);
     println!("{}", Printed::from(command.output().unwrap()).exits(0).says("agreed").out);
 }
@@ -20,43 +21,43 @@ fn check(lab: &Lab, script: &str, name: &str) {
 #[test]
 #[ignore = "needs pandas, pyarrow, scipy and openpyxl"]
 fn every_table_opens_elsewhere_with_the_databases_values() {
-    check(&with_runs(), "exports", "tables");
+    check(&with_runs(), "exports.py tables");
 }
 
 #[test]
 #[ignore = "needs sox and scipy"]
 fn sound_opens_in_sox_with_its_physical_scale() {
-    check(&with_runs(), "exports", "sound");
+    check(&with_runs(), "exports.py sound");
 }
 
 #[test]
 #[ignore = "needs frictionless"]
 fn a_bundle_is_a_valid_data_package() {
-    check(&with_runs(), "exports", "bundle");
+    check(&with_runs(), "exports.py bundle");
 }
 
 #[test]
 #[ignore = "needs DuckDB and Dask"]
 fn the_manuals_queries_read_the_archive_as_it_is() {
-    check(&with_runs(), "exports", "queries");
+    check(&with_runs(), "exports.py queries");
 }
 
 #[test]
 #[ignore = "slow, and needs openpyxl"]
 fn a_run_too_long_for_a_sheet_is_split_and_joined_again() {
-    check(&Lab::new(), "exports", "long_sheet");
+    check(&Lab::new(), "exports.py long_sheet");
 }
 
 #[test]
 #[ignore = "needs ../shared and a reader for each format"]
 fn every_recording_has_an_outside_readers_values() {
-    check(&Lab::new(), "imports", "recordings");
+    check(&Lab::new(), "recordings.py");
 }
 
 #[test]
 #[ignore = "needs a writer for each format"]
 fn files_from_other_writers_have_the_values_that_were_written() {
-    check(&Lab::new(), "imports", "written");
+    check(&Lab::new(), "written.py");
 }
 
 /// The file is silent but for its last sample, and sparse, so that only the export fills the disk.
@@ -72,5 +73,5 @@ fn sound_past_four_gigabytes_goes_in_and_out() {
     let mut file = std::fs::File::options().append(true).open(lab.write("long.wav", &header).path("long.wav")).unwrap();
     file.set_len(header.len() as u64 + 4 * (FRAMES - 1)).unwrap();
     file.write_all(&0.3f32.to_le_bytes()).unwrap();
-    check(&lab, "exports", "long_sound");
+    check(&lab, "exports.py long_sound");
 }

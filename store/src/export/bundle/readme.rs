@@ -101,7 +101,7 @@ fn grids(summary: &Summary) -> String {
     let filtered = match summary.grids[0].1 {
         Filter::Mean => "averaged over each row",
         Filter::LowPass => {
-            "low-pass filtered first, by 60 dB from half the grid's rate on, and by less within ten rows of a gap or an end"
+            "low-pass filtered first, by 58 dB or more from half the grid's rate on, and by less within ten rows of a gap or an end"
         }
     };
     format!(

@@ -24,6 +24,13 @@ pub(super) enum Array {
     Other(&'static str),
 }
 
+pub(super) fn text(array: &Array) -> Option<&str> {
+    match array {
+        Array::Chars(rows) if rows.len() == 1 => Some(&rows[0]),
+        _ => None,
+    }
+}
+
 enum Fault {
     Damaged,
     Refused(Problem),

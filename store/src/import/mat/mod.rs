@@ -1,6 +1,7 @@
 //! MATLAB's MAT-files of versions 5 to 7. Variables of one length make a table.
 
 mod elements;
+mod signal;
 mod tables;
 
 use labfile::Problem;

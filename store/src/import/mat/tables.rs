@@ -6,10 +6,10 @@ use chrono::{DateTime, Utc};
 use csv::StringRecord;
 use labfile::Problem;
 
-use super::elements::Array;
+use super::elements::{Array, text};
+use super::signal::signal;
 use crate::import::frame::{Cells, Field, Frame};
 use crate::import::group::{Group, Track};
-use crate::import::long::flag;
 use crate::import::reader::Reader;
 use crate::import::text::headings::unit_of;
 use crate::import::time::is_time;
@@ -28,13 +28,6 @@ pub(super) struct Tables {
     texts: HashMap<String, String>,
     left_out: Vec<String>,
     columns: usize,
-}
-
-fn text(array: &Array) -> Option<&str> {
-    match array {
-        Array::Chars(rows) if rows.len() == 1 => Some(&rows[0]),
-        _ => None,
-    }
 }
 
 impl Tables {
@@ -192,33 +185,4 @@ impl Tables {
         groups.iter_mut().for_each(|group| (group.started, group.simulated) = (started.or(group.started), simulated));
         Ok(groups)
     }
-}
-
-/// A struct of one channel: `time` and `value`, and perhaps its `name`, `unit` and `quality`.
-fn signal(name: &str, fields: &[(String, Array)], reader: &Reader<'_>) -> Option<Track> {
-    let field = |names: &[&str]| {
-        fields.iter().find(|(key, _)| names.contains(&key.to_lowercase().as_str())).map(|(_, array)| array)
-    };
-    let (Array::Numbers(_, times), Array::Numbers(_, values)) =
-        (field(&["time", "t"])?, field(&["value", "values", "data"])?)
-    else {
-        return None;
-    };
-    let vectors = fields
-        .iter()
-        .filter(|(key, array)| key != "utc" && matches!(array, Array::Numbers(_, numbers) if numbers.len() > 1));
-    if times.len() != values.len() || times.is_empty() || vectors.count() > 2 {
-        return None;
-    }
-    let name = field(&["name"]).and_then(text).filter(|name| !name.is_empty()).unwrap_or(name);
-    let unit = field(&["unit", "units"]).and_then(text).and_then(|unit| unit_of(name, unit));
-    let qualities = if let Some(Array::Cells(cells)) = field(&["quality"]) { &cells[..] } else { &[] };
-    let quality = |row: usize| qualities.get(row).and_then(text).unwrap_or_default();
-    let rows: Vec<usize> = (0..times.len()).filter(|row| quality(*row) != "gap").collect();
-    let time = |(index, row): (usize, &usize)| reader.options.rate.map_or(times[*row], |rate| index as f64 / rate);
-    let good = rows.iter().map(|row| if flag(quality(*row)).is_some() { f64::NAN } else { values[*row] }).collect();
-    let mut track = Track::new(name.to_owned(), unit, rows.iter().enumerate().map(time).collect(), good);
-    track.flagged =
-        rows.iter().enumerate().filter_map(|(at, row)| Some((at, values[*row], flag(quality(*row))?))).collect();
-    (!rows.is_empty()).then_some(track)
 }
