@@ -118,6 +118,8 @@ fn syntax_problem(place: Place, error: &toml::de::Error) -> Problem {
     let problem = place.problem(format!("this is not valid TOML: {}", error.message()));
     if line.contains(['“', '”', '‘', '’']) {
         problem.help("use straight quotes (\"); a word processor has curled these")
+    } else if line.contains('\u{a0}') {
+        problem.help("type the spaces on this line again; a word processor has made one non-breaking")
     } else if line.contains('\\') {
         problem.help("put text with a backslash in single quotes, as in 'C:\\rig.toml'")
     } else if line.contains('=') && !line.contains('"') {

@@ -25,7 +25,8 @@ pub enum ReadError {
     NoCodePage(String),
 }
 
-/// Reads UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as `\n`.
+/// Reads UTF-8, UTF-16 or Windows-1252 text, with every kind of line end as `\n`. Another code page is
+/// accepted in `#` comments, whose bytes are then spelt out as in `\xC4`.
 pub fn read_text(path: &Path, limit_mb: u64) -> Result<String, ReadError> {
     decode(&read_bytes(path, limit_mb)?)
 }
@@ -46,7 +47,36 @@ pub fn read_bytes(path: &Path, limit_mb: u64) -> Result<Vec<u8>, ReadError> {
 }
 
 fn decode(bytes: &[u8]) -> Result<String, ReadError> {
-    decode_text(bytes, None)
+    match decode_text(bytes, None) {
+        Err(foreign @ ReadError::CodePage(_)) => decode_text(&with_plain_comments(bytes).ok_or(foreign)?, None),
+        decoded => decoded,
+    }
+}
+
+/// `None` if anything but a comment would depend on the code page. ° and µ are the same in all of Windows' one-byte ones.
+fn with_plain_comments(bytes: &[u8]) -> Option<Vec<u8>> {
+    // In a text of several lines, one line alone does not show what is a comment.
+    if bytes.windows(3).any(|three| three == b"\"\"\"" || three == b"'''") {
+        return None;
+    }
+    let (mut plain, mut quote, mut in_comment) = (Vec::new(), None, false);
+    for byte in bytes.iter().copied() {
+        match byte {
+            b'\n' | b'\r' => (quote, in_comment) = (None, false),
+            128.. if in_comment => {
+                plain.extend(format!("\\x{byte:02X}").bytes());
+                continue;
+            }
+            0xB0 | 0xB5 if plain.last().is_some_and(u8::is_ascii) => {}
+            128.. => return None,
+            b'#' if quote.is_none() => in_comment = true,
+            b'"' | b'\'' if quote.is_none() => quote = Some(byte),
+            _ if quote == Some(byte) && (byte == b'\'' || plain.last() != Some(&b'\\')) => quote = None,
+            _ => {}
+        }
+        plain.push(byte);
+    }
+    Some(plain)
 }
 
 /// As [`read_text`] does, or in the code page named. A byte-order mark overrules both.
@@ -112,6 +142,12 @@ mod tests {
         for bytes in [&b"\xEF\xBB\xBFT \xC2\xB0C\n"[..], b"T \xB0C\r", &utf16, &marked] {
             assert_eq!(decode(bytes).unwrap(), "T °C\n");
         }
+    }
+
+    #[test]
+    fn another_code_page_is_accepted_in_comments_alone() {
+        assert_eq!(decode(b"T = '33 \xB0C' # \xC4\xEE\xEC\r\n").unwrap(), "T = '33 °C' # \\xC4\\xEE\\xEC\n");
+        assert!(matches!(decode(b"name = \"\\\"# \xC4\xEE\xEC\""), Err(ReadError::CodePage(1))));
     }
 
     #[test]

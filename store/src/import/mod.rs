@@ -58,7 +58,7 @@ impl DataFile {
     pub fn read(path: &Path, options: &ReadOptions) -> Result<Self, Problem> {
         let mut reader = Reader::new(path, options);
         let format = Format::of(&reader)?;
-        if options.part.is_some() && !matches!(format, Format::Mat | Format::Xlsx | Format::Tdms) {
+        if options.part.is_some() && !matches!(format, Format::Mat | Format::Xlsx | Format::Tdms | Format::Imc) {
             return Err(reader.problem("it has no variables, sheets or groups").help("pick a column with --channel"));
         }
         let mut sound = None;

@@ -1,6 +1,5 @@
 //! Our files in other programs' readers, and theirs in ours. The comparisons are in tests/peers/datasets.
 
-use std::io::Write;
 use std::path::Path;
 
 use super::with_runs;
@@ -60,18 +59,8 @@ fn files_from_other_writers_have_the_values_that_were_written() {
     check(&Lab::new(), "written.py");
 }
 
-/// The file is silent but for its last sample, and sparse, so that only the export fills the disk.
 #[test]
 #[ignore = "slow, and needs sox and 5 GB of disk"]
-fn sound_past_four_gigabytes_goes_in_and_out() {
-    const FRAMES: u64 = 1_080_000_000;
-    let lab = Lab::new();
-    let sizes = [4 * FRAMES + 72, 4 * FRAMES, FRAMES].map(u64::to_le_bytes).concat();
-    let format =
-        [0, u32::from_le_bytes(*b"fmt "), 16, 0x1_0003, 96_000, 384_000, 0x20_0004].map(u32::to_le_bytes).concat();
-    let header = [&b"RF64\xFF\xFF\xFF\xFFWAVEds64\x1C\0\0\0"[..], &sizes, &format, b"data\xFF\xFF\xFF\xFF"].concat();
-    let mut file = std::fs::File::options().append(true).open(lab.write("long.wav", &header).path("long.wav")).unwrap();
-    file.set_len(header.len() as u64 + 4 * (FRAMES - 1)).unwrap();
-    file.write_all(&0.3f32.to_le_bytes()).unwrap();
-    check(&lab, "exports.py long_sound");
+fn sound_past_four_gigabytes_goes_out_and_is_read_again() {
+    check(&Lab::new(), "exports.py long_sound");
 }

@@ -2,7 +2,9 @@
 
 import json
 import runpy
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -114,10 +116,18 @@ def long_sheet() -> None:
 
 
 def long_sound() -> None:
-    flowloop("import", "long.wav")
+    """One second that ends in a click, repeated in the database for over three hours."""
+    seconds, rate = 11_200, 96_000
+    wavfile.write("click.wav", rate, np.r_[np.zeros(rate - 1), 0.3].astype(np.float32))
+    flowloop("import", "click.wav")
+    with closing(sqlite3.connect("flowloop.db")) as database, database:
+        again = "INSERT INTO chunks SELECT channel_id, :t * count, :t, rate, count, codec, data FROM chunks WHERE t = 0"
+        database.executemany(again, [{"t": t} for t in range(1, seconds)])
     file = flowloop("export", "--format", "wav", "--out", "out")["files"][0]
-    assert Path(file).stat().st_size > 2**32 and int(sox("--i", "-s", file)) == 1_080_000_000
+    assert Path(file).stat().st_size > 2**32 and int(sox("--i", "-s", file)) == seconds * rate
     assert_array_equal(wavfile.read(file, mmap=True)[1][-2:], np.array([0, 0.3], dtype=np.float32))
+    last = flowloop("analyze", "stats", file, "--from", seconds - 1)["channels"]["ch1"]
+    assert (last["n"], last["max"]) == (rate, float(np.float32(0.3)))
 
 
 if __name__ == "__main__":

@@ -36,10 +36,11 @@ impl Stretch {
     fn add(&mut self, chunk: &Chunk) {
         self.chunks.push((chunk.t, chunk.rate, chunk.samples.len() as u64));
         self.count += chunk.samples.len() as u64;
-        self.floats |= chunk
-            .samples
-            .iter()
-            .any(|sample| ((sample * CODES) as i32).clamp(-1 << 23, (1 << 23) - 1) as f32 != sample * CODES);
+        self.floats = self.floats
+            || chunk
+                .samples
+                .iter()
+                .any(|sample| ((sample * CODES) as i32).clamp(-1 << 23, (1 << 23) - 1) as f32 != sample * CODES);
         let peak = chunk
             .samples
             .iter()
@@ -132,13 +133,18 @@ fn write(job: &Job<'_>, channel: &StoredChannel, stretch: &Stretch, comment: &st
         // Wider than the stretch, so that its own chunks come whole; their numbers tell them from the others.
         job.database.each_chunk(channel, &(start - 1.0..end + 1.0), |chunk| {
             if chunk.first == next && next < stretch.first + stretch.count {
-                let mut bytes = Vec::with_capacity(4 * chunk.samples.len());
-                for sample in &chunk.samples {
-                    match stretch.floats {
-                        true => bytes.extend(((f64::from(*sample) / stretch.headroom) as f32).to_le_bytes()),
-                        false => bytes.extend(&((sample * CODES) as i32).to_le_bytes()[..3]),
-                    }
-                }
+                let (samples, shrink) = (chunk.samples.iter(), stretch.headroom.recip());
+                let bytes = match stretch.floats {
+                    true => samples
+                        .map(|sample| ((f64::from(*sample) * shrink) as f32).to_le_bytes())
+                        .collect::<Vec<_>>()
+                        .into_flattened(),
+                    false => samples
+                        .map(|sample| ((sample * CODES) as i32).to_le_bytes())
+                        .map(|[a, b, c, _]| [a, b, c])
+                        .collect::<Vec<_>>()
+                        .into_flattened(),
+                };
                 file.write_all(&bytes).in_file(&path)?;
                 next = chunk.end().1;
             }

@@ -27,7 +27,10 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
         })?;
         groups.push(Group::aligned(stem, tracks));
     }
-    Ok(Group::joined_where_together(groups))
+    let mut groups = Group::joined_where_together(groups);
+    reader.check_part("group", groups.iter().map(|group| group.name.as_str()))?;
+    groups.retain(|group| reader.wants(&group.name));
+    Ok(groups)
 }
 
 fn file(bytes: &[u8], stem: &str, reader: &mut Reader<'_>) -> Result<Vec<Started>, Problem> {
