@@ -24,6 +24,13 @@ pub(super) enum Array {
     Other(&'static str),
 }
 
+pub(super) fn text(array: &Array) -> Option<&str> {
+    match array {
+        Array::Chars(rows) if rows.len() == 1 => Some(&rows[0]),
+        _ => None,
+    }
+}
+
 enum Fault {
     Damaged,
     Refused(Problem),
@@ -80,9 +87,7 @@ fn inflate(body: Bytes<'_>, unpacked: &mut u64, reader: &Reader<'_>) -> Result<V
     let size = Bytes { rest: &tag[4..], ..body }.word(4).ok_or(Fault::Damaged)?;
     *unpacked += size;
     if *unpacked > MOST_UNPACKED {
-        return Err(reader
-            .problem(format!("it unpacks to more than the limit of {} GB", MOST_UNPACKED / 1_000_000_000))
-            .into());
+        return Err(reader.too_large_unpacked().into());
     }
     // Reading past the end is what checks the stream's checksum.
     let length = stream.take(size + 8).read_to_end(&mut array).map_err(|_| Fault::Damaged)?;
