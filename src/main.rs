@@ -19,6 +19,7 @@ fn main() -> ExitCode {
     let outcome = match command {
         Command::Init { dir } => commands::init(&dir, output),
         Command::Check(plan) => commands::check(&plan, output),
+        Command::Design(arguments) => commands::design(&arguments, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
         Command::Daemon { rig, sim, listen } => commands::daemon(&rig, sim.rehearsal(), listen, &db, output),
         Command::Order(order) => commands::order(order, &db, output),

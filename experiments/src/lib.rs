@@ -9,6 +9,7 @@ mod calibrate;
 mod campaign;
 mod daemon;
 mod datasets;
+mod design;
 mod examples;
 mod plan;
 mod runner;
@@ -23,6 +24,7 @@ pub use calibrate::{
 pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
 pub use daemon::{Daemon, Refusal, Submission};
 pub use datasets::{Imported, Replay, ReplayError, export, import};
+pub use design::*;
 pub use examples::EXAMPLES;
 pub use plan::{Estimate, Plan};
 pub use typed::{AnswerError, typed_value};

@@ -4,6 +4,7 @@ mod analyze;
 mod calibrate;
 mod daemon;
 mod datasets;
+mod design;
 mod reading;
 
 use std::net::SocketAddr;
@@ -14,6 +15,7 @@ pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon::{Moment, Order};
 pub(crate) use datasets::{Export, Filter, Format, Import, Layout, Replay};
+pub(crate) use design::Design;
 use experiments::{Rehearsal, Span};
 pub(crate) use reading::Reading;
 
@@ -37,6 +39,8 @@ pub(crate) enum Command {
     Init { dir: PathBuf },
     /// Find every mistake in a plan and its rig, list the points, and estimate time and disk
     Check(PlanFile),
+    /// Work out flows, pressure drops, the flow pattern and what to record, before a test
+    Design(Design),
     /// Run a plan, and make the rig safe however it ends
     Run(Run),
     /// Bring every output of a rig to its safe value and read it back
