@@ -5,6 +5,8 @@ mod cli;
 mod commands;
 mod failure;
 mod output;
+mod report;
+mod schema;
 mod view;
 
 use std::process::ExitCode;
@@ -21,7 +23,14 @@ fn main() -> ExitCode {
         Command::Check(plan) => commands::check(&plan, output),
         Command::Design(arguments) => commands::design(&arguments, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
-        Command::Daemon { rig, sim, listen } => commands::daemon(&rig, sim.rehearsal(), listen, &db, output),
+        Command::Daemon { rig, sim, listen, plans } => {
+            commands::daemon(&rig, sim.rehearsal(), listen, plans, &db, output)
+        }
+        Command::Report(arguments) => commands::report(&arguments, &db, output),
+        Command::Exclude { run, reason } => commands::exclude(run, Some(reason.join(" ")), &db, output),
+        Command::Include { run } => commands::exclude(run, None, &db, output),
+        Command::Completions { shell } => commands::completions(shell, output),
+        Command::Schema { kind } => commands::schema(kind, output),
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),
         Command::Verify => commands::verify(&db, output),

@@ -101,6 +101,8 @@ pub enum Event {
     },
     /// An interlock has tripped. Unless it only warns, the rig is being made safe already.
     Tripped(Trip),
+    /// Some interlock's state has changed. Each is `clear`, `no reading`, `past its limit` or `tripped`.
+    Interlocks(Vec<&'static str>),
     /// The rig has been made safe after a trip, but for these outputs.
     Held(Vec<crate::Unconfirmed>),
     /// The campaign cannot go on.

@@ -22,8 +22,8 @@ pub use calibrate::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
 pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
-pub use daemon::{Daemon, Refusal, Submission};
-pub use datasets::{Imported, Replay, ReplayError, export, import};
+pub use daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
 pub use design::*;
 pub use examples::EXAMPLES;
 pub use plan::{Estimate, Plan};

@@ -1,11 +1,13 @@
-//! Line plots as plain SVG, with no script, font or file from elsewhere. No I/O.
+//! Plots as plain SVG, with no script, font or file from elsewhere. No I/O.
 //!
 //! Build each [`Plot`], and stack them in one image with [`svg`]. A series that is too long to hold
 //! goes through an [`Envelope`] first.
 
 mod axis;
+mod draw;
 mod envelope;
 mod plot;
 
+pub use draw::{escaped, svg};
 pub use envelope::Envelope;
-pub use plot::{Plot, svg};
+pub use plot::Plot;

@@ -40,6 +40,11 @@ impl Address {
         })
     }
 
+    /// The page's address. The token comes after the #, so a browser never sends it as part of one.
+    pub(crate) fn link(&self) -> String {
+        format!("{}/#token={}", self.url, self.token)
+    }
+
     /// The address of the daemon that is running on this database, if one is.
     pub(crate) fn find(database: &Path) -> io::Result<Option<Self>> {
         let file = match File::open(Self::path(database)) {

@@ -28,10 +28,14 @@ pub(crate) struct Client {
 
 impl Client {
     pub(crate) fn find(database: &Path) -> Result<Self, ClientError> {
+        Self::with_patience(database, Duration::from_secs(70))
+    }
+
+    pub(crate) fn with_patience(database: &Path, patience: Duration) -> Result<Self, ClientError> {
         let address = Address::find(database).map_err(|error| ClientError::NoToken(Address::path(database), error))?;
         // The token must go to the daemon alone, so no proxy is used and no redirect followed.
         let config = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
-        let agent = config.timeout_global(Some(Duration::from_secs(70))).build().new_agent();
+        let agent = config.timeout_global(Some(patience)).build().new_agent();
         Ok(Self { address: address.ok_or_else(|| ClientError::NoDaemon(database.to_owned()))?, agent })
     }
 

@@ -5,13 +5,26 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::{Request, State};
-use axum::http::{HeaderValue, StatusCode, header, uri::Authority};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header, uri::Authority};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
 pub(super) fn refuse(status: StatusCode, text: impl ToString) -> Response {
     (status, Json(json!({ "error": text.to_string() }))).into_response()
+}
+
+/// What a request may do.
+#[derive(Clone, Copy, serde::Serialize)]
+pub(super) struct Access {
+    pub(super) may_act: bool,
+}
+
+pub(super) fn unauthorised() -> Response {
+    refuse(
+        StatusCode::UNAUTHORIZED,
+        "this needs \"Authorization: Bearer TOKEN\"; the token is in the .daemon file beside the database",
+    )
 }
 
 /// It takes as long wherever they differ.
@@ -25,12 +38,14 @@ fn is_beyond_doubt(host: &str) -> bool {
     host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host()))
 }
 
-pub(super) async fn admit(State(token): State<Arc<str>>, request: Request, next: Next) -> Response {
+pub(super) async fn admit(State(token): State<Arc<str>>, mut request: Request, next: Next) -> Response {
     let (foreign, has_token, known_host) = {
         let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
         let host = header(header::HOST).unwrap_or_default();
         (
-            header(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host)),
+            header(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host))
+                // An image or a script on another site sends no Origin. A link to the page itself is harmless.
+                || (request.uri().path() != "/" && header(HeaderName::from_static("sec-fetch-site")).is_some_and(|site| site.ends_with("-site"))),
             header(header::AUTHORIZATION)
                 .and_then(|value| value.strip_prefix("Bearer "))
                 .is_some_and(|given| is_same(given, &token)),
@@ -42,11 +57,9 @@ pub(super) async fn admit(State(token): State<Arc<str>>, request: Request, next:
     } else if !has_token && !known_host {
         refuse(StatusCode::FORBIDDEN, "reach the daemon by its IP address or as localhost, or give the token")
     } else if !has_token && !request.method().is_safe() {
-        refuse(
-            StatusCode::UNAUTHORIZED,
-            "this needs \"Authorization: Bearer TOKEN\"; the token is in the .daemon file beside the database",
-        )
+        unauthorised()
     } else {
+        request.extensions_mut().insert(Access { may_act: has_token });
         next.run(request).await
     };
     for (name, value) in [
@@ -54,7 +67,7 @@ pub(super) async fn admit(State(token): State<Arc<str>>, request: Request, next:
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),
     ] {
-        response.headers_mut().insert(name, HeaderValue::from_static(value));
+        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
     }
     response
 }

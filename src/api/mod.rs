@@ -1,12 +1,17 @@
 //! The daemon's HTTP API, and the client that the commands use. `docs/daemon.md` lists the routes.
 
 mod address;
+mod archive;
 mod client;
+mod documents;
+mod download;
 mod gate;
 mod metrics;
+mod page;
 mod routes;
 
 use std::net::TcpListener;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::{io, thread};
 
@@ -15,10 +20,19 @@ pub(crate) use client::{Client, ClientError};
 use experiments::Daemon;
 
 /// Serves on a thread of its own until the process ends, so that no client can hold up the rig.
-pub(crate) fn serve(daemon: Arc<Daemon>, listener: TcpListener, token: &str) -> io::Result<()> {
+pub(crate) fn serve(
+    daemon: Arc<Daemon>,
+    listener: TcpListener,
+    token: &str,
+    [database, plans]: [PathBuf; 2],
+) -> io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-    let router = routes::router(daemon).layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
+    let archive =
+        archive::Archive { daemon: daemon.clone(), database, plans, turns: Arc::new(tokio::sync::Semaphore::new(2)) };
+    let router = routes::router(daemon)
+        .merge(archive::router(archive))
+        .layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
     thread::Builder::new().spawn(move || runtime.block_on(async { axum::serve(listener, router).await })).map(drop)
 }

@@ -11,7 +11,7 @@ use axum::http::{StatusCode, header};
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
-use axum::{Json, Router};
+use axum::{Extension, Json, Router};
 use experiments::{Daemon, Refusal};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
@@ -19,10 +19,10 @@ use serde_json::{Value, json};
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Duration, interval};
 
-use super::gate::refuse;
+use super::gate::{Access, refuse};
 use super::metrics::metrics;
+use super::page;
 use crate::failure::problem_json;
-use crate::view;
 
 const LARGEST_BODY: usize = 1 << 20;
 
@@ -47,10 +47,11 @@ struct Place {
 
 pub(super) fn router(daemon: Arc<Daemon>) -> Router {
     let prometheus = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
-    Router::new()
-        .route("/", get(|State(daemon): Shared| async move { view::status(&daemon.status()) }))
+    page::router()
         .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.status())) }))
         .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.status()) }))
+        .route("/api/rig", get(|State(daemon): Shared| async move { Json(daemon.outline()) }))
+        .route("/api/access", get(|Extension(access): Extension<Access>| async move { Json(access) }))
         .route("/api/events", get(events))
         .route("/api/stop", post(stop))
         .route("/api/pause", command(|daemon, Nothing {}| daemon.pause()))
@@ -62,9 +63,19 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .route("/api/answer", command(|daemon, Text { text }| daemon.answer(&text)))
         .route("/api/set", command(|daemon, values: BTreeMap<String, String>| daemon.set(&Vec::from_iter(values))))
         .route("/api/jobs", post(|State(daemon): Shared, body: Body| obey(body, move |plan| daemon.submit(&plan))))
-        .route("/api/jobs/{job}/cancel", on_job(|daemon, job, Nothing {}| daemon.cancel(job)))
-        .route("/api/jobs/{job}/continue", on_job(|daemon, job, Nothing {}| daemon.take_up(job)))
-        .route("/api/jobs/{job}/move", on_job(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
+        .route("/api/jobs/{job}/cancel", on_id(|daemon, job, Nothing {}| daemon.cancel(job)))
+        .route("/api/jobs/{job}/continue", on_id(|daemon, job, Nothing {}| daemon.take_up(job)))
+        .route("/api/jobs/{job}/move", on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
+        .route("/api/check", post(|State(daemon): Shared, body: Body| obey(body, move |plan| daemon.check(&plan))))
+        .route(
+            "/api/rehearsal",
+            post(|State(daemon): Shared, body: Body| {
+                obey(body, move |plan| daemon.rehearse(&plan).map(|()| daemon.status()))
+            }),
+        )
+        .route("/api/rehearsal/end", command(|daemon, Nothing {}| daemon.end_rehearsal()))
+        .route("/api/runs/{run}/exclude", on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))))
+        .route("/api/runs/{run}/include", on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)))
         .fallback(|| async { refuse(StatusCode::NOT_FOUND, "there is no such route") })
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
         .with_state(daemon)
@@ -78,11 +89,11 @@ fn command<T: DeserializeOwned + Send + 'static>(
     })
 }
 
-fn on_job<T: DeserializeOwned + Send + 'static>(
+fn on_id<T: DeserializeOwned + Send + 'static>(
     act: fn(&Daemon, i64, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
-    post(move |State(daemon): Shared, Path(job): Path<i64>, body: Body| {
-        obey(body, move |given| act(&daemon, job, given).map(|()| daemon.status()))
+    post(move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
+        obey(body, move |given| act(&daemon, id, given).map(|()| daemon.status()))
     })
 }
 

@@ -18,7 +18,13 @@ pub(crate) enum Order {
         end_by: Option<Moment>,
     },
     /// Show what the daemon is doing, its queue, the time left and the readings
-    Status,
+    Status {
+        /// Show it afresh each second, until Ctrl-C
+        #[arg(long)]
+        watch: bool,
+    },
+    /// Print the link to the web page, with the token that lets it steer the rig
+    Page,
     /// Hold the plan and the queue. The rig stays as it is, and the interlocks go on working
     Pause,
     /// Go on after a pause

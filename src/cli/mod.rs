@@ -84,7 +84,17 @@ pub(crate) enum Command {
     Replay(Replay),
     /// Write runs as CSV, Parquet, MAT, xlsx or WAV, or as a bundle that is ready to publish
     Export(Export),
-    /// Own a rig: watch it, and work through a queue of plans
+    /// Write one HTML file that says how runs went, with its figures as SVG
+    Report(Report),
+    /// Leave a run out of its campaign's tables and fits. Its samples are kept
+    Exclude {
+        run: i64,
+        #[arg(required = true)]
+        reason: Vec<String>,
+    },
+    /// Let an excluded run count again
+    Include { run: i64 },
+    /// Own a rig: watch it, work through a queue of plans, and serve the web page
     Daemon {
         #[arg(long)]
         rig: PathBuf,
@@ -93,6 +103,9 @@ pub(crate) enum Command {
         /// Where the HTTP API listens
         #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:7878")]
         listen: SocketAddr,
+        /// The plans that the page offers [default: the folder "plans" beside the rig file's folder]
+        #[arg(long, value_name = "DIR")]
+        plans: Option<PathBuf>,
     },
     #[command(flatten)]
     Order(Order),
@@ -107,6 +120,31 @@ pub(crate) enum Command {
         #[arg(long)]
         force: bool,
     },
+    /// Print a shell's completions, as in:  source <(flowloop completions bash)
+    Completions { shell: clap_complete::Shell },
+    /// Print the JSON Schema of a rig or plan file, for an editor
+    Schema { kind: FileKind },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum FileKind {
+    Rig,
+    Plan,
+}
+
+#[derive(Args)]
+pub(crate) struct Report {
+    /// The runs [default: all]
+    #[arg(value_name = "RUN")]
+    pub(crate) runs: Vec<i64>,
+    /// Every run of the campaign that this run is in
+    #[arg(long, value_name = "RUN")]
+    pub(crate) campaign_of: Vec<i64>,
+    #[arg(long, value_name = "FILE.html", default_value = "report.html")]
+    pub(crate) out: PathBuf,
+    /// Replace the file even if it is not a report
+    #[arg(long)]
+    pub(crate) force: bool,
 }
 
 #[derive(Args)]
@@ -126,6 +164,9 @@ pub(crate) struct Run {
     /// Take up this plan's last campaign after its last completed point
     #[arg(long = "continue")]
     pub(crate) take_up: bool,
+    /// Write no report at the end
+    #[arg(long)]
+    pub(crate) no_report: bool,
     /// The value for a typed channel whenever the plan asks, such as viscosity="480 cP"
     #[arg(long, value_name = "CHANNEL=VALUE", value_parser = named_value)]
     pub(crate) answer: Vec<(String, String)>,

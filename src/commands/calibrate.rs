@@ -82,13 +82,9 @@ fn bend(
     request.window = window;
     let (mut entries, mut rows) = (Vec::<Value>::new(), Vec::new());
     for source in sources {
-        let run: Option<i64> = source.to_str().and_then(|text| text.parse().ok());
-        let commands = run.map(|run| Database::open(database)?.commands(run)).transpose()?.unwrap_or_default();
-        for length in bend_lengths(&source::open(source, None, rig, database)?, &request)? {
-            let speed = commands
-                .iter()
-                .rfind(|(t, output, _)| output == pump && *t < length.window_s[1])
-                .map(|(_, _, speed)| *speed);
+        let recording = source::open(source, None, rig, database)?;
+        for length in bend_lengths(&recording, &request)? {
+            let speed = recording.setting(pump, length.window_s[1])?;
             let mut entry = json!(length);
             (entry["source"], entry["pump_speed"]) = (source.display().to_string().into(), json!(speed));
             entries.push(entry);

@@ -1,7 +1,9 @@
 //! `daemon`: owning the rig, and serving the API.
 
+use std::io::{self, IsTerminal};
 use std::net::{SocketAddr, TcpListener};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::mpsc;
 use std::thread;
 
 use daq::Rig;
@@ -9,6 +11,7 @@ use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 
+use super::reports;
 use super::run::SAFE;
 use crate::api::{self, Address};
 use crate::failure::Failure;
@@ -19,6 +22,7 @@ pub(crate) fn daemon(
     rig: &Path,
     rehearsal: Option<Rehearsal>,
     listen: SocketAddr,
+    plans: Option<PathBuf>,
     database: &Path,
     output: Output,
 ) -> Result<(), Failure> {
@@ -36,7 +40,7 @@ pub(crate) fn daemon(
     let listener = TcpListener::bind(listen).map_err(unusable)?;
     let address = Address::new(listener.local_addr().map_err(unusable)?, rig).map_err(posting)?;
     if !listen.ip().is_loopback() {
-        say("warning: other computers can read this daemon's status, and its traffic is not encrypted");
+        say("warning: other computers can read this daemon's status and recordings, and its traffic is not encrypted");
     }
     let mut events = daemon.events();
     let log = move || loop {
@@ -50,17 +54,32 @@ pub(crate) fn daemon(
         }
     };
     thread::Builder::new().spawn(log).map_err(CampaignError::from)?;
-    api::serve(daemon.clone(), listener, &address.token).map_err(CampaignError::from)?;
+    let plans =
+        plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
+    api::serve(daemon.clone(), listener, &address.token, [database.to_owned(), plans]).map_err(CampaignError::from)?;
+    // Reports are written beside the watch on the rig, not in its stead.
+    let ((ended, to_report), stored) = (mpsc::channel(), database.to_owned());
+    let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));
+    let reporter = thread::Builder::new().spawn(write).map_err(CampaignError::from)?;
     let _posted = address.post(database).map_err(posting)?;
     output.result(&json!({ "url": address.url }), || {
-        format!("Listening on {} until Ctrl-C. In another terminal, try:  flowloop status", address.url)
+        // The token must not end up in a service's log.
+        let page = if io::stdout().is_terminal() {
+            format!("The page:  {}", address.link())
+        } else {
+            "For the page's link:  flowloop page".to_owned()
+        };
+        format!("Listening on {} until Ctrl-C. In another terminal, try:  flowloop status\n{page}", address.url)
     })?;
-    if !daemon.serve() {
+    let is_safe = daemon.serve_and_tell(move |campaign| ended.send(campaign).unwrap_or(()));
+    if is_safe {
+        say(SAFE);
+        drop(reporter.join());
+    } else {
         return Err(Failure::Reported(format!(
             "CHECK THE RIG BY HAND: it is not confirmed safe. {}",
             text(&daemon.status()["fault"])
         )));
     }
-    say(SAFE);
     Ok(())
 }

@@ -56,7 +56,7 @@ pub(crate) fn replay(arguments: &Replay, database: &Path, output: Output) -> Res
     let recording = source::open_with(&arguments.source, &arguments.reading.options(), None, None, database)?;
     let replay = experiments::Replay::new(recording, arguments.plan.as_deref(), arguments.rig.as_deref())?;
     warn(&replay.notes);
-    run::carry_out(&replay.plan, &replay.campaign(database, arguments.speed), database, output)
+    run::carry_out(&replay.plan, &replay.campaign(database, arguments.speed), database, true, output)
 }
 
 pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Result<(), Failure> {

@@ -1,5 +1,6 @@
 //! One module per group of commands.
 
+mod aids;
 mod analyze;
 mod calibrate;
 mod daemon;
@@ -9,11 +10,14 @@ mod fit;
 mod instruments;
 mod orders;
 mod prepare;
+mod reports;
 mod run;
 mod source;
 mod stored;
 mod upkeep;
+mod watch;
 
+pub(crate) use aids::{completions, schema};
 pub(crate) use analyze::analyze;
 pub(crate) use calibrate::calibrate;
 pub(crate) use daemon::daemon;
@@ -22,6 +26,7 @@ pub(crate) use design::design;
 pub(crate) use instruments::{probe, profiles, sim};
 pub(crate) use orders::order;
 pub(crate) use prepare::{check, init};
+pub(crate) use reports::{exclude, report};
 pub(crate) use run::{run, safe};
 pub(crate) use stored::{runs, show};
 pub(crate) use upkeep::{backup, journal, verify};

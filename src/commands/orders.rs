@@ -16,6 +16,15 @@ use crate::view::{self, duration, list, number, plural, text};
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
         (Err(ClientError::NoDaemon(_)), Order::Reset) => return reset(database, output),
+        (_, Order::Status { watch: true }) if output.json => {
+            return Err(Failure::Usage(
+                "--json prints one document, so it does not go with --watch; follow /api/events instead".to_owned(),
+            ));
+        }
+        (_, Order::Status { watch: true }) => {
+            super::watch::watch(database);
+            return Ok(());
+        }
         (Err(error), Order::Stop) => {
             say(
                 "NOTHING WAS STOPPED. Use the hard-wired stop, Ctrl-C on a `flowloop run`, or `flowloop safe --rig RIG`.",
@@ -27,7 +36,8 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
     let bare = |route: &str, done: &str| (route.to_owned(), json!({}), done.to_owned());
     let (route, body, done) = match order {
         Order::Submit { plan, at, end_by } => return submit(&client, &plan, at, end_by, output),
-        Order::Status => {
+        Order::Page => return output.result(&json!({ "url": client.address.link() }), || client.address.link()),
+        Order::Status { .. } => {
             let status = client.call("status", None)?;
             return output.result(&status, || view::status(&status));
         }

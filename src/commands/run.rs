@@ -7,7 +7,7 @@ use experiments::{Campaign, Plan, make_safe};
 use serde_json::json;
 use store::{Database, RunStatus};
 
-use super::{prepare, stored};
+use super::{prepare, reports, stored};
 use crate::cli::Run;
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -28,16 +28,23 @@ pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<()
     if arguments.take_up {
         campaign.continue_latest();
     }
-    carry_out(&plan, &campaign, database, output)
+    carry_out(&plan, &campaign, database, !arguments.no_report, output)
 }
 
 /// Runs a campaign, and tells of its runs and of the state that it left the rig in.
-pub(super) fn carry_out(plan: &Plan, campaign: &Campaign<'_>, database: &Path, output: Output) -> Result<(), Failure> {
+pub(super) fn carry_out(
+    plan: &Plan,
+    campaign: &Campaign<'_>,
+    database: &Path,
+    report: bool,
+    output: Output,
+) -> Result<(), Failure> {
     let mut progress = ProgressView::new(plan, campaign.rehearsal.is_some());
     let outcome = campaign.run(|step| progress.show(step));
     drop(progress);
     let outcome = outcome?;
 
+    let to_report = outcome.attempts.as_ref().ok().and_then(|attempts| attempts.last().copied()).filter(|_| report);
     // Whatever became of the record, the state of the rig must still be told.
     let runs = outcome.attempts.and_then(|attempts| {
         let database = Database::open(database)?;
@@ -59,6 +66,10 @@ pub(super) fn carry_out(plan: &Plan, campaign: &Campaign<'_>, database: &Path, o
     }
     if safe {
         say(SAFE);
+    }
+    // A rig that is not safe must be told of at once, and the report can be had later.
+    if let Some(campaign) = to_report.filter(|_| safe) {
+        reports::at_end(database, campaign);
     }
     let troubles: Vec<String> =
         [outcome.reason, unstored, not_safe(&outcome.unconfirmed)].into_iter().flatten().collect();

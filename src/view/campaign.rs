@@ -33,7 +33,7 @@ fn shown(value: &Value, count: usize) -> String {
     figures(number(value), count)
 }
 
-fn with_interval(fit: &Value, key: &str) -> String {
+pub(crate) fn with_interval(fit: &Value, key: &str) -> String {
     let interval = &fit[format!("{key}_interval")];
     fit[key].as_f64().map_or("-".to_owned(), |value| {
         format!("{} ({} to {})", figures(value, 3), shown(&interval[0], 2), shown(&interval[1], 2))

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod details;
+mod findings;
 mod leak;
 mod progress;
 mod results;
@@ -9,9 +10,11 @@ mod stats;
 mod status;
 mod table;
 
+pub(crate) use campaign::with_interval;
 pub(crate) use details::run_details;
+pub(crate) use findings::{findings, verdict_in_brief};
 pub(crate) use progress::ProgressView;
-pub(crate) use results::result_details;
+pub(crate) use results::{result_details, slug_frequency};
 use serde_json::Value;
 pub(crate) use status::{local_time, status};
 pub(crate) use table::runs_table;

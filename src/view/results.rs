@@ -30,7 +30,7 @@ fn span(seconds: &Value) -> String {
     format!("{:.1} to {:.1} s", number(&seconds[0]), number(&seconds[1]))
 }
 
-pub(super) fn slug_frequency(result: &Value) -> String {
+pub(crate) fn slug_frequency(result: &Value) -> String {
     let uncertainty = figures(number(&result["frequency_uncertainty_hz"]), 1);
     let decimals = uncertainty.split_once('.').map_or(0, |(_, decimals)| decimals.len());
     match uncertainty.contains('e') {

@@ -7,6 +7,7 @@ use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row, params};
 use serde_json::Value;
 
+use crate::archive::{EXCLUDED, INCLUDED};
 use crate::error::InFile;
 use crate::records::QUALITIES;
 use crate::{
@@ -71,13 +72,17 @@ impl Database {
                 label: row.get(9)?,
                 duration_s: row.get(10)?,
                 source_run: row.get(11)?,
+                excluded: None,
                 warnings: Vec::new(),
                 results: Vec::new(),
             })
         };
         let mut run = self.all(sql, [id], read)?.pop().ok_or_else(|| StoreError::NoRun(self.path.clone(), id))?;
         let events = self.events(run.campaign, Some(id))?;
+        let ruling = events.iter().rfind(|event| [EXCLUDED, INCLUDED].contains(&event.kind.as_str()));
+        run.excluded = ruling.filter(|event| event.kind == EXCLUDED).map(|event| event.text.clone());
         run.warnings = events.into_iter().filter(|event| event.kind == "warning").map(|event| event.text).collect();
+        run.warnings.extend(run.excluded.iter().map(|reason| format!("{EXCLUDED}: {reason}")));
         run.results = self.all("SELECT result FROM results WHERE run_id = ? ORDER BY id", [id], |row| json(row, 0))?;
         Ok(run)
     }
@@ -169,10 +174,19 @@ impl Database {
     pub(crate) fn each_reading(
         &self,
         channel: &StoredChannel,
+        take: impl FnMut(&[Reading]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        self.each_reading_in(channel, &(f64::MIN..f64::MAX), take)
+    }
+
+    pub(crate) fn each_reading_in(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
         mut take: impl FnMut(&[Reading]) -> Result<(), StoreError>,
     ) -> Result<(), StoreError> {
-        let mut from = f64::MIN;
-        while let page @ [.., last] = &self.first_readings(channel, &(from..f64::MAX), 1 << 16)?[..] {
+        let mut from = window.start;
+        while let page @ [.., last] = &self.first_readings(channel, &(from..window.end), 1 << 16)?[..] {
             take(page)?;
             from = last.t.next_up();
         }

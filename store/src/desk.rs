@@ -168,6 +168,11 @@ impl Desk {
         self.database.all("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(())).map(drop)
     }
 
+    /// As [`Database::exclude`].
+    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), StoreError> {
+        self.database.exclude(run, reason)
+    }
+
     pub fn switched(&self, output: &str, on: bool) -> Result<(), StoreError> {
         self.execute("INSERT INTO switchings VALUES (?, ?, ?, ?)", params![iso(Utc::now()), self.simulated, output, on])
             .map(drop)

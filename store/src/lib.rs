@@ -3,6 +3,7 @@
 //! A [`Writer`] is the one thread that records. A [`Database`] reads, during a campaign too.
 //! A [`DataFile`] is read from any format and stored by an [`Intake`]; an [`Export`] writes runs out.
 
+mod archive;
 mod codec;
 mod database;
 mod desk;
@@ -15,6 +16,7 @@ mod records;
 mod schema;
 mod writer;
 
+pub use archive::Trace;
 pub use database::Database;
 pub use desk::{Desk, Job, StoredTrip};
 pub use error::StoreError;

@@ -83,6 +83,8 @@ pub struct Run {
     pub duration_s: f64,
     pub parameters: Value,
     pub label: String,
+    /// Why it is left out of its campaign's tables, if it is.
+    pub excluded: Option<String>,
     /// Gaps, flagged samples and whatever else should be known before the results are used.
     pub warnings: Vec<String>,
     pub results: Vec<Value>,

@@ -15,6 +15,7 @@ mod interlocks;
 mod lab;
 mod manual;
 mod notify;
+mod page;
 mod peers;
 mod recordings;
 mod recovery;

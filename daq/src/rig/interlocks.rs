@@ -26,6 +26,16 @@ pub(crate) enum Limit {
     Follows(usize, f64),
 }
 
+impl Limit {
+    pub(crate) fn describe(self, rig: &Rig, unit: &Unit) -> String {
+        match self {
+            Self::Above(high) => format!("above {}", unit.show(high)),
+            Self::Below(low) => format!("below {}", unit.show(low)),
+            Self::Follows(output, _) => format!("not following {}", rig.outputs[output].name),
+        }
+    }
+}
+
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Interlock {
@@ -46,6 +56,18 @@ pub struct Interlock {
 }
 
 impl Interlock {
+    /// What trips it, in words.
+    pub fn condition(&self, rig: &Rig) -> String {
+        let channels: Vec<&str> =
+            self.channels.iter().map(|channel| rig.layout.channels[*channel].name.as_str()).collect();
+        let limits: Vec<String> = self.limits.iter().map(|limit| limit.describe(rig, &self.unit)).collect();
+        let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
+        let only_while = self.only_while.map(|(output, above)| (&rig.outputs[output], above));
+        let only_while = only_while
+            .map_or(String::new(), |(output, above)| format!(" while {} is above {}", output.name, output.show(above)));
+        format!("{} is {limits}{only_while}", channels.join(" or "))
+    }
+
     pub(super) fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
         let mut table = item.table()?;
         let actions = [

@@ -32,6 +32,10 @@ impl Output {
         self.scale.unit.dimension()
     }
 
+    pub fn show(&self, value: f64) -> String {
+        self.scale.show(value)
+    }
+
     /// A value in the instrument's unit, with the conversion's last bits rounded off.
     pub(crate) fn signal(&self, value: f64) -> f64 {
         (self.curve.value(value) * 1e9).round() / 1e9
@@ -116,6 +120,11 @@ impl Setpoint {
 
     pub fn show(&self, value: f64) -> String {
         self.scale.show(value)
+    }
+
+    /// The least and the most that it may be set to, in words.
+    pub fn limits(&self) -> String {
+        self.scale.limits.map(|limit| self.show(limit)).join(" to ")
     }
 
     pub fn is_switch(&self) -> bool {

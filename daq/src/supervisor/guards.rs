@@ -17,6 +17,8 @@ struct Watch {
     broken_since: Option<f64>,
     /// It trips once, and again only after it has been clear.
     tripped: bool,
+    /// The state last told.
+    state: &'static str,
 }
 
 pub(super) struct Guards {
@@ -56,7 +58,7 @@ impl Guards {
         if shared.is_latched() {
             return;
         }
-        let mut clear = true;
+        let (mut clear, mut changed) = (true, false);
         for (index, interlock) in shared.rig.interlocks.iter().enumerate() {
             let (stale, broken) = (self.stale(interlock, now), self.broken(interlock, drives));
             let unread = interlock.channels.iter().any(|channel| self.latest[*channel].is_none());
@@ -65,6 +67,13 @@ impl Guards {
             watch.broken_since = broken.and(watch.broken_since.or(Some(now)));
             watch.tripped &= stale.is_some() || broken.is_some();
             let held = broken.filter(|_| watch.broken_since.is_some_and(|since| now - since >= interlock.hold));
+            let state = match (watch.tripped || held.is_some() || stale.is_some(), broken, unread) {
+                (true, ..) => "tripped",
+                (_, Some(_), _) => "past its limit",
+                (.., true) => "no reading",
+                _ => "clear",
+            };
+            changed |= std::mem::replace(&mut watch.state, state) != state;
             if watch.tripped || (held.is_none() && stale.is_none()) {
                 continue;
             }
@@ -83,6 +92,9 @@ impl Guards {
             }));
         }
         shared.clear.store(clear, Ordering::SeqCst);
+        if changed {
+            shared.emit(Event::Interlocks(self.watches.iter().map(|watch| watch.state).collect()));
+        }
     }
 
     /// A channel that has gone too long without a usable reading.
@@ -124,11 +136,6 @@ impl Guards {
             );
         };
         let reading = if value.is_finite() { unit.show(value) } else { "out of its range".to_owned() };
-        let limit = match limit {
-            Limit::Above(high) => format!("above {}", unit.show(high)),
-            Limit::Below(low) => format!("below {}", unit.show(low)),
-            Limit::Follows(output, _) => format!("not following {}", rig.outputs[output].name),
-        };
-        format!("{} is {reading}, {limit}", rig.layout.channels[channel].name)
+        format!("{} is {reading}, {}", rig.layout.channels[channel].name, limit.describe(rig, unit))
     }
 }

@@ -68,8 +68,8 @@ pub(crate) fn run(
     let Some(last) = last else { return };
     for request in summaries {
         file(last, request, &|| {
-            let mut summary =
-                Summary::with(request, each_run.iter().copied().filter(|request| request.kind == Kind::Leak).collect());
+            let mut summary = Summary::new(request)
+                .scoring(each_run.iter().copied().filter(|request| request.kind == Kind::Leak).collect());
             campaign_runs(path, Some(last))?
                 .into_iter()
                 .try_for_each(|run| summary.add(&Recording::of_run(path, run)?))?;

@@ -1,6 +1,6 @@
 //! Joins the runner to the live rig, the record and the people who steer it, a tick at a time.
 
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use daq::{Clock, Daq, Event, Quality, Response, Sample, Trip};
@@ -9,6 +9,7 @@ use store::RunStatus;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{MissedTickBehavior, interval};
 
+use super::frame::Frame;
 use super::recorder::Recorder;
 use super::remote::Control;
 use super::{Campaign, Progress, Question};
@@ -42,6 +43,7 @@ pub(super) struct Engine<'a> {
     /// The typed channel that is being asked for, and where the answer will come from.
     asking: Option<(Option<usize>, mpsc::Receiver<f64>)>,
     latest: Vec<Option<Sample>>,
+    frame: Frame,
     /// A rehearsal's last tick, in virtual and in real time.
     paced: (f64, Instant),
 }
@@ -68,6 +70,7 @@ impl<'a> Engine<'a> {
             paused_since: None,
             asking: None,
             latest,
+            frame: Frame::default(),
             paced,
         }
     }
@@ -93,10 +96,21 @@ impl<'a> Engine<'a> {
             if count.is_multiple_of(5) {
                 let readings = self.latest.iter_mut().filter_map(Option::take).collect();
                 self.tell(Progress::Readings(readings));
-                self.tell(Progress::Done(runner.progress(self.paused_since.unwrap_or(self.clock.now()))));
+                let now = self.paused_since.unwrap_or(self.clock.now());
+                self.frame.step = runner.waiting(now).filter(|_| self.hold.is_none());
+                self.send_frame();
+                self.tell(Progress::Done(runner.progress(now)));
             }
             let on_a_person = self.campaign.plan.is_idle() || self.paused_since.is_some() || self.asking.is_some();
             self.keep_pace(on_a_person && (self.hold.is_none() || self.made_safe.is_some()));
+        }
+    }
+
+    fn send_frame(&mut self) {
+        if self.campaign.attended {
+            self.frame.t = self.clock.now();
+            let frame = Arc::new(std::mem::take(&mut self.frame));
+            self.tell(Progress::Frame(frame));
         }
     }
 
@@ -162,9 +176,15 @@ impl<'a> Engine<'a> {
                 Event::Fault { text, .. } => outcome = outcome.and(Err(failed(text.clone()))),
                 _ => {}
             }
+            if self.campaign.attended {
+                self.frame.take(&event, |channel| self.recorder.tare(channel));
+            }
             self.recorder.take(event);
         }
         self.recorder.flush();
+        if runner.is_none() {
+            self.send_frame();
+        }
         outcome
     }
 

@@ -4,6 +4,7 @@
 pub(crate) mod analyst;
 pub(crate) mod describe;
 mod engine;
+pub(crate) mod frame;
 pub(crate) mod notify;
 mod progress;
 mod recorder;

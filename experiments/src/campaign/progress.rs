@@ -1,11 +1,13 @@
 //! What a campaign tells whoever watches it.
 
+use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
 use daq::{Channel, Sample, Trip, Unconfirmed};
 use serde_json::Value;
 use store::RunStatus;
 
+use super::frame::Frame;
 use crate::{AnswerError, typed_value};
 
 #[derive(Debug, Clone)]
@@ -22,6 +24,8 @@ pub enum Progress {
     Done(f64),
     /// The last sample of each polled channel that has had one since the last of these.
     Readings(Vec<Sample>),
+    /// All that has happened since the last of these, if a daemon is watching.
+    Frame(Arc<Frame>),
     Tripped(Trip),
     /// An output with run and rest times went on or off.
     Switched(usize, bool),

@@ -111,6 +111,10 @@ impl<'a> Recorder<'a> {
         self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
     }
 
+    pub(super) fn tare(&self, channel: usize) -> f64 {
+        self.tracks[channel].tare
+    }
+
     pub(super) fn tared(&mut self, channel: usize, by: f64) {
         self.tracks[channel].tare += by;
     }

@@ -11,9 +11,9 @@ use serde_json::{Value, json};
 use store::StoreError;
 
 use super::{CUT_OFF, Daemon, PAUSE, PAUSED};
+use crate::AnswerError;
 use crate::campaign::is_simulated;
 use crate::campaign::remote::Control;
-use crate::{AnswerError, Plan};
 
 /// A plan for the queue.
 #[derive(Debug, Clone, Deserialize)]
@@ -74,7 +74,7 @@ impl Daemon {
     /// Checks a plan against the rig and queues it. Gives its id, its size and any warnings.
     pub fn submit(&self, submission: &Submission) -> Result<Value, Refusal> {
         let file = submission.file.as_deref().unwrap_or("plan.toml");
-        let plan = Plan::for_rig(file, &submission.plan, self.rig.clone())?;
+        let plan = self.plan(submission)?;
         let time = |text: &Option<String>| {
             let parse = |text: &String| {
                 DateTime::parse_from_rfc3339(text)
@@ -201,6 +201,15 @@ impl Daemon {
         self.remote.send(Control::Note(text.to_owned()));
         self.announce("note", text.to_owned());
         Ok(self.desk().journal("note", text)?)
+    }
+
+    /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
+    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
+        let outcome = self.desk().exclude(run, reason);
+        match outcome {
+            Err(error @ (StoreError::NoRun(..) | StoreError::Unfit(..))) => Err(Refusal::BadInput(error.to_string())),
+            outcome => Ok(outcome?),
+        }
     }
 
     /// Answers the step that waits for a person.

@@ -4,7 +4,11 @@
 //! call the commands in [`control`], none of which waits for the rig.
 
 mod control;
+mod hearing;
+mod live;
+mod outline;
 mod status;
+mod trial;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -13,10 +17,15 @@ use std::time::{Duration, Instant};
 use chrono::{DateTime, Utc};
 pub use control::{Refusal, Submission};
 use daq::{Claim, Rig};
+pub use live::trace_json;
+use live::{Live, Log};
+pub use outline::{unit_json, usual_unit};
 use serde_json::Value;
 use status::Status;
 use store::{Desk, Job, RunStatus, Writer};
 use tokio::sync::broadcast;
+pub use trial::Trial;
+use trial::Trials;
 
 use crate::campaign::notify::Calls;
 use crate::campaign::remote::Remote;
@@ -42,6 +51,10 @@ pub struct Daemon {
     status: Mutex<Status>,
     /// Never taken while `status` is held, since the disk may stall.
     desk: Mutex<Desk>,
+    /// Never taken while `status` is held either, since drawing from it takes a while.
+    live: Mutex<Live>,
+    log: Log,
+    trials: Trials,
     events: broadcast::Sender<Value>,
     _claim: Claim,
 }
@@ -58,7 +71,7 @@ impl Daemon {
         Writer::start(database).map(|(writer, _)| writer)?.finish()?;
         let desk = Desk::open(database, is_simulated(&rig, rehearsal))?;
         let (rig, trip) = (Arc::new(rig), desk.trips(true)?.pop().map(|trip| trip.cause));
-        let status = Mutex::new(Status::new(&rig, trip));
+        let (status, live) = (Mutex::new(Status::new(&rig, trip)), Mutex::new(Live::new(&rig)));
         let (database, remote, events) = (database.to_owned(), Remote::default(), broadcast::channel(1024).0);
         let daemon = Arc::new(Self {
             rig,
@@ -68,6 +81,9 @@ impl Daemon {
             status,
             desk: Mutex::new(desk),
             calls: Calls::default(),
+            live,
+            log: Log::default(),
+            trials: Trials::default(),
             events,
             _claim: claim,
         });
@@ -129,12 +145,18 @@ impl Daemon {
 
     /// Works until a signal comes, and gives whether the rig was then read back safe.
     pub fn serve(&self) -> bool {
+        self.serve_and_tell(|_| {})
+    }
+
+    /// The same, giving each stored campaign's id to `ended`, which must not keep it from the rig.
+    pub fn serve_and_tell(&self, ended: impl Fn(i64)) -> bool {
         let idle = Plan::idle(self.rig.clone());
         loop {
             let (job, safe) = self.watch(&idle);
-            let safe = job.and_then(|job| self.work(&job)).unwrap_or(safe);
+            let safe = job.and_then(|job| self.work(&job, &ended)).unwrap_or(safe);
             if self.state().quitting {
                 drop(self.desk().checkpoint());
+                self.trials.clear();
                 return safe;
             }
         }
@@ -149,6 +171,7 @@ impl Daemon {
 
     /// Readies the remote for a new spell, unless the daemon is to end.
     fn begin(&self, job: Option<(&Job, &Plan)>) {
+        self.recent().begin(&self.rig, job.map(|(_, plan)| plan));
         let mut state = self.state();
         if !state.quitting {
             self.remote.rearm();
@@ -212,13 +235,13 @@ impl Daemon {
     }
 
     /// Runs a job, and gives whether the rig is then safe if it was touched.
-    fn work(&self, job: &Job) -> Option<bool> {
+    fn work(&self, job: &Job, ended: &dyn Fn(i64)) -> Option<bool> {
         if self.state().quitting || !self.change(job, "queued", "running", job.reason.as_deref()) {
             return None;
         }
         let (status, reason, safe) = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
             Err(problems) => (RunStatus::Failed, Some(format!("the plan no longer suits the rig:\n{problems}")), None),
-            Ok(plan) => self.run(job, &plan)?,
+            Ok(plan) => self.run(job, &plan, ended)?,
         };
         drop(self.desk().checkpoint());
         let cut_short = self.state().quitting && status == RunStatus::Aborted;
@@ -231,7 +254,7 @@ impl Daemon {
     }
 
     /// Gives how the job ended, or nothing if it could not start and is in the queue again.
-    fn run(&self, job: &Job, plan: &Plan) -> Option<(RunStatus, Option<String>, Option<bool>)> {
+    fn run(&self, job: &Job, plan: &Plan, ended: &dyn Fn(i64)) -> Option<(RunStatus, Option<String>, Option<bool>)> {
         let mut campaign = self.campaign(plan);
         // The wall clock is read once; from here on the limit is on the monotonic clock.
         campaign.time_allowed = seconds_until(job.end_by_utc.as_deref()).unwrap_or(f64::INFINITY);
@@ -247,7 +270,10 @@ impl Daemon {
             start.take().into_iter().for_each(|text| self.record("job", text));
         });
         match outcome {
-            Ok(outcome) => return Some((outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty()))),
+            Ok(outcome) => {
+                outcome.attempts.iter().filter_map(|attempts| attempts.last()).for_each(|campaign| ended(*campaign));
+                return Some((outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty())));
+            }
             Err(CampaignError::Tripped(_, cause)) => self.state().trip = Some(cause),
             // Nothing has moved, and the next job would fare no better.
             Err(error) => self.announce("warning", format!("job {} waits: {error}", job.id)),

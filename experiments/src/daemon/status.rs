@@ -83,13 +83,19 @@ impl Daemon {
     }
 
     pub(super) fn announce(&self, kind: &str, text: String) {
+        let event =
+            json!({ "utc": Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true), "kind": kind, "text": text });
+        self.log.keep(event.clone());
         // With nobody listening there is nobody to tell.
-        drop(self.events.send(
-            json!({ "utc": Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true), "kind": kind, "text": text }),
-        ));
+        drop(self.events.send(event));
     }
 
     pub(super) fn follow(&self, progress: Progress) {
+        match &progress {
+            Progress::Frame(frame) => return self.recent().feed(&self.rig, frame),
+            Progress::Run(_) => self.recent().forget_baseline(),
+            _ => {}
+        }
         let mut state = self.state();
         match progress {
             Progress::Ready => (state.ready, state.trouble, state.step) = (true, None, None),
@@ -126,7 +132,7 @@ impl Daemon {
                 state.trouble = unconfirmed.first().map(ToString::to_string);
                 unconfirmed.iter().for_each(|output| self.announce("warning", output.to_string()));
             }
-            Progress::MadeSafe(_) | Progress::Switched(..) => {}
+            Progress::MadeSafe(_) | Progress::Switched(..) | Progress::Frame(_) => {}
         }
     }
 

@@ -10,10 +10,20 @@ use toml_edit::DocumentMut;
 
 use crate::signals;
 
-pub fn export(mut export: Export, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, StoreError> {
+pub fn export(export: Export, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, StoreError> {
     let stop = export.stop.clone();
     signals::forward(move |_| stop.store(true, Ordering::Relaxed))
         .map_err(|error| StoreError::Io(folder.to_owned(), error))?;
+    export_unsignalled(export, database, runs, folder)
+}
+
+/// For a process whose signals mean something else.
+pub fn export_unsignalled(
+    mut export: Export,
+    database: &Database,
+    runs: &[i64],
+    folder: &Path,
+) -> Result<Exported, StoreError> {
     export.read_rig = Some(facts);
     export.write(database, runs, folder)
 }

@@ -5,6 +5,6 @@ mod import;
 mod replay;
 mod stand_in;
 
-pub use export::export;
+pub use export::{export, export_unsignalled};
 pub use import::{Imported, import};
 pub use replay::{Replay, ReplayError};

@@ -21,6 +21,7 @@ use steps::{Current, Stepper};
 use store::RunStatus;
 
 use crate::Plan;
+use crate::campaign::frame::Waiting;
 use crate::plan::{Action, Step};
 
 /// Seconds from a run's last step to its end, in which the samples still on their way arrive.
@@ -129,6 +130,10 @@ impl<'a> Runner<'a> {
             Stage::Teardown => &self.plan.teardown,
             Stage::Restore(..) | Stage::Finished => &[],
         }
+    }
+
+    pub(crate) fn waiting(&self, now: f64) -> Option<Waiting> {
+        Some(self.stepper.waiting(self.steps().get(self.step)?, now - self.current.as_ref()?.start))
     }
 
     pub(crate) fn observe(&mut self, sample: &Sample) {

@@ -6,6 +6,7 @@ use daq::{Quality, Rig, Sample};
 use physics::Unit;
 
 use super::{MOST_TARE, Order, settle};
+use crate::campaign::frame::Waiting;
 use crate::plan::{Action, Settle, Step};
 
 /// The step under way.
@@ -76,6 +77,20 @@ impl<'a> Stepper<'a> {
             Action::Ramp(..) | Action::Wait(_) => {}
         }
         current
+    }
+
+    /// What a step that has lasted so long is waiting for.
+    pub(super) fn waiting(&self, step: &Step, lasted: f64) -> Waiting {
+        let pending: Vec<&str> =
+            self.pending.iter().map(|setpoint| self.rig.setpoints[*setpoint].name.as_str()).collect();
+        let on = match &step.action {
+            Action::Set(_) => format!("{} to take effect", pending.join(", ")),
+            Action::Settle(settle) => format!("{} to settle", self.rig.layout.channels[settle.channel].name),
+            Action::Ask(..) => "an answer".to_owned(),
+            _ => "its time to pass".to_owned(),
+        };
+        let is_baseline = matches!(&step.action, Action::Record(name, _) if name == "baseline");
+        Waiting { on, left: step.duration().map(|seconds| (seconds - lasted).max(0.0)), is_baseline }
     }
 
     pub(super) fn carry_on(&mut self, step: &Step, current: &mut Current, now: f64) -> Poll<Result<(), String>> {

@@ -14,13 +14,13 @@ pub(super) struct Score {
 }
 
 /// From the run's stored leak results, or if some are not there, from those `wanted` or from every method.
-pub(super) fn scores(recording: &Recording, wanted: &[&Request]) -> Result<Vec<Score>, AnalyseError> {
+pub(super) fn scores(recording: &Recording, wanted: Option<&[&Request]>) -> Result<Vec<Score>, AnalyseError> {
     let Some((database, run)) = recording.stored() else { return Ok(Vec::new()) };
     let mut results = database.run(run)?.results;
     results.retain(|result| result["kind"] == "leak");
-    if results.len() < wanted.len().max(1) {
-        let every = [&Request::new(Kind::Leak)];
-        let requests = if wanted.is_empty() { &every } else { wanted };
+    let every = [&Request::new(Kind::Leak)];
+    let requests = wanted.unwrap_or(&every);
+    if results.len() < requests.len() {
         // A run with no baseline has nothing to score.
         results = requests.iter().filter_map(|request| analyse(recording, request).ok()).collect();
     }

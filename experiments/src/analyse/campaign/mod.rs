@@ -14,27 +14,24 @@ use store::{Database, RunStatus};
 
 use super::{AnalyseError, Recording, Request};
 
-/// The completed runs of the campaign that a run belongs to, or of the latest, over all its attempts.
+/// The runs that count in the campaign that a run belongs to, or in the latest, over all its attempts.
 pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, AnalyseError> {
     let stored = Database::open(database)?;
     let nothing = |why| AnalyseError::Unsuitable(database.display().to_string(), why);
     let run = stored.run(run.or(stored.run_ids(None)?.pop()).ok_or_else(|| nothing("it holds no runs"))?)?;
     let mut runs = Vec::new();
-    let plan = stored.documents(run.campaign)?.into_iter().find(|document| document.role == "plan");
-    let attempts = plan.map(|plan| stored.attempts(&plan.text, run.simulated, 0)).transpose()?;
-    for campaign in attempts.filter(|attempts| attempts.contains(&run.campaign)).unwrap_or(vec![run.campaign]) {
-        for id in stored.run_ids(Some(campaign))? {
-            runs.extend((stored.run(id)?.status == RunStatus::Completed.name()).then_some(id));
-        }
+    for id in stored.campaign_run_ids(run.campaign)? {
+        let run = stored.run(id)?;
+        runs.extend((run.status == RunStatus::Completed.name() && run.excluded.is_none()).then_some(id));
     }
-    if runs.is_empty() { Err(nothing("no run of that campaign completed")) } else { Ok(runs) }
+    if runs.is_empty() { Err(nothing("that campaign has no completed run that is not excluded")) } else { Ok(runs) }
 }
 
 /// A campaign's results, gathered a recording at a time.
 pub struct Summary<'a> {
     request: &'a Request,
-    /// The leak analyses that a run should have.
-    leak_requests: Vec<&'a Request>,
+    /// The leak analyses that a run should have. With `None`, one that has none gets every method.
+    leak_requests: Option<Vec<&'a Request>>,
     points: Vec<Point>,
     scores: Vec<leaks::Score>,
     notes: Vec<String>,
@@ -43,11 +40,20 @@ pub struct Summary<'a> {
 
 impl<'a> Summary<'a> {
     pub fn new(request: &'a Request) -> Self {
-        Self::with(request, Vec::new())
+        Self {
+            request,
+            leak_requests: None,
+            points: Vec::new(),
+            scores: Vec::new(),
+            notes: Vec::new(),
+            simulated: false,
+        }
     }
 
-    pub(crate) fn with(request: &'a Request, leak_requests: Vec<&'a Request>) -> Self {
-        Self { request, leak_requests, points: Vec::new(), scores: Vec::new(), notes: Vec::new(), simulated: false }
+    /// Scores the leak results that are stored, and these if a run lacks them, but no others.
+    #[must_use]
+    pub fn scoring(self, leak_requests: Vec<&'a Request>) -> Self {
+        Self { leak_requests: Some(leak_requests), ..self }
     }
 
     pub fn add(&mut self, recording: &Recording) -> Result<(), AnalyseError> {
@@ -58,7 +64,7 @@ impl<'a> Summary<'a> {
             ));
         }
         self.simulated |= recording.simulated;
-        self.scores.extend(leaks::scores(recording, &self.leak_requests)?);
+        self.scores.extend(leaks::scores(recording, self.leak_requests.as_deref())?);
         match Point::of(recording, self.request)? {
             Some(point) => self.points.push(point),
             None => {

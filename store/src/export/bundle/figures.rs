@@ -1,6 +1,6 @@
 //! Each run's time series and spectra as SVG.
 
-use figures::{Envelope, Plot, svg};
+use figures::{Plot, svg};
 use serde_json::Value;
 
 use crate::export::job::{Job, OpenRun, is_sound};
@@ -44,32 +44,14 @@ fn time_series(job: &Job<'_>, open: &OpenRun) -> Result<Vec<Plot>, StoreError> {
         let mut plot = Plot::time_series(&label, 0.0..open.run.duration_s);
         open.windows.iter().for_each(|window| plot.band(&window.name, window.start_s..window.end_s));
         for channel in channels {
-            plot.line(&channel.info.name, points(job, channel, open.run.duration_s)?);
+            plot.line(
+                &channel.info.name,
+                job.database.trace(&[(channel, 0.0)], &(0.0..open.run.duration_s.next_up()), &|| job.go_on())?.points,
+            );
         }
         Ok(plot)
     };
     kinds.into_iter().map(plot).collect()
-}
-
-fn points(job: &Job<'_>, channel: &StoredChannel, duration: f64) -> Result<Vec<(f64, f64)>, StoreError> {
-    let (mut envelope, mut last) = (Envelope::new(0.0..duration), 0.0);
-    let mut add = |t: f64, value: f64| {
-        if (t - std::mem::replace(&mut last, t)) * channel.info.rate_hz > 3.0 {
-            envelope.add(t, f64::NAN);
-        }
-        envelope.add(t, value);
-    };
-    match channel.info.stream {
-        Some([scale, offset]) => job.database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
-            chunk.timed().for_each(|(t, raw)| add(t, raw * scale + offset));
-            job.go_on()
-        }),
-        None => job.database.each_reading(channel, |page| {
-            page.iter().for_each(|reading| add(reading.t, if reading.is_good() { reading.value } else { f64::NAN }));
-            job.go_on()
-        }),
-    }?;
-    Ok(envelope.into_points())
 }
 
 fn spectrum(result: &Value) -> Option<Plot> {

@@ -1,0 +1,77 @@
+//! The rig and a plan as the page needs them. The rig file itself is not served, since a webhook's address is a secret.
+
+use physics::{Dimension, Unit};
+use serde_json::{Value, json};
+
+use super::{Daemon, Refusal, Submission};
+use crate::Plan;
+
+/// The unit that people read a quantity in.
+pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
+    let usual = (quantity != "sound").then(|| si.dimension().usual_unit().parse().ok());
+    usual.flatten().unwrap_or(si)
+}
+
+/// A value in SI is shown as value × scale + offset.
+pub fn unit_json(unit: &Unit) -> Value {
+    let symbol = unit.to_string().replace("degC", "°C");
+    json!({ "symbol": if symbol == "1" { "" } else { &symbol }, "scale": unit.scale().recip(), "offset": unit.express(0.0) })
+}
+
+impl Daemon {
+    /// As `GET /api/rig` gives it.
+    pub fn outline(&self) -> Value {
+        let (rig, layout) = (&self.rig, &self.rig.layout);
+        let channel = |(index, channel): (usize, &daq::Channel)| {
+            let bare = channel.measured == daq::Measured::Sound
+                && rig.sensors[index].as_ref().is_some_and(|sensor| !sensor.calibrated);
+            let unit = Unit::si(if bare { Dimension::NONE } else { channel.measured.dimension() });
+            rig.rate(index).filter(|_| !channel.typed).map(|_| {
+                json!({
+                    "name": channel.name,
+                    "quantity": channel.measured.name(),
+                    "position_m": channel.position,
+                    "gas": channel.gas,
+                    "difference": channel.difference.is_some(),
+                    "stream": rig.is_stream(index),
+                    "unit": unit_json(&usual_unit(channel.measured.name(), unit)),
+                })
+            })
+        };
+        let output = |(index, output): (usize, &daq::Output)| {
+            let own = rig.sensors_on(output.device).find_map(|(channel, _)| layout.channels[channel].position);
+            let is_valve = rig.simulator.leak_valve == Some(index);
+            let place =
+                if self.rehearsal.is_some() { layout.virtual_leak_position } else { layout.leak_position.or(own) };
+            json!({ "name": output.name, "position_m": place.filter(|_| is_valve) })
+        };
+        let setpoint = |setpoint: &daq::Setpoint| json!({ "name": setpoint.name, "switch": setpoint.is_switch(), "limits": setpoint.limits() });
+        let interlock = |interlock: &daq::Interlock| json!({ "name": interlock.name, "watches": interlock.condition(rig), "action": format!("{:?}", interlock.response).to_lowercase() });
+        json!({
+            "length_m": layout.pipe.as_ref().map(|pipe| pipe.length),
+            "bends_m": layout.pipe.iter().flat_map(|pipe| &pipe.bends).map(|bend| [bend.from, bend.to]).collect::<Vec<_>>(),
+            "channels": layout.channels.iter().enumerate().filter_map(channel).collect::<Vec<_>>(),
+            "outputs": rig.outputs.iter().enumerate().map(output).collect::<Vec<_>>(),
+            "setpoints": rig.setpoints.iter().map(setpoint).collect::<Vec<_>>(),
+            "interlocks": rig.interlocks.iter().map(interlock).collect::<Vec<_>>(),
+        })
+    }
+
+    pub(super) fn plan(&self, submission: &Submission) -> Result<Plan, Refusal> {
+        Ok(Plan::for_rig(submission.file.as_deref().unwrap_or("plan.toml"), &submission.plan, self.rig.clone())?)
+    }
+
+    /// A plan's points, time and warnings on this rig. Nothing is queued.
+    pub fn check(&self, submission: &Submission) -> Result<Value, Refusal> {
+        let plan = self.plan(submission)?;
+        let estimate = plan.estimate();
+        Ok(json!({
+            "name": plan.name,
+            "points": plan.planned().map(|(_, label)| label).collect::<Vec<_>>(),
+            "shortest_s": estimate.shortest_s,
+            "longest_s": estimate.longest_s,
+            "disk_bytes": estimate.bytes.round(),
+            "warnings": plan.warnings.iter().map(ToString::to_string).collect::<Vec<_>>(),
+        }))
+    }
+}

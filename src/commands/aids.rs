@@ -1,0 +1,24 @@
+//! `completions` and `schema`: help for shells and editors.
+
+use clap::CommandFactory;
+use clap_complete::Shell;
+use serde_json::json;
+
+use crate::cli::{Cli, FileKind};
+use crate::failure::Failure;
+use crate::output::Output;
+
+pub(crate) fn completions(shell: Shell, output: Output) -> Result<(), Failure> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "flowloop", &mut script);
+    let script = String::from_utf8_lossy(&script);
+    output.result(&json!({ "script": script }), || script.to_string())
+}
+
+pub(crate) fn schema(kind: FileKind, output: Output) -> Result<(), Failure> {
+    let schema = match kind {
+        FileKind::Rig => crate::schema::rig(),
+        FileKind::Plan => crate::schema::plan(),
+    };
+    output.result(&schema, || format!("{schema:#}"))
+}

@@ -1,0 +1,53 @@
+//! `report`, `exclude` and `include`.
+
+use std::path::Path;
+
+use labfile::{Problem, Problems};
+use serde_json::json;
+use store::Database;
+
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::report::{self, Report};
+use crate::view::plural;
+
+pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {
+    let (database, file) = (Database::open(path)?, &arguments.out);
+    if file.exists() && !arguments.force && !Report::wrote(file) {
+        let problem = Problem::in_file(file, "it exists, and is not a flowloop report")
+            .help("name another file, or replace it with --force");
+        return Err(Problems::from(problem).into());
+    }
+    let (mut campaigns, mut runs) = (Vec::new(), arguments.runs.clone());
+    for run in &arguments.campaign_of {
+        runs.extend(database.campaign_run_ids(database.run(*run)?.campaign)?);
+    }
+    if runs.is_empty() {
+        (campaigns, runs) = (database.campaign_ids()?, database.run_ids(None)?);
+    }
+    let files = Report::with(path, &campaigns, &runs)?.save(file)?;
+    output.result(&json!({ "files": files.iter().map(|path| path.display().to_string()).collect::<Vec<_>>() }), || {
+        let figures = files.get(1).and_then(|figure| figure.parent());
+        let figures = figures.map_or(String::new(), |folder| {
+            format!(", and {} in {}", plural(files.len() - 1, "figure"), folder.display())
+        });
+        format!("Wrote {}{figures}.", file.display())
+    })
+}
+
+/// A report that cannot be written does not make the campaign a failure.
+pub(super) fn at_end(database: &Path, campaign: i64) {
+    let written = std::panic::catch_unwind(|| report::at_end(database, campaign).map_err(|error| error.to_string()));
+    say(match written.unwrap_or_else(|_| Err("an internal error in flowloop".to_owned())) {
+        Ok(file) => format!("The report is {}", file.display()),
+        Err(error) => format!("warning: no report was written: {error}"),
+    });
+}
+
+pub(crate) fn exclude(run: i64, reason: Option<String>, database: &Path, output: Output) -> Result<(), Failure> {
+    Database::open(database)?.exclude(run, reason.as_deref())?;
+    output.result(&json!({ "run": run, "excluded": reason }), || match reason {
+        Some(_) => format!("Run {run} is left out of its campaign's tables. To undo that:  flowloop include {run}"),
+        None => format!("Run {run} counts again."),
+    })
+}

@@ -1,0 +1,182 @@
+//! The report: one HTML file that needs nothing else, and its figures as SVG.
+
+mod campaign;
+mod html;
+mod run;
+mod shapes;
+mod summary;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use figures::{Plot, svg};
+use html::{element, text};
+pub(crate) use run::figures as run_figures;
+use serde::Serialize;
+use serde_json::Value;
+use store::{Database, Run};
+
+use crate::failure::Failure;
+use crate::view;
+
+/// So many of a campaign's runs get a section of their own. All are in its table.
+const MOST_RUNS: usize = 40;
+
+#[derive(Serialize)]
+pub(crate) struct Figure {
+    /// Its file's, less the ending.
+    name: String,
+    caption: String,
+    svg: String,
+}
+
+impl Figure {
+    fn new(name: String, title: &str, simulated: bool, caption: String, plots: &[Plot]) -> Self {
+        let (name, title) =
+            if simulated { (name + "-simulated", format!("{title} (simulated)")) } else { (name, title.to_owned()) };
+        Self { name, caption, svg: svg(&title, plots) }
+    }
+
+    fn html(&self) -> String {
+        element("figure", &(element("div", &self.svg) + &text("figcaption", &self.caption)))
+    }
+}
+
+pub(crate) struct Report {
+    pub(crate) html: String,
+    figures: Vec<Figure>,
+}
+
+/// A campaign's attempts, and those of its runs that are reported.
+struct Chapter {
+    attempts: Vec<store::Campaign>,
+    runs: Vec<Run>,
+}
+
+impl Report {
+    pub(crate) fn of(path: &Path, runs: &[i64]) -> Result<Self, Failure> {
+        Self::with(path, &[], runs)
+    }
+
+    /// The `campaigns` are reported even if they have no runs, as when the rig would not start.
+    pub(crate) fn with(path: &Path, campaigns: &[i64], runs: &[i64]) -> Result<Self, Failure> {
+        let (database, mut chapters) = (Database::open(path)?, Vec::<Chapter>::new());
+        let runs: Vec<Run> = runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;
+        for (campaign, run) in
+            campaigns.iter().map(|id| (*id, None)).chain(runs.into_iter().map(|run| (run.campaign, Some(run))))
+        {
+            let known =
+                chapters.iter().position(|chapter| chapter.attempts.iter().any(|attempt| attempt.id == campaign));
+            if known.is_none() {
+                let attempts = database
+                    .all_attempts(campaign)?
+                    .into_iter()
+                    .map(|id| database.campaign(id))
+                    .collect::<Result<_, _>>()?;
+                chapters.push(Chapter { attempts, runs: Vec::new() });
+            }
+            let index = known.unwrap_or(chapters.len() - 1);
+            let own = &mut chapters[index].runs;
+            own.extend(run.filter(|run| own.iter().all(|other| other.id != run.id)));
+        }
+        let mut report = Self { html: String::new(), figures: Vec::new() };
+        for chapter in &chapters {
+            report.html += &summary::of(&database, chapter)?;
+        }
+        for chapter in &chapters {
+            report.add_details(path, chapter)?;
+        }
+        let title = match &chapters[..] {
+            [chapter] => chapter.attempts[0].name.clone(),
+            [] => "No runs".to_owned(),
+            _ => view::plural(chapters.len(), "campaign"),
+        };
+        report.html = html::document(&title, &report.html);
+        Ok(report)
+    }
+
+    fn add_details(&mut self, path: &Path, chapter: &Chapter) -> Result<(), Failure> {
+        if let Some(tables) = campaign::tables(path, chapter)? {
+            let heading = format!("Across the runs of \"{}\"", chapter.attempts[0].name);
+            self.add_section(
+                &format!("campaign-{}", chapter.attempts[0].id),
+                &heading,
+                campaign::figures(&tables, chapter.attempts[0].id),
+                &[tables],
+            );
+        }
+        // Where there are too many, those that went wrong or found a leak come before the rest.
+        let mut shown: Vec<&Run> = chapter.runs.iter().collect();
+        shown.sort_by_key(|run| {
+            (run.status == "completed", run.results.iter().all(|result| result["verdict"] != "leak"))
+        });
+        shown.truncate(MOST_RUNS);
+        shown.sort_by_key(|run| run.id);
+        if shown.len() < chapter.runs.len() {
+            self.html += &text(
+                "p",
+                &format!(
+                    "{MOST_RUNS} of the {} runs follow. For another:  flowloop report RUN --out FILE",
+                    chapter.runs.len()
+                ),
+            );
+        }
+        for run in shown {
+            let results: Vec<Value> =
+                run.results.iter().filter(|result| result["kind"] != "campaign").cloned().collect();
+            let excluded = run.excluded.as_ref().map_or("", |_| " (excluded)");
+            self.add_section(
+                &format!("run-{}", run.id),
+                &format!("{}{excluded}", run::title(run)),
+                run::figures(path, run)?,
+                &results,
+            );
+        }
+        Ok(())
+    }
+
+    fn add_section(&mut self, anchor: &str, heading: &str, figures: Vec<Figure>, results: &[Value]) {
+        let numbers: String = results.iter().map(|result| text("pre", &view::result_details(result))).collect();
+        self.html += &format!(
+            "<section id=\"{anchor}\">{}{}{numbers}</section>\n",
+            text("h2", heading),
+            figures.iter().map(Figure::html).collect::<String>()
+        );
+        self.figures.extend(figures);
+    }
+
+    /// Writes the file, and its figures in a folder beside it. Gives every path, the report's first.
+    pub(crate) fn save(&self, file: &Path) -> Result<Vec<PathBuf>, Failure> {
+        let folder = file.with_file_name(format!("{}-figures", file.file_stem().unwrap_or_default().to_string_lossy()));
+        let figures = self.figures.iter().map(|figure| (folder.join(format!("{}.svg", figure.name)), &figure.svg));
+        let files: Vec<(PathBuf, &String)> = std::iter::once((file.to_owned(), &self.html)).chain(figures).collect();
+        // The report comes last, so that where it is, its figures are too.
+        for (path, contents) in files.iter().rev() {
+            replace(path, contents).map_err(|error| Failure::Io(path.clone(), error))?;
+        }
+        Ok(files.into_iter().map(|(path, _)| path).collect())
+    }
+
+    /// Whether a file is one of these, which a new one may replace.
+    pub(crate) fn wrote(file: &Path) -> bool {
+        std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(html::START.as_bytes()))
+    }
+}
+
+/// Whole or not at all.
+fn replace(path: &Path, contents: &str) -> io::Result<()> {
+    std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))?;
+    let fresh = path.with_added_extension("new");
+    std::fs::File::create(&fresh)?.write_all(contents.as_bytes())?;
+    std::fs::rename(fresh, path)
+}
+
+/// Writes a campaign's report in a folder beside its database, and gives the file.
+pub(crate) fn at_end(database: &Path, campaign: i64) -> Result<PathBuf, Failure> {
+    let stored = Database::open(database)?;
+    let first = stored.all_attempts(campaign)?.first().copied().unwrap_or(campaign);
+    let folder =
+        database.with_file_name(format!("{}-reports", database.file_stem().unwrap_or_default().to_string_lossy()));
+    let file = folder.join(format!("campaign-{first:04}.html"));
+    Report::with(database, &[campaign], &stored.campaign_run_ids(campaign)?)?.save(&file).map(|_| file)
+}

@@ -1,0 +1,108 @@
+// The view that steers: the job under way, the queue, outputs by hand and notes.
+
+import { call, order } from "./api.js";
+import { button, card, field, fill, form, h, refresh, table } from "./dom.js";
+import { duration, localTime, outcome } from "./format.js";
+import { planCard } from "./plans.js";
+import { followStatus } from "./shell.js";
+
+/** @import { Job, Rig, Status } from "./types.js" */
+
+/** @param {Status} status */
+function controls({ state, job }) {
+  const sure = (/** @type {string} */ question, /** @type {string} */ route, /** @type {string} */ done) => () =>
+    confirm(question) && order(route, done);
+  return [
+    button("Pause", () => order("pause", "Paused. The rig keeps running as it is."), { disabled: state === "paused" }),
+    button("Resume", () => order("resume", "Resumed."), { disabled: ["idle", "running"].includes(state) }),
+    button("Skip this run", sure("Give up the run under way?", "skip", "The run is given up."), { disabled: !job }),
+    button(
+      "Abort the job",
+      sure("End this job? The next in the queue will then start.", "abort", "The job is ending."),
+      { disabled: !job },
+    ),
+  ];
+}
+
+/** @param {Job[]} jobs */
+function queueTable(jobs) {
+  const row = (/** @type {Job} */ job, /** @type {number} */ index) => {
+    const act = (/** @type {string} */ sign, /** @type {string} */ what, /** @type {string} */ route, body = {}) =>
+      button(sign, () => order(`jobs/${job.id}/${route}`, "The queue is changed.", body), {
+        "aria-label": `${what} job ${job.id}`,
+      });
+    const times = [
+      job.start_utc && `from ${localTime(job.start_utc)}`,
+      job.end_by_utc && `to end by ${localTime(job.end_by_utc)}`,
+    ];
+    const moves = [
+      act("↑", "Bring forward", "move", { place: Math.max(index, 1) }),
+      act("↓", "Put back", "move", { place: index + 2 }),
+    ];
+    return [
+      job.id,
+      h("span", {}, job.name, h("small", {}, [duration(job.shortest_s), ...times].filter(Boolean).join(", "))),
+      h("div", { class: "row" }, ...moves, act("Cancel", "Cancel", "cancel")),
+    ];
+  };
+  return jobs.length ? table(["Job", "Plan", "Order"], jobs.map(row)) : h("p", { class: "hint" }, "Nothing is queued.");
+}
+
+/** @param {Job[]} jobs */
+function endedTable(jobs) {
+  const row = (/** @type {Job} */ job) => [
+    job.id,
+    h("span", {}, job.name, h("small", {}, job.reason)),
+    outcome(job.state),
+    ["failed", "aborted", "interrupted"].includes(job.state) &&
+      button("Continue", () => order(`jobs/${job.id}/continue`, "It is in the queue again."), {
+        "aria-label": `Continue job ${job.id}`,
+      }),
+  ];
+  return jobs.length
+    ? table(["Job", "Plan", "Ended", "Again"], jobs.toReversed().map(row))
+    : h("p", { class: "hint" }, "None yet.");
+}
+
+/** @param {Rig["setpoints"][number]} setpoint */
+function setter({ name, limits, switch: isSwitch }) {
+  const value = isSwitch
+    ? h("select", {}, h("option", {}, "off"), h("option", {}, "on"))
+    : h("input", { required: true, placeholder: limits });
+  const set = () => order("set", `${name} is set to ${value.value}.`, { [name]: value.value });
+  return form(set, field(name, value), h("button", { "aria-label": `Set ${name}` }, "Set"));
+}
+
+/** @type {import("./types.js").View} */
+export async function operate(node, signal) {
+  /** @type {[Rig, HTMLElement]} */
+  const [rig, plan] = await Promise.all([call("rig", { signal }), planCard(signal)]);
+  const [job, buttons, queue, ended] = [h("p"), h("div", { class: "row" }), h("div"), h("div")];
+  const [byHand, note] = [h("fieldset", {}, ...rig.setpoints.map(setter)), h("input", { required: true })];
+  const addNote = async () => {
+    if (await order("note", "Noted.", { text: note.value })) note.value = "";
+  };
+  const side = [
+    card("Under way", job, buttons, form(addNote, field("Note", note), h("button", {}, "Add the note"))),
+    card("Queue", queue),
+    card(
+      "By hand",
+      h("p", { class: "hint" }, "Only while no job runs. Values last until a job starts or the rig is stopped."),
+      byHand,
+    ),
+    card("Ended", ended),
+  ];
+  fill(node, h("div", { class: "halves" }, h("div", {}, ...side), plan));
+  followStatus(signal, (status) => {
+    const now = status.job;
+    fill(
+      job,
+      now ? `Job ${now.id}, "${now.name}": at least ${duration(now.remaining_s)} left.` : "No job is running.",
+      now && h("small", {}, status.step),
+    );
+    refresh(buttons, [status.state, now?.id], () => controls(status));
+    refresh(queue, status.queue, () => [queueTable(status.queue)]);
+    refresh(ended, status.ended, () => [endedTable(status.ended)]);
+    byHand.disabled = Boolean(now || status.trip);
+  });
+}

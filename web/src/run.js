@@ -1,0 +1,96 @@
+// One stored run: its samples, figures, results and events.
+
+import { call, explain, order } from "./api.js";
+import { button, card, field, fill, form, h, table } from "./dom.js";
+import { explorer } from "./explorer.js";
+import { duration, localTime, outcome } from "./format.js";
+import { downloads, remarks, simulatedMark } from "./history.js";
+
+/** @import { RunDetails } from "./types.js" */
+
+/** @param {HTMLElement} node @param {string} id @param {string | null} excluded */
+function exclusion(node, id, excluded) {
+  const reason = h("input", { required: true });
+  const change = async (/** @type {string | null} */ to) => {
+    const route = `runs/${id}/${to === null ? "include" : "exclude"}`;
+    if (
+      !(await order(
+        route,
+        to === null ? "The run counts again." : "The run is excluded.",
+        to === null ? {} : { text: to },
+      ))
+    )
+      return;
+    exclusion(node, id, to).querySelector("button")?.focus();
+  };
+  return fill(
+    node,
+    excluded === null
+      ? form(() => change(reason.value), field("Reason to exclude it", reason), h("button", {}, "Exclude"))
+      : h(
+          "p",
+          { class: "banner warn" },
+          h("span", {}, `▲ Excluded from the campaign's tables: ${excluded}`),
+          button("Include it again", () => change(null)),
+        ),
+  );
+}
+
+/** As an image, an SVG can run no script. @param {{ name: string, caption: string, svg: string }} figure */
+function figure({ name, caption, svg }) {
+  const src = `data:image/svg+xml,${encodeURIComponent(svg)}`;
+  const link = h("a", { href: src, download: `${name}.svg` }, "Save as SVG");
+  return h(
+    "figure",
+    {},
+    h("div", { class: "scroll", tabindex: 0 }, h("img", { src, alt: caption })),
+    h("figcaption", {}, `${caption} `, link),
+  );
+}
+
+/** @type {import("./types.js").View} */
+export async function run(node, signal, id) {
+  /** @type {RunDetails} */
+  const found = await call(`runs/${id}`, { signal });
+  const figures = h("div", {}, "Drawing…");
+  const about = h(
+    "p",
+    {},
+    outcome(found.status),
+    simulatedMark(found.simulated),
+    " ",
+    h("a", { href: `#campaign/${found.campaign}` }, found.plan),
+    ` ${localTime(found.started_utc)}, ${duration(found.duration_s)}`,
+  );
+  fill(
+    node,
+    card(
+      `Run ${found.id}${found.label && `: ${found.label}`}`,
+      about,
+      ...found.findings.map((finding) => h("p", {}, finding)),
+      ...remarks({ ...found, warnings: found.warnings.filter((warning) => !warning.startsWith("excluded: ")) }),
+      downloads(`runs=${id}`),
+      exclusion(h("div"), id, found.excluded),
+    ),
+    card("Samples", explorer(found.channels, () => `runs=${id}`, "s", signal).node),
+    card("Figures", figures),
+    found.results.length > 0 &&
+      card("Results", ...found.results.map((result) => h("pre", { class: "scroll", tabindex: 0 }, result))),
+    card(
+      "Events",
+      table(
+        ["Time, s", "Kind", "Event"],
+        found.events.map(({ t, kind, text }) => [t.toFixed(1), kind, text]),
+      ),
+    ),
+  );
+  /** @type {Promise<Parameters<typeof figure>[0][]>} */
+  const drawing = call(`runs/${id}/figures`, { signal });
+  fill(
+    figures,
+    ...(await drawing.then(
+      (drawn) => drawn.map(figure),
+      (error) => [`✕ Not drawn: ${explain(error)}.`],
+    )),
+  );
+}

@@ -1,0 +1,111 @@
+// The loop, drawn from the rig file, with each reading and output where it stands.
+
+import { svg } from "./dom.js";
+
+/** @import { Rig } from "./types.js" */
+/** @typedef {{ name: string, at: number, text: string, faulty: boolean }} Label */
+
+const LINE = 16;
+
+/** Labels that share a place. @param {Label[]} labels */
+function stations(labels) {
+  const places = [...new Set(labels.map((label) => label.at))].sort((a, b) => a - b);
+  return places.map((at) => ({ at, labels: labels.filter((label) => label.at === at) }));
+}
+
+/**
+ * Where boxes of these sizes start along a line: each as near its place as the others allow.
+ * @param {number[]} places @param {number[]} sizes @param {number} end
+ */
+function spread(places, sizes, end) {
+  const starts = places.map((place, index) => place - sizes[index] / 2);
+  for (let index = 0, free = 2; index < starts.length; free = starts[index] + sizes[index++] + 6) {
+    starts[index] = Math.max(starts[index], free);
+  }
+  for (let index = starts.length - 1, free = end - 2; index >= 0; free = starts[index--] - 6) {
+    starts[index] = Math.min(starts[index], free - sizes[index]);
+  }
+  return starts;
+}
+
+/** @param {ReturnType<typeof stations>[number]} station @param {number} x @param {number} y @param {number} width */
+function box({ at, labels }, x, y, width) {
+  const line = (/** @type {Label} */ label, /** @type {number} */ index) => {
+    const [row, tone] = [y + LINE * (index + 2) - 3, label.faulty ? "faulty" : ""];
+    const room = Math.floor((width - 14) / 6.8) - label.text.length;
+    const name = label.name.length > room ? `${label.name.slice(0, Math.max(room - 1, 3))}…` : label.name;
+    return [
+      svg("text", { x: x + 5, y: row, class: tone }, name, svg("title", {}, label.name)),
+      svg("text", { x: x + width - 5, y: row, class: `value ${tone}` }, label.text),
+    ];
+  };
+  const faulty = labels.some((label) => label.faulty);
+  return svg(
+    "g",
+    {},
+    svg("rect", { x, y, width, height: tall({ labels }), rx: 4, class: faulty ? "station faulty" : "station" }),
+    svg("text", { x: x + 5, y: y + LINE - 3, class: "place" }, `${Number(at.toPrecision(5))} m`),
+    ...labels.flatMap(line),
+  );
+}
+
+/** @param {{ labels: Label[] }} station */
+function tall({ labels }) {
+  return LINE * (labels.length + 1) + 4;
+}
+
+/** Wide enough for any reading, so that boxes do not jump about. @param {{ labels: Label[] }} station */
+function wide({ labels }) {
+  return 100 + 6.8 * Math.min(Math.max(...labels.map((label) => label.name.length)), 16);
+}
+
+/**
+ * The pipe runs across a wide screen, with the outputs below it, and down a narrow one.
+ * @param {Rig} rig @param {Label[]} sensors @param {Label[]} outputs @param {number} width
+ */
+export function schematic(rig, sensors, outputs, width) {
+  const length = rig.length_m ?? Math.max(1, ...sensors.map((label) => label.at));
+  const total = (/** @type {number[]} */ sizes) => sizes.reduce((sum, size) => sum + size + 6, 0);
+  const across = Math.max(total(stations(sensors).map(wide)), 600) < width;
+  const rows = across ? [stations(sensors), stations(outputs)] : [stations([...sensors, ...outputs])];
+  const end = across ? width : Math.max(total(rows[0].map(tall)) + 10, 260);
+  const pipe = across ? Math.max(20, ...rows[0].map(tall)) + 36 : 52;
+  const along = (/** @type {number} */ at) => 100 + ((end - 130) * at) / length;
+  /** From along the pipe and off it, to the screen. @param {number} on @param {number} off */
+  const xy = (on, off) => (across ? [on, pipe + off] : [pipe - off, on]);
+  const path = (/** @type {string} */ kind, /** @type {[number, number][]} */ ...points) =>
+    svg("path", { class: kind, d: `M${points.map(([on, off]) => xy(on, off).join(" ")).join("L")}` });
+  const [[pumpX, pumpY], [tankX, tankY]] = [xy(72, 0), xy(27, 13)];
+  const parts = [
+    path("return", [along(length), 0], [end - 8, 0], [end - 8, 26], [30, 26]),
+    path("pipe", [30, 0], [along(length), 0]),
+    ...rig.bends_m.map(([from, to]) => path("bend", [along(from), 0], [along(to), 0])),
+    svg("circle", { cx: pumpX, cy: pumpY, r: 13, class: "part" }),
+    path("solid", [66, -8], [82, 0], [66, 8]),
+    svg("rect", { x: tankX - 23, y: tankY - 23, width: 46, height: 46, rx: 5, class: "part" }),
+    svg("text", { x: tankX, y: tankY + 4, "text-anchor": "middle" }, "tank"),
+  ];
+  for (const on of outputs.filter((label) => label.at > 0).map((label) => along(label.at))) {
+    parts.push(path("solid", [on - 6, 5], [on + 6, 5], [on - 6, 21], [on + 6, 21]));
+  }
+  rows.forEach((row, below) => {
+    const sizes = row.map(across ? wide : tall);
+    const starts = spread(
+      row.map((station) => along(station.at)),
+      sizes,
+      end,
+    );
+    row.forEach((station, index) => {
+      const middle = starts[index] + sizes[index] / 2;
+      parts.push(path("leader", [along(station.at), below ? 5 : -5], [middle, below ? 44 : -34]));
+      const top = below ? pipe + 44 : pipe - 34 - tall(station);
+      parts.push(
+        across
+          ? box(station, starts[index], top, sizes[index])
+          : box(station, pipe + 34, starts[index], Math.min(width - pipe - 36, 260)),
+      );
+    });
+  });
+  const height = across ? pipe + 46 + Math.max(0, ...rows[1].map(tall)) : end;
+  return svg("svg", { width, height, class: "schematic", role: "group", "aria-label": "The loop" }, ...parts);
+}

@@ -1,0 +1,116 @@
+// What is in view on every page: the rig's state, the emergency stop, alarms and prompts.
+
+import { call, explain, keepToken, order, poll, tell } from "./api.js";
+import { button, byId, field, form, h, refresh } from "./dom.js";
+
+/** @import { Status } from "./types.js" */
+
+/** @type {Set<(status: Status) => void>} */
+const followers = new Set();
+/** @type {Status | null} */
+let latest = null;
+let heard = new Date();
+let unlocked = true;
+
+/** @param {AbortSignal} signal @param {(status: Status) => void} take */
+export function followStatus(signal, take) {
+  if (signal.aborted) return;
+  followers.add(take);
+  signal.addEventListener("abort", () => followers.delete(take));
+  if (latest) take(latest);
+}
+
+async function stop() {
+  try {
+    await call("stop", { body: {}, signal: AbortSignal.timeout(3000) });
+    tell("Stopped. The rig is being made safe.");
+  } catch (error) {
+    tell(`THE STOP IS NOT CONFIRMED: ${explain(error)}. Use the hard-wired stop.`, false);
+  }
+}
+
+/** Takes a token, or a link that holds one. @param {string} text */
+export async function unlock(text) {
+  keepToken(text.replace(/.*token=/, "").replace(/[^0-9a-f]/g, ""));
+  await checkAccess();
+}
+
+async function checkAccess() {
+  /** @type {{ may_act: boolean } | null} */
+  const access = await call("access").catch(() => null);
+  unlocked = access?.may_act ?? unlocked;
+}
+
+function unlocker() {
+  const token = h("input", { type: "password", autocomplete: "off", required: true });
+  const act = async () => {
+    await unlock(token.value);
+    tell(unlocked ? "Unlocked." : "That is not this daemon's token; it is new at each start.", unlocked);
+  };
+  const words = "▲ View only: the stop and the other controls will not work. Open the link that ";
+  return h(
+    "div",
+    { class: "banner warn" },
+    h("span", {}, words, h("code", {}, "flowloop page"), " prints, or paste it here."),
+    form(act, field("Link or token", token), h("button", {}, "Unlock")),
+  );
+}
+
+/** @param {NonNullable<Status["prompt"]>} prompt */
+function prompter(prompt) {
+  const value = h("input", { required: true });
+  return h(
+    "div",
+    { class: "banner ask" },
+    h("span", {}, `? ${prompt.text}`),
+    form(
+      () => order("answer", "Answered.", { text: value.value }),
+      prompt.channel && field(`${prompt.channel}, with its unit`, value),
+      h("button", {}, prompt.channel ? "Answer" : "Done, go on"),
+    ),
+  );
+}
+
+/** @param {Status | null} status */
+function show(status) {
+  if (status && !latest) checkAccess();
+  latest = status;
+  heard = status ? new Date() : heard;
+  const state = status?.state ?? "no connection";
+  const alarmed = !status || ["tripped", "fault"].includes(state);
+  const waiting = ["paused", "prompting", "waiting", "stopping"].includes(state);
+  const words = `${alarmed ? "✕" : waiting ? "▲" : "●"} ${state}`;
+  refresh(byId("state"), words, () => [words]);
+  byId("state").className = `badge ${alarmed ? "bad" : waiting ? "warn" : "good"}`;
+  document.body.classList.toggle("lost", !status);
+  const banner = (/** @type {string} */ text, /** @type {HTMLElement | null} */ control = null) =>
+    h("p", { class: "banner bad" }, h("strong", {}, `✕ ${text}`), control);
+  refresh(byId("alarms"), status && [status.trip, status.fault], () => [
+    !status &&
+      banner(
+        `NO CONNECTION to the daemon since ${heard.toLocaleTimeString("sv-SE")}. Readings are old, and the stop here will not work.`,
+      ),
+    status?.trip &&
+      banner(
+        `TRIPPED: ${status.trip}`,
+        button("Reset", () => order("reset", "Reset. The queue goes on.")),
+      ),
+    status?.fault && banner(`FAULT: ${status.fault}`),
+  ]);
+  if (!status) return;
+  document.title = `${words} · ${status.rig}${status.simulated ? " (simulated)" : ""} · flowloop`;
+  byId("rig").textContent = status.rig;
+  byId("simulated").hidden = !status.simulated;
+  refresh(byId("notices"), [unlocked, status.prompt], () => [
+    !unlocked && unlocker(),
+    status.prompt && prompter(status.prompt),
+  ]);
+  for (const take of followers) take(status);
+}
+
+export function startShell() {
+  byId("stop").addEventListener("click", stop);
+  poll(() => "status", new AbortController().signal, show);
+  // A daemon that restarts has a new token, however briefly it was away.
+  setInterval(checkAccess, 5000);
+}

@@ -1,0 +1,204 @@
+// A technician's day at the page, in headless Chromium. With SHOTS naming a folder, every view is
+// also saved there at a laptop's and a phone's width.
+
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, before, test } from "node:test";
+import { pathToFileURL } from "node:url";
+import { browser, Lab, RIG } from "./lab.js";
+
+const MARKUP = `<img src=x onerror="document.title='owned'"><b>&amp;</b>`;
+const PLAN = `name = '''${MARKUP}'''
+step = [
+  { prompt = '''Open ${MARKUP}''' },
+  { set = { liquid_flow = "3.7 kg/s", compressor = "on", gas_flow = "0.02 kg/s" } },
+  { wait = "30 s" },
+  { record = { for = "10 s", as = "baseline" } },
+  { record = { for = "9 h", as = '''${MARKUP}''' } },
+]
+analysis = [{ kind = "slugs" }]`;
+const QUICK = 'name = "quick"\nstep = [{ set = { liquid_flow = "2 kg/s" } }, { record = { for = "3 s" } }]';
+
+const lab = new Lab();
+const chromium = await browser();
+const page = await (await chromium.newContext({ viewport: { width: 1366, height: 768 } })).newPage();
+/** @type {string[]} */
+const errors = [];
+let link = "";
+
+const press = (/** @type {string} */ name) => page.getByRole("button", { name, exact: true }).click();
+const open = (/** @type {string} */ name) => page.getByRole("link", { name, exact: true }).first().click();
+const sees = (/** @type {string | RegExp} */ text, within = "body") =>
+  page.locator(within).getByText(text).first().waitFor();
+const stateIs = (/** @type {string} */ state) => sees(state, "#identity");
+
+/** No view scrolls sideways, hides the stop, has a control with no name, or shows a user's markup as markup. @param {string} name */
+async function looksRight(name, hasStop = true) {
+  for (const [width, height] of [
+    [390, 800],
+    [1366, 768],
+  ]) {
+    await page.setViewportSize({ width, height });
+    await page.waitForFunction(() => document.documentElement.scrollWidth <= window.innerWidth);
+    if (process.env.SHOTS) {
+      await page.waitForTimeout(1200);
+      await page.screenshot({ path: join(process.env.SHOTS, `${name}-${width}.png`), fullPage: true });
+    }
+    await page.evaluate(() => window.scrollTo(0, document.body.scrollHeight));
+    const stop = hasStop && (await page.locator("#stop").boundingBox());
+    assert.ok(!hasStop || (stop && stop.y >= 0 && stop.x + stop.width <= width), `the stop is out of view in ${name}`);
+    await page.evaluate(() => window.scrollTo(0, 0));
+  }
+  assert.equal(await page.locator('img[src="x"], b').count(), 0);
+  assert.equal(await page.locator(":is(input, select, textarea):not([aria-label]), button:empty").count(), 0);
+  assert.deepEqual(errors, []);
+}
+
+before(async () => {
+  page.setDefaultTimeout(Number(process.env.PATIENCE ?? 120_000));
+  page.on("pageerror", (error) => errors.push(error.stack ?? error.message));
+  page.on("console", (message) => /Content.Security.Policy/.test(message.text()) && errors.push(message.text()));
+  page.on(
+    "request",
+    (request) => /^(data|blob|file):|^http:\/\/127\.0\.0\.1:/.test(request.url()) || errors.push(request.url()),
+  );
+  page.on("dialog", (dialog) => dialog.accept());
+  lab.run("run", "plans/demo.toml", "--sim");
+  const spare = `[channels.'<b>P6']\nquantity = "pressure"\nposition = "48 m"\ndevice = "pressure_inputs"\ninput = "ch8"\nsignal = ["4 mA", "20 mA"]\nrange = ["0 Pa", "1 kPa"]\n`;
+  lab.write(RIG, `${lab.read(RIG)}${spare}`);
+  link = await lab.start(8);
+});
+
+after(async () => {
+  await chromium.close();
+  await lab.close();
+});
+
+test("without the token the page looks, and says that it cannot stop the rig", async () => {
+  await page.goto(link.split("#")[0]);
+  await sees("SIMULATED");
+  await sees("View only");
+  await page.locator("#stop").click();
+  await sees("THE STOP IS NOT CONFIRMED");
+  await looksRight("locked");
+  await page.goto(link);
+  await page.getByText("View only").waitFor({ state: "detached" });
+  assert.ok(!page.url().includes("token"));
+});
+
+test("a plan is checked, rehearsed and queued, and the queue is reordered", async () => {
+  await open("Operate");
+  await stateIs("idle");
+  await page.getByLabel("liquid_flow", { exact: true }).fill("99 kg/s");
+  await page.keyboard.press("Enter");
+  await sees("Not done: liquid_flow");
+  await page.getByLabel("liquid_flow", { exact: true }).fill("2 kg/s");
+  await page.keyboard.press("Enter");
+  await sees("liquid_flow is set");
+
+  await page.getByLabel("Choose a plan").selectOption("leak-sweep.toml");
+  await sees("20 runs");
+  await page.getByLabel("The plan's text").fill(QUICK.replace("liquid_flow", "liquid_flw"));
+  await sees('did you mean "liquid_flow"?');
+  await looksRight("mistake");
+  await page
+    .getByLabel("Or upload one")
+    .setInputFiles({ name: "quick.toml", mimeType: "text/plain", buffer: Buffer.from(`\ufeff${QUICK}`, "utf16le") });
+  await sees('"quick": 1 run');
+  await press("Rehearse on the virtual rig");
+  await sees("Its report");
+
+  await press("Pause");
+  await stateIs("paused");
+  await press("Add to the queue");
+  await sees("quick.toml is in the queue");
+  await page.getByLabel("The plan's text").fill(PLAN);
+  await press("Add to the queue");
+  await press("Bring forward job 2");
+  await sees(MARKUP, '[aria-label="Queue"] tbody tr:first-child');
+  await looksRight("operate");
+  await press("Resume");
+});
+
+test("the run is watched live, and stopped by keyboard", async () => {
+  await sees(`Open ${MARKUP}`, "#notices");
+  await looksRight("prompt");
+  await press("Done, go on");
+  await page.getByLabel("Note", { exact: true }).fill(MARKUP);
+  await page.keyboard.press("Enter");
+  await open("Live");
+  await sees(/Shaded: \d\d slugs in dP23/);
+  await sees(/3\.[67]\d\d kg\/s/, ".schematic");
+  for (const text of ["▲ over-range", "<b>P6", "set on"]) await sees(text, ".schematic");
+  for (const text of [
+    "The baseline is this run's",
+    "✓ clear",
+    "Third octaves, from",
+    /at least 8 h \d+ min|at least 9 h/,
+  ])
+    await sees(text);
+  await sees(MARKUP, ".log");
+  await looksRight("live");
+
+  await page.reload();
+  await stateIs("running");
+  await page.keyboard.press("Tab");
+  await page.keyboard.press("Enter");
+  await sees("TRIPPED: emergency stop");
+  await sees("set off", ".schematic");
+  assert.equal(JSON.parse(lab.run("status", "--json")).state, "tripped");
+  await looksRight("tripped");
+  await press("Reset");
+  await open("Operate");
+  await sees("✓ completed", '[aria-label="Ended"]');
+});
+
+test("stored runs are overlaid, zoomed to single samples, excluded and downloaded", async () => {
+  await open("Look back");
+  await sees(MARKUP);
+  await looksRight("history");
+  await open("demo");
+  await sees("drawn as each column's lowest and highest");
+  await page.getByLabel("Overlay run 2").check();
+  await page.getByLabel("Overlay run 3").check();
+  await sees("run 3", ".u-legend");
+  await looksRight("campaign");
+
+  await open("Run 3");
+  await sees(/LEAK 1\.\d+ % at 3\d\.\d m/);
+  await page.getByAltText("The hydraulic gradient").waitFor();
+  await page.getByLabel("Channel").selectOption("hydrophone");
+  await press("Zoom in");
+  await press("Later");
+  for (let step = 0; step < 7; step++) await press("Zoom in");
+  await sees(/^\d{2,3} good samples, every one drawn/);
+  await page.getByLabel("Reason to exclude it").fill(MARKUP);
+  await press("Exclude");
+  await sees(`Excluded from the campaign's tables: ${MARKUP}`);
+  await looksRight("run");
+
+  const [download] = await Promise.all([page.waitForEvent("download"), press("Download")]);
+  assert.equal(download.suggestedFilename(), "run-3-simulated-csv.zip");
+  assert.ok(readFileSync(await download.path()).includes("run-0003-simulated.csv"));
+});
+
+test("the page says when it has lost the daemon, and when a new one has another token", async () => {
+  await open("Live");
+  await lab.stop();
+  await sees("NO CONNECTION to the daemon");
+  await looksRight("lost");
+  await lab.start(8, Number(new URL(link).port));
+  await stateIs("idle");
+  await sees("View only");
+});
+
+test("the reports need nothing but their own file, and keep markup as text", async () => {
+  await page.goto(pathToFileURL(join(lab.folder, "flowloop-reports/campaign-0001.html")).href);
+  await sees("3 of 3 runs completed");
+  await looksRight("report", false);
+  await page.goto(pathToFileURL(join(lab.folder, "flowloop-reports/campaign-0002.html")).href);
+  await sees(MARKUP, "h1");
+  await sees("ended as aborted: emergency stop");
+  await looksRight("report-stopped", false);
+});
