@@ -7,8 +7,15 @@ use super::{columns, duration, list, minute, number, result_details, text};
 pub(crate) fn run_details(run: &Value) -> String {
     let campaign = &run["campaign"];
     let reason = run["reason"].as_str().map_or(String::new(), |reason| format!(": {reason}"));
-    let rig = campaign["simulator_seed"].as_u64().map_or("real".to_owned(), |seed| format!("simulated, seed {seed}"));
+    let source = list(&run["documents"]).iter().find(|document| document["role"] == "source");
+    let rig = match campaign["simulator_seed"].as_u64() {
+        Some(seed) if source.is_none() => format!("simulated, seed {seed}"),
+        _ => if run["simulated"] == true { "simulated" } else { "real" }.to_owned(),
+    };
+    let started = run["started_utc"].as_str().filter(|utc| !utc.is_empty());
+    let started = started.map_or("at a time that is not known".to_owned(), |utc| format!("{} UTC", minute(utc)));
     let safe = match campaign["ended_safe"].as_bool() {
+        _ if source.is_some() => "imported",
         Some(true) => "the rig was read back safe",
         Some(false) => "the rig was NOT confirmed safe",
         None => "the rig has not been made safe",
@@ -18,7 +25,7 @@ pub(crate) fn run_details(run: &Value) -> String {
         ("plan", format!("{}, point {}, repeat {}", text(&run["plan"]), run["point"], run["repeat"])),
         ("parameters", text(&run["label"]).to_owned()),
         ("status", format!("{}{reason}", text(&run["status"]))),
-        ("started", format!("{} UTC, for {}", minute(text(&run["started_utc"])), duration(number(&run["duration_s"])))),
+        ("started", format!("{started}, for {}", duration(number(&run["duration_s"])))),
         ("rig", rig),
         ("campaign", format!("{}; {safe}", text(&campaign["status"]))),
         (

@@ -20,16 +20,20 @@ export function keepToken(token) {
 
 /**
  * A POST if there is a body.
- * @template T @param {string} route @param {{ body?: object, signal?: AbortSignal }} options @returns {Promise<T>}
+ * @param {string} route @param {{ body?: object, signal?: AbortSignal }} options
  */
-export async function call(route, { body, signal } = {}) {
+export async function request(route, { body, signal } = {}) {
   const headers = { Authorization: `Bearer ${localStorage.getItem(TOKEN) ?? ""}` };
   const sent = body ? { method: "POST", body: JSON.stringify(body) } : {};
   const response = await fetch(`/api/${route}`, { ...sent, headers, signal: signal ?? null });
   if (response.status === 401) throw new Refusal({ error: "this page may only look; unlock it first" });
-  const reply = await response.json();
-  if (!response.ok) throw new Refusal(reply);
-  return reply;
+  if (!response.ok) throw new Refusal(await response.json());
+  return response;
+}
+
+/** @template T @param {string} route @param {Parameters<typeof request>[1]} options @returns {Promise<T>} */
+export async function call(route, options = {}) {
+  return (await request(route, options)).json();
 }
 
 /** @param {unknown} error */

@@ -67,9 +67,11 @@ export class Chart {
       if (width > 3) onZoom?.(plot.posToVal(left, "x"), plot.posToVal(left + width, "x"));
       plot.setSelect({ left: 0, top: 0, width: 0, height: 0 }, false);
     };
+    /** A logarithmic axis counts its ticks from its start. @type {import("uplot").Range.Function} */
+    const range = (_, low, high) => this.#span ?? [logX ? 10 ** Math.floor(Math.log10(low)) : low, high];
     return {
       ...this.#size(),
-      scales: { x: { time: false, distr: logX ? 3 : 1, range: (_, low, high) => this.#span ?? [low, high] } },
+      scales: { x: { time: false, distr: logX ? 3 : 1, range } },
       axes: [
         { ...axis, label: x, size: 28, space: onZoom ? 90 : 50 },
         { ...axis, label: y, size: 62 },
@@ -94,7 +96,7 @@ export class Chart {
   #shade(plot) {
     const { left, top, width, height } = plot.bbox;
     plot.ctx.save();
-    plot.ctx.fillStyle = "#fbe3b8";
+    plot.ctx.fillStyle = "#fdf0d9";
     for (const band of this.#bands) {
       const [from, to] = band.map((at) => Math.min(Math.max(plot.valToPos(at, "x", true), left), left + width));
       plot.ctx.fillRect(from, top, to - from, height);

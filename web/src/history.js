@@ -1,6 +1,6 @@
 // The stored campaigns, and one campaign with its runs.
 
-import { call, explain, Refusal, tell } from "./api.js";
+import { call, explain, request, tell } from "./api.js";
 import { badge, button, card, field, fill, h, table } from "./dom.js";
 import { explorer } from "./explorer.js";
 import { localTime, outcome } from "./format.js";
@@ -30,7 +30,11 @@ export function runsTable(runs, stored, chooser) {
     h("span", {}, outcome(run.status), run.excluded !== null && badge("warn", "excluded")),
     h("span", {}, ...run.findings.map((finding) => h("div", {}, finding)), ...remarks(run)),
   ];
-  return table([...(chooser ? ["Overlay"] : []), "Run", "Status", "Results"], runs.map(row));
+  return h(
+    "div",
+    { class: "runs" },
+    table([...(chooser ? ["Overlay"] : []), "Run", "Status", "Results"], runs.map(row)),
+  );
 }
 
 /** The report and the exports of some runs. @param {string} query */
@@ -44,8 +48,7 @@ export function downloads(query) {
   const save = button("Download", async () => {
     save.disabled = true;
     try {
-      const response = await fetch(`/api/export?${query}&format=${format.value}`);
-      if (!response.ok) throw new Refusal(await response.json());
+      const response = await request(`export?${query}&format=${format.value}`);
       const href = URL.createObjectURL(await response.blob());
       h("a", {
         href,

@@ -27,7 +27,7 @@ function drawLoop(node, rig, status, now) {
   const outputs = rig.outputs.map(({ name, position_m }, index) => ({
     name,
     at: position_m ?? 0,
-    text: `set ${now.outputs[index] ?? "–"}`,
+    text: `set ${now.outputs[index]?.replace(/^[\d.]{6,}(?= |$)/, (number) => figures(Number(number))) ?? "–"}`,
     faulty: false,
   }));
   const chip = (/** @type {(typeof sensors)[number]} */ { name, text, faulty }) =>
@@ -150,7 +150,12 @@ function profile(rig, signal) {
 export async function live(node, signal) {
   /** @type {Rig} */
   const rig = await call("rig", { signal });
-  const [loop, facts, interlocks, log] = [h("div"), h("dl"), h("div"), h("div", { class: "log", tabindex: 0 })];
+  const [loop, facts, interlocks, log] = [
+    h("div", { class: "scroll" }),
+    h("dl"),
+    h("div"),
+    h("div", { class: "log", tabindex: 0 }),
+  ];
   const span = h(
     "select",
     {},

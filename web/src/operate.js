@@ -68,7 +68,7 @@ function endedTable(jobs) {
 function setter({ name, limits, switch: isSwitch }) {
   const value = isSwitch
     ? h("select", {}, h("option", {}, "off"), h("option", {}, "on"))
-    : h("input", { required: true, placeholder: limits });
+    : h("input", { required: true, placeholder: limits, title: limits });
   const set = () => order("set", `${name} is set to ${value.value}.`, { [name]: value.value });
   return form(set, field(name, value), h("button", { "aria-label": `Set ${name}` }, "Set"));
 }

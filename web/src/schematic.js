@@ -32,10 +32,10 @@ function spread(places, sizes, end) {
 function box({ at, labels }, x, y, width) {
   const line = (/** @type {Label} */ label, /** @type {number} */ index) => {
     const [row, tone] = [y + LINE * (index + 2) - 3, label.faulty ? "faulty" : ""];
-    const room = Math.floor((width - 14) / 6.8) - label.text.length;
+    const room = Math.floor((width - 14 - 7.6 * label.text.length) / 6.8);
     const name = label.name.length > room ? `${label.name.slice(0, Math.max(room - 1, 3))}…` : label.name;
     return [
-      svg("text", { x: x + 5, y: row, class: tone }, name, svg("title", {}, label.name)),
+      svg("text", { x: x + 5, y: row, class: tone }, name, name !== label.name && svg("title", {}, label.name)),
       svg("text", { x: x + width - 5, y: row, class: `value ${tone}` }, label.text),
     ];
   };
@@ -56,7 +56,7 @@ function tall({ labels }) {
 
 /** Wide enough for any reading, so that boxes do not jump about. @param {{ labels: Label[] }} station */
 function wide({ labels }) {
-  return 100 + 6.8 * Math.min(Math.max(...labels.map((label) => label.name.length)), 16);
+  return 116 + 6.8 * Math.min(Math.max(...labels.map((label) => label.name.length)), 16);
 }
 
 /**

@@ -130,7 +130,7 @@ test("the run is watched live, and stopped by keyboard", async () => {
   await open("Live");
   await sees(/Shaded: \d\d slugs in dP23/);
   await sees(/3\.[67]\d\d kg\/s/, ".schematic");
-  for (const text of ["▲ over-range", "<b>P6", "set on"]) await sees(text, ".schematic");
+  for (const text of ["▲ fault", "<b>P6", "set on"]) await sees(text, ".schematic");
   for (const text of [
     "The baseline is this run's",
     "✓ clear",
@@ -147,6 +147,7 @@ test("the run is watched live, and stopped by keyboard", async () => {
   await page.keyboard.press("Enter");
   await sees("TRIPPED: emergency stop");
   await sees("set off", ".schematic");
+  await stateIs("tripped");
   assert.equal(JSON.parse(lab.run("status", "--json")).state, "tripped");
   await looksRight("tripped");
   await press("Reset");

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use serde::Serialize;
 
-use crate::numeric::{extent, least_step, mean, variance};
+use crate::numeric::{extent, mean, variance};
 
 const MOST_COMPONENTS: usize = 3;
 /// A mode with a smaller share of the samples is a few spikes, not a state of the flow.
@@ -91,7 +91,7 @@ impl Mixture {
 /// The converter's step. No component is narrower, or each code would become a mode. Two levels
 /// far apart are no codes.
 fn code(sorted: &[f64]) -> f64 {
-    let (step, low, high) = (least_step(sorted), sorted[0], sorted[sorted.len() - 1]);
+    let (step, low, high) = (super::code_step(sorted), sorted[0], sorted[sorted.len() - 1]);
     if high - low > 1.5 * step || step < 0.005 * low.abs().max(high.abs()) { step } else { 0.0 }
 }
 

@@ -11,7 +11,7 @@ pub use paired::paired_test;
 use serde::Serialize;
 
 use crate::AnalysisError;
-use crate::numeric::{extent, least_step, mean, variance};
+use crate::numeric::{extent, least_step, mean, median, variance};
 
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -87,9 +87,28 @@ fn sorted(values: &[f64]) -> Vec<f64> {
     sorted
 }
 
+/// The step between a converter's codes. The difference of two calibrated channels has a tight
+/// cluster of values for each code, so where there are four or more, evenly spaced, it is their spacing.
+fn code_step(sorted: &[f64]) -> f64 {
+    let gap = |pair: &[f64]| pair[1] - pair[0];
+    let bulk = &sorted[sorted.len() / 100..sorted.len() - sorted.len() / 100];
+    let (_, widest) = extent(bulk.windows(2).map(gap));
+    let is_wide = |pair: &&[f64]| gap(pair) > widest / 2.0;
+    let empty: f64 = bulk.windows(2).filter(is_wide).map(gap).sum();
+    let middles: Vec<f64> = sorted.windows(2).filter(is_wide).map(mean).collect();
+    if empty > 0.5 * (bulk[bulk.len() - 1] - bulk[0]) && (3..sorted.len() / 10).contains(&middles.len()) {
+        let spacing = median(middles.windows(2).map(gap));
+        let even = middles.windows(2).filter(|pair| (gap(pair) / spacing - 1.0).abs() < 0.15).count();
+        if 2 * even >= middles.len() {
+            return spacing;
+        }
+    }
+    least_step(sorted)
+}
+
 /// About 2 n^⅓ bins (Rice's rule), each a whole number of the converter's codes so that none gets one more.
 fn histogram(sorted: &[f64]) -> Histogram {
-    let (low, high, code) = (sorted[0], sorted[sorted.len() - 1], least_step(sorted));
+    let (low, high, code) = (sorted[0], sorted[sorted.len() - 1], code_step(sorted));
     let wanted = (high - low) / (2.0 * (sorted.len() as f64).cbrt()).clamp(5.0, 100.0);
     let code = code.max(1e-6 * wanted);
     let (width, first) = ((wanted / code).ceil() * code, low - code / 2.0);
@@ -111,6 +130,15 @@ mod tests {
         assert_eq!((stats.mean, stats.std, stats.rms), (0.25, 0.5, 0.5));
         assert!((stats.skewness.unwrap() - 2.0 / 3f64.sqrt()).abs() < 1e-12);
         assert!((stats.kurtosis.unwrap() - 7.0 / 3.0).abs() < 1e-12);
+    }
+
+    /// Two 8 Pa codes whose gains differ a little, as two certificates make them.
+    #[test]
+    fn the_codes_of_a_difference_are_no_modes() {
+        let codes = [0.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 3.0, 3.0, 3.0, 3.0, 4.0];
+        let values: Vec<f64> = codes.iter().flat_map(|a| codes.map(|b| 500.0 + 8.0 * a - 8.3 * b)).collect();
+        let mixture = distribution(&values, 256.0).unwrap().mixture;
+        assert_eq!((mixture.modes.len(), mixture.bimodal), (1, false));
     }
 
     #[test]

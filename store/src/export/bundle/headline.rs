@@ -5,10 +5,12 @@ use serde_json::Value;
 use crate::Run;
 
 /// An analysis's kind, a JSON pointer into its result, the column, and what that means.
-const FIGURES: [(&str, &str, &str, &str); 10] = [
+const FIGURES: [(&str, &str, &str, &str); 12] = [
     ("slugs", "/count", "count", "The number of slugs"),
     ("slugs", "/frequency_hz", "frequency_hz", "Slugs a second"),
     ("slugs", "/frequency_uncertainty_hz", "frequency_uncertainty_hz", "The uncertainty of the slugs' frequency"),
+    ("slugs", "/motion/velocity_m_per_s", "velocity_m_per_s", "The slugs' velocity between two taps"),
+    ("slugs", "/motion/length_m", "length_m", "The slugs' median length"),
     ("spectrum", "/overall_db", "overall_db", "The level over all frequencies; results.csv gives its reference"),
     ("leak", "/verdict", "verdict", "What the leak check found"),
     ("leak", "/leaks/0/start_s", "start_s", "When the first leak began"),
