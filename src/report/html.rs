@@ -14,7 +14,7 @@ h1 { margin-bottom: 0.2rem } h2 { margin-top: 2.5rem; border-bottom: 1px solid #
 table { width: 100%; border-collapse: collapse } tr, figure { break-inside: avoid }
 th, td { padding: 0.25rem 0.7rem 0.25rem 0; border-bottom: 1px solid #d5dbe1; text-align: left; vertical-align: top }
 td:first-child, td:nth-child(3) { white-space: nowrap } td p { margin: 0 }
-figure { margin: 1rem 0 } figure div, pre { overflow-x: auto } svg { width: 100%; min-width: 640px; height: auto }
+figure { margin: 1rem 0 } figure div, pre { overflow-x: auto } svg { width: 100%; height: auto }
 figcaption, small { color: #566270; font-size: 0.85rem } pre { font-size: 0.75rem }
 @media screen and (max-width: 640px) {
   thead { display: none } tr { display: flex; flex-wrap: wrap } td:not(:last-child) { border: 0 } td:last-child { width: 100% }
@@ -22,7 +22,7 @@ figcaption, small { color: #566270; font-size: 0.85rem } pre { font-size: 0.75re
 @page { margin: 15mm }
 @media print {
   body { max-width: none; padding: 0; font-size: 10pt } section[id] { break-before: page } a { color: inherit; text-decoration: none }
-  svg { min-width: 0 } pre { overflow: visible; font-size: 6.5pt; white-space: pre-wrap }
+  pre { overflow: visible; font-size: 6.5pt; white-space: pre-wrap }
 }
 ";
 
