@@ -156,10 +156,14 @@ fn draw(plot: &Plot, top: f64) -> String {
                 (String::new(), patch("#fbdca4"))
             }
             Mark::Band(span) => {
-                behind.push(
-                    frame.stripe(span, "#f0f0f0")
-                        + &text((frame.x(span.start) + frame.x(span.end)) / 2.0, top - 4.0, "middle", name),
-                );
+                let (from, to) = (frame.x(span.start), frame.x(span.end));
+                // A name that is wider than its band would run into the next one's.
+                let room = ((to - from) / 6.0) as usize + 1;
+                let fitted = match name.chars().count() {
+                    count if count <= room => name.clone(),
+                    _ => name.chars().take(room - 1).chain((room > 1).then_some('…')).collect(),
+                };
+                behind.push(frame.stripe(span, "#f0f0f0") + &text((from + to) / 2.0, top - 4.0, "middle", &fitted));
                 continue;
             }
         };

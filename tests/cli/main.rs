@@ -19,6 +19,7 @@ mod page;
 mod peers;
 mod recordings;
 mod recovery;
+mod released;
 mod served;
 mod stopping;
 mod stored;

@@ -1,0 +1,37 @@
+//! Each folder of `tests/fixtures` holds what a released version wrote and printed. Never edit one.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+
+use crate::lab::Lab;
+
+/// A later version may add keys, and change none.
+fn assert_kept(then: &Value, now: &Value, place: &str) {
+    match then {
+        Value::Object(keys) => keys.iter().for_each(|(key, then)| assert_kept(then, &now[key], key)),
+        Value::Array(items) => {
+            assert_eq!(Some(items.len()), now.as_array().map(Vec::len), "{place}");
+            items.iter().enumerate().for_each(|(index, then)| assert_kept(then, &now[index], place));
+        }
+        _ => assert_eq!(then, now, "{place}"),
+    }
+}
+
+#[test]
+fn what_a_released_version_stored_still_opens_and_runs() {
+    for version in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap() {
+        let (version, lab) = (version.unwrap().path(), Lab::new());
+        let kept = |name: &str| fs::read(version.join(name)).unwrap();
+        lab.write("flowloop.db", kept("flowloop.db"));
+        assert_eq!(lab.json("verify")["ok"], true);
+        assert_kept(&serde_json::from_slice(&kept("show.json")).unwrap(), &lab.json("show 1"), "the run");
+        lab.run("export --format csv --out csv").exits(0);
+        assert_eq!(lab.read("csv/run-0001-simulated.csv").into_bytes(), kept("run-0001-simulated.csv"));
+
+        let mut run = lab.command("run --sim");
+        assert!(run.arg(version.join("plans/short.toml")).output().unwrap().status.success());
+        assert_eq!(lab.json("show 2")["status"], "completed");
+    }
+}
