@@ -63,9 +63,16 @@ pub struct Gas {
     pub density: Option<f64>,
     /// The isothermal speed of sound, whose square is pressure over density.
     pub sound_speed: Option<f64>,
+    pub viscosity: Option<f64>,
 }
 
 impl Gas {
+    /// Its properties at an absolute pressure. Air's viscosity is Sutherland's law, good to 2 % from 170 to 1900 K.
+    pub fn at(&self, pressure: f64, temperature: f64) -> Fluid {
+        let air = 1.458e-6 * temperature.powf(1.5) / (temperature + 110.4);
+        Fluid { density: self.density_at(pressure, temperature), viscosity: self.viscosity.unwrap_or(air) }
+    }
+
     /// The ideal gas law at an absolute pressure.
     pub fn density_at(&self, pressure: f64, temperature: f64) -> f64 {
         const AIR_GAS_CONSTANT: f64 = 287.05;
@@ -101,5 +108,6 @@ mod tests {
     #[test]
     fn air_matches_the_standard_atmosphere() {
         assert!((Gas::default().density_at(ATMOSPHERE, 288.15) - 1.225).abs() < 1e-3);
+        assert!((Gas::default().at(ATMOSPHERE, 288.15).viscosity - 1.7894e-5).abs() < 1e-9);
     }
 }

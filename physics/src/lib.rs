@@ -1,15 +1,19 @@
-//! Quantities and units, fluids, friction, pipe geometry and pressure waves. No I/O.
+//! Quantities and units, fluids, friction, pipe geometry, pressure waves and two-phase flow. No I/O.
 //!
 //! Every value is SI, with temperatures in kelvin. [`Unit`] converts at the edges.
 
+mod design;
 mod flow;
 mod fluids;
 mod pipe;
 mod transient;
+mod two_fluid;
 mod units;
 
+pub use design::{Mixture, Pattern, Solids};
 pub use flow::{SlugLaw, gregory_scott, orifice_flow, slug_frequency};
 pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use pipe::{Bend, Pipe};
 pub use transient::{End, Transient};
+pub use two_fluid::{Correlations, Ends, Friction, Hole, Phases, Reading, Regime, Section, TwoFluid};
 pub use units::{Dimension, Quantity, Unit, UnitError};

@@ -83,7 +83,7 @@ impl Pipe {
 
 /// Darcy factor: 64/Re below Re 2300 and Swamee-Jain above 4000 (Noguera Polania 2021, (2.3) and
 /// (2.4)). No law holds between them; a straight line keeps the factor continuous.
-fn friction_factor(reynolds: f64, relative_roughness: f64) -> f64 {
+pub(crate) fn friction_factor(reynolds: f64, relative_roughness: f64) -> f64 {
     const LAMINAR: f64 = 2300.0;
     const TURBULENT: f64 = 4000.0;
     let swamee_jain = |re: f64| 0.25 / (relative_roughness / 3.7 + 5.74 / re.powf(0.9)).log10().powi(2);
