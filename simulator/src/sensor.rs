@@ -49,7 +49,7 @@ impl VirtualSensor {
 
 pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
     let position = channel.position.unwrap_or(0.0);
-    let flow = if channel.gas { plant.gas_flow } else { plant.liquid_flow_at(position) };
+    let flow = if channel.gas { plant.gas_flow_at(position) } else { plant.liquid_flow_at(position) };
     let density = || if channel.gas { plant.gas_density(plant.pressure(position)) } else { plant.fluid.density };
     match channel.measured {
         Measured::Pressure => plant.pressure(position) + if channel.absolute { ATMOSPHERE } else { 0.0 },
@@ -63,7 +63,7 @@ pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
         // As a closed contact would pass.
         Measured::Current => 0.012,
         Measured::Voltage => 5.0,
-        Measured::VoidFraction if plant.in_bubble(position) => 0.5,
+        Measured::VoidFraction => plant.void_fraction(position),
         _ => 0.0,
     }
 }

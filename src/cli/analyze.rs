@@ -48,8 +48,8 @@ pub(crate) enum Analysis {
         source: Source,
         #[command(flatten)]
         against: Against,
-        /// gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic or transient
-        /// [default: all that the rig supports, combined]
+        /// gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic, transient or
+        /// observer [default: all that the rig supports, combined]
         #[arg(long)]
         method: Option<String>,
         /// The continuous Kalman filter's degree of stability, in 1/s [default: 0.1]

@@ -47,7 +47,8 @@ pub(super) fn details(result: &Value) -> String {
     };
     lines.extend(list(&result["notes"]).iter().map(|note| format!("Note: {}.\n", text(note))));
     lines += &score(&result["score"]);
-    let tables = [methods(result), sections(result), predictions(result), components(result), sounds(result)];
+    let tables =
+        [methods(result), observer(result), sections(result), predictions(result), components(result), sounds(result)];
     lines.extend(tables.into_iter().filter(|table| !table.trim().is_empty()).map(|table| format!("\n{table}")));
     lines
 }
@@ -87,6 +88,39 @@ fn methods(result: &Value) -> String {
         vec![text(&method["method"]).to_owned(), evidence]
     };
     columns(&["method", "evidence"], list(&result["methods"]).iter().map(row))
+}
+
+fn observer(result: &Value) -> String {
+    let Some(line) = result.get("line") else { return String::new() };
+    let mut lines = format!(
+        "The baseline shows {} flow, with the gas {} times as fast as the liquid and {} times the usual friction.\n\
+         The outlet's meters differ from the inlet's by {:+.2} % for gas and {:+.2} % for liquid.\n",
+        text(&line["regime"]),
+        figures(number(&line["slip_ratio"]), 3),
+        figures(number(&line["friction_multiplier"]), 3),
+        100.0 * number(&line["gas_meter_bias"]),
+        100.0 * number(&line["liquid_meter_bias"]),
+    );
+    let row = |estimate: &Value| {
+        let [gas, liquid] = ["gas_kg_per_s", "liquid_kg_per_s"].map(|key| figures(number(&estimate[key]), 3));
+        vec![
+            format!("{:.0}", number(&estimate["time_s"])),
+            format!("{:.1}", number(&estimate["position_m"])),
+            gas,
+            liquid,
+        ]
+    };
+    for leak in list(&result["estimates"]).iter().filter(|leak| leak["converged"] == true) {
+        lines += "\n";
+        lines += &columns(
+            &["record up to, s", "position, m", "gas, kg/s", "liquid, kg/s"],
+            list(&leak["track"]).iter().map(row),
+        );
+        if leak["fraction_wave_seen"] == false {
+            lines += "The leak's mixture has not yet reached the outlet, so a longer record would size it better.\n";
+        }
+    }
+    lines
 }
 
 fn sections(result: &Value) -> String {

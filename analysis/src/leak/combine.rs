@@ -6,11 +6,19 @@
 use super::{Evidence, Finding, Method, Record, Undecided};
 
 /// Whose list of leaks is taken, if it has one. The first are surest of how many there are.
-const DECIDING: [Method; 7] =
-    [Method::Balance, Method::Gradient, Method::Wave, Method::Kalman, Method::Lienard, Method::Angle, Method::Acoustic];
+const DECIDING: [Method; 8] = [
+    Method::Observer,
+    Method::Balance,
+    Method::Gradient,
+    Method::Wave,
+    Method::Kalman,
+    Method::Lienard,
+    Method::Angle,
+    Method::Acoustic,
+];
 
 /// The methods that see any leak large enough, however it opens and sounds.
-const SWEEPING: [&str; 3] = ["balance", "gradient", "angle"];
+const SWEEPING: [&str; 4] = ["observer", "balance", "gradient", "angle"];
 
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
     let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
@@ -128,6 +136,7 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
         return Ok(Vec::new());
     }
     let nearest = match &record.line {
+        Some(line) if line.gas_outflow.is_some() => "observer",
         Some(line) if line.outflow.is_some() => "balance",
         Some(_) => "gradient",
         None => "acoustic",

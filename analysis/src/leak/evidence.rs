@@ -158,6 +158,22 @@ pub(super) enum Undecided {
     Absurd,
     #[error("the sound rose at {0:.0} s, but the flow has changed too")]
     Louder(f64),
+    #[error("the {0} is missing for too long to follow the line")]
+    Missing(&'static str),
+    #[error("it needs a baseline of {0:.0} s or more, for a pressure wave to cross the line four times")]
+    BaselineUnder(f64),
+    #[error(
+        "the void meters read {0:.2} where the flows give {1:.2} with no slip; check the units and the rig's [gas]"
+    )]
+    VoidDisagrees(f64, f64),
+    #[error("the model of the line broke down at {0:.0} s, as when a phase runs out or the flow turns back")]
+    BrokeDown(f64),
+    #[error(
+        "from {0:.0} s, {1:.1} % more leaves than the model expects: a meter has drifted, or the baseline had a leak"
+    )]
+    Surplus(f64, f64),
+    #[error("the readings changed at {0:.0} s with no loss of mass, and the observer did not converge; check the taps")]
+    NotConverged(f64),
     /// Another method's reason, in a combined verdict.
     #[error("{0}")]
     Relayed(String, bool),
@@ -168,7 +184,14 @@ impl Undecided {
     fn is_doubt(&self) -> bool {
         matches!(
             self,
-            Self::Creep(_) | Self::Unexplained(_) | Self::AtInlet(..) | Self::Absurd | Self::Relayed(_, true)
+            Self::Creep(_)
+                | Self::Unexplained(_)
+                | Self::AtInlet(..)
+                | Self::Absurd
+                | Self::NotConverged(_)
+                | Self::Surplus(..)
+                | Self::BrokeDown(_)
+                | Self::Relayed(_, true)
         )
     }
 }

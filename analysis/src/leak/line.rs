@@ -1,6 +1,6 @@
 //! The line, and what was measured on it.
 
-use physics::{Liquid, Pipe};
+use physics::{Gas, Liquid, Pipe};
 
 use crate::Series;
 
@@ -45,12 +45,19 @@ pub struct Line {
     pub wave_speed: Option<f64>,
     pub gas_flow: Option<Meter>,
     pub temperature: Option<Series>,
+    pub gas: Gas,
+    /// A second gas meter downstream of `gas_flow`, and the positions of the two.
+    pub gas_outflow: Option<Meter>,
+    pub gas_meters: [f64; 2],
+    /// Each void meter's position and readings, in order along the pipe.
+    pub void_fractions: Vec<(f64, Series)>,
 }
 
 impl Line {
     pub fn new(pipe: Pipe, liquid: Liquid, nominal_temperature: f64) -> Self {
         Self {
             meters: [0.0, pipe.length],
+            gas_meters: [0.0, pipe.length],
             pipe,
             liquid,
             nominal_temperature,
@@ -60,6 +67,9 @@ impl Line {
             wave_speed: None,
             gas_flow: None,
             temperature: None,
+            gas: Gas::default(),
+            gas_outflow: None,
+            void_fractions: Vec::new(),
         }
     }
 }

@@ -13,6 +13,7 @@ mod kalman;
 mod levels;
 mod lienard;
 mod line;
+mod observer;
 mod pca;
 mod point;
 mod predict;
@@ -48,6 +49,7 @@ pub enum Method {
     Pca,
     Acoustic,
     Transient,
+    Observer,
 }
 
 impl Method {
@@ -64,6 +66,7 @@ impl Method {
         ("pca", Self::Pca),
         ("acoustic", Self::Acoustic),
         ("transient", Self::Transient),
+        ("observer", Self::Observer),
     ];
 
     fn name(self) -> &'static str {
@@ -127,6 +130,7 @@ impl<'a> Case<'a> {
             Method::Pca => pca::examine,
             Method::Acoustic => acoustic::examine,
             Method::Transient => predict::examine,
+            Method::Observer => observer::examine,
         };
         let outcome = examine(self, &mut evidence);
         evidence.conclude(outcome)

@@ -15,6 +15,9 @@ pub struct Layout {
     /// The liquid's nominal temperature.
     pub temperature: f64,
     pub gas: Gas,
+    /// The most that the compressor gives: a mass flow, and a gauge pressure.
+    pub supply_flow: Option<f64>,
+    pub supply_pressure: Option<f64>,
     /// The expanded uncertainty (k = 2) of each channel's position.
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
@@ -121,10 +124,10 @@ impl Layout {
     pub(super) fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
         let mut layout = Self {
             name: root.get("name").and_then(|item| item.text()).unwrap_or("rig").to_owned(),
-            gas: root.get("gas").and_then(gas).unwrap_or_default(),
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
+        layout.gas = root.get("gas").and_then(|item| gas(item, &mut layout)).unwrap_or_default();
         layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout));
         layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout));
         layout.read_leak_valve(root);
@@ -263,11 +266,13 @@ fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     }
 }
 
-fn gas(item: Item<'_>) -> Option<Gas> {
+fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
     let mut table = item.table()?;
+    layout.supply_flow = table.get("supply_flow").and_then(|item| item.positive(Dimension::MASS_FLOW));
+    layout.supply_pressure = table.get("supply_pressure").and_then(|item| item.positive(Dimension::PRESSURE));
     let mut gas = Gas::default();
     gas.density = table.get("density").and_then(|item| item.positive(Dimension::DENSITY));
     gas.sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
-    table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
+    gas.viscosity = table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
     Some(gas)
 }

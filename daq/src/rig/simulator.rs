@@ -1,7 +1,7 @@
 //! `[simulator]`: what the virtual loop needs to know beyond the wiring.
 
 use labfile::Item;
-use physics::Dimension;
+use physics::{Dimension, Regime};
 
 use super::{Fault, Rig};
 
@@ -20,6 +20,8 @@ pub struct SimulatorSettings {
     pub waves: bool,
     /// With this, the pump holds the inlet's pressure and not its flow: so far above the outlet's at full speed.
     pub pump_head: Option<f64>,
+    /// With this, the line follows the two-fluid model, with this regime's friction.
+    pub two_fluid: Option<Regime>,
     pub leak_position: f64,
     /// The diameter of the leak valve's orifice when fully open.
     pub leak_orifice: f64,
@@ -68,6 +70,18 @@ impl SimulatorSettings {
             (Some(true), None) => item.positive(Dimension::PRESSURE),
             _ => item.refuse("a pump that holds its head needs waves = true, and a rig with no air", "or leave it out"),
         });
+        let two_fluid = get("two_fluid").and_then(|item| {
+            let regime = item.choice(&[("mixed", Regime::Mixed), ("stratified", Regime::Stratified)])?;
+            match (rig.layout.wave_speed, waves) {
+                (None, _) => {
+                    item.refuse("the two-fluid model needs the liquid's speed of sound", "give sound_speed in [liquid]")
+                }
+                (_, Some(true)) => item.refuse("the two-fluid model has waves of its own", "leave out waves = true"),
+                _ => Some(regime),
+            }
+        });
+        // That model starts from the mixture of both full flows, so it needs some of each.
+        let least = if two_fluid.is_some() { 1e-6 } else { 0.0 };
         let mut within =
             |key, dimension, low: f64, high: f64| get(key).and_then(|item| item.within(dimension, low..=high));
         Self {
@@ -75,10 +89,11 @@ impl SimulatorSettings {
             air_valve,
             compressor,
             leak_valve,
-            pump_flow: within("pump_flow", Dimension::MASS_FLOW, 0.0, 1e4).unwrap_or(7.5),
-            air_flow: within("air_flow", Dimension::MASS_FLOW, 0.0, 1e3).unwrap_or(0.045),
+            pump_flow: within("pump_flow", Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
+            air_flow: within("air_flow", Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
             waves: waves.unwrap_or(false),
             pump_head,
+            two_fluid,
             leak_position: within("leak_position", Dimension::LENGTH, 0.0, length)
                 .or(rig.layout.virtual_leak_position)
                 .unwrap_or(f64::INFINITY),

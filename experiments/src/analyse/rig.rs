@@ -64,6 +64,14 @@ impl Recording {
         self.measuring(&[Measured::MassFlow, Measured::VolumeFlow], gas)
     }
 
+    /// Those whose position is known, whichever phase the rig file gives them.
+    pub(super) fn void_meters(&self) -> Vec<&Channel> {
+        let mut meters = [false, true].map(|gas| self.measuring(&[Measured::VoidFraction], gas)).concat();
+        meters.retain(|meter| meter.position.is_some());
+        meters.sort_by(|a, b| a.position.unwrap_or(0.0).total_cmp(&b.position.unwrap_or(0.0)));
+        meters
+    }
+
     /// The liquid's thermometer, whose readings in a window must be in kelvin.
     pub(super) fn thermometer(&self, window: &Range<f64>) -> Result<Option<&Channel>, AnalyseError> {
         let Some(&channel) = self.measuring(&[Measured::Temperature], false).first() else { return Ok(None) };

@@ -1,16 +1,19 @@
 //! The loop itself: a pump that displaces a set volume, friction, a leak and slug flow.
 //!
-//! Pressures follow the flow at once, unless the rig asks for [`waves`] and there is no gas in the pipe.
+//! Pressures follow the flow at once, unless the rig asks for [`waves`] and there is no gas in the pipe,
+//! or for the [`two_phase`] model.
 
 mod slugs;
+mod two_phase;
 mod waves;
 
 use std::f64::consts::FRAC_PI_4;
 
 use daq::{Rig, SimulatorSettings};
-use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, orifice_flow, slug_frequency};
+use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, Reading, orifice_flow, slug_frequency};
 use rand::RngExt;
 use slugs::{Bubbles, Slugging};
+use two_phase::TwoPhase;
 use waves::Waves;
 
 use crate::world::Random;
@@ -39,6 +42,7 @@ pub(crate) struct Plant {
     settings: SimulatorSettings,
     bubbles: Bubbles,
     waves: Option<Waves>,
+    two_phase: Option<TwoPhase>,
     /// Seeds the leak's hiss, which every hydrophone hears.
     pub(crate) hiss: u64,
     tank: f64,
@@ -71,6 +75,7 @@ impl Plant {
         settings.leak_position = settings.leak_position.min(pipe.length);
         Self {
             waves: Waves::new(rig, &pipe, liquid.at(layout.temperature), settings.leak_position),
+            two_phase: TwoPhase::new(rig, &pipe, liquid.at(layout.temperature), settings.leak_position),
             hiss: random.clone().random(),
             pipe,
             liquid,
@@ -100,6 +105,14 @@ impl Plant {
             (self.fluid, self.fluid_temperature) = (self.liquid.at(self.temperature), self.temperature);
         }
         self.tank += (controls.compressor - self.tank) * dt / TANK_LAG;
+        let leak_area = FRAC_PI_4 * self.settings.leak_orifice * self.settings.leak_orifice * controls.leak_valve;
+        if let Some(line) = &mut self.two_phase {
+            line.step(dt, [controls.air_valve * self.tank, controls.pump], leak_area);
+            [self.gas_flow, self.liquid_flow] = line.model.reading(0.0).flows;
+            self.leak_flow = line.model.lost().iter().flatten().sum();
+            self.mixture_velocity = self.liquid_flow / self.fluid.density / self.pipe.area();
+            return;
+        }
         self.mean_inlet_pressure += (self.pressure(0.0) - self.mean_inlet_pressure) * dt / GAS_LAG;
         self.liquid_flow = self.settings.pump_flow * controls.pump / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0));
         // The air valve is choked, so the line's pressure does not reach back through it.
@@ -125,16 +138,12 @@ impl Plant {
         let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter < 2300.0 * self.fluid.viscosity;
         self.bubbles.step(dt, self.mixture_velocity * if laminar { 2.0 } else { 1.2 }, slugging, length);
 
-        let (position, bore) = (self.settings.leak_position, self.settings.leak_orifice);
-        if self.step_waves(dt, FRAC_PI_4 * bore * bore * controls.leak_valve) {
+        let position = self.settings.leak_position;
+        if self.step_waves(dt, leak_area) {
             return;
         }
         let wetted = if self.bubbles.cover(position) { 0.5 } else { 1.0 };
-        let leak = orifice_flow(
-            FRAC_PI_4 * bore * bore * controls.leak_valve * wetted,
-            self.fluid.density,
-            self.pressure(position),
-        );
+        let leak = orifice_flow(leak_area * wetted, self.fluid.density, self.pressure(position));
         // The leak and the pressure that drives it settle together over a few steps.
         self.leak_flow += 0.2 * (leak.min(self.liquid_flow) - self.leak_flow);
 
@@ -173,6 +182,11 @@ impl Plant {
         self.waves.as_ref().filter(|waves| waves.is_running())
     }
 
+    /// What the two-fluid model has at a place, if that is the plant.
+    fn two_phase_at(&self, position: f64) -> Option<Reading> {
+        self.two_phase.as_ref().map(|line| line.model.reading(position))
+    }
+
     /// How far a tap's pressure at a recent moment was from its present one.
     pub(crate) fn ripple(&self, position: f64, t: f64) -> f64 {
         self.waves()
@@ -182,6 +196,9 @@ impl Plant {
 
     /// Gauge pressure: the outlet's, and all the friction downstream.
     pub(crate) fn pressure(&self, position: f64) -> f64 {
+        if let Some(there) = self.two_phase_at(position) {
+            return there.pressure - ATMOSPHERE;
+        }
         if let Some(waves) = self.waves() {
             return waves.model.pressure(position);
         }
@@ -201,7 +218,18 @@ impl Plant {
         self.gas.density_at(ATMOSPHERE + gauge.max(0.0), self.temperature)
     }
 
+    pub(crate) fn gas_flow_at(&self, position: f64) -> f64 {
+        self.two_phase_at(position).map_or(self.gas_flow, |there| there.flows[0])
+    }
+
+    pub(crate) fn void_fraction(&self, position: f64) -> f64 {
+        self.two_phase_at(position).map_or(if self.in_bubble(position) { 0.5 } else { 0.0 }, |there| there.void)
+    }
+
     pub(crate) fn liquid_flow_at(&self, position: f64) -> f64 {
+        if let Some(there) = self.two_phase_at(position) {
+            return there.flows[1];
+        }
         if let Some(waves) = self.waves() {
             return waves.model.flow(position) * self.fluid.density;
         }

@@ -2,6 +2,7 @@
 
 mod campaigns;
 mod distributions;
+mod observer;
 mod shared_leaks;
 
 use std::f64::consts::TAU;

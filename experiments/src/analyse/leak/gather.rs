@@ -74,7 +74,17 @@ impl<'a> Spliced<'a> {
         line.meters = [inlet.map_or(0.0, |inlet| place(inlet)), outlet.map_or(pipe.length, |outlet| place(outlet))];
         line.inflow = inlet.copied().map(meter).transpose()?;
         line.outflow = outlet.copied().map(meter).transpose()?;
-        line.gas_flow = recording.meters(true).first().copied().map(meter).transpose()?;
+        let gas_meters = recording.meters(true);
+        line.gas = layout.gas;
+        line.gas_flow = gas_meters.first().copied().map(meter).transpose()?;
+        if let [first, .., last] = gas_meters[..]
+            && place(last) > place(first)
+        {
+            (line.gas_outflow, line.gas_meters) = (Some(meter(last)?), [place(first), place(last)]);
+        }
+        for void in recording.void_meters() {
+            line.void_fractions.push((place(void), self.series(&void.name, 0.0)?));
+        }
         let thermometer = recording.thermometer(&self.parts[1].1)?;
         line.temperature = thermometer.map(|channel| self.series(&channel.name, 0.0)).transpose()?;
         Ok(Some(line))
