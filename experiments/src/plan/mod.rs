@@ -19,6 +19,7 @@ use serde_json::{Map, Value};
 pub(crate) use steps::{Action, Settle, Step, Tolerance};
 use sweep::Parameter;
 
+use crate::design::design_warnings;
 use crate::{AnswerError, Request, typed_value};
 
 #[derive(Debug, Clone)]
@@ -136,6 +137,7 @@ impl Plan {
         };
         let (mistakes, mut warnings) = sequence::check(&plan);
         sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
+        design_warnings(&plan).into_iter().for_each(|warning| warnings.push(warning));
         document.absorb(mistakes);
         plan.warnings.absorb(warnings);
         Some(plan)
@@ -158,7 +160,7 @@ impl Plan {
     }
 
     /// Every step of the campaign in order.
-    fn all_steps(&self) -> impl Iterator<Item = &Step> {
+    pub(crate) fn all_steps(&self) -> impl Iterator<Item = &Step> {
         self.setup
             .iter()
             .chain(self.passes.iter().flat_map(|pass| &self.points[pass.point].steps))

@@ -1,6 +1,7 @@
 //! `analyze` on files.
 
 mod campaigns;
+mod design;
 mod distributions;
 mod observer;
 mod shared_leaks;

@@ -29,7 +29,7 @@ fn the_two_fluid_plant_needs_a_sound_speed_and_a_known_regime() {
     lab.edit(LINE, "sound_speed = \"1161.3 m/s\"", "");
     lab.run(&format!("check {PLAN}")).exits(2).says("give sound_speed in [liquid]");
     lab.edit(LINE, "\"mixed\"", "\"mixt\"");
-    lab.run(&format!("check {PLAN}")).exits(2).says("\"mixed\"");
+    lab.run(&format!("check {PLAN}")).exits(2).says("choose from mixed, stratified");
 }
 
 #[test]

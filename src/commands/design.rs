@@ -1,0 +1,37 @@
+//! `design`: what a test will be like, for one pair of flows or for a plan's.
+
+mod map;
+mod text;
+
+use daq::Rig;
+use experiments::{DesignError, Designer, Plan};
+use physics::Solids;
+
+use crate::cli::Design;
+use crate::failure::Failure;
+use crate::output::{Output, say};
+
+pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> {
+    let plan = arguments.plan.as_ref().map(|plan| Plan::load(plan, arguments.rig.as_deref())).transpose()?;
+    let rig = match (&plan, &arguments.rig) {
+        (Some(plan), _) => plan.rig.clone(),
+        (None, Some(path)) => Rig::load(path)?.into(),
+        (None, None) => return Err(Failure::Usage("name a plan, or a rig with --rig".to_owned())),
+    };
+    let usage = |error: DesignError| Failure::Usage(error.to_string());
+    let mut designer = Designer::new(&rig).map_err(usage)?;
+    let (density, diameter) = (arguments.solids_density, arguments.solids_size);
+    designer.solids = arguments.solids.map(|fraction| Solids { fraction, density, diameter });
+    designer.inclination = arguments.inclination.to_radians();
+    if !arguments.orifice.is_empty() {
+        designer.orifices.clone_from(&arguments.orifice);
+    }
+    let result = match &plan {
+        Some(plan) => designer.plan(plan),
+        None => designer.point(arguments.liquid.as_ref(), arguments.gas.as_ref()),
+    };
+    let result = result.map_err(usage)?;
+    output.result(&result, || if plan.is_some() { text::plan(&result) } else { text::point(&result) })?;
+    text::warnings(&result).iter().for_each(|warning| say(format!("warning: {warning}")));
+    Ok(())
+}

@@ -1,0 +1,58 @@
+//! The flow-pattern map, drawn in characters.
+
+use serde_json::Value;
+
+use crate::view::{list, number, text};
+
+const SHADES: [(&str, char); 5] = [
+    ("stratified-smooth", '_'),
+    ("stratified-wavy", '~'),
+    ("intermittent", '.'),
+    ("annular", '='),
+    ("dispersed-bubble", ':'),
+];
+
+/// Each two-phase point shows as its row's number, or as `*` if there is no room for that.
+pub(super) fn map(map: &Value, points: &[Value]) -> String {
+    let (liquid, gas) = (list(&map["liquid_m_per_s"]), list(&map["gas_m_per_s"]));
+    if liquid.is_empty() {
+        return String::new();
+    }
+    let shade =
+        |pattern: &Value| SHADES.iter().find(|(name, _)| *name == text(pattern)).map_or(' ', |(_, shade)| *shade);
+    let mut rows: Vec<Vec<char>> =
+        list(&map["patterns"]).iter().map(|row| list(row).iter().map(shade).collect()).collect();
+    for (index, point) in (1..).zip(points).filter(|(_, point)| point["flow_pattern"] != "single-phase") {
+        let nearest = |axis: &[Value], key: &str| {
+            let distance = |at: &usize| (number(&axis[*at]) / number(&point[key])).ln().abs();
+            (0..axis.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
+        };
+        let (row, column) = (&mut rows[nearest(liquid, "liquid_m_per_s")], nearest(gas, "gas_m_per_s"));
+        let label: Vec<char> = format!("{index}").chars().collect();
+        let is_free = |cells: &&mut [char]| {
+            points.len() > 1 && cells.iter().all(|cell| SHADES.iter().any(|(_, shade)| shade == cell))
+        };
+        match row.get_mut(column..column + label.len()).filter(is_free) {
+            Some(cells) => cells.copy_from_slice(&label),
+            None => row[column] = '*',
+        }
+    }
+    let decade = |speed: &Value| {
+        let power = number(speed).log10();
+        if (power - power.round()).abs() < 1e-6 {
+            format!("{}", 10_f64.powi(power.round() as i32))
+        } else {
+            String::new()
+        }
+    };
+    let mut lines = "liquid, m/s\n".to_owned();
+    lines.extend(
+        liquid.iter().zip(&rows).rev().map(|(speed, row)| format!("{:>7} {}\n", decade(speed), String::from_iter(row))),
+    );
+    let mut ticks = String::new();
+    for (column, label) in gas.iter().map(decade).enumerate().filter(|(_, label)| !label.is_empty()) {
+        ticks = format!("{ticks:<column$}{label}");
+    }
+    let key = SHADES.map(|(name, shade)| format!("{shade} {name}")).join("   ");
+    format!("{lines}        {ticks}  gas, m/s\n{key}\n")
+}
