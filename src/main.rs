@@ -19,6 +19,7 @@ fn main() -> ExitCode {
     let outcome = match command {
         Command::Init { dir } => commands::init(&dir, output),
         Command::Check(plan) => commands::check(&plan, output),
+        Command::Design(arguments) => commands::design(&arguments, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
         Command::Daemon { rig, sim, listen } => commands::daemon(&rig, sim.rehearsal(), listen, &db, output),
         Command::Order(order) => commands::order(order, &db, output),
@@ -33,6 +34,8 @@ fn main() -> ExitCode {
         Command::Runs => commands::runs(&db, output),
         Command::Show { run } => commands::show(run, &db, output),
         Command::Analyze(analysis) => commands::analyze(analysis, &db, output),
+        Command::Import(arguments) => commands::import(&arguments, &db, output),
+        Command::Replay(arguments) => commands::replay(&arguments, &db, output),
         Command::Export(arguments) => commands::export(&arguments, &db, output),
     };
     outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)

@@ -16,11 +16,12 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["cm"], 1e-2, D::LENGTH),
     (&["mm"], 1e-3, D::LENGTH),
     (&["um"], 1e-6, D::LENGTH),
-    (&["in", "inch", "inches"], 0.0254, D::LENGTH),
+    (&["in", "inch", "inches", "\"", "″", "”"], 0.0254, D::LENGTH),
     (&["ft"], 0.3048, D::LENGTH),
+    (&["ns"], 1e-9, D::TIME),
     (&["us"], 1e-6, D::TIME),
-    (&["ms"], 1e-3, D::TIME),
-    (&["s", "sec", "second", "seconds"], 1.0, D::TIME),
+    (&["ms", "msec"], 1e-3, D::TIME),
+    (&["s", "sec", "secs", "second", "seconds"], 1.0, D::TIME),
     (&["min", "minute", "minutes"], 60.0, D::TIME),
     (&["h", "hr", "hour", "hours"], 3600.0, D::TIME),
     (&["d", "day", "days"], 86_400.0, D::TIME),
@@ -31,32 +32,37 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["kg"], 1.0, D::MASS),
     (&["t"], 1e3, D::MASS),
     (&["lb"], 0.453_592_37, D::MASS),
-    (&["L", "l"], 1e-3, D::VOLUME),
+    (&["L", "l", "liter", "litre", "liters", "litres"], 1e-3, D::VOLUME),
     (&["mL", "ml"], 1e-6, D::VOLUME),
     (&["gal"], US_GALLON, D::VOLUME),
-    (&["gpm"], US_GALLON / 60.0, D::VOLUME_FLOW),
+    (&["lpm", "LPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
+    (&["gpm", "GPM"], US_GALLON / 60.0, D::VOLUME_FLOW),
     // A gas flow controller's standard litres. The rig file says what mass they stand for.
     (&["SLPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
     (&["SCCM"], 1e-6 / 60.0, D::VOLUME_FLOW),
     (&["uPa"], 1e-6, D::PRESSURE),
     (&["mPa"], 1e-3, D::PRESSURE),
-    (&["Pa"], 1.0, D::PRESSURE),
+    (&["Pa", "pascal", "pascals", "Pascal", "Pascals"], 1.0, D::PRESSURE),
     (&["hPa", "mbar"], 1e2, D::PRESSURE),
-    (&["kPa"], 1e3, D::PRESSURE),
+    (&["kPa", "kPag"], 1e3, D::PRESSURE),
     (&["MPa"], 1e6, D::PRESSURE),
-    (&["bar", "barg"], 1e5, D::PRESSURE),
+    (&["bar", "barg", "bara"], 1e5, D::PRESSURE),
     (&["atm"], crate::ATMOSPHERE, D::PRESSURE),
     (&["psi", "psig", "psia"], PSI, D::PRESSURE),
-    (&["cP"], 1e-3, D::VISCOSITY),
-    (&["N"], 1.0, D::FORCE),
+    (&["mmHg"], 133.322_387_415, D::PRESSURE),
+    (&["mmH2O"], 9.806_65, D::PRESSURE),
+    (&["mH2O"], 9806.65, D::PRESSURE),
+    (&["inH2O"], 249.088_91, D::PRESSURE),
+    (&["cP", "mPas"], 1e-3, D::VISCOSITY),
+    (&["N", "newtons", "Newtons"], 1.0, D::FORCE),
     (&["mN"], 1e-3, D::FORCE),
     // Inside a compound unit, such as degC/h, a degree is a difference.
-    (&["K", "degC", "°C"], 1.0, D::TEMPERATURE),
+    (&["K", "degC", "°C", "ºC", "℃", "kelvin", "Kelvin"], 1.0, D::TEMPERATURE),
     (&["degF", "°F"], 5.0 / 9.0, D::TEMPERATURE),
-    (&["A"], 1.0, D::CURRENT),
+    (&["A", "amps", "Amps"], 1.0, D::CURRENT),
     (&["mA"], 1e-3, D::CURRENT),
     (&["uA"], 1e-6, D::CURRENT),
-    (&["V"], 1.0, D::VOLTAGE),
+    (&["V", "volt", "volts", "Volt", "Volts"], 1.0, D::VOLTAGE),
     (&["mV"], 1e-3, D::VOLTAGE),
     (&["uV"], 1e-6, D::VOLTAGE),
     (&["ohm", "Ω"], 1.0, D::RESISTANCE),
@@ -75,8 +81,12 @@ pub(super) fn find(symbol: &str) -> Option<(f64, D)> {
 /// Scale and offset of the temperature scales whose zero is not absolute.
 pub(super) fn temperature_scale(symbol: &str) -> Option<(f64, f64)> {
     match symbol {
-        "degC" | "°C" | "ºC" | "℃" | "deg C" | "C" => Some((1.0, ZERO_CELSIUS)),
-        "degF" | "°F" | "ºF" | "℉" | "deg F" => Some((5.0 / 9.0, 459.67 * 5.0 / 9.0)),
+        "degC" | "°C" | "ºC" | "℃" | "deg C" | "C" | "° C" | "˚C" | "Deg C" | "DegC" | "celsius" | "Celsius" => {
+            Some((1.0, ZERO_CELSIUS))
+        }
+        "degF" | "°F" | "ºF" | "℉" | "deg F" | "° F" | "˚F" | "Deg F" | "DegF" => {
+            Some((5.0 / 9.0, 459.67 * 5.0 / 9.0))
+        }
         _ => None,
     }
 }

@@ -29,6 +29,17 @@ impl Cells {
         }
     }
 
+    /// Whether the others are of the same kind, and so could be added.
+    pub(super) fn append(&mut self, more: Self) -> bool {
+        match (self, more) {
+            (Self::Numbers(numbers), Self::Numbers(more)) => numbers.extend(more),
+            (Self::Texts(texts), Self::Texts(more)) => texts.extend(&more),
+            (Self::Instants(instants, _), Self::Instants(more, _)) => instants.extend(more),
+            _ => return false,
+        }
+        true
+    }
+
     /// A cell as a message quotes it.
     pub(super) fn show(&self, row: usize) -> String {
         match self {
@@ -74,6 +85,10 @@ impl Frame {
         }
     }
 
+    pub(super) fn is_timed(&self, reader: &Reader<'_>) -> bool {
+        reader.options.rate.is_some() || matches!(time::find(self, reader), Ok(Some(_)))
+    }
+
     pub(super) fn into_group(self, reader: &mut Reader<'_>) -> Result<Group, Problem> {
         match long::Columns::of(&self) {
             Some(columns) => long::group(&self, &columns, time::find(&self, reader)?, reader),
@@ -94,7 +109,16 @@ impl Frame {
         };
         let mut group = Group { name: self.name.clone(), started, ..Group::default() };
         for (index, field) in std::mem::take(&mut self.fields).into_iter().enumerate() {
-            if found.as_ref().is_some_and(|found| found.uses(index)) || time::holds_stamps(&field) {
+            if found.as_ref().is_some_and(|found| found.uses(index)) {
+                continue;
+            }
+            if time::holds_stamps(&field) {
+                if field.name != "utc" {
+                    reader.note(format!(
+                        "column {} holds times too, and was left out; --time picks the one to use",
+                        field.name
+                    ));
+                }
                 continue;
             }
             let mut track = self.track(field, times.clone(), reader);
@@ -147,7 +171,7 @@ impl Frame {
             }
             _ => None,
         };
-        Track { name: field.name, unit: field.unit, times, values, flagged: Vec::new(), remarks }
+        Track { values, remarks, ..Track::new(field.name, field.unit, times, Vec::new()) }
     }
 }
 

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use labfile::Problem;
 use physics::Unit;
+use serde_json::Value;
 
 use super::reader::Reader;
 use crate::Window;
@@ -33,6 +34,9 @@ pub struct Track {
     pub times: Arc<[f64]>,
     /// As written, with NaN where there is no good sample. A column that is not all numbers matters only if it is used.
     pub values: Result<Vec<f64>, Problem>,
+    /// What a rig says that it measures, and its calibration there, for the record of an import.
+    pub quantity: String,
+    pub calibration: Value,
     /// The rows of samples that the file flags, each with its value and quality.
     pub(crate) flagged: Vec<(usize, f64, &'static str)>,
     /// For a column of words alone, the rows in which they change.
@@ -41,7 +45,16 @@ pub struct Track {
 
 impl Track {
     pub(super) fn new(name: String, unit: Option<Result<Unit, String>>, times: Arc<[f64]>, values: Vec<f64>) -> Self {
-        Self { name, unit, times, values: Ok(values), flagged: Vec::new(), remarks: None }
+        Self {
+            name,
+            unit,
+            times,
+            values: Ok(values),
+            quantity: String::new(),
+            calibration: Value::Null,
+            flagged: Vec::new(),
+            remarks: None,
+        }
     }
 
     pub(super) fn unknown_unit(&self) -> Option<String> {
@@ -96,6 +109,29 @@ impl Group {
         Self { name, tracks: tracks.into_iter().map(shift).collect(), started, ..Self::default() }
     }
 
+    /// Joins groups that overlap in time, unless a channel's name is in both.
+    pub(super) fn joined_where_together(groups: Vec<Self>) -> Vec<Self> {
+        let mut joined: Vec<Self> = Vec::new();
+        for group in groups {
+            let overlaps = |other: &Self| {
+                let late = group.started.zip(other.started).map(|(own, theirs)| (own - theirs).as_seconds_f64());
+                late.is_some_and(|late| late < other.duration() && -late < group.duration())
+                    && counts(group.tracks.iter().chain(&other.tracks)).values().all(|count| *count == 1)
+            };
+            match joined.iter().position(overlaps) {
+                Some(index) => {
+                    let (name, both) = (joined[index].name.clone(), [std::mem::take(&mut joined[index]), group]);
+                    let tracks = both
+                        .into_iter()
+                        .flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));
+                    joined[index] = Self::aligned(name, tracks.collect());
+                }
+                None => joined.push(group),
+            }
+        }
+        joined
+    }
+
     /// What every format needs: missing samples as NaN, no empty channel, and no name twice.
     pub(super) fn tidy(&mut self, reader: &mut Reader<'_>) -> Result<(), Problem> {
         let codes: Vec<f64> = reader.options.missing.iter().filter_map(|text| text.trim().parse().ok()).collect();
@@ -122,7 +158,8 @@ impl Group {
             track.flagged.is_empty()
                 && track.values.as_ref().is_ok_and(|values| values.iter().all(|value| value.is_nan()))
         };
-        let empty: Vec<String> = self.tracks.extract_if(.., is_empty).map(|track| track.name).collect();
+        let empty: Vec<String> =
+            self.tracks.extract_if(.., is_empty).map(|track| track.name).filter(|name| name != "flags").collect();
         if !empty.is_empty() {
             reader.note(format!("left out as empty: {}", empty.join(", ")));
         }
