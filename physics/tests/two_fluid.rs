@@ -28,7 +28,7 @@ fn second(line: &mut TwoFluid, ends: &Ends, mut each: impl FnMut(&TwoFluid, f64)
 fn each_phase_is_conserved_through_a_leak_and_a_shutdown() {
     for (regime, flows) in [(Regime::Mixed, MIXED), (Regime::Stratified, [5.0, 91.0])] {
         let mut line = line(Correlations::new(regime), flows, 40);
-        line.holes.push(Hole { position: 1234.0, coefficient: 4e-4, gas_fraction: None });
+        line.holes.push(Hole::new(1234.0, 4e-4));
         let mut expected = line.inventory();
         for t in 0..400 {
             second(&mut line, &Ends::held(flows.map(|flow| if t < 200 { flow } else { 0.0 }), OUTLET), |line, dt| {
@@ -49,8 +49,7 @@ fn halving_the_cells_halves_the_error() {
             let mut line = line(Correlations::new(regime), flows, cells);
             let at = |t: i32| {
                 let opened = (f64::from(t) / 40.0).min(1.0);
-                line.holes =
-                    vec![Hole { position: 2000.0, coefficient: 1e-6 * flows[1] * opened, gas_fraction: Some(0.03) }];
+                line.holes = vec![Hole { gas_fraction: Some(0.03), ..Hole::new(2000.0, 1e-6 * flows[1] * opened) }];
                 // The step is halved with the cells.
                 (0..cells * 2 / 25).for_each(|_| line.step(12.5 / cells as f64, &Ends::held(flows, OUTLET)));
                 line.reading(0.0).pressure

@@ -160,7 +160,7 @@ pub(super) enum Undecided {
     Louder(f64),
     #[error("the {0} is missing for too long to follow the line")]
     Missing(&'static str),
-    #[error("it needs a baseline of {0:.0} s or more, for a pressure wave to cross the line four times")]
+    #[error("it needs a baseline of {0:.0} s or more, for a pressure wave to cross the line")]
     BaselineUnder(f64),
     #[error(
         "the void meters read {0:.2} where the flows give {1:.2} with no slip; check the units and the rig's [gas]"

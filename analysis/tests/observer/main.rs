@@ -103,7 +103,7 @@ fn it_declines_with_the_cause() {
         assert!(evidence.declined && evidence.reason.as_ref().unwrap().contains(expected), "{evidence:?}");
     }
     let mut record = short(Scenario::sound(Flow::Mixed), 400.0);
-    record.baseline.start = 220.0;
+    record.baseline.start = 260.0;
     assert!(observe(&record).reason.unwrap().contains("a baseline of"));
 }
 

@@ -117,7 +117,7 @@ impl Scenario {
             let (there, [gas, oil]) = (plant.reading(leak.position), [0, 1].map(|k| leak.shares[k] * flows[k]));
             let density: f64 = phases.masses(there.pressure, there.void).iter().sum();
             let coefficient = (gas + oil) / (density * (there.pressure - ATMOSPHERE)).sqrt();
-            Hole { position: leak.position, coefficient, gas_fraction: Some(gas / (gas + oil)) }
+            Hole { gas_fraction: Some(gas / (gas + oil)), ..Hole::new(leak.position, coefficient) }
         };
         let holes: Vec<Hole> = self.leaks.iter().map(hole).collect();
         let mut dice = Xoshiro256PlusPlus::seed_from_u64(seed);

@@ -41,6 +41,15 @@ pub struct Hole {
     pub coefficient: f64,
     /// By mass. With none, it loses the mixture that lies beside it.
     pub gas_fraction: Option<f64>,
+    /// The share of what it loses that leaves its momentum in the pipe, which raises the pressure beyond it.
+    pub regain: f64,
+}
+
+impl Hole {
+    /// One that loses the mixture beside it, with its momentum, as the thesis's does.
+    pub fn new(position: f64, coefficient: f64) -> Self {
+        Self { position, coefficient, gas_fraction: None, regain: 0.0 }
+    }
 }
 
 /// What instruments at one place would read.

@@ -109,6 +109,7 @@ impl<F: Friction> TwoFluid<F> {
                     let taken = (part * flow * per_volume).min(0.05 * cell.masses[k]);
                     cell.masses[k] -= taken;
                     lost[k] += taken / per_volume;
+                    self.faces[index + 1].velocities[k] *= 1.0 + hole.regain * flow * per_volume / density;
                 }
             }
         }

@@ -35,7 +35,7 @@ impl TwoPhase {
     pub(super) fn step(&mut self, dt: f64, shares: [f64; 2], leak_area: f64) {
         let inflows = [0, 1].map(|k| self.full[k] * shares[k].max(TRACE * shares[1 - k]));
         let coefficient = orifice_flow(leak_area, 1.0, 1.0);
-        self.model.holes = vec![Hole { position: self.leak_position, coefficient, gas_fraction: None }];
+        self.model.holes = vec![Hole::new(self.leak_position, coefficient)];
         self.lead -= dt;
         while self.lead < 0.0 {
             // With room to spare, since waves speed up quickly where the gas runs out.

@@ -78,8 +78,8 @@ impl Observer {
             _ => fastest,
         };
         let transit = pipe.length / speed / readings.block;
-        if (readings.baseline as f64) < 4.0 * transit {
-            return Err(Undecided::BaselineUnder(4.0 * transit * readings.block));
+        if (readings.baseline as f64) < transit {
+            return Err(Undecided::BaselineUnder((transit * readings.block).ceil() + 1.0));
         }
         if transit < 0.5 {
             return Err(Undecided::TooSlow(speed * readings.block));

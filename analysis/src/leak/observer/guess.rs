@@ -22,7 +22,9 @@ pub(super) const MIDDLE: usize = 2;
 pub(super) const OPENING: usize = 3;
 /// The gas's share of its volume.
 pub(super) const GAS: usize = 4;
-pub(super) const OF_LEAK: usize = 5;
+/// The share of its momentum that it leaves in the pipe, which depends on the shape of the hole.
+pub(super) const REGAIN: usize = 5;
+pub(super) const OF_LEAK: usize = 6;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Unknown {
@@ -69,6 +71,7 @@ impl Guess {
             Unknown::near(middle, 100.0, 0.1, [0.0, f64::MAX]),
             Unknown::near(1.0, 2.0, 0.05, [0.0, 7.0]),
             Unknown::near(gas, 0.2, 0.005, [0.0, 1.0]),
+            Unknown::near(0.5, 0.35, 0.05, [0.0, 1.0]),
         ]);
         self.closings.push(None);
     }

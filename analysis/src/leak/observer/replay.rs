@@ -3,7 +3,7 @@
 use physics::{ATMOSPHERE, Ends, Hole, Reading, TwoFluid};
 
 use super::baseline::{GAINS_LAST, Observer};
-use super::guess::{ALL_METERS, GAS, Guess, INLET_TAP, OUTLET_METERS, PLACE, SIZE, VOID_METERS};
+use super::guess::{ALL_METERS, GAS, Guess, INLET_TAP, OUTLET_METERS, PLACE, REGAIN, SIZE, VOID_METERS};
 use super::readings::Pair;
 
 /// How many kinds of error a block has.
@@ -73,6 +73,7 @@ impl Observer {
             position: leak[PLACE] * self.readings.pipe.length,
             coefficient: (gas + liquid) / (density * (pressure - ATMOSPHERE).max(1.0)).sqrt(),
             gas_fraction: Some(gas / (gas + liquid)),
+            regain: leak[REGAIN],
         }
     }
 }
