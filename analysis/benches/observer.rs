@@ -31,7 +31,7 @@ fn rows() -> Vec<Row> {
         rows.push((format!("{flow:?}, {gas} % of the gas and {oil} % of the oil"), thesis, runs.into()));
     }
     for (flow, place, thesis) in [
-        (Flow::Stratified, 1650.0, ["–, –, –", "–, –, –", "2.8, 2.5, 2.4, –", "–, 2.6, 8.7, –", "–, –, –, –"]),
+        (Flow::Stratified, 1650.0, ["–, –, –", "–, –, –", "2.8, 2.5, 2.5, –", "–, 2.6, 8.7, –", "–, –, –, –"]),
         (Flow::Mixed, 2250.0, ["9.2, 6.7, –", "8.6, 19.9, –", "8.5, 5.9, 8.4, 6", "–, –, –, –", "–, –, –, –"]),
     ] {
         let usual = Scenario::leaking(flow, place, [0.2; 2]);

@@ -86,7 +86,8 @@ fn a_sensor_that_jumps_is_doubted() {
 #[test]
 fn it_declines_with_the_cause() {
     let scaled = |series: &Series, by: f64| series.samples().map(|(t, value)| (t, by * value)).collect::<Series>();
-    let cases: [(&dyn Fn(&mut Line), &str); 7] = [
+    type Change<'a> = &'a dyn Fn(&mut Line);
+    let cases: [(Change, &str); 7] = [
         (&|line| line.gas_outflow = None, "at both ends of a two-phase line"),
         (&|line| line.void_fractions[1].0 = 2000.0, "within 5 %"),
         (&|line| line.void_fractions.iter_mut().for_each(|(_, void)| *void = scaled(void, 100.0)), "check the units"),
