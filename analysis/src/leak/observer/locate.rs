@@ -52,10 +52,13 @@ impl Observer {
         }
     }
 
-    /// The block at which the newest leak's fraction wave reaches the outlet, if it runs with a phase: (3.9).
-    fn fraction_wave(&self, guess: &Guess, phase: usize) -> usize {
-        let way = (1.0 - guess[guess.newest(PLACE)]) * self.readings.pipe.length;
-        (guess[guess.newest(MIDDLE)] + way / self.middle.velocities[phase] / self.readings.block) as usize
+    /// The first and the last block at which the newest leak's fraction wave may reach the outlet: (3.9).
+    /// It runs no faster than the gas did, and no slower than the liquid that the leak leaves.
+    fn fraction_wave(&self, guess: &Guess) -> [usize; 2] {
+        let (way, [gas, liquid]) =
+            ((1.0 - guess[guess.newest(PLACE)]) * self.readings.pipe.length, self.middle.velocities);
+        let speeds = [gas, liquid * (1.0 - guess[guess.newest(SIZE)]).max(0.1)];
+        speeds.map(|speed| (guess[guess.newest(MIDDLE)] + way / speed / self.readings.block) as usize)
     }
 
     /// The block at which something else happens, or the record's end.
@@ -93,7 +96,7 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
 
     // The grid smears the fraction wave, so the window ends well before it is due.
     let longest =
-        observer.transits(WINDOWS[1]).min(observer.fraction_wave(&best.guess, 0).saturating_sub(onset) * 2 / 3);
+        observer.transits(WINDOWS[1]).min(observer.fraction_wave(&best.guess)[0].saturating_sub(onset) * 2 / 3);
     let longer = (onset + longest).min(observer.next_change(&best.guess, watch_from));
     if longer > until + observer.transits(1.0)
         && let Some(next) = fit(observer, best.guess.clone(), &free, longer)
@@ -104,7 +107,7 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
 
     // Until the fraction wave arrives, gas and liquid leaks of one volume look nearly alike. So the rest of the
     // record is searched for the gas fraction, with the position held (5.3).
-    let passed = observer.fraction_wave(&best.guess, 1);
+    let passed = observer.fraction_wave(&best.guess)[1];
     let end = (passed + (2 * passed.saturating_sub(onset)).max(observer.transits(24.0)))
         .min(observer.next_change(&best.guess, watch_from));
     let searched = [own[SIZE], own[GAS], GRADIENT, TILT, SLIP];

@@ -16,7 +16,7 @@ const NEAR: f64 = 0.06;
 /// One standard deviation of what the grid and the closures add: to a position as a share of the length, and to a size.
 const MODEL_ERROR: [f64; 2] = [0.01, 0.015];
 /// The same for the gas's share of a leak, before and after its fraction wave has passed the outlet.
-const GAS_ERROR: [f64; 2] = [0.07, 0.01];
+const GAS_ERROR: [f64; 2] = [0.08, 0.01];
 /// A model that leaves more than this share of a leak's waves unexplained is not of that leak.
 const UNEXPLAINED: f64 = 0.15;
 
