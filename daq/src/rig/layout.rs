@@ -6,6 +6,8 @@ use calibration::Accuracy;
 use labfile::{Document, Item, Table};
 use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
+use super::{Interlock, Limit};
+
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Layout {
@@ -15,6 +17,9 @@ pub struct Layout {
     /// The liquid's nominal temperature.
     pub temperature: f64,
     pub gas: Gas,
+    /// The most that the compressor gives: a mass flow, and a gauge pressure.
+    pub supply_flow: Option<f64>,
+    pub supply_pressure: Option<f64>,
     /// The expanded uncertainty (k = 2) of each channel's position.
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
@@ -101,6 +106,19 @@ impl Channel {
     }
 }
 
+impl Interlock {
+    /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
+    pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
+        let applies = self.only_while.is_none_or(|(index, above)| output(index).is_some_and(|value| value > above));
+        let broken = |limit: &Limit| match *limit {
+            Limit::Above(most) => (value > most).then_some(most),
+            Limit::Below(least) => (value < least).then_some(least),
+            Limit::Follows(..) => None,
+        };
+        self.limits.iter().find_map(broken).filter(|_| applies && self.channels.contains(&channel))
+    }
+}
+
 impl Layout {
     /// The layout in a rig file's text that was checked before, such as a stored run's.
     pub fn of_checked(text: &str) -> Option<Self> {
@@ -121,10 +139,10 @@ impl Layout {
     pub(super) fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
         let mut layout = Self {
             name: root.get("name").and_then(|item| item.text()).unwrap_or("rig").to_owned(),
-            gas: root.get("gas").and_then(gas).unwrap_or_default(),
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
+        layout.gas = root.get("gas").and_then(|item| gas(item, &mut layout)).unwrap_or_default();
         layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout));
         layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout));
         layout.read_leak_valve(root);
@@ -263,11 +281,13 @@ fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     }
 }
 
-fn gas(item: Item<'_>) -> Option<Gas> {
+fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
     let mut table = item.table()?;
+    layout.supply_flow = table.get("supply_flow").and_then(|item| item.positive(Dimension::MASS_FLOW));
+    layout.supply_pressure = table.get("supply_pressure").and_then(|item| item.positive(Dimension::PRESSURE));
     let mut gas = Gas::default();
     gas.density = table.get("density").and_then(|item| item.positive(Dimension::DENSITY));
     gas.sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
-    table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
+    gas.viscosity = table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
     Some(gas)
 }

@@ -1,7 +1,9 @@
 //! `analyze` on files.
 
 mod campaigns;
+mod design;
 mod distributions;
+mod observer;
 mod shared_leaks;
 
 use std::f64::consts::TAU;
