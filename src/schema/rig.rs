@@ -43,6 +43,8 @@ pub(crate) fn rig() -> Value {
             ("density", quantity("Its density at one atmosphere", "1.2 kg/m3")),
             ("sound_speed", quantity("Its isothermal speed of sound", "290 m/s")),
             ("viscosity", quantity("Its viscosity", "0.018 cP")),
+            ("supply_flow", quantity("The most that the compressor gives", "0.045 kg/s")),
+            ("supply_pressure", quantity("The compressor's highest pressure, gauge", "8 bar")),
         ],
     );
     let notify = table(
@@ -214,6 +216,7 @@ fn simulator() -> Value {
             ("pump_flow", quantity("The pump's flow at 100 %", "7.5 kg/s")),
             ("air_flow", quantity("The air's flow at 100 %", "0.045 kg/s")),
             ("waves", flag("Whether pressure waves travel")),
+            ("two_fluid", choice("Follow the two-fluid model, with this regime's friction", "mixed stratified")),
             ("pump_head", quantity("The head that the pump holds at 100 %, in place of its flow", "120 kPa")),
             ("leak_position", quantity("Where the leak is", "32 m")),
             ("leak_orifice", quantity("Its diameter when fully open", "6 mm")),

@@ -36,7 +36,7 @@ fn the_demo_finds_slugs_then_no_leak_then_the_leak() {
     assert!(high_band(leaking) > 10.0 && high_band(tight).abs() < 0.5);
 
     // A stored run goes down the same path as it did when it ended.
-    for (kind, options) in [("slugs", ""), ("leak", ""), ("spectrum", "--baseline baseline")] {
+    for (kind, options) in [("slugs", ""), ("leak", "--method gradient"), ("spectrum", "--baseline baseline")] {
         assert_eq!(&lab.json(&format!("analyze {kind} 3 {options}")), result(leaking, kind));
     }
     // So does its export, read back as a file.

@@ -106,9 +106,10 @@ fn a_report_opens_with_what_failed_and_why() {
     let lab = Lab::new();
     lab.plan(
         "name = '</title><script>'
-        sweep = { tolerance = ['5 %', '1e-6 %', '4 %'] }
+        sweep = { pause = ['30 s', '0.1 s', '31 s'] }
         schedule = { on_failure = 'skip' }
-        step = [{ set = { liquid_flow = '3 kg/s' } }, { wait = '20 s' }, { settle = { channel = 'P1', within = '$tolerance', for = '3 s', timeout = '9 s' } }, { record = { for = '2 s' } }]",
+        step = [{ set = { liquid_flow = '1 kg/s' } }, { wait = '20 s' }, { set = { liquid_flow = '5 kg/s' } }, { wait = '$pause' },
+                { settle = { channel = 'liquid_flow', within = '1 %', for = '4 s', timeout = '4 s' } }, { record = { for = '2 s' } }]",
     );
     lab.run("run plan.toml --sim").exits(1).says("flowloop-reports/campaign-0001.html");
     let report = lab.read("flowloop-reports/campaign-0001.html");
@@ -116,8 +117,8 @@ fn a_report_opens_with_what_failed_and_why() {
     for words in [
         "✕ 2 of 3 runs completed",
         "SIMULATED",
-        "Run 2 (tolerance 1e-6 %) ended as failed",
-        "P1 did not settle",
+        "Run 2 (pause 0.1 s) ended as failed",
+        "liquid_flow did not settle",
         "&lt;/title&gt;&lt;script&gt;",
     ] {
         assert!(opening.contains(words), "{words}");

@@ -56,6 +56,17 @@ pub struct Interlock {
 }
 
 impl Interlock {
+    /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
+    pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
+        let applies = self.only_while.is_none_or(|(index, above)| output(index).is_some_and(|value| value > above));
+        let broken = |limit: &Limit| match *limit {
+            Limit::Above(most) => (value > most).then_some(most),
+            Limit::Below(least) => (value < least).then_some(least),
+            Limit::Follows(..) => None,
+        };
+        self.limits.iter().find_map(broken).filter(|_| applies && self.channels.contains(&channel))
+    }
+
     /// What trips it, in words.
     pub fn condition(&self, rig: &Rig) -> String {
         let channels: Vec<&str> =

@@ -6,8 +6,6 @@ use calibration::Accuracy;
 use labfile::{Document, Item, Table};
 use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
-use super::{Interlock, Limit};
-
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Layout {
@@ -103,19 +101,6 @@ impl Channel {
         matches!(self.measured, Measured::Pressure | Measured::MassFlow | Measured::VolumeFlow)
             && !self.absolute
             && self.difference.is_none()
-    }
-}
-
-impl Interlock {
-    /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
-    pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-        let applies = self.only_while.is_none_or(|(index, above)| output(index).is_some_and(|value| value > above));
-        let broken = |limit: &Limit| match *limit {
-            Limit::Above(most) => (value > most).then_some(most),
-            Limit::Below(least) => (value < least).then_some(least),
-            Limit::Follows(..) => None,
-        };
-        self.limits.iter().find_map(broken).filter(|_| applies && self.channels.contains(&channel))
     }
 }
 

@@ -17,7 +17,7 @@ use labfile::Problem;
 use physics::{Dimension, Unit};
 pub use recording::Recording;
 pub(crate) use request::default_channel;
-pub use request::{Kind, Request, Span};
+pub use request::{Kind, Request, Span, leak_methods};
 use serde_json::{Value, json};
 use store::StoreError;
 
@@ -157,8 +157,4 @@ fn channel(recording: &Recording, request: &Request) -> Result<String, AnalyseEr
         .or(only)
         .or(usual)
         .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), names.join(", ")))
-}
-
-pub fn leak_methods() -> Vec<&'static str> {
-    request::leak_methods()
 }

@@ -12,7 +12,7 @@ use super::AnalyseError;
 /// Stands for every leak method together.
 const COMBINED: &str = "combined";
 
-pub(crate) fn leak_methods() -> Vec<&'static str> {
+pub fn leak_methods() -> Vec<&'static str> {
     Method::NAMES.iter().map(|(name, _)| *name).chain([COMBINED]).collect()
 }
 
