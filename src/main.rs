@@ -30,6 +30,7 @@ fn main() -> ExitCode {
         Command::Exclude { run, reason } => commands::exclude(run, Some(reason.join(" ")), &db, output),
         Command::Include { run } => commands::exclude(run, None, &db, output),
         Command::Completions { shell } => commands::completions(shell, output),
+        Command::Man { folder } => commands::man(&folder, output),
         Command::Schema { kind } => commands::schema(kind, output),
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),

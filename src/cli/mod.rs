@@ -122,6 +122,8 @@ pub(crate) enum Command {
     },
     /// Print a shell's completions, as in:  source <(flowloop completions bash)
     Completions { shell: clap_complete::Shell },
+    /// Write a man page for each command into a folder
+    Man { folder: PathBuf },
     /// Print the JSON Schema of a rig or plan file, for an editor
     Schema { kind: FileKind },
 }

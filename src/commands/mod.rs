@@ -17,7 +17,7 @@ mod stored;
 mod upkeep;
 mod watch;
 
-pub(crate) use aids::{completions, schema};
+pub(crate) use aids::{completions, man, schema};
 pub(crate) use analyze::analyze;
 pub(crate) use calibrate::calibrate;
 pub(crate) use daemon::daemon;

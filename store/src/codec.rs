@@ -11,24 +11,28 @@ const FULL_SCALE: f32 = 8_388_608.0;
 const MOST_SAMPLES: usize = 1 << 24;
 
 pub(crate) fn pack(samples: &[f32]) -> io::Result<(&'static str, Vec<u8>)> {
-    let code = |sample: f32| (sample * FULL_SCALE) as i32;
-    let whole = samples.iter().all(|sample| (code(*sample) as f32 / FULL_SCALE).to_bits() == sample.to_bits());
-    let mut planes = vec![0; 4 * samples.len()];
-    let mut previous = 0;
-    for (index, sample) in samples.iter().enumerate() {
-        let word = if whole {
-            let step = code(*sample).wrapping_sub(std::mem::replace(&mut previous, code(*sample)));
-            (step << 1 ^ step >> 31).cast_unsigned()
-        } else {
-            sample.to_bits()
-        };
-        for (plane, byte) in word.to_le_bytes().into_iter().enumerate() {
-            planes[plane * samples.len() + index] = byte;
-        }
+    // Each pass has no branch and no state, so that it takes several samples at a time.
+    let codes: Vec<i32> = samples.iter().map(|sample| nearest_code(*sample)).collect();
+    let differ = |(sample, code): (&f32, &i32)| (*code as f32 / FULL_SCALE).to_bits() ^ sample.to_bits();
+    let whole = samples.iter().zip(&codes).map(differ).fold(0, |any, bits| any | bits) == 0;
+    let words: Vec<u32> = if whole {
+        let steps = codes.iter().skip(1).zip(&codes).map(|(code, before)| code.wrapping_sub(*before));
+        codes.first().copied().into_iter().chain(steps).map(|step| (step << 1 ^ step >> 31).cast_unsigned()).collect()
+    } else {
+        samples.iter().map(|sample| sample.to_bits()).collect()
+    };
+    let mut planes = Vec::with_capacity(4 * words.len());
+    for shift in [0, 8, 16, 24] {
+        planes.extend(words.iter().map(|word| (word >> shift) as u8));
     }
     let mut compressor = zstd::bulk::Compressor::new(1)?;
     compressor.include_checksum(true)?;
     Ok((if whole { CODES } else { FLOATS }, compressor.compress(&planes)?))
+}
+
+/// Adding 1.5 × 2⁵² leaves a whole number in a double's low bits. `as` would check each for overflow.
+fn nearest_code(sample: f32) -> i32 {
+    (f64::from(sample * FULL_SCALE) + 6_755_399_441_055_744.0).to_bits() as i32
 }
 
 /// `None` for a damaged chunk.

@@ -65,7 +65,10 @@ impl Welch {
 
     fn add_segment(&mut self, start: usize) {
         let segment = &self.pending[start..start + self.window.len()];
-        let mean = crate::numeric::mean(segment);
+        // Eight sums side by side, since one would wait for each addition in turn.
+        let (eights, rest) = segment.as_chunks::<8>();
+        let sums = eights.iter().fold([0.0; 8], |sums, eight| std::array::from_fn(|lane| sums[lane] + eight[lane]));
+        let mean = sums.iter().chain(rest).sum::<f64>() / segment.len() as f64;
         let windowed = segment.iter().zip(&self.window).map(|(sample, weight)| (sample - mean) * weight);
         if self.segments.is_multiple_of(2) {
             self.pair.iter_mut().zip(windowed).for_each(|(slot, value)| *slot = Complex64::new(value, 0.0));

@@ -158,7 +158,16 @@ impl Wav {
             Number::Signed(_) => (0.0, 0.5f64.powi(8 * size as i32 - 1)),
             Number::Single | Number::Double => (0.0, 1.0),
         };
-        let sample = |frame: &[u8]| (number.read(&frame[channel * size..][..size], big_endian) - zero) * scale;
-        Ok(bytes.chunks_exact(frame).map(sample).collect())
+        let frames = bytes.chunks_exact(frame).map(|frame| &frame[channel * size..]);
+        // A sound card's formats are spelled out, so that each gets a loop with no branch in it.
+        Ok(match (number, big_endian) {
+            (Number::Signed(2), false) => {
+                frames.map(|at| f64::from(i16::from_le_bytes([at[0], at[1]])) * scale).collect()
+            }
+            (Number::Signed(3), false) => {
+                frames.map(|at| f64::from(i32::from_le_bytes([0, at[0], at[1], at[2]]) >> 8) * scale).collect()
+            }
+            _ => frames.map(|at| (number.read(&at[..size], big_endian) - zero) * scale).collect(),
+        })
     }
 }
