@@ -48,19 +48,18 @@ def stored(lab: Lab, sql: str) -> float:
 def modbus(lab: Lab) -> Iterator[Row]:
     # A request of 8 bytes and a reply of 21, of 10 bits each, and the standard's 1.75 ms after each.
     limit = 1 / (29 * 10 / 115200 + 2 * 1.75e-3)
-    for rate in range(int(limit), 0, -1):
-        write_rig(lab, 1, rate, 0, 15)
+    last = "SELECT min(id) FROM channels WHERE run_id = (SELECT max(id) FROM runs)"
+    for rate in range(5 * int(limit / 5), 0, -5):
+        write_rig(lab, 1, rate, 0, 4)
         if lab.accepts("plan.toml"):
-            break
-    with lab.serving(SERVE):
-        lab.run("run plan.toml --rig served.toml --no-report")
-    reached = stored(lab, "SELECT (count(*) - 1) / (max(t) - min(t)) FROM readings WHERE channel_id = 1")
-    yield (
-        "Modbus polls/s at 115200 baud",
-        f"{reached:.0f}, of {rate} asked",
-        f"The wire {limit:.0f}",
-        f"{reached / limit:.2f}",
-    )
+            with lab.serving(SERVE):
+                lab.run("run plan.toml --rig served.toml --no-report")
+            reached = stored(
+                lab, f"SELECT (count(*) - 1) / (max(t) - min(t)) FROM readings WHERE channel_id = ({last})"
+            )
+            if reached > 0.99 * rate:
+                yield "Modbus polls/s held at 115200 baud", f"{rate}", f"The wire {limit:.0f}", f"{rate / limit:.2f}"
+                return
 
 
 def live(lab: Lab) -> Iterator[Row]:
