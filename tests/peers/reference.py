@@ -32,7 +32,7 @@ def describe(path: str, column: int) -> dict[str, object]:
 def shape(path: str, column: int) -> dict[str, object]:
     values = np.loadtxt(path, delimiter=",", skiprows=1, usecols=column)
     rows = values.reshape(-1, 1)
-    settings = {"n_init": 3, "init_params": "k-means++", "tol": 1e-6, "max_iter": 300, "random_state": 0}
+    settings = {"n_init": 3, "init_params": "k-means++", "tol": 1e-8, "max_iter": 300, "random_state": 0}
     fits = [GaussianMixture(count, **settings).fit(rows) for count in (1, 2, 3)]
     best = min(fits, key=lambda fit: fit.bic(rows))
     parts = zip(best.means_.ravel(), np.sqrt(best.covariances_.ravel()), best.weights_, strict=True)
