@@ -1,18 +1,13 @@
 //! What can be recorded, and the SQL that records it.
 
-use std::io;
 use std::sync::mpsc;
 
 use rusqlite::{Connection, Params, params};
 use serde_json::Value;
 
-use super::gather::{Item, Packed};
 use crate::integrity::Checksum;
 use crate::records::QUALITIES;
-use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Window};
-
-/// Readings in one statement.
-const ROWS_AT_ONCE: usize = 100;
+use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Window, codec};
 
 pub(super) const MARK_INTERRUPTED: &str = "
     UPDATE runs SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';
@@ -92,12 +87,9 @@ impl Inserter {
         Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
     }
 
-    pub(super) fn commit(&mut self, batch: Vec<Item>) -> rusqlite::Result<()> {
+    pub(super) fn commit(&mut self, batch: Vec<Entry>) -> rusqlite::Result<()> {
         self.connection.execute_batch("BEGIN IMMEDIATE")?;
-        batch.into_iter().try_for_each(|item| match item {
-            Item::Entry(entry) => self.insert(entry),
-            Item::Chunk(channel, packed) => self.insert_chunk(channel, packed),
-        })?;
+        batch.into_iter().try_for_each(|entry| self.insert(entry))?;
         self.store_checksum()?;
         self.connection.execute_batch("COMMIT")?;
         if let Some((run, stored)) = self.ended.take() {
@@ -140,11 +132,26 @@ impl Inserter {
                     channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
             }
             Entry::Readings(readings) => {
-                let (many, rest) = readings.split_at(readings.len() - readings.len() % ROWS_AT_ONCE);
-                self.insert_readings(many, ROWS_AT_ONCE)?;
-                self.insert_readings(rest, 1)?;
+                let mut statement = self.connection.prepare_cached("INSERT INTO readings VALUES (?, ?, ?, ?, ?)")?;
+                for (channel, Reading { t, raw, value, quality }) in readings {
+                    let quality = QUALITIES.iter().position(|known| *known == quality).map(|id| id as u8);
+                    let channel = self.channels.get(channel).copied();
+                    statement.execute(params![channel, t, raw, value, quality])?;
+                    self.checksum.add(channel, &[Some(t), raw, Some(value), quality.map(f64::from)], &[]);
+                }
             }
-            Entry::Chunk(channel, chunk) => self.insert_chunk(channel, Packed::of(chunk))?,
+            Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
+                let (codec, data) =
+                    codec::pack(&samples).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+                let values =
+                    params![self.channels.get(channel), first as i64, t, rate, samples.len() as i64, codec, data];
+                self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+                self.checksum.add(
+                    self.channels.get(channel).copied(),
+                    &[first as f64, t, rate, samples.len() as f64].map(Some),
+                    &data,
+                );
+            }
             Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
                 self.execute(
                     "INSERT INTO gaps VALUES (?, ?, ?, ?)",
@@ -176,37 +183,6 @@ impl Inserter {
                 self.execute(sql, params![status.name(), reason, safe, campaign])?;
             }
         }
-        Ok(())
-    }
-
-    /// `readings` are a whole number of statements, of so many `rows` each.
-    fn insert_readings(&mut self, readings: &[(usize, Reading)], rows: usize) -> rusqlite::Result<()> {
-        // OR FAIL spares SQLite a journal for each statement. After an error nothing is committed.
-        let sql = format!("INSERT OR FAIL INTO readings VALUES {}", vec!["(?, ?, ?, ?, ?)"; rows].join(", "));
-        let mut statement = self.connection.prepare_cached(&sql)?;
-        for group in readings.chunks(rows) {
-            for (row, (channel, Reading { t, raw, value, quality })) in group.iter().enumerate() {
-                let quality = QUALITIES.iter().position(|known| known == quality).map(|id| id as u8);
-                let channel = self.channels.get(*channel).copied();
-                statement.raw_bind_parameter(5 * row + 1, channel)?;
-                statement.raw_bind_parameter(5 * row + 2, t)?;
-                statement.raw_bind_parameter(5 * row + 3, raw)?;
-                statement.raw_bind_parameter(5 * row + 4, value)?;
-                statement.raw_bind_parameter(5 * row + 5, quality)?;
-                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), quality.map(f64::from)], &[]);
-            }
-            statement.raw_execute()?;
-        }
-        Ok(())
-    }
-
-    fn insert_chunk(&mut self, channel: usize, packed: io::Result<Packed>) -> rusqlite::Result<()> {
-        let Packed { first, t, rate, count, codec, data } =
-            packed.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
-        let channel = self.channels.get(channel).copied();
-        let values = params![channel, first as i64, t, rate, count as i64, codec, data];
-        self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
-        self.checksum.add(channel, &[first as f64, t, rate, count as f64].map(Some), &data);
         Ok(())
     }
 
