@@ -3,9 +3,9 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use protocols::{DeviceError, Endpoint, Instrument, OpenError, Poll, Wire};
+use protocols::{DeviceError, Endpoint, Instrument, OpenError, Poll, Wire, wait_until};
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Instant, sleep_until};
+use tokio::time::Instant;
 
 use crate::live::Shared;
 use crate::supervisor::Report;
@@ -105,7 +105,7 @@ impl Bus {
                     Some(command) => self.obey(command).await,
                     None => return,
                 },
-                () = sleep_until(self.stations[next].due) => self.poll(next).await,
+                () = wait_until(self.stations[next].due) => self.poll(next).await,
             }
         }
     }

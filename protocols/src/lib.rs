@@ -13,6 +13,7 @@ mod modbus;
 mod omega;
 mod profile;
 mod stream;
+mod timer;
 mod uss;
 mod wire;
 
@@ -25,4 +26,6 @@ pub use profile::{
     Watchdog, Write,
 };
 pub use stream::{Batch, SampleStream};
+#[doc(hidden)]
+pub use timer::wait_until;
 pub use wire::Wire;

@@ -4,9 +4,9 @@ use std::io;
 use std::time::Duration;
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, timeout, timeout_at};
 
-use crate::{DeviceError, Endpoint, Link};
+use crate::{DeviceError, Endpoint, Link, wait_until};
 
 /// More than this without a reply is a device that babbles.
 const MOST_BYTES: usize = 4096;
@@ -94,10 +94,7 @@ impl Wire {
         request: &Request<'_>,
         find: &impl Fn(&[u8]) -> Option<T>,
     ) -> Result<Answer<T>, DeviceError> {
-        let ready = self.quiet_since + self.endpoint.frame_gap();
-        if ready > Instant::now() {
-            sleep_until(ready).await;
-        }
+        wait_until(self.quiet_since + self.endpoint.frame_gap()).await;
         self.discard(Duration::ZERO).await?;
         let sent = Instant::now();
         let deadline = sent + self.endpoint.wire_time(request.bytes.len() + request.reply_length) + request.timeout;
@@ -152,7 +149,8 @@ impl Wire {
         let give_up = Instant::now() + 4 * quiet + Duration::from_millis(100);
         while total < MOST_BYTES && Instant::now() < give_up {
             let read = if quiet.is_zero() {
-                futures_util::FutureExt::now_or_never(self.link.read(&mut scrap))
+                // A task that has used up its turn would be told that there is nothing to read.
+                futures_util::FutureExt::now_or_never(tokio::task::coop::unconstrained(self.link.read(&mut scrap)))
             } else {
                 timeout(quiet, self.link.read(&mut scrap)).await.ok()
             };

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use daq::{FaultKind, Polling};
-use protocols::{Endpoint, Link};
+use protocols::{Endpoint, Link, wait_until};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep, sleep_until};
+use tokio::time::{Instant, sleep};
 
 use crate::{VirtualRig, dialect, streams};
 
@@ -81,7 +81,7 @@ impl Line<'_> {
     async fn reply(&mut self, device: usize, polling: &Polling, frame: &[u8]) {
         // Neither a pipe in memory nor a pseudo-terminal has a baud rate, so the wire's time is added here.
         let (heard, delay) = (Instant::now() + polling.endpoint.wire_time(frame.len()), polling.profile.reply_delay);
-        sleep_until(heard + delay / 2).await;
+        wait_until(heard + delay / 2).await;
         let virtual_rig = self.virtual_rig;
         let has = |kind| virtual_rig.world().has(device, kind);
         if has(FaultKind::Silent) {
@@ -121,11 +121,11 @@ impl Line<'_> {
             let (sender, due) = (self.sender.clone(), due + polling.timeout.mul_f64(1.5));
             while self.tasks.try_join_next().is_some() {}
             self.tasks.spawn(async move {
-                sleep_until(due).await;
+                wait_until(due).await;
                 drop(sender.send(reply));
             });
         } else {
-            sleep_until(due).await;
+            wait_until(due).await;
             self.send(&reply, if has(FaultKind::Split) { 3 } else { 1 }).await;
         }
     }

@@ -101,7 +101,7 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
             Some(Report::Recall { output, switchings }) => drives.recall(output, switchings),
             Some(Report::Polled { device, due, outcome: Err(error) }) => readings.fail(device, due, &error),
             Some(Report::Skipped { device, due }) => {
-                readings.miss(device, due, "the bus was too busy to poll it in time")
+                readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
             }
             Some(Report::Written { output, value, outcome }) => drives.written(output, value, outcome),
             Some(Report::MadeSafe { output }) => drives.commanded(output, shared.rig.outputs[output].safe),
