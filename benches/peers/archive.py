@@ -37,11 +37,13 @@ def grow(lab: Lab, size: float) -> int:
 
 
 def look_back(lab: Lab, run: int) -> list[float]:
-    """What the page asks for to list, open and plot a run, and then `flowloop runs`."""
+    """Listing, opening and plotting a run as the page asks for it and by commands, and then listing every run."""
     routes = ["campaigns", f"campaigns/{run}", f"runs/{run}", f"series?runs={run}&channel=P1", f"runs/{run}/figures"]
+    commands = ["runs --last 5", f"show {run}", f"report {run}"]
     with lab.serving(f"daemon --rig {RIG} --sim --listen 127.0.0.1:0"):
         page = median(lambda: sum(timed(partial(lab.get, route)) for route in routes), 5)
-    return [page, median(lambda: lab.run("runs").seconds, 5)]
+    typed = median(lambda: sum(lab.run(command).seconds for command in commands), 5)
+    return [page, typed, median(lambda: lab.run("runs").seconds, 5)]
 
 
 def large(lab: Lab) -> Iterator[Row]:
@@ -49,7 +51,11 @@ def large(lab: Lab) -> Iterator[Row]:
     few = grow(lab, 100e6)
     small = look_back(lab, few)
     many = grow(lab, 10e9)
-    names = ["Listing, opening and plotting a run in the page", "Listing every run with `flowloop runs`"]
+    names = [
+        "Listing, opening and plotting a run in the page",
+        "The same by `runs --last 5`, `show` and `report`",
+        "Listing every run with `flowloop runs`",
+    ]
     for what, before, after in zip(names, small, look_back(lab, many), strict=True):
         own, beside = f"{1e3 * after:.0f} ms at 10 GB, {many} runs", f"{1e3 * before:.0f} ms at 100 MB, {few} runs"
         yield what, own, beside, f"{after / before:.1f}"

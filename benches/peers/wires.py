@@ -5,7 +5,9 @@ import re
 import sqlite3
 import time
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
+from datetime import datetime
+from multiprocessing import Process, Queue
 from pathlib import Path
 
 from lab import ROOT, Lab, Row
@@ -49,7 +51,8 @@ def modbus(lab: Lab) -> Iterator[Row]:
     # A request of 8 bytes and a reply of 21, of 10 bits each, and the standard's 1.75 ms after each.
     limit = 1 / (29 * 10 / 115200 + 2 * 1.75e-3)
     last = "SELECT min(id) FROM channels WHERE run_id = (SELECT max(id) FROM runs)"
-    for rate in range(5 * int(limit / 5), 0, -5):
+    for percent in range(100, 0, -1):
+        rate = int(limit * percent / 10) / 10
         write_rig(lab, 1, rate, 0, 4)
         if lab.accepts("plan.toml"):
             with lab.serving(SERVE):
@@ -58,14 +61,41 @@ def modbus(lab: Lab) -> Iterator[Row]:
                 lab, f"SELECT (count(*) - 1) / (max(t) - min(t)) FROM readings WHERE channel_id = ({last})"
             )
             if reached > 0.99 * rate:
-                yield "Modbus polls/s held at 115200 baud", f"{rate}", f"The wire {limit:.0f}", f"{rate / limit:.2f}"
+                own, beside = f"{reached:.0f}", f"The wire {limit:.0f}"
+                yield "Modbus polls/s held at 115200 baud", own, beside, f"{reached / limit:.2f}"
                 return
+
+
+def watch_for_pauses(core: int, pauses: "Queue[tuple[float, float]]") -> None:
+    """Does nothing but sleep on one core, so if it wakes 5 ms late, the machine itself has stood still."""
+    os.sched_setaffinity(0, {core})
+    while True:
+        before = time.time()
+        time.sleep(0.003)
+        if (after := time.time()) - before > 0.008:
+            pauses.put((before, after))
+
+
+@contextmanager
+def machine_pauses() -> Iterator[list[tuple[float, float]]]:
+    """The start and end of each, which the list holds afterwards."""
+    seen: Queue[tuple[float, float]] = Queue()
+    pauses: list[tuple[float, float]] = []
+    watchers = [Process(target=watch_for_pauses, args=(core, seen), daemon=True) for core in os.sched_getaffinity(0)]
+    for watcher in watchers:
+        watcher.start()
+    yield pauses
+    while not seen.empty():
+        pauses.append(seen.get())
+    for watcher in watchers:
+        watcher.terminate()
 
 
 def live(lab: Lab) -> Iterator[Row]:
     seconds = int(os.environ.get("LIVE_SECONDS", "600"))
     write_rig(lab, 4, 100, 4, seconds)
-    with lab.serving(SERVE), lab.serving("daemon --rig served.toml --listen 127.0.0.1:0") as daemon:
+    words = "daemon --rig served.toml --listen 127.0.0.1:0"
+    with machine_pauses() as pauses, lab.serving(SERVE), lab.serving(words) as daemon:
         lab.run("submit plan.toml")
         started, megabytes, ticks, lasted = time.monotonic(), 0.0, 0, 1.0
         # What an open page asks for.
@@ -80,5 +110,10 @@ def live(lab: Lab) -> Iterator[Row]:
     polled = stored(lab, "SELECT count(*) / (32 * 100 * (SELECT duration FROM runs)) FROM readings")
     sound = stored(lab, "SELECT sum(count) FROM chunks") / (4 * 192_000 * seconds)
     kept = f"{100 * polled:.2f} % of polls and {100 * sound:.2f} % of sound stored"
-    gaps = f"{stored(lab, 'SELECT count(*) FROM gaps'):.0f} gaps"
-    yield f"Live load for {seconds} s", f"{100 * core:.0f} % of a core, {megabytes:.0f} MB; {kept}; {gaps}", "", ""
+    with closing(sqlite3.connect(lab.folder / "flowloop.db")) as database:
+        zero = datetime.fromisoformat(database.execute("SELECT started_utc FROM runs").fetchone()[0]).timestamp()
+        gaps = database.execute("SELECT DISTINCT t_start + ?1, t_end + ?1, cause FROM gaps", [zero]).fetchall()
+    # A bus takes a few polls to catch up after a pause.
+    paused = sum(any(start - 0.05 < after and before < end for before, after in pauses) for start, end, _ in gaps)
+    own = f"{100 * core:.0f} % of a core, {megabytes:.0f} MB; {kept}; {len(gaps)} gaps on a bus"
+    yield f"Live load for {seconds} s", own, f"{paused} of them at a pause of the machine, of {len(pauses)}", ""

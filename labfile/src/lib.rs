@@ -6,11 +6,14 @@
 mod document;
 mod item;
 mod problem;
+mod replace;
 mod table;
 mod text;
 
 pub use document::{Document, Source};
 pub use item::Item;
 pub use problem::{Place, Problem, Problems, suggest};
+#[doc(hidden)]
+pub use replace::replace_file;
 pub use table::Table;
 pub use text::{ReadError, decode_text, printable, read_bytes, read_text};

@@ -5,8 +5,9 @@ use std::ops::Range;
 use figures::Envelope;
 use rusqlite::params;
 
+use crate::database::read_campaign;
 use crate::error::InFile;
-use crate::{Database, StoreError, StoredChannel};
+use crate::{Campaign, Database, StoreError, StoredChannel};
 
 /// The kinds of event that take a run out of its campaign's tables, and put it back. Being events,
 /// they keep their history and travel in a bundle.
@@ -27,6 +28,18 @@ impl Database {
     /// Each campaign's first attempt, oldest first.
     pub fn campaign_ids(&self) -> Result<Vec<i64>, StoreError> {
         self.all("SELECT id FROM campaigns WHERE continues IS NULL ORDER BY id", [], |row| row.get(0))
+    }
+
+    /// Each campaign, or the one that this is an attempt at, with how many runs it has. It is named and dated by its
+    /// first attempt, and ended as its last.
+    #[doc(hidden)]
+    pub fn outlines(&self, attempt: Option<i64>) -> Result<Vec<(Campaign, usize)>, StoreError> {
+        let sql = "WITH counts AS (SELECT campaign_id, count(*) AS runs FROM runs GROUP BY 1),
+                whole AS (SELECT coalesce(continues, id) AS first, max(id) AS last, coalesce(sum(runs), 0) AS runs
+                    FROM campaigns LEFT JOIN counts ON campaign_id = id GROUP BY 1 HAVING ?1 IS NULL OR max(id = ?1))
+            SELECT a.id, a.name, a.started_utc, z.status, z.reason, a.simulator_seed, a.program_version, a.ended_safe, runs
+            FROM whole JOIN campaigns a ON a.id = first JOIN campaigns z ON z.id = last ORDER BY first";
+        self.all(sql, [attempt], |row| Ok((read_campaign(row)?, row.get::<_, u32>(8)? as usize)))
     }
 
     /// Every attempt at the campaign that this is one of, the first first.

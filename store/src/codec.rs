@@ -1,6 +1,8 @@
 //! Lossless packing of a stream's samples: four-byte words, split into byte planes, then zstd.
 
-use std::io;
+use std::io::{self, Write};
+
+use zstd::zstd_safe::CParameter;
 
 /// Differences of 24-bit codes, zigzagged so that small ones of either sign have empty high bytes.
 const CODES: &str = "i24-delta-zstd";
@@ -11,23 +13,36 @@ const FULL_SCALE: f32 = 8_388_608.0;
 const MOST_SAMPLES: usize = 1 << 24;
 
 pub(crate) fn pack(samples: &[f32]) -> io::Result<(&'static str, Vec<u8>)> {
-    // Each pass has no branch and no state, so that it takes several samples at a time.
-    let codes: Vec<i32> = samples.iter().map(|sample| nearest_code(*sample)).collect();
-    let differ = |(sample, code): (&f32, &i32)| (*code as f32 / FULL_SCALE).to_bits() ^ sample.to_bits();
-    let whole = samples.iter().zip(&codes).map(differ).fold(0, |any, bits| any | bits) == 0;
-    let words: Vec<u32> = if whole {
-        let steps = codes.iter().skip(1).zip(&codes).map(|(code, before)| code.wrapping_sub(*before));
-        codes.first().copied().into_iter().chain(steps).map(|step| (step << 1 ^ step >> 31).cast_unsigned()).collect()
-    } else {
-        samples.iter().map(|sample| sample.to_bits()).collect()
+    let (codec, words) = match steps(samples) {
+        Some(steps) => (CODES, steps),
+        None => (FLOATS, samples.iter().map(|sample| sample.to_bits()).collect()),
     };
-    let mut planes = Vec::with_capacity(4 * words.len());
+    let mut encoder = zstd::Encoder::new(Vec::with_capacity(4 * words.len()), 1)?;
+    encoder.include_checksum(true)?;
+    encoder.set_pledged_src_size(Some(4 * words.len() as u64))?;
+    // Noise has no short repeats that are worth finding.
+    encoder.set_parameter(CParameter::MinMatch(7))?;
+    let mut plane = Vec::with_capacity(words.len());
     for shift in [0, 8, 16, 24] {
-        planes.extend(words.iter().map(|word| (word >> shift) as u8));
+        plane.clear();
+        plane.extend(words.iter().map(|word| (word >> shift) as u8));
+        encoder.write_all(&plane)?;
+        // A block of its own gives each plane its own code, and lets one of pure noise pass as it is.
+        encoder.flush()?;
     }
-    let mut compressor = zstd::bulk::Compressor::new(1)?;
-    compressor.include_checksum(true)?;
-    Ok((if whole { CODES } else { FLOATS }, compressor.compress(&planes)?))
+    Ok((codec, encoder.finish()?))
+}
+
+/// The zigzagged differences, if every sample is a whole code.
+fn steps(samples: &[f32]) -> Option<Vec<u32>> {
+    // Each pass has no branch and no state, so that it takes several samples at a time.
+    let differ = |sample: &f32| (nearest_code(*sample) as f32 / FULL_SCALE).to_bits() ^ sample.to_bits();
+    if samples.chunks(256).any(|some| some.iter().map(differ).fold(0, |any, bits| any | bits) != 0) {
+        return None;
+    }
+    let codes: Vec<i32> = samples.iter().map(|sample| nearest_code(*sample)).collect();
+    let steps = codes.iter().skip(1).zip(&codes).map(|(code, before)| code.wrapping_sub(*before));
+    Some(codes.first().copied().into_iter().chain(steps).map(|step| (step << 1 ^ step >> 31).cast_unsigned()).collect())
 }
 
 /// Adding 1.5 × 2⁵² leaves a whole number in a double's low bits. `as` would check each for overflow.

@@ -29,6 +29,13 @@ pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
         .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
 }
 
+/// From a row that starts with a campaign's fields, in their order.
+pub(crate) fn read_campaign(row: &Row<'_>) -> rusqlite::Result<Campaign> {
+    let (id, name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
+    let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
+    Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
+}
+
 impl Database {
     pub fn open(path: &Path) -> Result<Self, StoreError> {
         Ok(Self { connection: schema::open(path, false)?, path: path.to_owned() })
@@ -88,13 +95,8 @@ impl Database {
     }
 
     pub fn campaign(&self, id: i64) -> Result<Campaign, StoreError> {
-        let sql = "SELECT name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
-        let read = |row: &Row<'_>| {
-            let (name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
-            let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
-            Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
-        };
-        self.connection.query_row(sql, [id], read).in_file(&self.path)
+        let sql = "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
+        self.connection.query_row(sql, [id], read_campaign).in_file(&self.path)
     }
 
     pub fn documents(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {

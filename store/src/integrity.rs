@@ -2,27 +2,26 @@
 
 use std::path::Path;
 
-use crc::{CRC_64_XZ, Crc, Table};
-
 use crate::error::InFile;
 use crate::{Database, StoreError};
 
-static CRC: Crc<u64, Table<16>> = Crc::<u64, Table<16>>::new(&CRC_64_XZ);
-
-/// The wrapping sum of each row's CRC, so that the rows' order does not matter.
+/// The wrapping sum of each row's CRC-64/XZ, so that the rows' order does not matter.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub(crate) struct Checksum(pub(crate) i64);
 
 impl Checksum {
+    /// A row has four numbers at most.
     pub(crate) fn add(&mut self, channel: Option<i64>, numbers: &[Option<f64>], bytes: &[u8]) {
-        let mut digest = CRC.digest();
-        digest.update(&channel.unwrap_or(0).to_le_bytes());
-        // SQLite keeps a NaN as NULL, and may drop the sign of a zero.
-        numbers.iter().for_each(|number| {
-            digest.update(&number.filter(|n| !n.is_nan()).map_or(u64::MAX, |n| (n + 0.0).to_bits()).to_le_bytes())
-        });
-        digest.update(bytes);
-        self.0 = self.0.wrapping_add(digest.finalize().cast_signed());
+        // In one piece, the CRC takes 16 bytes at a step in place of one.
+        let mut words = [channel.unwrap_or(0).to_le_bytes(); 5];
+        for (word, number) in words[1..].iter_mut().zip(numbers) {
+            // SQLite keeps a NaN as NULL, and may drop the sign of a zero.
+            *word = number.filter(|n| !n.is_nan()).map_or(u64::MAX, |n| (n + 0.0).to_bits()).to_le_bytes();
+        }
+        let mut digest = crc64fast::Digest::new();
+        digest.write(words[..=numbers.len()].as_flattened());
+        digest.write(bytes);
+        self.0 = self.0.wrapping_add(digest.sum64().cast_signed());
     }
 }
 

@@ -12,6 +12,10 @@ use crate::error::InFile;
 const APPLICATION_ID: u32 = 0x464C_4F57;
 /// A file's `user_version` is how many of these it has had. A released one is never edited.
 const MIGRATIONS: [&str; 1] = [include_str!("../migrations/1.sql")];
+/// The page size takes effect in a new file only. Larger pages store streams faster, but each commit rewrites a page
+/// for every polled channel. The cache, in KiB, holds a whole batch, so that no page is written twice in a commit.
+const FOR_RECORDING: &str = "PRAGMA page_size = 8192; PRAGMA cache_size = -10000;
+    PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON";
 
 pub(crate) fn open(path: &Path, create: bool) -> Result<Connection, StoreError> {
     if !create && !path.exists() {
@@ -30,9 +34,7 @@ pub(crate) fn open(path: &Path, create: bool) -> Result<Connection, StoreError> 
     let pending =
         MIGRATIONS.get(version as usize..).ok_or_else(|| StoreError::Newer(path.to_owned(), version as u32))?;
     if create {
-        connection
-            .execute_batch("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")
-            .in_file(path)?;
+        connection.execute_batch(FOR_RECORDING).in_file(path)?;
     }
     if !pending.is_empty() {
         migrate(&mut connection, pending).in_file(path)?;

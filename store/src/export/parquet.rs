@@ -16,8 +16,8 @@ use super::job::{Job, OpenRun};
 use super::table::{Cell, Field, Kind, Table, time_field};
 use crate::StoreError;
 
-/// Cells in a row group.
-const GROUP: usize = 2_500_000;
+/// Cells in a row group, which is held in memory whole.
+const GROUP: usize = 500_000;
 
 pub(super) fn partition(run: &OpenRun) -> String {
     format!("campaign={}/run={}/{}.parquet", run.run.campaign, run.run.id, run.stem())

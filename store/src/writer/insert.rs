@@ -1,77 +1,22 @@
-//! What can be recorded, and the SQL that records it.
+//! The SQL that records each entry.
 
+use std::io;
 use std::sync::mpsc;
 
 use rusqlite::{Connection, Params, params};
-use serde_json::Value;
 
+use super::Entry;
+use super::gather::{Item, Packed};
 use crate::integrity::Checksum;
 use crate::records::QUALITIES;
-use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Window, codec};
+use crate::{ChannelInfo, Document, Gap, LogEntry, Reading, Window};
+
+/// Readings in one statement.
+const ROWS_AT_ONCE: usize = 100;
 
 pub(super) const MARK_INTERRUPTED: &str = "
     UPDATE runs SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';
     UPDATE campaigns SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';";
-
-/// Entries belong to the campaign and the run that were started last. A channel is an index into
-/// the run's channels.
-#[derive(Debug)]
-#[non_exhaustive]
-pub enum Entry {
-    CampaignStart {
-        name: String,
-        started_utc: String,
-        simulator_seed: Option<u64>,
-        documents: Vec<Document>,
-        continues: Option<i64>,
-    },
-    RunStart {
-        point: u32,
-        repeat: u32,
-        parameters: Value,
-        label: String,
-        started_utc: String,
-        channels: Vec<ChannelInfo>,
-        source_run: Option<i64>,
-    },
-    Readings(Vec<(usize, Reading)>),
-    Chunk(usize, Chunk),
-    Gap(usize, Gap),
-    Window(Window),
-    Log(LogEntry),
-    Command {
-        t: f64,
-        output: String,
-        value: f64,
-    },
-    /// The run's id is sent to `stored` once the whole run is on the disk.
-    RunEnd {
-        duration: f64,
-        status: RunStatus,
-        reason: Option<String>,
-        stored: mpsc::Sender<i64>,
-    },
-    Result {
-        run: i64,
-        result: Value,
-    },
-    CampaignEnd {
-        status: RunStatus,
-        reason: Option<String>,
-        safe: Option<bool>,
-    },
-}
-
-impl Entry {
-    /// Roughly its size in memory.
-    pub(super) fn weight(&self) -> usize {
-        100 + match self {
-            Self::Readings(readings) => size_of_val(&readings[..]),
-            Self::Chunk(_, chunk) => size_of_val(&chunk.samples[..]),
-            _ => 0,
-        }
-    }
-}
 
 pub(crate) struct Inserter {
     pub(crate) connection: Connection,
@@ -87,9 +32,12 @@ impl Inserter {
         Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
     }
 
-    pub(super) fn commit(&mut self, batch: Vec<Entry>) -> rusqlite::Result<()> {
+    pub(super) fn commit(&mut self, batch: Vec<Item>) -> rusqlite::Result<()> {
         self.connection.execute_batch("BEGIN IMMEDIATE")?;
-        batch.into_iter().try_for_each(|entry| self.insert(entry))?;
+        batch.into_iter().try_for_each(|item| match item {
+            Item::Entry(entry) => self.insert(entry),
+            Item::Chunk(channel, packed) => self.insert_chunk(channel, packed),
+        })?;
         self.store_checksum()?;
         self.connection.execute_batch("COMMIT")?;
         if let Some((run, stored)) = self.ended.take() {
@@ -132,26 +80,13 @@ impl Inserter {
                     channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
             }
             Entry::Readings(readings) => {
-                let mut statement = self.connection.prepare_cached("INSERT INTO readings VALUES (?, ?, ?, ?, ?)")?;
-                for (channel, Reading { t, raw, value, quality }) in readings {
-                    let quality = QUALITIES.iter().position(|known| *known == quality).map(|id| id as u8);
-                    let channel = self.channels.get(channel).copied();
-                    statement.execute(params![channel, t, raw, value, quality])?;
-                    self.checksum.add(channel, &[Some(t), raw, Some(value), quality.map(f64::from)], &[]);
+                for alike in readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality) {
+                    let (many, rest) = alike.split_at(alike.len() - alike.len() % ROWS_AT_ONCE);
+                    self.insert_readings(many, ROWS_AT_ONCE)?;
+                    self.insert_readings(rest, 1)?;
                 }
             }
-            Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
-                let (codec, data) =
-                    codec::pack(&samples).map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
-                let values =
-                    params![self.channels.get(channel), first as i64, t, rate, samples.len() as i64, codec, data];
-                self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
-                self.checksum.add(
-                    self.channels.get(channel).copied(),
-                    &[first as f64, t, rate, samples.len() as f64].map(Some),
-                    &data,
-                );
-            }
+            Entry::Chunk(channel, chunk) => self.insert_chunk(channel, Packed::of(chunk))?,
             Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
                 self.execute(
                     "INSERT INTO gaps VALUES (?, ?, ?, ?)",
@@ -183,6 +118,39 @@ impl Inserter {
                 self.execute(sql, params![status.name(), reason, safe, campaign])?;
             }
         }
+        Ok(())
+    }
+
+    /// `readings` have one channel and one quality, and make a whole number of statements of so many `rows`.
+    fn insert_readings(&mut self, readings: &[(usize, Reading)], rows: usize) -> rusqlite::Result<()> {
+        let Some((channel, Reading { quality, .. })) = readings.first() else { return Ok(()) };
+        let channel = self.channels.get(*channel).copied();
+        let quality = QUALITIES.iter().position(|known| known == quality).map(|id| id as u8);
+        // OR FAIL spares SQLite a journal for each statement. After an error nothing is committed.
+        let values = vec!["(?1, ?2, ?, ?, ?)"; rows].join(", ");
+        let sql = format!("INSERT OR FAIL INTO readings (channel_id, quality, t, raw, value) VALUES {values}");
+        let mut statement = self.connection.prepare_cached(&sql)?;
+        statement.raw_bind_parameter(1, channel)?;
+        statement.raw_bind_parameter(2, quality)?;
+        for group in readings.chunks(rows) {
+            for (row, (_, Reading { t, raw, value, .. })) in group.iter().enumerate() {
+                statement.raw_bind_parameter(3 * row + 3, t)?;
+                statement.raw_bind_parameter(3 * row + 4, raw)?;
+                statement.raw_bind_parameter(3 * row + 5, value)?;
+                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), quality.map(f64::from)], &[]);
+            }
+            statement.raw_execute()?;
+        }
+        Ok(())
+    }
+
+    fn insert_chunk(&mut self, channel: usize, packed: io::Result<Packed>) -> rusqlite::Result<()> {
+        let Packed { first, t, rate, count, codec, data } =
+            packed.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+        let channel = self.channels.get(channel).copied();
+        let values = params![channel, first as i64, t, rate, count as i64, codec, data];
+        self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+        self.checksum.add(channel, &[first as f64, t, rate, count as f64].map(Some), &data);
         Ok(())
     }
 

@@ -1,5 +1,7 @@
 //! The one thread that writes to the database. Sending to it never waits for the disk.
 
+mod entry;
+mod gather;
 mod insert;
 
 use std::fs::{self, File, TryLockError};
@@ -9,16 +11,12 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub use insert::Entry;
+pub use entry::Entry;
 pub(crate) use insert::Inserter;
 
 use crate::error::InFile;
 use crate::{StoreError, schema};
 
-/// What has been sent is on the disk within this long, and the time of one commit.
-const COMMIT_EVERY: Duration = Duration::from_millis(400);
-/// A commit does not wait for more once it has this many bytes.
-const BATCH: usize = 8_000_000;
 /// A commit that takes this long means that the disk has stalled, or that another program holds the
 /// file. The campaign ends then, but its samples are still offered for a while longer.
 const STALLED: Duration = Duration::from_secs(10);
@@ -72,7 +70,7 @@ impl Outbox {
 
     /// Waits for the disk to catch up, for a sender that could outrun it and has no rig to mind.
     pub fn wait_for_room(&self) {
-        while self.backlog() > 3 * BATCH && self.failure().is_none() {
+        while self.backlog() > 3 * gather::BATCH && self.failure().is_none() {
             std::thread::sleep(Duration::from_millis(1));
         }
     }
@@ -109,7 +107,7 @@ impl Writer {
         connection.busy_timeout(PATIENCE).in_file(path)?;
         let outbox = Outbox { entries, state: state.clone() };
         let thread = std::thread::spawn(move || {
-            let outcome = write_all(Inserter::new(connection), &inbox, &state).in_file(&state.path);
+            let outcome = write_all(Inserter::new(connection), inbox, &state).in_file(&state.path);
             if let Err(error) = &outcome {
                 state.failure.get_or_init(|| error.to_string());
             }
@@ -125,25 +123,19 @@ impl Writer {
     }
 }
 
-fn write_all(mut inserter: Inserter, inbox: &mpsc::Receiver<Entry>, state: &State) -> rusqlite::Result<Option<i64>> {
-    while let Ok(first) = inbox.recv() {
-        // Gathered first, so that the file is locked only while it is being written.
-        let due = Instant::now() + COMMIT_EVERY;
-        let (mut batch, mut weight, mut next) = (Vec::new(), 0, Some(first));
-        while let Some(entry) = next {
-            weight += entry.weight();
-            let full = weight > BATCH || matches!(entry, Entry::RunEnd { .. });
-            batch.push(entry);
-            next = due
-                .checked_duration_since(Instant::now())
-                .filter(|_| !full)
-                .and_then(|left| inbox.recv_timeout(left).ok());
-        }
+fn write_all(mut inserter: Inserter, inbox: mpsc::Receiver<Entry>, state: &State) -> rusqlite::Result<Option<i64>> {
+    // Gathered first, so that the file is locked only while it is being written.
+    let (gathered, batches) = mpsc::sync_channel(0);
+    let gatherer = std::thread::spawn(move || {
+        std::iter::from_fn(|| gather::next(&inbox)).try_for_each(|batch| gathered.send(batch).ok());
+    });
+    for gather::Batch { items, weight } in batches {
         *state.committing_since() = Some(Instant::now());
-        inserter.commit(batch)?;
+        inserter.commit(items)?;
         *state.committing_since() = None;
         state.backlog.fetch_sub(weight, Ordering::Relaxed);
     }
+    gatherer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
     Ok(inserter.campaign)
 }
 

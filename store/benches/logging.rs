@@ -3,10 +3,10 @@
 use std::sync::mpsc;
 use std::time::Instant;
 
+use flowloop_store::{ChannelInfo, Chunk, Entry, Reading, RunStatus, Writer};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use serde_json::{Value, json};
-use store::{ChannelInfo, Chunk, Entry, Reading, RunStatus, Writer};
 
 const CHANNELS: usize = 16;
 const BLOCK: usize = 48_000;
