@@ -41,7 +41,7 @@ fn main() -> ExitCode {
         Command::Sim { rig, out, seed } => commands::sim(&rig, &out, seed, output),
         Command::Profiles { name } => commands::profiles(name.as_deref(), output),
         Command::Calibrate(task) => commands::calibrate(task, &db, output),
-        Command::Runs => commands::runs(&db, output),
+        Command::Runs { last } => commands::runs(last.map_or(usize::MAX, usize::from), &db, output),
         Command::Show { run } => commands::show(run, &db, output),
         Command::Analyze(analysis) => commands::analyze(analysis, &db, output),
         Command::Import(arguments) => commands::import(&arguments, &db, output),

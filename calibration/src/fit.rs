@@ -31,6 +31,8 @@ pub enum FitError {
         "the curve turns back within its range, so one signal would mean two values; check the points, or fit a simpler curve"
     )]
     NotMonotonic,
+    #[error("the signal did not change with the reference; check the channel, and that its isolating valve is open")]
+    Unmoved,
 }
 
 /// All in the points' units.
@@ -75,12 +77,15 @@ impl Points {
     /// `reference` is the expanded uncertainty (k = 2) of the standard that was used.
     pub fn fit(&self, model: Model, reference: f64) -> Result<Fit, FitError> {
         let levels = self.levels();
+        // Means of one and the same reading differ in their last digits.
+        let unmoved = self.pairs.iter().all(|pair| (pair[0] - self.pairs[0][0]).abs() <= 1e-9 * pair[0].abs());
         let (mut fit, of_curve) = match model {
             Model::Polynomial(degree) if levels.len() <= degree || self.pairs.len() < degree + 2 => {
                 return Err(FitError::TooFew(degree + 2, degree + 1));
             }
-            Model::Polynomial(degree) => self.polynomial(degree).ok_or(FitError::NotMonotonic)?,
             Model::Table if levels.len() < 3 => return Err(FitError::TooFew(3, 3)),
+            _ if unmoved => return Err(FitError::Unmoved),
+            Model::Polynomial(degree) => self.polynomial(degree).ok_or(FitError::NotMonotonic)?,
             Model::Table => self.table(levels).ok_or(FitError::NotMonotonic)?,
         };
         fit.hysteresis = self.hysteresis(&fit.residuals);
@@ -231,8 +236,15 @@ mod tests {
         );
         let bowl = points([[0.0, 4.0], [1.0, 1.1], [2.0, 0.0], [3.0, 1.0]]);
         let stuck = points([[4.0, 0.0], [4.0, 1.0], [4.0, 2.0]]);
-        for (points, model) in [(&bowl, Model::Polynomial(2)), (&bowl, Model::Table), (&stuck, Model::Polynomial(1))] {
-            assert_eq!(points.fit(model, 0.0).unwrap_err(), FitError::NotMonotonic);
+        let rounded = points([[4.0, 0.0], [4f64.next_up(), 1.0], [4f64.next_up().next_up(), 2.0]]);
+        for model in [Model::Polynomial(2), Model::Table] {
+            assert_eq!(bowl.fit(model, 0.0).unwrap_err(), FitError::NotMonotonic);
+        }
+        for model in [Model::Polynomial(1), Model::Table] {
+            assert_eq!(
+                [&stuck, &rounded].map(|points| points.fit(model, 0.0).err()),
+                [const { Some(FitError::Unmoved) }; 2]
+            );
         }
     }
 }

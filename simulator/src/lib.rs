@@ -17,7 +17,7 @@ mod world;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use daq::{Clock, Connector, Fault, FaultKind, Feed, Rig, SoundCard, StreamError};
+use daq::{Clock, Connector, Fault, FaultKind, Feed, Interface, Rig, SoundCard, StreamError};
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError};
 pub use served::{ServeError, Served};
@@ -113,11 +113,18 @@ impl Connector for VirtualRig {
     fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         self.world().openings += 1;
         let name = endpoint.to_string();
-        if self.devices_at(&name).next().is_none() || self.is_unplugged(&name) {
+        // In a rig file that `serve` wrote, a sound card has a host too.
+        let card = self.rig.devices.iter().position(
+            |device| matches!(&device.interface, Interface::Sound(card) if card.served.as_ref() == Some(endpoint)),
+        );
+        if card.is_none() && (self.devices_at(&name).next().is_none() || self.is_unplugged(&name)) {
             return Box::pin(async { Err(OpenError::NoPort(name)) });
         }
         let (near, far) = tokio::io::duplex(1 << 16);
-        tokio::spawn(self.clone().answer(endpoint.clone(), far));
+        match card {
+            Some(device) => tokio::spawn(streams::serve_sound(self.clone(), device, far)),
+            None => tokio::spawn(self.clone().answer(endpoint.clone(), far)),
+        };
         Box::pin(async { Ok(Box::new(near) as Box<dyn Link>) })
     }
 

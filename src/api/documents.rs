@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use chrono::DateTime;
 use experiments::{trace_json, unit_json, usual_unit};
 use serde_json::{Value, json};
-use store::{Database, Run, StoreError, StoredChannel};
+use store::{Campaign, Database, Run, StoreError, StoredChannel};
 
 use super::archive::Choice;
 use crate::failure::Failure;
@@ -33,24 +33,14 @@ pub(super) fn plans(folder: &Path) -> Value {
     json!({ "folder": folder.display().to_string(), "plans": paths.iter().filter_map(plan).take(MOST_PLANS).collect::<Vec<_>>() })
 }
 
-/// Named and dated by its first attempt, and ended as its last.
-fn outline(database: &Database, id: i64) -> Result<Value, Failure> {
-    let attempts = database.all_attempts(id)?;
-    let (Some(first), Some(last)) = (attempts.first(), attempts.last()) else {
-        return Err(Failure::Usage(format!("there is no campaign {id}")));
-    };
-    let (first, last) = (database.campaign(*first)?, database.campaign(*last)?);
-    let mut campaign = json!(first);
-    (campaign["status"], campaign["reason"]) = (json!(last.status), json!(last.reason));
-    (campaign["simulated"], campaign["count"]) =
-        (first.simulator_seed.is_some().into(), database.campaign_run_ids(id)?.len().into());
-    Ok(campaign)
+fn outline((campaign, runs): (Campaign, usize)) -> Value {
+    let mut outline = json!(campaign);
+    (outline["simulated"], outline["count"]) = (campaign.simulator_seed.is_some().into(), runs.into());
+    outline
 }
 
 pub(super) fn campaigns(database: &Database) -> Result<Value, Failure> {
-    let campaigns: Result<Vec<Value>, _> =
-        database.campaign_ids()?.into_iter().map(|id| outline(database, id)).collect();
-    Ok(json!({ "campaigns": campaigns? }))
+    Ok(Value::from_iter([("campaigns", Value::from_iter(database.outlines(None)?.into_iter().map(outline)))]))
 }
 
 /// A run with its results in a few words each.
@@ -81,7 +71,9 @@ fn channels(database: &Database, runs: &[i64]) -> Result<Vec<Value>, StoreError>
 }
 
 pub(super) fn campaign(database: &Database, id: i64) -> Result<Value, Failure> {
-    let (mut campaign, runs) = (outline(database, id)?, database.campaign_run_ids(id)?);
+    let found =
+        database.outlines(Some(id))?.pop().ok_or_else(|| Failure::Usage(format!("there is no campaign {id}")))?;
+    let (mut campaign, runs) = (outline(found), database.campaign_run_ids(id)?);
     (campaign["runs"], campaign["channels"]) = (rows(database, &runs)?.into(), channels(database, &runs)?.into());
     Ok(campaign)
 }

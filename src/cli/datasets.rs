@@ -87,6 +87,19 @@ pub(crate) enum Format {
     Bundle,
 }
 
+impl From<Format> for store::Format {
+    fn from(format: Format) -> Self {
+        match format {
+            Format::Csv => Self::Csv,
+            Format::Parquet => Self::Parquet,
+            Format::Mat => Self::Mat,
+            Format::Xlsx => Self::Xlsx,
+            Format::Wav => Self::Wav,
+            Format::Bundle => Self::Bundle,
+        }
+    }
+}
+
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 pub(crate) enum Layout {
     /// All channels on one time grid

@@ -37,7 +37,7 @@ pub(crate) struct Cli {
 pub(crate) enum Command {
     /// Write an example rig, plans and certificates to start from
     Init { dir: PathBuf },
-    /// Find every mistake in a plan and its rig, list the points, and estimate time and disk
+    /// Find every mistake in a plan and its rig, or in a rig alone; list the points, and estimate time and disk
     Check(PlanFile),
     /// Work out flows, pressure drops, the flow pattern and what to record, before a test
     Design(Design),
@@ -72,7 +72,11 @@ pub(crate) enum Command {
     #[command(subcommand)]
     Calibrate(Calibrate),
     /// List the stored runs with their results
-    Runs,
+    Runs {
+        /// Only the latest N, which is quicker in a large database
+        #[arg(long, value_name = "N")]
+        last: Option<std::num::NonZeroUsize>,
+    },
     /// Show one run: its channels, gaps, events and results
     Show { run: i64 },
     /// Analyse a stored run or a data file

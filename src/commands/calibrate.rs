@@ -10,7 +10,7 @@ use experiments::{
 use serde_json::{Value, json};
 use store::Database;
 
-use super::{fit, source};
+use super::{fit, guide, source};
 use crate::cli::Calibrate;
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -20,7 +20,7 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
     match task {
         Calibrate::Fit { points, fitting } => fit::fit(&read_points(&points)?, &fitting, "", output),
         Calibrate::Guide { rig, channel, seconds, fitting } => {
-            fit::guide(&Rig::load(&rig)?, &channel, seconds, &fitting, output)
+            guide::guide(&Rig::load(&rig)?, &channel, seconds, &fitting, output)
         }
         Calibrate::Valve { sources, output: valve, fitting } => {
             let (points, unused) = valve_points(&sources, database, &valve)?;

@@ -11,8 +11,8 @@ use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 
-use super::reports;
 use super::run::SAFE;
+use super::{check, reports};
 use crate::api::{self, Address};
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -34,6 +34,9 @@ pub(crate) fn daemon(
             other.process,
             other.rig
         )));
+    }
+    if rehearsal.is_none() {
+        check::warn_of_examples(&loaded);
     }
     let daemon = Daemon::claim(loaded, database, rehearsal)?;
     let unusable = |error| Failure::Busy(format!("cannot listen on {listen}: {error}; choose another with --listen"));

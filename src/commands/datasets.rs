@@ -4,9 +4,9 @@ use std::path::Path;
 
 use daq::Rig;
 use serde_json::json;
-use store::{Database, Dataset, Run, TableLayout};
+use store::{Database, Dataset, TableLayout};
 
-use super::{run, source};
+use super::{run, source, stored};
 use crate::cli::{Export, Filter, Format, Import, Layout, Replay};
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -22,7 +22,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
         (arguments.start, arguments.utc_offset, arguments.simulated);
     let imported = experiments::import(path, &arguments.files, &options, rig.as_ref())?;
     let database = Database::open(path)?;
-    let runs: Vec<Run> = imported.runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;
+    let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();
     for run in &runs {
         run.warnings.iter().for_each(|warning| say(format!("warning: run {}: {warning}", run.id)));
@@ -101,14 +101,7 @@ fn settings(arguments: &Export) -> Result<store::Export, Failure> {
     let mut export = store::Export::default();
     (export.rate, export.replace) = (rate, arguments.force);
     export.dataset = arguments.metadata.as_deref().map(Dataset::load).transpose()?.unwrap_or_default();
-    export.format = match format {
-        Format::Csv => store::Format::Csv,
-        Format::Parquet => store::Format::Parquet,
-        Format::Mat => store::Format::Mat,
-        Format::Xlsx => store::Format::Xlsx,
-        Format::Wav => store::Format::Wav,
-        Format::Bundle => store::Format::Bundle,
-    };
+    export.format = format.into();
     export.layout = layout.map(|layout| match layout {
         Layout::Grid => TableLayout::Grid,
         Layout::Native => TableLayout::Native,

@@ -1,14 +1,11 @@
-//! Fitting calibration points and writing the certificate, and taking the points from the live rig.
+//! Fitting calibration points, and writing the certificate.
 
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fs;
 use std::path::Path;
 
 use calibration::{Certificate, Model, Points};
 use chrono::{Days, Utc};
-use daq::Rig;
-use experiments::{CalibrateError, average};
-use physics::{Quantity, Unit};
+use physics::Unit;
 use serde_json::json;
 
 use crate::cli::{Fitting, Shape};
@@ -16,7 +13,7 @@ use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::view::{columns, figures};
 
-fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
+pub(super) fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
     if path.exists() && !fitting.force {
         Err(Failure::Usage(format!("{} exists already; choose another name, or add --force", path.display())))
     } else {
@@ -25,7 +22,7 @@ fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
 }
 
 /// The model, and the reference's uncertainty in a unit.
-fn settings(fitting: &Fitting, unit: &Unit) -> Result<(Model, f64), Failure> {
+pub(super) fn settings(fitting: &Fitting, unit: &Unit) -> Result<(Model, f64), Failure> {
     fitting.out.iter().try_for_each(|path| keep_clear(path, fitting))?;
     let model = match (fitting.model, fitting.degree) {
         (Shape::Polynomial, degree) => Model::Polynomial(degree.unwrap_or(2).into()),
@@ -44,6 +41,14 @@ fn settings(fitting: &Fitting, unit: &Unit) -> Result<(Model, f64), Failure> {
 pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Output) -> Result<(), Failure> {
     let (model, reference) = settings(fitting, &points.unit)?;
     let (fit, unit) = (points.fit(model, reference)?, &points.unit);
+    let references = || points.pairs.iter().map(|pair| pair[1]);
+    let share = fit.uncertainty / (references().fold(f64::MIN, f64::max) - references().fold(f64::MAX, f64::min));
+    if share > 0.1 {
+        say(format!(
+            "warning: the uncertainty is {:.0} % of the range; check that the sensor followed the reference, and take more points",
+            100.0 * share
+        ));
+    }
     let included = match &fitting.reference_uncertainty {
         Some(size) => format!("The uncertainty includes the reference's, {} {}.", size.value, size.unit),
         None => "The uncertainty leaves out the reference's own, which was not given.".to_owned(),
@@ -90,53 +95,4 @@ pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Out
         );
         lines.join("\n")
     })
-}
-
-pub(super) fn guide(rig: &Rig, channel: &str, seconds: f64, fitting: &Fitting, output: Output) -> Result<(), Failure> {
-    let channel = [channel.to_owned()];
-    // A first reading shows that the sensor works before anyone sets up a reference.
-    let first = average(rig, &channel, 0.1)?.remove(0);
-    settings(fitting, &first.unit)?;
-    let path = fitting.out.clone().unwrap_or_default().with_extension("points.csv");
-    keep_clear(&path, fitting)?;
-    let in_file = |error: io::Error| Failure::Io(path.clone(), error);
-    let mut file = File::create(&path).map_err(in_file)?;
-    let mut points = Points { signal_unit: first.signal_unit, unit: first.unit, pairs: Vec::new() };
-    let example = format!("\"0 {}\"", points.unit.dimension().usual_unit());
-    say(format!("Step the reference up through the range and back down. Each point is saved in {}.", path.display()));
-    let mut lines = io::stdin().lines();
-    loop {
-        say(format!(
-            "Point {}: set the reference, let it settle, and type its value, such as {example}. An empty line ends.",
-            points.pairs.len() + 1
-        ));
-        let Some(line) = lines.next().and_then(Result::ok).filter(|line| !line.trim().is_empty()) else { break };
-        let reference = match line.parse::<Quantity>() {
-            Ok(reference) if reference.unit.dimension() == points.unit.dimension() => reference,
-            wrong => {
-                say(wrong.map_or_else(
-                    |error| error.to_string(),
-                    |_| format!("{} is {}, and needs its unit", channel[0], points.unit.dimension()),
-                ));
-                continue;
-            }
-        };
-        let [signal, scatter] = match average(rig, &channel, seconds) {
-            Ok(averages) => averages[0].signal,
-            Err(CalibrateError::Rig(trouble)) => {
-                say(format!("{trouble}\nThat point was not taken."));
-                continue;
-            }
-            Err(error) => return Err(error.into()),
-        };
-        if points.pairs.is_empty() {
-            points.unit = reference.unit.clone();
-            writeln!(file, "signal [{}],reference [{}]", points.signal_unit, points.unit).map_err(in_file)?;
-        }
-        let value = if reference.unit == points.unit { reference.value } else { points.unit.express(reference.si()) };
-        writeln!(file, "{signal},{value}").map_err(in_file)?;
-        points.pairs.push([signal, value]);
-        say(format!("  {} ± {} {}", figures(signal, 6), figures(scatter, 2), points.signal_unit));
-    }
-    fit(&points, fitting, if rig.served_seed.is_some() { "Taken on the virtual rig." } else { "" }, output)
 }

@@ -26,6 +26,7 @@ pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result
     let mut document = json!({ "ports": ports, "sound_inputs": sound_inputs, "readings": [], "findings": [] });
     let Some(rig) = rig else { return output.result(&document, || text + "Add --rig RIG to read its channels.") };
 
+    super::check::warn_of_examples(&rig);
     let Probe { readings, findings, .. } = experiments::probe(&rig, rounds)?;
     let name = |reading: &ProbeReading| &rig.layout.channels[reading.channel].name;
     let entry = |reading: &ProbeReading| json!({ "channel": name(reading), "value": reading.value, "raw": reading.raw, "quality": reading.quality });
@@ -76,10 +77,7 @@ pub(crate) fn sim(rig: &Path, out: &Path, seed: u64, output: Output) -> Result<(
     }
     experiments::serve(rig, seed, |served: Served| {
         // Whoever waits for the file must never find half of it.
-        let fresh = out.with_extension("toml.new");
-        fs::write(&fresh, &served.rig)
-            .and_then(|()| fs::rename(&fresh, out))
-            .map_err(|error| Failure::Io(out.to_owned(), error))?;
+        labfile::replace_file(out, &served.rig).map_err(|error| Failure::Io(out.to_owned(), error))?;
         let places: serde_json::Map<String, Value> =
             served.places.iter().map(|(device, place)| (device.clone(), place.as_str().into())).collect();
         output.result(&json!({ "rig": out.display().to_string(), "devices": places }), || {
@@ -98,6 +96,10 @@ pub(crate) fn profiles(name: Option<&str>, output: Output) -> Result<(), Failure
             Failure::Usage(format!("there is no profile \"{name}\"; {}", labfile::suggest(name, Profile::names())))
         })
     };
+    if name == Some("sound-card") {
+        let why = "sound-card is built in, and has no file to print; in a rig it takes name, rate and full_scale";
+        return Err(Failure::Usage(why.to_owned()));
+    }
     if let Some(name) = name {
         let text = load(name)??.source.text.clone();
         return output.result(&json!({ "name": name, "text": text }), || text.clone());

@@ -31,6 +31,10 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
             );
             return Err(error.into());
         }
+        (Err(error @ ClientError::NoDaemon(_)), Order::Answer { .. }) => {
+            say("A `flowloop run` takes its answers in its own terminal.");
+            return Err(error.into());
+        }
         (client, _) => client?,
     };
     let bare = |route: &str, done: &str| (route.to_owned(), json!({}), done.to_owned());
@@ -72,8 +76,7 @@ fn submit(
     let [start, end_by] = [start, end_by].map(|time| time.map(|time| time.to_rfc3339()));
     let source = labfile::Document::load(file)?.source();
     let body = json!({ "plan": source.text, "file": file.display().to_string(), "start": start, "end_by": end_by });
-    let job = client.call("jobs", Some(body))?;
-    list(&job["warnings"]).iter().for_each(|warning| say(format!("warning: {}", text(warning))));
+    // First, since it explains the mistakes that a plan for another rig will have.
     let named = Plan::load(file, None).ok().and_then(|plan| plan.rig.source.path.canonicalize().ok());
     if let Some(named) = named.filter(|named| named.display().to_string() != client.address.rig) {
         say(format!(
@@ -82,6 +85,8 @@ fn submit(
             client.address.rig
         ));
     }
+    let job = client.call("jobs", Some(body))?;
+    list(&job["warnings"]).iter().for_each(|warning| say(format!("warning: {}", text(warning))));
     output.result(&job, || {
         let when = |words: &str, time: Option<String>| {
             time.map_or(String::new(), |time| format!(", {words} {}", view::local_time(&Value::from(time))))

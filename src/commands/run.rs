@@ -7,7 +7,7 @@ use experiments::{Campaign, Plan, make_safe};
 use serde_json::json;
 use store::{Database, RunStatus};
 
-use super::{prepare, reports, stored};
+use super::{check, reports, stored};
 use crate::cli::Run;
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -21,10 +21,13 @@ fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
 }
 
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
-    let mut plan = prepare::load(&arguments.file)?;
+    let mut plan = check::load(&arguments.file)?;
     arguments.answer.iter().try_for_each(|(channel, value)| plan.answer(channel, value))?;
     let mut campaign = Campaign::new(&plan, database);
     campaign.rehearsal = arguments.sim.rehearsal();
+    if campaign.rehearsal.is_none() {
+        check::warn_of_examples(&plan.rig);
+    }
     if arguments.take_up {
         campaign.continue_latest();
     }
@@ -49,7 +52,7 @@ pub(super) fn carry_out(
     let runs = outcome.attempts.and_then(|attempts| {
         let database = Database::open(database)?;
         attempts.into_iter().try_fold(Vec::new(), |mut runs, attempt| {
-            runs.extend(stored::all_runs(&database, Some(attempt))?);
+            runs.extend(stored::read_runs(&database, &database.run_ids(Some(attempt))?)?);
             Ok(runs)
         })
     });

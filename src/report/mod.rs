@@ -6,7 +6,6 @@ mod run;
 mod shapes;
 mod summary;
 
-use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use figures::{Plot, svg};
@@ -152,7 +151,9 @@ impl Report {
         let files: Vec<(PathBuf, &String)> = std::iter::once((file.to_owned(), &self.html)).chain(figures).collect();
         // The report comes last, so that where it is, its figures are too.
         for (path, contents) in files.iter().rev() {
-            replace(path, contents).map_err(|error| Failure::Io(path.clone(), error))?;
+            std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))
+                .and_then(|()| labfile::replace_file(path, contents))
+                .map_err(|error| Failure::Io(path.clone(), error))?;
         }
         Ok(files.into_iter().map(|(path, _)| path).collect())
     }
@@ -161,14 +162,6 @@ impl Report {
     pub(crate) fn wrote(file: &Path) -> bool {
         std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(html::START.as_bytes()))
     }
-}
-
-/// Whole or not at all.
-fn replace(path: &Path, contents: &str) -> io::Result<()> {
-    std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))?;
-    let fresh = path.with_added_extension("new");
-    std::fs::File::create(&fresh)?.write_all(contents.as_bytes())?;
-    std::fs::rename(fresh, path)
 }
 
 /// Writes a campaign's report in a folder beside its database, and gives the file.

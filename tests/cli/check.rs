@@ -157,3 +157,12 @@ fn a_plan_too_large_to_check_is_refused_by_its_limit() {
     let names: String = (0..201).map(|number| format!("n{number} = 1\n")).collect();
     lab.plan(&format!("[sweep]\n{names}{step}")).run("check plan.toml").exits(2).says("more than 200 names");
 }
+
+#[test]
+fn a_rig_is_checked_by_itself() {
+    let lab = Lab::new();
+    lab.run(&format!("check {RIG}")).exits(0).says("The rig \"glycerol loop\" has no mistakes");
+    let line = lab.edit(RIG, "promass-83", "promas-83");
+    let printed = lab.run(&format!("check {RIG}")).exits(2).says(&format!("glycerol-loop.toml:{line}:"));
+    assert!(!printed.err.contains("plan"), "{printed:?}");
+}

@@ -1,11 +1,38 @@
-//! The manual's TOML examples work as printed.
+//! The manual's commands and TOML examples work as printed.
 
-use crate::lab::{Lab, RIG};
+use std::fs;
+use std::path::Path;
 
-/// The first TOML example on a page.
-fn example(page: &str) -> String {
-    let text = std::fs::read_to_string(format!("{}/docs/{page}.md", env!("CARGO_MANIFEST_DIR"))).unwrap();
+use crate::lab::{Lab, Printed, RIG};
+
+fn page(file: impl AsRef<Path>) -> String {
+    fs::read_to_string(Path::new(env!("CARGO_MANIFEST_DIR")).join(file)).unwrap()
+}
+
+/// The one TOML example on a page.
+fn example(name: &str) -> String {
+    let text = page(format!("docs/{name}.md"));
+    assert_eq!(text.matches("```toml\n").count(), 1, "{name} has an example that is not tried");
     text.split("```toml\n").nth(1).unwrap().split("```").next().unwrap().to_owned()
+}
+
+/// With `--help` after them, their words are read and nothing is done: many would open real ports.
+#[test]
+fn every_command_in_the_manual_is_understood() {
+    let docs = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs")).unwrap();
+    let pages = docs.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).chain(["README.md".into()]);
+    let (text, lab): (String, _) = (pages.map(page).collect(), Lab::new());
+    let lines = text.lines().filter_map(|line| line.strip_prefix("    flowloop ")?.split(" #").next());
+    let commands: Vec<&str> = lines.filter(|line| !line.contains('[')).collect();
+    assert!(commands.len() > 30);
+    for line in commands {
+        let mut command = lab.command("");
+        for (index, part) in line.split('"').enumerate() {
+            command.args(if index % 2 == 1 { vec![part] } else { part.split_whitespace().collect() });
+        }
+        let printed = Printed::from(command.arg("--help").output().unwrap());
+        assert!(printed.status == Some(0) && printed.out.contains("Usage:"), "{line}: {printed:?}");
+    }
 }
 
 #[test]

@@ -19,6 +19,10 @@ fn assert_kept(then: &Value, now: &Value, place: &str) {
     }
 }
 
+fn codes(file: &Path) -> Vec<i32> {
+    hound::WavReader::open(file).unwrap().into_samples().map(Result::unwrap).collect()
+}
+
 #[test]
 fn what_a_released_version_stored_still_opens_and_runs() {
     for version in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap() {
@@ -29,9 +33,13 @@ fn what_a_released_version_stored_still_opens_and_runs() {
         assert_kept(&serde_json::from_slice(&kept("show.json")).unwrap(), &lab.json("show 1"), "the run");
         lab.run("export --format csv --out csv").exits(0);
         assert_eq!(lab.read("csv/run-0001-simulated.csv").into_bytes(), kept("run-0001-simulated.csv"));
+        lab.run("export --format wav --out wav").exits(0);
+        let sound = "run-0001-simulated-hydrophone.wav";
+        assert_eq!(codes(&lab.path("wav").join(sound)), codes(&version.join(sound)));
 
         let mut run = lab.command("run --sim");
         assert!(run.arg(version.join("plans/short.toml")).output().unwrap().status.success());
         assert_eq!(lab.json("show 2")["status"], "completed");
+        assert_eq!(lab.json("verify")["ok"], true);
     }
 }

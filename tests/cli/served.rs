@@ -92,11 +92,27 @@ fn sensors_are_zeroed_and_points_are_taken_from_the_live_rig() {
 
     // Nothing applies the reference here, so the points make no curve; they must still be kept.
     let guide = format!("calibrate guide --rig {SERVED} --channel P2 --for 0.2 --serial S --out new.toml");
+    lab.run_with_input(&guide, "\n").exits(2).says("at least 3 points");
     lab.run_with_input(&guide, "0 kPa\n5\n1 bar\n\n").exits(2).says("needs its unit").says("at least 3 points");
     let points = lab.read("new.points.csv");
     let rows: Vec<(&str, &str)> = points.lines().filter_map(|line| line.split_once(',')).collect();
     assert_eq!((rows[0], rows[1].1, rows[2].1), (("signal [mA]", "reference [kPa]"), "0", "100"));
     assert_near(rows[1].0.parse().unwrap(), 4.0, 0.1);
+    let unmoved = lab.run_with_input(&format!("{guide} --force"), "0 kPa\n100 kPa\n200 kPa\n100 kPa\n0 kPa\n\n");
+    unmoved.exits(2).says("the signal did not change");
+    assert!(!lab.path("new.toml").exists());
+}
+
+#[test]
+fn a_served_rig_can_be_rehearsed_and_only_a_real_one_is_warned_of_example_certificates() {
+    let lab = Lab::new();
+    let _server = serve(&lab, RIG);
+    lab.plan("step = [{ record = { for = '2 s' } }]").run(&format!("run plan.toml --sim --rig {SERVED}")).exits(0);
+    assert_near(lab.query("SELECT 1.0 * sum(count) FROM chunks"), 96_000.0, 200.0);
+
+    assert!(!lab.run(&format!("probe --rig {SERVED}")).err.contains("made-up"));
+    lab.edit(SERVED, "served_seed", "# served_seed");
+    lab.run(&format!("probe --rig {SERVED}")).says("the certificates of P1, P2, P3, P4, P5 are made-up examples");
 }
 
 #[test]

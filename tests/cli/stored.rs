@@ -86,3 +86,15 @@ fn a_file_that_is_not_ours_or_is_newer_is_left_alone() {
     rusqlite::Connection::open(lab.path("flowloop.db")).unwrap().execute_batch("PRAGMA user_version = 99").unwrap();
     lab.run("runs").exits(2).says("newer flowloop");
 }
+
+#[test]
+fn the_latest_runs_can_be_listed_alone() {
+    let lab = Lab::new();
+    lab.plan("name = 'pair'\nschedule = { repeats = 2 }\nstep = [{ wait = '1 s' }]");
+    (0..2).for_each(|_| drop(lab.run("run plan.toml --sim --no-report").exits(0)));
+    for (options, ids, campaigns) in [("", &[1, 2, 3, 4][..], 2), ("--last 3", &[2, 3, 4], 2), ("--last 1", &[4], 1)] {
+        let listed = lab.json(&format!("runs {options}"));
+        assert!(list(&listed["runs"]).iter().map(|run| number(&run["id"]) as i32).eq(ids.iter().copied()));
+        assert_eq!(lab.run(&format!("runs {options}")).out.matches("pair, ").count(), campaigns);
+    }
+}

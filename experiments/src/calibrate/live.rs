@@ -126,11 +126,5 @@ pub fn save_zeros(rig: &Rig, zeros: &[Average]) -> Result<(), CalibrateError> {
     for Average { channel, value, unit, .. } in zeros {
         file["channels"][channel]["zero"] = toml_edit::value(unit.show(value[0]));
     }
-    // The rig file is replaced whole or not at all, and through a link if it is one.
-    let replace = || {
-        let path = path.canonicalize()?;
-        let fresh = path.with_extension("toml.new");
-        std::fs::write(&fresh, file.to_string()).and_then(|()| std::fs::rename(fresh, path))
-    };
-    Ok(replace().map_err(|error| refused(&error))?)
+    Ok(labfile::replace_file(path, &file.to_string()).map_err(|error| refused(&error))?)
 }

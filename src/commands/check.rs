@@ -1,0 +1,103 @@
+//! `check`: finding the mistakes in a plan or a rig before anything moves.
+
+use std::path::Path;
+
+use daq::Rig;
+use experiments::Plan;
+use labfile::Document;
+use serde_json::{Value, json};
+
+use crate::cli::PlanFile;
+use crate::failure::{Failure, problem_json};
+use crate::output::{Output, say};
+use crate::view::{columns, duration, plural};
+
+/// Reads a plan and prints its warnings.
+pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
+    let plan = Plan::load(&file.plan, file.rig.as_deref())?;
+    plan.warnings.iter().for_each(|warning| say(format!("warning: {warning}\n")));
+    Ok(plan)
+}
+
+pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
+    if file.rig.is_none() && is_a_rig(&file.plan) {
+        return check_rig(&Rig::load(&file.plan)?, output);
+    }
+    let plan = load(file)?;
+    let estimate = plan.estimate();
+    let points: Vec<Value> = (1..)
+        .zip(plan.planned())
+        .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
+        .collect();
+    let unguarded: Vec<&str> = plan.rig.unguarded_outputs().collect();
+    let document = json!({
+        "name": plan.name,
+        "rig": plan.rig.layout.name,
+        "points": points,
+        "shortest_s": estimate.shortest_s,
+        "longest_s": estimate.longest_s,
+        "disk_bytes": estimate.bytes.round(),
+        "unguarded_outputs": unguarded,
+        "warnings": plan.warnings.iter().map(problem_json).collect::<Vec<_>>(),
+    });
+    output.result(&document, || {
+        let rows = (1..).zip(plan.planned()).map(|(point, (_, label))| vec![format!("{point}"), label.to_owned()]);
+        let longest = match estimate.longest_s > estimate.shortest_s {
+            true => format!(", or up to {} if settling is slow", duration(estimate.longest_s)),
+            false => String::new(),
+        };
+        let unguarded = without_watchdog(&unguarded);
+        format!(
+            "{}\n{unguarded}\"{}\" on \"{}\" has no mistakes: {}, {}{longest}, about {:.0} MB.",
+            columns(&["point", "parameters"], rows),
+            plan.name,
+            plan.rig.layout.name,
+            plural(points.len(), "run"),
+            duration(estimate.shortest_s),
+            (estimate.bytes / 1e6).ceil(),
+        )
+    })
+}
+
+fn is_a_rig(path: &Path) -> bool {
+    Document::load(path).is_ok_and(|document| {
+        let root = document.root();
+        ["pipe", "devices", "channels"].iter().any(|key| root.has(key)) && !root.has("step")
+    })
+}
+
+fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
+    let unguarded: Vec<&str> = rig.unguarded_outputs().collect();
+    output.result(&json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded }), || {
+        format!(
+            "{}The rig \"{}\" has no mistakes: {}, {} and {}.",
+            without_watchdog(&unguarded),
+            rig.layout.name,
+            plural(rig.layout.channels.len(), "channel"),
+            plural(rig.outputs.len(), "output"),
+            plural(rig.interlocks.len(), "interlock"),
+        )
+    })
+}
+
+fn without_watchdog(outputs: &[&str]) -> String {
+    match outputs.join(", ") {
+        names if names.is_empty() => names,
+        names => format!("If the computer died, these would stay as they were, having no watchdog: {names}.\n"),
+    }
+}
+
+/// For a command that reads the real instruments. The examples' certificates suit the virtual loop alone.
+pub(super) fn warn_of_examples(rig: &Rig) {
+    let certificates = rig.sensors.iter().map(|sensor| sensor.as_ref()?.certificate.as_ref());
+    let made_up = rig.layout.channels.iter().zip(certificates).filter_map(|(channel, certificate)| {
+        certificate?.serial.starts_with("EXAMPLE-").then_some(channel.name.as_str())
+    });
+    let names = made_up.collect::<Vec<_>>().join(", ");
+    if !names.is_empty() && rig.served_seed.is_none() {
+        say(format!(
+            "warning: {}: the certificates of {names} are made-up examples, so their values and any limits on them may be wrong",
+            rig.source.path.display()
+        ));
+    }
+}

@@ -1,0 +1,33 @@
+//! `init`: the examples, to start from.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use experiments::EXAMPLES;
+use labfile::{Problem, Problems};
+use serde_json::json;
+
+use crate::failure::Failure;
+use crate::output::Output;
+
+pub(crate) fn init(folder: &Path, output: Output) -> Result<(), Failure> {
+    let files: Vec<(PathBuf, &str)> = EXAMPLES.iter().map(|(path, text)| (folder.join(path), *text)).collect();
+    // All are looked at first, so that a refusal leaves the folder as it was.
+    if let Some((path, _)) =
+        files.iter().find(|(path, text)| path.exists() && fs::read(path).ok().as_deref() != Some(text.as_bytes()))
+    {
+        return Err(Problems::from(
+            Problem::in_file(path, "it exists and differs from the example").help("choose another folder"),
+        )
+        .into());
+    }
+    for (path, text) in &files {
+        let written = fs::create_dir_all(path.parent().unwrap_or(folder)).and_then(|()| fs::write(path, text));
+        written.map_err(|error| Failure::Io(path.clone(), error))?;
+    }
+    let paths: Vec<String> = files.iter().map(|(path, _)| path.display().to_string()).collect();
+    let demo = folder.join("plans").join("demo.toml");
+    output.result(&json!({ "files": paths }), || {
+        format!("{}\n\nTry:  flowloop run {} --sim", paths.join("\n"), demo.display())
+    })
+}
