@@ -54,13 +54,15 @@ fn nearest_code(sample: f32) -> i32 {
 pub(crate) fn unpack(codec: &str, data: &[u8], count: usize) -> Option<Vec<f32>> {
     let planes =
         zstd::bulk::decompress(data, 4 * count.min(MOST_SAMPLES)).ok().filter(|planes| planes.len() / 4 == count)?;
-    let words = (0..count).map(|index| u32::from_le_bytes([0, 1, 2, 3].map(|plane| planes[plane * count + index])));
-    let add_step = |code: &mut i32, word: u32| {
-        *code = code.wrapping_add((word >> 1).cast_signed() ^ -(word & 1).cast_signed());
-        Some(*code as f32 / FULL_SCALE)
+    let [a, b, c, d] = [0, 1, 2, 3].map(|plane| planes[plane * count..][..count].iter().copied());
+    let words = a.zip(b).zip(c).zip(d).map(|(((a, b), c), d)| u32::from_le_bytes([a, b, c, d]));
+    let mut code = 0i32;
+    let add_step = |word: u32| {
+        code = code.wrapping_add((word >> 1).cast_signed() ^ -(word & 1).cast_signed());
+        code as f32 / FULL_SCALE
     };
     match codec {
-        CODES => Some(words.scan(0, add_step).collect()),
+        CODES => Some(words.map(add_step).collect()),
         FLOATS => Some(words.map(f32::from_bits).collect()),
         _ => None,
     }

@@ -19,6 +19,8 @@ use super::reader::Reader;
 
 /// Bytes read at a time.
 const PIECE: usize = 1 << 18;
+/// Frames in a piece, at most. The allocator would hand larger ones back to the system, and fault them in again.
+const FRAMES: usize = 4096;
 
 #[derive(Debug, Clone)]
 pub struct Wav {
@@ -121,7 +123,7 @@ impl Wav {
     pub fn read(&self, channel: usize, window: &Range<f64>, mut take: impl FnMut(f64, &[f64])) -> Result<(), Problem> {
         let [first, end] =
             [window.start, window.end].map(|t| ((t * self.rate() - 1e-6).ceil() as u64).min(self.frames()));
-        let step = (PIECE / self.header.frame_size()).max(1);
+        let step = (PIECE / self.header.frame_size()).clamp(1, FRAMES);
         for start in (first..end).step_by(step) {
             take(start as f64 / self.rate(), &self.samples(channel, start..end.min(start + step as u64))?);
         }
