@@ -20,10 +20,10 @@ pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
 }
 
 pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
-    if file.rig.is_none() && is_a_rig(&file.plan) {
-        return check_rig(&Rig::load(&file.plan)?, output);
-    }
-    let plan = load(file)?;
+    let plan = match load(file) {
+        Err(_) if file.rig.is_none() && is_a_rig(&file.plan) => return check_rig(&Rig::load(&file.plan)?, output),
+        plan => plan?,
+    };
     let estimate = plan.estimate();
     let points: Vec<Value> = (1..)
         .zip(plan.planned())
@@ -59,11 +59,13 @@ pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
     })
 }
 
+/// A pipe cannot be read a second time.
 fn is_a_rig(path: &Path) -> bool {
-    Document::load(path).is_ok_and(|document| {
-        let root = document.root();
-        ["pipe", "devices", "channels"].iter().any(|key| root.has(key)) && !root.has("step")
-    })
+    path.is_file()
+        && Document::load(path).is_ok_and(|document| {
+            let root = document.root();
+            ["pipe", "devices", "channels"].iter().any(|key| root.has(key)) && !root.has("step")
+        })
 }
 
 fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {

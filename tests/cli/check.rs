@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::lab::{Lab, RIG, list, number};
+use crate::lab::{Lab, Printed, RIG, list, number};
 
 const SWEEP: &str = "plans/leak-sweep.toml";
 
@@ -165,4 +165,14 @@ fn a_rig_is_checked_by_itself() {
     let line = lab.edit(RIG, "promass-83", "promas-83");
     let printed = lab.run(&format!("check {RIG}")).exits(2).says(&format!("glycerol-loop.toml:{line}:"));
     assert!(!printed.err.contains("plan"), "{printed:?}");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_plan_can_come_through_a_pipe() {
+    let (lab, (from, mut to)) = (Lab::new(), std::io::pipe().unwrap());
+    let plan = format!("rig = '{}'\nstep = [{{ wait = '1 s' }}]", lab.path(RIG).display());
+    std::io::Write::write_all(&mut to, plan.as_bytes()).unwrap();
+    drop(to);
+    Printed::from(lab.command("check /dev/stdin").stdin(from).output().unwrap()).exits(0).says("1 run");
 }
