@@ -40,7 +40,8 @@ fn outline((campaign, runs): (Campaign, usize)) -> Value {
 }
 
 pub(super) fn campaigns(database: &Database) -> Result<Value, Failure> {
-    Ok(Value::from_iter([("campaigns", Value::from_iter(database.outlines(None)?.into_iter().map(outline)))]))
+    let campaigns: Vec<Value> = database.outlines(None)?.into_iter().map(outline).collect();
+    Ok(json!({ "campaigns": campaigns }))
 }
 
 /// A run with its results in a few words each.

@@ -38,11 +38,15 @@ pub(super) fn settings(fitting: &Fitting, unit: &Unit) -> Result<(Model, f64), F
     }
 }
 
+/// The highest less the lowest.
+pub(super) fn span(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
+}
+
 pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Output) -> Result<(), Failure> {
     let (model, reference) = settings(fitting, &points.unit)?;
     let (fit, unit) = (points.fit(model, reference)?, &points.unit);
-    let references = || points.pairs.iter().map(|pair| pair[1]);
-    let share = fit.uncertainty / (references().fold(f64::MIN, f64::max) - references().fold(f64::MAX, f64::min));
+    let share = fit.uncertainty / span(points.pairs.iter().map(|[_, reference]| *reference));
     if share > 0.1 {
         say(format!(
             "warning: the uncertainty is {:.0} % of the range; check that the sensor followed the reference, and take more points",

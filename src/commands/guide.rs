@@ -8,7 +8,7 @@ use daq::Rig;
 use experiments::{CalibrateError, average};
 use physics::Quantity;
 
-use super::fit::{fit, keep_clear, settings};
+use super::fit::{fit, keep_clear, settings, span};
 use crate::cli::Fitting;
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -67,10 +67,9 @@ pub(super) fn guide(rig: &Rig, channel: &str, seconds: f64, fitting: &Fitting, o
         scatters.push(scatter);
         say(format!("  {} ± {} {}", figures(signal, 6), figures(scatter, 2), points.signal_unit));
     }
-    let signals = || points.pairs.iter().map(|pair| pair[0]);
-    let span = signals().fold(f64::MIN, f64::max) - signals().fold(f64::MAX, f64::min);
+    let moved = span(points.pairs.iter().map(|[signal, _]| *signal));
     scatters.sort_by(f64::total_cmp);
-    if scatters.len() >= 3 && span <= LEAST_SPAN * scatters[scatters.len() / 2] {
+    if scatters.len() >= 3 && moved <= LEAST_SPAN * scatters[scatters.len() / 2] {
         return Err(FitError::Unmoved.into());
     }
     fit(&points, fitting, if rig.served_seed.is_some() { "Taken on the virtual rig." } else { "" }, output)
