@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use chrono::NaiveDate;
 use labfile::{Document, Item, Place, Problems, Source, Table};
-use physics::Unit;
+use physics::{Datum, Unit};
 
 use crate::{Accuracy, Curve, Fit, Points};
 
@@ -45,6 +45,13 @@ impl Certificate {
         document.finish(certificate)
     }
 
+    /// Its curve and its range, for a channel whose values are counted from a datum.
+    #[doc(hidden)]
+    pub fn on(&self, datum: Datum) -> (Curve, [f64; 2]) {
+        let shift = self.unit.shift_to(datum);
+        (self.curve.clone().raised(shift), self.range.map(|end| end + shift))
+    }
+
     fn read(document: &Document) -> Option<Self> {
         let mut root = document.root();
         for remark in ["sensor", "notes"] {
@@ -55,7 +62,10 @@ impl Certificate {
         let serial = root.need("serial").and_then(|item| item.text());
         let [made, expires] = ["date", "expires"].map(|key| root.need(key).and_then(|item| Some((date(item)?, item))));
         let [signal_unit, unit] = ["signal_unit", "unit"].map(|key| root.need(key).and_then(|item| item.unit()));
-        let range = root.need("range").and_then(|item| item.range(unit.as_ref()?.dimension()));
+        let range = root.need("range").and_then(|item| {
+            let unit = unit.as_ref()?;
+            unit.datum().map_or(item, |datum| item.on(datum)).range(unit.dimension())
+        });
         let accuracy = root.need("uncertainty").and_then(|item| Accuracy::read(item, unit.as_ref()?.dimension()));
         let curve = curve(&mut root, signal_unit.as_ref().zip(unit.as_ref()));
         let (expires, item) = expires?;

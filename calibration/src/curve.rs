@@ -72,6 +72,17 @@ impl Curve {
         }
     }
 
+    /// The same curve with every value higher by an amount.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn raised(mut self, by: f64) -> Self {
+        match &mut self {
+            Self::Polynomial(coefficients) => coefficients.iter_mut().take(1).for_each(|constant| *constant += by),
+            Self::Table(points) => points.iter_mut().for_each(|[_, value]| *value += by),
+        }
+        self
+    }
+
     pub fn is_straight(&self) -> bool {
         match self {
             Self::Polynomial(coefficients) => coefficients.iter().skip(2).all(|c| *c == 0.0),

@@ -55,12 +55,26 @@ pub struct Document {
 
 impl Document {
     pub fn load(path: &Path) -> Result<Self, Problems> {
+        Self::load_partly(path)?.whole()
+    }
+
+    /// As much of a file as can be parsed. Its mistakes of syntax are the document's first problems.
+    #[doc(hidden)]
+    pub fn load_partly(path: &Path) -> Result<Self, Problems> {
         let text = read_text(path, LIMIT_MB).map_err(|error| Problem::in_file(path, error.to_string()))?;
-        Self::parse(path, text)
+        Ok(Self::parse_partly(path, text))
     }
 
     /// Parses text that stands for the file at `path`.
     pub fn parse(path: &Path, text: String) -> Result<Self, Problems> {
+        Self::parse_partly(path, text).whole()
+    }
+
+    fn whole(self) -> Result<Self, Problems> {
+        if self.problems.borrow().is_empty() { Ok(self) } else { Err(self.into_problems()) }
+    }
+
+    fn parse_partly(path: &Path, text: String) -> Self {
         let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
         let source = Arc::new(Source { path: path.to_owned(), text, line_starts });
         let (table, errors) = DeTable::parse_recoverable(&source.text);
@@ -72,12 +86,9 @@ impl Document {
                 problems.push(problem);
             }
         }
-        if !problems.is_empty() {
-            return Err(problems);
-        }
         let root = nodes(table.get_ref());
         drop(table);
-        Ok(Self { source, root, problems: RefCell::default() })
+        Self { source, root, problems: RefCell::new(problems) }
     }
 
     pub fn source(&self) -> Arc<Source> {

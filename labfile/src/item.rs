@@ -3,7 +3,7 @@
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
-use physics::{Dimension, Quantity, Unit, UnitError};
+use physics::{Datum, Dimension, Quantity, Unit, UnitError};
 
 use crate::document::{Node, Value};
 use crate::problem::nearest;
@@ -15,11 +15,20 @@ pub struct Item<'a> {
     node: &'a Node,
     /// Stands in for the node's value, as a sweep's value does for `"$name"`.
     value: &'a Value,
+    /// What its quantities are to be counted from.
+    datum: Option<Datum>,
 }
 
 impl<'a> Item<'a> {
     pub(crate) fn new(document: &'a Document, node: &'a Node) -> Self {
-        Self { document, node, value: &node.value }
+        Self { document, node, value: &node.value, datum: None }
+    }
+
+    /// The same item, whose quantities and those of its list are given as counted from a datum.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on(self, datum: Datum) -> Self {
+        Self { datum: Some(datum), ..self }
     }
 
     pub fn key(&self) -> &'a str {
@@ -44,7 +53,7 @@ impl<'a> Item<'a> {
 
     /// Reads this item as if its value were `text`. Mistakes still point here.
     pub fn reading_as<T>(&self, text: String, read: impl FnOnce(Item<'_>) -> T) -> T {
-        read(Item { document: self.document, node: self.node, value: &Value::Text(text) })
+        read(Item { value: &Value::Text(text), ..*self })
     }
 
     fn expected<T>(&self, what: &str, example: &str) -> Option<T> {
@@ -106,7 +115,7 @@ impl<'a> Item<'a> {
 
     pub fn list(&self) -> Option<Vec<Item<'a>>> {
         match self.value {
-            Value::List(nodes) => Some(nodes.iter().map(|node| Item::new(self.document, node)).collect()),
+            Value::List(nodes) => Some(nodes.iter().map(|node| Item { node, value: &node.value, ..*self }).collect()),
             Value::Table(_) => {
                 let key = self.key();
                 self.refuse(
@@ -163,7 +172,8 @@ impl<'a> Item<'a> {
     /// A quantity of any dimension.
     pub fn any_quantity(&self) -> Option<Quantity> {
         let text = self.spelling().or_else(|| self.expected("a number with its unit", "\"10 s\""))?;
-        text.parse().map_or_else(|error| self.unit_mistake(&error), Some)
+        let quantity: Quantity = text.parse().map_or_else(|error| self.unit_mistake(&error), Some)?;
+        Some(self.datum.map(|datum| quantity.on(datum)).unwrap_or(quantity))
     }
 
     /// A quantity of one dimension, with the unit it was written in.

@@ -16,4 +16,6 @@ pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use pipe::{Bend, Pipe};
 pub use transient::{End, Transient};
 pub use two_fluid::{Correlations, Ends, Friction, Hole, Phases, Reading, Regime, Section, TwoFluid};
+#[doc(hidden)]
+pub use units::Datum;
 pub use units::{Dimension, Quantity, Unit, UnitError};

@@ -20,6 +20,17 @@ pub enum UnitError {
     Unknown(String),
 }
 
+/// What a pressure or a temperature is counted from. Other quantities are the same on each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Datum {
+    /// For a pressure, the standard atmosphere.
+    Gauge,
+    /// For a pressure, a vacuum.
+    Absolute,
+    /// Another reading, so that 10 degC is 10 K.
+    Difference,
+}
+
 /// A unit of measure: a value in it is `value * scale + offset` in SI.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Unit {
@@ -57,6 +68,32 @@ impl Unit {
         self.scale
     }
 
+    /// What the symbol says that a pressure is counted from, as `bara` and `psig` do.
+    #[doc(hidden)]
+    pub fn datum(&self) -> Option<Datum> {
+        symbols::marked_pressure(&self.symbol).map(|(_, datum)| datum)
+    }
+
+    /// The same unit, for SI values that are counted from a datum. A pressure with no mark is on that datum already.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on(&self, datum: Datum) -> Self {
+        let offset = match (self.datum(), datum) {
+            (_, Datum::Difference) => 0.0,
+            (Some(Datum::Absolute), Datum::Gauge) => -crate::ATMOSPHERE,
+            (Some(Datum::Gauge), Datum::Absolute) => crate::ATMOSPHERE,
+            (Some(_), _) => 0.0,
+            (None, _) => self.offset,
+        };
+        Self { offset, ..self.clone() }
+    }
+
+    /// What to add to an SI value that came from this unit, to count it from a datum.
+    #[doc(hidden)]
+    pub fn shift_to(&self, datum: Datum) -> f64 {
+        self.on(datum).offset - self.offset
+    }
+
     /// An SI value written in this unit, to at most five significant figures.
     pub fn show(&self, si: f64) -> String {
         let value = self.express(si);
@@ -79,6 +116,9 @@ impl FromStr for Unit {
         if let Some((scale, offset)) = symbols::temperature_scale(symbol) {
             let dimension = Dimension::TEMPERATURE;
             return Ok(Self { symbol: symbol.to_owned(), scale, offset, dimension });
+        }
+        if let Some((scale, _)) = symbols::marked_pressure(symbol) {
+            return Ok(Self { symbol: symbol.to_owned(), scale, offset: 0.0, dimension: Dimension::PRESSURE });
         }
         let (mut scale, mut dimension) = (1.0, Dimension::NONE);
         for (index, part) in symbol.split('/').enumerate() {
@@ -129,6 +169,13 @@ pub struct Quantity {
 impl Quantity {
     pub fn si(&self) -> f64 {
         self.unit.to_si(self.value)
+    }
+
+    /// The same quantity, whose SI value is counted from a datum.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn on(&self, datum: Datum) -> Self {
+        Self { value: self.value, unit: self.unit.on(datum) }
     }
 }
 
@@ -211,6 +258,29 @@ mod tests {
             let quantity: Quantity = text.parse().unwrap();
             assert!((quantity.si() / si - 1.0).abs() < 1e-6, "{text}: {}", quantity.si());
             assert_eq!(quantity.unit.dimension(), dimension, "{text}");
+        }
+    }
+
+    /// The standard atmosphere is 101,325 Pa, which is 14.696 psi.
+    #[test]
+    fn a_pressure_and_a_temperature_are_counted_from_the_datum_that_is_asked_for() {
+        for (text, gauge, absolute, difference) in [
+            ("2.5 bara", 148_675.0, 250e3, 250e3),
+            ("2.5 bar(a)", 148_675.0, 250e3, 250e3),
+            ("250 kPa abs", 148_675.0, 250e3, 250e3),
+            ("14.696 psia", 0.0, 101_325.0, 101_325.0),
+            ("1 barg", 1e5, 201_325.0, 1e5),
+            ("100 kPa (g)", 1e5, 201_325.0, 1e5),
+            ("1 bar", 1e5, 1e5, 1e5),
+            ("10 degC", 283.15, 283.15, 10.0),
+            ("18 degF", 265.372, 265.372, 10.0),
+            ("2 kg", 2.0, 2.0, 2.0),
+        ] {
+            for (datum, si) in [(Datum::Gauge, gauge), (Datum::Absolute, absolute), (Datum::Difference, difference)] {
+                let quantity = text.parse::<Quantity>().unwrap().on(datum);
+                assert!((quantity.si() - si).abs() < 0.5, "{text} on {datum:?}: {}", quantity.si());
+                assert_eq!(quantity.unit.show(quantity.si()), text);
+            }
         }
     }
 

@@ -1,6 +1,6 @@
 //! The unit symbols that are understood. Factors: NIST Special Publication 811, appendix B.
 
-use super::Dimension as D;
+use super::{Datum, Dimension as D};
 use crate::ZERO_CELSIUS;
 
 const PSI: f64 = 6_894.757_293_168;
@@ -89,4 +89,15 @@ pub(super) fn temperature_scale(symbol: &str) -> Option<(f64, f64)> {
         }
         _ => None,
     }
+}
+
+/// The scale and the datum of a pressure unit that says what it is counted from: `bara`, `kPa(g)`, `psi abs`.
+pub(super) fn marked_pressure(symbol: &str) -> Option<(f64, Datum)> {
+    let marks = [("a", Datum::Absolute), ("abs", Datum::Absolute), ("g", Datum::Gauge), ("gauge", Datum::Gauge)];
+    let marked = symbol.strip_suffix(')').unwrap_or(symbol);
+    marks.into_iter().find_map(|(mark, datum)| {
+        let (base, end) = marked.split_at_checked(marked.len().checked_sub(mark.len())?)?;
+        let (scale, dimension) = find(base.trim_end_matches([' ', '(']))?;
+        (dimension == D::PRESSURE && end.eq_ignore_ascii_case(mark)).then_some((scale, datum))
+    })
 }
