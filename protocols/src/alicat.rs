@@ -37,16 +37,14 @@ impl Client {
         Ok(Answer { value: (fields, fault.map(|flag| format!("flag {flag}"))), at })
     }
 
-    /// Whether the controller took the setpoint, as `field` of its reply shows.
-    pub(crate) async fn set(&self, wire: &mut Wire, field: u16, value: f64) -> Result<bool, DeviceError> {
+    /// How closely `field` of a reply shows a setpoint, if the controller took this one.
+    pub(crate) async fn set(&self, wire: &mut Wire, field: u16, value: f64) -> Result<Option<f64>, DeviceError> {
         // Digits straight after the letter would be a setpoint on another scale, so the S always comes first.
         let frame = self.ask(wire, format!("{}S{value:.4}", self.id)).await?.value;
         let held = frame.flags.iter().any(|flag| flag == "HLD");
-        Ok(!held
-            && frame
-                .numbers
-                .get(usize::from(field))
-                .is_some_and(|(taken, digit)| (taken - value).abs() <= digit.max(1e-3 * value)))
+        let shown = frame.numbers.get(usize::from(field)).filter(|_| !held);
+        Ok(shown
+            .and_then(|(taken, digit)| Some(digit.max(1e-3 * value)).filter(|within| (taken - value).abs() <= *within)))
     }
 
     async fn ask(&self, wire: &mut Wire, command: String) -> Result<Answer<Frame>, DeviceError> {

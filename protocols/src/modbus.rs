@@ -32,7 +32,7 @@ impl Client {
             Bank::Discrete => request.generate_get_discretes(address, count, bytes),
             _ => request.generate_get_holdings(address, count, bytes),
         };
-        let Answer { value: body, at } = self.transact(wire, build, Some(length)).await?;
+        let Answer { value: body, at } = self.transact(wire, build, Some(length), None).await?;
         let data = &body[1..];
         let value = match bank.holds_bits() {
             true => (0..usize::from(count)).map(|bit| u16::from(data[bit / 8] >> (bit % 8) & 1)).collect(),
@@ -49,13 +49,13 @@ impl Client {
         words: &[u16],
     ) -> Result<(), DeviceError> {
         // A single write is acknowledged with a copy of itself, so first learn whether the adapter echoes.
-        let mut doubt = Ok(());
+        let mut silence = None;
         if !wire.knows_echo()
             && let Err(error) = self.read(wire, bank, address, words.len() as u16).await
             && !error.is_refusal()
         {
             // It is sent all the same: a device that cannot be heard may still hear its safe value.
-            doubt = Err(error);
+            silence = Some(error);
         }
         let build = |request: &mut ModbusRequest, bytes: &mut Vec<u8>| match (bank, words) {
             (Bank::Coil, [state @ (0 | 1)]) => request.generate_set_coil(address, *state != 0, bytes),
@@ -65,15 +65,17 @@ impl Client {
             (_, [word]) => request.generate_set_holding(address, *word, bytes),
             _ => request.generate_set_holdings_bulk(address, words, bytes),
         };
-        doubt.and(self.transact(wire, build, None).await.map(drop))
+        self.transact(wire, build, None, silence).await.map(drop)
     }
 
     /// Gives the reply's bytes after its function code. `data` is a read's length, and `None` for a write.
+    /// After a `silence`, no reply could be trusted, so none is waited for.
     async fn transact(
         self,
         wire: &mut Wire,
         build: impl Fn(&mut ModbusRequest, &mut Vec<u8>) -> Result<(), ErrorKind>,
         data: Option<usize>,
+        silence: Option<DeviceError>,
     ) -> Result<Answer<Vec<u8>>, DeviceError> {
         let tcp = matches!(wire.endpoint(), Endpoint::Tcp(_));
         let (header, trailer) = if tcp { (6, 0) } else { (0, 2) };
@@ -106,6 +108,10 @@ impl Client {
             mirrored: matches!(function, 5 | 6),
             timeout: self.timeout,
         };
+        if let Some(error) = silence {
+            wire.send_unheard(&request).await;
+            return Err(error);
+        }
         let Answer { value, at } =
             wire.exchange(&request, |bytes| (0..bytes.len()).find_map(|at| reply_at(&bytes[at..]))).await?;
         let register = u32::from(frame.reg) + self.first_register;

@@ -50,6 +50,12 @@ impl Wire {
         Self { link, endpoint, quiet_since: Instant::now(), echoes: None, owing: Vec::new(), sequence: 0 }
     }
 
+    /// Closes the link and goes on over another to the same bus, still wary of late replies.
+    #[doc(hidden)]
+    pub fn replace_link(&mut self, link: Box<dyn Link>) {
+        self.link = link;
+    }
+
     pub(crate) fn endpoint(&self) -> &Endpoint {
         &self.endpoint
     }
@@ -120,6 +126,14 @@ impl Wire {
                 return Ok(Answer { value, at: sent + (self.quiet_since - sent) / 2 });
             }
         }
+    }
+
+    /// Sends a request to a device that has just been silent, and leaves only the time for a prompt reply.
+    pub(crate) async fn send_unheard(&mut self, request: &Request<'_>) {
+        const PROMPT: Duration = Duration::from_millis(20);
+        let asked = Instant::now();
+        drop(self.attempt(&Request { timeout: request.timeout.min(PROMPT), ..*request }, &|_| None::<()>).await);
+        self.owing.extend(request.station.map(|station| (station, asked)));
     }
 
     /// Sends bytes that get no reply, and waits for the line to fall silent.

@@ -10,6 +10,11 @@ pub(super) struct Block {
 }
 
 impl Block {
+    pub(super) fn holds(self, register: &Register) -> bool {
+        let offset = register.address.checked_sub(self.address).filter(|_| register.bank == self.bank);
+        offset.is_some_and(|offset| offset.saturating_add(register.count()) <= self.count)
+    }
+
     /// A register's value among the block's words, if it is one of them.
     pub(super) fn value(self, words: &[u16], register: &Register, order: ByteOrder) -> Option<f64> {
         let offset = usize::from(register.address.checked_sub(self.address).filter(|_| register.bank == self.bank)?);

@@ -1,19 +1,19 @@
 //! Reads and writes one instrument as its profile describes, whatever its protocol.
 
 mod blocks;
+mod outputs;
 mod settings;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use blocks::{Block, blocks};
+use outputs::Written;
 use physics::Unit;
 use tokio::time::Instant;
 
 use crate::wire::Answer;
-use crate::{
-    Bank, DeviceError, Endpoint, Feedback, Profile, Protocol, Register, Wire, Write, adam, alicat, modbus, omega, uss,
-};
+use crate::{Bank, DeviceError, Endpoint, Profile, Protocol, Register, Wire, Write, adam, alicat, modbus, omega, uss};
 
 /// One input's value, in the input's own unit. An infinity is past the end of the instrument's range.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -32,6 +32,9 @@ pub struct Poll {
     pub readings: Vec<Reading>,
     /// What the instrument says is wrong with it.
     pub fault: Option<String>,
+    /// Each watched output that no longer holds what was written, with what it holds.
+    #[doc(hidden)]
+    pub changed: Vec<(usize, f64)>,
 }
 
 /// A text protocol's answer: its numbers in order, and any fault that it names.
@@ -51,7 +54,12 @@ pub struct Instrument {
     /// Each polled input's index, and the unit that it is taken to be in.
     inputs: Vec<(usize, Option<Unit>)>,
     blocks: Vec<Block>,
-    started: Vec<bool>,
+    /// Whether `blocks` are read only so that silence shows.
+    has_nothing_to_read: bool,
+    /// The outputs that are compared with what was written, and the further reads that this takes.
+    watched: Vec<usize>,
+    output_blocks: Vec<Block>,
+    written: Vec<Written>,
 }
 
 impl Instrument {
@@ -64,7 +72,8 @@ impl Instrument {
         let mut registers: Vec<Register> = inputs.iter().map(|input| profile.inputs[input.0].register).collect();
         registers.extend(profile.status.iter().map(|status| status.register));
         // An instrument with nothing to read is still asked something, so that its silence shows.
-        if registers.is_empty() {
+        let has_nothing_to_read = registers.is_empty();
+        if has_nothing_to_read {
             registers.extend(profile.outputs.first().map(|output| output.read_back.unwrap_or(output.register)));
         }
         let client = match profile.protocol {
@@ -78,7 +87,16 @@ impl Instrument {
                 Client::Omega(omega::Client { unit: inputs.first().and_then(|input| input.1.clone()), timeout })
             }
         };
-        Self { client, inputs, blocks: blocks(registers), started: vec![false; profile.outputs.len()], profile }
+        Self {
+            client,
+            inputs,
+            blocks: blocks(registers),
+            has_nothing_to_read,
+            watched: Vec::new(),
+            output_blocks: Vec::new(),
+            written: vec![Written::default(); profile.outputs.len()],
+            profile,
+        }
     }
 
     /// How long one poll keeps a bus busy.
@@ -127,7 +145,9 @@ impl Instrument {
             };
             Ok(Reading { input: *input, value: *value.ok_or_else(missing)?, at })
         };
-        Ok(Poll { readings: self.inputs.iter().map(reading).collect::<Result<_, DeviceError>>()?, fault })
+        let readings = self.inputs.iter().map(reading).collect::<Result<_, DeviceError>>()?;
+        let changed = self.changed(|register| fields.get(usize::from(register.address)).copied());
+        Ok(Poll { readings, fault, changed })
     }
 
     async fn poll_registers(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
@@ -145,57 +165,9 @@ impl Instrument {
             {
                 poll.fault = status.fault(word as i64 as u32);
             }
+            poll.changed.extend(self.changed(value_of));
         }
         Ok(poll)
-    }
-
-    /// Writes an output, in its own unit, and reads it back.
-    pub async fn write(&mut self, wire: &mut Wire, index: usize, value: f64) -> Result<(), DeviceError> {
-        let profile = self.profile.clone();
-        let output = &profile.outputs[index];
-        if !(output.range[0]..=output.range[1]).contains(&value) {
-            return Err(DeviceError::Unwritable { output: output.name.clone(), value });
-        }
-        let read_back = |same: bool| if same { Ok(()) } else { Err(DeviceError::ReadBack(output.name.clone())) };
-        if let Client::Alicat(client) = &self.client {
-            return read_back(client.set(wire, output.register.address, value).await?);
-        }
-        let mut refused = Ok(());
-        if value == 0.0 {
-            self.started[index] = false;
-            refused = self.send_all(wire, &output.stop).await;
-            // A drive that refuses to stop can still be given a reference of zero.
-            if refused.as_ref().is_err_and(|error| !error.is_refusal()) {
-                return refused;
-            }
-        }
-        let words = self.send(wire, Write::of(output.register, value)).await?;
-        let held = self.read(wire, &output.read_back.unwrap_or(output.register)).await?;
-        // A converter may report the nearest value that it can make.
-        read_back(
-            (held - output.register.decode(&words, profile.byte_order)).abs()
-                <= 1e-3 * (output.range[1] - output.range[0]),
-        )?;
-        if value != 0.0 && !self.started[index] {
-            self.send_all(wire, &output.start).await?;
-            self.started[index] = true;
-        }
-        refused
-    }
-
-    /// Whether the valve or motor behind an output has followed it to `value`, as far as it can tell.
-    pub async fn has_reached(&mut self, wire: &mut Wire, index: usize, value: f64) -> Result<bool, DeviceError> {
-        let profile = self.profile.clone();
-        let output = &profile.outputs[index];
-        Ok(match output.feedback {
-            None => true,
-            Some(Feedback::Running(input)) => {
-                (self.read(wire, &profile.inputs[input].register).await? != 0.0) == (value != 0.0)
-            }
-            Some(Feedback::Position(input)) => {
-                output.is_at(self.read(wire, &profile.inputs[input].register).await?, value)
-            }
-        })
     }
 
     /// One register's value.
