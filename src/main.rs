@@ -7,20 +7,23 @@ mod failure;
 mod output;
 mod report;
 mod schema;
+mod service;
 mod view;
 
 use std::process::ExitCode;
 
 use clap::Parser;
 use cli::{Cli, Command};
+use commands::Choice;
+use daq::BarKind;
 use output::Output;
 
 fn main() -> ExitCode {
     let Cli { db, json, command } = Cli::parse();
-    let output = Output { json };
+    let (output, named, db) = (Output { json }, db.is_some(), db.unwrap_or("flowloop.db".into()));
     let outcome = match command {
         Command::Init { dir } => commands::init(&dir, output),
-        Command::Check(plan) => commands::check(&plan, output),
+        Command::Check(plan) => commands::check(&plan, &db, output),
         Command::Design(arguments) => commands::design(&arguments, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
         Command::Daemon { rig, sim, listen, plans } => {
@@ -32,6 +35,17 @@ fn main() -> ExitCode {
         Command::Completions { shell } => commands::completions(shell, output),
         Command::Man { folder } => commands::man(&folder, output),
         Command::Schema { kind } => commands::schema(kind, output),
+        Command::Stop { rig, all } => {
+            let choice = match rig {
+                Some(rig) => Choice::Rig(rig),
+                None if all => Choice::All,
+                None if named => Choice::Database,
+                None => Choice::Nearest,
+            };
+            commands::stop(&choice, &db, output)
+        }
+        Command::Reset { rig } => commands::lift(BarKind::Latch, rig.as_deref(), &db, output),
+        Command::Resume { rig } => commands::lift(BarKind::Pause, rig.as_deref(), &db, output),
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),
         Command::Verify => commands::verify(&db, output),

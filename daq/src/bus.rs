@@ -1,17 +1,19 @@
 //! The one task that owns a port or a connection, and polls and commands the devices on it.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use protocols::{DeviceError, Endpoint, Instrument, OpenError, Poll, Wire, wait_until};
+use protocols::{DeviceError, Instrument, OpenError, Poll, Wire, wait_until};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
+use crate::connection::Connection;
 use crate::live::Shared;
 use crate::supervisor::Report;
 
-/// How long a port that would not open is left before the next try.
-const REOPEN: Duration = Duration::from_secs(1);
+/// How often outputs are read back on a bus that has no room to do it at every poll.
+const SLOW_WATCH: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum BusError {
@@ -23,9 +25,17 @@ pub(crate) enum BusError {
     Gone,
 }
 
+impl BusError {
+    /// Whether asking the device again is likely to cost a timeout.
+    fn is_silence(&self) -> bool {
+        use DeviceError::{Exception, Garbled, Silent};
+        matches!(self, Self::Device(Silent(_) | Garbled(_) | Exception { code: 10 | 11, .. }))
+    }
+}
+
 pub(crate) type Reply<T> = oneshot::Sender<Result<T, BusError>>;
 
-/// Commands go ahead of any poll that is due.
+/// Commands go ahead of any poll that is due, except that a silent device waits for those that answer.
 pub(crate) enum Command {
     /// Makes sure that a device answers and is set up as its profile expects.
     Greet {
@@ -39,7 +49,13 @@ pub(crate) enum Command {
     },
     WriteSafe {
         output: usize,
+        /// Whether it was written before and has not followed.
+        again: bool,
         reply: Reply<()>,
+    },
+    /// Compares a device's outputs with their commands now. The outcome goes to the supervisor.
+    Check {
+        device: usize,
     },
     /// Starts a LabJack's stream, or stops it.
     Stream {
@@ -64,48 +80,83 @@ struct Station {
     /// How long it is left alone after repeated silence, so that it cannot starve the others.
     rest: Duration,
     due: Instant,
+    /// When its outputs are next read back.
+    watch_due: Instant,
     failures: u32,
     prepared: bool,
+    /// Whether an exchange has failed since its outputs were last read back.
+    in_doubt: bool,
 }
 
 pub(crate) struct Bus {
     shared: Arc<Shared>,
-    endpoint: Endpoint,
-    wire: Option<Wire>,
-    refusal: Option<(Instant, Arc<OpenError>)>,
+    connection: Connection,
     stations: Vec<Station>,
+    watch_period: Duration,
+    /// When a device last failed to answer.
+    last_silence: Instant,
 }
 
 impl Bus {
     /// Starts the task for the bus at an index of [`Rig::buses`](crate::Rig::buses).
     pub(crate) fn spawn(shared: &Arc<Shared>, index: usize) -> mpsc::UnboundedSender<Command> {
-        let rig = &shared.rig;
+        let (rig, now) = (&shared.rig, Instant::now());
         let devices = rig.buses().swap_remove(index);
         let stations = devices.iter().map(|(device, polling)| Station {
             device: *device,
-            instrument: rig.instrument(*device, polling),
+            instrument: rig.watching_instrument(*device, polling),
             period: Duration::from_secs_f64(1.0 / rig.devices[*device].poll_rate()),
             rest: (10 * polling.timeout).min(Duration::from_secs_f64(rig.devices[*device].give_up / 3.0)),
-            due: Instant::now(),
+            due: now,
+            watch_due: now,
             failures: 0,
             prepared: false,
+            in_doubt: false,
         });
-        let endpoint = devices[0].1.endpoint.clone();
-        let bus = Self { shared: shared.clone(), endpoint, wire: None, refusal: None, stations: stations.collect() };
+        let bus = Self {
+            shared: shared.clone(),
+            connection: Connection::new(shared.connector.clone(), devices[0].1.endpoint.clone()),
+            stations: stations.collect(),
+            watch_period: if rig.has_room_to_watch(&devices) { Duration::ZERO } else { SLOW_WATCH },
+            last_silence: now,
+        };
         let (commands, inbox) = mpsc::unbounded_channel();
         tokio::spawn(bus.run(inbox));
         commands
     }
 
     async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Command>) {
+        let mut waiting = VecDeque::new();
         while let Some(next) = (0..self.stations.len()).min_by_key(|index| self.stations[*index].due) {
-            tokio::select! {
-                biased;
-                command = inbox.recv() => match command {
-                    Some(command) => self.obey(command).await,
-                    None => return,
-                },
-                () = wait_until(self.stations[next].due) => self.poll(next).await,
+            waiting.extend(std::iter::from_fn(|| inbox.try_recv().ok()));
+            let answers = |device: usize| !self.shared.is_silent(device);
+            let prompt = waiting.iter().position(|command| answers(self.device_of(command)));
+            let held_up = |station: &Station| answers(station.device) && station.due <= self.last_silence;
+            if let Some(index) = self.stations.iter().position(held_up).filter(|_| prompt.is_none()) {
+                self.poll(index).await;
+            } else if let Some(command) = waiting.remove(prompt.unwrap_or(0)) {
+                self.obey(command).await;
+            } else {
+                tokio::select! {
+                    biased;
+                    command = inbox.recv() => match command {
+                        Some(command) => waiting.push_back(command),
+                        None => return,
+                    },
+                    () = wait_until(self.stations[next].due) => self.poll(next).await,
+                }
+            }
+            // A poll that fails at once has not let the other tasks run.
+            tokio::task::coop::consume_budget().await;
+        }
+    }
+
+    fn device_of(&self, command: &Command) -> usize {
+        use Command::*;
+        match command {
+            Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
+            Write { output, .. } | WriteSafe { output, .. } | IsSafe { output, .. } => {
+                self.shared.rig.outputs[*output].device
             }
         }
     }
@@ -118,7 +169,7 @@ impl Bus {
         if skipped > 0 {
             self.shared.report(Report::Skipped { device, due });
         }
-        let outcome = self.read(index).await;
+        let outcome = self.read(index, self.stations[index].watch_due <= Instant::now()).await;
         let station = &mut self.stations[index];
         station.failures = if outcome.is_ok() { 0 } else { station.failures + 1 };
         station.due = due + period * (skipped + 1);
@@ -130,9 +181,15 @@ impl Bus {
         self.shared.report(Report::Polled { device, due, outcome });
     }
 
-    async fn read(&mut self, index: usize) -> Result<Poll, BusError> {
+    async fn read(&mut self, index: usize, with_outputs: bool) -> Result<Poll, BusError> {
         self.prepare(index).await?;
-        self.on(index, async |instrument, wire| instrument.poll(wire).await).await
+        if !with_outputs && !self.stations[index].in_doubt {
+            return self.on(index, async |instrument, wire| instrument.poll(wire).await).await;
+        }
+        let poll = self.on(index, async |instrument, wire| instrument.poll_with_outputs(wire).await).await?;
+        let station = &mut self.stations[index];
+        (station.watch_due, station.in_doubt) = (Instant::now() + self.watch_period, !poll.changed.is_empty());
+        Ok(poll)
     }
 
     async fn prepare(&mut self, index: usize) -> Result<(), BusError> {
@@ -155,21 +212,21 @@ impl Bus {
     }
 
     async fn obey(&mut self, command: Command) {
-        let shared = self.shared.clone();
-        let station_of =
-            |device: usize| self.stations.iter().position(|station| station.device == device).unwrap_or_default();
-        let driving = |output: usize| station_of(shared.rig.outputs[output].device);
+        let (shared, device) = (self.shared.clone(), self.device_of(&command));
+        let index = self.stations.iter().position(|station| station.device == device).unwrap_or_default();
         match command {
-            Command::Greet { device, reply } => drop(reply.send(self.read(station_of(device)).await.map(drop))),
+            Command::Greet { reply, .. } => drop(reply.send(self.read(index, false).await.map(drop))),
+            Command::Check { .. } => shared.report(Report::Checked { device, poll: self.read(index, true).await.ok() }),
             Command::Write { output, value } => {
-                if !shared.is_barred() {
-                    let outcome = self.write(driving(output), output, value).await;
+                if let Some(outcome) = self.write_unless_barred(index, output, value).await {
                     shared.report(Report::Written { output, value, outcome });
                 }
             }
-            Command::WriteSafe { output, reply } => {
-                let (index, value) = (driving(output), shared.rig.outputs[output].safe);
-                let outcome = self.write(index, output, value).await;
+            Command::WriteSafe { output, again, reply } => {
+                if again {
+                    self.stations[index].instrument.forget_start(shared.rig.outputs[output].terminal);
+                }
+                let outcome = self.write(index, output, shared.rig.outputs[output].safe).await;
                 if outcome.is_ok() {
                     shared.report(Report::MadeSafe { output });
                 }
@@ -180,7 +237,7 @@ impl Bus {
                     drop(self.on(index, async |instrument, wire| instrument.set_up(wire).await).await);
                 }
             }
-            Command::Stream { device, on, reply } => {
+            Command::Stream { on, reply, .. } => {
                 let mut inputs: Vec<usize> =
                     shared.rig.sensors_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
                 inputs.sort_unstable();
@@ -188,20 +245,31 @@ impl Bus {
                 let rate = shared.rig.devices[device].rate;
                 drop(
                     reply.send(
-                        self.on(station_of(device), async |instrument, wire| {
-                            instrument.stream(wire, rate, &inputs).await
-                        })
-                        .await,
+                        self.on(index, async |instrument, wire| instrument.stream(wire, rate, &inputs).await).await,
                     ),
                 );
             }
-            Command::Disarm { device, reply } => {
-                drop(reply.send(
-                    self.on(station_of(device), async |instrument, wire| instrument.disarm_watchdog(wire).await).await,
-                ));
+            Command::Disarm { reply, .. } => {
+                drop(reply.send(self.on(index, async |instrument, wire| instrument.disarm_watchdog(wire).await).await));
             }
-            Command::IsSafe { output, reply } => drop(reply.send(self.is_safe(driving(output), output).await)),
+            Command::IsSafe { output, reply } => drop(reply.send(self.is_safe(index, output).await)),
         }
+    }
+
+    /// A device that was out of reach may have lost its power. Writing to it unchecked would hide that, and
+    /// would start again what had stopped. Gives nothing if the rig is being made safe, or is about to be.
+    async fn write_unless_barred(&mut self, index: usize, output: usize, value: f64) -> Option<Result<(), BusError>> {
+        if self.stations[index].in_doubt && !self.shared.is_barred() {
+            match self.read(index, true).await {
+                Ok(poll) if poll.changed.is_empty() => {}
+                Ok(poll) => {
+                    self.shared.report(Report::Checked { device: self.stations[index].device, poll: Some(poll) });
+                    return None;
+                }
+                Err(error) => return Some(Err(error)),
+            }
+        }
+        if self.shared.is_barred() { None } else { Some(self.write(index, output, value).await) }
     }
 
     async fn write(&mut self, index: usize, output: usize, value: f64) -> Result<(), BusError> {
@@ -216,32 +284,32 @@ impl Bus {
         self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await).await
     }
 
-    /// Does something with a station, opening the link first if need be and closing it if it fails.
+    /// Does something with a station, and notes whether it answered.
     async fn on<T>(
         &mut self,
         index: usize,
         work: impl AsyncFnOnce(&mut Instrument, &mut Wire) -> Result<T, DeviceError>,
     ) -> Result<T, BusError> {
-        let mut wire = match self.wire.take() {
-            Some(wire) => wire,
-            None => self.open().await?,
+        let station = &mut self.stations[index];
+        let outcome = match self.connection.wire().await {
+            Ok(wire) => work(&mut station.instrument, wire).await.map_err(BusError::from),
+            Err(error) => Err(BusError::Open(error)),
         };
-        let outcome = work(&mut self.stations[index].instrument, &mut wire).await;
-        if let Err(DeviceError::Link(_)) = outcome {
-            self.stations.iter_mut().for_each(|station| station.prepared = false);
-        } else {
-            self.wire = Some(wire);
+        let is_silent = outcome.as_ref().is_err_and(BusError::is_silence);
+        station.in_doubt |= outcome.is_err();
+        self.shared.set_silent(station.device, is_silent);
+        if is_silent {
+            self.last_silence = Instant::now();
         }
-        Ok(outcome?)
-    }
-
-    async fn open(&mut self) -> Result<Wire, BusError> {
-        if let Some((_, error)) = self.refusal.as_ref().filter(|(when, _)| when.elapsed() < REOPEN) {
-            return Err(BusError::Open(error.clone()));
+        match &outcome {
+            Err(BusError::Open(_)) => {}
+            Err(BusError::Device(DeviceError::Link(_))) => {
+                self.connection.lost();
+                self.stations.iter_mut().for_each(|station| station.prepared = false);
+            }
+            Err(BusError::Device(DeviceError::Silent(_) | DeviceError::Garbled(_))) => self.connection.unanswered(),
+            _ => self.connection.answered(),
         }
-        match self.shared.connector.link(&self.endpoint).await {
-            Ok(link) => Ok(Wire::new(link, self.endpoint.clone())),
-            Err(error) => Err(BusError::Open(self.refusal.insert((Instant::now(), Arc::new(error))).1.clone())),
-        }
+        outcome
     }
 }

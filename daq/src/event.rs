@@ -21,6 +21,20 @@ impl Quality {
     }
 }
 
+/// One value and its quality less another. What is too high in the second is too low in the difference.
+pub fn difference(first: (f64, Quality), second: (f64, Quality)) -> (f64, Quality) {
+    use Quality::*;
+    let value = first.0 - second.0;
+    match (first.1, second.1) {
+        _ if value.is_nan() => (f64::NAN, Fault),
+        (own, Good) => (value, own),
+        (Good | UnderRange, OverRange) => (value, UnderRange),
+        (Good | OverRange, UnderRange) => (value, OverRange),
+        // Both are past the same end, so not even the sign is known.
+        _ => (f64::NAN, Fault),
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sample {
     pub channel: usize,
@@ -105,6 +119,15 @@ pub enum Event {
     Interlocks(Vec<&'static str>),
     /// The rig has been made safe after a trip, but for these outputs.
     Held(Vec<crate::Unconfirmed>),
+    /// An output is not as it was commanded. The rig is being made safe already, and [`Event::Held`] follows.
+    #[doc(hidden)]
+    OutputChanged {
+        t: f64,
+        text: String,
+    },
+    /// Every output has been compared with its command since that was asked for.
+    #[doc(hidden)]
+    OutputsChecked,
     /// The campaign cannot go on.
     Fault {
         t: f64,

@@ -6,6 +6,7 @@
 mod bus;
 mod claim;
 mod clock;
+mod connection;
 mod connector;
 mod control;
 mod duty;
@@ -17,13 +18,19 @@ mod safe;
 mod stream;
 mod supervisor;
 
+#[doc(hidden)]
+pub use claim::{Bar, BarKind, Owner, Registry, RigUse};
 pub use claim::{Claim, Claimed};
 pub use clock::Clock;
 pub use connector::{Connector, Hardware};
 pub use duty::Duty;
+#[doc(hidden)]
+pub use event::difference;
 pub use event::{Block, Event, Quality, Sample, Trip};
 pub use live::Daq;
 pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
+#[doc(hidden)]
+pub use rig::Target;
 pub use rig::{
     Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
     Polling, Recipient, Response, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,

@@ -1,6 +1,6 @@
 //! The live rig: starts its tasks and takes the runner's commands.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use futures_util::future::join_all;
@@ -9,7 +9,7 @@ use tokio::task::JoinSet;
 
 use crate::bus::{Bus, BusError, Command, Reply};
 use crate::supervisor::{self, Report};
-use crate::{Clock, Connector, Event, Rig, Unconfirmed, safe, stream};
+use crate::{Clock, Connector, Event, Rig, Target, Unconfirmed, safe, stream};
 
 /// What the tasks of one live rig have in common.
 pub(crate) struct Shared {
@@ -20,6 +20,8 @@ pub(crate) struct Shared {
     latched: AtomicBool,
     /// The same for as long as an interlock holds the rig safe.
     pub(crate) held: AtomicBool,
+    /// How many tasks are still making the rig safe for a hold.
+    pub(crate) holds_under_way: AtomicUsize,
     /// Whether every interlock that can stop the rig has a good reading within its limits.
     pub(crate) clear: AtomicBool,
     /// Held while safe values are sent, so that two shutdowns do not slow each other.
@@ -27,6 +29,10 @@ pub(crate) struct Shared {
     buses: Mutex<Vec<mpsc::UnboundedSender<Command>>>,
     /// Each polled device's bus.
     bus_of: Vec<Option<usize>>,
+    /// For each device, whether its last request went unanswered.
+    silent: Vec<AtomicBool>,
+    /// For each output, whether it was sent another value or found at one since it was last confirmed safe.
+    moved: Vec<AtomicBool>,
     reports: mpsc::UnboundedSender<Report>,
     events: mpsc::UnboundedSender<Event>,
 }
@@ -50,8 +56,20 @@ impl Shared {
         self.is_latched() || self.held.load(Ordering::SeqCst)
     }
 
-    pub(crate) fn is_on_a_bus(&self, device: usize) -> bool {
-        self.bus_of[device].is_some()
+    pub(crate) fn bus_of(&self, device: usize) -> Option<usize> {
+        self.bus_of[device]
+    }
+
+    pub(crate) fn is_silent(&self, device: usize) -> bool {
+        self.silent[device].load(Ordering::SeqCst)
+    }
+
+    pub(crate) fn set_silent(&self, device: usize, is_silent: bool) {
+        self.silent[device].store(is_silent, Ordering::SeqCst);
+    }
+
+    pub(crate) fn set_moved(&self, output: usize, is_moved: bool) {
+        self.moved[output].store(is_moved, Ordering::SeqCst);
     }
 
     pub(crate) fn command(self: &Arc<Self>, device: usize, command: Command) {
@@ -90,12 +108,16 @@ impl Daq {
         let bus_of = (0..rig.devices.len())
             .map(|device| buses.iter().position(|bus| bus.iter().any(|member| member.0 == device)));
         let (bus_of, count) = (bus_of.collect(), buses.len());
+        let flags = |count: usize| (0..count).map(|_| false.into()).collect();
         let shared = Arc::new(Shared {
+            silent: flags(rig.devices.len()),
+            moved: flags(rig.outputs.len()),
             rig,
             clock,
             connector,
             latched: false.into(),
             held: false.into(),
+            holds_under_way: 0.into(),
             clear: false.into(),
             sending_safe: Default::default(),
             buses: Mutex::default(),
@@ -144,10 +166,33 @@ impl Daq {
 
     /// Gives a setpoint a value that [`Setpoint::read`](crate::Setpoint::read) has let through.
     pub fn set(&self, setpoint: usize, value: f64) {
-        self.shared.report(Report::Set { setpoint, value });
+        self.aim(setpoint, self.shared.rig.setpoints[setpoint].target_of(value));
     }
 
-    /// Lowers a polled channel's values by an amount from now on.
+    #[doc(hidden)]
+    pub fn aim(&self, setpoint: usize, target: Target) {
+        self.shared.report(Report::Set { setpoint, target });
+    }
+
+    /// Compares every output with its command now. [`Event::OutputsChecked`] follows once each has answered.
+    #[doc(hidden)]
+    pub fn check_outputs(&self) {
+        self.shared.report(Report::CheckOutputs);
+    }
+
+    /// False if an internal error has stopped the interlocks.
+    #[doc(hidden)]
+    pub fn is_supervised(&self) -> bool {
+        !self.shared.reports.is_closed()
+    }
+
+    /// Whether an output is known to have left its safe value, and has not been confirmed back at it.
+    #[doc(hidden)]
+    pub fn has_moved_outputs(&self) -> bool {
+        self.shared.moved.iter().any(|moved| moved.load(Ordering::SeqCst))
+    }
+
+    /// Lowers a polled channel's values by an amount from now on. Interlocks go on without it.
     pub fn tare(&self, channel: usize, by: f64) {
         self.shared.report(Report::Tare { channel, by });
     }
@@ -159,7 +204,7 @@ impl Daq {
 
     /// Whether no interlock stands in the way of starting.
     pub fn is_clear(&self) -> bool {
-        self.shared.clear.load(Ordering::SeqCst)
+        self.shared.clear.load(Ordering::SeqCst) && self.shared.holds_under_way.load(Ordering::SeqCst) == 0
     }
 
     /// Lets setpoints move the rig again, after [`Event::Held`].

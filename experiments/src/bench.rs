@@ -12,6 +12,11 @@ use crate::signals::StopSignals;
 /// Brings every output of the real rig to its safe value, and gives those that did not confirm it.
 pub fn make_safe(rig: Rig) -> Result<Vec<Unconfirmed>, CampaignError> {
     let _claim = Claim::take(&rig, false, "safe")?;
+    make_safe_unclaimed(rig)
+}
+
+/// The same for a caller that has the claim, or whose owner has frozen. Safe values can do no harm from a second hand.
+pub fn make_safe_unclaimed(rig: Rig) -> Result<Vec<Unconfirmed>, CampaignError> {
     Ok(on_runtime(false, async {
         let _held_off = StopSignals::listen()?;
         Ok(Daq::start(Arc::new(rig), Arc::new(Hardware), Clock::start()).0.shut_down().await)

@@ -14,17 +14,26 @@ mod examples;
 mod plan;
 mod runner;
 mod signals;
+mod sleep;
 mod typed;
 
 pub use analyse::*;
+#[doc(hidden)]
+pub use bench::make_safe_unclaimed;
 pub use bench::{make_safe, probe, serve};
 pub use calibrate::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
+#[doc(hidden)]
+pub use campaign::ownership::EMERGENCY_STOP;
 pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
 pub use daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+#[doc(hidden)]
+pub use daemon::{PAUSE, RESUMED, reset_database, shown_unit};
 pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
 pub use design::*;
 pub use examples::EXAMPLES;
+#[doc(hidden)]
+pub use plan::space_warning;
 pub use plan::{Estimate, Plan};
 pub use typed::{AnswerError, typed_value};

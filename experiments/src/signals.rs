@@ -2,6 +2,19 @@
 
 use std::io;
 
+/// The signal that comes when nobody is at the terminal any more.
+pub(crate) const HANGUP: &str = "the terminal closing";
+
+/// Keeps the system from suspending this thread, and those that it starts, for using a terminal from the background.
+/// A read then fails, and a write goes through.
+pub(crate) fn ignore_job_control() {
+    #[cfg(unix)]
+    {
+        use nix::sys::signal::{SigSet, Signal};
+        SigSet::from_iter([Signal::SIGTTIN, Signal::SIGTTOU]).thread_block().unwrap_or(());
+    }
+}
+
 /// Calls `heard` with the name of each such signal from now on, on a thread of its own.
 pub(crate) fn forward(heard: impl Fn(&'static str) + Send + Sync + 'static) -> io::Result<()> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
@@ -23,14 +36,14 @@ impl StopSignals {
     pub(crate) fn listen() -> io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
         // A file that reaches its size limit must give an error, and not end the process on the spot.
-        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
+        drop(signal(SignalKind::from_raw(nix::libc::SIGXFSZ))?);
         let kinds = [
             (SignalKind::interrupt(), "Ctrl-C"),
             (SignalKind::terminate(), "SIGTERM"),
-            (SignalKind::hangup(), "the terminal closing"),
+            (SignalKind::hangup(), HANGUP),
             (SignalKind::quit(), "SIGQUIT"),
             // Suspended, the program would leave the pump running with nothing watching it.
-            (SignalKind::from_raw(libc::SIGTSTP), "Ctrl-Z"),
+            (SignalKind::from_raw(nix::libc::SIGTSTP), "Ctrl-Z"),
         ];
         kinds.into_iter().map(|(kind, name)| Ok((signal(kind)?, name))).collect::<Result<_, _>>().map(Self)
     }

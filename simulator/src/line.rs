@@ -29,8 +29,11 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
         let name = endpoint.to_string();
         let devices: Vec<(usize, &Polling)> = virtual_rig.devices_at(&name).collect();
         let mut line = Line { virtual_rig: &virtual_rig, sender, previous: Vec::new(), tasks: JoinSet::new() };
-        let mut received = Vec::new();
+        let (mut received, opened) = (Vec::new(), virtual_rig.world().now);
         while reader.read_buf(&mut received).await.is_ok_and(|count| count > 0) && !virtual_rig.is_unplugged(&name) {
+            if devices.iter().any(|(device, _)| virtual_rig.world().deafened[*device] > opened) {
+                received.clear();
+            }
             while let Some(frame) = devices.first().and_then(|(_, bus)| dialect::take(bus, &mut received)) {
                 // At another baud rate or parity, a device hears only noise.
                 let addressed = devices
@@ -84,7 +87,7 @@ impl Line<'_> {
         wait_until(heard + delay / 2).await;
         let virtual_rig = self.virtual_rig;
         let has = |kind| virtual_rig.world().has(device, kind);
-        if has(FaultKind::Silent) {
+        if has(FaultKind::Silent) || has(FaultKind::PowerCut) {
             return;
         }
         let refuse = has(FaultKind::Exception);

@@ -72,7 +72,7 @@ impl Metronome {
                 return None;
             }
             self.overrun |= has(FaultKind::Overrun);
-            if !has(FaultKind::Overrun) && !has(FaultKind::Silent) {
+            if !has(FaultKind::Overrun) && !has(FaultKind::Silent) && !has(FaultKind::PowerCut) {
                 return Some(Beat {
                     t: self.virtual_rig.clock.at(self.started) + start,
                     overrun: std::mem::take(&mut self.overrun),

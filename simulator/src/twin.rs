@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use daq::{FaultKind, Rig};
 use protocols::{Bank, ByteOrder, Encoding, Feedback, Protocol, Register, Setting, Write};
 
-use crate::world::World;
+use crate::world::{World, full_value};
 
 pub(crate) struct Twin {
     /// Every register that the profile names. Any other is refused.
@@ -166,6 +166,32 @@ impl World {
             }
         }
         Some(())
+    }
+
+    /// Brings a device back as it is when its power comes on.
+    pub(crate) fn restart_device(&mut self, device: usize) {
+        self.twins[device] = Twin::new(&self.rig, device);
+        for (output, actuator) in self.rig.outputs.iter().zip(&mut self.actuators) {
+            if output.device == device {
+                actuator.commanded = output.curve.signal(0.0, 0.0).max(0.0);
+            }
+        }
+    }
+
+    /// Writes a device's outputs as another master on its bus would.
+    pub(crate) fn switch_on(&mut self, device: usize) {
+        let rig = self.rig.clone();
+        let Some(polling) = rig.devices[device].polling() else { return };
+        for (index, output) in rig.outputs.iter().enumerate().filter(|(_, output)| output.device == device) {
+            let terminal = &polling.profile.outputs[output.terminal];
+            let value = if terminal.is_switch() { 1.0 } else { 0.7 * full_value(output, rig.simulator.air_flow) };
+            let start = terminal.start.iter().map(|write| (write.register, write.value));
+            for (register, value) in [(terminal.register, output.curve.value(value))].into_iter().chain(start) {
+                let words = register.encode(value, polling.profile.byte_order).unwrap_or_default();
+                self.write_registers(device, register.bank, register.address, &words);
+            }
+            self.actuators[index].commanded = value;
+        }
     }
 
     /// Any request feeds a watchdog, which is on while the last register of its arming is not zero.

@@ -55,6 +55,12 @@ pub(crate) struct World {
     pub(crate) seeds: Random,
     /// What is being replayed, and when it starts.
     pub(crate) tape: Option<(Arc<Tape>, f64)>,
+    /// For each device, when its connections last went deaf.
+    pub(crate) deafened: Vec<f64>,
+    /// For each fault, whether it was on at the last step.
+    were_on: Vec<bool>,
+    /// Each channel's last signal.
+    signals: Vec<f64>,
     steps: u64,
 }
 
@@ -81,6 +87,9 @@ impl World {
             openings: 0,
             seeds,
             tape: None,
+            deafened: vec![f64::NEG_INFINITY; rig.devices.len()],
+            were_on: Vec::new(),
+            signals: vec![0.0; rig.sensors.len()],
             steps: 0,
             rig,
         }
@@ -106,6 +115,13 @@ impl World {
 
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
     pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
+        if !self.rig.sensors[channel].as_ref().is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen)) {
+            self.signals[channel] = self.fresh_signal(channel, t);
+        }
+        self.signals[channel]
+    }
+
+    fn fresh_signal(&mut self, channel: usize, t: f64) -> f64 {
         let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
         if self.has(sensor.device, FaultKind::BrokenWire) {
             return 0.0;
@@ -132,12 +148,28 @@ impl World {
         Some(self.signal(channel, t))
     }
 
+    /// Does what a fault does once, as it begins.
+    fn begin_faults(&mut self) {
+        self.were_on.resize(self.faults.len(), false);
+        for index in 0..self.faults.len() {
+            let (fault, is_on) = (self.faults[index], self.faults[index].is_on(self.now));
+            match fault.kind {
+                _ if std::mem::replace(&mut self.were_on[index], is_on) || !is_on => {}
+                FaultKind::Deaf => self.deafened[fault.device] = self.now,
+                FaultKind::PowerCut => self.restart_device(fault.device),
+                FaultKind::SwitchedOn => self.switch_on(fault.device),
+                _ => {}
+            }
+        }
+    }
+
     pub(crate) fn advance_to(&mut self, t: f64) {
         let rig = self.rig.clone();
         let settings = &rig.simulator;
         while (self.steps + 1) as f64 * STEP <= t {
             self.steps += 1;
             self.now = self.steps as f64 * STEP;
+            self.begin_faults();
             for (index, output) in rig.outputs.iter().enumerate() {
                 if self.twins[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
                     self.actuators[index].commanded = output.safe;
@@ -162,15 +194,20 @@ impl World {
     }
 }
 
-/// How far open an output is. A flow controller's is its flow over the `full` mass flow.
-fn share(output: &daq::Output, value: f64, full: f64) -> f64 {
+/// An output's value when it is fully open. A flow controller's is the `full` mass flow.
+pub(crate) fn full_value(output: &daq::Output, full: f64) -> f64 {
     /// Of air at 25 °C and one atmosphere, in kg/m3.
     const STANDARD_DENSITY: f64 = 1.184;
-    let share = match output.dimension() {
-        Dimension::MASS_FLOW => value / full,
-        Dimension::VOLUME_FLOW => value * STANDARD_DENSITY / full,
-        _ => value,
-    };
+    match output.dimension() {
+        Dimension::MASS_FLOW => full,
+        Dimension::VOLUME_FLOW => full / STANDARD_DENSITY,
+        _ => 1.0,
+    }
+}
+
+/// How far open an output is.
+fn share(output: &daq::Output, value: f64, full: f64) -> f64 {
+    let share = value / full_value(output, full);
     if share > 0.0 { share.min(1.0) } else { 0.0 }
 }
 

@@ -16,6 +16,37 @@ pub(crate) struct Address {
     pub(crate) rig: String,
 }
 
+/// A token starts with so many digits that are the same at each start. They are enough for the emergency stop, so
+/// that a page which is left open can still give that.
+pub(super) const STOP_DIGITS: usize = 32;
+
+fn random_digits() -> io::Result<String> {
+    let mut secret = [0u8; STOP_DIGITS / 2];
+    getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
+    Ok(secret.iter().map(|byte| format!("{byte:02x}")).collect())
+}
+
+/// A new file each time, since an old one may have been opened to others.
+fn create_private(path: &Path) -> io::Result<File> {
+    drop(fs::remove_file(path));
+    let mut options = File::options();
+    #[cfg(unix)]
+    std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o640);
+    options.read(true).write(true).create_new(true).open(path)
+}
+
+fn stop_digits(database: &Path) -> io::Result<String> {
+    let path = database.with_added_extension("stop-key");
+    let is_whole = |digits: &String| digits.len() == STOP_DIGITS && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    if let Some(kept) = fs::read_to_string(&path).ok().filter(is_whole) {
+        return Ok(kept);
+    }
+    let digits = random_digits()?;
+    // Without the file, only the next restart is affected.
+    drop(create_private(&path).and_then(|mut file| file.write_all(digits.as_bytes())));
+    Ok(digits)
+}
+
 /// The file is locked while this lives, so one that a crash has left behind is never believed.
 pub(crate) struct Posted(PathBuf, File);
 
@@ -25,13 +56,11 @@ impl Address {
     }
 
     /// With a fresh token.
-    pub(crate) fn new(mut socket: SocketAddr, rig: &Path) -> io::Result<Self> {
+    pub(crate) fn new(mut socket: SocketAddr, rig: &Path, database: &Path) -> io::Result<Self> {
         if socket.ip().is_unspecified() {
             socket.set_ip(if socket.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
         }
-        let mut secret = [0u8; 32];
-        getrandom::fill(&mut secret).map_err(|error| io::Error::other(error.to_string()))?;
-        let token = secret.iter().map(|byte| format!("{byte:02x}")).collect();
+        let token = stop_digits(database)? + &random_digits()?;
         Ok(Self {
             url: format!("http://{socket}"),
             token,
@@ -57,12 +86,7 @@ impl Address {
     pub(crate) fn post(&self, database: &Path) -> io::Result<Posted> {
         let path = Self::path(database);
         let fresh = path.with_added_extension("new");
-        // A new file each time, since an old one may have been opened to others.
-        drop(fs::remove_file(&fresh));
-        let mut options = File::options();
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o640);
-        let mut file = options.read(true).write(true).create_new(true).open(&fresh)?;
+        let mut file = create_private(&fresh)?;
         file.lock_shared()?;
         writeln!(file, "{}", serde_json::to_string(self)?)?;
         fs::rename(fresh, &path)?;

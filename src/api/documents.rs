@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use chrono::DateTime;
-use experiments::{trace_json, unit_json, usual_unit};
+use experiments::{shown_unit, trace_json, unit_json};
 use serde_json::{Value, json};
 use store::{Campaign, Database, Run, StoreError, StoredChannel};
 
@@ -60,7 +60,7 @@ fn channels(database: &Database, runs: &[i64]) -> Result<Vec<Value>, StoreError>
     for run in runs {
         for channel in database.channels(*run)?.into_iter().map(|channel| channel.info) {
             let unit = channel.unit.parse().map_or(json!({ "symbol": channel.unit, "scale": 1, "offset": 0 }), |si| {
-                unit_json(&usual_unit(&channel.quantity, si))
+                unit_json(&shown_unit(&channel.quantity, si, channel.is_difference()))
             });
             listed.extend(
                 Some(json!({ "name": channel.name, "unit": unit }))

@@ -10,6 +10,8 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
+use super::address::STOP_DIGITS;
+
 pub(super) fn refuse(status: StatusCode, text: impl ToString) -> Response {
     (status, Json(json!({ "error": text.to_string() }))).into_response()
 }
@@ -18,6 +20,8 @@ pub(super) fn refuse(status: StatusCode, text: impl ToString) -> Response {
 #[derive(Clone, Copy, serde::Serialize)]
 pub(super) struct Access {
     pub(super) may_act: bool,
+    /// A token from before a restart is still good for this.
+    may_stop: bool,
 }
 
 pub(super) fn unauthorised() -> Response {
@@ -39,27 +43,32 @@ fn is_beyond_doubt(host: &str) -> bool {
 }
 
 pub(super) async fn admit(State(token): State<Arc<str>>, mut request: Request, next: Next) -> Response {
-    let (foreign, has_token, known_host) = {
+    let (foreign, (has_token, may_stop), known_host) = {
         let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
         let host = header(header::HOST).unwrap_or_default();
         (
             header(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host))
                 // An image or a script on another site sends no Origin. A link to the page itself is harmless.
                 || (request.uri().path() != "/" && header(HeaderName::from_static("sec-fetch-site")).is_some_and(|site| site.ends_with("-site"))),
-            header(header::AUTHORIZATION)
-                .and_then(|value| value.strip_prefix("Bearer "))
-                .is_some_and(|given| is_same(given, &token)),
+            header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).map_or(
+                (false, false),
+                |given| {
+                    let starts = given.get(..STOP_DIGITS).zip(token.get(..STOP_DIGITS));
+                    (is_same(given, &token), starts.is_some_and(|(given, own)| is_same(given, own)))
+                },
+            ),
             is_beyond_doubt(host),
         )
     };
+    let is_allowed = has_token || (may_stop && request.uri().path() == "/api/stop");
     let mut response = if foreign {
         refuse(StatusCode::FORBIDDEN, "a page from another site may not use this daemon")
-    } else if !has_token && !known_host {
+    } else if !is_allowed && !known_host {
         refuse(StatusCode::FORBIDDEN, "reach the daemon by its IP address or as localhost, or give the token")
-    } else if !has_token && !request.method().is_safe() {
+    } else if !is_allowed && !request.method().is_safe() {
         unauthorised()
     } else {
-        request.extensions_mut().insert(Access { may_act: has_token });
+        request.extensions_mut().insert(Access { may_act: has_token, may_stop });
         next.run(request).await
     };
     for (name, value) in [

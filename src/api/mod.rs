@@ -3,6 +3,7 @@
 mod address;
 mod archive;
 mod client;
+mod connections;
 mod documents;
 mod download;
 mod gate;
@@ -29,6 +30,7 @@ pub(crate) fn serve(
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
+    let listener = connections::Capped::new(listener);
     let archive =
         archive::Archive { daemon: daemon.clone(), database, plans, turns: Arc::new(tokio::sync::Semaphore::new(2)) };
     let router = routes::router(daemon)

@@ -27,16 +27,10 @@ pub(crate) enum Order {
     Page,
     /// Hold the plan and the queue. The rig stays as it is, and the interlocks go on working
     Pause,
-    /// Go on after a pause
-    Resume,
     /// Give up the run under way, and go on to the next point
     Skip,
     /// End the job under way with the rig safe, and go on with the queue
     Abort,
-    /// Emergency stop: make the rig safe now, and start nothing until a reset
-    Stop,
-    /// Free a latched trip or an emergency stop
-    Reset,
     /// Take a job out of the queue
     Cancel { job: u32 },
     /// Move a job to a place in the queue, where 1 is next

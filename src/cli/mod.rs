@@ -23,9 +23,9 @@ pub(crate) use reading::Reading;
 #[derive(Parser)]
 #[command(version, after_help = "To try it:  flowloop init lab && flowloop run lab/plans/demo.toml --sim")]
 pub(crate) struct Cli {
-    /// The database
-    #[arg(long, global = true, value_name = "FILE", default_value = "flowloop.db")]
-    pub(crate) db: PathBuf,
+    /// The database [default: flowloop.db]
+    #[arg(long, global = true, value_name = "FILE")]
+    pub(crate) db: Option<PathBuf>,
     /// Print one JSON document and nothing else on standard output
     #[arg(long, global = true)]
     pub(crate) json: bool,
@@ -110,6 +110,29 @@ pub(crate) enum Command {
         /// The plans that the page offers [default: the folder "plans" beside the rig file's folder]
         #[arg(long, value_name = "DIR")]
         plans: Option<PathBuf>,
+    },
+    /// Emergency stop: make the rig safe now, and start nothing until a reset
+    ///
+    /// It stops the rig that records to the database in this folder. If there is none, it stops every real rig on this computer.
+    Stop {
+        /// Stop this rig only, whether or not a flowloop has it
+        #[arg(long)]
+        rig: Option<PathBuf>,
+        /// Stop every rig on this computer
+        #[arg(long, conflicts_with = "rig")]
+        all: bool,
+    },
+    /// Free a latched trip or an emergency stop
+    Reset {
+        /// The rig, if it was last used with another database
+        #[arg(long)]
+        rig: Option<PathBuf>,
+    },
+    /// Go on after a pause
+    Resume {
+        /// The rig, if it was last used with another database
+        #[arg(long)]
+        rig: Option<PathBuf>,
     },
     #[command(flatten)]
     Order(Order),

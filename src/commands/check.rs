@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use daq::Rig;
-use experiments::Plan;
-use labfile::Document;
+use experiments::{Plan, space_warning};
+use labfile::{Document, Problem};
 use serde_json::{Value, json};
 
 use crate::cli::PlanFile;
@@ -19,12 +19,14 @@ pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
     Ok(plan)
 }
 
-pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
+pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<(), Failure> {
     let plan = match load(file) {
         Err(_) if file.rig.is_none() && is_a_rig(&file.plan) => return check_rig(&Rig::load(&file.plan)?, output),
         plan => plan?,
     };
     let estimate = plan.estimate();
+    let no_room = space_warning(database, estimate.bytes).map(|text| Problem::in_file(&file.plan, text));
+    no_room.iter().for_each(|warning| say(format!("warning: {warning}\n")));
     let points: Vec<Value> = (1..)
         .zip(plan.planned())
         .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
@@ -38,7 +40,7 @@ pub(crate) fn check(file: &PlanFile, output: Output) -> Result<(), Failure> {
         "longest_s": estimate.longest_s,
         "disk_bytes": estimate.bytes.round(),
         "unguarded_outputs": unguarded,
-        "warnings": plan.warnings.iter().map(problem_json).collect::<Vec<_>>(),
+        "warnings": plan.warnings.iter().chain(&no_room).map(problem_json).collect::<Vec<_>>(),
     });
     output.result(&document, || {
         let rows = (1..).zip(plan.planned()).map(|(point, (_, label))| vec![format!("{point}"), label.to_owned()]);

@@ -11,11 +11,12 @@ use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 
-use super::run::SAFE;
+use super::safe::SAFE;
 use super::{check, reports};
 use crate::api::{self, Address};
 use crate::failure::Failure;
 use crate::output::{Output, say};
+use crate::service;
 use crate::view::{local_time, text};
 
 pub(crate) fn daemon(
@@ -41,7 +42,7 @@ pub(crate) fn daemon(
     let daemon = Daemon::claim(loaded, database, rehearsal)?;
     let unusable = |error| Failure::Busy(format!("cannot listen on {listen}: {error}; choose another with --listen"));
     let listener = TcpListener::bind(listen).map_err(unusable)?;
-    let address = Address::new(listener.local_addr().map_err(unusable)?, rig).map_err(posting)?;
+    let address = Address::new(listener.local_addr().map_err(unusable)?, rig, database).map_err(posting)?;
     if !listen.ip().is_loopback() {
         say("warning: other computers can read this daemon's status and recordings, and its traffic is not encrypted");
     }
@@ -74,6 +75,7 @@ pub(crate) fn daemon(
         };
         format!("Listening on {} until Ctrl-C. In another terminal, try:  flowloop status\n{page}", address.url)
     })?;
+    service::announce(&daemon).map_err(CampaignError::from)?;
     let is_safe = daemon.serve_and_tell(move |campaign| ended.send(campaign).unwrap_or(()));
     if is_safe {
         say(SAFE);

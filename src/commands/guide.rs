@@ -61,7 +61,8 @@ pub(super) fn guide(rig: &Rig, channel: &str, seconds: f64, fitting: &Fitting, o
             points.unit = reference.unit.clone();
             writeln!(file, "signal [{}],reference [{}]", points.signal_unit, points.unit).map_err(in_file)?;
         }
-        let value = if reference.unit == points.unit { reference.value } else { points.unit.express(reference.si()) };
+        let si = points.unit.datum().map_or(reference.si(), |datum| reference.on(datum).si());
+        let value = if reference.unit == points.unit { reference.value } else { points.unit.express(si) };
         writeln!(file, "{signal},{value}").map_err(in_file)?;
         points.pairs.push([signal, value]);
         scatters.push(scatter);

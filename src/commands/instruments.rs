@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 
 use daq::{Hardware, Probe, ProbeReading, Rig};
+use experiments::shown_unit;
 use physics::{Dimension, Unit};
 use protocols::{Profile, serial_ports};
 use serde_json::{Value, json};
@@ -36,12 +37,7 @@ pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result
         let (channel, sensor) = (&rig.layout.channels[reading.channel], rig.sensors[reading.channel].as_ref());
         let dimension =
             if sensor.is_none_or(|sensor| sensor.calibrated) { channel.measured.dimension() } else { Dimension::NONE };
-        let unit = dimension
-            .usual_unit()
-            .parse()
-            .ok()
-            .filter(|_| channel.measured != daq::Measured::Sound)
-            .unwrap_or(Unit::si(dimension));
+        let unit = shown_unit(channel.measured.name(), Unit::si(dimension), channel.difference.is_some());
         let raw = sensor
             .map(|sensor| &sensor.conversion.raw_unit)
             .zip(reading.raw)

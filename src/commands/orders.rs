@@ -5,7 +5,6 @@ use std::path::Path;
 use chrono::Utc;
 use experiments::Plan;
 use serde_json::{Value, json};
-use store::{Database, Desk};
 
 use crate::api::{Client, ClientError};
 use crate::cli::{Moment, Order};
@@ -15,7 +14,6 @@ use crate::view::{self, duration, list, number, plural, text};
 
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
-        (Err(ClientError::NoDaemon(_)), Order::Reset) => return reset(database, output),
         (_, Order::Status { watch: true }) if output.json => {
             return Err(Failure::Usage(
                 "--json prints one document, so it does not go with --watch; follow /api/events instead".to_owned(),
@@ -24,12 +22,6 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
         (_, Order::Status { watch: true }) => {
             super::watch::watch(database);
             return Ok(());
-        }
-        (Err(error), Order::Stop) => {
-            say(
-                "NOTHING WAS STOPPED. Use the hard-wired stop, Ctrl-C on a `flowloop run`, or `flowloop safe --rig RIG`.",
-            );
-            return Err(error.into());
         }
         (Err(error @ ClientError::NoDaemon(_)), Order::Answer { .. }) => {
             say("A `flowloop run` takes its answers in its own terminal.");
@@ -46,11 +38,8 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
             return output.result(&status, || view::status(&status));
         }
         Order::Pause => bare("pause", "Paused, with the rig as it is. To go on:  flowloop resume"),
-        Order::Resume => bare("resume", "Resumed."),
         Order::Skip => bare("skip", "The run is given up."),
         Order::Abort => bare("abort", "The job is ending, and the rig is being made safe."),
-        Order::Stop => bare("stop", "The rig is being made safe. Nothing starts until:  flowloop reset"),
-        Order::Reset => bare("reset", "Reset. An interlock whose cause is still there will trip again."),
         Order::Cancel { job } => bare(&format!("jobs/{job}/cancel"), "Cancelled."),
         Order::Continue { job } => bare(&format!("jobs/{job}/continue"), "It is in the queue again."),
         Order::Move { job, place } => (format!("jobs/{job}/move"), json!({ "place": place }), "Moved.".into()),
@@ -104,11 +93,4 @@ fn submit(
             when("to end by", end_by)
         )
     })
-}
-
-/// A trip in `flowloop run` latches too, and there is no daemon to ask.
-fn reset(database: &Path, output: Output) -> Result<(), Failure> {
-    Database::open(database)?;
-    let freed = Desk::open(database, false)?.reset()? + Desk::open(database, true)?.reset()?;
-    output.result(&json!({ "reset": freed }), || format!("Freed {}.", plural(freed, "latched trip")))
 }

@@ -1,24 +1,17 @@
-//! `run` and `safe`: the commands that move the rig.
+//! `run`: one campaign, with no daemon.
 
 use std::path::Path;
 
-use daq::{Rig, Unconfirmed};
-use experiments::{Campaign, Plan, make_safe};
+use experiments::{Campaign, Plan};
 use serde_json::json;
 use store::{Database, RunStatus};
 
+use super::safe::{SAFE, not_safe};
 use super::{check, reports, stored};
 use crate::cli::Run;
 use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::view::{self, ProgressView};
-
-pub(super) const SAFE: &str = "The rig is safe: every output was read back at its safe value.";
-
-fn not_safe(unconfirmed: &[Unconfirmed]) -> Option<String> {
-    let lines: Vec<String> = unconfirmed.iter().map(Unconfirmed::to_string).collect();
-    (!lines.is_empty()).then(|| format!("CHECK THE RIG BY HAND:\n  {}", lines.join("\n  ")))
-}
 
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
     let mut plan = check::load(&arguments.file)?;
@@ -56,7 +49,9 @@ pub(super) fn carry_out(
             Ok(runs)
         })
     });
-    let unstored = runs.as_ref().err().map(|error| format!("the record is not whole: {error}"));
+    let is_untold = |error: &String| outcome.reason.as_ref().is_none_or(|reason| !reason.ends_with(error));
+    let unstored = runs.as_ref().err().map(ToString::to_string).filter(is_untold);
+    let unstored = unstored.map(|error| format!("the record is not whole: {error}"));
     let runs = runs.unwrap_or_default();
     let safe = outcome.unconfirmed.is_empty();
     let status =
@@ -77,15 +72,4 @@ pub(super) fn carry_out(
     let troubles: Vec<String> =
         [outcome.reason, unstored, not_safe(&outcome.unconfirmed)].into_iter().flatten().collect();
     if troubles.is_empty() { printed } else { Err(Failure::Reported(troubles.join("\n"))) }
-}
-
-pub(crate) fn safe(rig: &Path, output: Output) -> Result<(), Failure> {
-    let unconfirmed = make_safe(Rig::load(rig)?)?;
-    let listed: Vec<_> =
-        unconfirmed.iter().map(|output| json!({ "output": output.output, "cause": output.cause })).collect();
-    let document = json!({ "safe": listed.is_empty(), "unconfirmed": listed });
-    output.result(&document, || {
-        (if unconfirmed.is_empty() { SAFE } else { "The rig is not confirmed safe." }).to_owned()
-    })?;
-    not_safe(&unconfirmed).map_or(Ok(()), |text| Err(Failure::Reported(text)))
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use daq::Layout;
-use experiments::{Kind, Recording, Request, Span, analyse, usual_unit};
+use experiments::{Kind, Recording, Request, Span, analyse, shown_unit};
 use figures::Plot;
 use physics::{Dimension, Unit};
 use serde_json::Value;
@@ -85,7 +85,7 @@ impl Subject<'_> {
     /// The unit that a channel is drawn in, and how an axis ends that has it.
     pub(super) fn unit(&self, channel: &str) -> (Unit, String) {
         let info = self.channels.iter().map(|stored| &stored.info).find(|info| info.name == channel);
-        match info.and_then(|info| Some(usual_unit(&info.quantity, info.unit.parse().ok()?))) {
+        match info.and_then(|info| Some(shown_unit(&info.quantity, info.unit.parse().ok()?, info.is_difference()))) {
             Some(unit) => (unit.clone(), format!(" [{unit}]").replace("degC", "°C")),
             None => (Unit::si(Dimension::NONE), String::new()),
         }

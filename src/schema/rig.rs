@@ -122,6 +122,7 @@ fn channel() -> Value {
             ("certificate", text("A calibration file, in place of signal and range")),
             ("shunt", quantity("The resistor across which a voltage input reads a current", "250 ohm")),
             ("zero", quantity("What it reads at rest", "120 Pa")),
+            ("max_tare", quantity("The largest offset that a tare may take off", "5 kPa")),
             ("uncertainty", quantity("Expanded, as a size or a share of the reading", "0.1 %")),
             ("typed", flag("Whether a person gives its value")),
             ("sensitivity", quantity("A hydrophone's, re 1 V/µPa", "-205 dB")),
@@ -145,6 +146,7 @@ fn output() -> Value {
             ("max", quantity("The most that may be set", "80 %")),
             ("travel", quantity("How long it may take to reach a value", "60 s")),
             ("backlash", quantity("How far a closing valve goes past its target", "3 %")),
+            ("watch", flag("Whether each poll compares it with its command; true by default")),
             ("min_on", quantity("The least time that it runs", "1 min")),
             ("min_off", quantity("The least time that it rests", "2 min")),
             ("starts_per_hour", integer("The most starts in an hour")),
@@ -186,6 +188,8 @@ fn interlock() -> Value {
                 ),
             ),
             ("hold", quantity("How long a limit must stay broken", "10 s")),
+            ("deadband", quantity("How far back inside its limit a reading must come to clear a trip", "5 kPa")),
+            ("frozen", quantity("How long a channel may give the very same value", "30 s")),
             ("stale", quantity("How long a channel may give no usable reading", "3 s")),
             ("timeout", quantity("How long a campaign waits for it to clear", "30 min")),
         ],
@@ -193,7 +197,7 @@ fn interlock() -> Value {
 }
 
 fn simulator() -> Value {
-    const FAULTS: &str = "silent late echo split-echo split noise checksum exception short stale unplugged status broken-wire stuck overrun bursts";
+    const FAULTS: &str = "silent late echo split-echo split noise checksum exception short stale unplugged status broken-wire stuck overrun bursts deaf power-cut switched-on frozen";
     let fault = table(
         "A device's fault, or a value that a sensor sees",
         [

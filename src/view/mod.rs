@@ -1,5 +1,6 @@
 //! Results as text for people. It reads the same JSON that is stored and printed for programs.
 
+mod answers;
 mod campaign;
 mod details;
 mod findings;

@@ -1,11 +1,10 @@
 //! A campaign's progress: a bar on a terminal, and a line per run in a log.
 
-use std::sync::mpsc::{self, Sender};
-
-use experiments::{Plan, Progress, Question};
+use experiments::{Plan, Progress};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 use labfile::printable;
 
+use super::answers::Answers;
 use super::{duration, plural, slugs_so_far};
 use crate::output::say;
 
@@ -16,25 +15,7 @@ pub(crate) struct ProgressView<'a> {
     bar: ProgressBar,
     labels: Vec<&'a str>,
     step: String,
-    questions: Option<Sender<Question>>,
-}
-
-/// Reads standard input until each question has a good answer. At its end, questions go unanswered.
-fn take_answers() -> Sender<Question> {
-    let (questions, asked) = mpsc::channel::<Question>();
-    std::thread::spawn(move || {
-        while let Ok(mut question) = asked.recv() {
-            for line in std::io::stdin().lines().map_while(Result::ok) {
-                // If that question has timed out meanwhile, this line answers the one now on the screen.
-                question = asked.try_iter().last().unwrap_or(question);
-                match question.answer(&line) {
-                    Ok(()) => break,
-                    Err(error) => say(format!("{error}; try again:")),
-                }
-            }
-        }
-    });
-    questions
+    answers: Option<Answers>,
 }
 
 impl<'a> ProgressView<'a> {
@@ -54,7 +35,7 @@ impl<'a> ProgressView<'a> {
         let bar = ProgressBar::new((seconds * STEPS) as u64)
             .with_style(style.progress_chars("=> "))
             .with_finish(ProgressFinish::AndClear);
-        Self { bar: bar.with_message("connecting"), labels, step: String::new(), questions: None }
+        Self { bar: bar.with_message("connecting"), labels, step: String::new(), answers: None }
     }
 
     pub(crate) fn show(&mut self, progress: Progress) {
@@ -63,7 +44,7 @@ impl<'a> ProgressView<'a> {
                 .bar
                 .suspend(|| say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1]).trim_end())),
             Progress::Step(text) => {
-                if self.questions.is_some() {
+                if self.answers.is_some() {
                     self.bar.set_draw_target(ProgressDrawTarget::stderr());
                 }
                 self.step = printable(&text);
@@ -80,9 +61,8 @@ impl<'a> ProgressView<'a> {
                     .channel
                     .as_ref()
                     .map_or("Then".to_owned(), |channel| format!("Type {} with its unit, and", channel.name));
-                say(format!("{}\n{wanted} press Enter:", question.text));
-                // The campaign may end while nobody answers, so the wait is not this thread's.
-                drop(self.questions.get_or_insert_with(take_answers).send(question));
+                let prompt = format!("{}\n{wanted} press Enter:", question.text);
+                self.answers.get_or_insert_with(Answers::start).ask(&prompt, question);
             }
             Progress::MakingSafe => self.bar.set_message("making the rig safe"),
             _ => {}

@@ -1,6 +1,7 @@
 //! The daemon's status.
 
 use chrono::{DateTime, Local};
+use experiments::shown_unit;
 use physics::Unit;
 use serde_json::Value;
 
@@ -65,7 +66,7 @@ pub(crate) fn status(status: &Value) -> String {
 }
 
 fn reading(reading: &Value) -> Vec<String> {
-    let usual = text(&reading["unit"]).parse::<Unit>().ok().map(|si| si.dimension().usual_unit().parse().unwrap_or(si));
+    let usual = text(&reading["unit"]).parse::<Unit>().ok().map(|si| shown_unit("", si, reading["difference"] == true));
     let value = reading["value"].as_f64().map(|value| usual.map_or(value.to_string(), |unit| unit.show(value)));
     vec![text(&reading["channel"]).to_owned(), value.unwrap_or("-".to_owned()), text(&reading["quality"]).to_owned()]
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row, params};
@@ -12,7 +13,7 @@ use crate::error::InFile;
 use crate::records::QUALITIES;
 use crate::{
     Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, StoreError, StoredChannel, Window, codec,
-    schema,
+    files, schema,
 };
 
 /// No chunk lasts longer, so one that reaches into a window starts at most this long before it.
@@ -21,6 +22,8 @@ const LONGEST_CHUNK: f64 = 10.0;
 pub struct Database {
     pub(crate) connection: Connection,
     pub(crate) path: PathBuf,
+    /// The file's length and time, if it is read with no lock, so that only these show a writer's changes.
+    pub(crate) unlocked: Option<(u64, SystemTime)>,
 }
 
 pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
@@ -38,7 +41,14 @@ pub(crate) fn read_campaign(row: &Row<'_>) -> rusqlite::Result<Campaign> {
 
 impl Database {
     pub fn open(path: &Path) -> Result<Self, StoreError> {
-        Ok(Self { connection: schema::open(path, false)?, path: path.to_owned() })
+        let stamp = files::stamp(path);
+        let (connection, is_unlocked) = schema::open_to_read(path)?;
+        Ok(Self { connection, path: path.to_owned(), unlocked: stamp.filter(|_| is_unlocked) })
+    }
+
+    pub(crate) fn check_unchanged(&self) -> Result<(), StoreError> {
+        let has_changed = self.unlocked.is_some_and(|stamp| files::stamp(&self.path) != Some(stamp));
+        if has_changed { Err(StoreError::Changed(self.path.clone())) } else { Ok(()) }
     }
 
     pub(crate) fn all<T>(
@@ -48,7 +58,8 @@ impl Database {
         read: impl FnMut(&Row<'_>) -> rusqlite::Result<T>,
     ) -> Result<Vec<T>, StoreError> {
         let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
-        statement.query_map(values, read).and_then(Iterator::collect).in_file(&self.path)
+        let rows = statement.query_map(values, read).and_then(Iterator::collect).in_file(&self.path);
+        self.check_unchanged().and(rows)
     }
 
     /// The ids of every run, or of one campaign's, oldest first.
@@ -246,6 +257,6 @@ impl Database {
                 .ok_or_else(|| StoreError::Damaged(self.path.clone(), t))?;
             Chunk { t, first: first as u64, rate, samples }.during(window).map_or(Ok(()), &mut take)?;
         }
-        Ok(())
+        self.check_unchanged()
     }
 }

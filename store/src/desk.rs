@@ -10,12 +10,18 @@ use serde_json::Value;
 
 use crate::database::json;
 use crate::error::InFile;
+use crate::files::{self, Loss, OpenFiles};
+use crate::writer::Lock;
 use crate::{Database, StoreError, schema};
 
 /// A real rig and a virtual one may share a file, but neither sees the other's queue or trips.
 pub struct Desk {
     database: Database,
+    files: OpenFiles,
     simulated: bool,
+    reopenings: usize,
+    /// When what is now being stored happened, if that is not now.
+    happened: Option<DateTime<Utc>>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -66,7 +72,56 @@ impl Database {
 impl Desk {
     /// Creates the database if there is none.
     pub fn open(path: &Path, simulated: bool) -> Result<Self, StoreError> {
-        Ok(Self { database: Database { connection: schema::open(path, true)?, path: path.to_owned() }, simulated })
+        let connection = schema::open(path)?;
+        let files = OpenFiles::of(&connection, path);
+        Ok(Self {
+            database: Database { connection, path: path.to_owned(), unlocked: None },
+            files,
+            simulated,
+            reopenings: 0,
+            happened: None,
+        })
+    }
+
+    /// Turns to the database that is now at its path, if that is no longer the one that it opened.
+    #[doc(hidden)]
+    pub fn reopen_if_replaced(&mut self) -> Result<(), StoreError> {
+        let path = self.database.path.clone();
+        match self.files.loss(&self.database.connection) {
+            None => return Ok(()),
+            Some(Loss::Overwritten) => return Err(StoreError::Overwritten(path)),
+            Some(Loss::Replaced | Loss::Log) => {}
+        }
+        // SQLite shares a file's index between the connections of a process, so the old ones must close first.
+        let _no_writer = Lock::take(&path).map_err(|_| StoreError::Replaced(path.clone(), None))?;
+        self.database.connection = rusqlite::Connection::open_in_memory().in_file(&path)?;
+        *self = Self { reopenings: self.reopenings + 1, ..Self::open(&path, self.simulated)? };
+        Ok(())
+    }
+
+    /// How often it has turned to another database.
+    #[doc(hidden)]
+    pub fn reopenings(&self) -> usize {
+        self.reopenings
+    }
+
+    /// Stores something that had to wait, with the time at which it happened.
+    #[doc(hidden)]
+    pub fn dated<T>(&mut self, happened: DateTime<Utc>, store: impl FnOnce(&Self) -> T) -> T {
+        self.happened = Some(happened);
+        let outcome = store(self);
+        self.happened = None;
+        outcome
+    }
+
+    fn now(&self) -> String {
+        iso(self.happened.unwrap_or_else(Utc::now))
+    }
+
+    /// Gives back the room that the `-wal` file took while a reader held it up.
+    #[doc(hidden)]
+    pub fn shrink_log(&self) -> Result<(), StoreError> {
+        self.files.large_wal().map_or(Ok(()), |_| self.checkpoint())
     }
 
     /// Gives how many rows changed.
@@ -134,7 +189,7 @@ impl Desk {
     }
 
     pub fn record_trip(&self, interlock: &str, cause: &str, before: &Value, latched: bool) -> Result<(), StoreError> {
-        let values = params![iso(Utc::now()), self.simulated, interlock, cause, before.to_string(), latched];
+        let values = params![self.now(), self.simulated, interlock, cause, before.to_string(), latched];
         self.execute("INSERT INTO trips VALUES (NULL, ?, ?, ?, ?, ?, ?)", values).map(drop)
     }
 
@@ -153,7 +208,7 @@ impl Desk {
     }
 
     pub fn journal(&self, kind: &str, text: &str) -> Result<(), StoreError> {
-        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![iso(Utc::now()), self.simulated, kind, text])
+        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, kind, text])
             .map(drop)
     }
 
@@ -165,7 +220,7 @@ impl Desk {
 
     /// Moves what the `-wal` file holds into the database, as closing the last connection would.
     pub fn checkpoint(&self) -> Result<(), StoreError> {
-        self.database.all("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(())).map(drop)
+        files::checkpoint(&self.database.connection, "TRUNCATE").in_file(&self.database.path).map(drop)
     }
 
     /// As [`Database::exclude`].
@@ -174,7 +229,7 @@ impl Desk {
     }
 
     pub fn switched(&self, output: &str, on: bool) -> Result<(), StoreError> {
-        self.execute("INSERT INTO switchings VALUES (?, ?, ?, ?)", params![iso(Utc::now()), self.simulated, output, on])
+        self.execute("INSERT INTO switchings VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, output, on])
             .map(drop)
     }
 

@@ -40,6 +40,20 @@ pub enum StoreError {
     Exporting(PathBuf),
     #[error("the export was stopped, and nothing was written")]
     Stopped,
+    #[error("{0} was deleted, moved or replaced while it was in use{rescue}", rescue = rescue(.1))]
+    Replaced(PathBuf, Option<PathBuf>),
+    #[error("another program has written over {0} while it was in use; restore it with `flowloop backup --force`")]
+    Overwritten(PathBuf),
+    #[error("{0} changed while it was being read; give the command again")]
+    Changed(PathBuf),
+    #[error("{0} is open in another program; close that, or stop the daemon, and try again")]
+    Open(PathBuf),
+    #[error("{0} is damaged, so no copy was made: {1}")]
+    Unsound(PathBuf, String),
+}
+
+fn rescue(copy: &Option<PathBuf>) -> String {
+    copy.as_ref().map_or(String::new(), |copy| format!("; all that it held is saved in {}", copy.display()))
 }
 
 impl From<Problem> for StoreError {

@@ -1,6 +1,4 @@
-//! Checksums of the samples, verifying a file, and backing it up.
-
-use std::path::Path;
+//! Checksums of the samples, and verifying a file.
 
 use crate::error::InFile;
 use crate::{Database, StoreError};
@@ -62,17 +60,5 @@ impl Database {
             })?;
         }
         Ok(checksum)
-    }
-
-    /// Copies the file as of one moment, during a campaign too. The copy appears whole or not at all.
-    pub fn back_up(&self, to: &Path, replace: bool) -> Result<(), StoreError> {
-        if to.exists() && (!replace || to.canonicalize().ok() == self.path.canonicalize().ok()) {
-            return Err(StoreError::Exists(to.to_owned()));
-        }
-        let folder = Path::new(".").join(to.parent().unwrap_or(Path::new("")));
-        let copy = tempfile::Builder::new().make_in(&folder, |path| std::fs::File::create_new(path)).in_file(to)?;
-        self.connection.execute("VACUUM INTO ?", [copy.path().to_string_lossy()]).in_file(to)?;
-        copy.as_file().sync_all().in_file(to)?;
-        copy.persist(to).map(drop).map_err(|error| error.error).in_file(to)
     }
 }

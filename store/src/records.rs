@@ -102,6 +102,13 @@ pub struct ChannelInfo {
     pub calibration: Value,
 }
 
+impl ChannelInfo {
+    #[doc(hidden)]
+    pub fn is_difference(&self) -> bool {
+        self.calibration["difference"].is_array()
+    }
+}
+
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
 pub struct StoredChannel {

@@ -12,7 +12,8 @@ use serde_json::Value;
 pub(crate) const RIG: &str = "rigs/glycerol-loop.toml";
 pub(crate) const SUBMERGED: &str = "rigs/submerged-loop.toml";
 
-pub(crate) struct Lab(tempfile::TempDir);
+/// The folder, and the one that holds its rigs' claims and latches.
+pub(crate) struct Lab(tempfile::TempDir, tempfile::TempDir);
 
 /// What a command printed, and its exit status.
 #[derive(Debug)]
@@ -56,7 +57,7 @@ impl Printed {
 
 impl Lab {
     pub(crate) fn new() -> Self {
-        let lab = Self(tempfile::tempdir().unwrap());
+        let lab = Self(tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());
         lab.run("init .").exits(0);
         lab
     }
@@ -135,6 +136,8 @@ impl Lab {
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
         command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        // Each lab is a computer of its own, so that a stop reaches no other test's rig, and no real one.
+        command.env("FLOWLOOP_STATE_DIR", self.1.path());
         command
     }
 

@@ -11,6 +11,7 @@ const followers = new Set();
 let latest = null;
 let heard = new Date();
 let unlocked = true;
+let mayStop = true;
 
 /** @param {AbortSignal} signal @param {(status: Status) => void} take */
 export function followStatus(signal, take) {
@@ -36,9 +37,10 @@ export async function unlock(text) {
 }
 
 async function checkAccess() {
-  /** @type {{ may_act: boolean } | null} */
+  /** @type {{ may_act: boolean, may_stop: boolean } | null} */
   const access = await call("access").catch(() => null);
   unlocked = access?.may_act ?? unlocked;
+  mayStop = access?.may_stop ?? mayStop;
 }
 
 function unlocker() {
@@ -47,7 +49,8 @@ function unlocker() {
     await unlock(token.value);
     tell(unlocked ? "Unlocked." : "That is not this daemon's token; it is new at each start.", unlocked);
   };
-  const words = "▲ View only: the stop and the other controls will not work. Open the link that ";
+  const works = mayStop ? "the stop works, but the other controls do not" : "the stop and the other controls will not work";
+  const words = `▲ View only: ${works}. Open the link that `;
   return h(
     "div",
     { class: "banner warn" },
@@ -101,7 +104,7 @@ function show(status) {
   document.title = `${words} · ${status.rig}${status.simulated ? " (simulated)" : ""} · flowloop`;
   byId("rig").textContent = status.rig;
   byId("simulated").hidden = !status.simulated;
-  refresh(byId("notices"), [unlocked, status.prompt], () => [
+  refresh(byId("notices"), [unlocked, mayStop, status.prompt], () => [
     !unlocked && unlocker(),
     status.prompt && prompter(status.prompt),
   ]);

@@ -46,7 +46,7 @@ pub(super) fn flagged(rig: &Rig, sample: &Sample) -> Option<Finding> {
     let (name, read) = (&rig.layout.channels[sample.channel].name, format!("{raw:.3} {}", sensor.conversion.raw_unit));
     let text = match sample.quality {
         Quality::Fault if raw.is_nan() => format!("{name} is NaN, as a meter sends in a fault"),
-        Quality::Fault if sensor.conversion.signal(raw) < 0.004 => {
+        Quality::Fault if sensor.conversion.is_broken_wire(raw) => {
             format!("{name} reads {read}: a broken wire, or a sensor with no supply")
         }
         Quality::Fault => format!("{name} reads {read}: a short circuit, or a sensor that signals a failure"),

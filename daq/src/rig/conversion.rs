@@ -16,16 +16,44 @@ pub struct Conversion {
     pub curve: Curve,
     /// The values that the sensor can measure.
     pub range: Option<[f64; 2]>,
-    /// A 4-20 mA loop, whose failure levels are those of NAMUR NE43.
-    live_zero: bool,
+    /// The signals that show a working sensor, if zero is not one of them.
+    live_band: Option<Bounds>,
+}
+
+/// The least and the most that something can be.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) struct Bounds {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
+}
+
+impl Bounds {
+    pub(crate) const UNKNOWN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+
+    pub(crate) fn minus(self, other: Self) -> Self {
+        Self { low: self.low - other.high, high: self.high - other.low }
+    }
+}
+
+/// For a 4-20 mA loop, the failure levels of NAMUR NE43. A voltage such as 1-5 V has the same share below its range.
+fn live_band(dimension: Dimension, curve: &Curve, range: [f64; 2]) -> Option<Bounds> {
+    let [a, b] = range.map(|end| curve.signal(end, if dimension == Dimension::CURRENT { 0.012 } else { 3.0 }));
+    let (low, high) = (a.min(b), a.max(b));
+    match dimension {
+        Dimension::CURRENT if low > 3.7e-3 => Some(Bounds { low: 3.600_001e-3, high: 20.999_999e-3 }),
+        Dimension::VOLTAGE if low >= 0.2 && high <= 12.0 * low && *curve != Curve::identity() => {
+            // A narrow band is likely part of a wider range, so only a signal far below it is a broken wire.
+            let least = if high >= 4.5 * low { low - 0.024_999 * (high - low) } else { 0.5 * low };
+            Some(Bounds { low: least, high: f64::INFINITY })
+        }
+        _ => None,
+    }
 }
 
 impl Conversion {
     pub fn new(raw_unit: Unit, shunt: Option<f64>, curve: Curve, range: Option<[f64; 2]>) -> Self {
-        let current = Self::signal_dimension(&raw_unit, shunt) == Dimension::CURRENT;
-        let live_zero =
-            current && range.is_some_and(|range| range.iter().all(|end| curve.signal(*end, 0.012) > 3.7e-3));
-        Self { raw_unit, shunt, curve, range, live_zero }
+        let live_band = range.and_then(|range| live_band(Self::signal_dimension(&raw_unit, shunt), &curve, range));
+        Self { raw_unit, shunt, curve, range, live_band }
     }
 
     /// What the sensor itself puts out.
@@ -47,27 +75,57 @@ impl Conversion {
         self.raw_unit.express(self.curve.signal(value, 0.0) * self.shunt.unwrap_or(1.0))
     }
 
+    /// Whether a raw reading shows a broken wire, or a sensor with no supply.
+    pub(crate) fn is_broken_wire(&self, raw: f64) -> bool {
+        self.live_band.is_some_and(|band| self.signal(raw) <= band.low)
+    }
+
+    fn is_failure_level(&self, raw: f64) -> bool {
+        self.is_broken_wire(raw) || self.live_band.is_some_and(|band| self.signal(raw) >= band.high)
+    }
+
+    /// The flag for a signal that has left its range upwards or downwards. Some sensors fall as their signal rises.
+    fn past_range(&self, upwards: bool) -> Quality {
+        let middle = self.range.map_or(0.0, |[low, high]| self.curve.signal(0.5 * (low + high), 0.012));
+        if upwards == (self.curve.slope(middle) >= 0.0) { Quality::OverRange } else { Quality::UnderRange }
+    }
+
     /// The value of a raw reading, which is NaN when there is none, and how far to trust it.
     pub fn convert(&self, raw: f64) -> (f64, Quality) {
         if raw.is_infinite() {
-            return (f64::NAN, if raw > 0.0 { Quality::OverRange } else { Quality::UnderRange });
+            return (f64::NAN, self.past_range(raw > 0.0));
         }
         let (signal, value) = (self.signal(raw), self.value(raw));
         // No instrument means such a number; it is a float with its bytes in the wrong order.
         let absurd = raw != 0.0 && !(1e-20..1e12).contains(&raw.abs());
-        if absurd || !value.is_finite() || (self.live_zero && (signal <= 3.600_001e-3 || signal >= 20.999_999e-3)) {
+        if absurd || !value.is_finite() || self.is_failure_level(raw) {
             return (f64::NAN, Quality::Fault);
         }
         // An input that saturates at 20 mA reads exactly that, so the top of the range is itself suspect.
-        let margin = if self.live_zero { 1e-3 } else { -1e-9 };
+        let is_loop = self.live_band.is_some_and(|band| band.high.is_finite());
+        let margin = if is_loop { 1e-3 } else { -1e-9 };
         let quality = match self.range {
+            _ if is_loop && signal >= 19.995e-3 => self.past_range(true),
             Some([low, high]) if value >= high - margin * (high - low) => Quality::OverRange,
-            _ if self.live_zero && signal >= 19.995e-3 => Quality::OverRange,
             // 3.8 mA, where NE43's valid band ends.
             Some([low, high]) if value < low - 0.0125 * (high - low) => Quality::UnderRange,
             _ => Quality::Good,
         };
         (value, quality)
+    }
+
+    /// Where the true value lies, by a raw reading. Past the end of a range it may be any distance further, and
+    /// behind a broken or shorted wire it may be anywhere. `None` if the reading is no number at all.
+    pub(crate) fn bounds(&self, raw: f64) -> Option<Bounds> {
+        let (value, quality) = self.convert(raw);
+        let [low, high] = self.range.unwrap_or([f64::MIN, f64::MAX]);
+        match quality {
+            _ if self.is_failure_level(raw) => Some(Bounds::UNKNOWN),
+            Quality::Good => Some(Bounds { low: value, high: value }),
+            Quality::OverRange => Some(Bounds { low: value.min(high), ..Bounds::UNKNOWN }),
+            Quality::UnderRange => Some(Bounds { high: value.max(low), ..Bounds::UNKNOWN }),
+            Quality::Fault => None,
+        }
     }
 }
 
@@ -101,6 +159,36 @@ mod tests {
                 assert!(found == quality && (value.is_nan() == (quality == Fault)), "{milliamps} mA: {found:?}");
             }
             assert!((conversion.value(12.0 * per_milliamp) - 8.0).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn a_voltage_with_a_live_zero_shows_a_broken_wire() {
+        use Quality::*;
+        for (signals, volts, quality) in [
+            ([1.0, 5.0], 0.0, Fault),
+            ([1.0, 5.0], 0.9, Fault),
+            ([1.0, 5.0], 0.93, UnderRange),
+            ([1.0, 5.0], 0.99, Good),
+            ([0.5, 4.5], 0.02, Fault),
+            ([2.0, 10.0], 1.5, Fault),
+            ([2.0, 8.0], 1.5, UnderRange),
+            ([0.0, 10.0], 0.0, Good),
+        ] {
+            let curve = Curve::through(signals, [0.0, 4.0]);
+            let conversion = Conversion::new("V".parse().unwrap(), None, curve, Some([0.0, 4.0]));
+            assert_eq!(conversion.convert(volts).1, quality, "{volts} V of {signals:?}");
+            assert_eq!(conversion.bounds(volts) == Some(Bounds::UNKNOWN), quality == Fault);
+        }
+    }
+
+    #[test]
+    fn a_sensor_that_falls_as_its_signal_rises_saturates_below_its_range() {
+        let curve = Curve::through([0.004, 0.02], [2.0, 0.0]);
+        let conversion = Conversion::new("mA".parse().unwrap(), None, curve, Some([0.0, 2.0]));
+        for milliamps in [20.0, 20.5] {
+            assert_eq!(conversion.convert(milliamps).1, Quality::UnderRange);
+            assert_eq!(conversion.bounds(milliamps).unwrap().low, f64::NEG_INFINITY);
         }
     }
 }

@@ -40,9 +40,17 @@ pub enum FaultKind {
     Bursts,
     /// What this channel measures really has this value, in SI.
     Reads(usize, f64),
+    /// The connections that are open bring no more replies. A new one works.
+    Deaf,
+    /// No reply, and the instrument comes back with its outputs at zero.
+    PowerCut,
+    /// Its outputs go to 70 % or on, once, as if another hand had set them.
+    SwitchedOn,
+    /// Its inputs keep their last values.
+    Frozen,
 }
 
-const KINDS: [(&str, FaultKind); 16] = {
+const KINDS: [(&str, FaultKind); 20] = {
     use FaultKind::*;
     [
         ("silent", Silent),
@@ -61,6 +69,10 @@ const KINDS: [(&str, FaultKind); 16] = {
         ("stuck", Stuck),
         ("overrun", Overrun),
         ("bursts", Bursts),
+        ("deaf", Deaf),
+        ("power-cut", PowerCut),
+        ("switched-on", SwitchedOn),
+        ("frozen", Frozen),
     ]
 };
 
@@ -91,7 +103,9 @@ impl Fault {
             let sensor = rig.sensors[channel]
                 .as_ref()
                 .or_else(|| item.refuse("this channel has no sensor of its own", "name one that has"));
-            let kind = FaultKind::Reads(channel, value?.quantity(rig.layout.channels[channel].measured.dimension())?);
+            let described = &rig.layout.channels[channel];
+            let kind =
+                FaultKind::Reads(channel, value?.on(described.datum()).quantity(described.measured.dimension())?);
             return Some(Self { device: sensor?.device, kind, at, lasting, every });
         }
         let kind = table.need("kind").and_then(|item| item.choice(&KINDS));

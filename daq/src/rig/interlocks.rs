@@ -1,7 +1,7 @@
 //! `[interlocks.*]`: the limits that the rig must keep, and what is done when it does not.
 
 use labfile::{Item, Table};
-use physics::{Dimension, Unit};
+use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
 use super::Rig;
 
@@ -19,20 +19,98 @@ pub enum Response {
 }
 
 #[derive(Debug, Clone, Copy)]
-pub(crate) enum Limit {
+pub(crate) enum Side {
     Above(f64),
     Below(f64),
-    /// The channel must be within a distance of an output's last value.
-    Follows(usize, f64),
+    /// The channel must be within a distance of an output's last value, with `shift` added to that.
+    Follows {
+        output: usize,
+        within: f64,
+        shift: f64,
+    },
+}
+
+/// One limit on one channel, counted from that channel's datum.
+#[derive(Debug, Clone)]
+pub(crate) struct Limit {
+    pub(crate) channel: usize,
+    pub(crate) side: Side,
+    /// What it was written in.
+    pub(crate) unit: Unit,
+    /// How far back inside a reading must come before a trip clears.
+    pub(crate) deadband: f64,
 }
 
 impl Limit {
-    pub(crate) fn describe(self, rig: &Rig, unit: &Unit) -> String {
-        match self {
-            Self::Above(high) => format!("above {}", unit.show(high)),
-            Self::Below(low) => format!("below {}", unit.show(low)),
-            Self::Follows(output, _) => format!("not following {}", rig.outputs[output].name),
+    pub(crate) fn describe(&self, rig: &Rig) -> String {
+        match self.side {
+            Side::Above(high) => format!("above {}", self.unit.show(high)),
+            Side::Below(low) => format!("below {}", self.unit.show(low)),
+            Side::Follows { output, .. } => format!("not following {}", rig.outputs[output].name),
         }
+    }
+}
+
+/// The items that give an interlock's limits.
+#[derive(Clone, Copy)]
+struct Limits<'a> {
+    above: Option<Item<'a>>,
+    below: Option<Item<'a>>,
+    /// The output, and the distance.
+    follows: Option<(Item<'a>, Item<'a>)>,
+    deadband: Option<Item<'a>>,
+}
+
+impl Limits<'_> {
+    fn on(self, channel: usize, rig: &Rig, table: &Table<'_>) -> Option<Vec<Limit>> {
+        let described = &rig.layout.channels[channel];
+        let (dimension, datum) = (described.measured.dimension(), described.datum());
+        let given = match self.deadband {
+            Some(item) => Some(item.on(Datum::Difference).within(dimension, 0.0..=f64::INFINITY)?),
+            None => None,
+        };
+        // It stays well short of what the channel reads at rest, so that a trip can clear there.
+        let usual = |limit: f64| match (dimension, datum) {
+            (Dimension::TEMPERATURE, Datum::Gauge) => 0.5,
+            (_, Datum::Absolute) => 0.01 * (limit - ATMOSPHERE).abs().min(limit),
+            _ => 0.01 * limit.abs(),
+        };
+        let mut limits = Vec::new();
+        for (item, side) in [(self.above, Side::Above as fn(f64) -> Side), (self.below, Side::Below)] {
+            let Some(item) = item else { continue };
+            let quantity = item.on(datum).measure(dimension)?;
+            let deadband = given.unwrap_or(usual(quantity.si()));
+            limits.push(Limit { channel, side: side(quantity.si()), unit: quantity.unit, deadband });
+        }
+        if let [Limit { side: Side::Above(high), .. }, Limit { side: Side::Below(low), .. }] = limits[..] {
+            if high <= low {
+                return table
+                    .refuse("every reading breaks these limits", "above is the highest allowed, and below the lowest");
+            }
+            if let Some(item) = self.deadband.filter(|_| 2.0 * limits[0].deadband >= high - low) {
+                return item.refuse("no reading could clear a trip", "make it less than half of above minus below");
+            }
+            let most = given.unwrap_or(0.1 * (high - low));
+            limits.iter_mut().for_each(|limit| limit.deadband = limit.deadband.min(most));
+        }
+        if let Some((item, within)) = self.follows {
+            let (output, distance) = (rig.output_named(item)?, within.on(datum).measure(dimension)?);
+            if rig.outputs[output].dimension() != dimension {
+                return item.refuse(
+                    format!("this output is not {dimension}, as the channel is"),
+                    "name the channel that shows its position",
+                );
+            }
+            let (within, shift) = (distance.on(Datum::Difference).si(), rig.outputs[output].scale.unit.shift_to(datum));
+            let deadband = given.unwrap_or(0.01 * within).min(0.5 * within);
+            limits.push(Limit {
+                channel,
+                side: Side::Follows { output, within, shift },
+                unit: distance.unit,
+                deadband,
+            });
+        }
+        Some(limits)
     }
 }
 
@@ -45,8 +123,8 @@ pub struct Interlock {
     pub timeout: f64,
     pub(crate) channels: Vec<usize>,
     pub(crate) limits: Vec<Limit>,
-    /// What the limits were written in.
-    pub(crate) unit: Unit,
+    /// How long a channel may give the very same value.
+    pub(crate) frozen: Option<f64>,
     /// The limits apply only while this output is above this value.
     pub(crate) only_while: Option<(usize, f64)>,
     /// How long a limit must be broken.
@@ -59,19 +137,21 @@ impl Interlock {
     /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
     pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
         let applies = self.only_while.is_none_or(|(index, above)| output(index).is_some_and(|value| value > above));
-        let broken = |limit: &Limit| match *limit {
-            Limit::Above(most) => (value > most).then_some(most),
-            Limit::Below(least) => (value < least).then_some(least),
-            Limit::Follows(..) => None,
+        let broken = |limit: &Limit| match limit.side {
+            Side::Above(most) => (value > most).then_some(most),
+            Side::Below(least) => (value < least).then_some(least),
+            Side::Follows { .. } => None,
         };
-        self.limits.iter().find_map(broken).filter(|_| applies && self.channels.contains(&channel))
+        self.limits.iter().filter(|limit| applies && limit.channel == channel).find_map(broken)
     }
 
     /// What trips it, in words.
     pub fn condition(&self, rig: &Rig) -> String {
         let channels: Vec<&str> =
             self.channels.iter().map(|channel| rig.layout.channels[*channel].name.as_str()).collect();
-        let limits: Vec<String> = self.limits.iter().map(|limit| limit.describe(rig, &self.unit)).collect();
+        let first = self.limits.iter().filter(|limit| Some(&limit.channel) == self.channels.first());
+        let frozen = self.frozen.map(|seconds| format!("frozen for {seconds} s"));
+        let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
         let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
         let only_while = self.only_while.map(|(output, above)| (&rig.outputs[output], above));
         let only_while = only_while
@@ -90,8 +170,8 @@ impl Interlock {
         let response = table.need("action").and_then(|item| item.choice(&actions));
         let [hold, timeout] =
             ["hold", "timeout"].map(|key| table.get(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
-        let [above, below, follows, within, stale] =
-            ["above", "below", "follows", "within", "stale"].map(|key| table.get(key));
+        let [above, below, follows, within, stale, frozen, deadband] =
+            ["above", "below", "follows", "within", "stale", "frozen", "deadband"].map(|key| table.get(key));
         let only_while = table.get("while").and_then(|item| condition(item.table()?, rig));
 
         let named = table.need("channel")?;
@@ -102,37 +182,20 @@ impl Interlock {
         let channels: Vec<usize> = channels.into_iter().collect::<Option<_>>()?;
         let dimensions: Vec<Dimension> =
             channels.iter().map(|channel| rig.layout.channels[*channel].measured.dimension()).collect();
-        let dimension = dimensions.first().filter(|first| dimensions.iter().all(|other| other == *first));
-        let dimension = *dimension
-            .or_else(|| named.refuse("an interlock needs channels of one kind", "write one interlock for each kind"))?;
+        if dimensions.first().is_none_or(|first| dimensions.iter().any(|other| other != first)) {
+            return named.refuse("an interlock needs channels of one kind", "write one interlock for each kind");
+        }
 
-        let (mut limits, mut unit) = (Vec::new(), Unit::si(dimension));
-        for (item, limit) in [(above, Limit::Above as fn(f64) -> Limit), (below, Limit::Below)] {
-            let Some(item) = item else { continue };
-            let quantity = item.measure(dimension)?;
-            limits.push(limit(quantity.si()));
-            unit = quantity.unit;
-        }
-        if let [Limit::Above(high), Limit::Below(low)] = limits[..]
-            && high <= low
-        {
+        let follows = match follows {
+            Some(item) => Some((item, within.or_else(|| table.need("within"))?)),
+            None => None,
+        };
+        let given = Limits { above, below, follows, deadband };
+        let limits =
+            channels.iter().map(|channel| given.on(*channel, rig, &table)).collect::<Option<Vec<_>>>()?.concat();
+        if limits.is_empty() && stale.or(frozen).is_none() {
             return table
-                .refuse("every reading breaks these limits", "above is the highest allowed, and below the lowest");
-        }
-        if let Some(item) = follows {
-            let (output, distance) =
-                (rig.output_named(item)?, within.or_else(|| table.need("within"))?.measure(dimension)?);
-            if rig.outputs[output].dimension() != dimension {
-                return item.refuse(
-                    format!("this output is not {dimension}, as the channel is"),
-                    "name the channel that shows its position",
-                );
-            }
-            limits.push(Limit::Follows(output, distance.value * distance.unit.scale()));
-            unit = distance.unit;
-        }
-        if limits.is_empty() && stale.is_none() {
-            return table.refuse("this interlock watches for nothing", "give it above, below, follows or stale");
+                .refuse("this interlock watches for nothing", "give it above, below, follows, stale or frozen");
         }
         let slowest = channels
             .iter()
@@ -142,8 +205,17 @@ impl Interlock {
         let stale = stale.map_or(Some(slowest.max(3.0).max(hold.unwrap_or(0.0))), |item| {
             item.within(Dimension::TIME, slowest..=86_400.0)
         })?;
+        let frozen = frozen.map_or(Some(None), |item| item.within(Dimension::TIME, slowest..=86_400.0).map(Some))?;
         let (name, hold, timeout) = (item.key().to_owned(), hold.unwrap_or(0.0), timeout.unwrap_or(1800.0));
-        Some(Self { name, response: response?, timeout, channels, limits, unit, only_while, hold, stale })
+        Some(Self { name, response: response?, timeout, channels, limits, frozen, only_while, hold, stale })
+    }
+}
+
+impl Rig {
+    /// Whether an interlock compares a channel with this output.
+    pub(crate) fn is_followed(&self, index: usize) -> bool {
+        let mut limits = self.interlocks.iter().flat_map(|interlock| &interlock.limits);
+        limits.any(|limit| matches!(limit.side, Side::Follows { output, .. } if output == index))
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use calibration::Accuracy;
 use labfile::{Document, Item, Table};
-use physics::{Bend, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
+use physics::{Bend, Datum, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -102,6 +102,36 @@ impl Channel {
             && !self.absolute
             && self.difference.is_none()
     }
+
+    /// What its values are counted from.
+    #[doc(hidden)]
+    pub fn datum(&self) -> Datum {
+        match self {
+            Self { difference: Some(_), .. } => Datum::Difference,
+            Self { absolute: true, .. } => Datum::Absolute,
+            _ => Datum::Gauge,
+        }
+    }
+
+    /// Why this channel and another have no difference, if only one of them is absolute.
+    pub(super) fn datum_mismatch(&self, other: &Self) -> Option<String> {
+        let (absolute, gauge) = if self.absolute { (self, other) } else { (other, self) };
+        (self.absolute != other.absolute)
+            .then(|| format!("{} is an absolute pressure, and {} is a gauge pressure", absolute.name, gauge.name))
+    }
+}
+
+pub(super) const SAME_DATUM: &str = "give both channels the same `absolute` key; a unit such as bara is then converted";
+
+/// Whether a channel's values are written in a unit such as `bara`.
+fn is_marked_absolute(table: &mut Table<'_>) -> bool {
+    let unit = if table.has("signal") {
+        let ends = table.get("range").filter(Item::is_list).and_then(|item| item.list());
+        ends.and_then(|ends| ends.last()?.spelling()?.parse::<Quantity>().ok()).map(|end| end.unit)
+    } else {
+        table.get("unit").filter(|_| !table.has("certificate")).and_then(|item| item.spelling()?.parse::<Unit>().ok())
+    };
+    !table.has("difference") && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
 }
 
 impl Layout {
@@ -173,7 +203,7 @@ impl Layout {
         let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
         let position = table.get("position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
         let gas = table.get("phase").and_then(|item| item.choice(&[("liquid", false), ("gas", true)])).unwrap_or(false);
-        let absolute = table.get("absolute").and_then(|item| item.flag()).unwrap_or(false);
+        let absolute = table.get("absolute").and_then(|item| item.flag()).unwrap_or_else(|| is_marked_absolute(table));
         let typed = table.get("typed").and_then(|item| item.flag()).unwrap_or(false);
         let accuracy = table.get("uncertainty");
         let unit = table.get("unit").map(|item| item.unit());
@@ -186,13 +216,12 @@ impl Layout {
                 let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
                 let [first, second] = item.pair()?.map(|item| super::refer(item, "channel", &names, unreadable));
                 let (a, b) = (&self.channels[first?], &self.channels[second?]);
-                if first == second
-                    || a.measured != b.measured
-                    || a.absolute != b.absolute
-                    || stated.is_some_and(|m| m != a.measured)
-                {
+                if first == second || a.measured != b.measured || stated.is_some_and(|m| m != a.measured) {
                     return item
                         .refuse("a difference needs two different channels of one kind", "as in [\"P1\", \"P2\"]");
+                }
+                if let Some(message) = a.datum_mismatch(b) {
+                    return item.refuse(message, SAME_DATUM);
                 }
                 (a.measured, Some([first?, second?]))
             }
@@ -220,7 +249,8 @@ fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     let [length, diameter] =
         ["length", "diameter"].map(|key| table.need(key).and_then(|item| item.positive(Dimension::LENGTH)));
     let roughness = table.get("roughness").and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
-    let outlet_pressure = table.get("outlet_pressure").and_then(|item| item.quantity(Dimension::PRESSURE));
+    let outlet_pressure =
+        table.get("outlet_pressure").and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
     layout.wave_speed = table.get("wave_speed").and_then(|item| item.positive(Dimension::SPEED));
     layout.leak_position = table.get("leak_position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
     let bend = |item: Item<'_>| {
@@ -269,7 +299,8 @@ fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
 fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
     let mut table = item.table()?;
     layout.supply_flow = table.get("supply_flow").and_then(|item| item.positive(Dimension::MASS_FLOW));
-    layout.supply_pressure = table.get("supply_pressure").and_then(|item| item.positive(Dimension::PRESSURE));
+    layout.supply_pressure =
+        table.get("supply_pressure").and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
     let mut gas = Gas::default();
     gas.density = table.get("density").and_then(|item| item.positive(Dimension::DENSITY));
     gas.sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));

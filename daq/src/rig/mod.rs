@@ -8,23 +8,26 @@ mod layout;
 mod notify;
 mod outputs;
 mod sensors;
+mod setpoints;
 mod simulator;
 mod traffic;
 
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use conversion::Bounds;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
-pub(crate) use interlocks::Limit;
 pub use interlocks::{Interlock, Response};
-use labfile::{Document, Item, Problems, Source};
+pub(crate) use interlocks::{Limit, Side};
+use labfile::{Document, Item, Problems, Source, Table};
 pub use layout::{Channel, Layout, Measured};
 pub use notify::{Notify, Occasion, Recipient};
-pub(crate) use outputs::Loop;
-pub use outputs::{Output, Setpoint};
+pub use outputs::Output;
 pub use sensors::Sensor;
+pub(crate) use setpoints::Loop;
+pub use setpoints::{Setpoint, Target};
 pub use simulator::SimulatorSettings;
 
 /// Channels, devices, outputs and setpoints refer to each other by index.
@@ -62,11 +65,31 @@ impl Rig {
         }
     }
 
-    fn read(document: &Document) -> Self {
+    /// Only the outputs and their devices, which is all that making a rig safe needs. The mistakes are those that
+    /// may concern an output.
+    #[doc(hidden)]
+    pub fn load_outputs(path: &Path) -> Result<(Self, Problems), Problems> {
+        let document = Document::load_partly(path)?;
         let mut root = document.root();
-        let mut unreadable = Vec::new();
-        let (layout, channel_tables) = Layout::read(&mut root, &mut unreadable);
-        let mut rig = Self {
+        let name = root.get("name").and_then(|item| item.spelling()).unwrap_or("rig".to_owned());
+        let mut rig = Self::bare(&document, &mut root, Layout { name, ..Layout::default() }, Vec::new());
+        let device_of =
+            |output: Item<'_>| output.table()?.rest().iter().find(|item| item.key() == "device")?.spelling();
+        let wanted: Vec<String> = root.named("outputs").into_iter().filter_map(device_of).collect();
+        for item in root.named("devices").into_iter().filter(|item| wanted.iter().any(|name| name == item.key())) {
+            keep(devices::read(item, &document), item, &mut rig.devices, &mut rig.unreadable);
+        }
+        outputs::read_all(&mut rig, &mut root);
+        // A misspelt [outputs] would leave nothing to make safe, so the other keys must be known ones.
+        for key in ["pipe", "liquid", "gas", "channels", "setpoints", "interlocks", "notify", "simulator"] {
+            root.get(key);
+        }
+        drop(root);
+        Ok((rig, document.into_problems()))
+    }
+
+    fn bare(document: &Document, root: &mut Table<'_>, layout: Layout, unreadable: Vec<String>) -> Self {
+        Self {
             source: document.source(),
             layout,
             devices: Vec::new(),
@@ -74,17 +97,26 @@ impl Rig {
             outputs: Vec::new(),
             setpoints: Vec::new(),
             interlocks: Vec::new(),
-            notify: root.listed("notify").into_iter().filter_map(Notify::read).collect(),
+            notify: Vec::new(),
             simulator: SimulatorSettings::default(),
             served_seed: root.get("served_seed").and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
-        };
+        }
+    }
+
+    fn read(document: &Document) -> Self {
+        let mut root = document.root();
+        let mut unreadable = Vec::new();
+        let (layout, channel_tables) = Layout::read(&mut root, &mut unreadable);
+        let notify = root.listed("notify").into_iter().filter_map(Notify::read).collect();
+        let mut rig = Self { notify, ..Self::bare(document, &mut root, layout, unreadable) };
         for item in root.named("devices") {
             let device = devices::read(item, document);
             keep(device, item, &mut rig.devices, &mut rig.unreadable);
         }
         sensors::read_all(&mut rig, channel_tables, document);
         outputs::read_all(&mut rig, &mut root);
+        setpoints::read_all(&mut rig, &mut root);
         rig.interlocks = root.named("interlocks").into_iter().filter_map(|item| Interlock::read(item, &rig)).collect();
         rig.simulator = SimulatorSettings::read(root.get("simulator"), &rig);
         traffic::check(&rig, document);

@@ -1,10 +1,8 @@
-//! `[outputs.*]` and `[setpoints.*]`: what can be moved, within what limits, and what is safe.
-
-use std::path::Path;
+//! `[outputs.*]`: what can be moved, within what limits, and what is safe.
 
 use calibration::Curve;
-use labfile::{Document, Item, Problems, Table};
-use physics::{Dimension, Unit};
+use labfile::{Item, Table};
+use physics::{Datum, Dimension, Quantity, Unit};
 
 use super::{Rig, keep};
 use crate::Duty;
@@ -25,6 +23,8 @@ pub struct Output {
     /// How far a closing valve goes past its target, so that it always arrives opening.
     pub(crate) backlash: f64,
     pub duty: Duty,
+    /// Whether each poll compares it with its command.
+    pub(crate) watched: bool,
 }
 
 impl Output {
@@ -34,6 +34,11 @@ impl Output {
 
     pub fn show(&self, value: f64) -> String {
         self.scale.show(value)
+    }
+
+    /// The value that a signal in the instrument's unit stands for. One below the scale, as after a power cut, is its end.
+    pub(crate) fn show_signal(&self, signal: f64) -> String {
+        self.show(self.curve.signal(signal, 0.0).max(self.scale.limits[0].min(0.0)))
     }
 
     /// A value in the instrument's unit, with the conversion's last bits rounded off.
@@ -47,33 +52,20 @@ impl Output {
 pub(crate) struct Scale {
     pub(crate) unit: Unit,
     pub(crate) limits: [f64; 2],
-    switch: bool,
+    pub(super) switch: bool,
+    pub(super) datum: Datum,
 }
 
-/// What a plan can set: a closed loop, or an output that no loop drives.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct Setpoint {
-    pub name: String,
-    pub output: usize,
-    /// A setpoint that must be on for this one to work.
-    pub needs: Option<usize>,
-    pub(crate) control: Option<Loop>,
-    pub(crate) scale: Scale,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Loop {
-    pub(crate) channel: usize,
-    /// About what the channel reads with the output fully on.
-    pub(crate) full_scale: f64,
-    /// The closed loop's time constant, in seconds.
-    pub(crate) response: f64,
-    /// The proportional gain, in shares of full scale.
-    pub(crate) gain: f64,
+/// An output's pressures are gauge, unless its own unit says otherwise.
+fn datum_of(unit: &Unit) -> Datum {
+    unit.datum().unwrap_or(Datum::Gauge)
 }
 
 impl Scale {
+    pub(super) fn measure(&self, item: Item<'_>) -> Option<Quantity> {
+        item.on(self.datum).measure(self.unit.dimension())
+    }
+
     pub(super) fn read(&self, item: Item<'_>) -> Option<f64> {
         if self.switch {
             return match item.spelling().unwrap_or_default().to_lowercase().replace(' ', "").as_str() {
@@ -89,7 +81,7 @@ impl Scale {
         {
             return item.refuse(format!("{bare} has no unit"), format!("write it in per cent, such as \"{bare} %\""));
         }
-        item.within(self.unit.dimension(), self.limits[0]..=self.limits[1])
+        item.on(self.datum).within(self.unit.dimension(), self.limits[0]..=self.limits[1])
     }
 
     pub(crate) fn show(&self, value: f64) -> String {
@@ -100,82 +92,9 @@ impl Scale {
     }
 }
 
-impl Setpoint {
-    /// A value for this setpoint in SI, within its limits.
-    pub fn read(&self, item: Item<'_>) -> Option<f64> {
-        // Zero turns a loop off, so it is allowed below any minimum.
-        if self.control.is_some() && item.measure(self.scale.unit.dimension())?.si() == 0.0 {
-            return Some(0.0);
-        }
-        self.scale.read(item)
-    }
-
-    /// The same for a value that a person has typed.
-    pub fn parse(&self, text: &str) -> Result<f64, Problems> {
-        let document = Document::parse(Path::new(&self.name), "value = 0".to_owned())?;
-        let value =
-            document.root().get("value").and_then(|item| item.reading_as(text.to_owned(), |item| self.read(item)));
-        document.finish(value)
-    }
-
-    pub fn show(&self, value: f64) -> String {
-        self.scale.show(value)
-    }
-
-    /// The least and the most that it may be set to, in words.
-    pub fn limits(&self) -> String {
-        self.scale.limits.map(|limit| self.show(limit)).join(" to ")
-    }
-
-    pub fn is_switch(&self) -> bool {
-        self.scale.switch
-    }
-
-    /// The channel that a closed loop holds at this setpoint.
-    pub fn channel(&self) -> Option<usize> {
-        self.control.map(|control| control.channel)
-    }
-
-    /// About the most that a channel can read, if this setpoint's loop holds it.
-    pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
-        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
-    }
-
-    /// About how long its loop takes to reach a value from rest, in seconds.
-    pub fn settling_time(&self) -> f64 {
-        self.control.map_or(0.0, |control| 8.0 * control.response)
-    }
-
-    /// Its value when the rig is safe.
-    pub fn at_rest(&self, rig: &Rig) -> f64 {
-        if self.control.is_some() { 0.0 } else { rig.outputs[self.output].safe }
-    }
-}
-
 pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
     for item in root.named("outputs") {
         keep(output(rig, item), item, &mut rig.outputs, &mut rig.unreadable);
-    }
-    let mut needs = Vec::new();
-    for item in root.named("setpoints") {
-        let (setpoint, needed) = closed_loop(rig, item).unzip();
-        needs.extend(needed);
-        keep(setpoint, item, &mut rig.setpoints, &mut rig.unreadable);
-    }
-    for (output, Output { name, scale, .. }) in rig.outputs.iter().enumerate() {
-        if rig.setpoints.iter().all(|setpoint| setpoint.output != output) {
-            rig.setpoints.push(Setpoint {
-                name: name.clone(),
-                output,
-                needs: None,
-                control: None,
-                scale: scale.clone(),
-            });
-        }
-    }
-    for (index, item) in needs.into_iter().enumerate() {
-        let names: Vec<&str> = rig.setpoints.iter().map(|setpoint| setpoint.name.as_str()).collect();
-        rig.setpoints[index].needs = item.and_then(|item| rig.refer(item, "setpoint", &names));
     }
 }
 
@@ -185,6 +104,7 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let [signal, values, unit, min, max, backlash] =
         ["signal", "range", "unit", "min", "max", "backlash"].map(|key| table.get(key));
     let duty = Duty::read(&mut table);
+    let watched = table.get("watch").and_then(|item| item.flag()).unwrap_or(true);
     let travel = table.get("travel").and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
     let (device_item, terminal_item) = (device?, terminal?);
     let device = rig.device_named(device_item)?;
@@ -217,7 +137,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let reach = range.map(|end| unit.to_si(end));
     let (curve, scale) = match signal {
         None => {
-            (Curve::through(reach, *range), Scale { unit: unit.clone(), limits: reach, switch: described.is_switch() })
+            let (switch, datum) = (described.is_switch(), datum_of(unit));
+            (Curve::through(reach, *range), Scale { unit: unit.clone(), limits: reach, switch, datum })
         }
         Some(item) => {
             let [closed, open] = item.pair()?.map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
@@ -225,8 +146,12 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
             let ends =
                 ends.or_else(|| item.refuse("the two signals are the same", "give the signals for 0 % and 100 %"))?;
             let shown = values.map_or("%".parse().ok(), |item| Some(item.pair()?[1].any_quantity()?.unit))?;
-            let limits = values.map_or(Some([0.0, 1.0]), |item| item.range(shown.dimension()))?;
-            (Curve::through(limits, ends.map(|end| unit.express(end))), Scale { unit: shown, limits, switch: false })
+            let datum = datum_of(&shown);
+            let limits = values.map_or(Some([0.0, 1.0]), |item| item.on(datum).range(shown.dimension()))?;
+            (
+                Curve::through(limits, ends.map(|end| unit.express(end))),
+                Scale { unit: shown, limits, switch: false, datum },
+            )
         }
     };
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
@@ -248,32 +173,6 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         travel,
         backlash: backlash.unwrap_or(0.0),
         duty,
+        watched,
     })
-}
-
-fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'a>>)> {
-    let mut table = item.table()?;
-    let [output, channel, full_scale, max] = ["output", "channel", "full_scale", "max"].map(|key| table.need(key));
-    let [min, needs, response] = ["min", "needs", "response"].map(|key| table.get(key));
-    let gain = table.get("gain").and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
-    let (output_item, channel_item) = (output?, channel?);
-    let (output, channel) = (rig.output_named(output_item), rig.polled_channel(channel_item));
-    let (output, channel) = (output?, channel?);
-    if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output) {
-        return output_item
-            .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
-    }
-    if rig.outputs.iter().enumerate().any(|(index, other)| index != output && other.name == item.key()) {
-        return item.refuse_key("an output has this name too", "rename one of them");
-    }
-    let dimension = rig.layout.channels[channel].measured.dimension();
-    // A loop faster than a few polls oscillates.
-    let fastest = 4.0 / rig.rate(channel)?;
-    let response = response.map_or(Some(fastest.max(3.0)), |item| item.within(Dimension::TIME, fastest..=3600.0));
-    let full_scale = full_scale.and_then(|item| item.positive(dimension));
-    let high = max?.positive(dimension)?;
-    let low = min.map_or(Some(0.0), |item| item.within(dimension, 0.0..=high));
-    let scale = Scale { unit: max?.measure(dimension)?.unit, limits: [low?, high], switch: false };
-    let control = Some(Loop { channel, full_scale: full_scale?, response: response?, gain });
-    Some((Setpoint { name: item.key().to_owned(), output, needs: None, control, scale }, needs))
 }

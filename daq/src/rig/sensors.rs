@@ -2,8 +2,9 @@
 
 use calibration::{Certificate, Curve};
 use labfile::{Document, Item, Table};
-use physics::{Dimension, Unit};
+use physics::{Datum, Dimension, Unit};
 
+use super::layout::SAME_DATUM;
 use super::{Channel, Conversion, Interface, Measured, Polling, Rig, SoundCard};
 
 #[derive(Debug, Clone)]
@@ -18,6 +19,30 @@ pub struct Sensor {
     pub certificate: Option<Certificate>,
     /// False for a hydrophone of unknown sensitivity, whose values stay shares of full scale.
     pub calibrated: bool,
+    /// The largest offset that a tare may take off, if the rig file gives one.
+    pub(super) max_tare: Option<f64>,
+}
+
+impl Rig {
+    /// The largest reading at rest that can be a channel's offset. A larger one is a real pressure or flow.
+    #[doc(hidden)]
+    pub fn max_tare(&self, channel: usize) -> f64 {
+        const SHARE: f64 = 0.05;
+        /// With no scale to go by: 2.5 m of water, and a slow flow in the pipe, in m/s.
+        const PRESSURE: f64 = 25e3;
+        const SPEED: f64 = 0.1;
+        let (layout, sensor) = (&self.layout, self.sensors[channel].as_ref());
+        let span = sensor.and_then(|sensor| sensor.conversion.range).map(|[low, high]| high - low);
+        let span = span.or_else(|| self.setpoints.iter().find_map(|setpoint| setpoint.full_scale_of(channel)));
+        let volume_flow = SPEED * layout.pipe.as_ref().map_or(2e-3, physics::Pipe::area);
+        let usual = match &layout.channels[channel] {
+            Channel { measured: Measured::VolumeFlow, .. } => volume_flow,
+            // Ten times the speed, for a gas that is a thousand times lighter.
+            Channel { measured: Measured::MassFlow, gas, .. } => volume_flow * if *gas { 10.0 } else { 1000.0 },
+            _ => PRESSURE,
+        };
+        sensor.and_then(|sensor| sensor.max_tare).or(span.map(|span| SHARE * span)).unwrap_or(usual)
+    }
 }
 
 /// The keys that say how a channel is wired.
@@ -31,6 +56,9 @@ struct Wiring<'a> {
     gain: Option<Item<'a>>,
     shunt: Option<Item<'a>>,
     zero: Option<Item<'a>>,
+    max_tare: Option<Item<'a>>,
+    /// Whether the file says if the channel is absolute.
+    has_datum: bool,
 }
 
 impl<'a> Wiring<'a> {
@@ -38,7 +66,8 @@ impl<'a> Wiring<'a> {
         let keys = ["device", "input", "certificate", "signal", "range", "sensitivity", "gain", "shunt", "zero"];
         let [device, input, certificate, signal, range, sensitivity, gain, shunt, zero] =
             keys.map(|key| table.get(key));
-        Self { device, input, certificate, signal, range, sensitivity, gain, shunt, zero }
+        let (max_tare, has_datum) = (table.get("max_tare"), table.has("absolute"));
+        Self { device, input, certificate, signal, range, sensitivity, gain, shunt, zero, max_tare, has_datum }
     }
 }
 
@@ -49,31 +78,38 @@ pub(super) fn know_keys(table: &mut Table<'_>) {
 
 pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Document) {
     for (index, mut table) in tables.into_iter().enumerate() {
-        let channel = &rig.layout.channels[index];
+        let mut channel = rig.layout.channels[index].clone();
         let (sensor, broken) = match channel.difference {
             Some(pair) if pair.iter().any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) => {
                 (table.refuse("a difference needs channels that are read a sample at a time", "name polled ones"), true)
             }
-            Some(pair) => (None, pair.iter().any(|other| rig.is_unreadable(&rig.layout.channels[*other].name))),
+            Some(pair) => {
+                // A certificate or a profile may have shown since that one of them is absolute.
+                let [first, second] = pair.map(|other| &rig.layout.channels[other]);
+                match first.datum_mismatch(second) {
+                    Some(message) => (table.refuse(message, SAME_DATUM), true),
+                    None => (None, rig.is_unreadable(&first.name) || rig.is_unreadable(&second.name)),
+                }
+            }
             None if channel.typed => (None, false),
             None if !table.has("device") && !table.has("input") => {
                 know_keys(&mut table);
                 (None, false)
             }
             None => {
-                let sensor = read(rig, channel, &mut table, document);
+                let sensor = read(rig, &mut channel, &mut table, document);
                 let broken = sensor.is_none();
                 (sensor, broken)
             }
         };
         rig.unreadable.extend(broken.then(|| channel.name.clone()));
         let certified = sensor.as_ref().and_then(|sensor| Some(sensor.certificate.as_ref()?.accuracy));
-        rig.layout.channels[index].accuracy = channel.accuracy.or(certified);
+        rig.layout.channels[index] = Channel { accuracy: channel.accuracy.or(certified), ..channel };
         rig.sensors.push(sensor);
     }
 }
 
-fn read(rig: &Rig, channel: &Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
+fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
     let wiring = Wiring::of(table);
     let (device, input) =
         (wiring.device.or_else(|| table.need("device")), wiring.input.or_else(|| table.need("input")));
@@ -104,7 +140,7 @@ fn read(rig: &Rig, channel: &Channel, table: &mut Table<'_>, document: &Document
 fn polled(
     device: usize,
     polling: &Polling,
-    channel: &Channel,
+    channel: &mut Channel,
     item: Item<'_>,
     wiring: &Wiring<'_>,
     document: &Document,
@@ -135,30 +171,42 @@ fn polled(
         None => None,
     };
     let signal_unit = if shunt.is_some() { Unit::si(Dimension::CURRENT) } else { raw_unit.clone() };
-    let zero = wiring.zero.and_then(|item| item.measure(dimension)).map_or(0.0, |zero| zero.value * zero.unit.scale());
-    let mut range = wiring.range.map_or(Some(None), |item| item.range(dimension).map(Some))?;
-    let mut certificate = None;
+    let certificate = match wiring.certificate.filter(|_| wiring.signal.is_none()) {
+        Some(item) => Some(Certificate::load(&item.path()?).map_err(|problems| document.absorb(problems)).ok()?),
+        None => None,
+    };
+    let value_unit = certificate.as_ref().map_or(&signal_unit, |certificate| &certificate.unit);
+    channel.absolute |= !wiring.has_datum && wiring.signal.is_none() && value_unit.datum() == Some(Datum::Absolute);
+    let datum = channel.datum();
+    // On a gauge channel, a reading at rest that is written in bara is an offset only from the atmosphere.
+    let is_gauge = dimension == Dimension::PRESSURE && datum == Datum::Gauge;
+    let zero =
+        wiring.zero.and_then(|item| item.on(if is_gauge { datum } else { Datum::Difference }).quantity(dimension));
+    let max_tare = wiring.max_tare.and_then(|item| item.on(Datum::Difference).positive(dimension));
+    let mut range = wiring.range.map_or(Some(None), |item| item.on(datum).range(dimension).map(Some))?;
     let curve = match (wiring.certificate, wiring.signal) {
         (Some(_), Some(signal)) => {
             return signal.refuse_key("the certificate gives the curve already", "remove signal or certificate");
         }
         (Some(item), None) => {
-            let loaded = Certificate::load(&item.path()?).map_err(|problems| document.absorb(problems)).ok()?;
+            let loaded = certificate.as_ref()?;
             if loaded.signal_unit.dimension() != signal_unit.dimension() || loaded.unit.dimension() != dimension {
                 let message = format!("this certificate turns {} into {}", loaded.signal_unit, loaded.unit);
                 return item
                     .refuse(message, format!("this channel needs one that turns {signal_unit} into {dimension}"));
             }
-            range = range.or(Some(loaded.range));
-            certificate.insert(loaded).curve.clone()
+            let (curve, certified) = loaded.on(datum);
+            range = range.or(Some(certified));
+            curve
         }
         (None, Some(signal)) => {
             let values = range.or_else(|| {
                 signal.refuse("signal needs a range to go with it", "as in range = [\"0 kPa\", \"345 kPa\"]")
             });
+            let signal = signal_unit.datum().map_or(signal, |datum| signal.on(datum));
             Curve::through(signal.range(signal_unit.dimension())?, values?)
         }
-        (None, None) if signal_unit.dimension() == dimension => Curve::identity(),
+        (None, None) if signal_unit.dimension() == dimension => Curve::identity().raised(signal_unit.shift_to(datum)),
         (None, None) => {
             let message = format!("this input is in {signal_unit}, and {} is {dimension}", channel.name);
             return item.refuse(message, "correct the unit, or add a certificate, or signal and range");
@@ -168,14 +216,17 @@ fn polled(
         device,
         input,
         conversion: Conversion::new(raw_unit, shunt, curve, range),
-        zero,
+        zero: zero.unwrap_or(0.0),
         certificate,
         calibrated: true,
+        max_tare,
     })
 }
 
 fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
-    if let Some(stray) = wiring.certificate.or(wiring.signal).or(wiring.range).or(wiring.shunt).or(wiring.zero) {
+    if let Some(stray) =
+        wiring.certificate.or(wiring.signal).or(wiring.range).or(wiring.shunt).or(wiring.zero).or(wiring.max_tare)
+    {
         return stray.refuse_key("this key is for a polled sensor", "a hydrophone takes sensitivity and gain");
     }
     if channel.measured != Measured::Sound {
@@ -210,7 +261,15 @@ fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wir
         Curve::through([0.0, 1.0], [0.0, pascals.unwrap_or(1.0)]),
         None,
     );
-    Some(Sensor { device, input, conversion, zero: 0.0, certificate: None, calibrated: pascals.is_some() })
+    Some(Sensor {
+        device,
+        input,
+        conversion,
+        zero: 0.0,
+        certificate: None,
+        calibrated: pascals.is_some(),
+        max_tare: None,
+    })
 }
 
 /// An amplitude ratio written as `"40 dB"`. Reports nothing.

@@ -22,6 +22,24 @@ impl Rig {
         inputs.extend(terminals.filter_map(|terminal| Some((terminal.feedback?.input(), None))));
         Instrument::new(polling.profile.clone(), polling.address, polling.timeout, &inputs)
     }
+
+    /// The same, watching the device's outputs.
+    pub(crate) fn watching_instrument(&self, device: usize, polling: &Polling) -> Instrument {
+        let watched = self.outputs.iter().filter(|output| output.device == device && output.watched);
+        let mut instrument = self.instrument(device, polling);
+        instrument.watch(&watched.map(|output| output.terminal).collect::<Vec<_>>());
+        instrument
+    }
+
+    /// Whether a bus has room to read back every output at every poll. If not, that is done once a second.
+    pub(crate) fn has_room_to_watch(&self, bus: &[(usize, &Polling)]) -> bool {
+        let share = |(device, polling): &(usize, &Polling)| {
+            let (_, polls, writes) = load(self, *device, polling);
+            let watch = self.watching_instrument(*device, polling).watch_time(&polling.endpoint);
+            polls + writes + watch.as_secs_f64() * self.devices[*device].poll_rate()
+        };
+        bus.iter().map(share).sum::<f64>() <= MOST_LOAD
+    }
 }
 
 pub(super) fn check(rig: &Rig, document: &Document) {

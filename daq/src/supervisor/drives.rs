@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use protocols::Poll;
 
-use super::following::Following;
+use super::following::{Following, Seen};
 use crate::bus::{BusError, Command};
 use crate::control::{Controller, MOST_WRITES};
 use crate::live::Shared;
-use crate::{Duty, Event, Quality, Sample};
+use crate::{Duty, Event, Quality, Sample, Target};
 
 /// Seconds between tries of a write that has failed twice, which leaves the bus to the others.
 const RETRY: f64 = 1.0;
@@ -53,9 +53,10 @@ impl Drives {
     /// Forgets all that was asked for, since the rig is being made safe.
     pub(super) fn abandon(&mut self) {
         for drive in &mut self.drives {
-            drive.controller.iter_mut().for_each(|controller| controller.aim(0.0));
+            drive.controller.iter_mut().for_each(|controller| controller.aim(Target::Off));
             *drive = Drive {
                 controller: drive.controller.take(),
+                following: std::mem::take(&mut drive.following),
                 switchings: std::mem::take(&mut drive.switchings),
                 ..Drive::default()
             };
@@ -67,19 +68,21 @@ impl Drives {
         self.drives[self.setpoint_of(output)?].following.commanded()
     }
 
-    pub(super) fn set(&mut self, setpoint: usize, value: f64) {
+    pub(super) fn set(&mut self, setpoint: usize, target: Target) {
         if self.shared.is_barred() {
             return self.shared.emit(Event::Applied { setpoint });
         }
         let drive = &mut self.drives[setpoint];
-        let mut direct = Some(value);
+        let safe = self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output].safe;
+        let direct = match target {
+            Target::Off => Some(safe),
+            Target::Hold(value) => drive.controller.is_none().then_some(value),
+        };
         if let Some(controller) = &mut drive.controller {
-            if controller.target() == 0.0 {
+            if controller.target().is_none() {
                 drive.last_reading = self.shared.clock.now();
             }
-            controller.aim(value);
-            drive.warned = false;
-            direct = (value == 0.0).then(|| self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output].safe);
+            controller.aim(target);
         }
         drive.awaited = direct.is_some();
         let Some(value) = direct else { return self.shared.emit(Event::Applied { setpoint }) };
@@ -113,36 +116,36 @@ impl Drives {
         self.shared.rig.setpoints.iter().position(|setpoint| setpoint.output == output)
     }
 
-    /// Checks that a device's valves and motors do as they were told.
-    pub(super) fn observe(&mut self, device: usize, poll: &Poll) {
-        let (shared, t) = (self.shared.clone(), self.shared.clock.now());
-        for (index, setpoint) in shared.rig.setpoints.iter().enumerate() {
-            let (drive, output) = (&mut self.drives[index], &shared.rig.outputs[setpoint.output]);
-            if output.device != device || shared.is_barred() {
-                continue;
-            }
-            match drive.following.observe(&shared.rig.devices[device], output, poll, t) {
-                Err(text) => shared.emit(Event::Fault { t, text }),
-                Ok(arrived) => {
-                    let idle = !drive.writing && drive.wanted.is_none();
-                    if let Some(value) = drive.held.take_if(|_| arrived && idle && output.backlash > 0.0) {
-                        self.write(index, value);
-                    }
-                }
-            }
+    /// Checks that a valve or a motor does as it was told. Gives where it is, if it has left that by itself.
+    pub(super) fn observe(&mut self, index: usize, poll: &Poll) -> Option<String> {
+        let (shared, t, setpoint) = (self.shared.clone(), self.shared.clock.now(), self.setpoint_of(index)?);
+        let (drive, output) = (&mut self.drives[setpoint], &shared.rig.outputs[index]);
+        let is_at_rest = drive.following.commanded() == Some(output.safe);
+        let (device, is_barred) = (&shared.rig.devices[output.device], shared.is_barred());
+        if is_barred {
+            drive.following.doubt(device, output, output.safe);
         }
+        let is_settled = if is_barred { is_at_rest } else { drive.failing.is_none() };
+        match drive.following.observe(device, output, poll, t, is_settled) {
+            // An interlock on its position says how far it may stray, and for how long.
+            Seen::Left(state) => return Some(state).filter(|_| is_at_rest || !shared.rig.is_followed(index)),
+            Seen::Stalled(text) if !is_barred => shared.emit(Event::Fault { t, text }),
+            Seen::Arrived if output.backlash > 0.0 && !drive.writing && drive.wanted.is_none() && !is_barred => {
+                drive.held.take().into_iter().for_each(|value| self.write(setpoint, value));
+            }
+            _ => {}
+        }
+        None
     }
 
     /// Notes and reports a value that an output has taken.
     pub(super) fn commanded(&mut self, output: usize, value: f64) {
         let t = self.shared.clock.now();
         if let Some(setpoint) = self.setpoint_of(output) {
-            let drive = &mut self.drives[setpoint];
-            drive.following.command(value, t);
+            let (drive, described) = (&mut self.drives[setpoint], &self.shared.rig.outputs[output]);
+            drive.following.command(&self.shared.rig.devices[described.device], described, value, t);
             let on = value != 0.0;
-            if self.shared.rig.outputs[output].duty != Duty::default()
-                && drive.switchings.last().is_some_and(|(_, was)| *was) != on
-            {
+            if described.duty != Duty::default() && drive.switchings.last().is_some_and(|(_, was)| *was) != on {
                 drive.switchings.push((t, on));
                 self.shared.emit(Event::Switched { output, on });
             }
@@ -173,7 +176,11 @@ impl Drives {
         drive.wanted = held.then_some(value);
         if !held {
             drive.writing = true;
-            self.shared.command(self.shared.rig.outputs[output].device, Command::Write { output, value });
+            let described = &self.shared.rig.outputs[output];
+            if value != described.safe {
+                self.shared.set_moved(output, true);
+            }
+            self.shared.command(described.device, Command::Write { output, value });
         }
     }
 
@@ -184,6 +191,7 @@ impl Drives {
         }
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
         let drive = &mut self.drives[setpoint];
+        drive.following.doubt(&rig.devices[rig.outputs[output].device], &rig.outputs[output], value);
         // A write that was abandoned on its way must not be tried again.
         if !std::mem::take(&mut drive.writing) {
             return;
@@ -227,30 +235,40 @@ impl Drives {
             if let Some(value) = drive.held.take_if(allowed) {
                 self.write(index, value);
             }
-            let drive = &mut self.drives[index];
-            let (Some(controller), Some(channel)) = (&drive.controller, setpoint.channel()) else { continue };
-            if controller.target() == 0.0 || shared.is_barred() {
-                continue;
-            }
-            let name = &setpoint.name;
-            if controller.is_out_of_reach(t) && !std::mem::replace(&mut drive.warned, true) {
-                let (target, output) = (setpoint.show(controller.target()), &shared.rig.outputs[setpoint.output].name);
-                shared.emit(Event::Warning {
-                    t,
-                    text: format!("{name} cannot reach {target}: {output} is at its limit"),
-                });
-            }
-            // A second more than the device is given, so that its own silence is what gets reported.
-            let patience = 1.0
-                + shared.rig.sensors[channel].as_ref().map_or(5.0, |sensor| shared.rig.devices[sensor.device].give_up);
-            if t - drive.last_reading > patience {
-                drive.last_reading = t;
-                let channel = &shared.rig.layout.channels[channel].name;
-                shared.emit(Event::Fault {
-                    t,
-                    text: format!("{name} cannot be held: {channel} gave no good reading for {patience} s"),
-                });
+            if !shared.is_barred() {
+                self.watch_loop(index, t);
             }
         }
+    }
+
+    fn watch_loop(&mut self, index: usize, t: f64) -> Option<()> {
+        let (shared, rig) = (&self.shared, &self.shared.rig);
+        let setpoint = &rig.setpoints[index];
+        let is_starved =
+            setpoint.needs.is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
+        let drive = &mut self.drives[index];
+        let (controller, channel) = (drive.controller.as_mut()?, setpoint.channel()?);
+        let was_warned = std::mem::replace(&mut drive.warned, controller.is_out_of_reach(t));
+        let (name, target, output) = (&setpoint.name, controller.target()?, &rig.outputs[setpoint.output]);
+        let measured = &rig.layout.channels[channel].name;
+        if is_starved {
+            controller.forget_travel();
+        }
+        if let Some([from, to]) = controller.unanswered(t).map(|ends| ends.map(|end| output.show(end))) {
+            controller.forget_travel();
+            let moved = format!("{} went from {from} to {to}, and {measured} did not follow", output.name);
+            shared.emit(Event::Fault { t, text: format!("{name} cannot be held: {moved}") });
+        } else if drive.warned && !was_warned {
+            let text = format!("{name} cannot reach {}: {} is at its limit", setpoint.show(target), output.name);
+            shared.emit(Event::Warning { t, text });
+        }
+        // A second more than the device is given, so that its own silence is what gets reported.
+        let patience = 1.0 + rig.sensors[channel].as_ref().map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
+        if t - drive.last_reading > patience {
+            drive.last_reading = t;
+            let text = format!("{name} cannot be held: {measured} gave no good reading for {patience} s");
+            shared.emit(Event::Fault { t, text });
+        }
+        Some(())
     }
 }

@@ -6,6 +6,17 @@ use crate::{Device, Output};
 
 /// Seconds without getting any nearer, after which it has stalled.
 const STALL: f64 = 5.0;
+/// The share of its range by which a valve may creep, and below which a drive may stand still.
+const PLAY: f64 = 0.02;
+
+pub(super) enum Seen {
+    OnItsWay,
+    Arrived,
+    /// It had arrived, and has left. The words say where it is.
+    Left(String),
+    /// It will not get there. The words are a whole message.
+    Stalled(String),
+}
 
 #[derive(Default)]
 pub(super) struct Following {
@@ -13,45 +24,73 @@ pub(super) struct Following {
     command: Option<(f64, f64)>,
     /// The feedback when it last moved or was where it should be, and when that was.
     progress: Option<(f64, f64)>,
+    /// The feedback that it has reached and must keep, if no later command asks for another.
+    reached: Option<f64>,
+    has_stalled: bool,
+}
+
+/// The feedback that shows a value, unless that is too slow a speed to tell.
+fn expected(device: &Device, output: &Output, value: f64) -> Option<f64> {
+    let (terminal, signal) = (&device.polling()?.profile.outputs[output.terminal], output.signal(value));
+    match terminal.feedback? {
+        Feedback::Position(_) => Some(signal),
+        _ if signal == 0.0 => Some(0.0),
+        _ => (signal.abs() >= PLAY * (terminal.range[1] - terminal.range[0])).then_some(1.0),
+    }
 }
 
 impl Following {
-    pub(super) fn command(&mut self, value: f64, t: f64) {
-        self.command = Some((value, t));
+    pub(super) fn command(&mut self, device: &Device, output: &Output, value: f64, t: f64) {
+        self.doubt(device, output, value);
+        (self.command, self.has_stalled) = (Some((value, t)), false);
+    }
+
+    /// Another value has been sent, and may have arrived though that was not confirmed.
+    pub(super) fn doubt(&mut self, device: &Device, output: &Output, value: f64) {
+        self.reached = self.reached.filter(|reached| Some(*reached) == expected(device, output, value));
     }
 
     pub(super) fn commanded(&self) -> Option<f64> {
         self.command.map(|(value, _)| value)
     }
 
-    /// Whether it has arrived, or what is wrong with it.
-    pub(super) fn observe(&mut self, device: &Device, output: &Output, poll: &Poll, t: f64) -> Result<bool, String> {
+    /// `is_settled` is false while a write is under way, whose effect the poll may show.
+    pub(super) fn observe(&mut self, device: &Device, output: &Output, poll: &Poll, t: f64, is_settled: bool) -> Seen {
         let terminal = device.polling().map(|polling| &polling.profile.outputs[output.terminal]);
-        let (Some(terminal), Some((value, since))) = (terminal, self.command) else { return Ok(false) };
-        let Some(feedback) = terminal.feedback else { return Ok(true) };
+        let (Some(terminal), Some((value, since))) = (terminal, self.command) else { return Seen::OnItsWay };
+        let Some(feedback) = terminal.feedback else { return Seen::Arrived };
         let Some(reading) = poll.readings.iter().find(|reading| reading.input == feedback.input()) else {
-            return Ok(false);
+            return Seen::OnItsWay;
         };
-        let (position, signal) = (matches!(feedback, Feedback::Position(_)), output.signal(value));
-        // A drive takes as long as its ramp to stop, so only its failing to run is judged.
-        let arrived =
-            if position { terminal.is_at(reading.value, signal) } else { reading.value != 0.0 || signal == 0.0 };
-        let moved = self.progress.is_none_or(|(before, _)| !terminal.is_at(reading.value, before));
-        if arrived || moved {
-            self.progress = Some((reading.value, t));
+        let (is_valve, signal, reading) =
+            (matches!(feedback, Feedback::Position(_)), output.signal(value), reading.value);
+        let arrived = if is_valve { terminal.is_at(reading, signal) } else { (reading != 0.0) == (signal != 0.0) };
+        if arrived || self.progress.is_none_or(|(before, _)| !terminal.is_at(reading, before)) {
+            self.progress = Some((reading, t));
         }
-        let stalled = self.progress.is_some_and(|(_, when)| t - when > STALL.max(3.0 / device.poll_rate()));
-        if arrived || (!stalled && t - since <= output.travel) {
-            return Ok(arrived);
+        if arrived {
+            self.reached = self.reached.or(expected(device, output, value).filter(|_| is_settled));
+            return Seen::Arrived;
         }
-        self.command = None;
+        let state = match (is_valve, signal == 0.0) {
+            (true, _) => format!("at {}", output.show_signal(reading)),
+            (false, true) => "running".to_owned(),
+            (false, false) => "not running".to_owned(),
+        };
+        if self.reached.is_some() {
+            let has_crept = is_valve && (reading - signal).abs() <= PLAY * (terminal.range[1] - terminal.range[0]);
+            return if has_crept { Seen::Arrived } else { Seen::Left(format!("is {state}")) };
+        }
+        // A drive takes as long as its ramp to stop, and shows no progress meanwhile.
+        let is_still = self.progress.is_some_and(|(_, when)| t - when > STALL.max(3.0 / device.poll_rate()));
+        let stalled = t - since > output.travel || (is_still && (is_valve || signal != 0.0));
+        if !stalled || std::mem::replace(&mut self.has_stalled, true) {
+            return Seen::OnItsWay;
+        }
         let (name, wanted) = (&output.name, output.scale.show(value));
-        Err(match position {
-            true => format!(
-                "{name} has stalled at {} on its way to {wanted}",
-                output.scale.show(output.curve.signal(reading.value, 0.0))
-            ),
-            false => format!("{name} is set to {wanted} but is not running; is the drive in remote control?"),
+        Seen::Stalled(match is_valve {
+            true => format!("{name} has stalled {state} on its way to {wanted}"),
+            false => format!("{name} is set to {wanted} but is {state}; is the drive in remote control?"),
         })
     }
 }

@@ -5,27 +5,48 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::drives::Drives;
+use super::readings::Reading;
 use crate::live::Shared;
-use crate::rig::Limit;
-use crate::{Event, Interlock, Quality, Response, Sample, Trip, safe};
+use crate::rig::{Bounds, Limit, Side};
+use crate::{Event, Interlock, Quality, Response, Rig, Sample, Trip, safe};
 
 /// Seconds of samples that are kept with a trip.
 const MEMORY: f64 = 10.0;
 
 #[derive(Clone, Default)]
 struct Watch {
+    /// Since when its `while` has been met.
+    applies_since: Option<f64>,
     broken_since: Option<f64>,
     /// It trips once, and again only after it has been clear.
     tripped: bool,
+    /// Whether a limit tripped it, so that the reading must come back by the deadband.
+    past_limit: bool,
     /// The state last told.
     state: &'static str,
+}
+
+/// What is known of a channel.
+#[derive(Clone, Copy, Default)]
+struct Latest {
+    bounds: Option<Bounds>,
+    /// When it last gave a reading that is not a fault.
+    usable: Option<f64>,
+    /// Since when it has given the same good value.
+    unchanged: Option<(f64, f64)>,
+}
+
+#[derive(Clone, Copy)]
+enum Cause<'a> {
+    Limit(&'a Limit, Bounds),
+    Stale(usize),
+    Frozen(usize, f64),
 }
 
 pub(super) struct Guards {
     shared: Arc<Shared>,
     started: f64,
-    /// Each channel's last usable reading: its time and value.
-    latest: Vec<Option<(f64, f64)>>,
+    latest: Vec<Latest>,
     watches: Vec<Watch>,
     recent: VecDeque<Sample>,
 }
@@ -33,22 +54,22 @@ pub(super) struct Guards {
 impl Guards {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
         let (latest, watches) =
-            (vec![None; shared.rig.sensors.len()], vec![Watch::default(); shared.rig.interlocks.len()]);
+            (vec![Latest::default(); shared.rig.sensors.len()], vec![Watch::default(); shared.rig.interlocks.len()]);
         Self { started: shared.clock.now(), shared, latest, watches, recent: VecDeque::new() }
     }
 
-    pub(super) fn observe(&mut self, sample: &Sample) {
+    pub(super) fn observe(&mut self, Reading { sample, bounds }: &Reading) {
         if self.watches.is_empty() {
             return;
         }
-        // Past the end of a sensor's range, the truth may be any distance further.
-        let value = match sample.quality {
-            Quality::Good => Some(sample.value),
-            Quality::OverRange => Some(f64::INFINITY),
-            Quality::UnderRange => Some(f64::NEG_INFINITY),
-            Quality::Fault => None,
-        };
-        self.latest[sample.channel] = value.map(|value| (sample.t, value)).or(self.latest[sample.channel]);
+        let latest = &mut self.latest[sample.channel];
+        latest.bounds = bounds.or(latest.bounds);
+        if bounds.is_some_and(|bounds| bounds != Bounds::UNKNOWN) {
+            latest.usable = Some(sample.t);
+        }
+        latest.unchanged = bounds.filter(|_| sample.quality == Quality::Good).map(|Bounds { low: value, .. }| {
+            latest.unchanged.filter(|(_, same)| *same == value).unwrap_or((sample.t, value))
+        });
         self.recent.push_back(*sample);
         while self.recent.pop_front_if(|old| old.t < sample.t - MEMORY).is_some() {}
     }
@@ -60,36 +81,36 @@ impl Guards {
         }
         let (mut clear, mut changed) = (true, false);
         for (index, interlock) in shared.rig.interlocks.iter().enumerate() {
-            let (stale, broken) = (self.stale(interlock, now), self.broken(interlock, drives));
-            let unread = interlock.channels.iter().any(|channel| self.latest[*channel].is_none());
-            clear &= interlock.response == Response::Warn || !(unread || stale.is_some() || broken.is_some());
+            let applies = interlock
+                .only_while
+                .is_none_or(|(output, above)| drives.value_of(output).is_some_and(|value| value > above));
+            let applies_since = applies.then(|| self.watches[index].applies_since.unwrap_or(now));
+            let broken = applies_since.and_then(|_| self.broken(interlock, drives, self.watches[index].past_limit));
+            let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, applies_since?, now));
+            let unread = interlock.channels.iter().any(|channel| self.latest[*channel].usable.is_none());
+            clear &= interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
             let watch = &mut self.watches[index];
+            watch.applies_since = applies_since;
             watch.broken_since = broken.and(watch.broken_since.or(Some(now)));
-            watch.tripped &= stale.is_some() || broken.is_some();
+            watch.tripped &= unusable.or(broken).is_some();
             let held = broken.filter(|_| watch.broken_since.is_some_and(|since| now - since >= interlock.hold));
-            let state = match (watch.tripped || held.is_some() || stale.is_some(), broken, unread) {
+            watch.past_limit = held.is_some();
+            let cause = held.or(unusable);
+            let state = match (watch.tripped || cause.is_some(), broken, unread) {
                 (true, ..) => "tripped",
                 (_, Some(_), _) => "past its limit",
                 (.., true) => "no reading",
                 _ => "clear",
             };
             changed |= std::mem::replace(&mut watch.state, state) != state;
-            if watch.tripped || (held.is_none() && stale.is_none()) {
-                continue;
-            }
-            watch.tripped = true;
-            if interlock.response != Response::Warn && !shared.held.swap(true, Ordering::SeqCst) {
+            let Some(cause) = cause.filter(|_| !std::mem::replace(&mut watch.tripped, true)) else { continue };
+            if interlock.response != Response::Warn && !shared.held.load(Ordering::SeqCst) {
                 drives.abandon();
-                let shared = shared.clone();
-                tokio::spawn(async move { shared.emit(Event::Held(safe::make_safe(&shared).await)) });
+                safe::hold(&shared);
             }
-            let cause = format!("{}: {}", interlock.name, self.describe(interlock, held, stale));
-            shared.emit(Event::Tripped(Trip {
-                interlock: index,
-                t: now,
-                cause,
-                before: self.recent.iter().copied().collect(),
-            }));
+            let cause = format!("{}: {}", interlock.name, cause.describe(&shared.rig, interlock));
+            let before = self.recent.iter().copied().collect();
+            shared.emit(Event::Tripped(Trip { interlock: index, t: now, cause, before }));
         }
         shared.clear.store(clear, Ordering::SeqCst);
         if changed {
@@ -98,44 +119,53 @@ impl Guards {
     }
 
     /// A channel that has gone too long without a usable reading.
-    fn stale(&self, interlock: &Interlock, now: f64) -> Option<usize> {
+    fn stale(&self, interlock: &Interlock, now: f64) -> Option<Cause<'static>> {
         // Connecting takes a while, and nothing starts before every guard has a reading.
         let overdue =
-            |latest: Option<(f64, f64)>| latest.map_or(self.started + 10.0, |(t, _)| t) + interlock.stale < now;
-        interlock.channels.iter().copied().find(|channel| overdue(self.latest[*channel]))
+            |channel: &usize| self.latest[*channel].usable.unwrap_or(self.started + 10.0) + interlock.stale < now;
+        interlock.channels.iter().copied().find(overdue).map(Cause::Stale)
     }
 
-    /// A channel that breaks a limit, with its value and the limit.
-    fn broken(&self, interlock: &Interlock, drives: &Drives) -> Option<(usize, f64, Limit)> {
-        if interlock
-            .only_while
-            .is_some_and(|(output, above)| drives.value_of(output).is_none_or(|value| value <= above))
-        {
-            return None;
-        }
-        let breaks = |value: f64, limit: &Limit| match *limit {
-            Limit::Above(high) => value > high,
-            Limit::Below(low) => value < low,
-            Limit::Follows(output, within) => {
-                drives.value_of(output).is_some_and(|wanted| (value - wanted).abs() > within)
-            }
+    fn frozen(&self, interlock: &Interlock, applies_since: f64, now: f64) -> Option<Cause<'static>> {
+        let longest = interlock.frozen?;
+        let is_frozen = |channel: &usize| {
+            self.latest[*channel].unchanged.is_some_and(|(since, _)| now - since.max(applies_since) > longest)
         };
-        interlock.channels.iter().find_map(|channel| {
-            let (_, value) = self.latest[*channel]?;
-            Some((*channel, value, *interlock.limits.iter().find(|limit| breaks(value, limit))?))
+        interlock.channels.iter().copied().find(is_frozen).map(|channel| Cause::Frozen(channel, longest))
+    }
+
+    /// A limit that the readings cannot show to be kept.
+    fn broken<'a>(&self, interlock: &'a Interlock, drives: &Drives, with_deadband: bool) -> Option<Cause<'a>> {
+        interlock.limits.iter().find_map(|limit| {
+            let (bounds, margin) =
+                (self.latest[limit.channel].bounds?, if with_deadband { limit.deadband } else { 0.0 });
+            let (least, most) = match limit.side {
+                Side::Above(most) => (f64::NEG_INFINITY, most),
+                Side::Below(least) => (least, f64::INFINITY),
+                Side::Follows { output, within, shift } => {
+                    let wanted = drives.value_of(output)? + shift;
+                    (wanted - within, wanted + within)
+                }
+            };
+            (bounds.low < least + margin || bounds.high > most - margin).then_some(Cause::Limit(limit, bounds))
         })
     }
+}
 
-    fn describe(&self, interlock: &Interlock, broken: Option<(usize, f64, Limit)>, stale: Option<usize>) -> String {
-        let (rig, unit) = (&self.shared.rig, &interlock.unit);
-        let Some((channel, value, limit)) = broken else {
-            return format!(
-                "{} gave no usable reading for {} s",
-                rig.layout.channels[stale.unwrap_or_default()].name,
-                interlock.stale
-            );
-        };
-        let reading = if value.is_finite() { unit.show(value) } else { "out of its range".to_owned() };
-        format!("{} is {reading}, {}", rig.layout.channels[channel].name, limit.describe(rig, unit))
+impl Cause<'_> {
+    fn describe(self, rig: &Rig, interlock: &Interlock) -> String {
+        let name = |channel: usize| &rig.layout.channels[channel].name;
+        match self {
+            Self::Stale(channel) => format!("{} gave no usable reading for {} s", name(channel), interlock.stale),
+            Self::Frozen(channel, seconds) => format!("{} gave the very same value for {seconds} s", name(channel)),
+            Self::Limit(limit, bounds) => {
+                let (name, broken) = (name(limit.channel), limit.describe(rig));
+                match bounds {
+                    Bounds::UNKNOWN => format!("{name} has a broken, shorted or saturated signal, and may be {broken}"),
+                    Bounds { low, high } if low == high => format!("{name} is {}, {broken}", limit.unit.show(low)),
+                    _ => format!("{name} is out of its range, and may be {broken}"),
+                }
+            }
+        }
     }
 }

@@ -6,6 +6,7 @@
 mod drives;
 mod following;
 mod guards;
+mod outputs;
 mod readings;
 
 use std::sync::Arc;
@@ -17,10 +18,11 @@ use tokio::time::Instant;
 
 use crate::bus::BusError;
 use crate::live::Shared;
-use crate::{Event, Sample};
+use crate::{Event, Target};
 use drives::Drives;
 use guards::Guards;
-use readings::Readings;
+use outputs::OutputWatch;
+use readings::{Reading, Readings};
 
 pub(crate) enum Report {
     Polled {
@@ -33,6 +35,12 @@ pub(crate) enum Report {
         device: usize,
         due: Instant,
     },
+    /// A poll out of turn, for the outputs alone. `None` if it failed.
+    Checked {
+        device: usize,
+        poll: Option<Poll>,
+    },
+    CheckOutputs,
     Written {
         output: usize,
         value: f64,
@@ -43,7 +51,7 @@ pub(crate) enum Report {
     },
     Set {
         setpoint: usize,
-        value: f64,
+        target: Target,
     },
     /// One frame of a slow stream: its time, and each channel's raw reading.
     Streamed {
@@ -62,15 +70,15 @@ pub(crate) enum Report {
 
 pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceiver<Report>) {
     let (mut readings, mut drives) = (Readings::new(shared.clone()), Drives::new(shared.clone()));
-    let mut guards = Guards::new(shared.clone());
-    let pass_on = |samples: Vec<Sample>, guards: &mut Guards, drives: &mut Drives| {
-        for sample in &samples {
-            shared.emit(Event::Sample(*sample));
-            guards.observe(sample);
+    let (mut guards, mut outputs) = (Guards::new(shared.clone()), OutputWatch::new(shared.clone()));
+    let pass_on = |taken: Vec<Reading>, guards: &mut Guards, drives: &mut Drives| {
+        for reading in &taken {
+            shared.emit(Event::Sample(reading.sample));
+            guards.observe(reading);
         }
         // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
         guards.judge(drives);
-        samples.iter().for_each(|sample| drives.follow(sample));
+        taken.iter().for_each(|reading| drives.follow(&reading.sample));
     };
     let mut watch = tokio::time::interval(Duration::from_millis(250));
     watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
@@ -82,13 +90,14 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
                 readings.watch();
                 guards.judge(&mut drives);
                 drives.watch();
+                outputs.repeat_checks();
                 continue;
             }
         };
         match report {
             None => return,
             Some(Report::Polled { device, outcome: Ok(poll), .. }) => {
-                drives.observe(device, &poll);
+                outputs.observe(device, &poll, &mut drives);
                 pass_on(readings.take(device, &poll), &mut guards, &mut drives);
             }
             Some(Report::Streamed { t, readings: raw }) => {
@@ -103,9 +112,11 @@ pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceive
             Some(Report::Skipped { device, due }) => {
                 readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
             }
+            Some(Report::Checked { device, poll }) => outputs.checked(device, poll.as_ref(), &mut drives),
+            Some(Report::CheckOutputs) => outputs.check_all(),
             Some(Report::Written { output, value, outcome }) => drives.written(output, value, outcome),
             Some(Report::MadeSafe { output }) => drives.commanded(output, shared.rig.outputs[output].safe),
-            Some(Report::Set { setpoint, value }) => drives.set(setpoint, value),
+            Some(Report::Set { setpoint, target }) => drives.set(setpoint, target),
             Some(Report::Tare { channel, by }) => readings.tare(channel, by),
         }
     }

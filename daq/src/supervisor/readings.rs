@@ -8,7 +8,16 @@ use tokio::time::Instant;
 
 use crate::bus::BusError;
 use crate::live::Shared;
-use crate::{Event, Quality, Sample, Sensor};
+use crate::rig::Bounds;
+use crate::{Event, Quality, Sample, Sensor, difference};
+
+/// A sample, and what the interlocks are to make of it.
+#[derive(Clone, Copy)]
+pub(super) struct Reading {
+    pub(super) sample: Sample,
+    /// Where the true value lies. No tare is taken off, so that none can move a limit.
+    pub(super) bounds: Option<Bounds>,
+}
 
 #[derive(Clone, Default)]
 struct Health {
@@ -16,6 +25,8 @@ struct Health {
     error: Option<String>,
     fault: Option<String>,
     given_up: bool,
+    /// Polls that have failed in a row.
+    failures: u32,
 }
 
 pub(super) struct Readings {
@@ -23,7 +34,7 @@ pub(super) struct Readings {
     health: Vec<Health>,
     tares: Vec<f64>,
     /// For each difference, the samples of its two channels that have not been paired yet.
-    unpaired: Vec<[VecDeque<Sample>; 2]>,
+    unpaired: Vec<[VecDeque<Reading>; 2]>,
 }
 
 impl Readings {
@@ -39,7 +50,7 @@ impl Readings {
     }
 
     /// The samples in a poll, and the differences that they complete.
-    pub(super) fn take(&mut self, device: usize, poll: &Poll) -> Vec<Sample> {
+    pub(super) fn take(&mut self, device: usize, poll: &Poll) -> Vec<Reading> {
         self.note_answer(device, poll.fault.as_deref());
         let shared = self.shared.clone();
         let latency = shared.rig.devices[device].latency;
@@ -51,29 +62,30 @@ impl Readings {
     }
 
     /// The samples for some channels' times and raw readings, and the differences that they complete.
-    pub(super) fn convert(&mut self, readings: impl Iterator<Item = (usize, f64, f64)>, faulty: bool) -> Vec<Sample> {
+    pub(super) fn convert(&mut self, readings: impl Iterator<Item = (usize, f64, f64)>, faulty: bool) -> Vec<Reading> {
         let shared = self.shared.clone();
         let sample = |(channel, t, raw): (usize, f64, f64)| {
             let sensor = shared.rig.sensors[channel].as_ref()?;
             let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(raw) };
-            Some(Sample { channel, t, raw: Some(raw), value: value - self.tares[channel], quality })
+            let sample = Sample { channel, t, raw: Some(raw), value: value - self.tares[channel], quality };
+            let zero = Bounds { low: sensor.zero, high: sensor.zero };
+            Some(Reading {
+                sample,
+                bounds: sensor.conversion.bounds(raw).filter(|_| !faulty).map(|bounds| bounds.minus(zero)),
+            })
         };
-        let mut samples: Vec<Sample> = readings.filter_map(sample).collect();
+        let mut samples: Vec<Reading> = readings.filter_map(sample).collect();
         for (channel, pair) in
             shared.rig.layout.channels.iter().enumerate().filter_map(|(i, c)| Some((i, c.difference?)))
         {
             let period = shared.rig.rate(channel).map_or(0.0, f64::recip);
-            let arrived = pair.map(|source| samples.iter().find(|sample| sample.channel == source).copied());
+            let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
-                let (t, value) = (0.5 * (first.t + second.t), first.value - second.value);
-                let flagged = if first.quality == Quality::Good { second.quality } else { first.quality };
-                samples.push(Sample {
-                    channel,
-                    t,
-                    raw: None,
-                    value,
-                    quality: if value.is_nan() { Quality::Fault } else { flagged },
-                });
+                let bounds = first.bounds.zip(second.bounds).map(|(first, second)| first.minus(second));
+                let (first, second) = (first.sample, second.sample);
+                let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
+                let sample = Sample { channel, t: 0.5 * (first.t + second.t), raw: None, value, quality };
+                samples.push(Reading { sample, bounds });
             }
         }
         samples
@@ -82,10 +94,15 @@ impl Readings {
     fn note_answer(&mut self, device: usize, fault: Option<&str>) {
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
         let health = &mut self.health[device];
+        let moves_the_rig = rig.outputs.iter().any(|output| output.device == device);
+        if moves_the_rig && health.failures >= 2 {
+            let text =
+                format!("{} did not answer for a time, so its outputs were not watched", rig.devices[device].name);
+            self.shared.emit(Event::Warning { t, text });
+        }
         if let Some(fault) = fault.filter(|_| health.fault.as_deref() != fault) {
             let text = format!("{} reports a fault: {fault}", rig.devices[device].label());
             // A meter in fault gives flagged samples. A drive or a valve in fault leaves the rig uncontrolled.
-            let moves_the_rig = rig.outputs.iter().any(|output| output.device == device);
             self.shared.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
         }
         *health = Health { answered: t, fault: fault.map(str::to_owned), ..Health::default() };
@@ -95,6 +112,7 @@ impl Readings {
         let error = error.to_string();
         self.miss(device, due, &error);
         self.health[device].error = Some(error);
+        self.health[device].failures += 1;
     }
 
     pub(super) fn miss(&self, device: usize, due: Instant, cause: &str) {
@@ -112,7 +130,7 @@ impl Readings {
     pub(super) fn watch(&mut self) {
         let (rig, t) = (&self.shared.rig, self.shared.clock.now());
         for (index, (device, health)) in rig.devices.iter().zip(&mut self.health).enumerate() {
-            if self.shared.is_on_a_bus(index) && t - health.answered > device.give_up && !health.given_up {
+            if self.shared.bus_of(index).is_some() && t - health.answered > device.give_up && !health.given_up {
                 health.given_up = true;
                 let cause = health.error.as_deref().unwrap_or("it was not polled");
                 let text = format!("{} gave no reading for {} s: {cause}", device.label(), device.give_up);
@@ -124,19 +142,19 @@ impl Readings {
 
 /// Pairs a sample that has arrived with the other channel's nearest, if that is within a period. One
 /// channel may run behind the other by its latency or its stream's delay, so some seconds are kept.
-fn pair_up(waiting: &mut [VecDeque<Sample>; 2], arrived: [Option<Sample>; 2], period: f64) -> Option<[Sample; 2]> {
-    for (queue, sample) in waiting.iter_mut().zip(arrived) {
-        let Some(sample) = sample else { continue };
-        while queue.pop_front_if(|old| old.t < sample.t - period - 2.0).is_some() {}
-        queue.push_back(sample);
+fn pair_up(waiting: &mut [VecDeque<Reading>; 2], arrived: [Option<Reading>; 2], period: f64) -> Option<[Reading; 2]> {
+    for (queue, reading) in waiting.iter_mut().zip(arrived) {
+        let Some(reading) = reading else { continue };
+        while queue.pop_front_if(|old| old.sample.t < reading.sample.t - period - 2.0).is_some() {}
+        queue.push_back(reading);
     }
-    let t = arrived[0].or(arrived[1])?.t;
-    let nearest =
-        |queue: &VecDeque<Sample>| queue.iter().copied().min_by(|a, b| (a.t - t).abs().total_cmp(&(b.t - t).abs()));
+    let t = arrived[0].or(arrived[1])?.sample.t;
+    let distance = |reading: &Reading| (reading.sample.t - t).abs();
+    let nearest = |queue: &VecDeque<Reading>| queue.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)));
     let pair = [nearest(&waiting[0])?, nearest(&waiting[1])?];
-    if (pair[0].t - pair[1].t).abs() > period {
+    if (pair[0].sample.t - pair[1].sample.t).abs() > period {
         return None;
     }
-    waiting.iter_mut().zip(pair).for_each(|(queue, paired)| queue.retain(|sample| sample.t > paired.t));
+    waiting.iter_mut().zip(pair).for_each(|(queue, paired)| queue.retain(|other| other.sample.t > paired.sample.t));
     Some(pair)
 }

@@ -10,7 +10,6 @@ use physics::Unit;
 
 use super::CalibrateError;
 use crate::bench::on_runtime;
-use crate::runner::MOST_TARE;
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -94,14 +93,8 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
     let _claim = claim(rig)?;
     let at_rest = || {
         let averages = listen(rig, names, &sensors, seconds)?;
-        for (average, (channel, sensor)) in averages.iter().zip(&sensors) {
-            // A meter's range is seldom given, but the loop that it serves has a full scale.
-            let span = sensor
-                .conversion
-                .range
-                .map(|[low, high]| high - low)
-                .or(rig.setpoints.iter().find_map(|setpoint| setpoint.full_scale_of(*channel)));
-            if span.is_some_and(|span| average.value[0].abs() > MOST_TARE * span) {
+        for (average, (channel, _)) in averages.iter().zip(&sensors) {
+            if average.value[0].abs() > rig.max_tare(*channel) {
                 return Err(CalibrateError::NotAtRest(average.channel.clone(), average.unit.show(average.value[0])));
             }
         }

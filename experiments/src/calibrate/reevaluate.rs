@@ -6,15 +6,16 @@ use std::sync::mpsc;
 
 use calibration::Certificate;
 use daq::{Conversion, Quality};
+use physics::Datum;
 use serde_json::json;
 use store::{
     ChannelInfo, Database, Document, Entry, LogEntry, Outbox, Reading, RunStatus, StoreError, StoredChannel, Writer,
 };
 
 use super::CalibrateError;
-use crate::Request;
 use crate::campaign::analyst;
 use crate::campaign::describe::{Calibration, line};
+use crate::{Recording, Request};
 
 const ALWAYS: std::ops::Range<f64> = f64::MIN..f64::MAX;
 
@@ -55,9 +56,10 @@ pub fn reevaluate(
 ) -> Result<i64, CalibrateError> {
     let database = Database::open(path)?;
     let (run, channels) = (database.run(id)?, database.channels(id)?);
+    let recording = Recording::of_run(path, id)?;
     let changes: Vec<Change> = certificates
         .iter()
-        .map(|certificate| change(&channels, certificate, channel))
+        .map(|certificate| change(&recording, &channels, certificate, channel))
         .collect::<Result<_, _>>()
         .map_err(|why| CalibrateError::Mismatch(id, why))?;
     if changes
@@ -108,7 +110,7 @@ pub fn reevaluate(
         copied.as_ref().map_or_else(|error| (RunStatus::Failed, Some(error.to_string())), |()| (status, run.reason));
     let (stored, to_analyse) = mpsc::channel();
     outbox.send(Entry::RunEnd { duration: run.duration_s, status, reason: reason.clone(), stored });
-    analyst::run(path, &requests, to_analyse, &outbox, &mpsc::channel().0);
+    analyst::run(path, &requests, to_analyse, &outbox, &drop);
     outbox.send(Entry::CampaignEnd { status, reason, safe: campaign.ended_safe });
     drop(outbox);
     let new = database.run_ids(writer.finish()?)?.pop();
@@ -116,7 +118,12 @@ pub fn reevaluate(
     Ok(new.unwrap_or(id))
 }
 
-fn change(channels: &[StoredChannel], certificate: &Certificate, named: Option<&str>) -> Result<Change, String> {
+fn change(
+    recording: &Recording,
+    channels: &[StoredChannel],
+    certificate: &Certificate,
+    named: Option<&str>,
+) -> Result<Change, String> {
     let is_meant = |stored: &StoredChannel| {
         named.map_or_else(
             || Calibration::of(&stored.info).certificate.as_ref() == Some(&certificate.serial),
@@ -142,7 +149,8 @@ fn change(channels: &[StoredChannel], certificate: &Certificate, named: Option<&
         ));
     }
     let old = Conversion::new(raw_unit.clone(), before.shunt, curve, before.range);
-    let new = Conversion::new(raw_unit, before.shunt, certificate.curve.clone(), Some(certificate.range));
+    let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, daq::Channel::datum));
+    let new = Conversion::new(raw_unit, before.shunt, curve, Some(range));
     let tare = Change::tare(&old, &new, before.tare);
     let (curve, certified) = (Some(new.curve.clone()), Some(certificate.serial.clone()));
     let after = Calibration {
@@ -211,6 +219,12 @@ fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
 }
 
 fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
-    let (value, flagged) = (first.value - second.value, if first.is_good() { second } else { first });
-    Reading { t, raw: None, value, quality: if value.is_nan() { Quality::Fault.name() } else { flagged.quality } }
+    let [first, second] = [first, second].map(|reading| {
+        let quality = [Quality::Good, Quality::UnderRange, Quality::OverRange]
+            .into_iter()
+            .find(|known| known.name() == reading.quality);
+        (reading.value, quality.unwrap_or(Quality::Fault))
+    });
+    let (value, quality) = daq::difference(first, second);
+    Reading { t, raw: None, value, quality: quality.name() }
 }

@@ -22,18 +22,18 @@ pub(crate) fn run(
     requests: &[Request],
     stored: mpsc::Receiver<i64>,
     outbox: &Outbox,
-    progress: &mpsc::Sender<Progress>,
+    progress: &dyn Fn(Progress),
 ) {
     let file = |run: i64, request: &Request, work: &dyn Fn() -> Result<Value, AnalyseError>| {
         let outcome = catch_unwind(AssertUnwindSafe(|| work().map_err(|error| error.to_string())))
             .unwrap_or_else(|_| Err("an internal error in flowloop".to_owned()));
         let kind = request.kind.name();
         let result = outcome.unwrap_or_else(|reason| {
-            drop(progress.send(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}"))));
+            progress(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}")));
             json!({ "kind": kind, "status": "failed", "channel": request.channel, "reason": reason })
         });
         if result["verdict"] == "leak" {
-            drop(progress.send(Progress::Leak(run, result["leaks"].clone())));
+            progress(Progress::Leak(run, result["leaks"].clone()));
         }
         outbox.send(Entry::Result { run, result });
     };
@@ -47,10 +47,7 @@ pub(crate) fn run(
             Err(RecvTimeoutError::Timeout) => {
                 let started = Instant::now();
                 let request = requests.iter().find(|request| request.kind == Kind::Slugs);
-                request
-                    .and_then(|request| live_count(path, request))
-                    .into_iter()
-                    .for_each(|count| drop(progress.send(count)));
+                request.and_then(|request| live_count(path, request)).into_iter().for_each(progress);
                 wait = LIVE.max(10 * started.elapsed());
                 continue;
             }

@@ -25,6 +25,9 @@ pub(crate) struct Calibration {
     pub(crate) certificate: Option<String>,
     pub(crate) accuracy: Option<Accuracy>,
     pub(crate) difference: Option<[String; 2]>,
+    /// The rig file alone does not show it where a certificate or a profile says so.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) absolute: bool,
 }
 
 impl Calibration {
@@ -71,6 +74,7 @@ pub(super) fn channel(rig: &Rig, index: usize, tare: f64) -> Option<ChannelInfo>
         certificate: sensor.and_then(|sensor| Some(sensor.certificate.as_ref()?.serial.clone())),
         accuracy: layout.accuracy,
         difference: layout.difference.map(|pair| pair.map(|other| rig.layout.channels[other].name.clone())),
+        absolute: layout.absolute,
     };
     Some(ChannelInfo {
         name: layout.name.clone(),

@@ -1,7 +1,7 @@
 //! Joins the runner to the live rig, the record and the people who steer it, a tick at a time.
 
 use std::sync::{Arc, mpsc};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use daq::{Clock, Daq, Event, Quality, Response, Sample, Trip};
 use simulator::VirtualRig;
@@ -12,11 +12,14 @@ use tokio::time::{MissedTickBehavior, interval};
 use super::frame::Frame;
 use super::recorder::Recorder;
 use super::remote::Control;
+use super::reporter::Reporter;
+use super::simulation::{Moment, Simulation};
 use super::{Campaign, Progress, Question};
 use crate::runner::{Order, Runner};
+use crate::sleep::SleepWatch;
 
 pub(super) const TICK: Duration = Duration::from_millis(50);
-/// Seconds for the streams' timing to find its feet before the first step.
+/// Seconds for the streams' clock fits to converge before the first step.
 const WARM_UP: f64 = 1.0;
 
 type Ending = (RunStatus, Option<String>);
@@ -31,11 +34,11 @@ struct Hold {
 pub(super) struct Engine<'a> {
     campaign: &'a Campaign<'a>,
     /// In a rehearsal.
-    virtual_rig: Option<VirtualRig>,
+    simulation: Option<(Arc<dyn Simulation>, VirtualRig)>,
     clock: Clock,
     events: UnboundedReceiver<Event>,
     pub(super) recorder: Recorder<'a>,
-    progress: mpsc::Sender<Progress>,
+    pub(super) reporter: Reporter<'a>,
     hold: Option<Hold>,
     /// After a trip: whether the rig has been read back safe yet.
     made_safe: Option<bool>,
@@ -44,46 +47,48 @@ pub(super) struct Engine<'a> {
     asking: Option<(Option<usize>, mpsc::Receiver<f64>)>,
     latest: Vec<Option<Sample>>,
     frame: Frame,
-    /// A rehearsal's last tick, in virtual and in real time.
-    paced: (f64, Instant),
+    sleep: SleepWatch,
 }
 
 impl<'a> Engine<'a> {
     pub(super) fn new(
         campaign: &'a Campaign<'a>,
-        virtual_rig: Option<VirtualRig>,
+        simulation: Option<(Arc<dyn Simulation>, VirtualRig)>,
         clock: Clock,
         events: UnboundedReceiver<Event>,
         recorder: Recorder<'a>,
-        progress: mpsc::Sender<Progress>,
+        reporter: Reporter<'a>,
     ) -> Self {
-        let (latest, paced) = (vec![None; campaign.plan.rig.sensors.len()], (0.0, Instant::now()));
+        let latest = vec![None; campaign.plan.rig.sensors.len()];
         Self {
             campaign,
-            virtual_rig,
+            simulation,
             clock,
             events,
             recorder,
-            progress,
+            reporter,
             hold: None,
             made_safe: None,
             paused_since: None,
             asking: None,
             latest,
             frame: Frame::default(),
-            paced,
+            sleep: SleepWatch::default(),
         }
     }
 
     pub(super) fn tell(&self, progress: Progress) {
-        // The campaign goes on whether or not anyone watches.
-        drop(self.progress.send(progress));
+        self.reporter.send(progress);
+    }
+
+    /// How long a rig that is held safe may wait for its interlocks.
+    fn patience(&self) -> f64 {
+        self.campaign.plan.rig.interlocks.iter().map(|interlock| interlock.timeout).fold(60.0, f64::max)
     }
 
     pub(super) async fn follow(&mut self, daq: &Daq, runner: &mut Runner<'_>) -> Ending {
         let now = self.clock.now();
-        let patience = self.campaign.plan.rig.interlocks.iter().map(|interlock| interlock.timeout).fold(60.0, f64::max);
-        self.hold = Some(Hold { wait: [now + WARM_UP, now + patience], cause: "an interlock".to_owned() });
+        self.hold = Some(Hold { wait: [now + WARM_UP, now + self.patience()], cause: "an interlock".to_owned() });
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut count = 0u64;
@@ -116,7 +121,20 @@ impl<'a> Engine<'a> {
 
     fn tick(&mut self, daq: &Daq, runner: &mut Runner<'_>) -> Result<(), Ending> {
         let now = self.clock.now();
+        let slept = self.sleep.slept().filter(|_| self.simulation.is_none());
         self.take_events(Some(runner))?;
+        if let Some(seconds) = slept {
+            let text = format!("the computer slept for {seconds:.0} s, in which the rig was not watched or recorded");
+            self.recorder.log(now, "fault", text.clone());
+            return Err(failed(text));
+        }
+        if !daq.is_supervised() {
+            return Err(failed("an internal error in flowloop has stopped the interlocks".to_owned()));
+        }
+        if let Some(warning) = self.recorder.outbox().take_warning() {
+            self.reporter.fault(&warning);
+            self.recorder.log(now, "note", warning);
+        }
         self.take_answer(runner, now)?;
         self.take_controls(daq, runner, now);
         if let Some(failure) = self.recorder.outbox().failure() {
@@ -131,7 +149,7 @@ impl<'a> Engine<'a> {
                 daq.release();
                 self.tell(Progress::Ready);
             }
-            Some(hold) if now > hold.wait[1] => {
+            Some(hold) if now > hold.wait[1] && self.made_safe != Some(false) => {
                 return Err(failed(format!("it did not clear in time: {}", hold.cause)));
             }
             _ => {}
@@ -141,18 +159,18 @@ impl<'a> Engine<'a> {
         orders.into_iter().try_for_each(|order| self.obey(daq, order, now))
     }
 
-    /// Keeps a rehearsal to its speed and behind the disk, since virtual time stands still while this
-    /// thread sleeps. While it waits on a person, it runs in real time.
-    pub(super) fn keep_pace(&mut self, on_a_person: bool) {
-        let Some(rehearsal) = self.campaign.rehearsal else { return };
-        self.recorder.outbox().wait_for_room();
-        let speed =
-            if on_a_person && self.campaign.attended { Some(rehearsal.speed.unwrap_or(1.0)) } else { rehearsal.speed };
-        let (now, (then, before)) = (self.clock.now(), self.paced);
-        let due = speed.map_or(before, |speed| before + Duration::from_secs_f64((now - then) / speed));
-        std::thread::sleep(due.saturating_duration_since(Instant::now()));
-        // A little lateness is made up for, but a stall is not.
-        self.paced = (now, if due.elapsed() < TICK && speed.is_some() { due } else { Instant::now() });
+    /// Shows that this thread works, and lets a simulation keep its pace.
+    pub(super) fn keep_pace(&self, on_a_person: bool) {
+        let (remote, waits_for_a_person) = (&self.campaign.remote, on_a_person && self.campaign.attended);
+        remote.beat();
+        if let Some((simulation, _)) = &self.simulation {
+            simulation.tick(Moment {
+                now: self.clock.now(),
+                waits_for_a_person,
+                outbox: self.recorder.outbox(),
+                remote,
+            });
+        }
     }
 
     /// Files all that the rig has reported. Gives the campaign's end if some of it calls for that.
@@ -166,13 +184,19 @@ impl<'a> Engine<'a> {
                 }
                 Event::Applied { setpoint } => runner.iter_mut().for_each(|runner| runner.applied(*setpoint)),
                 Event::Tripped(trip) => outcome = outcome.and(self.tripped(trip, runner.as_deref_mut())),
+                Event::OutputChanged { t, text } => self.output_changed(*t, text, runner.as_deref_mut()),
+                Event::OutputsChecked => runner.iter_mut().for_each(|runner| runner.outputs_checked()),
+                Event::Interlocks(states) => self.note_cleared(states),
                 Event::Held(unconfirmed) => {
-                    self.made_safe = Some(true);
+                    self.made_safe = self.made_safe.and(Some(true));
                     outcome = outcome.and(unconfirmed.first().map_or(Ok(()), |output| Err(failed(output.to_string()))));
                 }
                 Event::Switched { output, on } => self.tell(Progress::Switched(*output, *on)),
                 Event::Notice { text, .. } => self.tell(Progress::Step(text.clone())),
-                Event::Warning { text, .. } => self.tell(Progress::Warning(text.clone())),
+                Event::Warning { text, .. } if self.campaign.plan.is_idle() => self.reporter.fault(text),
+                Event::Warning { t, text } if self.recorder.warn(*t, text, text) => {
+                    self.tell(Progress::Warning(text.clone()))
+                }
                 Event::Fault { text, .. } => outcome = outcome.and(Err(failed(text.clone()))),
                 _ => {}
             }
@@ -191,23 +215,57 @@ impl<'a> Engine<'a> {
     fn tripped(&mut self, trip: &Trip, runner: Option<&mut Runner<'_>>) -> Result<(), Ending> {
         let (interlock, idle) = (&self.campaign.plan.rig.interlocks[trip.interlock], self.campaign.plan.is_idle());
         let cause = format!("interlock {}", trip.cause);
-        self.tell(Progress::Tripped(trip.clone()));
-        match interlock.response {
-            Response::Warn => self.recorder.log(trip.t, "warning", cause),
-            Response::Shutdown if !idle => return Err(failed(cause)),
-            // A second trip, while the first is being dealt with, is no second failure.
-            _ if self.made_safe.is_some() => {}
-            response => {
-                if let Some(runner) = runner.filter(|_| self.hold.is_none() && !idle) {
-                    runner.tripped(cause.clone(), response == Response::Pause, trip.t);
-                }
-                self.tell(Progress::Step(format!("wait for {} to clear", interlock.name)));
-                self.made_safe = Some(false);
-                let latest = if idle { f64::INFINITY } else { trip.t + interlock.timeout };
-                (self.hold, self.asking) = (Some(Hold { wait: [trip.t, latest], cause }), None);
+        self.reporter.trip(trip);
+        if interlock.response == Response::Warn {
+            if self.recorder.warn(trip.t, &interlock.name, &cause) {
+                self.recorder.log(trip.t, "trip", trip.cause.clone());
             }
+            self.recorder.warn_in_every_run(&interlock.name, Some(cause));
+            return Ok(());
         }
+        self.recorder.log(trip.t, "trip", trip.cause.clone());
+        if interlock.response == Response::Shutdown && !idle {
+            return Err(failed(cause));
+        }
+        let hold = Hold { wait: [trip.t, trip.t + interlock.timeout], cause };
+        self.begin_hold(
+            hold,
+            &format!("wait for {} to clear", interlock.name),
+            interlock.response == Response::Pause,
+            runner,
+        );
         Ok(())
+    }
+
+    fn note_cleared(&mut self, states: &[&str]) {
+        let cleared = self.campaign.plan.rig.interlocks.iter().zip(states).filter(|(_, state)| **state != "tripped");
+        cleared.for_each(|(interlock, _)| self.recorder.warn_in_every_run(&interlock.name, None));
+    }
+
+    /// The run fails as it would by an interlock, so the plan says whether it is tried again.
+    fn output_changed(&mut self, t: f64, text: &str, runner: Option<&mut Runner<'_>>) {
+        let cause = format!("an output changed by itself: {text}");
+        self.recorder.log(t, "fault", cause.clone());
+        // A run that fails by it tells people itself.
+        if runner.is_none() || self.hold.is_some() || !self.recorder.has_open_run() {
+            self.reporter.fault(&cause);
+        }
+        let hold = Hold { wait: [t, t + self.patience()], cause };
+        self.begin_hold(hold, "wait for the rig to be safe", false, runner);
+    }
+
+    /// The rig is being made safe. With `repeat`, the first time costs the plan no retry.
+    fn begin_hold(&mut self, mut hold: Hold, step: &str, repeat: bool, runner: Option<&mut Runner<'_>>) {
+        // With no runner the campaign is ending. A second cause, while the first is being dealt with, is no second failure.
+        let Some(runner) = runner.filter(|_| self.made_safe.is_none()) else { return };
+        if self.campaign.plan.is_idle() {
+            hold.wait[1] = f64::INFINITY;
+        } else if self.hold.is_none() {
+            runner.tripped(hold.cause.clone(), repeat, hold.wait[0]);
+        }
+        self.tell(Progress::Held);
+        self.tell(Progress::Step(step.to_owned()));
+        (self.hold, self.made_safe, self.asking) = (Some(hold), Some(false), None);
     }
 
     fn take_controls(&mut self, daq: &Daq, runner: &mut Runner<'_>, now: f64) {
@@ -215,8 +273,8 @@ impl<'a> Engine<'a> {
             match control {
                 Control::Skip => runner.skip(now),
                 Control::Note(text) => self.recorder.log(now, "note", text),
-                Control::Set(setpoint, value) if self.campaign.plan.is_idle() && self.hold.is_none() => {
-                    daq.set(setpoint, value)
+                Control::Set(setpoint, target) if self.campaign.plan.is_idle() && self.hold.is_none() => {
+                    daq.aim(setpoint, target)
                 }
                 Control::Set(..) => {}
             }
@@ -258,10 +316,10 @@ impl<'a> Engine<'a> {
         let given = plan.answers.iter().rfind(|(answered, _)| Some(*answered) == channel).map(|(_, value)| *value);
         // A lone rehearsal has nobody to wait for, so the virtual rig answers.
         let stand_in = self
-            .virtual_rig
+            .simulation
             .as_ref()
             .filter(|_| !self.campaign.attended)
-            .map(|rig| channel.map_or(0.0, |channel| rig.true_value(channel)));
+            .map(|(_, rig)| channel.map_or(0.0, |channel| rig.true_value(channel)));
         match given.or(stand_in) {
             Some(value) => reply.send(value).unwrap_or(()),
             None => self.tell(Progress::Ask(Question {
@@ -281,7 +339,8 @@ impl<'a> Engine<'a> {
 
     fn obey(&mut self, daq: &Daq, order: Order, now: f64) -> Result<(), Ending> {
         match order {
-            Order::Set { setpoint, value } => daq.set(setpoint, value),
+            Order::Set { setpoint, target } => daq.aim(setpoint, target),
+            Order::CheckOutputs => daq.check_outputs(),
             Order::Tare { channel, by } => {
                 daq.tare(channel, by);
                 self.recorder.tared(channel, by);

@@ -3,27 +3,40 @@
 
 pub(crate) mod analyst;
 pub(crate) mod describe;
+mod earlier;
 mod engine;
 pub(crate) mod frame;
-pub(crate) mod notify;
+pub(crate) mod journal;
+mod notify;
+pub(crate) mod ownership;
 mod progress;
 mod recorder;
 pub(crate) mod remote;
-mod secretary;
+mod repeats;
+mod reporter;
 mod session;
+pub(crate) mod simulation;
 
 use std::io;
 use std::path::Path;
-use std::sync::mpsc;
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
 
-use daq::{Claim, Claimed, Duty, Rig, Unconfirmed};
+use daq::{BarKind, Claim, Claimed, Duty, Registry, Rig, Unconfirmed};
+use earlier::Earlier;
+use ownership::{EMERGENCY_STOP, Ownership};
 pub use progress::{Progress, Question};
 use remote::Remote;
-use secretary::Secretary;
+use reporter::Reporter;
 use session::{Ending, Start};
-use store::{Database, Outbox, Run, RunStatus, StoreError, Writer};
+use simulation::Simulation;
+use store::{Desk, Outbox, RunStatus, StoreError, Writer};
 
-use crate::{Plan, Replay, signals};
+use crate::sleep::KeepAwake;
+use crate::{Plan, Replay, signals, space_warning};
+
+/// A rig's thread that has shown no life for this long is not taken to have obeyed a stop.
+pub(crate) const RESPONSIVE: Duration = Duration::from_secs(2);
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
@@ -59,7 +72,8 @@ pub struct Campaign<'a> {
     /// What the virtual instruments play, in a rehearsal that is a replay.
     pub(crate) replay: Option<&'a Replay>,
     pub(crate) remote: Remote,
-    pub(crate) calls: notify::Calls,
+    /// Takes the place of a fresh virtual rig, in a rehearsal.
+    pub(crate) simulation: Option<Arc<dyn Simulation>>,
 }
 
 #[derive(Debug)]
@@ -83,10 +97,38 @@ pub enum CampaignError {
     Claimed(#[from] Claimed),
     #[error("the rig tripped at {0} ({1}); put that right, and then run `flowloop reset`")]
     Tripped(String, String),
+    #[error("the rig tripped at {utc} ({cause}); put that right, and then run `flowloop reset --rig {rig}`")]
+    #[doc(hidden)]
+    Latched { utc: String, cause: String, rig: String },
+    #[error(
+        "the rig was paused at {utc}, and somebody may be working on it; when it may start, run `flowloop resume --rig {rig}`"
+    )]
+    #[doc(hidden)]
+    Paused { utc: String, rig: String },
     #[error("the plan \"{0}\" has changed since it was run, so that campaign cannot be continued")]
     Changed(String),
     #[error("the system would not start the rig's tasks: {0}")]
     System(#[from] io::Error),
+}
+
+/// Outputs, each with how many seconds ago it went on or off.
+type Switchings = Vec<(usize, Vec<(f64, bool)>)>;
+
+/// A campaign that has all that it needs from the database, so that it can start without waiting for that.
+pub(crate) struct Prepared {
+    writer: Option<Writer>,
+    outbox: Outbox,
+    earlier: Earlier,
+    switchings: Switchings,
+    no_room: Option<String>,
+}
+
+impl Prepared {
+    /// Lets go of the database, for a campaign that is not to start after all.
+    pub(crate) fn abandon(self) {
+        drop(self.outbox);
+        drop(self.writer.map(Writer::finish));
+    }
 }
 
 impl<'a> Campaign<'a> {
@@ -100,7 +142,7 @@ impl<'a> Campaign<'a> {
             attended: false,
             replay: None,
             remote: Remote::default(),
-            calls: notify::Calls::default(),
+            simulation: None,
         }
     }
 
@@ -110,11 +152,42 @@ impl<'a> Campaign<'a> {
     }
 
     /// Runs it, and ends with the rig safe. Ctrl-C and the like abort it. `watch` is called on this thread.
-    pub fn run(&self, watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
-        let _claim = self.rehearsal.is_none().then(|| Claim::take(&self.plan.rig, false, "run")).transpose()?;
+    pub fn run(&self, mut watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+        /// How long a message that has failed is tried for after the end.
+        const MESSAGES: Duration = Duration::from_secs(20);
+        signals::ignore_job_control();
+        let claim = || Claim::take_in(Registry::of_system(), &self.plan.rig, false, "run", Some(self.database));
+        let ownership = Arc::new(self.own(self.rehearsal.is_none().then(claim).transpose()?)?);
         let remote = self.remote.clone();
-        signals::forward(move |signal| remote.halt(format!("stopped by {signal}")))?;
-        self.carry_out(watch)
+        signals::forward(move |signal| {
+            remote.signalled(signal);
+            remote.halt(format!("stopped by {signal}"));
+        })?;
+        let (owner, remote, plan) = (Arc::downgrade(&ownership), self.remote.clone(), self.plan.name.clone());
+        let stop = move || {
+            remote.halt(EMERGENCY_STOP);
+            owner.upgrade().iter().for_each(|ownership| {
+                ownership.set_bar(BarKind::Latch, EMERGENCY_STOP);
+                ownership.report_latch("stop", EMERGENCY_STOP, Some(&plan));
+            });
+            remote.is_responsive(RESPONSIVE)
+        };
+        ownership.claim().map(|claim| claim.on_stop(stop)).transpose()?;
+        let outcome = self.prepare(&ownership).and_then(|prepared| self.carry_out(&ownership, prepared, &mut watch));
+        ownership.close(MESSAGES).into_iter().for_each(|warning| watch(Progress::Warning(warning)));
+        outcome
+    }
+
+    /// Runs it on the virtual rig with no claim, and leaves the signals alone.
+    pub(crate) fn rehearse(&self, watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+        let ownership = self.own(None)?;
+        let outcome = self.carry_out(&ownership, self.prepare(&ownership)?, watch);
+        ownership.close(Duration::ZERO);
+        outcome
+    }
+
+    fn own(&self, claim: Option<Claim>) -> io::Result<Ownership> {
+        Ownership::new(self.plan.rig.clone(), self.is_simulated(), claim, self.database)
     }
 
     fn is_simulated(&self) -> bool {
@@ -126,78 +199,104 @@ impl<'a> Campaign<'a> {
         self.rehearsal.is_none() || self.attended
     }
 
-    pub(crate) fn carry_out(&self, mut watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
-        let (writer, outbox) = if self.plan.is_idle() {
-            (None, Outbox::nowhere())
-        } else {
-            Writer::start(self.database).map(|(writer, outbox)| (Some(writer), outbox))?
+    fn switchings(&self, desk: &Desk) -> Result<Switchings, StoreError> {
+        let limited = self.plan.rig.outputs.iter().enumerate();
+        let limited = limited.filter(|(_, output)| self.leaves_a_mark() && output.duty != Duty::default());
+        limited.map(|(index, output)| Ok((index, desk.switchings(&output.name)?))).collect()
+    }
+
+    /// Watching an idle rig needs no database, so that cannot fail.
+    pub(crate) fn prepare_idle(&self) -> Prepared {
+        let is_limited = self.plan.rig.outputs.iter().any(|output| output.duty != Duty::default());
+        // The journal's own connection may be waiting to write.
+        let desk = (is_limited && self.database.exists()).then(|| Desk::open(self.database, self.is_simulated()));
+        let switchings = desk.and_then(|desk| self.switchings(&desk.ok()?).ok()).unwrap_or_default();
+        Prepared { writer: None, outbox: Outbox::nowhere(), earlier: Earlier::default(), switchings, no_room: None }
+    }
+
+    pub(crate) fn prepare(&self, ownership: &Ownership) -> Result<Prepared, CampaignError> {
+        let (writer, outbox) = Writer::start(self.database)?;
+        let (writer, earlier, switchings) = (Some(writer), Earlier::default(), Vec::new());
+        let mut prepared = Prepared { writer, outbox, earlier, switchings, no_room: None };
+        let mut read = || {
+            self.check_bars(ownership)?;
+            (prepared.earlier, prepared.switchings) =
+                (Earlier::of(self)?, ownership.journal.now(|desk| self.switchings(desk))?);
+            let left = 1.0 - prepared.earlier.done.passes as f64 / self.plan.passes.len() as f64;
+            prepared.no_room = space_warning(self.database, left * self.plan.estimate().bytes);
+            Ok(())
         };
-        let mut secretary = Secretary::new(self, self.database)?;
-        if let Some(trip) = secretary.desk().trips(true)?.pop().filter(|_| self.leaves_a_mark() && !self.plan.is_idle())
-        {
+        match read() {
+            Ok(()) => Ok(prepared),
+            Err(error) => {
+                prepared.abandon();
+                Err(error)
+            }
+        }
+    }
+
+    fn check_bars(&self, ownership: &Ownership) -> Result<(), CampaignError> {
+        let Some(claim) = ownership.claim() else { return Ok(()) };
+        if let Some(trip) = ownership.journal.now(|desk| desk.trips(true))?.pop() {
             return Err(CampaignError::Tripped(trip.utc, trip.cause));
         }
-        let (attempts, completed) = self.earlier()?;
-        let limited = self
-            .plan
-            .rig
-            .outputs
-            .iter()
-            .enumerate()
-            .filter(|(_, output)| self.leaves_a_mark() && output.duty != Duty::default());
-        let start = Start {
-            continues: attempts.first().copied(),
-            first_pass: completed.iter().map(|run| run.point as usize).max().unwrap_or(0),
-            switchings: limited
-                .map(|(index, output)| Ok((index, secretary.desk().switchings(&output.name)?)))
-                .collect::<Result<_, StoreError>>()?,
-        };
+        let rig = self.plan.rig.source.path.display().to_string();
+        match (claim.bar(BarKind::Latch), claim.bar(BarKind::Pause)) {
+            (Some(latch), _) => Err(CampaignError::Latched { utc: latch.utc, cause: latch.cause, rig }),
+            (_, Some(pause)) => Err(CampaignError::Paused { utc: pause.utc, rig }),
+            _ => Ok(()),
+        }
+    }
 
-        let ((stored, to_analyse), (progress, to_watch)) = (mpsc::channel(), mpsc::channel());
-        for run in completed.iter().filter(|run| run.results.len() < self.plan.analyses.len()) {
-            stored.send(run.id).unwrap_or(());
-        }
-        let ending = std::thread::scope(|scope| {
-            let (results, findings) = (outbox.clone(), progress.clone());
-            scope.spawn(move || analyst::run(self.database, &self.plan.analyses, to_analyse, &results, &findings));
-            let rig = scope.spawn(move || session::run(self, start, outbox, stored, progress));
+    pub(crate) fn carry_out(
+        &self,
+        ownership: &Ownership,
+        Prepared { writer, outbox, earlier, switchings, no_room }: Prepared,
+        mut watch: impl FnMut(Progress),
+    ) -> Result<Outcome, CampaignError> {
+        let _awake = (!self.is_simulated() && !self.plan.is_idle()).then(KeepAwake::start);
+        let ((stored, to_analyse), (watcher, to_watch)) = (mpsc::channel(), mpsc::channel());
+        earlier.unanalysed.iter().for_each(|run| stored.send(*run).unwrap_or(()));
+        let reporter = Reporter { campaign: self, ownership, watcher };
+        no_room.iter().for_each(|warning| reporter.fault(warning));
+        let (finishing, finished) = tokio::sync::oneshot::channel::<()>();
+        let (results, findings) = (outbox.clone(), reporter.clone());
+        let start = Start { earlier: &earlier, switchings, outbox, stored, finished };
+        let (ending, stored) = std::thread::scope(|scope| {
+            let record = scope.spawn(move || {
+                let _finishing = finishing;
+                analyst::run(self.database, &self.plan.analyses, to_analyse, &results, &|progress| {
+                    findings.send(progress)
+                });
+                drop(results);
+                writer.map_or(Ok(None), Writer::finish)
+            });
+            let rig = scope.spawn(move || session::run(self, start, reporter));
             for progress in to_watch {
-                watch(progress.clone());
-                secretary.note(&progress).into_iter().for_each(|trouble| watch(Progress::Warning(trouble)));
+                watch(progress);
+                ownership.take_warnings().into_iter().for_each(|warning| watch(Progress::Warning(warning)));
+                self.remote.progress_read();
             }
-            rig.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            (joined(rig), joined(record))
         });
-        let stored = writer.map_or(Ok(None), Writer::finish);
         let Ending { status, reason, unconfirmed } = ending?;
-        let mut outcome = Outcome {
-            attempts: stored.map(|id| attempts.into_iter().chain(id).collect()),
-            status,
-            reason,
-            unconfirmed,
-        };
-        if let (Err(error), RunStatus::Completed) = (&outcome.attempts, status) {
-            (outcome.status, outcome.reason) =
-                (RunStatus::Failed, Some(format!("the samples could not be stored: {error}")));
+        let attempts = stored.map(|id| earlier.attempts.into_iter().chain(id).collect());
+        let mut outcome = Outcome { attempts, status, reason, unconfirmed };
+        match (&outcome.attempts, status) {
+            // Only now is it known where the record was saved.
+            (Err(error @ StoreError::Replaced(..)), _) | (Err(error), RunStatus::Completed) => {
+                (outcome.status, outcome.reason) =
+                    (RunStatus::Failed, Some(format!("the samples could not be stored: {error}")));
+            }
+            _ => {}
         }
-        secretary.finish(&outcome).into_iter().for_each(|trouble| watch(Progress::Warning(trouble)));
+        if !self.plan.is_idle() {
+            reporter::tell_end(self, ownership, &outcome);
+        }
         Ok(outcome)
     }
+}
 
-    /// The attempts that this one continues, and their completed runs.
-    fn earlier(&self) -> Result<(Vec<i64>, Vec<Run>), CampaignError> {
-        let Some(after) = self.continue_after else { return Ok(Default::default()) };
-        let database = Database::open(self.database)?;
-        let attempts = database.attempts(&self.plan.source.text, self.is_simulated(), after)?;
-        // With no trace of the plan at all, it was cut off before it began, and begins now.
-        if attempts.is_empty() && !self.attended && database.knows(&self.plan.name, self.is_simulated())? {
-            return Err(CampaignError::Changed(self.plan.name.clone()));
-        }
-        let mut completed = Vec::new();
-        for id in
-            attempts.iter().map(|attempt| database.run_ids(Some(*attempt))).collect::<Result<Vec<_>, _>>()?.concat()
-        {
-            completed.extend(Some(database.run(id)?).filter(|run| run.status == RunStatus::Completed.name()));
-        }
-        Ok((attempts, completed))
-    }
+fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

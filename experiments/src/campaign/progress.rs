@@ -34,6 +34,9 @@ pub enum Progress {
     /// A run, and the leaks found in it.
     Leak(i64, Value),
     Warning(String),
+    /// The rig is held safe, and the plan waits.
+    #[doc(hidden)]
+    Held,
     MakingSafe,
     /// The rig has been made safe, but for these outputs. The record may still be on its way to the disk.
     MadeSafe(Vec<Unconfirmed>),

@@ -1,5 +1,6 @@
 //! Files acquisition's events under the run that they belong to, and accounts for every gap.
 
+use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::mpsc;
 
@@ -9,6 +10,7 @@ use simulator::VirtualRig;
 use store::{Chunk, Entry, Gap, LogEntry, Outbox, Reading, RunStatus, Window};
 
 use super::describe;
+use super::repeats::counted;
 use crate::plan::Action;
 use crate::{Plan, Replay};
 
@@ -54,6 +56,10 @@ pub(super) struct Recorder<'a> {
     tracks: Vec<Track>,
     run: Option<OpenRun>,
     readings: Vec<(usize, Reading)>,
+    /// The warnings since the last run began or ended, by what each is about: its first text, and its count.
+    warned: HashMap<String, (String, usize)>,
+    /// Those that hold for every run that starts, by what each is about.
+    standing: BTreeMap<String, String>,
     /// A recording that starts afresh with each run, and the rig that plays it.
     pub(super) replay: Option<(&'a Replay, VirtualRig)>,
 }
@@ -94,12 +100,43 @@ impl<'a> Recorder<'a> {
             tracks,
             run: None,
             readings: Vec::new(),
+            warned: HashMap::new(),
+            standing: BTreeMap::new(),
             replay: None,
         }
     }
 
     pub(super) fn outbox(&self) -> &Outbox {
         &self.outbox
+    }
+
+    /// Lets the writer and the analyst finish. Nothing is stored from now on.
+    pub(super) fn close(&mut self) {
+        (self.outbox, self.stored) = (Outbox::nowhere(), mpsc::channel().0);
+    }
+
+    pub(super) fn has_open_run(&self) -> bool {
+        self.run.is_some()
+    }
+
+    /// Logs a warning, or counts it in the first that this run has on the same subject. Gives whether it is the first.
+    pub(super) fn warn(&mut self, t: f64, subject: &str, text: &str) -> bool {
+        let (first, count) = self.warned.entry(subject.to_owned()).or_insert((text.to_owned(), 0));
+        *count += 1;
+        if *count > 1 {
+            self.outbox.send(Entry::Reword { from: counted(first, *count - 1), to: counted(first, *count) });
+            return false;
+        }
+        self.log(t, "warning", text.to_owned());
+        true
+    }
+
+    /// Gives each run that starts from now on a warning, or with no text, ends that.
+    pub(super) fn warn_in_every_run(&mut self, subject: &str, text: Option<String>) {
+        match text {
+            Some(text) => self.standing.insert(subject.to_owned(), text),
+            None => self.standing.remove(subject),
+        };
     }
 
     /// A time on the rig's clock as it is stored.
@@ -140,6 +177,10 @@ impl<'a> Recorder<'a> {
             source_run: None,
         });
         self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
+        self.warned.clear();
+        for (subject, text) in self.standing.clone() {
+            self.warn(now, &subject, &text);
+        }
         if let Some((replay, rig)) = &self.replay {
             rig.play(replay.tape.clone(), now);
             replay.notes.iter().for_each(|note| self.log(now, "warning", note.clone()));
@@ -178,9 +219,7 @@ impl<'a> Recorder<'a> {
                     value,
                 });
             }
-            Event::Tripped(trip) => self.log(trip.t, "trip", trip.cause),
             Event::Notice { t, text } => self.log(t, "note", text),
-            Event::Warning { t, text } => self.log(t, "warning", text),
             Event::Fault { t, text } => self.log(t, "fault", text),
             _ => {}
         }
@@ -278,6 +317,7 @@ impl<'a> Recorder<'a> {
         warnings.iter().for_each(|warning| self.log(now, "warning", warning.clone()));
         self.outbox.send(Entry::RunEnd { duration: self.local(now), status, reason, stored: self.stored.clone() });
         self.run = None;
+        self.warned.clear();
         warnings
     }
 }

@@ -1,19 +1,22 @@
 //! What people can tell the daemon to do. The rig is told first and the journal afterwards, so a
 //! stalled disk delays no command's effect.
 
+use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use chrono::{DateTime, Utc};
-use daq::Occasion;
+use daq::BarKind;
 use labfile::{Problems, suggest};
 use serde::Deserialize;
 use serde_json::{Value, json};
-use store::StoreError;
+use store::{Desk, StoreError};
 
-use super::{CUT_OFF, Daemon, PAUSE, PAUSED};
-use crate::AnswerError;
-use crate::campaign::is_simulated;
+use super::queue::{CUT_OFF, has_ended};
+use super::{Daemon, PAUSE, PAUSED, RESUMED};
+use crate::campaign::ownership::EMERGENCY_STOP;
 use crate::campaign::remote::Control;
+use crate::{AnswerError, Plan, space_warning};
 
 /// A plan for the queue.
 #[derive(Debug, Clone, Deserialize)]
@@ -46,29 +49,46 @@ pub enum Refusal {
     Store(#[from] StoreError),
 }
 
+/// Frees the trips that are latched in a database, if that is still there, and gives how many there were.
+pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreError> {
+    if database.exists() { Desk::open(database, simulated)?.reset() } else { Ok(0) }
+}
+
 impl Daemon {
-    pub(super) fn record(&self, kind: &str, text: String) {
-        let written = self.desk().journal(kind, &text);
+    /// Puts something in the journal, and waits for nothing.
+    pub(super) fn log(&self, kind: &str, text: String) {
+        self.ownership.journal.note(kind, &text);
         self.announce(kind, text);
-        written.unwrap_or_else(|error| self.announce("warning", error.to_string()));
     }
 
-    /// Blocks every start until a reset.
+    /// The same for a person's command, which finds it in the journal next unless the disk is in trouble.
+    fn record(&self, kind: &str, text: String) {
+        self.log(kind, text);
+        self.ownership.journal.flush(Duration::from_secs(2));
+    }
+
+    /// Blocks every start until a reset. It waits for nothing.
     pub(super) fn latch(&self, name: &str, cause: &str) {
-        self.state().trip.get_or_insert_with(|| cause.to_owned());
-        self.file_latch(name, cause);
+        let state = self.state();
+        self.ownership.set_bar(BarKind::Latch, cause);
+        self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
+        self.announce("trip", cause.to_owned());
     }
 
-    fn file_latch(&self, name: &str, cause: &str) {
-        let simulated = is_simulated(&self.rig, self.rehearsal);
-        let plan = self.state().running.as_ref().map(|running| running.name.clone());
-        self.calls.tell((&self.rig, simulated), plan.as_deref(), Occasion::Trip, cause, Value::Null);
-        let desk = self.desk();
-        // A reset may have come while this waited for the disk.
-        let latched = self.state().trip.is_some();
-        let stored = desk.record_trip(name, cause, &json!({}), latched);
-        self.announce("trip", cause.to_owned());
-        stored.unwrap_or_else(|error| self.announce("warning", error.to_string()));
+    /// Lifts a bar once `first` has succeeded, and stores that.
+    fn lift(&self, kind: BarKind, first: impl FnOnce() -> Result<(), StoreError>) -> Result<(), Refusal> {
+        let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
+        if !claim.lift_bar_after(kind, first)? {
+            return Err(Refusal::NotNow("the rig was stopped or paused again meanwhile"));
+        }
+        self.store_bars();
+        Ok(())
+    }
+
+    fn store_bars(&self) {
+        if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_bars()) {
+            self.announce("warning", format!("the rig's latch or pause could not be stored in every folder: {error}"));
+        }
     }
 
     /// Checks a plan against the rig and queues it. Gives its id, its size and any warnings.
@@ -93,8 +113,13 @@ impl Daemon {
         warnings.extend(
             (allowed < shortest_s).then(|| "it cannot do all its points by the time that it must end".to_owned()),
         );
-        let id = self.desk().submit(&plan.name, file, &submission.plan, shortest_s, [start, end_by])?;
-        self.refresh_queue();
+        let ahead: Vec<_> = self.state().jobs.iter().filter(|job| !has_ended(job)).cloned().collect();
+        let ahead = ahead.iter().filter_map(|job| Plan::for_rig(&job.file, &job.plan, self.rig.clone()).ok());
+        let bytes = ahead.map(|plan| plan.estimate().bytes).sum::<f64>() + plan.estimate().bytes;
+        warnings.extend(space_warning(&self.database, bytes));
+        let id =
+            self.edit_queue(|desk| desk.submit(&plan.name, file, &submission.plan, shortest_s, [start, end_by]))?;
+        self.state().lost.clear();
         self.record("queue", format!("job {id} ({}) was submitted", plan.name));
         Ok(
             json!({ "id": id, "name": plan.name, "rig": self.rig.layout.name, "points": plan.passes.len(), "shortest_s": shortest_s, "warnings": warnings }),
@@ -105,33 +130,29 @@ impl Daemon {
         if !done {
             return Err(Refusal::BadInput(format!("job {job} is not {otherwise}")));
         }
-        self.refresh_queue();
         self.record("queue", format!("job {job} was {what}"));
         Ok(())
     }
 
     pub fn cancel(&self, job: i64) -> Result<(), Refusal> {
-        let done = self.desk().change(job, "queued", "cancelled", None)?;
+        let done = self.edit_queue(|desk| desk.change(job, "queued", "cancelled", None))?;
         self.requeued(done, job, "cancelled", "in the queue")
     }
 
     /// Puts a job at a place in the queue, from 1.
     pub fn reorder(&self, job: i64, place: usize) -> Result<(), Refusal> {
-        let done = self.desk().reorder(job, place)?;
+        let done = self.edit_queue(|desk| desk.reorder(job, place))?;
         self.requeued(done, job, &format!("moved to place {place}"), "in the queue")
     }
 
     /// Queues a job that did not complete again, to go on after its last completed point.
     pub fn take_up(&self, job: i64) -> Result<(), Refusal> {
+        // How the job ended may still be on its way to the database.
+        self.ownership.journal.flush(Duration::from_secs(2));
         let mut done = false;
         for ended in ["interrupted", "failed", "aborted"] {
-            done = done
-                || self.desk().change(
-                    job,
-                    ended,
-                    "queued",
-                    Some(if ended == "interrupted" { CUT_OFF } else { "it is to be continued" }),
-                )?;
+            let reason = if ended == "interrupted" { CUT_OFF } else { "it is to be continued" };
+            done = done || self.edit_queue(|desk| desk.change(job, ended, "queued", Some(reason)))?;
         }
         self.requeued(done, job, "queued again", "one that ended early")
     }
@@ -139,13 +160,16 @@ impl Daemon {
     /// Holds the plan where it is, with the rig as it is, and starts no job. Interlocks go on working.
     pub fn pause(&self) -> Result<(), Refusal> {
         self.remote.pause(true);
+        self.ownership.set_bar(BarKind::Pause, PAUSED);
+        self.store_bars();
         self.record(PAUSE, PAUSED.to_owned());
         Ok(())
     }
 
     pub fn resume(&self) -> Result<(), Refusal> {
+        self.lift(BarKind::Pause, || Ok(()))?;
         self.remote.pause(false);
-        self.record(PAUSE, "resumed".to_owned());
+        self.record(PAUSE, RESUMED.to_owned());
         Ok(())
     }
 
@@ -173,25 +197,27 @@ impl Daemon {
 
     /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
     pub fn stop(self: &Arc<Self>) {
-        const CAUSE: &str = "emergency stop";
-        let mut state = self.state();
-        state.trip.get_or_insert_with(|| CAUSE.to_owned());
-        self.remote.halt(CAUSE);
-        let daemon = self.clone();
-        drop(std::thread::Builder::new().spawn(move || daemon.file_latch("stop", CAUSE)));
+        self.latch("stop", EMERGENCY_STOP);
+        self.remote.halt(EMERGENCY_STOP);
     }
 
     /// Frees a latched trip. If its cause is still there, it trips again.
     pub fn reset(&self) -> Result<(), Refusal> {
-        let desk = self.desk();
-        desk.reset()?;
+        let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
+        let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
+        if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
+            // If this fails, that database asks for a reset of its own.
+            drop(reset_database(database.as_ref(), rig.simulated));
+        }
+        // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
+        self.ownership.journal.now(|desk| Ok(self.lift(BarKind::Latch, || desk.reset().map(drop))))??;
         let mut state = self.state();
         // Watching starts afresh, so that every interlock is judged anew.
-        if state.trip.take().is_some() && state.running.is_none() {
+        if latch.is_some() && state.running.is_none() {
             state.ready = false;
             self.remote.halt("reset");
         }
-        drop((state, desk));
+        drop(state);
         self.record("operator", "reset".to_owned());
         Ok(())
     }
@@ -200,12 +226,12 @@ impl Daemon {
     pub fn note(&self, text: &str) -> Result<(), Refusal> {
         self.remote.send(Control::Note(text.to_owned()));
         self.announce("note", text.to_owned());
-        Ok(self.desk().journal("note", text)?)
+        Ok(self.ownership.journal.now(|desk| desk.journal("note", text))?)
     }
 
     /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
     pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
-        let outcome = self.desk().exclude(run, reason);
+        let outcome = self.ownership.journal.now(|desk| desk.exclude(run, reason));
         match outcome {
             Err(error @ (StoreError::NoRun(..) | StoreError::Unfit(..))) => Err(Refusal::BadInput(error.to_string())),
             outcome => Ok(outcome?),
@@ -243,12 +269,12 @@ impl Daemon {
             };
             Ok(Control::Set(
                 index,
-                setpoints[index].parse(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
+                setpoints[index].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
             ))
         };
         let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
         let state = self.state();
-        match (&state.trip, &state.running, state.ready) {
+        match (self.ownership.latch(), &state.running, state.ready) {
             (Some(_), ..) => return Err(Refusal::NotNow("the rig has tripped; put that right, and reset it")),
             (_, Some(_), _) => return Err(Refusal::NotNow("a job is running")),
             (_, _, false) => return Err(Refusal::NotNow("the rig is not ready; see its status")),

@@ -4,143 +4,132 @@
 //! call the commands in [`control`], none of which waits for the rig.
 
 mod control;
+#[cfg(test)]
+mod fault_search;
 mod hearing;
 mod live;
 mod outline;
+mod queue;
 mod status;
 mod trial;
 
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use chrono::{DateTime, Utc};
-pub use control::{Refusal, Submission};
-use daq::{Claim, Rig};
+pub use control::{Refusal, Submission, reset_database};
+use daq::{BarKind, Claim, Occasion, Registry, Rig};
 pub use live::trace_json;
 use live::{Live, Log};
-pub use outline::{unit_json, usual_unit};
-use serde_json::Value;
+pub use outline::{shown_unit, unit_json, usual_unit};
+use queue::Next;
+use serde_json::{Value, json};
 use status::Status;
-use store::{Desk, Job, RunStatus, Writer};
+use store::{RunStatus, Writer};
 use tokio::sync::broadcast;
 pub use trial::Trial;
 use trial::Trials;
 
-use crate::campaign::notify::Calls;
+use crate::campaign::ownership::Ownership;
 use crate::campaign::remote::Remote;
-use crate::campaign::{ended_as, is_simulated};
-use crate::{Campaign, CampaignError, Plan, Progress, Rehearsal, signals};
+use crate::campaign::simulation::Simulation;
+use crate::campaign::{RESPONSIVE, is_simulated};
+use crate::{Campaign, CampaignError, Outcome, Plan, Progress, Rehearsal, make_safe_unclaimed, signals};
 
-/// How often an idle daemon looks at the queue, and how long it leaves a rig that would not start.
-const LOOK: Duration = Duration::from_millis(200);
-const RETRY: Duration = Duration::from_secs(2);
-/// Marks a job that a crash or a shutdown has cut off.
-const CUT_OFF: &str = "the daemon stopped while it was running";
-
-/// A pause outlasts the daemon by these words in the journal: someone may be working on the rig.
-const PAUSE: &str = "pause";
+/// A pause is in the journal too, in these words.
+pub const PAUSE: &str = "pause";
 const PAUSED: &str = "paused";
+pub const RESUMED: &str = "resumed";
 
 pub struct Daemon {
     rig: Arc<Rig>,
     database: PathBuf,
     rehearsal: Option<Rehearsal>,
+    simulation: Option<Arc<dyn Simulation>>,
     remote: Remote,
-    calls: Calls,
-    status: Mutex<Status>,
-    /// Never taken while `status` is held, since the disk may stall.
-    desk: Mutex<Desk>,
+    /// The journal's connection is never taken while `status` is held, since the disk may stall.
+    ownership: Ownership,
+    status: Arc<Mutex<Status>>,
     /// Never taken while `status` is held either, since drawing from it takes a while.
     live: Mutex<Live>,
     log: Log,
     trials: Trials,
     events: broadcast::Sender<Value>,
-    _claim: Claim,
 }
 
-fn seconds_until(utc: Option<&str>) -> Option<f64> {
-    Some((DateTime::parse_from_rfc3339(utc?).ok()?.to_utc() - Utc::now()).as_seconds_f64())
+fn locked(status: &Mutex<Status>) -> MutexGuard<'_, Status> {
+    status.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Daemon {
     /// Claims the rig, and settles what an earlier daemon left running. Ctrl-C and the like end [`Daemon::serve`].
     pub fn claim(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>) -> Result<Arc<Self>, CampaignError> {
-        let claim = Claim::take(&rig, rehearsal.is_some(), "daemon")?;
-        // Starting a writer marks as interrupted whatever was cut off.
-        Writer::start(database).map(|(writer, _)| writer)?.finish()?;
-        let desk = Desk::open(database, is_simulated(&rig, rehearsal))?;
-        let (rig, trip) = (Arc::new(rig), desk.trips(true)?.pop().map(|trip| trip.cause));
-        let (status, live) = (Mutex::new(Status::new(&rig, trip)), Mutex::new(Live::new(&rig)));
-        let (database, remote, events) = (database.to_owned(), Remote::default(), broadcast::channel(1024).0);
-        let daemon = Arc::new(Self {
-            rig,
-            database,
-            rehearsal,
-            remote,
-            status,
-            desk: Mutex::new(desk),
-            calls: Calls::default(),
-            live,
-            log: Log::default(),
-            trials: Trials::default(),
-            events,
-            _claim: claim,
-        });
-        daemon.remote.pause(daemon.desk().last(PAUSE)?.as_deref() == Some(PAUSED));
-        let jobs = daemon.desk().jobs()?;
-        jobs.iter().filter(|job| job.state == "running").for_each(|job| daemon.cut_off(job));
-        daemon.refresh_queue();
+        signals::ignore_job_control();
+        let claim = Claim::take_in(Registry::of_system(), &rig, rehearsal.is_some(), "daemon", Some(database))?;
+        let daemon = Arc::new(Self::new(rig, database, rehearsal, claim)?);
+        let listener = Arc::downgrade(&daemon);
+        let stop = move || {
+            listener.upgrade().is_some_and(|daemon| {
+                daemon.stop();
+                daemon.remote.is_responsive(RESPONSIVE)
+            })
+        };
+        daemon.ownership.claim().map(|claim| claim.on_stop(stop)).transpose()?;
+        if let Err(error) = daemon.settle() {
+            // Whatever a crash left running must not wait for the database to be mended.
+            drop(rehearsal.is_none().then(|| make_safe_unclaimed(Rig::clone(&daemon.rig))));
+            return Err(error);
+        }
         let listener = Arc::downgrade(&daemon);
         signals::forward(move |signal| listener.upgrade().iter().for_each(|daemon| daemon.quit(signal)))?;
         Ok(daemon)
     }
 
-    fn state(&self) -> MutexGuard<'_, Status> {
-        self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    fn new(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>, claim: Claim) -> Result<Self, CampaignError> {
+        let rig = Arc::new(rig);
+        Ok(Self {
+            ownership: Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?,
+            status: Arc::new(Mutex::new(Status::new(&rig))),
+            live: Mutex::new(Live::new(&rig)),
+            rig,
+            database: database.to_owned(),
+            rehearsal,
+            simulation: None,
+            remote: Remote::default(),
+            log: Log::default(),
+            trials: Trials::default(),
+            events: broadcast::channel(1024).0,
+        })
     }
 
-    fn desk(&self) -> MutexGuard<'_, Desk> {
-        self.desk.lock().unwrap_or_else(PoisonError::into_inner)
+    /// Takes over the latch, the pause and the queue that the rig and the database hold.
+    fn settle(&self) -> Result<(), CampaignError> {
+        // Starting a writer marks as interrupted whatever was cut off.
+        Writer::start(&self.database).map(|(writer, _)| writer)?.finish()?;
+        let (trip, pause) = self.ownership.journal.now(|desk| Ok((desk.trips(true)?.pop(), desk.last(PAUSE)?)))?;
+        trip.iter().for_each(|trip| self.ownership.set_bar(BarKind::Latch, &trip.cause));
+        if pause.as_deref() == Some(PAUSED) {
+            self.ownership.set_bar(BarKind::Pause, PAUSED);
+        }
+        self.remote.pause(self.ownership.claim().is_some_and(|claim| claim.bar(BarKind::Pause).is_some()));
+        Ok(self.settle_queue()?)
+    }
+
+    fn state(&self) -> MutexGuard<'_, Status> {
+        locked(&self.status)
     }
 
     fn quit(&self, signal: &str) {
         let mut state = self.state();
         state.quitting = true;
+        self.remote.signalled(signal);
         self.remote.halt(format!("the daemon was stopped by {signal}"));
     }
 
-    /// Keeps a copy of the queue, so that `status` never waits for the disk.
-    fn refresh_queue(&self) {
-        let desk = self.desk();
-        match desk.jobs() {
-            Ok(jobs) => self.state().jobs = jobs,
-            Err(error) => self.announce("warning", error.to_string()),
-        }
-    }
-
-    fn change(&self, job: &Job, from: &str, to: &str, reason: Option<&str>) -> bool {
-        let changed = self.desk().change(job.id, from, to, reason);
-        self.refresh_queue();
-        changed.unwrap_or_else(|error| {
-            self.announce("warning", error.to_string());
-            false
-        })
-    }
-
-    /// Queues a job again if its plan allows that. If not, nothing else may start before a person has looked.
-    fn cut_off(&self, job: &Job) {
-        let again =
-            Plan::for_rig(&job.file, &job.plan, self.rig.clone()).is_ok_and(|plan| plan.policy.unattended_restart);
-        self.change(job, "running", if again { "queued" } else { RunStatus::Interrupted.name() }, Some(CUT_OFF));
-        if again {
-            drop(self.desk().reorder(job.id, 1));
-        } else {
-            self.latch(
-                "interruption",
-                &format!("job {} was cut off, and its plan does not allow an unattended restart", job.id),
-            );
-        }
+    /// Whether the rig's thread has worked within this time, or the daemon has no more use for it.
+    #[doc(hidden)]
+    pub fn is_responsive(&self, within: Duration) -> bool {
+        self.remote.is_responsive(within) || self.ownership.claim().is_none()
     }
 
     /// Works until a signal comes, and gives whether the rig was then read back safe.
@@ -150,13 +139,23 @@ impl Daemon {
 
     /// The same, giving each stored campaign's id to `ended`, which must not keep it from the rig.
     pub fn serve_and_tell(&self, ended: impl Fn(i64)) -> bool {
-        let idle = Plan::idle(self.rig.clone());
+        /// How long a message that has failed is tried for after the end.
+        const MESSAGES: Duration = Duration::from_secs(3);
+        let (idle, mut signals) = (Plan::idle(self.rig.clone()), None);
         loop {
-            let (job, safe) = self.watch(&idle);
-            let safe = job.and_then(|job| self.work(&job, &ended)).unwrap_or(safe);
-            if self.state().quitting {
-                drop(self.desk().checkpoint());
+            let (next, safe) = self.watch(&idle);
+            let safe = next.and_then(|next| self.work(next, &ended)).unwrap_or(safe);
+            if !self.state().quitting {
+                continue;
+            }
+            if self.remote.has_unsafe_outputs() && signals.is_none() {
+                signals = Some(self.remote.signals());
+                self.announce("warning", "the daemon ends once the rig is safe; Ctrl-C gives up".to_owned());
+            }
+            if !self.remote.has_unsafe_outputs() || signals != Some(self.remote.signals()) {
                 self.trials.clear();
+                self.ownership.close(MESSAGES).into_iter().for_each(|warning| self.announce("warning", warning));
+                drop(self.ownership.journal.now(store::Desk::checkpoint));
                 return safe;
             }
         }
@@ -164,123 +163,94 @@ impl Daemon {
 
     fn campaign<'a>(&'a self, plan: &'a Plan) -> Campaign<'a> {
         let mut campaign = Campaign::new(plan, &self.database);
-        campaign.calls = self.calls.clone();
         (campaign.rehearsal, campaign.attended, campaign.remote) = (self.rehearsal, true, self.remote.clone());
+        campaign.simulation = self.simulation.clone();
         campaign
     }
 
     /// Readies the remote for a new spell, unless the daemon is to end.
-    fn begin(&self, job: Option<(&Job, &Plan)>) {
+    fn begin(&self, job: Option<(&store::Job, &Plan)>) {
         self.recent().begin(&self.rig, job.map(|(_, plan)| plan));
         let mut state = self.state();
         if !state.quitting {
             self.remote.rearm();
         }
         // An emergency stop may have come since the job was chosen.
-        if let Some(cause) = state.trip.as_ref().filter(|_| job.is_some()) {
-            self.remote.halt(cause.clone());
+        if let Some(cause) = self.ownership.latch().filter(|_| job.is_some()) {
+            self.remote.halt(cause);
         }
         state.begin(job);
     }
 
     /// Watches the idle rig until a job can start, and gives that job and whether the rig is safe.
-    fn watch(&self, idle: &Plan) -> (Option<Job>, bool) {
+    fn watch(&self, idle: &Plan) -> (Option<Next>, bool) {
+        /// Beats before another try at a job that could not start. There are four in a second.
+        const RETRY: u32 = 8;
         self.begin(None);
-        let (mut next, mut looked) = (None, Instant::now());
-        let outcome = self.campaign(idle).carry_out(|progress| {
+        let (campaign, mut next, mut wait) = (self.campaign(idle), None, 0);
+        let outcome = campaign.carry_out(&self.ownership, campaign.prepare_idle(), |progress| {
             let is_beat = matches!(progress, Progress::Done(_));
             self.follow(progress);
-            if is_beat && next.is_none() && looked.elapsed() >= LOOK {
-                (next, looked) = (self.due(), Instant::now());
-                if next.is_some() {
-                    self.remote.halt("a job is due");
-                }
+            if !is_beat || next.is_some() {
+                return;
+            }
+            wait = u32::saturating_sub(wait, 1);
+            // The database is asked while the rig is still watched, since it may be slow to answer.
+            if let Some(job) = self.due().filter(|_| wait == 0) {
+                (next, wait) = (self.prepare(job), RETRY);
+                next.iter().for_each(|_| self.remote.halt("a job is due"));
             }
         });
-        let (trouble, safe) = match outcome {
-            Ok(outcome) => {
-                (outcome.reason.filter(|_| outcome.status == RunStatus::Failed), outcome.unconfirmed.is_empty())
-            }
-            Err(error) => (Some(error.to_string()), false),
-        };
-        if let Some(trouble) = trouble {
-            if self.state().trouble.replace(trouble.clone()).as_ref() != Some(&trouble) {
-                self.announce("warning", trouble);
-            }
-            self.wait_to_retry();
-            return (None, safe);
+        if outcome.is_err() {
+            std::thread::sleep(Duration::from_secs(1));
         }
-        (next.filter(|_| safe), safe)
+        let safe = outcome.as_ref().is_ok_and(|outcome| outcome.unconfirmed.is_empty());
+        if let Some(trouble) = idle_trouble(&outcome) {
+            self.report_trouble(trouble, safe);
+            next.take().into_iter().for_each(|next| self.put_back(next));
+        }
+        (next, safe)
     }
 
-    fn wait_to_retry(&self) {
-        let since = Instant::now();
-        while since.elapsed() < RETRY && !self.state().quitting {
-            std::thread::sleep(LOOK);
+    /// People hear when a fault begins and when it leaves the rig in doubt, and not of each new try.
+    fn report_trouble(&self, trouble: String, safe: bool) {
+        let mut state = self.state();
+        let is_news = state.reported.is_none_or(|was_safe| was_safe && !safe);
+        let is_reworded = state.trouble.replace(trouble.clone()).as_ref() != Some(&trouble);
+        state.reported = Some(safe && state.reported != Some(false));
+        drop(state);
+        if is_news {
+            self.ownership.report_fault(None, &trouble);
+        }
+        if is_reworded {
+            self.announce("warning", trouble);
         }
     }
 
-    /// The first queued job whose time has come, if the rig is fit for it.
-    fn due(&self) -> Option<Job> {
-        let state = self.state();
-        let is_due = |job: &&Job| {
-            job.state == "queued" && seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0)
-        };
-        state
-            .jobs
-            .iter()
-            .find(is_due)
-            .filter(|_| state.ready && state.trip.is_none() && !self.remote.is_paused())
-            .cloned()
+    /// The rig has started again after a fault.
+    fn report_recovery(&self) {
+        const TEXT: &str = "the fault has ended, and the rig is safe and watched again";
+        if self.ownership.repeats.is_new(TEXT, TEXT) {
+            self.ownership.journal.note("fault", TEXT);
+            self.ownership.tell(None, Occasion::Failure, TEXT, json!({ "safe": true }));
+        }
+        self.announce("fault", TEXT.to_owned());
     }
+}
 
-    /// Runs a job, and gives whether the rig is then safe if it was touched.
-    fn work(&self, job: &Job, ended: &dyn Fn(i64)) -> Option<bool> {
-        if self.state().quitting || !self.change(job, "queued", "running", job.reason.as_deref()) {
-            return None;
+/// Why the rig cannot be watched, and which outputs are not known to be safe.
+fn idle_trouble(outcome: &Result<Outcome, CampaignError>) -> Option<String> {
+    let lines: Vec<String> = match outcome {
+        Err(error) => vec![error.to_string()],
+        Ok(outcome) => {
+            let reason = outcome.reason.clone().filter(|_| outcome.status == RunStatus::Failed);
+            let is_untold = |line: &String| reason.as_ref().is_none_or(|reason| !reason.contains(line));
+            reason
+                .clone()
+                .into_iter()
+                .chain(outcome.unconfirmed.iter().map(ToString::to_string).filter(is_untold))
+                .collect()
         }
-        let (status, reason, safe) = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
-            Err(problems) => (RunStatus::Failed, Some(format!("the plan no longer suits the rig:\n{problems}")), None),
-            Ok(plan) => self.run(job, &plan, ended)?,
-        };
-        drop(self.desk().checkpoint());
-        let cut_short = self.state().quitting && status == RunStatus::Aborted;
-        // A job that a shutdown has cut short is left as a crash would leave it, for the next start to settle.
-        if !cut_short {
-            self.change(job, "running", status.name(), reason.as_deref());
-        }
-        self.record("job", format!("job {} ({}) {}", job.id, job.name, ended_as(status, reason.as_deref())));
-        safe
-    }
-
-    /// Gives how the job ended, or nothing if it could not start and is in the queue again.
-    fn run(&self, job: &Job, plan: &Plan, ended: &dyn Fn(i64)) -> Option<(RunStatus, Option<String>, Option<bool>)> {
-        let mut campaign = self.campaign(plan);
-        // The wall clock is read once; from here on the limit is on the monotonic clock.
-        campaign.time_allowed = seconds_until(job.end_by_utc.as_deref()).unwrap_or(f64::INFINITY);
-        campaign.continue_after = job.reason.is_some().then_some(job.after_campaign);
-        if campaign.time_allowed <= 0.0 {
-            let reason = "the time by which it had to end passed before it could start";
-            return Some((RunStatus::Aborted, Some(reason.to_owned()), None));
-        }
-        self.begin(Some((job, plan)));
-        let mut start = Some(format!("job {} ({}) has started", job.id, job.name));
-        let outcome = campaign.carry_out(|progress| {
-            self.follow(progress);
-            start.take().into_iter().for_each(|text| self.record("job", text));
-        });
-        match outcome {
-            Ok(outcome) => {
-                outcome.attempts.iter().filter_map(|attempts| attempts.last()).for_each(|campaign| ended(*campaign));
-                return Some((outcome.status, outcome.reason, Some(outcome.unconfirmed.is_empty())));
-            }
-            Err(CampaignError::Tripped(_, cause)) => self.state().trip = Some(cause),
-            // Nothing has moved, and the next job would fare no better.
-            Err(error) => self.announce("warning", format!("job {} waits: {error}", job.id)),
-        }
-        self.change(job, "running", "queued", job.reason.as_deref());
-        self.begin(None);
-        self.wait_to_retry();
-        None
-    }
+    };
+    (!lines.is_empty()).then(|| lines.join("\n  "))
 }

@@ -4,12 +4,17 @@ use physics::{Dimension, Unit};
 use serde_json::{Value, json};
 
 use super::{Daemon, Refusal, Submission};
-use crate::Plan;
+use crate::{Plan, space_warning};
 
 /// The unit that people read a quantity in.
 pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
     let usual = (quantity != "sound").then(|| si.dimension().usual_unit().parse().ok());
     usual.flatten().unwrap_or(si)
+}
+
+/// The same for a channel, of which a difference of temperatures is shown in kelvin.
+pub fn shown_unit(quantity: &str, si: Unit, is_difference: bool) -> Unit {
+    if is_difference && si.dimension() == Dimension::TEMPERATURE { si } else { usual_unit(quantity, si) }
 }
 
 /// A value in SI is shown as value × scale + offset.
@@ -34,7 +39,7 @@ impl Daemon {
                     "gas": channel.gas,
                     "difference": channel.difference.is_some(),
                     "stream": rig.is_stream(index),
-                    "unit": unit_json(&usual_unit(channel.measured.name(), unit)),
+                    "unit": unit_json(&shown_unit(channel.measured.name(), unit, channel.difference.is_some())),
                 })
             })
         };
@@ -65,13 +70,14 @@ impl Daemon {
     pub fn check(&self, submission: &Submission) -> Result<Value, Refusal> {
         let plan = self.plan(submission)?;
         let estimate = plan.estimate();
+        let no_room = space_warning(&self.database, estimate.bytes);
         Ok(json!({
             "name": plan.name,
             "points": plan.planned().map(|(_, label)| label).collect::<Vec<_>>(),
             "shortest_s": estimate.shortest_s,
             "longest_s": estimate.longest_s,
             "disk_bytes": estimate.bytes.round(),
-            "warnings": plan.warnings.iter().map(ToString::to_string).collect::<Vec<_>>(),
+            "warnings": plan.warnings.iter().map(ToString::to_string).chain(no_room).collect::<Vec<_>>(),
         }))
     }
 }

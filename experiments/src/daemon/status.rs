@@ -3,29 +3,36 @@
 use std::time::Instant;
 
 use chrono::{SecondsFormat, Utc};
-use daq::{Response, Rig, Sample};
+use daq::{Rig, Sample};
 use physics::Unit;
 use serde_json::{Value, json};
 use store::Job;
 use tokio::sync::broadcast;
 
-use super::{Daemon, seconds_until};
+use super::Daemon;
+use super::queue::{has_ended, seconds_until};
 use crate::campaign::{ended_as, is_simulated};
 use crate::{Plan, Progress, Question};
 
 #[derive(Default)]
 pub(super) struct Status {
     pub(super) quitting: bool,
-    /// The cause of the trip that is latched.
-    pub(super) trip: Option<String>,
     /// Why the rig cannot be watched, or is not known to be safe.
     pub(super) trouble: Option<String>,
+    /// Once people have been told of that: whether the rig was safe.
+    pub(super) reported: Option<bool>,
     /// Whether the rig answers and no interlock stands in the way.
     pub(super) ready: bool,
     stopping: bool,
     pub(super) running: Option<Running>,
     pub(super) question: Option<Question>,
     pub(super) jobs: Vec<Job>,
+    /// Those that went with a database which was deleted or replaced. They are shown until the next is submitted.
+    pub(super) lost: Vec<Job>,
+    /// The journal's count of such databases when `jobs` were read, and whether the last is still to be dealt with.
+    pub(super) reopenings: usize,
+    pub(super) is_replaced: bool,
+    beats: u64,
     step: Option<String>,
     /// The count so far in this run, and the frequency.
     slugs: Option<(usize, f64)>,
@@ -45,8 +52,8 @@ pub(super) struct Running {
 }
 
 impl Status {
-    pub(super) fn new(rig: &Rig, trip: Option<String>) -> Self {
-        Self { trip, readings: vec![None; rig.sensors.len()], ..Self::default() }
+    pub(super) fn new(rig: &Rig) -> Self {
+        Self { readings: vec![None; rig.sensors.len()], ..Self::default() }
     }
 
     pub(super) fn begin(&mut self, job: Option<(&Job, &Plan)>) {
@@ -61,10 +68,10 @@ impl Status {
         });
     }
 
-    fn name(&self, paused: bool) -> &'static str {
+    fn name(&self, tripped: bool, paused: bool) -> &'static str {
         match self {
             Self { stopping: true, running: Some(_), .. } => "stopping",
-            Self { trip: Some(_), .. } => "tripped",
+            _ if tripped => "tripped",
             Self { trouble: Some(_), .. } => "fault",
             _ if paused => "paused",
             Self { question: Some(_), .. } => "prompting",
@@ -90,15 +97,32 @@ impl Daemon {
         drop(self.events.send(event));
     }
 
+    /// Four times a second, while the rig is up.
+    fn beat(&self) {
+        let mut state = self.state();
+        (state.beats, state.trouble) = (state.beats + 1, None);
+        let (has_recovered, is_time) =
+            (state.reported.take().is_some(), state.beats.is_multiple_of(4) || state.is_replaced);
+        drop(state);
+        if has_recovered {
+            self.report_recovery();
+        }
+        if is_time {
+            self.look_after_database();
+        }
+    }
+
     pub(super) fn follow(&self, progress: Progress) {
         match &progress {
             Progress::Frame(frame) => return self.recent().feed(&self.rig, frame),
             Progress::Run(_) => self.recent().forget_baseline(),
+            Progress::Done(_) => self.beat(),
             _ => {}
         }
         let mut state = self.state();
         match progress {
             Progress::Ready => (state.ready, state.trouble, state.step) = (true, None, None),
+            Progress::Held => state.ready = false,
             Progress::Run(point) => {
                 state.running.iter_mut().for_each(|running| running.point = Some(point));
                 state.slugs = None;
@@ -118,10 +142,7 @@ impl Daemon {
                 samples.into_iter().for_each(|sample| state.readings[sample.channel] = Some((sample, Instant::now())))
             }
             Progress::Tripped(trip) => {
-                let response = self.rig.interlocks[trip.interlock].response;
                 state.trips += 1;
-                state.ready &= response == Response::Warn;
-                state.trip = state.trip.take().or((response == Response::Shutdown).then(|| trip.cause.clone()));
                 self.announce("trip", trip.cause);
             }
             Progress::Slugs(count, frequency) => state.slugs = Some((count, frequency)),
@@ -138,7 +159,7 @@ impl Daemon {
 
     /// The daemon's state, as `GET /api/status` gives it.
     pub fn status(&self) -> Value {
-        let state = self.state();
+        let (state, trip) = (self.state(), self.ownership.latch());
         let left = |running: &Running| (running.shortest_s - running.done_s).max(0.0);
         let job = state.running.as_ref().map(|running| {
             json!({ "id": running.job, "name": running.name, "point": running.point, "points": running.points, "remaining_s": left(running) })
@@ -150,16 +171,17 @@ impl Daemon {
             let (sample, came) = (*reading)?;
             let stale = came.elapsed().as_secs_f64() > 2.0 + 3.0 / self.rig.rate(sample.channel)?;
             let (value, quality) = if stale { (None, "stale") } else { (Some(sample.value), sample.quality.name()) };
+            let (unit, difference) = (Unit::si(channel.measured.dimension()).to_string(), channel.difference.is_some());
             Some(
-                json!({ "channel": channel.name, "value": value, "unit": Unit::si(channel.measured.dimension()).to_string(), "quality": quality }),
+                json!({ "channel": channel.name, "value": value, "unit": unit, "quality": quality, "difference": difference }),
             )
         };
         let prompt = state.question.as_ref().map(|question| json!({ "text": question.text, "channel": question.channel.as_ref().map(|channel| &channel.name) }));
         json!({
-            "state": state.name(self.remote.is_paused()),
+            "state": state.name(trip.is_some(), self.remote.is_paused()),
             "rig": self.rig.layout.name,
             "simulated": is_simulated(&self.rig, self.rehearsal),
-            "trip": state.trip,
+            "trip": trip,
             "fault": state.trouble,
             "job": job,
             "step": state.step,
@@ -167,7 +189,7 @@ impl Daemon {
             "prompt": prompt,
             "remaining_s": queued.clone().fold(state.running.as_ref().map_or(0.0, left), after),
             "queue": queued.collect::<Vec<_>>(),
-            "ended": state.jobs.iter().filter(|job| !["queued", "running"].contains(&job.state.as_str())).collect::<Vec<_>>(),
+            "ended": state.lost.iter().chain(&state.jobs).filter(|job| has_ended(job)).collect::<Vec<_>>(),
             "readings": self.rig.layout.channels.iter().zip(&state.readings).filter_map(reading).collect::<Vec<_>>(),
             "runs_total": state.runs,
             "trips_total": state.trips,

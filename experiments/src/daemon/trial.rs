@@ -78,7 +78,7 @@ impl Daemon {
             let (database, seconds) = (own.database(), plan.estimate().shortest_s);
             let mut campaign = Campaign::new(&plan, &database);
             (campaign.rehearsal, campaign.remote) = (Some(Rehearsal::default()), own.remote.clone());
-            let outcome = campaign.carry_out(|progress| {
+            let outcome = campaign.rehearse(|progress| {
                 if let Progress::Done(done) = progress {
                     daemon.trials.latest().iter_mut().for_each(|trial| trial.done = (done / seconds).min(1.0));
                 }

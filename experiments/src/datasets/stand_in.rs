@@ -79,6 +79,9 @@ pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) ->
             channel.get_or_insert("quantity", quantity);
             channel.extend([("input", "value".to_owned()), ("unit", Unit::si(dimension).to_string())]);
         }
+        if recording.described(name).is_some_and(|channel| channel.absolute) {
+            channel.insert("absolute", true.into());
+        }
         channel.insert("device", id.as_str().into());
         devices.insert(&id, value(device));
         channels.insert(name, value(channel));

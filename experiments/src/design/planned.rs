@@ -28,7 +28,7 @@ pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<
     for step in plan.all_steps().filter(|_| has_liquid) {
         if let Action::Set(targets) | Action::Ramp(targets, _) = &step.action {
             for &(index, value) in targets {
-                flows[index] = flow_of(index, value);
+                flows[index] = flow_of(index, value.value());
                 setter = flows[index].map(|_| step).or(setter);
             }
         }

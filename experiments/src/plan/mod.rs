@@ -11,7 +11,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use daq::Rig;
-pub use estimate::Estimate;
+pub use estimate::{Estimate, space_warning};
 use labfile::{Document, Item, Problems, Source, Table};
 use schedule::Schedule;
 pub(crate) use schedule::{Pass, Policy};

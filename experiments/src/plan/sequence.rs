@@ -1,6 +1,7 @@
 //! What shows only when the steps are followed in order and in time.
 
 use chrono::{DateTime, TimeDelta, Utc};
+use daq::Target;
 use labfile::{Problem, Problems};
 
 use super::{Action, Plan};
@@ -9,14 +10,14 @@ use super::{Action, Plan};
 pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
     let (mut mistakes, mut warnings) = (Problems::default(), Problems::default());
     let setpoints = &plan.rig.setpoints;
-    let mut values: Vec<f64> = setpoints.iter().map(|setpoint| setpoint.at_rest(&plan.rig)).collect();
+    let mut values: Vec<Target> = setpoints.iter().map(|setpoint| setpoint.rest(&plan.rig)).collect();
     let (mut time, mut switchings) = (0.0, vec![Vec::new(); setpoints.len()]);
     for step in plan.all_steps() {
         time += step.duration()[0];
         match &step.action {
             Action::Set(targets) | Action::Ramp(targets, _) => {
                 for &(setpoint, value) in targets {
-                    let (output, on) = (&plan.rig.outputs[setpoints[setpoint].output], value != 0.0);
+                    let (output, on) = (&plan.rig.outputs[setpoints[setpoint].output], value.value() != 0.0);
                     if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
                         let problem =
                             step.place.problem(format!("{} may hold up this step, for its {why}", output.name));
@@ -25,12 +26,12 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
                         );
                         time = until;
                     }
-                    if (std::mem::replace(&mut values[setpoint], value) != 0.0) != on {
+                    if (std::mem::replace(&mut values[setpoint], value).value() != 0.0) != on {
                         switchings[setpoint].push((time, on));
                     }
                 }
-                for (setpoint, _) in targets.iter().filter(|(_, value)| *value != 0.0) {
-                    if let Some(needed) = setpoints[*setpoint].needs.filter(|needed| values[*needed] == 0.0) {
+                for (setpoint, _) in targets.iter().filter(|(_, value)| value.value() != 0.0) {
+                    if let Some(needed) = setpoints[*setpoint].needs.filter(|needed| values[*needed].value() == 0.0) {
                         let (name, needed) = (&setpoints[*setpoint].name, &setpoints[needed].name);
                         warnings.push(
                             step.place
@@ -44,7 +45,7 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
                 let flowing = setpoints
                     .iter()
                     .zip(&values)
-                    .find(|(setpoint, value)| setpoint.channel().is_some() && **value != 0.0);
+                    .find(|(setpoint, value)| setpoint.channel().is_some() && **value != Target::Off);
                 if let Some((setpoint, _)) = flowing {
                     let problem = step
                         .place

@@ -1,8 +1,8 @@
 //! `[[step]]`, `[[setup]]` and `[[teardown]]`: what is done at each point.
 
-use daq::Rig;
+use daq::{Measured, Rig, Target};
 use labfile::{Item, Place, Table, suggest};
-use physics::{Dimension, Unit};
+use physics::{Datum, Dimension, Unit};
 
 use super::sweep::Parameter;
 
@@ -21,8 +21,8 @@ pub(crate) struct Step {
 /// Setpoints and channels are indices into the rig's, and times are seconds.
 #[derive(Debug, Clone)]
 pub(crate) enum Action {
-    Set(Vec<(usize, f64)>),
-    Ramp(Vec<(usize, f64)>, f64),
+    Set(Vec<(usize, Target)>),
+    Ramp(Vec<(usize, Target)>, f64),
     Wait(f64),
     Settle(Settle),
     Record(String, f64),
@@ -73,7 +73,7 @@ impl Reader<'_> {
         };
         let (action, text) = match item.key() {
             "set" => self.targets(item.table()?).map(|(targets, text)| (Action::Set(targets), format!("set {text}"))),
-            "ramp" => self.ramp(item.table()?),
+            "ramp" => self.ramp(item),
             "wait" => self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time)))),
             "settle" => self.settle(item.table()?),
             "record" => self.record(item),
@@ -104,7 +104,7 @@ impl Reader<'_> {
         self.value(item, |item| item.within(Dimension::TIME, shortest..=LONGEST))
     }
 
-    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(usize, f64)>, String)> {
+    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(usize, Target)>, String)> {
         let setpoints = &self.rig.setpoints;
         let target = |item: Item<'_>| {
             let name = item.key();
@@ -121,27 +121,36 @@ impl Reader<'_> {
                     ),
                 };
             };
-            Some((index, self.value(item, |item| setpoints[index].read(item))?))
+            Some((index, self.value(item, |item| setpoints[index].read_target(item))?))
         };
-        let targets: Vec<Option<(usize, f64)>> = table.rest().into_iter().map(target).collect();
+        let targets: Vec<Option<(usize, Target)>> = table.rest().into_iter().map(target).collect();
         if targets.is_empty() {
             return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
         }
-        let targets: Vec<(usize, f64)> = targets.into_iter().collect::<Option<_>>()?;
+        let targets: Vec<(usize, Target)> = targets.into_iter().collect::<Option<_>>()?;
         let words: Vec<String> = targets
             .iter()
-            .map(|(index, value)| format!("{} to {}", setpoints[*index].name, setpoints[*index].show(*value)))
+            .map(|(index, value)| format!("{} to {}", setpoints[*index].name, setpoints[*index].show_target(*value)))
             .collect();
         Some((targets, words.join(", ")))
     }
 
-    fn ramp(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+    fn ramp(&self, item: Item<'_>) -> Option<(Action, String)> {
+        let mut table = item.table()?;
         let over = table.need("over").and_then(|item| self.duration(item, 0.1));
         let switch = self.rig.setpoints.iter().find(|setpoint| setpoint.is_switch() && table.has(&setpoint.name));
         if let Some(switch) = switch {
             table.refuse::<()>(format!("{} is a switch and cannot ramp", switch.name), "use a set step for it");
         }
         let (targets, text) = self.targets(table)?;
+        let has_no_zero = |index: usize| {
+            let channel = self.rig.setpoints[index].channel().map(|channel| &self.rig.layout.channels[channel]);
+            channel.is_some_and(|channel| channel.absolute || channel.measured == Measured::Temperature)
+        };
+        if let Some((index, _)) = targets.iter().find(|(index, target)| *target == Target::Off && has_no_zero(*index)) {
+            let message = format!("{} cannot ramp to off", self.rig.setpoints[*index].name);
+            return item.refuse(message, "ramp it to a value, and turn it off with a set step");
+        }
         Some((Action::Ramp(targets, over?), format!("ramp {text} over {}", seconds(over?))))
     }
 
@@ -196,7 +205,7 @@ impl Reader<'_> {
             let dimension =
                 if quantity.unit.to_string() == "%" { Dimension::NONE } else { layout.measured.dimension() };
             // A tolerance is a difference, so 0.1 degC is 0.1 K.
-            let size = item.measure(dimension).map(|quantity| quantity.value * quantity.unit.scale())?;
+            let size = item.on(Datum::Difference).quantity(dimension)?;
             match quantity.unit.to_string().as_str() {
                 _ if size <= 0.0 => item.refuse("the tolerance must be more than zero", "such as \"1 %\""),
                 "%" => Some(Tolerance::OfMean(size)),

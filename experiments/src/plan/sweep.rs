@@ -96,6 +96,7 @@ fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     let mut table = item.table()?;
     let (from, to, step, count) = (table.need("from"), table.need("to"), table.get("step"), table.get("count"));
     let Quantity { value: first, unit } = from?.any_quantity()?;
+    let to = to.map(|item| unit.datum().map_or(item, |datum| item.on(datum)));
     let span = unit.express(to?.quantity(unit.dimension())?) - first;
     let intervals = match (step, count) {
         (None, Some(count)) => count.integer(2..=MOST_POINTS)? - 1,

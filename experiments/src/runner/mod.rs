@@ -16,7 +16,7 @@ mod steps;
 
 use std::task::Poll;
 
-use daq::Sample;
+use daq::{Sample, Target};
 use steps::{Current, Stepper};
 use store::RunStatus;
 
@@ -26,15 +26,19 @@ use crate::plan::{Action, Step};
 
 /// Seconds from a run's last step to its end, in which the samples still on their way arrive.
 pub(crate) const TAIL: f64 = 0.5;
-/// A tare larger than this share of a sensor's range is a real reading, not an offset.
-pub(crate) const MOST_TARE: f64 = 0.05;
+/// The reason of a run that a person gave up.
+pub(crate) const SKIPPED: &str = "skipped by the operator";
+/// How the reason ends of a campaign that went to its end without some points.
+pub(crate) const POINTS_FAILED: &str = "points failed";
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Order {
     Set {
         setpoint: usize,
-        value: f64,
+        target: Target,
     },
+    /// Every output is to be compared with its command, and [`Runner::outputs_checked`] called then.
+    CheckOutputs,
     Tare {
         channel: usize,
         by: f64,
@@ -55,10 +59,19 @@ pub(crate) enum Order {
     Finish(RunStatus, Option<String>),
 }
 
+/// How far earlier attempts at a campaign have come.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Done {
+    /// The first pass that is left, and how many before it never completed.
+    pub(crate) passes: usize,
+    pub(crate) failed_passes: usize,
+    pub(crate) teardown: bool,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Stage {
     Setup,
-    /// Before a pass: putting the setpoints where the plan has them by then, which takes so long.
+    /// Before a pass, or before the tear-down of a campaign that is continued: putting the setpoints where the plan has them by then, which takes so long.
     Restore(usize, f64),
     Pass(usize),
     Teardown,
@@ -72,7 +85,7 @@ pub(crate) struct Runner<'a> {
     /// The index of the stage's step that is under way; one past the last for a run's tail.
     step: usize,
     current: Option<Current>,
-    first_pass: usize,
+    done: Done,
     deadline: f64,
     /// How often this pass has failed, and whether a trip has made it start again.
     failures: u32,
@@ -81,14 +94,16 @@ pub(crate) struct Runner<'a> {
     /// Passes left undone for lack of time.
     cut: usize,
     /// The setpoints that the plan has before some pass, and the shortest seconds up to it.
-    planned: (usize, Vec<f64>, f64),
+    planned: (usize, Vec<Target>, f64),
+    /// Whether the run waits to hear that its outputs are still as they were set.
+    checking: bool,
 }
 
 fn shortest(steps: &[Step]) -> f64 {
     steps.iter().map(|step| step.duration()[0]).sum()
 }
 
-fn apply(steps: &[Step], setpoints: &mut [f64]) {
+fn apply(steps: &[Step], setpoints: &mut [Target]) {
     for step in steps {
         if let Action::Set(targets) | Action::Ramp(targets, _) = &step.action {
             targets.iter().for_each(|(setpoint, value)| setpoints[*setpoint] = *value);
@@ -97,8 +112,8 @@ fn apply(steps: &[Step], setpoints: &mut [f64]) {
 }
 
 impl<'a> Runner<'a> {
-    /// It does the set-up and then the passes from `first_pass` on, and starts none that could not end by `deadline`.
-    pub(crate) fn new(plan: &'a Plan, first_pass: usize, deadline: f64) -> Self {
+    /// It does the set-up and then the passes that are left, and starts none that could not end by `deadline`.
+    pub(crate) fn new(plan: &'a Plan, done: Done, deadline: f64) -> Self {
         let stepper = Stepper::at_rest(&plan.rig);
         let mut setpoints = stepper.setpoints.clone();
         apply(&plan.setup, &mut setpoints);
@@ -109,13 +124,14 @@ impl<'a> Runner<'a> {
             stage: Stage::Setup,
             step: 0,
             current: None,
-            first_pass,
+            done,
             deadline,
             failures: 0,
             repeated: false,
-            failed_passes: 0,
+            failed_passes: done.failed_passes,
             cut: 0,
             planned,
+            checking: false,
         }
     }
 
@@ -137,7 +153,19 @@ impl<'a> Runner<'a> {
     }
 
     pub(crate) fn observe(&mut self, sample: &Sample) {
+        self.stepper.observe(sample);
         self.current.iter_mut().for_each(|current| current.observe(sample));
+    }
+
+    pub(crate) fn outputs_checked(&mut self) {
+        self.checking = false;
+    }
+
+    /// How the campaign ends, if earlier attempts have left nothing to do.
+    pub(crate) fn ended_already(&self) -> Option<(RunStatus, Option<String>)> {
+        let is_done =
+            self.done.passes >= self.plan.passes.len() && (self.done.teardown || self.plan.teardown.is_empty());
+        (is_done && !self.plan.is_idle()).then(|| self.ending(None))
     }
 
     pub(crate) fn applied(&mut self, setpoint: usize) {
@@ -171,16 +199,14 @@ impl<'a> Runner<'a> {
     /// Gives up the run under way, if there is one.
     pub(crate) fn skip(&mut self, now: f64) {
         if let Stage::Pass(pass) = self.stage {
-            self.stepper.orders.push(Order::EndRun(RunStatus::Aborted, Some("skipped by the operator".to_owned())));
+            self.stepper.orders.push(Order::EndRun(RunStatus::Aborted, Some(SKIPPED.to_owned())));
             self.go_to_pass(pass + 1, now);
         }
     }
 
-    /// An interlock has made the rig safe. With `repeat`, the first time costs no retry.
+    /// An interlock or a changed output has made the rig safe. With `repeat`, the first time costs no retry.
     pub(crate) fn tripped(&mut self, cause: String, repeat: bool, now: f64) {
-        let orders = std::mem::take(&mut self.stepper.orders);
-        self.stepper = Stepper::at_rest(&self.plan.rig);
-        self.stepper.orders = orders.into_iter().filter(|order| !matches!(order, Order::Set { .. })).collect();
+        self.stepper.come_to_rest();
         match self.stage {
             Stage::Setup if repeat && !std::mem::replace(&mut self.repeated, true) => self.enter(Stage::Setup),
             Stage::Restore(pass, _) | Stage::Pass(pass) if repeat && !std::mem::replace(&mut self.repeated, true) => {
@@ -208,12 +234,20 @@ impl<'a> Runner<'a> {
                     Poll::Ready(Err(reason)) => self.fail(reason, now),
                     Poll::Pending => self.current = Some(current),
                 },
-                (None, Stage::Setup) => self.go_to_pass(self.first_pass, now),
+                (None, Stage::Setup) => {
+                    self.go_to_pass(self.done.passes, now);
+                    if self.done.passes >= self.plan.passes.len() {
+                        self.enter(Stage::Restore(self.done.passes, 0.0));
+                    }
+                }
+                (None, Stage::Restore(pass, seconds)) if waited(seconds) && pass >= self.plan.passes.len() => {
+                    self.enter(Stage::Teardown);
+                }
                 (None, Stage::Restore(pass, seconds)) if waited(seconds) => {
                     self.stepper.orders.push(Order::StartRun(pass));
                     self.enter(Stage::Pass(pass));
                 }
-                (None, Stage::Pass(pass)) if waited(TAIL) => {
+                (None, Stage::Pass(pass)) if waited(TAIL) && !self.checking => {
                     self.end_run(RunStatus::Completed, None);
                     self.go_to_pass(pass + 1, now);
                 }
@@ -243,11 +277,16 @@ impl<'a> Runner<'a> {
                 let value = self.planned.1[index];
                 self.stepper.orders.push(Order::Log {
                     kind: "step",
-                    text: format!("bring {} back to {}", setpoint.name, setpoint.show(value)),
+                    text: format!("bring {} back to {}", setpoint.name, setpoint.show_target(value)),
                 });
                 self.stepper.set(index, value);
                 *seconds = seconds.max(setpoint.settling_time());
             }
+        }
+        if let (None, Stage::Pass(_)) = (step, self.stage) {
+            // A device that is polled slowly may not show until later what became of its outputs in this run.
+            self.checking = true;
+            self.stepper.orders.push(Order::CheckOutputs);
         }
         self.stepper.begin(step, now)
     }
@@ -279,6 +318,7 @@ impl<'a> Runner<'a> {
     fn fail(&mut self, reason: String, now: f64) {
         self.failures += 1;
         match self.stage {
+            Stage::Restore(pass, _) if pass >= self.plan.passes.len() => self.finish(Some(reason)),
             Stage::Restore(pass, _) | Stage::Pass(pass) if self.failures <= self.plan.policy.retries => {
                 self.end_run(RunStatus::Failed, Some(reason));
                 self.enter(Stage::Restore(pass, 0.0));
@@ -294,17 +334,20 @@ impl<'a> Runner<'a> {
     }
 
     fn finish(&mut self, failure: Option<String>) {
-        let count = self.plan.passes.len();
-        let failure =
-            failure.or((self.failed_passes > 0).then(|| format!("{} of {count} points failed", self.failed_passes)));
-        self.stepper.orders.push(match failure {
-            Some(reason) => Order::Finish(RunStatus::Failed, Some(reason)),
-            None if self.cut > 0 => Order::Finish(
-                RunStatus::Aborted,
-                Some(format!("{} of {count} points were left, to end in time", self.cut)),
-            ),
-            None => Order::Finish(RunStatus::Completed, None),
-        });
+        let (status, reason) = self.ending(failure);
+        self.stepper.orders.push(Order::Finish(status, reason));
         self.enter(Stage::Finished);
+    }
+
+    fn ending(&self, failure: Option<String>) -> (RunStatus, Option<String>) {
+        let count = self.plan.passes.len();
+        let failed = (self.failed_passes > 0).then(|| format!("{} of {count} {POINTS_FAILED}", self.failed_passes));
+        match failure.or(failed) {
+            Some(reason) => (RunStatus::Failed, Some(reason)),
+            None if self.cut > 0 => {
+                (RunStatus::Aborted, Some(format!("{} of {count} points were left, to end in time", self.cut)))
+            }
+            None => (RunStatus::Completed, None),
+        }
     }
 }

@@ -2,18 +2,18 @@
 
 use std::task::Poll;
 
-use daq::{Quality, Rig, Sample};
+use daq::{Quality, Rig, Sample, Target};
 use physics::Unit;
 
-use super::{MOST_TARE, Order, settle};
+use super::{Order, settle};
 use crate::campaign::frame::Waiting;
 use crate::plan::{Action, Settle, Step};
 
 /// The step under way.
 pub(super) struct Current {
     pub(super) start: f64,
-    /// The setpoints when it began.
-    from: Vec<f64>,
+    /// Where a ramp starts for each setpoint. A loop that is off starts at its channel's reading, if there is one.
+    from: Vec<Option<f64>>,
     /// The good samples of each channel that it watches.
     samples: Vec<(usize, Vec<(f64, f64)>)>,
     /// When a ramp last moved, or a settle last looked.
@@ -38,32 +38,54 @@ impl Current {
 /// The setpoints as the plan has left them, and the orders that are still to be handed over.
 pub(super) struct Stepper<'a> {
     rig: &'a Rig,
-    pub(super) setpoints: Vec<f64>,
+    pub(super) setpoints: Vec<Target>,
     /// Setpoints whose last value has not taken effect yet.
     pub(super) pending: Vec<usize>,
     pub(super) orders: Vec<Order>,
+    /// For each channel, its last value and all that tares have taken off.
+    readings: Vec<Option<f64>>,
+    tares: Vec<f64>,
 }
 
 impl<'a> Stepper<'a> {
     pub(super) fn at_rest(rig: &'a Rig) -> Self {
         Self {
             rig,
-            setpoints: rig.setpoints.iter().map(|setpoint| setpoint.at_rest(rig)).collect(),
+            setpoints: rig.setpoints.iter().map(|setpoint| setpoint.rest(rig)).collect(),
             pending: Vec::new(),
             orders: Vec::new(),
+            readings: vec![None; rig.sensors.len()],
+            tares: vec![0.0; rig.sensors.len()],
         }
     }
 
-    pub(super) fn set(&mut self, setpoint: usize, value: f64) {
-        self.setpoints[setpoint] = value;
+    /// The rig has been made safe behind the plan's back.
+    pub(super) fn come_to_rest(&mut self) {
+        self.setpoints = self.rig.setpoints.iter().map(|setpoint| setpoint.rest(self.rig)).collect();
+        self.pending.clear();
+        self.orders.retain(|order| !matches!(order, Order::Set { .. }));
+    }
+
+    pub(super) fn observe(&mut self, sample: &Sample) {
+        if sample.value.is_finite() {
+            self.readings[sample.channel] = Some(sample.value);
+        }
+    }
+
+    pub(super) fn set(&mut self, setpoint: usize, target: Target) {
+        self.setpoints[setpoint] = target;
         self.pending.push(setpoint);
-        self.orders.push(Order::Set { setpoint, value });
+        self.orders.push(Order::Set { setpoint, target });
     }
 
     /// With no step, it only marks the time.
     pub(super) fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
-        let mut current =
-            Current { start: now, from: self.setpoints.clone(), samples: Vec::new(), acted: now, answered: false };
+        let start = |(setpoint, target): (&daq::Setpoint, &Target)| match *target {
+            Target::Hold(value) => Some(value),
+            Target::Off => Some(setpoint.ramp_start(self.readings[setpoint.channel()?]?)),
+        };
+        let from = self.rig.setpoints.iter().zip(&self.setpoints).map(start).collect();
+        let mut current = Current { start: now, from, samples: Vec::new(), acted: now, answered: false };
         let Some(step) = step else { return current };
         self.orders.push(Order::Log { kind: "step", text: step.text.clone() });
         match &step.action {
@@ -105,10 +127,19 @@ impl<'a> Stepper<'a> {
             Action::Ramp(targets, over) if self.pending.is_empty() && (due || now - current.acted >= 0.199) => {
                 current.acted = now;
                 for &(setpoint, to) in targets {
-                    let from = current.from[setpoint];
-                    let value = if due { to } else { from + (to - from) * (now - current.start) / over };
-                    if value != self.setpoints[setpoint] {
-                        self.set(setpoint, value);
+                    if to == Target::Off && self.setpoints[setpoint] == to {
+                        continue;
+                    }
+                    let Some(from) = current.from[setpoint] else {
+                        let name = &self.rig.setpoints[setpoint].name;
+                        return Poll::Ready(Err(format!(
+                            "{name} is off, and has no reading for its ramp to start from"
+                        )));
+                    };
+                    let target =
+                        if due { to } else { Target::Hold(from + (to.value() - from) * (now - current.start) / over) };
+                    if target != self.setpoints[setpoint] {
+                        self.set(setpoint, target);
                     }
                 }
             }
@@ -127,11 +158,11 @@ impl<'a> Stepper<'a> {
         let rig = self.rig;
         let held =
             rig.setpoints.iter().zip(&self.setpoints).find(|(setpoint, _)| setpoint.channel() == Some(settle.channel));
-        let target = held.filter(|(_, value)| **value != 0.0);
+        let target =
+            held.filter(|(_, target)| **target != Target::Off).map(|(setpoint, target)| (setpoint, target.value()));
         let channel = &rig.layout.channels[settle.channel];
         let samples = &current.samples[0].1;
-        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| *value))
-        {
+        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| value)) {
             Some(level) => {
                 let unit = Unit::si(channel.measured.dimension());
                 let (mean, error) =
@@ -141,7 +172,7 @@ impl<'a> Stepper<'a> {
                 Poll::Ready(Ok(()))
             }
             None if timed_out => {
-                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(*value)));
+                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(value)));
                 let unread = if samples.last().is_none_or(|(t, _)| now - t > settle.window) {
                     ": it gave no good readings"
                 } else {
@@ -163,17 +194,23 @@ impl<'a> Stepper<'a> {
             if by.is_nan() {
                 return Err(format!("{name} gave no good readings to tare it by"));
             }
-            if rig.sensors[*channel]
-                .as_ref()
-                .and_then(|sensor| sensor.conversion.range)
-                .is_some_and(|[low, high]| by.abs() > MOST_TARE * (high - low))
-            {
-                return Err(format!("{name} reads {}, too much for an offset; is the loop at rest?", unit.show(by)));
+            // Earlier tares count, or a pressure that builds up could be taken off a little at a time.
+            let (offset, most) = (self.tares[*channel] + by, rig.max_tare(*channel));
+            if offset.abs() > most {
+                let [offset, most] = [offset, most].map(|value| unit.show(value));
+                return Err(format!(
+                    "{name} reads {offset}, too much for an offset; is the loop at rest? Its max_tare is {most}"
+                ));
             }
             orders.extend([
                 Order::Tare { channel: *channel, by },
                 Order::Log { kind: "tare", text: format!("{name} read {} at rest", unit.show(by)) },
             ]);
+        }
+        for order in &orders {
+            if let Order::Tare { channel, by } = *order {
+                self.tares[channel] += by;
+            }
         }
         self.orders.extend(orders);
         Ok(())

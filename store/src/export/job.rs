@@ -98,7 +98,7 @@ impl OpenRun {
         }
         let kind = match info.quantity.as_str() {
             "" => return "as in the imported file".to_owned(),
-            "pressure" if site.absolute => "absolute ",
+            "pressure" if site.absolute || info.calibration["absolute"] == true => "absolute ",
             "pressure" => "gauge ",
             _ if site.gas => "gas ",
             _ => "",

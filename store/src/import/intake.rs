@@ -36,7 +36,7 @@ impl Intake {
     pub fn begin(database: &Path) -> Result<Self, StoreError> {
         let lock = Lock::take(database)?;
         let created = Created((!database.exists()).then(|| database.to_owned()));
-        let connection = schema::open(database, true)?;
+        let connection = schema::open(database)?;
         connection.execute_batch("BEGIN IMMEDIATE").in_file(database)?;
         Ok(Self {
             inserter: Inserter::new(connection),

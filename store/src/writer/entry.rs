@@ -32,6 +32,15 @@ pub enum Entry {
     Gap(usize, Gap),
     Window(Window),
     Log(LogEntry),
+    /// Gives the run's last log entry that has one text another.
+    #[doc(hidden)]
+    Reword {
+        from: String,
+        to: String,
+    },
+    /// What was sent before this is committed with no wait for more.
+    #[doc(hidden)]
+    Commit,
     Command {
         t: f64,
         output: String,

@@ -51,7 +51,7 @@ pub(super) fn next(inbox: &mpsc::Receiver<Entry>) -> Option<Batch> {
     };
     while let Some(entry) = next {
         weight += entry.weight();
-        let full = weight > BATCH || matches!(entry, Entry::RunEnd { .. });
+        let full = weight > BATCH || matches!(entry, Entry::RunEnd { .. } | Entry::Commit);
         match entry {
             Entry::Readings(more) => readings.extend(more),
             Entry::Chunk(channel, chunk) => items.push(Item::Chunk(channel, Packed::of(chunk))),

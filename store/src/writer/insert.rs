@@ -100,6 +100,12 @@ impl Inserter {
             Entry::Log(LogEntry { t, kind, text }) => {
                 self.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, kind, text])?;
             }
+            Entry::Reword { from, to } => {
+                let sql = "UPDATE events SET text = ?4
+                    WHERE rowid = (SELECT max(rowid) FROM events WHERE campaign_id = ?1 AND run_id IS ?2 AND text = ?3)";
+                self.execute(sql, params![campaign, run, from, to])?;
+            }
+            Entry::Commit => {}
             Entry::Command { t, output, value } => {
                 self.execute("INSERT INTO commands VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, output, value])?;
             }

@@ -3,8 +3,9 @@
 mod entry;
 mod gather;
 mod insert;
+mod lock;
+mod readers;
 
-use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
@@ -13,9 +14,13 @@ use std::time::{Duration, Instant};
 
 pub use entry::Entry;
 pub(crate) use insert::Inserter;
+pub(crate) use lock::Lock;
+use readers::ReaderWatch;
+use rusqlite::Connection;
 
 use crate::error::InFile;
-use crate::{StoreError, schema};
+use crate::files::{self, Loss, OpenFiles};
+use crate::{StoreError, backup, schema};
 
 /// A commit that takes this long means that the disk has stalled, or that another program holds the
 /// file. The campaign ends then, but its samples are still offered for a while longer.
@@ -36,6 +41,7 @@ struct State {
     backlog: AtomicUsize,
     failure: OnceLock<String>,
     committing_since: Mutex<Option<Instant>>,
+    warning: Mutex<Option<String>>,
 }
 
 impl State {
@@ -45,6 +51,7 @@ impl State {
             backlog: 0.into(),
             failure: OnceLock::new(),
             committing_since: Mutex::default(),
+            warning: Mutex::default(),
         })
     }
 
@@ -75,6 +82,21 @@ impl Outbox {
         }
     }
 
+    /// Waits until all that was sent is on the disk, or never will be.
+    #[doc(hidden)]
+    pub fn commit(&self) {
+        self.send(Entry::Commit);
+        while self.backlog() > 0 && self.failure().is_none() {
+            std::thread::sleep(Duration::from_micros(50));
+        }
+    }
+
+    /// Something about the file that a person should know, given once.
+    #[doc(hidden)]
+    pub fn take_warning(&self) -> Option<String> {
+        self.state.warning.lock().unwrap_or_else(PoisonError::into_inner).take()
+    }
+
     /// Roughly how many bytes are waiting.
     fn backlog(&self) -> usize {
         self.state.backlog.load(Ordering::Relaxed)
@@ -99,15 +121,16 @@ impl Writer {
     /// Opens or creates the database, for this process alone to record to.
     pub fn start(path: &Path) -> Result<(Self, Outbox), StoreError> {
         let lock = Lock::take(path)?;
-        let connection = schema::open(path, true)?;
+        let connection = schema::open(path)?;
         // With the lock held, whatever is still marked as running was cut off.
         connection.execute_batch(insert::MARK_INTERRUPTED).in_file(path)?;
         let (entries, inbox) = mpsc::channel();
         let state = State::new(path);
         connection.busy_timeout(PATIENCE).in_file(path)?;
         let outbox = Outbox { entries, state: state.clone() };
+        let files = OpenFiles::of(&connection, path);
         let thread = std::thread::spawn(move || {
-            let outcome = write_all(Inserter::new(connection), inbox, &state).in_file(&state.path);
+            let outcome = write_all(Inserter::new(connection), files, inbox, &state);
             if let Err(error) = &outcome {
                 state.failure.get_or_init(|| error.to_string());
             }
@@ -123,44 +146,46 @@ impl Writer {
     }
 }
 
-fn write_all(mut inserter: Inserter, inbox: mpsc::Receiver<Entry>, state: &State) -> rusqlite::Result<Option<i64>> {
+fn write_all(
+    mut inserter: Inserter,
+    mut files: OpenFiles,
+    inbox: mpsc::Receiver<Entry>,
+    state: &State,
+) -> Result<Option<i64>, StoreError> {
     // Gathered first, so that the file is locked only while it is being written.
     let (gathered, batches) = mpsc::sync_channel(0);
     let gatherer = std::thread::spawn(move || {
         std::iter::from_fn(|| gather::next(&inbox)).try_for_each(|batch| gathered.send(batch).ok());
     });
+    let (path, mut readers) = (&state.path, ReaderWatch::default());
     for gather::Batch { items, weight } in batches {
+        match files.loss(&inserter.connection) {
+            None => {}
+            Some(Loss::Overwritten) => return Err(StoreError::Overwritten(path.clone())),
+            // The campaign ends, and the rest of it goes to the files that are still open, to be rescued from there.
+            Some(_) => drop(state.failure.get_or_init(|| StoreError::Replaced(path.clone(), None).to_string())),
+        }
         *state.committing_since() = Some(Instant::now());
-        inserter.commit(items)?;
+        inserter.commit(items).in_file(path)?;
         *state.committing_since() = None;
+        if let Some(warning) = readers.look(&files, &inserter.connection, path) {
+            *state.warning.lock().unwrap_or_else(PoisonError::into_inner) = Some(warning);
+        }
         state.backlog.fetch_sub(weight, Ordering::Relaxed);
     }
     gatherer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
-    Ok(inserter.campaign)
-}
-
-/// A lock on a file beside the database, which the system frees however the process ends. Locking
-/// the database itself would upset SQLite's own locks.
-pub(crate) struct Lock {
-    path: PathBuf,
-    _file: File,
-}
-
-impl Lock {
-    pub(crate) fn take(database: &Path) -> Result<Self, StoreError> {
-        let mut path = database.canonicalize().unwrap_or(database.to_owned()).into_os_string();
-        path.push(".lock");
-        let file = File::create(&path).in_file(database)?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self { path: path.into(), _file: file }),
-            Err(TryLockError::WouldBlock) => Err(StoreError::InUse(database.to_owned())),
-            Err(TryLockError::Error(error)) => Err(StoreError::Io(database.to_owned(), error)),
-        }
+    match files.loss(&inserter.connection) {
+        None => Ok(inserter.campaign),
+        Some(Loss::Overwritten) => Err(StoreError::Overwritten(path.clone())),
+        Some(_) => Err(StoreError::Replaced(path.clone(), rescue(&inserter.connection, path))),
     }
 }
 
-impl Drop for Lock {
-    fn drop(&mut self) {
-        drop(fs::remove_file(&self.path));
-    }
+/// Copies a database that has lost its name to a new one beside it.
+fn rescue(connection: &Connection, path: &Path) -> Option<PathBuf> {
+    drop(files::checkpoint(connection, "FULL"));
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
+    let copy =
+        (1..).map(|number| path.with_file_name(format!("{stem}-rescued-{number}.db"))).find(|copy| !copy.exists())?;
+    backup::copy(connection, path, &copy, || Ok(())).ok().map(|()| copy)
 }

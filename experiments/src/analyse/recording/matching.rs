@@ -52,8 +52,8 @@ pub(super) fn unit(
     let Some(rigged) = rigged else { return Ok(written.and_then(Result::ok)) };
     let needed = rigged.measured.dimension();
     match written {
-        None => Ok(rigged.unit.clone().filter(|unit| unit.dimension() == needed)),
-        Some(Ok(unit)) if unit.dimension() == needed => Ok(Some(unit)),
+        None => Ok(rigged.unit.clone().filter(|unit| unit.dimension() == needed).map(|unit| unit.on(rigged.datum()))),
+        Some(Ok(unit)) if unit.dimension() == needed => Ok(Some(unit.on(rigged.datum()))),
         Some(other) => Err(AnalyseError::WrongUnit {
             source_name: source.to_owned(),
             channel: rigged.name.clone(),

@@ -53,10 +53,10 @@ impl Recording {
         let (windows, channels) = (database.windows(id)?, database.channels(id)?);
         let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
         for channel in layout.iter_mut().flat_map(|layout| &mut layout.channels) {
-            channel.accuracy = channels
-                .iter()
-                .find(|stored| stored.info.name == channel.name)
-                .and_then(|stored| Calibration::of(&stored.info).accuracy);
+            let stored = channels.iter().find(|stored| stored.info.name == channel.name);
+            let calibration = stored.map(|stored| Calibration::of(&stored.info)).unwrap_or_default();
+            channel.accuracy = calibration.accuracy;
+            channel.absolute |= calibration.absolute;
         }
         let (name, data) = (format!("run {id}"), Data::Run(database, id, channels));
         let (duration, simulated) = (run.duration_s, run.simulated);

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use analysis::Series;
 use labfile::Problem;
+use physics::Unit;
 
 use super::{AnalyseError, Data, Recording};
 
@@ -85,10 +86,14 @@ impl Recording {
         Ok(match (&self.data, self.stream(channel)) {
             (Data::Run(database, _, channels), None) => {
                 let readings = database.readings(&channels[index], window)?;
+                // Imported without a rig, its values are still counted as its file counted them.
+                let info = Some(&channels[index].info).filter(|info| info.quantity.is_empty());
+                let written = info.and_then(|info| info.raw_unit.as_ref()?.parse::<Unit>().ok());
+                let shift = written.zip(self.described(channel)).map_or(0.0, |(unit, own)| unit.shift_to(own.datum()));
                 readings
                     .iter()
                     .filter(|reading| reading.is_good())
-                    .map(|reading| in_si((reading.t, reading.value)))
+                    .map(|reading| in_si((reading.t, reading.value + shift)))
                     .collect()
             }
             (Data::Tracks(tracks), _) => {

@@ -1,0 +1,84 @@
+//! An owner's latch and pause. They take effect in memory at once, and are stored by whoever can wait for a disk.
+
+use std::io;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use super::entry::Entry;
+use super::{Bar, BarKind, Registry, RigUse};
+
+#[derive(Clone, Default)]
+struct Kept {
+    bar: Option<Bar>,
+    /// How often it has been set, and set or lifted.
+    settings: u64,
+    changes: u64,
+}
+
+pub(super) struct Bars {
+    registry: Registry,
+    entries: Vec<Entry>,
+    rig: RigUse,
+    kept: Mutex<[Kept; 2]>,
+    /// For each kind, how many of its changes are stored. It is held while they are written.
+    stored: Mutex<[u64; 2]>,
+}
+
+impl Bars {
+    pub(super) fn read(registry: Registry, entries: Vec<Entry>, rig: RigUse) -> Self {
+        let kept =
+            BarKind::ALL.map(|kind| Kept { bar: entries.iter().find_map(|entry| kind.read(entry)), ..Kept::default() });
+        Self { registry, entries, rig, kept: Mutex::new(kept), stored: Mutex::default() }
+    }
+
+    fn kept(&self) -> MutexGuard<'_, [Kept; 2]> {
+        self.kept.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn get(&self, kind: BarKind) -> Option<Bar> {
+        self.kept()[kind as usize].bar.clone()
+    }
+
+    pub(super) fn settings(&self, kind: BarKind) -> u64 {
+        self.kept()[kind as usize].settings
+    }
+
+    /// The first cause stands.
+    pub(super) fn set(&self, kind: BarKind, cause: &str) {
+        let kept = &mut self.kept()[kind as usize];
+        kept.bar.get_or_insert_with(|| Bar::new(&self.rig, cause));
+        (kept.settings, kept.changes) = (kept.settings + 1, kept.changes + 1);
+    }
+
+    /// Unless it has been set more often than this, since that would undo a stop which came meanwhile.
+    pub(super) fn lift(&self, kind: BarKind, settings: u64) -> bool {
+        let kept = &mut self.kept()[kind as usize];
+        if kept.settings == settings {
+            (kept.bar, kept.changes) = (None, kept.changes + 1);
+        }
+        kept.bar.is_none()
+    }
+
+    /// Writes what has changed to every entry. What fails is tried again at the next call.
+    pub(super) fn store(&self) -> io::Result<()> {
+        let (mut stored, mut outcome) = (self.stored.lock().unwrap_or_else(PoisonError::into_inner), Ok(()));
+        for kind in BarKind::ALL {
+            let Kept { bar, changes, .. } = self.kept()[kind as usize].clone();
+            if changes != stored[kind as usize] {
+                match self.write(kind, bar.as_ref()) {
+                    Ok(()) => stored[kind as usize] = changes,
+                    Err(error) => outcome = Err(error),
+                }
+            }
+        }
+        outcome
+    }
+
+    fn write(&self, kind: BarKind, bar: Option<&Bar>) -> io::Result<()> {
+        let found: Vec<Bar> = self.entries.iter().filter_map(|entry| kind.read(entry)).collect();
+        let written: Vec<_> =
+            self.entries.iter().filter_map(|entry| Some(entry.write(kind.slot(), Some(bar?)))).collect();
+        // One that this replaces may be under another rig file's name too.
+        found.iter().filter(|old| Some(*old) != bar).try_for_each(|old| self.registry.lift(kind, old))?;
+        written.into_iter().try_for_each(|file| file?.sync_data())
+    }
+}

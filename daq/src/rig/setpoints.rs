@@ -1,0 +1,199 @@
+//! `[setpoints.*]`: what a plan can set, which is a control loop or an output that no loop drives.
+
+use std::path::Path;
+
+use labfile::{Document, Item, Problems, Table};
+use physics::{Datum, Dimension};
+
+use super::outputs::Scale;
+use super::{Measured, Output, Rig, keep};
+
+/// What a setpoint is told to do.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Target {
+    /// A control loop stops, and its output goes to its safe value.
+    Off,
+    /// In SI.
+    Hold(f64),
+}
+
+impl Target {
+    /// A loop that is off counts as zero.
+    pub fn value(self) -> f64 {
+        match self {
+            Self::Off => 0.0,
+            Self::Hold(value) => value,
+        }
+    }
+}
+
+/// What a plan can set: a closed loop, or an output that no loop drives.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Setpoint {
+    pub name: String,
+    pub output: usize,
+    /// A setpoint that must be on for this one to work.
+    pub needs: Option<usize>,
+    pub(crate) control: Option<Loop>,
+    pub(crate) scale: Scale,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Loop {
+    pub(crate) channel: usize,
+    /// About what the channel reads with the output fully on.
+    pub(crate) full_scale: f64,
+    /// The closed loop's time constant, in seconds.
+    pub(crate) response: f64,
+    /// The proportional gain, in shares of full scale.
+    pub(crate) gain: f64,
+    pub(crate) measured: Measured,
+}
+
+impl Setpoint {
+    /// A value for this setpoint in SI, within its limits. A loop that is turned off gives zero.
+    pub fn read(&self, item: Item<'_>) -> Option<f64> {
+        self.read_target(item).map(Target::value)
+    }
+
+    #[doc(hidden)]
+    pub fn read_target(&self, item: Item<'_>) -> Option<Target> {
+        if self.control.is_some() {
+            let is_off = item.spelling().is_some_and(|text| text.eq_ignore_ascii_case("off") || text == "false");
+            let value = if is_off { None } else { Some(self.scale.measure(item)?.si()) };
+            // This comes first, since a loop can be turned off below any minimum.
+            if value.is_none_or(|value| self.target_of(value) == Target::Off) {
+                return Some(Target::Off);
+            }
+        }
+        self.scale.read(item).map(Target::Hold)
+    }
+
+    /// What a bare value means. Zero turns a loop off, unless the loop's range goes below zero.
+    pub(crate) fn target_of(&self, value: f64) -> Target {
+        let is_off = self.control.is_some() && value == 0.0 && self.scale.limits[0] >= 0.0;
+        if is_off { Target::Off } else { Target::Hold(value) }
+    }
+
+    /// The same as [`Self::read`], for a value that a person has typed.
+    pub fn parse(&self, text: &str) -> Result<f64, Problems> {
+        self.parse_target(text).map(Target::value)
+    }
+
+    #[doc(hidden)]
+    pub fn parse_target(&self, text: &str) -> Result<Target, Problems> {
+        let document = Document::parse(Path::new(&self.name), "value = 0".to_owned())?;
+        let read = |item: Item<'_>| item.reading_as(text.to_owned(), |item| self.read_target(item));
+        let target = document.root().get("value").and_then(read);
+        document.finish(target)
+    }
+
+    #[doc(hidden)]
+    pub fn show_target(&self, target: Target) -> String {
+        match (target, self.control.map(|control| control.measured)) {
+            (Target::Off, Some(Measured::MassFlow | Measured::VolumeFlow)) | (Target::Hold(_), _) => {
+                self.show(target.value())
+            }
+            (Target::Off, _) => "off".to_owned(),
+        }
+    }
+
+    /// The value nearest to a reading that a ramp may start from.
+    #[doc(hidden)]
+    pub fn ramp_start(&self, reading: f64) -> f64 {
+        reading.clamp(self.scale.limits[0].min(0.0), self.scale.limits[1])
+    }
+
+    pub fn show(&self, value: f64) -> String {
+        self.scale.show(value)
+    }
+
+    /// The least and the most that it may be set to, in words.
+    pub fn limits(&self) -> String {
+        self.scale.limits.map(|limit| self.show(limit)).join(" to ")
+    }
+
+    pub fn is_switch(&self) -> bool {
+        self.scale.switch
+    }
+
+    /// The channel that a closed loop holds at this setpoint.
+    pub fn channel(&self) -> Option<usize> {
+        self.control.map(|control| control.channel)
+    }
+
+    /// About the most that a channel can read, if this setpoint's loop holds it.
+    pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
+        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
+    }
+
+    /// About how long its loop takes to reach a value from rest, in seconds.
+    pub fn settling_time(&self) -> f64 {
+        self.control.map_or(0.0, |control| 8.0 * control.response)
+    }
+
+    /// Its value when the rig is safe.
+    pub fn at_rest(&self, rig: &Rig) -> f64 {
+        self.rest(rig).value()
+    }
+
+    #[doc(hidden)]
+    pub fn rest(&self, rig: &Rig) -> Target {
+        if self.control.is_some() { Target::Off } else { Target::Hold(rig.outputs[self.output].safe) }
+    }
+}
+
+pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
+    let mut needs = Vec::new();
+    for item in root.named("setpoints") {
+        let (setpoint, needed) = closed_loop(rig, item).unzip();
+        needs.extend(needed);
+        keep(setpoint, item, &mut rig.setpoints, &mut rig.unreadable);
+    }
+    for (output, Output { name, scale, .. }) in rig.outputs.iter().enumerate() {
+        if rig.setpoints.iter().all(|setpoint| setpoint.output != output) {
+            rig.setpoints.push(Setpoint {
+                name: name.clone(),
+                output,
+                needs: None,
+                control: None,
+                scale: scale.clone(),
+            });
+        }
+    }
+    for (index, item) in needs.into_iter().enumerate() {
+        let names: Vec<&str> = rig.setpoints.iter().map(|setpoint| setpoint.name.as_str()).collect();
+        rig.setpoints[index].needs = item.and_then(|item| rig.refer(item, "setpoint", &names));
+    }
+}
+
+fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'a>>)> {
+    let mut table = item.table()?;
+    let [output, channel, full_scale, max] = ["output", "channel", "full_scale", "max"].map(|key| table.need(key));
+    let [min, needs, response] = ["min", "needs", "response"].map(|key| table.get(key));
+    let gain = table.get("gain").and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
+    let (output_item, channel_item) = (output?, channel?);
+    let (output, channel) = (rig.output_named(output_item), rig.polled_channel(channel_item));
+    let (output, channel) = (output?, channel?);
+    if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output) {
+        return output_item
+            .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
+    }
+    if rig.outputs.iter().enumerate().any(|(index, other)| index != output && other.name == item.key()) {
+        return item.refuse_key("an output has this name too", "rename one of them");
+    }
+    let (measured, datum) = (rig.layout.channels[channel].measured, rig.layout.channels[channel].datum());
+    let dimension = measured.dimension();
+    let [full_scale, max, min] = [full_scale, max, min].map(|item| item.map(|item| item.on(datum)));
+    // A loop faster than a few polls oscillates.
+    let fastest = 4.0 / rig.rate(channel)?;
+    let response = response.map_or(Some(fastest.max(3.0)), |item| item.within(Dimension::TIME, fastest..=3600.0));
+    let full_scale = full_scale.and_then(|item| item.positive(dimension));
+    let high = max?.positive(dimension)?;
+    let is_signed = datum == Datum::Difference || (measured == Measured::Pressure && datum == Datum::Gauge);
+    let low = min.map_or(Some(0.0), |item| item.within(dimension, if is_signed { -high } else { 0.0 }..=high));
+    let scale = Scale { unit: max?.measure(dimension)?.unit, limits: [low?, high], switch: false, datum };
+    let control = Some(Loop { channel, full_scale: full_scale?, response: response?, gain, measured });
+    Some((Setpoint { name: item.key().to_owned(), output, needs: None, control, scale }, needs))
+}
