@@ -29,25 +29,51 @@ use world::World;
 pub struct VirtualRig {
     rig: Arc<Rig>,
     clock: Clock,
+    /// The world's time when the clock was zero.
+    epoch: f64,
     world: Arc<Mutex<World>>,
 }
 
 impl VirtualRig {
     /// The same seed gives the same offsets, noise and slugs.
     pub fn new(rig: Arc<Rig>, seed: u64, clock: Clock) -> Self {
-        Self { world: Arc::new(Mutex::new(World::new(rig.clone(), seed))), rig, clock }
+        Self { world: Arc::new(Mutex::new(World::starting_at(rig.clone(), seed, 0.0))), rig, clock, epoch: 0.0 }
+    }
+
+    /// The rig as it was last left, for a program that starts with a new clock after some seconds.
+    #[doc(hidden)]
+    pub fn resumed(&self, clock: Clock, after: f64) -> Self {
+        let epoch = self.world.lock().unwrap_or_else(PoisonError::into_inner).now + after;
+        Self { clock, epoch, ..self.clone() }
+    }
+
+    /// Takes the rig away from whoever is connected to it, as their crash would. They are left with a copy at rest.
+    #[doc(hidden)]
+    pub fn take_away(&self) -> Self {
+        let mut world = self.world();
+        let at_rest = World::starting_at(self.rig.clone(), 0, world.now);
+        Self { world: Arc::new(Mutex::new(std::mem::replace(&mut world, at_rest))), ..self.clone() }
+    }
+
+    /// Seconds since the rig was made.
+    #[doc(hidden)]
+    pub fn now(&self) -> f64 {
+        self.epoch + self.clock.now()
     }
 
     /// The world, brought up to the present.
     fn world(&self) -> MutexGuard<'_, World> {
         let mut world = self.world.lock().unwrap_or_else(PoisonError::into_inner);
-        world.advance_to(self.clock.now());
+        world.advance_to(self.now());
         world
     }
 
     /// Gives a device a fault from now on, for some seconds.
     pub fn inject(&self, device: usize, kind: FaultKind, seconds: f64) {
-        self.world().faults.push(Fault::new(device, kind, self.clock.now(), seconds));
+        let mut world = self.world();
+        let now = world.now;
+        world.faults.push(Fault::new(device, kind, now, seconds));
+        world.begin_faults();
     }
 
     /// Makes the sensors send a tape's samples, with its start at a time on the rig's clock. Until then they hold its first.

@@ -74,7 +74,7 @@ impl Metronome {
             self.overrun |= has(FaultKind::Overrun);
             if !has(FaultKind::Overrun) && !has(FaultKind::Silent) && !has(FaultKind::PowerCut) {
                 return Some(Beat {
-                    t: self.virtual_rig.clock.at(self.started) + start,
+                    t: self.virtual_rig.epoch + self.virtual_rig.clock.at(self.started) + start,
                     overrun: std::mem::take(&mut self.overrun),
                 });
             }

@@ -65,7 +65,7 @@ pub(crate) struct World {
 }
 
 impl World {
-    pub(crate) fn new(rig: Arc<Rig>, seed: u64) -> Self {
+    pub(crate) fn starting_at(rig: Arc<Rig>, seed: u64, now: f64) -> Self {
         let mut seeds = Random::seed_from_u64(seed);
         let settings = &rig.simulator;
         let actuator = |(index, output): (usize, &daq::Output)| Actuator {
@@ -83,14 +83,14 @@ impl World {
                 .collect(),
             twins: (0..rig.devices.len()).map(|device| Twin::new(&rig, device)).collect(),
             faults: settings.faults.clone(),
-            now: 0.0,
+            now,
             openings: 0,
             seeds,
             tape: None,
             deafened: vec![f64::NEG_INFINITY; rig.devices.len()],
             were_on: Vec::new(),
             signals: vec![0.0; rig.sensors.len()],
-            steps: 0,
+            steps: (now / STEP) as u64,
             rig,
         }
     }
@@ -149,7 +149,7 @@ impl World {
     }
 
     /// Does what a fault does once, as it begins.
-    fn begin_faults(&mut self) {
+    pub(crate) fn begin_faults(&mut self) {
         self.were_on.resize(self.faults.len(), false);
         for index in 0..self.faults.len() {
             let (fault, is_on) = (self.faults[index], self.faults[index].is_on(self.now));

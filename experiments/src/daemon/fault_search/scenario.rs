@@ -1,0 +1,235 @@
+//! What a seed stands for: a rig, some plans, and a script of what happens to them.
+
+use daq::FaultKind;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The devices and channels that the script and the judges need to know, in the rig file's order.
+pub(super) const INPUTS: usize = 0;
+const POLLED_DEVICES: usize = 6;
+pub(super) const PRESSURE: usize = 0;
+const FLOW: usize = 3;
+const TEMPERATURE: usize = 4;
+/// The pressure limit in Pa gauge, however the rig file spells it.
+pub(super) const LIMIT: f64 = 320e3;
+/// Seconds for which a pressure may repeat, in a rig that limits that.
+pub(super) const FROZEN: f64 = 4.0;
+/// When the script ends. From then on nothing goes wrong, and the operator sees the jobs through.
+pub(super) const CALM: f64 = 70.0;
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Command {
+    Submit(usize),
+    Stop,
+    Reset,
+    Pause,
+    Resume,
+    Abort,
+    Skip,
+    Answer,
+    SetByHand,
+    Continue,
+    Cancel,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Happening {
+    Command(Command),
+    Fault {
+        device: usize,
+        kind: FaultKind,
+        seconds: f64,
+    },
+    /// The daemon is killed, and started again after some seconds.
+    Crash {
+        down: f64,
+        other_database: bool,
+    },
+    Restart,
+    DiskFull {
+        seconds: f64,
+    },
+    DatabaseDeleted,
+}
+
+pub(super) struct Scenario {
+    pub(super) rig: String,
+    pub(super) plans: Vec<String>,
+    /// In the order of time.
+    pub(super) script: Vec<(f64, Happening)>,
+    pub(super) limits_frozen: bool,
+}
+
+struct Dice(Xoshiro256PlusPlus);
+
+impl Dice {
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.0.random_range(0..choices.len())]
+    }
+
+    fn chance(&mut self, probability: f64) -> bool {
+        self.0.random_bool(probability)
+    }
+
+    fn between(&mut self, low: f64, high: f64) -> f64 {
+        (self.0.random_range(low..high) * 100.0).round() / 100.0
+    }
+
+    /// A device is on one of two shared lines, or has a connection of its own. None of them is ever opened.
+    fn device(&mut self, name: &str, profile: &str, address: u8, rates: &[u32]) -> String {
+        let place = match self.pick(&[0, 0, 1, 2]) {
+            2 => format!("host = '127.0.0.1:{}'", 5020 + u32::from(address)),
+            line => format!("port = '/dev/virtual{line}', baud = 115200, parity = 'none'"),
+        };
+        format!(
+            "{name} = {{ profile = '{profile}', {place}, address = {address}, poll = '{} Hz' }}\n",
+            self.pick(rates)
+        )
+    }
+
+    fn rig(&mut self, has_sound: bool, limits_frozen: bool) -> String {
+        let (inputs, signal) =
+            self.pick(&[("waveshare-ai8", "['4 mA', '20 mA']"), ("waveshare-ai8-volts", "['1 V', '5 V']")]);
+        let devices = [
+            self.device("inputs", inputs, 1, &[5, 10]),
+            self.device("meter", "promass-83", 2, &[2, 4]),
+            self.device("drive", "abb-drive", 3, &[1, 2]),
+            self.device("analog", "waveshare-ao8", 4, &[1, 2]),
+            self.device("relays", "waveshare-relay", 5, &[1, 2]),
+            self.device("valve", "hanbay-valve", 6, &[2]),
+        ]
+        .concat();
+        let (card, hydrophone) = match has_sound {
+            true => (
+                "card = { profile = 'sound-card', rate = '8 kHz' }",
+                "sound = { quantity = 'sound', position = '9 m', device = 'card', input = 'ch1' }",
+            ),
+            false => ("", ""),
+        };
+        let tap = format!("quantity = 'pressure', device = 'inputs', signal = {signal}, range = ['0 kPa', '400 kPa']");
+        let limit = self.pick(&["320 kPa", "3.2 barg", "4.21325 bara", "421.325 kPa(a)"]);
+        let action = self.pick(&["shutdown", "shutdown", "fail", "pause"]);
+        let frozen = if limits_frozen { format!(", frozen = '{FROZEN} s'") } else { String::new() };
+        format!(
+            "name = 'search'
+pipe = {{ length = '20 m', diameter = '76.2 mm', outlet_pressure = '0 Pa' }}
+liquid = {{ glycerol_fraction = 0.9, temperature = '33 degC' }}
+simulator = {{ leak_travel = '2 s', noise = 3 }}
+[devices]
+{devices}{card}
+[channels]
+P1 = {{ {tap}, input = 'ch1', position = '0 m' }}
+P2 = {{ {tap}, input = 'ch2', position = '10 m' }}
+dP = {{ difference = ['P1', 'P2'] }}
+flow = {{ quantity = 'mass_flow', device = 'meter', input = 'mass_flow', unit = 'kg/h' }}
+T = {{ quantity = 'temperature', device = 'meter', input = 'temperature', unit = 'degC' }}
+{hydrophone}
+[outputs]
+air_valve = {{ device = 'analog', output = 'ch1', signal = ['4 mA', '20 mA'], safe = '0 %' }}
+compressor = {{ device = 'relays', output = 'relay1', safe = 'off' }}
+pump = {{ device = 'drive', output = 'speed', safe = '0 %', travel = '10 s' }}
+leak_valve = {{ device = 'valve', output = 'opening', safe = '0 %', travel = '10 s' }}
+[setpoints]
+flow = {{ channel = 'flow', output = 'pump', full_scale = '7.5 kg/s', max = '7 kg/s', response = '2 s' }}
+[interlocks]
+pressure = {{ channel = 'P1', above = '{limit}', action = '{action}', timeout = '20 s'{frozen} }}
+warm = {{ channel = 'T', above = '55 degC', hold = '1 s', action = 'pause', timeout = '20 s' }}
+backwards = {{ channel = 'flow', below = '-0.1 kg/s', action = 'warn' }}
+"
+        )
+    }
+
+    fn step(&mut self) -> String {
+        let (flow, share, seconds) = (self.between(1.0, 4.0), self.between(20.0, 60.0), self.between(0.5, 3.0));
+        match self.pick(&[0, 1, 2, 3, 4, 5, 6]) {
+            0 => format!("{{ set = {{ flow = '{flow} kg/s' }} }}"),
+            1 => format!("{{ set = {{ compressor = 'on', air_valve = '{share} %' }} }}"),
+            2 => format!("{{ set = {{ leak_valve = '{share} %' }} }}"),
+            3 => format!("{{ ramp = {{ flow = '{flow} kg/s', over = '{seconds} s' }} }}"),
+            4 => "{ set = { compressor = 'off', air_valve = '0 %', flow = 'off' } }".to_owned(),
+            5 if self.chance(0.3) => "{ prompt = { text = 'Look at the tank', timeout = '5 s' } }".to_owned(),
+            _ => format!("{{ wait = '{seconds} s' }}"),
+        }
+    }
+
+    fn steps(&mut self, most: usize) -> String {
+        (0..self.0.random_range(0..=most)).map(|_| self.step() + ", ").collect()
+    }
+
+    fn plan(&mut self, number: usize) -> String {
+        let schedule = format!(
+            "repeats = {}, retries = {}, on_failure = '{}', unattended_restart = {}",
+            self.pick(&[1, 2, 3]),
+            self.pick(&[0, 1, 2]),
+            self.pick(&["end", "skip"]),
+            self.chance(0.6)
+        );
+        let (setup, steps, teardown) = (self.steps(2), self.steps(3), self.steps(1));
+        let (flow, record) = (self.between(1.0, 4.0), self.between(2.0, 6.0));
+        format!(
+            "name = 'plan {number}'
+schedule = {{ {schedule} }}
+setup = [{setup}{{ set = {{ flow = '{flow} kg/s', compressor = 'on' }} }}]
+step = [{steps}{{ record = {{ for = '{record} s' }} }}]
+teardown = [{teardown}{{ wait = '0.5 s' }}]
+"
+        )
+    }
+
+    fn fault(&mut self, has_sound: bool) -> Happening {
+        use FaultKind::*;
+        let (any, mover) = (self.0.random_range(0..POLLED_DEVICES), self.0.random_range(2..POLLED_DEVICES));
+        let (device, kind) = match self.0.random_range(0..12) {
+            0..=2 => (any, self.pick(&[Silent, Silent, Unplugged, Deaf, Late, Exception])),
+            3 => (any, self.pick(&[Echo, SplitEcho, Split, Noise, Checksum, Short, Stale])),
+            4..=6 => (mover, self.pick(&[PowerCut, SwitchedOn])),
+            7 => (INPUTS, Reads(PRESSURE, LIMIT + self.pick(&[8e3, 60e3, 200e3]))),
+            8 => (INPUTS, self.pick(&[BrokenWire, Frozen])),
+            9 => (1, self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)])),
+            10 if has_sound => (POLLED_DEVICES, self.pick(&[Overrun, Silent, Bursts])),
+            _ => (mover, self.pick(&[Stuck, Status, Silent])),
+        };
+        let longest = self.pick(&[1.0, 4.0, 20.0]);
+        Happening::Fault { device, kind, seconds: self.between(0.1, longest) }
+    }
+
+    fn happening(&mut self, has_sound: bool) -> Happening {
+        use Command::*;
+        match self.0.random_range(0..24) {
+            0..=11 => self.fault(has_sound),
+            12..=14 => Happening::Command(Stop),
+            15..=18 => Happening::Command(self.pick(&[Reset, Pause, Resume, Abort, Skip, Answer, SetByHand, Cancel])),
+            19 | 20 => Happening::Crash { down: self.between(0.1, 5.0), other_database: self.chance(0.2) },
+            21 => Happening::Restart,
+            22 => Happening::DiskFull { seconds: self.between(0.5, 10.0) },
+            _ if self.chance(0.5) => Happening::DatabaseDeleted,
+            _ => Happening::Command(SetByHand),
+        }
+    }
+}
+
+impl Scenario {
+    pub(super) fn of(seed: u64) -> Self {
+        let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
+        let (has_sound, limits_frozen) = (dice.chance(0.1), dice.chance(0.3));
+        let rig = dice.rig(has_sound, limits_frozen);
+        let plans: Vec<String> = (0..dice.pick(&[1, 2, 3])).map(|number| dice.plan(number)).collect();
+        let mut script: Vec<(f64, Happening)> = (0..plans.len())
+            .map(|plan| (dice.between(0.0, 1.0 + 15.0 * plan as f64), Happening::Command(Command::Submit(plan))))
+            .collect();
+        // Troubles come in groups, since those that overlap are the ones that nobody has tried by hand.
+        for _ in 0..dice.pick(&[2, 3, 4, 5]) {
+            let (start, spread) = (dice.between(1.0, CALM - 20.0), dice.pick(&[0.2, 2.0, 6.0]));
+            for _ in 0..dice.pick(&[1, 2, 3, 4]) {
+                script.push((start + dice.between(0.0, spread), dice.happening(has_sound)));
+            }
+            if dice.chance(0.7) {
+                let later = start + dice.between(2.0, 20.0);
+                let mending = [Command::Continue, Command::Resume, Command::Reset];
+                script.extend(mending.map(|command| (later, Happening::Command(command))));
+            }
+        }
+        script.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Self { rig, plans, script, limits_frozen }
+    }
+}
