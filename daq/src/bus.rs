@@ -292,7 +292,14 @@ impl Bus {
     ) -> Result<T, BusError> {
         let station = &mut self.stations[index];
         let outcome = match self.connection.wire().await {
-            Ok(wire) => work(&mut station.instrument, wire).await.map_err(BusError::from),
+            Ok(wire) => {
+                let replies = wire.replies();
+                match work(&mut station.instrument, wire).await {
+                    // Work that had nothing to ask shows nothing about the device or the connection.
+                    Ok(done) if wire.replies() == replies => return Ok(done),
+                    outcome => outcome.map_err(BusError::from),
+                }
+            }
             Err(error) => Err(BusError::Open(error)),
         };
         let is_silent = outcome.as_ref().is_err_and(BusError::is_silence);

@@ -120,7 +120,11 @@ fn open_serial(port: &str, line: LineSettings) -> Result<Box<dyn Link>, OpenErro
     };
     let stop_bits = if line.stop_bits == 2 { serialport::StopBits::Two } else { serialport::StopBits::One };
     let port = port.to_owned();
-    match serialport::new(&port, line.baud).parity(parity).stop_bits(stop_bits).open_native_async() {
+    let settings = serialport::new(&port, line.baud).parity(parity).stop_bits(stop_bits);
+    // A pseudo-terminal, such as a serial server's, stays locked after a crash, and `safe` could not open it.
+    #[cfg(unix)]
+    let settings = settings.exclusive(!std::fs::canonicalize(&port).is_ok_and(|path| path.starts_with("/dev/pts")));
+    match settings.open_native_async() {
         Ok(stream) => Ok(Box::new(stream)),
         Err(error) => Err(match error.kind {
             serialport::ErrorKind::Io(io::ErrorKind::NotFound) => OpenError::NoPort(port),

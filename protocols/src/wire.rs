@@ -25,6 +25,7 @@ pub struct Wire {
     /// The last requests that went unanswered, so that their replies may still come: to whom, and when.
     owing: Vec<(u8, Instant)>,
     sequence: u16,
+    replies: u64,
 }
 
 /// A request ready to send.
@@ -47,13 +48,19 @@ pub(crate) struct Answer<T> {
 
 impl Wire {
     pub fn new(link: Box<dyn Link>, endpoint: Endpoint) -> Self {
-        Self { link, endpoint, quiet_since: Instant::now(), echoes: None, owing: Vec::new(), sequence: 0 }
+        Self { link, endpoint, quiet_since: Instant::now(), echoes: None, owing: Vec::new(), sequence: 0, replies: 0 }
     }
 
     /// Closes the link and goes on over another to the same bus, still wary of late replies.
     #[doc(hidden)]
     pub fn replace_link(&mut self, link: Box<dyn Link>) {
         self.link = link;
+    }
+
+    /// How many replies it has brought.
+    #[doc(hidden)]
+    pub fn replies(&self) -> u64 {
+        self.replies
     }
 
     pub(crate) fn endpoint(&self) -> &Endpoint {
@@ -123,6 +130,7 @@ impl Wire {
                 if !request.mirrored && self.echoes != Some(true) {
                     self.echoes = Some(echoed);
                 }
+                self.replies += 1;
                 return Ok(Answer { value, at: sent + (self.quiet_since - sent) / 2 });
             }
         }

@@ -34,6 +34,8 @@ struct Latest {
     usable: Option<f64>,
     /// Since when it has given the same good value.
     unchanged: Option<(f64, f64)>,
+    /// Whether it has ever given two different values.
+    has_changed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -67,6 +69,7 @@ impl Guards {
         if bounds.is_some_and(|bounds| bounds != Bounds::UNKNOWN) {
             latest.usable = Some(sample.t);
         }
+        latest.has_changed |= latest.unchanged.zip(*bounds).is_some_and(|((_, before), now)| before != now.low);
         latest.unchanged = bounds.filter(|_| sample.quality == Quality::Good).map(|Bounds { low: value, .. }| {
             latest.unchanged.filter(|(_, same)| *same == value).unwrap_or((sample.t, value))
         });
@@ -87,7 +90,10 @@ impl Guards {
             let applies_since = applies.then(|| self.watches[index].applies_since.unwrap_or(now));
             let broken = applies_since.and_then(|_| self.broken(interlock, drives, self.watches[index].past_limit));
             let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, applies_since?, now));
-            let unread = interlock.channels.iter().any(|channel| self.latest[*channel].usable.is_none());
+            // A sensor may have frozen before this watch began, so nothing starts until it has been seen to move.
+            let must_change = applies && interlock.frozen.is_some();
+            let is_unread = |latest: Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
+            let unread = interlock.channels.iter().any(|channel| is_unread(self.latest[*channel]));
             clear &= interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
             let watch = &mut self.watches[index];
             watch.applies_since = applies_since;
