@@ -22,6 +22,7 @@ analysis = [{ kind = 'stats' }]";
 fn flowloop(lab: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
     command.args(arguments.split(' ')).current_dir(lab).stdout(Stdio::null()).stderr(Stdio::null());
+    command.env("FLOWLOOP_STATE_DIR", lab.join("state"));
     command
 }
 

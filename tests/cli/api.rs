@@ -11,8 +11,8 @@ use crate::daemon::{QUICK, start, submit, until};
 use crate::lab::{Lab, RIG};
 
 pub(crate) struct Api {
-    host: String,
-    bearer: String,
+    pub(crate) host: String,
+    pub(crate) bearer: String,
 }
 
 impl Api {

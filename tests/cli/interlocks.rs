@@ -2,19 +2,19 @@
 
 use crate::lab::{Lab, RIG, assert_near, list, number};
 
-const FLOWING: &str = "step = [
+pub(crate) const FLOWING: &str = "step = [
     { set = { liquid_flow = '4 kg/s', compressor = 'on', gas_flow = '0.01 kg/s', leak_valve = '30 %' } },
     { record = { for = '60 s' } },
 ]";
 
-fn with_fault(fault: &str) -> Lab {
+pub(crate) fn with_fault(fault: &str) -> Lab {
     let lab = Lab::new();
     lab.edit(RIG, "48 kHz", "8 kHz");
     lab.append(RIG, &format!("fault = [{{ {fault} }}]\n"));
     lab
 }
 
-fn statuses(lab: &Lab) -> String {
+pub(crate) fn statuses(lab: &Lab) -> String {
     lab.query("SELECT group_concat(point || ' ' || status) FROM runs")
 }
 

@@ -134,8 +134,21 @@ impl Lab {
 
     /// The arguments are split at spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        let mut command = self.program(env!("CARGO_BIN_EXE_flowloop"));
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    /// A shell script, in which `$0` is flowloop.
+    pub(crate) fn shell(&self, script: &str) -> Command {
+        let mut command = self.program("sh");
+        command.args(["-c", script, env!("CARGO_BIN_EXE_flowloop")]);
+        command
+    }
+
+    fn program(&self, program: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path());
         // Each lab is a computer of its own, so that a stop reaches no other test's rig, and no real one.
         command.env("FLOWLOOP_STATE_DIR", self.1.path());
         command

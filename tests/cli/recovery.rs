@@ -93,9 +93,7 @@ fn a_backup_is_whole_while_recording_and_verify_finds_any_edit() {
 fn a_full_disk_ends_the_campaign_safe_and_keeps_what_was_stored() {
     let lab = Lab::new();
     lab.plan("step = [{ set = { liquid_flow = '3 kg/s' } }, { record = { for = '1 h' } }]");
-    let mut limited = Command::new("sh");
-    limited.args(["-c", "ulimit -f 8000; exec \"$0\" run plan.toml --sim --speed 20", env!("CARGO_BIN_EXE_flowloop")]);
-    Printed::from(limited.current_dir(lab.path("")).output().unwrap())
+    Printed::from(lab.shell("ulimit -f 8000; exec \"$0\" run plan.toml --sim --speed 20").output().unwrap())
         .exits(1)
         .says("the samples cannot be stored")
         .says("flowloop.db")

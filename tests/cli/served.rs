@@ -7,10 +7,10 @@ use std::time::Duration;
 use crate::lab::{Lab, Printed, RIG, Running, SUBMERGED, assert_near, list, number};
 use crate::peers::python;
 
-const SERVED: &str = "sim-rig.toml";
+pub(crate) const SERVED: &str = "sim-rig.toml";
 
 /// Serves a rig, with timeouts and watchdogs that a busy computer will not trip.
-fn serve(lab: &Lab, rig: &str) -> Running {
+pub(crate) fn serve(lab: &Lab, rig: &str) -> Running {
     let patient = lab
         .read(rig)
         .replace("\nport = ", "\ntimeout = '2 s'\ngive_up = '1 min'\nport = ")

@@ -49,7 +49,9 @@ function unlocker() {
     await unlock(token.value);
     tell(unlocked ? "Unlocked." : "That is not this daemon's token; it is new at each start.", unlocked);
   };
-  const works = mayStop ? "the stop works, but the other controls do not" : "the stop and the other controls will not work";
+  const works = mayStop
+    ? "the stop works, but the other controls do not"
+    : "the stop and the other controls will not work";
   const words = `▲ View only: ${works}. Open the link that `;
   return h(
     "div",

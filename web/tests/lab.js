@@ -12,6 +12,8 @@ export const RIG = "rigs/glycerol-loop.toml";
 
 export class Lab {
   folder = mkdtempSync(join(tmpdir(), "flowloop-page-"));
+  // Each lab is a computer of its own, so that its latch bars no other.
+  place = { cwd: this.folder, env: { ...process.env, FLOWLOOP_STATE_DIR: join(this.folder, ".state") } };
   /** @type {import("node:child_process").ChildProcess | null} */
   daemon = null;
 
@@ -21,7 +23,7 @@ export class Lab {
 
   /** @param {string[]} words */
   run(...words) {
-    return execFileSync(PROGRAM, words, { cwd: this.folder, encoding: "utf8", stdio: "pipe" });
+    return execFileSync(PROGRAM, words, { ...this.place, encoding: "utf8", stdio: "pipe" });
   }
 
   /** @param {string} name */
@@ -37,7 +39,7 @@ export class Lab {
   /** Gives the page's link. @param {number} speed */
   async start(speed, port = 0) {
     const words = ["daemon", "--rig", RIG, "--sim", "--speed", `${speed}`, "--listen", `127.0.0.1:${port}`];
-    const daemon = spawn(PROGRAM, words, { cwd: this.folder, stdio: ["ignore", "pipe", "ignore"] });
+    const daemon = spawn(PROGRAM, words, { ...this.place, stdio: ["ignore", "pipe", "ignore"] });
     this.daemon = daemon;
     await once(daemon.stdout, "data");
     return /** @type {string} */ (JSON.parse(this.run("page", "--json")).url);
