@@ -198,9 +198,7 @@ impl Laboratory {
         let (rig, commands) = (self.rig.clone(), world.true_commands());
         self.history.truths.push((now, (0..rig.sensors.len()).map(|channel| world.true_value(channel)).collect()));
         for tampering in self.history.tamperings.iter_mut().filter(|tampering| tampering.during.end > now) {
-            // A safe value that a fault has left is right again once the daemon holds the rig safe.
-            let is_wanted = !daemon.state().ready && outputs::is_safe(&rig, tampering.output, tampering.value);
-            if is_wanted || commands[tampering.output] != tampering.value {
+            if commands[tampering.output] != tampering.value {
                 tampering.during.end = now;
             }
         }

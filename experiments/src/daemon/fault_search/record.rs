@@ -8,7 +8,7 @@ use daq::{FaultKind, Measured, Rig};
 use rusqlite::{Connection, Params, Row};
 
 use super::Broken;
-use super::history::{History, overlap};
+use super::history::{History, Tampering, overlap};
 use crate::runner::{SKIPPED, TAIL};
 
 /// Seconds for which an output may be wrong in a completed run. A loop's next write ends so short a spell unseen.
@@ -16,6 +16,7 @@ const GLITCH: f64 = 0.6;
 
 struct Run {
     id: i64,
+    campaign: i64,
     /// On the virtual rig's clock.
     during: Range<f64>,
     is_completed: bool,
@@ -60,26 +61,34 @@ impl Record<'_> {
             FROM runs JOIN campaigns ON campaigns.id = campaign_id";
         let run = |(id, campaign, is_completed, duration, start): (i64, i64, bool, f64, f64)| {
             let start = self.epochs[&campaign] + start;
-            Run { id, during: start..start + duration, is_completed }
+            Run { id, campaign, during: start..start + duration, is_completed }
         };
         let runs: Vec<Run> = rows(&database, sql, []).into_iter().map(run).collect();
         for run in &runs {
-            let checked = self.check_outputs(run).and_then(|()| self.check_channels(&database, run));
+            let checked = self.check_outputs(&database, run).and_then(|()| self.check_channels(&database, run));
             checked.map_err(|Broken(what)| Broken(format!("run {} from {:.2} s: {what}", run.id, run.during.start)))?;
         }
         self.check_points(&database)?;
         Ok([runs.iter().filter(|run| run.is_completed).count(), runs.len()])
     }
 
-    fn check_outputs(&self, run: &Run) -> Result<(), Broken> {
+    fn check_outputs(&self, database: &Connection, run: &Run) -> Result<(), Broken> {
         let steps = run.during.start..run.during.end - TAIL;
-        match self.history.tamperings.iter().find(|wrong| run.is_completed && overlap(&wrong.during, &steps) > GLITCH) {
-            Some(wrong) => {
-                let name = &self.rig.outputs[wrong.output].name;
-                Err(Broken(format!("it is completed, though {name} was wrong during {:.2?}", wrong.during)))
+        for Tampering { output, value, during } in self.history.tamperings.iter().filter(|_| run.is_completed) {
+            // A value that a fault has left is right from the moment that the daemon sets the same.
+            let sql = "SELECT t + coalesce(unixepoch(runs.started_utc, 'subsec') - unixepoch(campaigns.started_utc, 'subsec'), 0)
+                FROM commands JOIN campaigns ON campaigns.id = commands.campaign_id LEFT JOIN runs ON runs.id = run_id
+                WHERE campaigns.id = ? AND output = ? AND abs(value - ?) < 0.01";
+            let name = &self.rig.outputs[*output].name;
+            let set = rows(database, sql, (run.campaign, name, value))
+                .into_iter()
+                .map(|(t,): (f64,)| self.epochs[&run.campaign] + t);
+            let wrong = during.start..set.filter(|t| *t >= during.start).fold(during.end, f64::min);
+            if overlap(&wrong, &steps) > GLITCH {
+                return Err(Broken(format!("it is completed, though {name} was wrong during {wrong:.2?}")));
             }
-            None => Ok(()),
         }
+        Ok(())
     }
 
     fn check_channels(&self, database: &Connection, run: &Run) -> Result<(), Broken> {
