@@ -60,7 +60,7 @@ pub(crate) struct World {
     /// For each fault, whether it was on at the last step.
     were_on: Vec<bool>,
     /// Each channel's last signal.
-    signals: Vec<f64>,
+    signals: Vec<Option<f64>>,
     steps: u64,
 }
 
@@ -89,7 +89,7 @@ impl World {
             tape: None,
             deafened: vec![f64::NEG_INFINITY; rig.devices.len()],
             were_on: Vec::new(),
-            signals: vec![0.0; rig.sensors.len()],
+            signals: vec![None; rig.sensors.len()],
             steps: (now / STEP) as u64,
             rig,
         }
@@ -115,10 +115,10 @@ impl World {
 
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
     pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
-        if !self.rig.sensors[channel].as_ref().is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen)) {
-            self.signals[channel] = self.fresh_signal(channel, t);
-        }
-        self.signals[channel]
+        let is_frozen =
+            self.rig.sensors[channel].as_ref().is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen));
+        let signal = self.signals[channel].filter(|_| is_frozen).unwrap_or_else(|| self.fresh_signal(channel, t));
+        *self.signals[channel].insert(signal)
     }
 
     fn fresh_signal(&mut self, channel: usize, t: f64) -> f64 {
