@@ -11,12 +11,21 @@ mod series;
 mod slugs;
 mod spectrum;
 mod stats;
+#[doc(hidden)]
+pub mod stored;
 
 pub use leak::{Evidence, LeakCheck, Line, Meter, Method, Record, Sound, Tap, check_gradient};
 pub use series::Series;
 pub use slugs::{Motion, PowerLaw, SlugLawFit, SlugPoint, Slugs, count_slugs};
 pub use spectrum::{Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{Stats, describe, distribution, paired_test};
+#[doc(hidden)]
+pub use {
+    leak::{Finding, details},
+    slugs::Slug,
+    spectrum::Band,
+    stats::{Component, Distribution, PairedTest, TTest},
+};
 
 /// Why an analysis could not be carried out at all.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]

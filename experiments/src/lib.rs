@@ -24,14 +24,16 @@ pub use bench::{make_safe, probe, serve};
 pub use calibrate::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
-#[doc(hidden)]
-pub use campaign::ownership::EMERGENCY_STOP;
 pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
+#[doc(hidden)]
+pub use campaign::{describe::Calibration, ownership::EMERGENCY_STOP};
 pub use daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
 #[doc(hidden)]
-pub use daemon::{PAUSE, RESUMED, reset_database, shown_unit};
+pub use daemon::{PAUSE, RESUMED, reset_database, shown_unit, snapshot};
 pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
-pub use design::*;
+#[doc(hidden)]
+pub use design::result as design_result;
+pub use design::{DesignError, Designer};
 pub use examples::EXAMPLES;
 #[doc(hidden)]
 pub use plan::space_warning;

@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use super::Address;
@@ -37,6 +38,16 @@ impl Client {
         let config = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
         let agent = config.timeout_global(Some(patience)).build().new_agent();
         Ok(Self { address: address.ok_or_else(|| ClientError::NoDaemon(database.to_owned()))?, agent })
+    }
+
+    /// The reply as a type, which a daemon of another version may give more or less of, and as it came.
+    pub(crate) fn call_for<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        body: Option<Value>,
+    ) -> Result<(T, Value), ClientError> {
+        let reply = self.call(route, body)?;
+        Ok((results::stored::read(&reply).map_err(|_| ClientError::Refused(200, Value::Null))?, reply))
     }
 
     /// A POST if there is a body, and else a GET.

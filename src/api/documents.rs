@@ -84,7 +84,7 @@ pub(super) fn run(database: &Database, id: i64) -> Result<Value, Failure> {
     let mut document = row(&run);
     document["channels"] = channels(database, &[id])?.into();
     document["events"] = json!(database.events(run.campaign, Some(id))?);
-    document["results"] = run.results.iter().map(view::result_details).collect();
+    document["results"] = run.analyses().iter().map(view::result_details).collect();
     Ok(document)
 }
 

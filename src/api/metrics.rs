@@ -1,39 +1,32 @@
 //! The daemon's status as Prometheus text.
 
-use serde_json::Value;
+use experiments::snapshot::{Reading, Snapshot};
+use serde_json::json;
 
-use crate::view::{list, text};
-
-fn label(value: &Value) -> String {
-    text(value).replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
+fn label(text: &str) -> String {
+    text.replace('\\', "\\\\").replace('"', "\\\"").replace('\n', "\\n")
 }
 
-pub(super) fn metrics(status: &Value) -> String {
+pub(super) fn metrics(status: &Snapshot) -> String {
     let one = |value: &dyn ToString| vec![format!(" {}", value.to_string())];
-    let good =
-        list(&status["readings"]).iter().filter(|reading| reading["quality"] == "good" && reading["value"].is_number());
-    let reading = |reading: &Value| {
-        format!(
+    let good = status.readings.iter().filter(|reading| reading.quality == "good");
+    let reading = |reading: &Reading| {
+        Some(format!(
             "{{channel=\"{}\",unit=\"{}\"}} {}",
-            label(&reading["channel"]),
-            label(&reading["unit"]),
-            reading["value"]
-        )
+            label(&reading.channel),
+            label(&reading.unit),
+            json!(reading.value?)
+        ))
     };
     let families = [
-        (
-            "state",
-            "gauge",
-            "The state that the daemon is in.",
-            vec![format!("{{state=\"{}\"}} 1", label(&status["state"]))],
-        ),
-        ("simulated", "gauge", "Whether the rig is the virtual one.", one(&u8::from(status["simulated"] == true))),
-        ("tripped", "gauge", "Whether a trip is latched.", one(&u8::from(!status["trip"].is_null()))),
-        ("queued_jobs", "gauge", "Jobs that are waiting.", one(&list(&status["queue"]).len())),
-        ("remaining_seconds", "gauge", "The least time until the queue is done.", one(&status["remaining_s"])),
-        ("runs_total", "counter", "Runs that have ended.", one(&status["runs_total"])),
-        ("trips_total", "counter", "Interlocks that have tripped.", one(&status["trips_total"])),
-        ("reading", "gauge", "Each channel's last value in SI, if it is good.", good.map(reading).collect()),
+        ("state", "gauge", "The state that the daemon is in.", vec![format!("{{state=\"{}\"}} 1", status.state)]),
+        ("simulated", "gauge", "Whether the rig is the virtual one.", one(&u8::from(status.simulated))),
+        ("tripped", "gauge", "Whether a trip is latched.", one(&u8::from(status.trip.is_some()))),
+        ("queued_jobs", "gauge", "Jobs that are waiting.", one(&status.queue.len())),
+        ("remaining_seconds", "gauge", "The least time until the queue is done.", one(&json!(status.remaining_s))),
+        ("runs_total", "counter", "Runs that have ended.", one(&status.runs_total)),
+        ("trips_total", "counter", "Interlocks that have tripped.", one(&status.trips_total)),
+        ("reading", "gauge", "Each channel's last value in SI, if it is good.", good.filter_map(reading).collect()),
     ];
     let family = |(name, kind, help, samples): (&str, &str, &str, Vec<String>)| {
         let samples: String = samples.iter().map(|sample| format!("flowloop_{name}{sample}\n")).collect();

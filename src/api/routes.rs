@@ -48,7 +48,7 @@ struct Place {
 pub(super) fn router(daemon: Arc<Daemon>) -> Router {
     let prometheus = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
     page::router()
-        .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.status())) }))
+        .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.snapshot())) }))
         .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.status()) }))
         .route("/api/rig", get(|State(daemon): Shared| async move { Json(daemon.outline()) }))
         .route("/api/access", get(|Extension(access): Extension<Access>| async move { Json(access) }))

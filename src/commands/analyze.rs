@@ -2,8 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use experiments::{Kind, Request, Summary, analyse_against, campaign_runs};
-use serde_json::Value;
+use experiments::{Kind, Request, Summary, analysis_of, campaign_runs};
 
 use crate::cli::{Analysis, Source};
 use crate::failure::Failure;
@@ -44,13 +43,18 @@ pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Re
     } else {
         let recording = source.open(database)?;
         let reference = reference.map(|reference| source.open_another(&reference, database)).transpose()?;
-        analyse_against(&recording, reference.as_ref().unwrap_or(&recording), &request)?
+        analysis_of(&recording, reference.as_ref().unwrap_or(&recording), &request)?
     };
-    output.result(&result, || view::result_details(&result))
+    output.result(&result.to_json(), || view::result_details(&result))
 }
 
 /// A run by itself stands for its whole campaign.
-fn campaign(source: &Source, others: Vec<PathBuf>, request: &Request, database: &Path) -> Result<Value, Failure> {
+fn campaign(
+    source: &Source,
+    others: Vec<PathBuf>,
+    request: &Request,
+    database: &Path,
+) -> Result<results::Analysis, Failure> {
     let run = source.source.to_str().and_then(|text| text.parse().ok());
     let sources: Vec<PathBuf> =
         match others.is_empty() && (run.is_some() || source.source == Path::new(Analysis::LATEST)) {
@@ -61,5 +65,5 @@ fn campaign(source: &Source, others: Vec<PathBuf>, request: &Request, database: 
     for each in sources {
         summary.add(&source.open_another(&each, database)?)?;
     }
-    Ok(summary.finish())
+    Ok(results::Analysis::Campaign(summary.result().into()))
 }

@@ -7,6 +7,7 @@ use std::sync::mpsc;
 use std::thread;
 
 use daq::Rig;
+use experiments::snapshot::Announcement;
 use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
@@ -17,7 +18,7 @@ use crate::api::{self, Address};
 use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::service;
-use crate::view::{local_time, text};
+use crate::view::local_time;
 
 pub(crate) fn daemon(
     rig: &Path,
@@ -49,10 +50,12 @@ pub(crate) fn daemon(
     let mut events = daemon.events();
     let log = move || loop {
         match events.blocking_recv() {
-            Ok(event) if event["kind"] == "step" => {}
-            Ok(event) => {
-                say(format!("{}  {}: {}", local_time(&event["utc"]), text(&event["kind"]), text(&event["text"])))
-            }
+            Ok(event) => match results::stored::read::<Announcement>(&event) {
+                Ok(Announcement { utc, kind, text }) if kind != "step" => {
+                    say(format!("{}  {kind}: {text}", local_time(&utc)))
+                }
+                _ => {}
+            },
             Err(RecvError::Lagged(count)) => say(format!("{count} events are not shown")),
             Err(RecvError::Closed) => break,
         }
@@ -83,7 +86,7 @@ pub(crate) fn daemon(
     } else {
         return Err(Failure::Reported(format!(
             "CHECK THE RIG BY HAND: it is not confirmed safe. {}",
-            text(&daemon.status()["fault"])
+            daemon.snapshot().fault.unwrap_or_default()
         )));
     }
     Ok(())

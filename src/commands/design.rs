@@ -6,6 +6,7 @@ mod text;
 use daq::Rig;
 use experiments::{DesignError, Designer, Plan};
 use physics::Solids;
+use serde_json::json;
 
 use crate::cli::Design;
 use crate::failure::Failure;
@@ -26,12 +27,18 @@ pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> 
     if !arguments.orifice.is_empty() {
         designer.orifices.clone_from(&arguments.orifice);
     }
-    let result = match &plan {
-        Some(plan) => designer.plan(plan),
-        None => designer.point(arguments.liquid.as_ref(), arguments.gas.as_ref()),
+    let points = match &plan {
+        Some(plan) => {
+            let design = designer.plan_design(plan).map_err(usage)?;
+            output.result(&json!(design), || text::plan(&design))?;
+            design.points
+        }
+        None => {
+            let design = designer.point_design(arguments.liquid.as_ref(), arguments.gas.as_ref()).map_err(usage)?;
+            output.result(&json!(design), || text::point(&design))?;
+            vec![design.point]
+        }
     };
-    let result = result.map_err(usage)?;
-    output.result(&result, || if plan.is_some() { text::plan(&result) } else { text::point(&result) })?;
-    text::warnings(&result).iter().for_each(|warning| say(format!("warning: {warning}")));
+    text::warnings(&points).iter().for_each(|warning| say(format!("warning: {warning}")));
     Ok(())
 }

@@ -4,13 +4,14 @@ use std::path::Path;
 
 use chrono::Utc;
 use experiments::Plan;
-use serde_json::{Value, json};
+use experiments::snapshot::Submitted;
+use serde_json::json;
 
 use crate::api::{Client, ClientError};
 use crate::cli::{Moment, Order};
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{self, duration, list, number, plural, text};
+use crate::view::{self, duration, plural};
 
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
@@ -34,8 +35,8 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
         Order::Submit { plan, at, end_by } => return submit(&client, &plan, at, end_by, output),
         Order::Page => return output.result(&json!({ "url": client.address.link() }), || client.address.link()),
         Order::Status { .. } => {
-            let status = client.call("status", None)?;
-            return output.result(&status, || view::status(&status));
+            let (status, reply) = client.call_for("status", None)?;
+            return output.result(&reply, || view::status(&status));
         }
         Order::Pause => bare("pause", "Paused, with the rig as it is. To go on:  flowloop resume"),
         Order::Skip => bare("skip", "The run is given up."),
@@ -74,23 +75,13 @@ fn submit(
             client.address.rig
         ));
     }
-    let job = client.call("jobs", Some(body))?;
-    list(&job["warnings"]).iter().for_each(|warning| say(format!("warning: {}", text(warning))));
-    output.result(&job, || {
+    let (job, reply): (Submitted, _) = client.call_for("jobs", Some(body))?;
+    job.warnings.iter().for_each(|warning| say(format!("warning: {warning}")));
+    output.result(&reply, || {
         let when = |words: &str, time: Option<String>| {
-            time.map_or(String::new(), |time| format!(", {words} {}", view::local_time(&Value::from(time))))
+            time.map_or(String::new(), |time| format!(", {words} {}", view::local_time(&time)))
         };
-        let size = format!(
-            "{}, at least {}",
-            plural(number(&job["points"]) as usize, "run"),
-            duration(number(&job["shortest_s"]))
-        );
-        format!(
-            "\"{}\" is job {}: {size}{}{}.",
-            text(&job["name"]),
-            job["id"],
-            when("from", start),
-            when("to end by", end_by)
-        )
+        let size = format!("{}, at least {}", plural(job.points, "run"), duration(job.shortest_s));
+        format!("\"{}\" is job {}: {size}{}{}.", job.name, job.id, when("from", start), when("to end by", end_by))
     })
 }

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use daq::{BarKind, Claim, Owner, Registry, Rig};
+use experiments::snapshot::Snapshot;
 use experiments::{EMERGENCY_STOP, make_safe_unclaimed};
 use serde_json::{Value, json};
 
@@ -121,12 +122,10 @@ fn describe(rig: &Reached) -> String {
 fn document(reached: &[Reached], chosen: &[Owner], database: &Path, output: Output) -> Value {
     let daemons = chosen.iter().filter(|owner| owner.command == "daemon");
     let databases = daemons.filter_map(|owner| owner.rig.database.as_deref().map(Path::new));
-    let status = |database: &Path| Client::with_patience(database, PATIENCE).ok()?.call("status", None).ok();
-    let status = databases
-        .chain([database])
-        .filter(|_| output.json)
-        .find_map(status)
-        .filter(|status| status["trip"].is_string());
+    let status =
+        |database: &Path| Client::with_patience(database, PATIENCE).ok()?.call_for::<Snapshot>("status", None).ok();
+    let status = databases.chain([database]).filter(|_| output.json).find_map(status);
+    let status = status.filter(|(status, _)| status.trip.is_some()).map(|(_, reply)| reply);
     let first = &reached[0];
     let mut document = status.unwrap_or(
         json!({ "state": "tripped", "rig": first.name, "simulated": first.simulated, "trip": EMERGENCY_STOP }),
@@ -199,12 +198,11 @@ fn ask(owners: &[Owner]) -> Vec<Reached> {
 /// A daemon that is not in the registry, such as that of an earlier version or one in a container.
 fn unlisted_daemon(database: &Path) -> Option<Reached> {
     let client = Client::with_patience(database, 5 * PATIENCE).ok()?;
-    let status = client.call("stop", Some(json!({})));
-    let told = |key: &str| status.as_ref().map_or(Value::Null, |status| status[key].clone());
+    let status = client.call_for::<Snapshot>("stop", Some(json!({}))).map(|(status, _)| status);
     Some(Reached {
-        name: told("rig").as_str().unwrap_or(&client.address.rig).to_owned(),
+        name: status.as_ref().map_or(&client.address.rig, |status| &status.rig).clone(),
         file: client.address.rig.clone(),
-        simulated: told("simulated") == true,
+        simulated: status.as_ref().is_ok_and(|status| status.simulated),
         owner: Some(("daemon".to_owned(), client.address.process)),
         outcome: status.map(|_| OBEYED.to_owned()).map_err(|error| error.to_string()),
     })

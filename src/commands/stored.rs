@@ -45,19 +45,6 @@ fn campaign_table(runs: &[Run]) -> Option<String> {
 }
 
 pub(crate) fn show(id: i64, database: &Path, output: Output) -> Result<(), Failure> {
-    let database = Database::open(database)?;
-    let run = database.run(id)?;
-    let channel = |channel| {
-        let mut described = json!(channel);
-        described["gaps"] = json!(database.gaps(channel)?);
-        Ok(described)
-    };
-    let mut document = json!(run);
-    document["campaign"] = json!(database.campaign(run.campaign)?);
-    document["windows"] = json!(database.windows(id)?);
-    document["channels"] = database.channels(id)?.iter().map(channel).collect::<Result<_, StoreError>>()?;
-    document["events"] = json!(database.events(run.campaign, Some(id))?);
-    document["campaign_events"] = json!(database.events(run.campaign, None)?);
-    document["documents"] = json!(database.documents(run.campaign)?);
-    output.result(&document, || view::run_details(&document))
+    let details = view::RunDetails::read(&Database::open(database)?, id)?;
+    output.result(&details.to_json(), || view::run_details(&details))
 }

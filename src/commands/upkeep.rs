@@ -7,7 +7,7 @@ use store::Database;
 
 use crate::failure::Failure;
 use crate::output::Output;
-use crate::view::{columns, list, local_time, plural, text};
+use crate::view::{columns, local_time, plural};
 
 pub(crate) fn verify(database: &Path, output: Output) -> Result<(), Failure> {
     let (runs, problems) = Database::open(database)?.verify()?;
@@ -28,18 +28,12 @@ pub(crate) fn backup(database: &Path, to: &Path, force: bool, output: Output) ->
 }
 
 pub(crate) fn journal(database: &Path, output: Output) -> Result<(), Failure> {
-    let document = json!({ "journal": Database::open(database)?.journal()? });
-    output.result(&document, || match list(&document["journal"]) {
-        [] => "The journal is empty.".to_owned(),
-        entries => columns(
-            &["time", "kind", "what"],
-            entries.iter().map(|entry| {
-                vec![
-                    local_time(&entry["utc"]),
-                    format!("{}{}", text(&entry["kind"]), if entry["simulated"] == true { " (simulated)" } else { "" }),
-                    text(&entry["text"]).to_owned(),
-                ]
-            }),
-        ),
+    let entries = Database::open(database)?.journal_entries()?;
+    let rows = entries.iter().map(|entry| {
+        let kind = format!("{}{}", entry.kind, if entry.simulated { " (simulated)" } else { "" });
+        vec![local_time(&entry.utc), kind, entry.text.clone()]
+    });
+    output.result(&json!({ "journal": entries }), || {
+        if entries.is_empty() { "The journal is empty.".to_owned() } else { columns(&["time", "kind", "what"], rows) }
     })
 }

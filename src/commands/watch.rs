@@ -15,8 +15,8 @@ pub(super) fn watch(database: &Path) {
     let on_a_screen = io::stdout().is_terminal();
     loop {
         let status =
-            Client::with_patience(database, Duration::from_secs(3)).and_then(|client| client.call("status", None));
-        let text = status.map_or_else(|error| format!("NO CONNECTION: {error}\n"), |status| view::status(&status));
+            Client::with_patience(database, Duration::from_secs(3)).and_then(|client| client.call_for("status", None));
+        let text = status.map_or_else(|error| format!("NO CONNECTION: {error}\n"), |(status, _)| view::status(&status));
         let text = format!(
             "{}; Ctrl-C ends this and leaves the rig as it is\n{}",
             Local::now().format("%H:%M:%S"),

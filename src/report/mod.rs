@@ -10,9 +10,9 @@ use std::path::{Path, PathBuf};
 
 use figures::{Plot, svg};
 use html::{element, text};
+use results::Analysis;
 pub(crate) use run::figures as run_figures;
 use serde::Serialize;
-use serde_json::Value;
 use store::{Database, Run};
 
 use crate::failure::Failure;
@@ -101,13 +101,13 @@ impl Report {
                 &format!("campaign-{}", chapter.attempts[0].id),
                 &heading,
                 campaign::figures(&tables, chapter.attempts[0].id),
-                &[tables],
+                &[Analysis::Campaign(tables.into())],
             );
         }
         // Where there are too many, those that went wrong or found a leak come before the rest.
         let mut shown: Vec<&Run> = chapter.runs.iter().collect();
-        shown.sort_by_key(|run| {
-            (run.status == "completed", run.results.iter().all(|result| result["verdict"] != "leak"))
+        shown.sort_by_cached_key(|run| {
+            (run.status == "completed", run.analyses().iter().all(|analysis| analysis.found_leak().is_none()))
         });
         shown.truncate(MOST_RUNS);
         shown.sort_by_key(|run| run.id);
@@ -121,8 +121,8 @@ impl Report {
             );
         }
         for run in shown {
-            let results: Vec<Value> =
-                run.results.iter().filter(|result| result["kind"] != "campaign").cloned().collect();
+            let mut results = run.analyses();
+            results.retain(|analysis| analysis.kind() != "campaign");
             let excluded = run.excluded.as_ref().map_or("", |_| " (excluded)");
             self.add_section(
                 &format!("run-{}", run.id),
@@ -134,7 +134,7 @@ impl Report {
         Ok(())
     }
 
-    fn add_section(&mut self, anchor: &str, heading: &str, figures: Vec<Figure>, results: &[Value]) {
+    fn add_section(&mut self, anchor: &str, heading: &str, figures: Vec<Figure>, results: &[Analysis]) {
         let numbers: String = results.iter().map(|result| text("pre", &view::result_details(result))).collect();
         self.html += &format!(
             "<section id=\"{anchor}\">{}{}{numbers}</section>\n",

@@ -4,15 +4,15 @@ use std::ops::Range;
 use std::path::Path;
 
 use daq::Layout;
-use experiments::{Kind, Recording, Request, Span, analyse, shown_unit};
+use experiments::{Kind, Recording, Request, Span, analysis_of, shown_unit};
 use figures::Plot;
 use physics::{Dimension, Unit};
-use serde_json::Value;
+use results::{Analysis, LeakResult, SlugResult, SpectrumResult, StatsResult};
 use store::{Database, Run, StoreError, StoredChannel};
 
 use super::{Figure, shapes};
 use crate::failure::Failure;
-use crate::view::{self, list, number, text};
+use crate::view;
 
 /// A stored run, open for drawing.
 pub(super) struct Subject<'a> {
@@ -39,14 +39,18 @@ pub(crate) fn figures(path: &Path, run: &Run) -> Result<Vec<Figure>, Failure> {
         layout,
     };
     let mut figures: Vec<Figure> = subject.overview()?.into_iter().collect();
-    for (index, result) in (1..).zip(&run.results).filter(|(_, result)| result["status"] != "failed") {
-        let drawn = match text(&result["kind"]) {
-            "slugs" => vec![subject.slugs(result)?, shapes::histograms(&subject, result)],
-            "stats" if run.results.iter().all(|other| other["kind"] != "slugs") => {
+    let analyses = run.analyses();
+    for (index, analysis) in (1..).zip(&analyses) {
+        let drawn = match analysis {
+            Analysis::Slugs(result) => {
+                let stats = result.scope.window_s.range().and_then(|window| subject.stats(&result.channel, window));
+                vec![subject.slugs(result)?, stats.and_then(|stats| shapes::histograms(&subject, &stats))]
+            }
+            Analysis::Stats(result) if analyses.iter().all(|other| other.kind() != "slugs") => {
                 vec![shapes::histograms(&subject, result)]
             }
-            "spectrum" => vec![shapes::spectrum(&subject, result)],
-            "leak" => vec![subject.gradient(result)],
+            Analysis::Spectrum(result) => vec![Some(shapes::spectrum(&subject, result))],
+            Analysis::Leak(result) => vec![subject.gradient(result)],
             _ => Vec::new(),
         };
         for mut figure in drawn.into_iter().flatten() {
@@ -59,8 +63,12 @@ pub(crate) fn figures(path: &Path, run: &Run) -> Result<Vec<Figure>, Failure> {
     Ok(figures)
 }
 
-pub(super) fn seconds(span: &Value) -> Option<Range<f64>> {
-    Some(span[0].as_f64()?..span[1].as_f64()?)
+/// A tap's mean gauge pressure over a window, in kPa.
+struct Level {
+    mean: f64,
+    /// 95 %: with the calibration, and from the scatter alone.
+    uncertainty: f64,
+    scatter: f64,
 }
 
 impl Subject<'_> {
@@ -69,17 +77,23 @@ impl Subject<'_> {
     }
 
     /// An analysis of one channel that the plan did not store.
-    pub(super) fn analyse(
-        &self,
-        kind: Kind,
-        channel: &str,
-        window: Range<f64>,
-        segment: Option<usize>,
-    ) -> Option<Value> {
+    fn analyse(&self, kind: Kind, channel: &str, window: Range<f64>, segment: Option<usize>) -> Option<Analysis> {
         let mut request = Request::new(kind);
         (request.channel, request.window, request.segment) =
             (Some(channel.to_owned()), Some(Span::Seconds(window)), segment);
-        analyse(&self.recording, &request).ok()
+        analysis_of(&self.recording, &self.recording, &request).ok()
+    }
+
+    fn stats(&self, channel: &str, window: Range<f64>) -> Option<StatsResult> {
+        let Analysis::Stats(result) = self.analyse(Kind::Stats, channel, window, None)? else { return None };
+        Some(*result)
+    }
+
+    pub(super) fn spectrum(&self, channel: &str, window: Range<f64>, segment: usize) -> Option<SpectrumResult> {
+        let Analysis::Spectrum(result) = self.analyse(Kind::Spectrum, channel, window, Some(segment))? else {
+            return None;
+        };
+        Some(*result)
     }
 
     /// The unit that a channel is drawn in, and how an axis ends that has it.
@@ -143,15 +157,13 @@ impl Subject<'_> {
         Ok((!plots.is_empty()).then(|| self.figure("overview", caption.to_owned(), &plots)))
     }
 
-    fn slugs(&self, result: &Value) -> Result<Option<Figure>, StoreError> {
-        let channel = self.channels.iter().find(|channel| result["channel"] == channel.info.name);
-        let (Some(channel), Some(window)) = (channel, seconds(&result["window_s"])) else { return Ok(None) };
+    fn slugs(&self, result: &SlugResult) -> Result<Option<Figure>, StoreError> {
+        let channel = self.channels.iter().find(|channel| result.channel == channel.info.name);
+        let (Some(channel), Some(window)) = (channel, result.scope.window_s.range()) else { return Ok(None) };
         let mut plot = self.against_time(&channel.info.name, &[channel], window)?;
-        list(&result["events"])
-            .iter()
-            .for_each(|slug| plot.highlight("slug", number(&slug["start_s"])..number(&slug["end_s"])));
-        let caption = match list(&result["events"]).len() {
-            0 => format!("No slugs were counted: {}.", text(&result["reason"])),
+        result.slugs.events.iter().for_each(|slug| plot.highlight("slug", slug.start_s..slug.end_s));
+        let caption = match result.slugs.events.len() {
+            0 => format!("No slugs were counted: {}.", result.slugs.reason.unwrap_or_default()),
             count => format!(
                 "{}, shaded, at {} (one standard deviation).",
                 view::plural(count, "slug"),
@@ -162,15 +174,14 @@ impl Subject<'_> {
     }
 
     /// The hydraulic gradient before and after, and the change, in which a leak shows as a bend.
-    fn gradient(&self, result: &Value) -> Option<Figure> {
-        let (window, leaks) = (seconds(&result["window_s"])?, list(&result["leaks"]));
-        let baseline = seconds(&result["baseline_s"])?;
-        let from = leaks.iter().map(|leak| number(&leak["start_s"])).fold(window.start.max(baseline.end), f64::max);
-        let to =
-            leaks.iter().filter_map(|leak| leak["end_s"].as_f64()).filter(|end| *end > from).fold(window.end, f64::min);
+    fn gradient(&self, LeakResult { scope, check }: &LeakResult) -> Option<Figure> {
+        let (window, baseline) = (scope.window_s.range()?, scope.baseline_s?.range()?);
+        let leaks = check.leaks.as_deref().unwrap_or_default();
+        let from = leaks.iter().map(|leak| leak.start_s).fold(window.start.max(baseline.end), f64::max);
+        let to = leaks.iter().filter_map(|leak| leak.end_s).filter(|end| *end > from).fold(window.end, f64::min);
         // The second half leaves the valve time to travel.
         let windows = [baseline, (from + to) / 2.0..to];
-        let mut taps: Vec<(f64, [[f64; 3]; 2])> = Vec::new();
+        let mut taps: Vec<(f64, [Level; 2])> = Vec::new();
         for tap in self
             .layout
             .channels
@@ -178,10 +189,11 @@ impl Subject<'_> {
             .filter(|tap| tap.measured == daq::Measured::Pressure && tap.difference.is_none() && !tap.gas)
         {
             let level = |window: &Range<f64>| {
-                let stats = &self.analyse(Kind::Stats, &tap.name, window.clone(), None)?["channels"][&tap.name];
-                let scatter = 2.0 * number(&stats["std"]) / number(&stats["independent_samples"]).sqrt();
-                let gauge = stats["mean"].as_f64()? - if tap.absolute { physics::ATMOSPHERE } else { 0.0 };
-                Some([gauge, number(&stats["uncertainty"]), scatter].map(|pascals| pascals / 1e3))
+                let (_, channel) = self.stats(&tap.name, window.clone())?.channels.pop()?;
+                let own = channel.described()?;
+                let scatter = 2.0 * own.stats.std / own.independent_samples?.sqrt();
+                let gauge = own.stats.mean - if tap.absolute { physics::ATMOSPHERE } else { 0.0 };
+                Some(Level { mean: gauge / 1e3, uncertainty: own.uncertainty? / 1e3, scatter: scatter / 1e3 })
             };
             taps.extend(tap.position.zip(level(&windows[0]).zip(level(&windows[1])).map(<[_; 2]>::from)));
         }
@@ -192,17 +204,17 @@ impl Subject<'_> {
         for (which, name) in ["baseline", "test"].into_iter().enumerate() {
             plots[0].joined_points(
                 name,
-                taps.iter().map(|(at, levels)| (*at, levels[which][0], levels[which][1])).collect(),
+                taps.iter().map(|(at, levels)| (*at, levels[which].mean, levels[which].uncertainty)).collect(),
             );
         }
         plots[1].joined_points(
             "test less baseline",
-            taps.iter().map(|(at, [before, after])| (*at, after[0] - before[0], before[2].hypot(after[2]))).collect(),
+            taps.iter()
+                .map(|(at, [before, after])| (*at, after.mean - before.mean, before.scatter.hypot(after.scatter)))
+                .collect(),
         );
         for plot in &mut plots {
-            for (position, interval) in
-                leaks.iter().filter_map(|leak| leak["position_m"].as_f64().zip(seconds(&leak["interval_m"])))
-            {
+            for (position, interval) in leaks.iter().filter_map(|leak| leak.position_m.zip(leak.interval_m?.range())) {
                 plot.highlight("95 % interval", interval);
                 plot.rule(&format!("leak at {position:.1} m"), position);
             }
@@ -211,7 +223,7 @@ impl Subject<'_> {
             "The hydraulic gradient over {:.0} to {:.0} s, against the baseline: {}. Bars are 95 %; those of the change leave out the calibration, which cancels.",
             windows[1].start,
             windows[1].end,
-            view::verdict_in_brief(result),
+            view::verdict_in_brief(check),
         );
         Some(self.figure("gradient", caption, &plots))
     }

@@ -1,5 +1,7 @@
 //! What a report opens with: what finished, what failed and why.
 
+use results::Analysis;
+use results::leak::Check;
 use store::{Database, Run, StoreError};
 
 use super::Chapter;
@@ -104,15 +106,11 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
             let reason = run.reason.as_deref().unwrap_or("no reason was stored");
             lines.push(format!("{} ended as {} after {}: {reason}", name(run), run.status, duration(run.duration_s)));
         }
-        let failed = run.results.iter().filter(|result| result["status"] == "failed");
-        lines.extend(failed.map(|result| {
-            format!(
-                "{}: its {} analysis failed: {}",
-                name(run),
-                view::text(&result["kind"]),
-                view::text(&result["reason"])
-            )
-        }));
+        for analysis in run.analyses() {
+            if let Analysis::Failed(failure) = analysis {
+                lines.push(format!("{}: its {} analysis failed: {}", name(run), failure.kind, failure.reason));
+            }
+        }
         lines.extend(run.excluded.iter().map(|reason| format!("{} is excluded: {reason}", name(run))));
     }
     let flawed = chapter.runs.iter().filter(|run| run.warnings.len() > usize::from(run.excluded.is_some())).count();
@@ -127,7 +125,8 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
 /// Leaks that the plan did not make with its own valve.
 fn leaks(chapter: &Chapter) -> Vec<String> {
     let unplanned = |run: &&Run| {
-        run.results.iter().any(|result| result["verdict"] == "leak" && result["score"]["false_alarm"] != false)
+        let is_the_valve = |check: &Check| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
+        !run.analyses().iter().filter_map(Analysis::found_leak).all(is_the_valve)
     };
     let line = |run: &Run| {
         format!(

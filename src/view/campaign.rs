@@ -1,23 +1,23 @@
 //! A campaign's tables.
 
-use serde_json::Value;
+use results::campaign::{EquivalentLength, Euler, LeakMethod, Repeats, SlugFrequency, SlugRow, Table};
+use results::{CampaignResult, PowerLaw};
 
 use super::leak::percent;
-use super::{columns, figures, list, number, plural, text};
+use super::{columns, figures, plural, shown};
 
-pub(super) fn details(result: &Value) -> String {
-    let simulated = if result["simulated"] == true { " (simulated)" } else { "" };
-    let mut lines = format!("-- campaign of {}{simulated}\n", plural(list(&result["points"]).len(), "run"));
-    lines.extend(list(&result["notes"]).iter().map(|note| format!("Note: {}.\n", text(note))));
+pub(super) fn details(result: &CampaignResult) -> String {
+    let simulated = if result.scope.simulated { " (simulated)" } else { "" };
+    let mut lines = format!("-- campaign of {}{simulated}\n", plural(result.points.len(), "run"));
+    lines.extend(result.notes.iter().map(|note| format!("Note: {note}.\n")));
     // With no gas there is nothing to say of a section but its mean.
-    let has_gas = !list(&result["euler"]).is_empty();
-    let tables = list(&result["tables"]).iter().take(if has_gas { usize::MAX } else { 1 }).map(table);
+    let tables = result.tables.iter().take(if result.euler.is_empty() { 1 } else { usize::MAX }).map(table);
     let parts = [
-        ("Slug frequency, Hz", slug_frequency(&result["slug_frequency"])),
-        ("Euler correlation, Eu = a (liquid / gas)^b, with 95 % intervals", euler(list(&result["euler"]))),
-        ("Equivalent length of each bend", bends(list(&result["equivalent_lengths"]))),
-        ("Repeatability, as one standard deviation between repeats", repeatability(list(&result["repeatability"]))),
-        ("Leak methods against the valve", leak_methods(list(&result["leak_methods"]))),
+        ("Slug frequency, Hz", slug_frequency(&result.slug_frequency)),
+        ("Euler correlation, Eu = a (liquid / gas)^b, with 95 % intervals", euler(&result.euler)),
+        ("Equivalent length of each bend", bends(&result.equivalent_lengths)),
+        ("Repeatability, as one standard deviation between repeats", repeatability(&result.repeatability)),
+        ("Leak methods against the valve", leak_methods(&result.leak_methods)),
     ];
     let parts = parts.into_iter().map(|(title, body)| (title.to_owned(), body));
     lines.extend(
@@ -29,82 +29,69 @@ pub(super) fn details(result: &Value) -> String {
     lines
 }
 
-fn shown(value: &Value, count: usize) -> String {
-    figures(number(value), count)
+fn with_interval(value: f64, [low, high]: [f64; 2]) -> String {
+    if value.is_finite() {
+        format!("{} ({} to {})", figures(value, 3), figures(low, 2), figures(high, 2))
+    } else {
+        "-".to_owned()
+    }
 }
 
-pub(crate) fn with_interval(fit: &Value, key: &str) -> String {
-    let interval = &fit[format!("{key}_interval")];
-    fit[key].as_f64().map_or("-".to_owned(), |value| {
-        format!("{} ({} to {})", figures(value, 3), shown(&interval[0], 2), shown(&interval[1], 2))
+/// Its a and its b, each with its interval.
+pub(crate) fn constants(law: Option<&PowerLaw>) -> [String; 2] {
+    law.map_or(["-"; 2].map(str::to_owned), |law| {
+        [with_interval(law.a, law.a_interval), with_interval(law.b, law.b_interval)]
     })
 }
 
-fn table(table: &Value) -> (String, String) {
-    let gas: Vec<String> = list(&table["gas_kg_per_s"]).iter().map(|flow| format!("gas {}", shown(flow, 2))).collect();
+fn table(table: &Table) -> (String, String) {
+    let gas: Vec<String> = table.gas_kg_per_s.iter().map(|flow| format!("gas {}", figures(*flow, 2))).collect();
     let headings: Vec<&str> = ["section", "liquid, kg/s"].into_iter().chain(gas.iter().map(String::as_str)).collect();
+    let (unit, count) = if table.unit.is_empty() { (String::new(), 3) } else { (format!(", {}", table.unit), 4) };
     let mut rows = Vec::new();
-    for section in list(&table["sections"]) {
-        for (liquid, cells) in list(&table["liquid_kg_per_s"]).iter().zip(list(&section["cells"])) {
-            let cells = (0..gas.len()).map(|column| shown(&cells[column], if table["unit"] == "" { 3 } else { 4 }));
-            rows.push([text(&section["section"]).to_owned(), shown(liquid, 3)].into_iter().chain(cells).collect());
+    for section in &table.sections {
+        for (liquid, cells) in table.liquid_kg_per_s.iter().zip(&section.cells) {
+            let cells = (0..gas.len()).map(|column| shown(cells.get(column).copied().flatten(), count));
+            rows.push([section.section.clone(), figures(*liquid, 3)].into_iter().chain(cells).collect());
         }
     }
-    let unit =
-        Some(text(&table["unit"])).filter(|unit| !unit.is_empty()).map_or(String::new(), |unit| format!(", {unit}"));
-    (format!("{}{unit} (after {})", text(&table["title"]), text(&table["after"])), columns(&headings, rows))
+    (format!("{}{unit} (after {})", table.title, table.after), columns(&headings, rows))
 }
 
-fn slug_frequency(slugs: &Value) -> String {
-    const LAWS: [&str; 4] = ["gregory_scott", "manolis", "recalibrated", "refitted"];
-    let uncounted: Vec<&str> = list(&slugs["uncounted"]).iter().map(text).collect();
-    let uncounted = if uncounted.is_empty() {
-        String::new()
-    } else {
-        format!("No slugs could be counted in {}.\n", uncounted.join(", "))
+fn slug_frequency(slugs: &SlugFrequency) -> String {
+    let uncounted = match slugs.uncounted.join(", ") {
+        runs if runs.is_empty() => runs,
+        runs => format!("No slugs could be counted in {runs}.\n"),
     };
-    if list(&slugs["rows"]).is_empty() {
+    if slugs.rows.is_empty() {
         return uncounted;
     }
-    let row = |row: &Value| {
-        let measured = format!("{} ± {}", shown(&row["measured_hz"], 3), shown(&row["uncertainty_hz"], 1));
-        let first = [
-            text(&row["source"]).to_owned(),
-            shown(&row["liquid_m_per_s"], 3),
-            shown(&row["gas_m_per_s"], 3),
-            measured,
-        ];
-        first.into_iter().chain(LAWS.map(|law| shown(&row[format!("{law}_hz")], 3))).collect()
+    let row = |row: &SlugRow| {
+        let measured = format!("{} ± {}", figures(row.measured_hz, 3), shown(row.uncertainty_hz, 1));
+        let first = [row.source.clone(), figures(row.liquid_m_per_s, 3), figures(row.gas_m_per_s, 3), measured];
+        first.into_iter().chain(row.predicted_hz().map(|hz| shown(hz, 3))).collect()
     };
-    let errors = ["mean error", "", "", ""]
-        .map(str::to_owned)
-        .into_iter()
-        .chain(LAWS.map(|law| percent(&slugs["mean_relative_error"][law])));
-    let headings =
-        ["run", "liquid, m/s", "gas, m/s", "measured", "Gregory-Scott", "Manolis", "recalibrated", "refitted"];
-    let fit = slugs["reason"].as_str().map_or_else(
-        || {
-            format!(
-                "Refitted, f = a vl / (g D) ((c + vm²) / vm)^b: {}.",
-                ["a", "b", "c"].map(|key| format!("{key} = {}", with_interval(&slugs["fit"], key))).join(", ")
-            )
-        },
-        |reason| format!("Not refitted: {reason}."),
-    );
-    format!("{}{fit}\n{uncounted}", columns(&headings, list(&slugs["rows"]).iter().map(row).chain([errors.collect()])))
+    let errors = &slugs.mean_relative_error;
+    let errors = [errors.gregory_scott, errors.manolis, errors.recalibrated, errors.refitted].map(percent);
+    let errors = [["mean error", "", "", ""].map(str::to_owned), errors].concat();
+    let headings = [["run", "liquid, m/s", "gas, m/s", "measured"], SlugRow::LAWS].concat();
+    let fit = match &slugs.fit {
+        Some(fit) => {
+            let [a, b, c] = [(fit.a, fit.a_interval), (fit.b, fit.b_interval), (fit.c, fit.c_interval)]
+                .map(|(value, interval)| with_interval(value, interval));
+            format!("Refitted, f = a vl / (g D) ((c + vm²) / vm)^b: a = {a}, b = {b}, c = {c}.")
+        }
+        None => format!("Not refitted: {}.", slugs.reason.as_deref().unwrap_or_default()),
+    };
+    format!("{}{fit}\n{uncounted}", columns(&headings, slugs.rows.iter().map(row).chain([errors])))
 }
 
-fn euler(fits: &[Value]) -> String {
-    let row = |fit: &Value| {
-        let liquid = fit["liquid_kg_per_s"].as_f64().map_or("all".to_owned(), |flow| figures(flow, 3));
-        let constants = ["no_slip_density", "liquid_density"]
-            .into_iter()
-            .flat_map(|density| ["a", "b"].map(|key| with_interval(&fit[density]["fit"], key)));
-        [text(&fit["section"]).to_owned(), liquid]
-            .into_iter()
-            .chain(constants)
-            .chain([text(&fit["reason"]).to_owned()])
-            .collect()
+fn euler(fits: &[Euler]) -> String {
+    let row = |euler: &Euler| {
+        let liquid = euler.liquid_kg_per_s.map_or("all".to_owned(), |flow| figures(flow, 3));
+        let constants = [&euler.no_slip_density, &euler.liquid_density].map(|density| constants(density.fit.as_ref()));
+        [vec![euler.section.clone(), liquid], constants.concat(), vec![euler.reason.clone().unwrap_or_default()]]
+            .concat()
     };
     columns(
         &["section", "liquid, kg/s", "a, no-slip density", "b", "a, liquid's density", "b", "note"],
@@ -112,76 +99,57 @@ fn euler(fits: &[Value]) -> String {
     )
 }
 
-fn bends(bends: &[Value]) -> String {
-    let row = |bend: &Value| {
+fn bends(bends: &[EquivalentLength]) -> String {
+    let row = |bend: &EquivalentLength| {
         vec![
-            format!("{} to {}", number(&bend["from_m"]), number(&bend["to_m"])),
-            bend["pump_speed"].as_f64().map_or(String::new(), |_| percent(&bend["pump_speed"])),
-            shown(&bend["liquid_kg_per_s"], 3),
-            bend["runs"].to_string(),
-            format!("{:.2} ± {}", number(&bend["equivalent_length_m"]), shown(&bend["uncertainty_m"], 2)),
+            format!("{} to {}", bend.from_m, bend.to_m),
+            bend.pump_speed.map_or(String::new(), percent),
+            figures(bend.liquid_kg_per_s, 3),
+            bend.runs.to_string(),
+            format!("{:.2} ± {}", bend.equivalent_length_m.unwrap_or(f64::NAN), shown(bend.uncertainty_m, 2)),
         ]
     };
     columns(&["bend, m", "pump", "liquid, kg/s", "runs", "length, m (95 %)"], bends.iter().map(row))
 }
 
-fn repeatability(groups: &[Value]) -> String {
+fn repeatability(groups: &[Repeats]) -> String {
     let mut names: Vec<&str> = Vec::new();
-    for quantity in groups.iter().flat_map(|group| list(&group["quantities"])) {
-        names.extend(Some(text(&quantity["name"])).filter(|name| !names.contains(name)));
+    for quantity in groups.iter().flat_map(|group| &group.quantities) {
+        names.extend(Some(quantity.name.as_str()).filter(|name| !names.contains(name)));
     }
-    let row = |group: &Value| {
-        let point = match text(&group["label"]) {
-            "" => format!(
-                "liquid {} kg/s, gas {} kg/s",
-                shown(&group["liquid_kg_per_s"], 3),
-                shown(&group["gas_kg_per_s"], 2)
-            ),
+    let row = |group: &Repeats| {
+        let point = match group.label.as_str() {
+            "" => {
+                format!("liquid {} kg/s, gas {} kg/s", shown(group.liquid_kg_per_s, 3), figures(group.gas_kg_per_s, 2))
+            }
             label => label.to_owned(),
         };
         let of = |name: &&str| {
-            list(&group["quantities"])
-                .iter()
-                .find(|quantity| quantity["name"] == *name)
-                .map_or("-".to_owned(), |quantity| {
-                    format!("{} %", figures(100.0 * number(&quantity["relative_std"]), 2))
-                })
+            let quantity = group.quantities.iter().find(|quantity| quantity.name == *name);
+            quantity.map_or("-".to_owned(), |quantity| format!("{} %", figures(100.0 * quantity.relative_std, 2)))
         };
-        [point, list(&group["sources"]).len().to_string()].into_iter().chain(names.iter().map(of)).collect()
+        [point, group.sources.len().to_string()].into_iter().chain(names.iter().map(of)).collect()
     };
     columns(&[&["point", "runs"], &names[..]].concat(), groups.iter().map(row))
 }
 
-fn leak_methods(methods: &[Value]) -> String {
-    let row = |method: &Value| {
-        let known = |key: &str, show: &dyn Fn(&Value) -> String| {
-            method[key].as_f64().map_or("-".to_owned(), |_| show(&method[key]))
-        };
-        let size = method["smallest_fraction_found"]
-            .as_f64()
-            .map_or(String::new(), |_| format!(", {} of the flow", percent(&method["smallest_fraction_found"])));
-        vec![
-            text(&method["method"]).to_owned(),
-            format!("{} of {}", method["detected"], method["runs_open"]),
-            method["false_alarms"].to_string(),
-            method["inconclusive"].to_string(),
-            known("smallest_opening_found", &|opening| format!("valve {}{size}", percent(opening))),
-            known("median_delay_s", &|delay| format!("{:.1}", number(delay))),
-            known("median_position_error_m", &|error| format!("{:.2}", number(error))),
-            known("median_position_error_m", &|_| format!("{} of {}", method["inside_interval"], method["placed"])),
-        ]
+fn leak_methods(methods: &[LeakMethod]) -> String {
+    let row = |method: &LeakMethod| {
+        let size =
+            method.smallest_fraction_found.map_or(String::new(), |size| format!(", {} of the flow", percent(size)));
+        let cells = [
+            Some(method.method.clone()),
+            Some(format!("{} of {}", method.detected, method.runs_open)),
+            Some(method.false_alarms.to_string()),
+            Some(method.inconclusive.to_string()),
+            method.smallest_opening_found.map(|opening| format!("valve {}{size}", percent(opening))),
+            method.median_delay_s.map(|delay| format!("{delay:.1}")),
+            method.median_position_error_m.map(|error| format!("{error:.2}")),
+            method.median_position_error_m.map(|_| format!("{} of {}", method.inside_interval, method.placed)),
+        ];
+        cells.map(|cell| cell.unwrap_or("-".to_owned())).to_vec()
     };
-    columns(
-        &[
-            "method",
-            "found",
-            "false alarms",
-            "cannot tell",
-            "smallest found",
-            "delay, s",
-            "error, m",
-            "in the interval",
-        ],
-        methods.iter().map(row),
-    )
+    let headings =
+        ["method", "found", "false alarms", "cannot tell", "smallest found", "delay, s", "error, m", "in the interval"];
+    columns(&headings, methods.iter().map(row))
 }

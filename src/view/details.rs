@@ -1,71 +1,106 @@
 //! One stored run in full.
 
-use serde_json::Value;
+use experiments::Calibration;
+use serde_json::{Value, json};
+use store::{Campaign, Database, Document, Gap, LogEntry, Run, StoreError, StoredChannel, Window};
 
-use super::{columns, duration, list, minute, number, result_details, text};
+use super::{columns, duration, figures, minute, result_details};
 
-pub(crate) fn run_details(run: &Value) -> String {
-    let campaign = &run["campaign"];
-    let reason = run["reason"].as_str().map_or(String::new(), |reason| format!(": {reason}"));
-    let source = list(&run["documents"]).iter().find(|document| document["role"] == "source");
-    let rig = match campaign["simulator_seed"].as_u64() {
-        Some(seed) if source.is_none() => format!("simulated, seed {seed}"),
-        _ => if run["simulated"] == true { "simulated" } else { "real" }.to_owned(),
+pub(crate) struct RunDetails {
+    run: Run,
+    campaign: Campaign,
+    windows: Vec<Window>,
+    channels: Vec<(StoredChannel, Vec<Gap>)>,
+    events: Vec<LogEntry>,
+    campaign_events: Vec<LogEntry>,
+    documents: Vec<Document>,
+}
+
+impl RunDetails {
+    pub(crate) fn read(database: &Database, id: i64) -> Result<Self, StoreError> {
+        let run = database.run(id)?;
+        let with_gaps = |channel| database.gaps(&channel).map(|gaps| (channel, gaps));
+        Ok(Self {
+            campaign: database.campaign(run.campaign)?,
+            windows: database.windows(id)?,
+            channels: database.channels(id)?.into_iter().map(with_gaps).collect::<Result<_, _>>()?,
+            events: database.events(run.campaign, Some(id))?,
+            campaign_events: database.events(run.campaign, None)?,
+            documents: database.documents(run.campaign)?,
+            run,
+        })
+    }
+
+    /// The run's own keys, with the whole campaign in place of its id.
+    pub(crate) fn to_json(&self) -> Value {
+        let channel = |(channel, gaps): &(StoredChannel, Vec<Gap>)| joined(json!(channel), json!({ "gaps": gaps }));
+        let more = json!({
+            "campaign": self.campaign,
+            "windows": self.windows,
+            "channels": self.channels.iter().map(channel).collect::<Vec<_>>(),
+            "events": self.events,
+            "campaign_events": self.campaign_events,
+            "documents": self.documents,
+        });
+        joined(json!(self.run), more)
+    }
+}
+
+fn joined(mut first: Value, second: Value) -> Value {
+    if let (Value::Object(first), Value::Object(second)) = (&mut first, second) {
+        first.extend(second);
+    }
+    first
+}
+
+pub(crate) fn run_details(RunDetails { run, campaign, channels, events, documents, .. }: &RunDetails) -> String {
+    let reason = run.reason.as_ref().map_or(String::new(), |reason| format!(": {reason}"));
+    let is_imported = documents.iter().any(|document| document.role == "source");
+    let rig = match campaign.simulator_seed {
+        Some(seed) if !is_imported => format!("simulated, seed {seed}"),
+        _ => if run.simulated { "simulated" } else { "real" }.to_owned(),
     };
-    let started = run["started_utc"].as_str().filter(|utc| !utc.is_empty());
-    let started = started.map_or("at a time that is not known".to_owned(), |utc| format!("{} UTC", minute(utc)));
-    let safe = match campaign["ended_safe"].as_bool() {
-        _ if source.is_some() => "imported",
+    let started = match run.started_utc.as_str() {
+        "" => "at a time that is not known".to_owned(),
+        utc => format!("{} UTC", minute(utc)),
+    };
+    let safe = match campaign.ended_safe {
+        _ if is_imported => "imported",
         Some(true) => "the rig was read back safe",
         Some(false) => "the rig was NOT confirmed safe",
         None => "the rig has not been made safe",
     };
-    let files: Vec<&str> = list(&run["documents"]).iter().map(|document| text(&document["path"])).collect();
+    let (files, version) = (documents.len(), &campaign.program_version);
     let facts = [
-        ("plan", format!("{}, point {}, repeat {}", text(&run["plan"]), run["point"], run["repeat"])),
-        ("parameters", text(&run["label"]).to_owned()),
-        ("status", format!("{}{reason}", text(&run["status"]))),
-        ("started", format!("{started}, for {}", duration(number(&run["duration_s"])))),
+        ("plan", format!("{}, point {}, repeat {}", run.plan, run.point, run.repeat)),
+        ("parameters", run.label.clone()),
+        ("status", format!("{}{reason}", run.status)),
+        ("started", format!("{started}, for {}", duration(run.duration_s))),
         ("rig", rig),
-        ("campaign", format!("{}; {safe}", text(&campaign["status"]))),
-        (
-            "kept with it",
-            format!(
-                "{} files (plan, rig, profiles, certificates); flowloop {}",
-                files.len(),
-                text(&campaign["program_version"])
-            ),
-        ),
+        ("campaign", format!("{}; {safe}", campaign.status)),
+        ("kept with it", format!("{files} files (plan, rig, profiles, certificates); flowloop {version}")),
     ];
     let facts: String =
         facts.iter().filter(|(_, fact)| !fact.is_empty()).map(|(name, fact)| format!("  {name:<14}{fact}\n")).collect();
 
-    let channel = |channel: &Value| {
-        let (calibration, gaps) = (&channel["calibration"], list(&channel["gaps"]));
-        let missing: f64 = gaps.iter().map(|gap| number(&gap["end_s"]) - number(&gap["start_s"])).sum();
+    let channel = |(StoredChannel { info, .. }, gaps): &(StoredChannel, Vec<Gap>)| {
+        let (calibration, missing) =
+            (Calibration::of(info), gaps.iter().map(|gap| gap.end_s - gap.start_s).sum::<f64>());
         vec![
-            text(&channel["name"]).to_owned(),
-            text(&channel["unit"]).to_owned(),
-            number(&channel["rate_hz"]).to_string(),
-            text(&calibration["certificate"]).to_owned(),
-            calibration["tare"]
-                .as_f64()
-                .filter(|tare| *tare != 0.0)
-                .map_or(String::new(), |tare| super::figures(tare, 3)),
+            info.name.clone(),
+            info.unit.clone(),
+            info.rate_hz.to_string(),
+            calibration.certificate.unwrap_or_default(),
+            if calibration.tare == 0.0 { String::new() } else { figures(calibration.tare, 3) },
             if gaps.is_empty() { "none".to_owned() } else { format!("{} ({missing:.1} s)", gaps.len()) },
         ]
     };
-    let event = |event: &Value| {
-        vec![format!("{:.1}", number(&event["t"])), text(&event["kind"]).to_owned(), text(&event["text"]).to_owned()]
-    };
+    let event = |event: &LogEntry| vec![format!("{:.1}", event.t), event.kind.clone(), event.text.clone()];
     let mut parts = vec![
-        format!("Run {}\n{facts}", run["id"]),
-        columns(
-            &["channel", "unit", "rate, Hz", "certificate", "tare", "gaps"],
-            list(&run["channels"]).iter().map(channel),
-        ),
-        columns(&["time, s", "event", ""], list(&run["events"]).iter().map(event)),
+        format!("Run {}\n{facts}", run.id),
+        columns(&["channel", "unit", "rate, Hz", "certificate", "tare", "gaps"], channels.iter().map(channel)),
+        columns(&["time, s", "event", ""], events.iter().map(event)),
     ];
-    parts.extend(list(&run["results"]).iter().map(result_details));
+    parts.extend(run.analyses().iter().map(result_details));
     parts.join("\n")
 }

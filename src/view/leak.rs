@@ -1,33 +1,40 @@
 //! A leak verdict, with each method's evidence.
 
-use serde_json::Value;
+use results::Mode;
+use results::leak::{Check, Details, Estimate, Estimates, Leak, Prediction, Score, Section, SoundChange, Statistic};
 
-use super::results::spectrogram;
-use super::{columns, figures, list, number, text};
+use super::analysis::spectrogram;
+use super::{columns, figures, shown};
 
-pub(super) fn percent(fraction: &Value) -> String {
-    format!("{} %", figures(100.0 * number(fraction), 3))
+pub(super) fn percent(fraction: impl Into<Option<f64>>) -> String {
+    format!("{} %", shown(fraction.into().map(|fraction| 100.0 * fraction), 3))
 }
 
-fn place(leak: &Value) -> Option<String> {
+fn place(leak: &Leak) -> Option<String> {
     // Rounded outwards, so that the interval shown is never narrower than it is.
-    let (low, high) = ((10.0 * number(&leak["interval_m"][0])).floor(), (10.0 * number(&leak["interval_m"][1])).ceil());
-    Some(format!(" at {:.1} m ({:.1} to {:.1})", leak["position_m"].as_f64()?, low / 10.0, high / 10.0))
+    let interval = leak.interval_m.unwrap_or_default();
+    let (low, high) = ((10.0 * interval.low).floor(), (10.0 * interval.high).ceil());
+    Some(format!(" at {:.1} m ({:.1} to {:.1})", leak.position_m?, low / 10.0, high / 10.0))
 }
 
-pub(super) fn in_brief(leak: &Value) -> String {
-    let size = leak["flow_fraction"].as_f64().map(|_| format!(" {}", percent(&leak["flow_fraction"])));
+pub(super) fn in_brief(leak: &Leak) -> String {
+    let size = leak.flow_fraction.map(|fraction| format!(" {}", percent(fraction)));
     format!("LEAK{}{}", size.unwrap_or_default(), place(leak).unwrap_or_default())
 }
 
-fn in_full(leak: &Value) -> String {
-    let [size, low, high] =
-        [&leak["flow_fraction"], &leak["flow_fraction_interval"][0], &leak["flow_fraction_interval"][1]].map(percent);
-    let size = leak["flow_fraction"].as_f64().map(|_| format!(", losing {size} of the flow ({low} to {high})"));
-    let until = leak["end_s"].as_f64().map_or(String::new(), |end| format!(" to {end:.0} s"));
+/// Why it cannot tell.
+pub(super) fn reason(check: &Check) -> &str {
+    check.reason.as_deref().unwrap_or_default()
+}
+
+fn in_full(leak: &Leak) -> String {
+    let interval = leak.flow_fraction_interval.unwrap_or_default();
+    let [low, high] = [interval.low, interval.high].map(percent);
+    let size = leak.flow_fraction.map(|size| format!(", losing {} of the flow ({low} to {high})", percent(size)));
+    let until = leak.end_s.map_or(String::new(), |end| format!(" to {end:.0} s"));
     let intervals = if size.is_some() || place(leak).is_some() { " Intervals are 95 %." } else { "" };
-    let unknown = leak["reason"].as_str().map_or(String::new(), |reason| format!(" ({reason})"));
-    let start = figures(number(&leak["start_s"]), if number(&leak["start_s"]) < 1e3 { 3 } else { 6 });
+    let unknown = leak.reason.as_ref().map_or(String::new(), |reason| format!(" ({reason})"));
+    let start = figures(leak.start_s, if leak.start_s < 1e3 { 3 } else { 6 });
     format!(
         "LEAK from {start} s{until}{}{}{unknown}.{intervals}\n",
         place(leak).unwrap_or_default(),
@@ -35,168 +42,150 @@ fn in_full(leak: &Value) -> String {
     )
 }
 
-pub(super) fn details(result: &Value) -> String {
-    let mut lines = match result["leaks"].as_array().map(Vec::as_slice) {
-        None => format!("Cannot tell: {}.\n", text(&result["reason"])),
-        Some([]) if result["detectable_fraction"].is_null() => "No leak.\n".to_owned(),
-        Some([]) => format!(
-            "No leak. One of {} of the flow, midway along the line, would have shown.\n",
-            percent(&result["detectable_fraction"])
-        ),
-        Some(leaks) => leaks.iter().map(in_full).collect(),
+pub(super) fn details(check: &Check) -> String {
+    let mut lines = match (check.leaks.as_deref(), check.detectable_fraction) {
+        (None, _) => format!("Cannot tell: {}.\n", reason(check)),
+        (Some([]), None) => "No leak.\n".to_owned(),
+        (Some([]), Some(least)) => {
+            format!("No leak. One of {} of the flow, midway along the line, would have shown.\n", percent(least))
+        }
+        (Some(leaks), _) => leaks.iter().map(in_full).collect(),
     };
-    lines.extend(list(&result["notes"]).iter().map(|note| format!("Note: {}.\n", text(note))));
-    lines += &score(&result["score"]);
-    let tables =
-        [methods(result), observer(result), sections(result), predictions(result), components(result), sounds(result)];
-    lines.extend(tables.into_iter().filter(|table| !table.trim().is_empty()).map(|table| format!("\n{table}")));
+    lines.extend(check.notes.iter().map(|note| format!("Note: {note}.\n")));
+    lines.extend(check.score.as_ref().map(score));
+    let own = [observer, sections, predictions, components, sounds].map(|table| table(&check.details));
+    let tables = std::iter::once(methods(&check.methods)).chain(own);
+    lines.extend(tables.filter(|table| !table.trim().is_empty()).map(|table| format!("\n{table}")));
     lines
 }
 
-fn score(score: &Value) -> String {
+fn score(score: &Score) -> String {
     let false_alarm =
-        if score["false_alarm"] == true { " A leak was reported that the valve did not make." } else { "" };
-    let Some(opened) = score["opened_s"].as_f64() else {
-        return if score.is_null() { String::new() } else { format!("The leak valve stayed shut.{false_alarm}\n") };
-    };
-    let outcome = match score["detected"].as_bool() {
+        if score.false_alarm == Some(true) { " A leak was reported that the valve did not make." } else { "" };
+    let Some(opened) = score.opened_s else { return format!("The leak valve stayed shut.{false_alarm}\n") };
+    let outcome = match score.detected {
         Some(true) => {
-            let error = score["position_error_m"]
-                .as_f64()
-                .map_or(String::new(), |error| format!(", {:.2} m from the valve", error.abs()));
-            format!(": found after {:.1} s{error}", number(&score["delay_s"]))
+            let error =
+                score.position_error_m.map_or(String::new(), |error| format!(", {:.2} m from the valve", error.abs()));
+            format!(": found after {:.1} s{error}", score.delay_s.unwrap_or(f64::NAN))
         }
         Some(false) => ": MISSED".to_owned(),
         None => String::new(),
     };
-    format!("The leak valve opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(&score["opening"]))
+    format!("The leak valve opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(score.opening))
 }
 
-fn methods(result: &Value) -> String {
-    let row = |method: &Value| {
-        let finding = |leak: &Value| format!("{} from {:.1} s", in_brief(leak), number(&leak["start_s"]));
-        let evidence = match method["leaks"].as_array().map(Vec::as_slice) {
-            None => format!(
-                "{}: {}",
-                if method["declined"] == true { "declines" } else { "cannot tell" },
-                text(&method["reason"])
-            ),
-            Some([]) if method["detectable_fraction"].is_null() => "no leak".to_owned(),
-            Some([]) => format!("no leak above {}", percent(&method["detectable_fraction"])),
-            Some(leaks) => leaks.iter().map(finding).collect::<Vec<_>>().join("; "),
+fn methods(methods: &[Check]) -> String {
+    let row = |method: &Check| {
+        let finding = |leak: &Leak| format!("{} from {:.1} s", in_brief(leak), leak.start_s);
+        let evidence = match (method.leaks.as_deref(), method.detectable_fraction) {
+            (None, _) => format!("{}: {}", if method.declined { "declines" } else { "cannot tell" }, reason(method)),
+            (Some([]), None) => "no leak".to_owned(),
+            (Some([]), Some(least)) => format!("no leak above {}", percent(least)),
+            (Some(leaks), _) => leaks.iter().map(finding).collect::<Vec<_>>().join("; "),
         };
-        vec![text(&method["method"]).to_owned(), evidence]
+        vec![method.method.clone(), evidence]
     };
-    columns(&["method", "evidence"], list(&result["methods"]).iter().map(row))
+    columns(&["method", "evidence"], methods.iter().map(row))
 }
 
-fn observer(result: &Value) -> String {
-    let Some(line) = result.get("line") else { return String::new() };
+fn observer(details: &Details) -> String {
+    let Some(line) = &details.line else { return String::new() };
     let mut lines = format!(
         "The baseline shows {} flow, with the gas {} times as fast as the liquid and {} times the usual friction.\n\
          The outlet's meters differ from the inlet's by {:+.2} % for gas and {:+.2} % for liquid.\n",
-        text(&line["regime"]),
-        figures(number(&line["slip_ratio"]), 3),
-        figures(number(&line["friction_multiplier"]), 3),
-        100.0 * number(&line["gas_meter_bias"]),
-        100.0 * number(&line["liquid_meter_bias"]),
+        line.regime,
+        figures(line.slip_ratio, 3),
+        figures(line.friction_multiplier, 3),
+        100.0 * line.gas_meter_bias,
+        100.0 * line.liquid_meter_bias,
     );
-    let row = |estimate: &Value| {
-        let [gas, liquid] = ["gas_kg_per_s", "liquid_kg_per_s"].map(|key| figures(number(&estimate[key]), 3));
-        vec![
-            format!("{:.0}", number(&estimate["time_s"])),
-            format!("{:.1}", number(&estimate["position_m"])),
-            gas,
-            liquid,
-        ]
+    let row = |estimate: &Estimate| {
+        let [gas, liquid] = [estimate.gas_kg_per_s, estimate.liquid_kg_per_s].map(|flow| figures(flow, 3));
+        vec![format!("{:.0}", estimate.time_s), format!("{:.1}", estimate.position_m), gas, liquid]
     };
-    for leak in list(&result["estimates"]).iter().filter(|leak| leak["converged"] == true) {
-        lines += "\n";
-        lines += &columns(
-            &["record up to, s", "position, m", "gas, kg/s", "liquid, kg/s"],
-            list(&leak["track"]).iter().map(row),
-        );
-        if leak["fraction_wave_seen"] == false {
-            lines += "The leak's mixture has not yet reached the outlet, so a longer record would size it better.\n";
+    for estimates in details.estimates.iter().flatten() {
+        if let Estimates::Observer(fit) = estimates
+            && fit.converged
+        {
+            lines += "\n";
+            lines +=
+                &columns(&["record up to, s", "position, m", "gas, kg/s", "liquid, kg/s"], fit.track.iter().map(row));
+            if !fit.fraction_wave_seen {
+                lines +=
+                    "The leak's mixture has not yet reached the outlet, so a longer record would size it better.\n";
+            }
         }
     }
     lines
 }
 
-fn sections(result: &Value) -> String {
-    let section = |section: &Value| {
-        let gradient = |when: &str| {
-            let [gradient, uncertainty] =
-                ["", "_uncertainty"].map(|part| number(&section[format!("{when}{part}_pa_per_m")]));
-            format!("{} ± {}", figures(gradient, 4), figures(uncertainty, 2))
-        };
-        let name = format!("{} to {}", text(&section["from"]), text(&section["to"]));
-        vec![name, figures(number(&section["equivalent_length_m"]), 4), gradient("baseline"), gradient("final")]
+fn sections(details: &Details) -> String {
+    let gradient =
+        |gradient: f64, uncertainty: Option<f64>| format!("{} ± {}", figures(gradient, 4), shown(uncertainty, 2));
+    let row = |section: &Section| {
+        vec![
+            format!("{} to {}", section.from, section.to),
+            figures(section.equivalent_length_m, 4),
+            gradient(section.baseline_pa_per_m, section.baseline_uncertainty_pa_per_m),
+            gradient(section.final_pa_per_m, section.final_uncertainty_pa_per_m),
+        ]
     };
     columns(
         &["section", "equivalent length, m", "baseline, Pa/m", "at the end, Pa/m"],
-        list(&result["sections"]).iter().map(section),
+        details.sections.iter().flatten().map(row),
     )
 }
 
-fn predictions(result: &Value) -> String {
-    let row = |tap: &Value| {
-        let [measured, predicted] = ["measured_pa", "predicted_pa"].map(|key| figures(number(&tap[key]), 6));
-        let t = figures(number(&tap["paired"]["allowing_for_autocorrelation"]["t"]), 3);
-        vec![text(&tap["channel"]).to_owned(), measured, predicted, percent(&tap["relative_error"]), t]
+fn predictions(details: &Details) -> String {
+    let row = |tap: &Prediction| {
+        let [measured, predicted] = [tap.measured_pa, tap.predicted_pa].map(|pressure| figures(pressure, 6));
+        let t = shown(tap.paired.as_ref().and_then(|paired| paired.allowing_for_autocorrelation.t), 3);
+        vec![tap.channel.clone(), measured, predicted, percent(tap.relative_error), t]
     };
     columns(
         &["in the baseline", "measured, Pa", "predicted, Pa", "error in the drop", "paired t"],
-        list(&result["taps"]).iter().map(row),
+        details.taps.iter().flatten().map(row),
     )
 }
 
-fn components(result: &Value) -> String {
-    let row = |(key, name): (&str, &str)| {
-        let statistic = result.get(key).filter(|statistic| statistic["limit"].is_number())?;
+fn components(details: &Details) -> String {
+    let row = |(statistic, name): (&Option<Statistic>, &str)| {
+        let statistic = statistic.as_ref()?;
         Some(vec![
             name.to_owned(),
-            figures(number(&statistic["limit"]), 4),
-            percent(&statistic["over_in_baseline"]),
-            percent(&statistic["over_after"]),
+            figures(statistic.limit?, 4),
+            percent(statistic.over_in_baseline),
+            percent(statistic.over_after),
         ])
     };
-    result.get("components").map_or(String::new(), |count| {
-        let table = columns(
-            &["statistic", "99 % limit", "over it in the baseline", "after"],
-            [("t2", "T²"), ("q", "Q")].into_iter().filter_map(row),
-        );
-        format!("Parallel analysis keeps {count} of {} components.\n{table}", list(&result["eigenvalues"]).len())
+    details.components.map_or(String::new(), |count| {
+        let rows = [(&details.t2, "T²"), (&details.q, "Q")].into_iter().filter_map(row);
+        let table = columns(&["statistic", "99 % limit", "over it in the baseline", "after"], rows);
+        format!(
+            "Parallel analysis keeps {count} of {} components.\n{table}",
+            details.eigenvalues.iter().flatten().count()
+        )
     })
 }
 
-fn sounds(result: &Value) -> String {
-    let sensor = |sensor: &Value| {
-        let most =
-            list(&sensor["bands"]).iter().max_by(|a, b| number(&a["change_db"]).total_cmp(&number(&b["change_db"])));
+fn sounds(details: &Details) -> String {
+    let sensor = |sensor: &SoundChange| {
+        let most = sensor.bands.iter().max_by(|a, b| a.change_db.total_cmp(&b.change_db));
         let most = most.map_or(String::new(), |band| {
-            format!(
-                "the band at {} Hz rose most, by {:+.1} dB",
-                figures(number(&band["centre_hz"]), 3),
-                number(&band["change_db"])
-            )
+            format!("the band at {} Hz rose most, by {:+.1} dB", figures(band.centre_hz, 3), band.change_db)
         });
-        let mode = |(index, (before, after)): (usize, (&Value, &Value))| {
-            let change = format!("{:+.1}", 20.0 * (number(&after["rms"]) / number(&before["rms"])).log10());
-            vec![
-                (index + 1).to_string(),
-                figures(number(&before["frequency_hz"]), 3),
-                figures(number(&after["frequency_hz"]), 3),
-                change,
-            ]
+        let mode = |(index, (before, after)): (usize, (&Mode, &Mode))| {
+            let change = format!("{:+.1}", 20.0 * (after.rms / before.rms).log10());
+            vec![(index + 1).to_string(), figures(before.frequency_hz, 3), figures(after.frequency_hz, 3), change]
         };
-        let modes = list(&sensor["baseline_modes"]).iter().zip(list(&sensor["modes"])).enumerate().map(mode);
+        let modes = sensor.baseline_modes.iter().zip(&sensor.modes).enumerate().map(mode);
         format!(
             "{}: {most}.\n{}{}",
-            text(&sensor["channel"]),
+            sensor.channel,
             columns(&["mode", "baseline, Hz", "after, Hz", "change, dB"], modes),
-            spectrogram(&sensor["spectrogram"])
+            sensor.spectrogram.as_ref().map_or(String::new(), spectrogram)
         )
     };
-    list(&result["sensors"]).iter().map(sensor).collect::<Vec<_>>().join("\n")
+    details.sensors.iter().flatten().map(sensor).collect::<Vec<_>>().join("\n")
 }

@@ -1,22 +1,21 @@
-//! Results as text for people. It reads the same JSON that is stored and printed for programs.
+//! Results as text for people.
 
+mod analysis;
 mod answers;
 mod campaign;
 mod details;
 mod findings;
 mod leak;
 mod progress;
-mod results;
 mod stats;
 mod status;
 mod table;
 
-pub(crate) use campaign::with_interval;
-pub(crate) use details::run_details;
+pub(crate) use analysis::{result_details, slug_frequency};
+pub(crate) use campaign::constants;
+pub(crate) use details::{RunDetails, run_details};
 pub(crate) use findings::{findings, verdict_in_brief};
 pub(crate) use progress::ProgressView;
-pub(crate) use results::{result_details, slug_frequency};
-use serde_json::Value;
 pub(crate) use status::{local_time, status};
 pub(crate) use table::runs_table;
 
@@ -57,16 +56,9 @@ pub(crate) fn minute(iso: &str) -> String {
     iso.get(..16).unwrap_or(iso).replace('T', " ")
 }
 
-pub(crate) fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or(f64::NAN)
-}
-
-pub(crate) fn text(value: &Value) -> &str {
-    value.as_str().unwrap_or_default()
-}
-
-pub(crate) fn list(value: &Value) -> &[Value] {
-    value.as_array().map_or(&[], Vec::as_slice)
+/// The same as [`figures`], for a number that may not be known.
+pub(crate) fn shown(value: impl Into<Option<f64>>, count: usize) -> String {
+    figures(value.into().unwrap_or(f64::NAN), count)
 }
 
 /// A number to so many significant figures, or a dash for none.

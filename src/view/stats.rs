@@ -1,47 +1,56 @@
 //! The statistics of channels and sections.
 
-use serde_json::Value;
+use results::stats::{Channel, Paired, Section};
+use results::{Distribution, StatsResult, TTest};
 
-use super::{columns, figures, list, number, text};
+use super::{columns, figures, shown};
 
-pub(super) fn details(result: &Value) -> String {
-    [moments(result), shapes(result), sections(result), paired(&result["paired"])]
-        .into_iter()
-        .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join("\n")
+pub(super) fn details(result: &StatsResult) -> String {
+    let parts = [
+        Some(moments(result)),
+        shapes(result),
+        result.sections.as_deref().and_then(sections),
+        result.paired.as_ref().map(paired),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("\n")
 }
 
-fn moments(result: &Value) -> String {
-    const KEYS: [(&str, usize); 7] = [
-        ("mean", 6),
-        ("uncertainty", 2),
-        ("std", 4),
-        ("rms", 6),
-        ("skewness", 3),
-        ("kurtosis", 3),
-        ("anderson_darling", 3),
-    ];
-    let row = |(name, stats): (&String, &Value)| {
-        let first =
-            [name.clone(), text(&stats["unit"]).to_owned(), stats["n"].as_u64().map_or("-".into(), |n| n.to_string())];
-        first
-            .into_iter()
-            .chain(KEYS.map(|(key, count)| figures(number(&stats[key]), count)))
-            .chain([text(&stats["reason"]).to_owned()])
-            .collect()
+fn moments_row((name, channel): &(String, Channel)) -> Vec<String> {
+    const FIGURES: [usize; 7] = [6, 2, 4, 6, 3, 3, 3];
+    let (unit, n, values, note) = match channel {
+        Channel::Described(own) => {
+            let stats = &own.stats;
+            let values = [
+                Some(stats.mean),
+                own.uncertainty,
+                Some(stats.std),
+                Some(stats.rms),
+                stats.skewness,
+                stats.kurtosis,
+                stats.anderson_darling,
+            ];
+            (&own.unit, Some(stats.n), values, stats.reason.unwrap_or_default())
+        }
+        Channel::Undescribed(own) => {
+            (&own.unit, own.n, [own.mean, own.uncertainty, None, None, None, None, None], own.reason.as_str())
+        }
     };
+    let first = [name.clone(), unit.clone().unwrap_or_default(), n.map_or("-".into(), |n| n.to_string())];
+    let values = values.into_iter().zip(FIGURES).map(|(value, count)| shown(value, count));
+    first.into_iter().chain(values).chain([note.to_owned()]).collect()
+}
+
+fn moments(result: &StatsResult) -> String {
     let headings =
         ["channel", "unit", "n", "mean", "±", "std", "rms", "skewness", "kurtosis", "Anderson-Darling", "note"];
-    let channels = || result["channels"].as_object().into_iter().flatten();
-    let gradient = |(name, stats): (&String, &Value)| {
-        let [gradient, uncertainty] =
-            [stats["gradient_pa_per_m"].as_f64()?, number(&stats["gradient_uncertainty_pa_per_m"])];
-        let listed = list(&result["sections"]).iter().any(|section| section["name"] == **name);
-        (!listed).then(|| format!("Gradient of {name}: {} ± {} Pa/m.\n", figures(gradient, 4), figures(uncertainty, 2)))
-    };
+    let described = || result.channels.iter().filter_map(|(name, channel)| Some((name.as_str(), channel.described()?)));
+    let is_section = |name: &str| result.sections.iter().flatten().any(|section| section.name == name);
+    let gradients = described().filter(|(name, _)| !is_section(name)).filter_map(|(name, own)| {
+        let (gradient, uncertainty) = (figures(own.gradient_pa_per_m?, 4), shown(own.gradient_uncertainty_pa_per_m, 2));
+        Some(format!("Gradient of {name}: {gradient} ± {uncertainty} Pa/m.\n"))
+    });
     let bare: Vec<&str> =
-        channels().filter(|(_, stats)| stats["includes_calibration"] == false).map(|(name, _)| name.as_str()).collect();
+        described().filter(|(_, own)| own.includes_calibration == Some(false)).map(|(name, _)| name).collect();
     let caveat = if bare.is_empty() {
         String::new()
     } else {
@@ -49,36 +58,33 @@ fn moments(result: &Value) -> String {
     };
     format!(
         "{}{}± is the mean's expanded uncertainty (95 %).{caveat}\n",
-        columns(&headings, channels().map(row)),
-        channels().filter_map(gradient).collect::<String>()
+        columns(&headings, result.channels.iter().map(moments_row)),
+        gradients.collect::<String>()
     )
 }
 
-fn probability(p: &Value) -> String {
-    if number(p) < 1e-3 { "< 0.001".to_owned() } else { figures(number(p), 2) }
+fn probability(p: Option<f64>) -> String {
+    if p.is_some_and(|p| p < 1e-3) { "< 0.001".to_owned() } else { shown(p, 2) }
 }
 
-fn shapes(result: &Value) -> String {
-    let channels = result["channels"].as_object().into_iter().flatten();
-    let shaped: Vec<(&String, &Value)> = channels.filter(|(_, stats)| stats["mixture"].is_object()).collect();
-    let row = |(name, stats): &(&String, &Value)| {
-        let (mixture, answer) = (&stats["mixture"], |yes: &Value| if *yes == true { "yes" } else { "no" }.to_owned());
-        let counts = list(&stats["histogram"]["counts"]);
-        let bars: Vec<f64> = counts
-            .chunks(counts.len().div_ceil(24).max(1))
-            .map(|bins| bins.iter().map(number).sum::<f64>() / bins.len() as f64)
-            .collect();
+fn shapes(result: &StatsResult) -> Option<String> {
+    let row = |(name, channel): &(String, Channel)| {
+        let Distribution { histogram, normality, mixture, .. } = channel.described()?.distribution.as_ref()?;
+        let answer = |yes: bool| if yes { "yes" } else { "no" }.to_owned();
+        let groups = histogram.counts.chunks(histogram.counts.len().div_ceil(24).max(1));
+        let bars: Vec<f64> =
+            groups.map(|bins| bins.iter().map(|count| *count as f64).sum::<f64>() / bins.len() as f64).collect();
         let tallest = bars.iter().copied().fold(1.0, f64::max);
-        vec![
-            (*name).clone(),
-            probability(&stats["normality"]["anderson_darling"]["p"]),
-            probability(&stats["normality"]["lilliefors"]["p"]),
-            list(&mixture["components"]).len().to_string(),
-            answer(&mixture["behboodian_unimodal"]),
-            list(&mixture["modes"]).len().to_string(),
-            answer(&mixture["bimodal"]),
+        Some(vec![
+            name.clone(),
+            probability(normality.anderson_darling.p),
+            probability(normality.lilliefors.p),
+            mixture.components.len().to_string(),
+            answer(mixture.behboodian_unimodal),
+            mixture.modes.len().to_string(),
+            answer(mixture.bimodal),
             bars.iter().filter_map(|bar| " ▁▂▃▄▅▆▇█".chars().nth((8.0 * bar / tallest).ceil() as usize)).collect(),
-        ]
+        ])
     };
     let headings = [
         "channel",
@@ -90,62 +96,49 @@ fn shapes(result: &Value) -> String {
         "bimodal",
         "histogram",
     ];
-    match shaped.is_empty() {
-        true => String::new(),
-        false => {
-            columns(&headings, shaped.iter().map(row))
-                + "The p-values and \"bimodal\" allow for autocorrelation; a dash means too few independent samples.\n"
-        }
-    }
+    let rows: Vec<Vec<String>> = result.channels.iter().filter_map(row).collect();
+    let note = "The p-values and \"bimodal\" allow for autocorrelation; a dash means too few independent samples.\n";
+    (!rows.is_empty()).then(|| columns(&headings, rows) + note)
 }
 
-fn sections(result: &Value) -> String {
-    let row = |section: &Value| {
-        let shown = |key: &str, count: usize| figures(number(&section[key]), count);
-        let gradient = format!("{} ± {}", shown("gradient_pa_per_m", 4), shown("gradient_uncertainty_pa_per_m", 2));
+fn sections(sections: &[Section]) -> Option<String> {
+    let row = |section: &Section| {
         vec![
-            text(&section["name"]).to_owned(),
-            shown("length_m", 4),
-            shown("mean_drop_pa", 4),
-            shown("rms_drop_pa", 4),
-            gradient,
-            shown("rms_gradient_pa_per_m", 4),
+            section.name.clone(),
+            figures(section.length_m, 4),
+            figures(section.mean_drop_pa, 4),
+            figures(section.rms_drop_pa, 4),
+            format!(
+                "{} ± {}",
+                figures(section.gradient_pa_per_m, 4),
+                figures(section.gradient_uncertainty_pa_per_m, 2)
+            ),
+            figures(section.rms_gradient_pa_per_m, 4),
         ]
     };
-    match list(&result["sections"]) {
-        [] => String::new(),
-        sections => columns(
-            &["section", "length, m", "mean drop, Pa", "rms drop, Pa", "gradient, Pa/m", "rms gradient, Pa/m"],
-            sections.iter().map(row),
-        ),
-    }
+    let headings = ["section", "length, m", "mean drop, Pa", "rms drop, Pa", "gradient, Pa/m", "rms gradient, Pa/m"];
+    (!sections.is_empty()).then(|| columns(&headings, sections.iter().map(row)))
 }
 
-fn paired(paired: &Value) -> String {
-    let row = |(key, name): (&str, &str)| {
-        let test = &paired[key];
-        let interval =
-            format!("{} to {}", figures(number(&test["interval"][0]), 4), figures(number(&test["interval"][1]), 4));
+fn paired(Paired { test, channel, with }: &Paired) -> String {
+    let row = |(test, name): (&TTest, &str)| {
+        let [low, high] = test.interval.map(|end| figures(end, 4));
         vec![
             name.to_owned(),
-            figures(number(&test["t"]), 4),
-            format!("{:.0}", number(&test["degrees_of_freedom"])),
-            probability(&test["p"]),
-            interval,
+            shown(test.t, 4),
+            format!("{:.0}", test.degrees_of_freedom),
+            probability(test.p),
+            format!("{low} to {high}"),
         ]
     };
     let tests = [
-        ("allowing_for_autocorrelation", "allowing for autocorrelation"),
-        ("if_independent", "if the pairs were independent"),
+        (&test.allowing_for_autocorrelation, "allowing for autocorrelation"),
+        (&test.if_independent, "if the pairs were independent"),
     ];
-    paired.as_object().map_or(String::new(), |_| {
-        format!(
-            "{} less {} is {} on average, over {} pairs.\n{}",
-            text(&paired["channel"]),
-            text(&paired["with"]),
-            figures(number(&paired["mean_difference"]), 4),
-            paired["n"],
-            columns(&["paired t-test", "t", "degrees of freedom", "p", "95 % interval"], tests.map(row))
-        )
-    })
+    format!(
+        "{channel} less {with} is {} on average, over {} pairs.\n{}",
+        figures(test.mean_difference, 4),
+        test.n,
+        columns(&["paired t-test", "t", "degrees of freedom", "p", "95 % interval"], tests.map(row))
+    )
 }

@@ -1,10 +1,11 @@
 //! The table with a row per run.
 
-use serde_json::Value;
+use results::leak::{Check, Score};
+use results::{Analysis, SlugResult, SpectrumResult};
 use store::Run;
 
-use super::results::{reference, slug_frequency};
-use super::{columns, leak, list, number, text};
+use super::analysis::{reference, slug_frequency};
+use super::{columns, leak, verdict_in_brief};
 
 /// Remarks under the table, each told once however many rows point to it.
 #[derive(Default)]
@@ -20,21 +21,26 @@ impl Footnotes {
     }
 
     /// A run's results of one kind, each put in a few words.
-    fn cell(&mut self, run: &Run, kind: &str, words: fn(&Value, &mut Self) -> String) -> String {
-        let one = |result: &Value| match text(&result["status"]) {
-            "failed" => format!("failed{}", self.mark(text(&result["reason"]))),
-            _ => words(result, self),
+    fn cell(&mut self, analyses: &[Analysis], kind: &str) -> String {
+        let one = |analysis: &Analysis| match analysis {
+            Analysis::Failed(failure) => format!("failed{}", self.mark(&failure.reason)),
+            Analysis::Slugs(result) => slugs(result, self),
+            Analysis::Spectrum(result) => sound(result, self),
+            Analysis::Leak(result) => verdict(&result.check, self),
+            Analysis::Stats(_) | Analysis::Campaign(_) => String::new(),
         };
-        run.results.iter().filter(|result| result["kind"] == kind).map(one).collect::<Vec<_>>().join("; ")
+        analyses.iter().filter(|analysis| analysis.kind() == kind).map(one).collect::<Vec<_>>().join("; ")
     }
 }
 
 pub(crate) fn runs_table(runs: &[Run]) -> String {
-    let mut notes = Footnotes::default();
+    let (mut notes, mut sound_key, mut summed_up) = (Footnotes::default(), None, None);
     let row = |run: &Run| {
         let marks: String = run.reason.iter().chain(&run.warnings).map(|note| notes.mark(note)).collect();
-        let results =
-            [notes.cell(run, "slugs", slugs), notes.cell(run, "spectrum", sound), notes.cell(run, "leak", verdict)];
+        let analyses = run.analyses();
+        sound_key = sound_key.take().or_else(|| analyses.iter().find_map(key_to_sound));
+        summed_up = analyses.iter().any(|analysis| analysis.kind() == "campaign").then_some(run.id).or(summed_up);
+        let results = ["slugs", "spectrum", "leak"].map(|kind| notes.cell(&analyses, kind));
         [run.id.to_string(), run.label.clone(), format!("{}{marks}", run.status)].into_iter().chain(results).collect()
     };
     let mut table = columns(
@@ -42,57 +48,50 @@ pub(crate) fn runs_table(runs: &[Run]) -> String {
         runs.iter().map(row).collect::<Vec<_>>(),
     );
     table.push('\n');
-    if let Some(spectrum) =
-        runs.iter().flat_map(|run| &run.results).find(|result| !list(&result["wide_bands"]).is_empty())
-    {
-        let bands: Vec<String> = list(&spectrum["wide_bands"])
-            .iter()
-            .map(|band| format!("{}-{}", number(&band["low_hz"]), number(&band["high_hz"])))
-            .collect();
-        table += &format!(
-            "Sound: {} levels over {} Hz, in {}.\n",
-            text(&spectrum["channel"]),
-            bands.join(", "),
-            reference(spectrum)
-        );
-    }
+    table.extend(sound_key);
     if runs.iter().any(|run| run.simulated) {
         table += "These runs are simulated.\n";
     }
     table.extend((1..).zip(&notes.0).map(|(number, note)| format!("[{number}] {note}\n")));
-    if let Some(run) = runs.iter().rfind(|run| run.results.iter().any(|result| result["kind"] == "campaign")) {
-        table += &format!("The campaign's tables:  flowloop analyze campaign {}\n", run.id);
-    }
+    table.extend(summed_up.map(|run| format!("The campaign's tables:  flowloop analyze campaign {run}\n")));
     table
 }
 
-fn slugs(result: &Value, notes: &mut Footnotes) -> String {
-    match result["count"].as_u64() {
-        _ if result["irregular_swings"].is_number() => format!("unclear{}", notes.mark(text(&result["reason"]))),
-        Some(count @ 1..) => format!("{count} at {}", slug_frequency(result)),
-        _ => "0".to_owned(),
+fn key_to_sound(analysis: &Analysis) -> Option<String> {
+    let Analysis::Spectrum(result) = analysis else { return None };
+    let bands: Vec<String> =
+        result.spectrum.wide_bands.iter().map(|band| format!("{}-{}", band.low_hz, band.high_hz)).collect();
+    (!bands.is_empty())
+        .then(|| format!("Sound: {} levels over {} Hz, in {}.\n", result.channel, bands.join(", "), reference(result)))
+}
+
+fn slugs(result: &SlugResult, notes: &mut Footnotes) -> String {
+    match (result.slugs.irregular_swings, result.slugs.count) {
+        (Some(_), _) => format!("unclear{}", notes.mark(result.slugs.reason.unwrap_or_default())),
+        (None, 0) => "0".to_owned(),
+        (None, count) => format!("{count} at {}", slug_frequency(result)),
     }
 }
 
-fn sound(result: &Value, notes: &mut Footnotes) -> String {
-    let levels: Vec<String> =
-        list(&result["wide_bands"]).iter().map(|band| format!("{:.0}", number(&band["level_db"]))).collect();
-    let clipped = number(&result["clipped_samples"]) > 0.0;
-    let mark =
-        if clipped { notes.mark("the signal clipped, so its levels are wrong; lower the gain") } else { String::new() };
-    if levels.is_empty() { format!("{:.0}{mark}", number(&result["overall_db"])) } else { levels.join(" ") + &mark }
+fn sound(result: &SpectrumResult, notes: &mut Footnotes) -> String {
+    let levels: Vec<String> = result.spectrum.wide_bands.iter().map(|band| format!("{:.0}", band.level_db)).collect();
+    let mark = if result.is_clipped() {
+        notes.mark("the signal clipped, so its levels are wrong; lower the gain")
+    } else {
+        String::new()
+    };
+    if levels.is_empty() { format!("{:.0}{mark}", result.spectrum.overall_db) } else { levels.join(" ") + &mark }
 }
 
-fn verdict(result: &Value, notes: &mut Footnotes) -> String {
-    let verdict = match result["leaks"].as_array().map(Vec::as_slice) {
-        None => format!("cannot tell{}", notes.mark(text(&result["reason"]))),
-        Some([]) => "no leak".to_owned(),
-        Some(leaks) => leaks.iter().map(leak::in_brief).collect::<Vec<_>>().join("; "),
+fn verdict(check: &Check, notes: &mut Footnotes) -> String {
+    let verdict = match check.leaks {
+        None => format!("cannot tell{}", notes.mark(leak::reason(check))),
+        Some(_) => verdict_in_brief(check),
     };
-    let mistake = match (&result["score"]["false_alarm"], &result["score"]["detected"]) {
-        (Value::Bool(true), _) => notes.mark("the leak valve did not make this leak"),
-        (_, Value::Bool(false)) => notes.mark("the leak valve was open, and that was missed"),
+    let mistake = match check.score {
+        Some(Score { false_alarm: Some(true), .. }) => notes.mark("the leak valve did not make this leak"),
+        Some(Score { detected: Some(false), .. }) => notes.mark("the leak valve was open, and that was missed"),
         _ => String::new(),
     };
-    verdict + &mistake + &list(&result["notes"]).iter().map(|note| notes.mark(text(note))).collect::<String>()
+    verdict + &mistake + &check.notes.iter().map(|note| notes.mark(note)).collect::<String>()
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use rusqlite::{Params, params};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::database::json;
@@ -24,7 +24,7 @@ pub struct Desk {
     happened: Option<DateTime<Utc>>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Job {
     pub id: i64,
@@ -57,14 +57,29 @@ fn iso(time: DateTime<Utc>) -> String {
     time.to_rfc3339_opts(SecondsFormat::Millis, true)
 }
 
+#[derive(Debug, Clone, Serialize)]
+pub struct JournalEntry {
+    pub utc: String,
+    pub kind: String,
+    pub text: String,
+    pub simulated: bool,
+    /// For a trip, the readings before it.
+    pub before: Value,
+}
+
 impl Database {
     /// What people did, how jobs ended and every trip, with the readings before it, oldest first.
     pub fn journal(&self) -> Result<Vec<Value>, StoreError> {
+        Ok(self.journal_entries()?.iter().map(|entry| serde_json::json!(entry)).collect())
+    }
+
+    #[doc(hidden)]
+    pub fn journal_entries(&self) -> Result<Vec<JournalEntry>, StoreError> {
         let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
             UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
         self.all(sql, [], |row| {
-            let (utc, kind, text, simulated): (String, String, String, bool) = row.try_into()?;
-            Ok(serde_json::json!({ "utc": utc, "kind": kind, "text": text, "simulated": simulated, "before": json(row, 4)? }))
+            let (utc, kind, text, simulated) = row.try_into()?;
+            Ok(JournalEntry { utc, kind, text, simulated, before: json(row, 4)? })
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use results::Analysis;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
 
@@ -88,6 +89,14 @@ pub struct Run {
     /// Gaps, flagged samples and whatever else should be known before the results are used.
     pub warnings: Vec<String>,
     pub results: Vec<Value>,
+}
+
+impl Run {
+    /// Its results as types.
+    #[doc(hidden)]
+    pub fn analyses(&self) -> Vec<Analysis> {
+        self.results.iter().map(Analysis::from_json).collect()
+    }
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

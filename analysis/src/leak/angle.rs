@@ -113,7 +113,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     }
     // Drawn with the leak-free gradient at 45°, the angles do not depend on the units.
     let angle = |change: f64| (1.0 + change / survey.gradient).atan().to_degrees();
-    evidence.show("angles_deg", [angle(lines.changes[1]), angle(lines.changes[1] - lines.changes[2])]);
+    evidence.details.angles_deg = Some([angle(lines.changes[1]), angle(lines.changes[1] - lines.changes[2])]);
 
     let widen = (misfit / survey.rows.len() as f64).max(1.0);
     let inside = || fits.iter().filter(|(_, lines)| lines.misfit - misfit <= INTERVAL * widen);

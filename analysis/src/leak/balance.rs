@@ -86,7 +86,7 @@ impl Rise {
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let (levels, balance) = case.balance(evidence)?;
-    evidence.show("meter_bias", balance.bias);
+    evidence.details.meter_bias = Some(balance.bias);
     let mut lost = 0.0;
     for change in &balance.changes {
         lost += change.by;

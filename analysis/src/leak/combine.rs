@@ -37,12 +37,8 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
         .filter(|evidence| evidence.leaks.is_some())
         .filter_map(|evidence| evidence.detectable_fraction)
         .reduce(f64::min);
-    verdict.show(
-        "sections",
-        of(Method::Gradient)
-            .and_then(|gradient| gradient.details.get("sections").cloned())
-            .unwrap_or(serde_json::json!([])),
-    );
+    verdict.details.sections =
+        Some(of(Method::Gradient).and_then(|gradient| gradient.details.sections.clone()).unwrap_or_default());
 
     let outcome = match deciding.iter().find(|evidence| evidence.verdict == "leak") {
         Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),

@@ -1,7 +1,8 @@
 //! What a leak method says, and why it may have nothing to say.
 
 use serde::Serialize;
-use serde_json::{Map, Value};
+
+use super::details::Details;
 
 #[derive(Debug, Clone, Serialize)]
 #[non_exhaustive]
@@ -19,7 +20,8 @@ pub struct Evidence {
     pub notes: Vec<String>,
     /// The method's own figures.
     #[serde(flatten)]
-    pub(super) details: Map<String, Value>,
+    #[doc(hidden)]
+    pub details: Details,
     /// In a combined verdict, what each method said.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub methods: Vec<Self>,
@@ -70,7 +72,7 @@ impl Evidence {
             reason: None,
             detectable_fraction: None,
             notes: Vec::new(),
-            details: Map::new(),
+            details: Details::default(),
             methods: Vec::new(),
         }
     }
@@ -79,18 +81,8 @@ impl Evidence {
         self.notes.extend(Some(note.to_string()).filter(|note| !self.notes.contains(note)));
     }
 
-    pub(super) fn show(&mut self, key: &str, detail: impl Serialize) {
-        self.details.insert(key.to_owned(), serde_json::to_value(detail).unwrap_or_default());
-    }
-
-    /// Less its long series, since a combined verdict is stored with every run.
     pub(super) fn brief(mut self) -> Self {
-        self.details.shift_remove("time_s");
-        for detail in self.details.values_mut() {
-            detail.as_object_mut().map(|statistic| statistic.shift_remove("values"));
-            let sensors = detail.as_array_mut().into_iter().flatten().filter_map(Value::as_object_mut);
-            sensors.for_each(|sensor| drop(sensor.shift_remove("spectrogram")));
-        }
+        self.details.shorten();
         self
     }
 

@@ -7,10 +7,10 @@
 use std::convert::Infallible;
 
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Vector2, Vector3};
-use serde_json::json;
 
 use super::steady::{DROP, INFLOW, OUTFLOW, Opening, Stretch, TEMPERATURE};
 use super::{Case, Evidence, Finding, Undecided};
+use crate::leak::details::{Estimates, FilterTrack};
 use crate::noise::white_noise;
 use crate::numeric::mean;
 
@@ -25,7 +25,7 @@ pub(super) fn discrete(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findi
 
 pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let stability = case.record.stability.unwrap_or(STABILITY);
-    evidence.show("stability_per_s", stability);
+    evidence.details.stability_per_s = Some(stability);
     examine(case, evidence, Some(stability))
 }
 
@@ -44,11 +44,12 @@ fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Resu
         let every = track.len().div_ceil(50);
         let times = levels.times[opening.leaking.clone()].iter().step_by(every);
         let positions = track.iter().step_by(every).map(|place| first.0 + place * (last.0 - first.0));
-        tracks.push(json!({ "time_s": times.collect::<Vec<_>>(), "position_m": positions.collect::<Vec<_>>() }));
+        tracks
+            .push(Estimates::Filter(FilterTrack { time_s: times.copied().collect(), position_m: positions.collect() }));
         // A filter that forgets follows the noise, so its estimates are averaged.
         Ok::<_, Infallible>(if stability.is_some() { mean(&track) } else { track[track.len() - 1] })
     });
-    evidence.show("estimates", tracks);
+    evidence.details.estimates = Some(tracks);
     let mut findings = balance.findings(levels)?;
     findings.iter_mut().zip(placed).for_each(|(finding, placed)| stretch.fill_in(finding, placed));
     Ok(findings)

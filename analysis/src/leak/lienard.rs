@@ -4,11 +4,11 @@
 //! its flow equals the leak-free flow at one place, as far from the *outlet* as the leak is from the inlet.
 
 use nalgebra::{DMatrix, DVector};
-use serde_json::json;
 
 use super::line::USUAL_WAVE_SPEED;
 use super::steady::{INFLOW, OUTFLOW, Opening, Stretch};
 use super::{Case, Evidence, Finding, Undecided};
+use crate::leak::details::Residuals;
 
 /// As in the paper's first test.
 const SECTIONS: usize = 22;
@@ -45,12 +45,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let node = nearest.min(SECTIONS - 1);
         let zero = (node as f64 + residuals[node] / (residuals[node] - residuals[node + 1])) / SECTIONS as f64;
         let published = ends[1] - (ends[1] - ends[0]) * nearest as f64 / SECTIONS as f64;
-        profiles.push(json!({ "m3_per_s": residuals, "nearest_section_m": published }));
+        profiles.push(Residuals { m3_per_s: residuals.to_vec(), nearest_section_m: published });
         // The zero is where the leak would be if friction were in proportion to the flow.
         let proportional = residuals[SECTIONS] / (residuals[SECTIONS] - residuals[0]);
         Ok(1.0 - zero + exact - proportional)
     })?;
-    evidence.show("residuals", profiles);
+    evidence.details.residuals = Some(profiles);
     let mut findings = balance.findings(levels)?;
     findings.iter_mut().zip(placed).for_each(|(finding, placed)| stretch.fill_in(finding, placed));
     if witness.is_none() && !findings.is_empty() {

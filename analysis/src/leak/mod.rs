@@ -7,6 +7,7 @@ mod acoustic;
 mod angle;
 mod balance;
 mod combine;
+pub mod details;
 mod evidence;
 mod gradient;
 mod kalman;
@@ -27,8 +28,8 @@ use std::ops::Range;
 
 pub use acoustic::Sound;
 use balance::Balance;
-pub use evidence::Evidence;
-use evidence::{Finding, Undecided};
+use evidence::Undecided;
+pub use evidence::{Evidence, Finding};
 pub use gradient::{LeakCheck, check_gradient};
 use levels::Levels;
 pub use line::{Line, Meter, Tap};

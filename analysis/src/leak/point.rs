@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use serde_json::json;
-
 use super::{Case, Evidence, Finding, Levels, Undecided};
+use crate::leak::details::Fall;
 use crate::noise::{long_run_noise, white_noise};
 use crate::numeric::{Trend, extent, mean, median};
 
@@ -82,7 +81,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let (row, times) = (&levels.pressures[tap], &levels.times);
         let trend = Trend::of(&times[comparison.past.clone()], &row[comparison.past.clone()]);
         let last_high = (now..comparison.present.end).rfind(|k| row[*k] > trend.at(times[*k]) - 0.3 * by);
-        evidence.show("fall", json!({ "channel": levels.taps[tap].name, "pa": by }));
+        evidence.details.fall = Some(Fall { channel: levels.taps[tap].name.clone(), pa: by });
         if levels.inflow.is_none() {
             evidence.note("with no inlet flow meter, a slower pump looks the same as a leak");
         }

@@ -2,30 +2,19 @@
 //! pressure (Noguera Polania 2021, 2.5 and 3.4). A leak leaves the pressure below the prediction.
 
 use physics::{End, Pipe, Transient};
-use serde::Serialize;
 
 use super::line::USUAL_WAVE_SPEED;
 use super::watch::Watch;
 use super::{Case, Evidence, Finding, Levels, Undecided};
+use crate::leak::details::Prediction;
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, variance};
-use crate::stats::{PairedTest, paired_test};
+use crate::stats::paired_test;
 
 /// As in the thesis.
 const REACHES: usize = 8;
 /// A long record is run with slower waves, which changes nothing that lasts a block.
 const MOST_STEPS: f64 = 1e6;
-
-#[derive(Serialize)]
-struct Comparison<'a> {
-    channel: &'a str,
-    /// Means over the baseline, and the prediction's error as a share of the measured drop.
-    measured_pa: f64,
-    predicted_pa: f64,
-    relative_error: f64,
-    /// Of measured less predicted, over the baseline's blocks.
-    paired: Option<PairedTest>,
-}
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let levels = case.levels(evidence)?;
@@ -40,9 +29,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let paired = paired_test(&errors, variance(&errors) / variance_of_mean(&errors).max(f64::MIN_POSITIVE)).ok();
         let (measured_pa, predicted_pa) = (levels.usual(measured), levels.usual(predicted));
         let relative_error = -mean(&errors) / (measured_pa - levels.usual(&last.1));
-        serde_json::json!(Comparison { channel: &tap.name, measured_pa, predicted_pa, relative_error, paired })
+        Prediction { channel: tap.name.clone(), measured_pa, predicted_pa, relative_error, paired }
     };
-    evidence.show("taps", levels.taps.iter().zip(&levels.pressures).zip(&predicted).map(compare).collect::<Vec<_>>());
+    evidence.details.taps =
+        Some(levels.taps.iter().zip(&levels.pressures).zip(&predicted).map(compare).collect::<Vec<_>>());
 
     // Each as a share of its own baseline, which takes up the error in the friction factor.
     let [measured, predicted] = [&first.1, &predicted[0]].map(|row| {

@@ -3,11 +3,10 @@
 
 use std::ops::Range;
 
-use serde_json::json;
-
 use super::line::WAVE_SPEED_ERROR;
 use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, screen};
 use crate::Series;
+use crate::leak::details::Arrival;
 use crate::numeric::{Trend, extent, mean, running_sums, spread};
 
 /// How many standard deviations a front must reach. It allows for millions of samples.
@@ -70,10 +69,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let mut finding = Finding { start_s, detected_s: Some(front.time.max(other.time)), ..Finding::default() };
         finding.place(position, reach, [first.position, last.position]);
         size(&mut finding, line, pair, baseline, depths[usize::from(offset > 0.0)] / speed);
-        evidence.show(
-            "arrivals",
-            [0, 1].map(|i| json!({ "channel": pair[i].name, "time_s": times[i], "fall_pa": depths[i] })),
-        );
+        evidence.details.arrivals =
+            Some([0, 1].map(|i| Arrival { channel: pair[i].name.clone(), time_s: times[i], fall_pa: depths[i] }));
         return Ok(vec![finding]);
     }
     let (_, missing) = extent(pair.map(|tap| end - baseline.end - tap.pressure.covered(&(baseline.end..end))));

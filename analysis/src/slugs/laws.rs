@@ -1,12 +1,12 @@
 //! Correlations fitted across a campaign, by least squares in the logarithms.
 
 use physics::SlugLaw;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::numeric::{Trend, extent, student};
 
 /// y = a x^b, as in the Euler correlation (Noguera Polania 2021, (3.12)). Intervals are 95 %.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PowerLaw {
     pub points: usize,
@@ -52,7 +52,7 @@ pub struct SlugPoint {
 }
 
 /// The constants of (4.3) fitted afresh. Intervals are 95 %, from the profile likelihood.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct SlugLawFit {
     pub points: usize,

@@ -7,12 +7,13 @@ mod threshold;
 
 pub use laws::{PowerLaw, SlugLawFit, SlugPoint};
 pub use motion::Motion;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::numeric::{mean, median, variance};
+use crate::stored::{FixedText, optional_fixed_text};
 use crate::{AnalysisError, Series};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Slugs {
     pub count: usize,
@@ -33,10 +34,11 @@ pub struct Slugs {
     pub events: Vec<Slug>,
     /// When no slugs are counted though the signal swings far beyond its noise, how often it does.
     pub irregular_swings: Option<usize>,
-    pub reason: Option<&'static str>,
+    #[serde(deserialize_with = "optional_fixed_text")]
+    pub reason: Option<FixedText>,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Slug {
     pub start_s: f64,
@@ -45,7 +47,7 @@ pub struct Slug {
     pub height: f64,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Rung {
     pub hysteresis: f64,

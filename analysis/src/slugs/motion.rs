@@ -1,6 +1,6 @@
 //! How fast slugs travel and how long they are, from two neighbouring taps.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::{Slug, Slugs};
 use crate::Series;
@@ -12,7 +12,7 @@ const PARTS: usize = 4;
 /// How far the correlation's peak must stand above chance, in standard deviations.
 const CLEAR: f64 = 4.0;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Motion {
     pub velocity_m_per_s: f64,

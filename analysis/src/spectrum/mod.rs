@@ -7,13 +7,14 @@ mod welch;
 use std::f64::consts::LN_10;
 
 pub use modes::Mode;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 pub use spectrogram::Spectrogram;
 pub use welch::Welch;
 
 use crate::numeric::median;
+use crate::stored::{FixedText, fixed_text};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Spectrum {
     pub rate_hz: f64,
@@ -21,7 +22,8 @@ pub struct Spectrum {
     /// How many segments were averaged.
     pub segments: usize,
     /// What 0 dB is: `1 uPa`, or `1` of the channel's own unit when it is not calibrated.
-    pub reference: &'static str,
+    #[serde(deserialize_with = "fixed_text")]
+    pub reference: FixedText,
     pub overall_db: f64,
     /// Levels over three wide ranges, for tables.
     pub wide_bands: Vec<Band>,
@@ -41,7 +43,7 @@ pub struct Spectrum {
     pub psd_db: Vec<f64>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Band {
     pub centre_hz: f64,
@@ -54,7 +56,7 @@ pub struct Band {
     pub change_db: Option<f64>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Peak {
     pub frequency_hz: f64,

@@ -1,6 +1,6 @@
 //! Empirical mode decomposition (Belmashkan 2020, 4.2.1): a signal as a sum of ever slower oscillations.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::numeric::{mean, variance};
 
@@ -9,7 +9,7 @@ const MOST_MODES: usize = 10;
 const SIFTINGS: usize = 10;
 
 /// An intrinsic mode function.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Mode {
     /// From its zero crossings.

@@ -1,11 +1,11 @@
 //! Third-octave levels against time, fed a piece at a time.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::Welch;
 use crate::numeric::mean;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Spectrogram {
     /// Each slice's start, and their length.

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::numeric::{extent, mean, variance};
 
@@ -10,7 +10,7 @@ const MOST_COMPONENTS: usize = 3;
 /// A mode with a smaller share of the samples is a few spikes, not a state of the flow.
 const LEAST_SHARE: f64 = 0.02;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Mixture {
     /// The fit with the lowest BIC, in order of their means.
@@ -27,7 +27,7 @@ pub struct Mixture {
     pub bimodal: bool,
 }
 
-#[derive(Debug, Clone, Copy, Serialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Component {
     pub weight: f64,

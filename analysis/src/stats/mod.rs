@@ -4,16 +4,17 @@ mod mixture;
 mod normality;
 mod paired;
 
+pub use mixture::Component;
 use mixture::Mixture;
 use normality::{Normality, anderson_darling, standardised};
-pub(crate) use paired::PairedTest;
-pub use paired::paired_test;
-use serde::Serialize;
+pub use paired::{PairedTest, TTest, paired_test};
+use serde::{Deserialize, Serialize};
 
 use crate::AnalysisError;
 use crate::numeric::{extent, least_step, mean, median, variance};
+use crate::stored::{FixedText, optional_fixed_text};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stats {
     pub n: usize,
@@ -28,7 +29,8 @@ pub struct Stats {
     pub kurtosis: Option<f64>,
     /// A², against the normal distribution of the same mean and standard deviation.
     pub anderson_darling: Option<f64>,
-    pub reason: Option<&'static str>,
+    #[serde(deserialize_with = "optional_fixed_text")]
+    pub reason: Option<FixedText>,
 }
 
 pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
@@ -55,7 +57,7 @@ pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
     })
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Distribution {
     pub histogram: Histogram,
@@ -63,7 +65,7 @@ pub struct Distribution {
     pub mixture: Mixture,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Histogram {
     /// One more than the counts. A bin holds its lower edge.

@@ -2,15 +2,16 @@
 
 use std::f64::consts::SQRT_2;
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use statrs::function::erf::erfc;
 
 use crate::numeric::{mean, variance};
+use crate::stored::{FixedText, optional_fixed_text};
 
 /// Fewer samples than this are outside the range of the p-value formulas.
 const FEWEST: usize = 8;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Normality {
     pub anderson_darling: Test,
@@ -18,10 +19,11 @@ pub struct Normality {
     pub lilliefors: Test,
     /// How many samples are left once they are thinned until neighbours are independent.
     pub thinned_to: usize,
-    pub reason: Option<&'static str>,
+    #[serde(deserialize_with = "optional_fixed_text")]
+    pub reason: Option<FixedText>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Test {
     pub statistic: f64,

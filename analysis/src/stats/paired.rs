@@ -1,12 +1,13 @@
 //! The paired t-test (Noguera Polania 2021, 3.4.1).
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::AnalysisError;
 use crate::numeric::{mean, student, variance};
+use crate::stored::{FixedText, optional_fixed_text};
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PairedTest {
     pub n: usize,
@@ -16,10 +17,11 @@ pub struct PairedTest {
     pub allowing_for_autocorrelation: TTest,
     /// As the thesis and statistics packages have it.
     pub if_independent: TTest,
-    pub reason: Option<&'static str>,
+    #[serde(deserialize_with = "optional_fixed_text")]
+    pub reason: Option<FixedText>,
 }
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct TTest {
     pub t: Option<f64>,

@@ -18,7 +18,8 @@ use physics::{Dimension, Unit};
 pub use recording::Recording;
 pub(crate) use request::default_channel;
 pub use request::{Kind, Request, Span, leak_methods};
-use serde_json::{Value, json};
+use results::{Analysis, Interval, Scope};
+use serde_json::Value;
 use store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
@@ -75,12 +76,12 @@ pub fn analyse(recording: &Recording, request: &Request) -> Result<Value, Analys
 
 /// The same, with the baseline taken from a `reference`: by default its own baseline, or else all of it.
 pub fn analyse_against(recording: &Recording, reference: &Recording, request: &Request) -> Result<Value, AnalyseError> {
+    analysis_of(recording, reference, request).map(|analysis| analysis.to_json())
+}
+
+#[doc(hidden)]
+pub fn analysis_of(recording: &Recording, reference: &Recording, request: &Request) -> Result<Analysis, AnalyseError> {
     let window = window(recording, request)?;
-    let mut result =
-        json!({ "kind": request.kind.name(), "status": "completed", "window_s": [window.start, window.end] });
-    if recording.simulated || reference.simulated {
-        result["simulated"] = true.into();
-    }
     let is_another = !std::ptr::eq(recording, reference);
     let named =
         reference.windows.iter().any(|window| window.name == "baseline").then(|| Span::Named("baseline".into()));
@@ -88,38 +89,30 @@ pub fn analyse_against(recording: &Recording, reference: &Recording, request: &R
         Some(span) => Some(inside(reference, reference.span(&span)?)?),
         None => is_another.then(|| self::window(reference, &Request::new(request.kind))).transpose()?,
     };
-    if let Some(baseline) = &baseline {
-        result["baseline_s"] = json!([baseline.start, baseline.end]);
-    }
-    if is_another {
-        result["baseline_source"] = json!(reference.name);
-    }
+    let mut scope = Scope::default();
+    (scope.window_s, scope.simulated) = (Interval::from(&window), recording.simulated || reference.simulated);
+    scope.baseline_s = baseline.as_ref().map(Interval::from);
+    scope.baseline_source = is_another.then(|| reference.name.clone());
 
     let baseline = baseline.map(|baseline| (reference, baseline));
-    let findings = match request.kind {
-        Kind::Leak => leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, request, &window)?,
-        Kind::Stats => stats::of_recording(recording, request, &window)?,
+    Ok(match request.kind {
+        Kind::Leak => {
+            let check = leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, request, &window)?;
+            let mut result = results::LeakResult { scope, check };
+            leak::score(recording, &mut result)?;
+            Analysis::Leak(result.into())
+        }
+        Kind::Stats => Analysis::Stats(stats::of_recording(recording, request, &window, scope)?.into()),
         Kind::Campaign => {
             let mut summary = Summary::new(request);
             summary.add(recording)?;
-            summary.finish()
+            Analysis::Campaign(results::CampaignResult { scope, ..summary.result() }.into())
         }
-        Kind::Slugs | Kind::Spectrum => {
-            let channel = channel(recording, request)?;
-            (result["channel"], result["unit"]) = (json!(channel), json!(si_symbol(recording.dimension(&channel)?)));
-            match request.kind {
-                Kind::Slugs => slugs::of_channel(recording, &channel, request, &window)?,
-                _ => spectrum::of_channel(recording, &channel, request, &window, baseline)?,
-            }
+        Kind::Slugs => Analysis::Slugs(slugs::of_channel(recording, request, &window, scope)?.into()),
+        Kind::Spectrum => {
+            Analysis::Spectrum(spectrum::of_channel(recording, request, &window, baseline, scope)?.into())
         }
-    };
-    if let (Value::Object(result), Value::Object(findings)) = (&mut result, findings) {
-        result.extend(findings);
-    }
-    if request.kind == Kind::Leak {
-        leak::score(recording, &mut result)?;
-    }
-    Ok(result)
+    })
 }
 
 fn failed(recording: &Recording, channel: &str, error: AnalysisError) -> AnalyseError {

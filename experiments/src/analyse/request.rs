@@ -5,7 +5,8 @@ use std::str::FromStr;
 
 use analysis::Method;
 use daq::{Layout, Measured};
-use physics::Quantity;
+use physics::{Dimension, Quantity, Unit};
+use results::{Analysis, Interval};
 
 use super::AnalyseError;
 
@@ -86,33 +87,38 @@ pub struct Request {
 
 impl Request {
     /// The request that gave a stored result.
-    pub(crate) fn behind(result: &serde_json::Value) -> Option<Self> {
-        let (_, kind) = Kind::NAMES.into_iter().find(|(name, _)| result["kind"] == *name)?;
-        let span = |key: &str| Some(Span::Seconds(result[key][0].as_f64()?..result[key][1].as_f64()?));
-        let only = result["channels"]
-            .as_object()
-            .filter(|channels| channels.len() == 1)
-            .and_then(|channels| channels.keys().next());
-        Some(Self {
-            channel: result["channel"].as_str().map(str::to_owned).or(only.cloned()),
-            window: Some(span("window_s")?),
-            baseline: span("baseline_s"),
-            segment: result["segment"].as_u64().map(|segment| segment as usize),
-            min_height: result["min_height"]
-                .as_f64()
-                .map(|value| Quantity { value, unit: physics::Unit::si(physics::Dimension::NONE) }),
-            method: result["method"].as_str().map(str::to_owned),
-            stability: result["methods"]
-                .as_array()
-                .into_iter()
-                .flatten()
-                .chain([result])
-                .find_map(|own| own["stability_per_s"].as_f64()),
-            paired_with: result["paired"]["with"].as_str().map(str::to_owned),
-            spectrogram: result["spectrogram"].is_object(),
-            modes: result["modes"].is_array(),
+    pub(crate) fn behind(result: &Analysis) -> Option<Self> {
+        let ((_, kind), scope) = (Kind::NAMES.into_iter().find(|(name, _)| result.kind() == *name)?, result.scope()?);
+        let mut request = Self {
+            channel: result.channel().map(str::to_owned),
+            window: Some(Span::Seconds(scope.window_s.range()?)),
+            baseline: scope.baseline_s.and_then(Interval::range).map(Span::Seconds),
             ..Self::new(kind)
-        })
+        };
+        match result {
+            Analysis::Slugs(slugs) => request.set_min_height(slugs.min_height),
+            Analysis::Stats(stats) => {
+                request.channel = if let [(only, _)] = &stats.channels[..] { Some(only.clone()) } else { None };
+                request.paired_with = stats.paired.as_ref().map(|paired| paired.with.clone());
+            }
+            Analysis::Spectrum(spectrum) => {
+                request.segment = Some(spectrum.spectrum.segment);
+                (request.spectrogram, request.modes) = (spectrum.spectrogram.is_some(), spectrum.modes.is_some());
+            }
+            Analysis::Leak(leak) => {
+                request.method = Some(leak.check.method.clone());
+                request.stability =
+                    leak.check.methods.iter().chain([&leak.check]).find_map(|own| own.details.stability_per_s);
+            }
+            Analysis::Campaign(_) | Analysis::Failed(_) => {}
+        }
+        Some(request)
+    }
+
+    /// From a height in SI, as a stored result has it.
+    #[doc(hidden)]
+    pub fn set_min_height(&mut self, height: Option<f64>) {
+        self.min_height = height.map(|value| Quantity { value, unit: Unit::si(Dimension::NONE) });
     }
 
     /// `None` for every method together.

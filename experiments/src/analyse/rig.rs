@@ -4,31 +4,9 @@ use std::ops::Range;
 
 use daq::{Channel, Measured};
 use physics::{ATMOSPHERE, Liquid};
-use serde::Serialize;
+use results::campaign::Flows;
 
 use super::{AnalyseError, Recording};
-
-/// The mean flows of a window.
-#[derive(Debug, Clone, Copy, Serialize)]
-pub(super) struct Flows {
-    pub(super) liquid_kg_per_s: f64,
-    pub(super) gas_kg_per_s: f64,
-    /// Superficial, with the gas at atmospheric pressure as in the papers.
-    pub(super) liquid_m_per_s: f64,
-    pub(super) gas_m_per_s: f64,
-    pub(super) liquid_density: f64,
-    pub(super) diameter_m: f64,
-}
-
-impl Flows {
-    pub(super) fn mixture(&self) -> f64 {
-        self.liquid_m_per_s + self.gas_m_per_s
-    }
-
-    pub(super) fn has_gas(&self) -> bool {
-        self.gas_m_per_s > 0.02 * self.liquid_m_per_s.max(1.0)
-    }
-}
 
 impl Recording {
     /// The rig's channels of a kind that it holds, in order along the pipe.

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use analysis::{Motion, Series, Slugs, count_slugs};
 use physics::Dimension;
-use serde_json::{Value, json};
+use results::{Scope, SlugMotion, SlugResult};
 
-use super::{AnalyseError, Recording, Request, failed};
+use super::{AnalyseError, Recording, Request, channel, failed, si_symbol};
 
 /// The slugs, the series that they were counted in, and the minimum height in SI.
 pub(crate) fn count(
@@ -27,18 +27,16 @@ pub(crate) fn count(
 
 pub(super) fn of_channel(
     recording: &Recording,
-    channel: &str,
     request: &Request,
     window: &Range<f64>,
-) -> Result<Value, AnalyseError> {
-    let (slugs, series, height) = count(recording, channel, request, window)?;
-    let mut result = json!(slugs);
-    result["min_height"] = json!(height);
-    (result["motion"], result["motion_reason"]) = match motion(recording, channel, (&slugs, &series), window)? {
-        Ok(motion) => (motion, Value::Null),
-        Err(reason) => (Value::Null, reason.into()),
-    };
-    Ok(result)
+    scope: Scope,
+) -> Result<SlugResult, AnalyseError> {
+    let channel = channel(recording, request)?;
+    let unit = si_symbol(recording.dimension(&channel)?);
+    let (slugs, series, min_height) = count(recording, &channel, request, window)?;
+    let motion = motion(recording, &channel, (&slugs, &series), window)?;
+    let motion_reason = motion.as_ref().err().map(ToString::to_string);
+    Ok(SlugResult { scope, channel, unit, slugs, min_height, motion: motion.ok(), motion_reason })
 }
 
 /// Between a difference's own two taps, or a tap and its neighbour.
@@ -47,7 +45,7 @@ fn motion(
     channel: &str,
     (slugs, series): (&Slugs, &Series),
     window: &Range<f64>,
-) -> Result<Result<Value, &'static str>, AnalyseError> {
+) -> Result<Result<SlugMotion, &'static str>, AnalyseError> {
     let own = recording.layout.as_ref().zip(recording.described(channel).and_then(|channel| channel.difference));
     let own = own.map(|(layout, pair)| pair.map(|index| &layout.channels[index]));
     let beside = || recording.sections().into_iter().rfind(|pair| pair.iter().any(|tap| tap.name == channel));
@@ -64,10 +62,6 @@ fn motion(
     let mixture = recording.flows(window)?.filter(|flows| flows.has_gas()).map(|flows| flows.mixture());
     let motion =
         Motion::between([&first, &second], apart, (slugs, series, if own.is_some() { apart } else { 0.0 }), mixture);
-    let named = |motion: Motion| {
-        let mut motion = json!(motion);
-        motion["taps"] = json!(taps.map(|tap| &tap.name));
-        motion
-    };
+    let named = |motion| SlugMotion { motion, taps: taps.map(|tap| tap.name.clone()) };
     Ok(motion.map(named).ok_or("no delay between the two taps stands out; record for longer, or sample faster"))
 }

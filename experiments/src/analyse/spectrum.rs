@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use analysis::{Mode, Spectrogram, Spectrum, Welch};
 use physics::Dimension;
-use serde_json::{Value, json};
+use results::{Scope, SpectrumResult};
 
-use super::{AnalyseError, Recording, Request, failed};
+use super::{AnalyseError, Recording, Request, channel, failed, si_symbol};
 
 /// A spectrum's segment, unless the recording is too short for a few of them.
 const SEGMENT: usize = 4096;
@@ -39,22 +39,25 @@ impl Recording {
 
 pub(super) fn of_channel(
     recording: &Recording,
-    channel: &str,
     request: &Request,
     window: &Range<f64>,
     baseline: Option<(&Recording, Range<f64>)>,
-) -> Result<Value, AnalyseError> {
+    scope: Scope,
+) -> Result<SpectrumResult, AnalyseError> {
+    let channel = &channel(recording, request)?;
+    let unit = si_symbol(recording.dimension(channel)?);
     let mut found = density(recording, channel, window, request.segment)?;
     if let Some((reference, baseline)) = baseline {
         let before = density(reference, channel, &baseline, Some(found.segment))?;
         found = found.against(&before);
     }
-    let mut result = json!(found);
+    let rate = found.rate_hz;
+    let mut result =
+        SpectrumResult { scope, channel: channel.clone(), unit, spectrum: found, spectrogram: None, modes: None };
     if request.spectrogram || request.modes {
         let pascals = recording.dimension(channel)? == Some(Dimension::PRESSURE);
-        let mut spectrogram = request
-            .spectrogram
-            .then(|| Spectrogram::new(found.rate_hz, pascals, window.end - window.start, MOST_SLICES));
+        let mut spectrogram =
+            request.spectrogram.then(|| Spectrogram::new(rate, pascals, window.end - window.start, MOST_SLICES));
         // The first stretch that is long enough, or else the longest.
         let (mut excerpt, mut longest) = (Vec::new(), Vec::new());
         recording.read_evenly(channel, window, |t, piece, follows_on| {
@@ -67,10 +70,7 @@ pub(super) fn of_channel(
                 }
             }
         })?;
-        spectrogram.into_iter().for_each(|spectrogram| result["spectrogram"] = json!(spectrogram));
-        if request.modes {
-            result["modes"] = json!(Mode::decompose(&longest, found.rate_hz));
-        }
+        (result.spectrogram, result.modes) = (spectrogram, request.modes.then(|| Mode::decompose(&longest, rate)));
     }
     Ok(result)
 }

@@ -5,7 +5,8 @@ use std::ops::Range;
 use analysis::{AnalysisError, Series, describe, distribution, paired_test};
 use calibration::Uncertainty;
 use daq::{Channel, Layout, Measured};
-use serde_json::{Map, Value, json};
+use results::stats::{self, Described, Paired, Section, Undescribed};
+use results::{Scope, StatsResult};
 
 use super::{AnalyseError, Recording, Request, failed, si_symbol};
 
@@ -94,11 +95,14 @@ pub(super) fn of_recording(
     recording: &Recording,
     request: &Request,
     window: &Range<f64>,
-) -> Result<Value, AnalyseError> {
-    let mut result = json!({ "channels": of_channels(recording, request, window)? });
+    scope: Scope,
+) -> Result<StatsResult, AnalyseError> {
+    let mut result =
+        StatsResult { scope, channels: of_channels(recording, request, window)?, sections: None, paired: None };
     if let (Some(layout), None) = (&recording.layout, &request.channel) {
-        result["sections"] =
-            recording.sections().into_iter().filter_map(|taps| of_section(recording, taps, layout, window)).collect();
+        result.sections = Some(
+            recording.sections().into_iter().filter_map(|taps| of_section(recording, taps, layout, window)).collect(),
+        );
     }
     if let Some(other) = &request.paired_with {
         let channel = request
@@ -114,29 +118,28 @@ pub(super) fn of_recording(
         let differences = recording.series(channel, window)?.minus(&recording.series(other, window)?);
         let independent =
             if differences.values().len() > 1 { Uncertainty::of_mean(differences.values()).1 } else { 0.0 };
-        result["paired"] =
-            json!(paired_test(differences.values(), independent).map_err(|error| failed(recording, other, error))?);
-        (result["paired"]["channel"], result["paired"]["with"]) = (json!(channel), json!(other));
+        let test = paired_test(differences.values(), independent).map_err(|error| failed(recording, other, error))?;
+        result.paired = Some(Paired { test, channel: channel.clone(), with: other.clone() });
     }
     Ok(result)
 }
 
 /// `None` when a tap has no good readings, which its own statistics then say.
-fn of_section(recording: &Recording, taps: [&Channel; 2], layout: &Layout, window: &Range<f64>) -> Option<Value> {
+fn of_section(recording: &Recording, taps: [&Channel; 2], layout: &Layout, window: &Range<f64>) -> Option<Section> {
     let (names, length) = (taps.map(|tap| tap.name.as_str()), length_between(taps, layout)?);
     let drops = recording.series(names[0], window).ok()?.minus(&recording.series(names[1], window).ok()?);
     let (rms, mean) = (describe(drops.values()).ok()?.rms, Mean::of(recording, &drops, &names, window).ok()?);
-    Some(json!({
-        "name": section_name(taps, layout),
-        "from": names[0],
-        "to": names[1],
-        "length_m": length,
-        "mean_drop_pa": mean.value,
-        "rms_drop_pa": rms,
-        "gradient_pa_per_m": mean.value / length,
-        "gradient_uncertainty_pa_per_m": mean.per_length(length, layout).uncertainty.expanded(),
-        "rms_gradient_pa_per_m": rms / length,
-    }))
+    Some(Section {
+        name: section_name(taps, layout),
+        from: names[0].to_owned(),
+        to: names[1].to_owned(),
+        length_m: length,
+        mean_drop_pa: mean.value,
+        rms_drop_pa: rms,
+        gradient_pa_per_m: mean.value / length,
+        gradient_uncertainty_pa_per_m: mean.per_length(length, layout).uncertainty.expanded(),
+        rms_gradient_pa_per_m: rms / length,
+    })
 }
 
 /// The channel asked for, or every one that can be described, less a run's streams.
@@ -144,39 +147,38 @@ fn of_channels(
     recording: &Recording,
     request: &Request,
     window: &Range<f64>,
-) -> Result<Map<String, Value>, AnalyseError> {
+) -> Result<Vec<(String, stats::Channel)>, AnalyseError> {
     let mut names = request.channel.clone().map_or_else(|| recording.names(), |channel| vec![channel]);
     if names.iter().any(|name| recording.stream(name).is_none()) {
         names.retain(|name| recording.stream(name).is_none());
     }
-    let outcomes: Vec<(String, Result<Value, AnalyseError>)> =
+    let outcomes: Vec<(String, Result<stats::Channel, AnalyseError>)> =
         names.into_iter().map(|name| (name.clone(), of_channel(recording, &name, window))).collect();
     if outcomes.iter().all(|(_, outcome)| outcome.is_err()) {
         return outcomes.into_iter().map(|(name, outcome)| Ok((name, outcome?))).collect();
     }
-    Ok(outcomes
-        .into_iter()
-        .map(|(name, outcome)| (name, outcome.unwrap_or_else(|error| unknown(&error.to_string()))))
-        .collect())
+    let unknown = |error: AnalyseError| {
+        stats::Channel::Undescribed(Undescribed { reason: error.to_string(), ..Undescribed::default() })
+    };
+    Ok(outcomes.into_iter().map(|(name, outcome)| (name, outcome.unwrap_or_else(unknown))).collect())
 }
 
-fn unknown(reason: &str) -> Value {
-    let keys = ["n", "mean", "std", "rms", "skewness", "kurtosis", "anderson_darling", "uncertainty"];
-    keys.into_iter().map(|key| (key, Value::Null)).chain([("reason", reason.into())]).collect()
-}
-
-fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<Value, AnalyseError> {
-    let (channel, unit) = (recording.described(name), json!(si_symbol(recording.dimension(name)?)));
+fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<stats::Channel, AnalyseError> {
+    let (channel, unit) = (recording.described(name), si_symbol(recording.dimension(name)?));
     if let Some(channel) = channel.filter(|channel| channel.typed)
         && let Some(value) = recording.typed(name, window.end)?
     {
-        let mut stats = unknown("it is one typed value");
-        (stats["n"], stats["mean"], stats["unit"]) = (1.into(), value.into(), unit);
-        stats["uncertainty"] = json!(channel.accuracy.map(|accuracy| accuracy.at(value).expanded()));
-        return Ok(stats);
+        return Ok(stats::Channel::Undescribed(Undescribed {
+            n: Some(1),
+            mean: Some(value),
+            uncertainty: channel.accuracy.map(|accuracy| accuracy.at(value).expanded()),
+            reason: "it is one typed value".to_owned(),
+            unit,
+            ..Undescribed::default()
+        }));
     }
     let series = recording.series(name, window)?;
-    let mut stats = json!(describe(series.values()).map_err(|error| failed(recording, name, error))?);
+    let stats = describe(series.values()).map_err(|error| failed(recording, name, error))?;
     let pair = recording
         .layout
         .as_ref()
@@ -184,23 +186,19 @@ fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<
         .and_then(|(layout, channel)| Some((layout, channel.difference?.map(|index| &layout.channels[index]))));
     let sources = pair.map_or(vec![name], |(_, pair)| pair.iter().map(|source| source.name.as_str()).collect());
     let mean = Mean::of(recording, &series, &sources, window)?;
-    stats["unit"] = unit;
-    stats["uncertainty"] = mean.uncertainty.expanded().into();
-    stats["coverage_factor"] = mean.uncertainty.coverage_factor().into();
-    stats["independent_samples"] = mean.independent.into();
-    stats["includes_calibration"] = mean.calibrated.into();
-    if let (Value::Object(stats), Value::Object(shape)) =
-        (&mut stats, json!(distribution(series.values(), mean.independent)))
-    {
-        stats.extend(shape);
-    }
-    if let Some((layout, taps)) = pair.filter(|(_, pair)| pair[0].measured == Measured::Pressure)
-        && let Some(length) = length_between(taps, layout)
-    {
-        stats["rms_gradient_pa_per_m"] = json!(stats["rms"].as_f64().map(|rms| rms / length.abs()));
-        let gradient = mean.per_length(length, layout);
-        stats["gradient_pa_per_m"] = gradient.value.into();
-        stats["gradient_uncertainty_pa_per_m"] = gradient.uncertainty.expanded().into();
-    }
-    Ok(stats)
+    let section = pair.filter(|(_, taps)| taps[0].measured == Measured::Pressure);
+    let section = section.and_then(|(layout, taps)| Some((length_between(taps, layout)?, layout)));
+    let gradient = section.map(|(length, layout)| mean.per_length(length, layout));
+    Ok(stats::Channel::Described(Box::new(Described {
+        unit,
+        uncertainty: Some(mean.uncertainty.expanded()),
+        coverage_factor: Some(mean.uncertainty.coverage_factor()),
+        independent_samples: Some(mean.independent),
+        includes_calibration: Some(mean.calibrated),
+        distribution: distribution(series.values(), mean.independent),
+        rms_gradient_pa_per_m: section.map(|(length, _)| stats.rms / length.abs()),
+        gradient_pa_per_m: gradient.map(|gradient| gradient.value),
+        gradient_uncertainty_pa_per_m: gradient.map(|gradient| gradient.uncertainty.expanded()),
+        stats,
+    })))
 }

@@ -76,7 +76,7 @@ pub fn reevaluate(
         text: certificate.source.text.clone(),
     };
     documents.extend(certificates.iter().map(document));
-    let requests: Vec<Request> = run.results.iter().filter_map(Request::behind).collect();
+    let requests: Vec<Request> = run.analyses().iter().filter_map(Request::behind).collect();
     let status =
         RunStatus::named(&run.status).filter(|status| *status != RunStatus::Running).unwrap_or(RunStatus::Interrupted);
 

@@ -6,12 +6,13 @@ use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
-use serde_json::{Value, json};
+use results::Analysis;
+use serde_json::json;
 use store::{Database, Entry, Outbox, RunStatus};
 
 use super::Progress;
 use crate::analyse::{slugs, window};
-use crate::{AnalyseError, Kind, Recording, Request, Summary, analyse, campaign_runs};
+use crate::{AnalyseError, Kind, Recording, Request, Summary, analysis_of, campaign_runs};
 
 /// How often the live count is made, unless that would take over a tenth of the time.
 const LIVE: Duration = Duration::from_secs(1);
@@ -24,18 +25,16 @@ pub(crate) fn run(
     outbox: &Outbox,
     progress: &dyn Fn(Progress),
 ) {
-    let file = |run: i64, request: &Request, work: &dyn Fn() -> Result<Value, AnalyseError>| {
+    let file = |run: i64, request: &Request, work: &dyn Fn() -> Result<Analysis, AnalyseError>| {
         let outcome = catch_unwind(AssertUnwindSafe(|| work().map_err(|error| error.to_string())))
             .unwrap_or_else(|_| Err("an internal error in flowloop".to_owned()));
         let kind = request.kind.name();
         let result = outcome.unwrap_or_else(|reason| {
             progress(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}")));
-            json!({ "kind": kind, "status": "failed", "channel": request.channel, "reason": reason })
+            Analysis::failed(kind, request.channel.clone(), reason)
         });
-        if result["verdict"] == "leak" {
-            progress(Progress::Leak(run, result["leaks"].clone()));
-        }
-        outbox.send(Entry::Result { run, result });
+        result.found_leak().into_iter().for_each(|check| progress(Progress::Leak(run, json!(check.leaks))));
+        outbox.send(Entry::Result { run, result: result.to_json() });
     };
     let (summaries, each_run): (Vec<&Request>, Vec<&Request>) =
         requests.iter().partition(|request| request.kind == Kind::Campaign);
@@ -58,7 +57,10 @@ pub(crate) fn run(
         }
         // A run that completed just before a crash may have some of its results already.
         for request in each_run.iter().skip(stored.map_or(0, |run| run.results.len())) {
-            file(run, request, &|| analyse(&Recording::of_run(path, run)?, request));
+            file(run, request, &|| {
+                let recording = Recording::of_run(path, run)?;
+                analysis_of(&recording, &recording, request)
+            });
         }
         last = Some(run);
     }
@@ -70,7 +72,7 @@ pub(crate) fn run(
             campaign_runs(path, Some(last))?
                 .into_iter()
                 .try_for_each(|run| summary.add(&Recording::of_run(path, run)?))?;
-            Ok(summary.finish())
+            Ok(Analysis::Campaign(summary.result().into()))
         });
     }
 }

@@ -15,14 +15,14 @@ use crate::Plan;
 /// A channel's calibration as it is stored with a run. Sizes are SI.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
-pub(crate) struct Calibration {
+pub struct Calibration {
     pub(crate) curve: Option<Curve>,
     pub(crate) shunt: Option<f64>,
     pub(crate) range: Option<[f64; 2]>,
     /// What was being taken off each value when the run began.
-    pub(crate) tare: f64,
+    pub tare: f64,
     /// The serial number on its certificate.
-    pub(crate) certificate: Option<String>,
+    pub certificate: Option<String>,
     pub(crate) accuracy: Option<Accuracy>,
     pub(crate) difference: Option<[String; 2]>,
     /// The rig file alone does not show it where a certificate or a profile says so.
@@ -31,7 +31,7 @@ pub(crate) struct Calibration {
 }
 
 impl Calibration {
-    pub(crate) fn of(channel: &ChannelInfo) -> Self {
+    pub fn of(channel: &ChannelInfo) -> Self {
         Self::deserialize(&channel.calibration).unwrap_or_default()
     }
 }

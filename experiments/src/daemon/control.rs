@@ -13,6 +13,7 @@ use serde_json::{Value, json};
 use store::{Desk, StoreError};
 
 use super::queue::{CUT_OFF, has_ended};
+use super::snapshot::Submitted;
 use super::{Daemon, PAUSE, PAUSED, RESUMED};
 use crate::campaign::ownership::EMERGENCY_STOP;
 use crate::campaign::remote::Control;
@@ -121,9 +122,8 @@ impl Daemon {
             self.edit_queue(|desk| desk.submit(&plan.name, file, &submission.plan, shortest_s, [start, end_by]))?;
         self.state().lost.clear();
         self.record("queue", format!("job {id} ({}) was submitted", plan.name));
-        Ok(
-            json!({ "id": id, "name": plan.name, "rig": self.rig.layout.name, "points": plan.passes.len(), "shortest_s": shortest_s, "warnings": warnings }),
-        )
+        let (rig, points) = (self.rig.layout.name.clone(), plan.passes.len());
+        Ok(json!(Submitted { id, name: plan.name, rig, points, shortest_s, warnings }))
     }
 
     fn requeued(&self, done: bool, job: i64, what: &str, otherwise: &str) -> Result<(), Refusal> {

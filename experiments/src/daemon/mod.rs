@@ -10,6 +10,7 @@ mod hearing;
 mod live;
 mod outline;
 mod queue;
+pub mod snapshot;
 mod status;
 mod trial;
 

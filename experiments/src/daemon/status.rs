@@ -11,6 +11,7 @@ use tokio::sync::broadcast;
 
 use super::Daemon;
 use super::queue::{has_ended, seconds_until};
+use super::snapshot::{Announcement, Prompt, Reading, RunningJob, SlugCount, Snapshot, State};
 use crate::campaign::{ended_as, is_simulated};
 use crate::{Plan, Progress, Question};
 
@@ -34,8 +35,7 @@ pub(super) struct Status {
     pub(super) is_replaced: bool,
     beats: u64,
     step: Option<String>,
-    /// The count so far in this run, and the frequency.
-    slugs: Option<(usize, f64)>,
+    slugs: Option<SlugCount>,
     /// Each channel's last sample, and when it came.
     readings: Vec<Option<(Sample, Instant)>>,
     runs: u64,
@@ -68,17 +68,17 @@ impl Status {
         });
     }
 
-    fn name(&self, tripped: bool, paused: bool) -> &'static str {
+    fn state(&self, tripped: bool, paused: bool) -> State {
         match self {
-            Self { stopping: true, running: Some(_), .. } => "stopping",
-            _ if tripped => "tripped",
-            Self { trouble: Some(_), .. } => "fault",
-            _ if paused => "paused",
-            Self { question: Some(_), .. } => "prompting",
-            Self { ready: false, step: Some(_), .. } => "waiting",
-            Self { running: Some(_), .. } => "running",
-            Self { ready: false, .. } => "starting",
-            _ => "idle",
+            Self { stopping: true, running: Some(_), .. } => State::Stopping,
+            _ if tripped => State::Tripped,
+            Self { trouble: Some(_), .. } => State::Fault,
+            _ if paused => State::Paused,
+            Self { question: Some(_), .. } => State::Prompting,
+            Self { ready: false, step: Some(_), .. } => State::Waiting,
+            Self { running: Some(_), .. } => State::Running,
+            Self { ready: false, .. } => State::Starting,
+            _ => State::Idle,
         }
     }
 }
@@ -90,8 +90,8 @@ impl Daemon {
     }
 
     pub(super) fn announce(&self, kind: &str, text: String) {
-        let event =
-            json!({ "utc": Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true), "kind": kind, "text": text });
+        let utc = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
+        let event = json!(Announcement { utc, kind: kind.to_owned(), text });
         self.log.keep(event.clone());
         // With nobody listening there is nobody to tell.
         drop(self.events.send(event));
@@ -145,7 +145,7 @@ impl Daemon {
                 state.trips += 1;
                 self.announce("trip", trip.cause);
             }
-            Progress::Slugs(count, frequency) => state.slugs = Some((count, frequency)),
+            Progress::Slugs(count, frequency_hz) => state.slugs = Some(SlugCount { count, frequency_hz }),
             Progress::Leak(run, _) => self.announce("leak", format!("run {run} found a leak")),
             Progress::Warning(text) => self.announce("warning", text),
             Progress::MakingSafe => (state.stopping, state.ready, state.question) = (true, false, None),
@@ -159,10 +159,19 @@ impl Daemon {
 
     /// The daemon's state, as `GET /api/status` gives it.
     pub fn status(&self) -> Value {
+        json!(self.snapshot())
+    }
+
+    #[doc(hidden)]
+    pub fn snapshot(&self) -> Snapshot {
         let (state, trip) = (self.state(), self.ownership.latch());
         let left = |running: &Running| (running.shortest_s - running.done_s).max(0.0);
-        let job = state.running.as_ref().map(|running| {
-            json!({ "id": running.job, "name": running.name, "point": running.point, "points": running.points, "remaining_s": left(running) })
+        let job = state.running.as_ref().map(|running| RunningJob {
+            id: running.job,
+            name: running.name.clone(),
+            point: running.point,
+            points: running.points,
+            remaining_s: left(running),
         });
         let queued = state.jobs.iter().filter(|job| job.state == "queued");
         let after =
@@ -172,27 +181,34 @@ impl Daemon {
             let stale = came.elapsed().as_secs_f64() > 2.0 + 3.0 / self.rig.rate(sample.channel)?;
             let (value, quality) = if stale { (None, "stale") } else { (Some(sample.value), sample.quality.name()) };
             let (unit, difference) = (Unit::si(channel.measured.dimension()).to_string(), channel.difference.is_some());
-            Some(
-                json!({ "channel": channel.name, "value": value, "unit": unit, "quality": quality, "difference": difference }),
-            )
+            Some(Reading {
+                channel: channel.name.clone(),
+                value: value.filter(|value| value.is_finite()),
+                unit,
+                quality: quality.to_owned(),
+                difference,
+            })
         };
-        let prompt = state.question.as_ref().map(|question| json!({ "text": question.text, "channel": question.channel.as_ref().map(|channel| &channel.name) }));
-        json!({
-            "state": state.name(trip.is_some(), self.remote.is_paused()),
-            "rig": self.rig.layout.name,
-            "simulated": is_simulated(&self.rig, self.rehearsal),
-            "trip": trip,
-            "fault": state.trouble,
-            "job": job,
-            "step": state.step,
-            "slugs": state.slugs.filter(|_| state.running.is_some()).map(|(count, hz)| json!({ "count": count, "frequency_hz": hz })),
-            "prompt": prompt,
-            "remaining_s": queued.clone().fold(state.running.as_ref().map_or(0.0, left), after),
-            "queue": queued.collect::<Vec<_>>(),
-            "ended": state.lost.iter().chain(&state.jobs).filter(|job| has_ended(job)).collect::<Vec<_>>(),
-            "readings": self.rig.layout.channels.iter().zip(&state.readings).filter_map(reading).collect::<Vec<_>>(),
-            "runs_total": state.runs,
-            "trips_total": state.trips,
-        })
+        let prompt = |question: &Question| Prompt {
+            text: question.text.clone(),
+            channel: question.channel.as_ref().map(|channel| channel.name.clone()),
+        };
+        Snapshot {
+            state: state.state(trip.is_some(), self.remote.is_paused()),
+            rig: self.rig.layout.name.clone(),
+            simulated: is_simulated(&self.rig, self.rehearsal),
+            trip,
+            fault: state.trouble.clone(),
+            job,
+            step: state.step.clone(),
+            slugs: state.slugs.filter(|_| state.running.is_some()),
+            prompt: state.question.as_ref().map(prompt),
+            remaining_s: queued.clone().fold(state.running.as_ref().map_or(0.0, left), after),
+            queue: queued.cloned().collect(),
+            ended: state.lost.iter().chain(&state.jobs).filter(|job| has_ended(job)).cloned().collect(),
+            readings: self.rig.layout.channels.iter().zip(&state.readings).filter_map(reading).collect(),
+            runs_total: state.runs,
+            trips_total: state.trips,
+        }
     }
 }

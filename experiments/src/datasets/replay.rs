@@ -120,7 +120,8 @@ fn whole(recording: &Recording, results: &[serde_json::Value], rig: Arc<Rig>) ->
         now = window.end_s;
     }
     let mut plan = Plan::for_rig("replay.toml", &text, rig)?;
-    plan.analyses = results.iter().filter_map(Request::behind).collect();
+    plan.analyses =
+        results.iter().filter_map(|result| Request::behind(&results::Analysis::from_json(result))).collect();
     plan.analyses.extend(plan.analyses.is_empty().then(|| Request::new(Kind::Stats)));
     Ok(plan)
 }

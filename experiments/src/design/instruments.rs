@@ -2,9 +2,9 @@
 
 use daq::Measured;
 use physics::{ATMOSPHERE, Pattern};
-use serde_json::{Value, json};
 
 use super::Point;
+use super::result::Transducer;
 
 /// The ranges of Belmashkan 2020, table 5.2, in kPa. From its fifth row on, the table means bar.
 const RANGES: [f64; 13] = [2.5, 7.0, 17.0, 35.0, 100.0, 200.0, 350.0, 700.0, 1e3, 1750.0, 3500.0, 5e3, 7e3];
@@ -98,8 +98,8 @@ pub(super) fn rounded(value: f64) -> f64 {
 }
 
 /// For each pressure channel, or for the inlet if the rig has none: its highest mean, and the range to choose.
-pub(super) fn transducers(points: &[Point]) -> Value {
-    let Some(designer) = points.first().map(|point| point.designer) else { return json!([]) };
+pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
+    let Some(designer) = points.first().map(|point| point.designer) else { return Vec::new() };
     let row = |name: &str, fitted: Option<[f64; 2]>, reading: &dyn Fn(&Point) -> Option<f64>, held: f64| {
         let (mut mean, mut peak) = (0.0_f64, 0.0_f64);
         for point in points {
@@ -111,14 +111,19 @@ pub(super) fn transducers(points: &[Point]) -> Value {
         }
         let range = RANGES.into_iter().map(|kpa| 1e3 * kpa).find(|range| *range >= peak);
         let reason = range.is_none().then_some("the peak is above 70 bar, the widest range listed");
-        Some(
-            json!({ "channel": name, "mean_pa": mean, "peak_pa": peak, "range_pa": range, "reason": reason, "fitted_range_pa": fitted }),
-        )
+        Some(Transducer {
+            channel: name.to_owned(),
+            mean_pa: mean,
+            peak_pa: peak,
+            range_pa: range,
+            reason,
+            fitted_range_pa: fitted.map(Into::into),
+        })
     };
     let (rig, outlet) = (designer.rig, designer.outlet_pressure());
     let pressures =
         rig.layout.channels.iter().enumerate().filter(|(_, channel)| channel.measured == Measured::Pressure);
-    let rows: Vec<Value> = pressures
+    let rows: Vec<Transducer> = pressures
         .filter_map(|(index, channel)| {
             let held = if channel.difference.is_some() {
                 0.0
@@ -130,8 +135,8 @@ pub(super) fn transducers(points: &[Point]) -> Value {
         })
         .collect();
     if rows.is_empty() {
-        json!([row("the inlet", None, &|point| Some(point.pressure(0.0)), outlet)])
+        Vec::from_iter(row("the inlet", None, &|point| Some(point.pressure(0.0)), outlet))
     } else {
-        json!(rows)
+        rows
     }
 }

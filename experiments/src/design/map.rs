@@ -1,16 +1,16 @@
 //! The flow-pattern map of the rig's pipe and fluids at the outlet, on a grid that covers some points.
 
 use physics::Pattern;
-use serde_json::{Value, json};
 
+use super::result::PatternMap;
 use super::{Designer, Point};
 
-/// Rows of `patterns` go with `liquid_m_per_s`, and columns with `gas_m_per_s`. Null with no two-phase point.
-pub(super) fn around(designer: &Designer, points: &[Point]) -> Value {
+/// `None` with no two-phase point.
+pub(super) fn around(designer: &Designer, points: &[Point]) -> Option<PatternMap> {
     let mixtures: Vec<_> =
         points.iter().filter(|point| point.pattern != Pattern::SinglePhase).map(|point| point.mixture).collect();
     if mixtures.is_empty() {
-        return Value::Null;
+        return None;
     }
     // Even in the logarithm, over the usual decades and any more that the points need.
     let axis = |usual: [i32; 2], per_decade: i32, speeds: Vec<f64>| {
@@ -28,5 +28,5 @@ pub(super) fn around(designer: &Designer, points: &[Point]) -> Value {
             .map(|gas| designer.moving(*liquid, *gas, designer.outlet_pressure()).pattern().name())
             .collect::<Vec<_>>()
     };
-    json!({ "liquid_m_per_s": liquid, "gas_m_per_s": gas, "patterns": liquid.iter().map(row).collect::<Vec<_>>() })
+    Some(PatternMap { patterns: liquid.iter().map(row).collect(), liquid_m_per_s: liquid, gas_m_per_s: gas })
 }

@@ -9,11 +9,14 @@ mod planned;
 mod point;
 mod ranges;
 mod report;
+#[doc(hidden)]
+pub mod result;
 
 use daq::Rig;
 use physics::{ATMOSPHERE, Dimension, Fluid, Pipe, Quantity, Solids};
 pub(crate) use planned::warnings as design_warnings;
 use point::Point;
+use result::{PlanDesign, PointDesign};
 use serde_json::{Value, json};
 
 use crate::Plan;
@@ -59,6 +62,11 @@ impl<'a> Designer<'a> {
 
     /// Each flow is a superficial velocity at the outlet, a mass flow, or a volume flow at one atmosphere.
     pub fn point(&self, liquid: Option<&Quantity>, gas: Option<&Quantity>) -> Result<Value, DesignError> {
+        self.point_design(liquid, gas).map(|design| json!(design))
+    }
+
+    #[doc(hidden)]
+    pub fn point_design(&self, liquid: Option<&Quantity>, gas: Option<&Quantity>) -> Result<PointDesign, DesignError> {
         let by_mass = |flow: Option<&Quantity>, is_gas: bool| {
             let (Some(flow), phase) = (flow, if is_gas { "gas" } else { "liquid" }) else { return Ok(0.0) };
             let dimension = flow.unit.dimension();
@@ -67,21 +75,27 @@ impl<'a> Designer<'a> {
             if mass >= 0.0 && Some(mass) < fastest { Ok(mass) } else { Err(DesignError::OutOfBounds(phase)) }
         };
         let point = Point::new(self, by_mass(liquid, false)?, by_mass(gas, true)?).ok_or(DesignError::NoFlow)?;
-        let mut result = point.report();
-        result["map"] = map::around(self, std::slice::from_ref(&point));
-        Ok(result)
+        Ok(PointDesign { point: point.report(), map: map::around(self, &[point]) })
     }
 
     /// Each pair of flows that the plan holds, in the order in which it first does.
     pub fn plan(&self, plan: &Plan) -> Result<Value, DesignError> {
+        self.plan_design(plan).map(|design| json!(design))
+    }
+
+    #[doc(hidden)]
+    pub fn plan_design(&self, plan: &Plan) -> Result<PlanDesign, DesignError> {
         let held = planned::points(self, plan);
         if held.is_empty() {
             return Err(DesignError::NoFlowInPlan(plan.source.path.display().to_string()));
         }
         let points: Vec<Point> = held.into_iter().map(|(point, _)| point).collect();
-        let largest = instruments::transducers(&points);
-        let reports: Vec<Value> = points.iter().map(Point::report).collect();
-        Ok(json!({ "name": plan.name, "points": reports, "transducers": largest, "map": map::around(self, &points) }))
+        Ok(PlanDesign {
+            name: plan.name.clone(),
+            points: points.iter().map(Point::report).collect(),
+            transducers: instruments::transducers(&points),
+            map: map::around(self, &points),
+        })
     }
 
     /// Gauge.

@@ -1,8 +1,6 @@
 //! The flow-pattern map, drawn in characters.
 
-use serde_json::Value;
-
-use crate::view::{list, number, text};
+use experiments::design_result::{PatternMap, Prediction};
 
 const SHADES: [(&str, char); 5] = [
     ("stratified-smooth", '_'),
@@ -13,21 +11,16 @@ const SHADES: [(&str, char); 5] = [
 ];
 
 /// Each two-phase point shows as its row's number, or as `*` if there is no room for that.
-pub(super) fn map(map: &Value, points: &[Value]) -> String {
-    let (liquid, gas) = (list(&map["liquid_m_per_s"]), list(&map["gas_m_per_s"]));
-    if liquid.is_empty() {
-        return String::new();
-    }
-    let shade =
-        |pattern: &Value| SHADES.iter().find(|(name, _)| *name == text(pattern)).map_or(' ', |(_, shade)| *shade);
-    let mut rows: Vec<Vec<char>> =
-        list(&map["patterns"]).iter().map(|row| list(row).iter().map(shade).collect()).collect();
-    for (index, point) in (1..).zip(points).filter(|(_, point)| point["flow_pattern"] != "single-phase") {
-        let nearest = |axis: &[Value], key: &str| {
-            let distance = |at: &usize| (number(&axis[*at]) / number(&point[key])).ln().abs();
+pub(super) fn map(map: Option<&PatternMap>, points: &[Prediction]) -> String {
+    let Some(PatternMap { liquid_m_per_s: liquid, gas_m_per_s: gas, patterns }) = map else { return String::new() };
+    let shade = |pattern: &&str| SHADES.iter().find(|(name, _)| name == pattern).map_or(' ', |(_, shade)| *shade);
+    let mut rows: Vec<Vec<char>> = patterns.iter().map(|row| row.iter().map(shade).collect()).collect();
+    for (index, point) in (1..).zip(points).filter(|(_, point)| point.flow_pattern != "single-phase") {
+        let nearest = |axis: &[f64], speed: f64| {
+            let distance = |at: &usize| (axis[*at] / speed).ln().abs();
             (0..axis.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
         };
-        let (row, column) = (&mut rows[nearest(liquid, "liquid_m_per_s")], nearest(gas, "gas_m_per_s"));
+        let (row, column) = (&mut rows[nearest(liquid, point.liquid_m_per_s)], nearest(gas, point.gas_m_per_s));
         let label: Vec<char> = format!("{index}").chars().collect();
         let is_free = |cells: &&mut [char]| {
             points.len() > 1 && cells.iter().all(|cell| SHADES.iter().any(|(_, shade)| shade == cell))
@@ -37,8 +30,8 @@ pub(super) fn map(map: &Value, points: &[Value]) -> String {
             None => row[column] = '*',
         }
     }
-    let decade = |speed: &Value| {
-        let power = number(speed).log10();
+    let decade = |speed: &f64| {
+        let power = speed.log10();
         if (power - power.round()).abs() < 1e-6 {
             format!("{}", 10_f64.powi(power.round() as i32))
         } else {

@@ -1,108 +1,111 @@
 //! A design as text for people.
 
-use serde_json::Value;
+use experiments::design_result::{Leak, PlanDesign, PointDesign, Prediction, Slugs, Transducer};
 
 use super::map::map;
-use crate::view::{columns, duration, figures, list, number, text};
+use crate::view::{self, columns, duration, figures};
 
 /// To three figures, in a unit that is so many times the SI one.
-fn shown(value: &Value, unit: f64) -> String {
-    figures(number(value) / unit, 3)
+fn shown(value: impl Into<Option<f64>>, unit: f64) -> String {
+    view::shown(value.into().map(|value| value / unit), 3)
 }
 
-pub(super) fn point(point: &Value) -> String {
-    let of = |pointer: &str| shown(point.pointer(pointer).unwrap_or(&Value::Null), 1.0);
-    let phase = |name: &str| {
-        let [flow, speed] = ["kg_per_s", "m_per_s"].map(|unit| of(&format!("/{name}_{unit}")));
-        (flow != "0").then(|| format!("{flow} kg/s, {speed} m/s superficial, Re {}", of(&format!("/reynolds/{name}"))))
+fn si(value: f64) -> String {
+    figures(value, 3)
+}
+
+pub(super) fn point(design: &PointDesign) -> String {
+    let point = &design.point;
+    let phase = |flow: f64, speed: f64, reynolds: f64| {
+        (flow != 0.0).then(|| format!("{} kg/s, {} m/s superficial, Re {}", si(flow), si(speed), si(reynolds)))
     };
-    let has_gas = number(&point["gas_kg_per_s"]) > 0.0;
-    let void = if has_gas { format!(", void fraction {}", of("/void_fraction")) } else { String::new() };
+    let has_gas = point.gas_kg_per_s > 0.0;
+    let void = if has_gas { format!(", void fraction {}", si(point.void_fraction)) } else { String::new() };
     let mixture = format!(
         "{} kg/m3, {} mPa s, Re {}{void}",
-        of("/mixture_density_kg_per_m3"),
-        shown(&point["mixture_viscosity_pa_s"], 1e-3),
-        of("/reynolds/mixture"),
+        si(point.mixture_density_kg_per_m3),
+        shown(point.mixture_viscosity_pa_s, 1e-3),
+        si(point.reynolds.mixture)
     );
-    let weight = match of("/static_gradient_pa_per_m") {
-        weight if weight == "0" => String::new(),
-        weight => format!(", of which the slope gives {weight}"),
+    let weight = match point.static_gradient_pa_per_m {
+        0.0 => String::new(),
+        weight => format!(", of which the slope gives {}", si(weight)),
     };
-    let [drop, inlet] = ["pressure_drop_pa", "inlet_pressure_pa"].map(|key| shown(&point[key], 1e3));
+    let [drop, inlet] = [point.pressure_drop_pa, point.inlet_pressure_pa].map(|pressure| shown(pressure, 1e3));
     let entrance = match undeveloped(point) {
-        _ if list(&point["places"]).is_empty() => String::new(),
+        _ if point.places.is_empty() => String::new(),
         names if names.is_empty() => "; the taps and any leak valve lie past it".to_owned(),
         names => format!("; not past it: {names}"),
     };
-    let slugs = point["slugs"]["record_s"].as_f64().map(|record| {
-        let (frequency, rate) = (of("/slugs/frequency_hz"), figures(number(&point["slugs"]["sample_rate_hz"]), 2));
-        let law = text(&point["slugs"]["law"]);
-        format!("{frequency} Hz by {law}; record {} for 100 slugs, at {rate} Hz or more", duration(record))
-    });
+    let slugs = match point.slugs {
+        Slugs::Expected { frequency_hz, law, record_s, sample_rate_hz } => {
+            let (frequency, record, rate) = (si(frequency_hz), duration(record_s), figures(sample_rate_hz, 2));
+            Some(format!("{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"))
+        }
+        Slugs::None { .. } => None,
+    };
     let air = has_gas.then(|| {
-        let share =
-            point["air"]["share_of_supply"].as_f64().map(|share| format!("{:.0} % of the supply", 100.0 * share));
-        let share = share.unwrap_or(text(&point["air"]["reason"]).to_owned());
+        let share = point.air.share_of_supply.map(|share| format!("{:.0} % of the supply", 100.0 * share));
+        let share = share.as_deref().or(point.air.reason).unwrap_or_default();
         format!(
             "{} L/min at one atmosphere, against {inlet} kPa; {share}",
-            shown(&point["air"]["free_air_m3_per_s"], 1.0 / 60e3)
+            shown(point.air.free_air_m3_per_s, 1.0 / 60e3)
         )
     });
     let lines = [
-        ("Liquid", phase("liquid")),
-        ("Gas", phase("gas")),
+        ("Liquid", phase(point.liquid_kg_per_s, point.liquid_m_per_s, point.reynolds.liquid)),
+        ("Gas", phase(point.gas_kg_per_s, point.gas_m_per_s, point.reynolds.gas)),
         ("Mixture", Some(mixture)),
-        ("Flow pattern", Some(text(&point["flow_pattern"]).to_owned())),
-        ("Gradient", Some(format!("{} Pa/m at the outlet{weight}", of("/pressure_gradient_pa_per_m")))),
+        ("Flow pattern", Some(point.flow_pattern.to_owned())),
+        ("Gradient", Some(format!("{} Pa/m at the outlet{weight}", si(point.pressure_gradient_pa_per_m)))),
         ("Pressure", Some(format!("{inlet} kPa gauge at the inlet, a drop of {drop} kPa"))),
-        ("Entrance length", Some(format!("{} m{entrance}", of("/entrance_length_m")))),
+        ("Entrance length", Some(format!("{} m{entrance}", si(point.entrance_length_m)))),
         ("Slugs", slugs),
         ("Air demand", air),
     ];
     let lines: String = lines.into_iter().filter_map(|(name, line)| Some(format!("{name:<17}{}\n", line?))).collect();
-    let leak = |leak: &Value| {
-        let cells = [("orifice_m", 1e-3), ("position_m", 1.0), ("mass_flow_kg_per_s", 1.0), ("flow_fraction", 0.01)];
-        cells.map(|(key, unit)| shown(&leak[key], unit)).to_vec()
+    let leak = |leak: &Leak| {
+        vec![
+            shown(leak.orifice_m, 1e-3),
+            si(leak.position_m),
+            shown(leak.mass_flow_kg_per_s, 1.0),
+            shown(leak.flow_fraction, 0.01),
+        ]
     };
-    let leaks =
-        columns(&["orifice, mm", "at, m", "leak, kg/s", "% of the liquid"], list(&point["leaks"]).iter().map(leak));
-    [lines, leaks, transducers(point), map(&point["map"], std::slice::from_ref(point))].join("\n")
+    let leaks = columns(&["orifice, mm", "at, m", "leak, kg/s", "% of the liquid"], point.leaks.iter().map(leak));
+    [lines, leaks, transducers(&point.transducers), map(design.map.as_ref(), std::slice::from_ref(point))].join("\n")
 }
 
-pub(super) fn plan(result: &Value) -> String {
-    let points = list(&result["points"]);
-    let rows = |cells: &dyn Fn(&Value) -> Vec<String>| {
-        let row = |(index, point): (usize, &Value)| [vec![(index + 1).to_string()], cells(point)].concat();
+pub(super) fn plan(design: &PlanDesign) -> String {
+    let points = &design.points;
+    let rows = |cells: &dyn Fn(&Prediction) -> Vec<String>| {
+        let row = |(index, point): (usize, &Prediction)| [vec![(index + 1).to_string()], cells(point)].concat();
         points.iter().enumerate().map(row).collect::<Vec<_>>()
     };
-    let flows = |point: &Value| {
-        let flows =
-            ["liquid_kg_per_s", "gas_kg_per_s", "liquid_m_per_s", "gas_m_per_s"].map(|key| shown(&point[key], 1.0));
+    let flows = |point: &Prediction| {
+        let flows = [point.liquid_kg_per_s, point.gas_kg_per_s, point.liquid_m_per_s, point.gas_m_per_s].map(si);
         let rest = [
-            shown(&point["reynolds"]["mixture"], 1.0),
-            text(&point["flow_pattern"]).to_owned(),
-            shown(&point["pressure_gradient_pa_per_m"], 1.0),
-            shown(&point["inlet_pressure_pa"], 1e3),
+            si(point.reynolds.mixture),
+            point.flow_pattern.to_owned(),
+            si(point.pressure_gradient_pa_per_m),
+            shown(point.inlet_pressure_pa, 1e3),
         ];
         [flows, rest].concat()
     };
-    let needs = |point: &Value| {
-        let slugs = &point["slugs"];
-        let given = |value: &Value, unit: f64| value.as_f64().filter(|value| *value > 0.0).map(|_| shown(value, unit));
-        let cells = [
-            given(&point["entrance_length_m"], 1.0),
-            Some(undeveloped(point)),
-            given(&slugs["frequency_hz"], 1.0),
-            slugs["record_s"].as_f64().map(duration),
-            slugs["sample_rate_hz"].as_f64().map(|rate| figures(rate, 2)),
-            given(&point["air"]["share_of_supply"], 0.01),
-        ];
-        cells.map(Option::unwrap_or_default).to_vec()
+    let needs = |point: &Prediction| {
+        let given = |value: f64, unit: f64| if value > 0.0 { shown(value, unit) } else { String::new() };
+        let [frequency, record, rate] = match point.slugs {
+            Slugs::Expected { frequency_hz, record_s, sample_rate_hz, .. } => {
+                [given(frequency_hz, 1.0), duration(record_s), figures(sample_rate_hz, 2)]
+            }
+            Slugs::None { .. } => Default::default(),
+        };
+        let air = given(point.air.share_of_supply.unwrap_or(0.0), 0.01);
+        vec![given(point.entrance_length_m, 1.0), undeveloped(point), frequency, record, rate, air]
     };
-    let orifices = points.first().map_or(&[][..], |point| list(&point["leaks"]));
-    let orifices: Vec<String> =
-        orifices.iter().map(|leak| format!("{} mm leak, %", shown(&leak["orifice_m"], 1e-3))).collect();
-    let leaks = |point: &Value| list(&point["leaks"]).iter().map(|leak| shown(&leak["flow_fraction"], 0.01)).collect();
+    let orifices = points.iter().take(1).flat_map(|point| &point.leaks);
+    let orifices: Vec<String> = orifices.map(|leak| format!("{} mm leak, %", shown(leak.orifice_m, 1e-3))).collect();
+    let leaks = |point: &Prediction| point.leaks.iter().map(|leak| shown(leak.flow_fraction, 0.01)).collect();
     [
         columns(
             &["", "liquid, kg/s", "gas, kg/s", "liquid, m/s", "gas, m/s", "Re", "pattern", "Pa/m", "inlet, kPa"],
@@ -113,23 +116,21 @@ pub(super) fn plan(result: &Value) -> String {
             rows(&needs),
         ),
         columns(&[""].into_iter().chain(orifices.iter().map(String::as_str)).collect::<Vec<_>>(), rows(&leaks)),
-        transducers(result),
-        map(&result["map"], points),
+        transducers(&design.transducers),
+        map(design.map.as_ref(), points),
     ]
     .join("\n")
 }
 
 /// Each once, with the numbers of a plan's points that it holds for.
-pub(super) fn warnings(result: &Value) -> Vec<String> {
-    let points = result.get("points").map_or(std::slice::from_ref(result), list);
+pub(super) fn warnings(points: &[Prediction]) -> Vec<String> {
     let mut all: Vec<(&str, Vec<String>)> = Vec::new();
-    for key in ["troubles", "warnings"] {
-        for (index, point) in (1_usize..).zip(points) {
-            for warning in list(&point[key]).iter().map(text) {
-                match all.iter_mut().find(|(known, _)| *known == warning) {
-                    Some((_, indices)) => indices.push(index.to_string()),
-                    None => all.push((warning, vec![index.to_string()])),
-                }
+    let troubles = (1_usize..).zip(points.iter().map(|point| &point.troubles));
+    for (index, warnings) in troubles.chain((1..).zip(points.iter().map(|point| &point.warnings))) {
+        for warning in warnings {
+            match all.iter_mut().find(|(known, _)| known == warning) {
+                Some((_, indices)) => indices.push(index.to_string()),
+                None => all.push((warning, vec![index.to_string()])),
             }
         }
     }
@@ -140,20 +141,16 @@ pub(super) fn warnings(result: &Value) -> Vec<String> {
     all.into_iter().map(line).collect()
 }
 
-fn undeveloped(point: &Value) -> String {
-    let places = list(&point["places"]).iter().filter(|place| place["past_entrance"] == false);
-    places.map(|place| text(&place["name"])).collect::<Vec<_>>().join(", ")
+fn undeveloped(point: &Prediction) -> String {
+    let places = point.places.iter().filter(|place| !place.past_entrance);
+    places.map(|place| place.name.as_str()).collect::<Vec<_>>().join(", ")
 }
 
-fn transducers(result: &Value) -> String {
-    let row = |own: &Value| {
-        let fitted = own["fitted_range_pa"][1].as_f64().map(|top| figures(top / 1e3, 3));
-        let [mean, peak, range] = ["mean_pa", "peak_pa", "range_pa"].map(|key| shown(&own[key], 1e3));
-        let range = if own["range_pa"].is_null() { "above 7000".to_owned() } else { range };
-        vec![text(&own["channel"]).to_owned(), mean, peak, range, fitted.unwrap_or_default()]
+fn transducers(transducers: &[Transducer]) -> String {
+    let row = |own: &Transducer| {
+        let fitted = own.fitted_range_pa.map_or(String::new(), |range| shown(range.high, 1e3));
+        let range = own.range_pa.map_or("above 7000".to_owned(), |range| shown(range, 1e3));
+        vec![own.channel.clone(), shown(own.mean_pa, 1e3), shown(own.peak_pa, 1e3), range, fitted]
     };
-    columns(
-        &["transducer", "mean, kPa", "allow for", "range to choose", "range fitted"],
-        list(&result["transducers"]).iter().map(row),
-    )
+    columns(&["transducer", "mean, kPa", "allow for", "range to choose", "range fitted"], transducers.iter().map(row))
 }

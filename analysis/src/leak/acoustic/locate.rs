@@ -32,7 +32,7 @@ pub(super) fn place(
         return evidence
             .note(format!("{} and {} share no clear new sound, so it cannot be placed", first.name, last.name));
     };
-    evidence.show("delay_s", delay);
+    evidence.details.delay_s = Some(delay);
     let offset = -0.5 * speed * delay;
     let reach = (0.5 * speed * reach).hypot(1.96 * WAVE_SPEED_ERROR * offset);
     if offset.abs() + 1.7 * reach >= 0.5 * (to - from) {

@@ -5,9 +5,8 @@ mod locate;
 
 use std::ops::Range;
 
-use serde_json::json;
-
 use super::{Case, Evidence, Finding, Undecided};
+use crate::leak::details::{BandChange, SoundChange};
 use crate::numeric::{mean, median, quantile};
 use crate::{Mode, Spectrogram};
 
@@ -61,10 +60,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     }
     let hearings: Vec<Hearing> =
         sounds.iter().map(|sound| Hearing::of(sound, &record.baseline, record.end)).collect::<Result<_, _>>()?;
-    evidence.show(
-        "sensors",
-        sounds.iter().zip(&hearings).map(|(sound, hearing)| hearing.describe(sound)).collect::<Vec<_>>(),
-    );
+    evidence.details.sensors =
+        Some(sounds.iter().zip(&hearings).map(|(sound, hearing)| hearing.describe(sound)).collect::<Vec<_>>());
     let heard = hearings.iter().filter_map(|hearing| Some((hearing, hearing.loud.clone()?)));
     let Some((hearing, (loud, sure))) = heard.min_by(|a, b| a.0.start(a.1.1).total_cmp(&b.0.start(b.1.1))) else {
         evidence.note("a leak that is no louder than the line's own noise is not heard");
@@ -153,11 +150,14 @@ impl Hearing {
     }
 
     /// The bands and the modes of the loud stretch, or of all that follows the baseline, against the baseline's.
-    fn describe(&self, sound: &Sound) -> serde_json::Value {
+    fn describe(&self, sound: &Sound) -> SoundChange {
         let levels = &self.spectrogram.level_db;
         let stretches = [0..self.baseline, self.loud.clone().map_or(self.baseline..levels.len(), |(slices, _)| slices)];
         let usual = |slices: &Range<usize>, band: usize| median(levels[slices.clone()].iter().map(|row| row[band]));
-        let band = |(band, centre_hz): (usize, &f64)| json!({ "centre_hz": centre_hz, "change_db": usual(&stretches[1], band) - usual(&stretches[0], band) });
+        let band = |(band, centre_hz): (usize, &f64)| BandChange {
+            centre_hz: *centre_hz,
+            change_db: usual(&stretches[1], band) - usual(&stretches[0], band),
+        };
         // From the slice of median loudness, so that a burst is not what gets decomposed.
         let [baseline_modes, modes] = stretches.clone().map(|slices| {
             let mut order: Vec<usize> = slices.clone().collect();
@@ -165,13 +165,13 @@ impl Hearing {
             let typical = order[order.len() / 2];
             Mode::decompose(&sound.excerpt(&self.window(&(typical..typical + 1)), Mode::MOST_SAMPLES).1, sound.rate)
         });
-        json!({
-            "channel": sound.name,
-            "louder": self.loud.is_some(),
-            "bands": self.spectrogram.centre_hz.iter().enumerate().map(band).collect::<Vec<_>>(),
-            "baseline_modes": baseline_modes,
-            "modes": modes,
-            "spectrogram": self.spectrogram.coarser(120),
-        })
+        SoundChange {
+            channel: sound.name.clone(),
+            louder: self.loud.is_some(),
+            bands: self.spectrogram.centre_hz.iter().enumerate().map(band).collect(),
+            baseline_modes,
+            modes,
+            spectrogram: Some(self.spectrogram.coarser(120)),
+        }
     }
 }

@@ -20,7 +20,7 @@ use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, angle, screen}
 use blocks::Blocks;
 use locate::Cause;
 use profile::Profile;
-use profile::Section;
+pub use profile::Section;
 pub(super) use profile::{OFFSET, fit_profile};
 
 #[derive(Debug, Clone, Serialize)]
@@ -84,7 +84,7 @@ impl LeakCheck {
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let (line, mut check) = (case.line()?, LeakCheck::inconclusive());
     let outcome = search(line, case.record.baseline.clone(), case.record.end, &mut check);
-    evidence.show("sections", check.sections);
+    evidence.details.sections = Some(check.sections);
     (evidence.detectable_fraction, evidence.notes) = (check.detectable_fraction, check.notes);
     match outcome {
         Err(Undecided::TooFewTaps(1..)) if line.inflow.is_some() && line.outflow.is_some() => {

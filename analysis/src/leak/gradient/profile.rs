@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 use physics::{Liquid, Pipe};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::blocks::Blocks;
 use super::{Line, Tap, Undecided};
@@ -13,7 +13,7 @@ use crate::numeric::{mean, variance};
 pub(in crate::leak) const OFFSET: f64 = 0.0013;
 
 /// The pipe between two neighbouring taps.
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Section {
     pub from: String,
@@ -23,6 +23,13 @@ pub struct Section {
     pub baseline_pa_per_m: f64,
     /// Over the last quarter of the time after the baseline.
     pub final_pa_per_m: f64,
+    /// Expanded. Only a caller that knows the calibrations can give them, and NaN is one that it could not.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline_uncertainty_pa_per_m: Option<f64>,
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub final_uncertainty_pa_per_m: Option<f64>,
 }
 
 pub(super) struct Profile {
@@ -182,7 +189,15 @@ impl Profile {
             let [baseline_pa_per_m, final_pa_per_m] = [0..blocks.baseline, last.clone()]
                 .map(|k| (mean(&blocks.pressures[i][k.clone()]) - mean(&blocks.pressures[i + 1][k])) / length);
             let (from, to) = (taps[i].name.clone(), taps[i + 1].name.clone());
-            Section { from, to, equivalent_length_m: length, baseline_pa_per_m, final_pa_per_m }
+            Section {
+                from,
+                to,
+                equivalent_length_m: length,
+                baseline_pa_per_m,
+                final_pa_per_m,
+                baseline_uncertainty_pa_per_m: None,
+                final_uncertainty_pa_per_m: None,
+            }
         };
         (0..taps.len() - 1).map(section).collect()
     }

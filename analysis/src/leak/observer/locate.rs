@@ -1,25 +1,15 @@
 //! From an alarm to one leak's position, size and gas fraction.
 
-use serde::Serialize;
-
 use super::adaption::adapt;
 use super::alarm::{Alarm, Balance};
 use super::baseline::Observer;
 use super::fit::{Fit, fit};
 use super::guess::{GAS, GRADIENT, Guess, MIDDLE, OF_LEAK, OF_LINE, PLACE, SIZE, SLIP, TILT};
+use crate::leak::details::Estimate;
 use crate::numeric::mean;
 
 /// The first and the longest window on which a leak is placed, in transits.
 const WINDOWS: [f64; 2] = [3.0, 12.0];
-
-/// What the record up to a time says.
-#[derive(Debug, Clone, Copy, Serialize)]
-pub(super) struct Estimate {
-    pub(super) time_s: f64,
-    pub(super) position_m: f64,
-    pub(super) gas_kg_per_s: f64,
-    pub(super) liquid_kg_per_s: f64,
-}
 
 pub(super) struct Located {
     /// The fit that placed the leak, and the one that sized it if the record goes on beyond that.

@@ -21,10 +21,10 @@ use baseline::Observer;
 use guess::{Guess, OF_LINE, OUTLET_METERS, SIZE};
 use physics::Regime;
 use readings::Readings;
-use serde_json::json;
 
 use super::evidence::USELESS;
 use super::{Case, Evidence, Finding, Undecided};
+use crate::leak::details::{BaselineFlow, Estimates};
 
 /// Each change costs many replays, and the model's errors add up from one to the next.
 const MOST_CHANGES: usize = 6;
@@ -77,7 +77,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let located = locate::locate(&observer, guess.clone(), &alarm);
         let (finding, own) = match &located {
             Some(located) => report::finding(&observer, &alarm, located),
-            None => (report::unplaced(&observer, &alarm), json!({ "converged": false })),
+            None => (report::unplaced(&observer, &alarm), Estimates::Unplaced { converged: false }),
         };
         let is_placed = finding.position_m.is_some();
         if !is_placed && findings.is_empty() && report::metered_loss(&observer, &guess, &alarm) < 0.2 * alarm.loss {
@@ -95,7 +95,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         };
         (guess, from) = (located.sized.unwrap_or(located.placed).guess, located.watch_from);
     }
-    evidence.show("estimates", figures);
+    evidence.details.estimates = Some(figures);
     Ok(findings)
 }
 
@@ -109,13 +109,13 @@ fn closing(guess: &Guess, alarm: &Alarm) -> Option<usize> {
 /// What the baseline taught.
 fn show_line(observer: &Observer, guess: &Guess, evidence: &mut Evidence) {
     let ([gas, liquid], bias) = (observer.middle.velocities, |k: usize| 1.0 / (1.0 + guess[OUTLET_METERS + k]) - 1.0);
-    let line = json!({
-        "regime": if observer.regime == Regime::Mixed { "mixed" } else { "stratified" },
-        "slip_ratio": gas / liquid,
-        "friction_multiplier": observer.friction(guess).wall,
-        "wave_transit_s": observer.transit * observer.readings.block,
-        "gas_meter_bias": bias(0),
-        "liquid_meter_bias": bias(1),
-    });
-    evidence.show("line", line);
+    let line = BaselineFlow {
+        regime: if observer.regime == Regime::Mixed { "mixed" } else { "stratified" }.to_owned(),
+        slip_ratio: gas / liquid,
+        friction_multiplier: observer.friction(guess).wall,
+        wave_transit_s: observer.transit * observer.readings.block,
+        gas_meter_bias: bias(0),
+        liquid_meter_bias: bias(1),
+    };
+    evidence.details.line = Some(line);
 }

@@ -1,14 +1,13 @@
 //! Whether a leak's estimate has converged, and what to say of it.
 
-use serde_json::{Value, json};
-
 use super::alarm::Alarm;
 use super::baseline::Observer;
 use super::guess::{ALL_METERS, GAS, Guess, OUTLET_METERS, PLACE, SIZE};
-use super::locate::{Estimate, Located};
+use super::locate::Located;
 use super::readings::Pair;
 use super::replay::Block;
 use crate::leak::Finding;
+use crate::leak::details::{Estimate, Estimates, ObserverFit};
 use crate::numeric::mean;
 
 /// The thesis takes a position to have converged within 300 m of 5 km (3.12).
@@ -43,7 +42,7 @@ pub(super) fn metered_loss(observer: &Observer, guess: &Guess, alarm: &Alarm) ->
 }
 
 /// The finding, and the observer's own figures for it.
-pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> (Finding, Value) {
+pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> (Finding, Estimates) {
     let (Located { placed, track, .. }, length) = (located, observer.readings.pipe.length);
     let fit = located.sized.as_ref().unwrap_or(placed);
     let (guess, last) = (&fit.guess, track[track.len() - 1]);
@@ -71,17 +70,23 @@ pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> 
         );
     }
     let is_near = |estimate: &&Estimate| (estimate.position_m - last.position_m).abs() < NEAR * length;
-    let figures = json!({
-        "converged": converged,
-        "convergence_time_s": track.iter().rev().take_while(is_near).last().filter(|_| converged).map(|first| first.time_s - finding.start_s),
-        "unexplained": unexplained,
-        "restarts": located.restarts,
-        "sized_s": observer.readings.time(fit.blocks.len() as f64 - 0.5 * observer.transits(1.0) as f64),
-        "gas_mass_fraction": last.gas_kg_per_s / (last.gas_kg_per_s + last.liquid_kg_per_s),
-        "fraction_wave_seen": located.fraction_seen,
-        "position_by_waves_m": located.by_waves,
-        "position_by_adaption_m": located.by_adaption,
-        "track": track,
+    let figures = Estimates::Observer(ObserverFit {
+        converged,
+        convergence_time_s: track
+            .iter()
+            .rev()
+            .take_while(is_near)
+            .last()
+            .filter(|_| converged)
+            .map(|first| first.time_s - finding.start_s),
+        unexplained,
+        restarts: located.restarts,
+        sized_s: observer.readings.time(fit.blocks.len() as f64 - 0.5 * observer.transits(1.0) as f64),
+        gas_mass_fraction: last.gas_kg_per_s / (last.gas_kg_per_s + last.liquid_kg_per_s),
+        fraction_wave_seen: located.fraction_seen,
+        position_by_waves_m: located.by_waves,
+        position_by_adaption_m: located.by_adaption,
+        track: track.clone(),
     });
     (finding, figures)
 }

@@ -9,11 +9,11 @@ use std::ops::Range;
 
 use model::{CONFIDENCE, Model};
 use nalgebra::DVector;
-use serde_json::json;
 
 use super::levels::common_blocks;
 use super::{Case, Evidence, Finding, Levels, Record, Undecided};
 use crate::Series;
+use crate::leak::details::Statistic;
 use crate::numeric::{extent, mean, median, variance};
 
 /// An alarm needs all but one of so many samples in a row to be over a limit.
@@ -57,22 +57,19 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     let is_over = |k: usize, which: usize| model.limits[which].is_some_and(|limit| statistics[k][which] > limit);
     let alarms = alarms(&(0..statistics.len()).map(|k| is_over(k, 0) || is_over(k, 1)).collect::<Vec<_>>(), baseline);
 
-    evidence.show("channels", table.variables.iter().map(|(name, _)| name).collect::<Vec<_>>());
-    evidence.show("components", model.components());
-    evidence.show("eigenvalues", &model.eigenvalues);
-    evidence.show("confidence", CONFIDENCE);
-    evidence.show("time_s", &table.starts);
-    for (which, key) in ["t2", "q"].into_iter().enumerate() {
+    evidence.details.channels = Some(table.variables.iter().map(|(name, _)| name.to_string()).collect());
+    evidence.details.components = Some(model.components());
+    evidence.details.eigenvalues = Some(model.eigenvalues.clone());
+    evidence.details.confidence = Some(CONFIDENCE);
+    evidence.details.time_s = Some(table.starts.clone());
+    [evidence.details.t2, evidence.details.q] = [0, 1].map(|which| {
         let over =
             |blocks: Range<usize>| blocks.clone().filter(|k| is_over(*k, which)).count() as f64 / blocks.len() as f64;
         let values: Vec<f64> = statistics.iter().map(|both| both[which]).collect();
         let (limit, over_in_baseline, over_after) =
             (model.limits[which], over(0..baseline), over(baseline..values.len()));
-        evidence.show(
-            key,
-            json!({ "limit": limit, "widening": model.widening[which], "over_in_baseline": over_in_baseline, "over_after": over_after, "values": values }),
-        );
-    }
+        Some(Statistic { limit, widening: model.widening[which], over_in_baseline, over_after, values: Some(values) })
+    });
     if let Some(first) = alarms.first() {
         let furthest = first.clone().map(sample).sum::<DVector<f64>>().iamax();
         evidence.note(format!("{} moved furthest in the first alarm", table.variables[furthest].0));

@@ -2,11 +2,11 @@
 
 use analysis::{PowerLaw, SlugLawFit, SlugPoint};
 use physics::{SlugLaw, gregory_scott};
-use serde_json::{Map, Value, json};
+use results::campaign::{Euler, EulerFit, LawErrors, Point, SlugFrequency, SlugRow};
 
-use super::point::{Point, levels, section_names};
+use super::point::{levels, section_names};
 
-pub(super) fn slug_frequency(points: &[Point]) -> Value {
+pub(super) fn slug_frequency(points: &[Point]) -> SlugFrequency {
     let counted: Vec<(&Point, SlugPoint)> = points
         .iter()
         .filter_map(|point| {
@@ -19,48 +19,41 @@ pub(super) fn slug_frequency(points: &[Point]) -> Value {
         .collect();
     let fit = SlugLawFit::fit(&counted.iter().map(|(_, slugs)| *slugs).collect::<Vec<_>>());
     let refitted = fit.as_ref().map(|fit| SlugLaw { a: fit.a, b: fit.b, c: fit.c });
-    let predicted = |at: &SlugPoint| {
+    let row = |(point, at): &(&Point, SlugPoint)| {
         let by = |law: SlugLaw| law.frequency(at.liquid, at.gas, at.diameter);
-        [
-            ("gregory_scott", Some(gregory_scott(at.liquid, at.gas, at.diameter))),
-            ("manolis", Some(by(SlugLaw::MANOLIS))),
-            ("recalibrated", Some(by(SlugLaw::RECALIBRATED))),
-            ("refitted", refitted.map(by)),
-        ]
-    };
-    let (mut rows, mut errors) = (Vec::new(), Map::new());
-    for (point, slugs) in &counted {
-        let mut row = json!({
-            "source": point.source,
-            "liquid_m_per_s": slugs.liquid,
-            "gas_m_per_s": slugs.gas,
-            "measured_hz": slugs.frequency,
-            "uncertainty_hz": point.slug_frequency_uncertainty_hz,
-        });
-        for (law, hz) in predicted(slugs) {
-            row[format!("{law}_hz")] = json!(hz);
-            let sum = errors.get(law).and_then(Value::as_f64).unwrap_or(0.0);
-            errors.insert(
-                law.to_owned(),
-                json!(hz.map(|hz| sum + (hz / slugs.frequency - 1.0).abs() / counted.len() as f64)),
-            );
+        SlugRow {
+            source: point.source.clone(),
+            liquid_m_per_s: at.liquid,
+            gas_m_per_s: at.gas,
+            measured_hz: at.frequency,
+            uncertainty_hz: point.slug_frequency_uncertainty_hz,
+            gregory_scott_hz: gregory_scott(at.liquid, at.gas, at.diameter),
+            manolis_hz: by(SlugLaw::MANOLIS),
+            recalibrated_hz: by(SlugLaw::RECALIBRATED),
+            refitted_hz: refitted.map(by),
         }
-        rows.push(row);
-    }
+    };
+    let rows: Vec<SlugRow> = counted.iter().map(row).collect();
+    let [gregory_scott, manolis, recalibrated, refitted] = std::array::from_fn(|law| {
+        let error = |row: &SlugRow| (row.predicted_hz()[law].unwrap_or(f64::NAN) / row.measured_hz - 1.0).abs();
+        (!rows.is_empty()).then(|| rows.iter().map(|row| error(row) / rows.len() as f64).sum())
+    });
     let uncounted =
         points.iter().filter(|point| point.flows.has_gas() && point.slug_frequency_hz.is_none_or(|hz| hz == 0.0));
-    json!({
-        "rows": rows,
-        "mean_relative_error": errors,
-        "uncounted": uncounted.map(|point| &point.source).collect::<Vec<_>>(),
-        "reason": fit.is_none().then_some("refitting takes five runs with slugs, at three mixture velocities or more"),
-        "fit": fit,
-    })
+    SlugFrequency {
+        rows,
+        mean_relative_error: LawErrors { gregory_scott, manolis, recalibrated, refitted },
+        uncounted: uncounted.map(|point| point.source.clone()).collect(),
+        reason: fit
+            .is_none()
+            .then(|| "refitting takes five runs with slugs, at three mixture velocities or more".to_owned()),
+        fit,
+    }
 }
 
 /// Eu = a (liquid / gas)^b by (3.14), for each section: at each liquid flow, and over them all.
 /// The papers do not define the mixture's density, and b hangs on it, so both readings are given.
-pub(super) fn euler(points: &[Point]) -> Value {
+pub(super) fn euler(points: &[Point]) -> Vec<Euler> {
     let two_phase = || points.iter().filter(|point| point.flows.has_gas() && point.liquid() > 0.0);
     let mut groups: Vec<(Option<f64>, Vec<&Point>)> =
         levels(two_phase(), Point::liquid).into_iter().map(|(flow, group)| (Some(flow), group)).collect();
@@ -76,20 +69,21 @@ pub(super) fn euler(points: &[Point]) -> Value {
                     Some((point.liquid() / point.gas(), point.section(section)?.rms_gradient_pa_per_m / head))
                 };
                 let numbers: Vec<(f64, f64)> = group.iter().filter_map(number).collect();
-                json!({ "fit": PowerLaw::fit(&numbers), "points": numbers })
+                EulerFit { fit: PowerLaw::fit(&numbers), points: numbers }
             };
             let no_slip = with(|point| {
                 point.flows.liquid_density * point.flows.liquid_m_per_s / point.flows.mixture()
                     * (1.0 + point.gas() / point.liquid())
             });
-            fits.push(json!({
-                "section": section,
-                "liquid_kg_per_s": liquid,
-                "reason": no_slip["fit"].is_null().then_some("a fit takes three runs, at two ratios of liquid to gas or more"),
-                "no_slip_density": no_slip,
-                "liquid_density": with(|point| point.flows.liquid_density),
-            }));
+            let too_few = "a fit takes three runs, at two ratios of liquid to gas or more";
+            fits.push(Euler {
+                section: section.to_owned(),
+                liquid_kg_per_s: *liquid,
+                reason: no_slip.fit.is_none().then(|| too_few.to_owned()),
+                no_slip_density: no_slip,
+                liquid_density: with(|point| point.flows.liquid_density),
+            });
         }
     }
-    fits.into()
+    fits
 }

@@ -8,8 +8,9 @@ mod tables;
 
 use std::path::Path;
 
-use point::Point;
-use serde_json::{Value, json};
+use results::campaign::Point;
+use results::{Analysis, CampaignResult, Scope};
+use serde_json::Value;
 use store::{Database, RunStatus};
 
 use super::{AnalyseError, Recording, Request};
@@ -33,7 +34,7 @@ pub struct Summary<'a> {
     /// The leak analyses that a run should have. With `None`, one that has none gets every method.
     leak_requests: Option<Vec<&'a Request>>,
     points: Vec<Point>,
-    scores: Vec<leaks::Score>,
+    scores: Vec<leaks::Scored>,
     notes: Vec<String>,
     simulated: bool,
 }
@@ -65,7 +66,7 @@ impl<'a> Summary<'a> {
         }
         self.simulated |= recording.simulated;
         self.scores.extend(leaks::scores(recording, self.leak_requests.as_deref())?);
-        match Point::of(recording, self.request)? {
+        match point::of(recording, self.request)? {
             Some(point) => self.points.push(point),
             None => {
                 self.notes.push(format!("{} is left out of the tables: it has no good flow readings", recording.name))
@@ -76,18 +77,23 @@ impl<'a> Summary<'a> {
 
     /// The JSON that is stored and printed.
     pub fn finish(self) -> Value {
-        let mut result = json!({ "kind": "campaign", "status": "completed" });
-        if self.simulated {
-            result["simulated"] = true.into();
+        Analysis::Campaign(self.result().into()).to_json()
+    }
+
+    #[doc(hidden)]
+    pub fn result(self) -> CampaignResult {
+        let mut scope = Scope::default();
+        scope.simulated = self.simulated;
+        CampaignResult {
+            scope,
+            slug_frequency: correlations::slug_frequency(&self.points),
+            euler: correlations::euler(&self.points),
+            equivalent_lengths: tables::equivalent_lengths(&self.points),
+            repeatability: tables::repeatability(&self.points),
+            tables: tables::of_papers(&self.points),
+            leak_methods: leaks::by_method(&self.scores),
+            notes: self.notes,
+            points: self.points,
         }
-        result["points"] = json!(self.points);
-        result["slug_frequency"] = correlations::slug_frequency(&self.points);
-        result["euler"] = correlations::euler(&self.points);
-        result["equivalent_lengths"] = tables::equivalent_lengths(&self.points);
-        result["repeatability"] = tables::repeatability(&self.points);
-        result["tables"] = tables::of_papers(&self.points);
-        result["leak_methods"] = leaks::by_method(&self.scores);
-        result["notes"] = self.notes.into();
-        result
     }
 }

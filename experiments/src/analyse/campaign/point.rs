@@ -2,114 +2,86 @@
 
 use analysis::{describe, distribution};
 use calibration::Uncertainty;
-use serde::Serialize;
+use results::Interval;
+use results::campaign::{Bend, Point, Section};
 
-use crate::analyse::rig::Flows;
 use crate::analyse::{default_channel, leak, slugs, stats, window};
 use crate::{AnalyseError, BendLength, Kind, Recording, Request, Span, bend_lengths};
 
-#[derive(Serialize)]
-pub(super) struct Point {
-    pub(super) source: String,
-    /// The plan's parameters, which repeats share.
-    pub(super) label: String,
-    pub(super) window_s: [f64; 2],
-    #[serde(flatten)]
-    pub(super) flows: Flows,
-    pub(super) pump_speed: Option<f64>,
-    pub(super) sections: Vec<Section>,
-    /// `None` with no gas, or when the slugs could not be counted.
-    pub(super) slug_frequency_hz: Option<f64>,
-    pub(super) slug_frequency_uncertainty_hz: Option<f64>,
-    /// With liquid alone.
-    pub(super) bends: Vec<BendLength>,
-}
-
-#[derive(Serialize)]
-pub(super) struct Section {
-    pub(super) name: String,
-    pub(super) mean_pa: f64,
-    pub(super) std_pa: f64,
-    pub(super) skewness: Option<f64>,
-    pub(super) kurtosis: Option<f64>,
-    pub(super) gradient_pa_per_m: f64,
-    pub(super) rms_gradient_pa_per_m: f64,
-    pub(super) anderson_darling_p: Option<f64>,
-    pub(super) behboodian_unimodal: Option<bool>,
-    pub(super) modes: Option<usize>,
-}
-
-impl Point {
-    /// `None` when the flows are not known.
-    pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Self>, AnalyseError> {
-        let mut request = request.clone();
-        // A leak would bend the gradients, so a run that opens the valve is taken at its baseline.
-        if request.window.is_none()
-            && recording.windows.iter().any(|window| window.name == "baseline")
-            && leak::opening_of(recording, &window(recording, &request)?)?.is_some()
-        {
-            request.window = Some(Span::Named("baseline".to_owned()));
-        }
-        let window = window(recording, &request)?;
-        let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else { return Ok(None) };
-        let mut sections = Vec::new();
-        for taps in recording.sections() {
-            let drops = recording.series(&taps[0].name, &window)?.minus(&recording.series(&taps[1].name, &window)?);
-            let (Ok(moments), Some(length)) = (describe(drops.values()), stats::length_between(taps, layout)) else {
-                continue;
-            };
-            let shape = distribution(drops.values(), Uncertainty::of_mean(drops.values()).1);
-            sections.push(Section {
-                name: stats::section_name(taps, layout),
-                mean_pa: moments.mean,
-                std_pa: moments.std,
-                skewness: moments.skewness,
-                kurtosis: moments.kurtosis,
-                gradient_pa_per_m: moments.mean / length,
-                rms_gradient_pa_per_m: moments.rms / length,
-                anderson_darling_p: shape.as_ref().and_then(|shape| shape.normality.anderson_darling.p),
-                behboodian_unimodal: shape.as_ref().map(|shape| shape.mixture.behboodian_unimodal),
-                modes: shape.as_ref().map(|shape| shape.mixture.modes.len()),
-            });
-        }
-        let usual = || default_channel(Kind::Slugs, layout).map(|index| layout.channels[index].name.clone());
-        let slugs = match request.channel.clone().or_else(usual).filter(|_| flows.has_gas()) {
-            Some(channel) => match slugs::count(recording, &channel, &request, &window) {
-                Err(AnalyseError::Analysis(..)) => None,
-                counted => Some(counted?.0).filter(|slugs| slugs.irregular_swings.is_none()),
-            },
-            None => None,
+/// `None` when the flows are not known.
+pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Point>, AnalyseError> {
+    let mut request = request.clone();
+    // A leak would bend the gradients, so a run that opens the valve is taken at its baseline.
+    if request.window.is_none()
+        && recording.windows.iter().any(|window| window.name == "baseline")
+        && leak::opening_of(recording, &window(recording, &request)?)?.is_some()
+    {
+        request.window = Some(Span::Named("baseline".to_owned()));
+    }
+    let window = window(recording, &request)?;
+    let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else { return Ok(None) };
+    let mut sections = Vec::new();
+    for taps in recording.sections() {
+        let drops = recording.series(&taps[0].name, &window)?.minus(&recording.series(&taps[1].name, &window)?);
+        let (Ok(moments), Some(length)) = (describe(drops.values()), stats::length_between(taps, layout)) else {
+            continue;
         };
-        Ok(Some(Self {
-            source: recording.name.clone(),
-            label: recording
-                .stored()
-                .map(|(database, run)| database.run(run))
-                .transpose()?
-                .map(|run| run.label)
-                .unwrap_or_default(),
-            window_s: [window.start, window.end],
-            pump_speed: recording.setting("pump", window.end)?,
-            slug_frequency_hz: slugs.as_ref().map(|slugs| slugs.frequency_hz),
-            slug_frequency_uncertainty_hz: slugs.and_then(|slugs| slugs.frequency_uncertainty_hz),
-            // A rig with no bend between two taps has none to give.
-            bends: if flows.has_gas() { Vec::new() } else { bend_lengths(recording, &request).unwrap_or_default() },
-            flows,
-            sections,
-        }))
+        let shape = distribution(drops.values(), Uncertainty::of_mean(drops.values()).1);
+        sections.push(Section {
+            name: stats::section_name(taps, layout),
+            mean_pa: moments.mean,
+            std_pa: moments.std,
+            skewness: moments.skewness,
+            kurtosis: moments.kurtosis,
+            gradient_pa_per_m: moments.mean / length,
+            rms_gradient_pa_per_m: moments.rms / length,
+            anderson_darling_p: shape.as_ref().and_then(|shape| shape.normality.anderson_darling.p),
+            behboodian_unimodal: shape.as_ref().map(|shape| shape.mixture.behboodian_unimodal),
+            modes: shape.as_ref().map(|shape| shape.mixture.modes.len()),
+        });
     }
+    let usual = || default_channel(Kind::Slugs, layout).map(|index| layout.channels[index].name.clone());
+    let slugs = match request.channel.clone().or_else(usual).filter(|_| flows.has_gas()) {
+        Some(channel) => match slugs::count(recording, &channel, &request, &window) {
+            Err(AnalyseError::Analysis(..)) => None,
+            counted => Some(counted?.0).filter(|slugs| slugs.irregular_swings.is_none()),
+        },
+        None => None,
+    };
+    Ok(Some(Point {
+        source: recording.name.clone(),
+        label: recording
+            .stored()
+            .map(|(database, run)| database.run(run))
+            .transpose()?
+            .map(|run| run.label)
+            .unwrap_or_default(),
+        window_s: Interval::from(&window),
+        pump_speed: recording.setting("pump", window.end)?,
+        slug_frequency_hz: slugs.as_ref().map(|slugs| slugs.frequency_hz),
+        slug_frequency_uncertainty_hz: slugs.and_then(|slugs| slugs.frequency_uncertainty_hz),
+        // A rig with no bend between two taps has none to give.
+        bends: if flows.has_gas() {
+            Vec::new()
+        } else {
+            bend_lengths(recording, &request).unwrap_or_default().into_iter().map(bend).collect()
+        },
+        flows,
+        sections,
+    }))
+}
 
-    pub(super) fn section(&self, name: &str) -> Option<&Section> {
-        self.sections.iter().find(|section| section.name == name)
-    }
-
-    pub(super) fn liquid(&self) -> f64 {
-        self.flows.liquid_kg_per_s
-    }
-
-    /// With a meter's zero error taken as none.
-    pub(super) fn gas(&self) -> f64 {
-        if self.flows.has_gas() { self.flows.gas_kg_per_s } else { 0.0 }
+fn bend(length: BendLength) -> Bend {
+    let BendLength { from_m, to_m, equivalent_length_m, uncertainty_m, by_section_m, window_s, mass_flow_kg_per_s } =
+        length;
+    Bend {
+        from_m,
+        to_m,
+        equivalent_length_m,
+        uncertainty_m,
+        by_section_m,
+        window_s: window_s.into(),
+        mass_flow_kg_per_s,
     }
 }
 

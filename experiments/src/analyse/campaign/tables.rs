@@ -1,13 +1,13 @@
 //! The papers' tables laid out from a campaign's points, and how well its repeats agree.
 
-use serde_json::{Value, json};
+use results::campaign::{Cells, EquivalentLength, Point, Repeats, Scatter, Section, Table};
 
-use super::point::{Point, Section, levels, section_names};
+use super::point::{levels, section_names};
 
 /// A title, the thesis's table or figure, a unit and what a cell holds.
-type Table = (&'static str, &'static str, &'static str, fn(&Section) -> Option<f64>);
+type Layout = (&'static str, &'static str, &'static str, fn(&Section) -> Option<f64>);
 
-const TABLES: [Table; 9] = [
+const TABLES: [Layout; 9] = [
     ("Mean pressure gradient", "table 3.5", "Pa/m", |section| Some(section.gradient_pa_per_m)),
     ("RMS pressure gradient", "figure 3.14", "Pa/m", |section| Some(section.rms_gradient_pa_per_m)),
     ("Mean pressure drop", "table 4.3", "Pa", |section| Some(section.mean_pa)),
@@ -31,9 +31,9 @@ fn moments(values: impl Iterator<Item = f64>) -> (usize, Option<f64>, Option<f64
 }
 
 /// Liquid flows down and gas flows across, for each section. A cell is the mean over its runs.
-pub(super) fn of_papers(points: &[Point]) -> Value {
+pub(super) fn of_papers(points: &[Point]) -> Vec<Table> {
     let (rows, columns) = (levels(points, Point::liquid), levels(points, Point::gas));
-    let table = |(title, source, unit, value): Table| {
+    let table = |(title, source, unit, value): Layout| {
         let of_section = |name: &str| {
             let cell = |row: &[&Point], column: &[&Point]| {
                 let both = row.iter().filter(|point| column.iter().any(|other| std::ptr::eq(**point, *other)));
@@ -41,22 +41,22 @@ pub(super) fn of_papers(points: &[Point]) -> Value {
             };
             let cells: Vec<Vec<Option<f64>>> =
                 rows.iter().map(|(_, row)| columns.iter().map(|(_, column)| cell(row, column)).collect()).collect();
-            json!({ "section": name, "cells": cells })
+            Cells { section: name.to_owned(), cells }
         };
-        json!({
-            "title": title,
-            "after": format!("Noguera Polania 2021, {source}"),
-            "unit": unit,
-            "liquid_kg_per_s": rows.iter().map(|(flow, _)| flow).collect::<Vec<_>>(),
-            "gas_kg_per_s": columns.iter().map(|(flow, _)| flow).collect::<Vec<_>>(),
-            "sections": section_names(points).into_iter().map(of_section).collect::<Vec<_>>(),
-        })
+        Table {
+            title: title.to_owned(),
+            after: format!("Noguera Polania 2021, {source}"),
+            unit: unit.to_owned(),
+            liquid_kg_per_s: rows.iter().map(|(flow, _)| *flow).collect(),
+            gas_kg_per_s: columns.iter().map(|(flow, _)| *flow).collect(),
+            sections: section_names(points).into_iter().map(of_section).collect(),
+        }
     };
     TABLES.into_iter().filter(|_| !section_names(points).is_empty()).map(table).collect()
 }
 
 /// Each bend at each pump speed: table 3.1.
-pub(super) fn equivalent_lengths(points: &[Point]) -> Value {
+pub(super) fn equivalent_lengths(points: &[Point]) -> Vec<EquivalentLength> {
     let mut rows = Vec::new();
     for (flow, group) in levels(points.iter().filter(|point| !point.bends.is_empty()), Point::liquid) {
         for bend in &group[0].bends {
@@ -64,25 +64,25 @@ pub(super) fn equivalent_lengths(points: &[Point]) -> Value {
             let (runs, length, std) = moments(same().map(|bend| bend.equivalent_length_m));
             let by_section = (0..bend.by_section_m.len())
                 .map(|side| moments(same().filter_map(|bend| bend.by_section_m.get(side).copied())).1);
-            rows.push(json!({
-                "from_m": bend.from_m,
-                "to_m": bend.to_m,
-                "pump_speed": moments(group.iter().filter_map(|point| point.pump_speed)).1,
-                "liquid_kg_per_s": flow,
-                "runs": runs,
-                "equivalent_length_m": length,
+            rows.push(EquivalentLength {
+                from_m: bend.from_m,
+                to_m: bend.to_m,
+                pump_speed: moments(group.iter().filter_map(|point| point.pump_speed)).1,
+                liquid_kg_per_s: flow,
+                runs,
+                equivalent_length_m: length,
                 // The transducers' errors are the same in every run, so averaging does not lessen them.
-                "uncertainty_m": moments(same().map(|bend| bend.uncertainty_m)).1,
-                "std_m": std,
-                "by_section_m": by_section.collect::<Vec<_>>(),
-            }));
+                uncertainty_m: moments(same().map(|bend| bend.uncertainty_m)).1,
+                std_m: std,
+                by_section_m: by_section.collect(),
+            });
         }
     }
-    rows.into()
+    rows
 }
 
 /// For runs with the same parameters and flows: each quantity's standard deviation between them.
-pub(super) fn repeatability(points: &[Point]) -> Value {
+pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
     let mut rows = Vec::new();
     for (gas, group) in levels(points, Point::liquid).into_iter().flat_map(|(_, group)| levels(group, Point::gas)) {
         let mut group = group;
@@ -90,25 +90,30 @@ pub(super) fn repeatability(points: &[Point]) -> Value {
         for repeats in group.chunk_by(|a, b| a.label == b.label).filter(|repeats| repeats.len() > 1) {
             let scatter = |name: String, unit: &str, of: &dyn Fn(&Point) -> Option<f64>| {
                 let (runs, mean, std) = moments(repeats.iter().filter_map(|point| of(point)));
-                Some(
-                    json!({ "name": name, "unit": unit, "runs": runs, "mean": mean?, "std": std?, "relative_std": std? / mean?.abs() }),
-                )
+                Some(Scatter {
+                    name,
+                    unit: unit.to_owned(),
+                    runs,
+                    mean: mean?,
+                    std: std?,
+                    relative_std: std? / mean?.abs(),
+                })
             };
             let drops = section_names(points)
                 .into_iter()
                 .map(|name| scatter(name.to_owned(), "Pa", &|point| Some(point.section(name)?.mean_pa)));
-            let quantities: Vec<Value> = drops
+            let quantities: Vec<Scatter> = drops
                 .chain([scatter("slug frequency".to_owned(), "Hz", &|point| point.slug_frequency_hz)])
                 .flatten()
                 .collect();
-            rows.push(json!({
-                "label": repeats[0].label,
-                "liquid_kg_per_s": moments(repeats.iter().map(|point| point.liquid())).1,
-                "gas_kg_per_s": gas,
-                "sources": repeats.iter().map(|point| &point.source).collect::<Vec<_>>(),
-                "quantities": quantities,
-            }));
+            rows.push(Repeats {
+                label: repeats[0].label.clone(),
+                liquid_kg_per_s: moments(repeats.iter().map(|point| point.liquid())).1,
+                gas_kg_per_s: gas,
+                sources: repeats.iter().map(|point| point.source.clone()).collect(),
+                quantities,
+            });
         }
     }
-    rows.into()
+    rows
 }

@@ -8,8 +8,8 @@ use std::ops::Range;
 
 use analysis::{Method, Record};
 use gather::Spliced;
+use results::leak::Check;
 pub(super) use score::{opening_of, score};
-use serde_json::{Value, json};
 
 use super::{AnalyseError, Recording, Request, stats};
 
@@ -19,7 +19,7 @@ pub(super) fn check(
     (reference, baseline): (&Recording, Range<f64>),
     request: &Request,
     window: &Range<f64>,
-) -> Result<Value, AnalyseError> {
+) -> Result<Check, AnalyseError> {
     let method = request.leak_method()?;
     let (source, failure) =
         (Spliced::new(recording, reference, baseline.clone(), window, request.from), RefCell::new(None));
@@ -49,21 +49,19 @@ pub(super) fn check(
         return Err(failure);
     }
     evidence.notes.extend(notes);
-    let mut result = json!(evidence);
-    if let (Some(channel), Some(Method::Pca | Method::Acoustic)) = (&request.channel, method) {
-        result["channel"] = json!(channel);
-    }
+    let mut check = Check::from(evidence);
+    check.channel = request.channel.clone().filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
     let last_quarter = window.end - (window.end - record.baseline.end) / 4.0..window.end;
-    for section in result.get_mut("sections").and_then(Value::as_array_mut).into_iter().flatten() {
-        let [from, to] = ["from", "to"].map(|key| section[key].as_str().unwrap_or_default().to_owned());
-        let length = section["equivalent_length_m"].as_f64().unwrap_or(f64::NAN);
-        for (key, own, window) in [
-            ("baseline_uncertainty_pa_per_m", reference, &baseline),
-            ("final_uncertainty_pa_per_m", recording, &last_quarter),
-        ] {
-            let drop = stats::mean_difference(own, [&from, &to], window).ok().zip(recording.layout.as_ref());
-            section[key] = json!(drop.map(|(drop, layout)| drop.per_length(length, layout).uncertainty.expanded()));
-        }
+    for section in check.details.sections.iter_mut().flatten() {
+        let uncertainty = |own: &Recording, window: &Range<f64>| {
+            let drop =
+                stats::mean_difference(own, [&section.from, &section.to], window).ok().zip(recording.layout.as_ref());
+            Some(drop.map_or(f64::NAN, |(drop, layout)| {
+                drop.per_length(section.equivalent_length_m, layout).uncertainty.expanded()
+            }))
+        };
+        (section.baseline_uncertainty_pa_per_m, section.final_uncertainty_pa_per_m) =
+            (uncertainty(reference, &baseline), uncertainty(recording, &last_quarter));
     }
-    Ok(result)
+    Ok(check)
 }

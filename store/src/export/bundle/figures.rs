@@ -1,7 +1,7 @@
 //! Each run's time series and spectra as SVG.
 
 use figures::{Plot, svg};
-use serde_json::Value;
+use results::Analysis;
 
 use crate::export::job::{Job, OpenRun, is_sound};
 use crate::{StoreError, StoredChannel};
@@ -11,7 +11,7 @@ pub(super) fn write(job: &Job<'_>, open: &OpenRun) -> Result<(), StoreError> {
     let mark = if run.simulated { " (simulated)" } else { "" };
     let title = format!("Run {}{mark}{}{}", run.id, if run.label.is_empty() { "" } else { ": " }, run.label);
     job.staging.put(&format!("figures/{}.svg", open.stem()), &svg(&title, &time_series(job, open)?))?;
-    let spectra: Vec<Plot> = run.results.iter().filter_map(spectrum).collect();
+    let spectra: Vec<Plot> = run.analyses().iter().filter_map(spectrum).collect();
     if spectra.is_empty() {
         Ok(())
     } else {
@@ -54,13 +54,11 @@ fn time_series(job: &Job<'_>, open: &OpenRun) -> Result<Vec<Plot>, StoreError> {
     kinds.into_iter().map(plot).collect()
 }
 
-fn spectrum(result: &Value) -> Option<Plot> {
-    let numbers = |key: &str| Some(result[key].as_array()?.iter().map(|value| value.as_f64().unwrap_or(f64::NAN)));
-    let points = numbers("frequency_hz")?.zip(numbers("psd")?.map(|density| 10.0 * density.log10())).collect();
-    let mut plot = Plot::spectrum(&format!(
-        "density [dB re 1 {}²/Hz]",
-        result["unit"].as_str().map_or("unit".to_owned(), |unit| format!("({unit})"))
-    ));
-    plot.line(result["channel"].as_str().unwrap_or_default(), points);
+fn spectrum(analysis: &Analysis) -> Option<Plot> {
+    let Analysis::Spectrum(result) = analysis else { return None };
+    let levels = result.spectrum.psd.iter().map(|density| 10.0 * density.log10());
+    let unit = result.unit.as_ref().map_or("unit".to_owned(), |unit| format!("({unit})"));
+    let mut plot = Plot::spectrum(&format!("density [dB re 1 {unit}²/Hz]"));
+    plot.line(&result.channel, result.spectrum.frequency_hz.iter().copied().zip(levels).collect());
     Some(plot)
 }

@@ -1,42 +1,70 @@
 //! The few figures of a run that go in its row of `runs.csv`.
 
-use serde_json::Value;
+use results::leak::Leak;
+use results::{Analysis, SlugResult};
+use serde_json::{Value, json};
 
 use crate::Run;
 
-/// An analysis's kind, a JSON pointer into its result, the column, and what that means.
-const FIGURES: [(&str, &str, &str, &str); 12] = [
-    ("slugs", "/count", "count", "The number of slugs"),
-    ("slugs", "/frequency_hz", "frequency_hz", "Slugs a second"),
-    ("slugs", "/frequency_uncertainty_hz", "frequency_uncertainty_hz", "The uncertainty of the slugs' frequency"),
-    ("slugs", "/motion/velocity_m_per_s", "velocity_m_per_s", "The slugs' velocity between two taps"),
-    ("slugs", "/motion/length_m", "length_m", "The slugs' median length"),
-    ("spectrum", "/overall_db", "overall_db", "The level over all frequencies; results.csv gives its reference"),
-    ("leak", "/verdict", "verdict", "What the leak check found"),
-    ("leak", "/leaks/0/start_s", "start_s", "When the first leak began"),
-    ("leak", "/leaks/0/position_m", "position_m", "The first leak's distance from the inlet"),
-    ("leak", "/leaks/0/interval_m/0", "position_low_m", "The low end of the position's 95 % interval"),
-    ("leak", "/leaks/0/interval_m/1", "position_high_m", "The high end of the position's 95 % interval"),
-    ("leak", "/leaks/0/flow_fraction", "flow_fraction", "The first leak's share of the leak-free flow"),
+/// An analysis's kind, the column, what that means, and the figure from a completed analysis of that kind.
+type Figure = (&'static str, &'static str, &'static str, fn(&Analysis) -> Option<Value>);
+
+fn slugs(analysis: &Analysis) -> Option<&SlugResult> {
+    if let Analysis::Slugs(result) = analysis { Some(result) } else { None }
+}
+
+fn first_leak(analysis: &Analysis) -> Option<&Leak> {
+    analysis.found_leak()?.leaks.as_ref()?.first()
+}
+
+const FIGURES: [Figure; 12] = [
+    ("slugs", "count", "The number of slugs", |of| Some(slugs(of)?.slugs.count.into())),
+    ("slugs", "frequency_hz", "Slugs a second", |of| Some(slugs(of)?.slugs.frequency_hz.into())),
+    ("slugs", "frequency_uncertainty_hz", "The uncertainty of the slugs' frequency", |of| {
+        Some(slugs(of)?.slugs.frequency_uncertainty_hz?.into())
+    }),
+    ("slugs", "velocity_m_per_s", "The slugs' velocity between two taps", |of| {
+        Some(slugs(of)?.motion.as_ref()?.motion.velocity_m_per_s.into())
+    }),
+    ("slugs", "length_m", "The slugs' median length", |of| Some(slugs(of)?.motion.as_ref()?.motion.length_m.into())),
+    ("spectrum", "overall_db", "The level over all frequencies; results.csv gives its reference", |of| {
+        if let Analysis::Spectrum(result) = of { Some(result.spectrum.overall_db.into()) } else { None }
+    }),
+    ("leak", "verdict", "What the leak check found", |of| {
+        if let Analysis::Leak(result) = of { Some(json!(result.check.verdict)) } else { None }
+    }),
+    ("leak", "start_s", "When the first leak began", |of| Some(first_leak(of)?.start_s.into())),
+    ("leak", "position_m", "The first leak's distance from the inlet", |of| Some(first_leak(of)?.position_m?.into())),
+    ("leak", "position_low_m", "The low end of the position's 95 % interval", |of| {
+        Some(first_leak(of)?.interval_m?.low.into())
+    }),
+    ("leak", "position_high_m", "The high end of the position's 95 % interval", |of| {
+        Some(first_leak(of)?.interval_m?.high.into())
+    }),
+    ("leak", "flow_fraction", "The first leak's share of the leak-free flow", |of| {
+        Some(first_leak(of)?.flow_fraction?.into())
+    }),
 ];
 
 /// Its parameters and its results' figures, each with its column's name.
 pub(super) fn of(run: &Run) -> Vec<(String, Value)> {
     let parameters = run.parameters.as_object().into_iter().flatten();
     let mut values: Vec<_> = parameters.map(|(name, value)| (format!("parameter.{name}"), value.clone())).collect();
-    for (index, result) in run.results.iter().enumerate() {
-        let earlier = run.results[..index].iter().filter(|other| other["kind"] == result["kind"]).count();
+    let analyses = run.analyses();
+    for (index, result) in analyses.iter().enumerate() {
+        let earlier = analyses[..index].iter().filter(|other| other.kind() == result.kind()).count();
         let number = if earlier == 0 { String::new() } else { format!("_{}", earlier + 1) };
-        let figures = FIGURES.iter().filter(|(kind, ..)| result["kind"] == *kind);
-        values.extend(figures.map(|(kind, pointer, name, _)| {
-            (format!("{kind}{number}.{name}"), result.pointer(pointer).cloned().unwrap_or_default())
-        }));
+        let figures = FIGURES.iter().filter(|(kind, ..)| result.kind() == *kind);
+        values.extend(
+            figures
+                .map(|(kind, name, _, figure)| (format!("{kind}{number}.{name}"), figure(result).unwrap_or_default())),
+        );
     }
     values
 }
 
 pub(super) fn meaning(column: &str) -> &'static str {
     let figure =
-        FIGURES.iter().find(|(kind, _, name, _)| column.starts_with(kind) && column.ends_with(&format!(".{name}")));
-    figure.map_or("The plan's parameter, in SI if it is a quantity", |figure| figure.3)
+        FIGURES.iter().find(|(kind, name, ..)| column.starts_with(kind) && column.ends_with(&format!(".{name}")));
+    figure.map_or("The plan's parameter, in SI if it is a quantity", |figure| figure.2)
 }

@@ -6,6 +6,7 @@ use super::{Fate, Laboratory};
 use crate::daemon::fault_search::Broken;
 use crate::daemon::fault_search::scenario::{CALM, Command};
 use crate::daemon::queue::has_ended;
+use crate::daemon::snapshot::State;
 use crate::daemon::{Daemon, Submission};
 
 /// By this time every job must have ended, and the rig must be idle.
@@ -60,7 +61,7 @@ impl Laboratory {
         if daemon.state().question.is_some() {
             self.command(daemon, Command::Answer, now);
         }
-        if daemon.status()["state"] == "idle" && daemon.state().jobs.iter().all(has_ended) {
+        if daemon.snapshot().state == State::Idle && daemon.state().jobs.iter().all(has_ended) {
             self.continued += 1;
             match self.continued <= self.scenario.plans.len() {
                 true => self.command(daemon, Command::Continue, now),

@@ -1,0 +1,99 @@
+//! What the daemon tells its clients. The field names are the API's keys.
+
+use serde::{Deserialize, Serialize};
+use store::Job;
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Starting,
+    Idle,
+    Running,
+    Paused,
+    Prompting,
+    Waiting,
+    Stopping,
+    Tripped,
+    Fault,
+    /// That of a daemon of a later version.
+    #[serde(other)]
+    Unknown,
+}
+
+impl std::fmt::Display for State {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// The daemon's status.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Snapshot {
+    pub state: State,
+    pub rig: String,
+    pub simulated: bool,
+    /// The cause of the latch.
+    pub trip: Option<String>,
+    pub fault: Option<String>,
+    pub job: Option<RunningJob>,
+    pub step: Option<String>,
+    pub slugs: Option<SlugCount>,
+    pub prompt: Option<Prompt>,
+    pub remaining_s: f64,
+    pub queue: Vec<Job>,
+    pub ended: Vec<Job>,
+    pub readings: Vec<Reading>,
+    pub runs_total: u64,
+    pub trips_total: u64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct RunningJob {
+    pub id: i64,
+    pub name: String,
+    pub point: Option<usize>,
+    pub points: usize,
+    pub remaining_s: f64,
+}
+
+/// So far in the window that is being recorded.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct SlugCount {
+    pub count: usize,
+    pub frequency_hz: f64,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Prompt {
+    pub text: String,
+    pub channel: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Reading {
+    pub channel: String,
+    /// In SI.
+    pub value: Option<f64>,
+    pub unit: String,
+    pub quality: String,
+    pub difference: bool,
+}
+
+/// A plan that has been queued.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Submitted {
+    pub id: i64,
+    pub name: String,
+    pub rig: String,
+    pub points: usize,
+    pub shortest_s: f64,
+    pub warnings: Vec<String>,
+}
+
+/// Something that has happened.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Announcement {
+    pub utc: String,
+    pub kind: String,
+    pub text: String,
+}

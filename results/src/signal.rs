@@ -1,0 +1,58 @@
+//! The results for one channel: its slugs, and its spectrum.
+
+use analysis::stored::flattened;
+use analysis::{Mode, Motion, Slugs, Spectrogram, Spectrum};
+use serde::{Deserialize, Serialize};
+
+use crate::Scope;
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SlugResult {
+    #[serde(flatten, deserialize_with = "flattened")]
+    pub scope: Scope,
+    #[serde(default)]
+    pub channel: String,
+    pub unit: Option<String>,
+    #[serde(flatten, deserialize_with = "flattened")]
+    pub slugs: Slugs,
+    /// In SI, if one was asked for.
+    pub min_height: Option<f64>,
+    pub motion: Option<SlugMotion>,
+    /// Why the motion is not known.
+    pub motion_reason: Option<String>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SlugMotion {
+    #[serde(flatten, deserialize_with = "flattened")]
+    pub motion: Motion,
+    /// The upstream one first.
+    #[serde(default)]
+    pub taps: [String; 2],
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct SpectrumResult {
+    #[serde(flatten, deserialize_with = "flattened")]
+    pub scope: Scope,
+    #[serde(default)]
+    pub channel: String,
+    pub unit: Option<String>,
+    #[serde(flatten, deserialize_with = "flattened")]
+    pub spectrum: Spectrum,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spectrogram: Option<Spectrogram>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub modes: Option<Vec<Mode>>,
+}
+
+impl SpectrumResult {
+    pub fn is_clipped(&self) -> bool {
+        self.spectrum.clipped_samples.is_some_and(|count| count > 0)
+    }
+
+    /// Whether its levels are re 1 µPa, and not re the channel's own unit.
+    pub fn is_sound(&self) -> bool {
+        self.spectrum.reference != "1"
+    }
+}

@@ -1,0 +1,139 @@
+//! One analysis's result in full.
+
+use results::{Analysis, Band, Interval, Mode, Slug, SlugResult, Spectrogram, SpectrumResult};
+
+use super::{campaign, columns, figures, leak, plural, shown, stats};
+
+/// Longer lists are cut here; `--json` has them whole.
+const MOST_ROWS: usize = 20;
+
+pub(crate) fn result_details(analysis: &Analysis) -> String {
+    let (scope, body) = match analysis {
+        Analysis::Failed(failure) => return format!("The {} analysis failed: {}\n", failure.kind, failure.reason),
+        Analysis::Campaign(result) => return campaign::details(result),
+        Analysis::Slugs(result) => (&result.scope, slugs(result)),
+        Analysis::Spectrum(result) => (&result.scope, spectrum(result)),
+        Analysis::Leak(result) => (&result.scope, leak::details(&result.check)),
+        Analysis::Stats(result) => (&result.scope, stats::details(result)),
+    };
+    let of = analysis.channel().map_or(String::new(), |channel| format!(" of {channel}"));
+    let elsewhere = scope.baseline_source.as_ref().map_or(String::new(), |source| format!(" of {source}"));
+    let baseline =
+        scope.baseline_s.map_or(String::new(), |baseline| format!(", against {}{elsewhere}", span(baseline)));
+    let simulated = if scope.simulated { " (simulated)" } else { "" };
+    format!("-- {}{of}, {}{baseline}{simulated}\n{body}", analysis.kind(), span(scope.window_s))
+}
+
+fn span(seconds: Interval) -> String {
+    format!("{:.1} to {:.1} s", seconds.low, seconds.high)
+}
+
+pub(crate) fn slug_frequency(SlugResult { slugs, .. }: &SlugResult) -> String {
+    let uncertainty = shown(slugs.frequency_uncertainty_hz, 1);
+    let decimals = uncertainty.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    match uncertainty.contains('e') {
+        true => format!("{} ± {uncertainty} Hz", figures(slugs.frequency_hz, 2)),
+        false => format!("{:.decimals$} ± {uncertainty} Hz", slugs.frequency_hz),
+    }
+}
+
+fn slugs(result: &SlugResult) -> String {
+    let (slugs, unit) = (&result.slugs, result.unit.as_deref().unwrap_or_default());
+    if slugs.events.is_empty() {
+        return format!("No slugs counted: {}.\n", slugs.reason.unwrap_or_default());
+    }
+    let row = |slug: &Slug| {
+        let times = [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
+        times.into_iter().chain([format!("{} {unit}", figures(slug.height, 3))]).collect()
+    };
+    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.count_range);
+    format!(
+        "{} in {:.1} s: {}, lasting {} s on average.\nWith the threshold moved either way, the count is {least} to {most}.\n{}{}{}",
+        plural(slugs.events.len(), "slug"),
+        slugs.observed_s,
+        slug_frequency(result),
+        shown(slugs.mean_duration_s, 3),
+        motion(result),
+        columns(&["start, s", "end, s", "duration, s", "height"], slugs.events.iter().take(MOST_ROWS).map(row)),
+        if more > 0 { format!("and {more} more; --json lists them all\n") } else { String::new() },
+    )
+}
+
+fn motion(result: &SlugResult) -> String {
+    let Some(results::SlugMotion { motion, taps: [from, to] }) = &result.motion else {
+        let unknown = |reason| format!("Their velocity and length are not known: {reason}.\n");
+        return result.motion_reason.as_ref().map_or(String::new(), unknown);
+    };
+    let [velocity, length] = [motion.velocity_m_per_s, motion.length_m].map(|value| figures(value, 3));
+    let [[slowest, fastest], [short, long]] =
+        [motion.velocity_interval, motion.length_quartiles_m].map(|ends| ends.map(|end| figures(end, 3)));
+    format!(
+        "From {from} to {to} they travel at {velocity} m/s (95 %: {slowest} to {fastest}), and are {length} m long (quartiles {short} and {long}).\n"
+    )
+}
+
+pub(super) fn reference(result: &SpectrumResult) -> &'static str {
+    if result.is_sound() { "dB re 1 µPa" } else { "dB re 1 (not calibrated as sound)" }
+}
+
+fn spectrum(result: &SpectrumResult) -> String {
+    let band = |band: &Band| {
+        let level = format!("{:.1} ± {:.2}", band.level_db, band.uncertainty_db);
+        vec![figures(band.centre_hz, 3), level, band.change_db.map_or(String::new(), |change| format!("{change:+.1}"))]
+    };
+    let spectrum = &result.spectrum;
+    let mut lines = format!(
+        "Overall {:.1} {}, from {} segments of {}.\n",
+        spectrum.overall_db,
+        reference(result),
+        spectrum.segments,
+        spectrum.segment
+    );
+    lines.extend(spectrum.change_db.map(|change| format!("Change from the baseline: {change:+.1} dB.\n")));
+    if let Some(count @ 1..) = spectrum.clipped_samples {
+        lines += &format!("CLIPPED: {count} samples are at full scale, so the levels are wrong.\n");
+    }
+    for peak in &spectrum.peaks {
+        lines += &format!(
+            "Peak at {} Hz, {:.0} dB above its surroundings.\n",
+            figures(peak.frequency_hz, 4),
+            peak.prominence_db
+        );
+    }
+    lines += &columns(&["third octave, Hz", "level, dB", "change, dB"], spectrum.bands.iter().map(band));
+    let mode = |(index, mode): (usize, &Mode)| {
+        let figures = [mode.frequency_hz, mode.rms, 100.0 * mode.energy_share].map(|value| figures(value, 3));
+        std::iter::once((index + 1).to_string()).chain(figures).collect()
+    };
+    if let Some(modes) = &result.modes {
+        lines += &format!(
+            "\n{}",
+            columns(&["mode", "frequency, Hz", "rms", "energy, %"], modes.iter().enumerate().map(mode))
+        );
+    }
+    lines + &result.spectrogram.as_ref().map_or(String::new(), spectrogram)
+}
+
+/// Time across and frequency up, in characters that darken by 3 dB each over the band's lower quartile.
+pub(super) fn spectrogram(spectrogram: &Spectrogram) -> String {
+    const SHADES: [char; 6] = [' ', '.', ':', '+', '*', '#'];
+    let (slices, times) = (&spectrogram.level_db, &spectrogram.time_s);
+    let (Some(first), Some(last), false) = (times.first(), times.last(), slices.is_empty()) else {
+        return String::new();
+    };
+    let band = |(band, centre): (usize, &f64)| {
+        let mut levels: Vec<f64> = slices.iter().map(|slice| slice.get(band).copied().unwrap_or(f64::NAN)).collect();
+        let loudest: Vec<f64> = levels
+            .chunks(levels.len().div_ceil(80))
+            .map(|part| part.iter().copied().fold(f64::MIN, f64::max))
+            .collect();
+        levels.sort_by(f64::total_cmp);
+        let shade = |level: &f64| SHADES[(((level - levels[levels.len() / 4]) / 3.0) as usize).min(SHADES.len() - 1)];
+        format!("{:>6} |{}|\n", figures(*centre, 2), loudest.iter().map(shade).collect::<String>())
+    };
+    format!(
+        "\nSpectrogram from {first:.1} to {:.1} s, by third octave in Hz. Each of . : + * # is 3 dB more over the band's quiet level.\n{}",
+        last + spectrogram.slice_s,
+        spectrogram.centre_hz.iter().enumerate().rev().map(band).collect::<String>()
+    )
+}
