@@ -6,7 +6,6 @@ mod commands;
 mod failure;
 mod output;
 mod report;
-mod schema;
 mod service;
 mod view;
 

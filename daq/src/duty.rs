@@ -3,6 +3,8 @@
 use labfile::Table;
 use physics::Dimension;
 
+use crate::rig::keys;
+
 const HOUR: f64 = 3600.0;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -14,9 +16,13 @@ pub struct Duty {
 
 impl Duty {
     pub(crate) fn read(table: &mut Table<'_>) -> Self {
-        let [min_on, min_off] = ["min_on", "min_off"]
-            .map(|key| table.get(key).and_then(|item| item.within(Dimension::TIME, 0.0..=HOUR)).unwrap_or(0.0));
-        Self { min_on, min_off, starts_per_hour: table.get("starts_per_hour").and_then(|item| item.integer(1..=3600)) }
+        let [min_on, min_off] = [keys::output::MIN_ON, keys::output::MIN_OFF]
+            .map(|key| table.read(key).and_then(|item| item.within(Dimension::TIME, 0.0..=HOUR)).unwrap_or(0.0));
+        Self {
+            min_on,
+            min_off,
+            starts_per_hour: table.read(keys::output::STARTS_PER_HOUR).and_then(|item| item.integer(1..=3600)),
+        }
     }
 
     /// Until when, and for what, a switch must wait before it goes on or off. `switchings` are the

@@ -5,6 +5,8 @@
 
 mod document;
 mod item;
+#[doc(hidden)]
+pub mod keys;
 mod problem;
 mod replace;
 mod table;

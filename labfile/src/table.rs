@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::document::Node;
+use crate::keys::Key;
 use crate::problem::nearest;
 use crate::{Document, Item, Place, suggest};
 
@@ -45,6 +46,12 @@ impl<'a> Table<'a> {
             self.missing.push(key);
         }
         item
+    }
+
+    /// A key that is needed or not, as its description says.
+    #[doc(hidden)]
+    pub fn read(&mut self, key: Key) -> Option<Item<'a>> {
+        if key.is_required { self.need(key.name) } else { self.get(key.name) }
     }
 
     /// The entries not asked for so far, in file order, for tables whose keys the user chooses.

@@ -9,14 +9,12 @@ use axum::body::Body;
 use axum::extract::State;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use clap::ValueEnum;
-use store::{Database, Export};
+use store::{Database, Export, Format};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
 use super::archive::{Asked, Choice, Shared};
 use super::gate::{Access, unauthorised};
-use crate::cli::Format;
 use crate::failure::Failure;
 
 /// It takes the token, since it writes to the disk and a bundle holds the rig file.
@@ -27,12 +25,9 @@ pub(super) async fn export(State(archive): Shared, Extension(access): Extension<
     let work = |path: &Path, stop| {
         let (choice, database, mut export) = (Choice::of(asked)?, Database::open(path)?, Export::default());
         let name = choice.format.as_deref().unwrap_or_default();
-        let format = Format::from_str(name, false).map_err(|_| {
-            let known = Format::value_variants().iter().filter_map(Format::to_possible_value);
-            let names: Vec<String> = known.map(|value| value.get_name().to_owned()).collect();
-            Failure::Usage(format!("give a format: {}", names.join(", ")))
-        })?;
-        (export.format, export.stop) = (format.into(), stop);
+        let format = Format::named(name)
+            .ok_or_else(|| Failure::Usage(format!("give a format: {}", Format::names().join(", "))))?;
+        (export.format, export.stop) = (format, stop);
         let (runs, no_room) = (choice.runs(&database)?, |error| Failure::Io(std::env::temp_dir(), error));
         let scratch = tempfile::Builder::new().prefix("flowloop-").tempdir().map_err(no_room)?;
         let simulated = if database.run(runs[0])?.simulated { "-simulated" } else { "" };

@@ -40,6 +40,8 @@ async fn index(State(daemon): State<Arc<Daemon>>, headers: HeaderMap) -> Respons
     if headers.get(header::ACCEPT).is_some_and(|accepted| accepted.as_bytes().starts_with(b"text/plain")) {
         return status.into_response();
     }
-    let page = include_str!("../../web/index.html").replace("{status}", &format!("\n{}", escaped(&status)));
+    let page = include_str!("../../web/index.html")
+        .replace("{formats}", &store::Format::names().join(" "))
+        .replace("{status}", &format!("\n{}", escaped(&status)));
     ([(header::CONTENT_SECURITY_POLICY, POLICY)], Html(page)).into_response()
 }

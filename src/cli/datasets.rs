@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use store::Format;
 
 use super::{Reading, rate, speed};
 
@@ -52,7 +54,7 @@ pub(crate) struct Export {
     /// Every run of the campaign that this run belongs to
     #[arg(long, value_name = "RUN")]
     pub(crate) campaign_of: Vec<i64>,
-    #[arg(long, default_value = "csv")]
+    #[arg(long, default_value = "csv", value_parser = format())]
     pub(crate) format: Format,
     /// The folder to write to
     #[arg(long, value_name = "DIR")]
@@ -74,30 +76,10 @@ pub(crate) struct Export {
     pub(crate) force: bool,
 }
 
-#[derive(Clone, Copy, PartialEq, ValueEnum)]
-pub(crate) enum Format {
-    Csv,
-    /// In folders by campaign and run
-    Parquet,
-    Mat,
-    Xlsx,
-    /// Sound and other fast streams
-    Wav,
-    /// Data, results, set-up, figures and metadata, ready to publish
-    Bundle,
-}
-
-impl From<Format> for store::Format {
-    fn from(format: Format) -> Self {
-        match format {
-            Format::Csv => Self::Csv,
-            Format::Parquet => Self::Parquet,
-            Format::Mat => Self::Mat,
-            Format::Xlsx => Self::Xlsx,
-            Format::Wav => Self::Wav,
-            Format::Bundle => Self::Bundle,
-        }
-    }
+fn format() -> impl TypedValueParser<Value = Format> {
+    let values =
+        Format::ALL.map(|(_, name, help)| help.into_iter().fold(PossibleValue::new(name), PossibleValue::help));
+    PossibleValuesParser::new(values).map(|name| Format::named(&name).unwrap_or_default())
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -14,7 +14,7 @@ pub(crate) use analyze::Analysis;
 pub(crate) use calibrate::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon::{Moment, Order};
-pub(crate) use datasets::{Export, Filter, Format, Import, Layout, Replay};
+pub(crate) use datasets::{Export, Filter, Import, Layout, Replay};
 pub(crate) use design::Design;
 use experiments::{Rehearsal, Span};
 pub(crate) use reading::Reading;

@@ -4,10 +4,10 @@ use std::path::Path;
 
 use daq::Rig;
 use serde_json::json;
-use store::{Database, Dataset, TableLayout};
+use store::{Database, Dataset, Format, TableLayout};
 
 use super::{run, source, stored};
-use crate::cli::{Export, Filter, Format, Import, Layout, Replay};
+use crate::cli::{Export, Filter, Import, Layout, Replay};
 use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::view;
@@ -101,7 +101,7 @@ fn settings(arguments: &Export) -> Result<store::Export, Failure> {
     let mut export = store::Export::default();
     (export.rate, export.replace) = (rate, arguments.force);
     export.dataset = arguments.metadata.as_deref().map(Dataset::load).transpose()?.unwrap_or_default();
-    export.format = format.into();
+    export.format = format;
     export.layout = layout.map(|layout| match layout {
         Layout::Grid => TableLayout::Grid,
         Layout::Native => TableLayout::Native,

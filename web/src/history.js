@@ -42,7 +42,7 @@ export function downloads(query) {
   const format = h(
     "select",
     {},
-    ...["csv", "xlsx", "mat", "parquet", "wav", "bundle"].map((name) => h("option", {}, name)),
+    ...(document.body.dataset.formats ?? "").split(" ").map((name) => h("option", {}, name)),
   );
   // It is fetched before it is saved, so that a refusal is told and not saved as the file.
   const save = button("Download", async () => {

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::keys;
+
 use labfile::{Document, Item, Place, Table, suggest};
 use physics::Dimension;
 use protocols::{ByteOrder, Endpoint, LineSettings, OMEGA_RATES, Parity, Profile, Protocol};
@@ -99,18 +101,19 @@ impl Device {
 
 pub(super) fn read(item: Item<'_>, document: &Document) -> Option<Device> {
     let mut table = item.table()?;
-    let latency = table.get("latency").and_then(|item| item.within(Dimension::TIME, 0.0..=0.4)).unwrap_or(0.0);
-    let give_up = table.get("give_up").and_then(|item| item.within(Dimension::TIME, 1.0..=86_400.0));
-    let profile = table.need("profile");
+    let latency =
+        table.read(keys::device::LATENCY).and_then(|item| item.within(Dimension::TIME, 0.0..=0.4)).unwrap_or(0.0);
+    let give_up = table.read(keys::device::GIVE_UP).and_then(|item| item.within(Dimension::TIME, 1.0..=86_400.0));
+    let profile = table.read(keys::device::PROFILE);
     let (rate_item, rate, interface) = if profile.and_then(|item| item.spelling()).as_deref() == Some(SOUND_CARD) {
-        let name = table.get("name").and_then(|item| item.text()).map(str::to_owned);
-        let full_scale = table.get("full_scale").and_then(|item| item.positive(Dimension::VOLTAGE));
-        let item = table.get("rate");
+        let name = table.read(keys::device::NAME).and_then(|item| item.text()).map(str::to_owned);
+        let full_scale = table.read(keys::device::FULL_SCALE).and_then(|item| item.positive(Dimension::VOLTAGE));
+        let item = table.read(keys::device::RATE);
         let rate = item.and_then(|item| item.within(Dimension::FREQUENCY, 1e3..=384e3)).unwrap_or(48e3);
-        let served = table.get("host").and_then(host);
+        let served = table.read(keys::device::HOST).and_then(host);
         (item, rate.round(), Interface::Sound(SoundCard { name, full_scale, served }))
     } else {
-        let (poll, stream) = (table.get("poll"), table.get("stream"));
+        let (poll, stream) = (table.read(keys::device::POLL), table.read(keys::device::STREAM));
         let polling = polling(&mut table, profile.and_then(|item| load_profile(item, document)))?;
         let rate = match (poll, stream) {
             (Some(_), Some(item)) => {
@@ -196,15 +199,17 @@ fn load_profile(item: Item<'_>, document: &Document) -> Option<Profile> {
 }
 
 fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
-    let (port, host) = (table.get("port"), table.get("host"));
-    let baud = table.get("baud").map(|item| item.integer(300..=4_000_000));
-    let parity = table.get("parity").and_then(|item| item.choice(&Parity::NAMES));
-    let stop_bits = table.get("stop_bits").and_then(|item| item.integer(1..=2)).unwrap_or(1);
+    let (port, host) = (table.read(keys::device::PORT), table.read(keys::device::HOST));
+    let baud = table.read(keys::device::BAUD).map(|item| item.integer(300..=4_000_000));
+    let parity = table.read(keys::device::PARITY).and_then(|item| item.choice(&Parity::NAMES));
+    let stop_bits = table.read(keys::device::STOP_BITS).and_then(|item| item.integer(1..=2)).unwrap_or(1);
     let [address, checksum, watchdog, stream_port] =
-        ["address", "checksum", "watchdog", "stream_port"].map(|key| table.get(key));
-    let registers = table.named("registers");
-    let timeout = table.get("timeout").and_then(|item| item.within(Dimension::TIME, 0.005..=10.0)).unwrap_or(0.2);
-    let byte_order = table.get("byte_order").and_then(|item| item.choice(&ByteOrder::NAMES));
+        [keys::device::ADDRESS, keys::device::CHECKSUM, keys::device::WATCHDOG, keys::device::STREAM_PORT]
+            .map(|key| table.read(key));
+    let registers = table.named(keys::device::REGISTERS.name);
+    let timeout =
+        table.read(keys::device::TIMEOUT).and_then(|item| item.within(Dimension::TIME, 0.005..=10.0)).unwrap_or(0.2);
+    let byte_order = table.read(keys::device::BYTE_ORDER).and_then(|item| item.choice(&ByteOrder::NAMES));
     let mut profile = profile?;
     profile.byte_order = byte_order.unwrap_or(profile.byte_order);
     let address = address.map(|item| Profile::read_address(profile.protocol, host.is_none(), item));
@@ -252,6 +257,6 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
         }
         _ => endpoint.clone(),
     };
-    let (timeout, stream) = (Duration::from_secs_f64(timeout), table.has("stream").then_some(stream));
+    let (timeout, stream) = (Duration::from_secs_f64(timeout), table.has(keys::device::STREAM.name).then_some(stream));
     Some(Polling { profile: Arc::new(profile), endpoint, address, timeout, stream, watchdog })
 }

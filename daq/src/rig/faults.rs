@@ -4,6 +4,7 @@ use labfile::Item;
 use physics::Dimension;
 
 use super::Rig;
+use super::keys;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
@@ -50,7 +51,7 @@ pub enum FaultKind {
     Frozen,
 }
 
-const KINDS: [(&str, FaultKind); 20] = {
+pub(super) const FAULT_KINDS: [(&str, FaultKind); 20] = {
     use FaultKind::*;
     [
         ("silent", Silent),
@@ -95,11 +96,14 @@ impl Fault {
 
     pub(super) fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
         let mut table = item.table()?;
-        let at = table.get("at").and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY)).unwrap_or(0.0);
-        let [lasting, every] = ["for", "every"]
-            .map(|key| table.get(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
-        if let Some(item) = table.get("channel") {
-            let (value, channel) = (table.need("value"), rig.live_channel(item)?);
+        let at = table
+            .read(keys::fault::AT)
+            .and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY))
+            .unwrap_or(0.0);
+        let [lasting, every] = [keys::fault::FOR, keys::fault::EVERY]
+            .map(|key| table.read(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
+        if let Some(item) = table.read(keys::fault::CHANNEL) {
+            let (value, channel) = (table.need(keys::fault::VALUE.name), rig.live_channel(item)?);
             let sensor = rig.sensors[channel]
                 .as_ref()
                 .or_else(|| item.refuse("this channel has no sensor of its own", "name one that has"));
@@ -108,8 +112,8 @@ impl Fault {
                 FaultKind::Reads(channel, value?.on(described.datum()).quantity(described.measured.dimension())?);
             return Some(Self { device: sensor?.device, kind, at, lasting, every });
         }
-        let kind = table.need("kind").and_then(|item| item.choice(&KINDS));
-        Some(Self { device: rig.device_named(table.need("device")?)?, kind: kind?, at, lasting, every })
+        let kind = table.need(keys::fault::KIND.name).and_then(|item| item.choice(&FAULT_KINDS));
+        Some(Self { device: rig.device_named(table.need(keys::fault::DEVICE.name)?)?, kind: kind?, at, lasting, every })
     }
 
     pub fn is_on(&self, t: f64) -> bool {

@@ -4,6 +4,7 @@ use labfile::{Item, Table};
 use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
 use super::Rig;
+use super::keys;
 
 /// From the mildest. All but the first make the rig safe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -17,6 +18,9 @@ pub enum Response {
     /// The campaign ends, and nothing starts until a person resets the trip.
     Shutdown,
 }
+
+pub(super) const ACTIONS: [(&str, Response); 4] =
+    [("warn", Response::Warn), ("pause", Response::Pause), ("fail", Response::Fail), ("shutdown", Response::Shutdown)];
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) enum Side {
@@ -161,20 +165,22 @@ impl Interlock {
 
     pub(super) fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
         let mut table = item.table()?;
-        let actions = [
-            ("warn", Response::Warn),
-            ("pause", Response::Pause),
-            ("fail", Response::Fail),
-            ("shutdown", Response::Shutdown),
-        ];
-        let response = table.need("action").and_then(|item| item.choice(&actions));
-        let [hold, timeout] =
-            ["hold", "timeout"].map(|key| table.get(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
-        let [above, below, follows, within, stale, frozen, deadband] =
-            ["above", "below", "follows", "within", "stale", "frozen", "deadband"].map(|key| table.get(key));
-        let only_while = table.get("while").and_then(|item| condition(item.table()?, rig));
+        let response = table.read(keys::interlock::ACTION).and_then(|item| item.choice(&ACTIONS));
+        let [hold, timeout] = [keys::interlock::HOLD, keys::interlock::TIMEOUT]
+            .map(|key| table.read(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
+        let [above, below, follows, within, stale, frozen, deadband] = [
+            keys::interlock::ABOVE,
+            keys::interlock::BELOW,
+            keys::interlock::FOLLOWS,
+            keys::interlock::WITHIN,
+            keys::interlock::STALE,
+            keys::interlock::FROZEN,
+            keys::interlock::DEADBAND,
+        ]
+        .map(|key| table.read(key));
+        let only_while = table.read(keys::interlock::WHILE).and_then(|item| condition(item.table()?, rig));
 
-        let named = table.need("channel")?;
+        let named = table.read(keys::interlock::CHANNEL)?;
         let channels: Vec<Option<usize>> = if named.is_list() { named.list()? } else { vec![named] }
             .into_iter()
             .map(|item| rig.polled_channel(item))
@@ -187,7 +193,7 @@ impl Interlock {
         }
 
         let follows = match follows {
-            Some(item) => Some((item, within.or_else(|| table.need("within"))?)),
+            Some(item) => Some((item, within.or_else(|| table.need(keys::interlock::WITHIN.name))?)),
             None => None,
         };
         let given = Limits { above, below, follows, deadband };
@@ -220,7 +226,7 @@ impl Rig {
 }
 
 fn condition(mut table: Table<'_>, rig: &Rig) -> Option<(usize, f64)> {
-    let above = table.get("above");
-    let output = rig.output_named(table.need("output")?)?;
+    let above = table.read(keys::condition::ABOVE);
+    let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
     Some((output, above.map_or(Some(0.0), |item| rig.outputs[output].scale.read(item))?))
 }

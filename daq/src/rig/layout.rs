@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
+use super::keys;
+
 use calibration::Accuracy;
+use labfile::keys::Key;
 use labfile::{Document, Item, Table};
 use physics::{Bend, Datum, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
@@ -50,7 +53,9 @@ pub enum Measured {
     GlycerolFraction,
 }
 
-const MEASURED: [(&str, Measured, Dimension); 13] = [
+pub(super) const PHASES: [(&str, bool); 2] = [("liquid", false), ("gas", true)];
+
+pub(super) const MEASURED: [(&str, Measured, Dimension); 13] = [
     ("pressure", Measured::Pressure, Dimension::PRESSURE),
     ("mass_flow", Measured::MassFlow, Dimension::MASS_FLOW),
     ("volume_flow", Measured::VolumeFlow, Dimension::VOLUME_FLOW),
@@ -125,13 +130,16 @@ pub(super) const SAME_DATUM: &str = "give both channels the same `absolute` key;
 
 /// Whether a channel's values are written in a unit such as `bara`.
 fn is_marked_absolute(table: &mut Table<'_>) -> bool {
-    let unit = if table.has("signal") {
-        let ends = table.get("range").filter(Item::is_list).and_then(|item| item.list());
+    let unit = if table.has(keys::channel::SIGNAL.name) {
+        let ends = table.read(keys::channel::RANGE).filter(Item::is_list).and_then(|item| item.list());
         ends.and_then(|ends| ends.last()?.spelling()?.parse::<Quantity>().ok()).map(|end| end.unit)
     } else {
-        table.get("unit").filter(|_| !table.has("certificate")).and_then(|item| item.spelling()?.parse::<Unit>().ok())
+        table
+            .read(keys::channel::UNIT)
+            .filter(|_| !table.has(keys::channel::CERTIFICATE.name))
+            .and_then(|item| item.spelling()?.parse::<Unit>().ok())
     };
-    !table.has("difference") && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
+    !table.has(keys::channel::DIFFERENCE.name) && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
 }
 
 impl Layout {
@@ -153,23 +161,23 @@ impl Layout {
     /// Also gives each channel's table, whose other keys say how it is wired.
     pub(super) fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
         let mut layout = Self {
-            name: root.get("name").and_then(|item| item.text()).unwrap_or("rig").to_owned(),
+            name: root.read(keys::rig::NAME).and_then(|item| item.text()).unwrap_or("rig").to_owned(),
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
-        layout.gas = root.get("gas").and_then(|item| gas(item, &mut layout)).unwrap_or_default();
-        layout.pipe = root.get("pipe").and_then(|item| pipe(item, &mut layout));
-        layout.liquid = root.get("liquid").and_then(|item| liquid(item, &mut layout));
+        layout.gas = root.read(keys::rig::GAS).and_then(|item| gas(item, &mut layout)).unwrap_or_default();
+        layout.pipe = root.read(keys::rig::PIPE).and_then(|item| pipe(item, &mut layout));
+        layout.liquid = root.read(keys::rig::LIQUID).and_then(|item| liquid(item, &mut layout));
         layout.read_leak_valve(root);
-        if root.has("pipe") && root.has("liquid") && !layout.describes_line() {
+        if root.has(keys::rig::PIPE.name) && root.has(keys::rig::LIQUID.name) && !layout.describes_line() {
             unreadable.push("pipe".to_owned());
         }
 
         let entries: Vec<_> =
-            root.named("channels").into_iter().filter_map(|item| Some((item, item.table()?))).collect();
+            root.named(keys::rig::CHANNELS.name).into_iter().filter_map(|item| Some((item, item.table()?))).collect();
         // Differences come last, wherever the file has them, so that what they name is known.
         let (plain, differences): (Vec<_>, Vec<_>) =
-            entries.into_iter().partition(|(_, table)| !table.has("difference"));
+            entries.into_iter().partition(|(_, table)| !table.has(keys::channel::DIFFERENCE.name));
         let mut tables = Vec::new();
         for (item, mut table) in plain.into_iter().chain(differences) {
             match layout.read_channel(item.key(), &mut table, unreadable) {
@@ -188,11 +196,11 @@ impl Layout {
 
     /// Mistakes in `[simulator]` are reported when the rest of that table is read.
     fn read_leak_valve(&mut self, root: &mut Table<'_>) {
-        let table = root.get("simulator").filter(Item::is_table).and_then(|item| item.table());
+        let table = root.read(keys::rig::SIMULATOR).filter(Item::is_table).and_then(|item| item.table());
         let settings = table.map(|mut table| table.rest()).unwrap_or_default();
-        let setting = |key: &str| settings.iter().find(|item| item.key() == key)?.spelling();
-        self.leak_valve = setting("leak_valve").unwrap_or("leak_valve".to_owned());
-        let given = setting("leak_position").and_then(|text| text.parse::<Quantity>().ok());
+        let setting = |key: Key| settings.iter().find(|item| item.key() == key.name)?.spelling();
+        self.leak_valve = setting(keys::simulator::LEAK_VALVE).unwrap_or("leak_valve".to_owned());
+        let given = setting(keys::simulator::LEAK_POSITION).and_then(|text| text.parse::<Quantity>().ok());
         self.virtual_leak_position = given
             .map(|position| position.unit.to_si(position.value))
             .or(self.leak_position)
@@ -201,17 +209,21 @@ impl Layout {
 
     fn read_channel(&self, name: &str, table: &mut Table<'_>, unreadable: &[String]) -> Option<Channel> {
         let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
-        let position = table.get("position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
-        let gas = table.get("phase").and_then(|item| item.choice(&[("liquid", false), ("gas", true)])).unwrap_or(false);
-        let absolute = table.get("absolute").and_then(|item| item.flag()).unwrap_or_else(|| is_marked_absolute(table));
-        let typed = table.get("typed").and_then(|item| item.flag()).unwrap_or(false);
-        let accuracy = table.get("uncertainty");
-        let unit = table.get("unit").map(|item| item.unit());
+        let position =
+            table.read(keys::channel::POSITION).and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
+        let gas = table.read(keys::channel::PHASE).and_then(|item| item.choice(&PHASES)).unwrap_or(false);
+        let absolute = table
+            .read(keys::channel::ABSOLUTE)
+            .and_then(|item| item.flag())
+            .unwrap_or_else(|| is_marked_absolute(table));
+        let typed = table.read(keys::channel::TYPED).and_then(|item| item.flag()).unwrap_or(false);
+        let accuracy = table.read(keys::channel::UNCERTAINTY);
+        let unit = table.read(keys::channel::UNIT).map(|item| item.unit());
         let measured = |item: Item<'_>| item.choice(&MEASURED.map(|row| (row.0, row.1)));
-        let (measured, difference) = match table.get("difference") {
-            None => (measured(table.need("quantity")?)?, None),
+        let (measured, difference) = match table.read(keys::channel::DIFFERENCE) {
+            None => (measured(table.need(keys::channel::QUANTITY.name)?)?, None),
             Some(item) => {
-                let stated = table.get("quantity").and_then(measured);
+                let stated = table.read(keys::channel::QUANTITY).and_then(measured);
                 let plain = self.channels.iter().filter(|channel| channel.difference.is_none());
                 let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
                 let [first, second] = item.pair()?.map(|item| super::refer(item, "channel", &names, unreadable));
@@ -245,22 +257,26 @@ impl Layout {
 fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     let mut table = item.table()?;
     layout.position_uncertainty =
-        table.get("position_uncertainty").and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
-    let [length, diameter] =
-        ["length", "diameter"].map(|key| table.need(key).and_then(|item| item.positive(Dimension::LENGTH)));
-    let roughness = table.get("roughness").and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
+        table.read(keys::pipe::POSITION_UNCERTAINTY).and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
+    let [length, diameter] = [keys::pipe::LENGTH, keys::pipe::DIAMETER]
+        .map(|key| table.read(key).and_then(|item| item.positive(Dimension::LENGTH)));
+    let roughness =
+        table.read(keys::pipe::ROUGHNESS).and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
     let outlet_pressure =
-        table.get("outlet_pressure").and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
-    layout.wave_speed = table.get("wave_speed").and_then(|item| item.positive(Dimension::SPEED));
-    layout.leak_position = table.get("leak_position").and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
+        table.read(keys::pipe::OUTLET_PRESSURE).and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
+    layout.wave_speed = table.read(keys::pipe::WAVE_SPEED).and_then(|item| item.positive(Dimension::SPEED));
+    layout.leak_position =
+        table.read(keys::pipe::LEAK_POSITION).and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
     let bend = |item: Item<'_>| {
         let mut table = item.table()?;
-        let equivalent_length = table.get("equivalent_length").and_then(|item| item.positive(Dimension::LENGTH));
-        let [from, to] = ["from", "to"].map(|key| table.need(key)?.within(Dimension::LENGTH, 0.0..=length?));
+        let equivalent_length =
+            table.read(keys::bend::EQUIVALENT_LENGTH).and_then(|item| item.positive(Dimension::LENGTH));
+        let [from, to] =
+            [keys::bend::FROM, keys::bend::TO].map(|key| table.read(key)?.within(Dimension::LENGTH, 0.0..=length?));
         let bend = Some(Bend { from: from?, to: to?, equivalent_length }).filter(|bend| bend.from < bend.to);
         bend.or_else(|| item.refuse("a bend must end downstream of its start", "swap from and to"))
     };
-    let bends = table.listed("bends").into_iter().filter_map(bend).collect();
+    let bends = table.listed(keys::pipe::BENDS.name).into_iter().filter_map(bend).collect();
     let mut pipe = Pipe::new(length?, diameter?, roughness.unwrap_or(0.0));
     (pipe.bends, pipe.outlet_pressure) = (bends, outlet_pressure);
     Some(pipe)
@@ -269,22 +285,25 @@ fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
 fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     let mut table = item.table()?;
     // In a stiff pipe, a wave travels at the liquid's own speed of sound.
-    let sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
+    let sound_speed = table.read(keys::liquid::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
     layout.wave_speed = layout.wave_speed.or(sound_speed);
-    table.get("surface_tension").and_then(|item| item.positive(Dimension::SURFACE_TENSION));
+    table.read(keys::liquid::SURFACE_TENSION).and_then(|item| item.positive(Dimension::SURFACE_TENSION));
     let temperature = &mut layout.temperature;
-    let measured = [("density", Dimension::DENSITY), ("viscosity", Dimension::VISCOSITY)];
-    let [density, viscosity] = measured.map(|(key, dimension)| table.get(key).map(|item| item.positive(dimension)));
-    match (table.get("glycerol_fraction"), density, viscosity) {
+    let measured = [(keys::liquid::DENSITY, Dimension::DENSITY), (keys::liquid::VISCOSITY, Dimension::VISCOSITY)];
+    let [density, viscosity] = measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
+    match (table.read(keys::liquid::GLYCEROL_FRACTION), density, viscosity) {
         (Some(fraction), None, None) => {
             let fraction = fraction.within(Dimension::NONE, 0.0..=1.0);
-            *temperature =
-                table.need("temperature")?.within(Dimension::TEMPERATURE, ZERO_CELSIUS..=ZERO_CELSIUS + 100.0)?;
+            *temperature = table
+                .need(keys::liquid::TEMPERATURE.name)?
+                .within(Dimension::TEMPERATURE, ZERO_CELSIUS..=ZERO_CELSIUS + 100.0)?;
             Some(Liquid::Glycerol(fraction?))
         }
         given => {
-            *temperature =
-                table.get("temperature").and_then(|item| item.positive(Dimension::TEMPERATURE)).unwrap_or(*temperature);
+            *temperature = table
+                .read(keys::liquid::TEMPERATURE)
+                .and_then(|item| item.positive(Dimension::TEMPERATURE))
+                .unwrap_or(*temperature);
             let (None, Some(density), Some(viscosity)) = given else {
                 return table.refuse(
                     "the liquid is not described, or twice",
@@ -298,12 +317,12 @@ fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
 
 fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
     let mut table = item.table()?;
-    layout.supply_flow = table.get("supply_flow").and_then(|item| item.positive(Dimension::MASS_FLOW));
+    layout.supply_flow = table.read(keys::gas::SUPPLY_FLOW).and_then(|item| item.positive(Dimension::MASS_FLOW));
     layout.supply_pressure =
-        table.get("supply_pressure").and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
+        table.read(keys::gas::SUPPLY_PRESSURE).and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
     let mut gas = Gas::default();
-    gas.density = table.get("density").and_then(|item| item.positive(Dimension::DENSITY));
-    gas.sound_speed = table.get("sound_speed").and_then(|item| item.positive(Dimension::SPEED));
-    gas.viscosity = table.get("viscosity").and_then(|item| item.positive(Dimension::VISCOSITY));
+    gas.density = table.read(keys::gas::DENSITY).and_then(|item| item.positive(Dimension::DENSITY));
+    gas.sound_speed = table.read(keys::gas::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
+    gas.viscosity = table.read(keys::gas::VISCOSITY).and_then(|item| item.positive(Dimension::VISCOSITY));
     Some(gas)
 }

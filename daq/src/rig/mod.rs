@@ -4,6 +4,7 @@ mod conversion;
 mod devices;
 mod faults;
 mod interlocks;
+pub(crate) mod keys;
 mod layout;
 mod notify;
 mod outputs;
@@ -21,6 +22,7 @@ pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
 pub use interlocks::{Interlock, Response};
 pub(crate) use interlocks::{Limit, Side};
+use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
 pub use layout::{Channel, Layout, Measured};
 pub use notify::{Notify, Occasion, Recipient};
@@ -57,6 +59,12 @@ impl Rig {
         rig.filter(|_| problems.is_empty()).ok_or(problems)
     }
 
+    /// The JSON Schema of a rig file.
+    #[doc(hidden)]
+    pub fn schema() -> Shape {
+        labfile::keys::file("flowloop rig", keys::rig::shape())
+    }
+
     /// As much of a rig as can be read, with its mistakes, so that a plan can be checked against it too.
     pub fn inspect(path: &Path) -> (Option<Self>, Problems) {
         match Document::load(path) {
@@ -71,18 +79,22 @@ impl Rig {
     pub fn load_outputs(path: &Path) -> Result<(Self, Problems), Problems> {
         let document = Document::load_partly(path)?;
         let mut root = document.root();
-        let name = root.get("name").and_then(|item| item.spelling()).unwrap_or("rig".to_owned());
+        let name = root.read(keys::rig::NAME).and_then(|item| item.spelling()).unwrap_or("rig".to_owned());
         let mut rig = Self::bare(&document, &mut root, Layout { name, ..Layout::default() }, Vec::new());
-        let device_of =
-            |output: Item<'_>| output.table()?.rest().iter().find(|item| item.key() == "device")?.spelling();
-        let wanted: Vec<String> = root.named("outputs").into_iter().filter_map(device_of).collect();
-        for item in root.named("devices").into_iter().filter(|item| wanted.iter().any(|name| name == item.key())) {
+        let device_of = |output: Item<'_>| {
+            output.table()?.rest().iter().find(|item| item.key() == keys::output::DEVICE.name)?.spelling()
+        };
+        let wanted: Vec<String> = root.named(keys::rig::OUTPUTS.name).into_iter().filter_map(device_of).collect();
+        for item in
+            root.named(keys::rig::DEVICES.name).into_iter().filter(|item| wanted.iter().any(|name| name == item.key()))
+        {
             keep(devices::read(item, &document), item, &mut rig.devices, &mut rig.unreadable);
         }
         outputs::read_all(&mut rig, &mut root);
+        use keys::rig::*;
         // A misspelt [outputs] would leave nothing to make safe, so the other keys must be known ones.
-        for key in ["pipe", "liquid", "gas", "channels", "setpoints", "interlocks", "notify", "simulator"] {
-            root.get(key);
+        for key in [PIPE, LIQUID, GAS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY, SIMULATOR] {
+            root.read(key);
         }
         drop(root);
         Ok((rig, document.into_problems()))
@@ -99,7 +111,7 @@ impl Rig {
             interlocks: Vec::new(),
             notify: Vec::new(),
             simulator: SimulatorSettings::default(),
-            served_seed: root.get("served_seed").and_then(|item| item.integer(0..=u64::MAX)),
+            served_seed: root.read(keys::rig::SERVED_SEED).and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
         }
     }
@@ -108,17 +120,18 @@ impl Rig {
         let mut root = document.root();
         let mut unreadable = Vec::new();
         let (layout, channel_tables) = Layout::read(&mut root, &mut unreadable);
-        let notify = root.listed("notify").into_iter().filter_map(Notify::read).collect();
+        let notify = root.listed(keys::rig::NOTIFY.name).into_iter().filter_map(Notify::read).collect();
         let mut rig = Self { notify, ..Self::bare(document, &mut root, layout, unreadable) };
-        for item in root.named("devices") {
+        for item in root.named(keys::rig::DEVICES.name) {
             let device = devices::read(item, document);
             keep(device, item, &mut rig.devices, &mut rig.unreadable);
         }
         sensors::read_all(&mut rig, channel_tables, document);
         outputs::read_all(&mut rig, &mut root);
         setpoints::read_all(&mut rig, &mut root);
-        rig.interlocks = root.named("interlocks").into_iter().filter_map(|item| Interlock::read(item, &rig)).collect();
-        rig.simulator = SimulatorSettings::read(root.get("simulator"), &rig);
+        rig.interlocks =
+            root.named(keys::rig::INTERLOCKS.name).into_iter().filter_map(|item| Interlock::read(item, &rig)).collect();
+        rig.simulator = SimulatorSettings::read(root.read(keys::rig::SIMULATOR), &rig);
         traffic::check(&rig, document);
         rig
     }

@@ -2,6 +2,8 @@
 
 use labfile::Item;
 
+use super::keys;
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Occasion {
@@ -12,7 +14,7 @@ pub enum Occasion {
     End,
 }
 
-const OCCASIONS: [(&str, Occasion); 5] = [
+pub(super) const OCCASIONS: [(&str, Occasion); 5] = [
     ("trip", Occasion::Trip),
     ("failure", Occasion::Failure),
     ("leak", Occasion::Leak),
@@ -45,9 +47,10 @@ impl Notify {
     pub(super) fn read(item: Item<'_>) -> Option<Self> {
         let mut table = item.table()?;
         let all = || Some(OCCASIONS.map(|(_, occasion)| occasion).to_vec());
-        let on =
-            table.get("on").map_or_else(all, |item| item.list()?.iter().map(|item| item.choice(&OCCASIONS)).collect());
-        let recipient = match (table.get("webhook"), table.get("command")) {
+        let on = table
+            .read(keys::notify::ON)
+            .map_or_else(all, |item| item.list()?.iter().map(|item| item.choice(&OCCASIONS)).collect());
+        let recipient = match (table.read(keys::notify::WEBHOOK), table.read(keys::notify::COMMAND)) {
             (Some(item), None) => {
                 let url = Some(item.text()?).filter(|url| url.starts_with("http://") || url.starts_with("https://"));
                 Recipient::Webhook(

@@ -4,6 +4,7 @@ use calibration::Curve;
 use labfile::{Item, Table};
 use physics::{Datum, Dimension, Quantity, Unit};
 
+use super::keys;
 use super::{Rig, keep};
 use crate::Duty;
 
@@ -93,19 +94,28 @@ impl Scale {
 }
 
 pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
-    for item in root.named("outputs") {
+    for item in root.named(keys::rig::OUTPUTS.name) {
         keep(output(rig, item), item, &mut rig.outputs, &mut rig.unreadable);
     }
 }
 
 fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let mut table = item.table()?;
-    let [device, terminal, safe] = ["device", "output", "safe"].map(|key| table.need(key));
-    let [signal, values, unit, min, max, backlash] =
-        ["signal", "range", "unit", "min", "max", "backlash"].map(|key| table.get(key));
+    let [device, terminal, safe] =
+        [keys::output::DEVICE, keys::output::OUTPUT, keys::output::SAFE].map(|key| table.read(key));
+    let [signal, values, unit, min, max, backlash] = [
+        keys::output::SIGNAL,
+        keys::output::RANGE,
+        keys::output::UNIT,
+        keys::output::MIN,
+        keys::output::MAX,
+        keys::output::BACKLASH,
+    ]
+    .map(|key| table.read(key));
     let duty = Duty::read(&mut table);
-    let watched = table.get("watch").and_then(|item| item.flag()).unwrap_or(true);
-    let travel = table.get("travel").and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
+    let watched = table.read(keys::output::WATCH).and_then(|item| item.flag()).unwrap_or(true);
+    let travel =
+        table.read(keys::output::TRAVEL).and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
     let (device_item, terminal_item) = (device?, terminal?);
     let device = rig.device_named(device_item)?;
     let Some(polling) = rig.devices[device].polling() else {

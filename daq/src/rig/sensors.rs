@@ -4,6 +4,7 @@ use calibration::{Certificate, Curve};
 use labfile::{Document, Item, Table};
 use physics::{Datum, Dimension, Unit};
 
+use super::keys;
 use super::layout::SAME_DATUM;
 use super::{Channel, Conversion, Interface, Measured, Polling, Rig, SoundCard};
 
@@ -63,10 +64,19 @@ struct Wiring<'a> {
 
 impl<'a> Wiring<'a> {
     fn of(table: &mut Table<'a>) -> Self {
-        let keys = ["device", "input", "certificate", "signal", "range", "sensitivity", "gain", "shunt", "zero"];
-        let [device, input, certificate, signal, range, sensitivity, gain, shunt, zero] =
-            keys.map(|key| table.get(key));
-        let (max_tare, has_datum) = (table.get("max_tare"), table.has("absolute"));
+        let [device, input, certificate, signal, range, sensitivity, gain, shunt, zero] = [
+            keys::channel::DEVICE,
+            keys::channel::INPUT,
+            keys::channel::CERTIFICATE,
+            keys::channel::SIGNAL,
+            keys::channel::RANGE,
+            keys::channel::SENSITIVITY,
+            keys::channel::GAIN,
+            keys::channel::SHUNT,
+            keys::channel::ZERO,
+        ]
+        .map(|key| table.read(key));
+        let (max_tare, has_datum) = (table.read(keys::channel::MAX_TARE), table.has(keys::channel::ABSOLUTE.name));
         Self { device, input, certificate, signal, range, sensitivity, gain, shunt, zero, max_tare, has_datum }
     }
 }
@@ -92,7 +102,7 @@ pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
                 }
             }
             None if channel.typed => (None, false),
-            None if !table.has("device") && !table.has("input") => {
+            None if !table.has(keys::channel::DEVICE.name) && !table.has(keys::channel::INPUT.name) => {
                 know_keys(&mut table);
                 (None, false)
             }
@@ -111,8 +121,10 @@ pub(super) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
 
 fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
     let wiring = Wiring::of(table);
-    let (device, input) =
-        (wiring.device.or_else(|| table.need("device")), wiring.input.or_else(|| table.need("input")));
+    let (device, input) = (
+        wiring.device.or_else(|| table.need(keys::channel::DEVICE.name)),
+        wiring.input.or_else(|| table.need(keys::channel::INPUT.name)),
+    );
     let device = rig.device_named(device?)?;
     let sensor = match &rig.devices[device].interface {
         Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),

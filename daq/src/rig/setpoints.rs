@@ -5,6 +5,7 @@ use std::path::Path;
 use labfile::{Document, Item, Problems, Table};
 use physics::{Datum, Dimension};
 
+use super::keys;
 use super::outputs::Scale;
 use super::{Measured, Output, Rig, keep};
 
@@ -146,7 +147,7 @@ impl Setpoint {
 
 pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
     let mut needs = Vec::new();
-    for item in root.named("setpoints") {
+    for item in root.named(keys::rig::SETPOINTS.name) {
         let (setpoint, needed) = closed_loop(rig, item).unzip();
         needs.extend(needed);
         keep(setpoint, item, &mut rig.setpoints, &mut rig.unreadable);
@@ -170,9 +171,13 @@ pub(super) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
 
 fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'a>>)> {
     let mut table = item.table()?;
-    let [output, channel, full_scale, max] = ["output", "channel", "full_scale", "max"].map(|key| table.need(key));
-    let [min, needs, response] = ["min", "needs", "response"].map(|key| table.get(key));
-    let gain = table.get("gain").and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
+    let [output, channel, full_scale, max] =
+        [keys::setpoint::OUTPUT, keys::setpoint::CHANNEL, keys::setpoint::FULL_SCALE, keys::setpoint::MAX]
+            .map(|key| table.read(key));
+    let [min, needs, response] =
+        [keys::setpoint::MIN, keys::setpoint::NEEDS, keys::setpoint::RESPONSE].map(|key| table.read(key));
+    let gain =
+        table.read(keys::setpoint::GAIN).and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
     let (output_item, channel_item) = (output?, channel?);
     let (output, channel) = (rig.output_named(output_item), rig.polled_channel(channel_item));
     let (output, channel) = (output?, channel?);

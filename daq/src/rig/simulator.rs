@@ -3,7 +3,10 @@
 use labfile::Item;
 use physics::{Dimension, Regime};
 
+use super::keys;
 use super::{Fault, Rig};
+
+pub(super) const REGIMES: [(&str, Regime); 2] = [("mixed", Regime::Mixed), ("stratified", Regime::Stratified)];
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -41,15 +44,22 @@ pub struct SimulatorSettings {
 impl SimulatorSettings {
     pub(super) fn read(item: Option<Item<'_>>, rig: &Rig) -> Self {
         let mut table = item.and_then(|item| item.table());
-        let mut get = |key| table.as_mut().and_then(|table| table.get(key));
-        let [pump, air_valve, compressor, leak_valve] = ["pump", "air_valve", "compressor", "leak_valve"].map(|part| {
-            get(part).map_or_else(
-                || rig.outputs.iter().position(|output| output.name == part),
+        let mut get = |key| table.as_mut().and_then(|table| table.read(key));
+        let [pump, air_valve, compressor, leak_valve] = [
+            keys::simulator::PUMP,
+            keys::simulator::AIR_VALVE,
+            keys::simulator::COMPRESSOR,
+            keys::simulator::LEAK_VALVE,
+        ]
+        .map(|key| {
+            get(key).map_or_else(
+                || rig.outputs.iter().position(|output| output.name == key.name),
                 |item| rig.output_named(item),
             )
         });
-        let [pulses, faults] = ["pulses", "fault"].map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
-        let mut errors = get("clock_error").and_then(|item| item.table());
+        let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
+            .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
+        let mut errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
         let error = |name| errors.as_mut()?.get(name)?.within(Dimension::NONE, -0.01..=0.01);
         let clock_errors = rig
             .devices
@@ -60,18 +70,18 @@ impl SimulatorSettings {
             .collect();
         let (length, diameter) =
             rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
-        let waves = get("waves").and_then(|item| match item.flag()? {
+        let waves = get(keys::simulator::WAVES).and_then(|item| match item.flag()? {
             true if rig.layout.wave_speed.is_none() => {
                 item.refuse("waves need their speed", "give wave_speed in [pipe]")
             }
             waves => Some(waves),
         });
-        let pump_head = get("pump_head").and_then(|item| match (waves, air_valve) {
+        let pump_head = get(keys::simulator::PUMP_HEAD).and_then(|item| match (waves, air_valve) {
             (Some(true), None) => item.positive(Dimension::PRESSURE),
             _ => item.refuse("a pump that holds its head needs waves = true, and a rig with no air", "or leave it out"),
         });
-        let two_fluid = get("two_fluid").and_then(|item| {
-            let regime = item.choice(&[("mixed", Regime::Mixed), ("stratified", Regime::Stratified)])?;
+        let two_fluid = get(keys::simulator::TWO_FLUID).and_then(|item| {
+            let regime = item.choice(&REGIMES)?;
             match (rig.layout.wave_speed, waves) {
                 (None, _) => {
                     item.refuse("the two-fluid model needs the liquid's speed of sound", "give sound_speed in [liquid]")
@@ -89,18 +99,19 @@ impl SimulatorSettings {
             air_valve,
             compressor,
             leak_valve,
-            pump_flow: within("pump_flow", Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
-            air_flow: within("air_flow", Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
+            pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
+            air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
             waves: waves.unwrap_or(false),
             pump_head,
             two_fluid,
-            leak_position: within("leak_position", Dimension::LENGTH, 0.0, length)
+            leak_position: within(keys::simulator::LEAK_POSITION, Dimension::LENGTH, 0.0, length)
                 .or(rig.layout.virtual_leak_position)
                 .unwrap_or(f64::INFINITY),
-            leak_orifice: within("leak_orifice", Dimension::LENGTH, 0.0, diameter).unwrap_or(0.08 * diameter),
-            leak_travel: within("leak_travel", Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
-            warming: within("warming", Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
-            noise: within("noise", Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
+            leak_orifice: within(keys::simulator::LEAK_ORIFICE, Dimension::LENGTH, 0.0, diameter)
+                .unwrap_or(0.08 * diameter),
+            leak_travel: within(keys::simulator::LEAK_TRAVEL, Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
+            warming: within(keys::simulator::WARMING, Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
+            noise: within(keys::simulator::NOISE, Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
             clock_errors,
             pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
             faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),

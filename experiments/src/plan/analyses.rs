@@ -4,6 +4,7 @@ use daq::Rig;
 use labfile::{Item, suggest};
 use physics::Dimension;
 
+use super::keys;
 use super::{Action, Step};
 use crate::analyse::{default_channel, leak_methods};
 use crate::{Kind, Request, Span};
@@ -11,7 +12,7 @@ use crate::{Kind, Request, Span};
 /// `steps` is `None` when some could not be read, and then window names go unchecked.
 pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<Request> {
     let mut table = item.table()?;
-    let Some(kind) = table.need("kind").and_then(|item| item.choice(&Kind::NAMES)) else {
+    let Some(kind) = table.read(keys::analysis::KIND).and_then(|item| item.choice(&Kind::NAMES)) else {
         table.rest();
         return None;
     };
@@ -27,16 +28,19 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
     let time = |item: Item<'_>| item.within(Dimension::TIME, 0.0..=f64::INFINITY);
 
     let mut request = Request::new(kind);
-    request.window = table.get("window").and_then(span);
-    (request.from, request.to) = (table.get("from").and_then(time), table.get("to").and_then(time));
+    request.window = table.read(keys::analysis::WINDOW).and_then(span);
+    (request.from, request.to) =
+        (table.read(keys::analysis::FROM).and_then(time), table.read(keys::analysis::TO).and_then(time));
     if matches!(kind, Kind::Spectrum | Kind::Leak) {
-        request.baseline = table.get("baseline").and_then(span);
+        request.baseline = table.read(keys::analysis::BASELINE).and_then(span);
     }
     if kind == Kind::Leak {
-        let (methods, channels) = (leak_methods(), table.get("channel"));
-        request.method =
-            table.get("method").and_then(|item| item.one_of("method", &methods)).map(|index| methods[index].to_owned());
-        if let Some(item) = table.get("stability") {
+        let (methods, channels) = (leak_methods(), table.read(keys::analysis::CHANNEL));
+        request.method = table
+            .read(keys::analysis::METHOD)
+            .and_then(|item| item.one_of("method", &methods))
+            .map(|index| methods[index].to_owned());
+        if let Some(item) = table.read(keys::analysis::STABILITY) {
             request.stability = item.positive(Dimension::FREQUENCY);
             request
                 .leak_method()
@@ -52,7 +56,10 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
                 item.refuse::<()>("only the pca and acoustic methods take channels", "leave it out");
             }
         }
-        if !table.has("baseline") && steps.is_some() && !windows.iter().any(|name| name == "baseline") {
+        if !table.has(keys::analysis::BASELINE.name)
+            && steps.is_some()
+            && !windows.iter().any(|name| name == "baseline")
+        {
             return table.refuse(
                 "a leak check needs a leak-free baseline",
                 "record one with as = \"baseline\", or name it with baseline = ...",
@@ -65,21 +72,22 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
     }
 
     if kind == Kind::Spectrum {
-        request.segment = table.get("segment").and_then(|item| item.integer(8..=1 << 22));
-        [request.spectrogram, request.modes] =
-            ["spectrogram", "modes"].map(|key| table.get(key).and_then(|item| item.flag()).unwrap_or(false));
+        request.segment = table.read(keys::analysis::SEGMENT).and_then(|item| item.integer(8..=1 << 22));
+        [request.spectrogram, request.modes] = [keys::analysis::SPECTROGRAM, keys::analysis::MODES]
+            .map(|key| table.read(key).and_then(|item| item.flag()).unwrap_or(false));
     }
-    if let Some(item) = (kind == Kind::Stats).then(|| table.get("paired_with")).flatten() {
+    if let Some(item) = (kind == Kind::Stats).then(|| table.read(keys::analysis::PAIRED_WITH)).flatten() {
         request.paired_with = rig.live_channel(item).map(|channel| rig.layout.channels[channel].name.clone());
-        if !table.has("channel") {
+        if !table.has(keys::analysis::CHANNEL.name) {
             item.refuse::<()>("a paired test needs two channels", "add channel = \"...\"");
         }
     }
     if kind == Kind::Campaign && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
         table.refuse::<()>("a campaign's tables need the rig's [pipe] and [liquid]", "describe them in the rig file");
     }
-    let min_height = if matches!(kind, Kind::Slugs | Kind::Campaign) { table.get("min_height") } else { None };
-    let channel = match table.get("channel") {
+    let min_height =
+        if matches!(kind, Kind::Slugs | Kind::Campaign) { table.read(keys::analysis::MIN_HEIGHT) } else { None };
+    let channel = match table.read(keys::analysis::CHANNEL) {
         Some(item) => rig.live_channel(item)?,
         None if kind == Kind::Stats || (kind == Kind::Campaign && min_height.is_none()) => return Some(request),
         None => {

@@ -2,6 +2,7 @@
 
 mod analyses;
 mod estimate;
+mod keys;
 mod schedule;
 mod sequence;
 mod steps;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 
 use daq::Rig;
 pub use estimate::{Estimate, space_warning};
+use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
 use schedule::Schedule;
 pub(crate) use schedule::{Pass, Policy};
@@ -65,10 +67,16 @@ impl Plan {
     pub fn for_rig(file: &str, text: &str, rig: Arc<Rig>) -> Result<Self, Problems> {
         let document = Document::parse(Path::new(file), text.to_owned())?;
         let plan = Self::read(&document, |root| {
-            root.get("rig");
+            root.read(keys::plan::RIG);
             Some(rig)
         });
         document.finish(plan)
+    }
+
+    /// The JSON Schema of a plan.
+    #[doc(hidden)]
+    pub fn schema() -> Shape {
+        labfile::keys::file("flowloop plan", keys::plan::shape())
     }
 
     /// A plan with nothing to do, under which a rig is only watched.
@@ -98,13 +106,15 @@ impl Plan {
         let mut root = document.root();
         let source = document.source();
         let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
-        let name = root.get("name").and_then(|item| item.text()).unwrap_or(&stem).to_owned();
-        root.get("description").and_then(|item| item.text());
-        store::Dataset::in_plan(&mut root);
+        let name = root.read(keys::plan::NAME).and_then(|item| item.text()).unwrap_or(&stem).to_owned();
+        root.read(keys::plan::DESCRIPTION).and_then(|item| item.text());
+        store::Dataset::of_item(root.read(keys::plan::DATASET));
         let rig = rig(&mut root);
         let combinations = sweep::read(&mut root);
-        let schedule = Schedule::read(root.get("schedule"));
-        let [setup, steps, teardown, analyses] = ["setup", "step", "teardown", "analysis"].map(|key| root.listed(key));
+        let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
+        let [setup, steps, teardown, analyses] =
+            [keys::plan::SETUP, keys::plan::STEP, keys::plan::TEARDOWN, keys::plan::ANALYSIS]
+                .map(|key| root.listed(key.name));
         if steps.is_empty() {
             root.refuse::<()>("the plan has no steps", "add a [[step]] with record = { for = \"60 s\" }");
         }
@@ -179,7 +189,7 @@ impl Plan {
 }
 
 fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> Option<Rig> {
-    let named = root.get("rig");
+    let named = root.read(keys::plan::RIG);
     let path = match (other, named) {
         (Some(path), _) => path.to_owned(),
         (None, Some(item)) => item.path()?,

@@ -4,7 +4,12 @@ use labfile::{Item, Table};
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+use super::keys;
+
 const MOST_RUNS: usize = 100_000;
+/// Whether it is shuffled, and whether a failed point is left out.
+pub(super) const ORDERS: [(&str, bool); 2] = [("listed", false), ("shuffled", true)];
+pub(super) const AFTER_FAILURE: [(&str, bool); 2] = [("end", false), ("skip", true)];
 
 /// One planned run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,17 +41,17 @@ pub(crate) struct Policy {
 impl Schedule {
     pub(super) fn read(item: Option<Item<'_>>) -> Self {
         let mut table = item.and_then(|item| item.table());
-        let mut get = |key| table.as_mut().and_then(|table| table.get(key));
-        let seed = get("seed").and_then(|item| item.integer(0..=u64::MAX)).unwrap_or(0);
+        let mut get = |key| table.as_mut().and_then(|table| table.read(key));
+        let seed = get(keys::schedule::SEED).and_then(|item| item.integer(0..=u64::MAX)).unwrap_or(0);
         Self {
-            repeats: get("repeats").and_then(|item| item.integer(1..=MOST_RUNS as u32)).unwrap_or(1),
-            shuffle: get("order").and_then(|item| item.choice(&[("listed", None), ("shuffled", Some(seed))])).flatten(),
+            repeats: get(keys::schedule::REPEATS).and_then(|item| item.integer(1..=MOST_RUNS as u32)).unwrap_or(1),
+            shuffle: get(keys::schedule::ORDER).and_then(|item| item.choice(&ORDERS)?.then_some(seed)),
             policy: Policy {
-                retries: get("retries").and_then(|item| item.integer(0..=100)).unwrap_or(0),
-                skip: get("on_failure")
-                    .and_then(|item| item.choice(&[("end", false), ("skip", true)]))
+                retries: get(keys::schedule::RETRIES).and_then(|item| item.integer(0..=100)).unwrap_or(0),
+                skip: get(keys::schedule::ON_FAILURE).and_then(|item| item.choice(&AFTER_FAILURE)).unwrap_or(false),
+                unattended_restart: get(keys::schedule::UNATTENDED_RESTART)
+                    .and_then(|item| item.flag())
                     .unwrap_or(false),
-                unattended_restart: get("unattended_restart").and_then(|item| item.flag()).unwrap_or(false),
             },
         }
     }

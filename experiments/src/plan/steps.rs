@@ -1,14 +1,29 @@
 //! `[[step]]`, `[[setup]]` and `[[teardown]]`: what is done at each point.
 
 use daq::{Measured, Rig, Target};
+use labfile::keys::Key;
 use labfile::{Item, Place, Table, suggest};
 use physics::{Datum, Dimension, Unit};
 
+use super::keys;
 use super::sweep::Parameter;
 
 /// Thirty days.
 const LONGEST: f64 = 2_592_000.0;
-const KINDS: [&str; 8] = ["set", "ramp", "wait", "settle", "record", "tare", "ask", "prompt"];
+
+type ReadStep = fn(&mut Reader<'_>, Item<'_>) -> Option<(Action, String)>;
+
+/// Each kind of step, and how its action and its words are read.
+const KINDS: [(Key, ReadStep); 8] = [
+    (keys::step::SET, |reader, item| reader.set(item.table()?)),
+    (keys::step::RAMP, |reader, item| reader.ramp(item)),
+    (keys::step::WAIT, |reader, item| reader.wait(item)),
+    (keys::step::SETTLE, |reader, item| reader.settle(item.table()?)),
+    (keys::step::RECORD, |reader, item| reader.record(item)),
+    (keys::step::TARE, |reader, item| reader.tare(item.table()?)),
+    (keys::step::ASK, |reader, item| reader.ask(item.table()?)),
+    (keys::step::PROMPT, |reader, item| reader.prompt(item)),
+];
 
 #[derive(Debug, Clone)]
 pub(crate) struct Step {
@@ -60,28 +75,30 @@ struct Reader<'a> {
 impl Reader<'_> {
     fn step(&mut self, item: Item<'_>) -> Option<Step> {
         let mut table = item.table()?;
-        let given: Vec<Item<'_>> = KINDS.into_iter().filter_map(|kind| table.get(kind)).collect();
-        let item = match given[..] {
-            [item] => item,
-            [_, second, ..] => {
+        let given: Vec<_> = KINDS.into_iter().filter_map(|(key, read)| Some((table.read(key)?, read))).collect();
+        let (item, read) = match given[..] {
+            [only] => only,
+            [_, (second, _), ..] => {
                 return second.refuse_key("a step does one thing", format!("start a new [[{}]] for this", item.key()));
             }
             [] if table.is_empty() => {
-                return table.refuse("this step is empty", format!("give it one of {}", KINDS.join(", ")));
+                return table.refuse(
+                    "this step is empty",
+                    format!("give it one of {}", KINDS.map(|(key, _)| key.name).join(", ")),
+                );
             }
             [] => return None,
         };
-        let (action, text) = match item.key() {
-            "set" => self.targets(item.table()?).map(|(targets, text)| (Action::Set(targets), format!("set {text}"))),
-            "ramp" => self.ramp(item),
-            "wait" => self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time)))),
-            "settle" => self.settle(item.table()?),
-            "record" => self.record(item),
-            "prompt" => self.prompt(item),
-            "ask" => self.ask(item.table()?),
-            _ => self.tare(item.table()?),
-        }?;
+        let (action, text) = read(self, item)?;
         Some(Step { action, text, place: item.place() })
+    }
+
+    fn set(&self, table: Table<'_>) -> Option<(Action, String)> {
+        self.targets(table).map(|(targets, text)| (Action::Set(targets), format!("set {text}")))
+    }
+
+    fn wait(&self, item: Item<'_>) -> Option<(Action, String)> {
+        self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time))))
     }
 
     /// Reads an item, or the sweep's value if the item is `"$name"`.
@@ -170,16 +187,18 @@ impl Reader<'_> {
 
     fn prompt(&self, item: Item<'_>) -> Option<(Action, String)> {
         let mut table = item.is_table().then(|| item.table()).flatten();
-        let timeout =
-            table.as_mut().and_then(|table| table.get("timeout")).map_or(Some(1800.0), |item| self.duration(item, 1.0));
-        let text = table.as_mut().map_or(Some(item), |table| table.need("text"))?.text()?;
+        let timeout = table
+            .as_mut()
+            .and_then(|table| table.read(keys::prompt::TIMEOUT))
+            .map_or(Some(1800.0), |item| self.duration(item, 1.0));
+        let text = table.as_mut().map_or(Some(item), |table| table.read(keys::prompt::TEXT))?.text()?;
         Some((Action::Ask(None, timeout?), self.filled(text)))
     }
 
     fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
-        let timeout = table.get("timeout").map_or(Some(1800.0), |item| self.duration(item, 1.0));
-        let text = table.get("text").and_then(|item| item.text());
-        let item = table.need("channel")?;
+        let timeout = table.read(keys::ask::TIMEOUT).map_or(Some(1800.0), |item| self.duration(item, 1.0));
+        let text = table.read(keys::ask::TEXT).and_then(|item| item.text());
+        let item = table.read(keys::ask::CHANNEL)?;
         let channel = self.rig.live_channel(item)?;
         let layout = &self.rig.layout.channels[channel];
         if !layout.typed {
@@ -193,7 +212,9 @@ impl Reader<'_> {
     }
 
     fn settle(&self, mut table: Table<'_>) -> Option<(Action, String)> {
-        let [channel, within, window, timeout] = ["channel", "within", "for", "timeout"].map(|key| table.need(key));
+        let [channel, within, window, timeout] =
+            [keys::settle::CHANNEL, keys::settle::WITHIN, keys::settle::FOR, keys::settle::TIMEOUT]
+                .map(|key| table.read(key));
         let channel = channel.and_then(|item| self.polled_channel(item));
         // Each of the test's eight batches needs a couple of samples.
         let shortest = channel.and_then(|channel| self.rig.rate(channel)).map_or(0.0, |rate| 16.0 / rate);
@@ -218,7 +239,8 @@ impl Reader<'_> {
 
     fn record(&mut self, item: Item<'_>) -> Option<(Action, String)> {
         let mut table = item.table()?;
-        let (time, name) = (table.need("for").and_then(|item| self.duration(item, 0.1)), table.get("as"));
+        let (time, name) =
+            (table.read(keys::record::FOR).and_then(|item| self.duration(item, 0.1)), table.read(keys::record::AS));
         if self.point.is_none() {
             return item.refuse_key("nothing is recorded outside a run", "move this to a [[step]]");
         }
@@ -247,8 +269,8 @@ impl Reader<'_> {
             }
             Some(channel)
         };
-        let time = table.get("for").map_or(Some(5.0), |item| self.duration(item, 0.1));
-        let listed: Vec<Option<usize>> = table.need("channels")?.list()?.into_iter().map(channel).collect();
+        let time = table.read(keys::tare::FOR).map_or(Some(5.0), |item| self.duration(item, 0.1));
+        let listed: Vec<Option<usize>> = table.read(keys::tare::CHANNELS)?.list()?.into_iter().map(channel).collect();
         let mut channels: Vec<usize> = listed.into_iter().collect::<Option<_>>()?;
         channels.sort_unstable();
         channels.dedup();

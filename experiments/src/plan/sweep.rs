@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use super::keys;
+
 use labfile::{Item, Problem, Table};
 use physics::Quantity;
 use serde_json::Value;
@@ -35,13 +37,13 @@ impl fmt::Display for Parameter<'_> {
 /// Every listed point with every combination of the sweep, the last name changing fastest.
 /// A plan with neither has one point.
 pub(super) fn read<'a>(root: &mut Table<'a>) -> Option<Vec<Vec<Parameter<'a>>>> {
-    let names = root.named("sweep");
+    let names = root.named(keys::plan::SWEEP.name);
     if let Some(extra) = names.get(MOST_NAMES) {
         return extra
             .refuse_key(format!("the sweep has more than {MOST_NAMES} names"), "write fixed values in the steps");
     }
     let axes: Vec<_> = names.into_iter().map(|item| Some((item, axis(item)?))).collect();
-    let mut points = listed(root.listed("point"))?;
+    let mut points = listed(root.listed(keys::plan::POINT.name))?;
     for (item, values) in axes.into_iter().collect::<Option<Vec<_>>>()? {
         if points[0].iter().any(|parameter| parameter.name == item.key()) {
             return item.refuse_key("the points give this value already", "give it in the sweep or in the points");
@@ -94,7 +96,12 @@ fn axis(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
 /// `{ from, to, step }` or `{ from, to, count }`, with both ends included.
 fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     let mut table = item.table()?;
-    let (from, to, step, count) = (table.need("from"), table.need("to"), table.get("step"), table.get("count"));
+    let (from, to, step, count) = (
+        table.read(keys::range::FROM),
+        table.read(keys::range::TO),
+        table.read(keys::range::STEP),
+        table.read(keys::range::COUNT),
+    );
     let Quantity { value: first, unit } = from?.any_quantity()?;
     let to = to.map(|item| unit.datum().map_or(item, |datum| item.on(datum)));
     let span = unit.express(to?.quantity(unit.dimension())?) - first;

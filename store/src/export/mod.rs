@@ -40,6 +40,29 @@ pub enum Format {
     Bundle,
 }
 
+impl Format {
+    /// Each with its name, and what a person should know of it.
+    #[doc(hidden)]
+    pub const ALL: [(Self, &str, Option<&str>); 6] = [
+        (Self::Csv, "csv", None),
+        (Self::Parquet, "parquet", Some("In folders by campaign and run")),
+        (Self::Mat, "mat", None),
+        (Self::Xlsx, "xlsx", None),
+        (Self::Wav, "wav", Some("Sound and other fast streams")),
+        (Self::Bundle, "bundle", Some("Data, results, set-up, figures and metadata, ready to publish")),
+    ];
+
+    #[doc(hidden)]
+    pub fn named(name: &str) -> Option<Self> {
+        Self::ALL.into_iter().find(|(_, own, _)| *own == name).map(|(format, ..)| format)
+    }
+
+    #[doc(hidden)]
+    pub fn names() -> Vec<&'static str> {
+        Self::ALL.map(|(_, name, _)| name).to_vec()
+    }
+}
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum TableLayout {

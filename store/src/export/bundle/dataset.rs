@@ -2,6 +2,9 @@
 
 use std::path::Path;
 
+use super::keys;
+
+use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Table, suggest};
 use serde::{Deserialize, Serialize};
 
@@ -66,8 +69,9 @@ impl Author {
             return Some(Self { name: text(item)?, ..Self::default() });
         }
         let mut table = item.table()?;
-        let (affiliation, orcid) = (table.get("affiliation").and_then(text), table.get("orcid").and_then(orcid));
-        Some(Self { name: text(table.need("name")?)?, affiliation, orcid })
+        let (affiliation, orcid) =
+            (table.read(keys::author::AFFILIATION).and_then(text), table.read(keys::author::ORCID).and_then(orcid));
+        Some(Self { name: text(table.read(keys::author::NAME)?)?, affiliation, orcid })
     }
 }
 
@@ -124,7 +128,18 @@ impl Dataset {
 
     /// A plan's `[dataset]`, whose mistakes are reported with the plan's others.
     pub fn in_plan(root: &mut Table<'_>) -> Self {
-        root.get("dataset").and_then(|item| item.table()).map(|mut table| Self::read(&mut table)).unwrap_or_default()
+        Self::of_item(root.get("dataset"))
+    }
+
+    /// The JSON Schema of that table.
+    #[doc(hidden)]
+    pub fn shape() -> Shape {
+        keys::dataset::shape()
+    }
+
+    #[doc(hidden)]
+    pub fn of_item(item: Option<Item<'_>>) -> Self {
+        item.and_then(|item| item.table()).map(|mut table| Self::read(&mut table)).unwrap_or_default()
     }
 
     /// A stored plan's, with the plan's own description if it has none.
@@ -139,19 +154,20 @@ impl Dataset {
 
     fn read(table: &mut Table<'_>) -> Self {
         let [title, description, publisher, location] =
-            ["title", "description", "publisher", "location"].map(|key| table.get(key).and_then(text));
+            [keys::dataset::TITLE, keys::dataset::DESCRIPTION, keys::dataset::PUBLISHER, keys::dataset::LOCATION]
+                .map(|key| table.read(key).and_then(text));
         let mut each = |key| {
             table
-                .get(key)
+                .read(key)
                 .and_then(|item| if item.is_list() { item.list() } else { Some(vec![item]) })
                 .unwrap_or_default()
         };
-        let authors = each("authors").into_iter().filter_map(Author::read).collect();
-        let keywords = each("keywords").into_iter().filter_map(text).collect();
-        let [doi, article] = ["doi", "article"].map(|key| table.get(key).and_then(doi));
-        let licence = table.get("licence").or(table.get("license")).and_then(licence);
-        let year = table.get("year").and_then(|item| item.integer(1900..=9999));
-        let version = table.get("version").and_then(|item| item.spelling().or_else(|| text(item)));
+        let authors = each(keys::dataset::AUTHORS).into_iter().filter_map(Author::read).collect();
+        let keywords = each(keys::dataset::KEYWORDS).into_iter().filter_map(text).collect();
+        let [doi, article] = [keys::dataset::DOI, keys::dataset::ARTICLE].map(|key| table.read(key).and_then(doi));
+        let licence = table.read(keys::dataset::LICENCE).or(table.read(keys::dataset::LICENSE)).and_then(licence);
+        let year = table.read(keys::dataset::YEAR).and_then(|item| item.integer(1900..=9999));
+        let version = table.read(keys::dataset::VERSION).and_then(|item| item.spelling().or_else(|| text(item)));
         Self { title, description, authors, licence, keywords, publisher, year, version, doi, article, location }
     }
 

@@ -5,6 +5,7 @@ mod columns;
 mod dataset;
 mod figures;
 mod headline;
+mod keys;
 mod lists;
 mod package;
 mod readme;
