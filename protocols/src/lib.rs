@@ -3,27 +3,24 @@
 //! A [`Profile`] describes a kind of instrument. An [`Instrument`] reads and writes one of them
 //! over a [`Wire`], which owns the timing of a serial line or a TCP connection.
 
-mod adam;
-mod alicat;
+mod drivers;
 mod endpoint;
 mod error;
 mod instrument;
-mod labjack;
-mod modbus;
-mod omega;
 mod profile;
 mod stream;
 mod timer;
-mod uss;
 mod wire;
 
+#[doc(hidden)]
+pub use drivers::{Addressing, Rates, StreamSettings, Streaming, Traits};
+pub use drivers::{OMEGA_RATES, Protocol};
 pub use endpoint::{Endpoint, LineSettings, Link, Parity, serial_ports};
 pub use error::{DeviceError, OpenError};
 pub use instrument::{Instrument, Poll, Reading};
-pub use omega::OMEGA_RATES;
 pub use profile::{
-    Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Protocol, Register, Setting, Status,
-    Watchdog, Write,
+    Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Register, Setting, Status, Watchdog,
+    Write,
 };
 pub use stream::{Batch, SampleStream};
 #[doc(hidden)]

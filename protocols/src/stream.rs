@@ -1,12 +1,10 @@
 //! Samples that an instrument sends unasked.
 
 use std::io;
-use std::time::Duration;
 
-use physics::Unit;
-use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::io::AsyncReadExt;
 
-use crate::{DeviceError, Link, Wire, labjack, omega};
+use crate::{DeviceError, Link};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
@@ -17,53 +15,37 @@ pub struct Batch {
     pub lost_before: bool,
 }
 
-enum Format {
-    Omega,
-    LabJack { next: Option<u16> },
-    Floats,
-}
+/// Takes what is whole from the front of the bytes received.
+type Decoder = Box<dyn FnMut(&mut Vec<u8>) -> Result<Batch, DeviceError> + Send + Sync>;
 
 pub struct SampleStream {
     link: Box<dyn Link>,
-    format: Format,
-    /// Samples in a frame.
-    width: usize,
+    decode: Decoder,
     received: Vec<u8>,
 }
 
 impl SampleStream {
-    /// Starts an Omega transducer's stream, once it is known to be in `unit`.
-    pub async fn omega(mut wire: Wire, rate: f64, unit: Unit, timeout: Duration) -> Result<Self, DeviceError> {
-        omega::Client { unit: Some(unit), timeout }.set_up_stream(&mut wire, rate).await?;
-        let mut link = wire.into_link();
-        link.write_all(b"PC\r").await?;
-        Ok(Self { link, format: Format::Omega, width: 1, received: Vec::new() })
-    }
-
-    /// Reads a LabJack's stream port. [`Instrument::stream`](crate::Instrument::stream) starts it.
-    pub fn labjack(link: Box<dyn Link>, width: usize) -> Self {
-        Self { link, format: Format::LabJack { next: None }, width, received: Vec::new() }
+    pub(crate) fn new(
+        link: Box<dyn Link>,
+        decode: impl FnMut(&mut Vec<u8>) -> Result<Batch, DeviceError> + Send + Sync + 'static,
+    ) -> Self {
+        Self { link, decode: Box::new(decode), received: Vec::new() }
     }
 
     /// Reads bare little-endian floats, which is how the virtual sound card is served.
     pub fn floats(link: Box<dyn Link>, width: usize) -> Self {
-        Self { link, format: Format::Floats, width, received: Vec::new() }
+        Self::new(link, move |received| {
+            let whole = received.len() - received.len() % (4 * width);
+            let samples = received[..whole].as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
+            received.drain(..whole);
+            Ok(Batch { samples, lost_before: false })
+        })
     }
 
     /// Waits for samples, or for news of their loss. It is safe to cancel.
     pub async fn next(&mut self) -> Result<Batch, DeviceError> {
         loop {
-            let batch = match &mut self.format {
-                Format::Omega => omega::take_packets(&mut self.received),
-                Format::LabJack { next } => labjack::take_packet(&mut self.received, self.width, next)?,
-                Format::Floats => {
-                    let whole = self.received.len() - self.received.len() % (4 * self.width);
-                    let samples =
-                        self.received[..whole].as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
-                    self.received.drain(..whole);
-                    Batch { samples, lost_before: false }
-                }
-            };
+            let batch = (self.decode)(&mut self.received)?;
             if batch.lost_before || !batch.samples.is_empty() {
                 return Ok(batch);
             }

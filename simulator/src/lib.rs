@@ -4,15 +4,15 @@
 //! on pseudo-terminals and TCP. The drivers exchange bytes with it, and neither they nor analysis
 //! can see its true state.
 
-mod dialect;
 mod hydrophone;
 mod line;
 mod plant;
+mod registers;
 mod sensor;
 mod served;
 mod streams;
 mod tape;
-mod twin;
+mod twins;
 mod world;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -122,15 +122,14 @@ impl VirtualRig {
     }
 
     /// Plays the far end of a link until either end closes it.
-    async fn answer(self, endpoint: Endpoint, link: impl Link) {
-        let Some((device, own)) =
-            self.devices_at(&endpoint.to_string()).map(|(device, polling)| (device, polling.endpoint.clone())).next()
-        else {
-            return;
-        };
-        match own.to_string() == endpoint.to_string() {
-            true => line::serve(self, endpoint, link).await,
-            false => streams::serve_labjack(self, device, link).await,
+    async fn answer(self, endpoint: Endpoint, link: impl Link + 'static) {
+        let name = endpoint.to_string();
+        let own =
+            |(device, polling): (usize, &daq::Polling)| (device, polling.endpoint.to_string(), twins::of(polling));
+        let Some((device, own, twin)) = self.devices_at(&name).map(own).next() else { return };
+        match twin.port_stream.filter(|_| own != name) {
+            Some(stream) => stream(self, device, Box::new(link)).await,
+            None => line::serve(self, endpoint, link).await,
         }
     }
 }

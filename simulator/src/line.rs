@@ -9,7 +9,8 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
-use crate::{VirtualRig, dialect, streams};
+use crate::VirtualRig;
+use crate::twins::{self, Request};
 
 type Sender = mpsc::UnboundedSender<Vec<u8>>;
 
@@ -34,11 +35,11 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
             if devices.iter().any(|(device, _)| virtual_rig.world().deafened[*device] > opened) {
                 received.clear();
             }
-            while let Some(frame) = devices.first().and_then(|(_, bus)| dialect::take(bus, &mut received)) {
+            while let Some(frame) = devices.first().and_then(|(_, bus)| (twins::of(bus).take)(bus, &mut received)) {
                 // At another baud rate or parity, a device hears only noise.
                 let addressed = devices
                     .iter()
-                    .find(|(_, polling)| polling.endpoint == endpoint && dialect::is_for(polling, &frame));
+                    .find(|(_, polling)| polling.endpoint == endpoint && (twins::of(polling).is_for)(polling, &frame));
                 line.echo(&devices, &frame).await;
                 if let Some((device, polling)) = addressed {
                     line.reply(*device, polling, &frame).await;
@@ -93,13 +94,16 @@ impl Line<'_> {
         let refuse = has(FaultKind::Exception);
         let (reply, starts_stream) = {
             let mut world = virtual_rig.world();
-            let streaming = |world: &crate::World| world.twins[device].as_ref().is_some_and(|twin| twin.stream.1);
-            let (before, reply) = (streaming(&world), dialect::answer(&mut world, device, polling, frame, refuse));
+            let streaming = |world: &crate::World| world.instruments[device].as_ref().is_some_and(|twin| twin.stream.1);
+            let (before, reply) = (
+                streaming(&world),
+                (twins::of(polling).answer)(&mut world, Request { device, polling, frame, refuse }),
+            );
             world.feed_watchdog(device);
             (reply, streaming(&world) && !before)
         };
-        if starts_stream {
-            self.tasks.spawn(streams::stream_omega(virtual_rig.clone(), device, self.sender.clone()));
+        if let Some(stream) = twins::of(polling).line_stream.filter(|_| starts_stream) {
+            self.tasks.spawn(stream(virtual_rig.clone(), device, self.sender.clone()));
         }
         let Some(mut reply) = reply else { return };
         let stale = std::mem::replace(&mut self.previous, reply.clone());
@@ -108,7 +112,7 @@ impl Line<'_> {
         // that spoils the text can be noticed, so that is the one made.
         if has(FaultKind::Checksum) && !tcp {
             let middle = reply.len() / 2;
-            reply[middle] ^= if dialect::has_checksum(polling) { 0x01 } else { 0x80 };
+            reply[middle] ^= if twins::has_checksum(polling) { 0x01 } else { 0x80 };
         }
         if has(FaultKind::Short) {
             reply.truncate(reply.len().saturating_sub(3));

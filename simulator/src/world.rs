@@ -8,9 +8,9 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::plant::{Controls, Plant};
+use crate::registers::Registers;
 use crate::sensor::VirtualSensor;
 use crate::tape::Tape;
-use crate::twin::Twin;
 
 pub(crate) type Random = Xoshiro256PlusPlus;
 
@@ -45,7 +45,7 @@ pub(crate) struct World {
     /// One per channel.
     pub(crate) sensors: Vec<VirtualSensor>,
     /// One per device.
-    pub(crate) twins: Vec<Option<Twin>>,
+    pub(crate) instruments: Vec<Option<Registers>>,
     pub(crate) faults: Vec<Fault>,
     /// Seconds since the start.
     pub(crate) now: f64,
@@ -81,7 +81,7 @@ impl World {
                 .iter()
                 .map(|_| VirtualSensor::new(Random::from_rng(&mut seeds), settings.noise))
                 .collect(),
-            twins: (0..rig.devices.len()).map(|device| Twin::new(&rig, device)).collect(),
+            instruments: (0..rig.devices.len()).map(|device| Registers::new(&rig, device)).collect(),
             faults: settings.faults.clone(),
             now,
             openings: 0,
@@ -171,7 +171,7 @@ impl World {
             self.now = self.steps as f64 * STEP;
             self.begin_faults();
             for (index, output) in rig.outputs.iter().enumerate() {
-                if self.twins[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
+                if self.instruments[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
                     self.actuators[index].commanded = output.safe;
                 }
                 if !self.has(output.device, FaultKind::Stuck) {

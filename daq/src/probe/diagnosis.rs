@@ -2,9 +2,7 @@
 
 use std::time::Duration;
 
-use protocols::{
-    ByteOrder, DeviceError, Encoding, Endpoint, Instrument, LineSettings, OpenError, Parity, Poll, Protocol, Wire,
-};
+use protocols::{ByteOrder, DeviceError, Encoding, Endpoint, Instrument, LineSettings, OpenError, Parity, Poll, Wire};
 
 use super::Finding;
 use crate::{Connector, Polling, Quality, Rig, Sample};
@@ -149,18 +147,11 @@ impl Patient<'_> {
                 }
             }
         }
-        let likely: Vec<u8> = match hasty.profile.protocol {
-            Protocol::Omega => Vec::new(),
-            Protocol::Alicat => (b'A'..=b'H').collect(),
-            _ => hasty.profile.address.into_iter().chain(1..=10).collect(),
-        };
+        let addressing = &hasty.profile.protocol.traits().addressing;
+        let likely = addressing.likely(hasty.profile.address);
         for address in likely.into_iter().filter(|address| bus.iter().all(|(_, known)| known.address != *address)) {
             if self.answers(Polling { address, ..hasty.clone() }).await {
-                let shown = if hasty.profile.protocol == Protocol::Alicat {
-                    char::from(address).to_string()
-                } else {
-                    address.to_string()
-                };
+                let shown = addressing.show(address).unwrap_or_default();
                 return self.fatal(
                     "wrong-address",
                     format!("{error}, but a device that the rig file does not name answers at address {shown}"),

@@ -7,7 +7,7 @@ use super::keys;
 
 use labfile::{Document, Item, Place, Table, suggest};
 use physics::Dimension;
-use protocols::{ByteOrder, Endpoint, LineSettings, OMEGA_RATES, Parity, Profile, Protocol};
+use protocols::{ByteOrder, Endpoint, LineSettings, Parity, Profile, Rates};
 
 const SOUND_CARD: &str = "sound-card";
 
@@ -84,11 +84,8 @@ impl Device {
     pub(crate) fn label(&self) -> String {
         match self.polling() {
             Some(polling) => {
-                let address = match polling.profile.protocol {
-                    Protocol::Omega => String::new(),
-                    Protocol::Alicat => format!("address {} ", char::from(polling.address)),
-                    _ => format!("address {} ", polling.address),
-                };
+                let address = polling.profile.protocol.traits().addressing.show(polling.address);
+                let address = address.map_or(String::new(), |address| format!("address {address} "));
                 match &polling.endpoint {
                     Endpoint::Serial { port, line } => format!("{} ({address}on {port}, {line})", self.name),
                     Endpoint::Tcp(host) => format!("{} ({address}at {host})", self.name),
@@ -147,17 +144,15 @@ fn poll_rate(item: Option<Item<'_>>, polling: &Polling) -> Option<f64> {
 }
 
 fn stream_rate(item: Item<'_>, profile: &Profile) -> Option<f64> {
-    match profile.protocol {
-        Protocol::LabJack => item.within(Dimension::FREQUENCY, 1.0..=1e5),
-        Protocol::Omega => {
-            Some(item.quantity(Dimension::FREQUENCY)?).filter(|rate| OMEGA_RATES.contains(rate)).or_else(|| {
-                item.refuse(
-                    "it cannot stream at this rate",
-                    format!("choose from {} Hz", OMEGA_RATES.map(|rate| rate.to_string()).join(", ")),
-                )
+    match profile.protocol.traits().streaming.as_ref().map(|streaming| &streaming.rates) {
+        Some(Rates::Any(rates)) => item.within(Dimension::FREQUENCY, rates.clone()),
+        Some(Rates::Only(rates)) => {
+            Some(item.quantity(Dimension::FREQUENCY)?).filter(|rate| rates.contains(rate)).or_else(|| {
+                let rates: Vec<String> = rates.iter().map(f64::to_string).collect();
+                item.refuse("it cannot stream at this rate", format!("choose from {} Hz", rates.join(", ")))
             })
         }
-        _ => item.refuse_key("this instrument cannot stream", "use poll"),
+        None => item.refuse_key("this instrument cannot stream", "use poll"),
     }
 }
 
@@ -178,7 +173,7 @@ fn move_registers(items: Vec<Item<'_>>, profile: &mut Profile) {
             continue;
         };
         let (first, input) = (profile.first_register, &mut profile.inputs[index]);
-        let last = if profile.protocol == Protocol::Uss { first } else { first + 65_534 };
+        let last = first + profile.protocol.traits().registers - 2;
         if let Some(number) = item.integer(first..=last) {
             (input.register.address, input.verified) = ((number - first) as u16, true);
         }
@@ -214,7 +209,7 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
     profile.byte_order = byte_order.unwrap_or(profile.byte_order);
     let address = address.map(|item| Profile::read_address(profile.protocol, host.is_none(), item));
     profile.checksum = match checksum {
-        Some(item) if profile.protocol != Protocol::Adam => {
+        Some(item) if !profile.protocol.traits().has_optional_checksum => {
             item.refuse_key("only an ADAM module has this setting", "remove it")?
         }
         item => item.and_then(|item| item.flag()).unwrap_or(false),
@@ -247,12 +242,13 @@ fn polling(table: &mut Table<'_>, profile: Option<Profile>) -> Option<Polling> {
     };
     let address = address
         .unwrap_or_else(|| profile.address.or_else(|| table.refuse(no_default("address"), "add address = ...")))?;
-    let stream = match (&endpoint, profile.protocol) {
-        (Endpoint::Serial { .. }, Protocol::LabJack) => {
-            return table.refuse("a LabJack is reached over TCP", "give it a host in place of a port");
-        }
-        (Endpoint::Tcp(host), Protocol::LabJack) => {
-            let port = stream_port.and_then(|item| item.integer(1..=u16::MAX)).unwrap_or(702);
+    let traits = profile.protocol.traits();
+    if let (Endpoint::Serial { .. }, Some(message)) = (&endpoint, traits.needs_tcp) {
+        return table.refuse(message, "give it a host in place of a port");
+    }
+    let stream = match (&endpoint, traits.streaming.as_ref().and_then(|streaming| streaming.port)) {
+        (Endpoint::Tcp(host), Some(usual)) => {
+            let port = stream_port.and_then(|item| item.integer(1..=u16::MAX)).unwrap_or(usual);
             Endpoint::Tcp(format!("{}:{port}", host.rsplit_once(':')?.0))
         }
         _ => endpoint.clone(),

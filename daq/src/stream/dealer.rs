@@ -24,7 +24,8 @@ impl Dealer {
         let (places, mut clock) = (shared.rig.frame(device).0, StreamClock::new(shared.rig.devices[device].rate));
         clock.unbuffered = shared.rig.devices[device]
             .polling()
-            .is_some_and(|polling| polling.profile.protocol == protocols::Protocol::Omega);
+            .and_then(|polling| polling.profile.protocol.traits().streaming.as_ref())
+            .is_some_and(|streaming| streaming.is_unbuffered);
         Self { shared, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use protocols::{Protocol, SampleStream, Wire};
+use protocols::{SampleStream, StreamSettings, Wire};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -63,15 +63,12 @@ async fn start(shared: &Arc<Shared>, device: usize) -> Result<SampleStream, Stre
         return Err(wired("it has nothing to stream"));
     };
     let (link, width) = (shared.connector.link(endpoint).await.map_err(wired)?, rig.frame(device).1);
-    match polling {
-        None => Ok(SampleStream::floats(link, width)),
-        Some(polling) if polling.profile.protocol == Protocol::Omega => {
-            let (wire, unit) = (Wire::new(link, endpoint.clone()), sensor.conversion.raw_unit.clone());
-            SampleStream::omega(wire, rig.devices[device].rate, unit, polling.timeout).await.map_err(wired)
-        }
-        Some(_) => {
-            shared.ask(device, |reply| Command::Stream { device, on: true, reply }).await.map_err(wired)?;
-            Ok(SampleStream::labjack(link, width))
-        }
+    let Some(polling) = polling else { return Ok(SampleStream::floats(link, width)) };
+    let streaming = polling.profile.protocol.traits().streaming.as_ref().ok_or(wired("it cannot stream"))?;
+    if streaming.port.is_some() {
+        shared.ask(device, |reply| Command::Stream { device, on: true, reply }).await.map_err(wired)?;
     }
+    let (rate, unit) = (rig.devices[device].rate, sensor.conversion.raw_unit.clone());
+    let settings = StreamSettings { rate, width, unit, timeout: polling.timeout };
+    (streaming.open)(Wire::new(link, endpoint.clone()), settings).await.map_err(wired)
 }

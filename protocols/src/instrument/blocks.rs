@@ -3,13 +3,17 @@
 use crate::{Bank, ByteOrder, Register};
 
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Block {
-    pub(super) bank: Bank,
-    pub(super) address: u16,
-    pub(super) count: u16,
+pub(crate) struct Block {
+    pub(crate) bank: Bank,
+    pub(crate) address: u16,
+    pub(crate) count: u16,
 }
 
 impl Block {
+    pub(super) fn of(register: &Register) -> Self {
+        Self { bank: register.bank, address: register.address, count: register.count() }
+    }
+
     pub(super) fn holds(self, register: &Register) -> bool {
         let offset = register.address.checked_sub(self.address).filter(|_| register.bank == self.bank);
         offset.is_some_and(|offset| offset.saturating_add(register.count()) <= self.count)
@@ -37,7 +41,7 @@ pub(super) fn blocks(mut registers: Vec<Register>) -> Vec<Block> {
             {
                 block.count = block.count.max(register.address - block.address + register.count());
             }
-            _ => blocks.push(Block { bank: register.bank, address: register.address, count: register.count() }),
+            _ => blocks.push(Block::of(&register)),
         }
     }
     blocks

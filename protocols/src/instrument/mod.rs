@@ -7,13 +7,15 @@ mod settings;
 use std::sync::Arc;
 use std::time::Duration;
 
-use blocks::{Block, blocks};
+pub(crate) use blocks::Block;
+use blocks::blocks;
 use outputs::Written;
 use physics::Unit;
 use tokio::time::Instant;
 
+use crate::drivers::{Driver, Settings};
 use crate::wire::Answer;
-use crate::{Bank, DeviceError, Endpoint, Profile, Protocol, Register, Wire, Write, adam, alicat, modbus, omega, uss};
+use crate::{DeviceError, Endpoint, Profile, Register, Wire, Write};
 
 /// One input's value, in the input's own unit. An infinity is past the end of the instrument's range.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -37,20 +39,9 @@ pub struct Poll {
     pub changed: Vec<(usize, f64)>,
 }
 
-/// A text protocol's answer: its numbers in order, and any fault that it names.
-pub(crate) type Fields = (Vec<f64>, Option<String>);
-
-enum Client {
-    Modbus(modbus::Client),
-    Uss(uss::Client),
-    Adam(adam::Client),
-    Alicat(alicat::Client),
-    Omega(omega::Client),
-}
-
 pub struct Instrument {
     profile: Arc<Profile>,
-    client: Client,
+    driver: Box<dyn Driver>,
     /// Each polled input's index, and the unit that it is taken to be in.
     inputs: Vec<(usize, Option<Unit>)>,
     blocks: Vec<Block>,
@@ -76,19 +67,9 @@ impl Instrument {
         if has_nothing_to_read {
             registers.extend(profile.outputs.first().map(|output| output.read_back.unwrap_or(output.register)));
         }
-        let client = match profile.protocol {
-            Protocol::Modbus | Protocol::LabJack => {
-                Client::Modbus(modbus::Client { unit: address, timeout, first_register: profile.first_register })
-            }
-            Protocol::Uss => Client::Uss(uss::Client::new(address, timeout)),
-            Protocol::Adam => Client::Adam(adam::Client { address, checksum: profile.checksum, timeout }),
-            Protocol::Alicat => Client::Alicat(alicat::Client { id: char::from(address), timeout }),
-            Protocol::Omega => {
-                Client::Omega(omega::Client { unit: inputs.first().and_then(|input| input.1.clone()), timeout })
-            }
-        };
+        let unit = inputs.first().and_then(|input| input.1.clone());
         Self {
-            client,
+            driver: (profile.protocol.traits().driver)(Settings { profile: &profile, address, timeout, unit }),
             inputs,
             blocks: blocks(registers),
             has_nothing_to_read,
@@ -101,38 +82,27 @@ impl Instrument {
 
     /// How long one poll keeps a bus busy.
     pub fn poll_time(&self, endpoint: &Endpoint) -> Duration {
-        let each = |bytes: &dyn Fn(&Block) -> usize| {
-            self.blocks.iter().map(|block| self.exchange_time(endpoint, bytes(block))).sum()
-        };
-        match self.client {
-            Client::Modbus(_) => each(&|block| modbus::read_bytes(block.bank, block.count)),
-            Client::Uss(_) => each(&|_| 2 * uss::TELEGRAM),
-            Client::Adam(_) => self.exchange_time(endpoint, adam::POLL_BYTES),
-            Client::Alicat(_) => self.exchange_time(endpoint, alicat::POLL_BYTES),
-            Client::Omega(_) => self.exchange_time(endpoint, omega::POLL_BYTES),
-        }
+        self.bus_time(endpoint, self.driver.poll_bytes(&self.blocks))
     }
 
     /// How long one write and its read-back keep a bus busy.
     pub fn write_time(&self, endpoint: &Endpoint) -> Duration {
-        match self.client {
-            Client::Modbus(_) => 2 * self.exchange_time(endpoint, 16),
-            Client::Uss(_) => self.exchange_time(endpoint, 2 * uss::TELEGRAM),
-            _ => self.exchange_time(endpoint, alicat::POLL_BYTES + 10),
-        }
+        self.bus_time(endpoint, self.driver.write_bytes())
     }
 
-    fn exchange_time(&self, endpoint: &Endpoint, bytes: usize) -> Duration {
-        endpoint.wire_time(bytes) + endpoint.frame_gap() + self.profile.reply_delay
+    fn bus_time(&self, endpoint: &Endpoint, exchanges: Vec<usize>) -> Duration {
+        exchanges
+            .into_iter()
+            .map(|bytes| endpoint.wire_time(bytes) + endpoint.frame_gap() + self.profile.reply_delay)
+            .sum()
     }
 
     pub async fn poll(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
-        let Answer { value: (fields, fault), at } = match &self.client {
-            Client::Adam(client) => client.read_all(wire).await?,
-            Client::Alicat(client) => client.poll(wire).await?,
-            Client::Omega(client) => client.read(wire).await?,
-            Client::Modbus(_) | Client::Uss(_) => return self.poll_registers(wire).await,
-        };
+        if self.profile.protocol.is_text() { self.poll_fields(wire).await } else { self.poll_registers(wire).await }
+    }
+
+    async fn poll_fields(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
+        let Answer { value: (fields, fault), at } = self.driver.read_fields(wire).await?;
         let reading = |(input, _): &(usize, _)| {
             let described = &self.profile.inputs[*input];
             let value = fields.get(usize::from(described.register.address));
@@ -154,7 +124,7 @@ impl Instrument {
         let mut poll = Poll::default();
         for index in 0..self.blocks.len() {
             let block = self.blocks[index];
-            let answer = self.read_words(wire, block.bank, block.address, block.count).await?;
+            let answer = self.driver.read_words(wire, block).await?;
             let value_of = |register: &Register| block.value(&answer.value, register, self.profile.byte_order);
             for (input, _) in &self.inputs {
                 let value = value_of(&self.profile.inputs[*input].register);
@@ -172,32 +142,14 @@ impl Instrument {
 
     /// One register's value.
     pub async fn read(&mut self, wire: &mut Wire, register: &Register) -> Result<f64, DeviceError> {
-        let answer = self.read_words(wire, register.bank, register.address, register.count()).await?;
+        let answer = self.driver.read_words(wire, Block::of(register)).await?;
         Ok(register.decode(&answer.value, self.profile.byte_order))
-    }
-
-    async fn read_words(
-        &mut self,
-        wire: &mut Wire,
-        bank: Bank,
-        address: u16,
-        count: u16,
-    ) -> Result<Answer<Vec<u16>>, DeviceError> {
-        match &mut self.client {
-            Client::Modbus(client) => client.read(wire, bank, address, count).await,
-            Client::Uss(client) => client.read(wire, bank, address, count).await,
-            _ => Err(no_registers()),
-        }
     }
 
     async fn send(&mut self, wire: &mut Wire, Write { register, value, .. }: Write) -> Result<Vec<u16>, DeviceError> {
         let unwritable = || DeviceError::Unwritable { output: format!("at register {}", register.address), value };
         let words = register.encode(value, self.profile.byte_order).ok_or_else(unwritable)?;
-        match &mut self.client {
-            Client::Modbus(client) => client.write(wire, register.bank, register.address, &words).await?,
-            Client::Uss(client) => client.write(wire, register.bank, register.address, &words).await?,
-            _ => return Err(no_registers()),
-        }
+        self.driver.write_words(wire, register.bank, register.address, &words).await?;
         Ok(words)
     }
 
@@ -208,8 +160,4 @@ impl Instrument {
         }
         Ok(())
     }
-}
-
-fn no_registers() -> DeviceError {
-    DeviceError::Misconfigured("its protocol has no registers".to_owned())
 }

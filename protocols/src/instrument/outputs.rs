@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::blocks::{Block, blocks};
-use super::{Client, Instrument, Poll};
-use crate::{DeviceError, Endpoint, Feedback, Output, Register, Wire, Write, modbus};
+use super::{Instrument, Poll};
+use crate::{DeviceError, Endpoint, Feedback, Output, Register, Wire, Write};
 
 /// What is known of one output.
 #[derive(Clone, Default)]
@@ -44,10 +44,9 @@ impl Instrument {
     /// Makes polls compare these outputs, by index, with what was written to them.
     #[doc(hidden)]
     pub fn watch(&mut self, outputs: &[usize]) {
-        // A USS drive cannot tell its setpoint back. Its feedback shows what it does.
-        self.watched = if matches!(self.client, Client::Uss(_)) { Vec::new() } else { outputs.to_vec() };
+        self.watched = if self.driver.shows_outputs() { outputs.to_vec() } else { Vec::new() };
         let registers = self.watched.iter().map(|output| read_back(&self.profile.outputs[*output]));
-        let registers: Vec<Register> = registers.filter(|_| matches!(self.client, Client::Modbus(_))).collect();
+        let registers: Vec<Register> = registers.filter(|_| !self.profile.protocol.is_text()).collect();
         if let Some(first) = registers.first().filter(|_| self.has_nothing_to_read) {
             self.blocks = blocks(vec![*first]);
         }
@@ -58,8 +57,11 @@ impl Instrument {
     /// How much longer than a poll [`Self::poll_with_outputs`] keeps a bus busy.
     #[doc(hidden)]
     pub fn watch_time(&self, endpoint: &Endpoint) -> Duration {
-        let time = |block: &Block| self.exchange_time(endpoint, modbus::read_bytes(block.bank, block.count));
-        self.output_blocks.iter().map(time).sum()
+        if self.output_blocks.is_empty() {
+            Duration::ZERO
+        } else {
+            self.bus_time(endpoint, self.driver.poll_bytes(&self.output_blocks))
+        }
     }
 
     /// A poll that also reads the watched outputs that take a request of their own.
@@ -68,7 +70,7 @@ impl Instrument {
         let (mut poll, order) = (self.poll(wire).await?, self.profile.byte_order);
         let mut next = 0;
         while let Some(&block) = self.output_blocks.get(next) {
-            match self.read_words(wire, block.bank, block.address, block.count).await {
+            match self.driver.read_words(wire, block).await {
                 Ok(answer) => poll.changed.extend(self.changed(|register| block.value(&answer.value, register, order))),
                 // Some instruments give their outputs only one at a time.
                 Err(DeviceError::Exception { code: 2 | 3, .. }) if self.split(next) => continue,
@@ -110,8 +112,10 @@ impl Instrument {
         let misread = || Err(DeviceError::ReadBack(output.name.clone()));
         let nearest = output.register.encode(value, profile.byte_order).filter(|_| !profile.protocol.is_text());
         self.written[index].attempt(nearest.map_or(value, |words| output.register.decode(&words, profile.byte_order)));
-        if let Client::Alicat(client) = &self.client {
-            let Some(tolerance) = client.set(wire, output.register.address, value).await? else { return misread() };
+        if profile.protocol.is_text() {
+            let Some(tolerance) = self.driver.set_field(wire, output.register.address, value).await? else {
+                return misread();
+            };
             self.written[index].confirm(value, tolerance);
             return Ok(());
         }

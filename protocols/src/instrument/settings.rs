@@ -2,17 +2,16 @@
 
 use physics::Unit;
 
-use super::{Client, Instrument};
+use super::Instrument;
 use crate::profile::Variable;
-use crate::{DeviceError, Setting, Wire, Write, labjack};
+use crate::{DeviceError, Setting, Wire, Write};
 
 impl Instrument {
     /// Checks the settings that the readings depend on. It changes none.
     pub async fn verify(&mut self, wire: &mut Wire) -> Result<(), DeviceError> {
-        match &self.client {
-            Client::Adam(client) => return client.configuration(wire).await.map(drop),
-            Client::Omega(client) => return client.stop_stream(wire).await,
-            _ => {}
+        self.driver.verify(wire).await?;
+        if self.profile.protocol.is_text() {
+            return Ok(());
         }
         let profile = self.profile.clone();
         let inputs = self.inputs.iter().map(|input| &profile.inputs[input.0]);
@@ -88,16 +87,16 @@ impl Instrument {
         self.send_all(wire, profile.watchdog.as_ref().map_or(&[], |watchdog| &watchdog.disarm)).await
     }
 
-    /// Starts a LabJack's stream of `inputs`, by index, or stops it if there are none.
+    /// Starts a stream of `inputs`, by index, on its own port, or stops it if there are none.
     pub async fn stream(&mut self, wire: &mut Wire, rate: f64, inputs: &[usize]) -> Result<(), DeviceError> {
-        // Stopping a stream that is not running is refused, which is as good.
-        if let Err(error) = self.send(wire, labjack::switch(false)).await
-            && !error.is_refusal()
-        {
-            return Err(error);
-        }
         let addresses: Vec<u16> = inputs.iter().map(|input| self.profile.inputs[*input].register.address).collect();
-        if addresses.is_empty() { Ok(()) } else { self.send_all(wire, &labjack::start(rate, &addresses)).await }
+        let no_stream = || DeviceError::Misconfigured("its protocol has no stream that a command starts".to_owned());
+        let (stop, start) = self.driver.stream_writes(rate, &addresses).ok_or_else(no_stream)?;
+        // Stopping a stream that is not running is refused, which is as good.
+        match self.send(wire, stop).await {
+            Err(error) if !error.is_refusal() => Err(error),
+            _ => self.send_all(wire, &start).await,
+        }
     }
 
     /// The name that a setting's code stands for. `None` if the instrument refuses it or the code is not known.
@@ -108,10 +107,9 @@ impl Instrument {
 
     /// The unit that the instrument says an input is in, if it can say.
     pub async fn unit_of(&mut self, wire: &mut Wire, input: usize) -> Option<Unit> {
-        let name = match &self.client {
-            Client::Adam(client) => client.configuration(wire).await.ok()??.to_owned(),
-            _ => self.setting(wire, &self.profile.inputs[input].unit_setting.clone()?).await?,
-        };
-        name.parse().ok()
+        match self.driver.unit(wire).await.ok()? {
+            Some(name) => name.parse().ok(),
+            None => self.setting(wire, &self.profile.inputs[input].unit_setting.clone()?).await?.parse().ok(),
+        }
     }
 }

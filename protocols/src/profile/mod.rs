@@ -11,7 +11,7 @@ use labfile::{Document, Problems, Source};
 use physics::Unit;
 pub use register::{Bank, ByteOrder, Encoding, Register};
 
-use crate::Parity;
+use crate::{Addressing, Parity, Protocol};
 
 macro_rules! built_in {
     ($($name:literal),* $(,)?) => { [$(($name, include_str!(concat!("../../profiles/", $name, ".toml")))),*] };
@@ -32,25 +32,6 @@ const BUILT_IN: &[(&str, &str)] = &built_in![
     "waveshare-ao8",
     "waveshare-relay",
 ];
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Protocol {
-    Modbus,
-    /// Modbus TCP, and a hardware-timed stream on a second port.
-    LabJack,
-    Uss,
-    Adam,
-    Alicat,
-    Omega,
-}
-
-impl Protocol {
-    /// Whether its instruments answer in lines of text.
-    pub fn is_text(self) -> bool {
-        matches!(self, Self::Adam | Self::Alicat | Self::Omega)
-    }
-}
 
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -243,14 +224,13 @@ impl Profile {
     /// A device's address as a file gives it: a number, or an Alicat's letter. On a serial line,
     /// Modbus address 0 is a broadcast, which nothing answers.
     pub fn read_address(protocol: Protocol, serial: bool, item: labfile::Item<'_>) -> Option<u8> {
-        match protocol {
-            Protocol::Alicat => match item.text()?.as_bytes() {
+        match &protocol.traits().addressing {
+            Addressing::Letter(instrument) => match item.text()?.as_bytes() {
                 [letter] if letter.is_ascii_alphabetic() => Some(letter.to_ascii_uppercase()),
-                _ => item.refuse("an Alicat's address is one letter", "such as \"A\""),
+                _ => item.refuse(format!("{instrument}'s address is one letter"), "such as \"A\""),
             },
-            Protocol::Uss => item.integer(0..=31),
-            Protocol::Modbus if serial => item.integer(1..=247),
-            _ => item.integer(0..=255),
+            Addressing::Number { serial: on_a_line, tcp } => item.integer(if serial { on_a_line } else { tcp }.clone()),
+            Addressing::None => item.integer(0..=255),
         }
     }
 

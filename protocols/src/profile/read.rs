@@ -11,18 +11,6 @@ use super::{
 };
 use crate::Parity;
 
-const BANKS: [(&str, Bank); 4] =
-    [("holding", Bank::Holding), ("input", Bank::Input), ("coil", Bank::Coil), ("discrete", Bank::Discrete)];
-/// For USS, the holding table is the process data sent and the input table is that received.
-const USS_BANKS: [(&str, Bank); 3] = [BANKS[0], BANKS[1], ("parameter", Bank::Parameter)];
-const PROTOCOLS: [(&str, Protocol); 6] = [
-    ("modbus", Protocol::Modbus),
-    ("labjack", Protocol::LabJack),
-    ("uss", Protocol::Uss),
-    ("adam", Protocol::Adam),
-    ("alicat", Protocol::Alicat),
-    ("omega", Protocol::Omega),
-];
 const VARIABLES: [(&str, Variable); 6] = [
     ("seconds", Variable::Seconds),
     ("milliseconds", Variable::Milliseconds),
@@ -42,7 +30,7 @@ const ENCODINGS: [(&str, Encoding); 5] = [
 pub(super) fn profile(document: &Document) -> Option<Profile> {
     let mut root = document.root();
     let first_register = root.get("first_register").and_then(|item| item.integer(0..=400_001)).unwrap_or(0);
-    let protocol = root.get("protocol").and_then(|item| item.choice(&PROTOCOLS)).unwrap_or(Protocol::Modbus);
+    let protocol = root.get("protocol").and_then(|item| item.choice(&Protocol::by_name())).unwrap_or(Protocol::Modbus);
     let reader = Reader { first_register, protocol };
     let input_items = root.named("inputs");
     let names: Vec<&str> = input_items.iter().map(Item::key).collect();
@@ -95,8 +83,8 @@ impl Reader {
         if self.protocol.is_text() {
             return Some(Register::plain(Bank::Field, table.need("field")?.integer(0..=31)?, Encoding::F32));
         }
-        let banks = if self.protocol == Protocol::Uss { &USS_BANKS[..] } else { &BANKS };
-        let bank = table.get("table").and_then(|item| item.choice(banks)).unwrap_or(Bank::Holding);
+        let bank =
+            table.get("table").and_then(|item| item.choice(self.protocol.traits().banks)).unwrap_or(Bank::Holding);
         let encoding = table.get("type").and_then(|item| item.choice(&ENCODINGS)).unwrap_or(Encoding::U16);
         let bit = table
             .get("bit")
@@ -113,8 +101,7 @@ impl Reader {
         let mut register = Register { bank, address: 0, encoding, bit, scale: scale.unwrap_or(1.0), offset };
         let addresses = match bank {
             Bank::Parameter => 4000,
-            _ if self.protocol == Protocol::Uss => 2,
-            _ => 65_536,
+            _ => self.protocol.traits().registers,
         };
         let last = self.first_register + addresses - u32::from(register.count());
         register.address = (table.need("register")?.integer(self.first_register..=last)? - self.first_register) as u16;
@@ -220,7 +207,7 @@ impl Reader {
         } else {
             output.range = range.unwrap_or_else(|| table.need("range").and(None))?;
         }
-        if matches!(self.protocol, Protocol::Adam | Protocol::Omega) {
+        if !self.protocol.traits().has_outputs {
             return table.refuse("this protocol has no outputs", "remove it");
         }
         if output.range.iter().any(|end| output.register.encode(*end, ByteOrder::Abcd).is_none()) {

@@ -3,6 +3,7 @@
 use crc::{CRC_16_MODBUS, Crc};
 use protocols::Bank;
 
+use super::{Request, Twin, is_tcp};
 use crate::world::World;
 
 const CHECKSUM: Crc<u16> = Crc::<u16>::new(&CRC_16_MODBUS);
@@ -11,11 +12,17 @@ const NO_SUCH_REGISTER: u8 = 2;
 const BAD_VALUE: u8 = 3;
 const DEVICE_FAILURE: u8 = 4;
 
-pub(super) fn address(frame: &[u8], tcp: bool) -> u8 {
-    frame[if tcp { 6 } else { 0 }]
-}
+pub(super) const TWIN: Twin = Twin {
+    take: |bus, received| if is_tcp(bus) { take_tcp(received) } else { take_rtu(received) },
+    is_for: |polling, frame| frame[if is_tcp(polling) { 6 } else { 0 }] == polling.address,
+    answer: |world, request| Some(answer(world, request)),
+    own_registers: &[],
+    line_stream: None,
+    port_stream: None,
+};
 
-pub(super) fn answer(world: &mut World, device: usize, frame: &[u8], tcp: bool, refuse: bool) -> Vec<u8> {
+fn answer(world: &mut World, Request { device, polling, frame, refuse }: Request<'_>) -> Vec<u8> {
+    let tcp = is_tcp(polling);
     let body = if tcp { &frame[6..] } else { &frame[..frame.len() - 2] };
     let outcome = if refuse { Err(DEVICE_FAILURE) } else { respond(world, device, &body[1..]) };
     let reply = [&body[..1], &outcome.unwrap_or_else(|code| vec![body[1] | 0x80, code])].concat();
@@ -26,7 +33,7 @@ pub(super) fn answer(world: &mut World, device: usize, frame: &[u8], tcp: bool, 
 }
 
 /// The first whole frame with a right checksum. What came before it was noise.
-pub(super) fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     let frame_at = |start: usize| {
         let rest = &received[start..];
         let length = if matches!(rest.get(1)?, 15 | 16) { 9 + usize::from(*rest.get(6)?) } else { 8 };
@@ -38,7 +45,7 @@ pub(super) fn take_rtu(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     frame
 }
 
-pub(super) fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     let length = usize::from(u16::from_be_bytes([*received.get(4)?, *received.get(5)?]));
     if !(2..=254).contains(&length) {
         received.clear();

@@ -2,15 +2,28 @@
 
 use std::time::Duration;
 
+use super::{Addressing, Driver, Exchange, Protocol, Traits, modbus};
+use crate::instrument::Block;
 use crate::wire::{Answer, Request};
 use crate::{Bank, DeviceError, Wire};
 
 /// STX, length, address, six words and the check byte.
-pub(crate) const TELEGRAM: usize = 16;
+const TELEGRAM: usize = 16;
 /// A drive may answer a parameter task only in a later telegram.
 const ASKS: usize = 5;
 
-pub(crate) struct Client {
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::Uss,
+    name: "uss",
+    // The holding table is the process data sent, and the input table is that received.
+    banks: &[("holding", Bank::Holding), ("input", Bank::Input), ("parameter", Bank::Parameter)],
+    registers: 2,
+    addressing: Addressing::Number { serial: 0..=31, tcp: 0..=31 },
+    driver: |settings| Box::new(Client { node: settings.address, timeout: settings.timeout, process: [0; 2] }),
+    ..modbus::TRAITS
+};
+
+struct Client {
     node: u8,
     timeout: Duration,
     /// Every telegram carries the control word and the setpoint. Until they are first written they
@@ -18,12 +31,37 @@ pub(crate) struct Client {
     process: [u16; 2],
 }
 
-impl Client {
-    pub(crate) fn new(node: u8, timeout: Duration) -> Self {
-        Self { node, timeout, process: [0; 2] }
+impl Driver for Client {
+    fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize> {
+        vec![2 * TELEGRAM; blocks.len()]
     }
 
-    pub(crate) async fn read(
+    fn write_bytes(&self) -> Vec<usize> {
+        vec![2 * TELEGRAM]
+    }
+
+    /// A drive cannot tell its setpoint back. Its feedback shows what it does.
+    fn shows_outputs(&self) -> bool {
+        false
+    }
+
+    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+        Box::pin(self.read(wire, block.bank, block.address, block.count))
+    }
+
+    fn write_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &'a [u16],
+    ) -> Exchange<'a, ()> {
+        Box::pin(self.write(wire, bank, address, words))
+    }
+}
+
+impl Client {
+    async fn read(
         &mut self,
         wire: &mut Wire,
         bank: Bank,
@@ -44,13 +82,7 @@ impl Client {
         Ok(Answer { value: value.to_vec(), at })
     }
 
-    pub(crate) async fn write(
-        &mut self,
-        wire: &mut Wire,
-        bank: Bank,
-        address: u16,
-        words: &[u16],
-    ) -> Result<(), DeviceError> {
+    async fn write(&mut self, wire: &mut Wire, bank: Bank, address: u16, words: &[u16]) -> Result<(), DeviceError> {
         // Tasks 2 and 3 write to RAM only, which spares the drive's EEPROM.
         match (bank, words) {
             (Bank::Parameter, [high, low]) => self.parameter(wire, 3, address, [*high, *low]).await,

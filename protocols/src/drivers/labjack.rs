@@ -1,7 +1,10 @@
 //! The hardware-timed stream of a LabJack T7. Its commands are plain Modbus TCP.
 
+use super::{Addressing, Driver, Exchange, Protocol, Rates, Streaming, Traits, modbus};
+use crate::instrument::Block;
 use crate::stream::Batch;
-use crate::{Bank, DeviceError, Encoding, Register, Write};
+use crate::wire::Answer;
+use crate::{Bank, DeviceError, Encoding, Link, Register, SampleStream, Wire, Write};
 
 const HEADER: usize = 16;
 const MOST_SAMPLES: usize = 512;
@@ -9,16 +12,69 @@ const MOST_SAMPLES: usize = 512;
 const RECOVERING: u16 = 2940;
 const RECOVERED: u16 = 2941;
 
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::LabJack,
+    name: "labjack",
+    addressing: Addressing::Number { serial: 0..=255, tcp: 0..=255 },
+    needs_tcp: Some("a LabJack is reached over TCP"),
+    streaming: Some(Streaming {
+        rates: Rates::Any(1.0..=1e5),
+        port: Some(702),
+        is_unbuffered: false,
+        open: |wire, stream| Box::pin(async move { Ok(SampleStream::labjack(wire.into_link(), stream.width)) }),
+    }),
+    driver: |settings| Box::new(Client(modbus::Client::new(&settings))),
+    ..modbus::TRAITS
+};
+
+impl SampleStream {
+    /// Reads a LabJack's stream port. [`Instrument::stream`](crate::Instrument::stream) starts it.
+    pub fn labjack(link: Box<dyn Link>, width: usize) -> Self {
+        let mut next = None;
+        Self::new(link, move |received| take_packet(received, width, &mut next))
+    }
+}
+
+struct Client(modbus::Client);
+
+impl Driver for Client {
+    fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize> {
+        self.0.poll_bytes(blocks)
+    }
+
+    fn write_bytes(&self) -> Vec<usize> {
+        self.0.write_bytes()
+    }
+
+    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+        self.0.read_words(wire, block)
+    }
+
+    fn write_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &'a [u16],
+    ) -> Exchange<'a, ()> {
+        self.0.write_words(wire, bank, address, words)
+    }
+
+    fn stream_writes(&self, rate: f64, addresses: &[u16]) -> Option<(Write, Vec<Write>)> {
+        Some((switch(false), if addresses.is_empty() { Vec::new() } else { start(rate, addresses) }))
+    }
+}
+
 fn write(address: u16, encoding: Encoding, value: f64) -> Write {
     Write::of(Register::plain(Bank::Holding, address, encoding), value)
 }
 
-pub(crate) fn switch(on: bool) -> Write {
+fn switch(on: bool) -> Write {
     write(4990, Encoding::U32, f64::from(u8::from(on)))
 }
 
 /// The writes that start an endless stream of the inputs at these addresses.
-pub(crate) fn start(rate: f64, addresses: &[u16]) -> Vec<Write> {
+fn start(rate: f64, addresses: &[u16]) -> Vec<Write> {
     // Whole scans in each packet, about fifty packets a second.
     let scans = ((rate / 50.0) as usize).clamp(1, MOST_SAMPLES / addresses.len());
     let (channels, samples) = (addresses.len() as f64, (scans * addresses.len()) as f64);
@@ -32,7 +88,7 @@ pub(crate) fn start(rate: f64, addresses: &[u16]) -> Vec<Write> {
 }
 
 /// Takes one packet from the front of `received`, in volts. `next` is the packet number that is due.
-pub(crate) fn take_packet(received: &mut Vec<u8>, width: usize, next: &mut Option<u16>) -> Result<Batch, DeviceError> {
+fn take_packet(received: &mut Vec<u8>, width: usize, next: &mut Option<u16>) -> Result<Batch, DeviceError> {
     let Some(header) = received.first_chunk::<HEADER>().copied() else { return Ok(Batch::default()) };
     let word = |at: usize| u16::from_be_bytes([header[at], header[at + 1]]);
     let length = 6 + usize::from(word(4));

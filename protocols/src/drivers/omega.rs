@@ -3,30 +3,72 @@
 use std::time::Duration;
 
 use physics::{Dimension, Unit};
+use tokio::io::AsyncWriteExt;
 
-use crate::instrument::Fields;
+use super::{Addressing, Driver, Exchange, Fields, Protocol, Rates, Streaming, Traits, modbus};
+use crate::instrument::Block;
 use crate::stream::Batch;
 use crate::wire::{Answer, Request};
-use crate::{DeviceError, Wire};
+use crate::{DeviceError, SampleStream, Wire};
 
-pub(crate) const POLL_BYTES: usize = 24;
+const POLL_BYTES: usize = 24;
 /// The stream's rates in Hz, in the order of the `RATE` command's codes.
 pub const OMEGA_RATES: [f64; 9] = [5.0, 10.0, 20.0, 40.0, 80.0, 160.0, 320.0, 640.0, 1000.0];
 const SYNC: u8 = 0xAA;
 
-pub(crate) struct Client {
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::Omega,
+    name: "omega",
+    banks: &[],
+    addressing: Addressing::None,
+    has_outputs: false,
+    streaming: Some(Streaming {
+        rates: Rates::Only(&OMEGA_RATES),
+        port: None,
+        is_unbuffered: true,
+        open: |wire, stream| Box::pin(SampleStream::omega(wire, stream.rate, stream.unit, stream.timeout)),
+    }),
+    driver: |settings| Box::new(Client { unit: settings.unit, timeout: settings.timeout }),
+    ..modbus::TRAITS
+};
+
+impl SampleStream {
+    /// Starts an Omega transducer's stream, once it is known to be in `unit`.
+    pub async fn omega(mut wire: Wire, rate: f64, unit: Unit, timeout: Duration) -> Result<Self, DeviceError> {
+        Client { unit: Some(unit), timeout }.set_up_stream(&mut wire, rate).await?;
+        let mut link = wire.into_link();
+        link.write_all(b"PC\r").await?;
+        Ok(Self::new(link, |received| Ok(take_packets(received))))
+    }
+}
+
+struct Client {
     /// What its readings are taken to be in.
-    pub(crate) unit: Option<Unit>,
-    pub(crate) timeout: Duration,
+    unit: Option<Unit>,
+    timeout: Duration,
+}
+
+impl Driver for Client {
+    fn poll_bytes(&self, _: &[Block]) -> Vec<usize> {
+        vec![POLL_BYTES]
+    }
+
+    fn read_fields<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, Answer<Fields>> {
+        Box::pin(self.read(wire))
+    }
+
+    fn verify<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, ()> {
+        Box::pin(self.stop_stream(wire))
+    }
 }
 
 impl Client {
     /// It may still be streaming from an earlier use.
-    pub(crate) async fn stop_stream(&self, wire: &mut Wire) -> Result<(), DeviceError> {
+    async fn stop_stream(&self, wire: &mut Wire) -> Result<(), DeviceError> {
         wire.hush(b"PS\r", Duration::from_millis(50)).await
     }
 
-    pub(crate) async fn read(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
+    async fn read(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
         let reading = |text: &str| match text.split_whitespace().collect::<Vec<_>>()[..] {
             [number, unit] | [number, unit, "G" | "A" | "D" | "V"] => {
                 Some((number.parse::<f64>().ok().filter(|n| n.is_finite())?, unit.to_owned()))
@@ -48,7 +90,7 @@ impl Client {
     }
 
     /// Checks the unit, which the stream does not name, and sets the rate.
-    pub(crate) async fn set_up_stream(&self, wire: &mut Wire, rate: f64) -> Result<(), DeviceError> {
+    async fn set_up_stream(&self, wire: &mut Wire, rate: f64) -> Result<(), DeviceError> {
         let code = OMEGA_RATES
             .iter()
             .position(|known| *known == rate)
@@ -90,7 +132,7 @@ impl Client {
 
 /// Takes whole packets from the front of `received`: AA, a type byte, and a little-endian float in
 /// which each AA is doubled. A packet counts only if what follows it, if anything, starts another.
-pub(crate) fn take_packets(received: &mut Vec<u8>) -> Batch {
+fn take_packets(received: &mut Vec<u8>) -> Batch {
     let (mut batch, mut at) = (Batch::default(), 0);
     loop {
         match packet(&received[at..]) {

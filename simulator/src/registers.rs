@@ -3,11 +3,12 @@
 use std::collections::BTreeMap;
 
 use daq::{FaultKind, Rig};
-use protocols::{Bank, ByteOrder, Encoding, Feedback, Protocol, Register, Setting, Write};
+use protocols::{Bank, ByteOrder, Encoding, Feedback, Register, Setting, Write};
 
+use crate::twins;
 use crate::world::{World, full_value};
 
-pub(crate) struct Twin {
+pub(crate) struct Registers {
     /// Every register that the profile names. Any other is refused.
     words: BTreeMap<(Bank, u16), u16>,
     /// For each output, how many writes of its start sequence have come in order.
@@ -18,11 +19,11 @@ pub(crate) struct Twin {
     pub(crate) stream: (f64, bool),
 }
 
-impl Twin {
+impl Registers {
     pub(crate) fn new(rig: &Rig, device: usize) -> Option<Self> {
         let profile = &rig.devices[device].polling()?.profile;
         let order = profile.byte_order;
-        let mut twin = Self {
+        let mut registers = Self {
             words: BTreeMap::new(),
             progress: vec![0; profile.outputs.len()],
             watchdog_due: f64::INFINITY,
@@ -33,19 +34,16 @@ impl Twin {
         let written = sequences.chain([&profile.setup, &profile.zero]).flatten().map(|write| write.register);
         let outputs = profile.outputs.iter().flat_map(|output| [Some(output.register), output.read_back]).flatten();
         for register in profile.inputs.iter().map(|input| input.register).chain(outputs).chain(written) {
-            twin.words.extend((0..register.count()).map(|word| ((register.bank, register.address + word), 0)));
+            registers.words.extend((0..register.count()).map(|word| ((register.bank, register.address + word), 0)));
         }
-        if profile.protocol == Protocol::LabJack {
-            // The stream's settings, its scan list and its switch.
-            twin.words
-                .extend((4002..4022).chain(4100..4356).chain(4990..4992).map(|address| ((Bank::Holding, address), 0)));
-        }
+        let own = twins::of(rig.devices[device].polling()?).own_registers.iter().cloned().flatten();
+        registers.words.extend(own.map(|address| ((Bank::Holding, address), 0)));
         for expect in profile.inputs.iter().filter_map(|input| input.expect.as_ref()).chain(&profile.expect) {
-            twin.put(&expect.register, expect.values.first().copied().unwrap_or(0.0), order);
+            registers.put(&expect.register, expect.values.first().copied().unwrap_or(0.0), order);
         }
         let mut choose = |setting: &Setting, chosen: &dyn Fn(&str) -> bool| {
             let code = setting.codes.iter().find(|(_, name)| chosen(name)).map_or(65_535, |(code, _)| *code);
-            twin.put(&setting.register, code.into(), order);
+            registers.put(&setting.register, code.into(), order);
         };
         profile.byte_order_setting.iter().for_each(|setting| choose(setting, &|name| name == order.name()));
         for (_, sensor) in rig.sensors_on(device) {
@@ -54,8 +52,11 @@ impl Twin {
             };
             profile.inputs[sensor.input].unit_setting.iter().for_each(|setting| choose(setting, &is_set));
         }
-        profile.status.iter().for_each(|status| twin.put(&status.register, status.healthy.unwrap_or(0).into(), order));
-        Some(twin)
+        profile
+            .status
+            .iter()
+            .for_each(|status| registers.put(&status.register, status.healthy.unwrap_or(0).into(), order));
+        Some(registers)
     }
 
     /// Stores a value, saturating as a converter does.
@@ -93,7 +94,7 @@ impl World {
         let rig = self.rig.clone();
         let profile = &rig.devices[device].polling()?.profile;
         // Many instruments answer functions 03 and 04 alike.
-        let has_inputs = self.twins[device].as_ref()?.words.keys().any(|key| key.0 == Bank::Input);
+        let has_inputs = self.instruments[device].as_ref()?.words.keys().any(|key| key.0 == Bank::Input);
         let bank = if bank == Bank::Input && !has_inputs { Bank::Holding } else { bank };
         let faulty = self.has(device, FaultKind::Status);
 
@@ -133,34 +134,35 @@ impl World {
                     .map(|(input, value)| (profile.inputs[input].register, value)),
             );
         }
-        let twin = self.twins[device].as_mut()?;
-        values.iter().for_each(|(register, value)| twin.put(register, *value, profile.byte_order));
-        twin.slice(bank, address, count)
+        let registers = self.instruments[device].as_mut()?;
+        values.iter().for_each(|(register, value)| registers.put(register, *value, profile.byte_order));
+        registers.slice(bank, address, count)
     }
 
     pub(crate) fn write_registers(&mut self, device: usize, bank: Bank, address: u16, words: &[u16]) -> Option<()> {
-        let (twin, profile) = (self.twins[device].as_mut()?, &self.rig.devices[device].polling()?.profile);
+        let (registers, profile) = (self.instruments[device].as_mut()?, &self.rig.devices[device].polling()?.profile);
         let order = profile.byte_order;
-        twin.slice(bank, address, words.len() as u16)?;
-        twin.words.extend((0..).zip(words).map(|(offset, word)| ((bank, address + offset), *word)));
+        registers.slice(bank, address, words.len() as u16)?;
+        registers.words.extend((0..).zip(words).map(|(offset, word)| ((bank, address + offset), *word)));
 
         let is_written = |register: &Register| {
             register.bank == bank && usize::from(register.address.wrapping_sub(address)) < words.len()
         };
         for (index, terminal) in profile.outputs.iter().enumerate() {
-            let done = |write: &Write| is_written(&write.register) && twin.get(&write.register, order) == write.value;
+            let done =
+                |write: &Write| is_written(&write.register) && registers.get(&write.register, order) == write.value;
             // A drive runs only once its whole start sequence has come, in order.
-            twin.progress[index] = match twin.progress[index] {
+            registers.progress[index] = match registers.progress[index] {
                 progress if terminal.start.get(progress).is_some_and(done) => progress + 1,
                 _ if terminal.start.first().is_some_and(done) => 1,
                 _ if terminal.stop.iter().any(done) => 0,
                 progress => progress,
             };
-            let signal = twin.get(&terminal.register, order);
-            terminal.read_back.iter().for_each(|register| twin.put(register, signal, order));
+            let signal = registers.get(&terminal.register, order);
+            terminal.read_back.iter().for_each(|register| registers.put(register, signal, order));
             let wired = self.rig.outputs.iter().position(|output| (output.device, output.terminal) == (device, index));
             if let Some(output) = wired.filter(|_| is_written(&terminal.register) || !terminal.start.is_empty()) {
-                let started = twin.progress[index] == terminal.start.len();
+                let started = registers.progress[index] == terminal.start.len();
                 self.actuators[output].commanded =
                     if started { self.rig.outputs[output].curve.signal(signal, 0.0).max(0.0) } else { 0.0 };
             }
@@ -170,7 +172,7 @@ impl World {
 
     /// Brings a device back as it is when its power comes on.
     pub(crate) fn restart_device(&mut self, device: usize) {
-        self.twins[device] = Twin::new(&self.rig, device);
+        self.instruments[device] = Registers::new(&self.rig, device);
         for (output, actuator) in self.rig.outputs.iter().zip(&mut self.actuators) {
             if output.device == device {
                 actuator.commanded = output.curve.signal(0.0, 0.0).max(0.0);
@@ -196,10 +198,10 @@ impl World {
 
     /// Any request feeds a watchdog, which is on while the last register of its arming is not zero.
     pub(crate) fn feed_watchdog(&mut self, device: usize) -> Option<()> {
-        let (twin, polling) = (self.twins[device].as_mut()?, self.rig.devices[device].polling()?);
+        let (registers, polling) = (self.instruments[device].as_mut()?, self.rig.devices[device].polling()?);
         let armed =
-            twin.get(&polling.profile.watchdog.as_ref()?.arm.last()?.register, polling.profile.byte_order) != 0.0;
-        twin.watchdog_due = polling.watchdog.filter(|_| armed).map_or(f64::INFINITY, |seconds| self.now + seconds);
+            registers.get(&polling.profile.watchdog.as_ref()?.arm.last()?.register, polling.profile.byte_order) != 0.0;
+        registers.watchdog_due = polling.watchdog.filter(|_| armed).map_or(f64::INFINITY, |seconds| self.now + seconds);
         Some(())
     }
 }

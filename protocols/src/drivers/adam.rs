@@ -2,18 +2,32 @@
 
 use std::time::Duration;
 
-use crate::instrument::Fields;
+use super::{Addressing, Driver, Exchange, Fields, Protocol, Traits, modbus};
+use crate::instrument::Block;
 use crate::wire::{Answer, Request};
 use crate::{DeviceError, Wire};
 
 const FIELD: usize = 7;
 const CHANNELS: usize = 8;
-pub(crate) const POLL_BYTES: usize = 6 + 4 + FIELD * CHANNELS;
+const POLL_BYTES: usize = 6 + 4 + FIELD * CHANNELS;
 
-pub(crate) struct Client {
-    pub(crate) address: u8,
-    pub(crate) checksum: bool,
-    pub(crate) timeout: Duration,
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::Adam,
+    name: "adam",
+    banks: &[],
+    addressing: Addressing::Number { serial: 0..=255, tcp: 0..=255 },
+    has_outputs: false,
+    has_optional_checksum: true,
+    driver: |settings| {
+        Box::new(Client { address: settings.address, checksum: settings.profile.checksum, timeout: settings.timeout })
+    },
+    ..modbus::TRAITS
+};
+
+struct Client {
+    address: u8,
+    checksum: bool,
+    timeout: Duration,
 }
 
 fn checksum(bytes: &[u8]) -> String {
@@ -34,8 +48,26 @@ fn field(text: &[u8]) -> Option<f64> {
     }
 }
 
+impl Driver for Client {
+    fn poll_bytes(&self, _: &[Block]) -> Vec<usize> {
+        vec![POLL_BYTES]
+    }
+
+    fn read_fields<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, Answer<Fields>> {
+        Box::pin(self.read_all(wire))
+    }
+
+    fn verify<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, ()> {
+        Box::pin(async { self.configuration(wire).await.map(drop) })
+    }
+
+    fn unit<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, Option<&'static str>> {
+        Box::pin(self.configuration(wire))
+    }
+}
+
 impl Client {
-    pub(crate) async fn read_all(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
+    async fn read_all(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
         self.ask(wire, format!("#{:02X}", self.address), b'>', |body| {
             (body.len() == FIELD * CHANNELS)
                 .then(|| Some((body.chunks(FIELD).map(field).collect::<Option<_>>()?, None)))?
@@ -44,7 +76,7 @@ impl Client {
     }
 
     /// Makes sure that it sends engineering units, and gives the unit of its range if that is known.
-    pub(crate) async fn configuration(&self, wire: &mut Wire) -> Result<Option<&'static str>, DeviceError> {
+    async fn configuration(&self, wire: &mut Wire) -> Result<Option<&'static str>, DeviceError> {
         let read = |body: &[u8]| {
             let [address, range, _, format] =
                 u32::from_str_radix(str::from_utf8(body).ok().filter(|text| text.len() == 8)?, 16).ok()?.to_be_bytes();

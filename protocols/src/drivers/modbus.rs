@@ -5,20 +5,64 @@ use std::time::Duration;
 use rmodbus::client::ModbusRequest;
 use rmodbus::{ErrorKind, ModbusProto};
 
+use super::{Addressing, Driver, Exchange, Protocol, Settings, Traits};
+use crate::instrument::Block;
 use crate::wire::{Answer, Request};
 use crate::{Bank, DeviceError, Endpoint, Wire};
 
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::Modbus,
+    name: "modbus",
+    banks: &[("holding", Bank::Holding), ("input", Bank::Input), ("coil", Bank::Coil), ("discrete", Bank::Discrete)],
+    registers: 65_536,
+    // On a serial line, address 0 is a broadcast, which nothing answers.
+    addressing: Addressing::Number { serial: 1..=247, tcp: 0..=255 },
+    has_outputs: true,
+    has_optional_checksum: false,
+    needs_tcp: None,
+    streaming: None,
+    driver: |settings| Box::new(Client::new(&settings)),
+};
+
 #[derive(Debug, Clone, Copy)]
-pub(crate) struct Client {
-    pub(crate) unit: u8,
-    pub(crate) timeout: Duration,
+pub(super) struct Client {
+    unit: u8,
+    timeout: Duration,
     /// What the manual calls wire address 0, for messages.
-    pub(crate) first_register: u32,
+    first_register: u32,
+}
+
+impl Driver for Client {
+    fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize> {
+        blocks.iter().map(|block| 8 + 5 + data_length(block.bank, block.count)).collect()
+    }
+
+    fn write_bytes(&self) -> Vec<usize> {
+        vec![16, 16]
+    }
+
+    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+        Box::pin(self.read(wire, block.bank, block.address, block.count))
+    }
+
+    fn write_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &'a [u16],
+    ) -> Exchange<'a, ()> {
+        Box::pin(self.write(wire, bank, address, words))
+    }
 }
 
 impl Client {
+    pub(super) fn new(settings: &Settings<'_>) -> Self {
+        Self { unit: settings.address, timeout: settings.timeout, first_register: settings.profile.first_register }
+    }
+
     /// Reads registers, or bits as 0 and 1.
-    pub(crate) async fn read(
+    async fn read(
         self,
         wire: &mut Wire,
         bank: Bank,
@@ -41,13 +85,7 @@ impl Client {
         Ok(Answer { value, at })
     }
 
-    pub(crate) async fn write(
-        self,
-        wire: &mut Wire,
-        bank: Bank,
-        address: u16,
-        words: &[u16],
-    ) -> Result<(), DeviceError> {
+    async fn write(self, wire: &mut Wire, bank: Bank, address: u16, words: &[u16]) -> Result<(), DeviceError> {
         // A single write is acknowledged with a copy of itself, so first learn whether the adapter echoes.
         let mut silence = None;
         if !wire.knows_echo()
@@ -131,9 +169,4 @@ fn with_value(frame: &mut Vec<u8>, word: u16, framing: ModbusProto) {
 
 fn data_length(bank: Bank, count: u16) -> usize {
     usize::from(if bank.holds_bits() { count.div_ceil(8) } else { 2 * count })
-}
-
-/// The bytes of a read and its reply on a serial line.
-pub(crate) fn read_bytes(bank: Bank, count: u16) -> usize {
-    8 + 5 + data_length(bank, count)
 }

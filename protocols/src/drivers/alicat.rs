@@ -2,19 +2,29 @@
 
 use std::time::Duration;
 
-use crate::instrument::Fields;
+use super::{Addressing, Driver, Exchange, Fields, Protocol, Traits, modbus};
+use crate::instrument::Block;
 use crate::wire::{Answer, Request};
 use crate::{DeviceError, Wire};
 
-pub(crate) const POLL_BYTES: usize = 56;
+const POLL_BYTES: usize = 56;
 /// The flags that say that a field is over its range, in the fields' order.
 const OVER_RANGE: [&str; 4] = ["POV", "TOV", "VOV", "MOV"];
 /// The flags that leave readings and control as they are. Any other is a fault.
 const HARMLESS: [&str; 5] = ["LCK", "OVR", "TMF", "COM", "GTA"];
 
-pub(crate) struct Client {
-    pub(crate) id: char,
-    pub(crate) timeout: Duration,
+pub(super) const TRAITS: Traits = Traits {
+    protocol: Protocol::Alicat,
+    name: "alicat",
+    banks: &[],
+    addressing: Addressing::Letter("an Alicat"),
+    driver: |settings| Box::new(Client { id: char::from(settings.address), timeout: settings.timeout }),
+    ..modbus::TRAITS
+};
+
+struct Client {
+    id: char,
+    timeout: Duration,
 }
 
 struct Frame {
@@ -23,8 +33,26 @@ struct Frame {
     flags: Vec<String>,
 }
 
+impl Driver for Client {
+    fn poll_bytes(&self, _: &[Block]) -> Vec<usize> {
+        vec![POLL_BYTES]
+    }
+
+    fn read_fields<'a>(&'a self, wire: &'a mut Wire) -> Exchange<'a, Answer<Fields>> {
+        Box::pin(self.poll(wire))
+    }
+
+    fn write_bytes(&self) -> Vec<usize> {
+        vec![POLL_BYTES + 10]
+    }
+
+    fn set_field<'a>(&'a self, wire: &'a mut Wire, field: u16, value: f64) -> Exchange<'a, Option<f64>> {
+        Box::pin(self.set(wire, field, value))
+    }
+}
+
 impl Client {
-    pub(crate) async fn poll(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
+    async fn poll(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {
         let Answer { value: Frame { numbers, flags }, at } = self.ask(wire, self.id.to_string()).await?;
         let over = |field: usize| OVER_RANGE.get(field).is_some_and(|flag| flags.iter().any(|set| set == flag));
         let fields = numbers
@@ -38,7 +66,7 @@ impl Client {
     }
 
     /// How closely `field` of a reply shows a setpoint, if the controller took this one.
-    pub(crate) async fn set(&self, wire: &mut Wire, field: u16, value: f64) -> Result<Option<f64>, DeviceError> {
+    async fn set(&self, wire: &mut Wire, field: u16, value: f64) -> Result<Option<f64>, DeviceError> {
         // Digits straight after the letter would be a setpoint on another scale, so the S always comes first.
         let frame = self.ask(wire, format!("{}S{value:.4}", self.id)).await?.value;
         let held = frame.flags.iter().any(|flag| flag == "HLD");

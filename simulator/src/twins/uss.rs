@@ -2,6 +2,7 @@
 
 use protocols::Bank;
 
+use super::{Request, Twin, modbus};
 use crate::world::World;
 
 const LENGTH: usize = 16;
@@ -10,17 +11,24 @@ const BUS_CONTROL: u16 = 1 << 10;
 const HEALTHY: u16 = 0xFA31;
 const REFUSED: u16 = 7;
 
+pub(super) const TWIN: Twin = Twin {
+    take: |_, received| take(received),
+    is_for: |polling, frame| frame[2] == polling.address,
+    answer,
+    ..modbus::TWIN
+};
+
 fn parity(bytes: &[u8]) -> u8 {
     bytes.iter().fold(0, |sum, byte| sum ^ byte)
 }
 
-pub(super) fn take(received: &mut Vec<u8>) -> Option<Vec<u8>> {
+fn take(received: &mut Vec<u8>) -> Option<Vec<u8>> {
     let start = received.windows(LENGTH).position(|frame| frame[..2] == [2, 14] && parity(frame) == 0);
     received.drain(..start.unwrap_or(received.len().saturating_sub(LENGTH)));
     start.map(|_| received.drain(..LENGTH).collect())
 }
 
-pub(super) fn answer(world: &mut World, device: usize, frame: &[u8], refuse: bool) -> Option<Vec<u8>> {
+fn answer(world: &mut World, Request { device, frame, refuse, .. }: Request<'_>) -> Option<Vec<u8>> {
     let [task, index, _, value, control, setpoint] =
         std::array::from_fn(|word| u16::from_be_bytes([frame[3 + 2 * word], frame[4 + 2 * word]]));
     if control & BUS_CONTROL != 0 {

@@ -1,0 +1,64 @@
+//! The instruments' end of each protocol, a file for each. They follow the manuals, and share no code with the drivers.
+
+mod adam;
+mod alicat;
+mod labjack;
+mod modbus;
+mod omega;
+mod text;
+mod uss;
+
+use std::ops::Range;
+
+use daq::Polling;
+use futures_util::future::BoxFuture;
+use protocols::{Endpoint, Link, Protocol};
+use tokio::sync::mpsc::UnboundedSender;
+
+use crate::VirtualRig;
+use crate::world::World;
+
+/// A whole request that has reached its device.
+pub(crate) struct Request<'a> {
+    pub(crate) device: usize,
+    pub(crate) polling: &'a Polling,
+    pub(crate) frame: &'a [u8],
+    /// Whether a fault makes the device refuse it.
+    pub(crate) refuse: bool,
+}
+
+/// A task that sends a device's samples to something.
+type Sender<To> = fn(VirtualRig, usize, To) -> BoxFuture<'static, ()>;
+
+pub(crate) struct Twin {
+    /// Takes the first whole request from what a bus has received.
+    pub(crate) take: fn(&Polling, &mut Vec<u8>) -> Option<Vec<u8>>,
+    pub(crate) is_for: fn(&Polling, &[u8]) -> bool,
+    /// The device's reply, if it gives one.
+    pub(crate) answer: fn(&mut World, Request<'_>) -> Option<Vec<u8>>,
+    /// Holding registers that it has beyond its profile's.
+    pub(crate) own_registers: &'static [Range<u16>],
+    /// What sends its stream: down its own line, or on a port for that.
+    pub(crate) line_stream: Option<Sender<UnboundedSender<Vec<u8>>>>,
+    pub(crate) port_stream: Option<Sender<Box<dyn Link>>>,
+}
+
+pub(crate) fn of(polling: &Polling) -> &'static Twin {
+    match polling.profile.protocol {
+        Protocol::LabJack => &labjack::TWIN,
+        Protocol::Uss => &uss::TWIN,
+        Protocol::Adam => &adam::TWIN,
+        Protocol::Alicat => &alicat::TWIN,
+        Protocol::Omega => &omega::TWIN,
+        _ => &modbus::TWIN,
+    }
+}
+
+fn is_tcp(polling: &Polling) -> bool {
+    matches!(polling.endpoint, Endpoint::Tcp(_))
+}
+
+/// Whether a flipped bit in a reply can be noticed when it leaves a well-formed number.
+pub(crate) fn has_checksum(polling: &Polling) -> bool {
+    polling.profile.checksum || !polling.profile.protocol.is_text()
+}
