@@ -2,12 +2,14 @@
 //!
 //! Read [`Rig`] first, then [`Daq`], which polls the instruments, holds the setpoints and makes the
 //! rig safe. It reports everything as [`Event`]s and never waits for their reader.
+//!
+//! Each module uses only those before it: `rig`, `context`, `bus`, `safe`, then `stream` and `supervisor`, then `live`.
 
 mod bus;
 mod claim;
 mod clock;
-mod connection;
 mod connector;
+mod context;
 mod control;
 mod duty;
 mod event;
@@ -29,11 +31,11 @@ pub use event::difference;
 pub use event::{Block, Event, Quality, Sample, Trip};
 pub use live::Daq;
 pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
-#[doc(hidden)]
-pub use rig::Target;
 pub use rig::{
     Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
     Polling, Recipient, Response, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
 };
+#[doc(hidden)]
+pub use rig::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId, Target};
 pub use safe::Unconfirmed;
 pub use stream::{Capture, Feed, StreamError};

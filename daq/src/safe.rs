@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::time::Duration;
 
 use futures_util::future::join_all;
@@ -10,9 +10,9 @@ use protocols::DeviceError;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::Event;
-use crate::bus::{BusError, Command};
-use crate::live::Shared;
+use crate::bus::{Buses, Command};
+use crate::context::{BusError, Context};
+use crate::{Event, OutputId, Per};
 
 const PAUSE: Duration = Duration::from_millis(200);
 /// How long an output that does not answer is tried for. It outlasts a port's reopening.
@@ -53,91 +53,131 @@ impl Sent {
     }
 }
 
-/// Bars every other write, and makes the rig safe on a task of its own. [`Event::Held`] tells when that is done.
-pub(crate) fn hold(shared: &Arc<Shared>) {
-    shared.held.store(true, Ordering::SeqCst);
-    shared.holds_under_way.fetch_add(1, Ordering::SeqCst);
-    let shared = shared.clone();
-    tokio::spawn(async move {
-        let unconfirmed = make_safe(&shared).await;
-        shared.holds_under_way.fetch_sub(1, Ordering::SeqCst);
-        shared.emit(Event::Held(unconfirmed));
-    });
+pub(crate) struct Safety {
+    context: Arc<Context>,
+    buses: Arc<Buses>,
+    /// How many tasks are still making the rig safe for a hold.
+    holds_under_way: AtomicUsize,
+    /// Held while safe values are sent, so that two shutdowns do not slow each other.
+    sending: tokio::sync::Mutex<()>,
+    /// Whether it was sent another value or found at one since it was last confirmed safe.
+    moved: Per<OutputId, AtomicBool>,
 }
 
-/// Writes the outputs in the rig file's order, and then retries and confirms them all side by side.
-pub(crate) async fn make_safe(shared: &Arc<Shared>) -> Vec<Unconfirmed> {
-    let confirmations = send_all(shared).await.into_iter().enumerate().map(async |(output, mut sent)| {
-        let cause = confirm(shared, output, sent.is_written().await).await?;
-        Some(Unconfirmed { output: shared.rig.outputs[output].name.clone(), cause })
-    });
-    join_all(confirmations).await.into_iter().flatten().collect()
-}
-
-/// Writes each output once.
-pub(crate) async fn write_all(shared: &Arc<Shared>) {
-    join_all(send_all(shared).await.iter_mut().map(Sent::is_written)).await;
-}
-
-/// A bus keeps its commands in order by itself. From one bus to the next, the order is kept only for as long as a
-/// healthy write takes, so that a dead device holds up no other bus.
-async fn send_all(shared: &Arc<Shared>) -> Vec<Sent> {
-    let (_turn, outputs) = (shared.sending_safe.lock().await, &shared.rig.outputs);
-    let bus_of = |output: usize| shared.bus_of(outputs[output].device);
-    let (mut sent, mut late_buses): (Vec<Sent>, _) = (Vec::new(), Vec::new());
-    for output in 0..outputs.len() {
-        for earlier in (0..output).filter(|earlier| bus_of(*earlier) != bus_of(output)) {
-            let is_awaited = !late_buses.contains(&bus_of(earlier)) && !shared.is_silent(outputs[earlier].device);
-            if is_awaited && timeout(healthy_write(shared, earlier), sent[earlier].is_written()).await.is_err() {
-                late_buses.push(bus_of(earlier));
-            }
+impl Safety {
+    pub(crate) fn new(context: Arc<Context>, buses: Arc<Buses>) -> Self {
+        Self {
+            moved: Per::defaults(&context.rig),
+            context,
+            buses,
+            holds_under_way: 0.into(),
+            sending: Default::default(),
         }
-        let (reply, outcome) = oneshot::channel();
-        shared.command(outputs[output].device, Command::WriteSafe { output, again: false, reply });
-        sent.push(Sent::UnderWay(outcome));
     }
-    sent
-}
 
-/// The longest that a write should take, behind a poll that has just begun and with a drive's stop before it.
-fn healthy_write(shared: &Shared, output: usize) -> Duration {
-    let device = shared.rig.outputs[output].device;
-    let on_the_wire = shared.rig.devices[device].polling().map(|polling| {
-        let instrument = shared.rig.instrument(device, polling);
-        instrument.poll_time(&polling.endpoint) + instrument.write_time(&polling.endpoint).mul_f64(1.5)
-    });
-    SLACK + on_the_wire.unwrap_or_default()
-}
+    pub(crate) fn set_moved(&self, output: OutputId, is_moved: bool) {
+        self.moved[output].store(is_moved, Ordering::SeqCst);
+    }
 
-/// Waits until an output is at its safe value, or gives the reason why it is not.
-async fn confirm(shared: &Arc<Shared>, index: usize, written: bool) -> Option<String> {
-    let output = &shared.rig.outputs[index];
-    let (started, mut answered) = (Instant::now(), Instant::now());
-    let mut written = written.then_some(started);
-    loop {
-        let outcome = async {
-            if written.is_none_or(|when| when.elapsed() > REWRITE) {
-                shared.ask(output.device, |reply| Command::WriteSafe { output: index, again: true, reply }).await?;
-                written = Some(Instant::now());
+    pub(crate) fn has_moved_outputs(&self) -> bool {
+        self.moved.iter().any(|(_, moved)| moved.load(Ordering::SeqCst))
+    }
+
+    pub(crate) fn is_hold_under_way(&self) -> bool {
+        self.holds_under_way.load(Ordering::SeqCst) > 0
+    }
+
+    /// Bars every other write, and makes the rig safe on a task of its own. [`Event::Held`] tells when that is done.
+    pub(crate) fn hold(self: &Arc<Self>) {
+        self.buses.state.set_held(true);
+        self.holds_under_way.fetch_add(1, Ordering::SeqCst);
+        let safety = self.clone();
+        tokio::spawn(async move {
+            let unconfirmed = safety.make_safe().await;
+            safety.holds_under_way.fetch_sub(1, Ordering::SeqCst);
+            safety.context.emit(Event::Held(unconfirmed));
+        });
+    }
+
+    /// Writes the outputs in the rig file's order, and then retries and confirms them all side by side.
+    pub(crate) async fn make_safe(&self) -> Vec<Unconfirmed> {
+        let confirmations = self.send_all().await.into_iter().map(async |(output, mut sent)| {
+            let cause = self.confirm(output, sent.is_written().await).await?;
+            Some(Unconfirmed { output: self.context.rig[output].name.clone(), cause })
+        });
+        join_all(confirmations).await.into_iter().flatten().collect()
+    }
+
+    /// Writes each output once.
+    pub(crate) async fn write_all(&self) {
+        join_all(self.send_all().await.iter_mut().map(|(_, sent)| sent.is_written())).await;
+    }
+
+    /// A bus keeps its commands in order by itself. From one bus to the next, the order is kept only for as long as a
+    /// healthy write takes, so that a dead device holds up no other bus.
+    async fn send_all(&self) -> Vec<(OutputId, Sent)> {
+        let (_turn, rig) = (self.sending.lock().await, &self.context.rig);
+        let bus_of = |output: OutputId| self.buses.bus_of(rig.device_of(output));
+        let (mut all, mut late_buses): (Vec<(OutputId, Sent)>, _) = (Vec::new(), Vec::new());
+        for output in rig.ids() {
+            for (earlier, sent) in all.iter_mut().filter(|(earlier, _)| bus_of(*earlier) != bus_of(output)) {
+                let is_awaited =
+                    !late_buses.contains(&bus_of(*earlier)) && !self.buses.state.is_silent(rig.device_of(*earlier));
+                if is_awaited && timeout(self.healthy_write(*earlier), sent.is_written()).await.is_err() {
+                    late_buses.push(bus_of(*earlier));
+                }
             }
-            shared.ask(output.device, |reply| Command::IsSafe { output: index, reply }).await
-        };
-        let outcome = outcome.await;
-        written = written.filter(|_| outcome.is_ok());
-        match outcome {
-            Ok(is_safe) => shared.set_moved(index, !is_safe),
-            Err(BusError::Device(DeviceError::ReadBack(_))) => shared.set_moved(index, true),
-            Err(_) => {}
+            let (reply, outcome) = oneshot::channel();
+            self.buses.send(Command::WriteSafe { output, again: false, reply });
+            all.push((output, Sent::UnderWay(outcome)));
         }
-        match outcome {
-            Ok(true) => return None,
-            Ok(false) if started.elapsed().as_secs_f64() > output.travel => {
-                return Some(format!("it did not reach {} within {} s", output.scale.show(output.safe), output.travel));
+        all
+    }
+
+    /// The longest that a write should take, behind a poll that has just begun and with a drive's stop before it.
+    fn healthy_write(&self, output: OutputId) -> Duration {
+        let (rig, device) = (&self.context.rig, self.context.rig.device_of(output));
+        let on_the_wire = rig[device].polling().map(|polling| {
+            let instrument = rig.instrument(device, polling);
+            instrument.poll_time(&polling.endpoint) + instrument.write_time(&polling.endpoint).mul_f64(1.5)
+        });
+        SLACK + on_the_wire.unwrap_or_default()
+    }
+
+    /// Waits until an output is at its safe value, or gives the reason why it is not.
+    async fn confirm(&self, output: OutputId, written: bool) -> Option<String> {
+        let described = &self.context.rig[output];
+        let (started, mut answered) = (Instant::now(), Instant::now());
+        let mut written = written.then_some(started);
+        loop {
+            let outcome = async {
+                if written.is_none_or(|when| when.elapsed() > REWRITE) {
+                    self.buses.ask(|reply| Command::WriteSafe { output, again: true, reply }).await?;
+                    written = Some(Instant::now());
+                }
+                self.buses.ask(|reply| Command::IsSafe { output, reply }).await
+            };
+            let outcome = outcome.await;
+            written = written.filter(|_| outcome.is_ok());
+            match outcome {
+                Ok(is_safe) => self.set_moved(output, !is_safe),
+                Err(BusError::Device(DeviceError::ReadBack(_))) => self.set_moved(output, true),
+                Err(_) => {}
             }
-            Ok(false) => answered = Instant::now(),
-            Err(error) if answered.elapsed() > PERSISTENCE => return Some(error.to_string()),
-            Err(_) => {}
+            match outcome {
+                Ok(true) => return None,
+                Ok(false) if started.elapsed().as_secs_f64() > described.travel => {
+                    return Some(format!(
+                        "it did not reach {} within {} s",
+                        described.show(described.safe),
+                        described.travel
+                    ));
+                }
+                Ok(false) => answered = Instant::now(),
+                Err(error) if answered.elapsed() > PERSISTENCE => return Some(error.to_string()),
+                Err(_) => {}
+            }
+            sleep(PAUSE).await;
         }
-        sleep(PAUSE).await;
     }
 }

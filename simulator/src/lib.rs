@@ -122,13 +122,13 @@ impl VirtualRig {
     }
 
     /// Plays the far end of a link until either end closes it.
-    async fn answer(self, endpoint: Endpoint, link: impl Link + 'static) {
+    async fn answer(self, endpoint: Endpoint, mut link: impl Link) {
         let name = endpoint.to_string();
         let own =
             |(device, polling): (usize, &daq::Polling)| (device, polling.endpoint.to_string(), twins::of(polling));
         let Some((device, own, twin)) = self.devices_at(&name).map(own).next() else { return };
         match twin.port_stream.filter(|_| own != name) {
-            Some(stream) => stream(self, device, Box::new(link)).await,
+            Some(stream) => stream(self, device, &mut link).await,
             None => line::serve(self, endpoint, link).await,
         }
     }

@@ -4,30 +4,36 @@ mod response;
 
 use response::ResponseWatch;
 
-use crate::rig::Loop;
+use crate::rig::{Bounds, Loop};
 use crate::{Measured, Target};
 
-/// A loop writes its output at most this many times a second.
-pub(crate) const MOST_WRITES: f64 = 5.0;
+pub(crate) struct Travel {
+    pub(crate) from: f64,
+    pub(crate) to: f64,
+}
+
+struct Reading {
+    t: f64,
+    value: f64,
+}
 
 /// Proportional-integral control in velocity form, which cannot wind up: the output is its only state.
 pub(crate) struct Controller {
     settings: Loop,
-    limits: [f64; 2],
+    limits: Bounds,
     /// `None` while the loop is off.
     target: Option<f64>,
     output: f64,
-    /// The last reading's time and value.
-    last: Option<(f64, f64)>,
+    last: Option<Reading>,
     /// Since when the output has been at a limit with the target still well off.
     pinned_since: Option<f64>,
     response: ResponseWatch,
 }
 
 impl Controller {
-    pub(crate) fn new(settings: Loop, limits: [f64; 2]) -> Self {
+    pub(crate) fn new(settings: Loop, limits: Bounds) -> Self {
         let response = ResponseWatch::new(settings, limits);
-        Self { settings, limits, target: None, output: limits[0], last: None, pinned_since: None, response }
+        Self { settings, limits, target: None, output: limits.low, last: None, pinned_since: None, response }
     }
 
     pub(crate) fn target(&self) -> Option<f64> {
@@ -46,13 +52,13 @@ impl Controller {
     pub(crate) fn update(&mut self, t: f64, reading: f64) -> Option<f64> {
         let target = self.target?;
         let Loop { full_scale, response, gain, .. } = self.settings;
-        let (then, before) = self.last.replace((t, reading))?;
+        let Reading { t: then, value: before } = self.last.replace(Reading { t, value: reading })?;
         // After a gap, one reading must not stand for the whole of it.
         let elapsed = (t - then).clamp(0.0, response / 4.0);
         let error = target - reading;
         // The proportional part acts on the reading alone, so a new target gives no kick.
         let change = ((1.0 + gain) * error * elapsed / response - gain * (reading - before)) / full_scale;
-        let [low, high] = self.limits;
+        let Bounds { low, high } = self.limits;
         self.output = (self.output + change * high).clamp(low, high);
         let tolerance = match self.settings.measured {
             Measured::Temperature => 0.5,
@@ -74,8 +80,8 @@ impl Controller {
     }
 
     /// From where to where the output has gone, if its channel has not followed.
-    pub(crate) fn unanswered(&self, t: f64) -> Option<[f64; 2]> {
-        self.response.unanswered_since(t, self.output, self.pinned_since).map(|from| [from, self.output])
+    pub(crate) fn unanswered(&self, t: f64) -> Option<Travel> {
+        self.response.unanswered_since(t, self.output, self.pinned_since).map(|from| Travel { from, to: self.output })
     }
 
     /// Leaves the output's travel so far out of [`Self::unanswered`].
@@ -101,8 +107,8 @@ mod tests {
 
     fn aimed_at(target: f64) -> Controller {
         let mut controller = Controller::new(
-            Loop { channel: 0, full_scale: 7.5, response: 3.0, gain: 0.2, measured: Measured::MassFlow },
-            [0.0, 1.0],
+            Loop { channel: crate::Id::at(0), full_scale: 7.5, response: 3.0, gain: 0.2, measured: Measured::MassFlow },
+            Bounds { low: 0.0, high: 1.0 },
         );
         controller.aim(Target::Hold(target));
         controller

@@ -1,7 +1,7 @@
 //! Whether a loop's channel answers its output. If it does not, the loop drives the output to its limit unchecked.
 
 use crate::Measured;
-use crate::rig::Loop;
+use crate::rig::{Bounds, Loop};
 
 /// Shares of the output's range. A pump against a static head gives no flow over much of its range, so only a reading
 /// that is frozen on an established flow is judged before the output is at its limit.
@@ -20,7 +20,7 @@ struct Moment {
 
 pub(super) struct ResponseWatch {
     settings: Loop,
-    limits: [f64; 2],
+    limits: Bounds,
     smoothed: Option<f64>,
     /// When the smoothed reading was last near the target or on its way there.
     answered: Option<Moment>,
@@ -29,7 +29,7 @@ pub(super) struct ResponseWatch {
 }
 
 impl ResponseWatch {
-    pub(super) fn new(settings: Loop, limits: [f64; 2]) -> Self {
+    pub(super) fn new(settings: Loop, limits: Bounds) -> Self {
         Self { settings, limits, smoothed: None, answered: None, changed: None }
     }
 
@@ -67,9 +67,13 @@ impl ResponseWatch {
 
     /// Where the output was when its channel last answered, if it has gone too far since.
     pub(super) fn unanswered_since(&self, t: f64, output: f64, pinned_since: Option<f64>) -> Option<f64> {
-        let travel = |from: &Moment| (output - from.output).abs() / (self.limits[1] - self.limits[0]);
+        let travel = |from: &Moment| (output - from.output).abs() / (self.limits.high - self.limits.low);
         let is_frozen = |from: &Moment| {
-            let least = if self.limits.contains(&output) { FROZEN_TRAVEL_TO_LIMIT } else { FROZEN_TRAVEL };
+            let least = if [self.limits.low, self.limits.high].contains(&output) {
+                FROZEN_TRAVEL_TO_LIMIT
+            } else {
+                FROZEN_TRAVEL
+            };
             from.reading > ESTABLISHED * self.settings.full_scale
                 && travel(from) >= least
                 && t - from.t > 0.5 * self.patience()

@@ -71,7 +71,7 @@ impl Patient<'_> {
     /// Opens the port afresh, as `polling` says, and reads the device once.
     async fn contact(&self, polling: &Polling) -> Result<(Instrument, Wire, Result<Poll, DeviceError>), OpenError> {
         let mut wire = Wire::new(self.connector.link(&polling.endpoint).await?, polling.endpoint.clone());
-        let mut instrument = self.rig.instrument(self.device, polling);
+        let mut instrument = self.rig.instrument(crate::Id::at(self.device), polling);
         let poll = match instrument.verify(&mut wire).await {
             Ok(()) => instrument.poll(&mut wire).await,
             Err(error) => Err(error),

@@ -109,7 +109,7 @@ pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: usize
         connector.link(&polling.endpoint).await.map_err(|error| error.to_string())?,
         polling.endpoint.clone(),
     );
-    rig.instrument(device, polling)
+    rig.instrument(crate::Id::at(device), polling)
         .send_all(&mut wire, &polling.profile.zero)
         .await
         .map_err(|error| format!("{label}: {error}"))

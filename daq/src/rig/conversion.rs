@@ -27,6 +27,12 @@ pub(crate) struct Bounds {
     pub(crate) high: f64,
 }
 
+impl From<[f64; 2]> for Bounds {
+    fn from([low, high]: [f64; 2]) -> Self {
+        Self { low, high }
+    }
+}
+
 impl Bounds {
     pub(crate) const UNKNOWN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
 

@@ -3,8 +3,8 @@
 use labfile::{Item, Table};
 use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
-use super::Rig;
 use super::keys;
+use super::{ChannelId, Id, OutputId, Rig};
 
 /// From the mildest. All but the first make the rig safe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -28,16 +28,23 @@ pub(crate) enum Side {
     Below(f64),
     /// The channel must be within a distance of an output's last value, with `shift` added to that.
     Follows {
-        output: usize,
+        output: OutputId,
         within: f64,
         shift: f64,
     },
 }
 
+/// The limits apply only while this output is above this value.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Condition {
+    pub(crate) output: OutputId,
+    pub(crate) above: f64,
+}
+
 /// One limit on one channel, counted from that channel's datum.
 #[derive(Debug, Clone)]
 pub(crate) struct Limit {
-    pub(crate) channel: usize,
+    pub(crate) channel: ChannelId,
     pub(crate) side: Side,
     /// What it was written in.
     pub(crate) unit: Unit,
@@ -50,7 +57,7 @@ impl Limit {
         match self.side {
             Side::Above(high) => format!("above {}", self.unit.show(high)),
             Side::Below(low) => format!("below {}", self.unit.show(low)),
-            Side::Follows { output, .. } => format!("not following {}", rig.outputs[output].name),
+            Side::Follows { output, .. } => format!("not following {}", rig[output].name),
         }
     }
 }
@@ -66,8 +73,8 @@ struct Limits<'a> {
 }
 
 impl Limits<'_> {
-    fn on(self, channel: usize, rig: &Rig, table: &Table<'_>) -> Option<Vec<Limit>> {
-        let described = &rig.layout.channels[channel];
+    fn on(self, channel: ChannelId, rig: &Rig, table: &Table<'_>) -> Option<Vec<Limit>> {
+        let described = &rig[channel];
         let (dimension, datum) = (described.measured.dimension(), described.datum());
         let given = match self.deadband {
             Some(item) => Some(item.on(Datum::Difference).within(dimension, 0.0..=f64::INFINITY)?),
@@ -98,14 +105,14 @@ impl Limits<'_> {
             limits.iter_mut().for_each(|limit| limit.deadband = limit.deadband.min(most));
         }
         if let Some((item, within)) = self.follows {
-            let (output, distance) = (rig.output_named(item)?, within.on(datum).measure(dimension)?);
-            if rig.outputs[output].dimension() != dimension {
+            let (output, distance) = (OutputId::at(rig.output_named(item)?), within.on(datum).measure(dimension)?);
+            if rig[output].dimension() != dimension {
                 return item.refuse(
                     format!("this output is not {dimension}, as the channel is"),
                     "name the channel that shows its position",
                 );
             }
-            let (within, shift) = (distance.on(Datum::Difference).si(), rig.outputs[output].scale.unit.shift_to(datum));
+            let (within, shift) = (distance.on(Datum::Difference).si(), rig[output].scale.unit.shift_to(datum));
             let deadband = given.unwrap_or(0.01 * within).min(0.5 * within);
             limits.push(Limit {
                 channel,
@@ -125,12 +132,11 @@ pub struct Interlock {
     pub response: Response,
     /// How long a paused campaign waits for it to clear, in seconds.
     pub timeout: f64,
-    pub(crate) channels: Vec<usize>,
+    pub(crate) channels: Vec<ChannelId>,
     pub(crate) limits: Vec<Limit>,
     /// How long a channel may give the very same value.
     pub(crate) frozen: Option<f64>,
-    /// The limits apply only while this output is above this value.
-    pub(crate) only_while: Option<(usize, f64)>,
+    pub(crate) only_while: Option<Condition>,
     /// How long a limit must be broken.
     pub(crate) hold: f64,
     /// How long a channel may go without a usable reading.
@@ -140,24 +146,25 @@ pub struct Interlock {
 impl Interlock {
     /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
     pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-        let applies = self.only_while.is_none_or(|(index, above)| output(index).is_some_and(|value| value > above));
+        let applies = self
+            .only_while
+            .is_none_or(|Condition { output: id, above }| output(id.index()).is_some_and(|value| value > above));
         let broken = |limit: &Limit| match limit.side {
             Side::Above(most) => (value > most).then_some(most),
             Side::Below(least) => (value < least).then_some(least),
             Side::Follows { .. } => None,
         };
-        self.limits.iter().filter(|limit| applies && limit.channel == channel).find_map(broken)
+        self.limits.iter().filter(|limit| applies && limit.channel.index() == channel).find_map(broken)
     }
 
     /// What trips it, in words.
     pub fn condition(&self, rig: &Rig) -> String {
-        let channels: Vec<&str> =
-            self.channels.iter().map(|channel| rig.layout.channels[*channel].name.as_str()).collect();
+        let channels: Vec<&str> = self.channels.iter().map(|channel| rig[*channel].name.as_str()).collect();
         let first = self.limits.iter().filter(|limit| Some(&limit.channel) == self.channels.first());
         let frozen = self.frozen.map(|seconds| format!("frozen for {seconds} s"));
         let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
         let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
-        let only_while = self.only_while.map(|(output, above)| (&rig.outputs[output], above));
+        let only_while = self.only_while.map(|Condition { output, above }| (&rig[output], above));
         let only_while = only_while
             .map_or(String::new(), |(output, above)| format!(" while {} is above {}", output.name, output.show(above)));
         format!("{} is {limits}{only_while}", channels.join(" or "))
@@ -181,13 +188,12 @@ impl Interlock {
         let only_while = table.read(keys::interlock::WHILE).and_then(|item| condition(item.table()?, rig));
 
         let named = table.read(keys::interlock::CHANNEL)?;
-        let channels: Vec<Option<usize>> = if named.is_list() { named.list()? } else { vec![named] }
+        let channels: Vec<Option<ChannelId>> = if named.is_list() { named.list()? } else { vec![named] }
             .into_iter()
-            .map(|item| rig.polled_channel(item))
+            .map(|item| rig.polled_channel(item).map(ChannelId::at))
             .collect();
-        let channels: Vec<usize> = channels.into_iter().collect::<Option<_>>()?;
-        let dimensions: Vec<Dimension> =
-            channels.iter().map(|channel| rig.layout.channels[*channel].measured.dimension()).collect();
+        let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
+        let dimensions: Vec<Dimension> = channels.iter().map(|channel| rig[*channel].measured.dimension()).collect();
         if dimensions.first().is_none_or(|first| dimensions.iter().any(|other| other != first)) {
             return named.refuse("an interlock needs channels of one kind", "write one interlock for each kind");
         }
@@ -205,7 +211,7 @@ impl Interlock {
         }
         let slowest = channels
             .iter()
-            .filter_map(|channel| rig.rate(*channel))
+            .filter_map(|channel| rig.rate(channel.index()))
             .fold(0.0, |longest: f64, rate| longest.max(3.0 / rate));
         // A limit that may be broken for so long may go unwatched for as long.
         let stale = stale.map_or(Some(slowest.max(3.0).max(hold.unwrap_or(0.0))), |item| {
@@ -219,14 +225,14 @@ impl Interlock {
 
 impl Rig {
     /// Whether an interlock compares a channel with this output.
-    pub(crate) fn is_followed(&self, index: usize) -> bool {
+    pub(crate) fn is_followed(&self, id: OutputId) -> bool {
         let mut limits = self.interlocks.iter().flat_map(|interlock| &interlock.limits);
-        limits.any(|limit| matches!(limit.side, Side::Follows { output, .. } if output == index))
+        limits.any(|limit| matches!(limit.side, Side::Follows { output, .. } if output == id))
     }
 }
 
-fn condition(mut table: Table<'_>, rig: &Rig) -> Option<(usize, f64)> {
+fn condition(mut table: Table<'_>, rig: &Rig) -> Option<Condition> {
     let above = table.read(keys::condition::ABOVE);
-    let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
-    Some((output, above.map_or(Some(0.0), |item| rig.outputs[output].scale.read(item))?))
+    let output = OutputId::at(rig.output_named(table.read(keys::condition::OUTPUT)?)?);
+    Some(Condition { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
 }

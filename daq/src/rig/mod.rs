@@ -3,6 +3,7 @@
 mod conversion;
 mod devices;
 mod faults;
+mod ids;
 mod interlocks;
 pub(crate) mod keys;
 mod layout;
@@ -20,15 +21,16 @@ pub(crate) use conversion::Bounds;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
+pub use ids::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId};
+pub(crate) use interlocks::{Condition, Limit, Side};
 pub use interlocks::{Interlock, Response};
-pub(crate) use interlocks::{Limit, Side};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
 pub use layout::{Channel, Layout, Measured};
 pub use notify::{Notify, Occasion, Recipient};
 pub use outputs::Output;
 pub use sensors::Sensor;
-pub(crate) use setpoints::Loop;
+pub(crate) use setpoints::{Loop, MOST_WRITES};
 pub use setpoints::{Setpoint, Target};
 pub use simulator::SimulatorSettings;
 
@@ -205,7 +207,8 @@ impl Rig {
     }
 
     /// The channels on a device, and the differences taken from them.
-    pub(crate) fn fed_by(&self, device: usize) -> impl Iterator<Item = usize> {
+    pub(crate) fn fed_by(&self, device: DeviceId) -> impl Iterator<Item = usize> {
+        let device = device.index();
         let on_it = move |channel: usize| self.sensors[channel].as_ref().is_some_and(|sensor| sensor.device == device);
         (0..self.sensors.len()).filter(move |channel| {
             on_it(*channel) || self.layout.channels[*channel].difference.is_some_and(|pair| pair.into_iter().any(on_it))
@@ -249,6 +252,14 @@ impl Rig {
             }
         }
         buses
+    }
+
+    /// The same, with ids.
+    pub(crate) fn bus_members(&self) -> Vec<Vec<(DeviceId, &Polling)>> {
+        self.buses()
+            .into_iter()
+            .map(|bus| bus.into_iter().map(|(device, polling)| (DeviceId::at(device), polling)).collect())
+            .collect()
     }
 
     fn device_named(&self, item: Item<'_>) -> Option<usize> {

@@ -5,7 +5,7 @@ use labfile::{Item, Table};
 use physics::{Datum, Dimension, Quantity, Unit};
 
 use super::keys;
-use super::{Rig, keep};
+use super::{Bounds, Rig, keep};
 use crate::Duty;
 
 #[derive(Debug, Clone)]
@@ -39,7 +39,7 @@ impl Output {
 
     /// The value that a signal in the instrument's unit stands for. One below the scale, as after a power cut, is its end.
     pub(crate) fn show_signal(&self, signal: f64) -> String {
-        self.show(self.curve.signal(signal, 0.0).max(self.scale.limits[0].min(0.0)))
+        self.show(self.curve.signal(signal, 0.0).max(self.scale.limits.low.min(0.0)))
     }
 
     /// A value in the instrument's unit, with the conversion's last bits rounded off.
@@ -52,7 +52,7 @@ impl Output {
 #[derive(Debug, Clone)]
 pub(crate) struct Scale {
     pub(crate) unit: Unit,
-    pub(crate) limits: [f64; 2],
+    pub(crate) limits: Bounds,
     pub(super) switch: bool,
     pub(super) datum: Datum,
 }
@@ -82,7 +82,7 @@ impl Scale {
         {
             return item.refuse(format!("{bare} has no unit"), format!("write it in per cent, such as \"{bare} %\""));
         }
-        item.on(self.datum).within(self.unit.dimension(), self.limits[0]..=self.limits[1])
+        item.on(self.datum).within(self.unit.dimension(), self.limits.low..=self.limits.high)
     }
 
     pub(crate) fn show(&self, value: f64) -> String {
@@ -148,7 +148,7 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let (curve, scale) = match signal {
         None => {
             let (switch, datum) = (described.is_switch(), datum_of(unit));
-            (Curve::through(reach, *range), Scale { unit: unit.clone(), limits: reach, switch, datum })
+            (Curve::through(reach, *range), Scale { unit: unit.clone(), limits: reach.into(), switch, datum })
         }
         Some(item) => {
             let [closed, open] = item.pair()?.map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
@@ -160,13 +160,13 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
             let limits = values.map_or(Some([0.0, 1.0]), |item| item.on(datum).range(shown.dimension()))?;
             (
                 Curve::through(limits, ends.map(|end| unit.express(end))),
-                Scale { unit: shown, limits, switch: false, datum },
+                Scale { unit: shown, limits: limits.into(), switch: false, datum },
             )
         }
     };
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
-    let limits = [low.unwrap_or(scale.limits[0]), high.unwrap_or(scale.limits[1])];
-    if limits[0] >= limits[1] {
+    let limits = Bounds { low: low.unwrap_or(scale.limits.low), high: high.unwrap_or(scale.limits.high) };
+    if limits.low >= limits.high {
         return table.refuse("min is not below max", "swap them");
     }
     let backlash = backlash.and_then(|item| match described.feedback {

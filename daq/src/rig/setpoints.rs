@@ -7,7 +7,10 @@ use physics::{Datum, Dimension};
 
 use super::keys;
 use super::outputs::Scale;
-use super::{Measured, Output, Rig, keep};
+use super::{Bounds, ChannelId, Id, Measured, Output, Rig, keep};
+
+/// A loop writes its output at most this many times a second.
+pub(crate) const MOST_WRITES: f64 = 5.0;
 
 /// What a setpoint is told to do.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -42,7 +45,7 @@ pub struct Setpoint {
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Loop {
-    pub(crate) channel: usize,
+    pub(crate) channel: ChannelId,
     /// About what the channel reads with the output fully on.
     pub(crate) full_scale: f64,
     /// The closed loop's time constant, in seconds.
@@ -73,7 +76,7 @@ impl Setpoint {
 
     /// What a bare value means. Zero turns a loop off, unless the loop's range goes below zero.
     pub(crate) fn target_of(&self, value: f64) -> Target {
-        let is_off = self.control.is_some() && value == 0.0 && self.scale.limits[0] >= 0.0;
+        let is_off = self.control.is_some() && value == 0.0 && self.scale.limits.low >= 0.0;
         if is_off { Target::Off } else { Target::Hold(value) }
     }
 
@@ -103,7 +106,7 @@ impl Setpoint {
     /// The value nearest to a reading that a ramp may start from.
     #[doc(hidden)]
     pub fn ramp_start(&self, reading: f64) -> f64 {
-        reading.clamp(self.scale.limits[0].min(0.0), self.scale.limits[1])
+        reading.clamp(self.scale.limits.low.min(0.0), self.scale.limits.high)
     }
 
     pub fn show(&self, value: f64) -> String {
@@ -112,7 +115,7 @@ impl Setpoint {
 
     /// The least and the most that it may be set to, in words.
     pub fn limits(&self) -> String {
-        self.scale.limits.map(|limit| self.show(limit)).join(" to ")
+        format!("{} to {}", self.show(self.scale.limits.low), self.show(self.scale.limits.high))
     }
 
     pub fn is_switch(&self) -> bool {
@@ -121,12 +124,12 @@ impl Setpoint {
 
     /// The channel that a closed loop holds at this setpoint.
     pub fn channel(&self) -> Option<usize> {
-        self.control.map(|control| control.channel)
+        self.control.map(|control| control.channel.index())
     }
 
     /// About the most that a channel can read, if this setpoint's loop holds it.
     pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
-        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
+        self.control.filter(|control| control.channel.index() == channel).map(|control| control.full_scale)
     }
 
     /// About how long its loop takes to reach a value from rest, in seconds.
@@ -198,7 +201,8 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
     let high = max?.positive(dimension)?;
     let is_signed = datum == Datum::Difference || (measured == Measured::Pressure && datum == Datum::Gauge);
     let low = min.map_or(Some(0.0), |item| item.within(dimension, if is_signed { -high } else { 0.0 }..=high));
-    let scale = Scale { unit: max?.measure(dimension)?.unit, limits: [low?, high], switch: false, datum };
-    let control = Some(Loop { channel, full_scale: full_scale?, response: response?, gain, measured });
+    let scale = Scale { unit: max?.measure(dimension)?.unit, limits: Bounds { low: low?, high }, switch: false, datum };
+    let control =
+        Some(Loop { channel: ChannelId::at(channel), full_scale: full_scale?, response: response?, gain, measured });
     Some((Setpoint { name: item.key().to_owned(), output, needs: None, control, scale }, needs))
 }

@@ -3,40 +3,36 @@
 use labfile::Document;
 use protocols::{Endpoint, Instrument};
 
-use super::{Device, Polling, Rig};
+use super::{Device, DeviceId, Id, Polling, Rig, SetpointId};
 
 /// The share of a bus's time that polls and control may take. The rest is for retries and commands.
 const MOST_LOAD: f64 = 0.9;
 
 impl Rig {
     /// The driver for a device, polling the inputs that channels use and those that show an output's state.
-    pub(crate) fn instrument(&self, device: usize, polling: &Polling) -> Instrument {
-        let polled = self.sensors_on(device).filter(|_| polling.stream.is_none());
+    pub(crate) fn instrument(&self, device: DeviceId, polling: &Polling) -> Instrument {
+        let polled = self.channels_on(device).filter(|_| polling.stream.is_none());
         let mut inputs: Vec<_> =
             polled.map(|(_, sensor)| (sensor.input, Some(sensor.conversion.raw_unit.clone()))).collect();
-        let terminals = self
-            .outputs
-            .iter()
-            .filter(|output| output.device == device)
-            .map(|output| &polling.profile.outputs[output.terminal]);
+        let terminals = self.outputs_on(device).map(|(_, output)| &polling.profile.outputs[output.terminal]);
         inputs.extend(terminals.filter_map(|terminal| Some((terminal.feedback?.input(), None))));
         Instrument::new(polling.profile.clone(), polling.address, polling.timeout, &inputs)
     }
 
     /// The same, watching the device's outputs.
-    pub(crate) fn watching_instrument(&self, device: usize, polling: &Polling) -> Instrument {
-        let watched = self.outputs.iter().filter(|output| output.device == device && output.watched);
+    pub(crate) fn watching_instrument(&self, device: DeviceId, polling: &Polling) -> Instrument {
+        let watched = self.outputs_on(device).map(|(_, output)| output).filter(|output| output.watched);
         let mut instrument = self.instrument(device, polling);
         instrument.watch(&watched.map(|output| output.terminal).collect::<Vec<_>>());
         instrument
     }
 
     /// Whether a bus has room to read back every output at every poll. If not, that is done once a second.
-    pub(crate) fn has_room_to_watch(&self, bus: &[(usize, &Polling)]) -> bool {
-        let share = |(device, polling): &(usize, &Polling)| {
-            let (_, polls, writes) = load(self, *device, polling);
+    pub(crate) fn has_room_to_watch(&self, bus: &[(DeviceId, &Polling)]) -> bool {
+        let share = |(device, polling): &(DeviceId, &Polling)| {
+            let Load { polls, writes, .. } = load(self, *device, polling);
             let watch = self.watching_instrument(*device, polling).watch_time(&polling.endpoint);
-            polls + writes + watch.as_secs_f64() * self.devices[*device].poll_rate()
+            polls + writes + watch.as_secs_f64() * self[*device].poll_rate()
         };
         bus.iter().map(share).sum::<f64>() <= MOST_LOAD
     }
@@ -64,10 +60,10 @@ pub(super) fn check(rig: &Rig, document: &Document) {
             );
         }
     }
-    for bus in rig.buses() {
-        let (first, endpoint) = (&rig.devices[bus[0].0], &bus[0].1.endpoint);
+    for bus in rig.bus_members() {
+        let (first, endpoint) = (&rig[bus[0].0], &bus[0].1.endpoint);
         for (at, (index, polling)) in bus.iter().enumerate() {
-            let device = &rig.devices[*index];
+            let device = &rig[*index];
             if polling.endpoint != *endpoint {
                 let message =
                     format!("{} shares its port with {}, but not its line settings", device.label(), first.label());
@@ -78,17 +74,17 @@ pub(super) fn check(rig: &Rig, document: &Document) {
                 document.report(device.place.problem(message).help("give each protocol a port of its own"));
             }
             if let Some((other, _)) = bus[..at].iter().find(|(_, other)| other.address == polling.address) {
-                let message = format!("{} has the same address as {}", device.label(), rig.devices[*other].name);
+                let message = format!("{} has the same address as {}", device.label(), rig[*other].name);
                 document.report(device.place.problem(message).help("give each device on a bus its own address"));
             }
         }
         let Endpoint::Serial { line, .. } = endpoint else { continue };
-        let loads: Vec<(usize, f64, f64)> = bus.iter().map(|(index, polling)| load(rig, *index, polling)).collect();
-        let total: f64 = loads.iter().map(|(_, polls, writes)| polls + writes).sum();
+        let loads: Vec<Load> = bus.iter().map(|(index, polling)| load(rig, *index, polling)).collect();
+        let total: f64 = loads.iter().map(|load| load.polls + load.writes).sum();
         if total > MOST_LOAD
-            && let Some((index, polls, _)) = loads.iter().max_by(|a, b| a.1.total_cmp(&b.1))
+            && let Some(Load { device: index, polls, .. }) = loads.iter().max_by(|a, b| a.polls.total_cmp(&b.polls))
         {
-            let device = &rig.devices[*index];
+            let device = &rig[*index];
             let message = format!(
                 "{endpoint} at {} baud cannot carry this poll rate: with {} at {} Hz it would be busy {:.0} % of the time",
                 line.baud,
@@ -105,14 +101,20 @@ pub(super) fn check(rig: &Rig, document: &Document) {
     }
 }
 
-/// A device's index, and the shares of time that its polls and its control loops' writes take.
-fn load(rig: &Rig, device: usize, polling: &Polling) -> (usize, f64, f64) {
+/// The shares of a bus's time that a device's polls and its control loops' writes take.
+struct Load {
+    device: DeviceId,
+    polls: f64,
+    writes: f64,
+}
+
+fn load(rig: &Rig, device: DeviceId, polling: &Polling) -> Load {
     let instrument = rig.instrument(device, polling);
-    let loops = rig.setpoints.iter().filter(|setpoint| rig.outputs[setpoint.output].device == device);
+    let loops = rig.ids::<SetpointId>().filter(|setpoint| rig.device_of(rig.output_of(*setpoint)) == device);
     let writes: f64 = loops
-        .filter_map(|setpoint| rig.rate(setpoint.channel()?))
-        .map(|rate| rate.min(crate::control::MOST_WRITES))
+        .filter_map(|setpoint| rig.rate(rig.held_by(setpoint)?.index()))
+        .map(|rate| rate.min(super::MOST_WRITES))
         .sum();
-    let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig.devices[device].poll_rate();
-    (device, polls, instrument.write_time(&polling.endpoint).as_secs_f64() * writes)
+    let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig[device].poll_rate();
+    Load { device, polls, writes: instrument.write_time(&polling.endpoint).as_secs_f64() * writes }
 }

@@ -1,8 +1,8 @@
 //! Streams: samples that come in blocks on a clock of their own, such as a sound card's.
 
-mod dealer;
 #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
 pub(crate) mod soundcard;
+mod splitter;
 mod timing;
 mod wired;
 
@@ -12,9 +12,10 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
-use crate::live::Shared;
-use crate::{Event, Interface, SoundCard};
-use dealer::Dealer;
+use crate::bus::Buses;
+use crate::context::Context;
+use crate::{DeviceId, Event, Id, Interface, SoundCard};
+use splitter::ChannelSplitter;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -59,58 +60,69 @@ impl Feed {
     }
 }
 
-pub(crate) async fn open(shared: &Arc<Shared>, device: usize) -> Result<Feed, StreamError> {
-    match &shared.rig.devices[device].interface {
-        Interface::Sound(card @ SoundCard { served: None, .. }) => {
-            // Opening a card can take a good part of a second, which the buses must not wait for.
-            let (shared, card) = (shared.clone(), card.clone());
-            let opened = tokio::task::spawn_blocking(move || shared.connector.sound(&shared.rig, device, &card)).await;
-            opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
-        }
-        _ => wired::open(shared, device).await,
-    }
+/// A device that streams.
+#[derive(Clone)]
+pub(crate) struct Source {
+    pub(crate) context: Arc<Context>,
+    pub(crate) buses: Arc<Buses>,
+    pub(crate) device: DeviceId,
 }
 
-/// Hands on a device's samples, and reports what is missing from them.
-pub(crate) async fn run(shared: Arc<Shared>, index: usize, mut feed: Feed) {
-    const STALL: Duration = Duration::from_secs(1);
-    let device = &shared.rig.devices[index];
-    let is_card = matches!(device.interface, Interface::Sound(SoundCard { served: None, .. }));
-    let mut dealer = Dealer::new(shared.clone(), index);
-    let (mut heard, mut trouble) = (shared.clock.now(), None);
-    loop {
-        match timeout(STALL, feed.captures.recv()).await {
-            Ok(Some(Capture::Frames(frames, _))) if frames.len() < feed.width => {}
-            Ok(Some(Capture::Frames(frames, arrived))) => {
-                (heard, trouble) = (shared.clock.at(arrived), None);
-                if let Some(rate) = dealer.deal(&frames, feed.width, heard) {
-                    let text = format!("{} runs at {rate:.0} Hz, not {} Hz", device.name, device.rate);
-                    return shared.emit(Event::Fault { t: heard, text });
-                }
-                continue;
+impl Source {
+    pub(crate) async fn open(&self) -> Result<Feed, StreamError> {
+        match &self.context.rig[self.device].interface {
+            Interface::Sound(card @ SoundCard { served: None, .. }) => {
+                // Opening a card can take a good part of a second, which the buses must not wait for.
+                let (context, device, card) = (self.context.clone(), self.device.index(), card.clone());
+                let opened =
+                    tokio::task::spawn_blocking(move || context.connector.sound(&context.rig, device, &card)).await;
+                opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
             }
-            Ok(Some(Capture::Overrun)) => dealer.overrun(),
-            Ok(Some(Capture::Failed(error))) => trouble = Some(error.to_string()),
-            // A wired stream starts itself again. A card that has failed or gone is opened afresh.
-            Err(_) if trouble.is_none() || !is_card => {}
-            Ok(None) | Err(_) => {
-                feed = Feed::new(mpsc::unbounded_channel().1, feed.width, ());
-                tokio::time::sleep(STALL / 2).await;
-                dealer.overrun();
-                match open(&shared, index).await {
-                    Ok(fresh) => feed = fresh,
-                    Err(error) => trouble = Some(error.to_string()),
-                }
-            }
+            _ => wired::open(self.clone()).await,
         }
-        let t = shared.clock.now();
-        if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {
-            let cause = format!("{}: {}", device.name, trouble.as_deref().unwrap_or("the stream has stalled"));
-            for channel in shared.rig.fed_by(index) {
-                shared.emit(Event::Missed { channel, t: heard, cause: cause.clone() });
+    }
+
+    /// Hands on a device's samples, and reports what is missing from them.
+    pub(crate) async fn run(self, mut feed: Feed) {
+        const STALL: Duration = Duration::from_secs(1);
+        let (context, device) = (&self.context, &self.context.rig[self.device]);
+        let is_card = matches!(device.interface, Interface::Sound(SoundCard { served: None, .. }));
+        let mut splitter = ChannelSplitter::new(context.clone(), self.device);
+        let (mut heard, mut trouble) = (context.clock.now(), None);
+        loop {
+            match timeout(STALL, feed.captures.recv()).await {
+                Ok(Some(Capture::Frames(frames, _))) if frames.len() < feed.width => {}
+                Ok(Some(Capture::Frames(frames, arrived))) => {
+                    (heard, trouble) = (context.clock.at(arrived), None);
+                    if let Some(rate) = splitter.split(&frames, feed.width, heard) {
+                        let text = format!("{} runs at {rate:.0} Hz, not {} Hz", device.name, device.rate);
+                        return context.emit(Event::Fault { t: heard, text });
+                    }
+                    continue;
+                }
+                Ok(Some(Capture::Overrun)) => splitter.overrun(),
+                Ok(Some(Capture::Failed(error))) => trouble = Some(error.to_string()),
+                // A wired stream starts itself again. A card that has failed or gone is opened afresh.
+                Err(_) if trouble.is_none() || !is_card => {}
+                Ok(None) | Err(_) => {
+                    feed = Feed::new(mpsc::unbounded_channel().1, feed.width, ());
+                    tokio::time::sleep(STALL / 2).await;
+                    splitter.overrun();
+                    match self.open().await {
+                        Ok(fresh) => feed = fresh,
+                        Err(error) => trouble = Some(error.to_string()),
+                    }
+                }
             }
-            if t - heard > device.give_up {
-                return shared.emit(Event::Fault { t, text: format!("{cause}, for {} s", device.give_up) });
+            let t = context.clock.now();
+            if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {
+                let cause = format!("{}: {}", device.name, trouble.as_deref().unwrap_or("the stream has stalled"));
+                for channel in context.rig.fed_by(self.device) {
+                    context.emit(Event::Missed { channel, t: heard, cause: cause.clone() });
+                }
+                if t - heard > device.give_up {
+                    return context.emit(Event::Fault { t, text: format!("{cause}, for {} s", device.give_up) });
+                }
             }
         }
     }

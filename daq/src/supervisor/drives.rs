@@ -5,13 +5,22 @@ use std::sync::Arc;
 use protocols::Poll;
 
 use super::following::{Following, Seen};
-use crate::bus::{BusError, Command};
-use crate::control::{Controller, MOST_WRITES};
-use crate::live::Shared;
-use crate::{Duty, Event, Quality, Sample, Target};
+use crate::bus::{Buses, Command};
+use crate::context::{BusError, Context};
+use crate::control::{Controller, Travel};
+use crate::rig::MOST_WRITES;
+use crate::safe::Safety;
+use crate::{Duty, Event, Id, OutputId, Per, Quality, Sample, SetpointId, Target};
 
 /// Seconds between tries of a write that has failed twice, which leaves the bus to the others.
 const RETRY: f64 = 1.0;
+
+/// Writes that keep failing.
+#[derive(Clone, Copy)]
+struct Failing {
+    since: f64,
+    next_try: f64,
+}
 
 /// One setpoint's way to its output. One write is under way at a time, and the newest value wins.
 #[derive(Default)]
@@ -19,8 +28,7 @@ struct Drive {
     controller: Option<Controller>,
     wanted: Option<f64>,
     writing: bool,
-    /// When writes began to fail, and when the next may be tried.
-    failing: Option<(f64, f64)>,
+    failing: Option<Failing>,
     /// Whether the runner waits to hear that the value took effect.
     awaited: bool,
     last_write: f64,
@@ -34,25 +42,27 @@ struct Drive {
 }
 
 pub(super) struct Drives {
-    shared: Arc<Shared>,
-    drives: Vec<Drive>,
+    context: Arc<Context>,
+    buses: Arc<Buses>,
+    safety: Arc<Safety>,
+    drives: Per<SetpointId, Drive>,
 }
 
 impl Drives {
-    pub(super) fn new(shared: Arc<Shared>) -> Self {
-        let rig = &shared.rig;
-        let drives = rig.setpoints.iter().map(|setpoint| Drive {
-            controller: setpoint
+    pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>) -> Self {
+        let rig = &context.rig;
+        let drives = Per::new(rig, |setpoint: SetpointId| Drive {
+            controller: rig[setpoint]
                 .control
-                .map(|control| Controller::new(control, rig.outputs[setpoint.output].scale.limits)),
+                .map(|control| Controller::new(control, rig[rig.output_of(setpoint)].scale.limits)),
             ..Drive::default()
         });
-        Self { drives: drives.collect(), shared }
+        Self { drives, context, buses, safety }
     }
 
     /// Forgets all that was asked for, since the rig is being made safe.
     pub(super) fn abandon(&mut self) {
-        for drive in &mut self.drives {
+        for (_, drive) in self.drives.iter_mut() {
             drive.controller.iter_mut().for_each(|controller| controller.aim(Target::Off));
             *drive = Drive {
                 controller: drive.controller.take(),
@@ -64,72 +74,68 @@ impl Drives {
     }
 
     /// The last value written to an output.
-    pub(super) fn value_of(&self, output: usize) -> Option<f64> {
-        self.drives[self.setpoint_of(output)?].following.commanded()
+    pub(super) fn value_of(&self, output: OutputId) -> Option<f64> {
+        self.drives[self.context.rig.setpoint_of(output)?].following.commanded()
     }
 
-    pub(super) fn set(&mut self, setpoint: usize, target: Target) {
-        if self.shared.is_barred() {
-            return self.shared.emit(Event::Applied { setpoint });
+    pub(super) fn set(&mut self, setpoint: SetpointId, target: Target) {
+        if self.buses.state.is_barred() {
+            return self.context.emit(Event::Applied { setpoint: setpoint.index() });
         }
         let drive = &mut self.drives[setpoint];
-        let safe = self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output].safe;
+        let safe = self.context.rig[self.context.rig.output_of(setpoint)].safe;
         let direct = match target {
             Target::Off => Some(safe),
             Target::Hold(value) => drive.controller.is_none().then_some(value),
         };
         if let Some(controller) = &mut drive.controller {
             if controller.target().is_none() {
-                drive.last_reading = self.shared.clock.now();
+                drive.last_reading = self.context.clock.now();
             }
             controller.aim(target);
         }
         drive.awaited = direct.is_some();
-        let Some(value) = direct else { return self.shared.emit(Event::Applied { setpoint }) };
-        let (output, t) =
-            (&self.shared.rig.outputs[self.shared.rig.setpoints[setpoint].output], self.shared.clock.now());
+        let Some(value) = direct else { return self.context.emit(Event::Applied { setpoint: setpoint.index() }) };
+        let (output, t) = (&self.context.rig[self.context.rig.output_of(setpoint)], self.context.clock.now());
         drive.held = None;
         if let Some((until, why)) = output.duty.delay(&drive.switchings, value != 0.0, t) {
             drive.held = Some(value);
             let text =
                 format!("{} waits {:.0} s to go {}, for its {why}", output.name, until - t, output.scale.show(value));
-            self.shared.emit(Event::Notice { t, text });
+            self.context.emit(Event::Notice { t, text });
         } else if output.backlash > 0.0
-            && value > output.scale.limits[0]
+            && value > output.scale.limits.low
             && drive.following.commanded().is_some_and(|before| value < before)
         {
             drive.held = Some(value);
-            self.write(setpoint, (value - output.backlash).max(output.scale.limits[0]));
+            self.write(setpoint, (value - output.backlash).max(output.scale.limits.low));
         } else {
             self.write(setpoint, value);
         }
     }
 
-    pub(super) fn recall(&mut self, output: usize, switchings: Vec<(f64, bool)>) {
-        if let Some(setpoint) = self.setpoint_of(output) {
-            let now = self.shared.clock.now();
+    pub(super) fn recall(&mut self, output: OutputId, switchings: Vec<(f64, bool)>) {
+        if let Some(setpoint) = self.context.rig.setpoint_of(output) {
+            let now = self.context.clock.now();
             self.drives[setpoint].switchings = switchings.into_iter().map(|(ago, on)| (now - ago, on)).collect();
         }
     }
 
-    fn setpoint_of(&self, output: usize) -> Option<usize> {
-        self.shared.rig.setpoints.iter().position(|setpoint| setpoint.output == output)
-    }
-
     /// Checks that a valve or a motor does as it was told. Gives where it is, if it has left that by itself.
-    pub(super) fn observe(&mut self, index: usize, poll: &Poll) -> Option<String> {
-        let (shared, t, setpoint) = (self.shared.clone(), self.shared.clock.now(), self.setpoint_of(index)?);
-        let (drive, output) = (&mut self.drives[setpoint], &shared.rig.outputs[index]);
+    pub(super) fn observe(&mut self, id: OutputId, poll: &Poll) -> Option<String> {
+        let (context, t, setpoint) =
+            (self.context.clone(), self.context.clock.now(), self.context.rig.setpoint_of(id)?);
+        let (drive, output) = (&mut self.drives[setpoint], &context.rig[id]);
         let is_at_rest = drive.following.commanded() == Some(output.safe);
-        let (device, is_barred) = (&shared.rig.devices[output.device], shared.is_barred());
+        let (device, is_barred) = (&context.rig[context.rig.device_of(id)], self.buses.state.is_barred());
         if is_barred {
             drive.following.doubt(device, output, output.safe);
         }
         let is_settled = if is_barred { is_at_rest } else { drive.failing.is_none() };
         match drive.following.observe(device, output, poll, t, is_settled) {
             // An interlock on its position says how far it may stray, and for how long.
-            Seen::Left(state) => return Some(state).filter(|_| is_at_rest || !shared.rig.is_followed(index)),
-            Seen::Stalled(text) if !is_barred => shared.emit(Event::Fault { t, text }),
+            Seen::Left(state) => return Some(state).filter(|_| is_at_rest || !context.rig.is_followed(id)),
+            Seen::Stalled(text) if !is_barred => context.emit(Event::Fault { t, text }),
             Seen::Arrived if output.backlash > 0.0 && !drive.writing && drive.wanted.is_none() && !is_barred => {
                 drive.held.take().into_iter().for_each(|value| self.write(setpoint, value));
             }
@@ -139,26 +145,25 @@ impl Drives {
     }
 
     /// Notes and reports a value that an output has taken.
-    pub(super) fn commanded(&mut self, output: usize, value: f64) {
-        let t = self.shared.clock.now();
-        if let Some(setpoint) = self.setpoint_of(output) {
-            let (drive, described) = (&mut self.drives[setpoint], &self.shared.rig.outputs[output]);
-            drive.following.command(&self.shared.rig.devices[described.device], described, value, t);
+    pub(super) fn commanded(&mut self, output: OutputId, value: f64) {
+        let t = self.context.clock.now();
+        if let Some(setpoint) = self.context.rig.setpoint_of(output) {
+            let (drive, described) = (&mut self.drives[setpoint], &self.context.rig[output]);
+            drive.following.command(&self.context.rig[self.context.rig.device_of(output)], described, value, t);
             let on = value != 0.0;
             if described.duty != Duty::default() && drive.switchings.last().is_some_and(|(_, was)| *was) != on {
                 drive.switchings.push((t, on));
-                self.shared.emit(Event::Switched { output, on });
+                self.context.emit(Event::Switched { output: output.index(), on });
             }
         }
-        self.shared.emit(Event::Command { output, t, value });
+        self.context.emit(Event::Command { output: output.index(), t, value });
     }
 
     /// Gives a sample to the control loops.
     pub(super) fn follow(&mut self, sample: &Sample) {
-        for setpoint in 0..self.drives.len() {
+        for setpoint in self.context.rig.ids() {
             let drive = &mut self.drives[setpoint];
-            if sample.quality != Quality::Good || self.shared.rig.setpoints[setpoint].channel() != Some(sample.channel)
-            {
+            if sample.quality != Quality::Good || self.context.rig.held_by(setpoint) != Some(sample.id()) {
                 continue;
             }
             drive.last_reading = sample.t;
@@ -170,28 +175,28 @@ impl Drives {
         }
     }
 
-    fn write(&mut self, setpoint: usize, value: f64) {
-        let (drive, output) = (&mut self.drives[setpoint], self.shared.rig.setpoints[setpoint].output);
-        let held = drive.writing || drive.failing.is_some_and(|(_, retry)| self.shared.clock.now() < retry);
+    fn write(&mut self, setpoint: SetpointId, value: f64) {
+        let (drive, output) = (&mut self.drives[setpoint], self.context.rig.output_of(setpoint));
+        let held = drive.writing || drive.failing.is_some_and(|failing| self.context.clock.now() < failing.next_try);
         drive.wanted = held.then_some(value);
         if !held {
             drive.writing = true;
-            let described = &self.shared.rig.outputs[output];
+            let described = &self.context.rig[output];
             if value != described.safe {
-                self.shared.set_moved(output, true);
+                self.safety.set_moved(output, true);
             }
-            self.shared.command(described.device, Command::Write { output, value });
+            self.buses.send(Command::Write { output, value });
         }
     }
 
-    pub(super) fn written(&mut self, output: usize, value: f64, outcome: Result<(), BusError>) {
-        let Some(setpoint) = self.setpoint_of(output) else { return };
+    pub(super) fn written(&mut self, output: OutputId, value: f64, outcome: Result<(), BusError>) {
+        let Some(setpoint) = self.context.rig.setpoint_of(output) else { return };
         if outcome.is_ok() {
             self.commanded(output, value);
         }
-        let (rig, t) = (&self.shared.rig, self.shared.clock.now());
+        let (rig, t) = (&self.context.rig, self.context.clock.now());
         let drive = &mut self.drives[setpoint];
-        drive.following.doubt(&rig.devices[rig.outputs[output].device], &rig.outputs[output], value);
+        drive.following.doubt(&rig[rig.device_of(output)], &rig[output], value);
         // A write that was abandoned on its way must not be tried again.
         if !std::mem::take(&mut drive.writing) {
             return;
@@ -200,7 +205,7 @@ impl Drives {
             Ok(()) => {
                 drive.failing = None;
                 if drive.wanted.or(drive.held).is_none() && std::mem::take(&mut drive.awaited) {
-                    self.shared.emit(Event::Applied { setpoint });
+                    self.context.emit(Event::Applied { setpoint: setpoint.index() });
                 }
                 if let Some(next) = drive.wanted {
                     self.write(setpoint, next);
@@ -208,13 +213,13 @@ impl Drives {
             }
             // The next watch tries again, which gives a port time to come back.
             Err(error) => {
-                let (since, retry) = drive.failing.map_or((t, t), |(since, _)| (since, t + RETRY));
-                drive.failing = Some((since, retry));
+                let (since, next_try) = drive.failing.map_or((t, t), |failing| (failing.since, t + RETRY));
+                drive.failing = Some(Failing { since, next_try });
                 drive.wanted = drive.wanted.or(Some(value));
-                let output = &rig.outputs[output];
-                if t - since >= rig.devices[output.device].give_up {
-                    let (value, device) = (output.scale.show(value), rig.devices[output.device].label());
-                    self.shared.emit(Event::Fault {
+                let (output, device) = (&rig[output], &rig[rig.device_of(output)]);
+                if t - since >= device.give_up {
+                    let (value, device) = (output.scale.show(value), device.label());
+                    self.context.emit(Event::Fault {
                         t,
                         text: format!("{} could not be set to {value} on {device}: {error}", output.name),
                     });
@@ -224,50 +229,52 @@ impl Drives {
     }
 
     pub(super) fn watch(&mut self) {
-        let (shared, t) = (self.shared.clone(), self.shared.clock.now());
-        for (index, setpoint) in shared.rig.setpoints.iter().enumerate() {
-            if let Drive { wanted: Some(value), writing: false, .. } = self.drives[index] {
-                self.write(index, value);
+        let (context, t) = (self.context.clone(), self.context.clock.now());
+        for id in context.rig.ids::<SetpointId>() {
+            if let Drive { wanted: Some(value), writing: false, .. } = self.drives[id] {
+                self.write(id, value);
             }
-            let (drive, duty) = (&mut self.drives[index], shared.rig.outputs[setpoint.output].duty);
-            let allowed =
-                |value: &mut f64| setpoint.is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none();
+            let (drive, duty) = (&mut self.drives[id], context.rig[context.rig.output_of(id)].duty);
+            let allowed = |value: &mut f64| {
+                context.rig[id].is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none()
+            };
             if let Some(value) = drive.held.take_if(allowed) {
-                self.write(index, value);
+                self.write(id, value);
             }
-            if !shared.is_barred() {
-                self.watch_loop(index, t);
+            if !self.buses.state.is_barred() {
+                self.watch_loop(id, t);
             }
         }
     }
 
-    fn watch_loop(&mut self, index: usize, t: f64) -> Option<()> {
-        let (shared, rig) = (&self.shared, &self.shared.rig);
-        let setpoint = &rig.setpoints[index];
+    fn watch_loop(&mut self, id: SetpointId, t: f64) -> Option<()> {
+        let (context, rig) = (&self.context, &self.context.rig);
+        let setpoint = &rig[id];
         let is_starved =
-            setpoint.needs.is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
-        let drive = &mut self.drives[index];
-        let (controller, channel) = (drive.controller.as_mut()?, setpoint.channel()?);
+            rig.needed_by(id).is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
+        let drive = &mut self.drives[id];
+        let (controller, channel) = (drive.controller.as_mut()?, rig.held_by(id)?);
         let was_warned = std::mem::replace(&mut drive.warned, controller.is_out_of_reach(t));
-        let (name, target, output) = (&setpoint.name, controller.target()?, &rig.outputs[setpoint.output]);
-        let measured = &rig.layout.channels[channel].name;
+        let (name, target, output) = (&setpoint.name, controller.target()?, &rig[rig.output_of(id)]);
+        let measured = &rig[channel].name;
         if is_starved {
             controller.forget_travel();
         }
-        if let Some([from, to]) = controller.unanswered(t).map(|ends| ends.map(|end| output.show(end))) {
+        if let Some(Travel { from, to }) = controller.unanswered(t) {
+            let (from, to) = (output.show(from), output.show(to));
             controller.forget_travel();
             let moved = format!("{} went from {from} to {to}, and {measured} did not follow", output.name);
-            shared.emit(Event::Fault { t, text: format!("{name} cannot be held: {moved}") });
+            context.emit(Event::Fault { t, text: format!("{name} cannot be held: {moved}") });
         } else if drive.warned && !was_warned {
             let text = format!("{name} cannot reach {}: {} is at its limit", setpoint.show(target), output.name);
-            shared.emit(Event::Warning { t, text });
+            context.emit(Event::Warning { t, text });
         }
         // A second more than the device is given, so that its own silence is what gets reported.
-        let patience = 1.0 + rig.sensors[channel].as_ref().map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
+        let patience = 1.0 + rig.sensor(channel).map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
         if t - drive.last_reading > patience {
             drive.last_reading = t;
             let text = format!("{name} cannot be held: {measured} gave no good reading for {patience} s");
-            shared.emit(Event::Fault { t, text });
+            context.emit(Event::Fault { t, text });
         }
         Some(())
     }

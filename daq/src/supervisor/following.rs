@@ -18,12 +18,18 @@ pub(super) enum Seen {
     Stalled(String),
 }
 
+#[derive(Clone, Copy)]
+struct Timed {
+    value: f64,
+    t: f64,
+}
+
 #[derive(Default)]
 pub(super) struct Following {
-    /// The last value written, and when.
-    command: Option<(f64, f64)>,
-    /// The feedback when it last moved or was where it should be, and when that was.
-    progress: Option<(f64, f64)>,
+    /// The last value written.
+    command: Option<Timed>,
+    /// The feedback when it last moved or was where it should be.
+    progress: Option<Timed>,
     /// The feedback that it has reached and must keep, if no later command asks for another.
     reached: Option<f64>,
     has_stalled: bool,
@@ -42,7 +48,7 @@ fn expected(device: &Device, output: &Output, value: f64) -> Option<f64> {
 impl Following {
     pub(super) fn command(&mut self, device: &Device, output: &Output, value: f64, t: f64) {
         self.doubt(device, output, value);
-        (self.command, self.has_stalled) = (Some((value, t)), false);
+        (self.command, self.has_stalled) = (Some(Timed { value, t }), false);
     }
 
     /// Another value has been sent, and may have arrived though that was not confirmed.
@@ -51,13 +57,13 @@ impl Following {
     }
 
     pub(super) fn commanded(&self) -> Option<f64> {
-        self.command.map(|(value, _)| value)
+        self.command.map(|command| command.value)
     }
 
     /// `is_settled` is false while a write is under way, whose effect the poll may show.
     pub(super) fn observe(&mut self, device: &Device, output: &Output, poll: &Poll, t: f64, is_settled: bool) -> Seen {
         let terminal = device.polling().map(|polling| &polling.profile.outputs[output.terminal]);
-        let (Some(terminal), Some((value, since))) = (terminal, self.command) else { return Seen::OnItsWay };
+        let (Some(terminal), Some(Timed { value, t: since })) = (terminal, self.command) else { return Seen::OnItsWay };
         let Some(feedback) = terminal.feedback else { return Seen::Arrived };
         let Some(reading) = poll.readings.iter().find(|reading| reading.input == feedback.input()) else {
             return Seen::OnItsWay;
@@ -65,8 +71,8 @@ impl Following {
         let (is_valve, signal, reading) =
             (matches!(feedback, Feedback::Position(_)), output.signal(value), reading.value);
         let arrived = if is_valve { terminal.is_at(reading, signal) } else { (reading != 0.0) == (signal != 0.0) };
-        if arrived || self.progress.is_none_or(|(before, _)| !terminal.is_at(reading, before)) {
-            self.progress = Some((reading, t));
+        if arrived || self.progress.is_none_or(|before| !terminal.is_at(reading, before.value)) {
+            self.progress = Some(Timed { value: reading, t });
         }
         if arrived {
             self.reached = self.reached.or(expected(device, output, value).filter(|_| is_settled));
@@ -82,7 +88,7 @@ impl Following {
             return if has_crept { Seen::Arrived } else { Seen::Left(format!("is {state}")) };
         }
         // A drive takes as long as its ramp to stop, and shows no progress meanwhile.
-        let is_still = self.progress.is_some_and(|(_, when)| t - when > STALL.max(3.0 / device.poll_rate()));
+        let is_still = self.progress.is_some_and(|progress| t - progress.t > STALL.max(3.0 / device.poll_rate()));
         let stalled = t - since > output.travel || (is_still && (is_valve || signal != 0.0));
         if !stalled || std::mem::replace(&mut self.has_stalled, true) {
             return Seen::OnItsWay;

@@ -2,13 +2,15 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::drives::Drives;
 use super::readings::Reading;
-use crate::live::Shared;
-use crate::rig::{Bounds, Limit, Side};
-use crate::{Event, Interlock, Quality, Response, Rig, Sample, Trip, safe};
+use crate::bus::Buses;
+use crate::context::Context;
+use crate::rig::{Bounds, Condition, Limit, Side};
+use crate::safe::Safety;
+use crate::{ChannelId, Event, Interlock, Per, Quality, Response, Rig, Sample, Trip};
 
 /// Seconds of samples that are kept with a trip.
 const MEMORY: f64 = 10.0;
@@ -26,14 +28,20 @@ struct Watch {
     state: &'static str,
 }
 
+/// A good value that a channel keeps giving.
+#[derive(Clone, Copy)]
+struct Unchanged {
+    since: f64,
+    value: f64,
+}
+
 /// What is known of a channel.
 #[derive(Clone, Copy, Default)]
 struct Latest {
     bounds: Option<Bounds>,
     /// When it last gave a reading that is not a fault.
     usable: Option<f64>,
-    /// Since when it has given the same good value.
-    unchanged: Option<(f64, f64)>,
+    unchanged: Option<Unchanged>,
     /// Whether it has ever given two different values.
     has_changed: bool,
 }
@@ -41,52 +49,54 @@ struct Latest {
 #[derive(Clone, Copy)]
 enum Cause<'a> {
     Limit(&'a Limit, Bounds),
-    Stale(usize),
-    Frozen(usize, f64),
+    Stale(ChannelId),
+    Frozen(ChannelId, f64),
 }
 
 pub(super) struct Guards {
-    shared: Arc<Shared>,
+    context: Arc<Context>,
+    buses: Arc<Buses>,
+    safety: Arc<Safety>,
+    clear: Arc<AtomicBool>,
     started: f64,
-    latest: Vec<Latest>,
+    latest: Per<ChannelId, Latest>,
     watches: Vec<Watch>,
     recent: VecDeque<Sample>,
 }
 
 impl Guards {
-    pub(super) fn new(shared: Arc<Shared>) -> Self {
-        let (latest, watches) =
-            (vec![Latest::default(); shared.rig.sensors.len()], vec![Watch::default(); shared.rig.interlocks.len()]);
-        Self { started: shared.clock.now(), shared, latest, watches, recent: VecDeque::new() }
+    pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>, clear: Arc<AtomicBool>) -> Self {
+        let (latest, watches) = (Per::defaults(&context.rig), vec![Watch::default(); context.rig.interlocks.len()]);
+        Self { started: context.clock.now(), context, buses, safety, clear, latest, watches, recent: VecDeque::new() }
     }
 
     pub(super) fn observe(&mut self, Reading { sample, bounds }: &Reading) {
         if self.watches.is_empty() {
             return;
         }
-        let latest = &mut self.latest[sample.channel];
+        let latest = &mut self.latest[sample.id()];
         latest.bounds = bounds.or(latest.bounds);
         if bounds.is_some_and(|bounds| bounds != Bounds::UNKNOWN) {
             latest.usable = Some(sample.t);
         }
-        latest.has_changed |= latest.unchanged.zip(*bounds).is_some_and(|((_, before), now)| before != now.low);
+        latest.has_changed |= latest.unchanged.zip(*bounds).is_some_and(|(before, now)| before.value != now.low);
         latest.unchanged = bounds.filter(|_| sample.quality == Quality::Good).map(|Bounds { low: value, .. }| {
-            latest.unchanged.filter(|(_, same)| *same == value).unwrap_or((sample.t, value))
+            latest.unchanged.filter(|same| same.value == value).unwrap_or(Unchanged { since: sample.t, value })
         });
         self.recent.push_back(*sample);
         while self.recent.pop_front_if(|old| old.t < sample.t - MEMORY).is_some() {}
     }
 
     pub(super) fn judge(&mut self, drives: &mut Drives) {
-        let (shared, now) = (self.shared.clone(), self.shared.clock.now());
-        if shared.is_latched() {
+        let (context, now) = (self.context.clone(), self.context.clock.now());
+        if self.buses.state.is_latched() {
             return;
         }
         let (mut clear, mut changed) = (true, false);
-        for (index, interlock) in shared.rig.interlocks.iter().enumerate() {
+        for (index, interlock) in context.rig.interlocks.iter().enumerate() {
             let applies = interlock
                 .only_while
-                .is_none_or(|(output, above)| drives.value_of(output).is_some_and(|value| value > above));
+                .is_none_or(|Condition { output, above }| drives.value_of(output).is_some_and(|value| value > above));
             let applies_since = applies.then(|| self.watches[index].applies_since.unwrap_or(now));
             let broken = applies_since.and_then(|_| self.broken(interlock, drives, self.watches[index].past_limit));
             let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, applies_since?, now));
@@ -110,17 +120,17 @@ impl Guards {
             };
             changed |= std::mem::replace(&mut watch.state, state) != state;
             let Some(cause) = cause.filter(|_| !std::mem::replace(&mut watch.tripped, true)) else { continue };
-            if interlock.response != Response::Warn && !shared.held.load(Ordering::SeqCst) {
+            if interlock.response != Response::Warn && !self.buses.state.is_barred() {
                 drives.abandon();
-                safe::hold(&shared);
+                self.safety.hold();
             }
-            let cause = format!("{}: {}", interlock.name, cause.describe(&shared.rig, interlock));
+            let cause = format!("{}: {}", interlock.name, cause.describe(&context.rig, interlock));
             let before = self.recent.iter().copied().collect();
-            shared.emit(Event::Tripped(Trip { interlock: index, t: now, cause, before }));
+            context.emit(Event::Tripped(Trip { interlock: index, t: now, cause, before }));
         }
-        shared.clear.store(clear, Ordering::SeqCst);
+        self.clear.store(clear, Ordering::SeqCst);
         if changed {
-            shared.emit(Event::Interlocks(self.watches.iter().map(|watch| watch.state).collect()));
+            context.emit(Event::Interlocks(self.watches.iter().map(|watch| watch.state).collect()));
         }
     }
 
@@ -128,14 +138,16 @@ impl Guards {
     fn stale(&self, interlock: &Interlock, now: f64) -> Option<Cause<'static>> {
         // Connecting takes a while, and nothing starts before every guard has a reading.
         let overdue =
-            |channel: &usize| self.latest[*channel].usable.unwrap_or(self.started + 10.0) + interlock.stale < now;
+            |channel: &ChannelId| self.latest[*channel].usable.unwrap_or(self.started + 10.0) + interlock.stale < now;
         interlock.channels.iter().copied().find(overdue).map(Cause::Stale)
     }
 
     fn frozen(&self, interlock: &Interlock, applies_since: f64, now: f64) -> Option<Cause<'static>> {
         let longest = interlock.frozen?;
-        let is_frozen = |channel: &usize| {
-            self.latest[*channel].unchanged.is_some_and(|(since, _)| now - since.max(applies_since) > longest)
+        let is_frozen = |channel: &ChannelId| {
+            self.latest[*channel]
+                .unchanged
+                .is_some_and(|Unchanged { since, .. }| now - since.max(applies_since) > longest)
         };
         interlock.channels.iter().copied().find(is_frozen).map(|channel| Cause::Frozen(channel, longest))
     }
@@ -160,7 +172,7 @@ impl Guards {
 
 impl Cause<'_> {
     fn describe(self, rig: &Rig, interlock: &Interlock) -> String {
-        let name = |channel: usize| &rig.layout.channels[channel].name;
+        let name = |channel: ChannelId| &rig[channel].name;
         match self {
             Self::Stale(channel) => format!("{} gave no usable reading for {} s", name(channel), interlock.stale),
             Self::Frozen(channel, seconds) => format!("{} gave the very same value for {seconds} s", name(channel)),

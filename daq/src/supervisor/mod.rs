@@ -10,114 +10,98 @@ mod outputs;
 mod readings;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use protocols::Poll;
-use tokio::sync::mpsc;
-use tokio::time::Instant;
-
-use crate::bus::BusError;
-use crate::live::Shared;
-use crate::{Event, Target};
 use drives::Drives;
 use guards::Guards;
 use outputs::OutputWatch;
 use readings::{Reading, Readings};
+use tokio::sync::mpsc;
 
-pub(crate) enum Report {
-    Polled {
-        device: usize,
-        due: Instant,
-        outcome: Result<Poll, BusError>,
-    },
-    /// The bus had no time for a poll.
-    Skipped {
-        device: usize,
-        due: Instant,
-    },
-    /// A poll out of turn, for the outputs alone. `None` if it failed.
-    Checked {
-        device: usize,
-        poll: Option<Poll>,
-    },
-    CheckOutputs,
-    Written {
-        output: usize,
-        value: f64,
-        outcome: Result<(), BusError>,
-    },
-    MadeSafe {
-        output: usize,
-    },
-    Set {
-        setpoint: usize,
-        target: Target,
-    },
-    /// One frame of a slow stream: its time, and each channel's raw reading.
-    Streamed {
-        t: f64,
-        readings: Vec<(usize, f64)>,
-    },
-    Recall {
-        output: usize,
-        switchings: Vec<(f64, bool)>,
-    },
-    Tare {
-        channel: usize,
-        by: f64,
-    },
+use crate::Event;
+use crate::bus::Buses;
+use crate::context::{Context, Report};
+use crate::safe::Safety;
+
+pub(crate) struct Supervisor {
+    context: Arc<Context>,
+    readings: Readings,
+    drives: Drives,
+    guards: Guards,
+    outputs: OutputWatch,
 }
 
-pub(crate) async fn run(shared: Arc<Shared>, mut reports: mpsc::UnboundedReceiver<Report>) {
-    let (mut readings, mut drives) = (Readings::new(shared.clone()), Drives::new(shared.clone()));
-    let (mut guards, mut outputs) = (Guards::new(shared.clone()), OutputWatch::new(shared.clone()));
-    let pass_on = |taken: Vec<Reading>, guards: &mut Guards, drives: &mut Drives| {
-        for reading in &taken {
-            shared.emit(Event::Sample(reading.sample));
-            guards.observe(reading);
+impl Supervisor {
+    /// It keeps `clear` at whether no interlock stands in the way.
+    pub(crate) fn new(
+        context: &Arc<Context>,
+        buses: &Arc<Buses>,
+        safety: &Arc<Safety>,
+        clear: Arc<AtomicBool>,
+    ) -> Self {
+        Self {
+            context: context.clone(),
+            readings: Readings::new(context.clone()),
+            drives: Drives::new(context.clone(), buses.clone(), safety.clone()),
+            guards: Guards::new(context.clone(), buses.clone(), safety.clone(), clear),
+            outputs: OutputWatch::new(context.clone(), buses.clone(), safety.clone()),
         }
-        // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
-        guards.judge(drives);
-        taken.iter().for_each(|reading| drives.follow(&reading.sample));
-    };
-    let mut watch = tokio::time::interval(Duration::from_millis(250));
-    watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
-    loop {
-        let report = tokio::select! {
-            biased;
-            report = reports.recv() => report,
-            _ = watch.tick() => {
-                readings.watch();
-                guards.judge(&mut drives);
-                drives.watch();
-                outputs.repeat_checks();
-                continue;
+    }
+
+    pub(crate) async fn run(mut self, mut reports: mpsc::UnboundedReceiver<Report>) {
+        let mut watch = tokio::time::interval(Duration::from_millis(250));
+        watch.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                biased;
+                report = reports.recv() => match report {
+                    Some(report) => self.take(report),
+                    None => return,
+                },
+                _ = watch.tick() => {
+                    self.readings.watch();
+                    self.guards.judge(&mut self.drives);
+                    self.drives.watch();
+                    self.outputs.repeat_checks();
+                }
             }
-        };
+        }
+    }
+
+    fn take(&mut self, report: Report) {
+        let Self { context, readings, drives, outputs, .. } = self;
         match report {
-            None => return,
-            Some(Report::Polled { device, outcome: Ok(poll), .. }) => {
-                outputs.observe(device, &poll, &mut drives);
-                pass_on(readings.take(device, &poll), &mut guards, &mut drives);
+            Report::Polled { device, outcome: Ok(poll), .. } => {
+                outputs.observe(device, &poll, drives);
+                let taken = readings.take(device, &poll);
+                self.pass_on(&taken);
             }
-            Some(Report::Streamed { t, readings: raw }) => {
-                pass_on(
-                    readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false),
-                    &mut guards,
-                    &mut drives,
-                );
+            Report::Streamed { t, readings: raw } => {
+                let taken = readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false);
+                self.pass_on(&taken);
             }
-            Some(Report::Recall { output, switchings }) => drives.recall(output, switchings),
-            Some(Report::Polled { device, due, outcome: Err(error) }) => readings.fail(device, due, &error),
-            Some(Report::Skipped { device, due }) => {
+            Report::Recall { output, switchings } => drives.recall(output, switchings),
+            Report::Polled { device, due, outcome: Err(error) } => readings.fail(device, due, &error),
+            Report::Skipped { device, due } => {
                 readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
             }
-            Some(Report::Checked { device, poll }) => outputs.checked(device, poll.as_ref(), &mut drives),
-            Some(Report::CheckOutputs) => outputs.check_all(),
-            Some(Report::Written { output, value, outcome }) => drives.written(output, value, outcome),
-            Some(Report::MadeSafe { output }) => drives.commanded(output, shared.rig.outputs[output].safe),
-            Some(Report::Set { setpoint, target }) => drives.set(setpoint, target),
-            Some(Report::Tare { channel, by }) => readings.tare(channel, by),
+            Report::Checked { device, poll } => outputs.checked(device, poll.as_ref(), drives),
+            Report::CheckOutputs => outputs.check_all(),
+            Report::Written { output, value, outcome } => drives.written(output, value, outcome),
+            Report::MadeSafe { output } => drives.commanded(output, context.rig[output].safe),
+            Report::Set { setpoint, target } => drives.set(setpoint, target),
+            Report::Tare { channel, by } => readings.tare(channel, by),
         }
+    }
+
+    fn pass_on(&mut self, taken: &[Reading]) {
+        for reading in taken {
+            self.context.emit(Event::Sample(reading.sample));
+            self.guards.observe(reading);
+        }
+        // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
+        self.guards.judge(&mut self.drives);
+        taken.iter().for_each(|reading| self.drives.follow(&reading.sample));
     }
 }

@@ -6,10 +6,9 @@ use std::sync::Arc;
 use protocols::Poll;
 use tokio::time::Instant;
 
-use crate::bus::BusError;
-use crate::live::Shared;
+use crate::context::{BusError, Context};
 use crate::rig::Bounds;
-use crate::{Event, Quality, Sample, Sensor, difference};
+use crate::{ChannelId, DeviceId, Event, Id, Per, Quality, Sample, Sensor, difference};
 
 /// A sample, and what the interlocks are to make of it.
 #[derive(Clone, Copy)]
@@ -30,44 +29,51 @@ struct Health {
 }
 
 pub(super) struct Readings {
-    shared: Arc<Shared>,
-    health: Vec<Health>,
-    tares: Vec<f64>,
+    context: Arc<Context>,
+    health: Per<DeviceId, Health>,
+    polled: Vec<DeviceId>,
+    tares: Per<ChannelId, f64>,
     /// For each difference, the samples of its two channels that have not been paired yet.
-    unpaired: Vec<[VecDeque<Reading>; 2]>,
+    unpaired: Per<ChannelId, [VecDeque<Reading>; 2]>,
 }
 
 impl Readings {
-    pub(super) fn new(shared: Arc<Shared>) -> Self {
-        let (devices, channels) = (shared.rig.devices.len(), shared.rig.sensors.len());
-        let health = vec![Health { answered: shared.clock.now(), ..Health::default() }; devices];
-        let tares = shared.rig.sensors.iter().map(|sensor| sensor.as_ref().map_or(0.0, |sensor| sensor.zero)).collect();
-        Self { shared, health, tares, unpaired: vec![Default::default(); channels] }
+    pub(super) fn new(context: Arc<Context>) -> Self {
+        let rig = &context.rig;
+        let health = Per::new(rig, |_| Health { answered: context.clock.now(), ..Health::default() });
+        let tares = Per::new(rig, |channel| rig.sensor(channel).map_or(0.0, |sensor| sensor.zero));
+        let polled = rig.bus_members().concat().into_iter().map(|(device, _)| device).collect();
+        Self { health, tares, polled, unpaired: Per::defaults(rig), context }
     }
 
-    pub(super) fn tare(&mut self, channel: usize, by: f64) {
+    pub(super) fn tare(&mut self, channel: ChannelId, by: f64) {
         self.tares[channel] += by;
     }
 
     /// The samples in a poll, and the differences that they complete.
-    pub(super) fn take(&mut self, device: usize, poll: &Poll) -> Vec<Reading> {
+    pub(super) fn take(&mut self, device: DeviceId, poll: &Poll) -> Vec<Reading> {
         self.note_answer(device, poll.fault.as_deref());
-        let shared = self.shared.clone();
-        let latency = shared.rig.devices[device].latency;
-        let reading = |(channel, sensor): (usize, &Sensor)| {
+        let context = self.context.clone();
+        let latency = context.rig[device].latency;
+        let reading = |(channel, sensor): (ChannelId, &Sensor)| {
             let reading = poll.readings.iter().find(|reading| reading.input == sensor.input)?;
-            Some((channel, shared.clock.at(reading.at) - latency, reading.value))
+            Some((channel, context.clock.at(reading.at) - latency, reading.value))
         };
-        self.convert(shared.rig.sensors_on(device).filter_map(reading), poll.fault.is_some())
+        self.convert(context.rig.channels_on(device).filter_map(reading), poll.fault.is_some())
     }
 
     /// The samples for some channels' times and raw readings, and the differences that they complete.
-    pub(super) fn convert(&mut self, readings: impl Iterator<Item = (usize, f64, f64)>, faulty: bool) -> Vec<Reading> {
-        let shared = self.shared.clone();
-        let sample = |(channel, t, raw): (usize, f64, f64)| {
-            let sensor = shared.rig.sensors[channel].as_ref()?;
+    pub(super) fn convert(
+        &mut self,
+        readings: impl Iterator<Item = (ChannelId, f64, f64)>,
+        faulty: bool,
+    ) -> Vec<Reading> {
+        let context = self.context.clone();
+        let sample = |(channel, t, raw): (ChannelId, f64, f64)| {
+            let sensor = context.rig.sensor(channel)?;
             let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(raw) };
-            let sample = Sample { channel, t, raw: Some(raw), value: value - self.tares[channel], quality };
+            let sample =
+                Sample { channel: channel.index(), t, raw: Some(raw), value: value - self.tares[channel], quality };
             let zero = Bounds { low: sensor.zero, high: sensor.zero };
             Some(Reading {
                 sample,
@@ -76,65 +82,62 @@ impl Readings {
         };
         let mut samples: Vec<Reading> = readings.filter_map(sample).collect();
         for (channel, pair) in
-            shared.rig.layout.channels.iter().enumerate().filter_map(|(i, c)| Some((i, c.difference?)))
+            context.rig.ids::<ChannelId>().filter_map(|channel| Some((channel, context.rig[channel].difference?)))
         {
-            let period = shared.rig.rate(channel).map_or(0.0, f64::recip);
+            let period = context.rig.rate(channel.index()).map_or(0.0, f64::recip);
             let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
                 let bounds = first.bounds.zip(second.bounds).map(|(first, second)| first.minus(second));
                 let (first, second) = (first.sample, second.sample);
                 let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
-                let sample = Sample { channel, t: 0.5 * (first.t + second.t), raw: None, value, quality };
+                let sample =
+                    Sample { channel: channel.index(), t: 0.5 * (first.t + second.t), raw: None, value, quality };
                 samples.push(Reading { sample, bounds });
             }
         }
         samples
     }
 
-    fn note_answer(&mut self, device: usize, fault: Option<&str>) {
-        let (rig, t) = (&self.shared.rig, self.shared.clock.now());
+    fn note_answer(&mut self, device: DeviceId, fault: Option<&str>) {
+        let (rig, t) = (&self.context.rig, self.context.clock.now());
         let health = &mut self.health[device];
-        let moves_the_rig = rig.outputs.iter().any(|output| output.device == device);
+        let moves_the_rig = rig.outputs_on(device).next().is_some();
         if moves_the_rig && health.failures >= 2 {
-            let text =
-                format!("{} did not answer for a time, so its outputs were not watched", rig.devices[device].name);
-            self.shared.emit(Event::Warning { t, text });
+            let text = format!("{} did not answer for a time, so its outputs were not watched", rig[device].name);
+            self.context.emit(Event::Warning { t, text });
         }
         if let Some(fault) = fault.filter(|_| health.fault.as_deref() != fault) {
-            let text = format!("{} reports a fault: {fault}", rig.devices[device].label());
+            let text = format!("{} reports a fault: {fault}", rig[device].label());
             // A meter in fault gives flagged samples. A drive or a valve in fault leaves the rig uncontrolled.
-            self.shared.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
+            self.context.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
         }
         *health = Health { answered: t, fault: fault.map(str::to_owned), ..Health::default() };
     }
 
-    pub(super) fn fail(&mut self, device: usize, due: Instant, error: &BusError) {
+    pub(super) fn fail(&mut self, device: DeviceId, due: Instant, error: &BusError) {
         let error = error.to_string();
         self.miss(device, due, &error);
         self.health[device].error = Some(error);
         self.health[device].failures += 1;
     }
 
-    pub(super) fn miss(&self, device: usize, due: Instant, cause: &str) {
-        let rig = &self.shared.rig;
-        for channel in rig.fed_by(device).filter(|_| !rig.devices[device].is_streamed()) {
-            let cause = format!("{}: {cause}", rig.devices[device].name);
-            self.shared.emit(Event::Missed {
-                channel,
-                t: self.shared.clock.at(due) - rig.devices[device].latency,
-                cause,
-            });
+    pub(super) fn miss(&self, device: DeviceId, due: Instant, cause: &str) {
+        let rig = &self.context.rig;
+        for channel in rig.fed_by(device).filter(|_| !rig[device].is_streamed()) {
+            let cause = format!("{}: {cause}", rig[device].name);
+            self.context.emit(Event::Missed { channel, t: self.context.clock.at(due) - rig[device].latency, cause });
         }
     }
 
     pub(super) fn watch(&mut self) {
-        let (rig, t) = (&self.shared.rig, self.shared.clock.now());
-        for (index, (device, health)) in rig.devices.iter().zip(&mut self.health).enumerate() {
-            if self.shared.bus_of(index).is_some() && t - health.answered > device.give_up && !health.given_up {
+        let (rig, t) = (&self.context.rig, self.context.clock.now());
+        for id in &self.polled {
+            let (device, health) = (&rig[*id], &mut self.health[*id]);
+            if t - health.answered > device.give_up && !health.given_up {
                 health.given_up = true;
                 let cause = health.error.as_deref().unwrap_or("it was not polled");
                 let text = format!("{} gave no reading for {} s: {cause}", device.label(), device.give_up);
-                self.shared.emit(Event::Fault { t, text });
+                self.context.emit(Event::Fault { t, text });
             }
         }
     }

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use daq::{Clock, Daq, Event, Quality, Response, Sample, Trip};
+use daq::{ChannelId, Clock, Daq, Event, Id, Quality, Response, Sample, Trip};
 use simulator::VirtualRig;
 use store::RunStatus;
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -26,8 +26,8 @@ type Ending = (RunStatus, Option<String>);
 
 /// The rig is safe, or being made so, and the plan waits.
 struct Hold {
-    /// Not before the first time, and the campaign fails at the second.
-    wait: [f64; 2],
+    not_before: f64,
+    fails_at: f64,
     cause: String,
 }
 
@@ -44,7 +44,7 @@ pub(super) struct Engine<'a> {
     made_safe: Option<bool>,
     paused_since: Option<f64>,
     /// The typed channel that is being asked for, and where the answer will come from.
-    asking: Option<(Option<usize>, mpsc::Receiver<f64>)>,
+    asking: Option<(Option<ChannelId>, mpsc::Receiver<f64>)>,
     latest: Vec<Option<Sample>>,
     frame: Frame,
     sleep: SleepWatch,
@@ -88,7 +88,8 @@ impl<'a> Engine<'a> {
 
     pub(super) async fn follow(&mut self, daq: &Daq, runner: &mut Runner<'_>) -> Ending {
         let now = self.clock.now();
-        self.hold = Some(Hold { wait: [now + WARM_UP, now + self.patience()], cause: "an interlock".to_owned() });
+        self.hold =
+            Some(Hold { not_before: now + WARM_UP, fails_at: now + self.patience(), cause: "an interlock".to_owned() });
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut count = 0u64;
@@ -144,12 +145,12 @@ impl<'a> Engine<'a> {
             return Err((RunStatus::Aborted, Some("the time by which it had to end has come".to_owned())));
         }
         match &self.hold {
-            Some(hold) if self.made_safe != Some(false) && now >= hold.wait[0] && daq.is_clear() => {
+            Some(hold) if self.made_safe != Some(false) && now >= hold.not_before && daq.is_clear() => {
                 (self.hold, self.made_safe) = (None, None);
                 daq.release();
                 self.tell(Progress::Ready);
             }
-            Some(hold) if now > hold.wait[1] && self.made_safe != Some(false) => {
+            Some(hold) if now > hold.fails_at && self.made_safe != Some(false) => {
                 return Err(failed(format!("it did not clear in time: {}", hold.cause)));
             }
             _ => {}
@@ -182,7 +183,7 @@ impl<'a> Engine<'a> {
                     runner.iter_mut().for_each(|runner| runner.observe(sample));
                     self.latest[sample.channel] = Some(*sample);
                 }
-                Event::Applied { setpoint } => runner.iter_mut().for_each(|runner| runner.applied(*setpoint)),
+                Event::Applied { setpoint } => runner.iter_mut().for_each(|runner| runner.applied(Id::at(*setpoint))),
                 Event::Tripped(trip) => outcome = outcome.and(self.tripped(trip, runner.as_deref_mut())),
                 Event::OutputChanged { t, text } => self.output_changed(*t, text, runner.as_deref_mut()),
                 Event::OutputsChecked => runner.iter_mut().for_each(|runner| runner.outputs_checked()),
@@ -227,7 +228,7 @@ impl<'a> Engine<'a> {
         if interlock.response == Response::Shutdown && !idle {
             return Err(failed(cause));
         }
-        let hold = Hold { wait: [trip.t, trip.t + interlock.timeout], cause };
+        let hold = Hold { not_before: trip.t, fails_at: trip.t + interlock.timeout, cause };
         self.begin_hold(
             hold,
             &format!("wait for {} to clear", interlock.name),
@@ -250,7 +251,7 @@ impl<'a> Engine<'a> {
         if runner.is_none() || self.hold.is_some() || !self.recorder.has_open_run() {
             self.reporter.fault(&cause);
         }
-        let hold = Hold { wait: [t, t + self.patience()], cause };
+        let hold = Hold { not_before: t, fails_at: t + self.patience(), cause };
         self.begin_hold(hold, "wait for the rig to be safe", false, runner);
     }
 
@@ -259,9 +260,9 @@ impl<'a> Engine<'a> {
         // With no runner the campaign is ending. A second cause, while the first is being dealt with, is no second failure.
         let Some(runner) = runner.filter(|_| self.made_safe.is_none()) else { return };
         if self.campaign.plan.is_idle() {
-            hold.wait[1] = f64::INFINITY;
+            hold.fails_at = f64::INFINITY;
         } else if self.hold.is_none() {
-            runner.tripped(hold.cause.clone(), repeat, hold.wait[0]);
+            runner.tripped(hold.cause.clone(), repeat, hold.not_before);
         }
         self.tell(Progress::Held);
         self.tell(Progress::Step(step.to_owned()));
@@ -295,7 +296,13 @@ impl<'a> Engine<'a> {
         match (answers.try_recv(), channel) {
             (Ok(value), _) => {
                 channel.into_iter().for_each(|channel| {
-                    self.recorder.take(Event::Sample(Sample { channel, t, raw: None, value, quality: Quality::Good }))
+                    self.recorder.take(Event::Sample(Sample {
+                        channel: channel.index(),
+                        t,
+                        raw: None,
+                        value,
+                        quality: Quality::Good,
+                    }))
                 });
                 runner.answered();
             }
@@ -303,7 +310,7 @@ impl<'a> Engine<'a> {
             (_, Some(channel)) => {
                 return Err(failed(format!(
                     "there is nobody to type {}; give it with --answer",
-                    self.campaign.plan.rig.layout.channels[channel].name
+                    self.campaign.plan.rig[channel].name
                 )));
             }
             (_, None) => return Err(failed("there is nobody to answer the prompt".to_owned())),
@@ -311,7 +318,7 @@ impl<'a> Engine<'a> {
         Ok(())
     }
 
-    fn ask(&mut self, channel: Option<usize>, text: String) {
+    fn ask(&mut self, channel: Option<ChannelId>, text: String) {
         let (plan, (reply, answers)) = (self.campaign.plan, mpsc::channel());
         let given = plan.answers.iter().rfind(|(answered, _)| Some(*answered) == channel).map(|(_, value)| *value);
         // A lone rehearsal has nobody to wait for, so the virtual rig answers.
@@ -319,12 +326,12 @@ impl<'a> Engine<'a> {
             .simulation
             .as_ref()
             .filter(|_| !self.campaign.attended)
-            .map(|(_, rig)| channel.map_or(0.0, |channel| rig.true_value(channel)));
+            .map(|(_, rig)| channel.map_or(0.0, |channel| rig.true_value(channel.index())));
         match given.or(stand_in) {
             Some(value) => reply.send(value).unwrap_or(()),
             None => self.tell(Progress::Ask(Question {
                 text,
-                channel: channel.map(|channel| plan.rig.layout.channels[channel].clone()),
+                channel: channel.map(|channel| plan.rig[channel].clone()),
                 reply,
             })),
         }
@@ -342,8 +349,8 @@ impl<'a> Engine<'a> {
             Order::Set { setpoint, target } => daq.aim(setpoint, target),
             Order::CheckOutputs => daq.check_outputs(),
             Order::Tare { channel, by } => {
-                daq.tare(channel, by);
-                self.recorder.tared(channel, by);
+                daq.tare(channel.index(), by);
+                self.recorder.tared(channel.index(), by);
             }
             Order::Ask(channel, text) => self.ask(channel, text),
             Order::StartRun(pass) => {

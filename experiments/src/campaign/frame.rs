@@ -2,6 +2,8 @@
 
 use daq::{Block, Event, Sample};
 
+use crate::plan::TimeNeeded;
+
 #[derive(Debug, Default)]
 #[non_exhaustive]
 pub struct Frame {
@@ -20,8 +22,7 @@ pub struct Frame {
 #[derive(Debug, Clone)]
 pub(crate) struct Waiting {
     pub(crate) on: String,
-    /// The least and the most seconds that it can still take.
-    pub(crate) left: [f64; 2],
+    pub(crate) left: TimeNeeded,
     pub(crate) is_baseline: bool,
 }
 

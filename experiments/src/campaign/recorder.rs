@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::mpsc;
 
 use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
-use daq::{Block, Event, Quality, Sample};
+use daq::{Block, Event, Id, Quality, Sample};
 use simulator::VirtualRig;
 use store::{Chunk, Entry, Gap, LogEntry, Outbox, Reading, RunStatus, Window};
 
@@ -187,7 +187,10 @@ impl<'a> Recorder<'a> {
         }
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
         let asks = |channel: usize| {
-            point.steps.iter().any(|step| matches!(step.action, Action::Ask(Some(asked), _) if asked == channel))
+            point
+                .steps
+                .iter()
+                .any(|step| matches!(step.action, Action::Ask { channel: Some(asked), .. } if asked.index() == channel))
         };
         for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
             if let Some(value) = self.tracks[channel].typed {

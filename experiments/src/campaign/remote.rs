@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use daq::Target;
+use daq::{SetpointId, Target};
 use tokio::sync::watch;
 
 use crate::signals::HANGUP;
@@ -14,7 +14,7 @@ pub(crate) enum Control {
     Skip,
     Note(String),
     /// A setpoint by hand, which only an idle rig takes.
-    Set(usize, Target),
+    Set(SetpointId, Target),
 }
 
 /// A clone is the same remote.

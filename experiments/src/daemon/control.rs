@@ -258,7 +258,7 @@ impl Daemon {
                     suggest(name, setpoints.iter().map(|setpoint| setpoint.name.as_str()))
                 ))
             };
-            let index = setpoints.iter().position(|setpoint| setpoint.name == *name).ok_or_else(unknown)?;
+            let id = self.rig.setpoint_named(name).ok_or_else(unknown)?;
             let wrong = |problems: Problems| {
                 problems
                     .iter()
@@ -268,8 +268,8 @@ impl Daemon {
                     .collect()
             };
             Ok(Control::Set(
-                index,
-                setpoints[index].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
+                id,
+                self.rig[id].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
             ))
         };
         let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;

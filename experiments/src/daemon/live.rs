@@ -173,7 +173,8 @@ impl Daemon {
             .zip(&live.outputs)
             .map(|(output, value)| Some(output.show(*value.as_ref().filter(|_| is_fresh)?)))
             .collect();
-        let step = live.step.as_ref().map(|step| json!({ "waits_for": step.on, "left_s": step.left }));
+        let step =
+            live.step.as_ref().map(|step| json!({ "waits_for": step.on, "left_s": [step.left.least, step.left.most] }));
         let interlocks = if is_fresh { &live.interlocks[..] } else { &[] };
         let mut document = json!({
             "traces": traces, "levels": levels, "baseline": baseline, "sounds": sounds,

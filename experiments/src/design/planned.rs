@@ -1,5 +1,6 @@
 //! The flows that a plan holds, found by following its steps in order.
 
+use daq::{Per, SetpointId};
 use labfile::Problem;
 
 use super::{Designer, Point};
@@ -10,8 +11,8 @@ use crate::plan::{Action, Step};
 pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<(Point<'a>, &'p Step)> {
     let rig = &plan.rig;
     // Whether a setpoint is of gas, and its value's mass flow. It is a loop on a meter, or a flow controller.
-    let flow_of = |index: usize, value: f64| {
-        let (setpoint, channels) = (&rig.setpoints[index], &rig.layout.channels);
+    let flow_of = |id: SetpointId, value: f64| {
+        let (setpoint, channels) = (&rig[id], &rig.layout.channels);
         let (dimension, is_gas) = match setpoint.channel() {
             Some(channel) => (channels[channel].measured.dimension(), channels[channel].gas),
             None => {
@@ -22,18 +23,22 @@ pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<
         Some((is_gas, designer.mass_flow(1.0, dimension, is_gas)? * value))
     };
     // With a pump that is set in per cent, the liquid's flow is not known, and gas alone would mislead.
-    let has_liquid = (0..rig.setpoints.len()).any(|index| flow_of(index, 0.0).is_some_and(|(is_gas, _)| !is_gas));
-    let (mut flows, mut setter, mut held) = (vec![None; rig.setpoints.len()], None, Vec::new());
+    let has_liquid = rig.ids().any(|id| flow_of(id, 0.0).is_some_and(|(is_gas, _)| !is_gas));
+    let (mut flows, mut setter, mut held) = (Per::defaults(rig), None, Vec::new());
     let mut seen = std::collections::HashSet::new();
     for step in plan.all_steps().filter(|_| has_liquid) {
-        if let Action::Set(targets) | Action::Ramp(targets, _) = &step.action {
-            for &(index, value) in targets {
-                flows[index] = flow_of(index, value.value());
-                setter = flows[index].map(|_| step).or(setter);
+        if let Action::Set(targets) | Action::Ramp { targets, .. } = &step.action {
+            for &(id, value) in targets {
+                flows[id] = flow_of(id, value.value());
+                setter = flows[id].map(|_| step).or(setter);
             }
         }
         let total = |gas: bool| {
-            flows.iter().flatten().filter(|(is_gas, _)| *is_gas == gas).fold(0.0, |sum, (_, flow)| sum + flow)
+            flows
+                .iter()
+                .filter_map(|(_, flow)| *flow)
+                .filter(|(is_gas, _)| *is_gas == gas)
+                .fold(0.0, |sum, (_, flow)| sum + flow)
         };
         let (liquid, gas): (f64, f64) = (total(false), total(true));
         if let Some(setter) = setter.filter(|_| !matches!(step.action, Action::Set(_)))

@@ -16,7 +16,8 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, steps: Option<&[Step]>) -> Option<
         table.rest();
         return None;
     };
-    let recorded = |step: &'_ Step| if let Action::Record(name, _) = &step.action { Some(name.clone()) } else { None };
+    let recorded =
+        |step: &'_ Step| if let Action::Record { name, .. } = &step.action { Some(name.clone()) } else { None };
     let windows: Vec<String> = steps.unwrap_or_default().iter().filter_map(recorded).collect();
     let span = |item: Item<'_>| match item.text()?.parse() {
         Ok(Span::Named(name)) if steps.is_some() && !windows.contains(&name) => {

@@ -20,27 +20,38 @@ pub struct Estimate {
     pub bytes: f64,
 }
 
+/// The seconds that something can take.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct TimeNeeded {
+    pub(crate) least: f64,
+    pub(crate) most: f64,
+}
+
 impl Step {
-    /// Its shortest and longest time.
-    pub(crate) fn duration(&self) -> [f64; 2] {
-        match &self.action {
-            Action::Set(_) => [0.0; 2],
-            Action::Ramp(_, time) | Action::Wait(time) | Action::Record(_, time) | Action::Tare(_, time) => [*time; 2],
-            Action::Ask(_, timeout) => [0.0, *timeout],
-            Action::Settle(settle) => [settle.window, settle.timeout],
-        }
+    pub(crate) fn duration(&self) -> TimeNeeded {
+        let (least, most) = match &self.action {
+            Action::Set(_) => (0.0, 0.0),
+            Action::Ramp { over: time, .. }
+            | Action::Wait(time)
+            | Action::Record { duration: time, .. }
+            | Action::Tare { duration: time, .. } => (*time, *time),
+            Action::Ask { timeout, .. } => (0.0, *timeout),
+            Action::Settle(settle) => (settle.window, settle.timeout),
+        };
+        TimeNeeded { least, most }
     }
 }
 
 impl Plan {
     pub fn estimate(&self) -> Estimate {
         let runs = self.passes.len() as f64;
-        let [shortest_s, longest_s] =
-            [0, 1].map(|end| self.all_steps().map(|step| step.duration()[end]).sum::<f64>() + runs * TAIL);
+        let total =
+            |end: fn(TimeNeeded) -> f64| self.all_steps().map(|step| end(step.duration())).sum::<f64>() + runs * TAIL;
+        let (shortest_s, longest_s) = (total(|time| time.least), total(|time| time.most));
         let recorded = self
             .all_steps()
-            .filter(|step| matches!(step.action, Action::Record(..)))
-            .map(|step| step.duration()[0])
+            .filter(|step| matches!(step.action, Action::Record { .. }))
+            .map(|step| step.duration().least)
             .sum::<f64>();
         let bytes_of = |channel: usize| {
             let per_hertz = if self.rig.is_stream(channel) {

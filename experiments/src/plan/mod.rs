@@ -11,7 +11,8 @@ mod sweep;
 use std::path::Path;
 use std::sync::Arc;
 
-use daq::Rig;
+use daq::{ChannelId, Id, Rig};
+pub(crate) use estimate::TimeNeeded;
 pub use estimate::{Estimate, space_warning};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
@@ -43,7 +44,7 @@ pub struct Plan {
     pub(crate) policy: Policy,
     pub(crate) analyses: Vec<Request>,
     /// Values for typed channels that were given beforehand.
-    pub(crate) answers: Vec<(usize, f64)>,
+    pub(crate) answers: Vec<(ChannelId, f64)>,
 }
 
 /// One combination of the sweep's values, and the steps with those values filled in.
@@ -175,7 +176,7 @@ impl Plan {
         let typed = layout.channels.iter().filter(|channel| channel.typed).map(|channel| channel.name.as_str());
         let index =
             index.ok_or_else(|| AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed)))?;
-        self.answers.push((index, typed_value(&layout.channels[index], text)?));
+        self.answers.push((ChannelId::at(index), typed_value(&layout.channels[index], text)?));
         Ok(())
     }
 

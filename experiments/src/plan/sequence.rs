@@ -1,7 +1,7 @@
 //! What shows only when the steps are followed in order and in time.
 
 use chrono::{DateTime, TimeDelta, Utc};
-use daq::Target;
+use daq::{Per, SetpointId, Target};
 use labfile::{Problem, Problems};
 
 use super::{Action, Plan};
@@ -9,15 +9,15 @@ use super::{Action, Plan};
 /// Gives the mistakes and the warnings.
 pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
     let (mut mistakes, mut warnings) = (Problems::default(), Problems::default());
-    let setpoints = &plan.rig.setpoints;
-    let mut values: Vec<Target> = setpoints.iter().map(|setpoint| setpoint.rest(&plan.rig)).collect();
-    let (mut time, mut switchings) = (0.0, vec![Vec::new(); setpoints.len()]);
+    let rig = &*plan.rig;
+    let mut values = Per::new(rig, |setpoint: SetpointId| rig[setpoint].rest(rig));
+    let (mut time, mut switchings) = (0.0, Per::<SetpointId, Vec<_>>::defaults(rig));
     for step in plan.all_steps() {
-        time += step.duration()[0];
+        time += step.duration().least;
         match &step.action {
-            Action::Set(targets) | Action::Ramp(targets, _) => {
+            Action::Set(targets) | Action::Ramp { targets, .. } => {
                 for &(setpoint, value) in targets {
-                    let (output, on) = (&plan.rig.outputs[setpoints[setpoint].output], value.value() != 0.0);
+                    let (output, on) = (&rig[rig.output_of(setpoint)], value.value() != 0.0);
                     if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
                         let problem =
                             step.place.problem(format!("{} may hold up this step, for its {why}", output.name));
@@ -31,8 +31,8 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
                     }
                 }
                 for (setpoint, _) in targets.iter().filter(|(_, value)| value.value() != 0.0) {
-                    if let Some(needed) = setpoints[*setpoint].needs.filter(|needed| values[*needed].value() == 0.0) {
-                        let (name, needed) = (&setpoints[*setpoint].name, &setpoints[needed].name);
+                    if let Some(needed) = rig.needed_by(*setpoint).filter(|needed| values[*needed].value() == 0.0) {
+                        let (name, needed) = (&rig[*setpoint].name, &rig[needed].name);
                         warnings.push(
                             step.place
                                 .problem(format!("{name} is set while {needed} is off"))
@@ -41,10 +41,10 @@ pub(super) fn check(plan: &Plan) -> (Problems, Problems) {
                     }
                 }
             }
-            Action::Tare(..) => {
-                let flowing = setpoints
+            Action::Tare { .. } => {
+                let flowing = values
                     .iter()
-                    .zip(&values)
+                    .map(|(setpoint, value)| (&rig[setpoint], value))
                     .find(|(setpoint, value)| setpoint.channel().is_some() && **value != Target::Off);
                 if let Some((setpoint, _)) = flowing {
                     let problem = step

@@ -1,6 +1,6 @@
 //! `[[step]]`, `[[setup]]` and `[[teardown]]`: what is done at each point.
 
-use daq::{Measured, Rig, Target};
+use daq::{ChannelId, Id, Measured, Rig, SetpointId, Target};
 use labfile::keys::Key;
 use labfile::{Item, Place, Table, suggest};
 use physics::{Datum, Dimension, Unit};
@@ -33,22 +33,34 @@ pub(crate) struct Step {
     pub(crate) place: Place,
 }
 
-/// Setpoints and channels are indices into the rig's, and times are seconds.
+/// Times are seconds.
 #[derive(Debug, Clone)]
 pub(crate) enum Action {
-    Set(Vec<(usize, Target)>),
-    Ramp(Vec<(usize, Target)>, f64),
+    Set(Vec<(SetpointId, Target)>),
+    Ramp {
+        targets: Vec<(SetpointId, Target)>,
+        over: f64,
+    },
     Wait(f64),
     Settle(Settle),
-    Record(String, f64),
-    Tare(Vec<usize>, f64),
-    /// Waits so long for a person, who gives this typed channel's value if there is one.
-    Ask(Option<usize>, f64),
+    Record {
+        name: String,
+        duration: f64,
+    },
+    Tare {
+        channels: Vec<ChannelId>,
+        duration: f64,
+    },
+    /// Waits for a person, who gives this typed channel's value if there is one.
+    Ask {
+        channel: Option<ChannelId>,
+        timeout: f64,
+    },
 }
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Settle {
-    pub(crate) channel: usize,
+    pub(crate) channel: ChannelId,
     pub(crate) within: Tolerance,
     pub(crate) window: f64,
     pub(crate) timeout: f64,
@@ -121,11 +133,11 @@ impl Reader<'_> {
         self.value(item, |item| item.within(Dimension::TIME, shortest..=LONGEST))
     }
 
-    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(usize, Target)>, String)> {
+    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(SetpointId, Target)>, String)> {
         let setpoints = &self.rig.setpoints;
         let target = |item: Item<'_>| {
             let name = item.key();
-            let Some(index) = setpoints.iter().position(|setpoint| setpoint.name == name) else {
+            let Some(id) = self.rig.setpoint_named(name) else {
                 return match setpoints.iter().find(|setpoint| self.rig.outputs[setpoint.output].name == name) {
                     _ if self.rig.is_unreadable(name) => None,
                     Some(owner) => item.refuse_key(
@@ -138,16 +150,16 @@ impl Reader<'_> {
                     ),
                 };
             };
-            Some((index, self.value(item, |item| setpoints[index].read_target(item))?))
+            Some((id, self.value(item, |item| self.rig[id].read_target(item))?))
         };
-        let targets: Vec<Option<(usize, Target)>> = table.rest().into_iter().map(target).collect();
+        let targets: Vec<Option<(SetpointId, Target)>> = table.rest().into_iter().map(target).collect();
         if targets.is_empty() {
             return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
         }
-        let targets: Vec<(usize, Target)> = targets.into_iter().collect::<Option<_>>()?;
+        let targets: Vec<(SetpointId, Target)> = targets.into_iter().collect::<Option<_>>()?;
         let words: Vec<String> = targets
             .iter()
-            .map(|(index, value)| format!("{} to {}", setpoints[*index].name, setpoints[*index].show_target(*value)))
+            .map(|(id, value)| format!("{} to {}", self.rig[*id].name, self.rig[*id].show_target(*value)))
             .collect();
         Some((targets, words.join(", ")))
     }
@@ -160,19 +172,19 @@ impl Reader<'_> {
             table.refuse::<()>(format!("{} is a switch and cannot ramp", switch.name), "use a set step for it");
         }
         let (targets, text) = self.targets(table)?;
-        let has_no_zero = |index: usize| {
-            let channel = self.rig.setpoints[index].channel().map(|channel| &self.rig.layout.channels[channel]);
+        let has_no_zero = |id: SetpointId| {
+            let channel = self.rig.held_by(id).map(|channel| &self.rig[channel]);
             channel.is_some_and(|channel| channel.absolute || channel.measured == Measured::Temperature)
         };
-        if let Some((index, _)) = targets.iter().find(|(index, target)| *target == Target::Off && has_no_zero(*index)) {
-            let message = format!("{} cannot ramp to off", self.rig.setpoints[*index].name);
+        if let Some((id, _)) = targets.iter().find(|(id, target)| *target == Target::Off && has_no_zero(*id)) {
+            let message = format!("{} cannot ramp to off", self.rig[*id].name);
             return item.refuse(message, "ramp it to a value, and turn it off with a set step");
         }
-        Some((Action::Ramp(targets, over?), format!("ramp {text} over {}", seconds(over?))))
+        Some((Action::Ramp { targets, over: over? }, format!("ramp {text} over {}", seconds(over?))))
     }
 
-    fn polled_channel(&self, item: Item<'_>) -> Option<usize> {
-        self.value(item, |item| self.rig.polled_channel(item))
+    fn polled_channel(&self, item: Item<'_>) -> Option<ChannelId> {
+        self.value(item, |item| self.rig.polled_channel(item).map(ChannelId::at))
     }
 
     /// A text for a person, with the point's values in place of their `$names`.
@@ -192,21 +204,21 @@ impl Reader<'_> {
             .and_then(|table| table.read(keys::prompt::TIMEOUT))
             .map_or(Some(1800.0), |item| self.duration(item, 1.0));
         let text = table.as_mut().map_or(Some(item), |table| table.read(keys::prompt::TEXT))?.text()?;
-        Some((Action::Ask(None, timeout?), self.filled(text)))
+        Some((Action::Ask { channel: None, timeout: timeout? }, self.filled(text)))
     }
 
     fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
         let timeout = table.read(keys::ask::TIMEOUT).map_or(Some(1800.0), |item| self.duration(item, 1.0));
         let text = table.read(keys::ask::TEXT).and_then(|item| item.text());
         let item = table.read(keys::ask::CHANNEL)?;
-        let channel = self.rig.live_channel(item)?;
-        let layout = &self.rig.layout.channels[channel];
+        let channel = ChannelId::at(self.rig.live_channel(item)?);
+        let layout = &self.rig[channel];
         if !layout.typed {
             return item
                 .refuse(format!("{} is read from an instrument", layout.name), "name a channel with typed = true");
         }
         Some((
-            Action::Ask(Some(channel), timeout?),
+            Action::Ask { channel: Some(channel), timeout: timeout? },
             text.map_or_else(|| format!("ask for {}", layout.name), |text| self.filled(text)),
         ))
     }
@@ -217,10 +229,10 @@ impl Reader<'_> {
                 .map(|key| table.read(key));
         let channel = channel.and_then(|item| self.polled_channel(item));
         // Each of the test's eight batches needs a couple of samples.
-        let shortest = channel.and_then(|channel| self.rig.rate(channel)).map_or(0.0, |rate| 16.0 / rate);
+        let shortest = channel.and_then(|channel| self.rig.rate(channel.index())).map_or(0.0, |rate| 16.0 / rate);
         let window = window.and_then(|item| self.duration(item, shortest));
         let timeout = timeout.and_then(|item| self.duration(item, window.unwrap_or(0.0)));
-        let layout = &self.rig.layout.channels[channel?];
+        let layout = &self.rig[channel?];
         let within = self.value(within?, |item| {
             let quantity = item.any_quantity()?;
             let dimension =
@@ -254,13 +266,13 @@ impl Reader<'_> {
         }
         self.windows.push(name.clone());
         let text = format!("record \"{name}\" for {}", seconds(time?));
-        Some((Action::Record(name, time?), text))
+        Some((Action::Record { name, duration: time? }, text))
     }
 
     fn tare(&self, mut table: Table<'_>) -> Option<(Action, String)> {
         let channel = |item: Item<'_>| {
             let channel = self.polled_channel(item)?;
-            let layout = &self.rig.layout.channels[channel];
+            let layout = &self.rig[channel];
             if !layout.is_zero_at_rest() {
                 return item.refuse(
                     format!("{} cannot be tared", layout.name),
@@ -270,13 +282,13 @@ impl Reader<'_> {
             Some(channel)
         };
         let time = table.read(keys::tare::FOR).map_or(Some(5.0), |item| self.duration(item, 0.1));
-        let listed: Vec<Option<usize>> = table.read(keys::tare::CHANNELS)?.list()?.into_iter().map(channel).collect();
-        let mut channels: Vec<usize> = listed.into_iter().collect::<Option<_>>()?;
+        let listed: Vec<Option<ChannelId>> =
+            table.read(keys::tare::CHANNELS)?.list()?.into_iter().map(channel).collect();
+        let mut channels: Vec<ChannelId> = listed.into_iter().collect::<Option<_>>()?;
         channels.sort_unstable();
         channels.dedup();
-        let names: Vec<&str> =
-            channels.iter().map(|channel| self.rig.layout.channels[*channel].name.as_str()).collect();
-        Some((Action::Tare(channels, time?), format!("tare {}", names.join(", "))))
+        let names: Vec<&str> = channels.iter().map(|channel| self.rig[*channel].name.as_str()).collect();
+        Some((Action::Tare { channels, duration: time? }, format!("tare {}", names.join(", "))))
     }
 }
 

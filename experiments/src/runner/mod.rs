@@ -16,7 +16,7 @@ mod steps;
 
 use std::task::Poll;
 
-use daq::{Sample, Target};
+use daq::{ChannelId, Per, Sample, SetpointId, Target};
 use steps::{Current, Stepper};
 use store::RunStatus;
 
@@ -34,17 +34,17 @@ pub(crate) const POINTS_FAILED: &str = "points failed";
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) enum Order {
     Set {
-        setpoint: usize,
+        setpoint: SetpointId,
         target: Target,
     },
     /// Every output is to be compared with its command, and [`Runner::outputs_checked`] called then.
     CheckOutputs,
     Tare {
-        channel: usize,
+        channel: ChannelId,
         by: f64,
     },
     /// A person is to read a text and answer, with this channel's value if there is one.
-    Ask(Option<usize>, String),
+    Ask(Option<ChannelId>, String),
     /// An index into the plan's passes.
     StartRun(usize),
     EndRun(RunStatus, Option<String>),
@@ -78,6 +78,13 @@ enum Stage {
     Finished,
 }
 
+/// Where the plan has the rig before some pass, and the shortest seconds up to there.
+struct Planned {
+    pass: usize,
+    setpoints: Per<SetpointId, Target>,
+    seconds: f64,
+}
+
 pub(crate) struct Runner<'a> {
     plan: &'a Plan,
     stepper: Stepper<'a>,
@@ -93,19 +100,18 @@ pub(crate) struct Runner<'a> {
     failed_passes: usize,
     /// Passes left undone for lack of time.
     cut: usize,
-    /// The setpoints that the plan has before some pass, and the shortest seconds up to it.
-    planned: (usize, Vec<Target>, f64),
+    planned: Planned,
     /// Whether the run waits to hear that its outputs are still as they were set.
     checking: bool,
 }
 
 fn shortest(steps: &[Step]) -> f64 {
-    steps.iter().map(|step| step.duration()[0]).sum()
+    steps.iter().map(|step| step.duration().least).sum()
 }
 
-fn apply(steps: &[Step], setpoints: &mut [Target]) {
+fn apply(steps: &[Step], setpoints: &mut Per<SetpointId, Target>) {
     for step in steps {
-        if let Action::Set(targets) | Action::Ramp(targets, _) = &step.action {
+        if let Action::Set(targets) | Action::Ramp { targets, .. } = &step.action {
             targets.iter().for_each(|(setpoint, value)| setpoints[*setpoint] = *value);
         }
     }
@@ -117,7 +123,7 @@ impl<'a> Runner<'a> {
         let stepper = Stepper::at_rest(&plan.rig);
         let mut setpoints = stepper.setpoints.clone();
         apply(&plan.setup, &mut setpoints);
-        let planned = (0, setpoints, shortest(&plan.setup));
+        let planned = Planned { pass: 0, setpoints, seconds: shortest(&plan.setup) };
         Self {
             plan,
             stepper,
@@ -168,7 +174,7 @@ impl<'a> Runner<'a> {
         (is_done && !self.plan.is_idle()).then(|| self.ending(None))
     }
 
-    pub(crate) fn applied(&mut self, setpoint: usize) {
+    pub(crate) fn applied(&mut self, setpoint: SetpointId) {
         self.stepper.pending.retain(|pending| *pending != setpoint);
     }
 
@@ -183,15 +189,15 @@ impl<'a> Runner<'a> {
             .current
             .as_ref()
             .zip(rest.first())
-            .map_or(0.0, |(current, step)| (now - current.start).min(step.duration()[0]));
-        shortest(done) + partly + if self.stage == Stage::Setup { 0.0 } else { self.planned.2 }
+            .map_or(0.0, |(current, step)| (now - current.start).min(step.duration().least));
+        shortest(done) + partly + if self.stage == Stage::Setup { 0.0 } else { self.planned.seconds }
     }
 
     /// Goes on after `advance` has not been called for some seconds. A wait or a ramp has as long left
     /// as it had. A record, a settle or a tare needs unbroken samples, and starts again.
     pub(crate) fn resume(&mut self, paused_for: f64) {
         match self.steps().get(self.step).map(|step| &step.action) {
-            Some(Action::Record(..) | Action::Settle(_) | Action::Tare(..)) => self.current = None,
+            Some(Action::Record { .. } | Action::Settle(_) | Action::Tare { .. }) => self.current = None,
             _ => self.current.iter_mut().for_each(|current| current.postpone(paused_for)),
         }
     }
@@ -264,22 +270,17 @@ impl<'a> Runner<'a> {
     fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
         if let Stage::Restore(_, seconds) = &mut self.stage {
             // The reverse of the order for making safe: the pump starts before the air.
-            let mut setpoints: Vec<_> = self
-                .plan
-                .rig
-                .setpoints
-                .iter()
-                .enumerate()
-                .filter(|(index, _)| self.stepper.setpoints[*index] != self.planned.1[*index])
-                .collect();
-            setpoints.sort_by_key(|(_, setpoint)| std::cmp::Reverse(setpoint.output));
-            for (index, setpoint) in setpoints {
-                let value = self.planned.1[index];
+            let rig = &self.plan.rig;
+            let mut changed: Vec<SetpointId> =
+                rig.ids().filter(|id| self.stepper.setpoints[*id] != self.planned.setpoints[*id]).collect();
+            changed.sort_by_key(|id| std::cmp::Reverse(rig.output_of(*id)));
+            for (id, setpoint) in changed.into_iter().map(|id| (id, &rig[id])) {
+                let value = self.planned.setpoints[id];
                 self.stepper.orders.push(Order::Log {
                     kind: "step",
                     text: format!("bring {} back to {}", setpoint.name, setpoint.show_target(value)),
                 });
-                self.stepper.set(index, value);
+                self.stepper.set(id, value);
                 *seconds = seconds.max(setpoint.settling_time());
             }
         }
@@ -304,10 +305,11 @@ impl<'a> Runner<'a> {
     fn go_to_pass(&mut self, pass: usize, now: f64) {
         (self.failures, self.repeated) = (0, false);
         let count = self.plan.passes.len();
-        while self.planned.0 < pass.min(count) {
-            let steps = self.steps_of(self.planned.0);
-            apply(steps, &mut self.planned.1);
-            (self.planned.0, self.planned.2) = (self.planned.0 + 1, self.planned.2 + shortest(steps) + TAIL);
+        while self.planned.pass < pass.min(count) {
+            let steps = self.steps_of(self.planned.pass);
+            apply(steps, &mut self.planned.setpoints);
+            (self.planned.pass, self.planned.seconds) =
+                (self.planned.pass + 1, self.planned.seconds + shortest(steps) + TAIL);
         }
         if pass < count && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown) > self.deadline {
             self.cut = count - pass;

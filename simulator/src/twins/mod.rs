@@ -27,8 +27,9 @@ pub(crate) struct Request<'a> {
     pub(crate) refuse: bool,
 }
 
-/// A task that sends a device's samples to something.
-type Sender<To> = fn(VirtualRig, usize, To) -> BoxFuture<'static, ()>;
+/// Tasks that send a device's samples: down its own line, or on a port for that.
+type LineStream = fn(VirtualRig, usize, UnboundedSender<Vec<u8>>) -> BoxFuture<'static, ()>;
+type PortStream = for<'a> fn(VirtualRig, usize, &'a mut dyn Link) -> BoxFuture<'a, ()>;
 
 pub(crate) struct Twin {
     /// Takes the first whole request from what a bus has received.
@@ -38,9 +39,8 @@ pub(crate) struct Twin {
     pub(crate) answer: fn(&mut World, Request<'_>) -> Option<Vec<u8>>,
     /// Holding registers that it has beyond its profile's.
     pub(crate) own_registers: &'static [Range<u16>],
-    /// What sends its stream: down its own line, or on a port for that.
-    pub(crate) line_stream: Option<Sender<UnboundedSender<Vec<u8>>>>,
-    pub(crate) port_stream: Option<Sender<Box<dyn Link>>>,
+    pub(crate) line_stream: Option<LineStream>,
+    pub(crate) port_stream: Option<PortStream>,
 }
 
 pub(crate) fn of(polling: &Polling) -> &'static Twin {

@@ -4,77 +4,21 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use protocols::{DeviceError, Instrument, OpenError, Poll, Wire, wait_until};
-use tokio::sync::{mpsc, oneshot};
+use protocols::{DeviceError, Instrument, Poll, Wire, wait_until};
+use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use crate::connection::Connection;
-use crate::live::Shared;
-use crate::supervisor::Report;
+use super::command::Command;
+use super::connection::Connection;
+use super::state::BusState;
+use crate::context::{BusError, Context, Report};
+use crate::{DeviceId, OutputId};
 
 /// How often outputs are read back on a bus that has no room to do it at every poll.
 const SLOW_WATCH: Duration = Duration::from_secs(1);
 
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum BusError {
-    #[error(transparent)]
-    Open(Arc<OpenError>),
-    #[error(transparent)]
-    Device(#[from] DeviceError),
-    #[error("the task that owns its port has stopped")]
-    Gone,
-}
-
-impl BusError {
-    /// Whether asking the device again is likely to cost a timeout.
-    fn is_silence(&self) -> bool {
-        use DeviceError::{Exception, Garbled, Silent};
-        matches!(self, Self::Device(Silent(_) | Garbled(_) | Exception { code: 10 | 11, .. }))
-    }
-}
-
-pub(crate) type Reply<T> = oneshot::Sender<Result<T, BusError>>;
-
-/// Commands go ahead of any poll that is due, except that a silent device waits for those that answer.
-pub(crate) enum Command {
-    /// Makes sure that a device answers and is set up as its profile expects.
-    Greet {
-        device: usize,
-        reply: Reply<()>,
-    },
-    /// Dropped once the rig is being made safe. The outcome goes to the supervisor.
-    Write {
-        output: usize,
-        value: f64,
-    },
-    WriteSafe {
-        output: usize,
-        /// Whether it was written before and has not followed.
-        again: bool,
-        reply: Reply<()>,
-    },
-    /// Compares a device's outputs with their commands now. The outcome goes to the supervisor.
-    Check {
-        device: usize,
-    },
-    /// Starts a LabJack's stream, or stops it.
-    Stream {
-        device: usize,
-        on: bool,
-        reply: Reply<()>,
-    },
-    Disarm {
-        device: usize,
-        reply: Reply<()>,
-    },
-    IsSafe {
-        output: usize,
-        reply: Reply<bool>,
-    },
-}
-
 struct Station {
-    device: usize,
+    device: DeviceId,
     instrument: Instrument,
     period: Duration,
     /// How long it is left alone after repeated silence, so that it cannot starve the others.
@@ -88,8 +32,9 @@ struct Station {
     in_doubt: bool,
 }
 
-pub(crate) struct Bus {
-    shared: Arc<Shared>,
+pub(super) struct Bus {
+    context: Arc<Context>,
+    state: Arc<BusState>,
     connection: Connection,
     stations: Vec<Station>,
     watch_period: Duration,
@@ -99,14 +44,14 @@ pub(crate) struct Bus {
 
 impl Bus {
     /// Starts the task for the bus at an index of [`Rig::buses`](crate::Rig::buses).
-    pub(crate) fn spawn(shared: &Arc<Shared>, index: usize) -> mpsc::UnboundedSender<Command> {
-        let (rig, now) = (&shared.rig, Instant::now());
-        let devices = rig.buses().swap_remove(index);
+    pub(super) fn spawn(context: &Arc<Context>, state: &Arc<BusState>, index: usize) -> mpsc::UnboundedSender<Command> {
+        let (rig, now) = (&context.rig, Instant::now());
+        let devices = rig.bus_members().swap_remove(index);
         let stations = devices.iter().map(|(device, polling)| Station {
             device: *device,
             instrument: rig.watching_instrument(*device, polling),
-            period: Duration::from_secs_f64(1.0 / rig.devices[*device].poll_rate()),
-            rest: (10 * polling.timeout).min(Duration::from_secs_f64(rig.devices[*device].give_up / 3.0)),
+            period: Duration::from_secs_f64(1.0 / rig[*device].poll_rate()),
+            rest: (10 * polling.timeout).min(Duration::from_secs_f64(rig[*device].give_up / 3.0)),
             due: now,
             watch_due: now,
             failures: 0,
@@ -114,8 +59,9 @@ impl Bus {
             in_doubt: false,
         });
         let bus = Self {
-            shared: shared.clone(),
-            connection: Connection::new(shared.connector.clone(), devices[0].1.endpoint.clone()),
+            context: context.clone(),
+            state: state.clone(),
+            connection: Connection::new(context.connector.clone(), devices[0].1.endpoint.clone()),
             stations: stations.collect(),
             watch_period: if rig.has_room_to_watch(&devices) { Duration::ZERO } else { SLOW_WATCH },
             last_silence: now,
@@ -129,8 +75,8 @@ impl Bus {
         let mut waiting = VecDeque::new();
         while let Some(next) = (0..self.stations.len()).min_by_key(|index| self.stations[*index].due) {
             waiting.extend(std::iter::from_fn(|| inbox.try_recv().ok()));
-            let answers = |device: usize| !self.shared.is_silent(device);
-            let prompt = waiting.iter().position(|command| answers(self.device_of(command)));
+            let answers = |device: DeviceId| !self.state.is_silent(device);
+            let prompt = waiting.iter().position(|command| answers(command.device(&self.context.rig)));
             let held_up = |station: &Station| answers(station.device) && station.due <= self.last_silence;
             if let Some(index) = self.stations.iter().position(held_up).filter(|_| prompt.is_none()) {
                 self.poll(index).await;
@@ -151,23 +97,13 @@ impl Bus {
         }
     }
 
-    fn device_of(&self, command: &Command) -> usize {
-        use Command::*;
-        match command {
-            Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
-            Write { output, .. } | WriteSafe { output, .. } | IsSafe { output, .. } => {
-                self.shared.rig.outputs[*output].device
-            }
-        }
-    }
-
     async fn poll(&mut self, index: usize) {
         let (device, due, period) =
             (self.stations[index].device, self.stations[index].due, self.stations[index].period);
         // A late poll takes the place of the ones it overran, so that samples never bunch.
         let skipped = (due.elapsed().as_secs_f64() / period.as_secs_f64()) as u32;
         if skipped > 0 {
-            self.shared.report(Report::Skipped { device, due });
+            self.context.report(Report::Skipped { device, due });
         }
         let outcome = self.read(index, self.stations[index].watch_due <= Instant::now()).await;
         let station = &mut self.stations[index];
@@ -178,7 +114,7 @@ impl Bus {
             // It may come back from a power cut with other settings.
             station.prepared = false;
         }
-        self.shared.report(Report::Polled { device, due, outcome });
+        self.context.report(Report::Polled { device, due, outcome });
     }
 
     async fn read(&mut self, index: usize, with_outputs: bool) -> Result<Poll, BusError> {
@@ -196,12 +132,12 @@ impl Bus {
         if self.stations[index].prepared {
             return Ok(());
         }
-        let (shared, device) = (self.shared.clone(), self.stations[index].device);
-        let outputs = shared.rig.outputs.iter().filter(|output| output.device == device);
+        let (context, device) = (self.context.clone(), self.stations[index].device);
+        let outputs = context.rig.outputs_on(device).map(|(_, output)| output);
         let safe: Vec<(usize, f64)> = outputs.map(|output| (output.terminal, output.signal(output.safe))).collect();
-        let watchdog = shared.rig.devices[device].polling().and_then(|polling| polling.watchdog);
+        let watchdog = context.rig[device].polling().and_then(|polling| polling.watchdog);
         self.on(index, async |instrument, wire| instrument.verify(wire).await).await?;
-        if !shared.is_latched() {
+        if !self.state.is_latched() {
             self.on(index, async |instrument, wire| instrument.set_up(wire).await).await?;
             if let Some(seconds) = watchdog.filter(|_| !safe.is_empty()) {
                 self.on(index, async |instrument, wire| instrument.arm_watchdog(wire, seconds, &safe).await).await?;
@@ -212,37 +148,39 @@ impl Bus {
     }
 
     async fn obey(&mut self, command: Command) {
-        let (shared, device) = (self.shared.clone(), self.device_of(&command));
+        let (context, device) = (self.context.clone(), command.device(&self.context.rig));
         let index = self.stations.iter().position(|station| station.device == device).unwrap_or_default();
         match command {
             Command::Greet { reply, .. } => drop(reply.send(self.read(index, false).await.map(drop))),
-            Command::Check { .. } => shared.report(Report::Checked { device, poll: self.read(index, true).await.ok() }),
+            Command::Check { .. } => {
+                context.report(Report::Checked { device, poll: self.read(index, true).await.ok() })
+            }
             Command::Write { output, value } => {
                 if let Some(outcome) = self.write_unless_barred(index, output, value).await {
-                    shared.report(Report::Written { output, value, outcome });
+                    context.report(Report::Written { output, value, outcome });
                 }
             }
             Command::WriteSafe { output, again, reply } => {
                 if again {
-                    self.stations[index].instrument.forget_start(shared.rig.outputs[output].terminal);
+                    self.stations[index].instrument.forget_start(context.rig[output].terminal);
                 }
-                let outcome = self.write(index, output, shared.rig.outputs[output].safe).await;
+                let outcome = self.write(index, output, context.rig[output].safe).await;
                 if outcome.is_ok() {
-                    shared.report(Report::MadeSafe { output });
+                    context.report(Report::MadeSafe { output });
                 }
                 let written = outcome.is_ok();
                 drop(reply.send(outcome));
                 // A valve follows the bus only once it is set up to. If that fails, its position will show.
-                if written && shared.is_latched() {
+                if written && self.state.is_latched() {
                     drop(self.on(index, async |instrument, wire| instrument.set_up(wire).await).await);
                 }
             }
             Command::Stream { on, reply, .. } => {
                 let mut inputs: Vec<usize> =
-                    shared.rig.sensors_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
+                    context.rig.channels_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
                 inputs.sort_unstable();
                 inputs.dedup();
-                let rate = shared.rig.devices[device].rate;
+                let rate = context.rig[device].rate;
                 drop(
                     reply.send(
                         self.on(index, async |instrument, wire| instrument.stream(wire, rate, &inputs).await).await,
@@ -258,28 +196,33 @@ impl Bus {
 
     /// A device that was out of reach may have lost its power. Writing to it unchecked would hide that, and
     /// would start again what had stopped. Gives nothing if the rig is being made safe, or is about to be.
-    async fn write_unless_barred(&mut self, index: usize, output: usize, value: f64) -> Option<Result<(), BusError>> {
-        if self.stations[index].in_doubt && !self.shared.is_barred() {
+    async fn write_unless_barred(
+        &mut self,
+        index: usize,
+        output: OutputId,
+        value: f64,
+    ) -> Option<Result<(), BusError>> {
+        if self.stations[index].in_doubt && !self.state.is_barred() {
             match self.read(index, true).await {
                 Ok(poll) if poll.changed.is_empty() => {}
                 Ok(poll) => {
-                    self.shared.report(Report::Checked { device: self.stations[index].device, poll: Some(poll) });
+                    self.context.report(Report::Checked { device: self.stations[index].device, poll: Some(poll) });
                     return None;
                 }
                 Err(error) => return Some(Err(error)),
             }
         }
-        if self.shared.is_barred() { None } else { Some(self.write(index, output, value).await) }
+        if self.state.is_barred() { None } else { Some(self.write(index, output, value).await) }
     }
 
-    async fn write(&mut self, index: usize, output: usize, value: f64) -> Result<(), BusError> {
-        let output = &self.shared.rig.outputs[output];
+    async fn write(&mut self, index: usize, output: OutputId, value: f64) -> Result<(), BusError> {
+        let output = &self.context.rig[output];
         let (terminal, signal) = (output.terminal, output.signal(value));
         self.on(index, async |instrument, wire| instrument.write(wire, terminal, signal).await).await
     }
 
-    async fn is_safe(&mut self, index: usize, output: usize) -> Result<bool, BusError> {
-        let output = &self.shared.rig.outputs[output];
+    async fn is_safe(&mut self, index: usize, output: OutputId) -> Result<bool, BusError> {
+        let output = &self.context.rig[output];
         let (terminal, signal) = (output.terminal, output.signal(output.safe));
         self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await).await
     }
@@ -304,7 +247,7 @@ impl Bus {
         };
         let is_silent = outcome.as_ref().is_err_and(BusError::is_silence);
         station.in_doubt |= outcome.is_err();
-        self.shared.set_silent(station.device, is_silent);
+        self.state.set_silent(station.device, is_silent);
         if is_silent {
             self.last_silence = Instant::now();
         }

@@ -3,13 +3,12 @@
 use std::sync::Arc;
 
 use super::timing::StreamClock;
-use crate::live::Shared;
-use crate::supervisor::Report;
-use crate::{Block, Event, Quality};
+use crate::context::{Context, Report};
+use crate::{Block, ChannelId, DeviceId, Event, Id, Quality};
 
-pub(super) struct Dealer {
-    shared: Arc<Shared>,
-    device: usize,
+pub(super) struct ChannelSplitter {
+    context: Arc<Context>,
+    device: DeviceId,
     /// Each channel and its place in a frame.
     places: Vec<(usize, usize)>,
     clock: StreamClock,
@@ -19,14 +18,14 @@ pub(super) struct Dealer {
     flagged: Vec<Option<(f64, Quality)>>,
 }
 
-impl Dealer {
-    pub(super) fn new(shared: Arc<Shared>, device: usize) -> Self {
-        let (places, mut clock) = (shared.rig.frame(device).0, StreamClock::new(shared.rig.devices[device].rate));
-        clock.unbuffered = shared.rig.devices[device]
+impl ChannelSplitter {
+    pub(super) fn new(context: Arc<Context>, device: DeviceId) -> Self {
+        let (places, mut clock) = (context.rig.frame(device.index()).0, StreamClock::new(context.rig[device].rate));
+        clock.unbuffered = context.rig[device]
             .polling()
             .and_then(|polling| polling.profile.protocol.traits().streaming.as_ref())
             .is_some_and(|streaming| streaming.is_unbuffered);
-        Self { shared, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
+        Self { context, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
     }
 
     pub(super) fn overrun(&mut self) {
@@ -34,31 +33,34 @@ impl Dealer {
     }
 
     /// Gives the true rate if the stream is far too fast.
-    pub(super) fn deal(&mut self, frames: &[f32], width: usize, arrived: f64) -> Option<f64> {
-        let shared = self.shared.clone();
-        let device = &shared.rig.devices[self.device];
+    pub(super) fn split(&mut self, frames: &[f32], width: usize, arrived: f64) -> Option<f64> {
+        let context = self.context.clone();
+        let device = &context.rig[self.device];
         let stamp = self.clock.stamp(frames.len() / width, arrived);
         let t = stamp.t - device.latency;
         for (channel, loss) in
-            stamp.loss.iter().flat_map(|loss| shared.rig.fed_by(self.device).map(move |channel| (channel, loss)))
+            stamp.loss.iter().flat_map(|loss| context.rig.fed_by(self.device).map(move |channel| (channel, loss)))
         {
             let cause = format!("{}: about {} samples were lost", device.name, loss.frames);
-            shared.emit(Event::Lost { channel, from: loss.from - device.latency, to: t, cause });
+            context.emit(Event::Lost { channel, from: loss.from - device.latency, to: t, cause });
         }
         if device.is_fast() {
             for (index, (channel, place)) in self.places.clone().into_iter().enumerate() {
                 let samples = frames.iter().skip(place).step_by(width).copied().collect();
                 let block = Block { channel, t, first: stamp.first, rate: stamp.rate, samples };
                 self.screen(index, &block);
-                shared.emit(Event::Block(block));
+                context.emit(Event::Block(block));
             }
         } else {
             for (index, frame) in frames.chunks_exact(width).enumerate() {
                 // The clock's corrections must not turn time back.
                 self.last = (t + index as f64 / stamp.rate).max(self.last + 0.1 / stamp.rate);
-                let readings =
-                    self.places.iter().map(|(channel, place)| (*channel, f64::from(frame[*place]))).collect();
-                shared.report(Report::Streamed { t: self.last, readings });
+                let readings = self
+                    .places
+                    .iter()
+                    .map(|(channel, place)| (ChannelId::at(*channel), f64::from(frame[*place])))
+                    .collect();
+                context.report(Report::Streamed { t: self.last, readings });
             }
         }
         stamp.runaway
@@ -68,7 +70,7 @@ impl Dealer {
     fn screen(&mut self, index: usize, block: &Block) {
         /// Often enough for a run's tail to catch it.
         const TELL_EVERY: f64 = 0.25;
-        let Some(sensor) = &self.shared.rig.sensors[block.channel] else { return };
+        let Some(sensor) = &self.context.rig.sensors[block.channel] else { return };
         let (low, high, sum) = block
             .samples
             .iter()
@@ -84,7 +86,7 @@ impl Dealer {
         if let Some((from, quality)) =
             self.flagged[index].take_if(|(from, _)| bad.is_none() || end - *from > TELL_EVERY)
         {
-            self.shared.emit(Event::Lost {
+            self.context.emit(Event::Lost {
                 channel: block.channel,
                 from,
                 to: end,

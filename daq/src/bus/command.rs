@@ -1,0 +1,56 @@
+//! What a bus can be told to do.
+
+use tokio::sync::oneshot;
+
+use crate::context::BusError;
+use crate::{DeviceId, OutputId, Rig};
+
+pub(crate) type Reply<T> = oneshot::Sender<Result<T, BusError>>;
+
+/// Commands go ahead of any poll that is due, except that a silent device waits for those that answer.
+pub(crate) enum Command {
+    /// Makes sure that a device answers and is set up as its profile expects.
+    Greet {
+        device: DeviceId,
+        reply: Reply<()>,
+    },
+    /// Dropped once the rig is being made safe. The outcome goes to the supervisor.
+    Write {
+        output: OutputId,
+        value: f64,
+    },
+    WriteSafe {
+        output: OutputId,
+        /// Whether it was written before and has not followed.
+        again: bool,
+        reply: Reply<()>,
+    },
+    /// Compares a device's outputs with their commands now. The outcome goes to the supervisor.
+    Check {
+        device: DeviceId,
+    },
+    /// Starts a stream that has a port of its own, or stops it.
+    Stream {
+        device: DeviceId,
+        on: bool,
+        reply: Reply<()>,
+    },
+    Disarm {
+        device: DeviceId,
+        reply: Reply<()>,
+    },
+    IsSafe {
+        output: OutputId,
+        reply: Reply<bool>,
+    },
+}
+
+impl Command {
+    pub(super) fn device(&self, rig: &Rig) -> DeviceId {
+        use Command::*;
+        match self {
+            Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
+            Write { output, .. } | WriteSafe { output, .. } | IsSafe { output, .. } => rig.device_of(*output),
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! What every task of a live rig is given: the rig, its clock, and where to send what it finds.
+
+use std::sync::Arc;
+
+use protocols::{DeviceError, OpenError, Poll};
+use tokio::sync::mpsc;
+use tokio::time::Instant;
+
+use crate::{ChannelId, Clock, Connector, DeviceId, Event, OutputId, Rig, SetpointId, Target};
+
+pub(crate) struct Context {
+    pub(crate) rig: Arc<Rig>,
+    pub(crate) clock: Clock,
+    pub(crate) connector: Arc<dyn Connector>,
+    pub(crate) reports: mpsc::UnboundedSender<Report>,
+    pub(crate) events: mpsc::UnboundedSender<Event>,
+}
+
+impl Context {
+    /// To the rig's owner.
+    pub(crate) fn emit(&self, event: Event) {
+        // With nobody listening, the rig must still be made safe.
+        drop(self.events.send(event));
+    }
+
+    /// To the supervisor.
+    pub(crate) fn report(&self, report: Report) {
+        drop(self.reports.send(report));
+    }
+}
+
+pub(crate) enum Report {
+    Polled {
+        device: DeviceId,
+        due: Instant,
+        outcome: Result<Poll, BusError>,
+    },
+    /// The bus had no time for a poll.
+    Skipped {
+        device: DeviceId,
+        due: Instant,
+    },
+    /// A poll out of turn, for the outputs alone. `None` if it failed.
+    Checked {
+        device: DeviceId,
+        poll: Option<Poll>,
+    },
+    CheckOutputs,
+    Written {
+        output: OutputId,
+        value: f64,
+        outcome: Result<(), BusError>,
+    },
+    MadeSafe {
+        output: OutputId,
+    },
+    Set {
+        setpoint: SetpointId,
+        target: Target,
+    },
+    /// One frame of a slow stream: its time, and each channel's raw reading.
+    Streamed {
+        t: f64,
+        readings: Vec<(ChannelId, f64)>,
+    },
+    Recall {
+        output: OutputId,
+        switchings: Vec<(f64, bool)>,
+    },
+    Tare {
+        channel: ChannelId,
+        by: f64,
+    },
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum BusError {
+    #[error(transparent)]
+    Open(Arc<OpenError>),
+    #[error(transparent)]
+    Device(#[from] DeviceError),
+    #[error("the task that owns its port has stopped")]
+    Gone,
+}
+
+impl BusError {
+    /// Whether asking the device again is likely to cost a timeout.
+    pub(crate) fn is_silence(&self) -> bool {
+        use DeviceError::{Exception, Garbled, Silent};
+        matches!(self, Self::Device(Silent(_) | Garbled(_) | Exception { code: 10 | 11, .. }))
+    }
+}
