@@ -4,6 +4,7 @@ mod api;
 mod cli;
 mod commands;
 mod failure;
+mod logging;
 mod output;
 mod report;
 mod service;
@@ -18,7 +19,8 @@ use daq::BarKind;
 use output::Output;
 
 fn main() -> ExitCode {
-    let Cli { db, json, command } = Cli::parse();
+    let Cli { db, json, verbose, command } = Cli::parse();
+    let log = logging::Log::start(verbose);
     let (output, named, db) = (Output { json }, db.is_some(), db.unwrap_or("flowloop.db".into()));
     let outcome = match command {
         Command::Init { dir } => commands::init(&dir, output),
@@ -61,5 +63,6 @@ fn main() -> ExitCode {
         Command::Replay(arguments) => commands::replay(&arguments, &db, output),
         Command::Export(arguments) => commands::export(&arguments, &db, output),
     };
+    drop(log);
     outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
 }

@@ -4,8 +4,10 @@ use std::io::{self, Write};
 
 use labfile::printable;
 use serde_json::Value;
+use tracing::Level;
 
 use crate::failure::Failure;
+use crate::logging;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Output {
@@ -27,5 +29,10 @@ impl Output {
 
 /// Writes to standard error.
 pub(crate) fn say(text: impl AsRef<str>) {
-    drop(writeln!(io::stderr(), "{}", printable(text.as_ref())));
+    let level = match text.as_ref().split_once(':') {
+        Some(("error", _)) => Level::ERROR,
+        Some(("warning", _)) => Level::WARN,
+        _ => Level::INFO,
+    };
+    drop(writeln!(io::stderr(), "{}", logging::marked(level, text.as_ref())));
 }

@@ -7,7 +7,7 @@ pub(crate) const HANGUP: &str = "the terminal closing";
 
 /// Keeps the system from suspending this thread, and those that it starts, for using a terminal from the background.
 /// A read then fails, and a write goes through.
-pub(crate) fn ignore_job_control() {
+pub fn ignore_job_control() {
     #[cfg(unix)]
     {
         use nix::sys::signal::{SigSet, Signal};

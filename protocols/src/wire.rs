@@ -8,7 +8,7 @@ use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::{DeviceError, Endpoint, Link, wait_until};
 
-/// More than this without a reply is a device that babbles.
+/// More than this without a reply is a device that sends without being asked.
 const MOST_BYTES: usize = 4096;
 
 /// A reply up to this many timeouts late is sure to be told from the next request's. Waiting out
@@ -22,8 +22,8 @@ pub struct Wire {
     quiet_since: Instant,
     /// Whether the adapter sends each request back. `None` until a reply has shown.
     echoes: Option<bool>,
-    /// The last requests that went unanswered, so that their replies may still come: to whom, and when.
-    owing: Vec<(u8, Instant)>,
+    /// The last requests that went unanswered, whose replies may still come: to whom, and when.
+    unanswered: Vec<(u8, Instant)>,
     sequence: u16,
     replies: u64,
 }
@@ -48,7 +48,15 @@ pub(crate) struct Answer<T> {
 
 impl Wire {
     pub fn new(link: Box<dyn Link>, endpoint: Endpoint) -> Self {
-        Self { link, endpoint, quiet_since: Instant::now(), echoes: None, owing: Vec::new(), sequence: 0, replies: 0 }
+        Self {
+            link,
+            endpoint,
+            quiet_since: Instant::now(),
+            echoes: None,
+            unanswered: Vec::new(),
+            sequence: 0,
+            replies: 0,
+        }
     }
 
     /// Closes the link and goes on over another to the same bus, still wary of late replies.
@@ -86,7 +94,8 @@ impl Wire {
         let mut asked = Instant::now();
         let mut answer = self.attempt(request, &find).await;
         let Some(station) = request.station else { return answer };
-        let ages = || self.owing.iter().filter(|(owing, _)| *owing == station).map(|(_, sent)| sent.elapsed());
+        let ages =
+            || self.unanswered.iter().filter(|(unanswered, _)| *unanswered == station).map(|(_, sent)| sent.elapsed());
         let horizon =
             LATEST * request.timeout + 2 * self.endpoint.wire_time(request.bytes.len() + request.reply_length);
         if answer.is_ok() && ages().next().is_some() {
@@ -97,8 +106,9 @@ impl Wire {
             asked = Instant::now();
             answer = self.attempt(request, &find).await;
         }
-        self.owing.retain(|(owing, sent)| *owing != station || (answer.is_err() && sent.elapsed() <= horizon));
-        self.owing.extend(answer.is_err().then_some((station, asked)));
+        self.unanswered
+            .retain(|(unanswered, sent)| *unanswered != station || (answer.is_err() && sent.elapsed() <= horizon));
+        self.unanswered.extend(answer.is_err().then_some((station, asked)));
         answer
     }
 
@@ -109,6 +119,7 @@ impl Wire {
     ) -> Result<Answer<T>, DeviceError> {
         wait_until(self.quiet_since + self.endpoint.frame_gap()).await;
         self.discard(Duration::ZERO).await?;
+        tracing::trace!("{} > {:02X?}", self.endpoint, request.bytes);
         let sent = Instant::now();
         let deadline = sent + self.endpoint.wire_time(request.bytes.len() + request.reply_length) + request.timeout;
         timeout_at(deadline, self.link.write_all(request.bytes)).await.map_err(io::Error::from)??;
@@ -117,6 +128,7 @@ impl Wire {
         loop {
             let read = timeout_at(deadline, self.link.read_buf(&mut received)).await;
             self.quiet_since = Instant::now();
+            tracing::trace!("{} < {received:02X?}", self.endpoint);
             let (echoed, reply) = self.past_echo(request, &received);
             match read {
                 Ok(Ok(0)) => return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()),
@@ -141,11 +153,11 @@ impl Wire {
         const PROMPT: Duration = Duration::from_millis(20);
         let asked = Instant::now();
         drop(self.attempt(&Request { timeout: request.timeout.min(PROMPT), ..*request }, &|_| None::<()>).await);
-        self.owing.extend(request.station.map(|station| (station, asked)));
+        self.unanswered.extend(request.station.map(|station| (station, asked)));
     }
 
     /// Sends bytes that get no reply, and waits for the line to fall silent.
-    pub(crate) async fn hush(&mut self, bytes: &[u8], quiet: Duration) -> Result<(), DeviceError> {
+    pub(crate) async fn send_and_drain(&mut self, bytes: &[u8], quiet: Duration) -> Result<(), DeviceError> {
         timeout(quiet, self.link.write_all(bytes)).await.map_err(io::Error::from)??;
         self.discard(quiet).await
     }

@@ -29,6 +29,9 @@ pub(crate) struct Cli {
     /// Print one JSON document and nothing else on standard output
     #[arg(long, global = true)]
     pub(crate) json: bool,
+    /// Log what flowloop does to standard error; -vv adds every byte on the wires
+    #[arg(short, long, global = true, action = clap::ArgAction::Count)]
+    pub(crate) verbose: u8,
     #[command(subcommand)]
     pub(crate) command: Command,
 }

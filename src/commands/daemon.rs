@@ -7,10 +7,8 @@ use std::sync::mpsc;
 use std::thread;
 
 use daq::Rig;
-use experiments::snapshot::Announcement;
 use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
-use tokio::sync::broadcast::error::RecvError;
 
 use super::safe::SAFE;
 use super::{check, reports};
@@ -18,7 +16,6 @@ use crate::api::{self, Address};
 use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::service;
-use crate::view::local_time;
 
 pub(crate) fn daemon(
     rig: &Path,
@@ -47,20 +44,6 @@ pub(crate) fn daemon(
     if !listen.ip().is_loopback() {
         say("warning: other computers can read this daemon's status and recordings, and its traffic is not encrypted");
     }
-    let mut events = daemon.events();
-    let log = move || loop {
-        match events.blocking_recv() {
-            Ok(event) => match results::stored::read::<Announcement>(&event) {
-                Ok(Announcement { utc, kind, text }) if kind != "step" => {
-                    say(format!("{}  {kind}: {text}", local_time(&utc)))
-                }
-                _ => {}
-            },
-            Err(RecvError::Lagged(count)) => say(format!("{count} events are not shown")),
-            Err(RecvError::Closed) => break,
-        }
-    };
-    thread::Builder::new().spawn(log).map_err(CampaignError::from)?;
     let plans =
         plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
     api::serve(daemon.clone(), listener, &address.token, [database.to_owned(), plans]).map_err(CampaignError::from)?;

@@ -1,4 +1,4 @@
-//! A bus's port or connection, which is opened when it is needed, and again when it breaks or goes deaf.
+//! A bus's port or connection, which is opened when it is needed, and again when it breaks or stops answering.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -12,12 +12,12 @@ use crate::Connector;
 const REOPEN: Duration = Duration::from_secs(1);
 /// How long a serial port is silent before it is opened again. Opening one restarts some microcontrollers, which
 /// must then have time to start.
-const DEAF_PORT: Duration = Duration::from_secs(3);
+const SILENT_PORT: Duration = Duration::from_secs(3);
 
 pub(crate) struct Connection {
     connector: Arc<dyn Connector>,
     endpoint: Endpoint,
-    /// It outlasts a deaf link, since a late reply may still come over the next one.
+    /// It outlasts a link that is replaced, since a late reply may still come over the next one.
     wire: Option<Wire>,
     is_open: bool,
     refusal: Option<(Instant, Arc<OpenError>)>,
@@ -37,10 +37,12 @@ impl Connection {
             if let Some((_, error)) = self.refusal.as_ref().filter(|(when, _)| when.elapsed() < REOPEN) {
                 return Err(error.clone());
             }
-            match self.connector.link(&self.endpoint).await {
+            let opened = self.connector.link(&self.endpoint).await;
+            match opened.inspect_err(|error| tracing::debug!("{error}")) {
                 Ok(link) => wire.replace_link(link),
                 Err(error) => return Err(self.refusal.insert((Instant::now(), Arc::new(error))).1.clone()),
             }
+            tracing::debug!("{} is open", self.endpoint);
             (self.is_open, self.heard, self.unanswered) = (true, Instant::now(), 0);
         }
         Ok(wire)
@@ -53,9 +55,10 @@ impl Connection {
     /// A firewall that has dropped a connection, or an adapter that has hung, reports no error. Only silence shows it.
     pub(crate) fn unanswered(&mut self) {
         self.unanswered += 1;
-        let is_deaf =
-            self.unanswered >= 2 && (matches!(self.endpoint, Endpoint::Tcp(_)) || self.heard.elapsed() >= DEAF_PORT);
-        if let Some(wire) = self.wire.as_mut().filter(|_| is_deaf) {
+        let is_dead =
+            self.unanswered >= 2 && (matches!(self.endpoint, Endpoint::Tcp(_)) || self.heard.elapsed() >= SILENT_PORT);
+        if let Some(wire) = self.wire.as_mut().filter(|_| is_dead) {
+            tracing::debug!("{} brings no replies, and is opened again", self.endpoint);
             // It is closed first, since many devices take only one connection.
             wire.replace_link(Box::new(tokio::io::empty()));
             self.is_open = false;

@@ -245,6 +245,9 @@ impl Bus {
             }
             Err(error) => Err(BusError::Open(error)),
         };
+        if let Err(error @ BusError::Device(_)) = &outcome {
+            tracing::debug!("{}: {error}", self.context.rig[station.device].label());
+        }
         let is_silent = outcome.as_ref().is_err_and(BusError::is_silence);
         station.in_doubt |= outcome.is_err();
         self.state.set_silent(station.device, is_silent);

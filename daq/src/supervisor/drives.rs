@@ -147,6 +147,7 @@ impl Drives {
     /// Notes and reports a value that an output has taken.
     pub(super) fn commanded(&mut self, output: OutputId, value: f64) {
         let t = self.context.clock.now();
+        tracing::trace!("{} has taken {}", self.context.rig[output].name, self.context.rig[output].show(value));
         if let Some(setpoint) = self.context.rig.setpoint_of(output) {
             let (drive, described) = (&mut self.drives[setpoint], &self.context.rig[output]);
             drive.following.command(&self.context.rig[self.context.rig.device_of(output)], described, value, t);

@@ -5,7 +5,7 @@ mod leak;
 mod recording;
 mod request;
 mod rig;
-pub(crate) mod slugs;
+mod slugs;
 mod spectrum;
 pub(crate) mod stats;
 

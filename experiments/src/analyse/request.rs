@@ -115,6 +115,10 @@ impl Request {
         Some(request)
     }
 
+    pub(crate) fn min_height_si(&self) -> Option<f64> {
+        self.min_height.as_ref().map(|height| height.value * height.unit.scale())
+    }
+
     /// From a height in SI, as a stored result has it.
     #[doc(hidden)]
     pub fn set_min_height(&mut self, height: Option<f64>) {

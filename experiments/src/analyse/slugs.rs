@@ -9,7 +9,7 @@ use results::{Scope, SlugMotion, SlugResult};
 use super::{AnalyseError, Recording, Request, channel, failed, si_symbol};
 
 /// The slugs, the series that they were counted in, and the minimum height in SI.
-pub(crate) fn count(
+pub(super) fn count(
     recording: &Recording,
     channel: &str,
     request: &Request,
@@ -20,8 +20,7 @@ pub(crate) fn count(
     if let Some(given) = given.filter(|given| ![Some(Dimension::NONE), dimension].contains(&Some(*given))) {
         return Err(AnalyseError::WrongHeight(given, channel.to_owned()));
     }
-    let (height, series) =
-        (height.map(|height| height.value * height.unit.scale()), recording.series(channel, window)?);
+    let (height, series) = (request.min_height_si(), recording.series(channel, window)?);
     Ok((count_slugs(&series, height).map_err(|error| failed(recording, channel, error))?, series, height))
 }
 

@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use daq::{ChannelId, Clock, Daq, Event, Id, Quality, Response, Sample, Trip};
+use daq::{Block, ChannelId, Clock, Daq, Event, Id, Quality, Response, Sample, Trip};
 use simulator::VirtualRig;
 use store::RunStatus;
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -14,7 +14,7 @@ use super::recorder::Recorder;
 use super::remote::Control;
 use super::reporter::Reporter;
 use super::simulation::{Moment, Simulation};
-use super::{Campaign, Progress, Question};
+use super::{Campaign, Progress, Question, live_slugs};
 use crate::runner::{Order, Runner};
 use crate::sleep::SleepWatch;
 
@@ -47,6 +47,8 @@ pub(super) struct Engine<'a> {
     asking: Option<(Option<ChannelId>, mpsc::Receiver<f64>)>,
     latest: Vec<Option<Sample>>,
     frame: Frame,
+    /// With no daemon, a frame holds only this channel, in which slugs are counted.
+    slug_channel: Option<usize>,
     sleep: SleepWatch,
 }
 
@@ -73,6 +75,7 @@ impl<'a> Engine<'a> {
             asking: None,
             latest,
             frame: Frame::default(),
+            slug_channel: live_slugs::channel(campaign.plan).map(Id::index),
             sleep: SleepWatch::default(),
         }
     }
@@ -113,11 +116,9 @@ impl<'a> Engine<'a> {
     }
 
     fn send_frame(&mut self) {
-        if self.campaign.attended {
-            self.frame.t = self.clock.now();
-            let frame = Arc::new(std::mem::take(&mut self.frame));
-            self.tell(Progress::Frame(frame));
-        }
+        self.frame.t = self.clock.now();
+        let frame = Arc::new(std::mem::take(&mut self.frame));
+        self.tell(Progress::Frame(frame));
     }
 
     fn tick(&mut self, daq: &Daq, runner: &mut Runner<'_>) -> Result<(), Ending> {
@@ -201,7 +202,8 @@ impl<'a> Engine<'a> {
                 Event::Fault { text, .. } => outcome = outcome.and(Err(failed(text.clone()))),
                 _ => {}
             }
-            if self.campaign.attended {
+            let is_counted = matches!(event, Event::Sample(Sample { channel, .. }) | Event::Block(Block { channel, .. }) if Some(channel) == self.slug_channel);
+            if self.campaign.attended || is_counted {
                 self.frame.take(&event, |channel| self.recorder.tare(channel));
             }
             self.recorder.take(event);

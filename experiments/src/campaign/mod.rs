@@ -7,6 +7,7 @@ mod earlier;
 mod engine;
 pub(crate) mod frame;
 pub(crate) mod journal;
+mod live_slugs;
 mod notify;
 pub(crate) mod ownership;
 mod progress;
@@ -24,6 +25,7 @@ use std::time::Duration;
 
 use daq::{BarKind, Claim, Claimed, Duty, Registry, Rig, Unconfirmed};
 use earlier::Earlier;
+use live_slugs::LiveSlugs;
 use ownership::{EMERGENCY_STOP, Ownership};
 pub use progress::{Progress, Question};
 use remote::Remote;
@@ -272,8 +274,14 @@ impl<'a> Campaign<'a> {
                 writer.map_or(Ok(None), Writer::finish)
             });
             let rig = scope.spawn(move || session::run(self, start, reporter));
+            let mut slugs = LiveSlugs::new(self.plan, self.attended);
             for progress in to_watch {
-                watch(progress);
+                if let (Progress::Frame(frame), Some(slugs)) = (&progress, &mut slugs) {
+                    slugs.take(frame).into_iter().for_each(&mut watch);
+                }
+                if self.attended || !matches!(progress, Progress::Frame(_)) {
+                    watch(progress);
+                }
                 ownership.take_warnings().into_iter().for_each(|warning| watch(Progress::Warning(warning)));
                 self.remote.progress_read();
             }

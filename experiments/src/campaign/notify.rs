@@ -61,6 +61,7 @@ impl Calls {
                     .map_err(|error| Failure::Passing(format!("{program}: {error}"))),
                 _ => Ok(()),
             };
+            tracing::debug!(attempt, arrived = outcome.is_ok(), "a notification was tried");
             let cause = match outcome {
                 Ok(()) if attempt == 1 => return,
                 Ok(()) => return warn(format!("a notification arrived {:.0} s late", started.elapsed().as_secs_f64())),

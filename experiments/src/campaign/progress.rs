@@ -1,9 +1,10 @@
 //! What a campaign tells whoever watches it.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 
-use daq::{Channel, Sample, Trip, Unconfirmed};
+use daq::{Channel, ChannelId, Sample, Trip, Unconfirmed};
 use serde_json::Value;
 use store::RunStatus;
 
@@ -34,12 +35,15 @@ pub enum Progress {
     /// A run, and the leaks found in it.
     Leak(i64, Value),
     Warning(String),
-    /// The rig is held safe, and the plan waits.
-    #[doc(hidden)]
-    Held,
     MakingSafe,
     /// The rig has been made safe, but for these outputs. The record may still be on its way to the disk.
     MadeSafe(Vec<Unconfirmed>),
+    /// When the recent slugs passed a channel, on the rig's clock.
+    #[doc(hidden)]
+    SlugSpans(ChannelId, Vec<Range<f64>>),
+    /// The rig is held safe, and the plan waits.
+    #[doc(hidden)]
+    Held,
 }
 
 /// A step that waits for a person.

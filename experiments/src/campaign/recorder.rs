@@ -145,6 +145,7 @@ impl<'a> Recorder<'a> {
     }
 
     pub(super) fn log(&self, t: f64, kind: &str, text: String) {
+        tracing::debug!(t = format_args!("{t:.3}"), "{kind}: {text}");
         self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
     }
 

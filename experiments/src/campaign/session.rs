@@ -46,6 +46,7 @@ pub(super) fn run<'a>(campaign: &'a Campaign<'a>, start: Start<'_>, reporter: Re
     let Start { earlier, switchings, outbox, stored, finished } = start;
     let simulation = campaign.simulation.clone().or_else(|| Some(Arc::new(Paced::new(campaign.rehearsal?))));
     on_runtime(seed.is_some(), async {
+        tracing::debug!(plan = plan.name, rig = %plan.rig.source.path.display(), seed, "starting the rig");
         let clock = Clock::start();
         let virtual_rig = simulation.as_ref().map(|simulation| simulation.virtual_rig(&plan.rig, clock));
         let connector = virtual_rig.clone().map_or(Arc::new(Hardware) as Arc<dyn Connector>, |rig| Arc::new(rig));
@@ -76,6 +77,7 @@ pub(super) fn run<'a>(campaign: &'a Campaign<'a>, start: Start<'_>, reporter: Re
             ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or((RunStatus::Failed, Some("an internal error in flowloop".to_owned()))),
         };
 
+        tracing::debug!(plan = plan.name, status = status.name(), reason, "making the rig safe");
         // No halt is listened to from here on, so a second abort changes nothing.
         engine.tell(Progress::MakingSafe);
         let unconfirmed = shut_down(campaign, &mut engine, &daq).await;

@@ -1,19 +1,17 @@
 //! The last minutes of the rig, kept for the page. It has a lock of its own, which the rig's thread never takes.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use analysis::{Series, count_slugs};
-use daq::{Block, Measured, Quality, Rig};
+use daq::{Block, ChannelId, Measured, Quality, Rig};
 use figures::Envelope;
 use serde_json::{Map, Value, json};
 
 use super::Daemon;
-use super::hearing::Hearing;
-use crate::analyse::default_channel;
-use crate::campaign::frame::{Frame, Waiting};
-use crate::{Kind, Plan};
+use super::live_spectrum::LiveSpectrum;
+use crate::campaign::frame::{self, Frame, Waiting};
 
 /// In seconds of the rig's time.
 pub(super) const KEPT: f64 = 300.0;
@@ -29,7 +27,7 @@ pub(super) struct Live {
     outputs: Vec<Option<f64>>,
     interlocks: Vec<&'static str>,
     step: Option<Waiting>,
-    slugs: Option<usize>,
+    slugs: Option<(ChannelId, Vec<Range<f64>>)>,
 }
 
 /// The last events. They are told while the status is held, so they have a lock that nobody keeps for long.
@@ -56,7 +54,7 @@ struct Track {
     points: VecDeque<(f64, f64)>,
     /// The sum and the count of this run's baseline.
     baseline: (f64, f64),
-    hearing: Hearing,
+    spectrum: LiveSpectrum,
 }
 
 impl Live {
@@ -68,12 +66,18 @@ impl Live {
         }
     }
 
-    pub(super) fn begin(&mut self, rig: &Rig, plan: Option<&Plan>) {
-        let named =
-            plan.and_then(|plan| plan.analyses.iter().find(|request| request.kind == Kind::Slugs)?.channel.as_ref());
-        self.slugs = named.map_or_else(|| default_channel(Kind::Slugs, &rig.layout), |name| rig.layout.channel(name));
+    pub(super) fn begin(&mut self) {
         (self.epoch, self.step, self.interlocks) = (self.now, None, Vec::new());
         self.forget_baseline();
+    }
+
+    /// Those from before this campaign's clock began are kept for as long as their samples are.
+    pub(super) fn show_slugs(&mut self, channel: ChannelId, spans: &[Range<f64>]) {
+        let earlier =
+            self.slugs.take().filter(|(before, _)| *before == channel).into_iter().flat_map(|(_, spans)| spans);
+        let earlier = earlier.filter(|span| (self.now - KEPT..self.epoch).contains(&span.end));
+        let own = spans.iter().map(|span| self.epoch + span.start..self.epoch + span.end);
+        self.slugs = Some((channel, earlier.chain(own).collect()));
     }
 
     pub(super) fn forget_baseline(&mut self) {
@@ -98,18 +102,23 @@ impl Live {
     fn add(&mut self, channel: usize, t: f64, value: f64) {
         let track = &mut self.channels[channel];
         track.points.push_back((self.epoch + t, value));
-        if value.is_finite() && self.step.as_ref().is_some_and(|step| step.is_baseline) {
+        if value.is_finite()
+            && self
+                .step
+                .as_ref()
+                .and_then(|step| step.recording.as_ref())
+                .is_some_and(|window| window.name == "baseline")
+        {
             track.baseline = (track.baseline.0 + value, track.baseline.1 + 1.0);
         }
     }
 
     fn add_block(&mut self, rig: &Rig, block: &Block, tare: f64) {
         let Some(sensor) = &rig.sensors[block.channel] else { return };
-        let (zero, one) = (sensor.conversion.value(0.0), sensor.conversion.value(1.0));
-        let values: Vec<f64> = block.samples.iter().map(|raw| zero + (one - zero) * f64::from(*raw) - tare).collect();
+        let values = frame::values(rig, block, tare);
         if rig.layout.channels[block.channel].measured == Measured::Sound {
             let rms = (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt();
-            self.channels[block.channel].hearing.take(
+            self.channels[block.channel].spectrum.take(
                 self.epoch + block.t,
                 &values,
                 rig.devices[sensor.device].rate,
@@ -165,7 +174,7 @@ impl Daemon {
             baseline.extend(
                 (track.baseline.1 > 0.0).then(|| (channel.name.clone(), json!(track.baseline.0 / track.baseline.1))),
             );
-            sounds.extend(track.hearing.json(&channel.name, live.now, seconds));
+            sounds.extend(track.spectrum.json(&channel.name, live.now, seconds));
         }
         let outputs: Vec<Option<String>> = rig
             .outputs
@@ -176,23 +185,13 @@ impl Daemon {
         let step =
             live.step.as_ref().map(|step| json!({ "waits_for": step.on, "left_s": [step.left.least, step.left.most] }));
         let interlocks = if is_fresh { &live.interlocks[..] } else { &[] };
-        let mut document = json!({
-            "traces": traces, "levels": levels, "baseline": baseline, "sounds": sounds,
-            "outputs": outputs, "interlocks": interlocks, "step": step, "log": self.log.events().clone(),
+        let slugs = live.slugs.as_ref().map(|(channel, spans)| {
+            let spans = spans.iter().map(|span| [span.start - live.now, span.end - live.now]);
+            json!({ "channel": rig[*channel].name, "spans_s": spans.filter(|[_, end]| *end > -seconds).collect::<Vec<_>>() })
         });
-        let counted: Option<(usize, Series)> =
-            live.slugs.map(|channel| (channel, since(channel, seconds.max(60.0)).collect()));
-        drop(live);
-        document["slugs"] = json!(counted.and_then(|(channel, series)| {
-            let spans: Vec<[f64; 2]> = count_slugs(&series, None)
-                .ok()?
-                .events
-                .iter()
-                .filter(|slug| slug.end_s > -seconds)
-                .map(|slug| [slug.start_s, slug.end_s])
-                .collect();
-            Some(json!({ "channel": rig.layout.channels[channel].name, "spans_s": spans }))
-        }));
-        document
+        json!({
+            "traces": traces, "levels": levels, "baseline": baseline, "sounds": sounds,
+            "outputs": outputs, "interlocks": interlocks, "step": step, "log": self.log.events().clone(), "slugs": slugs,
+        })
     }
 }

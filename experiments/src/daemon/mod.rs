@@ -6,8 +6,8 @@
 mod control;
 #[cfg(test)]
 mod fault_search;
-mod hearing;
 mod live;
+mod live_spectrum;
 mod outline;
 mod queue;
 pub mod snapshot;
@@ -25,6 +25,7 @@ use live::{Live, Log};
 pub use outline::{shown_unit, unit_json, usual_unit};
 use queue::Next;
 use serde_json::{Value, json};
+pub use status::EVENTS;
 use status::Status;
 use store::{RunStatus, Writer};
 use tokio::sync::broadcast;
@@ -171,7 +172,7 @@ impl Daemon {
 
     /// Readies the remote for a new spell, unless the daemon is to end.
     fn begin(&self, job: Option<(&store::Job, &Plan)>) {
-        self.recent().begin(&self.rig, job.map(|(_, plan)| plan));
+        self.recent().begin();
         let mut state = self.state();
         if !state.quitting {
             self.remote.rearm();

@@ -89,11 +89,3 @@ pub struct Submitted {
     pub shortest_s: f64,
     pub warnings: Vec<String>,
 }
-
-/// Something that has happened.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Announcement {
-    pub utc: String,
-    pub kind: String,
-    pub text: String,
-}

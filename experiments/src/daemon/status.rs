@@ -11,9 +11,12 @@ use tokio::sync::broadcast;
 
 use super::Daemon;
 use super::queue::{has_ended, seconds_until};
-use super::snapshot::{Announcement, Prompt, Reading, RunningJob, SlugCount, Snapshot, State};
+use super::snapshot::{Prompt, Reading, RunningJob, SlugCount, Snapshot, State};
 use crate::campaign::{ended_as, is_simulated};
 use crate::{Plan, Progress, Question};
+
+/// The target of what the daemon logs for its operators.
+pub const EVENTS: &str = "daemon";
 
 #[derive(Default)]
 pub(super) struct Status {
@@ -90,8 +93,14 @@ impl Daemon {
     }
 
     pub(super) fn announce(&self, kind: &str, text: String) {
+        match kind {
+            "trip" => tracing::error!(target: EVENTS, "{kind}: {text}"),
+            "fault" | "leak" | "warning" => tracing::warn!(target: EVENTS, "{kind}: {text}"),
+            "step" => {}
+            _ => tracing::info!(target: EVENTS, "{kind}: {text}"),
+        }
         let utc = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
-        let event = json!(Announcement { utc, kind: kind.to_owned(), text });
+        let event = json!({ "utc": utc, "kind": kind, "text": text });
         self.log.keep(event.clone());
         // With nobody listening there is nobody to tell.
         drop(self.events.send(event));
@@ -115,6 +124,7 @@ impl Daemon {
     pub(super) fn follow(&self, progress: Progress) {
         match &progress {
             Progress::Frame(frame) => return self.recent().feed(&self.rig, frame),
+            Progress::SlugSpans(channel, spans) => return self.recent().show_slugs(*channel, spans),
             Progress::Run(_) => self.recent().forget_baseline(),
             Progress::Done(_) => self.beat(),
             _ => {}
@@ -153,7 +163,7 @@ impl Daemon {
                 state.trouble = unconfirmed.first().map(ToString::to_string);
                 unconfirmed.iter().for_each(|output| self.announce("warning", output.to_string()));
             }
-            Progress::MadeSafe(_) | Progress::Switched(..) | Progress::Frame(_) => {}
+            Progress::MadeSafe(_) | Progress::Switched(..) | Progress::Frame(_) | Progress::SlugSpans(..) => {}
         }
     }
 

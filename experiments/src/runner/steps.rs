@@ -6,7 +6,7 @@ use daq::{ChannelId, Id, Per, Quality, Rig, Sample, SetpointId, Target};
 use physics::Unit;
 
 use super::{Order, settle};
-use crate::campaign::frame::Waiting;
+use crate::campaign::frame::{OpenWindow, Waiting};
 use crate::plan::{Action, Settle, Step, TimeNeeded};
 
 /// The step under way.
@@ -115,13 +115,12 @@ impl<'a> Stepper<'a> {
             Action::Ask { .. } => "an answer".to_owned(),
             _ => "its time to pass".to_owned(),
         };
-        let is_baseline = matches!(&step.action, Action::Record { name, .. } if name == "baseline");
+        let recording = match &step.action {
+            Action::Record { name, .. } => Some(OpenWindow { name: name.clone(), lasted }),
+            _ => None,
+        };
         let TimeNeeded { least, most } = step.duration();
-        Waiting {
-            on,
-            left: TimeNeeded { least: (least - lasted).max(0.0), most: (most - lasted).max(0.0) },
-            is_baseline,
-        }
+        Waiting { on, left: TimeNeeded { least: (least - lasted).max(0.0), most: (most - lasted).max(0.0) }, recording }
     }
 
     pub(super) fn carry_on(&mut self, step: &Step, current: &mut Current, now: f64) -> Poll<Result<(), String>> {

@@ -65,7 +65,7 @@ impl Driver for Client {
 impl Client {
     /// It may still be streaming from an earlier use.
     async fn stop_stream(&self, wire: &mut Wire) -> Result<(), DeviceError> {
-        wire.hush(b"PS\r", Duration::from_millis(50)).await
+        wire.send_and_drain(b"PS\r", Duration::from_millis(50)).await
     }
 
     async fn read(&self, wire: &mut Wire) -> Result<Answer<Fields>, DeviceError> {

@@ -167,7 +167,8 @@ fn write_all(
         }
         *state.committing_since() = Some(Instant::now());
         inserter.commit(items).in_file(path)?;
-        *state.committing_since() = None;
+        let started = state.committing_since().take();
+        tracing::trace!(bytes = weight, took = ?started.map(|started| started.elapsed()), "committed");
         if let Some(warning) = readers.look(&files, &inserter.connection, path) {
             *state.warning.lock().unwrap_or_else(PoisonError::into_inner) = Some(warning);
         }

@@ -14,7 +14,7 @@ const SLICE: f64 = 0.5;
 const REST: Duration = Duration::from_millis(15);
 
 #[derive(Default)]
-pub(super) struct Hearing {
+pub(super) struct LiveSpectrum {
     pending: Vec<f64>,
     /// When `pending` starts.
     start: f64,
@@ -26,7 +26,7 @@ fn tenths(decibels: f64) -> f64 {
     (10.0 * decibels).round() / 10.0
 }
 
-impl Hearing {
+impl LiveSpectrum {
     pub(super) fn take(&mut self, t: f64, samples: &[f64], rate: f64, pascals: bool) {
         if (t - self.start - self.pending.len() as f64 / rate).abs() > 0.01 || self.pending.is_empty() {
             self.pending.clear();
