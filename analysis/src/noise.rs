@@ -10,7 +10,7 @@ pub(crate) fn white_noise(series: &[f64]) -> f64 {
     mean(&squares[..squares.len() - squares.len() / 10]) / 0.623
 }
 
-/// n times the variance of a mean of n residuals, by batch means. Wander makes it larger than their
+/// n times the variance of a mean of n residuals, by batch means. Drift makes it larger than their
 /// variance, and it is this figure that says whether a step is real.
 pub(crate) fn long_run_noise(residuals: &[f64]) -> f64 {
     let of_batches = |size: usize| {
@@ -25,7 +25,7 @@ pub(crate) fn long_run_noise(residuals: &[f64]) -> f64 {
     if estimates.iter().all(|(estimate, scatter)| *estimate < plain * (1.0 + 2.5 * scatter)) {
         return plain;
     }
-    // The fit has absorbed the slowest wander, which the residuals then understate.
+    // The fit has absorbed the slowest drift, which the residuals then understate.
     let largest = estimates.iter().map(|(estimate, _)| *estimate).fold(plain, f64::max);
     largest * (largest / plain).sqrt().min(3.0)
 }

@@ -1,41 +1,39 @@
-//! Plans, the runner that carries them out, and the analysis of each run.
+//! Plans, and all that is done with them and with what they record.
 //!
-//! A [`Plan`] is read and checked against its rig. A [`Campaign`] runs it on real or virtual
-//! instruments, and a [`Daemon`] runs a queue of them. [`analyse`] serves a run that has just ended, a stored run and a file alike.
+//! A [`Plan`] is read and checked against its rig. A [`Campaign`] runs it on real or virtual instruments, and a
+//! [`Daemon`] runs a queue of them. [`analyse`] serves a run that has just ended, a stored run and a file alike.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `plan` | Reading a plan, checking it, and predicting its test |
+//! | `execution` | Running plans on a rig |
+//! | `evaluation` | Applying the `analysis` crate to a recording and its rig |
+//! | `datasets` | Import, export and replay, where the rig matters to them |
+//! | `procedures` | Calibrating, probing and making safe |
 
-mod analyse;
-mod bench;
-mod calibrate;
-mod campaign;
-mod daemon;
 mod datasets;
-mod design;
-mod examples;
+mod evaluation;
+mod execution;
 mod plan;
-mod runner;
-mod signals;
-mod sleep;
-mod typed;
+mod procedures;
 
-pub use analyse::*;
-#[doc(hidden)]
-pub use bench::make_safe_unclaimed;
-pub use bench::{make_safe, probe, serve};
-pub use calibrate::{
+pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
+pub use evaluation::*;
+pub use execution::campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
+pub use execution::daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use plan::examples::EXAMPLES;
+pub use plan::prediction::{DesignError, Designer};
+pub use plan::typed_value::{AnswerError, typed_value};
+pub use plan::{Estimate, Plan};
+pub use procedures::rig::{make_safe, probe, serve};
+pub use procedures::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
-pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
 #[doc(hidden)]
-pub use campaign::{describe::Calibration, ownership::EMERGENCY_STOP};
-pub use daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
-#[doc(hidden)]
-pub use daemon::{PAUSE, RESUMED, reset_database, shown_unit, snapshot};
-pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
-#[doc(hidden)]
-pub use design::result as design_result;
-pub use design::{DesignError, Designer};
-pub use examples::EXAMPLES;
-#[doc(hidden)]
-pub use plan::space_warning;
-pub use plan::{Estimate, Plan};
-pub use typed::{AnswerError, typed_value};
+pub use {
+    execution::campaign::{describe::Calibration, ownership::EMERGENCY_STOP},
+    execution::daemon::{EVENTS, PAUSE, RESUMED, reset_database, shown_unit, snapshot},
+    execution::signals::ignore_job_control,
+    plan::{prediction::result as design_result, space_warning},
+    procedures::rig::make_safe_unclaimed,
+};

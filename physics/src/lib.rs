@@ -2,7 +2,7 @@
 //!
 //! Every value is SI, with temperatures in kelvin. [`Unit`] converts at the edges.
 
-mod design;
+mod correlations;
 mod flow;
 mod fluids;
 mod pipe;
@@ -10,7 +10,7 @@ mod transient;
 mod two_fluid;
 mod units;
 
-pub use design::{Mixture, Pattern, Solids};
+pub use correlations::{Mixture, Pattern, Solids};
 pub use flow::{SlugLaw, gregory_scott, orifice_flow, slug_frequency};
 pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use pipe::{Bend, Pipe};

@@ -18,7 +18,7 @@ static TURN: AtomicU64 = AtomicU64::new(0);
 
 #[derive(Default)]
 struct Activity {
-    /// When it was accepted or last sent something. What it receives does not count, since a client can trickle that.
+    /// When it was accepted or last sent something. What it receives does not count, since a client can send one byte at a time.
     turn: AtomicU64,
     is_closed: AtomicBool,
     task: AtomicWaker,

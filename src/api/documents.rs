@@ -8,7 +8,7 @@ use experiments::{shown_unit, trace_json, unit_json};
 use serde_json::{Value, json};
 use store::{Campaign, Database, Run, StoreError, StoredChannel};
 
-use super::archive::Choice;
+use super::history::Choice;
 use crate::failure::Failure;
 use crate::view;
 

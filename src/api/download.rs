@@ -13,12 +13,12 @@ use store::{Database, Export, Format};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipWriter};
 
-use super::archive::{Asked, Choice, Shared};
 use super::gate::{Access, unauthorised};
+use super::history::{Asked, Choice, Shared};
 use crate::failure::Failure;
 
 /// It takes the token, since it writes to the disk and a bundle holds the rig file.
-pub(super) async fn export(State(archive): Shared, Extension(access): Extension<Access>, asked: Asked) -> Response {
+pub(super) async fn export(State(history): Shared, Extension(access): Extension<Access>, asked: Asked) -> Response {
     if !access.may_act {
         return unauthorised();
     }
@@ -47,7 +47,7 @@ pub(super) async fn export(State(archive): Shared, Extension(access): Extension<
         ];
         Ok((headers, Body::from_stream(futures_util::stream::try_unfold(file, next_piece))).into_response())
     };
-    archive.read(work).await
+    history.read(work).await
 }
 
 /// In a file with no name, which is gone once it is closed.

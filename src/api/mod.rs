@@ -1,12 +1,12 @@
 //! The daemon's HTTP API, and the client that the commands use. `docs/daemon.md` lists the routes.
 
 mod address;
-mod archive;
 mod client;
 mod connections;
 mod documents;
 mod download;
 mod gate;
+mod history;
 mod metrics;
 mod page;
 mod routes;
@@ -31,10 +31,10 @@ pub(crate) fn serve(
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let listener = connections::Capped::new(listener);
-    let archive =
-        archive::Archive { daemon: daemon.clone(), database, plans, turns: Arc::new(tokio::sync::Semaphore::new(2)) };
+    let history =
+        history::History { daemon: daemon.clone(), database, plans, turns: Arc::new(tokio::sync::Semaphore::new(2)) };
     let router = routes::router(daemon)
-        .merge(archive::router(archive))
+        .merge(history::router(history))
         .layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
     thread::Builder::new().spawn(move || runtime.block_on(async { axum::serve(listener, router).await })).map(drop)
 }

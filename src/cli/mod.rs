@@ -1,23 +1,23 @@
 //! The command line's grammar.
 
-mod analyze;
-mod calibrate;
-mod daemon;
-mod datasets;
-mod design;
-mod reading;
+mod analyze_args;
+mod calibrate_args;
+mod daemon_args;
+mod datasets_args;
+mod design_args;
+mod reading_args;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-pub(crate) use analyze::Analysis;
-pub(crate) use calibrate::{Calibrate, Fitting, Shape};
+pub(crate) use analyze_args::Analysis;
+pub(crate) use calibrate_args::{Calibrate, Fitting, Shape};
 use clap::{Args, Parser, Subcommand};
-pub(crate) use daemon::{Moment, Order};
-pub(crate) use datasets::{Export, Filter, Import, Layout, Replay};
-pub(crate) use design::Design;
+pub(crate) use daemon_args::{Moment, Order};
+pub(crate) use datasets_args::{Export, Filter, Import, Layout, Replay};
+pub(crate) use design_args::Design;
 use experiments::{Rehearsal, Span};
-pub(crate) use reading::Reading;
+pub(crate) use reading_args::Reading;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]

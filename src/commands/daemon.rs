@@ -47,7 +47,7 @@ pub(crate) fn daemon(
     let plans =
         plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
     api::serve(daemon.clone(), listener, &address.token, [database.to_owned(), plans]).map_err(CampaignError::from)?;
-    // Reports are written beside the watch on the rig, not in its stead.
+    // Reports are written on another thread, so that the rig is still watched.
     let ((ended, to_report), stored) = (mpsc::channel(), database.to_owned());
     let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));
     let reporter = thread::Builder::new().spawn(write).map_err(CampaignError::from)?;

@@ -41,7 +41,7 @@ fn histogram(subject: &Subject, name: &str, samples: usize, distribution: &Distr
         let density = |x: f64, &Component { weight, mean, std, .. }: &Component| {
             weight * (-0.5 * ((x - mean) / std).powi(2)).exp() / (std * TAU.sqrt())
         };
-        // Averaged over a bin's width, as the bars are, so that a narrow component does not tower over them.
+        // Averaged over a bin's width, as the bars are, so that a narrow component does not dominate the plot.
         let expected = |x: f64| {
             (0..40)
                 .map(|step| {

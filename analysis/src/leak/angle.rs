@@ -25,7 +25,7 @@ const POSITIONS: usize = 1000;
 
 /// What a row of readings tells of the gradient lines.
 #[derive(Clone, Copy, PartialEq)]
-enum Witness {
+enum Observation {
     /// The pressure at a position.
     Tap(f64),
     /// The gradient before or beyond the leak, from a flow meter.
@@ -37,7 +37,7 @@ struct Survey {
     pipe: Pipe,
     /// The baseline's, in Pa/m.
     gradient: f64,
-    rows: Vec<(Witness, Vec<f64>)>,
+    rows: Vec<(Observation, Vec<f64>)>,
     /// The part of a meter's row that the thermometer gave.
     thermal: Vec<f64>,
     /// Each row's variance from block to block.
@@ -64,7 +64,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     }
     let count = levels.times.len();
     let (first, last) =
-        extent(survey.rows.iter().filter_map(|row| if let Witness::Tap(at) = row.0 { Some(at) } else { None }));
+        extent(survey.rows.iter().filter_map(|row| if let Observation::Tap(at) = row.0 { Some(at) } else { None }));
     let scan = |change: &DVector<f64>, weight: &DMatrix<f64>| survey.scan([first, last], change, weight);
 
     // The record's end says roughly where to look, and the kink there then says when it came.
@@ -161,7 +161,7 @@ impl Survey {
             "two readings for each gradient line: four pressures, or two and a flow meter at each end, or three and one meter",
         );
         let profile = levels.profile();
-        let meters = [(Witness::Upstream, &levels.inflow), (Witness::Downstream, &levels.outflow)];
+        let meters = [(Observation::Upstream, &levels.inflow), (Observation::Downstream, &levels.outflow)];
         let [first, .., last] = &profile[..] else { return Err(NEEDS) };
         if profile.len() + meters.iter().filter(|(_, flow)| flow.is_some()).count() < 4 {
             return Err(NEEDS);
@@ -177,12 +177,14 @@ impl Survey {
             .as_ref()
             .or(levels.outflow.as_ref())
             .map_or(levels.line.pipe.area(), |flow| levels.usual(flow));
-        let mut rows: Vec<(Witness, Vec<f64>)> = profile.into_iter().map(|(at, row)| (Witness::Tap(at), row)).collect();
+        let mut rows: Vec<(Observation, Vec<f64>)> =
+            profile.into_iter().map(|(at, row)| (Observation::Tap(at), row)).collect();
         for (witness, flow) in meters {
             rows.extend(flow.as_deref().map(in_pascals).transpose()?.map(|row| (witness, row)));
         }
         // The floor stands for rounding, and for an outlet that is never quite held.
-        let floor = |witness| 1e-5 * fit.gradient * if let Witness::Tap(_) = witness { fit.pipe.length } else { 1.0 };
+        let floor =
+            |witness| 1e-5 * fit.gradient * if let Observation::Tap(_) = witness { fit.pipe.length } else { 1.0 };
         let noise = DVector::from_iterator(
             rows.len(),
             rows.iter().map(|(witness, row)| white_noise(row).max(floor(*witness).powi(2))),
@@ -199,11 +201,11 @@ impl Survey {
     /// Each row's change between two stretches, and the inverse of their covariance.
     fn compare(&self, before: &Range<usize>, after: &Range<usize>, inflation: f64) -> (DVector<f64>, DMatrix<f64>) {
         let step = |row: &[f64]| mean(&row[after.clone()]) - mean(&row[before.clone()]);
-        let column = |of: &dyn Fn(Witness, &[f64]) -> f64| {
+        let column = |of: &dyn Fn(Observation, &[f64]) -> f64| {
             DVector::from_iterator(self.rows.len(), self.rows.iter().map(|(witness, row)| of(*witness, row)))
         };
         let of_meters = |of: &dyn Fn(&[f64]) -> f64| {
-            column(&|witness, row| if let Witness::Tap(_) = witness { 0.0 } else { of(row) })
+            column(&|witness, row| if let Observation::Tap(_) = witness { 0.0 } else { of(row) })
         };
         let averaging = inflation * (1.0 / before.len() as f64 + 1.0 / after.len() as f64);
         // The friction law is trusted to 1 % for a change of flow, and 5 % for one of temperature.
@@ -211,10 +213,10 @@ impl Survey {
         let mut errors = vec![of_meters(&|row| 0.01 * (step(row) - thermal)), of_meters(&|_| 0.05 * thermal)];
         // A bend's length is as uncertain as the offsets of the taps that it was fitted to.
         let (_, steepest) =
-            extent(self.rows.iter().filter(|row| matches!(row.0, Witness::Tap(_))).map(|(_, row)| step(row).abs()));
+            extent(self.rows.iter().filter(|row| matches!(row.0, Observation::Tap(_))).map(|(_, row)| step(row).abs()));
         for bend in &self.pipe.bends {
             errors.push(column(&|witness, _| {
-                if let Witness::Tap(at) = witness { 2.0 * OFFSET * steepest * bend.share_beyond(at) } else { 0.0 }
+                if let Observation::Tap(at) = witness { 2.0 * OFFSET * steepest * bend.share_beyond(at) } else { 0.0 }
             }));
         }
         let covariance = errors
@@ -228,10 +230,10 @@ impl Survey {
     fn fit(&self, leak: Option<f64>, change: &DVector<f64>, weight: &DMatrix<f64>) -> Option<Lines> {
         let beyond = |at: f64| self.pipe.equivalent_length_beyond(at);
         let design = DMatrix::from_fn(self.rows.len(), 3, |row, column| match (self.rows[row].0, column, leak) {
-            (Witness::Tap(_), 0, _) | (Witness::Upstream | Witness::Downstream, 1, _) => 1.0,
-            (Witness::Tap(at), 1, _) => beyond(at),
-            (Witness::Tap(at), 2, Some(leak)) => -beyond(at.max(leak)),
-            (Witness::Downstream, 2, Some(_)) => -1.0,
+            (Observation::Tap(_), 0, _) | (Observation::Upstream | Observation::Downstream, 1, _) => 1.0,
+            (Observation::Tap(at), 1, _) => beyond(at),
+            (Observation::Tap(at), 2, Some(leak)) => -beyond(at.max(leak)),
+            (Observation::Downstream, 2, Some(_)) => -1.0,
             _ => 0.0,
         });
         let weighted = design.transpose() * weight;

@@ -22,7 +22,7 @@ const SWEEPING: [&str; 4] = ["observer", "balance", "gradient", "angle"];
 
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
     let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
-    // The angle method is a plainer reading of the gradient check's taps, so it counts only in its stead.
+    // The angle method is a plainer reading of the gradient check's taps, so it counts only when that check cannot tell.
     let counts = |method: &Method| {
         *method != Method::Angle
             || of(Method::Gradient).is_none_or(|gradient| gradient.leaks.is_none() && gradient.declined)

@@ -1,4 +1,4 @@
-//! What a leak method says, and why it may have nothing to say.
+//! A leak method's verdict, and the reasons why it may have none.
 
 use serde::Serialize;
 
@@ -188,5 +188,5 @@ impl Undecided {
     }
 }
 
-/// A method that would miss a leak of this share of the flow has nothing to say.
+/// A method that would miss a leak of this share of the flow gives no verdict.
 pub(super) const USELESS: f64 = 0.05;

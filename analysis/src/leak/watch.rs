@@ -42,7 +42,7 @@ pub(super) struct Rise {
 impl Watch {
     /// `floor` is the drift that the instruments may have though the baseline shows none.
     pub(super) fn learn(baseline: &[f64], floor: f64) -> Self {
-        // An upset in the baseline, such as the pump's start, is no part of its noise.
+        // A disturbance in the baseline, such as the pump's start, is no part of its noise.
         let mut quiet = baseline.to_vec();
         for _ in 0..3 {
             let (centre, limit) = (median(quiet.iter().copied()), (3.5 * spread(&quiet)).max(floor));

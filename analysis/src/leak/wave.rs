@@ -214,7 +214,7 @@ impl Fall {
     }
 }
 
-/// By Joukowsky, each wave is ρ a q / 2A deep. Friction wears it down on its way, by a share that is not known.
+/// By Joukowsky, each wave is ρ a q / 2A deep. Friction attenuates it, by a share that is not known.
 fn size(finding: &mut Finding, line: &Line, [first, last]: [&Tap; 2], baseline: &Range<f64>, depth_over_speed: f64) {
     let (pipe, fluid) = (&line.pipe, line.liquid.at(line.nominal_temperature));
     let length = pipe.equivalent_length_beyond(first.position) - pipe.equivalent_length_beyond(last.position);

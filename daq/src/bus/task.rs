@@ -21,7 +21,7 @@ struct Station {
     device: DeviceId,
     instrument: Instrument,
     period: Duration,
-    /// How long it is left alone after repeated silence, so that it cannot starve the others.
+    /// How long it is left alone after repeated silence, so that the others still get bus time.
     rest: Duration,
     due: Instant,
     /// When its outputs are next read back.

@@ -56,7 +56,7 @@ impl Controller {
         // After a gap, one reading must not stand for the whole of it.
         let elapsed = (t - then).clamp(0.0, response / 4.0);
         let error = target - reading;
-        // The proportional part acts on the reading alone, so a new target gives no kick.
+        // The proportional part acts on the reading alone, so a new target gives no step in the output.
         let change = ((1.0 + gain) * error * elapsed / response - gain * (reading - before)) / full_scale;
         let Bounds { low, high } = self.limits;
         self.output = (self.output + change * high).clamp(low, high);

@@ -9,9 +9,9 @@ use crate::{Connector, Polling, Quality, Rig, Sample};
 
 const BAUD_RATES: [u32; 8] = [9600, 19_200, 38_400, 115_200, 57_600, 4800, 2400, 1200];
 /// The wait for a reply while searching.
-const GLANCE: Duration = Duration::from_millis(80);
+const SHORT_TIMEOUT: Duration = Duration::from_millis(80);
 
-struct Patient<'a> {
+struct DeviceUnderTest<'a> {
     rig: &'a Rig,
     connector: &'a dyn Connector,
     device: usize,
@@ -21,14 +21,14 @@ struct Patient<'a> {
 pub(super) async fn examine(rig: &Rig, connector: &dyn Connector, bus: &[(usize, &Polling)]) -> Vec<Finding> {
     let mut findings = Vec::new();
     for &(device, polling) in bus {
-        let patient = Patient { rig, connector, device, polling };
-        findings.extend(patient.examine(bus).await.unwrap_or_else(|finding| vec![finding]));
+        let tested = DeviceUnderTest { rig, connector, device, polling };
+        findings.extend(tested.examine(bus).await.unwrap_or_else(|finding| vec![finding]));
         let inputs: Vec<usize> = rig.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
         let mut doubts = polling.profile.unverified(&inputs);
         let watchdog = polling.watchdog.and(polling.profile.watchdog.as_ref());
         doubts.extend(watchdog.filter(|watchdog| !watchdog.verified).map(|_| "the watchdog's settings".to_owned()));
         if !doubts.is_empty() {
-            findings.push(patient.finding(
+            findings.push(tested.finding(
                 None,
                 None,
                 format!("unverified, so compare with your manual: {}", doubts.join("; ")),
@@ -53,7 +53,7 @@ pub(super) fn flagged(rig: &Rig, sample: &Sample) -> Option<Finding> {
     Some(Finding { device: sensor.device, channel: Some(sample.channel), fault: None, text, readable: true })
 }
 
-impl Patient<'_> {
+impl DeviceUnderTest<'_> {
     fn finding(&self, channel: Option<usize>, fault: Option<&'static str>, text: String) -> Finding {
         Finding {
             device: self.device,
@@ -125,13 +125,13 @@ impl Patient<'_> {
 
     /// Looks for a silent device at other line settings and addresses.
     async fn search(&self, bus: &[(usize, &Polling)], error: &DeviceError) -> Finding {
-        let patient =
+        let tested =
             Polling { timeout: (5 * self.polling.timeout).min(Duration::from_secs(2)), ..self.polling.clone() };
-        if self.answers(patient).await {
+        if self.answers(tested).await {
             return self.fatal("slow", format!("{error}, but it answered when given longer; raise its timeout"));
         }
-        let hasty = Polling { timeout: GLANCE, ..self.polling.clone() };
-        if let Endpoint::Serial { port, line } = &hasty.endpoint {
+        let quick = Polling { timeout: SHORT_TIMEOUT, ..self.polling.clone() };
+        if let Endpoint::Serial { port, line } = &quick.endpoint {
             let lines = BAUD_RATES.into_iter().flat_map(|baud| {
                 [Parity::None, Parity::Even, Parity::Odd].map(|parity| LineSettings { baud, parity, ..*line })
             });
@@ -139,7 +139,7 @@ impl Patient<'_> {
                 if self
                     .answers(Polling {
                         endpoint: Endpoint::Serial { port: port.clone(), line: other },
-                        ..hasty.clone()
+                        ..quick.clone()
                     })
                     .await
                 {
@@ -147,10 +147,10 @@ impl Patient<'_> {
                 }
             }
         }
-        let addressing = &hasty.profile.protocol.traits().addressing;
-        let likely = addressing.likely(hasty.profile.address);
+        let addressing = &quick.profile.protocol.traits().addressing;
+        let likely = addressing.likely(quick.profile.address);
         for address in likely.into_iter().filter(|address| bus.iter().all(|(_, known)| known.address != *address)) {
-            if self.answers(Polling { address, ..hasty.clone() }).await {
+            if self.answers(Polling { address, ..quick.clone() }).await {
                 let shown = addressing.show(address).unwrap_or_default();
                 return self.fatal(
                     "wrong-address",

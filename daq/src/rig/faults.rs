@@ -37,7 +37,7 @@ pub enum FaultKind {
     Stuck,
     /// A stream loses samples and says so.
     Overrun,
-    /// A stream's blocks are held back and come in bursts, so that their times say little.
+    /// A stream's blocks are held back and come in bursts, so that their arrival times are poor estimates.
     Bursts,
     /// What this channel measures really has this value, in SI.
     Reads(usize, f64),
@@ -45,7 +45,7 @@ pub enum FaultKind {
     Deaf,
     /// No reply, and the instrument comes back with its outputs at zero.
     PowerCut,
-    /// Its outputs go to 70 % or on, once, as if another hand had set them.
+    /// Its outputs go to 70 % or on, once, as if another master had set them.
     SwitchedOn,
     /// Its inputs keep their last values.
     Frozen,

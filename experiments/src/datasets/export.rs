@@ -8,7 +8,7 @@ use physics::{Liquid, ZERO_CELSIUS};
 use store::{Database, Export, Exported, RigFacts, Site, StoreError};
 use toml_edit::DocumentMut;
 
-use crate::signals;
+use crate::execution::signals;
 
 pub fn export(export: Export, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, StoreError> {
     let stop = export.stop.clone();

@@ -11,7 +11,7 @@ use crate::{AnalyseError, Recording};
 #[non_exhaustive]
 pub struct Imported {
     pub runs: Vec<i64>,
-    /// What there is to say that is not among the runs' own warnings.
+    /// The warnings that belong to no run.
     pub notes: Vec<String>,
 }
 

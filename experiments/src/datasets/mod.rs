@@ -1,9 +1,9 @@
-//! Recordings that come in and data sets that go out, where a rig has a say in it.
+//! Recordings that come in and data sets that go out, where the rig file is needed for that.
 
 mod export;
 mod import;
 mod replay;
-mod stand_in;
+mod replay_rig;
 
 pub use export::{export, export_unsignalled};
 pub use import::{Imported, import};

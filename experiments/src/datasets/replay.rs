@@ -8,7 +8,7 @@ use daq::{Measured, Rig};
 use labfile::{Problem, Problems};
 use simulator::Tape;
 
-use super::stand_in;
+use super::replay_rig;
 use crate::{AnalyseError, Campaign, Kind, Plan, Recording, Rehearsal, Request};
 
 /// A recording is held in memory while it plays.
@@ -58,7 +58,7 @@ impl Replay {
         let (stored_rig, results) = stored(&recording).map_err(AnalyseError::from)?;
         let rig = match rig {
             Some(rig) if !rig.devices.is_empty() => rig,
-            rig => Arc::new(stand_in::rig(
+            rig => Arc::new(replay_rig::rig(
                 &rig.map_or(stored_rig, |rig| rig.source.text.clone()),
                 &recording,
                 &rates(&recording),

@@ -6,7 +6,7 @@ use physics::Dimension;
 
 use super::keys;
 use super::{Action, Step};
-use crate::analyse::{default_channel, leak_methods};
+use crate::evaluation::{default_channel, leak_methods};
 use crate::{Kind, Request, Span};
 
 /// `steps` is `None` when some could not be read, and then window names go unchecked.

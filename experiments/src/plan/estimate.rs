@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Action, Plan, Step};
-use crate::runner::TAIL;
+use crate::execution::runner::TAIL;
 
 /// As measured on the example plans' databases.
 const BYTES_PER_READING: f64 = 34.0;

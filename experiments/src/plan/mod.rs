@@ -2,11 +2,14 @@
 
 mod analyses;
 mod estimate;
+pub(crate) mod examples;
 mod keys;
+pub(crate) mod prediction;
 mod schedule;
 mod sequence;
 mod steps;
 mod sweep;
+pub(crate) mod typed_value;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -22,7 +25,6 @@ use serde_json::{Map, Value};
 pub(crate) use steps::{Action, Settle, Step, Tolerance};
 use sweep::Parameter;
 
-use crate::design::design_warnings;
 use crate::{AnswerError, Request, typed_value};
 
 /// Points times steps. Each is read and checked, so this bounds the time that loading takes.
@@ -158,7 +160,7 @@ impl Plan {
         };
         let (mistakes, mut warnings) = sequence::check(&plan);
         sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
-        design_warnings(&plan).into_iter().for_each(|warning| warnings.push(warning));
+        prediction::warnings(&plan).into_iter().for_each(|warning| warnings.push(warning));
         document.absorb(mistakes);
         plan.warnings.absorb(warnings);
         Some(plan)

@@ -47,7 +47,7 @@ pub struct Profile {
     pub address: Option<u8>,
     pub baud: Option<u32>,
     pub parity: Parity,
-    /// How long the instrument thinks before it replies.
+    /// The instrument's delay before it replies.
     pub reply_delay: Duration,
     pub byte_order: ByteOrder,
     /// What the manual calls wire address 0.

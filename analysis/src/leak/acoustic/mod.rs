@@ -45,8 +45,8 @@ impl Sound<'_> {
     }
 }
 
-/// What one sensor heard.
-struct Hearing {
+/// One hydrophone's band levels against time.
+struct BandLevels {
     spectrogram: Spectrogram,
     baseline: usize,
     /// The slices in which it was loud, and the one by which that was sure.
@@ -58,16 +58,16 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     if sounds.is_empty() {
         return Err(Undecided::Lacks("a hydrophone or another sound channel"));
     }
-    let hearings: Vec<Hearing> =
-        sounds.iter().map(|sound| Hearing::of(sound, &record.baseline, record.end)).collect::<Result<_, _>>()?;
+    let sensors: Vec<BandLevels> =
+        sounds.iter().map(|sound| BandLevels::of(sound, &record.baseline, record.end)).collect::<Result<_, _>>()?;
     evidence.details.sensors =
-        Some(sounds.iter().zip(&hearings).map(|(sound, hearing)| hearing.describe(sound)).collect::<Vec<_>>());
-    let heard = hearings.iter().filter_map(|hearing| Some((hearing, hearing.loud.clone()?)));
-    let Some((hearing, (loud, sure))) = heard.min_by(|a, b| a.0.start(a.1.1).total_cmp(&b.0.start(b.1.1))) else {
+        Some(sounds.iter().zip(&sensors).map(|(sound, measured)| measured.describe(sound)).collect::<Vec<_>>());
+    let heard = sensors.iter().filter_map(|measured| Some((measured, measured.loud.clone()?)));
+    let Some((measured, (loud, sure))) = heard.min_by(|a, b| a.0.start(a.1.1).total_cmp(&b.0.start(b.1.1))) else {
         evidence.note("a leak that is no louder than the line's own noise is not heard");
         return Ok(Vec::new());
     };
-    let during = hearing.window(&loud);
+    let during = measured.window(&loud);
     // Flow noise goes with about the sixth power of the flow, so 5 % of it is over 1 dB.
     let meters = record.line.iter().flat_map(|line| [(&line.inflow, 0.0), (&line.gas_flow, 1e-4)]);
     for (flow, floor) in meters.filter_map(|(meter, floor)| Some((meter.as_ref()?.series(), floor))) {
@@ -78,18 +78,18 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     }
     let mut finding = Finding {
         start_s: during.start,
-        end_s: hearing.spectrogram.time_s.get(loud.end).copied(),
-        detected_s: Some(hearing.start(sure) + hearing.spectrogram.slice_s),
+        end_s: measured.spectrogram.time_s.get(loud.end).copied(),
+        detected_s: Some(measured.start(sure) + measured.spectrogram.slice_s),
         reason: Some("sound cannot size a leak, and only two sensors and the wave_speed can place one"),
         ..Finding::default()
     };
     if let Some(speed) = record.line.as_ref().and_then(|line| line.wave_speed) {
-        locate::place(&mut finding, sounds, speed, [hearing.window(&hearing.calm()), during], evidence);
+        locate::place(&mut finding, sounds, speed, [measured.window(&measured.calm()), during], evidence);
     }
     Ok(vec![finding])
 }
 
-impl Hearing {
+impl BandLevels {
     fn of(sound: &Sound, baseline: &Range<f64>, end: f64) -> Result<Self, Undecided> {
         let mut spectrogram = Spectrogram::new(sound.rate, sound.pascals, end - baseline.start, 20_000);
         let mut counts = [0; 2];

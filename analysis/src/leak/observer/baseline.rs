@@ -87,7 +87,7 @@ impl Observer {
         let cells = ((2.0 * transit) as usize).clamp(12, 50);
         let gains = |k: usize| {
             let [inlet, outlet] = readings.smooth[k].map(|reading| {
-                // The baseline's mixture, since a void meter's bias or a stopped flow must not upset the ends.
+                // The baseline's mixture, since a void meter's bias or a stopped flow must not change the boundary conditions.
                 let section = Section { pressure: reading.pressure.max(0.1 * pressure), ..middle };
                 UpstreamWave::at(&phases, &section, pipe.area())
             });

@@ -1,0 +1,139 @@
+//! What the owner of a rig keeps from one campaign to the next: its claim, its journal and the messages on their way.
+//! Nothing here waits for a disk or a network, so the rig's own thread may call it.
+
+use std::io;
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
+
+use daq::{BarKind, Claim, Occasion, Rig};
+use serde_json::{Value, json};
+
+use super::journal::Journal;
+use super::notify::Notifications;
+use super::repeats::Repeats;
+
+/// The cause of the latch that a person sets.
+pub const EMERGENCY_STOP: &str = "emergency stop";
+
+pub(crate) struct Ownership {
+    rig: Arc<Rig>,
+    simulated: bool,
+    /// A lone rehearsal has none. It latches nothing and tells nobody.
+    claim: Mutex<Option<Arc<Claim>>>,
+    is_rehearsal: bool,
+    pub(crate) journal: Journal,
+    pub(crate) repeats: Repeats,
+    notifications: Notifications,
+    /// What has gone wrong with messages since that was last asked.
+    warnings: Arc<Mutex<Vec<String>>>,
+}
+
+impl Ownership {
+    pub(crate) fn new(rig: Arc<Rig>, simulated: bool, claim: Option<Claim>, database: &Path) -> io::Result<Self> {
+        let (journal, is_rehearsal) = (Journal::start(database, simulated)?, claim.is_none());
+        let (claim, (repeats, notifications, warnings)) = (Mutex::new(claim.map(Arc::new)), Default::default());
+        Ok(Self { rig, simulated, claim, is_rehearsal, journal, repeats, notifications, warnings })
+    }
+
+    pub(crate) fn claim(&self) -> Option<Arc<Claim>> {
+        self.claim.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+
+    /// The cause of the latch, if the rig has one.
+    pub(crate) fn latch(&self) -> Option<String> {
+        Some(self.claim()?.bar(BarKind::Latch)?.cause)
+    }
+
+    pub(crate) fn set_bar(&self, kind: BarKind, cause: &str) {
+        self.claim().iter().for_each(|claim| claim.set_bar(kind, cause));
+    }
+
+    /// Stores a trip, with the readings before it. It is stored as latched only if no reset has come by then.
+    pub(crate) fn store_trip(
+        &self,
+        name: &str,
+        cause: &str,
+        latches: bool,
+        before: impl Fn() -> Value + Send + 'static,
+    ) {
+        let claim = self.claim().filter(|_| latches).map(|claim| Arc::downgrade(&claim));
+        let (name, cause) = (name.to_owned(), cause.to_owned());
+        self.journal.later(move |queue| {
+            let is_latched = |claim: &std::sync::Weak<Claim>| {
+                claim.upgrade().is_none_or(|claim| claim.bar(BarKind::Latch).is_some())
+            };
+            queue.record_trip(&name, &cause, &before(), claim.as_ref().is_some_and(is_latched))
+        });
+    }
+
+    /// Stores and tells a latch that no interlock has caused.
+    pub(crate) fn report_latch(&self, name: &str, cause: &str, plan: Option<&str>) {
+        self.store_trip(name, cause, true, || json!({}));
+        self.tell(plan, Occasion::Trip, cause, Value::Null);
+    }
+
+    /// Puts a fault in the journal and tells people, unless it is a repeat. Gives whether it did.
+    pub(crate) fn report_fault(&self, plan: Option<&str>, text: &str) -> bool {
+        let is_new = self.repeats.is_new(text, text);
+        if is_new {
+            self.journal.note("fault", text);
+            self.tell(plan, Occasion::Failure, text, Value::Null);
+        }
+        is_new
+    }
+
+    pub(crate) fn tell(&self, plan: Option<&str>, occasion: Occasion, text: &str, details: Value) {
+        let (name, mark) = (&self.rig.layout.name, if self.simulated { " (simulated)" } else { "" });
+        let message = json!({
+            "text": format!("{name}{mark}: {text}"),
+            "rig": name,
+            "plan": plan,
+            "simulated": self.simulated,
+            "details": details,
+            "event": occasion.name(),
+        });
+        for notify in self.rig.notify.iter().filter(|notify| notify.on.contains(&occasion) && !self.is_rehearsal) {
+            let (journal, warnings) = (self.journal.clone(), self.warnings.clone());
+            // Somebody was not told, so the journal must say so.
+            self.notifications.send(notify.recipient.clone(), message.to_string(), move |warning| {
+                journal.note("warning", &warning);
+                warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
+            });
+        }
+    }
+
+    /// What has gone wrong here since the last call, and the counts of what was repeated.
+    pub(crate) fn take_warnings(&self) -> Vec<String> {
+        let mut warnings = std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner));
+        if let Some(failure) = self.journal.take_failure() {
+            if self.repeats.is_new("journal", &failure) {
+                self.tell(None, Occasion::Failure, &failure, Value::Null);
+            }
+            warnings.push(failure);
+        }
+        warnings.extend(self.repeats.counts(false).into_iter().inspect(|count| self.journal.note("warning", count)));
+        warnings
+    }
+
+    /// Stores what is left and lets go of the rig, and then waits this long for messages that have failed so far.
+    /// Unlike the rest, it waits. Gives what went wrong.
+    pub(crate) fn close(&self, patience: Duration) -> Vec<String> {
+        /// Longer than the wait for a database that another program holds.
+        const DISK: Duration = Duration::from_secs(12);
+        self.repeats.counts(true).iter().for_each(|count| self.journal.note("warning", count));
+        let unstored = self.claim().and_then(|claim| claim.store_bars().err());
+        let is_stored = self.journal.flush(DISK);
+        *self.claim.lock().unwrap_or_else(PoisonError::into_inner) = None;
+        self.notifications.close(patience);
+        let is_stored = self.journal.flush(if is_stored { DISK } else { Duration::ZERO });
+        self.journal.take_failure();
+        let mut warnings = self.take_warnings();
+        warnings.extend(
+            unstored
+                .map(|error| format!("the rig's latch or pause may not outlast a restart of the computer: {error}")),
+        );
+        warnings.extend((!is_stored).then(|| "some trips or notes could not be stored in the journal".to_owned()));
+        warnings
+    }
+}

@@ -1,0 +1,106 @@
+//! Passes a campaign's progress to its watcher, and does what that calls for: latching, the journal and telling people.
+//! It never waits, so a terminal or a database that is stuck delays none of this.
+
+use std::sync::mpsc;
+
+use daq::{BarKind, Occasion, Response, Rig, Trip, Unconfirmed};
+use serde_json::{Map, Value, json};
+use store::RunStatus;
+
+use super::ownership::Ownership;
+use super::{Campaign, Outcome, Progress, ended_as};
+
+#[derive(Clone)]
+pub(super) struct Reporter<'a> {
+    pub(super) campaign: &'a Campaign<'a>,
+    pub(super) ownership: &'a Ownership,
+    pub(super) watcher: mpsc::Sender<Progress>,
+}
+
+/// By channel, each sample's seconds from the trip and its value.
+fn readings_before(rig: &Rig, trip: &Trip) -> Value {
+    let of_channel = |(index, channel): (usize, &daq::Channel)| {
+        let own = trip.before.iter().filter(|sample| sample.channel == index);
+        let samples: Vec<Value> =
+            own.map(|sample| json!([((sample.t - trip.t) * 1e3).round() / 1e3, sample.value])).collect();
+        (!samples.is_empty()).then(|| (channel.name.clone(), samples.into()))
+    };
+    rig.layout.channels.iter().enumerate().filter_map(of_channel).collect::<Map<_, _>>().into()
+}
+
+/// Tells of a campaign's end.
+pub(super) fn tell_end(campaign: &Campaign<'_>, ownership: &Ownership, outcome: &Outcome) {
+    let (status, safe) = (outcome.status.name(), outcome.unconfirmed.is_empty());
+    let ended = ended_as(outcome.status, outcome.reason.as_deref());
+    let text = format!("the campaign {ended}; the rig is {}", if safe { "safe" } else { "NOT confirmed safe" });
+    let failed = outcome.status == RunStatus::Failed || !safe;
+    for occasion in failed.then_some(Occasion::Failure).into_iter().chain([Occasion::End]) {
+        ownership.tell(Some(&campaign.plan.name), occasion, &text, json!({ "status": status, "safe": safe }));
+    }
+}
+
+impl Reporter<'_> {
+    fn plan(&self) -> Option<&str> {
+        let plan = self.campaign.plan;
+        (!plan.is_idle()).then_some(plan.name.as_str())
+    }
+
+    fn tell(&self, occasion: Occasion, text: &str, details: Value) {
+        self.ownership.tell(self.plan(), occasion, text, details);
+    }
+
+    pub(super) fn send(&self, progress: Progress) {
+        match &progress {
+            Progress::Switched(output, on) if self.campaign.leaves_a_mark() => {
+                let (name, on) = (self.campaign.plan.rig.outputs[*output].name.clone(), *on);
+                self.ownership.journal.later(move |queue| queue.switched(&name, on));
+            }
+            Progress::RunEnded(RunStatus::Failed, Some(reason)) => {
+                self.tell(Occasion::Failure, &format!("a run failed: {reason}"), Value::Null);
+            }
+            Progress::Leak(run, leaks) => {
+                self.tell(Occasion::Leak, &format!("run {run} found a leak"), json!({ "run": run, "leaks": leaks }));
+            }
+            Progress::Ask(question) => self.tell(Occasion::Prompt, &question.text, Value::Null),
+            _ => {}
+        }
+        self.campaign.remote.progress_sent();
+        // The campaign goes on whether or not anyone watches.
+        drop(self.watcher.send(progress));
+    }
+
+    /// A trip that costs no run and latches nothing is only counted while it keeps coming.
+    pub(super) fn trip(&self, trip: &Trip) {
+        let rig = self.campaign.plan.rig.clone();
+        let interlock = &self.campaign.plan.rig.interlocks[trip.interlock];
+        let latches = interlock.response == Response::Shutdown;
+        let is_minor = match interlock.response {
+            Response::Warn => true,
+            _ => self.campaign.plan.is_idle() && (!latches || self.ownership.latch().is_some()),
+        };
+        if latches {
+            self.ownership.set_bar(BarKind::Latch, &trip.cause);
+        }
+        if is_minor && !self.ownership.repeats.is_new(&format!("interlock {}", interlock.name), &trip.cause) {
+            return;
+        }
+        self.tell(Occasion::Trip, &trip.cause, Value::Null);
+        let kept = trip.clone();
+        self.ownership.store_trip(&interlock.name, &trip.cause, latches, move || readings_before(&rig, &kept));
+        self.send(Progress::Tripped(trip.clone()));
+    }
+
+    /// Something that people must hear of though no run fails by it.
+    pub(super) fn fault(&self, text: &str) {
+        if self.ownership.report_fault(self.plan(), text) {
+            self.send(Progress::Warning(text.to_owned()));
+        }
+    }
+
+    pub(super) fn not_safe(&self, unconfirmed: &[Unconfirmed], advice: &str) {
+        let lines: Vec<String> = unconfirmed.iter().map(Unconfirmed::to_string).collect();
+        let text =
+            format!("CHECK THE RIG BY HAND: {}. flowloop keeps trying to make it safe{advice}.", lines.join("; "));
+        self.fault(&text);
+    }
+}

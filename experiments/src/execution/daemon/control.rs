@@ -1,0 +1,293 @@
+//! What people can tell the daemon to do. The rig is told first and the journal afterwards, so a
+//! stalled disk delays no command's effect.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use chrono::{DateTime, Utc};
+use daq::BarKind;
+use labfile::{Problems, suggest};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use store::{QueueStore, StoreError};
+
+use super::queue::{CUT_OFF, has_ended};
+use super::snapshot::Submitted;
+use super::{Daemon, PAUSE, PAUSED, RESUMED};
+use crate::execution::campaign::ownership::EMERGENCY_STOP;
+use crate::execution::campaign::remote::Control;
+use crate::{AnswerError, Plan, space_warning};
+
+/// A plan for the queue.
+#[derive(Debug, Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Submission {
+    /// The plan's text, which is frozen as it is now.
+    pub plan: String,
+    /// Its file's name, for messages.
+    pub file: Option<String>,
+    /// RFC 3339 times.
+    pub start: Option<String>,
+    pub end_by: Option<String>,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    #[error("{0}")]
+    Mistakes(#[from] Problems),
+    #[error(transparent)]
+    Answer(#[from] AnswerError),
+    /// The request itself is wrong.
+    #[error("{0}")]
+    BadInput(String),
+    /// It cannot be done as things stand.
+    #[error("{0}")]
+    NotNow(&'static str),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+/// Frees the trips that are latched in a database, if that is still there, and gives how many there were.
+pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreError> {
+    if database.exists() { QueueStore::open(database, simulated)?.reset() } else { Ok(0) }
+}
+
+impl Daemon {
+    /// Puts something in the journal, and waits for nothing.
+    pub(super) fn log(&self, kind: &str, text: String) {
+        self.ownership.journal.note(kind, &text);
+        self.announce(kind, text);
+    }
+
+    /// The same for a person's command, which finds it in the journal next unless the disk is in trouble.
+    fn record(&self, kind: &str, text: String) {
+        self.log(kind, text);
+        self.ownership.journal.flush(Duration::from_secs(2));
+    }
+
+    /// Blocks every start until a reset. It waits for nothing.
+    pub(super) fn latch(&self, name: &str, cause: &str) {
+        let state = self.state();
+        self.ownership.set_bar(BarKind::Latch, cause);
+        self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
+        self.announce("trip", cause.to_owned());
+    }
+
+    /// Lifts a bar once `first` has succeeded, and stores that.
+    fn lift(&self, kind: BarKind, first: impl FnOnce() -> Result<(), StoreError>) -> Result<(), Refusal> {
+        let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
+        if !claim.lift_bar_after(kind, first)? {
+            return Err(Refusal::NotNow("the rig was stopped or paused again meanwhile"));
+        }
+        self.store_bars();
+        Ok(())
+    }
+
+    fn store_bars(&self) {
+        if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_bars()) {
+            self.announce("warning", format!("the rig's latch or pause could not be stored in every folder: {error}"));
+        }
+    }
+
+    /// Checks a plan against the rig and queues it. Gives its id, its size and any warnings.
+    pub fn submit(&self, submission: &Submission) -> Result<Value, Refusal> {
+        let file = submission.file.as_deref().unwrap_or("plan.toml");
+        let plan = self.plan(submission)?;
+        let time = |text: &Option<String>| {
+            let parse = |text: &String| {
+                DateTime::parse_from_rfc3339(text)
+                    .map_err(|_| Refusal::BadInput(format!("\"{text}\" is not a time such as 2026-03-31T06:00:00Z")))
+            };
+            text.as_ref().map(|text| parse(text).map(|time| time.to_utc())).transpose()
+        };
+        let (start, end_by, shortest_s) =
+            (time(&submission.start)?, time(&submission.end_by)?, plan.estimate().shortest_s);
+        let allowed =
+            end_by.map_or(f64::INFINITY, |end| (end - start.unwrap_or_default().max(Utc::now())).as_seconds_f64());
+        if allowed <= 0.0 {
+            return Err(Refusal::BadInput("the time by which it must end is not after its start".to_owned()));
+        }
+        let mut warnings: Vec<String> = plan.warnings.iter().map(ToString::to_string).collect();
+        warnings.extend(
+            (allowed < shortest_s).then(|| "it cannot do all its points by the time that it must end".to_owned()),
+        );
+        let ahead: Vec<_> = self.state().jobs.iter().filter(|job| !has_ended(job)).cloned().collect();
+        let ahead = ahead.iter().filter_map(|job| Plan::for_rig(&job.file, &job.plan, self.rig.clone()).ok());
+        let bytes = ahead.map(|plan| plan.estimate().bytes).sum::<f64>() + plan.estimate().bytes;
+        warnings.extend(space_warning(&self.database, bytes));
+        let id =
+            self.edit_queue(|queue| queue.submit(&plan.name, file, &submission.plan, shortest_s, [start, end_by]))?;
+        self.state().lost.clear();
+        self.record("queue", format!("job {id} ({}) was submitted", plan.name));
+        let (rig, points) = (self.rig.layout.name.clone(), plan.passes.len());
+        Ok(json!(Submitted { id, name: plan.name, rig, points, shortest_s, warnings }))
+    }
+
+    fn requeued(&self, done: bool, job: i64, what: &str, otherwise: &str) -> Result<(), Refusal> {
+        if !done {
+            return Err(Refusal::BadInput(format!("job {job} is not {otherwise}")));
+        }
+        self.record("queue", format!("job {job} was {what}"));
+        Ok(())
+    }
+
+    pub fn cancel(&self, job: i64) -> Result<(), Refusal> {
+        let done = self.edit_queue(|queue| queue.change(job, "queued", "cancelled", None))?;
+        self.requeued(done, job, "cancelled", "in the queue")
+    }
+
+    /// Puts a job at a place in the queue, from 1.
+    pub fn reorder(&self, job: i64, place: usize) -> Result<(), Refusal> {
+        let done = self.edit_queue(|queue| queue.reorder(job, place))?;
+        self.requeued(done, job, &format!("moved to place {place}"), "in the queue")
+    }
+
+    /// Queues a job that did not complete again, to go on after its last completed point.
+    pub fn take_up(&self, job: i64) -> Result<(), Refusal> {
+        // How the job ended may still be on its way to the database.
+        self.ownership.journal.flush(Duration::from_secs(2));
+        let mut done = false;
+        for ended in ["interrupted", "failed", "aborted"] {
+            let reason = if ended == "interrupted" { CUT_OFF } else { "it is to be continued" };
+            done = done || self.edit_queue(|queue| queue.change(job, ended, "queued", Some(reason)))?;
+        }
+        self.requeued(done, job, "queued again", "one that ended early")
+    }
+
+    /// Holds the plan where it is, with the rig as it is, and starts no job. Interlocks go on working.
+    pub fn pause(&self) -> Result<(), Refusal> {
+        self.remote.pause(true);
+        self.ownership.set_bar(BarKind::Pause, PAUSED);
+        self.store_bars();
+        self.record(PAUSE, PAUSED.to_owned());
+        Ok(())
+    }
+
+    pub fn resume(&self) -> Result<(), Refusal> {
+        self.lift(BarKind::Pause, || Ok(()))?;
+        self.remote.pause(false);
+        self.record(PAUSE, RESUMED.to_owned());
+        Ok(())
+    }
+
+    /// The status is held while `act` runs, so that it cannot reach the next job.
+    fn steer_job(&self, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
+        let state = self.state();
+        if state.running.is_none() {
+            return Err(Refusal::NotNow("no job is running"));
+        }
+        act();
+        drop(state);
+        self.record("operator", done.to_owned());
+        Ok(())
+    }
+
+    /// Gives up the run under way, and goes on to the next point.
+    pub fn skip(&self) -> Result<(), Refusal> {
+        self.steer_job(|| self.remote.send(Control::Skip), "skipped a run")
+    }
+
+    /// Ends the job under way with the rig safe. The queue goes on.
+    pub fn abort(&self) -> Result<(), Refusal> {
+        self.steer_job(|| self.remote.halt("aborted by the operator"), "aborted the job")
+    }
+
+    /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
+    pub fn stop(self: &Arc<Self>) {
+        self.latch("stop", EMERGENCY_STOP);
+        self.remote.halt(EMERGENCY_STOP);
+    }
+
+    /// Frees a latched trip. If its cause is still there, it trips again.
+    pub fn reset(&self) -> Result<(), Refusal> {
+        let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
+        let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
+        if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
+            // If this fails, that database asks for a reset of its own.
+            drop(reset_database(database.as_ref(), rig.simulated));
+        }
+        // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
+        self.ownership.journal.now(|queue| Ok(self.lift(BarKind::Latch, || queue.reset().map(drop))))??;
+        let mut state = self.state();
+        // Watching starts afresh, so that every interlock is judged anew.
+        if latch.is_some() && state.running.is_none() {
+            state.ready = false;
+            self.remote.halt("reset");
+        }
+        drop(state);
+        self.record("operator", "reset".to_owned());
+        Ok(())
+    }
+
+    /// Keeps a note in the journal, and with the run under way.
+    pub fn note(&self, text: &str) -> Result<(), Refusal> {
+        self.remote.send(Control::Note(text.to_owned()));
+        self.announce("note", text.to_owned());
+        Ok(self.ownership.journal.now(|queue| queue.journal("note", text))?)
+    }
+
+    /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
+    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
+        let outcome = self.ownership.journal.now(|queue| queue.exclude(run, reason));
+        match outcome {
+            Err(error @ (StoreError::NoRun(..) | StoreError::Unfit(..))) => Err(Refusal::BadInput(error.to_string())),
+            outcome => Ok(outcome?),
+        }
+    }
+
+    /// Answers the step that waits for a person.
+    pub fn answer(&self, text: &str) -> Result<(), Refusal> {
+        let mut state = self.state();
+        state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?.answer(text)?;
+        state.question = None;
+        drop(state);
+        self.record("operator", format!("answered {text}").trim().to_owned());
+        Ok(())
+    }
+
+    /// Sets setpoints by hand, all or none. They last until a job starts or the rig is stopped.
+    pub fn set(&self, values: &[(String, String)]) -> Result<(), Refusal> {
+        let setpoints = &self.rig.setpoints;
+        let control = |(name, text): &(String, String)| {
+            let unknown = || {
+                Refusal::BadInput(format!(
+                    "unknown setpoint \"{name}\"; {}",
+                    suggest(name, setpoints.iter().map(|setpoint| setpoint.name.as_str()))
+                ))
+            };
+            let id = self.rig.setpoint_named(name).ok_or_else(unknown)?;
+            let wrong = |problems: Problems| {
+                problems
+                    .iter()
+                    .map(|problem| {
+                        format!("{name}: {}; {}", problem.message, problem.help.as_deref().unwrap_or_default())
+                    })
+                    .collect()
+            };
+            Ok(Control::Set(
+                id,
+                self.rig[id].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
+            ))
+        };
+        let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
+        let state = self.state();
+        match (self.ownership.latch(), &state.running, state.ready) {
+            (Some(_), ..) => return Err(Refusal::NotNow("the rig has tripped; put that right, and reset it")),
+            (_, Some(_), _) => return Err(Refusal::NotNow("a job is running")),
+            (_, _, false) => return Err(Refusal::NotNow("the rig is not ready; see its status")),
+            _ => controls.into_iter().for_each(|control| self.remote.send(control)),
+        }
+        drop(state);
+        self.record(
+            "operator",
+            format!(
+                "set {}",
+                values.iter().map(|(name, text)| format!("{name} to {text}")).collect::<Vec<_>>().join(", ")
+            ),
+        );
+        Ok(())
+    }
+}

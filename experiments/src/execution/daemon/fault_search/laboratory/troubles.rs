@@ -1,0 +1,95 @@
+//! Brings about what the script has for the rig, the disk and the daemon's process.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+use std::sync::Arc;
+
+use daq::FaultKind;
+use simulator::VirtualRig;
+
+use super::{DATABASE, Fate, Laboratory};
+use crate::execution::daemon::Daemon;
+use crate::execution::daemon::fault_search::Broken;
+use crate::execution::daemon::fault_search::history::{InjectedFault, Tampering};
+use crate::execution::daemon::fault_search::scenario::Happening;
+
+/// Makes every write fail, or ends that.
+pub(super) fn set_disk_full(database: &Path, is_full: bool) {
+    let connection = rusqlite::Connection::open(database).unwrap();
+    for table in ["campaigns", "runs", "readings", "events", "jobs", "trips", "journal"] {
+        for change in ["INSERT", "UPDATE"] {
+            let sql = match is_full {
+                true => format!(
+                    "CREATE TRIGGER IF NOT EXISTS full_{table}_{change} BEFORE {change} ON {table}
+                    BEGIN SELECT raise(FAIL, 'database or disk is full'); END"
+                ),
+                false => format!("DROP TRIGGER IF EXISTS full_{table}_{change}"),
+            };
+            connection.execute_batch(&sql).unwrap();
+        }
+    }
+}
+
+impl Laboratory {
+    pub(super) fn happen(
+        &mut self,
+        daemon: &Arc<Daemon>,
+        world: &VirtualRig,
+        happening: Happening,
+        now: f64,
+    ) -> Result<(), Broken> {
+        match happening {
+            Happening::Command(command) => self.command(daemon, command, now),
+            Happening::Fault { device, kind, seconds } => {
+                world.inject(device, kind, seconds);
+                // These two happen once. A connection stays deaf until it is replaced.
+                let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) { 0.0 } else { seconds };
+                self.history.faults.push(InjectedFault { device, kind, during: now..now + lasting });
+                let before = std::mem::replace(&mut self.commands, world.true_commands());
+                for (output, value) in self.commands.iter().copied().enumerate() {
+                    let tampering = Tampering { output, value, during: now..f64::INFINITY };
+                    self.history.tamperings.extend(((value - before[output]).abs() > 0.05).then_some(tampering));
+                }
+                self.tally.faults += 1;
+            }
+            Happening::Crash { down, other_database } => {
+                daemon.ownership.claim().unwrap().store_bars().unwrap();
+                if other_database {
+                    self.check_record()?;
+                    (self.epochs, self.disk_full_until) = (BTreeMap::new(), None);
+                }
+                let copy = self.folder.join("next");
+                fs::create_dir(&copy).unwrap();
+                for file in fs::read_dir(&self.folder).unwrap().map(Result::unwrap).filter(|file| file.path().is_file())
+                {
+                    let name = file.file_name().into_string().unwrap();
+                    if !(name.ends_with("-shm") || (other_database && name.starts_with(DATABASE))) {
+                        fs::copy(file.path(), copy.join(name)).unwrap();
+                    }
+                }
+                (self.folder, self.world, self.fate) = (copy, Some(world.take_away()), Fate::Crashed(down));
+            }
+            Happening::Restart => {
+                self.fate = Fate::Quits;
+                // A second signal would tell it to give up.
+                if !daemon.state().quitting {
+                    daemon.quit("SIGTERM");
+                }
+            }
+            Happening::DiskFull { seconds } if self.database().exists() => {
+                self.disk_full_until = Some(now + seconds);
+                set_disk_full(&self.database(), true);
+            }
+            Happening::DatabaseDeleted if self.database().exists() => {
+                self.check_record()?;
+                (self.epochs, self.disk_full_until) = (BTreeMap::new(), None);
+                ["", "-wal", "-shm"]
+                    .iter()
+                    .for_each(|end| drop(fs::remove_file(self.folder.join(format!("{DATABASE}{end}")))));
+            }
+            Happening::DiskFull { .. } | Happening::DatabaseDeleted => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,224 @@
+//! What the daemon knows of itself and the rig, and the stream of what happens.
+
+use std::time::Instant;
+
+use chrono::{SecondsFormat, Utc};
+use daq::{Rig, Sample};
+use physics::Unit;
+use serde_json::{Value, json};
+use store::Job;
+use tokio::sync::broadcast;
+
+use super::Daemon;
+use super::queue::{has_ended, seconds_until};
+use super::snapshot::{Prompt, Reading, RunningJob, SlugCount, Snapshot, State};
+use crate::execution::campaign::{ended_as, is_simulated};
+use crate::{Plan, Progress, Question};
+
+/// The target of what the daemon logs for its operators.
+pub const EVENTS: &str = "daemon";
+
+#[derive(Default)]
+pub(super) struct Status {
+    pub(super) quitting: bool,
+    /// Why the rig cannot be watched, or is not known to be safe.
+    pub(super) trouble: Option<String>,
+    /// Once people have been told of that: whether the rig was safe.
+    pub(super) reported: Option<bool>,
+    /// Whether the rig answers and no interlock stands in the way.
+    pub(super) ready: bool,
+    stopping: bool,
+    pub(super) running: Option<Running>,
+    pub(super) question: Option<Question>,
+    pub(super) jobs: Vec<Job>,
+    /// Those that went with a database which was deleted or replaced. They are shown until the next is submitted.
+    pub(super) lost: Vec<Job>,
+    /// The journal's count of such databases when `jobs` were read, and whether the last is still to be dealt with.
+    pub(super) reopenings: usize,
+    pub(super) is_replaced: bool,
+    beats: u64,
+    step: Option<String>,
+    slugs: Option<SlugCount>,
+    /// Each channel's last sample, and when it came.
+    readings: Vec<Option<(Sample, Instant)>>,
+    runs: u64,
+    trips: u64,
+}
+
+pub(super) struct Running {
+    job: i64,
+    pub(super) name: String,
+    point: Option<usize>,
+    points: usize,
+    shortest_s: f64,
+    done_s: f64,
+}
+
+impl Status {
+    pub(super) fn new(rig: &Rig) -> Self {
+        Self { readings: vec![None; rig.sensors.len()], ..Self::default() }
+    }
+
+    pub(super) fn begin(&mut self, job: Option<(&Job, &Plan)>) {
+        (self.ready, self.stopping, self.question, self.step) = (false, false, None, None);
+        self.running = job.map(|(job, plan)| Running {
+            job: job.id,
+            name: job.name.clone(),
+            point: None,
+            points: plan.passes.len(),
+            shortest_s: job.shortest_s,
+            done_s: 0.0,
+        });
+    }
+
+    fn state(&self, tripped: bool, paused: bool) -> State {
+        match self {
+            Self { stopping: true, running: Some(_), .. } => State::Stopping,
+            _ if tripped => State::Tripped,
+            Self { trouble: Some(_), .. } => State::Fault,
+            _ if paused => State::Paused,
+            Self { question: Some(_), .. } => State::Prompting,
+            Self { ready: false, step: Some(_), .. } => State::Waiting,
+            Self { running: Some(_), .. } => State::Running,
+            Self { ready: false, .. } => State::Starting,
+            _ => State::Idle,
+        }
+    }
+}
+
+impl Daemon {
+    /// Everything that happens from now on. A listener that falls far behind misses some.
+    pub fn events(&self) -> broadcast::Receiver<Value> {
+        self.events.subscribe()
+    }
+
+    pub(super) fn announce(&self, kind: &str, text: String) {
+        match kind {
+            "trip" => tracing::error!(target: EVENTS, "{kind}: {text}"),
+            "fault" | "leak" | "warning" => tracing::warn!(target: EVENTS, "{kind}: {text}"),
+            "step" => {}
+            _ => tracing::info!(target: EVENTS, "{kind}: {text}"),
+        }
+        let utc = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
+        let event = json!({ "utc": utc, "kind": kind, "text": text });
+        self.log.keep(event.clone());
+        // With nobody listening there is nobody to tell.
+        drop(self.events.send(event));
+    }
+
+    /// Four times a second, while the rig is up.
+    fn beat(&self) {
+        let mut state = self.state();
+        (state.beats, state.trouble) = (state.beats + 1, None);
+        let (has_recovered, is_time) =
+            (state.reported.take().is_some(), state.beats.is_multiple_of(4) || state.is_replaced);
+        drop(state);
+        if has_recovered {
+            self.report_recovery();
+        }
+        if is_time {
+            self.look_after_database();
+        }
+    }
+
+    pub(super) fn follow(&self, progress: Progress) {
+        match &progress {
+            Progress::Frame(frame) => return self.recent().feed(&self.rig, frame),
+            Progress::SlugSpans(channel, spans) => return self.recent().show_slugs(*channel, spans),
+            Progress::Run(_) => self.recent().forget_baseline(),
+            Progress::Done(_) => self.beat(),
+            _ => {}
+        }
+        let mut state = self.state();
+        match progress {
+            Progress::Ready => (state.ready, state.trouble, state.step) = (true, None, None),
+            Progress::Held => state.ready = false,
+            Progress::Run(point) => {
+                state.running.iter_mut().for_each(|running| running.point = Some(point));
+                state.slugs = None;
+                self.announce("run", format!("point {point} has started"));
+            }
+            Progress::RunEnded(status, reason) => {
+                (state.runs, state.question, state.slugs) = (state.runs + 1, None, None);
+                self.announce("run", format!("the run {}", ended_as(status, reason.as_deref())));
+            }
+            Progress::Step(text) => {
+                (state.step, state.question) = (Some(text.clone()), None);
+                self.announce("step", text);
+            }
+            Progress::Ask(question) => self.announce("prompt", state.question.insert(question).text.clone()),
+            Progress::Done(seconds) => state.running.iter_mut().for_each(|running| running.done_s = seconds),
+            Progress::Readings(samples) => {
+                samples.into_iter().for_each(|sample| state.readings[sample.channel] = Some((sample, Instant::now())))
+            }
+            Progress::Tripped(trip) => {
+                state.trips += 1;
+                self.announce("trip", trip.cause);
+            }
+            Progress::Slugs(count, frequency_hz) => state.slugs = Some(SlugCount { count, frequency_hz }),
+            Progress::Leak(run, _) => self.announce("leak", format!("run {run} found a leak")),
+            Progress::Warning(text) => self.announce("warning", text),
+            Progress::MakingSafe => (state.stopping, state.ready, state.question) = (true, false, None),
+            Progress::MadeSafe(unconfirmed) if state.trouble.is_none() => {
+                state.trouble = unconfirmed.first().map(ToString::to_string);
+                unconfirmed.iter().for_each(|output| self.announce("warning", output.to_string()));
+            }
+            Progress::MadeSafe(_) | Progress::Switched(..) | Progress::Frame(_) | Progress::SlugSpans(..) => {}
+        }
+    }
+
+    /// The daemon's state, as `GET /api/status` gives it.
+    pub fn status(&self) -> Value {
+        json!(self.snapshot())
+    }
+
+    #[doc(hidden)]
+    pub fn snapshot(&self) -> Snapshot {
+        let (state, trip) = (self.state(), self.ownership.latch());
+        let left = |running: &Running| (running.shortest_s - running.done_s).max(0.0);
+        let job = state.running.as_ref().map(|running| RunningJob {
+            id: running.job,
+            name: running.name.clone(),
+            point: running.point,
+            points: running.points,
+            remaining_s: left(running),
+        });
+        let queued = state.jobs.iter().filter(|job| job.state == "queued");
+        let after =
+            |busy: f64, job: &Job| busy.max(seconds_until(job.start_utc.as_deref()).unwrap_or(0.0)) + job.shortest_s;
+        let reading = |(channel, reading): (&daq::Channel, &Option<(Sample, Instant)>)| {
+            let (sample, came) = (*reading)?;
+            let stale = came.elapsed().as_secs_f64() > 2.0 + 3.0 / self.rig.rate(sample.channel)?;
+            let (value, quality) = if stale { (None, "stale") } else { (Some(sample.value), sample.quality.name()) };
+            let (unit, difference) = (Unit::si(channel.measured.dimension()).to_string(), channel.difference.is_some());
+            Some(Reading {
+                channel: channel.name.clone(),
+                value: value.filter(|value| value.is_finite()),
+                unit,
+                quality: quality.to_owned(),
+                difference,
+            })
+        };
+        let prompt = |question: &Question| Prompt {
+            text: question.text.clone(),
+            channel: question.channel.as_ref().map(|channel| channel.name.clone()),
+        };
+        Snapshot {
+            state: state.state(trip.is_some(), self.remote.is_paused()),
+            rig: self.rig.layout.name.clone(),
+            simulated: is_simulated(&self.rig, self.rehearsal),
+            trip,
+            fault: state.trouble.clone(),
+            job,
+            step: state.step.clone(),
+            slugs: state.slugs.filter(|_| state.running.is_some()),
+            prompt: state.question.as_ref().map(prompt),
+            remaining_s: queued.clone().fold(state.running.as_ref().map_or(0.0, left), after),
+            queue: queued.cloned().collect(),
+            ended: state.lost.iter().chain(&state.jobs).filter(|job| has_ended(job)).cloned().collect(),
+            readings: self.rig.layout.channels.iter().zip(&state.readings).filter_map(reading).collect(),
+            runs_total: state.runs,
+            trips_total: state.trips,
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! Carries out plans. The `runner` decides each step, a `campaign` joins it to a rig and a database, and the `daemon`
+//! runs a queue of campaigns.
+
+pub(crate) mod campaign;
+pub(crate) mod daemon;
+pub(crate) mod runner;
+pub(crate) mod runtime;
+pub(crate) mod signals;
+mod sleep;

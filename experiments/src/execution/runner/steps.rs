@@ -1,0 +1,226 @@
+//! Carries out one step at a time.
+
+use std::task::Poll;
+
+use daq::{ChannelId, Id, Per, Quality, Rig, Sample, SetpointId, Target};
+use physics::Unit;
+
+use super::{Order, settle};
+use crate::execution::campaign::frame::{OpenWindow, Waiting};
+use crate::plan::{Action, Settle, Step, TimeNeeded};
+
+/// The step under way.
+pub(super) struct Current {
+    pub(super) start: f64,
+    /// Where a ramp starts for each setpoint. A loop that is off starts at its channel's reading, if there is one.
+    from: Per<SetpointId, Option<f64>>,
+    /// The good samples of each channel that it watches.
+    samples: Vec<(ChannelId, Vec<(f64, f64)>)>,
+    /// When a ramp last moved, or a settle last looked.
+    acted: f64,
+    pub(super) answered: bool,
+}
+
+impl Current {
+    pub(super) fn observe(&mut self, sample: &Sample) {
+        let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.id());
+        if let Some((_, samples)) = watched.filter(|_| sample.quality == Quality::Good && sample.t >= self.start) {
+            samples.push((sample.t, sample.value));
+        }
+    }
+
+    /// Takes a pause out of its time.
+    pub(super) fn postpone(&mut self, by: f64) {
+        (self.start, self.acted) = (self.start + by, self.acted + by);
+    }
+}
+
+/// The setpoints as the plan has left them, and the orders that are still to be handed over.
+pub(super) struct Stepper<'a> {
+    rig: &'a Rig,
+    pub(super) setpoints: Per<SetpointId, Target>,
+    /// Setpoints whose last value has not taken effect yet.
+    pub(super) pending: Vec<SetpointId>,
+    pub(super) orders: Vec<Order>,
+    /// For each channel, its last value and all that tares have taken off.
+    readings: Per<ChannelId, Option<f64>>,
+    tares: Per<ChannelId, f64>,
+}
+
+fn resting(rig: &Rig) -> Per<SetpointId, Target> {
+    Per::new(rig, |setpoint: SetpointId| rig[setpoint].rest(rig))
+}
+
+impl<'a> Stepper<'a> {
+    pub(super) fn at_rest(rig: &'a Rig) -> Self {
+        Self {
+            rig,
+            setpoints: resting(rig),
+            pending: Vec::new(),
+            orders: Vec::new(),
+            readings: Per::defaults(rig),
+            tares: Per::defaults(rig),
+        }
+    }
+
+    /// The rig has been made safe behind the plan's back.
+    pub(super) fn come_to_rest(&mut self) {
+        self.setpoints = resting(self.rig);
+        self.pending.clear();
+        self.orders.retain(|order| !matches!(order, Order::Set { .. }));
+    }
+
+    pub(super) fn observe(&mut self, sample: &Sample) {
+        if sample.value.is_finite() {
+            self.readings[sample.id()] = Some(sample.value);
+        }
+    }
+
+    pub(super) fn set(&mut self, setpoint: SetpointId, target: Target) {
+        self.setpoints[setpoint] = target;
+        self.pending.push(setpoint);
+        self.orders.push(Order::Set { setpoint, target });
+    }
+
+    /// With no step, it only marks the time.
+    pub(super) fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
+        let from = Per::new(self.rig, |setpoint: SetpointId| match self.setpoints[setpoint] {
+            Target::Hold(value) => Some(value),
+            Target::Off => Some(self.rig[setpoint].ramp_start(self.readings[self.rig.held_by(setpoint)?]?)),
+        });
+        let mut current = Current { start: now, from, samples: Vec::new(), acted: now, answered: false };
+        let Some(step) = step else { return current };
+        self.orders.push(Order::Log { kind: "step", text: step.text.clone() });
+        match &step.action {
+            Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
+            Action::Record { name, duration } => {
+                self.orders.push(Order::Record { name: name.clone(), duration: *duration })
+            }
+            Action::Settle(settle) => current.samples.push((settle.channel, Vec::new())),
+            Action::Tare { channels, .. } => {
+                current.samples.extend(channels.iter().map(|channel| (*channel, Vec::new())))
+            }
+            Action::Ask { channel, .. } => self.orders.push(Order::Ask(*channel, step.text.clone())),
+            Action::Ramp { .. } | Action::Wait(_) => {}
+        }
+        current
+    }
+
+    /// What a step that has lasted so long is waiting for.
+    pub(super) fn waiting(&self, step: &Step, lasted: f64) -> Waiting {
+        let pending: Vec<&str> = self.pending.iter().map(|setpoint| self.rig[*setpoint].name.as_str()).collect();
+        let on = match &step.action {
+            Action::Set(_) => format!("{} to take effect", pending.join(", ")),
+            Action::Settle(settle) => format!("{} to settle", self.rig[settle.channel].name),
+            Action::Ask { .. } => "an answer".to_owned(),
+            _ => "its time to pass".to_owned(),
+        };
+        let recording = match &step.action {
+            Action::Record { name, .. } => Some(OpenWindow { name: name.clone(), lasted }),
+            _ => None,
+        };
+        let TimeNeeded { least, most } = step.duration();
+        Waiting { on, left: TimeNeeded { least: (least - lasted).max(0.0), most: (most - lasted).max(0.0) }, recording }
+    }
+
+    pub(super) fn carry_on(&mut self, step: &Step, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
+        let due = now - current.start >= step.duration().least - 1e-6;
+        match &step.action {
+            Action::Settle(settle) if due => return self.settle(settle, current, now),
+            Action::Tare { .. } if due => return Poll::Ready(self.tare(current)),
+            Action::Ask { timeout, .. } if !current.answered && now - current.start < *timeout => return Poll::Pending,
+            Action::Ask { timeout, .. } if !current.answered => {
+                return Poll::Ready(Err(format!("nobody answered \"{}\" within {timeout} s", step.text)));
+            }
+            Action::Ramp { targets, over } if self.pending.is_empty() && (due || now - current.acted >= 0.199) => {
+                current.acted = now;
+                for &(setpoint, to) in targets {
+                    if to == Target::Off && self.setpoints[setpoint] == to {
+                        continue;
+                    }
+                    let Some(from) = current.from[setpoint] else {
+                        let name = &self.rig[setpoint].name;
+                        return Poll::Ready(Err(format!(
+                            "{name} is off, and has no reading for its ramp to start from"
+                        )));
+                    };
+                    let target =
+                        if due { to } else { Target::Hold(from + (to.value() - from) * (now - current.start) / over) };
+                    if target != self.setpoints[setpoint] {
+                        self.set(setpoint, target);
+                    }
+                }
+            }
+            _ => {}
+        }
+        if due && self.pending.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
+    }
+
+    fn settle(&mut self, settle: &Settle, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
+        let timed_out = now - current.start >= settle.timeout - 1e-6;
+        // Looking less often as the wait grows keeps the cost in proportion.
+        if !timed_out && current.acted > current.start && now - current.acted < (now - current.start) / 40.0 {
+            return Poll::Pending;
+        }
+        current.acted = now;
+        let rig = self.rig;
+        let held = self.setpoints.iter().find(|(setpoint, _)| rig.held_by(*setpoint) == Some(settle.channel));
+        let target = held
+            .filter(|(_, target)| **target != Target::Off)
+            .map(|(setpoint, target)| (&rig[setpoint], target.value()));
+        let channel = &rig[settle.channel];
+        let samples = &current.samples[0].1;
+        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| value)) {
+            Some(level) => {
+                let unit = Unit::si(channel.measured.dimension());
+                let (mean, error) =
+                    (unit.show(level.mean), unit.show(format!("{:.1e}", level.error).parse().unwrap_or(level.error)));
+                let text = format!("{} settled at {mean} ± {error} over {:.0} s", channel.name, level.window);
+                self.orders.push(Order::Log { kind: "settled", text });
+                Poll::Ready(Ok(()))
+            }
+            None if timed_out => {
+                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(value)));
+                let unread = if samples.last().is_none_or(|(t, _)| now - t > settle.window) {
+                    ": it gave no good readings"
+                } else {
+                    ""
+                };
+                Poll::Ready(Err(format!("{} did not settle{at} within {} s{unread}", channel.name, settle.timeout)))
+            }
+            None => Poll::Pending,
+        }
+    }
+
+    fn tare(&mut self, current: &Current) -> Result<(), String> {
+        let rig = self.rig;
+        let mut orders = Vec::new();
+        for (channel, samples) in &current.samples {
+            let layout = &rig[*channel];
+            let (name, unit) = (&layout.name, Unit::si(layout.measured.dimension()));
+            let by = samples.iter().map(|(_, value)| value).sum::<f64>() / samples.len() as f64;
+            if by.is_nan() {
+                return Err(format!("{name} gave no good readings to tare it by"));
+            }
+            // Earlier tares count, or a pressure that builds up could be taken off a little at a time.
+            let (offset, most) = (self.tares[*channel] + by, rig.max_tare(channel.index()));
+            if offset.abs() > most {
+                let [offset, most] = [offset, most].map(|value| unit.show(value));
+                return Err(format!(
+                    "{name} reads {offset}, too much for an offset; is the loop at rest? Its max_tare is {most}"
+                ));
+            }
+            orders.extend([
+                Order::Tare { channel: *channel, by },
+                Order::Log { kind: "tare", text: format!("{name} read {} at rest", unit.show(by)) },
+            ]);
+        }
+        for order in &orders {
+            if let Order::Tare { channel, by } = *order {
+                self.tares[channel] += by;
+            }
+        }
+        self.orders.extend(orders);
+        Ok(())
+    }
+}

@@ -1,0 +1,72 @@
+//! The flows that a plan holds, found by following its steps in order.
+
+use daq::{Per, SetpointId};
+use labfile::Problem;
+
+use super::{Designer, Point};
+use crate::Plan;
+use crate::plan::{Action, Step};
+
+/// Each pair of flows that is held for a while, once, with the step that first set it.
+pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<(Point<'a>, &'p Step)> {
+    let rig = &plan.rig;
+    // Whether a setpoint is of gas, and its value's mass flow. It is a loop on a meter, or a flow controller.
+    let flow_of = |id: SetpointId, value: f64| {
+        let (setpoint, channels) = (&rig[id], &rig.layout.channels);
+        let (dimension, is_gas) = match setpoint.channel() {
+            Some(channel) => (channels[channel].measured.dimension(), channels[channel].gas),
+            None => {
+                let output = &rig.outputs[setpoint.output];
+                (output.dimension(), rig.sensors_on(output.device).any(|(channel, _)| channels[channel].gas))
+            }
+        };
+        Some((is_gas, designer.mass_flow(1.0, dimension, is_gas)? * value))
+    };
+    // With a pump that is set in per cent, the liquid's flow is not known, and gas alone would mislead.
+    let has_liquid = rig.ids().any(|id| flow_of(id, 0.0).is_some_and(|(is_gas, _)| !is_gas));
+    let (mut flows, mut setter, mut held) = (Per::defaults(rig), None, Vec::new());
+    let mut seen = std::collections::HashSet::new();
+    for step in plan.all_steps().filter(|_| has_liquid) {
+        if let Action::Set(targets) | Action::Ramp { targets, .. } = &step.action {
+            for &(id, value) in targets {
+                flows[id] = flow_of(id, value.value());
+                setter = flows[id].map(|_| step).or(setter);
+            }
+        }
+        let total = |gas: bool| {
+            flows
+                .iter()
+                .filter_map(|(_, flow)| *flow)
+                .filter(|(is_gas, _)| *is_gas == gas)
+                .fold(0.0, |sum, (_, flow)| sum + flow)
+        };
+        let (liquid, gas): (f64, f64) = (total(false), total(true));
+        if let Some(setter) = setter.filter(|_| !matches!(step.action, Action::Set(_)))
+            && seen.insert([liquid.to_bits(), gas.to_bits()])
+        {
+            held.extend(Point::new(designer, liquid, gas).map(|point| (point, setter)));
+        }
+    }
+    held
+}
+
+/// A warning for each point that would over-range a sensor, trip an interlock or outrun the compressor.
+pub(crate) fn warnings(plan: &Plan) -> Vec<Problem> {
+    /// A large sweep may have thousands, and the first few are enough.
+    const MOST: usize = 5;
+    let Ok(designer) = Designer::new(&plan.rig) else { return Vec::new() };
+    let troubled = points(&designer, plan).into_iter().map(|(point, step)| (point.troubles(), point, step));
+    let troubled: Vec<_> = troubled.filter(|(troubles, ..)| !troubles.is_empty()).collect();
+    let help = match troubled.len() {
+        ..=MOST => "this is an estimate; `flowloop design` on this plan shows it in full".to_owned(),
+        all => {
+            format!("this is an estimate, and one of {all} such points; `flowloop design` on this plan shows them all")
+        }
+    };
+    let warning = |(troubles, point, step): &(Vec<String>, Point, &Step)| {
+        let [liquid, gas] = [point.liquid_flow, point.gas_flow].map(super::instruments::rounded);
+        let gas = if gas > 0.0 { format!(" and {gas} kg/s of gas") } else { String::new() };
+        step.place.problem(format!("at {liquid} kg/s of liquid{gas}, {}", troubles.join("; "))).help(&help)
+    };
+    troubled.iter().take(MOST).map(warning).collect()
+}

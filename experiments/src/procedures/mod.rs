@@ -1,0 +1,48 @@
+//! What a technician does with a rig outside a campaign: calibrating, probing, and making it safe.
+
+mod bend;
+mod points;
+mod reevaluate;
+pub(crate) mod rig;
+mod zeroing;
+
+use std::io;
+
+pub use bend::{BendLength, bend_lengths};
+use labfile::{Problem, Problems};
+pub use points::{read_points, valve_points};
+pub use reevaluate::reevaluate;
+use store::StoreError;
+pub use zeroing::{Average, average, save_zeros, zero};
+
+use crate::AnalyseError;
+
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum CalibrateError {
+    #[error(transparent)]
+    Analyse(#[from] AnalyseError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("{0}")]
+    Files(#[from] Problems),
+    #[error("the rig has no channel \"{0}\" on a sensor; {1}")]
+    NoSensor(String, String),
+    #[error("{0} cannot be zeroed; only gauge pressures and flows read zero at rest")]
+    NotZeroable(String),
+    /// The rig did not give what was needed.
+    #[error("{0}")]
+    Rig(String),
+    #[error("{0} reads {1}, too much for an offset; is the loop at rest?")]
+    NotAtRest(String, String),
+    #[error("run {0}: {1}")]
+    Mismatch(i64, String),
+    #[error("the system would not start the rig's tasks: {0}")]
+    System(#[from] io::Error),
+}
+
+impl From<Problem> for CalibrateError {
+    fn from(problem: Problem) -> Self {
+        Self::Files(problem.into())
+    }
+}

@@ -1,0 +1,230 @@
+//! A stored run worked out again from its raw readings under other certificates, as a new run.
+//! The first run, its samples and its results are not touched.
+
+use std::path::Path;
+use std::sync::mpsc;
+
+use calibration::Certificate;
+use daq::{Conversion, Quality};
+use physics::Datum;
+use serde_json::json;
+use store::{
+    ChannelInfo, Database, Document, Entry, LogEntry, Outbox, Reading, RunStatus, StoreError, StoredChannel, Writer,
+};
+
+use super::CalibrateError;
+use crate::execution::campaign::analyst;
+use crate::execution::campaign::describe::{Calibration, line};
+use crate::{Recording, Request};
+
+const ALWAYS: std::ops::Range<f64> = f64::MIN..f64::MAX;
+
+/// One channel's conversion then and now.
+struct Change {
+    channel: usize,
+    old: Conversion,
+    new: Conversion,
+    info: ChannelInfo,
+}
+
+impl Change {
+    /// A tare stands for the signal at which the sensor was at rest, which the new curve reads anew.
+    fn tare(old: &Conversion, new: &Conversion, tare: f64) -> f64 {
+        let is_rounding = tare.abs() <= 1e-9 * old.range.map_or(1.0, |[low, high]| high - low);
+        if is_rounding { 0.0 } else { new.value(old.raw(tare)) }
+    }
+
+    fn apply(&self, reading: Reading) -> Reading {
+        // A fault may have been the instrument's word, which no curve can overrule.
+        let Some(raw) = reading.raw.filter(|_| !reading.value.is_nan()) else { return reading };
+        let (value, quality) = self.new.convert(raw);
+        Reading {
+            value: value - Self::tare(&self.old, &self.new, self.old.value(raw) - reading.value),
+            quality: quality.name(),
+            ..reading
+        }
+    }
+}
+
+/// Each certificate goes to the channel that had its serial number, or to the `channel` named.
+/// Gives the new run's id.
+pub fn reevaluate(
+    path: &Path,
+    id: i64,
+    certificates: &[Certificate],
+    channel: Option<&str>,
+) -> Result<i64, CalibrateError> {
+    let database = Database::open(path)?;
+    let (run, channels) = (database.run(id)?, database.channels(id)?);
+    let recording = Recording::of_run(path, id)?;
+    let changes: Vec<Change> = certificates
+        .iter()
+        .map(|certificate| change(&recording, &channels, certificate, channel))
+        .collect::<Result<_, _>>()
+        .map_err(|why| CalibrateError::Mismatch(id, why))?;
+    if changes
+        .iter()
+        .enumerate()
+        .any(|(index, change)| changes[..index].iter().any(|other| other.channel == change.channel))
+    {
+        return Err(CalibrateError::Mismatch(id, "two of the certificates are for one channel".to_owned()));
+    }
+    let (campaign, mut documents) = (database.campaign(run.campaign)?, database.documents(run.campaign)?);
+    let document = |certificate: &Certificate| Document {
+        role: "new certificate".into(),
+        path: certificate.source.path.display().to_string(),
+        text: certificate.source.text.clone(),
+    };
+    documents.extend(certificates.iter().map(document));
+    let requests: Vec<Request> = run.analyses().iter().filter_map(Request::behind).collect();
+    let status =
+        RunStatus::named(&run.status).filter(|status| *status != RunStatus::Running).unwrap_or(RunStatus::Interrupted);
+
+    let (writer, outbox) = Writer::start(path)?;
+    let (name, started_utc) = (campaign.name, campaign.started_utc);
+    outbox.send(Entry::CampaignStart {
+        name,
+        started_utc,
+        simulator_seed: campaign.simulator_seed,
+        documents,
+        continues: None,
+    });
+    let info = |(index, stored): (usize, &StoredChannel)| {
+        changes.iter().find(|change| change.channel == index).map_or(&stored.info, |change| &change.info).clone()
+    };
+    let store::Run { point, repeat, parameters, label, started_utc, .. } = run.clone();
+    outbox.send(Entry::RunStart {
+        point,
+        repeat,
+        parameters,
+        label,
+        started_utc,
+        channels: channels.iter().enumerate().map(info).collect(),
+        source_run: Some(id),
+    });
+    let copied = copy(&database, &run, &channels, &changes, &outbox);
+    let names: Vec<&str> = changes.iter().map(|change| change.info.name.as_str()).collect();
+    let text = format!("a re-evaluation of run {id}, with other certificates for {}", names.join(", "));
+    outbox.send(Entry::Log(LogEntry { t: run.duration_s, kind: "warning".into(), text }));
+    let (status, reason) =
+        copied.as_ref().map_or_else(|error| (RunStatus::Failed, Some(error.to_string())), |()| (status, run.reason));
+    let (stored, to_analyse) = mpsc::channel();
+    outbox.send(Entry::RunEnd { duration: run.duration_s, status, reason: reason.clone(), stored });
+    analyst::run(path, &requests, to_analyse, &outbox, &drop);
+    outbox.send(Entry::CampaignEnd { status, reason, safe: campaign.ended_safe });
+    drop(outbox);
+    let new = database.run_ids(writer.finish()?)?.pop();
+    copied?;
+    Ok(new.unwrap_or(id))
+}
+
+fn change(
+    recording: &Recording,
+    channels: &[StoredChannel],
+    certificate: &Certificate,
+    named: Option<&str>,
+) -> Result<Change, String> {
+    let is_meant = |stored: &StoredChannel| {
+        named.map_or_else(
+            || Calibration::of(&stored.info).certificate.as_ref() == Some(&certificate.serial),
+            |name| stored.info.name == name,
+        )
+    };
+    let channel = channels.iter().position(is_meant).ok_or_else(|| match named {
+        Some(name) => format!("it has no channel \"{name}\""),
+        None => format!("no channel had the serial number {}; name one with --channel", certificate.serial),
+    })?;
+    let (stored, before) = (&channels[channel].info, Calibration::of(&channels[channel].info));
+    let raw_unit = stored.raw_unit.as_ref().and_then(|unit| unit.parse::<physics::Unit>().ok());
+    let (raw_unit, curve) =
+        raw_unit.zip(before.curve.clone()).ok_or_else(|| format!("{} has no raw readings of its own", stored.name))?;
+    let fits = certificate.signal_unit.dimension() == Conversion::signal_dimension(&raw_unit, before.shunt)
+        && physics::Unit::si(certificate.unit.dimension()).to_string() == stored.unit;
+    if !fits || (stored.stream.is_some() && !certificate.curve.is_straight()) {
+        return Err(format!(
+            "{} turns {raw_unit} into {}, by a straight line if it is a stream, and {} does not",
+            stored.name,
+            stored.unit,
+            certificate.source.path.display()
+        ));
+    }
+    let old = Conversion::new(raw_unit.clone(), before.shunt, curve, before.range);
+    let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, daq::Channel::datum));
+    let new = Conversion::new(raw_unit, before.shunt, curve, Some(range));
+    let tare = Change::tare(&old, &new, before.tare);
+    let (curve, certified) = (Some(new.curve.clone()), Some(certificate.serial.clone()));
+    let after = Calibration {
+        curve,
+        range: new.range,
+        tare,
+        certificate: certified,
+        accuracy: Some(certificate.accuracy),
+        ..before
+    };
+    let info =
+        ChannelInfo { stream: stored.stream.map(|_| line(&new, tare)), calibration: json!(after), ..stored.clone() };
+    Ok(Change { channel, old, new, info })
+}
+
+fn copy(
+    database: &Database,
+    run: &store::Run,
+    channels: &[StoredChannel],
+    changes: &[Change],
+    outbox: &Outbox,
+) -> Result<(), StoreError> {
+    let send = |entry| {
+        outbox.send(entry);
+        outbox.wait_for_room();
+    };
+    let revised = |index: usize| -> Result<Vec<Reading>, StoreError> {
+        let change = changes.iter().find(|change| change.channel == index);
+        Ok(database
+            .readings(&channels[index], &ALWAYS)?
+            .into_iter()
+            .map(|reading| change.map_or(reading, |change| change.apply(reading)))
+            .collect())
+    };
+    for (index, channel) in channels.iter().enumerate() {
+        let mut readings = revised(index)?;
+        let sources = Calibration::of(&channel.info)
+            .difference
+            .map(|names| names.map(|name| channels.iter().position(|other| other.info.name == name)));
+        if let Some([Some(first), Some(second)]) = sources
+            && changes.iter().any(|change| [first, second].contains(&change.channel))
+        {
+            let (first, second) = (revised(first)?, revised(second)?);
+            readings = readings
+                .into_iter()
+                .filter_map(|reading| {
+                    Some(difference(reading.t, nearest(&first, reading.t)?, nearest(&second, reading.t)?))
+                })
+                .collect();
+        }
+        readings
+            .chunks(50_000)
+            .for_each(|part| send(Entry::Readings(part.iter().map(|reading| (index, *reading)).collect())));
+        database.chunks(channel, &ALWAYS, |chunk| send(Entry::Chunk(index, chunk)))?;
+        database.gaps(channel)?.into_iter().for_each(|gap| send(Entry::Gap(index, gap)));
+    }
+    database.windows(run.id)?.into_iter().for_each(|window| send(Entry::Window(window)));
+    database.events(run.campaign, Some(run.id))?.into_iter().for_each(|event| send(Entry::Log(event)));
+    database.commands(run.id)?.into_iter().for_each(|(t, output, value)| send(Entry::Command { t, output, value }));
+    Ok(())
+}
+
+fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
+    let after = readings.partition_point(|reading| reading.t < t);
+    readings.iter().skip(after.saturating_sub(1)).take(2).min_by(|a, b| (a.t - t).abs().total_cmp(&(b.t - t).abs()))
+}
+
+fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
+    let [first, second] = [first, second].map(|reading| {
+        let quality = [Quality::Good, Quality::UnderRange, Quality::OverRange]
+            .into_iter()
+            .find(|known| known.name() == reading.quality);
+        (reading.value, quality.unwrap_or(Quality::Fault))
+    });
+    let (value, quality) = daq::difference(first, second);
+    Reading { t, raw: None, value, quality: quality.name() }
+}

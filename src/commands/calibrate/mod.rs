@@ -1,0 +1,106 @@
+//! `calibrate` and its tasks.
+
+mod fit;
+mod guide;
+
+use std::path::{Path, PathBuf};
+
+use calibration::Certificate;
+use daq::Rig;
+use experiments::{
+    Average, Kind, Request, Span, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
+};
+use serde_json::{Value, json};
+use store::Database;
+
+use super::source;
+use crate::cli::Calibrate;
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::{columns, figures, runs_table};
+
+pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Result<(), Failure> {
+    match task {
+        Calibrate::Fit { points, fitting } => fit::fit(&read_points(&points)?, &fitting, "", output),
+        Calibrate::Guide { rig, channel, seconds, fitting } => {
+            guide::guide(&Rig::load(&rig)?, &channel, seconds, &fitting, output)
+        }
+        Calibrate::Valve { sources, output: valve, fitting } => {
+            let (points, unused) = valve_points(&sources, database, &valve)?;
+            unused.iter().for_each(|note| say(format!("warning: {note}")));
+            fit::fit(&points, &fitting, "The flows are for 1 bar across the valve.", output)
+        }
+        Calibrate::Zero { rig, channel, seconds, save, instrument } => {
+            let rig = Rig::load(&rig)?;
+            let zeros = zero(&rig, &channel, seconds, instrument)?;
+            if save {
+                save_zeros(&rig, &zeros)?;
+            }
+            let advice = match (save, instrument) {
+                (true, _) => format!("Saved in {}.", rig.source.path.display()),
+                (_, true) => {
+                    "The adjustment has been started. Keep the loop at rest until the instrument shows that it is done."
+                        .to_owned()
+                }
+                _ => "Add --save to write these into the rig file.".to_owned(),
+            };
+            show_zeros(&zeros, &advice, output)
+        }
+        Calibrate::Bend { sources, rig, window, output: pump } => {
+            bend(&sources, rig.as_deref(), window, &pump, database, output)
+        }
+        Calibrate::Apply { runs, certificate, channel } => {
+            let certificates: Vec<Certificate> =
+                certificate.iter().map(|path| Certificate::load(path)).collect::<Result<_, _>>()?;
+            let mut both = Vec::new();
+            for id in runs {
+                let new = reevaluate(database, id, &certificates, channel.as_deref())?;
+                let database = Database::open(database)?;
+                both.extend([database.run(id)?, database.run(new)?]);
+            }
+            output.result(&json!({ "runs": both }), || runs_table(&both))
+        }
+    }
+}
+
+fn show_zeros(zeros: &[Average], advice: &str, output: Output) -> Result<(), Failure> {
+    let entry = |zero: &Average| json!({ "channel": zero.channel, "zero": zero.value[0], "uncertainty": zero.value[1], "unit": zero.unit.to_string() });
+    let row = |zero: &Average| {
+        vec![zero.channel.clone(), figures(zero.value[0], 4), figures(zero.value[1], 2), zero.unit.to_string()]
+    };
+    output.result(&json!({ "zeros": zeros.iter().map(entry).collect::<Vec<_>>() }), || {
+        format!("{}\n{advice}", columns(&["channel", "at rest", "± (95 %)", "unit"], zeros.iter().map(row)))
+    })
+}
+
+fn bend(
+    sources: &[PathBuf],
+    rig: Option<&Path>,
+    window: Option<Span>,
+    pump: &str,
+    database: &Path,
+    output: Output,
+) -> Result<(), Failure> {
+    let mut request = Request::new(Kind::Stats);
+    request.window = window;
+    let (mut entries, mut rows) = (Vec::<Value>::new(), Vec::new());
+    for source in sources {
+        let recording = source::open(source, None, rig, database)?;
+        for length in bend_lengths(&recording, &request)? {
+            let speed = recording.setting(pump, length.window_s[1])?;
+            let mut entry = json!(length);
+            (entry["source"], entry["pump_speed"]) = (source.display().to_string().into(), json!(speed));
+            entries.push(entry);
+            rows.push(vec![
+                source.display().to_string(),
+                speed.map_or(String::new(), |speed| format!("{:.1}", 100.0 * speed)),
+                length.mass_flow_kg_per_s.map_or(String::new(), |flow| figures(flow, 4)),
+                format!("{} to {}", length.from_m, length.to_m),
+                format!("{:.2} ± {}", length.equivalent_length_m, figures(length.uncertainty_m, 2)),
+            ]);
+        }
+    }
+    output.result(&json!({ "bends": entries }), || {
+        columns(&["source", "pump, %", "flow, kg/s", "bend, m", "equivalent length, m (95 %)"], rows)
+    })
+}

@@ -1,0 +1,106 @@
+//! `reset` and `resume`: lifting a rig's latch or pause, through its daemon if it has one.
+
+use std::path::Path;
+
+use daq::{Bar, BarKind, Registry, Rig};
+use experiments::{PAUSE, RESUMED, reset_database};
+use serde_json::json;
+use store::{Database, QueueStore, StoreError};
+
+use crate::api::{Client, ClientError};
+use crate::failure::Failure;
+use crate::output::{Output, say};
+use crate::view::plural;
+
+fn command(kind: BarKind) -> &'static str {
+    if kind == BarKind::Latch { "reset" } else { "resume" }
+}
+
+fn through_daemon(kind: BarKind, client: &Client, output: Output) -> Result<(), Failure> {
+    let done = match kind {
+        BarKind::Latch => "Reset. An interlock whose cause is still there will trip again.",
+        BarKind::Pause => "Resumed.",
+    };
+    output.result(&client.call(command(kind), Some(json!({})))?, || done.to_owned())
+}
+
+/// Lifting lets a rig start, so with no `--rig` it keeps to those of this database, or to the only one in this folder.
+fn chosen(kind: BarKind, all: &[Bar], database: &Path) -> Vec<Bar> {
+    let own: Vec<Bar> = all.iter().filter(|bar| bar.rig.records_to(database)).cloned().collect();
+    let folder = Path::new(".").canonicalize().ok().filter(|folder| folder.parent().is_some());
+    let is_here = |bar: &&Bar| folder.as_ref().is_some_and(|folder| Path::new(&bar.rig.file).starts_with(folder));
+    let here: Vec<Bar> = all.iter().filter(is_here).cloned().collect();
+    let has_own_trips = || {
+        let latched = |simulated| QueueStore::open(database, simulated).and_then(|queue| queue.trips(true));
+        kind == BarKind::Latch
+            && database.exists()
+            && [false, true].map(latched).iter().flatten().any(|trips| !trips.is_empty())
+    };
+    if own.is_empty() && here.len() == 1 && !has_own_trips() { here } else { own }
+}
+
+/// Gives how many latched trips that freed.
+fn lift_in_database(kind: BarKind, database: &Path, simulated: bool) -> Result<usize, StoreError> {
+    match kind {
+        BarKind::Latch => reset_database(database, simulated),
+        BarKind::Pause if database.exists() => {
+            QueueStore::open(database, simulated)?.journal(PAUSE, RESUMED).map(|()| 0)
+        }
+        BarKind::Pause => Ok(0),
+    }
+}
+
+pub(crate) fn lift(kind: BarKind, file: Option<&Path>, database: &Path, output: Output) -> Result<(), Failure> {
+    let (registry, rig) = (Registry::of_system(), file.map(Rig::load_outputs).transpose()?.map(|(rig, _)| rig));
+    let no_daemon = match Client::find(database) {
+        Ok(client) if rig.is_none() => return through_daemon(kind, &client, output),
+        Err(error @ ClientError::NoToken(..)) if rig.is_none() => return Err(error.into()),
+        _ => ClientError::NoDaemon(database.to_owned()),
+    };
+    let all = registry.bars(kind, rig.as_ref());
+    let bars = if rig.is_some() { all.clone() } else { chosen(kind, &all, database) };
+    if let Some(owner) = bars.iter().find_map(|bar| registry.owner_under(kind, bar)) {
+        return match owner.rig.database.filter(|_| owner.command == "daemon") {
+            Some(database) => through_daemon(kind, &Client::find(database.as_ref())?, output),
+            None => Err(Failure::Busy(format!(
+                "the rig is still in use by `flowloop {}` (process {}); wait for that to end",
+                owner.command, owner.process
+            ))),
+        };
+    }
+    if bars.is_empty() {
+        for other in all.iter().filter(|bar| !bar.rig.simulated) {
+            say(format!(
+                "This leaves the rig \"{}\" as it is. For that one:  flowloop {} --rig {}",
+                other.rig.name,
+                command(kind),
+                other.rig.file
+            ));
+        }
+        match kind {
+            BarKind::Pause if rig.is_none() => return Err(no_daemon.into()),
+            BarKind::Latch if rig.is_none() => drop(Database::open(database)?),
+            _ => {}
+        }
+    }
+    let mut freed = 0;
+    if kind == BarKind::Latch && Client::find(database).is_err() {
+        freed += reset_database(database, false)? + reset_database(database, true)?;
+    }
+    for bar in &bars {
+        match bar.rig.database.as_ref().map(|own| lift_in_database(kind, own.as_ref(), bar.rig.simulated)) {
+            Some(Err(error)) => {
+                say(format!("warning: {error}; that database will ask for a {} of its own", command(kind)))
+            }
+            done => freed += done.and_then(Result::ok).unwrap_or(0),
+        }
+        registry.lift(kind, bar).map_err(|error| Failure::Io(bar.rig.file.clone().into(), error))?;
+    }
+    let freed = freed.max(bars.len());
+    output.result(&json!({ command(kind): freed }), || match kind {
+        BarKind::Latch => format!("Freed {}.", plural(freed, "latched trip")),
+        BarKind::Pause => {
+            (if freed == 0 { "The rig is not paused." } else { "The rig is no longer paused." }).to_owned()
+        }
+    })
+}

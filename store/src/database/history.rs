@@ -1,0 +1,101 @@
+//! Queries for the page: campaigns with their attempts, a channel at any zoom, and runs that are excluded.
+
+use std::ops::Range;
+
+use figures::Envelope;
+use rusqlite::params;
+
+use crate::database::reader::read_campaign;
+use crate::error::InFile;
+use crate::{Campaign, Database, StoreError, StoredChannel};
+
+/// The kinds of event that take a run out of its campaign's tables, and put it back. Being events,
+/// they keep their history and travel in a bundle.
+pub(crate) const EXCLUDED: &str = "excluded";
+pub(crate) const INCLUDED: &str = "included";
+
+/// A channel's samples, thinned to what a plot can show.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Trace {
+    /// A NaN breaks the line, at a gap or a flagged sample.
+    pub points: Vec<(f64, f64)>,
+    /// How many good samples they stand for.
+    pub samples: usize,
+}
+
+impl Database {
+    /// Each campaign's first attempt, oldest first.
+    pub fn campaign_ids(&self) -> Result<Vec<i64>, StoreError> {
+        self.all("SELECT id FROM campaigns WHERE continues IS NULL ORDER BY id", [], |row| row.get(0))
+    }
+
+    /// Each campaign, or the one that this is an attempt at, with how many runs it has. It is named and dated by its
+    /// first attempt, and ended as its last.
+    #[doc(hidden)]
+    pub fn outlines(&self, attempt: Option<i64>) -> Result<Vec<(Campaign, usize)>, StoreError> {
+        let sql = "WITH counts AS (SELECT campaign_id, count(*) AS runs FROM runs GROUP BY 1),
+                whole AS (SELECT coalesce(continues, id) AS first, max(id) AS last, coalesce(sum(runs), 0) AS runs
+                    FROM campaigns LEFT JOIN counts ON campaign_id = id GROUP BY 1 HAVING ?1 IS NULL OR max(id = ?1))
+            SELECT a.id, a.name, a.started_utc, z.status, z.reason, a.simulator_seed, a.program_version, a.ended_safe, runs
+            FROM whole JOIN campaigns a ON a.id = first JOIN campaigns z ON z.id = last ORDER BY first";
+        self.all(sql, [attempt], |row| Ok((read_campaign(row)?, row.get::<_, u32>(8)? as usize)))
+    }
+
+    /// Every attempt at the campaign that this is one of, the first first.
+    pub fn all_attempts(&self, campaign: i64) -> Result<Vec<i64>, StoreError> {
+        let sql = "SELECT id FROM campaigns WHERE (SELECT coalesce(continues, id) FROM campaigns WHERE id = ?) IN (id, continues) ORDER BY id";
+        self.all(sql, [campaign], |row| row.get(0))
+    }
+
+    /// The runs of all those attempts.
+    pub fn campaign_run_ids(&self, campaign: i64) -> Result<Vec<i64>, StoreError> {
+        let runs: Result<Vec<Vec<i64>>, _> =
+            self.all_attempts(campaign)?.into_iter().map(|attempt| self.run_ids(Some(attempt))).collect();
+        Ok(runs?.concat())
+    }
+
+    /// Excludes a run for a reason, or with none, includes it again. Its samples stay as they are.
+    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), StoreError> {
+        let found = self.run(run)?;
+        if reason.is_some_and(|reason| reason.trim().is_empty()) {
+            return Err(StoreError::Unfit(run, "can be excluded only with a reason"));
+        }
+        let (kind, text) = reason.map_or((INCLUDED, "it counts again"), |reason| (EXCLUDED, reason.trim()));
+        let values = params![found.campaign, run, found.duration_s, kind, text];
+        self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", values).in_file(&self.path).map(drop)
+    }
+
+    /// Channels one after another over a span, each with the seconds to add to its times. It ends
+    /// early if `go_on` fails.
+    pub fn trace(
+        &self,
+        channels: &[(&StoredChannel, f64)],
+        span: &Range<f64>,
+        go_on: &dyn Fn() -> Result<(), StoreError>,
+    ) -> Result<Trace, StoreError> {
+        let (mut envelope, mut samples) = (Envelope::new(span.clone()), 0);
+        for (channel, shift) in channels {
+            let (window, mut last) = (span.start - shift..span.end - shift, f64::NEG_INFINITY);
+            let mut add = |t: f64, value: f64| {
+                if (t - std::mem::replace(&mut last, t)) * channel.info.rate_hz > 3.0 {
+                    envelope.add(t + shift, f64::NAN);
+                }
+                envelope.add(t + shift, value);
+                samples += usize::from(value.is_finite());
+            };
+            match channel.info.stream {
+                Some([scale, offset]) => self.each_chunk(channel, &window, |chunk| {
+                    chunk.timed().for_each(|(t, raw)| add(t, raw * scale + offset));
+                    go_on()
+                }),
+                None => self.each_reading_in(channel, &window, |page| {
+                    page.iter()
+                        .for_each(|reading| add(reading.t, if reading.is_good() { reading.value } else { f64::NAN }));
+                    go_on()
+                }),
+            }?;
+        }
+        Ok(Trace { points: envelope.into_points(), samples })
+    }
+}

@@ -1,0 +1,11 @@
+//! The SQLite file: its format, its one writer, its readers, and the small tables beside the samples.
+
+pub(crate) mod backup;
+pub(crate) mod codec;
+pub(crate) mod files;
+pub(crate) mod history;
+pub(crate) mod integrity;
+pub(crate) mod queue;
+pub(crate) mod reader;
+pub(crate) mod schema;
+pub(crate) mod writer;

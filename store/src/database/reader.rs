@@ -1,0 +1,260 @@
+//! Reads what has been stored.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use rusqlite::types::Type;
+use rusqlite::{Connection, Params, Row, params};
+use serde_json::Value;
+
+use crate::database::history::{EXCLUDED, INCLUDED};
+use crate::database::{codec, files, schema};
+use crate::error::InFile;
+use crate::records::QUALITIES;
+use crate::{Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, StoreError, StoredChannel, Window};
+
+/// No chunk lasts longer, so one that reaches into a window starts at most this long before it.
+const LONGEST_CHUNK: f64 = 10.0;
+
+pub struct Database {
+    pub(crate) connection: Connection,
+    pub(crate) path: PathBuf,
+    /// The file's length and time, if it is read with no lock, so that only these show a writer's changes.
+    pub(crate) unlocked: Option<(u64, SystemTime)>,
+}
+
+pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
+    let text: String = row.get(column)?;
+    serde_json::from_str(&text)
+        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
+}
+
+/// From a row that starts with a campaign's fields, in their order.
+pub(crate) fn read_campaign(row: &Row<'_>) -> rusqlite::Result<Campaign> {
+    let (id, name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
+    let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
+    Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
+}
+
+impl Database {
+    pub fn open(path: &Path) -> Result<Self, StoreError> {
+        let stamp = files::stamp(path);
+        let (connection, is_unlocked) = schema::open_to_read(path)?;
+        Ok(Self { connection, path: path.to_owned(), unlocked: stamp.filter(|_| is_unlocked) })
+    }
+
+    pub(crate) fn check_unchanged(&self) -> Result<(), StoreError> {
+        let has_changed = self.unlocked.is_some_and(|stamp| files::stamp(&self.path) != Some(stamp));
+        if has_changed { Err(StoreError::Changed(self.path.clone())) } else { Ok(()) }
+    }
+
+    pub(crate) fn all<T>(
+        &self,
+        sql: &str,
+        values: impl Params,
+        read: impl FnMut(&Row<'_>) -> rusqlite::Result<T>,
+    ) -> Result<Vec<T>, StoreError> {
+        let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
+        let rows = statement.query_map(values, read).and_then(Iterator::collect).in_file(&self.path);
+        self.check_unchanged().and(rows)
+    }
+
+    /// The ids of every run, or of one campaign's, oldest first.
+    pub fn run_ids(&self, campaign: Option<i64>) -> Result<Vec<i64>, StoreError> {
+        self.all("SELECT id FROM runs WHERE ?1 IS NULL OR campaign_id = ?1 ORDER BY id", [campaign], |row| row.get(0))
+    }
+
+    pub fn run(&self, id: i64) -> Result<Run, StoreError> {
+        // A run that was cut off has no duration, and lasted until its last sample.
+        let sql = "SELECT campaign_id, name, point, repeat, runs.status, runs.reason, simulator_seed IS NOT NULL,
+                runs.started_utc, parameters, label,
+                coalesce(duration, (SELECT max(coalesce((SELECT max(t) FROM readings WHERE channel_id = channels.id),
+                    (SELECT max(t + count / rate) FROM chunks WHERE channel_id = channels.id)))
+                    FROM channels WHERE run_id = ?1), 0.0), source_run
+            FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE runs.id = ?1";
+        let read = |row: &Row<'_>| {
+            Ok(Run {
+                id,
+                campaign: row.get(0)?,
+                plan: row.get(1)?,
+                point: row.get(2)?,
+                repeat: row.get(3)?,
+                status: row.get(4)?,
+                reason: row.get(5)?,
+                simulated: row.get(6)?,
+                started_utc: row.get(7)?,
+                parameters: json(row, 8)?,
+                label: row.get(9)?,
+                duration_s: row.get(10)?,
+                source_run: row.get(11)?,
+                excluded: None,
+                warnings: Vec::new(),
+                results: Vec::new(),
+            })
+        };
+        let mut run = self.all(sql, [id], read)?.pop().ok_or_else(|| StoreError::NoRun(self.path.clone(), id))?;
+        let events = self.events(run.campaign, Some(id))?;
+        let ruling = events.iter().rfind(|event| [EXCLUDED, INCLUDED].contains(&event.kind.as_str()));
+        run.excluded = ruling.filter(|event| event.kind == EXCLUDED).map(|event| event.text.clone());
+        run.warnings = events.into_iter().filter(|event| event.kind == "warning").map(|event| event.text).collect();
+        run.warnings.extend(run.excluded.iter().map(|reason| format!("{EXCLUDED}: {reason}")));
+        run.results = self.all("SELECT result FROM results WHERE run_id = ? ORDER BY id", [id], |row| json(row, 0))?;
+        Ok(run)
+    }
+
+    pub fn campaign(&self, id: i64) -> Result<Campaign, StoreError> {
+        let sql = "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
+        self.connection.query_row(sql, [id], read_campaign).in_file(&self.path)
+    }
+
+    pub fn documents(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
+        self.all("SELECT role, path, text FROM documents WHERE campaign_id = ? ORDER BY rowid", [campaign], |row| {
+            Ok(Document { role: row.get(0)?, path: row.get(1)?, text: row.get(2)? })
+        })
+    }
+
+    /// A run's events, or with no run, the campaign's own.
+    pub fn events(&self, campaign: i64, run: Option<i64>) -> Result<Vec<LogEntry>, StoreError> {
+        let sql = "SELECT t, kind, text FROM events WHERE campaign_id = ? AND run_id IS ? ORDER BY rowid";
+        self.all(sql, params![campaign, run], |row| {
+            Ok(LogEntry { t: row.get(0)?, kind: row.get(1)?, text: row.get(2)? })
+        })
+    }
+
+    /// Each time, output and value that was written in a run.
+    pub fn commands(&self, run: i64) -> Result<Vec<(f64, String, f64)>, StoreError> {
+        self.all("SELECT t, output, value FROM commands WHERE run_id = ? ORDER BY rowid", [run], |row| row.try_into())
+    }
+
+    /// The same for what a campaign wrote outside its runs.
+    pub(crate) fn campaign_commands(&self, campaign: i64) -> Result<Vec<(f64, String, f64)>, StoreError> {
+        let sql = "SELECT t, output, value FROM commands WHERE run_id IS NULL AND campaign_id = ? ORDER BY rowid";
+        self.all(sql, [campaign], |row| row.try_into())
+    }
+
+    /// The ids of every attempt at the latest campaign after `after` that had this plan's text, the first first.
+    pub fn attempts(&self, plan: &str, simulated: bool, after: i64) -> Result<Vec<i64>, StoreError> {
+        let sql =
+            "WITH latest AS (SELECT coalesce(continues, id) AS first FROM campaigns JOIN documents ON campaign_id = id
+                WHERE role = 'plan' AND text = ? AND (simulator_seed IS NOT NULL) = ? AND id > ?
+                    AND NOT EXISTS (SELECT * FROM runs WHERE runs.campaign_id = campaigns.id AND source_run IS NOT NULL)
+                    AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source')
+                ORDER BY id DESC LIMIT 1)
+            SELECT id FROM campaigns, latest WHERE first IN (id, continues) ORDER BY id";
+        self.all(sql, params![plan, simulated, after], |row| row.get(0))
+    }
+
+    /// Whether any campaign that was run here, and not imported, has had this name.
+    pub fn knows(&self, name: &str, simulated: bool) -> Result<bool, StoreError> {
+        let sql = "SELECT EXISTS (SELECT * FROM campaigns WHERE name = ? AND (simulator_seed IS NOT NULL) = ?
+            AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source'))";
+        self.connection.query_row(sql, params![name, simulated], |row| row.get(0)).in_file(&self.path)
+    }
+
+    pub fn windows(&self, run: i64) -> Result<Vec<Window>, StoreError> {
+        self.all("SELECT name, t_start, t_end FROM windows WHERE run_id = ? ORDER BY t_start", [run], |row| {
+            Ok(Window { name: row.get(0)?, start_s: row.get(1)?, end_s: row.get(2)? })
+        })
+    }
+
+    pub fn channels(&self, run: i64) -> Result<Vec<StoredChannel>, StoreError> {
+        let sql = "SELECT id, name, quantity, unit, raw_unit, rate, scale, offset, calibration FROM channels WHERE run_id = ? ORDER BY id";
+        self.all(sql, [run], |row| {
+            let (id, name, quantity, unit, raw_unit, rate_hz, scale, offset) = row.try_into()?;
+            let stream = Option::zip(scale, offset).map(<[f64; 2]>::from);
+            Ok(StoredChannel {
+                id,
+                info: ChannelInfo { name, quantity, unit, raw_unit, rate_hz, stream, calibration: json(row, 8)? },
+            })
+        })
+    }
+
+    pub fn gaps(&self, channel: &StoredChannel) -> Result<Vec<Gap>, StoreError> {
+        self.all("SELECT t_start, t_end, cause FROM gaps WHERE channel_id = ? ORDER BY t_start", [channel.id], |row| {
+            Ok(Gap { start_s: row.get(0)?, end_s: row.get(1)?, cause: row.get(2)? })
+        })
+    }
+
+    /// A polled channel's readings in a window, flagged ones included.
+    pub fn readings(&self, channel: &StoredChannel, window: &Range<f64>) -> Result<Vec<Reading>, StoreError> {
+        self.first_readings(channel, window, i64::MAX)
+    }
+
+    /// Gives all of a polled channel's readings to `take`, in order and a few at a time.
+    pub(crate) fn each_reading(
+        &self,
+        channel: &StoredChannel,
+        take: impl FnMut(&[Reading]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        self.each_reading_in(channel, &(f64::MIN..f64::MAX), take)
+    }
+
+    pub(crate) fn each_reading_in(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        mut take: impl FnMut(&[Reading]) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let mut from = window.start;
+        while let page @ [.., last] = &self.first_readings(channel, &(from..window.end), 1 << 16)?[..] {
+            take(page)?;
+            from = last.t.next_up();
+        }
+        Ok(())
+    }
+
+    fn first_readings(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        most: i64,
+    ) -> Result<Vec<Reading>, StoreError> {
+        let sql =
+            "SELECT t, raw, value, quality FROM readings WHERE channel_id = ? AND t >= ? AND t < ? ORDER BY t LIMIT ?";
+        self.all(sql, params![channel.id, window.start, window.end, most], |row| {
+            let (t, raw, value, quality): (f64, Option<f64>, Option<f64>, u8) = row.try_into()?;
+            Ok(Reading {
+                t,
+                raw,
+                value: value.unwrap_or(f64::NAN),
+                quality: QUALITIES.get(usize::from(quality)).unwrap_or(&QUALITIES[3]),
+            })
+        })
+    }
+
+    /// Gives a stream's raw samples in a window to `take`, a chunk at a time and in order.
+    pub fn chunks(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        mut take: impl FnMut(Chunk),
+    ) -> Result<(), StoreError> {
+        self.each_chunk(channel, window, |chunk| {
+            take(chunk);
+            Ok(())
+        })
+    }
+
+    /// As [`Self::chunks`], until `take` fails.
+    pub(crate) fn each_chunk(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+        mut take: impl FnMut(Chunk) -> Result<(), StoreError>,
+    ) -> Result<(), StoreError> {
+        let sql = "SELECT t, first, rate, count, codec, data FROM chunks
+            WHERE channel_id = ?1 AND t > ?2 - ?4 AND t < ?3 AND t + count / rate > ?2 ORDER BY t";
+        let mut statement = self.connection.prepare_cached(sql).in_file(&self.path)?;
+        let rows =
+            statement.query_map(params![channel.id, window.start, window.end, LONGEST_CHUNK], |row| row.try_into());
+        for row in rows.in_file(&self.path)? {
+            let (t, first, rate, count, codec, data): (f64, i64, f64, u32, String, Vec<u8>) =
+                row.in_file(&self.path)?;
+            let samples = codec::unpack(&codec, &data, count as usize)
+                .ok_or_else(|| StoreError::Damaged(self.path.clone(), t))?;
+            Chunk { t, first: first as u64, rate, samples }.during(window).map_or(Ok(()), &mut take)?;
+        }
+        self.check_unchanged()
+    }
+}

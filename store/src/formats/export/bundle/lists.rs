@@ -1,0 +1,191 @@
+//! The bundle's small tables: runs, results, channels, windows, gaps, events, commands and the dictionary.
+
+use serde_json::{Value, json};
+
+use super::columns::{CHANNELS, COMMANDS, DICTIONARY, EVENTS, GAPS, RESULTS, RUNS, WINDOWS, fields};
+use super::headline;
+use super::package::Described;
+use super::record::{CampaignRecord, RunRecord};
+use crate::formats::export::csv;
+use crate::formats::export::job::{Job, Names, OpenRun, iso};
+use crate::formats::export::table::Kind::{Number, Text};
+use crate::formats::export::table::{Cell, Field, Table, TakeRow, simulated_field};
+use crate::{LogEntry, Run, StoreError};
+
+/// A longer list in a result, such as a spectrum, is left to the run's record.
+const LONGEST_LIST: usize = 64;
+
+/// Rows are JSON lists, whose members suit their columns.
+struct List {
+    fields: Vec<Field>,
+    rows: Vec<Value>,
+}
+
+impl Table for List {
+    fn fields(&self) -> Vec<Field> {
+        self.fields.clone()
+    }
+
+    fn rows(&self, take: TakeRow<'_>) -> Result<(), StoreError> {
+        fn cell(value: &Value) -> Cell<'_> {
+            value.as_str().map(Cell::Text).or(value.as_bool().map(Cell::Flag)).unwrap_or(Cell::number(value.as_f64()))
+        }
+        self.rows.iter().try_for_each(|row| take(&row.as_array().into_iter().flatten().map(cell).collect::<Vec<_>>()))
+    }
+}
+
+/// Every row ends with whether it is simulated.
+#[derive(Default)]
+pub(super) struct Lists {
+    runs: Vec<Run>,
+    results: Vec<Value>,
+    channels: Vec<Value>,
+    windows: Vec<Value>,
+    gaps: Vec<Value>,
+    events: Vec<Value>,
+    commands: Vec<Value>,
+}
+
+/// Each single value in a result, with its path.
+fn flatten<'a>(path: String, value: &'a Value, into: &mut Vec<(String, &'a Value)>) {
+    let below = |key: &str| if path.is_empty() { key.to_owned() } else { format!("{path}.{key}") };
+    match value {
+        Value::Object(members) => members.iter().for_each(|(key, value)| flatten(below(key), value, into)),
+        Value::Array(members) if members.len() > LONGEST_LIST => {}
+        Value::Array(members) => {
+            (1..).zip(members).for_each(|(number, value): (u32, _)| flatten(below(&number.to_string()), value, into))
+        }
+        _ => into.push((path, value)),
+    }
+}
+
+impl Lists {
+    pub(super) fn add_campaign(&mut self, record: &CampaignRecord) {
+        self.add_log(
+            (record.campaign.id, None, record.simulated),
+            &record.campaign.started_utc,
+            &record.events,
+            &record.commands,
+        );
+    }
+
+    fn add_log(
+        &mut self,
+        (campaign, run, simulated): (i64, Option<i64>, bool),
+        started: &str,
+        events: &[LogEntry],
+        commands: &[(f64, String, f64)],
+    ) {
+        let start = chrono::DateTime::parse_from_rfc3339(started).ok().map(|start| start.timestamp_micros());
+        let utc = |t: f64| start.and_then(|start| start.checked_add((t * 1e6).round() as i64)).map(iso);
+        self.events.extend(
+            events.iter().map(|event| json!([campaign, run, event.t, utc(event.t), event.kind, event.text, simulated])),
+        );
+        self.commands.extend(
+            commands.iter().map(|(t, output, value)| json!([campaign, run, t, utc(*t), output, value, simulated])),
+        );
+    }
+
+    pub(super) fn add_run(&mut self, open: &OpenRun, record: &RunRecord) {
+        let (run, id, simulated) = (&open.run, open.run.id, open.run.simulated);
+        self.runs.push(run.clone());
+        self.add_log((run.campaign, Some(id), simulated), &run.started_utc, &record.events, &record.commands);
+        self.windows.extend(
+            open.windows.iter().map(|window| json!([id, window.name, window.start_s, window.end_s, simulated])),
+        );
+        for (channel, own) in open.channels.iter().zip(&record.channels) {
+            let (info, position) = (&channel.info, open.site(channel).and_then(|site| site.position));
+            let (certificate, tare) = (&info.calibration["certificate"], &info.calibration["tare"]);
+            self.channels.push(json!([
+                id,
+                info.name,
+                open.describe(channel),
+                info.unit,
+                info.rate_hz,
+                position,
+                certificate,
+                tare,
+                simulated
+            ]));
+            self.gaps.extend(
+                own.gaps.iter().map(|gap| json!([id, info.name, gap.start_s, gap.end_s, gap.cause, simulated])),
+            );
+        }
+        for (number, result) in (1..).zip(&run.results) {
+            let mut values = Vec::new();
+            flatten(String::new(), result, &mut values);
+            let row = |(key, value): (String, &Value)| {
+                let text = value.as_str().map(str::to_owned).or(value.as_bool().map(|flag| flag.to_string()));
+                json!([id, number, result["kind"], key, value.as_f64(), text, simulated])
+            };
+            self.results.extend(values.into_iter().filter(|(key, _)| key != "kind" && key != "simulated").map(row));
+        }
+    }
+
+    /// A row for each run, with a column for each parameter and for each headline result.
+    fn runs(&self) -> List {
+        let extras: Vec<Vec<(String, Value)>> = self.runs.iter().map(headline::of).collect();
+        let mut keys: Vec<&String> = Vec::new();
+        extras.iter().flatten().for_each(|(key, _)| keys.extend((!keys.contains(&key)).then_some(key)));
+        let value = |run: usize, key: &String| {
+            extras[run].iter().find(|(own, _)| own == key).map_or(&Value::Null, |(_, value)| value)
+        };
+        let (mut fields, mut names) = (fields(RUNS), Names::default());
+        let mut rows: Vec<Vec<Value>> = Vec::new();
+        for run in &self.runs {
+            let row = json!([
+                run.id,
+                run.campaign,
+                run.plan,
+                run.point,
+                run.repeat,
+                run.status,
+                run.reason,
+                run.started_utc,
+                run.duration_s,
+                run.label,
+                run.warnings.join("; ")
+            ]);
+            rows.push(row.as_array().cloned().unwrap_or_default());
+        }
+        for key in keys {
+            let is_number = (0..rows.len()).all(|run| value(run, key).is_number() || value(run, key).is_null());
+            fields.push(Field::new(
+                &names.distinct(key.trim()),
+                "",
+                if is_number { Number } else { Text },
+                headline::meaning(key),
+            ));
+            rows.iter_mut().enumerate().for_each(|(run, row)| row.push(value(run, key).clone()));
+        }
+        fields.push(simulated_field());
+        rows.iter_mut().zip(&self.runs).for_each(|(row, run)| row.push(run.simulated.into()));
+        List { fields, rows: rows.into_iter().map(Value::Array).collect() }
+    }
+
+    /// Writes them all, and a dictionary that also covers the `others`.
+    pub(super) fn write(self, job: &Job<'_>, others: &[Described]) -> Result<Vec<Described>, StoreError> {
+        let mut lists = vec![("runs", self.runs())];
+        for (name, columns, rows) in [
+            ("results", RESULTS, self.results),
+            ("channels", CHANNELS, self.channels),
+            ("windows", WINDOWS, self.windows),
+            ("gaps", GAPS, self.gaps),
+            ("events", EVENTS, self.events),
+            ("commands", COMMANDS, self.commands),
+        ] {
+            lists.push((name, List { fields: fields(columns).into_iter().chain([simulated_field()]).collect(), rows }));
+        }
+        let write = |(name, list): (&str, List)| {
+            let file = format!("{name}.csv");
+            csv::write(job, &list, &file).map(|()| Described { file, fields: list.fields })
+        };
+        let mut written: Vec<Described> = lists.into_iter().map(write).collect::<Result<_, _>>()?;
+        let mut seen = std::collections::HashSet::new();
+        let entries =
+            others.iter().chain(&written).flat_map(Described::entries).filter(|entry| seen.insert(entry.clone()));
+        let dictionary = List { fields: fields(DICTIONARY), rows: entries.map(|entry| json!(entry)).collect() };
+        written.push(write(("dictionary", dictionary))?);
+        Ok(written)
+    }
+}

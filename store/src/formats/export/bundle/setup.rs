@@ -1,0 +1,35 @@
+//! A campaign's plan, rig, profiles and certificates as files of the bundle.
+
+use toml_edit::DocumentMut;
+
+use super::DATASET;
+use crate::formats::export::job::{Job, Names};
+use crate::formats::import::SOURCE;
+use crate::{Document, StoreError};
+
+/// Gives each one's role and file. Only its own name is kept of a path, which tells of the computer that it was on.
+pub(super) fn write(job: &Job<'_>, campaign: i64, documents: &[Document]) -> Result<Vec<(String, String)>, StoreError> {
+    let mut names = Names::default();
+    let write = |document: &Document| {
+        let own = document.path.rsplit(['/', '\\']).next().unwrap_or_default().trim_end_matches(".toml");
+        let stem = match document.role.replace(' ', "-") {
+            role if role == "plan" || role == "rig" => role,
+            // One that came from a bundle has its role in its name already.
+            role => format!("{role}-{}", own.trim_start_matches(&format!("{role}-"))),
+        };
+        let name = format!("setup/campaign-{campaign}/{}.toml", names.safe(&stem, "-"));
+        job.staging.put(&name, &without_notifications(job, document)).map(|()| (document.role.clone(), name))
+    };
+    documents.iter().filter(|document| ![SOURCE, DATASET].contains(&document.role.as_str())).map(write).collect()
+}
+
+/// A webhook's address is as good as a password.
+fn without_notifications(job: &Job<'_>, document: &Document) -> String {
+    let Some(mut parsed) = document.text.parse::<DocumentMut>().ok().filter(|parsed| parsed.contains_key("notify"))
+    else {
+        return document.text.clone();
+    };
+    parsed.remove("notify");
+    job.note(format!("the {}'s [[notify]] entries are left out, since they may hold secrets", document.role));
+    format!("# Its [[notify]] entries were left out for publication.\n{parsed}")
+}

@@ -1,0 +1,73 @@
+//! A row for every sample but sound's, as it was taken, channel by channel.
+
+use crate::formats::export::job::{Job, OpenRun, is_sound};
+use crate::formats::export::table::{
+    Cell, Field, Kind, Table, TakeRow, simulated_field, time_field, utc_field, window_field,
+};
+use crate::records::QUALITIES;
+use crate::{Reading, StoreError};
+
+pub(in crate::formats::export) struct Native<'a> {
+    pub(in crate::formats::export) job: &'a Job<'a>,
+    pub(in crate::formats::export) run: &'a OpenRun,
+}
+
+impl Table for Native<'_> {
+    fn fields(&self) -> Vec<Field> {
+        vec![
+            time_field(),
+            Field::new("channel", "", Kind::Text, "The channel's name"),
+            Field::new("value", "", Kind::Number, "The calibrated value"),
+            Field::new("unit", "", Kind::Text, "The value's unit: SI, unless an imported file gave none that is known"),
+            Field::new(
+                "quality",
+                "",
+                Kind::Text,
+                "good, under-range, over-range or fault; gap marks where missing samples begin",
+            ),
+            utc_field(),
+            window_field(),
+            Field::new("raw", "", Kind::Number, "The reading as the instrument sent it"),
+            Field::new("raw_unit", "", Kind::Text, "The raw reading's unit"),
+            simulated_field(),
+        ]
+    }
+
+    fn rows(&self, take: TakeRow<'_>) -> Result<(), StoreError> {
+        let (database, run) = (self.job.database, self.run);
+        for channel in run.channels.iter().filter(|channel| !is_sound(channel)) {
+            let info = &channel.info;
+            let mut row = |Reading { t, raw, value, quality }: Reading| {
+                take(&[
+                    Cell::Number(t),
+                    Cell::Text(&info.name),
+                    Cell::number(Some(value)),
+                    Cell::Text(&info.unit),
+                    Cell::Text(quality),
+                    Cell::utc(run.utc(t)),
+                    Cell::Text(run.window_at(t)),
+                    Cell::number(raw),
+                    Cell::Text(info.raw_unit.as_deref().unwrap_or_default()),
+                    Cell::Flag(run.run.simulated),
+                ])
+            };
+            let gaps = database.gaps(channel)?.into_iter();
+            let mut gaps =
+                gaps.map(|gap| Reading { t: gap.start_s, raw: None, value: f64::NAN, quality: "gap" }).peekable();
+            let mut sample = |reading: Reading| {
+                self.job.go_on()?;
+                std::iter::from_fn(|| gaps.next_if(|gap| gap.t < reading.t)).chain([reading]).try_for_each(&mut row)
+            };
+            match info.stream {
+                None => database.each_reading(channel, |page| page.iter().copied().try_for_each(&mut sample))?,
+                Some([scale, offset]) => database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
+                    chunk.timed().try_for_each(|(t, raw)| {
+                        sample(Reading { t, raw: Some(raw), value: raw * scale + offset, quality: QUALITIES[0] })
+                    })
+                })?,
+            }
+            gaps.try_for_each(row)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+//! The chunks of a RIFF, RIFX or RF64 file that say where its samples are and how they are written.
+
+use std::fs::File;
+use std::io::{Read, Seek, SeekFrom};
+
+use labfile::Problem;
+
+use crate::formats::import::bytes::{Bytes, Number, label};
+use crate::formats::import::reader::Reader;
+
+const MOST_CHUNKS: usize = 1000;
+/// Only so much of a chunk other than the samples is looked at.
+const LOOKED_AT: u64 = 1 << 16;
+
+#[derive(Debug, Clone)]
+pub(super) struct Header {
+    pub(super) channels: usize,
+    pub(super) rate: u32,
+    pub(super) number: Number,
+    /// How many of a sample's bits are used.
+    pub(super) bits: u32,
+    pub(super) big_endian: bool,
+    pub(super) data_at: u64,
+    pub(super) frames: u64,
+    pub(super) comment: String,
+}
+
+impl Header {
+    pub(super) fn frame_size(&self) -> usize {
+        self.channels * self.number.size()
+    }
+
+    pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Problem> {
+        let mut file = reader.file()?;
+        let cut = reader.problem("the WAV file is cut off before its end");
+        let length = file.metadata().map_err(|error| reader.problem(error))?.len();
+        let opening = piece(&mut file, 0, 12, reader)?;
+        if !matches!(opening.split_at_checked(4), Some((b"RIFF" | b"RIFX" | b"RF64" | b"BW64", rest)) if rest.len() < 8 || rest.ends_with(b"WAVE"))
+        {
+            return Err(reader.problem("this is not a WAV file"));
+        }
+        let big_endian = opening.starts_with(b"RIFX");
+        let (mut at, mut format, mut long_size, mut comment) = (12, None, None, String::new());
+        for _ in 0..MOST_CHUNKS {
+            let head = piece(&mut file, at, 8, reader)?;
+            let mut head = Bytes { rest: &head, big_endian };
+            let (name, size) = head.take(4).zip(head.word(4)).ok_or_else(|| cut.clone())?;
+            at += 8;
+            if name == b"data" {
+                let mut header: Self =
+                    format.ok_or_else(|| reader.problem("the WAV file has samples before their format"))?;
+                let (there, stated) = (length - at, long_size.filter(|_| size == 0xFFFF_FFFF).unwrap_or(size));
+                // A recorder that writes to a pipe cannot go back to fill the size in.
+                let unknown = [0xFFFF_FFFF, 0x7FFF_FFFF, 0x7FFF_F000].contains(&stated) && stated > there;
+                if !unknown && (stated > there || (stated == 0 && there > 0)) {
+                    reader.cut_off(cut)?;
+                } else if long_size.is_none() && there > stated + (1 << 31) {
+                    reader.cut_off(
+                        reader.problem("the WAV file is longer than its header can say, so the header is cut off"),
+                    )?;
+                }
+                let size = if stated == 0 || (long_size.is_none() && there > stated + (1 << 31)) {
+                    there
+                } else {
+                    stated.min(there)
+                };
+                (header.data_at, header.frames, header.comment) = (at, size / header.frame_size() as u64, comment);
+                return Ok(header);
+            }
+            let body = piece(&mut file, at, size.min(LOOKED_AT), reader)?;
+            let mut bytes = Bytes { rest: &body, big_endian };
+            match name {
+                _ if at + size > length => return Err(cut),
+                b"fmt " => format = Some(Self::of_format(bytes).ok_or_else(|| unsupported(reader))?),
+                b"ds64" => long_size = bytes.take(8).and(bytes.word(8)),
+                b"LIST" if body.starts_with(b"INFOICMT") => comment = label(body.get(12..).unwrap_or_default()),
+                _ => {}
+            }
+            at += size + size % 2;
+        }
+        Err(reader.problem(format!("the WAV file has no samples in its first {MOST_CHUNKS} chunks")))
+    }
+
+    fn of_format(mut bytes: Bytes<'_>) -> Option<Self> {
+        const EXTENSIBLE: usize = 0xFFFE;
+        let (mut tag, channels, rate) = (bytes.count(2)?, bytes.count(2)?, bytes.word(4)? as u32);
+        let (_per_second, frame, mut bits) = (bytes.word(4)?, bytes.count(2)?, bytes.word(2)? as u32);
+        if tag == EXTENSIBLE {
+            let (_size, valid, _mask) = (bytes.word(2)?, bytes.word(2)? as u32, bytes.word(4)?);
+            (tag, bits) = (bytes.count(4)?, if valid > 0 { valid } else { bits });
+        }
+        let size = frame
+            .checked_div(channels)
+            .filter(|size| size * channels == frame && (1..=8 * *size as u32).contains(&bits))?;
+        let number = match (tag, size) {
+            (1, 1) => Number::Unsigned(1),
+            (1, 2..=8) => Number::Signed(size),
+            (3, 4) => Number::Single,
+            (3, 8) => Number::Double,
+            _ => return None,
+        };
+        let header = Self {
+            channels,
+            rate,
+            number,
+            bits,
+            big_endian: bytes.big_endian,
+            data_at: 0,
+            frames: 0,
+            comment: String::new(),
+        };
+        (rate > 0).then_some(header)
+    }
+}
+
+fn unsupported(reader: &Reader<'_>) -> Problem {
+    reader
+        .problem("this is not a WAV file that can be read: it is compressed or damaged")
+        .help("save it as PCM or as float")
+}
+
+/// Up to so many bytes from a place.
+fn piece(file: &mut File, at: u64, count: u64, reader: &Reader<'_>) -> Result<Vec<u8>, Problem> {
+    let mut bytes = Vec::new();
+    let read = file.seek(SeekFrom::Start(at)).and_then(|_| file.take(count).read_to_end(&mut bytes));
+    read.map(|_| bytes).map_err(|error| reader.problem(format!("cannot read it: {error}")))
+}
