@@ -15,6 +15,7 @@ mod instruments;
 mod interlocks;
 mod lab;
 mod limits;
+mod log;
 mod manual;
 mod notify;
 mod outputs;

@@ -3,9 +3,10 @@
 use std::fs;
 use std::path::Path;
 
+use results::Analysis;
 use serde_json::Value;
 
-use crate::lab::Lab;
+use crate::lab::{Lab, list};
 
 /// A later version may add keys, and change none.
 fn assert_kept(then: &Value, now: &Value, place: &str) {
@@ -42,4 +43,22 @@ fn what_a_released_version_stored_still_opens_and_runs() {
         assert_eq!(lab.json("show 2")["status"], "completed");
         assert_eq!(lab.json("verify")["ok"], true);
     }
+}
+
+/// What is shown of a stored result goes through its type, so that must lose nothing.
+#[test]
+fn a_stored_result_reads_back_into_its_type() {
+    let fixtures = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap();
+    let shown = fixtures.map(|version| fs::read(version.unwrap().path().join("show.json")).unwrap());
+    let mut runs: Vec<Value> = shown.map(|bytes| serde_json::from_slice(&bytes).unwrap()).collect();
+    runs.extend(list(&Lab::new().json("run plans/demo.toml --sim")["runs"]).iter().cloned());
+    let stored: Vec<&Value> = runs.iter().flat_map(|run| list(&run["results"])).collect();
+    for kind in ["stats", "slugs", "spectrum", "leak"] {
+        assert!(stored.iter().any(|result| result["kind"] == kind), "no {kind}");
+    }
+    for result in stored {
+        assert_kept(result, &Analysis::from_json(result).to_json(), "the result");
+    }
+    let unknown = Analysis::from_json(&serde_json::json!({ "kind": "holdup" })).to_json();
+    assert_eq!((&unknown["kind"], &unknown["status"]), (&"holdup".into(), &"failed".into()));
 }
