@@ -28,7 +28,7 @@ struct Station {
     watch_due: Instant,
     failures: u32,
     prepared: bool,
-    /// Whether an exchange has failed since its outputs were last read back.
+    /// Whether an exchange on the bus has failed since its outputs were last read back.
     in_doubt: bool,
 }
 
@@ -253,6 +253,8 @@ impl Bus {
         self.state.set_silent(station.device, is_silent);
         if is_silent {
             self.last_silence = Instant::now();
+            // The wait has kept the others from being read back too.
+            self.stations.iter_mut().for_each(|station| station.in_doubt |= station.instrument.watches_outputs());
         }
         match &outcome {
             Err(BusError::Open(_)) => {}

@@ -64,6 +64,11 @@ impl Instrument {
         }
     }
 
+    #[doc(hidden)]
+    pub fn watches_outputs(&self) -> bool {
+        !self.watched.is_empty()
+    }
+
     /// A poll that also reads the watched outputs that take a request of their own.
     #[doc(hidden)]
     pub async fn poll_with_outputs(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {

@@ -14,6 +14,8 @@ pub(super) struct InjectedFault {
 pub(super) struct Tampering {
     pub(super) output: usize,
     pub(super) value: f64,
+    /// The daemon's.
+    pub(super) right: f64,
     pub(super) during: Range<f64>,
 }
 

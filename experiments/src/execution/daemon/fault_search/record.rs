@@ -74,7 +74,7 @@ impl Record<'_> {
 
     fn check_outputs(&self, database: &Connection, run: &Run) -> Result<(), Broken> {
         let steps = run.during.start..run.during.end - TAIL;
-        for Tampering { output, value, during } in self.history.tamperings.iter().filter(|_| run.is_completed) {
+        for Tampering { output, value, during, .. } in self.history.tamperings.iter().filter(|_| run.is_completed) {
             // A value that a fault has left is right from the moment that the daemon sets the same.
             let sql = "SELECT t + coalesce(unixepoch(runs.started_utc, 'subsec') - unixepoch(campaigns.started_utc, 'subsec'), 0)
                 FROM commands JOIN campaigns ON campaigns.id = commands.campaign_id LEFT JOIN runs ON runs.id = run_id

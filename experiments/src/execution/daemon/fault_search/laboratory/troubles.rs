@@ -48,8 +48,15 @@ impl Laboratory {
                 self.history.faults.push(InjectedFault { device, kind, during: now..now + lasting });
                 let before = std::mem::replace(&mut self.commands, world.true_commands());
                 for (output, value) in self.commands.iter().copied().enumerate() {
-                    let tampering = Tampering { output, value, during: now..f64::INFINITY };
-                    self.history.tamperings.extend(((value - before[output]).abs() > 0.05).then_some(tampering));
+                    if (value - before[output]).abs() > 0.05 {
+                        // A second fault may put back the value that the first took away.
+                        let open =
+                            self.history.tamperings.iter_mut().find(|own| own.output == output && own.during.end > now);
+                        let right = open.as_ref().map_or(before[output], |open| open.right);
+                        open.into_iter().for_each(|open| open.during.end = now);
+                        let tampering = Tampering { output, value, right, during: now..f64::INFINITY };
+                        self.history.tamperings.extend(((value - right).abs() > 0.05).then_some(tampering));
+                    }
                 }
                 self.tally.faults += 1;
             }
