@@ -1,5 +1,6 @@
 //! What stands in for the laboratory when a campaign runs on the virtual clock.
 
+use std::panic::RefUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -20,7 +21,7 @@ pub(crate) struct Moment<'a> {
     pub(crate) remote: &'a Remote,
 }
 
-pub(crate) trait Simulation: Send + Sync {
+pub(crate) trait Simulation: Send + Sync + RefUnwindSafe {
     /// The rig for a campaign whose clock has just started.
     fn virtual_rig(&self, rig: &Arc<Rig>, clock: Clock) -> VirtualRig;
 
