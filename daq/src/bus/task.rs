@@ -122,9 +122,15 @@ impl Bus {
         if !with_outputs && !self.stations[index].in_doubt {
             return self.on(index, async |instrument, wire| instrument.poll(wire).await).await;
         }
-        let poll = self.on(index, async |instrument, wire| instrument.poll_with_outputs(wire).await).await?;
+        // The safe values of a trip that comes during the poll go ahead of the read-back.
+        let (state, was_barred) = (self.state.clone(), self.state.is_barred());
+        let has_tripped = move || !was_barred && state.is_barred();
+        let give_way = has_tripped.clone();
+        let poll =
+            self.on(index, async move |instrument, wire| instrument.poll_with_outputs(wire, give_way).await).await?;
         let station = &mut self.stations[index];
-        (station.watch_due, station.in_doubt) = (Instant::now() + self.watch_period, !poll.changed.is_empty());
+        (station.watch_due, station.in_doubt) =
+            (Instant::now() + self.watch_period, has_tripped() || !poll.changed.is_empty());
         Ok(poll)
     }
 

@@ -69,12 +69,16 @@ impl Instrument {
         !self.watched.is_empty()
     }
 
-    /// A poll that also reads the watched outputs that take a request of their own.
+    /// A poll that also reads the watched outputs that take a request of their own, until it must `give_way`.
     #[doc(hidden)]
-    pub async fn poll_with_outputs(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
+    pub async fn poll_with_outputs(
+        &mut self,
+        wire: &mut Wire,
+        give_way: impl Fn() -> bool,
+    ) -> Result<Poll, DeviceError> {
         let (mut poll, order) = (self.poll(wire).await?, self.profile.byte_order);
         let mut next = 0;
-        while let Some(&block) = self.output_blocks.get(next) {
+        while let Some(&block) = self.output_blocks.get(next).filter(|_| !give_way()) {
             match self.driver.read_words(wire, block).await {
                 Ok(answer) => poll.changed.extend(self.changed(|register| block.value(&answer.value, register, order))),
                 // Some instruments give their outputs only one at a time.
