@@ -21,7 +21,7 @@ pub use spectrum::{Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{Stats, describe, distribution, paired_test};
 #[doc(hidden)]
 pub use {
-    leak::{Finding, details},
+    leak::{Differential, Finding, details},
     slugs::Slug,
     spectrum::Band,
     stats::{Component, Distribution, PairedTest, TTest},

@@ -32,6 +32,30 @@ impl Series {
         self.times.iter().copied().zip(self.values.iter().copied())
     }
 
+    /// Each value changed by a function of its time and itself. One that becomes NaN is left out.
+    pub(crate) fn mapped(&self, change: impl Fn(f64, f64) -> f64) -> Self {
+        self.samples().map(|(t, value)| (t, change(t, value))).collect()
+    }
+
+    /// The value at a time, drawn straight between samples and level beyond them.
+    pub(crate) fn at(&self, t: f64) -> f64 {
+        match self.times.partition_point(|time| *time < t) {
+            0 => self.values.first().copied().unwrap_or(f64::NAN),
+            after if after == self.times.len() => self.values[after - 1],
+            after => {
+                let share = (t - self.times[after - 1]) / (self.times[after] - self.times[after - 1]);
+                self.values[after - 1] + share * (self.values[after] - self.values[after - 1])
+            }
+        }
+    }
+
+    /// The means over even blocks of a window, each at its middle.
+    pub(crate) fn in_blocks(&self, window: &Range<f64>, block: f64) -> Self {
+        let starts =
+            (0..((window.end - window.start) / block).round() as usize).map(|k| window.start + k as f64 * block);
+        starts.map(|start| (start + 0.5 * block, mean(self.during(&(start..start + block))))).collect()
+    }
+
     /// The values from the window's start up to, but not at, its end.
     pub(crate) fn during(&self, window: &Range<f64>) -> &[f64] {
         let index = |time: f64| self.times.partition_point(|t| *t < time);

@@ -31,11 +31,11 @@ pub use event::difference;
 pub use event::{Block, Event, Quality, Sample, Trip};
 pub use live::Daq;
 pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
+#[doc(hidden)]
+pub use rig::{Between, ChannelId, DeviceId, Id, LeakValve, OutputId, Per, SetpointId, Target};
 pub use rig::{
     Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
     Polling, Recipient, Response, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
 };
-#[doc(hidden)]
-pub use rig::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId, Target};
 pub use safe::Unconfirmed;
 pub use stream::{Capture, Feed, StreamError};

@@ -1,6 +1,6 @@
 //! Flow through a leak, and the frequency of slugs.
 
-pub(crate) const GRAVITY: f64 = 9.81;
+pub const GRAVITY: f64 = 9.81;
 
 /// Mass flow through a sharp orifice of an area under a pressure difference: Cd A √(2 ρ Δp), Cd 0.61.
 pub fn orifice_flow(area: f64, density: f64, pressure_difference: f64) -> f64 {

@@ -25,6 +25,9 @@ pub enum Liquid {
 }
 
 impl Liquid {
+    #[doc(hidden)]
+    pub const WATER: Self = Self::Glycerol(0.0);
+
     pub fn at(self, temperature: f64) -> Fluid {
         match self {
             Self::Given(fluid) => fluid,
@@ -102,6 +105,15 @@ mod tests {
         for (fraction, measured) in [(0.0, 1.005), (0.5, 6.00), (0.8, 60.1), (1.0, 1412.0)] {
             let viscosity = Liquid::Glycerol(fraction).at(293.15).viscosity * 1e3;
             assert!((viscosity / measured - 1.0).abs() < 0.035, "{fraction}: {viscosity}");
+        }
+    }
+
+    /// IAPWS 1995 and 2008 at one atmosphere: °C, kg/m3 and mPa s.
+    #[test]
+    fn water_matches_the_steam_tables() {
+        for (celsius, density, viscosity) in [(10.0, 999.70, 1.3059), (25.0, 997.05, 0.8900), (60.0, 983.20, 0.4660)] {
+            let water = Liquid::WATER.at(ZERO_CELSIUS + celsius);
+            assert!((water.density - density).abs() < 0.3 && (1e3 * water.viscosity / viscosity - 1.0).abs() < 0.01);
         }
     }
 

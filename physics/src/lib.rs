@@ -5,6 +5,7 @@
 mod correlations;
 mod flow;
 mod fluids;
+mod geometry;
 mod pipe;
 mod transient;
 mod two_fluid;
@@ -16,6 +17,10 @@ pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use pipe::{Bend, Pipe};
 pub use transient::{End, Transient};
 pub use two_fluid::{Correlations, Ends, Friction, Hole, Phases, Reading, Regime, Section, TwoFluid};
-#[doc(hidden)]
-pub use units::Datum;
 pub use units::{Dimension, Quantity, Unit, UnitError};
+#[doc(hidden)]
+pub use {
+    flow::GRAVITY,
+    geometry::{Bore, Fitting, Height, Reach},
+    units::Datum,
+};

@@ -2,9 +2,9 @@
 
 use std::f64::consts::FRAC_PI_4;
 
-use crate::Fluid;
+use crate::{Bore, Fitting, Fluid, Height};
 
-/// A level pipe of one bore. Positions are metres from the inlet.
+/// The test section. Positions are metres along it from the inlet.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Pipe {
@@ -14,6 +14,16 @@ pub struct Pipe {
     pub bends: Vec<Bend>,
     /// Gauge pressure at the outlet, when it is known to be held.
     pub outlet_pressure: Option<f64>,
+    /// In order along the pipe. With none, it is level.
+    #[doc(hidden)]
+    pub elevation: Vec<Height>,
+    #[doc(hidden)]
+    pub bores: Vec<Bore>,
+    #[doc(hidden)]
+    pub fittings: Vec<Fitting>,
+    /// The share of Bernoulli's rise that is regained where the flow slows past a leak, if it is known.
+    #[doc(hidden)]
+    pub pressure_recovery: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -34,7 +44,17 @@ impl Bend {
 impl Pipe {
     /// A straight pipe.
     pub fn new(length: f64, diameter: f64, roughness: f64) -> Self {
-        Self { length, diameter, roughness, bends: Vec::new(), outlet_pressure: None }
+        Self {
+            length,
+            diameter,
+            roughness,
+            bends: Vec::new(),
+            outlet_pressure: None,
+            elevation: Vec::new(),
+            bores: Vec::new(),
+            fittings: Vec::new(),
+            pressure_recovery: None,
+        }
     }
 
     pub fn area(&self) -> f64 {

@@ -73,8 +73,7 @@ impl Transient {
 
     /// Sets the area of an orifice at the inner node nearest a position, and gives that node's position.
     pub fn set_leak(&mut self, position: f64, area: f64) -> f64 {
-        let reaches = self.lengths.len();
-        let node = ((position / self.pipe.length * reaches as f64).round() as usize).min(reaches - 1).max(1);
+        let (reaches, node) = (self.lengths.len(), self.inner_node(position));
         self.nodes[node].leak_area = area;
         self.pipe.length * node as f64 / reaches as f64
     }
@@ -144,6 +143,18 @@ impl Transient {
     pub fn flow(&self, position: f64) -> f64 {
         let (reach, share) = self.reach(position);
         self.nodes[reach].leaving * (1.0 - share) + self.nodes[reach + 1].arriving * share
+    }
+
+    /// What the leak at the inner node nearest a position loses, in m3/s.
+    #[doc(hidden)]
+    pub fn leak_flow_at(&self, position: f64) -> f64 {
+        let node = self.nodes[self.inner_node(position)];
+        node.arriving - node.leaving
+    }
+
+    fn inner_node(&self, position: f64) -> usize {
+        let reaches = self.lengths.len();
+        ((position / self.pipe.length * reaches as f64).round() as usize).min(reaches - 1).max(1)
     }
 
     /// What all the leaks lose, in m3/s.

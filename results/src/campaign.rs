@@ -4,6 +4,7 @@ use analysis::stored::flattened;
 use analysis::{PowerLaw, SlugLawFit};
 use serde::{Deserialize, Serialize};
 
+use crate::stats::Geometry;
 use crate::{Interval, Scope};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
@@ -36,6 +37,9 @@ pub struct Point {
     /// `None` with no gas, or when the slugs could not be counted.
     pub slug_frequency_hz: Option<f64>,
     pub slug_frequency_uncertainty_hz: Option<f64>,
+    /// Why they could not be counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slug_reason: Option<String>,
     /// With liquid alone.
     pub bends: Vec<Bend>,
 }
@@ -90,6 +94,8 @@ pub struct Section {
     pub anderson_darling_p: Option<f64>,
     pub behboodian_unimodal: Option<bool>,
     pub modes: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub geometry: Option<Geometry>,
 }
 
 /// A bend's equivalent length in one run.
@@ -200,6 +206,16 @@ pub struct Scatter {
     pub mean: f64,
     pub std: f64,
     pub relative_std: f64,
+    /// If the repeats change steadily through the campaign, so that their scatter is not chance.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub drift: Option<Drift>,
+}
+
+/// Both as shares of the mean, over all of a campaign's points.
+#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+pub struct Drift {
+    pub per_repeat: f64,
+    pub relative_std_without: f64,
 }
 
 /// One of the papers' tables, with liquid flows down and gas flows across.
@@ -233,6 +249,7 @@ pub struct LeakMethod {
     pub smallest_fraction_found: Option<f64>,
     pub largest_opening_missed: Option<f64>,
     pub median_delay_s: Option<f64>,
+    pub median_start_error_s: Option<f64>,
     pub median_position_error_m: Option<f64>,
     pub placed: usize,
     pub inside_interval: usize,

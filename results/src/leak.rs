@@ -45,8 +45,11 @@ pub struct Check {
     pub methods: Vec<Self>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub channel: Option<String>,
+    /// Against the valve that opened first, and against any that opened after it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub score: Option<Score>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub later_scores: Vec<Score>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -70,11 +73,16 @@ pub struct Leak {
 /// Against what the plan did with the leak valve. Each is `None` where that cannot be judged.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Score {
+    /// The output that opened.
+    pub valve: Option<String>,
     pub opened_s: Option<f64>,
     pub opening: Option<f64>,
     pub detected: Option<bool>,
     pub false_alarm: Option<bool>,
+    /// From the valve's command to the alarm. A method that judges the whole record afterwards has none.
     pub delay_s: Option<f64>,
+    /// The start that it found, less the time of the command.
+    pub start_error_s: Option<f64>,
     pub position_error_m: Option<f64>,
     pub inside_interval: Option<bool>,
     pub reason: Option<String>,
@@ -98,6 +106,7 @@ impl From<Evidence> for Check {
             methods: evidence.methods.into_iter().map(Self::from).collect(),
             channel: None,
             score: None,
+            later_scores: Vec::new(),
         }
     }
 }

@@ -15,6 +15,9 @@ pub struct SlugResult {
     pub unit: Option<String>,
     #[serde(flatten, deserialize_with = "flattened")]
     pub slugs: Slugs,
+    /// The section that they were counted in, if the channel itself was unclear.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub counted_in: Option<String>,
     /// In SI, if one was asked for.
     pub min_height: Option<f64>,
     pub motion: Option<SlugMotion>,

@@ -103,6 +103,19 @@ pub struct Section {
     pub gradient_pa_per_m: f64,
     pub gradient_uncertainty_pa_per_m: f64,
     pub rms_gradient_pa_per_m: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub geometry: Option<Geometry>,
+}
+
+/// The parts of a section's drop, where it has a slope, another bore or a fitting.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Geometry {
+    pub rise_m: f64,
+    /// What holds up the liquid's weight.
+    pub static_drop_pa: Option<f64>,
+    /// What is left, as the gradient in straight pipe of the main bore.
+    pub friction_gradient_pa_per_m: Option<f64>,
+    pub reason: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

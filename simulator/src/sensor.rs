@@ -36,7 +36,7 @@ impl VirtualSensor {
         let span = sensor.conversion.range.map_or(345e3, |[low, high]| high - low);
         // Offset limit, drift limit per kelvin, and noise.
         let [offset, drift, noise] = match channel.measured {
-            Measured::Pressure => [1e-3, 5e-5, 1.7e-4].map(|share| share * span),
+            Measured::Pressure | Measured::DifferentialPressure => [1e-3, 5e-5, 1.7e-4].map(|share| share * span),
             Measured::Temperature => [0.2, 0.0, 0.02],
             _ => [5e-4, 0.0, 5e-4].map(|share| share * value),
         };
@@ -53,6 +53,7 @@ pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
     let density = || if channel.gas { plant.gas_density(plant.pressure(position)) } else { plant.fluid.density };
     match channel.measured {
         Measured::Pressure => plant.pressure(position) + if channel.absolute { ATMOSPHERE } else { 0.0 },
+        Measured::DifferentialPressure => channel.between.map_or(0.0, |between| plant.difference(between)),
         Measured::MassFlow => flow,
         Measured::VolumeFlow => flow / density(),
         Measured::Temperature => plant.temperature,

@@ -71,7 +71,7 @@ impl World {
         let actuator = |(index, output): (usize, &daq::Output)| Actuator {
             commanded: output.safe,
             actual: output.safe,
-            travel: (settings.leak_valve == Some(index)).then_some(settings.leak_travel),
+            travel: settings.leaks().any(|(valve, _)| valve == Some(index)).then_some(settings.leak_travel),
         };
         Self {
             plant: Plant::new(&rig, Random::from_rng(&mut seeds)),
@@ -186,8 +186,10 @@ impl World {
                 air_valve: part(settings.air_valve, settings.air_flow).unwrap_or(0.0),
                 // With no compressor on the rig, the air comes from the building's supply.
                 compressor: part(settings.compressor, 1.0).unwrap_or(1.0),
-                leak_valve: part(settings.leak_valve, 1.0).unwrap_or(0.0),
             };
+            for (leak, (valve, _)) in self.plant.leaks.iter_mut().zip(settings.leaks()) {
+                leak.opening = part(valve, 1.0).unwrap_or(0.0);
+            }
             self.plant.step(STEP, controls);
         }
         self.now = t;

@@ -80,9 +80,9 @@ pub(crate) struct Against {
     /// The seconds to compare with, or a recorded window [default for a run's leak check: baseline]
     #[arg(long, value_name = "FROM..TO")]
     pub(crate) baseline: Option<Span>,
-    /// Take the baseline from this other run or file
+    /// Take the baseline from this other run or file. To judge sound for a leak, give three or more
     #[arg(long, value_name = "SOURCE")]
-    pub(crate) reference: Option<PathBuf>,
+    pub(crate) reference: Vec<PathBuf>,
 }
 
 fn stability(text: &str) -> Result<f64, String> {

@@ -20,7 +20,7 @@ pub(crate) struct Design {
     /// The gas's superficial velocity at the outlet, its mass flow, or its volume flow at one atmosphere
     #[arg(long, value_name = "FLOW", allow_hyphen_values = true, value_parser = quantity)]
     pub(crate) gas: Option<Quantity>,
-    /// The pipe's slope in degrees, positive uphill
+    /// The pipe's slope in degrees, positive uphill, in place of the rig file's elevation
     #[arg(long, value_name = "DEGREES", default_value = "0", allow_hyphen_values = true, value_parser = degrees)]
     pub(crate) inclination: f64,
     /// The solids' share of the slurry's volume, such as "10 %"

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use experiments::{Kind, Request, Summary, analysis_of, campaign_runs};
+use experiments::{Kind, Request, Summary, analysis_against_all, campaign_runs};
 
 use crate::cli::{Analysis, Source};
 use crate::failure::Failure;
@@ -34,7 +34,7 @@ pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Re
             source
         }
     };
-    let (baseline, reference) = against.map_or((None, None), |against| (against.baseline, against.reference));
+    let (baseline, reference) = against.map_or((None, Vec::new()), |against| (against.baseline, against.reference));
     (request.channel, request.window) = (source.channel.clone(), source.window.clone());
     (request.from, request.to, request.baseline) = (source.from, source.to, baseline);
 
@@ -42,8 +42,12 @@ pub(crate) fn analyze(analysis: Analysis, database: &Path, output: Output) -> Re
         campaign(&source, others, &request, database)?
     } else {
         let recording = source.open(database)?;
-        let reference = reference.map(|reference| source.open_another(&reference, database)).transpose()?;
-        analysis_of(&recording, reference.as_ref().unwrap_or(&recording), &request)?
+        if reference.len() > 1 && request.kind != Kind::Leak {
+            return Err(Failure::Usage("a spectrum is compared with one reference; give --reference once".to_owned()));
+        }
+        let references: Vec<_> =
+            reference.iter().map(|own| source.open_another(own, database)).collect::<Result<_, _>>()?;
+        analysis_against_all(&recording, references.split_first().unwrap_or((&recording, &[])), &request)?
     };
     output.result(&result.to_json(), || view::result_details(&result))
 }

@@ -158,12 +158,15 @@ impl Subject<'_> {
     }
 
     fn slugs(&self, result: &SlugResult) -> Result<Option<Figure>, StoreError> {
-        let channel = self.channels.iter().find(|channel| result.channel == channel.info.name);
+        let channel = self
+            .channels
+            .iter()
+            .find(|channel| *result.counted_in.as_ref().unwrap_or(&result.channel) == channel.info.name);
         let (Some(channel), Some(window)) = (channel, result.scope.window_s.range()) else { return Ok(None) };
         let mut plot = self.against_time(&channel.info.name, &[channel], window)?;
         result.slugs.events.iter().for_each(|slug| plot.highlight("slug", slug.start_s..slug.end_s));
         let caption = match result.slugs.events.len() {
-            0 => format!("No slugs were counted: {}.", result.slugs.reason.unwrap_or_default()),
+            0 => view::without_slugs(result),
             count => format!(
                 "{}, shaded, at {} (one standard deviation).",
                 view::plural(count, "slug"),

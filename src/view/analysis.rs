@@ -37,22 +37,35 @@ pub(crate) fn slug_frequency(SlugResult { slugs, .. }: &SlugResult) -> String {
     }
 }
 
+pub(crate) fn without_slugs(SlugResult { slugs, .. }: &SlugResult) -> String {
+    let verdict = if slugs.counted().is_some() { "No slugs counted" } else { "The slugs cannot be counted" };
+    format!("{verdict}: {}.", slugs.reason.unwrap_or_default())
+}
+
 fn slugs(result: &SlugResult) -> String {
     let (slugs, unit) = (&result.slugs, result.unit.as_deref().unwrap_or_default());
     if slugs.events.is_empty() {
-        return format!("No slugs counted: {}.\n", slugs.reason.unwrap_or_default());
+        let ripple = slugs.ripple_hz.map_or(String::new(), |hz| format!(" The ripple is at {} Hz.", figures(hz, 3)));
+        return format!("{}{ripple}\n", without_slugs(result));
     }
     let row = |slug: &Slug| {
         let times = [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
         times.into_iter().chain([format!("{} {unit}", figures(slug.height, 3))]).collect()
     };
-    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.count_range);
+    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.known_range.unwrap_or_default());
+    let elsewhere = result
+        .counted_in
+        .as_ref()
+        .map(|other| format!("{} is unclear, so they were counted in {other}.\n", result.channel));
+    let fronts =
+        slugs.transit_s.map(|_| "They overlap in the section, so they were counted from their fronts.\n".to_owned());
     format!(
-        "{} in {:.1} s: {}, lasting {} s on average.\nWith the threshold moved either way, the count is {least} to {most}.\n{}{}{}",
+        "{} in {:.1} s: {}, lasting {} s on average.\nThe true count is {least} to {most} (95 %).\n{}{}{}{}",
         plural(slugs.events.len(), "slug"),
         slugs.observed_s,
         slug_frequency(result),
         shown(slugs.mean_duration_s, 3),
+        String::from_iter(elsewhere.into_iter().chain(fronts)),
         motion(result),
         columns(&["start, s", "end, s", "duration, s", "height"], slugs.events.iter().take(MOST_ROWS).map(row)),
         if more > 0 { format!("and {more} more; --json lists them all\n") } else { String::new() },

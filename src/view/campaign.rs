@@ -126,7 +126,13 @@ fn repeatability(groups: &[Repeats]) -> String {
         };
         let of = |name: &&str| {
             let quantity = group.quantities.iter().find(|quantity| quantity.name == *name);
-            quantity.map_or("-".to_owned(), |quantity| format!("{} %", figures(100.0 * quantity.relative_std, 2)))
+            quantity.map_or("-".to_owned(), |quantity| {
+                format!(
+                    "{} %{}",
+                    figures(100.0 * quantity.relative_std, 2),
+                    if quantity.drift.is_some() { ", drift" } else { "" }
+                )
+            })
         };
         [point, group.sources.len().to_string()].into_iter().chain(names.iter().map(of)).collect()
     };
@@ -144,12 +150,22 @@ fn leak_methods(methods: &[LeakMethod]) -> String {
             Some(method.inconclusive.to_string()),
             method.smallest_opening_found.map(|opening| format!("valve {}{size}", percent(opening))),
             method.median_delay_s.map(|delay| format!("{delay:.1}")),
+            method.median_start_error_s.map(|error| format!("{error:+.1}")),
             method.median_position_error_m.map(|error| format!("{error:.2}")),
             method.median_position_error_m.map(|_| format!("{} of {}", method.inside_interval, method.placed)),
         ];
         cells.map(|cell| cell.unwrap_or("-".to_owned())).to_vec()
     };
-    let headings =
-        ["method", "found", "false alarms", "cannot tell", "smallest found", "delay, s", "error, m", "in the interval"];
+    let headings = [
+        "method",
+        "found",
+        "false alarms",
+        "cannot tell",
+        "smallest found",
+        "alarm delay, s",
+        "start error, s",
+        "error, m",
+        "in the interval",
+    ];
     columns(&headings, methods.iter().map(row))
 }

@@ -15,7 +15,7 @@ fn finding(analysis: &Analysis) -> Option<String> {
     let channel = analysis.channel().unwrap_or_default();
     Some(match analysis {
         Analysis::Failed(failure) => format!("The {} analysis failed: {}", failure.kind, failure.reason),
-        Analysis::Slugs(result) if result.slugs.irregular_swings.is_some() => format!("Slugs in {channel} are unclear"),
+        Analysis::Slugs(result) if result.slugs.counted().is_none() => format!("Slugs in {channel} are unclear"),
         Analysis::Slugs(result) => match result.slugs.events.len() {
             0 => format!("No slugs in {channel}"),
             count => format!("{} in {channel}, at {}", plural(count, "slug"), slug_frequency(result)),

@@ -31,6 +31,7 @@ fn in_full(leak: &Leak) -> String {
     let interval = leak.flow_fraction_interval.unwrap_or_default();
     let [low, high] = [interval.low, interval.high].map(percent);
     let size = leak.flow_fraction.map(|size| format!(", losing {} of the flow ({low} to {high})", percent(size)));
+    let size = size.or(leak.mass_flow_kg_per_s.map(|flow| format!(", losing about {} kg/s", figures(flow, 2))));
     let until = leak.end_s.map_or(String::new(), |end| format!(" to {end:.0} s"));
     let intervals = if size.is_some() || place(leak).is_some() { " Intervals are 95 %." } else { "" };
     let unknown = leak.reason.as_ref().map_or(String::new(), |reason| format!(" ({reason})"));
@@ -51,8 +52,18 @@ pub(super) fn details(check: &Check) -> String {
         }
         (Some(leaks), _) => leaks.iter().map(in_full).collect(),
     };
+    for needed in check.details.recording_needed.iter().flatten() {
+        let size = percent(needed.flow_fraction);
+        lines += &match needed.each_side_s {
+            Some(seconds) => format!(
+                "A leak of {size} needs about {:.0} min of baseline, and as long again after it.\n",
+                (seconds / 60.0).ceil()
+            ),
+            None => format!("A leak of {size} is too small for these sensors, however long the record.\n"),
+        };
+    }
     lines.extend(check.notes.iter().map(|note| format!("Note: {note}.\n")));
-    lines.extend(check.score.as_ref().map(score));
+    lines.extend(check.score.iter().chain(&check.later_scores).map(score));
     let own = [observer, sections, predictions, components, sounds].map(|table| table(&check.details));
     let tables = std::iter::once(methods(&check.methods)).chain(own);
     lines.extend(tables.filter(|table| !table.trim().is_empty()).map(|table| format!("\n{table}")));
@@ -67,12 +78,18 @@ fn score(score: &Score) -> String {
         Some(true) => {
             let error =
                 score.position_error_m.map_or(String::new(), |error| format!(", {:.2} m from the valve", error.abs()));
-            format!(": found after {:.1} s{error}", score.delay_s.unwrap_or(f64::NAN))
+            match (score.delay_s, score.start_error_s) {
+                (Some(delay), _) => format!(": the alarm came after {delay:.1} s{error}"),
+                (None, Some(late)) => format!(": found afterwards, with its start at {late:+.1} s{error}"),
+                (None, None) => format!(": found{error}"),
+            }
         }
         Some(false) => ": MISSED".to_owned(),
         None => String::new(),
     };
-    format!("The leak valve opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(score.opening))
+    let name =
+        score.valve.as_ref().filter(|name| *name != "leak_valve").map_or(String::new(), |name| format!(" {name}"));
+    format!("The leak valve{name} opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(score.opening))
 }
 
 fn methods(methods: &[Check]) -> String {

@@ -11,7 +11,7 @@ mod stats;
 mod status;
 mod table;
 
-pub(crate) use analysis::{result_details, slug_frequency};
+pub(crate) use analysis::{result_details, slug_frequency, without_slugs};
 pub(crate) use campaign::constants;
 pub(crate) use details::{RunDetails, run_details};
 pub(crate) use findings::{findings, verdict_in_brief};

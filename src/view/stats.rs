@@ -1,6 +1,6 @@
 //! The statistics of channels and sections.
 
-use results::stats::{Channel, Paired, Section};
+use results::stats::{Channel, Geometry, Paired, Section};
 use results::{Distribution, StatsResult, TTest};
 
 use super::{columns, figures, shown};
@@ -117,7 +117,17 @@ fn sections(sections: &[Section]) -> Option<String> {
         ]
     };
     let headings = ["section", "length, m", "mean drop, Pa", "rms drop, Pa", "gradient, Pa/m", "rms gradient, Pa/m"];
-    (!sections.is_empty()).then(|| columns(&headings, sections.iter().map(row)))
+    let parts = |section: &Section| {
+        let Geometry { rise_m, static_drop_pa, friction_gradient_pa_per_m, reason } = section.geometry.as_ref()?;
+        let figures = [Some(*rise_m), *static_drop_pa, *friction_gradient_pa_per_m].map(|figure| shown(figure, 4));
+        Some([std::slice::from_ref(&section.name), &figures[..], &[reason.clone().unwrap_or_default()]].concat())
+    };
+    let parts = columns(
+        &["section", "rise, m", "static drop, Pa", "friction alone, Pa/m", "note"],
+        sections.iter().filter_map(parts),
+    );
+    let gap = if parts.is_empty() { "" } else { "\n" };
+    (!sections.is_empty()).then(|| columns(&headings, sections.iter().map(row)) + gap + &parts)
 }
 
 fn paired(Paired { test, channel, with }: &Paired) -> String {

@@ -66,10 +66,10 @@ fn key_to_sound(analysis: &Analysis) -> Option<String> {
 }
 
 fn slugs(result: &SlugResult, notes: &mut Footnotes) -> String {
-    match (result.slugs.irregular_swings, result.slugs.count) {
-        (Some(_), _) => format!("unclear{}", notes.mark(result.slugs.reason.unwrap_or_default())),
-        (None, 0) => "0".to_owned(),
-        (None, count) => format!("{count} at {}", slug_frequency(result)),
+    match result.slugs.counted() {
+        None => format!("unclear{}", notes.mark(result.slugs.reason.unwrap_or_default())),
+        Some(0) => "0".to_owned(),
+        Some(count) => format!("{count} at {}", slug_frequency(result)),
     }
 }
 

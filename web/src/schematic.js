@@ -6,6 +6,20 @@ import { svg } from "./dom.js";
 /** @typedef {{ name: string, at: number, text: string, faulty: boolean }} Label */
 
 const LINE = 16;
+/** The pipe's highest point is drawn so far above its lowest. */
+const RISE = 56;
+
+/** How far a place is drawn above the pipe's lowest point. @param {Rig} rig @param {number} at */
+function lift({ elevation_m: points }, at) {
+  const heights = points.map(([, height]) => height);
+  const [lowest, range] = [Math.min(...heights), Math.max(...heights) - Math.min(...heights)];
+  if (!(range > 0)) return 0;
+  const next = points.findIndex(([place]) => place > at);
+  const [[from, low], [to, high]] =
+    next < 0 ? [points[points.length - 1], [at, 0]] : [points[Math.max(next - 1, 0)], points[next]];
+  const height = next > 0 ? low + ((high - low) * (at - from)) / (to - from) : low;
+  return (RISE * (height - lowest)) / range;
+}
 
 /** Labels that share a place. @param {Label[]} labels */
 function stations(labels) {
@@ -69,24 +83,43 @@ export function schematic(rig, sensors, outputs, width) {
   const across = Math.max(total(stations(sensors).map(wide)), 600) < width;
   const rows = across ? [stations(sensors), stations(outputs)] : [stations([...sensors, ...outputs])];
   const end = across ? width : Math.max(total(rows[0].map(tall)) + 10, 260);
-  const pipe = across ? Math.max(20, ...rows[0].map(tall)) + 36 : 52;
+  const rise = Math.max(0, ...rig.elevation_m.map(([at]) => lift(rig, at)));
+  const pipe = across ? Math.max(20, ...rows[0].map(tall)) + 36 + rise : 52;
   const along = (/** @type {number} */ at) => 100 + ((end - 130) * at) / length;
   /** From along the pipe and off it, to the screen. @param {number} on @param {number} off */
   const xy = (on, off) => (across ? [on, pipe + off] : [pipe - off, on]);
   const path = (/** @type {string} */ kind, /** @type {[number, number][]} */ ...points) =>
     svg("path", { class: kind, d: `M${points.map(([on, off]) => xy(on, off).join(" ")).join("L")}` });
-  const [[pumpX, pumpY], [tankX, tankY]] = [xy(72, 0), xy(27, 13)];
+  /** A place on the pipe, moved along it and off it. @returns {[number, number]} */
+  const on = (/** @type {number} */ at, further = 0, off = 0) => [along(at) + further, off - lift(rig, at)];
+  /** @param {number} from @param {number} to */
+  const stretch = (from, to, off = 0) =>
+    [from, ...rig.elevation_m.map(([at]) => at).filter((at) => at > from && at < to), to].map((at) => on(at, 0, off));
+  const inlet = -lift(rig, 0);
+  const [[pumpX, pumpY], [tankX, tankY]] = [xy(72, inlet), xy(27, 13)];
+  const ends = [0, ...rig.sections.flatMap(({ from_m, to_m }) => [from_m, to_m]), length].sort((a, b) => a - b);
+  const bore = (/** @type {number} */ from, /** @type {number} */ index) => {
+    const own = rig.sections.find(({ from_m }) => from_m === from)?.of_main_bore ?? 1;
+    return path(own < 1 ? "pipe narrow" : own > 1 ? "pipe wide" : "pipe", ...stretch(from, ends[index + 1]));
+  };
   const parts = [
-    path("return", [along(length), 0], [end - 8, 0], [end - 8, 26], [30, 26]),
-    path("pipe", [30, 0], [along(length), 0]),
-    ...rig.bends_m.map(([from, to]) => path("bend", [along(from), 0], [along(to), 0])),
+    path("return", on(length), [end - 8, on(length)[1]], [end - 8, 26], [30, 26]),
+    path("pipe", [30, 0], [54, 0], [54, inlet], on(0)),
+    ...ends.slice(0, -1).map(bore),
+    ...rig.bends_m.map(([from, to]) => path("bend", ...stretch(from, to))),
+    ...rig.fittings_m.map((at) => path("solid", on(at, -3, -9), on(at, 3, -9), on(at, 3, 9), on(at, -3, 9))),
+    ...rig.channels.flatMap(({ between_m: taps }) =>
+      taps ? [path("leader", on(taps[0]), ...stretch(taps[0], taps[1], -14), on(taps[1]))] : [],
+    ),
     svg("circle", { cx: pumpX, cy: pumpY, r: 13, class: "part" }),
-    path("solid", [66, -8], [82, 0], [66, 8]),
+    path("solid", [66, inlet - 8], [82, inlet], [66, inlet + 8]),
     svg("rect", { x: tankX - 23, y: tankY - 23, width: 46, height: 46, rx: 5, class: "part" }),
     svg("text", { x: tankX, y: tankY + 4, "text-anchor": "middle" }, "tank"),
   ];
-  for (const on of outputs.filter((label) => label.at > 0).map((label) => along(label.at))) {
-    parts.push(path("solid", [on - 6, 5], [on + 6, 5], [on - 6, 21], [on + 6, 21]));
+  for (const { position_m: at, leak } of rig.outputs) {
+    // A leak valve is on a branch below the pipe, and any other output is in it.
+    if (at && leak) parts.push(path("solid", on(at, -6, 5), on(at, 6, 5), on(at, -6, 21), on(at, 6, 21)));
+    else if (at) parts.push(path("solid", on(at, -9, -8), on(at, -9, 8), on(at, 9, -8), on(at, 9, 8)));
   }
   rows.forEach((row, below) => {
     const sizes = row.map(across ? wide : tall);
@@ -97,12 +130,12 @@ export function schematic(rig, sensors, outputs, width) {
     );
     row.forEach((station, index) => {
       const middle = starts[index] + sizes[index] / 2;
-      parts.push(path("leader", [along(station.at), below ? 5 : -5], [middle, below ? 44 : -34]));
-      const top = below ? pipe + 44 : pipe - 34 - tall(station);
+      parts.push(path("leader", on(station.at, 0, below ? 5 : -5), [middle, below ? 44 : -34 - rise]));
+      const top = below ? pipe + 44 : pipe - 34 - rise - tall(station);
       parts.push(
         across
           ? box(station, starts[index], top, sizes[index])
-          : box(station, pipe + 34, starts[index], Math.min(width - pipe - 36, 260)),
+          : box(station, pipe + 34 + rise, starts[index], Math.min(width - pipe - 36 - rise, 260)),
       );
     });
   });

@@ -37,6 +37,7 @@ export interface Channel {
   name: string;
   quantity: string;
   position_m: number | null;
+  between_m: [number, number] | null;
   gas: boolean;
   difference: boolean;
   stream: boolean;
@@ -46,8 +47,11 @@ export interface Channel {
 export interface Rig {
   length_m: number | null;
   bends_m: [number, number][];
+  elevation_m: [number, number][];
+  sections: { from_m: number; to_m: number; of_main_bore: number }[];
+  fittings_m: number[];
   channels: Channel[];
-  outputs: { name: string; position_m: number | null }[];
+  outputs: { name: string; position_m: number | null; leak: boolean }[];
   setpoints: { name: string; switch: boolean; limits: string }[];
   interlocks: { name: string; watches: string; action: string }[];
 }

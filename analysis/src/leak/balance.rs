@@ -4,7 +4,7 @@ use super::evidence::USELESS;
 use super::watch::{Change, Rise, Watch};
 use super::{Case, Evidence, Finding, Levels, Undecided};
 use crate::noise::variance_of_mean;
-use crate::numeric::{median, spread};
+use crate::numeric::{mean, median, spread};
 
 pub(super) const NO_METERS: Undecided = Undecided::Lacks("a liquid flow meter at each end, with good readings");
 /// How far two good meters drift apart, as a share of the flow, and as a share of their disagreement.
@@ -63,10 +63,22 @@ impl Balance {
         let finding = |rise: &Rise| {
             let Change { before, after, by, .. } = &rise.change;
             let before = if before.start == 0 { 0..levels.baseline } else { before.clone() };
-            let scatter = variance_of_mean(&self.loss[before]) + variance_of_mean(&self.loss[after.clone()]);
+            // Its size is taken before the pump next changes, as a share of the flow that there would be with no leak.
+            let after = levels.steady_part(after, false);
+            let by = by + mean(&self.loss[after.clone()]) - mean(&self.loss[rise.change.after.clone()]);
+            let (just_before, first) =
+                (levels.pumped(levels.steady_part(&rise.change.before, true)), levels.pumped(after.clone()));
+            let pumped = match first - just_before {
+                // A leak cannot move the mean of the two flows by more than half of itself, so the pump changed with it.
+                moved if moved.abs() > 0.5 * by + 0.01 => first,
+                _ if self.leaks[0].change.onset < rise.change.onset || (just_before - 1.0).abs() < 0.003 => 1.0,
+                _ => just_before,
+            };
+            let scatter = variance_of_mean(&self.loss[before]) + variance_of_mean(&self.loss[after]);
             let mut finding = rise.finding(levels);
             // The bias is also how wrong either meter's scale may be.
-            finding.size(*by, 2.0 * scatter.sqrt().hypot(by * self.bias), Some(self.flow * levels.density()));
+            let reach = 2.0 * scatter.sqrt().hypot(by * self.bias) / pumped;
+            finding.size(by / pumped, reach, Some(pumped * self.flow * levels.density()));
             finding
         };
         Ok(self.leaks.iter().map(finding).collect())

@@ -6,10 +6,12 @@
 use super::{Evidence, Finding, Method, Record, Undecided};
 
 /// Whose list of leaks is taken, if it has one. The first are surest of how many there are.
-const DECIDING: [Method; 8] = [
+const DECIDING: [Method; 10] = [
     Method::Observer,
+    Method::SlugFlow,
     Method::Balance,
     Method::Gradient,
+    Method::Decay,
     Method::Wave,
     Method::Kalman,
     Method::Lienard,
@@ -18,14 +20,19 @@ const DECIDING: [Method; 8] = [
 ];
 
 /// The methods that see any leak large enough, however it opens and sounds.
-const SWEEPING: [&str; 4] = ["observer", "balance", "gradient", "angle"];
+const SWEEPING: [&str; 6] = ["observer", "slug-flow", "balance", "gradient", "angle", "decay"];
 
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
     let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
-    // The angle method is a plainer reading of the gradient check's taps, so it counts only when that check cannot tell.
-    let counts = |method: &Method| {
-        *method != Method::Angle
-            || of(Method::Gradient).is_none_or(|gradient| gradient.leaks.is_none() && gradient.declined)
+    // A method that assumes more counts only when the one that assumes less has declined.
+    let declines = |method: Method| of(method).is_none_or(|evidence| evidence.leaks.is_none() && evidence.declined);
+    let counts = |method: &Method| match method {
+        Method::Angle => declines(Method::Gradient),
+        Method::SlugFlow => declines(Method::Observer),
+        Method::Decay => declines(Method::Gradient) && declines(Method::Balance),
+        // In a closed line, echoes and a slow fall mislead the timing of single fronts.
+        Method::Wave => of(Method::Decay).is_none_or(|decay| decay.verdict != "leak"),
+        _ => true,
     };
     let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
     let mut verdict = Evidence::new("combined");
@@ -39,6 +46,8 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
         .reduce(f64::min);
     verdict.details.sections =
         Some(of(Method::Gradient).and_then(|gradient| gradient.details.sections.clone()).unwrap_or_default());
+    let slug_flow = deciding.iter().find(|evidence| evidence.method == "slug-flow");
+    verdict.details.recording_needed = slug_flow.and_then(|evidence| evidence.details.recording_needed.clone());
 
     let outcome = match deciding.iter().find(|evidence| evidence.verdict == "leak") {
         Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),
@@ -116,13 +125,15 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
     let clears =
         |method: &str| deciding.iter().any(|evidence| evidence.method == method && evidence.verdict == "no-leak");
     let reason = |evidence: &Evidence| evidence.reason.clone().unwrap_or_default();
-    if let Some(doubter) = deciding.iter().find(|evidence| evidence.leaks.is_none() && !evidence.declined) {
-        if !clears("balance") {
+    let is_cleared = SWEEPING.into_iter().any(clears);
+    for doubter in deciding.iter().filter(|evidence| evidence.leaks.is_none() && !evidence.declined) {
+        let is_answered = if ["wave", "acoustic"].contains(&doubter.method) { is_cleared } else { clears("balance") };
+        if !is_answered {
             return Err(Undecided::Relayed(reason(doubter), true));
         }
         verdict.note(reason(doubter));
     }
-    if SWEEPING.into_iter().any(clears) {
+    if is_cleared {
         return Ok(Vec::new());
     }
     // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
@@ -133,6 +144,9 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
     }
     let nearest = match &record.line {
         Some(line) if line.gas_outflow.is_some() => "observer",
+        Some(_) if deciding.iter().any(|evidence| evidence.method == "slug-flow" && !evidence.lacks_sensors) => {
+            "slug-flow"
+        }
         Some(line) if line.outflow.is_some() => "balance",
         Some(_) => "gradient",
         None => "acoustic",

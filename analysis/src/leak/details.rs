@@ -56,6 +56,22 @@ pub struct Details {
     pub sensors: Option<Vec<SoundChange>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub delay_s: Option<f64>,
+    /// Slug flow: how fast the pattern of slugs travels, and how long to record for smaller leaks.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slug_velocity_m_per_s: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recording_needed: Option<Vec<RecordingNeeded>>,
+    /// Decay: how fast the pressure falls.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decay_pa_per_s: Option<f64>,
+}
+
+/// How long the baseline and the test must each last to show a leak 19 times in 20.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct RecordingNeeded {
+    pub flow_fraction: f64,
+    /// `None` if no time would do.
+    pub each_side_s: Option<f64>,
 }
 
 impl Details {

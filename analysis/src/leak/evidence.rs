@@ -25,6 +25,8 @@ pub struct Evidence {
     /// In a combined verdict, what each method said.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub methods: Vec<Self>,
+    #[serde(skip)]
+    pub(super) lacks_sensors: bool,
 }
 
 #[derive(Debug, Clone, Default, Serialize)]
@@ -74,6 +76,7 @@ impl Evidence {
             notes: Vec::new(),
             details: Details::default(),
             methods: Vec::new(),
+            lacks_sensors: false,
         }
     }
 
@@ -94,7 +97,11 @@ impl Evidence {
         match outcome {
             Ok(leaks) if !leaks.iter().all(is_sound) => return self.conclude(Err(Undecided::Absurd)),
             Ok(leaks) => (self.verdict, self.leaks) = (if leaks.is_empty() { "no-leak" } else { "leak" }, Some(leaks)),
-            Err(why) => (self.declined, self.reason) = (!why.is_doubt(), Some(why.to_string())),
+            Err(why) => {
+                (self.verdict, self.leaks, self.reason) = ("inconclusive", None, Some(why.to_string()));
+                self.declined = !why.is_doubt();
+                self.lacks_sensors = matches!(why, Undecided::Lacks(_) | Undecided::TooFewTaps(_));
+            }
         }
         self
     }
@@ -111,9 +118,13 @@ pub(super) enum Undecided {
     ShortBaseline,
     #[error("too few good samples follow the baseline")]
     ShortTest,
-    #[error("gas is flowing, and slugging moves the gradients far more than a leak does")]
+    #[error(
+        "gas is flowing, and slugging moves the gradients far more than a leak does; slug-flow is the method for that"
+    )]
     Gas,
-    #[error("the flow is slugging: the drop from {0} to {1} swings by {2:.0} % of its mean")]
+    #[error(
+        "the drop from {0} to {1} swings by {2:.0} % of its mean, as in slugging, or with a pump's pulsation (aliasing)"
+    )]
     Slugging(String, String, f64),
     #[error("the pressure does not fall along the pipe in the baseline; is the pump running?")]
     NoGradient,
@@ -148,7 +159,7 @@ pub(super) enum Undecided {
     AtInlet(f64, f64),
     #[error("something changed, but the readings fit no real flow; check them")]
     Absurd,
-    #[error("the sound rose at {0:.0} s, but the flow has changed too")]
+    #[error("the sound rose at {0:.0} s, but the flow or the pressure has changed too")]
     Louder(f64),
     #[error("the {0} is missing for too long to follow the line")]
     Missing(&'static str),
@@ -166,6 +177,35 @@ pub(super) enum Undecided {
     Surplus(f64, f64),
     #[error("the readings changed at {0:.0} s with no loss of mass, and the observer did not converge; check the taps")]
     NotConverged(f64),
+    #[error("the answer depends on a part of the pipe that the rig file does not describe")]
+    DependsOnPipe,
+    #[error(
+        "a change of temperature passed down the pipe at about {0:.0} s, and bent the gradient as a leak does; \
+         record until the temperature is steady"
+    )]
+    Front(f64),
+    #[error(
+        "the taps swing slowly and out of step, as when the pump pulses near the polling rate (aliasing); \
+         poll at another rate, or damp the taps"
+    )]
+    Pulsation,
+    #[error(
+        "the {0} flow changed by {1:.0} % after the baseline, and the slugs change with it; hold both flows steady"
+    )]
+    FlowChanged(&'static str, f64),
+    #[error(
+        "there are weak signs of a leak near {0:.0} m, which the slugs' scatter could also make; record for longer"
+    )]
+    WeakSigns(f64),
+    #[error("the pressure fell from {0:.0} s, but {1}")]
+    Fell(f64, &'static str),
+    #[error("a fall in pressure at {0:.2} s came from {1} or beyond it: the pump, a valve, or a leak there")]
+    FromBeyond(f64, String),
+    #[error(
+        "the sound differs from the reference by up to {0:.0} dB, but how much leak-free recordings differ is not known; \
+         give --reference three times or more, or take the baseline from this recording"
+    )]
+    ScatterUnknown(f64),
     /// Another method's reason, in a combined verdict.
     #[error("{0}")]
     Relayed(String, bool),
@@ -173,10 +213,17 @@ pub(super) enum Undecided {
 
 impl Undecided {
     /// Whether something was seen that may be a leak.
-    fn is_doubt(&self) -> bool {
+    pub(super) fn is_doubt(&self) -> bool {
         matches!(
             self,
             Self::Creep(_)
+                | Self::DependsOnPipe
+                | Self::Front(_)
+                | Self::Pulsation
+                | Self::WeakSigns(_)
+                | Self::Fell(..)
+                | Self::FromBeyond(..)
+                | Self::ScatterUnknown(_)
                 | Self::Unexplained(_)
                 | Self::AtInlet(..)
                 | Self::Absurd

@@ -30,14 +30,14 @@ pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Fin
 }
 
 fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Result<Vec<Finding>, Undecided> {
-    let (levels, balance) = case.balance(evidence)?;
+    let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
     let mut profile = levels.profile();
     profile.retain(|(position, _)| (levels.line.meters[0]..=levels.line.meters[1]).contains(position));
     let [first, .., last] = &profile[..] else {
         return Err(Undecided::Lacks("the pressure at two places between the flow meters"));
     };
     levels.check_drop(first, last)?;
-    let stretch = Stretch::new(levels, balance, [first.0, last.0], Some([&first.1, &last.1]));
+    let stretch = Stretch::new(prepared, levels, balance, [first.0, last.0], Some([&first.1, &last.1]));
     let mut tracks = Vec::new();
     let Ok(placed) = stretch.place_each(|opening| {
         let track = filter(&stretch, opening, stability);

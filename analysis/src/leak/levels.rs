@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Line, Meter, Tap, Undecided, screen};
+use super::{Differential, Line, Meter, Tap, Undecided, screen};
 use crate::Series;
 use crate::numeric::{extent, least_step, mean, median, spread};
 
@@ -19,6 +19,7 @@ pub(super) struct Levels<'a> {
     /// The taps with good readings in order along the pipe, and a row of pressures for each.
     pub(super) taps: Vec<&'a Tap>,
     pub(super) pressures: Vec<Vec<f64>>,
+    pub(super) drops: Vec<(&'a Differential, Vec<f64>)>,
     /// In m3/s.
     pub(super) inflow: Option<Vec<f64>>,
     pub(super) outflow: Option<Vec<f64>>,
@@ -63,8 +64,12 @@ impl<'a> Levels<'a> {
                 |(flow, kelvin): (f64, &f64)| if by_mass { flow / line.liquid.at(*kelvin).density } else { flow };
             Some(means.into_iter().zip(&temperature).map(volume).collect())
         });
+        let is_whole = |own: &&Differential| windows.iter().all(|window| !own.drop.during(window).is_empty());
+        let drops =
+            line.differentials.iter().filter(is_whole).map(|own| (own, despiked_means(&own.drop, &windows))).collect();
         Ok(Self {
             line,
+            drops,
             times: windows.iter().map(|window| 0.5 * (window.start + window.end)).collect(),
             block,
             baseline: in_baseline,
@@ -80,6 +85,27 @@ impl<'a> Levels<'a> {
     /// A row's mean over the baseline.
     pub(super) fn usual(&self, row: &[f64]) -> f64 {
         mean(&row[..self.baseline])
+    }
+
+    /// The mean of the meters' flows over some blocks, as a share of the baseline's. It is 1 with no meter.
+    pub(super) fn pumped(&self, blocks: Range<usize>) -> f64 {
+        let of_meter = |row: &Vec<f64>| median(row[blocks.clone()].iter().copied()) / self.usual(row);
+        let shares: Vec<f64> = self.inflow.iter().chain(&self.outflow).map(of_meter).collect();
+        if shares.is_empty() { 1.0 } else { mean(&shares) }
+    }
+
+    /// The first part of a stretch in which the pump was left alone, or with `is_last`, the last part.
+    pub(super) fn steady_part(&self, blocks: &Range<usize>, is_last: bool) -> Range<usize> {
+        const LEAST: usize = 8;
+        let noise = self.inflow.as_ref().map_or(0.0, |row| spread(&row[..self.baseline]) / self.usual(row));
+        let part = |from: usize, to: usize| match is_last {
+            true => blocks.end - to..blocks.end - from,
+            false => blocks.start + from..blocks.start + to,
+        };
+        let own = self.pumped(part(0, LEAST.min(blocks.len())));
+        let has_moved = |k: &usize| (self.pumped(part(*k, k + 3)) - own).abs() > (4.0 * noise).max(3e-3);
+        let moved = (LEAST..blocks.len().saturating_sub(2)).find(has_moved);
+        part(0, moved.map_or(blocks.len(), |k| (k - 2).max(LEAST)))
     }
 
     pub(super) fn start_of(&self, block: usize) -> f64 {

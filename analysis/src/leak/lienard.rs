@@ -14,14 +14,14 @@ use crate::leak::details::Residuals;
 const SECTIONS: usize = 22;
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
-    let (levels, balance) = case.balance(evidence)?;
+    let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
     let ends = levels.line.meters;
-    let stretch = Stretch::new(levels, balance, ends, None);
+    let stretch = Stretch::new(prepared, levels, balance, ends, None);
     // Pressures, where there are any, serve only to check that the heads were held.
     let profile = levels.profile();
     let at = |end: f64| profile.iter().find(|(position, _)| (position - end).abs() < 0.02 * (ends[1] - ends[0]));
     let witness = at(ends[0]).zip(at(ends[1])).filter(|(first, last)| levels.check_drop(first, last).is_ok());
-    let witness = witness.map(|(first, last)| Stretch::new(levels, balance, ends, Some([&first.1, &last.1])));
+    let witness = witness.map(|(first, last)| Stretch::new(prepared, levels, balance, ends, Some([&first.1, &last.1])));
 
     let mut profiles = Vec::new();
     let placed = stretch.place_each(|opening| {

@@ -1,14 +1,18 @@
 //! The leak methods, and one verdict from them all.
 //!
-//! Each method compares a record with its leak-free baseline and gives [`Evidence`]. Most work on
+//! Each method compares a record with its leak-free baseline and gives [`Evidence`]. [`prepare`] first takes out
+//! what the methods for a liquid do not model, and [`case`] widens their answers for what is not known. Most work on
 //! [`levels`], and find when something changed with [`watch`].
 
 mod acoustic;
 mod angle;
 mod balance;
+mod case;
 mod combine;
+mod decay;
 pub mod details;
 mod evidence;
+mod fall;
 mod gradient;
 mod kalman;
 mod levels;
@@ -18,21 +22,23 @@ mod observer;
 mod pca;
 mod point;
 mod predict;
+mod prepare;
 mod screen;
+mod slug_flow;
 mod steady;
 mod watch;
 mod wave;
 
-use std::cell::OnceCell;
 use std::ops::Range;
 
 pub use acoustic::Sound;
 use balance::Balance;
+use case::Case;
 use evidence::Undecided;
 pub use evidence::{Evidence, Finding};
 pub use gradient::{LeakCheck, check_gradient};
 use levels::Levels;
-pub use line::{Line, Meter, Tap};
+pub use line::{Differential, Line, Meter, Tap};
 
 use crate::Series;
 
@@ -51,6 +57,8 @@ pub enum Method {
     Acoustic,
     Transient,
     Observer,
+    SlugFlow,
+    Decay,
 }
 
 impl Method {
@@ -68,6 +76,8 @@ impl Method {
         ("acoustic", Self::Acoustic),
         ("transient", Self::Transient),
         ("observer", Self::Observer),
+        ("slug-flow", Self::SlugFlow),
+        ("decay", Self::Decay),
     ];
 
     fn name(self) -> &'static str {
@@ -87,79 +97,31 @@ pub struct Record<'a> {
     pub channels: Vec<(String, Series)>,
     /// The continuous Kalman filter's degree of stability, in 1/s.
     pub stability: Option<f64>,
+    /// If the baseline is from another recording: the sounds of any more leak-free ones, each with its window.
+    #[doc(hidden)]
+    pub other_references: Option<Vec<(Vec<Sound<'a>>, Range<f64>)>>,
 }
 
 impl Record<'_> {
     pub fn new(baseline: Range<f64>, end: f64) -> Self {
-        Self { baseline, end, line: None, sounds: Vec::new(), channels: Vec::new(), stability: None }
+        Self {
+            baseline,
+            end,
+            line: None,
+            sounds: Vec::new(),
+            channels: Vec::new(),
+            stability: None,
+            other_references: None,
+        }
     }
 
     /// What one method finds, or with none named, what they find together.
     pub fn diagnose(&self, method: Option<Method>) -> Evidence {
-        let case =
-            Case { record: self, levels: OnceCell::new(), balance: OnceCell::new(), single_phase: OnceCell::new() };
-        match method {
-            Some(method) => case.examine(method),
-            None => combine::verdict(
-                self,
-                Method::NAMES.iter().map(|(_, method)| (*method, case.examine(*method))).collect(),
-            ),
-        }
-    }
-}
-
-/// A record with what several methods need of it, worked out once.
-struct Case<'a> {
-    record: &'a Record<'a>,
-    levels: OnceCell<Result<Levels<'a>, Undecided>>,
-    balance: OnceCell<Result<Balance, Undecided>>,
-    single_phase: OnceCell<Result<(), Undecided>>,
-}
-
-impl<'a> Case<'a> {
-    fn examine(&self, method: Method) -> Evidence {
-        let mut evidence = Evidence::new(method.name());
-        let examine = match method {
-            Method::Gradient => gradient::examine,
-            Method::Angle => angle::examine,
-            Method::Balance => balance::examine,
-            Method::Point => point::examine,
-            Method::Wave => wave::examine,
-            Method::Kalman => kalman::discrete,
-            Method::KalmanContinuous => kalman::continuous,
-            Method::Lienard => lienard::examine,
-            Method::Pca => pca::examine,
-            Method::Acoustic => acoustic::examine,
-            Method::Transient => predict::examine,
-            Method::Observer => observer::examine,
-        };
-        let outcome = examine(self, &mut evidence);
-        evidence.conclude(outcome)
-    }
-
-    fn line(&self) -> Result<&'a Line, Undecided> {
-        self.record.line.as_ref().ok_or(Undecided::Lacks("a rig file with [pipe] and [liquid]"))
-    }
-
-    /// The line's levels, if it carries liquid alone. What they leave out goes in the notes.
-    fn levels(&self, evidence: &mut Evidence) -> Result<&Levels<'a>, Undecided> {
-        let (line, Record { baseline, end, .. }) = (self.line()?, self.record);
-        let levels = self.levels.get_or_init(|| Levels::new(line, baseline, *end)).as_ref().map_err(Clone::clone)?;
-        let windows = [baseline.clone(), baseline.end..*end];
-        self.single_phase
-            .get_or_init(|| screen::single_phase(line, &levels.taps, levels.temperature[0], windows))
-            .clone()?;
-        levels.notes.iter().for_each(|note| evidence.note(note));
-        Ok(levels)
-    }
-
-    fn balance(&self, evidence: &mut Evidence) -> Result<(&Levels<'a>, &Balance), Undecided> {
-        if self.line()?.inflow.is_none() || self.line()?.outflow.is_none() {
-            return Err(balance::NO_METERS);
-        }
-        let levels = self.levels(evidence)?;
-        let balance = self.balance.get_or_init(|| Balance::new(levels)).as_ref().map_err(Clone::clone)?;
-        evidence.detectable_fraction = Some(balance.watch.detectable());
-        Ok((levels, balance))
+        case::with_cases(self, |examine| match method {
+            Some(method) => examine(method),
+            None => {
+                combine::verdict(self, Method::NAMES.iter().map(|(_, method)| (*method, examine(*method))).collect())
+            }
+        })
     }
 }

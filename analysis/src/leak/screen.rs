@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use physics::{ATMOSPHERE, Gas};
+use physics::ATMOSPHERE;
 
-use super::{Line, Meter, Tap, Undecided};
-use crate::numeric::{mean, median};
+use super::{Line, Tap, Undecided};
+use crate::noise::white_noise;
+use crate::numeric::{least_step, mean, median};
 use crate::{Series, count_slugs};
 
 /// The taps that read through most of the record, in order along the pipe and one to a place.
@@ -32,30 +33,31 @@ pub(super) fn usable_taps<'a>(
     taps
 }
 
-/// Declines when the gas meter or the pressures show slugging in either window.
-pub(super) fn single_phase(
-    line: &Line,
-    taps: &[&Tap],
-    temperature: f64,
-    windows: [Range<f64>; 2],
-) -> Result<(), Undecided> {
+/// Declines when the gas meter shows a flow in either window.
+pub(super) fn no_gas(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Undecided> {
     /// A superficial gas velocity in m/s well above a meter's zero error and well below slug flow.
     const TRACE_OF_GAS: f64 = 0.1;
-    for window in windows {
-        let gas_volume = match &line.gas_flow {
-            Some(Meter::Mass(flow)) => mean(flow.during(&window)) / Gas::default().density_at(ATMOSPHERE, temperature),
-            Some(Meter::Volume(flow)) => mean(flow.during(&window)),
-            None => 0.0,
-        };
-        if gas_volume / line.pipe.area() > TRACE_OF_GAS {
-            return Err(Undecided::Gas);
-        }
-        for pair in taps.windows(2) {
-            let drop = pair[0].pressure.minus(&pair[1].pressure);
+    let velocity = |window: &Range<f64>| {
+        Some(line.gas_in(window)? / line.gas.density_at(ATMOSPHERE, line.temperature_in(window)) / line.pipe.area())
+    };
+    if windows.iter().any(|window| velocity(window) > Some(TRACE_OF_GAS)) { Err(Undecided::Gas) } else { Ok(()) }
+}
+
+/// Declines when the drop in a section rises and falls again and again, by much of its mean.
+pub(super) fn no_slugs(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Undecided> {
+    let taps = usable_taps(line, &windows[0], windows[1].end, &mut Vec::new());
+    for pair in taps.windows(2) {
+        let drop = pair[0].pressure.minus(&pair[1].pressure);
+        // A sudden leak rings for some cycles, so more are needed after the baseline.
+        for (window, needed) in windows.iter().zip([3, 10]) {
             let drop: Series = drop.samples().filter(|(t, _)| window.contains(t)).collect();
-            let Ok(slugs) = count_slugs(&drop, None) else { continue };
-            let swing = median(slugs.events.iter().map(|slug| slug.height)) / mean(drop.values()).abs();
-            if slugs.count >= 3 && swing > 0.3 {
+            let level = mean(drop.values()).abs();
+            let sample = &drop.values()[..drop.values().len().min(20_000)];
+            let height = (0.3 * level).max(8.0 * white_noise(sample).sqrt()).max(3.0 * least_step(sample));
+            let Ok(slugs) = count_slugs(&drop, Some(height)) else { continue };
+            let [first, .., last] = slugs.events[..] else { continue };
+            if slugs.count >= needed && last.end_s - first.start_s > 0.3 * (window.end - window.start) {
+                let swing = median(slugs.events.iter().map(|slug| slug.height)) / level;
                 return Err(Undecided::Slugging(pair[0].name.clone(), pair[1].name.clone(), 100.0 * swing));
             }
         }

@@ -3,8 +3,9 @@
 
 use std::ops::Range;
 
-use super::watch::{Rise, Watch};
+use super::watch::Rise;
 use super::{Balance, Levels};
+use crate::leak::prepare::Prepared;
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, student};
 
@@ -20,6 +21,7 @@ const OUTLET: usize = 4;
 pub(super) struct Stretch<'a> {
     pub(super) levels: &'a Levels<'a>,
     pub(super) balance: &'a Balance,
+    prepared: &'a Prepared,
     pub(super) ends: [f64; 2],
     /// One row for each part of a state.
     pub(super) rows: [Vec<f64>; 5],
@@ -35,6 +37,8 @@ pub(super) struct Placed {
     flow: f64,
     pressure: f64,
     end: Option<usize>,
+    /// Whether a temperature front was in the pipe all the time that it was open.
+    is_in_front: bool,
 }
 
 /// One leak's steady stretches: the last with no leak at all, and the first after it opened.
@@ -48,6 +52,7 @@ pub(super) struct Opening {
 impl<'a> Stretch<'a> {
     /// With the pressures at its two ends, or else with the drop taken as held.
     pub(super) fn new(
+        prepared: &'a Prepared,
         levels: &'a Levels,
         balance: &'a Balance,
         ends: [f64; 2],
@@ -64,7 +69,7 @@ impl<'a> Stretch<'a> {
             }
         };
         let rows = [balance.inflow.clone(), balance.outflow.clone(), drop, levels.temperature.clone(), outlet];
-        Self { levels, balance, ends, rows }
+        Self { levels, balance, prepared, ends, rows }
     }
 
     pub(super) fn state(&self, blocks: &Range<usize>) -> State {
@@ -73,35 +78,31 @@ impl<'a> Stretch<'a> {
 
     /// Places each leak in turn, given where `locate` puts the one leak that would do what all the open ones do.
     pub(super) fn place_each<E>(&self, mut locate: impl FnMut(&Opening) -> Result<f64, E>) -> Result<Vec<Placed>, E> {
-        let spells = self.spells();
         let (mut placed, mut sound) = (Vec::<Placed>::new(), 0..self.levels.baseline);
         for Rise { change, end } in &self.balance.leaks {
             let mut earlier = placed.clone();
             earlier.retain(|leak| leak.end.is_none_or(|end| end > change.onset));
-            let within = |blocks: &Range<usize>| {
-                let parts = spells.iter().map(|spell| spell.start.max(blocks.start)..spell.end.min(blocks.end));
-                parts.filter(|part| part.len() >= 8).collect::<Vec<_>>()
-            };
             if earlier.is_empty() {
-                sound = within(&change.before).pop().unwrap_or(sound);
+                sound =
+                    self.calm_parts(&change.before).pop().map_or(sound, |part| self.levels.steady_part(&part, true));
             }
-            let leaking = within(&change.after).into_iter().next().unwrap_or(change.after.clone());
+            let leaking = self.calm_parts(&change.after).into_iter().next().unwrap_or(change.after.clone());
+            let leaking = self.levels.steady_part(&leaking, false);
             let opening = Opening { sound: sound.clone(), leaking, earlier };
             let (before, after) = (self.state(&opening.sound), self.state(&opening.leaking));
             let own = self.solve(&before, &after, &opening.earlier);
             let place = locate(&opening)? + own.place - self.solve(&before, &after, &[]).place;
-            placed.push(Placed { place, reach: self.reach(&opening), end: *end, ..own });
+            let is_in_front = opening.leaking.clone().any(|k| self.prepared.fronts.holds(self.levels.times[k]));
+            placed.push(Placed { place, reach: self.reach(&opening), end: *end, is_in_front, ..own });
         }
         Ok(placed)
     }
 
-    /// The stretches over which the pump and the heads were left alone.
-    fn spells(&self) -> Vec<Range<usize>> {
-        let Balance { inflow, outflow, flow, .. } = self.balance;
-        let through: Vec<f64> = inflow.iter().zip(outflow).map(|(into, out)| 0.5 * (into + out) / flow).collect();
-        let changes = Watch::learn(&through[..self.levels.baseline], 1e-3).changes(&through, &vec![0.0; through.len()]);
-        let first = changes.first().map_or(0..through.len(), |change| change.before.clone());
-        std::iter::once(first).chain(changes.into_iter().map(|change| change.after)).collect()
+    /// The parts of a stretch in which no temperature front was in the pipe, if they are long enough to measure.
+    fn calm_parts(&self, blocks: &Range<usize>) -> Vec<Range<usize>> {
+        let blocks = Vec::from_iter(blocks.clone());
+        let parts = blocks.split(|k| self.prepared.fronts.holds(self.levels.times[*k]));
+        parts.filter(|part| part.len() >= 8).map(|part| part[0]..part[part.len() - 1] + 1).collect()
     }
 
     /// The new leak that, with the earlier ones, gives the drop that was measured. The friction and
@@ -110,7 +111,14 @@ impl<'a> Stretch<'a> {
         let scale = sound[DROP] / self.levels.gradient(sound[INFLOW], sound[TEMPERATURE]);
         let friction = |flow: f64| scale * self.levels.gradient(flow, leaking[TEMPERATURE]);
         let outflow = leaking[OUTFLOW] * sound[INFLOW] / sound[OUTFLOW];
-        let mut new = Placed { place: 0.5, reach: 0.0, flow: leaking[INFLOW] - outflow, pressure: 0.0, end: None };
+        let mut new = Placed {
+            place: 0.5,
+            reach: 0.0,
+            flow: leaking[INFLOW] - outflow,
+            pressure: 0.0,
+            end: None,
+            is_in_front: false,
+        };
         for _ in 0..12 {
             let mut leaks: Vec<(Placed, bool)> =
                 earlier.iter().map(|leak| (*leak, false)).chain([(new, true)]).collect();
@@ -120,6 +128,7 @@ impl<'a> Stretch<'a> {
             for (leak, is_new) in leaks {
                 pressure += (place - leak.place) * friction(flow);
                 place = leak.place;
+                let pressure = pressure + self.weight_above_outlet(place);
                 if is_new {
                     (new.pressure, slope) = (pressure, friction(flow + leak.flow) - friction(flow));
                     flow += leak.flow;
@@ -169,12 +178,34 @@ impl<'a> Stretch<'a> {
             * (scatter(0) + scatter(1) + others).sqrt()
     }
 
-    /// Gives a finding its position in metres, unless the flows put it clearly outside the stretch.
-    pub(super) fn fill_in(&self, finding: &mut super::Finding, Placed { place, reach, .. }: Placed) {
-        let (pipe, [first, last]) = (&self.levels.line.pipe, self.ends);
+    /// The position of a place, which may lie outside the stretch.
+    fn position(&self, place: f64, further: f64) -> f64 {
+        let pipe = &self.levels.line.pipe;
         let [from, to] = self.ends.map(|end| pipe.equivalent_length_beyond(end));
-        if (-2.0 * reach - 0.02..1.02 + 2.0 * reach).contains(&place) {
-            finding.place(pipe.position_with_beyond(from + place * (to - from)), reach * (from - to), [first, last]);
+        pipe.position_with_beyond(from + place * (to - from) - further)
+    }
+
+    /// What was taken out of the pressure at a place for the pipe's heights. It drives a leak there all the same.
+    fn weight_above_outlet(&self, place: f64) -> f64 {
+        let pipe = &self.prepared.described;
+        if pipe.elevation.is_empty() {
+            0.0
+        } else {
+            pipe.static_drop(self.levels.density(), self.position(place, 0.0), pipe.length)
+        }
+    }
+
+    /// Gives a finding its position in metres, unless the flows put it clearly outside the stretch.
+    pub(super) fn fill_in(&self, finding: &mut super::Finding, Placed { place, reach, is_in_front, .. }: Placed) {
+        let [first, last] = self.ends;
+        let early = self.prepared.full_recovery(self.levels.line.pipe.area()) / (last - first);
+        if is_in_front {
+            finding.reason = Some("a change of temperature was passing down the pipe, so it cannot be placed");
+        } else if (-2.0 * reach - 0.02 - early..1.02 + 2.0 * reach).contains(&place) {
+            let recovery = self.prepared.recovery();
+            let [low, middle, high] =
+                [-reach, 0.0, reach].map(|by| self.position(place + by, recovery).clamp(first, last));
+            (finding.position_m, finding.interval_m) = (Some(middle), Some([low, high]));
         } else {
             finding.reason = Some("no leak between the two ends gives these flows; check the meters");
         }

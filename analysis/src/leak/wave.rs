@@ -3,16 +3,19 @@
 
 use std::ops::Range;
 
+use super::fall::Fall;
 use super::line::WAVE_SPEED_ERROR;
 use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, screen};
 use crate::Series;
 use crate::leak::details::Arrival;
-use crate::numeric::{Trend, extent, mean, running_sums, spread};
+use crate::numeric::{extent, mean, running_sums, spread};
 
 /// How many standard deviations a front must reach. It allows for millions of samples.
 const DETECTION: f64 = 7.0;
 /// How well two devices' clocks agree, one sigma.
 const CLOCKS: f64 = 5e-4;
+/// A front is still seen across a gap of so many sample periods.
+const BRIDGED: f64 = 4.5;
 
 /// A sudden change at one tap.
 #[derive(Clone, Copy)]
@@ -26,7 +29,7 @@ struct Front {
 }
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
-    let (line, baseline, end) = (case.line()?, &case.record.baseline, case.record.end);
+    let (line, baseline, end) = (&case.prepared()?.line, &case.record.baseline, case.record.end);
     let speed = line.wave_speed.ok_or(Undecided::Lacks("the pipe's wave_speed in the rig file"))?;
     let mut taps: Vec<&Tap> = line.taps.iter().filter(|tap| tap.pressure.values().len() > 1).collect();
     taps.sort_by(|a, b| a.position.total_cmp(&b.position));
@@ -40,13 +43,14 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     let ([first, .., last], true) = (&taps[..], span(&taps) > 0.0) else {
         return Err(Undecided::TooSlow(speed * slowest));
     };
-    screen::single_phase(line, &[], line.nominal_temperature, [baseline.clone(), baseline.end..end])?;
+    screen::no_gas(line, &[baseline.clone(), baseline.end..end])?;
 
     let (pair, crossing) = ([*first, *last], span(&taps) / speed);
     // Echoes of an earlier wave may seem to come from anywhere, so only a front in still water is timed.
     let echo = 2.0 * line.pipe.length / speed;
     let [upstream, downstream] = pair.map(|tap| fronts(&tap.pressure, baseline, crossing, 2.0 * echo));
     let (upstream, downstream) = (upstream?, downstream?);
+    let mut doubt = None;
     for front in upstream.iter().filter(|front| (baseline.end..end).contains(&front.time)) {
         let Some(other) = downstream.iter().find(|other| (other.time - front.time).abs() < 1.5 * crossing) else {
             continue;
@@ -58,27 +62,59 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         let reach = 1.96 * (0.5 * speed * sigma.hypot(clocks)).hypot(WAVE_SPEED_ERROR * offset);
         if offset.abs() + 1.7 * reach >= 0.5 * span(&taps) {
             let side = if offset < 0.0 { first } else { last };
-            evidence.note(format!(
-                "a wave at {:.2} s came from {} or beyond: the pump, a valve, or a leak there",
-                times[0], side.name
-            ));
+            // Past a meter, a leak raises the inflow or lowers the outflow. The pump or a valve does the opposite.
+            let (meter, sign) = if offset < 0.0 { (&line.inflow, -1.0) } else { (&line.outflow, 1.0) };
+            let flows = line.flow_in(meter, baseline).zip(line.flow_in(meter, &(times[0]..times[0] + echo.max(2.0))));
+            let beyond = Undecided::FromBeyond(times[0], side.name.clone());
+            match flows.is_some_and(|(before, after)| sign * (after / before - 1.0) > 2e-3) {
+                true => evidence.note(beyond),
+                false => doubt = doubt.or(Some(beyond)),
+            }
             continue;
         }
         let position = 0.5 * (first.position + last.position) + offset;
         let start_s = times[0] - (position - first.position) / speed;
         let mut finding = Finding { start_s, detected_s: Some(front.time.max(other.time)), ..Finding::default() };
         finding.place(position, reach, [first.position, last.position]);
-        size(&mut finding, line, pair, baseline, depths[usize::from(offset > 0.0)] / speed);
+        match case.prepared()?.described.bores.is_empty() {
+            true => size(&mut finding, line, pair, baseline, depths[usize::from(offset > 0.0)] / speed),
+            false => finding.reason = Some("a change of bore reflects the wave, so its depth does not size the leak"),
+        }
         evidence.details.arrivals =
             Some([0, 1].map(|i| Arrival { channel: pair[i].name.clone(), time_s: times[i], fall_pa: depths[i] }));
         return Ok(vec![finding]);
     }
-    let (_, missing) = extent(pair.map(|tap| end - baseline.end - tap.pressure.covered(&(baseline.end..end))));
-    if missing > 0.1_f64.max(0.002 * (end - baseline.end)) {
+    if let Some(doubt) = doubt.or_else(|| pair.iter().find_map(|tap| fell_gradually(line, tap, baseline, end))) {
+        return Err(doubt);
+    }
+    let unseen = |tap: &Tap| {
+        let (times, period) = (tap.pressure.times(), tap.pressure.period());
+        let seen =
+            |stretch: Range<usize>| (times[stretch.end - 1] + period).min(end) - times[stretch.start].max(baseline.end);
+        end - baseline.end
+            - tap.pressure.stretches(BRIDGED).into_iter().map(seen).filter(|seconds| *seconds > 0.0).sum::<f64>()
+    };
+    let (_, missing) = extent(pair.map(unseen));
+    if missing > 0.1_f64.max(0.002 * (end - baseline.end)).max(BRIDGED * slowest.min(0.1 * whole / speed)) {
         return Err(Undecided::Gaps(missing));
     }
     evidence.note("wave timing sees only a leak that opens suddenly between the two taps");
     Ok(Vec::new())
+}
+
+/// A doubt if a tap ends clearly lower than it began, and no meter shows that the pump slowed.
+fn fell_gradually(line: &Line, tap: &Tap, baseline: &Range<f64>, end: f64) -> Option<Undecided> {
+    let (quiet, last) = (tap.pressure.during(baseline), end - 0.25 * (end - baseline.end)..end);
+    let (level, limit) = (mean(quiet), 3.0 * spread(quiet));
+    let flows = line.flow_in(&line.inflow, baseline).zip(line.flow_in(&line.inflow, &last));
+    let is_pump = flows.is_some_and(|(before, after)| before > 0.0 && after < 0.998 * before);
+    let (began, _) = tap
+        .pressure
+        .samples()
+        .find(|(t, pressure)| *t >= baseline.end && *pressure < level - 1.5 * limit)
+        .unwrap_or((last.start, 0.0));
+    (!is_pump && level - mean(tap.pressure.during(&last)) > limit.max(3e-4 * level.abs()))
+        .then_some(Undecided::Fell(began, "with no front that could be timed"))
 }
 
 /// The fronts that follow `still` seconds with none. Wider averages find a weak front under the noise.
@@ -104,7 +140,7 @@ fn fronts(series: &Series, baseline: &Range<f64>, crossing: f64, still: f64) -> 
     };
     let limits: Vec<f64> = widths.iter().map(limit).collect();
     let (mut fronts, mut last) = (Vec::new(), f64::NEG_INFINITY);
-    for stretch in series.stretches(1.75) {
+    for stretch in series.stretches(BRIDGED) {
         for index in stretch.clone() {
             // A front lasts, and a spike does not.
             let lasts = |width: usize, limit: f64| {
@@ -193,25 +229,6 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
         depths,
         sigma,
     })
-}
-
-/// A level, an even fall, and a lower level.
-struct Fall {
-    start: f64,
-    depth: f64,
-    misfit: f64,
-}
-
-impl Fall {
-    fn fit((times, values): (&[f64], &[f64]), start: f64, duration: f64) -> Self {
-        let shape: Vec<f64> = times.iter().map(|t| ((t - start) / duration).clamp(0.0, 1.0)).collect();
-        let trend = Trend::of(&shape, values);
-        let reached = shape.last().copied().unwrap_or(0.0);
-        match trend.slope.is_finite() {
-            true => Self { start, depth: -trend.slope * reached, misfit: trend.misfit },
-            false => Self { start, depth: 0.0, misfit: f64::INFINITY },
-        }
-    }
 }
 
 /// By Joukowsky, each wave is ρ a q / 2A deep. Friction attenuates it, by a share that is not known.

@@ -1,13 +1,20 @@
-//! Counts slugs as the on-states of a two-level signal (Noguera Polania 2021, 4.3.2).
+//! Counts slugs as the on-states of a two-level signal (Noguera Polania 2021, 4.3.2), or from their fronts where a
+//! section holds several. A count of 0 means that there are none, so a signal that cannot say gets no count.
 
+mod doubts;
+mod fronts;
 mod laws;
 mod motion;
 mod pulses;
 mod threshold;
 
+use std::ops::Range;
+
 pub use laws::{PowerLaw, SlugLawFit, SlugPoint};
 pub use motion::Motion;
+use pulses::Pulse;
 use serde::{Deserialize, Serialize};
+use threshold::Choice;
 
 use crate::numeric::{mean, median, variance};
 use crate::stored::{FixedText, optional_fixed_text};
@@ -16,9 +23,18 @@ use crate::{AnalysisError, Series};
 #[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Slugs {
+    /// 0 also when they could not be counted. The frequency is then NaN, and the JSON has `null`.
+    #[serde(skip)]
     pub count: usize,
-    /// The lowest and highest count with the hysteresis a quarter larger or a fifth smaller.
+    /// A 95 % interval of the true count.
+    #[serde(skip)]
     pub count_range: [usize; 2],
+    #[doc(hidden)]
+    #[serde(rename = "count")]
+    pub known_count: Option<usize>,
+    #[doc(hidden)]
+    #[serde(rename = "count_range")]
+    pub known_range: Option<[usize; 2]>,
     /// The count over a wider range of the hysteresis.
     pub sensitivity: Vec<Rung>,
     /// The count over the time observed: (4.1).
@@ -36,6 +52,14 @@ pub struct Slugs {
     pub irregular_swings: Option<usize>,
     #[serde(deserialize_with = "optional_fixed_text")]
     pub reason: Option<FixedText>,
+    /// The time that a slug takes through the section, if they overlapped in it and were counted from their fronts.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transit_s: Option<f64>,
+    /// The frequency of a steady ripple, such as a pump's, if the signal is one.
+    #[doc(hidden)]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ripple_hz: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -54,8 +78,43 @@ pub struct Rung {
     pub count: usize,
 }
 
+#[doc(hidden)]
+impl Slugs {
+    /// No slugs, for a reason.
+    pub fn none(observed_s: f64, reason: &'static str) -> Self {
+        Self { known_count: Some(0), known_range: Some([0, 0]), frequency_hz: 0.0, ..Self::unknown(observed_s, reason) }
+    }
+
+    /// No count, for a reason.
+    pub fn unknown(observed_s: f64, reason: &'static str) -> Self {
+        Self {
+            count: 0,
+            count_range: [0, 0],
+            known_count: None,
+            known_range: None,
+            sensitivity: Vec::new(),
+            frequency_hz: f64::NAN,
+            frequency_uncertainty_hz: None,
+            observed_s,
+            mean_duration_s: None,
+            height: None,
+            hysteresis: None,
+            events: Vec::new(),
+            irregular_swings: None,
+            reason: Some(reason),
+            transit_s: None,
+            ripple_hz: None,
+        }
+    }
+
+    /// The count, if there is one. Version 0.2.0 stored 0 beside its `irregular_swings`.
+    pub fn counted(&self) -> Option<usize> {
+        self.known_count.filter(|_| self.irregular_swings.is_none())
+    }
+}
+
 /// Counts the slugs in a series. With `min_height`, every rise and fall of that size counts;
-/// without it, the signal must show two levels.
+/// without it, the signal must show slugs.
 pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, AnalysisError> {
     const NEEDED: usize = 10;
     // A few missing samples cannot hide a slug's edge; more could.
@@ -67,50 +126,82 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     let stretches = series.stretches(BRIDGED_PERIODS);
     let period = series.period();
     let observed_s: f64 = stretches.iter().map(|s| times[s.end - 1] - times[s.start] + period).sum();
-    let choice = match min_height {
-        Some(height) => Ok(threshold::given(values, &stretches, height)),
-        None => threshold::choose(values, &stretches),
-    };
-    let irregular_swings = choice.as_ref().err().copied().filter(|swings| *swings >= 5);
-    let choice = choice.ok();
-    let pulses = choice.as_ref().map_or(&[][..], |choice| &choice.pulses);
+    let counted = |choice: &Choice| of_choice(series, choice, &stretches, observed_s);
+    let unknown = |reason| Slugs::unknown(observed_s, reason);
+    if let Some(height) = min_height {
+        let slugs = counted(&threshold::given(values, &stretches, height));
+        return Ok(Slugs {
+            reason: (slugs.count == 0).then_some("no rise and fall reaches the minimum height"),
+            ..slugs
+        });
+    }
 
+    let levels = threshold::choose(values, &stretches);
+    let pulses = levels.as_ref().map_or(&[][..], |choice| &choice.pulses);
+    if let Some(reason) = doubts::of_sensor(series, &stretches, pulses.len()) {
+        return Ok(unknown(reason));
+    }
+    if let Some(samples) = doubts::ripple(values, &stretches, pulses) {
+        let reason = "the signal is a small, steady ripple, such as a pump's";
+        return Ok(Slugs { ripple_hz: Some((samples * period).recip()), ..Slugs::none(observed_s, reason) });
+    }
+    let is_waves = levels.as_ref().is_ok_and(doubts::are_waves);
+    let are_alike = levels.as_ref().is_ok_and(Choice::are_alike) && !is_waves;
+    let by_fronts = (!are_alike && !matches!(levels, Err(0..5))).then(|| fronts::count(values, &stretches)).flatten();
+    Ok(match (levels, by_fronts) {
+        (Ok(levels), Some(fronts)) if !is_waves && fronts.pulses.len() <= levels.pulses.len() => counted(&Choice {
+            counts: [levels.counts[0].min(fronts.counts[0]), fronts.counts[1].max(levels.pulses.len())],
+            ..levels
+        }),
+        (_, Some(fronts)) => counted(&fronts),
+        (Ok(levels), None) if doubts::are_too_short(&levels.pulses) => unknown(doubts::TOO_SLOW),
+        (Ok(levels), None) if !is_waves => counted(&levels.allowing_for_merged()),
+        (Err(_), None) if doubts::is_undersampled(values) => unknown(doubts::TOO_SLOW),
+        (Err(0..5), None) => Slugs::none(observed_s, "the signal shows no two levels apart from noise and drift"),
+        (levels, None) => Slugs {
+            irregular_swings: Some(levels.map_or_else(|swings| swings, |levels| levels.pulses.len())),
+            ..unknown(
+                "the signal swings far beyond its noise, but as waves do, or many slugs at once; try a shorter \
+                 section, or give a minimum height",
+            )
+        },
+    })
+}
+
+fn of_choice(series: &Series, choice: &Choice, stretches: &[Range<usize>], observed_s: f64) -> Slugs {
+    let times = series.times();
     let time_at = |index: f64| {
         let i = (index as usize).min(times.len() - 2);
         times[i] + (index - i as f64) * (times[i + 1] - times[i])
     };
-    let slug = |pulse: &pulses::Pulse| {
+    let slug = |pulse: &Pulse| {
         let (start_s, end_s) = (time_at(pulse.start), time_at(pulse.end));
         Slug { start_s, end_s, duration_s: end_s - start_s, height: pulse.height }
     };
-    let events: Vec<Slug> = pulses.iter().map(slug).collect();
+    let events: Vec<Slug> = choice.pulses.iter().map(slug).collect();
     let (count, any) = (events.len() as f64, !events.is_empty());
     // A renewal process has a count variance of n CV²; with too few spacings, take it as Poisson.
-    let spacings: Vec<f64> = pulses::spacings(pulses).collect();
+    let spacings: Vec<f64> = pulses::spacings(&choice.pulses).collect();
     let scatter = if spacings.len() >= 3 { variance(&spacings) / mean(&spacings).powi(2) } else { 1.0 };
-    Ok(Slugs {
+    let of_count = (choice.counts[1] - choice.counts[0]) as f64 / 4.0;
+    let range = [choice.counts[0].saturating_sub(choice.at_ends[0]), choice.counts[1] + choice.at_ends[1]];
+    Slugs {
         count: events.len(),
-        count_range: choice.as_ref().map_or([0, 0], |choice| choice.counts),
-        sensitivity: choice
-            .iter()
-            .flat_map(|choice| choice.sensitivity(values, &stretches))
-            .map(|(hysteresis, count)| Rung { hysteresis, count })
-            .collect(),
+        count_range: range,
+        known_count: Some(events.len()),
+        known_range: Some(range),
+        sensitivity: choice.sensitivity().into_iter().map(|(hysteresis, count)| Rung { hysteresis, count }).collect(),
         frequency_hz: count / observed_s,
-        frequency_uncertainty_hz: any.then(|| (count * scatter + stretches.len() as f64 / 3.0).sqrt() / observed_s),
+        frequency_uncertainty_hz: any
+            .then(|| (count * scatter + stretches.len() as f64 / 3.0).sqrt().hypot(of_count) / observed_s),
         observed_s,
         mean_duration_s: any.then(|| events.iter().map(|slug| slug.duration_s).sum::<f64>() / count),
         height: any.then(|| median(events.iter().map(|slug| slug.height))),
-        hysteresis: choice.as_ref().map(|choice| choice.hysteresis),
+        hysteresis: choice.transit.is_none().then_some(choice.hysteresis),
         events,
-        irregular_swings,
-        reason: (!any).then_some(match min_height {
-            Some(_) => "no rise and fall reaches the minimum height",
-            None if irregular_swings.is_some() => {
-                "the signal swings far beyond its noise, but not between two levels, so slugs may have been \
-                 missed; try another section, or give a minimum height"
-            }
-            None => "the signal shows no two levels apart from noise and drift",
-        }),
-    })
+        irregular_swings: None,
+        reason: None,
+        transit_s: choice.transit.map(|samples| samples * series.period()),
+        ripple_hz: None,
+    }
 }

@@ -43,9 +43,9 @@ impl Motion {
             delay(&taps.map(|tap| evenly(tap, taps[0], step)), [shortest, longest].map(|delay| (delay / step) as i64))?;
         let speed = |lag: f64| apart / (lag.max(0.25) * step);
         // A slug is in a section for as long as it takes to travel its own length and the section's.
-        let length = |slug: &Slug| match section {
-            0.0 => speed(lag) * slug.duration_s,
-            _ => (speed(lag) * (slug.duration_s + edge(counted, slug)) - section).max(0.0),
+        let length = |slug: &Slug| match section == 0.0 || slugs.transit_s.is_some() {
+            true => speed(lag) * slug.duration_s,
+            false => (speed(lag) * (slug.duration_s + edge(counted, slug)) - section).max(0.0),
         };
         let lengths = || slugs.events.iter().map(length);
         Some(Self {
@@ -60,20 +60,19 @@ impl Motion {
 
 /// Means over even steps of the time that `span` lasts, drawn straight across any gap.
 fn evenly(series: &Series, span: &Series, step: f64) -> Vec<f64> {
-    let (times, values, (first, last)) = (series.times(), series.values(), extent(span.times().iter().copied()));
+    let (first, last) = extent(span.times().iter().copied());
     let value = |k: usize| {
         let t = first + k as f64 * step;
-        let after = times.partition_point(|time| *time < t).clamp(1, times.len() - 1);
         match series.during(&(t - step / 2.0..t + step / 2.0)) {
             many @ [_, _, _, ..] => mean(many),
-            _ => {
-                values[after - 1]
-                    + (values[after] - values[after - 1])
-                        * ((t - times[after - 1]) / (times[after] - times[after - 1])).clamp(0.0, 1.0)
-            }
+            _ => series.at(t),
         }
     };
-    if times.len() < 2 { Vec::new() } else { (0..((last - first) / step).min(4e6) as usize).map(value).collect() }
+    if series.times().len() < 2 {
+        Vec::new()
+    } else {
+        (0..((last - first) / step).min(4e6) as usize).map(value).collect()
+    }
 }
 
 /// The lag in steps, and how far its 95 % interval reaches each way.

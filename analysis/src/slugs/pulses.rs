@@ -14,6 +14,9 @@ pub(super) struct Pulse {
     pub(super) height: f64,
     /// The trough after, less the trough before.
     pub(super) tilt: f64,
+    /// The trough before, and the peak.
+    pub(super) low: f64,
+    pub(super) top: f64,
     pub(super) stretch: usize,
 }
 
@@ -23,8 +26,8 @@ impl Pulse {
     }
 }
 
-/// The pulses that lie whole within one of the stretches.
-pub(super) fn find(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64) -> Vec<Pulse> {
+/// The pulses that lie whole within one of the stretches, and last `narrowest` samples or more.
+pub(super) fn find(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64, narrowest: f64) -> Vec<Pulse> {
     let mut pulses = Vec::new();
     for (index, stretch) in stretches.iter().enumerate() {
         let turns = turning_points(signal, stretch.clone(), hysteresis);
@@ -32,8 +35,23 @@ pub(super) fn find(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64) 
     }
     // A level held far longer than any slug, and than the wait between slugs, is a set-point change.
     let usual = median(pulses.iter().map(Pulse::width)).max(median(spacings(&pulses)) / 2.0);
-    pulses.retain(|pulse| pulse.width() <= 6.0 * usual && pulse.width() >= 1.5);
+    pulses.retain(|pulse| pulse.width() <= 6.0 * usual && pulse.width() >= narrowest);
     pulses
+}
+
+/// How many pulses lie so near an end of their stretch that they may have begun outside it, and how many ends have room
+/// for a part of one more.
+pub(super) fn at_ends(stretches: &[Range<usize>], pulses: &[Pulse]) -> [usize; 2] {
+    let (spacing, width) = (median(spacings(pulses)), median(pulses.iter().map(Pulse::width)));
+    let mut counts = [0; 2];
+    for own in pulses.chunk_by(|a, b| a.stretch == b.stretch) {
+        let (first, last, stretch) = (own[0], own[own.len() - 1], &stretches[own[0].stretch]);
+        for room in [first.start - stretch.start as f64, stretch.end as f64 - last.end] {
+            counts[0] += usize::from(room < 0.5 * width + 1.0);
+            counts[1] += usize::from(room > 0.6 * (spacing - width));
+        }
+    }
+    counts
 }
 
 /// Samples from each pulse's start to the next, where no gap lies between.
@@ -72,5 +90,13 @@ fn measure(signal: &[f64], [before, peak, after]: [usize; 3], stretch: usize) ->
     let rise = (before..first).rfind(|&i| signal[i] < half).unwrap_or(before);
     let fall = (last..after).find(|&i| signal[i + 1] < half).unwrap_or(last);
     let crossing = |i: usize| i as f64 + (half - signal[i]) / (signal[i + 1] - signal[i]);
-    Pulse { start: crossing(rise), end: crossing(fall), height, tilt: signal[after] - signal[before], stretch }
+    Pulse {
+        start: crossing(rise),
+        end: crossing(fall),
+        height,
+        tilt: signal[after] - signal[before],
+        low: signal[before],
+        top: signal[peak],
+        stretch,
+    }
 }

@@ -4,6 +4,7 @@
 //! of 1.35 times it for a random walk). Slugs clear it by far, and their count holds as it changes.
 
 use std::ops::Range;
+use std::rc::Rc;
 
 use super::pulses::{self, Pulse, spacings};
 use crate::numeric::{extent, least_step, median, quantile, running_sums};
@@ -11,55 +12,122 @@ use crate::numeric::{extent, least_step, median, quantile, running_sums};
 /// Each hysteresis tried is this share of the one before.
 const RUNG: f64 = 0.8;
 
-/// The pulses at the chosen hysteresis, and the count one rung either side of it.
+/// A pulse of fewer samples is a spike, unless such pulses come in an orderly train.
+const NARROWEST: [f64; 2] = [1.5, 0.5];
+
+/// The pulses at the chosen hysteresis, and the least and most that there may be.
 pub(super) struct Choice {
     pub(super) pulses: Vec<Pulse>,
     pub(super) hysteresis: f64,
     pub(super) counts: [usize; 2],
-    /// How many samples to each side the signal was smoothed over.
-    reach: usize,
+    /// How many fewer and how many more there may be, for those that a gap or an end of the window cuts.
+    pub(super) at_ends: [usize; 2],
+    /// In samples, if the signal is the one that [`super::fronts`] recovers.
+    pub(super) transit: Option<f64>,
+    /// What they were found in.
+    pub(super) signal: Rc<Signal>,
+}
+
+pub(super) struct Signal {
+    pub(super) values: Vec<f64>,
+    pub(super) stretches: Vec<Range<usize>>,
+    pub(super) narrowest: f64,
+    /// The least hysteresis that its noise does not reach.
+    pub(super) floor: f64,
+}
+
+impl Signal {
+    pub(super) fn pulses(&self, hysteresis: f64) -> Vec<Pulse> {
+        pulses::find(&self.values, &self.stretches, hysteresis, self.narrowest)
+    }
 }
 
 impl Choice {
-    fn at(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64) -> Self {
-        let pulses = pulses::find(signal, stretches, hysteresis);
-        let [above, below] = [1.0 / RUNG, RUNG].map(|by| pulses::find(signal, stretches, hysteresis * by).len());
+    /// With the count one rung to either side.
+    pub(super) fn at(signal: &Rc<Signal>, hysteresis: f64) -> Self {
+        let pulses = signal.pulses(hysteresis);
+        let [above, below] = [1.0 / RUNG, RUNG].map(|by| signal.pulses(hysteresis * by).len());
         let counts = [above.min(below).min(pulses.len()), above.max(below).max(pulses.len())];
-        Self { pulses, hysteresis, counts, reach: 0 }
+        let at_ends = pulses::at_ends(&signal.stretches, &pulses);
+        Self { pulses, hysteresis, counts, at_ends, transit: None, signal: signal.clone() }
     }
 
     /// The count with the hysteresis from a third of this one to three times it.
-    pub(super) fn sensitivity(&self, values: &[f64], stretches: &[Range<usize>]) -> Vec<(f64, usize)> {
-        let signal = smoothed(&despiked(values, stretches), stretches, self.reach);
-        let ladder = (-5..=5).rev().map(|rung| self.hysteresis * RUNG.powi(rung));
-        ladder.map(|hysteresis| (hysteresis, pulses::find(&signal, stretches, hysteresis).len())).collect()
+    pub(super) fn sensitivity(&self) -> Vec<(f64, usize)> {
+        let ladder = (-5..=5).rev().map(|rung| self.hysteresis * RUNG.powi(rung)).filter(|_| self.transit.is_none());
+        ladder.map(|hysteresis| (hysteresis, self.signal.pulses(hysteresis).len())).collect()
     }
 
     fn doubt(&self) -> f64 {
         (self.counts[1] - self.counts[0]) as f64 / self.pulses.len() as f64
     }
+
+    /// The troughs that lie well above both of their neighbours, as between two slugs that overlap.
+    fn shallow_troughs(&self) -> usize {
+        let height = median(self.pulses.iter().map(|pulse| pulse.height));
+        let is_shallow = |three: &&[Pulse]| {
+            three[1].low - three[0].low.min(three[2].low).max(three[0].low.max(three[2].low) - height) > 0.3 * height
+        };
+        self.pulses.windows(3).filter(is_shallow).count()
+    }
+
+    /// Whether the signal comes back to one low level between all its pulses, so that none hides another.
+    pub(super) fn are_alike(&self) -> bool {
+        self.counts[0] == self.counts[1] && self.shallow_troughs() == 0 && self.finer() == self.pulses.len()
+    }
+
+    /// The count at the least hysteresis that noise and ripple do not reach.
+    fn finer(&self) -> usize {
+        let height = median(self.pulses.iter().map(|pulse| pulse.height));
+        self.signal.pulses((0.2 * height).max(2.0 * self.signal.floor).min(self.hysteresis)).len()
+    }
+
+    /// Where some slugs nearly hide each other, others do so wholly. The range is widened by about as many.
+    pub(super) fn allowing_for_merged(self) -> Self {
+        let finer = self.finer().max(self.counts[1]);
+        let hidden = hidden_beside((finer - self.pulses.len() + self.shallow_troughs()) as f64);
+        Self { counts: [self.counts[0], finer + hidden], ..self }
+    }
+}
+
+/// The most slugs that are hidden, 39 times in 40, when so many are barely seen.
+pub(super) fn hidden_beside(barely_seen: f64) -> usize {
+    (barely_seen + 2.8 * barely_seen.sqrt()).ceil() as usize
 }
 
 pub(super) fn given(values: &[f64], stretches: &[Range<usize>], hysteresis: f64) -> Choice {
-    Choice::at(&despiked(values, stretches), stretches, hysteresis)
+    let signal = Signal {
+        values: despiked(values, stretches),
+        stretches: stretches.to_vec(),
+        narrowest: NARROWEST[0],
+        floor: 0.0,
+    };
+    Choice::at(&Rc::new(signal), hysteresis)
+}
+
+/// Second differences ignore drift. For white noise their upper quartile is 2.82 sigma.
+pub(super) fn noise(values: &[f64]) -> f64 {
+    quantile(values.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()), 0.75) / 2.82
 }
 
 /// `Err` holds how many large swings there are that are too irregular to be called slugs.
 pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choice, usize> {
+    if let Some(choice) = fast_train(values, stretches) {
+        return Ok(choice);
+    }
     let clean = despiked(values, stretches);
     let spikes: Vec<f64> = values.iter().zip(&clean).map(|(raw, clean)| (raw - clean).abs()).collect();
-    // Second differences ignore drift. For white noise their upper quartile is 2.82 sigma.
-    let noise = quantile(values.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()), 0.75) / 2.82;
     // A coarse converter is still most of the time, and its noise lies in its lone spikes.
     let usual = quantile(spikes.iter().copied(), 0.99);
-    let noise =
-        noise.max((spikes.iter().map(|spike| spike.min(usual).powi(2)).sum::<f64>() / spikes.len() as f64).sqrt());
+    let noise = noise(values)
+        .max((spikes.iter().map(|spike| spike.min(usual).powi(2)).sum::<f64>() / spikes.len() as f64).sqrt());
     let mut best: Option<Choice> = None;
     // Slugs that noise hides stand out once smoothed; the least smoothing that is sure is kept.
     for reach in [0, 1, 3, 9, 27, 81].into_iter().filter(|reach| reach * 40 < values.len()) {
-        let signal = smoothed(&clean, stretches, reach);
         let floor = (3.0 * noise / ((2 * reach + 1) as f64).sqrt()).max(resolution_floor(values));
-        let Some(choice) = best_rung(&signal, stretches, floor, reach > 0) else { continue };
+        let values = smoothed(&clean, stretches, reach);
+        let signal = Rc::new(Signal { values, stretches: stretches.to_vec(), narrowest: NARROWEST[0], floor });
+        let Some(choice) = best_rung(&signal, reach > 0) else { continue };
         let height = median(choice.pulses.iter().map(|pulse| pulse.height));
         let width = median(choice.pulses.iter().map(Pulse::width));
         // Where lone spikes are common, some fall side by side and pass for short pulses.
@@ -67,32 +135,51 @@ pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choic
         let spiky = lone > choice.pulses.len() && width < (2 * reach + 4) as f64;
         let smeared = reach > 0 && width < 1.2 * (2 * reach + 1) as f64;
         if !spiky && !smeared && best.as_ref().is_none_or(|best| choice.doubt() < best.doubt() - 0.02) {
-            best = Some(Choice { reach, ..choice });
+            best = Some(choice);
         }
         if best.as_ref().is_some_and(|best| best.doubt() <= 0.02) {
             break;
         }
     }
     let (low, high) = extent(clean.iter().copied());
-    best.ok_or_else(|| {
-        pulses::find(&clean, stretches, (0.2 * (high - low)).max(12.0 * noise).max(resolution_floor(values))).len()
-    })
+    let large = (0.2 * (high - low)).max(12.0 * noise).max(resolution_floor(values));
+    best.ok_or_else(|| pulses::find(&clean, stretches, large, NARROWEST[0]).len())
+}
+
+/// A train with so few samples to a period that its own edges would pass for noise, and its pulses for spikes.
+fn fast_train(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
+    const MOST_SAMPLES: f64 = 20.0;
+    let [low, high] = [0.02, 0.98].map(|share| quantile(values.iter().copied(), share));
+    let floor = (0.15 * (high - low)).max(resolution_floor(values));
+    let mut signal = Signal { values: values.to_vec(), stretches: stretches.to_vec(), narrowest: NARROWEST[1], floor };
+    // The low level's own scatter is the noise. In noise alone, the troughs scatter by a third of the pulses' height.
+    let rough = signal.pulses(0.3 * (high - low));
+    let noise = 1.6 * median(rough.iter().map(|pulse| pulse.tilt.abs()));
+    let height = median(rough.iter().map(|pulse| pulse.height));
+    let spacing = median(spacings(&rough));
+    if rough.len() < 10 || spacing > MOST_SAMPLES || noise > 0.22 * height {
+        return None;
+    }
+    signal.floor = (2.0 * noise).max(0.1 * height).max(resolution_floor(values));
+    // Spikes come at random, and slugs keep their distance.
+    let close = spacings(&rough).filter(|own| !(0.4 * spacing..2.5 * spacing).contains(own)).count();
+    best_rung(&Rc::new(signal), false).filter(|choice| 7 * close < rough.len() && 2 * choice.pulses.len() > rough.len())
 }
 
 /// Of the hysteresis values that show two levels, the one at which the count is steadiest.
-fn best_rung(signal: &[f64], stretches: &[Range<usize>], floor: f64, smoothed: bool) -> Option<Choice> {
-    let (low, high) = extent(signal.iter().copied());
-    let ladder = (3..32).map(|rung| (high - low) * RUNG.powi(rung)).take_while(|step| *step > floor);
+fn best_rung(signal: &Rc<Signal>, smoothed: bool) -> Option<Choice> {
+    let (low, high) = extent(signal.values.iter().copied());
+    let ladder = (3..32).map(|rung| (high - low) * RUNG.powi(rung)).take_while(|step| *step > signal.floor);
     let mut best: Option<Choice> = None;
     for hysteresis in ladder {
-        let pulses = pulses::find(signal, stretches, hysteresis);
+        let pulses = signal.pulses(hysteresis);
         let height = median(pulses.iter().map(|pulse| pulse.height));
         // Below a quarter of the slugs' height, what is new is ripple.
         if best.is_some() && hysteresis < 0.25 * height {
             break;
         }
-        if are_slugs(&pulses, hysteresis, high - low, signal.len(), smoothed) {
-            let choice = Choice::at(signal, stretches, hysteresis);
+        if are_slugs(&pulses, hysteresis, high - low, signal.values.len(), smoothed) {
+            let choice = Choice::at(signal, hysteresis);
             if best.as_ref().is_none_or(|best| choice.doubt() <= best.doubt()) {
                 best = Some(choice);
             }
@@ -140,14 +227,14 @@ fn order(pulses: &[Pulse], height: f64) -> f64 {
 
 /// A converter flickering between neighbouring codes has two levels too. Gives two and a half
 /// codes, where a code is too small a part of the reading to be a slug.
-fn resolution_floor(values: &[f64]) -> f64 {
+pub(super) fn resolution_floor(values: &[f64]) -> f64 {
     let code = least_step(values);
     let (_, largest) = extent(values.iter().map(|v| v.abs()));
     (if code < 0.005 * largest { 2.5 * code } else { 0.0 }).max(1e-9 * largest)
 }
 
 /// A median of three, which removes lone spikes and keeps edges.
-fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
+pub(super) fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
     let mut clean = values.to_vec();
     for i in stretches.iter().flat_map(|stretch| stretch.start + 1..stretch.end - 1) {
         let (a, b) = (values[i - 1], values[i + 1]);
@@ -157,7 +244,7 @@ fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
 }
 
 /// A moving mean over `reach` samples to each side, which never spans a gap.
-fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize) -> Vec<f64> {
+pub(super) fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize) -> Vec<f64> {
     let sums = running_sums(values);
     let around = |stretch: &Range<usize>, i: usize| {
         let (from, to) = (i.saturating_sub(reach).max(stretch.start), (i + reach + 1).min(stretch.end));

@@ -83,7 +83,8 @@ impl Water {
 
     pub(crate) fn record(&self, seed: u64) -> Record<'static> {
         let mut dice = Dice::new(seed);
-        let pipe = Pipe::new(self.length, self.diameter, 2e-5);
+        let mut pipe = Pipe::new(self.length, self.diameter, 2e-5);
+        pipe.pressure_recovery = Some(0.0);
         let real =
             Pipe::new(self.length, self.diameter, 2e-5 * 1.5f64.powf(self.noise.min(1.0) * dice.between(-1.0, 1.0)));
         let speed = self.wave_speed * (1.0 + 0.01 * self.noise.min(1.0) * dice.normal());

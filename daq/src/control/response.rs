@@ -58,9 +58,11 @@ impl ResponseWatch {
         let response = self.settings.response;
         match self.settings.measured {
             Measured::MassFlow | Measured::VolumeFlow => (3.0 * response).max(10.0),
-            Measured::Pressure | Measured::Fraction | Measured::Current | Measured::Voltage => {
-                (5.0 * response).max(20.0)
-            }
+            Measured::Pressure
+            | Measured::DifferentialPressure
+            | Measured::Fraction
+            | Measured::Current
+            | Measured::Voltage => (5.0 * response).max(20.0),
             _ => (10.0 * response).max(600.0),
         }
     }

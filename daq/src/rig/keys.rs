@@ -7,6 +7,7 @@ use protocols::{ByteOrder, Parity};
 use super::faults::FAULT_KINDS;
 use super::interlocks::ACTIONS;
 use super::layout::{MEASURED, PHASES};
+use super::line::LIQUIDS;
 use super::notify::OCCASIONS;
 use super::simulator::REGIMES;
 
@@ -36,6 +37,24 @@ keys! {
     WAVE_SPEED = optional("wave_speed"), quantity("The speed of a pressure wave", "1300 m/s");
     LEAK_POSITION = optional("leak_position"), quantity("Where the leak valve is", "32 m");
     BENDS = optional("bends"), list("Its bends", bend::shape());
+    ELEVATION = optional("elevation"), list("Its profile", pair("A distance along the pipe, and the height there", quantity("A length", "3 m")));
+    INCLINATION = optional("inclination"), quantity("Its slope, positive uphill, in place of elevation", "5 deg");
+    SECTIONS = optional("sections"), list("Stretches with another bore", section::shape());
+    FITTINGS = optional("fittings"), list("Valves, elbows and other local losses", fitting::shape());
+    PRESSURE_RECOVERY = optional("pressure_recovery"), quantity("The share of Bernoulli's rise that is regained past a leak", "1");
+}
+
+keys! {
+    section, "A stretch with another bore";
+    FROM = required("from"), quantity("Its start", "60 m");
+    TO = required("to"), quantity("Its end", "80 m");
+    DIAMETER = required("diameter"), quantity("Its bore", "40 mm");
+}
+
+keys! {
+    fitting, "A local loss";
+    AT = required("at"), quantity("Its place", "32.5 m");
+    K = required("k"), quantity("The velocity heads that it loses", "3");
 }
 
 keys! {
@@ -46,7 +65,8 @@ keys! {
 }
 
 keys! {
-    liquid, "Either glycerol_fraction and temperature, or density and viscosity";
+    liquid, "A name, or glycerol_fraction and temperature, or density and viscosity";
+    NAME = optional("name"), choice("A liquid whose properties flowloop knows", names(&LIQUIDS));
     GLYCEROL_FRACTION = optional("glycerol_fraction"), quantity("Glycerol's share of the mass, in water", "100 %");
     TEMPERATURE = optional("temperature"), quantity("Its nominal temperature", "33 degC");
     DENSITY = optional("density"), quantity("Its density", "998 kg/m3");
@@ -92,6 +112,8 @@ keys! {
     channel, "A channel";
     QUANTITY = optional("quantity"), choice("What it measures", MEASURED.map(|(name, ..)| name));
     POSITION = optional("position"), quantity("Its distance from the inlet", "18 m");
+    BETWEEN = optional("between"), pair("A differential pressure is that at the first place less that at the second", quantity("A place", "8 m"));
+    WET_LEGS = optional("wet_legs"), flag("Whether its impulse lines are full of the liquid, so that it reads no static head");
     PHASE = optional("phase"), choice("Which phase a meter measures", names(&PHASES));
     ABSOLUTE = optional("absolute"), flag("Whether a pressure is absolute");
     DEVICE = optional("device"), text("The device that reads it");
@@ -122,6 +144,8 @@ keys! {
     MAX = optional("max"), quantity("The most that may be set", "80 %");
     TRAVEL = optional("travel"), quantity("How long it may take to reach a value", "60 s");
     BACKLASH = optional("backlash"), quantity("How far a closing valve goes past its target", "3 %");
+    POSITION = optional("position"), quantity("Its distance from the inlet", "32 m");
+    LEAK = optional("leak"), flag("Whether it is a leak valve");
     WATCH = optional("watch"), flag("Whether each poll compares it with its command; true by default");
     MIN_ON = optional("min_on"), quantity("The least time that it runs", "1 min");
     MIN_OFF = optional("min_off"), quantity("The least time that it rests", "2 min");

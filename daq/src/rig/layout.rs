@@ -2,12 +2,11 @@
 
 use std::path::Path;
 
-use super::keys;
+use super::{LeakValve, keys, line, places};
 
 use calibration::Accuracy;
-use labfile::keys::Key;
 use labfile::{Document, Item, Table};
-use physics::{Bend, Datum, Dimension, Fluid, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
+use physics::{Datum, Dimension, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -25,11 +24,16 @@ pub struct Layout {
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
     pub wave_speed: Option<f64>,
-    /// The output that opens a leak, where that is on the real loop, and where on the virtual one.
+    /// The first output that opens a leak, where that is on the real loop, and where on the virtual one.
     pub leak_valve: String,
     pub leak_position: Option<f64>,
     pub virtual_leak_position: Option<f64>,
     pub channels: Vec<Channel>,
+    /// All the leak valves, of which there is at least one by name, and each output that has a position.
+    #[doc(hidden)]
+    pub leak_valves: Vec<LeakValve>,
+    #[doc(hidden)]
+    pub output_positions: Vec<(String, f64)>,
 }
 
 /// What a channel measures.
@@ -51,11 +55,13 @@ pub enum Measured {
     Voltage,
     /// By mass. It takes precedence over the rig file's.
     GlycerolFraction,
+    /// From one transmitter that is piped to two places.
+    DifferentialPressure,
 }
 
 pub(super) const PHASES: [(&str, bool); 2] = [("liquid", false), ("gas", true)];
 
-pub(super) const MEASURED: [(&str, Measured, Dimension); 13] = [
+pub(super) const MEASURED: [(&str, Measured, Dimension); 14] = [
     ("pressure", Measured::Pressure, Dimension::PRESSURE),
     ("mass_flow", Measured::MassFlow, Dimension::MASS_FLOW),
     ("volume_flow", Measured::VolumeFlow, Dimension::VOLUME_FLOW),
@@ -69,6 +75,7 @@ pub(super) const MEASURED: [(&str, Measured, Dimension); 13] = [
     ("current", Measured::Current, Dimension::CURRENT),
     ("voltage", Measured::Voltage, Dimension::VOLTAGE),
     ("glycerol_fraction", Measured::GlycerolFraction, Dimension::NONE),
+    ("differential_pressure", Measured::DifferentialPressure, Dimension::PRESSURE),
 ];
 
 impl Measured {
@@ -98,13 +105,26 @@ pub struct Channel {
     pub typed: bool,
     /// From its `uncertainty` key, or else its certificate.
     pub accuracy: Option<Accuracy>,
+    #[doc(hidden)]
+    pub between: Option<Between>,
+}
+
+/// Where a differential transmitter is piped to. It reads the pressure at `high` less that at `low`.
+#[derive(Debug, Clone, Copy)]
+pub struct Between {
+    pub high: f64,
+    pub low: f64,
+    /// Lines that are full of the liquid cancel its static head.
+    pub wet_legs: bool,
 }
 
 impl Channel {
     /// Whether it reads zero when nothing flows.
     pub fn is_zero_at_rest(&self) -> bool {
-        matches!(self.measured, Measured::Pressure | Measured::MassFlow | Measured::VolumeFlow)
-            && !self.absolute
+        matches!(
+            self.measured,
+            Measured::Pressure | Measured::DifferentialPressure | Measured::MassFlow | Measured::VolumeFlow
+        ) && !self.absolute
             && self.difference.is_none()
     }
 
@@ -112,7 +132,9 @@ impl Channel {
     #[doc(hidden)]
     pub fn datum(&self) -> Datum {
         match self {
-            Self { difference: Some(_), .. } => Datum::Difference,
+            Self { difference: Some(_), .. } | Self { measured: Measured::DifferentialPressure, .. } => {
+                Datum::Difference
+            }
             Self { absolute: true, .. } => Datum::Absolute,
             _ => Datum::Gauge,
         }
@@ -154,6 +176,17 @@ impl Layout {
         self.pipe.is_some() && self.liquid.is_some()
     }
 
+    /// The height of liquid that a channel reads when the pipe is full and at rest.
+    #[doc(hidden)]
+    pub fn static_height(&self, channel: &Channel) -> f64 {
+        let Some(pipe) = &self.pipe else { return 0.0 };
+        match (channel.measured, channel.between, channel.position) {
+            (_, Some(Between { high, low, wet_legs: false }), _) => pipe.height_at(low) - pipe.height_at(high),
+            (Measured::Pressure, _, Some(position)) => pipe.height_at(pipe.length) - pipe.height_at(position),
+            _ => 0.0,
+        }
+    }
+
     pub fn channel(&self, name: &str) -> Option<usize> {
         self.channels.iter().position(|channel| channel.name == name)
     }
@@ -165,10 +198,10 @@ impl Layout {
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
-        layout.gas = root.read(keys::rig::GAS).and_then(|item| gas(item, &mut layout)).unwrap_or_default();
-        layout.pipe = root.read(keys::rig::PIPE).and_then(|item| pipe(item, &mut layout));
-        layout.liquid = root.read(keys::rig::LIQUID).and_then(|item| liquid(item, &mut layout));
-        layout.read_leak_valve(root);
+        layout.gas = root.read(keys::rig::GAS).and_then(|item| line::gas(item, &mut layout)).unwrap_or_default();
+        layout.pipe = root.read(keys::rig::PIPE).and_then(|item| line::pipe(item, &mut layout));
+        layout.liquid = root.read(keys::rig::LIQUID).and_then(|item| line::liquid(item, &mut layout));
+        places::read(&mut layout, root);
         if root.has(keys::rig::PIPE.name) && root.has(keys::rig::LIQUID.name) && !layout.describes_line() {
             unreadable.push("pipe".to_owned());
         }
@@ -192,19 +225,6 @@ impl Layout {
             }
         }
         (layout, tables)
-    }
-
-    /// Mistakes in `[simulator]` are reported when the rest of that table is read.
-    fn read_leak_valve(&mut self, root: &mut Table<'_>) {
-        let table = root.read(keys::rig::SIMULATOR).filter(Item::is_table).and_then(|item| item.table());
-        let settings = table.map(|mut table| table.rest()).unwrap_or_default();
-        let setting = |key: Key| settings.iter().find(|item| item.key() == key.name)?.spelling();
-        self.leak_valve = setting(keys::simulator::LEAK_VALVE).unwrap_or("leak_valve".to_owned());
-        let given = setting(keys::simulator::LEAK_POSITION).and_then(|text| text.parse::<Quantity>().ok());
-        self.virtual_leak_position = given
-            .map(|position| position.unit.to_si(position.value))
-            .or(self.leak_position)
-            .or(self.pipe.as_ref().map(|pipe| 0.6 * pipe.length));
     }
 
     fn read_channel(&self, name: &str, table: &mut Table<'_>, unreadable: &[String]) -> Option<Channel> {
@@ -240,10 +260,25 @@ impl Layout {
         };
         let unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
         let accuracy = accuracy.and_then(|item| Accuracy::read(item, measured.dimension()));
+        let wet_legs = table.read(keys::channel::WET_LEGS).and_then(|item| item.flag()).unwrap_or(false);
+        let between = table.read(keys::channel::BETWEEN).and_then(|item| {
+            let [high, low] = item.pair()?.map(|place| place.within(Dimension::LENGTH, 0.0..=length));
+            match (measured, high? == low?) {
+                (Measured::DifferentialPressure, false) => Some(Between { high: high?, low: low?, wet_legs }),
+                (Measured::DifferentialPressure, true) => {
+                    item.refuse("the two places are the same", "as in [\"8 m\", \"10 m\"]")
+                }
+                _ => item.refuse_key(
+                    "only a differential transmitter reads between two places",
+                    "use quantity = \"differential_pressure\"",
+                ),
+            }
+        });
         Some(Channel {
+            between,
             name: name.to_owned(),
             measured,
-            position,
+            position: position.or(between.map(|between| 0.5 * (between.high + between.low))),
             gas,
             absolute,
             unit,
@@ -252,77 +287,4 @@ impl Layout {
             accuracy,
         })
     }
-}
-
-fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
-    let mut table = item.table()?;
-    layout.position_uncertainty =
-        table.read(keys::pipe::POSITION_UNCERTAINTY).and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
-    let [length, diameter] = [keys::pipe::LENGTH, keys::pipe::DIAMETER]
-        .map(|key| table.read(key).and_then(|item| item.positive(Dimension::LENGTH)));
-    let roughness =
-        table.read(keys::pipe::ROUGHNESS).and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
-    let outlet_pressure =
-        table.read(keys::pipe::OUTLET_PRESSURE).and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
-    layout.wave_speed = table.read(keys::pipe::WAVE_SPEED).and_then(|item| item.positive(Dimension::SPEED));
-    layout.leak_position =
-        table.read(keys::pipe::LEAK_POSITION).and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
-    let bend = |item: Item<'_>| {
-        let mut table = item.table()?;
-        let equivalent_length =
-            table.read(keys::bend::EQUIVALENT_LENGTH).and_then(|item| item.positive(Dimension::LENGTH));
-        let [from, to] =
-            [keys::bend::FROM, keys::bend::TO].map(|key| table.read(key)?.within(Dimension::LENGTH, 0.0..=length?));
-        let bend = Some(Bend { from: from?, to: to?, equivalent_length }).filter(|bend| bend.from < bend.to);
-        bend.or_else(|| item.refuse("a bend must end downstream of its start", "swap from and to"))
-    };
-    let bends = table.listed(keys::pipe::BENDS.name).into_iter().filter_map(bend).collect();
-    let mut pipe = Pipe::new(length?, diameter?, roughness.unwrap_or(0.0));
-    (pipe.bends, pipe.outlet_pressure) = (bends, outlet_pressure);
-    Some(pipe)
-}
-
-fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
-    let mut table = item.table()?;
-    // In a stiff pipe, a wave travels at the liquid's own speed of sound.
-    let sound_speed = table.read(keys::liquid::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
-    layout.wave_speed = layout.wave_speed.or(sound_speed);
-    table.read(keys::liquid::SURFACE_TENSION).and_then(|item| item.positive(Dimension::SURFACE_TENSION));
-    let temperature = &mut layout.temperature;
-    let measured = [(keys::liquid::DENSITY, Dimension::DENSITY), (keys::liquid::VISCOSITY, Dimension::VISCOSITY)];
-    let [density, viscosity] = measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
-    match (table.read(keys::liquid::GLYCEROL_FRACTION), density, viscosity) {
-        (Some(fraction), None, None) => {
-            let fraction = fraction.within(Dimension::NONE, 0.0..=1.0);
-            *temperature = table
-                .need(keys::liquid::TEMPERATURE.name)?
-                .within(Dimension::TEMPERATURE, ZERO_CELSIUS..=ZERO_CELSIUS + 100.0)?;
-            Some(Liquid::Glycerol(fraction?))
-        }
-        given => {
-            *temperature = table
-                .read(keys::liquid::TEMPERATURE)
-                .and_then(|item| item.positive(Dimension::TEMPERATURE))
-                .unwrap_or(*temperature);
-            let (None, Some(density), Some(viscosity)) = given else {
-                return table.refuse(
-                    "the liquid is not described, or twice",
-                    "give either glycerol_fraction, or density and viscosity",
-                );
-            };
-            Some(Liquid::Given(Fluid { density: density?, viscosity: viscosity? }))
-        }
-    }
-}
-
-fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
-    let mut table = item.table()?;
-    layout.supply_flow = table.read(keys::gas::SUPPLY_FLOW).and_then(|item| item.positive(Dimension::MASS_FLOW));
-    layout.supply_pressure =
-        table.read(keys::gas::SUPPLY_PRESSURE).and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
-    let mut gas = Gas::default();
-    gas.density = table.read(keys::gas::DENSITY).and_then(|item| item.positive(Dimension::DENSITY));
-    gas.sound_speed = table.read(keys::gas::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
-    gas.viscosity = table.read(keys::gas::VISCOSITY).and_then(|item| item.positive(Dimension::VISCOSITY));
-    Some(gas)
 }

@@ -112,6 +112,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         keys::output::BACKLASH,
     ]
     .map(|key| table.read(key));
+    // The layout has read these.
+    _ = [keys::output::POSITION, keys::output::LEAK].map(|key| table.read(key));
     let duty = Duty::read(&mut table);
     let watched = table.read(keys::output::WATCH).and_then(|item| item.flag()).unwrap_or(true);
     let travel =

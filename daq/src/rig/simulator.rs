@@ -1,12 +1,14 @@
 //! `[simulator]`: what the virtual loop needs to know beyond the wiring.
 
 use labfile::Item;
-use physics::{Dimension, Regime};
+use physics::{Dimension, Pipe, Regime};
 
 use super::keys;
-use super::{Fault, Rig};
+use super::{Fault, LeakValve, Rig};
 
 pub(super) const REGIMES: [(&str, Regime); 2] = [("mixed", Regime::Mixed), ("stratified", Regime::Stratified)];
+
+const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no fittings";
 
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
@@ -16,6 +18,9 @@ pub struct SimulatorSettings {
     pub air_valve: Option<usize>,
     pub compressor: Option<usize>,
     pub leak_valve: Option<usize>,
+    /// The other leak valves' outputs and positions.
+    #[doc(hidden)]
+    pub more_leak_valves: Vec<(usize, f64)>,
     /// Mass flows with the pump and the air valve fully on.
     pub pump_flow: f64,
     pub air_flow: f64,
@@ -57,6 +62,11 @@ impl SimulatorSettings {
                 |item| rig.output_named(item),
             )
         });
+        let output_of = |valve: &LeakValve| rig.outputs.iter().position(|output| output.name == valve.output);
+        let leak_valve = rig.layout.leak_valves.first().map_or(leak_valve, output_of);
+        let others = rig.layout.leak_valves.iter().skip(1);
+        let more_leak_valves = others.filter_map(|valve| Some((output_of(valve)?, valve.virtual_position?))).collect();
+        let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);
         let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
             .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
         let mut errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
@@ -74,6 +84,7 @@ impl SimulatorSettings {
             true if rig.layout.wave_speed.is_none() => {
                 item.refuse("waves need their speed", "give wave_speed in [pipe]")
             }
+            true if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out waves = true"),
             waves => Some(waves),
         });
         let pump_head = get(keys::simulator::PUMP_HEAD).and_then(|item| match (waves, air_valve) {
@@ -87,6 +98,7 @@ impl SimulatorSettings {
                     item.refuse("the two-fluid model needs the liquid's speed of sound", "give sound_speed in [liquid]")
                 }
                 (_, Some(true)) => item.refuse("the two-fluid model has waves of its own", "leave out waves = true"),
+                _ if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out two_fluid"),
                 _ => Some(regime),
             }
         });
@@ -99,6 +111,7 @@ impl SimulatorSettings {
             air_valve,
             compressor,
             leak_valve,
+            more_leak_valves,
             pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
             air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
             waves: waves.unwrap_or(false),
@@ -116,5 +129,14 @@ impl SimulatorSettings {
             pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
             faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),
         }
+    }
+}
+
+impl SimulatorSettings {
+    /// Each leak valve's output, if the rig has it, and its position.
+    #[doc(hidden)]
+    pub fn leaks(&self) -> impl Iterator<Item = (Option<usize>, f64)> {
+        let others = self.more_leak_valves.iter().map(|(output, position)| (Some(*output), *position));
+        std::iter::once((self.leak_valve, self.leak_position)).chain(others)
     }
 }

@@ -38,14 +38,25 @@ fn facts(rig: &str) -> RigFacts {
             .iter()
             .map(|bend| format!(", a bend from {} to {} m", round(bend.from), round(bend.to)))
             .collect();
+        let heights =
+            pipe.elevation.iter().map(|point| format!(", {} m high at {} m", round(point.height), round(point.at)));
+        let bore = |bore: &physics::Bore| {
+            format!(", {} mm bore from {} to {} m", round(1e3 * bore.diameter), round(bore.from), round(bore.to))
+        };
+        let fittings = pipe
+            .fittings
+            .iter()
+            .map(|fitting| format!(", a fitting with K = {} at {} m", round(fitting.k), round(fitting.at)));
+        let others: String = heights.chain(pipe.bores.iter().map(bore)).chain(fittings).collect();
         format!(
-            "{} m long, {} mm bore, {} mm roughness{bends}",
+            "{} m long, {} mm bore, {} mm roughness{bends}{others}",
             round(pipe.length),
             round(1e3 * pipe.diameter),
             round(1e3 * pipe.roughness)
         )
     });
     let liquid = layout.liquid.and_then(|liquid| match liquid {
+        Liquid::Glycerol(0.0) => Some(format!("Water, nominally at {} °C", round(layout.temperature - ZERO_CELSIUS))),
         Liquid::Glycerol(share) => Some(format!(
             "{} % glycerol by mass in water, nominally at {} °C",
             round(100.0 * share),

@@ -5,6 +5,7 @@ mod leak;
 mod recording;
 mod request;
 mod rig;
+mod sections;
 mod slugs;
 mod spectrum;
 pub(crate) mod stats;
@@ -81,14 +82,32 @@ pub fn analyse_against(recording: &Recording, reference: &Recording, request: &R
 
 #[doc(hidden)]
 pub fn analysis_of(recording: &Recording, reference: &Recording, request: &Request) -> Result<Analysis, AnalyseError> {
+    analysis_against_all(recording, (reference, &[]), request)
+}
+
+/// A reference's baseline: the one asked for, or its window of that name, or else all of it.
+fn baseline_of(reference: &Recording, request: &Request) -> Result<Range<f64>, AnalyseError> {
+    match request.baseline.clone().or(has_baseline(reference).then(|| Span::Named("baseline".into()))) {
+        Some(span) => inside(reference, reference.span(&span)?),
+        None => window(reference, &Request::new(request.kind)),
+    }
+}
+
+fn has_baseline(recording: &Recording) -> bool {
+    recording.windows.iter().any(|window| window.name == "baseline")
+}
+
+/// The `others` are more leak-free recordings, by whose scatter a leak check judges the sound.
+#[doc(hidden)]
+pub fn analysis_against_all(
+    recording: &Recording,
+    (reference, others): (&Recording, &[Recording]),
+    request: &Request,
+) -> Result<Analysis, AnalyseError> {
     let window = window(recording, request)?;
     let is_another = !std::ptr::eq(recording, reference);
-    let named =
-        reference.windows.iter().any(|window| window.name == "baseline").then(|| Span::Named("baseline".into()));
-    let baseline = match request.baseline.clone().or(named.filter(|_| request.kind == Kind::Leak || is_another)) {
-        Some(span) => Some(inside(reference, reference.span(&span)?)?),
-        None => is_another.then(|| self::window(reference, &Request::new(request.kind))).transpose()?,
-    };
+    let takes_one = is_another || request.baseline.is_some() || (request.kind == Kind::Leak && has_baseline(reference));
+    let baseline = takes_one.then(|| baseline_of(reference, request)).transpose()?;
     let mut scope = Scope::default();
     (scope.window_s, scope.simulated) = (Interval::from(&window), recording.simulated || reference.simulated);
     scope.baseline_s = baseline.as_ref().map(Interval::from);
@@ -97,7 +116,7 @@ pub fn analysis_of(recording: &Recording, reference: &Recording, request: &Reque
     let baseline = baseline.map(|baseline| (reference, baseline));
     Ok(match request.kind {
         Kind::Leak => {
-            let check = leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, request, &window)?;
+            let check = leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, others, request, &window)?;
             let mut result = results::LeakResult { scope, check };
             leak::score(recording, &mut result)?;
             Analysis::Leak(result.into())

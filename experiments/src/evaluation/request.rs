@@ -164,9 +164,12 @@ pub(crate) fn default_channel(kind: Kind, layout: &Layout) -> Option<usize> {
     match kind {
         Kind::Spectrum => channels().find(|(_, channel)| channel.measured == Measured::Sound).map(|(index, _)| index),
         Kind::Slugs => {
-            let sections = channels().filter(|(_, channel)| channel.measured == Measured::Pressure);
-            sections
-                .filter_map(|(index, channel)| Some((index, length(channel.difference?)?)))
+            let span = |channel: &daq::Channel| match channel.between {
+                Some(between) => Some((between.high - between.low).abs()),
+                None => length(channel.difference.filter(|_| channel.measured == Measured::Pressure)?),
+            };
+            channels()
+                .filter_map(|(index, channel)| Some((index, span(channel)?)))
                 .min_by(|a, b| a.1.total_cmp(&b.1))
                 .map(|(index, _)| index)
         }

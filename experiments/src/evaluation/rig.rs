@@ -2,15 +2,15 @@
 
 use std::ops::Range;
 
-use daq::{Channel, Measured};
-use physics::{ATMOSPHERE, Liquid};
+use daq::{Channel, Layout, Measured};
+use physics::{ATMOSPHERE, Fluid, Liquid};
 use results::campaign::Flows;
 
 use super::{AnalyseError, Recording};
 
 impl Recording {
     /// The rig's channels of a kind that it holds, in order along the pipe.
-    fn measuring(&self, kinds: &[Measured], gas: bool) -> Vec<&Channel> {
+    pub(super) fn measuring(&self, kinds: &[Measured], gas: bool) -> Vec<&Channel> {
         let (held, channels) = (self.names(), self.layout.iter().flat_map(|layout| &layout.channels));
         let wanted = |channel: &&Channel| {
             kinds.contains(&channel.measured)
@@ -29,7 +29,7 @@ impl Recording {
     }
 
     /// Each pair of neighbouring taps. Fast taps count only on a rig that has too few others.
-    pub(super) fn sections(&self) -> Vec<[&Channel; 2]> {
+    pub(super) fn tap_pairs(&self) -> Vec<[&Channel; 2]> {
         let mut taps = self.taps();
         if taps.iter().filter(|tap| self.stream(&tap.name).is_none()).count() >= 2 {
             taps.retain(|tap| self.stream(&tap.name).is_none());
@@ -70,16 +70,39 @@ impl Recording {
         Ok(Some(typed.transpose()?.flatten().map_or(liquid, |share| Liquid::Glycerol(share.clamp(0.0, 1.0)))))
     }
 
+    fn mean_of(&self, channel: &Channel, window: &Range<f64>) -> Result<f64, AnalyseError> {
+        let series = self.series(&channel.name, window)?;
+        Ok(series.values().iter().sum::<f64>() / series.values().len() as f64)
+    }
+
+    /// The thermometer's mean, or else the rig file's temperature.
+    fn kelvin(&self, layout: &Layout, window: &Range<f64>) -> Result<f64, AnalyseError> {
+        let measured = self.thermometer(window)?.map(|channel| self.mean_of(channel, window)).transpose()?;
+        Ok(measured.filter(|kelvin| kelvin.is_finite()).unwrap_or(layout.temperature))
+    }
+
+    pub(crate) fn fluid(&self, window: &Range<f64>) -> Result<Option<Fluid>, AnalyseError> {
+        let (Some(layout), Some(liquid)) = (&self.layout, self.liquid(window.end)?) else { return Ok(None) };
+        Ok(Some(liquid.at(self.kelvin(layout, window)?)))
+    }
+
+    /// Whether the gas meter shows more than its zero error could. `None` without a meter and a pipe.
+    pub(super) fn gas_flows(&self, window: &Range<f64>) -> Result<Option<bool>, AnalyseError> {
+        let (Some(layout), Some(&meter)) = (&self.layout, self.meters(true).first()) else { return Ok(None) };
+        let density = if meter.measured == Measured::MassFlow {
+            layout.gas.density_at(ATMOSPHERE, layout.temperature)
+        } else {
+            1.0
+        };
+        let volume = Some(self.mean_of(meter, window)? / density).filter(|volume| volume.is_finite());
+        Ok(volume.zip(layout.pipe.as_ref()).map(|(volume, pipe)| volume.abs() / pipe.area() > 0.02))
+    }
+
     /// `None` without the pipe, the liquid, or good readings from each phase's first meter.
-    pub(super) fn flows(&self, window: &Range<f64>) -> Result<Option<Flows>, AnalyseError> {
+    pub(crate) fn flows(&self, window: &Range<f64>) -> Result<Option<Flows>, AnalyseError> {
         let (Some(layout), Some(liquid)) = (&self.layout, self.liquid(window.end)?) else { return Ok(None) };
         let (Some(pipe), Some(&meter)) = (&layout.pipe, self.meters(false).first()) else { return Ok(None) };
-        let mean = |channel: &Channel| -> Result<f64, AnalyseError> {
-            let series = self.series(&channel.name, window)?;
-            Ok(series.values().iter().sum::<f64>() / series.values().len() as f64)
-        };
-        let measured = self.thermometer(window)?.map(mean).transpose()?;
-        let kelvin = measured.filter(|kelvin| kelvin.is_finite()).unwrap_or(layout.temperature);
+        let (mean, kelvin) = (|channel: &Channel| self.mean_of(channel, window), self.kelvin(layout, window)?);
         let (liquid_density, gas_density) = (liquid.at(kelvin).density, layout.gas.density_at(ATMOSPHERE, kelvin));
         let by_mass = |meter: &Channel, density: f64| {
             mean(meter).map(|flow| if meter.measured == Measured::MassFlow { flow } else { flow * density })

@@ -4,10 +4,11 @@ use std::ops::Range;
 
 use analysis::{AnalysisError, Series, describe, distribution, paired_test};
 use calibration::Uncertainty;
-use daq::{Channel, Layout, Measured};
+use daq::{Layout, Measured};
 use results::stats::{self, Described, Paired, Section, Undescribed};
 use results::{Scope, StatsResult};
 
+use super::sections::{self, length_between};
 use super::{AnalyseError, Recording, Request, failed, si_symbol};
 
 #[derive(Debug, Clone, Copy)]
@@ -70,27 +71,6 @@ pub(crate) fn mean_difference(
     Mean::of(recording, &recording.series(pair[0], window)?.minus(&recording.series(pair[1], window)?), &pair, window)
 }
 
-/// The straight pipe that loses as much as the pipe between two taps.
-pub(super) fn length_between([from, to]: [&Channel; 2], layout: &Layout) -> Option<f64> {
-    let (from, to) = from.position.zip(to.position).filter(|(from, to)| from != to)?;
-    Some(
-        layout
-            .pipe
-            .as_ref()
-            .map_or(to - from, |pipe| pipe.equivalent_length_beyond(from) - pipe.equivalent_length_beyond(to)),
-    )
-}
-
-/// The rig's name for the difference between two taps, or else one made of theirs.
-pub(super) fn section_name(taps: [&Channel; 2], layout: &Layout) -> String {
-    let names = taps.map(|tap| &tap.name);
-    let named = layout
-        .channels
-        .iter()
-        .find(|channel| channel.difference.is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names));
-    named.map_or_else(|| format!("{}-{}", names[0], names[1]), |channel| channel.name.clone())
-}
-
 pub(super) fn of_recording(
     recording: &Recording,
     request: &Request,
@@ -101,7 +81,11 @@ pub(super) fn of_recording(
         StatsResult { scope, channels: of_channels(recording, request, window)?, sections: None, paired: None };
     if let (Some(layout), None) = (&recording.layout, &request.channel) {
         result.sections = Some(
-            recording.sections().into_iter().filter_map(|taps| of_section(recording, taps, layout, window)).collect(),
+            recording
+                .sections()
+                .into_iter()
+                .filter_map(|section| of_section(recording, &section, layout, window))
+                .collect(),
         );
     }
     if let Some(other) = &request.paired_with {
@@ -125,14 +109,24 @@ pub(super) fn of_recording(
 }
 
 /// `None` when a tap has no good readings, which its own statistics then say.
-fn of_section(recording: &Recording, taps: [&Channel; 2], layout: &Layout, window: &Range<f64>) -> Option<Section> {
-    let (names, length) = (taps.map(|tap| tap.name.as_str()), length_between(taps, layout)?);
-    let drops = recording.series(names[0], window).ok()?.minus(&recording.series(names[1], window).ok()?);
+fn of_section(
+    recording: &Recording,
+    section: &sections::Section,
+    layout: &Layout,
+    window: &Range<f64>,
+) -> Option<Section> {
+    let names: Vec<&str> = section.sources.iter().map(|source| source.name.as_str()).collect();
+    let (drops, length) = (recording.drops(section, window).ok()?, length_between(section.from, section.to, layout));
     let (rms, mean) = (describe(drops.values()).ok()?.rms, Mean::of(recording, &drops, &names, window).ok()?);
+    let [from, to] = match names[..] {
+        [from, to] => [from, to].map(str::to_owned),
+        _ => [section.from, section.to].map(|place| format!("{place} m")),
+    };
     Some(Section {
-        name: section_name(taps, layout),
-        from: names[0].to_owned(),
-        to: names[1].to_owned(),
+        name: section.name.clone(),
+        from,
+        to,
+        geometry: recording.geometry(section, mean.value, window).ok()?,
         length_m: length,
         mean_drop_pa: mean.value,
         rms_drop_pa: rms,
@@ -186,8 +180,12 @@ fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<
         .and_then(|(layout, channel)| Some((layout, channel.difference?.map(|index| &layout.channels[index]))));
     let sources = pair.map_or(vec![name], |(_, pair)| pair.iter().map(|source| source.name.as_str()).collect());
     let mean = Mean::of(recording, &series, &sources, window)?;
-    let section = pair.filter(|(_, taps)| taps[0].measured == Measured::Pressure);
-    let section = section.and_then(|(layout, taps)| Some((length_between(taps, layout)?, layout)));
+    let of_taps = pair
+        .filter(|(_, taps)| taps[0].measured == Measured::Pressure)
+        .and_then(|(_, [a, b])| a.position.zip(b.position));
+    let ends = of_taps.or(channel.and_then(|channel| channel.between).map(|between| (between.high, between.low)));
+    let section = ends.filter(|(from, to)| from != to).zip(recording.layout.as_ref());
+    let section = section.map(|((from, to), layout)| (length_between(from, to, layout), layout));
     let gradient = section.map(|(length, layout)| mean.per_length(length, layout));
     Ok(stats::Channel::Described(Box::new(Described {
         unit,

@@ -10,6 +10,8 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "rigs/submerged-loop.toml",
     "rigs/water-line.toml",
     "rigs/oil-gas-line.toml",
+    "rigs/riser-loop.toml",
+    "plans/riser-leaks.toml",
     "plans/leak-methods.toml",
     "plans/two-phase-leak.toml",
     "plans/submerged-leak.toml",

@@ -79,3 +79,19 @@ pub(super) fn expiring(plan: &Plan, now: DateTime<Utc>) -> impl Iterator<Item = 
         )
     })
 }
+
+/// A warning for each tare of a pressure that is not zero in a full pipe at rest.
+pub(super) fn tares_under_liquid(plan: &Plan) -> impl Iterator<Item = Problem> {
+    let (layout, mut seen) = (&plan.rig.layout, std::collections::HashSet::new());
+    plan.all_steps().filter_map(move |step| {
+        let Action::Tare { channels, .. } = &step.action else { return None };
+        let channel =
+            channels.iter().map(|id| &plan.rig[*id]).find(|channel| layout.static_height(channel).abs() > 0.005)?;
+        let message = format!(
+            "{} reads the weight of {:.2} m of liquid when the pipe is full, and a tare would take that off",
+            channel.name,
+            layout.static_height(channel).abs()
+        );
+        seen.insert(&channel.name).then(|| step.place.problem(message).help("tare it only while the pipe is drained"))
+    })
+}

@@ -55,8 +55,17 @@ pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<Bend
     taps.dedup_by_key(|tap| tap.1);
     let means: Vec<stats::Mean> =
         taps.iter().map(|(tap, _)| stats::mean(recording, &tap.name, &window)).collect::<Result<_, _>>()?;
+    let density = recording.fluid(&window)?.map_or(0.0, |fluid| fluid.density);
+    let weight = |at: f64| pipe.static_drop(density, at, pipe.length);
     let (pressures, places): (Vec<f64>, Vec<f64>) =
-        means.iter().zip(&taps).map(|(mean, tap)| (mean.value, tap.1)).unzip();
+        means.iter().zip(&taps).map(|(mean, tap)| (mean.value - weight(tap.1), tap.1)).unzip();
+    // A fitting or another bore would be taken for a part of the bend.
+    let is_plain = |section: usize| {
+        let reaches = pipe.reaches(places[section], places[section + 1]);
+        reaches
+            .iter()
+            .all(|reach| reach.k == 0.0 && reach.diameter == pipe.diameter && (reach.rise == 0.0 || density > 0.0))
+    };
     let bends_in = |section: usize| {
         pipe.bends.iter().filter(|bend| bend.from < places[section + 1] && bend.to > places[section]).count()
     };
@@ -64,12 +73,15 @@ pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<Bend
     let mut lengths = Vec::new();
     for bend in &pipe.bends {
         let holds = |section: &usize| {
-            places[*section] <= bend.from && bend.to <= places[section + 1] && bends_in(*section) == 1
+            places[*section] <= bend.from
+                && bend.to <= places[section + 1]
+                && bends_in(*section) == 1
+                && is_plain(*section)
         };
         let Some(own) = (0..taps.len().saturating_sub(1)).find(holds) else { continue };
         let beside: Vec<usize> = [own.wrapping_sub(1), own + 1]
             .into_iter()
-            .filter(|section| *section < taps.len() - 1 && bends_in(*section) == 0)
+            .filter(|section| *section < taps.len() - 1 && bends_in(*section) == 0 && is_plain(*section))
             .collect();
         let falls =
             |section: &usize| pressures[*section] - pressures[section + 1] > means[*section].uncertainty.expanded();

@@ -1,6 +1,7 @@
 //! The pressure gradient of one, two and three phases (Belmashkan 2020, 5.3.3 and 5.3.4).
 
 use super::{LAMINAR, Mixture};
+use crate::Reach;
 use crate::flow::GRAVITY;
 
 /// The share of a volume that spheres fill when packed at random.
@@ -24,6 +25,14 @@ impl Mixture<'_> {
     pub fn static_gradient(&self) -> f64 {
         let void = self.void_fraction();
         (void * self.gas.density + (1.0 - void) * self.slurry().density) * GRAVITY * self.inclination.sin()
+    }
+
+    /// What friction with a fitting, and the weight, take in a reach of this mixture's bore. The fitting sees one fluid.
+    #[doc(hidden)]
+    pub fn drops(&self, reach: &Reach) -> [f64; 2] {
+        let fitting = reach.fitting_loss(self.as_one().density, self.velocity());
+        let weight = Self { inclination: reach.inclination(), ..*self }.static_gradient() * (reach.to - reach.from);
+        [self.friction_gradient() * reach.equivalent_length + fitting, weight]
     }
 
     /// By Chisholm 1973, whose slip ratio is √(liquid's density / no-slip density), for any pattern.

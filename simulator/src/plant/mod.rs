@@ -1,18 +1,20 @@
-//! The loop itself: a pump that displaces a set volume, friction, a leak and slug flow.
+//! The loop itself: a pump that displaces a set volume, friction, leaks and slug flow.
 //!
 //! Pressures follow the flow at once, unless the rig asks for [`waves`] and there is no gas in the pipe,
 //! or for the [`two_phase`] model.
 
 mod slugs;
+mod steady;
 mod two_phase;
 mod waves;
 
 use std::f64::consts::FRAC_PI_4;
 
-use daq::{Rig, SimulatorSettings};
+use daq::{Between, Rig, SimulatorSettings};
 use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, Reading, orifice_flow, slug_frequency};
 use rand::RngExt;
 use slugs::{Bubbles, Slugging};
+use steady::Steady;
 use two_phase::TwoPhase;
 use waves::Waves;
 
@@ -32,7 +34,22 @@ pub(crate) struct Controls {
     pub(crate) pump: f64,
     pub(crate) air_valve: f64,
     pub(crate) compressor: f64,
-    pub(crate) leak_valve: f64,
+}
+
+pub(crate) struct Leak {
+    pub(crate) position: f64,
+    /// From 0 to 1.
+    pub(crate) opening: f64,
+    /// In kg/s.
+    pub(crate) flow: f64,
+    /// The orifice's, when it is fully open.
+    full_area: f64,
+}
+
+impl Leak {
+    fn area(&self) -> f64 {
+        self.full_area * self.opening
+    }
 }
 
 pub(crate) struct Plant {
@@ -47,8 +64,7 @@ pub(crate) struct Plant {
     pub(crate) hiss: u64,
     tank: f64,
     mean_inlet_pressure: f64,
-    /// Gradients in the liquid and under a bubble, before and beyond the leak.
-    gradients: [[f64; 2]; 2],
+    steady: Steady,
     /// The temperature at which `fluid` was worked out.
     fluid_temperature: f64,
     pub(crate) fluid: Fluid,
@@ -58,7 +74,7 @@ pub(crate) struct Plant {
     pub(crate) warmed: f64,
     pub(crate) liquid_flow: f64,
     pub(crate) gas_flow: f64,
-    pub(crate) leak_flow: f64,
+    pub(crate) leaks: Vec<Leak>,
     pub(crate) mixture_velocity: f64,
 }
 
@@ -71,11 +87,16 @@ impl Plant {
             bend.equivalent_length.get_or_insert(BEND * (bend.to - bend.from));
         }
         let liquid = layout.liquid.unwrap_or(Liquid::Glycerol(0.0));
-        let mut settings = rig.simulator.clone();
-        settings.leak_position = settings.leak_position.min(pipe.length);
+        let settings = rig.simulator.clone();
+        let full_area = FRAC_PI_4 * settings.leak_orifice * settings.leak_orifice;
+        let leak =
+            |(_, position): (_, f64)| Leak { position: position.min(pipe.length), opening: 0.0, flow: 0.0, full_area };
+        let leaks: Vec<Leak> = settings.leaks().map(leak).collect();
+        let mut steady = Steady::new(&pipe, &leaks);
+        steady.update(liquid.at(layout.temperature), 0.0, 0.0, &leaks);
         Self {
-            waves: Waves::new(rig, &pipe, liquid.at(layout.temperature), settings.leak_position),
-            two_phase: TwoPhase::new(rig, &pipe, liquid.at(layout.temperature), settings.leak_position),
+            waves: Waves::new(rig, &pipe, liquid.at(layout.temperature), &leaks),
+            two_phase: TwoPhase::new(rig, &pipe, liquid.at(layout.temperature)),
             hiss: random.clone().random(),
             pipe,
             liquid,
@@ -84,7 +105,7 @@ impl Plant {
             bubbles: Bubbles::new(random),
             tank: 0.0,
             mean_inlet_pressure: 0.0,
-            gradients: [[0.0; 2]; 2],
+            steady,
             fluid_temperature: layout.temperature,
             fluid: liquid.at(layout.temperature),
             controls: Controls::default(),
@@ -92,7 +113,7 @@ impl Plant {
             warmed: 0.0,
             liquid_flow: 0.0,
             gas_flow: 0.0,
-            leak_flow: 0.0,
+            leaks,
             mixture_velocity: 0.0,
         }
     }
@@ -105,11 +126,9 @@ impl Plant {
             (self.fluid, self.fluid_temperature) = (self.liquid.at(self.temperature), self.temperature);
         }
         self.tank += (controls.compressor - self.tank) * dt / TANK_LAG;
-        let leak_area = FRAC_PI_4 * self.settings.leak_orifice * self.settings.leak_orifice * controls.leak_valve;
         if let Some(line) = &mut self.two_phase {
-            line.step(dt, [controls.air_valve * self.tank, controls.pump], leak_area);
+            line.step(dt, [controls.air_valve * self.tank, controls.pump], &mut self.leaks);
             [self.gas_flow, self.liquid_flow] = line.model.reading(0.0).flows;
-            self.leak_flow = line.model.lost().iter().flatten().sum();
             self.mixture_velocity = self.liquid_flow / self.fluid.density / self.pipe.area();
             return;
         }
@@ -138,29 +157,25 @@ impl Plant {
         let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter < 2300.0 * self.fluid.viscosity;
         self.bubbles.step(dt, self.mixture_velocity * if laminar { 2.0 } else { 1.2 }, slugging, length);
 
-        let position = self.settings.leak_position;
-        if self.step_waves(dt, leak_area) {
+        if self.step_waves(dt) {
             return;
         }
-        let wetted = if self.bubbles.cover(position) { 0.5 } else { 1.0 };
-        let leak = orifice_flow(leak_area * wetted, self.fluid.density, self.pressure(position));
-        // The leak and the pressure that drives it settle together over a few steps.
-        self.leak_flow += 0.2 * (leak.min(self.liquid_flow) - self.leak_flow);
+        for index in 0..self.leaks.len() {
+            let Leak { position, flow, .. } = self.leaks[index];
+            let wetted = if self.bubbles.cover(position) { steady::FILM } else { 1.0 };
+            let driven = orifice_flow(self.leaks[index].area() * wetted, self.fluid.density, self.pressure(position));
+            // The leak and the pressure that drives it settle together over a few steps.
+            self.leaks[index].flow += 0.2 * (driven.min(self.liquid_flow) - flow);
+        }
 
         // Gas cannot drive a full pipe of liquid at the mixture's speed: it is compressed instead.
         let filled = 1.0 - self.bubbles.within(0.0, length).map(|part| part.end - part.start).sum::<f64>() / length;
         let slug_velocity = self.mixture_velocity.min(1.4 * liquid_velocity / filled.max(1e-3));
-        self.gradients = [0.0, self.leak_flow / self.fluid.density / area].map(|lost| {
-            // The film under a bubble is taken to lose a fifth of what the liquid alone would.
-            [
-                self.pipe.gradient(self.fluid, slug_velocity - lost),
-                0.2 * self.pipe.gradient(self.fluid, liquid_velocity - lost),
-            ]
-        });
+        self.steady.update(self.fluid, liquid_velocity * area, slug_velocity * area, &self.leaks);
     }
 
     /// Gives whether the transient model has taken this step.
-    fn step_waves(&mut self, dt: f64, leak_area: f64) -> bool {
+    fn step_waves(&mut self, dt: f64) -> bool {
         let (Some(waves), density) = (&mut self.waves, self.fluid.density) else { return false };
         waves.model.set_fluid(self.fluid);
         if self.bubbles.within(0.0, self.pipe.length).next().is_some() {
@@ -170,10 +185,11 @@ impl Plant {
         let outlet = self.pipe.outlet_pressure.unwrap_or(0.0);
         match self.settings.pump_head {
             // A centrifugal pump's head goes with the square of its speed.
-            Some(head) => waves.step(dt, End::Pressure, [outlet + head * self.controls.pump.powi(2), leak_area]),
-            None => waves.step(dt, End::Flow, [self.liquid_flow / density, leak_area]),
+            Some(head) => waves.step(dt, End::Pressure, outlet + head * self.controls.pump.powi(2), &self.leaks),
+            None => waves.step(dt, End::Flow, self.liquid_flow / density, &self.leaks),
         }
-        (self.liquid_flow, self.leak_flow) = (waves.model.flow(0.0) * density, waves.model.leak_flow() * density);
+        self.liquid_flow = waves.model.flow(0.0) * density;
+        self.leaks.iter_mut().for_each(|leak| leak.flow = waves.model.leak_flow_at(leak.position) * density);
         self.mixture_velocity = self.liquid_flow.abs() / density / self.pipe.area();
         true
     }
@@ -194,7 +210,7 @@ impl Plant {
             .unwrap_or(0.0)
     }
 
-    /// Gauge pressure: the outlet's, and all the friction downstream.
+    /// Gauge.
     pub(crate) fn pressure(&self, position: f64) -> f64 {
         if let Some(there) = self.two_phase_at(position) {
             return there.pressure - ATMOSPHERE;
@@ -202,16 +218,13 @@ impl Plant {
         if let Some(waves) = self.waves() {
             return waves.model.pressure(position);
         }
-        let leak = self.settings.leak_position.max(position);
-        let between =
-            |from: f64, to: f64| self.pipe.equivalent_length_beyond(from) - self.pipe.equivalent_length_beyond(to);
-        let friction = [(position, leak), (leak, self.pipe.length)].into_iter().zip(self.gradients).map(
-            |((from, to), [full, film])| {
-                let bubbles: f64 = self.bubbles.within(from, to).map(|part| between(part.start, part.end)).sum();
-                full * (between(from, to) - bubbles) + film * bubbles
-            },
-        );
-        self.pipe.outlet_pressure.unwrap_or(0.0) + friction.sum::<f64>()
+        self.steady.pressure(position, &self.bubbles)
+    }
+
+    /// What a differential transmitter reads.
+    pub(crate) fn difference(&self, Between { high, low, wet_legs }: Between) -> f64 {
+        let in_lines = if wet_legs { self.pipe.static_drop(self.fluid.density, high, low) } else { 0.0 };
+        self.pressure(high) - self.pressure(low) - in_lines
     }
 
     pub(crate) fn gas_density(&self, gauge: f64) -> f64 {
@@ -223,7 +236,8 @@ impl Plant {
     }
 
     pub(crate) fn void_fraction(&self, position: f64) -> f64 {
-        self.two_phase_at(position).map_or(if self.in_bubble(position) { 0.5 } else { 0.0 }, |there| there.void)
+        self.two_phase_at(position)
+            .map_or(if self.in_bubble(position) { 1.0 - steady::FILM } else { 0.0 }, |there| there.void)
     }
 
     pub(crate) fn liquid_flow_at(&self, position: f64) -> f64 {
@@ -233,7 +247,9 @@ impl Plant {
         if let Some(waves) = self.waves() {
             return waves.model.flow(position) * self.fluid.density;
         }
-        self.liquid_flow - if position > self.settings.leak_position { self.leak_flow } else { 0.0 }
+        (self.liquid_flow
+            - self.leaks.iter().filter(|leak| position > leak.position).map(|leak| leak.flow).sum::<f64>())
+        .max(0.0)
     }
 
     pub(crate) fn in_bubble(&self, position: f64) -> bool {
@@ -242,10 +258,6 @@ impl Plant {
 
     pub(crate) fn glycerol_fraction(&self) -> f64 {
         if let Liquid::Glycerol(fraction) = self.liquid { fraction } else { 0.0 }
-    }
-
-    pub(crate) fn leak_position(&self) -> f64 {
-        self.settings.leak_position
     }
 
     pub(crate) fn slugs_entered(&self) -> usize {

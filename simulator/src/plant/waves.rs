@@ -5,29 +5,31 @@ use std::collections::VecDeque;
 use daq::{Measured, Rig};
 use physics::{End, Fluid, Pipe, Transient};
 
+use super::Leak;
+
 /// How many seconds of pressures are kept, which is more than any block of a stream is late.
 const KEPT: f64 = 2.0;
 
 pub(super) struct Waves {
     pub(super) model: Transient,
-    leak_position: f64,
     outlet: f64,
     /// How far the model is ahead of the plant.
     lead: f64,
-    /// The inlet's flow or pressure, and the leak's area, at the last step.
-    last: Option<[f64; 2]>,
+    /// The inlet's flow or pressure, and then each leak's area, at the last step.
+    last: Option<Vec<f64>>,
     /// The time of the newest pressures, and each tap's position and pressures, newest first.
     now: f64,
     taps: Vec<(f64, VecDeque<f64>)>,
 }
 
 impl Waves {
-    pub(super) fn new(rig: &Rig, pipe: &Pipe, fluid: Fluid, leak_position: f64) -> Option<Self> {
+    pub(super) fn new(rig: &Rig, pipe: &Pipe, fluid: Fluid, leaks: &[Leak]) -> Option<Self> {
         let speed = rig.layout.wave_speed.filter(|_| rig.simulator.waves)?;
-        // A leak sits on a node, so the grid is the one with a node nearest to the valve.
+        // A leak sits on a node, so the grid is the one with nodes nearest to the valves.
         let miss = |reaches: &usize| {
-            let node = leak_position / pipe.length * *reaches as f64;
-            (node - node.round().clamp(1.0, *reaches as f64 - 1.0)).abs() / *reaches as f64 + 1e-5 * *reaches as f64
+            let nodes = leaks.iter().map(|leak| leak.position / pipe.length * *reaches as f64);
+            let apart: f64 = nodes.map(|node| (node - node.round().clamp(1.0, *reaches as f64 - 1.0)).abs()).sum();
+            apart / *reaches as f64 + 1e-5 * *reaches as f64
         };
         let reaches = (16..48).min_by(|a, b| miss(a).total_cmp(&miss(b)))?;
         let (mut model, outlet) =
@@ -39,19 +41,23 @@ impl Waves {
             .iter()
             .filter(|channel| channel.measured == Measured::Pressure && channel.difference.is_none());
         let taps = pressures.map(|tap| (tap.position.unwrap_or(0.0), VecDeque::new())).collect();
-        Some(Self { model, leak_position, outlet, lead: 0.0, last: None, now: 0.0, taps })
+        Some(Self { model, outlet, lead: 0.0, last: None, now: 0.0, taps })
     }
 
-    /// Follows the inlet and the leak's area evenly over `dt` to these values.
-    pub(super) fn step(&mut self, dt: f64, inlet: fn(f64) -> End, target: [f64; 2]) {
-        let from = self.last.replace(target).unwrap_or(target);
+    /// Follows the inlet and the leaks' areas evenly over `dt` to these values.
+    pub(super) fn step(&mut self, dt: f64, inlet: fn(f64) -> End, value: f64, leaks: &[Leak]) {
+        let target: Vec<f64> = std::iter::once(value).chain(leaks.iter().map(Leak::area)).collect();
+        let from = self.last.replace(target.clone()).unwrap_or_else(|| target.clone());
         self.lead -= dt;
         while self.lead < dt {
             self.lead += self.model.time_step();
             self.now += self.model.time_step();
-            let [value, area] = [0, 1].map(|i| from[i] + (target[i] - from[i]) * (self.lead / dt).clamp(0.0, 1.0));
-            self.model.set_leak(self.leak_position, area);
-            self.model.step(inlet(value), End::Pressure(self.outlet));
+            let share = (self.lead / dt).clamp(0.0, 1.0);
+            let now = |i: usize| from[i] + (target[i] - from[i]) * share;
+            for (leak, index) in leaks.iter().zip(1..) {
+                self.model.set_leak(leak.position, now(index));
+            }
+            self.model.step(inlet(now(0)), End::Pressure(self.outlet));
             for (position, pressures) in &mut self.taps {
                 pressures.truncate((KEPT / self.model.time_step()) as usize);
                 pressures.push_front(self.model.pressure(*position));

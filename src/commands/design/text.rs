@@ -104,7 +104,9 @@ pub(super) fn plan(design: &PlanDesign) -> String {
         vec![given(point.entrance_length_m, 1.0), undeveloped(point), frequency, record, rate, air]
     };
     let orifices = points.iter().take(1).flat_map(|point| &point.leaks);
-    let orifices: Vec<String> = orifices.map(|leak| format!("{} mm leak, %", shown(leak.orifice_m, 1e-3))).collect();
+    let orifices: Vec<String> = orifices
+        .map(|leak| format!("{} mm leak at {} m, %", shown(leak.orifice_m, 1e-3), si(leak.position_m)))
+        .collect();
     let leaks = |point: &Prediction| point.leaks.iter().map(|leak| shown(leak.flow_fraction, 0.01)).collect();
     [
         columns(

@@ -33,10 +33,11 @@ fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_sh
     );
     assert_near(number(&open["score"]["position_error_m"]), 0.0, 0.3);
     let methods = list(&result(&runs[1], "campaign")["leak_methods"]);
-    assert_eq!(methods.len(), 13);
-    // The observer is for two phases.
-    let (observer, methods): (Vec<_>, Vec<_>) = methods.iter().partition(|method| method["method"] == "observer");
-    assert_eq!(observer[0]["inconclusive"], 2);
+    assert_eq!(methods.len(), 15);
+    let is_for_other_lines =
+        |method: &&Value| ["observer", "slug-flow", "decay"].iter().any(|name| method["method"] == *name);
+    let (others, methods): (Vec<_>, Vec<_>) = methods.iter().partition(is_for_other_lines);
+    assert!(others.iter().all(|method| method["inconclusive"] == 2));
     for method in &methods {
         assert_eq!(
             ["detected", "runs_open", "runs_shut", "false_alarms"].map(|key| number(&method[key])),

@@ -2,10 +2,11 @@
 //! there are two sensors.
 
 mod locate;
+mod references;
 
 use std::ops::Range;
 
-use super::{Case, Evidence, Finding, Undecided};
+use super::{Case, Evidence, Finding, Record, Tap, Undecided};
 use crate::leak::details::{BandChange, SoundChange};
 use crate::numeric::{mean, median, quantile};
 use crate::{Mode, Spectrogram};
@@ -49,6 +50,8 @@ impl Sound<'_> {
 struct BandLevels {
     spectrogram: Spectrogram,
     baseline: usize,
+    /// The standard deviation between leak-free recordings in dB, if there are enough to tell.
+    scatter: Option<f64>,
     /// The slices in which it was loud, and the one by which that was sure.
     loud: Option<(Range<usize>, usize)>,
 }
@@ -58,10 +61,13 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     if sounds.is_empty() {
         return Err(Undecided::Lacks("a hydrophone or another sound channel"));
     }
-    let sensors: Vec<BandLevels> =
-        sounds.iter().map(|sound| BandLevels::of(sound, &record.baseline, record.end)).collect::<Result<_, _>>()?;
+    let measure = |sound| BandLevels::of(sound, record, record.other_references.as_deref().unwrap_or_default());
+    let sensors: Vec<BandLevels> = sounds.iter().map(measure).collect::<Result<_, _>>()?;
     evidence.details.sensors =
         Some(sounds.iter().zip(&sensors).map(|(sound, measured)| measured.describe(sound)).collect::<Vec<_>>());
+    if record.other_references.is_some() {
+        references::judge(&sensors, evidence)?;
+    }
     let heard = sensors.iter().filter_map(|measured| Some((measured, measured.loud.clone()?)));
     let Some((measured, (loud, sure))) = heard.min_by(|a, b| a.0.start(a.1.1).total_cmp(&b.0.start(b.1.1))) else {
         evidence.note("a leak that is no louder than the line's own noise is not heard");
@@ -75,6 +81,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         if (after - before).abs() > (0.05 * before.abs()).max(floor) {
             return Err(Undecided::Louder(during.start));
         }
+    }
+    // A leak lowers the pressure, so a higher one was set by someone.
+    let has_risen =
+        |tap: &Tap| mean(tap.pressure.during(&during)) > 1.15 * mean(tap.pressure.during(&record.baseline)).max(5e3);
+    if record.line.as_ref().and_then(|line| line.taps.first()).is_some_and(has_risen) {
+        return Err(Undecided::Louder(during.start));
     }
     let mut finding = Finding {
         start_s: during.start,
@@ -90,7 +102,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
 }
 
 impl BandLevels {
-    fn of(sound: &Sound, baseline: &Range<f64>, end: f64) -> Result<Self, Undecided> {
+    fn of(sound: &Sound, record: &Record, others: &[(Vec<Sound>, Range<f64>)]) -> Result<Self, Undecided> {
+        let (baseline, end) = (&record.baseline, record.end);
         let mut spectrogram = Spectrogram::new(sound.rate, sound.pascals, end - baseline.start, 20_000);
         let mut counts = [0; 2];
         for (window, count) in [baseline.clone(), baseline.end..end].iter().zip(&mut counts) {
@@ -112,7 +125,9 @@ impl BandLevels {
                 [0.25, 0.5].map(|share| quantile(levels[..baseline].iter().map(|row| row[band]), share));
             middle + (middle - low).min(RISE) + RISE
         };
-        let limits: Vec<f64> = (0..bands).map(limit).collect();
+        let between = references::Between::of(sound, &levels[..baseline], others);
+        let of_all = |band: usize| between.as_ref().map_or(f64::MIN, |between| between.limits[band]);
+        let limits: Vec<f64> = (0..bands).map(|band| limit(band).max(of_all(band))).collect();
         let of_pair = |band: usize| {
             let is_loud = |slice: &usize| (band..band + 2).all(|band| levels[*slice][band] > limits[band]);
             let loud_from = |slice: usize| (slice..count.min(slice + needed)).filter(is_loud).count();
@@ -130,7 +145,7 @@ impl BandLevels {
             }
         };
         let loud = (0..bands.saturating_sub(1)).filter_map(of_pair).max_by_key(|(slices, _)| slices.len());
-        Ok(Self { spectrogram, baseline, loud })
+        Ok(Self { scatter: between.map(|between| between.scatter), spectrogram, baseline, loud })
     }
 
     /// The longest stretch of the baseline with no burst in it.

@@ -149,7 +149,7 @@ fn estimate(profile: &Profile, step: &Step, mut fits: Vec<(f64, Match)>, spacing
         ],
         flow_fraction,
         flow_fraction_interval: [smallest, largest],
-        mass_flow_kg_per_s: profile.mass_flow.map(|flow| flow * flow_fraction),
+        mass_flow_kg_per_s: None,
     }
 }
 

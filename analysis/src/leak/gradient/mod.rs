@@ -16,7 +16,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use super::evidence::USELESS;
-use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, angle, screen};
+use super::{Case, Evidence, Finding, Line, Meter, Method, Record, Tap, Undecided, angle, screen};
 use blocks::Blocks;
 use locate::Cause;
 use profile::Profile;
@@ -52,71 +52,55 @@ pub struct Leak {
     pub mass_flow_kg_per_s: Option<f64>,
 }
 
-impl From<Leak> for Finding {
-    fn from(leak: Leak) -> Self {
-        Self {
-            start_s: leak.start_s,
-            end_s: leak.end_s,
-            position_m: Some(leak.position_m),
-            interval_m: Some(leak.interval_m),
-            flow_fraction: Some(leak.flow_fraction),
-            flow_fraction_interval: Some(leak.flow_fraction_interval),
-            mass_flow_kg_per_s: leak.mass_flow_kg_per_s,
-            ..Self::default()
-        }
+impl Leak {
+    fn of(finding: Finding) -> Option<Self> {
+        Some(Self {
+            start_s: finding.start_s,
+            end_s: finding.end_s,
+            position_m: finding.position_m?,
+            interval_m: finding.interval_m?,
+            flow_fraction: finding.flow_fraction?,
+            flow_fraction_interval: finding.flow_fraction_interval?,
+            mass_flow_kg_per_s: finding.mass_flow_kg_per_s,
+        })
     }
 }
 
-impl LeakCheck {
-    fn inconclusive() -> Self {
-        Self {
-            verdict: "inconclusive",
-            leaks: None,
-            reason: None,
-            detectable_fraction: None,
-            sections: Vec::new(),
-            notes: Vec::new(),
-        }
-    }
-}
-
-/// With too few taps for a profile, a flow meter at each end gives the two gradients to intersect.
+/// With too few taps for a profile, flow meters and differential transmitters give the two gradients to intersect.
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
-    let (line, mut check) = (case.line()?, LeakCheck::inconclusive());
-    let outcome = search(line, case.record.baseline.clone(), case.record.end, &mut check);
-    evidence.details.sections = Some(check.sections);
-    (evidence.detectable_fraction, evidence.notes) = (check.detectable_fraction, check.notes);
-    match outcome {
-        Err(Undecided::TooFewTaps(1..)) if line.inflow.is_some() && line.outflow.is_some() => {
+    let line = case.measured()?;
+    evidence.details.sections = Some(Vec::new());
+    match search(case, evidence) {
+        Err(Undecided::TooFewTaps(1..))
+            if (line.inflow.is_some() && line.outflow.is_some()) || !line.differentials.is_empty() =>
+        {
             angle::examine(case, evidence)
         }
-        outcome => Ok(outcome?.into_iter().map(Finding::from).collect()),
+        outcome => outcome,
     }
 }
 
 /// Looks for leaks that open after a leak-free `baseline` and before `end`, in seconds.
 pub fn check_gradient(line: &Line, baseline: Range<f64>, end: f64) -> LeakCheck {
-    let mut check = LeakCheck::inconclusive();
-    match search(line, baseline, end, &mut check) {
-        Ok(leaks) => {
-            check.verdict = if leaks.is_empty() { "no-leak" } else { "leak" };
-            check.leaks = Some(leaks);
-        }
-        Err(reason) => check.reason = Some(reason.to_string()),
-    }
-    check
+    let record = Record { line: Some(line.clone()), ..Record::new(baseline, end) };
+    let Evidence { verdict, leaks, reason, detectable_fraction, notes, details, .. } =
+        record.diagnose(Some(Method::Gradient));
+    let leaks = leaks.map(|leaks| leaks.into_iter().filter_map(Leak::of).collect());
+    LeakCheck { verdict, leaks, reason, detectable_fraction, sections: details.sections.unwrap_or_default(), notes }
 }
 
-fn search(line: &Line, baseline: Range<f64>, end: f64, check: &mut LeakCheck) -> Result<Vec<Leak>, Undecided> {
+fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+    let (prepared, baseline, end) = (case.prepared()?, case.record.baseline.clone(), case.record.end);
+    let line = prepared.calm();
     let taps = screen::usable_taps(line, &baseline, end, &mut check.notes);
     if taps.len() < 3 {
         return Err(Undecided::TooFewTaps(taps.len()));
     }
     let blocks = Blocks::new(line, &taps, &baseline, end)?;
-    screen::single_phase(line, &taps, blocks.base_temperature, [baseline.clone(), baseline.end..end])?;
-    let profile = Profile::new(line, &taps, &blocks)?;
-    check.sections = profile.sections(&taps, &blocks);
-    let found = steps::find(&profile.signals(&blocks)?).ok_or(Undecided::Restless)?;
+    case.single_phase.clone()?;
+    let profile = Profile::new(prepared, &taps, &blocks)?;
+    check.details.sections = Some(profile.sections(&taps, &blocks));
+    let found = steps::find(&profile.signals(&blocks, prepared.fronts.allowance > 0.0)?).ok_or(Undecided::Restless)?;
     let detectable = locate::detectable(&profile, &found.typical);
     check.detectable_fraction = Some(detectable);
     if blocks.inflow.is_none() {
@@ -127,7 +111,17 @@ fn search(line: &Line, baseline: Range<f64>, end: f64, check: &mut LeakCheck) ->
     for step in &found.steps {
         let time = step.time;
         match locate::cause(&profile, step) {
-            Cause::Opened(leak) => leaks.push(leak),
+            Cause::Opened(leak) => {
+                // Its share is of the flow at its own time, which the pump may have changed since the baseline.
+                let flow = blocks
+                    .inflow
+                    .as_ref()
+                    .map(|flows| flows[blocks.times.partition_point(|t| *t < time).saturating_sub(2)]);
+                let flow = flow
+                    .zip(profile.mass_flow)
+                    .map(|(own, usual)| if (own / usual - 1.0).abs() > 0.01 { own } else { usual });
+                leaks.push(Leak { mass_flow_kg_per_s: flow.map(|flow| flow * leak.flow_fraction), ..leak });
+            }
             Cause::Closed(position) => {
                 let open = leaks.iter_mut().filter(|leak| leak.end_s.is_none());
                 match open.min_by(|a, b| (a.position_m - position).abs().total_cmp(&(b.position_m - position).abs())) {
@@ -156,5 +150,15 @@ fn search(line: &Line, baseline: Range<f64>, end: f64, check: &mut LeakCheck) ->
         None if leaks.is_empty() && detectable > USELESS => return Err(Undecided::Unsteady(100.0 * detectable)),
         None => {}
     }
-    Ok(leaks)
+    let finding = |leak: Leak| Finding {
+        start_s: leak.start_s,
+        end_s: leak.end_s,
+        position_m: Some(leak.position_m),
+        interval_m: Some(leak.interval_m),
+        flow_fraction: Some(leak.flow_fraction),
+        flow_fraction_interval: Some(leak.flow_fraction_interval),
+        mass_flow_kg_per_s: leak.mass_flow_kg_per_s,
+        ..Finding::default()
+    };
+    Ok(leaks.into_iter().map(finding).collect())
 }

@@ -5,7 +5,8 @@ use physics::{Liquid, Pipe};
 use serde::{Deserialize, Serialize};
 
 use super::blocks::Blocks;
-use super::{Line, Tap, Undecided};
+use super::{Tap, Undecided};
+use crate::leak::prepare::Prepared;
 use crate::numeric::{mean, variance};
 
 /// A transducer's zero error, one sigma, as a share of the highest pressure: 0.1 % of a span
@@ -48,6 +49,8 @@ pub(super) struct Profile {
     /// The n in gradient ∝ flowⁿ.
     pub(super) exponent: f64,
     pub(super) mass_flow: Option<f64>,
+    /// The pressure that is regained past a leak which takes the whole gradient away.
+    regained: f64,
 }
 
 /// What the step search works on, one value per block.
@@ -62,6 +65,8 @@ pub(super) struct Signals {
     /// The change in ln(scale) that the measured flow, and temperature, would cause.
     pub(super) from_flow: Option<Vec<f64>>,
     pub(super) from_temperature: Option<Vec<f64>>,
+    /// Whether the pressures have shown that the pipe follows the thermometer.
+    pub(super) has_front: bool,
     pub(super) size: f64,
     pub(super) head_errors: Vec<f64>,
     /// The error in a tap's change that no averaging removes, in Pa.
@@ -69,8 +74,8 @@ pub(super) struct Signals {
 }
 
 impl Profile {
-    pub(super) fn new(line: &Line, taps: &[&Tap], blocks: &Blocks) -> Result<Self, Undecided> {
-        let count = taps.len();
+    pub(super) fn new(prepared: &Prepared, taps: &[&Tap], blocks: &Blocks) -> Result<Self, Undecided> {
+        let (line, count) = (&prepared.line, taps.len());
         let positions: Vec<f64> = taps.iter().map(|tap| tap.position).collect();
         let measured = baseline_means(blocks);
         let drop = measured[0] - measured[count - 1];
@@ -81,7 +86,7 @@ impl Profile {
         let fit = fit_profile(&line.pipe, &positions, &measured).ok_or(Undecided::NoGradient)?;
         // The fitted profile is free of the transducers' offsets, but only holds if the pipe is as
         // the rig file says. Otherwise the readings are the better guide.
-        let offset = OFFSET * measured.amax();
+        let offset = OFFSET * prepared.highest;
         let as_drawn = fit.spare_taps > 0 && fit.misfit < 2.5 * offset;
         let heads = if as_drawn { fit.heads } else { measured.add_scalar(-fit.outlet) };
 
@@ -117,10 +122,11 @@ impl Profile {
             size: along.abs(),
             head_errors,
             mass_flow,
+            regained: prepared.recovery() * fit.gradient,
         })
     }
 
-    pub(super) fn signals(&self, blocks: &Blocks) -> Result<Signals, Undecided> {
+    pub(super) fn signals(&self, blocks: &Blocks, has_front: bool) -> Result<Signals, Undecided> {
         let base = baseline_means(blocks);
         let changes = DMatrix::from_fn(base.len(), blocks.times.len(), |tap, k| blocks.pressures[tap][k] - base[tap]);
         let parts = &self.basis * changes;
@@ -146,6 +152,7 @@ impl Profile {
             shapes: parts.row_iter().skip(1).map(|row| row.iter().copied().collect()).collect(),
             from_flow: blocks.inflow.as_ref().and_then(|q| effect(q, &|q| gradient(q, temperature))),
             from_temperature: blocks.temperature.as_ref().and_then(|t| effect(t, &|t| gradient(flow, t))),
+            has_front,
             size: self.size,
             head_errors: self.head_errors.clone(),
             // A converter's codes are uneven by a share of their size, and no sensor is quite linear.
@@ -162,7 +169,10 @@ impl Profile {
         let (to, next_head) = self.positions.get(next).map_or((0.0, 0.0), |x| (beyond(*x), self.heads[next]));
         let at_leak =
             if from > to { head + (next_head - head) * (from - beyond(position)) / (from - to) } else { head };
-        -(&self.basis * self.heads.map(|head| head.min(at_leak)))
+        let fall = |tap: usize, _| {
+            self.heads[tap].min(at_leak) + if self.positions[tap] < position { self.regained } else { 0.0 }
+        };
+        -(&self.basis * DVector::from_fn(self.heads.len(), fall))
     }
 
     /// How scale and shapes move when one tap alone rises by 1 Pa.

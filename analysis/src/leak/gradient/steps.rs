@@ -123,7 +123,9 @@ impl<'a> Search<'a> {
             search.thermal = signals.from_temperature.as_deref().map(pascals);
             // A coarse or lagging thermometer has steps of its own that the pipe never saw.
             let helps = |effect: &DVector<f64>| roughness(&(&search.series[0] - effect)) < roughness(&search.series[0]);
-            if let Some(effect) = search.thermal.take_if(|effect| !is_smooth(effect) && helps(effect)) {
+            if let Some(effect) =
+                search.thermal.take_if(|effect| signals.has_front || (!is_smooth(effect) && helps(effect)))
+            {
                 search.series[0] -= &effect;
                 search.corrections.push((effect, 0.1));
             }
@@ -250,6 +252,13 @@ impl<'a> Search<'a> {
             let mut covariance = correlation.component_mul(&(&sigma * sigma.transpose()));
             covariance[(0, 0)] +=
                 self.corrections.iter().map(|(effect, share)| (share * step_in(effect, index)).powi(2)).sum::<f64>();
+            // A step of the thermometer's that was left in may be the pipe's or its own.
+            let thermal = self.thermal.as_ref().map_or(0.0, |effect| step_in(effect, index));
+            let by_chance =
+                |effect: &DVector<f64>| white_noise(effect.as_slice()) * fits[0].0.covariance[(index, index)];
+            if self.thermal.as_ref().is_some_and(|effect| thermal * thermal > 16.0 * by_chance(effect)) {
+                covariance[(0, 0)] += thermal * thermal;
+            }
             covariance += DMatrix::identity(parts, parts) * self.signals.unevenness.powi(2);
             let mut change = DVector::from_fn(parts, |p, _| fits[p].1.coefficients[index]);
             // From a step in ln(scale) to one relative to the new scale, as the shapes' steps are.
@@ -259,7 +268,7 @@ impl<'a> Search<'a> {
                 change,
                 covariance,
                 metered: self.signals.from_flow.is_some(),
-                thermal: self.thermal.as_ref().map_or(0.0, |effect| step_in(effect, index)),
+                thermal,
             }
         };
         Some(edges.iter().enumerate().map(step).collect())

@@ -31,7 +31,7 @@ const MOST_CHANGES: usize = 6;
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
     let observer =
-        Observer::new(Readings::new(case.line()?, &case.record.baseline, case.record.end, &mut evidence.notes)?)?;
+        Observer::new(Readings::new(case.measured()?, &case.record.baseline, case.record.end, &mut evidence.notes)?)?;
     let (readings, line) = (&observer.readings, Vec::from_iter(0..OF_LINE));
     let learned = fit::fit(&observer, Guess::leak_free(), &line, readings.baseline);
     let mut guess = learned.ok_or(Undecided::BrokeDown(readings.start))?.guess;

@@ -63,6 +63,9 @@ impl Readings {
             return Err(Undecided::Lacks("gas meters that read mass flow"));
         };
         let (taps, length) = ([tap_in.position, tap_out.position], tap_out.position - tap_in.position);
+        if !line.pipe.is_uniform_between(taps[0], taps[1]) {
+            return Err(Undecided::Lacks("a level pipe of one bore with no fittings"));
+        }
         let is_beside = |places: &[f64; 2]| (0..2).all(|end| (places[end] - taps[end]).abs() <= 0.05 * length);
         if ![line.meters, line.gas_meters, [void_in.0, void_out.0]].iter().all(is_beside) {
             return Err(Undecided::Lacks("the meters and the tap of each end within 5 % of the length of each other"));

@@ -62,24 +62,28 @@ pub(super) fn euler(points: &[Point]) -> Vec<Euler> {
     }
     let mut fits = Vec::new();
     for section in section_names(points) {
+        let is_uniform = points.iter().filter_map(|point| point.section(section)).all(|own| own.geometry.is_none());
         for (liquid, group) in &groups {
             let with = |density: fn(&Point) -> f64| {
                 let number = |point: &&Point| {
                     let head = density(point) * point.flows.mixture().powi(2) / (2.0 * point.flows.diameter_m);
                     Some((point.liquid() / point.gas(), point.section(section)?.rms_gradient_pa_per_m / head))
                 };
-                let numbers: Vec<(f64, f64)> = group.iter().filter_map(number).collect();
+                let numbers: Vec<(f64, f64)> = group.iter().filter(|_| is_uniform).filter_map(number).collect();
                 EulerFit { fit: PowerLaw::fit(&numbers), points: numbers }
             };
             let no_slip = with(|point| {
                 point.flows.liquid_density * point.flows.liquid_m_per_s / point.flows.mixture()
                     * (1.0 + point.gas() / point.liquid())
             });
-            let too_few = "a fit takes three runs, at two ratios of liquid to gas or more";
+            let why = match is_uniform {
+                true => "a fit takes three runs, at two ratios of liquid to gas or more",
+                false => "the correlation is for a level section of one bore with no fittings",
+            };
             fits.push(Euler {
                 section: section.to_owned(),
                 liquid_kg_per_s: *liquid,
-                reason: no_slip.fit.is_none().then(|| too_few.to_owned()),
+                reason: no_slip.fit.is_none().then(|| why.to_owned()),
                 no_slip_density: no_slip,
                 liquid_density: with(|point| point.flows.liquid_density),
             });

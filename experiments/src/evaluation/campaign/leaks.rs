@@ -32,9 +32,10 @@ pub(super) fn scores(recording: &Recording, wanted: Option<&[&Request]>) -> Resu
     let checks = || results.iter().flat_map(|result| result.check.methods.iter().chain([&result.check]));
     let fraction = checks().rev().find_map(|check| check.leaks.as_ref()?.first()?.flow_fraction);
     let mut scores: Vec<Scored> = Vec::new();
-    for (method, score) in checks().filter_map(|check| Some((check.method.clone(), check.score.clone()?))) {
-        if scores.iter().all(|known| known.method != method) {
-            scores.push(Scored { method, score, fraction });
+    for check in checks() {
+        if scores.iter().all(|known| known.method != check.method) {
+            let own = check.score.iter().chain(&check.later_scores);
+            scores.extend(own.map(|score| Scored { method: check.method.clone(), score: score.clone(), fraction }));
         }
     }
     Ok(scores)
@@ -67,6 +68,7 @@ pub(super) fn by_method(runs: &[Scored]) -> Vec<LeakMethod> {
             smallest_fraction_found: detected(true).filter_map(|run| run.fraction).reduce(f64::min),
             largest_opening_missed: detected(false).filter_map(|run| run.score.opening).reduce(f64::max),
             median_delay_s: median(scores().filter_map(|score| score.delay_s)),
+            median_start_error_s: median(scores().filter_map(|score| score.start_error_s)),
             median_position_error_m: median(scores().filter_map(|score| score.position_error_m.map(f64::abs))),
             placed: count(|score| score.inside_interval.is_some()),
             inside_interval: count(|score| score.inside_interval == Some(true)),

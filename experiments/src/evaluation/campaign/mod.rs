@@ -84,15 +84,17 @@ impl<'a> Summary<'a> {
     pub fn result(self) -> CampaignResult {
         let mut scope = Scope::default();
         scope.simulated = self.simulated;
+        let repeatability = tables::repeatability(&self.points);
+        let notes = self.notes.into_iter().chain(tables::drift_note(&repeatability)).collect();
         CampaignResult {
             scope,
             slug_frequency: correlations::slug_frequency(&self.points),
             euler: correlations::euler(&self.points),
             equivalent_lengths: tables::equivalent_lengths(&self.points),
-            repeatability: tables::repeatability(&self.points),
+            repeatability,
             tables: tables::of_papers(&self.points),
             leak_methods: leaks::by_method(&self.scores),
-            notes: self.notes,
+            notes,
             points: self.points,
         }
     }

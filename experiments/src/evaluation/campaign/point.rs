@@ -5,7 +5,8 @@ use calibration::Uncertainty;
 use results::Interval;
 use results::campaign::{Bend, Point, Section};
 
-use crate::evaluation::{default_channel, leak, slugs, stats, window};
+use crate::evaluation::sections::length_between;
+use crate::evaluation::{default_channel, leak, slugs, window};
 use crate::{AnalyseError, BendLength, Kind, Recording, Request, Span, bend_lengths};
 
 /// `None` when the flows are not known.
@@ -14,21 +15,20 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
     // A leak would bend the gradients, so a run that opens the valve is taken at its baseline.
     if request.window.is_none()
         && recording.windows.iter().any(|window| window.name == "baseline")
-        && leak::opening_of(recording, &window(recording, &request)?)?.is_some()
+        && !leak::openings(recording, &window(recording, &request)?)?.is_empty()
     {
         request.window = Some(Span::Named("baseline".to_owned()));
     }
     let window = window(recording, &request)?;
     let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else { return Ok(None) };
     let mut sections = Vec::new();
-    for taps in recording.sections() {
-        let drops = recording.series(&taps[0].name, &window)?.minus(&recording.series(&taps[1].name, &window)?);
-        let (Ok(moments), Some(length)) = (describe(drops.values()), stats::length_between(taps, layout)) else {
-            continue;
-        };
+    for section in recording.sections() {
+        let (drops, length) = (recording.drops(&section, &window)?, length_between(section.from, section.to, layout));
+        let Ok(moments) = describe(drops.values()) else { continue };
         let shape = distribution(drops.values(), Uncertainty::of_mean(drops.values()).1);
         sections.push(Section {
-            name: stats::section_name(taps, layout),
+            geometry: recording.geometry(&section, moments.mean, &window)?,
+            name: section.name,
             mean_pa: moments.mean,
             std_pa: moments.std,
             skewness: moments.skewness,
@@ -44,11 +44,14 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
     let slugs = match request.channel.clone().or_else(usual).filter(|_| flows.has_gas()) {
         Some(channel) => match slugs::count(recording, &channel, &request, &window) {
             Err(AnalyseError::Analysis(..)) => None,
-            counted => Some(counted?.0).filter(|slugs| slugs.irregular_swings.is_none()),
+            counted => Some(counted?.slugs),
         },
         None => None,
     };
+    let slug_reason = slugs.as_ref().filter(|slugs| slugs.counted().is_none()).and_then(|slugs| slugs.reason);
+    let slugs = slugs.filter(|slugs| slugs.counted().is_some());
     Ok(Some(Point {
+        slug_reason: slug_reason.map(str::to_owned),
         source: recording.name.clone(),
         label: recording
             .stored()

@@ -1,6 +1,8 @@
 //! The papers' tables laid out from a campaign's points, and how well its repeats agree.
 
-use results::campaign::{Cells, EquivalentLength, Point, Repeats, Scatter, Section, Table};
+use std::collections::BTreeMap;
+
+use results::campaign::{Cells, Drift, EquivalentLength, Point, Repeats, Scatter, Section, Table};
 
 use super::point::{levels, section_names};
 
@@ -83,14 +85,18 @@ pub(super) fn equivalent_lengths(points: &[Point]) -> Vec<EquivalentLength> {
 
 /// For runs with the same parameters and flows: each quantity's standard deviation between them.
 pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
-    let mut rows = Vec::new();
+    let (mut rows, mut changes) = (Vec::new(), BTreeMap::<String, Vec<f64>>::new());
     for (gas, group) in levels(points, Point::liquid).into_iter().flat_map(|(_, group)| levels(group, Point::gas)) {
         let mut group = group;
-        group.sort_by_key(|point| &point.label);
+        // In the order of the runs, which is that of the slice.
+        group.sort_by_key(|point| (&point.label, std::ptr::from_ref(*point)));
         for repeats in group.chunk_by(|a, b| a.label == b.label).filter(|repeats| repeats.len() > 1) {
-            let scatter = |name: String, unit: &str, of: &dyn Fn(&Point) -> Option<f64>| {
+            let mut scatter = |name: String, unit: &str, of: &dyn Fn(&Point) -> Option<f64>| {
                 let (runs, mean, std) = moments(repeats.iter().filter_map(|point| of(point)));
+                let values: Vec<f64> = repeats.iter().filter_map(|point| Some(of(point)? / mean?)).collect();
+                changes.entry(name.clone()).or_default().extend(values.windows(2).map(|pair| pair[1] - pair[0]));
                 Some(Scatter {
+                    drift: None,
                     name,
                     unit: unit.to_owned(),
                     runs,
@@ -99,13 +105,11 @@ pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
                     relative_std: std? / mean?.abs(),
                 })
             };
-            let drops = section_names(points)
-                .into_iter()
-                .map(|name| scatter(name.to_owned(), "Pa", &|point| Some(point.section(name)?.mean_pa)));
-            let quantities: Vec<Scatter> = drops
-                .chain([scatter("slug frequency".to_owned(), "Hz", &|point| point.slug_frequency_hz)])
-                .flatten()
+            let drops = section_names(points).into_iter();
+            let mut quantities: Vec<Scatter> = drops
+                .filter_map(|name| scatter(name.to_owned(), "Pa", &|point| Some(point.section(name)?.mean_pa)))
                 .collect();
+            quantities.extend(scatter("slug frequency".to_owned(), "Hz", &|point| point.slug_frequency_hz));
             rows.push(Repeats {
                 label: repeats[0].label.clone(),
                 liquid_kg_per_s: moments(repeats.iter().map(|point| point.liquid())).1,
@@ -115,5 +119,33 @@ pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
             });
         }
     }
+    for quantity in rows.iter_mut().flat_map(|row| &mut row.quantities) {
+        quantity.drift = changes.get(&quantity.name).and_then(|changes| drift(changes));
+    }
     rows
+}
+
+/// From the changes from each repeat to the next, at every point: chance moves them both ways, and drift one way.
+fn drift(changes: &[f64]) -> Option<Drift> {
+    let (count, per_repeat, std) = moments(changes.iter().copied());
+    let p = analysis::paired_test(changes, count as f64).ok()?.allowing_for_autocorrelation.p?;
+    let (per_repeat, relative_std_without) = (per_repeat?, std? / 2f64.sqrt());
+    (p < 0.02 && per_repeat.abs() > relative_std_without).then_some(Drift { per_repeat, relative_std_without })
+}
+
+/// One note for all the quantities that drift.
+pub(super) fn drift_note(repeats: &[Repeats]) -> Option<String> {
+    let drifting =
+        repeats.iter().flat_map(|group| &group.quantities).filter_map(|own| Some((own.name.as_str(), own.drift?)));
+    let figures = |(name, drift): (&str, Drift)| {
+        format!(
+            "{name} by {:+.2} % (it scatters by {:.2} % without that)",
+            100.0 * drift.per_repeat,
+            100.0 * drift.relative_std_without
+        )
+    };
+    let list = Vec::from_iter(BTreeMap::from_iter(drifting).into_iter().map(figures)).join(", ");
+    (!list.is_empty()).then(|| {
+        format!("the repeats drift, so their scatter is not repeatability. Each repeat changes {list}. Check that the liquid's temperature is steady")
+    })
 }

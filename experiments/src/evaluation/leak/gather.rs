@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use analysis::{Line, Meter, Series, Sound, Tap};
+use analysis::{Differential, Line, Meter, Series, Sound, Tap};
 use daq::{Channel, Measured};
 use physics::{ATMOSPHERE, Dimension};
 
@@ -39,12 +39,22 @@ impl<'a> Spliced<'a> {
         self.parts[1].0
     }
 
-    fn series(&self, channel: &str, less: f64) -> Result<Series, AnalyseError> {
+    fn joined(
+        &self,
+        of: impl Fn(&Recording, &Range<f64>) -> Result<Series, AnalyseError>,
+    ) -> Result<Series, AnalyseError> {
         let mut samples = Vec::new();
         for (recording, window, shift) in self.parts.iter().filter(|(_, window, _)| !window.is_empty()) {
-            samples.extend(recording.series(channel, window)?.samples().map(|(t, value)| (t + shift, value - less)));
+            samples.extend(of(recording, window)?.samples().map(|(t, value)| (t + shift, value)));
         }
         Ok(samples.into_iter().collect())
+    }
+
+    fn series(&self, channel: &str, less: f64) -> Result<Series, AnalyseError> {
+        self.joined(|recording, window| {
+            let series = recording.series(channel, window)?;
+            Ok(if less == 0.0 { series } else { series.samples().map(|(t, value)| (t, value - less)).collect() })
+        })
     }
 
     /// `None` unless the rig describes the pipe and the liquid.
@@ -61,16 +71,20 @@ impl<'a> Spliced<'a> {
             let pressure = self.series(&tap.name, if tap.absolute { ATMOSPHERE } else { 0.0 })?;
             line.taps.push(Tap { name: tap.name.clone(), position: tap.position.unwrap_or(0.0), pressure });
         }
+        for section in recording.transmitters() {
+            let drop = self.joined(|recording, window| recording.drops(&section, window))?;
+            line.differentials.push(Differential { name: section.name, from: section.from, to: section.to, drop });
+        }
         let meter = |channel: &Channel| {
             let kind = if channel.measured == Measured::MassFlow { Meter::Mass } else { Meter::Volume };
             self.series(&channel.name, 0.0).map(kind)
         };
         let (meters, place) = (recording.meters(false), |channel: &Channel| channel.position.unwrap_or(0.0));
         let outlet = meters.last().filter(|last| place(last) > place(meters[0]));
+        let pressures = line.taps.iter().map(|tap| tap.position).chain(line.differentials.iter().map(|own| own.from));
+        let first_pressure = pressures.reduce(f64::min);
         // A lone meter downstream of the first tap would see the leak itself, and so cannot vouch for the pump.
-        let inlet = meters
-            .first()
-            .filter(|first| outlet.is_some() || place(first) <= line.taps.first().map_or(0.0, |tap| tap.position));
+        let inlet = meters.first().filter(|first| outlet.is_some() || place(first) <= first_pressure.unwrap_or(0.0));
         line.meters = [inlet.map_or(0.0, |inlet| place(inlet)), outlet.map_or(pipe.length, |outlet| place(outlet))];
         line.inflow = inlet.copied().map(meter).transpose()?;
         line.outflow = outlet.copied().map(meter).transpose()?;

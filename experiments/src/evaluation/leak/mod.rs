@@ -9,14 +9,15 @@ use std::ops::Range;
 use analysis::{Method, Record};
 use gather::Spliced;
 use results::leak::Check;
-pub(super) use score::{opening_of, score};
+pub(super) use score::{openings, score};
 
-use super::{AnalyseError, Recording, Request, stats};
+use super::{AnalyseError, Recording, Request, baseline_of, stats};
 
-/// `baseline` is a stretch of `reference`, which is most often the recording itself.
+/// `baseline` is a stretch of `reference`, which is most often the recording itself. `others` are more leak-free recordings.
 pub(super) fn check(
     recording: &Recording,
     (reference, baseline): (&Recording, Range<f64>),
+    others: &[Recording],
     request: &Request,
     window: &Range<f64>,
 ) -> Result<Check, AnalyseError> {
@@ -27,6 +28,8 @@ pub(super) fn check(
         true => vec![names.clone()],
         false => names.split(',').map(|name| name.trim().to_owned()).collect(),
     });
+    let spliced = |other| baseline_of(other, request).map(|own| Spliced::new(recording, other, own, window, None));
+    let others: Vec<Spliced> = others.iter().map(spliced).collect::<Result<_, _>>()?;
     let mut record = Record::new(source.baseline(), window.end);
     record.stability = request.stability;
     if method != Some(Method::Pca) || chosen.is_none() {
@@ -40,6 +43,15 @@ pub(super) fn check(
         Some(Method::Acoustic) => record.sounds = source.sounds(chosen, &failure)?,
         None => record.sounds = source.sounds(None, &failure)?,
         Some(_) => {}
+    }
+    // The runs of one campaign share a day, a rig and a sound card's settings.
+    let campaign = |own: &Recording| own.stored().and_then(|(database, run)| Some(database.run(run).ok()?.campaign));
+    let is_comparable =
+        std::ptr::eq(recording, reference) || campaign(recording).is_some_and(|own| Some(own) == campaign(reference));
+    if !is_comparable || !others.is_empty() {
+        let names = || Some(record.sounds.iter().map(|sound| sound.name.clone()).collect());
+        let sounds = others.iter().map(|other| Ok((other.sounds(names(), &failure)?, other.baseline())));
+        record.other_references = Some(sounds.collect::<Result<_, AnalyseError>>()?);
     }
     if record.line.is_none() && record.sounds.is_empty() && !matches!(method, Some(Method::Pca | Method::Acoustic)) {
         return Err(AnalyseError::NoRig);

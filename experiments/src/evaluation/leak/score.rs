@@ -1,4 +1,4 @@
-//! Scores a leak result against what the plan did with the leak valve. The methods never see this.
+//! Scores a leak result against what the plan did with the leak valves. The methods never see this.
 
 use std::ops::Range;
 
@@ -7,68 +7,95 @@ use results::leak::{Check, Leak, Score};
 
 use crate::{AnalyseError, Recording};
 
-/// A leak that starts so many seconds before the valve's command still counts as the valve's.
+/// A leak that starts so many seconds before a valve's command still counts as that valve's.
 const EARLY: f64 = 10.0;
+/// The same in slug flow, where a start is known only to some slugs.
+const EARLY_IN_SLUGS: f64 = 60.0;
 
-#[derive(Clone, Copy)]
-pub(in crate::evaluation) struct Opening {
+pub(in crate::evaluation) struct Opening<'a> {
+    valve: &'a str,
+    position: Option<f64>,
     at: f64,
     share: f64,
 }
 
-/// When the valve first opened after the baseline began, and how far it went, if it opened.
-pub(in crate::evaluation) fn opening_of(
-    recording: &Recording,
+/// Each valve that was open in a stretch, with when it first opened and how far it went. The earliest comes first.
+pub(in crate::evaluation) fn openings<'a>(
+    recording: &'a Recording,
     during: &Range<f64>,
-) -> Result<Option<Opening>, AnalyseError> {
-    let mut commands = valve_commands(recording)?;
-    let in_force = commands.partition_point(|(t, _)| *t <= during.start).saturating_sub(1);
-    commands.drain(..in_force);
-    commands.retain(|(t, value)| *t < during.end && *value > 0.0);
-    // A valve with backlash overshoots first, so the last command is the opening meant.
-    Ok(commands.first().zip(commands.last()).map(|(first, last)| Opening { at: first.0, share: last.1 }))
+) -> Result<Vec<Opening<'a>>, AnalyseError> {
+    let mut openings = Vec::new();
+    for valve in recording.layout.iter().flat_map(|layout| &layout.leak_valves) {
+        let mut commands = recording.commands(&valve.output)?;
+        let in_force = commands.partition_point(|(t, _)| *t <= during.start).saturating_sub(1);
+        commands.drain(..in_force);
+        commands.retain(|(t, value)| *t < during.end && *value > 0.0);
+        let position = if recording.simulated { valve.virtual_position } else { valve.position };
+        // A valve with backlash overshoots first, so the last command is the opening meant.
+        let both = commands.first().zip(commands.last());
+        openings.extend(both.map(|(first, last)| Opening {
+            valve: &valve.output,
+            position,
+            at: first.0,
+            share: last.1,
+        }));
+    }
+    openings.sort_by(|a, b| a.at.total_cmp(&b.at));
+    Ok(openings)
 }
 
-fn valve_commands(recording: &Recording) -> Result<Vec<(f64, f64)>, AnalyseError> {
-    recording.layout.as_ref().map_or(Ok(Vec::new()), |layout| recording.commands(&layout.leak_valve))
-}
-
-/// Gives a result, and each method within it, a `score`, if the run set the leak valve and had it shut for the baseline.
+/// Gives a result, and each method within it, a `score`, if the run set a leak valve and had them all shut for the baseline.
 pub(in crate::evaluation) fn score(
     recording: &Recording,
     LeakResult { scope, check }: &mut LeakResult,
 ) -> Result<(), AnalyseError> {
     let (Some(baseline), Some(layout)) = (scope.baseline_s, &recording.layout) else { return Ok(()) };
-    if valve_commands(recording)?.is_empty() {
+    let commands: Vec<_> =
+        layout.leak_valves.iter().map(|valve| recording.commands(&valve.output)).collect::<Result<_, _>>()?;
+    if commands.iter().all(Vec::is_empty) {
         return Ok(());
     }
     // A baseline from another run says nothing of this run's times.
     let (start, baseline_end) =
         if scope.baseline_source.is_some() { (0.0, f64::MIN) } else { (baseline.low, baseline.high) };
-    let opening = opening_of(recording, &(start..scope.window_s.high))?;
-    if opening.is_some_and(|opening| opening.at < baseline_end - 1.0) {
+    let openings = openings(recording, &(start..scope.window_s.high))?;
+    if openings.first().is_some_and(|opening| opening.at < baseline_end - 1.0) {
         check.notes.push("the leak valve was open in the baseline, so that leak cannot be seen".into());
         return Ok(());
     }
-    let truth = if recording.simulated { layout.virtual_leak_position } else { layout.leak_position };
-    check.methods.iter_mut().for_each(|method| method.score = Some(of_method(method, opening, truth)));
-    check.score = Some(of_method(check, opening, truth));
+    let in_slugs = check.methods.iter().chain([&*check]).any(|own| own.method == "slug-flow" && own.leaks.is_some());
+    let early = if in_slugs { EARLY_IN_SLUGS } else { EARLY };
+    check.methods.iter_mut().for_each(|method| give_scores(method, &openings, early));
+    give_scores(check, &openings, early);
     Ok(())
 }
 
-fn of_method(check: &Check, opening: Option<Opening>, truth: Option<f64>) -> Score {
-    let (leaks, opened) = (check.leaks.as_ref(), opening.map(|opening| opening.at));
-    let is_the_valve = |leak: &Leak| opened.is_some_and(|opened| leak.start_s >= opened - EARLY);
-    let found = leaks.into_iter().flatten().find(|leak| is_the_valve(leak));
-    let no_truth = "the rig file does not say where the valve is; give leak_position in [pipe]";
-    Score {
-        opened_s: opened,
-        opening: opening.map(|opening| opening.share),
-        detected: leaks.and(opened).map(|_| found.is_some()),
-        false_alarm: leaks.map(|leaks| !leaks.iter().all(is_the_valve)),
-        delay_s: found.zip(opened).map(|(leak, opened)| leak.detected_s.unwrap_or(leak.start_s) - opened),
-        position_error_m: found.and_then(|leak| Some(leak.position_m? - truth?)),
-        inside_interval: found.and_then(|leak| Some(leak.interval_m?.contains(truth?))),
-        reason: (opened.is_some() && truth.is_none()).then(|| no_truth.to_owned()),
-    }
+fn give_scores(check: &mut Check, openings: &[Opening], early: f64) {
+    let leaks = check.leaks.as_ref();
+    // A leak is the last valve's that opened before it. Of valves that opened together, it is the nearest one's.
+    let valve_of = |leak: &Leak| {
+        let latest = openings.iter().rfind(|opening| leak.start_s >= opening.at - early)?.at;
+        let apart = |opening: &Opening| leak.position_m.zip(opening.position).map_or(0.0, |(a, b)| (a - b).abs());
+        let together = openings.iter().filter(|opening| (latest - early..=latest).contains(&opening.at));
+        together.min_by(|a, b| apart(a).total_cmp(&apart(b))).map(|opening| opening.valve)
+    };
+    let no_truth = "the rig file does not say where the valve is; give its position in [outputs]";
+    let against = |opening: Option<&Opening>, is_first: bool| {
+        let (opened, truth) = (opening.map(|opening| opening.at), opening.and_then(|opening| opening.position));
+        let found = opening.and_then(|opening| leaks?.iter().find(|leak| valve_of(leak) == Some(opening.valve)));
+        Score {
+            valve: opening.map(|opening| opening.valve.to_owned()),
+            opened_s: opened,
+            opening: opening.map(|opening| opening.share),
+            detected: leaks.and(opened).map(|_| found.is_some()),
+            false_alarm: leaks.map(|leaks| is_first && leaks.iter().any(|leak| valve_of(leak).is_none())),
+            delay_s: found.and_then(|leak| Some(leak.detected_s? - opened?)),
+            start_error_s: found.and_then(|leak| Some(leak.start_s - opened?)),
+            position_error_m: found.and_then(|leak| Some(leak.position_m? - truth?)),
+            inside_interval: found.and_then(|leak| Some(leak.interval_m?.contains(truth?))),
+            reason: (opened.is_some() && truth.is_none()).then(|| no_truth.to_owned()),
+        }
+    };
+    check.score = Some(against(openings.first(), true));
+    check.later_scores = openings.iter().skip(1).map(|opening| against(Some(opening), false)).collect();
 }

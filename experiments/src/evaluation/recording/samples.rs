@@ -21,6 +21,18 @@ impl Recording {
         Ok(self.series(channel, &(0.0..at))?.values().last().copied())
     }
 
+    /// The share of a stored channel's readings that were flagged as above or below its range.
+    pub(crate) fn share_out_of_range(&self, channel: &str, window: &Range<f64>) -> Result<f64, AnalyseError> {
+        if let Some([first, second]) = self.difference(channel) {
+            return Ok(self.share_out_of_range(first, window)?.max(self.share_out_of_range(second, window)?));
+        }
+        let (Data::Run(database, _, channels), None) = (&self.data, self.stream(channel)) else { return Ok(0.0) };
+        let readings = database.readings(&channels[self.index(channel)?], window)?;
+        let flags = [daq::Quality::OverRange, daq::Quality::UnderRange].map(daq::Quality::name);
+        Ok(readings.iter().filter(|reading| flags.contains(&reading.quality)).count() as f64
+            / readings.len().max(1) as f64)
+    }
+
     /// Whether a channel is too fast to hold in memory as a matter of course.
     pub(crate) fn stream(&self, channel: &str) -> Option<Stream> {
         let index = self.index(channel).ok()?;

@@ -64,7 +64,7 @@ impl<'a> LiveSlugs<'a> {
         let Ok(slugs) = counted else { return Vec::new() };
         self.spans.retain(|span| (frame.t - RECENT..from).contains(&span.end));
         self.spans.extend(slugs.events.iter().map(|slug| slug.start_s..slug.end_s));
-        let count = start.map(|_| Progress::Slugs(slugs.count, slugs.frequency_hz));
+        let count = start.and(slugs.counted()).map(|_| Progress::Slugs(slugs.count, slugs.frequency_hz));
         count.into_iter().chain([Progress::SlugSpans(self.channel, self.spans.clone())]).collect()
     }
 }

@@ -36,6 +36,7 @@ impl Daemon {
                     "name": channel.name,
                     "quantity": channel.measured.name(),
                     "position_m": channel.position,
+                    "between_m": channel.between.map(|between| [between.high, between.low]),
                     "gas": channel.gas,
                     "difference": channel.difference.is_some(),
                     "stream": rig.is_stream(index),
@@ -43,20 +44,29 @@ impl Daemon {
                 })
             })
         };
-        let output = |(index, output): (usize, &daq::Output)| {
+        let output = |output: &daq::Output| {
             let own = rig.sensors_on(output.device).find_map(|(channel, _)| layout.channels[channel].position);
-            let is_valve = rig.simulator.leak_valve == Some(index);
-            let place =
-                if self.rehearsal.is_some() { layout.virtual_leak_position } else { layout.leak_position.or(own) };
-            json!({ "name": output.name, "position_m": place.filter(|_| is_valve) })
+            let valve = layout.leak_valves.iter().find(|valve| valve.output == output.name);
+            let given =
+                layout.output_positions.iter().find(|(name, _)| *name == output.name).map(|(_, position)| *position);
+            let place = valve.map_or(given, |valve| {
+                if self.rehearsal.is_some() { valve.virtual_position } else { valve.position.or(own) }
+            });
+            json!({ "name": output.name, "position_m": place, "leak": valve.is_some() })
         };
+        let pipes = || layout.pipe.iter();
         let setpoint = |setpoint: &daq::Setpoint| json!({ "name": setpoint.name, "switch": setpoint.is_switch(), "limits": setpoint.limits() });
         let interlock = |interlock: &daq::Interlock| json!({ "name": interlock.name, "watches": interlock.condition(rig), "action": format!("{:?}", interlock.response).to_lowercase() });
         json!({
             "length_m": layout.pipe.as_ref().map(|pipe| pipe.length),
             "bends_m": layout.pipe.iter().flat_map(|pipe| &pipe.bends).map(|bend| [bend.from, bend.to]).collect::<Vec<_>>(),
+            "elevation_m": Vec::from_iter(pipes().flat_map(|pipe| &pipe.elevation).map(|point| [point.at, point.height])),
+            "sections": Vec::from_iter(pipes().flat_map(|pipe| {
+                pipe.bores.iter().map(|bore| json!({ "from_m": bore.from, "to_m": bore.to, "of_main_bore": bore.diameter / pipe.diameter }))
+            })),
+            "fittings_m": Vec::from_iter(pipes().flat_map(|pipe| &pipe.fittings).map(|fitting| fitting.at)),
             "channels": layout.channels.iter().enumerate().filter_map(channel).collect::<Vec<_>>(),
-            "outputs": rig.outputs.iter().enumerate().map(output).collect::<Vec<_>>(),
+            "outputs": rig.outputs.iter().map(output).collect::<Vec<_>>(),
             "setpoints": rig.setpoints.iter().map(setpoint).collect::<Vec<_>>(),
             "interlocks": rig.interlocks.iter().map(interlock).collect::<Vec<_>>(),
         })

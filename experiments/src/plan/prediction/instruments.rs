@@ -1,6 +1,6 @@
 //! What the rig's sensors, interlocks and compressor make of a point.
 
-use daq::Measured;
+use daq::{Between, Measured};
 use physics::{ATMOSPHERE, Pattern};
 
 use super::Point;
@@ -19,6 +19,12 @@ impl Point<'_> {
         match channel.measured {
             Measured::Pressure => {
                 Some(self.pressure(channel.position?) + if channel.absolute { ATMOSPHERE } else { 0.0 })
+            }
+            Measured::DifferentialPressure => {
+                let (Between { high, low, wet_legs }, designer) = (channel.between?, self.designer);
+                let in_lines =
+                    if wet_legs { designer.pipe.static_drop(designer.liquid.density, high, low) } else { 0.0 };
+                Some(self.pressure(high) - self.pressure(low) - in_lines)
             }
             Measured::MassFlow | Measured::VolumeFlow => {
                 let flow = if channel.gas { self.gas_flow } else { self.liquid_flow };
@@ -121,11 +127,15 @@ pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
         })
     };
     let (rig, outlet) = (designer.rig, designer.outlet_pressure());
-    let pressures =
-        rig.layout.channels.iter().enumerate().filter(|(_, channel)| channel.measured == Measured::Pressure);
+    let pressures = rig
+        .layout
+        .channels
+        .iter()
+        .enumerate()
+        .filter(|(_, channel)| matches!(channel.measured, Measured::Pressure | Measured::DifferentialPressure));
     let rows: Vec<Transducer> = pressures
         .filter_map(|(index, channel)| {
-            let held = if channel.difference.is_some() {
+            let held = if channel.datum() == physics::Datum::Difference {
                 0.0
             } else {
                 outlet + if channel.absolute { ATMOSPHERE } else { 0.0 }

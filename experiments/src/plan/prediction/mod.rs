@@ -42,7 +42,7 @@ pub enum DesignError {
 #[non_exhaustive]
 pub struct Designer<'a> {
     pub solids: Option<Solids>,
-    /// In radians, and positive uphill.
+    /// In radians, and positive uphill. Unless it is zero, it takes the place of the rig's own heights.
     pub inclination: f64,
     /// The diameters of the leaks to work out.
     pub orifices: Vec<f64>,

@@ -1,6 +1,6 @@
 //! One pair of steady flows, and the pressures along the pipe that go with it.
 
-use physics::{ATMOSPHERE, Mixture, Pattern, gregory_scott, slug_frequency};
+use physics::{ATMOSPHERE, Mixture, Pattern, Reach, gregory_scott, slug_frequency};
 
 use super::Designer;
 
@@ -12,11 +12,11 @@ pub(super) struct Point<'a> {
     /// In kg/s.
     pub(super) liquid_flow: f64,
     pub(super) gas_flow: f64,
-    /// At the outlet, where the pressure is known.
+    /// At the outlet's pressure, in the main bore and on the longest slope.
     pub(super) mixture: Mixture<'a>,
     pub(super) pattern: Pattern,
-    /// Gauge, at even steps of equivalent length from the outlet to the inlet.
-    pressures: Vec<f64>,
+    /// Positions and gauge pressures, from the outlet to the inlet.
+    pressures: Vec<(f64, f64)>,
 }
 
 impl<'a> Designer<'a> {
@@ -28,8 +28,28 @@ impl<'a> Designer<'a> {
     /// At superficial velocities and a gauge pressure.
     pub(super) fn moving(&self, liquid: f64, gas: f64, pressure: f64) -> Mixture<'a> {
         let mut mixture = Mixture::new(self.pipe, (self.liquid, liquid), (self.gas(pressure), gas));
-        (mixture.solids, mixture.inclination) = (self.solids, self.inclination);
+        (mixture.solids, mixture.inclination) = (self.solids, self.main_slope());
         mixture
+    }
+
+    /// The pipe between two places, on the slope that was asked for if there is one.
+    pub(super) fn reaches(&self, from: f64, to: f64) -> Vec<Reach> {
+        let sloped = |reach: Reach| Reach { rise: (reach.to - reach.from) * self.inclination.sin(), ..reach };
+        self.pipe
+            .reaches(from, to)
+            .into_iter()
+            .map(|reach| if self.inclination == 0.0 { reach } else { sloped(reach) })
+            .collect()
+    }
+
+    /// The slope that most of the pipe has.
+    fn main_slope(&self) -> f64 {
+        let reaches = self.reaches(0.0, self.pipe.length);
+        let length_at = |own: &Reach| {
+            let alike = reaches.iter().filter(|other| (other.inclination() - own.inclination()).abs() < 1e-6);
+            alike.map(|other| other.to - other.from).sum::<f64>()
+        };
+        reaches.iter().max_by(|a, b| length_at(a).total_cmp(&length_at(b))).map_or(0.0, Reach::inclination)
     }
 }
 
@@ -39,27 +59,38 @@ impl<'a> Point<'a> {
         let (pipe, outlet) = (designer.pipe, designer.outlet_pressure());
         let mixture =
             Some(designer.mixture(liquid_flow, gas_flow, outlet)).filter(|mixture| mixture.velocity() > 1e-9)?;
-        let rise = |pressure: f64| {
-            let there = designer.mixture(liquid_flow, gas_flow, pressure);
-            (there.friction_gradient() * pipe.equivalent_length_beyond(0.0) + there.static_gradient() * pipe.length)
-                / REACHES as f64
-        };
-        let pressures =
-            std::iter::successors(Some(outlet), |pressure| Some(pressure + rise(pressure + 0.5 * rise(*pressure))));
-        let pressures = pressures.take(REACHES + 1).collect();
+        let (mut pressure, mut pressures, mut head) = (outlet, vec![(pipe.length, outlet)], None);
+        let cell = |index: usize| pipe.length * index as f64 / REACHES as f64;
+        for reach in (0..REACHES).flat_map(|index| designer.reaches(cell(index), cell(index + 1))).rev() {
+            let (bore, faster) = (pipe.of_bore(reach.diameter), pipe.area() / reach.area());
+            let there = |pressure: f64| {
+                let mut there = designer.mixture(liquid_flow, gas_flow, pressure);
+                (there.pipe, there.liquid_velocity, there.gas_velocity) =
+                    (&bore, faster * there.liquid_velocity, faster * there.gas_velocity);
+                there
+            };
+            // At its downstream end: a change of bore, by Bernoulli, and a fitting.
+            let (density, velocity) = (there(pressure).as_one().density, there(pressure).velocity());
+            let beyond = head.replace(faster).map_or(1.0, |beyond: f64| beyond / faster);
+            pressure +=
+                0.5 * density * velocity * velocity * (beyond * beyond - 1.0) + reach.fitting_loss(density, velocity);
+            pressures.push((reach.to, pressure));
+            let rise = |pressure: f64| there(pressure).drops(&Reach { k: 0.0, ..reach }).iter().sum::<f64>();
+            pressure += rise(pressure + 0.5 * rise(pressure));
+            pressures.push((reach.from, pressure));
+        }
         Some(Self { designer, liquid_flow, gas_flow, mixture, pattern: mixture.pattern(), pressures })
     }
 
     /// The mean gauge pressure at a position.
     pub(super) fn pressure(&self, position: f64) -> f64 {
-        let pipe = self.designer.pipe;
-        let place = pipe.equivalent_length_beyond(position) / pipe.equivalent_length_beyond(0.0) * REACHES as f64;
-        let index = (place as usize).min(REACHES - 1);
-        self.pressures[index] + (place - index as f64) * (self.pressures[index + 1] - self.pressures[index])
+        let index = self.pressures.partition_point(|(at, _)| *at > position).clamp(1, self.pressures.len() - 1);
+        let [(to, beyond), (from, before)] = [self.pressures[index - 1], self.pressures[index]];
+        if from == to { beyond } else { before + (beyond - before) * (position - from) / (to - from) }
     }
 
     pub(super) fn is_below_vacuum(&self) -> bool {
-        self.pressures.iter().any(|pressure| *pressure <= -ATMOSPHERE)
+        self.pressures.iter().any(|(_, pressure)| *pressure <= -ATMOSPHERE)
     }
 
     pub(super) fn inlet_pattern(&self) -> Pattern {

@@ -61,6 +61,19 @@ impl Point<'_> {
                     > 0.3 * ((self.pressure(mixture.pipe.length) + physics::ATMOSPHERE) / mixture.gas.density).sqrt(),
                 "the gas is above Mach 0.3, where its acceleration adds to the drop",
             ),
+            (
+                self.designer.reaches(0.0, mixture.pipe.length).iter().any(|reach| {
+                    (reach.inclination() - mixture.inclination).abs() > 1e-3 || reach.diameter != diameter
+                }),
+                "the gradient and the pattern are for the main bore and the longest slope; the pressures allow for the whole pipe",
+            ),
+            (
+                is_two_phase
+                    && mixture.inclination <= 0.0
+                    && !slugs
+                    && self.designer.reaches(0.0, mixture.pipe.length).iter().any(|reach| reach.inclination() > 0.7),
+                "liquid may collect at the foot of the riser and cause severe slugging, which no correlation here predicts",
+            ),
             (self.is_below_vacuum(), "the slope would draw a vacuum, so the pipe will not run full"),
             (
                 mixture.gas.density >= slurry.density,

@@ -53,12 +53,18 @@ impl Point<'_> {
         }
     }
 
-    /// The taps and the leak valve, each with whether the flow has developed there.
+    /// The taps and the leak valves, each with whether the flow has developed there.
     fn places(&self) -> Vec<Place> {
         let layout = &self.designer.rig.layout;
-        let taps = layout.channels.iter().filter(|channel| channel.measured == Measured::Pressure);
-        let places =
-            taps.map(|tap| (tap.name.as_str(), tap.position)).chain([("the leak valve", layout.leak_position)]);
+        let taps = layout
+            .channels
+            .iter()
+            .filter(|channel| matches!(channel.measured, Measured::Pressure | Measured::DifferentialPressure));
+        let valves = layout.leak_valves.iter().map(|valve| match layout.leak_valves.len() {
+            1 => ("the leak valve", valve.position),
+            _ => (valve.output.as_str(), valve.position),
+        });
+        let places = taps.map(|tap| (tap.name.as_str(), tap.position)).chain(valves);
         let place = |(name, position): (&str, Option<f64>)| {
             Some(Place {
                 name: name.to_owned(),
@@ -79,12 +85,12 @@ impl Point<'_> {
         Slugs::Expected { frequency_hz: frequency, law, record_s: SLUGS_TO_COUNT / frequency, sample_rate_hz: rate }
     }
 
-    /// At the leak valve, or midway. The hole is taken to be under the liquid, if there is any.
+    /// At each leak valve, or midway. The hole is taken to be under the liquid, if there is any.
     fn leaks(&self) -> Vec<Leak> {
         let designer = self.designer;
-        let position = designer.rig.layout.leak_position.unwrap_or(0.5 * designer.pipe.length);
-        let (pressure, is_wet) = (self.pressure(position), self.liquid_flow > 0.0);
-        let leak = |diameter: &f64| {
+        let is_wet = self.liquid_flow > 0.0;
+        let leak = |position: f64, diameter: &f64| {
+            let pressure = self.pressure(position);
             let flow =
                 is_wet.then(|| orifice_flow(FRAC_PI_4 * diameter * diameter, designer.slurry_density(), pressure));
             // The line's pressure would fall before a hole took more than flows.
@@ -97,6 +103,8 @@ impl Point<'_> {
                 reason: (!is_wet).then_some("the orifice law is for a liquid"),
             }
         };
-        designer.orifices.iter().map(leak).collect()
+        let positions =
+            designer.rig.layout.leak_valves.iter().map(|valve| valve.position.unwrap_or(0.5 * designer.pipe.length));
+        positions.flat_map(|position| designer.orifices.iter().map(move |diameter| leak(position, diameter))).collect()
     }
 }

@@ -13,13 +13,21 @@ fn slugs(analysis: &Analysis) -> Option<&SlugResult> {
     if let Analysis::Slugs(result) = analysis { Some(result) } else { None }
 }
 
+fn count_range(analysis: &Analysis) -> Option<[usize; 2]> {
+    slugs(analysis)?.slugs.counted().and(slugs(analysis)?.slugs.known_range)
+}
+
 fn first_leak(analysis: &Analysis) -> Option<&Leak> {
     analysis.found_leak()?.leaks.as_ref()?.first()
 }
 
-const FIGURES: [Figure; 12] = [
-    ("slugs", "count", "The number of slugs", |of| Some(slugs(of)?.slugs.count.into())),
-    ("slugs", "frequency_hz", "Slugs a second", |of| Some(slugs(of)?.slugs.frequency_hz.into())),
+const FIGURES: [Figure; 16] = [
+    ("slugs", "count", "The number of slugs; empty if they could not be counted", |of| {
+        Some(slugs(of)?.slugs.counted()?.into())
+    }),
+    ("slugs", "frequency_hz", "Slugs a second", |of| {
+        slugs(of)?.slugs.counted().and(Some(slugs(of)?.slugs.frequency_hz.into()))
+    }),
     ("slugs", "frequency_uncertainty_hz", "The uncertainty of the slugs' frequency", |of| {
         Some(slugs(of)?.slugs.frequency_uncertainty_hz?.into())
     }),
@@ -27,6 +35,9 @@ const FIGURES: [Figure; 12] = [
         Some(slugs(of)?.motion.as_ref()?.motion.velocity_m_per_s.into())
     }),
     ("slugs", "length_m", "The slugs' median length", |of| Some(slugs(of)?.motion.as_ref()?.motion.length_m.into())),
+    ("slugs", "count_low", "The low end of the count's 95 % interval", |of| Some(count_range(of)?[0].into())),
+    ("slugs", "count_high", "The high end of the count's 95 % interval", |of| Some(count_range(of)?[1].into())),
+    ("slugs", "reason", "Why there are no slugs, or no count", |of| Some(slugs(of)?.slugs.reason?.into())),
     ("spectrum", "overall_db", "The level over all frequencies; results.csv gives its reference", |of| {
         if let Analysis::Spectrum(result) = of { Some(result.spectrum.overall_db.into()) } else { None }
     }),
@@ -43,6 +54,9 @@ const FIGURES: [Figure; 12] = [
     }),
     ("leak", "flow_fraction", "The first leak's share of the leak-free flow", |of| {
         Some(first_leak(of)?.flow_fraction?.into())
+    }),
+    ("leak", "reason", "Why the leak check cannot tell", |of| {
+        if let Analysis::Leak(result) = of { Some(result.check.reason.clone()?.into()) } else { None }
     }),
 ];
 

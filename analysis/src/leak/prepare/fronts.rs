@@ -1,0 +1,193 @@
+//! A change of temperature at the inlet travels down the pipe with the liquid, and bends the pressure profile as a leak does.
+//!
+//! The pressures are corrected to those of a pipe at one temperature. That is good enough for a slow change. How a
+//! sharp front spreads is not known, so the time that it spends in the pipe is left out as well.
+
+use std::ops::Range;
+
+use physics::{Fluid, Liquid, Pipe};
+
+use crate::Series;
+use crate::leak::Line;
+use crate::numeric::{extent, mean, median, spread};
+
+/// A smaller difference of gradient between the pipe's ends, as a share, is left to the methods' own allowance for drift.
+const NEGLIGIBLE: f64 = 1.5e-3;
+/// A front's tail has left the pipe after so many times the liquid's mean transit.
+const TAIL: f64 = 1.3;
+/// The share of a front's effect that may stay, since the liquid at the wall and the wall itself follow slowly.
+const LINGERING: f64 = 0.25;
+const PARTS: usize = 24;
+
+#[derive(Default)]
+pub(in crate::leak) struct Fronts {
+    /// When a sharp front was in the pipe.
+    pub(in crate::leak) windows: Vec<Range<f64>>,
+    /// The leak, as a share of the flow, that what is left of the fronts could pass for.
+    pub(in crate::leak) allowance: f64,
+    /// When the temperatures of the pipe's ends differed most.
+    pub(in crate::leak) time: f64,
+}
+
+/// The logarithm of the gradient that the thermometer's liquid has, over the baseline's.
+struct Effect {
+    series: Series,
+    /// Seconds from the inlet to the outlet.
+    transit: f64,
+    length: f64,
+}
+
+impl Effect {
+    /// Its mean between two places at a time. The liquid at each place came in at many times, about a mean.
+    fn between(&self, from: f64, to: f64, t: f64) -> f64 {
+        let at = |part: usize| {
+            let delay = self.transit * (from + (to - from) * (part as f64 + 0.5) / PARTS as f64) / self.length;
+            mean(&[0.8, 0.93, 1.07, 1.2].map(|times| self.series.at(t - times * delay)))
+        };
+        (0..PARTS).map(at).sum::<f64>() / PARTS as f64
+    }
+
+    fn against_time(&self, of: impl Fn(f64) -> f64) -> Series {
+        self.series.mapped(|t, _| of(t))
+    }
+}
+
+impl Fronts {
+    /// Corrects a straightened line's pressures, if it has a front.
+    pub(super) fn take_out(line: &mut Line, real: &Pipe, flow: f64, baseline: &Range<f64>, end: f64) -> Option<Self> {
+        let (pipe, liquid, fluid) = (line.pipe.clone(), line.liquid, line.fluid_in(baseline));
+        let transit = real.volume(0.0, real.length) / flow;
+        let thermometer = line.temperature.as_ref()?;
+        let block = (transit / 20.0).min(3.0).max(thermometer.period()).max((end - baseline.start) / 3000.0);
+        let temperatures = thermometer.in_blocks(&(baseline.start..end), block);
+        let (start, has_law) = (line.temperature_in(baseline), !matches!(liquid, Liquid::Given(_)));
+        // A liquid that is given by its properties is taken to thin as water or as an oil does, to see if that matters.
+        let thinning = if has_law {
+            0.0
+        } else if fluid.viscosity < 0.01 {
+            0.025
+        } else {
+            0.06
+        };
+        let gradient = |kelvin: f64| {
+            let Fluid { density, viscosity } = liquid.at(kelvin);
+            let there = Fluid { density, viscosity: viscosity * (thinning * (start - kelvin)).exp() };
+            pipe.gradient(there, flow * fluid.density / density / pipe.area())
+        };
+        let usual = gradient(start);
+        let effect = Effect {
+            series: temperatures.mapped(|_, kelvin| (gradient(kelvin) / usual).ln()),
+            transit,
+            length: pipe.length,
+        };
+
+        // A steady warming tilts the profile by a constant, which the baseline has too.
+        let half = 0.5 * pipe.length;
+        let tilt = effect.against_time(|t| 2.0 * (effect.between(0.0, half, t) - effect.between(half, pipe.length, t)));
+        let settled = baseline.start + transit.min(0.8 * (baseline.end - baseline.start))..baseline.end;
+        let (steady, quiet) = (median(tilt.during(&settled).iter().copied()), spread(tilt.during(&settled)));
+        let departures =
+            tilt.samples().filter(|(t, _)| *t >= settled.start).map(|(t, tilt)| (t, (tilt - steady).abs()));
+        let (time, most) = departures.max_by(|a, b| a.1.total_cmp(&b.1))?;
+        // Before the record began, the temperature is taken to have changed as it did in the baseline.
+        let measured_effect = effect.series.clone();
+        let effect = Effect { series: extended(&measured_effect, baseline, TAIL * transit), ..effect };
+        if most < NEGLIGIBLE.max(4.0 * quiet.min(NEGLIGIBLE)) || !is_in_the_pressures(line, &effect) {
+            return None;
+        }
+
+        let (windows, exponent) =
+            (sharp_changes(&measured_effect, transit, block), pipe.flow_exponent(fluid, flow / pipe.area()));
+        if !has_law {
+            return Some(Self { windows, allowance: 2.0 * most / exponent, time });
+        }
+
+        let whole = effect.against_time(|t| effect.between(0.0, pipe.length, t));
+        let (points, outlet) = (line.pressures_in(baseline), pipe.length);
+        let beyond = |at: f64| pipe.equivalent_length_beyond(at);
+        let measured = match points[..] {
+            [(from, first), .., (to, last)] => (first - last) / (beyond(from) - beyond(to)),
+            _ => usual,
+        };
+        let excess = |from: f64, to: f64| {
+            effect.against_time(|t| {
+                measured * (beyond(from) - beyond(to)) * (effect.between(from, to, t).exp() - whole.at(t).exp())
+            })
+        };
+        for tap in &mut line.taps {
+            let excess = excess(tap.position, outlet);
+            tap.pressure = tap.pressure.mapped(|t, pressure| pressure - excess.at(t));
+        }
+        for differential in &mut line.differentials {
+            let excess = excess(differential.from, differential.to);
+            differential.drop = differential.drop.mapped(|t, drop| drop - excess.at(t));
+        }
+        let in_pipe = Effect { series: extended(&temperatures, baseline, TAIL * transit), ..effect };
+        line.temperature = Some(temperatures.mapped(|t, _| in_pipe.between(0.0, outlet, t)));
+        Some(Self { windows, allowance: LINGERING * most / exponent, time })
+    }
+
+    pub(super) fn without(&self, line: &Line) -> Line {
+        let (mut calm, kept) = (line.clone(), |t: f64, value: f64| if self.holds(t) { f64::NAN } else { value });
+        calm.taps.iter_mut().for_each(|tap| tap.pressure = tap.pressure.mapped(kept));
+        calm.differentials.iter_mut().for_each(|differential| differential.drop = differential.drop.mapped(kept));
+        for meter in calm.inflow.iter_mut().chain(&mut calm.outflow) {
+            *meter.series_mut() = meter.series().mapped(kept);
+        }
+        calm
+    }
+
+    pub(in crate::leak) fn holds(&self, t: f64) -> bool {
+        self.windows.iter().any(|window| window.contains(&t))
+    }
+}
+
+/// A series with a point so many seconds before its start, on the line through the baseline's two halves.
+fn extended(series: &Series, baseline: &Range<f64>, by: f64) -> Series {
+    let (middle, half) = (0.5 * (baseline.start + baseline.end), 0.5 * (baseline.end - baseline.start));
+    let [first, second] = [baseline.start..middle, middle..baseline.end].map(|window| mean(series.during(&window)));
+    let earlier = (baseline.start - by, first - (second - first) * (by / half + 0.5));
+    std::iter::once(earlier).chain(series.samples()).collect()
+}
+
+/// False if the first and the last section change together, as when the whole pipe is warmed from outside.
+fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
+    let mut taps: Vec<_> = line.taps.iter().collect();
+    taps.sort_by(|a, b| a.position.total_cmp(&b.position));
+    let [first, .., last] = taps[..] else { return true };
+    let centre = 0.5 * (first.position + last.position);
+    let inner = taps.iter().filter(|tap| tap.position > first.position && tap.position < last.position);
+    let Some(middle) = inner.min_by(|a, b| (a.position - centre).abs().total_cmp(&(b.position - centre).abs())) else {
+        return true;
+    };
+    let ((start, end), block) =
+        (extent(first.pressure.times().iter().copied()), (effect.transit / 6.0).max(first.pressure.period()));
+    let [upstream, downstream] = [[first, *middle], [*middle, last]]
+        .map(|[from, to]| from.pressure.minus(&to.pressure).in_blocks(&(start..end), block));
+    let compared = |(t, drop): (f64, f64)| {
+        let expected =
+            effect.between(first.position, middle.position, t) - effect.between(middle.position, last.position, t);
+        ((drop / downstream.at(t)).ln(), expected)
+    };
+    let both: Vec<(f64, f64)> = upstream.samples().map(compared).collect();
+    // A vote among the changes from block to block, so that a leak's step spoils only one or two.
+    let vote = |pair: &[(f64, f64)]| {
+        let (seen, expected) = (pair[1].0 - pair[0].0, pair[1].1 - pair[0].1);
+        expected * expected * if seen / expected > 0.2 { 1.0 } else { -1.0 }
+    };
+    both.windows(2).map(vote).sum::<f64>() >= 0.0
+}
+
+/// From each stretch in which the effect changes much faster than it does around it, until that change has left the pipe.
+fn sharp_changes(effect: &Series, transit: f64, block: f64) -> Vec<Range<f64>> {
+    let span = (2.0 * block).max(4.0);
+    let rates =
+        effect.mapped(|t, _| (mean(effect.during(&(t..t + span))) - mean(effect.during(&(t - span..t)))) / span);
+    let around = (1.5 * transit).clamp(90.0, 600.0);
+    let excess = rates.mapped(|t, rate| rate - median(rates.during(&(t - around..t + around)).iter().copied()));
+    let limit = (3.0 * spread(excess.values())).max(NEGLIGIBLE / around);
+    let samples: Vec<(f64, f64)> = excess.samples().collect();
+    let runs = samples.split(|(_, excess)| excess.abs() < limit);
+    let fronts = runs.filter(|run| run.iter().map(|(_, excess)| excess.abs() * block).sum::<f64>() > NEGLIGIBLE);
+    fronts.map(|run| run[0].0 - 0.5 * span..run[run.len() - 1].0 + TAIL * transit).collect()
+}
