@@ -131,6 +131,22 @@ async fn slugs_are_counted_as_they_were_made_and_pass_the_taps_in_order() {
     }
 }
 
+/// The flows of slug-matrix.toml. At the least air, the section often holds two slugs.
+#[tokio::test(start_paused = true)]
+async fn every_point_of_the_slug_matrix_is_counted_within_a_tenth() {
+    for (seed, point) in (10..).zip((0..9).chain([0, 3, 6])) {
+        let (mut bench, liquid, air) =
+            (Bench::new(seed).await, [1.3, 3.7, 6.1][point / 3], [0.005, 0.02, 0.03][point % 3]);
+        bench.set(&[("liquid_flow", liquid), ("compressor", 1.0), ("gas_flow", air)]);
+        bench.listen(80).await;
+        let before = bench.virtual_rig.true_slugs();
+        let slugs = count_slugs(&bench.listen(180).await.series("dP23"), None).unwrap();
+        let made = bench.virtual_rig.true_slugs() - before;
+        println!("{liquid} and {air} kg/s: {} of {made}", slugs.count);
+        assert!(10 * slugs.count.abs_diff(made) <= made, "{liquid} and {air} kg/s: {} of {made}", slugs.count);
+    }
+}
+
 #[tokio::test(start_paused = true)]
 async fn shutting_down_stops_everything_and_nothing_moves_it_again() {
     let mut bench = Bench::new(4).await;

@@ -1,7 +1,8 @@
-//! Prints the scorecard in docs/leaks.md, and holds every method to its limits.
+//! Prints the scorecard in docs/scorecard.md, and holds every method to its limits.
 
 use flowloop_analysis::{Evidence, Record};
 
+use crate::common::first_seed;
 use crate::sound::Sounds;
 use crate::water::Water;
 use crate::{Dice, glycerol};
@@ -77,7 +78,7 @@ impl Score {
 fn score(title: &str, methods: &[&str], make: impl Fn(u64, Option<f64>) -> (Record<'static>, Option<Truth>)) {
     let mut scores: Vec<Score> = methods.iter().map(|_| Score::default()).collect();
     for run in 0..2 * RUNS {
-        let (record, truth) = make(run, (run < RUNS).then(|| run as f64 / RUNS as f64));
+        let (record, truth) = make(first_seed() + run, (run < RUNS).then(|| run as f64 / RUNS as f64));
         let together = record.diagnose(None);
         for (method, score) in methods.iter().zip(&mut scores) {
             score.add(
@@ -138,7 +139,7 @@ fn glycerol_loop() {
                     .into_iter()
                     .filter(|(_, case)| case.shift.2 == 0.0)
                     .cycle()
-                    .nth(run as usize)
+                    .nth(run as usize % 700)
                     .unwrap()
                     .1
             }

@@ -3,6 +3,8 @@
 mod campaigns;
 mod design;
 mod distributions;
+mod geometry;
+mod hard;
 mod observer;
 mod shared_leaks;
 

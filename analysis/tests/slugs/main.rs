@@ -1,5 +1,9 @@
 //! Slug counts on seeded signals whose count is known by construction.
 
+#[path = "../common/mod.rs"]
+mod common;
+mod hard;
+
 use std::f64::consts::TAU;
 
 use flowloop_analysis::{Series, Slugs, count_slugs};
