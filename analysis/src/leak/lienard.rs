@@ -20,6 +20,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     // Pressures, where there are any, serve only to check that the heads were held.
     let profile = levels.profile();
     let at = |end: f64| profile.iter().find(|(position, _)| (position - end).abs() < 0.02 * (ends[1] - ends[0]));
+    // The place depends on the bores and fittings, which a drop so far from theirs shows to be wrong.
+    if let Some((first, last)) = at(ends[0]).zip(at(ends[1])).filter(|_| !prepared.described.is_uniform()) {
+        levels.check_drop(first, last)?;
+    }
     let witness = at(ends[0]).zip(at(ends[1])).filter(|(first, last)| levels.check_drop(first, last).is_ok());
     let witness = witness.map(|(first, last)| Stretch::new(prepared, levels, balance, ends, Some([&first.1, &last.1])));
 

@@ -344,3 +344,13 @@ fn scorecard_of_references() {
         assert!(alarms <= 1.5 && (count < 6 || found > 80.0));
     }
 }
+
+#[test]
+fn a_steady_warming_after_a_short_baseline_is_no_front() {
+    for seed in 0..4 {
+        let mut record = RealPipe { velocity: 0.5, duration: 120.0, ..RealPipe::glycerol() }.record(seed);
+        record.baseline = 0.0..30.0;
+        let gradient = record.diagnose(Some(Method::Gradient));
+        assert!(gradient.verdict == "no-leak" && !says(&gradient, "temperature"), "{gradient:?}");
+    }
+}

@@ -9,7 +9,8 @@ use physics::{Fluid, Liquid, Pipe};
 
 use crate::Series;
 use crate::leak::Line;
-use crate::numeric::{extent, mean, median, spread};
+use crate::noise::white_noise;
+use crate::numeric::{Trend, extent, mean, median, spread};
 
 /// A smaller difference of gradient between the pipe's ends, as a share, is left to the methods' own allowance for drift.
 const NEGLIGIBLE: f64 = 1.5e-3;
@@ -75,24 +76,19 @@ impl Fronts {
             pipe.gradient(there, flow * fluid.density / density / pipe.area())
         };
         let usual = gradient(start);
-        let effect = Effect {
-            series: temperatures.mapped(|_, kelvin| (gradient(kelvin) / usual).ln()),
-            transit,
-            length: pipe.length,
-        };
+        let measured_effect = temperatures.mapped(|_, kelvin| (gradient(kelvin) / usual).ln());
+        let effect =
+            Effect { series: extended(&measured_effect, baseline, TAIL * transit), transit, length: pipe.length };
 
         // A steady warming tilts the profile by a constant, which the baseline has too.
         let half = 0.5 * pipe.length;
-        let tilt = effect.against_time(|t| 2.0 * (effect.between(0.0, half, t) - effect.between(half, pipe.length, t)));
-        let settled = baseline.start + transit.min(0.8 * (baseline.end - baseline.start))..baseline.end;
-        let (steady, quiet) = (median(tilt.during(&settled).iter().copied()), spread(tilt.during(&settled)));
-        let departures =
-            tilt.samples().filter(|(t, _)| *t >= settled.start).map(|(t, tilt)| (t, (tilt - steady).abs()));
-        let (time, most) = departures.max_by(|a, b| a.1.total_cmp(&b.1))?;
-        // Before the record began, the temperature is taken to have changed as it did in the baseline.
-        let measured_effect = effect.series.clone();
-        let effect = Effect { series: extended(&measured_effect, baseline, TAIL * transit), ..effect };
-        if most < NEGLIGIBLE.max(4.0 * quiet.min(NEGLIGIBLE)) || !is_in_the_pressures(line, &effect) {
+        let tilt =
+            measured_effect.mapped(|t, _| 2.0 * (effect.between(0.0, half, t) - effect.between(half, pipe.length, t)));
+        let steady = median(tilt.during(baseline).iter().copied());
+        let (time, most) =
+            tilt.samples().map(|(t, tilt)| (t, (tilt - steady).abs())).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let by_chance = 4.0 * (white_noise(measured_effect.values()) * block / transit).sqrt();
+        if most < NEGLIGIBLE.hypot(4.0 * by_chance) || !is_in_the_pressures(line, &effect) {
             return None;
         }
 
@@ -142,12 +138,18 @@ impl Fronts {
     }
 }
 
-/// A series with a point so many seconds before its start, on the line through the baseline's two halves.
+/// A series with points for so many seconds before its start, on its trend in the baseline. A short baseline gives
+/// that poorly, so the whole record's usual trend is taken unless the baseline's clearly differs.
 fn extended(series: &Series, baseline: &Range<f64>, by: f64) -> Series {
-    let (middle, half) = (0.5 * (baseline.start + baseline.end), 0.5 * (baseline.end - baseline.start));
-    let [first, second] = [baseline.start..middle, middle..baseline.end].map(|window| mean(series.during(&window)));
-    let earlier = (baseline.start - by, first - (second - first) * (by / half + 0.5));
-    std::iter::once(earlier).chain(series.samples()).collect()
+    let (values, lag) = (series.during(baseline), 0.5 * (baseline.end - baseline.start));
+    let Some(first) = series.times().first().filter(|_| values.len() > 2) else { return series.clone() };
+    let own = Trend::of(&series.times()[..values.len()], values);
+    let last = series.times()[series.times().len() - 1];
+    let usual =
+        median(series.samples().filter(|(t, _)| t + lag <= last).map(|(t, value)| (series.at(t + lag) - value) / lag));
+    let differs = (own.slope - usual).abs() > 3.0 * (white_noise(values) / own.leverage).sqrt();
+    let trend = Trend { slope: if differs { own.slope } else { usual }, ..own };
+    [first - by, first - 1e-3].into_iter().map(|t| (t, trend.at(t))).chain(series.samples()).collect()
 }
 
 /// False if the first and the last section change together, as when the whole pipe is warmed from outside.
