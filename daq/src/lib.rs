@@ -41,7 +41,7 @@ pub use rig::{
 };
 pub use rig::{
     Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
-    Polling, Recipient, Response, Rig, Sensor, Setpoint, SimulatorSettings, SoundCard,
+    Polling, Recipient, Response, Rig, RigFiles, Sensor, Setpoint, SimulatorSettings, SoundCard,
 };
 pub use safe::Unconfirmed;
 pub use stream::{Capture, Feed, StreamError};

@@ -23,6 +23,7 @@ pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, im
 pub use evaluation::*;
 pub use execution::campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
 pub use execution::daemon::{Daemon, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use execution::own_program::own_program;
 pub use plan::examples::EXAMPLES;
 pub use plan::prediction::{DesignError, Designer};
 pub use plan::typed_value::{AnswerError, typed_value};

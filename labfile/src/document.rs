@@ -8,6 +8,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::texts::given_text;
 use crate::{Place, Problem, Problems, Table, read_text};
 
 const LIMIT_MB: u64 = 2;
@@ -61,7 +62,8 @@ impl Document {
     /// As much of a file as can be parsed. Its mistakes of syntax are the document's first problems.
     #[doc(hidden)]
     pub fn load_partly(path: &Path) -> Result<Self, Problems> {
-        let text = read_text(path, LIMIT_MB).map_err(|error| Problem::in_file(path, error.to_string()))?;
+        let text = given_text(path).map_or_else(|| read_text(path, LIMIT_MB), Ok);
+        let text = text.map_err(|error| Problem::in_file(path, error.to_string()))?;
         Ok(Self::parse_partly(path, text))
     }
 

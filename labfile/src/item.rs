@@ -188,7 +188,7 @@ impl<'a> Item<'a> {
     pub fn path(&self) -> Option<PathBuf> {
         let folder = self.document.source.path.parent().unwrap_or(Path::new(""));
         let path = folder.join(self.text()?.replace('\\', "/"));
-        if path.is_file() {
+        if path.is_file() || crate::texts::given_text(&path).is_some() {
             return Some(path);
         }
         self.refuse(

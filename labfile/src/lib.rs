@@ -12,6 +12,7 @@ mod problem;
 mod replace;
 mod table;
 mod text;
+mod texts;
 
 pub use document::{Document, Source};
 pub use item::Item;
@@ -24,3 +25,4 @@ pub use replace::replace_bytes;
 pub use replace::replace_file;
 pub use table::Table;
 pub use text::{ReadError, decode_text, printable, read_bytes, read_text};
+pub use texts::with_texts;

@@ -3,6 +3,7 @@
 mod conversion;
 mod devices;
 mod faults;
+mod files;
 mod formula_channels;
 mod formulas;
 mod ids;
@@ -29,6 +30,7 @@ pub(crate) use conversion::Bounds;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
+pub use files::RigFiles;
 pub use formulas::{Computation, Evaluator, OtherNames};
 pub use ids::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId};
 pub(crate) use interlocks::{Condition, Limit, Side};

@@ -3,6 +3,7 @@
 
 pub(crate) mod campaign;
 pub(crate) mod daemon;
+pub(crate) mod own_program;
 pub(crate) mod runner;
 pub(crate) mod runtime;
 pub(crate) mod signals;
