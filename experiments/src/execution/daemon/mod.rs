@@ -13,6 +13,7 @@ mod outline;
 mod queue;
 pub mod snapshot;
 mod status;
+mod submit;
 mod trends;
 mod trial;
 
@@ -20,7 +21,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-pub use control::{Refusal, Submission, reset_database};
+pub use control::{Refusal, reset_database};
 use daq::{BarKind, Claim, Occasion, Registry, Rig};
 pub use live::trace_json;
 use live::{Live, Log};
@@ -31,6 +32,7 @@ use serde_json::{Value, json};
 pub use status::EVENTS;
 use status::Status;
 use store::{RunStatus, Writer};
+pub use submit::Submission;
 use tokio::sync::broadcast;
 pub use trial::Trial;
 use trial::Trials;
