@@ -34,6 +34,7 @@ pub use live::Daq;
 #[doc(hidden)]
 pub use probe::Timing;
 pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
+pub use protocols::{Family, ProgramEvent, ProgramId, end_orphans, watch_programs};
 #[doc(hidden)]
 pub use rig::{
     Between, ChannelId, Computation, DeviceId, Evaluator, Heat, Id, LeakValve, Mail, OtherNames, OutputId, Per,

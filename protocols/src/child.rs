@@ -3,24 +3,74 @@
 use std::io::{self, BufRead, BufReader, Read};
 use std::path::PathBuf;
 use std::pin::Pin;
-use std::process::{Child, Command, Stdio};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::process::{Command, ExitStatus, Stdio};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::task::{Context, Poll, ready};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::process::{ChildStdin, ChildStdout};
 use tokio::time::{Sleep, sleep};
 
-use crate::{Link, OpenError};
+use crate::family::{LOOK_EVERY, wait_until};
+use crate::{Family, Link, OpenError, ProgramId};
 
 /// How long a program has to make its outputs safe and end, once its standard input is closed.
 const GRACE: Duration = Duration::from_secs(2);
-const LOOK_EVERY: Duration = Duration::from_millis(10);
 
 /// The names of the programs that have been told to end, and have not yet.
 static ENDING: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+static WATCHED: Mutex<Watched> = Mutex::new(Watched { running: Vec::new(), listener: None });
+
+struct Watched {
+    running: Vec<ProgramId>,
+    listener: Option<Box<dyn Fn(ProgramEvent) + Send>>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ProgramEvent {
+    /// It has been sent nothing yet.
+    Started(ProgramId),
+    /// Its children have gone too.
+    Gone(ProgramId),
+}
+
+/// Tells `listener` of every driver program of this process, beginning with those that are running. It takes the place
+/// of any earlier listener. It is called on the rig's thread, so it must not wait.
+pub fn watch_programs(listener: impl Fn(ProgramEvent) + Send + 'static) {
+    let mut watched = locked(&WATCHED);
+    for id in &watched.running {
+        listener(ProgramEvent::Started(*id));
+    }
+    watched.listener = Some(Box::new(listener));
+}
+
+/// Says that a program has started, and when it is dropped, that the program has gone.
+struct Announced(ProgramId);
+
+impl Announced {
+    fn new(id: ProgramId) -> Self {
+        let mut watched = locked(&WATCHED);
+        watched.running.push(id);
+        if let Some(listener) = &watched.listener {
+            listener(ProgramEvent::Started(id));
+        }
+        Self(id)
+    }
+}
+
+impl Drop for Announced {
+    fn drop(&mut self) {
+        let mut watched = locked(&WATCHED);
+        watched.running.retain(|id| *id != self.0);
+        if let Some(listener) = &watched.listener {
+            listener(ProgramEvent::Gone(self.0));
+        }
+    }
+}
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -70,25 +120,22 @@ impl Program {
     fn spawn(&self, device: &str) -> io::Result<Box<dyn Link>> {
         let is_path = self.name.contains(['/', '\\']);
         let mut command = Command::new(if is_path { self.folder.join(&self.name) } else { self.name.clone().into() });
-        command.args(&self.arguments).current_dir(&self.folder).env_remove("NOTIFY_SOCKET");
+        command.args(&self.arguments).current_dir(&self.folder);
         // With its buffer, what Python prints before a driver has started can still be kept out of the protocol.
         command.env_remove("PYTHONUNBUFFERED");
-        // Ctrl-C must not reach it before flowloop has had it write the safe values.
+        let mut family = Family::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()))?;
+        let (Some(input), Some(output), Some(errors)) = family.take_pipes() else {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        };
+        let (input, output) = (ChildStdin::from_std(input)?, ChildStdout::from_std(output)?);
         #[cfg(unix)]
-        std::os::unix::process::CommandExt::process_group(&mut command, 0);
-        #[cfg(windows)]
-        std::os::windows::process::CommandExt::creation_flags(&mut command, 0x200 /* CREATE_NEW_PROCESS_GROUP */);
-        let mut child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
-        let pipes = (child.stdin.take(), child.stdout.take(), child.stderr.take());
-        #[cfg_attr(not(unix), expect(unused_mut))]
-        let mut process = Process { child: Some(child), output: None, device: device.to_owned() };
-        let (Some(input), Some(output), Some(errors)) = pipes else { return Err(io::ErrorKind::BrokenPipe.into()) };
-        #[cfg(unix)]
-        process.output.replace(std::os::fd::AsFd::as_fd(&output).try_clone_to_owned()?.into());
+        let spare_output = Some(std::os::fd::AsFd::as_fd(&output).try_clone_to_owned()?.into());
+        #[cfg(not(unix))]
+        let spare_output = None;
+        let process = Process::watch(family, spare_output, device)?;
         let (last_error, device) = (Arc::<Mutex<String>>::default(), device.to_owned());
         let kept = last_error.clone();
         thread::Builder::new().spawn(move || log_errors(errors, &device, &kept))?;
-        let (input, output) = (ChildStdin::from_std(input)?, ChildStdout::from_std(output)?);
         Ok(Box::new(Pipes { input, output, last_error, closing: None, process }))
     }
 }
@@ -137,7 +184,7 @@ impl AsyncRead for Pipes {
             }
         }
         ready!(self.closing.get_or_insert_with(|| Box::pin(sleep(10 * LOOK_EVERY))).as_mut().poll(context));
-        let status = self.process.child.as_mut().and_then(|child| child.try_wait().ok()?);
+        let status = self.process.status.get();
         let ended = status.map_or("closed its output".to_owned(), |status| format!("ended with {status}"));
         Poll::Ready(Err(io::Error::other(match locked(&self.last_error).as_str() {
             "" => format!("its program {ended}"),
@@ -161,48 +208,49 @@ impl AsyncWrite for Pipes {
     }
 }
 
+/// A program that a thread looks after. Dropping it starts the time that the program has to end.
 struct Process {
-    child: Option<Child>,
-    /// Its standard output, which is read while it ends. A closed one would kill it with SIGPIPE before it is safe.
-    output: Option<std::fs::File>,
+    status: Arc<OnceLock<ExitStatus>>,
     device: String,
+    _in_use: mpsc::Sender<()>,
+}
+
+impl Process {
+    /// `output` is the program's standard output, which is read while it ends. A closed one would kill it with SIGPIPE
+    /// before it is safe.
+    fn watch(mut family: Family, mut output: Option<std::fs::File>, device: &str) -> io::Result<Self> {
+        let announced = Announced::new(family.id());
+        let (_in_use, dropped) = mpsc::channel();
+        let status = Arc::<OnceLock<ExitStatus>>::default();
+        let (seen, name) = (status.clone(), device.to_owned());
+        thread::Builder::new().spawn(move || {
+            while family.status().is_none() && dropped.recv_timeout(2 * LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {}
+            wait_until(GRACE, || {
+                let has_ended = family.status().is_some();
+                if !has_ended && let Some(output) = &mut output {
+                    drop(io::copy(&mut output.take(1 << 20), &mut io::sink()));
+                }
+                has_ended
+            });
+            match family.status() {
+                Some(status) => seen.set(status).unwrap_or(()),
+                None => tracing::debug!("{name} did not end, and is killed"),
+            }
+            // A child that lived on could hold the instrument's port, or go on writing to it.
+            drop(family);
+            drop(announced);
+            dropped.recv().unwrap_or(());
+            let mut ending = locked(&ENDING);
+            if let Some(place) = ending.iter().position(|ending| *ending == name) {
+                ending.remove(place);
+            }
+        })?;
+        Ok(Self { status, device: device.to_owned(), _in_use })
+    }
 }
 
 impl Drop for Process {
     fn drop(&mut self) {
-        let (Some(mut child), device) = (self.child.take(), self.device.clone()) else { return };
-        let forget = |device: &str| locked(&ENDING).retain(|ending| ending != device);
-        locked(&ENDING).push(device.clone());
-        let output = self.output.take();
-        let end = move || {
-            if !has_ended(&mut child, output, GRACE) {
-                tracing::debug!("{device} did not end, and is killed");
-                #[cfg(unix)]
-                rustix::process::kill_process_group(
-                    rustix::process::Pid::from_child(&child),
-                    rustix::process::Signal::KILL,
-                )
-                .unwrap_or(());
-                drop(child.kill());
-                // One that is stuck in a driver of the system cannot be killed, and is not waited for.
-                has_ended(&mut child, None, GRACE / 4);
-            }
-            forget(&device);
-        };
-        if thread::Builder::new().spawn(end).is_err() {
-            forget(&self.device);
-        }
+        locked(&ENDING).push(self.device.clone());
     }
-}
-
-fn has_ended(child: &mut Child, mut output: Option<std::fs::File>, within: Duration) -> bool {
-    let started = Instant::now();
-    while started.elapsed() < within {
-        if !matches!(child.try_wait(), Ok(None)) {
-            return true;
-        }
-        output.iter_mut().for_each(|output| drop(io::copy(&mut output.take(1 << 20), &mut io::sink())));
-        thread::sleep(LOOK_EVERY);
-    }
-    false
 }

@@ -7,6 +7,7 @@ mod child;
 mod drivers;
 mod endpoint;
 mod error;
+mod family;
 mod instrument;
 mod profile;
 mod replay;
@@ -15,8 +16,7 @@ mod timer;
 mod trace;
 mod wire;
 
-#[doc(hidden)]
-pub use child::{Program, wait_for_programs};
+pub use child::{Program, ProgramEvent, wait_for_programs, watch_programs};
 #[doc(hidden)]
 pub use drivers::{Addressing, Rates, Route, StreamSettings, Streaming, Traits, Values};
 pub use drivers::{OMEGA_RATES, Protocol};
@@ -24,6 +24,7 @@ pub use drivers::{OMEGA_RATES, Protocol};
 pub use endpoint::com_name;
 pub use endpoint::{Endpoint, LineSettings, Link, Parity, serial_ports};
 pub use error::{DeviceError, OpenError};
+pub use family::{Family, ProgramId, end_orphans};
 #[doc(hidden)]
 pub use instrument::{Begun, Mismatch, Operation, OutputUse, Usage};
 pub use instrument::{Instrument, Poll, Reading};
