@@ -1,5 +1,7 @@
 //! What acquisition reports. Times are on the [`Clock`](crate::Clock).
 
+use formula::{Bounds, Outlook};
+
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Quality {
@@ -19,20 +21,40 @@ impl Quality {
             Self::Fault => "fault",
         }
     }
+
+    /// A name that is not known counts as a fault.
+    pub fn named(name: &str) -> Self {
+        [Self::Good, Self::UnderRange, Self::OverRange]
+            .into_iter()
+            .find(|own| own.name() == name)
+            .unwrap_or(Self::Fault)
+    }
+
+    /// Where the true value lies, by a value with this flag.
+    pub fn bounds(self, value: f64) -> Bounds {
+        match self {
+            Self::Good => Bounds::exact(value),
+            Self::Fault => Bounds::NONE,
+            Self::UnderRange | Self::OverRange if value.is_nan() => Bounds::UNKNOWN,
+            Self::UnderRange => Bounds::at_most(value),
+            Self::OverRange => Bounds::at_least(value),
+        }
+    }
+
+    /// The value and the flag that stand for some bounds. Of two ends, the lower is kept unless it is zero.
+    pub fn of(bounds: Bounds) -> (f64, Self) {
+        match bounds {
+            Bounds { low, high } if low == high => (low, Self::Good),
+            Bounds { low, high } if high.is_finite() && (low == 0.0 || low.is_infinite()) => (high, Self::UnderRange),
+            Bounds { low, .. } if low.is_finite() => (low, Self::OverRange),
+            _ => (f64::NAN, Self::Fault),
+        }
+    }
 }
 
 /// One value and its quality less another. What is too high in the second is too low in the difference.
 pub fn difference(first: (f64, Quality), second: (f64, Quality)) -> (f64, Quality) {
-    use Quality::*;
-    let value = first.0 - second.0;
-    match (first.1, second.1) {
-        _ if value.is_nan() => (f64::NAN, Fault),
-        (own, Good) => (value, own),
-        (Good | UnderRange, OverRange) => (value, UnderRange),
-        (Good | OverRange, UnderRange) => (value, OverRange),
-        // Both are past the same end, so not even the sign is known.
-        _ => (f64::NAN, Fault),
-    }
+    Quality::of(first.1.bounds(first.0) - second.1.bounds(second.0))
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -44,6 +66,18 @@ pub struct Sample {
     /// In SI. NaN in a fault.
     pub value: f64,
     pub quality: Quality,
+    /// Where the true value lies.
+    pub bounds: Bounds,
+    /// What a total in its formula will leave unknown for the rest of the run.
+    pub outlook: Outlook,
+}
+
+impl Sample {
+    /// A good sample that no instrument sent.
+    pub fn exact(channel: usize, t: f64, value: f64) -> Self {
+        let bounds = Bounds::exact(value);
+        Self { channel, t, raw: None, value, quality: Quality::Good, bounds, outlook: Outlook::default() }
+    }
 }
 
 /// Consecutive raw samples of a stream.

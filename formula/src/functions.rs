@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use physics::{ATMOSPHERE, Datum, Dimension};
 
+use crate::operations::{Binary, Unary};
 use crate::term::{Term, same_kind};
 use crate::tree::{Node, Past};
 use crate::{Kind, Mistake, operators};
@@ -15,19 +16,17 @@ const MOST_WINDOWS: usize = 16;
 
 const STANDARD_GRAVITY: f64 = 9.806_65;
 
-type Plain = fn(f64) -> f64;
-
 /// Functions from a plain number to a plain number. Angles are in radians.
-const PLAIN: [(&str, Plain); 9] = [
-    ("exp", f64::exp),
-    ("ln", f64::ln),
-    ("log10", f64::log10),
-    ("sin", f64::sin),
-    ("cos", f64::cos),
-    ("tan", f64::tan),
-    ("asin", f64::asin),
-    ("acos", f64::acos),
-    ("atan", f64::atan),
+const PLAIN: [(&str, Unary); 9] = [
+    ("exp", Unary::Exp),
+    ("ln", Unary::Ln),
+    ("log10", Unary::Log10),
+    ("sin", Unary::Sin),
+    ("cos", Unary::Cos),
+    ("tan", Unary::Tan),
+    ("asin", Unary::Asin),
+    ("acos", Unary::Acos),
+    ("atan", Unary::Atan),
 ];
 
 /// The others, each with an example.
@@ -74,7 +73,7 @@ pub(crate) fn call(
             format!("{name} needs a plain number, and this is {}", of.kind()?.dimension),
             "divide it by a unit",
         ),
-        ("abs", _, [of]) => number(Node::one(f64::abs, of.node.clone()), of.kind()?),
+        ("abs", _, [of]) => number(Node::one(Unary::Abs, of.node.clone()), of.kind()?),
         ("sqrt", _, [of]) => {
             let half = Term::number(Node::Number(0.5), Kind::of(Dimension::NONE), of.span.clone());
             let root = operators::power(of.clone(), half)?;
@@ -83,12 +82,7 @@ pub(crate) fn call(
         ("min" | "max", _, [first, rest @ ..]) if !rest.is_empty() => {
             rest.iter().try_fold(first.clone(), |best, next| {
                 let ([best, next], kind) = same_kind(best, next.clone())?;
-                // f64's own min and max would pass over a value that is not known.
-                let function: fn(f64, f64) -> f64 = match name {
-                    "min" => |a, b| a.min(b) + 0.0 * (a + b),
-                    _ => |a, b| a.max(b) + 0.0 * (a + b),
-                };
-                number(Node::two(function, best, next), kind)
+                number(Node::two(if name == "min" { Binary::Min } else { Binary::Max }, best, next), kind)
             })
         }
         ("if", _, [condition, yes, no]) => choice(condition.clone().truth()?, yes, no, span),
@@ -106,7 +100,7 @@ pub(crate) fn call(
                     );
                 }
             };
-            number(Node::two(|a, b| a + b, of.node.clone(), Node::Number(shift)), Kind::on(kind.dimension, datum))
+            number(Node::two(Binary::Add, of.node.clone(), Node::Number(shift)), Kind::on(kind.dimension, datum))
         }
         ("mean", _, [of, window]) => past(Past::Mean, of, Some(window), span, windows),
         ("rate", _, [of, window]) => past(Past::Rate, of, Some(window), span, windows),

@@ -1,23 +1,31 @@
 //! Formulas with units, as rig files and plans write them. No I/O.
 //!
 //! [`Formula::parse`] finds every name's meaning and checks the dimensions, so working a formula out cannot fail.
-//! NaN stands for a value that is not known. A condition is 1 or 0. This crate is internal to flowloop.
+//! Values are [`Bounds`], since a reading past its range is only a bound. A condition is 1 or 0.
+//! This crate is internal to flowloop.
 #![doc(hidden)]
 
+mod bounds;
 mod functions;
 mod memory;
+mod operations;
 mod operators;
+mod outlook;
 mod parser;
 mod term;
 mod tokens;
+mod total;
 mod tree;
+mod window;
 
 use std::ops::Range;
 
+pub use bounds::Bounds;
 pub use memory::Memory;
+pub use outlook::Outlook;
 use physics::{Datum, Dimension, Quantity};
 use term::Term;
-use tree::Node;
+use tree::{Node, Past};
 
 /// In characters.
 pub const LONGEST: usize = 1000;
@@ -152,14 +160,39 @@ impl Formula {
         self.term.node.delay(&self.windows)
     }
 
-    /// For a start at a time. A total is carried over gaps up to `longest_gap`, and is not known after a longer one.
-    pub fn memory(&self, start: f64, longest_gap: f64) -> Memory {
-        Memory::new(&self.windows, start, longest_gap)
+    pub fn has_rate(&self) -> bool {
+        self.term.node.has_rate()
+    }
+
+    /// Whether this condition waits for a value that varies smoothly to equal another, which it may never do.
+    /// `is_smooth` is given an input, and the number that it is compared with if that is fixed.
+    pub fn asks_for_equality(&self, is_smooth: &dyn Fn(usize, Option<f64>) -> bool) -> bool {
+        self.term.node.asks_for_equality(true, is_smooth)
+    }
+
+    /// For samples that come a period apart, from a time of zero.
+    pub fn memory(&self, period: f64) -> Memory {
+        Memory::new(&self.windows, period, self.delay())
     }
 
     /// Its value at a time, from its inputs in SI. Times must not go back.
-    pub fn value(&self, t: f64, inputs: &[f64], memory: &mut Memory) -> f64 {
-        self.term.node.value(t, inputs, memory)
+    pub fn value(&self, t: f64, inputs: &[Bounds], memory: &mut Memory) -> Bounds {
+        let time = Bounds::exact(memory.since_start(t));
+        self.term.node.value(time, inputs, &mut |past, place, value| memory.take(past, place, t, value))
+    }
+
+    /// All the values that it can ever have, if its inputs stay within these bounds.
+    pub fn reach(&self, inputs: &[Bounds]) -> Bounds {
+        self.term.node.value(Bounds::at_least(0.0), inputs, &mut |past, _, value| match past {
+            Past::Mean => value,
+            Past::Rate => Bounds::UNKNOWN,
+            Past::Total => value * Bounds::at_least(0.0),
+        })
+    }
+
+    /// What will stay unknown of it until a restart, given the same of its inputs.
+    pub fn outlook(&self, inputs: &[Outlook], memory: &Memory) -> Outlook {
+        self.term.node.outlook(inputs, memory)
     }
 }
 

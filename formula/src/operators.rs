@@ -2,6 +2,7 @@
 
 use physics::{Datum, Dimension, Quantity};
 
+use crate::operations::{Binary, Unary};
 use crate::term::{Term, mixed_datums, same_dimension, same_kind};
 use crate::tree::Node;
 use crate::{Kind, Mistake};
@@ -22,13 +23,13 @@ pub(crate) fn negative(term: Term, start: usize) -> Result<Term, Mistake> {
     let (span, kind) = (start..term.span.end, term.kind()?);
     Ok(match term.as_literal() {
         Some(quantity) => Term::literal(Quantity { value: -quantity.value, unit: quantity.unit.clone() }, span),
-        None => Term::number(Node::one(|value| -value, term.node), kind, span),
+        None => Term::number(Node::one(Unary::Negative, term.node), kind, span),
     })
 }
 
 pub(crate) fn not(term: Term, start: usize) -> Result<Term, Mistake> {
     let span = start..term.span.end;
-    Ok(Term::condition(Node::one(|truth| 1.0 - truth, term.truth()?.node), span))
+    Ok(Term::condition(Node::one(Unary::Not, term.truth()?.node), span))
 }
 
 /// One side may settle it although the other is not known.
@@ -38,40 +39,27 @@ fn logic(is_or: bool, first: Term, second: Term) -> Result<Term, Mistake> {
     if sides.iter().any(|side| side.constant() == Some(settles)) {
         return Ok(Term::condition(Node::Number(settles), span));
     }
-    let function: fn(f64, f64) -> f64 = match is_or {
-        true => |a, b| if a == 1.0 || b == 1.0 { 1.0 } else { a + b },
-        false => |a, b| if a == 0.0 || b == 0.0 { 0.0 } else { a * b },
-    };
     let [first, second] = sides;
-    Ok(Term::condition(Node::two(function, first, second), span))
-}
-
-/// The sign of `a - b`. Two values that differ only by the rounding of a unit's conversion are equal.
-fn order(a: f64, b: f64) -> f64 {
-    if (a - b).abs() <= 1e-12 * a.abs().max(b.abs()) { 0.0 } else { (a - b).signum() }
+    Ok(Term::condition(Node::two(if is_or { Binary::Or } else { Binary::And }, first, second), span))
 }
 
 fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
     let span = first.span.start..second.span.end;
     let is_word = |term: &Term| term.as_word().is_some_and(|word| word != "off");
     let is_unlike = matches!(sign, "==" | "!=") && (is_word(&first) || is_word(&second));
-    let order = match (first.as_word(), second.as_word()) {
+    let [first, second] = match (first.as_word(), second.as_word()) {
         // Dates sort as their words do.
-        (Some(first), Some(second)) => Node::Number((first.cmp(second) as i8).into()),
+        (Some(first), Some(second)) => [(first.cmp(second) as i8).into(), 0.0].map(Node::Number),
         // A sweep may mix words and numbers.
-        _ if is_unlike && first.node.constant().and(second.node.constant()).is_some() => Node::Number(1.0),
-        _ => same_kind(first, second).map(|([first, second], _)| Node::two(order, first, second))?,
+        _ if is_unlike && first.node.constant().and(second.node.constant()).is_some() => [1.0, 0.0].map(Node::Number),
+        _ => same_kind(first, second)?.0,
     };
-    // Arithmetic on the sign keeps a NaN.
-    let function: fn(f64) -> f64 = match sign {
-        ">" => |sign| 0.5 * (sign.abs() + sign),
-        "<" => |sign| 0.5 * (sign.abs() - sign),
-        ">=" => |sign| 1.0 - 0.5 * (sign.abs() - sign),
-        "<=" => |sign| 1.0 - 0.5 * (sign.abs() + sign),
-        "==" => |sign| 1.0 - sign.abs(),
-        _ => f64::abs,
+    let node = match sign {
+        ">" | "<=" => Node::two(Binary::Greater, first, second),
+        "<" | ">=" => Node::two(Binary::Greater, second, first),
+        _ => Node::two(Binary::Equal, first, second),
     };
-    Ok(Term::condition(Node::one(function, order), span))
+    Ok(Term::condition(if matches!(sign, "<=" | ">=" | "!=") { Node::one(Unary::Not, node) } else { node }, span))
 }
 
 fn sum(first: Term, second: Term) -> Result<Term, Mistake> {
@@ -90,7 +78,7 @@ fn sum(first: Term, second: Term) -> Result<Term, Mistake> {
         [Some(Datum::Gauge), _] | [_, Some(Datum::Gauge)] => Some(Datum::Gauge),
         [own, other] => own.and(other),
     };
-    Ok(Term::number(Node::two(|a, b| a + b, first.node, second.node), Kind { dimension, datum }, span))
+    Ok(Term::number(Node::two(Binary::Add, first.node, second.node), Kind { dimension, datum }, span))
 }
 
 fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
@@ -108,13 +96,13 @@ fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
         (Some(_), Some(_)) => {
             let ([first, second], kind) = same_kind(first, second)?;
             let kind = Kind { datum: kind.datum.and(Some(Datum::Difference)), ..kind };
-            return Ok(Term::number(Node::two(|a, b| a - b, first, second), kind, span));
+            return Ok(Term::number(Node::two(Binary::Subtract, first, second), kind, span));
         }
     };
     if own.datum == Some(Datum::Difference) && other.datum == Some(Datum::Absolute) {
         return mixed_datums(&span, own.dimension);
     }
-    Ok(Term::number(Node::two(|a, b| a - b, first.node, second.node), Kind { datum, ..own }, span))
+    Ok(Term::number(Node::two(Binary::Subtract, first.node, second.node), Kind { datum, ..own }, span))
 }
 
 /// In a product, degrees have a meaning only beside another temperature.
@@ -141,8 +129,8 @@ fn product(divides: bool, first: Term, second: Term) -> Result<Term, Mistake> {
         (Dimension::NONE, _) if !divides => second.kind()?.datum,
         _ => None,
     };
-    let function: fn(f64, f64) -> f64 = if divides { |a, b| a / b } else { |a, b| a * b };
-    Ok(Term::number(Node::two(function, first.node, second.node), Kind { dimension, datum }, span))
+    let operation = if divides { Binary::Divide } else { Binary::Multiply };
+    Ok(Term::number(Node::two(operation, first.node, second.node), Kind { dimension, datum }, span))
 }
 
 pub(crate) fn power(base: Term, exponent: Term) -> Result<Term, Mistake> {
@@ -160,7 +148,5 @@ pub(crate) fn power(base: Term, exponent: Term) -> Result<Term, Mistake> {
             "divide by a unit first, as in (dP / 1 kPa)^0.5",
         );
     };
-    // Unknown values stay unknown, although powf takes NaN to the power of zero for 1.
-    let function = |a: f64, b: f64| a.powf(b) + 0.0 * (a + b);
-    Ok(Term::number(Node::two(function, base.node, exponent.node), Kind::of(dimension), span))
+    Ok(Term::number(Node::two(Binary::Power, base.node, exponent.node), Kind::of(dimension), span))
 }

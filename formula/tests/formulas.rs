@@ -1,6 +1,6 @@
 //! Expected values are closed forms, worked by hand.
 
-use flowloop_formula::{Formula, Kind, Meaning, Mistake, Unknown};
+use flowloop_formula::{Bounds, Formula, Kind, Meaning, Mistake, Unknown};
 use physics::{Datum, Dimension};
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -26,7 +26,9 @@ fn parse(text: &str) -> Result<Formula, Mistake> {
 
 fn value(text: &str) -> f64 {
     let formula = parse(text).unwrap_or_else(|mistake| panic!("{text}: {mistake}"));
-    formula.value(0.0, &INPUTS.map(|input| input.1), &mut formula.memory(0.0, 5.0))
+    let bounds = formula.value(0.0, &INPUTS.map(|input| Bounds::exact(input.1)), &mut formula.memory(0.1));
+    assert!(!bounds.is_wide(), "{text}");
+    bounds.low
 }
 
 #[test]
@@ -109,9 +111,9 @@ fn a_mistake_is_pointed_at() {
 fn means_rates_and_totals_follow_a_ramp() {
     let at = |text: &str, end: f64, is_lost: fn(f64) -> bool| {
         let formula = parse(text).unwrap();
-        let (mut memory, times) =
-            (formula.memory(0.0, 5.0), (0..=(10.0 * end) as u32).map(|step| f64::from(step) / 10.0));
-        times.fold(0.0, |_, t| formula.value(t, &[if is_lost(t) { f64::NAN } else { 1000.0 + 2.0 * t }], &mut memory))
+        let (mut memory, times) = (formula.memory(0.1), (0..=(10.0 * end) as u32).map(|step| f64::from(step) / 10.0));
+        let x = |t: f64| if is_lost(t) { Bounds::NONE } else { Bounds::exact(1000.0 + 2.0 * t) };
+        times.fold(Bounds::NONE, |_, t| formula.value(t, &[x(t)], &mut memory)).value().unwrap_or(f64::NAN)
     };
     assert!((at("mean(x, 5 s)", 1000.0, |_| false) - 2995.1).abs() < 1e-6);
     assert!((at("rate(x, 5 s)", 1000.0, |_| false) - 2.0).abs() < 1e-6);

@@ -56,6 +56,5 @@ fn summary(rig: &Rig, block: &Block) -> Option<Sample> {
         block.samples.iter().map(|sample| f64::from(*sample).powi(power)).sum::<f64>() / block.samples.len() as f64
     };
     let raw = if rig.layout.channels[block.channel].measured == Measured::Sound { mean(2).sqrt() } else { mean(1) };
-    let (value, quality) = sensor.conversion.convert(raw);
-    Some(Sample { channel: block.channel, t: block.t, raw: Some(raw), value: value - sensor.zero, quality })
+    Some(sensor.sample(block.channel, block.t, raw))
 }

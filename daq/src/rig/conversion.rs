@@ -1,6 +1,7 @@
 //! From a raw reading to a value and its quality.
 
 use calibration::Curve;
+use formula::Bounds;
 use physics::{Dimension, Unit};
 
 use crate::Quality;
@@ -18,27 +19,6 @@ pub struct Conversion {
     pub range: Option<[f64; 2]>,
     /// The signals that show a working sensor, if zero is not one of them.
     live_band: Option<Bounds>,
-}
-
-/// The least and the most that something can be.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(crate) struct Bounds {
-    pub(crate) low: f64,
-    pub(crate) high: f64,
-}
-
-impl From<[f64; 2]> for Bounds {
-    fn from([low, high]: [f64; 2]) -> Self {
-        Self { low, high }
-    }
-}
-
-impl Bounds {
-    pub(crate) const UNKNOWN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
-
-    pub(crate) fn minus(self, other: Self) -> Self {
-        Self { low: self.low - other.high, high: self.high - other.low }
-    }
 }
 
 /// For a 4-20 mA loop, the failure levels of NAMUR NE43. A voltage such as 1-5 V has the same share below its range.
@@ -121,16 +101,17 @@ impl Conversion {
     }
 
     /// Where the true value lies, by a raw reading. Past the end of a range it may be any distance further, and
-    /// behind a broken or shorted wire it may be anywhere. `None` if the reading is no number at all.
-    pub(crate) fn bounds(&self, raw: f64) -> Option<Bounds> {
+    /// behind a broken or shorted wire it may be anywhere.
+    pub fn bounds(&self, raw: f64) -> Bounds {
         let (value, quality) = self.convert(raw);
-        let [low, high] = self.range.unwrap_or([f64::MIN, f64::MAX]);
-        match quality {
-            _ if self.is_failure_level(raw) => Some(Bounds::UNKNOWN),
-            Quality::Good => Some(Bounds { low: value, high: value }),
-            Quality::OverRange => Some(Bounds { low: value.min(high), ..Bounds::UNKNOWN }),
-            Quality::UnderRange => Some(Bounds { high: value.max(low), ..Bounds::UNKNOWN }),
-            Quality::Fault => None,
+        match (quality, self.range) {
+            _ if self.is_failure_level(raw) => Bounds::UNKNOWN,
+            (Quality::Good, _) => Bounds::exact(value),
+            (Quality::OverRange, Some([_, high])) => Bounds::at_least(value.min(high)),
+            (Quality::UnderRange, Some([low, _])) => Bounds::at_most(value.max(low)),
+            // The instrument says that it is past a range which the rig file does not give.
+            (Quality::OverRange | Quality::UnderRange, None) => Bounds::UNKNOWN,
+            (Quality::Fault, _) => Bounds::NONE,
         }
     }
 }
@@ -184,7 +165,7 @@ mod tests {
             let curve = Curve::through(signals, [0.0, 4.0]);
             let conversion = Conversion::new("V".parse().unwrap(), None, curve, Some([0.0, 4.0]));
             assert_eq!(conversion.convert(volts).1, quality, "{volts} V of {signals:?}");
-            assert_eq!(conversion.bounds(volts) == Some(Bounds::UNKNOWN), quality == Fault);
+            assert_eq!(conversion.bounds(volts) == Bounds::UNKNOWN, quality == Fault);
         }
     }
 
@@ -194,7 +175,7 @@ mod tests {
         let conversion = Conversion::new("mA".parse().unwrap(), None, curve, Some([0.0, 2.0]));
         for milliamps in [20.0, 20.5] {
             assert_eq!(conversion.convert(milliamps).1, Quality::UnderRange);
-            assert_eq!(conversion.bounds(milliamps).unwrap().low, f64::NEG_INFINITY);
+            assert_eq!(conversion.bounds(milliamps).low, f64::NEG_INFINITY);
         }
     }
 }

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use formula::{Formula, Kind, Meaning, Memory, Unknown};
+use formula::{Bounds, Formula, Kind, Meaning, Memory, Outlook, Unknown};
 use labfile::{Item, suggest};
 use physics::{ATMOSPHERE, Dimension, Gas, Liquid, Pipe};
 
 use super::{Layout, Measured};
+use crate::Quality;
 
 type OfPipe = fn(&Pipe) -> f64;
 
@@ -121,6 +122,26 @@ impl Computation {
         self.inputs.iter().filter_map(|input| if let Input::Channel(channel) = input { Some(*channel) } else { None })
     }
 
+    /// Whether this condition waits for a measured value to equal another, which it may never do.
+    pub fn asks_for_equality(&self, layout: &Layout) -> bool {
+        self.formula.asks_for_equality(&|input, compared_with| {
+            let Input::Channel(channel) = self.inputs[input] else { return false };
+            let channel = &layout.channels[channel];
+            // A contact reads exactly 0 or 1.
+            let may_be_contact = channel.dimension() == Dimension::NONE && matches!(compared_with, Some(0.0 | 1.0));
+            !channel.typed && !may_be_contact
+        })
+    }
+
+    /// All the values that it can ever have, given the same of its channels.
+    pub(super) fn reach(&self, of_channel: impl Fn(usize) -> Bounds) -> Bounds {
+        let input = |input: &Input| match input {
+            Input::Channel(channel) => of_channel(*channel),
+            _ => Bounds::at_least(0.0),
+        };
+        self.formula.reach(&self.inputs.iter().map(input).collect::<Vec<_>>())
+    }
+
     /// Ties it to the channels that are there. `rate` gives each one's samples a second: 0 for a typed one, and `None`
     /// for one that cannot be used. Gives `None` if it names one of those.
     pub fn bind(self: &Arc<Self>, layout: &Layout, rate: impl Fn(usize) -> Option<f64>) -> Option<Evaluator> {
@@ -163,7 +184,7 @@ impl Computation {
         sources.sort_unstable();
         sources.dedup();
         Some(Evaluator {
-            memory: self.formula.memory(0.0, (3.0 / pace_rate).max(5.0)),
+            memory: self.formula.memory(1.0 / pace_rate),
             computation: self.clone(),
             liquid: layout.liquid,
             gas: layout.gas,
@@ -218,24 +239,58 @@ impl Evaluator {
         self.memory.restart(t);
     }
 
-    /// `read` gives a source's value, which is NaN if it is flagged. There is no result while a source has no value,
-    /// or while a mean or a rate waits for its first window.
-    pub fn value(&mut self, t: f64, read: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-        self.sources.iter().all(|source| self.optional.contains(source) || read(*source).is_some()).then_some(())?;
-        let (state, of) = (self.state, |channel: Option<usize>| channel.and_then(&read));
-        let liquid = of(state.glycerol).map_or(self.liquid, |share| Some(Liquid::Glycerol(share.clamp(0.0, 1.0))));
-        let pressure = of(state.tap).map_or(ATMOSPHERE, |pressure| pressure + state.tap_shift);
-        let input = |input: &Input| {
-            let thermometer = match input {
-                Input::Channel(channel) => return read(*channel).unwrap_or(f64::NAN),
-                Input::LiquidDensity | Input::LiquidViscosity => state.liquid_thermometer,
-                Input::GasDensity | Input::GasViscosity => state.gas_thermometer,
-            };
-            input.property(liquid, &self.gas, of(thermometer).unwrap_or(self.nominal_kelvin), pressure)
-        };
-        let inputs: Vec<f64> = self.computation.inputs.iter().map(input).collect();
+    /// Lets every total go on from what it has counted, whatever doubts it has had.
+    pub(crate) fn forget_doubts(&mut self) {
+        self.memory.forget_doubts();
+    }
+
+    /// `read` gives where a source's true value lies. There is no result while a source has no sample, or while a mean
+    /// or a rate waits for its first window.
+    pub fn value(&mut self, t: f64, read: impl Fn(usize) -> Option<Bounds>) -> Option<Bounds> {
+        if self.sources.iter().any(|source| !self.optional.contains(source) && read(*source).is_none()) {
+            return None;
+        }
+        let inputs: Vec<Bounds> = self.computation.inputs.iter().map(|input| self.input(*input, &read)).collect();
         let value = self.computation.formula.value(t, &inputs, &mut self.memory);
-        let (waited, delay) = (t - *self.first.get_or_insert(t), self.formula().delay());
-        (!value.is_nan() || delay == 0.0 || waited > delay + 2.0 / self.rate).then_some(value)
+        let waited = t - *self.first.get_or_insert(t);
+        let delay = self.formula().delay();
+        (!value.is_none() || delay == 0.0 || waited > delay + 2.0 / self.rate).then_some(value)
+    }
+
+    fn input(&self, input: Input, read: impl Fn(usize) -> Option<Bounds>) -> Bounds {
+        let state = self.state;
+        let thermometer = match input {
+            Input::Channel(channel) => return read(channel).unwrap_or(Bounds::NONE),
+            Input::LiquidDensity | Input::LiquidViscosity => state.liquid_thermometer,
+            Input::GasDensity | Input::GasViscosity => state.gas_thermometer,
+        };
+        let kelvin = thermometer.and_then(&read).unwrap_or(Bounds::exact(self.nominal_kelvin));
+        if input == Input::GasDensity && !kelvin.is_none() {
+            // It is in proportion to the pressure, and never rises with the temperature.
+            let pressure = state.tap.and_then(&read).map(|tap| tap + Bounds::exact(state.tap_shift));
+            let [coldest, hottest] = [kelvin.low.max(0.0), kelvin.high].map(|kelvin| self.gas.density_at(1.0, kelvin));
+            return pressure.unwrap_or(Bounds::exact(ATMOSPHERE)) * Bounds::between(hottest, coldest);
+        }
+        let share = state.glycerol.and_then(&read);
+        // The fluids' equations say nothing of what lies past a sensor's range.
+        if kelvin.is_wide() || share.is_some_and(Bounds::is_wide) {
+            return Bounds::UNKNOWN;
+        }
+        let liquid = share.map_or(self.liquid, |share| Some(Liquid::Glycerol(share.low.clamp(0.0, 1.0))));
+        Bounds::exact(input.property(liquid, &self.gas, kelvin.low, ATMOSPHERE))
+    }
+
+    /// The value and the flag with which a result is stored. A condition that is not settled has no value.
+    pub fn flag(&self, result: Bounds) -> (f64, Quality) {
+        Quality::of(if self.formula().is_condition() && result.is_wide() { Bounds::NONE } else { result })
+    }
+
+    /// What its totals will leave unknown until a restart. `read` gives the same of a source.
+    pub fn outlook(&self, read: impl Fn(usize) -> Option<Outlook>) -> Outlook {
+        let input = |input: &Input| match input {
+            Input::Channel(channel) => read(*channel).unwrap_or_default(),
+            _ => Outlook::default(),
+        };
+        self.formula().outlook(&self.computation.inputs.iter().map(input).collect::<Vec<_>>(), &self.memory)
     }
 }

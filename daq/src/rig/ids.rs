@@ -5,7 +5,7 @@
 use std::marker::PhantomData;
 use std::ops::{Index, IndexMut};
 
-use super::{Channel, Device, Evaluator, Output, Rig, Sensor, Setpoint};
+use super::{Bounds, Channel, Device, Evaluator, Output, Rig, Sensor, Setpoint};
 use crate::Sample;
 
 pub trait Id: Copy {
@@ -135,6 +135,15 @@ impl Rig {
     /// The setpoint that must be on for this one to work.
     pub fn needed_by(&self, setpoint: SetpointId) -> Option<SetpointId> {
         self[setpoint].needs.map(SetpointId)
+    }
+}
+
+impl Sensor {
+    /// The sample for a raw reading, with the rig file's zero taken off.
+    pub(crate) fn sample(&self, channel: usize, t: f64, raw: f64) -> Sample {
+        let (value, quality) = self.conversion.convert(raw);
+        let bounds = self.conversion.bounds(raw) - Bounds::exact(self.zero);
+        Sample { raw: Some(raw), quality, bounds, ..Sample::exact(channel, t, value - self.zero) }
     }
 }
 

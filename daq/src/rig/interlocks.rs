@@ -242,6 +242,11 @@ impl Interlock {
 }
 
 impl Rig {
+    /// Whether an interlock's `while` names this output.
+    pub(crate) fn is_condition(&self, id: OutputId) -> bool {
+        self.interlocks.iter().any(|interlock| interlock.only_while.is_some_and(|condition| condition.output == id))
+    }
+
     /// Whether an interlock compares a channel with this output.
     pub(crate) fn is_followed(&self, id: OutputId) -> bool {
         let mut limits = self.interlocks.iter().flat_map(|interlock| &interlock.limits);

@@ -26,11 +26,11 @@ mod units;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use conversion::Bounds;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use faults::{Fault, FaultKind};
 pub use files::RigFiles;
+pub(crate) use formula::Bounds;
 pub use formulas::{Computation, Evaluator, OtherNames};
 pub use ids::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId};
 pub(crate) use interlocks::{Condition, Limit, Side};

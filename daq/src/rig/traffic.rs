@@ -21,12 +21,13 @@ impl Rig {
 
     /// The same, named for a trace and told of the device's outputs. Unless it `commands` them, it leaves them alone.
     pub(crate) fn named_instrument(&self, device: DeviceId, polling: &Polling, commands: bool) -> Instrument {
-        let outputs = self.outputs_on(device).map(|(_, output)| OutputUse {
+        let outputs = self.outputs_on(device).map(|(id, output)| OutputUse {
             index: output.terminal,
             unit: output.signal_unit.to_string(),
             safe: commands.then(|| output.signal(output.safe)),
             is_inverted: output.inverted == Some(true),
             is_watched: commands && output.watched,
+            is_read: commands && self.is_condition(id),
         });
         let mut instrument = self.instrument(device, polling);
         instrument.use_as(&self[device].name, outputs.collect(), polling.watchdog.filter(|_| commands));

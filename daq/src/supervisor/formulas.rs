@@ -4,8 +4,7 @@ use std::sync::Arc;
 
 use super::readings::Reading;
 use crate::context::Context;
-use crate::rig::Bounds;
-use crate::{ChannelId, Evaluator, Event, Id, Per, Quality, Sample};
+use crate::{ChannelId, Evaluator, Event, Id, Per, Sample};
 
 struct FormulaChannel {
     id: ChannelId,
@@ -47,7 +46,7 @@ impl Formulas {
     }
 
     pub(super) fn typed(&mut self, sample: Sample) {
-        self.latest[sample.id()] = Some(Reading { sample, bounds: Some([sample.value; 2].into()) });
+        self.latest[sample.id()] = Some(Reading { sample, untared: sample.bounds });
     }
 
     /// Adds the samples that these readings give.
@@ -61,32 +60,21 @@ impl Formulas {
             let t = pace.sample.t;
             let source =
                 |source: usize| latest[ChannelId::at(source)].filter(|old| context.rig.still_holds(&old.sample, t));
-            let Some(value) = channel.stored.value(t, |index| Some(source(index)?.sample.good_value())) else {
+            let untared = channel.untared.as_mut().and_then(|own| own.value(t, |index| Some(source(index)?.untared)));
+            let Some(bounds) = channel.stored.value(t, |index| Some(source(index)?.sample.bounds)) else {
                 if channel.has_begun {
                     let cause = "a channel in its formula gave no sample".to_owned();
                     context.emit(Event::Missed { channel: channel.id.index(), t, cause });
                 }
-                channel.untared.iter_mut().for_each(|own| _ = own.value(t, |index| source(index).map(exact)));
                 continue;
             };
-            let is_unbounded =
-                |index: &usize| source(*index).is_some_and(|own| own.bounds.is_some() && exact(own).is_nan());
-            let bounds =
-                channel.untared.as_mut().and_then(|own| match own.value(t, |index| source(index).map(exact))? {
-                    // Past the end of a source's range, the formula may be anything.
-                    value if value.is_nan() => own.sources.iter().any(is_unbounded).then_some(Bounds::UNKNOWN),
-                    value => Some([value; 2].into()),
-                });
-            let quality = if value.is_nan() { Quality::Fault } else { Quality::Good };
-            let reading =
-                Reading { sample: Sample { channel: channel.id.index(), t, raw: None, value, quality }, bounds };
-            (latest[channel.id], channel.has_begun) = (Some(reading), true);
+            let (value, quality) = channel.stored.flag(bounds);
+            let outlook = channel.stored.outlook(|index| Some(source(index)?.sample.outlook));
+            let sample = Sample { channel: channel.id.index(), t, raw: None, value, quality, bounds, outlook };
+            let reading = Reading { sample, untared: untared.unwrap_or(bounds) };
+            latest[channel.id] = Some(reading);
+            channel.has_begun = true;
             taken.push(reading);
         }
     }
-}
-
-/// The true value, if the reading pins it down.
-fn exact(reading: Reading) -> f64 {
-    reading.bounds.filter(|bounds| bounds.low == bounds.high).map_or(f64::NAN, |bounds| bounds.low)
 }

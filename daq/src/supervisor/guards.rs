@@ -70,7 +70,8 @@ impl Guards {
         Self { started: context.clock.now(), context, buses, safety, clear, latest, watches, recent: VecDeque::new() }
     }
 
-    pub(super) fn observe(&mut self, Reading { sample, bounds }: &Reading) {
+    pub(super) fn observe(&mut self, Reading { sample, untared }: &Reading) {
+        let bounds = &Some(*untared).filter(|bounds| !bounds.is_none());
         if self.watches.is_empty() {
             return;
         }

@@ -14,7 +14,7 @@ use crate::{ChannelId, DeviceId, Event, Id, Per, Quality, Sample, Sensor, differ
 pub(super) struct Reading {
     pub(super) sample: Sample,
     /// Where the true value lies. No tare is taken off, so that none can move a limit.
-    pub(super) bounds: Option<Bounds>,
+    pub(super) untared: Bounds,
 }
 
 #[derive(Clone, Default)]
@@ -87,12 +87,12 @@ impl Readings {
             let period = context.rig.rate(channel.index()).map_or(0.0, f64::recip);
             let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
-                let bounds = first.bounds.zip(second.bounds).map(|(first, second)| first.minus(second));
+                let untared = first.untared - second.untared;
                 let (first, second) = (first.sample, second.sample);
                 let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
-                let sample =
-                    Sample { channel: channel.index(), t: 0.5 * (first.t + second.t), raw: None, value, quality };
-                samples.push(Reading { sample, bounds });
+                let exact = Sample::exact(channel.index(), 0.5 * (first.t + second.t), value);
+                let sample = Sample { quality, bounds: first.bounds - second.bounds, ..exact };
+                samples.push(Reading { sample, untared });
             }
         }
         samples
@@ -110,14 +110,12 @@ impl Readings {
             }
         };
         let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(signal) };
-        let sample =
-            Sample { channel: channel.index(), t, raw: Some(raw), value: value - self.tares[channel], quality };
-        let zero = Bounds { low: sensor.zero, high: sensor.zero };
+        let bounds = if faulty { Bounds::NONE } else { sensor.conversion.bounds(signal) };
+        let tare = self.tares[channel];
+        let exact = Sample::exact(channel.index(), t, value - tare);
+        let sample = Sample { raw: Some(raw), quality, bounds: bounds - Bounds::exact(tare), ..exact };
         self.latest[channel] = Some(sample);
-        Some(Reading {
-            sample,
-            bounds: sensor.conversion.bounds(signal).filter(|_| !faulty).map(|bounds| bounds.minus(zero)),
-        })
+        Some(Reading { sample, untared: bounds - Bounds::exact(sensor.zero) })
     }
 
     pub(super) fn note_answer(&mut self, device: DeviceId, fault: Option<&str>) {

@@ -2,7 +2,7 @@
 
 use std::ops;
 
-use formula::{Formula, Kind as FormulaKind, Meaning, Unknown};
+use formula::{Bounds, Formula, Kind as FormulaKind, Meaning, Unknown};
 use labfile::{Item, suggest};
 use physics::Dimension;
 use results::Analysis;
@@ -150,6 +150,7 @@ impl Search {
             read(analyses.iter().find(|own| own.kind() == kind.name())?)
         };
         self.results().try_for_each(|row| read(row).map(drop))?;
-        Some(self.goal.value(0.0, &RESULTS.map(|row| read(row).unwrap_or(f64::NAN)), &mut self.goal.memory(0.0, 0.0)))
+        let results = RESULTS.map(|row| read(row).map_or(Bounds::NONE, Bounds::exact));
+        Some(self.goal.value(0.0, &results, &mut self.goal.memory(0.0)).value().unwrap_or(f64::NAN))
     }
 }

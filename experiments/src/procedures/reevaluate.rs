@@ -250,17 +250,19 @@ impl Formulas<'_> {
         let is_stale = |own: &daq::Evaluator| own.sources.iter().any(|source| self.changed.contains(source));
         let evaluator = formulas::bind(layout, index, &self.samples).filter(is_stale);
         self.changed.extend((is_changed || evaluator.is_some()).then_some(index));
-        if let Some(mut evaluator) = evaluator {
-            let reading = |(t, value): (f64, f64)| Reading {
-                t,
-                raw: None,
-                value,
-                quality: if value.is_nan() { Quality::Fault } else { Quality::Good }.name(),
-            };
-            *readings = formulas::work_out(&mut evaluator, layout, &self.samples).into_iter().map(reading).collect();
-        }
-        let sample = |reading: &Reading| (reading.t, if reading.is_good() { reading.value } else { f64::NAN });
-        self.samples.insert(index, readings.iter().map(sample).collect());
+        let samples = match evaluator {
+            Some(mut evaluator) => {
+                let samples = formulas::work_out(&mut evaluator, layout, &self.samples);
+                let reading = |(t, bounds): &(f64, formula::Bounds)| {
+                    let (value, quality) = evaluator.flag(*bounds);
+                    Reading { t: *t, raw: None, value, quality: quality.name() }
+                };
+                *readings = samples.iter().map(reading).collect();
+                samples
+            }
+            None => formulas::bounds_of(info, readings),
+        };
+        self.samples.insert(index, samples);
         let (start_s, end_s) = (start?, readings.first()?.t);
         (end_s > start_s + 1e-6).then(|| Gap { start_s, end_s, cause: "its formula needs earlier samples".to_owned() })
     }
@@ -272,12 +274,7 @@ fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
 }
 
 fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
-    let [first, second] = [first, second].map(|reading| {
-        let quality = [Quality::Good, Quality::UnderRange, Quality::OverRange]
-            .into_iter()
-            .find(|known| known.name() == reading.quality);
-        (reading.value, quality.unwrap_or(Quality::Fault))
-    });
+    let [first, second] = [first, second].map(|reading| (reading.value, Quality::named(reading.quality)));
     let (value, quality) = daq::difference(first, second);
     Reading { t, raw: None, value, quality: quality.name() }
 }

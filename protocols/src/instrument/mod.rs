@@ -44,6 +44,8 @@ pub struct Poll {
     /// Each watched output that no longer holds what was written, with what it holds.
     #[doc(hidden)]
     pub changed: Vec<(usize, f64)>,
+    /// What each output that was read back holds.
+    pub held: Vec<(usize, f64)>,
     /// What is worth telling, though the readings are good.
     #[doc(hidden)]
     pub notices: Vec<String>,
@@ -60,8 +62,8 @@ pub struct Instrument {
     blocks: Vec<Block>,
     /// Whether `blocks` are read only so that silence shows.
     has_nothing_to_read: bool,
-    /// The outputs that are compared with what was written, and the further reads that this takes.
-    watched: Vec<usize>,
+    /// The outputs that are read back, and the further reads that this takes.
+    read_back: Vec<usize>,
     output_blocks: Vec<Block>,
     written: Vec<Written>,
     usage: Usage,
@@ -104,7 +106,7 @@ impl Instrument {
             inputs,
             blocks: blocks(registers),
             has_nothing_to_read,
-            watched: Vec::new(),
+            read_back: Vec::new(),
             output_blocks: Vec::new(),
             written: vec![Written::default(); profile.outputs.len()],
             scan,
@@ -210,7 +212,7 @@ impl Instrument {
             poll.fault = status.fault(word as i64 as u32);
             poll.notices.extend(status.notice(word as i64 as u32));
         }
-        poll.changed.extend(self.changed(value_of));
+        self.note_outputs(poll, value_of);
     }
 
     /// One register's value.

@@ -22,6 +22,9 @@ pub struct OutputUse {
     pub is_inverted: bool,
     /// Whether polls compare it with what was written.
     pub is_watched: bool,
+    /// Whether polls read it back even if they do not compare it.
+    #[serde(default)]
+    pub is_read: bool,
 }
 
 /// What is known of one output.
@@ -75,10 +78,10 @@ impl Instrument {
     #[doc(hidden)]
     pub fn use_as(&mut self, device: &str, outputs: Vec<OutputUse>, watchdog: Option<f64>) {
         self.driver.use_outputs(&outputs, watchdog);
-        let watched = outputs.iter().filter(|output| output.is_watched && self.driver.shows_output(output.index));
-        self.watched = watched.map(|output| output.index).collect();
+        let wanted = outputs.iter().filter(|output| output.is_watched || output.is_read).map(|output| output.index);
+        self.read_back = wanted.filter(|index| self.driver.shows_output(*index)).collect();
         (self.usage.device, self.usage.outputs, self.usage.watchdog) = (device.to_owned(), outputs, watchdog);
-        let registers = self.watched.iter().map(|output| read_back(&self.profile.outputs[*output]));
+        let registers = self.read_back.iter().map(|output| read_back(&self.profile.outputs[*output]));
         let are_polled = self.profile.protocol.is_text() && self.driver.reads_all_fields();
         let registers: Vec<Register> = registers.filter(|_| !are_polled).collect();
         if let Some(first) = registers.first().filter(|_| self.has_nothing_to_read) {
@@ -100,7 +103,12 @@ impl Instrument {
 
     #[doc(hidden)]
     pub fn watches_outputs(&self) -> bool {
-        !self.watched.is_empty()
+        !self.read_back.is_empty()
+    }
+
+    /// Whether an output can be read back at all.
+    pub fn shows_output(&self, index: usize) -> bool {
+        self.driver.shows_output(index)
     }
 
     /// A poll that also reads the watched outputs that take a request of their own, until it must `give_way`.
@@ -119,6 +127,7 @@ impl Instrument {
             None => self.poll(wire).await?,
         };
         poll.changed.extend(outputs.changed);
+        poll.held.extend(outputs.held);
         Ok(poll)
     }
 
@@ -132,11 +141,11 @@ impl Instrument {
             while let Some(&block) = this.output_blocks.get(next).filter(|_| !give_way()) {
                 if this.profile.protocol.is_text() {
                     let fields = this.driver.read_fields(wire, &[block]).await?;
-                    poll.changed.extend(this.changed(|register| fields.last_of(register)));
+                    this.note_outputs(&mut poll, |register| fields.last_of(register));
                 } else {
                     match this.driver.read_words(wire, block).await {
                         Ok(answer) => {
-                            poll.changed.extend(this.changed(|register| block.value(&answer.value, register, order)))
+                            this.note_outputs(&mut poll, |register| block.value(&answer.value, register, order))
                         }
                         // Some instruments give their outputs only one at a time.
                         Err(DeviceError::Exception { code: 2 | 3, .. }) if this.split(next) => continue,
@@ -153,16 +162,22 @@ impl Instrument {
     /// Gives each output in a block a block of its own, and says whether there were several.
     fn split(&mut self, index: usize) -> bool {
         let (block, outputs) = (self.output_blocks[index], &self.profile.outputs);
-        let registers = self.watched.iter().map(|output| read_back(&outputs[*output]));
+        let registers = self.read_back.iter().map(|output| read_back(&outputs[*output]));
         let own = registers.filter(|register| block.holds(register)).flat_map(|register| blocks(vec![register]));
         let smaller: Vec<Block> = own.filter(|own| own.count < block.count).collect();
         !smaller.is_empty() && self.output_blocks.splice(index..=index, smaller).count() == 1
     }
 
-    /// The watched outputs that a reply shows to hold another value than was written.
-    pub(super) fn changed(&mut self, value_of: impl Fn(&Register) -> Option<f64>) -> Vec<(usize, f64)> {
-        let found = |index: &usize| Some((*index, value_of(&read_back(&self.profile.outputs[*index]))?));
-        self.watched.iter().filter_map(found).filter(|(index, found)| self.written[*index].rules_out(*found)).collect()
+    /// Adds what a reply shows the outputs to hold, and which watched ones hold another value than was written.
+    pub(super) fn note_outputs(&mut self, poll: &mut Poll, value_of: impl Fn(&Register) -> Option<f64>) {
+        for &index in &self.read_back {
+            let Some(found) = value_of(&read_back(&self.profile.outputs[index])) else { continue };
+            poll.held.push((index, found));
+            let is_watched = self.usage.outputs.iter().any(|output| output.index == index && output.is_watched);
+            if is_watched && self.written[index].rules_out(found) {
+                poll.changed.push((index, found));
+            }
+        }
     }
 
     /// Makes the next write send the output's start sequence, for a drive that may have been stopped by other means.

@@ -16,6 +16,15 @@ pub(crate) struct Stream {
 }
 
 impl Recording {
+    /// Imported without a rig, a channel's values are still counted as its file counted them.
+    pub(super) fn datum_shift(&self, info: &store::ChannelInfo) -> f64 {
+        if !info.quantity.is_empty() {
+            return 0.0;
+        }
+        let written = info.raw_unit.as_ref().and_then(|unit| unit.parse::<Unit>().ok());
+        written.zip(self.described(&info.name)).map_or(0.0, |(unit, own)| unit.shift_to(own.datum()))
+    }
+
     /// The value of a typed channel that was in force at a time, or else the first that was typed after it.
     pub(crate) fn typed(&self, channel: &str, at: f64) -> Result<Option<f64>, AnalyseError> {
         let series = self.series(channel, &(0.0..f64::INFINITY))?;
@@ -111,10 +120,7 @@ impl Recording {
         Ok(match (&self.data, self.stream(channel)) {
             (Data::Run(database, _, channels), None) => {
                 let readings = database.readings(&channels[index], window)?;
-                // Imported without a rig, its values are still counted as its file counted them.
-                let info = Some(&channels[index].info).filter(|info| info.quantity.is_empty());
-                let written = info.and_then(|info| info.raw_unit.as_ref()?.parse::<Unit>().ok());
-                let shift = written.zip(self.described(channel)).map_or(0.0, |(unit, own)| unit.shift_to(own.datum()));
+                let shift = self.datum_shift(&channels[index].info);
                 readings
                     .iter()
                     .filter(|reading| reading.is_good())

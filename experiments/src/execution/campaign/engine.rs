@@ -3,7 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use daq::{Block, ChannelId, Clock, Daq, Event, Id, Per, Quality, Response, Sample, SetpointId, Target, Trip};
+use daq::{Block, ChannelId, Clock, Daq, Event, Id, Per, Response, Sample, SetpointId, Target, Trip};
 use simulator::VirtualRig;
 use store::RunStatus;
 use tokio::sync::mpsc::UnboundedReceiver;
@@ -339,7 +339,7 @@ impl<'a> Engine<'a> {
         match (answers.try_recv(), channel) {
             (Ok(value), _) => {
                 if let Some(channel) = channel {
-                    let sample = Sample { channel: channel.index(), t, raw: None, value, quality: Quality::Good };
+                    let sample = Sample::exact(channel.index(), t, value);
                     daq.typed(sample);
                     runner.observe(&sample);
                     self.recorder.take(Event::Sample(sample));

@@ -218,7 +218,7 @@ impl<'a> Recorder<'a> {
         };
         for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
             if let Some(value) = self.tracks[channel].typed {
-                self.sample(Sample { channel, t: now, raw: None, value, quality: Quality::Good });
+                self.sample(Sample::exact(channel, now, value));
             }
         }
     }
@@ -290,7 +290,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn sample(&mut self, Sample { channel, t, raw, value, quality }: Sample) {
+    fn sample(&mut self, Sample { channel, t, raw, value, quality, .. }: Sample) {
         self.arrived(channel, t..t);
         self.tracks[channel].typed = self.plan.rig.layout.channels[channel].typed.then_some(value);
         let t = self.local(t);

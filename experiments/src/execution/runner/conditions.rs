@@ -1,6 +1,7 @@
 //! Follows a step's condition as the samples come in.
 
 use daq::{ChannelId, Evaluator, Id, Per, Rig, Sample};
+use formula::{Bounds, Outlook};
 
 use crate::plan::Condition;
 
@@ -8,6 +9,8 @@ pub(super) struct Watch {
     evaluator: Evaluator,
     /// By the latest sample, if that settles it.
     pub(super) truth: Option<bool>,
+    /// Whether it can still be found true, or false, after what its totals have been through.
+    pub(super) outlook: Outlook,
     /// The first sample of the unbroken stretch in which it has been true, and the latest sample.
     true_since: Option<f64>,
     latest: f64,
@@ -20,17 +23,16 @@ impl Watch {
     pub(super) fn new(condition: &Condition, origin: f64) -> Self {
         let mut evaluator = (*condition.0).clone();
         evaluator.restart(origin);
-        Self { evaluator, truth: None, true_since: None, latest: origin, longest: None }
+        Self { evaluator, truth: None, outlook: Outlook::default(), true_since: None, latest: origin, longest: None }
     }
 
     pub(super) fn observe(&mut self, sample: &Sample, rig: &Rig, latest: &Per<ChannelId, Option<Sample>>) {
         if sample.channel != self.evaluator.pace {
             return;
         }
-        let read = |source: usize| {
-            latest[ChannelId::at(source)].filter(|own| rig.still_holds(own, sample.t)).map(|own| own.good_value())
-        };
-        self.truth = self.evaluator.value(sample.t, read).filter(|truth| !truth.is_nan()).map(|truth| truth == 1.0);
+        let read = |source: usize| latest[ChannelId::at(source)].filter(|own| rig.still_holds(own, sample.t));
+        self.truth = self.evaluator.value(sample.t, |source| Some(read(source)?.bounds)).and_then(Bounds::truth);
+        self.outlook = self.evaluator.outlook(|source| Some(read(source)?.outlook));
         // Nobody knows what it was in a gap.
         let is_unbroken =
             rig.still_holds(&Sample { t: std::mem::replace(&mut self.latest, sample.t), ..*sample }, sample.t);

@@ -43,7 +43,7 @@ pub struct Track {
     pub quantity: String,
     pub calibration: Value,
     /// The rows of samples that the file flags, each with its value and quality.
-    pub(crate) flagged: Vec<(usize, f64, &'static str)>,
+    pub flagged: Vec<(usize, f64, &'static str)>,
     /// For a column of words alone, the rows in which they change.
     pub(crate) remarks: Option<Vec<(usize, String)>>,
     /// Whether its column was passed over, since it will not be used.
