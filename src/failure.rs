@@ -4,6 +4,8 @@ use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use axum::http::StatusCode;
+use experiments::worker::WorkerError;
 use experiments::{AnalyseError, AnswerError, CalibrateError, CampaignError, ReplayError};
 use labfile::{Problem, Problems};
 use serde_json::{Value, json};
@@ -34,6 +36,8 @@ pub(crate) enum Failure {
     Serve(#[from] simulator::ServeError),
     #[error(transparent)]
     Daemon(#[from] ClientError),
+    #[error(transparent)]
+    Worker(#[from] WorkerError),
     /// Another process has what this one needs.
     #[error("{0}")]
     Busy(String),
@@ -51,7 +55,22 @@ pub(crate) fn problem_json(problem: &Problem) -> Value {
     json!({ "file": problem.file.display().to_string(), "line": problem.line, "message": problem.message, "help": problem.help })
 }
 
+/// As the API refuses a plan.
+pub(crate) fn mistakes_json(problems: &Problems) -> Value {
+    json!({ "error": problems.to_string(), "problems": problems.iter().map(problem_json).collect::<Vec<_>>() })
+}
+
 impl Failure {
+    pub(crate) fn http_status(&self) -> StatusCode {
+        match self {
+            Self::Store(StoreError::NoRun(..)) => StatusCode::NOT_FOUND,
+            Self::Store(StoreError::Sqlite(..) | StoreError::Io(..)) | Self::Io(..) | Self::Worker(_) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+            _ => StatusCode::BAD_REQUEST,
+        }
+    }
+
     pub(crate) fn report(&self, output: Output) -> ExitCode {
         let mut document = json!({ "error": self.to_string() });
         match self {

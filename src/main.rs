@@ -11,6 +11,7 @@ mod selection;
 mod service;
 mod trace;
 mod view;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -21,6 +22,9 @@ use daq::BarKind;
 use output::Output;
 
 fn main() -> ExitCode {
+    if let Some(status) = worker::serve_if_asked() {
+        return status;
+    }
     let Cli { db, json, verbose, trace, command } =
         Cli::from_arg_matches(&cli::help::command().get_matches()).unwrap_or_else(|error| error.exit());
     let (is_stop, is_report) =

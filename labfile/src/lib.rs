@@ -18,7 +18,7 @@ pub use document::{Document, Source};
 pub use item::Item;
 #[doc(hidden)]
 pub use paths::{as_argument, full_path};
-pub use problem::{Place, Problem, Problems, suggest};
+pub use problem::{Place, Problem, Problems, shorten, suggest};
 #[doc(hidden)]
 pub use replace::replace_bytes;
 #[doc(hidden)]

@@ -5,6 +5,8 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Source;
 
 /// A stretch of a file, kept so that a later check can point at it.
@@ -42,7 +44,7 @@ impl Place {
     }
 }
 
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Problem {
     pub file: PathBuf,
     pub line: Option<usize>,
@@ -86,14 +88,18 @@ impl fmt::Display for Problem {
 }
 
 /// Every mistake found, in file order, each once.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Problems(Vec<Problem>);
 
 impl Problems {
     /// Past this many, the file is not what it was taken for and more messages would not help.
     const MOST: usize = 200;
 
-    pub fn push(&mut self, problem: Problem) {
+    pub fn push(&mut self, mut problem: Problem) {
+        shorten(&mut problem.message);
+        if let Some(help) = &mut problem.help {
+            shorten(help);
+        }
         if self.0.len() < Self::MOST && !self.0.contains(&problem) {
             let at = self.0.partition_point(|known| (&known.file, known.line) <= (&problem.file, problem.line));
             self.0.insert(at, problem);
@@ -110,6 +116,17 @@ impl Problems {
 
     pub fn iter(&self) -> impl Iterator<Item = &Problem> {
         self.0.iter()
+    }
+}
+
+/// Takes the middle out of a message that quotes a very long value.
+pub fn shorten(text: &mut String) {
+    /// In bytes.
+    const KEPT_AT_EACH_END: usize = 2000;
+    if text.len() > 2 * KEPT_AT_EACH_END + 100 {
+        let middle = text.floor_char_boundary(KEPT_AT_EACH_END)..text.ceil_char_boundary(text.len() - KEPT_AT_EACH_END);
+        text.replace_range(middle, " ... ");
+        text.shrink_to_fit();
     }
 }
 

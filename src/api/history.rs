@@ -1,110 +1,95 @@
-//! The routes that read what is stored. Each has a thread of its own, and only a few work at once.
+//! The routes whose work grows with the database or with a plan. Worker processes do it, a few at a time.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
-use axum::Router;
-use axum::extract::rejection::QueryRejection;
-use axum::extract::{self, Query, State};
-use axum::http::{StatusCode, header};
-use axum::response::{Html, IntoResponse, Response};
+use axum::extract::{DefaultBodyLimit, Path, Query, State};
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
-use experiments::Daemon;
+use axum::{Extension, Json, Router};
+use experiments::worker::{Cancel, WorkerError};
+use experiments::{Daemon, Refusal};
 use serde::Deserialize;
+use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
-use store::{Database, RunStatus, StoreError};
-use tokio::sync::Semaphore;
+use store::RunStatus;
 
-use super::gate::refuse;
+use super::gate::{Access, refuse, unauthorised};
 use super::plans::PlanFolder;
-use super::routes::{Body, obey, parsed};
-use super::{analysis, documents, download, series};
+use super::relay::Relay;
+use super::routes::{Body, LARGEST_BODY, obey, parsed};
+use super::trend;
+use super::turns::Lane;
 use crate::failure::Failure;
-use crate::report::{self, Report};
-use crate::selection::RunQuery;
+use crate::worker::{PageTask, Question, query};
 
-/// A report has its own styles, and needs nothing else.
-const REPORT_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'";
-
-pub(super) struct History {
-    pub(super) daemon: Arc<Daemon>,
-    pub(super) database: PathBuf,
-    pub(super) plans: PlanFolder,
-    /// So that looking back never takes every core from the recording.
-    pub(super) turns: Arc<Semaphore>,
+struct History {
+    daemon: Arc<Daemon>,
+    database: PathBuf,
+    plans: PlanFolder,
+    relay: Relay,
+    /// Reading samples can take long, and must not hold up the lists or a person's plan.
+    samples: Lane,
+    lists: Lane,
+    checks: Lane,
+    /// For the replies that the daemon makes itself, whose size the rig sets.
+    own: Lane,
 }
 
-pub(super) type Shared = State<Arc<History>>;
-pub(super) type Asked = Result<Query<Choice>, QueryRejection>;
-
-/// A campaign, or runs with commas between, and what is wanted of them.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Choice {
-    pub(super) campaign: Option<i64>,
-    runs: Option<String>,
-    pub(super) channel: Option<String>,
-    pub(super) from: Option<f64>,
-    pub(super) to: Option<f64>,
-    pub(super) format: Option<String>,
-}
-
-impl Choice {
-    pub(super) fn of(asked: Asked) -> Result<Self, Failure> {
-        asked.map(|Query(choice)| choice).map_err(|rejection| Failure::Usage(rejection.body_text()))
-    }
-
-    pub(super) fn runs(&self, database: &Database) -> Result<Vec<i64>, Failure> {
-        let runs = match (self.campaign, &self.runs) {
-            (Some(campaign), None) => Some(database.campaign_run_ids(campaign)?),
-            (None, Some(runs)) => runs.split(',').map(|run| run.parse().ok()).collect(),
-            _ => None,
-        };
-        runs.filter(|runs| !runs.is_empty())
-            .ok_or_else(|| Failure::Usage("give runs=1,2 or campaign=ID, for one that has runs".to_owned()))
-    }
-}
-
-/// Set when the request is given up, so that the work for it stops.
-struct CancelOnDrop(Arc<AtomicBool>);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.store(true, Ordering::Relaxed);
-    }
-}
+type Shared = State<Arc<History>>;
 
 impl History {
-    pub(super) async fn read(
+    async fn ask(self: Arc<Self>, question: Question) -> Response {
+        self.ask_of(self.database.clone(), question).await
+    }
+
+    async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
+        use Question::*;
+        let lane = match question {
+            Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => &self.samples,
+            Campaigns | Campaign(_) | Runs(_) | Run(_) | Plans { .. } | WithAllRuns(_) => &self.lists,
+            Check(_) => &self.checks,
+        };
+        let task = PageTask { database: database.into(), question };
+        lane.run(|turn, cancel| self.relay.reply(task, turn, cancel)).await
+    }
+
+    /// A command that has a plan checked first.
+    async fn obey<T: DeserializeOwned + Send + 'static>(
         self: Arc<Self>,
-        work: impl FnOnce(&Path, Arc<AtomicBool>) -> Result<Response, Failure> + Send + 'static,
+        body: Body,
+        act: fn(&Self, T, &Cancel) -> Result<Value, Refusal>,
     ) -> Response {
-        let (turn, abandon) = (self.turns.clone().acquire_owned().await, CancelOnDrop(Arc::default()));
-        let stop = abandon.0.clone();
-        blocking(move || (work(&self.database, stop), turn).0).await
+        let history = self.clone();
+        let work = |turn, cancel| {
+            obey(body, move |given| {
+                let _turn = turn;
+                act(&history, given, &cancel)
+            })
+        };
+        self.checks.run(work).await
     }
-}
 
-async fn blocking(work: impl FnOnce() -> Result<Response, Failure> + Send + 'static) -> Response {
-    match tokio::task::spawn_blocking(work).await {
-        Ok(Ok(response)) => response,
-        Ok(Err(failure @ Failure::Store(StoreError::NoRun(..)))) => refuse(StatusCode::NOT_FOUND, failure),
-        Ok(Err(failure @ (Failure::Store(StoreError::Sqlite(..) | StoreError::Io(..)) | Failure::Io(..)))) => {
-            refuse(StatusCode::SERVICE_UNAVAILABLE, failure)
-        }
-        Ok(Err(failure)) => refuse(StatusCode::BAD_REQUEST, failure),
-        Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "an internal error in flowloop"),
+    /// It is written out off the thread that takes the emergency stop.
+    async fn own_reply(
+        self: Arc<Self>,
+        make: impl FnOnce(&Daemon) -> Result<Value, Failure> + Send + 'static,
+    ) -> Response {
+        let daemon = self.daemon.clone();
+        let work = async |turn, _| {
+            let write = move || {
+                let _turn = turn;
+                make(&daemon).map(|document| document.to_string())
+            };
+            match tokio::task::spawn_blocking(write).await {
+                Ok(Ok(text)) => ([(header::CONTENT_TYPE, "application/json")], text).into_response(),
+                Ok(Err(failure)) => refuse(failure.http_status(), failure),
+                Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, WorkerError::Panicked),
+            }
+        };
+        self.own.run(work).await
     }
-}
-
-/// Written out here, off the thread that takes the emergency stop.
-fn reply(document: Value) -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], document.to_string()).into_response()
-}
-
-fn page(database: &Path, runs: &[i64]) -> Result<Response, Failure> {
-    Ok(([(header::CONTENT_SECURITY_POLICY, REPORT_POLICY)], Html(Report::of(database, runs)?.html)).into_response())
 }
 
 #[derive(Deserialize)]
@@ -112,79 +97,100 @@ struct RecentSeconds {
     seconds: Option<u16>,
 }
 
-pub(super) fn router(history: History) -> Router {
-    let of_one = |document: fn(&Database, i64) -> Result<Value, Failure>| {
-        get(move |State(history): Shared, extract::Path(id): extract::Path<i64>| {
-            blocking(move || document(&Database::open(&history.database)?, id).map(reply))
-        })
+pub(super) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) -> Router {
+    let by_id = |question: fn(i64) -> Question| {
+        get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))
+    };
+    let by_query = |question: fn(String) -> Question| {
+        get(move |State(history): Shared, address: Uri| history.ask(question(address.to_string())))
     };
     let live = |State(history): Shared, Query(RecentSeconds { seconds }): Query<RecentSeconds>| {
-        blocking(move || Ok(reply(history.daemon.live(seconds.unwrap_or(60).into()))))
+        history.own_reply(move |daemon| Ok(daemon.live(seconds.unwrap_or(60).into())))
     };
-    let series = |State(history): Shared, asked: Asked| {
-        history.read(|path, stop| series::series(&Database::open(path)?, &Choice::of(asked)?, &stop).map(reply))
+    let trend = |State(history): Shared, address: Uri| {
+        history.own_reply(move |daemon| trend::trend(daemon, &query(&address.to_string())?))
     };
-    let trend = |State(history): Shared, asked: Asked| {
-        let daemon = history.daemon.clone();
-        history.read(move |_, _| series::trend(&daemon, &Choice::of(asked)?).map(reply))
+    let list_plans = |State(history): Shared| {
+        let question = history.plans.question();
+        history.ask(question)
     };
-    let analyse = async |State(history): Shared, extract::Path(id): extract::Path<i64>, body: Body| match parsed(body) {
-        Ok(settings) => history.read(move |path, _| analysis::analyse(path, id, settings).map(reply)).await,
-        Err((status, why)) => refuse(status, why),
+    let save_plan = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| history.plans.save(&history.daemon, plan, cancel))
     };
-    let runs = |State(history): Shared, asked: Result<Query<RunQuery>, QueryRejection>| {
-        history.read(|path, _| {
-            let Query(query) = asked.map_err(|rejection| Failure::Usage(rejection.body_text()))?;
-            documents::runs(&Database::open(path)?, &query).map(reply)
+    let submit = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| history.daemon.submit_unless(&plan, cancel))
+    };
+    let rehearse = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| {
+            history.daemon.rehearse(&plan, cancel).map(|()| history.daemon.status())
         })
-    };
-    let report = |State(history): Shared, asked: Asked| {
-        history.read(|path, _| page(path, &Choice::of(asked)?.runs(&Database::open(path)?)?))
-    };
-    let figures = |State(history): Shared, extract::Path(id): extract::Path<i64>| {
-        history.read(move |path, _| Ok(reply(json!(report::run_figures(path, &Database::open(path)?.run(id)?)?))))
     };
     Router::new()
         .route("/api/live", get(live))
-        .route(
-            "/api/plans",
-            get(|State(history): Shared| blocking(move || Ok(reply(history.plans.list())))).post(
-                |State(history): Shared, body: Body| obey(body, move |plan| history.plans.save(&history.daemon, plan)),
-            ),
-        )
-        .route(
-            "/api/campaigns",
-            get(|State(history): Shared| {
-                blocking(move || documents::campaigns(&Database::open(&history.database)?).map(reply))
-            }),
-        )
-        .route("/api/campaigns/{id}", of_one(documents::campaign))
-        .route("/api/runs", get(runs))
-        .route("/api/runs/{id}", of_one(documents::run))
-        .route("/api/runs/{id}/figures", get(figures))
-        .route("/api/runs/{id}/analyze", post(analyse))
-        .route("/api/series", get(series))
         .route("/api/trend", get(trend))
-        .route("/api/report", get(report))
-        .route("/api/export", get(download::export))
-        .route("/api/rehearsal", get(|State(history): Shared| blocking(move || rehearsal(&history.daemon))))
+        .route("/api/plans", get(list_plans).post(save_plan))
+        .route("/api/check", post(check))
+        .route("/api/jobs", post(submit))
+        .route("/api/campaigns", get(|State(history): Shared| history.ask(Question::Campaigns)))
+        .route("/api/campaigns/{id}", by_id(Question::Campaign))
+        .route("/api/runs", by_query(Question::Runs))
+        .route("/api/runs/{id}", by_id(Question::Run))
+        .route("/api/runs/{id}/figures", by_id(Question::Figures))
+        .route("/api/runs/{id}/analyze", post(analyse))
+        .route("/api/series", by_query(Question::Series))
+        .route("/api/report", by_query(Question::Report))
+        .route("/api/export", get(export))
+        .route("/api/rehearsal", get(rehearsal).post(rehearse))
         .route("/api/rehearsal/report", get(rehearsal_report))
-        .with_state(Arc::new(history))
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .with_state(Arc::new(History {
+            daemon,
+            database,
+            plans,
+            relay: Relay::default(),
+            samples: Lane::default(),
+            lists: Lane::default(),
+            checks: Lane::default(),
+            own: Lane::default(),
+        }))
 }
 
-fn rehearsal(daemon: &Daemon) -> Result<Response, Failure> {
-    let Some(trial) = daemon.trial() else { return Ok(reply(Value::Null)) };
-    let ended = (trial.status != RunStatus::Running).then(|| Database::open(&trial.database()).ok()).flatten();
-    let runs = ended
-        .map_or(Ok(Vec::new()), |database| documents::rows(&database, &database.listed(&database.run_ids(None)?)?))?;
-    Ok(reply(
-        json!({ "name": trial.name, "done": trial.done, "status": trial.status.name(), "reason": trial.reason, "runs": runs }),
-    ))
+async fn check(State(history): Shared, body: Body) -> Response {
+    match parsed(body).map(|submission| history.daemon.plan_text(&submission)) {
+        Ok(Ok(plan)) => history.ask(Question::Check(plan)).await,
+        Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
+        Err((status, why)) => refuse(status, why),
+    }
+}
+
+async fn analyse(State(history): Shared, Path(id): Path<i64>, body: Body) -> Response {
+    match parsed(body) {
+        Ok(settings) => history.ask(Question::Analysis(id, settings)).await,
+        Err((status, why)) => refuse(status, why),
+    }
+}
+
+/// It takes the token, since it writes to the disk and a bundle holds the rig file.
+async fn export(State(history): Shared, Extension(access): Extension<Access>, address: Uri) -> Response {
+    if !access.may_act {
+        return unauthorised();
+    }
+    history.ask(Question::Export(address.to_string())).await
+}
+
+async fn rehearsal(State(history): Shared) -> Response {
+    let Some(trial) = history.daemon.trial() else { return Json(Value::Null).into_response() };
+    let document = json!({ "name": trial.name, "done": trial.done, "status": trial.status.name(), "reason": trial.reason, "runs": [] });
+    if trial.status == RunStatus::Running || !trial.database().exists() {
+        return Json(document).into_response();
+    }
+    history.ask_of(trial.database(), Question::WithAllRuns(document)).await
 }
 
 async fn rehearsal_report(State(history): Shared) -> Response {
-    let Some(trial) = history.daemon.trial() else {
-        return refuse(StatusCode::NOT_FOUND, "there has been no rehearsal");
-    };
-    history.read(move |_, _| page(&trial.database(), &Database::open(&trial.database())?.run_ids(None)?)).await
+    match history.daemon.trial() {
+        Some(trial) if trial.database().exists() => history.ask_of(trial.database(), Question::ReportOfAllRuns).await,
+        Some(_) => refuse(StatusCode::NOT_FOUND, "the rehearsal has recorded nothing"),
+        None => refuse(StatusCode::NOT_FOUND, "there has been no rehearsal"),
+    }
 }

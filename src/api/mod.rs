@@ -1,18 +1,17 @@
 //! The daemon's HTTP API, and the client that the commands use. `docs/daemon.md` lists the routes.
 
 mod address;
-mod analysis;
 mod client;
 mod connections;
-mod documents;
-mod download;
 mod gate;
 mod history;
 mod metrics;
 mod page;
 mod plans;
+mod relay;
 mod routes;
-mod series;
+mod trend;
+mod turns;
 
 use std::net::TcpListener;
 use std::path::PathBuf;
@@ -36,10 +35,8 @@ pub(crate) fn serve(
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let listener = connections::Capped::new(listener);
-    let history =
-        history::History { daemon: daemon.clone(), database, plans, turns: Arc::new(tokio::sync::Semaphore::new(2)) };
-    let router = routes::router(daemon)
-        .merge(history::router(history))
+    let router = routes::router(daemon.clone())
+        .merge(history::router(daemon, database, plans))
         .layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
     thread::Builder::new().spawn(move || runtime.block_on(async { axum::serve(listener, router).await })).map(drop)
 }

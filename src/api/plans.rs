@@ -2,17 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
+use experiments::worker::Cancel;
 use experiments::{Daemon, Refusal};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-const MOST_PLANS: usize = 200;
-
-/// A rig file kept among the plans may hold a secret, and has no steps.
-fn plan_text(path: &Path) -> Option<String> {
-    let is_step = |line: &str| line.trim_start_matches(['[', ' ', '\t']).starts_with("step");
-    labfile::read_text(path, 1).ok().filter(|text| text.lines().any(is_step))
-}
+use crate::worker::{Question, plan_text};
 
 pub(crate) struct PlanFolder {
     pub(crate) folder: PathBuf,
@@ -37,21 +32,18 @@ impl PlanFolder {
         path.unwrap_or(self.rig.clone()).display().to_string()
     }
 
-    /// The `.toml` files in it, with their text.
-    pub(super) fn list(&self) -> Value {
-        let entries = std::fs::read_dir(&self.folder).into_iter().flatten().flatten().map(|entry| entry.path());
-        let mut paths: Vec<_> = entries
-            .filter(|path| path.is_file() && path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml")))
-            .collect();
-        paths.sort();
-        let plan =
-            |path: &PathBuf| Some(json!({ "file": path.file_name()?.to_string_lossy(), "plan": plan_text(path)? }));
-        let plans: Vec<Value> = paths.iter().filter_map(plan).take(MOST_PLANS).collect();
-        json!({ "folder": self.folder.display().to_string(), "rig": self.rig_from_folder(), "plans": plans })
+    /// Asks for the plans in it.
+    pub(super) fn question(&self) -> Question {
+        Question::Plans { folder: self.folder.clone().into(), rig: self.rig_from_folder() }
     }
 
     /// Only a plan with no mistakes is saved, and it replaces nothing but a plan.
-    pub(super) fn save(&self, daemon: &Daemon, Saved { file, plan, replace }: Saved) -> Result<Value, Refusal> {
+    pub(super) fn save(
+        &self,
+        daemon: &Daemon,
+        Saved { file, plan, replace }: Saved,
+        cancel: &Cancel,
+    ) -> Result<Value, Refusal> {
         let stem = file.trim().strip_suffix(".toml").unwrap_or(file.trim());
         let is_plain = |c: char| c.is_alphanumeric() || " -_.+".contains(c);
         if !(1..=100).contains(&stem.len()) || stem.starts_with('.') || !stem.chars().all(is_plain) {
@@ -60,7 +52,7 @@ impl PlanFolder {
             ));
         }
         let file = format!("{stem}.toml");
-        daemon.check_text(&file, &plan)?;
+        daemon.check_text(&file, &plan, cancel)?;
         let path = self.folder.join(&file);
         match (path.symlink_metadata().is_ok(), plan_text(&path), replace) {
             (true, None, _) => {

@@ -22,9 +22,9 @@ use tokio::time::{Duration, interval};
 use super::gate::{Access, refuse};
 use super::metrics::metrics;
 use super::page;
-use crate::failure::problem_json;
+use crate::failure::mistakes_json;
 
-const LARGEST_BODY: usize = 1 << 20;
+pub(super) const LARGEST_BODY: usize = 1 << 20;
 
 type Shared = State<Arc<Daemon>>;
 pub(super) type Body = Result<Bytes, BytesRejection>;
@@ -73,17 +73,9 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .route("/api/record", command(|daemon, asked| daemon.record_by_hand(&asked)))
         .route("/api/record/end", command(|daemon, Nothing {}| daemon.end_record()))
         .route("/api/delete", command(|daemon, Deleted { runs, only_sound }| daemon.delete(&runs, only_sound)))
-        .route("/api/jobs", post(|State(daemon): Shared, body: Body| obey(body, move |plan| daemon.submit(&plan))))
         .route("/api/jobs/{job}/cancel", on_id(|daemon, job, Nothing {}| daemon.cancel(job)))
         .route("/api/jobs/{job}/continue", on_id(|daemon, job, Nothing {}| daemon.take_up(job)))
         .route("/api/jobs/{job}/move", on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
-        .route("/api/check", post(|State(daemon): Shared, body: Body| obey(body, move |plan| daemon.check(&plan))))
-        .route(
-            "/api/rehearsal",
-            post(|State(daemon): Shared, body: Body| {
-                obey(body, move |plan| daemon.rehearse(&plan).map(|()| daemon.status()))
-            }),
-        )
         .route("/api/rehearsal/end", command(|daemon, Nothing {}| daemon.end_rehearsal()))
         .route("/api/runs/{run}/exclude", on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))))
         .route("/api/runs/{run}/include", on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)))
@@ -128,12 +120,10 @@ pub(super) async fn obey<T: DeserializeOwned + Send + 'static>(
     match tokio::task::spawn_blocking(|| act(given)).await {
         Ok(Ok(reply)) => Json(reply).into_response(),
         Ok(Err(Refusal::Mistakes(problems))) => {
-            let listed: Vec<Value> = problems.iter().map(problem_json).collect();
-            (StatusCode::BAD_REQUEST, Json(json!({ "error": problems.to_string(), "problems": listed })))
-                .into_response()
+            (StatusCode::BAD_REQUEST, Json(mistakes_json(&problems))).into_response()
         }
         Ok(Err(refusal @ Refusal::NotNow(_))) => refuse(StatusCode::CONFLICT, refusal),
-        Ok(Err(refusal @ Refusal::Store(_))) => refuse(StatusCode::SERVICE_UNAVAILABLE, refusal),
+        Ok(Err(refusal @ (Refusal::Store(_) | Refusal::Worker(_)))) => refuse(StatusCode::SERVICE_UNAVAILABLE, refusal),
         Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
         Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "an internal error in flowloop"),
     }

@@ -2,14 +2,16 @@
 
 use std::path::Path;
 
+use experiments::worker::Worker;
 use labfile::{Problem, Problems};
 use serde_json::json;
 use store::Database;
 
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::report::{self, Report};
+use crate::report::Report;
 use crate::view::plural;
+use crate::worker::EndReport;
 
 pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {
     let (database, file) = (Database::open(path)?, &arguments.out);
@@ -37,8 +39,8 @@ pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output
 
 /// A report that cannot be written does not make the campaign a failure.
 pub(super) fn at_end(database: &Path, campaign: i64) {
-    let written = std::panic::catch_unwind(|| report::at_end(database, campaign).map_err(|error| error.to_string()));
-    say(match written.unwrap_or_else(|_| Err("an internal error in flowloop".to_owned())) {
+    let written = Worker::default().ask(EndReport { database: database.into(), campaign });
+    say(match written.unwrap_or_else(|error| Err(error.to_string())) {
         Ok(file) => format!("The report is {}", file.display()),
         Err(error) => format!("warning: no report was written: {error}"),
     });

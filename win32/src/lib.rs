@@ -4,11 +4,13 @@
 
 mod access;
 mod job;
+mod memory;
 mod power;
 mod session;
 
 pub use access::{create_shared_folder, discard_typed};
 pub use job::Job;
+pub use memory::available_memory;
 pub use power::{KeepAwake, keep_timers_fine, time_awake, time_since_boot};
 pub use session::on_session_end;
 

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 use store::{Database, RunStatus};
 
 use super::{AnalyseError, campaign_runs};
 use crate::Plan;
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 pub(crate) enum Reference {
     Run(i64),
     /// The campaign's first completed run.
@@ -46,7 +47,9 @@ impl Plan {
     pub fn unfit_reference(&self, path: &Path, is_simulated: Option<bool>) -> Option<String> {
         self.analyses.iter().find_map(|request| {
             let Some(Reference::Run(id)) = request.reference else { return None };
-            let why = match Database::open(path).and_then(|database| Ok((database.run(id)?, database.windows(id)?))) {
+            let why = match Database::open(path)
+                .and_then(|database| Ok((database.run_without_results(id)?, database.windows(id)?)))
+            {
                 Err(error) => error.to_string(),
                 Ok((run, _)) if run.status != RunStatus::Completed.name() => "it did not complete".to_owned(),
                 Ok((run, _)) if run.simulated && is_simulated == Some(false) => "it was simulated".to_owned(),

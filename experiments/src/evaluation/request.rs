@@ -7,6 +7,7 @@ use analysis::Method;
 use daq::{Layout, Measured};
 use physics::{Dimension, Quantity, Unit};
 use results::{Analysis, Interval};
+use serde::{Deserialize, Serialize};
 
 use super::{AnalyseError, Reference};
 
@@ -17,7 +18,7 @@ pub fn leak_methods() -> Vec<&'static str> {
     Method::NAMES.iter().map(|(name, _)| *name).chain([COMBINED]).collect()
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Kind {
     Slugs,
@@ -43,7 +44,7 @@ impl Kind {
 }
 
 /// A stretch of a recording: a recorded window's name, or seconds written `FROM..TO`.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub enum Span {
     Named(String),
     Seconds(Range<f64>),
@@ -61,7 +62,7 @@ impl FromStr for Span {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Request {
     pub kind: Kind,
@@ -78,12 +79,29 @@ pub struct Request {
     /// The continuous Kalman filter's, in 1/s.
     pub stability: Option<f64>,
     pub segment: Option<usize>,
+    #[serde(with = "written")]
     pub min_height: Option<Quantity>,
     /// A channel to compare with `channel` by the paired t-test.
     pub paired_with: Option<String>,
     /// Whether a spectrum comes with these.
     pub spectrogram: bool,
     pub modes: bool,
+}
+
+/// A height crosses to a worker process as its number and its unit's symbol.
+mod written {
+    use physics::Quantity;
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub(super) fn serialize<S: Serializer>(height: &Option<Quantity>, to: S) -> Result<S::Ok, S::Error> {
+        height.as_ref().map(|height| (height.value, height.unit.to_string())).serialize(to)
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Quantity>, D::Error> {
+        let Some((value, symbol)) = Option::<(f64, String)>::deserialize(from)? else { return Ok(None) };
+        Ok(Some(Quantity { value, unit: symbol.parse().map_err(D::Error::custom)? }))
+    }
 }
 
 impl Request {

@@ -3,10 +3,11 @@
 use analysis::{Detection, SizeLaw, Spread};
 use results::search::{self, Chance, LeakSize};
 use results::{Analysis, Interval, SearchResult};
+use serde::{Deserialize, Serialize};
 use store::Run;
 
 use crate::Plan;
-use crate::plan::search::{Search, VALUES};
+use crate::plan::search::{Figures, Search, VALUES};
 
 #[derive(Debug, Clone)]
 pub(crate) struct Trial {
@@ -23,6 +24,28 @@ pub(crate) struct Trial {
     is_simulated: bool,
 }
 
+/// All that a search needs of one result, which may itself be large.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Gist {
+    figures: Figures,
+    /// As a [`Trial`] has it.
+    #[serde(deserialize_with = "results::stored::flattened")]
+    leak: Option<(f64, Option<results::leak::Leak>)>,
+}
+
+impl Gist {
+    pub(crate) fn of(analysis: &Analysis) -> Self {
+        let leak = || {
+            let Analysis::Leak(result) = analysis else { return None };
+            let score = result.check.score.as_ref()?;
+            let is_clean = score.detected == Some(true) && score.false_alarm != Some(true);
+            let found = result.check.leaks.iter().flatten().next().cloned();
+            Some((score.opening?, if is_clean { found } else { None }))
+        };
+        Self { figures: Figures::of(analysis), leak: leak() }
+    }
+}
+
 impl Plan {
     /// The point that a stored run of a search took.
     pub(crate) fn point_of(&self, run: &Run) -> Option<usize> {
@@ -32,15 +55,11 @@ impl Plan {
 }
 
 impl Trial {
-    pub(crate) fn of(plan: &Plan, run: &Run, analyses: &[Analysis]) -> Option<Self> {
+    pub(crate) fn of(plan: &Plan, run: &Run, gists: &[Gist]) -> Option<Self> {
         let (search, point, pass) = (plan.search.as_ref()?, plan.point_of(run)?, run.point as usize - 1);
-        let leak = analyses.iter().find_map(|analysis| {
-            let Analysis::Leak(result) = analysis else { return None };
-            let score = result.check.score.as_ref()?;
-            let is_clean = score.detected == Some(true) && score.false_alarm != Some(true);
-            Some((score.opening?, result.check.leaks.iter().flatten().next().filter(|_| is_clean).cloned()))
-        });
-        let outcome = search.outcome(analyses).filter(|_| run.excluded.is_none());
+        let leak = gists.iter().find_map(|gist| gist.leak.clone());
+        let figures: Vec<&Figures> = gists.iter().map(|gist| &gist.figures).collect();
+        let outcome = search.outcome(&figures).filter(|_| run.excluded.is_none());
         Some(Self {
             run: run.id,
             pass,

@@ -8,3 +8,4 @@ pub(crate) mod runner;
 pub(crate) mod runtime;
 pub(crate) mod signals;
 mod sleep;
+pub mod worker;

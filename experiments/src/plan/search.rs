@@ -7,6 +7,7 @@ use labfile::{Item, suggest};
 use physics::Dimension;
 use results::Analysis;
 use results::leak::Verdict;
+use serde::{Deserialize, Serialize};
 
 use super::keys;
 use super::sweep::{Parameter, Range};
@@ -56,6 +57,20 @@ const RESULTS: [(&str, Kind, Option<Dimension>, Read); 6] = [
         }
     }),
 ];
+
+/// What one analysis gives for each of the results that a goal can name.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Figures {
+    kind: String,
+    /// Each number's bits, since JSON has no NaN.
+    bits: [Option<u64>; RESULTS.len()],
+}
+
+impl Figures {
+    pub(crate) fn of(analysis: &Analysis) -> Self {
+        Self { kind: analysis.kind().to_owned(), bits: RESULTS.map(|(.., read)| read(analysis).map(f64::to_bits)) }
+    }
+}
 
 /// Each of the plan's other points gets a search of its own, whose runs follow each other.
 #[derive(Debug, Clone)]
@@ -145,9 +160,10 @@ impl Search {
 
     /// Whether a run met the goal: NaN if its analysis cannot tell, and `None` if that failed. Of several analyses
     /// of one kind, the first counts.
-    pub(crate) fn outcome(&self, analyses: &[Analysis]) -> Option<f64> {
-        let read = |(_, kind, _, read): (&str, Kind, Option<Dimension>, Read)| {
-            read(analyses.iter().find(|own| own.kind() == kind.name())?)
+    pub(crate) fn outcome(&self, analyses: &[&Figures]) -> Option<f64> {
+        let read = |(name, kind, ..): (&str, Kind, Option<Dimension>, Read)| {
+            let first = analyses.iter().find(|own| own.kind == kind.name())?;
+            first.bits[RESULTS.iter().position(|row| row.0 == name)?].map(f64::from_bits)
         };
         self.results().try_for_each(|row| read(row).map(drop))?;
         let results = RESULTS.map(|row| read(row).map_or(Bounds::NONE, Bounds::exact));

@@ -1,17 +1,19 @@
-//! Analyses each run once it is on the disk, while the next one is under way. At the end it sums up the campaign.
+//! Has each run analysed once it is on the disk, while the next one is under way. At the end it sums up the campaign.
+//!
+//! The analyses are done by a worker process, one at a time. They wait for no other work.
 
 use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 use std::sync::mpsc;
 
-use results::Analysis;
-use serde_json::json;
-use store::{Database, Entry, Outbox, RunStatus};
+use results::{Analysis, Brief};
+use store::{Database, Entry, Listed, Outbox, RunStatus};
 
 use super::Progress;
-use crate::evaluation::search::{self, Trial};
-use crate::{AnalyseError, Kind, Plan, Recording, Request, Summary, analysis_of, campaign_runs};
+use super::analysis_tasks::{Analyse, Finished, ReadResults, SumUp};
+use crate::evaluation::search::{self, Gist, Trial};
+use crate::worker::{Task, Worker};
+use crate::{Kind, Plan, Request};
 
 pub(crate) struct Analyst<'a> {
     pub(crate) path: &'a Path,
@@ -23,8 +25,8 @@ pub(crate) struct Analyst<'a> {
 }
 
 /// The requests that have no result yet. A result of another kind, which a person has added, stands in for none.
-pub(super) fn missing<'a>(requests: &[&'a Request], results: &[Analysis]) -> Vec<&'a Request> {
-    let mut kinds: Vec<&str> = results.iter().map(Analysis::kind).collect();
+pub(super) fn missing<'a>(requests: &[&'a Request], results: &[Brief]) -> Vec<&'a Request> {
+    let mut kinds: Vec<&str> = results.iter().map(Brief::kind).collect();
     let mut take =
         |request: &Request| kinds.iter().position(|kind| *kind == request.kind.name()).map(|at| kinds.remove(at));
     requests.iter().copied().filter(|request| take(request).is_none()).collect()
@@ -35,63 +37,67 @@ impl Analyst<'_> {
     pub(crate) fn run(self, stored: mpsc::Receiver<i64>) {
         let (summaries, each_run): (Vec<&Request>, Vec<&Request>) =
             self.requests.iter().partition(|request| request.kind == Kind::Campaign);
-        let (path, mut last, mut trials) = (self.path, None, Vec::new());
+        let mut last = None;
+        let mut longest_run_s = 0.0_f64;
+        let mut trials = Vec::new();
         for run in stored {
-            let stored = Database::open(path).and_then(|database| database.run(run)).ok();
-            if stored.as_ref().is_some_and(|run| run.status != RunStatus::Completed.name()) {
+            let listed = Database::open(self.path).and_then(|database| database.listed(&[run]));
+            let listed = listed.ok().and_then(|mut runs| runs.pop());
+            if listed.as_ref().is_some_and(|listed| listed.run.status != RunStatus::Completed.name()) {
                 continue;
             }
+            let run_s = listed.as_ref().map_or(0.0, |listed| listed.run.duration_s);
             // A run that completed just before a crash may have some of its results already.
-            let mut analyses = stored.as_ref().map(store::Run::analyses).unwrap_or_default();
-            for request in missing(&each_run, &analyses) {
-                analyses.push(self.file(run, request, &|| self.analyse(run, request)));
+            let briefs = listed.as_ref().map_or(&[][..], |listed| &listed.briefs);
+            let mut gists = self.earlier_gists(run, briefs);
+            for request in missing(&each_run, briefs) {
+                let task = Analyse { database: self.path.into(), run, run_s, request: request.clone() };
+                gists.push(self.file(run, request, task));
             }
             if let Some((plan, chooser)) = &self.search {
-                let trial = stored.and_then(|run| Trial::of(plan, &run, &analyses));
-                trials.extend(trial.clone().map(|trial| (trial, analyses.iter().any(|own| own.kind() == "search"))));
+                let is_summed_up = briefs.iter().any(|brief| matches!(brief, Brief::Search(_)));
+                let trial = listed.and_then(|Listed { run, .. }| Trial::of(plan, &run, &gists));
+                trials.extend(trial.clone().map(|trial| (trial, is_summed_up)));
                 drop(chooser.send(trial));
             }
             last = Some(run);
+            longest_run_s = longest_run_s.max(run_s);
         }
         self.sum_up_searches(trials);
-        let Some(last) = last else { return };
+        let Some(last_run) = last else { return };
         for request in summaries {
-            self.file(last, request, &|| {
-                let mut summary = Summary::new(request)
-                    .scoring(each_run.iter().copied().filter(|request| request.kind == Kind::Leak).collect());
-                campaign_runs(path, Some(last))?
-                    .into_iter()
-                    .try_for_each(|run| summary.add(&Recording::of_run(path, run)?))?;
-                Ok(Analysis::Campaign(summary.result().into()))
-            });
+            let leak_requests = each_run.iter().copied().filter(|own| own.kind == Kind::Leak).cloned().collect();
+            let task =
+                SumUp { database: self.path.into(), last_run, longest_run_s, request: request.clone(), leak_requests };
+            self.file(last_run, request, task);
         }
     }
 
-    fn analyse(&self, run: i64, request: &Request) -> Result<Analysis, AnalyseError> {
-        let recording = Recording::of_run(self.path, run)?;
-        match request.reference.as_ref().map(|reference| reference.find(self.path, run)).transpose()? {
-            Some(other) if other != run => analysis_of(&recording, &Recording::of_run(self.path, other)?, request),
-            Some(_) if recording.windows.len() < 2 => Ok(Analysis::failed(
-                request.kind.name(),
-                request.channel.clone(),
-                "this run is the baseline for the others".to_owned(),
-            )),
-            _ => analysis_of(&recording, &recording, request),
+    /// Only a search needs them.
+    fn earlier_gists(&self, run: i64, briefs: &[Brief]) -> Vec<Gist> {
+        if self.search.is_none() || briefs.is_empty() {
+            return Vec::new();
         }
+        ask(ReadResults { database: self.path.into(), run }).unwrap_or_else(|reason| {
+            (self.progress)(Progress::Warning(format!("the search cannot use the results of run {run}: {reason}")));
+            Vec::new()
+        })
     }
 
-    fn file(&self, run: i64, request: &Request, work: &dyn Fn() -> Result<Analysis, AnalyseError>) -> Analysis {
-        let outcome = catch_unwind(AssertUnwindSafe(|| work().map_err(|error| error.to_string())))
-            .unwrap_or_else(|_| Err("an internal error in flowloop".to_owned()));
+    fn file(&self, run: i64, request: &Request, task: impl Task<Answer = Result<Finished, String>>) -> Gist {
         let kind = request.kind.name();
-        let result = outcome.unwrap_or_else(|reason| {
+        let Finished { gist, leaks, result } = ask(task).unwrap_or_else(|reason| {
             (self.progress)(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}")));
-            Analysis::failed(kind, request.channel.clone(), reason)
+            Finished::of(&Analysis::failed(kind, request.channel.clone(), reason))
         });
         tracing::debug!(run, kind, "an analysis has ended");
-        result.found_leak().into_iter().for_each(|check| (self.progress)(Progress::Leak(run, json!(check.leaks))));
-        self.outbox.send(Entry::Result { run, result: result.to_json() });
-        result
+        if let Some(leaks) = leaks {
+            (self.progress)(Progress::Leak(run, leaks));
+        }
+        if let Some(result) = result {
+            self.outbox.send(Entry::Result { run, result });
+        }
+        gist
     }
 
     /// Gives each search's last run its result. Each trial comes with whether its run has one already.
@@ -109,4 +115,9 @@ impl Analyst<'_> {
         }
         Some(())
     }
+}
+
+/// The answer, or why the task or its worker failed.
+fn ask<T>(task: impl Task<Answer = Result<T, String>>) -> Result<T, String> {
+    Worker::default().ask(task).map_err(|error| error.to_string())?
 }

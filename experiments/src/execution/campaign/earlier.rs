@@ -34,14 +34,13 @@ impl Earlier {
         let (mut settled, mut changed) = (BTreeSet::new(), BTreeSet::new());
         for attempt in &attempts {
             let mut has_completed_runs = false;
-            for id in database.run_ids(Some(*attempt))? {
-                let run = database.run(id)?;
+            for store::Listed { run, briefs } in database.listed(&database.run_ids(Some(*attempt))?)? {
                 let is_completed = run.status == RunStatus::Completed.name();
                 settled.extend((is_completed || run.reason.as_deref() == Some(SKIPPED)).then_some(run.point as usize));
                 if is_completed {
                     (earlier.done.passes, has_completed_runs) = (earlier.done.passes.max(run.point as usize), true);
-                    let is_analysed = missing(&Vec::from_iter(&plan.analyses), &run.analyses()).is_empty();
-                    earlier.unanalysed.extend((!is_analysed || plan.search.is_some()).then_some(id));
+                    let is_analysed = missing(&Vec::from_iter(&plan.analyses), &briefs).is_empty();
+                    earlier.unanalysed.extend((!is_analysed || plan.search.is_some()).then_some(run.id));
                     earlier.points.extend(plan.point_of(&run).map(|point| (run.point as usize - 1, point)));
                 }
             }

@@ -1,6 +1,7 @@
 //! Runs a plan from start to end. The rig, the disk, the analysis and the caller each have a
 //! thread, so that none of the others can hold up the rig.
 
+pub(crate) mod analysis_tasks;
 pub(crate) mod analyst;
 mod decisions;
 pub(crate) mod describe;

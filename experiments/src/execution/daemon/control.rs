@@ -31,6 +31,8 @@ pub enum Refusal {
     NotNow(&'static str),
     #[error(transparent)]
     Store(#[from] StoreError),
+    #[error(transparent)]
+    Worker(#[from] crate::worker::WorkerError),
 }
 
 impl Refusal {

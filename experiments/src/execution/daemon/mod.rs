@@ -32,8 +32,10 @@ use serde_json::{Value, json};
 pub use status::EVENTS;
 use status::Status;
 use store::{RunStatus, Writer};
-pub use submit::Submission;
+pub(crate) use submit::CheckPlan;
+pub use submit::{PlanText, Submission};
 use tokio::sync::broadcast;
+pub(crate) use trial::Rehearse;
 pub use trial::Trial;
 use trial::Trials;
 
@@ -62,6 +64,7 @@ pub struct Daemon {
     live: Mutex<Live>,
     log: Log,
     trials: Trials,
+    sizes: submit::QueuedSizes,
     events: broadcast::Sender<Value>,
 }
 
@@ -106,6 +109,7 @@ impl Daemon {
             remote: Remote::default(),
             log: Log::default(),
             trials: Trials::default(),
+            sizes: submit::QueuedSizes::default(),
             events: broadcast::channel(1024).0,
         })
     }

@@ -1,11 +1,10 @@
-//! The rig and a plan as the page needs them. The rig file itself is not served, since a webhook's address is a secret.
+//! The rig as the page needs it. The rig file itself is not served, since a webhook's address is a secret.
 
 use physics::Unit;
 use serde_json::{Value, json};
 
-use super::{Daemon, Refusal, Submission};
+use super::Daemon;
 use crate::plan::manual::usual_analyses;
-use crate::{Plan, space_warning};
 
 /// The unit that people read a quantity in.
 pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
@@ -72,29 +71,5 @@ impl Daemon {
             "setpoints": rig.setpoints.iter().map(setpoint).collect::<Vec<_>>(),
             "interlocks": rig.interlocks.iter().map(interlock).collect::<Vec<_>>(),
         })
-    }
-
-    pub(super) fn plan(&self, submission: &Submission) -> Result<Plan, Refusal> {
-        Ok(Plan::for_rig(submission.file.as_deref().unwrap_or("plan.toml"), &submission.plan, self.rig.clone())?)
-    }
-
-    #[doc(hidden)]
-    pub fn check_text(&self, file: &str, text: &str) -> Result<(), Refusal> {
-        Ok(Plan::for_rig(file, text, self.rig.clone()).map(drop)?)
-    }
-
-    /// A plan's points, time and warnings on this rig. Nothing is queued.
-    pub fn check(&self, submission: &Submission) -> Result<Value, Refusal> {
-        let plan = self.plan(submission)?;
-        let estimate = plan.estimate();
-        let no_room = space_warning(&self.database, estimate.bytes);
-        Ok(json!({
-            "name": plan.name,
-            "points": plan.planned().map(|(_, label)| label).collect::<Vec<_>>(),
-            "shortest_s": estimate.shortest_s,
-            "longest_s": estimate.longest_s,
-            "disk_bytes": estimate.bytes.round(),
-            "warnings": plan.warnings.iter().map(ToString::to_string).chain(no_room).collect::<Vec<_>>(),
-        }))
     }
 }

@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use experiments::{Kind, Recording, Request, analysis_of};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use store::Database;
 
 use crate::failure::Failure;
 
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum OfOneRun {
     Slugs,
@@ -19,9 +19,9 @@ enum OfOneRun {
 }
 
 /// The options of `flowloop analyze`.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Settings {
+pub(crate) struct Settings {
     kind: OfOneRun,
     channel: Option<String>,
     window: Option<String>,
