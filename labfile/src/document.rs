@@ -3,13 +3,13 @@
 use std::cell::RefCell;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::texts::given_text;
-use crate::{Place, Problem, Problems, Table, read_text};
+use crate::{Place, Problem, Problems, Table, read_text, secrets};
 
 const LIMIT_MB: u64 = 2;
 
@@ -19,9 +19,16 @@ pub struct Source {
     pub path: PathBuf,
     pub text: String,
     line_starts: Vec<usize>,
+    masked: OnceLock<Vec<Range<usize>>>,
 }
 
 impl Source {
+    /// The line that starts at a byte, as a message may quote it.
+    pub(crate) fn quoted_line(&self, start: usize) -> String {
+        let masked = self.masked.get_or_init(|| secrets::spans_to_mask(&self.text));
+        secrets::masked_line(self.text[start..].lines().next().unwrap_or_default(), start, masked)
+    }
+
     /// The number of the line that holds a byte, and where that line starts.
     pub(crate) fn line_of(&self, byte: usize) -> (usize, usize) {
         let line = self.line_starts.partition_point(|start| *start <= byte);
@@ -78,7 +85,7 @@ impl Document {
 
     fn parse_partly(path: &Path, text: String) -> Self {
         let line_starts = std::iter::once(0).chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        let source = Arc::new(Source { path: path.to_owned(), text, line_starts });
+        let source = Arc::new(Source { path: path.to_owned(), text, line_starts, masked: OnceLock::new() });
         let (table, errors) = DeTable::parse_recoverable(&source.text);
         let mut problems = Problems::default();
         for error in &errors {
@@ -127,7 +134,7 @@ impl Document {
 
 fn syntax_problem(place: Place, error: &toml::de::Error) -> Problem {
     let (_, start) = place.source.line_of(place.span.start);
-    let line = place.source.text[start..].lines().next().unwrap_or_default();
+    let line = place.source.quoted_line(start);
     let problem = place.problem(format!("this is not valid TOML: {}", error.message()));
     if line.contains(['“', '”', '‘', '’']) {
         problem.help("use straight quotes (\"); a word processor has curled these")
@@ -137,7 +144,7 @@ fn syntax_problem(place: Place, error: &toml::de::Error) -> Problem {
         problem.help("put text with a backslash in single quotes, as in 'C:\\rig.toml'")
     } else if let Some((key, value)) = line.split_once('=').filter(|_| !line.contains('"')) {
         let value = value.split('#').next().unwrap_or_default().trim();
-        let is_plain = (1..60).contains(&value.len()) && !value.contains(['=', '[', '{', '\'']);
+        let is_plain = (1..60).contains(&value.len()) && !value.contains(['=', '[', '{', '\'', '*']);
         let example = if is_plain { format!(", as in {} = \"{value}\"", key.trim()) } else { String::new() };
         problem.help(format!("text and quantities go in quotes{example}"))
     } else {

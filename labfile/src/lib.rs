@@ -10,6 +10,7 @@ pub mod keys;
 mod paths;
 mod problem;
 mod replace;
+pub mod secrets;
 mod table;
 mod text;
 mod texts;
@@ -24,5 +25,5 @@ pub use replace::replace_bytes;
 #[doc(hidden)]
 pub use replace::replace_file;
 pub use table::Table;
-pub use text::{ReadError, decode_text, printable, read_bytes, read_text};
+pub use text::{ReadError, decode_text, one_line, printable, read_bytes, read_text};
 pub use texts::with_texts;

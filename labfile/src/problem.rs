@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::Source;
+use crate::{Source, secrets};
 
 /// A stretch of a file, kept so that a later check can point at it.
 #[derive(Debug, Clone)]
@@ -34,7 +34,7 @@ impl Place {
         let (column, end) = (count(self.span.start), count(self.span.end));
         // A very long line is shown from just before the mistake.
         let skipped = if column > 100 { column - 20 } else { 0 };
-        let shown: String = text.chars().skip(skipped).take(160).collect();
+        let shown: String = self.source.quoted_line(start).chars().skip(skipped).take(160).collect();
         let marks = "^".repeat(end.saturating_sub(column).clamp(1, 60));
         Problem {
             line: Some(line),
@@ -56,7 +56,7 @@ pub struct Problem {
 impl Problem {
     /// A problem with a file as a whole.
     pub fn in_file(file: &Path, message: impl Into<String>) -> Self {
-        Self { file: file.to_owned(), line: None, message: message.into(), help: None, excerpt: None }
+        Self { file: file.to_owned(), line: None, message: secrets::hide(&message.into()), help: None, excerpt: None }
     }
 
     #[must_use]
@@ -66,7 +66,7 @@ impl Problem {
 
     #[must_use]
     pub fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()), ..self }
+        Self { help: Some(secrets::hide(&help.into())), ..self }
     }
 }
 

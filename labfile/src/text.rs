@@ -133,6 +133,11 @@ pub fn printable(text: &str) -> String {
     text.chars().map(|c| if c.is_control() && c != '\n' { ' ' } else { c }).collect()
 }
 
+/// For text that must stay on its own line, as in a log.
+pub fn one_line(text: &str) -> String {
+    text.replace(|c: char| c.is_control() || ['\u{2028}', '\u{2029}'].contains(&c), " ")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -19,6 +19,8 @@ use crate::{Family, Link, OpenError, ProgramId};
 
 /// How long a program has to make its outputs safe and end, once its standard input is closed.
 const GRACE: Duration = Duration::from_secs(2);
+/// How many bytes of a line that is not part of the protocol are looked at.
+pub(crate) const LONGEST_LINE: usize = 8192;
 
 /// The names of the programs that have been told to end, and have not yet.
 static ENDING: Mutex<Vec<String>> = Mutex::new(Vec::new());
@@ -140,19 +142,30 @@ impl Program {
     }
 }
 
+/// The start of what a program has said, with no secret in it. A secret that was cut in two would not be found, so the
+/// text is shortened last.
+pub(crate) fn quoted(said: &str, most: usize) -> String {
+    labfile::one_line(&labfile::secrets::hide_in_quote(said.trim())).chars().take(most).collect()
+}
+
 /// Reads a program's standard error to its end, and keeps the last line. One that floods it is slowed down.
 fn log_errors(errors: impl Read, device: &str, last: &Mutex<String>) {
-    const LONGEST: u64 = 500;
     let (mut errors, mut line) = (BufReader::new(errors), Vec::new());
     for count in 1u64.. {
         line.clear();
-        if !errors.by_ref().take(LONGEST).read_until(b'\n', &mut line).is_ok_and(|length| length > 0) {
+        if !errors.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line).is_ok_and(|length| length > 0) {
             return;
         }
-        let text = labfile::printable(String::from_utf8_lossy(&line).trim());
+        let text = quoted(&String::from_utf8_lossy(&line), 500);
         if !text.is_empty() {
             tracing::debug!("{device} says: {text}");
             *locked(last) = text;
+        }
+        // The rest of a very long line could begin with the end of a secret.
+        while line.last().is_some_and(|last| *last != b'\n') {
+            line.clear();
+            drop(errors.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line));
+            thread::sleep(LOOK_EVERY / 10);
         }
         if count % 100 == 0 {
             thread::sleep(LOOK_EVERY);

@@ -41,7 +41,7 @@ pub enum DeviceError {
     ReadBack(String),
     #[error("it sent {sent:?}, which does not match {expected:?}")]
     Mismatched { sent: String, expected: String },
-    #[error("it reports an error: {0}")]
+    #[error("it reports an error: {}", labfile::secrets::hide_in_quote(.0))]
     Reported(String),
 }
 

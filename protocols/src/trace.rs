@@ -2,6 +2,7 @@
 
 use std::fmt::{Display, Write as _};
 
+use labfile::secrets::{hide_in_quote, in_json};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -71,6 +72,9 @@ impl Tracer {
         if !is_on() {
             return;
         }
+        let hidden =
+            if matches!(kind, TraceKind::Received | TraceKind::Discarded) { without_secrets(bytes) } else { None };
+        let bytes = hidden.as_ref().map_or(bytes, |text| text.as_bytes());
         let bytes = if kind == TraceKind::Samples { &bytes[..bytes.len().min(KEPT_OF_SAMPLES)] } else { bytes };
         let is_text = !bytes.is_empty() && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t'));
         let mut line = self.line(kind, meaning);
@@ -91,6 +95,22 @@ impl Tracer {
         let (bus, device, meaning) = (self.bus.clone(), self.device.clone(), meaning.to_string());
         TraceLine { t: 0.0, bus, device, kind, meaning, text: None, hex: String::new(), replay: Default::default() }
     }
+}
+
+/// What a driver or an instrument has sent, if that holds a secret. A driver's JSON keeps its keys and numbers, so that
+/// it can still be replayed.
+fn without_secrets(bytes: &[u8]) -> Option<String> {
+    let hide_in_line = |line: &str| match serde_json::from_str::<serde_json::Value>(line) {
+        Ok(sent) if sent.is_object() => {
+            let mut shown = sent.clone();
+            in_json(&mut shown, &hide_in_quote);
+            if shown == sent { line.to_owned() } else { format!("{shown}\n") }
+        }
+        _ => hide_in_quote(line),
+    };
+    let text = String::from_utf8_lossy(bytes);
+    let shown: String = text.split_inclusive('\n').map(hide_in_line).collect();
+    (shown != text).then_some(shown)
 }
 
 /// The subscriber has the trace's clock, so it is told how long ago this was.

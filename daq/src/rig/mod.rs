@@ -119,6 +119,7 @@ impl Rig {
     }
 
     fn bare(document: &Document, root: &mut Table<'_>, layout: Layout, unreadable: Vec<String>) -> Self {
+        labfile::secrets::remember(&document.source().text);
         Self {
             source: document.source(),
             layout,

@@ -335,6 +335,7 @@ impl Profile {
     }
 
     fn from_document(document: Document) -> Result<Self, Problems> {
+        labfile::secrets::remember(&document.source().text);
         let profile = read::profile(&document);
         document.finish(profile)
     }

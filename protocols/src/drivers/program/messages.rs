@@ -125,7 +125,8 @@ impl Messages {
 impl Sorter for Messages {
     fn take(&mut self, received: &[u8], at: Instant) -> Result<Option<(usize, Sorted)>, String> {
         let rubbish = |text: &[u8]| {
-            let start = String::from_utf8_lossy(&text[..text.len().min(80)]);
+            let start =
+                crate::child::quoted(&String::from_utf8_lossy(&text[..text.len().min(crate::child::LONGEST_LINE)]), 80);
             format!("its program printed {:?}, which is not part of the protocol", start.trim())
         };
         let Some(end) = received[self.searched..].iter().position(|byte| *byte == b'\n').map(|end| self.searched + end)

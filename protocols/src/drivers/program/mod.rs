@@ -133,7 +133,7 @@ impl Driver for Client {
 }
 
 fn brief(text: String) -> String {
-    labfile::printable(&text.chars().take(300).collect::<String>())
+    crate::child::quoted(&text, 300)
 }
 
 fn number(sent: &Map<String, Value>, name: &str) -> Result<f64, DeviceError> {

@@ -66,6 +66,7 @@ fn error_in(dialogue: &Dialogue, line: &str) -> Option<String> {
 }
 
 fn shortened(line: &str) -> String {
+    let line = labfile::secrets::hide_in_quote(line);
     line.chars().take(80).collect()
 }
 
