@@ -31,12 +31,10 @@ impl Occasion {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub enum Recipient {
     Webhook(String),
     /// A program and its arguments.
     Command(String, Vec<String>),
-    #[doc(hidden)]
     Mail(Mail),
 }
 
@@ -47,7 +45,7 @@ pub struct Mail {
     pub host: String,
     pub port: u16,
     pub security: Security,
-    /// A user's name, and the file that holds the password. The rig file is stored with every run, so it holds none.
+    /// A user's name, and the file that holds the password.
     pub login: Option<(String, PathBuf)>,
 }
 

@@ -1,6 +1,7 @@
 //! A message in the form that each service documents. Its text stays text: no markup, and nobody is called by name.
 
 use daq::{Occasion, Service};
+use labfile::secrets::{hide, in_json};
 use serde::Serialize;
 use serde_json::{Value, json};
 
@@ -32,10 +33,15 @@ impl Letter {
     pub(crate) fn of(message: &Message<'_>, service: Service) -> Self {
         /// Discord refuses over 2000 characters, and each may get a backslash. ntfy makes a file of over 4096 bytes.
         const LONGEST: usize = 950;
-        let (text, mut headers) = (&message.text, vec![("Content-Type", "application/json")]);
+        let text = labfile::printable(&hide(&message.text));
+        let mut headers = vec![("Content-Type", "application/json")];
         let short = || text.chars().take(LONGEST);
         let body = match service {
-            Service::Json => json!(message).to_string(),
+            Service::Json => {
+                let mut message = json!(message);
+                in_json(&mut message, &hide);
+                message.to_string()
+            }
             Service::Slack => {
                 let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
                 json!({ "text": text, "mrkdwn": false }).to_string()
@@ -58,7 +64,13 @@ impl Letter {
                 short().collect()
             }
             Service::Mail => {
-                format!("{text}\n{}", message.plan.map_or(String::new(), |plan| format!("\nThe plan is \"{plan}\".\n")))
+                format!(
+                    "{text}\n{}",
+                    message.plan.map_or(String::new(), |plan| format!(
+                        "\nThe plan is \"{}\".\n",
+                        labfile::one_line(&hide(plan))
+                    ))
+                )
             }
         };
         let subject = text.chars().map(|c| if c.is_control() { ' ' } else { c }).take(120).collect();
