@@ -95,7 +95,7 @@ impl Failure {
             self,
             Self::Reported(_)
                 | Self::Serve(_) | Self::Busy(_) | Self::Daemon(ClientError::NoDaemon(_) | ClientError::NoToken(..) | ClientError::Unreachable(..) | ClientError::Refused(401..=409 | 500.., _))
-                | Self::Store(StoreError::Stopped | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..) | StoreError::Exporting(_)) | Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
+                | Self::Store(StoreError::Stopped | StoreError::NoRoom(..) | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..) | StoreError::Exporting(_)) | Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
                 | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
                 | Self::Campaign(CampaignError::System(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Latched { .. } | CampaignError::Paused { .. } | CampaignError::Store(StoreError::InUse(_)))
         );

@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock, mpsc};
 use std::time::Duration;
 
 use chrono::Local;
-use labfile::printable;
+use labfile::{one_line, printable, secrets};
 use tracing::field::{Field, Visit};
 use tracing::level_filters::LevelFilter;
 use tracing::{Event, Level, Subscriber};
@@ -83,7 +83,9 @@ impl<S: Subscriber> Layer<S> for Lines {
             (false, false) => format!("{}  ", Local::now().format("%Y-%m-%d %H:%M:%S %:z")),
             (false, true) => format!("{} {level:<5} {target}: ", Local::now().format("%Y-%m-%d %H:%M:%S%.3f %:z")),
         };
-        if self.queue.try_send(Message::Line(marked(level, &(start + &fields.message + &fields.others)))).is_err() {
+        // A line break in a note or a name would start what looks like a line of the log.
+        let line = start + &one_line(&secrets::hide(&(fields.message + &fields.others)));
+        if self.queue.try_send(Message::Line(marked(level, &line))).is_err() {
             self.lost.fetch_add(1, Ordering::Relaxed);
         }
     }

@@ -36,7 +36,7 @@ pub(super) fn router() -> Router<Arc<Daemon>> {
 
 /// The status is in the page as text too, for a reader that runs no script.
 async fn index(State(daemon): State<Arc<Daemon>>, headers: HeaderMap) -> Response {
-    let status = view::status(&daemon.snapshot());
+    let status = labfile::printable(&view::status(&daemon.snapshot()));
     if headers.get(header::ACCEPT).is_some_and(|accepted| accepted.as_bytes().starts_with(b"text/plain")) {
         return status.into_response();
     }

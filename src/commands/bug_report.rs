@@ -5,8 +5,8 @@ use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
 
 use daq::{Hardware, Rig};
+use labfile::secrets::{FileKind, LEFT_OUT, Secrets, without_secrets};
 use serde_json::json;
-use store::{LEFT_OUT, without_secrets};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
@@ -24,16 +24,17 @@ const SHORTEST_SECRET: usize = 5;
 #[derive(Default)]
 struct Report {
     files: Vec<(String, String)>,
-    secrets: Vec<String>,
+    secrets: Secrets,
 }
 
 impl Report {
-    /// Comments go too, since an old password is often kept in one.
     fn add_toml(&mut self, name: &str, text: &str) {
-        let cleaned = without_secrets(text, false);
-        self.secrets.extend(cleaned.iter().flat_map(|cleaned| cleaned.secrets.clone()));
-        let unread = "# This file is not TOML, so its secrets could not be found. It is left out.\n";
-        self.add(name, cleaned.map_or(unread.to_owned(), |cleaned| cleaned.text));
+        self.secrets.add_file(text);
+        let kept = match labfile::Document::parse(Path::new(name), text.to_owned()) {
+            Ok(_) => without_secrets(text, FileKind::Wiring).text,
+            Err(_) => "# This file is not TOML, so its secrets could not all be found. It is left out.\n".to_owned(),
+        };
+        self.add(name, kept);
     }
 
     fn add(&mut self, name: &str, text: String) {
@@ -45,7 +46,8 @@ impl Report {
     fn scrubbed(&self, name: &str, text: &str) -> String {
         let hex = |text: &str| text.bytes().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ");
         let mut text = text.to_owned();
-        for secret in self.secrets.iter().filter(|secret| secret.len() >= SHORTEST_SECRET && !name.ends_with(".toml")) {
+        for secret in self.secrets.words().filter(|secret| secret.len() >= SHORTEST_SECRET && !name.ends_with(".toml"))
+        {
             text = text.replace(secret, LEFT_OUT).replace(&hex(secret), &hex(LEFT_OUT));
         }
         let home = std::env::home_dir().map(|home| home.display().to_string()).filter(|home| home.len() > 1);
@@ -131,7 +133,6 @@ pub(crate) fn bug_report(
             text => report.add(&file_name(path), text),
         }
     }
-    // A mistake's own text quotes the line that it is in, which may be a secret.
     let listed = mistakes
         .iter()
         .map(|mistake| format!("{}:{}: {}\n", file_name(&mistake.file), mistake.line.unwrap_or(1), mistake.message));

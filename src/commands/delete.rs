@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde_json::json;
-use store::{Database, Deletion};
+use store::Database;
 
 use super::stored;
 use crate::failure::Failure;
@@ -26,9 +26,8 @@ pub(crate) fn delete(
         }
     }
     let size = || path.metadata().map_or(0, |file| file.len());
-    let (deletion, before) = (Deletion::begin(path)?, size());
-    deletion.delete(ids, only_sound)?;
-    if let Err(error) = deletion.give_room_back() {
+    let before = size();
+    if let Some(error) = store::delete_runs(path, ids, only_sound)? {
         say(format!("warning: the file could not be made smaller, and later runs will use its free room: {error}"));
     }
     let freed = before.saturating_sub(size());

@@ -52,6 +52,29 @@ pub enum StoreError {
     Unsound(PathBuf, String),
     #[error("--unit {0}={1}: {2}")]
     WrongUnit(String, String, String),
+    #[error("the disk that holds {0} is too full for this; free {mb} MB there, by moving any other file away", mb = .1.div_ceil(1_000_000))]
+    NoRoom(PathBuf, u64),
+    #[error(
+        "{0} is now a link to {1}, which could not be copied back ({2}); nothing is lost, so free some room and move that file over the link"
+    )]
+    Moved(PathBuf, PathBuf, io::Error),
+}
+
+impl StoreError {
+    pub(crate) fn is_full_disk(&self) -> bool {
+        match self {
+            Self::NoRoom(..) => true,
+            Self::Sqlite(_, error) => is_full_disk(error),
+            _ => false,
+        }
+    }
+}
+
+/// SQLite has a code of its own for a `-shm` file that cannot grow.
+pub(crate) fn is_full_disk(error: &rusqlite::Error) -> bool {
+    error.sqlite_error().is_some_and(|error| {
+        error.code == rusqlite::ErrorCode::DiskFull || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE
+    })
 }
 
 fn rescue(copy: &Option<PathBuf>) -> String {

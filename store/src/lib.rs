@@ -8,8 +8,7 @@ mod error;
 mod formats;
 mod records;
 
-#[doc(hidden)]
-pub use database::deletion::Deletion;
+pub use database::deletion::delete_runs;
 #[doc(hidden)]
 pub use database::files::free_space;
 #[doc(hidden)]
@@ -32,8 +31,6 @@ pub use formats::import::{
     Column, DataFile, DateOrder, Group, Intake, ReadOptions, Sheet, ShortClock, Sound, SoundChannel, Track, Wav,
     is_bundle, sources,
 };
-#[doc(hidden)]
-pub use formats::secrets::{LEFT_OUT, WithoutSecrets, without_secrets};
 #[doc(hidden)]
 pub use records::Setting;
 pub use records::{

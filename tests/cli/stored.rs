@@ -26,10 +26,15 @@ fn a_run_keeps_its_raw_readings_and_all_that_explains_them() {
     assert_near(lab.query(sql), 0.0, 1e-6);
     let shown = lab.json("show 1");
     for (role, file) in [("plan", "plan.toml"), ("rig", RIG), ("certificate", "certificates/P5.toml")] {
+        let lines = lab
+            .read(file)
+            .lines()
+            .map(|line| line.split('#').next().unwrap().trim_end().to_owned())
+            .collect::<Vec<_>>();
         assert!(
             list(&shown["documents"])
                 .iter()
-                .any(|document| document["role"] == role && document["text"] == lab.read(file))
+                .any(|document| document["role"] == role && document["text"].as_str().unwrap().lines().eq(&lines))
         );
     }
     assert_eq!(shown["campaign"]["program_version"], env!("CARGO_PKG_VERSION"));

@@ -15,6 +15,7 @@ from ..errors import NotFound
 from .file import query
 from .results import headlines
 from .run import Run
+from .secrets import shown
 
 RUNS = """
     SELECT runs.id, campaign_id AS campaign, name AS plan, point, repeat, label, runs.status, runs.reason,
@@ -90,6 +91,7 @@ class Database:
         for row in rows:
             facts = dict(row)
             facts["simulated"] = bool(row["simulated"])
+            facts.update({name: shown(self.path, row[name]) for name in ("reason", "excluded_reason") if row[name]})
             facts["parameters"] = json.loads(row["parameters"])
             facts["started_utc"] = pd.Timestamp(row["started_utc"]) if row["started_utc"] else None
             runs.append(Run(path=self.path, results=results[row["id"]], **facts))

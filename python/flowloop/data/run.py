@@ -18,6 +18,7 @@ from ..errors import DataWarning, GapError, NotFound
 from . import polled, streams
 from .file import query
 from .results import flatten, named
+from .secrets import shown
 from .streams import Gap, Stream
 from .units import conversion
 
@@ -78,12 +79,14 @@ class Run:
     def gaps(self) -> pd.DataFrame:
         """Where samples are missing, and why."""
         sql = "SELECT name, t_start, t_end, cause FROM gaps JOIN channels ON id = channel_id WHERE run_id = ?"
-        return self._frame(["channel", "start_s", "end_s", "cause"], f"{sql} ORDER BY t_start, id", self.id)
+        table = self._frame(["channel", "start_s", "end_s", "cause"], f"{sql} ORDER BY t_start, id", self.id)
+        return table.assign(cause=table["cause"].map(self._shown))
 
     def events(self) -> pd.DataFrame:
         """Steps, warnings, faults and notes."""
         sql = "SELECT t, kind, text FROM events WHERE campaign_id = ? AND run_id = ? ORDER BY rowid"
-        return self._frame(["time_s", "kind", "text"], sql, self.campaign, self.id)
+        table = self._frame(["time_s", "kind", "text"], sql, self.campaign, self.id)
+        return table.assign(text=table["text"].map(self._shown))
 
     def result(self, name: str) -> dict[str, Any]:
         """An analysis as `flowloop analyze --json` prints it. The second of a kind is called `leak_2`, for example."""
@@ -231,7 +234,10 @@ class Run:
         """Cut to the window."""
         sql = "SELECT t_start, t_end, cause FROM gaps WHERE channel_id = ? AND t_start < ? AND t_end > ? ORDER BY 1"
         rows = query(self.path, sql, channel["id"], end, start)
-        return [Gap(max(low, start), min(high, end), cause) for low, high, cause in rows]
+        return [Gap(max(low, start), min(high, end), self._shown(cause)) for low, high, cause in rows]
+
+    def _shown(self, message: str) -> str:
+        return shown(self.path, message)
 
     def _frame(self, columns: list[str], sql: str, *values: object) -> pd.DataFrame:
         return pd.DataFrame([tuple(row) for row in query(self.path, sql, *values)], columns=columns)

@@ -16,22 +16,26 @@ use crate::{Database, StoreError};
 const LOGS: [&str; 3] = ["-wal", "-shm", "-journal"];
 
 impl Database {
-    /// Copies the file as of one moment, during a campaign too. The copy appears whole or not at all.
+    /// Copies the file as of one moment, during a campaign too, and with no secrets. The copy appears whole or not at all.
     pub fn back_up(&self, to: &Path, replace: bool) -> Result<(), StoreError> {
         let is_own = |ending: &&str| beside(to, "") == beside(&self.path, ending);
         if to.exists() && (!replace || LOGS.iter().chain(&[""]).any(is_own)) {
             return Err(StoreError::Exists(to.to_owned()));
         }
         let _lock = Lock::take(to)?;
-        copy(&self.connection, &self.path, &beside(to, ""), || self.check_unchanged())
+        copy(&self.connection, &self.path, &beside(to, ""), |copy| {
+            self.clean_copy(&schema::connect(copy)?, to)?;
+            self.check_unchanged()
+        })
     }
 }
 
+/// `finish` is given the copy before that is checked and gets its name.
 pub(crate) fn copy(
     connection: &Connection,
     from: &Path,
     to: &Path,
-    is_still_good: impl FnOnce() -> Result<(), StoreError>,
+    finish: impl FnOnce(&Path) -> Result<(), StoreError>,
 ) -> Result<(), StoreError> {
     let copy = tempfile::Builder::new().make_in(folder(to), |path| File::create_new(path)).in_file(to)?;
     let unsound = |cause: String| StoreError::Unsound(from.to_owned(), cause);
@@ -39,10 +43,11 @@ pub(crate) fn copy(
         Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseCorrupt) => Err(unsound(error.to_string())),
         outcome => outcome.in_file(to),
     }?;
+    finish(copy.path())?;
     copy.as_file().sync_all().in_file(to)?;
     let check = |copy: Connection| copy.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
     match schema::open_unchanging(copy.path()).and_then(check).in_file(to)? {
-        line if line == "ok" => is_still_good()?,
+        line if line == "ok" => {}
         line => return Err(unsound(line)),
     }
     clear_logs(to)?;

@@ -37,12 +37,19 @@ pub(crate) fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
 }
 
 /// What tells a file from another that has taken its name. Windows lets no open database be deleted or replaced.
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    #[cfg(unix)]
-    let of = |file: Metadata| (std::os::unix::fs::MetadataExt::dev(&file), std::os::unix::fs::MetadataExt::ino(&file));
-    #[cfg(not(unix))]
-    let of = |_: Metadata| (0, 0);
-    fs::metadata(path).ok().map(of)
+pub(crate) fn identity(path: &Path) -> Option<(u64, u64)> {
+    fs::metadata(path).ok().as_ref().map(identity_of)
+}
+
+#[cfg(unix)]
+pub(crate) fn identity_of(file: &Metadata) -> (u64, u64) {
+    use std::os::unix::fs::MetadataExt;
+    (file.dev(), file.ino())
+}
+
+#[cfg(not(unix))]
+pub(crate) fn identity_of(_: &Metadata) -> (u64, u64) {
+    (0, 0)
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

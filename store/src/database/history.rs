@@ -3,7 +3,7 @@
 use rusqlite::params;
 
 use crate::database::listing::insert_result;
-use crate::database::reader::read_campaign;
+use crate::database::schema::begin_writing;
 use crate::error::InFile;
 use crate::{Campaign, Database, StoreError};
 
@@ -27,7 +27,7 @@ impl Database {
                     FROM campaigns LEFT JOIN counts ON campaign_id = id GROUP BY 1 HAVING ?1 IS NULL OR max(id = ?1))
             SELECT a.id, a.name, a.started_utc, z.status, z.reason, a.simulator_seed, a.program_version, a.ended_safe, runs
             FROM whole JOIN campaigns a ON a.id = first JOIN campaigns z ON z.id = last ORDER BY first";
-        self.all(sql, [attempt], |row| Ok((read_campaign(row)?, row.get::<_, u32>(8)? as usize)))
+        self.all(sql, [attempt], |row| Ok((self.read_campaign(row)?, row.get::<_, u32>(8)? as usize)))
     }
 
     /// Every attempt at the campaign that this is one of, the first first.
@@ -45,21 +45,24 @@ impl Database {
 
     /// Excludes a run for a reason, or with none, includes it again. Its samples stay as they are.
     pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), StoreError> {
+        let transaction = begin_writing(&self.connection).in_file(&self.path)?;
         let found = self.run_without_results(run)?;
         if reason.is_some_and(|reason| reason.trim().is_empty()) {
             return Err(StoreError::Unfit(run, "can be excluded only with a reason"));
         }
         let (kind, text) = reason.map_or((INCLUDED, "it counts again"), |reason| (EXCLUDED, reason.trim()));
-        let values = params![found.campaign, run, found.duration_s, kind, text];
-        self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", values).in_file(&self.path).map(drop)
+        let values = params![found.campaign, run, found.duration_s, kind, labfile::secrets::hide(text)];
+        self.connection.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", values).in_file(&self.path)?;
+        transaction.commit().in_file(&self.path)
     }
 
     /// Adds a result to a run that has ended, after those that it has.
     #[doc(hidden)]
     pub fn add_result(&self, run: i64, result: &results::Analysis) -> Result<(), StoreError> {
+        let transaction = begin_writing(&self.connection).in_file(&self.path)?;
         if self.run_without_results(run)?.status == crate::RunStatus::Running.name() {
             return Err(StoreError::Unfit(run, "has not ended, so no result can be added to it"));
         }
-        insert_result(&self.connection, run, &result.to_json()).in_file(&self.path)
+        insert_result(&self.connection, run, &result.to_json()).and_then(|()| transaction.commit()).in_file(&self.path)
     }
 }

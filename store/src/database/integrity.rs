@@ -1,5 +1,7 @@
 //! Checksums of the samples, and verifying a file.
 
+use rusqlite::{Connection, Params};
+
 use crate::error::InFile;
 use crate::{Database, StoreError};
 
@@ -20,6 +22,17 @@ impl Checksum {
         digest.write(words[..=numbers.len()].as_flattened());
         digest.write(bytes);
         self.0 = self.0.wrapping_add(digest.sum64().cast_signed());
+    }
+
+    /// Changes a run's checksum for rows that were taken out and put in. By the change alone, so that `verify` still
+    /// finds any damage that was there before.
+    pub(crate) fn correct(connection: &Connection, run: i64, out: Self, put_in: Self) -> rusqlite::Result<()> {
+        if out == put_in {
+            return Ok(());
+        }
+        let stored: i64 = connection.query_row("SELECT checksum FROM runs WHERE id = ?", [run], |row| row.get(0))?;
+        let checksum = stored.wrapping_sub(out.0).wrapping_add(put_in.0);
+        connection.execute("UPDATE runs SET checksum = ? WHERE id = ?", [checksum, run]).map(drop)
     }
 }
 
@@ -42,23 +55,33 @@ impl Database {
         Ok((runs.len(), problems))
     }
 
-    pub(super) fn checksum(&self, run: i64) -> Result<Checksum, StoreError> {
+    fn checksum(&self, run: i64) -> Result<Checksum, StoreError> {
+        const OF_RUN: &str = "channel_id IN (SELECT id FROM channels WHERE run_id = ?)";
+        let readings = self.checksum_of("readings", "t, raw, value, quality", "x''", OF_RUN, [run])?;
+        let gaps = self.checksum_of("gaps", "t_start, t_end", "cause", OF_RUN, [run])?;
+        Ok(Checksum(readings.0.wrapping_add(gaps.0).wrapping_add(self.checksum_of_chunks(OF_RUN, [run])?.0)))
+    }
+
+    pub(super) fn checksum_of_chunks(&self, condition: &str, values: impl Params) -> Result<Checksum, StoreError> {
+        self.checksum_of("chunks", "first, t, rate, count", "data", condition, values)
+    }
+
+    fn checksum_of(
+        &self,
+        table: &str,
+        numbers: &str,
+        bytes: &str,
+        condition: &str,
+        values: impl Params,
+    ) -> Result<Checksum, StoreError> {
         let mut checksum = Checksum::default();
-        for (table, numbers, bytes) in [
-            ("readings", "t, raw, value, quality", "x''"),
-            ("chunks", "first, t, rate, count", "data"),
-            ("gaps", "t_start, t_end", "cause"),
-        ] {
-            let sql = format!(
-                "SELECT channel_id, CAST({bytes} AS BLOB), {numbers} FROM {table} WHERE channel_id IN (SELECT id FROM channels WHERE run_id = ?)"
-            );
-            let count = numbers.split(',').count();
-            self.all(&sql, [run], |row| {
-                let numbers: Vec<Option<f64>> = (0..count).map(|index| row.get(2 + index)).collect::<Result<_, _>>()?;
-                checksum.add(row.get(0)?, &numbers, row.get_ref(1)?.as_blob().unwrap_or_default());
-                Ok(())
-            })?;
-        }
+        let sql = format!("SELECT channel_id, CAST({bytes} AS BLOB), {numbers} FROM {table} WHERE {condition}");
+        let count = numbers.split(',').count();
+        self.all(&sql, values, |row| {
+            let numbers: Vec<Option<f64>> = (0..count).map(|index| row.get(2 + index)).collect::<Result<_, _>>()?;
+            checksum.add(row.get(0)?, &numbers, row.get_ref(1)?.as_blob().unwrap_or_default());
+            Ok(())
+        })?;
         Ok(checksum)
     }
 }

@@ -70,6 +70,7 @@ impl Database {
             self.all(sql, params![ids.start(), ids.end(), EXCLUDED, INCLUDED], |row| row.try_into())?;
         for (id, kind, text) in events {
             let Ok(index) = runs.binary_search_by_key(&id, |run| run.id) else { continue };
+            let text = self.shown(&text);
             match kind.as_str() {
                 EXCLUDED => runs[index].excluded = Some(text),
                 INCLUDED => runs[index].excluded = None,
@@ -77,6 +78,7 @@ impl Database {
             }
         }
         for run in &mut runs {
+            run.reason = self.shown_if_any(run.reason.take());
             run.warnings.extend(run.excluded.iter().map(|reason| format!("{EXCLUDED}: {reason}")));
         }
         Ok(runs)

@@ -4,13 +4,15 @@
 use std::path::Path;
 
 use chrono::{DateTime, SecondsFormat, Utc};
+use labfile::secrets::hide;
 use rusqlite::{Params, params};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::database::files::{self, Loss, OpenFiles};
 use crate::database::reader::json;
-use crate::database::schema;
+use crate::database::schema::begin_writing;
+use crate::database::secrets::stored;
 use crate::database::writer::Lock;
 use crate::error::InFile;
 use crate::{Database, StoreError};
@@ -20,6 +22,7 @@ pub struct QueueStore {
     database: Database,
     files: OpenFiles,
     simulated: bool,
+    is_closed: bool,
     reopenings: usize,
     /// When what is now being stored happened, if that is not now.
     happened: Option<DateTime<Utc>>,
@@ -79,7 +82,8 @@ impl Database {
         let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
             UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
         self.all(sql, [], |row| {
-            let (utc, kind, text, simulated) = row.try_into()?;
+            let (utc, kind, text, simulated): (_, _, String, _) = row.try_into()?;
+            let text = self.shown(&text);
             Ok(JournalEntry { utc, kind, text, simulated, before: json(row, 4)? })
         })
     }
@@ -88,21 +92,32 @@ impl Database {
 impl QueueStore {
     /// Creates the database if there is none.
     pub fn open(path: &Path, simulated: bool) -> Result<Self, StoreError> {
-        let connection = schema::open(path)?;
-        let files = OpenFiles::of(&connection, path);
-        Ok(Self {
-            database: Database { connection, path: path.to_owned(), unlocked: None },
-            files,
-            simulated,
-            reopenings: 0,
-            happened: None,
-        })
+        let database = Database::open_to_write(path)?;
+        let files = OpenFiles::of(&database.connection, path);
+        Ok(Self { database, files, simulated, is_closed: false, reopenings: 0, happened: None })
     }
 
-    /// Turns to the database that is now at its path, if that is no longer the one that it opened.
+    /// Lets go of the file, and leaves it whole. [`Self::reopen_if_replaced`] opens it again.
+    pub fn close(&mut self) {
+        // After a loss, the connection has been told to leave the path alone.
+        if self.is_closed || self.files.loss(&self.database.connection).is_some() {
+            return;
+        }
+        // Closing does this too, but not while another program has the file open.
+        drop(self.checkpoint());
+        if let Ok(nothing) = rusqlite::Connection::open_in_memory() {
+            self.database.connection = nothing;
+            self.is_closed = true;
+        }
+    }
+
+    /// Turns to the database that is now at its path, if it has been closed or that is no longer the one that it opened.
     #[doc(hidden)]
     pub fn reopen_if_replaced(&mut self) -> Result<(), StoreError> {
         let path = self.database.path.clone();
+        if self.is_closed {
+            *self = Self { reopenings: self.reopenings, ..Self::open(&path, self.simulated)? };
+        }
         match self.files.loss(&self.database.connection) {
             None => return Ok(()),
             Some(Loss::Overwritten) => return Err(StoreError::Overwritten(path)),
@@ -155,6 +170,7 @@ impl QueueStore {
         times: [Option<DateTime<Utc>>; 2],
     ) -> Result<i64, StoreError> {
         let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0)";
+        let plan = stored("plan", plan).text;
         self.execute(sql, params![name, file, plan, self.simulated, shortest_s, times[0].map(iso), times[1].map(iso)])?;
         Ok(self.database.connection.last_insert_rowid())
     }
@@ -168,6 +184,7 @@ impl QueueStore {
         self.database.all(sql, [self.simulated], |row| {
             let (id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, after_campaign) =
                 row.try_into()?;
+            let reason = self.database.shown_if_any(reason);
             Ok(Job { id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, after_campaign })
         })
     }
@@ -179,23 +196,18 @@ impl QueueStore {
                 end_by_utc = iif(?3 = 'queued' AND ?2 <> 'running', NULL, end_by_utc),
                 after_campaign = iif(?3 = 'running' AND reason IS NULL, (SELECT coalesce(max(id), 0) FROM campaigns), after_campaign)
             WHERE id = ?1 AND state = ?2 AND simulated = ?5";
-        Ok(self.execute(sql, params![job, from, to, reason, self.simulated])? > 0)
+        Ok(self.execute(sql, params![job, from, to, reason.map(hide), self.simulated])? > 0)
     }
 
     /// Puts a queued job at a place in the queue, from 1. Gives whether it is queued.
     pub fn reorder(&self, job: i64, place: usize) -> Result<bool, StoreError> {
-        let transaction = self.database.connection.unchecked_transaction().in_file(&self.database.path)?;
-        // Writing first takes the lock, so that the queue cannot change between reading and renumbering.
-        if self.execute(
-            "UPDATE jobs SET state = state WHERE id = ? AND state = 'queued' AND simulated = ?",
-            params![job, self.simulated],
-        )? == 0
-        {
-            return Ok(false);
-        }
+        let transaction = begin_writing(&self.database.connection).in_file(&self.database.path)?;
         let sql = "SELECT id, position FROM jobs WHERE state = 'queued' AND simulated = ? ORDER BY position";
         let (mut ids, positions): (Vec<i64>, Vec<i64>) =
             self.database.all(sql, [self.simulated], |row| <(i64, i64)>::try_from(row))?.into_iter().unzip();
+        if !ids.contains(&job) {
+            return Ok(false);
+        }
         ids.retain(|id| *id != job);
         ids.insert(place.saturating_sub(1).min(ids.len()), job);
         for (id, position) in ids.into_iter().zip(positions) {
@@ -205,7 +217,7 @@ impl QueueStore {
     }
 
     pub fn record_trip(&self, interlock: &str, cause: &str, before: &Value, latched: bool) -> Result<(), StoreError> {
-        let values = params![self.now(), self.simulated, interlock, cause, before.to_string(), latched];
+        let values = params![self.now(), self.simulated, interlock, hide(cause), before.to_string(), latched];
         self.execute("INSERT INTO trips VALUES (NULL, ?, ?, ?, ?, ?, ?)", values).map(drop)
     }
 
@@ -213,7 +225,8 @@ impl QueueStore {
     pub fn trips(&self, only_latched: bool) -> Result<Vec<StoredTrip>, StoreError> {
         let sql = "SELECT id, utc, interlock, cause, latched, before FROM trips WHERE simulated = ? AND latched >= ? ORDER BY id";
         self.database.all(sql, [self.simulated, only_latched], |row| {
-            let (id, utc, interlock, cause, latched) = row.try_into()?;
+            let (id, utc, interlock, cause, latched): (_, _, _, String, _) = row.try_into()?;
+            let cause = self.database.shown(&cause);
             Ok(StoredTrip { id, utc, interlock, cause, latched, before: json(row, 5)? })
         })
     }
@@ -224,7 +237,7 @@ impl QueueStore {
     }
 
     pub fn journal(&self, kind: &str, text: &str) -> Result<(), StoreError> {
-        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, kind, text])
+        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, kind, hide(text)])
             .map(drop)
     }
 

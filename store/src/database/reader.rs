@@ -1,14 +1,16 @@
 //! Reads what has been stored.
 
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use labfile::secrets::Secrets;
 use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row, params};
 use serde_json::Value;
 
-use crate::database::{codec, files, schema};
+use crate::database::{codec, files, schema, secrets};
 use crate::error::InFile;
 use crate::records::QUALITIES;
 use crate::{Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, StoreError, StoredChannel, Window};
@@ -21,6 +23,8 @@ pub struct Database {
     pub(crate) path: PathBuf,
     /// The file's length and time, if it is read with no lock, so that only these show a writer's changes.
     pub(crate) unlocked: Option<(u64, SystemTime)>,
+    /// Those in the documents that earlier versions stored.
+    pub(crate) secrets: OnceCell<Secrets>,
 }
 
 pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
@@ -29,18 +33,29 @@ pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
         .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
 }
 
-/// From a row that starts with a campaign's fields, in their order.
-pub(crate) fn read_campaign(row: &Row<'_>) -> rusqlite::Result<Campaign> {
-    let (id, name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
-    let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
-    Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
-}
-
 impl Database {
     pub fn open(path: &Path) -> Result<Self, StoreError> {
         let stamp = files::stamp(path);
         let (connection, is_unlocked) = schema::open_to_read(path)?;
-        Ok(Self { connection, path: path.to_owned(), unlocked: stamp.filter(|_| is_unlocked) })
+        Ok(Self {
+            connection,
+            path: path.to_owned(),
+            unlocked: stamp.filter(|_| is_unlocked),
+            secrets: OnceCell::new(),
+        })
+    }
+
+    /// Creates the database if there is none.
+    pub(crate) fn open_to_write(path: &Path) -> Result<Self, StoreError> {
+        Ok(Self { connection: schema::open(path)?, path: path.to_owned(), unlocked: None, secrets: OnceCell::new() })
+    }
+
+    /// From a row that starts with a campaign's fields, in their order.
+    pub(crate) fn read_campaign(&self, row: &Row<'_>) -> rusqlite::Result<Campaign> {
+        let (id, name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
+        let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
+        let reason = self.shown_if_any(reason);
+        Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
     }
 
     pub(crate) fn check_unchanged(&self) -> Result<(), StoreError> {
@@ -68,11 +83,16 @@ impl Database {
         let sql = "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
         self.connection
             .prepare_cached(sql)
-            .and_then(|mut query| query.query_row([id], read_campaign))
+            .and_then(|mut query| query.query_row([id], |row| self.read_campaign(row)))
             .in_file(&self.path)
     }
 
     pub fn documents(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
+        let shown = |document: Document| Document { text: document.without_secrets().text, ..document };
+        Ok(self.documents_with_secrets(campaign)?.into_iter().map(shown).collect())
+    }
+
+    pub(crate) fn documents_with_secrets(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
         self.all("SELECT role, path, text FROM documents WHERE campaign_id = ? ORDER BY rowid", [campaign], |row| {
             Ok(Document { role: row.get(0)?, path: row.get(1)?, text: row.get(2)? })
         })
@@ -81,14 +101,17 @@ impl Database {
     #[doc(hidden)]
     pub fn rig_text(&self, campaign: i64) -> Result<Option<String>, StoreError> {
         let sql = "SELECT text FROM documents WHERE campaign_id = ? AND role = 'rig' LIMIT 1";
-        Ok(self.all(sql, [campaign], |row| row.get(0))?.pop())
+        Ok(self
+            .all(sql, [campaign], |row| row.get::<_, String>(0))?
+            .pop()
+            .map(|text| secrets::stored("rig", &text).text))
     }
 
     /// A run's events, or with no run, the campaign's own.
     pub fn events(&self, campaign: i64, run: Option<i64>) -> Result<Vec<LogEntry>, StoreError> {
         let sql = "SELECT t, kind, text FROM events WHERE campaign_id = ? AND run_id IS ? ORDER BY rowid";
         self.all(sql, params![campaign, run], |row| {
-            Ok(LogEntry { t: row.get(0)?, kind: row.get(1)?, text: row.get(2)? })
+            Ok(LogEntry { t: row.get(0)?, kind: row.get(1)?, text: self.shown(&row.get::<_, String>(2)?) })
         })
     }
 
@@ -130,15 +153,19 @@ impl Database {
     }
 
     /// The ids of every attempt at the latest campaign after `after` that had this plan's text, the first first.
+    /// Comments are not stored, so they do not count.
     pub fn attempts(&self, plan: &str, simulated: bool, after: i64) -> Result<Vec<i64>, StoreError> {
-        let sql =
-            "WITH latest AS (SELECT coalesce(continues, id) AS first FROM campaigns JOIN documents ON campaign_id = id
-                WHERE role = 'plan' AND text = ? AND (simulator_seed IS NOT NULL) = ? AND id > ?
-                    AND NOT EXISTS (SELECT * FROM runs WHERE runs.campaign_id = campaigns.id AND source_run IS NOT NULL)
-                    AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source')
-                ORDER BY id DESC LIMIT 1)
-            SELECT id FROM campaigns, latest WHERE first IN (id, continues) ORDER BY id";
-        self.all(sql, params![plan, simulated, after], |row| row.get(0))
+        let sql = "SELECT max(id), text FROM campaigns JOIN documents ON campaign_id = id
+            WHERE role = 'plan' AND (simulator_seed IS NOT NULL) = ? AND id > ?
+                AND NOT EXISTS (SELECT * FROM runs WHERE runs.campaign_id = campaigns.id AND source_run IS NOT NULL)
+                AND id NOT IN (SELECT campaign_id FROM documents WHERE role = 'source')
+            GROUP BY text ORDER BY 1 DESC";
+        let plans: Vec<(i64, String)> = self.all(sql, params![simulated, after], |row| row.try_into())?;
+        let plan = secrets::stored("plan", plan).text;
+        match plans.iter().find(|(_, text)| secrets::stored("plan", text).text == plan) {
+            Some((latest, _)) => self.all_attempts(*latest),
+            None => Ok(Vec::new()),
+        }
     }
 
     /// Whether any campaign that was run here, and not imported, has had this name.
@@ -168,7 +195,7 @@ impl Database {
 
     pub fn gaps(&self, channel: &StoredChannel) -> Result<Vec<Gap>, StoreError> {
         self.all("SELECT t_start, t_end, cause FROM gaps WHERE channel_id = ? ORDER BY t_start", [channel.id], |row| {
-            Ok(Gap { start_s: row.get(0)?, end_s: row.get(1)?, cause: row.get(2)? })
+            Ok(Gap { start_s: row.get(0)?, end_s: row.get(1)?, cause: self.shown(&row.get::<_, String>(2)?) })
         })
     }
 

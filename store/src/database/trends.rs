@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use rusqlite::params;
 
+use crate::database::schema::begin_writing;
 use crate::error::InFile;
 use crate::{Database, StoreError};
 
@@ -27,7 +28,7 @@ impl Database {
     /// Also deletes those that are too old, or that a wrong clock has put too far ahead.
     pub(crate) fn add_trends(&self, simulated: bool, trends: &[Trend]) -> Result<(), StoreError> {
         let add = || {
-            let transaction = self.connection.unchecked_transaction()?;
+            let transaction = begin_writing(&self.connection)?;
             for Trend { minute, channel, unit, low, mean, high } in trends {
                 let values = params![minute, simulated, channel, unit, low, mean, high];
                 transaction.execute("INSERT OR REPLACE INTO trends VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;

@@ -3,4 +3,3 @@
 mod digest;
 pub(crate) mod export;
 pub(crate) mod import;
-pub(crate) mod secrets;

@@ -62,7 +62,7 @@ pub(crate) fn line(conversion: &Conversion, tare: f64) -> [f64; 2] {
     [conversion.value(1.0) - conversion.value(0.0), conversion.value(0.0) - tare]
 }
 
-/// The plan, the rig, and each profile and certificate that the rig uses.
+/// The plan, the rig, and each profile and certificate that the rig uses, as they are stored.
 pub(super) fn documents(plan: &Plan) -> Vec<Document> {
     let rig = &plan.rig;
     let profiles = rig.devices.iter().filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
@@ -79,7 +79,8 @@ pub(super) fn documents(plan: &Plan) -> Vec<Document> {
         path: source.path.display().to_string(),
         text: source.text.clone(),
     };
-    sources.into_iter().map(document).collect()
+    let stored = |document: Document| Document { text: document.without_secrets().text, ..document };
+    sources.into_iter().map(document).map(stored).collect()
 }
 
 /// A channel as it is stored with a run, if the rig reads it.

@@ -3,7 +3,7 @@
 
 use std::collections::VecDeque;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
@@ -36,20 +36,30 @@ struct Shared {
     simulated: bool,
     /// Opened when it is first needed.
     queue: Mutex<Option<QueueStore>>,
+    /// From then on, the file is open only for the moment of a write.
+    is_closed: AtomicBool,
     waiting: AtomicUsize,
     /// Why nothing can be stored, and whether that has been told.
     failure: Mutex<Option<(String, bool)>>,
 }
 
 impl Shared {
+    fn queue(&self) -> MutexGuard<'_, Option<QueueStore>> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn with_queue<T>(&self, work: impl FnOnce(&mut QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
-        let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut queue = self.queue();
         let queue = match &mut *queue {
             Some(queue) => queue,
             none => none.insert(QueueStore::open(&self.path, self.simulated)?),
         };
         queue.reopen_if_replaced()?;
-        work(queue)
+        let outcome = work(queue);
+        if self.is_closed.load(Ordering::SeqCst) {
+            queue.close();
+        }
+        outcome
     }
 
     fn failure(&self) -> MutexGuard<'_, Option<(String, bool)>> {
@@ -90,8 +100,8 @@ impl Shared {
 
 impl Journal {
     pub(crate) fn start(path: &Path, simulated: bool) -> io::Result<Self> {
-        let (queue, waiting, failure) = Default::default();
-        let shared = Arc::new(Shared { path: path.to_owned(), simulated, queue, waiting, failure });
+        let (queue, is_closed, waiting, failure) = Default::default();
+        let shared = Arc::new(Shared { path: path.to_owned(), simulated, queue, is_closed, waiting, failure });
         let ((messages, inbox), own) = (mpsc::channel(), shared.clone());
         thread::Builder::new().spawn(move || own.work(&inbox))?;
         Ok(Self { messages, shared })
@@ -113,6 +123,22 @@ impl Journal {
     /// For a caller that needs the outcome, and can wait for the disk.
     pub(crate) fn now<T>(&self, work: impl FnOnce(&QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
         self.shared.with_queue(|queue| work(queue))
+    }
+
+    /// Keeps the file closed while `work` has it. What happens meanwhile is stored afterwards.
+    pub(crate) fn stand_aside<T>(&self, work: impl FnOnce() -> T) -> T {
+        let mut queue = self.shared.queue();
+        if let Some(queue) = &mut *queue {
+            queue.close();
+        }
+        work()
+    }
+
+    /// Leaves the database whole in its one file. The journal's thread may outlive the program's last line, so this
+    /// cannot be left to it.
+    pub(crate) fn close(&self) {
+        self.shared.is_closed.store(true, Ordering::SeqCst);
+        self.stand_aside(|| ());
     }
 
     pub(crate) fn is_behind(&self) -> bool {

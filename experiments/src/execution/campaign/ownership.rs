@@ -156,6 +156,7 @@ impl Ownership {
         *self.claim.lock().unwrap_or_else(PoisonError::into_inner) = None;
         self.notifications.close(patience);
         let is_stored = self.journal.flush(if is_stored { DISK } else { Duration::ZERO });
+        self.journal.close();
         self.journal.take_failure();
         let mut warnings = self.take_warnings();
         warnings.extend(

@@ -4,7 +4,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
 use serde::Deserialize;
-use store::{Database, Deletion, StoreError, Writer};
+use store::{Database, StoreError, Writer};
 
 use super::status::{Recording, Writing};
 use super::submit::check_length;
@@ -127,9 +127,9 @@ impl Daemon {
     /// Deletes all of these runs or their sound, or none.
     #[doc(hidden)]
     pub fn delete(self: &Arc<Self>, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
-        let (_turn, deletion) = (self.take_turn(Writing::Deleting)?, Deletion::begin(&self.database)?);
-        deletion.delete(runs, only_sound).map_err(Refusal::of_run)?;
-        if let Err(error) = deletion.give_room_back() {
+        let _turn = self.take_turn(Writing::Deleting)?;
+        let deleted = self.ownership.journal.stand_aside(|| store::delete_runs(&self.database, runs, only_sound));
+        if let Some(error) = deleted.map_err(Refusal::of_run)? {
             self.announce("warning", format!("the database could not be made smaller: {error}"));
         }
         Ok(())

@@ -169,7 +169,6 @@ impl Daemon {
                 self.close_trends();
                 self.wait_for_writing();
                 self.ownership.close(MESSAGES).into_iter().for_each(|warning| self.announce("warning", warning));
-                drop(self.ownership.journal.now(store::QueueStore::checkpoint));
                 return safe;
             }
         }

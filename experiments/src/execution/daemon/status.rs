@@ -112,6 +112,7 @@ impl Daemon {
     }
 
     pub(super) fn announce(&self, kind: &str, text: String) {
+        let text = labfile::secrets::hide(&text);
         match kind {
             "trip" => tracing::error!(target: EVENTS, "{kind}: {text}"),
             "fault" | "leak" | "warning" => tracing::warn!(target: EVENTS, "{kind}: {text}"),

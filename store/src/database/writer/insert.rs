@@ -3,6 +3,7 @@
 use std::io;
 use std::sync::mpsc;
 
+use labfile::secrets::hide;
 use rusqlite::{Connection, Params, params};
 
 use super::Entry;
@@ -10,6 +11,7 @@ use super::gather::{Item, Packed};
 use crate::database::deletion::NEXT_RUN;
 use crate::database::integrity::Checksum;
 use crate::database::listing::insert_result;
+use crate::database::secrets;
 use crate::records::QUALITIES;
 use crate::{ChannelInfo, Document, Gap, LogEntry, Reading, Setting, Window};
 
@@ -68,6 +70,7 @@ impl Inserter {
                 let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
                 self.campaign = Some(id);
                 for Document { role, path, text } in documents {
+                    let text = secrets::stored(&role, &text).text;
                     self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
                 }
             }
@@ -91,6 +94,7 @@ impl Inserter {
             }
             Entry::Chunk(channel, chunk) => self.insert_chunk(channel, Packed::of(chunk))?,
             Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
+                let cause = hide(&cause);
                 self.execute(
                     "INSERT INTO gaps VALUES (?, ?, ?, ?)",
                     params![self.channels.get(channel), start_s, end_s, cause],
@@ -101,12 +105,15 @@ impl Inserter {
                 self.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
             }
             Entry::Log(LogEntry { t, kind, text }) => {
-                self.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, kind, text])?;
+                self.execute(
+                    "INSERT INTO events VALUES (?, ?, ?, ?, ?)",
+                    params![campaign, run, t, kind, hide(&text)],
+                )?;
             }
             Entry::Reword { from, to } => {
                 let sql = "UPDATE events SET text = ?4
                     WHERE rowid = (SELECT max(rowid) FROM events WHERE campaign_id = ?1 AND run_id IS ?2 AND text = ?3)";
-                self.execute(sql, params![campaign, run, from, to])?;
+                self.execute(sql, params![campaign, run, hide(&from), hide(&to)])?;
             }
             Entry::Commit => {}
             Entry::Command { t, output, value } => {
@@ -118,7 +125,7 @@ impl Inserter {
             }
             Entry::RunEnd { duration, status, reason, stored } => {
                 let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
-                self.execute(sql, params![duration, status.name(), reason, run])?;
+                self.execute(sql, params![duration, status.name(), reason.as_deref().map(hide), run])?;
                 self.execute("UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1", params![duration, run])?;
                 self.store_checksum()?;
                 self.ended = self.run.take().map(|run| (run, stored));
@@ -126,7 +133,7 @@ impl Inserter {
             Entry::Result { run, result } => insert_result(&self.connection, run, &result)?,
             Entry::CampaignEnd { status, reason, safe } => {
                 let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ? WHERE id = ?";
-                self.execute(sql, params![status.name(), reason, safe, campaign])?;
+                self.execute(sql, params![status.name(), reason.as_deref().map(hide), safe, campaign])?;
             }
         }
         Ok(())

@@ -20,7 +20,7 @@ use rusqlite::Connection;
 
 use crate::StoreError;
 use crate::database::files::{self, Loss, OpenFiles};
-use crate::database::{backup, schema};
+use crate::database::{backup, room, schema};
 use crate::error::InFile;
 
 /// A commit that takes this long means that the disk has stalled, or that another program holds the
@@ -121,8 +121,9 @@ pub struct Writer {
 impl Writer {
     /// Opens or creates the database, for this process alone to record to.
     pub fn start(path: &Path) -> Result<(Self, Outbox), StoreError> {
-        let lock = Lock::take(path)?;
+        let mut lock = Lock::take(path)?;
         let connection = schema::open(path)?;
+        lock.cover(path)?;
         // With the lock held, whatever is still marked as running was cut off.
         connection.execute_batch(insert::MARK_INTERRUPTED).in_file(path)?;
         let (entries, inbox) = mpsc::channel();
@@ -131,7 +132,12 @@ impl Writer {
         let outbox = Outbox { entries, state: state.clone() };
         let files = OpenFiles::of(&connection, path);
         let thread = std::thread::spawn(move || {
-            let outcome = write_all(Inserter::new(connection), files, inbox, &state);
+            let reserve = room::reserve(&connection, &state.path);
+            let mut inserter = Inserter::new(connection);
+            let outcome = write_all(&mut inserter, files, inbox, &state);
+            // Closing the connection empties the log, which needs the room.
+            drop(reserve);
+            drop(inserter);
             if let Err(error) = &outcome {
                 state.failure.get_or_init(|| error.to_string());
             }
@@ -148,7 +154,7 @@ impl Writer {
 }
 
 fn write_all(
-    mut inserter: Inserter,
+    inserter: &mut Inserter,
     mut files: OpenFiles,
     inbox: mpsc::Receiver<Entry>,
     state: &State,
@@ -189,5 +195,5 @@ fn rescue(connection: &Connection, path: &Path) -> Option<PathBuf> {
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     let copy =
         (1..).map(|number| path.with_file_name(format!("{stem}-rescued-{number}.db"))).find(|copy| !copy.exists())?;
-    backup::copy(connection, path, &copy, || Ok(())).ok().map(|()| copy)
+    backup::copy(connection, path, &copy, |_| Ok(())).ok().map(|()| copy)
 }

@@ -114,7 +114,7 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), StoreError>
         let mut record = CampaignRecord {
             campaign: database.campaign(id)?,
             simulated: runs[0].simulated,
-            documents: setup::write(job, id, &documents)?,
+            documents: setup::write(job, id)?,
             events: advice::in_events(database.events(id, None)?),
             commands: database.campaign_commands(id)?,
             runs: Vec::new(),

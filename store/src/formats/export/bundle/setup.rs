@@ -3,10 +3,11 @@
 use super::DATASET;
 use crate::formats::export::job::{Job, Names};
 use crate::formats::import::SOURCE;
-use crate::{Document, StoreError, without_secrets};
+use crate::{Document, StoreError};
 
 /// Gives each one's role and file. Only its own name is kept of a path, which tells of the computer that it was on.
-pub(super) fn write(job: &Job<'_>, campaign: i64, documents: &[Document]) -> Result<Vec<(String, String)>, StoreError> {
+pub(super) fn write(job: &Job<'_>, campaign: i64) -> Result<Vec<(String, String)>, StoreError> {
+    let documents = job.database.documents_with_secrets(campaign)?;
     let mut names = Names::default();
     let write = |document: &Document| {
         let own = document.path.rsplit(['/', '\\']).next().unwrap_or_default().trim_end_matches(".toml");
@@ -22,10 +23,10 @@ pub(super) fn write(job: &Job<'_>, campaign: i64, documents: &[Document]) -> Res
 }
 
 fn published(job: &Job<'_>, document: &Document) -> String {
-    let Some(cleaned) = without_secrets(&document.text, true).filter(|cleaned| !cleaned.kinds.is_empty()) else {
-        return document.text.clone();
-    };
-    let kinds = cleaned.kinds.join(" and ");
-    job.note(format!("the {}'s {kinds} are left out, since they may hold secrets", document.role));
-    format!("# Its {kinds} were left out for publication.\n{}", cleaned.text)
+    let cleaned = document.without_secrets();
+    if !cleaned.kinds.is_empty() {
+        let kinds = cleaned.kinds.join(" and ");
+        job.note(format!("the {}'s {kinds} are left out, since they may hold secrets", document.role));
+    }
+    cleaned.text
 }
