@@ -112,6 +112,20 @@ impl<'a> Item<'a> {
         if self.is_list() { self.list().unwrap_or_default() } else { vec![*self] }
     }
 
+    /// Every text in it, at any depth. Reports nothing.
+    pub fn texts(&self) -> Vec<&'a str> {
+        let mut texts = Vec::new();
+        let mut values = vec![self.value];
+        while let Some(value) = values.pop() {
+            match value {
+                Value::Text(text) => texts.push(text.as_str()),
+                Value::List(nodes) | Value::Table(nodes) => values.extend(nodes.iter().map(|node| &node.value)),
+                Value::Integer(_) | Value::Float(_) | Value::Flag(_) => {}
+            }
+        }
+        texts
+    }
+
     /// Whether it is in quotes.
     #[doc(hidden)]
     pub fn is_text(&self) -> bool {

@@ -51,3 +51,34 @@ impl Lane {
         response
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_flood_of_requests_is_worked_on_two_at_a_time_and_its_tail_is_refused() {
+        let lane = Lane::default();
+        let started = RefCell::new(Vec::new());
+        let endless = |turn: Turn, cancel| {
+            started.borrow_mut().push(cancel);
+            std::future::pending().map(move |response| {
+                drop(turn);
+                response
+            })
+        };
+        let mut requests: Vec<_> = (0..100).map(|_| Box::pin(lane.run(endless))).collect();
+        let refused: Vec<Response> = requests.iter_mut().filter_map(|request| request.now_or_never()).collect();
+        assert_eq!(started.borrow().len(), 2);
+        assert_eq!(refused.len(), 100 - 2 - 64);
+        assert!(refused.iter().all(|response| response.status() == StatusCode::SERVICE_UNAVAILABLE));
+
+        drop(requests.remove(0));
+        assert!((&mut requests[1]).now_or_never().is_none());
+        assert_eq!(Vec::from_iter(started.borrow().iter().map(Cancel::is_set)), [true, false, false]);
+    }
+}

@@ -25,7 +25,7 @@ impl Api {
         }
     }
 
-    fn open(&self, request: &str, headers: &str, body: &str) -> TcpStream {
+    pub(crate) fn open(&self, request: &str, headers: &str, body: &str) -> TcpStream {
         let host = if headers.contains("Host:") { String::new() } else { format!("Host: {}\r\n", self.host) };
         let mut stream = TcpStream::connect(&self.host).unwrap();
         // The daemon may refuse before all is sent.

@@ -242,6 +242,10 @@ impl Running {
         Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
     }
 
+    pub(crate) fn id(&self) -> u32 {
+        self.0.as_ref().unwrap().id()
+    }
+
     pub(crate) fn signal(&self, name: &str) {
         let id = self.0.as_ref().unwrap().id();
         let (program, words) = match (cfg!(windows), name) {

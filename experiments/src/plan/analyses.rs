@@ -13,18 +13,22 @@ use crate::{Kind, Request, Span};
 
 /// What the plan's runs record.
 pub(super) struct Recorded<'a> {
-    pub(super) points: &'a [Point],
-    pub(super) passes: &'a [Pass],
+    points: &'a [Point],
+    passes: &'a [Pass],
+    windows: BTreeSet<&'a str>,
     /// False when some steps could not be read, and then window names go unchecked.
-    pub(super) is_known: bool,
+    is_known: bool,
 }
 
-impl Recorded<'_> {
-    fn windows(&self) -> BTreeSet<&str> {
-        let steps = self.points.iter().flat_map(|point| &point.steps);
-        steps
-            .filter_map(|step| if let Action::Record { name, .. } = &step.action { Some(name.as_str()) } else { None })
-            .collect()
+impl<'a> Recorded<'a> {
+    pub(super) fn new(points: &'a [Point], passes: &'a [Pass], is_known: bool) -> Self {
+        let mut windows = BTreeSet::new();
+        for step in points.iter().flat_map(|point| &point.steps) {
+            if let Action::Record { name, .. } = &step.action {
+                windows.insert(name.as_str());
+            }
+        }
+        Self { points, passes, windows, is_known }
     }
 
     /// Statistics over the whole run for each value that is typed after a record, which no window holds.
@@ -61,7 +65,8 @@ impl Recorded<'_> {
         };
         let reference = Reference::Like(item.table()?.rest().into_iter().map(value).collect::<Option<_>>()?);
         let mut before = BTreeSet::new();
-        for point in self.passes.iter().map(|pass| &self.points[pass.point]) {
+        // A point that runs again has had its reference before.
+        for point in self.passes.iter().filter(|pass| pass.repeat == 1).map(|pass| &self.points[pass.point]) {
             before.insert(json!(point.parameters).to_string());
             if !before.contains(&reference.parameters_for(&json!(point.parameters))?.to_string()) {
                 let help = "put these values first in the sweep, and do not shuffle it";
@@ -78,7 +83,7 @@ pub(super) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
         table.rest();
         return None;
     };
-    let windows = recorded.windows();
+    let windows = &recorded.windows;
     let span = |item: Item<'_>, is_own: bool| match item.text()?.parse() {
         Ok(Span::Named(name)) if is_own && recorded.is_known && !windows.contains(name.as_str()) => {
             item.refuse(format!("no step records \"{name}\""), suggest(&name, windows.iter().copied()))

@@ -10,6 +10,7 @@ mod schedule;
 pub(crate) mod search;
 mod sequence;
 pub(crate) mod sheet;
+mod size;
 mod steps;
 mod sweep;
 pub(crate) mod typed_value;
@@ -27,8 +28,9 @@ pub(crate) use schedule::{Pass, Policy};
 use search::Search;
 use serde_json::{Map, Value};
 use sheet::PointSheet;
+use size::{MOST_ANALYSES, Size};
+use steps::Findings;
 pub(crate) use steps::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until};
-use steps::{Findings, MOST_STEPS};
 use sweep::Parameter;
 
 use crate::{AnswerError, Request, typed_value};
@@ -157,7 +159,8 @@ impl Plan {
         root.read(keys::plan::DESCRIPTION).and_then(|item| item.text());
         store::Dataset::of_item(root.read(keys::plan::DATASET));
         let has_points = listed.is_some();
-        let combinations = sweep::read(&mut root, listed.unwrap_or_default()).filter(|_| has_points);
+        let mut size = Size::default();
+        let combinations = sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
         let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
         let search = match root.named(keys::plan::SEARCH.name)[..] {
             [] => Some(None),
@@ -170,37 +173,48 @@ impl Plan {
         if steps.is_empty() {
             root.refuse::<()>("the plan has no steps", "add a [[step]] with record = { for = \"60 s\" }");
         }
-        let (rig, mut findings) = (rig?, Findings::default());
+        size.check(&root)?;
+        if let Some(extra) = analyses.get(MOST_ANALYSES) {
+            return extra.refuse(format!("the plan has more than {MOST_ANALYSES} analyses"), "leave some out");
+        }
+        let (rig, mut findings) = (rig?, Findings::new(size));
 
         let [setup, teardown] = [setup, teardown].map(|items| steps::read(&items, &rig, None, &mut findings));
         let (mut combinations, search) = (combinations?, search?);
         let passes = match &search {
-            Some((search, item)) => schedule.search_passes(search, *item, &mut combinations)?,
-            None => schedule.passes(combinations.len(), &root)?,
+            Some((search, item)) => schedule.search_passes(search, *item, &mut combinations, &mut findings.size),
+            None => schedule.passes(combinations.len(), &root),
         };
+        findings.size.check(&root)?;
+        let passes = passes?;
         let mut points: Vec<Point> = Vec::new();
         for parameters in &combinations {
+            let label = parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(", ");
+            if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
+                size::check_text("the list of this point's values", &label, longest.origin)?;
+            }
             // A value past a limit is one mistake, although a search has many such values.
-            let is_read = !(search.is_some() && findings.has_mistakes) && findings.count <= MOST_STEPS;
+            let is_read = !(search.is_some() && findings.has_mistakes);
             let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
             points.push(Point {
                 parameters: parameters.iter().map(|own| (own.name.to_owned(), own.in_si())).collect(),
-                label: parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(", "),
+                label,
                 steps: match points.last() {
                     Some(last) if is_open => last.steps.clone(),
                     _ if is_read => steps::read(&steps, &rig, Some(parameters), &mut findings),
                     _ => Vec::new(),
                 },
             });
+            findings.size.check(&root)?;
         }
-        if findings.count > MOST_STEPS {
-            return root.refuse(
-                format!("the plan has more than {MOST_STEPS} steps over all its points"),
-                "split it over several plans",
-            );
-        }
+        document.absorb(std::mem::take(&mut findings.mistakes));
+        let run_points = || passes.iter().map(|pass| &points[pass.point]);
+        // Whoever shows the progress keeps each run's label.
+        findings.size.add_bytes(run_points().map(|point| point.label.len()).sum());
+        findings.size.check(&root)?;
+        size::check_steps_run(run_points().map(|point| point.steps.len()).sum(), &root)?;
         // Windows are checked only against steps that could all be read.
-        let recorded = analyses::Recorded { points: &points, passes: &passes, is_known: !findings.has_mistakes };
+        let recorded = analyses::Recorded::new(&points, &passes, !findings.has_mistakes);
         let mut requests: Vec<Request> =
             analyses.iter().filter_map(|item| analyses::read(*item, &rig, &recorded)).collect();
         search

@@ -6,7 +6,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::keys;
 use super::search::Search;
-use super::sweep::Parameter;
+use super::size::Size;
+use super::sweep::{Parameter, combined};
 
 const MOST_RUNS: usize = 100_000;
 /// Whether it is shuffled, and whether a failed point is left out.
@@ -71,6 +72,7 @@ impl Schedule {
         search: &Search,
         item: Item<'a>,
         combinations: &mut Vec<Vec<Parameter<'a>>>,
+        size: &mut Size,
     ) -> Option<Vec<Pass>> {
         const MOST_SEARCHES: usize = 100;
         if combinations[0].iter().any(|parameter| parameter.name == search.name) {
@@ -87,10 +89,7 @@ impl Schedule {
         }
         let (mut values, runs) = (search.parameters(item), combinations.len() * search.runs);
         values.push(Parameter { name: item.key(), text: "to be chosen".to_owned(), origin: item });
-        let with_values = |others: &Vec<Parameter<'a>>| {
-            Vec::from_iter(values.iter().map(|value| [&others[..], std::slice::from_ref(value)].concat()))
-        };
-        *combinations = combinations.iter().flat_map(with_values).collect();
+        *combinations = combined(combinations, &values, size)?;
         Some((0..runs).map(|pass| Pass { point: search.points_of(pass).end, repeat: 1 }).collect())
     }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use super::keys;
+use super::size::Size;
 
 use labfile::{Item, Problem, Table};
 use physics::{Quantity, Unit};
@@ -23,6 +24,11 @@ pub(super) struct Parameter<'a> {
 }
 
 impl Parameter<'_> {
+    /// What it takes at each point: here, among the point's parameters and in its label.
+    fn bytes(&self) -> usize {
+        250 + 3 * (self.name.len() + self.text.len())
+    }
+
     pub(super) fn in_si(&self) -> Value {
         // The last digits are the unit conversion's, not the user's.
         let rounded = |si: f64| format!("{si:.13e}").parse().unwrap_or(si);
@@ -37,18 +43,33 @@ impl fmt::Display for Parameter<'_> {
 }
 
 /// Every listed point with every combination of the sweep, the last name changing fastest.
-/// A plan with neither has one point.
-pub(super) fn read<'a>(root: &mut Table<'a>, points: Vec<Item<'a>>) -> Option<Vec<Vec<Parameter<'a>>>> {
+/// A plan with neither has one point. It gives `None` for a mistake, and when `size` grows too large.
+pub(super) fn read<'a>(
+    root: &mut Table<'a>,
+    points: Vec<Item<'a>>,
+    size: &mut Size,
+) -> Option<Vec<Vec<Parameter<'a>>>> {
     let names = root.named(keys::plan::SWEEP.name);
     if let Some(extra) = names.get(MOST_NAMES) {
         return extra
             .refuse_key(format!("the sweep has more than {MOST_NAMES} names"), "write fixed values in the steps");
     }
-    let axes: Vec<_> = names.into_iter().map(|item| Some((item, axis(item)?))).collect();
+    let mut axes = Vec::new();
+    let mut count = 1;
+    for item in names {
+        let values = axis(item);
+        count *= values.as_ref().map_or(1, Vec::len);
+        axes.push(values.map(|values| (item, values)));
+        // Such a sweep is refused, so its other ranges need not be written out.
+        if count > MOST_POINTS {
+            break;
+        }
+    }
     let mut points = listed(points)?;
     if points.len() > MOST_POINTS {
         return root.refuse(format!("the plan has more than {MOST_POINTS} points"), "split it over several plans");
     }
+    size.add_bytes(points.iter().flatten().map(Parameter::bytes).sum());
     for (item, values) in axes.into_iter().collect::<Option<Vec<_>>>()? {
         if points[0].iter().any(|parameter| parameter.name == item.key()) {
             return item.refuse_key("the points give this value already", "give it in the sweep or in the points");
@@ -56,12 +77,25 @@ pub(super) fn read<'a>(root: &mut Table<'a>, points: Vec<Item<'a>>) -> Option<Ve
         if points.len() * values.len() > MOST_POINTS {
             return item.refuse(format!("the sweep has more than {MOST_POINTS} points"), "split it over several plans");
         }
-        points = points
-            .iter()
-            .flat_map(|point| values.iter().map(|value| [&point[..], std::slice::from_ref(value)].concat()))
-            .collect();
+        points = combined(&points, &values, size)?;
     }
     Some(points)
+}
+
+/// Each point with each of the values, or `None` if that is too large.
+pub(super) fn combined<'a>(
+    points: &[Vec<Parameter<'a>>],
+    values: &[Parameter<'a>],
+    size: &mut Size,
+) -> Option<Vec<Vec<Parameter<'a>>>> {
+    let of_points: usize = points.iter().flatten().map(Parameter::bytes).sum();
+    let of_values: usize = values.iter().map(Parameter::bytes).sum();
+    size.add_bytes(of_points.saturating_mul(values.len() - 1))?;
+    size.add_bytes(of_values.saturating_mul(points.len()))?;
+    let with_values = |point: &Vec<Parameter<'a>>| {
+        Vec::from_iter(values.iter().map(|value| [&point[..], std::slice::from_ref(value)].concat()))
+    };
+    Some(points.iter().flat_map(with_values).collect())
 }
 
 fn listed<'a>(items: Vec<Item<'a>>) -> Option<Vec<Vec<Parameter<'a>>>> {

@@ -185,6 +185,7 @@ impl Daemon {
 
     /// Keeps a note in the journal, and with the run under way.
     pub fn note(&self, text: &str) -> Result<(), Refusal> {
+        super::submit::check_length("a note", text, 20_000)?;
         self.remote.send(Control::Note(text.to_owned()));
         self.announce("note", text.to_owned());
         Ok(self.ownership.journal.now(|queue| queue.journal("note", text))?)

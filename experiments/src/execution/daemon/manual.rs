@@ -7,7 +7,7 @@ use serde::Deserialize;
 use store::{Database, StoreError, Writer};
 
 use super::status::{Recording, Writing};
-use super::submit::check_length;
+use super::submit::{LONGEST_NAME, check_length};
 use super::{Daemon, Refusal};
 use crate::execution::campaign::analyst::Analyst;
 use crate::execution::campaign::ended_as;
@@ -31,8 +31,8 @@ impl ManualRecord {
         const USUAL_LENGTH: &str = "1 h";
         let given = |text: &Option<String>| text.clone().filter(|text| !text.trim().is_empty());
         let (name, length) = (given(&self.name), given(&self.length));
-        check_length("the name of a record", name.as_deref().unwrap_or_default())?;
-        check_length("the time of a record", length.as_deref().unwrap_or_default())?;
+        check_length("the name of a record", name.as_deref().unwrap_or_default(), LONGEST_NAME)?;
+        check_length("the time of a record", length.as_deref().unwrap_or_default(), LONGEST_NAME)?;
         let text = manual_plan(&rig, name.as_deref().unwrap_or("by hand"), length.as_deref().unwrap_or(USUAL_LENGTH));
         Plan::for_rig("record.toml", &text, rig).map_err(|problems| {
             let line = |own: &labfile::Problem| format!("{}; {}", own.message, own.help.as_deref().unwrap_or_default());

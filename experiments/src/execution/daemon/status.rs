@@ -112,7 +112,9 @@ impl Daemon {
     }
 
     pub(super) fn announce(&self, kind: &str, text: String) {
-        let text = labfile::secrets::hide(&text);
+        let mut text = labfile::secrets::hide(&text);
+        // Hundreds of events are kept for the page and its listeners.
+        labfile::shorten(&mut text);
         match kind {
             "trip" => tracing::error!(target: EVENTS, "{kind}: {text}"),
             "fault" | "leak" | "warning" => tracing::warn!(target: EVENTS, "{kind}: {text}"),

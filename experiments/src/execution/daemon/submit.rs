@@ -21,7 +21,7 @@ use crate::{Plan, space_warning};
 /// The daemon keeps its whole queue in memory, and sends the names with every status.
 const MOST_JOBS: usize = 1000;
 const MOST_QUEUED_BYTES: usize = 32 << 20;
-const LONGEST_NAME: usize = 300;
+pub(super) const LONGEST_NAME: usize = 300;
 
 /// A plan for the queue.
 #[derive(Debug, Clone, Deserialize)]
@@ -125,9 +125,9 @@ fn hash_of(text: &str) -> u64 {
 }
 
 /// `what` is the text's name in the message.
-pub(super) fn check_length(what: &str, text: &str) -> Result<(), Refusal> {
-    match text.chars().nth(LONGEST_NAME) {
-        Some(_) => Err(Refusal::BadInput(format!("{what} may have {LONGEST_NAME} characters at most"))),
+pub(super) fn check_length(what: &str, text: &str, longest: usize) -> Result<(), Refusal> {
+    match text.chars().nth(longest) {
+        Some(_) => Err(Refusal::BadInput(format!("{what} may have {longest} characters at most"))),
         None => Ok(()),
     }
 }
@@ -146,7 +146,7 @@ impl Daemon {
     }
 
     pub fn plan_text(&self, submission: &Submission) -> Result<PlanText, Refusal> {
-        check_length("the name of a plan's file", submission.file())?;
+        check_length("the name of a plan's file", submission.file(), LONGEST_NAME)?;
         Ok(self.with_rig(submission.file(), &submission.plan))
     }
 
@@ -169,7 +169,7 @@ impl Daemon {
         self.check_room(&submission.plan)?;
         let Checked { name, points, shortest_s, bytes, mut warnings } =
             Self::checked(self.plan_text(submission)?, cancel)?;
-        check_length("the name of a plan in the queue", &name)?;
+        check_length("the name of a plan in the queue", &name, LONGEST_NAME)?;
         let start = time(submission.start.as_deref())?;
         let end_by = time(submission.end_by.as_deref())?;
         let allowed =

@@ -191,7 +191,9 @@ impl<'a> Stepper<'a> {
                     format!("{} did not come true within {most} s{}", until.condition.text(), readings()),
                 );
             }
-            Action::Branch { condition, truth, skipped } if let Some(found) = watch.and_then(|watch| watch.truth) => {
+            Action::Branch { condition, truth, skipped, .. }
+                if let Some(found) = watch.and_then(|watch| watch.truth) =>
+            {
                 self.orders.push(Order::Log {
                     kind: "condition",
                     text: format!("{} is {found}{}", condition.text(), readings()),

@@ -85,11 +85,11 @@ impl<'a> Designer<'a> {
 
     #[doc(hidden)]
     pub fn plan_design(&self, plan: &Plan) -> Result<PlanDesign, DesignError> {
-        let held = planned::points(self, plan);
-        if held.is_empty() {
+        let mut points = Vec::new();
+        planned::points(self, plan, |point, _| points.push(point));
+        if points.is_empty() {
             return Err(DesignError::NoFlowInPlan(plan.source.path.display().to_string()));
         }
-        let points: Vec<Point> = held.into_iter().map(|(point, _)| point).collect();
         Ok(PlanDesign {
             name: plan.name.clone(),
             points: points.iter().map(Point::report).collect(),

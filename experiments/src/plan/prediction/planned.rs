@@ -7,8 +7,10 @@ use super::{Designer, Point};
 use crate::Plan;
 use crate::plan::{Action, Step};
 
-/// Each pair of flows that is held for a while, once, with the step that first set it.
-pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<(Point<'a>, &'p Step)> {
+/// Gives `held` each pair of flows that is held for a while, once, with the step that first set it.
+pub(super) fn points<'a>(designer: &'a Designer<'a>, plan: &Plan, mut held: impl FnMut(Point<'a>, &Step)) {
+    /// Past so many pairs, one may be given twice.
+    const MOST_REMEMBERED: usize = 500_000;
     let rig = &plan.rig;
     // Whether a setpoint is of gas, and its value's mass flow.
     let flow_of = |id: SetpointId, value: f64| {
@@ -17,7 +19,7 @@ pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<
     };
     // With a pump that is set in per cent, the liquid's flow is not known, and gas alone would mislead.
     let has_liquid = rig.ids().any(|id| flow_of(id, 0.0).is_some_and(|(is_gas, _)| !is_gas));
-    let (mut flows, mut setter, mut held) = (Per::defaults(rig), None, Vec::new());
+    let (mut flows, mut setter) = (Per::defaults(rig), None);
     let mut seen = std::collections::HashSet::new();
     for step in plan.all_steps().filter(|_| has_liquid) {
         for (id, value) in step.action.targets() {
@@ -34,11 +36,14 @@ pub(super) fn points<'a, 'p>(designer: &'a Designer<'a>, plan: &'p Plan) -> Vec<
         let (liquid, gas): (f64, f64) = (total(false), total(true));
         if let Some(setter) = setter.filter(|_| !matches!(step.action, Action::Set(_) | Action::Branch { .. }))
             && seen.insert([liquid.to_bits(), gas.to_bits()])
+            && let Some(point) = Point::new(designer, liquid, gas)
         {
-            held.extend(Point::new(designer, liquid, gas).map(|point| (point, setter)));
+            held(point, setter);
+        }
+        if seen.len() > MOST_REMEMBERED {
+            seen.clear();
         }
     }
-    held
 }
 
 /// A warning for each point that would over-range a sensor, trip an interlock or outrun the compressor.
@@ -46,18 +51,27 @@ pub(crate) fn warnings(plan: &Plan) -> Vec<Problem> {
     /// A large sweep may have thousands, and the first few are enough.
     const MOST: usize = 5;
     let Ok(designer) = Designer::new(&plan.rig) else { return Vec::new() };
-    let troubled = points(&designer, plan).into_iter().map(|(point, step)| (point.troubles(), point, step));
-    let troubled: Vec<_> = troubled.filter(|(troubles, ..)| !troubles.is_empty()).collect();
-    let help = match troubled.len() {
+    let mut first = Vec::new();
+    let mut count = 0;
+    points(&designer, plan, |point, step| {
+        let troubles = point.troubles();
+        if !troubles.is_empty() {
+            count += 1;
+            if count <= MOST {
+                first.push((troubles, point, step.clone()));
+            }
+        }
+    });
+    let help = match count {
         ..=MOST => "this is an estimate; `flowloop design` on this plan shows it in full".to_owned(),
         all => {
             format!("this is an estimate, and one of {all} such points; `flowloop design` on this plan shows them all")
         }
     };
-    let warning = |(troubles, point, step): &(Vec<String>, Point, &Step)| {
+    let warning = |(troubles, point, step): &(Vec<String>, Point, Step)| {
         let [liquid, gas] = [point.liquid_flow, point.gas_flow].map(super::instruments::rounded);
         let gas = if gas > 0.0 { format!(" and {gas} kg/s of gas") } else { String::new() };
         step.place.problem(format!("at {liquid} kg/s of liquid{gas}, {}", troubles.join("; "))).help(&help)
     };
-    troubled.iter().take(MOST).map(warning).collect()
+    first.iter().map(warning).collect()
 }

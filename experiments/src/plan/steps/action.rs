@@ -1,10 +1,30 @@
 //! What a step does, once its values are filled in. Times are seconds.
 
+use std::sync::Arc;
+
 use daq::{ChannelId, Evaluator, SetpointId, Switching, Target};
 use labfile::Place;
 
+/// A clone is the same step, so all the rounds and points that have it take its room only once.
 #[derive(Debug, Clone)]
-pub(crate) struct Step {
+pub(crate) struct Step(Arc<StepFields>);
+
+impl Step {
+    pub(super) fn new(action: Action, text: String, place: Place, is_conditional: bool) -> Self {
+        Self(Arc::new(StepFields { action, text, place, is_conditional }))
+    }
+}
+
+impl std::ops::Deref for Step {
+    type Target = StepFields;
+
+    fn deref(&self) -> &StepFields {
+        &self.0
+    }
+}
+
+#[derive(Debug)]
+pub(crate) struct StepFields {
     pub(crate) action: Action,
     /// In words, for the log and the progress bar.
     pub(crate) text: String,
@@ -44,6 +64,8 @@ pub(crate) enum Action {
         condition: Condition,
         truth: bool,
         skipped: usize,
+        /// The index of the first step of the repeated group that it is in or ends. Its totals count from there.
+        group: Option<usize>,
     },
     /// A group has been repeated as often as it may be. The step's text says so.
     GiveUp(Overdue),
@@ -70,7 +92,7 @@ pub(crate) enum Overdue {
 }
 
 #[derive(Debug, Clone)]
-pub(crate) struct Condition(pub(crate) Box<Evaluator>);
+pub(crate) struct Condition(pub(crate) Arc<Evaluator>);
 
 impl Condition {
     /// The seconds that a mean or a rate in it needs.

@@ -14,6 +14,9 @@ use crate::plan::keys;
 pub(in crate::plan) const PRECISION_OF: [(&str, bool); 2] = [("mean", false), ("slug_frequency", true)];
 /// The least seconds of a record that goes on until it has enough.
 const SHORTEST_RECORD: f64 = 10.0;
+/// A step that judges its samples as they come keeps them all, in the process that owns the rig.
+const MOST_KEPT_SAMPLES: f64 = 2e6;
+const LONGEST_WINDOW_NAME: usize = 200;
 
 impl Reader<'_> {
     pub(super) fn wait(&self, item: Item<'_>) -> Option<(Action, String)> {
@@ -42,7 +45,32 @@ impl Reader<'_> {
         }
     }
 
-    pub(super) fn settle(&self, mut table: Table<'_>) -> Option<(Action, String)> {
+    /// The seconds for which a step can keep the samples of these channels. `least` is the time that it needs.
+    fn room_for(&self, channels: &[ChannelId], least: f64, item: Item<'_>) -> Option<f64> {
+        let rate = channels.iter().filter_map(|own| self.rig.rate(own.index())).fold(0.0, |sum, rate| sum + rate);
+        let room = (MOST_KEPT_SAMPLES / rate).floor();
+        if least > room {
+            let message = format!("this step can judge {MOST_KEPT_SAMPLES} samples at most");
+            return item.refuse(message, format!("make it last {} at most", seconds(room)));
+        }
+        Some(room)
+    }
+
+    /// A timeout, shortened with a warning if the step could not keep its channel's samples for so long.
+    fn timeout(&mut self, channel: Option<ChannelId>, least: f64, item: Item<'_>) -> Option<f64> {
+        let timeout = self.duration(item, least)?;
+        let room = self.room_for(channel.as_slice(), least, item)?;
+        if timeout > room {
+            let message = format!(
+                "this step times out after {}, because it can judge {MOST_KEPT_SAMPLES} samples at most",
+                seconds(room)
+            );
+            self.findings.warnings.push(item.place().problem(message).help("give a shorter timeout"));
+        }
+        Some(timeout.min(room))
+    }
+
+    pub(super) fn settle(&mut self, mut table: Table<'_>) -> Option<(Action, String)> {
         let [channel, within, window, timeout] =
             [keys::settle::CHANNEL, keys::settle::WITHIN, keys::settle::FOR, keys::settle::TIMEOUT]
                 .map(|key| table.read(key));
@@ -50,14 +78,15 @@ impl Reader<'_> {
         // Each of the test's eight batches needs a couple of samples.
         let shortest = channel.and_then(|channel| self.rig.rate(channel.index())).map_or(0.0, |rate| 16.0 / rate);
         let window = window.and_then(|item| self.duration(item, shortest));
-        let timeout = timeout.and_then(|item| self.duration(item, window.unwrap_or(0.0)));
+        let timeout = timeout.and_then(|item| self.timeout(channel, window.unwrap_or(0.0), item));
         let layout = &self.rig[channel?];
         let within = self.tolerance(within?, layout.dimension());
         let settle = Settle { channel: channel?, within: within?, window: window?, timeout: timeout? };
         Some((Action::Settle(settle), format!("wait for {} to settle", layout.name)))
     }
 
-    pub(super) fn record(&mut self, item: Item<'_>) -> Option<(Action, String)> {
+    /// Its action, the words that follow its window's name, and that name if it gives one. The layout fills the name in.
+    pub(super) fn record(&mut self, item: Item<'_>) -> Option<(Action, String, Option<String>)> {
         use keys::record::*;
         let mut table = item.table()?;
         let (has_goal, name) = (table.has(SLUGS.name) || table.has(PRECISION.name), table.read(AS));
@@ -67,24 +96,19 @@ impl Reader<'_> {
             return item.refuse_key("nothing is recorded outside a run", "move this to a [[step]]");
         }
         let name = match name {
-            Some(name) => name.text()?.to_owned(),
-            None if self.windows.is_empty() => "record".to_owned(),
-            None => format!("record{}", self.windows.len() + 1),
+            Some(name) if name.text()?.chars().nth(LONGEST_WINDOW_NAME).is_some() => {
+                return name.refuse(format!("a name may have {LONGEST_WINDOW_NAME} characters at most"), "shorten it");
+            }
+            Some(name) => Some(name.text()?.to_owned()),
+            None => None,
         };
-        // Each round of a group gives the name to its own window, and steps with conditions may be alternatives.
-        let is_taken =
-            |(known, line, is_sure): &(String, usize, bool)| *known == name && *line != self.position && *is_sure;
-        if self.windows.iter().any(is_taken) {
-            return item.refuse(format!("an earlier step records \"{name}\" already"), "give each a name of its own");
-        }
-        self.windows.push((name.clone(), self.position, !self.is_conditional));
         let (until, text) = until?.unzip();
         let duration = time.unwrap_or(until.map(|until| SHORTEST_RECORD.min(until.timeout)))?;
-        let text = format!("record \"{name}\" {}", text.unwrap_or(format!("for {}", seconds(duration))));
-        Some((Action::Record { name, duration, until }, text))
+        let text = text.unwrap_or(format!("for {}", seconds(duration)));
+        Some((Action::Record { name: String::new(), duration, until }, text, name))
     }
 
-    fn enough(&self, table: &mut Table<'_>, least: f64) -> Option<Option<(Enough, String)>> {
+    fn enough(&mut self, table: &mut Table<'_>, least: f64) -> Option<Option<(Enough, String)>> {
         use keys::record::*;
         let [slugs, precision, of, channel, timeout, after] =
             [SLUGS, PRECISION, OF, CHANNEL, TIMEOUT, ON_TIMEOUT].map(|key| table.read(key));
@@ -97,16 +121,20 @@ impl Reader<'_> {
         if let Some(item) = slugs.and(precision.or(of)) {
             return item.refuse_key("a record has one goal", "keep slugs or precision");
         }
-        let timeout = timeout.or_else(|| table.need(TIMEOUT.name)).and_then(|item| self.duration(item, least));
-        let counts_slugs = of.map_or(Some(slugs.is_some()), |item| item.choice(&PRECISION_OF))?;
-        let usual = default_channel(Kind::Slugs, &self.rig.layout)
-            .filter(|own| counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own));
-        let channel = match (channel, usual) {
-            (None, Some(usual)) => ChannelId::at(usual),
-            _ => self.polled_channel(table.need(CHANNEL.name)?)?,
-        };
+        let timeout = timeout.or_else(|| table.need(TIMEOUT.name));
+        let counts_slugs = of.map_or(Some(slugs.is_some()), |item| item.choice(&PRECISION_OF));
+        let channel = counts_slugs.and_then(|counts_slugs| {
+            let usual = default_channel(Kind::Slugs, &self.rig.layout)
+                .filter(|own| counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own));
+            match (channel, usual) {
+                (None, Some(usual)) => Some(ChannelId::at(usual)),
+                _ => self.polled_channel(table.need(CHANNEL.name)?),
+            }
+        });
+        let timeout = timeout.and_then(|item| self.timeout(channel, least, item));
+        let channel = channel?;
         let (name, asked) = (&self.rig[channel].name, self.filled(&goal.spelling().unwrap_or_default()));
-        let (goal, text) = match (slugs, counts_slugs) {
+        let (goal, text) = match (slugs, counts_slugs?) {
             (Some(_), _) => self
                 .count(goal, 1..=100_000)
                 .map(|count| (Goal::Slugs(count), format!("until {count} slugs have passed {name}")))?,
@@ -160,12 +188,16 @@ impl Reader<'_> {
             }
             Some(channel)
         };
-        let time = table.read(keys::tare::FOR).map_or(Some(5.0), |item| self.duration(item, 0.1));
+        let given = table.read(keys::tare::FOR);
+        let time = given.map_or(Some(5.0), |item| self.duration(item, 0.1));
         let listed: Vec<Option<ChannelId>> =
             table.read(keys::tare::CHANNELS)?.list()?.into_iter().map(channel).collect();
         let mut channels: Vec<ChannelId> = listed.into_iter().collect::<Option<_>>()?;
         channels.sort_unstable();
         channels.dedup();
+        if let Some(item) = given {
+            self.room_for(&channels, time?, item)?;
+        }
         let names: Vec<&str> = channels.iter().map(|channel| self.rig[*channel].name.as_str()).collect();
         Some((Action::Tare { channels, duration: time? }, format!("tare {}", names.join(", "))))
     }

@@ -9,6 +9,7 @@ use labfile::{Item, suggest};
 use physics::{Datum, Dimension};
 
 use super::{Condition, LONGEST, Overdue, Reader, Tolerance};
+use crate::plan::size::LONGEST_TEXT;
 use crate::plan::sweep::Parameter;
 
 pub(in crate::plan) const OVERDUE: [(&str, Overdue); 2] = [("fail", Overdue::Fail), ("warn", Overdue::Warn)];
@@ -141,9 +142,18 @@ impl Reader<'_> {
         let mut point: Vec<&Parameter<'_>> = self.point.unwrap_or_default().iter().collect();
         // $flow must not take the start of $flow2.
         point.sort_by_key(|parameter| std::cmp::Reverse(parameter.name.len()));
-        point
-            .iter()
-            .fold(text.to_owned(), |text, parameter| text.replace(&format!("${}", parameter.name), &parameter.text))
+        let mut filled = String::new();
+        let mut rest = text;
+        // A text that has grown past its limit is refused, so the rest of it is not needed.
+        while let Some((before, after)) = rest.split_once('$')
+            && filled.len() <= char::MAX.len_utf8() * LONGEST_TEXT
+        {
+            let parameter = point.iter().find(|parameter| after.starts_with(parameter.name));
+            filled += before;
+            filled += parameter.map_or("$", |parameter| &parameter.text);
+            rest = &after[parameter.map_or(0, |parameter| parameter.name.len())..];
+        }
+        filled + rest
     }
 }
 
