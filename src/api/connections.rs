@@ -55,6 +55,8 @@ impl Listener for Capped {
         // The last connection is served, or closes, before another is taken.
         tokio::task::yield_now().await;
         let (stream, peer) = Listener::accept(&mut self.listener).await;
+        // A reply goes out in pieces, and each would otherwise wait up to 40 ms for the client to acknowledge the last.
+        drop(stream.set_nodelay(true));
         self.open.retain(|known| known.upgrade().is_some_and(|known| !known.is_closed.load(Ordering::Relaxed)));
         let oldest = self.open.iter().filter_map(Weak::upgrade).min_by_key(|known| known.turn.load(Ordering::Relaxed));
         if let Some(oldest) = oldest.filter(|_| self.open.len() >= self.most) {

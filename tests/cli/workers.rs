@@ -93,7 +93,7 @@ fn a_worker_gives_way_to_its_owner_and_ends_with_its_request() {
     let api = Api::of(&lab);
     let worker = spare(&api, &daemon);
     let own_priority = getpriority_process(None).unwrap();
-    assert_eq!(getpriority_process(Some(worker)).unwrap(), (own_priority + 10).min(19));
+    assert_eq!(getpriority_process(Some(worker)).unwrap(), (own_priority + 5).min(19));
     assert_eq!(fs::read_to_string(format!("/proc/{worker}/oom_score_adj")).unwrap().trim(), "1000");
     // A terminal sends Ctrl-C to the owner's group.
     assert_eq!(getpgid(Some(worker)).unwrap(), worker);
@@ -200,7 +200,7 @@ fn the_queue_and_the_texts_that_the_daemon_keeps_are_bounded() {
         assert!(status == 400 && reply.contains("characters at most"), "{route}: {status} {reply:.200}");
     }
     // 37 of these are within 32 MiB.
-    let plan = json!({ "plan": format!("# {long}\n{QUICK}") });
+    let plan = json!({ "plan": format!("description = '{long}'\n{QUICK}") });
     let statuses: Vec<u16> = (0..38).map(|_| api.post("jobs", &plan).0).collect();
     assert_eq!(statuses, [vec![200; 37], vec![409]].concat());
 }

@@ -22,7 +22,7 @@ pub(super) fn give_way() {
     {
         use nix::sys::signal::{SigSet, Signal};
         use rustix::process::{Resource, Rlimit, nice, setrlimit};
-        nice(10).unwrap_or_default();
+        nice(5).unwrap_or_default();
         // The core dump of a worker that ran out of memory could fill the disk that the rig is recorded on.
         setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) }).unwrap_or(());
         // A file that reaches its size limit then gives an error that names it.
