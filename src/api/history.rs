@@ -181,15 +181,19 @@ async fn export(State(history): Shared, Extension(access): Extension<Access>, ad
 async fn rehearsal(State(history): Shared) -> Response {
     let Some(trial) = history.daemon.trial() else { return Json(Value::Null).into_response() };
     let document = json!({ "name": trial.name, "done": trial.done, "status": trial.status.name(), "reason": trial.reason, "runs": [] });
-    if trial.status == RunStatus::Running || !trial.database().exists() {
+    let database = trial.database();
+    if trial.status == RunStatus::Running || !database.exists() {
         return Json(document).into_response();
     }
-    history.ask_of(trial.database(), Question::WithAllRuns(document)).await
+    // If it is replaced meanwhile, its files must not be left for this thread to remove.
+    drop(trial);
+    history.ask_of(database, Question::WithAllRuns(document)).await
 }
 
 async fn rehearsal_report(State(history): Shared) -> Response {
-    match history.daemon.trial() {
-        Some(trial) if trial.database().exists() => history.ask_of(trial.database(), Question::ReportOfAllRuns).await,
+    let database = history.daemon.trial().map(|trial| trial.database());
+    match database {
+        Some(database) if database.exists() => history.ask_of(database, Question::ReportOfAllRuns).await,
         Some(_) => refuse(StatusCode::NOT_FOUND, "the rehearsal has recorded nothing"),
         None => refuse(StatusCode::NOT_FOUND, "there has been no rehearsal"),
     }

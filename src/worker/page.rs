@@ -113,8 +113,10 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         Question::Plans { folder, rig } => plans::list(folder.as_ref(), &rig),
         Question::Check(plan) => plan.outline(path)?,
         Question::WithAllRuns(mut document) => {
-            let database = open()?;
-            document["runs"] = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?.into();
+            // A rehearsal that could not start may have left a database that cannot be opened.
+            if let Ok(database) = open() {
+                document["runs"] = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?.into();
+            }
             document
         }
     };

@@ -29,7 +29,11 @@ pub(super) fn give_way() {
         SigSet::from_iter([Signal::SIGXFSZ]).thread_block().unwrap_or(());
     }
     #[cfg(target_os = "linux")]
-    drop(std::fs::write("/proc/self/oom_score_adj", "1000"));
+    {
+        drop(std::fs::write("/proc/self/oom_score_adj", "1000"));
+        // `top` and the kernel's log would call it "exe".
+        drop(std::fs::write("/proc/self/comm", "flowloop worker"));
+    }
 }
 
 /// Long before the system ends a process for lack of memory, it slows every process to a crawl, the owner too.
