@@ -20,6 +20,17 @@ fn longest_for(run_s: f64) -> Duration {
     MARGIN.saturating_add(Duration::try_from_secs_f64(run_s).unwrap_or_default())
 }
 
+/// The bytes that it takes as text, or somewhat more.
+fn rough_length(json: &Value) -> usize {
+    const LONGEST_NUMBER: usize = 25;
+    match json {
+        Value::Array(items) => 3 + items.iter().map(rough_length).sum::<usize>(),
+        Value::Object(members) => 3 + members.iter().map(|(key, own)| key.len() + 3 + rough_length(own)).sum::<usize>(),
+        Value::String(text) => 3 + text.len(),
+        Value::Number(_) | Value::Bool(_) | Value::Null => LONGEST_NUMBER,
+    }
+}
+
 /// An analysis that has ended.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Finished {
@@ -39,11 +50,12 @@ impl Finished {
     }
 
     fn for_owner(analysis: &Analysis, database: &Path, run: i64) -> Result<Self, AnalyseError> {
-        /// Bytes of JSON.
         const LARGEST: usize = 4 << 20;
-        if serde_json::to_vec(analysis).is_ok_and(|json| json.len() <= LARGEST) {
-            return Ok(Self::of(analysis));
+        let result = analysis.to_json();
+        if rough_length(&result) <= LARGEST {
+            return Ok(Self { result: Some(result), ..Self::without_result(analysis) });
         }
+        drop(result);
         Database::open(database)?.add_result(run, analysis)?;
         Ok(Self::without_result(analysis))
     }
