@@ -70,6 +70,12 @@ pub(crate) enum Report {
         t: f64,
         readings: Vec<(ChannelId, f64)>,
     },
+    /// The least and the greatest raw reading in a block of a fast stream, and the time of the block's end.
+    Extremes {
+        channel: ChannelId,
+        t: f64,
+        extremes: [f64; 2],
+    },
     Recall {
         output: OutputId,
         switchings: Vec<(f64, bool)>,

@@ -100,7 +100,7 @@ pub struct Trip {
     pub interlock: usize,
     pub t: f64,
     pub cause: String,
-    /// Every polled sample of the seconds before.
+    /// Every polled sample of the seconds before, and the extremes of each block of a fast stream with an interlock.
     pub before: Vec<Sample>,
 }
 

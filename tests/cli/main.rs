@@ -20,6 +20,7 @@ mod faults;
 mod formulas;
 mod instruments;
 mod interlocks;
+mod judging;
 mod lab;
 mod limits;
 mod log;

@@ -74,12 +74,14 @@ fn run_keeps_trying_until_a_lost_device_is_back_and_safe() {
 #[test]
 fn a_loop_whose_meter_has_frozen_fails_the_run() {
     let lab = with_fault("device = 'liquid_meter', kind = 'frozen', at = '30 s'");
+    // Or the interlocks on that meter would notice it first.
+    lab.write(RIG, lab.read(RIG).replace("\naction = ", "\nfrozen = 'off'\naction = "));
     lab.plan("step = [{ set = { liquid_flow = '2 kg/s' } }, { wait = '40 s' }, { set = { liquid_flow = '3 kg/s' } }, { wait = '2 min' }]");
     lab.run("run plan.toml --sim").exits(1).says("liquid_flow did not follow").says("The rig is safe");
 }
 
 #[test]
-fn a_frozen_reading_trips_only_where_the_rig_asks_for_that() {
+fn on_a_steady_rig_a_frozen_reading_trips_only_where_the_rig_asks_for_that() {
     let lab = with_fault("device = 'pressure_inputs', kind = 'frozen', at = '20 s'");
     lab.plan(FLOWING).run("run plan.toml --sim").exits(0);
     lab.append(RIG, "[interlocks.alive]\nchannel = 'P1'\nfrozen = '5 s'\naction = 'shutdown'\n");

@@ -66,6 +66,13 @@ impl Conversion {
         self.live_band.is_some_and(|band| self.signal(raw) <= band.low)
     }
 
+    /// Whether a raw reading is zero, or stands for zero or for the bottom of the range.
+    pub(crate) fn is_zero(&self, raw: f64) -> bool {
+        let value = self.value(raw);
+        let is_at = |level: f64, [low, high]: [f64; 2]| (value - level).abs() <= 1e-6 * (high - low);
+        raw == 0.0 || value == 0.0 || self.range.is_some_and(|range| is_at(0.0, range) || is_at(range[0], range))
+    }
+
     fn is_failure_level(&self, raw: f64) -> bool {
         self.is_broken_wire(raw) || self.live_band.is_some_and(|band| self.signal(raw) >= band.high)
     }

@@ -122,8 +122,7 @@ impl Computation {
         self.inputs.iter().filter_map(|input| if let Input::Channel(channel) = input { Some(*channel) } else { None })
     }
 
-    /// Whether this condition waits for a measured value to equal another, which it may never do.
-    pub fn asks_for_equality(&self, layout: &Layout) -> bool {
+    fn asks_for_equality(&self, layout: &Layout) -> bool {
         self.formula.asks_for_equality(&|input, compared_with| {
             let Input::Channel(channel) = self.inputs[input] else { return false };
             let channel = &layout.channels[channel];
@@ -232,6 +231,11 @@ pub struct Evaluator {
 impl Evaluator {
     pub fn formula(&self) -> &Formula {
         &self.computation.formula
+    }
+
+    /// Whether this condition waits for a measured value to equal another, which it may never do.
+    pub fn asks_for_equality(&self, layout: &Layout) -> bool {
+        self.computation.asks_for_equality(layout)
     }
 
     /// Sets `time` and every total to zero.

@@ -1,6 +1,6 @@
 //! `[interlocks.*]`: the limits that the rig must keep, and what is done when it does not.
 
-use labfile::{Item, Table};
+use labfile::{Item, Place, Table};
 use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
 use super::keys;
@@ -50,6 +50,20 @@ pub(crate) struct Limit {
     pub(crate) unit: Unit,
     /// How far back inside a reading must come before a trip clears.
     pub(crate) deadband: f64,
+    /// Whether it was written with no mark for gauge or absolute.
+    pub(super) is_unmarked: bool,
+    /// Whether its channel is worked out from a `rate`.
+    pub(crate) is_on_a_rate: bool,
+}
+
+/// When a channel that keeps giving the very same value cannot be trusted.
+#[derive(Debug, Clone)]
+pub(crate) enum Frozen {
+    Never,
+    /// After this many seconds.
+    After(f64),
+    /// When one of these sensors was noisy, and sticks while the rig changes.
+    WhenStuck(Vec<ChannelId>),
 }
 
 impl Limit {
@@ -86,12 +100,22 @@ impl Limits<'_> {
             (_, Datum::Absolute) => 0.01 * (limit - ATMOSPHERE).abs().min(limit),
             _ => 0.01 * limit.abs(),
         };
+        let has_rate = |source: ChannelId| rig[source].formula.as_ref().is_some_and(|own| own.formula.has_rate());
+        let is_on_a_rate = rig.behind(&[channel]).into_iter().any(has_rate);
         let mut limits = Vec::new();
         for (item, side) in [(self.above, Side::Above as fn(f64) -> Side), (self.below, Side::Below)] {
             let Some(item) = item else { continue };
             let quantity = item.on(datum).measure(dimension)?;
             let deadband = given.unwrap_or(usual(quantity.si()));
-            limits.push(Limit { channel, side: side(quantity.si()), unit: quantity.unit, deadband });
+            let is_unmarked = item.any_quantity()?.unit.datum().is_none();
+            limits.push(Limit {
+                channel,
+                side: side(quantity.si()),
+                unit: quantity.unit,
+                deadband,
+                is_unmarked,
+                is_on_a_rate,
+            });
         }
         if let [Limit { side: Side::Above(high), .. }, Limit { side: Side::Below(low), .. }] = limits[..] {
             if high <= low {
@@ -124,6 +148,8 @@ impl Limits<'_> {
                 side: Side::Follows { output, within, shift },
                 unit: distance.unit,
                 deadband,
+                is_unmarked: false,
+                is_on_a_rate,
             });
         }
         Some(limits)
@@ -139,13 +165,13 @@ pub struct Interlock {
     pub timeout: f64,
     pub(crate) channels: Vec<ChannelId>,
     pub(crate) limits: Vec<Limit>,
-    /// How long a channel may give the very same value.
-    pub(crate) frozen: Option<f64>,
+    pub(crate) frozen: Frozen,
     pub(crate) only_while: Option<Condition>,
     /// How long a limit must be broken.
     pub(crate) hold: f64,
     /// How long a channel may go without a usable reading.
     pub(crate) stale: f64,
+    pub(super) place: Place,
 }
 
 impl Interlock {
@@ -175,7 +201,10 @@ impl Interlock {
     pub fn condition(&self, rig: &Rig) -> String {
         let channels: Vec<&str> = self.channels.iter().map(|channel| rig[*channel].name.as_str()).collect();
         let first = self.limits.iter().filter(|limit| Some(&limit.channel) == self.channels.first());
-        let frozen = self.frozen.map(|seconds| format!("frozen for {seconds} s"));
+        let frozen = match self.frozen {
+            Frozen::After(seconds) => Some(format!("frozen for {seconds} s")),
+            Frozen::Never | Frozen::WhenStuck(_) => None,
+        };
         let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
         let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
         let only_while = self.only_while.map(|Condition { output, above }| (&rig[output], above));
@@ -204,7 +233,7 @@ impl Interlock {
         let named = table.read(keys::interlock::CHANNEL)?;
         let channels: Vec<Option<ChannelId>> = if named.is_list() { named.list()? } else { vec![named] }
             .into_iter()
-            .map(|item| rig.polled_channel(item).map(ChannelId::at))
+            .map(|item| rig.live_channel(item).map(ChannelId::at))
             .collect();
         let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
         if let Some(channel) = channels.iter().find(|channel| rig.waits_for_typing(channel.index())) {
@@ -223,7 +252,8 @@ impl Interlock {
         let given = Limits { above, below, follows, deadband };
         let limits =
             channels.iter().map(|channel| given.on(*channel, rig, &table)).collect::<Option<Vec<_>>>()?.concat();
-        if limits.is_empty() && stale.or(frozen).is_none() {
+        let is_never = frozen.is_some_and(|item| matches!(item.spelling().as_deref(), Some("off" | "false")));
+        if limits.is_empty() && stale.is_none() && (frozen.is_none() || is_never) {
             return table
                 .refuse("this interlock watches for nothing", "give it above, below, follows, stale or frozen");
         }
@@ -235,13 +265,48 @@ impl Interlock {
         let stale = stale.map_or(Some(slowest.max(3.0).max(hold.unwrap_or(0.0))), |item| {
             item.within(Dimension::TIME, slowest..=86_400.0)
         })?;
-        let frozen = frozen.map_or(Some(None), |item| item.within(Dimension::TIME, slowest..=86_400.0).map(Some))?;
+        let frozen = match frozen {
+            Some(_) if is_never => Frozen::Never,
+            Some(item) => Frozen::After(item.within(Dimension::TIME, slowest..=86_400.0)?),
+            // A valve's position stands still at its end stop, and `follows` shows when it sticks.
+            None if follows.is_some() && above.or(below).is_none() => Frozen::Never,
+            None => Frozen::WhenStuck(rig.behind(&channels)),
+        };
         let (name, hold, timeout) = (item.key().to_owned(), hold.unwrap_or(0.0), timeout.unwrap_or(1800.0));
-        Some(Self { name, response: response?, timeout, channels, limits, frozen, only_while, hold, stale })
+        Some(Self {
+            name,
+            response: response?,
+            timeout,
+            channels,
+            limits,
+            frozen,
+            only_while,
+            hold,
+            stale,
+            place: item.place(),
+        })
     }
 }
 
 impl Rig {
+    /// Some channels, and all that they are worked out from.
+    fn behind(&self, channels: &[ChannelId]) -> Vec<ChannelId> {
+        let (mut found, mut waiting) = (Vec::new(), channels.to_vec());
+        while let Some(channel) = waiting.pop() {
+            if !found.contains(&channel) {
+                found.push(channel);
+                waiting.extend(self[channel].difference.into_iter().flatten().map(ChannelId::at));
+                waiting.extend(self.evaluator(channel).iter().flat_map(|own| &own.sources).copied().map(ChannelId::at));
+            }
+        }
+        found
+    }
+
+    /// Whether an interlock names this channel.
+    pub(crate) fn is_guarding(&self, channel: ChannelId) -> bool {
+        self.interlocks.iter().any(|interlock| interlock.channels.contains(&channel))
+    }
+
     /// Whether an interlock's `while` names this output.
     pub(crate) fn is_condition(&self, id: OutputId) -> bool {
         self.interlocks.iter().any(|interlock| interlock.only_while.is_some_and(|condition| condition.output == id))

@@ -193,7 +193,7 @@ keys! {
     WHILE = optional("while"), condition::shape();
     HOLD = optional("hold"), quantity("How long a limit must stay broken", "10 s");
     DEADBAND = optional("deadband"), quantity("How far back inside its limit a reading must come to clear a trip", "5 kPa");
-    FROZEN = optional("frozen"), quantity("How long a channel may give the very same value", "30 s");
+    FROZEN = optional("frozen"), either(quantity("How long a channel may give the very same value", "30 s"), text("\"off\", if even a noisy channel may stand still"));
     STALE = optional("stale"), quantity("How long a channel may give no usable reading", "3 s");
     TIMEOUT = optional("timeout"), quantity("How long a campaign waits for it to clear", "30 min");
 }

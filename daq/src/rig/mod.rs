@@ -22,6 +22,7 @@ mod switching;
 mod thermometers;
 pub(crate) mod traffic;
 mod units;
+mod weak_interlocks;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -33,7 +34,7 @@ pub use files::RigFiles;
 pub(crate) use formula::Bounds;
 pub use formulas::{Computation, Evaluator, OtherNames};
 pub use ids::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId};
-pub(crate) use interlocks::{Condition, Limit, Side};
+pub(crate) use interlocks::{Condition, Frozen, Limit, Side};
 pub use interlocks::{Interlock, Response};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};

@@ -53,7 +53,8 @@ impl Rig {
                 .problem(message)
                 .help("add inverted = true if the load is on when the line is low, or else inverted = false")
         };
-        self.outputs.iter().filter(is_bare_line).filter(|output| output.inverted.is_none()).map(warning).collect()
+        let unmarked = self.outputs.iter().filter(is_bare_line).filter(|output| output.inverted.is_none());
+        unmarked.map(warning).chain(self.weak_interlocks()).collect()
     }
 }
 
@@ -66,12 +67,18 @@ impl Output {
         self.scale.show(value)
     }
 
+    /// From the least to the most that it may be set to.
+    pub(crate) fn span(&self) -> f64 {
+        self.scale.limits.high - self.scale.limits.low
+    }
+
     /// The value that a signal in the instrument's unit stands for. One below the scale, as after a power cut, is its end.
+    pub(crate) fn value_of(&self, signal: f64) -> f64 {
+        if signal.is_nan() { signal } else { self.curve.signal(signal, 0.0).max(self.scale.limits.low.min(0.0)) }
+    }
+
     pub(crate) fn show_signal(&self, signal: f64) -> String {
-        if signal.is_nan() {
-            return "not known".to_owned();
-        }
-        self.show(self.curve.signal(signal, 0.0).max(self.scale.limits.low.min(0.0)))
+        if signal.is_nan() { "not known".to_owned() } else { self.show(self.value_of(signal)) }
     }
 
     /// A value in the instrument's unit, with the conversion's last bits rounded off.

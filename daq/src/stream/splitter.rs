@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::timing::StreamClock;
 use crate::context::{Context, Report};
-use crate::{Block, ChannelId, DeviceId, Event, Id, Quality};
+use crate::{Block, ChannelId, DeviceId, Event, Id, Interface, Quality};
 
 pub(super) struct ChannelSplitter {
     context: Arc<Context>,
@@ -65,7 +65,15 @@ impl ChannelSplitter {
         stamp.runaway
     }
 
-    /// A block has no flag for each sample, so a stretch that holds a bad one is marked as a gap.
+    /// A sound card's sample at full scale stands for any value beyond it.
+    fn unclipped(&self, sample: f32) -> f64 {
+        /// Within a code of a 16-bit converter, which serves for finer ones too.
+        const CLIPPED: f32 = 1.0 - 1.0 / 32_768.0;
+        let is_card = matches!(self.context.rig[self.device].interface, Interface::Sound(_));
+        if is_card && sample.abs() >= CLIPPED { f64::INFINITY.copysign(sample.into()) } else { sample.into() }
+    }
+
+    /// Gives the interlocks a block's extremes. A block has no flag for each sample, so a stretch that holds a bad one is marked as a gap.
     fn screen(&mut self, index: usize, block: &Block) {
         /// Often enough for a run's tail to catch it.
         const TELL_EVERY: f64 = 0.25;
@@ -73,9 +81,14 @@ impl ChannelSplitter {
         let (low, high, sum) = block
             .samples
             .iter()
-            .fold((f32::MAX, f32::MIN, 0.0), |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s));
+            .fold((f32::INFINITY, f32::NEG_INFINITY, 0.0), |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s));
+        let channel = ChannelId::at(block.channel);
+        if low <= high && self.context.rig.is_guarding(channel) {
+            let t = block.t + block.samples.len() as f64 / block.rate;
+            self.context.report(Report::Extremes { channel, t, extremes: [low, high].map(|end| self.unclipped(end)) });
+        }
         // The least and the greatest pass over a NaN; the sum does not.
-        let ends = [low, high, if sum.is_nan() { sum } else { low }];
+        let ends = if low > high { [f32::NAN; 3] } else { [low, high, if sum.is_nan() { sum } else { low }] };
         let bad = ends
             .into_iter()
             .map(|end| sensor.conversion.convert(end.into()).1)

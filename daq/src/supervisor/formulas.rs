@@ -18,6 +18,8 @@ pub(super) struct Formulas {
     context: Arc<Context>,
     channels: Vec<FormulaChannel>,
     latest: Per<ChannelId, Option<Reading>>,
+    /// Whether a run has begun since the rig was started or last held safe.
+    has_run: bool,
 }
 
 impl Formulas {
@@ -36,10 +38,23 @@ impl Formulas {
                 has_begun: false,
             })
         };
-        Self { channels: rig.ids().filter_map(channel).collect(), latest: Per::defaults(rig), context }
+        Self { channels: rig.ids().filter_map(channel).collect(), latest: Per::defaults(rig), has_run: false, context }
+    }
+
+    /// A total that is lost, or is only a bound, would keep its interlock from clearing until a run restarts it, and no
+    /// run starts before that. So the interlocks' totals go on from what they have counted, once the rig has been
+    /// stopped or while nothing runs. The stored totals keep their flags.
+    pub(super) fn forget_doubts(&mut self, is_held: bool, is_at_rest: bool) {
+        self.has_run &= !is_held;
+        if is_held || (is_at_rest && !self.has_run) {
+            for evaluator in self.channels.iter_mut().filter_map(|channel| channel.untared.as_mut()) {
+                evaluator.forget_doubts();
+            }
+        }
     }
 
     pub(super) fn restart(&mut self, t: f64) {
+        self.has_run = true;
         for channel in &mut self.channels {
             channel.untared.iter_mut().chain([&mut channel.stored]).for_each(|evaluator| evaluator.restart(t));
         }
@@ -51,7 +66,7 @@ impl Formulas {
 
     /// Adds the samples that these readings give.
     pub(super) fn extend(&mut self, taken: &mut Vec<Reading>) {
-        let Self { context, channels, latest } = self;
+        let Self { context, channels, latest, .. } = self;
         taken.iter().for_each(|reading| latest[reading.sample.id()] = Some(*reading));
         for channel in channels {
             let Some(pace) = taken.iter().find(|reading| reading.sample.channel == channel.stored.pace) else {

@@ -4,46 +4,33 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
+use super::latest::Latest;
 use super::readings::Reading;
+use super::sticking::Seen;
 use crate::bus::Buses;
 use crate::context::Context;
-use crate::rig::{Bounds, Condition, Limit, Side};
+use crate::rig::{Bounds, Frozen, Limit, Side};
 use crate::safe::Safety;
-use crate::{ChannelId, Event, Id, Interlock, Per, Quality, Response, Rig, Sample, Trip};
+use crate::{ChannelId, Event, Id, Interlock, OutputId, Per, Quality, Response, Rig, Sample, Trip};
 
 /// Seconds of samples that are kept with a trip.
 const MEMORY: f64 = 10.0;
 
 #[derive(Clone, Default)]
 struct Watch {
-    /// Since when its `while` has been met.
-    applies_since: Option<f64>,
+    /// Since when the output in its `while` has been on.
+    on_since: Option<f64>,
     broken_since: Option<f64>,
     /// It trips once, and again only after it has been clear.
     tripped: bool,
     /// Whether a limit tripped it, so that the reading must come back by the deadband.
     past_limit: bool,
+    /// Whether it only warns, and did so when the rig was last at rest.
+    warns_at_rest: bool,
     /// The state last told.
     state: &'static str,
-}
-
-/// A good value that a channel keeps giving.
-#[derive(Clone, Copy)]
-struct Unchanged {
-    since: f64,
-    value: f64,
-}
-
-/// What is known of a channel.
-#[derive(Clone, Copy, Default)]
-struct Latest {
-    bounds: Option<Bounds>,
-    /// When it last gave a reading that is not a fault.
-    usable: Option<f64>,
-    unchanged: Option<Unchanged>,
-    /// Whether it has ever given two different values.
-    has_changed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -51,6 +38,7 @@ enum Cause<'a> {
     Limit(&'a Limit, Bounds),
     Stale(ChannelId),
     Frozen(ChannelId, f64),
+    Stuck(ChannelId, f64),
 }
 
 pub(super) struct Guards {
@@ -59,6 +47,9 @@ pub(super) struct Guards {
     safety: Arc<Safety>,
     clear: Arc<AtomicBool>,
     started: f64,
+    /// When the rig began to be made safe for good.
+    shut_down: Option<f64>,
+    pub(super) activity: Activity,
     latest: Per<ChannelId, Latest>,
     watches: Vec<Watch>,
     recent: VecDeque<Sample>,
@@ -66,48 +57,87 @@ pub(super) struct Guards {
 
 impl Guards {
     pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>, clear: Arc<AtomicBool>) -> Self {
-        let (latest, watches) = (Per::defaults(&context.rig), vec![Watch::default(); context.rig.interlocks.len()]);
-        Self { started: context.clock.now(), context, buses, safety, clear, latest, watches, recent: VecDeque::new() }
+        Self {
+            started: context.clock.now(),
+            shut_down: None,
+            activity: Activity::new(context.clone()),
+            latest: Per::defaults(&context.rig),
+            watches: vec![Watch::default(); context.rig.interlocks.len()],
+            recent: VecDeque::new(),
+            context,
+            buses,
+            safety,
+            clear,
+        }
     }
 
     pub(super) fn observe(&mut self, Reading { sample, untared }: &Reading) {
-        let bounds = &Some(*untared).filter(|bounds| !bounds.is_none());
         if self.watches.is_empty() {
             return;
         }
-        let latest = &mut self.latest[sample.id()];
-        latest.bounds = bounds.or(latest.bounds);
-        if bounds.is_some_and(|bounds| bounds != Bounds::UNKNOWN) {
-            latest.usable = Some(sample.t);
-        }
-        latest.has_changed |= latest.unchanged.zip(*bounds).is_some_and(|(before, now)| before.value != now.low);
-        latest.unchanged = bounds.filter(|_| sample.quality == Quality::Good).map(|Bounds { low: value, .. }| {
-            latest.unchanged.filter(|same| same.value == value).unwrap_or(Unchanged { since: sample.t, value })
-        });
-        self.recent.push_back(*sample);
+        let bounds = match (*untared, sample.quality) {
+            // The instrument says that it is past a range which the rig file does not give.
+            (Bounds::UNKNOWN, Quality::OverRange) if sample.raw.is_some() => Bounds::at_least(f64::MAX),
+            (Bounds::UNKNOWN, Quality::UnderRange) if sample.raw.is_some() => Bounds::at_most(f64::MIN),
+            (bounds, _) => bounds,
+        };
+        self.latest[sample.id()].take(sample, bounds);
+        self.watch_for_sticking(sample, true);
+        self.remember(*sample);
+    }
+
+    /// The least and the greatest raw reading in a block of a fast stream.
+    pub(super) fn observe_block(&mut self, channel: ChannelId, t: f64, extremes: [f64; 2]) {
+        let Some(sensor) = self.context.rig.sensor(channel) else { return };
+        let [least, greatest] = extremes.map(|raw| sensor.sample(channel.index(), t, raw));
+        let is_flat = extremes[0] == extremes[1];
+        let worst = if least.quality == Quality::Good { greatest } else { least };
+        self.latest[channel].take(&worst, if is_flat { least.bounds } else { least.bounds.hull(greatest.bounds) });
+        self.watch_for_sticking(&worst, is_flat);
+        self.remember(least);
+        self.remember(greatest);
+    }
+
+    fn remember(&mut self, sample: Sample) {
+        self.recent.push_back(sample);
         while self.recent.pop_front_if(|old| old.t < sample.t - MEMORY).is_some() {}
+    }
+
+    fn watch_for_sticking(&mut self, sample: &Sample, may_repeat: bool) {
+        let (rig, activity) = (&self.context.rig, &self.activity);
+        let (Some(sensor), Some(raw), Quality::Good) = (rig.sensor(sample.id()), sample.raw, sample.quality) else {
+            return;
+        };
+        let seen = Seen { t: sample.t, raw, is_zero: sensor.conversion.is_zero(raw) };
+        let sticking = &mut self.latest[sample.id()].sticking;
+        if may_repeat {
+            sticking.observe(seen, |since| rig.ids().map(|output| activity.efforts(output, since)).collect());
+        } else {
+            sticking.begin_stand(seen);
+        }
     }
 
     pub(super) fn judge(&mut self, drives: &mut Drives) {
         let (context, now) = (self.context.clone(), self.context.clock.now());
         if self.buses.state.is_latched() {
-            return;
+            self.shut_down.get_or_insert(now);
         }
         let (mut clear, mut changed) = (true, false);
         for (index, interlock) in context.rig.interlocks.iter().enumerate() {
-            let applies = interlock
-                .only_while
-                .is_none_or(|Condition { output, above }| drives.value_of(output).is_some_and(|value| value > above));
-            let applies_since = applies.then(|| self.watches[index].applies_since.unwrap_or(now));
-            let broken = applies_since.and_then(|_| self.broken(interlock, drives, self.watches[index].past_limit));
-            let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, applies_since?, now));
+            let motion = interlock.only_while.map_or(Motion::On, |own| self.activity.motion(own, self.shut_down));
+            let on_since = (motion == Motion::On).then(|| self.watches[index].on_since.unwrap_or(now));
+            let broken = self.broken(interlock, &self.watches[index], motion, drives, now);
+            let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, on_since?, now));
             // A sensor may have frozen before this watch began, so nothing starts until it has been seen to move.
-            let must_change = applies && interlock.frozen.is_some();
-            let is_unread = |latest: Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
-            let unread = interlock.channels.iter().any(|channel| is_unread(self.latest[*channel]));
+            let must_change = motion == Motion::On && matches!(interlock.frozen, Frozen::After(_));
+            let is_unread = |latest: &Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
+            let unread = interlock.channels.iter().any(|channel| is_unread(&self.latest[*channel]));
             clear &= interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
             let watch = &mut self.watches[index];
-            watch.applies_since = applies_since;
+            if interlock.response == Response::Warn && self.shut_down.is_none() && self.activity.is_at_rest() {
+                watch.warns_at_rest = broken.is_some();
+            }
+            watch.on_since = on_since;
             watch.broken_since = broken.and(watch.broken_since.or(Some(now)));
             watch.tripped &= unusable.or(broken).is_some();
             let held = broken.filter(|_| watch.broken_since.is_some_and(|since| now - since >= interlock.hold));
@@ -120,7 +150,10 @@ impl Guards {
                 _ => "clear",
             };
             changed |= std::mem::replace(&mut watch.state, state) != state;
-            let Some(cause) = cause.filter(|_| !std::mem::replace(&mut watch.tripped, true)) else { continue };
+            let Some(cause) = cause else { continue };
+            if std::mem::replace(&mut watch.tripped, true) {
+                continue;
+            }
             if interlock.response != Response::Warn && !self.buses.state.is_barred() {
                 drives.abandon();
                 self.safety.hold();
@@ -137,29 +170,40 @@ impl Guards {
 
     /// A channel that has gone too long without a usable reading.
     fn stale(&self, interlock: &Interlock, now: f64) -> Option<Cause<'static>> {
-        // Connecting takes a while, and nothing starts before every guard has a reading.
-        let first_due = |channel: ChannelId| self.started + 10.0 + self.context.rig.delay(channel.index());
-        let overdue = |channel: &ChannelId| {
-            self.latest[*channel].usable.unwrap_or_else(|| first_due(*channel)) + interlock.stale < now
+        let is_overdue = |channel: &ChannelId| match self.latest[*channel].usable {
+            Some(t) => now - t > interlock.stale,
+            // Nothing starts before every guard has a reading, so a start that has failed is no trip.
+            None if self.shut_down.is_some() => false,
+            None => now - self.started > CONNECTING + self.context.rig.delay(channel.index()) + interlock.stale,
         };
-        interlock.channels.iter().copied().find(overdue).map(Cause::Stale)
+        interlock.channels.iter().copied().find(is_overdue).map(Cause::Stale)
     }
 
-    fn frozen(&self, interlock: &Interlock, applies_since: f64, now: f64) -> Option<Cause<'static>> {
-        let longest = interlock.frozen?;
-        let is_frozen = |channel: &ChannelId| {
-            self.latest[*channel]
-                .unchanged
-                .is_some_and(|Unchanged { since, .. }| now - since.max(applies_since) > longest)
-        };
-        interlock.channels.iter().copied().find(is_frozen).map(|channel| Cause::Frozen(channel, longest))
+    fn frozen(&self, interlock: &Interlock, on_since: f64, now: f64) -> Option<Cause<'static>> {
+        match &interlock.frozen {
+            Frozen::Never => None,
+            Frozen::After(longest) => interlock.channels.iter().find_map(|channel| {
+                let since = self.latest[*channel].unchanged?.since.max(on_since);
+                (now - since > *longest).then_some(Cause::Frozen(*channel, *longest))
+            }),
+            Frozen::WhenStuck(sensors) => sensors
+                .iter()
+                .find_map(|sensor| Some(Cause::Stuck(*sensor, now - self.latest[*sensor].sticking.stuck_since()?))),
+        }
     }
 
     /// A limit that the readings cannot show to be kept.
-    fn broken<'a>(&self, interlock: &'a Interlock, drives: &Drives, with_deadband: bool) -> Option<Cause<'a>> {
-        interlock.limits.iter().find_map(|limit| {
-            let (bounds, margin) =
-                (self.latest[limit.channel].bounds?, if with_deadband { limit.deadband } else { 0.0 });
+    fn broken<'a>(
+        &self,
+        interlock: &'a Interlock,
+        watch: &Watch,
+        motion: Motion,
+        drives: &Drives,
+        now: f64,
+    ) -> Option<Cause<'a>> {
+        interlock.limits.iter().filter(|limit| self.applies(limit, watch, motion, now)).find_map(|limit| {
+            let bounds = self.latest[limit.channel].bounds?;
+            let margin = if watch.past_limit { limit.deadband } else { 0.0 };
             let (least, most) = match limit.side {
                 Side::Above(most) => (f64::NEG_INFINITY, most),
                 Side::Below(least) => (least, f64::INFINITY),
@@ -171,6 +215,22 @@ impl Guards {
             (bounds.low < least + margin || bounds.high > most - margin).then_some(Cause::Limit(limit, bounds))
         })
     }
+
+    /// Turning the rig off lowers its readings and leaves its valves behind their commands, which is no fault.
+    fn applies(&self, limit: &Limit, watch: &Watch, motion: Motion, now: f64) -> bool {
+        let rig = &self.context.rig;
+        let is_on_its_way = |output: OutputId| self.shut_down.is_some_and(|since| now - since < rig[output].travel);
+        match (motion, limit.side) {
+            (Motion::Off, _) => false,
+            (_, Side::Above(_)) => true,
+            (Motion::RunningDown, _) => false,
+            (Motion::On, Side::Follows { output, .. }) => !is_on_its_way(output),
+            (Motion::On, Side::Below(_)) => {
+                let is_expected = watch.warns_at_rest || limit.is_on_a_rate;
+                !(is_expected && rig.ids().any(is_on_its_way))
+            }
+        }
+    }
 }
 
 impl Cause<'_> {
@@ -179,12 +239,23 @@ impl Cause<'_> {
         match self {
             Self::Stale(channel) => format!("{} gave no usable reading for {} s", name(channel), interlock.stale),
             Self::Frozen(channel, seconds) => format!("{} gave the very same value for {seconds} s", name(channel)),
+            Self::Stuck(channel, seconds) => format!(
+                "{} seems to be stuck: it was noisy, and then gave the very same value for {seconds:.0} s while the rig changed",
+                name(channel)
+            ),
             Self::Limit(limit, bounds) => {
                 let (name, broken) = (name(limit.channel), limit.describe(rig));
-                match bounds {
-                    Bounds::UNKNOWN => format!("{name} has a broken, shorted or saturated signal, and may be {broken}"),
-                    Bounds { low, high } if low == high => format!("{name} is {}, {broken}", limit.unit.show(low)),
-                    _ => format!("{name} is out of its range, and may be {broken}"),
+                let extreme = if matches!(limit.side, Side::Below(_)) { bounds.low } else { bounds.high };
+                let is_measured =
+                    bounds.value().is_some() || (rig.is_stream(limit.channel.index()) && extreme.is_finite());
+                if is_measured {
+                    format!("{name} is {}, {broken}", limit.unit.show(extreme))
+                } else if bounds == Bounds::UNKNOWN {
+                    format!("{name} has a broken, shorted or saturated signal, and may be {broken}")
+                } else if rig[limit.channel].formula.is_some() {
+                    format!("{name} rests on a reading that is out of its range, and may be {broken}")
+                } else {
+                    format!("{name} is out of its range, and may be {broken}")
                 }
             }
         }

@@ -3,13 +3,16 @@
 //! It sits below the plan's runner and waits for nothing, so a stalled disk or terminal does not
 //! stop either.
 
+mod activity;
 mod drives;
 mod following;
 mod formulas;
 mod guards;
+mod latest;
 mod notices;
 mod outputs;
 mod readings;
+mod sticking;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
@@ -31,6 +34,7 @@ use crate::{DeviceId, Event};
 
 pub(crate) struct Supervisor {
     context: Arc<Context>,
+    buses: Arc<Buses>,
     readings: Readings,
     formulas: Formulas,
     notices: Notices,
@@ -49,6 +53,7 @@ impl Supervisor {
     ) -> Self {
         Self {
             context: context.clone(),
+            buses: buses.clone(),
             readings: Readings::new(context.clone()),
             formulas: Formulas::new(context.clone()),
             notices: Notices::new(context.clone()),
@@ -79,6 +84,7 @@ impl Supervisor {
     }
 
     fn take(&mut self, report: Report) {
+        self.note_activity(&report);
         let Self { context, readings, drives, outputs, .. } = self;
         match report {
             Report::Polled { device, outcome: Ok(poll), .. } => {
@@ -89,6 +95,10 @@ impl Supervisor {
             Report::Streamed { t, readings: raw } => {
                 let taken = readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false);
                 self.pass_on(taken);
+            }
+            Report::Extremes { channel, t, extremes } => {
+                self.guards.observe_block(channel, t, extremes);
+                self.guards.judge(drives);
             }
             Report::Recall { output, switchings } => drives.recall(output, switchings),
             Report::Polled { device, due, outcome: Err(error) } => readings.fail(device, due, &error),
@@ -104,6 +114,19 @@ impl Supervisor {
             Report::Typed(sample) => self.formulas.typed(sample),
             Report::RunStarted { t } => self.formulas.restart(t),
             Report::Tare { channel, by } => readings.tare(channel, by),
+        }
+    }
+
+    fn note_activity(&mut self, report: &Report) {
+        let activity = &mut self.guards.activity;
+        match report {
+            Report::Polled { device, outcome: Ok(poll), .. }
+            | Report::Heard { device, poll }
+            | Report::Checked { device, poll: Some(poll) } => activity.observe(*device, poll),
+            Report::Written { output, value, outcome: Ok(_) } => activity.commanded(*output, *value),
+            Report::Written { output, value, outcome: Err(_) } => activity.write_failed(*output, *value),
+            Report::MadeSafe { output } => activity.commanded(*output, self.context.rig[*output].safe),
+            _ => {}
         }
     }
 
@@ -131,6 +154,8 @@ impl Supervisor {
     }
 
     fn pass_on(&mut self, mut taken: Vec<Reading>) {
+        let is_held = self.buses.state.is_barred() && !self.buses.state.is_latched();
+        self.formulas.forget_doubts(is_held, self.guards.activity.is_at_rest());
         self.formulas.extend(&mut taken);
         for reading in &taken {
             self.context.emit(Event::Sample(reading.sample));

@@ -19,7 +19,7 @@ const MOST_KEPT_SAMPLES: f64 = 2e6;
 const LONGEST_WINDOW_NAME: usize = 200;
 
 impl Reader<'_> {
-    pub(super) fn wait(&self, item: Item<'_>) -> Option<(Action, String)> {
+    pub(super) fn wait(&mut self, item: Item<'_>) -> Option<(Action, String)> {
         if !item.is_table() {
             return self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time))));
         }
@@ -27,7 +27,7 @@ impl Reader<'_> {
         let [until, hold, timeout, after] =
             [keys::wait::UNTIL, keys::wait::FOR, keys::wait::TIMEOUT, keys::wait::ON_TIMEOUT]
                 .map(|key| table.read(key));
-        let (judged, overdue) = (until.and_then(|item| self.condition(item)), overdue(after, Overdue::Fail));
+        let (judged, overdue) = (until.and_then(|item| self.awaited(item)), overdue(after, Overdue::Fail));
         let hold = hold.map_or(Some(0.0), |item| self.duration(item, 0.0))?;
         let delay = if let Some(Judged::ByReadings(condition)) = &judged { condition.delay() } else { 0.0 };
         let (timeout, text) = (

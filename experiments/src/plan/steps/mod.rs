@@ -227,7 +227,7 @@ impl Reader<'_> {
 
     /// The branch that ends a group, and the step that gives up after its last round.
     fn ending(&mut self, until: Item<'_>, rounds: usize, overdue: Option<Overdue>) -> Option<Box<[Template; 2]>> {
-        let Judged::ByReadings(condition) = self.condition(until)? else {
+        let Judged::ByReadings(condition) = self.awaited(until)? else {
             return until.refuse("no reading can change this condition", "name a channel in it, or use times");
         };
         let text = format!("{} was still not true after {rounds} rounds", self.filled(condition.text()));

@@ -107,6 +107,17 @@ impl Reader<'_> {
         Some(Judged::ByReadings(Condition(self.rig.checked_evaluator(&computation, item)?.into())))
     }
 
+    /// A condition that a step waits for.
+    pub(super) fn awaited(&mut self, item: Item<'_>) -> Option<Judged> {
+        let judged = self.condition(item)?;
+        if matches!(&judged, Judged::ByReadings(condition) if condition.0.asks_for_equality(&self.rig.layout)) {
+            let message = "a measured value is hardly ever exactly equal to a number, so this may never become true";
+            let help = "use >= or <=, or allow a distance, as in abs(T - 30 degC) < 0.2 K";
+            self.findings.warnings.push(item.place().problem(message).help(help));
+        }
+        Some(judged)
+    }
+
     pub(super) fn duration(&self, item: Item<'_>, shortest: f64) -> Option<f64> {
         self.value(item, |item| item.within(Dimension::TIME, shortest..=LONGEST))
     }
