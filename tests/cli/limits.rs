@@ -111,7 +111,8 @@ fn a_ramp_from_off_starts_at_the_reading() {
 
 #[test]
 fn noise_at_a_limit_warns_once_and_a_repeated_warning_is_one_with_a_count() {
-    let warnings = "SELECT group_concat(text) FROM events WHERE kind = 'warning'";
+    // The temperature goes on swinging during the shutdown, whose warnings belong to no run.
+    let warnings = "SELECT group_concat(text) FROM events WHERE kind = 'warning' AND run_id = 1";
     let lab = with_fault(
         "channel = 'T', value = '50.1 degC', at = '10 s' }, { channel = 'T', value = '49.9 degC', at = '11 s', for = '1 s', every = '2 s'",
     );
