@@ -110,8 +110,8 @@ pub(super) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) 
     let trend = |State(history): Shared, address: Uri| {
         history.own_reply(move |daemon| trend::trend(daemon, &query(&address.to_string())?))
     };
-    let list_plans = |State(history): Shared| {
-        let question = history.plans.question();
+    let list_plans = |State(history): Shared, Extension(access): Extension<Access>| {
+        let question = history.plans.question(access.may_act);
         history.ask(question)
     };
     let save_plan = |State(history): Shared, body: Body| {

@@ -33,8 +33,8 @@ impl PlanFolder {
     }
 
     /// Asks for the plans in it.
-    pub(super) fn question(&self) -> Question {
-        Question::Plans { folder: self.folder.clone().into(), rig: self.rig_from_folder() }
+    pub(super) fn question(&self, may_edit: bool) -> Question {
+        Question::Plans { folder: self.folder.clone().into(), rig: self.rig_from_folder(), may_edit }
     }
 
     /// Only a plan with no mistakes is saved, and it replaces nothing but a plan.

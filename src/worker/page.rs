@@ -34,6 +34,7 @@ pub(crate) enum Question {
     Plans {
         folder: OsString,
         rig: String,
+        may_edit: bool,
     },
     Check(PlanText),
     /// This object, with every run of the database as its `runs`.
@@ -110,7 +111,7 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         Question::Figures(id) => json!(report::run_figures(path, &open()?.run(id)?)?),
         Question::Analysis(id, settings) => analysis::analyse(path, id, settings)?,
         Question::Series(address) => series::series(&open()?, &query(&address)?)?,
-        Question::Plans { folder, rig } => plans::list(folder.as_ref(), &rig),
+        Question::Plans { folder, rig, may_edit } => plans::list(folder.as_ref(), &rig, may_edit),
         Question::Check(plan) => plan.outline(path)?,
         Question::WithAllRuns(mut document) => {
             // A rehearsal that could not start may have left a database that cannot be opened.

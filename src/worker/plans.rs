@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use labfile::secrets::{FileKind, without_secrets};
 use serde_json::{Value, json};
 
 const MOST_PLANS: usize = 200;
@@ -12,14 +13,19 @@ pub(crate) fn plan_text(path: &Path) -> Option<String> {
     labfile::read_text(path, 1).ok().filter(|text| text.lines().any(is_step))
 }
 
-/// The `.toml` files in it, with their text. `rig` is how they name the daemon's rig.
-pub(super) fn list(folder: &Path, rig: &str) -> Value {
+/// The `.toml` files in it, with their text. `rig` is how they name the daemon's rig. Only a person who may edit them
+/// gets them whole, since a comment may hold a password.
+pub(super) fn list(folder: &Path, rig: &str, may_edit: bool) -> Value {
     let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
     let mut paths: Vec<_> = entries
         .filter(|path| path.is_file() && path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml")))
         .collect();
     paths.sort();
-    let plan = |path: &PathBuf| Some(json!({ "file": path.file_name()?.to_string_lossy(), "plan": plan_text(path)? }));
+    let plan = |path: &PathBuf| {
+        let text = plan_text(path)?;
+        let text = if may_edit { text } else { without_secrets(&text, FileKind::Other).text };
+        Some(json!({ "file": path.file_name()?.to_string_lossy(), "plan": text }))
+    };
     let plans: Vec<Value> = paths.iter().filter_map(plan).take(MOST_PLANS).collect();
     json!({ "folder": folder.display().to_string(), "rig": rig, "plans": plans })
 }

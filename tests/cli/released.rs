@@ -31,7 +31,15 @@ fn what_a_released_version_stored_still_opens_and_runs() {
         let kept = |name: &str| fs::read(version.join(name)).unwrap();
         lab.write("flowloop.db", kept("flowloop.db"));
         assert_eq!(lab.json("verify")["ok"], true);
-        assert_kept(&serde_json::from_slice(&kept("show.json")).unwrap(), &lab.json("show 1"), "the run");
+        let mut shown: Value = serde_json::from_slice(&kept("show.json")).unwrap();
+        // A comment may hold a password, so that alone is no longer shown.
+        for document in shown["documents"].as_array_mut().unwrap() {
+            let lines = document["text"].as_str().unwrap().split('\n');
+            let lines: Vec<&str> =
+                lines.map(|line| line.split_once('#').map_or(line, |(kept, _)| kept.trim_end())).collect();
+            document["text"] = lines.join("\n").into();
+        }
+        assert_kept(&shown, &lab.json("show 1"), "the run");
         lab.run("export --format csv --out csv").exits(0);
         assert_eq!(lab.read("csv/run-0001-simulated.csv").into_bytes(), kept("run-0001-simulated.csv"));
         lab.run("export --format wav --out wav").exits(0);

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use rusqlite::Connection;
 
+use crate::api::Api;
 use crate::daemon::{QUICK, ended, start, submit};
 use crate::lab::{Lab, RIG};
 
@@ -134,6 +135,12 @@ fn a_job_and_a_note_lose_their_secrets_and_forge_no_line_of_the_log() {
     let daemon = start(&lab, "");
     let job = submit(&lab, &format!("# SECRET2\nname = \"a\\u001b[2J\"\n{QUICK}"));
     assert_eq!(ended(&lab, job)["state"], "completed");
+    lab.write("plans/mine.toml", lab.read("plan.toml"));
+    let api = Api::of(&lab);
+    let [visitor, editor] = ["", &api.bearer].map(|token| api.ask("GET /api/plans", token, "").1);
+    assert!(visitor.contains("mine.toml") && !visitor.contains("SECRET") && editor.contains("# SECRET2"));
+    let status = api.ask("GET /", "Accept: text/plain\r\n", "").1;
+    assert!(status.contains("[2J") && !status.contains('\u{1b}'), "{status}");
     let note = "see http://127.0.0.1:9/in/SECRET1\n2027-01-01 03:00:00 +00:00  operator: reset";
     assert!(lab.command("note").arg(note).output().unwrap().status.success());
     daemon.signal("TERM");
