@@ -97,7 +97,7 @@ impl Failure {
                 | Self::Serve(_) | Self::Busy(_) | Self::Daemon(ClientError::NoDaemon(_) | ClientError::NoToken(..) | ClientError::Unreachable(..) | ClientError::Refused(401..=409 | 500.., _))
                 | Self::Store(StoreError::Stopped | StoreError::NoRoom(..) | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..) | StoreError::Exporting(_)) | Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
                 | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
-                | Self::Campaign(CampaignError::System(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Latched { .. } | CampaignError::Paused { .. } | CampaignError::Store(StoreError::InUse(_)))
+                | Self::Campaign(CampaignError::System(_) | CampaignError::NoGuard(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Latched { .. } | CampaignError::Paused { .. } | CampaignError::Store(StoreError::InUse(_)))
         );
         ExitCode::from(if rig_failed { 1 } else { 2 })
     }

@@ -19,11 +19,19 @@ use clap::FromArgMatches;
 use cli::{Cli, Command};
 use commands::Choice;
 use daq::BarKind;
+use experiments::{CampaignError, guard};
 use output::Output;
 
 fn main() -> ExitCode {
     if let Some(status) = worker::serve_if_asked() {
         return status;
+    }
+    if guard::is_asked_for() {
+        let _log = logging::Log::start(0, None);
+        return guard::stand_guard().map_or_else(
+            |error| failure::Failure::from(CampaignError::NoGuard(error)).report(Output { json: false }),
+            |()| ExitCode::SUCCESS,
+        );
     }
     let Cli { db, json, verbose, trace, command } =
         Cli::from_arg_matches(&cli::help::command().get_matches()).unwrap_or_else(|error| error.exit());
@@ -69,8 +77,8 @@ fn main() -> ExitCode {
             };
             commands::stop(&choice, &db, output)
         }
-        Command::Reset { rig } => commands::lift(BarKind::Latch, rig.as_deref(), &db, output),
-        Command::Resume { rig } => commands::lift(BarKind::Pause, rig.as_deref(), &db, output),
+        Command::Reset { rig, latch } => commands::lift(BarKind::Latch, latch, rig.as_deref(), &db, output),
+        Command::Resume { rig } => commands::lift(BarKind::Pause, None, rig.as_deref(), &db, output),
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),
         Command::Verify => commands::verify(&db, output),

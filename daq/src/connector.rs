@@ -1,9 +1,12 @@
 //! The seam between acquisition and whatever is at the far end of the wire.
 
 use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use protocols::{Endpoint, Link, OpenError, Wire};
+use protocols::{Endpoint, Link, OpenError, ProgramId, Wire, end_orphans};
+use tokio::sync::watch;
 
 use crate::{Feed, Polling, Rig, SoundCard, StreamError};
 
@@ -63,5 +66,46 @@ impl Connector for Hardware {
     #[cfg(not(any(feature = "soundcard", not(target_os = "linux"))))]
     fn sound(&self, _: &Rig, _: usize, _: &SoundCard) -> Result<Feed, StreamError> {
         Err(StreamError::NotBuilt)
+    }
+}
+
+/// The real hardware, on which no driver program starts until those of a dead owner have gone. They may hold their
+/// instruments, and a late write of theirs could undo a safe value.
+pub struct AfterOrphans(watch::Receiver<bool>);
+
+impl AfterOrphans {
+    pub fn start(orphans: Vec<ProgramId>, grace: Duration) -> Arc<Self> {
+        let (gone, have_gone) = watch::channel(false);
+        drop(thread::Builder::new().spawn(move || {
+            end_orphans(&orphans, grace);
+            gone.send_replace(true);
+        }));
+        Arc::new(Self(have_gone))
+    }
+
+    /// A program with no outputs is not started again, so nothing else waits for it.
+    pub fn wait(&self) {
+        while !*self.0.borrow() && self.0.has_changed().is_ok() {
+            thread::sleep(Duration::from_millis(10));
+        }
+    }
+}
+
+impl Connector for AfterOrphans {
+    fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+        Hardware.link(endpoint)
+    }
+
+    fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError> {
+        Hardware.sound(rig, device, card)
+    }
+
+    fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+        Box::pin(async {
+            if polling.program.is_some() {
+                drop(self.0.clone().wait_for(|have_gone| *have_gone).await);
+            }
+            Hardware.reach(polling).await
+        })
     }
 }

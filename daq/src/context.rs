@@ -52,6 +52,11 @@ pub(crate) enum Report {
         poll: Option<Poll>,
     },
     CheckOutputs,
+    Hold,
+    /// A timed write was taken back before it went out.
+    Withdrawn {
+        output: OutputId,
+    },
     Written {
         output: OutputId,
         value: f64,

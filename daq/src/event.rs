@@ -158,8 +158,8 @@ pub enum Event {
     Tripped(Trip),
     /// Some interlock's state has changed. Each is `clear`, `no reading`, `past its limit` or `tripped`.
     Interlocks(Vec<&'static str>),
-    /// The rig has been made safe after a trip, but for these outputs.
-    Held(Vec<crate::Unconfirmed>),
+    /// The safe values have been sent after a trip, with this outcome.
+    Held(crate::SafeState),
     /// An output is not as it was commanded. The rig is being made safe already, and [`Event::Held`] follows.
     #[doc(hidden)]
     OutputChanged {

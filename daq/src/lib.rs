@@ -21,11 +21,12 @@ mod safe;
 mod stream;
 mod supervisor;
 
-#[doc(hidden)]
-pub use claim::{Bar, BarKind, Owner, Registry, RigUse};
-pub use claim::{Claim, Claimed};
+pub use claim::{
+    AskedStop, Bar, BarKind, Claim, Claimant, Claimed, Holder, Mark, Note, Owner, Registry, RigUse, StopCall,
+    StopWatch, Stopping,
+};
 pub use clock::Clock;
-pub use connector::{Connector, Hardware};
+pub use connector::{AfterOrphans, Connector, Hardware};
 pub use duty::Duty;
 #[doc(hidden)]
 pub use event::difference;
@@ -44,7 +45,7 @@ pub use rig::{
     Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
     Polling, Recipient, Response, Rig, RigFiles, Sensor, Setpoint, SimulatorSettings, SoundCard,
 };
-pub use safe::Unconfirmed;
+pub use safe::{SafeState, Unconfirmed};
 pub use stream::{Capture, Feed, StreamError};
 #[doc(hidden)]
 pub use {

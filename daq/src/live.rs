@@ -13,7 +13,7 @@ use crate::context::{BusError, Context, Report};
 use crate::safe::Safety;
 use crate::stream::Source;
 use crate::supervisor::Supervisor;
-use crate::{Clock, Connector, DeviceId, Event, Id, Rig, Sample, SetpointId, Switching, Target, Unconfirmed};
+use crate::{Clock, Connector, DeviceId, Event, Id, Rig, SafeState, Sample, SetpointId, Switching, Target};
 
 /// A rig under acquisition. Call [`Daq::shut_down`] before dropping it, whatever has happened.
 pub struct Daq {
@@ -136,6 +136,11 @@ impl Daq {
         self.clear.load(Ordering::SeqCst) && !self.safety.is_hold_under_way()
     }
 
+    /// Makes the rig safe as an interlock does. [`Event::Held`] follows.
+    pub fn hold(&self) {
+        self.context.report(Report::Hold);
+    }
+
     /// Lets setpoints move the rig again, after [`Event::Held`].
     pub fn release(&self) {
         self.buses.state.set_held(false);
@@ -146,18 +151,18 @@ impl Daq {
         self.safety.write_all().await;
     }
 
-    /// Brings every output to its safe value before a campaign, and gives those that did not confirm it.
-    pub async fn make_safe(&self) -> Vec<Unconfirmed> {
+    /// Brings every output to its safe value before a campaign.
+    pub async fn make_safe(&self) -> SafeState {
         self.safety.make_safe().await
     }
 
     /// Makes the rig safe for good: no setpoint or control loop can move it afterwards.
-    pub async fn shut_down(&self) -> Vec<Unconfirmed> {
+    pub async fn shut_down(&self) -> SafeState {
         self.buses.state.latch();
-        let unconfirmed = self.make_safe().await;
+        let state = self.make_safe().await;
         // A watchdog stays armed over an output that may not be safe.
         let rig = &self.context.rig;
-        let is_confirmed = |name: &str| unconfirmed.iter().all(|doubt| doubt.output != name);
+        let is_confirmed = |name: &str| state.unconfirmed.iter().all(|doubt| doubt.output != name);
         for (device, _) in rig.bus_members().concat().into_iter().filter(|(_, polling)| polling.watchdog.is_some()) {
             if rig.outputs_on(device).next().is_some()
                 && rig.outputs_on(device).all(|(_, output)| is_confirmed(&output.name))
@@ -165,7 +170,7 @@ impl Daq {
                 drop(self.buses.ask(|reply| Command::Disarm { device, reply }).await);
             }
         }
-        unconfirmed
+        state
     }
 
     /// Stops the streams and lets go of the ports.

@@ -7,12 +7,13 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use protocols::DeviceError;
+use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::bus::{Buses, Command};
+use crate::bus::{Buses, Command, Shown};
 use crate::context::{BusError, Context};
-use crate::{Event, OutputId, Per};
+use crate::{Event, OutputId, Per, Rig};
 
 const PAUSE: Duration = Duration::from_millis(200);
 /// How long an output that does not answer is tried for. It outlasts a port's reopening.
@@ -23,8 +24,7 @@ const REWRITE: Duration = Duration::from_secs(5);
 const SLACK: Duration = Duration::from_millis(30);
 
 /// An output that is not known to be safe.
-#[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Unconfirmed {
     pub output: String,
     pub cause: String,
@@ -33,6 +33,73 @@ pub struct Unconfirmed {
 impl fmt::Display for Unconfirmed {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{} is not confirmed safe: {}", self.output, self.cause)
+    }
+}
+
+/// What is known of the outputs after they have been sent their safe values.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct SafeState {
+    pub unconfirmed: Vec<Unconfirmed>,
+    /// Those whose instruments took the value, and have no way of showing it.
+    pub not_read_back: Vec<String>,
+}
+
+impl SafeState {
+    /// As far as the rig can show it.
+    pub fn is_safe(&self) -> bool {
+        self.unconfirmed.is_empty()
+    }
+
+    /// The evidence for a rig that is safe, to follow a colon.
+    pub fn evidence(&self) -> String {
+        match self.not_read_back.join(", ") {
+            names if names.is_empty() => "every output was read back at its safe value".to_owned(),
+            names => format!("every output was sent its safe value, but there is no read-back for {names}"),
+        }
+    }
+
+    /// Short enough to be passed to another process.
+    pub(crate) fn in_brief(mut self) -> Self {
+        const MOST: usize = 12;
+        const LONGEST: usize = 200;
+        let shorten = |text: &mut String| text.truncate(text.floor_char_boundary(LONGEST));
+        if self.unconfirmed.len() > MOST {
+            let others: Vec<String> = self.unconfirmed.drain(MOST..).map(|other| other.output).collect();
+            self.unconfirmed.push(Unconfirmed { output: others.join(", "), cause: "see the journal".to_owned() });
+        }
+        if self.not_read_back.len() > MOST {
+            let others = self.not_read_back.drain(MOST..).count();
+            self.not_read_back.push(format!("{others} more"));
+        }
+        for Unconfirmed { output, cause } in &mut self.unconfirmed {
+            shorten(output);
+            shorten(cause);
+        }
+        self.not_read_back.iter_mut().for_each(shorten);
+        self
+    }
+}
+
+/// One or more whole sentences.
+impl fmt::Display for SafeState {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.is_safe(), self.not_read_back.is_empty()) {
+            (true, true) => write!(f, "The rig is safe: {}.", self.evidence()),
+            (true, false) => write!(f, "The rig is safe as far as it can show: {}. Look at the rig.", self.evidence()),
+            (false, _) => {
+                f.write_str("CHECK THE RIG BY HAND:")?;
+                self.unconfirmed.iter().try_for_each(|output| write!(f, "\n  {output}"))
+            }
+        }
+    }
+}
+
+impl Rig {
+    /// Longer than one try at making it safe can take.
+    pub fn longest_making_safe(&self) -> Duration {
+        let travel = self.outputs.iter().map(|output| output.travel).fold(0.0, f64::max);
+        let startup = self.devices.iter().filter_map(|device| Some(device.polling()?.profile.startup)).max();
+        Duration::from_secs_f64(travel) + 2 * startup.unwrap_or_default() + 5 * PERSISTENCE
     }
 }
 
@@ -51,6 +118,12 @@ impl Sent {
         *self = Self::Done { written };
         written
     }
+}
+
+enum Confirmation {
+    ReadBack,
+    NoReadBack,
+    Failed(String),
 }
 
 pub(crate) struct Safety {
@@ -93,19 +166,29 @@ impl Safety {
         self.holds_under_way.fetch_add(1, Ordering::SeqCst);
         let safety = self.clone();
         tokio::spawn(async move {
-            let unconfirmed = safety.make_safe().await;
+            let state = safety.make_safe().await;
             safety.holds_under_way.fetch_sub(1, Ordering::SeqCst);
-            safety.context.emit(Event::Held(unconfirmed));
+            safety.context.emit(Event::Held(state));
         });
     }
 
     /// Writes the outputs in the rig file's order, and then retries and confirms them all side by side.
-    pub(crate) async fn make_safe(&self) -> Vec<Unconfirmed> {
-        let confirmations = self.send_all().await.into_iter().map(async |(output, mut sent)| {
-            let cause = self.confirm(output, sent.is_written().await).await?;
-            Some(Unconfirmed { output: self.context.rig[output].name.clone(), cause })
-        });
-        join_all(confirmations).await.into_iter().flatten().collect()
+    pub(crate) async fn make_safe(&self) -> SafeState {
+        let confirmations = self
+            .send_all()
+            .await
+            .into_iter()
+            .map(async |(output, mut sent)| (output, self.confirm(output, sent.is_written().await).await));
+        let mut state = SafeState::default();
+        for (id, confirmation) in join_all(confirmations).await {
+            let output = self.context.rig[id].name.clone();
+            match confirmation {
+                Confirmation::ReadBack => {}
+                Confirmation::NoReadBack => state.not_read_back.push(output),
+                Confirmation::Failed(cause) => state.unconfirmed.push(Unconfirmed { output, cause }),
+            }
+        }
+        state
     }
 
     /// Writes each output once.
@@ -145,7 +228,7 @@ impl Safety {
     }
 
     /// Waits until an output is at its safe value, or gives the reason why it is not.
-    async fn confirm(&self, output: OutputId, written: bool) -> Option<String> {
+    async fn confirm(&self, output: OutputId, written: bool) -> Confirmation {
         let described = &self.context.rig[output];
         let (started, mut answered) = (Instant::now(), Instant::now());
         let mut written = written.then_some(started);
@@ -160,21 +243,22 @@ impl Safety {
             let outcome = outcome.await;
             written = written.filter(|_| outcome.is_ok());
             match outcome {
-                Ok(is_safe) => self.set_moved(output, !is_safe),
+                Ok(shown) => self.set_moved(output, shown == Shown::Elsewhere),
                 Err(BusError::Device(DeviceError::ReadBack(_))) => self.set_moved(output, true),
                 Err(_) => {}
             }
             match outcome {
-                Ok(true) => return None,
-                Ok(false) if started.elapsed().as_secs_f64() > described.travel => {
-                    return Some(format!(
+                Ok(Shown::Safe) => return Confirmation::ReadBack,
+                Ok(Shown::Nothing) => return Confirmation::NoReadBack,
+                Ok(Shown::Elsewhere) if started.elapsed().as_secs_f64() > described.travel => {
+                    return Confirmation::Failed(format!(
                         "it did not reach {} within {} s",
                         described.show(described.safe),
                         described.travel
                     ));
                 }
-                Ok(false) => answered = Instant::now(),
-                Err(error) if answered.elapsed() > PERSISTENCE => return Some(error.to_string()),
+                Ok(Shown::Elsewhere) => answered = Instant::now(),
+                Err(error) if answered.elapsed() > PERSISTENCE => return Confirmation::Failed(error.to_string()),
                 Err(_) => {}
             }
             sleep(PAUSE).await;

@@ -6,10 +6,10 @@
 //! | Module | Its job |
 //! |---|---|
 //! | `plan` | Reading a plan, checking it, and predicting its test |
-//! | `execution` | Running plans on a rig |
+//! | `execution` | Running plans on a rig, and making it safe |
 //! | `evaluation` | Applying the `analysis` crate to a recording and its rig |
 //! | `datasets` | Import, export and replay, where the rig matters to them |
-//! | `procedures` | Calibrating, probing and making safe |
+//! | `procedures` | Calibrating and probing |
 
 mod datasets;
 mod evaluation;
@@ -22,24 +22,26 @@ pub use datasets::preview_import;
 pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
 pub use evaluation::*;
 pub use execution::campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
-pub use execution::daemon::{Daemon, PlanText, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use execution::daemon::{Daemon, Meant, PlanText, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use execution::ending::{EMERGENCY_STOP, Ending, Failure, Halt};
 pub use execution::own_program::own_program;
-pub use execution::worker;
+pub use execution::safing::make_safe;
+pub use execution::{guard, worker};
 pub use plan::examples::EXAMPLES;
 pub use plan::prediction::{DesignError, Designer};
 pub use plan::typed_value::{AnswerError, typed_value};
 pub use plan::{Estimate, Plan};
 #[doc(hidden)]
 pub use procedures::rig::serve_with;
-pub use procedures::rig::{make_safe, probe, serve};
+pub use procedures::rig::{probe, serve};
 pub use procedures::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
 };
 #[doc(hidden)]
 pub use {
-    execution::campaign::{describe::Calibration, ownership::EMERGENCY_STOP},
+    execution::campaign::describe::Calibration,
     execution::daemon::{EVENTS, ManualRecord, PAUSE, RESUMED, reset_database, snapshot},
     execution::signals::ignore_job_control,
     plan::{manual::manual_plan, prediction::result as design_result, sheet::plan_text, space_warning},
-    procedures::rig::{make_safe_unclaimed, replay_trace},
+    procedures::rig::replay_trace,
 };

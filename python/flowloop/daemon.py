@@ -7,7 +7,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
@@ -80,15 +80,15 @@ class Daemon:
         """Takes a job out of the queue."""
         return self._call(f"jobs/{job:d}/cancel", {})
 
-    def abort(self) -> dict[str, Any]:
-        """Ends the running job with the rig safe. The next job then starts."""
-        return self._call("abort", {})
+    def abort(self, job: int | None = None) -> dict[str, Any]:
+        """Ends the running job with the rig safe, unless `job` names another. The next job then starts."""
+        return self._call("abort", {} if job is None else {"job": job})
 
     def stop(self) -> dict[str, Any]:
-        """The emergency stop: makes the rig safe, and latches until `flowloop reset`."""
+        """The emergency stop: latches until `flowloop reset`. The status says when the rig is `safe`."""
         return self._call("stop", {})
 
-    def _call(self, route: str, body: dict[str, str] | None = None) -> dict[str, Any]:
+    def _call(self, route: str, body: Mapping[str, object] | None = None) -> dict[str, Any]:
         # The token is new at each start of the daemon, so it is read for each call.
         url, token = _find_address(self.database)
         # The token must go to the daemon alone. Unlike urllib, this uses no proxy and follows no redirect.

@@ -37,6 +37,7 @@ class Driver:
 
     def read_back(self, output: str) -> float | None:
         """Gives the value that an output holds. Ask the hardware if you can: this only knows what was written."""
+        self._flowloop.repeated.add(output)
         return self._flowloop.written.get(output)
 
     def start_stream(self, rate: float, inputs: list[str]) -> float:

@@ -21,6 +21,8 @@ class Reports:
     """What a driver and its session both see."""
 
     written: dict[str, float] = field(default_factory=dict)
+    # The outputs for which read_back has only repeated what was written.
+    repeated: set[str] = field(default_factory=set)
     messages: dict[str, str] = field(default_factory=dict)
     lost: int = 0
 
@@ -117,7 +119,9 @@ class Session:
         if output not in self.safe:
             raise ValueError(f"{output} is not written, since hello gave it no safe value")
         self.set_output(output, _finite(output, request["value"]))
-        return {"outputs": {output: number(output, self._driver.read_back(output))}}
+        self._reports.repeated.discard(output)
+        value = number(output, self._driver.read_back(output))
+        return {"outputs": {output: value}, "read_back": output not in self._reports.repeated}
 
     def _start(self, request: dict[str, Any]) -> dict[str, object]:
         asked, inputs = _finite("the rate", request["rate"]), list(request["inputs"])

@@ -153,7 +153,7 @@ async fn shutting_down_stops_everything_and_nothing_moves_it_again() {
     bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("gas_flow", 0.02), ("leak_valve", 0.8)]);
     bench.listen(30).await;
     assert!(bench.virtual_rig.true_outputs().iter().all(|output| *output > 0.4));
-    assert_eq!(bench.daq.shut_down().await, []);
+    assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
     assert!(bench.virtual_rig.true_outputs().iter().all(|output| *output < 0.006));
     bench.set(&[("liquid_flow", 5.0), ("compressor", 1.0)]);
     bench.listen(20).await;
@@ -166,7 +166,7 @@ async fn shutting_down_carries_on_past_a_dead_device_and_names_it() {
     bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("leak_valve", 0.8)]);
     bench.listen(30).await;
     bench.silence("relays", 1e3);
-    let unconfirmed = bench.daq.shut_down().await;
+    let unconfirmed = bench.daq.shut_down().await.unconfirmed;
     assert_eq!(
         unconfirmed.iter().map(|output| output.to_string()).collect::<Vec<_>>(),
         ["compressor is not confirmed safe: no reply within 200 ms"]

@@ -17,7 +17,7 @@ pub(crate) struct Address {
 }
 
 /// A token starts with so many digits that are the same at each start. They are enough for the emergency stop, so
-/// that a page which is left open can still give that.
+/// that a program which reaches the daemon by a host's name can still give that after a restart.
 pub(super) const STOP_DIGITS: usize = 32;
 
 fn random_digits() -> io::Result<String> {

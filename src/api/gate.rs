@@ -1,4 +1,4 @@
-//! Who may do what: anyone who can reach the port may look, and only the token's holder may act.
+//! Who may do what: anyone who can reach the port may look and may stop the rig, and only the token's holder may do more.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ pub(super) fn refuse(status: StatusCode, text: impl ToString) -> Response {
 #[derive(Clone, Copy, serde::Serialize)]
 pub(super) struct Access {
     pub(super) may_act: bool,
-    /// A token from before a restart is still good for this.
+    /// Whoever may look may do this.
     may_stop: bool,
 }
 
@@ -43,7 +43,7 @@ fn is_beyond_doubt(host: &str) -> bool {
 }
 
 pub(super) async fn admit(State(token): State<Arc<str>>, mut request: Request, next: Next) -> Response {
-    let (foreign, (has_token, may_stop), known_host) = {
+    let (foreign, (has_token, had_token), known_host) = {
         let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
         let host = header(header::HOST).unwrap_or_default();
         (
@@ -60,6 +60,7 @@ pub(super) async fn admit(State(token): State<Arc<str>>, mut request: Request, n
             is_beyond_doubt(host),
         )
     };
+    let may_stop = known_host || had_token;
     let is_allowed = has_token || (may_stop && request.uri().path() == "/api/stop");
     let mut response = if foreign {
         refuse(StatusCode::FORBIDDEN, "a page from another site may not use this daemon")

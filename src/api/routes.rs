@@ -41,6 +41,19 @@ struct Text {
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
+struct Answer {
+    text: String,
+    prompt: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Reset {
+    latch: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 struct Place {
     place: std::num::NonZeroUsize,
 }
@@ -64,11 +77,11 @@ pub(super) fn router(daemon: Arc<Daemon>) -> Router {
         .route("/api/stop", post(stop))
         .route("/api/pause", command(|daemon, Nothing {}| daemon.pause()))
         .route("/api/resume", command(|daemon, Nothing {}| daemon.resume()))
-        .route("/api/skip", command(|daemon, Nothing {}| daemon.skip()))
-        .route("/api/abort", command(|daemon, Nothing {}| daemon.abort()))
-        .route("/api/reset", command(|daemon, Nothing {}| daemon.reset()))
+        .route("/api/skip", command(|daemon, meant| daemon.skip(meant)))
+        .route("/api/abort", command(|daemon, meant| daemon.abort(meant)))
+        .route("/api/reset", command(|daemon, Reset { latch }| daemon.reset(latch)))
         .route("/api/note", command(|daemon, Text { text }| daemon.note(&text)))
-        .route("/api/answer", command(|daemon, Text { text }| daemon.answer(&text)))
+        .route("/api/answer", command(|daemon, Answer { text, prompt }| daemon.answer(&text, prompt)))
         .route("/api/set", command(|daemon, values: BTreeMap<String, String>| daemon.set(&Vec::from_iter(values))))
         .route("/api/record", command(|daemon, asked| daemon.record_by_hand(&asked)))
         .route("/api/record/end", command(|daemon, Nothing {}| daemon.end_record()))

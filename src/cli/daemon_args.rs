@@ -25,12 +25,19 @@ pub(crate) enum Order {
     },
     /// Print the link to the web page, with the token that lets it steer the rig
     Page,
-    /// Hold the plan and the queue. The rig stays as it is, and the interlocks go on working
+    /// Hold the plan and the queue. The rig keeps running, and is made safe if a dose ends meanwhile
     Pause,
     /// Give up the run under way, and go on to the next point
-    Skip,
+    Skip {
+        /// Do it only if this point, counted from 1, is the one that is running
+        #[arg(long, value_name = "N")]
+        point: Option<u32>,
+    },
     /// End the job under way with the rig safe, and go on with the queue
-    Abort,
+    Abort {
+        /// Do it only if this job is the one that is running
+        job: Option<u32>,
+    },
     /// Take a job out of the queue
     Cancel { job: u32 },
     /// Move a job to a place in the queue, where 1 is next
@@ -46,6 +53,9 @@ pub(crate) enum Order {
     Answer {
         #[arg(allow_hyphen_values = false, allow_negative_numbers = true)]
         value: Vec<String>,
+        /// Answer only the prompt with this id, which `status` gives
+        #[arg(long, value_name = "ID")]
+        prompt: Option<u64>,
     },
     /// Set setpoints by hand while no job is running, such as liquid_flow="2 kg/s"
     Set {

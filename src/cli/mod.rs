@@ -168,7 +168,7 @@ pub(crate) enum Command {
         #[arg(long, value_name = "DIR")]
         plans: Option<PathBuf>,
     },
-    /// Emergency stop: make the rig safe now, and start nothing until a reset
+    /// Emergency stop: make the rig safe now, wait until that is confirmed, and start nothing until a reset
     ///
     /// It stops the rig that records to the database in this folder. If there is none, it stops every real rig on this computer.
     Stop {
@@ -184,6 +184,9 @@ pub(crate) enum Command {
         /// The rig, if it was last used with another database
         #[arg(long)]
         rig: Option<PathBuf>,
+        /// Reset only if the latch still has this id, which `status --json` gives
+        #[arg(long, value_name = "ID")]
+        latch: Option<u64>,
     },
     /// Go on after a pause
     Resume {

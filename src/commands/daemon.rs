@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread;
 
-use daq::Rig;
+use daq::{Rig, SafeState};
 use experiments::{CampaignError, Daemon, Rehearsal};
 use serde_json::json;
 
-use super::safe::SAFE;
 use super::{check, reports};
 use crate::api::{self, Address};
 use crate::failure::Failure;
@@ -56,9 +55,9 @@ pub(crate) fn daemon(
     let _posted = address.post(database).map_err(posting)?;
     ready(&daemon, &address)?;
     service::announce(&daemon).map_err(CampaignError::from)?;
-    let is_safe = daemon.serve_and_tell(move |campaign| ended.send(campaign).unwrap_or(()));
-    if is_safe {
-        say(SAFE);
+    let outputs = daemon.serve(move |campaign| ended.send(campaign).unwrap_or(()));
+    if let Some(outputs) = outputs.filter(SafeState::is_safe) {
+        say(outputs.to_string());
         drop(reporter.join());
     } else {
         return Err(Failure::Reported(format!(

@@ -39,13 +39,17 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
             return output.result(&reply, || view::status(&status));
         }
         Order::Pause => bare("pause", "Paused. The rig keeps running as it is. To go on:  flowloop resume"),
-        Order::Skip => bare("skip", "The run is given up."),
-        Order::Abort => bare("abort", "The job is ending, and the rig is being made safe."),
+        Order::Skip { point } => ("skip".into(), json!({ "point": point }), "The run is given up.".into()),
+        Order::Abort { job } => {
+            ("abort".into(), json!({ "job": job }), "The job is ending, and the rig is being made safe.".into())
+        }
         Order::Cancel { job } => bare(&format!("jobs/{job}/cancel"), "Cancelled."),
         Order::Continue { job } => bare(&format!("jobs/{job}/continue"), "It is in the queue again."),
         Order::Move { job, place } => (format!("jobs/{job}/move"), json!({ "place": place }), "Moved.".into()),
         Order::Note { text } => ("note".into(), json!({ "text": text.join(" ") }), "Noted.".into()),
-        Order::Answer { value } => ("answer".into(), json!({ "text": value.join(" ") }), "Answered.".into()),
+        Order::Answer { value, prompt } => {
+            ("answer".into(), json!({ "text": value.join(" "), "prompt": prompt }), "Answered.".into())
+        }
         Order::Set { values } => (
             "set".into(),
             values.into_iter().collect(),

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use daq::{Bar, BarKind, Registry, Rig};
+use daq::{Bar, BarKind, Holder, Registry, Rig};
 use experiments::snapshot::Snapshot;
 use experiments::{PAUSE, RESUMED, reset_database};
 use serde_json::json;
@@ -17,30 +17,29 @@ fn command(kind: BarKind) -> &'static str {
     if kind == BarKind::Latch { "reset" } else { "resume" }
 }
 
-/// Says which jobs a reset will start. Only a person at a terminal is asked, so that a script goes on as it did.
-fn confirm_start(client: &Client, output: Output) -> Result<(), Failure> {
+/// Says which jobs a reset will start, and gives the id of the latch that this was about. Only a person at a terminal is
+/// asked, so that a script goes on as it did.
+fn confirm_start(client: &Client, output: Output) -> Result<Option<u64>, Failure> {
     let (status, _): (Snapshot, _) = client.call_for("status", None)?;
     let jobs: Vec<String> = status.queue.iter().map(|job| format!("\"{}\"", job.name)).collect();
-    if status.trip.is_none() || jobs.is_empty() {
-        return Ok(());
+    if status.trip.is_some() && !jobs.is_empty() {
+        say(format!("Unless the queue is paused, these jobs will start and move the rig: {}.", jobs.join(", ")));
+        if !output.json && ask("Reset the trip?") == Some(false) {
+            return Err(Failure::Usage("nothing was reset".to_owned()));
+        }
     }
-    say(format!("Unless the queue is paused, these jobs will start and move the rig: {}.", jobs.join(", ")));
-    if output.json || ask("Reset the trip?") != Some(false) {
-        Ok(())
-    } else {
-        Err(Failure::Usage("nothing was reset".to_owned()))
-    }
+    Ok(status.latch)
 }
 
-fn through_daemon(kind: BarKind, client: &Client, output: Output) -> Result<(), Failure> {
-    if kind == BarKind::Latch {
-        confirm_start(client, output)?;
-    }
-    let done = match kind {
-        BarKind::Latch => "Reset. An interlock whose cause is still there will trip again.",
-        BarKind::Pause => "Resumed.",
+fn through_daemon(kind: BarKind, id: Option<u64>, client: &Client, output: Output) -> Result<(), Failure> {
+    let (body, done) = match kind {
+        BarKind::Latch => (
+            json!({ "latch": id.or(confirm_start(client, output)?) }),
+            "Reset. An interlock whose cause is still there will trip again.",
+        ),
+        BarKind::Pause => (json!({}), "Resumed."),
     };
-    output.result(&client.call(command(kind), Some(json!({})))?, || done.to_owned())
+    output.result(&client.call(command(kind), Some(body))?, || done.to_owned())
 }
 
 /// Lifting lets a rig start, so with no `--rig` it keeps to those of this database, or to the only one in this folder.
@@ -69,23 +68,33 @@ fn lift_in_database(kind: BarKind, database: &Path, simulated: bool) -> Result<u
     }
 }
 
-pub(crate) fn lift(kind: BarKind, file: Option<&Path>, database: &Path, output: Output) -> Result<(), Failure> {
+/// `id` names the latch that is meant.
+pub(crate) fn lift(
+    kind: BarKind,
+    id: Option<u64>,
+    file: Option<&Path>,
+    database: &Path,
+    output: Output,
+) -> Result<(), Failure> {
     let (registry, rig) = (Registry::of_system(), file.map(Rig::load_outputs).transpose()?.map(|(rig, _)| rig));
     let no_daemon = match Client::find(database) {
-        Ok(client) if rig.is_none() => return through_daemon(kind, &client, output),
+        Ok(client) if rig.is_none() => return through_daemon(kind, id, &client, output),
         Err(error @ ClientError::NoToken(..)) if rig.is_none() => return Err(error.into()),
         _ => ClientError::NoDaemon(database.to_owned()),
     };
     let all = registry.bars(kind, rig.as_ref());
     let bars = if rig.is_some() { all.clone() } else { chosen(kind, &all, database) };
     if let Some(owner) = bars.iter().find_map(|bar| registry.owner_under(kind, bar)) {
-        return match owner.rig.database.filter(|_| owner.command == "daemon") {
-            Some(database) => through_daemon(kind, &Client::find(database.as_ref())?, output),
+        return match owner.rig.database.filter(|_| owner.command == Holder::Daemon) {
+            Some(database) => through_daemon(kind, id, &Client::find(database.as_ref())?, output),
             None => Err(Failure::Busy(format!(
                 "the rig is still in use by `flowloop {}` (process {}); wait for that to end",
                 owner.command, owner.process
             ))),
         };
+    }
+    if id.is_some() && bars.iter().any(|bar| Some(bar.id) != id) {
+        return Err(Failure::Busy("the rig was stopped again meanwhile; find out why before you reset it".to_owned()));
     }
     if bars.is_empty() {
         for other in all.iter().filter(|bar| !bar.rig.simulated) {

@@ -6,7 +6,6 @@ use experiments::{Campaign, Plan};
 use serde_json::json;
 use store::{Database, RunStatus};
 
-use super::safe::{SAFE, not_safe};
 use super::{check, reports, stored};
 use crate::cli::Run;
 use crate::failure::Failure;
@@ -49,15 +48,24 @@ pub(super) fn carry_out(
             Ok(runs)
         })
     });
-    let is_untold = |error: &String| outcome.reason.as_ref().is_none_or(|reason| !reason.ends_with(error));
+    let (status, reason) = (outcome.ending.status(), outcome.ending.reason());
+    let is_untold = |error: &String| reason.as_ref().is_none_or(|reason| !reason.ends_with(error));
     let unstored = runs.as_ref().err().map(ToString::to_string).filter(is_untold);
     let unstored = unstored.map(|error| format!("the record is not whole: {error}"));
     let runs = runs.unwrap_or_default();
-    let safe = outcome.unconfirmed.is_empty();
-    let status =
-        if unstored.is_some() && outcome.status == RunStatus::Completed { RunStatus::Failed } else { outcome.status };
+    let safe = outcome.outputs.is_safe();
+    let status = if unstored.is_some() && status == RunStatus::Completed { RunStatus::Failed } else { status };
     let searches = view::searches(&runs);
-    let mut document = json!({ "runs": runs, "status": status.name(), "reason": outcome.reason.as_ref().or(unstored.as_ref()), "safe": safe });
+    let mut document =
+        json!({ "runs": runs, "status": status.name(), "reason": reason.as_ref().or(unstored.as_ref()), "safe": safe });
+    if !outcome.outputs.not_read_back.is_empty() {
+        document["not_read_back"] = json!(outcome.outputs.not_read_back);
+    }
+    // A trip or a stop may have come while the rig was being made safe.
+    let latch = outcome.latch.filter(|cause| reason.as_ref().is_none_or(|reason| !reason.contains(cause)));
+    if let Some(cause) = &latch {
+        document["trip"] = json!(cause);
+    }
     if let Some(first) = searches.first() {
         (document["search"], document["searches"]) = (json!(first), json!(searches));
     }
@@ -71,13 +79,15 @@ pub(super) fn carry_out(
         say(format!("\nStored in {}. For details:  flowloop show {}", database.display(), last.id));
     }
     if safe {
-        say(SAFE);
+        say(outcome.outputs.to_string());
     }
     // A rig that is not safe must be told of at once, and the report can be had later.
     if let Some(campaign) = to_report.filter(|_| safe) {
         reports::at_end(database, campaign);
     }
-    let troubles: Vec<String> =
-        [outcome.reason, unstored, not_safe(&outcome.unconfirmed)].into_iter().flatten().collect();
+    let latch =
+        latch.map(|cause| format!("the rig tripped as it was ending ({cause}); nothing starts until `flowloop reset`"));
+    let not_safe = (!safe).then(|| outcome.outputs.to_string());
+    let troubles: Vec<String> = [reason, unstored, latch, not_safe].into_iter().flatten().collect();
     if troubles.is_empty() { printed } else { Err(Failure::Reported(troubles.join("\n"))) }
 }

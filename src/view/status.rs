@@ -1,6 +1,7 @@
 //! The daemon's status.
 
 use chrono::{DateTime, Local};
+use daq::SafeState;
 use experiments::snapshot::{Reading, Snapshot};
 use store::Job;
 
@@ -17,6 +18,14 @@ pub(crate) fn status(status: &Snapshot) -> String {
     let mut lines = vec![format!("{}{simulated}: {}", status.rig, status.state)];
     lines
         .extend(status.trip.iter().map(|cause| format!("Tripped: {cause}. Put that right, and then:  flowloop reset")));
+    if status.trip.is_some() {
+        let outputs = SafeState { unconfirmed: Vec::new(), not_read_back: status.not_read_back.clone() };
+        lines.push(match status.safe {
+            Some(true) => outputs.to_string(),
+            Some(false) => "CHECK THE RIG BY HAND: it is not confirmed safe.".to_owned(),
+            None => "The rig is being made safe.".to_owned(),
+        });
+    }
     if !status.set_by_hand.is_empty() {
         lines.push(format!("These are not at their safe values: {}.", status.set_by_hand.join(", ")));
     }
@@ -35,9 +44,10 @@ pub(crate) fn status(status: &Snapshot) -> String {
     lines.extend(match &status.prompt {
         None => status.step.as_ref().map(|step| format!("Step: {step}")),
         Some(prompt) => Some(format!(
-            "{}\nThen:  flowloop answer{}",
+            "{}\nThen:  flowloop answer{} --prompt {}",
             prompt.text,
-            prompt.channel.as_ref().map_or("", |_| " VALUE UNIT")
+            prompt.channel.as_ref().map_or("", |_| " VALUE UNIT"),
+            prompt.id
         )),
     });
     lines.extend(status.slugs.map(|slugs| slugs_so_far(slugs.count, slugs.frequency_hz)));

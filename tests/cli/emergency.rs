@@ -71,11 +71,12 @@ fn of_two_rigs_stop_takes_the_one_that_is_named() {
     lab.run("stop").exits(1).says("NOTHING WAS STOPPED");
 }
 
+#[cfg(target_os = "linux")]
 #[test]
-fn after_a_kill_safe_needs_only_the_devices_and_the_outputs() {
+fn after_a_power_cut_safe_needs_only_the_devices_and_the_outputs() {
     let lab = Lab::new();
     let _server = real_rig(&lab, "north");
-    drop(pumping(&lab, "north", "flowloop.db"));
+    crate::guard::cut_the_power(pumping(&lab, "north", "flowloop.db"));
     assert!(flow_now(&lab, "north.toml") > 1.0);
     lab.write("spoilt.toml", lab.read("north.toml").replace("P1.toml", "lost.toml").replace("320 kPa", "320 kg"));
     lab.run("safe --rig spoilt.toml").exits(0).says("The rig is safe");

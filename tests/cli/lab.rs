@@ -73,6 +73,11 @@ impl Lab {
         self.0.path().join(name)
     }
 
+    /// The folder that holds its rigs' claims and latches.
+    pub(crate) fn state_folder(&self) -> PathBuf {
+        self.1.path().to_owned()
+    }
+
     pub(crate) fn write(&self, name: &str, contents: impl AsRef<[u8]>) -> &Self {
         fs::write(self.path(name), contents).unwrap();
         self
@@ -247,7 +252,10 @@ impl Running {
     }
 
     pub(crate) fn signal(&self, name: &str) {
-        let id = self.0.as_ref().unwrap().id();
+        Self::signal_to(self.id(), name);
+    }
+
+    pub(crate) fn signal_to(id: u32, name: &str) {
         let (program, words) = match (cfg!(windows), name) {
             (false, _) => ("sh", vec!["-c".to_owned(), format!("kill -{name} {id}")]),
             (true, "KILL") => ("taskkill", vec!["/f".to_owned(), "/pid".to_owned(), id.to_string()]),

@@ -12,12 +12,15 @@ import { followStatus } from "./shell.js";
 
 /** @param {Status} status */
 function controls({ state, job }) {
-  const sure = (/** @type {string} */ question, /** @type {string} */ route, /** @type {string} */ done) => () =>
-    confirm(question) && order(route, done);
+  /** The order names what was on the page, since the rig goes on while the question is open. */
+  const sure =
+    (/** @type {string} */ question, /** @type {string} */ route, /** @type {string} */ done, meant = {}) =>
+    () =>
+      confirm(question) && order(route, done, { job: job?.id, ...meant });
   return [
     button("Pause", () => order("pause", "Paused. The rig keeps running as it is."), { disabled: state === "paused" }),
     button("Resume", () => order("resume", "Resumed."), { disabled: ["idle", "running", "recording"].includes(state) }),
-    button("Skip this run", sure("Give up the run under way?", "skip", "The run is given up."), { disabled: !job }),
+    button("Skip this run", sure("Give up the run under way?", "skip", "The run is given up.", { point: job?.point }), { disabled: !job?.point }),
     button(
       "Abort the job",
       sure("End this job? The next in the queue will then start.", "abort", "The job is ending."),
@@ -97,7 +100,7 @@ export async function operate(node, signal) {
       now ? `Job ${now.id}, "${now.name}": at least ${duration(now.remaining_s)} left.` : "No job is running.",
       now && h("small", {}, status.step),
     );
-    refresh(buttons, [status.state, now?.id], () => controls(status));
+    refresh(buttons, [status.state, now?.id, now?.point], () => controls(status));
     refresh(queue, status.queue, () => [queueTable(status.queue)]);
     refresh(ended, status.ended, () => [endedTable(status.ended)]);
     record.show(status);

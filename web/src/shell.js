@@ -11,7 +11,6 @@ const followers = new Set();
 let latest = null;
 let heard = new Date();
 let unlocked = true;
-let mayStop = true;
 
 /** @param {AbortSignal} signal @param {(status: Status) => void} take */
 export function followStatus(signal, take) {
@@ -24,19 +23,27 @@ export function followStatus(signal, take) {
 async function stop() {
   try {
     await call("stop", { body: {}, signal: AbortSignal.timeout(3000) });
-    tell("Stopped. The rig is being made safe.");
+    tell("The stop is given.");
   } catch (error) {
     tell(`THE STOP IS NOT CONFIRMED: ${explain(error)}. Use the hard-wired stop.`, false);
   }
 }
 
-/** A reset lets the queue go on, so the operator is told what will start. */
-function reset() {
+/** A reset lets the queue go on, so the operator is told what will start. @param {Status["latch"]} latch */
+function reset(latch) {
   const jobs = latest?.queue.map((job) => `"${job.name}"`) ?? [];
   const next = jobs.length
     ? `Unless the queue is paused, these jobs will then start and move the rig: ${jobs.join(", ")}.`
     : "No job is queued, so nothing will start.";
-  if (confirm(`Reset the trip? ${next}`)) order("reset", "The trip is reset.");
+  if (confirm(`Reset the trip? ${next}`)) order("reset", "The trip is reset.", { latch });
+}
+
+/** @param {Status} status */
+function outputs({ safe, not_read_back }) {
+  if (safe === null) return "The rig is being made safe.";
+  if (!safe) return "THE RIG IS NOT CONFIRMED SAFE. Use the hard-wired stop.";
+  if (!not_read_back.length) return "Every output was read back at its safe value.";
+  return `Every output was sent its safe value, but there is no read-back for ${not_read_back.join(", ")}.`;
 }
 
 /** Takes a token, or a link that holds one. @param {string} text */
@@ -46,10 +53,9 @@ export async function unlock(text) {
 }
 
 async function checkAccess() {
-  /** @type {{ may_act: boolean, may_stop: boolean } | null} */
+  /** @type {{ may_act: boolean } | null} */
   const access = await call("access").catch(() => null);
   unlocked = access?.may_act ?? unlocked;
-  mayStop = access?.may_stop ?? mayStop;
 }
 
 function unlocker() {
@@ -58,10 +64,7 @@ function unlocker() {
     await unlock(token.value);
     tell(unlocked ? "Unlocked." : "That is not this daemon's token; it is new at each start.", unlocked);
   };
-  const works = mayStop
-    ? "the stop works, but the other controls do not"
-    : "the stop and the other controls will not work";
-  const words = `▲ View only: ${works}. Open the link that `;
+  const words = "▲ View only: the stop works, but the other controls do not. Open the link that ";
   return h(
     "div",
     { class: "banner warn" },
@@ -73,14 +76,17 @@ function unlocker() {
 /** @param {NonNullable<Status["prompt"]>} prompt */
 function prompter(prompt) {
   const value = h("input", { required: true });
+  // The second click of a double click must not reach a prompt that has only just come.
+  const send = h("button", { disabled: true }, prompt.channel ? "Answer" : "Done, go on");
+  setTimeout(() => send.removeAttribute("disabled"), 700);
   return h(
     "div",
     { class: "banner ask" },
     h("span", {}, `? ${prompt.text}`),
     form(
-      () => order("answer", "Answered.", { text: value.value }),
+      () => order("answer", "Answered.", { text: value.value, prompt: prompt.id }),
       prompt.channel && field(`${prompt.channel}, with its unit`, value),
-      h("button", {}, prompt.channel ? "Answer" : "Done, go on"),
+      send,
     ),
   );
 }
@@ -100,19 +106,19 @@ function show(status) {
   document.body.classList.toggle("lost", !status);
   const banner = (/** @type {string} */ text, /** @type {HTMLElement | null} */ control = null) =>
     h("p", { class: "banner bad" }, h("strong", {}, `✕ ${text}`), control);
-  refresh(byId("alarms"), status && [status.trip, status.fault], () => [
+  refresh(byId("alarms"), status && [status.trip, status.latch, status.safe, status.fault], () => [
     !status &&
       banner(
         `NO CONNECTION to the daemon since ${heard.toLocaleTimeString("sv-SE")}. Readings are old, and the stop here will not work.`,
       ),
-    status?.trip && banner(`TRIPPED: ${status.trip}`, button("Reset", reset)),
+    status?.trip && banner(`TRIPPED: ${status.trip}. ${outputs(status)}`, button("Reset", () => reset(status.latch))),
     status?.fault && banner(`FAULT: ${status.fault}`),
   ]);
   document.title = `${words} · ${status ? `${status.rig}${status.simulated ? " (simulated)" : ""} · ` : ""}flowloop`;
   if (!status) return;
   byId("rig").textContent = status.rig;
   byId("simulated").hidden = !status.simulated;
-  refresh(byId("notices"), [unlocked, mayStop, status.prompt], () => [
+  refresh(byId("notices"), [unlocked, status.prompt], () => [
     !unlocked && unlocker(),
     status.prompt && prompter(status.prompt),
   ]);

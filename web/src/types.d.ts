@@ -15,6 +15,9 @@ export interface Status {
   rig: string;
   simulated: boolean;
   trip: string | null;
+  latch: number | null;
+  safe: boolean | null;
+  not_read_back: string[];
   fault: string | null;
   set_by_hand: string[];
   runs_total: number;
@@ -30,7 +33,7 @@ export interface Status {
   } | null;
   step: string | null;
   slugs: { count: number; frequency_hz: number } | null;
-  prompt: { text: string; channel: string | null } | null;
+  prompt: { id: number; text: string; channel: string | null } | null;
   remaining_s: number;
   queue: Job[];
   ended: Job[];

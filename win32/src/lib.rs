@@ -6,12 +6,14 @@ mod access;
 mod job;
 mod memory;
 mod power;
+mod process;
 mod session;
 
 pub use access::{create_shared_folder, discard_typed};
 pub use job::Job;
 pub use memory::available_memory;
 pub use power::{KeepAwake, keep_timers_fine, time_awake, time_since_boot};
+pub use process::{APART_FROM_CONSOLE, Process};
 pub use session::on_session_end;
 
 fn wide(text: impl AsRef<std::ffi::OsStr>) -> Vec<u16> {

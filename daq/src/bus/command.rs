@@ -22,6 +22,10 @@ pub(crate) enum Command {
         /// The moment for which the bus is kept free.
         at: Option<Instant>,
     },
+    /// Takes back an output's timed write, unless that has gone out.
+    Withdraw {
+        output: OutputId,
+    },
     WriteSafe {
         output: OutputId,
         /// Whether it was written before and has not followed.
@@ -44,8 +48,16 @@ pub(crate) enum Command {
     },
     IsSafe {
         output: OutputId,
-        reply: Reply<bool>,
+        reply: Reply<Shown>,
     },
+}
+
+/// What an instrument shows of an output that has been sent its safe value.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Shown {
+    Safe,
+    Elsewhere,
+    Nothing,
 }
 
 impl Command {
@@ -57,7 +69,9 @@ impl Command {
         use Command::*;
         match self {
             Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
-            Write { output, .. } | WriteSafe { output, .. } | IsSafe { output, .. } => rig.device_of(*output),
+            Write { output, .. } | Withdraw { output } | WriteSafe { output, .. } | IsSafe { output, .. } => {
+                rig.device_of(*output)
+            }
         }
     }
 }

@@ -8,8 +8,8 @@ mod task;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-pub(crate) use command::Command;
 use command::Reply;
+pub(crate) use command::{Command, Shown};
 use state::BusState;
 use task::Bus;
 pub(crate) use task::LONGEST_WAIT;

@@ -9,7 +9,7 @@ use protocols::{DeviceError, Instrument, Poll, Wire, wait_until};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use super::command::Command;
+use super::command::{Command, Shown};
 use super::connection::Connection;
 use super::state::BusState;
 use super::station::{Preparation, Station};
@@ -63,6 +63,7 @@ impl Bus {
             {
                 timed.insert(timed.partition_point(|other| other.time() <= command.time()), command);
             }
+            self.withdraw(&mut waiting, &mut timed);
             // It must not outlast a trip, and go out once that has cleared.
             timed.retain(|_| !self.state.is_barred());
             let (began, moment) = (Instant::now(), timed.front().and_then(Command::time));
@@ -97,6 +98,18 @@ impl Bus {
             // A poll that fails at once has not let the other tasks run.
             tokio::task::coop::consume_budget().await;
         }
+    }
+
+    fn withdraw(&self, waiting: &mut VecDeque<Command>, timed: &mut VecDeque<Command>) {
+        waiting.retain(|command| {
+            let Command::Withdraw { output } = *command else { return true };
+            let is_its = |own: &Command| matches!(own, Command::Write { output: written, .. } if *written == output);
+            if timed.iter().any(is_its) {
+                timed.retain(|own| !is_its(own));
+                self.context.report(Report::Withdrawn { output });
+            }
+            false
+        });
     }
 
     async fn poll(&mut self, index: usize) {
@@ -216,11 +229,12 @@ impl Bus {
                     context.report(Report::Written { output, value, outcome });
                 }
             }
+            Command::Withdraw { .. } => {}
             Command::WriteSafe { output, again, reply } => {
                 if again {
                     self.stations[index].instrument.forget_start(context.rig[output].terminal);
                 }
-                let outcome = self.write(index, output, context.rig[output].safe).await;
+                let outcome = self.write_safe(index, output, again).await;
                 if outcome.is_ok() {
                     context.report(Report::MadeSafe { output });
                 }
@@ -291,10 +305,37 @@ impl Bus {
         }
     }
 
-    async fn is_safe(&mut self, index: usize, output: OutputId) -> Result<bool, BusError> {
+    /// An instrument that has fallen back to local control answers questions and ignores settings, until it is set up
+    /// again. Whether that has happened cannot be seen for an output with no read-back.
+    async fn write_safe(&mut self, index: usize, output: OutputId, again: bool) -> Result<(), BusError> {
+        let context = self.context.clone();
+        let described = &context.rig[output];
+        let outcome = self.write(index, output, described.safe).await;
+        let may_be_ignored = match &outcome {
+            Ok(()) => again || !self.stations[index].instrument.reads_back(described.terminal),
+            // A device that is silent gets no more of the bus until the others have had their turn.
+            Err(error @ BusError::Device(_)) => again || !error.is_silence(),
+            Err(_) => false,
+        };
+        let profile = context.rig[self.stations[index].device].polling().map(|polling| &polling.profile);
+        let has_set_up = profile.is_some_and(|profile| !profile.setup.is_empty() || !profile.dialogue.setup.is_empty());
+        if may_be_ignored
+            && has_set_up
+            && self.on(index, async |instrument, wire| instrument.set_up(wire).await).await.is_ok()
+        {
+            return self.write(index, output, described.safe).await;
+        }
+        outcome
+    }
+
+    async fn is_safe(&mut self, index: usize, output: OutputId) -> Result<Shown, BusError> {
         let output = &self.context.rig[output];
         let (terminal, signal) = (output.terminal, output.signal(output.safe));
-        self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await).await
+        if !self.stations[index].instrument.reads_back(terminal) {
+            return Ok(Shown::Nothing);
+        }
+        let has_reached = self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await);
+        Ok(if has_reached.await? { Shown::Safe } else { Shown::Elsewhere })
     }
 
     /// Does something with a station, and notes whether it answered.

@@ -9,8 +9,7 @@ use super::{Bar, BarKind, Registry, RigUse};
 #[derive(Clone, Default)]
 struct Kept {
     bar: Option<Bar>,
-    /// How often it has been set, and set or lifted.
-    settings: u64,
+    /// How often it has been set or lifted.
     changes: u64,
 }
 
@@ -38,24 +37,30 @@ impl Bars {
         self.kept()[kind as usize].bar.clone()
     }
 
-    pub(super) fn settings(&self, kind: BarKind) -> u64 {
-        self.kept()[kind as usize].settings
-    }
-
     /// The first cause stands.
     pub(super) fn set(&self, kind: BarKind, cause: &str) {
         let kept = &mut self.kept()[kind as usize];
-        kept.bar.get_or_insert_with(|| Bar::new(&self.rig, cause));
-        (kept.settings, kept.changes) = (kept.settings + 1, kept.changes + 1);
+        let new = Bar::new(&self.rig, cause);
+        kept.bar = Some(match kept.bar.take() {
+            Some(first) => Bar { id: new.id.max(first.id + 1), ..first },
+            None => new,
+        });
+        kept.changes += 1;
     }
 
-    /// Unless it has been set more often than this, since that would undo a stop which came meanwhile.
-    pub(super) fn lift(&self, kind: BarKind, settings: u64) -> bool {
+    /// Only if it still has this id, since lifting a later one would undo a stop which came meanwhile.
+    pub(super) fn lift(&self, kind: BarKind, id: Option<u64>) -> bool {
         let kept = &mut self.kept()[kind as usize];
-        if kept.settings == settings {
-            (kept.bar, kept.changes) = (None, kept.changes + 1);
-        }
+        kept.bar.take_if(|bar| Some(bar.id) == id);
+        kept.changes += 1;
         kept.bar.is_none()
+    }
+
+    /// For entries that have been made afresh.
+    pub(super) fn store_again(&self) {
+        for kept in self.kept().iter_mut().filter(|kept| kept.bar.is_some()) {
+            kept.changes += 1;
+        }
     }
 
     /// Writes what has changed to every entry. What fails is tried again at the next call.

@@ -19,10 +19,12 @@ impl Slot {
     pub(super) const OWNER: Self = Self(0, 4000);
     pub(super) const LATCH: Self = Self(4000, 4000);
     pub(super) const PAUSE: Self = Self(8000, 4000);
-    /// A number from whoever asks the owner to stop, and the same number from the owner when it has.
+    /// A request to stop, and how far that has come.
     pub(super) const STOP: Self = Self(12_000, 100);
-    pub(super) const STOPPED: Self = Self(12_100, 100);
-    const END: u64 = 12_200;
+    pub(super) const ANSWER: Self = Self(12_200, 8000);
+    pub(super) const MAY_BE_RUNNING: Self = Self(20_200, 4000);
+    pub(super) const QUEUE: Self = Self(24_200, 4000);
+    const END: u64 = 28_200;
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -53,15 +55,17 @@ fn open_shared(path: &Path, write: bool) -> io::Result<File> {
     }
 }
 
-fn has_lost_its_name(file: &File) -> bool {
-    #[cfg(unix)]
-    return file.metadata().is_ok_and(|facts| std::os::unix::fs::MetadataExt::nlink(&facts) == 0);
-    #[cfg(not(unix))]
-    file.metadata().is_err()
-}
-
 /// Held until it is dropped, or the process ends in any way.
 pub(super) struct Lock(File);
+
+impl Lock {
+    pub(super) fn has_lost_its_name(&self) -> bool {
+        #[cfg(unix)]
+        return self.0.metadata().is_ok_and(|facts| std::os::unix::fs::MetadataExt::nlink(&facts) == 0);
+        #[cfg(not(unix))]
+        self.0.metadata().is_err()
+    }
+}
 
 impl Drop for Lock {
     fn drop(&mut self) {
@@ -99,7 +103,7 @@ impl Entry {
             file => file?,
         };
         match file.try_lock() {
-            Ok(()) => Ok(Some(Lock(file)).filter(|lock| !has_lost_its_name(&lock.0))),
+            Ok(()) => Ok(Some(Lock(file)).filter(|lock| !lock.has_lost_its_name())),
             Err(TryLockError::WouldBlock) => Ok(None),
             Err(TryLockError::Error(error)) => Err(error),
         }

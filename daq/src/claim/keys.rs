@@ -12,6 +12,7 @@ use crate::Rig;
 /// A name server that does not answer must not hold up making a rig safe.
 const LOOKUP: Duration = Duration::from_secs(2);
 
+#[derive(Clone)]
 pub(super) struct Key {
     /// For messages.
     pub(super) what: String,
@@ -32,10 +33,14 @@ pub(super) fn full_path(path: &Path) -> String {
     labfile::full_path(path).display().to_string()
 }
 
+pub(super) fn of_file(rig: &Rig, is_virtual: bool) -> Key {
+    let file = format!("the {}rig {}", if is_virtual { "virtual " } else { "" }, full_path(&rig.source.path));
+    Key::new(file.clone(), &file, true)
+}
+
 /// The rig file first and then, unless the rig is virtual, each of its ports and each address of its hosts.
 pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
-    let file = format!("the {}rig {}", if is_virtual { "virtual " } else { "" }, full_path(&rig.source.path));
-    let mut keys = vec![Key::new(file.clone(), &file, true)];
+    let mut keys = vec![of_file(rig, is_virtual)];
     let (found, addresses) = mpsc::channel();
     for polling in rig.devices.iter().filter(|_| !is_virtual).filter_map(|device| device.polling()) {
         match &polling.endpoint {

@@ -5,141 +5,193 @@
 
 mod bars;
 mod entry;
+mod held;
 mod keys;
 mod registry;
+mod stop;
 
 use std::path::Path;
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Weak};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{io, thread};
 
-use bars::Bars;
-use entry::{Entry, Lock, Slot};
-pub use registry::{Bar, BarKind, Owner, Registry, RigUse};
-use serde_json::Value;
+use held::Held;
+use keys::Key;
+pub use registry::{Bar, BarKind, Holder, Mark, Note, Owner, Registry, RigUse};
+pub use stop::{AskedStop, StopWatch, Stopping};
 
 use crate::Rig;
 
-/// How often an owner looks for a request to stop, and tries again to store a bar.
+/// How often an owner looks for a request to stop, looks that its entries are still there, and tries again to store a bar.
 const LISTEN: Duration = Duration::from_millis(10);
+const MEND: Duration = Duration::from_millis(200);
 const STORE_AGAIN: Duration = Duration::from_secs(1);
 
 #[derive(Debug, thiserror::Error)]
-#[error("{what} is in use by {holder}")]
-pub struct Claimed {
-    what: String,
-    holder: String,
+pub enum Claimed {
+    #[error("{what} is in use by {}", .owner.as_ref().map_or("another flowloop".to_owned(), |owner| owner.to_string()))]
+    InUse { what: String, owner: Option<Box<Owner>> },
+    #[error(
+        "the claim on the rig cannot be stored in {folders}: {cause}; without it, `flowloop stop` could not reach the rig, \
+         so make that folder writable, or name another with FLOWLOOP_STATE_DIR"
+    )]
+    NotStored { folders: String, cause: io::Error },
+}
+
+/// Why a rig's owner must stop it.
+#[derive(Debug)]
+pub enum StopCall {
+    Asked,
+    ClaimLost(Claimed),
+}
+
+/// A claim that is ready to be taken. Finding a rig's names may take seconds, and taking it does not.
+#[derive(Clone)]
+pub struct Claimant {
+    registry: Registry,
+    keys: Vec<Key>,
+    owner: Owner,
+    /// The longest that one try at making the rig safe takes.
+    making_safe: Duration,
+}
+
+impl Claimant {
+    /// For the rig file and, unless the rig is virtual, each of its ports and hosts.
+    pub fn new(registry: Registry, rig: &Rig, is_virtual: bool, command: Holder, database: Option<&Path>) -> Self {
+        let keys = keys::of(rig, is_virtual);
+        let used = RigUse::new(rig, is_virtual, database, &keys);
+        let owner = Owner { rig: used, command, process: std::process::id(), entries: Vec::new() };
+        Self { registry, keys, owner, making_safe: rig.longest_making_safe() }
+    }
+
+    pub fn rig(&self) -> &RigUse {
+        &self.owner.rig
+    }
+
+    /// A guard that is at work on the rig is waited for.
+    pub fn take(&self) -> Result<Claim, Claimed> {
+        let since = Instant::now();
+        loop {
+            match self.try_take() {
+                Err(Claimed::InUse { owner: Some(owner), .. })
+                    if owner.command == Holder::Guard && since.elapsed() < self.making_safe => {}
+                outcome => return outcome,
+            }
+        }
+    }
+
+    pub fn try_take(&self) -> Result<Claim, Claimed> {
+        let held = Arc::new(Held::take(self.clone())?);
+        let (to_store, changes) = mpsc::channel();
+        let stored = Arc::downgrade(&held);
+        drop(thread::Builder::new().spawn(move || keep_stored(&stored, &changes)));
+        Ok(Claim { held, to_store })
+    }
+
+    /// Whether the rig was a stand-in whose folder has been removed. Something else may have its ports by now.
+    pub fn is_gone(&self) -> bool {
+        self.owner.rig.is_gone()
+    }
 }
 
 /// Locks on a rig's names, which the system frees however the process ends.
 pub struct Claim {
-    locks: Vec<(Entry, Lock)>,
-    /// The entries of the rig's file, one in each folder.
-    listened_to: Vec<Entry>,
-    bars: Arc<Bars>,
+    held: Arc<Held>,
     to_store: mpsc::Sender<()>,
 }
 
-/// Whoever only looks at an entry holds its lock for a moment.
-fn lock(entry: &Entry) -> io::Result<Option<Lock>> {
-    for _ in 0..30 {
-        match entry.lock() {
-            Ok(None) => thread::sleep(Duration::from_millis(10)),
-            outcome => return outcome,
-        }
-    }
-    Ok(None)
-}
-
 impl Claim {
-    /// Claims the rig file and, unless the rig is virtual, each of its ports and hosts.
-    pub fn take(rig: &Rig, is_virtual: bool, command: &str) -> Result<Self, Claimed> {
-        Self::take_in(Registry::of_system(), rig, is_virtual, command, None)
-    }
-
-    /// The same, for a command that records to a database.
-    #[doc(hidden)]
-    pub fn take_in(
-        registry: Registry,
-        rig: &Rig,
-        is_virtual: bool,
-        command: &str,
-        database: Option<&Path>,
-    ) -> Result<Self, Claimed> {
-        let keys = keys::of(rig, is_virtual);
-        let used = RigUse::new(rig, is_virtual, database, &keys);
-        let owner =
-            Owner { rig: used.clone(), command: command.to_owned(), process: std::process::id(), entries: Vec::new() };
-        let (mut locks, mut listened_to) = (Vec::new(), Vec::new());
-        for (key, entry) in registry.entries(&keys) {
-            match lock(&entry) {
-                Ok(Some(lock)) => {
-                    drop((entry.write(Slot::STOP, None::<&()>), entry.write(Slot::OWNER, Some(&owner))));
-                    listened_to.extend((key.hash == keys[0].hash).then(|| entry.clone()));
-                    locks.push((entry, lock));
-                }
-                Ok(None) => {
-                    let named = |owner: Owner| format!("`flowloop {}` (process {})", owner.command, owner.process);
-                    let holder = Owner::of(&entry).map_or("another flowloop".to_owned(), named);
-                    return Err(Claimed { what: key.what.clone(), holder });
-                }
-                // The other folders remain, and so do the ports' own locks.
-                Err(_) => {}
-            }
+    /// For a command that starts nothing on the real rig, and so may go on with a claim that cannot be stored.
+    pub fn if_storable(rig: &Rig, command: Holder) -> Result<Option<Self>, Claimed> {
+        match Claimant::new(Registry::of_system(), rig, false, command, None).take() {
+            Err(Claimed::NotStored { .. }) => Ok(None),
+            outcome => outcome.map(Some),
         }
-        registry.tidy();
-        let bars = Arc::new(Bars::read(registry, locks.iter().map(|(entry, _)| entry.clone()).collect(), used));
-        let (to_store, changes) = mpsc::channel();
-        let stored = Arc::downgrade(&bars);
-        drop(thread::Builder::new().spawn(move || keep_stored(&stored, &changes)));
-        Ok(Self { locks, listened_to, bars, to_store })
     }
 
-    #[doc(hidden)]
     pub fn bar(&self, kind: BarKind) -> Option<Bar> {
-        self.bars.get(kind)
+        self.held.bars.get(kind)
     }
 
-    /// It waits for nothing. The first cause stands.
-    #[doc(hidden)]
+    /// It waits for nothing. The first cause stands, but the bar gets a new id.
     pub fn set_bar(&self, kind: BarKind, cause: &str) {
-        self.bars.set(kind, cause);
+        self.held.bars.set(kind, cause);
         self.to_store.send(()).unwrap_or(());
     }
 
-    /// Lifts a bar once `first` has succeeded, unless it was set again meanwhile. Gives whether it is lifted.
-    #[doc(hidden)]
-    pub fn lift_bar_after<E>(&self, kind: BarKind, first: impl FnOnce() -> Result<(), E>) -> Result<bool, E> {
-        let settings = self.bars.settings(kind);
+    /// Lifts the bar with this id once `first` has succeeded, unless it was set again meanwhile. Gives whether it is lifted.
+    pub fn lift_bar_after<E>(
+        &self,
+        kind: BarKind,
+        id: Option<u64>,
+        first: impl FnOnce() -> Result<(), E>,
+    ) -> Result<bool, E> {
+        let found = self.bar(kind).map(|bar| bar.id);
+        if found.is_some() && id.is_some() && found != id {
+            return Ok(false);
+        }
         first()?;
-        let is_lifted = self.bars.lift(kind, settings);
+        let is_lifted = self.held.bars.lift(kind, found);
         self.to_store.send(()).unwrap_or(());
         Ok(is_lifted)
     }
 
     /// Waits until the bars are stored.
-    #[doc(hidden)]
     pub fn store_bars(&self) -> io::Result<()> {
-        self.bars.store()
+        self.held.bars.store()
     }
 
-    /// Calls `stop` for each request from [`Owner::ask_to_stop`], on a thread of its own. It gives whether the rig is
-    /// now being made safe, which is passed on to whoever asked.
-    #[doc(hidden)]
-    pub fn on_stop(&self, stop: impl Fn() -> bool + Send + 'static) -> io::Result<()> {
-        let (entries, claimed) = (self.listened_to.clone(), Arc::downgrade(&self.bars));
+    pub fn mark(&self, mark: Mark) -> Option<Note> {
+        self.held.mark(mark)
+    }
+
+    /// Sets a mark to a number, or clears it. It waits for the disk.
+    pub fn set_mark(&self, mark: Mark, number: Option<u64>) {
+        self.held.set_mark(mark, number);
+    }
+
+    /// Answers all who have asked to stop the rig.
+    pub fn answer(&self, stopping: Stopping) {
+        self.held.answer(stopping);
+    }
+
+    /// Calls `stop` for each request from [`Owner::ask_to_stop`], and if the claim is lost, on a thread of its own.
+    /// What `progress` gives after that is passed on to whoever asked.
+    pub fn on_stop(
+        &self,
+        stop: impl Fn(StopCall) + Send + 'static,
+        progress: impl Fn() -> Option<Stopping> + Send + 'static,
+    ) -> io::Result<()> {
+        let claimed = Arc::downgrade(&self.held);
         let listen = move || {
-            let mut heard: Vec<Value> = Vec::new();
-            while claimed.strong_count() > 0 {
-                for entry in &entries {
-                    let request = entry.read::<Value>(Slot::STOP).and_then(Result::ok);
-                    let Some(request) = request.filter(|request| !heard.contains(request)) else { continue };
-                    if stop() {
-                        drop(entry.write(Slot::STOPPED, Some(&request)));
-                    }
-                    heard.push(request);
+            let (mut mended, mut is_lost) = (Instant::now(), false);
+            // What the last request has been told, until it has been told the outcome.
+            let mut open: Option<Option<Stopping>> = None;
+            while let Some(held) = claimed.upgrade() {
+                if held.has_new_request() {
+                    stop(StopCall::Asked);
+                    open = Some(None);
                 }
+                if let Some(told) = &open
+                    && let Some(stopping) = progress().filter(|stopping| told.as_ref() != Some(stopping))
+                {
+                    held.answer(stopping.clone());
+                    open = matches!(stopping, Stopping::UnderWay(_)).then_some(Some(stopping));
+                }
+                if mended.elapsed() >= MEND {
+                    mended = Instant::now();
+                    match held.mend() {
+                        Ok(None) => is_lost = false,
+                        Ok(Some(_latch)) => stop(StopCall::Asked),
+                        Err(_) if is_lost && held.bars.get(BarKind::Latch).is_some() => {}
+                        Err(cause) => {
+                            is_lost = true;
+                            stop(StopCall::ClaimLost(cause));
+                        }
+                    }
+                }
+                drop(held);
                 thread::sleep(LISTEN);
             }
         };
@@ -147,18 +199,16 @@ impl Claim {
     }
 }
 
-fn keep_stored(bars: &Weak<Bars>, changes: &mpsc::Receiver<()>) {
+fn keep_stored(held: &Weak<Held>, changes: &mpsc::Receiver<()>) {
     while changes.recv_timeout(STORE_AGAIN) != Err(RecvTimeoutError::Disconnected) {
-        bars.upgrade().iter().for_each(|bars| drop(bars.store()));
+        if let Some(held) = held.upgrade() {
+            drop(held.bars.store());
+        }
     }
 }
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        drop(self.bars.store());
-        self.locks
-            .iter()
-            .filter(|(entry, _)| registry::bars_nothing(entry))
-            .for_each(|(entry, lock)| entry.remove(lock));
+        self.held.release();
     }
 }

@@ -1,8 +1,8 @@
 //! What every user of this computer can see of its rigs: who owns each, and what bars it from starting.
 
-use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
+use std::{fmt, io};
 
 use chrono::{SecondsFormat, Utc};
 use serde::{Deserialize, Serialize};
@@ -22,6 +22,8 @@ pub struct RigUse {
     pub file: String,
     pub database: Option<String>,
     pub simulated: bool,
+    /// Whether the simulation is inside its owner, so that the ports in its file were never opened.
+    pub is_virtual: bool,
     /// Whether it has only pseudo-terminals and loopback ports, or none.
     is_temporary: bool,
 }
@@ -33,6 +35,7 @@ impl RigUse {
             file: keys::full_path(&rig.source.path),
             database: database.map(keys::full_path),
             simulated: is_virtual || rig.served_seed.is_some(),
+            is_virtual,
             is_temporary: keys.iter().all(|key| key.is_temporary),
         }
     }
@@ -42,7 +45,7 @@ impl RigUse {
     }
 
     /// A stand-in whose folder is gone must not bar whatever gets its port next.
-    fn is_gone(&self) -> bool {
+    pub(super) fn is_gone(&self) -> bool {
         self.is_temporary
             && Path::new(&self.file).parent().is_some_and(|folder| matches!(folder.try_exists(), Ok(false)))
     }
@@ -70,8 +73,36 @@ impl BarKind {
     }
 }
 
-pub(super) fn bars_nothing(entry: &Entry) -> bool {
-    BarKind::ALL.iter().all(|kind| kind.read(entry).is_none())
+/// What is remembered of a rig between its owners, and bars nothing.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Mark {
+    /// An owner has worked the rig, and nobody has confirmed it safe since.
+    MayBeRunning,
+    /// The jobs that wait for the rig, as one number.
+    Queue,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Note {
+    pub rig: RigUse,
+    pub number: u64,
+}
+
+impl Mark {
+    pub(super) const ALL: [Self; 2] = [Self::MayBeRunning, Self::Queue];
+
+    pub(super) fn slot(self) -> Slot {
+        if self == Self::MayBeRunning { Slot::MAY_BE_RUNNING } else { Slot::QUEUE }
+    }
+
+    pub(super) fn read(self, entry: &Entry) -> Option<Note> {
+        entry.read::<Note>(self.slot())?.ok().filter(|note| !note.rig.is_gone())
+    }
+}
+
+pub(super) fn is_needed(entry: &Entry) -> bool {
+    BarKind::ALL.iter().any(|kind| kind.read(entry).is_some())
+        || Mark::ALL.iter().any(|mark| mark.read(entry).is_some())
 }
 
 /// A latch or a pause: nothing starts on the rig while it has one.
@@ -81,12 +112,46 @@ pub struct Bar {
     pub rig: RigUse,
     pub utc: String,
     pub cause: String,
+    /// It changes each time the bar is set, so that lifting can name the one that it means.
+    pub id: u64,
 }
 
 impl Bar {
     pub(super) fn new(rig: &RigUse, cause: &str) -> Self {
-        let utc = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
-        Self { rig: rig.clone(), utc, cause: cause.chars().take(400).collect() }
+        let now = Utc::now();
+        Self {
+            rig: rig.clone(),
+            utc: now.to_rfc3339_opts(SecondsFormat::Millis, true),
+            cause: cause.chars().take(400).collect(),
+            id: now.timestamp_millis().unsigned_abs(),
+        }
+    }
+}
+
+/// The command that has a rig.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Holder {
+    #[default]
+    Run,
+    Daemon,
+    Guard,
+    Safe,
+    Stop,
+    Probe,
+    Calibrate,
+}
+
+impl Holder {
+    /// The others only read the rig.
+    pub fn answers_a_stop(self) -> bool {
+        !matches!(self, Self::Probe | Self::Calibrate)
+    }
+}
+
+impl fmt::Display for Holder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
     }
 }
 
@@ -95,7 +160,7 @@ impl Bar {
 #[serde(default)]
 pub struct Owner {
     pub rig: RigUse,
-    pub command: String,
+    pub command: Holder,
     pub process: u32,
     #[serde(skip)]
     pub(super) entries: Vec<Entry>,
@@ -105,21 +170,11 @@ impl Owner {
     pub(super) fn of(entry: &Entry) -> Option<Self> {
         entry.is_locked().then(|| entry.read(Slot::OWNER)?.ok())?
     }
+}
 
-    /// Latches its rig and asks it to make that safe. Gives a test of whether it has begun to.
-    pub fn ask_to_stop(&self, cause: &str) -> impl Fn() -> bool {
-        let request = (std::process::id(), SystemTime::now());
-        // The request comes last, since an owner that is just starting looks at the latch only.
-        let latch = Bar::new(&self.rig, cause);
-        for entry in &self.entries {
-            if BarKind::Latch.read(entry).is_none() {
-                drop(entry.write(Slot::LATCH, Some(&latch)));
-            }
-            drop(entry.write(Slot::STOP, Some(&request)));
-        }
-        move || {
-            self.entries.iter().any(|entry| entry.read(Slot::STOPPED).is_some_and(|read| read.ok() == Some(request)))
-        }
+impl fmt::Display for Owner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`flowloop {}` (process {})", self.command, self.process)
     }
 }
 
@@ -127,6 +182,12 @@ impl Owner {
 /// restart of the computer.
 #[derive(Debug, Clone)]
 pub struct Registry(Vec<PathBuf>);
+
+impl fmt::Display for Registry {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(|folder| folder.display().to_string()).collect::<Vec<_>>().join(" or "))
+    }
+}
 
 impl Registry {
     pub fn of_system() -> Self {
@@ -151,13 +212,25 @@ impl Registry {
     }
 
     pub fn in_folder(folder: &Path) -> Self {
-        drop(std::fs::create_dir_all(folder));
-        Self(vec![folder.to_owned()])
+        let registry = Self(vec![folder.to_owned()]);
+        registry.create_folders();
+        registry
     }
 
-    /// Folder by folder.
-    pub(super) fn entries<'a>(&'a self, keys: &'a [Key]) -> impl Iterator<Item = (&'a Key, Entry)> {
-        self.0.iter().flat_map(move |folder| keys.iter().map(move |key| (key, Entry::new(folder, key.hash))))
+    pub(super) fn create_folders(&self) {
+        for folder in &self.0 {
+            drop(std::fs::create_dir_all(folder));
+        }
+    }
+
+    /// Folder by folder, each with its key's index.
+    pub(super) fn entries<'a>(&'a self, keys: &'a [Key]) -> impl Iterator<Item = (usize, Entry)> {
+        self.0.iter().flat_map(move |folder| keys.iter().map(move |key| Entry::new(folder, key.hash)).enumerate())
+    }
+
+    /// Those of the real rig's file.
+    pub(super) fn entries_of_file(&self, rig: &Rig) -> Vec<Entry> {
+        self.entries(&[keys::of_file(rig, false)]).map(|(_, entry)| entry).collect()
     }
 
     /// Those of a rig and of its virtual twin.
@@ -181,6 +254,25 @@ impl Registry {
         }
         owners.sort_by_key(|owner| owner.process);
         owners
+    }
+
+    /// The rigs that nobody owns, and that their last owner did not leave confirmed safe.
+    pub fn left_running(&self) -> Vec<RigUse> {
+        let mut rigs: Vec<RigUse> = Vec::new();
+        let (owned, free): (Vec<Entry>, Vec<Entry>) = self.all().partition(Entry::is_locked);
+        let is_owned = |note: &Note| owned.iter().any(|entry| Mark::MayBeRunning.read(entry).as_ref() == Some(note));
+        for note in free.iter().filter_map(|entry| Mark::MayBeRunning.read(entry)) {
+            if !is_owned(&note) && !rigs.contains(&note.rig) {
+                rigs.push(note.rig);
+            }
+        }
+        rigs
+    }
+
+    pub(super) fn clear_mark(&self, mark: Mark, note: &Note) {
+        for entry in self.all().filter(|entry| mark.read(entry).as_ref() == Some(note)) {
+            drop(entry.clear(mark.slot()));
+        }
     }
 
     /// Those that have this rig's file, or any of its ports and hosts.
@@ -209,15 +301,13 @@ impl Registry {
         self.all().filter(|entry| kind.read(entry).as_ref() == Some(bar)).try_for_each(|entry| entry.clear(kind.slot()))
     }
 
-    /// Removes the entries that crashes have left, and that bar nothing.
+    /// Removes the entries that crashes have left, and that hold nothing of use.
     pub(super) fn tidy(&self) {
         let deadline = Instant::now() + Duration::from_millis(200);
-        for entry in self
-            .all()
-            .take_while(|_| Instant::now() < deadline)
-            .filter(|entry| !entry.is_locked() && bars_nothing(entry))
+        for entry in
+            self.all().take_while(|_| Instant::now() < deadline).filter(|entry| !entry.is_locked() && !is_needed(entry))
         {
-            entry.lock().ok().flatten().filter(|_| bars_nothing(&entry)).iter().for_each(|lock| entry.remove(lock));
+            entry.lock().ok().flatten().filter(|_| !is_needed(&entry)).iter().for_each(|lock| entry.remove(lock));
         }
     }
 }

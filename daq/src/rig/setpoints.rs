@@ -8,7 +8,7 @@ use physics::{Datum, Dimension};
 use super::keys;
 use super::layout::MEASURED;
 use super::outputs::Scale;
-use super::{Bounds, ChannelId, Id, Measured, Output, Rig, keep};
+use super::{Bounds, ChannelId, Id, Measured, Output, Rig, SetpointId, keep};
 
 /// A loop writes its output at most this many times a second.
 pub(crate) const MOST_WRITES: f64 = 5.0;
@@ -156,6 +156,14 @@ impl Setpoint {
     #[doc(hidden)]
     pub fn rest(&self, rig: &Rig) -> Target {
         if self.control.is_some() { Target::Off } else { Target::Hold(rig.outputs[self.output].safe) }
+    }
+}
+
+impl Rig {
+    /// Whether a setpoint is a loop for which "off" is not the same as zero, such as that of a temperature.
+    pub fn has_no_zero(&self, setpoint: SetpointId) -> bool {
+        let channel = self.held_by(setpoint).map(|channel| &self[channel]);
+        channel.is_some_and(|channel| channel.absolute || channel.measured == Measured::Temperature)
     }
 }
 

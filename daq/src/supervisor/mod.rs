@@ -106,6 +106,8 @@ impl Supervisor {
                 readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
             }
             Report::Checked { device, poll } => outputs.checked(device, poll.as_ref(), drives),
+            Report::Hold => drives.hold(),
+            Report::Withdrawn { output } => drives.withdrawn(output),
             Report::CheckOutputs => outputs.check_all(),
             Report::Written { output, value, outcome } => drives.written(output, value, outcome),
             Report::MadeSafe { output } => drives.commanded(output, context.rig[output].safe),

@@ -1,4 +1,4 @@
-//! What a technician does with a rig outside a campaign: calibrating, probing, and making it safe.
+//! What a technician does with a rig outside a campaign: calibrating and probing.
 
 mod bend;
 mod points;

@@ -1,31 +1,17 @@
-//! Work on a rig outside a campaign: making it safe, probing it, and serving its virtual twin.
+//! Work on a rig outside a campaign: probing it, and serving its virtual twin.
 
 use std::sync::Arc;
 
-use daq::{Claim, Clock, Daq, Hardware, Probe, Rig, Unconfirmed};
+use daq::{Clock, Hardware, Holder, Probe, Rig};
 use simulator::{ServeError, Served, VirtualRig};
 
 use crate::CampaignError;
 use crate::execution::runtime::on_runtime;
 use crate::execution::signals::StopSignals;
 
-/// Brings every output of the real rig to its safe value, and gives those that did not confirm it.
-pub fn make_safe(rig: Rig) -> Result<Vec<Unconfirmed>, CampaignError> {
-    let _claim = Claim::take(&rig, false, "safe")?;
-    make_safe_unclaimed(rig)
-}
-
-/// The same for a caller that has the claim, or whose owner has frozen. A second sender of safe values can do no harm.
-pub fn make_safe_unclaimed(rig: Rig) -> Result<Vec<Unconfirmed>, CampaignError> {
-    Ok(on_runtime(false, async {
-        let _held_off = StopSignals::listen()?;
-        Ok(Daq::start(Arc::new(rig), Arc::new(Hardware), Clock::start()).0.shut_down().await)
-    })?)
-}
-
 /// Reads every channel of the real rig so many times, and moves nothing.
 pub fn probe(rig: &Rig, rounds: usize) -> Result<Probe, CampaignError> {
-    let _claim = Claim::take(rig, false, "probe")?;
+    let _claim = daq::Claim::if_storable(rig, Holder::Probe)?;
     Ok(on_runtime(false, async { Ok(daq::probe(rig, Arc::new(Hardware), rounds).await) })?)
 }
 

@@ -38,8 +38,8 @@ pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>
     listen(rig, names, &sensors, seconds)
 }
 
-fn claim(rig: &Rig) -> Result<daq::Claim, CalibrateError> {
-    daq::Claim::take(rig, false, "calibrate").map_err(|error| CalibrateError::Rig(error.to_string()))
+fn claim(rig: &Rig) -> Result<Option<daq::Claim>, CalibrateError> {
+    daq::Claim::if_storable(rig, daq::Holder::Calibrate).map_err(|error| CalibrateError::Rig(error.to_string()))
 }
 
 fn listen(

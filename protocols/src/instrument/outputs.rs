@@ -180,6 +180,11 @@ impl Instrument {
         }
     }
 
+    /// Whether the instrument shows in any way what an output does.
+    pub fn reads_back(&self, index: usize) -> bool {
+        self.profile.outputs[index].feedback.is_some() || self.driver.shows_output(index)
+    }
+
     /// Makes the next write send the output's start sequence, for a drive that may have been stopped by other means.
     #[doc(hidden)]
     pub fn forget_start(&mut self, index: usize) {

@@ -24,10 +24,20 @@ impl Database {
         }
         let _lock = Lock::take(to)?;
         copy(&self.connection, &self.path, &beside(to, ""), |copy| {
-            self.clean_copy(&schema::connect(copy)?, to)?;
+            let copy = schema::connect(copy)?;
+            self.clean_copy(&copy, to)?;
+            latch_queue(&copy).in_file(to)?;
+            drop(copy);
             self.check_unchanged()
         })
     }
+}
+
+/// A job in a backup may have been done or cancelled by the time that the backup is put back.
+fn latch_queue(copy: &Connection) -> rusqlite::Result<()> {
+    let sql = "INSERT INTO trips SELECT NULL, strftime('%Y-%m-%dT%H:%M:%fZ'), simulated, 'backup', ?, '{}', 1
+        FROM jobs WHERE state IN ('queued', 'running') GROUP BY simulated";
+    copy.execute(sql, ["this database is a backup, and the jobs in its queue may have been done since"]).map(drop)
 }
 
 /// `finish` is given the copy before that is checked and gets its name.

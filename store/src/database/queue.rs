@@ -189,6 +189,15 @@ impl QueueStore {
         })
     }
 
+    /// A number that changes with the set of jobs that are running or queued. `None` if there is no such job.
+    pub fn fingerprint(&self) -> Result<Option<u64>, StoreError> {
+        let sql = "SELECT id || ' ' || coalesce(start_utc, '') || ' ' || plan FROM jobs
+            WHERE simulated = ? AND state IN ('queued', 'running') ORDER BY id";
+        let mut digest = crc64fast::Digest::new();
+        let jobs = self.database.all(sql, [self.simulated], |row| Ok(digest.write(row.get_ref(0)?.as_bytes()?)))?;
+        Ok((!jobs.is_empty()).then(|| digest.sum64()))
+    }
+
     /// Moves a job from one state to another, and gives whether it was in the first. One that has ended
     /// and is queued again loses its time limit.
     pub fn change(&self, job: i64, from: &str, to: &str, reason: Option<&str>) -> Result<bool, StoreError> {

@@ -13,14 +13,14 @@ use std::net::{TcpListener, TcpStream};
 use crate::lab::Lab;
 
 /// A lab with a rig of these lines, and a plan of these steps.
-fn bench(rig: &str, steps: &str) -> Lab {
+pub(crate) fn bench(rig: &str, steps: &str) -> Lab {
     let lab = Lab::new();
     lab.write("rig.toml", rig).write("plan.toml", format!("rig = 'rig.toml'\nstep = [{steps}]"));
     lab
 }
 
 /// Serves each connection to a free port of this computer on a thread, and gives the host.
-fn serve(talk: impl Fn(TcpStream) -> std::io::Result<()> + Clone + Send + 'static) -> String {
+pub(crate) fn serve(talk: impl Fn(TcpStream) -> std::io::Result<()> + Clone + Send + 'static) -> String {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let host = listener.local_addr().unwrap().to_string();
     std::thread::spawn(move || {

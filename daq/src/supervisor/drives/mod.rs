@@ -33,6 +33,8 @@ struct Drive {
     /// The last value that went to the bus.
     last_ordered: Option<f64>,
     writing: bool,
+    /// Whether the last write was for a later moment.
+    is_timed: bool,
     failing: Option<Failing>,
     /// Whether the runner waits to hear that the value took effect.
     awaited: bool,
@@ -80,6 +82,11 @@ impl Drives {
         }
     }
 
+    pub(super) fn hold(&mut self) {
+        self.abandon();
+        self.safety.hold();
+    }
+
     /// The last value written to an output.
     pub(super) fn value_of(&self, output: OutputId) -> Option<f64> {
         self.drives[self.context.rig.setpoint_of(output)?].following.commanded()
@@ -90,6 +97,9 @@ impl Drives {
             return self.context.emit(Event::Applied { setpoint: setpoint.index() });
         }
         self.cancel_timing(setpoint);
+        if self.drives[setpoint].is_timed {
+            self.buses.send(Command::Withdraw { output: self.context.rig.output_of(setpoint) });
+        }
         let drive = &mut self.drives[setpoint];
         let safe = self.context.rig[self.context.rig.output_of(setpoint)].safe;
         let direct = match target {
@@ -195,6 +205,7 @@ impl Drives {
         drive.wanted = held.then_some(value);
         if !held {
             (drive.writing, drive.last_ordered) = (true, Some(value));
+            drive.is_timed = at.is_some();
             let described = &self.context.rig[output];
             if value != described.safe {
                 self.safety.set_moved(output, true);

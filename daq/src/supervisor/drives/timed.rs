@@ -1,12 +1,12 @@
 //! Pulses, and outputs that switch together. Each bus keeps itself free for the moment that it is given.
 //!
-//! A pulse ends here, below the runner, so a pause or a skipped run cannot leave it on.
+//! A pulse ends here, below the runner, so a pause cannot leave it on.
 
 use std::ops::Range;
 
 use super::Drives;
 use crate::bus::LONGEST_WAIT;
-use crate::{Event, Id, SetpointId, Switching};
+use crate::{Event, Id, OutputId, SetpointId, Switching};
 
 /// Seconds between the order and the writes, in which a bus finishes what it is doing.
 const LEAD: f64 = LONGEST_WAIT.as_secs_f64() + 0.05;
@@ -73,6 +73,15 @@ impl Drives {
         let outputs =
             self.timings.iter_mut().flat_map(|timing| timing.outputs.extract_if(.., |own| own.setpoint == setpoint));
         outputs.fold(None, |back, own| back.or(own.back))
+    }
+
+    /// The value that has overruled a timed write goes in its place.
+    pub(in crate::supervisor) fn withdrawn(&mut self, output: OutputId) {
+        let Some(setpoint) = self.context.rig.setpoint_of(output) else { return };
+        self.drives[setpoint].writing = false;
+        if let Some(value) = self.drives[setpoint].wanted {
+            self.write(setpoint, value);
+        }
     }
 
     pub(super) fn note_timing(&mut self, setpoint: SetpointId, value: f64, during: &Range<f64>) {

@@ -6,7 +6,8 @@ use store::{Database, Document, RunStatus};
 
 use super::analyst::missing;
 use super::{Campaign, CampaignError, describe};
-use crate::execution::runner::{Done, POINTS_FAILED, SKIPPED};
+use crate::execution::ending::POINTS_FAILED;
+use crate::execution::runner::{Done, SKIPPED};
 
 #[derive(Default)]
 pub(super) struct Earlier {

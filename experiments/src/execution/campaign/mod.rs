@@ -27,23 +27,21 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use analyst::Analyst;
-use daq::{BarKind, Claim, Claimed, Duty, Registry, Rig, Unconfirmed};
+use daq::{BarKind, Claim, Claimant, Claimed, Duty, Holder, Registry, Rig, SafeState};
 use earlier::Earlier;
 use live_slugs::LiveSlugs;
-use ownership::{EMERGENCY_STOP, Ownership};
+use ownership::Ownership;
 pub use progress::{Progress, Question};
 use remote::Remote;
 use reporter::Reporter;
-use session::{Ending, Start};
+use session::Start;
 use simulation::Simulation;
-use store::{Outbox, QueueStore, RunStatus, StoreError, Writer};
+use store::{Outbox, QueueStore, StoreError, Writer};
 
+use crate::execution::ending::{Ending, Failure, Halt};
 use crate::execution::signals;
 use crate::execution::sleep::KeepAwake;
 use crate::{Plan, Replay, space_warning};
-
-/// A rig's thread that has shown no life for this long is not taken to have obeyed a stop.
-pub(crate) const RESPONSIVE: Duration = Duration::from_secs(2);
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
@@ -57,11 +55,6 @@ pub struct Rehearsal {
 /// A rig that `flowloop sim` serves is as virtual as a rehearsal's.
 pub(crate) fn is_simulated(rig: &Rig, rehearsal: Option<Rehearsal>) -> bool {
     rehearsal.is_some() || rig.served_seed.is_some()
-}
-
-/// How a run, a campaign or a job ended, in words.
-pub(crate) fn ended_as(status: RunStatus, reason: Option<&str>) -> String {
-    format!("ended as {}{}", status.name(), reason.map_or(String::new(), |reason| format!(": {reason}")))
 }
 
 /// A plan, and how it is to be run.
@@ -84,14 +77,14 @@ pub struct Campaign<'a> {
 }
 
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Outcome {
     /// The ids of its attempts in the database, the last being this one; or why the record is not whole.
     pub attempts: Result<Vec<i64>, StoreError>,
-    pub status: RunStatus,
-    pub reason: Option<String>,
-    /// Empty when the rig is known to be safe.
-    pub unconfirmed: Vec<Unconfirmed>,
+    pub ending: Ending,
+    /// The state that the rig was left in.
+    pub outputs: SafeState,
+    /// The cause of the rig's latch, which may have come after the last step.
+    pub latch: Option<String>,
 }
 
 /// Why a campaign did not start. Nothing has moved.
@@ -118,6 +111,8 @@ pub enum CampaignError {
     #[error("{0}")]
     #[doc(hidden)]
     Reference(String),
+    #[error("the guard process, which makes the rig safe if flowloop fails, did not start: {0}")]
+    NoGuard(io::Error),
     #[error("the system would not start the rig's tasks: {0}")]
     System(#[from] io::Error),
 }
@@ -167,24 +162,29 @@ impl<'a> Campaign<'a> {
         /// How long a message that has failed is tried for after the end.
         const MESSAGES: Duration = Duration::from_secs(20);
         signals::ignore_job_control();
-        let claim = || Claim::take_in(Registry::of_system(), &self.plan.rig, false, "run", Some(self.database));
-        let ownership = Arc::new(self.own(self.rehearsal.is_none().then(claim).transpose()?)?);
+        let claim = match self.rehearsal {
+            Some(_) => None,
+            None => Some(
+                Claimant::new(Registry::of_system(), &self.plan.rig, false, Holder::Run, Some(self.database)).take()?,
+            ),
+        };
+        let ownership = Arc::new(self.own(claim)?);
         let remote = self.remote.clone();
         signals::forward(move |signal| {
             remote.signalled(signal);
-            remote.halt(format!("stopped by {signal}"));
+            remote.halt(Halt::Signal(signal));
         })?;
         let (owner, remote, plan) = (Arc::downgrade(&ownership), self.remote.clone(), self.plan.name.clone());
-        let stop = move || {
-            remote.halt(EMERGENCY_STOP);
-            owner.upgrade().iter().for_each(|ownership| {
-                ownership.set_bar(BarKind::Latch, EMERGENCY_STOP);
-                ownership.report_latch("stop", EMERGENCY_STOP, Some(&plan));
-            });
-            remote.is_responsive(RESPONSIVE)
-        };
-        ownership.claim().map(|claim| claim.on_stop(stop)).transpose()?;
+        ownership.listen(&self.remote, move |call| {
+            if let Some(ownership) = owner.upgrade() {
+                ownership.stop(&call, &remote, || Some(plan.clone()));
+            }
+        })?;
+        if self.rehearsal.is_none() {
+            ownership.start_guard(Holder::Run, self.database, &self.remote).map_err(CampaignError::NoGuard)?;
+        }
         let outcome = self.prepare(&ownership).and_then(|prepared| self.carry_out(&ownership, prepared, &mut watch));
+        ownership.end_work(&self.remote);
         ownership.close(MESSAGES).into_iter().for_each(|warning| watch(Progress::Warning(warning)));
         outcome
     }
@@ -269,6 +269,7 @@ impl<'a> Campaign<'a> {
         Prepared { writer, outbox, earlier, switchings, no_room }: Prepared,
         mut watch: impl FnMut(Progress),
     ) -> Result<Outcome, CampaignError> {
+        ownership.begin_work((!self.plan.is_idle()).then_some(&self.plan.name));
         let _awake = (!self.is_simulated() && !self.plan.is_idle()).then(KeepAwake::start);
         let ((stored, to_analyse), (watcher, to_watch)) = (mpsc::channel(), mpsc::channel());
         earlier.unanalysed.iter().for_each(|run| stored.send(*run).unwrap_or(()));
@@ -302,17 +303,16 @@ impl<'a> Campaign<'a> {
             }
             (joined(rig), joined(record))
         });
-        let Ending { status, reason, unconfirmed } = ending?;
+        let (mut ending, outputs) = ending?;
         let attempts = stored.map(|id| earlier.attempts.into_iter().chain(id).collect());
-        let mut outcome = Outcome { attempts, status, reason, unconfirmed };
-        match (&outcome.attempts, status) {
+        match (&attempts, &ending) {
             // Only now is it known where the record was saved.
-            (Err(error @ StoreError::Replaced(..)), _) | (Err(error), RunStatus::Completed) => {
-                (outcome.status, outcome.reason) =
-                    (RunStatus::Failed, Some(format!("the samples could not be stored: {error}")));
+            (Err(error @ StoreError::Replaced(..)), _) | (Err(error), Ending::Completed) => {
+                ending = Failure::RecordNotWhole(error.to_string()).into();
             }
             _ => {}
         }
+        let outcome = Outcome { attempts, ending, outputs, latch: ownership.latch() };
         if !self.plan.is_idle() {
             reporter::tell_end(self, ownership, &outcome);
         }

@@ -1,21 +1,21 @@
-//! What the owner of a rig keeps from one campaign to the next: its claim, its journal and the messages on their way.
-//! Nothing here waits for a disk or a network, so the rig's own thread may call it.
+//! What the owner of a rig keeps from one campaign to the next: its claim, its guard, its journal and the messages on their way.
+//! Unless it says so, nothing here waits for a disk or a network, so the rig's own thread may call it.
 
 use std::io;
 use std::path::Path;
 use std::sync::atomic::AtomicI64;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use daq::{BarKind, Claim, Notify, Occasion, Rig, Service};
+use daq::{BarKind, Claim, Holder, Mark, Notify, Occasion, Rig, Service, StopCall, Stopping};
 use serde_json::{Value, json};
 
 use super::journal::Journal;
 use super::notify::{Letter, Message, Notifications};
+use super::remote::Remote;
 use super::repeats::Repeats;
-
-/// The cause of the latch that a person sets.
-pub const EMERGENCY_STOP: &str = "emergency stop";
+use crate::execution::ending::{EMERGENCY_STOP, Halt};
+use crate::execution::guard::Keeper;
 
 /// What people are told of a latch.
 pub(super) fn latched(cause: &str) -> String {
@@ -28,6 +28,8 @@ pub(crate) struct Ownership {
     /// A lone rehearsal has none. It latches nothing and tells nobody.
     claim: Mutex<Option<Arc<Claim>>>,
     is_rehearsal: bool,
+    /// Only a real rig has one.
+    keeper: Mutex<Option<Keeper>>,
     pub(crate) journal: Journal,
     pub(crate) repeats: Repeats,
     /// The last run that was told to have a leak.
@@ -46,12 +48,88 @@ impl Ownership {
             simulated,
             claim,
             is_rehearsal,
+            keeper: Mutex::default(),
             journal,
             repeats,
             leaking_run: 0.into(),
             notifications,
             warnings,
         })
+    }
+
+    /// For a guard, which tells people and holds the rig only for moments.
+    pub(crate) fn of_guard(rig: Arc<Rig>, database: &Path) -> io::Result<Self> {
+        let simulated = rig.served_seed.is_some();
+        Ok(Self { is_rehearsal: false, ..Self::new(rig, simulated, None, database)? })
+    }
+
+    /// Lets `flowloop stop` reach the rig through its claim. `stop` is to call [`Self::stop`].
+    pub(crate) fn listen(&self, remote: &Remote, stop: impl Fn(StopCall) + Send + 'static) -> io::Result<()> {
+        let Some(claim) = self.claim() else { return Ok(()) };
+        let under_way = Stopping::UnderWay(2 * self.rig.longest_making_safe());
+        let remote = remote.clone();
+        claim.on_stop(stop, move || match remote.safe_state() {
+            Some(state) => Some(Stopping::Done(state)),
+            None => remote.is_at_work(Duration::from_millis(200)).then(|| under_way.clone()),
+        })
+    }
+
+    /// Latches the rig and has it made safe. Gives the latch's cause. `plan` is called only after that.
+    pub(crate) fn stop(&self, call: &StopCall, remote: &Remote, plan: impl FnOnce() -> Option<String>) -> String {
+        let (cause, halt) = match call {
+            StopCall::Asked => (EMERGENCY_STOP.to_owned(), Halt::EmergencyStop),
+            StopCall::ClaimLost(why) => {
+                let cause = format!("flowloop has lost its claim on the rig: {why}");
+                (cause.clone(), Halt::Latched(cause))
+            }
+        };
+        self.set_bar(BarKind::Latch, &cause);
+        remote.stop(halt);
+        self.report_latch("stop", &cause, plan().as_deref());
+        cause
+    }
+
+    /// Waits until a guard stands by.
+    pub(crate) fn start_guard(self: &Arc<Self>, holder: Holder, database: &Path, remote: &Remote) -> io::Result<()> {
+        let ownership = Arc::downgrade(self);
+        let warn = move |text: String| {
+            if let Some(ownership) = ownership.upgrade().filter(|ownership| ownership.report_fault(None, &text)) {
+                ownership.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+            }
+        };
+        *self.keeper() = Some(Keeper::start(&self.rig, database, holder, remote.clone(), warn)?);
+        Ok(())
+    }
+
+    fn keeper(&self) -> MutexGuard<'_, Option<Keeper>> {
+        self.keeper.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// From now on the rig must be made safe if this process is lost. It waits for the disk the first time.
+    pub(crate) fn begin_work(&self, plan: Option<&str>) {
+        if let (Some(keeper), Some(claim)) = (&*self.keeper(), self.claim()) {
+            keeper.working(plan);
+            if claim.mark(Mark::MayBeRunning).is_none() {
+                claim.set_mark(Mark::MayBeRunning, Some(std::process::id().into()));
+            }
+        }
+    }
+
+    /// Leaves word of the rig's state for the next `flowloop stop`, and dismisses the guard. It waits for the disk.
+    pub(crate) fn end_work(&self, remote: &Remote) {
+        let keeper = self.keeper().take();
+        if let (Some(claim), Some(state)) = (self.claim(), remote.safe_state()) {
+            // A rig that could never be reached is as this process found it.
+            let was_left_safe =
+                claim.mark(Mark::MayBeRunning).is_some_and(|note| note.number == u64::from(std::process::id()));
+            if keeper.is_some() && (state.is_safe() || (was_left_safe && !remote.has_unsafe_outputs())) {
+                claim.set_mark(Mark::MayBeRunning, None);
+            }
+            claim.answer(Stopping::Done(state));
+        }
+        if let Some(keeper) = keeper {
+            keeper.dismiss();
+        }
     }
 
     pub(crate) fn claim(&self) -> Option<Arc<Claim>> {

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::Sender;
 
-use daq::{Channel, ChannelId, Sample, Trip, Unconfirmed};
+use daq::{Channel, ChannelId, SafeState, Sample, Trip};
 use serde_json::Value;
 use store::RunStatus;
 
@@ -39,8 +40,8 @@ pub enum Progress {
     Leak(i64, Value),
     Warning(String),
     MakingSafe,
-    /// The rig has been made safe, but for these outputs. The record may still be on its way to the disk.
-    MadeSafe(Vec<Unconfirmed>),
+    /// The safe values have been sent, with this outcome. The record may still be on its way to the disk.
+    MadeSafe(SafeState),
     /// When the recent slugs passed a channel, on the rig's clock.
     #[doc(hidden)]
     SlugSpans(ChannelId, Vec<Range<f64>>),
@@ -51,15 +52,22 @@ pub enum Progress {
 
 /// A step that waits for a person.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Question {
+    /// No other question has the same, after a restart either.
+    pub id: u64,
     pub text: String,
     /// The typed channel whose value is wanted, if any is.
     pub channel: Option<Channel>,
-    pub(super) reply: Sender<f64>,
+    reply: Sender<f64>,
 }
 
 impl Question {
+    pub(super) fn new(text: String, channel: Option<Channel>, reply: Sender<f64>) -> Self {
+        static LAST: AtomicU64 = AtomicU64::new(0);
+        LAST.fetch_max(chrono::Utc::now().timestamp_millis().unsigned_abs(), Ordering::SeqCst);
+        Self { id: LAST.fetch_add(1, Ordering::SeqCst), text, channel, reply }
+    }
+
     /// With no channel, any text means "go on".
     pub fn answer(&self, text: &str) -> Result<(), AnswerError> {
         let value = self.channel.as_ref().map_or(Ok(0.0), |channel| typed_value(channel, text))?;

@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 use store::RunStatus;
 
 use super::ownership::{Ownership, latched};
-use super::{Campaign, Outcome, Progress, ended_as};
+use super::{Campaign, Outcome, Progress};
 
 #[derive(Clone)]
 pub(super) struct Reporter<'a> {
@@ -31,21 +31,27 @@ fn readings_before(rig: &Rig, trip: &Trip) -> Value {
 
 /// Tells of a campaign's end.
 pub(super) fn tell_end(campaign: &Campaign<'_>, ownership: &Ownership, outcome: &Outcome) {
-    let (status, safe) = (outcome.status.name(), outcome.unconfirmed.is_empty());
-    let ended = ended_as(outcome.status, outcome.reason.as_deref());
-    let text = format!("the campaign {ended}; the rig is {}", if safe { "safe" } else { "NOT confirmed safe" });
-    let failed = outcome.status == RunStatus::Failed || !safe;
+    let status = outcome.ending.status();
+    let safe = outcome.outputs.is_safe();
+    let state = match &outcome.outputs {
+        _ if !safe => "NOT confirmed safe".to_owned(),
+        outputs if outputs.not_read_back.is_empty() => "safe".to_owned(),
+        outputs => format!("safe as far as it can show: {}", outputs.evidence()),
+    };
+    let text = format!("the campaign {}; the rig is {state}", outcome.ending);
+    let failed = status == RunStatus::Failed || !safe;
     // A latch has been told of already, and that message has said that the campaign ends.
-    let mut told = Vec::from_iter(
-        (safe && outcome.status != RunStatus::Completed && ownership.latch().is_some()).then_some(Occasion::Trip),
-    );
+    let mut told = Vec::new();
+    if safe && status != RunStatus::Completed && ownership.latch().is_some() {
+        told.push(Occasion::Trip);
+    }
     for occasion in failed.then_some(Occasion::Failure).into_iter().chain([Occasion::End]) {
         ownership.tell_unless(
             &told,
             Some(&campaign.plan.name),
             occasion,
             &text,
-            json!({ "status": status, "safe": safe }),
+            json!({ "status": status.name(), "safe": safe }),
         );
         told.push(occasion);
     }

@@ -5,7 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use daq::{Clock, Connector, Daq, Hardware, Unconfirmed};
+use daq::{Clock, Connector, Daq, Hardware, SafeState, Unconfirmed};
 use futures_util::FutureExt;
 use store::{Entry, Outbox, RunStatus};
 use tokio::sync::oneshot;
@@ -15,10 +15,12 @@ use super::decisions::Decisions;
 use super::earlier::Earlier;
 use super::engine::{Engine, TICK};
 use super::recorder::Recorder;
+use super::remote::Remote;
 use super::reporter::Reporter;
 use super::simulation::Paced;
 use super::{Campaign, Progress, Switchings};
 use crate::evaluation::search::Trial;
+use crate::execution::ending::{Ending, Failure};
 use crate::execution::runner::Runner;
 use crate::execution::runtime::on_runtime;
 
@@ -38,13 +40,12 @@ pub(super) struct Start<'a> {
     pub(super) finished: oneshot::Receiver<()>,
 }
 
-pub(super) struct Ending {
-    pub(super) status: RunStatus,
-    pub(super) reason: Option<String>,
-    pub(super) unconfirmed: Vec<Unconfirmed>,
-}
-
-pub(super) fn run<'a>(campaign: &'a Campaign<'a>, start: Start<'_>, reporter: Reporter<'a>) -> io::Result<Ending> {
+/// Gives how the campaign ended, and the state that the rig was left in.
+pub(super) fn run<'a>(
+    campaign: &'a Campaign<'a>,
+    start: Start<'_>,
+    reporter: Reporter<'a>,
+) -> io::Result<(Ending, SafeState)> {
     let (plan, seed, remote) = (campaign.plan, campaign.rehearsal.map(|rehearsal| rehearsal.seed), &campaign.remote);
     let Start { earlier, switchings, outbox, stored, trials, finished } = start;
     let simulation = campaign.simulation.clone().or_else(|| Some(Arc::new(Paced::new(campaign.rehearsal?))));
@@ -64,57 +65,71 @@ pub(super) fn run<'a>(campaign: &'a Campaign<'a>, start: Start<'_>, reporter: Re
             reporter.send(Progress::Warning(changes.clone()));
         }
         let decisions = Decisions::new(trials, earlier.unanalysed.len());
-        let mut engine =
-            Engine::new(campaign, simulation.zip(virtual_rig), clock, events, recorder, reporter, decisions);
         let mut runner = Runner::new(plan, earlier.done, campaign.time_allowed);
         earlier.points.iter().for_each(|(pass, point)| runner.recall(*pass, *point));
+        let mut engine = Engine::new(runner, simulation.zip(virtual_rig), clock, events, recorder, reporter, decisions);
 
         let work = async {
-            match (ticking(&mut engine, Phase::Starting, start_up(&mut daq)).await, runner.ended_already()) {
-                (Err(reason), _) => (RunStatus::Failed, Some(reason)),
+            let started = ticking(&mut engine, Phase::Starting, start_up(&mut daq, remote)).await;
+            match (started, engine.runner.ended_already()) {
+                (Err(failure), _) => failure.into(),
                 // A campaign that is done already has only the rig to leave safe.
                 (Ok(()), Some(ending)) => ending,
-                (Ok(()), None) => engine.follow(&daq, &mut runner).await,
+                (Ok(()), None) => engine.follow(&daq).await,
             }
         };
-        let (status, reason) = tokio::select! {
+        let ending = tokio::select! {
             biased;
-            reason = remote.halted() => (RunStatus::Aborted, Some(reason)),
+            halt = remote.halted() => Ending::Halted(halt),
             // Not even a bug may skip the shutdown below.
-            ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or((RunStatus::Failed, Some("an internal error in flowloop".to_owned()))),
+            ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or(Failure::Internal.into()),
         };
-
-        tracing::debug!(plan = plan.name, status = status.name(), reason, "making the rig safe");
+        tracing::debug!(plan = plan.name, "the campaign {ending}; making the rig safe");
         // No halt is listened to from here on, so a second abort changes nothing.
-        engine.forget_targets();
-        engine.tell(Progress::MakingSafe);
-        let unconfirmed = shut_down(campaign, &mut engine, &daq).await;
-        engine.end_run(clock.now(), status, reason.clone());
-        let mut ending = Ending { status, reason, unconfirmed };
-        record_end(&engine, &ending, clock);
-        if remote.has_unsafe_outputs() && !plan.is_idle() {
-            engine.reporter.not_safe(&ending.unconfirmed, if campaign.attended { "" } else { "; Ctrl-C gives up" });
-        }
-        // A daemon goes on trying by watching its idle rig.
-        if remote.has_unsafe_outputs() && !campaign.attended {
-            persist(campaign, &mut engine, &daq, &mut ending).await;
-            record_end(&engine, &ending, clock);
-        }
-        if plan.is_idle() && status == RunStatus::Failed {
-            drop(ticking(&mut engine, Phase::Waiting, timeout(RETRY, remote.halted())).await);
-        }
-
-        // The last analyses and a slow disk may take minutes, in which the real rig must still be watched.
-        engine.recorder.close();
-        if seed.is_none() {
-            drop(ticking(&mut engine, Phase::Waiting, finished).await);
-        }
-        if ending.unconfirmed.is_empty() && daq.has_moved_outputs() {
-            ending.unconfirmed = shut_down(campaign, &mut engine, &daq).await;
-        }
+        let safe = leave_safe(campaign, &mut engine, &daq, &ending, clock, finished).await;
+        remote.rest();
         daq.close().await;
-        Ok(ending)
+        Ok((ending, safe))
     })
+}
+
+async fn leave_safe(
+    campaign: &Campaign<'_>,
+    engine: &mut Engine<'_>,
+    daq: &Daq,
+    ending: &Ending,
+    clock: Clock,
+    mut finished: oneshot::Receiver<()>,
+) -> SafeState {
+    let (plan, remote) = (campaign.plan, &campaign.remote);
+    engine.end();
+    let mut safe = shut_down(campaign, engine, daq).await;
+    engine.end_run(clock.now(), ending.status(), ending.reason());
+    record_end(engine, ending, &safe, clock);
+    if remote.has_unsafe_outputs() && !plan.is_idle() {
+        engine.reporter.not_safe(&safe.unconfirmed, if campaign.attended { "" } else { "; Ctrl-C gives up" });
+    }
+    // A daemon goes on trying by watching its idle rig.
+    if remote.has_unsafe_outputs() && !campaign.attended {
+        persist(campaign, engine, daq, &mut safe).await;
+        record_end(engine, ending, &safe, clock);
+    }
+    if plan.is_idle() && ending.status() == RunStatus::Failed {
+        drop(ticking(engine, Phase::Waiting, timeout(RETRY, remote.halted())).await);
+    }
+
+    // The last analyses and a slow disk may take minutes, in which the real rig must still be watched and stopped.
+    engine.recorder.close();
+    let mut is_finished = campaign.rehearsal.is_some();
+    loop {
+        if remote.is_stopping() || (safe.is_safe() && daq.has_moved_outputs()) {
+            safe = shut_down(campaign, engine, daq).await;
+        }
+        if is_finished {
+            return safe;
+        }
+        is_finished = ticking(engine, Phase::Waiting, timeout(2 * TICK, &mut finished)).await.is_ok();
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -138,7 +153,7 @@ async fn ticking<T>(engine: &mut Engine<'_>, phase: Phase, work: impl Future<Out
         };
         if phase != Phase::Starting {
             // What the rig does while it stops is part of the record, if the record still works.
-            drop(catch_unwind(AssertUnwindSafe(|| engine.take_events(None))));
+            drop(catch_unwind(AssertUnwindSafe(|| engine.take_events())));
         }
         match done {
             Some(outcome) => return outcome,
@@ -148,29 +163,35 @@ async fn ticking<T>(engine: &mut Engine<'_>, phase: Phase, work: impl Future<Out
 }
 
 /// Whatever a crash left running is stopped before anything else is done.
-async fn start_up(daq: &mut Daq) -> Result<(), String> {
+async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), Failure> {
     daq.send_safe_values().await;
-    let mut problems = daq.connect().await;
-    if problems.is_empty() {
-        problems.extend(daq.make_safe().await.iter().map(Unconfirmed::to_string));
+    let problems = daq.connect().await;
+    if !problems.is_empty() {
+        return Err(Failure::NotStarted(problems));
     }
-    if problems.is_empty() {
-        Ok(())
-    } else {
-        Err(format!("the rig could not be started:\n  {}", problems.join("\n  ")))
+    let stops = remote.stops();
+    let safe = daq.make_safe().await;
+    if !safe.is_safe() {
+        return Err(Failure::NotStarted(safe.unconfirmed.iter().map(Unconfirmed::to_string).collect()));
     }
+    remote.set_unsafe_outputs(false);
+    remote.set_safe_state(stops, safe);
+    Ok(())
 }
 
-async fn shut_down(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq) -> Vec<Unconfirmed> {
-    let (unconfirmed, remote) = (ticking(engine, Phase::Stopping, daq.shut_down()).await, &campaign.remote);
+async fn shut_down(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq) -> SafeState {
+    let remote = &campaign.remote;
+    let stops = remote.stops();
+    let safe = ticking(engine, Phase::Stopping, daq.shut_down()).await;
     // An output that could never be reached is reported, but was not moved from here, so nothing waits for it.
-    remote.set_unsafe_outputs(!unconfirmed.is_empty() && (daq.has_moved_outputs() || remote.has_unsafe_outputs()));
-    engine.tell(Progress::MadeSafe(unconfirmed.clone()));
-    unconfirmed
+    remote.set_unsafe_outputs(!safe.is_safe() && (daq.has_moved_outputs() || remote.has_unsafe_outputs()));
+    remote.set_safe_state(stops, safe.clone());
+    engine.tell(Progress::MadeSafe(safe.clone()));
+    safe
 }
 
 /// Goes on trying until the rig is safe, or a person asks the program to end once more.
-async fn persist(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq, ending: &mut Ending) {
+async fn persist(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq, safe: &mut SafeState) {
     let (remote, started) = (&campaign.remote, tokio::time::Instant::now());
     let signals = remote.signals();
     let given_up = async || {
@@ -180,21 +201,20 @@ async fn persist(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq, en
     };
     while remote.has_unsafe_outputs() {
         tokio::select! {
-            unconfirmed = shut_down(campaign, engine, daq) => ending.unconfirmed = unconfirmed,
+            state = shut_down(campaign, engine, daq) => *safe = state,
             () = given_up() => return,
         }
     }
 }
 
-fn record_end(engine: &Engine<'_>, Ending { status, reason, unconfirmed }: &Ending, clock: Clock) {
+fn record_end(engine: &Engine<'_>, ending: &Ending, safe: &SafeState, clock: Clock) {
     let (recorder, now) = (&engine.recorder, clock.now());
-    unconfirmed.iter().for_each(|output| recorder.log(now, "fault", output.to_string()));
-    if unconfirmed.is_empty() {
-        recorder.log(now, "safe", "every output was read back at its safe value".into());
+    for output in &safe.unconfirmed {
+        recorder.log(now, "fault", output.to_string());
     }
-    recorder.outbox().send(Entry::CampaignEnd {
-        status: *status,
-        reason: reason.clone(),
-        safe: Some(unconfirmed.is_empty()),
-    });
+    if safe.is_safe() {
+        recorder.log(now, "safe", safe.evidence());
+    }
+    let end = Entry::CampaignEnd { status: ending.status(), reason: ending.reason(), safe: Some(safe.is_safe()) };
+    recorder.outbox().send(end);
 }

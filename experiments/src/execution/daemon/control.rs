@@ -2,10 +2,9 @@
 //! stalled disk delays no command's effect.
 
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
-use daq::BarKind;
+use daq::{BarKind, StopCall};
 use labfile::{Problems, suggest};
 use store::{QueueStore, StoreError};
 
@@ -13,8 +12,8 @@ use super::queue::CUT_OFF;
 use super::status::Status;
 use super::{Daemon, PAUSE, PAUSED, RESUMED};
 use crate::AnswerError;
-use crate::execution::campaign::ownership::EMERGENCY_STOP;
 use crate::execution::campaign::remote::Control;
+use crate::execution::ending::Halt;
 
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -45,6 +44,15 @@ impl Refusal {
     }
 }
 
+/// What a command is meant for. It is refused if something else is running by then.
+#[derive(Debug, Clone, Copy, Default, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Meant {
+    pub job: Option<i64>,
+    /// Counted from 1.
+    pub point: Option<usize>,
+}
+
 /// Frees the trips that are latched in a database, if that is still there, and gives how many there were.
 pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreError> {
     if database.exists() { QueueStore::open(database, simulated)?.reset() } else { Ok(0) }
@@ -71,11 +79,19 @@ impl Daemon {
         self.announce("trip", cause.to_owned());
     }
 
-    /// Lifts a bar once `first` has succeeded, and stores that.
-    fn lift(&self, kind: BarKind, first: impl FnOnce() -> Result<(), StoreError>) -> Result<(), Refusal> {
+    /// Lifts a bar once `first` has succeeded, and stores that. `id` names the bar that is meant.
+    fn lift(
+        &self,
+        kind: BarKind,
+        id: Option<u64>,
+        first: impl FnOnce() -> Result<(), StoreError>,
+    ) -> Result<(), Refusal> {
         let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
-        if !claim.lift_bar_after(kind, first)? {
-            return Err(Refusal::NotNow("the rig was stopped or paused again meanwhile"));
+        if !claim.lift_bar_after(kind, id, first)? {
+            return Err(Refusal::NotNow(match kind {
+                BarKind::Latch => "the rig was stopped again meanwhile; find out why before you reset it",
+                BarKind::Pause => "the rig was paused again meanwhile",
+            }));
         }
         self.store_bars();
         Ok(())
@@ -128,17 +144,21 @@ impl Daemon {
     }
 
     pub fn resume(&self) -> Result<(), Refusal> {
-        self.lift(BarKind::Pause, || Ok(()))?;
+        self.lift(BarKind::Pause, None, || Ok(()))?;
         self.remote.pause(false);
         self.record(PAUSE, RESUMED.to_owned());
         Ok(())
     }
 
     /// The status is held while `act` runs, so that it cannot reach the next job.
-    fn steer_job(&self, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
+    fn steer_job(&self, meant: Meant, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
         let state = self.state();
-        if state.running.is_none() {
-            return Err(Refusal::NotNow("no job is running"));
+        let running = state.running.as_ref().ok_or(Refusal::NotNow("no job is running"))?;
+        if meant.job.is_some_and(|job| job != running.job) {
+            return Err(Refusal::NotNow("that job is not the one that is running"));
+        }
+        if meant.point.is_some() && meant.point != running.point {
+            return Err(Refusal::NotNow("that point is not the one that is running"));
         }
         act();
         drop(state);
@@ -147,36 +167,46 @@ impl Daemon {
     }
 
     /// Gives up the run under way, and goes on to the next point.
-    pub fn skip(&self) -> Result<(), Refusal> {
-        self.steer_job(|| self.remote.send(Control::Skip), "skipped a run")
+    pub fn skip(&self, meant: Meant) -> Result<(), Refusal> {
+        let pass = meant.point.map(|point| point.saturating_sub(1));
+        self.steer_job(meant, || self.remote.send(Control::Skip(pass)), "skipped a run")
     }
 
     /// Ends the job under way with the rig safe. The queue goes on.
-    pub fn abort(&self) -> Result<(), Refusal> {
-        self.steer_job(|| self.remote.halt("aborted by the operator"), "aborted the job")
+    pub fn abort(&self, meant: Meant) -> Result<(), Refusal> {
+        self.steer_job(meant, || self.remote.halt(Halt::Operator), "aborted the job")
     }
 
     /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
-    pub fn stop(self: &Arc<Self>) {
-        self.latch("stop", EMERGENCY_STOP);
-        self.remote.halt(EMERGENCY_STOP);
+    pub fn stop(&self) {
+        self.stop_for(&StopCall::Asked);
     }
 
-    /// Frees a latched trip. If its cause is still there, it trips again.
-    pub fn reset(&self) -> Result<(), Refusal> {
+    pub(super) fn stop_for(&self, call: &StopCall) {
+        let cause = self.ownership.stop(call, &self.remote, || Some(self.state().running.as_ref()?.name.clone()));
+        self.announce("trip", cause);
+    }
+
+    /// Frees the latch, unless `id` names another. If its cause is still there, it trips again.
+    pub fn reset(&self, id: Option<u64>) -> Result<(), Refusal> {
         let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
-        let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
-        if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
-            // If this fails, that database asks for a reset of its own.
-            drop(reset_database(database.as_ref(), rig.simulated));
-        }
+        // A stop that comes while this waits for the disk is a newer one too.
+        let id = id.or(Some(latch.as_ref().map_or(0, |latch| latch.id)));
+        let free_trips = |queue: &QueueStore| {
+            let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
+            if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
+                // If this fails, that database asks for a reset of its own.
+                drop(reset_database(database.as_ref(), rig.simulated));
+            }
+            queue.reset().map(drop)
+        };
         // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
-        self.ownership.journal.now(|queue| Ok(self.lift(BarKind::Latch, || queue.reset().map(drop))))??;
+        self.ownership.journal.now(|queue| Ok(self.lift(BarKind::Latch, id, || free_trips(queue))))??;
         let mut state = self.state();
         // Watching starts afresh, so that every interlock is judged anew.
         if latch.is_some() && state.running.is_none() {
             state.ready = false;
-            self.remote.halt("reset");
+            self.remote.halt(Halt::Reset);
         }
         drop(state);
         self.record("operator", "reset".to_owned());
@@ -196,10 +226,14 @@ impl Daemon {
         self.ownership.journal.now(|queue| queue.exclude(run, reason)).map_err(Refusal::of_run)
     }
 
-    /// Answers the step that waits for a person.
-    pub fn answer(&self, text: &str) -> Result<(), Refusal> {
+    /// Answers the step that waits for a person, unless `prompt` names another.
+    pub fn answer(&self, text: &str, prompt: Option<u64>) -> Result<(), Refusal> {
         let mut state = self.state();
-        state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?.answer(text)?;
+        let question = state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?;
+        if prompt.is_some_and(|id| id != question.id) {
+            return Err(Refusal::NotNow("that prompt has ended, and another is waiting now"));
+        }
+        question.answer(text)?;
         state.question = None;
         drop(state);
         self.record("operator", format!("answered {text}").trim().to_owned());
@@ -243,6 +277,13 @@ impl Daemon {
         let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
         let state = self.state();
         self.check_manual(&state)?;
+        let starts =
+            |control: &Control| matches!(control, Control::Set(id, target) if *target != self.rig[*id].rest(&self.rig));
+        if self.remote.is_paused() && controls.iter().any(starts) {
+            return Err(Refusal::NotNow(
+                "the rig is paused, and somebody may be working on it; until it is resumed, only safe values can be set",
+            ));
+        }
         controls.into_iter().for_each(|control| self.remote.send(control));
         drop(state);
         self.record(

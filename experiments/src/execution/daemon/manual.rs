@@ -10,9 +10,9 @@ use super::status::{Recording, Writing};
 use super::submit::{LONGEST_NAME, check_length};
 use super::{Daemon, Refusal};
 use crate::execution::campaign::analyst::Analyst;
-use crate::execution::campaign::ended_as;
 use crate::execution::campaign::manual::ManualStart;
 use crate::execution::campaign::remote::Control;
+use crate::execution::ending::ended_as;
 use crate::{Plan, manual_plan, space_warning};
 
 /// What a person asks for.

@@ -21,8 +21,8 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-pub use control::{Refusal, reset_database};
-use daq::{BarKind, Claim, Occasion, Registry, Rig};
+pub use control::{Meant, Refusal, reset_database};
+use daq::{BarKind, Claim, Claimant, Holder, Occasion, Registry, Rig, SafeState};
 pub use live::trace_json;
 use live::{Live, Log};
 pub use manual::ManualRecord;
@@ -31,7 +31,7 @@ use queue::Next;
 use serde_json::{Value, json};
 pub use status::EVENTS;
 use status::Status;
-use store::{RunStatus, Writer};
+use store::Writer;
 pub(crate) use submit::CheckPlan;
 pub use submit::{PlanText, Submission};
 use tokio::sync::broadcast;
@@ -39,12 +39,13 @@ pub(crate) use trial::Rehearse;
 pub use trial::Trial;
 use trial::Trials;
 
+use crate::execution::campaign::is_simulated;
 use crate::execution::campaign::ownership::Ownership;
 use crate::execution::campaign::remote::Remote;
 use crate::execution::campaign::simulation::Simulation;
-use crate::execution::campaign::{RESPONSIVE, is_simulated};
+use crate::execution::ending::{Ending, Halt};
 use crate::execution::signals;
-use crate::{Campaign, CampaignError, Outcome, Plan, Progress, Rehearsal, make_safe_unclaimed};
+use crate::{Campaign, CampaignError, Outcome, Plan, Progress, Rehearsal, make_safe};
 
 /// A pause is in the journal too, in these words.
 pub const PAUSE: &str = "pause";
@@ -58,7 +59,7 @@ pub struct Daemon {
     simulation: Option<Arc<dyn Simulation>>,
     remote: Remote,
     /// The journal's connection is never taken while `status` is held, since the disk may stall.
-    ownership: Ownership,
+    ownership: Arc<Ownership>,
     status: Arc<Mutex<Status>>,
     /// Never taken while `status` is held either, since drawing from it takes a while.
     live: Mutex<Live>,
@@ -76,19 +77,20 @@ impl Daemon {
     /// Claims the rig, and settles what an earlier daemon left running. Ctrl-C and the like end [`Daemon::serve`].
     pub fn claim(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>) -> Result<Arc<Self>, CampaignError> {
         signals::ignore_job_control();
-        let claim = Claim::take_in(Registry::of_system(), &rig, rehearsal.is_some(), "daemon", Some(database))?;
+        let claim =
+            Claimant::new(Registry::of_system(), &rig, rehearsal.is_some(), Holder::Daemon, Some(database)).take()?;
         let daemon = Arc::new(Self::new(rig, database, rehearsal, claim)?);
         let listener = Arc::downgrade(&daemon);
-        let stop = move || {
-            listener.upgrade().is_some_and(|daemon| {
-                daemon.stop();
-                daemon.remote.is_responsive(RESPONSIVE)
-            })
-        };
-        daemon.ownership.claim().map(|claim| claim.on_stop(stop)).transpose()?;
-        if let Err(error) = daemon.settle() {
+        daemon.ownership.listen(&daemon.remote, move |call| {
+            if let Some(daemon) = listener.upgrade() {
+                daemon.stop_for(&call);
+            }
+        })?;
+        if let Err(error) = daemon.start_guard().and_then(|()| daemon.settle()) {
             // Whatever a crash left running must not wait for the database to be repaired.
-            drop(rehearsal.is_none().then(|| make_safe_unclaimed(Rig::clone(&daemon.rig))));
+            if rehearsal.is_none() {
+                drop(make_safe(Rig::clone(&daemon.rig), daemon.ownership.claim().as_deref()));
+            }
             return Err(error);
         }
         let listener = Arc::downgrade(&daemon);
@@ -99,7 +101,7 @@ impl Daemon {
     fn new(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>, claim: Claim) -> Result<Self, CampaignError> {
         let rig = Arc::new(rig);
         Ok(Self {
-            ownership: Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?,
+            ownership: Arc::new(Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?),
             status: Arc::new(Mutex::new(Status::new(&rig))),
             live: Mutex::new(Live::new(&rig)),
             rig,
@@ -112,6 +114,15 @@ impl Daemon {
             sizes: submit::QueuedSizes::default(),
             events: broadcast::channel(1024).0,
         })
+    }
+
+    fn start_guard(&self) -> Result<(), CampaignError> {
+        match self.rehearsal {
+            Some(_) => Ok(()),
+            None => {
+                self.ownership.start_guard(Holder::Daemon, &self.database, &self.remote).map_err(CampaignError::NoGuard)
+            }
+        }
     }
 
     /// Takes over the latch, the pause and the queue that the rig and the database hold.
@@ -131,11 +142,11 @@ impl Daemon {
         locked(&self.status)
     }
 
-    fn quit(&self, signal: &str) {
+    fn quit(&self, signal: &'static str) {
         let mut state = self.state();
         state.quitting = true;
         self.remote.signalled(signal);
-        self.remote.halt(format!("{} {signal}", queue::SHUT_DOWN));
+        self.remote.halt(Halt::DaemonEnds(signal));
     }
 
     /// Whether the rig's thread has worked within this time, or the daemon has no more use for it.
@@ -144,19 +155,16 @@ impl Daemon {
         self.remote.is_responsive(within) || self.ownership.claim().is_none()
     }
 
-    /// Works until a signal comes, and gives whether the rig was then read back safe.
-    pub fn serve(&self) -> bool {
-        self.serve_and_tell(|_| {})
-    }
-
-    /// The same, giving each stored campaign's id to `ended`, which must not keep it from the rig.
-    pub fn serve_and_tell(&self, ended: impl Fn(i64)) -> bool {
+    /// Works until a signal comes, and gives the state that the rig was left in, if that is known. Each stored
+    /// campaign's id goes to `ended`, which must not keep it from the rig.
+    pub fn serve(&self, ended: impl Fn(i64)) -> Option<SafeState> {
         /// How long a message that has failed is tried for after the end.
         const MESSAGES: Duration = Duration::from_secs(3);
         let (idle, mut signals) = (Plan::idle(self.rig.clone()), None);
         loop {
-            let (next, safe) = self.watch(&idle);
-            let safe = next.and_then(|next| self.work(next, &ended)).unwrap_or(safe);
+            if let Some(next) = self.watch(&idle) {
+                self.work(next, &ended);
+            }
             if !self.state().quitting {
                 continue;
             }
@@ -165,6 +173,8 @@ impl Daemon {
                 self.announce("warning", "the daemon ends once the rig is safe; Ctrl-C gives up".to_owned());
             }
             if !self.remote.has_unsafe_outputs() || signals != Some(self.remote.signals()) {
+                let safe = self.remote.safe_state();
+                self.ownership.end_work(&self.remote);
                 self.trials.clear();
                 self.close_trends();
                 self.wait_for_writing();
@@ -201,13 +211,13 @@ impl Daemon {
         }
         // An emergency stop may have come since the job was chosen.
         if let Some(cause) = self.ownership.latch().filter(|_| job.is_some()) {
-            self.remote.halt(cause);
+            self.remote.halt(Halt::Latched(cause));
         }
         state.begin(job);
     }
 
-    /// Watches the idle rig until a job can start, and gives that job and whether the rig is safe.
-    fn watch(&self, idle: &Plan) -> (Option<Next>, bool) {
+    /// Watches the idle rig until a job can start, and gives that job.
+    fn watch(&self, idle: &Plan) -> Option<Next> {
         /// Progress reports before another try at a job that could not start. There are four in a second.
         const RETRY: u32 = 8;
         self.begin(None);
@@ -222,18 +232,18 @@ impl Daemon {
             // The database is asked while the rig is still watched, since it may be slow to answer.
             if let Some(job) = self.due().filter(|_| wait == 0) {
                 (next, wait) = (self.prepare(job), RETRY);
-                next.iter().for_each(|_| self.remote.halt("a job is due"));
+                next.iter().for_each(|_| self.remote.halt(Halt::JobIsDue));
             }
         });
         if outcome.is_err() {
             std::thread::sleep(Duration::from_secs(1));
         }
-        let safe = outcome.as_ref().is_ok_and(|outcome| outcome.unconfirmed.is_empty());
+        let safe = outcome.as_ref().is_ok_and(|outcome| outcome.outputs.is_safe());
         if let Some(trouble) = idle_trouble(&outcome) {
             self.report_trouble(trouble, safe);
             next.take().into_iter().for_each(|next| self.put_back(next));
         }
-        (next, safe)
+        next
     }
 
     /// People hear when a fault begins and when it leaves the rig in doubt, and not of each new try.
@@ -267,12 +277,12 @@ fn idle_trouble(outcome: &Result<Outcome, CampaignError>) -> Option<String> {
     let lines: Vec<String> = match outcome {
         Err(error) => vec![error.to_string()],
         Ok(outcome) => {
-            let reason = outcome.reason.clone().filter(|_| outcome.status == RunStatus::Failed);
+            let reason = if let Ending::Failed(failure) = &outcome.ending { Some(failure.to_string()) } else { None };
             let is_untold = |line: &String| reason.as_ref().is_none_or(|reason| !reason.contains(line));
             reason
                 .clone()
                 .into_iter()
-                .chain(outcome.unconfirmed.iter().map(ToString::to_string).filter(is_untold))
+                .chain(outcome.outputs.unconfirmed.iter().map(ToString::to_string).filter(is_untold))
                 .collect()
         }
     };

@@ -1,18 +1,18 @@
 //! The daemon's jobs: which is next, starting it, and storing how it ended.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex, Weak};
 
 use chrono::{DateTime, Utc};
-use daq::BarKind;
+use daq::{BarKind, Mark};
 use store::{Job, QueueStore, RunStatus, StoreError};
 
 use super::status::Status;
 use super::{Daemon, locked};
-use crate::execution::campaign::{Prepared, ended_as};
+use crate::execution::campaign::Prepared;
+use crate::execution::campaign::ownership::Ownership;
+use crate::execution::ending::{Ending, Halt, ended_as};
 use crate::{Campaign, CampaignError, Plan};
 
-/// How the reason begins when a signal to the daemon has ended a job.
-pub(super) const SHUT_DOWN: &str = "the daemon was stopped by";
 /// Marks a job that a crash or a shutdown has cut off.
 pub(super) const CUT_OFF: &str = "the daemon stopped while it was running";
 const LOST: &str = "the database that held it was deleted or replaced";
@@ -32,9 +32,12 @@ pub(super) fn has_ended(job: &Job) -> bool {
     !["queued", "running"].contains(&job.state.as_str())
 }
 
-/// Keeps a copy of the queue, so that `status` never waits for the disk.
-pub(super) fn refresh(status: &Mutex<Status>, queue: &QueueStore) -> Result<(), StoreError> {
+/// Keeps a copy of the queue, so that `status` never waits for the disk, and marks the rig with it.
+fn refresh(status: &Mutex<Status>, ownership: &Weak<Ownership>, queue: &QueueStore) -> Result<(), StoreError> {
     let jobs = queue.jobs()?;
+    if let Some(claim) = ownership.upgrade().and_then(|ownership| ownership.claim()) {
+        claim.set_mark(Mark::Queue, queue.fingerprint()?);
+    }
     let mut status = locked(status);
     let before = std::mem::replace(&mut status.jobs, jobs);
     if std::mem::replace(&mut status.reopenings, queue.reopenings()) != queue.reopenings() {
@@ -56,7 +59,7 @@ impl Daemon {
     ) -> Result<T, StoreError> {
         self.ownership.journal.now(|queue| {
             let outcome = edit(queue);
-            refresh(&self.status, queue).and(outcome)
+            refresh(&self.status, &Arc::downgrade(&self.ownership), queue).and(outcome)
         })
     }
 
@@ -65,15 +68,30 @@ impl Daemon {
         for known in self.state().jobs.iter_mut().filter(|known| known.id == job.id) {
             (known.state, known.reason) = (state.to_owned(), reason.clone());
         }
-        let (id, status) = (job.id, self.status.clone());
+        let (id, status, ownership) = (job.id, self.status.clone(), Arc::downgrade(&self.ownership));
         self.ownership.journal.later(move |queue| {
             queue.change(id, "running", state, reason.as_deref())?;
-            refresh(&status, queue)
+            refresh(&status, &ownership, queue)
         });
+    }
+
+    /// A queue that is not the one which the rig last had may hold jobs that were done or cancelled long ago.
+    fn latch_if_restored(&self) -> Result<(), StoreError> {
+        let Some(claim) = self.ownership.claim() else { return Ok(()) };
+        let found = self.ownership.journal.now(QueueStore::fingerprint)?;
+        if found.is_some() && found != claim.mark(Mark::Queue).map(|note| note.number) {
+            self.latch(
+                "database",
+                "the jobs in the queue are not those that this rig last had, as after a restore from a backup",
+            );
+            drop(claim.store_bars());
+        }
+        Ok(())
     }
 
     /// Queues each job that was cut off again if its plan allows that. If not, nothing may start before a person has looked.
     pub(super) fn settle_queue(&self) -> Result<(), StoreError> {
+        self.latch_if_restored()?;
         for job in self.edit_queue(QueueStore::jobs)?.iter().filter(|job| job.state == "running") {
             let plan = Plan::for_rig(&job.file, &job.plan, self.rig.clone());
             if plan.is_ok_and(|plan| plan.policy.unattended_restart) {
@@ -107,11 +125,11 @@ impl Daemon {
             }
         }
         if !self.ownership.journal.is_behind() {
-            let status = self.status.clone();
+            let (status, ownership) = (self.status.clone(), Arc::downgrade(&self.ownership));
             self.ownership.journal.later(move |queue| {
                 let is_other = locked(&status).reopenings != queue.reopenings();
                 drop(is_idle.then(|| queue.shrink_log()));
-                if is_other { refresh(&status, queue) } else { Ok(()) }
+                if is_other { refresh(&status, &ownership, queue) } else { Ok(()) }
             });
         }
     }
@@ -191,11 +209,9 @@ impl Daemon {
         self.end_job(&job, "queued", job.reason.clone());
     }
 
-    /// Runs a job, and gives whether the rig is then safe if it was touched.
-    pub(super) fn work(&self, next: Next, ended: &dyn Fn(i64)) -> Option<bool> {
+    pub(super) fn work(&self, next: Next, ended: &dyn Fn(i64)) {
         if self.state().quitting || self.ownership.latch().is_some() {
-            self.put_back(next);
-            return None;
+            return self.put_back(next);
         }
         let Next { job, plan, prepared } = next;
         self.begin(Some((&job, &plan)));
@@ -206,23 +222,16 @@ impl Daemon {
             Ok(outcome) => outcome,
             Err(error) => {
                 self.report_wait(&job, &error);
-                self.end_job(&job, "queued", job.reason.clone());
-                return None;
+                return self.end_job(&job, "queued", job.reason.clone());
             }
         };
         outcome.attempts.iter().filter_map(|attempts| attempts.last()).for_each(|campaign| ended(*campaign));
-        self.log(
-            "job",
-            format!("job {} ({}) {}", job.id, job.name, ended_as(outcome.status, outcome.reason.as_deref())),
-        );
+        self.log("job", format!("job {} ({}) {}", job.id, job.name, outcome.ending));
         // A job that a shutdown has cut short is left as a crash would leave it, for the next start to settle.
         // One that a person had aborted or stopped before that must not start again.
-        if !(outcome.status == RunStatus::Aborted
-            && outcome.reason.as_ref().is_some_and(|why| why.starts_with(SHUT_DOWN)))
-        {
-            self.end_job(&job, outcome.status.name(), outcome.reason);
+        if !matches!(outcome.ending, Ending::Halted(Halt::DaemonEnds(_))) {
+            self.end_job(&job, outcome.ending.status().name(), outcome.ending.reason());
         }
         self.ownership.journal.later(|queue| queue.checkpoint().or(Ok(())));
-        Some(outcome.unconfirmed.is_empty())
     }
 }

@@ -35,6 +35,15 @@ pub struct Snapshot {
     pub simulated: bool,
     /// The cause of the latch.
     pub trip: Option<String>,
+    /// The latch's id, which changes with each stop or trip.
+    #[serde(default)]
+    pub latch: Option<u64>,
+    /// Whether the outputs are confirmed at their safe values. `None` while they are in use, or on their way there.
+    #[serde(default)]
+    pub safe: Option<bool>,
+    /// The outputs that took their safe values, and cannot show it.
+    #[serde(default)]
+    pub not_read_back: Vec<String>,
     pub fault: Option<String>,
     /// The outputs that are away from their safe values while no job runs.
     #[serde(default)]
@@ -83,6 +92,8 @@ pub struct SlugCount {
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Prompt {
+    #[serde(default)]
+    pub id: u64,
     pub text: String,
     pub channel: Option<String>,
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use chrono::{SecondsFormat, Utc};
-use daq::{Rig, Sample};
+use daq::{BarKind, Rig, SafeState, Sample};
 use physics::Unit;
 use serde_json::{Value, json};
 use store::Job;
@@ -13,7 +13,8 @@ use super::Daemon;
 use super::queue::{has_ended, seconds_until};
 use super::snapshot::{ManualRun, Prompt, Reading, RunningJob, SlugCount, Snapshot, State};
 use super::trends::Trends;
-use crate::execution::campaign::{ended_as, is_simulated};
+use crate::execution::campaign::is_simulated;
+use crate::execution::ending::ended_as;
 use crate::{Plan, Progress, Question};
 
 /// The target of what the daemon logs for its operators.
@@ -63,9 +64,9 @@ pub(super) struct Recording {
 }
 
 pub(super) struct Running {
-    job: i64,
+    pub(super) job: i64,
     pub(super) name: String,
-    point: Option<usize>,
+    pub(super) point: Option<usize>,
     labels: Vec<String>,
     shortest_s: f64,
     done_s: f64,
@@ -189,7 +190,7 @@ impl Daemon {
             Progress::Leak(run, _) => self.announce("leak", format!("run {run} found a leak")),
             Progress::Warning(text) => self.announce("warning", text),
             Progress::MakingSafe => (state.stopping, state.ready, state.question) = (true, false, None),
-            Progress::MadeSafe(unconfirmed) if state.trouble.is_none() => {
+            Progress::MadeSafe(SafeState { unconfirmed, .. }) if state.trouble.is_none() => {
                 state.trouble = unconfirmed.first().map(ToString::to_string);
                 unconfirmed.iter().for_each(|output| self.announce("warning", output.to_string()));
             }
@@ -204,7 +205,9 @@ impl Daemon {
 
     #[doc(hidden)]
     pub fn snapshot(&self) -> Snapshot {
-        let (state, trip) = (self.state(), self.ownership.latch());
+        let state = self.state();
+        let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
+        let outputs = self.remote.safe_state();
         let left = |running: &Running| (running.shortest_s - running.done_s).max(0.0);
         let job = state.running.as_ref().map(|running| RunningJob {
             id: running.job,
@@ -238,14 +241,18 @@ impl Daemon {
             })
         };
         let prompt = |question: &Question| Prompt {
+            id: question.id,
             text: question.text.clone(),
             channel: question.channel.as_ref().map(|channel| channel.name.clone()),
         };
         Snapshot {
-            state: state.state(trip.is_some(), self.remote.is_paused()),
+            state: state.state(latch.is_some(), self.remote.is_paused()),
             rig: self.rig.layout.name.clone(),
             simulated: is_simulated(&self.rig, self.rehearsal),
-            trip,
+            latch: latch.as_ref().map(|latch| latch.id),
+            trip: latch.map(|latch| latch.cause),
+            safe: outputs.as_ref().map(SafeState::is_safe),
+            not_read_back: outputs.map(|outputs| outputs.not_read_back).unwrap_or_default(),
             fault: state.trouble.clone(),
             set_by_hand: moved.filter(|_| job.is_none()).map(|(output, _)| output.name.clone()).collect(),
             job,

@@ -10,9 +10,7 @@ use tempfile::TempDir;
 
 use super::{Daemon, PlanText, Refusal, Submission};
 use crate::worker::{Cancel, Context, Task, Worker, WorkerError};
-use crate::{Campaign, Progress, Rehearsal};
-
-const ENDED_BY_HAND: &str = "ended by the operator";
+use crate::{Campaign, Halt, Progress, Rehearsal};
 
 /// The latest rehearsal. Its database lasts as long as any clone of this does.
 #[derive(Clone)]
@@ -79,13 +77,13 @@ impl Task for Rehearse {
         campaign.rehearsal = Some(Rehearsal::default());
         let outcome = campaign.rehearse(|progress| {
             if context.cancel.is_set() {
-                campaign.remote.halt(ENDED_BY_HAND);
+                campaign.remote.halt(Halt::EndedByOperator);
             }
             if let Progress::Done(done) = progress {
                 (context.progress)((done / shortest_s).min(1.0));
             }
         });
-        outcome.map_or_else(Ended::failed, |outcome| Ended::new(outcome.status, outcome.reason))
+        outcome.map_or_else(Ended::failed, |outcome| Ended::new(outcome.ending.status(), outcome.ending.reason()))
     }
 }
 
@@ -113,7 +111,9 @@ impl Trials {
         };
         let (ended, has_database) = match worker.ask_and_watch(Rehearse(plan), &show) {
             Ok(ended) => (ended, true),
-            Err(WorkerError::Cancelled) => (Ended::new(RunStatus::Aborted, Some(ENDED_BY_HAND.to_owned())), false),
+            Err(WorkerError::Cancelled) => {
+                (Ended::new(RunStatus::Aborted, Some(Halt::EndedByOperator.to_string())), false)
+            }
             Err(error) => (Ended::failed(error), false),
         };
         let mut latest = self.latest();

@@ -10,25 +10,37 @@
 //! | Set-up or a pass | a pausing trip | its own start the first time; the second time is a failure |
 //! | Set-up | a failure | the end |
 //! | Tear-down | its last step, a failure or a trip | the end |
+//!
+//! Before each pass and before the tear-down, the rig is restored to what the set-up and the completed passes asked for.
 
 mod conditions;
 mod enough;
+mod groups;
+mod order;
+mod pause;
 mod planned;
+mod restore;
+mod sequence;
 mod settle;
 mod steps;
+#[cfg(test)]
+mod tests;
 
-use std::ops::Range;
 use std::task::Poll;
 
-use daq::{ChannelId, Sample, SetpointId, Switching, Target};
+use daq::{Sample, SetpointId};
 pub(crate) use enough::Sampled;
+pub(crate) use order::{Decision, Order};
 use planned::{Planned, shortest};
-use steps::{Current, Stepper};
+use restore::Restoration;
+use sequence::{Sequence, Stumble};
+use steps::Stepper;
 use store::RunStatus;
 
 use crate::Plan;
 use crate::execution::campaign::frame::Waiting;
-use crate::plan::{Action, Step};
+use crate::execution::ending::{Ending, Failure};
+use crate::plan::Step;
 
 /// Seconds from a run's last step to its end, in which the samples still on their way arrive.
 pub(crate) const TAIL: f64 = 0.5;
@@ -36,58 +48,6 @@ pub(crate) const TAIL: f64 = 0.5;
 const LONGEST_CHOICE: f64 = 1800.0;
 /// The reason of a run that a person gave up.
 pub(crate) const SKIPPED: &str = "skipped by the operator";
-/// How the reason ends of a campaign that went to its end without some points.
-pub(crate) const POINTS_FAILED: &str = "points failed";
-
-#[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Order {
-    Set {
-        setpoint: SetpointId,
-        target: Target,
-    },
-    /// Every output is to be compared with its command, and [`Runner::outputs_checked`] called then.
-    CheckOutputs,
-    Tare {
-        channel: ChannelId,
-        by: f64,
-    },
-    /// A person is to read a text and answer, with this channel's value if there is one.
-    Ask(Option<ChannelId>, String),
-    Switch(Switching),
-    /// [`Runner::decided`] is to be given the answer: whether a record has enough, or the value for a search's pass.
-    Judge(Sampled),
-    Choose(usize),
-    /// Indices into the plan's passes and points.
-    StartRun {
-        pass: usize,
-        point: usize,
-    },
-    EndRun(RunStatus, Option<String>),
-    Record {
-        name: String,
-        duration: f64,
-    },
-    /// It ends sooner than it might have.
-    EndRecord {
-        name: String,
-        during: Range<f64>,
-    },
-    Warn(String),
-    Log {
-        kind: &'static str,
-        text: String,
-    },
-    Finish(RunStatus, Option<String>),
-}
-
-pub(crate) enum Decision {
-    Judged(enough::Judgement),
-    /// With an index into the search's values.
-    Chosen {
-        pass: usize,
-        value: usize,
-    },
-}
 
 /// How far earlier attempts at a campaign have come.
 #[derive(Debug, Clone, Copy, Default)]
@@ -98,23 +58,40 @@ pub(crate) struct Done {
     pub(crate) teardown: bool,
 }
 
+/// What a restored rig is for.
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Stage {
-    Setup,
-    /// Before a pass, or before the tear-down of a campaign that is continued: putting the setpoints where the plan has them by then, which takes so long.
-    Restore(usize, f64),
+enum Next {
     Pass(usize),
     Teardown,
+}
+
+enum Stage<'a> {
+    Setup(Sequence<'a>),
+    /// The way is chosen once the plan may go on, since a trip may come first.
+    BeforeRestoring(Next),
+    Restoring(Next, Restoration),
+    /// The search has not given the pass's point yet.
+    Choosing {
+        pass: usize,
+        since: f64,
+    },
+    Pass(usize, Sequence<'a>),
+    /// After a pass's steps. `is_checked` says that its outputs are still as they were set.
+    Tail {
+        pass: usize,
+        sequence: Sequence<'a>,
+        since: f64,
+        is_checked: bool,
+    },
+    Teardown(Sequence<'a>),
     Finished,
 }
 
 pub(crate) struct Runner<'a> {
     plan: &'a Plan,
     stepper: Stepper<'a>,
-    stage: Stage,
-    /// The index of the stage's step that is under way; one past the last for a run's tail.
-    step: usize,
-    current: Option<Current>,
+    stage: Stage<'a>,
+    paused_since: Option<f64>,
     done: Done,
     deadline: f64,
     /// How often this pass has failed, and whether a trip has made it start again.
@@ -123,38 +100,36 @@ pub(crate) struct Runner<'a> {
     failed_passes: usize,
     /// Passes left undone for lack of time.
     cut: usize,
-    planned: Planned,
+    planned: Planned<'a>,
+    /// The plan's shortest seconds up to the pass that is under way or next.
+    seconds_done: f64,
+    /// The steps that were given up since the rig was last restored.
+    given_up: &'a [Step],
     /// Each pass's point, once that is known.
     chosen: Vec<Option<usize>>,
-    /// Whether the run waits to hear that its outputs are still as they were set.
-    checking: bool,
+    /// The passes that earlier attempts completed.
+    completed_earlier: Vec<bool>,
 }
 
 impl<'a> Runner<'a> {
     /// It does the set-up and then the passes that are left, and starts none that could not end by `deadline`.
     pub(crate) fn new(plan: &'a Plan, done: Done, deadline: f64) -> Self {
-        let stepper = Stepper::at_rest(&plan.rig);
-        let planned = Planned {
-            pass: 0,
-            setpoints: stepper.setpoints.clone(),
-            seconds: shortest(&plan.setup),
-            unknown: Vec::new(),
-        };
         Self {
             plan,
-            stepper,
-            stage: Stage::Setup,
-            step: 0,
-            current: None,
+            stepper: Stepper::at_rest(&plan.rig),
+            stage: Stage::Setup(Sequence::of(&plan.setup)),
+            paused_since: None,
             done,
             deadline,
             failures: 0,
             repeated: false,
             failed_passes: done.failed_passes,
             cut: 0,
-            planned,
+            planned: Planned::at_rest(&plan.rig),
+            seconds_done: 0.0,
+            given_up: &[],
             chosen: plan.passes.iter().map(|pass| plan.search.is_none().then_some(pass.point)).collect(),
-            checking: false,
+            completed_earlier: vec![false; plan.passes.len()],
         }
     }
 
@@ -162,48 +137,55 @@ impl<'a> Runner<'a> {
         &self.plan.points[self.chosen[pass].unwrap_or(self.plan.passes[pass].point)].steps
     }
 
-    /// Tells which point an earlier attempt took for a pass.
+    /// Tells of a pass that an earlier attempt completed, and of the point that it took.
     pub(crate) fn recall(&mut self, pass: usize, point: usize) {
         self.chosen[pass] = Some(point);
+        self.completed_earlier[pass] = true;
     }
 
-    pub(crate) fn decided(&mut self, decision: Decision) {
-        match (decision, &mut self.current) {
-            (Decision::Chosen { pass, value }, _) => {
-                _ = self.chosen[pass].get_or_insert(self.plan.choices(pass).start + value)
-            }
-            (Decision::Judged(judgement), Some(current)) => current.judged(judgement),
-            (Decision::Judged(_), None) => {}
+    fn sequence(&self) -> Option<&Sequence<'a>> {
+        match &self.stage {
+            Stage::Setup(sequence) | Stage::Teardown(sequence) => Some(sequence),
+            Stage::Pass(_, sequence) | Stage::Tail { sequence, .. } => Some(sequence),
+            _ => None,
         }
     }
 
-    fn steps(&self) -> &'a [Step] {
-        match self.stage {
-            Stage::Setup => &self.plan.setup,
-            Stage::Pass(pass) => self.steps_of(pass),
-            Stage::Teardown => &self.plan.teardown,
-            Stage::Restore(..) | Stage::Finished => &[],
+    pub(crate) fn decided(&mut self, decision: Decision) {
+        match decision {
+            Decision::Chosen { pass, value } => {
+                self.chosen[pass].get_or_insert(self.plan.choices(pass).start + value);
+            }
+            Decision::Judged(judgement) => {
+                if let Some(sequence) = self.stage.steps_under_way() {
+                    sequence.judged(judgement);
+                }
+            }
         }
     }
 
     pub(crate) fn waiting(&self, now: f64) -> Option<Waiting> {
-        Some(self.stepper.waiting(self.steps().get(self.step)?, now - self.current.as_ref()?.start))
+        self.sequence()?.waiting(&self.stepper, self.paused_since, now)
     }
 
     pub(crate) fn observe(&mut self, sample: &Sample) {
         self.stepper.observe(sample);
-        self.current.iter_mut().for_each(|current| current.observe(sample, &self.stepper));
+        if let Some(sequence) = self.stage.steps_under_way() {
+            sequence.observe(sample, &self.stepper);
+        }
     }
 
     pub(crate) fn outputs_checked(&mut self) {
-        self.checking = false;
+        if let Stage::Tail { is_checked, .. } = &mut self.stage {
+            *is_checked = true;
+        }
     }
 
     /// How the campaign ends, if earlier attempts have left nothing to do.
-    pub(crate) fn ended_already(&self) -> Option<(RunStatus, Option<String>)> {
+    pub(crate) fn ended_already(&self) -> Option<Ending> {
         let is_done =
             self.done.passes >= self.plan.passes.len() && (self.done.teardown || self.plan.teardown.is_empty());
-        (is_done && !self.plan.is_idle()).then(|| self.ending(None))
+        (is_done && !self.plan.is_idle()).then(|| self.ending())
     }
 
     pub(crate) fn applied(&mut self, setpoint: SetpointId) {
@@ -211,53 +193,58 @@ impl<'a> Runner<'a> {
     }
 
     pub(crate) fn answered(&mut self) {
-        self.current.iter_mut().for_each(|current| current.answered = true);
+        if let Some(sequence) = self.stage.steps_under_way() {
+            sequence.answered();
+        }
     }
 
     /// How many of the plan's shortest seconds are done.
     pub(crate) fn progress(&self, now: f64) -> f64 {
-        let (done, rest) = self.steps().split_at(self.step.min(self.steps().len()));
-        let partly = self
-            .current
-            .as_ref()
-            .zip(rest.first())
-            .map_or(0.0, |(current, step)| (now - current.start).min(step.duration().least));
-        shortest(done) + partly + if self.stage == Stage::Setup { 0.0 } else { self.planned.seconds }
+        self.seconds_done + self.sequence().map_or(0.0, |sequence| sequence.progress(self.paused_since.unwrap_or(now)))
     }
 
-    /// Goes on after `advance` has not been called for some seconds. A wait or a ramp has as long left
-    /// as it had. A record, a settle, a tare or a condition needs unbroken samples, and starts again.
-    pub(crate) fn resume(&mut self, paused_for: f64) {
-        match self.steps().get(self.step).map(|step| &step.action) {
-            Some(
-                Action::Record { .. }
-                | Action::Settle(_)
-                | Action::Tare { .. }
-                | Action::Until(_)
-                | Action::Branch { .. },
-            ) => self.current = None,
-            // A pulse goes on by itself.
-            Some(Action::Switch(_)) => {}
-            _ => self.current.iter_mut().for_each(|current| current.postpone(paused_for)),
+    pub(crate) fn is_paused(&self) -> bool {
+        self.paused_since.is_some()
+    }
+
+    /// From now on it starts nothing. [`Self::advance`] is still to be called, since some waits go on.
+    pub(crate) fn pause(&mut self, now: f64) {
+        self.paused_since = Some(now);
+        if let Some(sequence) = self.stage.steps_under_way() {
+            sequence.pause(&self.stepper, now);
         }
     }
 
-    /// Gives up the run under way, if there is one.
-    pub(crate) fn skip(&mut self, now: f64) {
-        if let Stage::Pass(pass) = self.stage {
-            self.stepper.orders.push(Order::EndRun(RunStatus::Aborted, Some(SKIPPED.to_owned())));
-            self.go_to_pass(pass + 1, now);
+    pub(crate) fn resume(&mut self, now: f64) {
+        let Some(since) = self.paused_since.take() else { return };
+        if let Some(sequence) = self.stage.steps_under_way() {
+            sequence.resume(&mut self.stepper, since, now);
+        }
+        if let Stage::Restoring(_, restoration) = &mut self.stage {
+            restoration.postpone(since, now);
+        }
+    }
+
+    /// Gives up the run under way, if there is one, unless another pass is meant.
+    pub(crate) fn skip(&mut self, meant: Option<usize>, now: f64) {
+        if let Stage::Pass(pass, _) | Stage::Tail { pass, .. } = self.stage
+            && meant.is_none_or(|meant| meant == pass)
+        {
+            self.give_up_run(RunStatus::Aborted, SKIPPED.to_owned());
+            self.pass_over(pass, now);
         }
     }
 
     /// An interlock or a changed output has made the rig safe. With `repeat`, the first time costs no retry.
     pub(crate) fn tripped(&mut self, cause: String, repeat: bool, now: f64) {
         self.stepper.come_to_rest();
-        match self.stage {
-            Stage::Setup if repeat && !std::mem::replace(&mut self.repeated, true) => self.enter(Stage::Setup),
-            Stage::Restore(pass, _) | Stage::Pass(pass) if repeat && !std::mem::replace(&mut self.repeated, true) => {
-                self.end_run(RunStatus::Failed, Some(cause));
-                self.enter(Stage::Restore(pass, 0.0));
+        let is_free = repeat && !self.repeated;
+        self.repeated |= repeat;
+        match (&self.stage, self.pass()) {
+            (Stage::Setup(_), _) if is_free => self.stage = Stage::Setup(Sequence::of(&self.plan.setup)),
+            (_, Some(pass)) if is_free => {
+                self.give_up_run(RunStatus::Failed, cause);
+                self.stage = Stage::BeforeRestoring(Next::Pass(pass));
             }
             _ => self.fail(cause, now),
         }
@@ -270,147 +257,180 @@ impl<'a> Runner<'a> {
 
     /// Does all that can be done by `now`. The last order ever given is [`Order::Finish`].
     pub(crate) fn advance(&mut self, now: f64) -> Vec<Order> {
-        while self.stage != Stage::Finished {
-            let step = self.steps().get(self.step);
-            let mut current = self.current.take().unwrap_or_else(|| self.begin(step, now));
-            let waited = |seconds: f64| self.stepper.pending.is_empty() && now - current.start >= seconds - 1e-6;
-            match (step, self.stage) {
-                (Some(step), _) => match self.stepper.carry_on(step, &mut current, now) {
-                    Poll::Ready(Ok(skipped)) => self.step += 1 + skipped,
-                    Poll::Ready(Err(reason)) => self.fail(reason, now),
-                    Poll::Pending => self.current = Some(current),
-                },
-                (None, Stage::Setup) => {
-                    self.planned.follow(&self.plan.setup, &self.plan.rig, Some(&self.stepper.setpoints));
-                    self.go_to_pass(self.done.passes, now);
-                    if self.done.passes >= self.plan.passes.len() {
-                        self.enter(Stage::Restore(self.done.passes, 0.0));
-                    }
-                }
-                (None, Stage::Restore(pass, seconds)) if waited(seconds) && pass >= self.plan.passes.len() => {
-                    self.enter(Stage::Teardown);
-                }
-                (None, Stage::Restore(pass, seconds))
-                    if waited(seconds)
-                        && let Some(point) = self.chosen[pass] =>
-                {
-                    self.stepper.orders.push(Order::StartRun { pass, point });
-                    self.stepper
-                        .orders
-                        .extend(self.planned.doubt(self.steps_of(pass), &self.plan.rig).map(Order::Warn));
-                    self.enter(Stage::Pass(pass));
-                }
-                (None, Stage::Restore(_, seconds)) if waited(seconds + LONGEST_CHOICE) => {
-                    self.finish(Some("the search got no result from its last run".to_owned()));
-                }
-                (None, Stage::Pass(pass)) if waited(TAIL) && !self.checking => {
-                    self.end_run(RunStatus::Completed, None);
-                    self.plan_next(true);
-                    self.go_to_pass(pass + 1, now);
-                }
-                (None, Stage::Teardown) => self.finish(None),
-                (None, _) => self.current = Some(current),
-            }
-            if self.current.is_some() {
-                break;
-            }
-        }
+        while self.advance_stage(now).is_ready() {}
         self.orders()
     }
 
-    fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
-        if self.step == 0 {
-            self.stepper.origin = now;
-        }
-        if let Stage::Restore(pass, seconds) = &mut self.stage {
-            self.stepper.orders.extend((self.chosen.get(*pass) == Some(&None)).then_some(Order::Choose(*pass)));
-            // The reverse of the order for making safe: the pump starts before the air.
-            let rig = &self.plan.rig;
-            let mut changed: Vec<SetpointId> =
-                rig.ids().filter(|id| self.stepper.setpoints[*id] != self.planned.setpoints[*id]).collect();
-            changed.sort_by_key(|id| std::cmp::Reverse(rig.output_of(*id)));
-            for (id, setpoint) in changed.into_iter().map(|id| (id, &rig[id])) {
-                let value = self.planned.setpoints[id];
-                self.stepper.orders.push(Order::Log {
-                    kind: "step",
-                    text: format!("bring {} back to {}", setpoint.name, setpoint.show_target(value)),
-                });
-                self.stepper.set(id, value);
-                *seconds = seconds.max(setpoint.settling_time());
+    /// It is ready if the stage has ended, and the next may begin at once.
+    fn advance_stage(&mut self, now: f64) -> Poll<()> {
+        let is_paused = self.is_paused();
+        match &mut self.stage {
+            Stage::Setup(sequence) | Stage::Pass(_, sequence) | Stage::Teardown(sequence) => {
+                match std::task::ready!(sequence.carry_on(&mut self.stepper, now, is_paused)) {
+                    Ok(()) => self.end_steps(now),
+                    Err(Stumble::Failed(reason)) => self.fail(reason, now),
+                    Err(Stumble::Overrun(reason)) => return self.fail_safe(reason, now),
+                }
             }
+            Stage::BeforeRestoring(next) => {
+                let next = *next;
+                self.begin_restoring(next, now);
+            }
+            Stage::Restoring(next, restoration) => {
+                std::task::ready!(restoration.carry_on(&mut self.stepper, &self.planned, now, is_paused));
+                self.stage = match *next {
+                    Next::Pass(pass) => Stage::Choosing { pass, since: now },
+                    Next::Teardown => Stage::Teardown(Sequence::of(&self.plan.teardown)),
+                };
+            }
+            Stage::Choosing { pass, since } => match (*pass, self.chosen[*pass]) {
+                (pass, Some(point)) if !is_paused => self.start_run(pass, point),
+                (_, None) if now - *since >= LONGEST_CHOICE => self.finish(Failure::NoSearchResult.into()),
+                _ => return Poll::Pending,
+            },
+            Stage::Tail { pass, sequence, since, is_checked } => {
+                if !*is_checked || now - *since < TAIL - 1e-6 || !self.stepper.pending.is_empty() {
+                    return Poll::Pending;
+                }
+                let pass = *pass;
+                self.planned.follow(sequence.steps, &sequence.taken);
+                self.stepper.orders.push(Order::EndRun(RunStatus::Completed, None));
+                self.go_past(pass, now);
+            }
+            Stage::Finished => return Poll::Pending,
         }
-        if let (None, Stage::Pass(_)) = (step, self.stage) {
-            // A device that is polled slowly may not show until later what became of its outputs in this run.
-            self.checking = true;
-            self.stepper.orders.push(Order::CheckOutputs);
-        }
-        self.stepper.begin(step, now)
+        Poll::Ready(())
     }
 
-    fn enter(&mut self, stage: Stage) {
-        (self.stage, self.step, self.current) = (stage, 0, None);
-    }
-
-    fn end_run(&mut self, status: RunStatus, reason: Option<String>) {
-        if let Stage::Pass(_) = self.stage {
-            self.stepper.orders.push(Order::EndRun(status, reason));
+    fn end_steps(&mut self, now: f64) {
+        match std::mem::replace(&mut self.stage, Stage::Finished) {
+            Stage::Setup(sequence) => {
+                self.planned.follow(sequence.steps, &sequence.taken);
+                self.seconds_done = shortest(sequence.steps);
+                for pass in 0..self.done.passes.min(self.plan.passes.len()) {
+                    let steps = self.steps_of(pass);
+                    match self.completed_earlier[pass] {
+                        true => self.planned.recall(steps),
+                        false => self.planned.pass_over(steps),
+                    }
+                    self.seconds_done += shortest(steps) + TAIL;
+                }
+                self.go_to_pass(self.done.passes, now);
+            }
+            Stage::Pass(pass, sequence) => {
+                // A device that is polled slowly may not show until later what became of its outputs in this run.
+                self.stepper.orders.push(Order::CheckOutputs);
+                self.stage = Stage::Tail { pass, sequence, since: now, is_checked: false };
+            }
+            _ => self.finish(self.ending()),
         }
     }
 
-    /// Moves the planned state past one pass, which has just been carried out or has not.
-    fn plan_next(&mut self, is_done: bool) {
-        let steps = self.steps_of(self.planned.pass);
-        self.planned.follow(steps, &self.plan.rig, is_done.then_some(&self.stepper.setpoints));
-        (self.planned.pass, self.planned.seconds) =
-            (self.planned.pass + 1, self.planned.seconds + shortest(steps) + TAIL);
+    fn begin_restoring(&mut self, next: Next, now: f64) {
+        match next {
+            // The rig is made safe next, so there is nothing to restore it for.
+            Next::Teardown if self.plan.teardown.is_empty() => return self.finish(self.ending()),
+            Next::Pass(pass) if self.chosen[pass].is_none() => self.stepper.orders.push(Order::Choose(pass)),
+            _ => {}
+        }
+        let is_there = self.stepper.setpoints == self.planned.setpoints;
+        let teardown: &[Step] = if is_there { &[] } else { &self.plan.teardown };
+        let others = self.planned.ways_of([std::mem::take(&mut self.given_up), teardown]);
+        self.stage = Stage::Restoring(next, Restoration::new(&mut self.stepper, &self.planned, others, now));
+    }
+
+    fn start_run(&mut self, pass: usize, point: usize) {
+        let steps = self.steps_of(pass);
+        self.stepper.orders.push(Order::StartRun { pass, point });
+        self.stepper.orders.extend(self.planned.doubt(steps).map(Order::Warn));
+        self.stage = Stage::Pass(pass, Sequence::of(steps));
+    }
+
+    /// The pass that is under way, or that the rig is being restored for.
+    fn pass(&self) -> Option<usize> {
+        match self.stage {
+            Stage::BeforeRestoring(Next::Pass(pass)) | Stage::Restoring(Next::Pass(pass), _) => Some(pass),
+            Stage::Choosing { pass, .. } | Stage::Pass(pass, _) | Stage::Tail { pass, .. } => Some(pass),
+            _ => None,
+        }
+    }
+
+    /// Ends the run, if one is under way.
+    fn give_up_run(&mut self, status: RunStatus, reason: String) {
+        if let Stage::Pass(_, sequence) | Stage::Tail { sequence, .. } = &self.stage {
+            self.given_up = sequence.steps;
+            sequence.end_pulse(&mut self.stepper);
+            self.stepper.orders.push(Order::EndRun(status, Some(reason)));
+        }
+    }
+
+    fn pass_over(&mut self, pass: usize, now: f64) {
+        self.planned.pass_over(self.steps_of(pass));
+        self.go_past(pass, now);
+    }
+
+    fn go_past(&mut self, pass: usize, now: f64) {
+        self.seconds_done += shortest(self.steps_of(pass)) + TAIL;
+        self.go_to_pass(pass + 1, now);
     }
 
     fn go_to_pass(&mut self, pass: usize, now: f64) {
-        (self.failures, self.repeated) = (0, false);
+        self.failures = 0;
+        self.repeated = false;
         let count = self.plan.passes.len();
-        while self.planned.pass < pass.min(count) {
-            self.plan_next(false);
-        }
         if pass < count && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown) > self.deadline {
             self.cut = count - pass;
         }
-        self.enter(if pass < count && self.cut == 0 { Stage::Restore(pass, 0.0) } else { Stage::Teardown });
+        let next = if pass < count && self.cut == 0 { Next::Pass(pass) } else { Next::Teardown };
+        self.stage = Stage::BeforeRestoring(next);
+    }
+
+    /// Fails with the rig made safe. Nothing more is done until the rig has been let go again.
+    fn fail_safe(&mut self, reason: String, now: f64) -> Poll<()> {
+        self.stepper.come_to_rest();
+        self.stepper.orders.push(Order::MakeSafe(reason.clone()));
+        self.fail(reason, now);
+        Poll::Pending
     }
 
     fn fail(&mut self, reason: String, now: f64) {
         self.failures += 1;
-        match self.stage {
-            Stage::Restore(pass, _) if pass >= self.plan.passes.len() => self.finish(Some(reason)),
-            Stage::Restore(pass, _) | Stage::Pass(pass) if self.failures <= self.plan.policy.retries => {
-                self.end_run(RunStatus::Failed, Some(reason));
-                self.enter(Stage::Restore(pass, 0.0));
+        match self.pass() {
+            Some(pass) if self.failures <= self.plan.policy.retries => {
+                self.give_up_run(RunStatus::Failed, reason);
+                self.stage = Stage::BeforeRestoring(Next::Pass(pass));
             }
-            Stage::Restore(pass, _) | Stage::Pass(pass) if self.plan.policy.skip => {
-                self.end_run(RunStatus::Failed, Some(reason));
+            Some(pass) if self.plan.policy.skip => {
+                self.give_up_run(RunStatus::Failed, reason);
                 self.failed_passes += 1;
-                self.go_to_pass(pass + 1, now);
+                self.pass_over(pass, now);
             }
-            Stage::Finished => {}
-            _ => self.finish(Some(reason)),
+            _ if matches!(self.stage, Stage::Finished) => {}
+            _ => self.finish(Failure::Run(reason).into()),
         }
     }
 
-    fn finish(&mut self, failure: Option<String>) {
-        let (status, reason) = self.ending(failure);
-        self.stepper.orders.push(Order::Finish(status, reason));
-        self.enter(Stage::Finished);
+    fn finish(&mut self, ending: Ending) {
+        self.stepper.orders.push(Order::Finish(ending));
+        self.stage = Stage::Finished;
     }
 
-    fn ending(&self, failure: Option<String>) -> (RunStatus, Option<String>) {
-        let count = self.plan.passes.len();
-        let failed = (self.failed_passes > 0).then(|| format!("{} of {count} {POINTS_FAILED}", self.failed_passes));
-        match failure.or(failed) {
-            Some(reason) => (RunStatus::Failed, Some(reason)),
-            None if self.cut > 0 => (
-                RunStatus::Aborted,
-                Some(format!("{} of {count} points were left out, so that the job ends before its end time", self.cut)),
-            ),
-            None => (RunStatus::Completed, None),
+    /// Of a campaign that has come to its end.
+    fn ending(&self) -> Ending {
+        let of = self.plan.passes.len();
+        match (self.failed_passes, self.cut) {
+            (0, 0) => Ending::Completed,
+            (0, left_out) => Ending::PointsLeftOut { left_out, of },
+            (failed, _) => Ending::PointsFailed { failed, of },
+        }
+    }
+}
+
+impl<'a> Stage<'a> {
+    fn steps_under_way(&mut self) -> Option<&mut Sequence<'a>> {
+        match self {
+            Self::Setup(sequence) | Self::Pass(_, sequence) | Self::Teardown(sequence) => Some(sequence),
+            _ => None,
         }
     }
 }

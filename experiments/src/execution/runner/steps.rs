@@ -11,17 +11,23 @@ use super::{Order, settle};
 use crate::execution::campaign::frame::{OpenWindow, Waiting};
 use crate::plan::{Action, Enough, Overdue, Settle, Step, TimeNeeded, Until};
 
+/// Seconds between the values of a ramp.
+pub(super) const RAMP_STEP: f64 = 0.199;
+
 /// The step under way.
 pub(super) struct Current {
     pub(super) start: f64,
-    /// Where a ramp starts for each setpoint. A loop that is off starts at its channel's reading, if there is one.
+    /// Where a ramp starts for each setpoint.
     from: Per<SetpointId, Option<f64>>,
     /// The good samples of each channel that it watches.
     samples: Vec<(ChannelId, Vec<(f64, f64)>)>,
     /// When a ramp last moved, or a settle last looked.
     acted: f64,
     pub(super) answered: bool,
-    condition: Option<Watch>,
+    pub(super) condition: Option<Watch>,
+    /// The seconds of its `timeout` that had passed before a pause made it start again.
+    pub(super) spent: f64,
+    was_paused: bool,
     /// For a record that goes on until it has enough: the last judgement, and whether another is on its way.
     judgement: Option<Judgement>,
     is_being_judged: bool,
@@ -48,6 +54,15 @@ impl Current {
         }
     }
 
+    pub(super) fn is_met(&self, until: &Until) -> bool {
+        self.condition.as_ref().is_some_and(|watch| watch.longest >= Some(until.hold - 1e-6))
+    }
+
+    /// Gives whether this is its first pause.
+    pub(super) fn note_pause(&mut self) -> bool {
+        !std::mem::replace(&mut self.was_paused, true)
+    }
+
     /// Takes a pause out of its time.
     pub(super) fn postpone(&mut self, by: f64) {
         (self.start, self.acted) = (self.start + by, self.acted + by);
@@ -56,7 +71,7 @@ impl Current {
 
 /// The setpoints as the plan has left them, and the orders that are still to be handed over.
 pub(super) struct Stepper<'a> {
-    rig: &'a Rig,
+    pub(super) rig: &'a Rig,
     pub(super) setpoints: Per<SetpointId, Target>,
     /// Setpoints whose last value has not taken effect yet.
     pub(super) pending: Vec<SetpointId>,
@@ -64,7 +79,7 @@ pub(super) struct Stepper<'a> {
     /// For each channel, its last value and all that tares have taken off.
     readings: Per<ChannelId, Option<f64>>,
     tares: Per<ChannelId, f64>,
-    latest: Per<ChannelId, Option<Sample>>,
+    pub(super) latest: Per<ChannelId, Option<Sample>>,
     /// When the run, the set-up or the tear-down began.
     pub(super) origin: f64,
 }
@@ -107,24 +122,45 @@ impl<'a> Stepper<'a> {
         self.orders.push(Order::Set { setpoint, target });
     }
 
-    /// With no step, it only marks the time.
-    pub(super) fn begin(&mut self, step: Option<&Step>, now: f64) -> Current {
-        let from = Per::new(self.rig, |setpoint: SetpointId| match self.setpoints[setpoint] {
+    /// Where a ramp starts. A loop that is off starts at its channel's reading, if there is one.
+    pub(super) fn ramp_start(&self, setpoint: SetpointId) -> Option<f64> {
+        match self.setpoints[setpoint] {
             Target::Hold(value) => Some(value),
             Target::Off => Some(self.rig[setpoint].ramp_start(self.readings[self.rig.held_by(setpoint)?]?)),
-        });
-        let mut current = Current {
-            start: now,
-            from,
-            samples: Vec::new(),
-            acted: now,
+        }
+    }
+
+    /// A step as it is at its start. Nothing is ordered.
+    pub(super) fn fresh(&self, action: &Action, start: f64) -> Current {
+        let watched = match action {
+            Action::Record { until: Some(until), .. } => vec![until.channel],
+            Action::Settle(settle) => vec![settle.channel],
+            Action::Tare { channels, .. } => channels.clone(),
+            _ => Vec::new(),
+        };
+        let condition = match action {
+            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => Some(condition),
+            _ => None,
+        };
+        Current {
+            start,
+            from: Per::new(self.rig, |setpoint| self.ramp_start(setpoint)),
+            samples: watched.into_iter().map(|channel| (channel, Vec::new())).collect(),
+            acted: start,
             answered: false,
-            condition: None,
+            condition: condition.map(|condition| Watch::new(condition, self.origin, start)),
+            spent: 0.0,
+            was_paused: false,
             judgement: None,
             is_being_judged: false,
-        };
-        let Some(step) = step.filter(|step| !matches!(step.action, Action::GiveUp(_))) else { return current };
-        self.orders.push(Order::Log { kind: "step", text: step.text.clone() });
+        }
+    }
+
+    /// Gives the orders that a step begins with.
+    pub(super) fn begin(&mut self, step: &Step, current: &Current) {
+        if !matches!(step.action, Action::GiveUp(_)) {
+            self.orders.push(Order::Log { kind: "step", text: step.text.to_string() });
+        }
         match &step.action {
             Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
             Action::Switch(switching) => {
@@ -132,21 +168,13 @@ impl<'a> Stepper<'a> {
                 self.pending.extend(switching.targets.iter().map(|(setpoint, _)| *setpoint));
                 self.orders.push(Order::Switch(switching.clone()));
             }
-            Action::Record { name, until, .. } => {
-                current.samples.extend(until.map(|until| (until.channel, Vec::new())));
-                self.orders.push(Order::Record { name: name.clone(), duration: step.action.duration().most })
+            Action::Record { name, duration, until } => {
+                let duration = until.map_or(*duration, |until| until.timeout - current.spent);
+                self.orders.push(Order::Record { name: name.to_string(), duration });
             }
-            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => {
-                current.condition = Some(Watch::new(condition, self.origin))
-            }
-            Action::Settle(settle) => current.samples.push((settle.channel, Vec::new())),
-            Action::Tare { channels, .. } => {
-                current.samples.extend(channels.iter().map(|channel| (*channel, Vec::new())))
-            }
-            Action::Ask { channel, .. } => self.orders.push(Order::Ask(*channel, step.text.clone())),
-            Action::Ramp { .. } | Action::Wait(_) | Action::GiveUp(_) => {}
+            Action::Ask { channel, .. } => self.orders.push(Order::Ask(*channel, step.text.to_string())),
+            _ => {}
         }
-        current
     }
 
     /// What a step that has lasted so long is waiting for.
@@ -178,12 +206,21 @@ impl<'a> Stepper<'a> {
             Action::Tare { .. } if due => return Poll::Ready(self.tare(current).map(|()| 0)),
             Action::Record { name, until: Some(enough), .. } if due => return self.record(name, enough, current, now),
             Action::GiveUp(overdue) => return self.give_up(*overdue, step.text.clone()),
-            Action::Until(until) if watch.is_some_and(|watch| watch.longest >= Some(until.hold - 1e-6)) => {
+            Action::Until(until) if current.is_met(until) => {
                 self.orders.push(Order::Log {
                     kind: "condition",
                     text: format!("{} is true{}", until.condition.text(), readings()),
                 });
                 return Poll::Ready(Ok(0));
+            }
+            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. }
+                if let Some(why) = watch.and_then(|watch| watch.why_beyond_judging(condition, current.start, now)) =>
+            {
+                return Poll::Ready(Err(format!(
+                    "it is not known whether {}, because {why}{}",
+                    condition.text(),
+                    readings()
+                )));
             }
             Action::Until(until) if is_overdue => {
                 return self.give_up(
@@ -192,7 +229,7 @@ impl<'a> Stepper<'a> {
                 );
             }
             Action::Branch { condition, truth, skipped, .. }
-                if let Some(found) = watch.and_then(|watch| watch.truth) =>
+                if let Some(found) = watch.and_then(|watch| watch.truth_since(current.start + condition.delay())) =>
             {
                 self.orders.push(Order::Log {
                     kind: "condition",
@@ -208,7 +245,7 @@ impl<'a> Stepper<'a> {
             Action::Ask { timeout, .. } if !current.answered => {
                 return Poll::Ready(Err(format!("nobody answered \"{}\" within {timeout} s", step.text)));
             }
-            Action::Ramp { targets, over } if self.pending.is_empty() && (due || now - current.acted >= 0.199) => {
+            Action::Ramp { targets, over } if self.pending.is_empty() && (due || now - current.acted >= RAMP_STEP) => {
                 current.acted = now;
                 for &(setpoint, to) in targets {
                     if to == Target::Off && self.setpoints[setpoint] == to {
@@ -246,7 +283,7 @@ impl<'a> Stepper<'a> {
             self.orders.push(Order::EndRecord { name: name.to_owned(), during: start..end });
             return Poll::Ready(Ok(0));
         }
-        if lasted >= enough.timeout - 1e-6 {
+        if current.spent + lasted >= enough.timeout - 1e-6 {
             let state = current.judgement.as_ref().map_or(String::new(), |judgement| format!(": {}", judgement.state));
             return self.give_up(
                 enough.overdue,

@@ -1,6 +1,6 @@
 //! The steps that move the rig: `set`, `ramp`, `pulse` and `together`.
 
-use daq::{Measured, SetpointId, Switching, Target};
+use daq::{SetpointId, Switching, Target};
 use formula::Kind;
 use labfile::{Item, Table, suggest};
 use physics::{Datum, Dimension, Quantity, Unit};
@@ -101,11 +101,7 @@ impl Reader<'_> {
             table.refuse::<()>(format!("{} is a switch and cannot ramp", switch.name), "use a set step for it");
         }
         let (targets, text) = self.targets(table)?;
-        let has_no_zero = |id: SetpointId| {
-            let channel = self.rig.held_by(id).map(|channel| &self.rig[channel]);
-            channel.is_some_and(|channel| channel.absolute || channel.measured == Measured::Temperature)
-        };
-        if let Some((id, _)) = targets.iter().find(|(id, target)| *target == Target::Off && has_no_zero(*id)) {
+        if let Some((id, _)) = targets.iter().find(|(id, target)| *target == Target::Off && self.rig.has_no_zero(*id)) {
             let message = format!("{} cannot ramp to off", self.rig[*id].name);
             return item.refuse(message, "ramp it to a value, and turn it off with a set step");
         }

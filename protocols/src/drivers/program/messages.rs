@@ -26,6 +26,8 @@ pub(super) struct Reply {
     pub(super) protocol: Option<u32>,
     pub(super) inputs: Map<String, Value>,
     pub(super) outputs: Map<String, Value>,
+    /// False if a write's reply only repeats the value.
+    pub(super) read_back: Option<bool>,
     pub(super) fault: Option<String>,
     pub(super) notice: Option<String>,
     pub(super) rate: Option<f64>,

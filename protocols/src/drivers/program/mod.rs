@@ -40,11 +40,22 @@ pub(super) const TRAITS: Traits = Traits {
             safe: Vec::new(),
             watchdog: None,
             is_greeted: false,
+            read_back: vec![ReadBack::NotKnown; settings.profile.outputs.len()],
             stream: SharedStream::default(),
         })
     },
     ..modbus::TEXT_TRAITS
 };
+
+/// What a program tells of an output, as its reply to the last write has shown.
+#[derive(Clone, Copy, PartialEq)]
+enum ReadBack {
+    NotKnown,
+    FromInstrument,
+    /// That still shows a program that has gone safe by itself, or has started again.
+    OnlyRepeated,
+    Nothing,
+}
 
 struct Client {
     profile: Arc<Profile>,
@@ -54,6 +65,8 @@ struct Client {
     safe: Vec<(usize, f64)>,
     watchdog: Option<f64>,
     is_greeted: bool,
+    /// For each of the profile's outputs.
+    read_back: Vec<ReadBack>,
     stream: SharedStream,
 }
 
@@ -74,11 +87,16 @@ impl Driver for Client {
         (self.safe, self.watchdog) = (outputs.iter().filter_map(as_sent).collect(), watchdog);
     }
 
+    fn shows_output(&self, index: usize) -> bool {
+        matches!(self.read_back[index], ReadBack::NotKnown | ReadBack::FromInstrument)
+    }
+
     fn read_fields<'a>(&'a mut self, wire: &'a mut Wire, _: &'a [Block]) -> Exchange<'a, Fields> {
         Box::pin(async {
             let Answer { value: reply, at } = self.greet_and_ask(wire, "read", json!({})).await?;
             let inputs = self.inputs.iter().map(|input| &self.profile.inputs[*input]);
-            let outputs = self.safe.iter().map(|(output, _)| &self.profile.outputs[*output]);
+            let outputs = self.safe.iter().filter(|(output, _)| self.read_back[*output] != ReadBack::Nothing);
+            let outputs = outputs.map(|(output, _)| &self.profile.outputs[*output]);
             let wanted = inputs
                 .map(|input| (&reply.inputs, &input.name, input.register))
                 .chain(outputs.map(|output| (&reply.outputs, &output.name, output.register)));
@@ -92,13 +110,22 @@ impl Driver for Client {
     fn set_field<'a>(&'a mut self, wire: &'a mut Wire, field: u16, value: f64) -> Exchange<'a, Option<Taken>> {
         Box::pin(async move {
             let profile = self.profile.clone();
-            let Some(output) = profile.outputs.iter().find(|output| output.register.address == field) else {
+            let Some(index) = profile.outputs.iter().position(|output| output.register.address == field) else {
                 return Ok(None);
             };
+            let output = &profile.outputs[index];
             let reply =
                 self.greet_and_ask(wire, "write", json!({ "output": output.name, "value": value })).await?.value;
             let tolerance = 1e-3 * (output.range[1] - output.range[0]) / output.register.scale.abs();
-            let is_taken = (number(&reply.outputs, &output.name)? - value).abs() <= tolerance;
+            let shown = number(&reply.outputs, &output.name)?;
+            self.read_back[index] = match self.read_back[index] {
+                ReadBack::NotKnown | ReadBack::Nothing if shown.is_nan() => ReadBack::Nothing,
+                // One that has given a value before, and gives none now, has a fault.
+                known if shown.is_nan() => known,
+                _ if reply.read_back == Some(false) => ReadBack::OnlyRepeated,
+                _ => ReadBack::FromInstrument,
+            };
+            let is_taken = self.read_back[index] == ReadBack::Nothing || (shown - value).abs() <= tolerance;
             Ok(is_taken.then_some(Taken { shown: value, tolerance: 2.0 * tolerance }))
         })
     }

@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
-use daq::{Claim, Clock, Registry, Rig};
+use daq::{Claimant, Clock, Holder, Registry, Rig};
 use serde_json::Value;
 use simulator::VirtualRig;
 use tokio::sync::broadcast;
@@ -179,8 +179,9 @@ impl Laboratory {
 
     fn start_daemon(&mut self, simulation: Arc<dyn Simulation>) -> Arc<Daemon> {
         let (database, rehearsal) = (self.database(), Rehearsal { seed: self.seed, speed: None });
-        let claim =
-            Claim::take_in(Registry::in_folder(&self.folder), &self.rig, true, "daemon", Some(&database)).unwrap();
+        let claim = Claimant::new(Registry::in_folder(&self.folder), &self.rig, true, Holder::Daemon, Some(&database))
+            .take()
+            .unwrap();
         let daemon = Daemon::new(Rig::clone(&self.rig), &database, Some(rehearsal), claim).unwrap();
         let daemon = Arc::new(Daemon { simulation: Some(simulation), ..daemon });
         self.events = Some(daemon.events());
@@ -237,7 +238,7 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
     })));
     loop {
         let daemon = shared.get().start_daemon(shared.clone());
-        daemon.serve();
+        daemon.serve(|_| {});
         let mut lab = shared.get();
         if lab.fate == Fate::Dismissed {
             std::mem::replace(&mut lab.verdict, Ok(()))?;

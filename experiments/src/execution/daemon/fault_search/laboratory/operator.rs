@@ -7,7 +7,7 @@ use crate::execution::daemon::fault_search::Broken;
 use crate::execution::daemon::fault_search::scenario::{CALM, Command};
 use crate::execution::daemon::queue::has_ended;
 use crate::execution::daemon::snapshot::State;
-use crate::execution::daemon::{Daemon, Submission};
+use crate::execution::daemon::{Daemon, Meant, Submission};
 
 /// By this time every job must have ended, and the rig must be idle.
 const DEADLINE: f64 = CALM + 400.0;
@@ -26,12 +26,12 @@ impl Laboratory {
                 daemon.stop();
                 Ok(())
             }
-            Command::Reset => daemon.reset().inspect(|()| self.latched = None),
+            Command::Reset => daemon.reset(None).inspect(|()| self.latched = None),
             Command::Pause => daemon.pause(),
             Command::Resume => daemon.resume(),
-            Command::Abort => daemon.abort(),
-            Command::Skip => daemon.skip(),
-            Command::Answer => daemon.answer(""),
+            Command::Abort => daemon.abort(Meant::default()),
+            Command::Skip => daemon.skip(Meant::default()),
+            Command::Answer => daemon.answer("", None),
             Command::SetByHand => {
                 let values =
                     [("flow", "2 kg/s"), ("compressor", "on")].map(|(name, value)| (name.into(), value.into()));

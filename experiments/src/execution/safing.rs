@@ -1,0 +1,51 @@
+//! Makes a real rig safe outside a campaign: for `safe`, for `stop` and for a guard.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use daq::{Claim, Clock, Connector, Daq, Hardware, Mark, Rig, SafeState, Stopping};
+use tokio::time::sleep;
+
+use super::runtime::on_runtime;
+use super::signals::StopSignals;
+
+/// Brings every output to its safe value. With no claim it does so too, since a second sender of safe values can do no harm.
+pub fn make_safe(rig: Rig, claim: Option<&Claim>) -> io::Result<SafeState> {
+    send_safe_values(Arc::new(rig), Arc::new(Hardware), claim, || false)?.ok_or(io::ErrorKind::Interrupted.into())
+}
+
+/// Gives nothing if it `is_called_off` first.
+pub(super) fn send_safe_values(
+    rig: Arc<Rig>,
+    connector: Arc<dyn Connector>,
+    claim: Option<&Claim>,
+    is_called_off: impl Fn() -> bool,
+) -> io::Result<Option<SafeState>> {
+    if let Some(claim) = claim {
+        let under_way = Stopping::UnderWay(rig.longest_making_safe());
+        claim.answer(under_way.clone());
+        drop(claim.on_stop(|_| {}, move || Some(under_way.clone())));
+    }
+    on_runtime(false, async {
+        let _held_off = StopSignals::listen()?;
+        let called_off = async {
+            while !is_called_off() {
+                sleep(Duration::from_millis(20)).await;
+            }
+        };
+        let (daq, _) = Daq::start(rig, connector, Clock::start());
+        let state = tokio::select! {
+            biased;
+            () = called_off => return Ok(None),
+            state = daq.shut_down() => state,
+        };
+        if let Some(claim) = claim {
+            claim.answer(Stopping::Done(state.clone()));
+            if state.is_safe() {
+                claim.set_mark(Mark::MayBeRunning, None);
+            }
+        }
+        Ok(Some(state))
+    })
+}

@@ -1,0 +1,287 @@
+//! The rig ends safe when flowloop itself dies or freezes, and `stop` says only what is confirmed. The judge is a
+//! power supply that shares no code with flowloop.
+
+use std::io::{BufRead, BufReader, Write};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use serde_json::Value;
+
+use crate::daemon::{ended, until};
+use crate::devices::{bench, serve};
+use crate::lab::{Lab, Running, eventually};
+
+const HEATING: &str = "{ set = { heater = 'on' } }, { record = { for = '9 h' } }";
+
+#[derive(Default)]
+struct Panel {
+    is_on: bool,
+    /// In local mode it answers questions and ignores settings, until it gets `SYST:REM`.
+    is_local: bool,
+    is_unplugged: bool,
+}
+
+#[derive(Clone, Default)]
+struct Supply(Arc<Mutex<Panel>>);
+
+impl Supply {
+    fn panel(&self) -> MutexGuard<'_, Panel> {
+        self.0.lock().unwrap()
+    }
+
+    fn until_on(&self, is_on: bool) {
+        eventually(|| (self.panel().is_on == is_on).then_some(()));
+    }
+
+    fn answer(&self, request: &str) -> Option<&'static str> {
+        let mut panel = self.panel();
+        match request {
+            _ if panel.is_unplugged => {}
+            "SYST:REM" => panel.is_local = false,
+            "OUTP?" => return Some(if panel.is_on { "1" } else { "0" }),
+            "MEAS:VOLT?" => return Some("12.0"),
+            "OUTP 0" | "OUTP 1" if !panel.is_local => panel.is_on = request == "OUTP 1",
+            _ => {}
+        }
+        None
+    }
+
+    /// A lab whose rig is this supply. What people are told goes to the file `told`.
+    fn lab(&self, steps: &str) -> Lab {
+        let supply = self.clone();
+        let host = serve(move |mut link| {
+            for request in BufReader::new(link.try_clone()?).lines() {
+                if let Some(reply) = supply.answer(request?.trim()) {
+                    link.write_all(format!("{reply}\n").as_bytes())?;
+                }
+            }
+            Ok(())
+        });
+        let notify = if cfg!(unix) { "notify = [{ command = ['tee', '-a', 'told'] }]" } else { "" };
+        let rig = format!(
+            "name = 'bench'\n{notify}\ndevices.supply = {{ profile = 'supply.toml', host = '{host}', timeout = '1 s', give_up = '1 min' }}
+            channels.U = {{ quantity = 'voltage', device = 'supply', input = 'voltage' }}
+            outputs.heater = {{ device = 'supply', output = 'output', safe = 'off' }}"
+        );
+        let lab = bench(&rig, steps);
+        lab.write("supply.toml", lab.run("profiles scpi-supply").out.replace("[\"*CLS\"]", "['SYST:REM']"));
+        lab
+    }
+
+    fn heating(&self, lab: &Lab) -> Running {
+        let run = Running::start(lab.command("run plan.toml --no-report"));
+        self.until_on(true);
+        run
+    }
+}
+
+fn daemon(lab: &Lab) -> Running {
+    let daemon = Running::start(lab.command("daemon --rig rig.toml --listen 127.0.0.1:0"));
+    until(lab, |_| true);
+    daemon
+}
+
+fn told(lab: &Lab, words: &str) -> Value {
+    let find = |told: String| serde_json::from_str(told.lines().find(|line| line.contains(words))?).ok();
+    eventually(|| find(std::fs::read_to_string(lab.path("told")).ok()?))
+}
+
+/// The guard that an owner has started.
+#[cfg(target_os = "linux")]
+fn guard_of(owner: &Running) -> Option<u32> {
+    let processes =
+        std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
+    processes.into_iter().find(|id: &u32| {
+        let read = |file: &str| std::fs::read_to_string(format!("/proc/{id}/{file}")).unwrap_or_default();
+        read("cmdline") == "flowloop\0guard\0" && read("status").contains(&format!("PPid:\t{}\n", owner.id()))
+    })
+}
+
+/// Ends an owner and its guard so that neither can act.
+#[cfg(target_os = "linux")]
+pub(crate) fn cut_the_power(owner: Running) {
+    owner.signal("STOP");
+    Running::signal_to(guard_of(&owner).unwrap(), "KILL");
+    drop(owner);
+}
+
+#[test]
+fn a_killed_run_is_made_safe_from_the_files_as_they_were_and_can_be_continued() {
+    let supply = Supply::default();
+    let lab = supply.lab("{ set = { heater = 'on' } }, { record = { for = '4 s' } }");
+    let rig = lab.read("rig.toml");
+    let run = supply.heating(&lab);
+    lab.write("rig.toml", "half of an ed");
+    run.signal("KILL");
+    run.finish().says("has crashed or was killed").says("every output was read back at its safe value");
+    assert!(!supply.panel().is_on);
+    lab.run("journal").exits(0).says("The guard sent the safe values");
+    if cfg!(unix) {
+        let message = told(&lab, "The guard sent the safe values");
+        assert!(message["event"] == "failure" && message["details"]["safe"] == true, "{message}");
+    }
+    lab.write("rig.toml", rig).run("run plan.toml --continue --no-report").exits(0);
+    assert_eq!(lab.query::<String>("SELECT group_concat(status) FROM runs"), "interrupted,completed");
+}
+
+#[test]
+fn a_killed_daemon_is_made_safe_and_its_successor_goes_on_if_the_plan_allows() {
+    let supply = Supply::default();
+    let lab = supply.lab("{ set = { heater = 'on' } }, { record = { for = '4 s' } }");
+    lab.append("plan.toml", "\nschedule = { unattended_restart = true }");
+    let first = daemon(&lab);
+    lab.run("submit plan.toml").exits(0);
+    supply.until_on(true);
+    drop(first);
+    supply.until_on(false);
+    let _second = daemon(&lab);
+    assert_eq!(ended(&lab, 1)["state"], "completed");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_frozen_owner_is_ended_by_its_guard_and_sooner_for_a_stop() {
+    for is_stopped in [false, true] {
+        let supply = Supply::default();
+        let lab = supply.lab(HEATING);
+        let run = supply.heating(&lab);
+        run.signal("STOP");
+        if is_stopped {
+            lab.run("stop").exits(0).says("its guard sent the safe values").says("every output was read back");
+            assert!(!supply.panel().is_on);
+        }
+        assert_eq!(run.finish().says("had frozen, and its guard has ended it").status, None);
+        assert!(!supply.panel().is_on);
+        told(&lab, "had frozen");
+        lab.run("reset --rig rig.toml").exits(0).says(if is_stopped { "1 latched trip" } else { "not latched" });
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_guard_that_dies_or_freezes_is_replaced() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    let run = supply.heating(&lab);
+    for signal in ["KILL", "STOP"] {
+        let old = eventually(|| guard_of(&run));
+        Running::signal_to(old, signal);
+        eventually(|| guard_of(&run).filter(|new| *new != old));
+    }
+    told(&lab, "a new one has taken its place");
+    assert!(supply.panel().is_on);
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    drop(run);
+    supply.until_on(false);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_guard_keeps_trying_a_rig_that_is_out_of_reach_and_safe_waits_for_it() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    let run = supply.heating(&lab);
+    supply.panel().is_unplugged = true;
+    run.signal("KILL");
+    lab.run("safe --rig rig.toml").exits(1).says("heater is not confirmed safe");
+    assert_eq!(told(&lab, "CHECK THE RIG BY HAND")["details"]["safe"], false);
+    supply.panel().is_unplugged = false;
+    run.finish().says("The guard sent the safe values");
+    assert!(!supply.panel().is_on);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn stop_finds_a_rig_that_a_power_cut_has_left_running() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    cut_the_power(supply.heating(&lab));
+    lab.run("probe --rig rig.toml");
+    assert!(supply.panel().is_on);
+    lab.run("stop").exits(0).says("did not leave it confirmed safe").says("every output was read back");
+    assert!(!supply.panel().is_on);
+    lab.run("stop").exits(1).says("NOTHING WAS STOPPED");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_clean_end_leaves_no_guard_and_no_alarm() {
+    let lab = Supply::default().lab("{ set = { heater = 'on' } }, { record = { for = '1 s' } }");
+    // This also waits for every process that has the same standard error.
+    let printed = lab.run("run plan.toml --no-report").exits(0);
+    assert!(!printed.err.contains("guard") && !lab.read("told").contains("guard"));
+    assert_eq!(std::fs::read_dir(lab.state_folder()).unwrap().count(), 0);
+}
+
+#[test]
+fn stop_fails_while_an_output_is_not_confirmed_and_succeeds_once_it_is() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    let _daemon = daemon(&lab);
+    lab.run("submit plan.toml").exits(0);
+    supply.until_on(true);
+    supply.panel().is_unplugged = true;
+    let refused = lab.run("stop --json").exits(1).says("THE STOP IS NOT CONFIRMED").json();
+    assert!(refused["reached"][0]["stopped"] == false && refused["reached"][0]["unconfirmed"][0]["output"] == "heater");
+    supply.panel().is_unplugged = false;
+    until(&lab, |status| status["safe"] == true);
+    lab.run("stop").exits(0).says("every output was read back");
+    assert!(!supply.panel().is_on);
+}
+
+#[test]
+fn an_instrument_in_local_mode_is_set_up_again_and_one_with_no_read_back_is_named() {
+    for has_read_back in [true, false] {
+        let supply = Supply::default();
+        let lab = supply.lab(HEATING);
+        if !has_read_back {
+            lab.edit("supply.toml", "request = \"OUTP?\", reply = \"{value}\", ", "");
+        }
+        let run = supply.heating(&lab);
+        supply.panel().is_local = true;
+        let evidence = if has_read_back { "every output was read back" } else { "there is no read-back for heater" };
+        lab.run("stop").exits(0).says(evidence);
+        supply.until_on(false);
+        run.finish().exits(1).says(evidence);
+        assert!(lab.query::<String>("SELECT text FROM events WHERE kind = 'safe'").contains(evidence));
+    }
+}
+
+#[test]
+fn nothing_starts_without_a_claim_but_the_rig_can_still_be_made_safe() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    let unwritable = |arguments: &str| {
+        let mut command = lab.command(arguments);
+        crate::lab::Printed::from(
+            command.env("FLOWLOOP_STATE_DIR", lab.path("rig.toml").join("state")).output().unwrap(),
+        )
+    };
+    unwritable("run plan.toml").exits(1).says("the claim on the rig cannot be stored");
+    unwritable("daemon --rig rig.toml --listen 127.0.0.1:0").exits(1).says("cannot be stored");
+    supply.panel().is_on = true;
+    unwritable("stop --rig rig.toml").exits(1).says("The rig is not latched");
+    assert!(!supply.panel().is_on);
+    unwritable("safe --rig rig.toml").exits(0);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_claim_whose_files_are_removed_is_taken_again_or_the_rig_stops() {
+    for can_be_mended in [true, false] {
+        let supply = Supply::default();
+        let lab = supply.lab(HEATING);
+        let run = supply.heating(&lab);
+        run.signal("STOP");
+        std::fs::remove_dir_all(lab.state_folder()).unwrap();
+        if !can_be_mended {
+            std::fs::write(lab.state_folder(), "").unwrap();
+        }
+        run.signal("CONT");
+        if can_be_mended {
+            eventually(|| (lab.run("stop").status == Some(0)).then_some(()));
+        }
+        run.finish().exits(1).says(if can_be_mended { "emergency stop" } else { "has lost its claim" });
+        assert!(!supply.panel().is_on);
+        drop(std::fs::remove_file(lab.state_folder()));
+    }
+}
