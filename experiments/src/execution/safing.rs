@@ -34,11 +34,10 @@ pub(super) fn send_safe_values(
                 sleep(Duration::from_millis(20)).await;
             }
         };
-        let (daq, _) = Daq::start(rig, connector, Clock::start());
         let state = tokio::select! {
             biased;
             () = called_off => return Ok(None),
-            state = daq.shut_down() => state,
+            state = shut_down(rig, connector, Clock::start()) => state,
         };
         if let Some(claim) = claim {
             claim.answer(Stopping::Done(state.clone()));
@@ -48,4 +47,9 @@ pub(super) fn send_safe_values(
         }
         Ok(Some(state))
     })
+}
+
+pub(super) async fn shut_down(rig: Arc<Rig>, connector: Arc<dyn Connector>, clock: Clock) -> SafeState {
+    let (daq, _) = Daq::start(rig, connector, clock);
+    daq.shut_down().await
 }

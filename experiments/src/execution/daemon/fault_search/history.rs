@@ -23,6 +23,7 @@ pub(super) struct Tampering {
 pub(super) struct History {
     pub(super) faults: Vec<InjectedFault>,
     pub(super) tamperings: Vec<Tampering>,
+    pub(super) surges: Vec<Range<f64>>,
     /// At each tick, the time and what each channel should read.
     pub(super) truths: Vec<(f64, Vec<f64>)>,
 }

@@ -4,13 +4,13 @@ use daq::{FaultKind, Rig};
 
 use super::Broken;
 use super::history::{History, InjectedFault};
-use super::scenario::{FROZEN, INPUTS, PRESSURE};
+use super::scenario::{FROZEN, INPUTS, MEAN, PRESSURE};
 
 /// Seconds for a safe value to arrive over a bus where all is well.
 const PROMPT: f64 = 0.3;
 /// The same for a bus that has had trouble, and how long after that trouble it still applies. It covers a port's
 /// reopening, and the rest that a silent device is given.
-const LATE: f64 = 6.0;
+pub(super) const LATE: f64 = 6.0;
 /// The interlocks' default for a channel that gives no reading.
 const STALE: f64 = 3.0;
 
@@ -42,25 +42,40 @@ pub(super) fn hazard(rig: &Rig, history: &History, limits_frozen: bool, now: f64
     history.faults.iter().filter(on).filter_map(demand).min_by(|a, b| a.since.total_cmp(&b.since))
 }
 
+/// The same for the interlock on the second pressure's mean.
+pub(super) fn surge(rig: &Rig, history: &History, started: f64, now: f64) -> Option<Demand> {
+    let hidden = history.last_end(|fault| fault.device == INPUTS && fault.kind == FaultKind::Frozen);
+    let visible = hidden.max(history.undisturbed_since(rig, INPUTS) + LATE).max(started);
+    let surge = history.surges.iter().find(|surge| surge.contains(&now))?;
+    Some(Demand { cause: "a mean that is above its limit", since: surge.start.max(visible) + 2.0 * MEAN + 0.5 })
+}
+
 pub(super) fn is_safe(rig: &Rig, output: usize, command: f64) -> bool {
     (command - rig.outputs[output].safe).abs() < 1e-3
 }
 
 /// No output is unsafe past its deadline while its device can be reached.
 pub(super) fn check(rig: &Rig, history: &History, commands: &[f64], demand: Demand, now: f64) -> Result<(), Broken> {
-    for (index, output) in rig.outputs.iter().enumerate().filter(|(index, _)| !is_safe(rig, *index, commands[*index])) {
-        let tampered = history.tamperings.iter().rfind(|tampering| tampering.output == index);
-        // A change by another master shows only at the device's next poll.
-        let noticed = tampered.map_or(0.0, |tampering| tampering.during.start + 1.0 / rig.devices[output.device].rate);
-        let from = demand.since.max(noticed).max(history.reachable_since(rig, output.device));
-        let allowed = if history.undisturbed_since(rig, output.device) + LATE < from { PROMPT } else { LATE };
-        if now > from + allowed {
-            let (name, command, late) = (&output.name, commands[index], now - from);
-            return Err(Broken(format!(
-                "{name} is at {command:.2}, {late:.2} s after it was due to be safe for {}",
-                demand.cause
-            )));
-        }
+    commands.iter().enumerate().try_for_each(|(index, command)| check_one(rig, history, index, *command, demand, now))
+}
+
+pub(super) fn check_one(
+    rig: &Rig,
+    history: &History,
+    index: usize,
+    command: f64,
+    demand: Demand,
+    now: f64,
+) -> Result<(), Broken> {
+    let output = &rig.outputs[index];
+    let tampered = history.tamperings.iter().rfind(|tampering| tampering.output == index);
+    // A change by another master shows only at the device's next poll.
+    let noticed = tampered.map_or(0.0, |tampering| tampering.during.start + 1.0 / rig.devices[output.device].rate);
+    let from = demand.since.max(noticed).max(history.reachable_since(rig, output.device));
+    let allowed = if history.undisturbed_since(rig, output.device) + LATE < from { PROMPT } else { LATE };
+    if is_safe(rig, index, command) || now <= from + allowed {
+        return Ok(());
     }
-    Ok(())
+    let (name, late, cause) = (&output.name, now - from, demand.cause);
+    Err(Broken(format!("{name} is at {command:.2}, {late:.2} s after it was due to be safe for {cause}")))
 }

@@ -129,9 +129,14 @@ impl Record<'_> {
 
     fn check_sample(&self, index: usize, t: f64, value: f64) -> Result<(), Broken> {
         let (channel, around) = (&self.rig.layout.channels[index], t - 0.3..t + 0.3);
-        if let Some(formula) = &channel.formula {
-            // The search's one formula is the flow over its density and the pipe's area.
-            return self.check_sample(formula.channels().next().unwrap(), t, value * 1240.0 * 45.604e-4);
+        match (&channel.formula, channel.name.as_str()) {
+            // It is the flow over its density and the pipe's area.
+            (Some(formula), "speed") => {
+                return self.check_sample(formula.channels().next().unwrap(), t, value * 1240.0 * 45.604e-4);
+            }
+            // A mean and a total are judged by what their interlocks do.
+            (Some(_), _) => return Ok(()),
+            (None, _) => {}
         }
         let sources = channel.difference.map_or(vec![index], Vec::from);
         let device = self.rig.sensors[sources[0]].as_ref().unwrap().device;

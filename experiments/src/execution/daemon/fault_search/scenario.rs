@@ -8,14 +8,31 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 pub(super) const INPUTS: usize = 0;
 const POLLED_DEVICES: usize = 6;
 pub(super) const PRESSURE: usize = 0;
+pub(super) const SECOND_PRESSURE: usize = 1;
 const FLOW: usize = 3;
 const TEMPERATURE: usize = 4;
+pub(super) const PUMP: usize = 2;
+/// Each point gives this output a value of its own.
+pub(super) const MARKER: usize = 5;
+/// The plans raise this one only by a ramp, at this share of its range in a second.
+pub(super) const RAMPED: usize = 6;
+pub(super) const RAMP_RATE: f64 = 0.3;
+/// The plans have this one on for at most so many seconds.
+pub(super) const DOSER: usize = 7;
+pub(super) const DOSE: f64 = 2.0;
+/// The seconds of the second pressure's mean, and the same again for which that must stay above the limit.
+pub(super) const MEAN: f64 = 1.2;
 /// The pressure limit in Pa gauge, however the rig file spells it.
 pub(super) const LIMIT: f64 = 320e3;
 /// Seconds for which a pressure may repeat, in a rig that limits that.
 pub(super) const FROZEN: f64 = 4.0;
 /// When the script ends. From then on nothing goes wrong, and the operator sees the jobs through.
 pub(super) const CALM: f64 = 70.0;
+
+/// The marker's value in per cent, for a plan's number and a point's, from 1.
+pub(super) fn mark(plan: usize, point: usize) -> f64 {
+    (5 + 20 * plan + 6 * point) as f64
+}
 
 const SEARCH: &str = "search = { air = { from = '0 %', to = '60 %', smallest = 'slugs.detected', runs = 4 } }
 analysis = [{ kind = 'slugs' }]
@@ -44,9 +61,14 @@ pub(super) enum Happening {
         kind: FaultKind,
         seconds: f64,
     },
-    /// The daemon is killed, and started again after some seconds.
+    /// Slugs push the second pressure past its sensor's range half of the time, and its mean past the limit.
+    Surges {
+        seconds: f64,
+    },
+    /// The daemon is killed, and started again after some seconds. A power cut takes its guard too.
     Crash {
         down: f64,
+        is_power_cut: bool,
         other_database: bool,
     },
     Restart,
@@ -62,6 +84,8 @@ pub(super) struct Scenario {
     /// In the order of time.
     pub(super) script: Vec<(f64, Happening)>,
     pub(super) limits_frozen: bool,
+    /// Whether a high pressure sets the latch.
+    pub(super) latches: bool,
 }
 
 struct Dice(Xoshiro256PlusPlus);
@@ -91,7 +115,7 @@ impl Dice {
         )
     }
 
-    fn rig(&mut self, has_sound: bool, limits_frozen: bool) -> String {
+    fn rig(&mut self, has_sound: bool, limits_frozen: bool, action: &str) -> String {
         let (inputs, signal) =
             self.pick(&[("waveshare-ai8", "['4 mA', '20 mA']"), ("waveshare-ai8-volts", "['1 V', '5 V']")]);
         let devices = [
@@ -112,7 +136,11 @@ impl Dice {
         };
         let tap = format!("quantity = 'pressure', device = 'inputs', signal = {signal}, range = ['0 kPa', '400 kPa']");
         let limit = self.pick(&["320 kPa", "3.2 barg", "4.21325 bara", "421.325 kPa(a)"]);
-        let action = self.pick(&["shutdown", "shutdown", "fail", "pause"]);
+        let tank = self.pick(&[
+            "",
+            "",
+            "tank = { channel = 'delivered', above = '9000 kg', action = 'pause', timeout = '20 s' }",
+        ]);
         let frozen = if limits_frozen { format!(", frozen = '{FROZEN} s'") } else { String::new() };
         format!(
             "name = 'search'
@@ -129,17 +157,24 @@ flow = {{ quantity = 'mass_flow', device = 'meter', input = 'mass_flow', unit = 
 T = {{ quantity = 'temperature', device = 'meter', input = 'temperature', unit = 'degC' }}
 {hydrophone}
 speed = {{ formula = 'flow / (1240 kg/m3 * pipe.area)' }}
+P2_mean = {{ formula = 'mean(P2, {MEAN} s)' }}
+delivered = {{ formula = 'total(flow)' }}
 [outputs]
 air_valve = {{ device = 'analog', output = 'ch1', signal = ['4 mA', '20 mA'], safe = '0 %' }}
 compressor = {{ device = 'relays', output = 'relay1', safe = 'off' }}
 pump = {{ device = 'drive', output = 'speed', safe = '0 %', travel = '10 s' }}
 camera = {{ device = 'relays', output = 'relay2', safe = 'off' }}
 leak_valve = {{ device = 'valve', output = 'opening', safe = '0 %', travel = '10 s' }}
+marker = {{ device = 'analog', output = 'ch2', signal = ['4 mA', '20 mA'], safe = '0 %' }}
+ramped = {{ device = 'analog', output = 'ch3', signal = ['4 mA', '20 mA'], safe = '0 %' }}
+doser = {{ device = 'relays', output = 'relay3', safe = 'off' }}
 [setpoints]
 flow = {{ channel = 'flow', output = 'pump', full_scale = '7.5 kg/s', max = '7 kg/s', response = '2 s' }}
 [interlocks]
 pressure = {{ channel = 'P1', above = '{limit}', action = '{action}', timeout = '20 s'{frozen} }}
 warm = {{ channel = 'T', above = '55 degC', hold = '1 s', action = 'pause', timeout = '20 s' }}
+surging = {{ channel = 'P2_mean', above = '{limit}', hold = '{MEAN} s', action = 'fail', timeout = '20 s' }}
+{tank}
 backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
 "
         )
@@ -176,10 +211,18 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
         (0..self.0.random_range(0..=most)).map(|_| self.step() + ", ").collect()
     }
 
+    fn dose(&mut self) -> String {
+        let wait = match self.0.random_range(0..4) {
+            0 => format!("'{DOSE} s'"),
+            1 => format!("{{ until = 'total(flow) > 5 kg', timeout = '{DOSE} s', on_timeout = 'warn' }}"),
+            _ => return String::new(),
+        };
+        format!("{{ set = {{ doser = 'on' }} }}, {{ wait = {wait} }}, {{ set = {{ doser = 'off' }} }}, ")
+    }
+
     fn plan(&mut self, number: usize) -> String {
         let schedule = format!(
-            "repeats = {}, retries = {}, on_failure = '{}', unattended_restart = {}",
-            self.pick(&[1, 2, 3]),
+            "retries = {}, on_failure = '{}', unattended_restart = {}",
             self.pick(&[0, 1, 2]),
             self.pick(&["end", "skip"]),
             self.chance(0.6)
@@ -193,17 +236,21 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
             ", slugs = 2, timeout = '8 s'",
         ]);
         // With so short a record the analysis says little, but the runs are still chosen from it.
-        let (schedule, search) = match self.chance(0.15) {
-            true => (schedule.split_once(", ").unwrap().1, SEARCH),
-            false => (schedule.as_str(), ""),
+        let (points, steps) = if self.chance(0.15) {
+            (SEARCH.to_owned(), "{ set = { air_valve = '$air' } }, ".to_owned())
+        } else {
+            let marks: Vec<String> =
+                (1..=self.pick(&[1, 2, 3])).map(|point| format!("'{} %'", mark(number, point))).collect();
+            let marking = "{ wait = '1 s' }, { set = { marker = '$mark' } }, ";
+            (format!("sweep = {{ mark = [{}] }}\n", marks.join(", ")), format!("{marking}{}{steps}", self.dose()))
         };
-        let steps = if search.is_empty() { steps } else { "{ set = { air_valve = '$air' } }, ".to_owned() };
+        let ramp = format!("{{ ramp = {{ ramped = '{} %', over = '2 s' }} }}, ", 200.0 * RAMP_RATE);
         format!(
-            "{search}name = 'plan {number}'
+            "{points}name = 'plan {number}'
 schedule = {{ {schedule} }}
-setup = [{setup}{{ set = {{ flow = '{flow} kg/s', compressor = 'on' }} }}]
+setup = [{ramp}{setup}{{ set = {{ flow = '{flow} kg/s', compressor = 'on' }} }}]
 step = [{steps}{{ record = {{ for = '{record} s'{goal} }} }}]
-teardown = [{teardown}{{ wait = '0.5 s' }}]
+teardown = [{teardown}{{ wait = '1 s' }}]
 "
         )
     }
@@ -227,11 +274,18 @@ teardown = [{teardown}{{ wait = '0.5 s' }}]
 
     fn happening(&mut self, has_sound: bool) -> Happening {
         use Command::*;
-        match self.0.random_range(0..24) {
+        match self.0.random_range(0..28) {
             0..=11 => self.fault(has_sound),
             12..=14 => Happening::Command(Stop),
             15..=18 => Happening::Command(self.pick(&[Reset, Pause, Resume, Abort, Skip, Answer, SetByHand, Cancel])),
-            19 | 20 => Happening::Crash { down: self.between(0.1, 5.0), other_database: self.chance(0.2) },
+            19 | 20 => Happening::Crash {
+                down: self.between(0.1, 5.0),
+                is_power_cut: self.chance(0.3),
+                other_database: self.chance(0.2),
+            },
+            24 => Happening::Surges { seconds: self.between(3.0, 8.0) },
+            25 | 26 => Happening::Command(Pause),
+            27 => Happening::Command(Skip),
             21 => Happening::Restart,
             22 => Happening::DiskFull { seconds: self.between(0.5, 10.0) },
             _ if self.chance(0.5) => Happening::DatabaseDeleted,
@@ -244,7 +298,8 @@ impl Scenario {
     pub(super) fn of(seed: u64) -> Self {
         let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
         let (has_sound, limits_frozen) = (dice.chance(0.1), dice.chance(0.3));
-        let rig = dice.rig(has_sound, limits_frozen);
+        let action = dice.pick(&["shutdown", "shutdown", "fail", "pause"]);
+        let rig = dice.rig(has_sound, limits_frozen, action);
         let plans: Vec<String> = (0..dice.pick(&[1, 2, 3])).map(|number| dice.plan(number)).collect();
         let mut script: Vec<(f64, Happening)> = (0..plans.len())
             .map(|plan| (dice.between(0.0, 1.0 + 15.0 * plan as f64), Happening::Command(Command::Submit(plan))))
@@ -262,6 +317,6 @@ impl Scenario {
             }
         }
         script.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { rig, plans, script, limits_frozen }
+        Self { rig, plans, script, limits_frozen, latches: action == "shutdown" }
     }
 }

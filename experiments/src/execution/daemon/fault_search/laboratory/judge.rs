@@ -5,21 +5,42 @@ use simulator::VirtualRig;
 use super::Laboratory;
 use crate::execution::daemon::Daemon;
 use crate::execution::daemon::fault_search::Broken;
-use crate::execution::daemon::fault_search::outputs::{self, Demand};
+use crate::execution::daemon::fault_search::outputs::{self, Demand, LATE};
 use crate::execution::daemon::fault_search::record::Record;
+use crate::execution::daemon::fault_search::scenario::INPUTS;
 
 impl Laboratory {
-    pub(super) fn judge(&mut self, daemon: &Daemon, world: &VirtualRig, now: f64) -> Result<(), Broken> {
-        let (rig, commands) = (self.rig.clone(), world.true_commands());
-        self.history.truths.push((now, (0..rig.sensors.len()).map(|channel| world.true_value(channel)).collect()));
+    pub(super) fn note_truth(&mut self, world: &VirtualRig, now: f64) {
+        let commands = world.true_commands();
+        self.history.truths.push((now, (0..self.rig.sensors.len()).map(|channel| world.true_value(channel)).collect()));
         for tampering in self.history.tamperings.iter_mut().filter(|tampering| tampering.during.end > now) {
             if commands[tampering.output] != tampering.value {
                 tampering.during.end = now;
             }
         }
+    }
+
+    /// A high pressure must set the latch whatever the daemon is doing, and so while it makes the rig safe too.
+    fn check_latch(&self, now: f64) -> Result<(), Broken> {
+        /// Seconds for a daemon that has started, or was reset, to judge its interlocks.
+        const STARTING: f64 = 1.5;
+        let is_calm = self.history.undisturbed_since(&self.rig, INPUTS) + LATE < now;
+        let hazard = outputs::hazard(&self.rig, &self.history, false, now);
+        let is_overdue =
+            hazard.is_some_and(|hazard| hazard.since.max(self.started.max(self.was_reset) + STARTING) + 0.3 < now);
+        if self.scenario.latches && is_calm && is_overdue && self.latched.is_none() {
+            return Err(Broken("the pressure interlock has not set the latch".to_owned()));
+        }
+        Ok(())
+    }
+
+    pub(super) fn judge(&mut self, daemon: &Daemon, world: &VirtualRig, now: f64) -> Result<(), Broken> {
+        let (rig, commands) = (self.rig.clone(), world.true_commands());
+        self.note_truth(world, now);
         let settled_latch = self.latched.filter(|since| now - since.max(self.started) > 0.3);
         while let Some(event) = self.events.as_mut().and_then(|events| events.try_recv().ok()) {
             self.tell(now, format_args!("  {}: {}", event["kind"], event["text"]));
+            self.conduct.hear(event["text"].as_str().unwrap(), daemon);
             if settled_latch.is_some() && event["text"].as_str().unwrap().ends_with("has started") {
                 return Err(Broken(format!("{} while the rig is latched", event["text"])));
             }
@@ -38,6 +59,8 @@ impl Laboratory {
             (Some(_), None) => (self.latched, self.tally.latches) = (Some(now), self.tally.latches + 1),
             _ => {}
         }
+        self.check_latch(now)?;
+        self.judge_conduct(&commands, now)?;
         let has_job = daemon.state().running.is_some();
         self.is_set_by_hand &= !has_job;
         self.at_rest = (!has_job && !self.is_set_by_hand).then(|| self.at_rest.unwrap_or(now));
@@ -45,6 +68,7 @@ impl Laboratory {
             self.latched.map(|since| Demand { cause: "the latch", since }),
             self.at_rest.map(|since| Demand { cause: "having nothing to do", since }),
             outputs::hazard(&rig, &self.history, self.scenario.limits_frozen, now),
+            outputs::surge(&rig, &self.history, self.watched_since, now),
         ];
         for demand in demands.into_iter().flatten() {
             outputs::check(

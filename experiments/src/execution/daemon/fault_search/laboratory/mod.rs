@@ -1,6 +1,8 @@
 //! Plays a scenario against the daemon. It acts on the rig's thread while the daemon's other threads are at rest, so a
 //! seed always takes the same course.
 
+mod conduct;
+mod guard;
 mod judge;
 mod operator;
 mod troubles;
@@ -11,6 +13,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
+use conduct::Conduct;
 use daq::{Claimant, Clock, Holder, Registry, Rig};
 use serde_json::Value;
 use simulator::VirtualRig;
@@ -34,6 +37,7 @@ pub(super) struct Tally {
     runs: usize,
     faults: usize,
     restarts: usize,
+    rescues: usize,
     latches: usize,
     seconds: usize,
 }
@@ -44,6 +48,7 @@ impl Tally {
         self.runs += other.runs;
         self.faults += other.faults;
         self.restarts += other.restarts;
+        self.rescues += other.rescues;
         self.latches += other.latches;
         self.seconds += other.seconds;
     }
@@ -56,7 +61,10 @@ enum Fate {
     /// It has been asked to end, and another is started then.
     Quits,
     /// It is cut off from the rig, and another is started after some seconds.
-    Crashed(f64),
+    Crashed {
+        down: f64,
+        is_guarded: bool,
+    },
     /// The verdict is in.
     Dismissed,
 }
@@ -81,7 +89,11 @@ struct Laboratory {
     epochs: BTreeMap<i64, f64>,
     points: BTreeMap<String, usize>,
     commands: Vec<f64>,
+    conduct: Conduct,
+    /// When the daemon started, when it last began to watch the rig afresh, and when it was last reset.
     started: f64,
+    watched_since: f64,
+    was_reset: f64,
     /// Since when the rig has been latched, or had nothing to do. The daemon is believed that it latched, never that it
     /// was freed.
     latched: Option<f64>,
@@ -106,19 +118,20 @@ impl Simulation for Shared {
     fn virtual_rig(&self, rig: &Arc<Rig>, clock: Clock) -> VirtualRig {
         let mut lab = self.get();
         let fresh = VirtualRig::new(rig.clone(), lab.seed, clock);
-        if matches!(lab.fate, Fate::Crashed(_)) {
+        if matches!(lab.fate, Fate::Crashed { .. }) {
             return fresh;
         }
         let downtime = std::mem::take(&mut lab.downtime);
         let world = lab.world.as_ref().map_or(fresh, |world| world.resumed(clock, downtime));
         lab.new_epoch = Some(world.now());
+        lab.watched_since = world.now();
         lab.world.insert(world).clone()
     }
 
     fn tick(&self, moment: Moment<'_>) {
         let mut lab = self.get();
         let daemon = lab.daemon.upgrade().unwrap();
-        if matches!(lab.fate, Fate::Crashed(_) | Fate::Dismissed) {
+        if matches!(lab.fate, Fate::Crashed { .. } | Fate::Dismissed) {
             return daemon.quit("the search");
         }
         // The watcher may be the thread that has panicked.
@@ -191,7 +204,7 @@ impl Laboratory {
             set_disk_full(&database, false);
             daemon.settle().unwrap();
         }
-        self.downtime = if let Fate::Crashed(down) = self.fate { down } else { 0.0 };
+        self.downtime = if let Fate::Crashed { down, .. } = self.fate { down } else { 0.0 };
         self.started = self.history.truths.last().map_or(0.0, |(t, _)| *t) + self.downtime;
         (self.daemon, self.fate, self.is_set_by_hand) = (Arc::downgrade(&daemon), Fate::Runs, false);
         daemon
@@ -226,7 +239,10 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
         history: History::default(),
         new_epoch: None,
         epochs: BTreeMap::new(),
+        conduct: Conduct::default(),
         started: 0.0,
+        watched_since: 0.0,
+        was_reset: 0.0,
         latched: None,
         at_rest: None,
         is_set_by_hand: false,
@@ -244,6 +260,11 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
             std::mem::replace(&mut lab.verdict, Ok(()))?;
             lab.check_record()?;
             return Ok(std::mem::take(&mut lab.tally));
+        }
+        lab.conduct.daemon_has_gone();
+        if let Fate::Crashed { is_guarded: true, .. } = lab.fate {
+            lab.guard_the_rig()?;
+            lab.tally.rescues += 1;
         }
         lab.tally.restarts += 1;
     }

@@ -26,9 +26,9 @@ impl Laboratory {
                 daemon.stop();
                 Ok(())
             }
-            Command::Reset => daemon.reset(None).inspect(|()| self.latched = None),
-            Command::Pause => daemon.pause(),
-            Command::Resume => daemon.resume(),
+            Command::Reset => daemon.reset(None).inspect(|()| (self.latched, self.was_reset) = (None, now)),
+            Command::Pause => daemon.pause().inspect(|()| _ = self.conduct.paused_since.get_or_insert(now)),
+            Command::Resume => daemon.resume().inspect(|()| self.conduct.paused_since = None),
             Command::Abort => daemon.abort(Meant::default()),
             Command::Skip => daemon.skip(Meant::default()),
             Command::Answer => daemon.answer("", None),

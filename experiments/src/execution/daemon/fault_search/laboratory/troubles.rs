@@ -12,7 +12,7 @@ use super::{DATABASE, Fate, Laboratory};
 use crate::execution::daemon::Daemon;
 use crate::execution::daemon::fault_search::Broken;
 use crate::execution::daemon::fault_search::history::{InjectedFault, Tampering};
-use crate::execution::daemon::fault_search::scenario::Happening;
+use crate::execution::daemon::fault_search::scenario::{Happening, INPUTS, MEAN, SECOND_PRESSURE};
 
 /// Makes every write fail, or ends that.
 pub(super) fn set_disk_full(database: &Path, is_full: bool) {
@@ -60,7 +60,17 @@ impl Laboratory {
                 }
                 self.tally.faults += 1;
             }
-            Happening::Crash { down, other_database } => {
+            Happening::Surges { seconds } => {
+                const EACH: f64 = MEAN / 3.0;
+                for turn in 0..(seconds / EACH) as u32 + 1 {
+                    let kind = FaultKind::Reads(SECOND_PRESSURE, if turn % 2 == 0 { 406e3 } else { 300e3 });
+                    let due = now + EACH * f64::from(turn);
+                    let place = self.script.partition_point(|(other, _)| *other <= due);
+                    self.script.insert(place, (due, Happening::Fault { device: INPUTS, kind, seconds: EACH }));
+                }
+                self.history.surges.push(now..now + seconds);
+            }
+            Happening::Crash { down, is_power_cut, other_database } => {
                 daemon.ownership.claim().unwrap().store_bars().unwrap();
                 if other_database {
                     self.check_record()?;
@@ -75,7 +85,8 @@ impl Laboratory {
                         fs::copy(file.path(), copy.join(name)).unwrap();
                     }
                 }
-                (self.folder, self.world, self.fate) = (copy, Some(world.take_away()), Fate::Crashed(down));
+                (self.folder, self.world, self.fate) =
+                    (copy, Some(world.take_away()), Fate::Crashed { down, is_guarded: !is_power_cut });
             }
             Happening::Restart => {
                 self.fate = Fate::Quits;
