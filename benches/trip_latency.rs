@@ -1,7 +1,8 @@
 //! Times an interlock in real time: from a pressure passing its limit to the safe command arriving
 //! at the instrument. `flowloop run` drives a virtual rig on pseudo-terminals, first alone and then
-//! with analysis and an export running on its database.
+//! with analysis and an export running on its database. It also times the guard, from `kill -9` to the safe command.
 
+use std::cell::RefCell;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::sync::Arc;
@@ -34,9 +35,8 @@ async fn until(condition: impl Fn() -> bool) {
     }
 }
 
-async fn measure(label: &str, rig: &Rig, twin: &VirtualRig) {
-    let channel = rig.layout.channels.iter().position(|channel| channel.name == "P1").unwrap();
-    let device = rig.devices.iter().position(|device| device.name == "pressure_inputs").unwrap();
+/// Times the first safe command, which turns the air off, and the pump's, from whatever `cause` does.
+async fn measure(label: &str, rig: &Rig, twin: &VirtualRig, mut cause: impl FnMut(), mut afterwards: impl FnMut()) {
     let is_on =
         |name: &str| twin.true_commands()[rig.outputs.iter().position(|output| output.name == name).unwrap()] > 1e-3;
     let (mut first, mut pump) = (Vec::new(), Vec::new());
@@ -44,12 +44,13 @@ async fn measure(label: &str, rig: &Rig, twin: &VirtualRig) {
         until(|| is_on("air_valve") && is_on("pump")).await;
         // So that trips fall all through the poll period.
         sleep(Duration::from_millis(500 + 53 * u64::from(trip))).await;
-        twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
-        let crossed = Instant::now();
+        let since = Instant::now();
+        cause();
         until(|| !is_on("air_valve")).await;
-        first.push(crossed.elapsed());
+        first.push(since.elapsed());
         until(|| !is_on("pump")).await;
-        pump.push(crossed.elapsed());
+        pump.push(since.elapsed());
+        afterwards();
     }
     for (what, mut times) in [("first safe command", first), ("pump's safe command", pump)] {
         times.sort();
@@ -75,10 +76,17 @@ async fn main() {
     let twin = VirtualRig::new(rig.clone(), 0, Clock::start());
     fs::write(lab.join("served.toml"), twin.clone().serve(0).await.unwrap().rig).unwrap();
     fs::write(lab.join("plan.toml"), PLAN).unwrap();
-    let mut run = flowloop(lab, "run plan.toml").spawn().unwrap();
+    let start = || flowloop(lab, "run plan.toml").spawn().unwrap();
+    let run = RefCell::new(start());
+    let channel = rig.layout.channels.iter().position(|channel| channel.name == "P1").unwrap();
+    let device = rig.devices.iter().position(|device| device.name == "pressure_inputs").unwrap();
+    let pass_the_limit = || twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
+    let kill = || run.borrow_mut().kill().unwrap();
+    let start_again = || _ = run.replace_with(|killed| killed.wait().map(|_| start()).unwrap());
 
     println!("The poll period is 40 ms.");
-    measure("alone", &rig, &twin).await;
+    measure("a limit", &rig, &twin, pass_the_limit, || {}).await;
+    measure("kill -9", &rig, &twin, kill, start_again).await;
     let done = Arc::new(AtomicBool::new(false));
     let load = ["analyze spectrum 1", "export 1 2 3 --out exported --force"].map(|arguments| {
         let (mut command, done) = (flowloop(lab, arguments), done.clone());
@@ -88,8 +96,10 @@ async fn main() {
             }
         })
     });
-    measure("with analysis and export", &rig, &twin).await;
+    measure("a limit, with analysis and export", &rig, &twin, pass_the_limit, || {}).await;
+    measure("kill -9, with analysis and export", &rig, &twin, kill, start_again).await;
     done.store(true, Ordering::Relaxed);
+    let mut run = run.into_inner();
     run.kill().and_then(|()| run.wait()).unwrap();
     load.into_iter().for_each(|load| load.join().unwrap());
 }

@@ -20,7 +20,9 @@ function controls({ state, job }) {
   return [
     button("Pause", () => order("pause", "Paused. The rig keeps running as it is."), { disabled: state === "paused" }),
     button("Resume", () => order("resume", "Resumed."), { disabled: ["idle", "running", "recording"].includes(state) }),
-    button("Skip this run", sure("Give up the run under way?", "skip", "The run is given up.", { point: job?.point }), { disabled: !job?.point }),
+    button("Skip this run", sure("Give up the run under way?", "skip", "The run is given up.", { point: job?.point }), {
+      disabled: !job?.point,
+    }),
     button(
       "Abort the job",
       sure("End this job? The next in the queue will then start.", "abort", "The job is ending."),

@@ -111,7 +111,11 @@ function show(status) {
       banner(
         `NO CONNECTION to the daemon since ${heard.toLocaleTimeString("sv-SE")}. Readings are old, and the stop here will not work.`,
       ),
-    status?.trip && banner(`TRIPPED: ${status.trip}. ${outputs(status)}`, button("Reset", () => reset(status.latch))),
+    status?.trip &&
+      banner(
+        `TRIPPED: ${status.trip}. ${outputs(status)}`,
+        button("Reset", () => reset(status.latch)),
+      ),
     status?.fault && banner(`FAULT: ${status.fault}`),
   ]);
   document.title = `${words} · ${status ? `${status.rig}${status.simulated ? " (simulated)" : ""} · ` : ""}flowloop`;

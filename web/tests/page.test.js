@@ -12,6 +12,7 @@ const MARKUP = `<img src=x onerror="document.title='owned'"><b>&amp;</b>`;
 const PLAN = `name = '''${MARKUP}'''
 step = [
   { prompt = '''Open ${MARKUP}''' },
+  { prompt = "Stand clear" },
   { set = { liquid_flow = "3.7 kg/s", compressor = "on", gas_flow = "0.02 kg/s" } },
   { wait = "30 s" },
   { record = { for = "10 s", as = "baseline" } },
@@ -27,6 +28,8 @@ const page = await (await chromium.newContext({ viewport: { width: 1366, height:
 /** @type {string[]} */
 const errors = [];
 let link = "";
+/** What happens at the rig while the page waits for a yes. @type {() => unknown} */
+let whileAsked = () => {};
 
 const press = (/** @type {string} */ name) => page.getByRole("button", { name, exact: true }).click();
 const open = (/** @type {string} */ name) => page.getByRole("link", { name, exact: true }).first().click();
@@ -64,7 +67,10 @@ before(async () => {
     "request",
     (request) => /^(data|blob|file):|^http:\/\/127\.0\.0\.1:/.test(request.url()) || errors.push(request.url()),
   );
-  page.on("dialog", (dialog) => dialog.accept());
+  page.on("dialog", (dialog) => {
+    whileAsked();
+    dialog.accept();
+  });
   lab.run("run", "plans/demo.toml", "--sim");
   const spare = `[channels.'<b>P6']\nquantity = "pressure"\nposition = "48 m"\ndevice = "pressure_inputs"\ninput = "ch8"\nsignal = ["4 mA", "20 mA"]\nrange = ["0 Pa", "1 kPa"]\n`;
   lab.write(RIG, `${lab.read(RIG)}${spare}`);
@@ -76,16 +82,26 @@ after(async () => {
   await lab.close();
 });
 
-test("without the token the page looks, and says that it cannot stop the rig", async () => {
+test("without the token the page looks, and can stop the rig", async () => {
   await page.goto(link.split("#")[0]);
   await sees("SIMULATED");
   await sees("View only");
   await page.locator("#stop").click();
-  await sees("THE STOP IS NOT CONFIRMED");
+  await sees("TRIPPED: emergency stop. Every output was read back at its safe value.");
   await looksRight("locked");
   await page.goto(link);
   await page.getByText("View only").waitFor({ state: "detached" });
   assert.ok(!page.url().includes("token"));
+});
+
+test("a Reset question that was left open does not clear a newer stop", async () => {
+  whileAsked = () => lab.run("stop");
+  await press("Reset");
+  await sees("Not done:");
+  whileAsked = () => {};
+  const { state, latch } = JSON.parse(lab.run("status", "--json"));
+  assert.equal(state, "tripped");
+  lab.run("reset", "--latch", `${latch}`);
 });
 
 test("a plan is checked, rehearsed and queued, and the queue is reordered", async () => {
@@ -155,6 +171,8 @@ test("a plan is checked, rehearsed and queued, and the queue is reordered", asyn
 test("the run is watched live, and stopped by keyboard", async () => {
   await sees(`Open ${MARKUP}`, "#notices");
   await looksRight("prompt");
+  await page.getByRole("button", { name: "Done, go on" }).dblclick({ delay: 150 });
+  await sees("Stand clear", "#notices");
   await press("Done, go on");
   await page.getByLabel("Note", { exact: true }).fill(MARKUP);
   await page.keyboard.press("Enter");
