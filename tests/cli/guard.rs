@@ -40,6 +40,10 @@ impl Supply {
             "OUTP?" => return Some(if panel.is_on { "1" } else { "0" }),
             "MEAS:VOLT?" => return Some("12.0"),
             "OUTP 0" | "OUTP 1" if !panel.is_local => panel.is_on = request == "OUTP 1",
+            "OUTP 0;*OPC?" | "OUTP 1;*OPC?" => {
+                panel.is_on = if panel.is_local { panel.is_on } else { request.starts_with("OUTP 1") };
+                return Some("1");
+            }
             _ => {}
         }
         None
@@ -110,6 +114,7 @@ fn a_killed_run_is_made_safe_from_the_files_as_they_were_and_can_be_continued() 
     let lab = supply.lab("{ set = { heater = 'on' } }, { record = { for = '4 s' } }");
     let rig = lab.read("rig.toml");
     let run = supply.heating(&lab);
+    lab.wait_until("SELECT count(*) FROM runs");
     lab.write("rig.toml", "half of an ed");
     run.signal("KILL");
     run.finish().says("has crashed or was killed").says("every output was read back at its safe value");
@@ -234,7 +239,7 @@ fn an_instrument_in_local_mode_is_set_up_again_and_one_with_no_read_back_is_name
         let supply = Supply::default();
         let lab = supply.lab(HEATING);
         if !has_read_back {
-            lab.edit("supply.toml", "request = \"OUTP?\", reply = \"{value}\", ", "");
+            lab.edit("supply.toml", "\", request = \"OUTP?\", reply = \"{value}\"", ";*OPC?\", acknowledge = '1'");
         }
         let run = supply.heating(&lab);
         supply.panel().is_local = true;

@@ -84,7 +84,7 @@ fn a_dose_that_ends_in_a_pause_makes_the_rig_safe_and_is_retried_only_after_the_
 fn people_are_told_of_a_rig_that_a_setting_a_prompt_or_a_pause_has_left_running() {
     let lab = quiet_lab();
     let _daemon = start(&lab, "--speed 1000");
-    let told = |words: &str| eventually(|| lab.run("journal").out.contains(words).then_some(()));
+    let told = |words: &str| eventually(|| lab.run("journal --json").out.contains(words).then_some(()));
     until(&lab, |status| status["state"] == "idle");
     lab.run("set leak_valve=40%").exits(0);
     told("a setting by hand has left the rig running for 10 min");
