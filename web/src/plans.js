@@ -5,6 +5,7 @@ import { builder } from "./builder.js";
 import { badge, button, card, field, fill, form, h, refresh, table } from "./dom.js";
 import { duration, outcome, plural } from "./format.js";
 import { runsTable } from "./history.js";
+import { mayAct } from "./shell.js";
 
 /** @import { Checked, Rehearsal, Rig } from "./types.js" */
 
@@ -137,9 +138,14 @@ export async function planCard(rig, signal) {
     const file = await save(fileName.value);
     if (!file) return;
     draft.file = file;
-    const known = plans.find((own) => own.file === file);
-    if (known) known.plan = draft.plan;
-    else chooser.add(h("option", {}, plans[plans.push({ ...draft }) - 1].file));
+    if (![...chooser.options].some((option) => option.value === file)) chooser.add(h("option", { value: file }, file));
+  };
+  const choose = async () => {
+    /** @type {{ plans: (typeof draft)[] } | void} */
+    const now = await call("plans").catch((error) => tell(`Not opened: ${explain(error)}.`, false));
+    const chosen = now?.plans.find(({ file }) => file === chooser.value);
+    // Without the token a plan comes without its comments, so it must not be saved over its file.
+    if (chosen) load(mayAct() ? chosen : { ...chosen, file: `copy-of-${chosen.file}` });
   };
   editor.addEventListener("input", () => {
     draft.plan = editor.value;
@@ -149,9 +155,9 @@ export async function planCard(rig, signal) {
   /** @type {HTMLSelectElement} */
   const chooser = h(
     "select",
-    { onchange: () => chooser.selectedIndex > 0 && load(plans[chooser.selectedIndex - 1]) },
+    { onchange: choose },
     h("option", {}, plans.length ? "Choose…" : `None in ${folder}`),
-    ...plans.map(({ file }) => h("option", {}, file)),
+    ...plans.map(({ file }) => h("option", { value: file }, file)),
   );
   const upload = h("input", { type: "file", accept: ".toml,text/plain" });
   upload.addEventListener("change", async () => {

@@ -12,6 +12,8 @@ let latest = null;
 let heard = new Date();
 let unlocked = true;
 
+export const mayAct = () => unlocked;
+
 /** @param {AbortSignal} signal @param {(status: Status) => void} take */
 export function followStatus(signal, take) {
   if (signal.aborted) return;
