@@ -90,6 +90,7 @@ pub(crate) enum Report {
     RunStarted {
         t: f64,
     },
+    RunEnded,
     Tare {
         channel: ChannelId,
         by: f64,

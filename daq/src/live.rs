@@ -126,6 +126,11 @@ impl Daq {
         self.context.report(Report::RunStarted { t });
     }
 
+    /// A total that is lost while the rig then rests blocks nothing.
+    pub fn run_ended(&self) {
+        self.context.report(Report::RunEnded);
+    }
+
     /// Tells how a switch was left by earlier campaigns: seconds before now, and on or off, oldest first.
     pub fn recall(&self, output: usize, switchings: Vec<(f64, bool)>) {
         self.context.report(Report::Recall { output: Id::at(output), switchings });

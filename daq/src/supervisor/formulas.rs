@@ -18,7 +18,7 @@ pub(super) struct Formulas {
     context: Arc<Context>,
     channels: Vec<FormulaChannel>,
     latest: Per<ChannelId, Option<Reading>>,
-    /// Whether a run has begun since the rig was started or last held safe.
+    /// Whether a run has begun since the rig was started, was last held safe, or ended a run by hand.
     has_run: bool,
 }
 
@@ -58,6 +58,10 @@ impl Formulas {
         for channel in &mut self.channels {
             channel.untared.iter_mut().chain([&mut channel.stored]).for_each(|evaluator| evaluator.restart(t));
         }
+    }
+
+    pub(super) fn end_run(&mut self) {
+        self.has_run = false;
     }
 
     pub(super) fn typed(&mut self, sample: Sample) {

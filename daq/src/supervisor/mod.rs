@@ -115,6 +115,7 @@ impl Supervisor {
             Report::Switch(switching) => drives.switch(switching),
             Report::Typed(sample) => self.formulas.typed(sample),
             Report::RunStarted { t } => self.formulas.restart(t),
+            Report::RunEnded => self.formulas.end_run(),
             Report::Tare { channel, by } => readings.tare(channel, by),
         }
     }

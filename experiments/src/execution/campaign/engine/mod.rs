@@ -202,6 +202,7 @@ impl<'a> Engine<'a> {
         }
         if self.manual.as_ref().is_some_and(|manual| manual.is_over(now)) {
             self.end_manual_run(now, RunStatus::Completed, None);
+            daq.run_ended();
         }
         if now > self.campaign.time_allowed {
             return Err(Ending::EndTimeCame);
