@@ -57,7 +57,7 @@ impl Bench {
         let virtual_rig = VirtualRig::new(rig.clone(), 1, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
         assert_eq!(daq.connect().await, [""; 0]);
-        assert_eq!(daq.make_safe().await, []);
+        assert_eq!(daq.make_safe().await.unconfirmed, []);
         let mut bench = Self { rig, clock, virtual_rig, daq, events, samples: Vec::new() };
         let trips = bench.trips(5.0).await;
         assert!(bench.daq.is_clear(), "{trips}");
@@ -160,7 +160,7 @@ async fn a_shutdown_trips_nothing_by_itself_but_a_surge_in_it_does() {
     ];
     let mut bench = Bench::new(&interlocks).await;
     bench.pump(0.9).await;
-    assert_eq!(bench.daq.shut_down().await, []);
+    assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
     assert_eq!(bench.trips(10.0).await, "");
     assert!(bench.samples.iter().any(|own| own.channel == bench.last("P_rate").channel && own.value < -5e3));
     bench.force("P", 3.5e5, 0.5);
