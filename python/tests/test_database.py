@@ -142,7 +142,9 @@ def test_another_format_is_refused(released: Path, sql: str, message: str) -> No
 
 
 def test_a_wrong_path_is_refused(tmp_path: Path) -> None:
-    with pytest.raises(DatabaseError, match=r"typo\.db cannot be read"):
+    with pytest.raises(
+        DatabaseError, match=r"typo\.db cannot be read: " + ("" if sys.platform == "win32" else "No such file")
+    ):
         Database(tmp_path / "typo.db")
     assert contents(tmp_path) == {}
     with pytest.raises(DatabaseError, match="not a database"):

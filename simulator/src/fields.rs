@@ -17,7 +17,7 @@ impl World {
         {
             let (terminal, actual) = (&profile.outputs[output.terminal], output.curve.value(actuator.actual));
             inputs.extend(terminal.feedback.map(|feedback| match feedback {
-                Feedback::Running(_) => (feedback.input(), f64::from(actuator.actual > 0.002)),
+                Feedback::Running(_) => (feedback.input(), f64::from(actuator.actual > 0.002 && !actuator.is_coasting)),
                 _ => (feedback.input(), actual),
             }));
             // An input of the output's own name is its actual value.

@@ -193,6 +193,7 @@ impl World {
         self.instruments[device] = Registers::new(&self.rig, device);
         for (output, actuator) in self.rig.outputs.iter().zip(&mut self.actuators) {
             if output.device == device {
+                actuator.is_coasting = true;
                 actuator.commanded =
                     output.curve.signal(u8::from(is_pulled_up(&self.rig, output)).into(), 0.0).max(0.0);
             }

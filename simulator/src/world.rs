@@ -22,6 +22,8 @@ const STEP: f64 = 0.01;
 pub(crate) struct Actuator {
     pub(crate) commanded: f64,
     pub(crate) actual: f64,
+    /// Whether its drive has lost power and has not been started since. The motor may still turn, but nothing drives it.
+    pub(crate) is_coasting: bool,
     /// Seconds for the whole travel, for a motorised valve. Anything else follows with a lag.
     travel: Option<f64>,
 }
@@ -29,6 +31,7 @@ pub(crate) struct Actuator {
 impl Actuator {
     fn step(&mut self) {
         const LAG: f64 = 0.6;
+        self.is_coasting &= self.commanded == 0.0;
         let left = self.commanded - self.actual;
         self.actual += match self.travel {
             Some(travel) => left.clamp(-STEP / travel, STEP / travel),
@@ -70,6 +73,7 @@ impl World {
         let mut seeds = Random::seed_from_u64(seed);
         let settings = &rig.simulator;
         let actuator = |(index, output): (usize, &daq::Output)| Actuator {
+            is_coasting: false,
             commanded: output.safe,
             actual: output.safe,
             travel: settings.leaks().any(|(valve, _)| valve == Some(index)).then_some(settings.leak_travel),

@@ -16,15 +16,9 @@ fn flowing(lab: &Lab) -> Running {
     daemon
 }
 
-fn lab() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
-    lab
-}
-
 #[test]
 fn a_record_leaves_the_rig_as_it_is_and_makes_a_run_with_results() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.run("record").exits(1).says("--rig RIG --for TIME");
     let _daemon = flowing(&lab);
     lab.run("record --for 5kg").exits(2).says("a time");
@@ -42,7 +36,7 @@ fn a_record_leaves_the_rig_as_it_is_and_makes_a_run_with_results() {
 
 #[test]
 fn a_job_waits_for_a_record_in_which_a_leak_is_made_by_hand() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let _daemon = flowing(&lab);
     lab.run("record").exits(0);
     lab.run("record").exits(1).says("is being recorded");
@@ -90,7 +84,7 @@ fn a_record_that_is_cut_short_keeps_its_samples_and_says_why() {
 
 #[test]
 fn readings_between_jobs_are_kept_for_30_days_across_a_restart() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let daemon = flowing(&lab);
     let database = rusqlite::Connection::open(lab.path("flowloop.db")).unwrap();
     for days in [29, 31] {
@@ -110,7 +104,7 @@ fn readings_between_jobs_are_kept_for_30_days_across_a_restart() {
 
 #[test]
 fn a_plan_is_saved_only_in_its_folder_and_over_no_other_file() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 20");
     let api = Api::of(&lab);
     let plan = format!("rig = {}\n{QUICK}", api.get("plans")["rig"]);

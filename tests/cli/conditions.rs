@@ -27,15 +27,9 @@ output = 'relay3'
 safe = 'off'
 ";
 
-fn lab() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
-    lab
-}
-
 #[test]
 fn a_heater_brings_the_temperature_that_a_step_waits_for() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.append(RIG, HEATER).plan(
         "step = [{ set = { T = '35 degC' } }, { wait = { until = 'abs(T - 35 degC) < 0.1 degC', for = '20 s', timeout = '10 min' } },
             { record = { for = '5 s' } }, { set = { T = 'off' } }, { wait = { until = 'T > 40 degC', timeout = '5 s' } }]",
@@ -50,7 +44,7 @@ fn a_heater_brings_the_temperature_that_a_step_waits_for() {
 
 #[test]
 fn a_record_ends_with_the_slugs_or_the_precision_that_it_asks_for() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.edit(RIG, "1 K/h", "0 K/h");
     lab.plan(
         "sweep = { air = ['0 kg/s', '0.02 kg/s'] }
@@ -72,7 +66,7 @@ fn a_record_ends_with_the_slugs_or_the_precision_that_it_asks_for() {
 
 #[test]
 fn a_group_repeats_until_its_condition_and_a_step_runs_only_when_its_own_is_true() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.edit(RIG, "1 K/h", "0.1 K/s");
     lab.append(RIG, RELAYS).plan(
         "schedule = { repeats = 2 }
@@ -91,7 +85,7 @@ fn a_group_repeats_until_its_condition_and_a_step_runs_only_when_its_own_is_true
 
 #[test]
 fn a_pulse_and_a_joint_switch_keep_their_timing_or_say_that_they_cannot() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.append(RIG, RELAYS).plan(
         "step = [{ repeat = { times = 5, steps = [{ pulse = { camera = 'on', for = '130 ms' } }] } },
             { together = { camera = 'on', lamp = 'on' } }, { record = { for = '1 s' } }]",
@@ -115,7 +109,7 @@ fn a_pulse_and_a_joint_switch_keep_their_timing_or_say_that_they_cannot() {
 
 #[test]
 fn check_finds_their_mistakes() {
-    let lab = lab();
+    let lab = Lab::quiet();
     for (step, told) in [
         ("wait = { until = 'T > 33', timeout = '1 h' }", "such as 33 degC"),
         ("wait = { until = 'T > 33 degC' }", "has no \"timeout\""),

@@ -76,8 +76,7 @@ fn the_queue_is_frozen_reordered_and_outlasts_the_daemon() {
 
 #[test]
 fn a_job_starts_no_point_that_would_end_too_late_and_can_be_continued() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "");
     let end = (chrono::Utc::now() + chrono::Duration::seconds(500)).to_rfc3339();
     lab.plan("schedule = { repeats = 3 }\nstep = [{ wait = '200 s' }]");

@@ -5,8 +5,7 @@ use crate::lab::{Lab, RIG, Running, eventually, list};
 
 #[test]
 fn the_demo_runs_its_plan_and_a_stop_outlasts_its_end() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     let demo = Running::start(lab.command("demo . --speed 20"));
     until(&lab, |status| status["state"] == "running" && status["simulated"] == true);
     lab.run("page").exits(0).says("/#token=");

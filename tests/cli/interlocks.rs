@@ -8,8 +8,7 @@ pub(crate) const FLOWING: &str = "step = [
 ]";
 
 pub(crate) fn with_fault(fault: &str) -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.append(RIG, &format!("fault = [{{ {fault} }}]\n"));
     lab
 }

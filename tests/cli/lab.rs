@@ -96,6 +96,13 @@ impl Lab {
         text[..at].matches('\n').count() + 1
     }
 
+    /// A lab whose example rig records sound slowly, so that its simulation is quick.
+    pub(crate) fn quiet() -> Self {
+        let lab = Self::new();
+        lab.edit(RIG, "48 kHz", "8 kHz");
+        lab
+    }
+
     /// Writes `plan.toml` for the example rig.
     pub(crate) fn plan(&self, body: &str) -> &Self {
         self.write("plan.toml", format!("rig = \"{RIG}\"\n{body}"))

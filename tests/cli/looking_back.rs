@@ -6,8 +6,7 @@ use crate::daemon::{QUICK, ended, start, submit};
 use crate::lab::{Lab, RIG, list, number};
 
 fn demo() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.run("run plans/demo.toml --sim").exits(0);
     lab
 }

@@ -77,8 +77,7 @@ fn the_examples_pass_check_and_the_first_run_completes() {
 
 #[test]
 fn the_tutorial_and_each_how_to_page_work_as_printed() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.write("plans/mine.toml", example("tutorial"));
     let found = lab.json("run plans/mine.toml --sim");
     let leaks = Vec::from_iter(list(&found["runs"]).iter().map(|run| list(&run["results"][0]["leaks"]).len()));

@@ -39,8 +39,7 @@ fn hook_for(lab: &Lab, format: &str) -> TcpListener {
 
 #[test]
 fn a_command_is_told_of_a_leak_a_trip_a_failure_and_the_end_as_data() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.append(RIG, "fault = [{ channel = 'P3', value = '330 kPa', at = '200 s' }]\n[[notify]]\ncommand = ['tee', '-a', 'told.json']\n");
     let _daemon = start(&lab, "");
     let name = "$(touch run); `touch run` \" & |";

@@ -2,7 +2,7 @@
 #![cfg(unix)]
 
 use crate::daemon::{ended, start, submit};
-use crate::lab::{Lab, Printed, RIG};
+use crate::lab::{Lab, Printed};
 
 const RECORD: &str = "step = [{ record = { for = '1 s' } }]";
 
@@ -30,8 +30,7 @@ fn every_clean_end_leaves_one_file() {
 
 /// Runs a script in which the folder `small` is a disk of 16 MB, and `run` adds a run to the database there.
 fn on_a_small_disk(script: &str) -> Printed {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.plan("step = [{ set = { liquid_flow = '2 kg/s' } }, { record = { for = '60 s' } }]");
     let start = r#"set -e; mkdir small; mount -t tmpfs -o size=16m none small
         flowloop() { "$FLOWLOOP" --db small/f.db "$@"; }

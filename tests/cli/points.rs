@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::lab::{Lab, RIG, assert_near, list, number};
+use crate::lab::{Lab, assert_near, list, number};
 
 const STEPS: &str =
     "step = [{ set = { liquid_flow = '$liquid', leak_valve = '$opening' } }, { record = { for = '1 s' } }]";
@@ -40,8 +40,7 @@ fn a_sheet_gives_the_same_points_however_it_is_saved_and_is_stored_in_the_plan()
 
 #[test]
 fn a_range_may_be_logarithmic_and_a_flow_a_superficial_velocity() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.plan(
         "sweep = { air = { from = '0.1 m/s', to = '4 m/s', count = 2, spacing = 'log' } }
         step = [{ set = { compressor = 'on', liquid_flow = '0.5 m/s', gas_flow = '$air' } }, { wait = '30 s' }, { record = { for = '5 s' } }]
@@ -66,8 +65,7 @@ fn a_channel_that_nobody_typed_has_no_mean_and_says_why() {
 
 #[test]
 fn a_baseline_comes_from_an_earlier_run_and_a_late_typed_value_is_a_result() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.plan(
         "sweep = { opening = ['0 %', '50 %'] }
         setup = [{ set = { liquid_flow = '4 kg/s' } }, { wait = '30 s' }]

@@ -42,8 +42,7 @@ fn a_computer_that_slept_fails_the_run() {
             if (clock == CLOCK_BOOTTIME && !access(\"slept\", F_OK)) time->tv_sec += 3600;
             return outcome;
         }";
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     let _server = crate::served::serve(&lab, RIG);
     assert!(lab.write("sleep.c", SLEEP).shell("cc -shared -fPIC -o sleep.so sleep.c").status().unwrap().success());
     let mut command = lab.plan(ENDLESS).command("run plan.toml --rig sim-rig.toml");

@@ -247,8 +247,7 @@ fn a_local_time_that_daylight_saving_doubles_or_skips_is_not_guessed() {
 #[test]
 #[ignore = "slow unless built with --release"]
 fn twelve_hours_with_bus_faults_finish_with_flat_memory_and_every_gap_accounted_for() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     for (device, kind, every) in [
         ("pressure_inputs", "checksum", 611),
         ("pressure_inputs", "silent", 1733),

@@ -1,21 +1,15 @@
 //! Plans that choose each run from the results so far.
 #![cfg(unix)]
 
-use crate::lab::{Lab, RIG, Running, list, number};
+use crate::lab::{Lab, Running, list, number};
 
 const ONSET: &str = "plans/slug-onset.toml";
-
-fn lab() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
-    lab
-}
 
 /// The virtual loop slugs once the gas is 0.12 times as fast as the liquid, which is at 0.125 m/s here. Its first
 /// slugs are too small and too many to count, so the search cannot place the start more closely than the counter does.
 #[test]
 fn the_onset_of_slugging_is_found_although_the_program_is_killed() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.edit(ONSET, "runs = 12", "runs = 8");
     lab.edit(ONSET, "2 min", "80 s");
     let running = Running::start(lab.command(&format!("run {ONSET} --sim")));
@@ -36,7 +30,7 @@ fn the_onset_of_slugging_is_found_although_the_program_is_killed() {
 
 #[test]
 fn the_smallest_leak_is_given_as_an_opening_and_as_a_size() {
-    let (lab, plan) = (lab(), "plans/smallest-leak.toml");
+    let (lab, plan) = (Lab::quiet(), "plans/smallest-leak.toml");
     lab.write(
         plan,
         lab.read(plan).replace("60 s", "20 s").replace("runs = 12", "runs = 8").replace("\"3.7 kg/s\", ", ""),

@@ -182,8 +182,7 @@ fn a_tone_reaches_the_database_through_cpal_in_pascals() {
 
 #[test]
 fn a_trip_on_real_ports_blocks_the_next_run_until_a_reset() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.append(RIG, "[interlocks.open]\nchannel = 'leak_opening'\nabove = '10 %'\naction = 'shutdown'\n");
     let _server = serve(&lab, RIG);
     let plan = |opening: &str| {

@@ -4,17 +4,11 @@ use serde_json::json;
 
 use crate::api::Api;
 use crate::daemon::{ENDLESS, QUICK, at_step, ended, start, submit, until};
-use crate::lab::{Lab, RIG, eventually, list};
-
-fn quiet_lab() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
-    lab
-}
+use crate::lab::{Lab, eventually, list};
 
 #[test]
 fn an_answer_a_skip_an_abort_and_a_reset_that_name_something_older_are_refused() {
-    let lab = quiet_lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 20");
     let api = Api::of(&lab);
     submit(&lab, "schedule = { repeats = 3 }\nstep = [{ prompt = { text = 'One' } }, { prompt = { text = 'Two' } }]");
@@ -40,7 +34,7 @@ fn an_answer_a_skip_an_abort_and_a_reset_that_name_something_older_are_refused()
 
 #[test]
 fn whoever_can_see_the_page_can_stop_the_rig_and_another_site_cannot() {
-    let lab = quiet_lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 20");
     let api = Api::of(&lab);
     for foreign in ["Origin: http://elsewhere.example\r\n", "Host: elsewhere.example\r\n"] {
@@ -54,7 +48,7 @@ fn whoever_can_see_the_page_can_stop_the_rig_and_another_site_cannot() {
 
 #[test]
 fn on_a_paused_rig_set_turns_things_off_and_starts_nothing() {
-    let lab = quiet_lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 20");
     until(&lab, |status| status["state"] == "idle");
     lab.run("set leak_valve=40%").exits(0);
@@ -67,7 +61,7 @@ fn on_a_paused_rig_set_turns_things_off_and_starts_nothing() {
 
 #[test]
 fn a_dose_that_ends_in_a_pause_makes_the_rig_safe_and_is_retried_only_after_the_resume() {
-    let lab = quiet_lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 10");
     let dose = "{ wait = { until = 'total(liquid_flow) > 150 kg', timeout = '5 min' } }";
     submit(&lab, &format!("schedule = {{ retries = 1 }}\nstep = [{{ set = {{ liquid_flow = '3 kg/s' }} }}, {dose}]"));
@@ -82,7 +76,7 @@ fn a_dose_that_ends_in_a_pause_makes_the_rig_safe_and_is_retried_only_after_the_
 
 #[test]
 fn people_are_told_of_a_rig_that_a_setting_a_prompt_or_a_pause_has_left_running() {
-    let lab = quiet_lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "--speed 1000");
     let told = |words: &str| eventually(|| lab.run("journal --json").out.contains(words).then_some(()));
     until(&lab, |status| status["state"] == "idle");
@@ -101,7 +95,7 @@ fn people_are_told_of_a_rig_that_a_setting_a_prompt_or_a_pause_has_left_running(
 fn a_queue_that_is_put_back_starts_nothing_until_a_reset() {
     // A copy made by hand is known by the jobs that have ended since. A backup is known even if none has.
     for by_hand in [true, false] {
-        let lab = quiet_lab();
+        let lab = Lab::quiet();
         let daemon = start(&lab, "");
         lab.run("pause").exits(0);
         submit(&lab, QUICK);

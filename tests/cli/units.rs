@@ -7,8 +7,7 @@ use crate::lab::{Lab, RIG, assert_near, list, number};
 /// The factors are those of NIST Special Publication 811, appendix B.
 #[test]
 fn results_and_readings_are_shown_in_the_rig_files_units() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.append(RIG, "[units]\npressure = 'psi'\nP2 = 'bara'\ndifferential_pressure = 'mbar'\ntemperature = 'degF'\nlength = 'ft'\nmass_flow = 'lb/h'\n");
     lab.run("run plans/demo.toml --sim").exits(0).says(" ft (");
     let (stats, table) = (lab.json("analyze stats 2"), lab.run("analyze stats 2").out);

@@ -35,15 +35,9 @@ fn spare(api: &Api, daemon: &Running) -> Pid {
     })
 }
 
-fn lab() -> Lab {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
-    lab
-}
-
 #[test]
 fn a_worker_that_is_killed_fails_one_analysis_and_the_campaign_goes_on() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.plan("schedule = { repeats = 9000 }\nstep = [{ record = { for = '2 s' } }]\nanalysis = [{ kind = 'stats' }]");
     let run = Running::start(lab.command("run plan.toml --sim --speed 20 --no-report"));
     let failure = "SELECT result ->> 'reason' FROM results WHERE result ->> 'status' = 'failed'";
@@ -69,7 +63,7 @@ fn a_worker_that_is_killed_fails_one_analysis_and_the_campaign_goes_on() {
 
 #[test]
 fn a_request_that_runs_out_of_memory_gets_an_error_and_the_job_goes_on() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let daemon = start(&lab, "--speed 5");
     let api = Api::of(&lab);
     submit(&lab, ENDLESS);
@@ -88,7 +82,7 @@ fn a_request_that_runs_out_of_memory_gets_an_error_and_the_job_goes_on() {
 
 #[test]
 fn a_worker_gives_way_to_its_owner_and_ends_with_its_request() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let daemon = start(&lab, "");
     let api = Api::of(&lab);
     let worker = spare(&api, &daemon);
@@ -110,7 +104,7 @@ fn a_worker_gives_way_to_its_owner_and_ends_with_its_request() {
 
 #[test]
 fn a_frozen_worker_is_ended_and_holds_up_no_campaign() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let daemon = start(&lab, "");
     let api = Api::of(&lab);
     kill_process(spare(&api, &daemon), Signal::STOP).unwrap();
@@ -126,7 +120,7 @@ fn a_frozen_worker_is_ended_and_holds_up_no_campaign() {
 
 #[test]
 fn a_rehearsal_leaves_no_worker_and_no_file_whoever_dies() {
-    let lab = lab();
+    let lab = Lab::quiet();
     fs::create_dir(lab.path("scratch")).unwrap();
     let files = || fs::read_dir(lab.path("scratch")).unwrap().count();
     for (plan, state) in [(ENDLESS, "running"), (QUICK, "completed")] {
@@ -171,7 +165,7 @@ fn a_result_is_the_same_from_a_worker_however_large_it_is() {
 
 #[test]
 fn a_plan_is_checked_against_the_rig_as_the_daemon_read_it() {
-    let lab = lab();
+    let lab = Lab::quiet();
     lab.write("rigs/password.txt", "word");
     lab.append(
         RIG,
@@ -185,7 +179,7 @@ fn a_plan_is_checked_against_the_rig_as_the_daemon_read_it() {
 
 #[test]
 fn the_queue_and_the_texts_that_the_daemon_keeps_are_bounded() {
-    let lab = lab();
+    let lab = Lab::quiet();
     let _daemon = start(&lab, "");
     let api = Api::of(&lab);
     lab.run("pause").exits(0);

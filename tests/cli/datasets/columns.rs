@@ -48,8 +48,7 @@ fn a_long_pause_has_rows_only_for_the_channels_that_go_on() {
 
 #[test]
 fn outputs_and_setpoints_follow_the_other_columns_in_the_units_asked_for() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.append(RIG, "[units]\npressure = 'psi'\nmass_flow = 'kg/h'\n").plan(
         "setup = [{ set = { leak_valve = '20 %' } }]
         step = [{ wait = '2 s' }, { set = { liquid_flow = '3 kg/s' } }, { wait = '20 s' }, { record = { for = '2 s' } }]",

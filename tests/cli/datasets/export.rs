@@ -144,9 +144,13 @@ fn an_export_that_is_stopped_or_killed_leaves_no_folder() {
         let running = Running::start(lab.command("export --format bundle --out b --rate 1e7"));
         eventually(|| lab.path(".b.flowloop-partial/new/data").exists().then_some(()));
         running.signal(signal);
-        // The status of a killed process is the system's choice.
         let status = running.finish().status;
-        assert!((status == Some(1) || signal == "KILL") && !lab.path("b").exists(), "{signal}: {status:?}");
+        // On Windows, the status of a killed process is the killer's choice.
+        assert!(
+            status == (signal == "INT").then_some(1) || (cfg!(windows) && signal == "KILL"),
+            "{signal}: {status:?}"
+        );
+        assert!(!lab.path("b").exists());
         assert_eq!(listing(&lab.path(".")) == before, signal == "INT");
     }
     lab.run("export --format bundle --out b").exits(0);

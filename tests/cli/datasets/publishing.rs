@@ -5,8 +5,7 @@ use crate::lab::{Lab, RIG};
 
 #[test]
 fn a_bundle_of_mixed_runs_says_how_each_was_made() {
-    let lab = Lab::new();
-    lab.edit(RIG, "48 kHz", "8 kHz");
+    let lab = Lab::quiet();
     lab.edit(RIG, "[channels.P2]", "[channels.P2]\nmodel = 'Maker <b>X1'");
     lab.plan(
         "sweep = { flow = ['7200 kg/h'] }

@@ -1,7 +1,7 @@
 //! The rig's thread: it starts the rig, lets the engine run, and makes the rig safe on every way out.
 
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -70,7 +70,7 @@ pub(super) fn run<'a>(
         let mut engine = Engine::new(runner, simulation.zip(virtual_rig), clock, events, recorder, reporter, decisions);
 
         let work = async {
-            let started = ticking(&mut engine, Phase::Starting, start_up(&mut daq, remote)).await;
+            let started = ticking(&mut engine, Phase::Busy, start_up(&mut daq, remote)).await;
             match (started, engine.runner.ended_already()) {
                 (Err(failure), _) => failure.into(),
                 // A campaign that is done already has only the rig to leave safe.
@@ -134,9 +134,8 @@ async fn leave_safe(
 
 #[derive(Clone, Copy, PartialEq)]
 enum Phase {
-    /// Events are left for the engine, which has to act on them.
-    Starting,
-    Stopping,
+    /// The rig is being started or stopped.
+    Busy,
     /// For a person to repair the rig, or for the disk.
     Waiting,
 }
@@ -151,10 +150,7 @@ async fn ticking<T>(engine: &mut Engine<'_>, phase: Phase, work: impl Future<Out
             outcome = &mut work => Some(outcome),
             _ = ticks.tick() => None,
         };
-        if phase != Phase::Starting {
-            // What the rig does while it stops is part of the record, if the record still works.
-            drop(catch_unwind(AssertUnwindSafe(|| engine.take_events())));
-        }
+        engine.take_events_aside();
         match done {
             Some(outcome) => return outcome,
             None => engine.keep_pace(phase == Phase::Waiting),
@@ -182,7 +178,7 @@ async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), Failure> {
 async fn shut_down(campaign: &Campaign<'_>, engine: &mut Engine<'_>, daq: &Daq) -> SafeState {
     let remote = &campaign.remote;
     let stops = remote.stops();
-    let safe = ticking(engine, Phase::Stopping, daq.shut_down()).await;
+    let safe = ticking(engine, Phase::Busy, daq.shut_down()).await;
     // An output that could never be reached is reported, but was not moved from here, so nothing waits for it.
     remote.set_unsafe_outputs(!safe.is_safe() && (daq.has_moved_outputs() || remote.has_unsafe_outputs()));
     remote.set_safe_state(stops, safe.clone());

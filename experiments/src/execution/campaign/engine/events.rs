@@ -1,5 +1,7 @@
 //! What the engine does with all that the rig reports.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
 use daq::{Block, Event, Id, Response, SafeState, Sample, Trip};
 use store::RunStatus;
 
@@ -8,8 +10,16 @@ use crate::execution::campaign::Progress;
 use crate::execution::ending::Failure;
 
 impl Engine<'_> {
+    /// For while the rig starts or stops, when a trip must still set the latch at once. Nothing here may cut that work
+    /// short, so a failure is kept for the plan's first tick, if that is still to come.
+    pub(in crate::execution::campaign) fn take_events_aside(&mut self) {
+        if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events())).unwrap_or(Err(Failure::Internal)) {
+            self.early_failure.get_or_insert(failure);
+        }
+    }
+
     /// Files all that the rig has reported. Gives the first failure that calls for the campaign's end.
-    pub(in crate::execution::campaign) fn take_events(&mut self) -> Result<(), Failure> {
+    pub(super) fn take_events(&mut self) -> Result<(), Failure> {
         let mut outcome = Ok(());
         while let Ok(event) = self.events.try_recv() {
             let acted = self.act_on(&event);

@@ -60,6 +60,7 @@ pub(super) struct Engine<'a> {
     clock: Clock,
     events: UnboundedReceiver<Event>,
     state: State,
+    early_failure: Option<Failure>,
     pub(super) runner: Runner<'a>,
     pub(super) recorder: Recorder<'a>,
     pub(super) reporter: Reporter<'a>,
@@ -98,6 +99,7 @@ impl<'a> Engine<'a> {
                 until: f64::INFINITY,
                 hold: Hold { cause: String::new(), fails_at: f64::INFINITY },
             },
+            early_failure: None,
             runner,
             recorder,
             reporter,
@@ -128,9 +130,14 @@ impl<'a> Engine<'a> {
     }
 
     pub(super) async fn follow(&mut self, daq: &Daq) -> Ending {
-        let now = self.clock.now();
-        let hold = Hold { cause: "an interlock".to_owned(), fails_at: now + self.patience() };
-        self.state = State::WarmingUp { until: now + WARM_UP, hold };
+        if let Some(failure) = self.early_failure.take() {
+            return failure.into();
+        }
+        if matches!(self.state, State::WarmingUp { .. }) {
+            let now = self.clock.now();
+            let hold = Hold { cause: "an interlock".to_owned(), fails_at: now + self.patience() };
+            self.state = State::WarmingUp { until: now + WARM_UP, hold };
+        }
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
         let mut count = 0u64;

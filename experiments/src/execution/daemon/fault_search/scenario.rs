@@ -6,7 +6,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 /// The devices and channels that the script and the judges need to know, in the rig file's order.
 pub(super) const INPUTS: usize = 0;
-const POLLED_DEVICES: usize = 6;
+const METER: usize = 1;
+const POLLED_DEVICES: usize = 7;
 pub(super) const PRESSURE: usize = 0;
 pub(super) const SECOND_PRESSURE: usize = 1;
 const FLOW: usize = 3;
@@ -78,11 +79,18 @@ pub(super) enum Happening {
     DatabaseDeleted,
 }
 
+/// What happens some seconds after an output is first turned on. Chance alone would seldom hit so short a moment.
+pub(super) struct Ambush {
+    pub(super) output: usize,
+    pub(super) script: Vec<(f64, Happening)>,
+}
+
 pub(super) struct Scenario {
     pub(super) rig: String,
     pub(super) plans: Vec<String>,
     /// In the order of time.
     pub(super) script: Vec<(f64, Happening)>,
+    pub(super) ambush: Option<Ambush>,
     pub(super) limits_frozen: bool,
     /// Whether a high pressure sets the latch.
     pub(super) latches: bool,
@@ -125,6 +133,8 @@ impl Dice {
             self.device("analog", "waveshare-ao8", 4, &[1, 2]),
             self.device("relays", "waveshare-relay", 5, &[1, 2]),
             self.device("valve", "hanbay-valve", 6, &[2]),
+            // The time allowed for the safe values is that of a line with six outputs, so these two have their own.
+            "witness = { profile = 'waveshare-ao8', host = '127.0.0.1:5027', address = 7, poll = '2 Hz' }\n".to_owned(),
         ]
         .concat();
         let (card, hydrophone) = match has_sound {
@@ -165,8 +175,8 @@ compressor = {{ device = 'relays', output = 'relay1', safe = 'off' }}
 pump = {{ device = 'drive', output = 'speed', safe = '0 %', travel = '10 s' }}
 camera = {{ device = 'relays', output = 'relay2', safe = 'off' }}
 leak_valve = {{ device = 'valve', output = 'opening', safe = '0 %', travel = '10 s' }}
-marker = {{ device = 'analog', output = 'ch2', signal = ['4 mA', '20 mA'], safe = '0 %' }}
-ramped = {{ device = 'analog', output = 'ch3', signal = ['4 mA', '20 mA'], safe = '0 %' }}
+marker = {{ device = 'witness', output = 'ch2', signal = ['4 mA', '20 mA'], safe = '0 %' }}
+ramped = {{ device = 'witness', output = 'ch3', signal = ['4 mA', '20 mA'], safe = '0 %' }}
 doser = {{ device = 'relays', output = 'relay3', safe = 'off' }}
 [setpoints]
 flow = {{ channel = 'flow', output = 'pump', full_scale = '7.5 kg/s', max = '7 kg/s', response = '2 s' }}
@@ -264,12 +274,26 @@ teardown = [{teardown}{{ wait = '1 s' }}]
             4..=6 => (mover, self.pick(&[PowerCut, SwitchedOn])),
             7 => (INPUTS, Reads(PRESSURE, LIMIT + self.pick(&[8e3, 60e3, 200e3]))),
             8 => (INPUTS, self.pick(&[BrokenWire, Frozen])),
-            9 => (1, self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)])),
+            9 => (METER, self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)])),
             10 if has_sound => (POLLED_DEVICES, self.pick(&[Overrun, Silent, Bursts])),
             _ => (mover, self.pick(&[Stuck, Status, Silent])),
         };
         let longest = self.pick(&[1.0, 4.0, 20.0]);
         Happening::Fault { device, kind, seconds: self.between(0.1, longest) }
+    }
+
+    fn ambush(&mut self) -> Option<Ambush> {
+        use Command::*;
+        let (soon, later) = (self.between(0.0, 1.5), self.between(1.5, 6.0));
+        let crash = Happening::Crash { down: 1.0, is_power_cut: false, other_database: false };
+        let gap = Happening::Fault { device: METER, kind: FaultKind::Silent, seconds: self.between(1.5, 3.0) };
+        let (output, script) = match self.0.random_range(0..8) {
+            0 => (DOSER, vec![(soon, Happening::Command(Pause)), (later, Happening::Command(Resume))]),
+            1 => (MARKER, vec![(soon, Happening::Command(Skip)), (later, crash)]),
+            2 => (RAMPED, vec![(soon, Happening::Command(Abort)), (later + 6.0, gap)]),
+            _ => return None,
+        };
+        Some(Ambush { output, script })
     }
 
     fn happening(&mut self, has_sound: bool) -> Happening {
@@ -317,6 +341,6 @@ impl Scenario {
             }
         }
         script.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { rig, plans, script, limits_frozen, latches: action == "shutdown" }
+        Self { rig, plans, script, ambush: dice.ambush(), limits_frozen, latches: action == "shutdown" }
     }
 }

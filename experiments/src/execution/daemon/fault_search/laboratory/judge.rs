@@ -26,10 +26,8 @@ impl Laboratory {
         const STARTING: f64 = 1.5;
         let is_calm = self.history.undisturbed_since(&self.rig, INPUTS) + LATE < now;
         let hazard = outputs::hazard(&self.rig, &self.history, false, now);
-        // A reset ends the watch, and what was there before it is judged again by the next one.
-        let watched_afresh = if self.watched_since < self.was_reset { f64::INFINITY } else { self.watched_since };
-        let judged_from = |since: f64| if since < self.was_reset { watched_afresh } else { self.started } + STARTING;
-        let is_overdue = hazard.is_some_and(|hazard| hazard.since.max(judged_from(hazard.since)) + 0.3 < now);
+        let judges_from = self.latches_from.map_or(f64::INFINITY, |from| from.max(self.started) + STARTING);
+        let is_overdue = hazard.is_some_and(|hazard| hazard.since.max(judges_from) + 0.3 < now);
         if self.scenario.latches && is_calm && is_overdue && self.latched.is_none() {
             return Err(Broken("the pressure interlock has not set the latch".to_owned()));
         }

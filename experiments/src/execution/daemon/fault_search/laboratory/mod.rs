@@ -22,7 +22,8 @@ use troubles::set_disk_full;
 
 use super::Broken;
 use super::history::History;
-use super::scenario::{Happening, Scenario};
+use super::outputs::is_safe;
+use super::scenario::{Ambush, Happening, Scenario};
 use crate::execution::campaign::simulation::{Moment, Simulation};
 use crate::execution::daemon::Daemon;
 use crate::{Plan, Rehearsal};
@@ -90,10 +91,10 @@ struct Laboratory {
     points: BTreeMap<String, usize>,
     commands: Vec<f64>,
     conduct: Conduct,
-    /// When the daemon started, when it last began to watch the rig afresh, and when it was last reset.
+    /// When the daemon started, when it last began to watch the rig afresh, and when it first did so after a reset.
     started: f64,
     watched_since: f64,
-    was_reset: f64,
+    latches_from: Option<f64>,
     /// Since when the rig has been latched, or had nothing to do. The daemon is believed that it latched, never that it
     /// was freed.
     latched: Option<f64>,
@@ -125,6 +126,7 @@ impl Simulation for Shared {
         let world = lab.world.as_ref().map_or(fresh, |world| world.resumed(clock, downtime));
         lab.new_epoch = Some(world.now());
         lab.watched_since = world.now();
+        lab.latches_from.get_or_insert(world.now());
         lab.world.insert(world).clone()
     }
 
@@ -168,6 +170,11 @@ impl Laboratory {
             last.into_iter().for_each(|id| _ = self.epochs.entry(id).or_insert(epoch));
         }
         self.judge(daemon, &world, now)?;
+        let is_sprung = |ambush: &mut Ambush| !is_safe(&self.rig, ambush.output, self.commands[ambush.output]);
+        if let Some(ambush) = self.scenario.ambush.take_if(is_sprung) {
+            self.script.extend(ambush.script.into_iter().map(|(after, happening)| (now + after, happening)));
+            self.script.make_contiguous().sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
         if self.disk_full_until.take_if(|until| *until <= now).is_some() {
             set_disk_full(&self.database(), false);
         }
@@ -242,7 +249,7 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
         conduct: Conduct::default(),
         started: 0.0,
         watched_since: 0.0,
-        was_reset: 0.0,
+        latches_from: None,
         latched: None,
         at_rest: None,
         is_set_by_hand: false,

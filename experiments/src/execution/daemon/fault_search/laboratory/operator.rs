@@ -26,7 +26,11 @@ impl Laboratory {
                 daemon.stop();
                 Ok(())
             }
-            Command::Reset => daemon.reset(None).inspect(|()| (self.latched, self.was_reset) = (None, now)),
+            Command::Reset => {
+                // The end of a latch ends the watch too, and the next watch judges anew.
+                let latches_from = if daemon.ownership.latch().is_some() { None } else { self.latches_from };
+                daemon.reset(None).inspect(|()| (self.latched, self.latches_from) = (None, latches_from))
+            }
             Command::Pause => daemon.pause().inspect(|()| _ = self.conduct.paused_since.get_or_insert(now)),
             Command::Resume => daemon.resume().inspect(|()| self.conduct.paused_since = None),
             Command::Abort => daemon.abort(Meant::default()),
