@@ -12,28 +12,21 @@ mod series;
 mod slugs;
 mod spectrum;
 mod stats;
-#[doc(hidden)]
 pub mod stored;
 
-pub use leak::{Evidence, LeakCheck, Line, Meter, Method, Record, Sound, Tap, check_gradient};
+pub use detection::{Detection, SizeLaw, Spread};
+pub use leak::{
+    Differential, Evidence, Finding, LeakCheck, Line, Meter, Method, Record, Sound, Tap, check_gradient, details,
+};
 pub use series::Series;
-pub use slugs::{Motion, PowerLaw, SlugLawFit, SlugPoint, Slugs, count_slugs};
-pub use spectrum::{Mode, Spectrogram, Spectrum, Welch};
-#[doc(hidden)]
-pub use stats::describe_with;
-pub use stats::{Stats, describe, distribution, paired_test};
-#[doc(hidden)]
-pub use {
-    detection::{Detection, SizeLaw, Spread},
-    leak::{Differential, Finding, details},
-    slugs::Slug,
-    spectrum::Band,
-    stats::{Component, Distribution, PairedTest, TTest},
+pub use slugs::{Motion, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs, count_slugs};
+pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};
+pub use stats::{
+    Component, Distribution, PairedTest, Stats, TTest, describe, describe_with, distribution, paired_test,
 };
 
 /// Why an analysis could not be carried out at all.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum AnalysisError {
     #[error("the window holds {found} good samples, and at least {needed} are needed")]
     TooFewSamples { found: usize, needed: usize },

@@ -11,7 +11,6 @@ use physics::{Datum, Unit};
 use crate::{Accuracy, Curve, Fit, Points};
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Certificate {
     pub source: Arc<Source>,
     pub serial: String,
@@ -46,7 +45,6 @@ impl Certificate {
     }
 
     /// Its curve and its range, for a channel whose values are counted from a datum.
-    #[doc(hidden)]
     pub fn on(&self, datum: Datum) -> (Curve, [f64; 2]) {
         let shift = self.unit.shift_to(datum);
         (self.curve.clone().raised(shift), self.range.map(|end| end + shift))

@@ -7,7 +7,6 @@ use crate::Thermometer;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-#[non_exhaustive]
 pub enum Curve {
     /// Coefficients from the constant upwards.
     Polynomial(Vec<f64>),
@@ -15,7 +14,6 @@ pub enum Curve {
     /// and values all rise or all fall.
     Table(Vec<[f64; 2]>),
     /// A standard curve. `junction` is added to the signal first: it is that of a thermocouple's cold junction.
-    #[doc(hidden)]
     Thermometer { kind: Thermometer, junction: f64 },
 }
 
@@ -81,7 +79,6 @@ impl Curve {
     }
 
     /// The same curve with every pressure higher by an amount.
-    #[doc(hidden)]
     #[must_use]
     pub fn raised(mut self, by: f64) -> Self {
         match &mut self {

@@ -15,7 +15,6 @@ pub struct Points {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Model {
     /// Of this degree; 1 is a straight line.
     Polynomial(usize),
@@ -23,7 +22,6 @@ pub enum Model {
 }
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum FitError {
     #[error("this curve needs at least {0} points at {1} different values, so that its error can be judged")]
     TooFew(usize, usize),
@@ -37,7 +35,6 @@ pub enum FitError {
 
 /// All in the points' units.
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct Fit {
     /// A polynomial's, from the constant upwards, and their covariance.
     pub coefficients: Vec<f64>,

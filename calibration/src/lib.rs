@@ -12,6 +12,5 @@ mod uncertainty;
 pub use certificate::Certificate;
 pub use curve::Curve;
 pub use fit::{Fit, FitError, Model, Points};
-#[doc(hidden)]
 pub use thermometer::Thermometer;
 pub use uncertainty::{Accuracy, Uncertainty};

@@ -20,7 +20,6 @@ impl Accuracy {
 
 /// A standard uncertainty and its degrees of freedom.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Uncertainty {
     pub standard: f64,
     pub freedom: f64,

@@ -17,7 +17,6 @@ pub trait Connector: Send + Sync {
     fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError>;
 
     /// The link to a device, which may be a program.
-    #[doc(hidden)]
     fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         self.link(&polling.endpoint)
     }

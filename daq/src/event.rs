@@ -3,7 +3,6 @@
 use formula::{Bounds, Outlook};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Quality {
     Good,
     UnderRange,
@@ -82,7 +81,6 @@ impl Sample {
 
 /// Consecutive raw samples of a stream.
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub struct Block {
     pub channel: usize,
     /// The first sample's time and number. Numbers skip where samples were lost.
@@ -94,7 +92,6 @@ pub struct Block {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub struct Trip {
     /// An index into the rig's interlocks.
     pub interlock: usize,
@@ -105,7 +102,6 @@ pub struct Trip {
 }
 
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub enum Event {
     Sample(Sample),
     Block(Block),
@@ -148,7 +144,6 @@ pub enum Event {
         text: String,
     },
     /// A warning that holds for every run until a later one on its subject has no text.
-    #[doc(hidden)]
     Standing {
         t: f64,
         subject: String,
@@ -161,13 +156,11 @@ pub enum Event {
     /// The safe values have been sent after a trip, with this outcome.
     Held(crate::SafeState),
     /// An output is not as it was commanded. The rig is being made safe already, and [`Event::Held`] follows.
-    #[doc(hidden)]
     OutputChanged {
         t: f64,
         text: String,
     },
     /// Every output has been compared with its command since that was asked for.
-    #[doc(hidden)]
     OutputsChecked,
     /// The campaign cannot go on.
     Fault {

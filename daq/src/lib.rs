@@ -28,27 +28,18 @@ pub use claim::{
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};
 pub use duty::Duty;
-#[doc(hidden)]
-pub use event::difference;
-pub use event::{Block, Event, Quality, Sample, Trip};
+pub use event::{Block, Event, Quality, Sample, Trip, difference};
 pub use live::Daq;
-#[doc(hidden)]
-pub use probe::Timing;
-pub use probe::{Finding, Probe, ProbeReading, listen, probe, zero_instrument};
-pub use protocols::{Family, ProgramEvent, ProgramId, end_orphans, watch_programs};
-#[doc(hidden)]
-pub use rig::{
-    Between, ChannelId, Computation, DeviceId, Evaluator, Heat, Id, LeakValve, Mail, OtherNames, OutputId, Per,
-    Security, Service, SetpointId, Switching, Target, Units, usual_unit,
+pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
+pub use protocols::{
+    Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs, watch_programs,
 };
+pub use replay::replay_trace;
 pub use rig::{
-    Channel, Conversion, Device, Fault, FaultKind, Interface, Interlock, Layout, Measured, Notify, Occasion, Output,
-    Polling, Recipient, Response, Rig, RigFiles, Sensor, Setpoint, SimulatorSettings, SoundCard,
+    Between, Channel, ChannelId, Computation, Conversion, Device, DeviceId, Evaluator, Fault, FaultKind, Heat, Id,
+    Interface, Interlock, Layout, LeakValve, Mail, Measured, Notify, Occasion, OtherNames, Output, OutputId, Per,
+    Polling, Recipient, Response, Rig, RigFiles, Security, Sensor, Service, Setpoint, SetpointId, SimulatorSettings,
+    SoundCard, Switching, Target, Units, usual_unit,
 };
 pub use safe::{SafeState, Unconfirmed};
 pub use stream::{Capture, Feed, StreamError};
-#[doc(hidden)]
-pub use {
-    protocols::{Replayed, TraceLine, wait_for_programs},
-    replay::replay_trace,
-};

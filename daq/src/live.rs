@@ -80,31 +80,26 @@ impl Daq {
         self.aim(Id::at(setpoint), self.context.rig.setpoints[setpoint].target_of(value));
     }
 
-    #[doc(hidden)]
     pub fn aim(&self, setpoint: SetpointId, target: Target) {
         self.context.report(Report::Set { setpoint, target });
     }
 
     /// [`Event::Applied`] follows for each setpoint, after a pulse at its end.
-    #[doc(hidden)]
     pub fn switch(&self, switching: Switching) {
         self.context.report(Report::Switch(switching));
     }
 
     /// Compares every output with its command now. [`Event::OutputsChecked`] follows once each has answered.
-    #[doc(hidden)]
     pub fn check_outputs(&self) {
         self.context.report(Report::CheckOutputs);
     }
 
     /// False if an internal error has stopped the interlocks.
-    #[doc(hidden)]
     pub fn is_supervised(&self) -> bool {
         !self.context.reports.is_closed()
     }
 
     /// Whether an output is known to have left its safe value, and has not been confirmed back at it.
-    #[doc(hidden)]
     pub fn has_moved_outputs(&self) -> bool {
         self.safety.has_moved_outputs()
     }
@@ -115,13 +110,11 @@ impl Daq {
     }
 
     /// Gives the formulas a value that a person has typed.
-    #[doc(hidden)]
     pub fn typed(&self, sample: Sample) {
         self.context.report(Report::Typed(sample));
     }
 
     /// The formulas count their time and their totals from here.
-    #[doc(hidden)]
     pub fn run_started(&self, t: f64) {
         self.context.report(Report::RunStarted { t });
     }

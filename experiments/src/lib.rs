@@ -17,31 +17,26 @@ mod execution;
 mod plan;
 mod procedures;
 
-#[doc(hidden)]
-pub use datasets::preview_import;
-pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import};
+pub use datasets::{Imported, Replay, ReplayError, export, export_unsignalled, import, preview_import};
 pub use evaluation::*;
+pub use execution::campaign::describe::Calibration;
 pub use execution::campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
-pub use execution::daemon::{Daemon, Meant, PlanText, Refusal, Submission, Trial, trace_json, unit_json, usual_unit};
+pub use execution::daemon::{
+    Daemon, EVENTS, ManualRecord, Meant, PAUSE, PlanText, RESUMED, Refusal, Submission, Trial, reset_database,
+    snapshot, trace_json, unit_json, usual_unit,
+};
 pub use execution::ending::{EMERGENCY_STOP, Ending, Failure, Halt};
 pub use execution::own_program::own_program;
 pub use execution::safing::make_safe;
+pub use execution::signals::ignore_job_control;
 pub use execution::{guard, worker};
 pub use plan::examples::EXAMPLES;
-pub use plan::prediction::{DesignError, Designer};
+pub use plan::manual::manual_plan;
+pub use plan::prediction::{DesignError, Designer, result as design_result};
+pub use plan::sheet::plan_text;
 pub use plan::typed_value::{AnswerError, typed_value};
-pub use plan::{Estimate, Plan};
-#[doc(hidden)]
-pub use procedures::rig::serve_with;
-pub use procedures::rig::{probe, serve};
+pub use plan::{Estimate, Plan, space_warning};
+pub use procedures::rig::{probe, replay_trace, serve, serve_with};
 pub use procedures::{
     Average, BendLength, CalibrateError, average, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
-};
-#[doc(hidden)]
-pub use {
-    execution::campaign::describe::Calibration,
-    execution::daemon::{EVENTS, ManualRecord, PAUSE, RESUMED, reset_database, snapshot},
-    execution::signals::ignore_job_control,
-    plan::{manual::manual_plan, prediction::result as design_result, sheet::plan_text, space_warning},
-    procedures::rig::replay_trace,
 };

@@ -20,7 +20,6 @@ impl Envelope {
         Self { span, points: Vec::new(), open: None, broken: false }
     }
 
-    #[doc(hidden)]
     pub fn column_width(&self) -> f64 {
         (self.span.end - self.span.start) / COLUMNS
     }

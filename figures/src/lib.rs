@@ -11,6 +11,5 @@ mod plot;
 
 pub use draw::{escaped, svg};
 pub use envelope::Envelope;
-#[doc(hidden)]
 pub use pipe::{Mark, PipeDrawing};
 pub use plot::Plot;

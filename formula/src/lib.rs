@@ -2,8 +2,6 @@
 //!
 //! [`Formula::parse`] finds every name's meaning and checks the dimensions, so working a formula out cannot fail.
 //! Values are [`Bounds`], since a reading past its range is only a bound. A condition is 1 or 0.
-//! This crate is internal to flowloop.
-#![doc(hidden)]
 
 mod bounds;
 mod functions;

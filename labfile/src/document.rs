@@ -67,7 +67,6 @@ impl Document {
     }
 
     /// As much of a file as can be parsed. Its mistakes of syntax are the document's first problems.
-    #[doc(hidden)]
     pub fn load_partly(path: &Path) -> Result<Self, Problems> {
         let text = given_text(path).map_or_else(|| read_text(path, LIMIT_MB), Ok);
         let text = text.map_err(|error| Problem::in_file(path, error.to_string()))?;

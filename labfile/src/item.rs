@@ -25,7 +25,6 @@ impl<'a> Item<'a> {
     }
 
     /// The same item, whose quantities and those of its list are given as counted from a datum.
-    #[doc(hidden)]
     #[must_use]
     pub fn on(self, datum: Datum) -> Self {
         Self { datum: Some(datum), ..self }
@@ -46,7 +45,6 @@ impl<'a> Item<'a> {
     }
 
     /// Reports a mistake in some bytes of this value's text.
-    #[doc(hidden)]
     pub fn refuse_part<T>(&self, part: Range<usize>, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
         let (span, text) = (&self.node.span, self.spelling().unwrap_or_default());
         // With an escape in it, the file's text is not the value's.
@@ -98,7 +96,6 @@ impl<'a> Item<'a> {
     }
 
     /// The same with its spaces and line ends kept.
-    #[doc(hidden)]
     pub fn exact_text(&self) -> Option<&'a str> {
         match self.value {
             Value::Text(text) if !text.is_empty() => Some(text),
@@ -107,7 +104,6 @@ impl<'a> Item<'a> {
     }
 
     /// The members of a list, or the item itself if it is none.
-    #[doc(hidden)]
     pub fn one_or_more(&self) -> Vec<Item<'a>> {
         if self.is_list() { self.list().unwrap_or_default() } else { vec![*self] }
     }
@@ -127,7 +123,6 @@ impl<'a> Item<'a> {
     }
 
     /// Whether it is in quotes.
-    #[doc(hidden)]
     pub fn is_text(&self) -> bool {
         matches!(self.value, Value::Text(_))
     }

@@ -25,7 +25,6 @@ impl Key {
 }
 
 /// Makes a module for one table, with a constant for each key and a `shape()` for the whole.
-#[doc(hidden)]
 #[macro_export]
 macro_rules! keys {
     ($table:ident, $about:literal; $($key:ident = $kind:ident($name:literal), $shape:expr;)*) => {

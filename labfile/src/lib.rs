@@ -5,7 +5,6 @@
 
 mod document;
 mod item;
-#[doc(hidden)]
 pub mod keys;
 mod paths;
 mod problem;
@@ -17,13 +16,9 @@ mod texts;
 
 pub use document::{Document, Source};
 pub use item::Item;
-#[doc(hidden)]
 pub use paths::{as_argument, full_path};
 pub use problem::{Place, Problem, Problems, shorten, suggest};
-#[doc(hidden)]
-pub use replace::replace_bytes;
-#[doc(hidden)]
-pub use replace::replace_file;
+pub use replace::{replace_bytes, replace_file};
 pub use table::Table;
 pub use text::{ReadError, decode_text, one_line, printable, read_bytes, read_text};
 pub use texts::with_texts;

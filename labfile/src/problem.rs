@@ -22,7 +22,6 @@ impl Place {
     }
 
     /// Its first byte, which tells it from other places in its file.
-    #[doc(hidden)]
     pub fn position(&self) -> usize {
         self.span.start
     }

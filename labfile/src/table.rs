@@ -49,7 +49,6 @@ impl<'a> Table<'a> {
     }
 
     /// A key that is needed or not, as its description says.
-    #[doc(hidden)]
     pub fn read(&mut self, key: Key) -> Option<Item<'a>> {
         if key.is_required { self.need(key.name) } else { self.get(key.name) }
     }

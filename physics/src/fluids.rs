@@ -16,7 +16,6 @@ pub struct Fluid {
 
 /// The liquid in the loop.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub enum Liquid {
     /// Glycerol and water, with the glycerol's share of the mass.
     Glycerol(f64),
@@ -25,7 +24,6 @@ pub enum Liquid {
 }
 
 impl Liquid {
-    #[doc(hidden)]
     pub const WATER: Self = Self::Glycerol(0.0);
 
     pub fn at(self, temperature: f64) -> Fluid {
@@ -60,7 +58,6 @@ fn mixture_viscosity(w: f64, t: f64) -> f64 {
 
 /// The gas in the loop: dry air unless the rig says otherwise.
 #[derive(Debug, Clone, Copy, PartialEq, Default)]
-#[non_exhaustive]
 pub struct Gas {
     /// Density at one atmosphere.
     pub density: Option<f64>,

@@ -56,7 +56,6 @@ impl Reach {
     }
 }
 
-#[doc(hidden)]
 impl Pipe {
     /// Whether it is level, with one bore and no fittings.
     pub fn is_uniform(&self) -> bool {

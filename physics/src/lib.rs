@@ -12,15 +12,10 @@ mod two_fluid;
 mod units;
 
 pub use correlations::{Mixture, Pattern, Solids};
-pub use flow::{SlugLaw, gregory_scott, orifice_flow, slug_frequency};
+pub use flow::{GRAVITY, SlugLaw, gregory_scott, orifice_flow, slug_frequency};
 pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
+pub use geometry::{Bore, Fitting, Height, Reach};
 pub use pipe::{Bend, Pipe};
 pub use transient::{End, Transient};
 pub use two_fluid::{Correlations, Ends, Friction, Hole, Phases, Reading, Regime, Section, TwoFluid};
-pub use units::{Dimension, Quantity, Unit, UnitError};
-#[doc(hidden)]
-pub use {
-    flow::GRAVITY,
-    geometry::{Bore, Fitting, Height, Reach},
-    units::Datum,
-};
+pub use units::{Datum, Dimension, Quantity, Unit, UnitError};

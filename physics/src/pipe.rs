@@ -6,7 +6,6 @@ use crate::{Bore, Fitting, Fluid, Height};
 
 /// The test section. Positions are metres along it from the inlet.
 #[derive(Debug, Clone, PartialEq)]
-#[non_exhaustive]
 pub struct Pipe {
     pub length: f64,
     pub diameter: f64,
@@ -15,14 +14,10 @@ pub struct Pipe {
     /// Gauge pressure at the outlet, when it is known to be held.
     pub outlet_pressure: Option<f64>,
     /// In order along the pipe. With none, it is level.
-    #[doc(hidden)]
     pub elevation: Vec<Height>,
-    #[doc(hidden)]
     pub bores: Vec<Bore>,
-    #[doc(hidden)]
     pub fittings: Vec<Fitting>,
     /// The share of Bernoulli's rise that is regained where the flow slows past a leak, if it is known.
-    #[doc(hidden)]
     pub pressure_recovery: Option<f64>,
 }
 

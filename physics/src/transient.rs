@@ -7,7 +7,6 @@ use crate::{Fluid, Pipe, orifice_flow};
 
 /// What is imposed at an end of the pipe.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub enum End {
     /// In m3/s.
     Flow(f64),
@@ -146,7 +145,6 @@ impl Transient {
     }
 
     /// What the leak at the inner node nearest a position loses, in m3/s.
-    #[doc(hidden)]
     pub fn leak_flow_at(&self, position: f64) -> f64 {
         let node = self.nodes[self.inner_node(position)];
         node.arriving - node.leaving

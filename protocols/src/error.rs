@@ -5,7 +5,6 @@ use std::time::Duration;
 
 /// A port or host could not be opened.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum OpenError {
     #[error("there is no port {0}; check the adapter's cable and the rig file")]
     NoPort(String),
@@ -21,7 +20,6 @@ pub enum OpenError {
 
 /// One exchange with an instrument failed.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum DeviceError {
     #[error("the connection was lost ({0})")]
     Link(#[from] io::Error),
@@ -52,7 +50,6 @@ impl DeviceError {
     }
 
     /// Whether a request has waited out its whole timeout.
-    #[doc(hidden)]
     pub fn is_timeout(&self) -> bool {
         matches!(self, Self::Silent(_) | Self::Garbled(_) | Self::Mismatched { .. })
     }

@@ -17,30 +17,17 @@ mod trace;
 mod wire;
 
 pub use child::{Program, ProgramEvent, wait_for_programs, watch_programs};
-#[doc(hidden)]
-pub use drivers::{Addressing, Rates, Route, StreamSettings, Streaming, Traits, Values};
-pub use drivers::{OMEGA_RATES, Protocol};
-#[doc(hidden)]
-pub use endpoint::com_name;
-pub use endpoint::{Endpoint, LineSettings, Link, Parity, serial_ports};
+pub use drivers::{Addressing, OMEGA_RATES, Protocol, Rates, Route, StreamSettings, Streaming, Traits, Values};
+pub use endpoint::{Endpoint, LineSettings, Link, Parity, com_name, serial_ports};
 pub use error::{DeviceError, OpenError};
 pub use family::{Family, ProgramId, end_orphans};
-#[doc(hidden)]
-pub use instrument::{Begun, Mismatch, Operation, OutputUse, Usage};
-pub use instrument::{Instrument, Poll, Reading};
-#[doc(hidden)]
-pub use profile::{ADDRESS, Dialogue, Number, Pattern, Query, ScanBuffer, TextCommand, TextExpectation};
+pub use instrument::{Begun, Instrument, Mismatch, Operation, OutputUse, Poll, Reading, Usage};
 pub use profile::{
-    Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Register, Setting, Status, Watchdog,
-    Write,
+    ADDRESS, Bank, ByteOrder, Dialogue, Encoding, Expectation, Feedback, Input, Number, Output, Pattern, Profile,
+    Query, Register, ScanBuffer, Setting, Status, TextCommand, TextExpectation, Watchdog, Write,
 };
-#[doc(hidden)]
 pub use replay::{Difference, Replayed, TracedDevice, replay};
 pub use stream::{Batch, SampleStream};
-#[doc(hidden)]
 pub use timer::wait_until;
-#[doc(hidden)]
 pub use trace::{TRACE, TraceKind, TraceLine};
-#[doc(hidden)]
-pub use wire::Reconnect;
-pub use wire::Wire;
+pub use wire::{Reconnect, Wire};

@@ -10,7 +10,6 @@ use crate::trace::Tracer;
 use crate::{DeviceError, Link, TraceKind};
 
 #[derive(Debug, Clone, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Batch {
     /// Whole frames, interleaved.
     pub samples: Vec<f32>,

@@ -2,7 +2,6 @@
 //!
 //! The field names are the JSON's keys, which keep working in later versions. The Rust types are shared between
 //! flowloop's crates alone.
-#![doc(hidden)]
 
 pub mod brief;
 pub mod campaign;

@@ -42,14 +42,12 @@ impl VirtualRig {
     }
 
     /// The rig as it was last left, for a program that starts with a new clock after some seconds.
-    #[doc(hidden)]
     pub fn resumed(&self, clock: Clock, after: f64) -> Self {
         let epoch = self.world.lock().unwrap_or_else(PoisonError::into_inner).now + after;
         Self { clock, epoch, ..self.clone() }
     }
 
     /// Takes the rig away from whoever is connected to it, as their crash would. They are left with a copy at rest.
-    #[doc(hidden)]
     pub fn take_away(&self) -> Self {
         let mut world = self.world();
         let at_rest = World::starting_at(self.rig.clone(), 0, world.now);
@@ -57,7 +55,6 @@ impl VirtualRig {
     }
 
     /// Seconds since the rig was made.
-    #[doc(hidden)]
     pub fn now(&self) -> f64 {
         self.epoch + self.clock.now()
     }

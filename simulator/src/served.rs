@@ -12,7 +12,6 @@ use toml_edit::{DocumentMut, Item, value};
 use crate::{VirtualRig, streams};
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum ServeError {
     #[error("cannot open a virtual port: {0}")]
     Io(#[from] io::Error),
@@ -21,7 +20,6 @@ pub enum ServeError {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Served {
     /// The text of a rig file that can be used from any folder.
     pub rig: String,
@@ -41,7 +39,6 @@ impl VirtualRig {
     }
 
     /// With no pseudo-terminals, each serial bus is served as if it were behind a serial server.
-    #[doc(hidden)]
     pub async fn serve_with(&self, seed: u64, terminals: bool) -> Result<Served, ServeError> {
         let mut file: DocumentMut =
             self.rig.source.text.parse().map_err(|error: toml_edit::TomlError| ServeError::Rig(error.to_string()))?;

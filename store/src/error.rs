@@ -6,7 +6,6 @@ use std::path::{Path, PathBuf};
 use labfile::Problem;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StoreError {
     #[error("there is no database {0}; run a plan or import a file first, or name one with --db")]
     Missing(PathBuf),

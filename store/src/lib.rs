@@ -9,30 +9,21 @@ mod formats;
 mod records;
 
 pub use database::deletion::delete_runs;
-#[doc(hidden)]
 pub use database::files::free_space;
-#[doc(hidden)]
 pub use database::listing::Listed;
-#[doc(hidden)]
-pub use database::queue::QueueStore;
-pub use database::queue::{Job, QueueStore as Desk, StoredTrip};
+pub use database::queue::{Job, QueueStore, QueueStore as Desk, StoredTrip};
 pub use database::reader::Database;
 pub use database::trace::Trace;
-#[doc(hidden)]
 pub use database::trends::Trend;
 pub use database::writer::{Entry, Outbox, Writer};
 pub use error::StoreError;
-pub use formats::export::{Dataset, Export, Exported, Filter, Format, RigFacts, Site, TableLayout, export_csv};
-#[doc(hidden)]
-pub use formats::export::{SensorFacts, Setup};
-#[doc(hidden)]
-pub use formats::import::{ChannelPreview, LongTable, PointRow, Preview, means, read_points};
-pub use formats::import::{
-    Column, DataFile, DateOrder, Group, Intake, ReadOptions, Sheet, ShortClock, Sound, SoundChannel, Track, Wav,
-    is_bundle, sources,
+pub use formats::export::{
+    Dataset, Export, Exported, Filter, Format, RigFacts, SensorFacts, Setup, Site, TableLayout, export_csv,
 };
-#[doc(hidden)]
-pub use records::Setting;
+pub use formats::import::{
+    ChannelPreview, Column, DataFile, DateOrder, Group, Intake, LongTable, PointRow, Preview, ReadOptions, Sheet,
+    ShortClock, Sound, SoundChannel, Track, Wav, is_bundle, means, read_points, sources,
+};
 pub use records::{
-    Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, RunStatus, StoredChannel, Window,
+    Campaign, ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, Run, RunStatus, Setting, StoredChannel, Window,
 };

@@ -15,7 +15,6 @@ fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum RunStatus {
     Running,
     Completed,
@@ -43,7 +42,6 @@ impl RunStatus {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Campaign {
     pub id: i64,
     pub name: String,
@@ -66,7 +64,6 @@ pub struct Document {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Run {
     pub id: i64,
     pub campaign: i64,
@@ -93,7 +90,6 @@ pub struct Run {
 
 impl Run {
     /// Its results as types.
-    #[doc(hidden)]
     pub fn analyses(&self) -> Vec<Analysis> {
         self.results.iter().map(Analysis::from_json).collect()
     }
@@ -112,14 +108,12 @@ pub struct ChannelInfo {
 }
 
 impl ChannelInfo {
-    #[doc(hidden)]
     pub fn is_difference(&self) -> bool {
         self.calibration["difference"].is_array() || self.calibration["gives_difference"] == true
     }
 }
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct StoredChannel {
     #[serde(skip)]
     pub(crate) id: i64,
@@ -198,7 +192,6 @@ pub struct LogEntry {
 }
 
 /// An output's value when a run begins, or a control loop's setpoint from a time on.
-#[doc(hidden)]
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Setting {
     pub t: f64,

@@ -1,6 +1,5 @@
 //! The calls to Windows that neither Rust's standard library nor tokio makes. It is not for other programs.
 #![cfg(windows)]
-#![doc(hidden)]
 
 mod access;
 mod job;

@@ -5,7 +5,6 @@ use serde::Serialize;
 use super::details::Details;
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct Evidence {
     pub method: &'static str,
     /// `leak`, `no-leak` or `inconclusive`.
@@ -20,7 +19,6 @@ pub struct Evidence {
     pub notes: Vec<String>,
     /// The method's own figures.
     #[serde(flatten)]
-    #[doc(hidden)]
     pub details: Details,
     /// In a combined verdict, what each method said.
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -30,7 +28,6 @@ pub struct Evidence {
 }
 
 #[derive(Debug, Clone, Default, Serialize)]
-#[non_exhaustive]
 pub struct Finding {
     pub start_s: f64,
     /// When it closed again, if it did.

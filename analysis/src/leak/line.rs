@@ -31,7 +31,6 @@ pub struct Differential {
 
 /// A flow meter's readings.
 #[derive(Clone)]
-#[non_exhaustive]
 pub enum Meter {
     Mass(Series),
     Volume(Series),
@@ -51,7 +50,6 @@ impl Meter {
 
 /// The line and what was measured on it.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Line {
     pub pipe: Pipe,
     pub liquid: Liquid,
@@ -71,7 +69,6 @@ pub struct Line {
     pub gas_meters: [f64; 2],
     /// Each void meter's position and readings, in order along the pipe.
     pub void_fractions: Vec<(f64, Series)>,
-    #[doc(hidden)]
     pub differentials: Vec<Differential>,
 }
 

@@ -43,7 +43,6 @@ pub use line::{Differential, Line, Meter, Tap};
 use crate::Series;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Method {
     Gradient,
     Angle,
@@ -86,7 +85,6 @@ impl Method {
 }
 
 /// All that was measured, and the stretches of it to compare, in seconds.
-#[non_exhaustive]
 pub struct Record<'a> {
     pub baseline: Range<f64>,
     /// Leaks are looked for from the baseline's end to here.
@@ -98,7 +96,6 @@ pub struct Record<'a> {
     /// The continuous Kalman filter's degree of stability, in 1/s.
     pub stability: Option<f64>,
     /// If the baseline is from another recording: the sounds of any more leak-free ones, each with its window.
-    #[doc(hidden)]
     pub other_references: Option<Vec<(Vec<Sound<'a>>, Range<f64>)>>,
 }
 

@@ -7,7 +7,6 @@ use crate::numeric::{Trend, extent, student};
 
 /// y = a x^b, as in the Euler correlation (Noguera Polania 2021, (3.12)). Intervals are 95 %.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct PowerLaw {
     pub points: usize,
     pub a: f64,
@@ -53,7 +52,6 @@ pub struct SlugPoint {
 
 /// The constants of (4.3) fitted afresh. Intervals are 95 %, from the profile likelihood.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct SlugLawFit {
     pub points: usize,
     pub a: f64,

@@ -21,7 +21,6 @@ use crate::stored::{FixedText, optional_fixed_text};
 use crate::{AnalysisError, Series};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Slugs {
     /// 0 also when they could not be counted. The frequency is then NaN, and the JSON has `null`.
     #[serde(skip)]
@@ -29,10 +28,8 @@ pub struct Slugs {
     /// A 95 % interval of the true count.
     #[serde(skip)]
     pub count_range: [usize; 2],
-    #[doc(hidden)]
     #[serde(rename = "count")]
     pub known_count: Option<usize>,
-    #[doc(hidden)]
     #[serde(rename = "count_range")]
     pub known_range: Option<[usize; 2]>,
     /// The count over a wider range of the hysteresis.
@@ -53,17 +50,14 @@ pub struct Slugs {
     #[serde(deserialize_with = "optional_fixed_text")]
     pub reason: Option<FixedText>,
     /// The time that a slug takes through the section, if they overlapped in it and were counted from their fronts.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub transit_s: Option<f64>,
     /// The frequency of a steady ripple, such as a pump's, if the signal is one.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub ripple_hz: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Slug {
     pub start_s: f64,
     pub end_s: f64,
@@ -72,13 +66,11 @@ pub struct Slug {
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Rung {
     pub hysteresis: f64,
     pub count: usize,
 }
 
-#[doc(hidden)]
 impl Slugs {
     /// No slugs, for a reason.
     pub fn none(observed_s: f64, reason: &'static str) -> Self {

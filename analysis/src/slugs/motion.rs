@@ -13,7 +13,6 @@ const PARTS: usize = 4;
 const CLEAR: f64 = 4.0;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Motion {
     pub velocity_m_per_s: f64,
     /// 95 %.

@@ -15,7 +15,6 @@ use crate::numeric::median;
 use crate::stored::{FixedText, fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Spectrum {
     pub rate_hz: f64,
     pub segment: usize,
@@ -44,7 +43,6 @@ pub struct Spectrum {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Band {
     pub centre_hz: f64,
     pub low_hz: f64,
@@ -57,7 +55,6 @@ pub struct Band {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Peak {
     pub frequency_hz: f64,
     pub psd_db: f64,

@@ -10,7 +10,6 @@ const SIFTINGS: usize = 10;
 
 /// An intrinsic mode function.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Mode {
     /// From its zero crossings.
     pub frequency_hz: f64,

@@ -6,7 +6,6 @@ use super::Welch;
 use crate::numeric::mean;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Spectrogram {
     /// Each slice's start, and their length.
     pub time_s: Vec<f64>,

@@ -11,7 +11,6 @@ const MOST_COMPONENTS: usize = 3;
 const LEAST_SHARE: f64 = 0.02;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Mixture {
     /// The fit with the lowest BIC, in order of their means.
     pub components: Vec<Component>,
@@ -28,7 +27,6 @@ pub struct Mixture {
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Component {
     pub weight: f64,
     pub mean: f64,

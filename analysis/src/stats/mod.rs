@@ -15,7 +15,6 @@ use crate::numeric::{extent, least_step, mean, median, variance};
 use crate::stored::{FixedText, optional_fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Stats {
     pub n: usize,
     pub mean: f64,
@@ -38,7 +37,6 @@ pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
 }
 
 /// The same, with the work that their distribution has done already.
-#[doc(hidden)]
 pub fn describe_with(values: &[f64], known: Option<&Distribution>) -> Result<Stats, AnalysisError> {
     let n = values.len();
     if n < 2 {
@@ -69,7 +67,6 @@ pub fn describe_with(values: &[f64], known: Option<&Distribution>) -> Result<Sta
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Distribution {
     pub histogram: Histogram,
     pub normality: Normality,
@@ -77,7 +74,6 @@ pub struct Distribution {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Histogram {
     /// One more than the counts. A bin holds its lower edge.
     pub edges: Vec<f64>,

@@ -12,7 +12,6 @@ use crate::stored::{FixedText, optional_fixed_text};
 const FEWEST: usize = 8;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Normality {
     pub anderson_darling: Test,
     /// The Kolmogorov-Smirnov distance, judged by Lilliefors' distribution.
@@ -24,7 +23,6 @@ pub struct Normality {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Test {
     pub statistic: f64,
     /// From the thinned samples, so that it allows for autocorrelation.

@@ -8,7 +8,6 @@ use crate::numeric::{mean, student, variance};
 use crate::stored::{FixedText, optional_fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct PairedTest {
     pub n: usize,
     pub mean_difference: f64,
@@ -22,7 +21,6 @@ pub struct PairedTest {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct TTest {
     pub t: Option<f64>,
     pub degrees_of_freedom: f64,

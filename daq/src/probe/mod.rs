@@ -14,18 +14,15 @@ pub use timing::Timing;
 use crate::{Connector, Interface, Quality, Rig};
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Probe {
     /// A round at a time, in the order of the channels.
     pub readings: Vec<ProbeReading>,
     pub findings: Vec<Finding>,
     /// Of each device on a bus that answered.
-    #[doc(hidden)]
     pub timings: Vec<Timing>,
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct ProbeReading {
     pub channel: usize,
     /// In SI; a sound's is its rms.
@@ -36,7 +33,6 @@ pub struct ProbeReading {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Finding {
     pub device: usize,
     /// The one channel that it concerns, if it does not concern them all.

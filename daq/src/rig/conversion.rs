@@ -7,7 +7,6 @@ use physics::{Dimension, Unit};
 use crate::Quality;
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Conversion {
     /// The unit of the raw reading.
     pub raw_unit: Unit,

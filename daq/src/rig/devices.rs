@@ -13,7 +13,6 @@ use super::reach::{host, polling};
 const SOUND_CARD: &str = "sound-card";
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Device {
     pub name: String,
     /// Polls or frames a second.
@@ -28,14 +27,12 @@ pub struct Device {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub enum Interface {
     Polled(Polling),
     Sound(SoundCard),
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Polling {
     pub profile: Arc<Profile>,
     pub endpoint: Endpoint,
@@ -46,7 +43,6 @@ pub struct Polling {
     /// The seconds of silence after which it is to go safe by itself.
     pub watchdog: Option<f64>,
     /// If it has one, that is started in place of opening `endpoint`, which is then only a name.
-    #[doc(hidden)]
     pub program: Option<Program>,
     /// Whether a run compares its units and its byte order with the rig file.
     pub(crate) checks_settings: bool,
@@ -54,20 +50,17 @@ pub struct Polling {
 
 impl Polling {
     /// Which way its samples come, if it streams.
-    #[doc(hidden)]
     pub fn stream_route(&self) -> Option<&'static Route> {
         self.stream.as_ref().and(self.profile.protocol.traits().streaming.as_ref()).map(|streaming| &streaming.route)
     }
 
     /// Whether a connection that it closes is made again at once.
-    #[doc(hidden)]
     pub fn reconnects(&self) -> bool {
         matches!(self.endpoint, Endpoint::Tcp(_)) && self.program.is_none()
     }
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct SoundCard {
     /// Part of the card's name; `None` for the system's default input.
     pub name: Option<String>,

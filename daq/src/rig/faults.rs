@@ -7,7 +7,6 @@ use super::Rig;
 use super::keys;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub enum FaultKind {
     /// No reply; a stream stalls and its samples vanish without a word.
     Silent,
@@ -91,7 +90,6 @@ pub(super) const FAULT_KINDS: [(&str, FaultKind); 24] = {
 
 /// Times are seconds from the virtual rig's start.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Fault {
     pub device: usize,
     pub kind: FaultKind,

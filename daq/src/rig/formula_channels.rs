@@ -96,14 +96,12 @@ impl Layout {
 
 impl Rig {
     /// Works a formula out from the live channels, if they are all wired.
-    #[doc(hidden)]
     pub fn evaluator_of(&self, computation: &Arc<Computation>) -> Option<Evaluator> {
         let is_known = |channel: usize| channel < self.evaluators.len() && !self.is_stream(channel);
         computation.bind(&self.layout, |channel| is_known(channel).then(|| self.rate(channel)).flatten())
     }
 
     /// The same, and reports what stands in the way.
-    #[doc(hidden)]
     pub fn checked_evaluator(&self, computation: &Arc<Computation>, item: Item<'_>) -> Option<Evaluator> {
         let name = |channel: usize| &self.layout.channels[channel].name;
         if let Some(fast) = computation.channels().find(|channel| self.is_stream(*channel)) {

@@ -49,7 +49,6 @@ pub type OtherNames<'a> = &'a dyn Fn(&str) -> Option<Result<Meaning, Unknown>>;
 
 impl Layout {
     /// The meaning of a name for the pipe, or for a fluid at its nominal temperature and one atmosphere.
-    #[doc(hidden)]
     pub fn nominal(&self, name: &str) -> Option<Result<Meaning, Unknown>> {
         let lacks = |table: &str| Unknown {
             message: format!("the rig file has no [{table}] to take {name} from"),

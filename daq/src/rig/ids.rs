@@ -33,7 +33,6 @@ macro_rules! id {
             }
         }
 
-        #[doc(hidden)]
         impl Index<$id> for Rig {
             type Output = $item;
 
@@ -88,7 +87,6 @@ impl<I: Id, T> IndexMut<I> for Per<I, T> {
     }
 }
 
-#[doc(hidden)]
 impl Rig {
     /// In the rig file's order.
     pub fn ids<I: Id>(&self) -> impl DoubleEndedIterator<Item = I> + Clone + use<I> {
@@ -148,13 +146,11 @@ impl Sensor {
 }
 
 impl Sample {
-    #[doc(hidden)]
     pub fn id(&self) -> ChannelId {
         ChannelId(self.channel)
     }
 
     /// NaN if it is flagged.
-    #[doc(hidden)]
     pub fn good_value(&self) -> f64 {
         if self.quality == crate::Quality::Good { self.value } else { f64::NAN }
     }

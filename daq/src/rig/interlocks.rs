@@ -8,7 +8,6 @@ use super::{ChannelId, Id, OutputId, Rig};
 
 /// From the mildest. All but the first make the rig safe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub enum Response {
     Warn,
     /// Do the point again once the interlock is clear.
@@ -157,7 +156,6 @@ impl Limits<'_> {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Interlock {
     pub name: String,
     pub response: Response,
@@ -189,7 +187,6 @@ impl Interlock {
     }
 
     /// The highest and lowest values that it allows a channel, in SI.
-    #[doc(hidden)]
     pub fn levels(&self, channel: usize) -> impl Iterator<Item = f64> {
         self.limits.iter().filter(move |limit| limit.channel.index() == channel).filter_map(|limit| match limit.side {
             Side::Above(level) | Side::Below(level) => Some(level),

@@ -11,7 +11,6 @@ use labfile::{Document, Item, Table};
 use physics::{Datum, Dimension, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Layout {
     pub name: String,
     pub pipe: Option<Pipe>,
@@ -32,17 +31,13 @@ pub struct Layout {
     pub virtual_leak_position: Option<f64>,
     pub channels: Vec<Channel>,
     /// All the leak valves, of which there is at least one by name, and each output that has a position.
-    #[doc(hidden)]
     pub leak_valves: Vec<LeakValve>,
-    #[doc(hidden)]
     pub output_positions: Vec<(String, f64)>,
-    #[doc(hidden)]
     pub units: Units,
 }
 
 /// What a channel measures.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Measured {
     Pressure,
     MassFlow,
@@ -71,7 +66,6 @@ pub enum Measured {
     Power,
     Torque,
     /// Whatever the channel's formula gives.
-    #[doc(hidden)]
     Formula,
 }
 
@@ -114,7 +108,6 @@ impl Measured {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Channel {
     pub name: String,
     pub measured: Measured,
@@ -129,9 +122,7 @@ pub struct Channel {
     pub typed: bool,
     /// From its `uncertainty` key, or else its certificate.
     pub accuracy: Option<Accuracy>,
-    #[doc(hidden)]
     pub between: Option<Between>,
-    #[doc(hidden)]
     pub formula: Option<Arc<Computation>>,
 }
 
@@ -155,7 +146,6 @@ impl Channel {
     }
 
     /// Whether its values are its own, and not worked out from other channels.
-    #[doc(hidden)]
     pub fn is_measured(&self) -> bool {
         self.difference.is_none() && self.formula.is_none()
     }
@@ -164,7 +154,6 @@ impl Channel {
         self.formula.as_ref()?.formula.kind().ok()
     }
 
-    #[doc(hidden)]
     pub fn dimension(&self) -> Dimension {
         self.formula_kind().map_or(self.measured.dimension(), |kind| kind.dimension)
     }
@@ -174,7 +163,6 @@ impl Channel {
     }
 
     /// What its values are counted from.
-    #[doc(hidden)]
     pub fn datum(&self) -> Datum {
         match self {
             Self { difference: Some(_), .. } | Self { measured: Measured::DifferentialPressure, .. } => {
@@ -223,7 +211,6 @@ impl Layout {
     }
 
     /// The height of liquid that a channel reads when the pipe is full and at rest.
-    #[doc(hidden)]
     pub fn static_height(&self, channel: &Channel) -> f64 {
         let Some(pipe) = &self.pipe else { return 0.0 };
         match (channel.measured, channel.between, channel.position) {

@@ -51,7 +51,6 @@ pub use units::{Units, usual_unit};
 
 /// Channels, devices, outputs and setpoints refer to each other by index.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Rig {
     pub source: Arc<Source>,
     pub layout: Layout,
@@ -79,7 +78,6 @@ impl Rig {
     }
 
     /// The JSON Schema of a rig file.
-    #[doc(hidden)]
     pub fn schema() -> Shape {
         labfile::keys::file("flowloop rig", keys::rig::shape())
     }
@@ -94,7 +92,6 @@ impl Rig {
 
     /// Only the outputs and their devices, which is all that making a rig safe needs. The mistakes are those that
     /// may concern an output.
-    #[doc(hidden)]
     pub fn load_outputs(path: &Path) -> Result<(Self, Problems), Problems> {
         let document = Document::load_partly(path)?;
         let mut root = document.root();
@@ -254,7 +251,6 @@ impl Rig {
     }
 
     /// Whether a sample may still stand for its channel at a time. A typed value holds until the next.
-    #[doc(hidden)]
     pub fn still_holds(&self, sample: &crate::Sample, t: f64) -> bool {
         self.rate(sample.channel).is_some_and(|rate| t - sample.t <= 2.0 / rate + 1.0)
     }

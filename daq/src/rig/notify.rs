@@ -7,7 +7,6 @@ use labfile::{Item, Table};
 use super::keys;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Occasion {
     Trip,
     Failure,
@@ -134,11 +133,9 @@ impl Service {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Notify {
     pub recipient: Recipient,
     pub on: Vec<Occasion>,
-    #[doc(hidden)]
     pub service: Service,
 }
 

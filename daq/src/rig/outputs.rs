@@ -9,7 +9,6 @@ use super::{Bounds, Rig, keep};
 use crate::Duty;
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Output {
     pub name: String,
     pub device: usize,
@@ -27,17 +26,14 @@ pub struct Output {
     /// Whether each poll compares it with its command.
     pub(crate) watched: bool,
     /// What the instrument takes.
-    #[doc(hidden)]
     pub signal_unit: Unit,
     /// Whether a switch is on at a signal of 0, if the rig file says.
-    #[doc(hidden)]
     pub inverted: Option<bool>,
     place: Place,
 }
 
 impl Rig {
     /// What is no mistake in the file, but may be one on the rig.
-    #[doc(hidden)]
     pub fn warnings(&self) -> Vec<Problem> {
         let is_bare_line = |output: &&Output| {
             let polling = self.devices[output.device].polling();

@@ -10,7 +10,6 @@ use super::thermometers::{self, Thermometry};
 use super::{Channel, ChannelId, Conversion, Interface, Measured, Polling, Rig, SoundCard};
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Sensor {
     pub device: usize,
     /// An index into the profile's inputs, or a sound card's channel from 0.
@@ -24,13 +23,11 @@ pub struct Sensor {
     /// The largest offset that a tare may take off, if the rig file gives one.
     pub(super) max_tare: Option<f64>,
     /// The channel that measures a thermocouple's terminals.
-    #[doc(hidden)]
     pub cold_junction: Option<ChannelId>,
 }
 
 impl Rig {
     /// The largest reading at rest that can be a channel's offset. A larger one is a real pressure or flow.
-    #[doc(hidden)]
     pub fn max_tare(&self, channel: usize) -> f64 {
         const SHARE: f64 = 0.05;
         /// With no scale to go by: 2.5 m of water, and a slow flow in the pipe, in m/s.

@@ -34,7 +34,6 @@ impl Target {
 
 /// What a plan can set: a closed loop, or an output that no loop drives.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Setpoint {
     pub name: String,
     pub output: usize,
@@ -66,7 +65,6 @@ impl Setpoint {
         self.read_target(item).map(Target::value)
     }
 
-    #[doc(hidden)]
     pub fn read_target(&self, item: Item<'_>) -> Option<Target> {
         if self.control.is_some() {
             let is_off = item.spelling().is_some_and(|text| text.eq_ignore_ascii_case("off") || text == "false");
@@ -90,7 +88,6 @@ impl Setpoint {
         self.parse_target(text).map(Target::value)
     }
 
-    #[doc(hidden)]
     pub fn parse_target(&self, text: &str) -> Result<Target, Problems> {
         let document = Document::parse(Path::new(&self.name), "value = 0".to_owned())?;
         let read = |item: Item<'_>| item.reading_as(text.to_owned(), |item| self.read_target(item));
@@ -98,7 +95,6 @@ impl Setpoint {
         document.finish(target)
     }
 
-    #[doc(hidden)]
     pub fn show_target(&self, target: Target) -> String {
         match (target, self.control.map(|control| control.measured)) {
             (Target::Off, Some(Measured::MassFlow | Measured::VolumeFlow)) | (Target::Hold(_), _) => {
@@ -109,7 +105,6 @@ impl Setpoint {
     }
 
     /// The value nearest to a reading that a ramp may start from.
-    #[doc(hidden)]
     pub fn ramp_start(&self, reading: f64) -> f64 {
         reading.clamp(self.scale.limits.low.min(0.0), self.scale.limits.high)
     }
@@ -138,7 +133,6 @@ impl Setpoint {
     }
 
     /// Whether its loop's channel falls as the output rises.
-    #[doc(hidden)]
     pub fn is_reverse(&self) -> bool {
         self.control.is_some_and(|control| control.reverse_from.is_some())
     }
@@ -153,7 +147,6 @@ impl Setpoint {
         self.rest(rig).value()
     }
 
-    #[doc(hidden)]
     pub fn rest(&self, rig: &Rig) -> Target {
         if self.control.is_some() { Target::Off } else { Target::Hold(rig.outputs[self.output].safe) }
     }

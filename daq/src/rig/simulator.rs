@@ -12,7 +12,6 @@ pub(super) const REGIMES: [(&str, Regime); 2] = [("mixed", Regime::Mixed), ("str
 const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no fittings";
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct SimulatorSettings {
     /// The outputs that play each part.
     pub pump: Option<usize>,
@@ -20,7 +19,6 @@ pub struct SimulatorSettings {
     pub compressor: Option<usize>,
     pub leak_valve: Option<usize>,
     /// The other leak valves' outputs and positions.
-    #[doc(hidden)]
     pub more_leak_valves: Vec<(usize, f64)>,
     /// Mass flows with the pump and the air valve fully on.
     pub pump_flow: f64,
@@ -38,7 +36,6 @@ pub struct SimulatorSettings {
     pub leak_travel: f64,
     /// In K/s.
     pub warming: f64,
-    #[doc(hidden)]
     pub heat: Heat,
     /// Multiplies every sensor's noise, offset and drift.
     pub noise: f64,
@@ -177,7 +174,6 @@ impl SimulatorSettings {
 
 impl SimulatorSettings {
     /// Each leak valve's output, if the rig has it, and its position.
-    #[doc(hidden)]
     pub fn leaks(&self) -> impl Iterator<Item = (Option<usize>, f64)> {
         let others = self.more_leak_valves.iter().map(|(output, position)| (Some(*output), *position));
         std::iter::once((self.leak_valve, self.leak_position)).chain(others)

@@ -12,7 +12,6 @@ pub struct Switching {
     pub within: f64,
 }
 
-#[doc(hidden)]
 impl Rig {
     /// Why a setpoint cannot be moved at an exact moment, if it cannot.
     pub fn timing_obstacle(&self, setpoint: SetpointId) -> Option<&'static str> {

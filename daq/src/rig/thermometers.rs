@@ -75,7 +75,6 @@ pub(super) fn link_junctions(rig: &mut Rig, junctions: &[(usize, Item<'_>)]) {
 
 impl Sensor {
     /// What to add to a thermocouple's raw reading for terminals at a temperature. NaN if they cannot be at it.
-    #[doc(hidden)]
     pub fn junction_signal(&self, temperature: f64) -> f64 {
         if JUNCTIONS.contains(&temperature) { self.conversion.raw(temperature) } else { f64::NAN }
     }

@@ -106,7 +106,6 @@ impl Units {
 }
 
 impl super::Output {
-    #[doc(hidden)]
     pub fn si_unit(&self) -> Unit {
         Unit::si(self.scale.unit.dimension())
     }
@@ -114,14 +113,12 @@ impl super::Output {
 
 impl super::Rig {
     /// The SI unit of a channel's values. A hydrophone with no calibration has none.
-    #[doc(hidden)]
     pub fn si_unit(&self, channel: usize) -> Unit {
         let is_calibrated = self.sensors[channel].as_ref().is_none_or(|sensor| sensor.calibrated);
         Unit::si(if is_calibrated { self.layout.channels[channel].dimension() } else { Dimension::NONE })
     }
 
     /// The unit that people read a channel in.
-    #[doc(hidden)]
     pub fn shown_unit(&self, channel: usize) -> Unit {
         let si = self.si_unit(channel);
         self.layout.units.of_rig_channel(&self.layout.channels[channel].name, &si).unwrap_or(si)

@@ -18,7 +18,6 @@ use crate::{DeviceId, Event, Id, Interface, SoundCard};
 use splitter::ChannelSplitter;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StreamError {
     #[error(
         "this build cannot use a sound card; install libasound2-dev and pkg-config, and build with --features soundcard"
@@ -36,7 +35,6 @@ pub enum StreamError {
 
 /// What a stream's source sends.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Capture {
     /// Interleaved frames, and when they reached this computer.
     Frames(Vec<f32>, Instant),

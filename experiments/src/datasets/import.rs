@@ -9,7 +9,6 @@ use crate::evaluation::recording::formulas::Evaluators;
 use crate::{AnalyseError, Recording};
 
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Imported {
     pub runs: Vec<i64>,
     /// The warnings that belong to no run.

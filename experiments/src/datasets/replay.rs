@@ -17,7 +17,6 @@ const MOST_SAMPLES: f64 = 2e8;
 const SHORTEST: f64 = 0.1;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum ReplayError {
     #[error(transparent)]
     Recording(#[from] AnalyseError),

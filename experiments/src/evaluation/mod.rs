@@ -27,7 +27,6 @@ use serde_json::Value;
 use store::StoreError;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum AnalyseError {
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -64,7 +63,6 @@ pub enum AnalyseError {
     )]
     NoStability,
     #[error("{0} has no single samples of {2}, which the formula of {1} needs")]
-    #[doc(hidden)]
     NoSource(String, String, String),
     #[error("{0}: {1}")]
     Unsuitable(String, &'static str),
@@ -88,7 +86,6 @@ pub fn analyse_against(recording: &Recording, reference: &Recording, request: &R
     analysis_of(recording, reference, request).map(|analysis| analysis.to_json())
 }
 
-#[doc(hidden)]
 pub fn analysis_of(recording: &Recording, reference: &Recording, request: &Request) -> Result<Analysis, AnalyseError> {
     analysis_against_all(recording, (reference, &[]), request)
 }
@@ -106,7 +103,6 @@ fn has_baseline(recording: &Recording) -> bool {
 }
 
 /// The `others` are more leak-free recordings, by whose scatter a leak check judges the sound.
-#[doc(hidden)]
 pub fn analysis_against_all(
     recording: &Recording,
     (reference, others): (&Recording, &[Recording]),

@@ -43,7 +43,6 @@ impl Reference {
 
 impl Plan {
     /// Why a run that the plan names as a reference cannot serve as one, if it cannot.
-    #[doc(hidden)]
     pub fn unfit_reference(&self, path: &Path, is_simulated: Option<bool>) -> Option<String> {
         self.analyses.iter().find_map(|request| {
             let Some(Reference::Run(id)) = request.reference else { return None };

@@ -19,7 +19,6 @@ pub fn leak_methods() -> Vec<&'static str> {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Kind {
     Slugs,
     Stats,
@@ -63,7 +62,6 @@ impl FromStr for Span {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Request {
     pub kind: Kind,
     pub channel: Option<String>,
@@ -144,7 +142,6 @@ impl Request {
     }
 
     /// From a height in SI, as a stored result has it.
-    #[doc(hidden)]
     pub fn set_min_height(&mut self, height: Option<f64>) {
         self.min_height = height.map(|value| Quantity { value, unit: Unit::si(Dimension::NONE) });
     }

@@ -11,7 +11,6 @@ const BYTES_PER_STREAM_SAMPLE: f64 = 2.4;
 const BYTES_PER_ANALYSIS: f64 = 40e3;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Estimate {
     /// Seconds, if every step that waits ends at its first chance, and if every one runs to its bound.
     pub shortest_s: f64,

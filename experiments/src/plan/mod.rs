@@ -36,7 +36,6 @@ use sweep::Parameter;
 use crate::{AnswerError, Request, typed_value};
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Plan {
     pub name: String,
     pub rig: Arc<Rig>,
@@ -89,7 +88,6 @@ impl Plan {
     }
 
     /// The JSON Schema of a plan.
-    #[doc(hidden)]
     pub fn schema() -> Shape {
         labfile::keys::file("flowloop plan", keys::plan::shape())
     }

@@ -4,7 +4,6 @@ use daq::{Channel, Measured};
 use physics::{Dimension, Quantity, UnitError};
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum AnswerError {
     #[error("the rig has no typed channel \"{0}\"; {1}")]
     NoChannel(String, String),

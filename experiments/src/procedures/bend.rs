@@ -8,7 +8,6 @@ use crate::evaluation::{stats, window};
 use crate::{AnalyseError, Recording, Request};
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct BendLength {
     pub from_m: f64,
     pub to_m: f64,

@@ -18,7 +18,6 @@ pub use zeroing::{Average, average, save_zeros, zero};
 use crate::AnalyseError;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum CalibrateError {
     #[error(transparent)]
     Analyse(#[from] AnalyseError),

@@ -12,7 +12,6 @@ use super::CalibrateError;
 use crate::execution::runtime::on_runtime;
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Average {
     pub channel: String,
     /// The sensor's own signal, and its expanded uncertainty from the scatter.

@@ -28,7 +28,6 @@ impl Mixture<'_> {
     }
 
     /// What friction with a fitting, and the weight, take in a reach of this mixture's bore. The fitting sees one fluid.
-    #[doc(hidden)]
     pub fn drops(&self, reach: &Reach) -> [f64; 2] {
         let fitting = reach.fitting_loss(self.as_one().density, self.velocity());
         let weight = Self { inclination: reach.inclination(), ..*self }.static_gradient() * (reach.to - reach.from);

@@ -21,7 +21,6 @@ pub struct Solids {
 
 /// What flows past one place in a pipe. Velocities are superficial, and the liquid's includes its solids.
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct Mixture<'a> {
     pub pipe: &'a Pipe,
     pub liquid: Fluid,

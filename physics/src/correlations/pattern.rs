@@ -7,7 +7,6 @@ use crate::Fluid;
 use crate::flow::GRAVITY;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Pattern {
     SinglePhase,
     StratifiedSmooth,

@@ -13,7 +13,6 @@ pub trait Friction {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Regime {
     /// The gas lies over the liquid, with the stresses of Taitel and Dukler 1976.
     Stratified,
@@ -23,7 +22,6 @@ pub enum Regime {
 
 /// A regime's friction, with multipliers that fit it to a line.
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct Correlations {
     pub regime: Regime,
     pub wall: f64,

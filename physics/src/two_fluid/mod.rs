@@ -18,7 +18,6 @@ use crate::Pipe;
 /// The gains inject what was measured. Each inflow rises by its gain times the excess of the model's inlet
 /// pressure, and the outlet's pressure by the gains times the excess of the model's outflows.
 #[derive(Debug, Clone, Copy, Default)]
-#[non_exhaustive]
 pub struct Ends {
     pub inflows: [f64; 2],
     pub outflows: [f64; 2],

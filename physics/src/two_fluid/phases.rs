@@ -12,7 +12,6 @@ pub struct Section {
 }
 
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct Phases {
     pub viscosities: [f64; 2],
     /// Multiplies the virtual mass of (2.75). Less lets the gas carry waves at nearer its own speed.

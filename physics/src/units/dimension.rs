@@ -36,14 +36,12 @@ impl Dimension {
     }
 
     /// `None` unless every power stays a whole number.
-    #[doc(hidden)]
     pub fn power(self, exponent: f64) -> Option<Self> {
         let powers = self.0.map(|power| f64::from(power) * exponent);
         let is_whole = |power: &f64| (power - power.round()).abs() < 1e-9 && power.abs() < 100.0;
         powers.iter().all(is_whole).then(|| Self(powers.map(|power| power.round() as i8)))
     }
 
-    #[doc(hidden)]
     pub fn times(self, other: Self, power: i8) -> Option<Self> {
         let mut powers = self.0;
         for (mine, theirs) in powers.iter_mut().zip(other.0) {

@@ -11,7 +11,6 @@ use symbols::Place;
 
 /// Why a text is not a quantity or a unit.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-#[non_exhaustive]
 pub enum UnitError {
     #[error("\"{0}\" does not start with a number")]
     NoNumber(String),
@@ -70,20 +69,17 @@ impl Unit {
     }
 
     /// Whether a number means the same in both, apart from what a pressure is counted from.
-    #[doc(hidden)]
     pub fn has_size_of(&self, other: &Self) -> bool {
         let is_same = |number: f64| (other.express(self.to_si(number)) - number).abs() <= 1e-9;
         self.dimension == other.dimension && is_same(0.0) && is_same(1.0)
     }
 
     /// What the symbol says that a pressure is counted from, as `bara` and `psig` do.
-    #[doc(hidden)]
     pub fn datum(&self) -> Option<Datum> {
         symbols::marked_pressure(&self.symbol).map(|(_, datum)| datum)
     }
 
     /// The same unit, for SI values that are counted from a datum. A pressure with no mark is on that datum already.
-    #[doc(hidden)]
     #[must_use]
     pub fn on(&self, datum: Datum) -> Self {
         let offset = match (self.datum(), datum) {
@@ -97,7 +93,6 @@ impl Unit {
     }
 
     /// What to add to an SI value that came from this unit, to count it from a datum.
-    #[doc(hidden)]
     pub fn shift_to(&self, datum: Datum) -> f64 {
         self.on(datum).offset - self.offset
     }
@@ -125,7 +120,6 @@ impl FromStr for Unit {
 
 impl Unit {
     /// With each letter in its proper case, for a place where `H` could be the name of something else.
-    #[doc(hidden)]
     pub fn parse_exactly(text: &str) -> Result<Self, UnitError> {
         Self::read(text, false)
     }
@@ -200,7 +194,6 @@ impl Quantity {
     }
 
     /// The same quantity, whose SI value is counted from a datum.
-    #[doc(hidden)]
     #[must_use]
     pub fn on(&self, datum: Datum) -> Self {
         Self { value: self.value, unit: self.unit.on(datum) }

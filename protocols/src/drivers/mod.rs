@@ -25,7 +25,6 @@ use crate::wire::Answer;
 use crate::{Bank, DeviceError, Profile, Register, SampleStream, Wire, Write};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Protocol {
     Modbus,
     /// Modbus TCP, and a hardware-timed stream on a second port.
@@ -58,7 +57,6 @@ impl Protocol {
         !matches!(self.traits().values, Values::Registers)
     }
 
-    #[doc(hidden)]
     pub fn traits(self) -> &'static Traits {
         &ALL[self as usize]
     }

@@ -34,7 +34,6 @@ impl fmt::Display for Mismatch {
 
 impl Instrument {
     /// Asks the instrument for its settings, and changes none. Call [`Self::verify`] first.
-    #[doc(hidden)]
     pub async fn mismatches(&mut self, wire: &mut Wire) -> Result<Vec<Mismatch>, DeviceError> {
         self.traced(wire, Operation::CompareSettings, async |this, wire| {
             this.unchecked.clear();

@@ -25,7 +25,6 @@ use crate::{DeviceError, Endpoint, Profile, Register, Wire, Write, wait_until};
 
 /// One input's value, in the input's own unit. An infinity is past the end of the instrument's range.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Reading {
     /// Its index in the profile.
     pub input: usize,
@@ -35,22 +34,18 @@ pub struct Reading {
 }
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Poll {
     /// An input that is sent unasked is here once for each time that it came since the last poll.
     pub readings: Vec<Reading>,
     /// What the instrument says is wrong with it.
     pub fault: Option<String>,
     /// Each watched output that no longer holds what was written, with what it holds.
-    #[doc(hidden)]
     pub changed: Vec<(usize, f64)>,
     /// What each output that was read back holds.
     pub held: Vec<(usize, f64)>,
     /// What is worth telling, though the readings are good.
-    #[doc(hidden)]
     pub notices: Vec<String>,
     /// Values that the instrument should have sent unasked: the input, when, and what came instead.
-    #[doc(hidden)]
     pub missed: Vec<(usize, Instant, String)>,
 }
 

@@ -131,7 +131,6 @@ impl Instrument {
     }
 
     /// Does what a trace says was done, and gives what came of it. `None` if the profile lacks an input or an output.
-    #[doc(hidden)]
     pub async fn repeat(&mut self, wire: &mut Wire, Begun { operation, sequence }: &Begun) -> Option<Vec<String>> {
         let (input_count, output_count) = (self.profile.inputs.len(), self.profile.outputs.len());
         wire.sequence = *sequence;

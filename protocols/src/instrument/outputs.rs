@@ -75,7 +75,6 @@ fn read_back(output: &Output) -> Register {
 
 impl Instrument {
     /// Gives it its name in the rig file, the outputs that the rig uses, and its watchdog's time.
-    #[doc(hidden)]
     pub fn use_as(&mut self, device: &str, outputs: Vec<OutputUse>, watchdog: Option<f64>) {
         self.driver.use_outputs(&outputs, watchdog);
         let wanted = outputs.iter().filter(|output| output.is_watched || output.is_read).map(|output| output.index);
@@ -92,7 +91,6 @@ impl Instrument {
     }
 
     /// How much longer than a poll [`Self::poll_with_outputs`] keeps a bus busy.
-    #[doc(hidden)]
     pub fn watch_time(&self, endpoint: &Endpoint) -> Duration {
         if self.output_blocks.is_empty() {
             Duration::ZERO
@@ -101,7 +99,6 @@ impl Instrument {
         }
     }
 
-    #[doc(hidden)]
     pub fn watches_outputs(&self) -> bool {
         !self.read_back.is_empty()
     }
@@ -112,7 +109,6 @@ impl Instrument {
     }
 
     /// A poll that also reads the watched outputs that take a request of their own, until it must `give_way`.
-    #[doc(hidden)]
     pub async fn poll_with_outputs(
         &mut self,
         wire: &mut Wire,
@@ -186,7 +182,6 @@ impl Instrument {
     }
 
     /// Makes the next write send the output's start sequence, for a drive that may have been stopped by other means.
-    #[doc(hidden)]
     pub fn forget_start(&mut self, index: usize) {
         self.written[index].started = false;
     }

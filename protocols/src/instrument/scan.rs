@@ -55,7 +55,6 @@ impl Scan {
 
 impl Instrument {
     /// Whether its polls will be quicker once it has been set up.
-    #[doc(hidden)]
     pub fn awaits_scan_buffer(&self) -> bool {
         self.scan.as_ref().is_some_and(|scan| scan.state == State::NotSetUp)
     }

@@ -113,7 +113,6 @@ impl Instrument {
     }
 
     /// The same, and gives the stream if that comes over the bus.
-    #[doc(hidden)]
     pub async fn switch_stream(
         &mut self,
         wire: &mut Wire,

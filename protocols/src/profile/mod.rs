@@ -41,7 +41,6 @@ const BUILT_IN: &[(&str, &str)] = &built_in![
 ];
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Profile {
     pub source: Arc<Source>,
     pub description: String,
@@ -72,23 +71,16 @@ pub struct Profile {
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     /// The silence that it needs before a request.
-    #[doc(hidden)]
     pub request_gap: Duration,
     /// How long it may need to start, once its port is opened or its program is run.
-    #[doc(hidden)]
     pub startup: Duration,
     /// Whether it lacks the Modbus functions that write a single register or coil.
-    #[doc(hidden)]
     pub writes_multiple: bool,
     /// Whether Modbus RTU frames are sent over TCP, as to a serial server.
-    #[doc(hidden)]
     pub rtu_over_tcp: bool,
-    #[doc(hidden)]
     pub scan_buffer: Option<ScanBuffer>,
     /// Empty unless its protocol is `text`.
-    #[doc(hidden)]
     pub dialogue: Dialogue,
-    #[doc(hidden)]
     pub program: Option<Program>,
 }
 
@@ -103,7 +95,6 @@ pub struct ScanBuffer {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Input {
     pub name: String,
     pub register: Register,
@@ -117,13 +108,11 @@ pub struct Input {
     /// Whether a source confirms the register.
     pub verified: bool,
     /// Values that are no measurement, each with the NaN or the infinity that it stands for.
-    #[doc(hidden)]
     pub sentinels: Vec<(f64, f64)>,
 }
 
 /// A register whose codes stand for names.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Setting {
     pub register: Register,
     pub codes: Vec<(u32, String)>,
@@ -138,7 +127,6 @@ impl Setting {
 
 /// Makes an instrument go safe by itself when the bus falls silent.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Watchdog {
     /// The outputs' own writes come before the last of these, which switches it on.
     pub arm: Vec<Write>,
@@ -161,7 +149,6 @@ pub(crate) enum Variable {
 
 /// A setting that an input's meaning depends on, checked on connecting.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Expectation {
     pub register: Register,
     pub values: Vec<f64>,
@@ -171,7 +158,6 @@ pub struct Expectation {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Output {
     pub name: String,
     pub register: Register,
@@ -191,7 +177,6 @@ pub struct Output {
 
 /// An input, by index, that shows what an output has really done.
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub enum Feedback {
     /// It reaches the output's value.
     Position(usize),
@@ -207,13 +192,11 @@ impl Feedback {
 }
 
 #[derive(Debug, Clone, Copy)]
-#[non_exhaustive]
 pub struct Write {
     pub register: Register,
     pub value: f64,
     pub(crate) variable: Option<Variable>,
     /// How long the instrument needs after the write before this one.
-    #[doc(hidden)]
     pub after: Duration,
 }
 
@@ -242,7 +225,6 @@ impl Output {
 
 /// A word that says whether the instrument's readings can be trusted.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Status {
     pub register: Register,
     /// Any other value is a fault.
@@ -250,7 +232,6 @@ pub struct Status {
     /// Bits that are set in a fault, and what each means.
     pub fault_bits: Vec<(u32, String)>,
     /// Values that are worth telling but leave the readings good, and what each means.
-    #[doc(hidden)]
     pub notices: Vec<(u32, String)>,
 }
 
@@ -298,7 +279,6 @@ impl Profile {
     }
 
     /// How its instruments are told apart on a bus.
-    #[doc(hidden)]
     pub fn addressing(&self) -> &'static Addressing {
         match &self.protocol.traits().addressing {
             Addressing::InRequests if !self.dialogue.has_address() => &Addressing::None,
@@ -307,13 +287,11 @@ impl Profile {
     }
 
     /// Whether its set-up may be sent where nothing is to be moved. A sensor may need it to give a reading at all.
-    #[doc(hidden)]
     pub fn set_up_moves_nothing(&self) -> bool {
         self.outputs.is_empty() && !self.dialogue.setup.is_empty()
     }
 
     /// Whether any of its lines of text come without a request.
-    #[doc(hidden)]
     pub fn sends_unasked(&self) -> bool {
         self.dialogue.queries.iter().any(Query::is_unasked)
     }

@@ -100,7 +100,6 @@ pub(super) fn profile(document: &Document) -> Option<Profile> {
 
 impl Profile {
     /// Reads `request_gap`, `startup` and `write_function`, which a profile or a rig file may give.
-    #[doc(hidden)]
     pub fn read_manners(&mut self, [request_gap, startup, write_function]: [Option<Item<'_>>; 3]) {
         let traits = self.protocol.traits();
         self.request_gap = duration(request_gap, 5.0).unwrap_or(self.request_gap);

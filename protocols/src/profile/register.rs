@@ -2,7 +2,6 @@
 
 /// Modbus's four tables, and their likes in other protocols.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub enum Bank {
     Holding,
     Input,
@@ -21,7 +20,6 @@ impl Bank {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Encoding {
     U16,
     I16,
@@ -65,7 +63,6 @@ impl ByteOrder {
 
 /// A value is `number * scale + offset`.
 #[derive(Debug, Clone, Copy, PartialEq)]
-#[non_exhaustive]
 pub struct Register {
     pub bank: Bank,
     /// As sent on the wire, from 0.

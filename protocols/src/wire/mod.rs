@@ -117,25 +117,21 @@ impl Wire {
 
     /// Lets it connect again and repeat a request when the device has closed a connection that worked, as many do
     /// with one that is idle.
-    #[doc(hidden)]
     #[must_use]
     pub fn reconnecting(self, reconnect: Reconnect) -> Self {
         Self { reconnect: Some(reconnect), ..self }
     }
 
     /// How often it has done so.
-    #[doc(hidden)]
     pub fn reconnections(&self) -> u64 {
         self.reconnections
     }
 
-    #[doc(hidden)]
     pub fn close_link(&mut self) {
         self.link = Box::new(tokio::io::empty());
     }
 
     /// Goes on over another link to the same bus, still wary of late replies.
-    #[doc(hidden)]
     pub fn replace_link(&mut self, link: Box<dyn Link>) {
         self.tracer.note(TraceKind::Reopened, "opened again", ());
         (self.link, self.opened, self.is_sorted) = (link, (Instant::now(), self.replies), false);
@@ -143,19 +139,16 @@ impl Wire {
     }
 
     /// How many replies it has brought.
-    #[doc(hidden)]
     pub fn replies(&self) -> u64 {
         self.replies
     }
 
     /// Whether the present link has brought any.
-    #[doc(hidden)]
     pub fn link_has_worked(&self) -> bool {
         self.replies > self.opened.1
     }
 
     /// The longest time from a request to the end of its reply, since this was last asked.
-    #[doc(hidden)]
     pub fn take_reply_time(&mut self) -> Option<Duration> {
         self.reply_time.take()
     }

@@ -20,7 +20,6 @@ impl Database {
 
     /// Each campaign, or the one that this is an attempt at, with how many runs it has. It is named and dated by its
     /// first attempt, and ended as its last.
-    #[doc(hidden)]
     pub fn outlines(&self, attempt: Option<i64>) -> Result<Vec<(Campaign, usize)>, StoreError> {
         let sql = "WITH counts AS (SELECT campaign_id, count(*) AS runs FROM runs GROUP BY 1),
                 whole AS (SELECT coalesce(continues, id) AS first, max(id) AS last, coalesce(sum(runs), 0) AS runs
@@ -57,7 +56,6 @@ impl Database {
     }
 
     /// Adds a result to a run that has ended, after those that it has.
-    #[doc(hidden)]
     pub fn add_result(&self, run: i64, result: &results::Analysis) -> Result<(), StoreError> {
         let transaction = begin_writing(&self.connection).in_file(&self.path)?;
         if self.run_without_results(run)?.status == crate::RunStatus::Running.name() {

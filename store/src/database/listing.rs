@@ -84,7 +84,6 @@ impl Database {
         Ok(runs)
     }
 
-    #[doc(hidden)]
     pub fn run_without_results(&self, id: i64) -> Result<Run, StoreError> {
         self.runs_without_results(&(id..=id))?.pop().ok_or_else(|| StoreError::NoRun(self.path.clone(), id))
     }
@@ -95,7 +94,6 @@ impl Database {
     }
 
     /// These runs, in this order.
-    #[doc(hidden)]
     pub fn listed(&self, ids: &[i64]) -> Result<Vec<Listed>, StoreError> {
         let mut listed = Vec::with_capacity(ids.len());
         // Runs that follow each other are read together.

@@ -29,7 +29,6 @@ pub struct QueueStore {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Job {
     pub id: i64,
     pub name: String,
@@ -47,7 +46,6 @@ pub struct Job {
 }
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct StoredTrip {
     pub id: i64,
     pub utc: String,
@@ -77,7 +75,6 @@ impl Database {
         Ok(self.journal_entries()?.iter().map(|entry| serde_json::json!(entry)).collect())
     }
 
-    #[doc(hidden)]
     pub fn journal_entries(&self) -> Result<Vec<JournalEntry>, StoreError> {
         let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
             UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
@@ -112,7 +109,6 @@ impl QueueStore {
     }
 
     /// Turns to the database that is now at its path, if it has been closed or that is no longer the one that it opened.
-    #[doc(hidden)]
     pub fn reopen_if_replaced(&mut self) -> Result<(), StoreError> {
         let path = self.database.path.clone();
         if self.is_closed {
@@ -131,13 +127,11 @@ impl QueueStore {
     }
 
     /// How often it has turned to another database.
-    #[doc(hidden)]
     pub fn reopenings(&self) -> usize {
         self.reopenings
     }
 
     /// Stores something that had to wait, with the time at which it happened.
-    #[doc(hidden)]
     pub fn dated<T>(&mut self, happened: DateTime<Utc>, store: impl FnOnce(&Self) -> T) -> T {
         self.happened = Some(happened);
         let outcome = store(self);
@@ -150,7 +144,6 @@ impl QueueStore {
     }
 
     /// Gives back the room that the `-wal` file took while a reader held it up.
-    #[doc(hidden)]
     pub fn shrink_log(&self) -> Result<(), StoreError> {
         self.files.large_wal().map_or(Ok(()), |_| self.checkpoint())
     }
@@ -266,7 +259,6 @@ impl QueueStore {
         self.database.exclude(run, reason)
     }
 
-    #[doc(hidden)]
     pub fn add_trends(&self, trends: &[crate::Trend]) -> Result<(), StoreError> {
         self.database.add_trends(self.simulated, trends)
     }

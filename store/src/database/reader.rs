@@ -98,7 +98,6 @@ impl Database {
         })
     }
 
-    #[doc(hidden)]
     pub fn rig_text(&self, campaign: i64) -> Result<Option<String>, StoreError> {
         let sql = "SELECT text FROM documents WHERE campaign_id = ? AND role = 'rig' LIMIT 1";
         Ok(self
@@ -120,7 +119,6 @@ impl Database {
         self.all("SELECT t, output, value FROM commands WHERE run_id = ? ORDER BY rowid", [run], |row| row.try_into())
     }
 
-    #[doc(hidden)]
     pub fn settings(&self, run: i64) -> Result<Vec<crate::Setting>, StoreError> {
         self.all(
             "SELECT t, name, is_loop, unit, value FROM settings WHERE run_id = ? ORDER BY is_loop, name, t",

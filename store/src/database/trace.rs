@@ -9,7 +9,6 @@ use crate::{Database, StoreError, StoredChannel};
 
 /// A channel's samples, thinned to what a plot can show.
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Trace {
     /// A NaN breaks the line, at a gap or a flagged sample.
     pub points: Vec<(f64, f64)>,

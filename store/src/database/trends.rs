@@ -43,7 +43,6 @@ impl Database {
     }
 
     /// Oldest first. Those from a time when the channel measured something else are left out.
-    #[doc(hidden)]
     pub fn trends(
         &self,
         simulated: bool,

@@ -24,7 +24,6 @@ pub use profile::Section;
 pub(super) use profile::{OFFSET, fit_profile};
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct LeakCheck {
     /// `leak`, `no-leak` or `inconclusive`.
     pub verdict: &'static str,
@@ -38,7 +37,6 @@ pub struct LeakCheck {
 }
 
 #[derive(Debug, Clone, Serialize)]
-#[non_exhaustive]
 pub struct Leak {
     pub start_s: f64,
     /// When it closed again, if it did.

@@ -15,7 +15,6 @@ pub(in crate::leak) const OFFSET: f64 = 0.0013;
 
 /// The pipe between two neighbouring taps.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Section {
     pub from: String,
     pub to: String,
@@ -25,10 +24,8 @@ pub struct Section {
     /// Over the last quarter of the time after the baseline.
     pub final_pa_per_m: f64,
     /// Expanded. Only a caller that knows the calibrations can give them, and NaN is one that it could not.
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline_uncertainty_pa_per_m: Option<f64>,
-    #[doc(hidden)]
     #[serde(skip_serializing_if = "Option::is_none")]
     pub final_uncertainty_pa_per_m: Option<f64>,
 }

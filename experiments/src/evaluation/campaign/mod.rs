@@ -80,7 +80,6 @@ impl<'a> Summary<'a> {
         Analysis::Campaign(self.result().into()).to_json()
     }
 
-    #[doc(hidden)]
     pub fn result(self) -> CampaignResult {
         let mut scope = Scope::default();
         scope.simulated = self.simulated;

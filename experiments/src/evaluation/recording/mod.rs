@@ -109,7 +109,6 @@ impl Recording {
     }
 
     /// What its rig's results are shown in.
-    #[doc(hidden)]
     pub fn units(&self) -> daq::Units {
         self.layout.as_ref().map(|layout| layout.units.clone()).unwrap_or_default()
     }

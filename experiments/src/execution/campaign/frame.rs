@@ -5,7 +5,6 @@ use daq::{Block, ChannelId, Event, Id, Rig, Sample};
 use crate::plan::TimeNeeded;
 
 #[derive(Debug, Default)]
-#[non_exhaustive]
 pub struct Frame {
     /// Its end, on the rig's clock.
     pub(crate) t: f64,

@@ -45,7 +45,6 @@ use crate::{Plan, Replay, space_warning};
 
 /// Running on the virtual rig, in virtual time.
 #[derive(Debug, Clone, Copy, Default)]
-#[non_exhaustive]
 pub struct Rehearsal {
     pub seed: u64,
     /// At most so many times real time.
@@ -89,7 +88,6 @@ pub struct Outcome {
 
 /// Why a campaign did not start. Nothing has moved.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum CampaignError {
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -98,18 +96,15 @@ pub enum CampaignError {
     #[error("the rig tripped at {0} ({1}); correct the cause, and then run `flowloop reset`")]
     Tripped(String, String),
     #[error("the rig tripped at {utc} ({cause}); correct the cause, and then run `flowloop reset --rig {}`", labfile::as_argument(.rig))]
-    #[doc(hidden)]
     Latched { utc: String, cause: String, rig: String },
     #[error(
         "the rig was paused at {utc}, and somebody may be working on it; when it may start, run `flowloop resume --rig {}`",
         labfile::as_argument(.rig)
     )]
-    #[doc(hidden)]
     Paused { utc: String, rig: String },
     #[error("the plan \"{0}\" has changed since it was run, so that campaign cannot be continued")]
     Changed(String),
     #[error("{0}")]
-    #[doc(hidden)]
     Reference(String),
     #[error("the guard process, which makes the rig safe if flowloop fails, did not start: {0}")]
     NoGuard(io::Error),

@@ -13,14 +13,12 @@ use super::frame::Frame;
 use crate::{AnswerError, typed_value};
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub enum Progress {
     /// The rig answers, is safe, and no interlock stands in the way.
     Ready,
     /// The pass of this number, from 1, has begun.
     Run(usize),
     /// The parameters that a search has chosen for the pass of this number, which begins next.
-    #[doc(hidden)]
     Chosen(usize, String),
     RunEnded(RunStatus, Option<String>),
     Step(String),
@@ -43,10 +41,8 @@ pub enum Progress {
     /// The safe values have been sent, with this outcome. The record may still be on its way to the disk.
     MadeSafe(SafeState),
     /// When the recent slugs passed a channel, on the rig's clock.
-    #[doc(hidden)]
     SlugSpans(ChannelId, Vec<Range<f64>>),
     /// The rig is held safe, and the plan waits.
-    #[doc(hidden)]
     Held,
 }
 

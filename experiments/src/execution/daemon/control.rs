@@ -16,7 +16,6 @@ use crate::execution::campaign::remote::Control;
 use crate::execution::ending::Halt;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Refusal {
     #[error("{0}")]
     Mistakes(#[from] Problems),

@@ -65,7 +65,6 @@ impl Daemon {
     }
 
     /// Starts a run with the rig as it is. Setpoints can still be set by hand.
-    #[doc(hidden)]
     pub fn record_by_hand(self: &Arc<Self>, asked: &ManualRecord) -> Result<(), Refusal> {
         let plan = Arc::new(asked.plan(self.rig.clone())?);
         self.check_manual(&self.state())?;
@@ -115,7 +114,6 @@ impl Daemon {
         }
     }
 
-    #[doc(hidden)]
     pub fn end_record(&self) -> Result<(), Refusal> {
         match self.state().writing {
             Some(Writing::Recording(_)) => self.remote.send(Control::EndRecord),
@@ -125,7 +123,6 @@ impl Daemon {
     }
 
     /// Deletes all of these runs or their sound, or none.
-    #[doc(hidden)]
     pub fn delete(self: &Arc<Self>, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
         let _turn = self.take_turn(Writing::Deleting)?;
         let deleted = self.ownership.journal.stand_aside(|| store::delete_runs(&self.database, runs, only_sound));

@@ -150,7 +150,6 @@ impl Daemon {
     }
 
     /// Whether the rig's thread has worked within this time, or the daemon has no more use for it.
-    #[doc(hidden)]
     pub fn is_responsive(&self, within: Duration) -> bool {
         self.remote.is_responsive(within) || self.ownership.claim().is_none()
     }

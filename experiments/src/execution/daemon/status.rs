@@ -203,7 +203,6 @@ impl Daemon {
         json!(self.snapshot())
     }
 
-    #[doc(hidden)]
     pub fn snapshot(&self) -> Snapshot {
         let state = self.state();
         let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));

@@ -59,7 +59,6 @@ impl Daemon {
     }
 
     /// A channel's minutes that are kept, with the one under way. `None` if the rig has no such channel.
-    #[doc(hidden)]
     pub fn trends(&self, channel: &str) -> Result<Option<Vec<Trend>>, StoreError> {
         let Some(index) = self.rig.layout.channel(channel) else { return Ok(None) };
         let (simulated, now) = (super::is_simulated(&self.rig, self.rehearsal), this_minute());

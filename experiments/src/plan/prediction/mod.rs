@@ -9,7 +9,6 @@ mod planned;
 mod point;
 mod ranges;
 mod report;
-#[doc(hidden)]
 pub mod result;
 
 use daq::{Rig, SetpointId};
@@ -22,7 +21,6 @@ use serde_json::{Value, json};
 use crate::Plan;
 
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum DesignError {
     #[error("{0}: design needs the rig's [pipe] and [liquid]; describe them there")]
     NoLine(String),
@@ -39,7 +37,6 @@ pub enum DesignError {
 }
 
 /// A rig's line, and what else a test puts in it.
-#[non_exhaustive]
 pub struct Designer<'a> {
     pub solids: Option<Solids>,
     /// In radians, and positive uphill. Unless it is zero, it takes the place of the rig's own heights.
@@ -65,7 +62,6 @@ impl<'a> Designer<'a> {
         self.point_design(liquid, gas).map(|design| json!(design))
     }
 
-    #[doc(hidden)]
     pub fn point_design(&self, liquid: Option<&Quantity>, gas: Option<&Quantity>) -> Result<PointDesign, DesignError> {
         let by_mass = |flow: Option<&Quantity>, is_gas: bool| {
             let (Some(flow), phase) = (flow, if is_gas { "gas" } else { "liquid" }) else { return Ok(0.0) };
@@ -83,7 +79,6 @@ impl<'a> Designer<'a> {
         self.plan_design(plan).map(|design| json!(design))
     }
 
-    #[doc(hidden)]
     pub fn plan_design(&self, plan: &Plan) -> Result<PlanDesign, DesignError> {
         let mut points = Vec::new();
         planned::points(self, plan, |point, _| points.push(point));

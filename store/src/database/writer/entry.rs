@@ -9,7 +9,6 @@ use crate::{ChannelInfo, Chunk, Document, Gap, LogEntry, Reading, RunStatus, Win
 /// Entries belong to the campaign and the run that were started last. A channel is an index into
 /// the run's channels.
 #[derive(Debug)]
-#[non_exhaustive]
 pub enum Entry {
     CampaignStart {
         name: String,
@@ -33,20 +32,17 @@ pub enum Entry {
     Window(Window),
     Log(LogEntry),
     /// Gives the run's last log entry that has one text another.
-    #[doc(hidden)]
     Reword {
         from: String,
         to: String,
     },
     /// What was sent before this is committed with no wait for more.
-    #[doc(hidden)]
     Commit,
     Command {
         t: f64,
         output: String,
         value: f64,
     },
-    #[doc(hidden)]
     Setting(crate::Setting),
     /// The run's id is sent to `stored` once the whole run is on the disk.
     RunEnd {

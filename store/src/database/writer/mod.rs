@@ -84,7 +84,6 @@ impl Outbox {
     }
 
     /// Waits until all that was sent is on the disk, or never will be.
-    #[doc(hidden)]
     pub fn commit(&self) {
         self.send(Entry::Commit);
         while self.backlog() > 0 && self.failure().is_none() {
@@ -93,7 +92,6 @@ impl Outbox {
     }
 
     /// Something about the file that a person should know, given once.
-    #[doc(hidden)]
     pub fn take_warning(&self) -> Option<String> {
         self.state.warning.lock().unwrap_or_else(PoisonError::into_inner).take()
     }

@@ -32,7 +32,6 @@ use crate::error::InFile;
 use crate::{Database, Document, StoreError};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Format {
     #[default]
     Csv,
@@ -46,7 +45,6 @@ pub enum Format {
 
 impl Format {
     /// Each with its name, and what a person should know of it.
-    #[doc(hidden)]
     pub const ALL: [(Self, &str, Option<&str>); 7] = [
         (Self::Csv, "csv", None),
         (Self::Parquet, "parquet", Some("In folders by campaign and run")),
@@ -57,19 +55,16 @@ impl Format {
         (Self::Bundle, "bundle", Some("Data, results, set-up, figures and metadata, ready to publish")),
     ];
 
-    #[doc(hidden)]
     pub fn named(name: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|(_, own, _)| *own == name).map(|(format, ..)| format)
     }
 
-    #[doc(hidden)]
     pub fn names() -> Vec<&'static str> {
         Self::ALL.map(|(_, name, _)| name).to_vec()
     }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum TableLayout {
     /// A row for each time on one grid, and a column for each channel.
     Grid,
@@ -81,7 +76,6 @@ pub enum TableLayout {
 
 /// What is done to a channel that is faster than the grid.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Filter {
     Mean,
     LowPass,
@@ -105,7 +99,6 @@ pub struct Site {
 }
 
 /// How a campaign's data was made, from its plan, rig, profiles and certificates.
-#[doc(hidden)]
 #[derive(Debug, Clone, Default)]
 pub struct Setup {
     /// The plan in words: each sentence with how deep it is in the list.
@@ -116,7 +109,6 @@ pub struct Setup {
     pub units: Vec<(String, Unit)>,
 }
 
-#[doc(hidden)]
 #[derive(Debug, Clone, Default)]
 pub struct SensorFacts {
     pub channel: String,
@@ -126,7 +118,6 @@ pub struct SensorFacts {
 }
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Export {
     pub format: Format,
     /// By default a grid, except for Parquet without a `rate`.
@@ -142,21 +133,16 @@ pub struct Export {
     pub read_rig: Option<fn(&str) -> RigFacts>,
     /// Set from another thread, it ends the export with nothing written.
     pub stop: Arc<AtomicBool>,
-    #[doc(hidden)]
     pub read_setup: Option<fn(&[Document]) -> Setup>,
     /// Whether the outputs and the control loops' setpoints are written too.
-    #[doc(hidden)]
     pub outputs: bool,
     /// Whether values are in the rig's units, or an imported file's, and not in SI.
-    #[doc(hidden)]
     pub own_units: bool,
     /// Units for some channels, outputs or quantities, by name.
-    #[doc(hidden)]
     pub units: Vec<(String, Unit)>,
 }
 
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Exported {
     pub files: Vec<PathBuf>,
     /// What was left out or assumed.

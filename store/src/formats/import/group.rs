@@ -14,7 +14,6 @@ use crate::Window;
 
 /// Channels that were recorded together, and so make one run.
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct Group {
     /// Its sheet, its TDMS group or its MAT variables. Empty if the file has no parts.
     pub name: String,
@@ -30,7 +29,6 @@ pub struct Group {
 
 /// One channel of a file.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Track {
     pub name: String,
     /// As the file gives it; `Err` holds a unit that is not known.
@@ -51,7 +49,6 @@ pub struct Track {
 }
 
 impl Track {
-    #[doc(hidden)]
     pub fn new(name: String, unit: Option<Result<Unit, String>>, times: Arc<[f64]>, values: Vec<f64>) -> Self {
         Self {
             name,

@@ -50,7 +50,6 @@ pub use wav::{Sound, SoundChannel, Wav};
 
 /// A data file of any format, or a folder of imc files.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct DataFile {
     /// What a table holds.
     pub groups: Vec<Group>,

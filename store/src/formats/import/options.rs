@@ -4,7 +4,6 @@ use chrono::{DateTime, FixedOffset, Utc};
 use physics::Quantity;
 
 #[derive(Debug, Clone, Default)]
-#[non_exhaustive]
 pub struct ReadOptions {
     /// Takes the rows as evenly spaced, whatever times the file gives.
     pub rate: Option<f64>,
@@ -35,22 +34,16 @@ pub struct ReadOptions {
     /// Whether the file comes from a model, and not from a measurement.
     pub simulated: bool,
     /// The line of a table's headings, from 1. With 0 it has none.
-    #[doc(hidden)]
     pub heading_row: Option<usize>,
     /// The line of its units, likewise.
-    #[doc(hidden)]
     pub unit_row: Option<usize>,
     /// The line of its first samples.
-    #[doc(hidden)]
     pub data_row: Option<usize>,
     /// In a table with a row for each sample, the column that names the channel.
-    #[doc(hidden)]
     pub tag: Option<String>,
     /// In such a table, the column of values.
-    #[doc(hidden)]
     pub value: Option<String>,
     /// The only channels that will be used. If a long text file has them all, its other columns are not read.
-    #[doc(hidden)]
     pub only: Vec<String>,
 }
 

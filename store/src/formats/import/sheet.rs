@@ -13,7 +13,6 @@ use super::text::csv;
 
 /// A table of samples.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Sheet {
     /// Rising, in seconds from the first row.
     pub times: Vec<f64>,
@@ -23,7 +22,6 @@ pub struct Sheet {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Column {
     pub name: String,
     /// As the heading gives it; `Err` holds a unit that is not known.

@@ -154,12 +154,10 @@ impl Dataset {
     }
 
     /// The JSON Schema of that table.
-    #[doc(hidden)]
     pub fn shape() -> Shape {
         keys::dataset::shape()
     }
 
-    #[doc(hidden)]
     pub fn of_item(item: Option<Item<'_>>) -> Self {
         item.and_then(|item| item.table()).map(|mut table| Self::read(&mut table)).unwrap_or_default()
     }

@@ -53,12 +53,10 @@ impl Intake {
     }
 
     /// One that is only for [`Intake::preview`].
-    #[doc(hidden)]
     pub fn without_storing(database: &Path) -> Self {
         Self { path: database.to_owned(), spool: None, steps: Vec::new(), runs: Vec::new(), sources: HashSet::new() }
     }
 
-    #[doc(hidden)]
     pub fn preview(self) -> Vec<Preview> {
         self.runs
     }

@@ -35,7 +35,6 @@ impl Intake {
     }
 
     /// The same for a long table, each piece of which is given to `fit` first.
-    #[doc(hidden)]
     pub fn long_table<E: From<Problem> + From<StoreError>>(
         &mut self,
         mut table: LongTable<'_>,

@@ -35,7 +35,6 @@ pub struct Wav {
 
 /// A WAV file with its channels named.
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct Sound {
     pub wav: Wav,
     pub channels: Vec<SoundChannel>,
@@ -44,7 +43,6 @@ pub struct Sound {
 }
 
 #[derive(Debug, Clone)]
-#[non_exhaustive]
 pub struct SoundChannel {
     pub name: String,
     /// Its place in the file, from 0.
