@@ -10,7 +10,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use daq::{Clock, FaultKind, Rig};
+use daq::Clock;
+use rig::{FaultKind, Rig};
 use simulator::VirtualRig;
 use tokio::time::sleep;
 

@@ -4,14 +4,17 @@ use std::io;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use axum::http::StatusCode;
+use datasets::DatasetError;
+use evaluation::AnalyseError;
 use experiments::worker::WorkerError;
-use experiments::{AnalyseError, AnswerError, CalibrateError, CampaignError, ReplayError};
-use labfile::{Problem, Problems};
-use serde_json::{Value, json};
+use experiments::{CalibrateError, CampaignError, ReplayError};
+use labfile::Problems;
+use plan::AnswerError;
+use report::ReportError;
+use serde_json::json;
+use server::{ClientError, problem_json};
 use store::StoreError;
 
-use crate::api::ClientError;
 use crate::output::{Output, say};
 
 #[derive(Debug, thiserror::Error)]
@@ -22,6 +25,10 @@ pub(crate) enum Failure {
     Store(#[from] StoreError),
     #[error(transparent)]
     Analyse(#[from] AnalyseError),
+    #[error(transparent)]
+    Dataset(#[from] DatasetError),
+    #[error(transparent)]
+    Report(#[from] ReportError),
     #[error(transparent)]
     Campaign(#[from] CampaignError),
     #[error(transparent)]
@@ -51,26 +58,7 @@ pub(crate) enum Failure {
     Reported(String),
 }
 
-pub(crate) fn problem_json(problem: &Problem) -> Value {
-    json!({ "file": problem.file.display().to_string(), "line": problem.line, "message": problem.message, "help": problem.help })
-}
-
-/// As the API refuses a plan.
-pub(crate) fn mistakes_json(problems: &Problems) -> Value {
-    json!({ "error": problems.to_string(), "problems": problems.iter().map(problem_json).collect::<Vec<_>>() })
-}
-
 impl Failure {
-    pub(crate) fn http_status(&self) -> StatusCode {
-        match self {
-            Self::Store(StoreError::NoRun(..)) => StatusCode::NOT_FOUND,
-            Self::Store(StoreError::Sqlite(..) | StoreError::Io(..)) | Self::Io(..) | Self::Worker(_) => {
-                StatusCode::SERVICE_UNAVAILABLE
-            }
-            _ => StatusCode::BAD_REQUEST,
-        }
-    }
-
     pub(crate) fn report(&self, output: Output) -> ExitCode {
         let mut document = json!({ "error": self.to_string() });
         match self {
@@ -91,14 +79,38 @@ impl Failure {
         if output.json && !matches!(self, Self::Reported(_)) {
             drop(output.result(&document, String::new));
         }
-        let rig_failed = matches!(
-            self,
-            Self::Reported(_)
-                | Self::Serve(_) | Self::Busy(_) | Self::Daemon(ClientError::NoDaemon(_) | ClientError::NoToken(..) | ClientError::Unreachable(..) | ClientError::Refused(401..=409 | 500.., _))
-                | Self::Store(StoreError::Stopped | StoreError::NoRoom(..) | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..) | StoreError::Exporting(_)) | Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
-                | Self::Calibrate(CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
-                | Self::Campaign(CampaignError::System(_) | CampaignError::NoGuard(_) | CampaignError::Claimed(_) | CampaignError::Tripped(..) | CampaignError::Latched { .. } | CampaignError::Paused { .. } | CampaignError::Store(StoreError::InUse(_)))
-        );
-        ExitCode::from(if rig_failed { 1 } else { 2 })
+        ExitCode::from(if self.is_a_mistake() { 2 } else { 1 })
+    }
+
+    /// Whether the command or its files are wrong, so that it is no use to give it again as it is.
+    fn is_a_mistake(&self) -> bool {
+        match self {
+            Self::Reported(_) | Self::Serve(_) | Self::Busy(_) => false,
+            Self::Daemon(error) => matches!(error, ClientError::Refused(..=400 | 410..500, _)),
+            Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
+            | Self::Dataset(
+                DatasetError::Store(StoreError::InUse(_)) | DatasetError::Stopped | DatasetError::Exporting(_),
+            ) => false,
+            Self::Store(error)
+            | Self::Dataset(DatasetError::Store(error))
+            | Self::Report(ReportError::Store(error)) => !matches!(
+                error,
+                StoreError::NoRoom(..) | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..)
+            ),
+            Self::Calibrate(error) => {
+                !matches!(error, CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
+            }
+            Self::Campaign(error) => !matches!(
+                error,
+                CampaignError::System(_)
+                    | CampaignError::NoGuard(_)
+                    | CampaignError::Claimed(_)
+                    | CampaignError::Tripped(..)
+                    | CampaignError::Latched { .. }
+                    | CampaignError::Paused { .. }
+                    | CampaignError::Store(StoreError::InUse(_))
+            ),
+            _ => true,
+        }
     }
 }

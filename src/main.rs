@@ -1,16 +1,13 @@
 //! The `flowloop` command: it reads the arguments, calls the crates that do the work and prints.
 
-mod api;
 mod cli;
 mod commands;
 mod failure;
 mod logging;
 mod output;
-mod report;
-mod selection;
 mod service;
+mod terminal;
 mod trace;
-mod view;
 mod worker;
 
 use std::process::ExitCode;
@@ -92,7 +89,7 @@ fn main() -> ExitCode {
         Command::Sim { rig, out, seed, tcp } => commands::sim(&rig, &out, seed, tcp, output),
         Command::Profiles { name } => commands::profiles(name.as_deref(), output),
         Command::Calibrate(task) => commands::calibrate(task, &db, output),
-        Command::Runs(query) => commands::runs(&query, &db, output),
+        Command::Runs(query) => commands::runs(&query.into(), &db, output),
         Command::Delete { runs, sound, yes } => commands::delete(&runs, sound, yes, &db, output),
         Command::Show { run } => commands::show(run, &db, output),
         Command::Analyze { analysis, store } => commands::analyze(analysis, store, &db, output),

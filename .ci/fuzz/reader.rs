@@ -3,7 +3,9 @@
 
 use std::path::{Path, PathBuf};
 
-use store::{DataFile, Intake, LongTable, ReadOptions, StoreError};
+use datasets::{DatasetError, Importer};
+use formats::{DataFile, LongTable, ReadOptions};
+use store::Intake;
 
 /// The marks of the formats that other people's crates read.
 const OTHERS: [&[u8]; 5] = [b"PK", b"PAR1", b"\xD0\xCF", b"fLaC", b"MATLAB 7.3"];
@@ -25,10 +27,10 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
 });
 
-fn import(path: &Path, options: &ReadOptions) -> Result<Option<String>, StoreError> {
-    let mut intake = Intake::without_storing(Path::new(""));
+fn import(path: &Path, options: &ReadOptions) -> Result<Option<String>, DatasetError> {
+    let mut importer = Importer { intake: Intake::without_storing(Path::new("")) };
     match LongTable::survey(path, options)? {
-        Some(table) => intake.long_table(table, None, &mut |_| Ok(())),
-        None => intake.file(DataFile::read(path, options)?, None),
+        Some(table) => importer.long_table(table, None, &mut |_| Ok(())),
+        None => importer.file(DataFile::read(path, options)?, None),
     }
 }

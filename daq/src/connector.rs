@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError, ProgramId, Wire, end_orphans};
+use rig::{Polling, Rig, SoundCard};
 use tokio::sync::watch;
 
-use crate::{Feed, Polling, Rig, SoundCard, StreamError};
+use crate::{Feed, StreamError};
 
 /// Opens a rig's ports and sound cards. No driver knows whether they are real.
 pub trait Connector: Send + Sync {

@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use protocols::{DeviceError, OpenError, Poll};
+use rig::{ChannelId, DeviceId, OutputId, Rig, Sample, SetpointId, Switching, Target};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use crate::{ChannelId, Clock, Connector, DeviceId, Event, OutputId, Rig, Sample, SetpointId, Switching, Target};
+use crate::{Clock, Connector, Event};
 
 pub(crate) struct Context {
     pub(crate) rig: Arc<Rig>,

@@ -1,9 +1,9 @@
-//! The rig file, and the live rig that it describes: buses, clock, acquisition and outputs.
+//! The live rig: buses, clock, acquisition, outputs and interlocks.
 //!
-//! Read [`Rig`] first, then [`Daq`], which polls the instruments, holds the setpoints and makes the
-//! rig safe. It reports everything as [`Event`]s and never waits for their reader.
+//! Read [`Daq`] first, which polls the instruments, holds the setpoints and makes the rig safe. It reports everything
+//! as [`Event`]s and never waits for their reader.
 //!
-//! Each module uses only those before it: `rig`, `context`, `bus`, `safe`, then `stream` and `supervisor`, then `live`.
+//! Each module uses only those before it: `context`, `bus`, `safe`, then `stream` and `supervisor`, then `live`.
 
 mod bus;
 mod claim;
@@ -11,12 +11,10 @@ mod clock;
 mod connector;
 mod context;
 mod control;
-mod duty;
 mod event;
 mod live;
 mod probe;
 mod replay;
-mod rig;
 mod safe;
 mod stream;
 mod supervisor;
@@ -27,19 +25,12 @@ pub use claim::{
 };
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};
-pub use duty::Duty;
-pub use event::{Block, Event, Quality, Sample, Trip, difference};
+pub use event::{Block, Event, Trip};
 pub use live::Daq;
 pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
 pub use protocols::{
     Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs, watch_programs,
 };
 pub use replay::replay_trace;
-pub use rig::{
-    Between, Channel, ChannelId, Computation, Conversion, Device, DeviceId, Evaluator, Fault, FaultKind, Heat, Id,
-    Interface, Interlock, Layout, LeakValve, Mail, Measured, Notify, Occasion, OtherNames, Output, OutputId, Per,
-    Polling, Recipient, Response, Rig, RigFiles, Security, Sensor, Service, Setpoint, SetpointId, SimulatorSettings,
-    SoundCard, Switching, Target, Units, usual_unit,
-};
-pub use safe::{SafeState, Unconfirmed};
+pub use safe::{SafeState, Unconfirmed, longest_making_safe};
 pub use stream::{Capture, Feed, StreamError};

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use futures_util::future::join_all;
 use protocols::Route;
+use rig::{DeviceId, Id, Rig, Sample, SetpointId, Switching, Target};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -13,7 +14,7 @@ use crate::context::{BusError, Context, Report};
 use crate::safe::Safety;
 use crate::stream::Source;
 use crate::supervisor::Supervisor;
-use crate::{Clock, Connector, DeviceId, Event, Id, Rig, SafeState, Sample, SetpointId, Switching, Target};
+use crate::{Clock, Connector, Event, SafeState};
 
 /// A rig under acquisition. Call [`Daq::shut_down`] before dropping it, whatever has happened.
 pub struct Daq {
@@ -75,7 +76,7 @@ impl Daq {
         problems
     }
 
-    /// Gives a setpoint a value that [`Setpoint::read`](crate::Setpoint::read) has let through.
+    /// Gives a setpoint a value that [`Setpoint::read`](rig::Setpoint::read) has let through.
     pub fn set(&self, setpoint: usize, value: f64) {
         self.aim(Id::at(setpoint), self.context.rig.setpoints[setpoint].target_of(value));
     }

@@ -1,8 +1,7 @@
 //! Replays a trace against the drivers of a rig. Nothing is opened.
 
 use protocols::{Replayed, TraceLine, TracedDevice};
-
-use crate::Rig;
+use rig::Rig;
 
 /// Each line has its number in the file. The ports in the trace need not be those of the rig file.
 pub async fn replay_trace(rig: &Rig, lines: &[(usize, TraceLine)]) -> Replayed {

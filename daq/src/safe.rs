@@ -7,13 +7,14 @@ use std::time::Duration;
 
 use futures_util::future::join_all;
 use protocols::DeviceError;
+use rig::{OutputId, Per, Rig};
 use serde::{Deserialize, Serialize};
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::Event;
 use crate::bus::{Buses, Command, Shown};
 use crate::context::{BusError, Context};
-use crate::{Event, OutputId, Per, Rig};
 
 const PAUSE: Duration = Duration::from_millis(200);
 /// How long an output that does not answer is tried for. It outlasts a port's reopening.
@@ -91,15 +92,6 @@ impl fmt::Display for SafeState {
                 self.unconfirmed.iter().try_for_each(|output| write!(f, "\n  {output}"))
             }
         }
-    }
-}
-
-impl Rig {
-    /// Longer than one try at making it safe can take.
-    pub fn longest_making_safe(&self) -> Duration {
-        let travel = self.outputs.iter().map(|output| output.travel).fold(0.0, f64::max);
-        let startup = self.devices.iter().filter_map(|device| Some(device.polling()?.profile.startup)).max();
-        Duration::from_secs_f64(travel) + 2 * startup.unwrap_or_default() + 5 * PERSISTENCE
     }
 }
 
@@ -264,4 +256,11 @@ impl Safety {
             sleep(PAUSE).await;
         }
     }
+}
+
+/// Longer than one try at making a rig safe can take.
+pub fn longest_making_safe(rig: &Rig) -> Duration {
+    let travel = rig.outputs.iter().map(|output| output.travel).fold(0.0, f64::max);
+    let startup = rig.devices.iter().filter_map(|device| Some(device.polling()?.profile.startup)).max();
+    Duration::from_secs_f64(travel) + 2 * startup.unwrap_or_default() + 5 * PERSISTENCE
 }

@@ -17,17 +17,21 @@ mod trace;
 mod wire;
 
 pub use child::{Program, ProgramEvent, wait_for_programs, watch_programs};
-pub use drivers::{Addressing, OMEGA_RATES, Protocol, Rates, Route, StreamSettings, Streaming, Traits, Values};
+pub(crate) use drivers::Addressing;
+pub use drivers::{OMEGA_RATES, Protocol, Rates, Route, StreamSettings, Values};
 pub use endpoint::{Endpoint, LineSettings, Link, Parity, com_name, serial_ports};
 pub use error::{DeviceError, OpenError};
 pub use family::{Family, ProgramId, end_orphans};
-pub use instrument::{Begun, Instrument, Mismatch, Operation, OutputUse, Poll, Reading, Usage};
+pub(crate) use instrument::Begun;
+pub use instrument::{Instrument, Mismatch, OutputUse, Poll, Reading, Usage};
 pub use profile::{
-    ADDRESS, Bank, ByteOrder, Dialogue, Encoding, Expectation, Feedback, Input, Number, Output, Pattern, Profile,
-    Query, Register, ScanBuffer, Setting, Status, TextCommand, TextExpectation, Watchdog, Write,
+    ADDRESS, Bank, ByteOrder, Encoding, Feedback, Input, Number, Output, Pattern, Profile, Query, Register, ScanBuffer,
+    Setting, Status, Watchdog, Write,
 };
+pub(crate) use profile::{Dialogue, TextCommand};
 pub use replay::{Difference, Replayed, TracedDevice, replay};
 pub use stream::{Batch, SampleStream};
 pub use timer::wait_until;
-pub use trace::{TRACE, TraceKind, TraceLine};
-pub use wire::{Reconnect, Wire};
+pub(crate) use trace::TraceKind;
+pub use trace::{TRACE, TraceLine};
+pub use wire::Wire;

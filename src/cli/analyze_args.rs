@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use clap::{Args, Subcommand};
-use experiments::Span;
 use physics::Quantity;
+use plan::Span;
 
 use super::Source;
 

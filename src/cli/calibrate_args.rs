@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use chrono::NaiveDate;
 use clap::{Args, Subcommand, ValueEnum, value_parser};
-use experiments::Span;
 use physics::Quantity;
+use plan::Span;
 
 #[derive(Subcommand)]
 pub(crate) enum Calibrate {

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
+use datasets::Format;
 use physics::Unit;
-use store::Format;
 
 use super::{Reading, rate, speed};
 
@@ -134,4 +134,27 @@ fn instant(text: &str) -> Result<chrono::DateTime<chrono::Utc>, String> {
 
 fn offset(text: &str) -> Result<chrono::FixedOffset, String> {
     text.trim().parse().map_err(|_| "write it as in +02:00 or -05:00".to_owned())
+}
+
+/// Which runs to list, and in what order.
+#[derive(clap::Args)]
+pub(crate) struct Runs {
+    /// Only the runs that meet a condition, such as "air > 0.01 kg/s and slugs.count >= 20"
+    #[arg(long = "where", value_name = "CONDITION")]
+    condition: Option<String>,
+    /// Sort by a parameter or a result, such as slugs.frequency
+    #[arg(long, value_name = "NAME")]
+    sort: Option<String>,
+    /// List them in the opposite order
+    #[arg(long)]
+    reverse: bool,
+    /// Look only at the latest N runs, which is quicker in a large database
+    #[arg(long, value_name = "N")]
+    last: Option<std::num::NonZeroUsize>,
+}
+
+impl From<Runs> for evaluation::RunQuery {
+    fn from(Runs { condition, sort, reverse, last }: Runs) -> Self {
+        Self { condition, sort, reverse, last }
+    }
 }

@@ -24,7 +24,7 @@ pub(crate) fn command() -> clap::Command {
     let command = Cli::command();
     let line = |name: &&str| {
         let about = command.find_subcommand(name).and_then(clap::Command::get_about);
-        crate::view::footnote(&format!("  {name:<14}"), &about.map(ToString::to_string).unwrap_or_default())
+        report::view::footnote(&format!("  {name:<14}"), &about.map(ToString::to_string).unwrap_or_default())
     };
     let groups: String = GROUPS
         .iter()

@@ -17,10 +17,9 @@ use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon_args::{Moment, Order, Record};
 pub(crate) use datasets_args::{Export, Filter, Import, Layout, Replay, Units};
 pub(crate) use design_args::Design;
-use experiments::{Rehearsal, Span};
+use experiments::Rehearsal;
+use plan::Span;
 pub(crate) use reading_args::Reading;
-
-use crate::selection::RunQuery;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]
@@ -115,7 +114,7 @@ pub(crate) enum Command {
     Calibrate(Calibrate),
     /// List the stored runs with their results, or search them
     #[command(alias = "list")]
-    Runs(RunQuery),
+    Runs(datasets_args::Runs),
     /// Show one run: its channels, gaps, events and results
     Show { run: i64 },
     /// Analyse a stored run or a data file

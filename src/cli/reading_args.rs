@@ -1,8 +1,8 @@
 //! The options that say how a data file is to be read.
 
 use clap::{Args, ValueEnum};
+use formats::{DateOrder, ReadOptions, ShortClock};
 use physics::{Quantity, UnitError};
-use store::{DateOrder, ReadOptions, ShortClock};
 
 use super::rate;
 

@@ -2,14 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use daq::Units;
-use experiments::{Kind, Request, Summary, analysis_against_all, campaign_runs};
+use evaluation::{Summary, analysis_against_all, campaign_runs};
+use plan::{Kind, Request};
+use report::view;
+use rig::Units;
 use store::Database;
 
 use crate::cli::{Analysis, Source};
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view;
 
 pub(crate) fn analyze(analysis: Analysis, is_stored: bool, database: &Path, output: Output) -> Result<(), Failure> {
     let (mut request, mut against, mut others) = (Request::new(Kind::Stats), None, Vec::new());

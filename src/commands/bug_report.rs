@@ -4,8 +4,10 @@ use std::fs;
 use std::io::{Cursor, Write};
 use std::path::{Path, PathBuf};
 
-use daq::{Hardware, Rig};
+use daq::Hardware;
 use labfile::secrets::{FileKind, LEFT_OUT, Secrets, without_secrets};
+use report::view::plural;
+use rig::Rig;
 use serde_json::json;
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
@@ -14,7 +16,6 @@ use super::probe::examine;
 use crate::failure::Failure;
 use crate::output::Output;
 use crate::trace::{self, Tracing};
-use crate::view::plural;
 
 /// What marks a zip file as ours, so that no other is written over.
 const COMMENT: &str = "flowloop bug report";

@@ -2,15 +2,17 @@
 
 use std::path::Path;
 
-use daq::Rig;
-use experiments::{Plan, space_warning};
+use experiments::space_warning;
 use labfile::{Document, Problem};
+use plan::Plan;
+use report::view::{columns, duration, plural};
+use rig::Rig;
 use serde_json::{Value, json};
+use server::problem_json;
 
 use crate::cli::PlanFile;
-use crate::failure::{Failure, problem_json};
+use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{columns, duration, plural};
 
 /// Reads a plan and prints its warnings.
 pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
@@ -26,7 +28,8 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
     };
     let estimate = plan.estimate();
     let no_room = space_warning(database, estimate.bytes).map(|text| Problem::in_file(&file.plan, text));
-    let no_reference = plan.unfit_reference(database, None).map(|text| Problem::in_file(&file.plan, text));
+    let no_reference =
+        evaluation::unfit_reference(&plan, database, None).map(|text| Problem::in_file(&file.plan, text));
     let warnings: Vec<Problem> = no_room.into_iter().chain(no_reference).collect();
     warnings.iter().for_each(|warning| say(format!("warning: {warning}\n")));
     let points: Vec<Value> = (1..)

@@ -27,8 +27,8 @@ pub(crate) fn man(folder: &Path, output: Output) -> Result<(), Failure> {
 
 pub(crate) fn schema(kind: FileKind, output: Output) -> Result<(), Failure> {
     let schema = match kind {
-        FileKind::Rig => daq::Rig::schema(),
-        FileKind::Plan => experiments::Plan::schema(),
+        FileKind::Rig => rig::Rig::schema(),
+        FileKind::Plan => plan::Plan::schema(),
     };
     output.result(&schema, || format!("{schema:#}"))
 }

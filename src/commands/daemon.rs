@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc;
 use std::thread;
 
-use daq::{Rig, SafeState};
+use daq::SafeState;
 use experiments::{CampaignError, Daemon, Rehearsal};
+use rig::Rig;
 use serde_json::json;
+use server::Address;
 
 use super::{check, reports};
-use crate::api::{self, Address};
 use crate::failure::Failure;
 use crate::output::{Output, say};
 use crate::service;
@@ -46,8 +47,8 @@ pub(crate) fn daemon(
     }
     let plans =
         plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
-    let plans = api::PlanFolder { folder: plans, rig: address.rig.clone().into() };
-    api::serve(daemon.clone(), listener, &address.token, database.to_owned(), plans).map_err(CampaignError::from)?;
+    let plans = server::PlanFolder { folder: plans, rig: address.rig.clone().into() };
+    server::serve(daemon.clone(), listener, &address.token, database.to_owned(), plans).map_err(CampaignError::from)?;
     // Reports are written on another thread, so that the rig is still watched.
     let ((ended, to_report), stored) = (mpsc::channel(), database.to_owned());
     let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));

@@ -3,15 +3,15 @@
 use std::path::Path;
 
 use chrono::Utc;
-use experiments::Plan;
 use experiments::snapshot::Submitted;
+use plan::Plan;
+use report::view::{duration, plural};
 use serde_json::json;
+use server::{Client, ClientError};
 
-use crate::api::{Client, ClientError};
 use crate::cli::{Moment, Order};
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{self, duration, plural};
 
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
@@ -36,7 +36,7 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
         Order::Page => return output.result(&json!({ "url": client.address.link() }), || client.address.link()),
         Order::Status { .. } => {
             let (status, reply) = client.call_for("status", None)?;
-            return output.result(&reply, || view::status(&status));
+            return output.result(&reply, || server::status(&status));
         }
         Order::Pause => bare("pause", "Paused. The rig keeps running as it is. To go on:  flowloop resume"),
         Order::Skip { point } => ("skip".into(), json!({ "point": point }), "The run is given up.".into()),
@@ -70,7 +70,8 @@ fn submit(
     let end_by =
         end_by.map(|moment| moment.resolve(start.unwrap_or_else(Utc::now))).transpose().map_err(Failure::Usage)?;
     let [start, end_by] = [start, end_by].map(|time| time.map(|time| time.to_rfc3339()));
-    let body = json!({ "plan": experiments::plan_text(file)?, "file": file.display().to_string(), "start": start, "end_by": end_by });
+    let body =
+        json!({ "plan": plan::plan_text(file)?, "file": file.display().to_string(), "start": start, "end_by": end_by });
     // First, since it explains the mistakes that a plan for another rig will have.
     let named = Plan::load(file, None).ok().map(|plan| labfile::full_path(&plan.rig.source.path));
     if let Some(named) = named.filter(|named| named.display().to_string() != client.address.rig) {
@@ -84,7 +85,7 @@ fn submit(
     job.warnings.iter().for_each(|warning| say(format!("warning: {warning}")));
     output.result(&reply, || {
         let when = |words: &str, time: Option<String>| {
-            time.map_or(String::new(), |time| format!(", {words} {}", view::local_time(&time)))
+            time.map_or(String::new(), |time| format!(", {words} {}", server::local_time(&time)))
         };
         let size = format!("{}, at least {}", plural(job.points, "run"), duration(job.shortest_s));
         format!("\"{}\" is job {}: {size}{}{}.", job.name, job.id, when("from", start), when("to end by", end_by))

@@ -2,12 +2,13 @@
 
 use std::path::Path;
 
+use report::view::{columns, plural};
 use serde_json::json;
+use server::local_time;
 use store::Database;
 
 use crate::failure::Failure;
 use crate::output::Output;
-use crate::view::{columns, local_time, plural};
 
 pub(crate) fn verify(database: &Path, output: Output) -> Result<(), Failure> {
     let (runs, problems) = Database::open(database)?.verify()?;

@@ -1,16 +1,20 @@
 //! `import`, `replay` and `export`: recordings in, and data sets out.
 
 use std::path::Path;
+use std::sync::atomic::Ordering;
 
-use daq::Rig;
+use datasets::{Format, TableLayout};
+use plan::Dataset;
+use report::view;
+use rig::Rig;
 use serde_json::json;
-use store::{Database, Dataset, Format, TableLayout};
+use store::Database;
 
 use super::{run, source, stored};
 use crate::cli::{Export, Filter, Import, Layout, Replay, Units};
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view;
+use crate::terminal;
 
 fn warn<'a>(notes: impl IntoIterator<Item = &'a String>) {
     notes.into_iter().for_each(|note| say(format!("warning: {note}")));
@@ -21,13 +25,13 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
     (options.start, options.utc_offset, options.simulated) =
         (arguments.start, arguments.utc_offset, arguments.simulated);
     if arguments.preview {
-        let (runs, notes) = experiments::preview_import(path, &arguments.files, &options, rig.as_ref())?;
+        let (runs, notes) = datasets::preview_import(path, &arguments.files, &options, rig.as_ref())?;
         warn(&notes);
-        output.result(&json!({ "runs": runs, "warnings": notes }), || view::preview(&runs))?;
+        output.result(&json!({ "runs": runs, "warnings": notes }), || terminal::preview(&runs))?;
         say("\nNothing was stored. To store it, give the same command without --preview.");
         return Ok(());
     }
-    let imported = experiments::import(path, &arguments.files, &options, rig.as_ref())?;
+    let imported = datasets::import(path, &arguments.files, &options, rig.as_ref())?;
     let database = Database::open(path)?;
     let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();
@@ -40,7 +44,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
             run.id.to_string(),
             label,
             view::minute(&run.started_utc),
-            view::length(run.duration_s),
+            terminal::length(run.duration_s),
             channels[..channels.len().min(6)].join(", ") + &more,
         ]);
     }
@@ -68,7 +72,10 @@ pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Res
         runs.extend(database.run_ids(Some(database.run(*run)?.campaign))?);
     }
     let runs = if runs.is_empty() { database.run_ids(None)? } else { runs };
-    let exported = experiments::export(export, &database, &runs, &arguments.out)?;
+    let stop = export.stop.clone();
+    experiments::signals::forward(move |_| stop.store(true, Ordering::Relaxed))
+        .map_err(|error| Failure::Io(arguments.out.clone(), error))?;
+    let exported = export.write(&database, &runs, &arguments.out)?;
     warn(&exported.notes);
     let paths: Vec<String> = exported.files.iter().map(|path| path.display().to_string()).collect();
     output.result(&json!({ "files": paths, "warnings": exported.notes }), || match arguments.format {
@@ -84,7 +91,7 @@ pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Res
 }
 
 /// An option that would do nothing is refused, so that nobody takes it to have been applied.
-fn settings(arguments: &Export) -> Result<store::Export, Failure> {
+fn settings(arguments: &Export) -> Result<datasets::Export, Failure> {
     let Export { format, layout, rate, filter, .. } = *arguments;
     let resamples = rate.is_some() || filter.is_some();
     let is_native = layout == Some(Layout::Native) || (format == Format::Parquet && layout.is_none() && rate.is_none());
@@ -105,7 +112,7 @@ fn settings(arguments: &Export) -> Result<store::Export, Failure> {
         _ => None,
     };
     clash.map_or(Ok(()), |why| Err(Failure::Usage(why.to_owned())))?;
-    let mut export = store::Export::default();
+    let mut export = datasets::Export::default();
     (export.rate, export.replace) = (rate, arguments.force);
     export.dataset = arguments.metadata.as_deref().map(Dataset::load).transpose()?.unwrap_or_default();
     (export.outputs, export.own_units, export.units) =
@@ -117,8 +124,8 @@ fn settings(arguments: &Export) -> Result<store::Export, Failure> {
         Layout::Glycerol => TableLayout::Glycerol,
     });
     export.filter = filter.map(|filter| match filter {
-        Filter::Lowpass => store::Filter::LowPass,
-        Filter::Mean => store::Filter::Mean,
+        Filter::Lowpass => datasets::Filter::LowPass,
+        Filter::Mean => datasets::Filter::Mean,
     });
     Ok(export)
 }

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use report::view::plural;
 use serde_json::json;
 use store::Database;
 
 use super::stored;
 use crate::failure::Failure;
 use crate::output::{Output, ask, say};
-use crate::view::plural;
 
 pub(crate) fn delete(
     ids: &[i64],

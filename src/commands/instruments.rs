@@ -3,14 +3,14 @@
 use std::fs;
 use std::path::Path;
 
-use daq::Rig;
 use protocols::Profile;
+use report::view::columns;
+use rig::Rig;
 use serde_json::{Value, json};
 use simulator::Served;
 
 use crate::failure::Failure;
 use crate::output::Output;
-use crate::view::columns;
 
 pub(crate) fn sim(rig: &Path, out: &Path, seed: u64, tcp: bool, output: Output) -> Result<(), Failure> {
     let rig = Rig::load(rig)?;

@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
-use daq::{Hardware, Probe, ProbeReading, Rig, Timing};
+use daq::{Hardware, Probe, ProbeReading, Timing};
 use protocols::serial_ports;
+use report::view::{columns, plural};
+use rig::Rig;
 use serde_json::{Value, json};
 
 use crate::failure::Failure;
 use crate::output::Output;
-use crate::view::{columns, plural};
 
 pub(super) struct Probed {
     pub(super) document: Value,

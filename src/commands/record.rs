@@ -4,14 +4,15 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use daq::Rig;
 use experiments::snapshot::Snapshot;
 use experiments::{Campaign, ManualRecord};
+use records::RunStatus;
+use rig::Rig;
 use serde_json::json;
-use store::{Database, RunStatus};
+use server::{Client, ClientError};
+use store::Database;
 
 use super::{check, run, stored};
-use crate::api::{Client, ClientError};
 use crate::cli::Record;
 use crate::failure::Failure;
 use crate::output::{Output, say};

@@ -4,13 +4,13 @@ use std::path::Path;
 
 use experiments::worker::Worker;
 use labfile::{Problem, Problems};
+use report::Report;
+use report::view::plural;
 use serde_json::json;
 use store::Database;
 
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::report::Report;
-use crate::view::plural;
 use crate::worker::EndReport;
 
 pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {

@@ -2,16 +2,17 @@
 
 use std::path::Path;
 
-use daq::{Bar, BarKind, Holder, Registry, Rig};
+use daq::{Bar, BarKind, Holder, Registry};
 use experiments::snapshot::Snapshot;
 use experiments::{PAUSE, RESUMED, reset_database};
+use report::view::plural;
+use rig::Rig;
 use serde_json::json;
+use server::{Client, ClientError};
 use store::{Database, QueueStore, StoreError};
 
-use crate::api::{Client, ClientError};
 use crate::failure::Failure;
 use crate::output::{Output, ask, say};
-use crate::view::plural;
 
 fn command(kind: BarKind) -> &'static str {
     if kind == BarKind::Latch { "reset" } else { "resume" }

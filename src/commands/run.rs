@@ -2,15 +2,18 @@
 
 use std::path::Path;
 
-use experiments::{Campaign, Plan};
+use experiments::Campaign;
+use plan::Plan;
+use records::RunStatus;
+use report::view;
 use serde_json::json;
-use store::{Database, RunStatus};
+use store::Database;
 
 use super::{check, reports, stored};
 use crate::cli::Run;
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{self, ProgressView};
+use crate::terminal::ProgressView;
 
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
     let mut plan = check::load(&arguments.file)?;

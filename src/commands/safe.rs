@@ -3,12 +3,14 @@
 use std::io;
 use std::path::Path;
 
-use daq::{Claim, Holder, Rig, SafeState};
+use daq::{Claim, Holder, SafeState};
 use experiments::{CampaignError, make_safe};
 use labfile::Problems;
+use rig::Rig;
 use serde_json::json;
+use server::problem_json;
 
-use crate::failure::{Failure, problem_json};
+use crate::failure::Failure;
 use crate::output::{Output, say};
 
 /// What became of the outputs that a rig file could be read for.

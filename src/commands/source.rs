@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use daq::Rig;
-use experiments::Recording;
-use store::ReadOptions;
+use evaluation::Recording;
+use formats::ReadOptions;
+use rig::Rig;
 
 use crate::cli::Source;
 use crate::failure::Failure;

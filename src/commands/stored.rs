@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use evaluation::RunQuery;
+use report::view;
 use serde_json::{Value, json};
 use store::{Database, Listed, Run, StoreError};
 
 use crate::failure::Failure;
 use crate::output::Output;
-use crate::selection::RunQuery;
-use crate::view;
 
 pub(super) fn read_runs(database: &Database, ids: &[i64]) -> Result<Vec<Run>, StoreError> {
     ids.iter().map(|id| database.run(*id)).collect()

@@ -6,9 +6,7 @@ use std::time::Duration;
 
 use chrono::Local;
 use labfile::printable;
-
-use crate::api::Client;
-use crate::view;
+use server::Client;
 
 /// Until Ctrl-C or a closed pipe. It outlasts a restart of the daemon, and says so while there is none.
 pub(super) fn watch(database: &Path) {
@@ -16,7 +14,8 @@ pub(super) fn watch(database: &Path) {
     loop {
         let status =
             Client::with_patience(database, Duration::from_secs(3)).and_then(|client| client.call_for("status", None));
-        let text = status.map_or_else(|error| format!("NO CONNECTION: {error}\n"), |(status, _)| view::status(&status));
+        let text =
+            status.map_or_else(|error| format!("NO CONNECTION: {error}\n"), |(status, _)| server::status(&status));
         let text = format!(
             "{}; Ctrl-C ends this and leaves the rig as it is\n{}",
             Local::now().format("%H:%M:%S"),

@@ -6,8 +6,6 @@ use std::time::Duration;
 use experiments::worker::{Context, Task};
 use serde::{Deserialize, Serialize};
 
-use crate::report;
-
 #[derive(Serialize, Deserialize)]
 pub(crate) struct EndReport {
     pub(crate) database: OsString,
@@ -20,7 +18,7 @@ impl Task for EndReport {
     type Answer = Result<OsString, String>;
 
     fn longest(&self) -> Duration {
-        super::LONGEST_READING
+        server::LONGEST_READING
     }
 
     fn work(self, _: &mut Context<'_>) -> Self::Answer {

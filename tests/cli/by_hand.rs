@@ -5,7 +5,7 @@ use serde_json::json;
 use crate::api::Api;
 use crate::daemon::{QUICK, ended, start, submit, until};
 use crate::interlocks::with_fault;
-use crate::lab::{Lab, RIG, Running, assert_near, eventually, list, number};
+use crate::lab::{Lab, Running, assert_near, eventually, list, number};
 
 fn flowing(lab: &Lab) -> Running {
     let daemon = start(lab, "--speed 20");

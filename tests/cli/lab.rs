@@ -133,14 +133,14 @@ impl Lab {
     }
 
     /// The first run's good samples of a channel in a window, streams included, and its gaps.
-    pub(crate) fn samples(&self, name: &str, window: std::ops::Range<f64>) -> (Vec<(f64, f64)>, Vec<store::Gap>) {
+    pub(crate) fn samples(&self, name: &str, window: std::ops::Range<f64>) -> (Vec<(f64, f64)>, Vec<records::Gap>) {
         let database = store::Database::open(&self.path("flowloop.db")).unwrap();
         let channel = database.channels(1).unwrap().into_iter().find(|channel| channel.info.name == name).unwrap();
         let readings = database.readings(&channel, &window).unwrap();
         let mut samples: Vec<(f64, f64)> =
             readings.iter().filter(|reading| reading.is_good()).map(|reading| (reading.t, reading.value)).collect();
         let [scale, offset] = channel.info.stream.unwrap_or_default();
-        let take = |chunk: store::Chunk| {
+        let take = |chunk: records::Chunk| {
             samples.extend(
                 (0..)
                     .zip(&chunk.samples)

@@ -15,7 +15,7 @@ use crate::lab::{Lab, RIG, assert_near, eventually, list, number};
 fn the_page_works_in_chromium_and_the_schemas_fit() {
     let mut node = Command::new("node");
     node.args(["--test", "tests/page.test.js", "tests/schema.test.js"])
-        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/web"));
+        .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/server/web"));
     let output = node.env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop")).output().unwrap();
     assert!(
         output.status.success(),

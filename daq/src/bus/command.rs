@@ -1,10 +1,10 @@
 //! What a bus can be told to do.
 
+use rig::{DeviceId, OutputId, Rig};
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use crate::context::BusError;
-use crate::{DeviceId, OutputId, Rig};
 
 pub(crate) type Reply<T> = oneshot::Sender<Result<T, BusError>>;
 

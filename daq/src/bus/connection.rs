@@ -4,10 +4,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use protocols::{Endpoint, OpenError, Wire};
+use rig::Polling;
 use tokio::time::Instant;
 
+use crate::Connector;
 use crate::connector::open_wire;
-use crate::{Connector, Polling};
 
 /// How long a port that would not open is left before the next try.
 const REOPEN: Duration = Duration::from_secs(1);

@@ -10,13 +10,13 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use command::Reply;
 pub(crate) use command::{Command, Shown};
+use rig::{DeviceId, Per};
 use state::BusState;
 use task::Bus;
 pub(crate) use task::LONGEST_WAIT;
 use tokio::sync::{mpsc, oneshot};
 
 use crate::context::{BusError, Context};
-use crate::{DeviceId, Per};
 
 pub(crate) struct Buses {
     context: Arc<Context>,

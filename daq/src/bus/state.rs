@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use crate::{DeviceId, Per, Rig};
+use rig::{DeviceId, Per, Rig};
 
 pub(crate) struct BusState {
     /// Set once the rig is being made safe for good. From then on only safe values are written.

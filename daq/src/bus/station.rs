@@ -3,9 +3,8 @@
 use std::time::Duration;
 
 use protocols::Instrument;
+use rig::{DeviceId, Polling, Rig};
 use tokio::time::Instant;
-
-use crate::{DeviceId, Polling, Rig};
 
 /// The next step in making a device ready. Commands get the bus between two steps.
 #[derive(Clone, Copy, PartialEq)]

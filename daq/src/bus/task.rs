@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use protocols::{DeviceError, Instrument, Poll, Wire, wait_until};
+use rig::{DeviceId, OutputId};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
@@ -14,7 +15,6 @@ use super::connection::Connection;
 use super::state::BusState;
 use super::station::{Preparation, Station};
 use crate::context::{BusError, Context, Report};
-use crate::{DeviceId, OutputId};
 
 /// How often outputs are read back on a bus that has no room to do it at every poll.
 const SLOW_WATCH: Duration = Duration::from_secs(1);
@@ -35,7 +35,7 @@ pub(super) struct Bus {
 }
 
 impl Bus {
-    /// Starts the task for the bus at an index of [`Rig::buses`](crate::Rig::buses).
+    /// Starts the task for the bus at an index of [`Rig::buses`](rig::Rig::buses).
     pub(super) fn spawn(context: &Arc<Context>, state: &Arc<BusState>, index: usize) -> mpsc::UnboundedSender<Command> {
         let (rig, now) = (&context.rig, Instant::now());
         let devices = rig.bus_members().swap_remove(index);

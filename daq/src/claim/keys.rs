@@ -6,8 +6,7 @@ use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
 use protocols::Endpoint;
-
-use crate::Rig;
+use rig::Rig;
 
 /// A name server that does not answer must not hold up making a rig safe.
 const LOOKUP: Duration = Duration::from_secs(2);

@@ -19,9 +19,8 @@ use std::{io, thread};
 use held::Held;
 use keys::Key;
 pub use registry::{Bar, BarKind, Holder, Mark, Note, Owner, Registry, RigUse};
+use rig::Rig;
 pub use stop::{AskedStop, StopWatch, Stopping};
-
-use crate::Rig;
 
 /// How often an owner looks for a request to stop, looks that its entries are still there, and tries again to store a bar.
 const LISTEN: Duration = Duration::from_millis(10);
@@ -62,7 +61,7 @@ impl Claimant {
         let keys = keys::of(rig, is_virtual);
         let used = RigUse::new(rig, is_virtual, database, &keys);
         let owner = Owner { rig: used, command, process: std::process::id(), entries: Vec::new() };
-        Self { registry, keys, owner, making_safe: rig.longest_making_safe() }
+        Self { registry, keys, owner, making_safe: crate::longest_making_safe(rig) }
     }
 
     pub fn rig(&self) -> &RigUse {

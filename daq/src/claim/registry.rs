@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 use std::{fmt, io};
 
 use chrono::{SecondsFormat, Utc};
+use rig::Rig;
 use serde::{Deserialize, Serialize};
 
 use super::entry::{Entry, Slot};
 use super::keys::{self, Key};
-use crate::Rig;
 
 /// Names one folder to use in place of the system's.
 const OVERRIDE: &str = "FLOWLOOP_STATE_DIR";

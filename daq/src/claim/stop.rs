@@ -2,11 +2,12 @@
 
 use std::time::{Duration, SystemTime};
 
+use rig::Rig;
 use serde::{Deserialize, Serialize};
 
 use super::entry::{Entry, Slot};
 use super::{Bar, BarKind, Owner, Registry};
-use crate::{Rig, SafeState};
+use crate::SafeState;
 
 /// The process that asks, and when.
 pub(super) type Request = (u32, SystemTime);

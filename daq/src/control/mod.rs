@@ -2,10 +2,9 @@
 
 mod response;
 
+use formula::Bounds;
 use response::ResponseWatch;
-
-use crate::rig::{Bounds, Loop};
-use crate::{Measured, Target};
+use rig::{Loop, Measured, Target};
 
 pub(crate) struct Travel {
     pub(crate) from: f64,
@@ -113,7 +112,7 @@ mod tests {
     fn aimed_at(target: f64) -> Controller {
         let mut controller = Controller::new(
             Loop {
-                channel: crate::Id::at(0),
+                channel: rig::Id::at(0),
                 full_scale: 7.5,
                 response: 3.0,
                 gain: 0.2,

@@ -1,7 +1,7 @@
 //! Whether a loop's channel answers its output. If it does not, the loop drives the output to its limit unchecked.
 
-use crate::Measured;
-use crate::rig::{Bounds, Loop};
+use formula::Bounds;
+use rig::{Loop, Measured};
 
 /// Shares of the output's range. A pump against a static head gives no flow over much of its range, so only a reading
 /// that is frozen on an established flow is judged before the output is at its limit.

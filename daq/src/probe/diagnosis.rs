@@ -4,11 +4,13 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use protocols::{DeviceError, Endpoint, Instrument, LineSettings, OpenError, Parity, Poll, Profile, Wire};
+use records::Quality;
+use rig::{Id, Polling, Rig, Sample};
 
 use super::Finding;
 use super::timing::{self, Timing};
+use crate::Connector;
 use crate::connector::open_wire;
-use crate::{Connector, Id, Polling, Quality, Rig, Sample};
 
 const BAUD_RATES: [u32; 8] = [9600, 19_200, 38_400, 115_200, 57_600, 4800, 2400, 1200];
 /// The wait for a reply while searching.

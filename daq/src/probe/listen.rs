@@ -3,9 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use rig::{Measured, Rig, Sample};
 use tokio::time::{Instant, sleep, timeout_at};
 
-use crate::{Block, Connector, Daq, Event, Measured, Rig, Sample};
+use crate::{Block, Connector, Daq, Event};
 
 /// Gives each channel's samples over at least `seconds` and `count` samples, and what is wrong with
 /// any device. Each block of a fast stream counts as one sample: its mean, or a sound's rms.

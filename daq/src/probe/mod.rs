@@ -9,9 +9,11 @@ use std::sync::Arc;
 use futures_util::future::join_all;
 pub use listen::listen;
 use protocols::Wire;
+use records::Quality;
+use rig::{Interface, Rig};
 pub use timing::Timing;
 
-use crate::{Connector, Interface, Quality, Rig};
+use crate::Connector;
 
 #[derive(Debug, Clone, Default)]
 pub struct Probe {
@@ -53,7 +55,7 @@ pub async fn probe(rig: &Rig, connector: Arc<dyn Connector>, rounds: usize) -> P
 
     // A device that does not answer would only slow the others.
     let is_dead =
-        |sensor: &crate::Sensor| findings.iter().any(|finding| finding.device == sensor.device && !finding.readable);
+        |sensor: &rig::Sensor| findings.iter().any(|finding| finding.device == sensor.device && !finding.readable);
     let mut readable = rig.reading_only(|channel| !rig.sensors[channel].as_ref().is_some_and(is_dead));
     // A wrong setting has been found already, and the other channels are read all the same.
     for device in &mut readable.devices {
@@ -99,7 +101,7 @@ fn blame(rig: &Rig, findings: &[Finding], channel: usize) -> Option<&'static str
     if let Some(pair) = rig.layout.channels[channel].difference {
         return pair.into_iter().find_map(|source| blame(rig, findings, source));
     }
-    if let Some(evaluator) = rig.evaluator(crate::Id::at(channel)) {
+    if let Some(evaluator) = rig.evaluator(rig::Id::at(channel)) {
         return evaluator.sources.iter().find_map(|source| blame(rig, findings, *source));
     }
     let device = rig.sensors[channel].as_ref()?.device;
@@ -119,7 +121,7 @@ pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: usize
         connector.link(&polling.endpoint).await.map_err(|error| error.to_string())?,
         polling.endpoint.clone(),
     );
-    rig.instrument(crate::Id::at(device), polling)
+    rig.instrument(rig::Id::at(device), polling)
         .send_all(&mut wire, &polling.profile.zero)
         .await
         .map_err(|error| format!("{label}: {error}"))

@@ -1,11 +1,10 @@
 //! How long each device takes to answer, and which poll rates its bus can hold.
 
 use protocols::{DeviceError, Instrument, Wire};
+use rig::{Id, MOST_LOAD, Rig};
 use tokio::time::Instant;
 
 use super::Finding;
-use crate::rig::traffic::MOST_LOAD;
-use crate::{Id, Rig};
 
 const POLLS: usize = 9;
 

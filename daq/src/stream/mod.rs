@@ -9,13 +9,14 @@ mod wired;
 use std::sync::Arc;
 use std::time::Duration;
 
+use rig::{DeviceId, Id, Interface, SoundCard};
+use splitter::ChannelSplitter;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};
 
+use crate::Event;
 use crate::bus::Buses;
 use crate::context::Context;
-use crate::{DeviceId, Event, Id, Interface, SoundCard};
-use splitter::ChannelSplitter;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StreamError {

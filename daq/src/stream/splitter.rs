@@ -2,9 +2,12 @@
 
 use std::sync::Arc;
 
+use records::Quality;
+use rig::{ChannelId, DeviceId, Id, Interface};
+
 use super::timing::StreamClock;
 use crate::context::{Context, Report};
-use crate::{Block, ChannelId, DeviceId, Event, Id, Interface, Quality};
+use crate::{Block, Event};
 
 pub(super) struct ChannelSplitter {
     context: Arc<Context>,

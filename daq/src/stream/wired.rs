@@ -3,13 +3,13 @@
 use std::time::Duration;
 
 use protocols::{Route, SampleStream, StreamSettings, Wire};
+use rig::{Id, Interface};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
 
 use super::{Capture, Feed, Source, StreamError};
 use crate::bus::Command;
-use crate::{Id, Interface};
 
 const RESTART: Duration = Duration::from_millis(500);
 

@@ -3,11 +3,11 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use formula::Bounds;
 use protocols::{Feedback, Poll};
+use rig::{Condition, DeviceId, Output, OutputId, Per};
 
 use crate::context::Context;
-use crate::rig::{Bounds, Condition};
-use crate::{DeviceId, Output, OutputId, Per};
 
 /// The share of its range by which an output may differ from its command, and still be taken to be there.
 const PLAY: f64 = 0.02;

@@ -1,8 +1,7 @@
 //! Whether a valve or a motor does as it was told, by its own feedback.
 
 use protocols::{Feedback, Poll};
-
-use crate::{Device, Output};
+use rig::{Device, Output};
 
 /// Seconds without getting any nearer, after which it has stalled.
 const STALL: f64 = 5.0;

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use rig::{ChannelId, Evaluator, Id, Per, Sample};
+
 use super::readings::Reading;
+use crate::Event;
 use crate::context::Context;
-use crate::{ChannelId, Evaluator, Event, Id, Per, Sample};
 
 struct FormulaChannel {
     id: ChannelId,

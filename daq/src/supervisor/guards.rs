@@ -4,6 +4,10 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use formula::Bounds;
+use records::Quality;
+use rig::{ChannelId, Frozen, Id, Interlock, Limit, OutputId, Per, Response, Rig, Sample, Side};
+
 use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
 use super::latest::Latest;
@@ -11,9 +15,8 @@ use super::readings::Reading;
 use super::sticking::Seen;
 use crate::bus::Buses;
 use crate::context::Context;
-use crate::rig::{Bounds, Frozen, Limit, Side};
 use crate::safe::Safety;
-use crate::{ChannelId, Event, Id, Interlock, OutputId, Per, Quality, Response, Rig, Sample, Trip};
+use crate::{Event, Trip};
 
 /// Seconds of samples that are kept with a trip.
 const MEMORY: f64 = 10.0;

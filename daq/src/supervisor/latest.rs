@@ -1,8 +1,10 @@
 //! What the interlocks know of one channel.
 
+use formula::Bounds;
+use records::Quality;
+use rig::Sample;
+
 use super::sticking::Sticking;
-use crate::rig::Bounds;
-use crate::{Quality, Sample};
 
 /// A good value that a channel keeps giving.
 #[derive(Clone, Copy)]

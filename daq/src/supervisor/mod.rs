@@ -25,12 +25,13 @@ use notices::Notices;
 use outputs::OutputWatch;
 use protocols::Poll;
 use readings::{Reading, Readings};
+use rig::DeviceId;
 use tokio::sync::mpsc;
 
+use crate::Event;
 use crate::bus::Buses;
 use crate::context::{Context, Report};
 use crate::safe::Safety;
-use crate::{DeviceId, Event};
 
 pub(crate) struct Supervisor {
     context: Arc<Context>,

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use protocols::Poll;
+use rig::{DeviceId, Per};
 
+use crate::Event;
 use crate::context::Context;
-use crate::{DeviceId, Event, Per};
 
 /// Seconds over which the lines that a device sends unasked are counted.
 const COUNT_OVER: f64 = 5.0;

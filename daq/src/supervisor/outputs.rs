@@ -6,13 +6,14 @@
 use std::sync::Arc;
 
 use protocols::Poll;
+use rig::{DeviceId, OutputId, Per};
 use tokio::sync::oneshot;
 
 use super::drives::Drives;
+use crate::Event;
 use crate::bus::{Buses, Command};
 use crate::context::Context;
 use crate::safe::Safety;
-use crate::{DeviceId, Event, OutputId, Per};
 
 /// Seconds between writes to an output that keeps leaving its safe value, which leaves the bus to the others.
 const REWRITE: f64 = 0.2;

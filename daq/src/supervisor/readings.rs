@@ -3,11 +3,13 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use formula::Bounds;
+use records::{Quality, difference};
+use rig::{ChannelId, DeviceId, Id, Per, Sample, Sensor};
 use tokio::time::Instant;
 
+use crate::Event;
 use crate::context::{BusError, Context};
-use crate::rig::Bounds;
-use crate::{ChannelId, DeviceId, Event, Id, Per, Quality, Sample, Sensor, difference};
 
 /// A sample, and what the interlocks are to make of it.
 #[derive(Clone, Copy)]

@@ -1,21 +1,18 @@
 //! What a technician does with a rig outside a campaign: calibrating and probing.
 
-mod bend;
+pub(crate) mod instruments;
 mod points;
 mod reevaluate;
-pub(crate) mod rig;
 mod zeroing;
 
 use std::io;
 
-pub use bend::{BendLength, bend_lengths};
+use evaluation::AnalyseError;
 use labfile::{Problem, Problems};
 pub use points::{read_points, valve_points};
 pub use reevaluate::reevaluate;
 use store::StoreError;
 pub use zeroing::{Average, average, save_zeros, zero};
-
-use crate::AnalyseError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum CalibrateError {

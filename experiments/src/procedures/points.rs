@@ -3,13 +3,13 @@
 use std::path::Path;
 
 use calibration::Points;
+use evaluation::{AnalyseError, Recording, analyse, stats, window};
+use formats::Sheet;
 use labfile::Problem;
 use physics::{Dimension, Unit};
-use store::Sheet;
+use plan::{Kind, Request};
 
 use super::CalibrateError;
-use crate::evaluation::{stats, window};
-use crate::{AnalyseError, Kind, Recording, Request, analyse};
 
 /// A valve's flows are brought to this pressure across it, in Pa.
 const REFERENCE_PRESSURE: f64 = 1e5;

@@ -5,19 +5,16 @@ use std::path::Path;
 use std::sync::mpsc;
 
 use calibration::Certificate;
-use daq::{Conversion, Layout, Quality};
+use evaluation::{Calibration, Recording, Samples, stream_line};
 use physics::Datum;
+use plan::Request;
+use records::{ChannelInfo, Gap, LogEntry, Quality, Reading, RunStatus};
+use rig::{Conversion, Layout};
 use serde_json::json;
-use store::{
-    ChannelInfo, Database, Document, Entry, Gap, LogEntry, Outbox, Reading, RunStatus, StoreError, StoredChannel,
-    Writer,
-};
+use store::{Database, Document, Entry, Outbox, StoreError, StoredChannel, Writer};
 
 use super::CalibrateError;
-use crate::evaluation::recording::formulas::{self, Samples};
-use crate::execution::campaign::analyst::Analyst;
-use crate::execution::campaign::describe::{Calibration, line};
-use crate::{Recording, Request};
+use crate::campaign::analyst::Analyst;
 
 const ALWAYS: std::ops::Range<f64> = f64::MIN..f64::MAX;
 
@@ -162,7 +159,7 @@ fn change(
         ));
     }
     let old = Conversion::new(raw_unit.clone(), before.shunt, curve, before.range);
-    let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, daq::Channel::datum));
+    let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, rig::Channel::datum));
     let new = Conversion::new(raw_unit, before.shunt, curve, Some(range));
     let tare = Change::tare(&old, &new, before.tare);
     let (curve, certified) = (Some(new.curve.clone()), Some(certificate.serial.clone()));
@@ -174,8 +171,11 @@ fn change(
         accuracy: Some(certificate.accuracy),
         ..before
     };
-    let info =
-        ChannelInfo { stream: stored.stream.map(|_| line(&new, tare)), calibration: json!(after), ..stored.clone() };
+    let info = ChannelInfo {
+        stream: stored.stream.map(|_| stream_line(&new, tare)),
+        calibration: json!(after),
+        ..stored.clone()
+    };
     Ok(Change { channel, old, new, info })
 }
 
@@ -247,12 +247,12 @@ impl Formulas<'_> {
         let has_formulas = |layout: &&Layout| layout.channels.iter().any(|channel| channel.formula.is_some());
         let layout = self.layout.filter(has_formulas).filter(|_| info.stream.is_none())?;
         let (index, start) = (layout.channel(&info.name)?, readings.first().map(|first| first.t));
-        let is_stale = |own: &daq::Evaluator| own.sources.iter().any(|source| self.changed.contains(source));
-        let evaluator = formulas::bind(layout, index, &self.samples).filter(is_stale);
+        let is_stale = |own: &rig::Evaluator| own.sources.iter().any(|source| self.changed.contains(source));
+        let evaluator = evaluation::bind(layout, index, &self.samples).filter(is_stale);
         self.changed.extend((is_changed || evaluator.is_some()).then_some(index));
         let samples = match evaluator {
             Some(mut evaluator) => {
-                let samples = formulas::work_out(&mut evaluator, layout, &self.samples);
+                let samples = evaluation::work_out(&mut evaluator, layout, &self.samples);
                 let reading = |(t, bounds): &(f64, formula::Bounds)| {
                     let (value, quality) = evaluator.flag(*bounds);
                     Reading { t: *t, raw: None, value, quality: quality.name() }
@@ -260,7 +260,7 @@ impl Formulas<'_> {
                 *readings = samples.iter().map(reading).collect();
                 samples
             }
-            None => formulas::bounds_of(info, readings),
+            None => evaluation::bounds_of(info, readings),
         };
         self.samples.insert(index, samples);
         let (start_s, end_s) = (start?, readings.first()?.t);
@@ -275,6 +275,6 @@ fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
 
 fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
     let [first, second] = [first, second].map(|reading| (reading.value, Quality::named(reading.quality)));
-    let (value, quality) = daq::difference(first, second);
+    let (value, quality) = records::difference(first, second);
     Reading { t, raw: None, value, quality: quality.name() }
 }

@@ -4,12 +4,14 @@ use std::path::Path;
 use std::sync::Arc;
 
 use calibration::Uncertainty;
-use daq::{Hardware, Quality, Rig, Sample, Sensor};
+use daq::Hardware;
 use labfile::{Problem, suggest};
 use physics::Unit;
+use records::Quality;
+use rig::{Rig, Sample, Sensor};
 
 use super::CalibrateError;
-use crate::execution::runtime::on_runtime;
+use crate::runtime::on_runtime;
 
 #[derive(Debug, Clone)]
 pub struct Average {

@@ -13,7 +13,8 @@ use labfile::{Document, Problems, Source};
 pub use pattern::{Number, Pattern};
 use physics::Unit;
 pub use register::{Bank, ByteOrder, Encoding, Register};
-pub use text::{ADDRESS, Dialogue, Query, TextCommand, TextExpectation};
+pub use text::{ADDRESS, Query};
+pub(crate) use text::{Dialogue, TextCommand};
 
 use crate::{Addressing, Parity, Program, Protocol};
 

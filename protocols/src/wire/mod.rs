@@ -22,7 +22,7 @@ const MOST_BYTES: usize = 4096;
 const LATEST: u32 = 4;
 
 /// Makes another connection to the same host.
-pub type Reconnect = Arc<dyn Fn() -> BoxFuture<'static, Result<Box<dyn Link>, OpenError>> + Send + Sync>;
+pub(crate) type Reconnect = Arc<dyn Fn() -> BoxFuture<'static, Result<Box<dyn Link>, OpenError>> + Send + Sync>;
 
 /// An open bus. Only one exchange is on it at a time.
 pub struct Wire {

@@ -6,12 +6,12 @@ use std::path::Path;
 use calibration::{Certificate, Model, Points};
 use chrono::{Days, Utc};
 use physics::Unit;
+use report::view::{columns, figures};
 use serde_json::json;
 
 use crate::cli::{Fitting, Shape};
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{columns, figures};
 
 pub(super) fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
     if path.exists() && !fitting.force {

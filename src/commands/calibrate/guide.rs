@@ -4,15 +4,15 @@ use std::fs::File;
 use std::io::{self, Write};
 
 use calibration::{FitError, Points};
-use daq::Rig;
 use experiments::{CalibrateError, average};
 use physics::Quantity;
+use report::view::figures;
+use rig::Rig;
 
 use super::fit::{fit, keep_clear, settings, span};
 use crate::cli::Fitting;
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::figures;
 
 /// A signal must span this many times its points' own uncertainty to have followed the reference.
 const LEAST_SPAN: f64 = 10.0;

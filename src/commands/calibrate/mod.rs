@@ -6,10 +6,11 @@ mod guide;
 use std::path::{Path, PathBuf};
 
 use calibration::Certificate;
-use daq::Rig;
-use experiments::{
-    Average, Kind, Request, Span, bend_lengths, read_points, reevaluate, save_zeros, valve_points, zero,
-};
+use evaluation::bend_lengths;
+use experiments::{Average, read_points, reevaluate, save_zeros, valve_points, zero};
+use plan::{Kind, Request, Span};
+use report::view::{columns, figures, runs_table};
+use rig::Rig;
 use serde_json::{Value, json};
 use store::Database;
 
@@ -17,7 +18,6 @@ use super::source;
 use crate::cli::Calibrate;
 use crate::failure::Failure;
 use crate::output::{Output, say};
-use crate::view::{columns, figures, runs_table};
 
 pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Result<(), Failure> {
     match task {
@@ -58,7 +58,7 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
                 let database = Database::open(database)?;
                 both.extend([database.run(id)?, database.run(new)?]);
             }
-            output.result(&json!({ "runs": both }), || runs_table(&both, &daq::Units::default()))
+            output.result(&json!({ "runs": both }), || runs_table(&both, &rig::Units::default()))
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The flow-pattern map, drawn in characters.
 
-use experiments::design_result::{PatternMap, Prediction};
+use plan::design_result::{PatternMap, Prediction};
 
 const SHADES: [(&str, char); 5] = [
     ("stratified-smooth", '_'),

@@ -3,9 +3,9 @@
 mod map;
 mod text;
 
-use daq::Rig;
-use experiments::{DesignError, Designer, Plan};
 use physics::Solids;
+use plan::{DesignError, Designer, Plan};
+use rig::Rig;
 use serde_json::json;
 
 use crate::cli::Design;

@@ -1,11 +1,11 @@
 //! A design as text for people.
 
-use daq::Units;
-use experiments::design_result::{Leak, PlanDesign, PointDesign, Prediction, Slugs, Transducer};
 use physics::{Dimension, Unit};
+use plan::design_result::{Leak, PlanDesign, PointDesign, Prediction, Slugs, Transducer};
+use report::view::{self, Shown, columns, duration, figures};
+use rig::Units;
 
 use super::map::map;
-use crate::view::{self, Shown, columns, duration, figures};
 
 /// The rig file's choice for each kind of number in a design.
 pub(super) struct DesignUnits {
@@ -20,7 +20,7 @@ impl DesignUnits {
         let pascal = Unit::si(Dimension::PRESSURE);
         let chosen = units.of_channel("", "pressure", pascal.clone(), false);
         // One unit serves gauge pressures, drops and ranges, so it cannot be one such as bara.
-        let pressure = if chosen.datum().is_none() { chosen } else { daq::usual_unit("pressure", pascal) };
+        let pressure = if chosen.datum().is_none() { chosen } else { rig::usual_unit("pressure", pascal) };
         let [flow, gradient, length] = ["kg/s", "Pa/m", "m"].map(|si| Shown::of(si, units));
         Self { flow, pressure: Shown::new(pressure), gradient, length }
     }

@@ -7,13 +7,14 @@ use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::Duration;
 
-use daq::{Holder, Owner, Registry, Rig, RigUse};
+use daq::{Holder, Owner, Registry, RigUse};
 use experiments::EMERGENCY_STOP;
 use experiments::snapshot::Snapshot;
 use reach::{PATIENCE, Reached};
+use rig::Rig;
 use serde_json::{Value, json};
+use server::Client;
 
-use crate::api::Client;
 use crate::failure::Failure;
 use crate::output::{Output, say};
 

@@ -4,15 +4,14 @@ use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use daq::{
-    AskedStop, BarKind, Claimant, Claimed, Holder, Owner, Registry, Rig, RigUse, SafeState, Stopping, Unconfirmed,
-};
+use daq::{AskedStop, BarKind, Claimant, Claimed, Holder, Owner, Registry, RigUse, SafeState, Stopping, Unconfirmed};
 use experiments::EMERGENCY_STOP;
 use experiments::snapshot::Snapshot;
 use labfile::Problems;
+use rig::Rig;
 use serde_json::json;
+use server::Client;
 
-use crate::api::Client;
 use crate::commands::safe::MadeSafe;
 
 /// How long an owner has to answer. Its guard ends one that has frozen within this time, and answers in its place.

@@ -6,14 +6,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use protocols::Poll;
+use records::Quality;
+use rig::{Duty, Id, MOST_WRITES, OutputId, Per, Sample, SetpointId, Target};
 
 use super::following::{Following, Seen};
+use crate::Event;
 use crate::bus::{Buses, Command};
 use crate::context::{BusError, Context};
 use crate::control::{Controller, Travel};
-use crate::rig::MOST_WRITES;
 use crate::safe::Safety;
-use crate::{Duty, Event, Id, OutputId, Per, Quality, Sample, SetpointId, Target};
 
 /// Seconds between tries of a write that has failed twice, which leaves the bus to the others.
 const RETRY: f64 = 1.0;

@@ -4,9 +4,11 @@
 
 use std::ops::Range;
 
+use rig::{Id, OutputId, SetpointId, Switching};
+
 use super::Drives;
+use crate::Event;
 use crate::bus::LONGEST_WAIT;
-use crate::{Event, Id, OutputId, SetpointId, Switching};
 
 /// Seconds between the order and the writes, in which a bus finishes what it is doing.
 const LEAD: f64 = LONGEST_WAIT.as_secs_f64() + 0.05;

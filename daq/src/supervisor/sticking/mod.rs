@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 
-use crate::rig::Bounds;
+use formula::Bounds;
 
 /// The noise is judged on the latest changes: at least and at most this many, after this many seconds of life.
 const FEWEST_CHANGES: usize = 16;

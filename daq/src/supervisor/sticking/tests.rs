@@ -1,11 +1,11 @@
 //! Made-up sensors on a rig whose pump and valve are moved at random.
 
+use formula::Bounds;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{Seen, Sticking};
-use crate::rig::Bounds;
 
 /// The thresholds were set on seeds from 0, so these are others.
 fn seeds() -> std::ops::Range<u64> {

@@ -1,0 +1,55 @@
+//! All that the database holds of a bundle's runs but their samples, as JSON, so that they can be imported again.
+
+use plan::Dataset;
+use records::{ChannelInfo, Gap, LogEntry, Setting, Window};
+use serde::{Deserialize, Serialize};
+use store::{Campaign, Run};
+
+use crate::export::Stretch;
+
+/// A time, an output, and the value written to it.
+type Command = (f64, String, f64);
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub(crate) format: u32,
+    pub(crate) dataset: Dataset,
+    pub(crate) campaigns: Vec<CampaignRecord>,
+}
+
+impl Record {
+    /// Raised when an earlier flowloop could not import a bundle whole.
+    pub(crate) const FORMAT: u32 = 1;
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct CampaignRecord {
+    pub(crate) campaign: Campaign,
+    pub(crate) simulated: bool,
+    /// Each one's role and file.
+    pub(crate) documents: Vec<(String, String)>,
+    pub(crate) events: Vec<LogEntry>,
+    pub(crate) commands: Vec<Command>,
+    /// The files of its runs' records.
+    pub(crate) runs: Vec<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct RunRecord {
+    pub(crate) run: Run,
+    /// The Parquet file of its readings.
+    pub(crate) samples: String,
+    pub(crate) channels: Vec<ChannelRecord>,
+    pub(crate) windows: Vec<Window>,
+    pub(crate) events: Vec<LogEntry>,
+    pub(crate) commands: Vec<Command>,
+    #[serde(default)]
+    pub(crate) settings: Vec<Setting>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub(crate) struct ChannelRecord {
+    pub(crate) info: ChannelInfo,
+    pub(crate) gaps: Vec<Gap>,
+    pub(crate) audio: Vec<Stretch>,
+}

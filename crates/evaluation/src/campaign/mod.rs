@@ -1,0 +1,102 @@
+//! What a campaign's runs show together: the papers' tables and correlations, how well repeats
+//! agree, and how each leak method did against the valve.
+
+mod correlations;
+mod leaks;
+mod point;
+mod tables;
+
+use std::path::Path;
+
+use plan::Request;
+use records::RunStatus;
+use results::campaign::Point;
+use results::{Analysis, CampaignResult, Scope};
+use serde_json::Value;
+use store::Database;
+
+use crate::{AnalyseError, Recording};
+
+/// The runs that count in the campaign that a run belongs to, or in the latest, over all its attempts.
+pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, AnalyseError> {
+    let stored = Database::open(database)?;
+    let nothing = |why| AnalyseError::Unsuitable(database.display().to_string(), why);
+    let run = stored.run(run.or(stored.run_ids(None)?.pop()).ok_or_else(|| nothing("it holds no runs"))?)?;
+    let mut runs = Vec::new();
+    for id in stored.campaign_run_ids(run.campaign)? {
+        let run = stored.run(id)?;
+        runs.extend((run.status == RunStatus::Completed.name() && run.excluded.is_none()).then_some(id));
+    }
+    if runs.is_empty() { Err(nothing("that campaign has no completed run that is not excluded")) } else { Ok(runs) }
+}
+
+/// A campaign's results, gathered a recording at a time.
+pub struct Summary<'a> {
+    request: &'a Request,
+    /// The leak analyses that a run should have. With `None`, one that has none gets every method.
+    leak_requests: Option<Vec<&'a Request>>,
+    points: Vec<Point>,
+    scores: Vec<leaks::Scored>,
+    notes: Vec<String>,
+    simulated: bool,
+}
+
+impl<'a> Summary<'a> {
+    pub fn new(request: &'a Request) -> Self {
+        Self {
+            request,
+            leak_requests: None,
+            points: Vec::new(),
+            scores: Vec::new(),
+            notes: Vec::new(),
+            simulated: false,
+        }
+    }
+
+    /// Scores the leak results that are stored, and these if a run lacks them, but no others.
+    #[must_use]
+    pub fn scoring(self, leak_requests: Vec<&'a Request>) -> Self {
+        Self { leak_requests: Some(leak_requests), ..self }
+    }
+
+    pub fn add(&mut self, recording: &Recording) -> Result<(), AnalyseError> {
+        if !recording.layout.as_ref().is_some_and(rig::Layout::describes_line) {
+            return Err(AnalyseError::Unsuitable(
+                recording.name.clone(),
+                "a campaign's tables need a rig file with [pipe] and [liquid]; name it with --rig",
+            ));
+        }
+        self.simulated |= recording.simulated;
+        self.scores.extend(leaks::scores(recording, self.leak_requests.as_deref())?);
+        match point::of(recording, self.request)? {
+            Some(point) => self.points.push(point),
+            None => {
+                self.notes.push(format!("{} is left out of the tables: it has no good flow readings", recording.name))
+            }
+        }
+        Ok(())
+    }
+
+    /// The JSON that is stored and printed.
+    pub fn finish(self) -> Value {
+        Analysis::Campaign(self.result().into()).to_json()
+    }
+
+    pub fn result(self) -> CampaignResult {
+        let mut scope = Scope::default();
+        scope.simulated = self.simulated;
+        let repeatability = tables::repeatability(&self.points);
+        let notes = self.notes.into_iter().chain(tables::drift_note(&repeatability)).collect();
+        CampaignResult {
+            scope,
+            slug_frequency: correlations::slug_frequency(&self.points),
+            euler: correlations::euler(&self.points),
+            equivalent_lengths: tables::equivalent_lengths(&self.points),
+            repeatability,
+            tables: tables::of_papers(&self.points),
+            leak_methods: leaks::by_method(&self.scores),
+            notes,
+            points: self.points,
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! A stored run or a data file, seen as channels in SI.
+
+mod channels;
+pub mod formulas;
+mod matching;
+mod samples;
+
+use std::ops::Range;
+use std::path::Path;
+
+use formats::{DataFile, Group, ReadOptions, Sound, Track};
+use labfile::suggest;
+use plan::Span;
+use records::Window;
+use rig::Layout;
+use store::{Database, StoredChannel};
+
+use crate::AnalyseError;
+use crate::stored_calibration::Calibration;
+
+enum Data {
+    Run(Database, i64, Vec<StoredChannel>),
+    Tracks(Vec<Track>),
+    Sound(Sound),
+}
+
+pub struct Recording {
+    /// "run 3", or a file's path.
+    pub name: String,
+    pub layout: Option<Layout>,
+    pub windows: Vec<Window>,
+    pub duration: f64,
+    pub simulated: bool,
+    /// Each channel's name, which is the rig's where a column has been matched to one of its channels.
+    names: Vec<String>,
+    notes: Vec<String>,
+    data: Data,
+}
+
+impl Data {
+    /// As the run or the file has them.
+    fn names(&self) -> Vec<String> {
+        match self {
+            Self::Run(_, _, channels) => channels.iter().map(|channel| channel.info.name.clone()).collect(),
+            Self::Tracks(tracks) => tracks.iter().map(|track| track.name.clone()).collect(),
+            Self::Sound(sound) => sound.channels.iter().map(|channel| channel.name.clone()).collect(),
+        }
+    }
+}
+
+impl Recording {
+    /// A stored run, with the rig as it was then.
+    pub fn of_run(database: &Path, id: i64) -> Result<Self, AnalyseError> {
+        let database = Database::open(database)?;
+        let run = database.run_without_results(id)?;
+        let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
+        let (windows, channels) = (database.windows(id)?, database.channels(id)?);
+        let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
+        for channel in layout.iter_mut().flat_map(|layout| &mut layout.channels) {
+            let stored = channels.iter().find(|stored| stored.info.name == channel.name);
+            let calibration = stored.map(|stored| Calibration::of(&stored.info)).unwrap_or_default();
+            channel.accuracy = calibration.accuracy;
+            channel.absolute |= calibration.absolute;
+        }
+        let (name, data) = (format!("run {id}"), Data::Run(database, id, channels));
+        let (duration, simulated) = (run.duration_s, run.simulated);
+        Ok(Self { name, layout, windows, duration, simulated, names: data.names(), notes: Vec::new(), data })
+    }
+
+    /// A data file, whose rows come at `rate` if that is given.
+    pub fn of_file(path: &Path, rate: Option<f64>) -> Result<Self, AnalyseError> {
+        let mut options = ReadOptions::default();
+        options.rate = rate;
+        Self::of_file_with(path, &options, None)
+    }
+
+    /// A data file. Of one with several groups, only those with the `channel` are taken.
+    pub fn of_file_with(path: &Path, options: &ReadOptions, channel: Option<&str>) -> Result<Self, AnalyseError> {
+        let DataFile { mut groups, sound, mut notes, .. } = DataFile::read(path, options)?;
+        let has = |group: &Group| group.tracks.iter().any(|track| Some(track.name.as_str()) == channel);
+        if groups.iter().any(has) {
+            groups.retain(has);
+        }
+        if groups.len() > 1 {
+            let names: Vec<&str> = groups.iter().map(|group| group.name.as_str()).collect();
+            let option = "--sheet, --group or --variable picks one";
+            notes.push(format!(
+                "its parts are read side by side, each from its own start ({option}): {}",
+                names.join(", ")
+            ));
+        }
+        let group = Group::side_by_side(groups);
+        let (duration, simulated, data) = match sound {
+            Some(sound) => (sound.wav.duration(), sound.simulated, Data::Sound(sound)),
+            None => (group.duration(), group.simulated, Data::Tracks(group.tracks)),
+        };
+        // Without `--window`, all of a file is analysed, so its windows are not kept.
+        let (name, windows) = (path.display().to_string(), Vec::new());
+        Ok(Self { name, layout: None, windows, duration, simulated, names: data.names(), notes, data })
+    }
+
+    /// A stored run's database and id.
+    pub fn stored(&self) -> Option<(&Database, i64)> {
+        if let Data::Run(database, id, _) = &self.data { Some((database, *id)) } else { None }
+    }
+
+    /// Reads it as coming from this rig.
+    #[must_use]
+    pub fn on(mut self, layout: Layout) -> Self {
+        self.notes.extend(matching::rename(self.names.iter_mut().collect(), &layout));
+        Self { layout: Some(layout), ..self }
+    }
+
+    /// What its rig's results are shown in.
+    pub fn units(&self) -> rig::Units {
+        self.layout.as_ref().map(|layout| layout.units.clone()).unwrap_or_default()
+    }
+
+    /// What was left out or assumed in reading a file.
+    pub fn notes(&self) -> &[String] {
+        &self.notes
+    }
+
+    pub fn span(&self, span: &Span) -> Result<Range<f64>, AnalyseError> {
+        match span {
+            Span::Seconds(seconds) => Ok(seconds.clone()),
+            Span::Named(name) => {
+                let window = self.windows.iter().find(|window| window.name == *name);
+                window.map(|window| window.start_s..window.end_s).ok_or_else(|| AnalyseError::NoWindow {
+                    source_name: self.name.clone(),
+                    window: name.clone(),
+                    help: match self.windows.is_empty() {
+                        true => "write seconds as FROM..TO".to_owned(),
+                        false => suggest(name, self.windows.iter().map(|window| window.name.as_str())),
+                    },
+                })
+            }
+        }
+    }
+}

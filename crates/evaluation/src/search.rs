@@ -1,0 +1,180 @@
+//! A search's runs as trials, and the limit that they show.
+
+use analysis::{Detection, SizeLaw, Spread};
+use plan::{Figures, Plan, Search, VALUES};
+use results::search::{self, Chance, LeakSize};
+use results::{Analysis, Interval, SearchResult};
+use serde::{Deserialize, Serialize};
+use store::Run;
+
+#[derive(Debug, Clone)]
+pub struct Trial {
+    pub run: i64,
+    pub pass: usize,
+    /// Its value's place in the range, from 0 to 1.
+    share: f64,
+    /// As [`Search::outcome`] gives it.
+    outcome: Option<f64>,
+    /// Whether it could not tell, and that is as good as a miss.
+    is_unclear_miss: bool,
+    /// The valve's opening, and the leak that was found.
+    leak: Option<(f64, Option<results::leak::Leak>)>,
+    is_simulated: bool,
+}
+
+/// All that a search needs of one result, which may itself be large.
+#[derive(Serialize, Deserialize)]
+pub struct Gist {
+    figures: Figures,
+    /// As a [`Trial`] has it.
+    #[serde(deserialize_with = "results::stored::flattened")]
+    leak: Option<(f64, Option<results::leak::Leak>)>,
+}
+
+impl Gist {
+    pub fn of(analysis: &Analysis) -> Self {
+        let leak = || {
+            let Analysis::Leak(result) = analysis else { return None };
+            let score = result.check.score.as_ref()?;
+            let is_clean = score.detected == Some(true) && score.false_alarm != Some(true);
+            let found = result.check.leaks.iter().flatten().next().cloned();
+            Some((score.opening?, if is_clean { found } else { None }))
+        };
+        Self { figures: Figures::of(analysis), leak: leak() }
+    }
+}
+
+/// The point that a stored run of a search took.
+pub fn point_of(plan: &Plan, run: &Run) -> Option<usize> {
+    let pass = (run.point as usize).checked_sub(1).filter(|pass| *pass < plan.passes.len())?;
+    plan.choices(pass).find(|point| plan.points[*point].label == run.label)
+}
+
+impl Trial {
+    pub fn of(plan: &Plan, run: &Run, gists: &[Gist]) -> Option<Self> {
+        let (search, point, pass) = (plan.search.as_ref()?, point_of(plan, run)?, run.point as usize - 1);
+        let leak = gists.iter().find_map(|gist| gist.leak.clone());
+        let figures: Vec<&Figures> = gists.iter().map(|gist| &gist.figures).collect();
+        let outcome = search.outcome(&figures).filter(|_| run.excluded.is_none());
+        Some(Self {
+            run: run.id,
+            pass,
+            share: (point - search.points_of(pass).start) as f64 / (VALUES - 1) as f64,
+            outcome,
+            is_unclear_miss: outcome.is_some_and(f64::is_nan) && search.unclear_is_unmet(),
+            leak,
+            is_simulated: run.simulated,
+        })
+    }
+}
+
+/// The fits with the unclear runs taken as having met the goal, and as having missed it. The limit lies between them.
+fn fits(trials: &[Trial]) -> [Detection; 2] {
+    [true, false].map(|unclear| {
+        let met = |outcome: f64| if outcome.is_nan() { unclear } else { outcome == 1.0 };
+        Detection::of(
+            trials.iter().filter_map(|trial| Some((trial.share, met(trial.outcome?) && !trial.is_unclear_miss))),
+        )
+    })
+}
+
+/// The index of the value to try after these. Where the two fits differ, they take turns.
+pub fn next_value(trials: &[Trial]) -> usize {
+    fits(trials)[trials.len() % 2].next(VALUES)
+}
+
+/// What covers both.
+fn joined([first, second]: [Spread; 2]) -> Spread {
+    Spread {
+        low: first.low.min(second.low),
+        median: 0.5 * (first.median + second.median),
+        high: first.high.max(second.high),
+    }
+}
+
+/// The result of one search, from its trials. `pass` is one of its passes.
+pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> SearchResult {
+    let (fits, range, open) = (fits(trials), &search.range, &plan.points[search.points_of(pass).end]);
+    let value = |share: f64| range.unit.to_si(range.at(share.clamp(0.0, 1.0)));
+    let interval =
+        |own: Spread| Interval { low: value(own.low).min(value(own.high)), high: value(own.low).max(value(own.high)) };
+    let limit_at = |probability: f64| joined(fits.each_ref().map(|fit| fit.limit(probability)));
+    let counted: Vec<&Trial> = trials.iter().filter(|trial| trial.outcome.is_some()).collect();
+    let (met, limit) = (counted.iter().filter(|trial| trial.outcome == Some(1.0)).count(), limit_at(0.5));
+    let [near, far] = [0.0, 1.0].map(|share| range.unit.show(value(share)));
+    let obstacle = match () {
+        () if counted.is_empty() => Some("no run gave the result that it needs".to_owned()),
+        () if counted.iter().all(|trial| trial.outcome.is_some_and(f64::is_nan)) => {
+            Some("the analysis could not tell in any run".to_owned())
+        }
+        () if met == 0 || limit.median > 1.0 => {
+            Some(format!("most runs did not meet the goal even at {far}; extend the range"))
+        }
+        () if limit.median < 0.0 => Some(format!("most runs met the goal even at {near}; extend the range")),
+        () if met == counted.len() => Some("every run met the goal, so the limit was not reached".to_owned()),
+        () => None,
+    };
+    let is_open_ended = limit.high > 1.0 || (limit.low < 0.0 && value(0.0) != 0.0);
+    let found = |own: Spread| Some(own).filter(|own| obstacle.is_none() && own.median <= 1.0);
+    let (half, most) = (found(limit), found(limit_at(0.9)));
+    let mut result = SearchResult {
+        name: search.name.clone(),
+        value: half.map(|own| value(own.median)),
+        interval: half.map(interval),
+        value_90: most.map(|own| value(own.median)),
+        interval_90: most.filter(|own| own.high <= 1.0).map(interval),
+        goal: search.goal.text().to_owned(),
+        written_in: range.unit.to_string(),
+        parameters: open.parameters.clone().into_iter().filter(|(name, _)| *name != search.name).collect(),
+        label: open.label.rsplit_once(", ").map_or("", |(others, _)| others).to_owned(),
+        planned_runs: search.runs,
+        unclear_is_unmet: search.unclear_is_unmet(),
+        reason: obstacle
+            .or(is_open_ended
+                .then(|| "the interval is cut off at an end of the range, and may reach past it".to_owned())),
+        ..SearchResult::default()
+    };
+    let trial = |own: &&Trial| search::Trial {
+        run: own.run,
+        value: value(own.share),
+        met: own.outcome.filter(|met| !met.is_nan()).map(|met| met == 1.0),
+    };
+    let chance = |share: f64| {
+        let Spread { low, median, high } = joined(fits.each_ref().map(|fit| fit.probability(share)));
+        Chance { value: value(share), probability: median, interval: Interval { low, high } }
+    };
+    result.trials = counted.iter().map(trial).collect();
+    result.curve = (0..VALUES).map(|step| chance(step as f64 / (VALUES - 1) as f64)).collect();
+    result.curve.sort_by(|a, b| a.value.total_cmp(&b.value));
+    result.scope.simulated = trials.iter().any(|trial| trial.is_simulated);
+    // The searched value need not be an opening: it may be a recording time.
+    let is_opening =
+        |trial: &&Trial| trial.leak.as_ref().map(|(opening, _)| (opening - value(trial.share)).abs() < 1e-3);
+    if counted.iter().filter_map(is_opening).reduce(|all, own| all && own) == Some(true) {
+        result.leak = result
+            .value
+            .zip(result.interval)
+            .map(|(median, Interval { low, high })| leak_size(&counted, Spread { low, median, high }));
+    }
+    result
+}
+
+fn leak_size(trials: &[&Trial], opening: Spread) -> LeakSize {
+    let leaks = || {
+        trials
+            .iter()
+            .filter_map(|trial| trial.leak.as_ref())
+            .filter_map(|(opening, leak)| Some((*opening, leak.as_ref()?)))
+    };
+    let size = |(opening, leak): (f64, &results::leak::Leak)| {
+        let Interval { low, high } = leak.flow_fraction_interval?;
+        Some((opening, leak.flow_fraction?, (high - low) / 3.92))
+    };
+    let fraction = SizeLaw::fit(&leaks().filter_map(size).collect::<Vec<_>>()).map(|law| law.at(opening));
+    let whole_flow = leaks().find_map(|(_, leak)| Some(leak.mass_flow_kg_per_s? / leak.flow_fraction?));
+    LeakSize {
+        flow_fraction: fraction.map(|own| own.median),
+        flow_fraction_interval: fraction.map(|Spread { low, high, .. }| Interval { low, high }),
+        mass_flow_kg_per_s: fraction.zip(whole_flow).map(|(own, flow)| own.median * flow),
+    }
+}

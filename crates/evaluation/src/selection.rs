@@ -1,0 +1,210 @@
+//! Chooses and sorts runs by their date, parameters and results, for `runs` and for the page.
+
+use std::borrow::Cow;
+use std::cmp::Ordering;
+
+use formula::{Formula, Meaning};
+use labfile::suggest;
+use physics::Quantity;
+use results::Brief;
+use results::brief::Mean;
+use store::{Database, Listed, Run};
+
+use crate::AnalyseError;
+
+pub enum Fact<'a> {
+    /// As a plan would write it.
+    Written(Cow<'a, str>),
+    /// With its unit, which is SI or per cent.
+    Number(f64, &'static str),
+    Mean(&'a Mean),
+}
+
+impl Fact<'_> {
+    fn text(&self) -> String {
+        let (value, unit) = match self {
+            Self::Written(text) => return text.to_string(),
+            Self::Number(value, unit) => (value, *unit),
+            Self::Mean(Mean(_, value, unit)) => {
+                (value, unit.as_deref().filter(|unit| *unit != "1").unwrap_or_default())
+            }
+        };
+        format!("{value} {unit}").trim_end().to_owned()
+    }
+}
+
+pub type Named<'a> = (Cow<'a, str>, Fact<'a>);
+
+/// What can be asked of a run. The latest result of a kind counts, and so does the last fact with a name.
+pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
+    let truth = |is_true: bool| Fact::Written(if is_true { "true" } else { "false" }.into());
+    let own = [
+        ("run", Fact::Number(run.id as f64, "")),
+        ("campaign", Fact::Number(run.campaign as f64, "")),
+        ("plan", Fact::Written(run.plan.as_str().into())),
+        ("status", Fact::Written(run.status.as_str().into())),
+        ("duration", Fact::Number(run.duration_s, "s")),
+        ("simulated", truth(run.simulated)),
+        ("excluded", truth(run.excluded.is_some())),
+        ("warnings", Fact::Number(run.warnings.len() as f64, "")),
+    ];
+    let date = run.started_utc.get(..10).map(|date| ("date", Fact::Written(date.into())));
+    let results = briefs.iter().enumerate().flat_map(|(index, brief)| {
+        let is_replaced =
+            briefs[index + 1..].iter().any(|later| later.kind() == brief.kind() && later.kind() != "stats");
+        if is_replaced { Vec::new() } else { figures(brief) }
+    });
+    let parameters = parameters(run).into_iter().map(|(name, value)| (name.into(), Fact::Written(value.into())));
+    own.into_iter().chain(date).map(|(name, fact)| (name.into(), fact)).chain(results).chain(parameters).collect()
+}
+
+/// The label has each as the plan wrote it, with its unit.
+pub fn parameters(run: &Run) -> Vec<(String, String)> {
+    let (names, mut rest) =
+        (run.parameters.as_object().into_iter().flat_map(|all| all.keys()), format!(", {}", run.label));
+    let mut found = Vec::new();
+    for name in names.rev() {
+        let Some((before, value)) = rest.rsplit_once(&format!(", {name} ")) else { continue };
+        found.insert(0, (name.clone(), value.to_owned()));
+        rest = before.to_owned();
+    }
+    found
+}
+
+fn figures(brief: &Brief) -> Vec<Named<'_>> {
+    let number = |name: &'static str, value: Option<f64>, unit| {
+        value.filter(|value| value.is_finite()).map(|value| (name.into(), Fact::Number(value, unit)))
+    };
+    let means = match brief {
+        Brief::Stats(means) => &means[..],
+        Brief::Typed(mean) => std::slice::from_ref(mean),
+        _ => &[],
+    };
+    let found = match brief {
+        Brief::Slugs(own) => vec![
+            number("slugs.count", own.count.map(|count| count as f64), ""),
+            number("slugs.frequency", own.frequency_hz, "Hz"),
+            number("slugs.velocity", own.velocity_m_per_s, "m/s"),
+            number("slugs.length", own.length_m, "m"),
+        ],
+        Brief::Spectrum(own) => {
+            vec![
+                number("spectrum.overall_db", Some(own.overall_db), ""),
+                number("spectrum.change_db", own.change_db, ""),
+            ]
+        }
+        Brief::Leak(own) => {
+            let first = own.leaks.as_ref().and_then(|leaks| leaks.first());
+            vec![
+                own.leaks.as_ref().map(|_| ("leak.detected".into(), Fact::Written(first.is_some().to_string().into()))),
+                number("leak.size", first.and_then(|leak| Some(100.0 * leak.flow_fraction?)), "%"),
+                number("leak.position", first.and_then(|leak| leak.position_m), "m"),
+                number("leak.position_error", own.position_error_m, "m"),
+            ]
+        }
+        _ => Vec::new(),
+    };
+    let means = means.iter().map(|mean| ([&mean.0, ".mean"].concat().into(), Fact::Mean(mean)));
+    found.into_iter().flatten().chain(means).collect()
+}
+
+/// Which runs to list, and in what order.
+#[derive(serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RunQuery {
+    #[serde(rename = "where")]
+    pub condition: Option<String>,
+    pub sort: Option<String>,
+    #[serde(default)]
+    pub reverse: bool,
+    /// Only so many of the latest runs are looked at.
+    pub last: Option<std::num::NonZeroUsize>,
+}
+
+impl RunQuery {
+    pub fn choose(&self, database: &Database) -> Result<Vec<Listed>, AnalyseError> {
+        let mut ids = database.run_ids(None)?;
+        ids.drain(..self.last.map_or(0, |last| ids.len().saturating_sub(last.get())));
+        let (runs, condition) =
+            (database.listed(&ids)?, self.condition.as_deref().filter(|text| !text.trim().is_empty()));
+        let used =
+            condition.map(formula::names).unwrap_or_default().into_iter().filter(|name| !formula::is_built_in(name));
+        let unseen = used.chain(self.sort.as_deref()).collect();
+        let mut selection =
+            Selection { condition, sort: self.sort.as_deref(), unseen, was_judged: false, mistake: None };
+        let keys: Vec<Option<SortKey>> = runs.iter().map(|run| selection.consider(run)).collect();
+        selection.check(&runs)?;
+        let mut chosen: Vec<(SortKey, Listed)> =
+            keys.into_iter().zip(runs).filter_map(|(key, run)| Some((key?, run))).collect();
+        chosen.sort_by(|(a, first), (b, second)| {
+            let rising = a.order(b).then(first.run.id.cmp(&second.run.id));
+            let is_missing = |key: &SortKey| matches!(key, SortKey::Missing);
+            is_missing(a).cmp(&is_missing(b)).then(if self.reverse { rising.reverse() } else { rising })
+        });
+        Ok(chosen.into_iter().map(|(_, run)| run).collect())
+    }
+}
+
+/// Numbers come before words, and runs that lack the value come last.
+#[derive(PartialEq, PartialOrd)]
+enum SortKey {
+    Number(f64),
+    Word(String),
+    Missing,
+}
+
+impl SortKey {
+    fn order(&self, other: &Self) -> Ordering {
+        self.partial_cmp(other).unwrap_or(Ordering::Equal)
+    }
+}
+
+/// A run that lacks a name in the condition does not meet it. A name that no run has is a mistake.
+struct Selection<'a> {
+    condition: Option<&'a str>,
+    sort: Option<&'a str>,
+    /// The names that are asked for, and that no run has had so far.
+    unseen: Vec<&'a str>,
+    /// Whether the condition could be judged for some run, and why it could not for another.
+    was_judged: bool,
+    mistake: Option<formula::Mistake>,
+}
+
+impl Selection<'_> {
+    /// Gives the run's place if it meets the condition.
+    fn consider(&mut self, run: &Listed) -> Option<SortKey> {
+        if self.condition.or(self.sort).is_none() {
+            return Some(SortKey::Missing);
+        }
+        let facts = facts(run);
+        let value =
+            |name: &str| facts.iter().rfind(|own| own.0 == name.trim_start_matches('$')).map(|own| own.1.text());
+        self.unseen.retain(|name| value(name).is_none());
+        let mut meaning = |name: &str| match (value(name), name.trim_start_matches('$')) {
+            (Some(text), "date" | "plan" | "status") => Ok(Meaning::Word(text)),
+            (Some(text), _) => Ok(Meaning::Written(text)),
+            (None, _) => Ok(Meaning::Missing),
+        };
+        let judged = self.condition.map(|text| Formula::condition(text, &mut meaning)).transpose();
+        let judged = judged.map_err(|mistake| self.mistake = Some(mistake)).ok()?;
+        let truth = judged.map_or(Some(1.0), |formula| formula.constant());
+        self.was_judged |= truth.is_some_and(|truth| !truth.is_nan());
+        let key = |text: String| text.parse::<Quantity>().map_or(SortKey::Word(text), |own| SortKey::Number(own.si()));
+        (truth == Some(1.0)).then(|| self.sort.and_then(value).map_or(SortKey::Missing, key))
+    }
+
+    fn check(self, runs: &[Listed]) -> Result<(), AnalyseError> {
+        if let Some(name) = self.unseen.first().filter(|_| !runs.is_empty()) {
+            let names: std::collections::BTreeSet<_> = runs.iter().flat_map(facts).map(|(name, _)| name).collect();
+            let help = suggest(name, names.iter().map(Cow::as_ref));
+            return Err(AnalyseError::Selection(format!("no run has \"{name}\"; {help}")));
+        }
+        match self.mistake.zip(self.condition).filter(|_| !self.was_judged) {
+            Some((mistake, text)) => Err(AnalyseError::Selection(format!(
+                "at \"{}\" in the condition, {mistake}",
+                &text[mistake.span.clone()]
+            ))),
+            None => Ok(()),
+        }
+    }
+}

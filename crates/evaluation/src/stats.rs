@@ -1,0 +1,206 @@
+//! Each channel's statistics, with the uncertainty of its mean by the GUM.
+
+use std::ops::Range;
+
+use analysis::{AnalysisError, Series, describe, describe_with, distribution, paired_test};
+use calibration::Uncertainty;
+use plan::Request;
+use results::stats::{self, Described, Paired, Section, Undescribed};
+use results::{Scope, StatsResult};
+use rig::{Layout, Measured};
+
+use crate::sections::{self, length_between};
+use crate::{AnalyseError, Recording, failed, si_symbol};
+
+#[derive(Debug, Clone, Copy)]
+pub struct Mean {
+    pub value: f64,
+    pub uncertainty: Uncertainty,
+    /// How many independent samples it is worth.
+    independent: f64,
+    /// Whether every sensor behind it has a stated accuracy, without which only the scatter counts.
+    calibrated: bool,
+}
+
+impl Mean {
+    /// Type A from the samples, and type B from each of the channels that they were made from.
+    fn of(recording: &Recording, series: &Series, sources: &[&str], window: &Range<f64>) -> Result<Self, AnalyseError> {
+        let average = |series: &Series| series.values().iter().sum::<f64>() / series.values().len() as f64;
+        let found = series.values().len();
+        if found < 2 {
+            return Err(failed(recording, sources[0], AnalysisError::TooFewSamples { found, needed: 2 }));
+        }
+        let (scatter, independent) = Uncertainty::of_mean(series.values());
+        let (mut parts, mut calibrated) = (vec![scatter], true);
+        for source in sources {
+            let described = recording.described(source);
+            let is_formula = described.is_some_and(|channel| channel.formula.is_some());
+            if is_formula {
+                let carried = recording.formula_uncertainties(source, window)?;
+                calibrated &= carried.iter().all(Option::is_some);
+                parts.extend(carried.into_iter().flatten());
+            }
+            calibrated &= is_formula || described.is_some_and(|channel| channel.accuracy.is_some());
+            if let Some(accuracy) = described.and_then(|channel| channel.accuracy) {
+                parts.push(accuracy.at(if sources.len() == 1 {
+                    average(series)
+                } else {
+                    average(&recording.series(source, window)?)
+                }));
+            }
+        }
+        Ok(Self { value: average(series), calibrated, uncertainty: Uncertainty::combined(parts), independent })
+    }
+
+    /// A pressure drop as a gradient, over a length between two taps.
+    pub fn per_length(self, length: f64, layout: &Layout) -> Self {
+        let of_length = Uncertainty::known(2f64.sqrt() * layout.position_uncertainty / 2.0).times(self.value / length);
+        Self {
+            value: self.value / length,
+            uncertainty: Uncertainty::combined([self.uncertainty, of_length]).times(1.0 / length),
+            ..self
+        }
+    }
+}
+
+pub fn mean(recording: &Recording, channel: &str, window: &Range<f64>) -> Result<Mean, AnalyseError> {
+    Mean::of(recording, &recording.series(channel, window)?, &[channel], window)
+}
+
+pub fn mean_difference(recording: &Recording, pair: [&str; 2], window: &Range<f64>) -> Result<Mean, AnalyseError> {
+    Mean::of(recording, &recording.series(pair[0], window)?.minus(&recording.series(pair[1], window)?), &pair, window)
+}
+
+pub(crate) fn of_recording(
+    recording: &Recording,
+    request: &Request,
+    window: &Range<f64>,
+    scope: Scope,
+) -> Result<StatsResult, AnalyseError> {
+    let mut result =
+        StatsResult { scope, channels: of_channels(recording, request, window)?, sections: None, paired: None };
+    if let (Some(layout), None) = (&recording.layout, &request.channel) {
+        result.sections = Some(
+            recording
+                .sections()
+                .into_iter()
+                .filter_map(|section| of_section(recording, &section, layout, window))
+                .collect(),
+        );
+    }
+    if let Some(other) = &request.paired_with {
+        let channel = request
+            .channel
+            .as_ref()
+            .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), recording.names().join(", ")))?;
+        if recording.dimension(channel)?.zip(recording.dimension(other)?).is_some_and(|(a, b)| a != b) {
+            return Err(AnalyseError::Unsuitable(
+                format!("{channel} and {other}"),
+                "a paired test needs two channels of one kind",
+            ));
+        }
+        let differences = recording.series(channel, window)?.minus(&recording.series(other, window)?);
+        let independent =
+            if differences.values().len() > 1 { Uncertainty::of_mean(differences.values()).1 } else { 0.0 };
+        let test = paired_test(differences.values(), independent).map_err(|error| failed(recording, other, error))?;
+        result.paired = Some(Paired { test, channel: channel.clone(), with: other.clone() });
+    }
+    Ok(result)
+}
+
+/// `None` when a tap has no good readings, which its own statistics then say.
+fn of_section(
+    recording: &Recording,
+    section: &sections::Section,
+    layout: &Layout,
+    window: &Range<f64>,
+) -> Option<Section> {
+    let names: Vec<&str> = section.sources.iter().map(|source| source.name.as_str()).collect();
+    let (drops, length) = (recording.drops(section, window).ok()?, length_between(section.from, section.to, layout));
+    let (rms, mean) = (describe(drops.values()).ok()?.rms, Mean::of(recording, &drops, &names, window).ok()?);
+    let [from, to] = match names[..] {
+        [from, to] => [from, to].map(str::to_owned),
+        _ => [section.from, section.to].map(|place| format!("{place} m")),
+    };
+    Some(Section {
+        name: section.name.clone(),
+        from,
+        to,
+        geometry: recording.geometry(section, mean.value, window).ok()?,
+        length_m: length,
+        mean_drop_pa: mean.value,
+        rms_drop_pa: rms,
+        gradient_pa_per_m: mean.value / length,
+        gradient_uncertainty_pa_per_m: mean.per_length(length, layout).uncertainty.expanded(),
+        rms_gradient_pa_per_m: rms / length,
+    })
+}
+
+/// The channel asked for, or every one that can be described, less a run's streams.
+fn of_channels(
+    recording: &Recording,
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<Vec<(String, stats::Channel)>, AnalyseError> {
+    let mut names = request
+        .channel
+        .clone()
+        .map_or_else(|| [recording.names(), recording.formulas()].concat(), |channel| vec![channel]);
+    if names.iter().any(|name| recording.stream(name).is_none()) {
+        names.retain(|name| recording.stream(name).is_none());
+    }
+    let outcomes: Vec<(String, Result<stats::Channel, AnalyseError>)> =
+        names.into_iter().map(|name| (name.clone(), of_channel(recording, &name, window))).collect();
+    if outcomes.iter().all(|(_, outcome)| outcome.is_err()) {
+        return outcomes.into_iter().map(|(name, outcome)| Ok((name, outcome?))).collect();
+    }
+    let unknown = |error: AnalyseError| {
+        stats::Channel::Undescribed(Undescribed { reason: error.to_string(), ..Undescribed::default() })
+    };
+    Ok(outcomes.into_iter().map(|(name, outcome)| (name, outcome.unwrap_or_else(unknown))).collect())
+}
+
+fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<stats::Channel, AnalyseError> {
+    let (channel, unit) = (recording.described(name), si_symbol(recording.dimension(name)?));
+    if let Some(channel) = channel.filter(|channel| channel.typed) {
+        let untyped = || AnalyseError::Unsuitable(name.to_owned(), "no value was typed");
+        let value = recording.typed(name, window.end)?.ok_or_else(untyped)?;
+        return Ok(stats::Channel::Undescribed(Undescribed {
+            n: Some(1),
+            mean: Some(value),
+            uncertainty: channel.accuracy.map(|accuracy| accuracy.at(value).expanded()),
+            reason: "it is one typed value".to_owned(),
+            unit,
+            ..Undescribed::default()
+        }));
+    }
+    let series = recording.series(name, window)?;
+    let pair = recording
+        .layout
+        .as_ref()
+        .zip(channel)
+        .and_then(|(layout, channel)| Some((layout, channel.difference?.map(|index| &layout.channels[index]))));
+    let sources = pair.map_or(vec![name], |(_, pair)| pair.iter().map(|source| source.name.as_str()).collect());
+    let mean = Mean::of(recording, &series, &sources, window)?;
+    let shape = distribution(series.values(), mean.independent);
+    let stats = describe_with(series.values(), shape.as_ref()).map_err(|error| failed(recording, name, error))?;
+    let of_taps = pair
+        .filter(|(_, taps)| taps[0].measured == Measured::Pressure)
+        .and_then(|(_, [a, b])| a.position.zip(b.position));
+    let ends = of_taps.or(channel.and_then(|channel| channel.between).map(|between| (between.high, between.low)));
+    let section = ends.filter(|(from, to)| from != to).zip(recording.layout.as_ref());
+    let section = section.map(|((from, to), layout)| (length_between(from, to, layout), layout));
+    let gradient = section.map(|(length, layout)| mean.per_length(length, layout));
+    Ok(stats::Channel::Described(Box::new(Described {
+        unit,
+        uncertainty: Some(mean.uncertainty.expanded()),
+        coverage_factor: Some(mean.uncertainty.coverage_factor()),
+        independent_samples: Some(mean.independent),
+        includes_calibration: Some(mean.calibrated),
+        distribution: shape,
+        rms_gradient_pa_per_m: section.map(|(length, _)| stats.rms / length.abs()),
+        gradient_pa_per_m: gradient.map(|gradient| gradient.value),
+        gradient_uncertainty_pa_per_m: gradient.map(|gradient| gradient.uncertainty.expanded()),
+        stats,
+    })))
+}

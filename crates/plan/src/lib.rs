@@ -1,0 +1,313 @@
+//! A plan file, compiled to a flat, seeded list of passes and checked against its rig.
+//!
+//! Read [`Plan`] first, then [`Step`] and its [`Action`]. A [`Request`] says which analysis is wanted, and a
+//! [`Designer`] predicts what a test will show.
+
+mod analyses;
+mod dataset;
+mod estimate;
+mod keys;
+mod manual;
+mod prediction;
+mod request;
+mod schedule;
+mod search;
+mod sequence;
+mod sheet;
+mod size;
+mod steps;
+mod sweep;
+mod typed_value;
+
+use std::path::Path;
+use std::sync::Arc;
+
+pub use dataset::{Author, Dataset};
+pub use estimate::Estimate;
+pub use estimate::TimeNeeded;
+use labfile::keys::Shape;
+use labfile::{Document, Item, Problems, Source, Table};
+pub use manual::{manual_plan, usual_analyses};
+pub use prediction::{DesignError, Designer, result as design_result};
+pub use request::{Kind, Reference, Request, RequestError, Span, default_channel, leak_methods};
+use rig::{ChannelId, Id, Rig};
+pub use schedule::Pass;
+pub(crate) use schedule::Policy;
+use schedule::Schedule;
+pub use schedule::TAIL;
+pub use search::{Figures, Search, VALUES};
+use serde_json::{Map, Value};
+use sheet::PointSheet;
+pub use sheet::plan_text;
+use size::{MOST_ANALYSES, Size};
+use steps::Findings;
+pub use steps::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until};
+use sweep::Parameter;
+pub use typed_value::{AnswerError, typed_value};
+
+#[derive(Debug, Clone)]
+pub struct Plan {
+    pub name: String,
+    pub rig: Arc<Rig>,
+    /// What looks wrong but does not stop it from running.
+    pub warnings: Problems,
+    pub source: Arc<Source>,
+    pub setup: Vec<Step>,
+    pub teardown: Vec<Step>,
+    pub points: Vec<Point>,
+    /// In the order in which they run.
+    pub passes: Vec<Pass>,
+    pub search: Option<Search>,
+    pub policy: Policy,
+    pub analyses: Vec<Request>,
+    /// Values for typed channels that were given beforehand.
+    pub answers: Vec<(ChannelId, f64)>,
+}
+
+/// One combination of the sweep's values, and the steps with those values filled in.
+#[derive(Debug, Clone)]
+pub struct Point {
+    /// In SI.
+    pub parameters: Map<String, Value>,
+    pub label: String,
+    pub steps: Vec<Step>,
+}
+
+impl Plan {
+    /// Reads a plan and its rig, or the rig given instead, and finds every mistake in both.
+    pub fn load(path: &Path, rig: Option<&Path>) -> Result<Self, Problems> {
+        let document = Document::load(path)?;
+        let rig = |root: &mut Table<'_>| read_rig(root, rig, &document).map(Arc::new);
+        let plan = Self::read(&document, rig, |item| PointSheet::read(item, &document));
+        document.finish(plan)
+    }
+
+    /// Reads a plan's text for a rig, whichever rig the plan names. `file` is for messages.
+    pub fn for_rig(file: &str, text: &str, rig: Arc<Rig>) -> Result<Self, Problems> {
+        let document = Document::parse(Path::new(file), text.to_owned())?;
+        let rig = |root: &mut Table<'_>| {
+            root.read(keys::plan::RIG);
+            Some(rig)
+        };
+        // A text may come from the network, so it opens no file.
+        let sheet = |item: Item<'_>| {
+            item.refuse("a plan that is sent as text cannot read a sheet", "send it with `flowloop submit`")
+        };
+        let plan = Self::read(&document, rig, sheet);
+        document.finish(plan)
+    }
+
+    /// The JSON Schema of a plan.
+    pub fn schema() -> Shape {
+        labfile::keys::file("flowloop plan", keys::plan::shape())
+    }
+
+    /// A plan with nothing to do, under which a rig is only watched.
+    pub fn idle(rig: Arc<Rig>) -> Self {
+        let (name, source, policy) = ("idle".to_owned(), rig.source.clone(), Policy::default());
+        let [setup, teardown] = [Vec::new(), Vec::new()];
+        Self {
+            name,
+            rig,
+            warnings: Problems::default(),
+            source,
+            setup,
+            teardown,
+            points: Vec::new(),
+            passes: Vec::new(),
+            search: None,
+            policy,
+            analyses: Vec::new(),
+            answers: Vec::new(),
+        }
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.passes.is_empty()
+    }
+
+    fn read(
+        document: &Document,
+        rig: impl FnOnce(&mut Table<'_>) -> Option<Arc<Rig>>,
+        sheet: impl FnOnce(Item<'_>) -> Option<PointSheet>,
+    ) -> Option<Self> {
+        let mut root = document.root();
+        let named = root.read(keys::plan::POINTS);
+        let sheet = named.and_then(|item| match root.has(keys::plan::POINT.name) {
+            true => item.refuse_key("the plan has [[point]] tables too", "keep one of the two"),
+            false => sheet(item),
+        });
+        let listed = root.listed(keys::plan::POINT.name);
+        let listed = match &sheet {
+            Some(sheet) => Some(sheet.document.root().listed(keys::plan::POINT.name)),
+            None => Some(listed).filter(|_| named.is_none()),
+        };
+        let rig = rig(&mut root);
+        let mut plan = Self::read_tables(document, root, rig, listed);
+        if let Some(PointSheet { document: points, plan_text }) = sheet {
+            document.absorb(points.into_problems());
+            plan.as_mut()?.source = Document::parse(&document.source().path, plan_text)
+                .map_err(|problems| document.absorb(problems))
+                .ok()?
+                .source();
+        }
+        plan
+    }
+
+    /// `listed` has the chosen points, if they could be read.
+    fn read_tables<'a>(
+        document: &Document,
+        mut root: Table<'a>,
+        rig: Option<Arc<Rig>>,
+        listed: Option<Vec<Item<'a>>>,
+    ) -> Option<Self> {
+        let source = document.source();
+        let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
+        let name = root.read(keys::plan::NAME).and_then(|item| item.text()).unwrap_or(&stem).to_owned();
+        root.read(keys::plan::DESCRIPTION).and_then(|item| item.text());
+        crate::Dataset::of_item(root.read(keys::plan::DATASET));
+        let has_points = listed.is_some();
+        let mut size = Size::default();
+        let combinations = sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
+        let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
+        let search = match root.named(keys::plan::SEARCH.name)[..] {
+            [] => Some(None),
+            [item] => Search::read(item).map(|search| Some((search, item))),
+            [_, second, ..] => second.refuse_key("a plan searches over one name", "put the others in [sweep]"),
+        };
+        let [setup, steps, teardown, analyses] =
+            [keys::plan::SETUP, keys::plan::STEP, keys::plan::TEARDOWN, keys::plan::ANALYSIS]
+                .map(|key| root.listed(key.name));
+        if steps.is_empty() {
+            root.refuse::<()>("the plan has no steps", "add a [[step]] with record = { for = \"60 s\" }");
+        }
+        size.check(&root)?;
+        if let Some(extra) = analyses.get(MOST_ANALYSES) {
+            return extra.refuse(format!("the plan has more than {MOST_ANALYSES} analyses"), "leave some out");
+        }
+        let (rig, mut findings) = (rig?, Findings::new(size));
+
+        let [setup, teardown] = [setup, teardown].map(|items| steps::read(&items, &rig, None, &mut findings));
+        let (mut combinations, search) = (combinations?, search?);
+        let passes = match &search {
+            Some((search, item)) => schedule.search_passes(search, *item, &mut combinations, &mut findings.size),
+            None => schedule.passes(combinations.len(), &root),
+        };
+        findings.size.check(&root)?;
+        let passes = passes?;
+        let mut points: Vec<Point> = Vec::new();
+        for parameters in &combinations {
+            let label = parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(", ");
+            if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
+                size::check_text("the list of this point's values", &label, longest.origin)?;
+            }
+            // A value past a limit is one mistake, although a search has many such values.
+            let is_read = !(search.is_some() && findings.has_mistakes);
+            let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
+            points.push(Point {
+                parameters: parameters.iter().map(|own| (own.name.to_owned(), own.in_si())).collect(),
+                label,
+                steps: match points.last() {
+                    Some(last) if is_open => last.steps.clone(),
+                    _ if is_read => steps::read(&steps, &rig, Some(parameters), &mut findings),
+                    _ => Vec::new(),
+                },
+            });
+            findings.size.check(&root)?;
+        }
+        document.absorb(std::mem::take(&mut findings.mistakes));
+        let run_points = || passes.iter().map(|pass| &points[pass.point]);
+        // Whoever shows the progress keeps each run's label.
+        findings.size.add_bytes(run_points().map(|point| point.label.len()).sum());
+        findings.size.check(&root)?;
+        size::check_steps_run(run_points().map(|point| point.steps.len()).sum(), &root)?;
+        // Windows are checked only against steps that could all be read.
+        let recorded = analyses::Recorded::new(&points, &passes, !findings.has_mistakes);
+        let mut requests: Vec<Request> =
+            analyses.iter().filter_map(|item| analyses::read(*item, &rig, &recorded)).collect();
+        search
+            .iter()
+            .filter(|_| requests.len() == analyses.len())
+            .for_each(|(search, item)| search.check_analyses(*item, &requests));
+        requests.extend(recorded.typed_afterwards(&rig));
+        let mut warnings = Problems::default();
+        sweep::unused(&combinations[0], &source.text)
+            .chain(findings.warnings())
+            .for_each(|warning| warnings.push(warning));
+        let (policy, search, analyses) = (schedule.policy, search.map(|(search, _)| search), requests);
+        let mut plan = Self {
+            name,
+            rig,
+            warnings,
+            source,
+            setup,
+            teardown,
+            points,
+            passes,
+            search,
+            policy,
+            analyses,
+            answers: Vec::new(),
+        };
+        let (mistakes, mut warnings) = sequence::check(&plan);
+        sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
+        sequence::tares_under_liquid(&plan).for_each(|warning| warnings.push(warning));
+        plan.rig.warnings().into_iter().for_each(|warning| warnings.push(warning));
+        prediction::warnings(&plan).into_iter().for_each(|warning| warnings.push(warning));
+        document.absorb(mistakes);
+        plan.warnings.absorb(warnings);
+        Some(plan)
+    }
+
+    /// Each planned pass's parameters in SI, and as the plan wrote them, in running order.
+    pub fn planned(&self) -> impl Iterator<Item = (&Map<String, Value>, &str)> {
+        self.passes.iter().map(|pass| &self.points[pass.point]).map(|point| (&point.parameters, point.label.as_str()))
+    }
+
+    /// Gives the answer to every step that asks for a typed channel, as a person would write it.
+    pub fn answer(&mut self, channel: &str, text: &str) -> Result<(), AnswerError> {
+        let layout = &self.rig.layout;
+        let index = layout.channel(channel).filter(|index| layout.channels[*index].typed);
+        let typed = layout.channels.iter().filter(|channel| channel.typed).map(|channel| channel.name.as_str());
+        let index =
+            index.ok_or_else(|| AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed)))?;
+        self.answers.push((ChannelId::at(index), typed_value(&layout.channels[index], text)?));
+        Ok(())
+    }
+
+    /// The points that a pass may take.
+    pub fn choices(&self, pass: usize) -> std::ops::Range<usize> {
+        let own = self.passes[pass].point;
+        self.search.as_ref().map_or(own..own + 1, |search| search.points_of(pass))
+    }
+
+    /// Every step of the campaign in order. A search is taken to go from its far end to its near one.
+    pub(crate) fn all_steps(&self) -> impl Iterator<Item = &Step> {
+        let point = |pass: usize| {
+            let back = self.search.as_ref().map_or(0, |own| pass % own.runs * (search::VALUES - 1) / (own.runs - 1));
+            &self.points[self.choices(pass).end - 1 - back].steps
+        };
+        self.setup.iter().chain((0..self.passes.len()).flat_map(point)).chain(&self.teardown)
+    }
+}
+
+fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> Option<Rig> {
+    let named = root.read(keys::plan::RIG);
+    let path = match (other, named) {
+        (Some(path), _) => path.to_owned(),
+        (None, Some(item)) => item.path()?,
+        (None, None) => {
+            return root.refuse("the plan names no rig", "add rig = \"../rigs/my-rig.toml\", or pass --rig");
+        }
+    };
+    let (rig, problems) = Rig::inspect(&path);
+    let sound = problems.is_empty();
+    document.absorb(problems);
+    if sound && rig.as_ref().is_some_and(|rig| (0..rig.devices.len()).all(|device| !rig.uses(device))) {
+        document.report(
+            labfile::Problem::in_file(&path, "nothing in this rig is wired to a device")
+                .help("such a rig serves only to analyse files"),
+        );
+    }
+    rig
+}

@@ -1,0 +1,117 @@
+//! What shows only when the steps are followed in order and in time.
+
+use std::collections::HashSet;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use labfile::{Problem, Problems};
+use rig::{Id, Per, SetpointId, Target};
+
+use crate::{Action, Plan};
+
+/// More than a limit on the starts in an hour looks back on.
+const KEPT_SWITCHINGS: usize = 10_000;
+
+/// Gives the mistakes and the warnings.
+pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
+    let (mut mistakes, mut warnings) = (Problems::default(), Problems::default());
+    let rig = &*plan.rig;
+    let mut values = Per::new(rig, |setpoint: SetpointId| rig[setpoint].rest(rig));
+    let (mut time, mut switchings) = (0.0, Per::<SetpointId, Vec<_>>::defaults(rig));
+    let mut may_flow = Per::<SetpointId, bool>::defaults(rig);
+    // A step may come millions of times, and is told of once.
+    let mut told = HashSet::new();
+    for step in plan.all_steps() {
+        let mut is_new =
+            |setpoint: SetpointId, why: &'static str| told.insert((step.place.position(), setpoint.index(), why));
+        time += step.duration().least;
+        match &step.action {
+            Action::Set(_) | Action::Ramp { .. } | Action::Switch(_) => {
+                let targets = step.action.targets();
+                for &(setpoint, value) in &targets {
+                    let (output, on) = (&rig[rig.output_of(setpoint)], value.value() != 0.0);
+                    if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
+                        if is_new(setpoint, why) {
+                            let message = format!("{} may hold up this step, for its {why}", output.name);
+                            let help = "the step waits; switch it less often, as in [[setup]], to save the time";
+                            warnings.push(step.place.problem(message).help(help));
+                        }
+                        time = until;
+                    }
+                    // A tare must be safe whichever way a branch goes.
+                    may_flow[setpoint] = value != Target::Off || (step.is_conditional && may_flow[setpoint]);
+                    if (std::mem::replace(&mut values[setpoint], value).value() != 0.0) != on {
+                        switchings[setpoint].push((time, on));
+                        if switchings[setpoint].len() > 2 * KEPT_SWITCHINGS {
+                            switchings[setpoint].drain(..KEPT_SWITCHINGS);
+                        }
+                    }
+                }
+                for (setpoint, _) in targets.iter().filter(|(_, value)| value.value() != 0.0) {
+                    if let Some(needed) = rig.needed_by(*setpoint).filter(|needed| values[*needed].value() == 0.0)
+                        && is_new(*setpoint, "needs")
+                    {
+                        let (name, needed) = (&rig[*setpoint].name, &rig[needed].name);
+                        warnings.push(
+                            step.place
+                                .problem(format!("{name} is set while {needed} is off"))
+                                .help(format!("set {needed} first")),
+                        );
+                    }
+                }
+            }
+            Action::Tare { .. } => {
+                let is_flowing = |id: &SetpointId| {
+                    rig.held_by(*id).is_some()
+                        && if step.is_conditional { values[*id] != Target::Off } else { may_flow[*id] }
+                };
+                if let Some(id) = rig.ids().find(is_flowing)
+                    && is_new(id, "tare")
+                {
+                    let problem = step
+                        .place
+                        .problem(format!("a tare while {} is on would take a real reading for zero", rig[id].name));
+                    mistakes.push(problem.help("tare in a [[setup]] step, or set the flows to zero and wait first"));
+                }
+            }
+            _ => {}
+        }
+    }
+    (mistakes, warnings)
+}
+
+/// A warning for each certificate that has expired, or may before the campaign ends.
+pub(crate) fn expiring(plan: &Plan, now: DateTime<Utc>) -> impl Iterator<Item = Problem> {
+    let end = TimeDelta::try_seconds(plan.estimate().longest_s as i64)
+        .and_then(|time| now.checked_add_signed(time))
+        .unwrap_or(DateTime::<Utc>::MAX_UTC);
+    plan.rig.sensors.iter().flatten().filter_map(move |sensor| {
+        let certificate = sensor.certificate.as_ref().filter(|certificate| certificate.expires.0 < end.date_naive())?;
+        let (day, place) = &certificate.expires;
+        let when = if *day < now.date_naive() {
+            format!("expired on {day}")
+        } else {
+            format!("expires on {day}, which may be during this campaign")
+        };
+        Some(
+            place
+                .problem(format!("the certificate of {} {when}", certificate.serial))
+                .help("calibrate it again with `flowloop calibrate guide`"),
+        )
+    })
+}
+
+/// A warning for each tare of a pressure that is not zero in a full pipe at rest.
+pub(crate) fn tares_under_liquid(plan: &Plan) -> impl Iterator<Item = Problem> {
+    let (layout, mut seen) = (&plan.rig.layout, HashSet::new());
+    plan.all_steps().filter_map(move |step| {
+        let Action::Tare { channels, .. } = &step.action else { return None };
+        let channel =
+            channels.iter().map(|id| &plan.rig[*id]).find(|channel| layout.static_height(channel).abs() > 0.005)?;
+        let message = format!(
+            "{} reads the weight of {:.2} m of liquid when the pipe is full, and a tare would take that off",
+            channel.name,
+            layout.static_height(channel).abs()
+        );
+        seen.insert(&channel.name).then(|| step.place.problem(message).help("tare it only while the pipe is drained"))
+    })
+}

@@ -1,0 +1,322 @@
+//! `[interlocks.*]`: the limits that the rig must keep, and what is done when it does not.
+
+use labfile::{Item, Place, Table};
+use physics::{ATMOSPHERE, Datum, Dimension, Unit};
+
+use crate::{ChannelId, Id, OutputId, Rig, keys};
+
+/// From the mildest. All but the first make the rig safe.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Response {
+    Warn,
+    /// Do the point again once the interlock is clear.
+    Pause,
+    /// The run fails, and the plan says what follows.
+    Fail,
+    /// The campaign ends, and nothing starts until a person resets the trip.
+    Shutdown,
+}
+
+pub(crate) const ACTIONS: [(&str, Response); 4] =
+    [("warn", Response::Warn), ("pause", Response::Pause), ("fail", Response::Fail), ("shutdown", Response::Shutdown)];
+
+#[derive(Debug, Clone, Copy)]
+pub enum Side {
+    Above(f64),
+    Below(f64),
+    /// The channel must be within a distance of an output's last value, with `shift` added to that.
+    Follows {
+        output: OutputId,
+        within: f64,
+        shift: f64,
+    },
+}
+
+/// The limits apply only while this output is above this value.
+#[derive(Debug, Clone, Copy)]
+pub struct Condition {
+    pub output: OutputId,
+    pub above: f64,
+}
+
+/// One limit on one channel, counted from that channel's datum.
+#[derive(Debug, Clone)]
+pub struct Limit {
+    pub channel: ChannelId,
+    pub side: Side,
+    /// What it was written in.
+    pub unit: Unit,
+    /// How far back inside a reading must come before a trip clears.
+    pub deadband: f64,
+    /// Whether it was written with no mark for gauge or absolute.
+    pub(crate) is_unmarked: bool,
+    /// Whether its channel is worked out from a `rate`.
+    pub is_on_a_rate: bool,
+}
+
+/// When a channel that keeps giving the very same value cannot be trusted.
+#[derive(Debug, Clone)]
+pub enum Frozen {
+    Never,
+    /// After this many seconds.
+    After(f64),
+    /// When one of these sensors was noisy, and sticks while the rig changes.
+    WhenStuck(Vec<ChannelId>),
+}
+
+impl Limit {
+    pub fn describe(&self, rig: &Rig) -> String {
+        match self.side {
+            Side::Above(high) => format!("above {}", self.unit.show(high)),
+            Side::Below(low) => format!("below {}", self.unit.show(low)),
+            Side::Follows { output, .. } => format!("not following {}", rig[output].name),
+        }
+    }
+}
+
+/// The items that give an interlock's limits.
+#[derive(Clone, Copy)]
+struct Limits<'a> {
+    above: Option<Item<'a>>,
+    below: Option<Item<'a>>,
+    /// The output, and the distance.
+    follows: Option<(Item<'a>, Item<'a>)>,
+    deadband: Option<Item<'a>>,
+}
+
+impl Limits<'_> {
+    fn on(self, channel: ChannelId, rig: &Rig, table: &Table<'_>) -> Option<Vec<Limit>> {
+        let described = &rig[channel];
+        let (dimension, datum) = (described.dimension(), described.datum());
+        let given = match self.deadband {
+            Some(item) => Some(item.on(Datum::Difference).within(dimension, 0.0..=f64::INFINITY)?),
+            None => None,
+        };
+        // It stays well short of what the channel reads at rest, so that a trip can clear there.
+        let usual = |limit: f64| match (dimension, datum) {
+            (Dimension::TEMPERATURE, Datum::Gauge) => 0.5,
+            (_, Datum::Absolute) => 0.01 * (limit - ATMOSPHERE).abs().min(limit),
+            _ => 0.01 * limit.abs(),
+        };
+        let has_rate = |source: ChannelId| rig[source].formula.as_ref().is_some_and(|own| own.formula.has_rate());
+        let is_on_a_rate = rig.behind(&[channel]).into_iter().any(has_rate);
+        let mut limits = Vec::new();
+        for (item, side) in [(self.above, Side::Above as fn(f64) -> Side), (self.below, Side::Below)] {
+            let Some(item) = item else { continue };
+            let quantity = item.on(datum).measure(dimension)?;
+            let deadband = given.unwrap_or(usual(quantity.si()));
+            let is_unmarked = item.any_quantity()?.unit.datum().is_none();
+            limits.push(Limit {
+                channel,
+                side: side(quantity.si()),
+                unit: quantity.unit,
+                deadband,
+                is_unmarked,
+                is_on_a_rate,
+            });
+        }
+        if let [Limit { side: Side::Above(high), .. }, Limit { side: Side::Below(low), .. }] = limits[..] {
+            if high <= low {
+                return table.refuse(
+                    "every reading breaks these limits",
+                    "above gives the highest value that is allowed, and below gives the lowest",
+                );
+            }
+            if let Some(item) = self.deadband.filter(|_| 2.0 * limits[0].deadband >= high - low) {
+                return item.refuse(
+                    "no reading could clear a trip",
+                    "make it less than half of the distance between the two limits",
+                );
+            }
+            let most = given.unwrap_or(0.1 * (high - low));
+            limits.iter_mut().for_each(|limit| limit.deadband = limit.deadband.min(most));
+        }
+        if let Some((item, within)) = self.follows {
+            let (output, distance) = (OutputId::at(rig.output_named(item)?), within.on(datum).measure(dimension)?);
+            if rig[output].dimension() != dimension {
+                return item.refuse(
+                    format!("this output is not {dimension}, as the channel is"),
+                    "name the channel that shows its position",
+                );
+            }
+            let (within, shift) = (distance.on(Datum::Difference).si(), rig[output].scale.unit.shift_to(datum));
+            let deadband = given.unwrap_or(0.01 * within).min(0.5 * within);
+            limits.push(Limit {
+                channel,
+                side: Side::Follows { output, within, shift },
+                unit: distance.unit,
+                deadband,
+                is_unmarked: false,
+                is_on_a_rate,
+            });
+        }
+        Some(limits)
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Interlock {
+    pub name: String,
+    pub response: Response,
+    /// How long a paused campaign waits for it to clear, in seconds.
+    pub timeout: f64,
+    pub channels: Vec<ChannelId>,
+    pub limits: Vec<Limit>,
+    pub frozen: Frozen,
+    pub only_while: Option<Condition>,
+    /// How long a limit must be broken.
+    pub hold: f64,
+    /// How long a channel may go without a usable reading.
+    pub stale: f64,
+    pub place: Place,
+}
+
+impl Interlock {
+    /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
+    pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
+        let applies = self
+            .only_while
+            .is_none_or(|Condition { output: id, above }| output(id.index()).is_some_and(|value| value > above));
+        let broken = |limit: &Limit| match limit.side {
+            Side::Above(most) => (value > most).then_some(most),
+            Side::Below(least) => (value < least).then_some(least),
+            Side::Follows { .. } => None,
+        };
+        self.limits.iter().filter(|limit| applies && limit.channel.index() == channel).find_map(broken)
+    }
+
+    /// The highest and lowest values that it allows a channel, in SI.
+    pub fn levels(&self, channel: usize) -> impl Iterator<Item = f64> {
+        self.limits.iter().filter(move |limit| limit.channel.index() == channel).filter_map(|limit| match limit.side {
+            Side::Above(level) | Side::Below(level) => Some(level),
+            Side::Follows { .. } => None,
+        })
+    }
+
+    /// What trips it, in words.
+    pub fn condition(&self, rig: &Rig) -> String {
+        let channels: Vec<&str> = self.channels.iter().map(|channel| rig[*channel].name.as_str()).collect();
+        let first = self.limits.iter().filter(|limit| Some(&limit.channel) == self.channels.first());
+        let frozen = match self.frozen {
+            Frozen::After(seconds) => Some(format!("frozen for {seconds} s")),
+            Frozen::Never | Frozen::WhenStuck(_) => None,
+        };
+        let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
+        let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
+        let only_while = self.only_while.map(|Condition { output, above }| (&rig[output], above));
+        let only_while = only_while
+            .map_or(String::new(), |(output, above)| format!(" while {} is above {}", output.name, output.show(above)));
+        format!("{} is {limits}{only_while}", channels.join(" or "))
+    }
+
+    pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
+        let mut table = item.table()?;
+        let response = table.read(keys::interlock::ACTION).and_then(|item| item.choice(&ACTIONS));
+        let [hold, timeout] = [keys::interlock::HOLD, keys::interlock::TIMEOUT]
+            .map(|key| table.read(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
+        let [above, below, follows, within, stale, frozen, deadband] = [
+            keys::interlock::ABOVE,
+            keys::interlock::BELOW,
+            keys::interlock::FOLLOWS,
+            keys::interlock::WITHIN,
+            keys::interlock::STALE,
+            keys::interlock::FROZEN,
+            keys::interlock::DEADBAND,
+        ]
+        .map(|key| table.read(key));
+        let only_while = table.read(keys::interlock::WHILE).and_then(|item| condition(item.table()?, rig));
+
+        let named = table.read(keys::interlock::CHANNEL)?;
+        let channels: Vec<Option<ChannelId>> = if named.is_list() { named.list()? } else { vec![named] }
+            .into_iter()
+            .map(|item| rig.live_channel(item).map(ChannelId::at))
+            .collect();
+        let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
+        if let Some(channel) = channels.iter().find(|channel| rig.waits_for_typing(channel.index())) {
+            let message = format!("{} needs a typed value, so it cannot be watched from the start", rig[*channel].name);
+            return named.refuse(message, "write that value in its formula");
+        }
+        let dimensions: Vec<Dimension> = channels.iter().map(|channel| rig[*channel].dimension()).collect();
+        if dimensions.first().is_none_or(|first| dimensions.iter().any(|other| other != first)) {
+            return named.refuse("an interlock needs channels of one kind", "write one interlock for each kind");
+        }
+
+        let follows = match follows {
+            Some(item) => Some((item, within.or_else(|| table.need(keys::interlock::WITHIN.name))?)),
+            None => None,
+        };
+        let given = Limits { above, below, follows, deadband };
+        let limits =
+            channels.iter().map(|channel| given.on(*channel, rig, &table)).collect::<Option<Vec<_>>>()?.concat();
+        let is_never = frozen.is_some_and(|item| matches!(item.spelling().as_deref(), Some("off" | "false")));
+        if limits.is_empty() && stale.is_none() && (frozen.is_none() || is_never) {
+            return table
+                .refuse("this interlock watches for nothing", "give it above, below, follows, stale or frozen");
+        }
+        let slowest = channels
+            .iter()
+            .filter_map(|channel| rig.rate(channel.index()))
+            .fold(0.0, |longest: f64, rate| longest.max(3.0 / rate));
+        // A limit that may be broken for so long may go unwatched for as long.
+        let stale = stale.map_or(Some(slowest.max(3.0).max(hold.unwrap_or(0.0))), |item| {
+            item.within(Dimension::TIME, slowest..=86_400.0)
+        })?;
+        let frozen = match frozen {
+            Some(_) if is_never => Frozen::Never,
+            Some(item) => Frozen::After(item.within(Dimension::TIME, slowest..=86_400.0)?),
+            // A valve's position stands still at its end stop, and `follows` shows when it sticks.
+            None if follows.is_some() && above.or(below).is_none() => Frozen::Never,
+            None => Frozen::WhenStuck(rig.behind(&channels)),
+        };
+        let (name, hold, timeout) = (item.key().to_owned(), hold.unwrap_or(0.0), timeout.unwrap_or(1800.0));
+        Some(Self {
+            name,
+            response: response?,
+            timeout,
+            channels,
+            limits,
+            frozen,
+            only_while,
+            hold,
+            stale,
+            place: item.place(),
+        })
+    }
+}
+
+impl Rig {
+    /// Some channels, and all that they are worked out from.
+    fn behind(&self, channels: &[ChannelId]) -> Vec<ChannelId> {
+        let (mut found, mut waiting) = (Vec::new(), channels.to_vec());
+        while let Some(channel) = waiting.pop() {
+            if !found.contains(&channel) {
+                found.push(channel);
+                waiting.extend(self[channel].difference.into_iter().flatten().map(ChannelId::at));
+                waiting.extend(self.evaluator(channel).iter().flat_map(|own| &own.sources).copied().map(ChannelId::at));
+            }
+        }
+        found
+    }
+
+    /// Whether an interlock names this channel.
+    pub fn is_guarding(&self, channel: ChannelId) -> bool {
+        self.interlocks.iter().any(|interlock| interlock.channels.contains(&channel))
+    }
+
+    /// Whether an interlock's `while` names this output.
+    pub fn is_condition(&self, id: OutputId) -> bool {
+        self.interlocks.iter().any(|interlock| interlock.only_while.is_some_and(|condition| condition.output == id))
+    }
+
+    /// Whether an interlock compares a channel with this output.
+    pub fn is_followed(&self, id: OutputId) -> bool {
+        let mut limits = self.interlocks.iter().flat_map(|interlock| &interlock.limits);
+        limits.any(|limit| matches!(limit.side, Side::Follows { output, .. } if output == id))
+    }
+}
+
+fn condition(mut table: Table<'_>, rig: &Rig) -> Option<Condition> {
+    let above = table.read(keys::condition::ABOVE);
+    let output = OutputId::at(rig.output_named(table.read(keys::condition::OUTPUT)?)?);
+    Some(Condition { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
+}

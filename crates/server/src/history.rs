@@ -1,0 +1,200 @@
+//! The routes whose work grows with the database or with a plan. Worker processes do it, a few at a time.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use axum::extract::{DefaultBodyLimit, Path, Query, State};
+use axum::http::{StatusCode, Uri, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+use axum::{Extension, Json, Router};
+use experiments::worker::{Cancel, WorkerError};
+use experiments::{Daemon, Refusal};
+use records::RunStatus;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+
+use crate::error::ReplyError;
+use crate::gate::{Access, refuse, unauthorised};
+use crate::plans::PlanFolder;
+use crate::relay::Relay;
+use crate::replies::{PageTask, Question, query};
+use crate::routes::{Body, LARGEST_BODY, obey, parsed};
+use crate::trend;
+use crate::turns::Lane;
+
+struct History {
+    daemon: Arc<Daemon>,
+    database: PathBuf,
+    plans: PlanFolder,
+    relay: Relay,
+    /// Reading samples can take long, and must not hold up the lists or a person's plan.
+    samples: Lane,
+    lists: Lane,
+    checks: Lane,
+    /// For the replies that the daemon makes itself, whose size the rig sets.
+    own: Lane,
+}
+
+type Shared = State<Arc<History>>;
+
+impl History {
+    async fn ask(self: Arc<Self>, question: Question) -> Response {
+        self.ask_of(self.database.clone(), question).await
+    }
+
+    async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
+        use Question::*;
+        let lane = match question {
+            Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => &self.samples,
+            Campaigns | Campaign(_) | Runs(_) | Run(_) | Plans { .. } | WithAllRuns(_) => &self.lists,
+            Check(_) => &self.checks,
+        };
+        let task = PageTask { database: database.into(), question };
+        lane.run(|turn, cancel| self.relay.reply(task, turn, cancel)).await
+    }
+
+    /// A command that has a plan checked first.
+    async fn obey<T: DeserializeOwned + Send + 'static>(
+        self: Arc<Self>,
+        body: Body,
+        act: fn(&Self, T, &Cancel) -> Result<Value, Refusal>,
+    ) -> Response {
+        let history = self.clone();
+        let work = |turn, cancel| {
+            obey(body, move |given| {
+                let _turn = turn;
+                act(&history, given, &cancel)
+            })
+        };
+        self.checks.run(work).await
+    }
+
+    /// It is written out off the thread that takes the emergency stop.
+    async fn own_reply(
+        self: Arc<Self>,
+        make: impl FnOnce(&Daemon) -> Result<Value, ReplyError> + Send + 'static,
+    ) -> Response {
+        let daemon = self.daemon.clone();
+        let work = async |turn, _| {
+            let write = move || {
+                let _turn = turn;
+                make(&daemon).map(|document| document.to_string())
+            };
+            match tokio::task::spawn_blocking(write).await {
+                Ok(Ok(text)) => ([(header::CONTENT_TYPE, "application/json")], text).into_response(),
+                Ok(Err(failure)) => refuse(failure.http_status(), failure),
+                Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, WorkerError::Panicked),
+            }
+        };
+        self.own.run(work).await
+    }
+}
+
+#[derive(Deserialize)]
+struct RecentSeconds {
+    seconds: Option<u16>,
+}
+
+pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) -> Router {
+    let by_id = |question: fn(i64) -> Question| {
+        get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))
+    };
+    let by_query = |question: fn(String) -> Question| {
+        get(move |State(history): Shared, address: Uri| history.ask(question(address.to_string())))
+    };
+    let live = |State(history): Shared, Query(RecentSeconds { seconds }): Query<RecentSeconds>| {
+        history.own_reply(move |daemon| Ok(daemon.live(seconds.unwrap_or(60).into())))
+    };
+    let trend = |State(history): Shared, address: Uri| {
+        history.own_reply(move |daemon| trend::trend(daemon, &query(&address.to_string())?))
+    };
+    let list_plans = |State(history): Shared, Extension(access): Extension<Access>| {
+        let question = history.plans.question(access.may_act);
+        history.ask(question)
+    };
+    let save_plan = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| history.plans.save(&history.daemon, plan, cancel))
+    };
+    let submit = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| history.daemon.submit_unless(&plan, cancel))
+    };
+    let rehearse = |State(history): Shared, body: Body| {
+        history.obey(body, |history, plan, cancel| {
+            history.daemon.rehearse(&plan, cancel).map(|()| history.daemon.status())
+        })
+    };
+    Router::new()
+        .route("/api/live", get(live))
+        .route("/api/trend", get(trend))
+        .route("/api/plans", get(list_plans).post(save_plan))
+        .route("/api/check", post(check))
+        .route("/api/jobs", post(submit))
+        .route("/api/campaigns", get(|State(history): Shared| history.ask(Question::Campaigns)))
+        .route("/api/campaigns/{id}", by_id(Question::Campaign))
+        .route("/api/runs", by_query(Question::Runs))
+        .route("/api/runs/{id}", by_id(Question::Run))
+        .route("/api/runs/{id}/figures", by_id(Question::Figures))
+        .route("/api/runs/{id}/analyze", post(analyse))
+        .route("/api/series", by_query(Question::Series))
+        .route("/api/report", by_query(Question::Report))
+        .route("/api/export", get(export))
+        .route("/api/rehearsal", get(rehearsal).post(rehearse))
+        .route("/api/rehearsal/report", get(rehearsal_report))
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .with_state(Arc::new(History {
+            daemon,
+            database,
+            plans,
+            relay: Relay::default(),
+            samples: Lane::default(),
+            lists: Lane::default(),
+            checks: Lane::default(),
+            own: Lane::default(),
+        }))
+}
+
+async fn check(State(history): Shared, body: Body) -> Response {
+    match parsed(body).map(|submission| history.daemon.plan_text(&submission)) {
+        Ok(Ok(plan)) => history.ask(Question::Check(plan)).await,
+        Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
+        Err((status, why)) => refuse(status, why),
+    }
+}
+
+async fn analyse(State(history): Shared, Path(id): Path<i64>, body: Body) -> Response {
+    match parsed(body) {
+        Ok(settings) => history.ask(Question::Analysis(id, settings)).await,
+        Err((status, why)) => refuse(status, why),
+    }
+}
+
+/// It takes the token, since it writes to the disk and a bundle holds the rig file.
+async fn export(State(history): Shared, Extension(access): Extension<Access>, address: Uri) -> Response {
+    if !access.may_act {
+        return unauthorised();
+    }
+    history.ask(Question::Export(address.to_string())).await
+}
+
+async fn rehearsal(State(history): Shared) -> Response {
+    let Some(trial) = history.daemon.trial() else { return Json(Value::Null).into_response() };
+    let document = json!({ "name": trial.name, "done": trial.done, "status": trial.status.name(), "reason": trial.reason, "runs": [] });
+    let database = trial.database();
+    if trial.status == RunStatus::Running || !database.exists() {
+        return Json(document).into_response();
+    }
+    // If it is replaced meanwhile, its files must not be left for this thread to remove.
+    drop(trial);
+    history.ask_of(database, Question::WithAllRuns(document)).await
+}
+
+async fn rehearsal_report(State(history): Shared) -> Response {
+    let database = history.daemon.trial().map(|trial| trial.database());
+    match database {
+        Some(database) if database.exists() => history.ask_of(database, Question::ReportOfAllRuns).await,
+        Some(_) => refuse(StatusCode::NOT_FOUND, "the rehearsal has recorded nothing"),
+        None => refuse(StatusCode::NOT_FOUND, "there has been no rehearsal"),
+    }
+}

@@ -1,0 +1,125 @@
+//! The API's replies that grow with the database or with a plan. The daemon only passes their bytes on.
+
+use std::ffi::OsString;
+use std::io::Cursor;
+use std::path::Path;
+use std::time::Duration;
+
+use axum::http::StatusCode;
+use experiments::PlanText;
+use experiments::worker::{Context, Task};
+use report::Report;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use store::Database;
+
+use super::analysis::{self, Settings};
+use super::choice::{Choice, query};
+use super::{documents, download, plans, series};
+use crate::error::{ReplyError, mistakes_json};
+
+/// A `String` here is the request's address, with its query.
+#[derive(Serialize, Deserialize)]
+pub enum Question {
+    Campaigns,
+    Campaign(i64),
+    Runs(String),
+    Run(i64),
+    Figures(i64),
+    Analysis(i64, Settings),
+    Series(String),
+    Report(String),
+    /// It needs a worker with a scratch folder.
+    Export(String),
+    Plans {
+        folder: OsString,
+        rig: String,
+        may_edit: bool,
+    },
+    Check(PlanText),
+    /// This object, with every run of the database as its `runs`.
+    WithAllRuns(Value),
+    ReportOfAllRuns,
+}
+
+#[derive(Serialize, Deserialize)]
+pub struct PageTask {
+    pub database: OsString,
+    pub question: Question,
+}
+
+#[derive(Serialize, Deserialize)]
+pub enum Content {
+    Json,
+    Report,
+    Zip { name: String },
+}
+
+/// The body is attached to it.
+#[derive(Serialize, Deserialize)]
+pub struct Head {
+    pub status: u16,
+    pub content: Content,
+    pub length: u64,
+}
+
+impl Task for PageTask {
+    const NAME: &str = "page";
+    type Answer = Head;
+
+    fn longest(&self) -> Duration {
+        match self.question {
+            Question::Check(_) => PlanText::LONGEST,
+            Question::Analysis(..) | Question::Report(_) | Question::Export(_) | Question::ReportOfAllRuns => {
+                super::LONGEST_READING
+            }
+            _ => Duration::from_secs(600),
+        }
+    }
+
+    fn work(self, context: &mut Context<'_>) -> Head {
+        reply(self.question, self.database.as_ref(), context).unwrap_or_else(|failure| {
+            let body = match &failure {
+                ReplyError::Files(problems) => mistakes_json(problems),
+                other => json!({ "error": other.to_string() }),
+            };
+            attach(failure.http_status(), Content::Json, body.to_string(), context)
+        })
+    }
+}
+
+fn attach(status: StatusCode, content: Content, body: String, context: &mut Context<'_>) -> Head {
+    let length = body.len() as u64;
+    context.attach(Cursor::new(body));
+    Head { status: status.as_u16(), content, length }
+}
+
+fn report(path: &Path, runs: &[i64], context: &mut Context<'_>) -> Result<Head, ReplyError> {
+    Ok(attach(StatusCode::OK, Content::Report, Report::of(path, runs)?.html, context))
+}
+
+fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<Head, ReplyError> {
+    let open = || Database::open(path);
+    let document = match question {
+        Question::Report(address) => return report(path, &query::<Choice>(&address)?.runs(&open()?)?, context),
+        Question::ReportOfAllRuns => return report(path, &open()?.run_ids(None)?, context),
+        Question::Export(address) => return download::export(&query(&address)?, &open()?, context),
+        Question::Campaigns => documents::campaigns(&open()?)?,
+        Question::Campaign(id) => documents::campaign(&open()?, id)?,
+        Question::Runs(address) => documents::runs(&open()?, &query(&address)?)?,
+        Question::Run(id) => documents::run(&open()?, id)?,
+        Question::Figures(id) => json!(report::run_figures(path, &open()?.run(id)?)?),
+        Question::Analysis(id, settings) => analysis::analyse(path, id, settings)?,
+        Question::Series(address) => series::series(&open()?, &query(&address)?)?,
+        Question::Plans { folder, rig, may_edit } => plans::list(folder.as_ref(), &rig, may_edit),
+        Question::Check(plan) => plan.outline(path)?,
+        Question::WithAllRuns(mut document) => {
+            // A rehearsal that could not start may have left a database that cannot be opened.
+            if let Ok(database) = open() {
+                document["runs"] = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?.into();
+            }
+            document
+        }
+    };
+    Ok(attach(StatusCode::OK, Content::Json, document.to_string(), context))
+}

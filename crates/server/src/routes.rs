@@ -1,0 +1,168 @@
+//! Each route, and the daemon's command that it calls.
+
+use std::collections::BTreeMap;
+use std::convert::Infallible;
+use std::sync::Arc;
+
+use axum::body::Bytes;
+use axum::extract::rejection::BytesRejection;
+use axum::extract::{DefaultBodyLimit, Path, State};
+use axum::http::{StatusCode, header};
+use axum::response::sse::{Event, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodRouter, get, post};
+use axum::{Extension, Json, Router};
+use experiments::{Daemon, Refusal};
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Value, json};
+use tokio::sync::broadcast::error::RecvError;
+use tokio::time::{Duration, interval};
+
+use crate::error::mistakes_json;
+use crate::gate::{Access, refuse};
+use crate::metrics::metrics;
+use crate::page;
+
+pub(crate) const LARGEST_BODY: usize = 1 << 20;
+
+type Shared = State<Arc<Daemon>>;
+pub(crate) type Body = Result<Bytes, BytesRejection>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Nothing {}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Text {
+    text: String,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Answer {
+    text: String,
+    prompt: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Reset {
+    latch: Option<u64>,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Place {
+    place: std::num::NonZeroUsize,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Deleted {
+    runs: Vec<i64>,
+    #[serde(default)]
+    only_sound: bool,
+}
+
+pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
+    let prometheus = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    page::router()
+        .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.snapshot())) }))
+        .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.status()) }))
+        .route("/api/rig", get(|State(daemon): Shared| async move { Json(daemon.outline()) }))
+        .route("/api/access", get(|Extension(access): Extension<Access>| async move { Json(access) }))
+        .route("/api/events", get(events))
+        .route("/api/stop", post(stop))
+        .route("/api/pause", command(|daemon, Nothing {}| daemon.pause()))
+        .route("/api/resume", command(|daemon, Nothing {}| daemon.resume()))
+        .route("/api/skip", command(|daemon, meant| daemon.skip(meant)))
+        .route("/api/abort", command(|daemon, meant| daemon.abort(meant)))
+        .route("/api/reset", command(|daemon, Reset { latch }| daemon.reset(latch)))
+        .route("/api/note", command(|daemon, Text { text }| daemon.note(&text)))
+        .route("/api/answer", command(|daemon, Answer { text, prompt }| daemon.answer(&text, prompt)))
+        .route("/api/set", command(|daemon, values: BTreeMap<String, String>| daemon.set(&Vec::from_iter(values))))
+        .route("/api/record", command(|daemon, asked| daemon.record_by_hand(&asked)))
+        .route("/api/record/end", command(|daemon, Nothing {}| daemon.end_record()))
+        .route("/api/delete", command(|daemon, Deleted { runs, only_sound }| daemon.delete(&runs, only_sound)))
+        .route("/api/jobs/{job}/cancel", on_id(|daemon, job, Nothing {}| daemon.cancel(job)))
+        .route("/api/jobs/{job}/continue", on_id(|daemon, job, Nothing {}| daemon.take_up(job)))
+        .route("/api/jobs/{job}/move", on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
+        .route("/api/rehearsal/end", command(|daemon, Nothing {}| daemon.end_rehearsal()))
+        .route("/api/runs/{run}/exclude", on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))))
+        .route("/api/runs/{run}/include", on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)))
+        .fallback(|| async { refuse(StatusCode::NOT_FOUND, "there is no such route") })
+        .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .with_state(daemon)
+}
+
+fn command<T: DeserializeOwned + Send + 'static>(
+    act: fn(&Arc<Daemon>, T) -> Result<(), Refusal>,
+) -> MethodRouter<Arc<Daemon>> {
+    post(move |State(daemon): Shared, body: Body| {
+        obey(body, move |given| act(&daemon, given).map(|()| daemon.status()))
+    })
+}
+
+fn on_id<T: DeserializeOwned + Send + 'static>(
+    act: fn(&Daemon, i64, T) -> Result<(), Refusal>,
+) -> MethodRouter<Arc<Daemon>> {
+    post(move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
+        obey(body, move |given| act(&daemon, id, given).map(|()| daemon.status()))
+    })
+}
+
+pub(crate) fn parsed<T: DeserializeOwned>(body: Body) -> Result<T, (StatusCode, String)> {
+    let body = body.map_err(|rejection| {
+        (rejection.status(), format!("the request must arrive whole, in at most {LARGEST_BODY} bytes"))
+    })?;
+    serde_json::from_slice(if body.is_empty() { b"{}" } else { &body })
+        .map_err(|error| (StatusCode::BAD_REQUEST, format!("the request's JSON is wrong: {error}")))
+}
+
+/// A command may wait for the disk, so it has a thread of its own.
+pub(crate) async fn obey<T: DeserializeOwned + Send + 'static>(
+    body: Body,
+    act: impl FnOnce(T) -> Result<Value, Refusal> + Send + 'static,
+) -> Response {
+    let given = match parsed(body) {
+        Ok(given) => given,
+        Err((status, why)) => return refuse(status, why),
+    };
+    match tokio::task::spawn_blocking(|| act(given)).await {
+        Ok(Ok(reply)) => Json(reply).into_response(),
+        Ok(Err(Refusal::Mistakes(problems))) => {
+            (StatusCode::BAD_REQUEST, Json(mistakes_json(&problems))).into_response()
+        }
+        Ok(Err(refusal @ Refusal::NotNow(_))) => refuse(StatusCode::CONFLICT, refusal),
+        Ok(Err(refusal @ (Refusal::Store(_) | Refusal::Worker(_)))) => refuse(StatusCode::SERVICE_UNAVAILABLE, refusal),
+        Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
+        Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "an internal error in flowloop"),
+    }
+}
+
+/// It reads no body and waits for no thread and no disk.
+async fn stop(State(daemon): Shared) -> Json<Value> {
+    daemon.stop();
+    Json(daemon.status())
+}
+
+/// What happens as it happens, and the status every second.
+async fn events(State(daemon): Shared) -> impl IntoResponse {
+    let mut ticks = interval(Duration::from_secs(1));
+    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
+    let stream =
+        futures_util::stream::unfold((daemon.events(), ticks, daemon), |(mut events, mut ticks, daemon)| async {
+            let (name, data) = tokio::select! {
+                _ = ticks.tick() => ("status", daemon.status()),
+                event = events.recv() => match event {
+                    Ok(event) => ("event", event),
+                    Err(RecvError::Lagged(count)) => ("missed", json!({ "count": count })),
+                    Err(RecvError::Closed) => return None,
+                },
+            };
+            Some((Ok::<_, Infallible>(Event::default().event(name).data(data.to_string())), (events, ticks, daemon)))
+        });
+    Sse::new(stream).keep_alive(KeepAlive::default())
+}

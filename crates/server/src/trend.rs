@@ -1,0 +1,30 @@
+//! The daemon's readings by the minute, as a line for a chart. A channel has 30 days of them at most.
+
+use experiments::{Daemon, trace_json};
+use figures::Envelope;
+use serde_json::{Value, json};
+use store::Trend;
+
+use crate::error::ReplyError;
+use crate::replies::Choice;
+
+/// One channel's lowest and highest reading in each minute. Times are seconds since 1970 began, in UTC.
+pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Value, ReplyError> {
+    let name = choice.channel()?;
+    let trends = daemon.trends(name)?.ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
+    let (start, now) = (|trend: &Trend| 60.0 * trend.minute as f64, chrono::Utc::now().timestamp() as f64);
+    let whole = [trends.first().map_or(now, start), trends.last().map_or(now, start) + 60.0];
+    let span = choice.from.unwrap_or(whole[0])..choice.to.unwrap_or(whole[1]);
+    let (mut envelope, mut before, mut minutes) = (Envelope::new(span.clone()), i64::MAX, 0);
+    for trend in trends.iter().filter(|trend| start(trend) + 60.0 > span.start && start(trend) < span.end) {
+        if trend.minute.saturating_sub(std::mem::replace(&mut before, trend.minute)) > 1 {
+            envelope.add(start(trend), f64::NAN);
+        }
+        for (second, value) in [(10.0, trend.low), (30.0, trend.mean), (50.0, trend.high)] {
+            envelope.add(start(trend) + second, value);
+        }
+        minutes += 1;
+    }
+    let line = json!({ "name": name, "samples": minutes, "points": trace_json(&envelope.into_points()) });
+    Ok(json!({ "span_s": whole, "traces": [line], "windows_s": [] }))
+}

@@ -1,0 +1,79 @@
+//! Campaigns and runs, as they are read back.
+
+use records::ChannelInfo;
+use results::Analysis;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::Value;
+
+fn null_if_empty<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> {
+    Some(text).filter(|text| !text.is_empty()).serialize(serializer)
+}
+
+fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D::Error> {
+    Option::deserialize(deserializer).map(Option::unwrap_or_default)
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Campaign {
+    pub id: i64,
+    pub name: String,
+    /// Empty, and `null` in JSON, for an imported file that does not say.
+    #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
+    pub started_utc: String,
+    pub status: String,
+    pub reason: Option<String>,
+    pub simulator_seed: Option<u64>,
+    pub program_version: String,
+    pub ended_safe: Option<bool>,
+}
+
+/// The role of the document that keeps an imported bundle's authors and licence.
+pub const DATASET: &str = "dataset";
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Document {
+    /// `plan`, `rig`, `profile` or `certificate`; for an import, `source` and `dataset`.
+    pub role: String,
+    pub path: String,
+    pub text: String,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Run {
+    pub id: i64,
+    pub campaign: i64,
+    pub plan: String,
+    pub point: u32,
+    pub repeat: u32,
+    pub status: String,
+    pub reason: Option<String>,
+    pub simulated: bool,
+    /// The run that this one re-evaluates.
+    pub source_run: Option<i64>,
+    /// Empty, and `null` in JSON, for an imported file that does not say.
+    #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
+    pub started_utc: String,
+    pub duration_s: f64,
+    pub parameters: Value,
+    pub label: String,
+    /// Why it is left out of its campaign's tables, if it is.
+    pub excluded: Option<String>,
+    /// Gaps, flagged samples and whatever else should be known before the results are used.
+    pub warnings: Vec<String>,
+    pub results: Vec<Value>,
+}
+
+impl Run {
+    /// Its results as types.
+    pub fn analyses(&self) -> Vec<Analysis> {
+        self.results.iter().map(Analysis::from_json).collect()
+    }
+}
+
+#[derive(Debug, Clone, Serialize)]
+pub struct StoredChannel {
+    #[serde(skip)]
+    pub(crate) id: i64,
+    #[serde(flatten)]
+    pub info: ChannelInfo,
+}

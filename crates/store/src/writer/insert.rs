@@ -1,0 +1,182 @@
+//! The SQL that records each entry.
+
+use std::io;
+use std::sync::mpsc;
+
+use labfile::secrets::hide;
+use records::{ChannelInfo, Gap, LogEntry, QUALITIES, Reading, Setting, Window};
+use rusqlite::{Connection, Params, params};
+
+use super::Entry;
+use super::gather::{Item, Packed};
+use crate::deletion::NEXT_RUN;
+use crate::integrity::Checksum;
+use crate::listing::insert_result;
+use crate::{Document, secrets};
+
+/// Readings in one statement.
+const ROWS_AT_ONCE: usize = 100;
+
+pub(super) const MARK_INTERRUPTED: &str = "
+    UPDATE runs SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';
+    UPDATE campaigns SET status = 'interrupted', reason = 'the program stopped without warning' WHERE status = 'running';";
+
+pub(crate) struct Inserter {
+    pub(crate) connection: Connection,
+    pub(crate) campaign: Option<i64>,
+    pub(crate) run: Option<i64>,
+    channels: Vec<i64>,
+    checksum: Checksum,
+    ended: Option<(i64, mpsc::Sender<i64>)>,
+}
+
+impl Inserter {
+    pub(crate) fn new(connection: Connection) -> Self {
+        Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
+    }
+
+    pub(super) fn commit(&mut self, batch: Vec<Item>) -> rusqlite::Result<()> {
+        self.connection.execute_batch("BEGIN IMMEDIATE")?;
+        batch.into_iter().try_for_each(|item| match item {
+            Item::Entry(entry) => self.insert(entry),
+            Item::Chunk(channel, packed) => self.insert_chunk(channel, packed),
+        })?;
+        self.store_checksum()?;
+        self.connection.execute_batch("COMMIT")?;
+        if let Some((run, stored)) = self.ended.take() {
+            // Nobody may be waiting any more, which loses nothing.
+            let _ = stored.send(run);
+        }
+        Ok(())
+    }
+
+    /// It goes with every commit, so that a run that is cut off can be verified too.
+    pub(crate) fn store_checksum(&self) -> rusqlite::Result<i64> {
+        self.execute("UPDATE runs SET checksum = ? WHERE id = ?", params![self.checksum.0, self.run])
+    }
+
+    fn execute(&self, sql: &str, values: impl Params) -> rusqlite::Result<i64> {
+        self.connection.prepare_cached(sql)?.execute(values)?;
+        Ok(self.connection.last_insert_rowid())
+    }
+
+    pub(crate) fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
+        let (campaign, run) = (self.campaign, self.run);
+        match entry {
+            Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {
+                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?)";
+                let seed = simulator_seed.map(|seed| seed.to_string());
+                let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
+                self.campaign = Some(id);
+                for Document { role, path, text } in documents {
+                    let text = secrets::stored(&role, &text).text;
+                    self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
+                }
+            }
+            Entry::RunStart { point, repeat, parameters, label, started_utc, channels, source_run } => {
+                let sql =
+                    &format!("INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?)");
+                let id = self.execute(
+                    sql,
+                    params![campaign, point, repeat, parameters.to_string(), label, started_utc, source_run],
+                )?;
+                (self.run, self.checksum) = (Some(id), Checksum::default());
+                self.channels =
+                    channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
+            }
+            Entry::Readings(readings) => {
+                for alike in readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality) {
+                    let (many, rest) = alike.split_at(alike.len() - alike.len() % ROWS_AT_ONCE);
+                    self.insert_readings(many, ROWS_AT_ONCE)?;
+                    self.insert_readings(rest, 1)?;
+                }
+            }
+            Entry::Chunk(channel, chunk) => self.insert_chunk(channel, Packed::of(chunk))?,
+            Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
+                let cause = hide(&cause);
+                self.execute(
+                    "INSERT INTO gaps VALUES (?, ?, ?, ?)",
+                    params![self.channels.get(channel), start_s, end_s, cause],
+                )?;
+                self.checksum.add(self.channels.get(channel).copied(), &[start_s, end_s].map(Some), cause.as_bytes());
+            }
+            Entry::Window(Window { name, start_s, end_s }) => {
+                self.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
+            }
+            Entry::Log(LogEntry { t, kind, text }) => {
+                self.execute(
+                    "INSERT INTO events VALUES (?, ?, ?, ?, ?)",
+                    params![campaign, run, t, kind, hide(&text)],
+                )?;
+            }
+            Entry::Reword { from, to } => {
+                let sql = "UPDATE events SET text = ?4
+                    WHERE rowid = (SELECT max(rowid) FROM events WHERE campaign_id = ?1 AND run_id IS ?2 AND text = ?3)";
+                self.execute(sql, params![campaign, run, hide(&from), hide(&to)])?;
+            }
+            Entry::Commit => {}
+            Entry::Command { t, output, value } => {
+                self.execute("INSERT INTO commands VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, output, value])?;
+            }
+            Entry::Setting(Setting { t, name, is_loop, unit, value }) => {
+                let sql = "INSERT OR REPLACE INTO settings VALUES (?, ?, ?, ?, ?, ?)";
+                self.execute(sql, params![run, t, name, is_loop, unit, value])?;
+            }
+            Entry::RunEnd { duration, status, reason, stored } => {
+                let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
+                self.execute(sql, params![duration, status.name(), reason.as_deref().map(hide), run])?;
+                self.execute("UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1", params![duration, run])?;
+                self.store_checksum()?;
+                self.ended = self.run.take().map(|run| (run, stored));
+            }
+            Entry::Result { run, result } => insert_result(&self.connection, run, &result)?,
+            Entry::CampaignEnd { status, reason, safe } => {
+                let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ? WHERE id = ?";
+                self.execute(sql, params![status.name(), reason.as_deref().map(hide), safe, campaign])?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `readings` have one channel and one quality, and make a whole number of statements of so many `rows`.
+    fn insert_readings(&mut self, readings: &[(usize, Reading)], rows: usize) -> rusqlite::Result<()> {
+        let Some((channel, Reading { quality, .. })) = readings.first() else { return Ok(()) };
+        let channel = self.channels.get(*channel).copied();
+        let quality = QUALITIES.iter().position(|known| known == quality).map(|id| id as u8);
+        // OR FAIL spares SQLite a journal for each statement. After an error nothing is committed.
+        let values = vec!["(?1, ?2, ?, ?, ?)"; rows].join(", ");
+        let sql = format!("INSERT OR FAIL INTO readings (channel_id, quality, t, raw, value) VALUES {values}");
+        let mut statement = self.connection.prepare_cached(&sql)?;
+        statement.raw_bind_parameter(1, channel)?;
+        statement.raw_bind_parameter(2, quality)?;
+        for group in readings.chunks(rows) {
+            for (row, (_, Reading { t, raw, value, .. })) in group.iter().enumerate() {
+                statement.raw_bind_parameter(3 * row + 3, t)?;
+                statement.raw_bind_parameter(3 * row + 4, raw)?;
+                statement.raw_bind_parameter(3 * row + 5, value)?;
+                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), quality.map(f64::from)], &[]);
+            }
+            statement.raw_execute()?;
+        }
+        Ok(())
+    }
+
+    fn insert_chunk(&mut self, channel: usize, packed: io::Result<Packed>) -> rusqlite::Result<()> {
+        let Packed { first, t, rate, count, codec, data, extremes } =
+            packed.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+        let channel = self.channels.get(channel).copied();
+        let values = params![channel, first as i64, t, rate, count as i64, codec, data];
+        self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+        let values = params![channel, t, t + count as f64 / rate, extremes.count as i64, extremes.low, extremes.high];
+        self.execute("INSERT OR REPLACE INTO chunk_ranges VALUES (?, ?, ?, ?, ?, ?)", values)?;
+        self.checksum.add(channel, &[first as f64, t, rate, count as f64].map(Some), &data);
+        Ok(())
+    }
+
+    fn insert_channel(&self, run: i64, channel: &ChannelInfo) -> rusqlite::Result<i64> {
+        let ChannelInfo { name, quantity, unit, raw_unit, rate_hz, stream, calibration } = channel;
+        let [scale, offset] = stream.map_or([None; 2], |line| line.map(Some));
+        let values = params![run, name, quantity, unit, raw_unit, rate_hz, scale, offset, calibration.to_string()];
+        self.execute("INSERT INTO channels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+    }
+}

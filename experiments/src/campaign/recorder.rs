@@ -1,0 +1,389 @@
+//! Files acquisition's events under the run that they belong to, and accounts for every gap.
+
+use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::ops::Range;
+use std::sync::mpsc;
+
+use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
+use daq::{Block, Event};
+use plan::{Action, Plan, Step};
+use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window};
+use rig::{Id, Per, Sample, SetpointId, Target};
+use simulator::VirtualRig;
+use store::{Entry, Outbox};
+
+use super::describe;
+use super::repeats::counted;
+use crate::Replay;
+
+/// A stream's blocks are joined into chunks of about this many seconds.
+const CHUNK: f64 = 0.4;
+
+/// What lasts from run to run about a channel. Times are on the rig's clock.
+#[derive(Default, Clone)]
+struct Track {
+    tare: f64,
+    /// The time up to which its samples have come.
+    seen: f64,
+    /// The start and cause of a gap that is still open.
+    gap: Option<(f64, String)>,
+    /// The last gaps that were stored, since a stream may tell of one loss in two ways.
+    gaps: VecDeque<Range<f64>>,
+    /// The last value that was typed in for it.
+    typed: Option<f64>,
+}
+
+/// A channel within the open run.
+#[derive(Default)]
+struct Tally {
+    /// Its index among the run's stored channels.
+    slot: usize,
+    chunk: Option<Chunk>,
+    flagged: Option<(usize, Quality)>,
+    /// How many gaps, their total length and the first one's cause.
+    gaps: Option<(usize, f64, String)>,
+}
+
+struct OpenRun {
+    start: f64,
+    /// In the run's own time.
+    windows: Vec<Range<f64>>,
+    channels: Vec<Tally>,
+}
+
+pub(super) struct RunHeading {
+    pub(super) point: u32,
+    pub(super) repeat: u32,
+    pub(super) parameters: serde_json::Map<String, serde_json::Value>,
+    pub(super) label: String,
+}
+
+pub(super) struct Recorder<'a> {
+    plan: &'a Plan,
+    outbox: Outbox,
+    stored: mpsc::Sender<i64>,
+    /// When the clock was zero, in a rehearsal, whose time is not the wall's.
+    virtual_epoch: Option<DateTime<Utc>>,
+    simulator_seed: Option<u64>,
+    tracks: Vec<Track>,
+    run: Option<OpenRun>,
+    readings: Vec<(usize, Reading)>,
+    /// The warnings since the last run began or ended, by what each is about: its first text, and its count.
+    warned: HashMap<String, (String, usize)>,
+    /// Those that hold for every run that starts, by what each is about.
+    standing: BTreeMap<String, String>,
+    /// A recording that starts afresh with each run, and the rig that plays it.
+    pub(super) replay: Option<(&'a Replay, VirtualRig)>,
+}
+
+fn iso(time: DateTime<Utc>) -> String {
+    time.to_rfc3339_opts(SecondsFormat::Micros, true)
+}
+
+impl<'a> Recorder<'a> {
+    /// It stores nothing until a campaign is started.
+    pub(super) fn new(plan: &'a Plan, rehearsal_seed: Option<u64>) -> Self {
+        let tracks = plan
+            .rig
+            .sensors
+            .iter()
+            .map(|sensor| Track { tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero), ..Track::default() })
+            .collect();
+        Self {
+            plan,
+            outbox: Outbox::nowhere(),
+            stored: mpsc::channel().0,
+            virtual_epoch: rehearsal_seed.map(|_| Utc::now()),
+            simulator_seed: rehearsal_seed.or(plan.rig.served_seed),
+            tracks,
+            run: None,
+            readings: Vec::new(),
+            warned: HashMap::new(),
+            standing: BTreeMap::new(),
+            replay: None,
+        }
+    }
+
+    /// Each run's id goes to `stored` once the run is on the disk.
+    pub(super) fn start_campaign(
+        &mut self,
+        plan: &Plan,
+        continues: Option<i64>,
+        outbox: Outbox,
+        stored: mpsc::Sender<i64>,
+    ) {
+        outbox.send(Entry::CampaignStart {
+            name: plan.name.clone(),
+            started_utc: iso(Utc::now()),
+            simulator_seed: self.simulator_seed,
+            documents: describe::documents(plan),
+            continues,
+        });
+        (self.outbox, self.stored) = (outbox, stored);
+    }
+
+    pub(super) fn outbox(&self) -> &Outbox {
+        &self.outbox
+    }
+
+    /// Lets the writer and the analyst finish. Nothing is stored from now on.
+    pub(super) fn close(&mut self) {
+        (self.outbox, self.stored) = (Outbox::nowhere(), mpsc::channel().0);
+    }
+
+    pub(super) fn has_open_run(&self) -> bool {
+        self.run.is_some()
+    }
+
+    /// Logs a warning, or counts it in the first that this run has on the same subject. Gives whether it is the first.
+    pub(super) fn warn(&mut self, t: f64, subject: &str, text: &str) -> bool {
+        let (first, count) = self.warned.entry(subject.to_owned()).or_insert((text.to_owned(), 0));
+        *count += 1;
+        if *count > 1 {
+            self.outbox.send(Entry::Reword { from: counted(first, *count - 1), to: counted(first, *count) });
+            return false;
+        }
+        self.log(t, "warning", text.to_owned());
+        true
+    }
+
+    /// Gives each run that starts from now on a warning, or with no text, ends that.
+    pub(super) fn warn_in_every_run(&mut self, subject: &str, text: Option<String>) {
+        match text {
+            Some(text) => self.standing.insert(subject.to_owned(), text),
+            None => self.standing.remove(subject),
+        };
+    }
+
+    /// A time on the rig's clock as it is stored.
+    fn local(&self, t: f64) -> f64 {
+        ((t - self.run.as_ref().map_or(0.0, |run| run.start)) * 1e9).round() / 1e9
+    }
+
+    pub(super) fn log(&self, t: f64, kind: &str, text: String) {
+        tracing::debug!(t = format_args!("{t:.3}"), "{kind}: {text}");
+        self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
+    }
+
+    pub(super) fn tare(&self, channel: usize) -> f64 {
+        self.tracks[channel].tare
+    }
+
+    pub(super) fn tared(&mut self, channel: usize, by: f64) {
+        self.tracks[channel].tare += by;
+    }
+
+    pub(super) fn start_run(&mut self, index: usize, point: usize, now: f64) {
+        let (repeat, point) = (self.plan.passes[index].repeat, &self.plan.points[point]);
+        let (parameters, label) = (point.parameters.clone(), point.label.clone());
+        self.open_run(RunHeading { point: index as u32 + 1, repeat, parameters, label }, &point.steps, now);
+    }
+
+    pub(super) fn open_run(
+        &mut self,
+        RunHeading { point, repeat, parameters, label }: RunHeading,
+        steps: &[Step],
+        now: f64,
+    ) {
+        let rig = &self.plan.rig;
+        let (mut channels, mut tallies) = (Vec::new(), Vec::new());
+        for (channel, track) in self.tracks.iter().enumerate() {
+            tallies.push(Tally { slot: channels.len(), ..Tally::default() });
+            channels.extend(describe::channel(rig, channel, track.tare));
+        }
+        let started =
+            self.virtual_epoch.map_or_else(Utc::now, |epoch| epoch + TimeDelta::microseconds((now * 1e6) as i64));
+        self.outbox.send(Entry::RunStart {
+            point,
+            repeat,
+            parameters: parameters.into(),
+            label,
+            started_utc: iso(started),
+            channels,
+            source_run: None,
+        });
+        self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
+        self.warned.clear();
+        for (subject, text) in self.standing.clone() {
+            self.warn(now, &subject, &text);
+        }
+        if let Some((replay, rig)) = &self.replay {
+            rig.play(replay.tape.clone(), now);
+            replay.notes.iter().for_each(|note| self.log(now, "warning", note.clone()));
+        }
+        // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
+        let asks = |channel: usize| {
+            steps.iter().any(|step| {
+                !step.is_conditional
+                    && matches!(step.action, Action::Ask { channel: Some(asked), .. } if asked.index() == channel)
+            })
+        };
+        for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
+            if let Some(value) = self.tracks[channel].typed {
+                self.sample(Sample::exact(channel, now, value));
+            }
+        }
+    }
+
+    /// What the outputs and the control loops are set to as a run begins.
+    pub(super) fn starts_with(&self, targets: &Per<SetpointId, Option<Target>>, outputs: &[Option<f64>], now: f64) {
+        let rig = &self.plan.rig;
+        for (output, value) in rig.outputs.iter().zip(outputs) {
+            let (name, unit) = (output.name.clone(), output.si_unit().to_string());
+            self.outbox.send(Entry::Setting(Setting { t: 0.0, name, is_loop: false, unit, value: *value }));
+        }
+        rig.ids().for_each(|setpoint| self.aimed(setpoint, targets[setpoint].unwrap_or(Target::Off), now));
+    }
+
+    /// Only a control loop's is stored, since any other setpoint is an output, whose values are commands.
+    pub(super) fn aimed(&self, setpoint: SetpointId, target: Target, now: f64) {
+        let rig = &self.plan.rig;
+        if let Some(channel) = rig[setpoint].channel().filter(|_| self.run.is_some()) {
+            let (name, unit) = (rig[setpoint].name.clone(), rig.si_unit(channel).to_string());
+            let value = (target != Target::Off).then(|| target.value());
+            self.outbox.send(Entry::Setting(Setting { t: self.local(now), name, is_loop: true, unit, value }));
+        }
+    }
+
+    pub(super) fn record(&mut self, name: String, now: f64, duration: f64) {
+        let (start_s, end_s) = (self.local(now), self.local(now + duration));
+        if let Some(run) = &mut self.run {
+            // A record that was paused starts afresh, and its first window ends there. One that ends early replaces it.
+            run.windows.iter_mut().for_each(|window| window.end = window.end.min(start_s));
+            run.windows.push(start_s..end_s);
+        }
+        self.outbox.send(Entry::Window(Window { name, start_s, end_s }));
+    }
+
+    pub(super) fn take(&mut self, event: Event) {
+        match event {
+            Event::Sample(sample) => self.sample(sample),
+            Event::Block(block) => self.block(block),
+            Event::Missed { channel, t, cause } => drop(self.tracks[channel].gap.get_or_insert((t, cause))),
+            Event::Lost { channel, from, to, cause } => {
+                let open = self.tracks[channel].gap.take_if(|(start, _)| *start <= to);
+                let (start, cause) = open.map_or((from, cause), |(start, cause)| (start.min(from), cause));
+                self.gap(channel, start..to, cause);
+            }
+            Event::Command { output, t, value } => {
+                self.outbox.send(Entry::Command {
+                    t: self.local(t),
+                    output: self.plan.rig.outputs[output].name.clone(),
+                    value,
+                });
+            }
+            Event::Notice { t, text } => self.log(t, "note", text),
+            Event::Fault { t, text } => self.log(t, "fault", text),
+            _ => {}
+        }
+    }
+
+    /// Hands over the readings taken since the last call.
+    pub(super) fn flush(&mut self) {
+        if !self.readings.is_empty() {
+            self.outbox.send(Entry::Readings(std::mem::take(&mut self.readings)));
+        }
+    }
+
+    fn arrived(&mut self, channel: usize, during: Range<f64>) {
+        self.tracks[channel].seen = during.end;
+        if let Some((start, cause)) = self.tracks[channel].gap.take() {
+            self.gap(channel, start.min(during.start)..during.start, cause);
+        }
+    }
+
+    fn sample(&mut self, Sample { channel, t, raw, value, quality, .. }: Sample) {
+        self.arrived(channel, t..t);
+        self.tracks[channel].typed = self.plan.rig.layout.channels[channel].typed.then_some(value);
+        let t = self.local(t);
+        let Some(run) = self.run.as_mut().filter(|_| t >= 0.0) else { return };
+        let tally = &mut run.channels[channel];
+        if quality != Quality::Good {
+            tally.flagged.get_or_insert((0, quality)).0 += 1;
+        }
+        self.readings.push((tally.slot, Reading { t, raw, value, quality: quality.name() }));
+    }
+
+    fn block(&mut self, Block { channel, t, first, rate, samples, .. }: Block) {
+        self.arrived(channel, t..t + samples.len() as f64 / rate);
+        let block = Chunk { t: self.local(t), first, rate, samples };
+        let Some(run) = &mut self.run else { return };
+        let tally = &mut run.channels[channel];
+        let send = |chunk: Option<Chunk>| {
+            chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)))
+        };
+        let parts: Vec<Chunk> = run.windows.iter().filter_map(|window| block.during(window)).collect();
+        if parts.is_empty() {
+            send(tally.chunk.take());
+        }
+        for part in parts {
+            match &mut tally.chunk {
+                Some(chunk) if chunk.end().1 == part.first => chunk.samples.extend(part.samples),
+                open => send(open.replace(part)),
+            }
+            send(tally.chunk.take_if(|chunk| chunk.end().0 - chunk.t >= CHUNK - 1e-3));
+        }
+    }
+
+    /// Stores what no earlier gap covers.
+    fn gap(&mut self, channel: usize, during: Range<f64>, cause: String) {
+        const KEPT: usize = 16;
+        let (known, mut parts) = (&mut self.tracks[channel].gaps, vec![during.clone()]);
+        for old in known.iter().filter(|old| old.start < during.end && during.start < old.end) {
+            let rest = |part: Range<f64>| [part.start..part.end.min(old.start), part.start.max(old.end)..part.end];
+            parts = parts.into_iter().flat_map(rest).filter(|part| part.end - part.start > 1e-6).collect();
+        }
+        known.drain(..known.len().saturating_sub(KEPT));
+        known.push_back(during);
+        parts.into_iter().for_each(|part| self.store_gap(channel, part, cause.clone()));
+    }
+
+    fn store_gap(&mut self, channel: usize, during: Range<f64>, cause: String) {
+        let (start_s, end_s) = (self.local(during.start).max(0.0), self.local(during.end));
+        let Some(run) = self.run.as_mut().filter(|_| end_s >= start_s) else { return };
+        let tally = &mut run.channels[channel];
+        let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
+        (*count, *length) = (*count + 1, *length + end_s - start_s);
+        self.outbox.send(Entry::Gap(tally.slot, Gap { start_s, end_s, cause }));
+    }
+
+    /// Closes the open run, if there is one, and gives the warnings about its samples.
+    pub(super) fn end_run(&mut self, now: f64, status: RunStatus, reason: Option<String>) -> Vec<String> {
+        self.flush();
+        for channel in 0..self.tracks.len() {
+            let Track { seen, gap, .. } = self.tracks[channel].clone();
+            // A device may have fallen silent too lately for its timeout to have shown it.
+            let period = self.plan.rig.rate(channel).map_or(f64::INFINITY, f64::recip);
+            let overdue = (now - seen > plan::TAIL + period).then(|| (seen + period, "no sample came".to_owned()));
+            if let Some((start, cause)) = gap.or(overdue) {
+                self.gap(channel, start..now, cause);
+            }
+            self.tracks[channel].gaps.clear();
+        }
+        let Some(run) = &mut self.run else { return Vec::new() };
+        // Channels of one device share their troubles, which are then told once.
+        let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
+        for (tally, channel) in run.channels.drain(..).zip(&self.plan.rig.layout.channels) {
+            tally.chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)));
+            let flagged = tally.flagged.map(|(count, first)| {
+                format!("{count} samples are flagged (the first as {}) and left out of analysis", first.name())
+            });
+            let gaps = tally.gaps.map(|(count, length, cause)| {
+                format!("{length:.1} s missing in {count} gap{} ({cause})", if count == 1 { "" } else { "s" })
+            });
+            for trouble in flagged.into_iter().chain(gaps) {
+                match troubles.iter_mut().find(|(_, known)| *known == trouble) {
+                    Some((names, _)) => names.push(&channel.name),
+                    None => troubles.push((vec![&channel.name], trouble)),
+                }
+            }
+        }
+        let warnings: Vec<String> =
+            troubles.into_iter().map(|(names, trouble)| format!("{}: {trouble}", names.join(", "))).collect();
+        warnings.iter().for_each(|warning| self.log(now, "warning", warning.clone()));
+        self.outbox.send(Entry::RunEnd { duration: self.local(now), status, reason, stored: self.stored.clone() });
+        self.run = None;
+        self.warned.clear();
+        warnings
+    }
+}

@@ -1,0 +1,297 @@
+//! What people can tell the daemon to do. The rig is told first and the journal afterwards, so a
+//! stalled disk delays no command's effect.
+
+use std::path::Path;
+use std::time::Duration;
+
+use daq::{BarKind, StopCall};
+use labfile::{Problems, suggest};
+use plan::AnswerError;
+use store::{QueueStore, StoreError};
+
+use super::queue::CUT_OFF;
+use super::status::Status;
+use super::{Daemon, PAUSE, PAUSED, RESUMED};
+use crate::campaign::remote::Control;
+use crate::ending::Halt;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    Mistakes(#[from] Problems),
+    #[error(transparent)]
+    Answer(#[from] AnswerError),
+    /// The request itself is wrong.
+    #[error("{0}")]
+    BadInput(String),
+    /// It cannot be done as things stand.
+    #[error("{0}")]
+    NotNow(&'static str),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Worker(#[from] crate::worker::WorkerError),
+}
+
+impl Refusal {
+    /// A run that is not there, or that does not suit, is the request's mistake.
+    pub(super) fn of_run(error: StoreError) -> Self {
+        match error {
+            StoreError::NoRun(..) | StoreError::Unfit(..) => Self::BadInput(error.to_string()),
+            _ => error.into(),
+        }
+    }
+}
+
+/// What a command is meant for. It is refused if something else is running by then.
+#[derive(Debug, Clone, Copy, Default, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Meant {
+    pub job: Option<i64>,
+    /// Counted from 1.
+    pub point: Option<usize>,
+}
+
+/// Frees the trips that are latched in a database, if that is still there, and gives how many there were.
+pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreError> {
+    if database.exists() { QueueStore::open(database, simulated)?.reset() } else { Ok(0) }
+}
+
+impl Daemon {
+    /// Puts something in the journal, and waits for nothing.
+    pub(super) fn log(&self, kind: &str, text: String) {
+        self.ownership.journal.note(kind, &text);
+        self.announce(kind, text);
+    }
+
+    /// The same for a person's command, which finds it in the journal next unless the disk is in trouble.
+    pub(super) fn record(&self, kind: &str, text: String) {
+        self.log(kind, text);
+        self.ownership.journal.flush(Duration::from_secs(2));
+    }
+
+    /// Blocks every start until a reset. It waits for nothing.
+    pub(super) fn latch(&self, name: &str, cause: &str) {
+        let state = self.state();
+        self.ownership.set_bar(BarKind::Latch, cause);
+        self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
+        self.announce("trip", cause.to_owned());
+    }
+
+    /// Lifts a bar once `first` has succeeded, and stores that. `id` names the bar that is meant.
+    fn lift(
+        &self,
+        kind: BarKind,
+        id: Option<u64>,
+        first: impl FnOnce() -> Result<(), StoreError>,
+    ) -> Result<(), Refusal> {
+        let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
+        if !claim.lift_bar_after(kind, id, first)? {
+            return Err(Refusal::NotNow(match kind {
+                BarKind::Latch => "the rig was stopped again meanwhile; find out why before you reset it",
+                BarKind::Pause => "the rig was paused again meanwhile",
+            }));
+        }
+        self.store_bars();
+        Ok(())
+    }
+
+    fn store_bars(&self) {
+        if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_bars()) {
+            self.announce("warning", format!("the rig's latch or pause could not be stored in every folder: {error}"));
+        }
+    }
+
+    fn requeued(&self, done: bool, job: i64, what: &str, otherwise: &str) -> Result<(), Refusal> {
+        if !done {
+            return Err(Refusal::BadInput(format!("job {job} is not {otherwise}")));
+        }
+        self.record("queue", format!("job {job} was {what}"));
+        Ok(())
+    }
+
+    pub fn cancel(&self, job: i64) -> Result<(), Refusal> {
+        let done = self.edit_queue(|queue| queue.change(job, "queued", "cancelled", None))?;
+        self.requeued(done, job, "cancelled", "in the queue")
+    }
+
+    /// Puts a job at a place in the queue, from 1.
+    pub fn reorder(&self, job: i64, place: usize) -> Result<(), Refusal> {
+        let done = self.edit_queue(|queue| queue.reorder(job, place))?;
+        self.requeued(done, job, &format!("moved to place {place}"), "in the queue")
+    }
+
+    /// Queues a job that did not complete again, to go on after its last completed point.
+    pub fn take_up(&self, job: i64) -> Result<(), Refusal> {
+        // How the job ended may still be on its way to the database.
+        self.ownership.journal.flush(Duration::from_secs(2));
+        let mut done = false;
+        for ended in ["interrupted", "failed", "aborted"] {
+            let reason = if ended == "interrupted" { CUT_OFF } else { "it is to be continued" };
+            done = done || self.edit_queue(|queue| queue.change(job, ended, "queued", Some(reason)))?;
+        }
+        self.requeued(done, job, "queued again", "one that ended early")
+    }
+
+    /// Holds the plan where it is, with the rig as it is, and starts no job. Interlocks go on working.
+    pub fn pause(&self) -> Result<(), Refusal> {
+        self.remote.pause(true);
+        self.ownership.set_bar(BarKind::Pause, PAUSED);
+        self.store_bars();
+        self.record(PAUSE, PAUSED.to_owned());
+        Ok(())
+    }
+
+    pub fn resume(&self) -> Result<(), Refusal> {
+        self.lift(BarKind::Pause, None, || Ok(()))?;
+        self.remote.pause(false);
+        self.record(PAUSE, RESUMED.to_owned());
+        Ok(())
+    }
+
+    /// The status is held while `act` runs, so that it cannot reach the next job.
+    fn steer_job(&self, meant: Meant, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
+        let state = self.state();
+        let running = state.running.as_ref().ok_or(Refusal::NotNow("no job is running"))?;
+        if meant.job.is_some_and(|job| job != running.job) {
+            return Err(Refusal::NotNow("that job is not the one that is running"));
+        }
+        if meant.point.is_some() && meant.point != running.point {
+            return Err(Refusal::NotNow("that point is not the one that is running"));
+        }
+        act();
+        drop(state);
+        self.record("operator", done.to_owned());
+        Ok(())
+    }
+
+    /// Gives up the run under way, and goes on to the next point.
+    pub fn skip(&self, meant: Meant) -> Result<(), Refusal> {
+        let pass = meant.point.map(|point| point.saturating_sub(1));
+        self.steer_job(meant, || self.remote.send(Control::Skip(pass)), "skipped a run")
+    }
+
+    /// Ends the job under way with the rig safe. The queue goes on.
+    pub fn abort(&self, meant: Meant) -> Result<(), Refusal> {
+        self.steer_job(meant, || self.remote.halt(Halt::Operator), "aborted the job")
+    }
+
+    /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
+    pub fn stop(&self) {
+        self.stop_for(&StopCall::Asked);
+    }
+
+    pub(super) fn stop_for(&self, call: &StopCall) {
+        let cause = self.ownership.stop(call, &self.remote, || Some(self.state().running.as_ref()?.name.clone()));
+        self.announce("trip", cause);
+    }
+
+    /// Frees the latch, unless `id` names another. If its cause is still there, it trips again.
+    pub fn reset(&self, id: Option<u64>) -> Result<(), Refusal> {
+        let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
+        // A stop that comes while this waits for the disk is a newer one too.
+        let id = id.or(Some(latch.as_ref().map_or(0, |latch| latch.id)));
+        let free_trips = |queue: &QueueStore| {
+            let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
+            if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
+                // If this fails, that database asks for a reset of its own.
+                drop(reset_database(database.as_ref(), rig.simulated));
+            }
+            queue.reset().map(drop)
+        };
+        // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
+        self.ownership.journal.now(|queue| Ok(self.lift(BarKind::Latch, id, || free_trips(queue))))??;
+        let mut state = self.state();
+        // Watching starts afresh, so that every interlock is judged anew.
+        if latch.is_some() && state.running.is_none() {
+            state.ready = false;
+            self.remote.halt(Halt::Reset);
+        }
+        drop(state);
+        self.record("operator", "reset".to_owned());
+        Ok(())
+    }
+
+    /// Keeps a note in the journal, and with the run under way.
+    pub fn note(&self, text: &str) -> Result<(), Refusal> {
+        super::submit::check_length("a note", text, 20_000)?;
+        self.remote.send(Control::Note(text.to_owned()));
+        self.announce("note", text.to_owned());
+        Ok(self.ownership.journal.now(|queue| queue.journal("note", text))?)
+    }
+
+    /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
+    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
+        self.ownership.journal.now(|queue| queue.exclude(run, reason)).map_err(Refusal::of_run)
+    }
+
+    /// Answers the step that waits for a person, unless `prompt` names another.
+    pub fn answer(&self, text: &str, prompt: Option<u64>) -> Result<(), Refusal> {
+        let mut state = self.state();
+        let question = state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?;
+        if prompt.is_some_and(|id| id != question.id) {
+            return Err(Refusal::NotNow("that prompt has ended, and another is waiting now"));
+        }
+        question.answer(text)?;
+        state.question = None;
+        drop(state);
+        self.record("operator", format!("answered {text}").trim().to_owned());
+        Ok(())
+    }
+
+    /// Whether the rig may be worked by hand.
+    pub(super) fn check_manual(&self, state: &Status) -> Result<(), Refusal> {
+        match (self.ownership.latch(), &state.running, state.ready) {
+            (Some(_), ..) => Err(Refusal::NotNow("the rig has tripped; correct the cause, and reset it")),
+            (_, Some(_), _) => Err(Refusal::NotNow("a job is running")),
+            (_, _, false) => Err(Refusal::NotNow("the rig is not ready; see its status")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Sets setpoints by hand, all or none. They last until a job starts or the rig is stopped.
+    pub fn set(&self, values: &[(String, String)]) -> Result<(), Refusal> {
+        let setpoints = &self.rig.setpoints;
+        let control = |(name, text): &(String, String)| {
+            let unknown = || {
+                Refusal::BadInput(format!(
+                    "unknown setpoint \"{name}\"; {}",
+                    suggest(name, setpoints.iter().map(|setpoint| setpoint.name.as_str()))
+                ))
+            };
+            let id = self.rig.setpoint_named(name).ok_or_else(unknown)?;
+            let wrong = |problems: Problems| {
+                problems
+                    .iter()
+                    .map(|problem| {
+                        format!("{name}: {}; {}", problem.message, problem.help.as_deref().unwrap_or_default())
+                    })
+                    .collect()
+            };
+            Ok(Control::Set(
+                id,
+                self.rig[id].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
+            ))
+        };
+        let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
+        let state = self.state();
+        self.check_manual(&state)?;
+        let starts =
+            |control: &Control| matches!(control, Control::Set(id, target) if *target != self.rig[*id].rest(&self.rig));
+        if self.remote.is_paused() && controls.iter().any(starts) {
+            return Err(Refusal::NotNow(
+                "the rig is paused, and somebody may be working on it; until it is resumed, only safe values can be set",
+            ));
+        }
+        controls.into_iter().for_each(|control| self.remote.send(control));
+        drop(state);
+        self.record(
+            "operator",
+            format!(
+                "set {}",
+                values.iter().map(|(name, text)| format!("{name} to {text}")).collect::<Vec<_>>().join(", ")
+            ),
+        );
+        Ok(())
+    }
+}

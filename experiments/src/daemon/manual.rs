@@ -1,0 +1,135 @@
+//! The daemon's other uses of its database between jobs: recording a run by hand, and deleting runs.
+
+use std::sync::{Arc, mpsc};
+use std::time::Instant;
+
+use plan::{Plan, manual_plan};
+use serde::Deserialize;
+use store::{Database, StoreError, Writer};
+
+use super::status::{Recording, Writing};
+use super::submit::{LONGEST_NAME, check_length};
+use super::{Daemon, Refusal};
+use crate::campaign::analyst::Analyst;
+use crate::campaign::manual::ManualStart;
+use crate::campaign::remote::Control;
+use crate::ending::ended_as;
+use crate::space_warning;
+
+/// What a person asks for.
+#[derive(Debug, Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct ManualRecord {
+    pub name: Option<String>,
+    /// A time with its unit.
+    #[serde(rename = "for")]
+    pub length: Option<String>,
+}
+
+impl ManualRecord {
+    pub fn plan(&self, rig: Arc<rig::Rig>) -> Result<Plan, Refusal> {
+        /// So that a record which is forgotten does not fill the disk.
+        const USUAL_LENGTH: &str = "1 h";
+        let given = |text: &Option<String>| text.clone().filter(|text| !text.trim().is_empty());
+        let (name, length) = (given(&self.name), given(&self.length));
+        check_length("the name of a record", name.as_deref().unwrap_or_default(), LONGEST_NAME)?;
+        check_length("the time of a record", length.as_deref().unwrap_or_default(), LONGEST_NAME)?;
+        let text = manual_plan(&rig, name.as_deref().unwrap_or("by hand"), length.as_deref().unwrap_or(USUAL_LENGTH));
+        Plan::for_rig("record.toml", &text, rig).map_err(|problems| {
+            let line = |own: &labfile::Problem| format!("{}; {}", own.message, own.help.as_deref().unwrap_or_default());
+            Refusal::BadInput(problems.iter().map(line).collect::<Vec<_>>().join("\n"))
+        })
+    }
+}
+
+/// Keeps jobs waiting for as long as it lives.
+struct Turn(Arc<Daemon>);
+
+impl Drop for Turn {
+    fn drop(&mut self) {
+        self.0.state().writing = None;
+    }
+}
+
+impl Daemon {
+    fn take_turn(self: &Arc<Self>, writing: Writing) -> Result<Turn, Refusal> {
+        let mut state = self.state();
+        match (&state.running, &state.writing) {
+            (Some(_), _) => Err(Refusal::NotNow("a job is running")),
+            (_, Some(Writing::Recording(_))) => Err(Refusal::NotNow("a run is being recorded by hand")),
+            (_, Some(Writing::Deleting)) => Err(Refusal::NotNow("runs are being deleted")),
+            (None, None) => {
+                state.writing = Some(writing);
+                Ok(Turn(self.clone()))
+            }
+        }
+    }
+
+    /// Starts a run with the rig as it is. Setpoints can still be set by hand.
+    pub fn record_by_hand(self: &Arc<Self>, asked: &ManualRecord) -> Result<(), Refusal> {
+        let plan = Arc::new(asked.plan(self.rig.clone())?);
+        self.check_manual(&self.state())?;
+        let recording = Recording { name: plan.name.clone(), since: Instant::now() };
+        let turn = self.take_turn(Writing::Recording(recording))?;
+        let ((writer, outbox), (stored, to_analyse)) = (Writer::start(&self.database)?, mpsc::channel());
+        let start = ManualStart { plan: plan.clone(), outbox: outbox.clone(), stored };
+        space_warning(&self.database, plan.estimate().bytes)
+            .into_iter()
+            .for_each(|text| self.announce("warning", text));
+        self.log("operator", format!("the record \"{}\" was started by hand", plan.name));
+        let store = move || {
+            let daemon = &turn.0;
+            let progress = &|progress| daemon.follow(progress);
+            Analyst { path: &daemon.database, requests: &plan.analyses, outbox: &outbox, progress, search: None }
+                .run(to_analyse);
+            drop(outbox);
+            daemon.report_record(writer.finish());
+        };
+        std::thread::Builder::new().spawn(store).map_err(|error| StoreError::Io(self.database.clone(), error))?;
+        // The rig may have been stopped meanwhile. The record then ends with no run.
+        let state = self.state();
+        self.check_manual(&state).map(|()| self.remote.send(Control::Record(start)))
+    }
+
+    fn report_record(&self, campaign: Result<Option<i64>, StoreError>) {
+        let run = campaign.and_then(|campaign| {
+            let (Some(campaign), database) = (campaign, Database::open(&self.database)?) else { return Ok(None) };
+            database.run_ids(Some(campaign))?.pop().map(|run| database.run_without_results(run)).transpose()
+        });
+        self.state().recorded = run.as_ref().ok().and_then(|run| Some(run.as_ref()?.id));
+        match run {
+            Ok(Some(run)) => {
+                self.state().runs += 1;
+                let status = records::RunStatus::named(&run.status).unwrap_or(records::RunStatus::Interrupted);
+                self.log(
+                    "run",
+                    format!("run {}, recorded by hand, {}", run.id, ended_as(status, run.reason.as_deref())),
+                );
+            }
+            Ok(None) => self.announce("warning", "nothing was recorded, because the rig was not ready".to_owned()),
+            Err(error) => {
+                let text = format!("the run that was recorded by hand could not be stored: {error}");
+                self.ownership.report_fault(None, &text);
+                self.announce("warning", text);
+            }
+        }
+    }
+
+    pub fn end_record(&self) -> Result<(), Refusal> {
+        match self.state().writing {
+            Some(Writing::Recording(_)) => self.remote.send(Control::EndRecord),
+            _ => return Err(Refusal::NotNow("no run is being recorded by hand")),
+        }
+        Ok(())
+    }
+
+    /// Deletes all of these runs or their sound, or none.
+    pub fn delete(self: &Arc<Self>, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
+        let _turn = self.take_turn(Writing::Deleting)?;
+        let deleted = self.ownership.journal.stand_aside(|| store::delete_runs(&self.database, runs, only_sound));
+        if let Some(error) = deleted.map_err(Refusal::of_run)? {
+            self.announce("warning", format!("the database could not be made smaller: {error}"));
+        }
+        Ok(())
+    }
+}
