@@ -5,6 +5,7 @@
 
 mod correlation;
 mod detection;
+mod interval;
 mod leak;
 mod noise;
 mod numeric;
@@ -15,9 +16,8 @@ mod stats;
 pub mod stored;
 
 pub use detection::{Detection, SizeLaw, Spread};
-pub use leak::{
-    Differential, Evidence, Finding, LeakCheck, Line, Meter, Method, Record, Sound, Tap, check_gradient, details,
-};
+pub use interval::Interval;
+pub use leak::{Differential, Evidence, Leak, Line, Meter, Method, Record, Score, Sound, Tap, Verdict, details};
 pub use series::Series;
 pub use slugs::{Motion, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs, count_slugs};
 pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};

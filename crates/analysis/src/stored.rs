@@ -3,16 +3,10 @@
 //! JSON has no NaN, so such a number is stored as `null`, and an earlier version lacks the later keys. Both are read as
 //! "not known": NaN, `None`, zero, or empty. So one odd value never hides the rest of a result.
 
-use std::collections::BTreeSet;
-use std::sync::{Mutex, PoisonError};
-
 use serde::de::value::{MapDeserializer, SeqDeserializer};
 use serde::de::{DeserializeOwned, Error as _, IntoDeserializer, Visitor};
 use serde::{Deserialize, Deserializer, forward_to_deserialize_any};
 use serde_json::{Error, Value};
-
-/// A `&'static str` that serde does not try to borrow from its input. It goes with [`fixed_text`].
-pub(crate) type FixedText = &'static str;
 
 pub fn read<T: DeserializeOwned>(json: &Value) -> Result<T, Error> {
     T::deserialize(Lenient(json))
@@ -21,21 +15,6 @@ pub fn read<T: DeserializeOwned>(json: &Value) -> Result<T, Error> {
 /// For a flattened field, which serde would otherwise read strictly.
 pub fn flattened<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
     read(&Value::deserialize(deserializer)?).map_err(D::Error::custom)
-}
-
-/// Keeps one copy of each text for good. These are a method's few fixed reasons.
-pub(crate) fn fixed_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<FixedText, D::Error> {
-    optional_fixed_text(deserializer).map(Option::unwrap_or_default)
-}
-
-pub(crate) fn optional_fixed_text<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<FixedText>, D::Error> {
-    static KNOWN: Mutex<BTreeSet<&str>> = Mutex::new(BTreeSet::new());
-    Ok(Option::<String>::deserialize(deserializer)?.map(|text| {
-        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-        let kept = known.get(text.as_str()).copied().unwrap_or_else(|| text.leak());
-        known.insert(kept);
-        kept
-    }))
 }
 
 #[derive(Clone, Copy)]

@@ -51,7 +51,7 @@ fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
         );
         assert_eq!(slugs.sensitivity.len(), 11);
         assert!(
-            slugs.sensitivity[5].count == slugs.count
+            Some(slugs.sensitivity[5].count) == slugs.count
                 && slugs.sensitivity[10].hysteresis < slugs.sensitivity[0].hysteresis * 10.0
         );
     }

@@ -53,7 +53,7 @@ pub(crate) fn count(
         let (series, clipped) =
             (recording.drops(section, window)?, section.sources.iter().map(|source| is_clipped(&source.name)));
         let is_whole = !clipped.collect::<Result<Vec<bool>, _>>()?.contains(&true);
-        if let Some(slugs) = count_slugs(&series, None).ok().filter(|slugs| is_whole && slugs.count > 0) {
+        if let Some(slugs) = count_slugs(&series, None).ok().filter(|slugs| is_whole && slugs.count.unwrap_or(0) > 0) {
             return Ok(Counted { slugs, series, other: Some(section.name.clone()) });
         }
     }
@@ -63,7 +63,7 @@ pub(crate) fn count(
 /// There are no slugs without gas, unless the signal so plainly has them that the meter is in doubt.
 fn without_gas(slugs: Slugs, series: &Series) -> Slugs {
     let level = series.values().iter().sum::<f64>() / series.values().len() as f64;
-    if slugs.count >= 3 && slugs.height > Some(0.5 * level.abs()) {
+    if slugs.count.unwrap_or(0) >= 3 && slugs.height > Some(0.5 * level.abs()) {
         return Slugs::unknown(
             slugs.observed_s,
             "the signal looks like slugs, but the gas meter shows no flow; check the meter",
@@ -106,7 +106,7 @@ fn motion(
     let Some((taps, apart)) = placed.filter(|(_, apart)| *apart > 0.0) else {
         return Ok(Err("this needs two taps that have positions in the rig file"));
     };
-    if slugs.count < 3 {
+    if slugs.count.unwrap_or(0) < 3 {
         return Ok(Err("it takes three slugs or more"));
     }
     let [first, second] = [recording.series(&taps[0].name, window)?, recording.series(&taps[1].name, window)?];

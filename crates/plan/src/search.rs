@@ -39,11 +39,11 @@ const RESULTS: [(&str, Kind, Option<Dimension>, Read); 6] = [
     }),
     ("slugs.detected", Kind::Slugs, None, |analysis| {
         let Analysis::Slugs(result) = analysis else { return None };
-        Some(result.slugs.counted().map_or(f64::NAN, |count| (count >= FEWEST_SLUGS).into()))
+        Some(result.slugs.count.map_or(f64::NAN, |count| (count >= FEWEST_SLUGS).into()))
     }),
     ("slugs.count", Kind::Slugs, Some(Dimension::NONE), |analysis| {
         let Analysis::Slugs(result) = analysis else { return None };
-        Some(result.slugs.counted().map_or(f64::NAN, |count| count as f64))
+        Some(result.slugs.count.map_or(f64::NAN, |count| count as f64))
     }),
     ("slugs.frequency", Kind::Slugs, Some(Dimension::FREQUENCY), |analysis| {
         if let Analysis::Slugs(result) = analysis { Some(result.slugs.frequency_hz) } else { None }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::leak::{Check, Leak};
+use crate::leak::{Evidence, Leak};
 use crate::stats::Channel;
 use crate::{Analysis, SearchResult, SlugResult, SpectrumResult};
 
@@ -73,12 +73,12 @@ impl From<&SlugResult> for SlugBrief {
     fn from(SlugResult { channel, slugs, motion, .. }: &SlugResult) -> Self {
         Self {
             channel: channel.clone(),
-            count: slugs.counted(),
-            frequency_hz: slugs.counted().map(|_| slugs.frequency_hz),
+            count: slugs.count,
+            frequency_hz: slugs.count.map(|_| slugs.frequency_hz),
             uncertainty_hz: slugs.frequency_uncertainty_hz,
             velocity_m_per_s: motion.as_ref().map(|own| own.motion.velocity_m_per_s),
             length_m: motion.as_ref().map(|own| own.motion.length_m),
-            reason: slugs.reason.map(str::to_owned),
+            reason: slugs.reason.clone(),
         }
     }
 }
@@ -98,8 +98,8 @@ impl From<&SpectrumResult> for SpectrumBrief {
     }
 }
 
-impl From<&Check> for LeakBrief {
-    fn from(check: &Check) -> Self {
+impl From<&Evidence> for LeakBrief {
+    fn from(check: &Evidence) -> Self {
         let score = check.score.as_ref();
         Self {
             method: check.method.clone(),

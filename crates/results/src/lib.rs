@@ -5,17 +5,17 @@
 
 pub mod brief;
 pub mod campaign;
-mod interval;
 pub mod leak;
 pub mod search;
 mod signal;
 pub mod stats;
 
 use analysis::stored::read;
-pub use analysis::{Band, Component, Distribution, Mode, PowerLaw, Slug, Spectrogram, Spectrum, TTest, stored};
+pub use analysis::{
+    Band, Component, Distribution, Interval, Mode, PowerLaw, Slug, Spectrogram, Spectrum, TTest, stored,
+};
 pub use brief::Brief;
 pub use campaign::CampaignResult;
-pub use interval::Interval;
 pub use leak::LeakResult;
 pub use search::SearchResult;
 use serde::{Deserialize, Serialize};
@@ -79,7 +79,7 @@ impl Analysis {
         let kind = json["kind"].as_str().unwrap_or_default();
         let outcome = match kind {
             _ if json["status"] == "failed" => read(json).map(Self::Failed),
-            "slugs" => read(json).map(Self::Slugs),
+            "slugs" => SlugResult::stored(json).map(|result| Self::Slugs(result.into())),
             "stats" => read(json).map(Self::Stats),
             "spectrum" => read(json).map(Self::Spectrum),
             "leak" => read(json).map(Self::Leak),
@@ -130,7 +130,7 @@ impl Analysis {
     }
 
     /// The leak check, if it is one that has found a leak.
-    pub fn found_leak(&self) -> Option<&leak::Check> {
+    pub fn found_leak(&self) -> Option<&leak::Evidence> {
         match self {
             Self::Leak(result) if result.check.verdict == leak::Verdict::Leak => Some(&result.check),
             _ => None,

@@ -25,6 +25,19 @@ pub struct SlugResult {
     pub motion_reason: Option<String>,
 }
 
+impl SlugResult {
+    pub(crate) fn stored(json: &serde_json::Value) -> serde_json::Result<Self> {
+        let mut result: Self = analysis::stored::read(json)?;
+        // Format 1 has a count of 0 for swings that could not be counted.
+        if result.slugs.irregular_swings.is_some() {
+            result.slugs.count = None;
+            result.slugs.count_range = None;
+            result.slugs.frequency_hz = f64::NAN;
+        }
+        Ok(result)
+    }
+}
+
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct SlugMotion {
     #[serde(flatten, deserialize_with = "flattened")]

@@ -25,10 +25,6 @@ pub struct Layout {
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
     pub wave_speed: Option<f64>,
-    /// The first output that opens a leak, where that is on the real loop, and where on the virtual one.
-    pub leak_valve: String,
-    pub leak_position: Option<f64>,
-    pub(crate) virtual_leak_position: Option<f64>,
     pub channels: Vec<Channel>,
     /// All the leak valves, of which there is at least one by name, and each output that has a position.
     pub leak_valves: Vec<LeakValve>,

@@ -18,8 +18,8 @@ pub(crate) fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     let outlet_pressure =
         table.read(keys::pipe::OUTLET_PRESSURE).and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
     layout.wave_speed = table.read(keys::pipe::WAVE_SPEED).and_then(|item| item.positive(Dimension::SPEED));
-    layout.leak_position =
-        table.read(keys::pipe::LEAK_POSITION).and_then(|item| item.within(Dimension::LENGTH, 0.0..=length?));
+    // The leak valves take it.
+    table.read(keys::pipe::LEAK_POSITION);
     let bend = |item: Item<'_>| {
         let mut table = item.table()?;
         let equivalent_length =

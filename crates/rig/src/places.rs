@@ -23,13 +23,13 @@ pub(crate) fn read(layout: &mut Layout, root: &mut Table<'_>) {
     let simulator = root.read(keys::rig::SIMULATOR);
     let setting = |key: Key| peek(simulator?, key)?.spelling();
     let outputs = root.read(keys::rig::OUTPUTS).filter(Item::is_table).and_then(|item| item.table());
-    let (length, usual) = (
-        layout.pipe.as_ref().map(|pipe| pipe.length),
-        setting(keys::simulator::LEAK_VALVE).unwrap_or("leak_valve".to_owned()),
-    );
+    let length = layout.pipe.as_ref().map(|pipe| pipe.length);
+    let usual = setting(keys::simulator::LEAK_VALVE).unwrap_or("leak_valve".to_owned());
+    let along = |item: Item<'_>| item.within(Dimension::LENGTH, 0.0..=length.unwrap_or(f64::INFINITY));
+    let in_pipe = root.read(keys::rig::PIPE).and_then(|pipe| peek(pipe, keys::pipe::LEAK_POSITION)).and_then(along);
     for output in outputs.map(|mut table| table.rest()).unwrap_or_default() {
         let (name, place) = (output.key().to_owned(), peek(output, keys::output::POSITION));
-        let position = place.and_then(|item| item.within(Dimension::LENGTH, 0.0..=length.unwrap_or(f64::INFINITY)));
+        let position = place.and_then(along);
         layout.output_positions.extend(position.map(|position| (name.clone(), position)));
         let flag = peek(output, keys::output::LEAK);
         if !flag.and_then(|item| item.flag()).unwrap_or(name == usual) {
@@ -38,9 +38,9 @@ pub(crate) fn read(layout: &mut Layout, root: &mut Table<'_>) {
         if let Some(flag) = flag.filter(|_| place.is_none() && name != usual) {
             flag.refuse::<()>("this leak valve has no position", "add position = \"32 m\", or where it is");
         }
-        if let Some(place) = place.filter(|_| {
-            name == usual && layout.leak_position.is_some_and(|other| position.is_some_and(|own| own != other))
-        }) {
+        if let Some(place) =
+            place.filter(|_| name == usual && in_pipe.is_some_and(|other| position.is_some_and(|own| own != other)))
+        {
             place.refuse::<()>("leak_position in [pipe] puts this valve somewhere else", "remove leak_position");
         }
         let first = if name == usual { 0 } else { layout.leak_valves.len() };
@@ -51,9 +51,7 @@ pub(crate) fn read(layout: &mut Layout, root: &mut Table<'_>) {
     }
     let moved = setting(keys::simulator::LEAK_POSITION).and_then(|text| text.parse::<Quantity>().ok());
     let first = &mut layout.leak_valves[0];
-    first.position = first.position.or(layout.leak_position);
+    first.position = first.position.or(in_pipe);
     first.virtual_position =
         moved.map(|position| position.si()).or(first.position).or(length.map(|length| 0.6 * length));
-    (layout.leak_valve, layout.leak_position, layout.virtual_leak_position) =
-        (first.output.clone(), first.position, first.virtual_position);
 }

@@ -16,9 +16,8 @@ pub struct SimulatorSettings {
     pub pump: Option<usize>,
     pub air_valve: Option<usize>,
     pub compressor: Option<usize>,
-    pub leak_valve: Option<usize>,
-    /// The other leak valves' outputs and positions.
-    pub(crate) more_leak_valves: Vec<(usize, f64)>,
+    /// Each leak valve's output, if the rig has it, and its position.
+    pub leak_valves: Vec<(Option<usize>, f64)>,
     /// Mass flows with the pump and the air valve fully on.
     pub pump_flow: f64,
     pub air_flow: f64,
@@ -28,7 +27,6 @@ pub struct SimulatorSettings {
     pub pump_head: Option<f64>,
     /// With this, the line follows the two-fluid model, with this regime's friction.
     pub two_fluid: Option<Regime>,
-    pub leak_position: f64,
     /// The diameter of the leak valve's orifice when fully open.
     pub leak_orifice: f64,
     /// The leak valve's time from shut to open.
@@ -87,7 +85,8 @@ impl SimulatorSettings {
     pub fn read(item: Option<Item<'_>>, rig: &Rig) -> Self {
         let mut table = item.and_then(|item| item.table());
         let mut get = |key| table.as_mut().and_then(|table| table.read(key));
-        let [pump, air_valve, compressor, leak_valve] = [
+        // The layout has taken the leak valve. It is read here too, so that a wrong name is a mistake.
+        let [pump, air_valve, compressor, _] = [
             keys::simulator::PUMP,
             keys::simulator::AIR_VALVE,
             keys::simulator::COMPRESSOR,
@@ -101,9 +100,8 @@ impl SimulatorSettings {
         });
         let heat = Heat::read(&mut get, rig);
         let output_of = |valve: &LeakValve| rig.outputs.iter().position(|output| output.name == valve.output);
-        let leak_valve = rig.layout.leak_valves.first().map_or(leak_valve, output_of);
-        let others = rig.layout.leak_valves.iter().skip(1);
-        let more_leak_valves = others.filter_map(|valve| Some((output_of(valve)?, valve.virtual_position?))).collect();
+        let placed = |valve: &LeakValve| (output_of(valve), valve.virtual_position.unwrap_or(f64::INFINITY));
+        let leak_valves = rig.layout.leak_valves.iter().map(placed).collect();
         let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);
         let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
             .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
@@ -144,21 +142,19 @@ impl SimulatorSettings {
         let least = if two_fluid.is_some() { 1e-6 } else { 0.0 };
         let mut within =
             |key, dimension, low: f64, high: f64| get(key).and_then(|item| item.within(dimension, low..=high));
+        // The layout has taken this too, and has left its range to be checked.
+        within(keys::simulator::LEAK_POSITION, Dimension::LENGTH, 0.0, length);
         Self {
             pump,
             air_valve,
             compressor,
-            leak_valve,
-            more_leak_valves,
+            leak_valves,
             pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
             air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
             waves: waves.unwrap_or(false),
             pump_head,
             heat,
             two_fluid,
-            leak_position: within(keys::simulator::LEAK_POSITION, Dimension::LENGTH, 0.0, length)
-                .or(rig.layout.virtual_leak_position)
-                .unwrap_or(f64::INFINITY),
             leak_orifice: within(keys::simulator::LEAK_ORIFICE, Dimension::LENGTH, 0.0, diameter)
                 .unwrap_or(0.08 * diameter),
             leak_travel: within(keys::simulator::LEAK_TRAVEL, Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
@@ -168,13 +164,5 @@ impl SimulatorSettings {
             pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
             faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),
         }
-    }
-}
-
-impl SimulatorSettings {
-    /// Each leak valve's output, if the rig has it, and its position.
-    pub fn leaks(&self) -> impl Iterator<Item = (Option<usize>, f64)> {
-        let others = self.more_leak_valves.iter().map(|(output, position)| (Some(*output), *position));
-        std::iter::once((self.leak_valve, self.leak_position)).chain(others)
     }
 }

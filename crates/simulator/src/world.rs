@@ -76,7 +76,12 @@ impl World {
             is_coasting: false,
             commanded: output.safe,
             actual: output.safe,
-            travel: settings.leaks().any(|(valve, _)| valve == Some(index)).then_some(settings.leak_travel),
+            travel: settings
+                .leak_valves
+                .iter()
+                .copied()
+                .any(|(valve, _)| valve == Some(index))
+                .then_some(settings.leak_travel),
         };
         Self {
             plant: Plant::new(&rig, Random::from_rng(&mut seeds)),
@@ -223,7 +228,7 @@ impl World {
                 heater: part(settings.heat.heater, 1.0).unwrap_or(0.0),
                 cooler: part(settings.heat.cooler, 1.0).unwrap_or(0.0),
             };
-            for (leak, (valve, _)) in self.plant.leaks.iter_mut().zip(settings.leaks()) {
+            for (leak, (valve, _)) in self.plant.leaks.iter_mut().zip(settings.leak_valves.iter().copied()) {
                 leak.opening = part(valve, 1.0).unwrap_or(0.0);
             }
             self.plant.step(STEP, controls);

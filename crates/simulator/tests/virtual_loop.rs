@@ -120,7 +120,7 @@ async fn slugs_are_counted_as_they_were_made_and_pass_the_taps_in_order() {
         let heard = bench.listen(120).await;
         let made = bench.virtual_rig.true_slugs() - before;
         let slugs = count_slugs(&heard.series("dP23"), None).unwrap();
-        assert!(slugs.count.abs_diff(made) <= 2, "{liquid} kg/s: {} of {made}", slugs.count);
+        assert!(slugs.count.unwrap().abs_diff(made) <= 2, "{liquid} kg/s: {} of {made}", slugs.count.unwrap());
         assert!((heard.mean("gas_flow") / air - 1.0).abs() < 1e-3);
         if liquid == 1.3 {
             // Noguera Polania's (4.3) gives 0.1185 Hz.
@@ -143,8 +143,12 @@ async fn every_point_of_the_slug_matrix_is_counted_within_a_tenth() {
         let before = bench.virtual_rig.true_slugs();
         let slugs = count_slugs(&bench.listen(180).await.series("dP23"), None).unwrap();
         let made = bench.virtual_rig.true_slugs() - before;
-        println!("{liquid} and {air} kg/s: {} of {made}", slugs.count);
-        assert!(10 * slugs.count.abs_diff(made) <= made, "{liquid} and {air} kg/s: {} of {made}", slugs.count);
+        println!("{liquid} and {air} kg/s: {} of {made}", slugs.count.unwrap());
+        assert!(
+            10 * slugs.count.unwrap().abs_diff(made) <= made,
+            "{liquid} and {air} kg/s: {} of {made}",
+            slugs.count.unwrap()
+        );
     }
 }
 

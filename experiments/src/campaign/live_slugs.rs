@@ -56,7 +56,7 @@ impl EarlierParts {
     fn with_half_of(self, series: &Series, min_height: Option<f64>) -> Self {
         let half = series.values().len() / 2;
         let part: Series = series.samples().take(half).collect();
-        let counted = count_slugs(&part, min_height).ok().and_then(|slugs| Some((slugs.counted()?, slugs.observed_s)));
+        let counted = count_slugs(&part, min_height).ok().and_then(|slugs| Some((slugs.count?, slugs.observed_s)));
         let (count, observed_s) = counted.unwrap_or_default();
         Self { end: series.times()[half], count: self.count + count, observed_s: self.observed_s + observed_s }
     }
@@ -97,7 +97,7 @@ impl<'a> LiveSlugs<'a> {
         let Ok(slugs) = counted else { return Vec::new() };
         self.spans.retain(|span| (frame.t - RECENT..from).contains(&span.end));
         self.spans.extend(slugs.events.iter().map(|slug| slug.start_s..slug.end_s));
-        let count = start.and(slugs.counted()).map(|count| {
+        let count = start.and(slugs.count).map(|count| {
             let count = earlier.count + count;
             Progress::Slugs(count, count as f64 / (earlier.observed_s + slugs.observed_s))
         });

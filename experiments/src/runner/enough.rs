@@ -34,7 +34,7 @@ impl Sampled {
 }
 
 fn state(goal: Goal, series: &Series, min_height: Option<f64>) -> (bool, String) {
-    let slugs = || count_slugs(series, min_height).ok().and_then(|slugs| Some((slugs.counted()?, slugs)));
+    let slugs = || count_slugs(series, min_height).ok().and_then(|slugs| Some((slugs.count?, slugs)));
     let (value, reach, count, within) = match goal {
         Goal::Mean(_) if series.values().len() < FEWEST => return (false, "it has too few good samples".to_owned()),
         Goal::Mean(within) => {

@@ -2,7 +2,7 @@
 
 use super::evidence::USELESS;
 use super::watch::{Change, Rise, Watch};
-use super::{Case, Evidence, Finding, Levels, Undecided};
+use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, median, spread};
 
@@ -56,7 +56,7 @@ impl Balance {
     }
 
     /// Each leak with its times and size. With none, whether that means anything.
-    pub(super) fn findings(&self, levels: &Levels) -> Result<Vec<Finding>, Undecided> {
+    pub(super) fn findings(&self, levels: &Levels) -> Result<Vec<Leak>, Undecided> {
         if self.leaks.is_empty() && self.watch.detectable() > USELESS {
             return Err(Undecided::Unsteady(100.0 * self.watch.detectable()));
         }
@@ -86,17 +86,17 @@ impl Balance {
 }
 
 impl Rise {
-    pub(super) fn finding(&self, levels: &Levels) -> Finding {
-        Finding {
+    pub(super) fn finding(&self, levels: &Levels) -> Leak {
+        Leak {
             start_s: levels.start_of(self.change.onset),
             end_s: self.end.map(|end| levels.start_of(end)),
             detected_s: Some(levels.start_of(self.change.alarm) + levels.block),
-            ..Finding::default()
+            ..Leak::default()
         }
     }
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (levels, balance) = case.balance(evidence)?;
     evidence.details.meter_bias = Some(balance.bias);
     let mut lost = 0.0;
@@ -110,6 +110,6 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
             ));
         }
     }
-    let unplaced = |finding| Finding { reason: Some("a balance cannot place a leak"), ..finding };
+    let unplaced = |finding| Leak { reason: Some("a balance cannot place a leak".to_owned()), ..finding };
     Ok(balance.findings(levels)?.into_iter().map(unplaced).collect())
 }

@@ -4,11 +4,11 @@ use std::cell::OnceCell;
 
 use super::prepare::pulsation::{self, Pulsation};
 use super::prepare::{Prepared, chain, mismatch};
-use super::{Balance, Evidence, Finding, Levels, Line, Method, Record, Undecided};
 use super::{
-    acoustic, angle, balance, decay, evidence, gradient, kalman, lienard, observer, pca, point, predict, screen,
-    slug_flow, wave,
+    Balance, Evidence, Leak, Levels, Line, Method, Record, Undecided, acoustic, angle, balance, decay, evidence,
+    gradient, kalman, lienard, observer, pca, point, predict, screen, slug_flow, wave,
 };
+use crate::Interval;
 use crate::numeric::{extent, mean};
 
 /// The methods that place a leak by where the gradient changes.
@@ -81,24 +81,30 @@ fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidenc
     if is_lone_guess || (counts.contains(&0) && counts.iter().any(|count| *count > 0)) {
         return evidence.conclude(Err(Undecided::DependsOnPipe));
     }
-    let hull = |own: Option<[f64; 2]>, other: Option<[f64; 2]>| {
+    let hull = |own: Option<Interval>, other: Option<Interval>| {
         // The other pipes are only examples, so the interval goes a little past them.
         let past = |own: f64, other: f64| own + 1.1 * (other - own);
-        own.map(|[low, high]| {
-            other.map_or([low, high], |other| [past(low, other[0]).min(low).max(0.0), past(high, other[1]).max(high)])
+        let own = own?;
+        let Some(other) = other else { return Some(own) };
+        Some(Interval {
+            low: past(own.low, other.low).min(own.low).max(0.0),
+            high: past(own.high, other.high).max(own.high),
         })
     };
     for leak in evidence.leaks.iter_mut().flatten() {
-        let apart = |other: &Finding| (other.start_s - leak.start_s).abs();
-        let same: Vec<&Finding> = all
+        let apart = |other: &Leak| (other.start_s - leak.start_s).abs();
+        let same: Vec<&Leak> = all
             .iter()
             .filter_map(|other| other.leaks.iter().flatten().min_by(|a, b| apart(a).total_cmp(&apart(b))))
             .collect();
         for other in same {
             if leak.position_m.is_none() && other.position_m.is_some() {
-                (leak.position_m, leak.interval_m, leak.reason) = (other.position_m, other.interval_m, other.reason);
+                leak.position_m = other.position_m;
+                leak.interval_m = other.interval_m;
+                leak.reason.clone_from(&other.reason);
             }
-            leak.interval_m = hull(leak.interval_m, other.interval_m).map(|[low, high]| [low, high.min(length)]);
+            leak.interval_m =
+                hull(leak.interval_m, other.interval_m).map(|both| Interval { high: both.high.min(length), ..both });
             leak.flow_fraction_interval = hull(leak.flow_fraction_interval, other.flow_fraction_interval);
         }
     }
@@ -123,7 +129,8 @@ fn allow_for_pulsation(
     } else {
         for leak in evidence.leaks.iter_mut().flatten() {
             (leak.position_m, leak.interval_m) = (None, None);
-            leak.reason = Some("the pressures swing slowly, as aliased pulsation does, so they cannot place it");
+            leak.reason =
+                Some("the pressures swing slowly, as aliased pulsation does, so they cannot place it".to_owned());
         }
     }
     evidence
@@ -163,9 +170,9 @@ impl<'a> Case<'a> {
     fn allow_for_fronts(
         &self,
         Prepared { fronts, line, .. }: &Prepared,
-        outcome: Result<Vec<Finding>, Undecided>,
+        outcome: Result<Vec<Leak>, Undecided>,
         evidence: &mut Evidence,
-    ) -> Result<Vec<Finding>, Undecided> {
+    ) -> Result<Vec<Leak>, Undecided> {
         /// Seconds that must follow a front, for a leak that opened during it to show.
         const AFTER: f64 = 15.0;
         let doubt = Undecided::Front(fronts.time);
@@ -181,10 +188,10 @@ impl<'a> Case<'a> {
         };
         evidence.detectable_fraction = evidence.detectable_fraction.map(|own| own.max(fronts.allowance));
         let found = leaks.len();
-        let is_earlier =
-            |leak: &Finding| fronts.windows.first().is_some_and(|first| leak.start_s < first.start - AFTER);
+        let is_earlier = |leak: &Leak| fronts.windows.first().is_some_and(|first| leak.start_s < first.start - AFTER);
         leaks.retain(|leak| {
-            is_earlier(leak) || leak.flow_fraction_interval.is_some_and(|[least, _]| least > fronts.allowance)
+            is_earlier(leak)
+                || leak.flow_fraction_interval.is_some_and(|Interval { low: least, high: _ }| least > fronts.allowance)
         });
         let is_unfinished = fronts.windows.iter().any(|window| window.end + AFTER > self.record.end);
         if leaks.is_empty() && (found > 0 || is_unfinished || fronts.allowance > evidence::USELESS) {
@@ -251,19 +258,21 @@ const NO_LINE: Undecided = Undecided::Lacks("a rig file with [pipe] and [liquid]
 
 /// For the errors that no averaging removes: in the pipe's description, in the friction law, in what is left of a
 /// temperature front, and in the pressure that is regained past the leak.
-fn widen(leak: &mut Finding, prepared: &Prepared, evidence: &mut Evidence) {
+fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
     /// At 95 %: of a place as a share of the length, of a fitting's loss, and of the size.
     const ERRORS: [f64; 3] = [0.001, 0.05, 0.006];
     let (pipe, real, of_front) = (&prepared.line.pipe, &prepared.described, 0.2 * prepared.fronts.allowance);
-    let Some((position, [low, high])) = leak.position_m.zip(leak.interval_m) else { return };
+    let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) else { return };
     let beyond = |at: f64| pipe.equivalent_length_beyond(at);
     let fittings: f64 = real.fittings.iter().map(|fitting| beyond(fitting.at - 0.01) - beyond(fitting.at + 0.01)).sum();
     let mut reach = (ERRORS[0] * pipe.length).hypot(0.5 * ERRORS[1] * fittings);
-    if let Some((size, [least, most])) = leak.flow_fraction.zip(leak.flow_fraction_interval) {
+    if let Some((size, Interval { low: least, high: most })) = leak.flow_fraction.zip(leak.flow_fraction_interval) {
         reach = reach.hypot(0.25 * pipe.length * of_front / size);
         let further = of_front.hypot(ERRORS[2] * size);
-        leak.flow_fraction_interval =
-            Some([(size - (size - least).hypot(further)).max(0.0), (size + (most - size).hypot(further)).min(1.0)]);
+        leak.flow_fraction_interval = Some(Interval {
+            low: (size - (size - least).hypot(further)).max(0.0),
+            high: (size + (most - size).hypot(further)).min(1.0),
+        });
     }
     let [low, high] = [position - (position - low).hypot(reach), position + (high - position).hypot(reach)];
 
@@ -274,7 +283,8 @@ fn widen(leak: &mut Finding, prepared: &Prepared, evidence: &mut Evidence) {
         .map(|bore| (1.0 - share.unwrap_or(0.0)) * (own - prepared.full_recovery(real.of_bore(bore.diameter).area())));
     let (upstream, downstream) = extent(of_bores.chain([0.0, if share.is_none() { own } else { 0.0 }]));
     let moved = |at: f64, by: f64| if by == 0.0 { at } else { pipe.position_with_beyond(beyond(at) - by) };
-    leak.interval_m = Some([moved(low, upstream).max(0.0), moved(high, downstream).min(pipe.length)]);
+    leak.interval_m =
+        Some(Interval { low: moved(low, upstream).max(0.0), high: moved(high, downstream).min(pipe.length) });
     if share.is_none() && own > 0.015 * pipe.length {
         evidence.note(
             "the interval reaches further downstream, because pressure may recover past a leak; give \

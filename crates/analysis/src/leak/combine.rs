@@ -3,7 +3,8 @@
 //! Methods that can tell a leak from other changes decide. Those that only see that something
 //! changed support them. They share sensors, so their intervals are never multiplied together.
 
-use super::{Evidence, Finding, Method, Record, Undecided};
+use super::{Evidence, Leak, Method, Record, Undecided};
+use crate::Verdict;
 
 /// Whose list of leaks is taken, if it has one. The first are surest of how many there are.
 const DECIDING: [Method; 10] = [
@@ -31,13 +32,13 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
         Method::SlugFlow => declines(Method::Observer),
         Method::Decay => declines(Method::Gradient) && declines(Method::Balance),
         // In a closed line, echoes and a slow fall mislead the timing of single fronts.
-        Method::Wave => of(Method::Decay).is_none_or(|decay| decay.verdict != "leak"),
+        Method::Wave => of(Method::Decay).is_none_or(|decay| decay.verdict != Verdict::Leak),
         _ => true,
     };
     let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
     let mut verdict = Evidence::new("combined");
     // These speak of the sensors. The others' notes are about their own limits, and stay with them.
-    let watchful = deciding.iter().filter(|evidence| SWEEPING.contains(&evidence.method));
+    let watchful = deciding.iter().filter(|evidence| SWEEPING.contains(&evidence.method.as_str()));
     watchful.flat_map(|evidence| &evidence.notes).for_each(|note| verdict.note(note));
     verdict.detectable_fraction = deciding
         .iter()
@@ -49,7 +50,7 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
     let slug_flow = deciding.iter().find(|evidence| evidence.method == "slug-flow");
     verdict.details.recording_needed = slug_flow.and_then(|evidence| evidence.details.recording_needed.clone());
 
-    let outcome = match deciding.iter().find(|evidence| evidence.verdict == "leak") {
+    let outcome = match deciding.iter().find(|evidence| evidence.verdict == Verdict::Leak) {
         Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),
         None => none_found(record, &deciding, &mut verdict),
     };
@@ -68,7 +69,7 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
 }
 
 /// The lead's leaks, each with the narrowest position that any method gives it.
-fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec<Finding> {
+fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec<Leak> {
     let mut leaks = lead.leaks.clone().unwrap_or_default();
     let starts: Vec<f64> = leaks.iter().map(|leak| leak.start_s).collect();
     let nearest =
@@ -76,14 +77,16 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
     for (index, leak) in leaks.iter_mut().enumerate() {
         // A method that found fewer leaks may have taken several for one.
         let whole = deciding.iter().filter_map(|evidence| {
-            Some((evidence.method, evidence.leaks.as_ref().filter(|own| own.len() >= starts.len())?))
+            Some((evidence.method.as_str(), evidence.leaks.as_ref().filter(|own| own.len() >= starts.len())?))
         });
-        let same: Vec<(&str, &Finding)> = whole
+        let same: Vec<(&str, &Leak)> = whole
             .filter_map(|(method, own)| Some((method, own.iter().find(|other| nearest(other.start_s) == Some(index))?)))
             .collect();
         leak.detected_s = same.iter().filter_map(|(_, other)| other.detected_s).reduce(f64::min);
-        let placed: Vec<(&str, f64, [f64; 2])> =
-            same.iter().filter_map(|(method, other)| Some((*method, other.position_m?, other.interval_m?))).collect();
+        let placed: Vec<(&str, f64, [f64; 2])> = same
+            .iter()
+            .filter_map(|(method, other)| Some((*method, other.position_m?, other.interval_m?.into())))
+            .collect();
         let Some(&(method, position, [low, high])) =
             placed.iter().min_by(|a, b| (a.2[1] - a.2[0]).total_cmp(&(b.2[1] - b.2[0])))
         else {
@@ -96,22 +99,22 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
                 "{method} puts a leak at {position:.1} m and {other} at {at:.1} m, so the interval spans both"
             ));
         }
-        (leak.position_m, leak.interval_m) = (Some(position), Some(interval));
-        leak.reason = leak.reason.filter(|_| leak.flow_fraction.is_none());
+        (leak.position_m, leak.interval_m) = (Some(position), Some(interval.into()));
+        leak.reason = leak.reason.take().filter(|_| leak.flow_fraction.is_none());
     }
-    if !SWEEPING.contains(&lead.method) {
+    if !SWEEPING.contains(&lead.method.as_str()) {
         verdict.note(format!("this rests on the {} method", lead.method));
     }
     let largest = leaks.iter().filter_map(|leak| leak.flow_fraction).fold(0.0, f64::max);
     for evidence in deciding {
         match (evidence.verdict, evidence.detectable_fraction) {
-            ("no-leak", Some(detectable)) if 2.0 * detectable < largest => {
+            (Verdict::NoLeak, Some(detectable)) if 2.0 * detectable < largest => {
                 verdict.note(format!(
                     "{} should have seen a leak of this size and did not: check the sensors",
                     evidence.method
                 ));
             }
-            ("leak", _) if evidence.leaks.as_ref().is_some_and(|own| own.len() > starts.len()) => {
+            (Verdict::Leak, _) if evidence.leaks.as_ref().is_some_and(|own| own.len() > starts.len()) => {
                 verdict.note(format!("{} finds more leaks than {}", evidence.method, lead.method));
             }
             _ => {}
@@ -121,13 +124,14 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
 }
 
 /// "No leak" needs a method that would have seen one, and no unexplained sign of one that the balance does not rule out.
-fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let clears =
-        |method: &str| deciding.iter().any(|evidence| evidence.method == method && evidence.verdict == "no-leak");
+        |method: &str| deciding.iter().any(|evidence| evidence.method == method && evidence.verdict == Verdict::NoLeak);
     let reason = |evidence: &Evidence| evidence.reason.clone().unwrap_or_default();
     let is_cleared = SWEEPING.into_iter().any(clears);
     for doubter in deciding.iter().filter(|evidence| evidence.leaks.is_none() && !evidence.declined) {
-        let is_answered = if ["wave", "acoustic"].contains(&doubter.method) { is_cleared } else { clears("balance") };
+        let is_answered =
+            if ["wave", "acoustic"].contains(&doubter.method.as_str()) { is_cleared } else { clears("balance") };
         if !is_answered {
             return Err(Undecided::Relayed(reason(doubter), true));
         }
@@ -138,7 +142,9 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
     }
     // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
     let weak = if record.line.is_some() { "wave" } else { "acoustic" };
-    if let Some(evidence) = deciding.iter().find(|evidence| evidence.method == weak && evidence.verdict == "no-leak") {
+    if let Some(evidence) =
+        deciding.iter().find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
+    {
         evidence.notes.iter().for_each(|note| verdict.note(note));
         return Ok(Vec::new());
     }

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::fall::Fall;
 use super::line::WAVE_SPEED_ERROR;
-use super::{Case, Evidence, Finding, Line, Tap, Undecided, screen};
-use crate::Series;
+use super::{Case, Evidence, Leak, Line, Tap, Undecided, screen};
 use crate::noise::long_run_noise;
 use crate::numeric::{Trend, extent, least_step, mean, median};
+use crate::{Interval, Series};
 
 /// In m/s: a flow that a meter's zero error can show, and one that a difference of height between taps cannot pass for.
 const AT_REST: f64 = 0.02;
@@ -111,7 +111,7 @@ fn is_known_at_rest(line: &Line, windows: &[Range<f64>; 2]) -> Result<bool, Unde
     }
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (line, baseline, end) = (case.measured()?, &case.record.baseline, case.record.end);
     let windows = [baseline.clone(), baseline.end..end];
     screen::no_gas(line, &windows)?;
@@ -168,11 +168,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         evidence.note("with no flow meter, the line is taken to be shut in, because its taps fall together");
     }
 
-    let mut finding = Finding {
+    let mut finding = Leak {
         start_s: began,
         detected_s: Some(times[alarm + LASTING - 1]),
-        reason: Some("with no flow, a leak has no share of it"),
-        ..Finding::default()
+        reason: Some("with no flow, a leak has no share of it".to_owned()),
+        ..Leak::default()
     };
     // Until the pressure has nearly stopped falling, since the leak slows with it or is closed.
     let lowest = median(values[values.len() - LASTING..].iter().copied());
@@ -181,7 +181,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     let rate = -Trend::of(&times[from..=until], &values[from..=until]).slope;
     evidence.details.decay_pa_per_s = Some(rate);
     let Some(speed) = line.wave_speed else {
-        finding.reason = Some("the pipe's wave_speed is needed to place it and to size it");
+        finding.reason = Some("the pipe's wave_speed is needed to place it and to size it".to_owned());
         return Ok(vec![finding]);
     };
     // A closed line gives up V / a² of mass for each pascal.
@@ -205,14 +205,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
             finding.start_s = (earliest - (0.5 * span - offset.abs()) / speed).max(baseline.end);
             finding.place(0.5 * (first.position + last.position) + offset, reach, [first.position, last.position]);
             // The taps cannot tell a leak at one of them from a leak beyond it.
-            finding.interval_m = finding.interval_m.map(|[low, high]| {
-                [
-                    if low <= first.position { 0.0 } else { low },
-                    if high >= last.position { line.pipe.length } else { high },
-                ]
+            finding.interval_m = finding.interval_m.map(|Interval { low, high }| Interval {
+                low: if low <= first.position { 0.0 } else { low },
+                high: if high >= last.position { line.pipe.length } else { high },
             });
         }
-        None => finding.reason = Some("the fall began too gently, or the taps are too slow, to place it"),
+        None => finding.reason = Some("the fall began too gently, or the taps are too slow, to place it".to_owned()),
     }
     Ok(vec![finding])
 }

@@ -1,80 +1,112 @@
 //! A leak method's verdict, and the reasons why it may have none.
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::details::Details;
+use crate::Interval;
+use crate::stored::flattened;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Leak,
+    NoLeak,
+    #[default]
+    #[serde(other)]
+    Inconclusive,
+}
+
+/// What one method says, or all of them together.
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Evidence {
-    pub method: &'static str,
-    /// `leak`, `no-leak` or `inconclusive`.
-    pub verdict: &'static str,
+    pub method: String,
+    pub verdict: Verdict,
     /// Whether it lacked the sensors or the conditions, as against seeing something that it cannot explain.
     pub declined: bool,
     /// `None` when it cannot tell, so that this is never taken for "no leak".
-    pub leaks: Option<Vec<Finding>>,
+    pub leaks: Option<Vec<Leak>>,
     pub reason: Option<String>,
     /// About the smallest leak, as a share of the flow, that this record would have shown.
     pub detectable_fraction: Option<f64>,
     pub notes: Vec<String>,
-    /// The method's own figures.
-    #[serde(flatten)]
+    #[serde(flatten, deserialize_with = "flattened")]
     pub details: Details,
-    /// In a combined verdict, what each method said.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub methods: Vec<Self>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub channel: Option<String>,
+    /// Against the valve that opened first, and against any that opened after it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub score: Option<Score>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub later_scores: Vec<Score>,
     #[serde(skip)]
     pub(super) lacks_sensors: bool,
 }
 
-#[derive(Debug, Clone, Default, Serialize)]
-pub struct Finding {
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct Leak {
     pub start_s: f64,
     /// When it closed again, if it did.
     pub end_s: Option<f64>,
     /// When a method that works sample by sample had seen enough.
     pub detected_s: Option<f64>,
     pub position_m: Option<f64>,
-    /// 95 %.
-    pub interval_m: Option<[f64; 2]>,
+    /// Intervals are 95 %.
+    pub interval_m: Option<Interval>,
     /// Of the leak-free flow.
     pub flow_fraction: Option<f64>,
-    pub flow_fraction_interval: Option<[f64; 2]>,
+    pub flow_fraction_interval: Option<Interval>,
     pub mass_flow_kg_per_s: Option<f64>,
     /// Why the position or the size is not known.
-    pub reason: Option<&'static str>,
+    pub reason: Option<String>,
 }
 
-impl Finding {
+/// Against what the plan did with the leak valve. Each is `None` where that cannot be judged.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Score {
+    /// The output that opened.
+    pub valve: Option<String>,
+    pub opened_s: Option<f64>,
+    pub opening: Option<f64>,
+    pub detected: Option<bool>,
+    pub false_alarm: Option<bool>,
+    /// From the valve's command to the alarm. A method that judges the whole record afterwards has none.
+    pub delay_s: Option<f64>,
+    /// The start that it found, less the time of the command.
+    pub start_error_s: Option<f64>,
+    pub position_error_m: Option<f64>,
+    pub inside_interval: Option<bool>,
+    pub reason: Option<String>,
+}
+
+impl Leak {
     /// Gives it a position and an interval that reaches so far each way, both kept within some bounds.
     pub(super) fn place(&mut self, position: f64, reach: f64, [first, last]: [f64; 2]) {
         let position = position.clamp(first, last);
         self.position_m = Some(position);
-        self.interval_m = Some([(position - reach).max(first), (position + reach).min(last)]);
+        self.interval_m = Some(Interval { low: (position - reach).max(first), high: (position + reach).min(last) });
     }
 
     /// Gives it a share of the leak-free flow, which is `mass_flow` if that is known.
     pub(super) fn size(&mut self, fraction: f64, reach: f64, mass_flow: Option<f64>) {
         self.flow_fraction = Some(fraction);
-        self.flow_fraction_interval = Some([(fraction - reach).max(0.0), fraction + reach]);
+        self.flow_fraction_interval = Some(Interval { low: (fraction - reach).max(0.0), high: fraction + reach });
         self.mass_flow_kg_per_s = mass_flow.map(|flow| flow * fraction);
     }
 }
 
 impl Evidence {
-    pub(super) fn new(method: &'static str) -> Self {
-        Self {
-            method,
-            verdict: "inconclusive",
-            declined: false,
-            leaks: None,
-            reason: None,
-            detectable_fraction: None,
-            notes: Vec::new(),
-            details: Details::default(),
-            methods: Vec::new(),
-            lacks_sensors: false,
-        }
+    pub(super) fn new(method: &str) -> Self {
+        Self { method: method.to_owned(), ..Self::default() }
+    }
+
+    /// A method that could see no leak of any size has no smallest one.
+    pub(super) fn without_infinities(mut self) -> Self {
+        self.detectable_fraction = self.detectable_fraction.filter(|fraction| fraction.is_finite());
+        self.methods = self.methods.into_iter().map(Self::without_infinities).collect();
+        self
     }
 
     pub(super) fn note(&mut self, note: impl ToString) {
@@ -86,16 +118,22 @@ impl Evidence {
         self
     }
 
-    pub(super) fn conclude(mut self, outcome: Result<Vec<Finding>, Undecided>) -> Self {
-        let is_sound = |leak: &Finding| {
-            let intervals = [leak.interval_m, leak.flow_fraction_interval].into_iter().flatten().flatten();
+    pub(super) fn conclude(mut self, outcome: Result<Vec<Leak>, Undecided>) -> Self {
+        let is_sound = |leak: &Leak| {
+            let intervals =
+                [leak.interval_m, leak.flow_fraction_interval].into_iter().flatten().flat_map(<[f64; 2]>::from);
             [leak.position_m, leak.flow_fraction].into_iter().flatten().chain(intervals).all(f64::is_finite)
         };
         match outcome {
             Ok(leaks) if !leaks.iter().all(is_sound) => return self.conclude(Err(Undecided::Absurd)),
-            Ok(leaks) => (self.verdict, self.leaks) = (if leaks.is_empty() { "no-leak" } else { "leak" }, Some(leaks)),
+            Ok(leaks) => {
+                self.verdict = if leaks.is_empty() { Verdict::NoLeak } else { Verdict::Leak };
+                self.leaks = Some(leaks);
+            }
             Err(why) => {
-                (self.verdict, self.leaks, self.reason) = ("inconclusive", None, Some(why.to_string()));
+                self.verdict = Verdict::Inconclusive;
+                self.leaks = None;
+                self.reason = Some(why.to_string());
                 self.declined = !why.is_doubt();
                 self.lacks_sensors = matches!(why, Undecided::Lacks(_) | Undecided::TooFewTaps(_));
             }

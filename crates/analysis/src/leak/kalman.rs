@@ -9,7 +9,7 @@ use std::convert::Infallible;
 use nalgebra::{Matrix2, Matrix2x3, Matrix3, Vector2, Vector3};
 
 use super::steady::{DROP, INFLOW, OUTFLOW, Opening, Stretch, TEMPERATURE};
-use super::{Case, Evidence, Finding, Undecided};
+use super::{Case, Evidence, Leak, Undecided};
 use crate::leak::details::{Estimates, FilterTrack};
 use crate::noise::white_noise;
 use crate::numeric::mean;
@@ -19,17 +19,17 @@ const STABILITY: f64 = 0.1;
 /// The continuous filter's steps in a block.
 const STEPS: usize = 20;
 
-pub(super) fn discrete(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn discrete(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     examine(case, evidence, None)
 }
 
-pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let stability = case.record.stability.unwrap_or(STABILITY);
     evidence.details.stability_per_s = Some(stability);
     examine(case, evidence, Some(stability))
 }
 
-fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Result<Vec<Finding>, Undecided> {
+fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Result<Vec<Leak>, Undecided> {
     let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
     let mut profile = levels.profile();
     profile.retain(|(position, _)| (levels.line.meters[0]..=levels.line.meters[1]).contains(position));

@@ -7,13 +7,13 @@ use nalgebra::{DMatrix, DVector};
 
 use super::line::USUAL_WAVE_SPEED;
 use super::steady::{INFLOW, OUTFLOW, Opening, Stretch};
-use super::{Case, Evidence, Finding, Undecided};
+use super::{Case, Evidence, Leak, Undecided};
 use crate::leak::details::Residuals;
 
 /// As in the paper's first test.
 const SECTIONS: usize = 22;
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
     let ends = levels.line.meters;
     let stretch = Stretch::new(prepared, levels, balance, ends, None);

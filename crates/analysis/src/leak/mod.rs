@@ -35,8 +35,7 @@ pub use acoustic::Sound;
 use balance::Balance;
 use case::Case;
 use evidence::Undecided;
-pub use evidence::{Evidence, Finding};
-pub use gradient::{LeakCheck, check_gradient};
+pub use evidence::{Evidence, Leak, Score, Verdict};
 use levels::Levels;
 pub use line::{Differential, Line, Meter, Tap};
 
@@ -114,11 +113,12 @@ impl Record<'_> {
 
     /// What one method finds, or with none named, what they find together.
     pub fn diagnose(&self, method: Option<Method>) -> Evidence {
-        case::with_cases(self, |examine| match method {
+        let evidence = case::with_cases(self, |examine| match method {
             Some(method) => examine(method),
             None => {
                 combine::verdict(self, Method::NAMES.iter().map(|(_, method)| (*method, examine(*method))).collect())
             }
-        })
+        });
+        evidence.without_infinities()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Case, Evidence, Finding, Levels, Undecided};
+use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::leak::details::Fall;
 use crate::noise::{long_run_noise, white_noise};
 use crate::numeric::{Trend, extent, mean, median};
@@ -44,7 +44,7 @@ fn noise(levels: &Levels, row: &[f64]) -> f64 {
     long_run_noise(&residuals).max(white_noise(row)) * (1.0 + 10.0 / row.len() as f64)
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let levels = case.levels(evidence)?;
     if levels.taps.is_empty() {
         return Err(Undecided::Lacks("a pressure tap with a position"));
@@ -85,11 +85,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         if levels.inflow.is_none() {
             evidence.note("with no inlet flow meter, a slower pump looks the same as a leak");
         }
-        return Ok(vec![Finding {
+        return Ok(vec![Leak {
             start_s: levels.start_of(last_high.map_or(now, |k| k + 1).clamp(levels.baseline, times.len() - 1)),
             detected_s: Some(levels.start_of(comparison.later(times.len()).present.end - 1) + levels.block),
-            reason: Some("one pressure can neither place nor size a leak"),
-            ..Finding::default()
+            reason: Some("one pressure can neither place nor size a leak".to_owned()),
+            ..Leak::default()
         }]);
     }
     // Where a head is held, no leak moves the pressure.

@@ -5,7 +5,7 @@ use physics::{End, Pipe, Transient};
 
 use super::line::USUAL_WAVE_SPEED;
 use super::watch::Watch;
-use super::{Case, Evidence, Finding, Levels, Undecided};
+use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::leak::details::Prediction;
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, variance};
@@ -16,7 +16,7 @@ const REACHES: usize = 8;
 /// A long record is run with slower waves, which changes nothing that lasts a block.
 const MOST_STEPS: f64 = 1e6;
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let levels = case.levels(evidence)?;
     let profile = levels.profile();
     let (Some(inflow), [first, .., last]) = (&levels.inflow, &profile[..]) else {
@@ -44,9 +44,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         predicted.iter().zip(&measured).map(|(predicted, measured)| predicted - measured).collect();
     let watch = Watch::learn(&shortfall[..levels.baseline], 5e-4);
     let changes = watch.changes(&shortfall, &levels.model_allowance(&predicted, 1.0));
-    let finding = |rise: &super::watch::Rise| Finding {
+    let finding = |rise: &super::watch::Rise| Leak {
         reason: Some(
-            "this method sees only that the pressure is too low, so it cannot separate a leak's size from its position",
+            "this method sees only that the pressure is too low, so it cannot separate a leak's size from its position"
+                .to_owned(),
         ),
         ..rise.finding(levels)
     };

@@ -56,7 +56,7 @@ pub(super) fn no_slugs(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Und
             let height = (0.3 * level).max(8.0 * white_noise(sample).sqrt()).max(3.0 * least_step(sample));
             let Ok(slugs) = count_slugs(&drop, Some(height)) else { continue };
             let [first, .., last] = slugs.events[..] else { continue };
-            if slugs.count >= needed && last.end_s - first.start_s > 0.3 * (window.end - window.start) {
+            if slugs.count.unwrap_or(0) >= needed && last.end_s - first.start_s > 0.3 * (window.end - window.start) {
                 let swing = median(slugs.events.iter().map(|slug| slug.height)) / level;
                 return Err(Undecided::Slugging(pair[0].name.clone(), pair[1].name.clone(), 100.0 * swing));
             }

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::watch::Rise;
 use super::{Balance, Levels};
+use crate::Interval;
 use crate::leak::prepare::Prepared;
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, student};
@@ -196,18 +197,20 @@ impl<'a> Stretch<'a> {
     }
 
     /// Gives a finding its position in metres, unless the flows put it clearly outside the stretch.
-    pub(super) fn fill_in(&self, finding: &mut super::Finding, Placed { place, reach, is_in_front, .. }: Placed) {
+    pub(super) fn fill_in(&self, finding: &mut super::Leak, Placed { place, reach, is_in_front, .. }: Placed) {
         let [first, last] = self.ends;
         let early = self.prepared.full_recovery(self.levels.line.pipe.area()) / (last - first);
         if is_in_front {
-            finding.reason = Some("a change of temperature was passing down the pipe, so it cannot be placed");
+            finding.reason =
+                Some("a change of temperature was passing down the pipe, so it cannot be placed".to_owned());
         } else if (-2.0 * reach - 0.02 - early..1.02 + 2.0 * reach).contains(&place) {
             let recovery = self.prepared.recovery();
             let [low, middle, high] =
                 [-reach, 0.0, reach].map(|by| self.position(place + by, recovery).clamp(first, last));
-            (finding.position_m, finding.interval_m) = (Some(middle), Some([low, high]));
+            finding.position_m = Some(middle);
+            finding.interval_m = Some(Interval { low, high });
         } else {
-            finding.reason = Some("no leak between the two ends gives these flows; check the meters");
+            finding.reason = Some("no leak between the two ends gives these flows; check the meters".to_owned());
         }
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::fall::Fall;
 use super::line::WAVE_SPEED_ERROR;
-use super::{Case, Evidence, Finding, Line, Meter, Tap, Undecided, screen};
+use super::{Case, Evidence, Leak, Line, Meter, Tap, Undecided, screen};
 use crate::Series;
 use crate::leak::details::Arrival;
 use crate::numeric::{extent, mean, running_sums, spread};
@@ -28,7 +28,7 @@ struct Front {
     width: usize,
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (line, baseline, end) = (&case.prepared()?.line, &case.record.baseline, case.record.end);
     let speed = line.wave_speed.ok_or(Undecided::Lacks("the pipe's wave_speed in the rig file"))?;
     let mut taps: Vec<&Tap> = line.taps.iter().filter(|tap| tap.pressure.values().len() > 1).collect();
@@ -74,11 +74,14 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
         }
         let position = 0.5 * (first.position + last.position) + offset;
         let start_s = times[0] - (position - first.position) / speed;
-        let mut finding = Finding { start_s, detected_s: Some(front.time.max(other.time)), ..Finding::default() };
+        let mut finding = Leak { start_s, detected_s: Some(front.time.max(other.time)), ..Leak::default() };
         finding.place(position, reach, [first.position, last.position]);
         match case.prepared()?.described.bores.is_empty() {
             true => size(&mut finding, line, pair, baseline, depths[usize::from(offset > 0.0)] / speed),
-            false => finding.reason = Some("a change of bore reflects the wave, so its depth does not size the leak"),
+            false => {
+                finding.reason =
+                    Some("a change of bore reflects the wave, so its depth does not size the leak".to_owned())
+            }
         }
         evidence.details.arrivals =
             Some([0, 1].map(|i| Arrival { channel: pair[i].name.clone(), time_s: times[i], fall_pa: depths[i] }));
@@ -232,7 +235,7 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
 }
 
 /// By Joukowsky, each wave is ρ a q / 2A deep. Friction attenuates it, by a share that is not known.
-fn size(finding: &mut Finding, line: &Line, [first, last]: [&Tap; 2], baseline: &Range<f64>, depth_over_speed: f64) {
+fn size(finding: &mut Leak, line: &Line, [first, last]: [&Tap; 2], baseline: &Range<f64>, depth_over_speed: f64) {
     let (pipe, fluid) = (&line.pipe, line.liquid.at(line.nominal_temperature));
     let length = pipe.equivalent_length_beyond(first.position) - pipe.equivalent_length_beyond(last.position);
     let gradient = (mean(first.pressure.during(baseline)) - mean(last.pressure.during(baseline))) / length;
@@ -245,6 +248,6 @@ fn size(finding: &mut Finding, line: &Line, [first, last]: [&Tap; 2], baseline: 
     if (0.0..1.0).contains(&fraction) {
         finding.size(fraction, 0.3 * fraction, Some(flow));
     } else {
-        finding.reason = Some("the flow is not known, so neither is the leak's share of it");
+        finding.reason = Some("the flow is not known, so neither is the leak's share of it".to_owned());
     }
 }

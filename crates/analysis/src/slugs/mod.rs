@@ -17,21 +17,14 @@ use serde::{Deserialize, Serialize};
 use threshold::Choice;
 
 use crate::numeric::{mean, median, variance};
-use crate::stored::{FixedText, optional_fixed_text};
 use crate::{AnalysisError, Series};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Slugs {
-    /// 0 also when they could not be counted. The frequency is then NaN, and the JSON has `null`.
-    #[serde(skip)]
-    pub count: usize,
+    /// `None` when they could not be counted. The frequency is then NaN, and the JSON has `null`.
+    pub count: Option<usize>,
     /// A 95 % interval of the true count.
-    #[serde(skip)]
-    pub count_range: [usize; 2],
-    #[serde(rename = "count")]
-    pub known_count: Option<usize>,
-    #[serde(rename = "count_range")]
-    pub known_range: Option<[usize; 2]>,
+    pub count_range: Option<[usize; 2]>,
     /// The count over a wider range of the hysteresis.
     pub sensitivity: Vec<Rung>,
     /// The count over the time observed: (4.1).
@@ -47,8 +40,7 @@ pub struct Slugs {
     pub events: Vec<Slug>,
     /// When no slugs are counted though the signal swings far beyond its noise, how often it does.
     pub irregular_swings: Option<usize>,
-    #[serde(deserialize_with = "optional_fixed_text")]
-    pub reason: Option<FixedText>,
+    pub reason: Option<String>,
     /// The time that a slug takes through the section, if they overlapped in it and were counted from their fronts.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub transit_s: Option<f64>,
@@ -74,16 +66,14 @@ pub struct Rung {
 impl Slugs {
     /// No slugs, for a reason.
     pub fn none(observed_s: f64, reason: &'static str) -> Self {
-        Self { known_count: Some(0), known_range: Some([0, 0]), frequency_hz: 0.0, ..Self::unknown(observed_s, reason) }
+        Self { count: Some(0), count_range: Some([0, 0]), frequency_hz: 0.0, ..Self::unknown(observed_s, reason) }
     }
 
     /// No count, for a reason.
     pub fn unknown(observed_s: f64, reason: &'static str) -> Self {
         Self {
-            count: 0,
-            count_range: [0, 0],
-            known_count: None,
-            known_range: None,
+            count: None,
+            count_range: None,
             sensitivity: Vec::new(),
             frequency_hz: f64::NAN,
             frequency_uncertainty_hz: None,
@@ -93,15 +83,10 @@ impl Slugs {
             hysteresis: None,
             events: Vec::new(),
             irregular_swings: None,
-            reason: Some(reason),
+            reason: Some(reason.to_owned()),
             transit_s: None,
             ripple_hz: None,
         }
-    }
-
-    /// The count, if there is one. Version 0.2.0 stored 0 beside its `irregular_swings`.
-    pub fn counted(&self) -> Option<usize> {
-        self.known_count.filter(|_| self.irregular_swings.is_none())
     }
 }
 
@@ -123,7 +108,7 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     if let Some(height) = min_height {
         let slugs = counted(&threshold::given(values, &stretches, height));
         return Ok(Slugs {
-            reason: (slugs.count == 0).then_some("no rise and fall reaches the minimum height"),
+            reason: (slugs.count == Some(0)).then(|| "no rise and fall reaches the minimum height".to_owned()),
             ..slugs
         });
     }
@@ -178,10 +163,8 @@ fn of_choice(series: &Series, choice: &Choice, stretches: &[Range<usize>], obser
     let of_count = (choice.counts[1] - choice.counts[0]) as f64 / 4.0;
     let range = [choice.counts[0].saturating_sub(choice.at_ends[0]), choice.counts[1] + choice.at_ends[1]];
     Slugs {
-        count: events.len(),
-        count_range: range,
-        known_count: Some(events.len()),
-        known_range: Some(range),
+        count: Some(events.len()),
+        count_range: Some(range),
         sensitivity: choice.sensitivity().into_iter().map(|(hysteresis, count)| Rung { hysteresis, count }).collect(),
         frequency_hz: count / observed_s,
         frequency_uncertainty_hz: any

@@ -32,7 +32,7 @@ impl Motion {
         (slugs, counted, section): (&Slugs, &Series, f64),
         mixture: Option<f64>,
     ) -> Option<Self> {
-        let spacing = Some(slugs.frequency_hz.recip()).filter(|_| slugs.count >= 3)?;
+        let spacing = Some(slugs.frequency_hz.recip()).filter(|_| slugs.count >= Some(3))?;
         // A slug's nose runs at one to two times the mixture's speed, and the gas is compressed.
         let [shortest, longest] =
             mixture.map_or([0.0, 2.0 * spacing], |mixture| [4.0, 0.4].map(|times| apart / (times * mixture)));

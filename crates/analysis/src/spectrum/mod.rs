@@ -12,7 +12,6 @@ pub use spectrogram::Spectrogram;
 pub use welch::Welch;
 
 use crate::numeric::median;
-use crate::stored::{FixedText, fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Spectrum {
@@ -21,8 +20,7 @@ pub struct Spectrum {
     /// How many segments were averaged.
     pub segments: usize,
     /// What 0 dB is: `1 uPa`, or `1` of the channel's own unit when it is not calibrated.
-    #[serde(deserialize_with = "fixed_text")]
-    pub reference: FixedText,
+    pub reference: String,
     pub overall_db: f64,
     /// Levels over three wide ranges, for tables.
     pub wide_bands: Vec<Band>,
@@ -68,7 +66,7 @@ impl Spectrum {
             rate_hz,
             segment,
             segments,
-            reference: if pascals { "1 uPa" } else { "1" },
+            reference: if pascals { "1 uPa".to_owned() } else { "1".to_owned() },
             overall_db: 0.0,
             wide_bands: Vec::new(),
             bands: Vec::new(),

@@ -12,7 +12,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::AnalysisError;
 use crate::numeric::{extent, least_step, mean, median, variance};
-use crate::stored::{FixedText, optional_fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Stats {
@@ -28,8 +27,7 @@ pub struct Stats {
     pub kurtosis: Option<f64>,
     /// A², against the normal distribution of the same mean and standard deviation.
     pub anderson_darling: Option<f64>,
-    #[serde(deserialize_with = "optional_fixed_text")]
-    pub reason: Option<FixedText>,
+    pub reason: Option<String>,
 }
 
 pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
@@ -62,7 +60,7 @@ pub fn describe_with(values: &[f64], known: Option<&Distribution>) -> Result<Sta
                 |known| known.normality.anderson_darling.statistic,
             )
         }),
-        reason: (!varies).then_some("the channel is constant"),
+        reason: (!varies).then(|| "the channel is constant".to_owned()),
     })
 }
 
@@ -162,6 +160,6 @@ mod tests {
     #[test]
     fn a_constant_channel_has_no_shape_and_says_so() {
         let stats = describe(&[0.1; 30]).unwrap();
-        assert_eq!((stats.std, stats.skewness, stats.reason), (0.0, None, Some("the channel is constant")));
+        assert_eq!((stats.std, stats.skewness, stats.reason.as_deref()), (0.0, None, Some("the channel is constant")));
     }
 }

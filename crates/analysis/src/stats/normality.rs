@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use statrs::function::erf::erfc;
 
 use crate::numeric::{mean, variance};
-use crate::stored::{FixedText, optional_fixed_text};
 
 /// Fewer samples than this are outside the range of the p-value formulas.
 const FEWEST: usize = 8;
@@ -18,8 +17,7 @@ pub struct Normality {
     pub lilliefors: Test,
     /// How many samples are left once they are thinned until neighbours are independent.
     pub thinned_to: usize,
-    #[serde(deserialize_with = "optional_fixed_text")]
-    pub reason: Option<FixedText>,
+    pub reason: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -45,7 +43,7 @@ impl Normality {
             anderson_darling: test(|own| own.anderson_darling, anderson_darling_p),
             lilliefors: test(|own| own.distance, lilliefors_p),
             thinned_to: few.count,
-            reason: (!few.is_usable).then_some("the record holds too few independent samples for a p-value"),
+            reason: (!few.is_usable).then(|| "the record holds too few independent samples for a p-value".to_owned()),
         }
     }
 }

@@ -5,7 +5,6 @@ use statrs::distribution::{ContinuousCDF, StudentsT};
 
 use crate::AnalysisError;
 use crate::numeric::{mean, student, variance};
-use crate::stored::{FixedText, optional_fixed_text};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct PairedTest {
@@ -16,8 +15,7 @@ pub struct PairedTest {
     pub allowing_for_autocorrelation: TTest,
     /// As the thesis and statistics packages have it.
     pub if_independent: TTest,
-    #[serde(deserialize_with = "optional_fixed_text")]
-    pub reason: Option<FixedText>,
+    pub reason: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -55,7 +53,7 @@ pub fn paired_test(differences: &[f64], independent: f64) -> Result<PairedTest, 
         std_difference: std,
         allowing_for_autocorrelation: test(independent.clamp(1.0, n as f64)),
         if_independent: test(n as f64),
-        reason: (!varies).then_some("the difference is constant"),
+        reason: (!varies).then(|| "the difference is constant".to_owned()),
     })
 }
 

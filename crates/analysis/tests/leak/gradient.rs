@@ -1,24 +1,32 @@
 //! The gradient check on the glycerol loop.
 
-use flowloop_analysis::{LeakCheck, Line, Meter, check_gradient};
+use std::ops::Range;
+
+use flowloop_analysis::{Evidence, Interval, Line, Meter, Method, Verdict};
 
 use crate::glycerol::{Record, leak_free};
 
 impl Record {
-    fn check(&self, seed: u64) -> LeakCheck {
+    fn check(&self, seed: u64) -> Evidence {
         judge(&self.line(seed))
     }
 }
 
-fn judge(line: &Line) -> LeakCheck {
+fn check_gradient(line: &Line, baseline: Range<f64>, end: f64) -> Evidence {
+    let record =
+        flowloop_analysis::Record { line: Some(line.clone()), ..flowloop_analysis::Record::new(baseline, end) };
+    record.diagnose(Some(Method::Gradient))
+}
+
+fn judge(line: &Line) -> Evidence {
     check_gradient(line, 0.0..120.0, 300.0)
 }
 
 #[track_caller]
-fn assert_one_leak(check: &LeakCheck, position: f64, within: f64, share: f64) {
+fn assert_one_leak(check: &Evidence, position: f64, within: f64, share: f64) {
     let [leak] = check.leaks.as_deref().unwrap_or_default() else { panic!("{check:?}") };
-    assert!((leak.position_m - position).abs() < within, "{leak:?}");
-    assert!((leak.flow_fraction / share - 1.0).abs() < 0.2, "{leak:?}");
+    assert!((leak.position_m.unwrap() - position).abs() < within, "{leak:?}");
+    assert!((leak.flow_fraction.unwrap() / share - 1.0).abs() < 0.2, "{leak:?}");
 }
 
 #[test]
@@ -27,8 +35,8 @@ fn warming_pump_changes_and_offsets_are_not_leaks() {
         for seed in 0..3 {
             let check = record.check(seed);
             // Wandering zeros can leave it unsure, which is an honest answer.
-            let unsure = record.wander > 0.0 && check.verdict == "inconclusive";
-            assert!(check.verdict == "no-leak" || unsure, "{name}, seed {seed}: {check:?}");
+            let unsure = record.wander > 0.0 && check.verdict == Verdict::Inconclusive;
+            assert!(check.verdict == Verdict::NoLeak || unsure, "{name}, seed {seed}: {check:?}");
         }
     }
 }
@@ -39,14 +47,14 @@ fn leaks_are_sized_and_placed_while_the_line_warms() {
         let check = Record { warming: |t| t / 1e3, ..Record::leaking(position, share) }.check(1);
         assert_one_leak(&check, position, within, share);
         assert!((check.leaks.unwrap()[0].start_s - 150.0).abs() < 5.0);
-        assert!((check.sections[1].equivalent_length_m - 4.3).abs() < 0.25);
+        assert!((check.details.sections.unwrap()[1].equivalent_length_m - 4.3).abs() < 0.25);
     }
 }
 
 #[test]
 fn a_noiseless_record_is_placed_exactly() {
     assert_one_leak(&Record { noise: 0.0, offsets: 0.0, ..Record::leaking(30.0, 0.05) }.check(0), 30.0, 0.03, 0.05);
-    assert_eq!(Record { noise: 0.0, warming: |t| t / 300.0, ..Record::default() }.check(0).verdict, "no-leak");
+    assert_eq!(Record { noise: 0.0, warming: |t| t / 300.0, ..Record::default() }.check(0).verdict, Verdict::NoLeak);
 }
 
 #[test]
@@ -69,7 +77,7 @@ fn a_valve_that_travels_for_half_of_a_short_test_is_one_leak_of_its_whole_size()
 fn a_leak_that_grows_through_the_record_is_never_called_no_leak() {
     for (travel, share) in [(60.0, 0.02), (150.0, 0.02), (300.0, 0.01), (100.0, 0.3)] {
         let check = Record { travel, ..Record::leaking(28.0, share) }.check(7);
-        assert_ne!(check.verdict, "no-leak", "{travel} s: {check:?}");
+        assert_ne!(check.verdict, Verdict::NoLeak, "{travel} s: {check:?}");
     }
 }
 
@@ -78,15 +86,15 @@ fn a_leak_that_closes_and_a_second_leak_are_each_reported() {
     let record = Record { leaks: vec![(32.0, 0.01, 140.0..200.0), (10.0, 0.02, 240.0..1e3)], ..Record::default() };
     let leaks = record.check(3).leaks.unwrap();
     assert_eq!(leaks.len(), 2, "{leaks:#?}");
-    assert!((leaks[0].end_s.unwrap() - 200.0).abs() < 3.0 && (leaks[0].position_m - 32.0).abs() < 1.5);
-    assert!(leaks[1].end_s.is_none() && (leaks[1].position_m - 10.0).abs() < 1.0);
+    assert!((leaks[0].end_s.unwrap() - 200.0).abs() < 3.0 && (leaks[0].position_m.unwrap() - 32.0).abs() < 1.5);
+    assert!(leaks[1].end_s.is_none() && (leaks[1].position_m.unwrap() - 10.0).abs() < 1.0);
 }
 
 #[test]
 fn where_size_and_position_trade_off_the_interval_is_wide() {
     let mut line = Record::leaking(9.0, 0.02).line(4);
     line.inflow = None;
-    let [low, high] = judge(&line).leaks.unwrap()[0].interval_m;
+    let Interval { low, high } = judge(&line).leaks.unwrap()[0].interval_m.unwrap();
     assert!(low < 2.0 && high > 16.0, "{low} to {high}");
 }
 
@@ -103,7 +111,7 @@ fn it_says_when_it_cannot_tell() {
         let mut line = Record::leaking(30.0, 0.02).line(6);
         change(&mut line);
         let check = judge(&line);
-        assert!(check.leaks.is_none() && check.verdict == "inconclusive", "{check:?}");
+        assert!(check.leaks.is_none() && check.verdict == Verdict::Inconclusive, "{check:?}");
         check.reason.unwrap()
     };
     assert!(reason(&|line| line.taps.truncate(2)).contains("too few taps"));

@@ -1,6 +1,6 @@
 //! Each method on a water line, and what they say together.
 
-use flowloop_analysis::{Evidence, Line, Meter, Method, Record, Series};
+use flowloop_analysis::{Evidence, Line, Meter, Method, Record, Series, Verdict};
 use serde_json::{Value, json};
 
 use crate::sound::Sounds;
@@ -96,7 +96,7 @@ fn a_leak_that_grows_slowly_is_one_leak() {
 fn a_change_of_head_is_no_leak_and_does_not_move_one() {
     for method in Method::NAMES.iter().map(|(_, method)| Some(*method)).chain([None]) {
         let evidence = Water { pump: [90.0, 3.0, -0.15], ..Water::default() }.record(4).diagnose(method);
-        assert_ne!(evidence.verdict, "leak", "{evidence:?}");
+        assert_ne!(evidence.verdict, Verdict::Leak, "{evidence:?}");
     }
     for time in [52.0, 130.0] {
         let record = ends_only(Water { pump: [time, 1.0, 0.1], leaks: vec![(6, 0.05, 90.0..1e9)], ..Water::default() })
@@ -117,7 +117,7 @@ fn the_balance_learns_a_bias_and_ignores_spikes_and_brief_upsets() {
     };
     let quiet = rough(Water::default());
     assert!(
-        quiet.verdict == "no-leak" && (json!(quiet)["meter_bias"].as_f64().unwrap() + 0.05).abs() < 0.005,
+        quiet.verdict == Verdict::NoLeak && (json!(quiet)["meter_bias"].as_f64().unwrap() + 0.05).abs() < 0.005,
         "{quiet:?}"
     );
     assert_eq!(
@@ -149,7 +149,7 @@ fn the_angles_and_the_position_do_not_depend_on_the_pressure_unit() {
 fn a_wave_is_timed_and_sized_and_one_from_the_pump_is_no_leak() {
     assert_leaks(&Water::leaking(6, 0.02).fast().record(8).diagnose(Some(Method::Wave)), &[(30.0, 0.018)], 0.6);
     let pumped = Water { pump: [0.0, 0.0, -0.1], ..Water::default() }.fast().record(8).diagnose(Some(Method::Wave));
-    assert!(pumped.verdict == "no-leak" && pumped.notes[0].contains("came from P1 or beyond"), "{pumped:?}");
+    assert!(pumped.verdict == Verdict::NoLeak && pumped.notes[0].contains("came from P1 or beyond"), "{pumped:?}");
     assert_declines(&Water::leaking(6, 0.02).record(8).diagnose(Some(Method::Wave)), "too slow");
 }
 
@@ -158,7 +158,10 @@ fn a_lasting_hiss_is_placed_and_a_burst_is_no_leak() {
     let heard = Sounds { leak: Some((20.0, 10.0)), burst: 2.0..5.0 }.record(9).diagnose(Some(Method::Acoustic));
     let leak = &heard.leaks.as_ref().unwrap()[0];
     assert!((leak.position_m.unwrap() - 20.0).abs() < 0.3 && leak.start_s == 15.0, "{leak:?}");
-    assert_eq!(Sounds { leak: None, burst: 12.0..25.0 }.record(9).diagnose(Some(Method::Acoustic)).verdict, "no-leak");
+    assert_eq!(
+        Sounds { leak: None, burst: 12.0..25.0 }.record(9).diagnose(Some(Method::Acoustic)).verdict,
+        Verdict::NoLeak
+    );
 }
 
 /// Six channels driven by two causes have two components, and 1 % of fresh samples pass each 99 % limit.
@@ -202,7 +205,7 @@ fn a_method_without_its_sensors_declines_and_one_that_only_sees_change_does_not_
     });
     let together = one_tap.diagnose(None);
     let declined: Vec<&str> =
-        together.methods.iter().filter(|evidence| evidence.declined).map(|evidence| evidence.method).collect();
+        together.methods.iter().filter(|evidence| evidence.declined).map(|evidence| evidence.method.as_str()).collect();
     assert_eq!(declined.len(), Method::NAMES.len() - 1, "{declined:?}");
     assert!(together.leaks.is_none() && together.notes[0].starts_with("point alone saw a change at 7"), "{together:?}");
     let in_litres = changed(Water::default().record(12), |line| map_meter(&mut line.outflow, |_, flow| 1e3 * flow));
@@ -237,7 +240,7 @@ fn no_record_makes_a_method_panic_or_report_what_is_not_a_number() {
             let numbers = [leak.position_m, leak.flow_fraction]
                 .into_iter()
                 .flatten()
-                .chain(leak.interval_m.into_iter().flatten());
+                .chain(leak.interval_m.into_iter().flat_map(<[f64; 2]>::from));
             assert!(numbers.chain([leak.start_s]).all(f64::is_finite), "seed {seed}: {leak:?}");
         }
     }

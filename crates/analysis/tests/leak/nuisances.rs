@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use flowloop_analysis::{Evidence, Finding, Method, Record, Sound};
+use flowloop_analysis::{Evidence, Interval, Leak, Method, Record, Sound, Verdict};
 use physics::Height;
 
 use crate::common::first_seed;
@@ -122,8 +122,8 @@ const SLUGS_AND_SHUT_IN: [Row; 6] = [
     ("Shut in, two taps at 1 Hz", WIDENED, drained),
 ];
 
-fn holds(interval: Option<[f64; 2]>, truth: f64) -> Option<bool> {
-    interval.map(|[low, high]| (low..=high).contains(&truth))
+fn holds(interval: Option<Interval>, truth: f64) -> Option<bool> {
+    interval.map(|interval| interval.contains(truth))
 }
 
 /// Prints a row, and gives whether it keeps its limits.
@@ -135,13 +135,16 @@ fn score((name, (least_found, coverage, most_alarms), make): Row) -> bool {
         let leaks = seed < first_seed() + runs;
         let (record, truth) = make(seed, leaks, &mut Dice::new(seed));
         let (evidence, length) = (record.diagnose(None), record.line.as_ref().unwrap().pipe.length);
-        let verdict = ["leak", "no-leak", "inconclusive"].iter().position(|own| *own == evidence.verdict).unwrap();
+        let verdict = [Verdict::Leak, Verdict::NoLeak, Verdict::Inconclusive]
+            .iter()
+            .position(|own| *own == evidence.verdict)
+            .unwrap();
         verdicts[usize::from(leaks)][verdict] += 100.0 / runs as f64;
         let found =
             evidence.leaks.iter().flatten().max_by(|a, b| a.flow_fraction.partial_cmp(&b.flow_fraction).unwrap());
         let Some((leak, (position, share))) = found.zip(truth) else { continue };
         errors.extend(leak.position_m.map(|own| 100.0 * (own - position).abs() / length));
-        widths.extend(leak.interval_m.map(|[low, high]| 100.0 * (high - low) / length));
+        widths.extend(leak.interval_m.map(|Interval { low, high }| 100.0 * (high - low) / length));
         held[0].extend(holds(leak.interval_m, position));
         held[1].extend(share.and_then(|share| holds(leak.flow_fraction_interval, share)));
     }
@@ -182,9 +185,9 @@ fn scorecard_of_slug_flow_and_a_closed_line() {
 }
 
 #[track_caller]
-fn assert_holds(evidence: &Evidence, position: f64, share: f64, widest: f64) -> Finding {
+fn assert_holds(evidence: &Evidence, position: f64, share: f64, widest: f64) -> Leak {
     let [leak] = evidence.leaks.as_deref().unwrap_or_default() else { panic!("{evidence:?}") };
-    let [low, high] = leak.interval_m.unwrap();
+    let Interval { low, high } = leak.interval_m.unwrap();
     // One 95 % interval in twenty misses, and these tests check dozens.
     let slack = 0.1 * (high - low).min(2.0);
     assert!((low - slack..=high + slack).contains(&position) && high - low < widest, "{}: {leak:?}", evidence.method);
@@ -202,8 +205,10 @@ fn each_method_uses_a_described_feature_and_widens_for_one_that_is_not() {
         let pipe = RealPipe { leak: Some([30.0, 0.05, 160.0]), ..RealPipe::water() };
         let together = pipe.with_feature(described, kind, &mut Dice::new(kind)).record(kind).diagnose(None);
         assert_eq!(says(&together, "disagrees with the pipe"), !described, "{kind}: {:?}", together.notes);
-        let placing =
-            together.methods.iter().filter(|own| ["gradient", "angle", "kalman", "lienard"].contains(&own.method));
+        let placing = together
+            .methods
+            .iter()
+            .filter(|own| ["gradient", "angle", "kalman", "lienard"].contains(&own.method.as_str()));
         for own in placing {
             assert_holds(own, 30.0, 0.05, if described { 2.0 } else { 70.0 });
         }
@@ -227,22 +232,22 @@ fn a_pump_step_under_a_riser_is_no_leak_and_the_observer_declines_a_slope() {
         pipe.elevation = vec![Height { at: 30.0, height: 0.0 }, Height { at: 32.0, height: 2.0 }]
     };
     let pipe = RealPipe { pump_step: [160.0, -0.1], ..RealPipe::glycerol() };
-    assert_eq!(pipe.clone().with(true, riser).record(2).diagnose(None).verdict, "no-leak");
-    assert_ne!(pipe.with(false, riser).record(2).diagnose(None).verdict, "leak");
+    assert_eq!(pipe.clone().with(true, riser).record(2).diagnose(None).verdict, Verdict::NoLeak);
+    assert_ne!(pipe.with(false, riser).record(2).diagnose(None).verdict, Verdict::Leak);
 }
 
 #[test]
 fn two_differential_transmitters_size_a_leak_between_them_and_do_not_place_it() {
     let differentials = vec![[4.0, 10.0], [44.0, 50.0]];
     let pipe = RealPipe { taps: Vec::new(), differentials, leak: Some([20.0, 0.03, 160.0]), ..RealPipe::glycerol() };
-    let [low, high] = assert_holds(&pipe.record(3).diagnose(None), 20.0, 0.03, 41.0).interval_m.unwrap();
+    let Interval { low, high } = assert_holds(&pipe.record(3).diagnose(None), 20.0, 0.03, 41.0).interval_m.unwrap();
     assert!(low < 11.0 && high > 43.0, "{low} to {high}");
 }
 
 #[test]
 fn a_temperature_front_is_no_leak_and_does_not_hide_one() {
     let pipe = RealPipe { front: [150.0, 20.0, -0.3], duration: 400.0, ..RealPipe::glycerol() };
-    assert_eq!(pipe.record(4).diagnose(None).verdict, "no-leak");
+    assert_eq!(pipe.record(4).diagnose(None).verdict, Verdict::NoLeak);
     let leaking = RealPipe { leak: Some([15.0, 0.04, 175.0]), ..pipe.clone() };
     assert!((assert_holds(&leaking.record(4).diagnose(None), 15.0, 0.04, 4.0).start_s - 175.0).abs() < 3.0);
     let unfinished = RealPipe { duration: 220.0, ..leaking }.record(4).diagnose(None);
@@ -271,7 +276,7 @@ fn in_slug_flow_a_leak_is_placed_or_the_time_that_a_smaller_one_needs_is_given()
     let [short, long] = [3.0, 12.0].map(|count| minutes(count).record(7).diagnose(None));
     // The scatter of a mean falls as the root of the time.
     let ratio = short.detectable_fraction.unwrap() / long.detectable_fraction.unwrap();
-    assert!(short.verdict == "no-leak" && (1.5..3.0).contains(&ratio), "{ratio}: {short:?}");
+    assert!(short.verdict == Verdict::NoLeak && (1.5..3.0).contains(&ratio), "{ratio}: {short:?}");
     assert!(short.details.recording_needed.unwrap()[0].each_side_s.unwrap() > 180.0);
     let changed = Slugging { gas_step: 0.3, ..minutes(3.0) }.record(7).diagnose(None);
     assert!(changed.leaks.is_none() && says(&changed, "gas flow changed by 30 %"), "{changed:?}");
@@ -288,9 +293,9 @@ fn a_falling_pressure_with_no_flow_is_a_leak_even_at_a_tap() {
             (leak.mass_flow_kg_per_s.unwrap() / mass_flow - 1.0).abs() < 0.1 && leak.flow_fraction.is_none(),
             "{leak:?}"
         );
-        assert_ne!(record.diagnose(Some(Method::Wave)).verdict, "no-leak");
+        assert_ne!(record.diagnose(Some(Method::Wave)).verdict, Verdict::NoLeak);
     }
-    assert_ne!(shut_in::record(None, 8).0.diagnose(None).verdict, "leak");
+    assert_ne!(shut_in::record(None, 8).0.diagnose(None).verdict, Verdict::Leak);
 }
 
 /// White noise at a level in dB, which is `louder` by so much after ten seconds.
@@ -317,9 +322,9 @@ fn against_references(seed: u64, louder: f64, others: &[f64]) -> Evidence {
 fn sound_from_another_recording_is_judged_by_the_scatter_between_recordings() {
     let alone = against_references(9, 8.0, &[]);
     assert!(alone.leaks.is_none() && says(&alone, "is not known"), "{alone:?}");
-    assert_eq!(against_references(9, 0.5, &[]).verdict, "no-leak");
-    assert_eq!(against_references(9, 8.0, &[5.0, -4.0, 3.0]).verdict, "no-leak");
-    assert_eq!(against_references(9, 8.0, &[0.5, -0.4, 0.3]).verdict, "leak");
+    assert_eq!(against_references(9, 0.5, &[]).verdict, Verdict::NoLeak);
+    assert_eq!(against_references(9, 8.0, &[5.0, -4.0, 3.0]).verdict, Verdict::NoLeak);
+    assert_eq!(against_references(9, 8.0, &[0.5, -0.4, 0.3]).verdict, Verdict::Leak);
 }
 
 #[test]
@@ -334,7 +339,7 @@ fn scorecard_of_references() {
                 against_references(seed, levels[1] - levels[0] + hiss, &others).verdict
             };
             let all = Vec::from_iter((first_seed()..first_seed() + 200).map(verdict));
-            ["leak", "no-leak", "inconclusive"]
+            [Verdict::Leak, Verdict::NoLeak, Verdict::Inconclusive]
                 .map(|own| all.iter().filter(|verdict| **verdict == own).count() as f64 / 2.0)
         });
         let [[alarms, _, unsure], [found, missed, doubted]] = verdicts;
@@ -351,6 +356,6 @@ fn a_steady_warming_after_a_short_baseline_is_no_front() {
         let mut record = RealPipe { velocity: 0.5, duration: 120.0, ..RealPipe::glycerol() }.record(seed);
         record.baseline = 0.0..30.0;
         let gradient = record.diagnose(Some(Method::Gradient));
-        assert!(gradient.verdict == "no-leak" && !says(&gradient, "temperature"), "{gradient:?}");
+        assert!(gradient.verdict == Verdict::NoLeak && !says(&gradient, "temperature"), "{gradient:?}");
     }
 }

@@ -1,6 +1,6 @@
 //! Prints the scorecard in docs/scorecard.md, and holds every method to its limits.
 
-use flowloop_analysis::{Evidence, Record};
+use flowloop_analysis::{Evidence, Interval, Record, Verdict};
 
 use crate::common::first_seed;
 use crate::sound::Sounds;
@@ -42,7 +42,7 @@ impl Score {
         let Some(leak) = leaks.first() else { return };
         self.found += 1;
         self.delays.extend(leak.detected_s.map(|time| time - truth.start));
-        if let Some((position, [low, high])) = leak.position_m.zip(leak.interval_m) {
+        if let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) {
             self.errors.push((position - truth.position).abs() / truth.length);
             self.covered += usize::from((low..=high).contains(&truth.position));
         }
@@ -160,11 +160,11 @@ fn a_zero_that_jumps() {
         record.line = Some(glycerol::Record { shift, ..glycerol::Record::default() }.line(run));
         let together = record.diagnose(None);
         for evidence in together.methods.iter().chain([&together]).filter(|evidence| !evidence.declined) {
-            *alarms.entry(evidence.method).or_insert(0) += usize::from(evidence.verdict == "leak");
+            *alarms.entry(evidence.method.clone()).or_insert(0) += usize::from(evidence.verdict == Verdict::Leak);
         }
     }
     println!("\nAlarms in {RUNS} runs in which one tap's zero jumps by 300 Pa: {alarms:?}");
-    assert!(["gradient", "angle", "combined"].iter().all(|method| alarms[method] <= 2));
+    assert!(["gradient", "angle", "combined"].iter().all(|method| alarms[*method] <= 2));
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 mod plant;
 
-use flowloop_analysis::{Evidence, Line, Meter, Method, Record, Series};
+use flowloop_analysis::{Evidence, Interval, Line, Meter, Method, Record, Series, Verdict};
 use plant::{Flow, Inflow, Leak, OPENS, Scenario};
 use serde_json::json;
 
@@ -30,7 +30,7 @@ fn assert_leaks(evidence: &Evidence, expected: &[[f64; 3]], within: f64) {
     let leaks = evidence.leaks.as_deref().unwrap_or_else(|| panic!("{evidence:?}"));
     assert_eq!(leaks.len(), expected.len(), "{evidence:?}");
     for (leak, [start, position, share]) in leaks.iter().zip(expected) {
-        let (Some(found), Some([low, high]), Some([least, most])) =
+        let (Some(found), Some(Interval { low, high }), Some(Interval { low: least, high: most })) =
             (leak.position_m, leak.interval_m, leak.flow_fraction_interval)
         else {
             panic!("{evidence:?}")
@@ -61,7 +61,7 @@ fn a_change_of_inflow_or_a_spike_is_no_leak_and_the_observer_gives_the_combined_
             map_meter(&mut line.outflow, |t, flow| if t == 500.0 { 0.0 } else { flow });
         });
         let together = record.diagnose(None);
-        assert_eq!(together.verdict, "no-leak", "{inflow:?}: {together:?}");
+        assert_eq!(together.verdict, Verdict::NoLeak, "{inflow:?}: {together:?}");
         assert!(together.methods.iter().all(|own| own.declined != (own.method == "observer")), "{together:?}");
     }
 }
@@ -115,7 +115,10 @@ fn no_reading_makes_it_panic_or_clear_the_line() {
             let record = changed(short(Scenario::sound(Flow::Mixed), 340.0), |line| {
                 map_meter(&mut line.gas_outflow, |t, flow| if t >= from { value } else { flow });
             });
-            assert!(observe(&record).verdict != "no-leak" || (value == 0.0 && from > 330.0), "{value} from {from} s");
+            assert!(
+                observe(&record).verdict != Verdict::NoLeak || (value == 0.0 && from > 330.0),
+                "{value} from {from} s"
+            );
         }
     }
 }

@@ -130,11 +130,11 @@ fn score(make: fn(&mut Dice) -> (Vec<f64>, usize), seeds: std::ops::Range<u64>) 
     for seed in seeds {
         let (values, truth) = make(&mut Dice::new(seed));
         let slugs = count(values);
-        match slugs.counted() {
+        match slugs.count {
             None => score.unknown += 1,
             Some(0) => score.zero += 1,
             Some(count) => {
-                let [low, high] = slugs.count_range;
+                let [low, high] = slugs.count_range.unwrap();
                 score.counted += 1;
                 score.within_a_tenth += usize::from(10 * count.abs_diff(truth) <= truth);
                 score.in_range += usize::from((low..=high).contains(&truth));
@@ -159,7 +159,10 @@ fn slugs_that_overlap_are_counted_from_their_fronts() {
     let train = Train { period: 40.0, duty: 0.35, transit: 1.0, uneven: [0.2, 0.2], unlike: 0.0, noise: 0.005 };
     let (drops, truth) = train.record(&mut Dice::new(1));
     let slugs = count(drops);
-    assert!(slugs.count.abs_diff(truth) <= 2 && (slugs.transit_s.unwrap() - 1.6).abs() < 0.04, "{truth}: {slugs:?}");
+    assert!(
+        slugs.count.unwrap().abs_diff(truth) <= 2 && (slugs.transit_s.unwrap() - 1.6).abs() < 0.04,
+        "{truth}: {slugs:?}"
+    );
 }
 
 #[test]
@@ -167,7 +170,7 @@ fn waves_and_a_saturated_sensor_get_no_count_and_a_ripple_is_named() {
     assert_eq!(score(saturated, 0..10).unknown, 10);
     assert!(score(KINDS[7].1, 0..10).counted <= 1);
     let slugs = count((0..SAMPLES).map(|i| 12e3 + 300.0 * (TAU * i as f64 / 17.0).sin()));
-    assert!(slugs.counted() == Some(0) && (slugs.ripple_hz.unwrap() - 25.0 / 17.0).abs() < 0.01, "{slugs:?}");
+    assert!(slugs.count == Some(0) && (slugs.ripple_hz.unwrap() - 25.0 / 17.0).abs() < 0.01, "{slugs:?}");
     let json = serde_json::json!(count([5e3; 100]));
     assert!(json["count"].is_null() && json["frequency_hz"].is_null() && json["reason"].is_string(), "{json}");
 }

@@ -29,7 +29,7 @@ fn train(t: f64) -> f64 {
 #[test]
 fn counts_times_and_durations() {
     let found = slugs(0, |t, noise| 1e5 + 2e3 * train(t) + 60.0 * noise);
-    assert_eq!((found.count, found.count_range), (25, [25, 25]));
+    assert_eq!((found.count, found.count_range), (Some(25), Some([25, 25])));
     assert!((found.frequency_hz - 0.125).abs() < 1e-9);
     for (k, slug) in found.events.iter().enumerate() {
         assert!((slug.start_s - 3.0 - 8.0 * k as f64).abs() < 0.06 && (slug.duration_s - 2.0).abs() < 0.06, "{slug:?}");
@@ -54,7 +54,7 @@ fn the_count_survives_drift_steps_noise_and_shape() {
     ];
     for (name, count, signal) in cases {
         for seed in 0..5 {
-            assert_eq!(slugs(seed, signal).count, count, "{name}, seed {seed}");
+            assert_eq!(slugs(seed, signal).count.unwrap_or(0), count, "{name}, seed {seed}");
         }
     }
 }
@@ -89,7 +89,7 @@ fn noise_and_set_point_changes_give_no_slugs() {
     for (name, signal) in QUIET {
         let false_counts = (0..40).filter(|seed| {
             let mut kept = [0.0; 2];
-            slugs(*seed, |t, noise| signal(t, noise, &mut kept)).count > 0
+            slugs(*seed, |t, noise| signal(t, noise, &mut kept)).count > Some(0)
         });
         assert_eq!(false_counts.collect::<Vec<_>>(), [0; 0], "{name}");
     }
@@ -99,19 +99,21 @@ fn noise_and_set_point_changes_give_no_slugs() {
 fn a_gap_is_no_slug_and_no_observed_time() {
     let gap = |t: f64| (96.0..136.0).contains(&t);
     assert_eq!(
-        slugs(0, |t, n| if gap(t) { f64::NAN } else { n + 50.0 * f64::from((94.0..138.0).contains(&t)) }).count,
+        slugs(0, |t, n| if gap(t) { f64::NAN } else { n + 50.0 * f64::from((94.0..138.0).contains(&t)) })
+            .count
+            .unwrap_or(0),
         0
     );
     let found = slugs(0, |t, n| if gap(t) { f64::NAN } else { train(t) + 0.03 * n });
-    assert_eq!(found.count, 20);
+    assert_eq!(found.count, Some(20));
     assert!((found.frequency_hz - 0.125).abs() < 1e-6);
 }
 
 #[test]
 fn a_minimum_height_overrides_the_choice() {
     let mixed = series(0, |t, n| train(t) * if t < 96.0 { 1.0 } else { 0.1 } + 0.002 * n);
-    assert_eq!(count_slugs(&mixed, Some(0.05)).unwrap().count, 25);
-    assert_eq!(count_slugs(&mixed, Some(0.5)).unwrap().count, 12);
+    assert_eq!(count_slugs(&mixed, Some(0.05)).unwrap().count, Some(25));
+    assert_eq!(count_slugs(&mixed, Some(0.5)).unwrap().count, Some(12));
 }
 
 /// Prints the figures in docs/analysis.md.
@@ -123,7 +125,7 @@ fn scorecard() {
             let mut kept = [0.0; 2];
             slugs(1000 + seed, |t, noise| signal(t, noise, &mut kept)).count
         });
-        let wrong: Vec<usize> = counts.filter(|count| *count > 0).collect();
+        let wrong: Vec<usize> = counts.flatten().filter(|count| *count > 0).collect();
         println!("{name}: slugs in {} of 1000 {wrong:?}", wrong.len());
         assert!(wrong.len() <= 10, "{name}");
     }

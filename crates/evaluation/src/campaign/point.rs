@@ -48,10 +48,10 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
         },
         None => None,
     };
-    let slug_reason = slugs.as_ref().filter(|slugs| slugs.counted().is_none()).and_then(|slugs| slugs.reason);
-    let slugs = slugs.filter(|slugs| slugs.counted().is_some());
+    let slug_reason = slugs.as_ref().filter(|slugs| slugs.count.is_none()).and_then(|slugs| slugs.reason.clone());
+    let slugs = slugs.filter(|slugs| slugs.count.is_some());
     Ok(Some(Point {
-        slug_reason: slug_reason.map(str::to_owned),
+        slug_reason,
         source: recording.name.clone(),
         label: recording
             .stored()

@@ -153,7 +153,7 @@ pub(super) fn drift_note(repeats: &[Repeats]) -> Option<String> {
     };
     let list = Vec::from_iter(BTreeMap::from_iter(drifting).into_iter().map(figures)).join(", ");
     (!list.is_empty()).then(|| {
-        format!("the repeats drift, so their scatter is not repeatability. Each repeat changes {list}. Check that the liquid's temperature is steady")
+        format!("the repeats drift, so their scatter is not repeatability. Each repeat changes {list}. Evidence that the liquid's temperature is steady")
     })
 }
 

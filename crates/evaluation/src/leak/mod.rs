@@ -9,7 +9,7 @@ use std::ops::Range;
 use analysis::{Method, Record};
 use gather::Spliced;
 use plan::Request;
-use results::leak::Check;
+use results::leak::Evidence;
 pub(super) use score::{openings, score};
 
 use crate::{AnalyseError, Recording, baseline_of, stats};
@@ -21,7 +21,7 @@ pub(super) fn check(
     others: &[Recording],
     request: &Request,
     window: &Range<f64>,
-) -> Result<Check, AnalyseError> {
+) -> Result<Evidence, AnalyseError> {
     let method = request.leak_method()?;
     let (source, failure) =
         (Spliced::new(recording, reference, baseline.clone(), window, request.from), RefCell::new(None));
@@ -62,10 +62,9 @@ pub(super) fn check(
         return Err(failure);
     }
     evidence.notes.extend(notes);
-    let mut check = Check::from(evidence);
-    check.channel = request.channel.clone().filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
+    evidence.channel = request.channel.clone().filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
     let last_quarter = window.end - (window.end - record.baseline.end) / 4.0..window.end;
-    for section in check.details.sections.iter_mut().flatten() {
+    for section in evidence.details.sections.iter_mut().flatten() {
         let uncertainty = |own: &Recording, window: &Range<f64>| {
             let drop =
                 stats::mean_difference(own, [&section.from, &section.to], window).ok().zip(recording.layout.as_ref());
@@ -76,5 +75,5 @@ pub(super) fn check(
         (section.baseline_uncertainty_pa_per_m, section.final_uncertainty_pa_per_m) =
             (uncertainty(reference, &baseline), uncertainty(recording, &last_quarter));
     }
-    Ok(check)
+    Ok(evidence)
 }

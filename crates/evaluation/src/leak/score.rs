@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use results::LeakResult;
-use results::leak::{Check, Leak, Score};
+use results::leak::{Evidence, Leak, Score};
 
 use crate::{AnalyseError, Recording};
 
@@ -64,7 +64,7 @@ pub(crate) fn score(recording: &Recording, LeakResult { scope, check }: &mut Lea
     Ok(())
 }
 
-fn give_scores(check: &mut Check, openings: &[Opening], early: f64) {
+fn give_scores(check: &mut Evidence, openings: &[Opening], early: f64) {
     let leaks = check.leaks.as_ref();
     // A leak is the last valve's that opened before it. Of valves that opened together, it is the nearest one's.
     let valve_of = |leak: &Leak| {

@@ -1,7 +1,7 @@
 //! What a report opens with: what finished, what failed and why.
 
 use results::Analysis;
-use results::leak::Check;
+use results::leak::Evidence;
 use store::{Database, Run, StoreError};
 
 use super::Chapter;
@@ -128,7 +128,8 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
 /// Leaks that the plan did not make with its own valve.
 fn leaks(chapter: &Chapter) -> Vec<String> {
     let unplanned = |run: &&Run| {
-        let is_the_valve = |check: &Check| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
+        let is_the_valve =
+            |check: &Evidence| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
         !run.analyses().iter().filter_map(Analysis::found_leak).all(is_the_valve)
     };
     let line = |run: &Run| {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use evaluation::parameters;
 use figures::Plot;
 use results::Analysis;
-use results::leak::{Check, Score};
+use results::leak::{Evidence, Score};
 use rig::Units;
 use store::Run;
 
@@ -14,7 +14,7 @@ use crate::view::Shown;
 
 /// It is drawn from each run's first leak check, if the valve had two openings or more.
 pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figure> {
-    let mut groups: BTreeMap<String, Vec<(f64, Score, Check)>> = BTreeMap::new();
+    let mut groups: BTreeMap<String, Vec<(f64, Score, Evidence)>> = BTreeMap::new();
     for run in runs.iter().filter(|run| run.status == "completed" && run.excluded.is_none()) {
         let leak = run
             .analyses()
@@ -50,7 +50,7 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
         let errors = found().filter_map(|(own, leak)| {
             Some((own.0, length.express(own.1.position_error_m?), length.express(reach(leak.interval_m))))
         });
-        let share = |same: &[(f64, Score, Check)]| {
+        let share = |same: &[(f64, Score, Evidence)]| {
             let alarms = same.iter().filter(|own| own.1.detected.or(own.1.false_alarm) == Some(true)).count();
             (same[0].0, 100.0 * alarms as f64 / same.len() as f64, 0.0)
         };

@@ -43,8 +43,8 @@ pub fn slug_frequency(slugs: &SlugBrief) -> String {
 }
 
 pub(crate) fn without_slugs(SlugResult { slugs, .. }: &SlugResult) -> String {
-    let verdict = if slugs.counted().is_some() { "No slugs counted" } else { "The slugs cannot be counted" };
-    format!("{verdict}: {}.", slugs.reason.unwrap_or_default())
+    let verdict = if slugs.count.is_some() { "No slugs counted" } else { "The slugs cannot be counted" };
+    format!("{verdict}: {}.", slugs.reason.as_deref().unwrap_or_default())
 }
 
 fn slugs(result: &SlugResult, units: &Units) -> Text {
@@ -58,7 +58,7 @@ fn slugs(result: &SlugResult, units: &Units) -> Text {
         let times = [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
         times.into_iter().chain([format!("{} {unit}", unit.figures(slug.height, 3))]).collect()
     };
-    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.known_range.unwrap_or_default());
+    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.count_range.unwrap_or_default());
     let elsewhere = result
         .counted_in
         .as_ref()

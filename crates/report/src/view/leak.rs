@@ -1,7 +1,7 @@
 //! A leak verdict, with each method's evidence.
 
 use results::Mode;
-use results::leak::{Check, Details, Estimate, Estimates, Leak, Prediction, Score, Section, SoundChange, Statistic};
+use results::leak::{Details, Estimate, Estimates, Evidence, Leak, Prediction, Score, Section, SoundChange, Statistic};
 use rig::Units;
 
 use super::analysis::spectrogram;
@@ -24,7 +24,7 @@ pub(super) fn in_brief(leak: &Leak, units: &Units) -> String {
 }
 
 /// Why it cannot tell.
-fn reason(check: &Check) -> &str {
+fn reason(check: &Evidence) -> &str {
     check.reason.as_deref().unwrap_or_default()
 }
 
@@ -45,7 +45,7 @@ fn in_full(leak: &Leak, units: &Units) -> String {
     )
 }
 
-pub(super) fn details(check: &Check, units: &Units) -> Text {
+pub(super) fn details(check: &Evidence, units: &Units) -> Text {
     let mut lines = match (check.leaks.as_deref(), check.detectable_fraction) {
         (None, _) => format!("Cannot tell: {}.\n", reason(check)),
         (Some([]), None) => "No leak.\n".to_owned(),
@@ -97,8 +97,8 @@ fn score(score: &Score, units: &Units) -> String {
     format!("The leak valve{name} opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(score.opening))
 }
 
-fn methods(methods: &[Check], units: &Units) -> Text {
-    let row = |method: &Check| {
+fn methods(methods: &[Evidence], units: &Units) -> Text {
+    let row = |method: &Evidence| {
         let finding = |leak: &Leak| format!("{} from {:.1} s", in_brief(leak, units), leak.start_s);
         let evidence = match (method.leaks.as_deref(), method.detectable_fraction) {
             (None, _) => format!("{}: {}", if method.declined { "declines" } else { "cannot tell" }, reason(method)),

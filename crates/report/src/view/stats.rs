@@ -31,7 +31,7 @@ fn moments_row(name: &str, channel: &Channel, units: &Units) -> Vec<String> {
             let rms = mean.hypot(spread(stats.std) * (1.0 - (stats.n as f64).recip()).sqrt());
             let sizes = [Some(mean), own.uncertainty.map(spread), Some(spread(stats.std)), Some(rms)];
             let values = [&sizes[..], &[stats.skewness, stats.kurtosis, stats.anderson_darling]].concat();
-            (Some(stats.n), values, stats.reason.unwrap_or_default())
+            (Some(stats.n), values, stats.reason.as_deref().unwrap_or_default())
         }
         Channel::Undescribed(own) => {
             let sizes = [own.mean.map(|mean| unit.express(mean)), own.uncertainty.map(spread)];

@@ -93,7 +93,7 @@ impl Plant {
         let full_area = FRAC_PI_4 * settings.leak_orifice * settings.leak_orifice;
         let leak =
             |(_, position): (_, f64)| Leak { position: position.min(pipe.length), opening: 0.0, flow: 0.0, full_area };
-        let leaks: Vec<Leak> = settings.leaks().map(leak).collect();
+        let leaks: Vec<Leak> = settings.leak_valves.iter().copied().map(leak).collect();
         let mut steady = Steady::new(&pipe, &leaks);
         steady.update(liquid.at(layout.temperature), 0.0, 0.0, &leaks);
         Self {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Sound;
 use crate::correlation::{CrossSpectrum, peak, smoothed};
 use crate::leak::line::WAVE_SPEED_ERROR;
-use crate::leak::{Evidence, Finding};
+use crate::leak::{Evidence, Leak};
 use crate::numeric::{student, variance};
 
 const MOST_SAMPLES: usize = 1 << 20;
@@ -16,7 +16,7 @@ const CLEAR: f64 = 6.5;
 
 /// Uses the two sensors that are furthest apart. `windows` are the baseline and the loud stretch.
 pub(super) fn place(
-    finding: &mut Finding,
+    finding: &mut Leak,
     sounds: &[Sound],
     speed: f64,
     windows: [Range<f64>; 2],
@@ -40,7 +40,7 @@ pub(super) fn place(
         return evidence.note(format!("the sound comes from {} or beyond it", side.name));
     }
     finding.place(0.5 * (from + to) + offset, reach, [from, to]);
-    finding.reason = Some("sound cannot size a leak");
+    finding.reason = Some("sound cannot size a leak".to_owned());
 }
 
 /// How many seconds the second sensor lags the first, and how far the 95 % interval reaches each way.

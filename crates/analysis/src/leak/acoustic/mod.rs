@@ -6,7 +6,7 @@ mod references;
 
 use std::ops::Range;
 
-use super::{Case, Evidence, Finding, Record, Tap, Undecided};
+use super::{Case, Evidence, Leak, Record, Tap, Undecided};
 use crate::leak::details::{BandChange, SoundChange};
 use crate::numeric::{mean, median, quantile};
 use crate::{Mode, Spectrogram};
@@ -56,7 +56,7 @@ struct BandLevels {
     loud: Option<(Range<usize>, usize)>,
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (record, sounds) = (case.record, &case.record.sounds);
     if sounds.is_empty() {
         return Err(Undecided::Lacks("a hydrophone or another sound channel"));
@@ -88,12 +88,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     if record.line.as_ref().and_then(|line| line.taps.first()).is_some_and(has_risen) {
         return Err(Undecided::Louder(during.start));
     }
-    let mut finding = Finding {
+    let mut finding = Leak {
         start_s: during.start,
         end_s: measured.spectrogram.time_s.get(loud.end).copied(),
         detected_s: Some(measured.start(sure) + measured.spectrogram.slice_s),
-        reason: Some("sound cannot size a leak, and only two sensors and the wave_speed can place one"),
-        ..Finding::default()
+        reason: Some("sound cannot size a leak, and only two sensors and the wave_speed can place one".to_owned()),
+        ..Leak::default()
     };
     if let Some(speed) = record.line.as_ref().and_then(|line| line.wave_speed) {
         locate::place(&mut finding, sounds, speed, [measured.window(&measured.calm()), during], evidence);

@@ -13,7 +13,8 @@ use nalgebra::DVector;
 use survey::{Lines, Observation, POSITIONS, Survey, least};
 
 use super::evidence::USELESS;
-use super::{Case, Evidence, Finding, Levels, Undecided};
+use super::{Case, Evidence, Leak, Levels, Undecided};
+use crate::Interval;
 use crate::noise::variance_of_mean;
 use crate::numeric::{extent, mean, median, running_sums};
 
@@ -23,7 +24,7 @@ const DETECTION: f64 = 28.0;
 const INTERVAL: f64 = 3.84;
 const NEGLIGIBLE: f64 = 5e-4;
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let levels = case.levels(evidence)?;
     let survey = Survey::new(levels, case.prepared()?.recovery())?;
     // Two lines would take several leaks for one between them.
@@ -66,7 +67,7 @@ fn judge(
     (kink, onset): (&DVector<f64>, usize),
     [before, after]: [&Range<usize>; 2],
     evidence: &mut Evidence,
-) -> Result<Vec<Finding>, Undecided> {
+) -> Result<Vec<Leak>, Undecided> {
     let kinks = survey.along(kink);
     let wander = |blocks: &Range<usize>| variance_of_mean(&kinks[blocks.clone()]) * blocks.len() as f64;
     let inflation = (wander(before).max(wander(after)) / kink.component_mul(kink).dot(&survey.noise)).clamp(1.0, 1e6);
@@ -120,13 +121,14 @@ fn judge(
         let reach = lines.sigma * (INTERVAL * widen - lines.misfit + misfit).sqrt();
         [-reach, reach].map(|by| fraction(lines, (lines.changes[2] + by).max(0.0)))
     }));
-    let mut finding = Finding { start_s: levels.start_of(onset), ..Finding::default() };
+    let mut finding = Leak { start_s: levels.start_of(onset), ..Leak::default() };
     finding.size(fraction(lines, lines.changes[2]), 0.0, flow.map(|flow| flow * fluid.density));
-    finding.flow_fraction_interval = Some(sizes.into());
+    finding.flow_fraction_interval = Some(Interval { low: sizes.0, high: sizes.1 });
     // Between two differential transmitters, every place fits alike.
     let as_good = fits.iter().filter(|(_, lines)| lines.misfit - misfit < 1e-6).map(|(at, _)| *at);
     let position = Some(median(as_good)).filter(|middle| (middle - position).abs() > spacing).unwrap_or(*position);
-    (finding.position_m, finding.interval_m) = (Some(position), Some([low, high]));
+    finding.position_m = Some(position);
+    finding.interval_m = Some(Interval { low, high });
     Ok(vec![finding])
 }
 

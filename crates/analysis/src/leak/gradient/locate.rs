@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::Leak;
 use super::profile::Profile;
 use super::steps::Step;
+use crate::Interval;
 use crate::numeric::extent;
 
 /// The χ² that a leak must reach. It allows for the search over time and position.
@@ -141,15 +142,14 @@ fn estimate(profile: &Profile, step: &Step, mut fits: Vec<(f64, Match)>, spacing
     let flow_fraction = fraction(position_m, found.amount);
     Leak {
         start_s: step.time,
-        end_s: None,
-        position_m,
-        interval_m: [
-            (position_m - reach(position_m - low)).max(0.0),
-            (position_m + reach(high - position_m)).min(profile.pipe.length),
-        ],
-        flow_fraction,
-        flow_fraction_interval: [smallest, largest],
-        mass_flow_kg_per_s: None,
+        position_m: Some(position_m),
+        interval_m: Some(Interval {
+            low: (position_m - reach(position_m - low)).max(0.0),
+            high: (position_m + reach(high - position_m)).min(profile.pipe.length),
+        }),
+        flow_fraction: Some(flow_fraction),
+        flow_fraction_interval: Some(Interval { low: smallest, high: largest }),
+        ..Leak::default()
     }
 }
 

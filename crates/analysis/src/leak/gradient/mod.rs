@@ -11,61 +11,16 @@ mod profile;
 mod regression;
 mod steps;
 
-use std::ops::Range;
-
-use serde::Serialize;
-
 use super::evidence::USELESS;
-use super::{Case, Evidence, Finding, Line, Meter, Method, Record, Tap, Undecided, angle, screen};
+use super::{Case, Evidence, Leak, Line, Meter, Tap, Undecided, angle, screen};
 use blocks::Blocks;
 use locate::Cause;
 use profile::Profile;
 pub use profile::Section;
 pub(super) use profile::{OFFSET, fit_profile};
 
-#[derive(Debug, Clone, Serialize)]
-pub struct LeakCheck {
-    /// `leak`, `no-leak` or `inconclusive`.
-    pub verdict: &'static str,
-    /// `None` when the check cannot tell, so that it is never taken for "no leak".
-    pub leaks: Option<Vec<Leak>>,
-    pub reason: Option<String>,
-    /// The smallest leak midway between the outer taps that this record would show 19 times in 20.
-    pub detectable_fraction: Option<f64>,
-    pub sections: Vec<Section>,
-    pub notes: Vec<String>,
-}
-
-#[derive(Debug, Clone, Serialize)]
-pub struct Leak {
-    pub start_s: f64,
-    /// When it closed again, if it did.
-    pub end_s: Option<f64>,
-    pub position_m: f64,
-    /// 95 %.
-    pub interval_m: [f64; 2],
-    /// Of the leak-free flow.
-    pub flow_fraction: f64,
-    pub flow_fraction_interval: [f64; 2],
-    pub mass_flow_kg_per_s: Option<f64>,
-}
-
-impl Leak {
-    fn of(finding: Finding) -> Option<Self> {
-        Some(Self {
-            start_s: finding.start_s,
-            end_s: finding.end_s,
-            position_m: finding.position_m?,
-            interval_m: finding.interval_m?,
-            flow_fraction: finding.flow_fraction?,
-            flow_fraction_interval: finding.flow_fraction_interval?,
-            mass_flow_kg_per_s: finding.mass_flow_kg_per_s,
-        })
-    }
-}
-
 /// With too few taps for a profile, flow meters and differential transmitters give the two gradients to intersect.
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let line = case.measured()?;
     evidence.details.sections = Some(Vec::new());
     match search(case, evidence) {
@@ -78,16 +33,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     }
 }
 
-/// Looks for leaks that open after a leak-free `baseline` and before `end`, in seconds.
-pub fn check_gradient(line: &Line, baseline: Range<f64>, end: f64) -> LeakCheck {
-    let record = Record { line: Some(line.clone()), ..Record::new(baseline, end) };
-    let Evidence { verdict, leaks, reason, detectable_fraction, notes, details, .. } =
-        record.diagnose(Some(Method::Gradient));
-    let leaks = leaks.map(|leaks| leaks.into_iter().filter_map(Leak::of).collect());
-    LeakCheck { verdict, leaks, reason, detectable_fraction, sections: details.sections.unwrap_or_default(), notes }
-}
-
-fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (prepared, baseline, end) = (case.prepared()?, case.record.baseline.clone(), case.record.end);
     let line = prepared.calm();
     let taps = screen::usable_taps(line, &baseline, end, &mut check.notes);
@@ -118,11 +64,13 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Finding>, Undecided> 
                 let flow = flow
                     .zip(profile.mass_flow)
                     .map(|(own, usual)| if (own / usual - 1.0).abs() > 0.01 { own } else { usual });
-                leaks.push(Leak { mass_flow_kg_per_s: flow.map(|flow| flow * leak.flow_fraction), ..leak });
+                let mass_flow_kg_per_s = flow.zip(leak.flow_fraction).map(|(flow, share)| flow * share);
+                leaks.push(Leak { mass_flow_kg_per_s, ..leak });
             }
             Cause::Closed(position) => {
                 let open = leaks.iter_mut().filter(|leak| leak.end_s.is_none());
-                match open.min_by(|a, b| (a.position_m - position).abs().total_cmp(&(b.position_m - position).abs())) {
+                let distance = |leak: &Leak| leak.position_m.map_or(f64::INFINITY, |at| (at - position).abs());
+                match open.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
                     Some(leak) => leak.end_s = Some(time),
                     None => doubt = Some(Undecided::Unexplained(time)),
                 }
@@ -137,10 +85,11 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Finding>, Undecided> 
         }
     }
     if leaks.is_empty()
-        && let Cause::Opened(leak) = locate::cause(&profile, &found.overall)
-        && leak.flow_fraction > detectable
+        && let Cause::Opened(Leak { position_m: Some(position), flow_fraction: Some(share), .. }) =
+            locate::cause(&profile, &found.overall)
+        && share > detectable
     {
-        doubt = doubt.or(Some(Undecided::Creep(leak.position_m)));
+        doubt = doubt.or(Some(Undecided::Creep(position)));
     }
     match doubt {
         Some(doubt) if leaks.is_empty() => return Err(doubt),
@@ -148,15 +97,5 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Finding>, Undecided> 
         None if leaks.is_empty() && detectable > USELESS => return Err(Undecided::Unsteady(100.0 * detectable)),
         None => {}
     }
-    let finding = |leak: Leak| Finding {
-        start_s: leak.start_s,
-        end_s: leak.end_s,
-        position_m: Some(leak.position_m),
-        interval_m: Some(leak.interval_m),
-        flow_fraction: Some(leak.flow_fraction),
-        flow_fraction_interval: Some(leak.flow_fraction_interval),
-        mass_flow_kg_per_s: leak.mass_flow_kg_per_s,
-        ..Finding::default()
-    };
-    Ok(leaks.into_iter().map(finding).collect())
+    Ok(leaks)
 }

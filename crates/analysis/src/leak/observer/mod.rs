@@ -23,13 +23,14 @@ use physics::Regime;
 use readings::Readings;
 
 use super::evidence::USELESS;
-use super::{Case, Evidence, Finding, Undecided};
+use super::{Case, Evidence, Leak, Undecided};
+use crate::Interval;
 use crate::leak::details::{BaselineFlow, Estimates};
 
 /// Each change costs many replays, and the model's errors add up from one to the next.
 const MOST_CHANGES: usize = 6;
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let observer =
         Observer::new(Readings::new(case.measured()?, &case.record.baseline, case.record.end, &mut evidence.notes)?)?;
     let (readings, line) = (&observer.readings, Vec::from_iter(0..OF_LINE));
@@ -37,7 +38,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
     let mut guess = learned.ok_or(Undecided::BrokeDown(readings.start))?.guess;
     show_line(&observer, &guess, evidence);
 
-    let (mut findings, mut figures, mut from) = (Vec::<Finding>::new(), Vec::new(), readings.baseline);
+    let (mut findings, mut figures, mut from) = (Vec::<Leak>::new(), Vec::new(), readings.baseline);
     for change in 0.. {
         let blocks = observer.replay(&guess, readings.raw.len());
         let broke_down = Undecided::BrokeDown(readings.time(blocks.len() as f64));
@@ -84,7 +85,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
             return Err(Undecided::NotConverged(time));
         }
         let ends = [0.0, 1.0].map(|place| observer.position(place));
-        if finding.interval_m.is_some_and(|[low, high]| low <= ends[0] || high >= ends[1]) {
+        if finding.interval_m.is_some_and(|Interval { low, high }| low <= ends[0] || high >= ends[1]) {
             evidence.note("the leak may be at an end of the line, and a faulty meter at that end would look the same");
         }
         findings.push(finding);

@@ -6,7 +6,7 @@ use super::guess::{ALL_METERS, GAS, Guess, OUTLET_METERS, PLACE, SIZE};
 use super::locate::Located;
 use super::readings::Pair;
 use super::replay::Block;
-use crate::leak::Finding;
+use crate::leak::Leak;
 use crate::leak::details::{Estimate, Estimates, ObserverFit};
 use crate::numeric::mean;
 
@@ -20,12 +20,12 @@ const GAS_ERROR: [f64; 2] = [0.08, 0.01];
 const UNEXPLAINED: f64 = 0.15;
 
 /// A leak that the balance shows and the model cannot follow.
-pub(super) fn unplaced(observer: &Observer, alarm: &Alarm) -> Finding {
-    let mut finding = Finding {
+pub(super) fn unplaced(observer: &Observer, alarm: &Alarm) -> Leak {
+    let mut finding = Leak {
         start_s: observer.readings.time(alarm.onset),
         detected_s: Some(observer.readings.time(alarm.block as f64)),
-        reason: Some("the observer did not converge, so the size is the balance's; check the meters"),
-        ..Finding::default()
+        reason: Some("the observer did not converge, so the size is the balance's; check the meters".to_owned()),
+        ..Leak::default()
     };
     finding.size(alarm.loss, 0.5 * alarm.loss.abs(), Some(observer.flows.iter().sum()));
     finding
@@ -42,7 +42,7 @@ pub(super) fn metered_loss(observer: &Observer, guess: &Guess, alarm: &Alarm) ->
 }
 
 /// The finding, and the observer's own figures for it.
-pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> (Finding, Estimates) {
+pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> (Leak, Estimates) {
     let (Located { placed, track, .. }, length) = (located, observer.readings.pipe.length);
     let fit = located.sized.as_ref().unwrap_or(placed);
     let (guess, last) = (&fit.guess, track[track.len() - 1]);

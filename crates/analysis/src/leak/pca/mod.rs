@@ -11,7 +11,7 @@ use model::{CONFIDENCE, Model};
 use nalgebra::DVector;
 
 use super::levels::common_blocks;
-use super::{Case, Evidence, Finding, Levels, Record, Undecided};
+use super::{Case, Evidence, Leak, Levels, Record, Undecided};
 use crate::Series;
 use crate::leak::details::Statistic;
 use crate::numeric::{extent, mean, median, variance};
@@ -30,7 +30,7 @@ struct Table {
     variables: Vec<(String, Vec<f64>)>,
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let as_they_are = !case.record.channels.is_empty();
     let mut table = if as_they_are { channels(case.record)? } else { residuals(case.levels(evidence)?)? };
     let baseline = table.baseline;
@@ -78,12 +78,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
             evidence.note("PCA alarms at any change from the baseline, whether or not it is a leak");
         }
     }
-    let finding = |alarm: &Range<usize>| Finding {
+    let finding = |alarm: &Range<usize>| Leak {
         start_s: table.starts[alarm.start],
         end_s: table.starts.get(alarm.end).copied(),
         detected_s: Some(table.starts[(alarm.start + RUN - 2).min(alarm.end - 1)] + table.block),
-        reason: Some("PCA can neither place nor size a leak"),
-        ..Finding::default()
+        reason: Some("PCA can neither place nor size a leak".to_owned()),
+        ..Leak::default()
     };
     Ok(alarms.iter().map(finding).collect())
 }

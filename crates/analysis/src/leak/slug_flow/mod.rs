@@ -14,7 +14,8 @@ use rows::Rows;
 use scatter::Scatter;
 
 use super::details::RecordingNeeded;
-use super::{Case, Evidence, Finding, Undecided};
+use super::{Case, Evidence, Leak, Undecided};
+use crate::Interval;
 use crate::numeric::{extent, running_sums, student};
 
 /// In standard deviations: a leak, and a sign that is too strong for "no leak". They allow for the search over position.
@@ -97,7 +98,7 @@ impl Comparison {
     }
 }
 
-pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Finding>, Undecided> {
+pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let (line, baseline, end) = (case.measured()?, &case.record.baseline, case.record.end);
     let Err(sign_of_gas) = case.single_phase else { return Err(Undecided::Lacks("gas and liquid flowing together")) };
     // Swings that are too slow for this record may be no slugs at all.
@@ -146,7 +147,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Findin
 }
 
 /// Position and size with their intervals, from the profile likelihood along the pipe.
-fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Finding> {
+fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Leak> {
     let (_, most) = extent(fits.iter().map(Fit::score));
     let excess = |fit: &Fit| most * most - fit.score().max(0.0).powi(2);
     let inside: Vec<&Fit> = fits.iter().filter(|fit| excess(fit) <= INTERVAL).collect();
@@ -162,20 +163,20 @@ fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Finding> {
     let (size, of_law) = (middle.size, 1.96 * middle.size * if rows.has_balance { 0.5 * LAW } else { LAW });
     let at = middle.position;
     let is_placed = rows.sections() >= 2;
-    Some(Finding {
+    Some(Leak {
         position_m: is_placed.then_some(middle.position),
-        interval_m: is_placed.then_some([
-            (at - (at - low).hypot(blur)).max(rows.ends[0]),
-            (at + (high - at).hypot(blur)).min(rows.ends[1]),
-        ]),
+        interval_m: is_placed.then_some(Interval {
+            low: (at - (at - low).hypot(blur)).max(rows.ends[0]),
+            high: (at + (high - at).hypot(blur)).min(rows.ends[1]),
+        }),
         flow_fraction: Some(size.min(1.0)),
-        flow_fraction_interval: Some([
-            (size - (size - least).hypot(of_law)).max(0.0),
-            (size + (largest - size).hypot(of_law)).min(1.0),
-        ]),
+        flow_fraction_interval: Some(Interval {
+            low: (size - (size - least).hypot(of_law)).max(0.0),
+            high: (size + (largest - size).hypot(of_law)).min(1.0),
+        }),
         mass_flow_kg_per_s: rows.mass_flow.map(|flow| flow * size),
-        reason: (!is_placed).then_some("it takes two sections between taps to place a leak in slug flow"),
-        ..Finding::default()
+        reason: (!is_placed).then(|| "it takes two sections between taps to place a leak in slug flow".to_owned()),
+        ..Leak::default()
     })
 }
 

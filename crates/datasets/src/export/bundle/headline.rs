@@ -14,7 +14,7 @@ fn slugs(analysis: &Analysis) -> Option<&SlugResult> {
 }
 
 fn count_range(analysis: &Analysis) -> Option<[usize; 2]> {
-    slugs(analysis)?.slugs.counted().and(slugs(analysis)?.slugs.known_range)
+    slugs(analysis)?.slugs.count.and(slugs(analysis)?.slugs.count_range)
 }
 
 fn first_leak(analysis: &Analysis) -> Option<&Leak> {
@@ -23,10 +23,10 @@ fn first_leak(analysis: &Analysis) -> Option<&Leak> {
 
 const FIGURES: [Figure; 16] = [
     ("slugs", "count", "The number of slugs; empty if they could not be counted", |of| {
-        Some(slugs(of)?.slugs.counted()?.into())
+        Some(slugs(of)?.slugs.count?.into())
     }),
     ("slugs", "frequency_hz", "Slugs a second", |of| {
-        slugs(of)?.slugs.counted().and(Some(slugs(of)?.slugs.frequency_hz.into()))
+        slugs(of)?.slugs.count.and(Some(slugs(of)?.slugs.frequency_hz.into()))
     }),
     ("slugs", "frequency_uncertainty_hz", "The uncertainty of the slugs' frequency", |of| {
         Some(slugs(of)?.slugs.frequency_uncertainty_hz?.into())
@@ -37,7 +37,7 @@ const FIGURES: [Figure; 16] = [
     ("slugs", "length_m", "The slugs' median length", |of| Some(slugs(of)?.motion.as_ref()?.motion.length_m.into())),
     ("slugs", "count_low", "The low end of the count's 95 % interval", |of| Some(count_range(of)?[0].into())),
     ("slugs", "count_high", "The high end of the count's 95 % interval", |of| Some(count_range(of)?[1].into())),
-    ("slugs", "reason", "Why there are no slugs, or no count", |of| Some(slugs(of)?.slugs.reason?.into())),
+    ("slugs", "reason", "Why there are no slugs, or no count", |of| Some(slugs(of)?.slugs.reason.clone()?.into())),
     ("spectrum", "overall_db", "The level over all frequencies; results.csv gives its reference", |of| {
         if let Analysis::Spectrum(result) = of { Some(result.spectrum.overall_db.into()) } else { None }
     }),

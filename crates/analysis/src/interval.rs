@@ -12,7 +12,7 @@ pub struct Interval {
 }
 
 impl Interval {
-    pub(crate) fn is_unknown(&self) -> bool {
+    pub fn is_unknown(&self) -> bool {
         self.low.is_nan() || self.high.is_nan()
     }
 
