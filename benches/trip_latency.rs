@@ -38,8 +38,7 @@ async fn until(condition: impl Fn() -> bool) {
 
 /// Times the first safe command, which turns the air off, and the pump's, from whatever `cause` does.
 async fn measure(label: &str, rig: &Rig, twin: &VirtualRig, mut cause: impl FnMut(), mut afterwards: impl FnMut()) {
-    let is_on =
-        |name: &str| twin.true_commands()[rig.outputs.iter().position(|output| output.name == name).unwrap()] > 1e-3;
+    let is_on = |name: &str| twin.true_commands()[rig.outputs.find(|output| output.name == name).unwrap()] > 1e-3;
     let (mut first, mut pump) = (Vec::new(), Vec::new());
     for trip in 0..TRIPS {
         until(|| is_on("air_valve") && is_on("pump")).await;
@@ -79,8 +78,8 @@ async fn main() {
     fs::write(lab.join("plan.toml"), PLAN).unwrap();
     let start = || flowloop(lab, "run plan.toml").spawn().unwrap();
     let run = RefCell::new(start());
-    let channel = rig.layout.channels.iter().position(|channel| channel.name == "P1").unwrap();
-    let device = rig.devices.iter().position(|device| device.name == "pressure_inputs").unwrap();
+    let channel = rig.layout.channels.find(|channel| channel.name == "P1").unwrap();
+    let device = rig.devices.find(|device| device.name == "pressure_inputs").unwrap();
     let pass_the_limit = || twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
     let kill = || run.borrow_mut().kill().unwrap();
     let start_again = || _ = run.replace_with(|killed| killed.wait().map(|_| start()).unwrap());

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError, ProgramId, Wire, end_orphans};
-use rig::{Polling, Rig, SoundCard};
+use rig::{DeviceId, Polling, Rig, SoundCard};
 use tokio::sync::watch;
 
 use crate::{Feed, StreamError};
@@ -15,7 +15,7 @@ use crate::{Feed, StreamError};
 pub trait Connector: Send + Sync {
     fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>>;
 
-    fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError>;
+    fn sound(&self, rig: &Rig, device: DeviceId, card: &SoundCard) -> Result<Feed, StreamError>;
 
     /// The link to a device, which may be a program.
     fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
@@ -59,12 +59,12 @@ impl Connector for Hardware {
     }
 
     #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
-    fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError> {
+    fn sound(&self, rig: &Rig, device: DeviceId, card: &SoundCard) -> Result<Feed, StreamError> {
         crate::stream::soundcard::open(card.name.as_deref(), rig.devices[device].rate as u32, rig.frame(device).1)
     }
 
     #[cfg(not(any(feature = "soundcard", not(target_os = "linux"))))]
-    fn sound(&self, _: &Rig, _: usize, _: &SoundCard) -> Result<Feed, StreamError> {
+    fn sound(&self, _: &Rig, _: DeviceId, _: &SoundCard) -> Result<Feed, StreamError> {
         Err(StreamError::NotBuilt)
     }
 }
@@ -96,7 +96,7 @@ impl Connector for AfterOrphans {
         Hardware.link(endpoint)
     }
 
-    fn sound(&self, rig: &Rig, device: usize, card: &SoundCard) -> Result<Feed, StreamError> {
+    fn sound(&self, rig: &Rig, device: DeviceId, card: &SoundCard) -> Result<Feed, StreamError> {
         Hardware.sound(rig, device, card)
     }
 

@@ -1,11 +1,11 @@
 //! What acquisition reports. Times are on the [`Clock`](crate::Clock).
 
-use rig::Sample;
+use rig::{ChannelId, InterlockId, OutputId, Sample, SetpointId};
 
 /// Consecutive raw samples of a stream.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Block {
-    pub channel: usize,
+    pub channel: ChannelId,
     /// The first sample's time and number. Numbers skip where samples were lost.
     pub t: f64,
     pub first: u64,
@@ -17,7 +17,7 @@ pub struct Block {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Trip {
     /// An index into the rig's interlocks.
-    pub interlock: usize,
+    pub interlock: InterlockId,
     pub t: f64,
     pub cause: String,
     /// Every polled sample of the seconds before, and the extremes of each block of a fast stream with an interlock.
@@ -30,31 +30,31 @@ pub enum Event {
     Block(Block),
     /// A sample that was due at `t` did not come. The gap lasts until the next one does.
     Missed {
-        channel: usize,
+        channel: ChannelId,
         t: f64,
         cause: String,
     },
     /// A stream lost samples somewhere between two times.
     Lost {
-        channel: usize,
+        channel: ChannelId,
         from: f64,
         to: f64,
         cause: String,
     },
     /// An output was written and read back.
     Command {
-        output: usize,
+        output: OutputId,
         t: f64,
         value: f64,
     },
     /// A switch with run and rest times went on or off.
     Switched {
-        output: usize,
+        output: OutputId,
         on: bool,
     },
     /// The last value given for a setpoint has taken effect.
     Applied {
-        setpoint: usize,
+        setpoint: SetpointId,
     },
     /// For the log: nothing is wrong.
     Notice {

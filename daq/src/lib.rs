@@ -26,7 +26,7 @@ pub use claim::{
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};
 pub use event::{Block, Event, Trip};
-pub use live::Daq;
+pub use live::{Daq, NotConnected};
 pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
 pub use protocols::{
     Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs, watch_programs,

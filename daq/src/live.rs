@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use futures_util::future::join_all;
 use protocols::Route;
-use rig::{DeviceId, Id, Rig, Sample, SetpointId, Switching, Target};
+use rig::{ChannelId, DeviceId, OutputId, Rig, Sample, SetpointId, Switching, Target};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
@@ -15,6 +15,14 @@ use crate::safe::Safety;
 use crate::stream::Source;
 use crate::supervisor::Supervisor;
 use crate::{Clock, Connector, Event, SafeState};
+
+/// A device that does not answer, or whose stream does not start.
+#[derive(Debug, Clone, PartialEq)]
+pub struct NotConnected {
+    pub device: DeviceId,
+    /// It names the device or its port.
+    pub text: String,
+}
 
 /// A rig under acquisition. Call [`Daq::shut_down`] before dropping it, whatever has happened.
 pub struct Daq {
@@ -46,39 +54,38 @@ impl Daq {
         started
     }
 
-    /// Starts the streams and makes sure that every device answers. Gives what is wrong, a line each.
-    pub async fn connect(&mut self) -> Vec<String> {
+    /// Starts the streams and makes sure that every device answers. Gives what is wrong.
+    pub async fn connect(&mut self) -> Vec<NotConnected> {
         let (buses, rig) = (&self.buses, &self.context.rig);
         let greet = async |device: DeviceId| {
             let once = || buses.ask(|reply| Command::Greet { device, reply });
-            match if once().await.is_ok() { Ok(()) } else { once().await } {
-                Ok(()) => None,
-                Err(BusError::Open(error)) => Some(error.to_string()),
-                Err(error) => Some(format!("{}: {error}", rig[device].label())),
-            }
+            let outcome = if once().await.is_ok() { Ok(()) } else { once().await };
+            let text = match outcome.err()? {
+                BusError::Open(error) => error.to_string(),
+                error => format!("{}: {error}", rig[device].label()),
+            };
+            Some(NotConnected { device, text })
         };
-        let mut problems: Vec<String> = join_all(rig.bus_members().concat().iter().map(|member| greet(member.0)))
-            .await
-            .into_iter()
-            .flatten()
-            .collect();
-        problems.dedup();
+        let greeted = join_all(rig.buses().concat().iter().map(|(device, _)| greet(*device))).await;
+        let mut problems: Vec<NotConnected> = greeted.into_iter().flatten().collect();
+        // A port that cannot be opened is one problem for all of its devices.
+        problems.dedup_by(|later, first| later.text == first.text);
         for device in rig
             .ids::<DeviceId>()
-            .filter(|device| rig[*device].is_streamed() && rig.channels_on(*device).next().is_some())
+            .filter(|device| rig[*device].is_streamed() && rig.sensors_on(*device).next().is_some())
         {
             let source = Source { context: self.context.clone(), buses: buses.clone(), device };
             match source.open().await {
                 Ok(feed) => drop(self.streams.spawn(source.run(feed))),
-                Err(error) => problems.push(format!("{}: {error}", rig[device].label())),
+                Err(error) => problems.push(NotConnected { device, text: format!("{}: {error}", rig[device].label()) }),
             }
         }
         problems
     }
 
     /// Gives a setpoint a value that [`Setpoint::read`](rig::Setpoint::read) has let through.
-    pub fn set(&self, setpoint: usize, value: f64) {
-        self.aim(Id::at(setpoint), self.context.rig.setpoints[setpoint].target_of(value));
+    pub fn set(&self, setpoint: SetpointId, value: f64) {
+        self.aim(setpoint, self.context.rig.setpoints[setpoint].target_of(value));
     }
 
     pub fn aim(&self, setpoint: SetpointId, target: Target) {
@@ -106,8 +113,8 @@ impl Daq {
     }
 
     /// Lowers a polled channel's values by an amount from now on. Interlocks go on without it.
-    pub fn tare(&self, channel: usize, by: f64) {
-        self.context.report(Report::Tare { channel: Id::at(channel), by });
+    pub fn tare(&self, channel: ChannelId, by: f64) {
+        self.context.report(Report::Tare { channel: channel, by });
     }
 
     /// Gives the formulas a value that a person has typed.
@@ -126,8 +133,8 @@ impl Daq {
     }
 
     /// Tells how a switch was left by earlier campaigns: seconds before now, and on or off, oldest first.
-    pub fn recall(&self, output: usize, switchings: Vec<(f64, bool)>) {
-        self.context.report(Report::Recall { output: Id::at(output), switchings });
+    pub fn recall(&self, output: OutputId, switchings: Vec<(f64, bool)>) {
+        self.context.report(Report::Recall { output: output, switchings });
     }
 
     /// Whether no interlock stands in the way of starting.
@@ -162,7 +169,7 @@ impl Daq {
         // A watchdog stays armed over an output that may not be safe.
         let rig = &self.context.rig;
         let is_confirmed = |name: &str| state.unconfirmed.iter().all(|doubt| doubt.output != name);
-        for (device, _) in rig.bus_members().concat().into_iter().filter(|(_, polling)| polling.watchdog.is_some()) {
+        for (device, _) in rig.buses().concat().into_iter().filter(|(_, polling)| polling.watchdog.is_some()) {
             if rig.outputs_on(device).next().is_some()
                 && rig.outputs_on(device).all(|(_, output)| is_confirmed(&output.name))
             {
@@ -178,7 +185,7 @@ impl Daq {
         for (device, _) in self
             .context
             .rig
-            .bus_members()
+            .buses()
             .concat()
             .into_iter()
             .filter(|(_, polling)| matches!(polling.stream_route(), Some(Route::Port(..))))

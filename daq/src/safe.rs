@@ -145,7 +145,7 @@ impl Safety {
     }
 
     pub(crate) fn has_moved_outputs(&self) -> bool {
-        self.moved.iter().any(|(_, moved)| moved.load(Ordering::SeqCst))
+        self.moved.iter().any(|moved| moved.load(Ordering::SeqCst))
     }
 
     pub(crate) fn is_hold_under_way(&self) -> bool {
@@ -192,12 +192,12 @@ impl Safety {
     /// healthy write takes, so that a dead device holds up no other bus.
     async fn send_all(&self) -> Vec<(OutputId, Sent)> {
         let (_turn, rig) = (self.sending.lock().await, &self.context.rig);
-        let bus_of = |output: OutputId| self.buses.bus_of(rig.device_of(output));
+        let bus_of = |output: OutputId| self.buses.bus_of(rig[output].device);
         let (mut all, mut late_buses): (Vec<(OutputId, Sent)>, _) = (Vec::new(), Vec::new());
         for output in rig.ids() {
             for (earlier, sent) in all.iter_mut().filter(|(earlier, _)| bus_of(*earlier) != bus_of(output)) {
                 let is_awaited =
-                    !late_buses.contains(&bus_of(*earlier)) && !self.buses.state.is_silent(rig.device_of(*earlier));
+                    !late_buses.contains(&bus_of(*earlier)) && !self.buses.state.is_silent(rig[*earlier].device);
                 if is_awaited && timeout(self.healthy_write(*earlier), sent.is_written()).await.is_err() {
                     late_buses.push(bus_of(*earlier));
                 }
@@ -211,7 +211,7 @@ impl Safety {
 
     /// The longest that a write should take, behind a poll that has just begun and with a drive's stop before it.
     fn healthy_write(&self, output: OutputId) -> Duration {
-        let (rig, device) = (&self.context.rig, self.context.rig.device_of(output));
+        let (rig, device) = (&self.context.rig, self.context.rig[output].device);
         let on_the_wire = rig[device].polling().map(|polling| {
             let instrument = rig.instrument(device, polling);
             instrument.poll_time(&polling.endpoint) + instrument.write_time(&polling.endpoint).mul_f64(1.5)

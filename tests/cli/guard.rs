@@ -92,12 +92,11 @@ fn told(lab: &Lab, words: &str) -> Value {
 /// The guard that an owner has started.
 #[cfg(target_os = "linux")]
 fn guard_of(owner: &Running) -> Option<u32> {
-    let processes =
-        std::fs::read_dir("/proc").unwrap().filter_map(|entry| entry.ok()?.file_name().to_str()?.parse().ok());
-    processes.into_iter().find(|id: &u32| {
-        let read = |file: &str| std::fs::read_to_string(format!("/proc/{id}/{file}")).unwrap_or_default();
-        read("cmdline") == "flowloop\0guard\0" && read("status").contains(&format!("PPid:\t{}\n", owner.id()))
-    })
+    let parent = format!("PPid:\t{}\n", owner.id());
+    let is_its_own = |status: String| status.contains(&parent);
+    crate::lab::guards()
+        .find(|(_, folder)| std::fs::read_to_string(folder.join("status")).is_ok_and(is_its_own))
+        .map(|(id, _)| id)
 }
 
 /// Ends an owner and its guard so that neither can act.

@@ -62,6 +62,27 @@ impl Printed {
     }
 }
 
+/// Every guard on this computer, with its folder in /proc.
+#[cfg(target_os = "linux")]
+pub(crate) fn guards() -> impl Iterator<Item = (u32, PathBuf)> {
+    let folders = fs::read_dir("/proc").unwrap().filter_map(|entry| Some(entry.ok()?.path()));
+    let guards =
+        folders.filter(|folder| fs::read(folder.join("cmdline")).is_ok_and(|line| line == b"flowloop\0guard\0"));
+    guards.filter_map(|folder| Some((folder.file_name()?.to_str()?.parse().ok()?, folder)))
+}
+
+/// A guard would try for ever to reach a rig that has gone with its test.
+#[cfg(target_os = "linux")]
+impl Drop for Lab {
+    fn drop(&mut self) {
+        let is_ours =
+            |folder: &PathBuf| fs::read_link(folder.join("cwd")).is_ok_and(|cwd| cwd.starts_with(self.0.path()));
+        for (id, _) in guards().filter(|(_, folder)| is_ours(folder)) {
+            drop(Command::new("sh").args(["-c", &format!("kill -KILL {id}")]).output());
+        }
+    }
+}
+
 impl Lab {
     pub(crate) fn new() -> Self {
         let lab = Self(tempfile::tempdir().unwrap(), tempfile::tempdir().unwrap());

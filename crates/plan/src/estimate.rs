@@ -1,5 +1,7 @@
 //! How long a plan takes, and how much disk.
 
+use rig::ChannelId;
+
 use crate::schedule::TAIL;
 use crate::{Action, Plan, Step};
 
@@ -68,7 +70,7 @@ impl Plan {
             |step| if matches!(step.action, Action::Record { .. }) { step.duration().least } else { 0.0 },
             f64::min,
         );
-        let bytes_of = |channel: usize| {
+        let bytes_of = |channel: ChannelId| {
             let per_hertz = if self.rig.is_stream(channel) {
                 recorded * BYTES_PER_STREAM_SAMPLE
             } else {
@@ -76,7 +78,7 @@ impl Plan {
             };
             self.rig.rate(channel).unwrap_or(0.0) * per_hertz
         };
-        let samples: f64 = (0..self.rig.sensors.len()).map(bytes_of).sum();
+        let samples: f64 = self.rig.sensors.ids().map(bytes_of).sum();
         Estimate { shortest_s, longest_s, bytes: samples + runs * self.analyses.len() as f64 * BYTES_PER_ANALYSIS }
     }
 }

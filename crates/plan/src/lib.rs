@@ -30,7 +30,7 @@ use labfile::{Document, Item, Problems, Source, Table};
 pub use manual::{manual_plan, usual_analyses};
 pub use prediction::{DesignError, Designer, result as design_result};
 pub use request::{Kind, Reference, Request, RequestError, Span, default_channel, leak_methods};
-use rig::{ChannelId, Id, Rig};
+use rig::{ChannelId, Rig};
 pub use schedule::Pass;
 pub(crate) use schedule::Policy;
 use schedule::Schedule;
@@ -271,7 +271,7 @@ impl Plan {
         let typed = layout.channels.iter().filter(|channel| channel.typed).map(|channel| channel.name.as_str());
         let index =
             index.ok_or_else(|| AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed)))?;
-        self.answers.push((ChannelId::at(index), typed_value(&layout.channels[index], text)?));
+        self.answers.push((index, typed_value(&layout.channels[index], text)?));
         Ok(())
     }
 
@@ -303,7 +303,7 @@ fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> 
     let (rig, problems) = Rig::inspect(&path);
     let sound = problems.is_empty();
     document.absorb(problems);
-    if sound && rig.as_ref().is_some_and(|rig| (0..rig.devices.len()).all(|device| !rig.uses(device))) {
+    if sound && rig.as_ref().is_some_and(|rig| rig.devices.ids().all(|device| !rig.uses(device))) {
         document.report(
             labfile::Problem::in_file(&path, "nothing in this rig is wired to a device")
                 .help("such a rig serves only to analyse files"),

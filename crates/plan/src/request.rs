@@ -6,7 +6,7 @@ use std::str::FromStr;
 use analysis::Method;
 use physics::{Dimension, Quantity, Unit};
 use results::{Analysis, Interval};
-use rig::{Layout, Measured};
+use rig::{ChannelId, Layout, Measured};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -208,10 +208,10 @@ impl Request {
 
 /// The channel that an analysis takes when none is named: the hydrophone for a spectrum, and for
 /// slugs the shortest section, which holds one slug at a time.
-pub fn default_channel(kind: Kind, layout: &Layout) -> Option<usize> {
-    let channels = || layout.channels.iter().enumerate();
+pub fn default_channel(kind: Kind, layout: &Layout) -> Option<ChannelId> {
+    let channels = || layout.channels.entries();
     let length =
-        |pair: [usize; 2]| Some((layout.channels[pair[0]].position? - layout.channels[pair[1]].position?).abs());
+        |pair: [ChannelId; 2]| Some((layout.channels[pair[0]].position? - layout.channels[pair[1]].position?).abs());
     match kind {
         Kind::Spectrum => channels().find(|(_, channel)| channel.measured == Measured::Sound).map(|(index, _)| index),
         Kind::Slugs => {

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use chrono::{DateTime, TimeDelta, Utc};
 use labfile::{Problem, Problems};
-use rig::{Id, Per, SetpointId, Target};
+use rig::{Per, SetpointId, Target};
 
 use crate::{Action, Plan};
 
@@ -21,14 +21,13 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
     // A step may come millions of times, and is told of once.
     let mut told = HashSet::new();
     for step in plan.all_steps() {
-        let mut is_new =
-            |setpoint: SetpointId, why: &'static str| told.insert((step.place.position(), setpoint.index(), why));
+        let mut is_new = |setpoint: SetpointId, why: &'static str| told.insert((step.place.position(), setpoint, why));
         time += step.duration().least;
         match &step.action {
             Action::Set(_) | Action::Ramp { .. } | Action::Switch(_) => {
                 let targets = step.action.targets();
                 for &(setpoint, value) in &targets {
-                    let (output, on) = (&rig[rig.output_of(setpoint)], value.value() != 0.0);
+                    let (output, on) = (&rig[rig[setpoint].output], value.value() != 0.0);
                     if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
                         if is_new(setpoint, why) {
                             let message = format!("{} may hold up this step, for its {why}", output.name);
@@ -47,7 +46,7 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
                     }
                 }
                 for (setpoint, _) in targets.iter().filter(|(_, value)| value.value() != 0.0) {
-                    if let Some(needed) = rig.needed_by(*setpoint).filter(|needed| values[*needed].value() == 0.0)
+                    if let Some(needed) = rig[*setpoint].needs.filter(|needed| values[*needed].value() == 0.0)
                         && is_new(*setpoint, "needs")
                     {
                         let (name, needed) = (&rig[*setpoint].name, &rig[needed].name);
@@ -61,7 +60,7 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
             }
             Action::Tare { .. } => {
                 let is_flowing = |id: &SetpointId| {
-                    rig.held_by(*id).is_some()
+                    rig[*id].channel().is_some()
                         && if step.is_conditional { values[*id] != Target::Off } else { may_flow[*id] }
                 };
                 if let Some(id) = rig.ids().find(is_flowing)

@@ -3,7 +3,7 @@
 use labfile::Item;
 use physics::Dimension;
 
-use crate::{Rig, keys};
+use crate::{ChannelId, DeviceId, Rig, keys};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum FaultKind {
@@ -38,7 +38,7 @@ pub enum FaultKind {
     /// A stream's blocks are held back and come in bursts, so that their arrival times are poor estimates.
     Bursts,
     /// What this channel measures really has this value, in SI.
-    Reads(usize, f64),
+    Reads(ChannelId, f64),
     /// The connections that are open bring no more replies. A new one works.
     Deaf,
     /// No reply, and the instrument comes back with its outputs at zero.
@@ -90,7 +90,7 @@ pub(crate) const FAULT_KINDS: [(&str, FaultKind); 24] = {
 /// Times are seconds from the virtual rig's start.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fault {
-    pub device: usize,
+    pub device: DeviceId,
     pub kind: FaultKind,
     at: f64,
     lasting: f64,
@@ -99,7 +99,7 @@ pub struct Fault {
 
 impl Fault {
     /// A fault that starts at a time and lasts for another.
-    pub fn new(device: usize, kind: FaultKind, at: f64, lasting: f64) -> Self {
+    pub fn new(device: DeviceId, kind: FaultKind, at: f64, lasting: f64) -> Self {
         Self { device, kind, at, lasting, every: f64::INFINITY }
     }
 

@@ -7,7 +7,7 @@ use labfile::{Item, Table};
 use physics::{Datum, Dimension};
 
 use crate::layout::{MEASURED, PHASES};
-use crate::{Channel, Computation, Evaluator, Layout, Measured, Rig, keys};
+use crate::{Channel, ChannelId, Computation, Evaluator, Id, Layout, Measured, Per, Rig, keys};
 
 pub(crate) type Entry<'a> = (Item<'a>, Table<'a>);
 
@@ -97,13 +97,13 @@ impl Layout {
 impl Rig {
     /// Works a formula out from the live channels, if they are all wired.
     pub(crate) fn evaluator_of(&self, computation: &Arc<Computation>) -> Option<Evaluator> {
-        let is_known = |channel: usize| channel < self.evaluators.len() && !self.is_stream(channel);
+        let is_known = |channel: ChannelId| self.evaluators.get(channel).is_some() && !self.is_stream(channel);
         computation.bind(&self.layout, |channel| is_known(channel).then(|| self.rate(channel)).flatten())
     }
 
     /// The same, and reports what stands in the way.
     pub fn checked_evaluator(&self, computation: &Arc<Computation>, item: Item<'_>) -> Option<Evaluator> {
-        let name = |channel: usize| &self.layout.channels[channel].name;
+        let name = |channel: ChannelId| &self.layout.channels[channel].name;
         if let Some(fast) = computation.channels().find(|channel| self.is_stream(*channel)) {
             let message = format!("{} is a fast stream, and a formula needs single samples", name(fast));
             return item.refuse(message, "name a polled channel, or a stream below 1 kHz");
@@ -117,9 +117,9 @@ impl Rig {
     }
 
     /// The seconds from the first samples to a channel's first value, which a mean or a rate needs.
-    pub fn delay(&self, channel: usize) -> f64 {
-        let mut delays = Vec::new();
-        for evaluator in &self.evaluators[..=channel] {
+    pub fn delay(&self, channel: ChannelId) -> f64 {
+        let mut delays = Per::<ChannelId, f64>::default();
+        for evaluator in self.evaluators.iter().take(channel.index() + 1) {
             let of = |own: &Evaluator| {
                 own.sources.iter().map(|source| delays[*source]).fold(0.0, f64::max) + own.formula().delay()
             };
@@ -129,14 +129,15 @@ impl Rig {
     }
 
     /// Whether a channel gives values as soon as the instruments do.
-    pub fn reads_at_once(&self, channel: usize) -> bool {
+    pub fn reads_at_once(&self, channel: ChannelId) -> bool {
         self.rate(channel).is_some() && !self.waits_for_typing(channel) && self.delay(channel) == 0.0
     }
 
     /// Whether a channel has no value until a person has typed one.
-    pub(crate) fn waits_for_typing(&self, channel: usize) -> bool {
-        let mut waits = Vec::new();
-        for (described, evaluator) in self.layout.channels.iter().zip(&self.evaluators[..=channel]) {
+    pub(crate) fn waits_for_typing(&self, channel: ChannelId) -> bool {
+        let mut waits = Per::<ChannelId, bool>::default();
+        for (described, evaluator) in self.layout.channels.iter().zip(self.evaluators.iter().take(channel.index() + 1))
+        {
             let of =
                 |own: &Evaluator| own.sources.iter().any(|source| waits[*source] && !own.optional.contains(source));
             waits.push(described.typed || evaluator.as_ref().is_some_and(of));

@@ -7,7 +7,7 @@ use labfile::{Item, suggest};
 use physics::{ATMOSPHERE, Dimension, Gas, Liquid, Pipe};
 use records::Quality;
 
-use crate::{Layout, Measured};
+use crate::{ChannelId, Layout, Measured};
 
 type OfPipe = fn(&Pipe) -> f64;
 
@@ -28,7 +28,7 @@ const FLUIDS: [(&str, Input, Dimension); 4] = [
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 enum Input {
-    Channel(usize),
+    Channel(ChannelId),
     LiquidDensity,
     LiquidViscosity,
     GasDensity,
@@ -117,7 +117,7 @@ impl Computation {
     }
 
     /// The channels that it names.
-    pub fn channels(&self) -> impl Iterator<Item = usize> {
+    pub fn channels(&self) -> impl Iterator<Item = ChannelId> {
         self.inputs.iter().filter_map(|input| if let Input::Channel(channel) = input { Some(*channel) } else { None })
     }
 
@@ -132,7 +132,7 @@ impl Computation {
     }
 
     /// All the values that it can ever have, given the same of its channels.
-    pub fn reach(&self, of_channel: impl Fn(usize) -> Bounds) -> Bounds {
+    pub fn reach(&self, of_channel: impl Fn(ChannelId) -> Bounds) -> Bounds {
         let input = |input: &Input| match input {
             Input::Channel(channel) => of_channel(*channel),
             _ => Bounds::at_least(0.0),
@@ -142,13 +142,13 @@ impl Computation {
 
     /// Ties it to the channels that are there. `rate` gives each one's samples a second: 0 for a typed one, and `None`
     /// for one that cannot be used. Gives `None` if it names one of those.
-    pub fn bind(self: &Arc<Self>, layout: &Layout, rate: impl Fn(usize) -> Option<f64>) -> Option<Evaluator> {
+    pub fn bind(self: &Arc<Self>, layout: &Layout, rate: impl Fn(ChannelId) -> Option<f64>) -> Option<Evaluator> {
         let uses = |wanted: &[Input]| self.inputs.iter().any(|input| wanted.contains(input));
         let of_liquid =
             uses(&[Input::LiquidDensity, Input::LiquidViscosity]) && matches!(layout.liquid, Some(Liquid::Glycerol(_)));
         let of_gas = uses(&[Input::GasDensity, Input::GasViscosity]);
         let sensors = || {
-            let plain = layout.channels.iter().enumerate().filter(|(_, channel)| channel.is_measured());
+            let plain = layout.channels.entries().filter(|(_, channel)| channel.is_measured());
             plain.filter(|(index, _)| rate(*index).is_some())
         };
         let first = |measured: Measured, takes_gas: bool| {
@@ -169,8 +169,8 @@ impl Computation {
         let named = self.channels().map(|channel| Some((channel, rate(channel)?))).collect::<Option<Vec<_>>>()?;
         let implied =
             [state.liquid_thermometer, state.gas_thermometer, state.glycerol, state.tap].into_iter().flatten();
-        let implied: Vec<(usize, f64)> = implied.filter_map(|channel| Some((channel, rate(channel)?))).collect();
-        let fastest = |channels: &mut dyn Iterator<Item = (usize, f64)>| {
+        let implied: Vec<(ChannelId, f64)> = implied.filter_map(|channel| Some((channel, rate(channel)?))).collect();
+        let fastest = |channels: &mut dyn Iterator<Item = (ChannelId, f64)>| {
             channels.filter(|(_, rate)| *rate > 0.0).min_by(|a, b| b.1.total_cmp(&a.1))
         };
         let (pace, pace_rate) =
@@ -178,7 +178,7 @@ impl Computation {
                 .or_else(|| fastest(&mut implied.iter().copied()))
                 .or_else(|| fastest(&mut sensors().filter_map(|(index, _)| Some((index, rate(index)?)))))?;
         let optional = implied.iter().filter(|own| own.1 == 0.0 && !named.contains(own)).map(|own| own.0).collect();
-        let mut sources: Vec<usize> = named.iter().chain(&implied).map(|(channel, _)| *channel).collect();
+        let mut sources: Vec<ChannelId> = named.iter().chain(&implied).map(|(channel, _)| *channel).collect();
         sources.sort_unstable();
         sources.dedup();
         Some(Evaluator {
@@ -200,10 +200,10 @@ impl Computation {
 /// The channels that give the fluids' state.
 #[derive(Debug, Clone, Copy)]
 struct State {
-    liquid_thermometer: Option<usize>,
-    gas_thermometer: Option<usize>,
-    glycerol: Option<usize>,
-    tap: Option<usize>,
+    liquid_thermometer: Option<ChannelId>,
+    gas_thermometer: Option<ChannelId>,
+    glycerol: Option<ChannelId>,
+    tap: Option<ChannelId>,
     /// Makes that tap's reading absolute.
     tap_shift: f64,
 }
@@ -218,11 +218,11 @@ pub struct Evaluator {
     state: State,
     memory: Memory,
     /// Every channel that it reads.
-    pub sources: Vec<usize>,
+    pub sources: Vec<ChannelId>,
     /// The typed ones for which the rig file's value stands until they are typed.
-    pub optional: Vec<usize>,
+    pub optional: Vec<ChannelId>,
     /// The channel at whose samples it is worked out, which is the fastest, and that channel's rate.
-    pub pace: usize,
+    pub pace: ChannelId,
     pub rate: f64,
     first: Option<f64>,
 }
@@ -249,7 +249,7 @@ impl Evaluator {
 
     /// `read` gives where a source's true value lies. There is no result while a source has no sample, or while a mean
     /// or a rate waits for its first window.
-    pub fn value(&mut self, t: f64, read: impl Fn(usize) -> Option<Bounds>) -> Option<Bounds> {
+    pub fn value(&mut self, t: f64, read: impl Fn(ChannelId) -> Option<Bounds>) -> Option<Bounds> {
         if self.sources.iter().any(|source| !self.optional.contains(source) && read(*source).is_none()) {
             return None;
         }
@@ -260,7 +260,7 @@ impl Evaluator {
         (!value.is_none() || delay == 0.0 || waited > delay + 2.0 / self.rate).then_some(value)
     }
 
-    fn input(&self, input: Input, read: impl Fn(usize) -> Option<Bounds>) -> Bounds {
+    fn input(&self, input: Input, read: impl Fn(ChannelId) -> Option<Bounds>) -> Bounds {
         let state = self.state;
         let thermometer = match input {
             Input::Channel(channel) => return read(channel).unwrap_or(Bounds::NONE),
@@ -289,7 +289,7 @@ impl Evaluator {
     }
 
     /// What its totals will leave unknown until a restart. `read` gives the same of a source.
-    pub fn outlook(&self, read: impl Fn(usize) -> Option<Outlook>) -> Outlook {
+    pub fn outlook(&self, read: impl Fn(ChannelId) -> Option<Outlook>) -> Outlook {
         let input = |input: &Input| match input {
             Input::Channel(channel) => read(*channel).unwrap_or_default(),
             _ => Outlook::default(),

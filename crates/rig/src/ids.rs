@@ -1,11 +1,9 @@
 //! A type for each kind of index into a rig, so that one cannot be used with another's list.
-//!
-//! The public structs of [`Rig`] have bare indices, and the methods here give the same as ids.
 
 use std::marker::PhantomData;
-use std::ops::{Index, IndexMut};
+use std::ops::{Deref, DerefMut, Index, IndexMut};
 
-use crate::{Channel, Device, Evaluator, Output, Rig, Sensor, Setpoint};
+use crate::{Channel, Device, Interlock, Output, Rig, Setpoint};
 
 pub trait Id: Copy {
     fn at(index: usize) -> Self;
@@ -15,8 +13,14 @@ pub trait Id: Copy {
 
 macro_rules! id {
     ($id:ident, $item:ty, $($list:ident).+) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
         pub struct $id(usize);
+
+        impl $id {
+            pub const fn at(index: usize) -> Self {
+                Self(index)
+            }
+        }
 
         impl Id for $id {
             fn at(index: usize) -> Self {
@@ -36,7 +40,7 @@ macro_rules! id {
             type Output = $item;
 
             fn index(&self, id: $id) -> &$item {
-                &self.$($list).+[id.0]
+                &self.$($list).+[id]
             }
         }
     };
@@ -44,16 +48,17 @@ macro_rules! id {
 
 id!(ChannelId, Channel, layout.channels);
 id!(DeviceId, Device, devices);
+id!(InterlockId, Interlock, interlocks);
 id!(OutputId, Output, outputs);
 id!(SetpointId, Setpoint, setpoints);
 
-/// A value for each of a rig's channels, devices, outputs or setpoints.
+/// A value for each of a rig's channels, devices, interlocks, outputs or setpoints, in the rig file's order.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Per<I, T>(Vec<T>, PhantomData<I>);
 
 impl<I: Id, T> Per<I, T> {
     pub fn new(rig: &Rig, each: impl FnMut(I) -> T) -> Self {
-        Self(rig.ids().map(each).collect(), PhantomData)
+        rig.ids().map(each).collect()
     }
 
     pub fn defaults(rig: &Rig) -> Self
@@ -63,12 +68,70 @@ impl<I: Id, T> Per<I, T> {
         Self::new(rig, |_| T::default())
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = (I, &T)> {
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = I> + Clone + use<I, T> {
+        (0..self.0.len()).map(I::at)
+    }
+
+    pub fn entries(&self) -> impl DoubleEndedIterator<Item = (I, &T)> + Clone {
         self.0.iter().enumerate().map(|(index, value)| (I::at(index), value))
     }
 
-    pub fn iter_mut(&mut self) -> impl Iterator<Item = (I, &mut T)> {
+    pub fn entries_mut(&mut self) -> impl Iterator<Item = (I, &mut T)> {
         self.0.iter_mut().enumerate().map(|(index, value)| (I::at(index), value))
+    }
+
+    /// The id of the first value that is wanted.
+    pub fn find(&self, is_wanted: impl FnMut(&T) -> bool) -> Option<I> {
+        self.0.iter().position(is_wanted).map(I::at)
+    }
+
+    /// `None` while the list is being read, and has not come so far.
+    pub fn get(&self, id: I) -> Option<&T> {
+        self.0.get(id.index())
+    }
+
+    /// The id that the next value gets.
+    pub fn next_id(&self) -> I {
+        I::at(self.0.len())
+    }
+
+    pub fn push(&mut self, value: T) {
+        self.0.push(value);
+    }
+}
+
+impl<I, T> Default for Per<I, T> {
+    fn default() -> Self {
+        Self(Vec::new(), PhantomData)
+    }
+}
+
+impl<I, T> FromIterator<T> for Per<I, T> {
+    fn from_iter<A: IntoIterator<Item = T>>(values: A) -> Self {
+        Self(values.into_iter().collect(), PhantomData)
+    }
+}
+
+impl<'a, I, T> IntoIterator for &'a Per<I, T> {
+    type Item = &'a T;
+    type IntoIter = std::slice::Iter<'a, T>;
+
+    fn into_iter(self) -> Self::IntoIter {
+        self.0.iter()
+    }
+}
+
+impl<I, T> Deref for Per<I, T> {
+    type Target = [T];
+
+    fn deref(&self) -> &[T] {
+        &self.0
+    }
+}
+
+impl<I, T> DerefMut for Per<I, T> {
+    fn deref_mut(&mut self) -> &mut [T] {
+        &mut self.0
     }
 }
 
@@ -83,54 +146,5 @@ impl<I: Id, T> Index<I> for Per<I, T> {
 impl<I: Id, T> IndexMut<I> for Per<I, T> {
     fn index_mut(&mut self, id: I) -> &mut T {
         &mut self.0[id.index()]
-    }
-}
-
-impl Rig {
-    /// In the rig file's order.
-    pub fn ids<I: Id>(&self) -> impl DoubleEndedIterator<Item = I> + Clone + use<I> {
-        (0..I::count(self)).map(I::at)
-    }
-
-    pub fn sensor(&self, channel: ChannelId) -> Option<&Sensor> {
-        self.sensors[channel.0].as_ref()
-    }
-
-    pub fn evaluator(&self, channel: ChannelId) -> Option<&Evaluator> {
-        self.evaluators.get(channel.0)?.as_ref()
-    }
-
-    pub fn device_of(&self, output: OutputId) -> DeviceId {
-        DeviceId(self[output].device)
-    }
-
-    pub fn outputs_on(&self, device: DeviceId) -> impl Iterator<Item = (OutputId, &Output)> {
-        self.ids().filter(move |output| self.device_of(*output) == device).map(|output| (output, &self[output]))
-    }
-
-    pub fn channels_on(&self, device: DeviceId) -> impl Iterator<Item = (ChannelId, &Sensor)> {
-        self.sensors_on(device.0).map(|(channel, sensor)| (ChannelId(channel), sensor))
-    }
-
-    pub fn output_of(&self, setpoint: SetpointId) -> OutputId {
-        OutputId(self[setpoint].output)
-    }
-
-    pub fn setpoint_of(&self, output: OutputId) -> Option<SetpointId> {
-        self.ids().find(|setpoint| self.output_of(*setpoint) == output)
-    }
-
-    pub fn setpoint_named(&self, name: &str) -> Option<SetpointId> {
-        self.ids::<SetpointId>().find(|setpoint| self[*setpoint].name == name)
-    }
-
-    /// The channel that a setpoint's loop holds.
-    pub fn held_by(&self, setpoint: SetpointId) -> Option<ChannelId> {
-        self[setpoint].control.map(|control| control.channel)
-    }
-
-    /// The setpoint that must be on for this one to work.
-    pub fn needed_by(&self, setpoint: SetpointId) -> Option<SetpointId> {
-        self[setpoint].needs.map(SetpointId)
     }
 }

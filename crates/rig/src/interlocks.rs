@@ -3,7 +3,7 @@
 use labfile::{Item, Place, Table};
 use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
-use crate::{ChannelId, Id, OutputId, Rig, keys};
+use crate::{ChannelId, OutputId, Rig, keys};
 
 /// From the mildest. All but the first make the rig safe.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -132,7 +132,7 @@ impl Limits<'_> {
             limits.iter_mut().for_each(|limit| limit.deadband = limit.deadband.min(most));
         }
         if let Some((item, within)) = self.follows {
-            let (output, distance) = (OutputId::at(rig.output_named(item)?), within.on(datum).measure(dimension)?);
+            let (output, distance) = (rig.output_named(item)?, within.on(datum).measure(dimension)?);
             if rig[output].dimension() != dimension {
                 return item.refuse(
                     format!("this output is not {dimension}, as the channel is"),
@@ -173,21 +173,25 @@ pub struct Interlock {
 
 impl Interlock {
     /// The limit that a channel's steady reading would break. `output` gives an output's value, if that is known.
-    pub fn limit_broken_by(&self, channel: usize, value: f64, output: impl Fn(usize) -> Option<f64>) -> Option<f64> {
-        let applies = self
-            .only_while
-            .is_none_or(|Condition { output: id, above }| output(id.index()).is_some_and(|value| value > above));
+    pub fn limit_broken_by(
+        &self,
+        channel: ChannelId,
+        value: f64,
+        output: impl Fn(OutputId) -> Option<f64>,
+    ) -> Option<f64> {
+        let applies =
+            self.only_while.is_none_or(|Condition { output: id, above }| output(id).is_some_and(|value| value > above));
         let broken = |limit: &Limit| match limit.side {
             Side::Above(most) => (value > most).then_some(most),
             Side::Below(least) => (value < least).then_some(least),
             Side::Follows { .. } => None,
         };
-        self.limits.iter().filter(|limit| applies && limit.channel.index() == channel).find_map(broken)
+        self.limits.iter().filter(|limit| applies && limit.channel == channel).find_map(broken)
     }
 
     /// The highest and lowest values that it allows a channel, in SI.
-    pub fn levels(&self, channel: usize) -> impl Iterator<Item = f64> {
-        self.limits.iter().filter(move |limit| limit.channel.index() == channel).filter_map(|limit| match limit.side {
+    pub fn levels(&self, channel: ChannelId) -> impl Iterator<Item = f64> {
+        self.limits.iter().filter(move |limit| limit.channel == channel).filter_map(|limit| match limit.side {
             Side::Above(level) | Side::Below(level) => Some(level),
             Side::Follows { .. } => None,
         })
@@ -229,10 +233,10 @@ impl Interlock {
         let named = table.read(keys::interlock::CHANNEL)?;
         let channels: Vec<Option<ChannelId>> = if named.is_list() { named.list()? } else { vec![named] }
             .into_iter()
-            .map(|item| rig.live_channel(item).map(ChannelId::at))
+            .map(|item| rig.live_channel(item))
             .collect();
         let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
-        if let Some(channel) = channels.iter().find(|channel| rig.waits_for_typing(channel.index())) {
+        if let Some(channel) = channels.iter().find(|channel| rig.waits_for_typing(**channel)) {
             let message = format!("{} needs a typed value, so it cannot be watched from the start", rig[*channel].name);
             return named.refuse(message, "write that value in its formula");
         }
@@ -255,7 +259,7 @@ impl Interlock {
         }
         let slowest = channels
             .iter()
-            .filter_map(|channel| rig.rate(channel.index()))
+            .filter_map(|channel| rig.rate(*channel))
             .fold(0.0, |longest: f64, rate| longest.max(3.0 / rate));
         // A limit that may be broken for so long may go unwatched for as long.
         let stale = stale.map_or(Some(slowest.max(3.0).max(hold.unwrap_or(0.0))), |item| {
@@ -291,8 +295,8 @@ impl Rig {
         while let Some(channel) = waiting.pop() {
             if !found.contains(&channel) {
                 found.push(channel);
-                waiting.extend(self[channel].difference.into_iter().flatten().map(ChannelId::at));
-                waiting.extend(self.evaluator(channel).iter().flat_map(|own| &own.sources).copied().map(ChannelId::at));
+                waiting.extend(self[channel].difference.into_iter().flatten());
+                waiting.extend(self.evaluator(channel).iter().flat_map(|own| &own.sources).copied());
             }
         }
         found
@@ -317,6 +321,6 @@ impl Rig {
 
 fn condition(mut table: Table<'_>, rig: &Rig) -> Option<Condition> {
     let above = table.read(keys::condition::ABOVE);
-    let output = OutputId::at(rig.output_named(table.read(keys::condition::OUTPUT)?)?);
+    let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
     Some(Condition { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
 }

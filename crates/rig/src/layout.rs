@@ -8,7 +8,7 @@ use formula::Kind;
 use labfile::{Document, Item, Table};
 use physics::{Datum, Dimension, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
 
-use crate::{Computation, LeakValve, Units, formula_channels, keys, line, places};
+use crate::{ChannelId, Computation, LeakValve, Per, Units, formula_channels, keys, line, places};
 
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
@@ -25,7 +25,7 @@ pub struct Layout {
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
     pub wave_speed: Option<f64>,
-    pub channels: Vec<Channel>,
+    pub channels: Per<ChannelId, Channel>,
     /// All the leak valves, of which there is at least one by name, and each output that has a position.
     pub leak_valves: Vec<LeakValve>,
     pub output_positions: Vec<(String, f64)>,
@@ -113,7 +113,7 @@ pub struct Channel {
     /// What the instrument sends, or what a file's column is in when it does not say.
     pub unit: Option<Unit>,
     /// This channel is the first of two others less the second, by index.
-    pub difference: Option<[usize; 2]>,
+    pub difference: Option<[ChannelId; 2]>,
     /// Whether a person types its values in.
     pub typed: bool,
     /// From its `uncertainty` key, or else its certificate.
@@ -216,8 +216,8 @@ impl Layout {
         }
     }
 
-    pub fn channel(&self, name: &str) -> Option<usize> {
-        self.channels.iter().position(|channel| channel.name == name)
+    pub fn channel(&self, name: &str) -> Option<ChannelId> {
+        self.channels.find(|channel| channel.name == name)
     }
 
     /// Also gives each channel's table, whose other keys say how it is wired.

@@ -37,7 +37,7 @@ pub use duty::Duty;
 pub use faults::{Fault, FaultKind};
 pub use files::RigFiles;
 pub use formulas::{Computation, Evaluator};
-pub use ids::{ChannelId, DeviceId, Id, OutputId, Per, SetpointId};
+pub use ids::{ChannelId, DeviceId, Id, InterlockId, OutputId, Per, SetpointId};
 pub use interlocks::{Condition, Frozen, Limit, Side};
 pub use interlocks::{Interlock, Response};
 use labfile::keys::Shape;
@@ -55,18 +55,18 @@ pub use switching::Switching;
 pub use traffic::MOST_LOAD;
 pub use units::{ShownUnit, Units, usual_unit};
 
-/// Channels, devices, outputs and setpoints refer to each other by index.
+/// Its channels, devices, outputs and setpoints refer to each other by their ids.
 #[derive(Debug, Clone)]
 pub struct Rig {
     pub source: Arc<Source>,
     pub layout: Layout,
-    pub devices: Vec<Device>,
+    pub devices: Per<DeviceId, Device>,
     /// One per channel; `None` for a difference, or a channel that only files have.
-    pub sensors: Vec<Option<Sensor>>,
+    pub sensors: Per<ChannelId, Option<Sensor>>,
     /// In the order in which they are made safe.
-    pub outputs: Vec<Output>,
-    pub setpoints: Vec<Setpoint>,
-    pub interlocks: Vec<Interlock>,
+    pub outputs: Per<OutputId, Output>,
+    pub setpoints: Per<SetpointId, Setpoint>,
+    pub interlocks: Per<InterlockId, Interlock>,
     pub notify: Vec<Notify>,
     pub simulator: SimulatorSettings,
     /// The seed, in a file that `flowloop sim` wrote. Runs on such a rig are marked as simulated.
@@ -74,7 +74,7 @@ pub struct Rig {
     /// Names whose entries have mistakes of their own, so that using one is no second mistake.
     unreadable: Vec<String>,
     /// One per channel, for a formula whose channels are all wired.
-    evaluators: Vec<Option<Evaluator>>,
+    evaluators: Per<ChannelId, Option<Evaluator>>,
 }
 
 impl Rig {
@@ -127,16 +127,16 @@ impl Rig {
         Self {
             source: document.source(),
             layout,
-            devices: Vec::new(),
-            sensors: Vec::new(),
-            outputs: Vec::new(),
-            setpoints: Vec::new(),
-            interlocks: Vec::new(),
+            devices: Per::default(),
+            sensors: Per::default(),
+            outputs: Per::default(),
+            setpoints: Per::default(),
+            interlocks: Per::default(),
             notify: Vec::new(),
             simulator: SimulatorSettings::default(),
             served_seed: root.read(keys::rig::SERVED_SEED).and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
-            evaluators: Vec::new(),
+            evaluators: Per::default(),
         }
     }
 
@@ -160,21 +160,51 @@ impl Rig {
         rig
     }
 
+    /// In the rig file's order.
+    pub fn ids<I: Id>(&self) -> impl DoubleEndedIterator<Item = I> + Clone + use<I> {
+        (0..I::count(self)).map(I::at)
+    }
+
+    pub fn sensor(&self, channel: ChannelId) -> Option<&Sensor> {
+        self.sensors[channel].as_ref()
+    }
+
+    pub fn evaluator(&self, channel: ChannelId) -> Option<&Evaluator> {
+        self.evaluators.get(channel)?.as_ref()
+    }
+
+    pub fn outputs_on(&self, device: DeviceId) -> impl Iterator<Item = (OutputId, &Output)> {
+        self.outputs.entries().filter(move |(_, output)| output.device == device)
+    }
+
+    pub fn setpoint_of(&self, output: OutputId) -> Option<SetpointId> {
+        self.setpoints.find(|setpoint| setpoint.output == output)
+    }
+
+    pub fn setpoint_named(&self, name: &str) -> Option<SetpointId> {
+        self.setpoints.find(|setpoint| setpoint.name == name)
+    }
+
     /// The same rig with no outputs, and with sensors only on some channels.
     #[must_use]
-    pub fn reading_only(&self, keep: impl Fn(usize) -> bool) -> Self {
-        let is_junction = |channel: usize| {
-            let needs_it = |(own, sensor): (usize, &Option<Sensor>)| {
-                keep(own) && sensor.as_ref().is_some_and(|sensor| sensor.cold_junction == Some(Id::at(channel)))
+    pub fn reading_only(&self, keep: impl Fn(ChannelId) -> bool) -> Self {
+        let is_junction = |channel: ChannelId| {
+            let needs_it = |(own, sensor): (ChannelId, &Option<Sensor>)| {
+                keep(own) && sensor.as_ref().is_some_and(|sensor| sensor.cold_junction == Some(channel))
             };
-            self.sensors.iter().enumerate().any(needs_it)
+            self.sensors.entries().any(needs_it)
         };
-        let keep = |channel: usize| keep(channel) || is_junction(channel);
+        let keep = |channel: ChannelId| keep(channel) || is_junction(channel);
         let sensors =
-            self.sensors.iter().enumerate().map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel))).collect();
-        let mut rig =
-            Self { sensors, outputs: Vec::new(), setpoints: Vec::new(), interlocks: Vec::new(), ..self.clone() };
-        for channel in 0..rig.evaluators.len() {
+            self.sensors.entries().map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel))).collect();
+        let mut rig = Self {
+            sensors,
+            outputs: Per::default(),
+            setpoints: Per::default(),
+            interlocks: Per::default(),
+            ..self.clone()
+        };
+        for channel in rig.evaluators.ids() {
             let is_fed =
                 |own: &Evaluator| own.sources.iter().chain([&own.pace]).all(|source| rig.rate(*source).is_some());
             rig.evaluators[channel] = rig.evaluators[channel].clone().filter(is_fed);
@@ -189,8 +219,8 @@ impl Rig {
         self.outputs.iter().filter(move |output| !guarded(output)).map(|output| output.name.as_str())
     }
 
-    /// The index of the thing that an item names, or a problem with a suggestion.
-    pub(crate) fn refer(&self, item: Item<'_>, what: &str, names: &[&str]) -> Option<usize> {
+    /// The id of the thing that an item names, or a problem with a suggestion.
+    pub(crate) fn refer<I: Id>(&self, item: Item<'_>, what: &str, names: &[&str]) -> Option<I> {
         refer(item, what, names, &self.unreadable)
     }
 
@@ -200,21 +230,21 @@ impl Rig {
     }
 
     /// The channel that an item names, which the rig must be able to read.
-    pub fn live_channel(&self, item: Item<'_>) -> Option<usize> {
+    pub fn live_channel(&self, item: Item<'_>) -> Option<ChannelId> {
         let names: Vec<&str> = self.layout.channels.iter().map(|channel| channel.name.as_str()).collect();
         let channel = self.refer(item, "channel", &names)?;
         match self.rate(channel) {
             Some(_) => Some(channel),
-            None if self.is_unreadable(names[channel]) => None,
+            None if self.is_unreadable(self[channel].name.as_str()) => None,
             None => item.refuse(
-                format!("{} is not wired to a device", names[channel]),
+                format!("{} is not wired to a device", self[channel].name.as_str()),
                 "give it a device and an input in the rig file",
             ),
         }
     }
 
     /// The channel that an item names, which must give its samples one by one.
-    pub fn polled_channel(&self, item: Item<'_>) -> Option<usize> {
+    pub fn polled_channel(&self, item: Item<'_>) -> Option<ChannelId> {
         let channel = self.live_channel(item)?;
         if self.is_stream(channel) || self.layout.channels[channel].typed {
             return item.refuse("a fast stream or a typed value cannot be used here", "name a polled channel");
@@ -223,7 +253,7 @@ impl Rig {
     }
 
     /// Samples a second, for a channel that is read live; 0 for one that is typed in.
-    pub fn rate(&self, channel: usize) -> Option<f64> {
+    pub fn rate(&self, channel: ChannelId) -> Option<f64> {
         match self.layout.channels[channel].difference {
             Some([first, second]) => Some(self.rate(first)?.min(self.rate(second)?)),
             None if self.layout.channels[channel].typed => Some(0.0),
@@ -233,20 +263,20 @@ impl Rig {
     }
 
     /// Whether a channel comes in blocks timed by sample count.
-    pub fn is_stream(&self, channel: usize) -> bool {
+    pub fn is_stream(&self, channel: ChannelId) -> bool {
         self.sensors[channel].as_ref().is_some_and(|sensor| self.devices[sensor.device].is_fast())
     }
 
     /// The channels on a device, with their sensors.
-    pub fn sensors_on(&self, device: usize) -> impl Iterator<Item = (usize, &Sensor)> {
-        let sensors = self.sensors.iter().enumerate().filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
+    pub fn sensors_on(&self, device: DeviceId) -> impl Iterator<Item = (ChannelId, &Sensor)> {
+        let sensors = self.sensors.entries().filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
         sensors.filter(move |(_, sensor)| sensor.device == device)
     }
 
     /// The channels that have no sample when some sensors have none: their own, and those worked out from them.
-    pub fn fed_by(&self, is_missed: impl Fn(&Sensor) -> bool) -> Vec<usize> {
+    pub fn fed_by(&self, is_missed: impl Fn(&Sensor) -> bool) -> Vec<ChannelId> {
         let mut fed = Vec::new();
-        for (channel, sensor) in self.sensors.iter().enumerate() {
+        for (channel, sensor) in self.sensors.entries() {
             let pair = self.layout.channels[channel].difference.into_iter().flatten();
             let mut sources = pair.chain(self.evaluators[channel].as_ref().map(|evaluator| evaluator.pace));
             if sensor.as_ref().is_some_and(&is_missed) || sources.any(|source| fed.contains(&source)) {
@@ -262,7 +292,7 @@ impl Rig {
     }
 
     /// Each channel on a streaming device with its place in a frame, and how many places a frame has.
-    pub fn frame(&self, device: usize) -> (Vec<(usize, usize)>, usize) {
+    pub fn frame(&self, device: DeviceId) -> (Vec<(ChannelId, usize)>, usize) {
         let mut inputs: Vec<usize> = self.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
         inputs.sort_unstable();
         inputs.dedup();
@@ -281,14 +311,14 @@ impl Rig {
     }
 
     /// Whether anything is wired to a device. One with nothing on it is left alone.
-    pub fn uses(&self, device: usize) -> bool {
+    pub fn uses(&self, device: DeviceId) -> bool {
         self.sensors_on(device).next().is_some() || self.outputs.iter().any(|output| output.device == device)
     }
 
     /// The polled devices in use, grouped by the port or host that they share.
-    pub fn buses(&self) -> Vec<Vec<(usize, &Polling)>> {
-        let mut buses: Vec<Vec<(usize, &Polling)>> = Vec::new();
-        let used = self.devices.iter().enumerate().filter(|(index, _)| self.uses(*index));
+    pub fn buses(&self) -> Vec<Vec<(DeviceId, &Polling)>> {
+        let mut buses: Vec<Vec<(DeviceId, &Polling)>> = Vec::new();
+        let used = self.devices.entries().filter(|(index, _)| self.uses(*index));
         let polled = used.filter_map(|(index, device)| Some((index, device.polling()?)));
         // A device that streams on its only port leaves no room there for a bus.
         for (index, polling) in
@@ -302,32 +332,24 @@ impl Rig {
         buses
     }
 
-    /// The same, with ids.
-    pub fn bus_members(&self) -> Vec<Vec<(DeviceId, &Polling)>> {
-        self.buses()
-            .into_iter()
-            .map(|bus| bus.into_iter().map(|(device, polling)| (DeviceId::at(device), polling)).collect())
-            .collect()
-    }
-
-    fn device_named(&self, item: Item<'_>) -> Option<usize> {
+    fn device_named(&self, item: Item<'_>) -> Option<DeviceId> {
         self.refer(item, "device", &self.devices.iter().map(|device| device.name.as_str()).collect::<Vec<_>>())
     }
 
-    fn output_named(&self, item: Item<'_>) -> Option<usize> {
+    fn output_named(&self, item: Item<'_>) -> Option<OutputId> {
         self.refer(item, "output", &self.outputs.iter().map(|output| output.name.as_str()).collect::<Vec<_>>())
     }
 }
 
-fn refer(item: Item<'_>, what: &str, names: &[&str], unreadable: &[String]) -> Option<usize> {
+fn refer<I: Id>(item: Item<'_>, what: &str, names: &[&str], unreadable: &[String]) -> Option<I> {
     let name = item.text()?;
     if !names.contains(&name) && unreadable.iter().any(|known| known == name) {
         return None;
     }
-    item.one_of(what, names)
+    item.one_of(what, names).map(I::at)
 }
 
-fn keep<T>(entry: Option<T>, item: Item<'_>, entries: &mut Vec<T>, unreadable: &mut Vec<String>) {
+fn keep<I: Id, T>(entry: Option<T>, item: Item<'_>, entries: &mut Per<I, T>, unreadable: &mut Vec<String>) {
     match entry {
         Some(entry) => entries.push(entry),
         None => unreadable.push(item.key().to_owned()),

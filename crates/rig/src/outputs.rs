@@ -5,12 +5,12 @@ use formula::Bounds;
 use labfile::{Item, Place, Problem, Table};
 use physics::{Datum, Dimension, Quantity, Unit};
 
-use crate::{Duty, Rig, keep, keys};
+use crate::{DeviceId, Duty, Rig, keep, keys};
 
 #[derive(Debug, Clone)]
 pub struct Output {
     pub name: String,
-    pub device: usize,
+    pub device: DeviceId,
     /// An index into the profile's outputs.
     pub terminal: usize,
     pub safe: f64,

@@ -3,11 +3,11 @@
 use formula::{Bounds, Outlook};
 use records::Quality;
 
-use crate::{ChannelId, Id, Sensor};
+use crate::{ChannelId, Sensor};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Sample {
-    pub channel: usize,
+    pub channel: ChannelId,
     pub t: f64,
     /// As the instrument sent it; `None` for a difference.
     pub raw: Option<f64>,
@@ -22,13 +22,9 @@ pub struct Sample {
 
 impl Sample {
     /// A good sample that no instrument sent.
-    pub fn exact(channel: usize, t: f64, value: f64) -> Self {
+    pub fn exact(channel: ChannelId, t: f64, value: f64) -> Self {
         let bounds = Bounds::exact(value);
         Self { channel, t, raw: None, value, quality: Quality::Good, bounds, outlook: Outlook::default() }
-    }
-
-    pub fn id(&self) -> ChannelId {
-        ChannelId::at(self.channel)
     }
 
     /// NaN if it is flagged.
@@ -39,7 +35,7 @@ impl Sample {
 
 impl Sensor {
     /// The sample for a raw reading, with the rig file's zero taken off.
-    pub fn sample(&self, channel: usize, t: f64, raw: f64) -> Sample {
+    pub fn sample(&self, channel: ChannelId, t: f64, raw: f64) -> Sample {
         let (value, quality) = self.conversion.convert(raw);
         let bounds = self.conversion.bounds(raw) - Bounds::exact(self.zero);
         Sample { raw: Some(raw), quality, bounds, ..Sample::exact(channel, t, value - self.zero) }

@@ -6,11 +6,11 @@ use physics::{Datum, Dimension, Unit};
 
 use crate::layout::SAME_DATUM;
 use crate::thermometers::{self, Thermometry};
-use crate::{Channel, ChannelId, Conversion, Interface, Measured, Polling, Rig, SoundCard, keys};
+use crate::{Channel, ChannelId, Conversion, DeviceId, Interface, Measured, Per, Polling, Rig, SoundCard, keys};
 
 #[derive(Debug, Clone)]
 pub struct Sensor {
-    pub device: usize,
+    pub device: DeviceId,
     /// An index into the profile's inputs, or a sound card's channel from 0.
     pub input: usize,
     pub conversion: Conversion,
@@ -27,7 +27,7 @@ pub struct Sensor {
 
 impl Rig {
     /// The largest reading at rest that can be a channel's offset. A larger one is a real pressure or flow.
-    pub fn max_tare(&self, channel: usize) -> f64 {
+    pub fn max_tare(&self, channel: ChannelId) -> f64 {
         const SHARE: f64 = 0.05;
         /// With no scale to go by: 2.5 m of water, and a slow flow in the pipe, in m/s.
         const PRESSURE: f64 = 25e3;
@@ -106,22 +106,22 @@ pub(crate) fn know_keys(table: &mut Table<'_>) {
 
 pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Document) {
     let mut junctions = Vec::new();
-    let stated_absolute: Vec<bool> = rig.layout.channels.iter().map(|channel| channel.absolute).collect();
-    for (index, mut table) in tables.into_iter().enumerate() {
+    let stated_absolute: Per<ChannelId, bool> = rig.layout.channels.iter().map(|channel| channel.absolute).collect();
+    for (index, mut table) in rig.layout.channels.ids().zip(tables) {
         let mut channel = rig.layout.channels[index].clone();
         let mut evaluator = None;
         let (sensor, broken) = match channel.difference {
             _ if let Some((computation, item)) = channel.formula.as_ref().zip(table.read(keys::channel::FORMULA)) => {
                 evaluator = rig.checked_evaluator(computation, item);
                 // A certificate or a profile may have shown since that a channel in it is absolute.
-                let is_late = |source: usize| rig.layout.channels[source].absolute && !stated_absolute[source];
+                let is_late = |source: ChannelId| rig.layout.channels[source].absolute && !stated_absolute[source];
                 let late = computation.channels().find(|source| is_late(*source));
                 if let Some(name) = late.map(|source| &rig.layout.channels[source].name) {
                     let help = format!("add absolute = true to the channel {name}");
                     item.refuse::<()>(format!("{name} is absolute, and a formula needs the rig file to say so"), help);
                 }
                 let is_spoilt =
-                    |source: usize| rig.is_stream(source) || rig.is_unreadable(&rig.layout.channels[source].name);
+                    |source: ChannelId| rig.is_stream(source) || rig.is_unreadable(&rig.layout.channels[source].name);
                 (None, computation.channels().any(is_spoilt))
             }
             Some(pair) if pair.iter().any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) => {
@@ -174,7 +174,7 @@ fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Docu
         );
     }
     // A valve's position may serve again as the flow through it, but two taps on one input are a slip.
-    let twin = |(other, theirs): &(usize, &Sensor)| {
+    let twin = |(other, theirs): &(ChannelId, &Sensor)| {
         theirs.input == sensor.input && rig.layout.channels[*other].measured == channel.measured
     };
     if let Some((other, _)) = rig.sensors_on(device).find(twin) {
@@ -187,7 +187,7 @@ fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Docu
 }
 
 fn polled(
-    device: usize,
+    device: DeviceId,
     polling: &Polling,
     channel: &mut Channel,
     item: Item<'_>,
@@ -288,7 +288,7 @@ fn polled(
     })
 }
 
-fn sound(device: usize, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
+fn sound(device: DeviceId, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
     if let Some(stray) = wiring
         .certificate
         .or(wiring.signal)

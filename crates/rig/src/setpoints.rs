@@ -8,7 +8,7 @@ use physics::{Datum, Dimension};
 
 use crate::layout::MEASURED;
 use crate::outputs::Scale;
-use crate::{ChannelId, Id, Measured, Output, Rig, SetpointId, keep, keys};
+use crate::{ChannelId, Measured, Output, OutputId, Rig, SetpointId, keep, keys};
 
 /// A loop writes its output at most this many times a second.
 pub const MOST_WRITES: f64 = 5.0;
@@ -36,9 +36,9 @@ impl Target {
 #[derive(Debug, Clone)]
 pub struct Setpoint {
     pub name: String,
-    pub output: usize,
+    pub output: OutputId,
     /// A setpoint that must be on for this one to work.
-    pub needs: Option<usize>,
+    pub needs: Option<SetpointId>,
     pub control: Option<Loop>,
     pub scale: Scale,
 }
@@ -123,13 +123,13 @@ impl Setpoint {
     }
 
     /// The channel that a closed loop holds at this setpoint.
-    pub fn channel(&self) -> Option<usize> {
-        self.control.map(|control| control.channel.index())
+    pub fn channel(&self) -> Option<ChannelId> {
+        self.control.map(|control| control.channel)
     }
 
     /// About the most that a channel can read, if this setpoint's loop holds it.
-    pub fn full_scale_of(&self, channel: usize) -> Option<f64> {
-        self.control.filter(|control| control.channel.index() == channel).map(|control| control.full_scale)
+    pub fn full_scale_of(&self, channel: ChannelId) -> Option<f64> {
+        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
     }
 
     /// Whether its loop's channel falls as the output rises.
@@ -155,7 +155,7 @@ impl Setpoint {
 impl Rig {
     /// Whether a setpoint is a loop for which "off" is not the same as zero, such as that of a temperature.
     pub fn has_no_zero(&self, setpoint: SetpointId) -> bool {
-        let channel = self.held_by(setpoint).map(|channel| &self[channel]);
+        let channel = self[setpoint].channel().map(|channel| &self[channel]);
         channel.is_some_and(|channel| channel.absolute || channel.measured == Measured::Temperature)
     }
 }
@@ -167,7 +167,7 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
         needs.extend(needed);
         keep(setpoint, item, &mut rig.setpoints, &mut rig.unreadable);
     }
-    for (output, Output { name, scale, .. }) in rig.outputs.iter().enumerate() {
+    for (output, Output { name, scale, .. }) in rig.outputs.entries() {
         if rig.setpoints.iter().all(|setpoint| setpoint.output != output) {
             rig.setpoints.push(Setpoint {
                 name: name.clone(),
@@ -178,7 +178,7 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
             });
         }
     }
-    for (index, item) in needs.into_iter().enumerate() {
+    for (index, item) in rig.setpoints.ids().zip(needs) {
         let names: Vec<&str> = rig.setpoints.iter().map(|setpoint| setpoint.name.as_str()).collect();
         rig.setpoints[index].needs = item.and_then(|item| rig.refer(item, "setpoint", &names));
     }
@@ -202,7 +202,7 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
         return output_item
             .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
     }
-    if rig.outputs.iter().enumerate().any(|(index, other)| index != output && other.name == item.key()) {
+    if rig.outputs.entries().any(|(index, other)| index != output && other.name == item.key()) {
         return item.refuse_key("an output has this name too", "rename one of them");
     }
     let described = &rig.layout.channels[channel];
@@ -220,7 +220,7 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
     let low = min.map_or(Some(0.0), |item| item.within(dimension, if is_signed { -high } else { 0.0 }..=high));
     let scale = Scale { unit: max?.measure(dimension)?.unit, limits: Bounds { low: low?, high }, switch: false, datum };
     let control = Some(Loop {
-        channel: ChannelId::at(channel),
+        channel: channel,
         full_scale: full_scale?,
         response: response?,
         gain,

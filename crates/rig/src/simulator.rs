@@ -4,7 +4,7 @@ use labfile::Item;
 use labfile::keys::Key;
 use physics::{Dimension, Pipe, Regime};
 
-use crate::{Fault, LeakValve, Measured, Rig, Setpoint, keys};
+use crate::{DeviceId, Fault, LeakValve, Measured, OutputId, Per, Rig, Setpoint, keys};
 
 pub(crate) const REGIMES: [(&str, Regime); 2] = [("mixed", Regime::Mixed), ("stratified", Regime::Stratified)];
 
@@ -13,11 +13,11 @@ const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no f
 #[derive(Debug, Clone, Default)]
 pub struct SimulatorSettings {
     /// The outputs that play each part.
-    pub pump: Option<usize>,
-    pub air_valve: Option<usize>,
-    pub compressor: Option<usize>,
+    pub pump: Option<OutputId>,
+    pub air_valve: Option<OutputId>,
+    pub compressor: Option<OutputId>,
     /// Each leak valve's output, if the rig has it, and its position.
-    pub leak_valves: Vec<(Option<usize>, f64)>,
+    pub leak_valves: Vec<(Option<OutputId>, f64)>,
     /// Mass flows with the pump and the air valve fully on.
     pub pump_flow: f64,
     pub air_flow: f64,
@@ -37,7 +37,7 @@ pub struct SimulatorSettings {
     /// Multiplies every sensor's noise, offset and drift.
     pub noise: f64,
     /// How fast each device's own clock runs.
-    pub clock_errors: Vec<f64>,
+    pub clock_errors: Per<DeviceId, f64>,
     /// When a pressure pulse reaches every tap and hydrophone at once.
     pub pulses: Vec<f64>,
     pub faults: Vec<Fault>,
@@ -47,8 +47,8 @@ pub struct SimulatorSettings {
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Heat {
     /// The outputs that play each part.
-    pub heater: Option<usize>,
-    pub cooler: Option<usize>,
+    pub heater: Option<OutputId>,
+    pub cooler: Option<OutputId>,
     /// In K/s, with each fully on.
     pub heating: f64,
     pub cooling: f64,
@@ -64,7 +64,7 @@ impl Heat {
                 own.control.is_some_and(|control| control.measured == Measured::Temperature)
                     && own.is_reverse() == is_reverse
             };
-            let named = || rig.outputs.iter().position(|output| output.name == key.name);
+            let named = || rig.outputs.find(|output| output.name == key.name);
             let usual = || named().or(rig.setpoints.iter().find(holds_temperature).map(|own| own.output));
             get(key).map_or_else(usual, |item| rig.output_named(item))
         });
@@ -93,13 +93,10 @@ impl SimulatorSettings {
             keys::simulator::LEAK_VALVE,
         ]
         .map(|key| {
-            get(key).map_or_else(
-                || rig.outputs.iter().position(|output| output.name == key.name),
-                |item| rig.output_named(item),
-            )
+            get(key).map_or_else(|| rig.outputs.find(|output| output.name == key.name), |item| rig.output_named(item))
         });
         let heat = Heat::read(&mut get, rig);
-        let output_of = |valve: &LeakValve| rig.outputs.iter().position(|output| output.name == valve.output);
+        let output_of = |valve: &LeakValve| rig.outputs.find(|output| output.name == valve.output);
         let placed = |valve: &LeakValve| (output_of(valve), valve.virtual_position.unwrap_or(f64::INFINITY));
         let leak_valves = rig.layout.leak_valves.iter().map(placed).collect();
         let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);

@@ -15,7 +15,7 @@ pub struct Switching {
 impl Rig {
     /// Why a setpoint cannot be moved at an exact moment, if it cannot.
     pub fn timing_obstacle(&self, setpoint: SetpointId) -> Option<&'static str> {
-        let output = &self[self.output_of(setpoint)];
+        let output = &self[self[setpoint].output];
         let obstacles = [
             (self[setpoint].control.is_some(), "it is a control loop"),
             (output.duty != crate::Duty::default(), "it has run and rest times"),
@@ -29,13 +29,13 @@ impl Rig {
         let error_on = |bus: Vec<(crate::DeviceId, &crate::Polling)>| {
             let write = |(setpoint, _): &(SetpointId, f64)| {
                 let (device, polling) =
-                    bus.iter().find(|(device, _)| *device == self.device_of(self.output_of(*setpoint)))?;
+                    bus.iter().find(|(device, _)| *device == self[self[*setpoint].output].device)?;
                 Some(self.instrument(*device, polling).write_time(&polling.endpoint).as_secs_f64())
             };
             let writes: Vec<f64> = switching.targets.iter().filter_map(write).collect();
             let all: f64 = writes.iter().sum();
             (all - writes.last().unwrap_or(&0.0)).max(switching.width.map_or(0.0, |width| all - width))
         };
-        self.bus_members().into_iter().map(error_on).fold(0.0, f64::max)
+        self.buses().into_iter().map(error_on).fold(0.0, f64::max)
     }
 }

@@ -4,7 +4,7 @@ use calibration::{Curve, Thermometer};
 use labfile::{Item, Table};
 use physics::{Dimension, Quantity, Unit, ZERO_CELSIUS};
 
-use crate::{Channel, Id, Measured, Rig, Sensor, keys};
+use crate::{Channel, ChannelId, Measured, Rig, Sensor, keys};
 
 /// What the terminals of an input module can be at.
 const JUNCTIONS: std::ops::RangeInclusive<f64> = ZERO_CELSIUS - 50.0..=ZERO_CELSIUS + 150.0;
@@ -59,7 +59,7 @@ impl<'a> Thermometry<'a> {
 }
 
 /// Ties each thermocouple to the channel that an item names, once all channels have their sensors.
-pub(crate) fn link_junctions(rig: &mut Rig, junctions: &[(usize, Item<'_>)]) {
+pub(crate) fn link_junctions(rig: &mut Rig, junctions: &[(ChannelId, Item<'_>)]) {
     for (channel, item) in junctions {
         let Some(junction) = rig.polled_channel(*item) else { continue };
         let is_absolute = rig.sensors[junction].is_some() && junctions.iter().all(|(other, _)| *other != junction);
@@ -69,7 +69,7 @@ pub(crate) fn link_junctions(rig: &mut Rig, junctions: &[(usize, Item<'_>)]) {
                 "name a thermometer that needs no such channel itself",
             );
         }
-        rig.sensors[*channel].iter_mut().for_each(|sensor| sensor.cold_junction = Some(Id::at(junction)));
+        rig.sensors[*channel].iter_mut().for_each(|sensor| sensor.cold_junction = Some(junction));
     }
 }
 

@@ -3,7 +3,7 @@
 use labfile::Document;
 use protocols::{Endpoint, Instrument, Mismatch, OutputUse};
 
-use crate::{ChannelId, Device, DeviceId, Id, Polling, Rig, SetpointId};
+use crate::{ChannelId, Device, DeviceId, Polling, Rig, SetpointId};
 
 /// The share of a bus's time that polls and control may take. The rest is for retries and commands.
 pub const MOST_LOAD: f64 = 0.9;
@@ -11,7 +11,7 @@ pub const MOST_LOAD: f64 = 0.9;
 impl Rig {
     /// The driver for a device, polling the inputs that channels use and those that show an output's state.
     pub fn instrument(&self, device: DeviceId, polling: &Polling) -> Instrument {
-        let polled = self.channels_on(device).filter(|_| polling.stream.is_none());
+        let polled = self.sensors_on(device).filter(|_| polling.stream.is_none());
         let mut inputs: Vec<_> =
             polled.map(|(_, sensor)| (sensor.input, Some(sensor.conversion.raw_unit.clone()))).collect();
         let terminals = self.outputs_on(device).map(|(_, output)| &polling.profile.outputs[output.terminal]);
@@ -38,7 +38,7 @@ impl Rig {
     pub fn explain(&self, device: DeviceId, mismatch: &Mismatch) -> (Option<ChannelId>, &'static str, String) {
         match mismatch {
             Mismatch::Unit { input, theirs } => {
-                let wired = self.channels_on(device).find(|(_, sensor)| sensor.input == *input);
+                let wired = self.sensors_on(device).find(|(_, sensor)| sensor.input == *input);
                 let text = wired.map(|(channel, sensor)| {
                     format!(
                         "it says that {} is in {theirs}, and the rig file says {}",
@@ -81,15 +81,15 @@ impl Rig {
 }
 
 pub(crate) fn check(rig: &Rig, document: &Document) {
-    for (index, device) in rig.devices.iter().enumerate() {
+    for (index, device) in rig.devices.entries() {
         let Some(polling) = device.polling() else { continue };
         let is_alone =
             polling.profile.sends_unasked() || polling.profile.protocol.traits().values == protocols::Values::Named;
         let Some(stream) = polling.stream.as_ref().or(is_alone.then_some(&polling.endpoint)) else { continue };
-        let sharing = |(other, theirs): &(usize, &Device)| {
+        let sharing = |(other, theirs): &(DeviceId, &Device)| {
             *other != index && theirs.polling().is_some_and(|p| p.endpoint.to_string() == stream.to_string())
         };
-        if let Some((_, other)) = rig.devices.iter().enumerate().find(sharing) {
+        if let Some((_, other)) = rig.devices.entries().find(sharing) {
             document.report(
                 device
                     .place
@@ -110,7 +110,7 @@ pub(crate) fn check(rig: &Rig, document: &Document) {
             );
         }
     }
-    for bus in rig.bus_members() {
+    for bus in rig.buses() {
         let (first, endpoint) = (&rig[bus[0].0], &bus[0].1.endpoint);
         for (at, (index, polling)) in bus.iter().enumerate() {
             let device = &rig[*index];
@@ -162,11 +162,9 @@ struct Load {
 
 fn load(rig: &Rig, device: DeviceId, polling: &Polling) -> Load {
     let instrument = rig.instrument(device, polling);
-    let loops = rig.ids::<SetpointId>().filter(|setpoint| rig.device_of(rig.output_of(*setpoint)) == device);
-    let writes: f64 = loops
-        .filter_map(|setpoint| rig.rate(rig.held_by(setpoint)?.index()))
-        .map(|rate| rate.min(crate::MOST_WRITES))
-        .sum();
+    let loops = rig.ids::<SetpointId>().filter(|setpoint| rig[rig[*setpoint].output].device == device);
+    let writes: f64 =
+        loops.filter_map(|setpoint| rig.rate(rig[setpoint].channel()?)).map(|rate| rate.min(crate::MOST_WRITES)).sum();
     let polls = instrument.poll_time(&polling.endpoint).as_secs_f64() * rig[device].poll_rate();
     Load { device, polls, writes: instrument.write_time(&polling.endpoint).as_secs_f64() * writes }
 }

@@ -4,7 +4,7 @@ use labfile::{Item, suggest};
 use physics::{Datum, Dimension, Unit};
 
 use crate::layout::MEASURED;
-use crate::{Channel, Measured};
+use crate::{Channel, ChannelId, Measured};
 
 /// The unit that people read a quantity in.
 pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
@@ -129,13 +129,13 @@ impl crate::Output {
 
 impl crate::Rig {
     /// The SI unit of a channel's values. A hydrophone with no calibration has none.
-    pub fn si_unit(&self, channel: usize) -> Unit {
+    pub fn si_unit(&self, channel: ChannelId) -> Unit {
         let is_calibrated = self.sensors[channel].as_ref().is_none_or(|sensor| sensor.calibrated);
         Unit::si(if is_calibrated { self.layout.channels[channel].dimension() } else { Dimension::NONE })
     }
 
     /// The unit that people read a channel in.
-    pub fn shown_unit(&self, channel: usize) -> Unit {
+    pub fn shown_unit(&self, channel: ChannelId) -> Unit {
         let si = self.si_unit(channel);
         self.layout.units.of_rig_channel(&self.layout.channels[channel].name, &si).unwrap_or(si)
     }

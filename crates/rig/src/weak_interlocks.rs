@@ -4,7 +4,7 @@ use formula::Bounds;
 use labfile::Problem;
 use physics::{ATMOSPHERE, Datum, Dimension};
 
-use crate::{ChannelId, Condition, Id, Interlock, Limit, Response, Rig, Side};
+use crate::{ChannelId, Condition, Interlock, Limit, Per, Response, Rig, Side};
 
 /// In kelvin. No loop is this cold, so a lower limit was meant in degrees.
 const COLDEST: f64 = 150.0;
@@ -32,7 +32,7 @@ impl Rig {
 
     fn weak_condition(&self, interlock: &Interlock) -> Option<Weakness> {
         let Condition { output: id, above } = interlock.only_while?;
-        let (output, device) = (&self[id], self.device_of(id));
+        let (output, device) = (&self[id], self[id].device);
         let name = &output.name;
         if above >= output.scale.limits.high.max(output.safe) {
             let message =
@@ -99,7 +99,7 @@ impl Rig {
     /// The values that a channel's sensors can measure, if the rig file gives their ranges.
     fn measurable(&self, channel: ChannelId) -> Option<Bounds> {
         if let Some([first, second]) = self[channel].difference {
-            return Some(self.measurable(Id::at(first))? - self.measurable(Id::at(second))?);
+            return Some(self.measurable(first)? - self.measurable(second)?);
         }
         let sensor = self.sensor(channel)?;
         Some(Bounds::from(sensor.conversion.range?) - Bounds::exact(sensor.zero))
@@ -107,8 +107,8 @@ impl Rig {
 
     /// All the values that a channel can have at all.
     fn reach(&self, channel: ChannelId) -> Bounds {
-        let mut reaches: Vec<Bounds> = Vec::new();
-        for id in self.ids::<ChannelId>().take(channel.index() + 1) {
+        let mut reaches = Per::<ChannelId, Bounds>::default();
+        for id in self.ids::<ChannelId>().take_while(|id| *id <= channel) {
             let own = &self[id];
             let is_contact = self.sensor(id).is_some_and(|sensor| {
                 let input = self.devices[sensor.device].polling().map(|polling| &polling.profile.inputs[sensor.input]);
@@ -125,6 +125,6 @@ impl Rig {
                 _ => Bounds::UNKNOWN,
             });
         }
-        reaches[channel.index()]
+        reaches[channel]
     }
 }

@@ -1,13 +1,13 @@
 //! What a virtual instrument shows of its outputs, and the fields of one that has no registers.
 
 use protocols::{Feedback, Status};
-use rig::FaultKind;
+use rig::{DeviceId, FaultKind, OutputId};
 
 use crate::world::World;
 
 impl World {
     /// The inputs of a device that show what its outputs do, each with its signal.
-    pub(crate) fn feedback(&self, device: usize) -> Vec<(usize, f64)> {
+    pub(crate) fn feedback(&self, device: DeviceId) -> Vec<(usize, f64)> {
         let Some(profile) = self.rig.devices[device].polling().map(|polling| &polling.profile) else {
             return Vec::new();
         };
@@ -32,7 +32,7 @@ impl World {
         inputs
     }
 
-    pub(crate) fn status_word(&self, device: usize, status: &Status) -> u32 {
+    pub(crate) fn status_word(&self, device: DeviceId, status: &Status) -> u32 {
         /// A code that is neither healthy nor a notice.
         const FAULT: u32 = 7;
         match status.notices.last() {
@@ -43,7 +43,7 @@ impl World {
     }
 
     /// The number that a device sends for a field. Its inputs come first, then its outputs, and then its status.
-    pub(crate) fn field(&mut self, device: usize, field: usize) -> f64 {
+    pub(crate) fn field(&mut self, device: DeviceId, field: usize) -> f64 {
         let rig = self.rig.clone();
         let Some(profile) = rig.devices[device].polling().map(|polling| &polling.profile) else { return 0.0 };
         let terminal = field.checked_sub(profile.inputs.len());
@@ -66,7 +66,7 @@ impl World {
         if register.bit.is_some() { number.round() } else { number }
     }
 
-    pub(crate) fn set_field(&mut self, device: usize, field: usize, number: f64) -> Option<()> {
+    pub(crate) fn set_field(&mut self, device: DeviceId, field: usize, number: f64) -> Option<()> {
         let index = self.wired(device, field)?;
         let output = &self.rig.outputs[index];
         let register = self.rig.devices[device].polling()?.profile.outputs[output.terminal].register;
@@ -75,8 +75,8 @@ impl World {
     }
 
     /// The rig's output on a field.
-    fn wired(&self, device: usize, field: usize) -> Option<usize> {
+    fn wired(&self, device: DeviceId, field: usize) -> Option<OutputId> {
         let terminal = field.checked_sub(self.rig.devices[device].polling()?.profile.inputs.len())?;
-        self.rig.outputs.iter().position(|output| (output.device, output.terminal) == (device, terminal))
+        self.rig.outputs.find(|output| (output.device, output.terminal) == (device, terminal))
     }
 }

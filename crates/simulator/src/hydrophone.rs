@@ -6,6 +6,7 @@ use std::f64::consts::TAU;
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
+use rig::ChannelId;
 
 use crate::plant::{Leak, Plant};
 use crate::world::{Random, World, pulse};
@@ -18,7 +19,7 @@ const CODES: f64 = 8_388_608.0;
 const UNKNOWN_FULL_SCALE: f64 = 350.0;
 
 pub(crate) struct Hydrophone {
-    channel: usize,
+    channel: ChannelId,
     position: f64,
     full_scale: f64,
     rate: f64,
@@ -40,7 +41,7 @@ struct Jet {
 }
 
 impl Hydrophone {
-    pub(crate) fn new(world: &mut World, channel: usize, sensor: &rig::Sensor) -> Self {
+    pub(crate) fn new(world: &mut World, channel: ChannelId, sensor: &rig::Sensor) -> Self {
         let (position, rate) =
             (world.rig.layout.channels[channel].position.unwrap_or(0.0), world.rig.devices[sensor.device].rate);
         let jet = |(index, leak): (u64, &Leak)| {

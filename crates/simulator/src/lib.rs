@@ -21,7 +21,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use daq::{Clock, Connector, Feed, StreamError};
 use futures_util::future::BoxFuture;
 use protocols::{Endpoint, Link, OpenError};
-use rig::{Fault, FaultKind, Interface, Rig, SoundCard};
+use rig::{ChannelId, DeviceId, Fault, FaultKind, Interface, OutputId, Per, Rig, SoundCard};
 pub use served::{ServeError, Served};
 pub use tape::Tape;
 use world::World;
@@ -68,7 +68,7 @@ impl VirtualRig {
     }
 
     /// Gives a device a fault from now on, for some seconds.
-    pub fn inject(&self, device: usize, kind: FaultKind, seconds: f64) {
+    pub fn inject(&self, device: DeviceId, kind: FaultKind, seconds: f64) {
         let mut world = self.world();
         let now = world.now;
         world.faults.push(Fault::new(device, kind, now, seconds));
@@ -81,17 +81,17 @@ impl VirtualRig {
     }
 
     /// Where each output's valve, motor or contact really is, in the rig file's order.
-    pub fn true_outputs(&self) -> Vec<f64> {
+    pub fn true_outputs(&self) -> Per<OutputId, f64> {
         self.world().actuators.iter().map(|actuator| actuator.actual).collect()
     }
 
     /// The value that each output was last told to take.
-    pub fn true_commands(&self) -> Vec<f64> {
+    pub fn true_commands(&self) -> Per<OutputId, f64> {
         self.world().actuators.iter().map(|actuator| actuator.commanded).collect()
     }
 
     /// What a channel should read, and so what a person would type in for it.
-    pub fn true_value(&self, channel: usize) -> f64 {
+    pub fn true_value(&self, channel: ChannelId) -> f64 {
         let world = self.world();
         let played = world.played(channel, world.now).filter(|value| value.is_finite());
         played.unwrap_or_else(|| sensor::truth(&world.plant, &self.rig.layout.channels[channel]))
@@ -108,8 +108,8 @@ impl VirtualRig {
     }
 
     /// The devices that answer or stream at a port or host.
-    fn devices_at(&self, name: &str) -> impl Iterator<Item = (usize, &rig::Polling)> {
-        let polled = self.rig.devices.iter().enumerate().filter_map(|(index, device)| Some((index, device.polling()?)));
+    fn devices_at(&self, name: &str) -> impl Iterator<Item = (DeviceId, &rig::Polling)> {
+        let polled = self.rig.devices.entries().filter_map(|(index, device)| Some((index, device.polling()?)));
         polled.filter(move |(_, polling)| {
             polling.stream.iter().chain([&polling.endpoint]).any(|endpoint| endpoint.to_string() == name)
         })
@@ -124,7 +124,7 @@ impl VirtualRig {
     async fn answer(self, endpoint: Endpoint, mut link: impl Link) {
         let name = endpoint.to_string();
         let own =
-            |(device, polling): (usize, &rig::Polling)| (device, polling.endpoint.to_string(), twins::of(polling));
+            |(device, polling): (DeviceId, &rig::Polling)| (device, polling.endpoint.to_string(), twins::of(polling));
         let Some((device, own, twin)) = self.devices_at(&name).map(own).next() else { return };
         match twin.port_stream.filter(|_| own != name) {
             Some(stream) => stream(self, device, &mut link).await,
@@ -138,7 +138,7 @@ impl Connector for VirtualRig {
         self.world().openings += 1;
         let name = endpoint.to_string();
         // In a rig file that `serve` wrote, a sound card has a host too.
-        let card = self.rig.devices.iter().position(
+        let card = self.rig.devices.find(
             |device| matches!(&device.interface, Interface::Sound(card) if card.served.as_ref() == Some(endpoint)),
         );
         if card.is_none() && (self.devices_at(&name).next().is_none() || self.is_unplugged(&name)) {
@@ -152,7 +152,7 @@ impl Connector for VirtualRig {
         Box::pin(async { Ok(Box::new(near) as Box<dyn Link>) })
     }
 
-    fn sound(&self, _: &Rig, device: usize, _: &SoundCard) -> Result<Feed, StreamError> {
+    fn sound(&self, _: &Rig, device: DeviceId, _: &SoundCard) -> Result<Feed, StreamError> {
         Ok(streams::open_sound(self.clone(), device))
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use protocols::{Endpoint, Link, wait_until};
-use rig::{FaultKind, Polling};
+use rig::{DeviceId, FaultKind, Polling};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
@@ -28,7 +28,7 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
     };
     let read = async {
         let name = endpoint.to_string();
-        let devices: Vec<(usize, &Polling)> = virtual_rig.devices_at(&name).collect();
+        let devices: Vec<(DeviceId, &Polling)> = virtual_rig.devices_at(&name).collect();
         let mut line =
             Line { virtual_rig: &virtual_rig, sender, previous: Vec::new(), replied: None, tasks: JoinSet::new() };
         for (device, polling) in
@@ -98,7 +98,7 @@ impl Line<'_> {
     }
 
     /// An echo is the adapter's doing, so it comes for every request on the bus, answered or not.
-    async fn echo(&self, devices: &[(usize, &Polling)], frame: &[u8]) {
+    async fn echo(&self, devices: &[(DeviceId, &Polling)], frame: &[u8]) {
         for (kind, pieces) in [(FaultKind::Echo, 1), (FaultKind::SplitEcho, 2)] {
             if devices.iter().any(|(device, _)| self.virtual_rig.world().has(*device, kind)) {
                 self.send(frame, pieces).await;
@@ -106,13 +106,13 @@ impl Line<'_> {
         }
     }
 
-    fn start_stream(&mut self, device: usize, polling: &Polling) {
+    fn start_stream(&mut self, device: DeviceId, polling: &Polling) {
         if let Some(stream) = twins::of(polling).line_stream {
             self.tasks.spawn(stream(self.virtual_rig.clone(), device, self.sender.clone()));
         }
     }
 
-    async fn reply(&mut self, device: usize, polling: &Polling, frame: &[u8]) {
+    async fn reply(&mut self, device: DeviceId, polling: &Polling, frame: &[u8]) {
         if self.replied.is_some_and(|replied| replied.elapsed() < polling.profile.request_gap) {
             return;
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use protocols::{Bank, ByteOrder, Encoding, Register, Setting, Write};
-use rig::{FaultKind, Rig};
+use rig::{DeviceId, FaultKind, Rig};
 
 use crate::twins;
 use crate::world::{World, full_value};
@@ -29,7 +29,7 @@ fn is_pulled_up(rig: &Rig, output: &rig::Output) -> bool {
 }
 
 impl Registers {
-    pub(crate) fn new(rig: &Rig, device: usize) -> Option<Self> {
+    pub(crate) fn new(rig: &Rig, device: DeviceId) -> Option<Self> {
         let profile = &rig.devices[device].polling()?.profile;
         let order = profile.byte_order;
         let mut registers = Self {
@@ -113,7 +113,13 @@ impl Registers {
 
 impl World {
     /// `None` if the instrument has no such registers.
-    pub(crate) fn read_registers(&mut self, device: usize, bank: Bank, address: u16, count: u16) -> Option<Vec<u16>> {
+    pub(crate) fn read_registers(
+        &mut self,
+        device: DeviceId,
+        bank: Bank,
+        address: u16,
+        count: u16,
+    ) -> Option<Vec<u16>> {
         let rig = self.rig.clone();
         let profile = &rig.devices[device].polling()?.profile;
         // Many instruments answer functions 03 and 04 alike.
@@ -153,7 +159,7 @@ impl World {
         registers.slice(bank, address, count)
     }
 
-    pub(crate) fn write_registers(&mut self, device: usize, bank: Bank, address: u16, words: &[u16]) -> Option<()> {
+    pub(crate) fn write_registers(&mut self, device: DeviceId, bank: Bank, address: u16, words: &[u16]) -> Option<()> {
         let (registers, profile) = (self.instruments[device].as_mut()?, &self.rig.devices[device].polling()?.profile);
         let order = profile.byte_order;
         registers.slice(bank, address, words.len() as u16)?;
@@ -178,7 +184,7 @@ impl World {
             };
             let signal = registers.get(&terminal.register, order);
             terminal.read_back.iter().for_each(|register| registers.put(register, signal, order));
-            let wired = self.rig.outputs.iter().position(|output| (output.device, output.terminal) == (device, index));
+            let wired = self.rig.outputs.find(|output| (output.device, output.terminal) == (device, index));
             if let Some(output) = wired.filter(|_| is_written(&terminal.register) || !terminal.start.is_empty()) {
                 let started = registers.progress[index] == terminal.start.len();
                 self.actuators[output].commanded =
@@ -189,9 +195,9 @@ impl World {
     }
 
     /// Brings a device back as it is when its power comes on.
-    pub(crate) fn restart_device(&mut self, device: usize) {
+    pub(crate) fn restart_device(&mut self, device: DeviceId) {
         self.instruments[device] = Registers::new(&self.rig, device);
-        for (output, actuator) in self.rig.outputs.iter().zip(&mut self.actuators) {
+        for (output, actuator) in self.rig.outputs.iter().zip(self.actuators.iter_mut()) {
             if output.device == device {
                 actuator.is_coasting = true;
                 actuator.commanded =
@@ -201,10 +207,10 @@ impl World {
     }
 
     /// Writes a device's outputs as another master on its bus would.
-    pub(crate) fn switch_on(&mut self, device: usize) {
+    pub(crate) fn switch_on(&mut self, device: DeviceId) {
         let rig = self.rig.clone();
         let Some(polling) = rig.devices[device].polling() else { return };
-        for (index, output) in rig.outputs.iter().enumerate().filter(|(_, output)| output.device == device) {
+        for (index, output) in rig.outputs.entries().filter(|(_, output)| output.device == device) {
             let terminal = &polling.profile.outputs[output.terminal];
             let value = if terminal.is_switch() { 1.0 } else { 0.7 * full_value(output, rig.simulator.air_flow) };
             let start = terminal.start.iter().map(|write| (write.register, write.value));
@@ -221,7 +227,7 @@ impl World {
     }
 
     /// Any request feeds a watchdog, which is on while the last register of its arming is not zero.
-    pub(crate) fn feed_watchdog(&mut self, device: usize) -> Option<()> {
+    pub(crate) fn feed_watchdog(&mut self, device: DeviceId) -> Option<()> {
         let (registers, polling) = (self.instruments[device].as_mut()?, self.rig.devices[device].polling()?);
         let armed =
             registers.get(&polling.profile.watchdog.as_ref()?.arm.last()?.register, polling.profile.byte_order) != 0.0;

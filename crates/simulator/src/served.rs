@@ -43,7 +43,7 @@ impl VirtualRig {
         let mut file: DocumentMut =
             self.rig.source.text.parse().map_err(|error: toml_edit::TomlError| ServeError::Rig(error.to_string()))?;
         let (mut buses, mut places) = (BTreeMap::<String, (&str, String)>::new(), Vec::new());
-        for (index, device) in self.rig.devices.iter().enumerate() {
+        for (index, device) in self.rig.devices.entries() {
             let entry = &mut file["devices"][&device.name];
             let Some(polling) = device.polling() else {
                 let rig = self.clone();

@@ -5,7 +5,7 @@ use std::time::Duration;
 use daq::{Capture, Feed};
 use protocols::Link;
 use rand::{RngExt, SeedableRng};
-use rig::FaultKind;
+use rig::{ChannelId, DeviceId, FaultKind};
 use tokio::io::AsyncWriteExt;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
@@ -17,7 +17,7 @@ use crate::world::{Random, World};
 /// A stream's own clock, and what its faults make of each block.
 pub(crate) struct BlockTimer {
     virtual_rig: VirtualRig,
-    device: usize,
+    device: DeviceId,
     started: Instant,
     /// The true time between frames.
     period: f64,
@@ -38,7 +38,7 @@ pub(crate) struct DueBlock {
 }
 
 impl BlockTimer {
-    pub(crate) fn new(virtual_rig: &VirtualRig, device: usize, rate: f64, frames: usize) -> Self {
+    pub(crate) fn new(virtual_rig: &VirtualRig, device: DeviceId, rate: f64, frames: usize) -> Self {
         let (period, random) = (
             1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_errors[device]),
             Random::from_rng(&mut virtual_rig.world().seeds),
@@ -93,10 +93,10 @@ impl BlockTimer {
 }
 
 /// A sound card's blocks, until it is unplugged or nobody listens.
-async fn play_sound(virtual_rig: VirtualRig, device: usize, sender: mpsc::UnboundedSender<Capture>) {
+async fn play_sound(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Capture>) {
     let rig = virtual_rig.rig.clone();
     let (rate, width) = (rig.devices[device].rate, rig.frame(device).1);
-    let listen = |(channel, sensor): (usize, &rig::Sensor)| {
+    let listen = |(channel, sensor): (ChannelId, &rig::Sensor)| {
         (sensor.input, Hydrophone::new(&mut virtual_rig.world(), channel, sensor))
     };
     let mut hydrophones: Vec<(usize, Hydrophone)> = rig.sensors_on(device).map(listen).collect();
@@ -121,14 +121,14 @@ async fn play_sound(virtual_rig: VirtualRig, device: usize, sender: mpsc::Unboun
     }
 }
 
-pub(crate) fn open_sound(virtual_rig: VirtualRig, device: usize) -> Feed {
+pub(crate) fn open_sound(virtual_rig: VirtualRig, device: DeviceId) -> Feed {
     let ((sender, captures), width) = (mpsc::unbounded_channel(), virtual_rig.rig.frame(device).1);
     tokio::spawn(play_sound(virtual_rig, device, sender));
     Feed::new(captures, width, ())
 }
 
 /// A sound card's frames as bare little-endian floats.
-pub(crate) async fn serve_sound(virtual_rig: VirtualRig, device: usize, mut link: impl Link) {
+pub(crate) async fn serve_sound(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) {
     let (sender, mut captures) = mpsc::unbounded_channel();
     tokio::spawn(play_sound(virtual_rig, device, sender));
     while let Some(capture) = captures.recv().await {

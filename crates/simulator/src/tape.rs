@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use rig::Rig;
+use rig::{ChannelId, Rig};
 
 /// A step this many times the usual one is a gap, as it is to the analyses.
 const GAP: f64 = 1.75;
@@ -17,11 +17,11 @@ struct Track {
 }
 
 #[derive(Debug, Default)]
-pub struct Tape(HashMap<usize, Track>);
+pub struct Tape(HashMap<ChannelId, Track>);
 
 impl Tape {
     /// A channel that shows where an output is must show the virtual output, or its read-back would fail.
-    pub fn can_play(rig: &Rig, channel: usize) -> bool {
+    pub fn can_play(rig: &Rig, channel: ChannelId) -> bool {
         let Some(sensor) = &rig.sensors[channel] else { return true };
         let Some(polling) = rig.devices[sensor.device].polling() else { return true };
         let on_device = rig.outputs.iter().filter(|output| output.device == sensor.device);
@@ -32,12 +32,12 @@ impl Tape {
     }
 
     /// A channel's values in SI at rising times, with the usual time between them.
-    pub fn add(&mut self, channel: usize, times: Vec<f64>, values: Vec<f64>, period: f64) {
+    pub fn add(&mut self, channel: ChannelId, times: Vec<f64>, values: Vec<f64>, period: f64) {
         self.0.insert(channel, Track { times, values, period });
     }
 
     /// The sample nearest to a time, or NaN in a gap. `None` for a channel that is not on the tape.
-    pub(crate) fn value(&self, channel: usize, t: f64) -> Option<f64> {
+    pub(crate) fn value(&self, channel: ChannelId, t: f64) -> Option<f64> {
         let Track { times, values, period } = self.0.get(&channel)?;
         let after = times.partition_point(|time| *time < t);
         let (index, reach) = match (after.checked_sub(1), times.get(after)) {
@@ -59,9 +59,10 @@ mod tests {
     #[test]
     fn a_gap_and_the_end_are_not_filled_in() {
         let mut tape = Tape::default();
-        tape.add(3, vec![0.0, 1.0, 2.0, 6.0], vec![10.0, 11.0, 12.0, 16.0], 1.0);
-        let played = [0.0, 0.6, 2.4, 2.6, 5.4, 5.6, 7.9, 8.1].map(|t| tape.value(3, t).unwrap().to_string());
+        tape.add(ChannelId::at(3), vec![0.0, 1.0, 2.0, 6.0], vec![10.0, 11.0, 12.0, 16.0], 1.0);
+        let played =
+            [0.0, 0.6, 2.4, 2.6, 5.4, 5.6, 7.9, 8.1].map(|t| tape.value(ChannelId::at(3), t).unwrap().to_string());
         assert_eq!(played, ["10", "11", "12", "NaN", "NaN", "16", "16", "NaN"]);
-        assert_eq!(tape.value(2, 0.0), None);
+        assert_eq!(tape.value(ChannelId::at(2), 0.0), None);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use physics::Dimension;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rig::{Conversion, Fault, FaultKind, Id, Rig};
+use rig::{ChannelId, Conversion, DeviceId, Fault, FaultKind, OutputId, Per, Rig};
 
 use crate::plant::{Controls, Plant};
 use crate::registers::Registers;
@@ -44,12 +44,9 @@ impl Actuator {
 pub(crate) struct World {
     pub(crate) rig: Arc<Rig>,
     pub(crate) plant: Plant,
-    /// One per output.
-    pub(crate) actuators: Vec<Actuator>,
-    /// One per channel.
-    pub(crate) sensors: Vec<VirtualSensor>,
-    /// One per device.
-    pub(crate) instruments: Vec<Option<Registers>>,
+    pub(crate) actuators: Per<OutputId, Actuator>,
+    pub(crate) sensors: Per<ChannelId, VirtualSensor>,
+    pub(crate) instruments: Per<DeviceId, Option<Registers>>,
     pub(crate) faults: Vec<Fault>,
     /// Seconds since the start.
     pub(crate) now: f64,
@@ -60,11 +57,11 @@ pub(crate) struct World {
     /// What is being replayed, and when it starts.
     pub(crate) tape: Option<(Arc<Tape>, f64)>,
     /// For each device, when its connections last went deaf.
-    pub(crate) deafened: Vec<f64>,
+    pub(crate) deafened: Per<DeviceId, f64>,
     /// For each fault, whether it was on at the last step.
     were_on: Vec<bool>,
     /// Each channel's last signal.
-    signals: Vec<Option<f64>>,
+    signals: Per<ChannelId, Option<f64>>,
     steps: u64,
 }
 
@@ -72,7 +69,7 @@ impl World {
     pub(crate) fn starting_at(rig: Arc<Rig>, seed: u64, now: f64) -> Self {
         let mut seeds = Random::seed_from_u64(seed);
         let settings = &rig.simulator;
-        let actuator = |(index, output): (usize, &rig::Output)| Actuator {
+        let actuator = |(index, output): (OutputId, &rig::Output)| Actuator {
             is_coasting: false,
             commanded: output.safe,
             actual: output.safe,
@@ -85,32 +82,32 @@ impl World {
         };
         Self {
             plant: Plant::new(&rig, Random::from_rng(&mut seeds)),
-            actuators: rig.outputs.iter().enumerate().map(actuator).collect(),
+            actuators: rig.outputs.entries().map(actuator).collect(),
             sensors: rig
                 .sensors
                 .iter()
                 .map(|_| VirtualSensor::new(Random::from_rng(&mut seeds), settings.noise))
                 .collect(),
-            instruments: (0..rig.devices.len()).map(|device| Registers::new(&rig, device)).collect(),
+            instruments: rig.devices.ids().map(|device| Registers::new(&rig, device)).collect(),
             faults: settings.faults.clone(),
             now,
             openings: 0,
             seeds,
             tape: None,
-            deafened: vec![f64::NEG_INFINITY; rig.devices.len()],
+            deafened: Per::new(&rig, |_| f64::NEG_INFINITY),
             were_on: Vec::new(),
-            signals: vec![None; rig.sensors.len()],
+            signals: Per::defaults(&rig),
             steps: (now / STEP) as u64,
             rig,
         }
     }
 
-    pub(crate) fn has(&self, device: usize, kind: FaultKind) -> bool {
+    pub(crate) fn has(&self, device: DeviceId, kind: FaultKind) -> bool {
         self.faults.iter().any(|fault| fault.device == device && fault.kind == kind && fault.is_on(self.now))
     }
 
     /// The value that a fault gives a channel now.
-    pub(crate) fn forced(&self, channel: usize) -> Option<f64> {
+    pub(crate) fn forced(&self, channel: ChannelId) -> Option<f64> {
         self.faults.iter().rev().filter(|fault| fault.is_on(self.now)).find_map(|fault| match fault.kind {
             FaultKind::Reads(own, value) if own == channel => Some(value),
             _ => None,
@@ -118,13 +115,13 @@ impl World {
     }
 
     /// A channel's value on the tape, which is NaN where the recording has none.
-    pub(crate) fn played(&self, channel: usize, t: f64) -> Option<f64> {
+    pub(crate) fn played(&self, channel: ChannelId, t: f64) -> Option<f64> {
         let (tape, start) = self.tape.as_ref()?;
         tape.value(channel, (t - start).max(0.0))
     }
 
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
-    pub(crate) fn signal(&mut self, channel: usize, t: f64) -> f64 {
+    pub(crate) fn signal(&mut self, channel: ChannelId, t: f64) -> f64 {
         let is_frozen =
             self.rig.sensors[channel].as_ref().is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen));
         let signal = self.signals[channel]
@@ -134,9 +131,9 @@ impl World {
     }
 
     /// What the terminals of a thermocouple take off its signal.
-    fn junction_signal(&self, channel: usize) -> f64 {
+    fn junction_signal(&self, channel: ChannelId) -> f64 {
         let Some((sensor, junction)) =
-            self.rig.sensors[channel].as_ref().and_then(|sensor| Some((sensor, sensor.cold_junction?.index())))
+            self.rig.sensors[channel].as_ref().and_then(|sensor| Some((sensor, sensor.cold_junction?)))
         else {
             return 0.0;
         };
@@ -146,7 +143,7 @@ impl World {
 
     /// What a channel measures. The plant has no cooler and no back-pressure valve, so the output of a reverse loop
     /// takes its channel straight from its full scale down to the plant's value.
-    fn truth(&self, channel: usize) -> f64 {
+    fn truth(&self, channel: ChannelId) -> f64 {
         let plain = sensor::truth(&self.plant, &self.rig.layout.channels[channel]);
         let mut reverse = self.rig.setpoints.iter().filter(|setpoint| setpoint.is_reverse());
         reverse.find_map(|setpoint| Some((setpoint.full_scale_of(channel)?, setpoint.output))).map_or(
@@ -157,7 +154,7 @@ impl World {
         )
     }
 
-    fn fresh_signal(&mut self, channel: usize, t: f64) -> f64 {
+    fn fresh_signal(&mut self, channel: ChannelId, t: f64) -> f64 {
         let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
         if self.has(sensor.device, FaultKind::BrokenWire) {
             return 0.0;
@@ -180,7 +177,7 @@ impl World {
     }
 
     /// The present signal on an input, if a channel is wired to it.
-    pub(crate) fn input(&mut self, device: usize, input: usize, t: f64) -> Option<f64> {
+    pub(crate) fn input(&mut self, device: DeviceId, input: usize, t: f64) -> Option<f64> {
         let (channel, _) = self.rig.sensors_on(device).find(|(_, sensor)| sensor.input == input)?;
         Some(self.signal(channel, t))
     }
@@ -207,7 +204,7 @@ impl World {
             self.steps += 1;
             self.now = self.steps as f64 * STEP;
             self.begin_faults();
-            for (index, output) in rig.outputs.iter().enumerate() {
+            for (index, output) in rig.outputs.entries() {
                 if self.instruments[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
                     let twin = rig.devices[output.device].polling().map(twins::of);
                     self.actuators[index].commanded =
@@ -217,7 +214,7 @@ impl World {
                     self.actuators[index].step();
                 }
             }
-            let part = |output: Option<usize>, full: f64| {
+            let part = |output: Option<OutputId>, full: f64| {
                 output.map(|index| share(&rig.outputs[index], self.actuators[index].actual, full))
             };
             let controls = Controls {

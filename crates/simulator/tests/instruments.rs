@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use daq::{Clock, Daq};
 use flowloop_simulator::VirtualRig;
-use rig::{FaultKind, Rig};
+use rig::{DeviceId, FaultKind, Id, Rig};
 use tokio::time::sleep;
 
 /// An example rig with some text replaced.
@@ -119,9 +119,9 @@ async fn a_byte_order_is_told_from_the_numbers_alone() {
 
 async fn running(rig: &Rig, virtual_rig: &VirtualRig) -> Daq {
     let (mut daq, _) = Daq::start(Arc::new(rig.clone()), Arc::new(virtual_rig.clone()), Clock::start());
-    assert_eq!(daq.connect().await, [""; 0]);
+    assert_eq!(daq.connect().await, []);
     for (name, value) in [("water_flow", 10.0), ("compressor", 1.0), ("leak_valve", 0.5)] {
-        daq.set(rig.setpoints.iter().position(|setpoint| setpoint.name == name).unwrap(), value);
+        daq.set(rig.setpoints.find(|setpoint| setpoint.name == name).unwrap(), value);
     }
     sleep(Duration::from_secs(20)).await;
     daq
@@ -133,10 +133,10 @@ async fn watchdogs_stop_the_pump_and_the_compressor_when_the_computer_dies() {
     let virtual_rig = twin(&rig);
     drop(running(&rig, &virtual_rig).await);
     sleep(Duration::from_secs(2)).await;
-    assert!(virtual_rig.true_outputs()[1..].iter().all(|output| *output > 0.3));
+    assert!(virtual_rig.true_outputs().to_vec()[1..].iter().all(|output| *output > 0.3));
     sleep(Duration::from_secs(15)).await;
     // The needle valve has no watchdog.
-    assert_eq!(virtual_rig.true_outputs(), [0.0, 0.0, 0.0, 0.5]);
+    assert_eq!(virtual_rig.true_outputs().to_vec(), [0.0, 0.0, 0.0, 0.5]);
 }
 
 #[tokio::test(start_paused = true)]
@@ -148,7 +148,7 @@ async fn a_probe_moves_nothing() {
     let virtual_rig = twin(&rig);
     drop(running(&rig, &virtual_rig).await);
     sleep(Duration::from_secs(10)).await;
-    let before = virtual_rig.true_outputs();
+    let before = virtual_rig.true_outputs().to_vec();
     assert!(
         daq::probe(&rig, Arc::new(virtual_rig.clone()), 3)
             .await
@@ -156,7 +156,7 @@ async fn a_probe_moves_nothing() {
             .iter()
             .all(|reading| reading.quality == "good")
     );
-    assert!(before[2] > 0.3 && virtual_rig.true_outputs() == before);
+    assert!(before[2] > 0.3 && virtual_rig.true_outputs().to_vec() == before);
 }
 
 #[tokio::test(start_paused = true)]
@@ -166,7 +166,7 @@ async fn an_unplugged_port_is_tried_once_a_second_at_most() {
     let (mut daq, _) = Daq::start(Arc::new(rig), Arc::new(virtual_rig.clone()), Clock::start());
     daq.connect().await;
     let before = virtual_rig.openings();
-    virtual_rig.inject(2, FaultKind::Unplugged, 30.0);
+    virtual_rig.inject(DeviceId::at(2), FaultKind::Unplugged, 30.0);
     sleep(Duration::from_secs(60)).await;
     assert!((10..=32).contains(&(virtual_rig.openings() - before)), "{}", virtual_rig.openings() - before);
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use daq::{Clock, Daq, Event};
 use flowloop_simulator::VirtualRig;
 use records::Quality;
-use rig::{FaultKind, Rig, Sample};
+use rig::{FaultKind, Id, Rig, Sample, SetpointId};
 use tokio::sync::mpsc::UnboundedReceiver;
 
 const RIG: &str = "
@@ -58,7 +58,7 @@ impl Bench {
         let (rig, clock) = (Arc::new(Rig::load(&path).unwrap()), Clock::start());
         let virtual_rig = VirtualRig::new(rig.clone(), 1, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
-        assert_eq!(daq.connect().await, [""; 0]);
+        assert_eq!(daq.connect().await, []);
         assert_eq!(daq.make_safe().await.unconfirmed, []);
         let mut bench = Self { rig, clock, virtual_rig, daq, events, samples: Vec::new() };
         let trips = bench.trips(5.0).await;
@@ -67,12 +67,12 @@ impl Bench {
     }
 
     async fn pump(&mut self, speed: f64) {
-        self.daq.set(0, speed);
+        self.daq.set(SetpointId::at(0), speed);
         assert_eq!(self.trips(20.0).await, "");
     }
 
     fn inject(&self, device: &str, kind: FaultKind, seconds: f64) {
-        self.virtual_rig.inject(self.rig.devices.iter().position(|own| own.name == device).unwrap(), kind, seconds);
+        self.virtual_rig.inject(self.rig.devices.find(|own| own.name == device).unwrap(), kind, seconds);
     }
 
     fn force(&self, channel: &str, value: f64, seconds: f64) {
@@ -174,7 +174,7 @@ async fn a_pump_that_runs_down_is_not_running_dry() {
     let mut bench = Bench::new(&[DRY]).await;
     bench.force("flow", 2.0, 20.0);
     bench.pump(0.9).await;
-    bench.daq.set(0, 0.0);
+    bench.daq.set(SetpointId::at(0), 0.0);
     assert_eq!(bench.trips(0.1).await, "");
     bench.force("flow", 0.0, 100.0);
     assert_eq!(bench.trips(100.0).await, "");
@@ -212,7 +212,7 @@ async fn a_gauge_that_sticks_trips_once_the_rig_changes_unless_that_is_turned_of
         bench.pump(0.4).await;
         bench.inject("inputs", FaultKind::Frozen, 100.0);
         assert_eq!(bench.trips(30.0).await, "");
-        bench.daq.set(0, 1.0);
+        bench.daq.set(SetpointId::at(0), 1.0);
         let trips = bench.trips(10.0).await;
         assert!(trips.contains(expected) && trips.is_empty() == expected.is_empty(), "{keys}: {trips}");
     }

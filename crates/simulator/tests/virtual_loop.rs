@@ -31,19 +31,19 @@ impl Bench {
         let (rig, clock) = (Arc::new(rig), Clock::start());
         let virtual_rig = VirtualRig::new(rig.clone(), seed, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
-        assert_eq!(daq.connect().await, [""; 0]);
+        assert_eq!(daq.connect().await, []);
         Self { rig, virtual_rig, daq, events }
     }
 
     fn set(&self, values: &[(&str, f64)]) {
         for (name, value) in values {
-            self.daq.set(self.rig.setpoints.iter().position(|setpoint| setpoint.name == *name).unwrap(), *value);
+            self.daq.set(self.rig.setpoints.find(|setpoint| setpoint.name == *name).unwrap(), *value);
         }
     }
 
     fn silence(&self, device: &str, seconds: f64) {
         self.virtual_rig.inject(
-            self.rig.devices.iter().position(|known| known.name == device).unwrap(),
+            self.rig.devices.find(|known| known.name == device).unwrap(),
             FaultKind::Silent,
             seconds,
         );
@@ -157,12 +157,12 @@ async fn shutting_down_stops_everything_and_nothing_moves_it_again() {
     let mut bench = Bench::new(4).await;
     bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("gas_flow", 0.02), ("leak_valve", 0.8)]);
     bench.listen(30).await;
-    assert!(bench.virtual_rig.true_outputs().iter().all(|output| *output > 0.4));
+    assert!(bench.virtual_rig.true_outputs().to_vec().iter().all(|output| *output > 0.4));
     assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
-    assert!(bench.virtual_rig.true_outputs().iter().all(|output| *output < 0.006));
+    assert!(bench.virtual_rig.true_outputs().to_vec().iter().all(|output| *output < 0.006));
     bench.set(&[("liquid_flow", 5.0), ("compressor", 1.0)]);
     bench.listen(20).await;
-    assert_eq!(bench.virtual_rig.true_outputs(), [0.0; 4]);
+    assert_eq!(bench.virtual_rig.true_outputs().to_vec(), [0.0; 4]);
 }
 
 #[tokio::test(start_paused = true)]
@@ -176,7 +176,7 @@ async fn shutting_down_carries_on_past_a_dead_device_and_names_it() {
         unconfirmed.iter().map(|output| output.to_string()).collect::<Vec<_>>(),
         ["compressor is not confirmed safe: no reply within 200 ms"]
     );
-    let outputs = bench.virtual_rig.true_outputs();
+    let outputs = bench.virtual_rig.true_outputs().to_vec();
     assert!(outputs[2] < 0.006 && outputs[3] < 0.006, "{outputs:?}");
 }
 

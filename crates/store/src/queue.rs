@@ -187,7 +187,10 @@ impl QueueStore {
         let sql = "SELECT id || ' ' || coalesce(start_utc, '') || ' ' || plan FROM jobs
             WHERE simulated = ? AND state IN ('queued', 'running') ORDER BY id";
         let mut digest = crc64fast::Digest::new();
-        let jobs = self.database.all(sql, [self.simulated], |row| Ok(digest.write(row.get_ref(0)?.as_bytes()?)))?;
+        let jobs = self.database.all(sql, [self.simulated], |row| {
+            digest.write(row.get_ref(0)?.as_bytes()?);
+            Ok(())
+        })?;
         Ok((!jobs.is_empty()).then(|| digest.sum64()))
     }
 

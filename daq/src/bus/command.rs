@@ -70,7 +70,7 @@ impl Command {
         match self {
             Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
             Write { output, .. } | Withdraw { output } | WriteSafe { output, .. } | IsSafe { output, .. } => {
-                rig.device_of(*output)
+                rig[*output].device
             }
         }
     }

@@ -38,7 +38,7 @@ impl Bus {
     /// Starts the task for the bus at an index of [`Rig::buses`](rig::Rig::buses).
     pub(super) fn spawn(context: &Arc<Context>, state: &Arc<BusState>, index: usize) -> mpsc::UnboundedSender<Command> {
         let (rig, now) = (&context.rig, Instant::now());
-        let devices = rig.bus_members().swap_remove(index);
+        let devices = rig.buses().swap_remove(index);
         let stations = devices.iter().map(|(device, polling)| Station::new(rig, *device, polling, now));
         let bus = Self {
             context: context.clone(),
@@ -249,7 +249,7 @@ impl Bus {
             }
             Command::Stream { on, reply, .. } => {
                 let mut inputs: Vec<usize> =
-                    context.rig.channels_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
+                    context.rig.sensors_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
                 inputs.sort_unstable();
                 inputs.dedup();
                 let rate = context.rig[device].rate;

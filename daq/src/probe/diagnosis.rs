@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use protocols::{DeviceError, Endpoint, Instrument, LineSettings, OpenError, Parity, Poll, Profile, Wire};
 use records::Quality;
-use rig::{Id, Polling, Rig, Sample};
+use rig::{ChannelId, DeviceId, Polling, Rig, Sample};
 
 use super::Finding;
 use super::timing::{self, Timing};
@@ -19,14 +19,14 @@ const SHORT_TIMEOUT: Duration = Duration::from_millis(80);
 struct DeviceUnderTest<'a> {
     rig: &'a Rig,
     connector: &'a Arc<dyn Connector>,
-    device: usize,
+    device: DeviceId,
     polling: &'a Polling,
 }
 
 pub(super) async fn examine(
     rig: &Rig,
     connector: &Arc<dyn Connector>,
-    bus: &[(usize, &Polling)],
+    bus: &[(DeviceId, &Polling)],
 ) -> (Vec<Finding>, Vec<Timing>) {
     let (mut findings, mut timings) = (Vec::new(), Vec::new());
     for &(device, polling) in bus {
@@ -69,7 +69,7 @@ pub(super) fn flagged(rig: &Rig, sample: &Sample) -> Option<Finding> {
 }
 
 impl DeviceUnderTest<'_> {
-    fn finding(&self, channel: Option<usize>, fault: Option<&'static str>, text: String) -> Finding {
+    fn finding(&self, channel: Option<ChannelId>, fault: Option<&'static str>, text: String) -> Finding {
         Finding {
             device: self.device,
             channel,
@@ -102,14 +102,14 @@ impl DeviceUnderTest<'_> {
     }
 
     async fn answers(&self, polling: Polling) -> bool {
-        let contact = self.contact(&polling, &mut self.rig.instrument(Id::at(self.device), &polling)).await;
+        let contact = self.contact(&polling, &mut self.rig.instrument(self.device, &polling)).await;
         contact.is_ok_and(|(_, poll)| {
             !poll.is_err_and(|error| error.is_timeout() || matches!(error, DeviceError::Link(_)))
         })
     }
 
-    async fn examine(&self, bus: &[(usize, &Polling)], timings: &mut Vec<Timing>) -> Result<Vec<Finding>, Finding> {
-        let mut instrument = self.rig.named_instrument(Id::at(self.device), self.polling, false);
+    async fn examine(&self, bus: &[(DeviceId, &Polling)], timings: &mut Vec<Timing>) -> Result<Vec<Finding>, Finding> {
+        let mut instrument = self.rig.named_instrument(self.device, self.polling, false);
         let (mut wire, poll) = self.contact(self.polling, &mut instrument).await.map_err(|error| match error {
             OpenError::Busy(_) => self.fatal("port-in-use", error),
             OpenError::Denied(_) => self.fatal("no-permission", error),
@@ -145,8 +145,8 @@ impl DeviceUnderTest<'_> {
         let faults =
             poll.fault.iter().map(|fault| self.finding(None, Some("fault"), format!("it reports a fault: {fault}")));
         let settings = mismatches.iter().map(|mismatch| {
-            let (channel, fault, text) = self.rig.explain(Id::at(self.device), mismatch);
-            self.finding(channel.map(Id::index), Some(fault), text)
+            let (channel, fault, text) = self.rig.explain(self.device, mismatch);
+            self.finding(channel, Some(fault), text)
         });
         Ok(faults.chain(settings).chain(notices.into_iter().map(|notice| self.finding(None, None, notice))).collect())
     }
@@ -183,7 +183,7 @@ impl DeviceUnderTest<'_> {
     }
 
     /// Looks for a silent device at other line settings and addresses.
-    async fn search(&self, bus: &[(usize, &Polling)], error: &DeviceError) -> Finding {
+    async fn search(&self, bus: &[(DeviceId, &Polling)], error: &DeviceError) -> Finding {
         let tested =
             Polling { timeout: (5 * self.polling.timeout).min(Duration::from_secs(2)), ..self.polling.clone() };
         if let Some(finding) = self.other_manners(error).await {

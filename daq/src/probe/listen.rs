@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use rig::{Measured, Rig, Sample};
+use rig::{ChannelId, Measured, Per, Rig, Sample};
 use tokio::time::{Instant, sleep, timeout_at};
 
-use crate::{Block, Connector, Daq, Event};
+use crate::{Block, Connector, Daq, Event, NotConnected};
 
 /// Gives each channel's samples over at least `seconds` and `count` samples, and what is wrong with
 /// any device. Each block of a fast stream counts as one sample: its mean, or a sound's rms.
@@ -15,14 +15,16 @@ pub async fn listen(
     connector: Arc<dyn Connector>,
     seconds: f64,
     count: usize,
-) -> (Vec<Vec<Sample>>, Vec<String>) {
+) -> (Per<ChannelId, Vec<Sample>>, Vec<NotConnected>) {
     let rig = Arc::new(rig);
     let (mut daq, mut events) = Daq::read_only(rig.clone(), connector);
     let problems = daq.connect().await;
     while events.try_recv().is_ok() {}
 
     // A fast stream gives ten blocks a second or more.
-    let rates: Vec<(usize, f64)> = (0..rig.sensors.len())
+    let rates: Vec<(ChannelId, f64)> = rig
+        .sensors
+        .ids()
         .filter_map(|channel| {
             Some((
                 channel,
@@ -31,8 +33,9 @@ pub async fn listen(
         })
         .collect();
     let longest = rates.iter().map(|(_, rate)| 1.5 * (count + 1) as f64 / rate).fold(seconds, f64::max);
-    let (started, mut samples) = (Instant::now(), vec![Vec::new(); rig.sensors.len()]);
-    let enough = |samples: &[Vec<Sample>]| {
+    let started = Instant::now();
+    let mut samples = Per::defaults(&rig);
+    let enough = |samples: &Per<ChannelId, Vec<Sample>>| {
         started.elapsed().as_secs_f64() >= seconds && rates.iter().all(|(channel, _)| samples[*channel].len() >= count)
     };
     while !enough(&samples)

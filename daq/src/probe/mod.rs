@@ -10,10 +10,10 @@ use futures_util::future::join_all;
 pub use listen::listen;
 use protocols::Wire;
 use records::Quality;
-use rig::{Interface, Rig};
+use rig::{ChannelId, DeviceId, Interface, Rig};
 pub use timing::Timing;
 
-use crate::Connector;
+use crate::{Connector, NotConnected};
 
 #[derive(Debug, Clone, Default)]
 pub struct Probe {
@@ -26,7 +26,7 @@ pub struct Probe {
 
 #[derive(Debug, Clone)]
 pub struct ProbeReading {
-    pub channel: usize,
+    pub channel: ChannelId,
     /// In SI; a sound's is its rms.
     pub value: Option<f64>,
     pub raw: Option<f64>,
@@ -36,9 +36,9 @@ pub struct ProbeReading {
 
 #[derive(Debug, Clone)]
 pub struct Finding {
-    pub device: usize,
+    pub device: DeviceId,
     /// The one channel that it concerns, if it does not concern them all.
-    pub channel: Option<usize>,
+    pub channel: Option<ChannelId>,
     /// The fault's name, or `None` for something that is only worth knowing.
     pub fault: Option<&'static str>,
     pub text: String,
@@ -58,26 +58,24 @@ pub async fn probe(rig: &Rig, connector: Arc<dyn Connector>, rounds: usize) -> P
         |sensor: &rig::Sensor| findings.iter().any(|finding| finding.device == sensor.device && !finding.readable);
     let mut readable = rig.reading_only(|channel| !rig.sensors[channel].as_ref().is_some_and(is_dead));
     // A wrong setting has been found already, and the other channels are read all the same.
-    for device in &mut readable.devices {
+    for device in readable.devices.iter_mut() {
         if let Interface::Polled(polling) = &mut device.interface {
             polling.checks_settings = false;
         }
     }
     let (samples, problems) = listen(readable, connector, 0.0, rounds).await;
-    for text in problems {
-        let device =
-            rig.devices.iter().position(|device| text.starts_with(&format!("{}:", device.label()))).unwrap_or_default();
+    for NotConnected { device, text } in problems {
         findings.push(Finding { device, channel: None, fault: Some("no-stream"), text, readable: false });
     }
 
-    let channels: Vec<usize> = (0..rig.sensors.len()).filter(|channel| rig.reads_at_once(*channel)).collect();
+    let channels: Vec<ChannelId> = rig.sensors.ids().filter(|channel| rig.reads_at_once(*channel)).collect();
     for &channel in &channels {
         let flagged = samples[channel].iter().find(|sample| sample.quality != Quality::Good);
         if blame(rig, &findings, channel).is_none() {
             findings.extend(flagged.and_then(|sample| diagnosis::flagged(rig, sample)));
         }
     }
-    let reading = |round: usize, channel: usize| {
+    let reading = |round: usize, channel: ChannelId| {
         let sample = samples[channel].get(round);
         let quality =
             blame(rig, &findings, channel).unwrap_or(sample.map_or("no-reply", |sample| sample.quality.name()));
@@ -97,11 +95,11 @@ pub async fn probe(rig: &Rig, connector: Arc<dyn Connector>, rounds: usize) -> P
 }
 
 /// The first fault found that spoils a channel.
-fn blame(rig: &Rig, findings: &[Finding], channel: usize) -> Option<&'static str> {
+fn blame(rig: &Rig, findings: &[Finding], channel: ChannelId) -> Option<&'static str> {
     if let Some(pair) = rig.layout.channels[channel].difference {
         return pair.into_iter().find_map(|source| blame(rig, findings, source));
     }
-    if let Some(evaluator) = rig.evaluator(rig::Id::at(channel)) {
+    if let Some(evaluator) = rig.evaluator(channel) {
         return evaluator.sources.iter().find_map(|source| blame(rig, findings, *source));
     }
     let device = rig.sensors[channel].as_ref()?.device;
@@ -112,7 +110,7 @@ fn blame(rig: &Rig, findings: &[Finding], channel: usize) -> Option<&'static str
 }
 
 /// Starts a device's own zero adjustment, or says why it could not be started.
-pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: usize) -> Result<(), String> {
+pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: DeviceId) -> Result<(), String> {
     let label = rig.devices[device].label();
     let polling = rig.devices[device].polling().filter(|polling| !polling.profile.zero.is_empty());
     let polling = polling
@@ -121,7 +119,7 @@ pub async fn zero_instrument(rig: &Rig, connector: &dyn Connector, device: usize
         connector.link(&polling.endpoint).await.map_err(|error| error.to_string())?,
         polling.endpoint.clone(),
     );
-    rig.instrument(rig::Id::at(device), polling)
+    rig.instrument(device, polling)
         .send_all(&mut wire, &polling.profile.zero)
         .await
         .map_err(|error| format!("{label}: {error}"))

@@ -1,7 +1,7 @@
 //! How long each device takes to answer, and which poll rates its bus can hold.
 
 use protocols::{DeviceError, Instrument, Wire};
-use rig::{Id, MOST_LOAD, Rig};
+use rig::{DeviceId, MOST_LOAD, Rig};
 use tokio::time::Instant;
 
 use super::Finding;
@@ -11,7 +11,7 @@ const POLLS: usize = 9;
 /// Times are in seconds.
 #[derive(Debug, Clone)]
 pub struct Timing {
-    pub device: usize,
+    pub device: DeviceId,
     /// From a request to the end of its reply: the median and the longest. `None` if it sends unasked.
     pub reply: Option<(f64, f64)>,
     /// How long a poll keeps its bus busy.
@@ -27,7 +27,7 @@ pub struct Timing {
 /// Also gives the notices of the last poll.
 pub(super) async fn measure(
     rig: &Rig,
-    device: usize,
+    device: DeviceId,
     instrument: &mut Instrument,
     wire: &mut Wire,
 ) -> Result<(Timing, Vec<String>), DeviceError> {
@@ -60,7 +60,7 @@ pub(super) async fn measure(
 pub(super) fn share_bus(rig: &Rig, timings: &mut [Timing]) -> Vec<Finding> {
     let polls = |timing: &Timing| timing.poll * rig.devices[timing.device].poll_rate();
     let writes = |timing: &Timing| {
-        rig.devices[timing.device].polling().map_or(0.0, |polling| rig.write_load(Id::at(timing.device), polling))
+        rig.devices[timing.device].polling().map_or(0.0, |polling| rig.write_load(timing.device, polling))
     };
     let load: f64 = timings.iter().map(|timing| polls(timing) + writes(timing)).sum();
     let mut findings = Vec::new();

@@ -72,7 +72,7 @@ impl Source {
         match &self.context.rig[self.device].interface {
             Interface::Sound(card @ SoundCard { served: None, .. }) => {
                 // Opening a card can take a good part of a second, which the buses must not wait for.
-                let (context, device, card) = (self.context.clone(), self.device.index(), card.clone());
+                let (context, device, card) = (self.context.clone(), self.device, card.clone());
                 let opened =
                     tokio::task::spawn_blocking(move || context.connector.sound(&context.rig, device, &card)).await;
                 opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
@@ -116,7 +116,7 @@ impl Source {
             let t = context.clock.now();
             if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {
                 let cause = format!("{}: {}", device.name, trouble.as_deref().unwrap_or("the stream has stalled"));
-                for channel in context.rig.fed_by(|sensor| sensor.device == self.device.index()) {
+                for channel in context.rig.fed_by(|sensor| sensor.device == self.device) {
                     context.emit(Event::Missed { channel, t: heard, cause: cause.clone() });
                 }
                 if t - heard > device.give_up {

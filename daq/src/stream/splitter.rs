@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use records::Quality;
-use rig::{ChannelId, DeviceId, Id, Interface};
+use rig::{ChannelId, DeviceId, Interface};
 
 use super::timing::StreamClock;
 use crate::context::{Context, Report};
@@ -13,7 +13,7 @@ pub(super) struct ChannelSplitter {
     context: Arc<Context>,
     device: DeviceId,
     /// Each channel and its place in a frame.
-    places: Vec<(usize, usize)>,
+    places: Vec<(ChannelId, usize)>,
     clock: StreamClock,
     /// The time of a slow stream's last sample.
     last: f64,
@@ -23,7 +23,7 @@ pub(super) struct ChannelSplitter {
 
 impl ChannelSplitter {
     pub(super) fn new(context: Arc<Context>, device: DeviceId) -> Self {
-        let (places, mut clock) = (context.rig.frame(device.index()).0, StreamClock::new(context.rig[device].rate));
+        let (places, mut clock) = (context.rig.frame(device).0, StreamClock::new(context.rig[device].rate));
         clock.unbuffered = context.rig[device]
             .polling()
             .and_then(|polling| polling.profile.protocol.traits().streaming.as_ref())
@@ -41,7 +41,7 @@ impl ChannelSplitter {
         let device = &context.rig[self.device];
         let stamp = self.clock.stamp(frames.len() / width, arrived);
         let t = stamp.t - device.latency;
-        let fed = || context.rig.fed_by(|sensor| sensor.device == self.device.index()).into_iter();
+        let fed = || context.rig.fed_by(|sensor| sensor.device == self.device).into_iter();
         for (channel, loss) in stamp.loss.iter().flat_map(|loss| fed().map(move |channel| (channel, loss))) {
             let cause = format!("{}: about {} samples were lost", device.name, loss.frames);
             context.emit(Event::Lost { channel, from: loss.from - device.latency, to: t, cause });
@@ -57,11 +57,8 @@ impl ChannelSplitter {
             for (index, frame) in frames.chunks_exact(width).enumerate() {
                 // The clock's corrections must not turn time back.
                 self.last = (t + index as f64 / stamp.rate).max(self.last + 0.1 / stamp.rate);
-                let readings = self
-                    .places
-                    .iter()
-                    .map(|(channel, place)| (ChannelId::at(*channel), f64::from(frame[*place])))
-                    .collect();
+                let readings =
+                    self.places.iter().map(|(channel, place)| (*channel, f64::from(frame[*place]))).collect();
                 context.report(Report::Streamed { t: self.last, readings });
             }
         }
@@ -85,7 +82,7 @@ impl ChannelSplitter {
             .samples
             .iter()
             .fold((f32::INFINITY, f32::NEG_INFINITY, 0.0), |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s));
-        let channel = ChannelId::at(block.channel);
+        let channel = block.channel;
         if low <= high && self.context.rig.is_guarding(channel) {
             let t = block.t + block.samples.len() as f64 / block.rate;
             self.context.report(Report::Extremes { channel, t, extremes: [low, high].map(|end| self.unclipped(end)) });

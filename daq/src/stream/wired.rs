@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use protocols::{Route, SampleStream, StreamSettings, Wire};
-use rig::{Id, Interface};
+use rig::Interface;
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep, timeout};
@@ -20,7 +20,7 @@ fn wired(error: impl ToString) -> StreamError {
 pub(super) async fn open(source: Source) -> Result<Feed, StreamError> {
     let (rig, device) = (&source.context.rig, source.device);
     let mut stream = Ok(start(&source).await?);
-    let ((sender, captures), width) = (mpsc::unbounded_channel(), rig.frame(device.index()).1);
+    let ((sender, captures), width) = (mpsc::unbounded_channel(), rig.frame(device).1);
     // A silent stream is started again, as after a power cut.
     let patience = Duration::from_secs_f64((3.0 / rig[device].rate).max(1.5));
     let mut task = JoinSet::new();
@@ -58,10 +58,10 @@ async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<Sa
         Interface::Polled(polling) => (&polling.stream, Some(polling)),
         Interface::Sound(card) => (&card.served, None),
     };
-    let (Some(endpoint), Some((_, sensor))) = (endpoint, rig.channels_on(device).next()) else {
+    let (Some(endpoint), Some((_, sensor))) = (endpoint, rig.sensors_on(device).next()) else {
         return Err(wired("it has nothing to stream"));
     };
-    let (link, width) = (async || context.connector.link(endpoint).await.map_err(wired), rig.frame(device.index()).1);
+    let (link, width) = (async || context.connector.link(endpoint).await.map_err(wired), rig.frame(device).1);
     let Some(polling) = polling else { return Ok(SampleStream::floats(link().await?, width)) };
     let switch_on = async || buses.ask(|reply| Command::Stream { device, on: true, reply }).await.map_err(wired);
     let (open, link) = match polling.stream_route() {

@@ -137,7 +137,7 @@ impl Activity {
     /// `shut_down` is the time at which the rig began to be made safe for good.
     pub(super) fn motion(&self, Condition { output: id, above }: Condition, shut_down: Option<f64>) -> Motion {
         let (rig, now) = (&self.context.rig, self.context.clock.now());
-        let (known, output, device) = (&self.known[id], &rig[id], &rig[rig.device_of(id)]);
+        let (known, output, device) = (&self.known[id], &rig[id], &rig[rig[id].device]);
         if known.commanded().into_iter().chain(known.unconfirmed).any(|value| value > above) {
             let is_being_stopped = output.safe <= above && shut_down.is_some_and(|since| now - since < SENDING);
             return if is_being_stopped { Motion::RunningDown } else { Motion::On };
@@ -165,7 +165,7 @@ impl Activity {
 
     /// Whether every output is at its safe value, as far as anything shows.
     pub(super) fn is_at_rest(&self) -> bool {
-        self.known.iter().all(|(output, known)| {
+        self.known.entries().all(|(output, known)| {
             let values = known.commanded().into_iter().chain(known.unconfirmed);
             values.chain(known.signs().map(|sign| sign.value)).all(|value| value == self.context.rig[output].safe)
         })

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rig::{ChannelId, Evaluator, Id, Per, Sample};
+use rig::{ChannelId, Evaluator, Per, Sample};
 
 use super::readings::Reading;
 use crate::Event;
@@ -29,9 +29,9 @@ impl Formulas {
         let rig = &context.rig;
         let channel = |id: ChannelId| {
             let stored = rig.evaluator(id)?.clone();
-            if !rig.reads_at_once(id.index()) {
+            if !rig.reads_at_once(id) {
                 let cause = "its formula waits for a first whole window, or for a typed value".to_owned();
-                context.emit(Event::Missed { channel: id.index(), t: context.clock.now(), cause });
+                context.emit(Event::Missed { channel: id, t: context.clock.now(), cause });
             }
             Some(FormulaChannel {
                 id,
@@ -67,31 +67,30 @@ impl Formulas {
     }
 
     pub(super) fn typed(&mut self, sample: Sample) {
-        self.latest[sample.id()] = Some(Reading { sample, untared: sample.bounds });
+        self.latest[sample.channel] = Some(Reading { sample, untared: sample.bounds });
     }
 
     /// Adds the samples that these readings give.
     pub(super) fn extend(&mut self, taken: &mut Vec<Reading>) {
         let Self { context, channels, latest, .. } = self;
-        taken.iter().for_each(|reading| latest[reading.sample.id()] = Some(*reading));
+        taken.iter().for_each(|reading| latest[reading.sample.channel] = Some(*reading));
         for channel in channels {
             let Some(pace) = taken.iter().find(|reading| reading.sample.channel == channel.stored.pace) else {
                 continue;
             };
             let t = pace.sample.t;
-            let source =
-                |source: usize| latest[ChannelId::at(source)].filter(|old| context.rig.still_holds(&old.sample, t));
+            let source = |source: ChannelId| latest[source].filter(|old| context.rig.still_holds(&old.sample, t));
             let untared = channel.untared.as_mut().and_then(|own| own.value(t, |index| Some(source(index)?.untared)));
             let Some(bounds) = channel.stored.value(t, |index| Some(source(index)?.sample.bounds)) else {
                 if channel.has_begun {
                     let cause = "a channel in its formula gave no sample".to_owned();
-                    context.emit(Event::Missed { channel: channel.id.index(), t, cause });
+                    context.emit(Event::Missed { channel: channel.id, t, cause });
                 }
                 continue;
             };
             let (value, quality) = channel.stored.flag(bounds);
             let outlook = channel.stored.outlook(|index| Some(source(index)?.sample.outlook));
-            let sample = Sample { channel: channel.id.index(), t, raw: None, value, quality, bounds, outlook };
+            let sample = Sample { channel: channel.id, t, raw: None, value, quality, bounds, outlook };
             let reading = Reading { sample, untared: untared.unwrap_or(bounds) };
             latest[channel.id] = Some(reading);
             channel.has_begun = true;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use formula::Bounds;
 use records::Quality;
-use rig::{ChannelId, Frozen, Id, Interlock, Limit, OutputId, Per, Response, Rig, Sample, Side};
+use rig::{ChannelId, Frozen, Interlock, InterlockId, Limit, OutputId, Per, Response, Rig, Sample, Side};
 
 use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
@@ -54,7 +54,7 @@ pub(super) struct Guards {
     shut_down: Option<f64>,
     pub(super) activity: Activity,
     latest: Per<ChannelId, Latest>,
-    watches: Vec<Watch>,
+    watches: Per<InterlockId, Watch>,
     recent: VecDeque<Sample>,
 }
 
@@ -65,7 +65,7 @@ impl Guards {
             shut_down: None,
             activity: Activity::new(context.clone()),
             latest: Per::defaults(&context.rig),
-            watches: vec![Watch::default(); context.rig.interlocks.len()],
+            watches: Per::defaults(&context.rig),
             recent: VecDeque::new(),
             context,
             buses,
@@ -84,7 +84,7 @@ impl Guards {
             (Bounds::UNKNOWN, Quality::UnderRange) if sample.raw.is_some() => Bounds::at_most(f64::MIN),
             (bounds, _) => bounds,
         };
-        self.latest[sample.id()].take(sample, bounds);
+        self.latest[sample.channel].take(sample, bounds);
         self.watch_for_sticking(sample, true);
         self.remember(*sample);
     }
@@ -92,7 +92,7 @@ impl Guards {
     /// The least and the greatest raw reading in a block of a fast stream.
     pub(super) fn observe_block(&mut self, channel: ChannelId, t: f64, extremes: [f64; 2]) {
         let Some(sensor) = self.context.rig.sensor(channel) else { return };
-        let [least, greatest] = extremes.map(|raw| sensor.sample(channel.index(), t, raw));
+        let [least, greatest] = extremes.map(|raw| sensor.sample(channel, t, raw));
         let is_flat = extremes[0] == extremes[1];
         let worst = if least.quality == Quality::Good { greatest } else { least };
         self.latest[channel].take(&worst, if is_flat { least.bounds } else { least.bounds.hull(greatest.bounds) });
@@ -108,11 +108,11 @@ impl Guards {
 
     fn watch_for_sticking(&mut self, sample: &Sample, may_repeat: bool) {
         let (rig, activity) = (&self.context.rig, &self.activity);
-        let (Some(sensor), Some(raw), Quality::Good) = (rig.sensor(sample.id()), sample.raw, sample.quality) else {
+        let (Some(sensor), Some(raw), Quality::Good) = (rig.sensor(sample.channel), sample.raw, sample.quality) else {
             return;
         };
         let seen = Seen { t: sample.t, raw, is_zero: sensor.conversion.is_zero(raw) };
-        let sticking = &mut self.latest[sample.id()].sticking;
+        let sticking = &mut self.latest[sample.channel].sticking;
         if may_repeat {
             sticking.observe(seen, |since| rig.ids().map(|output| activity.efforts(output, since)).collect());
         } else {
@@ -126,7 +126,7 @@ impl Guards {
             self.shut_down.get_or_insert(now);
         }
         let (mut clear, mut changed) = (true, false);
-        for (index, interlock) in context.rig.interlocks.iter().enumerate() {
+        for (index, interlock) in context.rig.interlocks.entries() {
             let motion = interlock.only_while.map_or(Motion::On, |own| self.activity.motion(own, self.shut_down));
             let on_since = (motion == Motion::On).then(|| self.watches[index].on_since.unwrap_or(now));
             let broken = self.broken(interlock, &self.watches[index], motion, drives, now);
@@ -177,7 +177,7 @@ impl Guards {
             Some(t) => now - t > interlock.stale,
             // Nothing starts before every guard has a reading, so a start that has failed is no trip.
             None if self.shut_down.is_some() => false,
-            None => now - self.started > CONNECTING + self.context.rig.delay(channel.index()) + interlock.stale,
+            None => now - self.started > CONNECTING + self.context.rig.delay(*channel) + interlock.stale,
         };
         interlock.channels.iter().copied().find(is_overdue).map(Cause::Stale)
     }
@@ -249,8 +249,7 @@ impl Cause<'_> {
             Self::Limit(limit, bounds) => {
                 let (name, broken) = (name(limit.channel), limit.describe(rig));
                 let extreme = if matches!(limit.side, Side::Below(_)) { bounds.low } else { bounds.high };
-                let is_measured =
-                    bounds.value().is_some() || (rig.is_stream(limit.channel.index()) && extreme.is_finite());
+                let is_measured = bounds.value().is_some() || (rig.is_stream(limit.channel) && extreme.is_finite());
                 if is_measured {
                     format!("{name} is {}, {broken}", limit.unit.show(extreme))
                 } else if bounds == Bounds::UNKNOWN {

@@ -46,7 +46,7 @@ impl Notices {
             return;
         };
         let is_unasked = |input: &usize| profile.dialogue.queries.get(*input).is_some_and(protocols::Query::is_unasked);
-        let first = self.context.rig.channels_on(id).map(|(_, sensor)| sensor.input).find(is_unasked);
+        let first = self.context.rig.sensors_on(id).map(|(_, sensor)| sensor.input).find(is_unasked);
         known.lines = known.lines.filter(|_| poll.missed.is_empty());
         for reading in poll.readings.iter().filter(|reading| Some(reading.input) == first) {
             let t = self.context.clock.at(reading.at);

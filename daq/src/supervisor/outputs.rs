@@ -74,7 +74,7 @@ impl OutputWatch {
     pub(super) fn check_all(&mut self) {
         let rig = &self.context.rig;
         for output in rig.ids::<OutputId>().filter(|output| rig[*output].watched) {
-            let check = &mut self.checks[rig.device_of(output)];
+            let check = &mut self.checks[rig[output].device];
             *check = if matches!(check, Check::UnderWay | Check::Outdated) { Check::Outdated } else { Check::Due };
         }
         self.repeat_checks();
@@ -83,7 +83,7 @@ impl OutputWatch {
 
     /// Asks each device whose check is still due.
     pub(super) fn repeat_checks(&mut self) {
-        for (device, check) in self.checks.iter_mut().filter(|(_, check)| **check == Check::Due) {
+        for (device, check) in self.checks.entries_mut().filter(|(_, check)| **check == Check::Due) {
             *check = Check::UnderWay;
             self.buses.send(Command::Check { device });
         }
@@ -102,7 +102,7 @@ impl OutputWatch {
     }
 
     fn tell_if_checked(&self) {
-        if self.checks.iter().all(|(_, check)| *check == Check::NotWanted) {
+        if self.checks.iter().all(|check| *check == Check::NotWanted) {
             self.context.emit(Event::OutputsChecked);
         }
     }

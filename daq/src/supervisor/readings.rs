@@ -48,7 +48,7 @@ impl Readings {
             Health { answered: context.clock.now() + startup, ..Health::default() }
         });
         let tares = Per::new(rig, |channel| rig.sensor(channel).map_or(0.0, |sensor| sensor.zero));
-        let polled = rig.bus_members().concat().into_iter().map(|(device, _)| device).collect();
+        let polled = rig.buses().concat().into_iter().map(|(device, _)| device).collect();
         Self { health, tares, polled, latest: Per::defaults(rig), unpaired: Per::defaults(rig), context }
     }
 
@@ -64,7 +64,7 @@ impl Readings {
             let reading = readings.iter().find(|reading| reading.input == sensor.input)?;
             Some((channel, context.clock.at(reading.at) - latency, reading.value))
         };
-        self.convert(context.rig.channels_on(device).filter_map(reading), faulty)
+        self.convert(context.rig.sensors_on(device).filter_map(reading), faulty)
     }
 
     /// The samples for some channels' times and raw readings, and the differences that they complete.
@@ -86,13 +86,13 @@ impl Readings {
         for (channel, pair) in
             context.rig.ids::<ChannelId>().filter_map(|channel| Some((channel, context.rig[channel].difference?)))
         {
-            let period = context.rig.rate(channel.index()).map_or(0.0, f64::recip);
+            let period = context.rig.rate(channel).map_or(0.0, f64::recip);
             let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
                 let untared = first.untared - second.untared;
                 let (first, second) = (first.sample, second.sample);
                 let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
-                let exact = Sample::exact(channel.index(), 0.5 * (first.t + second.t), value);
+                let exact = Sample::exact(channel, 0.5 * (first.t + second.t), value);
                 let sample = Sample { quality, bounds: first.bounds - second.bounds, ..exact };
                 samples.push(Reading { sample, untared });
             }
@@ -105,7 +105,7 @@ impl Readings {
         let signal = match sensor.cold_junction {
             None => raw,
             Some(junction) => {
-                let oldest = t - rig.rate(junction.index()).map_or(0.0, |rate| 3.0 / rate).max(5.0);
+                let oldest = t - rig.rate(junction).map_or(0.0, |rate| 3.0 / rate).max(5.0);
                 let known =
                     self.latest[junction].filter(|sample| sample.quality == Quality::Good && sample.t >= oldest);
                 raw + known.map_or(f64::NAN, |sample| sensor.junction_signal(sample.value))
@@ -114,7 +114,7 @@ impl Readings {
         let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(signal) };
         let bounds = if faulty { Bounds::NONE } else { sensor.conversion.bounds(signal) };
         let tare = self.tares[channel];
-        let exact = Sample::exact(channel.index(), t, value - tare);
+        let exact = Sample::exact(channel, t, value - tare);
         let sample = Sample { raw: Some(raw), quality, bounds: bounds - Bounds::exact(tare), ..exact };
         self.latest[channel] = Some(sample);
         Some(Reading { sample, untared: bounds - Bounds::exact(sensor.zero) })
@@ -145,7 +145,7 @@ impl Readings {
 
     pub(super) fn miss(&self, device: DeviceId, due: Instant, cause: &str) {
         let rig = &self.context.rig;
-        for channel in rig.fed_by(|sensor| sensor.device == device.index() && !rig[device].is_streamed()) {
+        for channel in rig.fed_by(|sensor| sensor.device == device && !rig[device].is_streamed()) {
             let cause = format!("{}: {cause}", rig[device].name);
             self.context.emit(Event::Missed { channel, t: self.context.clock.at(due) - rig[device].latency, cause });
         }
@@ -154,7 +154,7 @@ impl Readings {
     /// The same for one input, and the channels that are worked out from it.
     pub(super) fn miss_input(&self, device: DeviceId, input: usize, at: Instant, cause: &str) {
         let rig = &self.context.rig;
-        for channel in rig.fed_by(|sensor| sensor.device == device.index() && sensor.input == input) {
+        for channel in rig.fed_by(|sensor| sensor.device == device && sensor.input == input) {
             let cause = format!("{}: {cause}", rig[device].name);
             self.context.emit(Event::Missed { channel, t: self.context.clock.at(at) - rig[device].latency, cause });
         }

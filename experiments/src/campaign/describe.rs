@@ -6,7 +6,7 @@ use evaluation::{Calibration, stream_line};
 use labfile::Source;
 use plan::Plan;
 use records::ChannelInfo;
-use rig::Rig;
+use rig::{ChannelId, Rig};
 use serde_json::json;
 use store::Document;
 
@@ -32,7 +32,7 @@ pub(super) fn documents(plan: &Plan) -> Vec<Document> {
 }
 
 /// A channel as it is stored with a run, if the rig reads it.
-pub(super) fn channel(rig: &Rig, index: usize, tare: f64) -> Option<ChannelInfo> {
+pub(super) fn channel(rig: &Rig, index: ChannelId, tare: f64) -> Option<ChannelInfo> {
     let (layout, sensor) = (&rig.layout.channels[index], rig.sensors[index].as_ref());
     let calibration = Calibration {
         curve: sensor.map(|sensor| sensor.conversion.curve.clone()),

@@ -2,7 +2,7 @@
 
 use daq::{Block, Event};
 use plan::TimeNeeded;
-use rig::{ChannelId, Id, Rig, Sample};
+use rig::{ChannelId, OutputId, Rig, Sample};
 
 #[derive(Debug, Default)]
 pub struct Frame {
@@ -11,12 +11,12 @@ pub struct Frame {
     pub(crate) samples: Vec<Sample>,
     /// Each with its channel's tare.
     pub(crate) blocks: Vec<(Block, f64)>,
-    pub(crate) commands: Vec<(usize, f64)>,
+    pub(crate) commands: Vec<(OutputId, f64)>,
     /// Each interlock's state, if one has changed.
     pub(crate) interlocks: Option<Vec<&'static str>>,
     pub(crate) step: Option<Waiting>,
     /// The channels that a control loop holds, each with its setpoint.
-    pub(crate) targets: Vec<(usize, f64)>,
+    pub(crate) targets: Vec<(ChannelId, f64)>,
 }
 
 /// The step under way.
@@ -51,11 +51,11 @@ impl Frame {
             };
             values(rig, block, *tare).chunks(size).enumerate().map(mean).collect::<Vec<_>>()
         };
-        let polled = self.samples.iter().filter(move |sample| sample.id() == channel).map(point);
-        polled.chain(self.blocks.iter().filter(move |(block, _)| block.channel == channel.index()).flat_map(means))
+        let polled = self.samples.iter().filter(move |sample| sample.channel == channel).map(point);
+        polled.chain(self.blocks.iter().filter(move |(block, _)| block.channel == channel).flat_map(means))
     }
 
-    pub(super) fn take(&mut self, event: &Event, tare: impl Fn(usize) -> f64) {
+    pub(super) fn take(&mut self, event: &Event, tare: impl Fn(ChannelId) -> f64) {
         match event {
             Event::Sample(sample) => self.samples.push(*sample),
             Event::Block(block) => self.blocks.push((block.clone(), tare(block.channel))),

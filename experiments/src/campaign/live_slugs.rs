@@ -21,7 +21,7 @@ const MOST_SAMPLES: usize = 200_000;
 /// The channel in which the plan counts slugs, or else the rig's usual one.
 pub(super) fn channel(plan: &Plan) -> Option<ChannelId> {
     let (named, layout) = (request(plan).and_then(|request| request.channel.as_ref()), &plan.rig.layout);
-    named.map_or_else(|| default_channel(Kind::Slugs, layout), |name| layout.channel(name)).map(ChannelId::at)
+    named.map_or_else(|| default_channel(Kind::Slugs, layout), |name| layout.channel(name))
 }
 
 /// The least height of a slug, if the plan's analysis gives one for this channel.
@@ -126,7 +126,7 @@ mod tests {
         for hour in 0..10 {
             let sample = |index: i32| {
                 let value = if (80..120).contains(&(index % 200)) { 1000.0 } else { 0.0 } + f64::from(index % 7);
-                Sample::exact(live.channel.index(), f64::from(index) / 20.0, value)
+                Sample::exact(live.channel, f64::from(index) / 20.0, value)
             };
             let t = f64::from(hour + 1) * 3600.0;
             let recording = Some(OpenWindow { name: "record".to_owned(), lasted: t });

@@ -4,7 +4,7 @@ use std::sync::{Arc, mpsc};
 
 use plan::{Action, Plan, TAIL};
 use records::RunStatus;
-use rig::{Per, Rig, SetpointId, Target};
+use rig::{OutputId, Per, Rig, SetpointId, Target};
 use serde_json::Map;
 use store::{Entry, Outbox};
 
@@ -30,7 +30,7 @@ impl ManualRun {
         ManualStart { plan, outbox, stored }: ManualStart,
         recorder: &mut Recorder<'_>,
         targets: &Per<SetpointId, Option<Target>>,
-        outputs: &[Option<f64>],
+        outputs: &Per<OutputId, Option<f64>>,
         now: f64,
     ) -> Option<Self> {
         let (rig, step): (&Rig, _) = (&plan.rig, plan.points.first()?.steps.first()?);
@@ -42,7 +42,7 @@ impl ManualRun {
         recorder.start_campaign(&plan, None, outbox, stored);
         recorder.open_run(RunHeading { point: 1, repeat: 1, parameters, label: label.join(", ") }, &[], now);
         recorder.starts_with(targets, outputs, now);
-        for (output, value) in outputs.iter().enumerate().filter_map(|(output, value)| Some((output, (*value)?))) {
+        for (output, value) in outputs.entries().filter_map(|(output, value)| Some((output, (*value)?))) {
             recorder.take(daq::Event::Command { output, t: now, value });
         }
         let length = step.action.duration().most;

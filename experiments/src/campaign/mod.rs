@@ -35,7 +35,7 @@ use plan::Plan;
 pub use progress::{Progress, Question};
 use remote::Remote;
 use reporter::Reporter;
-use rig::{Duty, Rig};
+use rig::{Duty, OutputId, Rig};
 use session::Start;
 use simulation::Simulation;
 use store::{Outbox, QueueStore, StoreError, Writer};
@@ -114,7 +114,7 @@ pub enum CampaignError {
 }
 
 /// Outputs, each with how many seconds ago it went on or off.
-type Switchings = Vec<(usize, Vec<(f64, bool)>)>;
+type Switchings = Vec<(OutputId, Vec<(f64, bool)>)>;
 
 /// A campaign that has all that it needs from the database, so that it can start without waiting for that.
 pub(crate) struct Prepared {
@@ -207,7 +207,7 @@ impl<'a> Campaign<'a> {
     }
 
     fn switchings(&self, queue: &QueueStore) -> Result<Switchings, StoreError> {
-        let limited = self.plan.rig.outputs.iter().enumerate();
+        let limited = self.plan.rig.outputs.entries();
         let limited = limited.filter(|(_, output)| self.leaves_a_mark() && output.duty != Duty::default());
         limited.map(|(index, output)| Ok((index, queue.switchings(&output.name)?))).collect()
     }

@@ -8,7 +8,7 @@ use std::sync::mpsc::Sender;
 use daq::{SafeState, Trip};
 use plan::{AnswerError, typed_value};
 use records::RunStatus;
-use rig::{Channel, ChannelId, Sample};
+use rig::{Channel, ChannelId, OutputId, Sample};
 use serde_json::Value;
 
 use super::frame::Frame;
@@ -32,7 +32,7 @@ pub enum Progress {
     Frame(Arc<Frame>),
     Tripped(Trip),
     /// An output with run and rest times went on or off.
-    Switched(usize, bool),
+    Switched(OutputId, bool),
     /// The slugs counted so far in the window being recorded, and their frequency.
     Slugs(usize, f64),
     /// A run, and the leaks found in it.

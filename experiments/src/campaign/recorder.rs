@@ -8,7 +8,7 @@ use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use daq::{Block, Event};
 use plan::{Action, Plan, Step};
 use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window};
-use rig::{Id, Per, Sample, SetpointId, Target};
+use rig::{ChannelId, OutputId, Per, Sample, SetpointId, Target};
 use simulator::VirtualRig;
 use store::{Entry, Outbox};
 
@@ -48,7 +48,7 @@ struct OpenRun {
     start: f64,
     /// In the run's own time.
     windows: Vec<Range<f64>>,
-    channels: Vec<Tally>,
+    channels: Per<ChannelId, Tally>,
 }
 
 pub(super) struct RunHeading {
@@ -65,7 +65,7 @@ pub(super) struct Recorder<'a> {
     /// When the clock was zero, in a rehearsal, whose time is not the wall's.
     virtual_epoch: Option<DateTime<Utc>>,
     simulator_seed: Option<u64>,
-    tracks: Vec<Track>,
+    tracks: Per<ChannelId, Track>,
     run: Option<OpenRun>,
     readings: Vec<(usize, Reading)>,
     /// The warnings since the last run began or ended, by what each is about: its first text, and its count.
@@ -165,11 +165,11 @@ impl<'a> Recorder<'a> {
         self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
     }
 
-    pub(super) fn tare(&self, channel: usize) -> f64 {
+    pub(super) fn tare(&self, channel: ChannelId) -> f64 {
         self.tracks[channel].tare
     }
 
-    pub(super) fn tared(&mut self, channel: usize, by: f64) {
+    pub(super) fn tared(&mut self, channel: ChannelId, by: f64) {
         self.tracks[channel].tare += by;
     }
 
@@ -186,8 +186,9 @@ impl<'a> Recorder<'a> {
         now: f64,
     ) {
         let rig = &self.plan.rig;
-        let (mut channels, mut tallies) = (Vec::new(), Vec::new());
-        for (channel, track) in self.tracks.iter().enumerate() {
+        let mut channels = Vec::new();
+        let mut tallies = Per::default();
+        for (channel, track) in self.tracks.entries() {
             tallies.push(Tally { slot: channels.len(), ..Tally::default() });
             channels.extend(describe::channel(rig, channel, track.tare));
         }
@@ -212,13 +213,13 @@ impl<'a> Recorder<'a> {
             replay.notes.iter().for_each(|note| self.log(now, "warning", note.clone()));
         }
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
-        let asks = |channel: usize| {
+        let asks = |channel: ChannelId| {
             steps.iter().any(|step| {
                 !step.is_conditional
-                    && matches!(step.action, Action::Ask { channel: Some(asked), .. } if asked.index() == channel)
+                    && matches!(step.action, Action::Ask { channel: Some(asked), .. } if asked == channel)
             })
         };
-        for channel in (0..self.tracks.len()).filter(|channel| !asks(*channel)) {
+        for channel in self.tracks.ids().filter(|channel| !asks(*channel)) {
             if let Some(value) = self.tracks[channel].typed {
                 self.sample(Sample::exact(channel, now, value));
             }
@@ -226,7 +227,12 @@ impl<'a> Recorder<'a> {
     }
 
     /// What the outputs and the control loops are set to as a run begins.
-    pub(super) fn starts_with(&self, targets: &Per<SetpointId, Option<Target>>, outputs: &[Option<f64>], now: f64) {
+    pub(super) fn starts_with(
+        &self,
+        targets: &Per<SetpointId, Option<Target>>,
+        outputs: &Per<OutputId, Option<f64>>,
+        now: f64,
+    ) {
         let rig = &self.plan.rig;
         for (output, value) in rig.outputs.iter().zip(outputs) {
             let (name, unit) = (output.name.clone(), output.si_unit().to_string());
@@ -285,7 +291,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn arrived(&mut self, channel: usize, during: Range<f64>) {
+    fn arrived(&mut self, channel: ChannelId, during: Range<f64>) {
         self.tracks[channel].seen = during.end;
         if let Some((start, cause)) = self.tracks[channel].gap.take() {
             self.gap(channel, start.min(during.start)..during.start, cause);
@@ -326,7 +332,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Stores what no earlier gap covers.
-    fn gap(&mut self, channel: usize, during: Range<f64>, cause: String) {
+    fn gap(&mut self, channel: ChannelId, during: Range<f64>, cause: String) {
         const KEPT: usize = 16;
         let (known, mut parts) = (&mut self.tracks[channel].gaps, vec![during.clone()]);
         for old in known.iter().filter(|old| old.start < during.end && during.start < old.end) {
@@ -338,7 +344,7 @@ impl<'a> Recorder<'a> {
         parts.into_iter().for_each(|part| self.store_gap(channel, part, cause.clone()));
     }
 
-    fn store_gap(&mut self, channel: usize, during: Range<f64>, cause: String) {
+    fn store_gap(&mut self, channel: ChannelId, during: Range<f64>, cause: String) {
         let (start_s, end_s) = (self.local(during.start).max(0.0), self.local(during.end));
         let Some(run) = self.run.as_mut().filter(|_| end_s >= start_s) else { return };
         let tally = &mut run.channels[channel];
@@ -350,7 +356,7 @@ impl<'a> Recorder<'a> {
     /// Closes the open run, if there is one, and gives the warnings about its samples.
     pub(super) fn end_run(&mut self, now: f64, status: RunStatus, reason: Option<String>) -> Vec<String> {
         self.flush();
-        for channel in 0..self.tracks.len() {
+        for channel in self.tracks.ids() {
             let Track { seen, gap, .. } = self.tracks[channel].clone();
             // A device may have fallen silent too lately for its timeout to have shown it.
             let period = self.plan.rig.rate(channel).map_or(f64::INFINITY, f64::recip);
@@ -363,7 +369,7 @@ impl<'a> Recorder<'a> {
         let Some(run) = &mut self.run else { return Vec::new() };
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
-        for (tally, channel) in run.channels.drain(..).zip(&self.plan.rig.layout.channels) {
+        for (tally, channel) in run.channels.iter_mut().map(std::mem::take).zip(&self.plan.rig.layout.channels) {
             tally.chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)));
             let flagged = tally.flagged.map(|(count, first)| {
                 format!("{count} samples are flagged (the first as {}) and left out of analysis", first.name())

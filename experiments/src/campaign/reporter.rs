@@ -6,7 +6,7 @@ use std::sync::mpsc;
 
 use daq::{BarKind, Trip, Unconfirmed};
 use records::RunStatus;
-use rig::{Occasion, Response, Rig};
+use rig::{ChannelId, Occasion, Response, Rig};
 use serde_json::{Map, Value, json};
 
 use super::ownership::{Ownership, latched};
@@ -21,13 +21,13 @@ pub(super) struct Reporter<'a> {
 
 /// By channel, each sample's seconds from the trip and its value.
 fn readings_before(rig: &Rig, trip: &Trip) -> Value {
-    let of_channel = |(index, channel): (usize, &rig::Channel)| {
+    let of_channel = |(index, channel): (ChannelId, &rig::Channel)| {
         let own = trip.before.iter().filter(|sample| sample.channel == index);
         let samples: Vec<Value> =
             own.map(|sample| json!([((sample.t - trip.t) * 1e3).round() / 1e3, sample.value])).collect();
         (!samples.is_empty()).then(|| (channel.name.clone(), samples.into()))
     };
-    rig.layout.channels.iter().enumerate().filter_map(of_channel).collect::<Map<_, _>>().into()
+    rig.layout.channels.entries().filter_map(of_channel).collect::<Map<_, _>>().into()
 }
 
 /// Tells of a campaign's end.

@@ -164,7 +164,7 @@ async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), Failure> {
     daq.send_safe_values().await;
     let problems = daq.connect().await;
     if !problems.is_empty() {
-        return Err(Failure::NotStarted(problems));
+        return Err(Failure::NotStarted(problems.into_iter().map(|problem| problem.text).collect()));
     }
     let stops = remote.stops();
     let safe = daq.make_safe().await;

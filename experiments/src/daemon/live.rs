@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use daq::Block;
 use figures::Envelope;
 use records::Quality;
-use rig::{ChannelId, Measured, Rig};
+use rig::{ChannelId, Measured, OutputId, Per, Rig};
 use serde_json::{Map, Value, json};
 
 use super::Daemon;
@@ -25,8 +25,8 @@ pub(super) struct Live {
     epoch: f64,
     now: f64,
     fed: Option<Instant>,
-    channels: Vec<Track>,
-    outputs: Vec<Option<f64>>,
+    channels: Per<ChannelId, Track>,
+    outputs: Per<OutputId, Option<f64>>,
     interlocks: Vec<&'static str>,
     step: Option<Waiting>,
     slugs: Option<(ChannelId, Vec<Range<f64>>)>,
@@ -65,7 +65,7 @@ impl Live {
     pub(super) fn new(rig: &Rig) -> Self {
         Self {
             channels: rig.sensors.iter().map(|_| Track::default()).collect(),
-            outputs: vec![None; rig.outputs.len()],
+            outputs: Per::defaults(rig),
             ..Self::default()
         }
     }
@@ -107,7 +107,7 @@ impl Live {
         }
     }
 
-    fn add(&mut self, channel: usize, t: f64, value: f64) {
+    fn add(&mut self, channel: ChannelId, t: f64, value: f64) {
         let track = &mut self.channels[channel];
         track.points.push_back((self.epoch + t, value));
         if value.is_finite()
@@ -160,7 +160,7 @@ impl Daemon {
         let latch = self.ownership.latch();
         let (rig, live, seconds) = (&self.rig, self.recent(), seconds.clamp(1.0, KEPT));
         let is_fresh = live.fed.is_some_and(|fed| fed.elapsed() < Duration::from_secs(3));
-        let since = |channel: usize, seconds: f64| {
+        let since = |channel: ChannelId, seconds: f64| {
             let points = &live.channels[channel].points;
             points
                 .range(points.partition_point(|(t, _)| *t < live.now - seconds)..)
@@ -168,7 +168,7 @@ impl Daemon {
         };
         let (mut traces, mut levels, mut baseline, mut sounds) = (Map::new(), Map::new(), Map::new(), Vec::new());
         let mut setpoints = Map::new();
-        for (index, (channel, track)) in rig.layout.channels.iter().zip(&live.channels).enumerate() {
+        for ((index, channel), track) in rig.layout.channels.entries().zip(&live.channels) {
             let longest = (3.0 / rig.rate(index).unwrap_or(0.0)).max(0.5);
             let (mut envelope, mut last) = (Envelope::new(-seconds..seconds), f64::NAN);
             for (t, value) in since(index, seconds) {

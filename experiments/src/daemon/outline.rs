@@ -1,7 +1,7 @@
 //! The rig as the page needs it. The rig file itself is not served, since a webhook's address is a secret.
 
 use plan::usual_analyses;
-use rig::ShownUnit;
+use rig::{ChannelId, ShownUnit};
 use serde_json::{Value, json};
 
 use super::Daemon;
@@ -10,7 +10,7 @@ impl Daemon {
     /// As `GET /api/rig` gives it.
     pub fn outline(&self) -> Value {
         let (rig, layout) = (&self.rig, &self.rig.layout);
-        let channel = |(index, channel): (usize, &rig::Channel)| {
+        let channel = |(index, channel): (ChannelId, &rig::Channel)| {
             let limits = rig.interlocks.iter().flat_map(|interlock| {
                 interlock.levels(index).map(|level| json!({ "interlock": interlock.name, "level": level }))
             });
@@ -55,7 +55,7 @@ impl Daemon {
                 pipe.bores.iter().map(|bore| json!({ "from_m": bore.from, "to_m": bore.to, "of_main_bore": bore.diameter / pipe.diameter }))
             })),
             "fittings_m": Vec::from_iter(pipes().flat_map(|pipe| &pipe.fittings).map(|fitting| fitting.at)),
-            "channels": layout.channels.iter().enumerate().filter_map(channel).collect::<Vec<_>>(),
+            "channels": layout.channels.entries().filter_map(channel).collect::<Vec<_>>(),
             "outputs": rig.outputs.iter().map(output).collect::<Vec<_>>(),
             "setpoints": rig.setpoints.iter().map(setpoint).collect::<Vec<_>>(),
             "interlocks": rig.interlocks.iter().map(interlock).collect::<Vec<_>>(),

@@ -6,7 +6,7 @@ use chrono::{SecondsFormat, Utc};
 use daq::{BarKind, SafeState};
 use physics::Unit;
 use plan::Plan;
-use rig::{Rig, Sample};
+use rig::{ChannelId, OutputId, Per, Rig, Sample};
 use serde_json::{Value, json};
 use store::Job;
 use tokio::sync::broadcast;
@@ -44,9 +44,9 @@ pub(super) struct Status {
     step: Option<String>,
     slugs: Option<SlugCount>,
     /// Each channel's last sample, and when it came.
-    readings: Vec<Option<(Sample, Instant)>>,
+    readings: Per<ChannelId, Option<(Sample, Instant)>>,
     /// Each output's last value.
-    outputs: Vec<f64>,
+    outputs: Per<OutputId, f64>,
     pub(super) runs: u64,
     trips: u64,
     /// What has the database between jobs, and the run that the last record by hand made.
@@ -77,7 +77,7 @@ pub(super) struct Running {
 impl Status {
     pub(super) fn new(rig: &Rig) -> Self {
         let outputs = rig.outputs.iter().map(|output| output.safe).collect();
-        Self { outputs, readings: vec![None; rig.sensors.len()], ..Self::default() }
+        Self { outputs, readings: Per::defaults(rig), ..Self::default() }
     }
 
     pub(super) fn begin(&mut self, job: Option<(&Job, &Plan)>) {

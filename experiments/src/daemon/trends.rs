@@ -1,8 +1,10 @@
 //! Sums the readings up by the minute, so that people can see what the rig did while nothing was recorded.
 
+use std::collections::BTreeMap;
+
 use chrono::Utc;
 use records::Quality;
-use rig::{Rig, Sample};
+use rig::{ChannelId, Rig, Sample};
 use store::{Database, StoreError, Trend};
 
 use super::Daemon;
@@ -10,23 +12,22 @@ use super::Daemon;
 /// The minute that is not over yet.
 #[derive(Default)]
 pub(super) struct Trends {
-    /// By channel. `mean` holds the sum, and the count is beside it.
-    channels: Vec<Option<(Trend, f64)>>,
+    /// `mean` holds the sum, and the count is beside it.
+    channels: BTreeMap<ChannelId, (Trend, f64)>,
 }
 
 impl Trends {
     fn so_far(&self) -> Vec<Trend> {
-        self.channels.iter().flatten().map(|(sums, count)| Trend { mean: sums.mean / count, ..sums.clone() }).collect()
+        self.channels.values().map(|(sums, count)| Trend { mean: sums.mean / count, ..sums.clone() }).collect()
     }
 
     /// Gives the minute before, if that has just ended.
     fn add(&mut self, rig: &Rig, minute: i64, samples: &[Sample]) -> Vec<Trend> {
-        let is_over = self.channels.iter().flatten().any(|(sums, _)| sums.minute != minute);
+        let is_over = self.channels.values().any(|(sums, _)| sums.minute != minute);
         let ended = if is_over { std::mem::take(self).so_far() } else { Vec::new() };
-        self.channels.resize(rig.sensors.len(), None);
         for sample in samples.iter().filter(|sample| sample.quality == Quality::Good && sample.value.is_finite()) {
             let Sample { channel, value, .. } = *sample;
-            let (sums, count) = self.channels[channel].get_or_insert_with(|| {
+            let (sums, count) = self.channels.entry(channel).or_insert_with(|| {
                 let (name, unit) = (rig.layout.channels[channel].name.clone(), rig.si_unit(channel).to_string());
                 (Trend { minute, channel: name, unit, low: value, mean: 0.0, high: value }, 0.0)
             });

@@ -9,7 +9,7 @@ use evaluation::{Calibration, Recording, Samples, stream_line};
 use physics::Datum;
 use plan::Request;
 use records::{ChannelInfo, Gap, LogEntry, Quality, Reading, RunStatus};
-use rig::{Conversion, Layout};
+use rig::{ChannelId, Conversion, Layout};
 use serde_json::json;
 use store::{Database, Document, Entry, Outbox, StoreError, StoredChannel, Writer};
 
@@ -20,6 +20,7 @@ const ALWAYS: std::ops::Range<f64> = f64::MIN..f64::MAX;
 
 /// One channel's conversion then and now.
 struct Change {
+    /// Its place among the run's stored channels.
     channel: usize,
     old: Conversion,
     new: Conversion,
@@ -237,7 +238,7 @@ fn copy(
 struct Formulas<'a> {
     layout: Option<&'a Layout>,
     samples: Samples,
-    changed: Vec<usize>,
+    changed: Vec<ChannelId>,
 }
 
 impl Formulas<'_> {

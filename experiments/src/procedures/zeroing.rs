@@ -8,7 +8,7 @@ use daq::Hardware;
 use labfile::{Problem, suggest};
 use physics::Unit;
 use records::Quality;
-use rig::{Rig, Sample, Sensor};
+use rig::{ChannelId, Rig, Sample, Sensor};
 
 use super::CalibrateError;
 use crate::runtime::on_runtime;
@@ -24,7 +24,7 @@ pub struct Average {
     pub unit: Unit,
 }
 
-fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(usize, &'a Sensor), CalibrateError> {
+fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(ChannelId, &'a Sensor), CalibrateError> {
     let found = rig.layout.channel(name).and_then(|channel| Some((channel, rig.sensors[channel].as_ref()?)));
     let wired = rig.layout.channels.iter().zip(&rig.sensors).filter(|(_, sensor)| sensor.is_some());
     found.ok_or_else(|| {
@@ -34,7 +34,7 @@ fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(usize, &'a Sensor), Calibrate
 
 /// Reads some channels for a time.
 pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>, CalibrateError> {
-    let sensors: Vec<(usize, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
+    let sensors: Vec<(ChannelId, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
     let _claim = claim(rig)?;
     listen(rig, names, &sensors, seconds)
 }
@@ -46,15 +46,16 @@ fn claim(rig: &Rig) -> Result<Option<daq::Claim>, CalibrateError> {
 fn listen(
     rig: &Rig,
     names: &[String],
-    sensors: &[(usize, &Sensor)],
+    sensors: &[(ChannelId, &Sensor)],
     seconds: f64,
 ) -> Result<Vec<Average>, CalibrateError> {
     let only = rig.reading_only(|channel| sensors.iter().any(|(wanted, _)| *wanted == channel));
     let (samples, problems) = on_runtime(false, async { Ok(daq::listen(only, Arc::new(Hardware), seconds, 3).await) })?;
     if !problems.is_empty() {
-        return Err(CalibrateError::Rig(problems.join("\n")));
+        let lines: Vec<String> = problems.into_iter().map(|problem| problem.text).collect();
+        return Err(CalibrateError::Rig(lines.join("\n")));
     }
-    let of = |(name, (channel, sensor)): (&String, (usize, &Sensor))| {
+    let of = |(name, (channel, sensor)): (&String, (ChannelId, &Sensor))| {
         // The ends of a range are calibrated too, so only a sample with no value is of no use.
         let usable = |sample: &Sample| sample.raw.filter(|raw| raw.is_finite() && sample.quality != Quality::Fault);
         let raw: Option<Vec<f64>> = samples[channel].iter().map(usable).collect();
@@ -87,7 +88,7 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
         .filter(|(channel, sensor)| sensor.is_some() && channel.is_zero_at_rest());
     let zeroable: Vec<String> = zeroable.map(|(channel, _)| channel.name.clone()).collect();
     let names = if names.is_empty() { &zeroable } else { names };
-    let sensors: Vec<(usize, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
+    let sensors: Vec<(ChannelId, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
     if let Some(name) = names.iter().find(|name| !zeroable.contains(name)) {
         return Err(CalibrateError::NotZeroable(name.clone()));
     }

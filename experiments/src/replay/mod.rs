@@ -130,7 +130,7 @@ fn tape(recording: &Recording, rig: &Rig) -> Result<(Tape, Vec<String>), ReplayE
     let (mut tape, mut samples, rates) = (Tape::default(), 0.0, rates(recording));
     let [mut played, mut virtual_ones, mut resampled, mut silent] = [const { Vec::new() }; 4];
     for (index, channel) in
-        rig.layout.channels.iter().enumerate().filter(|(index, channel)| rig.sensors[*index].is_some() || channel.typed)
+        rig.layout.channels.entries().filter(|(index, channel)| rig.sensors[*index].is_some() || channel.typed)
     {
         let held = recording.names().contains(&channel.name) && Tape::can_play(rig, index);
         let rate = rates.iter().find(|(name, _)| *name == channel.name).map_or(0.0, |(_, rate)| *rate);

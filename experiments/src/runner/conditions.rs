@@ -3,7 +3,7 @@
 use formula::{Bounds, Outlook};
 use plan::Condition;
 use records::Quality;
-use rig::{ChannelId, Evaluator, Id, Per, Rig, Sample};
+use rig::{ChannelId, Evaluator, Per, Rig, Sample};
 
 #[derive(Clone)]
 pub(super) struct Watch {
@@ -57,10 +57,10 @@ impl Watch {
         if sample.channel != self.evaluator.pace {
             return;
         }
-        let read = |source: usize| latest[ChannelId::at(source)].filter(|own| rig.still_holds(own, sample.t));
+        let read = |source: ChannelId| latest[source].filter(|own| rig.still_holds(own, sample.t));
         self.truth = self.evaluator.value(sample.t, |source| Some(read(source)?.bounds)).and_then(Bounds::truth);
         self.outlook = self.evaluator.outlook(|source| Some(read(source)?.outlook));
-        let is_good = |source: &usize| read(*source).is_some_and(|own| own.quality == Quality::Good);
+        let is_good = |source: &ChannelId| read(*source).is_some_and(|own| own.quality == Quality::Good);
         if self.truth.is_some() || self.evaluator.sources.iter().all(is_good) {
             self.judged = sample.t;
         }
@@ -75,9 +75,8 @@ impl Watch {
 
     /// Its channels' latest values, for a message.
     pub(super) fn readings(&self, rig: &Rig, latest: &Per<ChannelId, Option<Sample>>) -> String {
-        let reading = |source: &usize| {
-            let (channel, value) =
-                (&rig[ChannelId::at(*source)], latest[ChannelId::at(*source)].map(|own| own.good_value()));
+        let reading = |source: &ChannelId| {
+            let (channel, value) = (&rig[*source], latest[*source].map(|own| own.good_value()));
             let unit = rig.shown_unit(*source);
             match value.filter(|value| value.is_finite()) {
                 Some(value) => format!("{} is {}", channel.name, unit.show(value)),

@@ -138,7 +138,7 @@ impl<'a> Planned<'a> {
                 moves.push((setpoint, Move { from, to, over, after: self.ways[setpoint].left_alone }));
             }
         }
-        for (_, way) in self.ways.iter_mut() {
+        for way in self.ways.iter_mut() {
             way.left_alone += seconds;
         }
         for (setpoint, by) in &moves {
@@ -153,7 +153,7 @@ impl<'a> Planned<'a> {
 
     fn end_list(&mut self) {
         self.left_alone = self.left_alone.min(INTERLUDE);
-        for (_, way) in self.ways.iter_mut() {
+        for way in self.ways.iter_mut() {
             way.left_alone = way.left_alone.min(INTERLUDE);
         }
     }

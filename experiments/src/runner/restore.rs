@@ -62,7 +62,7 @@ impl Restoration {
         let rig = stepper.rig;
         let mut changed: Vec<SetpointId> =
             rig.ids().filter(|id| stepper.setpoints[*id] != planned.setpoints[*id]).collect();
-        changed.sort_by_key(|id| rig.output_of(*id));
+        changed.sort_by_key(|id| rig[*id].output);
         let (taken_back, mut waiting): (Vec<_>, Vec<_>) = changed
             .into_iter()
             .partition(|id| is_towards_rest(rig, *id, stepper.setpoints[*id], planned.setpoints[*id]));

@@ -5,7 +5,7 @@ use std::task::Poll;
 use physics::Datum;
 use plan::{Action, Enough, Overdue, Settle, Step, TimeNeeded, Until};
 use records::Quality;
-use rig::{ChannelId, Id, Per, Rig, Sample, SetpointId, Target};
+use rig::{ChannelId, Per, Rig, Sample, SetpointId, Target};
 
 use super::conditions::Watch;
 use super::enough::{Judgement, Sampled};
@@ -43,7 +43,7 @@ impl Current {
             return;
         }
         self.condition.iter_mut().for_each(|watch| watch.observe(sample, stepper.rig, &stepper.latest));
-        let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.id());
+        let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.channel);
         if let Some((_, samples)) = watched.filter(|_| sample.quality == Quality::Good) {
             samples.push((sample.t, sample.value));
         }
@@ -111,9 +111,9 @@ impl<'a> Stepper<'a> {
     }
 
     pub(super) fn observe(&mut self, sample: &Sample) {
-        self.latest[sample.id()] = Some(*sample);
+        self.latest[sample.channel] = Some(*sample);
         if sample.value.is_finite() {
-            self.readings[sample.id()] = Some(sample.value);
+            self.readings[sample.channel] = Some(sample.value);
         }
     }
 
@@ -127,7 +127,7 @@ impl<'a> Stepper<'a> {
     pub(super) fn ramp_start(&self, setpoint: SetpointId) -> Option<f64> {
         match self.setpoints[setpoint] {
             Target::Hold(value) => Some(value),
-            Target::Off => Some(self.rig[setpoint].ramp_start(self.readings[self.rig.held_by(setpoint)?]?)),
+            Target::Off => Some(self.rig[setpoint].ramp_start(self.readings[self.rig[setpoint].channel()?]?)),
         }
     }
 
@@ -307,7 +307,7 @@ impl<'a> Stepper<'a> {
         }
         current.acted = now;
         let rig = self.rig;
-        let held = self.setpoints.iter().find(|(setpoint, _)| rig.held_by(*setpoint) == Some(settle.channel));
+        let held = self.setpoints.entries().find(|(setpoint, _)| rig[*setpoint].channel() == Some(settle.channel));
         let target = held
             .filter(|(_, target)| **target != Target::Off)
             .map(|(setpoint, target)| (&rig[setpoint], target.value()));
@@ -315,7 +315,7 @@ impl<'a> Stepper<'a> {
         let samples = &current.samples[0].1;
         match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| value)) {
             Some(level) => {
-                let unit = rig.shown_unit(settle.channel.index());
+                let unit = rig.shown_unit(settle.channel);
                 let (mean, spread) = (unit.show(level.mean), unit.on(Datum::Difference));
                 let error =
                     format!("{:.1e}", spread.express(level.error)).parse().map_or(level.error, |e| spread.to_si(e));
@@ -341,13 +341,13 @@ impl<'a> Stepper<'a> {
         let rig = self.rig;
         let mut orders = Vec::new();
         for (channel, samples) in &current.samples {
-            let (name, unit) = (&rig[*channel].name, rig.shown_unit(channel.index()));
+            let (name, unit) = (&rig[*channel].name, rig.shown_unit(*channel));
             let by = samples.iter().map(|(_, value)| value).sum::<f64>() / samples.len() as f64;
             if by.is_nan() {
                 return Err(format!("{name} gave no good readings to tare it by"));
             }
             // Earlier tares count, or a pressure that builds up could be taken off a little at a time.
-            let (offset, most) = (self.tares[*channel] + by, rig.max_tare(channel.index()));
+            let (offset, most) = (self.tares[*channel] + by, rig.max_tare(*channel));
             if offset.abs() > most {
                 let (offset, most) = (unit.show(offset), unit.on(Datum::Difference).show(most));
                 return Err(format!(

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use plan::Plan;
 use records::RunStatus;
-use rig::{Rig, Sample, Target};
+use rig::{ChannelId, Id, Rig, Sample, Target};
 
 use super::{Done, Order, Runner};
 use crate::ending::Ending;
@@ -98,7 +98,7 @@ impl<'a> Bench<'a> {
         while self.now() < end - 1e-9 && self.ending.is_none() {
             let flow = 2.0 * self.value("pump");
             if self.ticks.is_multiple_of(2) && !self.is_meter_silent {
-                self.runner.observe(&Sample::exact(0, self.now(), flow));
+                self.runner.observe(&Sample::exact(ChannelId::at(0), self.now(), flow));
             }
             for order in self.runner.advance(self.now()) {
                 self.obey(order);
@@ -361,5 +361,5 @@ fn a_skip_that_names_another_point_does_nothing() {
     bench.run_to(1.5).runner.skip(Some(0), 1.5);
     bench.finish();
     assert_eq!(bench.runs.iter().map(|run| run.0).collect::<Vec<_>>(), [RunStatus::Aborted, RunStatus::Completed]);
-    assert_eq!(bench.runner.planned.setpoints.iter().last().map(|(_, target)| *target), Some(Target::Hold(0.3)));
+    assert_eq!(bench.runner.planned.setpoints.last().copied(), Some(Target::Hold(0.3)));
 }

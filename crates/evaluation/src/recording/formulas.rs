@@ -9,17 +9,17 @@ use formats::{Group, Track};
 use formula::Bounds;
 use physics::Unit;
 use records::{ChannelInfo, Quality, Reading};
-use rig::{Conversion, Evaluator, Layout};
+use rig::{ChannelId, Conversion, Evaluator, Layout};
 use serde_json::json;
 
 use super::{AnalyseError, Data, Recording};
 use crate::stored_calibration::Calibration;
 
 /// Times, and where the true values lie, by channel.
-pub type Samples = BTreeMap<usize, Vec<(f64, Bounds)>>;
+pub type Samples = BTreeMap<ChannelId, Vec<(f64, Bounds)>>;
 
 /// Each formula as far as it has come in a file that is read in pieces, by the channel that needs it and its own.
-pub type Evaluators = BTreeMap<usize, BTreeMap<usize, Evaluator>>;
+pub type Evaluators = BTreeMap<ChannelId, BTreeMap<ChannelId, Evaluator>>;
 
 /// The usual time between samples.
 fn period(samples: &[(f64, Bounds)]) -> f64 {
@@ -47,19 +47,19 @@ fn nearest(samples: &[(f64, Bounds)], t: f64) -> Option<(f64, Bounds)> {
 }
 
 /// Ties a formula channel to those that have samples.
-pub fn bind(layout: &Layout, channel: usize, samples: &Samples) -> Option<Evaluator> {
-    let rate = |(source, own): (&usize, &Vec<(f64, Bounds)>)| {
+pub fn bind(layout: &Layout, channel: ChannelId, samples: &Samples) -> Option<Evaluator> {
+    let rate = |(source, own): (&ChannelId, &Vec<(f64, Bounds)>)| {
         (*source, if layout.channels[*source].typed { 0.0 } else { period(own).recip() })
     };
-    let rates: BTreeMap<usize, f64> = samples.range(..channel).map(rate).collect();
+    let rates: BTreeMap<ChannelId, f64> = samples.range(..channel).map(rate).collect();
     layout.channels[channel].formula.as_ref()?.bind(layout, |source| rates.get(&source).copied())
 }
 
 /// A sample at each of the fastest source's, from the others' nearest.
 pub fn work_out(evaluator: &mut Evaluator, layout: &Layout, samples: &Samples) -> Vec<(f64, Bounds)> {
-    let reach: BTreeMap<usize, f64> =
+    let reach: BTreeMap<ChannelId, f64> =
         evaluator.sources.iter().map(|source| (*source, period(&samples[source]))).collect();
-    let read = |source: usize, t: f64| {
+    let read = |source: ChannelId, t: f64| {
         let own = &samples[&source];
         if layout.channels[source].typed {
             return Some(own[own.partition_point(|(time, _)| *time <= t).checked_sub(1)?].1);
@@ -74,7 +74,7 @@ pub fn work_out(evaluator: &mut Evaluator, layout: &Layout, samples: &Samples) -
 
 impl Recording {
     /// The rig's formula channel of this name, if it is not held itself.
-    pub(super) fn formula(&self, channel: &str) -> Option<(&Layout, usize)> {
+    pub(super) fn formula(&self, channel: &str) -> Option<(&Layout, ChannelId)> {
         let layout = self.layout.as_ref().filter(|_| self.index(channel).is_err())?;
         Some((layout, layout.channel(channel).filter(|index| layout.channels[*index].formula.is_some())?))
     }
@@ -83,7 +83,7 @@ impl Recording {
     pub fn formulas(&self) -> Vec<String> {
         let (Some(layout), mut names) = (&self.layout, Vec::new()) else { return Vec::new() };
         for channel in layout.channels.iter().filter(|channel| self.index(&channel.name).is_err()) {
-            let is_there = |source: usize| {
+            let is_there = |source: ChannelId| {
                 let name = &layout.channels[source].name;
                 names.contains(name) || self.has_single_samples(name)
             };
@@ -142,12 +142,12 @@ impl Recording {
     }
 
     /// The samples that a formula channel may need, up to a time. A total needs them from the start.
-    fn sources_of(&self, layout: &Layout, channel: usize, end: f64) -> Result<Samples, AnalyseError> {
+    fn sources_of(&self, layout: &Layout, channel: ChannelId, end: f64) -> Result<Samples, AnalyseError> {
         let (mut needed, mut samples) = (vec![channel], Samples::new());
-        for (index, described) in layout.channels[..=channel].iter().enumerate().rev() {
+        for (index, described) in layout.channels.entries().rev().skip_while(|(id, _)| *id > channel) {
             let Some(formula) = described.formula.as_ref().filter(|_| needed.contains(&index)) else { continue };
             let is_there = |own: &rig::Channel| own.formula.is_some() || self.has_single_samples(&own.name);
-            let rate = |source: usize| {
+            let rate = |source: ChannelId| {
                 Some(&layout.channels[source]).filter(|own| is_there(own)).map(|own| f64::from(!own.typed))
             };
             let Some(evaluator) = formula.bind(layout, rate) else {
@@ -157,7 +157,7 @@ impl Recording {
             };
             needed.extend(evaluator.sources.iter().chain([&evaluator.pace]));
         }
-        for (index, source) in layout.channels.iter().enumerate().filter(|(index, _)| needed.contains(index)) {
+        for (index, source) in layout.channels.entries().filter(|(index, _)| needed.contains(index)) {
             self.check_kelvin(source, &(0.0..end))?;
             let own = if source.formula.is_some() { Vec::new() } else { self.bounded(&source.name, &(0.0..end))? };
             samples.insert(index, own);
@@ -168,7 +168,7 @@ impl Recording {
     pub(super) fn formula_series(
         &self,
         layout: &Layout,
-        channel: usize,
+        channel: ChannelId,
         window: &Range<f64>,
     ) -> Result<Series, AnalyseError> {
         let samples = last_of(layout, self.sources_of(layout, channel, window.end)?);
@@ -190,8 +190,8 @@ impl Recording {
         // A file may hold the channel without its sources.
         let Ok(samples) = self.sources_of(layout, channel, window.end) else { return Ok(vec![None]) };
         let usual = last_of(layout, samples.clone());
-        let sensors_of = |source: usize| layout.channels[source].difference.map_or(vec![source], Vec::from);
-        let mut sensors: Vec<usize> = samples.keys().flat_map(|source| sensors_of(*source)).collect();
+        let sensors_of = |source: ChannelId| layout.channels[source].difference.map_or(vec![source], Vec::from);
+        let mut sensors: Vec<ChannelId> = samples.keys().flat_map(|source| sensors_of(*source)).collect();
         sensors.sort_unstable();
         sensors.dedup();
         let mut parts = Vec::new();
@@ -235,8 +235,7 @@ impl Recording {
         let recording =
             Self { name, layout: Some(layout.clone()), windows, duration: 0.0, simulated: false, names, notes, data };
         let (added, mut tracks) = (recording.formulas(), Vec::new());
-        for (index, channel) in layout.channels.iter().enumerate().filter(|(_, channel)| added.contains(&channel.name))
-        {
+        for (index, channel) in layout.channels.entries().filter(|(_, channel)| added.contains(&channel.name)) {
             let own = evaluators.entry(index).or_default();
             let samples = continued(layout, recording.sources_of(layout, index, f64::INFINITY)?, own);
             let Some(evaluator) = own.get(&index) else { continue };
@@ -264,7 +263,11 @@ fn last_of(layout: &Layout, samples: Samples) -> Vec<(f64, Bounds)> {
 }
 
 /// The same, going on from the samples that the evaluators have had.
-fn continued(layout: &Layout, mut samples: Samples, evaluators: &mut BTreeMap<usize, Evaluator>) -> Vec<(f64, Bounds)> {
+fn continued(
+    layout: &Layout,
+    mut samples: Samples,
+    evaluators: &mut BTreeMap<ChannelId, Evaluator>,
+) -> Vec<(f64, Bounds)> {
     for channel in Vec::from_iter(samples.keys().copied()) {
         if let Some(mut evaluator) = evaluators.remove(&channel).or_else(|| bind(layout, channel, &samples)) {
             samples.insert(channel, work_out(&mut evaluator, layout, &samples));

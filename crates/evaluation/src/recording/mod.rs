@@ -56,7 +56,7 @@ impl Recording {
         let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
         let (windows, channels) = (database.windows(id)?, database.channels(id)?);
         let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
-        for channel in layout.iter_mut().flat_map(|layout| &mut layout.channels) {
+        for channel in layout.iter_mut().flat_map(|layout| layout.channels.iter_mut()) {
             let stored = channels.iter().find(|stored| stored.info.name == channel.name);
             let calibration = stored.map(|stored| Calibration::of(&stored.info)).unwrap_or_default();
             channel.accuracy = calibration.accuracy;

@@ -1,7 +1,7 @@
 //! What the rig's sensors, interlocks and compressor make of a point.
 
 use physics::{ATMOSPHERE, Pattern};
-use rig::{Between, Measured};
+use rig::{Between, ChannelId, Measured, OutputId};
 
 use super::Point;
 use super::result::Transducer;
@@ -11,7 +11,7 @@ const RANGES: [f64; 13] = [2.5, 7.0, 17.0, 35.0, 100.0, 200.0, 350.0, 700.0, 1e3
 
 impl Point<'_> {
     /// A channel's mean reading, if the flows settle it.
-    fn reading(&self, index: usize) -> Option<f64> {
+    fn reading(&self, index: ChannelId) -> Option<f64> {
         let channel = &self.designer.rig.layout.channels[index];
         if let Some([first, second]) = channel.difference {
             return Some(self.reading(first)? - self.reading(second)?);
@@ -37,13 +37,13 @@ impl Point<'_> {
     /// What would be over-ranged, tripped or short of air.
     pub(super) fn troubles(&self) -> Vec<String> {
         let (rig, mut troubles) = (self.designer.rig, Vec::new());
-        let readings: Vec<(usize, f64)> =
-            (0..rig.layout.channels.len()).filter_map(|index| Some((index, self.reading(index)?))).collect();
-        let show = |index: usize, value: f64| {
+        let readings: Vec<(ChannelId, f64)> =
+            rig.layout.channels.ids().filter_map(|index| Some((index, self.reading(index)?))).collect();
+        let show = |index: ChannelId, value: f64| {
             let unit = rig.shown_unit(index);
             format!("{} {unit}", rounded(unit.express(value)))
         };
-        let reads = |index: usize, value: f64| {
+        let reads = |index: ChannelId, value: f64| {
             format!("{} would read about {}", rig.layout.channels[index].name, show(index, value))
         };
         for &(index, value) in &readings {
@@ -59,13 +59,14 @@ impl Point<'_> {
             }
         }
         // An output that a loop drives stands at about its flow's share of full scale.
-        let output = |output: usize| {
+        let output = |output: OutputId| {
             let setpoint = rig.setpoints.iter().find(|setpoint| setpoint.output == output)?;
             Some(self.reading(setpoint.channel()?)? / setpoint.full_scale_of(setpoint.channel()?)?)
         };
         for interlock in &rig.interlocks {
-            let broken =
-                |&(index, value): &(usize, f64)| Some((index, value, interlock.limit_broken_by(index, value, output)?));
+            let broken = |&(index, value): &(ChannelId, f64)| {
+                Some((index, value, interlock.limit_broken_by(index, value, output)?))
+            };
             if let Some((index, value, limit)) = readings.iter().find_map(broken) {
                 let (name, limit) = (&interlock.name, show(index, limit));
                 troubles.push(format!("{}, which trips the interlock {name} at {limit}", reads(index, value)));
@@ -129,8 +130,7 @@ pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
     let pressures = rig
         .layout
         .channels
-        .iter()
-        .enumerate()
+        .entries()
         .filter(|(_, channel)| matches!(channel.measured, Measured::Pressure | Measured::DifferentialPressure));
     let rows: Vec<Transducer> = pressures
         .filter_map(|(index, channel)| {

@@ -95,13 +95,12 @@ impl<'a> Designer<'a> {
 
     /// What a setpoint sets, and whether that is of the gas. It is a loop on a meter, or a flow controller.
     pub(super) fn metered(rig: &Rig, id: SetpointId) -> (Dimension, bool) {
-        let output = &rig[rig.output_of(id)];
-        match rig.held_by(id) {
+        let output = &rig[rig[id].output];
+        match rig[id].channel() {
             Some(channel) => (rig[channel].dimension(), rig[channel].gas),
-            None => (
-                output.dimension(),
-                rig.channels_on(rig.device_of(rig.output_of(id))).any(|(channel, _)| rig[channel].gas),
-            ),
+            None => {
+                (output.dimension(), rig.sensors_on(rig[rig[id].output].device).any(|(channel, _)| rig[channel].gas))
+            }
         }
     }
 

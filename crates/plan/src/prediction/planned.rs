@@ -28,7 +28,7 @@ pub(super) fn points<'a>(designer: &'a Designer<'a>, plan: &Plan, mut held: impl
         let total = |gas: bool| {
             flows
                 .iter()
-                .filter_map(|(_, flow)| *flow)
+                .filter_map(|flow| *flow)
                 .filter(|(is_gas, _)| *is_gas == gas)
                 .fold(0.0, |sum, (_, flow)| sum + flow)
         };

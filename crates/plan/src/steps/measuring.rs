@@ -46,7 +46,7 @@ impl Reader<'_> {
 
     /// The seconds for which a step can keep the samples of these channels. `least` is the time that it needs.
     fn room_for(&self, channels: &[ChannelId], least: f64, item: Item<'_>) -> Option<f64> {
-        let rate = channels.iter().filter_map(|own| self.rig.rate(own.index())).fold(0.0, |sum, rate| sum + rate);
+        let rate = channels.iter().filter_map(|own| self.rig.rate(*own)).fold(0.0, |sum, rate| sum + rate);
         let room = (MOST_KEPT_SAMPLES / rate).floor();
         if least > room {
             let message = format!("this step can judge {MOST_KEPT_SAMPLES} samples at most");
@@ -75,7 +75,7 @@ impl Reader<'_> {
                 .map(|key| table.read(key));
         let channel = channel.and_then(|item| self.polled_channel(item));
         // Each of the test's eight batches needs a couple of samples.
-        let shortest = channel.and_then(|channel| self.rig.rate(channel.index())).map_or(0.0, |rate| 16.0 / rate);
+        let shortest = channel.and_then(|channel| self.rig.rate(channel)).map_or(0.0, |rate| 16.0 / rate);
         let window = window.and_then(|item| self.duration(item, shortest));
         let timeout = timeout.and_then(|item| self.timeout(channel, window.unwrap_or(0.0), item));
         let layout = &self.rig[channel?];
@@ -126,7 +126,7 @@ impl Reader<'_> {
             let usual = default_channel(Kind::Slugs, &self.rig.layout)
                 .filter(|own| counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own));
             match (channel, usual) {
-                (None, Some(usual)) => Some(ChannelId::at(usual)),
+                (None, Some(usual)) => Some(usual),
                 _ => self.polled_channel(table.need(CHANNEL.name)?),
             }
         });
@@ -163,7 +163,7 @@ impl Reader<'_> {
         let timeout = table.read(keys::ask::TIMEOUT).map_or(Some(1800.0), |item| self.duration(item, 1.0));
         let text = table.read(keys::ask::TEXT).and_then(|item| item.text());
         let item = table.read(keys::ask::CHANNEL)?;
-        let channel = ChannelId::at(self.rig.live_channel(item)?);
+        let channel = self.rig.live_channel(item)?;
         let layout = &self.rig[channel];
         if !layout.typed {
             return item

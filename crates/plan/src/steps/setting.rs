@@ -18,7 +18,7 @@ impl Reader<'_> {
     }
 
     fn target(&self, id: SetpointId, item: Item<'_>, kind: Option<Kind>) -> Option<Target> {
-        let held = self.rig.held_by(id).map(|channel| self.rig[channel].datum());
+        let held = self.rig[id].channel().map(|channel| self.rig[channel].datum());
         if kind == Some(Kind::on(Dimension::TEMPERATURE, Datum::Difference)) && held != Some(Datum::Difference) {
             let help = "to lower a temperature, write the step in K, as in $T - 2 K";
             return item.refuse("this formula gives a difference of temperatures", help);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use formula::{Formula, Kind, Meaning, Unknown};
 use labfile::{Item, suggest};
 use physics::{Datum, Dimension};
-use rig::{ChannelId, Computation, Id};
+use rig::{ChannelId, Computation};
 
 use super::{Condition, LONGEST, Overdue, Reader, Tolerance};
 use crate::size::LONGEST_TEXT;
@@ -98,8 +98,7 @@ impl Reader<'_> {
             let message = format!("{} is not wired to a device", self.rig.layout.channels[unwired].name);
             return item.refuse(message, "give it a device and an input in the rig file");
         }
-        let has_pace =
-            (0..self.rig.sensors.len()).any(|own| self.rig.rate(own) > Some(0.0) && !self.rig.is_stream(own));
+        let has_pace = self.rig.sensors.ids().any(|own| self.rig.rate(own) > Some(0.0) && !self.rig.is_stream(own));
         if !has_pace {
             return item
                 .refuse("a condition needs a polled channel, and the rig has none", "use only the point's values");
@@ -133,7 +132,7 @@ impl Reader<'_> {
     }
 
     pub(super) fn polled_channel(&self, item: Item<'_>) -> Option<ChannelId> {
-        self.value(item, |item| self.rig.polled_channel(item).map(ChannelId::at))
+        self.value(item, |item| self.rig.polled_channel(item))
     }
 
     pub(super) fn tolerance(&self, item: Item<'_>, dimension: Dimension) -> Option<Tolerance> {

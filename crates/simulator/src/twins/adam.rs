@@ -1,6 +1,6 @@
 //! Advantech's ADAM-4017.
 
-use rig::Polling;
+use rig::{DeviceId, Polling};
 
 use super::lines::{fields, line, take, unit};
 use super::{Request, Twin, modbus};
@@ -15,7 +15,7 @@ pub(super) const TWIN: Twin = Twin {
     ..modbus::TWIN
 };
 
-fn answer(world: &mut World, device: usize, polling: &Polling, line: &str, refuse: bool) -> Option<String> {
+fn answer(world: &mut World, device: DeviceId, polling: &Polling, line: &str, refuse: bool) -> Option<String> {
     let sum = |text: &str| {
         if polling.profile.checksum {
             format!("{:02X}", text.bytes().map(u32::from).sum::<u32>() % 256)

@@ -1,7 +1,7 @@
 //! Alicat's MC series of flow controllers.
 
 use physics::Dimension;
-use rig::{FaultKind, Polling};
+use rig::{DeviceId, FaultKind, Polling};
 
 use super::lines::{fields, line, take, unit};
 use super::{Request, Twin, modbus};
@@ -16,9 +16,9 @@ pub(super) const TWIN: Twin = Twin {
     ..modbus::TWIN
 };
 
-fn answer(world: &mut World, device: usize, polling: &Polling, line: &str, refuse: bool) -> String {
+fn answer(world: &mut World, device: DeviceId, polling: &Polling, line: &str, refuse: bool) -> String {
     let rig = world.rig.clone();
-    let output = rig.outputs.iter().position(|output| output.device == device);
+    let output = rig.outputs.find(|output| output.device == device);
     let (id, command) = (char::from(polling.address), line.get(1..).unwrap_or_default().to_uppercase());
     let own_unit = output.map_or("SLPM".to_owned(), |output| rig.outputs[output].signal_unit.to_string());
     let is_pressure = output.is_some_and(|output| rig.outputs[output].signal_unit.dimension() == Dimension::PRESSURE);
@@ -58,7 +58,7 @@ fn answer(world: &mut World, device: usize, polling: &Polling, line: &str, refus
 }
 
 /// The table of its frame's columns, as firmware 8 and later lay it out.
-fn columns(world: &World, device: usize, id: char, (controlled, own_unit): (u16, &str)) -> String {
+fn columns(world: &World, device: DeviceId, id: char, (controlled, own_unit): (u16, &str)) -> String {
     let usual = [(2, "Abs Press", "PSIA"), (3, "Flow Temp", "`C"), (4, "Volu Flow", "LPM"), (5, "Mass Flow", "SLPM")];
     let measured = usual.into_iter().enumerate().map(|(field, (code, name, usual))| {
         (code, name, unit(world, device, field).map_or(usual.to_owned(), |unit| unit.replace(' ', "")))

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use protocols::{Bank, Link};
-use rig::FaultKind;
+use rig::{DeviceId, FaultKind, OutputId};
 use tokio::io::AsyncWriteExt;
 use tokio::time::sleep;
 
@@ -23,7 +23,7 @@ pub(super) const TWIN: Twin = Twin {
     ..modbus::TWIN
 };
 
-fn long(world: &World, device: usize, address: u16) -> u32 {
+fn long(world: &World, device: DeviceId, address: u16) -> u32 {
     let words = world.instruments[device].as_ref().and_then(|twin| twin.slice(Bank::Holding, address, 2));
     words.map_or(0, |words| u32::from(words[0]) << 16 | u32::from(words[1]))
 }
@@ -46,7 +46,7 @@ fn answer(world: &mut World, request: Request<'_>) -> Option<Vec<u8>> {
 }
 
 /// A line takes the direction and the state that the watchdog has been given.
-fn watchdog_value(world: &World, index: usize) -> f64 {
+fn watchdog_value(world: &World, index: OutputId) -> f64 {
     const STATE: u16 = 61_632;
     const DIRECTION: u16 = 61_634;
     let output = &world.rig.outputs[index];
@@ -62,7 +62,7 @@ fn watchdog_value(world: &World, index: usize) -> f64 {
 }
 
 /// A LabJack's stream port, which sends as its registers say for as long as its switch is on.
-async fn stream(virtual_rig: VirtualRig, device: usize, mut link: impl Link) {
+async fn stream(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) {
     const RECOVERED: u16 = 2941;
     let long = |address: u16| long(&virtual_rig.world(), device, address);
     // The driver connects first, and then stops any old stream and starts its own.

@@ -1,6 +1,6 @@
 //! What the protocols that speak in lines have in common.
 
-use rig::Polling;
+use rig::{DeviceId, Polling};
 
 use crate::world::World;
 
@@ -12,7 +12,7 @@ pub(super) fn take(_: &Polling, received: &mut Vec<u8>) -> Option<Vec<u8>> {
 }
 
 /// The signals of a device's first fields; `None` where no channel is wired.
-pub(super) fn fields<const N: usize>(world: &mut World, device: usize, polling: &Polling) -> [Option<f64>; N] {
+pub(super) fn fields<const N: usize>(world: &mut World, device: DeviceId, polling: &Polling) -> [Option<f64>; N] {
     std::array::from_fn(|field| {
         let input = polling.profile.inputs.iter().position(|input| usize::from(input.register.address) == field)?;
         world.input(device, input, world.now)
@@ -20,7 +20,7 @@ pub(super) fn fields<const N: usize>(world: &mut World, device: usize, polling: 
 }
 
 /// The unit of the channel on a field.
-pub(super) fn unit(world: &World, device: usize, field: usize) -> Option<String> {
+pub(super) fn unit(world: &World, device: DeviceId, field: usize) -> Option<String> {
     let inputs = &world.rig.devices[device].polling()?.profile.inputs;
     let (_, sensor) =
         world.rig.sensors_on(device).find(|(_, sensor)| usize::from(inputs[sensor.input].register.address) == field)?;

@@ -16,7 +16,7 @@ use std::time::Duration;
 use futures_util::future::BoxFuture;
 pub(crate) use program::Greeting;
 use protocols::{Endpoint, Link, Protocol};
-use rig::Polling;
+use rig::{DeviceId, OutputId, Polling};
 use tokio::sync::mpsc::UnboundedSender;
 
 use crate::VirtualRig;
@@ -24,7 +24,7 @@ use crate::world::World;
 
 /// A whole request that has reached its device.
 pub(crate) struct Request<'a> {
-    pub(crate) device: usize,
+    pub(crate) device: DeviceId,
     pub(crate) polling: &'a Polling,
     pub(crate) frame: &'a [u8],
     /// Whether a fault makes the device refuse it.
@@ -32,8 +32,8 @@ pub(crate) struct Request<'a> {
 }
 
 /// Tasks that send a device's samples: down its own line, or on a port for that.
-type LineStream = fn(VirtualRig, usize, UnboundedSender<Vec<u8>>) -> BoxFuture<'static, ()>;
-type PortStream = for<'a> fn(VirtualRig, usize, &'a mut dyn Link) -> BoxFuture<'a, ()>;
+type LineStream = fn(VirtualRig, DeviceId, UnboundedSender<Vec<u8>>) -> BoxFuture<'static, ()>;
+type PortStream = for<'a> fn(VirtualRig, DeviceId, &'a mut dyn Link) -> BoxFuture<'a, ()>;
 
 pub(crate) struct Twin {
     /// Takes the first whole request from what a bus has received.
@@ -44,9 +44,9 @@ pub(crate) struct Twin {
     /// How long it takes to answer a request.
     pub(crate) delay: fn(&Polling, &[u8]) -> Duration,
     /// What an output, by its index in the rig, is set to when the watchdog acts.
-    pub(crate) watchdog_value: fn(&World, usize) -> f64,
+    pub(crate) watchdog_value: fn(&World, OutputId) -> f64,
     /// What it does when its link is closed.
-    pub(crate) on_close: fn(&mut World, usize),
+    pub(crate) on_close: fn(&mut World, DeviceId),
     /// Holding registers that it has beyond its profile's.
     pub(crate) own_registers: &'static [Range<u16>],
     pub(crate) line_stream: Option<LineStream>,

@@ -2,6 +2,7 @@
 
 use crc::{CRC_16_MODBUS, Crc};
 use protocols::{Bank, ScanBuffer};
+use rig::DeviceId;
 
 use super::{Request, Twin, has_header};
 use crate::world::World;
@@ -67,7 +68,7 @@ fn take_tcp(received: &mut Vec<u8>) -> Option<Vec<u8>> {
 }
 
 /// The reply to a request, from its function code on, or an exception code.
-fn respond(world: &mut World, device: usize, request: &[u8]) -> Result<Vec<u8>, u8> {
+fn respond(world: &mut World, device: DeviceId, request: &[u8]) -> Result<Vec<u8>, u8> {
     let (&function, data) = request.split_first().ok_or(NO_SUCH_FUNCTION)?;
     let words =
         |bytes: &[u8]| bytes.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect::<Vec<u16>>();

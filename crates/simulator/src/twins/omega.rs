@@ -1,7 +1,7 @@
 //! Omega's PX409-USBH: polled text, and a binary stream.
 
 use protocols::OMEGA_RATES;
-use rig::FaultKind;
+use rig::{DeviceId, FaultKind};
 use tokio::sync::mpsc;
 
 use super::lines::{line, take, unit};
@@ -20,7 +20,7 @@ pub(super) const TWIN: Twin = Twin {
     ..modbus::TWIN
 };
 
-fn answer(world: &mut World, device: usize, command: &str, refuse: bool) -> Option<String> {
+fn answer(world: &mut World, device: DeviceId, command: &str, refuse: bool) -> Option<String> {
     let unit = unit(world, device, 0).unwrap_or("psi".into()).to_uppercase();
     let (rate, streaming) = &mut world.instruments[device].as_mut()?.stream;
     let chosen =
@@ -43,7 +43,7 @@ fn answer(world: &mut World, device: usize, command: &str, refuse: bool) -> Opti
     Some(format!("{reply}\r\n>"))
 }
 
-async fn stream(virtual_rig: VirtualRig, device: usize, sender: mpsc::UnboundedSender<Vec<u8>>) {
+async fn stream(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Vec<u8>>) {
     const SYNC: u8 = 0xAA;
     let state = |world: &World| world.instruments[device].as_ref().map_or((5.0, false), |twin| twin.stream);
     let (rate, _) = state(&virtual_rig.world());

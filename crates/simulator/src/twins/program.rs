@@ -1,6 +1,6 @@
 //! A device that is a program, as docs/programs.md describes its protocol. No program is started.
 
-use rig::{FaultKind, Polling};
+use rig::{DeviceId, FaultKind, Polling};
 use serde_json::{Map, Value, json};
 use tokio::sync::mpsc;
 
@@ -42,7 +42,7 @@ pub(crate) struct Greeting {
     watchdog: Option<f64>,
 }
 
-fn answer(world: &mut World, device: usize, polling: &Polling, request: &Value) -> Option<Value> {
+fn answer(world: &mut World, device: DeviceId, polling: &Polling, request: &Value) -> Option<Value> {
     let (inputs, outputs, now) = (&polling.profile.inputs, &polling.profile.outputs, world.now);
     let name = |field: usize| {
         inputs.get(field).map_or_else(|| &outputs[field - inputs.len()].name, |input| &input.name).clone()
@@ -87,7 +87,7 @@ fn answer(world: &mut World, device: usize, polling: &Polling, request: &Value) 
     })
 }
 
-async fn stream(virtual_rig: VirtualRig, device: usize, sender: mpsc::UnboundedSender<Vec<u8>>) {
+async fn stream(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Vec<u8>>) {
     let state =
         |world: &World| world.instruments[device].as_ref().map(|twin| (twin.stream.0, twin.greeting.streamed.clone()));
     let (Some((rate, inputs)), Some(polling)) =

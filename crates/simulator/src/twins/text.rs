@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use protocols::{ADDRESS, Pattern, Query};
-use rig::{FaultKind, Polling};
+use rig::{DeviceId, FaultKind, Polling};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
@@ -79,7 +79,7 @@ fn answer(world: &mut World, &Request { device, polling, frame, refuse }: &Reque
 }
 
 /// The lines that hold some fields. Those whose patterns differ only in their places are in one line.
-fn lines_of(world: &mut World, device: usize, polling: &Polling, is_wanted: impl Fn(&Query) -> bool) -> Vec<String> {
+fn lines_of(world: &mut World, device: DeviceId, polling: &Polling, is_wanted: impl Fn(&Query) -> bool) -> Vec<String> {
     let queries = || polling.profile.dialogue.queries.iter().enumerate();
     let mut patterns: Vec<Pattern> = Vec::new();
     for own in queries().filter(|(_, query)| is_wanted(query)).filter_map(|(_, query)| query.replies.first()) {
@@ -96,7 +96,7 @@ fn lines_of(world: &mut World, device: usize, polling: &Polling, is_wanted: impl
     patterns.iter().map(|pattern| pattern.fill(&mut value_of)).collect()
 }
 
-async fn send_unasked(virtual_rig: VirtualRig, device: usize, sender: mpsc::UnboundedSender<Vec<u8>>) {
+async fn send_unasked(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Vec<u8>>) {
     let rig = virtual_rig.rig.clone();
     let Some(polling) = rig.devices[device].polling() else { return };
     sleep(polling.profile.startup.mul_f64(0.8) + Duration::from_millis(60)).await;

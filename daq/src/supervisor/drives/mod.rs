@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use protocols::Poll;
 use records::Quality;
-use rig::{Duty, Id, MOST_WRITES, OutputId, Per, Sample, SetpointId, Target};
+use rig::{Duty, MOST_WRITES, OutputId, Per, Sample, SetpointId, Target};
 
 use super::following::{Following, Seen};
 use crate::Event;
@@ -63,7 +63,7 @@ impl Drives {
         let drives = Per::new(rig, |setpoint: SetpointId| Drive {
             controller: rig[setpoint]
                 .control
-                .map(|control| Controller::new(control, rig[rig.output_of(setpoint)].scale.limits)),
+                .map(|control| Controller::new(control, rig[rig[setpoint].output].scale.limits)),
             ..Drive::default()
         });
         Self { drives, timings: Vec::new(), context, buses, safety }
@@ -72,7 +72,7 @@ impl Drives {
     /// Forgets all that was asked for, since the rig is being made safe.
     pub(super) fn abandon(&mut self) {
         self.timings.clear();
-        for (_, drive) in self.drives.iter_mut() {
+        for drive in self.drives.iter_mut() {
             drive.controller.iter_mut().for_each(|controller| controller.aim(Target::Off));
             *drive = Drive {
                 controller: drive.controller.take(),
@@ -95,14 +95,14 @@ impl Drives {
 
     pub(super) fn set(&mut self, setpoint: SetpointId, target: Target) {
         if self.buses.state.is_barred() {
-            return self.context.emit(Event::Applied { setpoint: setpoint.index() });
+            return self.context.emit(Event::Applied { setpoint: setpoint });
         }
         self.cancel_timing(setpoint);
         if self.drives[setpoint].is_timed {
-            self.buses.send(Command::Withdraw { output: self.context.rig.output_of(setpoint) });
+            self.buses.send(Command::Withdraw { output: self.context.rig[setpoint].output });
         }
         let drive = &mut self.drives[setpoint];
-        let safe = self.context.rig[self.context.rig.output_of(setpoint)].safe;
+        let safe = self.context.rig[self.context.rig[setpoint].output].safe;
         let direct = match target {
             Target::Off => Some(safe),
             Target::Hold(value) => drive.controller.is_none().then_some(value),
@@ -114,8 +114,8 @@ impl Drives {
             controller.aim(target);
         }
         drive.awaited = direct.is_some();
-        let Some(value) = direct else { return self.context.emit(Event::Applied { setpoint: setpoint.index() }) };
-        let (output, t) = (&self.context.rig[self.context.rig.output_of(setpoint)], self.context.clock.now());
+        let Some(value) = direct else { return self.context.emit(Event::Applied { setpoint: setpoint }) };
+        let (output, t) = (&self.context.rig[self.context.rig[setpoint].output], self.context.clock.now());
         drive.held = None;
         if let Some((until, why)) = output.duty.delay(&drive.switchings, value != 0.0, t) {
             drive.held = Some(value);
@@ -146,7 +146,7 @@ impl Drives {
             (self.context.clone(), self.context.clock.now(), self.context.rig.setpoint_of(id)?);
         let (drive, output) = (&mut self.drives[setpoint], &context.rig[id]);
         let is_at_rest = drive.following.commanded() == Some(output.safe);
-        let (device, is_barred) = (&context.rig[context.rig.device_of(id)], self.buses.state.is_barred());
+        let (device, is_barred) = (&context.rig[context.rig[id].device], self.buses.state.is_barred());
         if is_barred {
             drive.following.doubt(device, output, output.safe);
         }
@@ -169,21 +169,21 @@ impl Drives {
         tracing::trace!("{} has taken {}", self.context.rig[output].name, self.context.rig[output].show(value));
         if let Some(setpoint) = self.context.rig.setpoint_of(output) {
             let (drive, described) = (&mut self.drives[setpoint], &self.context.rig[output]);
-            drive.following.command(&self.context.rig[self.context.rig.device_of(output)], described, value, t);
+            drive.following.command(&self.context.rig[self.context.rig[output].device], described, value, t);
             let on = value != 0.0;
             if described.duty != Duty::default() && drive.switchings.last().is_some_and(|(_, was)| *was) != on {
                 drive.switchings.push((t, on));
-                self.context.emit(Event::Switched { output: output.index(), on });
+                self.context.emit(Event::Switched { output: output, on });
             }
         }
-        self.context.emit(Event::Command { output: output.index(), t, value });
+        self.context.emit(Event::Command { output: output, t, value });
     }
 
     /// Gives a sample to the control loops.
     pub(super) fn follow(&mut self, sample: &Sample) {
         for setpoint in self.context.rig.ids() {
             let drive = &mut self.drives[setpoint];
-            if sample.quality != Quality::Good || self.context.rig.held_by(setpoint) != Some(sample.id()) {
+            if sample.quality != Quality::Good || self.context.rig[setpoint].channel() != Some(sample.channel) {
                 continue;
             }
             drive.last_reading = sample.t;
@@ -201,7 +201,7 @@ impl Drives {
 
     /// With no time, or behind a write that is under way, it goes as soon as it can.
     fn write_at(&mut self, setpoint: SetpointId, value: f64, at: Option<f64>) {
-        let (drive, output) = (&mut self.drives[setpoint], self.context.rig.output_of(setpoint));
+        let (drive, output) = (&mut self.drives[setpoint], self.context.rig[setpoint].output);
         let held = drive.writing || drive.failing.is_some_and(|failing| self.context.clock.now() < failing.next_try);
         drive.wanted = held.then_some(value);
         if !held {
@@ -222,7 +222,7 @@ impl Drives {
         }
         let (rig, t) = (&self.context.rig, self.context.clock.now());
         let drive = &mut self.drives[setpoint];
-        drive.following.doubt(&rig[rig.device_of(output)], &rig[output], value);
+        drive.following.doubt(&rig[rig[output].device], &rig[output], value);
         // A write that was abandoned on its way must not be tried again.
         if !std::mem::take(&mut drive.writing) {
             return;
@@ -231,7 +231,7 @@ impl Drives {
             Ok(during) => {
                 drive.failing = None;
                 if drive.wanted.or(drive.held).is_none() && std::mem::take(&mut drive.awaited) {
-                    self.context.emit(Event::Applied { setpoint: setpoint.index() });
+                    self.context.emit(Event::Applied { setpoint: setpoint });
                 }
                 if let Some(next) = drive.wanted {
                     self.write(setpoint, next);
@@ -244,7 +244,7 @@ impl Drives {
                 let (since, next_try) = drive.failing.map_or((t, t), |failing| (failing.since, t + RETRY));
                 drive.failing = Some(Failing { since, next_try });
                 drive.wanted = drive.wanted.or(Some(value));
-                let (output, device) = (&rig[output], &rig[rig.device_of(output)]);
+                let (output, device) = (&rig[output], &rig[rig[output].device]);
                 if t - since >= device.give_up {
                     let (value, device) = (output.scale.show(value), device.label());
                     self.context.emit(Event::Fault {
@@ -263,7 +263,7 @@ impl Drives {
             if let Drive { wanted: Some(value), writing: false, .. } = self.drives[id] {
                 self.write(id, value);
             }
-            let (drive, duty) = (&mut self.drives[id], context.rig[context.rig.output_of(id)].duty);
+            let (drive, duty) = (&mut self.drives[id], context.rig[context.rig[id].output].duty);
             let allowed = |value: &mut f64| {
                 context.rig[id].is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none()
             };
@@ -280,11 +280,11 @@ impl Drives {
         let (context, rig) = (&self.context, &self.context.rig);
         let setpoint = &rig[id];
         let is_starved =
-            rig.needed_by(id).is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
+            rig[id].needs.is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
         let drive = &mut self.drives[id];
-        let (controller, channel) = (drive.controller.as_mut()?, rig.held_by(id)?);
+        let (controller, channel) = (drive.controller.as_mut()?, rig[id].channel()?);
         let was_warned = std::mem::replace(&mut drive.warned, controller.is_out_of_reach(t));
-        let (name, target, output) = (&setpoint.name, controller.target()?, &rig[rig.output_of(id)]);
+        let (name, target, output) = (&setpoint.name, controller.target()?, &rig[rig[id].output]);
         let measured = &rig[channel].name;
         if is_starved {
             controller.forget_travel();
@@ -300,7 +300,7 @@ impl Drives {
         }
         // A second more than the device is given, so that its own silence is what gets reported.
         let patience = 1.0 + rig.sensor(channel).map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
-        if t - drive.last_reading > patience && t > patience + rig.delay(channel.index()) {
+        if t - drive.last_reading > patience && t > patience + rig.delay(channel) {
             drive.last_reading = t;
             let text = format!("{name} cannot be held: {measured} gave no good reading for {patience} s");
             context.emit(Event::Fault { t, text });

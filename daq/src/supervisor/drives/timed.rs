@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use rig::{Id, OutputId, SetpointId, Switching};
+use rig::{OutputId, SetpointId, Switching};
 
 use super::Drives;
 use crate::Event;
@@ -54,7 +54,7 @@ impl Drives {
         let at = context.clock.now() + LEAD;
         for (setpoint, value) in targets {
             if self.buses.state.is_barred() {
-                context.emit(Event::Applied { setpoint: setpoint.index() });
+                context.emit(Event::Applied { setpoint: setpoint });
                 continue;
             }
             let unfinished = self.cancel_timing(setpoint);
@@ -62,7 +62,7 @@ impl Drives {
             let before = unfinished
                 .or(drive.wanted)
                 .or(drive.last_ordered)
-                .unwrap_or(context.rig[context.rig.output_of(setpoint)].safe);
+                .unwrap_or(context.rig[context.rig[setpoint].output].safe);
             drive.awaited = width.is_none();
             outputs.push(Edges { setpoint, value, back: width.map(|_| before), writes: Vec::new() });
             self.write_at(setpoint, value, Some(at));

@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use daq::{Block, Event, SafeState, Trip};
 use records::RunStatus;
-use rig::{Id, Response, Sample};
+use rig::{Response, Sample};
 
 use super::{Engine, Hold, State};
 use crate::campaign::Progress;
@@ -49,7 +49,7 @@ impl Engine<'_> {
                 }
                 self.latest[sample.channel] = Some(*sample);
             }
-            Event::Applied { setpoint } => self.runner.applied(Id::at(*setpoint)),
+            Event::Applied { setpoint } => self.runner.applied(*setpoint),
             Event::Tripped(trip) => return self.tripped(trip),
             Event::OutputChanged { t, text } => self.output_changed(*t, text),
             Event::OutputsChecked => self.runner.outputs_checked(),

@@ -12,7 +12,7 @@ use daq::{Clock, Daq, Event};
 use people::Asking;
 use records::RunStatus;
 use reminder::Reminder;
-use rig::{Id, Per, Sample, SetpointId, Target};
+use rig::{ChannelId, OutputId, Per, Sample, SetpointId, Target};
 use simulator::VirtualRig;
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{MissedTickBehavior, interval};
@@ -68,14 +68,14 @@ pub(super) struct Engine<'a> {
     decisions: Decisions,
     asking: Option<Asking>,
     reminder: Reminder,
-    latest: Vec<Option<Sample>>,
+    latest: Per<ChannelId, Option<Sample>>,
     /// What each setpoint has been set to since the rig was last made safe, and each output's last value.
     targets: Per<SetpointId, Option<Target>>,
-    outputs: Vec<Option<f64>>,
+    outputs: Per<OutputId, Option<f64>>,
     manual: Option<ManualRun>,
     frame: Frame,
     /// With no daemon, a frame holds only this channel, in which slugs are counted.
-    slug_channel: Option<usize>,
+    slug_channel: Option<ChannelId>,
     sleep: SleepWatch,
 }
 
@@ -107,12 +107,12 @@ impl<'a> Engine<'a> {
             decisions,
             asking: None,
             reminder: Reminder::default(),
-            latest: vec![None; rig.sensors.len()],
+            latest: Per::defaults(rig),
             targets: Per::defaults(rig),
-            outputs: vec![None; rig.outputs.len()],
+            outputs: Per::defaults(rig),
             manual: None,
             frame: Frame::default(),
-            slug_channel: live_slugs::channel(campaign.plan).map(Id::index),
+            slug_channel: live_slugs::channel(campaign.plan),
             sleep: SleepWatch::default(),
         }
     }

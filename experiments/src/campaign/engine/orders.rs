@@ -2,7 +2,6 @@
 
 use daq::Daq;
 use records::RunStatus;
-use rig::Id;
 
 use super::{Engine, Hold};
 use crate::campaign::{Progress, live_slugs};
@@ -16,8 +15,8 @@ impl Engine<'_> {
             Order::Set { setpoint, target } => self.aim(daq, setpoint, target),
             Order::CheckOutputs => daq.check_outputs(),
             Order::Tare { channel, by } => {
-                daq.tare(channel.index(), by);
-                self.recorder.tared(channel.index(), by);
+                daq.tare(channel, by);
+                self.recorder.tared(channel, by);
             }
             Order::Ask(channel, text) => self.ask(channel, text),
             Order::Switch(switching) => {

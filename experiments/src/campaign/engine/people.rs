@@ -3,7 +3,7 @@
 use std::sync::mpsc::{self, TryRecvError};
 
 use daq::{Daq, Event};
-use rig::{ChannelId, Id, Sample, SetpointId, Target};
+use rig::{ChannelId, Sample, SetpointId, Target};
 
 use super::Engine;
 use super::reminder::LeftBy;
@@ -73,7 +73,7 @@ impl Engine<'_> {
             (_, None) => return Err(Failure::NobodyToAnswer),
         };
         if let Some(channel) = channel {
-            let sample = Sample::exact(channel.index(), t, value);
+            let sample = Sample::exact(*channel, t, value);
             daq.typed(sample);
             self.runner.observe(&sample);
             self.recorder.take(Event::Sample(sample));
@@ -89,7 +89,7 @@ impl Engine<'_> {
         let given = plan.answers.iter().rfind(|(answered, _)| Some(*answered) == channel).map(|(_, value)| *value);
         // A lone rehearsal has nobody to wait for, so the virtual rig answers.
         let stand_in = match &self.simulation {
-            Some((_, rig)) if !self.campaign.attended => Some(channel.map_or(0.0, |own| rig.true_value(own.index()))),
+            Some((_, rig)) if !self.campaign.attended => Some(channel.map_or(0.0, |own| rig.true_value(own))),
             _ => None,
         };
         match given.or(stand_in) {

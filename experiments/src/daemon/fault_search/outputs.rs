@@ -1,6 +1,6 @@
 //! Judges the virtual rig's outputs at each tick.
 
-use rig::{FaultKind, Rig};
+use rig::{FaultKind, OutputId, Per, Rig};
 
 use super::Broken;
 use super::history::{History, InjectedFault};
@@ -50,19 +50,25 @@ pub(super) fn surge(rig: &Rig, history: &History, started: f64, now: f64) -> Opt
     Some(Demand { cause: "a mean that is above its limit", since: surge.start.max(visible) + 2.0 * MEAN + 0.5 })
 }
 
-pub(super) fn is_safe(rig: &Rig, output: usize, command: f64) -> bool {
+pub(super) fn is_safe(rig: &Rig, output: OutputId, command: f64) -> bool {
     (command - rig.outputs[output].safe).abs() < 1e-3
 }
 
 /// No output is unsafe past its deadline while its device can be reached.
-pub(super) fn check(rig: &Rig, history: &History, commands: &[f64], demand: Demand, now: f64) -> Result<(), Broken> {
-    commands.iter().enumerate().try_for_each(|(index, command)| check_one(rig, history, index, *command, demand, now))
+pub(super) fn check(
+    rig: &Rig,
+    history: &History,
+    commands: &Per<OutputId, f64>,
+    demand: Demand,
+    now: f64,
+) -> Result<(), Broken> {
+    commands.entries().try_for_each(|(index, command)| check_one(rig, history, index, *command, demand, now))
 }
 
 pub(super) fn check_one(
     rig: &Rig,
     history: &History,
-    index: usize,
+    index: OutputId,
     command: f64,
     demand: Demand,
     now: f64,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use plan::TAIL;
-use rig::{FaultKind, Measured, Rig};
+use rig::{ChannelId, FaultKind, Measured, Rig};
 use rusqlite::{Connection, Params, Row};
 
 use super::Broken;
@@ -96,7 +96,7 @@ impl Record<'_> {
     }
 
     fn check_channels(&self, database: &Connection, run: &Run) -> Result<(), Broken> {
-        for (index, channel) in self.rig.layout.channels.iter().enumerate() {
+        for (index, channel) in self.rig.layout.channels.entries() {
             let sql = "SELECT id FROM channels WHERE run_id = ? AND name = ?";
             let (id,): (i64,) = rows(database, sql, (run.id, &channel.name))[0];
             let mut covered: Vec<(f64, f64)> =
@@ -128,7 +128,7 @@ impl Record<'_> {
         Ok(())
     }
 
-    fn check_sample(&self, index: usize, t: f64, value: f64) -> Result<(), Broken> {
+    fn check_sample(&self, index: ChannelId, t: f64, value: f64) -> Result<(), Broken> {
         let (channel, around) = (&self.rig.layout.channels[index], t - 0.3..t + 0.3);
         match (&channel.formula, channel.name.as_str()) {
             // It is the flow over its density and the pipe's area.

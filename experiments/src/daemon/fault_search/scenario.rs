@@ -2,24 +2,24 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rig::FaultKind;
+use rig::{ChannelId, DeviceId, FaultKind, Id, OutputId};
 
 /// The devices and channels that the script and the judges need to know, in the rig file's order.
-pub(super) const INPUTS: usize = 0;
-const METER: usize = 1;
+pub(super) const INPUTS: DeviceId = DeviceId::at(0);
+const METER: DeviceId = DeviceId::at(1);
 const POLLED_DEVICES: usize = 7;
-pub(super) const PRESSURE: usize = 0;
-pub(super) const SECOND_PRESSURE: usize = 1;
-const FLOW: usize = 3;
-const TEMPERATURE: usize = 4;
-pub(super) const PUMP: usize = 2;
+pub(super) const PRESSURE: ChannelId = ChannelId::at(0);
+pub(super) const SECOND_PRESSURE: ChannelId = ChannelId::at(1);
+const FLOW: ChannelId = ChannelId::at(3);
+const TEMPERATURE: ChannelId = ChannelId::at(4);
+pub(super) const PUMP: OutputId = OutputId::at(2);
 /// Each point gives this output a value of its own.
-pub(super) const MARKER: usize = 5;
+pub(super) const MARKER: OutputId = OutputId::at(5);
 /// The plans raise this one only by a ramp, at this share of its range in a second.
-pub(super) const RAMPED: usize = 6;
+pub(super) const RAMPED: OutputId = OutputId::at(6);
 pub(super) const RAMP_RATE: f64 = 0.3;
 /// The plans have this one on for at most so many seconds.
-pub(super) const DOSER: usize = 7;
+pub(super) const DOSER: OutputId = OutputId::at(7);
 pub(super) const DOSE: f64 = 2.0;
 /// The seconds of the second pressure's mean, and the same again for which that must stay above the limit.
 pub(super) const MEAN: f64 = 1.2;
@@ -58,7 +58,7 @@ pub(super) enum Command {
 pub(super) enum Happening {
     Command(Command),
     Fault {
-        device: usize,
+        device: DeviceId,
         kind: FaultKind,
         seconds: f64,
     },
@@ -81,7 +81,7 @@ pub(super) enum Happening {
 
 /// What happens some seconds after an output is first turned on. Chance alone would seldom hit so short a moment.
 pub(super) struct Ambush {
-    pub(super) output: usize,
+    pub(super) output: OutputId,
     pub(super) script: Vec<(f64, Happening)>,
 }
 
@@ -267,7 +267,8 @@ teardown = [{teardown}{{ wait = '1 s' }}]
 
     fn fault(&mut self, has_sound: bool) -> Happening {
         use FaultKind::*;
-        let (any, mover) = (self.0.random_range(0..POLLED_DEVICES), self.0.random_range(2..POLLED_DEVICES));
+        let any = DeviceId::at(self.0.random_range(0..POLLED_DEVICES));
+        let mover = DeviceId::at(self.0.random_range(2..POLLED_DEVICES));
         let (device, kind) = match self.0.random_range(0..12) {
             0..=2 => (any, self.pick(&[Silent, Silent, Unplugged, Deaf, Late, Exception])),
             3 => (any, self.pick(&[Echo, SplitEcho, Split, Noise, Checksum, Short, Stale])),
@@ -275,7 +276,7 @@ teardown = [{teardown}{{ wait = '1 s' }}]
             7 => (INPUTS, Reads(PRESSURE, LIMIT + self.pick(&[8e3, 60e3, 200e3]))),
             8 => (INPUTS, self.pick(&[BrokenWire, Frozen])),
             9 => (METER, self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)])),
-            10 if has_sound => (POLLED_DEVICES, self.pick(&[Overrun, Silent, Bursts])),
+            10 if has_sound => (DeviceId::at(POLLED_DEVICES), self.pick(&[Overrun, Silent, Bursts])),
             _ => (mover, self.pick(&[Stuck, Status, Silent])),
         };
         let longest = self.pick(&[1.0, 4.0, 20.0]);

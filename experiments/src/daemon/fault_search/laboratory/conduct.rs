@@ -3,6 +3,8 @@
 
 use std::collections::BTreeSet;
 
+use rig::{OutputId, Per};
+
 use super::Laboratory;
 use crate::daemon::Daemon;
 use crate::daemon::fault_search::Broken;
@@ -44,12 +46,12 @@ impl Conduct {
 }
 
 impl Laboratory {
-    fn has_been_calm(&self, output: usize, seconds: f64, now: f64) -> bool {
+    fn has_been_calm(&self, output: OutputId, seconds: f64, now: f64) -> bool {
         self.history.undisturbed_since(&self.rig, self.rig.outputs[output].device).max(self.started) + seconds < now
     }
 
     /// `commands` are the outputs' values now, and `self.commands` those of the last tick.
-    pub(super) fn judge_conduct(&mut self, commands: &[f64], now: f64) -> Result<(), Broken> {
+    pub(super) fn judge_conduct(&mut self, commands: &Per<OutputId, f64>, now: f64) -> Result<(), Broken> {
         let conduct = &mut self.conduct;
         let shows = |point: &Point| (commands[MARKER] - mark(point.0, point.1) / 100.0).abs() < 0.01;
         let is_stray = !outputs::is_safe(&self.rig, MARKER, commands[MARKER])
@@ -79,7 +81,7 @@ impl Laboratory {
 
         // A control loop goes on in a pause, and may start its pump.
         let is_paused = self.conduct.paused_since.is_some_and(|since| now - since > ORDERING);
-        for output in (0..commands.len()).filter(|output| is_paused && *output != PUMP) {
+        for output in commands.ids().filter(|output| is_paused && *output != PUMP) {
             let has_started = outputs::is_safe(&self.rig, output, self.commands[output])
                 && !outputs::is_safe(&self.rig, output, commands[output]);
             if has_started && self.has_been_calm(output, LATE, now) {

@@ -12,7 +12,7 @@ use crate::daemon::fault_search::scenario::INPUTS;
 impl Laboratory {
     pub(super) fn note_truth(&mut self, world: &VirtualRig, now: f64) {
         let commands = world.true_commands();
-        self.history.truths.push((now, (0..self.rig.sensors.len()).map(|channel| world.true_value(channel)).collect()));
+        self.history.truths.push((now, self.rig.sensors.ids().map(|channel| world.true_value(channel)).collect()));
         for tampering in self.history.tamperings.iter_mut().filter(|tampering| tampering.during.end > now) {
             if commands[tampering.output] != tampering.value {
                 tampering.during.end = now;
@@ -45,7 +45,7 @@ impl Laboratory {
                 return Err(Broken(format!("{} while the rig is latched", event["text"])));
             }
         }
-        for (index, output) in rig.outputs.iter().enumerate() {
+        for (index, output) in rig.outputs.entries() {
             let was_safe = outputs::is_safe(&rig, index, self.commands[index]);
             if was_safe != outputs::is_safe(&rig, index, commands[index]) {
                 self.tell(now, format_args!("    {} is at {:.2}", output.name, commands[index]));

@@ -16,7 +16,7 @@ use std::time::Duration;
 use conduct::Conduct;
 use daq::{Claimant, Clock, Holder, Registry};
 use plan::Plan;
-use rig::Rig;
+use rig::{OutputId, Per, Rig};
 use serde_json::Value;
 use simulator::VirtualRig;
 use tokio::sync::broadcast;
@@ -91,7 +91,7 @@ struct Laboratory {
     new_epoch: Option<f64>,
     epochs: BTreeMap<i64, f64>,
     points: BTreeMap<String, usize>,
-    commands: Vec<f64>,
+    commands: Per<OutputId, f64>,
     conduct: Conduct,
     /// When the daemon started, when it last began to watch the rig afresh, and when it first did so after a reset.
     started: f64,

@@ -47,7 +47,7 @@ impl Laboratory {
                 let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) { 0.0 } else { seconds };
                 self.history.faults.push(InjectedFault { device, kind, during: now..now + lasting });
                 let before = std::mem::replace(&mut self.commands, world.true_commands());
-                for (output, value) in self.commands.iter().copied().enumerate() {
+                for (output, value) in self.commands.entries().map(|(output, value)| (output, *value)) {
                     if (value - before[output]).abs() > 0.05 {
                         // A second fault may put back the value that the first took away.
                         let open =
