@@ -53,6 +53,7 @@ pub(crate) enum Report {
         poll: Option<Poll>,
     },
     CheckOutputs,
+    RecallStuck(u64),
     Hold,
     /// A timed write was taken back before it went out.
     Withdrawn {

@@ -76,6 +76,8 @@ pub enum Event {
     Tripped(Trip),
     /// Some interlock's state has changed. Each is `clear`, `no reading`, `past its limit` or `tripped`.
     Interlocks(Vec<&'static str>),
+    /// A guarding sensor is stuck, or none is any more. [`Daq::recall_stuck`](crate::Daq::recall_stuck) takes the number.
+    Stuck(Option<u64>),
     /// The safe values have been sent after a trip, with this outcome.
     Held(crate::SafeState),
     /// An output is not as it was commanded. The rig is being made safe already, and [`Event::Held`] follows.

@@ -54,6 +54,11 @@ impl Daq {
         started
     }
 
+    /// Takes the last [`Event::Stuck`] of an earlier start, before the first poll. Nothing starts until that sensor moves.
+    pub fn recall_stuck(&self, fingerprint: u64) {
+        self.context.report(Report::RecallStuck(fingerprint));
+    }
+
     /// Starts the streams and makes sure that every device answers. Gives what is wrong.
     pub async fn connect(&mut self) -> Vec<NotConnected> {
         let (buses, rig) = (&self.buses, &self.context.rig);

@@ -1,9 +1,10 @@
 //! The commands that are clients of the daemon's API.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use chrono::Utc;
-use experiments::snapshot::Submitted;
+use experiments::snapshot::{Snapshot, State, Submitted};
 use plan::Plan;
 use report::view::{duration, plural};
 use serde_json::json;
@@ -50,13 +51,24 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
         Order::Answer { value, prompt } => {
             ("answer".into(), json!({ "text": value.join(" "), "prompt": prompt }), "Answered.".into())
         }
-        Order::Set { values } => (
-            "set".into(),
-            values.into_iter().collect(),
-            "The values are set. They stay until a job starts or the rig is stopped.".into(),
-        ),
+        Order::Set { values } => {
+            wait_while_starting(&client)?;
+            let done = "The values are being set, and `flowloop status` shows a fault if one does not take. \
+                They stay until a job starts or the rig is stopped.";
+            ("set".into(), values.into_iter().collect(), done.into())
+        }
     };
     output.result(&client.call(&route, Some(body))?, || done)
+}
+
+/// After a job or a reset, the daemon takes a moment to judge its interlocks.
+fn wait_while_starting(client: &Client) -> Result<(), ClientError> {
+    const LONGEST: Duration = Duration::from_secs(5);
+    let since = Instant::now();
+    while client.call_for::<Snapshot>("status", None)?.0.state == State::Starting && since.elapsed() < LONGEST {
+        std::thread::sleep(Duration::from_millis(50));
+    }
+    Ok(())
 }
 
 fn submit(

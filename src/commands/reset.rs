@@ -95,7 +95,10 @@ pub(crate) fn lift(
         };
     }
     if id.is_some() && bars.iter().any(|bar| Some(bar.id) != id) {
-        return Err(Failure::Busy("the rig was stopped again meanwhile; find out why before you reset it".to_owned()));
+        return Err(Failure::Busy(
+            "that is not the present latch; the rig may have been stopped again, so find out why before you reset it"
+                .to_owned(),
+        ));
     }
     if bars.is_empty() {
         for other in all.iter().filter(|bar| !bar.rig.simulated) {

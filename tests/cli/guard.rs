@@ -18,6 +18,8 @@ struct Panel {
     /// In local mode it answers questions and ignores settings, until it gets `SYST:REM`.
     is_local: bool,
     is_unplugged: bool,
+    /// While it is set, the voltage is noisy, and this counts the readings.
+    noise: Option<usize>,
 }
 
 #[derive(Clone, Default)]
@@ -38,7 +40,11 @@ impl Supply {
             _ if panel.is_unplugged => {}
             "SYST:REM" => panel.is_local = false,
             "OUTP?" => return Some(if panel.is_on { "1" } else { "0" }),
-            "MEAS:VOLT?" => return Some("12.0"),
+            "MEAS:VOLT?" => {
+                const NOISY: [&str; 7] = ["12.04", "11.95", "12.01", "12.02", "11.93", "12.06", "11.97"];
+                panel.noise = panel.noise.map(|count| count + 1);
+                return Some(panel.noise.map_or("12.0", |count| NOISY[count % NOISY.len()]));
+            }
             "OUTP 0" | "OUTP 1" if !panel.is_local => panel.is_on = request == "OUTP 1",
             "OUTP 0;*OPC?" | "OUTP 1;*OPC?" => {
                 panel.is_on = if panel.is_local { panel.is_on } else { request.starts_with("OUTP 1") };
@@ -288,4 +294,34 @@ fn a_claim_whose_files_are_removed_is_taken_again_or_the_rig_stops() {
         assert!(!supply.panel().is_on);
         drop(std::fs::remove_file(lab.state_folder()));
     }
+}
+
+#[test]
+fn a_sensor_that_has_stuck_lets_nothing_start_after_a_reset_until_it_moves_again() {
+    let supply = Supply::default();
+    supply.panel().noise = Some(0);
+    let lab = supply.lab("{ wait = '7 s' }, { set = { heater = 'on' } }, { record = { for = '20 s' } }");
+    lab.edit("rig.toml", "timeout = '1 s'", "timeout = '1 s', poll = '10 Hz'");
+    lab.append("rig.toml", "\ninterlocks.high = { channel = 'U', above = '20 V', action = 'shutdown' }");
+    let run = Running::start(lab.command("run plan.toml --no-report"));
+    eventually(|| supply.panel().noise.take_if(|count| *count > 55));
+    run.finish().exits(1).says("U seems to be stuck");
+
+    lab.write("plan.toml", "rig = 'rig.toml'\nstep = [{ set = { heater = 'on' } }, { record = { for = '1 s' } }]");
+    lab.run("reset").exits(0);
+    lab.run("run plan.toml --no-report").exits(1).says("U seems to be stuck");
+    assert_eq!(lab.query::<i64>("SELECT count(*) FROM runs"), 1);
+    supply.panel().noise = Some(0);
+    lab.run("reset").exits(0);
+    lab.run("run plan.toml --no-report").exits(0);
+}
+
+#[test]
+fn the_status_has_live_readings_while_an_output_cannot_be_made_safe() {
+    let supply = Supply::default();
+    let lab = supply.lab(HEATING);
+    lab.write("supply.toml", lab.run("profiles scpi-supply").out);
+    *supply.panel() = Panel { is_on: true, is_local: true, ..Panel::default() };
+    let _daemon = daemon(&lab);
+    until(&lab, |status| status["state"] == "fault" && status["readings"][0]["value"] == 12.0);
 }

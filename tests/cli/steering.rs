@@ -29,6 +29,7 @@ fn an_answer_a_skip_an_abort_and_a_reset_that_name_something_older_are_refused()
     let new = lab.json("stop")["latch"].clone();
     lab.run(&format!("reset --latch {old}")).exits(1).says("stopped again");
     assert_eq!(lab.json("status")["state"], "tripped");
+    lab.run("status").says(&format!("flowloop reset --latch {new}"));
     lab.run(&format!("reset --latch {new}")).exits(0);
 }
 
@@ -70,6 +71,7 @@ fn a_dose_that_ends_in_a_pause_makes_the_rig_safe_and_is_retried_only_after_the_
     until(&lab, |status| status["safe"] == true && status["runs_total"] == 1);
     lab.wait_until("SELECT status = 'failed' AND reason LIKE '%a pause%' FROM runs");
     assert_eq!(lab.query::<i64>("SELECT count(*) FROM runs"), 1);
+    lab.run("status").says("Its last run failed");
     lab.run("resume").exits(0);
     assert_eq!(ended(&lab, 1)["state"], "completed");
 }

@@ -15,9 +15,8 @@ pub fn local_time(utc: &str) -> String {
 pub fn status(status: &Snapshot) -> String {
     let simulated = if status.simulated { " (simulated)" } else { "" };
     let mut lines = vec![format!("{}{simulated}: {}", status.rig, status.state)];
-    lines
-        .extend(status.trip.iter().map(|cause| format!("Tripped: {cause}. Put that right, and then:  flowloop reset")));
-    if status.trip.is_some() {
+    if let Some((cause, latch)) = status.trip.as_ref().zip(status.latch) {
+        lines.push(format!("Tripped: {cause}. Put that right, and then:  flowloop reset --latch {latch}"));
         let outputs = SafeState { unconfirmed: Vec::new(), not_read_back: status.not_read_back.clone() };
         lines.push(match status.safe {
             Some(true) => outputs.to_string(),
@@ -39,6 +38,11 @@ pub fn status(status: &Snapshot) -> String {
     if let Some(job) = &status.job {
         let point = job.point.map_or(String::new(), |point| format!("point {point} of {}, ", job.points));
         lines.push(format!("Job {} \"{}\": {point}at least {} left", job.id, job.name, duration(job.remaining_s)));
+        if let Some(reason) = &job.failure {
+            lines.push(format!(
+                "Its last run failed: {reason}. If the plan has `retries`, the whole point is run again."
+            ));
+        }
     }
     lines.extend(match &status.prompt {
         None => status.step.as_ref().map(|step| format!("Step: {step}")),

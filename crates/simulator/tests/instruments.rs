@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use daq::{Clock, Daq};
 use flowloop_simulator::VirtualRig;
-use rig::{DeviceId, FaultKind, Id, Rig};
+use rig::{DeviceId, FaultKind, Rig};
 use tokio::time::sleep;
 
 /// An example rig with some text replaced.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use daq::{Clock, Daq, Event};
 use flowloop_simulator::VirtualRig;
 use records::Quality;
-use rig::{FaultKind, Id, Rig, Sample, SetpointId};
+use rig::{FaultKind, Rig, Sample, SetpointId};
 use tokio::sync::mpsc::UnboundedReceiver;
 
 const RIG: &str = "

@@ -24,7 +24,8 @@ impl Slot {
     pub(super) const ANSWER: Self = Self(12_200, 8000);
     pub(super) const MAY_BE_RUNNING: Self = Self(20_200, 4000);
     pub(super) const QUEUE: Self = Self(24_200, 4000);
-    const END: u64 = 28_200;
+    pub(super) const STUCK: Self = Self(28_200, 4000);
+    const END: u64 = 32_200;
 }
 
 #[derive(Debug, Clone, PartialEq)]

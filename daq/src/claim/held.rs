@@ -40,7 +40,7 @@ pub(super) struct Held {
     /// The entries of the rig's file, one in each folder, and the last request to stop that they have had.
     listened_to: Vec<Entry>,
     heard: Mutex<Option<SystemTime>>,
-    marks: Mutex<[Option<Note>; 2]>,
+    marks: Mutex<[Option<Note>; Mark::ALL.len()]>,
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {

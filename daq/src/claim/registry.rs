@@ -73,13 +73,15 @@ impl BarKind {
     }
 }
 
-/// What is remembered of a rig between its owners, and bars nothing.
+/// What is remembered of a rig between its owners.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Mark {
     /// An owner has worked the rig, and nobody has confirmed it safe since.
     MayBeRunning,
     /// The jobs that wait for the rig, as one number.
     Queue,
+    /// A guarding sensor that has stuck, and its value, as one number.
+    Stuck,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -89,10 +91,14 @@ pub struct Note {
 }
 
 impl Mark {
-    pub(super) const ALL: [Self; 2] = [Self::MayBeRunning, Self::Queue];
+    pub(super) const ALL: [Self; 3] = [Self::MayBeRunning, Self::Queue, Self::Stuck];
 
     pub(super) fn slot(self) -> Slot {
-        if self == Self::MayBeRunning { Slot::MAY_BE_RUNNING } else { Slot::QUEUE }
+        match self {
+            Self::MayBeRunning => Slot::MAY_BE_RUNNING,
+            Self::Queue => Slot::QUEUE,
+            Self::Stuck => Slot::STUCK,
+        }
     }
 
     pub(super) fn read(self, entry: &Entry) -> Option<Note> {

@@ -9,7 +9,7 @@ mod wired;
 use std::sync::Arc;
 use std::time::Duration;
 
-use rig::{DeviceId, Id, Interface, SoundCard};
+use rig::{DeviceId, Interface, SoundCard};
 use splitter::ChannelSplitter;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, timeout};

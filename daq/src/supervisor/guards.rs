@@ -12,7 +12,7 @@ use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
 use super::latest::Latest;
 use super::readings::Reading;
-use super::sticking::Seen;
+use super::sticking::{Seen, fingerprint};
 use crate::bus::Buses;
 use crate::context::Context;
 use crate::safe::Safety;
@@ -56,6 +56,8 @@ pub(super) struct Guards {
     latest: Per<ChannelId, Latest>,
     watches: Per<InterlockId, Watch>,
     recent: VecDeque<Sample>,
+    /// The fingerprint of a sensor that is stuck, as it was last told.
+    pub(super) stuck: Option<u64>,
 }
 
 impl Guards {
@@ -67,6 +69,7 @@ impl Guards {
             latest: Per::defaults(&context.rig),
             watches: Per::defaults(&context.rig),
             recent: VecDeque::new(),
+            stuck: None,
             context,
             buses,
             safety,
@@ -113,10 +116,28 @@ impl Guards {
         };
         let seen = Seen { t: sample.t, raw, is_zero: sensor.conversion.is_zero(raw) };
         let sticking = &mut self.latest[sample.channel].sticking;
+        let is_first = !sticking.has_a_sample();
         if may_repeat {
             sticking.observe(seen, |since| rig.ids().map(|output| activity.efforts(output, since)).collect());
         } else {
             sticking.begin_stand(seen);
+        }
+        if is_first && self.stuck == Some(fingerprint(&rig[sample.channel].name, raw)) {
+            sticking.doubt();
+        }
+    }
+
+    /// Tells which sensor is stuck, so that the next start of the rig does not take it for a quiet one.
+    fn tell_of_stuck_sensor(&mut self) {
+        let rig = &self.context.rig;
+        let mut sensors = rig.interlocks.iter().flat_map(watched_for_sticking);
+        let sticking = |sensor: &ChannelId| &self.latest[*sensor].sticking;
+        let stuck =
+            sensors.clone().find_map(|sensor| Some(fingerprint(&rig[*sensor].name, sticking(sensor).stuck_at()?)));
+        let is_known = stuck.is_some() || sensors.all(|sensor| sticking(sensor).has_a_sample());
+        if is_known && stuck != self.stuck {
+            self.stuck = stuck;
+            self.context.emit(Event::Stuck(stuck));
         }
     }
 
@@ -134,7 +155,9 @@ impl Guards {
             // A sensor may have frozen before this watch began, so nothing starts until it has been seen to move.
             let must_change = motion == Motion::On && matches!(interlock.frozen, Frozen::After(_));
             let is_unread = |latest: &Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
-            let unread = interlock.channels.iter().any(|channel| is_unread(&self.latest[*channel]));
+            let may_be_stuck = |sensor: &ChannelId| self.latest[*sensor].sticking.stuck_at().is_some();
+            let unread = interlock.channels.iter().any(|channel| is_unread(&self.latest[*channel]))
+                || (motion == Motion::On && watched_for_sticking(interlock).iter().any(may_be_stuck));
             clear &= interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
             let watch = &mut self.watches[index];
             if interlock.response == Response::Warn && self.shut_down.is_none() && self.activity.is_at_rest() {
@@ -166,6 +189,7 @@ impl Guards {
             context.emit(Event::Tripped(Trip { interlock: index, t: now, cause, before }));
         }
         self.clear.store(clear, Ordering::SeqCst);
+        self.tell_of_stuck_sensor();
         if changed {
             context.emit(Event::Interlocks(self.watches.iter().map(|watch| watch.state).collect()));
         }
@@ -233,6 +257,13 @@ impl Guards {
                 !(is_expected && rig.ids().any(is_on_its_way))
             }
         }
+    }
+}
+
+fn watched_for_sticking(interlock: &Interlock) -> &[ChannelId] {
+    match &interlock.frozen {
+        Frozen::WhenStuck(sensors) => sensors,
+        Frozen::Never | Frozen::After(_) => &[],
     }
 }
 

@@ -107,6 +107,7 @@ impl Supervisor {
                 readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
             }
             Report::Checked { device, poll } => outputs.checked(device, poll.as_ref(), drives),
+            Report::RecallStuck(fingerprint) => self.guards.stuck = Some(fingerprint),
             Report::Hold => drives.hold(),
             Report::Withdrawn { output } => drives.withdrawn(output),
             Report::CheckOutputs => outputs.check_all(),

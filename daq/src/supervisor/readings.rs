@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use formula::Bounds;
 use records::{Quality, difference};
-use rig::{ChannelId, DeviceId, Id, Per, Sample, Sensor};
+use rig::{ChannelId, DeviceId, Per, Sample, Sensor};
 use tokio::time::Instant;
 
 use crate::Event;

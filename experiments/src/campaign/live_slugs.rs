@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use analysis::{Series, count_slugs};
 use plan::{Kind, Plan, Request, Span, default_channel};
-use rig::{ChannelId, Id};
+use rig::ChannelId;
 
 use super::Progress;
 use super::frame::Frame;

@@ -27,7 +27,7 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use analyst::Analyst;
-use daq::{BarKind, Claim, Claimant, Claimed, Holder, Registry, SafeState};
+use daq::{BarKind, Claim, Claimant, Claimed, Holder, Mark, Registry, SafeState};
 use earlier::Earlier;
 use live_slugs::LiveSlugs;
 use ownership::Ownership;
@@ -289,6 +289,9 @@ impl<'a> Campaign<'a> {
             for progress in to_watch {
                 if let (Progress::Frame(frame), Some(slugs)) = (&progress, &mut slugs) {
                     slugs.take(frame).into_iter().for_each(&mut watch);
+                }
+                if let (Progress::Stuck(sensor), Some(claim)) = (&progress, ownership.claim()) {
+                    claim.set_mark(Mark::Stuck, *sensor);
                 }
                 if self.attended || !matches!(progress, Progress::Frame(_)) {
                     watch(progress);

@@ -33,6 +33,8 @@ pub enum Progress {
     Tripped(Trip),
     /// An output with run and rest times went on or off.
     Switched(OutputId, bool),
+    /// As [`daq::Event::Stuck`] tells it.
+    Stuck(Option<u64>),
     /// The slugs counted so far in the window being recorded, and their frequency.
     Slugs(usize, f64),
     /// A run, and the leaks found in it.

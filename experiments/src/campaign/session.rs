@@ -5,7 +5,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
-use daq::{Clock, Connector, Daq, Hardware, SafeState, Unconfirmed};
+use daq::{Clock, Connector, Daq, Hardware, Mark, SafeState, Unconfirmed};
 use evaluation::Trial;
 use futures_util::FutureExt;
 use records::RunStatus;
@@ -57,6 +57,9 @@ pub(super) fn run<'a>(
         let connector = virtual_rig.clone().map_or(Arc::new(Hardware) as Arc<dyn Connector>, |rig| Arc::new(rig));
         let (mut daq, events) = Daq::start(plan.rig.clone(), connector, clock);
         switchings.into_iter().for_each(|(output, switchings)| daq.recall(output, switchings));
+        if let Some(stuck) = reporter.ownership.claim().and_then(|claim| claim.mark(Mark::Stuck)) {
+            daq.recall_stuck(stuck.number);
+        }
         let mut recorder = Recorder::new(plan, seed);
         recorder.start_campaign(plan, earlier.attempts.first().copied(), outbox, stored);
         recorder.replay = campaign.replay.zip(virtual_rig.clone());

@@ -88,7 +88,9 @@ impl Daemon {
         let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
         if !claim.lift_bar_after(kind, id, first)? {
             return Err(Refusal::NotNow(match kind {
-                BarKind::Latch => "the rig was stopped again meanwhile; find out why before you reset it",
+                BarKind::Latch => {
+                    "that is not the present latch; the rig may have been stopped again, so find out why before you reset it"
+                }
                 BarKind::Pause => "the rig was paused again meanwhile",
             }));
         }
@@ -230,7 +232,7 @@ impl Daemon {
         let mut state = self.state();
         let question = state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?;
         if prompt.is_some_and(|id| id != question.id) {
-            return Err(Refusal::NotNow("that prompt has ended, and another is waiting now"));
+            return Err(Refusal::NotNow("that is not the prompt that is waiting now"));
         }
         question.answer(text)?;
         state.question = None;
@@ -243,7 +245,7 @@ impl Daemon {
     pub(super) fn check_manual(&self, state: &Status) -> Result<(), Refusal> {
         match (self.ownership.latch(), &state.running, state.ready) {
             (Some(_), ..) => Err(Refusal::NotNow("the rig has tripped; correct the cause, and reset it")),
-            (_, Some(_), _) => Err(Refusal::NotNow("a job is running")),
+            (_, Some(_), _) => Err(Refusal::NotNow("a job is running; to work the rig by hand, abort it")),
             (_, _, false) => Err(Refusal::NotNow("the rig is not ready; see its status")),
             _ => Ok(()),
         }

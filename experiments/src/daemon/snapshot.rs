@@ -75,6 +75,8 @@ pub struct RunningJob {
     pub label: Option<String>,
     pub points: usize,
     pub remaining_s: f64,
+    /// Why its last run failed, until the next one starts.
+    pub failure: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

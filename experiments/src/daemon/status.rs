@@ -6,6 +6,7 @@ use chrono::{SecondsFormat, Utc};
 use daq::{BarKind, SafeState};
 use physics::Unit;
 use plan::Plan;
+use records::RunStatus;
 use rig::{ChannelId, OutputId, Per, Rig, Sample};
 use serde_json::{Value, json};
 use store::Job;
@@ -69,6 +70,7 @@ pub(super) struct Running {
     pub(super) job: i64,
     pub(super) name: String,
     pub(super) point: Option<usize>,
+    failure: Option<String>,
     labels: Vec<String>,
     shortest_s: f64,
     done_s: f64,
@@ -86,6 +88,7 @@ impl Status {
             job: job.id,
             name: job.name.clone(),
             point: None,
+            failure: None,
             labels: plan.planned().map(|(_, label)| label.to_owned()).collect(),
             shortest_s: job.shortest_s,
             done_s: 0.0,
@@ -167,12 +170,18 @@ impl Daemon {
                 state.running.iter_mut().for_each(|running| running.labels[point - 1].clone_from(&label));
             }
             Progress::Run(point) => {
-                state.running.iter_mut().for_each(|running| running.point = Some(point));
+                if let Some(running) = &mut state.running {
+                    running.point = Some(point);
+                    running.failure = None;
+                }
                 state.slugs = None;
                 self.announce("run", format!("point {point} has started"));
             }
             Progress::RunEnded(status, reason) => {
                 (state.runs, state.question, state.slugs) = (state.runs + 1, None, None);
+                if let (Some(running), RunStatus::Failed) = (&mut state.running, status) {
+                    running.failure.clone_from(&reason);
+                }
                 self.announce("run", format!("the run {}", ended_as(status, reason.as_deref())));
             }
             Progress::Step(text) => {
@@ -196,7 +205,11 @@ impl Daemon {
                 state.trouble = unconfirmed.first().map(ToString::to_string);
                 unconfirmed.iter().for_each(|output| self.announce("warning", output.to_string()));
             }
-            Progress::MadeSafe(_) | Progress::Switched(..) | Progress::Frame(_) | Progress::SlugSpans(..) => {}
+            Progress::MadeSafe(_)
+            | Progress::Switched(..)
+            | Progress::Stuck(_)
+            | Progress::Frame(_)
+            | Progress::SlugSpans(..) => {}
         }
     }
 
@@ -217,6 +230,7 @@ impl Daemon {
             label: running.point.and_then(|point| running.labels.get(point - 1).cloned()),
             points: running.labels.len(),
             remaining_s: left(running),
+            failure: running.failure.clone(),
         });
         let moved = self.rig.outputs.iter().zip(&state.outputs).filter(|(output, value)| output.safe != **value);
         let queued = state.jobs.iter().filter(|job| job.state == "queued");

@@ -333,7 +333,11 @@ impl<'a> Runner<'a> {
         let is_there = self.stepper.setpoints == self.planned.setpoints;
         let teardown: &[Step] = if is_there { &[] } else { &self.plan.teardown };
         let others = self.planned.ways_of([std::mem::take(&mut self.given_up), teardown]);
-        self.stage = Stage::Restoring(next, Restoration::new(&mut self.stepper, &self.planned, others, now));
+        let steps = match next {
+            Next::Pass(pass) => self.steps_of(pass),
+            Next::Teardown => &self.plan.teardown,
+        };
+        self.stage = Stage::Restoring(next, Restoration::new(&mut self.stepper, &self.planned, others, steps, now));
     }
 
     fn start_run(&mut self, pass: usize, point: usize) {

@@ -6,6 +6,8 @@ use std::collections::BTreeMap;
 use plan::{Action, Step};
 use rig::{Per, Rig, SetpointId, Target};
 
+use super::restore::is_towards_rest;
+
 /// Measuring, waiting for a person and going on to another point are not ways of moving the rig slowly. Each counts for
 /// at most so many seconds between two moves.
 const INTERLUDE: f64 = 10.0;
@@ -123,6 +125,16 @@ impl<'a> Planned<'a> {
             ahead.take(&step.action, step.action.duration().least);
         }
         ahead.ways
+    }
+
+    /// How long the plan left a setpoint alone before these steps, if they take it further from rest.
+    pub(super) fn rest_before(&self, steps: &[Step], setpoint: SetpointId) -> f64 {
+        let at = self.setpoints[setpoint];
+        let mut targets = steps.iter().flat_map(|step| step.action.targets());
+        match targets.find(|(moved, to)| *moved == setpoint && *to != at) {
+            Some((_, to)) if !is_towards_rest(self.rig, setpoint, at, to) => self.ways[setpoint].left_alone,
+            _ => 0.0,
+        }
     }
 
     fn take(&mut self, action: &Action, seconds: f64) {

@@ -5,9 +5,11 @@
 use std::cmp::Reverse;
 use std::task::Poll;
 
+use plan::Step;
 use rig::{Per, Rig, SetpointId, Target};
 
 use super::Order;
+use super::pause::moves_the_rig;
 use super::planned::{Move, Planned, Way};
 use super::steps::{RAMP_STEP, Stepper};
 
@@ -39,6 +41,8 @@ struct Journey {
 pub(super) struct Restoration {
     /// How the point that was given up and the tear-down would move the rig. Only their pace is used.
     others: Per<SetpointId, Way>,
+    /// How long each setpoint that is started stays at its value before the plan goes on.
+    rests: Per<SetpointId, f64>,
     journeys: Vec<Journey>,
     /// Those that are still to set out, with the first at the end.
     waiting: Vec<SetpointId>,
@@ -47,16 +51,24 @@ pub(super) struct Restoration {
     settled: f64,
 }
 
-fn is_towards_rest(rig: &Rig, setpoint: SetpointId, from: Target, to: Target) -> bool {
+pub(super) fn is_towards_rest(rig: &Rig, setpoint: SetpointId, from: Target, to: Target) -> bool {
     let rest = rig[setpoint].rest(rig);
     to == rest || (from != rest && (to.value() - rest.value()).abs() < (from.value() - rest.value()).abs())
 }
 
+/// A tear-down of this kind needs nothing to be started for it.
+fn only_turns_off(rig: &Rig, steps: &[Step]) -> bool {
+    let is_off = |(setpoint, target): (SetpointId, Target)| target == rig[setpoint].rest(rig);
+    steps.iter().all(|step| moves_the_rig(&step.action) && step.action.targets().into_iter().all(is_off))
+}
+
 impl Restoration {
+    /// `next` are the steps that the rig is restored for.
     pub(super) fn new(
         stepper: &mut Stepper<'_>,
         planned: &Planned<'_>,
         others: Per<SetpointId, Way>,
+        next: &[Step],
         now: f64,
     ) -> Self {
         let rig = stepper.rig;
@@ -68,7 +80,12 @@ impl Restoration {
             .partition(|id| is_towards_rest(rig, *id, stepper.setpoints[*id], planned.setpoints[*id]));
         // Within one step, it is the reverse of the order for making safe: the pump starts before the air.
         waiting.sort_by_key(|id| Reverse(planned.ways[*id].departure.map(|departure| departure.step)));
-        let mut restoration = Self { others, journeys: Vec::new(), waiting, has_started_one: false, settled: now };
+        if only_turns_off(rig, next) {
+            waiting.clear();
+        }
+        let rests = Per::new(rig, |setpoint| planned.rest_before(next, setpoint));
+        let mut restoration =
+            Self { others, rests, journeys: Vec::new(), waiting, has_started_one: false, settled: now };
         for setpoint in taken_back {
             restoration.set_out(setpoint, true, stepper, planned, now);
         }
@@ -115,7 +132,8 @@ impl Restoration {
             }
             let setpoint = journey.setpoint;
             if stepper.setpoints[setpoint] == planned.setpoints[setpoint] {
-                self.settled = self.settled.max(now + stepper.rig[setpoint].settling_time());
+                let rest = if journey.is_taking_back { 0.0 } else { self.rests[setpoint] };
+                self.settled = self.settled.max(now + stepper.rig[setpoint].settling_time().max(rest));
                 return false;
             }
             journey.leg = next_leg(stepper, setpoint, planned, &self.others[setpoint]);

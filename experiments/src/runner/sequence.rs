@@ -3,12 +3,12 @@
 use std::task::{Poll, ready};
 
 use plan::{Action, Step};
-use rig::Sample;
+use rig::{Sample, SetpointId};
 
 use super::Order;
 use super::enough::Judgement;
 use super::groups::Groups;
-use super::pause::{Delayed, InPause, Outlook, moves_the_rig, overrun};
+use super::pause::{Delayed, InPause, Outlook, held_up, is_of_open_length, moves_the_rig, overrun};
 use super::planned::{Taken, shortest};
 use super::steps::{Current, Stepper};
 use crate::campaign::frame::Waiting;
@@ -31,6 +31,7 @@ pub(super) struct Sequence<'a> {
     /// Whether the step is a `settle` that has come to its end in this pause.
     has_settled: bool,
     has_event: bool,
+    turned_on: Vec<SetpointId>,
     groups: Groups<'a>,
     delayed: Option<Delayed>,
 }
@@ -45,13 +46,20 @@ impl<'a> Sequence<'a> {
             first_began: None,
             has_settled: false,
             has_event: false,
+            turned_on: Vec::new(),
             groups: Groups::of(steps),
             delayed: None,
         }
     }
 
     fn outlook<'b>(&'b self, stepper: &'b Stepper<'_>) -> Outlook<'b> {
-        Outlook { rig: stepper.rig, steps: self.steps, setpoints: &stepper.setpoints, has_event: self.has_event }
+        Outlook {
+            rig: stepper.rig,
+            steps: self.steps,
+            setpoints: &stepper.setpoints,
+            has_event: self.has_event,
+            turned_on: &self.turned_on,
+        }
     }
 
     fn under_way(&self) -> Option<(&'a Step, &Current)> {
@@ -159,6 +167,9 @@ impl<'a> Sequence<'a> {
             if let Some(late) = self.overrun(stepper, now, is_paused) {
                 return Poll::Ready(Err(Stumble::Overrun(overrun(late))));
             }
+            if is_paused && self.holds_up_a_dose(stepper) {
+                return Poll::Ready(Err(Stumble::Overrun(held_up(step))));
+            }
             if is_paused {
                 ready!(self.carry_on_in_pause(step, stepper, now)).map_err(Stumble::Overrun)?;
             } else {
@@ -167,6 +178,13 @@ impl<'a> Sequence<'a> {
             }
         }
         if is_paused && self.taken.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }
+    }
+
+    /// Whether the pause holds this step in a dose, with no wait after it that could make up for the time.
+    fn holds_up_a_dose(&self, stepper: &Stepper<'_>) -> bool {
+        let outlook = self.outlook(stepper);
+        let is_held = outlook.in_pause(self.index, self.current.is_some()) != InPause::GoesOn;
+        is_held && self.delayed.is_none() && outlook.is_in_a_dose(self.index)
     }
 
     /// The step whose end has come, though a pause has kept the plan from it.
@@ -186,7 +204,7 @@ impl<'a> Sequence<'a> {
         {
             return Some(step);
         }
-        let mut ended = self.groups.ended().filter(|(_, exit)| outlook.turned_off_from(*exit).is_some());
+        let mut ended = self.groups.ended().filter(|(_, exit)| outlook.next_move_turns_down(*exit));
         ended.next().map(|(test, _)| &self.steps[test])
     }
 
@@ -197,30 +215,26 @@ impl<'a> Sequence<'a> {
         }
         let ended = self.carry_on_with(step, stepper, now);
         if matches!(step.action, Action::Record { .. }) && self.current.as_mut().is_some_and(Current::note_pause) {
-            let text =
-                format!("the rig was paused during \"{}\", which went on, since its event is not repeated", step.text);
+            let why = if self.has_event { "its event is not repeated" } else { "a dose was running" };
+            let text = format!("the rig was paused during \"{}\", which went on, since {why}", step.text);
             stepper.orders.push(Order::Warn(text));
         }
         let skipped = ready!(ended)?;
+        if self.outlook(stepper).turns_down(self.index + 1 + skipped) {
+            return Poll::Ready(Err(overrun(step)));
+        }
         if matches!(step.action, Action::Settle(_)) {
             self.has_settled = true;
             self.look_ahead(0.0, stepper, now);
             return Poll::Pending;
         }
         self.leave_step(skipped, now);
-        let Some(next) = self.steps.get(self.index) else {
-            let is_until = matches!(step.action, Action::Until(_));
-            return Poll::Ready(if is_until { Err(overrun(step)) } else { Ok(()) });
-        };
-        let ends_a_dose = self.outlook(stepper).turned_off_by(&next.action).is_some();
-        match step.action {
-            Action::Until(_) => return Poll::Ready(Err(overrun(step))),
-            Action::Wait(_) | Action::Branch { .. } | Action::GiveUp(_) if ends_a_dose => {
-                return Poll::Ready(Err(overrun(step)));
-            }
-            _ => {}
+        if matches!(step.action, Action::Until(_)) {
+            return Poll::Ready(Err(overrun(step)));
         }
-        self.look_ahead(next.action.duration().least, stepper, now);
+        if let Some(next) = self.steps.get(self.index) {
+            self.look_ahead(next.action.duration().least, stepper, now);
+        }
         Poll::Ready(Ok(()))
     }
 
@@ -237,6 +251,15 @@ impl<'a> Sequence<'a> {
             stepper.origin = now;
         }
         self.groups.reach(self.index, stepper.origin, now);
+        if is_of_open_length(&step.action) {
+            self.turned_on.clear();
+        }
+        for (setpoint, _) in step.action.targets() {
+            let is_at_rest = stepper.setpoints[setpoint] == stepper.rig[setpoint].rest(stepper.rig);
+            if is_at_rest && !self.turned_on.contains(&setpoint) {
+                self.turned_on.push(setpoint);
+            }
+        }
         self.has_event |= matches!(step.action, Action::Switch(_));
         let delayed = self.delayed.take_if(|delayed| delayed.index <= self.index);
         let mut current = match delayed.filter(|delayed| delayed.index == self.index && delayed.wait.start < now) {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use plan::Plan;
 use records::RunStatus;
-use rig::{ChannelId, Id, Rig, Sample, Target};
+use rig::{ChannelId, Rig, Sample, Target};
 
 use super::{Done, Order, Runner};
 use crate::ending::Ending;
@@ -250,6 +250,9 @@ fn no_pause_enlarges_a_dose() {
         (format!("{on}, {{ record = {{ for = '3 s' }} }}, {DOSE}"), 11.0),
         (format!("{{ ramp = {{ pump = '50 %', over = '4 s' }} }}, {DOSE}"), 10.0),
         (format!("{on}, {{ wait = '4 s' }}, {{ wait = '4 s' }}, {off}"), 8.0),
+        (format!("{on}, {{ record = {{ for = '8 s', as = 'dose' }} }}, {off}"), 8.0),
+        (format!("{on}, {{ wait = '4 s' }}, {{ record = {{ for = '4 s', as = 'dose' }} }}, {off}"), 8.0),
+        (format!("{on}, {{ wait = '8 s' }}, {{ set = {{ pump = '5 %' }} }}, {{ wait = '1 s' }}, {off}"), 8.1),
         (
             format!(
                 "{on}, {{ repeat = {{ until = 'total(flow) > 7.5 kg', at_most = 20, steps = [{{ wait = '1 s' }}] }} }}, {off}"
@@ -272,6 +275,64 @@ fn no_pause_enlarges_a_dose() {
             }
         }
     }
+}
+
+#[test]
+fn a_pause_makes_the_rig_safe_if_it_holds_a_move_in_a_dose_and_lets_a_ramp_end_one() {
+    let on = "{ set = { pump = '50 %' } }";
+    let rest = format!("{{ set = {{ valve = 'on' }} }}, {RECORD}, {{ set = {{ pump = '0 %' }} }}");
+    let with_a_move = plan(&format!("step = [{on}, {{ wait = '3 s' }}, {rest}]"));
+    let mut bench = Bench::new(&with_a_move);
+    bench.pause(1.0, 50.0);
+    assert!(bench.finish().contains("while a dose was running") && bench.kilograms < 3.2, "{:?}", bench.writes);
+    assert!(bench.values("valve", 0.0).iter().all(|(_, value)| *value == 0.0));
+
+    let with_a_ramp = plan(&format!("step = [{on}, {{ ramp = {{ pump = '0 %', over = '4 s' }} }}, {RECORD}]"));
+    let mut bench = Bench::new(&with_a_ramp);
+    bench.pause(1.0, 50.0);
+    assert!(bench.finish() == "ended as completed" && bench.kilograms < 2.3, "{:?}", bench.writes);
+}
+
+#[test]
+fn an_answer_in_a_pause_leaves_nothing_on_that_the_next_step_turns_off() {
+    let steps =
+        "{ set = { valve = 'on' } }, { prompt = { text = 'Look', timeout = '6 s' } }, { set = { valve = 'off' } }";
+    let plan = plan(&format!("step = [{steps}, {RECORD}]"));
+    let mut bench = Bench::new(&plan);
+    bench.run_to(1.0).runner.pause(1.0);
+    bench.run_to(2.0).runner.answered();
+    assert_eq!(bench.run_to(2.2).value("valve"), 0.0);
+}
+
+#[test]
+fn a_record_that_follows_a_prompt_is_no_dose_and_starts_again() {
+    let steps = "{ set = { pump = '50 %' } }, { prompt = { text = 'Look' } }, { record = { for = '5 s' } }";
+    let plan = plan(&format!("step = [{steps}, {{ set = {{ pump = '0 %' }} }}]"));
+    let mut bench = Bench::new(&plan);
+    bench.run_to(1.0).runner.answered();
+    bench.pause(3.0, 60.0);
+    assert_eq!((bench.finish().as_str(), bench.windows.len()), ("ended as completed", 2));
+}
+
+#[test]
+fn a_value_that_is_restored_is_held_as_the_plan_held_it_before_the_next_point_raises_it() {
+    let steps = "{ set = { pump = '$speed' } }, { record = { for = '6 s' } }";
+    let plan = plan(&format!("sweep = {{ speed = ['30 %', '70 %'] }}\nstep = [{steps}]"));
+    let mut bench = Bench::after(&plan, Done { passes: 1, ..Done::default() });
+    bench.runner.recall(0, 0);
+    bench.finish();
+    let values = bench.values("pump", 0.0);
+    assert!(values[0].1 == 0.3 && values[1].1 == 0.7 && values[1].0 - values[0].0 >= 6.0, "{values:?}");
+}
+
+#[test]
+fn nothing_is_started_for_a_tear_down_that_only_turns_things_off() {
+    let rest = "setup = [{ set = { pump = '60 %' } }]\nteardown = [{ ramp = { pump = '0 %', over = '2 s' } }]";
+    let plan = plan(&format!("schedule = {{ on_failure = 'skip' }}\nstep = [{RECORD}]\n{rest}"));
+    let mut bench = Bench::new(&plan);
+    bench.run_to(1.0).trip(false);
+    bench.finish();
+    assert!(bench.values("pump", 1.0).iter().all(|(_, value)| *value == 0.0), "{:?}", bench.writes);
 }
 
 #[test]

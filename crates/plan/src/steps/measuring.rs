@@ -2,7 +2,7 @@
 
 use labfile::{Item, Table};
 use physics::Dimension;
-use rig::{ChannelId, Id};
+use rig::ChannelId;
 
 use super::values::{Judged, overdue};
 use super::{Action, Enough, Goal, Overdue, Reader, Settle, Until, seconds};

@@ -36,6 +36,11 @@ const REVIVAL: f64 = 10.0;
 /// A first value that comes this many times is what the sensor gives at rest.
 const RESTING_SAMPLES: u64 = 5;
 
+/// A sensor and the raw value that it has stuck at, as one number that outlasts this process.
+pub(super) fn fingerprint(sensor: &str, raw: f64) -> u64 {
+    sensor.bytes().fold(raw.to_bits(), |sum, byte| sum.rotate_left(7) ^ u64::from(byte))
+}
+
 /// A good sample.
 #[derive(Clone, Copy)]
 pub(super) struct Seen {
@@ -68,6 +73,8 @@ enum Verdict {
     /// It stands, and may.
     Quiet,
     Suspect(Trial),
+    /// It had stuck at this value before the rig was started this time.
+    StillThere,
     Stuck,
 }
 
@@ -95,6 +102,23 @@ impl Sticking {
             Verdict::Stuck => self.stand.map(|stand| stand.first.t),
             _ => None,
         }
+    }
+
+    /// The raw value that it is stuck at, or may still be.
+    pub(super) fn stuck_at(&self) -> Option<f64> {
+        match self.verdict {
+            Verdict::StillThere | Verdict::Stuck => self.stand.map(|stand| stand.first.raw),
+            _ => None,
+        }
+    }
+
+    pub(super) fn has_a_sample(&self) -> bool {
+        self.stand.is_some()
+    }
+
+    /// For a sensor whose first value is the one that it was last found stuck at.
+    pub(super) fn doubt(&mut self) {
+        self.verdict = Verdict::StillThere;
     }
 
     /// `efforts` gives how far each output has been from its safe value since a time, in shares of its range.
@@ -127,7 +151,8 @@ impl Sticking {
                     self.verdict = Verdict::Stuck;
                 }
             }
-            Verdict::Alive | Verdict::Quiet | Verdict::Stuck => {}
+            Verdict::StillThere if seen.t - stand.first.t >= TOO_LONG.1 => self.verdict = Verdict::Stuck,
+            Verdict::Alive | Verdict::Quiet | Verdict::StillThere | Verdict::Stuck => {}
         }
     }
 

@@ -17,6 +17,7 @@ impl Engine<'_> {
         if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events())).unwrap_or(Err(Failure::Internal)) {
             self.early_failure.get_or_insert(failure);
         }
+        self.show_readings();
     }
 
     /// Files all that the rig has reported. Gives the first failure that calls for the campaign's end.
@@ -56,6 +57,7 @@ impl Engine<'_> {
             Event::Interlocks(states) => self.note_cleared(states),
             Event::Held(state) => return self.held(state),
             Event::Switched { output, on } => self.tell(Progress::Switched(*output, *on)),
+            Event::Stuck(sensor) => self.tell(Progress::Stuck(*sensor)),
             Event::Notice { text, .. } => self.tell(Progress::Step(text.clone())),
             Event::Command { output, value, .. } => self.outputs[*output] = Some(*value),
             Event::Warning { t, text } if self.campaign.plan.is_idle() => {

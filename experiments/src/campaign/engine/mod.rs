@@ -163,9 +163,15 @@ impl<'a> Engine<'a> {
         self.tell(Progress::MakingSafe);
     }
 
+    fn show_readings(&mut self) {
+        let readings: Vec<Sample> = self.latest.iter_mut().filter_map(Option::take).collect();
+        if !readings.is_empty() {
+            self.tell(Progress::Readings(readings));
+        }
+    }
+
     fn show_progress(&mut self) {
-        let readings = self.latest.iter_mut().filter_map(Option::take).collect();
-        self.tell(Progress::Readings(readings));
+        self.show_readings();
         let now = self.clock.now();
         self.frame.step = if self.is_free() { self.runner.waiting(now) } else { None };
         self.send_frame();

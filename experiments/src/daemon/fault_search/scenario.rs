@@ -2,7 +2,7 @@
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rig::{ChannelId, DeviceId, FaultKind, Id, OutputId};
+use rig::{ChannelId, DeviceId, FaultKind, OutputId};
 
 /// The devices and channels that the script and the judges need to know, in the rig file's order.
 pub(super) const INPUTS: DeviceId = DeviceId::at(0);
@@ -222,12 +222,14 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
     }
 
     fn dose(&mut self) -> String {
-        let wait = match self.0.random_range(0..4) {
-            0 => format!("'{DOSE} s'"),
-            1 => format!("{{ until = 'total(flow) > 5 kg', timeout = '{DOSE} s', on_timeout = 'warn' }}"),
+        let half = DOSE / 2.0;
+        let steps = match self.0.random_range(0..6) {
+            0 => format!("{{ wait = '{DOSE} s' }}"),
+            1 => format!("{{ wait = {{ until = 'total(flow) > 5 kg', timeout = '{DOSE} s', on_timeout = 'warn' }} }}"),
+            2 => format!("{{ wait = '{half} s' }}, {{ record = {{ for = '{half} s', as = 'dose' }} }}"),
             _ => return String::new(),
         };
-        format!("{{ set = {{ doser = 'on' }} }}, {{ wait = {wait} }}, {{ set = {{ doser = 'off' }} }}, ")
+        format!("{{ set = {{ doser = 'on' }} }}, {steps}, {{ set = {{ doser = 'off' }} }}, ")
     }
 
     fn plan(&mut self, number: usize) -> String {
