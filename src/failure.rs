@@ -15,7 +15,7 @@ use serde_json::json;
 use server::{ClientError, problem_json};
 use store::StoreError;
 
-use crate::output::{Output, say};
+use crate::output::{Output, say, say_error};
 
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
@@ -65,16 +65,16 @@ impl Failure {
             Self::Files(problems)
             | Self::Replay(ReplayError::Files(problems))
             | Self::Calibrate(CalibrateError::Files(problems)) => {
-                problems.iter().for_each(|problem| say(format!("error: {problem}\n")));
+                problems.iter().for_each(|problem| say_error(format!("{problem}\n")));
                 let count = problems.iter().count();
                 say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
                 document["problems"] = problems.iter().map(problem_json).collect();
             }
             Self::Daemon(ClientError::Refused(_, reply)) if reply.is_object() => {
-                say(format!("error: {self}"));
+                say_error(self);
                 document = reply.clone();
             }
-            other => say(format!("error: {other}")),
+            other => say_error(other),
         }
         if output.json && !matches!(self, Self::Reported(_)) {
             drop(output.result(&document, String::new));

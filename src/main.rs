@@ -38,7 +38,7 @@ fn main() -> ExitCode {
         Ok(started) => started.unzip(),
         // Making a rig safe depends on no file.
         Err(failure) if is_stop => {
-            output::say(format!("warning: {failure}"));
+            output::warn(failure);
             (None, None)
         }
         Err(failure) => return failure.report(Output { json }),

@@ -1,5 +1,6 @@
 //! Standard output for results, and standard error for all else. A closed pipe is no crash.
 
+use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 
 use labfile::printable;
@@ -27,14 +28,21 @@ impl Output {
     }
 }
 
+fn tell(level: Level, text: &str) {
+    drop(writeln!(io::stderr(), "{}", logging::marked(level, text)));
+}
+
 /// Writes to standard error.
 pub(crate) fn say(text: impl AsRef<str>) {
-    let level = match text.as_ref().split_once(':') {
-        Some(("error", _)) => Level::ERROR,
-        Some(("warning", _)) => Level::WARN,
-        _ => Level::INFO,
-    };
-    drop(writeln!(io::stderr(), "{}", logging::marked(level, text.as_ref())));
+    tell(Level::INFO, text.as_ref());
+}
+
+pub(crate) fn warn(text: impl Display) {
+    tell(Level::WARN, &format!("warning: {text}"));
+}
+
+pub(crate) fn say_error(text: impl Display) {
+    tell(Level::ERROR, &format!("error: {text}"));
 }
 
 /// Whether a person agrees, or `None` if there is no terminal to ask at.

@@ -18,7 +18,7 @@ use tracing_subscriber::Layer;
 use tracing_subscriber::layer::Context;
 
 use crate::failure::Failure;
-use crate::output::say;
+use crate::output::warn;
 
 /// How a trace begins, so that no other file is written over.
 const MARK: &str = r#"{"flowloop_trace":1"#;
@@ -70,7 +70,7 @@ pub(crate) fn start(path: Option<&Path>, is_needed: bool) -> Result<Option<(Trac
         writeln!(file, r#"{MARK},"version":"{}","started_utc":"{utc}"}}"#, env!("CARGO_PKG_VERSION"))?;
         std::thread::Builder::new().spawn(move || {
             if let Err(error) = write_lines(BufWriter::new(file), queued, &lost) {
-                say(format!("warning: {}: the trace ends here: {error}", name.display()));
+                warn(format!("{}: the trace ends here: {error}", name.display()));
             }
         })
     });

@@ -1,6 +1,6 @@
 //! What acquisition reports. Times are on the [`Clock`](crate::Clock).
 
-use rig::{ChannelId, InterlockId, OutputId, Sample, SetpointId};
+use rig::{ChannelId, InterlockId, OutputId, Per, Sample, SetpointId};
 
 /// Consecutive raw samples of a stream.
 #[derive(Debug, Clone, PartialEq)]
@@ -22,6 +22,19 @@ pub struct Trip {
     pub cause: String,
     /// Every polled sample of the seconds before, and the extremes of each block of a fast stream with an interlock.
     pub before: Vec<Sample>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, ts_rs::TS)]
+pub enum InterlockState {
+    #[serde(rename = "clear")]
+    Clear,
+    #[serde(rename = "no reading")]
+    NoReading,
+    /// Its `hold` time is not over.
+    #[serde(rename = "past its limit")]
+    PastItsLimit,
+    #[serde(rename = "tripped")]
+    Tripped,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -74,8 +87,8 @@ pub enum Event {
     },
     /// An interlock has tripped. Unless it only warns, the rig is being made safe already.
     Tripped(Trip),
-    /// Some interlock's state has changed. Each is `clear`, `no reading`, `past its limit` or `tripped`.
-    Interlocks(Vec<&'static str>),
+    /// Some interlock's state has changed.
+    Interlocks(Per<InterlockId, InterlockState>),
     /// A guarding sensor is stuck, or none is any more. [`Daq::recall_stuck`](crate::Daq::recall_stuck) takes the number.
     Stuck(Option<u64>),
     /// The safe values have been sent after a trip, with this outcome.

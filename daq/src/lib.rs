@@ -25,7 +25,7 @@ pub use claim::{
 };
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};
-pub use event::{Block, Event, Trip};
+pub use event::{Block, Event, InterlockState, Trip};
 pub use live::{Daq, NotConnected};
 pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
 pub use protocols::{

@@ -6,8 +6,6 @@ use records::RunStatus;
 
 /// The cause of the latch that a person sets.
 pub const EMERGENCY_STOP: &str = "emergency stop";
-/// How the reason ends of a campaign that went to its end without some points.
-pub(crate) const POINTS_FAILED: &str = "points failed";
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Ending {
@@ -100,10 +98,15 @@ impl Ending {
         }
     }
 
+    /// Whether the campaign has nothing left to do, not even its tear-down.
+    pub(crate) fn is_final(&self) -> bool {
+        matches!(self, Self::Completed | Self::PointsFailed { .. })
+    }
+
     pub fn reason(&self) -> Option<String> {
         match self {
             Self::Completed => None,
-            Self::PointsFailed { failed, of } => Some(format!("{failed} of {of} {POINTS_FAILED}")),
+            Self::PointsFailed { failed, of } => Some(format!("{failed} of {of} points failed")),
             Self::PointsLeftOut { left_out, of } => {
                 Some(format!("{left_out} of {of} points were left out, so that the job ends before its end time"))
             }

@@ -1,8 +1,14 @@
 //! Runs plans on a rig, and makes it safe.
 //!
-//! The `runner` decides each step. A [`Campaign`] joins it to real or virtual instruments and to a database, and a
-//! [`Daemon`] runs a queue of campaigns. The [`guard`] outlives them. `procedures` has what a technician does with a rig
-//! outside a campaign.
+//! Each module uses only those in the rows below its own.
+//!
+//! | Module | Its job |
+//! |---|---|
+//! | `daemon`, `procedures` | A [`Daemon`] works through a queue, and watches the rig between jobs. Procedures calibrate and probe. |
+//! | `campaign` | A [`Campaign`] runs one plan, records it and has it analysed. |
+//! | `session` | Starts the rig, keeps its record and its interlocks, and makes it safe on every way out. |
+//! | `owner`, [`guard`] | What outlasts a session: the claim, the journal, the messages, and the process that outlives this one. |
+//! | `runner`, [`worker`] | The state machine that decides each step, and the processes for work of any size. |
 
 mod campaign;
 mod daemon;
@@ -10,27 +16,30 @@ mod ending;
 mod examples;
 pub mod guard;
 mod own_program;
+mod owner;
 mod procedures;
 mod replay;
 mod runner;
 mod runtime;
 mod safing;
+mod session;
 pub mod signals;
 mod sleep;
 mod space;
 pub mod worker;
 
-pub use campaign::{Campaign, CampaignError, Outcome, Progress, Question, Rehearsal};
-pub use daemon::{
-    Daemon, EVENTS, ManualRecord, PAUSE, PlanText, RESUMED, Refusal, Trial, reset_database, snapshot, trace_json,
-};
-pub(crate) use ending::Halt;
-pub use ending::{EMERGENCY_STOP, Failure};
+pub use campaign::{Campaign, CampaignError, Outcome};
+pub use daemon::{Announcement, CheckedPlan, Events, Meant, Submission};
+pub use daemon::{Daemon, EVENTS, ManualRecord, PlanText, Refusal, reset_database, snapshot};
+pub use ending::{EMERGENCY_STOP, Ending, Failure, Halt};
 pub use examples::EXAMPLES;
 pub(crate) use own_program::own_program;
 pub use procedures::instruments::{probe, replay_trace, serve, serve_with};
 pub use procedures::{Average, CalibrateError, average, read_points, reevaluate, save_zeros, valve_points, zero};
 pub use replay::{Replay, ReplayError};
+pub use runner::Waiting;
 pub use safing::make_safe;
+pub use session::Frame;
+pub use session::{Progress, Question, Rehearsal};
 pub use signals::ignore_job_control;
 pub use space::space_warning;

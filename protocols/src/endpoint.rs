@@ -14,15 +14,12 @@ pub trait Link: AsyncRead + AsyncWrite + Unpin + Send {}
 
 impl<T: AsyncRead + AsyncWrite + Unpin + Send> Link for T {}
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Parity {
     None,
     Even,
     Odd,
-}
-
-impl Parity {
-    pub const NAMES: [(&str, Self); 3] = [("none", Self::None), ("even", Self::Even), ("odd", Self::Odd)];
 }
 
 /// A serial line's settings, with 8 data bits.

@@ -6,6 +6,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use datasets::Format;
 use physics::Unit;
+use strum::VariantArray;
 
 use super::{Reading, rate, speed};
 
@@ -90,9 +91,9 @@ pub(crate) struct Export {
 }
 
 fn format() -> impl TypedValueParser<Value = Format> {
-    let values =
-        Format::ALL.map(|(_, name, help)| help.into_iter().fold(PossibleValue::new(name), PossibleValue::help));
-    PossibleValuesParser::new(values).map(|name| Format::named(&name).unwrap_or_default())
+    let value =
+        |format: &Format| format.help().into_iter().fold(PossibleValue::new(<&str>::from(format)), PossibleValue::help);
+    PossibleValuesParser::new(Format::VARIANTS.iter().map(value)).try_map(|name| name.parse::<Format>())
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -12,12 +12,12 @@ use server::problem_json;
 
 use crate::cli::PlanFile;
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, warn};
 
 /// Reads a plan and prints its warnings.
 pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
     let plan = Plan::load(&file.plan, file.rig.as_deref())?;
-    plan.warnings.iter().for_each(|warning| say(format!("warning: {warning}\n")));
+    plan.warnings.iter().for_each(|warning| warn(format!("{warning}\n")));
     Ok(plan)
 }
 
@@ -31,7 +31,7 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
     let no_reference =
         evaluation::unfit_reference(&plan, database, None).map(|text| Problem::in_file(&file.plan, text));
     let warnings: Vec<Problem> = no_room.into_iter().chain(no_reference).collect();
-    warnings.iter().for_each(|warning| say(format!("warning: {warning}\n")));
+    warnings.iter().for_each(|warning| warn(format!("{warning}\n")));
     let points: Vec<Value> = (1..)
         .zip(plan.planned())
         .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
@@ -77,7 +77,7 @@ fn is_a_rig(path: &Path) -> bool {
 
 fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
     let unguarded: Vec<&str> = rig.unguarded_outputs().collect();
-    rig.warnings().iter().for_each(|warning| say(format!("warning: {warning}\n")));
+    rig.warnings().iter().for_each(|warning| warn(format!("{warning}\n")));
     let warnings: Vec<Value> = rig.warnings().iter().map(problem_json).collect();
     output.result(&json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "warnings": warnings }), || {
         format!(
@@ -102,7 +102,7 @@ fn without_watchdog(outputs: &[&str]) -> String {
 
 /// For a command that uses the real instruments, and has no plan to bring these warnings.
 pub(super) fn warn_of_rig(rig: &Rig) {
-    rig.warnings().iter().for_each(|warning| say(format!("warning: {warning}\n")));
+    rig.warnings().iter().for_each(|warning| warn(format!("{warning}\n")));
     warn_of_examples(rig);
 }
 
@@ -114,8 +114,8 @@ pub(super) fn warn_of_examples(rig: &Rig) {
     });
     let names = made_up.collect::<Vec<_>>().join(", ");
     if !names.is_empty() && rig.served_seed.is_none() {
-        say(format!(
-            "warning: {}: the certificates of {names} are made-up examples, so their values and any limits on them may be wrong",
+        warn(format!(
+            "{}: the certificates of {names} are made-up examples, so their values and any limits on them may be wrong",
             rig.source.path.display()
         ));
     }

@@ -14,7 +14,7 @@ use server::Address;
 
 use super::{check, reports};
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, say, warn};
 use crate::service;
 
 /// `ready` is called once it can be reached, before it starts any job.
@@ -43,12 +43,12 @@ pub(crate) fn daemon(
     let listener = TcpListener::bind(listen).map_err(unusable)?;
     let address = Address::new(listener.local_addr().map_err(unusable)?, rig, database).map_err(posting)?;
     if !listen.ip().is_loopback() {
-        say("warning: other computers can read this daemon's status and recordings, and its traffic is not encrypted");
+        warn("other computers can read this daemon's status and recordings, and its traffic is not encrypted");
     }
     let plans =
         plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
     let plans = server::PlanFolder { folder: plans, rig: address.rig.clone().into() };
-    server::serve(daemon.clone(), listener, &address.token, database.to_owned(), plans).map_err(CampaignError::from)?;
+    let server = server::serve(daemon.clone(), listener, &address.token, plans).map_err(CampaignError::from)?;
     // Reports are written on another thread, so that the rig is still watched.
     let ((ended, to_report), stored) = (mpsc::channel(), database.to_owned());
     let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));
@@ -57,6 +57,7 @@ pub(crate) fn daemon(
     ready(&daemon, &address)?;
     service::announce(&daemon).map_err(CampaignError::from)?;
     let outputs = daemon.serve(move |campaign| ended.send(campaign).unwrap_or(()));
+    drop(server);
     if let Some(outputs) = outputs.filter(SafeState::is_safe) {
         say(outputs.to_string());
         drop(reporter.join());

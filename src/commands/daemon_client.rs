@@ -12,7 +12,7 @@ use server::{Client, ClientError};
 
 use crate::cli::{Moment, Order};
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, say, warn};
 
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
@@ -87,14 +87,14 @@ fn submit(
     // First, since it explains the mistakes that a plan for another rig will have.
     let named = Plan::load(file, None).ok().map(|plan| labfile::full_path(&plan.rig.source.path));
     if let Some(named) = named.filter(|named| named.display().to_string() != client.address.rig) {
-        say(format!(
-            "warning: the plan names {}, but it will run on the daemon's rig, {}",
+        warn(format!(
+            "the plan names {}, but it will run on the daemon's rig, {}",
             named.display(),
             client.address.rig
         ));
     }
     let (job, reply): (Submitted, _) = client.call_for("jobs", Some(body))?;
-    job.warnings.iter().for_each(|warning| say(format!("warning: {warning}")));
+    job.warnings.iter().for_each(warn);
     output.result(&reply, || {
         let when = |words: &str, time: Option<String>| {
             time.map_or(String::new(), |time| format!(", {words} {}", server::local_time(&time)))

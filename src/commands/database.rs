@@ -29,7 +29,7 @@ pub(crate) fn backup(database: &Path, to: &Path, force: bool, output: Output) ->
 }
 
 pub(crate) fn journal(database: &Path, output: Output) -> Result<(), Failure> {
-    let entries = Database::open(database)?.journal_entries()?;
+    let entries = Database::open(database)?.journal()?;
     let rows = entries.iter().map(|entry| {
         let kind = format!("{}{}", entry.kind, if entry.simulated { " (simulated)" } else { "" });
         vec![local_time(&entry.utc), kind, entry.text.clone()]

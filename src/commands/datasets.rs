@@ -13,11 +13,11 @@ use store::Database;
 use super::{run, source, stored};
 use crate::cli::{Export, Filter, Import, Layout, Replay, Units};
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, say, warn};
 use crate::terminal;
 
-fn warn<'a>(notes: impl IntoIterator<Item = &'a String>) {
-    notes.into_iter().for_each(|note| say(format!("warning: {note}")));
+fn warn_of<'a>(notes: impl IntoIterator<Item = &'a String>) {
+    notes.into_iter().for_each(warn);
 }
 
 pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<(), Failure> {
@@ -26,7 +26,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
         (arguments.start, arguments.utc_offset, arguments.simulated);
     if arguments.preview {
         let (runs, notes) = datasets::preview_import(path, &arguments.files, &options, rig.as_ref())?;
-        warn(&notes);
+        warn_of(&notes);
         output.result(&json!({ "runs": runs, "warnings": notes }), || terminal::preview(&runs))?;
         say("\nNothing was stored. To store it, give the same command without --preview.");
         return Ok(());
@@ -36,7 +36,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
     let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();
     for run in &runs {
-        run.warnings.iter().for_each(|warning| say(format!("warning: run {}: {warning}", run.id)));
+        run.warnings.iter().for_each(|warning| warn(format!("run {}: {warning}", run.id)));
         let channels: Vec<String> = database.channels(run.id)?.into_iter().map(|channel| channel.info.name).collect();
         let more = if channels.len() > 6 { format!(" and {} more", channels.len() - 6) } else { String::new() };
         let label = format!("{}{}", run.label, if run.simulated { " (simulated)" } else { "" });
@@ -48,7 +48,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
             channels[..channels.len().min(6)].join(", ") + &more,
         ]);
     }
-    warn(&imported.notes);
+    warn_of(&imported.notes);
     output.result(&json!({ "runs": runs }), || {
         view::columns(&["run", "from", "started, UTC", "length", "channels"], rows)
     })?;
@@ -61,7 +61,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
 pub(crate) fn replay(arguments: &Replay, database: &Path, output: Output) -> Result<(), Failure> {
     let recording = source::open_with(&arguments.source, &arguments.reading.options(), None, None, database)?;
     let replay = experiments::Replay::new(recording, arguments.plan.as_deref(), arguments.rig.as_deref())?;
-    warn(&replay.notes);
+    warn_of(&replay.notes);
     run::carry_out(&replay.plan, &replay.campaign(database, arguments.speed), database, true, output)
 }
 
@@ -76,7 +76,7 @@ pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Res
     experiments::signals::forward(move |_| stop.store(true, Ordering::Relaxed))
         .map_err(|error| Failure::Io(arguments.out.clone(), error))?;
     let exported = export.write(&database, &runs, &arguments.out)?;
-    warn(&exported.notes);
+    warn_of(&exported.notes);
     let paths: Vec<String> = exported.files.iter().map(|path| path.display().to_string()).collect();
     output.result(&json!({ "files": paths, "warnings": exported.notes }), || match arguments.format {
         _ if runs.is_empty() => "There are no runs to export.".to_owned(),

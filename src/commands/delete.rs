@@ -8,7 +8,7 @@ use store::Database;
 
 use super::stored;
 use crate::failure::Failure;
-use crate::output::{Output, ask, say};
+use crate::output::{Output, ask, say, warn};
 
 pub(crate) fn delete(
     ids: &[i64],
@@ -28,7 +28,7 @@ pub(crate) fn delete(
     let size = || path.metadata().map_or(0, |file| file.len());
     let before = size();
     if let Some(error) = store::delete_runs(path, ids, only_sound)? {
-        say(format!("warning: the file could not be made smaller, and later runs will use its free room: {error}"));
+        warn(format!("the file could not be made smaller, and later runs will use its free room: {error}"));
     }
     let freed = before.saturating_sub(size());
     output.result(&json!({ "deleted": ids, "only_sound": only_sound, "freed_bytes": freed }), || {

@@ -4,11 +4,12 @@ use std::fs;
 use std::net::SocketAddr;
 use std::path::Path;
 
-use experiments::{EXAMPLES, Rehearsal};
+use experiments::worker::Cancel;
+use experiments::{EXAMPLES, Rehearsal, Submission};
 use serde_json::json;
 
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, warn};
 
 pub(crate) fn demo(
     folder: &Path,
@@ -29,10 +30,9 @@ pub(crate) fn demo(
     rehearsal.speed = Some(speed);
     let database = database.map_or(folder.join("flowloop.db"), Path::to_owned);
     super::daemon(&rig, Some(rehearsal), listen, None, &database, |daemon, address| {
-        let submission = serde_json::from_value(json!({ "plan": text, "file": "demo.toml" }));
-        let submission = submission.map_err(|error| Failure::Usage(error.to_string()))?;
-        if let Err(refusal) = daemon.submit(&submission) {
-            say(format!("warning: the plan was not started: {refusal}"));
+        let submission = Submission { plan: text, file: Some("demo.toml".to_owned()), start: None, end_by: None };
+        if let Err(refusal) = daemon.submit(&submission, &Cancel::default()) {
+            warn(format!("the plan was not started: {refusal}"));
         }
         output.result(&json!({ "url": address.url, "page": address.link() }), || {
             format!(

@@ -53,9 +53,9 @@ fn wait(client: &Client, database: &Path, output: Output) -> Result<(), Failure>
     let database = Database::open(database)?;
     let (run, table) = (database.run(id)?, stored::table(&database, &[id])?);
     output.result(&json!({ "runs": [run] }), || format!("{table}For details:  flowloop show {id}"))?;
-    match run.status == RunStatus::Completed.name() {
+    match run.status == RunStatus::Completed {
         true => Ok(()),
-        false => Err(Failure::Reported(run.reason.unwrap_or(run.status))),
+        false => Err(Failure::Reported(run.reason.unwrap_or(run.status.to_string()))),
     }
 }
 

@@ -10,7 +10,7 @@ use serde_json::json;
 use store::Database;
 
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, say, warn};
 use crate::worker::EndReport;
 
 pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {
@@ -40,10 +40,10 @@ pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output
 /// A report that cannot be written does not make the campaign a failure.
 pub(super) fn at_end(database: &Path, campaign: i64) {
     let written = Worker::default().ask(EndReport { database: database.into(), campaign });
-    say(match written.unwrap_or_else(|error| Err(error.to_string())) {
-        Ok(file) => format!("The report is {}", file.display()),
-        Err(error) => format!("warning: no report was written: {error}"),
-    });
+    match written.unwrap_or_else(|error| Err(error.to_string())) {
+        Ok(file) => say(format!("The report is {}", file.display())),
+        Err(error) => warn(format!("no report was written: {error}")),
+    }
 }
 
 pub(crate) fn exclude(run: i64, reason: Option<String>, database: &Path, output: Output) -> Result<(), Failure> {

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use daq::{Bar, BarKind, Holder, Registry};
+use experiments::reset_database;
 use experiments::snapshot::Snapshot;
-use experiments::{PAUSE, RESUMED, reset_database};
 use report::view::plural;
 use rig::Rig;
 use serde_json::json;
@@ -12,7 +12,7 @@ use server::{Client, ClientError};
 use store::{Database, QueueStore, StoreError};
 
 use crate::failure::Failure;
-use crate::output::{Output, ask, say};
+use crate::output::{Output, ask, say, warn};
 
 fn command(kind: BarKind) -> &'static str {
     if kind == BarKind::Latch { "reset" } else { "resume" }
@@ -62,9 +62,7 @@ fn chosen(kind: BarKind, all: &[Bar], database: &Path) -> Vec<Bar> {
 fn lift_in_database(kind: BarKind, database: &Path, simulated: bool) -> Result<usize, StoreError> {
     match kind {
         BarKind::Latch => reset_database(database, simulated),
-        BarKind::Pause if database.exists() => {
-            QueueStore::open(database, simulated)?.journal(PAUSE, RESUMED).map(|()| 0)
-        }
+        BarKind::Pause if database.exists() => QueueStore::open(database, simulated)?.set_paused(false).map(|()| 0),
         BarKind::Pause => Ok(0),
     }
 }
@@ -121,9 +119,7 @@ pub(crate) fn lift(
     }
     for bar in &bars {
         match bar.rig.database.as_ref().map(|own| lift_in_database(kind, own.as_ref(), bar.rig.simulated)) {
-            Some(Err(error)) => {
-                say(format!("warning: {error}; that database will ask for a {} of its own", command(kind)))
-            }
+            Some(Err(error)) => warn(format!("{error}; that database will ask for a {} of its own", command(kind))),
             done => freed += done.and_then(Result::ok).unwrap_or(0),
         }
         registry.lift(kind, bar).map_err(|error| Failure::Io(bar.rig.file.clone().into(), error))?;

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use experiments::Campaign;
+use experiments::{Campaign, Ending};
 use plan::Plan;
 use records::RunStatus;
 use report::view;
@@ -43,6 +43,7 @@ pub(super) fn carry_out(
     let outcome = outcome?;
 
     let to_report = outcome.attempts.as_ref().ok().and_then(|attempts| attempts.last().copied()).filter(|_| report);
+    let has_failed_to_store = outcome.attempts.is_err();
     // Whatever became of the record, the state of the rig must still be told.
     let runs = outcome.attempts.and_then(|attempts| {
         let database = Database::open(database)?;
@@ -52,8 +53,12 @@ pub(super) fn carry_out(
         })
     });
     let (status, reason) = (outcome.ending.status(), outcome.ending.reason());
-    let is_untold = |error: &String| reason.as_ref().is_none_or(|reason| !reason.ends_with(error));
-    let unstored = runs.as_ref().err().map(ToString::to_string).filter(is_untold);
+    let is_told = has_failed_to_store
+        && matches!(
+            outcome.ending,
+            Ending::Failed(experiments::Failure::Storage(_) | experiments::Failure::RecordNotWhole(_))
+        );
+    let unstored = runs.as_ref().err().filter(|_| !is_told);
     let unstored = unstored.map(|error| format!("the record is not whole: {error}"));
     let runs = runs.unwrap_or_default();
     let safe = outcome.outputs.is_safe();

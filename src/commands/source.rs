@@ -8,7 +8,7 @@ use rig::Rig;
 
 use crate::cli::Source;
 use crate::failure::Failure;
-use crate::output::say;
+use crate::output::warn;
 
 impl Source {
     pub(super) fn open(&self, database: &Path) -> Result<Recording, Failure> {
@@ -55,6 +55,6 @@ pub(super) fn open_with(
         Some(rig) => recording.on(Rig::load(rig)?.layout),
         None => recording,
     };
-    recording.notes().iter().for_each(|note| say(format!("warning: {}: {note}", source.display())));
+    recording.notes().iter().for_each(|note| warn(format!("{}: {note}", source.display())));
     Ok(recording)
 }

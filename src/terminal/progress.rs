@@ -7,7 +7,7 @@ use plan::Plan;
 use report::view::{duration, plural, slugs_so_far};
 
 use super::answers::Answers;
-use crate::output::say;
+use crate::output::{say, warn};
 
 /// The bar's steps in a second of the plan.
 const STEPS: f64 = 10.0;
@@ -54,7 +54,7 @@ impl ProgressView {
             }
             Progress::Slugs(count, hz) => self.bar.set_message(format!("{}: {}", self.step, slugs_so_far(count, hz))),
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
-            Progress::Warning(text) => self.bar.suspend(|| say(format!("warning: {text}"))),
+            Progress::Warning(text) => self.bar.suspend(|| warn(text)),
             Progress::Tripped(trip) => self.bar.suspend(|| say(format!("interlock {}", trip.cause))),
             Progress::Ask(question) => {
                 // The bar would draw over what is being typed, so it stays away until the next step.

@@ -9,7 +9,6 @@ use std::process::ExitCode;
 
 pub(crate) use end_report::EndReport;
 use experiments::worker::{self, Handler};
-use server::PageTask;
 
 /// Serves the owner if this process was started as a worker. If not, it may start workers of its own.
 ///
@@ -20,6 +19,8 @@ pub(crate) fn serve_if_asked() -> Option<ExitCode> {
         worker::use_processes();
         return None;
     }
-    let served = worker::serve(&[Handler::of::<PageTask>(), Handler::of::<EndReport>()]);
+    let mut handlers = Vec::from(server::tasks());
+    handlers.push(Handler::of::<EndReport>());
+    let served = worker::serve(&handlers);
     Some(if served.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }

@@ -26,9 +26,9 @@ use plan::{Kind, Request, Span, default_channel};
 pub use recording::Recording;
 pub use recording::formulas::{Evaluators, Samples, bind, bounds_of, work_out};
 pub use reference::{find_reference, unfit_reference};
-use results::{Analysis, Interval, Scope};
+use results::{Analysis, Interval, Scope, Source};
 pub use search::{Gist, Trial, next_value};
-pub use selection::{Fact, Named, RunQuery, facts, parameters};
+pub use selection::{Fact, Named, RunQuery, facts};
 use serde_json::Value;
 use store::StoreError;
 pub use stored_calibration::{Calibration, stream_line};
@@ -123,7 +123,10 @@ pub fn analysis_against_all(
     let mut scope = Scope::default();
     (scope.window_s, scope.simulated) = (Interval::from(&window), recording.simulated || reference.simulated);
     scope.baseline_s = baseline.as_ref().map(Interval::from);
-    scope.baseline_source = is_another.then(|| reference.name.clone());
+    scope.baseline_source = is_another.then(|| match reference.stored() {
+        Some((_, run)) => Source::Run(run),
+        None => Source::File(reference.name.clone()),
+    });
 
     let baseline = baseline.map(|baseline| (reference, baseline));
     Ok(match request.kind {

@@ -30,7 +30,7 @@ pub fn unfit_reference(plan: &Plan, path: &Path, is_simulated: Option<bool>) -> 
             .and_then(|database| Ok((database.run_without_results(id)?, database.windows(id)?)))
         {
             Err(error) => error.to_string(),
-            Ok((run, _)) if run.status != RunStatus::Completed.name() => "it did not complete".to_owned(),
+            Ok((run, _)) if run.status != RunStatus::Completed => "it did not complete".to_owned(),
             Ok((run, _)) if run.simulated && is_simulated == Some(false) => "it was simulated".to_owned(),
             Ok((_, windows)) => match &request.baseline {
                 Some(plan::Span::Named(name)) if windows.iter().all(|own| own.name != *name) => {

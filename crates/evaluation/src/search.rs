@@ -47,7 +47,7 @@ impl Gist {
 /// The point that a stored run of a search took.
 pub fn point_of(plan: &Plan, run: &Run) -> Option<usize> {
     let pass = (run.point as usize).checked_sub(1).filter(|pass| *pass < plan.passes.len())?;
-    plan.choices(pass).find(|point| plan.points[*point].label == run.label)
+    plan.choices(pass).find(|point| plan.points[*point].written == run.written)
 }
 
 impl Trial {
@@ -126,7 +126,7 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         goal: search.goal.text().to_owned(),
         written_in: range.unit.to_string(),
         parameters: open.parameters.clone().into_iter().filter(|(name, _)| *name != search.name).collect(),
-        label: open.label.rsplit_once(", ").map_or("", |(others, _)| others).to_owned(),
+        label: open.written.without(|name| name == search.name).label(),
         planned_runs: search.runs,
         unclear_is_unmet: search.unclear_is_unmet(),
         reason: obstacle

@@ -8,7 +8,7 @@ use labfile::suggest;
 use physics::Quantity;
 use results::Brief;
 use results::brief::Mean;
-use store::{Database, Listed, Run};
+use store::{Database, Listed};
 
 use crate::AnalyseError;
 
@@ -42,7 +42,7 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
         ("run", Fact::Number(run.id as f64, "")),
         ("campaign", Fact::Number(run.campaign as f64, "")),
         ("plan", Fact::Written(run.plan.as_str().into())),
-        ("status", Fact::Written(run.status.as_str().into())),
+        ("status", Fact::Written(run.status.name().into())),
         ("duration", Fact::Number(run.duration_s, "s")),
         ("simulated", truth(run.simulated)),
         ("excluded", truth(run.excluded.is_some())),
@@ -54,21 +54,8 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
             briefs[index + 1..].iter().any(|later| later.kind() == brief.kind() && later.kind() != "stats");
         if is_replaced { Vec::new() } else { figures(brief) }
     });
-    let parameters = parameters(run).into_iter().map(|(name, value)| (name.into(), Fact::Written(value.into())));
+    let parameters = run.written.0.iter().map(|(name, value)| (name.into(), Fact::Written(value.into())));
     own.into_iter().chain(date).map(|(name, fact)| (name.into(), fact)).chain(results).chain(parameters).collect()
-}
-
-/// The label has each as the plan wrote it, with its unit.
-pub fn parameters(run: &Run) -> Vec<(String, String)> {
-    let (names, mut rest) =
-        (run.parameters.as_object().into_iter().flat_map(|all| all.keys()), format!(", {}", run.label));
-    let mut found = Vec::new();
-    for name in names.rev() {
-        let Some((before, value)) = rest.rsplit_once(&format!(", {name} ")) else { continue };
-        found.insert(0, (name.clone(), value.to_owned()));
-        rest = before.to_owned();
-    }
-    found
 }
 
 fn figures(brief: &Brief) -> Vec<Named<'_>> {

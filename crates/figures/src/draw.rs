@@ -42,7 +42,11 @@ impl Frame {
         let mut corners: Vec<(f64, f64)> = plot.marks.iter().flat_map(|(_, mark)| mark.corners()).collect();
         corners.retain(|(x, _)| !plot.log_x || *x > 0.0);
         let ends = plot.x_span.iter().flat_map(|span| [span.start, span.end]);
-        let margin = if plot.marks.iter().any(|(_, mark)| matches!(mark, Mark::Points(..))) { 0.03 } else { 0.0 };
+        let margin = if plot.marks.iter().any(|(_, mark)| matches!(mark, Mark::Points(..) | Mark::Titled(_))) {
+            0.03
+        } else {
+            0.0
+        };
         let across = Axis::over(corners.iter().map(|(x, _)| *x).chain(ends), plot.log_x, margin);
         Self {
             top,
@@ -120,7 +124,7 @@ fn draw(plot: &Plot, top: f64) -> String {
     let frame = Frame::new(plot, top);
     let (mut behind, mut front, mut legend, mut coloured) = (Vec::new(), Vec::new(), Vec::<&str>::new(), 0);
     for (name, mark) in &plot.marks {
-        coloured += usize::from(matches!(mark, Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..)));
+        coloured += usize::from(matches!(mark, Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..) | Mark::Titled(_)));
         let (colour, shape) =
             (COLOURS[coloured.saturating_sub(1) % COLOURS.len()], SHAPES[coloured.saturating_sub(1) % SHAPES.len()]);
         let row = top + 8.0 + 17.0 * legend.len() as f64;
@@ -137,6 +141,12 @@ fn draw(plot: &Plot, top: f64) -> String {
             Mark::Points(points, joined) => {
                 let line = frame.line(points.iter().filter(|_| *joined).map(|(x, y, _)| (*x, *y)), colour, "");
                 (line + &frame.points(points, colour, shape), symbol(RIGHT + 16.0, row, colour, shape))
+            }
+            Mark::Titled(points) => {
+                let one = |((x, y), title): &((f64, f64), String)| {
+                    format!("<g><title>{}</title>{}</g>", escaped(title), frame.points(&[(*x, *y, 0.0)], colour, shape))
+                };
+                (points.iter().map(one).collect(), symbol(RIGHT + 16.0, row, colour, shape))
             }
             Mark::Bars(bars) => {
                 let bar = |(span, height): &(Range<f64>, f64)| {

@@ -11,6 +11,8 @@ pub(crate) enum Mark {
     Dashed(Vec<(f64, f64)>),
     /// With whether a line joins them.
     Points(Vec<Point>, bool),
+    /// Each has a title, which a browser shows under the pointer.
+    Titled(Vec<((f64, f64), String)>),
     Bars(Vec<(Range<f64>, f64)>),
     /// A line in the colour of the mark before it.
     Fit(Vec<(f64, f64)>),
@@ -85,6 +87,10 @@ impl Plot {
         self.add(name, Mark::Points(points, false));
     }
 
+    pub fn titled_points(&mut self, name: &str, points: Vec<((f64, f64), String)>) {
+        self.add(name, Mark::Titled(points));
+    }
+
     pub fn joined_points(&mut self, name: &str, points: Vec<Point>) {
         self.add(name, Mark::Points(points, true));
     }
@@ -127,6 +133,7 @@ impl Mark {
             Self::Points(points, _) => {
                 points.iter().flat_map(|(x, y, reach)| [(*x, y - reach), (*x, *y), (*x, y + reach)]).collect()
             }
+            Self::Titled(points) => points.iter().map(|(place, _)| *place).collect(),
             Self::Bars(bars) => {
                 bars.iter().flat_map(|(span, height)| [(span.start, 0.0), (span.end, *height)]).collect()
             }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use chrono::{DateTime, Utc};
 use labfile::Problem;
 use physics::Unit;
-use records::Window;
+use records::{Quality, Window};
 use serde_json::Value;
 
 use crate::missing::Tally;
@@ -41,7 +41,7 @@ pub struct Track {
     pub quantity: String,
     pub calibration: Value,
     /// The rows of samples that the file flags, each with its value and quality.
-    pub flagged: Vec<(usize, f64, &'static str)>,
+    pub flagged: Vec<(usize, f64, Quality)>,
     /// For a column of words alone, the rows in which they change.
     pub remarks: Option<Vec<(usize, String)>>,
     /// Whether its column was passed over, since it will not be used.

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 
 use labfile::{Problem, suggest};
-use records::QUALITIES;
+use records::Quality;
 
 use crate::frame::{Cells, Frame, windows};
 use crate::group::{Group, Track};
@@ -34,10 +34,10 @@ pub(crate) struct Columns {
 }
 
 /// The flag that a quality's name stands for. A gap has no sample to flag, and 192 is OPC's code for good.
-pub(crate) fn flag(quality: &str) -> Option<&'static str> {
+pub(crate) fn flag(quality: &str) -> Option<Quality> {
     let is_good = quality.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("good"));
     let plain = is_good || ["", "ok", "gap", "192"].iter().any(|name| quality.eq_ignore_ascii_case(name));
-    (!plain).then(|| QUALITIES.into_iter().find(|known| *known == quality).unwrap_or(QUALITIES[3]))
+    (!plain).then(|| quality.parse().unwrap_or(Quality::Fault))
 }
 
 fn text(frame: &Frame, column: Option<usize>, row: usize) -> Cow<'_, str> {
@@ -188,7 +188,7 @@ impl Columns {
             return Err(problem.help(time::ADVICE));
         }
         let quality = |row: usize| match self.validity {
-            Some(column) => (text(frame, Some(column), row) != "1").then_some(QUALITIES[3]),
+            Some(column) => (text(frame, Some(column), row) != "1").then_some(Quality::Fault),
             None => flag(&text(frame, self.quality, row)),
         };
         let unit = headings::unit_of(&name, &unit).or(field.unit.clone());

@@ -186,6 +186,11 @@ impl<'a> Item<'a> {
         self.one_of(self.key(), &names).map(|index| options[index].1)
     }
 
+    /// The variant of an enum that has this name.
+    pub fn variant<T: strum::VariantArray + Copy + Into<&'static str>>(&self) -> Option<T> {
+        self.one_of(self.key(), &crate::keys::variants::<T>()).map(|index| T::VARIANTS[index])
+    }
+
     /// The index of this name among the known names of `what`.
     pub fn one_of(&self, what: &str, names: &[&str]) -> Option<usize> {
         let word = self.text()?;

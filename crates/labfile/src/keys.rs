@@ -57,6 +57,11 @@ pub fn choice(about: &str, names: impl IntoIterator<Item = &'static str>) -> Sha
     json!({ "description": about, "enum": Vec::from_iter(names) })
 }
 
+/// The names that [`Item::variant`](crate::Item::variant) takes.
+pub fn variants<T: strum::VariantArray + Copy + Into<&'static str>>() -> Vec<&'static str> {
+    T::VARIANTS.iter().map(|variant| (*variant).into()).collect()
+}
+
 /// The names in a table that [`Item::choice`](crate::Item::choice) takes.
 pub fn names<T>(options: &[(&'static str, T)]) -> Vec<&'static str> {
     options.iter().map(|(name, _)| *name).collect()

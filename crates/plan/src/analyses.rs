@@ -78,7 +78,7 @@ impl<'a> Recorded<'a> {
 
 pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option<Request> {
     let mut table = item.table()?;
-    let Some(kind) = table.read(keys::analysis::KIND).and_then(|item| item.choice(&Kind::NAMES)) else {
+    let Some(kind) = table.read(keys::analysis::KIND).and_then(|item| item.variant::<Kind>()) else {
         table.rest();
         return None;
     };

@@ -1,12 +1,12 @@
 //! Every key of a plan. docs/plans.md explains them.
 
 use labfile::keys;
-use labfile::keys::{choice, either, flag, integer, list, named, names, one_key, quantity, setting, text};
+use labfile::keys::{choice, either, flag, integer, list, named, names, one_key, quantity, setting, text, variants};
 
 use crate::schedule::{AFTER_FAILURE, ORDERS};
-use crate::steps::{OVERDUE, PRECISION_OF};
+use crate::steps::PRECISION_OF;
 use crate::sweep::SPACINGS;
-use crate::{Dataset, Kind, leak_methods};
+use crate::{Dataset, Kind, Overdue, leak_methods};
 
 keys! {
     plan, "A sweep makes points, and the steps run once for each";
@@ -81,7 +81,7 @@ keys! {
     UNTIL = required("until"), setting("The condition, such as \"T > 33.2 degC\"");
     FOR = optional("for"), quantity("How long it must stay true", "30 s");
     TIMEOUT = required("timeout"), quantity("The longest wait", "1 h");
-    ON_TIMEOUT = optional("on_timeout"), choice("What the timeout does; \"fail\" by default", names(&OVERDUE));
+    ON_TIMEOUT = optional("on_timeout"), choice("What the timeout does; \"fail\" by default", variants::<Overdue>());
 }
 
 keys! {
@@ -89,7 +89,7 @@ keys! {
     STEPS = required("steps"), list("The steps", serde_json::json!({ "description": "A step", "type": "object" }));
     UNTIL = optional("until"), text("The condition that ends it, judged after each round");
     AT_MOST = optional("at_most"), setting("With until: the most rounds");
-    ON_LIMIT = optional("on_limit"), choice("What follows if the last round does not meet it; \"fail\" by default", names(&OVERDUE));
+    ON_LIMIT = optional("on_limit"), choice("What follows if the last round does not meet it; \"fail\" by default", variants::<Overdue>());
     TIMES = optional("times"), setting("In place of until: how many rounds");
 }
 
@@ -109,7 +109,7 @@ keys! {
     OF = optional("of"), choice("What the precision is of; the mean by default", names(&PRECISION_OF));
     CHANNEL = optional("channel"), text("The channel that is counted or averaged");
     TIMEOUT = optional("timeout"), quantity("The longest that it goes on", "20 min");
-    ON_TIMEOUT = optional("on_timeout"), choice("What the timeout does; \"warn\" by default", names(&OVERDUE));
+    ON_TIMEOUT = optional("on_timeout"), choice("What the timeout does; \"warn\" by default", variants::<Overdue>());
     AS = optional("as"), text("The window's name");
 }
 
@@ -134,7 +134,7 @@ keys! {
 
 keys! {
     analysis, "One analysis";
-    KIND = required("kind"), choice("What is worked out", names(&Kind::NAMES));
+    KIND = required("kind"), choice("What is worked out", variants::<Kind>());
     CHANNEL = optional("channel"), either(text("The channel"), list("For pca and acoustic, the channels", text("A channel")));
     WINDOW = optional("window"), text("A recorded window, or seconds as \"0..120\"; the last window by default");
     FROM = optional("from"), quantity("Start so far into the run", "30 s");

@@ -23,18 +23,17 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use dataset::{Author, Dataset};
-pub use estimate::Estimate;
-pub use estimate::TimeNeeded;
+pub use estimate::{Estimate, TimeNeeded};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
 pub use manual::{manual_plan, usual_analyses};
 pub use prediction::{DesignError, Designer, result as design_result};
+use records::Written;
 pub use request::{Kind, Reference, Request, RequestError, Span, default_channel, leak_methods};
 use rig::{ChannelId, Rig};
-pub use schedule::Pass;
 pub(crate) use schedule::Policy;
 use schedule::Schedule;
-pub use schedule::TAIL;
+pub use schedule::{Pass, TAIL};
 pub use search::{Figures, Search, VALUES};
 use serde_json::{Map, Value};
 use sheet::PointSheet;
@@ -42,7 +41,6 @@ pub use sheet::plan_text;
 use size::{MOST_ANALYSES, Size};
 use steps::Findings;
 pub use steps::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until};
-use sweep::Parameter;
 pub use typed_value::{AnswerError, typed_value};
 
 #[derive(Debug, Clone)]
@@ -69,6 +67,7 @@ pub struct Plan {
 pub struct Point {
     /// In SI.
     pub parameters: Map<String, Value>,
+    pub written: Written,
     pub label: String,
     pub steps: Vec<Step>,
 }
@@ -100,30 +99,6 @@ impl Plan {
     /// The JSON Schema of a plan.
     pub fn schema() -> Shape {
         labfile::keys::file("flowloop plan", keys::plan::shape())
-    }
-
-    /// A plan with nothing to do, under which a rig is only watched.
-    pub fn idle(rig: Arc<Rig>) -> Self {
-        let (name, source, policy) = ("idle".to_owned(), rig.source.clone(), Policy::default());
-        let [setup, teardown] = [Vec::new(), Vec::new()];
-        Self {
-            name,
-            rig,
-            warnings: Problems::default(),
-            source,
-            setup,
-            teardown,
-            points: Vec::new(),
-            passes: Vec::new(),
-            search: None,
-            policy,
-            analyses: Vec::new(),
-            answers: Vec::new(),
-        }
-    }
-
-    pub fn is_idle(&self) -> bool {
-        self.passes.is_empty()
     }
 
     fn read(
@@ -197,7 +172,8 @@ impl Plan {
         let passes = passes?;
         let mut points: Vec<Point> = Vec::new();
         for parameters in &combinations {
-            let label = parameters.iter().map(Parameter::to_string).collect::<Vec<_>>().join(", ");
+            let written = Written(parameters.iter().map(|own| (own.name.to_owned(), own.text.to_string())).collect());
+            let label = written.label();
             if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
                 size::check_text("the list of this point's values", &label, longest.origin)?;
             }
@@ -206,6 +182,7 @@ impl Plan {
             let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
             points.push(Point {
                 parameters: parameters.iter().map(|own| (own.name.to_owned(), own.in_si())).collect(),
+                written,
                 label,
                 steps: match points.last() {
                     Some(last) if is_open => last.steps.clone(),

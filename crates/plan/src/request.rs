@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use analysis::Method;
 use physics::{Dimension, Quantity, Unit};
-use results::{Analysis, Interval};
+use results::{Analysis, Interval, Source};
 use rig::{ChannelId, Layout, Measured};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
@@ -26,10 +26,22 @@ pub enum RequestError {
 }
 
 pub fn leak_methods() -> Vec<&'static str> {
-    Method::NAMES.iter().map(|(name, _)| *name).chain([COMBINED]).collect()
+    labfile::keys::variants::<Method>().into_iter().chain([COMBINED]).collect()
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+    strum::EnumString,
+)]
+#[strum(serialize_all = "lowercase")]
 pub enum Kind {
     Slugs,
     Stats,
@@ -40,16 +52,8 @@ pub enum Kind {
 }
 
 impl Kind {
-    pub const NAMES: [(&str, Self); 5] = [
-        ("slugs", Self::Slugs),
-        ("stats", Self::Stats),
-        ("spectrum", Self::Spectrum),
-        ("leak", Self::Leak),
-        ("campaign", Self::Campaign),
-    ];
-
     pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize].0
+        self.into()
     }
 }
 
@@ -134,16 +138,16 @@ mod written {
 impl Request {
     /// The request that gave a stored result.
     pub fn behind(result: &Analysis) -> Option<Self> {
-        let ((_, kind), scope) = (Kind::NAMES.into_iter().find(|(name, _)| result.kind() == *name)?, result.scope()?);
+        let kind = result.kind().parse().ok()?;
+        let scope = result.scope()?;
         let mut request = Self {
             channel: result.channel().map(str::to_owned),
             window: Some(Span::Seconds(scope.window_s.range()?)),
             baseline: scope.baseline_s.and_then(Interval::range).map(Span::Seconds),
-            reference: scope
-                .baseline_source
-                .as_ref()
-                .and_then(|name| name.strip_prefix("run ")?.parse().ok())
-                .map(Reference::Run),
+            reference: match scope.baseline_source {
+                Some(Source::Run(id)) => Some(Reference::Run(id)),
+                Some(Source::File(_)) | None => None,
+            },
             ..Self::new(kind)
         };
         match result {
@@ -178,11 +182,11 @@ impl Request {
     /// `None` for every method together.
     pub fn leak_method(&self) -> Result<Option<Method>, RequestError> {
         let Some(name) = self.method.as_ref().filter(|name| *name != COMBINED) else { return Ok(None) };
-        match (Method::NAMES.iter().find(|(known, _)| known == name), self.stability) {
+        match (name.parse().ok(), self.stability) {
             (None, _) => Err(RequestError::NoMethod(name.clone(), leak_methods().join(", "))),
-            (Some((_, Method::Kalman | Method::KalmanContinuous)), Some(_)) => Ok(Some(Method::KalmanContinuous)),
+            (Some(Method::Kalman | Method::KalmanContinuous), Some(_)) => Ok(Some(Method::KalmanContinuous)),
             (Some(_), Some(_)) => Err(RequestError::NoStability),
-            (Some((_, method)), None) => Ok(Some(*method)),
+            (Some(method), None) => Ok(Some(method)),
         }
     }
 

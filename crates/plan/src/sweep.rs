@@ -1,7 +1,5 @@
 //! `[sweep]` and `[[point]]`: the values that the steps run over.
 
-use std::fmt;
-
 use labfile::{Item, Problem, Table};
 use physics::{Quantity, Unit};
 use serde_json::Value;
@@ -33,12 +31,6 @@ impl Parameter<'_> {
         // The last digits are the unit conversion's, not the user's.
         let rounded = |si: f64| format!("{si:.13e}").parse().unwrap_or(si);
         self.text.parse::<Quantity>().map_or(self.text.clone().into(), |quantity| rounded(quantity.si()).into())
-    }
-}
-
-impl fmt::Display for Parameter<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} {}", self.name, self.text)
     }
 }
 

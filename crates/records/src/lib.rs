@@ -1,39 +1,16 @@
 //! What a run is made of, whether it comes from a rig, a file or the database. Times are seconds from the run's start.
 
 mod quality;
+mod status;
+mod written;
 
 use std::ops::Range;
 
 pub use quality::{Quality, difference};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum RunStatus {
-    Running,
-    Completed,
-    Failed,
-    Aborted,
-    Interrupted,
-}
-
-impl RunStatus {
-    pub fn named(name: &str) -> Option<Self> {
-        [Self::Running, Self::Completed, Self::Failed, Self::Aborted, Self::Interrupted]
-            .into_iter()
-            .find(|status| status.name() == name)
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Running => "running",
-            Self::Completed => "completed",
-            Self::Failed => "failed",
-            Self::Aborted => "aborted",
-            Self::Interrupted => "interrupted",
-        }
-    }
-}
+pub use status::RunStatus;
+pub use written::Written;
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct ChannelInfo {
@@ -59,16 +36,12 @@ pub struct Reading {
     pub raw: Option<f64>,
     /// NaN when there is none.
     pub value: f64,
-    /// `good`, `under-range`, `over-range` or `fault`.
-    pub quality: &'static str,
+    pub quality: Quality,
 }
-
-/// In the order of the `qualities` table.
-pub const QUALITIES: [&str; 4] = ["good", "under-range", "over-range", "fault"];
 
 impl Reading {
     pub fn is_good(&self) -> bool {
-        self.quality == QUALITIES[0]
+        self.quality == Quality::Good
     }
 }
 
@@ -115,7 +88,7 @@ pub struct Window {
     pub end_s: f64,
 }
 
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ts_rs::TS)]
 pub struct LogEntry {
     pub t: f64,
     /// `step`, `settled`, `condition`, `tare`, `note`, `warning`, `fault` or `safe`.

@@ -2,7 +2,9 @@
 
 use formula::Bounds;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// In the order of the database's `qualities` table.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[strum(serialize_all = "kebab-case", const_into_str)]
 pub enum Quality {
     Good,
     UnderRange,
@@ -12,21 +14,8 @@ pub enum Quality {
 }
 
 impl Quality {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Good => "good",
-            Self::UnderRange => "under-range",
-            Self::OverRange => "over-range",
-            Self::Fault => "fault",
-        }
-    }
-
-    /// A name that is not known counts as a fault.
-    pub fn named(name: &str) -> Self {
-        [Self::Good, Self::UnderRange, Self::OverRange]
-            .into_iter()
-            .find(|own| own.name() == name)
-            .unwrap_or(Self::Fault)
+    pub const fn name(self) -> &'static str {
+        self.into_str()
     }
 
     /// Where the true value lies, by a value with this flag.

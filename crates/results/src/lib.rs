@@ -8,6 +8,7 @@ pub mod campaign;
 pub mod leak;
 pub mod search;
 mod signal;
+mod source;
 pub mod stats;
 
 use analysis::stored::read;
@@ -21,6 +22,7 @@ pub use search::SearchResult;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 pub use signal::{SlugMotion, SlugResult, SpectrumResult};
+pub use source::Source;
 pub use stats::StatsResult;
 
 #[derive(Debug, Clone, Serialize)]
@@ -58,7 +60,7 @@ pub struct Scope {
     pub baseline_s: Option<Interval>,
     /// The run or file that has the baseline, if that is another one.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub baseline_source: Option<String>,
+    pub baseline_source: Option<Source>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -13,7 +13,7 @@ pub trait Id: Copy {
 
 macro_rules! id {
     ($id:ident, $item:ty, $($list:ident).+) => {
-        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize)]
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub struct $id(usize);
 
         impl $id {

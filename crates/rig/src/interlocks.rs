@@ -6,7 +6,8 @@ use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 use crate::{ChannelId, OutputId, Rig, keys};
 
 /// From the mildest. All but the first make the rig safe.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Response {
     Warn,
     /// Do the point again once the interlock is clear.
@@ -16,9 +17,6 @@ pub enum Response {
     /// The campaign ends, and nothing starts until a person resets the trip.
     Shutdown,
 }
-
-pub(crate) const ACTIONS: [(&str, Response); 4] =
-    [("warn", Response::Warn), ("pause", Response::Pause), ("fail", Response::Fail), ("shutdown", Response::Shutdown)];
 
 #[derive(Debug, Clone, Copy)]
 pub enum Side {
@@ -215,7 +213,7 @@ impl Interlock {
 
     pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
         let mut table = item.table()?;
-        let response = table.read(keys::interlock::ACTION).and_then(|item| item.choice(&ACTIONS));
+        let response = table.read(keys::interlock::ACTION).and_then(|item| item.variant());
         let [hold, timeout] = [keys::interlock::HOLD, keys::interlock::TIMEOUT]
             .map(|key| table.read(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
         let [above, below, follows, within, stale, frozen, deadband] = [

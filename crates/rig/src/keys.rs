@@ -2,16 +2,16 @@
 
 use calibration::Thermometer;
 use labfile::keys;
-use labfile::keys::{choice, either, flag, integer, list, named, names, pair, quantity, setting, text};
+use labfile::keys::{choice, either, flag, integer, list, named, names, pair, quantity, setting, text, variants};
+use physics::Regime;
 use protocols::{ByteOrder, Parity};
 
 use crate::faults::FAULT_KINDS;
-use crate::interlocks::ACTIONS;
 use crate::layout::{MEASURED, PHASES};
 use crate::line::LIQUIDS;
-use crate::notify::{OCCASIONS, SECURITIES, SERVICES};
+use crate::notify::SERVICES;
 use crate::reach::FRAMINGS;
-use crate::simulator::REGIMES;
+use crate::{Occasion, Response, Security};
 
 keys! {
     rig, "What the loop is, and how it is wired";
@@ -100,9 +100,9 @@ keys! {
     CHECK_SETTINGS = optional("check_settings"), flag("Whether a run compares its units and byte order with this file; true by default");
     ADDRESS = optional("address"), setting("Its address on the bus");
     BAUD = optional("baud"), integer("The line's speed");
-    PARITY = optional("parity"), choice("The line's parity", names(&Parity::NAMES));
+    PARITY = optional("parity"), choice("The line's parity", variants::<Parity>());
     STOP_BITS = optional("stop_bits"), integer("1 or 2");
-    BYTE_ORDER = optional("byte_order"), choice("The order of a number's bytes", names(&ByteOrder::NAMES));
+    BYTE_ORDER = optional("byte_order"), choice("The order of a number's bytes", variants::<ByteOrder>());
     POLL = optional("poll"), quantity("How often it is read", "5 Hz");
     STREAM = optional("stream"), quantity("The rate at which it sends by itself", "2 kHz");
     STREAM_PORT = optional("stream_port"), integer("A LabJack's port for its stream");
@@ -185,7 +185,7 @@ keys! {
 keys! {
     interlock, "An interlock";
     CHANNEL = required("channel"), either(text("The channel that it watches"), list("The channels", text("A channel")));
-    ACTION = required("action"), choice("What a trip does", names(&ACTIONS));
+    ACTION = required("action"), choice("What a trip does", variants::<Response>());
     ABOVE = optional("above"), quantity("It trips above this", "320 kPa");
     BELOW = optional("below"), quantity("It trips below this", "0.1 kg/s");
     FOLLOWS = optional("follows"), text("The output that the channel must follow");
@@ -209,13 +209,13 @@ keys! {
     EMAIL = optional("email"), either(text("The address to send e-mail to"), list("Several addresses", text("An address")));
     SERVER = optional("server"), text("The mail server, such as \"smtp.example.org:587\"");
     FROM = optional("from"), text("The sender's address; by default the first recipient's");
-    SECURITY = optional("security"), choice("How the mail server's connection is encrypted", names(&SECURITIES));
+    SECURITY = optional("security"), choice("How the mail server's connection is encrypted", variants::<Security>());
     USER = optional("user"), text("The name to log in to the mail server with");
     PASSWORD_FILE = optional("password_file"), text("A file whose first line is that user's password");
     WEBHOOK = optional("webhook"), text("The address to post to");
     COMMAND = optional("command"), list("A program and its arguments", text("A word of the command"));
     FORMAT = optional("format"), choice("What the webhook expects; by default its address shows that", names(&SERVICES));
-    ON = optional("on"), list("When to tell it; always by default", choice("An occasion", names(&OCCASIONS)));
+    ON = optional("on"), list("When to tell it; always by default", choice("An occasion", variants::<Occasion>()));
 }
 
 keys! {
@@ -227,7 +227,7 @@ keys! {
     PUMP_FLOW = optional("pump_flow"), quantity("The pump's flow at 100 %", "7.5 kg/s");
     AIR_FLOW = optional("air_flow"), quantity("The air's flow at 100 %", "0.045 kg/s");
     WAVES = optional("waves"), flag("Whether pressure waves travel");
-    TWO_FLUID = optional("two_fluid"), choice("Follow the two-fluid model, with this regime's friction", names(&REGIMES));
+    TWO_FLUID = optional("two_fluid"), choice("Follow the two-fluid model, with this regime's friction", variants::<Regime>());
     PUMP_HEAD = optional("pump_head"), quantity("The head that the pump holds at 100 %, in place of its flow", "120 kPa");
     LEAK_POSITION = optional("leak_position"), quantity("Where the leak is", "32 m");
     LEAK_ORIFICE = optional("leak_orifice"), quantity("Its diameter when fully open", "6 mm");

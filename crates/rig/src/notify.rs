@@ -3,10 +3,12 @@
 use std::path::PathBuf;
 
 use labfile::{Item, Table};
+use strum::VariantArray;
 
 use crate::keys;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Occasion {
     Trip,
     Failure,
@@ -15,17 +17,9 @@ pub enum Occasion {
     End,
 }
 
-pub(crate) const OCCASIONS: [(&str, Occasion); 5] = [
-    ("trip", Occasion::Trip),
-    ("failure", Occasion::Failure),
-    ("leak", Occasion::Leak),
-    ("prompt", Occasion::Prompt),
-    ("end", Occasion::End),
-];
-
 impl Occasion {
     pub fn name(self) -> &'static str {
-        OCCASIONS[self as usize].0
+        self.into()
     }
 }
 
@@ -48,15 +42,13 @@ pub struct Mail {
     pub login: Option<(String, PathBuf)>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Security {
     StartTls,
     Tls,
     None,
 }
-
-pub(crate) const SECURITIES: [(&str, Security); 3] =
-    [("starttls", Security::StartTls), ("tls", Security::Tls), ("none", Security::None)];
 
 fn mail_address(item: Item<'_>) -> Option<String> {
     let text = item.text()?.trim();
@@ -82,7 +74,7 @@ impl Mail {
         let port =
             port.or_else(|| server.refuse("this is not a mail server", "write it as \"smtp.example.org:587\""))?;
         let usual = if port == 465 { Security::Tls } else { Security::StartTls };
-        let security = security.map_or(Some(usual), |item| item.choice(&SECURITIES))?;
+        let security = security.map_or(Some(usual), |item| item.variant())?;
         let login = match (user, password) {
             (None, None) => None,
             (Some(user), Some(_)) if security == Security::None => {
@@ -142,10 +134,10 @@ pub struct Notify {
 impl Notify {
     pub fn read(item: Item<'_>) -> Option<Self> {
         let mut table = item.table()?;
-        let all = || Some(OCCASIONS.map(|(_, occasion)| occasion).to_vec());
+        let all = || Some(Occasion::VARIANTS.to_vec());
         let on = table
             .read(keys::notify::ON)
-            .map_or_else(all, |item| item.list()?.iter().map(|item| item.choice(&OCCASIONS)).collect());
+            .map_or_else(all, |item| item.list()?.iter().map(|item| item.variant()).collect());
         let service = table.read(keys::notify::FORMAT).and_then(|item| item.choice(&SERVICES));
         let given = [keys::notify::WEBHOOK, keys::notify::COMMAND, keys::notify::EMAIL].map(|key| table.read(key));
         let recipient = match given {

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use labfile::{Document, Item, Table, suggest};
 use physics::Dimension;
-use protocols::{ByteOrder, Endpoint, LineSettings, Parity, Profile, Program, Route, Values};
+use protocols::{Endpoint, LineSettings, Profile, Program, Route, Values};
 
 use crate::{Polling, keys};
 
@@ -48,7 +48,7 @@ pub(crate) fn polling(
 ) -> Option<Polling> {
     let (port, host) = (table.read(keys::device::PORT), table.read(keys::device::HOST));
     let baud = table.read(keys::device::BAUD).map(|item| item.integer(300..=4_000_000));
-    let parity = table.read(keys::device::PARITY).and_then(|item| item.choice(&Parity::NAMES));
+    let parity = table.read(keys::device::PARITY).and_then(|item| item.variant());
     let stop_bits = table.read(keys::device::STOP_BITS).and_then(|item| item.integer(1..=2)).unwrap_or(1);
     let [address, checksum, watchdog, stream_port] =
         [keys::device::ADDRESS, keys::device::CHECKSUM, keys::device::WATCHDOG, keys::device::STREAM_PORT]
@@ -59,7 +59,7 @@ pub(crate) fn polling(
         [keys::device::REQUEST_GAP, keys::device::STARTUP, keys::device::WRITE_FUNCTION].map(|key| table.read(key));
     let [command, framing] = [keys::device::COMMAND, keys::device::FRAMING].map(|key| table.read(key));
     let checks_settings = table.read(keys::device::CHECK_SETTINGS).and_then(|item| item.flag()).unwrap_or(true);
-    let byte_order = table.read(keys::device::BYTE_ORDER).and_then(|item| item.choice(&ByteOrder::NAMES));
+    let byte_order = table.read(keys::device::BYTE_ORDER).and_then(|item| item.variant());
     let mut profile = profile?;
     profile.byte_order = byte_order.unwrap_or(profile.byte_order);
     profile.read_manners(manners);

@@ -6,8 +6,6 @@ use physics::{Dimension, Pipe, Regime};
 
 use crate::{DeviceId, Fault, LeakValve, Measured, OutputId, Per, Rig, Setpoint, keys};
 
-pub(crate) const REGIMES: [(&str, Regime); 2] = [("mixed", Regime::Mixed), ("stratified", Regime::Stratified)];
-
 const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no fittings";
 
 #[derive(Debug, Clone, Default)]
@@ -125,7 +123,7 @@ impl SimulatorSettings {
             _ => item.refuse("a pump that holds its head needs waves = true, and a rig with no air", "or leave it out"),
         });
         let two_fluid = get(keys::simulator::TWO_FLUID).and_then(|item| {
-            let regime = item.choice(&REGIMES)?;
+            let regime = item.variant()?;
             match (rig.layout.wave_speed, waves) {
                 (None, _) => {
                     item.refuse("the two-fluid model needs the liquid's speed of sound", "give sound_speed in [liquid]")

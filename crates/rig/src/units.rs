@@ -15,7 +15,8 @@ pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
 }
 
 /// A unit for another program: a value in SI is shown as value × scale + offset.
-#[derive(Debug, Clone, serde::Serialize)]
+#[derive(Debug, Clone, serde::Serialize, ts_rs::TS)]
+#[ts(rename = "Unit")]
 pub struct ShownUnit {
     pub symbol: String,
     pub scale: f64,

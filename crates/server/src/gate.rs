@@ -18,7 +18,7 @@ pub(crate) fn refuse(status: StatusCode, text: impl ToString) -> Response {
 }
 
 /// What a request may do.
-#[derive(Clone, Copy, serde::Serialize)]
+#[derive(Clone, Copy, serde::Serialize, ts_rs::TS)]
 pub(crate) struct Access {
     pub(crate) may_act: bool,
     /// Whoever may look may do this.
@@ -63,11 +63,13 @@ pub(crate) async fn admit(State(token): State<Arc<str>>, mut request: Request, n
     };
     let may_stop = known_host || had_token;
     let is_allowed = has_token || (may_stop && request.uri().path() == "/api/stop");
+    // A figure is drawn from the request alone, and changes nothing.
+    let only_looks = request.method().is_safe() || request.uri().path() == "/api/figure";
     let mut response = if foreign {
         refuse(StatusCode::FORBIDDEN, "a page from another site may not use this daemon")
     } else if !is_allowed && !known_host {
         refuse(StatusCode::FORBIDDEN, "reach the daemon by its IP address or as localhost, or give the token")
-    } else if !is_allowed && !request.method().is_safe() {
+    } else if !is_allowed && !only_looks {
         unauthorised()
     } else {
         request.extensions_mut().insert(Access { may_act: has_token, may_stop });

@@ -1,7 +1,7 @@
 //! The routes whose work grows with the database or with a plan. Worker processes do it, a few at a time.
 
 use std::path::PathBuf;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use axum::extract::{DefaultBodyLimit, Path, Query, State};
 use axum::http::{StatusCode, Uri, header};
@@ -9,24 +9,30 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Extension, Json, Router};
 use experiments::worker::{Cancel, WorkerError};
-use experiments::{Daemon, Refusal};
+use experiments::{Daemon, PlanText, Refusal};
 use records::RunStatus;
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use crate::error::ReplyError;
 use crate::gate::{Access, refuse, unauthorised};
+use crate::live::Recent;
 use crate::plans::PlanFolder;
+use crate::rehearsal::Rehearsals;
 use crate::relay::Relay;
-use crate::replies::{PageTask, Question, query};
-use crate::routes::{Body, LARGEST_BODY, obey, parsed};
+use crate::replies::{PageTask, Question, json_text, query};
+use crate::routes::{Body, LARGEST_BODY, Nothing, obey, parsed};
 use crate::trend;
 use crate::turns::Lane;
 
+/// It holds the lines of about a hundred channels.
+const LARGEST_SKETCH: usize = 8 << 20;
+
 struct History {
     daemon: Arc<Daemon>,
-    database: PathBuf,
+    recent: Arc<Mutex<Recent>>,
+    rehearsals: Arc<Rehearsals>,
     plans: PlanFolder,
     relay: Relay,
     /// Reading samples can take long, and must not hold up the lists or a person's plan.
@@ -41,14 +47,14 @@ type Shared = State<Arc<History>>;
 
 impl History {
     async fn ask(self: Arc<Self>, question: Question) -> Response {
-        self.ask_of(self.database.clone(), question).await
+        self.ask_of(self.daemon.database.clone(), question).await
     }
 
     async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
         use Question::*;
         let lane = match question {
             Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => &self.samples,
-            Campaigns | Campaign(_) | Runs(_) | Run(_) | Plans { .. } | WithAllRuns(_) => &self.lists,
+            Campaigns | Campaign(_) | Runs(_) | Run(_) | Plans { .. } | Figure(_) | Rehearsal(_) => &self.lists,
             Check(_) => &self.checks,
         };
         let task = PageTask { database: database.into(), question };
@@ -56,10 +62,10 @@ impl History {
     }
 
     /// A command that has a plan checked first.
-    async fn obey<T: DeserializeOwned + Send + 'static>(
+    async fn obey<T: DeserializeOwned + Send + 'static, R: Serialize + Send + 'static>(
         self: Arc<Self>,
         body: Body,
-        act: fn(&Self, T, &Cancel) -> Result<Value, Refusal>,
+        act: fn(&Self, T, &Cancel) -> Result<R, Refusal>,
     ) -> Response {
         let history = self.clone();
         let work = |turn, cancel| {
@@ -72,15 +78,15 @@ impl History {
     }
 
     /// It is written out off the thread that takes the emergency stop.
-    async fn own_reply(
+    async fn own_reply<R: Serialize>(
         self: Arc<Self>,
-        make: impl FnOnce(&Daemon) -> Result<Value, ReplyError> + Send + 'static,
+        make: impl FnOnce(&Self) -> Result<R, ReplyError> + Send + 'static,
     ) -> Response {
-        let daemon = self.daemon.clone();
+        let history = self.clone();
         let work = async |turn, _| {
             let write = move || {
                 let _turn = turn;
-                make(&daemon).map(|document| document.to_string())
+                make(&history).map(|reply| json_text(&reply))
             };
             match tokio::task::spawn_blocking(write).await {
                 Ok(Ok(text)) => ([(header::CONTENT_TYPE, "application/json")], text).into_response(),
@@ -97,7 +103,11 @@ struct RecentSeconds {
     seconds: Option<u16>,
 }
 
-pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) -> Router {
+pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: PlanFolder) -> Router {
+    // The rig's thread never takes this lock.
+    let recent = Arc::new(Mutex::new(Recent::new(&daemon.rig)));
+    let (fed, rig) = (recent.clone(), daemon.rig.clone());
+    daemon.show_progress_to(move |progress| fed.lock().unwrap_or_else(PoisonError::into_inner).follow(&rig, progress));
     let by_id = |question: fn(i64) -> Question| {
         get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))
     };
@@ -105,10 +115,13 @@ pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) 
         get(move |State(history): Shared, address: Uri| history.ask(question(address.to_string())))
     };
     let live = |State(history): Shared, Query(RecentSeconds { seconds }): Query<RecentSeconds>| {
-        history.own_reply(move |daemon| Ok(daemon.live(seconds.unwrap_or(60).into())))
+        history.own_reply(move |history| {
+            let recent = history.recent.lock().unwrap_or_else(PoisonError::into_inner);
+            Ok(recent.live(&history.daemon, seconds.unwrap_or(60).into()))
+        })
     };
     let trend = |State(history): Shared, address: Uri| {
-        history.own_reply(move |daemon| trend::trend(daemon, &query(&address.to_string())?))
+        history.own_reply(move |history| trend::trend(&history.daemon, &query(&address.to_string())?))
     };
     let list_plans = |State(history): Shared, Extension(access): Extension<Access>| {
         let question = history.plans.question(access.may_act);
@@ -118,12 +131,15 @@ pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) 
         history.obey(body, |history, plan, cancel| history.plans.save(&history.daemon, plan, cancel))
     };
     let submit = |State(history): Shared, body: Body| {
-        history.obey(body, |history, plan, cancel| history.daemon.submit_unless(&plan, cancel))
+        history.obey(body, |history, plan, cancel| history.daemon.submit(&plan, cancel))
     };
     let rehearse = |State(history): Shared, body: Body| {
         history.obey(body, |history, plan, cancel| {
-            history.daemon.rehearse(&plan, cancel).map(|()| history.daemon.status())
+            history.rehearsals.start(&history.daemon.rig, &plan, cancel).map(|()| history.daemon.snapshot())
         })
+    };
+    let end_rehearsal = |State(history): Shared, body: Body| {
+        obey(body, move |Nothing {}| history.rehearsals.end().map(|()| history.daemon.snapshot()))
     };
     Router::new()
         .route("/api/live", get(live))
@@ -142,10 +158,13 @@ pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) 
         .route("/api/export", get(export))
         .route("/api/rehearsal", get(rehearsal).post(rehearse))
         .route("/api/rehearsal/report", get(rehearsal_report))
+        .route("/api/rehearsal/end", post(end_rehearsal))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
+        .route("/api/figure", post(figure).layer(DefaultBodyLimit::max(LARGEST_SKETCH)))
         .with_state(Arc::new(History {
             daemon,
-            database,
+            recent,
+            rehearsals,
             plans,
             relay: Relay::default(),
             samples: Lane::default(),
@@ -156,9 +175,16 @@ pub(crate) fn router(daemon: Arc<Daemon>, database: PathBuf, plans: PlanFolder) 
 }
 
 async fn check(State(history): Shared, body: Body) -> Response {
-    match parsed(body).map(|submission| history.daemon.plan_text(&submission)) {
+    match parsed(body).map(|submission| PlanText::submitted(&history.daemon.rig, &submission)) {
         Ok(Ok(plan)) => history.ask(Question::Check(plan)).await,
         Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
+        Err((status, why)) => refuse(status, why),
+    }
+}
+
+async fn figure(State(history): Shared, body: Body) -> Response {
+    match parsed(body) {
+        Ok(sketch) => history.ask(Question::Figure(sketch)).await,
         Err((status, why)) => refuse(status, why),
     }
 }
@@ -179,19 +205,19 @@ async fn export(State(history): Shared, Extension(access): Extension<Access>, ad
 }
 
 async fn rehearsal(State(history): Shared) -> Response {
-    let Some(trial) = history.daemon.trial() else { return Json(Value::Null).into_response() };
-    let document = json!({ "name": trial.name, "done": trial.done, "status": trial.status.name(), "reason": trial.reason, "runs": [] });
-    let database = trial.database();
-    if trial.status == RunStatus::Running || !database.exists() {
+    let Some(rehearsed) = history.rehearsals.last() else { return Json(Value::Null).into_response() };
+    let document = rehearsed.reply();
+    let database = rehearsed.database();
+    if rehearsed.status == RunStatus::Running || !database.exists() {
         return Json(document).into_response();
     }
     // If it is replaced meanwhile, its files must not be left for this thread to remove.
-    drop(trial);
-    history.ask_of(database, Question::WithAllRuns(document)).await
+    drop(rehearsed);
+    history.ask_of(database, Question::Rehearsal(document)).await
 }
 
 async fn rehearsal_report(State(history): Shared) -> Response {
-    let database = history.daemon.trial().map(|trial| trial.database());
+    let database = history.rehearsals.last().map(|rehearsed| rehearsed.database());
     match database {
         Some(database) if database.exists() => history.ask_of(database, Question::ReportOfAllRuns).await,
         Some(_) => refuse(StatusCode::NOT_FOUND, "the rehearsal has recorded nothing"),

@@ -1,6 +1,6 @@
 //! The daemon's status as Prometheus text.
 
-use experiments::snapshot::{Reading, Snapshot};
+use experiments::snapshot::{LatestValue, Snapshot};
 use serde_json::json;
 
 fn label(text: &str) -> String {
@@ -10,7 +10,7 @@ fn label(text: &str) -> String {
 pub(crate) fn metrics(status: &Snapshot) -> String {
     let one = |value: &dyn ToString| vec![format!(" {}", value.to_string())];
     let good = status.readings.iter().filter(|reading| reading.quality == "good");
-    let reading = |reading: &Reading| {
+    let reading = |reading: &LatestValue| {
         Some(format!(
             "{{channel=\"{}\",unit=\"{}\"}} {}",
             label(&reading.channel),

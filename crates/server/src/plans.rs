@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use experiments::worker::Cancel;
-use experiments::{Daemon, Refusal};
+use experiments::{Daemon, PlanText, Refusal};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -52,7 +52,7 @@ impl PlanFolder {
             ));
         }
         let file = format!("{stem}.toml");
-        daemon.check_text(&file, &plan, cancel)?;
+        PlanText::new(&daemon.rig, &file, &plan).check(cancel)?;
         let path = self.folder.join(&file);
         match (path.symlink_metadata().is_ok(), plan_text(&path), replace) {
             (true, None, _) => {

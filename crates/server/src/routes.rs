@@ -12,16 +12,18 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Extension, Json, Router};
+use experiments::snapshot::Snapshot;
 use experiments::{Daemon, Refusal};
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Duration, interval};
 
 use crate::error::mistakes_json;
 use crate::gate::{Access, refuse};
 use crate::metrics::metrics;
+use crate::outline::RigOutline;
 use crate::page;
 
 pub(crate) const LARGEST_BODY: usize = 1 << 20;
@@ -31,7 +33,7 @@ pub(crate) type Body = Result<Bytes, BytesRejection>;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-struct Nothing {}
+pub(crate) struct Nothing {}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -70,8 +72,11 @@ pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
     let prometheus = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
     page::router()
         .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.snapshot())) }))
-        .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.status()) }))
-        .route("/api/rig", get(|State(daemon): Shared| async move { Json(daemon.outline()) }))
+        .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.snapshot()) }))
+        .route(
+            "/api/rig",
+            get(|State(daemon): Shared| async move { Json(RigOutline::of(&daemon.rig, daemon.rehearsal.is_some())) }),
+        )
         .route("/api/access", get(|Extension(access): Extension<Access>| async move { Json(access) }))
         .route("/api/events", get(events))
         .route("/api/stop", post(stop))
@@ -89,7 +94,6 @@ pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
         .route("/api/jobs/{job}/cancel", on_id(|daemon, job, Nothing {}| daemon.cancel(job)))
         .route("/api/jobs/{job}/continue", on_id(|daemon, job, Nothing {}| daemon.take_up(job)))
         .route("/api/jobs/{job}/move", on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
-        .route("/api/rehearsal/end", command(|daemon, Nothing {}| daemon.end_rehearsal()))
         .route("/api/runs/{run}/exclude", on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))))
         .route("/api/runs/{run}/include", on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)))
         .fallback(|| async { refuse(StatusCode::NOT_FOUND, "there is no such route") })
@@ -101,7 +105,7 @@ fn command<T: DeserializeOwned + Send + 'static>(
     act: fn(&Arc<Daemon>, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
     post(move |State(daemon): Shared, body: Body| {
-        obey(body, move |given| act(&daemon, given).map(|()| daemon.status()))
+        obey(body, move |given| act(&daemon, given).map(|()| daemon.snapshot()))
     })
 }
 
@@ -109,7 +113,7 @@ fn on_id<T: DeserializeOwned + Send + 'static>(
     act: fn(&Daemon, i64, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
     post(move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
-        obey(body, move |given| act(&daemon, id, given).map(|()| daemon.status()))
+        obey(body, move |given| act(&daemon, id, given).map(|()| daemon.snapshot()))
     })
 }
 
@@ -122,9 +126,9 @@ pub(crate) fn parsed<T: DeserializeOwned>(body: Body) -> Result<T, (StatusCode, 
 }
 
 /// A command may wait for the disk, so it has a thread of its own.
-pub(crate) async fn obey<T: DeserializeOwned + Send + 'static>(
+pub(crate) async fn obey<T: DeserializeOwned + Send + 'static, R: Serialize + Send + 'static>(
     body: Body,
-    act: impl FnOnce(T) -> Result<Value, Refusal> + Send + 'static,
+    act: impl FnOnce(T) -> Result<R, Refusal> + Send + 'static,
 ) -> Response {
     let given = match parsed(body) {
         Ok(given) => given,
@@ -143,26 +147,28 @@ pub(crate) async fn obey<T: DeserializeOwned + Send + 'static>(
 }
 
 /// It reads no body and waits for no thread and no disk.
-async fn stop(State(daemon): Shared) -> Json<Value> {
+async fn stop(State(daemon): Shared) -> Json<Snapshot> {
     daemon.stop();
-    Json(daemon.status())
+    Json(daemon.snapshot())
 }
 
 /// What happens as it happens, and the status every second.
 async fn events(State(daemon): Shared) -> impl IntoResponse {
     let mut ticks = interval(Duration::from_secs(1));
     ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
-    let stream =
-        futures_util::stream::unfold((daemon.events(), ticks, daemon), |(mut events, mut ticks, daemon)| async {
+    let stream = futures_util::stream::unfold(
+        (daemon.events.subscribe(), ticks, daemon),
+        |(mut events, mut ticks, daemon)| async {
             let (name, data) = tokio::select! {
-                _ = ticks.tick() => ("status", daemon.status()),
+                _ = ticks.tick() => ("status", json!(daemon.snapshot())),
                 event = events.recv() => match event {
-                    Ok(event) => ("event", event),
+                    Ok(event) => ("event", json!(event)),
                     Err(RecvError::Lagged(count)) => ("missed", json!({ "count": count })),
                     Err(RecvError::Closed) => return None,
                 },
             };
             Some((Ok::<_, Infallible>(Event::default().event(name).data(data.to_string())), (events, ticks, daemon)))
-        });
+        },
+    );
     Sse::new(stream).keep_alive(KeepAlive::default())
 }

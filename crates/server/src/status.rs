@@ -2,7 +2,7 @@
 
 use chrono::{DateTime, Local};
 use daq::SafeState;
-use experiments::snapshot::{Reading, Snapshot};
+use experiments::snapshot::{LatestValue, Snapshot};
 use report::view::{columns, duration, slugs_so_far};
 use store::Job;
 
@@ -70,7 +70,7 @@ pub fn status(status: &Snapshot) -> String {
     }
     if !status.ended.is_empty() {
         let row = |job: &Job| {
-            vec![job.id.to_string(), job.name.clone(), job.state.clone(), job.reason.clone().unwrap_or_default()]
+            vec![job.id.to_string(), job.name.clone(), job.state.to_string(), job.reason.clone().unwrap_or_default()]
         };
         lines.push(format!(
             "\n{}",
@@ -81,7 +81,7 @@ pub fn status(status: &Snapshot) -> String {
     lines.join("\n")
 }
 
-fn reading(reading: &Reading) -> Vec<String> {
+fn reading(reading: &LatestValue) -> Vec<String> {
     let value = reading.shown.clone().or(reading.value.map(|value| format!("{value} {}", reading.unit)));
     vec![reading.channel.clone(), value.unwrap_or("-".to_owned()), reading.quality.clone()]
 }

@@ -1,17 +1,19 @@
 //! The daemon's readings by the minute, as a line for a chart. A channel has 30 days of them at most.
 
-use experiments::{Daemon, trace_json};
+use experiments::Daemon;
 use figures::Envelope;
-use serde_json::{Value, json};
 use store::Trend;
 
 use crate::error::ReplyError;
+use crate::lines::{NamedTrace, Series, Trace};
 use crate::replies::Choice;
 
 /// One channel's lowest and highest reading in each minute. Times are seconds since 1970 began, in UTC.
-pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Value, ReplyError> {
+pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Series, ReplyError> {
     let name = choice.channel()?;
-    let trends = daemon.trends(name)?.ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
+    let channel =
+        daemon.rig.layout.channel(name).ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
+    let trends = daemon.trends(channel)?;
     let (start, now) = (|trend: &Trend| 60.0 * trend.minute as f64, chrono::Utc::now().timestamp() as f64);
     let whole = [trends.first().map_or(now, start), trends.last().map_or(now, start) + 60.0];
     let span = choice.from.unwrap_or(whole[0])..choice.to.unwrap_or(whole[1]);
@@ -25,6 +27,6 @@ pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Value, ReplyErro
         }
         minutes += 1;
     }
-    let line = json!({ "name": name, "samples": minutes, "points": trace_json(&envelope.into_points()) });
-    Ok(json!({ "span_s": whole, "traces": [line], "windows_s": [] }))
+    let line = NamedTrace { name: name.to_owned(), samples: minutes, points: Trace::of(&envelope.into_points()) };
+    Ok(Series { span_s: whole, traces: vec![line], windows_s: Vec::new() })
 }

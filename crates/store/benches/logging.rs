@@ -6,7 +6,7 @@ use std::time::Instant;
 use flowloop_store::{Entry, Writer};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
-use records::{ChannelInfo, Chunk, Reading, RunStatus};
+use records::{ChannelInfo, Chunk, Reading, RunStatus, Written};
 use serde_json::{Value, json};
 
 const CHANNELS: usize = 16;
@@ -40,6 +40,7 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
         point: 1,
         repeat: 1,
         parameters: json!({}),
+        written: Written::default(),
         label: String::new(),
         started_utc,
         channels,
@@ -80,7 +81,7 @@ fn main() {
     let polled = rate(false, BLOCK, CHANNELS, |scan| {
         let reading = |channel| {
             let value = f64::from(noise[scan * CHANNELS + channel]);
-            (channel, Reading { t: scan as f64 / 100.0, raw: Some(value), value, quality: "good" })
+            (channel, Reading { t: scan as f64 / 100.0, raw: Some(value), value, quality: records::Quality::Good })
         };
         Entry::Readings((0..CHANNELS).map(reading).collect())
     });

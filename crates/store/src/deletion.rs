@@ -11,10 +11,9 @@ use crate::schema::begin_writing;
 use crate::writer::Lock;
 use crate::{Database, Run, StoreError};
 
-/// The next run's id. The journal keeps that of a deleted run from being given to another.
-pub(crate) const NEXT_RUN: &str = "(SELECT 1 + max((SELECT coalesce(max(id), 0) FROM runs),
-    (SELECT coalesce(max(CAST(substr(text, 5) AS INTEGER)), 0) FROM journal WHERE kind = 'deleted')))";
-
+/// The next run's id, which no deleted run has had.
+pub(crate) const NEXT_RUN: &str =
+    "(SELECT 1 + max((SELECT coalesce(max(id), 0) FROM runs), (SELECT coalesce(max(id), 0) FROM deleted_runs)))";
 /// What a run says of itself while its samples go a few at a time.
 const UNFINISHED: &str = "its deletion has not finished; delete it again";
 const NO_SOUND: &str = "the sound was deleted";
@@ -176,6 +175,7 @@ impl Deletion<'_> {
         let connection = &self.database.connection;
         if !self.only_sound {
             erase_run(connection, run.id)?;
+            connection.execute("INSERT OR IGNORE INTO deleted_runs VALUES (?)", [run.id])?;
         }
         let about: Vec<&str> = [run.plan.as_str(), &run.label].into_iter().filter(|part| !part.is_empty()).collect();
         let what = if self.only_sound { "had its sound deleted" } else { "was deleted" };

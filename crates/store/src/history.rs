@@ -24,9 +24,10 @@ impl Database {
         let sql = "WITH counts AS (SELECT campaign_id, count(*) AS runs FROM runs GROUP BY 1),
                 whole AS (SELECT coalesce(continues, id) AS first, max(id) AS last, coalesce(sum(runs), 0) AS runs
                     FROM campaigns LEFT JOIN counts ON campaign_id = id GROUP BY 1 HAVING ?1 IS NULL OR max(id = ?1))
-            SELECT a.id, a.name, a.started_utc, z.status, z.reason, a.simulator_seed, a.program_version, a.ended_safe, runs
+            SELECT a.id, a.name, a.started_utc, z.status, z.reason, a.simulator_seed, a.program_version, a.ended_safe,
+                a.not_read_back, z.was_torn_down, runs
             FROM whole JOIN campaigns a ON a.id = first JOIN campaigns z ON z.id = last ORDER BY first";
-        self.all(sql, [attempt], |row| Ok((self.read_campaign(row)?, row.get::<_, u32>(8)? as usize)))
+        self.all(sql, [attempt], |row| Ok((self.read_campaign(row)?, row.get::<_, u32>(10)? as usize)))
     }
 
     /// Every attempt at the campaign that this is one of, the first first.
@@ -58,7 +59,7 @@ impl Database {
     /// Adds a result to a run that has ended, after those that it has.
     pub fn add_result(&self, run: i64, result: &results::Analysis) -> Result<(), StoreError> {
         let transaction = begin_writing(&self.connection).in_file(&self.path)?;
-        if self.run_without_results(run)?.status == records::RunStatus::Running.name() {
+        if self.run_without_results(run)?.status == records::RunStatus::Running {
             return Err(StoreError::Unfit(run, "has not ended, so no result can be added to it"));
         }
         insert_result(&self.connection, run, &result.to_json()).and_then(|()| transaction.commit()).in_file(&self.path)

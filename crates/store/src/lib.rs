@@ -29,7 +29,7 @@ pub use error::StoreError;
 pub use files::free_space;
 pub use intake::{ChannelPreview, Intake, Preview, SOURCE};
 pub use listing::Listed;
-pub use queue::{Job, QueueStore};
+pub use queue::{Job, JobState, QueueStore};
 pub use reader::Database;
 pub use runs::{Campaign, DATASET, Document, Run, StoredChannel};
 pub use trends::Trend;

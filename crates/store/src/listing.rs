@@ -2,12 +2,13 @@
 
 use std::ops::RangeInclusive;
 
+use records::Written;
 use results::Brief;
 use rusqlite::{Connection, Row, params};
 use serde_json::Value;
 
 use crate::history::{EXCLUDED, INCLUDED};
-use crate::reader::json;
+use crate::reader::{json, json_if_any, variant};
 use crate::{Database, Run, StoreError};
 
 /// A run whose `results` may be left out.
@@ -33,18 +34,22 @@ pub(crate) fn insert_result(connection: &Connection, run: i64, result: &Value) -
 }
 
 fn read_run(row: &Row<'_>) -> rusqlite::Result<Run> {
+    let parameters = json(row, 8)?;
+    let label: String = row.get(9)?;
     Ok(Run {
+        written: json_if_any(row, 13)?.unwrap_or_else(|| Written::of_old_label(&label, &parameters)),
+        was_skipped: row.get(14)?,
         id: row.get(12)?,
         campaign: row.get(0)?,
         plan: row.get(1)?,
         point: row.get(2)?,
         repeat: row.get(3)?,
-        status: row.get(4)?,
+        status: variant(row, 4)?,
         reason: row.get(5)?,
         simulated: row.get(6)?,
         started_utc: row.get(7)?,
-        parameters: json(row, 8)?,
-        label: row.get(9)?,
+        parameters,
+        label,
         duration_s: row.get(10)?,
         source_run: row.get(11)?,
         excluded: None,
@@ -61,7 +66,7 @@ impl Database {
                 runs.started_utc, parameters, label,
                 coalesce(duration, (SELECT max(coalesce((SELECT max(t) FROM readings WHERE channel_id = channels.id),
                     (SELECT t + count / rate FROM chunks WHERE channel_id = channels.id ORDER BY t DESC LIMIT 1)))
-                    FROM channels WHERE run_id = runs.id), 0.0), source_run, runs.id
+                    FROM channels WHERE run_id = runs.id), 0.0), source_run, runs.id, written_parameters, was_skipped
             FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE runs.id BETWEEN ? AND ? ORDER BY runs.id";
         let mut runs = self.all(sql, [ids.start(), ids.end()], read_run)?;
         let sql = "SELECT runs.id, kind, text FROM runs CROSS JOIN events ON events.campaign_id = runs.campaign_id AND run_id = runs.id

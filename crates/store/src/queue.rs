@@ -5,13 +5,14 @@ use std::path::Path;
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use labfile::secrets::hide;
+use records::RunStatus;
 use rusqlite::{Params, params};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::InFile;
 use crate::files::{self, Loss, OpenFiles};
-use crate::reader::json;
+use crate::reader::{json, variant};
 use crate::schema::begin_writing;
 use crate::secrets::stored;
 use crate::writer::Lock;
@@ -28,7 +29,41 @@ pub struct QueueStore {
     happened: Option<DateTime<Utc>>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString, ts_rs::TS)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum JobState {
+    Queued,
+    Running,
+    Cancelled,
+    Completed,
+    Failed,
+    Aborted,
+    Interrupted,
+}
+
+impl JobState {
+    /// The states from which a job can be continued.
+    pub const ENDED_EARLY: [Self; 3] = [Self::Interrupted, Self::Failed, Self::Aborted];
+
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+}
+
+impl From<RunStatus> for JobState {
+    fn from(campaign: RunStatus) -> Self {
+        match campaign {
+            RunStatus::Running => Self::Running,
+            RunStatus::Completed => Self::Completed,
+            RunStatus::Failed => Self::Failed,
+            RunStatus::Aborted => Self::Aborted,
+            RunStatus::Interrupted => Self::Interrupted,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
 pub struct Job {
     pub id: i64,
     pub name: String,
@@ -38,11 +73,11 @@ pub struct Job {
     pub shortest_s: f64,
     pub start_utc: Option<String>,
     pub end_by_utc: Option<String>,
-    pub state: String,
+    pub state: JobState,
     pub reason: Option<String>,
-    /// Its campaigns are later than this one.
+    /// If it is to take up its earlier campaign: the id of the last campaign before that one.
     #[serde(skip)]
-    pub after_campaign: i64,
+    pub continues_after: Option<i64>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -71,11 +106,7 @@ pub struct JournalEntry {
 
 impl Database {
     /// What people did, how jobs ended and every trip, with the readings before it, oldest first.
-    pub fn journal(&self) -> Result<Vec<Value>, StoreError> {
-        Ok(self.journal_entries()?.iter().map(|entry| serde_json::json!(entry)).collect())
-    }
-
-    pub fn journal_entries(&self) -> Result<Vec<JournalEntry>, StoreError> {
+    pub fn journal(&self) -> Result<Vec<JournalEntry>, StoreError> {
         let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
             UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
         self.all(sql, [], |row| {
@@ -162,7 +193,7 @@ impl QueueStore {
         shortest_s: f64,
         times: [Option<DateTime<Utc>>; 2],
     ) -> Result<i64, StoreError> {
-        let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0)";
+        let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0, 0)";
         let plan = stored("plan", plan).text;
         self.execute(sql, params![name, file, plan, self.simulated, shortest_s, times[0].map(iso), times[1].map(iso)])?;
         Ok(self.database.connection.last_insert_rowid())
@@ -170,15 +201,23 @@ impl QueueStore {
 
     /// The last twenty jobs that have ended, and then all that are running or queued, in order.
     pub fn jobs(&self) -> Result<Vec<Job>, StoreError> {
-        let sql = "SELECT id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, after_campaign FROM jobs
+        let sql = "SELECT id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, iif(continues, after_campaign, NULL) FROM jobs
             WHERE simulated = ?1 AND (state IN ('queued', 'running')
                 OR id IN (SELECT id FROM jobs WHERE simulated = ?1 AND state NOT IN ('queued', 'running') ORDER BY position DESC LIMIT 20))
             ORDER BY state = 'queued', state = 'running', position";
         self.database.all(sql, [self.simulated], |row| {
-            let (id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, after_campaign) =
-                row.try_into()?;
-            let reason = self.database.shown_if_any(reason);
-            Ok(Job { id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, after_campaign })
+            Ok(Job {
+                id: row.get(0)?,
+                name: row.get(1)?,
+                file: row.get(2)?,
+                plan: row.get(3)?,
+                shortest_s: row.get(4)?,
+                start_utc: row.get(5)?,
+                end_by_utc: row.get(6)?,
+                state: variant(row, 7)?,
+                reason: self.database.shown_if_any(row.get(8)?),
+                continues_after: row.get(9)?,
+            })
         })
     }
 
@@ -194,14 +233,20 @@ impl QueueStore {
         Ok((!jobs.is_empty()).then(|| digest.sum64()))
     }
 
-    /// Moves a job from one state to another, and gives whether it was in the first. One that has ended
-    /// and is queued again loses its time limit.
-    pub fn change(&self, job: i64, from: &str, to: &str, reason: Option<&str>) -> Result<bool, StoreError> {
+    /// Moves a job from one state to another, and gives whether it was in the first.
+    pub fn change(&self, job: i64, from: JobState, to: JobState, reason: Option<&str>) -> Result<bool, StoreError> {
         let sql = "UPDATE jobs SET state = ?3, reason = ?4,
-                end_by_utc = iif(?3 = 'queued' AND ?2 <> 'running', NULL, end_by_utc),
-                after_campaign = iif(?3 = 'running' AND reason IS NULL, (SELECT coalesce(max(id), 0) FROM campaigns), after_campaign)
+                after_campaign = iif(?3 = 'running' AND NOT continues, (SELECT coalesce(max(id), 0) FROM campaigns), after_campaign)
             WHERE id = ?1 AND state = ?2 AND simulated = ?5";
-        Ok(self.execute(sql, params![job, from, to, reason.map(hide), self.simulated])? > 0)
+        Ok(self.execute(sql, params![job, from.to_string(), to.to_string(), reason.map(hide), self.simulated])? > 0)
+    }
+
+    /// Queues a job again to take up its campaign, and gives whether it was in this state. One that had ended loses its
+    /// time limit.
+    pub fn continue_job(&self, job: i64, from: JobState, reason: &str) -> Result<bool, StoreError> {
+        let sql = "UPDATE jobs SET state = 'queued', continues = 1, reason = ?, end_by_utc = iif(?, NULL, end_by_utc)
+            WHERE id = ? AND state = ? AND simulated = ?";
+        Ok(self.execute(sql, params![reason, from.has_ended(), job, from.to_string(), self.simulated])? > 0)
     }
 
     /// Puts a queued job at a place in the queue, from 1. Gives whether it is queued.
@@ -246,10 +291,19 @@ impl QueueStore {
             .map(drop)
     }
 
-    /// The text of the journal's last entry of a kind.
-    pub fn last(&self, kind: &str) -> Result<Option<String>, StoreError> {
-        let sql = "SELECT text FROM journal WHERE kind = ? AND simulated = ? ORDER BY rowid DESC LIMIT 1";
-        Ok(self.database.all(sql, params![kind, self.simulated], |row| row.get(0))?.pop())
+    pub fn is_paused(&self) -> Result<bool, StoreError> {
+        Ok(!self.database.all("SELECT 1 FROM pauses WHERE simulated = ?", [self.simulated], |_| Ok(()))?.is_empty())
+    }
+
+    /// Stores a pause or its end, with a line in the journal.
+    pub fn set_paused(&self, is_paused: bool) -> Result<(), StoreError> {
+        let (sql, text) = if is_paused {
+            ("INSERT OR IGNORE INTO pauses VALUES (?)", "paused")
+        } else {
+            ("DELETE FROM pauses WHERE simulated = ?", "resumed")
+        };
+        self.execute(sql, [self.simulated])?;
+        self.journal("pause", text)
     }
 
     /// Moves what the `-wal` file holds into the database, as closing the last connection would.

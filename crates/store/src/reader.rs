@@ -3,13 +3,16 @@
 use std::cell::OnceCell;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::SystemTime;
 
 use labfile::secrets::Secrets;
-use records::{ChannelInfo, Chunk, Gap, LogEntry, QUALITIES, Reading, Window};
+use records::{ChannelInfo, Chunk, Gap, LogEntry, Quality, Reading, Window};
 use rusqlite::types::Type;
 use rusqlite::{Connection, Params, Row, params};
+use serde::de::DeserializeOwned;
 use serde_json::Value;
+use strum::VariantArray;
 
 use crate::error::InFile;
 use crate::{Campaign, Document, StoreError, StoredChannel, codec, files, schema, secrets};
@@ -27,9 +30,20 @@ pub struct Database {
 }
 
 pub(crate) fn json(row: &Row<'_>, column: usize) -> rusqlite::Result<Value> {
-    let text: String = row.get(column)?;
-    serde_json::from_str(&text)
-        .map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
+    Ok(json_if_any(row, column)?.unwrap_or_default())
+}
+
+/// A column that holds JSON, or NULL.
+pub(crate) fn json_if_any<T: DeserializeOwned>(row: &Row<'_>, column: usize) -> rusqlite::Result<Option<T>> {
+    let text: Option<String> = row.get(column)?;
+    let read = text.map(|text| serde_json::from_str(&text)).transpose();
+    read.map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, error.into()))
+}
+
+/// A column that holds the name of an enum's variant.
+pub(crate) fn variant<T: FromStr<Err = strum::ParseError>>(row: &Row<'_>, column: usize) -> rusqlite::Result<T> {
+    let read = row.get_ref(column)?.as_str()?.parse();
+    read.map_err(|error| rusqlite::Error::FromSqlConversionFailure(column, Type::Text, Box::new(error)))
 }
 
 impl Database {
@@ -60,10 +74,18 @@ impl Database {
 
     /// From a row that starts with a campaign's fields, in their order.
     pub(crate) fn read_campaign(&self, row: &Row<'_>) -> rusqlite::Result<Campaign> {
-        let (id, name, started_utc, status, reason, seed, program_version, ended_safe) = row.try_into()?;
-        let simulator_seed = Option::<String>::and_then(seed, |seed| seed.parse().ok());
-        let reason = self.shown_if_any(reason);
-        Ok(Campaign { id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe })
+        Ok(Campaign {
+            id: row.get(0)?,
+            name: row.get(1)?,
+            started_utc: row.get(2)?,
+            status: variant(row, 3)?,
+            reason: self.shown_if_any(row.get(4)?),
+            simulator_seed: row.get::<_, Option<String>>(5)?.and_then(|seed| seed.parse().ok()),
+            program_version: row.get(6)?,
+            ended_safe: row.get(7)?,
+            not_read_back: json_if_any(row, 8)?.unwrap_or_default(),
+            was_torn_down: row.get(9)?,
+        })
     }
 
     pub(crate) fn check_unchanged(&self) -> Result<(), StoreError> {
@@ -88,7 +110,9 @@ impl Database {
     }
 
     pub fn campaign(&self, id: i64) -> Result<Campaign, StoreError> {
-        let sql = "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe FROM campaigns WHERE id = ?";
+        let sql =
+            "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe, not_read_back,
+            was_torn_down FROM campaigns WHERE id = ?";
         self.connection
             .prepare_cached(sql)
             .and_then(|mut query| query.query_row([id], |row| self.read_campaign(row)))
@@ -247,7 +271,7 @@ impl Database {
                 t,
                 raw,
                 value: value.unwrap_or(f64::NAN),
-                quality: QUALITIES.get(usize::from(quality)).unwrap_or(&QUALITIES[3]),
+                quality: Quality::VARIANTS.get(usize::from(quality)).copied().unwrap_or(Quality::Fault),
             })
         })
     }

@@ -1,6 +1,6 @@
 //! Campaigns and runs, as they are read back.
 
-use records::ChannelInfo;
+use records::{ChannelInfo, RunStatus, Written};
 use results::Analysis;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
@@ -13,18 +13,26 @@ fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D
     Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
+#[ts(rename = "StoredCampaign")]
 pub struct Campaign {
     pub id: i64,
     pub name: String,
     /// Empty, and `null` in JSON, for an imported file that does not say.
     #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
+    #[ts(as = "Option<String>")]
     pub started_utc: String,
-    pub status: String,
+    pub status: RunStatus,
     pub reason: Option<String>,
     pub simulator_seed: Option<u64>,
     pub program_version: String,
     pub ended_safe: Option<bool>,
+    /// The outputs that were sent their safe values at its end, and cannot show it.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub not_read_back: Vec<String>,
+    /// Whether it came to the end of its tear-down.
+    #[serde(skip)]
+    pub was_torn_down: bool,
 }
 
 /// The role of the document that keeps an imported bundle's authors and licence.
@@ -38,28 +46,37 @@ pub struct Document {
     pub text: String,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
+#[ts(rename = "StoredRun")]
 pub struct Run {
     pub id: i64,
     pub campaign: i64,
     pub plan: String,
     pub point: u32,
     pub repeat: u32,
-    pub status: String,
+    pub status: RunStatus,
     pub reason: Option<String>,
     pub simulated: bool,
     /// The run that this one re-evaluates.
     pub source_run: Option<i64>,
     /// Empty, and `null` in JSON, for an imported file that does not say.
     #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
+    #[ts(as = "Option<String>")]
     pub started_utc: String,
     pub duration_s: f64,
+    #[ts(type = "Record<string, unknown>")]
     pub parameters: Value,
+    #[serde(skip)]
+    pub written: Written,
+    /// Its parameters in one line, or the name of the file that it was imported from.
     pub label: String,
+    #[serde(skip)]
+    pub was_skipped: bool,
     /// Why it is left out of its campaign's tables, if it is.
     pub excluded: Option<String>,
     /// Gaps, flagged samples and whatever else should be known before the results are used.
     pub warnings: Vec<String>,
+    #[ts(skip)]
     pub results: Vec<Value>,
 }
 

@@ -14,7 +14,8 @@ use crate::files::beside;
 /// "FLOW", which marks the file as ours.
 const APPLICATION_ID: u32 = 0x464C_4F57;
 /// A file's `user_version` is how many of these it has had. A released one is never edited.
-const MIGRATIONS: [&str; 2] = [include_str!("../migrations/1.sql"), include_str!("../migrations/2.sql")];
+const MIGRATIONS: [&str; 3] =
+    [include_str!("../migrations/1.sql"), include_str!("../migrations/2.sql"), include_str!("../migrations/3.sql")];
 /// The cache, in KiB, holds a whole batch, so that no page is written twice in a commit.
 const FOR_RECORDING: &str = "PRAGMA cache_size = -10000;
     PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON";
@@ -117,13 +118,42 @@ fn checked(connection: Connection, path: &Path, create: bool) -> Result<Connecti
     match pending {
         [] => {}
         _ if create => migrate(&connection).in_file(path)?,
-        // A reader leaves the file as it is. The later versions only add tables, which it finds empty.
-        _ => {
-            let tables = pending.concat().replace("CREATE TABLE", "CREATE TEMP TABLE");
-            connection.execute_batch(&format!("PRAGMA temp_store = MEMORY; {tables}")).in_file(path)?;
-        }
+        _ => show_as_latest(&connection).in_file(path)?,
     }
     Ok(connection)
+}
+
+/// Each column of each table, with the SQL of its default.
+fn columns(connection: &Connection) -> rusqlite::Result<Vec<(String, String, Option<String>)>> {
+    let sql = "SELECT tables.name, columns.name, dflt_value
+        FROM main.sqlite_schema AS tables, pragma_table_info(tables.name, 'main') AS columns WHERE tables.type = 'table'";
+    connection.prepare(sql)?.query_map([], |row| row.try_into())?.collect()
+}
+
+/// A reader leaves an earlier format as it is. On this connection alone, a table that the file lacks is there and empty,
+/// and a column that it lacks has its default.
+fn show_as_latest(connection: &Connection) -> rusqlite::Result<()> {
+    let latest = Connection::open_in_memory()?;
+    latest.execute_batch(&MIGRATIONS.concat())?;
+    let present = columns(connection)?;
+    let mut missing = columns(&latest)?;
+    missing.retain(|(table, name, _)| !present.iter().any(|known| known.0 == *table && known.1 == *name));
+    connection.pragma_update(None, "temp_store", "MEMORY")?;
+    for columns in missing.chunk_by(|first, second| first.0 == second.0) {
+        let table = &columns[0].0;
+        let defaults: Vec<String> = columns
+            .iter()
+            .map(|(_, name, default)| format!("{} AS {name}", default.as_deref().unwrap_or("NULL")))
+            .collect();
+        let defaults = defaults.join(", ");
+        let sql = if present.iter().any(|known| known.0 == *table) {
+            format!("CREATE TEMP VIEW {table} AS SELECT *, {defaults} FROM main.{table}")
+        } else {
+            format!("CREATE TEMP TABLE {table} AS SELECT {defaults} WHERE 0")
+        };
+        connection.execute_batch(&sql)?;
+    }
+    Ok(())
 }
 
 /// These pragmas read before they write, so SQLite does not wait for another connection that is doing the same.

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 
 use flowloop_store::{Database, Entry, Outbox, Writer};
 use rand::{RngExt, SeedableRng};
-use records::{ChannelInfo, Reading, RunStatus};
+use records::{ChannelInfo, Reading, RunStatus, Written};
 use serde_json::{Value, json};
 
 const CHANNELS: usize = 3;
@@ -31,6 +31,7 @@ fn record_run(outbox: &Outbox, entries: impl IntoIterator<Item = Entry>) {
         point: 1,
         repeat: 1,
         parameters: json!({}),
+        written: Written::default(),
         label: String::new(),
         started_utc: String::new(),
         channels: (0..CHANNELS).map(channel).collect(),
@@ -48,7 +49,7 @@ fn every_reading_keeps_its_run_its_channel_and_its_quality() {
     let mut runs = Vec::new();
     for count in [0, 1, 299, 300, 301, 5000] {
         let reading = |index: usize| {
-            let quality = if rng.random_bool(0.002) { "over-range" } else { "good" };
+            let quality = if rng.random_bool(0.002) { records::Quality::OverRange } else { records::Quality::Good };
             let raw = rng.random_bool(0.5).then(|| rng.random());
             (index % CHANNELS, Reading { t: index as f64, raw, value: rng.random(), quality })
         };
@@ -74,7 +75,10 @@ fn every_reading_keeps_its_run_its_channel_and_its_quality() {
 fn a_reading_that_cannot_be_stored_fails_the_writer() {
     let folder = tempfile::tempdir().unwrap();
     let (writer, outbox) = start_campaign(&folder.path().join("flowloop.db"), None);
-    record_run(&outbox, [Entry::Readings(vec![(0, Reading { t: 0.0, raw: None, value: 1.0, quality: "good" }); 200])]);
+    record_run(
+        &outbox,
+        [Entry::Readings(vec![(0, Reading { t: 0.0, raw: None, value: 1.0, quality: records::Quality::Good }); 200])],
+    );
     drop(outbox);
     assert!(writer.finish().unwrap_err().to_string().contains("UNIQUE"));
 }
@@ -88,7 +92,7 @@ fn a_campaign_is_named_by_its_first_attempt_and_ends_as_its_last() {
     {
         let (writer, outbox) = start_campaign(&path, continues);
         (0..runs).for_each(|_| record_run(&outbox, []));
-        outbox.send(Entry::CampaignEnd { status, reason: None, safe: Some(true) });
+        outbox.send(Entry::CampaignEnd { status, reason: None, safe: Some(true), not_read_back: Vec::new() });
         drop(outbox);
         writer.finish().unwrap();
     }

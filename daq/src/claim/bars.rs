@@ -38,9 +38,9 @@ impl Bars {
     }
 
     /// The first cause stands.
-    pub(super) fn set(&self, kind: BarKind, cause: &str) {
+    pub(super) fn set(&self, kind: BarKind, cause: &str, interlock: Option<&str>) {
         let kept = &mut self.kept()[kind as usize];
-        let new = Bar::new(&self.rig, cause);
+        let new = Bar::new(&self.rig, cause, interlock);
         kept.bar = Some(match kept.bar.take() {
             Some(first) => Bar { id: new.id.max(first.id + 1), ..first },
             None => new,

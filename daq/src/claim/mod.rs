@@ -115,7 +115,13 @@ impl Claim {
 
     /// It waits for nothing. The first cause stands, but the bar gets a new id.
     pub fn set_bar(&self, kind: BarKind, cause: &str) {
-        self.held.bars.set(kind, cause);
+        self.held.bars.set(kind, cause, None);
+        self.to_store.send(()).unwrap_or(());
+    }
+
+    /// Sets the latch as [`Self::set_bar`] does, in the name of an interlock.
+    pub fn latch_for(&self, interlock: &str, cause: &str) {
+        self.held.bars.set(BarKind::Latch, cause, Some(interlock));
         self.to_store.send(()).unwrap_or(());
     }
 

@@ -118,17 +118,20 @@ pub struct Bar {
     pub rig: RigUse,
     pub utc: String,
     pub cause: String,
+    /// The interlock that set it, if one did.
+    pub interlock: Option<String>,
     /// It changes each time the bar is set, so that lifting can name the one that it means.
     pub id: u64,
 }
 
 impl Bar {
-    pub(super) fn new(rig: &RigUse, cause: &str) -> Self {
+    pub(super) fn new(rig: &RigUse, cause: &str, interlock: Option<&str>) -> Self {
         let now = Utc::now();
         Self {
             rig: rig.clone(),
             utc: now.to_rfc3339_opts(SecondsFormat::Millis, true),
             cause: cause.chars().take(400).collect(),
+            interlock: interlock.map(|name| name.chars().take(100).collect()),
             id: now.timestamp_millis().unsigned_abs(),
         }
     }

@@ -46,7 +46,7 @@ impl Owner {
         // If the clock has been put back, this must still count as the latest.
         let earliest = latest_request(&self.entries).map(|last| last + Duration::from_micros(1));
         let asked = SystemTime::now().max(earliest.unwrap_or(SystemTime::UNIX_EPOCH));
-        let latch = Bar::new(&self.rig, cause);
+        let latch = Bar::new(&self.rig, cause, None);
         let mut is_stored = false;
         for entry in &self.entries {
             // The request comes last, since an owner that is just starting looks at the latch only.

@@ -16,7 +16,7 @@ use super::sticking::{Seen, fingerprint};
 use crate::bus::Buses;
 use crate::context::Context;
 use crate::safe::Safety;
-use crate::{Event, Trip};
+use crate::{Event, InterlockState, Trip};
 
 /// Seconds of samples that are kept with a trip.
 const MEMORY: f64 = 10.0;
@@ -33,7 +33,7 @@ struct Watch {
     /// Whether it only warns, and did so when the rig was last at rest.
     warns_at_rest: bool,
     /// The state last told.
-    state: &'static str,
+    state: Option<InterlockState>,
 }
 
 #[derive(Clone, Copy)]
@@ -170,12 +170,12 @@ impl Guards {
             watch.past_limit = held.is_some();
             let cause = held.or(unusable);
             let state = match (watch.tripped || cause.is_some(), broken, unread) {
-                (true, ..) => "tripped",
-                (_, Some(_), _) => "past its limit",
-                (.., true) => "no reading",
-                _ => "clear",
+                (true, ..) => InterlockState::Tripped,
+                (_, Some(_), _) => InterlockState::PastItsLimit,
+                (.., true) => InterlockState::NoReading,
+                _ => InterlockState::Clear,
             };
-            changed |= std::mem::replace(&mut watch.state, state) != state;
+            changed |= watch.state.replace(state) != Some(state);
             let Some(cause) = cause else { continue };
             if std::mem::replace(&mut watch.tripped, true) {
                 continue;
@@ -191,7 +191,7 @@ impl Guards {
         self.clear.store(clear, Ordering::SeqCst);
         self.tell_of_stuck_sensor();
         if changed {
-            context.emit(Event::Interlocks(self.watches.iter().map(|watch| watch.state).collect()));
+            context.emit(Event::Interlocks(self.watches.iter().filter_map(|watch| watch.state).collect()));
         }
     }
 

@@ -45,7 +45,7 @@ impl Analyst<'_> {
         for run in stored {
             let listed = Database::open(self.path).and_then(|database| database.listed(&[run]));
             let listed = listed.ok().and_then(|mut runs| runs.pop());
-            if listed.as_ref().is_some_and(|listed| listed.run.status != RunStatus::Completed.name()) {
+            if listed.as_ref().is_some_and(|listed| listed.run.status != RunStatus::Completed) {
                 continue;
             }
             let run_s = listed.as_ref().map_or(0.0, |listed| listed.run.duration_s);

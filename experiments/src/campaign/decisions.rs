@@ -11,9 +11,9 @@ use evaluation::{Trial, next_value};
 use store::Outbox;
 use tokio::task::spawn_blocking;
 
-use super::engine::TICK;
-use super::remote::Remote;
+use crate::owner::remote::Remote;
 use crate::runner::{Decision, Sampled};
+use crate::session::TICK;
 
 /// What the analyst has told of a search's runs.
 struct Trials {

@@ -6,9 +6,9 @@ use records::RunStatus;
 use store::{Database, Document};
 
 use super::analyst::missing;
-use super::{Campaign, CampaignError, describe};
-use crate::ending::POINTS_FAILED;
-use crate::runner::{Done, SKIPPED};
+use super::{Campaign, CampaignError};
+use crate::runner::Done;
+use crate::session::describe;
 
 #[derive(Default)]
 pub(super) struct Earlier {
@@ -37,8 +37,8 @@ impl Earlier {
         for attempt in &attempts {
             let mut has_completed_runs = false;
             for store::Listed { run, briefs } in database.listed(&database.run_ids(Some(*attempt))?)? {
-                let is_completed = run.status == RunStatus::Completed.name();
-                settled.extend((is_completed || run.reason.as_deref() == Some(SKIPPED)).then_some(run.point as usize));
+                let is_completed = run.status == RunStatus::Completed;
+                settled.extend((is_completed || run.was_skipped).then_some(run.point as usize));
                 if is_completed {
                     (earlier.done.passes, has_completed_runs) = (earlier.done.passes.max(run.point as usize), true);
                     let is_analysed = missing(&Vec::from_iter(&plan.analyses), &briefs).is_empty();
@@ -51,9 +51,7 @@ impl Earlier {
             let then = database.documents(*attempt)?;
             let is_new = |document: &&Document| then.iter().all(|old| old.text != document.text);
             changed.extend(now.iter().filter(is_new).filter(|_| has_completed_runs).map(|document| &document.path));
-            let ended = database.campaign(*attempt)?;
-            earlier.done.teardown |= ended.status == RunStatus::Completed.name()
-                || ended.reason.is_some_and(|reason| reason.ends_with(POINTS_FAILED));
+            earlier.done.teardown |= database.campaign(*attempt)?.was_torn_down;
             // The tear-down belongs after the last run, so one that came before it does not count.
             earlier.done.teardown &= earlier.done.passes >= plan.passes.len();
         }

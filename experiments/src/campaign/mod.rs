@@ -3,23 +3,9 @@
 
 pub(crate) mod analysis_tasks;
 pub(crate) mod analyst;
+mod conductor;
 mod decisions;
-pub(crate) mod describe;
 mod earlier;
-mod engine;
-pub(crate) mod frame;
-pub(crate) mod journal;
-mod live_slugs;
-pub(crate) mod manual;
-mod notify;
-pub(crate) mod ownership;
-mod progress;
-mod recorder;
-pub(crate) mod remote;
-mod repeats;
-mod reporter;
-mod session;
-pub(crate) mod simulation;
 
 use std::io;
 use std::path::Path;
@@ -27,35 +13,26 @@ use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
 use analyst::Analyst;
-use daq::{BarKind, Claim, Claimant, Claimed, Holder, Mark, Registry, SafeState};
+use conductor::{ByPlan, Storage};
+use daq::{BarKind, Claim, Claimant, Claimed, Holder, Registry, SafeState};
+use decisions::Decisions;
 use earlier::Earlier;
-use live_slugs::LiveSlugs;
-use ownership::Ownership;
 use plan::Plan;
-pub use progress::{Progress, Question};
-use remote::Remote;
-use reporter::Reporter;
-use rig::{Duty, OutputId, Rig};
-use session::Start;
-use simulation::Simulation;
-use store::{Outbox, QueueStore, StoreError, Writer};
+use records::RunStatus;
+use rig::Occasion;
+use serde_json::json;
+use store::{Outbox, StoreError, Writer};
+use tokio::sync::oneshot;
 
 use crate::ending::{Ending, Failure, Halt};
+use crate::owner::Ownership;
+use crate::owner::remote::Remote;
+use crate::session::reporter::Reporter;
+use crate::session::simulation::Simulation;
+use crate::session::{self, Progress, Rehearsal, Session, Switchings, is_simulated};
 use crate::sleep::KeepAwake;
+use crate::worker::Cancel;
 use crate::{Replay, signals, space_warning};
-
-/// Running on the virtual rig, in virtual time.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Rehearsal {
-    pub seed: u64,
-    /// At most so many times real time.
-    pub speed: Option<f64>,
-}
-
-/// A rig that `flowloop sim` serves is as virtual as a rehearsal's.
-pub(crate) fn is_simulated(rig: &Rig, rehearsal: Option<Rehearsal>) -> bool {
-    rehearsal.is_some() || rig.served_seed.is_some()
-}
 
 /// A plan, and how it is to be run.
 pub struct Campaign<'a> {
@@ -113,12 +90,9 @@ pub enum CampaignError {
     System(#[from] io::Error),
 }
 
-/// Outputs, each with how many seconds ago it went on or off.
-type Switchings = Vec<(OutputId, Vec<(f64, bool)>)>;
-
 /// A campaign that has all that it needs from the database, so that it can start without waiting for that.
 pub(crate) struct Prepared {
-    writer: Option<Writer>,
+    writer: Writer,
     outbox: Outbox,
     earlier: Earlier,
     switchings: Switchings,
@@ -129,7 +103,7 @@ impl Prepared {
     /// Lets go of the database, for a campaign that is not to start after all.
     pub(crate) fn abandon(self) {
         drop(self.outbox);
-        drop(self.writer.map(Writer::finish));
+        drop(self.writer.finish());
     }
 }
 
@@ -185,10 +159,15 @@ impl<'a> Campaign<'a> {
         outcome
     }
 
-    /// Runs it on the virtual rig with no claim, and leaves the signals alone.
-    pub(crate) fn rehearse(&self, watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+    /// Runs it on the virtual rig with no claim, until `cancel` is set, and leaves the signals alone.
+    pub fn rehearse(&self, cancel: &Cancel, mut watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
         let ownership = self.own(None)?;
-        let outcome = self.carry_out(&ownership, self.prepare(&ownership)?, watch);
+        let outcome = self.carry_out(&ownership, self.prepare(&ownership)?, |progress| {
+            if cancel.is_set() {
+                self.remote.halt(Halt::EndedByOperator);
+            }
+            watch(progress);
+        });
         ownership.close(Duration::ZERO);
         outcome
     }
@@ -201,48 +180,43 @@ impl<'a> Campaign<'a> {
         is_simulated(&self.plan.rig, self.rehearsal)
     }
 
-    /// A lone rehearsal latches no trip and tells nobody.
-    fn leaves_a_mark(&self) -> bool {
-        self.rehearsal.is_none() || self.attended
-    }
-
-    fn switchings(&self, queue: &QueueStore) -> Result<Switchings, StoreError> {
-        let limited = self.plan.rig.outputs.entries();
-        let limited = limited.filter(|(_, output)| self.leaves_a_mark() && output.duty != Duty::default());
-        limited.map(|(index, output)| Ok((index, queue.switchings(&output.name)?))).collect()
-    }
-
-    /// Watching an idle rig needs no database, so that cannot fail.
-    pub(crate) fn prepare_idle(&self) -> Prepared {
-        let is_limited = self.plan.rig.outputs.iter().any(|output| output.duty != Duty::default());
-        // The journal's own connection may be waiting to write.
-        let queue =
-            (is_limited && self.database.exists()).then(|| QueueStore::open(self.database, self.is_simulated()));
-        let switchings = queue.and_then(|queue| self.switchings(&queue.ok()?).ok()).unwrap_or_default();
-        Prepared { writer: None, outbox: Outbox::nowhere(), earlier: Earlier::default(), switchings, no_room: None }
+    fn session<'b>(&'b self, ownership: &'b Ownership) -> Session<'b> {
+        Session {
+            rig: &self.plan.rig,
+            plan: Some(self.plan),
+            ownership,
+            remote: &self.remote,
+            rehearsal: self.rehearsal,
+            simulation: self.simulation.clone(),
+            attended: self.attended,
+        }
     }
 
     pub(crate) fn prepare(&self, ownership: &Ownership) -> Result<Prepared, CampaignError> {
         let (writer, outbox) = Writer::start(self.database)?;
-        let (writer, earlier, switchings) = (Some(writer), Earlier::default(), Vec::new());
-        let mut prepared = Prepared { writer, outbox, earlier, switchings, no_room: None };
-        let mut read = || {
-            self.check_bars(ownership)?;
-            evaluation::unfit_reference(self.plan, self.database, Some(self.is_simulated()))
-                .map_or(Ok(()), |why| Err(CampaignError::Reference(why)))?;
-            (prepared.earlier, prepared.switchings) =
-                (Earlier::of(self)?, ownership.journal.now(|queue| self.switchings(queue))?);
-            let left = 1.0 - prepared.earlier.done.passes as f64 / self.plan.passes.len() as f64;
-            prepared.no_room = space_warning(self.database, left * self.plan.estimate().bytes);
-            Ok(())
-        };
-        match read() {
+        let mut prepared =
+            Prepared { writer, outbox, earlier: Earlier::default(), switchings: Vec::new(), no_room: None };
+        match self.read_past(ownership, &mut prepared) {
             Ok(()) => Ok(prepared),
             Err(error) => {
                 prepared.abandon();
                 Err(error)
             }
         }
+    }
+
+    fn read_past(&self, ownership: &Ownership, prepared: &mut Prepared) -> Result<(), CampaignError> {
+        self.check_bars(ownership)?;
+        if let Some(why) = evaluation::unfit_reference(self.plan, self.database, Some(self.is_simulated())) {
+            return Err(CampaignError::Reference(why));
+        }
+        prepared.earlier = Earlier::of(self)?;
+        if self.session(ownership).leaves_a_mark() {
+            prepared.switchings = ownership.journal.now(|queue| session::switchings(&self.plan.rig, queue))?;
+        }
+        let share_left = 1.0 - prepared.earlier.done.passes as f64 / self.plan.passes.len() as f64;
+        prepared.no_room = space_warning(self.database, share_left * self.plan.estimate().bytes);
+        Ok(())
     }
 
     fn check_bars(&self, ownership: &Ownership) -> Result<(), CampaignError> {
@@ -261,47 +235,36 @@ impl<'a> Campaign<'a> {
     pub(crate) fn carry_out(
         &self,
         ownership: &Ownership,
-        Prepared { writer, outbox, earlier, switchings, no_room }: Prepared,
-        mut watch: impl FnMut(Progress),
+        prepared: Prepared,
+        watch: impl FnMut(Progress),
     ) -> Result<Outcome, CampaignError> {
-        ownership.begin_work((!self.plan.is_idle()).then_some(&self.plan.name));
-        let _awake = (!self.is_simulated() && !self.plan.is_idle()).then(KeepAwake::start);
-        let ((stored, to_analyse), (watcher, to_watch)) = (mpsc::channel(), mpsc::channel());
-        earlier.unanalysed.iter().for_each(|run| stored.send(*run).unwrap_or(()));
-        let reporter = Reporter { campaign: self, ownership, watcher };
-        no_room.iter().for_each(|warning| reporter.fault(warning));
-        let (finishing, finished) = tokio::sync::oneshot::channel::<()>();
-        let (results, findings) = (outbox.clone(), reporter.clone());
+        let Prepared { writer, outbox, earlier, switchings, no_room } = prepared;
+        let _awake = (!self.is_simulated()).then(KeepAwake::start);
+        let (stored, to_analyse) = mpsc::channel();
+        for run in &earlier.unanalysed {
+            stored.send(*run).unwrap_or(());
+        }
+        let (finishing, finished) = oneshot::channel::<()>();
         let (chooser, trials) = mpsc::channel();
-        let start = Start { earlier: &earlier, switchings, outbox, stored, trials, finished };
-        let (ending, stored) = std::thread::scope(|scope| {
-            let record = scope.spawn(move || {
-                let _finishing = finishing;
-                let (search, progress) =
-                    (self.plan.search.as_ref().map(|_| (self.plan, chooser)), &|progress| findings.send(progress));
-                Analyst { path: self.database, requests: &self.plan.analyses, outbox: &results, progress, search }
-                    .run(to_analyse);
-                drop(results);
-                writer.map_or(Ok(None), Writer::finish)
-            });
-            let rig = scope.spawn(move || session::run(self, start, reporter));
-            let mut slugs = LiveSlugs::new(self.plan, self.attended);
-            for progress in to_watch {
-                if let (Progress::Frame(frame), Some(slugs)) = (&progress, &mut slugs) {
-                    slugs.take(frame).into_iter().for_each(&mut watch);
-                }
-                if let (Progress::Stuck(sensor), Some(claim)) = (&progress, ownership.claim()) {
-                    claim.set_mark(Mark::Stuck, *sensor);
-                }
-                if self.attended || !matches!(progress, Progress::Frame(_)) {
-                    watch(progress);
-                }
-                ownership.take_warnings().into_iter().for_each(|warning| watch(Progress::Warning(warning)));
-                self.remote.progress_read();
-            }
-            (joined(rig), joined(record))
-        });
-        let (mut ending, outputs) = ending?;
+        let results = outbox.clone();
+        let analyse_and_store = move |reporter: Reporter<'_>| {
+            let _finishing = finishing;
+            let analyst = Analyst {
+                path: self.database,
+                requests: &self.plan.analyses,
+                outbox: &results,
+                progress: &|progress| reporter.send(progress),
+                search: self.plan.search.as_ref().map(|_| (self.plan, chooser)),
+            };
+            analyst.run(to_analyse);
+            drop(results);
+            writer.finish()
+        };
+        let decisions = Decisions::new(trials, earlier.unanalysed.len());
+        let conductor = ByPlan::new(self, &earlier, decisions, Storage { outbox, stored, no_room }, finished);
+        let (ended, stored) = self.session(ownership).run(conductor, switchings, analyse_and_store, watch);
+
+        let (mut ending, outputs) = ended?;
         let attempts = stored.map(|id| earlier.attempts.into_iter().chain(id).collect());
         match (&attempts, &ending) {
             // Only now is it known where the record was saved.
@@ -311,13 +274,35 @@ impl<'a> Campaign<'a> {
             _ => {}
         }
         let outcome = Outcome { attempts, ending, outputs, latch: ownership.latch() };
-        if !self.plan.is_idle() {
-            reporter::tell_end(self, ownership, &outcome);
-        }
+        tell_end(self.plan, ownership, &outcome);
         Ok(outcome)
     }
 }
 
-fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+/// Tells of a campaign's end.
+fn tell_end(plan: &Plan, ownership: &Ownership, outcome: &Outcome) {
+    let status = outcome.ending.status();
+    let safe = outcome.outputs.is_safe();
+    let state = match &outcome.outputs {
+        _ if !safe => "NOT confirmed safe".to_owned(),
+        outputs if outputs.not_read_back.is_empty() => "safe".to_owned(),
+        outputs => format!("safe as far as it can show: {}", outputs.evidence()),
+    };
+    let text = format!("the campaign {}; the rig is {state}", outcome.ending);
+    let failed = status == RunStatus::Failed || !safe;
+    // A latch has been told of already, and that message has said that the campaign ends.
+    let mut told = Vec::new();
+    if safe && status != RunStatus::Completed && ownership.latch().is_some() {
+        told.push(Occasion::Trip);
+    }
+    for occasion in failed.then_some(Occasion::Failure).into_iter().chain([Occasion::End]) {
+        ownership.tell_unless(
+            &told,
+            Some(&plan.name),
+            occasion,
+            &text,
+            json!({ "status": status.name(), "safe": safe }),
+        );
+        told.push(occasion);
+    }
 }

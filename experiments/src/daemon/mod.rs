@@ -1,77 +1,71 @@
 //! The daemon: it owns a rig, watches it between campaigns, and works through the queue.
 //!
-//! [`Daemon::serve`] runs on one thread and alternates idle periods with jobs. Any other thread may
-//! call the commands in [`control`], none of which waits for the rig.
+//! [`Daemon::serve`] runs on one thread and alternates idle periods with `jobs`. Any other thread may call the `commands`
+//! and what is in `between_jobs`, none of which waits for the rig. The other modules are the daemon's parts.
 
-mod control;
+mod between_jobs;
+mod by_hand;
+mod checking;
+mod commands;
+mod events;
 #[cfg(test)]
 mod fault_search;
-mod live;
-mod live_spectrum;
-mod manual;
-mod outline;
+mod jobs;
 mod queue;
 pub mod snapshot;
 mod status;
-mod submit;
 mod trends;
-mod trial;
 
+use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::Duration;
 
-pub use control::{Refusal, reset_database};
-use daq::{BarKind, Claim, Claimant, Holder, Registry, SafeState};
-pub use live::trace_json;
-use live::{Live, Log};
-pub use manual::ManualRecord;
+pub use between_jobs::ManualRecord;
+use by_hand::ByHand;
+pub(crate) use checking::CheckPlan;
+use checking::QueuedSizes;
+pub use checking::{CheckedPlan, PlanText, Submission};
+pub use commands::{Meant, Refusal, reset_database};
+use daq::{Bar, BarKind, Claim, Claimant, Holder, Registry, SafeState};
+pub use events::{Announcement, EVENTS, Events};
+use jobs::Next;
 use plan::Plan;
-use queue::Next;
-use rig::{Occasion, Rig};
-use serde_json::{Value, json};
-pub use status::EVENTS;
+use queue::Queue;
+use rig::{ChannelId, Duty, Occasion, Rig};
+use serde_json::json;
+use snapshot::Snapshot;
 use status::Status;
-use store::Writer;
-pub(crate) use submit::CheckPlan;
-pub use submit::PlanText;
-pub(crate) use submit::Submission;
-use tokio::sync::broadcast;
-pub(crate) use trial::Rehearse;
-pub use trial::Trial;
-use trial::Trials;
+use store::{QueueStore, StoreError, Trend, Writer};
+use trends::Trends;
 
-use crate::campaign::is_simulated;
-use crate::campaign::ownership::Ownership;
-use crate::campaign::remote::Remote;
-use crate::campaign::simulation::Simulation;
 use crate::ending::{Ending, Halt};
-use crate::{Campaign, CampaignError, Outcome, Progress, Rehearsal, make_safe, signals};
+use crate::owner::Ownership;
+use crate::owner::remote::Remote;
+use crate::session::simulation::Simulation;
+use crate::session::{self, Session, Switchings, is_simulated};
+use crate::{CampaignError, Progress, Rehearsal, make_safe, signals};
 
-/// A pause is in the journal too, in these words.
-pub const PAUSE: &str = "pause";
+/// The cause of the bar that a pause sets.
 const PAUSED: &str = "paused";
-pub const RESUMED: &str = "resumed";
+
+type Onlooker = Box<dyn Fn(&Progress) + Send + Sync>;
 
 pub struct Daemon {
-    rig: Arc<Rig>,
-    database: PathBuf,
-    rehearsal: Option<Rehearsal>,
+    pub rig: Arc<Rig>,
+    pub database: PathBuf,
+    /// On the real rig if `None`.
+    pub rehearsal: Option<Rehearsal>,
+    pub events: Events,
     simulation: Option<Arc<dyn Simulation>>,
     remote: Remote,
     /// The journal's connection is never taken while `status` is held, since the disk may stall.
     ownership: Arc<Ownership>,
-    status: Arc<Mutex<Status>>,
-    /// Never taken while `status` is held either, since drawing from it takes a while.
-    live: Mutex<Live>,
-    log: Log,
-    trials: Trials,
-    sizes: submit::QueuedSizes,
-    events: broadcast::Sender<Value>,
-}
-
-fn locked(status: &Mutex<Status>) -> MutexGuard<'_, Status> {
-    status.lock().unwrap_or_else(PoisonError::into_inner)
+    status: Mutex<Status>,
+    queue: Queue,
+    sizes: QueuedSizes,
+    trends: Trends,
+    onlooker: OnceLock<Onlooker>,
 }
 
 impl Daemon {
@@ -101,19 +95,20 @@ impl Daemon {
 
     fn new(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>, claim: Claim) -> Result<Self, CampaignError> {
         let rig = Arc::new(rig);
+        let ownership = Arc::new(Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?);
         Ok(Self {
-            ownership: Arc::new(Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?),
-            status: Arc::new(Mutex::new(Status::new(&rig))),
-            live: Mutex::new(Live::new(&rig)),
+            status: Mutex::new(Status::new(&rig)),
             rig,
             database: database.to_owned(),
             rehearsal,
+            events: Events::default(),
             simulation: None,
             remote: Remote::default(),
-            log: Log::default(),
-            trials: Trials::default(),
-            sizes: submit::QueuedSizes::default(),
-            events: broadcast::channel(1024).0,
+            queue: Queue::new(&ownership),
+            ownership,
+            sizes: QueuedSizes::default(),
+            trends: Trends::default(),
+            onlooker: OnceLock::new(),
         })
     }
 
@@ -130,9 +125,10 @@ impl Daemon {
     fn settle(&self) -> Result<(), CampaignError> {
         // Starting a writer marks as interrupted whatever was cut off.
         Writer::start(&self.database).map(|(writer, _)| writer)?.finish()?;
-        let (trip, pause) = self.ownership.journal.now(|queue| Ok((queue.trips(true)?.pop(), queue.last(PAUSE)?)))?;
-        trip.iter().for_each(|trip| self.ownership.set_bar(BarKind::Latch, &trip.cause));
-        if pause.as_deref() == Some(PAUSED) {
+        if let Some(trip) = self.ownership.journal.now(|queue| queue.trips(true))?.pop() {
+            self.ownership.latch_for(&trip.interlock, &trip.cause);
+        }
+        if self.ownership.journal.now(QueueStore::is_paused)? {
             self.ownership.set_bar(BarKind::Pause, PAUSED);
         }
         self.remote.pause(self.ownership.claim().is_some_and(|claim| claim.bar(BarKind::Pause).is_some()));
@@ -140,7 +136,63 @@ impl Daemon {
     }
 
     fn state(&self) -> MutexGuard<'_, Status> {
-        locked(&self.status)
+        self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn announce(&self, kind: &str, text: impl AsRef<str>) {
+        self.events.announce(kind, text.as_ref());
+    }
+
+    fn is_simulated(&self) -> bool {
+        is_simulated(&self.rig, self.rehearsal)
+    }
+
+    /// Shows all progress to one onlooker, on the thread that serves. Only the first call counts.
+    pub fn show_progress_to(&self, onlooker: impl Fn(&Progress) + Send + Sync + 'static) {
+        self.onlooker.get_or_init(|| Box::new(onlooker));
+    }
+
+    pub fn present_latch(&self) -> Option<Bar> {
+        self.ownership.claim()?.bar(BarKind::Latch)
+    }
+
+    /// The daemon's state, as `GET /api/status` gives it.
+    pub fn snapshot(&self) -> Snapshot {
+        let state = self.state();
+        state.snapshot(&self.rig, &self.queue.jobs(), self.present_latch(), &self.remote, self.is_simulated())
+    }
+
+    /// A channel's readings by the minute.
+    pub fn trends(&self, channel: ChannelId) -> Result<Vec<Trend>, StoreError> {
+        self.trends.of(&self.rig, channel, &self.database, self.is_simulated())
+    }
+
+    fn follow(&self, progress: Progress) {
+        if let Some(onlooker) = self.onlooker.get() {
+            onlooker(&progress);
+        }
+        match &progress {
+            Progress::Frame(frame) => self.trends.add(&self.rig, &frame.samples, &self.ownership.journal),
+            Progress::Done(_) => self.beat(),
+            _ => {}
+        }
+        self.state().follow(progress, &self.events);
+    }
+
+    /// Four times a second, while the rig is up.
+    fn beat(&self) {
+        let mut state = self.state();
+        state.beats += 1;
+        state.trouble = None;
+        let has_recovered = state.reported.take().is_some();
+        let is_time = state.beats.is_multiple_of(4) || self.queue.jobs().is_replaced;
+        drop(state);
+        if has_recovered {
+            self.report_recovery();
+        }
+        if is_time {
+            self.look_after_database();
+        }
     }
 
     fn quit(&self, signal: &'static str) {
@@ -160,9 +212,9 @@ impl Daemon {
     pub fn serve(&self, ended: impl Fn(i64)) -> Option<SafeState> {
         /// How long a message that has failed is tried for after the end.
         const MESSAGES: Duration = Duration::from_secs(3);
-        let (idle, mut signals) = (Plan::idle(self.rig.clone()), None);
+        let mut signals = None;
         loop {
-            if let Some(next) = self.watch(&idle) {
+            if let Some(next) = self.watch() {
                 self.work(next, &ended);
             }
             if !self.state().quitting {
@@ -170,13 +222,12 @@ impl Daemon {
             }
             if self.remote.has_unsafe_outputs() && signals.is_none() {
                 signals = Some(self.remote.signals());
-                self.announce("warning", "the daemon ends once the rig is safe; Ctrl-C gives up".to_owned());
+                self.announce("warning", "the daemon ends once the rig is safe; Ctrl-C gives up");
             }
             if !self.remote.has_unsafe_outputs() || signals != Some(self.remote.signals()) {
                 let safe = self.remote.safe_state();
                 self.ownership.end_work(&self.remote);
-                self.trials.clear();
-                self.close_trends();
+                self.trends.close_minute(&self.rig, &self.ownership.journal);
                 self.wait_for_writing();
                 self.ownership.close(MESSAGES).into_iter().for_each(|warning| self.announce("warning", warning));
                 return safe;
@@ -195,16 +246,8 @@ impl Daemon {
         }
     }
 
-    fn campaign<'a>(&'a self, plan: &'a Plan) -> Campaign<'a> {
-        let mut campaign = Campaign::new(plan, &self.database);
-        (campaign.rehearsal, campaign.attended, campaign.remote) = (self.rehearsal, true, self.remote.clone());
-        campaign.simulation = self.simulation.clone();
-        campaign
-    }
-
     /// Readies the remote for a new job or idle period, unless the daemon is to end.
     fn begin(&self, job: Option<(&store::Job, &Plan)>) {
-        self.recent().begin();
         let mut state = self.state();
         if !state.quitting {
             self.remote.rearm();
@@ -216,34 +259,61 @@ impl Daemon {
         state.begin(job);
     }
 
+    /// Watching an idle rig must not depend on the database, so this is empty if that cannot be read.
+    fn switchings(&self) -> Switchings {
+        if self.rig.outputs.iter().all(|output| output.duty == Duty::default()) || !self.database.exists() {
+            return Vec::new();
+        }
+        // The journal's own connection may be waiting to write.
+        let queue = QueueStore::open(&self.database, self.is_simulated());
+        queue.and_then(|queue| session::switchings(&self.rig, &queue)).unwrap_or_default()
+    }
+
     /// Watches the idle rig until a job can start, and gives that job.
-    fn watch(&self, idle: &Plan) -> Option<Next> {
+    fn watch(&self) -> Option<Next> {
         /// Progress reports before another try at a job that could not start. There are four in a second.
         const RETRY: u32 = 8;
         self.begin(None);
-        let (campaign, mut next, mut wait) = (self.campaign(idle), None, 0);
-        let outcome = campaign.carry_out(&self.ownership, campaign.prepare_idle(), |progress| {
+        let session = Session {
+            rig: &self.rig,
+            plan: None,
+            ownership: &self.ownership,
+            remote: &self.remote,
+            rehearsal: self.rehearsal,
+            simulation: self.simulation.clone(),
+            attended: true,
+        };
+        let mut next = None;
+        let mut wait: u32 = 0;
+        let look_for_a_job = |progress| {
             let is_beat = matches!(progress, Progress::Done(_));
             self.follow(progress);
             if !is_beat || next.is_some() {
                 return;
             }
-            wait = u32::saturating_sub(wait, 1);
+            wait = wait.saturating_sub(1);
             // The database is asked while the rig is still watched, since it may be slow to answer.
-            if let Some(job) = self.due().filter(|_| wait == 0) {
-                (next, wait) = (self.prepare(job), RETRY);
-                next.iter().for_each(|_| self.remote.halt(Halt::JobIsDue));
+            if wait == 0
+                && let Some(job) = self.due()
+            {
+                wait = RETRY;
+                next = self.prepare(job);
+                if next.is_some() {
+                    self.remote.halt(Halt::JobIsDue);
+                }
             }
-        });
+        };
+        let (outcome, ()) = session.run(ByHand::default(), self.switchings(), |_| (), look_for_a_job);
         if outcome.is_err() {
             std::thread::sleep(Duration::from_secs(1));
         }
-        let safe = outcome.as_ref().is_ok_and(|outcome| outcome.outputs.is_safe());
-        if let Some(trouble) = idle_trouble(&outcome) {
-            self.report_trouble(trouble, safe);
-            next.take().into_iter().for_each(|next| self.put_back(next));
+        let is_safe = outcome.as_ref().is_ok_and(|(_, outputs)| outputs.is_safe());
+        let Some(trouble) = idle_trouble(outcome) else { return next };
+        self.report_trouble(trouble, is_safe);
+        if let Some(next) = next {
+            self.put_back(next);
         }
-        next
+        None
     }
 
     /// People hear when a fault begins and when it leaves the rig in doubt, and not of each new try.
@@ -268,23 +338,22 @@ impl Daemon {
             self.ownership.journal.note("fault", TEXT);
             self.ownership.tell(None, Occasion::Failure, TEXT, json!({ "safe": true }));
         }
-        self.announce("fault", TEXT.to_owned());
+        self.announce("fault", TEXT);
     }
 }
 
 /// Why the rig cannot be watched, and which outputs are not known to be safe.
-fn idle_trouble(outcome: &Result<Outcome, CampaignError>) -> Option<String> {
-    let lines: Vec<String> = match outcome {
-        Err(error) => vec![error.to_string()],
-        Ok(outcome) => {
-            let reason = if let Ending::Failed(failure) = &outcome.ending { Some(failure.to_string()) } else { None };
-            let is_untold = |line: &String| reason.as_ref().is_none_or(|reason| !reason.contains(line));
-            reason
-                .clone()
-                .into_iter()
-                .chain(outcome.outputs.unconfirmed.iter().map(ToString::to_string).filter(is_untold))
-                .collect()
-        }
+fn idle_trouble(outcome: io::Result<(Ending, SafeState)>) -> Option<String> {
+    let (ending, outputs) = match outcome {
+        Ok(outcome) => outcome,
+        Err(error) => return Some(CampaignError::System(error).to_string()),
     };
+    let mut lines: Vec<String> = outputs.unconfirmed.iter().map(ToString::to_string).collect();
+    if let Ending::Failed(failure) = ending {
+        let reason = failure.to_string();
+        // The reason may name the same outputs.
+        lines.retain(|line| !reason.contains(line));
+        lines.insert(0, reason);
+    }
     (!lines.is_empty()).then(|| lines.join("\n  "))
 }

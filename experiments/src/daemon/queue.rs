@@ -1,239 +1,153 @@
-//! The daemon's jobs: which is next, starting it, and storing how it ended.
+//! The queue in the database, and a copy of it, so that the status never waits for the disk.
 
-use std::sync::{Arc, Mutex, Weak};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use chrono::{DateTime, Utc};
-use daq::{BarKind, Mark};
-use plan::Plan;
-use records::RunStatus;
-use store::{Job, QueueStore, StoreError};
+use daq::Mark;
+use store::{Job, JobState, QueueStore, StoreError};
 
-use super::status::Status;
-use super::{Daemon, locked};
-use crate::campaign::Prepared;
-use crate::campaign::ownership::Ownership;
-use crate::ending::{Ending, Halt, ended_as};
-use crate::{Campaign, CampaignError};
+use super::Refusal;
+use crate::owner::Ownership;
+use crate::owner::journal::Journal;
 
-/// Marks a job that a crash or a shutdown has cut off.
-pub(super) const CUT_OFF: &str = "the daemon stopped while it was running";
+/// The daemon keeps its whole queue in memory, and sends the names with every status.
+const MOST_JOBS: usize = 1000;
+const MOST_QUEUED_BYTES: usize = 32 << 20;
 const LOST: &str = "the database that held it was deleted or replaced";
-
-/// A job that is marked as running, and can start without waiting for the database.
-pub(super) struct Next {
-    job: Job,
-    plan: Plan,
-    prepared: Prepared,
-}
 
 pub(super) fn seconds_until(utc: Option<&str>) -> Option<f64> {
     Some((DateTime::parse_from_rfc3339(utc?).ok()?.to_utc() - Utc::now()).as_seconds_f64())
 }
 
-pub(super) fn has_ended(job: &Job) -> bool {
-    !["queued", "running"].contains(&job.state.as_str())
+#[derive(Default)]
+pub(super) struct Jobs {
+    pub(super) all: Vec<Job>,
+    /// Those that went with a database which was deleted or replaced. They are shown until the next is submitted.
+    pub(super) lost: Vec<Job>,
+    /// The journal's count of such databases when `all` were read.
+    reopenings: usize,
+    /// Whether the last such database is still to be dealt with.
+    pub(super) is_replaced: bool,
 }
 
-/// Keeps a copy of the queue, so that `status` never waits for the disk, and marks the rig with it.
-fn refresh(status: &Mutex<Status>, ownership: &Weak<Ownership>, queue: &QueueStore) -> Result<(), StoreError> {
-    let jobs = queue.jobs()?;
-    if let Some(claim) = ownership.upgrade().and_then(|ownership| ownership.claim()) {
-        claim.set_mark(Mark::Queue, queue.fingerprint()?);
+impl Jobs {
+    pub(super) fn in_state(&self, state: JobState) -> impl Iterator<Item = &Job> + Clone {
+        self.all.iter().filter(move |job| job.state == state)
     }
-    let mut status = locked(status);
-    let before = std::mem::replace(&mut status.jobs, jobs);
-    if std::mem::replace(&mut status.reopenings, queue.reopenings()) != queue.reopenings() {
-        let is_kept = |old: &Job| status.jobs.iter().any(|job| (job.id, &job.plan) == (old.id, &old.plan));
-        let mut lost: Vec<Job> = before.into_iter().filter(|old| !is_kept(old)).collect();
-        for job in lost.iter_mut().filter(|job| !has_ended(job)) {
-            (job.state, job.reason) = (RunStatus::Aborted.name().to_owned(), Some(LOST.to_owned()));
+
+    /// Those that are queued or running.
+    pub(super) fn ahead(&self) -> impl Iterator<Item = &Job> {
+        self.all.iter().filter(|job| !job.state.has_ended())
+    }
+
+    pub(super) fn first_due(&self) -> Option<&Job> {
+        let is_due = |job: &&Job| seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0);
+        self.in_state(JobState::Queued).find(is_due)
+    }
+
+    pub(super) fn check_room(&self, plan: &str) -> Result<(), Refusal> {
+        if self.ahead().count() >= MOST_JOBS {
+            return Err(Refusal::NotNow("the queue is full, with 1000 jobs; cancel one, or wait for one to end"));
         }
-        (status.lost, status.is_replaced) = (lost, true);
+        if self.ahead().map(|job| job.plan.len()).sum::<usize>() + plan.len() > MOST_QUEUED_BYTES {
+            return Err(Refusal::NotNow(
+                "the queue is full, with 32 MB of plans; cancel a job, or wait for one to end",
+            ));
+        }
+        Ok(())
     }
-    Ok(())
+
+    fn replace(&mut self, all: Vec<Job>, reopenings: usize) {
+        let mut before = std::mem::replace(&mut self.all, all);
+        if std::mem::replace(&mut self.reopenings, reopenings) == reopenings {
+            return;
+        }
+        before.retain(|old| !self.all.iter().any(|job| job.id == old.id && job.plan == old.plan));
+        for job in before.iter_mut().filter(|job| !job.state.has_ended()) {
+            job.state = JobState::Aborted;
+            job.reason = Some(LOST.to_owned());
+        }
+        self.lost = before;
+        self.is_replaced = true;
+    }
 }
 
-impl Daemon {
+/// A clone is the same queue.
+#[derive(Clone)]
+pub(super) struct Queue {
+    /// Weak, since the owner's journal holds a clone while a write waits.
+    ownership: Weak<Ownership>,
+    journal: Journal,
+    jobs: Arc<Mutex<Jobs>>,
+}
+
+impl Queue {
+    pub(super) fn new(ownership: &Arc<Ownership>) -> Self {
+        Self { ownership: Arc::downgrade(ownership), journal: ownership.journal.clone(), jobs: Arc::default() }
+    }
+
+    /// The journal's connection must not be taken while this is held, since the disk may stall.
+    pub(super) fn jobs(&self) -> MutexGuard<'_, Jobs> {
+        self.jobs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Reads the copy afresh, and marks the rig with it.
+    fn refresh(&self, stored: &QueueStore) -> Result<(), StoreError> {
+        let all = stored.jobs()?;
+        if let Some(claim) = self.ownership.upgrade().and_then(|ownership| ownership.claim()) {
+            claim.set_mark(Mark::Queue, stored.fingerprint()?);
+        }
+        self.jobs().replace(all, stored.reopenings());
+        Ok(())
+    }
+
     /// Changes the queue in the database, and the copy of it.
-    pub(super) fn edit_queue<T>(
-        &self,
-        edit: impl FnOnce(&QueueStore) -> Result<T, StoreError>,
-    ) -> Result<T, StoreError> {
-        self.ownership.journal.now(|queue| {
-            let outcome = edit(queue);
-            refresh(&self.status, &Arc::downgrade(&self.ownership), queue).and(outcome)
+    pub(super) fn edit<T>(&self, edit: impl FnOnce(&QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
+        self.journal.now(|stored| {
+            let outcome = edit(stored);
+            self.refresh(stored).and(outcome)
+        })
+    }
+
+    /// Marks a queued job as running, and gives whether it was still there to be taken.
+    pub(super) fn take(&self, job: &Job) -> Result<bool, StoreError> {
+        let reopenings = self.jobs().reopenings;
+        self.edit(|stored| {
+            let is_same_database = stored.reopenings() == reopenings;
+            Ok(is_same_database && stored.change(job.id, JobState::Queued, JobState::Running, job.reason.as_deref())?)
         })
     }
 
     /// Changes a running job's state in the copy at once, and in the database as soon as that can be done.
-    fn end_job(&self, job: &Job, state: &'static str, reason: Option<String>) {
-        for known in self.state().jobs.iter_mut().filter(|known| known.id == job.id) {
-            (known.state, known.reason) = (state.to_owned(), reason.clone());
+    pub(super) fn end(&self, job: i64, state: JobState, reason: Option<String>) {
+        if let Some(known) = self.jobs().all.iter_mut().find(|known| known.id == job) {
+            known.state = state;
+            known.reason.clone_from(&reason);
         }
-        let (id, status, ownership) = (job.id, self.status.clone(), Arc::downgrade(&self.ownership));
-        self.ownership.journal.later(move |queue| {
-            queue.change(id, "running", state, reason.as_deref())?;
-            refresh(&status, &ownership, queue)
+        let queue = self.clone();
+        self.journal.later(move |stored| {
+            stored.change(job, JobState::Running, state, reason.as_deref())?;
+            queue.refresh(stored)
         });
     }
 
-    /// A queue that is not the one which the rig last had may hold jobs that were done or cancelled long ago.
-    fn latch_if_restored(&self) -> Result<(), StoreError> {
-        let Some(claim) = self.ownership.claim() else { return Ok(()) };
-        let found = self.ownership.journal.now(QueueStore::fingerprint)?;
-        if found.is_some() && found != claim.mark(Mark::Queue).map(|note| note.number) {
-            self.latch(
-                "database",
-                "the jobs in the queue are not those that this rig last had, as after a restore from a backup",
-            );
-            drop(claim.store_bars());
-        }
-        Ok(())
+    /// For a job that was taken, and has not started.
+    pub(super) fn put_back(&self, job: &Job) {
+        self.end(job.id, JobState::Queued, job.reason.clone());
     }
 
-    /// Queues each job that was cut off again if its plan allows that. If not, nothing may start before a person has looked.
-    pub(super) fn settle_queue(&self) -> Result<(), StoreError> {
-        self.latch_if_restored()?;
-        for job in self.edit_queue(QueueStore::jobs)?.iter().filter(|job| job.state == "running") {
-            let plan = Plan::for_rig(&job.file, &job.plan, self.rig.clone());
-            if plan.is_ok_and(|plan| plan.policy.unattended_restart) {
-                self.edit_queue(|queue| {
-                    queue.change(job.id, "running", "queued", Some(CUT_OFF)).and(queue.reorder(job.id, 1))
-                })?;
-            } else {
-                let cause = format!("job {} was cut off, and its plan does not allow an unattended restart", job.id);
-                self.latch("interruption", &cause);
-                // The latch comes first, since nothing else would show the cut once the job is no longer running.
-                drop(self.ownership.claim().map(|claim| claim.store_bars()));
-                self.edit_queue(|queue| queue.change(job.id, "running", RunStatus::Interrupted.name(), Some(CUT_OFF)))?;
+    /// Notices a database that was deleted or replaced. Between jobs, it gives back the room of a long `-wal` file.
+    pub(super) fn look_after_database(&self, is_idle: bool) {
+        if self.journal.is_behind() {
+            return;
+        }
+        let queue = self.clone();
+        self.journal.later(move |stored| {
+            if is_idle {
+                drop(stored.shrink_log());
             }
-        }
-        Ok(())
-    }
-
-    /// Notices a database that was deleted or replaced, and gives back the room that its `-wal` file no longer needs.
-    pub(super) fn look_after_database(&self) {
-        let mut state = self.state();
-        let (is_replaced, is_idle) = (std::mem::take(&mut state.is_replaced), state.running.is_none());
-        let has_jobs = !state.jobs.iter().all(has_ended);
-        drop(state);
-        if is_replaced {
-            let text =
-                format!("{} was deleted or replaced, and the daemon now uses what is there", self.database.display());
-            self.ownership.report_fault(None, &text);
-            self.announce("warning", text);
-            if has_jobs {
-                self.latch("database", "the database was replaced, and has jobs in its queue");
-            }
-        }
-        if !self.ownership.journal.is_behind() {
-            let (status, ownership) = (self.status.clone(), Arc::downgrade(&self.ownership));
-            self.ownership.journal.later(move |queue| {
-                let is_other = locked(&status).reopenings != queue.reopenings();
-                drop(is_idle.then(|| queue.shrink_log()));
-                if is_other { refresh(&status, &ownership, queue) } else { Ok(()) }
-            });
-        }
-    }
-
-    /// The first queued job whose time has come, if the rig is fit for it and all before it is stored.
-    pub(super) fn due(&self) -> Option<Job> {
-        let state = self.state();
-        let is_due = |job: &&Job| {
-            job.state == "queued" && seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0)
-        };
-        let is_barred =
-            self.ownership.latch().is_some() || self.remote.is_paused() || state.is_replaced || state.quitting;
-        state
-            .jobs
-            .iter()
-            .find(is_due)
-            .filter(|_| state.ready && !is_barred && state.writing.is_none() && !self.ownership.journal.is_behind())
-            .cloned()
-    }
-
-    fn job_campaign<'a>(&'a self, job: &Job, plan: &'a Plan) -> Campaign<'a> {
-        let mut campaign = self.campaign(plan);
-        // The wall clock is read once; from here on the limit is on the monotonic clock.
-        campaign.time_allowed = seconds_until(job.end_by_utc.as_deref()).unwrap_or(f64::INFINITY);
-        campaign.continue_after = job.reason.is_some().then_some(job.after_campaign);
-        campaign
-    }
-
-    /// Gives nothing if the job has ended before it could start, or has to wait.
-    pub(super) fn prepare(&self, job: Job) -> Option<Next> {
-        let reopenings = self.state().reopenings;
-        let take = |queue: &QueueStore| {
-            Ok(queue.reopenings() == reopenings && queue.change(job.id, "queued", "running", job.reason.as_deref())?)
-        };
-        if !self.edit_queue(take).inspect_err(|error| self.report_wait(&job, error)).ok()? {
-            return None;
-        }
-        let plan = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
-            Ok(plan) => plan,
-            Err(problems) => {
-                self.refuse_job(&job, RunStatus::Failed, format!("the plan no longer suits the rig:\n{problems}"));
-                return None;
-            }
-        };
-        let campaign = self.job_campaign(&job, &plan);
-        if campaign.time_allowed <= 0.0 {
-            self.refuse_job(&job, RunStatus::Aborted, "its end time passed before it could start".to_owned());
-            return None;
-        }
-        match campaign.prepare(&self.ownership) {
-            Ok(prepared) => return Some(Next { job, plan, prepared }),
-            Err(CampaignError::Tripped(_, cause)) => self.ownership.set_bar(BarKind::Latch, &cause),
-            Err(CampaignError::Latched { .. } | CampaignError::Paused { .. }) => {}
-            // Nothing has moved, and the next job would fare no better.
-            Err(error) => self.report_wait(&job, &error),
-        }
-        self.end_job(&job, "queued", job.reason.clone());
-        None
-    }
-
-    fn report_wait(&self, job: &Job, cause: &dyn std::fmt::Display) {
-        let text = format!("job {} waits: {cause}", job.id);
-        if self.ownership.report_fault(Some(&job.name), &text) {
-            self.announce("warning", text);
-        }
-    }
-
-    fn refuse_job(&self, job: &Job, status: RunStatus, reason: String) {
-        let text = format!("job {} ({}) {}", job.id, job.name, ended_as(status, Some(&reason)));
-        self.end_job(job, status.name(), Some(reason));
-        self.ownership.tell(Some(&job.name), rig::Occasion::Failure, &text, serde_json::Value::Null);
-        self.log("job", text);
-    }
-
-    pub(super) fn put_back(&self, Next { job, prepared, .. }: Next) {
-        prepared.abandon();
-        self.end_job(&job, "queued", job.reason.clone());
-    }
-
-    pub(super) fn work(&self, next: Next, ended: &dyn Fn(i64)) {
-        if self.state().quitting || self.ownership.latch().is_some() {
-            return self.put_back(next);
-        }
-        let Next { job, plan, prepared } = next;
-        self.begin(Some((&job, &plan)));
-        self.log("job", format!("job {} ({}) has started", job.id, job.name));
-        let outcome =
-            self.job_campaign(&job, &plan).carry_out(&self.ownership, prepared, |progress| self.follow(progress));
-        let outcome = match outcome {
-            Ok(outcome) => outcome,
-            Err(error) => {
-                self.report_wait(&job, &error);
-                return self.end_job(&job, "queued", job.reason.clone());
-            }
-        };
-        outcome.attempts.iter().filter_map(|attempts| attempts.last()).for_each(|campaign| ended(*campaign));
-        self.log("job", format!("job {} ({}) {}", job.id, job.name, outcome.ending));
-        // A job that a shutdown has cut short is left as a crash would leave it, for the next start to settle.
-        // One that a person had aborted or stopped before that must not start again.
-        if !matches!(outcome.ending, Ending::Halted(Halt::DaemonEnds(_))) {
-            self.end_job(&job, outcome.ending.status().name(), outcome.ending.reason());
-        }
-        self.ownership.journal.later(|queue| queue.checkpoint().or(Ok(())));
+            let is_other = queue.jobs().reopenings != stored.reopenings();
+            if is_other { queue.refresh(stored) } else { Ok(()) }
+        });
     }
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use store::Job;
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ts_rs::TS)]
 #[serde(rename_all = "lowercase")]
 pub enum State {
     Starting,
@@ -16,9 +16,6 @@ pub enum State {
     Stopping,
     Tripped,
     Fault,
-    /// That of a daemon of a later version.
-    #[serde(other)]
-    Unknown,
 }
 
 impl std::fmt::Display for State {
@@ -28,7 +25,8 @@ impl std::fmt::Display for State {
 }
 
 /// The daemon's status.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
+#[ts(rename = "Status")]
 pub struct Snapshot {
     pub state: State,
     pub rig: String,
@@ -36,23 +34,18 @@ pub struct Snapshot {
     /// The cause of the latch.
     pub trip: Option<String>,
     /// The latch's id, which changes with each stop or trip.
-    #[serde(default)]
     pub latch: Option<u64>,
     /// Whether the outputs are confirmed at their safe values. `None` while they are in use, or on their way there.
-    #[serde(default)]
     pub safe: Option<bool>,
     /// The outputs that took their safe values, and cannot show it.
     #[serde(default)]
     pub not_read_back: Vec<String>,
     pub fault: Option<String>,
     /// The outputs that are away from their safe values while no job runs.
-    #[serde(default)]
     pub set_by_hand: Vec<String>,
     pub job: Option<RunningJob>,
     /// The run that is being recorded by hand, and the id of the last one.
-    #[serde(default)]
     pub recording: Option<ManualRun>,
-    #[serde(default)]
     pub recorded: Option<i64>,
     pub step: Option<String>,
     pub slugs: Option<SlugCount>,
@@ -60,18 +53,17 @@ pub struct Snapshot {
     pub remaining_s: f64,
     pub queue: Vec<Job>,
     pub ended: Vec<Job>,
-    pub readings: Vec<Reading>,
+    pub readings: Vec<LatestValue>,
     pub runs_total: u64,
     pub trips_total: u64,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
 pub struct RunningJob {
     pub id: i64,
     pub name: String,
     pub point: Option<usize>,
     /// That point's parameters, as the plan wrote them.
-    #[serde(default)]
     pub label: Option<String>,
     pub points: usize,
     pub remaining_s: f64,
@@ -79,20 +71,20 @@ pub struct RunningJob {
     pub failure: Option<String>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
 pub struct ManualRun {
     pub name: String,
     pub lasted_s: f64,
 }
 
 /// So far in the window that is being recorded.
-#[derive(Debug, Clone, Copy, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, Serialize, Deserialize, ts_rs::TS)]
 pub struct SlugCount {
     pub count: usize,
     pub frequency_hz: f64,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
 pub struct Prompt {
     #[serde(default)]
     pub id: u64,
@@ -100,8 +92,8 @@ pub struct Prompt {
     pub channel: Option<String>,
 }
 
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Reading {
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
+pub struct LatestValue {
     pub channel: String,
     /// In SI.
     pub value: Option<f64>,
@@ -109,12 +101,11 @@ pub struct Reading {
     pub quality: String,
     pub difference: bool,
     /// The value with the unit that people read it in.
-    #[serde(default)]
     pub shown: Option<String>,
 }
 
 /// A plan that has been queued.
-#[derive(Debug, Clone, Serialize, Deserialize)]
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
 pub struct Submitted {
     pub id: i64,
     pub name: String,

@@ -12,8 +12,8 @@ use rig::Rig;
 use serde::Serialize;
 
 use super::{Brief, COMMAND, OwnerState};
-use crate::campaign::remote::Remote;
 use crate::own_program;
+use crate::owner::remote::Remote;
 
 const PERIOD: Duration = Duration::from_millis(100);
 /// Lines with no answer, after which a guard has frozen. They are counted and not timed, since the computer may have slept.

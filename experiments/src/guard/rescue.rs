@@ -12,7 +12,7 @@ use rig::{Occasion, Rig};
 use serde_json::json;
 
 use super::{Brief, OwnerState};
-use crate::campaign::ownership::Ownership;
+use crate::owner::Ownership;
 use crate::{EVENTS, safing, signals};
 
 /// A disk that has stalled must not hold up the safe values.

@@ -8,7 +8,7 @@ use calibration::Certificate;
 use evaluation::{Calibration, Recording, Samples, stream_line};
 use physics::Datum;
 use plan::Request;
-use records::{ChannelInfo, Gap, LogEntry, Quality, Reading, RunStatus};
+use records::{ChannelInfo, Gap, LogEntry, Reading, RunStatus};
 use rig::{ChannelId, Conversion, Layout};
 use serde_json::json;
 use store::{Database, Document, Entry, Outbox, StoreError, StoredChannel, Writer};
@@ -40,7 +40,7 @@ impl Change {
         let (value, quality) = self.new.convert(raw);
         Reading {
             value: value - Self::tare(&self.old, &self.new, self.old.value(raw) - reading.value),
-            quality: quality.name(),
+            quality,
             ..reading
         }
     }
@@ -77,8 +77,7 @@ pub fn reevaluate(
     };
     documents.extend(certificates.iter().map(document));
     let requests: Vec<Request> = run.analyses().iter().filter_map(Request::behind).collect();
-    let status =
-        RunStatus::named(&run.status).filter(|status| *status != RunStatus::Running).unwrap_or(RunStatus::Interrupted);
+    let status = run.status.of_copy();
 
     let (writer, outbox) = Writer::start(path)?;
     let (name, started_utc) = (campaign.name, campaign.started_utc);
@@ -92,11 +91,12 @@ pub fn reevaluate(
     let info = |(index, stored): (usize, &StoredChannel)| {
         changes.iter().find(|change| change.channel == index).map_or(&stored.info, |change| &change.info).clone()
     };
-    let store::Run { point, repeat, parameters, label, started_utc, .. } = run.clone();
+    let store::Run { point, repeat, parameters, written, label, started_utc, .. } = run.clone();
     outbox.send(Entry::RunStart {
         point,
         repeat,
         parameters,
+        written,
         label,
         started_utc,
         channels: channels.iter().enumerate().map(info).collect(),
@@ -111,7 +111,12 @@ pub fn reevaluate(
     let (stored, to_analyse) = mpsc::channel();
     outbox.send(Entry::RunEnd { duration: run.duration_s, status, reason: reason.clone(), stored });
     Analyst { path, requests: &requests, outbox: &outbox, progress: &drop, search: None }.run(to_analyse);
-    outbox.send(Entry::CampaignEnd { status, reason, safe: campaign.ended_safe });
+    outbox.send(Entry::CampaignEnd {
+        status,
+        reason,
+        safe: campaign.ended_safe,
+        not_read_back: campaign.not_read_back,
+    });
     drop(outbox);
     let new = database.run_ids(writer.finish()?)?.pop();
     copied?;
@@ -256,7 +261,7 @@ impl Formulas<'_> {
                 let samples = evaluation::work_out(&mut evaluator, layout, &self.samples);
                 let reading = |(t, bounds): &(f64, formula::Bounds)| {
                     let (value, quality) = evaluator.flag(*bounds);
-                    Reading { t: *t, raw: None, value, quality: quality.name() }
+                    Reading { t: *t, raw: None, value, quality }
                 };
                 *readings = samples.iter().map(reading).collect();
                 samples
@@ -275,7 +280,7 @@ fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
 }
 
 fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
-    let [first, second] = [first, second].map(|reading| (reading.value, Quality::named(reading.quality)));
+    let [first, second] = [first, second].map(|reading| (reading.value, reading.quality));
     let (value, quality) = records::difference(first, second);
-    Reading { t, raw: None, value, quality: quality.name() }
+    Reading { t, raw: None, value, quality }
 }

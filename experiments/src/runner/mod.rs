@@ -29,22 +29,19 @@ mod tests;
 use std::task::Poll;
 
 pub(crate) use enough::Sampled;
-pub(crate) use order::{Decision, Order};
+pub use order::Waiting;
+pub(crate) use order::{Decision, OpenWindow, Order, RunEnd};
 use plan::{Plan, Step, TAIL};
 use planned::{Planned, shortest};
-use records::RunStatus;
 use restore::Restoration;
 use rig::{Sample, SetpointId};
 use sequence::{Sequence, Stumble};
 use steps::Stepper;
 
-use crate::campaign::frame::Waiting;
 use crate::ending::{Ending, Failure};
 
 /// Seconds that a search waits for the analysis of its last run.
 const LONGEST_CHOICE: f64 = 1800.0;
-/// The reason of a run that a person gave up.
-pub(crate) const SKIPPED: &str = "skipped by the operator";
 
 /// How far earlier attempts at a campaign have come.
 #[derive(Debug, Clone, Copy, Default)]
@@ -182,7 +179,7 @@ impl<'a> Runner<'a> {
     pub(crate) fn ended_already(&self) -> Option<Ending> {
         let is_done =
             self.done.passes >= self.plan.passes.len() && (self.done.teardown || self.plan.teardown.is_empty());
-        (is_done && !self.plan.is_idle()).then(|| self.ending())
+        is_done.then(|| self.ending())
     }
 
     pub(crate) fn applied(&mut self, setpoint: SetpointId) {
@@ -227,7 +224,7 @@ impl<'a> Runner<'a> {
         if let Stage::Pass(pass, _) | Stage::Tail { pass, .. } = self.stage
             && meant.is_none_or(|meant| meant == pass)
         {
-            self.give_up_run(RunStatus::Aborted, SKIPPED.to_owned());
+            self.give_up_run(RunEnd::Skipped);
             self.pass_over(pass, now);
         }
     }
@@ -240,7 +237,7 @@ impl<'a> Runner<'a> {
         match (&self.stage, self.pass()) {
             (Stage::Setup(_), _) if is_free => self.stage = Stage::Setup(Sequence::of(&self.plan.setup)),
             (_, Some(pass)) if is_free => {
-                self.give_up_run(RunStatus::Failed, cause);
+                self.give_up_run(RunEnd::Failed(cause));
                 self.stage = Stage::BeforeRestoring(Next::Pass(pass));
             }
             _ => self.fail(cause, now),
@@ -291,7 +288,7 @@ impl<'a> Runner<'a> {
                 }
                 let pass = *pass;
                 self.planned.follow(sequence.steps, &sequence.taken);
-                self.stepper.orders.push(Order::EndRun(RunStatus::Completed, None));
+                self.stepper.orders.push(Order::EndRun(RunEnd::Completed));
                 self.go_past(pass, now);
             }
             Stage::Finished => return Poll::Pending,
@@ -357,11 +354,11 @@ impl<'a> Runner<'a> {
     }
 
     /// Ends the run, if one is under way.
-    fn give_up_run(&mut self, status: RunStatus, reason: String) {
+    fn give_up_run(&mut self, end: RunEnd) {
         if let Stage::Pass(_, sequence) | Stage::Tail { sequence, .. } = &self.stage {
             self.given_up = sequence.steps;
             sequence.end_pulse(&mut self.stepper);
-            self.stepper.orders.push(Order::EndRun(status, Some(reason)));
+            self.stepper.orders.push(Order::EndRun(end));
         }
     }
 
@@ -398,11 +395,11 @@ impl<'a> Runner<'a> {
         self.failures += 1;
         match self.pass() {
             Some(pass) if self.failures <= self.plan.policy.retries => {
-                self.give_up_run(RunStatus::Failed, reason);
+                self.give_up_run(RunEnd::Failed(reason));
                 self.stage = Stage::BeforeRestoring(Next::Pass(pass));
             }
             Some(pass) if self.plan.policy.skip => {
-                self.give_up_run(RunStatus::Failed, reason);
+                self.give_up_run(RunEnd::Failed(reason));
                 self.failed_passes += 1;
                 self.pass_over(pass, now);
             }

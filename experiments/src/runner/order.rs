@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use plan::TimeNeeded;
 use records::RunStatus;
 use rig::{ChannelId, SetpointId, Switching, Target};
 
@@ -31,7 +32,7 @@ pub(crate) enum Order {
         pass: usize,
         point: usize,
     },
-    EndRun(RunStatus, Option<String>),
+    EndRun(RunEnd),
     Record {
         name: String,
         duration: f64,
@@ -51,6 +52,33 @@ pub(crate) enum Order {
     Finish(Ending),
 }
 
+/// How the runner ends a run.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) enum RunEnd {
+    Completed,
+    /// A person has given it up.
+    Skipped,
+    Failed(String),
+}
+
+impl RunEnd {
+    pub(crate) fn status(&self) -> RunStatus {
+        match self {
+            Self::Completed => RunStatus::Completed,
+            Self::Skipped => RunStatus::Aborted,
+            Self::Failed(_) => RunStatus::Failed,
+        }
+    }
+
+    pub(crate) fn reason(&self) -> Option<String> {
+        match self {
+            Self::Completed => None,
+            Self::Skipped => Some("skipped by the operator".to_owned()),
+            Self::Failed(reason) => Some(reason.clone()),
+        }
+    }
+}
+
 pub(crate) enum Decision {
     Judged(enough::Judgement),
     /// With an index into the search's values.
@@ -58,4 +86,18 @@ pub(crate) enum Decision {
         pass: usize,
         value: usize,
     },
+}
+
+/// The step under way.
+#[derive(Debug, Clone)]
+pub struct Waiting {
+    pub on: String,
+    pub left: TimeNeeded,
+    pub recording: Option<OpenWindow>,
+}
+
+#[derive(Debug, Clone)]
+pub struct OpenWindow {
+    pub name: String,
+    pub lasted: f64,
 }

@@ -11,7 +11,7 @@ use super::groups::Groups;
 use super::pause::{Delayed, InPause, Outlook, held_up, is_of_open_length, moves_the_rig, overrun};
 use super::planned::{Taken, shortest};
 use super::steps::{Current, Stepper};
-use crate::campaign::frame::Waiting;
+use crate::runner::Waiting;
 
 /// Why the steps cannot go on, in words.
 pub(super) enum Stumble {

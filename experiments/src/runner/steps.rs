@@ -10,7 +10,7 @@ use rig::{ChannelId, Per, Rig, Sample, SetpointId, Target};
 use super::conditions::Watch;
 use super::enough::{Judgement, Sampled};
 use super::{Order, settle};
-use crate::campaign::frame::{OpenWindow, Waiting};
+use crate::runner::{OpenWindow, Waiting};
 
 /// Seconds between the values of a ramp.
 pub(super) const RAMP_STEP: f64 = 0.199;

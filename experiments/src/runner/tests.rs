@@ -125,7 +125,7 @@ impl<'a> Bench<'a> {
                 }
             }
             Order::CheckOutputs => self.runner.outputs_checked(),
-            Order::EndRun(status, reason) => self.runs.push((status, reason)),
+            Order::EndRun(end) => self.runs.push((end.status(), end.reason())),
             Order::Record { .. } => self.windows.push(self.now()),
             Order::Warn(text) => self.warnings.push(text),
             Order::MakeSafe(_) => self.make_safe(),

@@ -151,7 +151,7 @@ impl Worker {
     }
 
     /// Blocks until the task has its answer, and tells of its progress meanwhile.
-    pub(crate) fn ask_and_watch<T: Task>(&mut self, task: T, progress: &dyn Fn(f64)) -> Result<T::Answer, WorkerError> {
+    pub fn ask_and_watch<T: Task>(&mut self, task: T, progress: &dyn Fn(f64)) -> Result<T::Answer, WorkerError> {
         let scratch = self.scratch.as_ref().map(|folder| folder.path());
         if !USES_PROCESSES.load(Ordering::Relaxed) {
             let mut context = Context { cancel: self.cancel.clone(), scratch, progress, attached: None };

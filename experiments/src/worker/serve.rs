@@ -13,7 +13,7 @@ use super::frames::{Order, Reply};
 use super::limits::{self, MemoryWatch};
 use super::{Cancel, Context, Task, read_piece};
 use crate::campaign::analysis_tasks::{Analyse, ReadResults, SumUp};
-use crate::daemon::{CheckPlan, Rehearse};
+use crate::daemon::CheckPlan;
 
 const TICK: Duration = Duration::from_millis(50);
 const TICKS_PER_SIGN_OF_LIFE: u32 = 4;
@@ -49,13 +49,8 @@ type Progress = Arc<Mutex<f64>>;
 /// Does this crate's tasks and the `others` until the owner closes the pipe or dies, and then removes its folder.
 pub fn serve(others: &[Handler]) -> io::Result<()> {
     limits::give_way();
-    let own = [
-        Handler::of::<Analyse>(),
-        Handler::of::<SumUp>(),
-        Handler::of::<ReadResults>(),
-        Handler::of::<CheckPlan>(),
-        Handler::of::<Rehearse>(),
-    ];
+    let own =
+        [Handler::of::<Analyse>(), Handler::of::<SumUp>(), Handler::of::<ReadResults>(), Handler::of::<CheckPlan>()];
     let handlers = [&own, others].concat();
     let (give, jobs) = mpsc::channel();
     let (began, tasks) = mpsc::channel();

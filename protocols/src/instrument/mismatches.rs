@@ -3,6 +3,7 @@
 use std::fmt;
 
 use physics::Unit;
+use strum::VariantArray;
 
 use super::{Instrument, Operation, Poll};
 use crate::{ByteOrder, DeviceError, Setting, Wire};
@@ -93,7 +94,7 @@ impl Instrument {
         let mut told = None;
         if let Some(setting) = profile.byte_order_setting.as_ref().filter(|setting| setting.verified) {
             let name = self.code(wire, setting, "its byte order").await?.and_then(|code| setting.name_of(code));
-            told = ByteOrder::NAMES.into_iter().find(|(own, _)| Some(*own) == name).map(|(_, order)| order);
+            told = name.and_then(|name| name.parse().ok());
         }
         let has_floats = self.inputs.iter().any(|input| profile.inputs[input.0].register.is_float());
         if told == Some(ours) || !has_floats || (told.is_none() && self.has_sensible_floats) {
@@ -106,7 +107,7 @@ impl Instrument {
         let makes_sense = |order: &ByteOrder| self.makes_sense(&polls, *order);
         let found = told.filter(makes_sense).or_else(|| match makes_sense(&ours) {
             true => None,
-            false => told.or(ByteOrder::NAMES.map(|(_, order)| order).into_iter().find(makes_sense)),
+            false => told.or(ByteOrder::VARIANTS.iter().copied().find(makes_sense)),
         });
         self.has_sensible_floats = found.is_none();
         Ok(found)

@@ -136,15 +136,19 @@ pub struct Watchdog {
 }
 
 /// A value in a watchdog's writes that depends on the rig.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub(crate) enum Variable {
     Seconds,
     Milliseconds,
     /// The output's safe value.
     Safe,
     /// Masks of the digital lines that are driven, of those that are safe when high, and of those not in use.
+    #[strum(serialize = "used lines")]
     UsedLines,
+    #[strum(serialize = "safe lines")]
     SafeLines,
+    #[strum(serialize = "other lines")]
     OtherLines,
 }
 

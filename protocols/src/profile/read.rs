@@ -8,29 +8,11 @@ use physics::{Dimension, Unit};
 use super::text::{STATUS, TextReader};
 use super::{
     Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Protocol, Register, ScanBuffer, Setting,
-    Status, Variable, Watchdog, Write,
+    Status, Watchdog, Write,
 };
 use crate::drivers::Values;
 use crate::{Parity, Program};
 
-const VARIABLES: [(&str, Variable); 6] = [
-    ("seconds", Variable::Seconds),
-    ("milliseconds", Variable::Milliseconds),
-    ("safe", Variable::Safe),
-    ("used lines", Variable::UsedLines),
-    ("safe lines", Variable::SafeLines),
-    ("other lines", Variable::OtherLines),
-];
-const ENCODINGS: [(&str, Encoding); 8] = [
-    ("u16", Encoding::U16),
-    ("i16", Encoding::I16),
-    ("u32", Encoding::U32),
-    ("i32", Encoding::I32),
-    ("f32", Encoding::F32),
-    ("u64", Encoding::U64),
-    ("i64", Encoding::I64),
-    ("f64", Encoding::F64),
-];
 /// The keys that list an input's sentinels, and what each kind stands for.
 const SENTINELS: [(&str, f64); 3] =
     [("sentinels", f64::NAN), ("over_range", f64::INFINITY), ("under_range", f64::NEG_INFINITY)];
@@ -74,9 +56,9 @@ pub(super) fn profile(document: &Document) -> Option<Profile> {
         max_poll: root.get("max_poll").and_then(|item| item.positive(Dimension::FREQUENCY)),
         address: address.or(is_generic.then_some(0)),
         baud: root.get("baud").and_then(|item| item.integer(300..=4_000_000)).or(is_generic.then_some(9600)),
-        parity: root.get("parity").and_then(|item| item.choice(&Parity::NAMES)).unwrap_or(Parity::None),
+        parity: root.get("parity").and_then(|item| item.variant()).unwrap_or(Parity::None),
         reply_delay: duration(root.get("reply_delay"), 10.0).unwrap_or(Duration::from_millis(5)),
-        byte_order: root.get("byte_order").and_then(|item| item.choice(&ByteOrder::NAMES)).unwrap_or(ByteOrder::Abcd),
+        byte_order: root.get("byte_order").and_then(|item| item.variant()).unwrap_or(ByteOrder::Abcd),
         first_register,
         setup,
         expect,
@@ -179,7 +161,7 @@ impl Reader<'_> {
         }
         let bank =
             table.get("table").and_then(|item| item.choice(self.protocol.traits().banks)).unwrap_or(Bank::Holding);
-        let encoding = table.get("type").and_then(|item| item.choice(&ENCODINGS)).unwrap_or(Encoding::U16);
+        let encoding = table.get("type").and_then(|item| item.variant()).unwrap_or(Encoding::U16);
         let bit = table
             .get("bit")
             .and_then(|item| item.integer(0..=if matches!(encoding, Encoding::U32 | Encoding::I32) { 31 } else { 15 }));
@@ -220,12 +202,7 @@ impl Reader<'_> {
             let after = duration(table.get("after"), 1.0).unwrap_or_default();
             let (register, item) = (self.writable(&mut table), table.need("value")?);
             if matches!(key, "arm" | "watchdog") && item.spelling().is_some_and(|text| text.parse::<f64>().is_err()) {
-                return Some(Write {
-                    register: register?,
-                    value: 0.0,
-                    variable: Some(item.choice(&VARIABLES)?),
-                    after,
-                });
+                return Some(Write { register: register?, value: 0.0, variable: Some(item.variant()?), after });
             }
             let (register, value) = (register?, item.number()?);
             let fits = register.encode(value, ByteOrder::Abcd).map(|_| Write { after, ..Write::of(register, value) });

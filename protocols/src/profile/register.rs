@@ -19,7 +19,8 @@ impl Bank {
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Encoding {
     U16,
     I16,
@@ -33,7 +34,8 @@ pub enum Encoding {
 
 /// The order of a 32-bit value's bytes on the wire, with A the most significant. Those of a 64-bit value follow the
 /// same rule: its words come from the high or the low end, and each word's bytes are swapped or not.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[strum(serialize_all = "UPPERCASE")]
 pub enum ByteOrder {
     Abcd,
     Cdab,
@@ -42,11 +44,8 @@ pub enum ByteOrder {
 }
 
 impl ByteOrder {
-    pub const NAMES: [(&str, Self); 4] =
-        [("ABCD", Self::Abcd), ("CDAB", Self::Cdab), ("BADC", Self::Badc), ("DCBA", Self::Dcba)];
-
     pub fn name(self) -> &'static str {
-        Self::NAMES[self as usize].0
+        self.into()
     }
 
     /// Between this order and ABCD, either way.
@@ -160,7 +159,7 @@ mod tests {
     #[test]
     fn floats_in_all_four_orders() {
         let words = [[0x458E, 0xBD5C], [0xBD5C, 0x458E], [0x8E45, 0x5CBD], [0x5CBD, 0x8E45]];
-        for ((_, order), words) in ByteOrder::NAMES.into_iter().zip(words) {
+        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS.iter().copied().zip(words) {
             assert_eq!(register(Encoding::F32).encode(4567.67, order).unwrap(), words);
             assert!((register(Encoding::F32).decode(&words, order) - 4567.67).abs() < 1e-3);
         }
@@ -175,7 +174,7 @@ mod tests {
             [0x0940, 0xFB21, 0x4454, 0x182D],
             [0x182D, 0x4454, 0xFB21, 0x0940],
         ];
-        for ((_, order), words) in ByteOrder::NAMES.into_iter().zip(words) {
+        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS.iter().copied().zip(words) {
             assert_eq!(register(Encoding::F64).encode(std::f64::consts::PI, order).unwrap(), words);
             assert_eq!(register(Encoding::F64).decode(&words, order), std::f64::consts::PI);
         }

@@ -11,7 +11,7 @@ use serde_json::json;
 
 use crate::cli::{Fitting, Shape};
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, warn};
 
 pub(super) fn keep_clear(path: &Path, fitting: &Fitting) -> Result<(), Failure> {
     if path.exists() && !fitting.force {
@@ -48,8 +48,8 @@ pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Out
     let (fit, unit) = (points.fit(model, reference)?, &points.unit);
     let share = fit.uncertainty / span(points.pairs.iter().map(|[_, reference]| *reference));
     if share > 0.1 {
-        say(format!(
-            "warning: the uncertainty is {:.0} % of the range; check that the sensor followed the reference, and take more points",
+        warn(format!(
+            "the uncertainty is {:.0} % of the range; check that the sensor followed the reference, and take more points",
             100.0 * share
         ));
     }

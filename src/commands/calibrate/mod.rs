@@ -17,7 +17,7 @@ use store::Database;
 use super::source;
 use crate::cli::Calibrate;
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, warn};
 
 pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Result<(), Failure> {
     match task {
@@ -27,7 +27,7 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
         }
         Calibrate::Valve { sources, output: valve, fitting } => {
             let (points, unused) = valve_points(&sources, database, &valve)?;
-            unused.iter().for_each(|note| say(format!("warning: {note}")));
+            unused.iter().for_each(warn);
             fit::fit(&points, &fitting, "The flows are for 1 bar across the valve.", output)
         }
         Calibrate::Zero { rig, channel, seconds, save, instrument } => {

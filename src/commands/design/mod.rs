@@ -10,7 +10,7 @@ use serde_json::json;
 
 use crate::cli::Design;
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, warn};
 
 pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> {
     let plan = arguments.plan.as_ref().map(|plan| Plan::load(plan, arguments.rig.as_deref())).transpose()?;
@@ -40,6 +40,6 @@ pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> 
             vec![design.point]
         }
     };
-    text::warnings(&points).iter().for_each(|warning| say(format!("warning: {warning}")));
+    text::warnings(&points).iter().for_each(warn);
     Ok(())
 }

@@ -45,7 +45,7 @@ pub struct Evidence {
     pub(super) lacks_sensors: bool,
 }
 
-#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+#[derive(Debug, Clone, Default, Serialize, Deserialize, ts_rs::TS)]
 pub struct Leak {
     pub start_s: f64,
     /// When it closed again, if it did.
@@ -54,9 +54,11 @@ pub struct Leak {
     pub detected_s: Option<f64>,
     pub position_m: Option<f64>,
     /// Intervals are 95 %.
+    #[ts(as = "Option<[f64; 2]>")]
     pub interval_m: Option<Interval>,
     /// Of the leak-free flow.
     pub flow_fraction: Option<f64>,
+    #[ts(as = "Option<[f64; 2]>")]
     pub flow_fraction_interval: Option<Interval>,
     pub mass_flow_kg_per_s: Option<f64>,
     /// Why the position or the size is not known.

@@ -38,10 +38,12 @@ use evidence::Undecided;
 pub use evidence::{Evidence, Leak, Score, Verdict};
 use levels::Levels;
 pub use line::{Differential, Line, Meter, Tap};
+use strum::VariantArray;
 
 use crate::Series;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Method {
     Gradient,
     Angle,
@@ -60,26 +62,8 @@ pub enum Method {
 }
 
 impl Method {
-    /// Each as a plan or the command line spells it.
-    pub const NAMES: &[(&str, Self)] = &[
-        ("gradient", Self::Gradient),
-        ("angle", Self::Angle),
-        ("balance", Self::Balance),
-        ("point", Self::Point),
-        ("wave", Self::Wave),
-        ("kalman", Self::Kalman),
-        ("kalman-continuous", Self::KalmanContinuous),
-        ("lienard", Self::Lienard),
-        ("pca", Self::Pca),
-        ("acoustic", Self::Acoustic),
-        ("transient", Self::Transient),
-        ("observer", Self::Observer),
-        ("slug-flow", Self::SlugFlow),
-        ("decay", Self::Decay),
-    ];
-
     fn name(self) -> &'static str {
-        Self::NAMES[self as usize].0
+        self.into()
     }
 }
 
@@ -115,9 +99,7 @@ impl Record<'_> {
     pub fn diagnose(&self, method: Option<Method>) -> Evidence {
         let evidence = case::with_cases(self, |examine| match method {
             Some(method) => examine(method),
-            None => {
-                combine::verdict(self, Method::NAMES.iter().map(|(_, method)| (*method, examine(*method))).collect())
-            }
+            None => combine::verdict(self, Method::VARIANTS.iter().map(|method| (*method, examine(*method))).collect()),
         });
         evidence.without_infinities()
     }

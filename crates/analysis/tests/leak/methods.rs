@@ -2,6 +2,7 @@
 
 use flowloop_analysis::{Evidence, Line, Meter, Method, Record, Series, Verdict};
 use serde_json::{Value, json};
+use strum::VariantArray;
 
 use crate::sound::Sounds;
 use crate::water::Water;
@@ -94,7 +95,7 @@ fn a_leak_that_grows_slowly_is_one_leak() {
 
 #[test]
 fn a_change_of_head_is_no_leak_and_does_not_move_one() {
-    for method in Method::NAMES.iter().map(|(_, method)| Some(*method)).chain([None]) {
+    for method in Method::VARIANTS.iter().map(|method| Some(*method)).chain([None]) {
         let evidence = Water { pump: [90.0, 3.0, -0.15], ..Water::default() }.record(4).diagnose(method);
         assert_ne!(evidence.verdict, Verdict::Leak, "{evidence:?}");
     }
@@ -206,7 +207,7 @@ fn a_method_without_its_sensors_declines_and_one_that_only_sees_change_does_not_
     let together = one_tap.diagnose(None);
     let declined: Vec<&str> =
         together.methods.iter().filter(|evidence| evidence.declined).map(|evidence| evidence.method.as_str()).collect();
-    assert_eq!(declined.len(), Method::NAMES.len() - 1, "{declined:?}");
+    assert_eq!(declined.len(), Method::VARIANTS.len() - 1, "{declined:?}");
     assert!(together.leaks.is_none() && together.notes[0].starts_with("point alone saw a change at 7"), "{together:?}");
     let in_litres = changed(Water::default().record(12), |line| map_meter(&mut line.outflow, |_, flow| 1e3 * flow));
     assert_declines(&in_litres.diagnose(Some(Method::Balance)), "check their units");

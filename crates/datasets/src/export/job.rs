@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::sync::atomic::Ordering;
 
 use chrono::{DateTime, SecondsFormat};
-use records::Window;
+use records::{RunStatus, Window};
 use store::{Database, Run, StoredChannel};
 
 use super::staging::Staging;
@@ -52,7 +52,7 @@ impl<'a> Job<'a> {
 
     pub(super) fn open(&self, run: Run) -> Result<OpenRun, DatasetError> {
         self.go_on()?;
-        if run.status == "running" {
+        if run.status == RunStatus::Running {
             self.note(format!("run {} is not over, and is exported as far as it has come", run.id));
         }
         let documents = self.database.documents(run.campaign)?;
@@ -137,7 +137,7 @@ impl OpenRun {
             ("run", run.id.to_string()),
             ("plan", run.plan.clone()),
             ("parameters", run.label.clone()),
-            ("status", run.status.clone()),
+            ("status", run.status.to_string()),
             ("started_utc", run.started_utc.clone()),
             ("warnings", run.warnings.join("; ")),
         ]

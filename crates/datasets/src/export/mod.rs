@@ -33,36 +33,33 @@ pub(crate) use wav::Stretch;
 
 use crate::DatasetError;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[strum(serialize_all = "lowercase")]
 pub enum Format {
     #[default]
     Csv,
     Parquet,
     Mat,
     Xlsx,
+    NetCdf,
     Wav,
     Bundle,
-    NetCdf,
 }
 
 impl Format {
-    /// Each with its name, and what a person should know of it.
-    pub const ALL: [(Self, &str, Option<&str>); 7] = [
-        (Self::Csv, "csv", None),
-        (Self::Parquet, "parquet", Some("In folders by campaign and run")),
-        (Self::Mat, "mat", None),
-        (Self::Xlsx, "xlsx", None),
-        (Self::NetCdf, "netcdf", Some("NetCDF-4 with CF attributes")),
-        (Self::Wav, "wav", Some("Sound and other fast streams")),
-        (Self::Bundle, "bundle", Some("Data, results, set-up, figures and metadata, ready to publish")),
-    ];
-
-    pub fn named(name: &str) -> Option<Self> {
-        Self::ALL.into_iter().find(|(_, own, _)| *own == name).map(|(format, ..)| format)
+    /// What a person should know of it.
+    pub fn help(self) -> Option<&'static str> {
+        match self {
+            Self::Csv | Self::Mat | Self::Xlsx => None,
+            Self::Parquet => Some("In folders by campaign and run"),
+            Self::NetCdf => Some("NetCDF-4 with CF attributes"),
+            Self::Wav => Some("Sound and other fast streams"),
+            Self::Bundle => Some("Data, results, set-up, figures and metadata, ready to publish"),
+        }
     }
 
     pub fn names() -> Vec<&'static str> {
-        Self::ALL.map(|(_, name, _)| name).to_vec()
+        labfile::keys::variants::<Self>()
     }
 }
 

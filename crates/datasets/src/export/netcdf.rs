@@ -4,7 +4,7 @@ use std::io;
 
 use netcdf_writer::{DimensionId, NcAttrValue, NcFileBuilder, NcWriteFormat, NcWriteOptions, NcWriteType, VariableId};
 use physics::Unit;
-use records::QUALITIES;
+use records::Quality;
 
 use super::TableLayout;
 use super::job::{Job, Names, OpenRun};
@@ -15,7 +15,16 @@ use crate::DatasetError;
 /// The whole file is put together in memory.
 const MOST_VALUES: usize = 100_000_000;
 const CHUNK: usize = 1 << 16;
-const FLAGS: [&str; 8] = [QUALITIES[0], QUALITIES[1], QUALITIES[2], QUALITIES[3], "gap", NOT_SAMPLED, OFF, UNKNOWN];
+const FLAGS: [&str; 8] = [
+    Quality::Good.name(),
+    Quality::UnderRange.name(),
+    Quality::OverRange.name(),
+    Quality::Fault.name(),
+    "gap",
+    NOT_SAMPLED,
+    OFF,
+    UNKNOWN,
+];
 
 /// Variables that share their times.
 #[derive(Default)]

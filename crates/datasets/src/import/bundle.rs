@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use formats::{Cells, Field, MOST_MB, RECORD, Wav};
 use labfile::{Problem, read_bytes, read_text};
-use records::{Chunk, QUALITIES, Reading, RunStatus};
+use records::{Chunk, Reading, Written};
 use serde::de::DeserializeOwned;
 use store::{DATASET, Document, Entry};
 
@@ -66,10 +66,6 @@ impl Bundle {
     }
 }
 
-fn status(name: &str) -> RunStatus {
-    RunStatus::named(name).filter(|status| *status != RunStatus::Running).unwrap_or(RunStatus::Interrupted)
-}
-
 impl Importer {
     /// Stores a bundle's campaigns as they were. Gives the warnings that belong to no run.
     pub fn bundle(&mut self, folder: &Path) -> Result<Option<String>, DatasetError> {
@@ -103,9 +99,10 @@ impl Importer {
                 self.run(&bundle, bundle.json(&name)?, &mut ids)?;
             }
             self.intake.add(Entry::CampaignEnd {
-                status: status(&campaign.status),
+                status: campaign.status.of_copy(),
                 reason: campaign.reason,
                 safe: campaign.ended_safe,
+                not_read_back: campaign.not_read_back,
             })?;
         }
         Ok(again)
@@ -113,10 +110,11 @@ impl Importer {
 
     /// `ids` has the new id of each run so far, by its id in the bundle.
     fn run(&mut self, bundle: &Bundle, record: RunRecord, ids: &mut HashMap<i64, i64>) -> Result<(), DatasetError> {
-        let RunRecord { run, channels, windows, events, commands, settings, samples } = record;
+        let RunRecord { run, channels, windows, events, commands, settings, samples, written_parameters } = record;
         self.intake.add(Entry::RunStart {
             point: run.point,
             repeat: run.repeat,
+            written: written_parameters.unwrap_or_else(|| Written::of_old_label(&run.label, &run.parameters)),
             parameters: run.parameters,
             label: run.label,
             started_utc: run.started_utc,
@@ -136,7 +134,7 @@ impl Importer {
         commands.into_iter().try_for_each(|(t, output, value)| self.intake.add(Entry::Command { t, output, value }))?;
         settings.into_iter().try_for_each(|setting| self.intake.add(Entry::Setting(setting)))?;
         windows.into_iter().try_for_each(|window| self.intake.add(Entry::Window(window)))?;
-        let id = self.intake.end_run(run.duration_s, status(&run.status), run.reason)?;
+        let id = self.intake.end_run(run.duration_s, run.status.of_copy(), run.reason)?;
         ids.insert(run.id, id);
         run.results.into_iter().try_for_each(|result| self.intake.add(Entry::Result { run: id, result }))?;
         Ok(())
@@ -158,8 +156,7 @@ impl Importer {
             };
             // The rows that mark gaps, and those of streams, are in the bundle in a fuller form too.
             let reading = |row: usize| {
-                let (channel, quality) =
-                    (polled.get(&names[row])?, QUALITIES.into_iter().find(|known| **known == qualities[row])?);
+                let (channel, quality) = (polled.get(&names[row])?, qualities[row].parse().ok()?);
                 Some((
                     *channel,
                     Reading {

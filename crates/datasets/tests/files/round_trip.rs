@@ -6,7 +6,7 @@ use flowloop_datasets::{Export, Format, Importer, TableLayout};
 use formats::DataFile;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
-use records::{ChannelInfo, Chunk, Gap, LogEntry, Reading, RunStatus, Window};
+use records::{ChannelInfo, Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Window, Written};
 use serde_json::json;
 use store::{Database, Entry, Intake, Writer};
 
@@ -41,6 +41,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         point: 2,
         repeat: 1,
         parameters: json!({ "@a": 0.1 }),
+        written: Written::default(),
         label: "@a".into(),
         started_utc,
         channels,
@@ -50,9 +51,11 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         let skipped = rng.random_range(3..20);
         let reading = |row: u32| {
             let quality = if steady {
-                "good"
+                Quality::Good
             } else {
-                *["good", "good", "good", "over-range", "fault"].choose(&mut rng).unwrap()
+                *[Quality::Good, Quality::Good, Quality::Good, Quality::OverRange, Quality::Fault]
+                    .choose(&mut rng)
+                    .unwrap()
             };
             let value = f64::from(rng.random_range(-999_999..999_999)) * 10f64.powi(rng.random_range(-20..20));
             let value = if steady { format!("{value:.5e}").parse().unwrap() } else { value / 7.0 };
@@ -62,7 +65,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
                 Reading {
                     t,
                     raw: row.is_multiple_of(2).then_some(4.5),
-                    value: if quality == "fault" { f64::NAN } else { value },
+                    value: if quality == Quality::Fault { f64::NAN } else { value },
                     quality,
                 },
             )
@@ -96,7 +99,12 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         run: 1,
         result: json!({ "kind": "new", "deep": [{ "x": rng.random::<f64>(), "y": null }] }),
     });
-    outbox.send(Entry::CampaignEnd { status: RunStatus::Completed, reason: None, safe: Some(true) });
+    outbox.send(Entry::CampaignEnd {
+        status: RunStatus::Completed,
+        reason: None,
+        safe: Some(true),
+        not_read_back: Vec::new(),
+    });
     drop(outbox);
     writer.finish().unwrap();
     Database::open(path).unwrap()

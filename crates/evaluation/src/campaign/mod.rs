@@ -25,7 +25,7 @@ pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, Anal
     let mut runs = Vec::new();
     for id in stored.campaign_run_ids(run.campaign)? {
         let run = stored.run(id)?;
-        runs.extend((run.status == RunStatus::Completed.name() && run.excluded.is_none()).then_some(id));
+        runs.extend((run.status == RunStatus::Completed && run.excluded.is_none()).then_some(id));
     }
     if runs.is_empty() { Err(nothing("that campaign has no completed run that is not excluded")) } else { Ok(runs) }
 }

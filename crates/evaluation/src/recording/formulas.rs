@@ -33,7 +33,7 @@ pub fn bounds_of(info: &ChannelInfo, readings: &[Reading]) -> Vec<(f64, Bounds)>
     let Calibration { curve, shunt, range, .. } = Calibration::of(info);
     let raw_unit = info.raw_unit.as_ref().and_then(|unit| unit.parse().ok());
     let conversion = raw_unit.zip(curve).map(|(unit, curve)| Conversion::new(unit, shunt, curve, range));
-    let bounds = |reading: &Reading| match (Quality::named(reading.quality), &conversion, reading.raw) {
+    let bounds = |reading: &Reading| match (reading.quality, &conversion, reading.raw) {
         (Quality::Fault, Some(own), Some(raw)) if own.bounds(raw) == Bounds::UNKNOWN => Bounds::UNKNOWN,
         (quality, ..) => quality.bounds(reading.value),
     };
@@ -128,8 +128,8 @@ impl Recording {
                 (bounds_of(&stored.info, &database.readings(stored, window)?), self.datum_shift(&stored.info))
             }
             Data::Tracks(tracks) => {
-                let sample = |(row, value, quality): &(usize, f64, &str)| {
-                    Some((*tracks[index].times.get(*row)?, Quality::named(quality).bounds(*value)))
+                let sample = |(row, value, quality): &(usize, f64, Quality)| {
+                    Some((*tracks[index].times.get(*row)?, quality.bounds(*value)))
                 };
                 (tracks[index].flagged.iter().filter_map(sample).collect(), 0.0)
             }
@@ -244,7 +244,7 @@ impl Recording {
             let mut track = Track::new(channel.name.clone(), Some(Ok(Unit::si(channel.dimension()))), times, values);
             for (row, (_, bounds)) in samples.iter().enumerate().filter(|(_, (_, bounds))| bounds.is_wide()) {
                 let (value, quality) = evaluator.flag(*bounds);
-                track.flagged.push((row, value, quality.name()));
+                track.flagged.push((row, value, quality));
             }
             (track.quantity, track.calibration) =
                 (channel.measured.name().to_owned(), json!(Calibration::described(layout, channel)));

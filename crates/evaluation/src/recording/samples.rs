@@ -47,7 +47,7 @@ impl Recording {
         }
         let (Data::Run(database, _, channels), None) = (&self.data, self.stream(channel)) else { return Ok(0.0) };
         let readings = database.readings(&channels[self.index(channel)?], window)?;
-        let flags = [records::Quality::OverRange, records::Quality::UnderRange].map(records::Quality::name);
+        let flags = [records::Quality::OverRange, records::Quality::UnderRange];
         Ok(readings.iter().filter(|reading| flags.contains(&reading.quality)).count() as f64
             / readings.len().max(1) as f64)
     }

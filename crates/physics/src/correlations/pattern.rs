@@ -6,7 +6,8 @@ use super::{LAMINAR, Mixture};
 use crate::Fluid;
 use crate::flow::GRAVITY;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Pattern {
     SinglePhase,
     StratifiedSmooth,
@@ -19,8 +20,7 @@ pub enum Pattern {
 
 impl Pattern {
     pub fn name(self) -> &'static str {
-        ["single-phase", "stratified-smooth", "stratified-wavy", "intermittent", "annular", "dispersed-bubble"]
-            [self as usize]
+        self.into()
     }
 }
 

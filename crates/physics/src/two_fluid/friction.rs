@@ -12,7 +12,8 @@ pub trait Friction {
     fn factors(&self, pipe: &Pipe, phases: &Phases, at: &Section) -> [f64; 3];
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Regime {
     /// The gas lies over the liquid, with the stresses of Taitel and Dukler 1976.
     Stratified,

@@ -85,7 +85,8 @@ impl Action {
 }
 
 /// What follows when a step reaches its bound.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "kebab-case")]
 pub enum Overdue {
     Fail,
     Warn,

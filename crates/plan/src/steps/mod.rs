@@ -20,7 +20,6 @@ use layout::{BYTES_PER_STEP, Body, Template, Written};
 pub(super) use measuring::PRECISION_OF;
 use physics::{Dimension, Unit};
 use rig::Rig;
-pub(super) use values::OVERDUE;
 use values::{Judged, overdue};
 
 use crate::keys;

@@ -12,8 +12,6 @@ use super::{Condition, LONGEST, Overdue, Reader, Tolerance};
 use crate::size::LONGEST_TEXT;
 use crate::sweep::Parameter;
 
-pub(crate) const OVERDUE: [(&str, Overdue); 2] = [("fail", Overdue::Fail), ("warn", Overdue::Warn)];
-
 /// A condition, as far as it is known before the plan runs.
 pub(super) enum Judged {
     Always(bool),
@@ -76,7 +74,8 @@ impl Reader<'_> {
     }
 
     pub(super) fn at_point(&self) -> String {
-        let values: Vec<String> = self.point.unwrap_or_default().iter().map(Parameter::to_string).collect();
+        let values: Vec<String> =
+            self.point.unwrap_or_default().iter().map(|given| format!("{} {}", given.name, given.text)).collect();
         if values.is_empty() { String::new() } else { format!(" at {}", values.join(", ")) }
     }
 
@@ -168,5 +167,5 @@ impl Reader<'_> {
 }
 
 pub(super) fn overdue(item: Option<Item<'_>>, usual: Overdue) -> Option<Overdue> {
-    item.map_or(Some(usual), |item| item.choice(&OVERDUE))
+    item.map_or(Some(usual), |item| item.variant())
 }

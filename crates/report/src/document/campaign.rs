@@ -5,6 +5,7 @@ use std::path::Path;
 use evaluation::{Recording, Summary};
 use figures::Plot;
 use plan::{Kind, Request};
+use records::RunStatus;
 use results::campaign::{Euler, SlugRow};
 use results::{Analysis, CampaignResult};
 
@@ -13,7 +14,8 @@ use crate::view;
 
 /// Worked out afresh, since runs may have been excluded. There are none for one run, or with no pipe.
 pub(super) fn tables(path: &Path, chapter: &Chapter) -> Result<Option<CampaignResult>, ReportError> {
-    let runs: Vec<_> = chapter.runs.iter().filter(|run| run.status == "completed" && run.excluded.is_none()).collect();
+    let runs: Vec<_> =
+        chapter.runs.iter().filter(|run| run.status == RunStatus::Completed && run.excluded.is_none()).collect();
     // Slugs are counted as the plan counted them.
     let mut request = Request::new(Kind::Campaign);
     if let Some(slugs) = runs.iter().flat_map(|run| run.analyses()).find(|analysis| analysis.kind() == "slugs") {

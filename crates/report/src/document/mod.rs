@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use figures::{Plot, svg};
 use html::{element, text};
+use records::RunStatus;
 use results::Analysis;
 use rig::Units;
 pub use run::figures as run_figures;
@@ -33,7 +34,7 @@ pub enum ReportError {
 /// So many of a campaign's runs get a section of their own. All are in its table.
 const MOST_RUNS: usize = 40;
 
-#[derive(Serialize)]
+#[derive(Serialize, ts_rs::TS)]
 pub struct Figure {
     /// Its file's, less the ending.
     name: String,
@@ -134,7 +135,7 @@ impl Report {
         // Where there are too many, those that went wrong or found a leak come before the rest.
         let mut shown: Vec<&Run> = chapter.runs.iter().collect();
         shown.sort_by_cached_key(|run| {
-            (run.status == "completed", run.analyses().iter().all(|analysis| analysis.found_leak().is_none()))
+            (run.status == RunStatus::Completed, run.analyses().iter().all(|analysis| analysis.found_leak().is_none()))
         });
         shown.truncate(MOST_RUNS);
         shown.sort_by_key(|run| run.id);

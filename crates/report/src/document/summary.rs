@@ -1,5 +1,6 @@
 //! What a report opens with: what finished, what failed and why.
 
+use records::RunStatus;
 use results::Analysis;
 use results::leak::Evidence;
 use store::{Database, Run, StoreError};
@@ -20,21 +21,25 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         html += &text("p class=\"simulated\"", "SIMULATED: every figure here is from a virtual rig.");
     }
 
-    let completed = chapter.runs.iter().filter(|run| run.status == "completed").count();
-    let ended = match (last.status.as_str(), &last.reason) {
-        ("running", _) => "is still running, or was cut off".to_owned(),
-        ("completed", _) => "completed".to_owned(),
+    let completed = chapter.runs.iter().filter(|run| run.status == RunStatus::Completed).count();
+    let ended = match (last.status, &last.reason) {
+        (RunStatus::Running, _) => "is still running, or was cut off".to_owned(),
+        (RunStatus::Completed, _) => "completed".to_owned(),
         (status, reason) => {
             format!("ended as {status}{}", reason.as_ref().map_or(String::new(), |reason| format!(": {reason}")))
         }
     };
     let safe = match last.ended_safe {
+        Some(true) if !last.not_read_back.is_empty() => {
+            " The rig was made safe, but not every output can be read back."
+        }
         Some(true) => " The rig was read back safe.",
         Some(false) => " THE RIG WAS NOT CONFIRMED SAFE.",
-        None if last.status == "interrupted" => " THE RIG WAS NOT MADE SAFE as it ended.",
+        None if last.status == RunStatus::Interrupted => " THE RIG WAS NOT MADE SAFE as it ended.",
         None => "",
     };
-    let is_well = last.status == "completed" && completed == chapter.runs.len() && last.ended_safe != Some(false);
+    let is_well =
+        last.status == RunStatus::Completed && completed == chapter.runs.len() && last.ended_safe != Some(false);
     let (tone, sign) = if is_well { ("good", "✓") } else { ("bad", "✕") };
     html += &text(
         &format!("p class=\"{tone}\""),
@@ -60,7 +65,7 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
             .into_iter()
             .chain(run.warnings.iter().map(|warning| format!("▲ {warning}")));
         let link = element(&format!("a href=\"#run-{}\"", run.id), &run.id.to_string());
-        let status = format!("{} {}", if run.status == "completed" { "✓" } else { "✕" }, run.status);
+        let status = format!("{} {}", if run.status == RunStatus::Completed { "✓" } else { "✕" }, run.status);
         element(
             "tr",
             &[
@@ -105,7 +110,7 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
         );
     }
     for run in &chapter.runs {
-        if !["completed", "running"].contains(&run.status.as_str()) {
+        if !matches!(run.status, RunStatus::Completed | RunStatus::Running) {
             let reason = run.reason.as_deref().unwrap_or("no reason was stored");
             lines.push(format!("{} ended as {} after {}: {reason}", name(run), run.status, duration(run.duration_s)));
         }
@@ -127,23 +132,19 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
 
 /// Leaks that the plan did not make with its own valve.
 fn leaks(chapter: &Chapter) -> Vec<String> {
-    let unplanned = |run: &&Run| {
-        let is_the_valve =
-            |check: &Evidence| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
-        !run.analyses().iter().filter_map(Analysis::found_leak).all(is_the_valve)
-    };
-    let line = |run: &Run| {
-        format!(
-            "{}: {}",
-            name(run),
-            view::findings(run, &chapter.units)
-                .into_iter()
-                .filter(|finding| finding.contains("LEAK"))
-                .collect::<Vec<_>>()
-                .join("; ")
-        )
-    };
-    chapter.runs.iter().filter(unplanned).map(line).collect()
+    let is_the_valve = |check: &Evidence| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
+    let mut lines = Vec::new();
+    for run in &chapter.runs {
+        let analyses = run.analyses();
+        if analyses.iter().filter_map(Analysis::found_leak).all(is_the_valve) {
+            continue;
+        }
+        let with_leaks = analyses.iter().filter(|analysis| analysis.found_leak().is_some());
+        let findings: Vec<String> =
+            with_leaks.filter_map(|analysis| view::finding(&analysis.into(), &chapter.units)).collect();
+        lines.push(format!("{}: {}", name(run), findings.join("; ")));
+    }
+    lines
 }
 
 fn notes(database: &Database, chapter: &Chapter) -> Result<Vec<String>, StoreError> {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use evaluation::parameters;
 use figures::Plot;
+use records::RunStatus;
 use results::Analysis;
 use results::leak::{Evidence, Score};
 use rig::Units;
@@ -15,20 +15,15 @@ use crate::view::Shown;
 /// It is drawn from each run's first leak check, if the valve had two openings or more.
 pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figure> {
     let mut groups: BTreeMap<String, Vec<(f64, Score, Evidence)>> = BTreeMap::new();
-    for run in runs.iter().filter(|run| run.status == "completed" && run.excluded.is_none()) {
+    for run in runs.iter().filter(|run| run.status == RunStatus::Completed && run.excluded.is_none()) {
         let leak = run
             .analyses()
             .into_iter()
             .find_map(|own| if let Analysis::Leak(result) = own { Some(result.check) } else { None });
         let Some((score, check)) = leak.and_then(|check| Some((check.score.clone()?, check))) else { continue };
         let opening = score.opening.unwrap_or(0.0);
-        let is_opening =
-            |name: &String| run.parameters[name].as_f64().is_some_and(|value| (value - opening).abs() < 1e-3);
-        let others = parameters(run)
-            .into_iter()
-            .filter(|(name, _)| !is_opening(name))
-            .map(|(name, value)| format!("{name} {value}"));
-        groups.entry(others.collect::<Vec<_>>().join(", ")).or_default().push((100.0 * opening, score, check));
+        let is_opening = |name: &str| run.parameters[name].as_f64().is_some_and(|value| (value - opening).abs() < 1e-3);
+        groups.entry(run.written.without(is_opening).label()).or_default().push((100.0 * opening, score, check));
     }
     let first = groups.values().flatten().find(|own| own.0 > 0.0)?.0;
     groups.values().flatten().find(|own| own.0 > 0.0 && own.0 != first)?;

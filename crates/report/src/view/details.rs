@@ -70,6 +70,9 @@ pub fn run_details(RunDetails { run, campaign, channels, events, documents, unit
     };
     let safe = match campaign.ended_safe {
         _ if is_imported => "imported",
+        Some(true) if !campaign.not_read_back.is_empty() => {
+            "the rig was made safe, but not every output can be read back"
+        }
         Some(true) => "the rig was read back safe",
         Some(false) => "the rig was NOT confirmed safe",
         None => "the rig has not been made safe",

@@ -11,7 +11,7 @@ const GAP: usize = 2;
 /// A column is not wrapped to less than this, unless its cells are as narrow.
 const NARROWEST: usize = 12;
 
-#[derive(Debug, Clone, Serialize)]
+#[derive(Debug, Clone, Serialize, ts_rs::TS)]
 #[serde(rename_all = "lowercase")]
 pub enum Block {
     Title(String),

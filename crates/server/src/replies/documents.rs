@@ -1,92 +1,186 @@
 //! Campaigns and runs as the page takes them.
 
-use evaluation::{Fact, Named, RunQuery, facts};
+use std::collections::BTreeMap;
+
+use evaluation::{Fact, RunQuery, facts};
 use physics::Quantity;
-use report::view::{self, Shown, StoredUnits};
+use records::LogEntry;
+use report::view::{self, Block, Shown, StoredUnits};
 use results::Brief;
+use results::leak::Leak;
 use rig::{ShownUnit, Units};
-use serde_json::{Value, json};
-use store::{Campaign, Database, Listed, StoreError};
+use serde::Serialize;
+use serde_json::Value;
+use store::{Campaign, Database, Listed, Run, StoreError};
+use ts_rs::TS;
 
 use crate::error::ReplyError;
 
-fn outline((campaign, runs): (Campaign, usize)) -> Value {
-    let mut outline = json!(campaign);
-    (outline["simulated"], outline["count"]) = (campaign.simulator_seed.is_some().into(), runs.into());
-    outline
+#[derive(Serialize, TS)]
+#[ts(rename = "Campaign")]
+pub(crate) struct CampaignRow {
+    #[serde(flatten)]
+    campaign: Campaign,
+    simulated: bool,
+    /// Of its runs.
+    count: usize,
 }
 
-pub(super) fn campaigns(database: &Database) -> Result<Value, ReplyError> {
-    let campaigns: Vec<Value> = database.outlines(None)?.into_iter().map(outline).collect();
-    Ok(json!({ "campaigns": campaigns }))
+#[derive(Serialize, TS)]
+pub(crate) struct CampaignList {
+    campaigns: Vec<CampaignRow>,
+}
+
+#[derive(Serialize, TS)]
+pub(crate) struct CampaignDetails {
+    #[serde(flatten)]
+    row: CampaignRow,
+    runs: Vec<RunRow>,
+    channels: Vec<ChannelWithUnit>,
 }
 
 /// A run with its results in a few words each.
-fn row(listed @ Listed { run, briefs }: &Listed, units: &Units) -> Value {
-    let mut row = json!(run);
-    row["findings"] = briefs.iter().filter_map(|brief| view::finding(brief, units)).collect();
-    row["results"] = Value::Null;
-    row["leaks"] = json!(briefs.iter().find_map(|brief| match brief {
-        Brief::Leak(check) => check.leaks.as_ref().filter(|leaks| !leaks.is_empty()),
-        _ => None,
-    }));
-    let number = |(name, fact): Named<'_>| {
-        let (si, unit) = match fact {
-            Fact::Written(text) => text.parse::<Quantity>().ok().map(|own| (own.si(), ShownUnit::of(&own.unit)))?,
-            Fact::Number(value, "%") => (value / 100.0, Shown::of("%", units).for_programs()),
-            Fact::Number(value, si) => (value, Shown::of(si, units).for_programs()),
-            Fact::Mean(mean) => (mean.1, Shown::of_mean(mean, units).for_programs()),
-        };
-        Some((name.into_owned(), json!({ "si": si, "unit": unit })))
-    };
-    row["numbers"] = facts(listed).into_iter().filter_map(number).collect();
-    row
+#[derive(Serialize, TS)]
+pub(crate) struct RunRow {
+    #[serde(flatten, serialize_with = "without_results")]
+    #[ts(flatten)]
+    run: Run,
+    /// Each result as the terminal shows it, in the reply for one run alone.
+    results: Option<Vec<String>>,
+    findings: Vec<String>,
+    leaks: Option<Vec<Leak>>,
+    /// By the names that a search for runs takes.
+    #[serde(serialize_with = "in_order")]
+    #[ts(as = "BTreeMap<String, Amount>")]
+    numbers: Vec<(String, Amount)>,
 }
 
-/// The first of the runs that meet a condition, and how many meet it.
-pub(super) fn runs(database: &Database, query: &RunQuery) -> Result<Value, ReplyError> {
+#[derive(Serialize, TS)]
+struct Amount {
+    si: f64,
+    unit: ShownUnit,
+}
+
+#[derive(Serialize, TS)]
+pub(crate) struct FoundRuns {
+    /// How many meet the condition.
+    count: usize,
+    /// The first of them.
+    runs: Vec<RunRow>,
+}
+
+#[derive(Serialize, TS)]
+pub(crate) struct RunDetails {
+    #[serde(flatten)]
+    row: RunRow,
+    channels: Vec<ChannelWithUnit>,
+    events: Vec<LogEntry>,
+    blocks: Vec<Block>,
+}
+
+#[derive(Serialize, TS)]
+#[ts(rename = "Stored")]
+struct ChannelWithUnit {
+    name: String,
+    unit: ShownUnit,
+}
+
+/// The row has a key of that name itself.
+fn without_results<S: serde::Serializer>(run: &Run, to: S) -> Result<S::Ok, S::Error> {
+    let Value::Object(keys) = serde_json::json!(run) else { return to.serialize_none() };
+    to.collect_map(keys.into_iter().filter(|(key, _)| key != "results"))
+}
+
+/// Of two with one name, the later counts.
+fn in_order<S: serde::Serializer>(numbers: &[(String, Amount)], to: S) -> Result<S::Ok, S::Error> {
+    let by_name: serde_json::Map<_, _> =
+        numbers.iter().map(|(name, amount)| (name.clone(), serde_json::json!(amount))).collect();
+    by_name.serialize(to)
+}
+
+impl From<(Campaign, usize)> for CampaignRow {
+    fn from((campaign, count): (Campaign, usize)) -> Self {
+        Self { simulated: campaign.simulator_seed.is_some(), campaign, count }
+    }
+}
+
+pub(super) fn campaigns(database: &Database) -> Result<CampaignList, ReplyError> {
+    Ok(CampaignList { campaigns: database.outlines(None)?.into_iter().map(CampaignRow::from).collect() })
+}
+
+fn amount(fact: Fact<'_>, units: &Units) -> Option<Amount> {
+    Some(match fact {
+        Fact::Written(text) => {
+            let quantity: Quantity = text.parse().ok()?;
+            Amount { si: quantity.si(), unit: ShownUnit::of(&quantity.unit) }
+        }
+        Fact::Number(value, "%") => Amount { si: value / 100.0, unit: Shown::of("%", units).for_programs() },
+        Fact::Number(si, unit) => Amount { si, unit: Shown::of(unit, units).for_programs() },
+        Fact::Mean(mean) => Amount { si: mean.1, unit: Shown::of_mean(mean, units).for_programs() },
+    })
+}
+
+fn row(listed: &Listed, units: &Units) -> RunRow {
+    let leaks = listed.briefs.iter().find_map(|brief| match brief {
+        Brief::Leak(check) => check.leaks.clone().filter(|leaks| !leaks.is_empty()),
+        _ => None,
+    });
+    let numbers = facts(listed).into_iter().filter_map(|(name, fact)| Some((name.into_owned(), amount(fact, units)?)));
+    RunRow {
+        run: Run { results: Vec::new(), ..listed.run.clone() },
+        results: None,
+        findings: listed.briefs.iter().filter_map(|brief| view::finding(brief, units)).collect(),
+        leaks,
+        numbers: numbers.collect(),
+    }
+}
+
+pub(super) fn runs(database: &Database, query: &RunQuery) -> Result<FoundRuns, ReplyError> {
     const MOST: usize = 500;
     let runs = query.choose(database)?;
-    Ok(json!({ "count": runs.len(), "runs": rows(database, &runs[..runs.len().min(MOST)])? }))
+    Ok(FoundRuns { count: runs.len(), runs: rows(database, &runs[..runs.len().min(MOST)])? })
 }
 
-pub(super) fn rows(database: &Database, runs: &[Listed]) -> Result<Vec<Value>, StoreError> {
+pub(super) fn rows(database: &Database, runs: &[Listed]) -> Result<Vec<RunRow>, StoreError> {
     let mut units = StoredUnits::new(database);
-    runs.iter().map(|own| Ok(row(own, units.of(own.run.campaign)?))).collect()
+    runs.iter().map(|listed| Ok(row(listed, units.of(listed.run.campaign)?))).collect()
 }
 
-fn channels(database: &Database, runs: &[i64], units: &Units) -> Result<Vec<Value>, StoreError> {
-    let (mut names, mut listed) = (Vec::new(), Vec::new());
+fn channels(database: &Database, runs: &[i64], units: &Units) -> Result<Vec<ChannelWithUnit>, StoreError> {
+    let mut listed: Vec<ChannelWithUnit> = Vec::new();
     for run in runs {
         for channel in database.channels(*run)?.into_iter().map(|channel| channel.info) {
-            if !names.contains(&channel.name) {
+            if listed.iter().all(|known| known.name != channel.name) {
                 let unit = view::channel_unit(&channel, units).as_ref().map(ShownUnit::of);
                 let unit = unit.unwrap_or(ShownUnit { symbol: channel.unit, scale: 1.0, offset: 0.0 });
-                listed.push(json!({ "name": channel.name, "unit": unit }));
-                names.push(channel.name);
+                listed.push(ChannelWithUnit { name: channel.name, unit });
             }
         }
     }
     Ok(listed)
 }
 
-pub(super) fn campaign(database: &Database, id: i64) -> Result<Value, ReplyError> {
-    let found =
-        database.outlines(Some(id))?.pop().ok_or_else(|| ReplyError::Usage(format!("there is no campaign {id}")))?;
-    let (mut campaign, runs) = (outline(found), database.campaign_run_ids(id)?);
-    campaign["runs"] = rows(database, &database.listed(&runs)?)?.into();
-    campaign["channels"] = channels(database, &runs, &view::campaign_units(database, id)?)?.into();
-    Ok(campaign)
+pub(super) fn campaign(database: &Database, id: i64) -> Result<CampaignDetails, ReplyError> {
+    let found = database.outlines(Some(id))?.pop();
+    let found = found.ok_or_else(|| ReplyError::Usage(format!("there is no campaign {id}")))?;
+    let runs = database.campaign_run_ids(id)?;
+    Ok(CampaignDetails {
+        row: found.into(),
+        runs: rows(database, &database.listed(&runs)?)?,
+        channels: channels(database, &runs, &view::campaign_units(database, id)?)?,
+    })
 }
 
-pub(super) fn run(database: &Database, id: i64) -> Result<Value, ReplyError> {
+pub(super) fn run(database: &Database, id: i64) -> Result<RunDetails, ReplyError> {
     let run = database.run(id)?;
     let units = view::campaign_units(database, run.campaign)?;
-    let mut document = row(&Listed::from(&run), &units);
-    document["channels"] = channels(database, &[id], &units)?.into();
-    document["events"] = json!(database.events(run.campaign, Some(id))?);
-    let details: Vec<view::Text> = run.analyses().iter().map(|own| view::result_details(own, &units)).collect();
-    document["results"] = details.iter().map(view::Text::to_string).collect();
-    document["blocks"] = json!(details.into_iter().flat_map(view::Text::blocks).collect::<Vec<_>>());
-    Ok(document)
+    let details: Vec<view::Text> =
+        run.analyses().iter().map(|analysis| view::result_details(analysis, &units)).collect();
+    let results = Some(details.iter().map(view::Text::to_string).collect());
+    Ok(RunDetails {
+        row: RunRow { results, ..row(&Listed::from(&run), &units) },
+        channels: channels(database, &[id], &units)?,
+        events: database.events(run.campaign, Some(id))?,
+        blocks: details.into_iter().flat_map(view::Text::blocks).collect(),
+    })
 }

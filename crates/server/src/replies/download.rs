@@ -18,8 +18,8 @@ use crate::error::ReplyError;
 pub(super) fn export(choice: &Choice, database: &Database, context: &mut Context<'_>) -> Result<Head, ReplyError> {
     let name = choice.format.as_deref().unwrap_or_default();
     let mut export = Export::default();
-    export.format = Format::named(name)
-        .ok_or_else(|| ReplyError::Usage(format!("give a format: {}", Format::names().join(", "))))?;
+    export.format =
+        name.parse().map_err(|_| ReplyError::Usage(format!("give a format: {}", Format::names().join(", "))))?;
     export.stop = context.cancel.flag();
     let runs = choice.runs(database)?;
     let no_room = |error| ReplyError::Io(std::env::temp_dir(), error);

@@ -2,17 +2,19 @@
 
 mod analysis;
 mod choice;
-mod documents;
+pub(crate) mod documents;
 mod download;
+pub(crate) mod figure;
 mod page;
-mod plans;
+pub(crate) mod plans;
 mod series;
 
 use std::time::Duration;
 
 pub(crate) use choice::{Choice, query};
-pub use page::PageTask;
-pub(crate) use page::{Content, Head, Question};
+pub(crate) use documents::RunRow;
+pub(crate) use page::PageTask;
+pub(crate) use page::{Content, Head, Question, json_text};
 pub(crate) use plans::plan_text;
 
 /// For a report, an export or an analysis of stored runs, which may hold days of sound.

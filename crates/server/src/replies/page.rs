@@ -10,17 +10,19 @@ use experiments::PlanText;
 use experiments::worker::{Context, Task};
 use report::Report;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use store::Database;
 
 use super::analysis::{self, Settings};
 use super::choice::{Choice, query};
+use super::figure::Sketch;
 use super::{documents, download, plans, series};
 use crate::error::{ReplyError, mistakes_json};
+use crate::rehearsal::RehearsalReply;
 
 /// A `String` here is the request's address, with its query.
 #[derive(Serialize, Deserialize)]
-pub enum Question {
+pub(crate) enum Question {
     Campaigns,
     Campaign(i64),
     Runs(String),
@@ -37,18 +39,19 @@ pub enum Question {
         may_edit: bool,
     },
     Check(PlanText),
-    /// This object, with every run of the database as its `runs`.
-    WithAllRuns(Value),
+    Figure(Sketch),
+    /// This, with every run of the database.
+    Rehearsal(RehearsalReply),
     ReportOfAllRuns,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deseriapub(crate)e)]
 pub struct PageTask {
     pub database: OsString,
     pub question: Question,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deseriapub(crate)e)]
 pub enum Content {
     Json,
     Report,
@@ -56,7 +59,7 @@ pub enum Content {
 }
 
 /// The body is attached to it.
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize, Deseriapub(crate)e)]
 pub struct Head {
     pub status: u16,
     pub content: Content,
@@ -104,22 +107,27 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         Question::Report(address) => return report(path, &query::<Choice>(&address)?.runs(&open()?)?, context),
         Question::ReportOfAllRuns => return report(path, &open()?.run_ids(None)?, context),
         Question::Export(address) => return download::export(&query(&address)?, &open()?, context),
-        Question::Campaigns => documents::campaigns(&open()?)?,
-        Question::Campaign(id) => documents::campaign(&open()?, id)?,
-        Question::Runs(address) => documents::runs(&open()?, &query(&address)?)?,
-        Question::Run(id) => documents::run(&open()?, id)?,
-        Question::Figures(id) => json!(report::run_figures(path, &open()?.run(id)?)?),
-        Question::Analysis(id, settings) => analysis::analyse(path, id, settings)?,
-        Question::Series(address) => series::series(&open()?, &query(&address)?)?,
-        Question::Plans { folder, rig, may_edit } => plans::list(folder.as_ref(), &rig, may_edit),
-        Question::Check(plan) => plan.outline(path)?,
-        Question::WithAllRuns(mut document) => {
+        Question::Campaigns => json_text(&documents::campaigns(&open()?)?),
+        Question::Campaign(id) => json_text(&documents::campaign(&open()?, id)?),
+        Question::Runs(address) => json_text(&documents::runs(&open()?, &query(&address)?)?),
+        Question::Run(id) => json_text(&documents::run(&open()?, id)?),
+        Question::Figures(id) => json_text(&report::run_figures(path, &open()?.run(id)?)?),
+        Question::Figure(sketch) => json_text(&sketch.draw()),
+        Question::Analysis(id, settings) => json_text(&analysis::analyse(path, id, settings)?),
+        Question::Series(address) => json_text(&series::series(&open()?, &query(&address)?)?),
+        Question::Plans { folder, rig, may_edit } => json_text(&plans::list(folder.as_ref(), &rig, may_edit)),
+        Question::Check(plan) => json_text(&plans::check(&plan, path)?),
+        Question::Rehearsal(mut rehearsal) => {
             // A rehearsal that could not start may have left a database that cannot be opened.
             if let Ok(database) = open() {
-                document["runs"] = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?.into();
+                rehearsal.runs = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?;
             }
-            document
+            json_text(&rehearsal)
         }
     };
-    Ok(attach(StatusCode::OK, Content::Json, document.to_string(), context))
+    Ok(attach(StatusCode::OK, Content::Json, document, context))
+}
+
+pub(crate) fn json_text(reply: &impl Serialize) -> String {
+    serde_json::to_string(reply).unwrap_or_else(|error| json!({ "error": error.to_string() }).to_string())
 }

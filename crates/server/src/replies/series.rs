@@ -1,17 +1,16 @@
 //! Stored samples as lines for a chart.
 
 use chrono::DateTime;
-use experiments::trace_json;
-use serde_json::{Value, json};
 use store::{Database, Run, StoreError, StoredChannel};
 
 use super::choice::Choice;
 use crate::error::ReplyError;
+use crate::lines::{NamedTrace, Series, Trace};
 
 const MOST_OVERLAID: usize = 14;
 
 /// One channel of some runs: overlaid, each from its own start, or for a campaign, one after another.
-pub(super) fn series(database: &Database, choice: &Choice) -> Result<Value, ReplyError> {
+pub(super) fn series(database: &Database, choice: &Choice) -> Result<Series, ReplyError> {
     let name = choice.channel()?;
     let runs: Vec<Run> =
         choice.runs(database)?.into_iter().map(|id| database.run_without_results(id)).collect::<Result<_, _>>()?;
@@ -38,19 +37,20 @@ pub(super) fn series(database: &Database, choice: &Choice) -> Result<Value, Repl
     if span.is_empty() || !(span.end - span.start).is_finite() || parts.is_empty() {
         return Err(ReplyError::Usage(format!("there is no {name} from {} to {} s", span.start, span.end)));
     }
-    let line = |parts: &[(i64, StoredChannel, f64)]| -> Result<Value, StoreError> {
+    let line = |parts: &[(i64, StoredChannel, f64)]| -> Result<NamedTrace, StoreError> {
         let trace = database.trace::<StoreError>(
             &parts.iter().map(|(_, channel, shift)| (channel, *shift)).collect::<Vec<_>>(),
             &span,
             &|| Ok(()),
         )?;
         let name = if in_turn { name.to_owned() } else { format!("run {}", parts[0].0) };
-        Ok(json!({ "name": name, "samples": trace.samples, "points": trace_json(&trace.points) }))
+        Ok(NamedTrace { name, samples: trace.samples, points: Trace::of(&trace.points) })
     };
-    let traces: Vec<Value> = parts.chunks(if in_turn { parts.len() } else { 1 }).map(line).collect::<Result<_, _>>()?;
+    let traces: Vec<NamedTrace> =
+        parts.chunks(if in_turn { parts.len() } else { 1 }).map(line).collect::<Result<_, _>>()?;
     let mut windows = Vec::new();
     for (run, _, shift) in parts.iter().filter(|_| traces.len() == 1) {
         windows.extend(database.windows(*run)?.iter().map(|window| [window.start_s + shift, window.end_s + shift]));
     }
-    Ok(json!({ "span_s": [0.0, end], "traces": traces, "windows_s": windows }))
+    Ok(Series { span_s: [0.0, end], traces, windows_s: windows })
 }

@@ -78,7 +78,7 @@ export async function run(node, signal, id) {
       `Run ${found.id}${found.label && `: ${found.label}`}`,
       about,
       ...found.findings.map((finding) => h("p", {}, finding)),
-      ...remarks({ ...found, warnings: found.warnings.filter((warning) => !warning.startsWith("excluded: ")) }),
+      ...remarks({ ...found, warnings: found.excluded ? found.warnings.slice(0, -1) : found.warnings }),
       downloads(`runs=${id}`),
       exclusion(h("div"), id, found.excluded),
       revisions([found.id], (isGone) => (isGone ? location.replace("#history") : run(node, signal, id))),

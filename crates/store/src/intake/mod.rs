@@ -111,14 +111,13 @@ impl Intake {
         Ok((Document { role: SOURCE.to_owned(), path: path.display().to_string(), text }, before.or(twice)))
     }
 
-    /// The first run that came from this source.
+    /// The first run that came from this source, and whose import was finished.
     fn earlier(&self, source: &str) -> Result<Option<i64>, StoreError> {
         if self.path.metadata().map_or(true, |about| about.len() == 0) {
             return Ok(None);
         }
-        let sql = "SELECT min(id) FROM runs JOIN documents USING (campaign_id) WHERE role = ? AND text = ? AND reason IS NOT ?";
-        let values = [SOURCE, source, storing::UNFINISHED];
-        Database::open(&self.path)?.connection.query_row(sql, values, |row| row.get(0)).in_file(&self.path)
+        let sql = "SELECT min(id) FROM runs JOIN documents USING (campaign_id) WHERE role = ? AND text = ? AND duration IS NOT NULL";
+        Database::open(&self.path)?.connection.query_row(sql, [SOURCE, source], |row| row.get(0)).in_file(&self.path)
     }
 
     pub fn amend_campaign(&mut self, version: &str, simulated: bool) {

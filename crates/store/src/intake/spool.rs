@@ -5,7 +5,7 @@ use std::io::{self, BufReader, BufWriter, Read, Seek, Write};
 use std::ops::Range;
 use std::path::Path;
 
-use records::{Chunk, Gap, LogEntry, QUALITIES, Reading};
+use records::{Chunk, Gap, LogEntry, Reading};
 
 use crate::Entry;
 
@@ -39,7 +39,7 @@ impl Spool {
                 for part in alike.flat_map(|alike| alike.chunks(10_000)) {
                     let numbers = |(_, own): &(usize, Reading)| [own.t, own.raw.unwrap_or(f64::NAN), own.value];
                     let numbers: Vec<f64> = part.iter().flat_map(numbers).collect();
-                    self.record(READINGS, part[0].0, &numbers, part[0].1.quality.as_bytes())?;
+                    self.record(READINGS, part[0].0, &numbers, part[0].1.quality.name().as_bytes())?;
                 }
             }
             Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
@@ -88,8 +88,7 @@ impl Spooled {
         let text = || String::from_utf8_lossy(&bytes).into_owned();
         Ok(match (head[0], &numbers[..]) {
             (READINGS, _) => {
-                let quality =
-                    QUALITIES.into_iter().find(|known| known.as_bytes() == bytes).ok_or(io::ErrorKind::InvalidData)?;
+                let quality = text().parse().map_err(|_| io::ErrorKind::InvalidData)?;
                 let reading = |&[t, raw, value]: &[f64; 3]| Reading {
                     t,
                     raw: Some(raw).filter(|raw| !raw.is_nan()),

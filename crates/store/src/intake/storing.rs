@@ -12,7 +12,7 @@ use crate::writer::Inserter;
 use crate::{Entry, StoreError, deletion, schema};
 
 /// What a run says of itself until its last sample is stored.
-pub(super) const UNFINISHED: &str = "its import has not finished";
+const UNFINISHED: &str = "its import has not finished";
 const TRANSACTION: Duration = Duration::from_millis(150);
 /// A connection that waits for the database tries again every 25 ms at first.
 const PAUSE: Duration = Duration::from_millis(30);

@@ -2,7 +2,7 @@
 
 use std::sync::mpsc;
 
-use records::{ChannelInfo, Chunk, Gap, LogEntry, Reading, RunStatus, Window};
+use records::{ChannelInfo, Chunk, Gap, LogEntry, Reading, RunStatus, Window, Written};
 use serde_json::Value;
 
 use crate::Document;
@@ -22,6 +22,7 @@ pub enum Entry {
         point: u32,
         repeat: u32,
         parameters: Value,
+        written: Written,
         label: String,
         started_utc: String,
         channels: Vec<ChannelInfo>,
@@ -45,6 +46,10 @@ pub enum Entry {
         value: f64,
     },
     Setting(records::Setting),
+    /// A person has given the run up. Its end follows.
+    RunSkipped,
+    /// The campaign has come to the end of its tear-down.
+    TornDown,
     /// The run's id is sent to `stored` once the whole run is on the disk.
     RunEnd {
         duration: f64,
@@ -60,6 +65,7 @@ pub enum Entry {
         status: RunStatus,
         reason: Option<String>,
         safe: Option<bool>,
+        not_read_back: Vec<String>,
     },
 }
 

@@ -4,8 +4,9 @@ use std::io;
 use std::sync::mpsc;
 
 use labfile::secrets::hide;
-use records::{ChannelInfo, Gap, LogEntry, QUALITIES, Reading, Setting, Window};
+use records::{ChannelInfo, Gap, LogEntry, Reading, Setting, Window};
 use rusqlite::{Connection, Params, params};
+use serde_json::json;
 
 use super::Entry;
 use super::gather::{Item, Packed};
@@ -64,7 +65,7 @@ impl Inserter {
         let (campaign, run) = (self.campaign, self.run);
         match entry {
             Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {
-                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?)";
+                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
                 let seed = simulator_seed.map(|seed| seed.to_string());
                 let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
                 self.campaign = Some(id);
@@ -73,12 +74,22 @@ impl Inserter {
                     self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
                 }
             }
-            Entry::RunStart { point, repeat, parameters, label, started_utc, channels, source_run } => {
-                let sql =
-                    &format!("INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?)");
+            Entry::RunStart { point, repeat, parameters, written, label, started_utc, channels, source_run } => {
+                let sql = &format!(
+                    "INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?, ?, 0)"
+                );
                 let id = self.execute(
                     sql,
-                    params![campaign, point, repeat, parameters.to_string(), label, started_utc, source_run],
+                    params![
+                        campaign,
+                        point,
+                        repeat,
+                        parameters.to_string(),
+                        label,
+                        started_utc,
+                        source_run,
+                        json!(written).to_string()
+                    ],
                 )?;
                 (self.run, self.checksum) = (Some(id), Checksum::default());
                 self.channels =
@@ -130,9 +141,16 @@ impl Inserter {
                 self.ended = self.run.take().map(|run| (run, stored));
             }
             Entry::Result { run, result } => insert_result(&self.connection, run, &result)?,
-            Entry::CampaignEnd { status, reason, safe } => {
-                let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ? WHERE id = ?";
-                self.execute(sql, params![status.name(), reason.as_deref().map(hide), safe, campaign])?;
+            Entry::RunSkipped => {
+                self.execute("UPDATE runs SET was_skipped = 1 WHERE id = ?", [run])?;
+            }
+            Entry::TornDown => {
+                self.execute("UPDATE campaigns SET was_torn_down = 1 WHERE id = ?", [campaign])?;
+            }
+            Entry::CampaignEnd { status, reason, safe, not_read_back } => {
+                let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ?, not_read_back = nullif(?, '[]') WHERE id = ?";
+                let not_read_back = json!(not_read_back).to_string();
+                self.execute(sql, params![status.name(), reason.as_deref().map(hide), safe, not_read_back, campaign])?;
             }
         }
         Ok(())
@@ -142,7 +160,7 @@ impl Inserter {
     fn insert_readings(&mut self, readings: &[(usize, Reading)], rows: usize) -> rusqlite::Result<()> {
         let Some((channel, Reading { quality, .. })) = readings.first() else { return Ok(()) };
         let channel = self.channels.get(*channel).copied();
-        let quality = QUALITIES.iter().position(|known| known == quality).map(|id| id as u8);
+        let quality = *quality as u8;
         // OR FAIL spares SQLite a journal for each statement. After an error nothing is committed.
         let values = vec!["(?1, ?2, ?, ?, ?)"; rows].join(", ");
         let sql = format!("INSERT OR FAIL INTO readings (channel_id, quality, t, raw, value) VALUES {values}");
@@ -154,7 +172,7 @@ impl Inserter {
                 statement.raw_bind_parameter(3 * row + 3, t)?;
                 statement.raw_bind_parameter(3 * row + 4, raw)?;
                 statement.raw_bind_parameter(3 * row + 5, value)?;
-                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), quality.map(f64::from)], &[]);
+                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), Some(quality.into())], &[]);
             }
             statement.raw_execute()?;
         }

@@ -10,7 +10,6 @@ use rusqlite::{Connection, Params, Row};
 
 use super::Broken;
 use super::history::{History, Tampering, overlap};
-use crate::runner::SKIPPED;
 
 /// Seconds for which an output may be wrong in a completed run. A loop's next write ends so short a change unseen.
 const GLITCH: f64 = 0.6;
@@ -175,9 +174,9 @@ impl Record<'_> {
         for (plan, count) in self.points {
             let states: Vec<(String,)> = rows(database, "SELECT state FROM jobs WHERE name = ?", [plan]);
             for point in 1..=*count as i64 {
-                let sql = "SELECT total(runs.status = 'completed'), total(runs.reason IS ?3) FROM runs
+                let sql = "SELECT total(runs.status = 'completed'), total(was_skipped) FROM runs
                     JOIN campaigns ON campaigns.id = campaign_id WHERE name = ?1 AND point = ?2";
-                let (completed, skipped): (f64, f64) = rows(database, sql, (plan, point, SKIPPED))[0];
+                let (completed, skipped): (f64, f64) = rows(database, sql, (plan, point))[0];
                 if completed > 1.0 || (completed + skipped == 0.0 && states.iter().any(|(state,)| state == "completed"))
                 {
                     return Err(Broken(format!(

@@ -166,6 +166,7 @@ fn write_run(job: &Job<'_>, open: OpenRun, summary: &mut Summary, lists: &mut Li
     let channels = channels
         .map(|(channel, audio)| Ok(ChannelRecord { info: channel.info.clone(), gaps: database.gaps(channel)?, audio }));
     let record = RunRecord {
+        written_parameters: Some(open.run.written.clone()),
         run: run.clone(),
         samples,
         channels: channels.collect::<Result<_, DatasetError>>()?,

@@ -135,7 +135,7 @@ pub(super) fn text(summary: &Summary, files: &[String]) -> String {
         vec![
             run.id.to_string(),
             plain(&run.label),
-            format!("{}, {kind}", plain(&run.status)),
+            format!("{}, {kind}", run.status),
             format!("{:.1}", run.duration_s),
             figure,
             plain(method::rig_name(open).unwrap_or("not described")),

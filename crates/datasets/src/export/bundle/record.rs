@@ -1,7 +1,7 @@
 //! All that the database holds of a bundle's runs but their samples, as JSON, so that they can be imported again.
 
 use plan::Dataset;
-use records::{ChannelInfo, Gap, LogEntry, Setting, Window};
+use records::{ChannelInfo, Gap, LogEntry, Setting, Window, Written};
 use serde::{Deserialize, Serialize};
 use store::{Campaign, Run};
 
@@ -45,6 +45,8 @@ pub(crate) struct RunRecord {
     pub(crate) commands: Vec<Command>,
     #[serde(default)]
     pub(crate) settings: Vec<Setting>,
+    /// `None` in a bundle of format 1 or 2.
+    pub(crate) written_parameters: Option<Written>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use records::{Gap, QUALITIES, Reading};
+use records::{Gap, Quality, Reading};
 use store::{Database, StoredChannel};
 
 use super::lowpass;
@@ -91,7 +91,7 @@ impl Grid {
         let (used, reach) = match averaged {
             true => (&readings[index(t - step / 2.0)..index(t + step / 2.0)], t - step / 2.0..t + step / 2.0),
             false if !exact.is_empty() => {
-                return if exact[0].is_good() { Ok(exact[0].value) } else { Err(exact[0].quality) };
+                return if exact[0].is_good() { Ok(exact[0].value) } else { Err(exact[0].quality.name()) };
             }
             false => (&readings[index(t).saturating_sub(1)..(index(t) + 1).min(readings.len())], t..t),
         };
@@ -101,7 +101,7 @@ impl Grid {
             return Err(GAP);
         }
         if let Some(flagged) = used.iter().find(|reading| !reading.is_good()) {
-            return Err(flagged.quality);
+            return Err(flagged.quality.name());
         }
         match used {
             [_, ..] if averaged => Ok(used.iter().map(|reading| reading.value).sum::<f64>() / used.len() as f64),
@@ -154,7 +154,7 @@ fn blocks(
         for (index, samples) in chunk.samples.chunks(block).enumerate() {
             let (count, sum) = (samples.len() as f64, samples.iter().copied().map(f64::from).sum::<f64>());
             let t = chunk.t + ((index * block) as f64 + (count - 1.0) / 2.0) / chunk.rate;
-            readings.push(Reading { t, raw: None, value: sum / count * scale + offset, quality: QUALITIES[0] });
+            readings.push(Reading { t, raw: None, value: sum / count * scale + offset, quality: Quality::Good });
         }
     })?;
     Ok(readings)

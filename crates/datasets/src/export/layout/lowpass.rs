@@ -57,7 +57,7 @@ mod tests {
     /// The largest error at 1 Hz, against a tone of amplitude 1 times `gain`.
     fn error(frequency: f64, gain: f64) -> f64 {
         let tone = |t: f64| (2.0 * PI * frequency * t + 1.0).sin();
-        let reading = |t: f64| Reading { t, raw: None, value: 1e5 + tone(t), quality: "good" };
+        let reading = |t: f64| Reading { t, raw: None, value: 1e5 + tone(t), quality: records::Quality::Good };
         let readings: Vec<Reading> = (0..2500).map(|index| reading(0.013 + f64::from(index) / 25.0)).collect();
         (11..89)
             .map(f64::from)

@@ -1,12 +1,15 @@
 //! A row for every sample but sound's, as it was taken, channel by channel.
 
-use records::{QUALITIES, Reading};
+use records::{Quality, Reading};
 
 use super::outputs::Held;
 use crate::DatasetError;
 use crate::export::job::{Job, OpenRun, is_sound};
 use crate::export::table::{Cell, Field, Kind, Table, TakeRow, simulated_field, time_field, utc_field, window_field};
 use crate::export::units::Shown;
+
+/// The quality of the row that marks where missing samples begin.
+const GAP: &str = "gap";
 
 pub(in crate::export) struct Native<'a> {
     pub(in crate::export) job: &'a Job<'a>,
@@ -45,7 +48,7 @@ impl Table for Native<'_> {
         let (database, run) = (self.job.database, self.run);
         for channel in run.channels.iter().filter(|channel| !is_sound(channel)) {
             let (info, shown) = (&channel.info, Shown::of(self.job, run, &channel.info)?);
-            let mut row = |Reading { t, raw, value, quality }: Reading| {
+            let mut row = |t: f64, raw: Option<f64>, value: f64, quality: &str| {
                 take(&[
                     Cell::Number(t),
                     Cell::Text(&info.name),
@@ -59,22 +62,25 @@ impl Table for Native<'_> {
                     Cell::Flag(run.run.simulated),
                 ])
             };
-            let gaps = database.gaps(channel)?.into_iter();
-            let mut gaps =
-                gaps.map(|gap| Reading { t: gap.start_s, raw: None, value: f64::NAN, quality: "gap" }).peekable();
+            let mut gaps = database.gaps(channel)?.into_iter().peekable();
             let mut sample = |reading: Reading| {
                 self.job.go_on()?;
-                std::iter::from_fn(|| gaps.next_if(|gap| gap.t < reading.t)).chain([reading]).try_for_each(&mut row)
+                while let Some(gap) = gaps.next_if(|gap| gap.start_s < reading.t) {
+                    row(gap.start_s, None, f64::NAN, GAP)?;
+                }
+                row(reading.t, reading.raw, reading.value, reading.quality.name())
             };
             match info.stream {
                 None => database.each_reading(channel, |page| page.iter().copied().try_for_each(&mut sample))?,
                 Some([scale, offset]) => database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
                     chunk.timed().try_for_each(|(t, raw)| {
-                        sample(Reading { t, raw: Some(raw), value: raw * scale + offset, quality: QUALITIES[0] })
+                        sample(Reading { t, raw: Some(raw), value: raw * scale + offset, quality: Quality::Good })
                     })
                 })?,
             }
-            gaps.try_for_each(row)?;
+            for gap in gaps {
+                row(gap.start_s, None, f64::NAN, GAP)?;
+            }
         }
         for Held { field, changes } in &self.outputs {
             for (t, point) in changes.iter().copied() {
@@ -83,7 +89,7 @@ impl Table for Native<'_> {
                     Cell::Text(&field.name),
                     Cell::number(point.ok()),
                     Cell::Text(&field.unit),
-                    Cell::Text(point.err().unwrap_or(QUALITIES[0])),
+                    Cell::Text(point.err().unwrap_or(Quality::Good.name())),
                     Cell::utc(run.utc(t)),
                     Cell::Text(run.window_at(t)),
                     Cell::Empty,

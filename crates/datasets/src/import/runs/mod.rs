@@ -7,7 +7,7 @@ mod tracks;
 
 use chrono::{DateTime, SecondsFormat, Utc};
 use formats::{DataFile, LongTable, imc_files};
-use records::{ChannelInfo, RunStatus};
+use records::{ChannelInfo, RunStatus, Written};
 use serde_json::json;
 use store::{Document, Entry};
 use table::TableRun;
@@ -88,7 +88,12 @@ impl Importer {
     }
 
     fn end_campaign(&mut self) -> Result<(), DatasetError> {
-        Ok(self.intake.add(Entry::CampaignEnd { status: RunStatus::Completed, reason: None, safe: None })?)
+        Ok(self.intake.add(Entry::CampaignEnd {
+            status: RunStatus::Completed,
+            reason: None,
+            safe: None,
+            not_read_back: Vec::new(),
+        })?)
     }
 
     fn start_run(
@@ -103,6 +108,7 @@ impl Importer {
             point,
             repeat: 1,
             parameters: json!({}),
+            written: Written::default(),
             label,
             started_utc: iso(started),
             channels,

@@ -2,7 +2,7 @@
 
 use formats::Track;
 use physics::Unit;
-use records::{ChannelInfo, Gap, QUALITIES, Reading};
+use records::{ChannelInfo, Gap, Quality, Reading};
 use serde_json::json;
 
 use crate::DatasetError;
@@ -36,7 +36,7 @@ pub(super) fn readings(track: &Track) -> Result<Vec<Reading>, DatasetError> {
     let mut flagged = track.flagged.iter().peekable();
     let reading = |(row, (t, good)): (usize, (&f64, &f64))| {
         let flag = flagged.next_if(|(own, ..)| *own == row).map(|(_, raw, quality)| (*raw, *quality));
-        let (raw, quality) = flag.or((!good.is_nan()).then_some((*good, QUALITIES[0])))?;
+        let (raw, quality) = flag.or((!good.is_nan()).then_some((*good, Quality::Good)))?;
         Some(Reading { t: *t, raw: Some(raw), value: unit.map_or(raw, |unit| unit.to_si(raw)), quality })
     };
     let values = track.values.as_ref().map_err(Clone::clone)?;

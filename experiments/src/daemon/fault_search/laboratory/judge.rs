@@ -39,10 +39,10 @@ impl Laboratory {
         self.note_truth(world, now);
         let settled_latch = self.latched.filter(|since| now - since.max(self.started) > 0.3);
         while let Some(event) = self.events.as_mut().and_then(|events| events.try_recv().ok()) {
-            self.tell(now, format_args!("  {}: {}", event["kind"], event["text"]));
-            self.conduct.hear(event["text"].as_str().unwrap(), daemon);
-            if settled_latch.is_some() && event["text"].as_str().unwrap().ends_with("has started") {
-                return Err(Broken(format!("{} while the rig is latched", event["text"])));
+            self.tell(now, format_args!("  {}: {}", event.kind, event.text));
+            self.conduct.hear(&event.text, daemon);
+            if settled_latch.is_some() && event.text.ends_with("has started") {
+                return Err(Broken(format!("{} while the rig is latched", event.text)));
             }
         }
         for (index, output) in rig.outputs.entries() {

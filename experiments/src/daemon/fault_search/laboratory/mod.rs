@@ -17,7 +17,6 @@ use conduct::Conduct;
 use daq::{Claimant, Clock, Holder, Registry};
 use plan::Plan;
 use rig::{OutputId, Per, Rig};
-use serde_json::Value;
 use simulator::VirtualRig;
 use tokio::sync::broadcast;
 use troubles::set_disk_full;
@@ -26,9 +25,9 @@ use super::Broken;
 use super::history::History;
 use super::outputs::is_safe;
 use super::scenario::{Ambush, Happening, Scenario};
-use crate::Rehearsal;
-use crate::campaign::simulation::{Moment, Simulation};
 use crate::daemon::Daemon;
+use crate::session::simulation::{Moment, Simulation};
+use crate::{Announcement, Rehearsal};
 
 const DATABASE: &str = "flowloop.db";
 const FOREVER: Duration = Duration::from_secs(60);
@@ -81,7 +80,7 @@ struct Laboratory {
     /// Holds the database and the rig's claim. A crash leaves it to the old daemon, and goes on with a copy.
     folder: PathBuf,
     daemon: Weak<Daemon>,
-    events: Option<broadcast::Receiver<Value>>,
+    events: Option<broadcast::Receiver<Announcement>>,
     fate: Fate,
     /// Seconds to let pass before the next daemon finds the rig.
     downtime: f64,
@@ -206,7 +205,7 @@ impl Laboratory {
             .unwrap();
         let daemon = Daemon::new(Rig::clone(&self.rig), &database, Some(rehearsal), claim).unwrap();
         let daemon = Arc::new(Daemon { simulation: Some(simulation), ..daemon });
-        self.events = Some(daemon.events());
+        self.events = Some(daemon.events.subscribe());
         // A daemon that cannot start on a full disk is started again once there is room.
         if let Err(error) = daemon.settle() {
             self.disk_full_until.take().unwrap_or_else(|| panic!("the daemon does not start: {error}"));

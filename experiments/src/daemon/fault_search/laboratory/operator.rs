@@ -2,25 +2,27 @@
 
 use std::sync::Arc;
 
+use store::JobState;
+
 use super::{Fate, Laboratory};
-use crate::daemon::control::Meant;
 use crate::daemon::fault_search::Broken;
 use crate::daemon::fault_search::scenario::{CALM, Command};
-use crate::daemon::queue::has_ended;
 use crate::daemon::snapshot::State;
-use crate::daemon::{Daemon, Submission};
+use crate::daemon::{Daemon, Meant, Submission};
+use crate::worker::Cancel;
 
 /// By this time every job must have ended, and the rig must be idle.
 const DEADLINE: f64 = CALM + 400.0;
 
 impl Laboratory {
     pub(super) fn command(&mut self, daemon: &Arc<Daemon>, command: Command, now: f64) {
-        let job_in =
-            |states: &[&str]| daemon.state().jobs.iter().find(|job| states.contains(&&*job.state)).map(|job| job.id);
+        let job_in = |states: &[JobState]| {
+            daemon.queue.jobs().all.iter().find(|job| states.contains(&job.state)).map(|job| job.id)
+        };
         let outcome = match command {
             Command::Submit(plan) => {
                 let plan = self.scenario.plans[plan].clone();
-                daemon.submit(&Submission { plan, file: None, start: None, end_by: None }).map(drop)
+                daemon.submit(&Submission { plan, file: None, start: None, end_by: None }, &Cancel::default()).map(drop)
             }
             Command::Stop => {
                 (self.latched, self.is_set_by_hand) = (self.latched.or(Some(now)), false);
@@ -42,10 +44,8 @@ impl Laboratory {
                     [("flow", "2 kg/s"), ("compressor", "on")].map(|(name, value)| (name.into(), value.into()));
                 daemon.set(&values).inspect(|()| self.is_set_by_hand = true)
             }
-            Command::Continue => {
-                job_in(&["failed", "aborted", "interrupted"]).map_or(Ok(()), |job| daemon.take_up(job))
-            }
-            Command::Cancel => job_in(&["queued"]).map_or(Ok(()), |job| daemon.cancel(job)),
+            Command::Continue => job_in(&JobState::ENDED_EARLY).map_or(Ok(()), |job| daemon.take_up(job)),
+            Command::Cancel => job_in(&[JobState::Queued]).map_or(Ok(()), |job| daemon.cancel(job)),
         };
         outcome.err().iter().for_each(|refusal| self.tell(now, format_args!("  {command:?} was refused: {refusal}")));
     }
@@ -56,7 +56,7 @@ impl Laboratory {
             return Ok(());
         }
         if now > DEADLINE {
-            return Err(Broken(format!("the daemon has not recovered: {}", daemon.status())));
+            return Err(Broken(format!("the daemon has not recovered: {:?}", daemon.snapshot())));
         }
         let needed = [(self.latched.is_some(), Command::Reset), (daemon.remote.is_paused(), Command::Resume)];
         needed
@@ -66,7 +66,7 @@ impl Laboratory {
         if daemon.state().question.is_some() {
             self.command(daemon, Command::Answer, now);
         }
-        if daemon.snapshot().state == State::Idle && daemon.state().jobs.iter().all(has_ended) {
+        if daemon.snapshot().state == State::Idle && daemon.queue.jobs().ahead().next().is_none() {
             self.continued += 1;
             match self.continued <= self.scenario.plans.len() {
                 true => self.command(daemon, Command::Continue, now),

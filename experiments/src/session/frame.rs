@@ -1,46 +1,33 @@
 //! What the rig did in a quarter of a second, for a live view.
 
-use daq::{Block, Event};
-use plan::TimeNeeded;
-use rig::{ChannelId, OutputId, Rig, Sample};
+use daq::{Block, Event, InterlockState};
+use rig::{ChannelId, InterlockId, OutputId, Per, Rig, Sample};
+
+use crate::runner::Waiting;
 
 #[derive(Debug, Default)]
 pub struct Frame {
     /// Its end, on the rig's clock.
-    pub(crate) t: f64,
-    pub(crate) samples: Vec<Sample>,
+    pub t: f64,
+    pub samples: Vec<Sample>,
     /// Each with its channel's tare.
-    pub(crate) blocks: Vec<(Block, f64)>,
-    pub(crate) commands: Vec<(OutputId, f64)>,
+    pub blocks: Vec<(Block, f64)>,
+    pub commands: Vec<(OutputId, f64)>,
     /// Each interlock's state, if one has changed.
-    pub(crate) interlocks: Option<Vec<&'static str>>,
-    pub(crate) step: Option<Waiting>,
+    pub interlocks: Option<Per<InterlockId, InterlockState>>,
+    pub step: Option<Waiting>,
     /// The channels that a control loop holds, each with its setpoint.
-    pub(crate) targets: Vec<(ChannelId, f64)>,
-}
-
-/// The step under way.
-#[derive(Debug, Clone)]
-pub(crate) struct Waiting {
-    pub(crate) on: String,
-    pub(crate) left: TimeNeeded,
-    pub(crate) recording: Option<OpenWindow>,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct OpenWindow {
-    pub(crate) name: String,
-    pub(crate) lasted: f64,
-}
-
-/// A block's samples in SI.
-pub(crate) fn values(rig: &Rig, block: &Block, tare: f64) -> Vec<f64> {
-    let Some(sensor) = &rig.sensors[block.channel] else { return Vec::new() };
-    let (zero, one) = (sensor.conversion.value(0.0), sensor.conversion.value(1.0));
-    block.samples.iter().map(|raw| zero + (one - zero) * f64::from(*raw) - tare).collect()
+    pub targets: Vec<(ChannelId, f64)>,
 }
 
 impl Frame {
+    /// A block's samples in SI.
+    pub fn values(rig: &Rig, block: &Block, tare: f64) -> Vec<f64> {
+        let Some(sensor) = &rig.sensors[block.channel] else { return Vec::new() };
+        let (zero, one) = (sensor.conversion.value(0.0), sensor.conversion.value(1.0));
+        block.samples.iter().map(|raw| zero + (one - zero) * f64::from(*raw) - tare).collect()
+    }
+
     /// A channel's times and values, with NaN for a flagged one. A fast stream gives the mean of every 10 ms.
     pub(super) fn points(&self, rig: &Rig, channel: ChannelId) -> impl Iterator<Item = (f64, f64)> {
         let point = |sample: &Sample| (sample.t, sample.good_value());
@@ -49,7 +36,7 @@ impl Frame {
             let mean = |(index, part): (usize, &[f64])| {
                 (block.t + (index * size) as f64 / block.rate, part.iter().sum::<f64>() / part.len() as f64)
             };
-            values(rig, block, *tare).chunks(size).enumerate().map(mean).collect::<Vec<_>>()
+            Self::values(rig, block, *tare).chunks(size).enumerate().map(mean).collect::<Vec<_>>()
         };
         let polled = self.samples.iter().filter(move |sample| sample.channel == channel).map(point);
         polled.chain(self.blocks.iter().filter(move |(block, _)| block.channel == channel).flat_map(means))

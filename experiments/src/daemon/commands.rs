@@ -4,16 +4,24 @@
 use std::path::Path;
 use std::time::Duration;
 
+use chrono::Utc;
 use daq::{BarKind, StopCall};
 use labfile::{Problems, suggest};
 use plan::AnswerError;
-use store::{QueueStore, StoreError};
+use store::{JobState, QueueStore, StoreError};
 
-use super::queue::CUT_OFF;
+use super::checking::{LONGEST_NAME, PlanText, Submission, check_length, time};
+use super::jobs::CUT_OFF;
+use super::snapshot::Submitted;
 use super::status::Status;
-use super::{Daemon, PAUSE, PAUSED, RESUMED};
-use crate::campaign::remote::Control;
+use super::{Daemon, PAUSED};
 use crate::ending::Halt;
+use crate::owner::remote::Control;
+use crate::space_warning;
+use crate::worker::Cancel;
+
+/// How long a command waits for the journal to take it.
+const JOURNAL_WAIT: Duration = Duration::from_secs(2);
 
 #[derive(Debug, thiserror::Error)]
 pub enum Refusal {
@@ -64,10 +72,16 @@ impl Daemon {
         self.announce(kind, text);
     }
 
-    /// The same for a person's command, which finds it in the journal next unless the disk is in trouble.
+    /// Puts a person's command in the journal, where they find it next unless the disk is in trouble.
     pub(super) fn record(&self, kind: &str, text: String) {
         self.log(kind, text);
-        self.ownership.journal.flush(Duration::from_secs(2));
+        self.ownership.journal.flush(JOURNAL_WAIT);
+    }
+
+    fn record_pause(&self, is_paused: bool) {
+        self.ownership.journal.later(move |queue| queue.set_paused(is_paused));
+        self.announce("pause", if is_paused { "paused" } else { "resumed" });
+        self.ownership.journal.flush(JOURNAL_WAIT);
     }
 
     /// Blocks every start until a reset. It waits for nothing.
@@ -75,7 +89,7 @@ impl Daemon {
         let state = self.state();
         self.ownership.set_bar(BarKind::Latch, cause);
         self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
-        self.announce("trip", cause.to_owned());
+        self.announce("trip", cause);
     }
 
     /// Lifts a bar once `first` has succeeded, and stores that. `id` names the bar that is meant.
@@ -112,25 +126,53 @@ impl Daemon {
         Ok(())
     }
 
+    /// Checks a plan against the rig and queues it, unless `cancel` is set meanwhile.
+    pub fn submit(&self, submission: &Submission, cancel: &Cancel) -> Result<Submitted, Refusal> {
+        self.queue.jobs().check_room(&submission.plan)?;
+        let plan = PlanText::submitted(&self.rig, submission)?.check(cancel)?;
+        check_length("the name of a plan in the queue", &plan.name, LONGEST_NAME)?;
+        let start = time(submission.start.as_deref())?;
+        let end_by = time(submission.end_by.as_deref())?;
+        let earliest_start = start.unwrap_or_default().max(Utc::now());
+        let allowed = end_by.map_or(f64::INFINITY, |end| (end - earliest_start).as_seconds_f64());
+        if allowed <= 0.0 {
+            return Err(Refusal::BadInput("its end time is not after its start time".to_owned()));
+        }
+        let mut warnings = plan.warnings;
+        if allowed < plan.shortest_s {
+            warnings.push("there is not enough time for all its points before its end time".to_owned());
+        }
+        let ahead: Vec<_> = self.queue.jobs().ahead().cloned().collect();
+        warnings.extend(space_warning(&self.database, self.sizes.total(&self.rig, &ahead, cancel)? + plan.bytes));
+        let id = self.queue.edit(|queue| {
+            queue.submit(&plan.name, submission.file(), &submission.plan, plan.shortest_s, [start, end_by])
+        })?;
+        self.sizes.note(&submission.plan, plan.bytes);
+        self.queue.jobs().lost.clear();
+        self.record("queue", format!("job {id} ({}) was submitted", plan.name));
+        let rig = self.rig.layout.name.clone();
+        Ok(Submitted { id, name: plan.name, rig, points: plan.points, shortest_s: plan.shortest_s, warnings })
+    }
+
     pub fn cancel(&self, job: i64) -> Result<(), Refusal> {
-        let done = self.edit_queue(|queue| queue.change(job, "queued", "cancelled", None))?;
+        let done = self.queue.edit(|queue| queue.change(job, JobState::Queued, JobState::Cancelled, None))?;
         self.requeued(done, job, "cancelled", "in the queue")
     }
 
     /// Puts a job at a place in the queue, from 1.
     pub fn reorder(&self, job: i64, place: usize) -> Result<(), Refusal> {
-        let done = self.edit_queue(|queue| queue.reorder(job, place))?;
+        let done = self.queue.edit(|queue| queue.reorder(job, place))?;
         self.requeued(done, job, &format!("moved to place {place}"), "in the queue")
     }
 
     /// Queues a job that did not complete again, to go on after its last completed point.
     pub fn take_up(&self, job: i64) -> Result<(), Refusal> {
         // How the job ended may still be on its way to the database.
-        self.ownership.journal.flush(Duration::from_secs(2));
+        self.ownership.journal.flush(JOURNAL_WAIT);
         let mut done = false;
-        for ended in ["interrupted", "failed", "aborted"] {
-            let reason = if ended == "interrupted" { CUT_OFF } else { "it is to be continued" };
-            done = done || self.edit_queue(|queue| queue.change(job, ended, "queued", Some(reason)))?;
+        for ended in JobState::ENDED_EARLY {
+            let reason = if ended == JobState::Interrupted { CUT_OFF } else { "it is to be continued" };
+            done = done || self.queue.edit(|queue| queue.continue_job(job, ended, reason))?;
         }
         self.requeued(done, job, "queued again", "one that ended early")
     }
@@ -140,14 +182,14 @@ impl Daemon {
         self.remote.pause(true);
         self.ownership.set_bar(BarKind::Pause, PAUSED);
         self.store_bars();
-        self.record(PAUSE, PAUSED.to_owned());
+        self.record_pause(true);
         Ok(())
     }
 
     pub fn resume(&self) -> Result<(), Refusal> {
         self.lift(BarKind::Pause, None, || Ok(()))?;
         self.remote.pause(false);
-        self.record(PAUSE, RESUMED.to_owned());
+        self.record_pause(false);
         Ok(())
     }
 
@@ -216,9 +258,9 @@ impl Daemon {
 
     /// Keeps a note in the journal, and with the run under way.
     pub fn note(&self, text: &str) -> Result<(), Refusal> {
-        super::submit::check_length("a note", text, 20_000)?;
+        check_length("a note", text, 20_000)?;
         self.remote.send(Control::Note(text.to_owned()));
-        self.announce("note", text.to_owned());
+        self.announce("note", text);
         Ok(self.ownership.journal.now(|queue| queue.journal("note", text))?)
     }
 

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use analysis::{Series, count_slugs};
 use plan::{Kind, Plan, Request, Span, default_channel};
-use rig::ChannelId;
+use rig::{ChannelId, Rig};
 
 use super::Progress;
 use super::frame::Frame;
@@ -19,22 +19,25 @@ const INTERVAL: Duration = Duration::from_millis(200);
 const MOST_SAMPLES: usize = 200_000;
 
 /// The channel in which the plan counts slugs, or else the rig's usual one.
-pub(super) fn channel(plan: &Plan) -> Option<ChannelId> {
-    let (named, layout) = (request(plan).and_then(|request| request.channel.as_ref()), &plan.rig.layout);
-    named.map_or_else(|| default_channel(Kind::Slugs, layout), |name| layout.channel(name))
+pub(super) fn channel(rig: &Rig, analyses: &[Request]) -> Option<ChannelId> {
+    match request(analyses).and_then(|request| request.channel.as_ref()) {
+        Some(name) => rig.layout.channel(name),
+        None => default_channel(Kind::Slugs, &rig.layout),
+    }
 }
 
 /// The least height of a slug, if the plan's analysis gives one for this channel.
-pub(super) fn min_height(plan: &Plan, counted: ChannelId) -> Option<f64> {
-    request(plan).filter(|_| channel(plan) == Some(counted))?.min_height_si()
+pub(crate) fn min_height(plan: &Plan, counted: ChannelId) -> Option<f64> {
+    if channel(&plan.rig, &plan.analyses) == Some(counted) { request(&plan.analyses)?.min_height_si() } else { None }
 }
 
-fn request(plan: &Plan) -> Option<&Request> {
-    plan.analyses.iter().find(|request| request.kind == Kind::Slugs)
+fn request(analyses: &[Request]) -> Option<&Request> {
+    analyses.iter().find(|request| request.kind == Kind::Slugs)
 }
 
 pub(super) struct LiveSlugs<'a> {
-    plan: &'a Plan,
+    rig: &'a Rig,
+    request: Option<&'a Request>,
     channel: ChannelId,
     samples: VecDeque<(f64, f64)>,
     spans: Vec<Range<f64>>,
@@ -64,14 +67,26 @@ impl EarlierParts {
 
 impl<'a> LiveSlugs<'a> {
     /// `None` if nobody would see the count.
-    pub(super) fn new(plan: &'a Plan, has_page: bool) -> Option<Self> {
-        let channel = channel(plan).filter(|_| has_page || request(plan).is_some())?;
-        Some(Self { plan, channel, samples: VecDeque::new(), spans: Vec::new(), due: Instant::now(), earlier: None })
+    pub(super) fn new(rig: &'a Rig, analyses: &'a [Request], has_page: bool) -> Option<Self> {
+        let request = request(analyses);
+        if !has_page && request.is_none() {
+            return None;
+        }
+        let channel = channel(rig, analyses)?;
+        Some(Self {
+            rig,
+            request,
+            channel,
+            samples: VecDeque::new(),
+            spans: Vec::new(),
+            due: Instant::now(),
+            earlier: None,
+        })
     }
 
     /// Gives the slugs' times, and their count too while the plan records the window that it will count.
     pub(super) fn take(&mut self, frame: &Frame) -> Vec<Progress> {
-        let request = request(self.plan);
+        let request = self.request;
         let is_counted = |name: &str| {
             request.is_some_and(|request| !matches!(&request.window, Some(Span::Named(own)) if own != name))
         };
@@ -81,7 +96,7 @@ impl<'a> LiveSlugs<'a> {
         // Those of another window ended before this one began.
         self.earlier = self.earlier.filter(|earlier| start.is_some_and(|start| start < earlier.end));
         let from = self.earlier.map(|earlier| earlier.end).or(start).unwrap_or(frame.t - RECENT);
-        self.samples.extend(frame.points(&self.plan.rig, self.channel).filter(|(_, value)| value.is_finite()));
+        self.samples.extend(frame.points(self.rig, self.channel).filter(|(_, value)| value.is_finite()));
         while self.samples.pop_front_if(|(t, _)| *t < from.min(frame.t - RECENT)).is_some() {}
         let began = Instant::now();
         if began < self.due {
@@ -111,8 +126,8 @@ mod tests {
 
     use rig::Sample;
 
-    use super::super::frame::{OpenWindow, Waiting};
     use super::*;
+    use crate::runner::{OpenWindow, Waiting};
     use plan::TimeNeeded;
 
     #[test]
@@ -120,7 +135,7 @@ mod tests {
         let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("rigs/glycerol-loop.toml");
         let text = "step = [{ record = { for = '10 h' } }]\nanalysis = [{ kind = 'slugs' }]";
         let plan = Plan::for_rig("plan.toml", text, rig::Rig::load(&path).unwrap().into()).unwrap();
-        let mut live = LiveSlugs::new(&plan, true).unwrap();
+        let mut live = LiveSlugs::new(&plan.rig, &plan.analyses, true).unwrap();
         let mut shown = None;
         // Ten hours at 20 Hz, with a slug of 2 s in every 10 s.
         for hour in 0..10 {

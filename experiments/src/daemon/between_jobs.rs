@@ -7,13 +7,12 @@ use plan::{Plan, manual_plan};
 use serde::Deserialize;
 use store::{Database, StoreError, Writer};
 
+use super::checking::{LONGEST_NAME, check_length};
 use super::status::{Recording, Writing};
-use super::submit::{LONGEST_NAME, check_length};
 use super::{Daemon, Refusal};
 use crate::campaign::analyst::Analyst;
-use crate::campaign::manual::ManualStart;
-use crate::campaign::remote::Control;
 use crate::ending::ended_as;
+use crate::owner::remote::{Control, ManualStart};
 use crate::space_warning;
 
 /// What a person asks for.
@@ -100,13 +99,12 @@ impl Daemon {
         match run {
             Ok(Some(run)) => {
                 self.state().runs += 1;
-                let status = records::RunStatus::named(&run.status).unwrap_or(records::RunStatus::Interrupted);
                 self.log(
                     "run",
-                    format!("run {}, recorded by hand, {}", run.id, ended_as(status, run.reason.as_deref())),
+                    format!("run {}, recorded by hand, {}", run.id, ended_as(run.status, run.reason.as_deref())),
                 );
             }
-            Ok(None) => self.announce("warning", "nothing was recorded, because the rig was not ready".to_owned()),
+            Ok(None) => self.announce("warning", "nothing was recorded, because the rig was not ready"),
             Err(error) => {
                 let text = format!("the run that was recorded by hand could not be stored: {error}");
                 self.ownership.report_fault(None, &text);

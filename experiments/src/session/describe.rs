@@ -11,7 +11,7 @@ use serde_json::json;
 use store::Document;
 
 /// The plan, the rig, and each profile and certificate that the rig uses, as they are stored.
-pub(super) fn documents(plan: &Plan) -> Vec<Document> {
+pub(crate) fn documents(plan: &Plan) -> Vec<Document> {
     let rig = &plan.rig;
     let profiles = rig.devices.iter().filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
     let certificates =

@@ -1,14 +1,15 @@
 //! How other threads steer the rig's thread. Nothing here ever waits.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use daq::SafeState;
+use plan::Plan;
 use rig::{SetpointId, Target};
+use store::Outbox;
 use tokio::sync::watch;
 
-use super::manual::ManualStart;
 use crate::ending::Halt;
 use crate::signals::may_be_insisting;
 
@@ -21,6 +22,14 @@ pub(crate) enum Control {
     /// So is a run by hand.
     Record(ManualStart),
     EndRecord,
+}
+
+/// All that the rig's thread needs to start one without waiting for the disk.
+pub(crate) struct ManualStart {
+    /// It has one record step.
+    pub(crate) plan: Arc<Plan>,
+    pub(crate) outbox: Outbox,
+    pub(crate) stored: mpsc::Sender<i64>,
 }
 
 /// How many emergency stops have come.

@@ -1,5 +1,10 @@
-//! What the owner of a rig keeps from one campaign to the next: its claim, its guard, its journal and the messages on their way.
+//! What the owner of a rig keeps from one session to the next: its claim, its guard, its journal and the messages on their way.
 //! Unless it says so, nothing here waits for a disk or a network, so the rig's own thread may call it.
+
+pub(crate) mod journal;
+mod notify;
+pub(crate) mod remote;
+pub(crate) mod repeats;
 
 use std::io;
 use std::path::Path;
@@ -8,18 +13,18 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use daq::{BarKind, Claim, Holder, Mark, StopCall, Stopping};
+use journal::Journal;
+use notify::{Letter, Message, Notifications};
+use remote::Remote;
+use repeats::Repeats;
 use rig::{Notify, Occasion, Rig, Service};
 use serde_json::{Value, json};
 
-use super::journal::Journal;
-use super::notify::{Letter, Message, Notifications};
-use super::remote::Remote;
-use super::repeats::Repeats;
 use crate::ending::{EMERGENCY_STOP, Halt};
 use crate::guard::Keeper;
 
 /// What people are told of a latch.
-pub(super) fn latched(cause: &str) -> String {
+pub(crate) fn latched(cause: &str) -> String {
     format!("{cause}; the rig is being made safe, and nothing starts until it is reset")
 }
 
@@ -34,7 +39,7 @@ pub(crate) struct Ownership {
     pub(crate) journal: Journal,
     pub(crate) repeats: Repeats,
     /// The last run that was told to have a leak.
-    pub(super) leaking_run: AtomicI64,
+    pub(crate) leaking_run: AtomicI64,
     notifications: Notifications,
     /// What has gone wrong with messages since that was last asked.
     warnings: Arc<Mutex<Vec<String>>>,
@@ -144,6 +149,12 @@ impl Ownership {
 
     pub(crate) fn set_bar(&self, kind: BarKind, cause: &str) {
         self.claim().iter().for_each(|claim| claim.set_bar(kind, cause));
+    }
+
+    pub(crate) fn latch_for(&self, interlock: &str, cause: &str) {
+        if let Some(claim) = self.claim() {
+            claim.latch_for(interlock, cause);
+        }
     }
 
     /// Stores a trip, with the readings before it. It is stored as latched only if no reset has come by then.

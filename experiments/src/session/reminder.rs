@@ -5,7 +5,7 @@ const FIRST: f64 = 600.0;
 const AGAIN: f64 = 3600.0;
 
 #[derive(Debug, Clone, Copy)]
-pub(super) enum LeftBy {
+pub(crate) enum LeftBy {
     Pause,
     Prompt,
     Hand,

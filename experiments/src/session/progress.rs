@@ -1,4 +1,4 @@
-//! What a campaign tells whoever watches it.
+//! What a session tells whoever watches it.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,6 +15,8 @@ use super::frame::Frame;
 
 #[derive(Debug, Clone)]
 pub enum Progress {
+    /// The rig is being started, and its clock begins at zero.
+    Starting,
     /// The rig answers, is safe, and no interlock stands in the way.
     Ready,
     /// The pass of this number, from 1, has begun.
@@ -61,7 +63,7 @@ pub struct Question {
 }
 
 impl Question {
-    pub(super) fn new(text: String, channel: Option<Channel>, reply: Sender<f64>) -> Self {
+    pub(crate) fn new(text: String, channel: Option<Channel>, reply: Sender<f64>) -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
         LAST.fetch_max(chrono::Utc::now().timestamp_millis().unsigned_abs(), Ordering::SeqCst);
         Self { id: LAST.fetch_add(1, Ordering::SeqCst), text, channel, reply }

@@ -11,7 +11,7 @@ use store::Outbox;
 
 use super::Rehearsal;
 use super::engine::TICK;
-use super::remote::Remote;
+use crate::owner::remote::Remote;
 
 /// The rig's thread at one moment. Virtual time stands still for as long as that thread does.
 pub(crate) struct Moment<'a> {
@@ -23,7 +23,7 @@ pub(crate) struct Moment<'a> {
 }
 
 pub(crate) trait Simulation: Send + Sync + RefUnwindSafe {
-    /// The rig for a campaign whose clock has just started.
+    /// The rig for a session whose clock has just started.
     fn virtual_rig(&self, rig: &Arc<Rig>, clock: Clock) -> VirtualRig;
 
     /// Called at every tick.

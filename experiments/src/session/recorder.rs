@@ -7,14 +7,12 @@ use std::sync::mpsc;
 use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use daq::{Block, Event};
 use plan::{Action, Plan, Step};
-use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window};
-use rig::{ChannelId, OutputId, Per, Sample, SetpointId, Target};
-use simulator::VirtualRig;
+use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window, Written};
+use rig::{ChannelId, OutputId, Per, Rig, Sample, SetpointId, Target};
 use store::{Entry, Outbox};
 
 use super::describe;
-use super::repeats::counted;
-use crate::Replay;
+use crate::owner::repeats::counted;
 
 /// A stream's blocks are joined into chunks of about this many seconds.
 const CHUNK: f64 = 0.4;
@@ -51,15 +49,15 @@ struct OpenRun {
     channels: Per<ChannelId, Tally>,
 }
 
-pub(super) struct RunHeading {
-    pub(super) point: u32,
-    pub(super) repeat: u32,
-    pub(super) parameters: serde_json::Map<String, serde_json::Value>,
-    pub(super) label: String,
+pub(crate) struct RunHeading {
+    pub(crate) point: u32,
+    pub(crate) repeat: u32,
+    pub(crate) parameters: serde_json::Map<String, serde_json::Value>,
+    pub(crate) written: Written,
 }
 
-pub(super) struct Recorder<'a> {
-    plan: &'a Plan,
+pub(crate) struct Recorder<'a> {
+    rig: &'a Rig,
     outbox: Outbox,
     stored: mpsc::Sender<i64>,
     /// When the clock was zero, in a rehearsal, whose time is not the wall's.
@@ -72,8 +70,6 @@ pub(super) struct Recorder<'a> {
     warned: HashMap<String, (String, usize)>,
     /// Those that hold for every run that starts, by what each is about.
     standing: BTreeMap<String, String>,
-    /// A recording that starts afresh with each run, and the rig that plays it.
-    pub(super) replay: Option<(&'a Replay, VirtualRig)>,
 }
 
 fn iso(time: DateTime<Utc>) -> String {
@@ -82,30 +78,28 @@ fn iso(time: DateTime<Utc>) -> String {
 
 impl<'a> Recorder<'a> {
     /// It stores nothing until a campaign is started.
-    pub(super) fn new(plan: &'a Plan, rehearsal_seed: Option<u64>) -> Self {
-        let tracks = plan
-            .rig
+    pub(crate) fn new(rig: &'a Rig, rehearsal_seed: Option<u64>) -> Self {
+        let tracks = rig
             .sensors
             .iter()
             .map(|sensor| Track { tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero), ..Track::default() })
             .collect();
         Self {
-            plan,
+            rig,
             outbox: Outbox::nowhere(),
             stored: mpsc::channel().0,
             virtual_epoch: rehearsal_seed.map(|_| Utc::now()),
-            simulator_seed: rehearsal_seed.or(plan.rig.served_seed),
+            simulator_seed: rehearsal_seed.or(rig.served_seed),
             tracks,
             run: None,
             readings: Vec::new(),
             warned: HashMap::new(),
             standing: BTreeMap::new(),
-            replay: None,
         }
     }
 
     /// Each run's id goes to `stored` once the run is on the disk.
-    pub(super) fn start_campaign(
+    pub(crate) fn start_campaign(
         &mut self,
         plan: &Plan,
         continues: Option<i64>,
@@ -122,21 +116,21 @@ impl<'a> Recorder<'a> {
         (self.outbox, self.stored) = (outbox, stored);
     }
 
-    pub(super) fn outbox(&self) -> &Outbox {
+    pub(crate) fn outbox(&self) -> &Outbox {
         &self.outbox
     }
 
     /// Lets the writer and the analyst finish. Nothing is stored from now on.
-    pub(super) fn close(&mut self) {
+    pub(crate) fn close(&mut self) {
         (self.outbox, self.stored) = (Outbox::nowhere(), mpsc::channel().0);
     }
 
-    pub(super) fn has_open_run(&self) -> bool {
+    pub(crate) fn has_open_run(&self) -> bool {
         self.run.is_some()
     }
 
     /// Logs a warning, or counts it in the first that this run has on the same subject. Gives whether it is the first.
-    pub(super) fn warn(&mut self, t: f64, subject: &str, text: &str) -> bool {
+    pub(crate) fn warn(&mut self, t: f64, subject: &str, text: &str) -> bool {
         let (first, count) = self.warned.entry(subject.to_owned()).or_insert((text.to_owned(), 0));
         *count += 1;
         if *count > 1 {
@@ -148,7 +142,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Gives each run that starts from now on a warning, or with no text, ends that.
-    pub(super) fn warn_in_every_run(&mut self, subject: &str, text: Option<String>) {
+    pub(crate) fn warn_in_every_run(&mut self, subject: &str, text: Option<String>) {
         match text {
             Some(text) => self.standing.insert(subject.to_owned(), text),
             None => self.standing.remove(subject),
@@ -160,32 +154,26 @@ impl<'a> Recorder<'a> {
         ((t - self.run.as_ref().map_or(0.0, |run| run.start)) * 1e9).round() / 1e9
     }
 
-    pub(super) fn log(&self, t: f64, kind: &str, text: String) {
+    pub(crate) fn log(&self, t: f64, kind: &str, text: String) {
         tracing::debug!(t = format_args!("{t:.3}"), "{kind}: {text}");
         self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
     }
 
-    pub(super) fn tare(&self, channel: ChannelId) -> f64 {
+    pub(crate) fn tare(&self, channel: ChannelId) -> f64 {
         self.tracks[channel].tare
     }
 
-    pub(super) fn tared(&mut self, channel: ChannelId, by: f64) {
+    pub(crate) fn tared(&mut self, channel: ChannelId, by: f64) {
         self.tracks[channel].tare += by;
     }
 
-    pub(super) fn start_run(&mut self, index: usize, point: usize, now: f64) {
-        let (repeat, point) = (self.plan.passes[index].repeat, &self.plan.points[point]);
-        let (parameters, label) = (point.parameters.clone(), point.label.clone());
-        self.open_run(RunHeading { point: index as u32 + 1, repeat, parameters, label }, &point.steps, now);
-    }
-
-    pub(super) fn open_run(
+    pub(crate) fn open_run(
         &mut self,
-        RunHeading { point, repeat, parameters, label }: RunHeading,
+        RunHeading { point, repeat, parameters, written }: RunHeading,
         steps: &[Step],
         now: f64,
     ) {
-        let rig = &self.plan.rig;
+        let rig = self.rig;
         let mut channels = Vec::new();
         let mut tallies = Per::default();
         for (channel, track) in self.tracks.entries() {
@@ -198,7 +186,8 @@ impl<'a> Recorder<'a> {
             point,
             repeat,
             parameters: parameters.into(),
-            label,
+            label: written.label(),
+            written,
             started_utc: iso(started),
             channels,
             source_run: None,
@@ -207,10 +196,6 @@ impl<'a> Recorder<'a> {
         self.warned.clear();
         for (subject, text) in self.standing.clone() {
             self.warn(now, &subject, &text);
-        }
-        if let Some((replay, rig)) = &self.replay {
-            rig.play(replay.tape.clone(), now);
-            replay.notes.iter().for_each(|note| self.log(now, "warning", note.clone()));
         }
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
         let asks = |channel: ChannelId| {
@@ -227,13 +212,13 @@ impl<'a> Recorder<'a> {
     }
 
     /// What the outputs and the control loops are set to as a run begins.
-    pub(super) fn starts_with(
+    pub(crate) fn starts_with(
         &self,
         targets: &Per<SetpointId, Option<Target>>,
         outputs: &Per<OutputId, Option<f64>>,
         now: f64,
     ) {
-        let rig = &self.plan.rig;
+        let rig = self.rig;
         for (output, value) in rig.outputs.iter().zip(outputs) {
             let (name, unit) = (output.name.clone(), output.si_unit().to_string());
             self.outbox.send(Entry::Setting(Setting { t: 0.0, name, is_loop: false, unit, value: *value }));
@@ -242,8 +227,8 @@ impl<'a> Recorder<'a> {
     }
 
     /// Only a control loop's is stored, since any other setpoint is an output, whose values are commands.
-    pub(super) fn aimed(&self, setpoint: SetpointId, target: Target, now: f64) {
-        let rig = &self.plan.rig;
+    pub(crate) fn aimed(&self, setpoint: SetpointId, target: Target, now: f64) {
+        let rig = self.rig;
         if let Some(channel) = rig[setpoint].channel().filter(|_| self.run.is_some()) {
             let (name, unit) = (rig[setpoint].name.clone(), rig.si_unit(channel).to_string());
             let value = (target != Target::Off).then(|| target.value());
@@ -251,7 +236,7 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    pub(super) fn record(&mut self, name: String, now: f64, duration: f64) {
+    pub(crate) fn record(&mut self, name: String, now: f64, duration: f64) {
         let (start_s, end_s) = (self.local(now), self.local(now + duration));
         if let Some(run) = &mut self.run {
             // A record that was paused starts afresh, and its first window ends there. One that ends early replaces it.
@@ -261,7 +246,7 @@ impl<'a> Recorder<'a> {
         self.outbox.send(Entry::Window(Window { name, start_s, end_s }));
     }
 
-    pub(super) fn take(&mut self, event: Event) {
+    pub(crate) fn take(&mut self, event: Event) {
         match event {
             Event::Sample(sample) => self.sample(sample),
             Event::Block(block) => self.block(block),
@@ -274,7 +259,7 @@ impl<'a> Recorder<'a> {
             Event::Command { output, t, value } => {
                 self.outbox.send(Entry::Command {
                     t: self.local(t),
-                    output: self.plan.rig.outputs[output].name.clone(),
+                    output: self.rig.outputs[output].name.clone(),
                     value,
                 });
             }
@@ -285,7 +270,7 @@ impl<'a> Recorder<'a> {
     }
 
     /// Hands over the readings taken since the last call.
-    pub(super) fn flush(&mut self) {
+    pub(crate) fn flush(&mut self) {
         if !self.readings.is_empty() {
             self.outbox.send(Entry::Readings(std::mem::take(&mut self.readings)));
         }
@@ -300,14 +285,14 @@ impl<'a> Recorder<'a> {
 
     fn sample(&mut self, Sample { channel, t, raw, value, quality, .. }: Sample) {
         self.arrived(channel, t..t);
-        self.tracks[channel].typed = self.plan.rig.layout.channels[channel].typed.then_some(value);
+        self.tracks[channel].typed = self.rig.layout.channels[channel].typed.then_some(value);
         let t = self.local(t);
         let Some(run) = self.run.as_mut().filter(|_| t >= 0.0) else { return };
         let tally = &mut run.channels[channel];
         if quality != Quality::Good {
             tally.flagged.get_or_insert((0, quality)).0 += 1;
         }
-        self.readings.push((tally.slot, Reading { t, raw, value, quality: quality.name() }));
+        self.readings.push((tally.slot, Reading { t, raw, value, quality }));
     }
 
     fn block(&mut self, Block { channel, t, first, rate, samples, .. }: Block) {
@@ -354,12 +339,12 @@ impl<'a> Recorder<'a> {
     }
 
     /// Closes the open run, if there is one, and gives the warnings about its samples.
-    pub(super) fn end_run(&mut self, now: f64, status: RunStatus, reason: Option<String>) -> Vec<String> {
+    pub(crate) fn end_run(&mut self, now: f64, status: RunStatus, reason: Option<String>) -> Vec<String> {
         self.flush();
         for channel in self.tracks.ids() {
             let Track { seen, gap, .. } = self.tracks[channel].clone();
             // A device may have fallen silent too lately for its timeout to have shown it.
-            let period = self.plan.rig.rate(channel).map_or(f64::INFINITY, f64::recip);
+            let period = self.rig.rate(channel).map_or(f64::INFINITY, f64::recip);
             let overdue = (now - seen > plan::TAIL + period).then(|| (seen + period, "no sample came".to_owned()));
             if let Some((start, cause)) = gap.or(overdue) {
                 self.gap(channel, start..now, cause);
@@ -369,7 +354,7 @@ impl<'a> Recorder<'a> {
         let Some(run) = &mut self.run else { return Vec::new() };
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
-        for (tally, channel) in run.channels.iter_mut().map(std::mem::take).zip(&self.plan.rig.layout.channels) {
+        for (tally, channel) in run.channels.iter_mut().map(std::mem::take).zip(&self.rig.layout.channels) {
             tally.chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)));
             let flagged = tally.flagged.map(|(count, first)| {
                 format!("{count} samples are flagged (the first as {}) and left out of analysis", first.name())

@@ -4,7 +4,8 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use analysis::{Spectrum, Welch};
-use serde_json::{Value, json};
+use serde::Serialize;
+use ts_rs::TS;
 
 use super::live::KEPT;
 
@@ -13,8 +14,20 @@ const SLICE: f64 = 0.5;
 /// A fast rehearsal gets no more spectra than one in this much real time.
 const REST: Duration = Duration::from_millis(15);
 
+#[derive(Serialize, TS)]
+pub(crate) struct Sound {
+    channel: String,
+    reference: String,
+    frequency_hz: Vec<f64>,
+    psd_db: Vec<f64>,
+    centre_hz: Vec<f64>,
+    time_s: Vec<f64>,
+    /// For each time, the level in each band.
+    level_db: Vec<Vec<f64>>,
+}
+
 #[derive(Default)]
-pub(super) struct LiveSpectrum {
+pub(crate) struct LiveSpectrum {
     pending: Vec<f64>,
     /// When `pending` starts.
     start: f64,
@@ -27,7 +40,7 @@ fn tenths(decibels: f64) -> f64 {
 }
 
 impl LiveSpectrum {
-    pub(super) fn take(&mut self, t: f64, samples: &[f64], rate: f64, pascals: bool) {
+    pub(crate) fn take(&mut self, t: f64, samples: &[f64], rate: f64, pascals: bool) {
         if (t - self.start - self.pending.len() as f64 / rate).abs() > 0.01 || self.pending.is_empty() {
             self.pending.clear();
             self.start = t;
@@ -49,19 +62,19 @@ impl LiveSpectrum {
     }
 
     /// The spectrum is empty when the sound has stopped coming.
-    pub(super) fn json(&self, channel: &str, now: f64, seconds: f64) -> Option<Value> {
+    pub(crate) fn shown(&self, channel: &str, now: f64, seconds: f64) -> Option<Sound> {
         let (spectrum, made) = self.latest.as_ref()?;
         let bins =
             if made.elapsed() < Duration::from_secs(3) || now - self.start < 2.0 { spectrum.psd_db.len() } else { 1 };
         let shown = || self.slices.iter().filter(|(start, _)| *start >= now - seconds);
-        Some(json!({
-            "channel": channel,
-            "reference": spectrum.reference,
-            "frequency_hz": spectrum.frequency_hz[1..bins],
-            "psd_db": spectrum.psd_db[1..bins].iter().copied().map(tenths).collect::<Vec<_>>(),
-            "centre_hz": spectrum.bands.iter().map(|band| band.centre_hz).collect::<Vec<_>>(),
-            "time_s": shown().map(|(start, _)| start - now).collect::<Vec<_>>(),
-            "level_db": shown().map(|(_, levels)| levels).collect::<Vec<_>>(),
-        }))
+        Some(Sound {
+            channel: channel.to_owned(),
+            reference: spectrum.reference.clone(),
+            frequency_hz: spectrum.frequency_hz[1..bins].to_vec(),
+            psd_db: spectrum.psd_db[1..bins].iter().copied().map(tenths).collect(),
+            centre_hz: spectrum.bands.iter().map(|band| band.centre_hz).collect(),
+            time_s: shown().map(|(start, _)| start - now).collect(),
+            level_db: shown().map(|(_, levels)| levels.clone()).collect(),
+        })
     }
 }
