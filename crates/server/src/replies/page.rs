@@ -45,22 +45,22 @@ pub(crate) enum Question {
     ReportOfAllRuns,
 }
 
-#[derive(Serialize, Deseriapub(crate)e)]
-pub struct PageTask {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct PageTask {
     pub database: OsString,
     pub question: Question,
 }
 
-#[derive(Serialize, Deseriapub(crate)e)]
-pub enum Content {
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Content {
     Json,
     Report,
     Zip { name: String },
 }
 
 /// The body is attached to it.
-#[derive(Serialize, Deseriapub(crate)e)]
-pub struct Head {
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Head {
     pub status: u16,
     pub content: Content,
     pub length: u64,
