@@ -3,6 +3,7 @@
 mod cli;
 mod commands;
 mod failure;
+mod headlines;
 mod logging;
 mod output;
 mod service;
@@ -22,6 +23,16 @@ use output::Output;
 fn main() -> ExitCode {
     if let Some(status) = worker::serve_if_asked() {
         return status;
+    }
+    // It is not among the commands, since it is for the Python package alone.
+    if std::env::args_os().skip(1).eq(["headlines"]) {
+        return match headlines::answer() {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(error) => {
+                output::say_error(error);
+                ExitCode::FAILURE
+            }
+        };
     }
     if guard::is_asked_for() {
         let _log = logging::Log::start(0, None);

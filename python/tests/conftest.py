@@ -8,8 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from lab import RELEASED
+from lab import PROGRAM, RELEASED
 from peer import PATIENCE, TESTS, Peer
+
+
+@pytest.fixture(autouse=True)
+def program(monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("FLOWLOOP_PROGRAM", str(PROGRAM))
 
 
 @pytest.fixture

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 
 from flowloop.data import Database
-from flowloop.errors import DatabaseError, DataWarning, NotFound
+from flowloop.errors import DatabaseError, DataWarning, FlowloopError, NotFound
 from lab import RELEASED, REPOSITORY, Lab, edit
 
 LEAK_PLAN = """\
@@ -90,6 +90,27 @@ def test_parameters_have_their_units(released: Path) -> None:
     assert Database(released).run(1).written_parameters == {"flow": "3600 kg/h", "fluid": "a, b"}
 
 
+def test_a_new_run_has_its_parameters_whatever_its_label_says(tmp_path: Path) -> None:
+    lab = Lab(tmp_path)
+    lab.call("run", "plan.toml", "--sim", "--no-report")
+    edit(lab.database, "UPDATE runs SET label = 'flow unknown'")
+    assert Database(lab.database).run(1).written_parameters == {"flow": "3.7 kg/s"}
+
+
+def test_slugs_that_could_not_be_counted_are_not_zero(released: Path) -> None:
+    result = {"kind": "slugs", "status": "completed", "channel": "P1", "count": 0, "frequency_hz": 0.0}
+    edit(released, "INSERT INTO results (run_id, result) VALUES (1, ?)", json.dumps({**result, "reason": UNCLEAR}))
+    row = Database(released).runs().loc[1]
+    assert (row["slugs.count"], row["slugs.frequency_hz"], row["slugs.reason"]) == (None, None, UNCLEAR)
+
+
+def test_a_missing_program_is_named(released: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("FLOWLOOP_PROGRAM", str(released.with_name("absent")))
+    with pytest.raises(FlowloopError, match="absent cannot be started"):
+        Database(released).runs()
+    assert len(Database(released).run(1).samples("P1", "test")) == 50
+
+
 def test_unknown_kinds_are_given(released: Path) -> None:
     edit(released, "UPDATE runs SET parameters = ?", '{"fluid": "oil", "on": true, "status": [1, 2]}')
     for result in [
@@ -133,7 +154,7 @@ def test_the_log_left_by_a_crash_is_read_and_not_changed(released: Path, endings
 
 @pytest.mark.parametrize(
     ("sql", "message"),
-    [("PRAGMA user_version = 3", "format 3, from a newer flowloop"), ("PRAGMA application_id = 0", "not a flowloop")],
+    [("PRAGMA user_version = 4", "format 4, from a newer flowloop"), ("PRAGMA application_id = 0", "not a flowloop")],
 )
 def test_another_format_is_refused(released: Path, sql: str, message: str) -> None:
     edit(released, sql)

@@ -8,6 +8,8 @@ use labfile::suggest;
 use physics::Quantity;
 use results::Brief;
 use results::brief::Mean;
+use results::headline::Headline;
+use serde_json::Value;
 use store::{Database, Listed};
 
 use crate::AnalyseError;
@@ -59,40 +61,24 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
 }
 
 fn figures(brief: &Brief) -> Vec<Named<'_>> {
-    let number = |name: &'static str, value: Option<f64>, unit| {
-        value.filter(|value| value.is_finite()).map(|value| (name.into(), Fact::Number(value, unit)))
+    let fact = |headline: &Headline| {
+        let term = headline.term?;
+        let fact = match (headline.value(brief), headline.unit) {
+            (Value::Bool(truth), _) => Fact::Written(truth.to_string().into()),
+            (share, "1") => Fact::Number(100.0 * share.as_f64()?, "%"),
+            // A formula has no such unit.
+            (level, "dB") => Fact::Number(level.as_f64()?, ""),
+            (number, unit) => Fact::Number(number.as_f64()?, unit),
+        };
+        Some((term.into(), fact))
     };
     let means = match brief {
         Brief::Stats(means) => &means[..],
         Brief::Typed(mean) => std::slice::from_ref(mean),
         _ => &[],
     };
-    let found = match brief {
-        Brief::Slugs(own) => vec![
-            number("slugs.count", own.count.map(|count| count as f64), ""),
-            number("slugs.frequency", own.frequency_hz, "Hz"),
-            number("slugs.velocity", own.velocity_m_per_s, "m/s"),
-            number("slugs.length", own.length_m, "m"),
-        ],
-        Brief::Spectrum(own) => {
-            vec![
-                number("spectrum.overall_db", Some(own.overall_db), ""),
-                number("spectrum.change_db", own.change_db, ""),
-            ]
-        }
-        Brief::Leak(own) => {
-            let first = own.leaks.as_ref().and_then(|leaks| leaks.first());
-            vec![
-                own.leaks.as_ref().map(|_| ("leak.detected".into(), Fact::Written(first.is_some().to_string().into()))),
-                number("leak.size", first.and_then(|leak| Some(100.0 * leak.flow_fraction?)), "%"),
-                number("leak.position", first.and_then(|leak| leak.position_m), "m"),
-                number("leak.position_error", own.position_error_m, "m"),
-            ]
-        }
-        _ => Vec::new(),
-    };
     let means = means.iter().map(|mean| ([&mean.0, ".mean"].concat().into(), Fact::Mean(mean)));
-    found.into_iter().flatten().chain(means).collect()
+    Headline::of_kind(brief.kind()).filter_map(fact).chain(means).collect()
 }
 
 /// Which runs to list, and in what order.

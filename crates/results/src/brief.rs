@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::leak::{Evidence, Leak};
+use crate::leak::{Evidence, Leak, Verdict};
 use crate::stats::Channel;
 use crate::{Analysis, SearchResult, SlugResult, SpectrumResult};
 
@@ -28,6 +28,9 @@ pub struct SlugBrief {
     pub channel: String,
     /// `None` when they could not be counted.
     pub count: Option<usize>,
+    /// It is not stored, since no list needs it.
+    #[serde(skip)]
+    pub count_range: Option<[usize; 2]>,
     pub frequency_hz: Option<f64>,
     pub uncertainty_hz: Option<f64>,
     pub velocity_m_per_s: Option<f64>,
@@ -65,6 +68,16 @@ pub struct LeakBrief {
     pub position_error_m: Option<f64>,
 }
 
+impl LeakBrief {
+    pub fn verdict(&self) -> Verdict {
+        match self.leaks.as_deref() {
+            None => Verdict::Inconclusive,
+            Some([]) => Verdict::NoLeak,
+            Some(_) => Verdict::Leak,
+        }
+    }
+}
+
 /// A channel's name, its mean, and the unit of that. A rig has many, so each is stored as a short list.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Mean(pub String, pub f64, pub Option<String>);
@@ -74,6 +87,7 @@ impl From<&SlugResult> for SlugBrief {
         Self {
             channel: channel.clone(),
             count: slugs.count,
+            count_range: slugs.count.and(slugs.count_range),
             frequency_hz: slugs.count.map(|_| slugs.frequency_hz),
             uncertainty_hz: slugs.frequency_uncertainty_hz,
             velocity_m_per_s: motion.as_ref().map(|own| own.motion.velocity_m_per_s),

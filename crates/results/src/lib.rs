@@ -1,10 +1,10 @@
 //! What each analysis gives, as it is printed and stored. Start with [`Analysis`].
 //!
-//! The field names are the JSON's keys, which keep working in later versions. The Rust types are shared between
-//! flowloop's crates alone.
+//! The field names are the JSON's keys, which keep working in later versions.
 
 pub mod brief;
 pub mod campaign;
+pub mod headline;
 pub mod leak;
 pub mod search;
 mod signal;

@@ -33,7 +33,7 @@ impl PlanFolder {
     }
 
     /// Asks for the plans in it.
-    pub fn question(&self, may_edit: bool) -> Question {
+    pub(crate) fn question(&self, may_edit: bool) -> Question {
         Question::Plans { folder: self.folder.clone().into(), rig: self.rig_from_folder(), may_edit }
     }
 

@@ -12,18 +12,20 @@ from typing import Any
 import pandas as pd
 
 from ..errors import NotFound
+from . import program
 from .file import query
-from .results import headlines
+from .results import columns
 from .run import Run
 from .secrets import shown
 
 RUNS = """
     SELECT runs.id, campaign_id AS campaign, name AS plan, point, repeat, label, runs.status, runs.reason,
         simulator_seed IS NOT NULL AS simulated, runs.started_utc, duration AS duration_s, source_run, parameters,
+        {written} AS stored_parameters,
         (SELECT CASE kind WHEN 'excluded' THEN text END FROM events
             WHERE events.campaign_id = runs.campaign_id AND run_id = runs.id AND kind IN ('excluded', 'included')
             ORDER BY rowid DESC LIMIT 1) AS excluded_reason
-    FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE {} ORDER BY runs.id"""
+    FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE {condition} ORDER BY runs.id"""
 RESULTS = "SELECT run_id, result FROM results JOIN runs ON runs.id = run_id WHERE {} ORDER BY results.id"
 COLUMNS = [
     "campaign",
@@ -58,11 +60,11 @@ class Database:
         parameters: list[dict[str, object]] = []
         figures: list[dict[str, object]] = []
         units = {"duration_s": "s"}
-        for run in runs:
+        for run, row in zip(runs, program.headlines(run._as_stored(run.results) for run in runs)):
             parameters.append({f"parameter.{name}": value for name, value in run.parameters.items()})
-            found = list(headlines(run.results))
-            figures.append({column: value for column, value, _ in found})
-            units.update({column: unit for column, _, unit in found if unit})
+            found = columns(run.results, row["figures"])
+            figures.append({column: value for column, (value, _) in found.items()})
+            units.update({column: unit for column, (_, unit) in found.items() if unit})
         index = pd.Index([run.id for run in runs], name="run", dtype="int64")
         facts = pd.DataFrame([[getattr(run, name) for name in COLUMNS] for run in runs], index, COLUMNS)
         facts = facts.astype({"simulated": bool, "excluded": bool, "duration_s": float, "source_run": "Int64"})
@@ -83,7 +85,8 @@ class Database:
         return found[0]
 
     def _read(self, condition: str, *values: int) -> list[Run]:
-        rows = query(self.path, RUNS.format(condition), *values)
+        written = "written_parameters" if query(self.path, "PRAGMA user_version")[0][0] >= 3 else "NULL"
+        rows = query(self.path, RUNS.format(written=written, condition=condition), *values)
         results: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
         for run, text in query(self.path, RESULTS.format(condition), *values):
             results[run].append(json.loads(text))
@@ -93,6 +96,7 @@ class Database:
             facts["simulated"] = bool(row["simulated"])
             facts.update({name: shown(self.path, row[name]) for name in ("reason", "excluded_reason") if row[name]})
             facts["parameters"] = json.loads(row["parameters"])
+            facts["_written"] = json.loads(facts.pop("stored_parameters") or "null")
             facts["started_utc"] = pd.Timestamp(row["started_utc"]) if row["started_utc"] else None
             runs.append(Run(path=self.path, results=results[row["id"]], **facts))
         return runs

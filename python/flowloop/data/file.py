@@ -10,7 +10,7 @@ from pathlib import Path
 from ..errors import DatabaseError
 
 APPLICATION_ID = 0x464C4F57
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 ATTEMPTS = 3
 NO_LOCKS = "vfs=win32-none" if sys.platform == "win32" else "vfs=unix-none"
 SHARED = "readonly_shm=1"

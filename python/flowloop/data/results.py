@@ -6,28 +6,6 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-# The names are those of a bundle's runs.csv. Each maps to a key that `flatten` gives.
-HEADLINES = {
-    "slugs": {
-        "count": "count",
-        "count_low": "count_range.0",
-        "count_high": "count_range.1",
-        "frequency_hz": "frequency_hz",
-        "frequency_uncertainty_hz": "frequency_uncertainty_hz",
-        "velocity_m_per_s": "motion.velocity_m_per_s",
-        "length_m": "motion.length_m",
-    },
-    "spectrum": {"overall_db": "overall_db"},
-    "leak": {
-        "verdict": "verdict",
-        "start_s": "leaks.0.start_s",
-        "position_m": "leaks.0.position_m",
-        "position_low_m": "leaks.0.interval_m.0",
-        "position_high_m": "leaks.0.interval_m.1",
-        "flow_fraction": "leaks.0.flow_fraction",
-    },
-    "search": {"name": "name", "value": "value", "low": "interval.0", "high": "interval.1"},
-}
 # Longer endings come first, since "_m_per_s" also ends in "_s".
 UNIT_ENDINGS = {
     "_kg_per_s": "kg/s",
@@ -72,29 +50,19 @@ def flatten(value: object, key: str = "", unit: str = "") -> Iterator[tuple[str,
         yield key, value, unit
 
 
-def headlines(results: list[dict[str, Any]]) -> Iterator[tuple[str, object, str]]:
-    """The figures for a run's row, each with its column and unit."""
+def columns(results: list[dict[str, Any]], figures: dict[str, list[Any]]) -> dict[str, tuple[object, str]]:
+    """The values and units for a run's row, by column. `figures` has those that the program gives for each result."""
+    row: dict[str, tuple[object, str]] = {}
     for name, result in named(results):
-        kind = result.get("kind")
-        yield f"{name}.status", result.get("status"), ""
-        yield f"{name}.reason", result.get("reason"), ""
-        if kind == "stats":
-            for channel, figures in (result.get("channels") or {}).items():
-                for figure in ("mean", "std", "uncertainty"):
-                    yield f"{name}.{channel}.{figure}", figures.get(figure), figures.get("unit") or ""
-        elif kind in HEADLINES:
-            for column, key in HEADLINES[kind].items():
-                yield f"{name}.{column}", _look_up(result, key), unit_in_name(column)
-        else:
-            for key, value in result.items():
-                if key not in ("kind", "status", "reason", "simulated") and not isinstance(value, (dict, list)):
-                    yield f"{name}.{key}", value, unit_in_name(key)
+        row[f"{name}.status"] = result.get("status"), ""
+        row[f"{name}.reason"] = result.get("reason"), ""
+        for column, value, unit in figures.get(name) or _single_values(result):
+            if value is not None or column != "reason":
+                row[f"{name}.{column}"] = value, unit
+    return row
 
 
-def _look_up(value: object, key: str) -> object:
-    for part in key.split("."):
-        if isinstance(value, list):
-            value = dict(enumerate(value)).get(int(part)) if part.isdigit() else None
-        else:
-            value = value.get(part) if isinstance(value, dict) else None
-    return value
+def _single_values(result: dict[str, Any]) -> Iterator[tuple[str, object, str]]:
+    for key, value in result.items():
+        if key not in ("kind", "status", "simulated") and not isinstance(value, (dict, list)):
+            yield key, value, unit_in_name(key)

@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataWarning, GapError, NotFound
-from . import polled, streams
+from . import polled, program, streams
 from .file import query
 from .results import flatten, named
 from .secrets import shown
@@ -48,16 +48,18 @@ class Run:
     parameters: dict[str, Any] = field(repr=False)
     results: list[dict[str, Any]] = field(repr=False)
     path: Path = field(repr=False)
+    _written: list[tuple[str, str]] | None = field(repr=False)
 
     @property
     def written_parameters(self) -> dict[str, str]:
         """Each parameter with its unit, as the plan wrote it. `parameters` has the same in SI."""
-        rest, found = f", {self.label}", {}
-        for name in reversed(self.parameters):
-            before, mark, value = rest.rpartition(f", {name} ")
-            if mark:
-                rest, found[name] = before, value
-        return dict(reversed(found.items()))
+        if self._written is not None:
+            return dict(self._written)
+        return dict(program.headlines([self._as_stored([])])[0]["written_parameters"])
+
+    def _as_stored(self, results: list[dict[str, Any]]) -> dict[str, object]:
+        stored = {"label": self.label, "parameters": self.parameters, "written_parameters": self._written}
+        return {**stored, "results": results}
 
     @property
     def excluded(self) -> bool:

@@ -22,7 +22,7 @@ enum OfOneRun {
 /// The options of `flowloop analyze`.
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Settings {
+pub(crate) struct Settings {
     kind: OfOneRun,
     channel: Option<String>,
     window: Option<String>,

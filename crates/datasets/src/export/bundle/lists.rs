@@ -1,5 +1,6 @@
 //! The bundle's small tables: runs, results, channels, windows, gaps, events, commands and the dictionary.
 
+use super::headline::Extra;
 use records::LogEntry;
 use serde_json::{Value, json};
 use store::Run;
@@ -146,11 +147,16 @@ impl Lists {
 
     /// A row for each run, with a column for each parameter and for each headline result.
     fn runs(&self) -> List {
-        let extras: Vec<Vec<(String, Value)>> = self.runs.iter().map(headline::of).collect();
-        let mut keys: Vec<&String> = Vec::new();
-        extras.iter().flatten().for_each(|(key, _)| keys.extend((!keys.contains(&key)).then_some(key)));
+        let extras: Vec<Vec<Extra>> = self.runs.iter().map(headline::of).collect();
+        let mut columns: Vec<&Extra> = Vec::new();
+        for extra in extras.iter().flatten() {
+            if !columns.iter().any(|known| known.column == extra.column) {
+                columns.push(extra);
+            }
+        }
         let value = |run: usize, key: &String| {
-            extras[run].iter().find(|(own, _)| own == key).map_or(&Value::Null, |(_, value)| value)
+            let own = extras[run].iter().find(|extra| extra.column == *key);
+            own.map_or(&Value::Null, |extra| &extra.value)
         };
         let (mut fields, mut names) = (fields(RUNS), Names::default());
         let mut rows: Vec<Vec<Value>> = Vec::new();
@@ -174,22 +180,19 @@ impl Lists {
         let units_of = |name: &str| -> Vec<&str> {
             units.iter().map(|own| own.iter().find(|own| own.0 == name).map_or("", |own| own.1.as_str())).collect()
         };
-        for key in keys.iter().copied() {
-            let unit = match key
-                .strip_prefix("parameter.")
-                .map(|name| distinct(units_of(name).into_iter().filter(|own| !own.is_empty())))
-            {
-                Some(all) if all.len() == 1 => all[0],
-                Some(_) => "",
-                None => headline::figure_unit(key),
+        for Extra { column: key, headline, .. } in &columns {
+            let (unit, meaning) = match headline {
+                Some(headline) if headline.unit == "1" => ("", headline.meaning),
+                Some(headline) => (headline.unit, headline.meaning),
+                None => {
+                    let name = key.strip_prefix("parameter.").unwrap_or(key);
+                    let all = distinct(units_of(name).into_iter().filter(|own| !own.is_empty()));
+                    let unit = if all.len() == 1 { all[0] } else { "" };
+                    (unit, "The plan's parameter, in SI if it is a quantity")
+                }
             };
             let is_number = (0..rows.len()).all(|run| value(run, key).is_number() || value(run, key).is_null());
-            let field = Field::new(
-                &names.distinct(key.trim()),
-                unit,
-                if is_number { Number } else { Text },
-                headline::meaning(key),
-            );
+            let field = Field::new(&names.distinct(key.trim()), unit, if is_number { Number } else { Text }, meaning);
             fields.push(Field { is_bare: true, ..field });
             rows.iter_mut().enumerate().for_each(|(run, row)| row.push(value(run, key).clone()));
         }
@@ -197,7 +200,9 @@ impl Lists {
         rows.iter_mut().zip(&self.runs).for_each(|(row, run)| row.push(run.simulated.into()));
         fields.push(Field::new("rig", "", Text, "The name of the rig; empty if the rig is not described"));
         rows.iter_mut().zip(&self.rigs).for_each(|(row, rig)| row.push(json!(rig)));
-        for (key, name) in keys.iter().filter_map(|key| Some((key, key.strip_prefix("parameter.")?))) {
+        for (key, name) in
+            columns.iter().filter_map(|extra| Some((&extra.column, extra.column.strip_prefix("parameter.")?)))
+        {
             let meaning = "The unit of that parameter; 1 is a share, and a plain number or a word has none";
             fields.push(Field::new(&names.distinct(&format!("{}.unit", key.trim())), "", Text, meaning));
             rows.iter_mut().zip(units_of(name)).for_each(|(row, unit)| row.push(unit.into()));
