@@ -99,9 +99,9 @@ def test_a_new_run_has_its_parameters_whatever_its_label_says(tmp_path: Path) ->
 
 def test_slugs_that_could_not_be_counted_are_not_zero(released: Path) -> None:
     result = {"kind": "slugs", "status": "completed", "channel": "P1", "count": 0, "frequency_hz": 0.0}
-    edit(released, "INSERT INTO results (run_id, result) VALUES (1, ?)", json.dumps({**result, "reason": UNCLEAR}))
+    edit(released, "INSERT INTO results (run_id, result) VALUES (1, ?)", json.dumps({**result, "irregular_swings": 9}))
     row = Database(released).runs().loc[1]
-    assert (row["slugs.count"], row["slugs.frequency_hz"], row["slugs.reason"]) == (None, None, UNCLEAR)
+    assert (row["slugs.status"], row["slugs.count"], row["slugs.frequency_hz"]) == ("completed", None, None)
 
 
 def test_a_missing_program_is_named(released: Path, monkeypatch: pytest.MonkeyPatch) -> None:

@@ -54,7 +54,7 @@ pub(crate) fn student(freedom: f64) -> f64 {
 }
 
 /// A straight line by least squares.
-pub(crate) struct Trend {
+pub struct Trend {
     /// The means of x and of y, which it passes through.
     pub(crate) centre: [f64; 2],
     pub(crate) slope: f64,
@@ -64,7 +64,7 @@ pub(crate) struct Trend {
 }
 
 impl Trend {
-    pub(crate) fn of(x: &[f64], y: &[f64]) -> Self {
+    pub fn of(x: &[f64], y: &[f64]) -> Self {
         let centre = [mean(x), mean(y)];
         let pairs = || x.iter().zip(y).map(|(x, y)| (x - centre[0], y - centre[1]));
         let leverage: f64 = pairs().map(|(x, _)| x * x).sum();
@@ -72,7 +72,7 @@ impl Trend {
         Self { centre, slope, leverage, misfit: pairs().map(|(x, y)| (y - slope * x).powi(2)).sum() }
     }
 
-    pub(crate) fn at(&self, x: f64) -> f64 {
+    pub fn at(&self, x: f64) -> f64 {
         self.centre[1] + self.slope * (x - self.centre[0])
     }
 }

@@ -212,7 +212,7 @@ fn text(x: f64, y: f64, anchor: &str, words: &str) -> String {
 /// Words as the content of an element, in XML or HTML. XML has no way to write most control characters.
 pub fn escaped(words: &str) -> String {
     let plain = words.replace(|c: char| (c.is_control() && c != '\n') || ['\u{fffe}', '\u{ffff}'].contains(&c), " ");
-    plain.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
+    html_escape::encode_text(&plain).into_owned()
 }
 
 /// The plots under one another, as an image that also works inline in HTML.

@@ -81,15 +81,19 @@ impl<'a> Reader<'a> {
     }
 
     pub fn text(&self) -> Result<String, Problem> {
-        labfile::decode_text(&self.bytes()?, self.options.encoding.as_deref()).map_err(|error| self.not_text(error))
+        self.decoder()?.decode(&self.bytes()?, true).map_err(|error| self.not_text(error))
+    }
+
+    pub(crate) fn decoder(&self) -> Result<labfile::Decoder, Problem> {
+        labfile::Decoder::new(self.options.encoding.as_deref()).map_err(|error| self.problem(error))
     }
 
     pub(crate) fn not_text(&self, error: ReadError) -> Problem {
         match error {
-            ReadError::CodePage(_) => self.problem(error).help("or name its code page, as in --encoding windows-1251"),
+            ReadError::Damaged(_) => self.problem(error).help("or name its code page, as in --encoding windows-1251"),
             ReadError::Binary => self
                 .problem("it is not a text file, and not in any other format that flowloop knows")
-                .help("export it as CSV from the program that wrote it"),
+                .help("export it as CSV from the program that wrote it; for UTF-16 text without a byte-order mark, give --encoding utf-16le"),
             _ => self.problem(error),
         }
     }

@@ -16,15 +16,7 @@ pub fn replace_bytes(path: &Path, bytes: &[u8]) -> io::Result<()> {
         Ok(old) => {
             // It is private until it has the old file's permissions.
             let fresh = tempfile::NamedTempFile::new_in(folder)?;
-            #[cfg(unix)]
-            {
-                use std::os::unix::fs::{MetadataExt, fchown};
-                // Only root may give a file away, but a member of its group may keep the group.
-                drop(
-                    fchown(&fresh, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(&fresh, None, Some(old.gid()))),
-                );
-            }
-            fresh.as_file().set_permissions(old.permissions())?;
+            pass_on_access(&old, fresh.as_file())?;
             fresh
         }
         Err(_) => tempfile::Builder::new().make_in(folder, |path| File::create_new(path))?,
@@ -33,6 +25,17 @@ pub fn replace_bytes(path: &Path, bytes: &[u8]) -> io::Result<()> {
     fresh.as_file().sync_all()?;
     fresh.persist(path)?;
     Ok(())
+}
+
+/// Gives a file the owner and the permissions of the one that it will replace.
+pub fn pass_on_access(old: &fs::Metadata, fresh: &File) -> io::Result<()> {
+    #[cfg(unix)]
+    {
+        use std::os::unix::fs::{MetadataExt, fchown};
+        // Only root may give a file away, but a member of its group may keep the group.
+        drop(fchown(fresh, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(fresh, None, Some(old.gid()))));
+    }
+    fresh.set_permissions(old.permissions())
 }
 
 /// Where a path leads, even if there is no file there yet.

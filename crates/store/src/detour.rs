@@ -5,7 +5,7 @@
 
 use std::fs::{self, File, Metadata};
 use std::io;
-use std::os::unix::fs::{MetadataExt, fchown, symlink};
+use std::os::unix::fs::{MetadataExt, symlink};
 use std::path::Path;
 use std::time::Duration;
 
@@ -81,9 +81,7 @@ fn hold(path: &Path) -> Result<Connection, StoreError> {
 fn put(mut from: &File, path: &Path, like: &Metadata) -> io::Result<()> {
     let mut new = tempfile::NamedTempFile::new_in(folder(path))?;
     io::copy(&mut from, new.as_file_mut())?;
-    // Only root may give a file away, but a member of its group may keep the group.
-    drop(fchown(&new, Some(like.uid()), Some(like.gid())).or_else(|_| fchown(&new, None, Some(like.gid()))));
-    new.as_file().set_permissions(like.permissions())?;
+    labfile::pass_on_access(like, new.as_file())?;
     new.as_file().sync_all()?;
     new.persist(path)?;
     File::open(folder(path))?.sync_all()

@@ -263,8 +263,7 @@ impl Subject<'_> {
 
 /// The least-squares line through two points or more, from one end to the other.
 fn straight_line(points: &[(f64, f64)], ends: [f64; 2]) -> Option<Vec<(f64, f64)>> {
-    let mean = |of: &dyn Fn(f64, f64) -> f64| points.iter().map(|(x, y)| of(*x, *y)).sum::<f64>() / points.len() as f64;
-    let (middle, level) = (mean(&|x, _| x), mean(&|_, y| y));
-    let slope = mean(&|x, y| (x - middle) * (y - level)) / mean(&|x, _| (x - middle).powi(2));
-    slope.is_finite().then(|| ends.map(|x| (x, level + slope * (x - middle))).into())
+    let (x, y): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
+    let trend = analysis::Trend::of(&x, &y);
+    trend.at(ends[0]).is_finite().then(|| ends.map(|x| (x, trend.at(x))).into())
 }

@@ -3,7 +3,7 @@
 import { call, explain } from "./api.js";
 import { Chart } from "./chart.js";
 import { button, fill, h } from "./dom.js";
-import { axisLabel, figure, saveLink } from "./figure.js";
+import { axisLabel, saveLink } from "./figure.js";
 import { plural, traceIn } from "./format.js";
 
 /** @import { Series, Stored, Trace } from "./types.js" */
@@ -65,7 +65,8 @@ export function explorer(channels, route, signal, { simulated = false, isTrend =
       const traces = lines.map((line) => /** @type {[string, Trace]} */ ([line.name, [line.x, line.y]]));
       charts[index].show(traces, { span: view ?? whole, bands: windows_s });
     });
-    const link = !isTrend && saveLink(figure(drawn, x, false, simulated ? "simulated" : ""), "samples.svg");
+    const title = simulated ? "Samples (simulated)" : "Samples";
+    const link = !isTrend && saveLink({ title, across: x, panels: drawn }, "samples.svg");
     fill(note, describe(loaded, isTrend), link);
   }
 

@@ -1,6 +1,6 @@
 // One number of each run against another.
 
-import { axisLabel, figure } from "./figure.js";
+import { axisLabel } from "./figure.js";
 import { inUnit } from "./format.js";
 
 /** @import { RunRow } from "./types.js" */
@@ -17,5 +17,6 @@ export function scatter(all, across, up) {
     return { name, x, y, titles: own.map((run) => `Run ${run.id}: ${run.label}`) };
   };
   const lines = [...new Set(runs.map((run) => run.campaign))].map(line);
-  return figure([{ label: axisLabel(up, unit(up).symbol), lines }], axisLabel(across, unit(across).symbol), true);
+  const panels = [{ label: axisLabel(up, unit(up).symbol), lines }];
+  return { title: `${up} against ${across}`, across: axisLabel(across, unit(across).symbol), panels };
 }

@@ -2,7 +2,7 @@
 
 import { call, explain } from "./api.js";
 import { card, field, fill, form, h } from "./dom.js";
-import { saveLink } from "./figure.js";
+import { drawn, inline, saveLink } from "./figure.js";
 import { plural } from "./format.js";
 import { runsTable } from "./history.js";
 import { revisions } from "./revise.js";
@@ -20,12 +20,18 @@ function plot(runs) {
     chooser(names.findLast((name) => !name.includes("."))),
     chooser(names.find((name) => name.includes("."))),
   ];
-  function draw() {
-    const drawn = scatter(runs, across.value, up.value);
-    if (!drawn) return fill(figure, "No run that counts has both of these.");
-    return fill(figure, drawn, h("figcaption", {}, "Excluded runs are left out. ", saveLink(drawn, "runs.svg")));
+  let latest = 0;
+  async function draw() {
+    const mine = ++latest;
+    const sketch = scatter(runs, across.value, up.value);
+    if (!sketch) return fill(figure, "No run that counts has both of these.");
+    const image = await drawn(sketch).then(inline, (error) => `✕ Not drawn: ${explain(error)}.`);
+    const caption = h("figcaption", {}, "Excluded runs are left out. ", saveLink(sketch, "runs.svg"));
+    // A slow answer must not replace the figure of a later choice.
+    return mine === latest && fill(figure, image, caption);
   }
-  return h("div", {}, h("div", { class: "row" }, field("Plot", up), field("Against", across)), draw());
+  draw();
+  return h("div", {}, h("div", { class: "row" }, field("Plot", up), field("Against", across)), figure);
 }
 
 /** @param {AbortSignal} signal */

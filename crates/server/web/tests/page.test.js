@@ -246,7 +246,7 @@ test("stored runs are overlaid, zoomed to single samples, excluded and downloade
   await sees("liquid_flow", ".u-legend");
   const samples = page.getByRole("region", { name: "Samples" }).getByRole("link", { name: "Save as SVG" });
   const [saved] = await Promise.all([page.waitForEvent("download"), samples.click()]);
-  assert.match(readFileSync(await saved.path(), "utf8"), /simulated.*P1, P2 \[kPa\].*liquid_flow \[kg\/s\]/);
+  assert.match(readFileSync(await saved.path(), "utf8"), /simulated.*P1, P2 \[kPa\].*liquid_flow \[kg\/s\]/s);
   if (process.env.SHOTS) await saved.saveAs(join(process.env.SHOTS, "samples.svg"));
   await looksRight("channels");
   for (const name of ["P1", "P2", "liquid_flow"]) await page.getByLabel(`Plot ${name}`, { exact: true }).uncheck();

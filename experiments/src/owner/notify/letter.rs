@@ -43,7 +43,7 @@ impl Letter {
                 message.to_string()
             }
             Service::Slack => {
-                let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+                let text = html_escape::encode_text(&text);
                 json!({ "text": text, "mrkdwn": false }).to_string()
             }
             Service::Discord => {
