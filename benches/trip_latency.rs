@@ -39,7 +39,8 @@ async fn until(condition: impl Fn() -> bool) {
 /// Times the first safe command, which turns the air off, and the pump's, from whatever `cause` does.
 async fn measure(label: &str, rig: &Rig, twin: &VirtualRig, mut cause: impl FnMut(), mut afterwards: impl FnMut()) {
     let is_on = |name: &str| twin.true_commands()[rig.outputs.find(|output| output.name == name).unwrap()] > 1e-3;
-    let (mut first, mut pump) = (Vec::new(), Vec::new());
+    let mut first = Vec::new();
+    let mut pump = Vec::new();
     for trip in 0..TRIPS {
         until(|| is_on("air_valve") && is_on("pump")).await;
         // So that trips fall all through the poll period.
@@ -89,7 +90,8 @@ async fn main() {
     measure("kill -9", &rig, &twin, kill, start_again).await;
     let done = Arc::new(AtomicBool::new(false));
     let load = ["analyze spectrum 1", "export 1 2 3 --out exported --force"].map(|arguments| {
-        let (mut command, done) = (flowloop(lab, arguments), done.clone());
+        let mut command = flowloop(lab, arguments);
+        let done = done.clone();
         thread::spawn(move || {
             while !done.load(Ordering::Relaxed) {
                 assert!(command.status().unwrap().success());

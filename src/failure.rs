@@ -65,7 +65,9 @@ impl Failure {
             Self::Files(problems)
             | Self::Replay(ReplayError::Files(problems))
             | Self::Calibrate(CalibrateError::Files(problems)) => {
-                problems.iter().for_each(|problem| say_error(format!("{problem}\n")));
+                for problem in problems.iter() {
+                    say_error(format!("{problem}\n"));
+                }
                 let count = problems.iter().count();
                 say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
                 document["problems"] = problems.iter().map(problem_json).collect();

@@ -75,7 +75,9 @@ impl Visit for Fields {
 
 impl<S: Subscriber> Layer<S> for Lines {
     fn on_event(&self, event: &Event<'_>, _: Context<'_, S>) {
-        let (mut fields, level, target) = (Fields::default(), *event.metadata().level(), event.metadata().target());
+        let mut fields = Fields::default();
+        let level = *event.metadata().level();
+        let target = event.metadata().target();
         event.record(&mut fields);
         let start = match (*TO_JOURNALD, self.is_verbose) {
             (true, false) => String::new(),
@@ -97,7 +99,8 @@ pub(crate) struct Log(mpsc::SyncSender<Message>);
 impl Log {
     /// `verbosity` is how often `-v` was given.
     pub(crate) fn start(verbosity: u8, trace: Option<TraceLayer>) -> Self {
-        let ((queue, queued), lost) = (mpsc::sync_channel(MOST_QUEUED), Arc::<AtomicUsize>::default());
+        let (queue, queued) = mpsc::sync_channel(MOST_QUEUED);
+        let lost = Arc::<AtomicUsize>::default();
         let most = [LevelFilter::OFF, LevelFilter::DEBUG, LevelFilter::TRACE][usize::from(verbosity.min(2))];
         // Other crates' lines are left out, since they may hold a token or a webhook's address.
         let targets = Targets::new().with_target("flowloop", most).with_target(experiments::EVENTS, Level::INFO);
@@ -106,8 +109,9 @@ impl Log {
         let subscriber = tracing_subscriber::registry().with(lines.with_filter(targets)).with(trace);
         drop(tracing::subscriber::set_global_default(subscriber));
         drop(std::thread::Builder::new().spawn(move || write_lines(queued, &lost)));
-        let (version, system, arguments) =
-            (env!("CARGO_PKG_VERSION"), std::env::consts::OS, std::env::args_os().skip(1));
+        let version = env!("CARGO_PKG_VERSION");
+        let system = std::env::consts::OS;
+        let arguments = std::env::args_os().skip(1);
         tracing::debug!(system, arguments = ?Vec::from_iter(arguments), "flowloop {version}");
         Self(queue)
     }

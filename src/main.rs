@@ -16,7 +16,7 @@ use std::process::ExitCode;
 use clap::FromArgMatches;
 use cli::{Cli, Command};
 use commands::Choice;
-use daq::BarKind;
+use daq::LockoutKind;
 use experiments::{CampaignError, guard};
 use output::Output;
 
@@ -43,8 +43,8 @@ fn main() -> ExitCode {
     }
     let Cli { db, json, verbose, trace, command } =
         Cli::from_arg_matches(&cli::help::command().get_matches()).unwrap_or_else(|error| error.exit());
-    let (is_stop, is_report) =
-        (matches!(command, Command::Stop { .. } | Command::Safe { .. }), matches!(command, Command::BugReport { .. }));
+    let is_stop = matches!(command, Command::Stop { .. } | Command::Safe { .. });
+    let is_report = matches!(command, Command::BugReport { .. });
     let (layer, tracing) = match trace::start(trace.as_deref(), is_report) {
         Ok(started) => started.unzip(),
         // Making a rig safe depends on no file.
@@ -55,7 +55,9 @@ fn main() -> ExitCode {
         Err(failure) => return failure.report(Output { json }),
     };
     let log = logging::Log::start(verbose, layer);
-    let (output, named, db) = (Output { json }, db.is_some(), db.unwrap_or("flowloop.db".into()));
+    let output = Output { json };
+    let named = db.is_some();
+    let db = db.unwrap_or("flowloop.db".into());
     let outcome = match command {
         Command::Init { dir } => commands::init(&dir, output),
         Command::Demo { dir, speed, listen } => {
@@ -85,8 +87,8 @@ fn main() -> ExitCode {
             };
             commands::stop(&choice, &db, output)
         }
-        Command::Reset { rig, latch } => commands::lift(BarKind::Latch, latch, rig.as_deref(), &db, output),
-        Command::Resume { rig } => commands::lift(BarKind::Pause, None, rig.as_deref(), &db, output),
+        Command::Reset { rig, latch } => commands::lift(LockoutKind::Latch, latch, rig.as_deref(), &db, output),
+        Command::Resume { rig } => commands::lift(LockoutKind::Pause, None, rig.as_deref(), &db, output),
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),
         Command::Verify => commands::verify(&db, output),

@@ -63,9 +63,11 @@ pub(crate) fn start(path: Option<&Path>, is_needed: bool) -> Result<Option<(Trac
             path.display()
         )));
     }
-    let ((queue, queued), lost) = (mpsc::sync_channel(MOST_QUEUED), Arc::<AtomicUsize>::default());
+    let (queue, queued) = mpsc::sync_channel(MOST_QUEUED);
+    let lost = Arc::<AtomicUsize>::default();
     let layer = TraceLayer { started: Instant::now(), queue: queue.clone(), lost: lost.clone() };
-    let (name, utc) = (path.clone(), chrono::Utc::now().to_rfc3339());
+    let name = path.clone();
+    let utc = chrono::Utc::now().to_rfc3339();
     let created = File::create(&path).and_then(|mut file| {
         writeln!(file, r#"{MARK},"version":"{}","started_utc":"{utc}"}}"#, env!("CARGO_PKG_VERSION"))?;
         std::thread::Builder::new().spawn(move || {

@@ -17,7 +17,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let path = PathBuf::from(std::env::var_os("FUZZ_FILE").unwrap());
     std::fs::write(&path, bytes).unwrap();
     let mut options = ReadOptions::default();
-    (options.rate, options.salvage) = (bytes.len().is_multiple_of(3).then_some(10.0), bytes.len().is_multiple_of(2));
+    options.rate = bytes.len().is_multiple_of(3).then_some(10.0);
+    options.salvage = bytes.len().is_multiple_of(2);
     drop(import(&path, &options));
     options.only = vec!["P".to_owned()];
     let Ok(file) = DataFile::read(&path, &options) else { return };

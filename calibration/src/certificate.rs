@@ -70,7 +70,9 @@ impl Certificate {
         if expires < made?.0 {
             return item.refuse("it expires before its date", "check both dates");
         }
-        let (source, serial, expires) = (document.source(), serial?.to_owned(), (expires, item.place()));
+        let source = document.source();
+        let serial = serial?.to_owned();
+        let expires = (expires, item.place());
         Some(Self {
             source,
             serial,

@@ -32,7 +32,8 @@ impl Curve {
     /// A polynomial that was written for a signal and a value in these units.
     pub(crate) fn polynomial_in(coefficients: &[f64], signal: &Unit, value: &Unit) -> Self {
         // Horner's rule on polynomials, with the signal in its own unit as a + b x.
-        let (a, b) = (signal.express(0.0), 1.0 / signal.scale());
+        let a = signal.express(0.0);
+        let b = 1.0 / signal.scale();
         let mut si: Vec<f64> = Vec::new();
         for coefficient in coefficients.iter().rev() {
             let shifted = std::iter::once(coefficient * value.scale()).chain(si.iter().map(|c| c * b));
@@ -109,7 +110,8 @@ impl Curve {
 /// The start and slope of the table's segment that follows the points that lie `before` a place.
 fn segment(points: &[[f64; 2]], before: impl Fn(&[f64; 2]) -> bool) -> ([f64; 2], f64) {
     let end = points.partition_point(before).clamp(1, points.len() - 1);
-    let (from, to) = (points[end - 1], points[end]);
+    let from = points[end - 1];
+    let to = points[end];
     (from, (to[1] - from[1]) / (to[0] - from[0]))
 }
 

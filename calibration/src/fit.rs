@@ -53,9 +53,11 @@ pub struct Fit {
 impl Points {
     /// The mean signal and reference at each level. References within 0.5 % of the range are one level.
     fn levels(&self) -> Vec<[f64; 2]> {
-        let (mut sorted, [low, high]) = (self.pairs.clone(), self.range());
+        let mut sorted = self.pairs.clone();
+        let [low, high] = self.range();
         sorted.sort_by(|a, b| a[1].total_cmp(&b[1]));
-        let (mut levels, mut rest) = (Vec::new(), &sorted[..]);
+        let mut levels = Vec::new();
+        let mut rest = &sorted[..];
         while let Some(first) = rest.first() {
             let (same, later) = rest.split_at(rest.partition_point(|pair| pair[1] - first[1] <= 0.005 * (high - low)));
             levels.push([0, 1].map(|side| same.iter().map(|pair| pair[side]).sum::<f64>() / same.len() as f64));
@@ -93,7 +95,8 @@ impl Points {
     /// The fit of the GUM's example H.3, for any degree. The residuals' own scatter counts towards
     /// the uncertainty, since it holds the hysteresis and whatever the curve's shape misses.
     fn polynomial(&self, degree: usize) -> Option<(Fit, Uncertainty)> {
-        let (count, terms) = (self.pairs.len(), degree + 1);
+        let count = self.pairs.len();
+        let terms = degree + 1;
         // Powers of the signal over its largest keep the columns of one size.
         let size = self.pairs.iter().map(|pair| pair[0].abs()).fold(0.0, f64::max);
         let design = DMatrix::from_fn(count, terms, |row, power| (self.pairs[row][0] / size).powi(power as i32));

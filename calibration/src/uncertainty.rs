@@ -54,13 +54,16 @@ impl Uncertainty {
         let n = blocks.len() as f64;
         let covariance = |lag: usize| blocks.iter().zip(&blocks[lag..]).map(|(a, b)| a * b).sum::<f64>() / n;
 
-        let (mut sum, mut ceiling, mut lags) = (-covariance(0), f64::INFINITY, 1.0);
+        let mut sum = -covariance(0);
+        let mut ceiling = f64::INFINITY;
+        let mut lags = 1.0;
         for lag in (0..blocks.len() / 2).map(|pair| 2 * pair) {
             ceiling = ceiling.min(covariance(lag) + covariance(lag + 1));
             if ceiling <= 0.0 {
                 break;
             }
-            (sum, lags) = (sum + 2.0 * ceiling, (2 * lag + 1) as f64);
+            sum = sum + 2.0 * ceiling;
+            lags = (2 * lag + 1) as f64;
         }
         // Taking out the mean has lowered every covariance by about the mean's own variance.
         let of_mean = (sum / (n - lags).max(0.25 * n)).clamp(variance / count, variance.max(0.0));
@@ -117,7 +120,8 @@ mod tests {
     fn the_mean_of_correlated_noise_is_as_uncertain_as_its_closed_form() {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
         for (phi, count) in [(0.0, 500), (0.9, 2000), (0.99, 9000)] {
-            let (mut covered, mut total) = (0, 0.0);
+            let mut covered = 0;
+            let mut total = 0.0;
             for _ in 0..300 {
                 let step = |x: &mut f64, _| {
                     *x = phi * *x + rng.sample::<f64, _>(StandardNormal);

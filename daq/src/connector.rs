@@ -25,9 +25,11 @@ pub trait Connector: Send + Sync {
 
 pub(crate) async fn open_wire(connector: &Arc<dyn Connector>, polling: &Polling) -> Result<Wire, OpenError> {
     let wire = Wire::new(connector.reach(polling).await?, polling.endpoint.clone());
-    let (connector, endpoint) = (connector.clone(), polling.endpoint.clone());
+    let connector = connector.clone();
+    let endpoint = polling.endpoint.clone();
     let reconnect = move || {
-        let (connector, endpoint) = (connector.clone(), endpoint.clone());
+        let connector = connector.clone();
+        let endpoint = endpoint.clone();
         Box::pin(async move { connector.link(&endpoint).await }) as _
     };
     Ok(if polling.reconnects() { wire.reconnecting(Arc::new(reconnect)) } else { wire })

@@ -20,8 +20,8 @@ mod stream;
 mod supervisor;
 
 pub use claim::{
-    AskedStop, Bar, BarKind, Claim, Claimant, Claimed, Holder, Mark, Note, Owner, Registry, RigUse, StopCall,
-    StopWatch, Stopping,
+    AskedStop, Claim, Claimant, Claimed, Holder, Lockout, LockoutKind, Note, Owner, Registry, Reminder, RigUse,
+    StopCall, StopWatch, Stopping,
 };
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};

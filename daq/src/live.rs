@@ -38,10 +38,12 @@ pub struct Daq {
 impl Daq {
     /// Starts polling on the current runtime. Nothing is moved yet.
     pub fn start(rig: Arc<Rig>, connector: Arc<dyn Connector>, clock: Clock) -> (Self, mpsc::UnboundedReceiver<Event>) {
-        let ((events, outbox), (reports, inbox)) = (mpsc::unbounded_channel(), mpsc::unbounded_channel());
+        let (events, outbox) = mpsc::unbounded_channel();
+        let (reports, inbox) = mpsc::unbounded_channel();
         let context = Arc::new(Context { rig, clock, connector, reports, events });
         let buses = Arc::new(Buses::start(context.clone()));
-        let (safety, clear) = (Arc::new(Safety::new(context.clone(), buses.clone())), Arc::<AtomicBool>::default());
+        let safety = Arc::new(Safety::new(context.clone(), buses.clone()));
+        let clear = Arc::<AtomicBool>::default();
         let mut _supervisor = JoinSet::new();
         _supervisor.spawn(Supervisor::new(&context, &buses, &safety, clear.clone()).run(inbox));
         (Self { context, buses, safety, clear, _supervisor, streams: JoinSet::new() }, outbox)
@@ -61,7 +63,8 @@ impl Daq {
 
     /// Starts the streams and makes sure that every device answers. Gives what is wrong.
     pub async fn connect(&mut self) -> Vec<NotConnected> {
-        let (buses, rig) = (&self.buses, &self.context.rig);
+        let buses = &self.buses;
+        let rig = &self.context.rig;
         let greet = async |device: DeviceId| {
             let once = || buses.ask(|reply| Command::Greet { device, reply });
             let outcome = if once().await.is_ok() { Ok(()) } else { once().await };

@@ -7,7 +7,8 @@ use rig::Rig;
 pub async fn replay_trace(rig: &Rig, lines: &[(usize, TraceLine)]) -> Replayed {
     let device = |name: &str| {
         let polling = rig.devices.iter().find(|device| device.name == name)?.polling()?;
-        let (profile, endpoint) = (polling.profile.clone(), polling.endpoint.clone());
+        let profile = polling.profile.clone();
+        let endpoint = polling.endpoint.clone();
         Some(TracedDevice {
             profile,
             endpoint,

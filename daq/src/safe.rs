@@ -191,9 +191,11 @@ impl Safety {
     /// A bus keeps its commands in order by itself. From one bus to the next, the order is kept only for as long as a
     /// healthy write takes, so that a dead device holds up no other bus.
     async fn send_all(&self) -> Vec<(OutputId, Sent)> {
-        let (_turn, rig) = (self.sending.lock().await, &self.context.rig);
+        let _turn = self.sending.lock().await;
+        let rig = &self.context.rig;
         let bus_of = |output: OutputId| self.buses.bus_of(rig[output].device);
-        let (mut all, mut late_buses): (Vec<(OutputId, Sent)>, _) = (Vec::new(), Vec::new());
+        let mut all: Vec<(OutputId, Sent)> = Vec::new();
+        let mut late_buses = Vec::new();
         for output in rig.ids() {
             for (earlier, sent) in all.iter_mut().filter(|(earlier, _)| bus_of(*earlier) != bus_of(output)) {
                 let is_awaited =
@@ -211,7 +213,8 @@ impl Safety {
 
     /// The longest that a write should take, behind a poll that has just begun and with a drive's stop before it.
     fn healthy_write(&self, output: OutputId) -> Duration {
-        let (rig, device) = (&self.context.rig, self.context.rig[output].device);
+        let rig = &self.context.rig;
+        let device = self.context.rig[output].device;
         let on_the_wire = rig[device].polling().map(|polling| {
             let instrument = rig.instrument(device, polling);
             instrument.poll_time(&polling.endpoint) + instrument.write_time(&polling.endpoint).mul_f64(1.5)
@@ -222,7 +225,8 @@ impl Safety {
     /// Waits until an output is at its safe value, or gives the reason why it is not.
     async fn confirm(&self, output: OutputId, written: bool) -> Confirmation {
         let described = &self.context.rig[output];
-        let (started, mut answered) = (Instant::now(), Instant::now());
+        let started = Instant::now();
+        let mut answered = Instant::now();
         let mut written = written.then_some(started);
         loop {
             let outcome = async {
@@ -233,7 +237,9 @@ impl Safety {
                 self.buses.ask(|reply| Command::IsSafe { output, reply }).await
             };
             let outcome = outcome.await;
-            written = written.filter(|_| outcome.is_ok());
+            if outcome.is_err() {
+                written = None;
+            }
             match outcome {
                 Ok(shown) => self.set_moved(output, shown == Shown::Elsewhere),
                 Err(BusError::Device(DeviceError::ReadBack(_))) => self.set_moved(output, true),

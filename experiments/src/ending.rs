@@ -22,7 +22,7 @@ pub enum Ending {
     },
     EndTimeCame,
     Halted(Halt),
-    Failed(Failure),
+    Failed(RunFailure),
 }
 
 /// What ends a campaign from outside.
@@ -51,7 +51,7 @@ pub enum Halt {
 }
 
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
-pub enum Failure {
+pub enum RunFailure {
     /// A step, a trip or a changed output has failed a run, and the plan does not say to go on.
     #[error("{0}")]
     Run(String),
@@ -83,8 +83,8 @@ pub enum Failure {
     Internal,
 }
 
-impl From<Failure> for Ending {
-    fn from(failure: Failure) -> Self {
+impl From<RunFailure> for Ending {
+    fn from(failure: RunFailure) -> Self {
         Self::Failed(failure)
     }
 }

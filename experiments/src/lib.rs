@@ -31,7 +31,7 @@ pub mod worker;
 pub use campaign::{Campaign, CampaignError, Outcome};
 pub use daemon::{Announcement, CheckedPlan, Events, Meant, Submission};
 pub use daemon::{Daemon, EVENTS, ManualRecord, PlanText, Refusal, reset_database, snapshot};
-pub use ending::{EMERGENCY_STOP, Ending, Failure, Halt};
+pub use ending::{EMERGENCY_STOP, Ending, Halt, RunFailure};
 pub use examples::EXAMPLES;
 pub(crate) use own_program::own_program;
 pub use procedures::instruments::{probe, replay_trace, serve, serve_with};

@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
-use daq::{Claim, Clock, Connector, Daq, Hardware, Mark, SafeState, Stopping};
+use daq::{Claim, Clock, Connector, Daq, Hardware, Reminder, SafeState, Stopping};
 use rig::Rig;
 use tokio::time::sleep;
 
@@ -43,7 +43,7 @@ pub(super) fn send_safe_values(
         if let Some(claim) = claim {
             claim.answer(Stopping::Done(state.clone()));
             if state.is_safe() {
-                claim.set_mark(Mark::MayBeRunning, None);
+                claim.set_mark(Reminder::MayBeRunning, None);
             }
         }
         Ok(Some(state))

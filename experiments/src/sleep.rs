@@ -18,14 +18,18 @@ fn asleep() -> Option<f64> {
         [ClockId::CLOCK_MONOTONIC, ClockId::CLOCK_BOOTTIME].map(|clock| move || Some(Duration::from(clock.now().ok()?)))
     };
     #[cfg(windows)]
-    let (awake, all) = (win32::time_awake, || Some(win32::time_since_boot()));
+    let awake = win32::time_awake;
+    #[cfg(windows)]
+    let all = || Some(win32::time_since_boot());
     // Here a step of the wall clock counts as sleep too.
     #[cfg(not(any(target_os = "linux", windows)))]
     let (awake, all) = {
         static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
         (|| Some(START.elapsed()), || std::time::UNIX_EPOCH.elapsed().ok())
     };
-    let (before, total, after) = (awake()?, all()?, awake()?);
+    let before = awake()?;
+    let total = all()?;
+    let after = awake()?;
     (after - before < SHORTEST / 10).then_some(total.as_secs_f64() - after.as_secs_f64())
 }
 

@@ -129,13 +129,15 @@ impl Program {
         let (Some(input), Some(output), Some(errors)) = family.take_pipes() else {
             return Err(io::ErrorKind::BrokenPipe.into());
         };
-        let (input, output) = (ChildStdin::from_std(input)?, ChildStdout::from_std(output)?);
+        let input = ChildStdin::from_std(input)?;
+        let output = ChildStdout::from_std(output)?;
         #[cfg(unix)]
         let spare_output = Some(std::os::fd::AsFd::as_fd(&output).try_clone_to_owned()?.into());
         #[cfg(not(unix))]
         let spare_output = None;
         let process = Process::watch(family, spare_output, device)?;
-        let (last_error, device) = (Arc::<Mutex<String>>::default(), device.to_owned());
+        let last_error = Arc::<Mutex<String>>::default();
+        let device = device.to_owned();
         let kept = last_error.clone();
         thread::Builder::new().spawn(move || log_errors(errors, &device, &kept))?;
         Ok(Box::new(Pipes { input, output, last_error, closing: None, process }))
@@ -150,7 +152,8 @@ pub(crate) fn quoted(said: &str, most: usize) -> String {
 
 /// Reads a program's standard error to its end, and keeps the last line. One that floods it is slowed down.
 fn log_errors(errors: impl Read, device: &str, last: &Mutex<String>) {
-    let (mut errors, mut line) = (BufReader::new(errors), Vec::new());
+    let mut errors = BufReader::new(errors);
+    let mut line = Vec::new();
     for count in 1u64.. {
         line.clear();
         if !errors.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line).is_ok_and(|length| length > 0) {
@@ -235,7 +238,8 @@ impl Process {
         let announced = Announced::new(family.id());
         let (_in_use, dropped) = mpsc::channel();
         let status = Arc::<OnceLock<ExitStatus>>::default();
-        let (seen, name) = (status.clone(), device.to_owned());
+        let seen = status.clone();
+        let name = device.to_owned();
         thread::Builder::new().spawn(move || {
             while family.status().is_none() && dropped.recv_timeout(2 * LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {}
             wait_until(GRACE, || {

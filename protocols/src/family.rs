@@ -146,7 +146,9 @@ mod system {
         let facts = String::from_utf8_lossy(&facts);
         let fields: Vec<&str> = facts.rsplit_once(')')?.1.split_whitespace().collect();
         // The state is that of the first thread. The others keep the files open until they have ended too.
-        let (state, group, threads) = (*fields.first()?, fields.get(2)?, *fields.get(17)?);
+        let state = *fields.first()?;
+        let group = fields.get(2)?;
+        let threads = *fields.get(17)?;
         if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") { None } else { group.parse().ok() }
     }
 

@@ -23,10 +23,10 @@ pub use endpoint::{Endpoint, LineSettings, Link, Parity, com_name, serial_ports}
 pub use error::{DeviceError, OpenError};
 pub use family::{Family, ProgramId, end_orphans};
 pub(crate) use instrument::Begun;
-pub use instrument::{Instrument, Mismatch, OutputUse, Poll, Reading, Usage};
+pub use instrument::{InputValue, Instrument, Mismatch, OutputUse, Poll, Usage};
 pub use profile::{
-    ADDRESS, Bank, ByteOrder, Encoding, Feedback, Input, Number, Output, Pattern, Profile, Query, Register, ScanBuffer,
-    Setting, Status, Watchdog, Write,
+    ADDRESS, Bank, ByteOrder, CodedSetting, Encoding, Feedback, Input, Number, Pattern, Profile, ProfileOutput, Query,
+    Register, ScanBuffer, Status, Watchdog, Write,
 };
 pub(crate) use profile::{Dialogue, TextCommand};
 pub use replay::{Difference, Replayed, TracedDevice, replay};

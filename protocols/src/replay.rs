@@ -83,7 +83,8 @@ impl Player {
         work: impl Future<Output = T>,
     ) -> (T, Option<Difference>) {
         const AT_ONCE: f64 = 0.002;
-        let (mut wrong, mut played) = (None, 0);
+        let mut wrong = None;
+        let mut played = 0;
         self.wait_for(begin).await;
         self.reconnections
             .store(frames.iter().filter(|(_, frame)| frame.kind == TraceKind::Reopened).count(), Ordering::Relaxed);
@@ -100,7 +101,8 @@ impl Player {
             while let Some((line, frame)) = frames.get(played) {
                 if let Some(sent) = self.play(frame).await {
                     let sent: String = sent.iter().map(|byte| format!(" {byte:02X}")).collect();
-                    let (recorded, replayed) = (format!("sent {}", frame.hex), format!("sent{sent}"));
+                    let recorded = format!("sent {}", frame.hex);
+                    let replayed = format!("sent{sent}");
                     wrong.get_or_insert(Difference { line: *line, device: frame.device.clone(), recorded, replayed });
                 }
                 played += 1;
@@ -165,8 +167,9 @@ pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Opti
         anchor: (lines[0].1.t, Instant::now()),
     };
     let open = |player: &Player| {
-        let (wire, far, left) =
-            (Wire::new(connect(&player.far), bus.endpoint.clone()), player.far.clone(), player.reconnections.clone());
+        let wire = Wire::new(connect(&player.far), bus.endpoint.clone());
+        let far = player.far.clone();
+        let left = player.reconnections.clone();
         let reconnect = move || {
             let taken = left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
             Box::pin(std::future::ready(taken.map(|_| connect(&far)).map_err(|_| OpenError::NoPort(String::new()))))
@@ -174,14 +177,19 @@ pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Opti
         };
         if bus.reconnects { wire.reconnecting(Arc::new(reconnect)) } else { wire }
     };
-    let (mut wire, mut instruments, mut replayed) = (open(&player), HashMap::new(), Replayed::default());
-    let (mut outcomes, mut rest, mut is_searching) = (BTreeMap::<&str, Outcomes>::new(), lines, false);
+    let mut wire = open(&player);
+    let mut instruments = HashMap::new();
+    let mut replayed = Replayed::default();
+    let mut outcomes = BTreeMap::<&str, Outcomes>::new();
+    let mut rest = lines;
+    let mut is_searching = false;
     while let [(number, line), later @ ..] = rest {
         rest = later;
         match line.kind {
             TraceKind::Opened => {
                 player.wait_for(line).await;
-                (wire, is_searching) = (open(&player), false);
+                wire = open(&player);
+                is_searching = false;
             }
             TraceKind::Reopened => wire.replace_link(connect(&player.far)),
             TraceKind::Driver => {
@@ -192,8 +200,10 @@ pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Opti
             }
             TraceKind::Begin => {
                 let Some(end) = rest.iter().position(|(_, line)| line.kind == TraceKind::End) else { break };
-                let (frames, (end_number, end_line)) = (&rest[..end], rest[end]);
-                (rest, is_searching) = (&rest[end + 1..], false);
+                let frames = &rest[..end];
+                let (end_number, end_line) = rest[end];
+                rest = &rest[end + 1..];
+                is_searching = false;
                 // What was sent in secret is not in the trace.
                 let is_whole = frames.iter().all(|(_, frame)| frame.kind != TraceKind::Sent || !frame.hex.is_empty());
                 let begun = serde_json::from_value::<Begun>(line.replay.clone()).ok().filter(|_| is_whole);

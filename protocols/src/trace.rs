@@ -78,7 +78,9 @@ impl Tracer {
         let bytes = if kind == TraceKind::Samples { &bytes[..bytes.len().min(KEPT_OF_SAMPLES)] } else { bytes };
         let is_text = !bytes.is_empty() && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t'));
         let mut line = self.line(kind, meaning);
-        bytes.iter().for_each(|byte| write!(line.hex, "{byte:02X} ").unwrap_or(()));
+        for byte in bytes.iter() {
+            write!(line.hex, "{byte:02X} ").unwrap_or(());
+        }
         line.hex.pop();
         line.text = is_text.then(|| String::from_utf8_lossy(bytes).into_owned());
         emit(&line, at);
@@ -92,7 +94,9 @@ impl Tracer {
     }
 
     fn line(&self, kind: TraceKind, meaning: impl Display) -> TraceLine {
-        let (bus, device, meaning) = (self.bus.clone(), self.device.clone(), meaning.to_string());
+        let bus = self.bus.clone();
+        let device = self.device.clone();
+        let meaning = meaning.to_string();
         TraceLine { t: 0.0, bus, device, kind, meaning, text: None, hex: String::new(), replay: Default::default() }
     }
 }
@@ -115,7 +119,8 @@ fn without_secrets(bytes: &[u8]) -> Option<String> {
 
 /// The subscriber has the trace's clock, so it is told how long ago this was.
 fn emit(line: &TraceLine, at: Instant) {
-    let (json, age) = (serde_json::to_string(line).unwrap_or_default(), at.elapsed().as_secs_f64());
+    let json = serde_json::to_string(line).unwrap_or_default();
+    let age = at.elapsed().as_secs_f64();
     let arrow = match line.kind {
         TraceKind::Sent => ">",
         TraceKind::Received | TraceKind::Discarded | TraceKind::Samples => "<",

@@ -119,7 +119,8 @@ async fn an_echo_is_no_acknowledgement() {
 async fn a_relay_is_switched_and_an_exception_is_named() {
     let script =
         [(READ_RELAY, RELAY_IS_OFF), (RELAY_ON, RELAY_ON), (READ_RELAY, RELAY_IS_ON), (RELAY_ON, "01 85 03 02 91")];
-    let (mut wire, mut relay) = (serial(&script), instrument("waveshare-relay", 1, &[]));
+    let mut wire = serial(&script);
+    let mut relay = instrument("waveshare-relay", 1, &[]);
     relay.write(&mut wire, 0, 1.0).await.unwrap();
     assert!(relay.write(&mut wire, 0, 1.0).await.unwrap_err().to_string().contains("illegal data value"));
 }
@@ -129,7 +130,8 @@ async fn an_abb_drive_gets_its_reference_and_then_its_start_sequence() {
     let reference = ("01 03 00 01 00 01 D5 CA", "01 03 02 27 10 A2 78");
     let [half, ready, run] =
         ["01 06 00 01 27 10 C2 36", "01 06 00 00 04 76 0A EC", "01 06 00 00 04 7F CA EA"].map(same);
-    let (mut wire, mut drive) = (serial(&[reference, half, reference, ready, run]), instrument("abb-drive", 1, &[]));
+    let mut wire = serial(&[reference, half, reference, ready, run]);
+    let mut drive = instrument("abb-drive", 1, &[]);
     drive.write(&mut wire, 0, 50.0).await.unwrap();
     assert!(matches!(drive.write(&mut wire, 0, 101.0).await, Err(DeviceError::Unwritable { .. })));
 }
@@ -200,7 +202,8 @@ async fn a_labjack_gives_its_test_word_and_takes_a_voltage() {
         same("00 04 00 00 00 06 01 06 07 D1 00 01"),
         ("00 05 00 00 00 06 01 03 0A F0 00 02", "00 05 00 00 00 07 01 03 04 00 00 00 02"),
     ];
-    let (mut wire, mut labjack) = (scripted(Endpoint::Tcp("test".into()), &script), instrument("labjack-t7", 1, &[]));
+    let mut wire = scripted(Endpoint::Tcp("test".into()), &script);
+    let mut labjack = instrument("labjack-t7", 1, &[]);
     assert_eq!(labjack.poll(&mut wire).await.unwrap().fault, None);
     labjack.write(&mut wire, 0, 2.5).await.unwrap();
     labjack.write(&mut wire, 3, 1.0).await.unwrap();
@@ -211,8 +214,11 @@ async fn a_labjack_gives_its_test_word_and_takes_a_voltage() {
 async fn uss_telegrams_are_those_of_a_real_micromaster() {
     const IDLE: &str = "02 0E 01 00 00 00 00 00 00 00 00 FA 31 00 00 C6";
     let profile = Profile::built_in("micromaster-420").unwrap().unwrap();
-    let (mut stop, mut setpoint) = (profile.outputs[0].stop[0], profile.outputs[0].stop[0]);
-    (stop.value, setpoint.register.address, setpoint.value) = (f64::from(0x047E), 1, 1000.0);
+    let mut stop = profile.outputs[0].stop[0];
+    let mut setpoint = profile.outputs[0].stop[0];
+    stop.value = f64::from(0x047E);
+    setpoint.register.address = 1;
+    setpoint.value = 1000.0;
     let mut wire = serial(&[
         ("02 0E 01 00 00 00 00 00 00 00 00 04 7E 00 00 77", IDLE),
         ("02 0E 01 00 00 00 00 00 00 00 00 04 7E 03 E8 9C", IDLE),
@@ -243,7 +249,8 @@ async fn an_adam_module_is_read_with_and_without_checksums() {
 
     let mut profile = Profile::built_in("adam-4017").unwrap().unwrap();
     profile.checksum = true;
-    let (mut adam, sealed) = (of_profile(profile, 5, &[0, 1, 2]), format!("{fields}D8\r"));
+    let mut adam = of_profile(profile, 5, &[0, 1, 2]);
+    let sealed = format!("{fields}D8\r");
     assert_eq!(values(&mut adam, &mut text(&[("#0588\r", &sealed)])).await.unwrap(), expected);
     assert!(adam.poll(&mut text(&[("#0588\r", &sealed.replace("3.5", "3.4"))])).await.is_err());
 }
@@ -264,7 +271,8 @@ async fn alicat_frames_are_read_with_their_flags() {
     assert!(alicat.poll(&mut text(&[("A\r", &format!("B{}\r", &frame[1..]))])).await.is_err());
     alicat.write(&mut text(&[("AS78.9530\r", &format!("{frame}\r"))]), 0, 78.953).await.unwrap();
     // With its setpoint from the analog input, it ignores the command. The reply to LS is a capture too.
-    let (frame, target) = (format!("{frame}\r"), "A +078.95 +078.88 12 SCCM\r");
+    let frame = format!("{frame}\r");
+    let target = "A +078.95 +078.88 12 SCCM\r";
     let ignored = alicat.write(&mut text(&[("AS0.0000\r", &frame), ("ALS\r", target)]), 0, 0.0).await;
     assert!(matches!(ignored, Err(DeviceError::ReadBack(_))));
 }
@@ -291,7 +299,8 @@ async fn an_alicat_tells_its_units_in_either_of_its_tables() {
         "A D06 703 Gas                        string          6",
     ];
     for rows in [old, new] {
-        let (mut alicat, table) = (instrument("alicat-mc", b'A', &[0]), rows.join("\r") + "\r");
+        let mut alicat = instrument("alicat-mc", b'A', &[0]);
+        let table = rows.join("\r") + "\r";
         let mut wire = text(&[("A\r", "A +014.62 +021.89 +000.00 +000.00 N2\r"), ("A??D*\r", &table)]);
         alicat.verify(&mut wire).await.unwrap();
         for (input, unit) in ["psi", "degC", "mL/min", "SCCM"].into_iter().enumerate() {
@@ -307,7 +316,8 @@ async fn each_channel_of_an_adam_4017_plus_has_its_own_range() {
     let mut wire = text(&[("$028C0\r", "!02C0R07\r"), ("$028C5\r", "!02C5R09\r")]);
     assert_eq!(adam.unit_of(&mut wire, 0).await.unwrap().to_string(), "mA");
     assert_eq!(adam.unit_of(&mut wire, 5).await.unwrap().to_string(), "V");
-    let (unknown, module) = (("$028C5\r", ""), ("$022\r", "!020B0600\r"));
+    let unknown = ("$028C5\r", "");
+    let module = ("$022\r", "!020B0600\r");
     let mut plain = text(&[unknown, module, module, unknown, module, module, module]);
     assert_eq!(adam.unit_of(&mut plain, 5).await.unwrap().to_string(), "mV");
 }
@@ -357,7 +367,8 @@ async fn a_device_that_lacks_function_6_gets_function_16_from_then_on() {
     let later = [write(2), read(3), write(4), read(5)];
     let mut script = vec![("00 01 00 00 00 06 01 06 00 00 03 E8", "00 01 00 00 00 03 01 86 01")];
     script.extend(later.iter().map(|(request, reply)| (request.as_str(), reply.as_str())));
-    let (mut wire, mut module) = (scripted(Endpoint::Tcp("test".into()), &script), instrument("waveshare-ao8", 1, &[]));
+    let mut wire = scripted(Endpoint::Tcp("test".into()), &script);
+    let mut module = instrument("waveshare-ao8", 1, &[]);
     module.write(&mut wire, 0, 1.0).await.unwrap();
     module.write(&mut wire, 0, 1.0).await.unwrap();
 }
@@ -385,20 +396,21 @@ async fn with_late_replies(profile: &str, request: &'static str, reply: fn(u32) 
     {
         let (near, far) = tokio::io::duplex(1024);
         let (mut reader, writer) = tokio::io::split(far);
-        let (writer, asked) =
-            (Arc::new(tokio::sync::Mutex::new(writer)), Arc::new(std::sync::atomic::AtomicU32::new(0)));
+        let writer = Arc::new(tokio::sync::Mutex::new(writer));
+        let asked = Arc::new(std::sync::atomic::AtomicU32::new(0));
         let counter = asked.clone();
         tokio::spawn(async move {
             while reader.read_exact(&mut vec![0; request.len()]).await.is_ok() {
-                let (count, writer) = (counter.fetch_add(1, std::sync::atomic::Ordering::SeqCst) + 1, writer.clone());
+                let count = counter.fetch_add(1, std::sync::atomic::Ordering::SeqCst) + 1;
+                let writer = writer.clone();
                 tokio::spawn(async move {
                     tokio::time::sleep(Duration::from_millis(if count <= late { delay } else { 5 })).await;
                     drop(writer.lock().await.write_all(reply(count).as_bytes()).await);
                 });
             }
         });
-        let (mut wire, mut counter) =
-            (Wire::new(Box::new(near), Endpoint::Tcp("test".into())), instrument(profile, 0, &[0]));
+        let mut wire = Wire::new(Box::new(near), Endpoint::Tcp("test".into()));
+        let mut counter = instrument(profile, 0, &[0]);
         let mut answered = 0;
         for _ in 0..20 {
             if let Ok(read) = values(&mut counter, &mut wire).await {

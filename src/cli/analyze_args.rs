@@ -6,14 +6,14 @@ use clap::{Args, Subcommand};
 use physics::Quantity;
 use plan::Span;
 
-use super::Source;
+use super::SourceArgs;
 
 #[derive(Subcommand)]
 pub(crate) enum Analysis {
     /// Count slugs, with their frequency, velocity and length
     Slugs {
         #[command(flatten)]
-        source: Source,
+        source: SourceArgs,
         /// Count every rise and fall of this size, such as "2 kPa", in place of finding the two levels
         #[arg(long, value_name = "SIZE", value_parser = size)]
         min_height: Option<Quantity>,
@@ -21,7 +21,7 @@ pub(crate) enum Analysis {
     /// Each channel's moments, histogram, tests of normality and modes, and each section's gradient
     Stats {
         #[command(flatten)]
-        source: Source,
+        source: SourceArgs,
         /// Compare --channel with this one by the paired t-test
         #[arg(long, value_name = "CHANNEL", requires = "channel")]
         paired_with: Option<String>,
@@ -29,7 +29,7 @@ pub(crate) enum Analysis {
     /// Welch density, third-octave bands, peaks and clipping
     Spectrum {
         #[command(flatten)]
-        source: Source,
+        source: SourceArgs,
         /// Samples in a segment [default: 4096, or fewer for a short record]
         #[arg(long, value_name = "N")]
         segment: Option<usize>,
@@ -45,7 +45,7 @@ pub(crate) enum Analysis {
     /// Check for leaks against a leak-free baseline
     Leak {
         #[command(flatten)]
-        source: Source,
+        source: SourceArgs,
         #[command(flatten)]
         against: Against,
         /// gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic, transient or
@@ -60,7 +60,7 @@ pub(crate) enum Analysis {
     #[command(mut_arg("source", |source| source.index(1).required(false).default_value(Analysis::LATEST).help("Any run of the campaign, or the first of several runs or files")))]
     Campaign {
         #[command(flatten)]
-        source: Source,
+        source: SourceArgs,
         /// The other runs or files, to take these and no more
         #[arg(index = 2, value_name = "MORE")]
         more: Vec<PathBuf>,

@@ -8,7 +8,7 @@ use datasets::Format;
 use physics::Unit;
 use strum::VariantArray;
 
-use super::{Reading, rate, speed};
+use super::{ReadingArgs, rate, speed};
 
 #[derive(Args)]
 pub(crate) struct Import {
@@ -31,7 +31,7 @@ pub(crate) struct Import {
     #[arg(long)]
     pub(crate) preview: bool,
     #[command(flatten)]
-    pub(crate) reading: Reading,
+    pub(crate) reading: ReadingArgs,
 }
 
 #[derive(Args)]
@@ -48,7 +48,7 @@ pub(crate) struct Replay {
     #[arg(long, value_name = "N", value_parser = speed)]
     pub(crate) speed: Option<f64>,
     #[command(flatten)]
-    pub(crate) reading: Reading,
+    pub(crate) reading: ReadingArgs,
 }
 
 #[derive(Args)]

@@ -19,7 +19,7 @@ pub(crate) use datasets_args::{Export, Filter, Import, Layout, Replay, Units};
 pub(crate) use design_args::Design;
 use experiments::Rehearsal;
 use plan::Span;
-pub(crate) use reading_args::Reading;
+pub(crate) use reading_args::ReadingArgs;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]
@@ -276,13 +276,14 @@ pub(crate) struct Sim {
 impl Sim {
     pub(crate) fn rehearsal(&self) -> Option<Rehearsal> {
         let mut rehearsal = Rehearsal::default();
-        (rehearsal.seed, rehearsal.speed) = (self.seed.unwrap_or(0), self.speed);
+        rehearsal.seed = self.seed.unwrap_or(0);
+        rehearsal.speed = self.speed;
         self.sim.then_some(rehearsal)
     }
 }
 
 #[derive(Args)]
-pub(crate) struct Source {
+pub(crate) struct SourceArgs {
     /// A run's id, or a CSV, xlsx, xls, MAT, Parquet, WAV, FLAC, LVM, TDMS or imc file
     pub(crate) source: PathBuf,
     /// The channel; a WAV file's are ch1, ch2 and so on
@@ -301,7 +302,7 @@ pub(crate) struct Source {
     #[arg(long)]
     pub(crate) rig: Option<PathBuf>,
     #[command(flatten)]
-    pub(crate) reading: Reading,
+    pub(crate) reading: ReadingArgs,
     /// The only channels that the analysis will use, if that is known.
     #[arg(skip)]
     pub(crate) only: Vec<String>,

@@ -8,7 +8,7 @@ use super::rate;
 
 #[derive(Args)]
 #[command(next_help_heading = "Reading a file")]
-pub(crate) struct Reading {
+pub(crate) struct ReadingArgs {
     /// Rows a second, for a file with no time column
     #[arg(long, value_name = "HZ", value_parser = rate)]
     rate: Option<f64>,
@@ -100,15 +100,23 @@ fn unit(text: &str) -> Result<(String, Quantity), String> {
     if one.value == 0.0 { Err("1 cannot stand for nothing".to_owned()) } else { Ok((column, one)) }
 }
 
-impl Reading {
+impl ReadingArgs {
     pub(crate) fn options(&self) -> ReadOptions {
         let mut options = ReadOptions::default();
-        (options.rate, options.time, options.part) = (self.rate, self.time.clone(), self.variable.clone());
-        (options.encoding, options.missing) = (self.encoding.clone(), self.missing.clone());
-        (options.map, options.units) = (self.map.clone(), self.unit.clone());
-        (options.skip, options.salvage) = (self.skip.clone(), self.salvage);
-        (options.heading_row, options.unit_row, options.data_row) = (self.heading_row, self.unit_row, self.data_row);
-        (options.tag, options.value) = (self.tag.clone(), self.value.clone());
+        options.rate = self.rate;
+        options.time = self.time.clone();
+        options.part = self.variable.clone();
+        options.encoding = self.encoding.clone();
+        options.missing = self.missing.clone();
+        options.map = self.map.clone();
+        options.units = self.unit.clone();
+        options.skip = self.skip.clone();
+        options.salvage = self.salvage;
+        options.heading_row = self.heading_row;
+        options.unit_row = self.unit_row;
+        options.data_row = self.data_row;
+        options.tag = self.tag.clone();
+        options.value = self.value.clone();
         options.dates = self.dates.map(|dates| match dates {
             Dates::Dmy => DateOrder::DayFirst,
             Dates::Mdy => DateOrder::MonthFirst,

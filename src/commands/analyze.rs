@@ -8,37 +8,49 @@ use report::view;
 use rig::Units;
 use store::Database;
 
-use crate::cli::{Analysis, Source};
+use crate::cli::{Analysis, SourceArgs};
 use crate::failure::Failure;
 use crate::output::{Output, say};
 
 pub(crate) fn analyze(analysis: Analysis, is_stored: bool, database: &Path, output: Output) -> Result<(), Failure> {
-    let (mut request, mut against, mut others) = (Request::new(Kind::Stats), None, Vec::new());
+    let mut request = Request::new(Kind::Stats);
+    let mut against = None;
+    let mut others = Vec::new();
     let mut source = match analysis {
         Analysis::Stats { source, paired_with } => {
             request.paired_with = paired_with;
             source
         }
         Analysis::Slugs { source, min_height } => {
-            (request.kind, request.min_height) = (Kind::Slugs, min_height);
+            request.kind = Kind::Slugs;
+            request.min_height = min_height;
             source
         }
         Analysis::Spectrum { source, segment, against: given, spectrogram, modes } => {
-            (request.kind, request.segment, against) = (Kind::Spectrum, segment, Some(given));
-            (request.spectrogram, request.modes) = (spectrogram, modes);
+            request.kind = Kind::Spectrum;
+            request.segment = segment;
+            against = Some(given);
+            request.spectrogram = spectrogram;
+            request.modes = modes;
             source
         }
         Analysis::Leak { source, against: given, method, stability } => {
-            (request.kind, request.method, request.stability, against) = (Kind::Leak, method, stability, Some(given));
+            request.kind = Kind::Leak;
+            request.method = method;
+            request.stability = stability;
+            against = Some(given);
             source
         }
         Analysis::Campaign { source, more, min_height } => {
-            (request.kind, request.min_height, others) = (Kind::Campaign, min_height, more);
+            request.kind = Kind::Campaign;
+            request.min_height = min_height;
+            others = more;
             source
         }
     };
     let (baseline, reference) = against.map_or((None, Vec::new()), |against| (against.baseline, against.reference));
-    (request.channel, request.window) = (source.channel.clone(), source.window.clone());
+    request.channel = source.channel.clone();
+    request.window = source.window.clone();
     // With a rig, an analysis may look at other channels than the one that is named.
     if source.rig.is_none()
         && source.channel.is_some()
@@ -46,7 +58,9 @@ pub(crate) fn analyze(analysis: Analysis, is_stored: bool, database: &Path, outp
     {
         source.only = source.channel.iter().chain(&request.paired_with).cloned().collect();
     }
-    (request.from, request.to, request.baseline) = (source.from, source.to, baseline);
+    request.from = source.from;
+    request.to = source.to;
+    request.baseline = baseline;
 
     let run = source.source.to_str().and_then(|text| text.parse::<i64>().ok()).filter(|_| is_stored);
     if is_stored && (run.is_none() || source.rig.is_some() || !others.is_empty()) {
@@ -61,7 +75,7 @@ pub(crate) fn analyze(analysis: Analysis, is_stored: bool, database: &Path, outp
             return Err(Failure::Usage("a spectrum is compared with one reference; give --reference once".to_owned()));
         }
         let references: Vec<_> =
-            reference.iter().map(|own| source.open_another(own, database)).collect::<Result<_, _>>()?;
+            reference.iter().map(|other| source.open_another(other, database)).collect::<Result<_, _>>()?;
         let references = references.split_first().unwrap_or((&recording, &[]));
         (analysis_against_all(&recording, references, &request)?, recording.units())
     };
@@ -74,7 +88,7 @@ pub(crate) fn analyze(analysis: Analysis, is_stored: bool, database: &Path, outp
 
 /// A run by itself stands for its whole campaign.
 fn campaign(
-    source: &Source,
+    source: &SourceArgs,
     others: Vec<PathBuf>,
     request: &Request,
     database: &Path,
@@ -85,7 +99,8 @@ fn campaign(
             true => campaign_runs(database, run)?.iter().map(|run| run.to_string().into()).collect(),
             false => std::iter::once(source.source.clone()).chain(others).collect(),
         };
-    let (mut summary, mut units) = (Summary::new(request), Units::default());
+    let mut summary = Summary::new(request);
+    let mut units = Units::default();
     for each in sources {
         let recording = source.open_another(&each, database)?;
         summary.add(&recording)?;

@@ -112,7 +112,8 @@ pub(crate) fn bug_report(
         Ok(bytes) => Ok(String::from_utf8_lossy(&bytes).into_owned()),
         Err(error) => Err(Failure::Io(path.to_owned(), error)),
     };
-    let (mut report, (rig, mistakes)) = (Report::default(), Rig::inspect(file));
+    let mut report = Report::default();
+    let (rig, mistakes) = Rig::inspect(file);
     report.add("versions.txt", versions());
     report.add_toml("rig.toml", &rig.as_ref().map_or_else(|| read(file), |rig| Ok(rig.source.text.clone()))?);
     let profiles = rig.iter().flat_map(|rig| &rig.devices).filter_map(|device| Some(&device.polling()?.profile.source));

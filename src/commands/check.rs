@@ -17,7 +17,9 @@ use crate::output::{Output, warn};
 /// Reads a plan and prints its warnings.
 pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
     let plan = Plan::load(&file.plan, file.rig.as_deref())?;
-    plan.warnings.iter().for_each(|warning| warn(format!("{warning}\n")));
+    for warning in plan.warnings.iter() {
+        warn(format!("{warning}\n"));
+    }
     Ok(plan)
 }
 
@@ -31,7 +33,9 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
     let no_reference =
         evaluation::unfit_reference(&plan, database, None).map(|text| Problem::in_file(&file.plan, text));
     let warnings: Vec<Problem> = no_room.into_iter().chain(no_reference).collect();
-    warnings.iter().for_each(|warning| warn(format!("{warning}\n")));
+    for warning in warnings.iter() {
+        warn(format!("{warning}\n"));
+    }
     let points: Vec<Value> = (1..)
         .zip(plan.planned())
         .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
@@ -77,7 +81,9 @@ fn is_a_rig(path: &Path) -> bool {
 
 fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
     let unguarded: Vec<&str> = rig.unguarded_outputs().collect();
-    rig.warnings().iter().for_each(|warning| warn(format!("{warning}\n")));
+    for warning in rig.warnings().iter() {
+        warn(format!("{warning}\n"));
+    }
     let warnings: Vec<Value> = rig.warnings().iter().map(problem_json).collect();
     output.result(&json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "warnings": warnings }), || {
         format!(
@@ -102,7 +108,9 @@ fn without_watchdog(outputs: &[&str]) -> String {
 
 /// For a command that uses the real instruments, and has no plan to bring these warnings.
 pub(super) fn warn_of_rig(rig: &Rig) {
-    rig.warnings().iter().for_each(|warning| warn(format!("{warning}\n")));
+    for warning in rig.warnings().iter() {
+        warn(format!("{warning}\n"));
+    }
     warn_of_examples(rig);
 }
 

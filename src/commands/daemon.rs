@@ -26,7 +26,8 @@ pub(crate) fn daemon(
     database: &Path,
     ready: impl FnOnce(&Daemon, &Address) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
-    let (loaded, posting) = (Rig::load(rig)?, |error| Failure::Io(Address::path(database), error));
+    let loaded = Rig::load(rig)?;
+    let posting = |error| Failure::Io(Address::path(database), error);
     if let Some(other) = Address::find(database).map_err(posting)? {
         return Err(Failure::Busy(format!(
             "{} is in use by `flowloop daemon` (process {}), for the rig {}",
@@ -50,7 +51,8 @@ pub(crate) fn daemon(
     let plans = server::PlanFolder { folder: plans, rig: address.rig.clone().into() };
     let server = server::serve(daemon.clone(), listener, &address.token, plans).map_err(CampaignError::from)?;
     // Reports are written on another thread, so that the rig is still watched.
-    let ((ended, to_report), stored) = (mpsc::channel(), database.to_owned());
+    let (ended, to_report) = mpsc::channel();
+    let stored = database.to_owned();
     let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));
     let reporter = thread::Builder::new().spawn(write).map_err(CampaignError::from)?;
     let _posted = address.post(database).map_err(posting)?;

@@ -12,7 +12,8 @@ use crate::output::Output;
 
 pub(crate) fn verify(database: &Path, output: Output) -> Result<(), Failure> {
     let (runs, problems) = Database::open(database)?.verify()?;
-    let (name, ok) = (database.display(), problems.is_empty());
+    let name = database.display();
+    let ok = problems.is_empty();
     output.result(&json!({ "ok": ok, "runs": runs, "problems": problems }), || {
         if ok {
             format!("{name} is whole, and the samples of its {} match their checksums.", plural(runs, "run"))

@@ -21,9 +21,11 @@ fn warn_of<'a>(notes: impl IntoIterator<Item = &'a String>) {
 }
 
 pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<(), Failure> {
-    let (rig, mut options) = (arguments.rig.as_deref().map(Rig::load).transpose()?, arguments.reading.options());
-    (options.start, options.utc_offset, options.simulated) =
-        (arguments.start, arguments.utc_offset, arguments.simulated);
+    let rig = arguments.rig.as_deref().map(Rig::load).transpose()?;
+    let mut options = arguments.reading.options();
+    options.start = arguments.start;
+    options.utc_offset = arguments.utc_offset;
+    options.simulated = arguments.simulated;
     if arguments.preview {
         let (runs, notes) = datasets::preview_import(path, &arguments.files, &options, rig.as_ref())?;
         warn_of(&notes);
@@ -36,7 +38,9 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
     let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();
     for run in &runs {
-        run.warnings.iter().for_each(|warning| warn(format!("run {}: {warning}", run.id)));
+        for warning in run.warnings.iter() {
+            warn(format!("run {}: {warning}", run.id));
+        }
         let channels: Vec<String> = database.channels(run.id)?.into_iter().map(|channel| channel.info.name).collect();
         let more = if channels.len() > 6 { format!(" and {} more", channels.len() - 6) } else { String::new() };
         let label = format!("{}{}", run.label, if run.simulated { " (simulated)" } else { "" });
@@ -66,7 +70,8 @@ pub(crate) fn replay(arguments: &Replay, database: &Path, output: Output) -> Res
 }
 
 pub(crate) fn export(arguments: &Export, database: &Path, output: Output) -> Result<(), Failure> {
-    let (export, database) = (settings(arguments)?, Database::open(database)?);
+    let export = settings(arguments)?;
+    let database = Database::open(database)?;
     let mut runs = arguments.runs.clone();
     for run in &arguments.campaign_of {
         runs.extend(database.run_ids(Some(database.run(*run)?.campaign))?);
@@ -113,10 +118,12 @@ fn settings(arguments: &Export) -> Result<datasets::Export, Failure> {
     };
     clash.map_or(Ok(()), |why| Err(Failure::Usage(why.to_owned())))?;
     let mut export = datasets::Export::default();
-    (export.rate, export.replace) = (rate, arguments.force);
+    export.rate = rate;
+    export.replace = arguments.force;
     export.dataset = arguments.metadata.as_deref().map(Dataset::load).transpose()?.unwrap_or_default();
-    (export.outputs, export.own_units, export.units) =
-        (arguments.outputs, arguments.units == Units::Rig, arguments.unit.clone());
+    export.outputs = arguments.outputs;
+    export.own_units = arguments.units == Units::Rig;
+    export.units = arguments.unit.clone();
     export.format = format;
     export.layout = layout.map(|layout| match layout {
         Layout::Grid => TableLayout::Grid,

@@ -24,7 +24,8 @@ pub(crate) fn demo(
     {
         super::init::write(&path, text)?;
     }
-    let (rig, plan) = (folder.join("rigs").join("glycerol-loop.toml"), folder.join("plans").join("demo.toml"));
+    let rig = folder.join("rigs").join("glycerol-loop.toml");
+    let plan = folder.join("plans").join("demo.toml");
     let text = fs::read_to_string(&plan).map_err(|error| Failure::Io(plan.clone(), error))?;
     let mut rehearsal = Rehearsal::default();
     rehearsal.speed = Some(speed);

@@ -27,7 +27,8 @@ pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result
 }
 
 pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failure> {
-    let (ports, sound_inputs) = (serial_ports(), Hardware::sound_inputs());
+    let ports = serial_ports();
+    let sound_inputs = Hardware::sound_inputs();
     let listed = |names: Vec<String>| if names.is_empty() { "none".to_owned() } else { names.join("\n  ") };
     let mut text = format!(
         "Serial ports:\n  {}\nSound inputs:\n  {}\n\n",
@@ -47,7 +48,8 @@ pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failur
     document["readings"] = readings.iter().map(entry).collect();
     document["findings"] = findings.iter().map(|finding| json!({ "device": rig.devices[finding.device].name, "fault": finding.fault, "text": finding.text })).collect();
     let row = |reading: &ProbeReading| {
-        let (sensor, unit) = (rig.sensors[reading.channel].as_ref(), rig.shown_unit(reading.channel));
+        let sensor = rig.sensors[reading.channel].as_ref();
+        let unit = rig.shown_unit(reading.channel);
         let raw = sensor
             .map(|sensor| &sensor.conversion.raw_unit)
             .zip(reading.raw)
@@ -76,7 +78,8 @@ pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failur
 }
 
 fn timing_json(rig: &Rig, timing: &Timing) -> Value {
-    let (device, (reply, longest)) = (&rig.devices[timing.device], timing.reply.unzip());
+    let device = &rig.devices[timing.device];
+    let (reply, longest) = timing.reply.unzip();
     let is_polled = reply.is_some() && !device.is_streamed();
     json!({
         "device": device.name,
@@ -91,7 +94,8 @@ fn timing_json(rig: &Rig, timing: &Timing) -> Value {
 }
 
 fn timing_row(rig: &Rig, timing: &Timing) -> Vec<String> {
-    let (device, milliseconds) = (&rig.devices[timing.device], |seconds: f64| format!("{:.1} ms", 1e3 * seconds));
+    let device = &rig.devices[timing.device];
+    let milliseconds = |seconds: f64| format!("{:.1} ms", 1e3 * seconds);
     let Some((reply, longest)) = timing.reply else { return vec![device.name.clone(), "sends unasked".to_owned()] };
     let rate = |rate: f64| if device.is_streamed() { "-".to_owned() } else { format!("{rate} Hz") };
     let poll = milliseconds(timing.poll) + if timing.is_estimate { " *" } else { "" };

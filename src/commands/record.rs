@@ -51,7 +51,8 @@ fn wait(client: &Client, database: &Path, output: Output) -> Result<(), Failure>
     };
     let id = id.ok_or_else(|| Failure::Busy("no run was stored; `flowloop journal` says why".to_owned()))?;
     let database = Database::open(database)?;
-    let (run, table) = (database.run(id)?, stored::table(&database, &[id])?);
+    let run = database.run(id)?;
+    let table = stored::table(&database, &[id])?;
     output.result(&json!({ "runs": [run] }), || format!("{table}For details:  flowloop show {id}"))?;
     match run.status == RunStatus::Completed {
         true => Ok(()),

@@ -14,13 +14,15 @@ use crate::output::{Output, say, warn};
 use crate::worker::EndReport;
 
 pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {
-    let (database, file) = (Database::open(path)?, &arguments.out);
+    let database = Database::open(path)?;
+    let file = &arguments.out;
     if file.exists() && !arguments.force && !Report::wrote(file) {
         let problem = Problem::in_file(file, "it exists, and is not a flowloop report")
             .help("name another file, or replace it with --force");
         return Err(Problems::from(problem).into());
     }
-    let (mut campaigns, mut runs) = (Vec::new(), arguments.runs.clone());
+    let mut campaigns = Vec::new();
+    let mut runs = arguments.runs.clone();
     for run in &arguments.campaign_of {
         runs.extend(database.campaign_run_ids(database.run(*run)?.campaign)?);
     }

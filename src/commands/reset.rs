@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use daq::{Bar, BarKind, Holder, Registry};
+use daq::{Holder, Lockout, LockoutKind, Registry};
 use experiments::reset_database;
 use experiments::snapshot::Snapshot;
 use report::view::plural;
@@ -14,8 +14,8 @@ use store::{Database, QueueStore, StoreError};
 use crate::failure::Failure;
 use crate::output::{Output, ask, say, warn};
 
-fn command(kind: BarKind) -> &'static str {
-    if kind == BarKind::Latch { "reset" } else { "resume" }
+fn command(kind: LockoutKind) -> &'static str {
+    if kind == LockoutKind::Latch { "reset" } else { "resume" }
 }
 
 /// Says which jobs a reset will start, and gives the id of the latch that this was about. Only a person at a terminal is
@@ -32,26 +32,27 @@ fn confirm_start(client: &Client, output: Output) -> Result<Option<u64>, Failure
     Ok(status.latch)
 }
 
-fn through_daemon(kind: BarKind, id: Option<u64>, client: &Client, output: Output) -> Result<(), Failure> {
+fn through_daemon(kind: LockoutKind, id: Option<u64>, client: &Client, output: Output) -> Result<(), Failure> {
     let (body, done) = match kind {
-        BarKind::Latch => (
+        LockoutKind::Latch => (
             json!({ "latch": id.or(confirm_start(client, output)?) }),
             "Reset. An interlock whose cause is still there will trip again.",
         ),
-        BarKind::Pause => (json!({}), "Resumed."),
+        LockoutKind::Pause => (json!({}), "Resumed."),
     };
     output.result(&client.call(command(kind), Some(body))?, || done.to_owned())
 }
 
 /// Lifting lets a rig start, so with no `--rig` it keeps to those of this database, or to the only one in this folder.
-fn chosen(kind: BarKind, all: &[Bar], database: &Path) -> Vec<Bar> {
-    let own: Vec<Bar> = all.iter().filter(|bar| bar.rig.records_to(database)).cloned().collect();
+fn chosen(kind: LockoutKind, all: &[Lockout], database: &Path) -> Vec<Lockout> {
+    let own: Vec<Lockout> = all.iter().filter(|lockout| lockout.rig.records_to(database)).cloned().collect();
     let folder = Some(labfile::full_path(Path::new("."))).filter(|folder| folder.parent().is_some());
-    let is_here = |bar: &&Bar| folder.as_ref().is_some_and(|folder| Path::new(&bar.rig.file).starts_with(folder));
-    let here: Vec<Bar> = all.iter().filter(is_here).cloned().collect();
+    let is_here =
+        |lockout: &&Lockout| folder.as_ref().is_some_and(|folder| Path::new(&lockout.rig.file).starts_with(folder));
+    let here: Vec<Lockout> = all.iter().filter(is_here).cloned().collect();
     let has_own_trips = || {
         let latched = |simulated| QueueStore::open(database, simulated).and_then(|queue| queue.trips(true));
-        kind == BarKind::Latch
+        kind == LockoutKind::Latch
             && database.exists()
             && [false, true].map(latched).iter().flatten().any(|trips| !trips.is_empty())
     };
@@ -59,47 +60,48 @@ fn chosen(kind: BarKind, all: &[Bar], database: &Path) -> Vec<Bar> {
 }
 
 /// Gives how many latched trips that freed.
-fn lift_in_database(kind: BarKind, database: &Path, simulated: bool) -> Result<usize, StoreError> {
+fn lift_in_database(kind: LockoutKind, database: &Path, simulated: bool) -> Result<usize, StoreError> {
     match kind {
-        BarKind::Latch => reset_database(database, simulated),
-        BarKind::Pause if database.exists() => QueueStore::open(database, simulated)?.set_paused(false).map(|()| 0),
-        BarKind::Pause => Ok(0),
+        LockoutKind::Latch => reset_database(database, simulated),
+        LockoutKind::Pause if database.exists() => QueueStore::open(database, simulated)?.set_paused(false).map(|()| 0),
+        LockoutKind::Pause => Ok(0),
     }
 }
 
 /// `id` names the latch that is meant.
 pub(crate) fn lift(
-    kind: BarKind,
+    kind: LockoutKind,
     id: Option<u64>,
     file: Option<&Path>,
     database: &Path,
     output: Output,
 ) -> Result<(), Failure> {
-    let (registry, rig) = (Registry::of_system(), file.map(Rig::load_outputs).transpose()?.map(|(rig, _)| rig));
+    let registry = Registry::of_system();
+    let rig = file.map(Rig::load_outputs).transpose()?.map(|(rig, _)| rig);
     let no_daemon = match Client::find(database) {
         Ok(client) if rig.is_none() => return through_daemon(kind, id, &client, output),
         Err(error @ ClientError::NoToken(..)) if rig.is_none() => return Err(error.into()),
         _ => ClientError::NoDaemon(database.to_owned()),
     };
-    let all = registry.bars(kind, rig.as_ref());
-    let bars = if rig.is_some() { all.clone() } else { chosen(kind, &all, database) };
-    if let Some(owner) = bars.iter().find_map(|bar| registry.owner_under(kind, bar)) {
-        return match owner.rig.database.filter(|_| owner.command == Holder::Daemon) {
-            Some(database) => through_daemon(kind, id, &Client::find(database.as_ref())?, output),
-            None => Err(Failure::Busy(format!(
+    let all = registry.lockouts(kind, rig.as_ref());
+    let lockouts = if rig.is_some() { all.clone() } else { chosen(kind, &all, database) };
+    if let Some(owner) = lockouts.iter().find_map(|lockout| registry.owner_under(kind, lockout)) {
+        return match (owner.command, &owner.rig.database) {
+            (Holder::Daemon, Some(database)) => through_daemon(kind, id, &Client::find(database.as_ref())?, output),
+            _ => Err(Failure::Busy(format!(
                 "the rig is still in use by `flowloop {}` (process {}); wait for that to end",
                 owner.command, owner.process
             ))),
         };
     }
-    if id.is_some() && bars.iter().any(|bar| Some(bar.id) != id) {
+    if id.is_some() && lockouts.iter().any(|lockout| Some(lockout.id) != id) {
         return Err(Failure::Busy(
             "that is not the present latch; the rig may have been stopped again, so find out why before you reset it"
                 .to_owned(),
         ));
     }
-    if bars.is_empty() {
-        for other in all.iter().filter(|bar| !bar.rig.simulated) {
+    if lockouts.is_empty() {
+        for other in all.iter().filter(|lockout| !lockout.rig.simulated) {
             say(format!(
                 "This leaves the rig \"{}\" as it is. For that one:  flowloop {} --rig {}",
                 other.rig.name,
@@ -108,27 +110,27 @@ pub(crate) fn lift(
             ));
         }
         match kind {
-            BarKind::Pause if rig.is_none() => return Err(no_daemon.into()),
-            BarKind::Latch if rig.is_none() => drop(Database::open(database)?),
+            LockoutKind::Pause if rig.is_none() => return Err(no_daemon.into()),
+            LockoutKind::Latch if rig.is_none() => drop(Database::open(database)?),
             _ => {}
         }
     }
     let mut freed = 0;
-    if kind == BarKind::Latch && Client::find(database).is_err() {
+    if kind == LockoutKind::Latch && Client::find(database).is_err() {
         freed += reset_database(database, false)? + reset_database(database, true)?;
     }
-    for bar in &bars {
-        match bar.rig.database.as_ref().map(|own| lift_in_database(kind, own.as_ref(), bar.rig.simulated)) {
+    for lockout in &lockouts {
+        match lockout.rig.database.as_ref().map(|path| lift_in_database(kind, path.as_ref(), lockout.rig.simulated)) {
             Some(Err(error)) => warn(format!("{error}; that database will ask for a {} of its own", command(kind))),
             done => freed += done.and_then(Result::ok).unwrap_or(0),
         }
-        registry.lift(kind, bar).map_err(|error| Failure::Io(bar.rig.file.clone().into(), error))?;
+        registry.lift(kind, lockout).map_err(|error| Failure::Io(lockout.rig.file.clone().into(), error))?;
     }
-    let freed = freed.max(bars.len());
+    let freed = freed.max(lockouts.len());
     output.result(&json!({ command(kind): freed }), || match kind {
-        BarKind::Latch if freed == 0 => "The rig is not latched, so there is nothing to reset.".to_owned(),
-        BarKind::Latch => format!("Reset {}.", plural(freed, "latched trip")),
-        BarKind::Pause => {
+        LockoutKind::Latch if freed == 0 => "The rig is not latched, so there is nothing to reset.".to_owned(),
+        LockoutKind::Latch => format!("Reset {}.", plural(freed, "latched trip")),
+        LockoutKind::Pause => {
             (if freed == 0 { "The rig is not paused." } else { "The rig is no longer paused." }).to_owned()
         }
     })

@@ -42,7 +42,7 @@ pub(super) fn carry_out(
     drop(progress);
     let outcome = outcome?;
 
-    let to_report = outcome.attempts.as_ref().ok().and_then(|attempts| attempts.last().copied()).filter(|_| report);
+    let last_attempt = outcome.attempts.as_ref().ok().and_then(|attempts| attempts.last().copied());
     let has_failed_to_store = outcome.attempts.is_err();
     // Whatever became of the record, the state of the rig must still be told.
     let runs = outcome.attempts.and_then(|attempts| {
@@ -52,14 +52,17 @@ pub(super) fn carry_out(
             Ok(runs)
         })
     });
-    let (status, reason) = (outcome.ending.status(), outcome.ending.reason());
+    let status = outcome.ending.status();
+    let reason = outcome.ending.reason();
     let is_told = has_failed_to_store
         && matches!(
             outcome.ending,
-            Ending::Failed(experiments::Failure::Storage(_) | experiments::Failure::RecordNotWhole(_))
+            Ending::Failed(experiments::RunFailure::Storage(_) | experiments::RunFailure::RecordNotWhole(_))
         );
-    let unstored = runs.as_ref().err().filter(|_| !is_told);
-    let unstored = unstored.map(|error| format!("the record is not whole: {error}"));
+    let unstored = match &runs {
+        Err(error) if !is_told => Some(format!("the record is not whole: {error}")),
+        _ => None,
+    };
     let runs = runs.unwrap_or_default();
     let safe = outcome.outputs.is_safe();
     let status = if unstored.is_some() && status == RunStatus::Completed { RunStatus::Failed } else { status };
@@ -75,7 +78,8 @@ pub(super) fn carry_out(
         document["trip"] = json!(cause);
     }
     if let Some(first) = searches.first() {
-        (document["search"], document["searches"]) = (json!(first), json!(searches));
+        document["search"] = json!(first);
+        document["searches"] = json!(searches);
     }
     let text = || {
         searches.iter().fold(view::runs_table(&runs, &plan.rig.layout.units), |text, search| {
@@ -90,7 +94,10 @@ pub(super) fn carry_out(
         say(outcome.outputs.to_string());
     }
     // A rig that is not safe must be told of at once, and the report can be had later.
-    if let Some(campaign) = to_report.filter(|_| safe) {
+    if report
+        && safe
+        && let Some(campaign) = last_attempt
+    {
         reports::at_end(database, campaign);
     }
     let latch =

@@ -6,11 +6,11 @@ use evaluation::Recording;
 use formats::ReadOptions;
 use rig::Rig;
 
-use crate::cli::Source;
+use crate::cli::SourceArgs;
 use crate::failure::Failure;
 use crate::output::warn;
 
-impl Source {
+impl SourceArgs {
     pub(super) fn open(&self, database: &Path) -> Result<Recording, Failure> {
         self.open_another(&self.source, database)
     }
@@ -55,6 +55,8 @@ pub(super) fn open_with(
         Some(rig) => recording.on(Rig::load(rig)?.layout),
         None => recording,
     };
-    recording.notes().iter().for_each(|note| warn(format!("{}: {note}", source.display())));
+    for note in recording.notes().iter() {
+        warn(format!("{}: {note}", source.display()));
+    }
     Ok(recording)
 }

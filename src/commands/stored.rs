@@ -18,7 +18,7 @@ pub(crate) fn runs(query: &RunQuery, path: &Path, output: Output) -> Result<(), 
     let database = Database::open(path)?;
     let runs = query.choose(&database)?;
     if output.json {
-        let ids: Vec<i64> = runs.iter().map(|own| own.run.id).collect();
+        let ids: Vec<i64> = runs.iter().map(|listed| listed.run.id).collect();
         return output.result(&json!({ "runs": read_runs(&database, &ids)? }), String::new);
     }
     let mut units = view::StoredUnits::new(&database);

@@ -21,8 +21,8 @@ pub(crate) struct ProgressView {
 
 impl ProgressView {
     pub(crate) fn new(plan: &Plan, simulated: bool) -> Self {
-        let (labels, seconds): (Vec<String>, f64) =
-            (plan.planned().map(|(_, label)| label.to_owned()).collect(), plan.estimate().shortest_s);
+        let labels: Vec<String> = plan.planned().map(|(_, label)| label.to_owned()).collect();
+        let seconds: f64 = plan.estimate().shortest_s;
         let rig = if simulated || plan.rig.served_seed.is_some() { "the virtual" } else { "the real" };
         say(format!(
             "Running \"{}\" on {rig} {}: {}, at least {} of rig time.",

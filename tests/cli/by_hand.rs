@@ -40,7 +40,8 @@ fn a_job_waits_for_a_record_in_which_a_leak_is_made_by_hand() {
     let _daemon = flowing(&lab);
     lab.run("record").exits(0);
     lab.run("record").exits(1).says("is being recorded");
-    let (api, job) = (Api::of(&lab), submit(&lab, QUICK));
+    let api = Api::of(&lab);
+    let job = submit(&lab, QUICK);
     assert_eq!(api.post("delete", &json!({ "runs": [1] })).0, 409);
     lab.wait_until("SELECT count(*) FROM samples WHERE t > 50");
     lab.run("set leak_valve=60%").exits(0);

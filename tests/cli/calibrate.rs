@@ -63,8 +63,8 @@ fn each_model_gives_a_certificate_that_a_rig_can_use() {
 #[ignore = "needs numpy"]
 fn a_polynomial_and_its_covariance_agree_with_numpy() {
     let lab = with_points();
-    let (ours, theirs) =
-        (lab.json("calibrate fit points.csv --model polynomial --degree 3"), scipy(&lab, "polyfit", "points.csv", "3"));
+    let ours = lab.json("calibrate fit points.csv --model polynomial --degree 3");
+    let theirs = scipy(&lab, "polyfit", "points.csv", "3");
     for i in 0..4 {
         assert_near(number(&ours["coefficients"][i]) / number(&theirs["coefficients"][i]), 1.0, 1e-7);
         (0..4).for_each(|j| {

@@ -151,7 +151,8 @@ fn no_line_of_a_rig_or_plan_can_be_spoilt_into_a_crash() {
 
 #[test]
 fn a_plan_too_large_to_check_is_refused_by_its_limit() {
-    let (lab, step) = (Lab::new(), "[[step]]\nwait = '1 s'\n");
+    let lab = Lab::new();
+    let step = "[[step]]\nwait = '1 s'\n";
     lab.plan(&format!("[sweep]\na = {{ from = 1, to = 2, count = 10000 }}\n{}", step.repeat(201)));
     lab.run("check plan.toml").exits(2).says("more than 2000000 steps");
     let names: String = (0..201).map(|number| format!("n{number} = 1\n")).collect();
@@ -170,7 +171,8 @@ fn a_rig_is_checked_by_itself() {
 #[cfg(unix)]
 #[test]
 fn a_plan_can_come_through_a_pipe() {
-    let (lab, (from, mut to)) = (Lab::new(), std::io::pipe().unwrap());
+    let lab = Lab::new();
+    let (from, mut to) = std::io::pipe().unwrap();
     let plan = format!("rig = '{}'\nstep = [{{ wait = '1 s' }}]", lab.path(RIG).display());
     std::io::Write::write_all(&mut to, plan.as_bytes()).unwrap();
     drop(to);

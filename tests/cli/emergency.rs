@@ -62,7 +62,8 @@ fn stop_reaches_a_run_with_no_database_named_and_the_latch_follows_the_rig() {
 fn of_two_rigs_stop_takes_the_one_that_is_named() {
     let lab = Lab::new();
     let _servers = [real_rig(&lab, "north"), real_rig(&lab, "south")];
-    let (north, south) = (pumping(&lab, "north", "north.db"), pumping(&lab, "south", "south.db"));
+    let north = pumping(&lab, "north", "north.db");
+    let south = pumping(&lab, "south", "south.db");
     lab.run("stop --rig north.toml").exits(0).says("Not stopped: the rig \"south\"");
     north.finish().exits(1).says("The rig is safe");
     let reached = lab.json("stop --all")["reached"].clone();

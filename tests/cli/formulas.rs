@@ -46,7 +46,8 @@ fn they_are_stored_held_by_a_loop_settled_on_exported_and_worked_out_again() {
         analysis = [{ kind = 'stats' }]",
     );
     let channels = lab.json("run plan.toml --sim")["runs"][0]["results"][0]["channels"].clone();
-    let (mean, flow) = (|name: &str| number(&channels[name]["mean"]), 0.7 * DENSITY * PI / 4.0 * BORE * BORE);
+    let mean = |name: &str| number(&channels[name]["mean"]);
+    let flow = 0.7 * DENSITY * PI / 4.0 * BORE * BORE;
     // The virtual thermometer may be off by 0.2 K, which is 1.6 % of the viscosity.
     assert_near(mean("Re") / (DENSITY * 0.7 * BORE / VISCOSITY), 1.0, 0.02);
     assert_near(mean("f") * mean("Re"), 64.0, 1.5);

@@ -26,7 +26,8 @@ fn example(name: &str) -> String {
 fn every_command_in_the_manual_is_understood() {
     let docs = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("docs")).unwrap();
     let pages = docs.map(|entry| entry.unwrap().path()).filter(|path| path.is_file()).chain(["README.md".into()]);
-    let (text, lab): (String, _) = (pages.map(page).collect(), Lab::new());
+    let text: String = pages.map(page).collect();
+    let lab = Lab::new();
     let lines = text
         .lines()
         .filter_map(|line| line.strip_prefix("    ")?.trim_start().strip_prefix("flowloop ")?.split(" #").next());

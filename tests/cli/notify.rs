@@ -17,7 +17,7 @@ fn receive(hook: &TcpListener) -> (Value, TcpStream) {
     (serde_json::from_str(&body).unwrap(), connection)
 }
 
-/// The same, as the lines of its head and its body.
+/// The next request, as the lines of its head and its body.
 fn receive_text(hook: &TcpListener) -> (Vec<String>, String, TcpStream) {
     let mut request = BufReader::new(hook.accept().unwrap().0);
     let head: Vec<String> = request.by_ref().lines().map(Result::unwrap).take_while(|line| !line.is_empty()).collect();
@@ -63,7 +63,8 @@ fn a_command_is_told_of_a_leak_a_trip_a_failure_and_the_end_as_data() {
 
 #[test]
 fn a_webhook_gets_json_and_one_that_hangs_holds_up_nothing() {
-    let (lab, hook) = (Lab::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let lab = Lab::new();
+    let hook = TcpListener::bind("127.0.0.1:0").unwrap();
     lab.append(
         RIG,
         &format!(
@@ -181,7 +182,8 @@ fn e_mail_that_could_not_be_sent_safely_is_a_mistake_in_the_rig_file() {
 
 #[test]
 fn a_failed_message_is_sent_again_and_a_redirect_is_no_success() {
-    let (lab, hook) = (Lab::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let lab = Lab::new();
+    let hook = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}/hook", hook.local_addr().unwrap());
     lab.append(RIG, &format!("[[notify]]\nwebhook = '{url}'\non = ['trip']\n"));
     let _daemon = start(&lab, "");

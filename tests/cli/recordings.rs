@@ -37,10 +37,8 @@ fn hydrophone_spectra_agree_with_scipy() {
     let lab = Lab::new();
     for (name, segment) in [("gasket-leak", 4096), ("no-leak", 1001), ("orifice-leak", 256)] {
         let file = fetch(&lab, &format!("recordings/hydrophone/{name}.wav"));
-        let (ours, theirs) = (
-            lab.json(&format!("analyze spectrum {file} --segment {segment}")),
-            scipy(&lab, "welch", &file, &segment.to_string()),
-        );
+        let ours = lab.json(&format!("analyze spectrum {file} --segment {segment}"));
+        let theirs = scipy(&lab, "welch", &file, &segment.to_string());
         assert_eq!(list(&ours["psd"]).len(), list(&theirs["psd"]).len());
         let pairs = |key: &str| {
             list(&ours[key]).iter().map(number).zip(list(&theirs[key]).iter().map(number)).collect::<Vec<_>>()
@@ -78,7 +76,8 @@ fn glycerol_leaks_are_found_and_placed_and_warming_and_the_pump_are_not_leaks() 
         println!("{name}: {}", found["leaks"]);
         assert_eq!(list(&found["leaks"]).len(), list(&case["leaks"]).len(), "{name}");
         for (ours, real) in list(&found["leaks"]).iter().zip(list(&case["leaks"])) {
-            let (share, position) = (number(&real["flow_fraction"]), number(&real["position_m"]));
+            let share = number(&real["flow_fraction"]);
+            let position = number(&real["position_m"]);
             assert_near(
                 number(&ours["position_m"]),
                 position,

@@ -18,7 +18,8 @@ fn completed(lab: &Lab) -> String {
 
 #[test]
 fn fifty_kills_lose_nothing_committed_and_every_point_completes_once_in_order() {
-    let (lab, unbroken) = (Lab::new(), Lab::new());
+    let lab = Lab::new();
+    let unbroken = Lab::new();
     for lab in [&lab, &unbroken] {
         lab.edit(RIG, "48 kHz", "8 kHz");
         lab.plan(&format!("schedule = {{ repeats = 15, order = 'shuffled', seed = 3 }}\n{SWEEP}"));
@@ -269,8 +270,8 @@ fn twelve_hours_with_bus_faults_finish_with_flat_memory_and_every_gap_accounted_
     };
     let peaks: Vec<f64> = (1..=24).map(peak_mb).collect();
     assert_eq!(ended(&lab, 1)["state"], "completed");
-    let (hours, gaps): (f64, i64) =
-        (lab.query("SELECT sum(duration) / 3600 FROM runs"), lab.query("SELECT count(*) FROM gaps"));
+    let hours: f64 = lab.query("SELECT sum(duration) / 3600 FROM runs");
+    let gaps: i64 = lab.query("SELECT count(*) FROM gaps");
     println!("{hours:.2} h, {gaps} gaps; peak MB after each run: {peaks:.0?}");
     assert!(hours >= 12.0 && gaps > 100 && peaks[23] < 1.25 * peaks[7] + 10.0);
     let unaccounted = "SELECT count(*) FROM (SELECT channel_id, t, lag(t) OVER (PARTITION BY channel_id ORDER BY t) AS last FROM readings) AS step

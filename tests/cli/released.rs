@@ -27,7 +27,8 @@ fn codes(file: &Path) -> Vec<i32> {
 #[test]
 fn what_a_released_version_stored_still_opens_and_runs() {
     for version in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap() {
-        let (version, lab) = (version.unwrap().path(), Lab::new());
+        let version = version.unwrap().path();
+        let lab = Lab::new();
         let kept = |name: &str| fs::read(version.join(name)).unwrap();
         lab.write("flowloop.db", kept("flowloop.db"));
         assert_eq!(lab.json("verify")["ok"], true);

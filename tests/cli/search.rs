@@ -17,10 +17,11 @@ fn the_onset_of_slugging_is_found_although_the_program_is_killed() {
     running.signal("KILL");
     running.finish();
     let outcome = lab.json(&format!("run {ONSET} --sim --continue"));
-    let (search, completed) =
-        (&outcome["search"], list(&outcome["runs"]).iter().filter(|run| run["status"] == "completed"));
+    let search = &outcome["search"];
+    let completed = list(&outcome["runs"]).iter().filter(|run| run["status"] == "completed");
     assert!(completed.count() == 8 && list(&search["trials"]).len() == 8 && search["name"] == "air", "{search}");
-    let (low, high) = (number(&search["interval"][0]), number(&search["interval"][1]));
+    let low = number(&search["interval"][0]);
+    let high = number(&search["interval"][1]);
     assert!(low < 0.25 && (0.125..1.0).contains(&number(&search["value"])), "{search}");
     for trial in list(&search["trials"]).iter().filter(|trial| trial["met"].is_null()) {
         assert!((low..high).contains(&number(&trial["value"])), "{search}");
@@ -30,7 +31,8 @@ fn the_onset_of_slugging_is_found_although_the_program_is_killed() {
 
 #[test]
 fn the_smallest_leak_is_given_as_an_opening_and_as_a_size() {
-    let (lab, plan) = (Lab::quiet(), "plans/smallest-leak.toml");
+    let lab = Lab::quiet();
+    let plan = "plans/smallest-leak.toml";
     lab.write(
         plan,
         lab.read(plan).replace("60 s", "20 s").replace("runs = 12", "runs = 8").replace("\"3.7 kg/s\", ", ""),

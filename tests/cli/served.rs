@@ -128,7 +128,8 @@ fn mbpoll_and_pymodbus_read_the_virtual_instruments() {
 
     let lab = Lab::new();
     let _server = serve(&lab, RIG);
-    let (meters, inputs) = (place(&lab, "liquid_meter"), place(&lab, "pressure_inputs"));
+    let meters = place(&lab, "liquid_meter");
+    let inputs = place(&lab, "pressure_inputs");
     assert_near(mbpoll(format!("-m rtu -P none -a 247 -t 4:float -r 2017 {meters}")), 33.0, 0.3);
     assert_near(mbpoll(format!("-m rtu -P none -a 1 -t 3 -r 1 {inputs}")), 4000.0, 40.0);
     assert_near(pymodbus(format!("{meters} 247 2016 little")), 33.0, 0.3);

@@ -20,7 +20,8 @@ fn an_enter_that_comes_before_a_prompt_does_not_answer_it() {
     let lab = Lab::new();
     let _server = prompting(&lab);
     let terminal = nix::pty::openpty(None, None).unwrap();
-    let (mut keyboard, mut command) = (File::from(terminal.master), lab.command("run plan.toml"));
+    let mut keyboard = File::from(terminal.master);
+    let mut command = lab.command("run plan.toml");
     command.stdin(terminal.slave);
     keyboard.write_all(b"\n").unwrap();
     Running::start(command).finish().exits(1).says("Stand clear.").says("The rig is safe");

@@ -127,7 +127,8 @@ mod tests {
             let (unit, digit) =
                 if thermometer.signal_dimension() == Dimension::VOLTAGE { (1e-3, 1e-3) } else { (1.0, 0.01) };
             for (celsius, printed) in rows {
-                let (kelvin, within) = (celsius + ZERO_CELSIUS, 0.501 * digit * unit);
+                let kelvin = celsius + ZERO_CELSIUS;
+                let within = 0.501 * digit * unit;
                 assert!((thermometer.signal(kelvin) - printed * unit).abs() < within, "{thermometer:?} at {celsius}");
                 assert!(
                     (thermometer.temperature(printed * unit) - kelvin).abs() < within / thermometer.sensitivity(kelvin)

@@ -36,7 +36,8 @@ fn rows() -> Vec<Row> {
     ] {
         let usual = Scenario::leaking(flow, place, [0.2; 2]);
         let of_gas = |share: f64| {
-            let ([gas, oil], volume) = (flow.inflows(), |fraction: f64| fraction / 52.0 + (1.0 - fraction) / 902.0);
+            let [gas, oil] = flow.inflows();
+            let volume = |fraction: f64| fraction / 52.0 + (1.0 - fraction) / 902.0;
             let mass = 0.2 * (gas + oil) * volume(gas / (gas + oil)) / volume(share);
             Scenario::leaking(flow, place, [share * mass / gas, (1.0 - share) * mass / oil])
         };
@@ -117,7 +118,7 @@ fn main() {
             measures(scenario, &found, &lost)
         };
         let results: Vec<[String; 3]> = (0..).zip(&runs).map(measure).collect();
-        let column = |index: usize| results.iter().map(|own| own[index].as_str()).collect::<Vec<_>>().join(", ");
+        let column = |index: usize| results.iter().map(|result| result[index].as_str()).collect::<Vec<_>>().join(", ");
         println!("| {name} | {thesis} | {} | {} | {} |", column(0), column(1), column(2));
     }
     times.sort_by(f64::total_cmp);

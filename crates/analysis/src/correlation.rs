@@ -18,13 +18,15 @@ impl CrossSpectrum {
     /// `None` when the signals are shorter than a segment, whose size must be even.
     pub(crate) fn of(first: &[f64], second: &[f64], segment: usize) -> Option<Self> {
         let starts = (0..=first.len().min(second.len()).checked_sub(segment)?).step_by(segment / 2);
-        let (fft, bins, count) =
-            (FftPlanner::new().plan_fft_forward(segment), segment / 2 + 1, starts.clone().count() as f64);
+        let fft = FftPlanner::new().plan_fft_forward(segment);
+        let bins = segment / 2 + 1;
+        let count = starts.clone().count() as f64;
         let window: Vec<f64> = (0..segment).map(|i| 0.5 - 0.5 * (TAU * i as f64 / segment as f64).cos()).collect();
         let mut sums = Self { first: vec![0.0; bins], second: vec![0.0; bins], cross: vec![Complex64::ZERO; bins] };
         for start in starts {
             let [x, y] = [first, second].map(|signal| {
-                let (part, centre) = (&signal[start..start + segment], mean(&signal[start..start + segment]));
+                let part = &signal[start..start + segment];
+                let centre = mean(&signal[start..start + segment]);
                 let mut buffer: Vec<Complex64> =
                     part.iter().zip(&window).map(|(value, weight)| ((value - centre) * weight).into()).collect();
                 fft.process(&mut buffer);

@@ -46,7 +46,9 @@ impl Detection {
             weight: 1.0 / (MIDDLES.2 * WIDTHS.2) as f64,
         };
         let mut detection = Self { curves: (0..MIDDLES.2 * WIDTHS.2).map(curve).collect(), trials: 0 };
-        trials.into_iter().for_each(|(setting, is_detected)| detection.add(setting, is_detected));
+        for (setting, is_detected) in trials {
+            detection.add(setting, is_detected);
+        }
         detection
     }
 
@@ -55,7 +57,9 @@ impl Detection {
             curve.weight *= if is_detected { curve.at(setting) } else { 1.0 - curve.at(setting) };
         }
         let total: f64 = self.curves.iter().map(|curve| curve.weight).sum();
-        self.curves.iter_mut().for_each(|curve| curve.weight /= total);
+        for curve in self.curves.iter_mut() {
+            curve.weight /= total;
+        }
         self.trials += 1;
     }
 
@@ -122,7 +126,9 @@ impl SizeLaw {
             usable.map(|(x, y, error)| [x.ln(), y.ln(), (error / y).hypot(0.03).powi(-2)]).collect();
         let sum = |of: &dyn Fn(f64, f64) -> f64| points.iter().map(|[x, y, weight]| weight * of(*x, *y)).sum::<f64>();
         let total = Some(sum(&|_, _| 1.0)).filter(|total| *total > 0.0)?;
-        let (mean_x, mean_y, prior) = (sum(&|x, _| x) / total, sum(&|_, y| y) / total, EXPONENT.1.powi(-2));
+        let mean_x = sum(&|x, _| x) / total;
+        let mean_y = sum(&|_, y| y) / total;
+        let prior = EXPONENT.1.powi(-2);
         let information = sum(&|x, _| (x - mean_x).powi(2)) + prior;
         let exponent = (sum(&|x, y| (x - mean_x) * (y - mean_y)) + prior * EXPONENT.0) / information;
         let misfit =

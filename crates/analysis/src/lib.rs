@@ -35,4 +35,4 @@ pub enum AnalysisError {
     #[error("a segment must be from 8 to 4194304 samples, not {0}")]
     SegmentSize(usize),
 }
-pub use numeric::Trend;
+pub use numeric::StraightLine;

@@ -54,7 +54,7 @@ pub(crate) fn student(freedom: f64) -> f64 {
 }
 
 /// A straight line by least squares.
-pub struct Trend {
+pub struct StraightLine {
     /// The means of x and of y, which it passes through.
     pub(crate) centre: [f64; 2],
     pub(crate) slope: f64,
@@ -63,7 +63,7 @@ pub struct Trend {
     pub(crate) misfit: f64,
 }
 
-impl Trend {
+impl StraightLine {
     pub fn of(x: &[f64], y: &[f64]) -> Self {
         let centre = [mean(x), mean(y)];
         let pairs = || x.iter().zip(y).map(|(x, y)| (x - centre[0], y - centre[1]));

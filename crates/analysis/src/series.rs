@@ -87,7 +87,8 @@ impl Series {
 
     /// The stretches within which no two samples are more than `periods` apart.
     pub(crate) fn stretches(&self, periods: f64) -> Vec<Range<usize>> {
-        let (longest, count) = (periods * self.period(), self.times.len());
+        let longest = periods * self.period();
+        let count = self.times.len();
         let ends = (1..=count).filter(|&i| i == count || self.times[i] - self.times[i - 1] > longest);
         let mut start = 0;
         ends.map(|end| std::mem::replace(&mut start, end)..end).collect()

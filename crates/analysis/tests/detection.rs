@@ -15,10 +15,12 @@ struct Score {
 
 /// The scores of a search, and of an even sweep with twice the runs.
 fn compare(seeds: std::ops::Range<u64>, runs: usize, scatter: std::ops::Range<f64>) -> [Score; 2] {
-    let (mut scores, share) = (<[Score; 2]>::default(), 1.0 / seeds.clone().count() as f64);
+    let mut scores = <[Score; 2]>::default();
+    let share = 1.0 / seeds.clone().count() as f64;
     for seed in seeds {
         let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let (limit, scatter) = (rng.random_range(0.1..0.9), rng.random_range(scatter.clone()));
+        let limit = rng.random_range(0.1..0.9);
+        let scatter = rng.random_range(scatter.clone());
         let mut run =
             |setting: f64| (setting + scatter * rng.sample::<f64, _>(StandardNormal) > limit) != rng.random_bool(0.005);
         let mut search = Detection::of([]);

@@ -59,7 +59,8 @@ fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
 
 #[test]
 fn taps_that_move_together_give_no_velocity() {
-    let ([first, _], mut normal) = (taps([18.0, 22.0], 3.0, 1.5, true), normal(2));
+    let [first, _] = taps([18.0, 22.0], 3.0, 1.5, true);
+    let mut normal = normal(2);
     let second: Series = first.samples().map(|(t, p)| (t, 0.8 * p + 60.0 * normal())).collect();
     assert!(
         Motion::between([&first, &second], 4.0, (&count_slugs(&first, None).unwrap(), &first, 0.0), None).is_none()
@@ -70,9 +71,11 @@ fn taps_that_move_together_give_no_velocity() {
 #[test]
 fn p_values_allow_for_autocorrelation() {
     const PHI: f64 = 0.97;
-    let (mut rejected, mut bimodal) = ([0; 3], 0);
+    let mut rejected = [0; 3];
+    let mut bimodal = 0;
     for seed in 0..100 {
-        let (mut normal, mut x) = (normal(seed), 0.0);
+        let mut normal = normal(seed);
+        let mut x = 0.0;
         let values: Vec<f64> = std::iter::repeat_with(|| {
             x = PHI * x + normal();
             x
@@ -80,7 +83,8 @@ fn p_values_allow_for_autocorrelation() {
         .take(4000)
         .collect();
         let shape = distribution(&values, 4000.0 * (1.0 - PHI) / (1.0 + PHI)).unwrap();
-        let (anderson, lilliefors) = (shape.normality.anderson_darling, shape.normality.lilliefors);
+        let anderson = shape.normality.anderson_darling;
+        let lilliefors = shape.normality.lilliefors;
         for (count, p) in rejected.iter_mut().zip([anderson.p, lilliefors.p, anderson.p_if_independent]) {
             *count += usize::from(p.unwrap() < 0.05);
         }

@@ -24,8 +24,9 @@ pub struct BendLength {
 /// the request's window.
 pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<BendLength>, AnalyseError> {
     let layout = recording.layout.as_ref().ok_or(AnalyseError::NoRig)?;
-    let (pipe, window, held) =
-        (layout.pipe.as_ref().ok_or(AnalyseError::NoRig)?, window(recording, request)?, recording.names());
+    let pipe = layout.pipe.as_ref().ok_or(AnalyseError::NoRig)?;
+    let window = window(recording, request)?;
+    let held = recording.names();
     let of_kind = |measured: Measured, gas: bool| {
         let held = &held;
         layout.channels.iter().filter(move |channel| {

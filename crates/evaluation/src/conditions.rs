@@ -11,7 +11,8 @@ use crate::{AnalyseError, Recording};
 impl Recording {
     /// The rig's channels of a kind that it holds, in order along the pipe.
     pub fn measuring(&self, kinds: &[Measured], gas: bool) -> Vec<&Channel> {
-        let (held, channels) = (self.names(), self.layout.iter().flat_map(|layout| &layout.channels));
+        let held = self.names();
+        let channels = self.layout.iter().flat_map(|layout| &layout.channels);
         let wanted = |channel: &&Channel| {
             kinds.contains(&channel.measured)
                 && channel.gas == gas
@@ -108,8 +109,10 @@ impl Recording {
     pub fn flows(&self, window: &Range<f64>) -> Result<Option<Flows>, AnalyseError> {
         let (Some(layout), Some(liquid)) = (&self.layout, self.liquid(window.end)?) else { return Ok(None) };
         let (Some(pipe), Some(&meter)) = (&layout.pipe, self.meters(false).first()) else { return Ok(None) };
-        let (mean, kelvin) = (|channel: &Channel| self.mean_of(channel, window), self.kelvin(layout, window)?);
-        let (liquid_density, gas_density) = (liquid.at(kelvin).density, layout.gas.density_at(ATMOSPHERE, kelvin));
+        let mean = |channel: &Channel| self.mean_of(channel, window);
+        let kelvin = self.kelvin(layout, window)?;
+        let liquid_density = liquid.at(kelvin).density;
+        let gas_density = layout.gas.density_at(ATMOSPHERE, kelvin);
         let by_mass = |meter: &Channel, density: f64| {
             mean(meter).map(|flow| if meter.measured == Measured::MassFlow { flow } else { flow * density })
         };

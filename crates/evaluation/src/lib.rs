@@ -85,7 +85,7 @@ pub fn analyse(recording: &Recording, request: &Request) -> Result<Value, Analys
     analyse_against(recording, recording, request)
 }
 
-/// The same, with the baseline taken from a `reference`: by default its own baseline, or else all of it.
+/// Analyses a recording with the baseline taken from a `reference`: by default its own baseline, or else all of it.
 pub(crate) fn analyse_against(
     recording: &Recording,
     reference: &Recording,
@@ -121,7 +121,8 @@ pub fn analysis_against_all(
     let takes_one = is_another || request.baseline.is_some() || (request.kind == Kind::Leak && has_baseline(reference));
     let baseline = takes_one.then(|| baseline_of(reference, request)).transpose()?;
     let mut scope = Scope::default();
-    (scope.window_s, scope.simulated) = (Interval::from(&window), recording.simulated || reference.simulated);
+    scope.window_s = Interval::from(&window);
+    scope.simulated = recording.simulated || reference.simulated;
     scope.baseline_s = baseline.as_ref().map(Interval::from);
     scope.baseline_source = is_another.then(|| match reference.stored() {
         Some((_, run)) => Source::Run(run),

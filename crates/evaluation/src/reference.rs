@@ -14,8 +14,8 @@ pub fn find_reference(reference: &Reference, path: &Path, run: i64) -> Result<i6
         return Ok(*id);
     }
     let database = Database::open(path)?;
-    let (wanted, mut runs) =
-        (reference.parameters_for(&database.run(run)?.parameters), campaign_runs(path, Some(run))?);
+    let wanted = reference.parameters_for(&database.run(run)?.parameters);
+    let mut runs = campaign_runs(path, Some(run))?;
     runs.retain(|id| *id <= run);
     let is_like = |id: &&i64| database.run(**id).is_ok_and(|other| Some(other.parameters) == wanted);
     let found = if wanted.is_some() { runs.iter().rfind(is_like) } else { runs.first() };
@@ -33,7 +33,7 @@ pub fn unfit_reference(plan: &Plan, path: &Path, is_simulated: Option<bool>) -> 
             Ok((run, _)) if run.status != RunStatus::Completed => "it did not complete".to_owned(),
             Ok((run, _)) if run.simulated && is_simulated == Some(false) => "it was simulated".to_owned(),
             Ok((_, windows)) => match &request.baseline {
-                Some(plan::Span::Named(name)) if windows.iter().all(|own| own.name != *name) => {
+                Some(plan::Span::Named(name)) if windows.iter().all(|window| window.name != *name) => {
                     format!("it has no window \"{name}\"")
                 }
                 _ => return None,

@@ -52,7 +52,9 @@ pub fn point_of(plan: &Plan, run: &Run) -> Option<usize> {
 
 impl Trial {
     pub fn of(plan: &Plan, run: &Run, gists: &[Gist]) -> Option<Self> {
-        let (search, point, pass) = (plan.search.as_ref()?, point_of(plan, run)?, run.point as usize - 1);
+        let search = plan.search.as_ref()?;
+        let point = point_of(plan, run)?;
+        let pass = run.point as usize - 1;
         let leak = gists.iter().find_map(|gist| gist.leak.clone());
         let figures: Vec<&Figures> = gists.iter().map(|gist| &gist.figures).collect();
         let outcome = search.outcome(&figures).filter(|_| run.excluded.is_none());
@@ -94,13 +96,18 @@ fn joined([first, second]: [Spread; 2]) -> Spread {
 
 /// The result of one search, from its trials. `pass` is one of its passes.
 pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> SearchResult {
-    let (fits, range, open) = (fits(trials), &search.range, &plan.points[search.points_of(pass).end]);
+    let fits = fits(trials);
+    let range = &search.range;
+    let open = &plan.points[search.points_of(pass).end];
     let value = |share: f64| range.unit.to_si(range.at(share.clamp(0.0, 1.0)));
-    let interval =
-        |own: Spread| Interval { low: value(own.low).min(value(own.high)), high: value(own.low).max(value(own.high)) };
+    let interval = |spread: Spread| Interval {
+        low: value(spread.low).min(value(spread.high)),
+        high: value(spread.low).max(value(spread.high)),
+    };
     let limit_at = |probability: f64| joined(fits.each_ref().map(|fit| fit.limit(probability)));
     let counted: Vec<&Trial> = trials.iter().filter(|trial| trial.outcome.is_some()).collect();
-    let (met, limit) = (counted.iter().filter(|trial| trial.outcome == Some(1.0)).count(), limit_at(0.5));
+    let met = counted.iter().filter(|trial| trial.outcome == Some(1.0)).count();
+    let limit = limit_at(0.5);
     let [near, far] = [0.0, 1.0].map(|share| range.unit.show(value(share)));
     let obstacle = match () {
         () if counted.is_empty() => Some("no run gave the result that it needs".to_owned()),
@@ -115,14 +122,15 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         () => None,
     };
     let is_open_ended = limit.high > 1.0 || (limit.low < 0.0 && value(0.0) != 0.0);
-    let found = |own: Spread| Some(own).filter(|own| obstacle.is_none() && own.median <= 1.0);
-    let (half, most) = (found(limit), found(limit_at(0.9)));
+    let found = |spread: Spread| Some(spread).filter(|spread| obstacle.is_none() && spread.median <= 1.0);
+    let half = found(limit);
+    let most = found(limit_at(0.9));
     let mut result = SearchResult {
         name: search.name.clone(),
-        value: half.map(|own| value(own.median)),
+        value: half.map(|half| value(half.median)),
         interval: half.map(interval),
-        value_90: most.map(|own| value(own.median)),
-        interval_90: most.filter(|own| own.high <= 1.0).map(interval),
+        value_90: most.map(|most| value(most.median)),
+        interval_90: most.filter(|most| most.high <= 1.0).map(interval),
         goal: search.goal.text().to_owned(),
         written_in: range.unit.to_string(),
         parameters: open.parameters.clone().into_iter().filter(|(name, _)| *name != search.name).collect(),
@@ -134,10 +142,10 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
                 .then(|| "the interval is cut off at an end of the range, and may reach past it".to_owned())),
         ..SearchResult::default()
     };
-    let trial = |own: &&Trial| search::Trial {
-        run: own.run,
-        value: value(own.share),
-        met: own.outcome.filter(|met| !met.is_nan()).map(|met| met == 1.0),
+    let trial = |trial: &&Trial| search::Trial {
+        run: trial.run,
+        value: value(trial.share),
+        met: trial.outcome.filter(|met| !met.is_nan()).map(|met| met == 1.0),
     };
     let chance = |share: f64| {
         let Spread { low, median, high } = joined(fits.each_ref().map(|fit| fit.probability(share)));
@@ -173,7 +181,7 @@ fn leak_size(trials: &[&Trial], opening: Spread) -> LeakSize {
     let fraction = SizeLaw::fit(&leaks().filter_map(size).collect::<Vec<_>>()).map(|law| law.at(opening));
     let whole_flow = leaks().find_map(|(_, leak)| Some(leak.mass_flow_kg_per_s? / leak.flow_fraction?));
     LeakSize {
-        flow_fraction: fraction.map(|own| own.median),
+        flow_fraction: fraction.map(|fraction| fraction.median),
         flow_fraction_interval: fraction.map(|Spread { low, high, .. }| Interval { low, high }),
         mass_flow_kg_per_s: fraction.zip(whole_flow).map(|(own, flow)| own.median * flow),
     }

@@ -66,7 +66,8 @@ impl Recording {
 
     /// The drop that a section full of liquid has at rest.
     fn weight(&self, section: &Section, window: &Range<f64>) -> Result<Option<f64>, AnalyseError> {
-        let (pipe, fluid) = (self.layout.as_ref().and_then(|layout| layout.pipe.as_ref()), self.fluid(window)?);
+        let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
+        let fluid = self.fluid(window)?;
         Ok(pipe.zip(fluid).map(|(pipe, fluid)| pipe.static_drop(fluid.density, section.from, section.to)))
     }
 
@@ -77,7 +78,9 @@ impl Recording {
         drop: f64,
         window: &Range<f64>,
     ) -> Result<Option<Geometry>, AnalyseError> {
-        let (pipe, from, to) = (self.layout.as_ref().and_then(|layout| layout.pipe.as_ref()), section.from, section.to);
+        let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
+        let from = section.from;
+        let to = section.to;
         let Some(pipe) = pipe.filter(|pipe| !pipe.is_uniform_between(from, to)) else { return Ok(None) };
         let rise_m = pipe.height_at(to) - pipe.height_at(from);
         let unknown = |reason: &str| Geometry {

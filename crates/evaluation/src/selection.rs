@@ -7,7 +7,7 @@ use formula::{Formula, Meaning};
 use labfile::suggest;
 use physics::Quantity;
 use results::Brief;
-use results::brief::Mean;
+use results::brief::ChannelMean;
 use results::headline::Headline;
 use serde_json::Value;
 use store::{Database, Listed};
@@ -19,7 +19,7 @@ pub enum Fact<'a> {
     Written(Cow<'a, str>),
     /// With its unit, which is SI or per cent.
     Number(f64, &'static str),
-    Mean(&'a Mean),
+    Mean(&'a ChannelMean),
 }
 
 impl Fact<'_> {
@@ -27,7 +27,7 @@ impl Fact<'_> {
         let (value, unit) = match self {
             Self::Written(text) => return text.to_string(),
             Self::Number(value, unit) => (value, *unit),
-            Self::Mean(Mean(_, value, unit)) => {
+            Self::Mean(ChannelMean(_, value, unit)) => {
                 (value, unit.as_deref().filter(|unit| *unit != "1").unwrap_or_default())
             }
         };
@@ -98,8 +98,8 @@ impl RunQuery {
     pub fn choose(&self, database: &Database) -> Result<Vec<Listed>, AnalyseError> {
         let mut ids = database.run_ids(None)?;
         ids.drain(..self.last.map_or(0, |last| ids.len().saturating_sub(last.get())));
-        let (runs, condition) =
-            (database.listed(&ids)?, self.condition.as_deref().filter(|text| !text.trim().is_empty()));
+        let runs = database.listed(&ids)?;
+        let condition = self.condition.as_deref().filter(|text| !text.trim().is_empty());
         let used =
             condition.map(formula::names).unwrap_or_default().into_iter().filter(|name| !formula::is_built_in(name));
         let unseen = used.chain(self.sort.as_deref()).collect();
@@ -167,7 +167,9 @@ impl Selection<'_> {
     }
 
     fn check(self, runs: &[Listed]) -> Result<(), AnalyseError> {
-        if let Some(name) = self.unseen.first().filter(|_| !runs.is_empty()) {
+        if let Some(name) = self.unseen.first()
+            && !runs.is_empty()
+        {
             let names: std::collections::BTreeSet<_> = runs.iter().flat_map(facts).map(|(name, _)| name).collect();
             let help = suggest(name, names.iter().map(Cow::as_ref));
             return Err(AnalyseError::Selection(format!("no run has \"{name}\"; {help}")));

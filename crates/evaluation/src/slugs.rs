@@ -25,12 +25,14 @@ pub(crate) fn count(
     request: &Request,
     window: &Range<f64>,
 ) -> Result<Counted, AnalyseError> {
-    let (height, dimension) = (request.min_height.as_ref(), recording.dimension(channel)?);
+    let height = request.min_height.as_ref();
+    let dimension = recording.dimension(channel)?;
     let given = height.map(|height| height.unit.dimension());
     if let Some(given) = given.filter(|given| ![Some(Dimension::NONE), dimension].contains(&Some(*given))) {
         return Err(AnalyseError::WrongHeight(given, channel.to_owned()));
     }
-    let (height, series) = (request.min_height_si(), recording.series(channel, window)?);
+    let height = request.min_height_si();
+    let series = recording.series(channel, window)?;
     let is_clipped = |name: &str| recording.share_out_of_range(name, window).map(|share| share > MOST_CLIPPED);
     if is_clipped(channel)? {
         let slugs = Slugs::unknown(
@@ -50,8 +52,8 @@ pub(crate) fn count(
     };
     sections.sort_by(|a, b| (a.to - a.from).total_cmp(&(b.to - b.from)));
     for section in sections.iter().filter(|section| section.name != channel) {
-        let (series, clipped) =
-            (recording.drops(section, window)?, section.sources.iter().map(|source| is_clipped(&source.name)));
+        let series = recording.drops(section, window)?;
+        let clipped = section.sources.iter().map(|source| is_clipped(&source.name));
         let is_whole = !clipped.collect::<Result<Vec<bool>, _>>()?.contains(&true);
         if let Some(slugs) = count_slugs(&series, None).ok().filter(|slugs| is_whole && slugs.count.unwrap_or(0) > 0) {
             return Ok(Counted { slugs, series, other: Some(section.name.clone()) });
@@ -84,7 +86,8 @@ pub(crate) fn of_channel(
     let unit = si_symbol(recording.dimension(&channel)?);
     let Counted { slugs, series, other } = count(recording, &channel, request, window)?;
     let motion = motion(recording, other.as_ref().unwrap_or(&channel), (&slugs, &series), window)?;
-    let (motion_reason, min_height) = (motion.as_ref().err().map(ToString::to_string), request.min_height_si());
+    let motion_reason = motion.as_ref().err().map(ToString::to_string);
+    let min_height = request.min_height_si();
     Ok(SlugResult { scope, channel, unit, slugs, counted_in: other, min_height, motion: motion.ok(), motion_reason })
 }
 

@@ -29,7 +29,8 @@ impl Recording {
         if self.stream(channel).is_some() {
             return self.read_stream(channel, window, take);
         }
-        let (series, mut first) = (self.series(channel, window)?, 0);
+        let series = self.series(channel, window)?;
+        let mut first = 0;
         for stretch in series.unbroken().0 {
             take(series.times()[first], stretch, false);
             first += stretch.len();
@@ -60,9 +61,12 @@ pub(crate) fn of_channel(
         let mut spectrogram =
             request.spectrogram.then(|| Spectrogram::new(rate, pascals, window.end - window.start, MOST_SLICES));
         // The first stretch that is long enough, or else the longest.
-        let (mut excerpt, mut longest) = (Vec::new(), Vec::new());
+        let mut excerpt = Vec::new();
+        let mut longest = Vec::new();
         recording.read_evenly(channel, window, |t, piece, follows_on| {
-            spectrogram.iter_mut().for_each(|spectrogram| spectrogram.push(t, piece, follows_on));
+            for spectrogram in spectrogram.iter_mut() {
+                spectrogram.push(t, piece, follows_on);
+            }
             if longest.len() < Mode::MOST_SAMPLES {
                 excerpt.truncate(if follows_on { excerpt.len() } else { 0 });
                 excerpt.extend_from_slice(piece);
@@ -71,7 +75,8 @@ pub(crate) fn of_channel(
                 }
             }
         })?;
-        (result.spectrogram, result.modes) = (spectrogram, request.modes.then(|| Mode::decompose(&longest, rate)));
+        result.spectrogram = spectrogram;
+        result.modes = request.modes.then(|| Mode::decompose(&longest, rate));
     }
     Ok(result)
 }
@@ -96,6 +101,8 @@ fn density(
     let (stretches, rate) = series.unbroken();
     let mut welch =
         Welch::new(fitting(stretches.iter().map(|stretch| stretch.len()).max().unwrap_or(0)), None).map_err(failed)?;
-    stretches.iter().for_each(|stretch| welch.push(stretch, false));
+    for stretch in stretches.iter() {
+        welch.push(stretch, false);
+    }
     welch.finish(rate, pascals).map_err(failed)
 }

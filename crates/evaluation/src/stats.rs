@@ -31,7 +31,8 @@ impl Mean {
             return Err(failed(recording, sources[0], AnalysisError::TooFewSamples { found, needed: 2 }));
         }
         let (scatter, independent) = Uncertainty::of_mean(series.values());
-        let (mut parts, mut calibrated) = (vec![scatter], true);
+        let mut parts = vec![scatter];
+        let mut calibrated = true;
         for source in sources {
             let described = recording.described(source);
             let is_formula = described.is_some_and(|channel| channel.formula.is_some());
@@ -116,8 +117,10 @@ fn of_section(
     window: &Range<f64>,
 ) -> Option<Section> {
     let names: Vec<&str> = section.sources.iter().map(|source| source.name.as_str()).collect();
-    let (drops, length) = (recording.drops(section, window).ok()?, length_between(section.from, section.to, layout));
-    let (rms, mean) = (describe(drops.values()).ok()?.rms, Mean::of(recording, &drops, &names, window).ok()?);
+    let drops = recording.drops(section, window).ok()?;
+    let length = length_between(section.from, section.to, layout);
+    let rms = describe(drops.values()).ok()?.rms;
+    let mean = Mean::of(recording, &drops, &names, window).ok()?;
     let [from, to] = match names[..] {
         [from, to] => [from, to].map(str::to_owned),
         _ => [section.from, section.to].map(|place| format!("{place} m")),
@@ -161,7 +164,8 @@ fn of_channels(
 }
 
 fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<stats::Channel, AnalyseError> {
-    let (channel, unit) = (recording.described(name), si_symbol(recording.dimension(name)?));
+    let channel = recording.described(name);
+    let unit = si_symbol(recording.dimension(name)?);
     if let Some(channel) = channel.filter(|channel| channel.typed) {
         let untyped = || AnalyseError::Unsuitable(name.to_owned(), "no value was typed");
         let value = recording.typed(name, window.end)?.ok_or_else(untyped)?;

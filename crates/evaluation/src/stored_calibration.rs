@@ -39,7 +39,7 @@ impl Calibration {
 
     /// All that does not depend on how the channel is wired.
     pub fn described(layout: &Layout, channel: &Channel) -> Self {
-        let formula = channel.formula.as_ref().map(|own| own.formula.text().to_owned());
+        let formula = channel.formula.as_ref().map(|formula| formula.formula.text().to_owned());
         Self {
             accuracy: channel.accuracy,
             difference: channel.difference.map(|pair| pair.map(|other| layout.channels[other].name.clone())),

@@ -70,7 +70,9 @@ impl Frame {
     }
 
     fn axes(&self, plot: &Plot) -> String {
-        let (top, bottom, mut parts) = (self.top, self.bottom, Vec::new());
+        let top = self.top;
+        let bottom = self.bottom;
+        let mut parts = Vec::new();
         for (tick, label) in self.across.ticks() {
             parts.push(
                 stroke(&format!("M{:.1} {top}V{bottom}", self.x(tick)), "#ddd", "")
@@ -94,7 +96,9 @@ impl Frame {
 
     fn line(&self, points: impl IntoIterator<Item = (f64, f64)>, colour: &str, style: &str) -> String {
         let mut envelope = Envelope::new(LEFT..RIGHT);
-        points.into_iter().for_each(|(x, y)| envelope.add(self.x(x), self.y(y)));
+        for (x, y) in points {
+            envelope.add(self.x(x), self.y(y));
+        }
         let stretch = |stretch: &[(f64, f64)]| {
             let places: Vec<String> = stretch.iter().map(|(x, y)| format!("{x:.1} {y:.1}")).collect();
             // A step of no length shows a lone point as a dot.
@@ -111,7 +115,9 @@ impl Frame {
 
     fn points(&self, points: &[Point], colour: &str, shape: &str) -> String {
         let one = |(x, y, reach): &Point| {
-            let (x, low, high) = (self.x(*x), self.y(y - reach), self.y(y + reach));
+            let x = self.x(*x);
+            let low = self.y(y - reach);
+            let high = self.y(y + reach);
             let bar =
                 (low > high).then(|| stroke(&format!("M{:.1} {low:.1}h8m-4 0V{high:.1}m-4 0h8", x - 4.0), colour, ""));
             (x + self.y(*y)).is_finite().then(|| bar.unwrap_or_default() + &symbol(x, self.y(*y), colour, shape))
@@ -122,11 +128,14 @@ impl Frame {
 
 fn draw(plot: &Plot, top: f64) -> String {
     let frame = Frame::new(plot, top);
-    let (mut behind, mut front, mut legend, mut coloured) = (Vec::new(), Vec::new(), Vec::<&str>::new(), 0);
+    let mut behind = Vec::new();
+    let mut front = Vec::new();
+    let mut legend = Vec::<&str>::new();
+    let mut coloured = 0;
     for (name, mark) in &plot.marks {
         coloured += usize::from(matches!(mark, Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..) | Mark::Titled(_)));
-        let (colour, shape) =
-            (COLOURS[coloured.saturating_sub(1) % COLOURS.len()], SHAPES[coloured.saturating_sub(1) % SHAPES.len()]);
+        let colour = COLOURS[coloured.saturating_sub(1) % COLOURS.len()];
+        let shape = SHAPES[coloured.saturating_sub(1) % SHAPES.len()];
         let row = top + 8.0 + 17.0 * legend.len() as f64;
         let dash = |colour: &str, style: &str| {
             stroke(&format!("M{} {row}h16", RIGHT + 8.0), colour, &format!(r#" stroke-width="2.5"{style}"#))
@@ -166,7 +175,8 @@ fn draw(plot: &Plot, top: f64) -> String {
                 (String::new(), patch("#fbdca4"))
             }
             Mark::Band(span) => {
-                let (from, to) = (frame.x(span.start), frame.x(span.end));
+                let from = frame.x(span.start);
+                let to = frame.x(span.end);
                 // A name that is wider than its band would run into the next one's.
                 let room = ((to - from) / 6.0) as usize + 1;
                 let fitted = match name.chars().count() {
@@ -201,7 +211,8 @@ fn symbol(x: f64, y: f64, colour: &str, shape: &str) -> String {
 }
 
 fn rectangle(x: Range<f64>, y: Range<f64>, colour: &str) -> String {
-    let (width, height) = ((x.end - x.start).max(0.0), (y.end - y.start).max(0.0));
+    let width = (x.end - x.start).max(0.0);
+    let height = (y.end - y.start).max(0.0);
     format!(r#"<rect x="{:.1}" y="{:.1}" width="{width:.1}" height="{height:.1}" fill="{colour}"/>"#, x.start, y.start)
 }
 
@@ -217,7 +228,8 @@ pub fn escaped(words: &str) -> String {
 
 /// The plots under one another, as an image that also works inline in HTML.
 pub fn svg(title: &str, plots: &[Plot]) -> String {
-    let (mut height, mut drawn) = (TITLE, Vec::new());
+    let mut height = TITLE;
+    let mut drawn = Vec::new();
     for plot in plots {
         drawn.push(draw(plot, height));
         height += self::height(plot) + BELOW;

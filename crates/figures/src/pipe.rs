@@ -86,14 +86,16 @@ impl PipeDrawing {
             .heights
             .iter()
             .fold((self.height(0.0), self.height(0.0)), |(low, high), (_, own)| (low.min(*own), high.max(*own)));
-        let (top, rise) = (60.0 + LINE * rows_above, if high > low { RISE } else { 0.0 });
+        let top = 60.0 + LINE * rows_above;
+        let rise = if high > low { RISE } else { 0.0 };
         let y = |at: f64| top + if high > low { rise * (high - self.height(at)) / (high - low) } else { 0.0 };
         let path = |span: Range<f64>| {
             let corners = self.heights.iter().map(|(at, _)| *at).filter(|at| span.contains(at));
             let places = [span.start].into_iter().chain(corners).chain([span.end]);
             Vec::from_iter(places.map(|at| format!("{:.1},{:.1}", self.x(at), y(at)))).join(" ")
         };
-        let (bottom, title) = (top + rise + 60.0 + LINE * rows_below, escaped(&self.title));
+        let bottom = top + rise + 60.0 + LINE * rows_below;
+        let title = escaped(&self.title);
         let mut svg = format!(
             r##"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {bottom}" width="{WIDTH}" font-family="sans-serif" font-size="12">
 <title>{title}</title><rect width="100%" height="100%" fill="white"/><text x="4" y="18" font-size="15">{title}</text>
@@ -112,7 +114,8 @@ impl PipeDrawing {
         let rows: Vec<_> =
             rows.chain(below.iter().map(|own| (own, top + rise + 34.0 + LINE * own.3 as f64, -12.0))).collect();
         for ((at, ..), row, edge) in &rows {
-            let (x, y) = (self.x(*at), y(*at));
+            let x = self.x(*at);
+            let y = y(*at);
             add(format!(
                 r##"<path d="M{x:.1} {y:.1}V{:.1}" stroke="#999"/><circle cx="{x:.1}" cy="{y:.1}" r="3"/>"##,
                 row + edge

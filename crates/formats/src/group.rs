@@ -113,14 +113,20 @@ impl Group {
             let pair = shared.unwrap_or_else(|| [track.times.clone(), track.times.iter().map(|t| t - zero).collect()]);
             track.times = last.insert(pair)[1].clone();
         }
-        self.remarks.iter_mut().for_each(|(t, _)| *t = (*t - zero).max(0.0));
-        self.windows.iter_mut().for_each(|own| (own.start_s, own.end_s) = (own.start_s - zero, own.end_s - zero));
+        for (t, _) in self.remarks.iter_mut() {
+            *t = (*t - zero).max(0.0);
+        }
+        for window in self.windows.iter_mut() {
+            (window.start_s, window.end_s) = (window.start_s - zero, window.end_s - zero);
+        }
         self.started = self.started.and_then(|start| crate::time::later(start, zero));
     }
 
     pub(crate) fn close_windows(&mut self) {
         let end = self.duration();
-        self.windows.iter_mut().for_each(|window| window.end_s = window.end_s.min(end));
+        for window in self.windows.iter_mut() {
+            window.end_s = window.end_s.min(end);
+        }
     }
 
     /// Several groups side by side, each from its own start. A name that two have gets its group's in front.
@@ -163,7 +169,8 @@ impl Group {
             };
             match joined.iter().position(overlaps) {
                 Some(index) => {
-                    let (name, both) = (joined[index].name.clone(), [std::mem::take(&mut joined[index]), group]);
+                    let name = joined[index].name.clone();
+                    let both = [std::mem::take(&mut joined[index]), group];
                     let tracks = both
                         .into_iter()
                         .flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));

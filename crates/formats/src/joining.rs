@@ -31,7 +31,8 @@ impl Survey {
         let mut namesakes: HashMap<&str, usize> = HashMap::new();
         let mut places = Vec::new();
         for track in &piece.tracks {
-            let (number, next) = (namesakes.entry(&track.name).or_default(), self.places.len());
+            let number = namesakes.entry(&track.name).or_default();
+            let next = self.places.len();
             *number += 1;
             places.push(*self.places.entry((track.name.clone(), *number)).or_insert(next));
         }
@@ -50,20 +51,22 @@ impl Survey {
             self.spans[place].extend(track.times.first().zip(track.times.last()).map(|(first, last)| [*first, *last]));
             let whole = &mut self.whole.tracks[place];
             whole.is_unread |= track.is_unread;
-            if track.unit.as_ref().is_some_and(|own| whole.unit.get_or_insert_with(|| own.clone()) != own) {
+            if track.unit.as_ref().is_some_and(|unit| whole.unit.get_or_insert_with(|| unit.clone()) != unit) {
                 let problem = reader.problem(format!("the unit of {} changes within the file", track.name));
-                (whole.values, whole.remarks) = (Err(problem.help("split the file there")), None);
+                whole.values = Err(problem.help("split the file there"));
+                whole.remarks = None;
             }
             if let Err(problem) = &track.values
                 && (whole.values.is_ok() || (whole.remarks.is_some() && track.remarks.is_none()))
             {
-                (whole.values, whole.remarks) = (Err(problem.clone()), track.remarks.as_ref().map(|_| Vec::new()));
+                whole.values = Err(problem.clone());
+                whole.remarks = track.remarks.as_ref().map(|_| Vec::new());
             }
             // Words in one piece and numbers in another are a word among numbers.
             whole.remarks.take_if(|_| self.tallies[place].has_numbers());
         }
-        let (first, last) =
-            (piece.earliest(), piece.tracks.iter().filter_map(|track| track.times.last().copied()).reduce(f64::max));
+        let first = piece.earliest();
+        let last = piece.tracks.iter().filter_map(|track| track.times.last().copied()).reduce(f64::max);
         self.goes_back |= self.latest.is_some_and(|latest| first < latest);
         self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));
         self.latest = self.latest.into_iter().chain(last).reduce(f64::max);
@@ -71,11 +74,13 @@ impl Survey {
         self.whole.simulated |= piece.simulated;
         // A window that ends just where its piece does is ended by the next piece.
         let has_ended =
-            |known: &Window| known.end_s.is_infinite() && piece.windows.iter().all(|own| own.name != known.name);
+            |known: &Window| known.end_s.is_infinite() && piece.windows.iter().all(|window| window.name != known.name);
         if !self.goes_back {
             self.whole.windows.iter_mut().filter(|known| has_ended(known)).for_each(|known| known.end_s = first);
         }
-        piece.windows.iter().for_each(|window| add_window(&mut self.whole.windows, window));
+        for window in piece.windows.iter() {
+            add_window(&mut self.whole.windows, window);
+        }
     }
 
     /// Whether each track's pieces can be put one after the other.
@@ -100,9 +105,12 @@ fn add_window(windows: &mut Vec<Window>, window: &Window) {
 /// `None` if a channel's samples are in no order, so that the table must be read whole.
 pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
     let mut survey = Survey::default();
-    pieces.iter().for_each(|piece| survey.add(piece, reader));
+    for piece in pieces.iter() {
+        survey.add(piece, reader);
+    }
     survey.can_be_joined().then_some(())?;
-    let (mut parts, mut remarks) = (vec![Vec::new(); survey.tallies.len()], Vec::new());
+    let mut parts = vec![Vec::new(); survey.tallies.len()];
+    let mut remarks = Vec::new();
     for piece in pieces {
         let places = survey.places(&piece);
         remarks.extend(piece.remarks);
@@ -121,7 +129,9 @@ pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
             shared = (times.clone(), times.concat().into());
         }
         track.times = shared.1.clone();
-        track.values.iter_mut().for_each(|values| values.reserve_exact(shared.1.len()));
+        for values in track.values.iter_mut() {
+            values.reserve_exact(shared.1.len());
+        }
         let mut before = 0;
         for part in parts {
             track.flagged.extend(part.flagged.iter().map(|(row, value, quality)| (before + row, *value, *quality)));

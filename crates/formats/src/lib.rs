@@ -92,15 +92,19 @@ impl DataFile {
         tallies: Option<&[Tally]>,
         mut reader: Reader<'_>,
     ) -> Result<Self, Problem> {
-        let (path, options) = (reader.path, reader.options);
+        let path = reader.path;
+        let options = reader.options;
         // A plain CSV file has nowhere but its name to say so.
         let simulated =
             options.simulated || path.file_name().is_some_and(|name| name.to_string_lossy().contains("-simulated"));
         for group in &mut groups {
             group.tidy(tallies, &mut reader)?;
-            (group.started, group.simulated) = (options.start.or(group.started), group.simulated || simulated);
+            group.started = options.start.or(group.started);
+            group.simulated = group.simulated || simulated;
         }
-        sound.iter_mut().for_each(|sound| sound.simulated |= simulated);
+        for sound in sound.iter_mut() {
+            sound.simulated |= simulated;
+        }
         naming::apply(&mut groups, &mut sound, &reader)?;
         groups.retain(|group| group.tracks.iter().any(|track| track.remarks.is_none()));
         if groups.is_empty() && sound.is_none() {
@@ -109,7 +113,8 @@ impl DataFile {
         }
         groups.iter().flat_map(|group| &group.tracks).filter_map(Track::unit_note).for_each(|note| reader.note(note));
         let Reader { notes, zone_assumed, cut_row, .. } = reader;
-        let (zone_assumed, unfit) = (zone_assumed && options.start.is_none(), cut_row.filter(|_| !options.salvage));
+        let zone_assumed = zone_assumed && options.start.is_none();
+        let unfit = cut_row.filter(|_| !options.salvage);
         Ok(Self { groups, sound, notes, path: path.to_owned(), zone_assumed, unfit })
     }
 }

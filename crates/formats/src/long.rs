@@ -75,7 +75,7 @@ impl Columns {
             .or_else(|| {
                 with_name(OTHER_TAGS)
                     .find(is_text)
-                    .filter(|_| value.is_some() && all().filter(|own| !is_text(own)).count() < 2)
+                    .filter(|_| value.is_some() && all().filter(|all| !is_text(all)).count() < 2)
             })
             .or_else(|| with_name(TAGS).chain(with_name(OTHER_TAGS)).chain(all().filter(is_text)).find(takes_turns));
         let Some(channel) = channel else {
@@ -85,7 +85,8 @@ impl Columns {
         let has_good_code =
             |index: &usize| matches!(&frame.fields[*index].cells, Cells::Numbers(codes) if codes.contains(&192.0));
         let quality = with_name("quality").find(|index| is_text(index) || has_good_code(index));
-        let (unit, window) = (with_name("unit units").find(is_text), with_name("window").next());
+        let unit = with_name("unit units").find(is_text);
+        let window = with_name("window").next();
         let validity = with_name("validity").find(|index| !is_text(index));
         let described = [Some(channel), unit, quality, validity, window];
         let is_numbers =
@@ -166,7 +167,8 @@ impl Columns {
         seconds: &[f64],
         reader: &mut Reader<'_>,
     ) -> Result<Track, Problem> {
-        let (field, unit) = (&frame.fields[column], text(frame, self.unit, rows[0]));
+        let field = &frame.fields[column];
+        let unit = text(frame, self.unit, rows[0]);
         let name = if self.values.len() == 1 { tag.to_owned() } else { format!("{tag} {}", field.name) };
         if let Some(row) = rows.iter().find(|row| text(frame, self.unit, **row) != unit) {
             return Err(frame.problem(reader, *row, format!("the unit of {name} is no longer \"{unit}\"")));
@@ -209,7 +211,8 @@ impl Columns {
 fn takes_turns(frame: &Frame, time: usize, labels: usize) -> bool {
     let rows = frame.rows().min(2000);
     let cells = |column: usize| (0..rows).map(move |row| text(frame, Some(column), row));
-    let (times, names): (HashSet<_>, HashSet<_>) = (cells(time).collect(), cells(labels).collect());
+    let times: HashSet<_> = cells(time).collect();
+    let names: HashSet<_> = cells(labels).collect();
     let pairs: HashSet<_> = cells(time).zip(cells(labels)).collect();
     3 * times.len() <= 2 * rows && pairs.len() == rows && 2 * names.len() <= rows && !names.contains("")
 }

@@ -20,7 +20,8 @@ pub struct LongTable<'a> {
 impl<'a> LongTable<'a> {
     /// `None` for any other file, and for a table that can only be understood as a whole.
     pub fn survey(path: &'a Path, options: &'a ReadOptions) -> Result<Option<Self>, Problem> {
-        let (mut reader, mut survey) = (Reader::new(path, options), Survey::default());
+        let mut reader = Reader::new(path, options);
+        let mut survey = Survey::default();
         let format = Format::of(&reader)?;
         format.check_options(&reader)?;
         let Some(mut file) = Piecewise::of(&reader).filter(|_| format == Format::Text) else { return Ok(None) };
@@ -39,7 +40,8 @@ impl<'a> LongTable<'a> {
 
     /// Gives each piece as a file of its own, with all the table's channels and on the table's time.
     pub fn each_piece<E: From<Problem>>(&mut self, take: &mut dyn FnMut(DataFile) -> Result<(), E>) -> Result<(), E> {
-        let (surveyed, survey) = (&self.reader, &mut self.survey);
+        let surveyed = &self.reader;
+        let survey = &mut self.survey;
         let outcome = self.file.read(&mut Reader::new(surveyed.path, surveyed.options), &mut |piece, _| {
             let mut group = filled_out(piece, survey).ok_or_else(|| changed(surveyed))?;
             group.start_at(survey.earliest.unwrap_or(0.0));
@@ -61,7 +63,8 @@ fn filled_out(piece: Group, survey: &mut Survey) -> Option<Group> {
         let track = group.tracks.get_mut(place)?;
         let blank = Vec::from_iter(own.times.first().map(|_| (0, String::new())));
         track.remarks = track.remarks.as_ref().map(|_| own.remarks.unwrap_or(blank));
-        (track.times, track.flagged) = (own.times, own.flagged);
+        track.times = own.times;
+        track.flagged = own.flagged;
         if track.values.is_ok() {
             track.values = own.values;
         }

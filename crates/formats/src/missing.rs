@@ -30,7 +30,8 @@ fn given_codes(reader: &Reader<'_>) -> Vec<f64> {
 
 impl Tally {
     pub fn of(track: &Track, reader: &Reader<'_>) -> Self {
-        let (low, high) = (f64::INFINITY, f64::NEG_INFINITY);
+        let low = f64::INFINITY;
+        let high = f64::NEG_INFINITY;
         let mut tally = Self { has_others: false, infinite: 0, overloads: 0, codes: [0; CODES.len()], low, high };
         tally.add(track, reader);
         tally
@@ -69,7 +70,9 @@ impl Tally {
 
     /// Makes NaN of all that is no sample, and says so. Gives whether the channel has anything left.
     pub(crate) fn blank_out(&self, track: &mut Track, reader: &mut Reader<'_>) -> bool {
-        let (name, mut codes, mut has_samples) = (&track.name, given_codes(reader), self.has_numbers());
+        let name = &track.name;
+        let mut codes = given_codes(reader);
+        let mut has_samples = self.has_numbers();
         if self.infinite > 0 {
             reader.note(format!("{name}: {} infinite values are taken as missing", self.infinite));
         }

@@ -53,7 +53,9 @@ pub(crate) fn apply(groups: &mut [Group], sound: &mut Option<Sound>, reader: &Re
     }
     if let Some(Sound { channels, .. }) = sound {
         channels.retain(|channel| is_kept(&channel.name));
-        channels.iter_mut().for_each(|channel| channel.full_scale = rename(&mut channel.name));
+        for channel in channels.iter_mut() {
+            channel.full_scale = rename(&mut channel.name);
+        }
         distinct(channels.iter().map(|channel| &channel.name).collect())?;
     }
     Ok(())

@@ -57,7 +57,9 @@ impl Format {
         }
         let opening = reader.opening()?;
         let marked = FORMATS.iter().find(|row| row.2.iter().any(|mark| opening.starts_with(mark)));
-        if let Some(refusal) = crate::foreign::refusal(&opening, reader).filter(|_| marked.is_none()) {
+        if let Some(refusal) = crate::foreign::refusal(&opening, reader)
+            && marked.is_none()
+        {
             return Err(refusal);
         }
         // Many loggers give a text file the name of a workbook, so that a spreadsheet opens it.
@@ -112,7 +114,9 @@ pub fn imc_files(path: &Path) -> Result<Vec<PathBuf>, Problem> {
 /// What there is to import at a path: itself, or the data files, bundles and imc folders below it.
 /// Also gives the files that were passed over.
 pub fn sources(path: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>), Problem> {
-    let (mut found, mut others, mut pending) = (Vec::new(), Vec::new(), vec![(path.to_owned(), 0)]);
+    let mut found = Vec::new();
+    let mut others = Vec::new();
+    let mut pending = vec![(path.to_owned(), 0)];
     while let Some((next, depth)) = pending.pop() {
         if depth > MOST_DEPTH || found.len() + others.len() + pending.len() > MOST_FILES {
             return Err(Problem::in_file(

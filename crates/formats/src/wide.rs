@@ -82,9 +82,13 @@ impl Columns {
             let mut track = track(&frame, field, if is_read { times.clone() } else { Arc::from([]) }, reader);
             track.is_unread = !is_read;
             if newest_first {
-                track.values.iter_mut().for_each(|values| values.reverse());
+                for values in track.values.iter_mut() {
+                    values.reverse();
+                }
                 track.remarks.iter_mut().flatten().for_each(|(row, _)| *row = place(*row));
-                track.remarks.iter_mut().for_each(|remarks| remarks.reverse());
+                for remarks in track.remarks.iter_mut() {
+                    remarks.reverse();
+                }
             }
             group.tracks.push(track);
         }
@@ -136,7 +140,9 @@ impl Columns {
         }
         frame.fields.iter_mut().zip(joined).for_each(|(field, cells)| field.cells = cells);
         frame.lines = groups.iter().filter_map(|rows| frame.lines.get(rows.start).copied()).collect();
-        frame.remarks.iter_mut().for_each(|(row, _)| *row = groups.partition_point(|rows| rows.start < *row));
+        for (row, _) in frame.remarks.iter_mut() {
+            *row = groups.partition_point(|rows| rows.start < *row);
+        }
         seconds.dedup();
         true
     }

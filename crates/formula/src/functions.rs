@@ -87,7 +87,8 @@ pub(crate) fn call(
         }
         ("if", _, [condition, yes, no]) => choice(condition.clone().truth()?, yes, no, span),
         ("absolute" | "gauge", _, [of]) => {
-            let (datum, kind) = (if name == "gauge" { Datum::Gauge } else { Datum::Absolute }, of.kind()?);
+            let datum = if name == "gauge" { Datum::Gauge } else { Datum::Absolute };
+            let kind = of.kind()?;
             let shift = match (kind.dimension, kind.datum, datum) {
                 (Dimension::PRESSURE, Some(own), _) if own == datum => 0.0,
                 (Dimension::PRESSURE, Some(Datum::Gauge) | None, Datum::Absolute) => ATMOSPHERE,

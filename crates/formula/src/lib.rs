@@ -78,7 +78,7 @@ pub enum Meaning {
     Missing,
     /// The input with this number.
     Input(usize, Kind),
-    /// The same, for one that is true or false.
+    /// The input with this number, which is true or false.
     Truth(usize),
 }
 
@@ -119,7 +119,7 @@ impl Formula {
         Ok(Self { text: text.to_owned(), term, windows })
     }
 
-    /// The same, for a formula that must be true or false.
+    /// Reads a formula that must be true or false.
     pub fn condition(text: &str, meaning: &mut dyn FnMut(&str) -> Result<Meaning, Unknown>) -> Result<Self, Mistake> {
         let formula = Self::parse(text, meaning)?;
         Ok(Self { term: formula.term.truth()?, ..formula })

@@ -20,7 +20,8 @@ pub(crate) fn apply(sign: &str, first: Term, second: Term) -> Result<Term, Mista
 }
 
 pub(crate) fn negative(term: Term, start: usize) -> Result<Term, Mistake> {
-    let (span, kind) = (start..term.span.end, term.kind()?);
+    let span = start..term.span.end;
+    let kind = term.kind()?;
     Ok(match term.as_literal() {
         Some(quantity) => Term::literal(Quantity { value: -quantity.value, unit: quantity.unit.clone() }, span),
         None => Term::number(Node::one(Unary::Negative, term.node), kind, span),
@@ -34,7 +35,8 @@ pub(crate) fn not(term: Term, start: usize) -> Result<Term, Mistake> {
 
 /// One side may settle it although the other is not known.
 fn logic(is_or: bool, first: Term, second: Term) -> Result<Term, Mistake> {
-    let (span, sides) = (first.span.start..second.span.end, [first.truth()?.node, second.truth()?.node]);
+    let span = first.span.start..second.span.end;
+    let sides = [first.truth()?.node, second.truth()?.node];
     let settles = f64::from(is_or);
     if sides.iter().any(|side| side.constant() == Some(settles)) {
         return Ok(Term::condition(Node::Number(settles), span));
@@ -64,7 +66,8 @@ fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
 
 fn sum(first: Term, second: Term) -> Result<Term, Mistake> {
     let [mut first, mut second] = same_dimension(first, second)?;
-    let (span, dimension) = (first.span.start..second.span.end, first.kind()?.dimension);
+    let span = first.span.start..second.span.end;
+    let dimension = first.kind()?.dimension;
     // What is added to a temperature is a step.
     if second.is_in_degrees() && first.kind()?.datum == Some(Datum::Absolute) {
         second = second.on(Datum::Difference);
@@ -85,7 +88,9 @@ fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
     /// No liquid in a loop is this cold, so a smaller number of kelvins is a step.
     const LARGEST_STEP: f64 = 150.0;
     let [first, second] = same_dimension(first, second)?;
-    let (span, own, other) = (first.span.start..second.span.end, first.kind()?, second.kind()?);
+    let span = first.span.start..second.span.end;
+    let own = first.kind()?;
+    let other = second.kind()?;
     let kelvins = second.node.constant().filter(|_| own.dimension == Dimension::TEMPERATURE);
     let datum = match (own.datum, other.datum) {
         (_, Some(Datum::Difference)) => own.datum,
@@ -119,8 +124,11 @@ fn without_degrees(term: Term, beside: Option<Kind>) -> Result<Term, Mistake> {
 }
 
 fn product(divides: bool, first: Term, second: Term) -> Result<Term, Mistake> {
-    let (span, own, other) = (first.span.start..second.span.end, first.kind()?, second.kind()?);
-    let (first, second) = (without_degrees(first, Some(other))?, without_degrees(second, Some(own))?);
+    let span = first.span.start..second.span.end;
+    let own = first.kind()?;
+    let other = second.kind()?;
+    let first = without_degrees(first, Some(other))?;
+    let second = without_degrees(second, Some(own))?;
     let Some(dimension) = own.dimension.times(other.dimension, if divides { -1 } else { 1 }) else {
         return Mistake::at(&span, "the powers of this unit are too high", "check the formula");
     };
@@ -134,7 +142,8 @@ fn product(divides: bool, first: Term, second: Term) -> Result<Term, Mistake> {
 }
 
 pub(crate) fn power(base: Term, exponent: Term) -> Result<Term, Mistake> {
-    let (span, base) = (base.span.start..exponent.span.end, without_degrees(base, None)?);
+    let span = base.span.start..exponent.span.end;
+    let base = without_degrees(base, None)?;
     if exponent.kind()?.dimension != Dimension::NONE {
         return Mistake::at(&exponent.span, "a power must be a plain number", "divide it by its unit");
     }

@@ -63,7 +63,8 @@ impl Parser<'_> {
 
     /// All that is joined by operators of at least this precedence.
     fn expression(&mut self, least: u8, depth: usize) -> Result<Term, Mistake> {
-        let (mut term, mut is_comparison) = (self.operand(depth)?, false);
+        let mut term = self.operand(depth)?;
+        let mut is_comparison = false;
         while let Some((sign, span)) = self.sign(|sign| precedence(sign).is_some_and(|own| own >= least)) {
             let own = precedence(sign).unwrap_or(least);
             if std::mem::replace(&mut is_comparison, own == COMPARISON) && own == COMPARISON {

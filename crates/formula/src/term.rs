@@ -126,7 +126,8 @@ impl Term {
 
 /// Gives two terms one dimension, or says why they have none.
 pub(crate) fn same_dimension(first: Term, second: Term) -> Result<[Term; 2], Mistake> {
-    let (own, other) = (first.kind()?, second.kind()?);
+    let own = first.kind()?;
+    let other = second.kind()?;
     let takes_zero = |kind: Kind| kind != Kind::on(Dimension::TEMPERATURE, Datum::Absolute);
     let zero = |term: Term, kind: Kind| Term::number(Node::Number(0.0), kind, term.span);
     match () {
@@ -147,10 +148,11 @@ pub(crate) fn same_dimension(first: Term, second: Term) -> Result<[Term; 2], Mis
     }
 }
 
-/// The same, and counts both from one datum, as a comparison needs.
+/// Checks that two terms measure one thing, and counts both from one datum, as a comparison needs.
 pub(crate) fn same_kind(first: Term, second: Term) -> Result<([Node; 2], Kind), Mistake> {
     let [first, second] = same_dimension(first, second)?;
-    let (own, other) = (first.kind()?, second.kind()?);
+    let own = first.kind()?;
+    let other = second.kind()?;
     let is_literal = [&first, &second].map(|term| term.as_literal().is_some());
     let datum = match (own.datum, other.datum, is_literal) {
         (Some(datum), _, [false, true] | [true, true]) | (_, Some(datum), [true, _]) => Some(datum),

@@ -56,7 +56,8 @@ pub(crate) fn split(text: &str) -> Result<Vec<(Token<'_>, Range<usize>)>, Mistak
         let message = format!("a formula may have {LONGEST} characters at most");
         return Mistake::at(&(at..text.len()), message, "make a part of it a channel of its own");
     }
-    let (mut tokens, mut at) = (Vec::new(), end_of(text, 0, char::is_whitespace));
+    let mut tokens = Vec::new();
+    let mut at = end_of(text, 0, char::is_whitespace);
     while let Some(first) = text[at..].chars().next() {
         let after = at + first.len_utf8();
         let (token, end) = match first {
@@ -110,7 +111,8 @@ fn unit(text: &str, start: usize) -> Result<Option<(Unit, usize)>, Mistake> {
     if first.is_empty() || is_keyword || first.starts_with(|c: char| c.is_ascii_digit() || c == '.') {
         return Ok(None);
     }
-    let (mut longest, mut end) = (None, start + first.len());
+    let mut longest = None;
+    let mut end = start + first.len();
     while let Ok(unit) = Unit::parse_exactly(&text[start..end]) {
         longest = Some((unit, end));
         let Some(joint) = ["^-", "^", "*", "/", "·"].into_iter().find(|joint| text[end..].starts_with(joint)) else {

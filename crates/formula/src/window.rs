@@ -136,14 +136,17 @@ impl Window {
         }
         // Running sums gather rounding errors.
         if self.left >= self.points.len() || has_lost_digits {
-            (self.sums, self.origin, self.left) = ([0.0; 4], None, 0);
+            self.sums = [0.0; 4];
+            self.origin = None;
+            self.left = 0;
             (0..self.points.len()).for_each(|index| self.add(self.points[index], 1.0));
         }
     }
 
     fn add(&mut self, point: Point, sign: f64) {
         let origin = *self.origin.get_or_insert(point);
-        let (t, x) = (point.t - origin.t, point.value - origin.value);
+        let t = point.t - origin.t;
+        let x = point.value - origin.value;
         self.sums.iter_mut().zip([t, x, t * t, t * x]).for_each(|(sum, part)| *sum += sign * part);
     }
 

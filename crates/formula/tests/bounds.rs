@@ -18,7 +18,8 @@ fn parse(text: &str) -> Formula {
 /// Gives a formula samples at 10 Hz up to a time, by their number. `None` is a sample that never came.
 fn follow(text: &str, end: f64, x: impl Fn(u32) -> Option<Bounds>) -> (Bounds, Formula, Memory) {
     let formula = parse(text);
-    let (mut memory, mut last) = (formula.memory(0.1), Bounds::NONE);
+    let mut memory = formula.memory(0.1);
+    let mut last = Bounds::NONE;
     for step in 0..=(10.0 * end) as u32 {
         if let Some(x) = x(step) {
             last = formula.value(f64::from(step) / 10.0, &[x], &mut memory);
@@ -84,7 +85,8 @@ fn random_formula(rng: &mut Xoshiro256PlusPlus, depth: u32) -> String {
 /// The same formula is given the true values, and what a sensor with a range of ±2 makes of them.
 #[test]
 fn the_true_value_always_lies_within_the_bounds() {
-    let (mut rng, mut bounded) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let mut bounded = 0;
     let sensed = |value: f64| match value {
         2.0.. => Bounds::at_least(2.0),
         ..-2.0 => Bounds::at_most(-2.0),
@@ -92,7 +94,8 @@ fn the_true_value_always_lies_within_the_bounds() {
     };
     for round in 0..4000 {
         let formula = parse(&random_formula(&mut rng, 1 + round % 3));
-        let (mut truly, mut seen) = (formula.memory(0.1), formula.memory(0.1));
+        let mut truly = formula.memory(0.1);
+        let mut seen = formula.memory(0.1);
         for step in 0..30 {
             let t = f64::from(step) / 10.0;
             let values: [f64; 2] = [rng.random_range(-2.3..2.6), rng.random_range(-2.6..2.3)];
@@ -156,7 +159,8 @@ fn a_total_keeps_its_doubts_until_they_are_forgotten_or_it_restarts() {
 
 #[test]
 fn a_condition_tells_what_it_can_no_longer_be() {
-    let (over, under) = (Some(Bounds::at_least(4.0)), Some(Bounds::at_most(0.0)));
+    let over = Some(Bounds::at_least(4.0));
+    let under = Some(Bounds::at_most(0.0));
     for (text, instead, expected) in [
         ("total(x) > 100 s", Some(Bounds::exact(1.0)), [true, true]),
         ("total(x) > 100 s", None, [false, false]),

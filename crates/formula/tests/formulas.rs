@@ -111,7 +111,8 @@ fn a_mistake_is_pointed_at() {
 fn means_rates_and_totals_follow_a_ramp() {
     let at = |text: &str, end: f64, is_lost: fn(f64) -> bool| {
         let formula = parse(text).unwrap();
-        let (mut memory, times) = (formula.memory(0.1), (0..=(10.0 * end) as u32).map(|step| f64::from(step) / 10.0));
+        let mut memory = formula.memory(0.1);
+        let times = (0..=(10.0 * end) as u32).map(|step| f64::from(step) / 10.0);
         let x = |t: f64| if is_lost(t) { Bounds::NONE } else { Bounds::exact(1000.0 + 2.0 * t) };
         times.fold(Bounds::NONE, |_, t| formula.value(t, &[x(t)], &mut memory)).value().unwrap_or(f64::NAN)
     };
@@ -152,7 +153,8 @@ fn any_arithmetic_gives_what_rust_gives() {
 #[test]
 fn any_text_gives_a_value_or_a_mistake_inside_it() {
     let parts: Vec<&str> = "x T P Pabs $air $fluid 0 2 1e308 1e . e - + * / ^ ( ) , > == and not if( mean( total( sqrt( max( s degC °C bara % m9 ^-9 ` ' é ² time".split(' ').collect();
-    let (mut rng, mut accepted) = (Xoshiro256PlusPlus::seed_from_u64(2), 0);
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
+    let mut accepted = 0;
     for round in 0..60_000 {
         let part = |_| format!("{}{}", parts[rng.random_range(0..parts.len())], if rng.random() { " " } else { "" });
         let text: String = (0..1 + round % 7).map(part).collect();

@@ -141,7 +141,9 @@ fn syntax_problem(place: Place, error: &toml::de::Error) -> Problem {
         problem.help("type the spaces on this line again; a word processor has made one non-breaking")
     } else if line.contains('\\') {
         problem.help("put text with a backslash in single quotes, as in 'C:\\rig.toml'")
-    } else if let Some((key, value)) = line.split_once('=').filter(|_| !line.contains('"')) {
+    } else if let Some((key, value)) = line.split_once('=')
+        && !line.contains('"')
+    {
         let value = value.split('#').next().unwrap_or_default().trim();
         let is_plain = (1..60).contains(&value.len()) && !value.contains(['=', '[', '{', '\'', '*']);
         let example = if is_plain { format!(", as in {} = \"{value}\"", key.trim()) } else { String::new() };

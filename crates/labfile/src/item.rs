@@ -46,7 +46,8 @@ impl<'a> Item<'a> {
 
     /// Reports a mistake in some bytes of this value's text.
     pub fn refuse_part<T>(&self, part: Range<usize>, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
-        let (span, text) = (&self.node.span, self.spelling().unwrap_or_default());
+        let span = &self.node.span;
+        let text = self.spelling().unwrap_or_default();
         // With an escape in it, the file's text is not the value's.
         let start = self.document.source.text.get(span.clone()).and_then(|written| written.find(&text));
         let span = start.map_or(span.clone(), |at| span.start + at + part.start..span.start + at + part.end);
@@ -95,7 +96,7 @@ impl<'a> Item<'a> {
         }
     }
 
-    /// The same with its spaces and line ends kept.
+    /// Its text, with the spaces and line ends kept.
     pub fn exact_text(&self) -> Option<&'a str> {
         match self.value {
             Value::Text(text) if !text.is_empty() => Some(text),

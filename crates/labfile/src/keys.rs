@@ -69,7 +69,9 @@ pub fn names<T>(options: &[(&'static str, T)]) -> Vec<&'static str> {
 
 pub fn file(title: &str, keys: Shape) -> Shape {
     let mut schema = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": title });
-    schema.as_object_mut().into_iter().for_each(|schema| schema.extend(keys.as_object().cloned().unwrap_or_default()));
+    if let Some(schema) = schema.as_object_mut() {
+        schema.extend(keys.as_object().cloned().unwrap_or_default());
+    }
     schema
 }
 
@@ -99,7 +101,7 @@ pub fn quantity(about: &str, example: &str) -> Shape {
     json!({ "description": format!("{about}, such as \"{example}\""), "type": ["string", "number"], "examples": [example] })
 }
 
-/// The same, or a switch's state.
+/// A quantity, or a switch's state.
 pub fn setting(about: &str) -> Shape {
     json!({ "description": about, "type": ["string", "number", "boolean"] })
 }

@@ -30,7 +30,8 @@ impl Place {
         let (line, start) = self.source.line_of(self.span.start);
         let text = self.source.text[start..].lines().next().unwrap_or_default();
         let count = |end: usize| text.char_indices().take_while(|(at, _)| start + at < end).count();
-        let (column, end) = (count(self.span.start), count(self.span.end));
+        let column = count(self.span.start);
+        let end = count(self.span.end);
         // A very long line is shown from just before the mistake.
         let skipped = if column > 100 { column - 20 } else { 0 };
         let shown: String = self.source.quoted_line(start).chars().skip(skipped).take(160).collect();
@@ -106,7 +107,9 @@ impl Problems {
     }
 
     pub fn absorb(&mut self, others: Self) {
-        others.0.into_iter().for_each(|problem| self.push(problem));
+        for problem in others.0 {
+            self.push(problem);
+        }
     }
 
     pub fn is_empty(&self) -> bool {

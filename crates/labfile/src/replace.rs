@@ -60,7 +60,8 @@ mod tests {
     #[test]
     fn a_private_file_behind_a_link_stays_private_and_linked() {
         let folder = tempfile::tempdir().unwrap();
-        let (file, link) = (folder.path().join("rig.toml"), folder.path().join("link.toml"));
+        let file = folder.path().join("rig.toml");
+        let link = folder.path().join("link.toml");
         replace_file(&file, "old").unwrap();
         fs::set_permissions(&file, fs::Permissions::from_mode(0o600)).unwrap();
         symlink(&file, &link).unwrap();

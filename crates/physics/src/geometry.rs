@@ -156,7 +156,8 @@ mod tests {
         pipe.bores.push(Bore { from: 10.0, to: 20.0, diameter: 0.05 });
         pipe.fittings.push(Fitting { at: 15.0, k: 2.0 });
         pipe.elevation = vec![Height { at: 22.0, height: 1.0 }, Height { at: 26.0, height: 3.0 }];
-        let (flow, pi) = (1e-3, std::f64::consts::PI);
+        let flow = 1e-3;
+        let pi = std::f64::consts::PI;
         let poiseuille = |length: f64, diameter: f64| 128.0 * 0.5 * length * flow / (pi * diameter.powi(4));
         let narrow = flow / (pi * 0.025 * 0.025);
         let loss = poiseuille(20.0, 0.1) + poiseuille(10.0, 0.05) + 900.0 * narrow * narrow;

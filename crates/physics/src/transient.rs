@@ -66,13 +66,16 @@ impl Transient {
         let mut pressure = outlet_pressure;
         for (index, node) in self.nodes.iter_mut().enumerate().rev() {
             pressure += gradient * self.lengths.get(index).unwrap_or(&0.0);
-            (node.pressure, node.arriving, node.leaving) = (pressure, flow, flow);
+            node.pressure = pressure;
+            node.arriving = flow;
+            node.leaving = flow;
         }
     }
 
     /// Sets the area of an orifice at the inner node nearest a position, and gives that node's position.
     pub fn set_leak(&mut self, position: f64, area: f64) -> f64 {
-        let (reaches, node) = (self.lengths.len(), self.inner_node(position));
+        let reaches = self.lengths.len();
+        let node = self.inner_node(position);
         self.nodes[node].leak_area = area;
         self.pipe.length * node as f64 / reaches as f64
     }
@@ -89,7 +92,9 @@ impl Transient {
         self.lines.clear();
         let mut upstream = resistance(self.nodes[0].leaving);
         for (pair, length) in self.nodes.windows(2).zip(&self.lengths) {
-            let (from, to, downstream) = (pair[0], pair[1], resistance(pair[1].arriving));
+            let from = pair[0];
+            let to = pair[1];
+            let downstream = resistance(pair[1].arriving);
             self.lines.push([
                 Characteristic {
                     level: from.pressure + impedance * from.leaving,
@@ -100,7 +105,8 @@ impl Transient {
             upstream = if to.leaving == to.arriving { downstream } else { resistance(to.leaving) };
         }
         for (node, pair) in self.nodes[1..].iter_mut().zip(self.lines.windows(2)) {
-            let (down, up) = (pair[0][0], pair[1][1]);
+            let down = pair[0][0];
+            let up = pair[1][1];
             let conductance = down.slope.recip() + up.slope.recip();
             node.pressure = (down.level / down.slope + up.level / up.slope) / conductance;
             node.arriving = (down.level - node.pressure) / down.slope;
@@ -192,7 +198,9 @@ mod tests {
             let mean = (0..40).map(|reach| line.pressure(1.25 + 2.5 * f64::from(reach))).sum::<f64>() / 40.0;
             100.0 * pipe.area() * mean / (1000.0 * 400.0 * 400.0)
         };
-        let (before, mut kept, mut leaked) = (stored(&line), 0.0, 0.0);
+        let before = stored(&line);
+        let mut kept = 0.0;
+        let mut leaked = 0.0;
         for step in 0..8000 {
             let share = (f64::from(step) / 400.0).min(1.0);
             line.set_leak(30.0, 3e-5 * share);

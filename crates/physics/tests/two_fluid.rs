@@ -66,14 +66,18 @@ fn halving_the_cells_halves_the_error() {
 #[test]
 fn a_mixture_that_moves_as_one_carries_woods_wave() {
     let mut friction = Correlations::new(Regime::Mixed);
-    (friction.wall, friction.interface) = (1e-6, 1e6);
+    friction.wall = 1e-6;
+    friction.interface = 1e6;
     let mut line = line(friction, MIXED, 200);
     let volumes = [20.0 * 314.5 * 314.5 / OUTLET, 375.0 / 902.0];
-    let (volume, area) = (volumes[0] + volumes[1], 0.202_683);
-    let (void, density) = (volumes[0] / volume, 395.0 / volume);
+    let volume = volumes[0] + volumes[1];
+    let area = 0.202_683;
+    let void = volumes[0] / volume;
+    let density = 395.0 / volume;
     let speed = (density * (void / OUTLET + (1.0 - void) / (902.0 * 1161.3 * 1161.3))).powf(-0.5);
     let surge = -0.02 * density * speed * volume / area;
-    let (mut time, mut arrival) = (0.0, None);
+    let mut time = 0.0;
+    let mut arrival = None;
     for _ in 0..30 {
         second(&mut line, &Ends::held(MIXED.map(|flow| 0.98 * flow), OUTLET), |line, dt| {
             time += dt;
@@ -86,7 +90,8 @@ fn a_mixture_that_moves_as_one_carries_woods_wave() {
 
 #[test]
 fn with_a_trace_of_gas_the_steady_drop_is_darcys() {
-    let (pipe, flows) = (Pipe::new(5000.0, 0.508, 1e-5), [1e-3, 375.0]);
+    let pipe = Pipe::new(5000.0, 0.508, 1e-5);
+    let flows = [1e-3, 375.0];
     let mut line = line(Correlations::new(Regime::Mixed), flows, 20);
     (0..100).for_each(|_| second(&mut line, &Ends::held(flows, OUTLET), |_, _| {}));
     let darcy = 5000.0 * pipe.gradient(OIL, 375.0 / 902.0 / pipe.area());

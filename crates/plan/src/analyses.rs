@@ -94,15 +94,16 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
 
     let mut request = Request::new(kind);
     request.window = table.read(keys::analysis::WINDOW).and_then(|item| span(item, true));
-    (request.from, request.to) =
-        (table.read(keys::analysis::FROM).and_then(time), table.read(keys::analysis::TO).and_then(time));
+    request.from = table.read(keys::analysis::FROM).and_then(time);
+    request.to = table.read(keys::analysis::TO).and_then(time);
     if matches!(kind, Kind::Spectrum | Kind::Leak) {
         request.reference = table.read(keys::analysis::REFERENCE).and_then(|item| recorded.reference(item));
         let is_own = !matches!(request.reference, Some(Reference::Run(_)));
         request.baseline = table.read(keys::analysis::BASELINE).and_then(|item| span(item, is_own));
     }
     if kind == Kind::Leak {
-        let (methods, channels) = (leak_methods(), table.read(keys::analysis::CHANNEL));
+        let methods = leak_methods();
+        let channels = table.read(keys::analysis::CHANNEL);
         request.method = table
             .read(keys::analysis::METHOD)
             .and_then(|item| item.one_of("method", &methods))

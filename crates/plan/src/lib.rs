@@ -160,10 +160,12 @@ impl Plan {
         if let Some(extra) = analyses.get(MOST_ANALYSES) {
             return extra.refuse(format!("the plan has more than {MOST_ANALYSES} analyses"), "leave some out");
         }
-        let (rig, mut findings) = (rig?, Findings::new(size));
+        let rig = rig?;
+        let mut findings = Findings::new(size);
 
         let [setup, teardown] = [setup, teardown].map(|items| steps::read(&items, &rig, None, &mut findings));
-        let (mut combinations, search) = (combinations?, search?);
+        let mut combinations = combinations?;
+        let search = search?;
         let passes = match &search {
             Some((search, item)) => schedule.search_passes(search, *item, &mut combinations, &mut findings.size),
             None => schedule.passes(combinations.len(), &root),
@@ -172,7 +174,9 @@ impl Plan {
         let passes = passes?;
         let mut points: Vec<Point> = Vec::new();
         for parameters in &combinations {
-            let written = Written(parameters.iter().map(|own| (own.name.to_owned(), own.text.to_string())).collect());
+            let written = Written(
+                parameters.iter().map(|parameter| (parameter.name.to_owned(), parameter.text.to_string())).collect(),
+            );
             let label = written.label();
             if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
                 size::check_text("the list of this point's values", &label, longest.origin)?;
@@ -181,7 +185,7 @@ impl Plan {
             let is_read = !(search.is_some() && findings.has_mistakes);
             let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
             points.push(Point {
-                parameters: parameters.iter().map(|own| (own.name.to_owned(), own.in_si())).collect(),
+                parameters: parameters.iter().map(|parameter| (parameter.name.to_owned(), parameter.in_si())).collect(),
                 written,
                 label,
                 steps: match points.last() {
@@ -211,7 +215,9 @@ impl Plan {
         sweep::unused(&combinations[0], &source.text)
             .chain(findings.warnings())
             .for_each(|warning| warnings.push(warning));
-        let (policy, search, analyses) = (schedule.policy, search.map(|(search, _)| search), requests);
+        let policy = schedule.policy;
+        let search = search.map(|(search, _)| search);
+        let analyses = requests;
         let mut plan = Self {
             name,
             rig,
@@ -229,8 +235,12 @@ impl Plan {
         let (mistakes, mut warnings) = sequence::check(&plan);
         sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
         sequence::tares_under_liquid(&plan).for_each(|warning| warnings.push(warning));
-        plan.rig.warnings().into_iter().for_each(|warning| warnings.push(warning));
-        prediction::warnings(&plan).into_iter().for_each(|warning| warnings.push(warning));
+        for warning in plan.rig.warnings() {
+            warnings.push(warning);
+        }
+        for warning in prediction::warnings(&plan) {
+            warnings.push(warning);
+        }
         document.absorb(mistakes);
         plan.warnings.absorb(warnings);
         Some(plan)

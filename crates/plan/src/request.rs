@@ -158,7 +158,8 @@ impl Request {
             }
             Analysis::Spectrum(spectrum) => {
                 request.segment = Some(spectrum.spectrum.segment);
-                (request.spectrogram, request.modes) = (spectrum.spectrogram.is_some(), spectrum.modes.is_some());
+                request.spectrogram = spectrum.spectrogram.is_some();
+                request.modes = spectrum.modes.is_some();
             }
             Analysis::Leak(leak) => {
                 request.method = Some(leak.check.method.clone());

@@ -89,7 +89,8 @@ impl Schedule {
                 "split it over several plans",
             );
         }
-        let (mut values, runs) = (search.parameters(item), combinations.len() * search.runs);
+        let mut values = search.parameters(item);
+        let runs = combinations.len() * search.runs;
         values.push(Parameter { name: item.key(), text: "to be chosen".to_owned(), origin: item });
         *combinations = combined(combinations, &values, size)?;
         Some((0..runs).map(|pass| Pass { point: search.points_of(pass).end, repeat: 1 }).collect())

@@ -13,10 +13,12 @@ const KEPT_SWITCHINGS: usize = 10_000;
 
 /// Gives the mistakes and the warnings.
 pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
-    let (mut mistakes, mut warnings) = (Problems::default(), Problems::default());
+    let mut mistakes = Problems::default();
+    let mut warnings = Problems::default();
     let rig = &*plan.rig;
     let mut values = Per::new(rig, |setpoint: SetpointId| rig[setpoint].rest(rig));
-    let (mut time, mut switchings) = (0.0, Per::<SetpointId, Vec<_>>::defaults(rig));
+    let mut time = 0.0;
+    let mut switchings = Per::<SetpointId, Vec<_>>::defaults(rig);
     let mut may_flow = Per::<SetpointId, bool>::defaults(rig);
     // A step may come millions of times, and is told of once.
     let mut told = HashSet::new();
@@ -27,7 +29,8 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
             Action::Set(_) | Action::Ramp { .. } | Action::Switch(_) => {
                 let targets = step.action.targets();
                 for &(setpoint, value) in &targets {
-                    let (output, on) = (&rig[rig[setpoint].output], value.value() != 0.0);
+                    let output = &rig[rig[setpoint].output];
+                    let on = value.value() != 0.0;
                     if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
                         if is_new(setpoint, why) {
                             let message = format!("{} may hold up this step, for its {why}", output.name);
@@ -49,7 +52,8 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
                     if let Some(needed) = rig[*setpoint].needs.filter(|needed| values[*needed].value() == 0.0)
                         && is_new(*setpoint, "needs")
                     {
-                        let (name, needed) = (&rig[*setpoint].name, &rig[needed].name);
+                        let name = &rig[*setpoint].name;
+                        let needed = &rig[needed].name;
                         warnings.push(
                             step.place
                                 .problem(format!("{name} is set while {needed} is off"))
@@ -101,7 +105,8 @@ pub(crate) fn expiring(plan: &Plan, now: DateTime<Utc>) -> impl Iterator<Item = 
 
 /// A warning for each tare of a pressure that is not zero in a full pipe at rest.
 pub(crate) fn tares_under_liquid(plan: &Plan) -> impl Iterator<Item = Problem> {
-    let (layout, mut seen) = (&plan.rig.layout, HashSet::new());
+    let layout = &plan.rig.layout;
+    let mut seen = HashSet::new();
     plan.all_steps().filter_map(move |step| {
         let Action::Tare { channels, .. } = &step.action else { return None };
         let channel =

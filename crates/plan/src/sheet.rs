@@ -28,7 +28,8 @@ impl PointSheet {
         let file = table.as_mut().map_or(Some(item), |table| table.read(keys::sheet::FILE))?;
         let path = file.path()?;
         let rows = formats::read_points(&path, sheet).map_err(|problem| plan.report(problem)).ok()?;
-        let (mut text, mut line) = ("point = [".to_owned(), 1);
+        let mut text = "point = [".to_owned();
+        let mut line = 1;
         for row in &rows {
             text += &format!("{}{},", "\n".repeat(row.line.saturating_sub(line)), inline(row));
             line = row.line;

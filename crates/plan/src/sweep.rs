@@ -127,15 +127,14 @@ fn axis(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
 /// `{ from, to, step }` or `{ from, to, count }`, with both ends included.
 fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     let mut table = item.table()?;
-    let (from, to, step, count) = (
-        table.read(keys::range::FROM),
-        table.read(keys::range::TO),
-        table.read(keys::range::STEP),
-        table.read(keys::range::COUNT),
-    );
+    let from = table.read(keys::range::FROM);
+    let to = table.read(keys::range::TO);
+    let step = table.read(keys::range::STEP);
+    let count = table.read(keys::range::COUNT);
     let spacing = table.read(keys::range::SPACING);
     let range = Range::read(from?, to?, spacing)?;
-    let (span, unit) = (range.last - range.first, &range.unit);
+    let span = range.last - range.first;
+    let unit = &range.unit;
     let intervals = match (step, count) {
         (None, Some(count)) => count.integer(2..=MOST_POINTS)? - 1,
         (Some(step), None) if range.is_log => {
@@ -199,7 +198,8 @@ impl Range {
 
     pub fn text(&self, share: f64, figures: usize) -> String {
         let rounded = |exact: f64, figures: usize| format!("{exact:.*e}", figures - 1).parse().unwrap_or(exact);
-        let (exact, is_end) = (self.at(share), share == 0.0 || share == 1.0);
+        let exact = self.at(share);
+        let is_end = share == 0.0 || share == 1.0;
         let number = match exact.abs() < 1e-12 * (self.last - self.first).abs() {
             true => 0.0,
             false if is_end => rounded(exact, 12),

@@ -17,7 +17,8 @@ pub enum AnswerError {
 
 /// A channel's value in SI, from what was typed.
 pub fn typed_value(channel: &Channel, text: &str) -> Result<f64, AnswerError> {
-    let (quantity, dimension) = (text.parse::<Quantity>()?.on(channel.datum()), channel.dimension());
+    let quantity = text.parse::<Quantity>()?.on(channel.datum());
+    let dimension = channel.dimension();
     if quantity.unit.dimension() != dimension {
         return Err(AnswerError::WrongUnit(channel.name.clone(), dimension));
     }

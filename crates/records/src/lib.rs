@@ -58,7 +58,8 @@ impl Chunk {
     /// The part whose samples fall in a window, if there is any.
     pub fn during(&self, window: &Range<f64>) -> Option<Self> {
         let index = |t: f64| (((t - self.t) * self.rate).ceil() as usize).min(self.samples.len());
-        let (from, to) = (index(window.start), index(window.end));
+        let from = index(window.start);
+        let to = index(window.end);
         let samples = self.samples.get(from..to).filter(|samples| !samples.is_empty())?.to_vec();
         Some(Self { t: self.t + from as f64 / self.rate, first: self.first + from as u64, rate: self.rate, samples })
     }

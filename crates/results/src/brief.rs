@@ -12,9 +12,9 @@ pub enum Brief {
     Slugs(SlugBrief),
     Spectrum(SpectrumBrief),
     Leak(LeakBrief),
-    Stats(Vec<Mean>),
+    Stats(Vec<ChannelMean>),
     /// The statistics of one channel with a single value, which a person typed.
-    Typed(Mean),
+    Typed(ChannelMean),
     Search(Box<SearchResult>),
     Campaign,
     Failed {
@@ -80,7 +80,7 @@ impl LeakBrief {
 
 /// A channel's name, its mean, and the unit of that. A rig has many, so each is stored as a short list.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Mean(pub String, pub f64, pub Option<String>);
+pub struct ChannelMean(pub String, pub f64, pub Option<String>);
 
 impl From<&SlugResult> for SlugBrief {
     fn from(SlugResult { channel, slugs, motion, .. }: &SlugResult) -> Self {
@@ -90,8 +90,8 @@ impl From<&SlugResult> for SlugBrief {
             count_range: slugs.count.and(slugs.count_range),
             frequency_hz: slugs.count.map(|_| slugs.frequency_hz),
             uncertainty_hz: slugs.frequency_uncertainty_hz,
-            velocity_m_per_s: motion.as_ref().map(|own| own.motion.velocity_m_per_s),
-            length_m: motion.as_ref().map(|own| own.motion.length_m),
+            velocity_m_per_s: motion.as_ref().map(|motion| motion.motion.velocity_m_per_s),
+            length_m: motion.as_ref().map(|motion| motion.motion.length_m),
             reason: slugs.reason.clone(),
         }
     }
@@ -127,12 +127,12 @@ impl From<&Evidence> for LeakBrief {
     }
 }
 
-fn mean((name, channel): &(String, Channel)) -> Option<Mean> {
+fn mean((name, channel): &(String, Channel)) -> Option<ChannelMean> {
     let (mean, unit) = match channel {
         Channel::Described(own) => (own.stats.mean, &own.unit),
         Channel::Undescribed(own) => (own.mean?, &own.unit),
     };
-    mean.is_finite().then(|| Mean(name.clone(), mean, unit.clone()))
+    mean.is_finite().then(|| ChannelMean(name.clone(), mean, unit.clone()))
 }
 
 impl From<&Analysis> for Brief {

@@ -35,7 +35,7 @@ pub enum Analysis {
     Campaign(Box<CampaignResult>),
     Search(Box<SearchResult>),
     #[serde(untagged)]
-    Failed(Failure),
+    Failed(FailedAnalysis),
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -64,7 +64,7 @@ pub struct Scope {
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Failure {
+pub struct FailedAnalysis {
     pub kind: String,
     status: Status,
     pub channel: Option<String>,
@@ -73,7 +73,7 @@ pub struct Failure {
 
 impl Analysis {
     pub fn failed(kind: &str, channel: Option<String>, reason: String) -> Self {
-        Self::Failed(Failure { kind: kind.to_owned(), status: Status::Failed, channel, reason })
+        Self::Failed(FailedAnalysis { kind: kind.to_owned(), status: Status::Failed, channel, reason })
     }
 
     /// A result as any version has stored it. One that cannot be read is a failure that says so.

@@ -22,7 +22,8 @@ pub struct Conversion {
 /// For a 4-20 mA loop, the failure levels of NAMUR NE43. A voltage such as 1-5 V has the same share below its range.
 fn live_band(dimension: Dimension, curve: &Curve, range: [f64; 2]) -> Option<Bounds> {
     let [a, b] = range.map(|end| curve.signal(end, if dimension == Dimension::CURRENT { 0.012 } else { 3.0 }));
-    let (low, high) = (a.min(b), a.max(b));
+    let low = a.min(b);
+    let high = a.max(b);
     match dimension {
         Dimension::CURRENT if low > 3.7e-3 => Some(Bounds { low: 3.600_001e-3, high: 20.999_999e-3 }),
         Dimension::VOLTAGE if low >= 0.2 && high <= 12.0 * low && *curve != Curve::identity() => {
@@ -86,7 +87,8 @@ impl Conversion {
         if raw.is_infinite() {
             return (f64::NAN, self.past_range(raw > 0.0));
         }
-        let (signal, value) = (self.signal(raw), self.value(raw));
+        let signal = self.signal(raw);
+        let value = self.value(raw);
         // No instrument means such a number; it is a float with its bytes in the wrong order.
         let absurd = raw != 0.0 && !(1e-20..1e12).contains(&raw.abs());
         if absurd || !value.is_finite() || self.is_failure_level(raw) {

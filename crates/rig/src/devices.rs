@@ -124,7 +124,8 @@ pub(crate) fn read(item: Item<'_>, document: &Document) -> Option<Device> {
         let served = table.read(keys::device::HOST).and_then(host);
         (item, rate.round(), Interface::Sound(SoundCard { name, full_scale, served }))
     } else {
-        let (poll, stream) = (table.read(keys::device::POLL), table.read(keys::device::STREAM));
+        let poll = table.read(keys::device::POLL);
+        let stream = table.read(keys::device::STREAM);
         let polling = polling(item.key(), &mut table, profile.and_then(|item| load_profile(item, document)), document)?;
         let rate = match (poll, stream) {
             (Some(_), Some(item)) => {
@@ -157,8 +158,8 @@ pub(crate) fn read(item: Item<'_>, document: &Document) -> Option<Device> {
 
 fn poll_rate(item: Option<Item<'_>>, polling: &Polling) -> Option<f64> {
     // Several polls must fit into a watchdog's time, so that one may fail.
-    let (slowest, fastest) =
-        (polling.watchdog.map_or(0.01, |seconds| 4.0 / seconds), polling.profile.max_poll.unwrap_or(1e3));
+    let slowest = polling.watchdog.map_or(0.01, |seconds| 4.0 / seconds);
+    let fastest = polling.profile.max_poll.unwrap_or(1e3);
     item.map_or(Some(fastest.min(5.0)), |item| item.within(Dimension::FREQUENCY, slowest..=fastest))
 }
 

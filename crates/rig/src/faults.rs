@@ -112,7 +112,8 @@ impl Fault {
         let [lasting, every] = [keys::fault::FOR, keys::fault::EVERY]
             .map(|key| table.read(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
         if let Some(item) = table.read(keys::fault::CHANNEL) {
-            let (value, channel) = (table.need(keys::fault::VALUE.name), rig.live_channel(item)?);
+            let value = table.need(keys::fault::VALUE.name);
+            let channel = rig.live_channel(item)?;
             let sensor = rig.sensors[channel]
                 .as_ref()
                 .or_else(|| item.refuse("this channel has no sensor of its own", "name one that has"));

@@ -101,7 +101,7 @@ impl Rig {
         computation.bind(&self.layout, |channel| is_known(channel).then(|| self.rate(channel)).flatten())
     }
 
-    /// The same, and reports what stands in the way.
+    /// Makes an evaluator, or reports what stands in the way.
     pub fn checked_evaluator(&self, computation: &Arc<Computation>, item: Item<'_>) -> Option<Evaluator> {
         let name = |channel: ChannelId| &self.layout.channels[channel].name;
         if let Some(fast) = computation.channels().find(|channel| self.is_stream(*channel)) {
@@ -120,8 +120,8 @@ impl Rig {
     pub fn delay(&self, channel: ChannelId) -> f64 {
         let mut delays = Per::<ChannelId, f64>::default();
         for evaluator in self.evaluators.iter().take(channel.index() + 1) {
-            let of = |own: &Evaluator| {
-                own.sources.iter().map(|source| delays[*source]).fold(0.0, f64::max) + own.formula().delay()
+            let of = |evaluator: &Evaluator| {
+                evaluator.sources.iter().map(|source| delays[*source]).fold(0.0, f64::max) + evaluator.formula().delay()
             };
             delays.push(evaluator.as_ref().map_or(0.0, of));
         }
@@ -138,8 +138,9 @@ impl Rig {
         let mut waits = Per::<ChannelId, bool>::default();
         for (described, evaluator) in self.layout.channels.iter().zip(self.evaluators.iter().take(channel.index() + 1))
         {
-            let of =
-                |own: &Evaluator| own.sources.iter().any(|source| waits[*source] && !own.optional.contains(source));
+            let of = |evaluator: &Evaluator| {
+                evaluator.sources.iter().any(|source| waits[*source] && !evaluator.optional.contains(source))
+            };
             waits.push(described.typed || evaluator.as_ref().is_some_and(of));
         }
         waits[channel]

@@ -90,7 +90,8 @@ impl Input {
 impl Computation {
     /// Reads a formula, or a condition, and reports its mistake at its place in the text.
     pub fn read(item: Item<'_>, layout: &Layout, others: OtherNames<'_>, is_condition: bool) -> Option<Self> {
-        let (text, mut inputs) = (item.text()?, Vec::new());
+        let text = item.text()?;
+        let mut inputs = Vec::new();
         let mut meaning = |name: &str| {
             let mut input = |input: Input, kind: Kind| {
                 inputs.push(input);

@@ -32,7 +32,7 @@ pub enum Side {
 
 /// The limits apply only while this output is above this value.
 #[derive(Debug, Clone, Copy)]
-pub struct Condition {
+pub struct WhileOn {
     pub output: OutputId,
     pub above: f64,
 }
@@ -85,7 +85,8 @@ struct Limits<'a> {
 impl Limits<'_> {
     fn on(self, channel: ChannelId, rig: &Rig, table: &Table<'_>) -> Option<Vec<Limit>> {
         let described = &rig[channel];
-        let (dimension, datum) = (described.dimension(), described.datum());
+        let dimension = described.dimension();
+        let datum = described.datum();
         let given = match self.deadband {
             Some(item) => Some(item.on(Datum::Difference).within(dimension, 0.0..=f64::INFINITY)?),
             None => None,
@@ -96,7 +97,8 @@ impl Limits<'_> {
             (_, Datum::Absolute) => 0.01 * (limit - ATMOSPHERE).abs().min(limit),
             _ => 0.01 * limit.abs(),
         };
-        let has_rate = |source: ChannelId| rig[source].formula.as_ref().is_some_and(|own| own.formula.has_rate());
+        let has_rate =
+            |source: ChannelId| rig[source].formula.as_ref().is_some_and(|formula| formula.formula.has_rate());
         let is_on_a_rate = rig.behind(&[channel]).into_iter().any(has_rate);
         let mut limits = Vec::new();
         for (item, side) in [(self.above, Side::Above as fn(f64) -> Side), (self.below, Side::Below)] {
@@ -120,24 +122,30 @@ impl Limits<'_> {
                     "above gives the highest value that is allowed, and below gives the lowest",
                 );
             }
-            if let Some(item) = self.deadband.filter(|_| 2.0 * limits[0].deadband >= high - low) {
+            if let Some(item) = self.deadband
+                && 2.0 * limits[0].deadband >= high - low
+            {
                 return item.refuse(
                     "no reading could clear a trip",
                     "make it less than half of the distance between the two limits",
                 );
             }
             let most = given.unwrap_or(0.1 * (high - low));
-            limits.iter_mut().for_each(|limit| limit.deadband = limit.deadband.min(most));
+            for limit in limits.iter_mut() {
+                limit.deadband = limit.deadband.min(most);
+            }
         }
         if let Some((item, within)) = self.follows {
-            let (output, distance) = (rig.output_named(item)?, within.on(datum).measure(dimension)?);
+            let output = rig.output_named(item)?;
+            let distance = within.on(datum).measure(dimension)?;
             if rig[output].dimension() != dimension {
                 return item.refuse(
                     format!("this output is not {dimension}, as the channel is"),
                     "name the channel that shows its position",
                 );
             }
-            let (within, shift) = (distance.on(Datum::Difference).si(), rig[output].scale.unit.shift_to(datum));
+            let within = distance.on(Datum::Difference).si();
+            let shift = rig[output].scale.unit.shift_to(datum);
             let deadband = given.unwrap_or(0.01 * within).min(0.5 * within);
             limits.push(Limit {
                 channel,
@@ -161,7 +169,7 @@ pub struct Interlock {
     pub channels: Vec<ChannelId>,
     pub limits: Vec<Limit>,
     pub frozen: Frozen,
-    pub only_while: Option<Condition>,
+    pub only_while: Option<WhileOn>,
     /// How long a limit must be broken.
     pub hold: f64,
     /// How long a channel may go without a usable reading.
@@ -178,7 +186,7 @@ impl Interlock {
         output: impl Fn(OutputId) -> Option<f64>,
     ) -> Option<f64> {
         let applies =
-            self.only_while.is_none_or(|Condition { output: id, above }| output(id).is_some_and(|value| value > above));
+            self.only_while.is_none_or(|WhileOn { output: id, above }| output(id).is_some_and(|value| value > above));
         let broken = |limit: &Limit| match limit.side {
             Side::Above(most) => (value > most).then_some(most),
             Side::Below(least) => (value < least).then_some(least),
@@ -205,7 +213,7 @@ impl Interlock {
         };
         let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
         let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
-        let only_while = self.only_while.map(|Condition { output, above }| (&rig[output], above));
+        let only_while = self.only_while.map(|WhileOn { output, above }| (&rig[output], above));
         let only_while = only_while
             .map_or(String::new(), |(output, above)| format!(" while {} is above {}", output.name, output.show(above)));
         format!("{} is {limits}{only_while}", channels.join(" or "))
@@ -270,7 +278,9 @@ impl Interlock {
             None if follows.is_some() && above.or(below).is_none() => Frozen::Never,
             None => Frozen::WhenStuck(rig.behind(&channels)),
         };
-        let (name, hold, timeout) = (item.key().to_owned(), hold.unwrap_or(0.0), timeout.unwrap_or(1800.0));
+        let name = item.key().to_owned();
+        let hold = hold.unwrap_or(0.0);
+        let timeout = timeout.unwrap_or(1800.0);
         Some(Self {
             name,
             response: response?,
@@ -289,7 +299,8 @@ impl Interlock {
 impl Rig {
     /// Some channels, and all that they are worked out from.
     fn behind(&self, channels: &[ChannelId]) -> Vec<ChannelId> {
-        let (mut found, mut waiting) = (Vec::new(), channels.to_vec());
+        let mut found = Vec::new();
+        let mut waiting = channels.to_vec();
         while let Some(channel) = waiting.pop() {
             if !found.contains(&channel) {
                 found.push(channel);
@@ -317,8 +328,8 @@ impl Rig {
     }
 }
 
-fn condition(mut table: Table<'_>, rig: &Rig) -> Option<Condition> {
+fn condition(mut table: Table<'_>, rig: &Rig) -> Option<WhileOn> {
     let above = table.read(keys::condition::ABOVE);
     let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
-    Some(Condition { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
+    Some(WhileOn { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
 }

@@ -288,7 +288,8 @@ impl Layout {
                 let plain = self.channels.iter().filter(|channel| channel.difference.is_none());
                 let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
                 let [first, second] = item.pair()?.map(|item| crate::refer(item, "channel", &names, unreadable));
-                let (a, b) = (&self.channels[first?], &self.channels[second?]);
+                let a = &self.channels[first?];
+                let b = &self.channels[second?];
                 if first == second || a.measured != b.measured || stated.is_some_and(|m| m != a.measured) {
                     return item
                         .refuse("a difference needs two different channels of one kind", "as in [\"P1\", \"P2\"]");

@@ -38,7 +38,7 @@ pub use faults::{Fault, FaultKind};
 pub use files::RigFiles;
 pub use formulas::{Computation, Evaluator};
 pub use ids::{ChannelId, DeviceId, Id, InterlockId, OutputId, Per, SetpointId};
-pub use interlocks::{Condition, Frozen, Limit, Side};
+pub use interlocks::{Frozen, Limit, Side, WhileOn};
 pub use interlocks::{Interlock, Response};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
@@ -205,8 +205,9 @@ impl Rig {
             ..self.clone()
         };
         for channel in rig.evaluators.ids() {
-            let is_fed =
-                |own: &Evaluator| own.sources.iter().chain([&own.pace]).all(|source| rig.rate(*source).is_some());
+            let is_fed = |evaluator: &Evaluator| {
+                evaluator.sources.iter().chain([&evaluator.pace]).all(|source| rig.rate(*source).is_some())
+            };
             rig.evaluators[channel] = rig.evaluators[channel].clone().filter(is_fed);
         }
         rig

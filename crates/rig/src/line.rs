@@ -30,12 +30,17 @@ pub(crate) fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
         bend.or_else(|| item.refuse("a bend must end downstream of its start", "swap from and to"))
     };
     let bends = table.listed(keys::pipe::BENDS.name).into_iter().filter_map(bend).collect();
-    let (elevation, bores, fittings) =
-        (elevation(&mut table, length), bores(&mut table, length), fittings(&mut table, length));
+    let elevation = elevation(&mut table, length);
+    let bores = bores(&mut table, length);
+    let fittings = fittings(&mut table, length);
     let recovery = table.read(keys::pipe::PRESSURE_RECOVERY).and_then(|item| item.within(Dimension::NONE, 0.0..=2.0));
     let mut pipe = Pipe::new(length?, diameter?, roughness.unwrap_or(0.0));
-    (pipe.bends, pipe.outlet_pressure) = (bends, outlet_pressure);
-    (pipe.elevation, pipe.bores, pipe.fittings, pipe.pressure_recovery) = (elevation, bores, fittings, recovery);
+    pipe.bends = bends;
+    pipe.outlet_pressure = outlet_pressure;
+    pipe.elevation = elevation;
+    pipe.bores = bores;
+    pipe.fittings = fittings;
+    pipe.pressure_recovery = recovery;
     Some(pipe)
 }
 
@@ -47,7 +52,8 @@ fn elevation(table: &mut Table<'_>, length: Option<f64>) -> Vec<Height> {
     let mut points: Vec<Height> = Vec::new();
     for item in table.read(keys::pipe::ELEVATION).and_then(|item| item.list()).unwrap_or_default() {
         let point = item.pair().and_then(|[at, height]| {
-            let (at, height) = (place(at, length), height.quantity(Dimension::LENGTH));
+            let at = place(at, length);
+            let height = height.quantity(Dimension::LENGTH);
             Some(Height { at: at?, height: height? })
         });
         points.extend(point.and_then(|point| match points.last() {
@@ -122,7 +128,8 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     let temperature = &mut layout.temperature;
     let measured = [(keys::liquid::DENSITY, Dimension::DENSITY), (keys::liquid::VISCOSITY, Dimension::VISCOSITY)];
     let [density, viscosity] = measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
-    let (name, fraction) = (table.read(keys::liquid::NAME), table.read(keys::liquid::GLYCEROL_FRACTION));
+    let name = table.read(keys::liquid::NAME);
+    let fraction = table.read(keys::liquid::GLYCEROL_FRACTION);
     match (name.xor(fraction), density, viscosity) {
         (Some(item), None, None) => {
             let liquid = match name {

@@ -153,7 +153,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let inverted = table.read(keys::output::INVERTED);
     let travel =
         table.read(keys::output::TRAVEL).and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
-    let (device_item, terminal_item) = (device?, terminal?);
+    let device_item = device?;
+    let terminal_item = terminal?;
     let device = rig.device_named(device_item)?;
     let Some(polling) = rig.devices[device].polling() else {
         return device_item.refuse("a sound card has no outputs", "name another device");
@@ -165,7 +166,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         return terminal_item.refuse(format!("this output is {}'s already", other.name), "each is used once");
     }
 
-    let (described, range) = (&terminals[terminal], &terminals[terminal].range);
+    let described = &terminals[terminal];
+    let range = &terminals[terminal].range;
     let unit = &match (described.unit.clone(), unit) {
         (Some(_), Some(item)) => return item.refuse_key("the profile gives this output's unit", "remove it"),
         (Some(unit), None) => unit,
@@ -175,7 +177,9 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
                 .refuse("this output's unit and range are set on the instrument", "add unit = ... and max = ...");
         }
     };
-    if let Some(item) = values.filter(|_| signal.is_none()) {
+    if let Some(item) = values
+        && signal.is_none()
+    {
         return item.refuse_key("range needs a signal to go with it", "use min and max for limits");
     }
     if duty != Duty::default() && !described.is_switch() {
@@ -193,7 +197,8 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let reach = range.map(|end| unit.to_si(end));
     let (curve, scale) = match signal {
         None => {
-            let (switch, datum) = (described.is_switch(), datum_of(unit));
+            let switch = described.is_switch();
+            let datum = datum_of(unit);
             let signals = if inverted == Some(true) { [1.0, 0.0] } else { *range };
             (Curve::through(reach, signals), Scale { unit: unit.clone(), limits: reach.into(), switch, datum })
         }

@@ -28,19 +28,23 @@ pub(crate) fn read(layout: &mut Layout, root: &mut Table<'_>) {
     let along = |item: Item<'_>| item.within(Dimension::LENGTH, 0.0..=length.unwrap_or(f64::INFINITY));
     let in_pipe = root.read(keys::rig::PIPE).and_then(|pipe| peek(pipe, keys::pipe::LEAK_POSITION)).and_then(along);
     for output in outputs.map(|mut table| table.rest()).unwrap_or_default() {
-        let (name, place) = (output.key().to_owned(), peek(output, keys::output::POSITION));
+        let name = output.key().to_owned();
+        let place = peek(output, keys::output::POSITION);
         let position = place.and_then(along);
         layout.output_positions.extend(position.map(|position| (name.clone(), position)));
         let flag = peek(output, keys::output::LEAK);
         if !flag.and_then(|item| item.flag()).unwrap_or(name == usual) {
             continue;
         }
-        if let Some(flag) = flag.filter(|_| place.is_none() && name != usual) {
+        if let Some(flag) = flag
+            && place.is_none()
+            && name != usual
+        {
             flag.refuse::<()>("this leak valve has no position", "add position = \"32 m\", or where it is");
         }
-        if let Some(place) =
-            place.filter(|_| name == usual && in_pipe.is_some_and(|other| position.is_some_and(|own| own != other)))
-        {
+        if let Some(place) = place.filter(|_| {
+            name == usual && in_pipe.is_some_and(|other| position.is_some_and(|position| position != other))
+        }) {
             place.refuse::<()>("leak_position in [pipe] puts this valve somewhere else", "remove leak_position");
         }
         let first = if name == usual { 0 } else { layout.leak_valves.len() };

@@ -32,10 +32,12 @@ fn move_registers(items: Vec<Item<'_>>, profile: &mut Profile) {
             item.refuse_key::<()>(format!("unknown input \"{}\"", item.key()), suggest(item.key(), names()));
             continue;
         };
-        let (first, input) = (profile.first_register, &mut profile.inputs[index]);
+        let first = profile.first_register;
+        let input = &mut profile.inputs[index];
         let last = first + profile.protocol.traits().registers - u32::from(input.register.count().max(2));
         if let Some(number) = item.integer(first..=last) {
-            (input.register.address, input.verified) = ((number - first) as u16, true);
+            input.register.address = (number - first) as u16;
+            input.verified = true;
         }
     }
 }
@@ -46,7 +48,8 @@ pub(crate) fn polling(
     profile: Option<Profile>,
     document: &Document,
 ) -> Option<Polling> {
-    let (port, host) = (table.read(keys::device::PORT), table.read(keys::device::HOST));
+    let port = table.read(keys::device::PORT);
+    let host = table.read(keys::device::HOST);
     let baud = table.read(keys::device::BAUD).map(|item| item.integer(300..=4_000_000));
     let parity = table.read(keys::device::PARITY).and_then(|item| item.variant());
     let stop_bits = table.read(keys::device::STOP_BITS).and_then(|item| item.integer(1..=2)).unwrap_or(1);

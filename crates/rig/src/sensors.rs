@@ -32,7 +32,8 @@ impl Rig {
         /// With no scale to go by: 2.5 m of water, and a slow flow in the pipe, in m/s.
         const PRESSURE: f64 = 25e3;
         const SPEED: f64 = 0.1;
-        let (layout, sensor) = (&self.layout, self.sensors[channel].as_ref());
+        let layout = &self.layout;
+        let sensor = self.sensors[channel].as_ref();
         let span = sensor.and_then(|sensor| sensor.conversion.range).map(|[low, high]| high - low);
         let span = span.or_else(|| self.setpoints.iter().find_map(|setpoint| setpoint.full_scale_of(channel)));
         let volume_flow = SPEED * layout.pipe.as_ref().map_or(2e-3, physics::Pipe::area);
@@ -78,9 +79,11 @@ impl<'a> Wiring<'a> {
             keys::channel::ZERO,
         ]
         .map(|key| table.read(key));
-        let (max_tare, has_datum) = (table.read(keys::channel::MAX_TARE), table.has(keys::channel::ABSOLUTE.name));
+        let max_tare = table.read(keys::channel::MAX_TARE);
+        let has_datum = table.has(keys::channel::ABSOLUTE.name);
         table.read(keys::channel::MODEL).and_then(|item| item.text());
-        let (inverted, thermometry) = (table.read(keys::channel::INVERTED), Thermometry::of(table));
+        let inverted = table.read(keys::channel::INVERTED);
+        let thermometry = Thermometry::of(table);
         Self {
             device,
             input,
@@ -158,10 +161,8 @@ pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
 
 fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
     let wiring = Wiring::of(table);
-    let (device, input) = (
-        wiring.device.or_else(|| table.need(keys::channel::DEVICE.name)),
-        wiring.input.or_else(|| table.need(keys::channel::INPUT.name)),
-    );
+    let device = wiring.device.or_else(|| table.need(keys::channel::DEVICE.name));
+    let input = wiring.input.or_else(|| table.need(keys::channel::INPUT.name));
     let device = rig.device_named(device?)?;
     let sensor = match &rig.devices[device].interface {
         Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),

@@ -195,9 +195,12 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
         table.read(keys::setpoint::GAIN).and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
     let band = table.read(keys::setpoint::BAND);
     let is_reverse = table.read(keys::setpoint::REVERSE).and_then(|item| item.flag()).unwrap_or(false);
-    let (output_item, channel_item) = (output?, channel?);
-    let (output, channel) = (rig.output_named(output_item), rig.polled_channel(channel_item));
-    let (output, channel) = (output?, channel?);
+    let output_item = output?;
+    let channel_item = channel?;
+    let output = rig.output_named(output_item);
+    let channel = rig.polled_channel(channel_item);
+    let output = output?;
+    let channel = channel?;
     if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output) {
         return output_item
             .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
@@ -206,7 +209,8 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
         return item.refuse_key("an output has this name too", "rename one of them");
     }
     let described = &rig.layout.channels[channel];
-    let (dimension, datum) = (described.dimension(), described.datum());
+    let dimension = described.dimension();
+    let datum = described.datum();
     // A formula is held as a sensor of its dimension would be.
     let alike = MEASURED.iter().find(|row| row.2 == dimension).filter(|_| described.measured == Measured::Formula);
     let measured = alike.map_or(described.measured, |row| row.1);

@@ -58,9 +58,9 @@ impl Heat {
     fn read<'a>(get: &mut impl FnMut(Key) -> Option<Item<'a>>, rig: &Rig) -> Self {
         use keys::simulator::*;
         let [heater, cooler] = [(HEATER, false), (COOLER, true)].map(|(key, is_reverse)| {
-            let holds_temperature = |own: &&Setpoint| {
-                own.control.is_some_and(|control| control.measured == Measured::Temperature)
-                    && own.is_reverse() == is_reverse
+            let holds_temperature = |setpoint: &&Setpoint| {
+                setpoint.control.is_some_and(|control| control.measured == Measured::Temperature)
+                    && setpoint.is_reverse() == is_reverse
             };
             let named = || rig.outputs.find(|output| output.name == key.name);
             let usual = || named().or(rig.setpoints.iter().find(holds_temperature).map(|own| own.output));

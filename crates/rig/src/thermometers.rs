@@ -69,7 +69,9 @@ pub(crate) fn link_junctions(rig: &mut Rig, junctions: &[(ChannelId, Item<'_>)])
                 "name a thermometer that needs no such channel itself",
             );
         }
-        rig.sensors[*channel].iter_mut().for_each(|sensor| sensor.cold_junction = Some(junction));
+        for sensor in rig.sensors[*channel].iter_mut() {
+            sensor.cold_junction = Some(junction);
+        }
     }
 }
 

@@ -19,7 +19,7 @@ impl Rig {
         Instrument::new(polling.profile.clone(), polling.address, polling.timeout, &inputs)
     }
 
-    /// The same, named for a trace and told of the device's outputs. Unless it `commands` them, it leaves them alone.
+    /// A device's instrument, named for a trace and told of the device's outputs. Unless it `commands` them, it leaves them alone.
     pub fn named_instrument(&self, device: DeviceId, polling: &Polling, commands: bool) -> Instrument {
         let outputs = self.outputs_on(device).map(|(id, output)| OutputUse {
             index: output.terminal,
@@ -54,8 +54,8 @@ impl Rig {
                 (None, "wrong-setting", text.unwrap_or_default())
             }
             Mismatch::ByteOrder(order) => {
-                let (theirs, ours) =
-                    (order.name(), self[device].polling().map_or("", |polling| polling.profile.byte_order.name()));
+                let theirs = order.name();
+                let ours = self[device].polling().map_or("", |polling| polling.profile.byte_order.name());
                 let text = format!(
                     "it sends its numbers in the byte order {theirs}, not {ours}; set byte_order = \"{theirs}\""
                 );
@@ -111,7 +111,8 @@ pub(crate) fn check(rig: &Rig, document: &Document) {
         }
     }
     for bus in rig.buses() {
-        let (first, endpoint) = (&rig[bus[0].0], &bus[0].1.endpoint);
+        let first = &rig[bus[0].0];
+        let endpoint = &bus[0].1.endpoint;
         for (at, (index, polling)) in bus.iter().enumerate() {
             let device = &rig[*index];
             if polling.endpoint != *endpoint {

@@ -44,7 +44,8 @@ pub struct Units {
 
 impl Units {
     pub fn read(items: &[Item<'_>], channels: &[Channel], unreadable: &[String]) -> Self {
-        let (mut units, mut own) = (Self::default(), Vec::new());
+        let mut units = Self::default();
+        let mut own = Vec::new();
         let quantities = || MEASURED.iter().map(|row| (row.0, row.2)).chain([(LENGTH, Dimension::LENGTH)]);
         for item in items {
             let (name, Some(unit)) = (item.key(), item.unit()) else { continue };
@@ -53,7 +54,8 @@ impl Units {
             match quantity.map(|(_, dimension)| dimension).or(channel.map(Channel::dimension)) {
                 None if unreadable.iter().any(|other| other == name) => {}
                 None => {
-                    let known = quantities().map(|(name, _)| name).chain(channels.iter().map(|own| own.name.as_str()));
+                    let known =
+                        quantities().map(|(name, _)| name).chain(channels.iter().map(|channel| channel.name.as_str()));
                     item.refuse_key::<()>(format!("\"{name}\" is not a quantity or a channel"), suggest(name, known));
                 }
                 Some(dimension) if dimension != unit.dimension() => {
@@ -67,7 +69,8 @@ impl Units {
             }
         }
         let shown = |channel: &Channel| {
-            let (si, datum) = (Unit::si(channel.dimension()), channel.datum());
+            let si = Unit::si(channel.dimension());
+            let datum = channel.datum();
             let own = own.iter().find(|(name, _)| *name == channel.name).map(|(_, unit)| unit.on(datum));
             let is_drop = channel.measured == Measured::Pressure && datum == Datum::Difference;
             let quantity = if is_drop { Measured::DifferentialPressure } else { channel.measured }.name();
@@ -111,7 +114,8 @@ impl Units {
     /// For a result in an SI unit, such as a length, a flow, a pressure drop or a gradient. Without a choice, it stays.
     pub fn of_result(&self, si: &str) -> Unit {
         if si == "Pa/m" {
-            let (drop, length) = (self.of_result("Pa").to_string(), self.of_result("m"));
+            let drop = self.of_result("Pa").to_string();
+            let length = self.of_result("m");
             // A mark such as that of "bar(g)" means nothing in a gradient.
             let bare = drop.split([' ', '(']).next().unwrap_or_default();
             return format!("{bare}/{length}").parse().or_else(|_| si.parse()).unwrap_or(Unit::si(Dimension::NONE));

@@ -4,7 +4,7 @@ use formula::Bounds;
 use labfile::Problem;
 use physics::{ATMOSPHERE, Datum, Dimension};
 
-use crate::{ChannelId, Condition, Interlock, Limit, Per, Response, Rig, Side};
+use crate::{ChannelId, Interlock, Limit, Per, Response, Rig, Side, WhileOn};
 
 /// In kelvin. No loop is this cold, so a lower limit was meant in degrees.
 const COLDEST: f64 = 150.0;
@@ -15,7 +15,7 @@ type Weakness = (String, String);
 impl Rig {
     pub(crate) fn weak_interlocks(&self) -> Vec<Problem> {
         let mut problems = Vec::new();
-        if !self.outputs.is_empty() && self.interlocks.iter().all(|own| own.response == Response::Warn) {
+        if !self.outputs.is_empty() && self.interlocks.iter().all(|interlock| interlock.response == Response::Warn) {
             let lack = if self.interlocks.is_empty() { "no interlock" } else { "only interlocks that warn" };
             let message = format!("this rig has outputs and {lack}, so no pressure, flow or temperature would stop it");
             let help = "add a table such as [interlocks.high_pressure], with channel, above and action = \"shutdown\"";
@@ -31,8 +31,9 @@ impl Rig {
     }
 
     fn weak_condition(&self, interlock: &Interlock) -> Option<Weakness> {
-        let Condition { output: id, above } = interlock.only_while?;
-        let (output, device) = (&self[id], self[id].device);
+        let WhileOn { output: id, above } = interlock.only_while?;
+        let output = &self[id];
+        let device = self[id].device;
         let name = &output.name;
         if above >= output.scale.limits.high.max(output.safe) {
             let message =
@@ -49,7 +50,8 @@ impl Rig {
     }
 
     fn weak_limit(&self, limit: &Limit) -> Option<Weakness> {
-        let (channel, broken) = (&self[limit.channel], limit.describe(self));
+        let channel = &self[limit.channel];
+        let broken = limit.describe(self);
         let name = &channel.name;
         let reach = self.reach(limit.channel);
         let is_unreachable = match limit.side {

@@ -48,7 +48,8 @@ impl Client {
 
     /// A POST if there is a body, and else a GET.
     pub fn call(&self, route: &str, body: Option<Value>) -> Result<Value, ClientError> {
-        let (url, bearer) = (format!("{}/api/{route}", self.address.url), format!("Bearer {}", self.address.token));
+        let url = format!("{}/api/{route}", self.address.url);
+        let bearer = format!("Bearer {}", self.address.token);
         let response = match body {
             Some(body) => self
                 .agent

@@ -59,7 +59,9 @@ impl Listener for Capped {
         drop(stream.set_nodelay(true));
         self.open.retain(|known| known.upgrade().is_some_and(|known| !known.is_closed.load(Ordering::Relaxed)));
         let oldest = self.open.iter().filter_map(Weak::upgrade).min_by_key(|known| known.turn.load(Ordering::Relaxed));
-        if let Some(oldest) = oldest.filter(|_| self.open.len() >= self.most) {
+        if let Some(oldest) = oldest
+            && self.open.len() >= self.most
+        {
             oldest.is_closed.store(true, Ordering::Relaxed);
             oldest.task.wake();
         }

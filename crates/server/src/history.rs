@@ -106,7 +106,8 @@ struct RecentSeconds {
 pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: PlanFolder) -> Router {
     // The rig's thread never takes this lock.
     let recent = Arc::new(Mutex::new(Recent::new(&daemon.rig)));
-    let (fed, rig) = (recent.clone(), daemon.rig.clone());
+    let fed = recent.clone();
+    let rig = daemon.rig.clone();
     daemon.show_progress_to(move |progress| fed.lock().unwrap_or_else(PoisonError::into_inner).follow(&rig, progress));
     let by_id = |question: fn(i64) -> Question| {
         get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))

@@ -78,15 +78,21 @@ impl Recent {
     }
 
     fn forget_baseline(&mut self) {
-        self.channels.iter_mut().for_each(|track| track.baseline = (0.0, 0.0));
+        for track in self.channels.iter_mut() {
+            track.baseline = (0.0, 0.0);
+        }
     }
 
     fn feed(&mut self, rig: &Rig, frame: &Frame) {
         self.now = self.epoch + frame.t;
         self.fed = Some(Instant::now());
         self.step.clone_from(&frame.step);
-        frame.commands.iter().for_each(|(output, value)| self.outputs[*output] = Some(*value));
-        frame.interlocks.iter().for_each(|states| self.interlocks.clone_from(states));
+        for (output, value) in frame.commands.iter() {
+            self.outputs[*output] = Some(*value);
+        }
+        for states in frame.interlocks.iter() {
+            self.interlocks.clone_from(states);
+        }
         for sample in &frame.samples {
             self.add(sample.channel, sample.t, if sample.quality == Quality::Good { sample.value } else { f64::NAN });
         }
@@ -131,7 +137,8 @@ impl Recent {
         }
         let size = (0.05 * block.rate).ceil() as usize;
         for (index, part) in values.chunks(size).enumerate() {
-            let (t, half) = (block.t + (index * size) as f64 / block.rate, part.len() as f64 / block.rate / 2.0);
+            let t = block.t + (index * size) as f64 / block.rate;
+            let half = part.len() as f64 / block.rate / 2.0;
             self.add(block.channel, t, part.iter().copied().fold(f64::NAN, f64::min));
             self.add(block.channel, t + half, part.iter().copied().fold(f64::NAN, f64::max));
         }

@@ -14,10 +14,13 @@ pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Series, ReplyErr
     let channel =
         daemon.rig.layout.channel(name).ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
     let trends = daemon.trends(channel)?;
-    let (start, now) = (|trend: &Trend| 60.0 * trend.minute as f64, chrono::Utc::now().timestamp() as f64);
+    let start = |trend: &Trend| 60.0 * trend.minute as f64;
+    let now = chrono::Utc::now().timestamp() as f64;
     let whole = [trends.first().map_or(now, start), trends.last().map_or(now, start) + 60.0];
     let span = choice.from.unwrap_or(whole[0])..choice.to.unwrap_or(whole[1]);
-    let (mut envelope, mut before, mut minutes) = (Envelope::new(span.clone()), i64::MAX, 0);
+    let mut envelope = Envelope::new(span.clone());
+    let mut before = i64::MAX;
+    let mut minutes = 0;
     for trend in trends.iter().filter(|trend| start(trend) + 60.0 > span.start && start(trend) < span.end) {
         if trend.minute.saturating_sub(std::mem::replace(&mut before, trend.minute)) > 1 {
             envelope.add(start(trend), f64::NAN);

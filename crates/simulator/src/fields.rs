@@ -15,7 +15,8 @@ impl World {
         for (output, actuator) in
             self.rig.outputs.iter().zip(&self.actuators).filter(|(output, _)| output.device == device)
         {
-            let (terminal, actual) = (&profile.outputs[output.terminal], output.curve.value(actuator.actual));
+            let terminal = &profile.outputs[output.terminal];
+            let actual = output.curve.value(actuator.actual);
             inputs.extend(terminal.feedback.map(|feedback| match feedback {
                 Feedback::Running(_) => (feedback.input(), f64::from(actuator.actual > 0.002 && !actuator.is_coasting)),
                 _ => (feedback.input(), actual),

@@ -8,7 +8,7 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::SplitMix64;
 use rig::ChannelId;
 
-use crate::plant::{Leak, Plant};
+use crate::plant::{Orifice, Plant};
 use crate::world::{Random, World, pulse};
 
 /// How much of a test pulse's height a hydrophone hears, in Pa.
@@ -42,9 +42,9 @@ struct Jet {
 
 impl Hydrophone {
     pub(crate) fn new(world: &mut World, channel: ChannelId, sensor: &rig::Sensor) -> Self {
-        let (position, rate) =
-            (world.rig.layout.channels[channel].position.unwrap_or(0.0), world.rig.devices[sensor.device].rate);
-        let jet = |(index, leak): (u64, &Leak)| {
+        let position = world.rig.layout.channels[channel].position.unwrap_or(0.0);
+        let rate = world.rig.devices[sensor.device].rate;
+        let jet = |(index, leak): (u64, &Orifice)| {
             let travel = (position - leak.position).abs() / world.rig.layout.wave_speed.unwrap_or(f64::INFINITY);
             // Each leak's noise is a far part of the same sequence.
             Jet { frame: (index << 48).wrapping_sub((travel * rate).round() as u64), level: 0.0, slope: 0.0 }
@@ -64,7 +64,8 @@ impl Hydrophone {
 
     /// Fills its slots in a block of frames whose first is at `t`.
     pub(crate) fn hear<'a>(&mut self, world: &World, t: f64, slots: impl ExactSizeIterator<Item = &'a mut f32>) {
-        let (plant, rig): (&Plant, _) = (&world.plant, &world.rig);
+        let plant: &Plant = &world.plant;
+        let rig = &world.rig;
         let t = t - rig.sensors[self.channel].as_ref().map_or(0.0, |sensor| rig.devices[sensor.device].latency);
         const BACKGROUND: f64 = 0.2;
         let wetted = if plant.in_bubble(self.position) { 0.3 } else { 1.0 };
@@ -81,7 +82,8 @@ impl Hydrophone {
         let [low, high_pass, top] = [120.0, 2500.0, 8000.0].map(|corner| 1.0 - (-TAU * corner / self.rate).exp());
         let turn = TAU * 110.0 * plant.controls.pump / self.rate;
         // The tone turns as a unit vector, which is far cheaper than a sine per sample.
-        let ((mut sine, mut cosine), (turn_sine, turn_cosine)) = (self.phase.sin_cos(), turn.sin_cos());
+        let (mut sine, mut cosine) = self.phase.sin_cos();
+        let (turn_sine, turn_cosine) = turn.sin_cos();
         self.phase = (self.phase + turn * count) % TAU;
         // Two poles in a row pass about a quarter of their coefficient of white noise's power.
         let rumble_gain = (4.0 / low).sqrt();
@@ -89,7 +91,8 @@ impl Hydrophone {
             let [a, c] = std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
             let mut b = 0.0;
             for own in &mut self.jets {
-                (own.frame, own.level) = (own.frame.wrapping_add(1), own.level + own.slope);
+                own.frame = own.frame.wrapping_add(1);
+                own.level = own.level + own.slope;
                 b += own.level * jet(plant.hiss, own.frame);
             }
             let [first, rumble, below, hiss] = &mut self.filters;

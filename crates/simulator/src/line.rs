@@ -36,7 +36,8 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
         {
             line.start_stream(*device, polling);
         }
-        let (mut received, opened) = (Vec::new(), virtual_rig.world().now);
+        let mut received = Vec::new();
+        let opened = virtual_rig.world().now;
         while reader.read_buf(&mut received).await.is_ok_and(|count| count > 0) && !virtual_rig.is_unplugged(&name) {
             if devices.iter().any(|(device, _)| virtual_rig.world().deafened[*device] > opened) {
                 received.clear();
@@ -117,8 +118,8 @@ impl Line<'_> {
             return;
         }
         // Neither a pipe in memory nor a pseudo-terminal has a baud rate, so the wire's time is added here.
-        let (heard, delay) =
-            (Instant::now() + polling.endpoint.wire_time(frame.len()), (twins::of(polling).delay)(polling, frame));
+        let heard = Instant::now() + polling.endpoint.wire_time(frame.len());
+        let delay = (twins::of(polling).delay)(polling, frame);
         wait_until(heard + delay / 2).await;
         let virtual_rig = self.virtual_rig;
         let has = |kind| virtual_rig.world().has(device, kind);
@@ -129,10 +130,8 @@ impl Line<'_> {
         let (reply, starts_stream) = {
             let mut world = virtual_rig.world();
             let streaming = |world: &crate::World| world.instruments[device].as_ref().is_some_and(|twin| twin.stream.1);
-            let (before, reply) = (
-                streaming(&world),
-                (twins::of(polling).answer)(&mut world, Request { device, polling, frame, refuse }),
-            );
+            let before = streaming(&world);
+            let reply = (twins::of(polling).answer)(&mut world, Request { device, polling, frame, refuse });
             world.feed_watchdog(device);
             (reply, streaming(&world) && !before)
         };
@@ -159,7 +158,8 @@ impl Line<'_> {
         }
         let due = heard + delay + polling.endpoint.wire_time(reply.len());
         if has(FaultKind::Late) {
-            let (sender, due) = (self.sender.clone(), due + polling.timeout.mul_f64(1.5));
+            let sender = self.sender.clone();
+            let due = due + polling.timeout.mul_f64(1.5);
             while self.tasks.try_join_next().is_some() {}
             self.tasks.spawn(async move {
                 wait_until(due).await;

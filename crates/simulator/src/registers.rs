@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use protocols::{Bank, ByteOrder, Encoding, Register, Setting, Write};
+use protocols::{Bank, ByteOrder, CodedSetting, Encoding, Register, Write};
 use rig::{DeviceId, FaultKind, Rig};
 
 use crate::twins;
@@ -63,16 +63,20 @@ impl Registers {
         for expect in profile.inputs.iter().filter_map(|input| input.expect.as_ref()).chain(&profile.expect) {
             registers.put(&expect.register, expect.values.first().copied().unwrap_or(0.0), order);
         }
-        let mut choose = |setting: &Setting, chosen: &dyn Fn(&str) -> bool| {
+        let mut choose = |setting: &CodedSetting, chosen: &dyn Fn(&str) -> bool| {
             let code = setting.codes.iter().find(|(_, name)| chosen(name)).map_or(65_535, |(code, _)| *code);
             registers.put(&setting.register, code.into(), order);
         };
-        profile.byte_order_setting.iter().for_each(|setting| choose(setting, &|name| name == order.name()));
+        for setting in profile.byte_order_setting.iter() {
+            choose(setting, &|name| name == order.name());
+        }
         for (_, sensor) in rig.sensors_on(device) {
             let is_set = |name: &str| {
                 name.parse::<physics::Unit>().is_ok_and(|unit| unit.to_si(1.0) == sensor.conversion.raw_unit.to_si(1.0))
             };
-            profile.inputs[sensor.input].unit_setting.iter().for_each(|setting| choose(setting, &is_set));
+            for setting in profile.inputs[sensor.input].unit_setting.iter() {
+                choose(setting, &is_set);
+            }
         }
         profile
             .status
@@ -155,12 +159,15 @@ impl World {
         values
             .extend(self.feedback(device).into_iter().map(|(input, signal)| (profile.inputs[input].register, signal)));
         let registers = self.instruments[device].as_mut()?;
-        values.iter().for_each(|(register, value)| registers.put(register, *value, profile.byte_order));
+        for (register, value) in values.iter() {
+            registers.put(register, *value, profile.byte_order);
+        }
         registers.slice(bank, address, count)
     }
 
     pub(crate) fn write_registers(&mut self, device: DeviceId, bank: Bank, address: u16, words: &[u16]) -> Option<()> {
-        let (registers, profile) = (self.instruments[device].as_mut()?, &self.rig.devices[device].polling()?.profile);
+        let registers = self.instruments[device].as_mut()?;
+        let profile = &self.rig.devices[device].polling()?.profile;
         let order = profile.byte_order;
         registers.slice(bank, address, words.len() as u16)?;
         registers.words.extend((0..).zip(words).map(|(offset, word)| ((bank, address + offset), *word)));
@@ -183,9 +190,13 @@ impl World {
                 progress => progress,
             };
             let signal = registers.get(&terminal.register, order);
-            terminal.read_back.iter().for_each(|register| registers.put(register, signal, order));
+            for register in terminal.read_back.iter() {
+                registers.put(register, signal, order);
+            }
             let wired = self.rig.outputs.find(|output| (output.device, output.terminal) == (device, index));
-            if let Some(output) = wired.filter(|_| is_written(&terminal.register) || !terminal.start.is_empty()) {
+            if let Some(output) = wired
+                && (is_written(&terminal.register) || !terminal.start.is_empty())
+            {
                 let started = registers.progress[index] == terminal.start.len();
                 self.actuators[output].commanded =
                     if started { self.rig.outputs[output].curve.signal(signal, 0.0).max(0.0) } else { 0.0 };
@@ -228,7 +239,8 @@ impl World {
 
     /// Any request feeds a watchdog, which is on while the last register of its arming is not zero.
     pub(crate) fn feed_watchdog(&mut self, device: DeviceId) -> Option<()> {
-        let (registers, polling) = (self.instruments[device].as_mut()?, self.rig.devices[device].polling()?);
+        let registers = self.instruments[device].as_mut()?;
+        let polling = self.rig.devices[device].polling()?;
         let armed =
             registers.get(&polling.profile.watchdog.as_ref()?.arm.last()?.register, polling.profile.byte_order) != 0.0;
         registers.watchdog_due = polling.watchdog.filter(|_| armed).map_or(f64::INFINITY, |seconds| self.now + seconds);

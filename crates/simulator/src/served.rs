@@ -42,7 +42,8 @@ impl VirtualRig {
     pub async fn serve_with(&self, seed: u64, terminals: bool) -> Result<Served, ServeError> {
         let mut file: DocumentMut =
             self.rig.source.text.parse().map_err(|error: toml_edit::TomlError| ServeError::Rig(error.to_string()))?;
-        let (mut buses, mut places) = (BTreeMap::<String, (&str, String)>::new(), Vec::new());
+        let mut buses = BTreeMap::<String, (&str, String)>::new();
+        let mut places = Vec::new();
         for (index, device) in self.rig.devices.entries() {
             let entry = &mut file["devices"][&device.name];
             let Some(polling) = device.polling() else {
@@ -92,7 +93,8 @@ impl VirtualRig {
     }
 
     async fn open_tcp(&self, endpoint: &Endpoint) -> io::Result<u16> {
-        let (rig, endpoint) = (self.clone(), endpoint.clone());
+        let rig = self.clone();
+        let endpoint = endpoint.clone();
         listen(move |link| rig.clone().answer(endpoint.clone(), link)).await
     }
 
@@ -100,7 +102,8 @@ impl VirtualRig {
     fn open_terminal(&self, endpoint: Endpoint) -> io::Result<String> {
         use serialport::SerialPort;
         let (mut ours, theirs) = tokio_serial::SerialStream::pair()?;
-        let (name, rig) = (theirs.name().ok_or_else(|| io::Error::other("it has no name"))?, self.clone());
+        let name = theirs.name().ok_or_else(|| io::Error::other("it has no name"))?;
+        let rig = self.clone();
         tokio::spawn(async move {
             // While its other end is held open, a terminal outlives the programs that come and go.
             let _held = theirs;

@@ -39,10 +39,8 @@ pub(crate) struct DueBlock {
 
 impl BlockTimer {
     pub(crate) fn new(virtual_rig: &VirtualRig, device: DeviceId, rate: f64, frames: usize) -> Self {
-        let (period, random) = (
-            1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_errors[device]),
-            Random::from_rng(&mut virtual_rig.world().seeds),
-        );
+        let period = 1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_errors[device]);
+        let random = Random::from_rng(&mut virtual_rig.world().seeds);
         Self {
             virtual_rig: virtual_rig.clone(),
             device,
@@ -95,14 +93,16 @@ impl BlockTimer {
 /// A sound card's blocks, until it is unplugged or nobody listens.
 async fn play_sound(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Capture>) {
     let rig = virtual_rig.rig.clone();
-    let (rate, width) = (rig.devices[device].rate, rig.frame(device).1);
+    let rate = rig.devices[device].rate;
+    let width = rig.frame(device).1;
     let listen = |(channel, sensor): (ChannelId, &rig::Sensor)| {
         (sensor.input, Hydrophone::new(&mut virtual_rig.world(), channel, sensor))
     };
     let mut hydrophones: Vec<(usize, Hydrophone)> = rig.sensors_on(device).map(listen).collect();
     let mut timer = BlockTimer::new(&virtual_rig, device, rate, (rate / 20.0) as usize);
     while let Some(block) = timer.next().await {
-        let (world, mut samples) = (virtual_rig.world(), vec![0.0; timer.frames * width]);
+        let world = virtual_rig.world();
+        let mut samples = vec![0.0; timer.frames * width];
         for (input, hydrophone) in &mut hydrophones {
             hydrophone.hear(&world, block.t, samples.iter_mut().skip(*input).step_by(width));
         }
@@ -122,7 +122,8 @@ async fn play_sound(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::Unb
 }
 
 pub(crate) fn open_sound(virtual_rig: VirtualRig, device: DeviceId) -> Feed {
-    let ((sender, captures), width) = (mpsc::unbounded_channel(), virtual_rig.rig.frame(device).1);
+    let (sender, captures) = mpsc::unbounded_channel();
+    let width = virtual_rig.rig.frame(device).1;
     tokio::spawn(play_sound(virtual_rig, device, sender));
     Feed::new(captures, width, ())
 }

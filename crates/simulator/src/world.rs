@@ -186,7 +186,8 @@ impl World {
     pub(crate) fn begin_faults(&mut self) {
         self.were_on.resize(self.faults.len(), false);
         for index in 0..self.faults.len() {
-            let (fault, is_on) = (self.faults[index], self.faults[index].is_on(self.now));
+            let fault = self.faults[index];
+            let is_on = self.faults[index].is_on(self.now);
             match fault.kind {
                 _ if std::mem::replace(&mut self.were_on[index], is_on) || !is_on => {}
                 FaultKind::Deaf => self.deafened[fault.device] = self.now,

@@ -55,7 +55,8 @@ impl Bench {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("rig.toml");
         std::fs::write(&path, RIG.to_owned() + &interlocks.iter().enumerate().map(line).collect::<String>()).unwrap();
-        let (rig, clock) = (Arc::new(Rig::load(&path).unwrap()), Clock::start());
+        let rig = Arc::new(Rig::load(&path).unwrap());
+        let clock = Clock::start();
         let virtual_rig = VirtualRig::new(rig.clone(), 1, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
         assert_eq!(daq.connect().await, []);
@@ -164,7 +165,7 @@ async fn a_shutdown_trips_nothing_by_itself_but_a_surge_in_it_does() {
     bench.pump(0.9).await;
     assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
     assert_eq!(bench.trips(10.0).await, "");
-    assert!(bench.samples.iter().any(|own| own.channel == bench.last("P_rate").channel && own.value < -5e3));
+    assert!(bench.samples.iter().any(|sample| sample.channel == bench.last("P_rate").channel && sample.value < -5e3));
     bench.force("P", 3.5e5, 0.5);
     bench.expect(0.3, "lock0: P is 3.").await;
 }

@@ -28,7 +28,8 @@ impl Bench {
         // These tests do not listen, and sound is most of the simulator's work.
         let hydrophone = rig.layout.channel("hydrophone").unwrap();
         rig.sensors[hydrophone] = None;
-        let (rig, clock) = (Arc::new(rig), Clock::start());
+        let rig = Arc::new(rig);
+        let clock = Clock::start();
         let virtual_rig = VirtualRig::new(rig.clone(), seed, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
         assert_eq!(daq.connect().await, []);
@@ -136,8 +137,9 @@ async fn slugs_are_counted_as_they_were_made_and_pass_the_taps_in_order() {
 #[tokio::test(start_paused = true)]
 async fn every_point_of_the_slug_matrix_is_counted_within_a_tenth() {
     for (seed, point) in (10..).zip((0..9).chain([0, 3, 6])) {
-        let (mut bench, liquid, air) =
-            (Bench::new(seed).await, [1.3, 3.7, 6.1][point / 3], [0.005, 0.02, 0.03][point % 3]);
+        let mut bench = Bench::new(seed).await;
+        let liquid = [1.3, 3.7, 6.1][point / 3];
+        let air = [0.005, 0.02, 0.03][point % 3];
         bench.set(&[("liquid_flow", liquid), ("compressor", 1.0), ("gas_flow", air)]);
         bench.listen(80).await;
         let before = bench.virtual_rig.true_slugs();

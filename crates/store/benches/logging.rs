@@ -26,7 +26,8 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
         stream: is_stream.then_some([1.0, 0.0]),
         calibration: Value::Null,
     };
-    let (name, started_utc) = (String::from("bench"), String::from("2027-01-01T00:00:00Z"));
+    let name = String::from("bench");
+    let started_utc = String::from("2027-01-01T00:00:00Z");
     let started = Instant::now();
     outbox.send(Entry::CampaignStart {
         name,
@@ -70,7 +71,8 @@ fn main() {
     let codes: Vec<f32> = noise.iter().map(|value| (value * 8389.0).round() / 8_388_608.0 + 0.0).collect();
     let streams = |samples: &[f32]| {
         rate(true, 60 * CHANNELS, BLOCK, |index| {
-            let (second, channel) = (index / CHANNELS, index % CHANNELS);
+            let second = index / CHANNELS;
+            let channel = index % CHANNELS;
             let samples = samples[channel * BLOCK..][..BLOCK].to_vec();
             Entry::Chunk(
                 channel,

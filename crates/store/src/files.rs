@@ -56,7 +56,7 @@ pub(crate) fn identity_of(_: &Metadata) -> (u64, u64) {
 pub(crate) enum Loss {
     /// The connection still has the whole database, but its path leads to another file or to none.
     Replaced,
-    /// The same for the `-wal` or `-shm` file alone.
+    /// Only the `-wal` or `-shm` file has been replaced or removed.
     Log,
     /// Other bytes are in the very file that the connection has.
     Overwritten,
@@ -91,7 +91,9 @@ impl OpenFiles {
     pub(crate) fn loss(&mut self, connection: &Connection) -> Option<Loss> {
         if self.loss.is_none() {
             self.loss = self.look(connection);
-            self.loss.into_iter().for_each(|loss| self.let_go(connection, loss));
+            if let Some(loss) = self.loss {
+                self.let_go(connection, loss);
+            }
         }
         self.loss
     }

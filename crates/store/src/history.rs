@@ -5,7 +5,7 @@ use rusqlite::params;
 use crate::error::InFile;
 use crate::listing::insert_result;
 use crate::schema::begin_writing;
-use crate::{Campaign, Database, StoreError};
+use crate::{Database, StoreError, StoredCampaign};
 
 /// The kinds of event that take a run out of its campaign's tables, and put it back. Being events,
 /// they keep their history and travel in a bundle.
@@ -20,7 +20,7 @@ impl Database {
 
     /// Each campaign, or the one that this is an attempt at, with how many runs it has. It is named and dated by its
     /// first attempt, and ended as its last.
-    pub fn outlines(&self, attempt: Option<i64>) -> Result<Vec<(Campaign, usize)>, StoreError> {
+    pub fn outlines(&self, attempt: Option<i64>) -> Result<Vec<(StoredCampaign, usize)>, StoreError> {
         let sql = "WITH counts AS (SELECT campaign_id, count(*) AS runs FROM runs GROUP BY 1),
                 whole AS (SELECT coalesce(continues, id) AS first, max(id) AS last, coalesce(sum(runs), 0) AS runs
                     FROM campaigns LEFT JOIN counts ON campaign_id = id GROUP BY 1 HAVING ?1 IS NULL OR max(id = ?1))

@@ -31,6 +31,6 @@ pub use intake::{ChannelPreview, Intake, Preview, SOURCE};
 pub use listing::Listed;
 pub use queue::{Job, JobState, QueueStore};
 pub use reader::Database;
-pub use runs::{Campaign, DATASET, Document, Run, StoredChannel};
+pub use runs::{DATASET, Run, StoredCampaign, StoredChannel, StoredFile};
 pub use trends::Trend;
 pub use writer::{Entry, Outbox, Writer};

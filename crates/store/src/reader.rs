@@ -15,7 +15,7 @@ use serde_json::Value;
 use strum::VariantArray;
 
 use crate::error::InFile;
-use crate::{Campaign, Document, StoreError, StoredChannel, codec, files, schema, secrets};
+use crate::{StoreError, StoredCampaign, StoredChannel, StoredFile, codec, files, schema, secrets};
 
 /// No chunk lasts longer, so one that reaches into a window starts at most this long before it.
 const LONGEST_CHUNK: f64 = 10.0;
@@ -73,8 +73,8 @@ impl Database {
     }
 
     /// From a row that starts with a campaign's fields, in their order.
-    pub(crate) fn read_campaign(&self, row: &Row<'_>) -> rusqlite::Result<Campaign> {
-        Ok(Campaign {
+    pub(crate) fn read_campaign(&self, row: &Row<'_>) -> rusqlite::Result<StoredCampaign> {
+        Ok(StoredCampaign {
             id: row.get(0)?,
             name: row.get(1)?,
             started_utc: row.get(2)?,
@@ -109,7 +109,7 @@ impl Database {
         self.all("SELECT id FROM runs WHERE ?1 IS NULL OR campaign_id = ?1 ORDER BY id", [campaign], |row| row.get(0))
     }
 
-    pub fn campaign(&self, id: i64) -> Result<Campaign, StoreError> {
+    pub fn campaign(&self, id: i64) -> Result<StoredCampaign, StoreError> {
         let sql =
             "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe, not_read_back,
             was_torn_down FROM campaigns WHERE id = ?";
@@ -119,14 +119,14 @@ impl Database {
             .in_file(&self.path)
     }
 
-    pub fn documents(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
-        let shown = |document: Document| Document { text: document.without_secrets().text, ..document };
+    pub fn documents(&self, campaign: i64) -> Result<Vec<StoredFile>, StoreError> {
+        let shown = |document: StoredFile| StoredFile { text: document.without_secrets().text, ..document };
         Ok(self.documents_with_secrets(campaign)?.into_iter().map(shown).collect())
     }
 
-    pub fn documents_with_secrets(&self, campaign: i64) -> Result<Vec<Document>, StoreError> {
+    pub fn documents_with_secrets(&self, campaign: i64) -> Result<Vec<StoredFile>, StoreError> {
         self.all("SELECT role, path, text FROM documents WHERE campaign_id = ? ORDER BY rowid", [campaign], |row| {
-            Ok(Document { role: row.get(0)?, path: row.get(1)?, text: row.get(2)? })
+            Ok(StoredFile { role: row.get(0)?, path: row.get(1)?, text: row.get(2)? })
         })
     }
 

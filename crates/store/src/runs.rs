@@ -14,8 +14,7 @@ fn empty_if_null<'de, D: Deserializer<'de>>(deserializer: D) -> Result<String, D
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
-#[ts(rename = "StoredCampaign")]
-pub struct Campaign {
+pub struct StoredCampaign {
     pub id: i64,
     pub name: String,
     /// Empty, and `null` in JSON, for an imported file that does not say.
@@ -39,7 +38,7 @@ pub struct Campaign {
 pub const DATASET: &str = "dataset";
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Document {
+pub struct StoredFile {
     /// `plan`, `rig`, `profile` or `certificate`; for an import, `source` and `dataset`.
     pub role: String,
     pub path: String,

@@ -8,9 +8,9 @@ use rusqlite::{Connection, params_from_iter};
 
 use crate::error::InFile;
 use crate::integrity::Checksum;
-use crate::{Database, Document, StoreError};
+use crate::{Database, StoreError, StoredFile};
 
-impl Document {
+impl StoredFile {
     /// Its text as it is stored. The documents that flowloop itself makes for an import are JSON, with no secrets.
     pub fn without_secrets(&self) -> WithoutSecrets {
         stored(&self.role, &self.text)

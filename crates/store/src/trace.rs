@@ -65,14 +65,18 @@ impl Database {
         span: &Range<f64>,
         go_on: &dyn Fn() -> Result<(), E>,
     ) -> Result<Trace, E> {
-        let (mut envelope, mut samples) = (Envelope::new(span.clone()), 0);
+        let mut envelope = Envelope::new(span.clone());
+        let mut samples = 0;
         let column = envelope.column_width();
         for (channel, shift) in channels {
-            let (window, rate) = (span.start - shift..span.end - shift, channel.info.rate_hz);
+            let window = span.start - shift..span.end - shift;
+            let rate = channel.info.rate_hz;
             let mut tracer = Tracer { envelope: &mut envelope, shift: *shift, rate, last: f64::NEG_INFINITY, samples };
             let Some(line @ [scale, offset]) = channel.info.stream else {
                 self.each_reading_in(channel, &window, |page| {
-                    page.iter().for_each(|own| tracer.add(own.t, if own.is_good() { own.value } else { f64::NAN }));
+                    for own in page.iter() {
+                        tracer.add(own.t, if own.is_good() { own.value } else { f64::NAN });
+                    }
                     go_on()
                 })?;
                 samples = tracer.samples;
@@ -91,7 +95,9 @@ impl Database {
                 Some((first, last)) => {
                     let half = 0.5 / rate;
                     unpack(&mut tracer, window.start..first.during.start - half)?;
-                    ranges.iter().for_each(|range| tracer.add_range(range, line));
+                    for range in ranges.iter() {
+                        tracer.add_range(range, line);
+                    }
                     unpack(&mut tracer, last.during.end - half..window.end)?;
                 }
                 None => unpack(&mut tracer, window)?,

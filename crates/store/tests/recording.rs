@@ -12,7 +12,8 @@ const CHANNELS: usize = 3;
 
 fn start_campaign(path: &Path, continues: Option<i64>) -> (Writer, Outbox) {
     let (writer, outbox) = Writer::start(path).unwrap();
-    let (name, started_utc) = (format!("after {continues:?}"), String::new());
+    let name = format!("after {continues:?}");
+    let started_utc = String::new();
     outbox.send(Entry::CampaignStart { name, started_utc, simulator_seed: Some(0), documents: Vec::new(), continues });
     (writer, outbox)
 }
@@ -43,7 +44,8 @@ fn record_run(outbox: &Outbox, entries: impl IntoIterator<Item = Entry>) {
 
 #[test]
 fn every_reading_keeps_its_run_its_channel_and_its_quality() {
-    let (folder, mut rng) = (tempfile::tempdir().unwrap(), rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1));
+    let folder = tempfile::tempdir().unwrap();
+    let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
     let path = folder.path().join("flowloop.db");
     let (writer, outbox) = start_campaign(&path, None);
     let mut runs = Vec::new();

@@ -26,7 +26,8 @@ pub fn keep_timers_fine() {
             ControlMask: PROCESS_POWER_THROTTLING_EXECUTION_SPEED | PROCESS_POWER_THROTTLING_IGNORE_TIMER_RESOLUTION,
             StateMask: 0,
         };
-        let (state, size) = ((&raw const never_slowed).cast(), size_of_val(&never_slowed) as u32);
+        let state = (&raw const never_slowed).cast();
+        let size = size_of_val(&never_slowed) as u32;
         // SAFETY: the pointer and the size are those of the structure that this class of information takes.
         unsafe {
             timeBeginPeriod(1);

@@ -50,7 +50,9 @@ impl Connection {
         match opened {
             Ok(wire) => {
                 tracing::debug!("{} is open", self.polling.endpoint);
-                (self.is_open, self.heard, self.unanswered) = (true, Instant::now(), 0);
+                self.is_open = true;
+                self.heard = Instant::now();
+                self.unanswered = 0;
                 Ok(wire)
             }
             Err(error) => {
@@ -61,7 +63,8 @@ impl Connection {
     }
 
     pub(crate) fn answered(&mut self) {
-        (self.heard, self.unanswered) = (Instant::now(), 0);
+        self.heard = Instant::now();
+        self.unanswered = 0;
     }
 
     /// A firewall that has dropped a connection, or an adapter that has hung, reports no error. Only silence shows it.
@@ -70,7 +73,10 @@ impl Connection {
         let is_serial = matches!(self.polling.endpoint, Endpoint::Serial { .. });
         let is_dead =
             self.unanswered >= 2 && (!is_serial || self.heard.elapsed() >= SILENT_PORT + self.polling.profile.startup);
-        let Some(wire) = self.wire.as_mut().filter(|_| is_dead) else { return };
+        if !is_dead {
+            return;
+        }
+        let Some(wire) = self.wire.as_mut() else { return };
         tracing::debug!("{} brings no replies, and is opened again", self.polling.endpoint);
         // Each new start of a program that hangs as it starts would hold up the shutdown for as long again.
         if self.polling.program.is_some() && !wire.link_has_worked() {
@@ -86,6 +92,7 @@ impl Connection {
 
     /// The next one may be another adapter, so nothing is kept.
     pub(crate) fn lost(&mut self) {
-        (self.wire, self.is_open) = (None, false);
+        self.wire = None;
+        self.is_open = false;
     }
 }

@@ -29,7 +29,8 @@ pub(crate) struct Buses {
 impl Buses {
     /// Starts a task for each, which polls at once.
     pub(crate) fn start(context: Arc<Context>) -> Self {
-        let (members, state) = (context.rig.buses(), Arc::new(BusState::new(&context.rig)));
+        let members = context.rig.buses();
+        let state = Arc::new(BusState::new(&context.rig));
         let places =
             Per::new(&context.rig, |device| members.iter().position(|bus| bus.iter().any(|member| member.0 == device)));
         let inboxes = Mutex::new((0..members.len()).map(|place| Bus::spawn(&context, &state, place)).collect());

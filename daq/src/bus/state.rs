@@ -7,7 +7,7 @@ use rig::{DeviceId, Per, Rig};
 pub(crate) struct BusState {
     /// Set once the rig is being made safe for good. From then on only safe values are written.
     latched: AtomicBool,
-    /// The same for as long as an interlock holds the rig safe.
+    /// Bars ordinary writes for as long as an interlock holds the rig safe.
     held: AtomicBool,
     /// Whether its last request went unanswered.
     silent: Per<DeviceId, AtomicBool>,

@@ -53,7 +53,8 @@ impl Station {
     pub(super) fn has_closed(&mut self) {
         let habit = Duration::from_secs(10).max(3 * self.period);
         if self.closed.replace(Instant::now()).is_none_or(|before| before.elapsed() > habit) {
-            (self.preparation, self.in_doubt) = (Preparation::Verify, true);
+            self.preparation = Preparation::Verify;
+            self.in_doubt = true;
         }
     }
 }

@@ -37,7 +37,8 @@ pub(super) struct Bus {
 impl Bus {
     /// Starts the task for the bus at an index of [`Rig::buses`](rig::Rig::buses).
     pub(super) fn spawn(context: &Arc<Context>, state: &Arc<BusState>, index: usize) -> mpsc::UnboundedSender<Command> {
-        let (rig, now) = (&context.rig, Instant::now());
+        let rig = &context.rig;
+        let now = Instant::now();
         let devices = rig.buses().swap_remove(index);
         let stations = devices.iter().map(|(device, polling)| Station::new(rig, *device, polling, now));
         let bus = Self {
@@ -55,18 +56,20 @@ impl Bus {
     }
 
     async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Command>) {
-        let (mut waiting, mut timed) = (VecDeque::<Command>::new(), VecDeque::<Command>::new());
+        let mut waiting = VecDeque::<Command>::new();
+        let mut timed = VecDeque::<Command>::new();
         while let Some(next) = (0..self.stations.len()).min_by_key(|index| self.stations[*index].due) {
             waiting.extend(std::iter::from_fn(|| inbox.try_recv().ok()));
             while let Some(command) =
-                waiting.iter().position(|own| own.time().is_some()).and_then(|at| waiting.remove(at))
+                waiting.iter().position(|queued| queued.time().is_some()).and_then(|at| waiting.remove(at))
             {
                 timed.insert(timed.partition_point(|other| other.time() <= command.time()), command);
             }
             self.withdraw(&mut waiting, &mut timed);
             // It must not outlast a trip, and go out once that has cleared.
             timed.retain(|_| !self.state.is_barred());
-            let (began, moment) = (Instant::now(), timed.front().and_then(Command::time));
+            let began = Instant::now();
+            let moment = timed.front().and_then(Command::time);
             let free_from =
                 moment.map(|moment| moment.checked_sub((2 * self.longest_turn).min(LONGEST_WAIT)).unwrap_or(began));
             let is_kept_free = free_from.is_some_and(|from| from <= began);
@@ -76,8 +79,9 @@ impl Bus {
             let poll_due = self.stations[next].due;
             if let Some(command) = timed.pop_front_if(|command| command.time() <= Some(began)) {
                 self.obey(command).await;
-            } else if let Some(index) =
-                self.stations.iter().position(held_up).filter(|_| prompt.is_none() && !is_kept_free)
+            } else if prompt.is_none()
+                && !is_kept_free
+                && let Some(index) = self.stations.iter().position(held_up)
             {
                 self.poll(index).await;
             } else if !is_kept_free && let Some(command) = waiting.remove(prompt.unwrap_or(0)) {
@@ -103,9 +107,10 @@ impl Bus {
     fn withdraw(&self, waiting: &mut VecDeque<Command>, timed: &mut VecDeque<Command>) {
         waiting.retain(|command| {
             let Command::Withdraw { output } = *command else { return true };
-            let is_its = |own: &Command| matches!(own, Command::Write { output: written, .. } if *written == output);
+            let is_its =
+                |queued: &Command| matches!(queued, Command::Write { output: written, .. } if *written == output);
             if timed.iter().any(is_its) {
-                timed.retain(|own| !is_its(own));
+                timed.retain(|queued| !is_its(queued));
                 self.context.report(Report::Withdrawn { output });
             }
             false
@@ -120,8 +125,9 @@ impl Bus {
                 failed => failed,
             },
         };
-        let (device, due, period) =
-            (self.stations[index].device, self.stations[index].due, self.stations[index].period);
+        let device = self.stations[index].device;
+        let due = self.stations[index].due;
+        let period = self.stations[index].period;
         // A late poll takes the place of the ones it overran, so that samples never bunch.
         let skipped = (due.elapsed().as_secs_f64() / period.as_secs_f64()) as u32;
         // Lines that are sent unasked wait for the next poll.
@@ -164,22 +170,25 @@ impl Bus {
             return self.on(index, async |instrument, wire| instrument.poll(wire).await).await;
         }
         // The safe values of a trip that comes during the poll go ahead of the read-back.
-        let (state, was_barred) = (self.state.clone(), self.state.is_barred());
+        let state = self.state.clone();
+        let was_barred = self.state.is_barred();
         let has_tripped = move || !was_barred && state.is_barred();
         let give_way = has_tripped.clone();
         let poll =
             self.on(index, async move |instrument, wire| instrument.poll_with_outputs(wire, give_way).await).await?;
         let station = &mut self.stations[index];
-        (station.watch_due, station.in_doubt) =
-            (Instant::now() + self.watch_period, has_tripped() || !poll.changed.is_empty());
+        station.watch_due = Instant::now() + self.watch_period;
+        station.in_doubt = has_tripped() || !poll.changed.is_empty();
         Ok(poll)
     }
 
     /// Takes the next step in making a station ready.
     async fn prepare(&mut self, index: usize) -> Result<(), BusError> {
-        let (context, device, may_write) =
-            (self.context.clone(), self.stations[index].device, !self.state.is_latched());
-        let (rig, polling) = (&context.rig, context.rig[device].polling());
+        let context = self.context.clone();
+        let device = self.stations[index].device;
+        let may_write = !self.state.is_latched();
+        let rig = &context.rig;
+        let polling = context.rig[device].polling();
         self.stations[index].preparation = match self.stations[index].preparation {
             Preparation::Verify => {
                 self.on(index, async |instrument, wire| instrument.verify(wire).await).await?;
@@ -204,8 +213,9 @@ impl Bus {
             Preparation::ArmWatchdog | Preparation::Done => {
                 let outputs = rig.outputs_on(device).map(|(_, output)| (output.terminal, output.signal(output.safe)));
                 let safe: Vec<(usize, f64)> = outputs.collect();
-                if let Some(seconds) =
-                    polling.and_then(|polling| polling.watchdog).filter(|_| may_write && !safe.is_empty())
+                if may_write
+                    && !safe.is_empty()
+                    && let Some(seconds) = polling.and_then(|polling| polling.watchdog)
                 {
                     self.on(index, async |instrument, wire| instrument.arm_watchdog(wire, seconds, &safe).await)
                         .await?;
@@ -217,7 +227,8 @@ impl Bus {
     }
 
     async fn obey(&mut self, command: Command) {
-        let (context, device) = (self.context.clone(), command.device(&self.context.rig));
+        let context = self.context.clone();
+        let device = command.device(&self.context.rig);
         let index = self.stations.iter().position(|station| station.device == device).unwrap_or_default();
         match command {
             Command::Greet { reply, .. } => drop(reply.send(self.read_out_of_turn(index, false).await.map(drop))),
@@ -248,8 +259,10 @@ impl Bus {
                 }
             }
             Command::Stream { on, reply, .. } => {
-                let mut inputs: Vec<usize> =
-                    context.rig.sensors_on(device).filter(|_| on).map(|(_, sensor)| sensor.input).collect();
+                let mut inputs = Vec::new();
+                if on {
+                    inputs.extend(context.rig.sensors_on(device).map(|(_, sensor)| sensor.input));
+                }
                 inputs.sort_unstable();
                 inputs.dedup();
                 let rate = context.rig[device].rate;
@@ -290,8 +303,10 @@ impl Bus {
     }
 
     async fn write(&mut self, index: usize, output: OutputId, value: f64) -> Result<(), BusError> {
-        let (context, station) = (self.context.clone(), &self.stations[index]);
-        let (terminal, signal) = (context.rig[output].terminal, context.rig[output].signal(value));
+        let context = self.context.clone();
+        let station = &self.stations[index];
+        let terminal = context.rig[output].terminal;
+        let signal = context.rig[output].signal(value);
         let has_commands =
             context.rig[station.device].polling().is_some_and(|polling| !polling.profile.dialogue.setup.is_empty());
         let may_be_deaf = has_commands && matches!(station.preparation, Preparation::Verify | Preparation::SetUp);
@@ -330,7 +345,8 @@ impl Bus {
 
     async fn is_safe(&mut self, index: usize, output: OutputId) -> Result<Shown, BusError> {
         let output = &self.context.rig[output];
-        let (terminal, signal) = (output.terminal, output.signal(output.safe));
+        let terminal = output.terminal;
+        let signal = output.signal(output.safe);
         if !self.stations[index].instrument.reads_back(terminal) {
             return Ok(Shown::Nothing);
         }
@@ -347,7 +363,8 @@ impl Bus {
         let station = &mut self.stations[index];
         let outcome = match self.connection.wire().await {
             Ok(wire) => {
-                let (replies, reconnections) = (wire.replies(), wire.reconnections());
+                let replies = wire.replies();
+                let reconnections = wire.reconnections();
                 let began = Instant::now();
                 let outcome = work(&mut station.instrument, wire).await;
                 self.longest_turn = self.longest_turn.mul_f64(0.99).max(began.elapsed().min(LONGEST_WAIT));
@@ -378,7 +395,9 @@ impl Bus {
             Err(BusError::Open(_)) => {}
             Err(BusError::Device(DeviceError::Link(_))) => {
                 self.connection.lost();
-                self.stations.iter_mut().for_each(|station| station.preparation = Preparation::Verify);
+                for station in self.stations.iter_mut() {
+                    station.preparation = Preparation::Verify;
+                }
             }
             Err(BusError::Device(error)) if error.is_timeout() => self.connection.unanswered(),
             _ => self.connection.answered(),

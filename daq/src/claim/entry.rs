@@ -124,7 +124,8 @@ impl Entry {
     }
 
     fn bytes(&self, Slot(start, length): Slot) -> io::Result<Vec<u8>> {
-        let (mut file, mut bytes) = (open(&self.state, File::options().read(true))?, Vec::with_capacity(length));
+        let mut file = open(&self.state, File::options().read(true))?;
+        let mut bytes = Vec::with_capacity(length);
         file.seek(SeekFrom::Start(start))?;
         file.take(length as u64).read_to_end(&mut bytes)?;
         bytes.retain(|byte| *byte != 0);

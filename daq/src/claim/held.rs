@@ -6,11 +6,11 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, SystemTime};
 
-use super::bars::Bars;
 use super::entry::{Entry, Lock, Slot};
+use super::lockouts::Lockouts;
 use super::registry::is_needed;
 use super::stop::{Answer, latest_request};
-use super::{Bar, BarKind, Claimant, Claimed, Mark, Note, Owner, Stopping};
+use super::{Claimant, Claimed, Lockout, LockoutKind, Note, Owner, Reminder, Stopping};
 
 /// Whoever only looks at an entry holds its lock for a moment.
 fn lock(entry: &Entry) -> io::Result<Option<Lock>> {
@@ -34,13 +34,13 @@ struct Place {
 
 pub(super) struct Held {
     pub(super) claimant: Claimant,
-    pub(super) bars: Bars,
+    pub(super) lockouts: Lockouts,
     /// It is empty once the claim has been let go.
     places: Mutex<Vec<Place>>,
     /// The entries of the rig's file, one in each folder, and the last request to stop that they have had.
     listened_to: Vec<Entry>,
     heard: Mutex<Option<SystemTime>>,
-    marks: Mutex<[Option<Note>; Mark::ALL.len()]>,
+    marks: Mutex<[Option<Note>; Reminder::ALL.len()]>,
 }
 
 fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -50,7 +50,8 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Claimant {
     /// Locks the places that are not locked, and gives whether there were any. Each name must be held in some folder.
     fn occupy(&self, places: &mut [Place]) -> Result<bool, Claimed> {
-        let (mut has_taken, mut cause) = (false, None);
+        let mut has_taken = false;
+        let mut cause = None;
         for place in places.iter_mut().filter(|place| place.lock.is_none()) {
             let stored = match lock(&place.entry) {
                 Ok(Some(lock)) => place.entry.write(Slot::OWNER, Some(&self.owner)).map(|_| lock),
@@ -89,13 +90,13 @@ impl Held {
         claimant.registry.tidy();
         places.retain(|place| place.lock.is_some());
         let entries: Vec<Entry> = places.iter().map(|place| place.entry.clone()).collect();
-        let marks = Mutex::new(Mark::ALL.map(|mark| entries.iter().find_map(|entry| mark.read(entry))));
-        let bars = Bars::read(claimant.registry.clone(), entries, claimant.owner.rig.clone());
-        Ok(Self { claimant, bars, places: Mutex::new(places), listened_to, heard, marks })
+        let marks = Mutex::new(Reminder::ALL.map(|mark| entries.iter().find_map(|entry| mark.read(entry))));
+        let lockouts = Lockouts::read(claimant.registry.clone(), entries, claimant.owner.rig.clone());
+        Ok(Self { claimant, lockouts, places: Mutex::new(places), listened_to, heard, marks })
     }
 
     /// Takes again the entries that somebody has removed. Gives a latch that was set in them meanwhile.
-    pub(super) fn mend(&self) -> Result<Option<Bar>, Claimed> {
+    pub(super) fn mend(&self) -> Result<Option<Lockout>, Claimed> {
         let mut places = locked(&self.places);
         for place in places.iter_mut() {
             place.lock.take_if(|lock| lock.has_lost_its_name() || !place.entry.path().exists());
@@ -107,19 +108,20 @@ impl Held {
         if !self.claimant.occupy(&mut places)? {
             return Ok(None);
         }
-        let found = places.iter().find_map(|place| BarKind::Latch.read(&place.entry));
-        for (mark, note) in Mark::ALL.into_iter().zip(locked(&self.marks).iter()) {
+        let found = places.iter().find_map(|place| LockoutKind::Latch.read(&place.entry));
+        for (mark, note) in Reminder::ALL.into_iter().zip(locked(&self.marks).iter()) {
             write_all(&places, mark.slot(), note.as_ref());
         }
-        self.bars.store_again();
-        Ok(found.filter(|_| self.bars.get(BarKind::Latch).is_none()))
+        self.lockouts.store_again();
+        let is_known = self.lockouts.get(LockoutKind::Latch).is_some();
+        Ok(if is_known { None } else { found })
     }
 
-    pub(super) fn mark(&self, mark: Mark) -> Option<Note> {
+    pub(super) fn mark(&self, mark: Reminder) -> Option<Note> {
         locked(&self.marks)[mark as usize].clone()
     }
 
-    pub(super) fn set_mark(&self, mark: Mark, number: Option<u64>) {
+    pub(super) fn set_mark(&self, mark: Reminder, number: Option<u64>) {
         let note = number.map(|number| Note { rig: self.claimant.owner.rig.clone(), number });
         let before = std::mem::replace(&mut locked(&self.marks)[mark as usize], note.clone());
         if before == note {
@@ -154,9 +156,11 @@ impl Held {
     }
 
     pub(super) fn release(&self) {
-        drop(self.bars.store());
+        drop(self.lockouts.store());
         for Place { entry, lock, .. } in locked(&self.places).drain(..) {
-            if let Some(lock) = lock.filter(|_| !is_needed(&entry)) {
+            if let Some(lock) = lock
+                && !is_needed(&entry)
+            {
                 entry.remove(&lock);
             }
         }

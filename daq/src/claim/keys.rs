@@ -40,8 +40,11 @@ pub(super) fn of_file(rig: &Rig, is_virtual: bool) -> Key {
 /// The rig file first and then, unless the rig is virtual, each of its ports and each address of its hosts.
 pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
     let mut keys = vec![of_file(rig, is_virtual)];
+    if is_virtual {
+        return keys;
+    }
     let (found, addresses) = mpsc::channel();
-    for polling in rig.devices.iter().filter(|_| !is_virtual).filter_map(|device| device.polling()) {
+    for polling in rig.devices.iter().filter_map(|device| device.polling()) {
         match &polling.endpoint {
             // What a program opens is not known, but the same command in the same folder opens the same.
             _ if let Some(program) = &polling.program => {
@@ -50,7 +53,8 @@ pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
             }
             Endpoint::Serial { port, .. } => keys.push(port_key(port)),
             Endpoint::Tcp(host) => {
-                let (host, found) = (host.to_lowercase(), found.clone());
+                let host = host.to_lowercase();
+                let found = found.clone();
                 if host.parse::<SocketAddr>().is_err() {
                     keys.push(Key::new(host.clone(), &host, host.starts_with("localhost:")));
                 }
@@ -88,7 +92,9 @@ fn port_key(port: &str) -> Key {
     };
     // A pseudo-terminal's number is used again at once, so the time at which it was made is part of its name.
     #[cfg(unix)]
-    if let Some(file) = std::fs::metadata(&name).ok().filter(|_| name.starts_with("/dev/pts/")) {
+    if name.starts_with("/dev/pts/")
+        && let Ok(file) = std::fs::metadata(&name)
+    {
         use std::os::unix::fs::MetadataExt;
         return Key::new(name.clone(), &format!("{name} {}.{}", file.ctime(), file.ctime_nsec()), true);
     }

@@ -3,10 +3,10 @@
 //! These belong to the rig, so they depend on no database, user or temporary folder. A [`Registry`] holds an entry for
 //! each of the rig's names, and a [`Claim`] locks them.
 
-mod bars;
 mod entry;
 mod held;
 mod keys;
+mod lockouts;
 mod registry;
 mod stop;
 
@@ -18,11 +18,11 @@ use std::{io, thread};
 
 use held::Held;
 use keys::Key;
-pub use registry::{Bar, BarKind, Holder, Mark, Note, Owner, Registry, RigUse};
+pub use registry::{Holder, Lockout, LockoutKind, Note, Owner, Registry, Reminder, RigUse};
 use rig::Rig;
 pub use stop::{AskedStop, StopWatch, Stopping};
 
-/// How often an owner looks for a request to stop, looks that its entries are still there, and tries again to store a bar.
+/// How often an owner looks for a request to stop, looks that its entries are still there, and tries again to store a lockout.
 const LISTEN: Duration = Duration::from_millis(10);
 const MEND: Duration = Duration::from_millis(200);
 const STORE_AGAIN: Duration = Duration::from_secs(1);
@@ -109,50 +109,50 @@ impl Claim {
         }
     }
 
-    pub fn bar(&self, kind: BarKind) -> Option<Bar> {
-        self.held.bars.get(kind)
+    pub fn lockout(&self, kind: LockoutKind) -> Option<Lockout> {
+        self.held.lockouts.get(kind)
     }
 
-    /// It waits for nothing. The first cause stands, but the bar gets a new id.
-    pub fn set_bar(&self, kind: BarKind, cause: &str) {
-        self.held.bars.set(kind, cause, None);
+    /// It waits for nothing. The first cause stands, but the lockout gets a new id.
+    pub fn set_lockout(&self, kind: LockoutKind, cause: &str) {
+        self.held.lockouts.set(kind, cause, None);
         self.to_store.send(()).unwrap_or(());
     }
 
-    /// Sets the latch as [`Self::set_bar`] does, in the name of an interlock.
+    /// Sets the latch as [`Self::set_lockout`] does, in the name of an interlock.
     pub fn latch_for(&self, interlock: &str, cause: &str) {
-        self.held.bars.set(BarKind::Latch, cause, Some(interlock));
+        self.held.lockouts.set(LockoutKind::Latch, cause, Some(interlock));
         self.to_store.send(()).unwrap_or(());
     }
 
-    /// Lifts the bar with this id once `first` has succeeded, unless it was set again meanwhile. Gives whether it is lifted.
+    /// Lifts the lockout with this id once `first` has succeeded, unless it was set again meanwhile. Gives whether it is lifted.
     pub fn lift_bar_after<E>(
         &self,
-        kind: BarKind,
+        kind: LockoutKind,
         id: Option<u64>,
         first: impl FnOnce() -> Result<(), E>,
     ) -> Result<bool, E> {
-        let found = self.bar(kind).map(|bar| bar.id);
+        let found = self.lockout(kind).map(|lockout| lockout.id);
         if found.is_some() && id.is_some() && found != id {
             return Ok(false);
         }
         first()?;
-        let is_lifted = self.held.bars.lift(kind, found);
+        let is_lifted = self.held.lockouts.lift(kind, found);
         self.to_store.send(()).unwrap_or(());
         Ok(is_lifted)
     }
 
-    /// Waits until the bars are stored.
-    pub fn store_bars(&self) -> io::Result<()> {
-        self.held.bars.store()
+    /// Waits until the lockouts are stored.
+    pub fn store_lockouts(&self) -> io::Result<()> {
+        self.held.lockouts.store()
     }
 
-    pub fn mark(&self, mark: Mark) -> Option<Note> {
+    pub fn mark(&self, mark: Reminder) -> Option<Note> {
         self.held.mark(mark)
     }
 
     /// Sets a mark to a number, or clears it. It waits for the disk.
-    pub fn set_mark(&self, mark: Mark, number: Option<u64>) {
+    pub fn set_mark(&self, mark: Reminder, number: Option<u64>) {
         self.held.set_mark(mark, number);
     }
 
@@ -170,7 +170,8 @@ impl Claim {
     ) -> io::Result<()> {
         let claimed = Arc::downgrade(&self.held);
         let listen = move || {
-            let (mut mended, mut is_lost) = (Instant::now(), false);
+            let mut mended = Instant::now();
+            let mut is_lost = false;
             // What the last request has been told, until it has been told the outcome.
             let mut open: Option<Option<Stopping>> = None;
             while let Some(held) = claimed.upgrade() {
@@ -189,7 +190,7 @@ impl Claim {
                     match held.mend() {
                         Ok(None) => is_lost = false,
                         Ok(Some(_latch)) => stop(StopCall::Asked),
-                        Err(_) if is_lost && held.bars.get(BarKind::Latch).is_some() => {}
+                        Err(_) if is_lost && held.lockouts.get(LockoutKind::Latch).is_some() => {}
                         Err(cause) => {
                             is_lost = true;
                             stop(StopCall::ClaimLost(cause));
@@ -207,7 +208,7 @@ impl Claim {
 fn keep_stored(held: &Weak<Held>, changes: &mpsc::Receiver<()>) {
     while changes.recv_timeout(STORE_AGAIN) != Err(RecvTimeoutError::Disconnected) {
         if let Some(held) = held.upgrade() {
-            drop(held.bars.store());
+            drop(held.lockouts.store());
         }
     }
 }

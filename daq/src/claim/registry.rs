@@ -1,4 +1,4 @@
-//! What every user of this computer can see of its rigs: who owns each, and what bars it from starting.
+//! What every user of this computer can see of its rigs: who owns each, and what keeps it from starting.
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -44,7 +44,7 @@ impl RigUse {
         self.database == Some(keys::full_path(database))
     }
 
-    /// A stand-in whose folder is gone must not bar whatever gets its port next.
+    /// A stand-in whose folder is gone must not lock out whatever gets its port next.
     pub(super) fn is_gone(&self) -> bool {
         self.is_temporary
             && Path::new(&self.file).parent().is_some_and(|folder| matches!(folder.try_exists(), Ok(false)))
@@ -52,30 +52,30 @@ impl RigUse {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum BarKind {
+pub enum LockoutKind {
     /// Until a reset.
     Latch,
     /// Until a resume.
     Pause,
 }
 
-impl BarKind {
+impl LockoutKind {
     pub(super) const ALL: [Self; 2] = [Self::Latch, Self::Pause];
 
     pub(super) fn slot(self) -> Slot {
         if self == Self::Latch { Slot::LATCH } else { Slot::PAUSE }
     }
 
-    /// A slot that cannot be read bars the rig too.
-    pub(super) fn read(self, entry: &Entry) -> Option<Bar> {
-        let damaged = |_| Bar { cause: format!("{} is damaged", entry.path().display()), ..Bar::default() };
-        Some(entry.read::<Bar>(self.slot())?.unwrap_or_else(damaged)).filter(|bar| !bar.rig.is_gone())
+    /// A slot that cannot be read locks the rig out too.
+    pub(super) fn read(self, entry: &Entry) -> Option<Lockout> {
+        let damaged = |_| Lockout { cause: format!("{} is damaged", entry.path().display()), ..Lockout::default() };
+        Some(entry.read::<Lockout>(self.slot())?.unwrap_or_else(damaged)).filter(|lockout| !lockout.rig.is_gone())
     }
 }
 
 /// What is remembered of a rig between its owners.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Mark {
+pub enum Reminder {
     /// An owner has worked the rig, and nobody has confirmed it safe since.
     MayBeRunning,
     /// The jobs that wait for the rig, as one number.
@@ -90,7 +90,7 @@ pub struct Note {
     pub number: u64,
 }
 
-impl Mark {
+impl Reminder {
     pub(super) const ALL: [Self; 3] = [Self::MayBeRunning, Self::Queue, Self::Stuck];
 
     pub(super) fn slot(self) -> Slot {
@@ -107,24 +107,24 @@ impl Mark {
 }
 
 pub(super) fn is_needed(entry: &Entry) -> bool {
-    BarKind::ALL.iter().any(|kind| kind.read(entry).is_some())
-        || Mark::ALL.iter().any(|mark| mark.read(entry).is_some())
+    LockoutKind::ALL.iter().any(|kind| kind.read(entry).is_some())
+        || Reminder::ALL.iter().any(|mark| mark.read(entry).is_some())
 }
 
 /// A latch or a pause: nothing starts on the rig while it has one.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
-pub struct Bar {
+pub struct Lockout {
     pub rig: RigUse,
     pub utc: String,
     pub cause: String,
     /// The interlock that set it, if one did.
     pub interlock: Option<String>,
-    /// It changes each time the bar is set, so that lifting can name the one that it means.
+    /// It changes each time the lockout is set, so that lifting can name the one that it means.
     pub id: u64,
 }
 
-impl Bar {
+impl Lockout {
     pub(super) fn new(rig: &RigUse, cause: &str, interlock: Option<&str>) -> Self {
         let now = Utc::now();
         Self {
@@ -269,8 +269,9 @@ impl Registry {
     pub fn left_running(&self) -> Vec<RigUse> {
         let mut rigs: Vec<RigUse> = Vec::new();
         let (owned, free): (Vec<Entry>, Vec<Entry>) = self.all().partition(Entry::is_locked);
-        let is_owned = |note: &Note| owned.iter().any(|entry| Mark::MayBeRunning.read(entry).as_ref() == Some(note));
-        for note in free.iter().filter_map(|entry| Mark::MayBeRunning.read(entry)) {
+        let is_owned =
+            |note: &Note| owned.iter().any(|entry| Reminder::MayBeRunning.read(entry).as_ref() == Some(note));
+        for note in free.iter().filter_map(|entry| Reminder::MayBeRunning.read(entry)) {
             if !is_owned(&note) && !rigs.contains(&note.rig) {
                 rigs.push(note.rig);
             }
@@ -278,7 +279,7 @@ impl Registry {
         rigs
     }
 
-    pub(super) fn clear_mark(&self, mark: Mark, note: &Note) {
+    pub(super) fn clear_mark(&self, mark: Reminder, note: &Note) {
         for entry in self.all().filter(|entry| mark.read(entry).as_ref() == Some(note)) {
             drop(entry.clear(mark.slot()));
         }
@@ -290,24 +291,26 @@ impl Registry {
         self.owners().into_iter().filter(|owner| owner.entries.iter().any(|entry| own.contains(entry))).collect()
     }
 
-    /// Every bar of a kind on this computer, or only those on one rig, real or virtual.
-    pub fn bars(&self, kind: BarKind, rig: Option<&Rig>) -> Vec<Bar> {
+    /// Every lockout of a kind on this computer, or only those on one rig, real or virtual.
+    pub fn lockouts(&self, kind: LockoutKind, rig: Option<&Rig>) -> Vec<Lockout> {
         let entries = rig.map_or_else(|| self.all().collect(), |rig| self.entries_of(rig));
-        let mut bars: Vec<Bar> = Vec::new();
-        for bar in entries.iter().filter_map(|entry| kind.read(entry)) {
-            bars.extend(Some(bar).filter(|bar| !bars.contains(bar)));
+        let mut lockouts: Vec<Lockout> = Vec::new();
+        for lockout in entries.iter().filter_map(|entry| kind.read(entry)) {
+            lockouts.extend(Some(lockout).filter(|lockout| !lockouts.contains(lockout)));
         }
-        bars
+        lockouts
     }
 
-    /// The process that owns a rig which has this bar. It keeps the bar in memory, so only it can lift that.
-    pub fn owner_under(&self, kind: BarKind, bar: &Bar) -> Option<Owner> {
-        self.all().filter(|entry| kind.read(entry).as_ref() == Some(bar)).find_map(|entry| Owner::of(&entry))
+    /// The process that owns a rig which has this lockout. It keeps the lockout in memory, so only it can lift that.
+    pub fn owner_under(&self, kind: LockoutKind, lockout: &Lockout) -> Option<Owner> {
+        self.all().filter(|entry| kind.read(entry).as_ref() == Some(lockout)).find_map(|entry| Owner::of(&entry))
     }
 
-    /// Lifts a bar under all the names that have it.
-    pub fn lift(&self, kind: BarKind, bar: &Bar) -> io::Result<()> {
-        self.all().filter(|entry| kind.read(entry).as_ref() == Some(bar)).try_for_each(|entry| entry.clear(kind.slot()))
+    /// Lifts a lockout under all the names that have it.
+    pub fn lift(&self, kind: LockoutKind, lockout: &Lockout) -> io::Result<()> {
+        self.all()
+            .filter(|entry| kind.read(entry).as_ref() == Some(lockout))
+            .try_for_each(|entry| entry.clear(kind.slot()))
     }
 
     /// Removes the entries that crashes have left, and that hold nothing of use.
@@ -316,7 +319,11 @@ impl Registry {
         for entry in
             self.all().take_while(|_| Instant::now() < deadline).filter(|entry| !entry.is_locked() && !is_needed(entry))
         {
-            entry.lock().ok().flatten().filter(|_| !is_needed(&entry)).iter().for_each(|lock| entry.remove(lock));
+            if let Ok(Some(lock)) = entry.lock()
+                && !is_needed(&entry)
+            {
+                entry.remove(&lock);
+            }
         }
     }
 }

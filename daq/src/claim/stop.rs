@@ -6,7 +6,7 @@ use rig::Rig;
 use serde::{Deserialize, Serialize};
 
 use super::entry::{Entry, Slot};
-use super::{Bar, BarKind, Owner, Registry};
+use super::{Lockout, LockoutKind, Owner, Registry};
 use crate::SafeState;
 
 /// The process that asks, and when.
@@ -46,11 +46,11 @@ impl Owner {
         // If the clock has been put back, this must still count as the latest.
         let earliest = latest_request(&self.entries).map(|last| last + Duration::from_micros(1));
         let asked = SystemTime::now().max(earliest.unwrap_or(SystemTime::UNIX_EPOCH));
-        let latch = Bar::new(&self.rig, cause, None);
+        let latch = Lockout::new(&self.rig, cause, None);
         let mut is_stored = false;
         for entry in &self.entries {
             // The request comes last, since an owner that is just starting looks at the latch only.
-            let is_latched = BarKind::Latch.read(entry).is_some() || entry.write(Slot::LATCH, Some(&latch)).is_ok();
+            let is_latched = LockoutKind::Latch.read(entry).is_some() || entry.write(Slot::LATCH, Some(&latch)).is_ok();
             let is_asked = entry.write(Slot::STOP, Some(&(std::process::id(), asked))).is_ok();
             is_stored |= is_latched && is_asked;
         }

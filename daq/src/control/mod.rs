@@ -11,7 +11,7 @@ pub(crate) struct Travel {
     pub(crate) to: f64,
 }
 
-struct Reading {
+struct Feedback {
     t: f64,
     value: f64,
 }
@@ -23,7 +23,7 @@ pub(crate) struct Controller {
     /// `None` while the loop is off.
     target: Option<f64>,
     output: f64,
-    last: Option<Reading>,
+    last: Option<Feedback>,
     /// Since when the output has been at a limit with the target still well off.
     pinned_since: Option<f64>,
     response: ResponseWatch,
@@ -52,7 +52,7 @@ impl Controller {
     pub(crate) fn update(&mut self, t: f64, reading: f64) -> Option<f64> {
         let target = self.target?;
         let Loop { full_scale, response, gain, .. } = self.settings;
-        let Reading { t: then, value: before } = self.last.replace(Reading { t, value: reading })?;
+        let Feedback { t: then, value: before } = self.last.replace(Feedback { t, value: reading })?;
         // After a gap, one reading must not stand for the whole of it.
         let elapsed = (t - then).clamp(0.0, response / 4.0);
         let error = target - reading;
@@ -100,7 +100,8 @@ mod tests {
 
     /// The readings of a pump with a lag of 0.7 s and this true capacity, polled at 5 Hz for a minute.
     fn hold(controller: &mut Controller, capacity: f64, from: f64) -> Vec<f64> {
-        let (mut flow, mut output) = (0.0, 0.0);
+        let mut flow = 0.0;
+        let mut output = 0.0;
         let step = |k: i32| {
             flow += (capacity * output - flow) * (1.0 - (-0.2f64 / 0.7).exp());
             output = controller.update(from + 0.2 * f64::from(k), flow).unwrap_or(output);
@@ -160,7 +161,8 @@ mod tests {
     /// When a loop aimed at 2 kg/s is first found unanswered within two minutes, on a plant that gives the reading
     /// from the time and the output.
     fn unanswered_at(mut plant: impl FnMut(f64, f64) -> f64) -> Option<f64> {
-        let (mut controller, mut output) = (aimed_at(2.0), 0.0);
+        let mut controller = aimed_at(2.0);
+        let mut output = 0.0;
         (0..600).map(|k| 0.2 * f64::from(k)).find(|t| {
             let noise = 0.002 * (1e3 * t).sin();
             let reading = plant(*t, output);

@@ -41,8 +41,10 @@ impl ResponseWatch {
         let weight = 2.0 * elapsed / self.settings.response;
         let smoothed = *self.smoothed.insert(self.smoothed.map_or(reading, |last| last + weight * (reading - last)));
         let answers = |(last, target): (Moment, f64)| {
-            let (needed, is_heating) = (target - last.reading, self.settings.measured == Measured::Temperature);
-            let (gained, enough) = ((smoothed - last.reading) * needed.signum(), 0.05 * needed.abs());
+            let needed = target - last.reading;
+            let is_heating = self.settings.measured == Measured::Temperature;
+            let gained = (smoothed - last.reading) * needed.signum();
+            let enough = 0.05 * needed.abs();
             // A reading that is pushed the wrong way is alive too, and nothing says how fast a liquid cools or warms by itself.
             gained > if is_heating { enough.min(0.2) } else { enough }
                 || (gained < -enough && reading > ESTABLISHED * self.settings.full_scale)

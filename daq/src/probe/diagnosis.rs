@@ -28,7 +28,8 @@ pub(super) async fn examine(
     connector: &Arc<dyn Connector>,
     bus: &[(DeviceId, &Polling)],
 ) -> (Vec<Finding>, Vec<Timing>) {
-    let (mut findings, mut timings) = (Vec::new(), Vec::new());
+    let mut findings = Vec::new();
+    let mut timings = Vec::new();
     for &(device, polling) in bus {
         let tested = DeviceUnderTest { rig, connector, device, polling };
         findings.extend(tested.examine(bus, &mut timings).await.unwrap_or_else(|finding| vec![finding]));
@@ -55,8 +56,10 @@ pub(super) async fn examine(
 
 /// What a flagged sample most likely means.
 pub(super) fn flagged(rig: &Rig, sample: &Sample) -> Option<Finding> {
-    let (sensor, raw) = (rig.sensors[sample.channel].as_ref()?, sample.raw?);
-    let (name, read) = (&rig.layout.channels[sample.channel].name, format!("{raw:.3} {}", sensor.conversion.raw_unit));
+    let sensor = rig.sensors[sample.channel].as_ref()?;
+    let raw = sample.raw?;
+    let name = &rig.layout.channels[sample.channel].name;
+    let read = format!("{raw:.3} {}", sensor.conversion.raw_unit);
     let text = match sample.quality {
         Quality::Fault if raw.is_nan() => format!("{name} is NaN, as a meter sends in a fault"),
         Quality::Fault if sensor.conversion.is_broken_wire(raw) => {
@@ -154,7 +157,8 @@ impl DeviceUnderTest<'_> {
     /// Tries what other manners of speaking a silent device may need.
     async fn other_manners(&self, error: &DeviceError) -> Option<Finding> {
         const PAUSE: Duration = Duration::from_millis(250);
-        let (own, traits) = (&*self.polling.profile, self.polling.profile.protocol.traits());
+        let own = &*self.polling.profile;
+        let traits = self.polling.profile.protocol.traits();
         let with = |change: &dyn Fn(&mut Profile)| {
             let mut profile = own.clone();
             change(&mut profile);

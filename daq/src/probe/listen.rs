@@ -46,7 +46,9 @@ pub async fn listen(
             Event::Block(block) => summary(&rig, &block),
             _ => None,
         };
-        sample.into_iter().for_each(|sample| samples[sample.channel].push(sample));
+        if let Some(sample) = sample {
+            samples[sample.channel].push(sample);
+        }
     }
     daq.close().await;
     // A bus lets go of its port once its last exchange is over, and the caller may want it next.

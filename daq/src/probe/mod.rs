@@ -51,7 +51,8 @@ pub async fn probe(rig: &Rig, connector: Arc<dyn Connector>, rounds: usize) -> P
     let buses = rig.buses();
     let examined = join_all(buses.iter().map(|bus| diagnosis::examine(rig, &connector, bus))).await;
     let (findings, timings): (Vec<_>, Vec<_>) = examined.into_iter().unzip();
-    let (mut findings, timings) = (findings.concat(), timings.concat());
+    let mut findings = findings.concat();
+    let timings = timings.concat();
 
     // A device that does not answer would only slow the others.
     let is_dead =
@@ -105,7 +106,7 @@ fn blame(rig: &Rig, findings: &[Finding], channel: ChannelId) -> Option<&'static
     let device = rig.sensors[channel].as_ref()?.device;
     findings
         .iter()
-        .filter(|finding| finding.device == device && finding.channel.is_none_or(|own| own == channel))
+        .filter(|finding| finding.device == device && finding.channel.is_none_or(|found_on| found_on == channel))
         .find_map(|finding| finding.fault)
 }
 

@@ -31,9 +31,13 @@ pub(super) async fn measure(
     instrument: &mut Instrument,
     wire: &mut Wire,
 ) -> Result<(Timing, Vec<String>), DeviceError> {
-    let (mut polls, mut replies, mut notices, mut failures) = (Vec::new(), Vec::new(), Vec::new(), 0);
+    let mut polls = Vec::new();
+    let mut replies = Vec::new();
+    let mut notices = Vec::new();
+    let mut failures = 0;
     while polls.len() < POLLS {
-        let (started, _) = (Instant::now(), wire.take_reply_time());
+        let started = Instant::now();
+        let _ = wire.take_reply_time();
         match instrument.poll(wire).await {
             Ok(poll) => notices = poll.notices,
             Err(error) if failures == 2 => return Err(error),
@@ -68,8 +72,8 @@ pub(super) fn share_bus(rig: &Rig, timings: &mut [Timing]) -> Vec<Finding> {
         let device = &rig.devices[timing.device];
         let Some(polling) = device.polling() else { continue };
         let room = (MOST_LOAD - load + polls(timing)).max(0.0) / timing.poll.max(1e-6);
-        (timing.bus_load, timing.max_rate) =
-            (load, (10.0 * room.min(polling.profile.max_poll.unwrap_or(1e3))).floor() / 10.0);
+        timing.bus_load = load;
+        timing.max_rate = (10.0 * room.min(polling.profile.max_poll.unwrap_or(1e3))).floor() / 10.0;
         let mut tell = |text: String| {
             let text = format!("{}: {text}", device.label());
             findings.push(Finding { device: timing.device, channel: None, fault: None, text, readable: true });

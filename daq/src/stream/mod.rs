@@ -72,7 +72,9 @@ impl Source {
         match &self.context.rig[self.device].interface {
             Interface::Sound(card @ SoundCard { served: None, .. }) => {
                 // Opening a card can take a good part of a second, which the buses must not wait for.
-                let (context, device, card) = (self.context.clone(), self.device, card.clone());
+                let context = self.context.clone();
+                let device = self.device;
+                let card = card.clone();
                 let opened =
                     tokio::task::spawn_blocking(move || context.connector.sound(&context.rig, device, &card)).await;
                 opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
@@ -84,15 +86,18 @@ impl Source {
     /// Hands on a device's samples, and reports what is missing from them.
     pub(crate) async fn run(self, mut feed: Feed) {
         const STALL: Duration = Duration::from_secs(1);
-        let (context, device) = (&self.context, &self.context.rig[self.device]);
+        let context = &self.context;
+        let device = &self.context.rig[self.device];
         let is_card = matches!(device.interface, Interface::Sound(SoundCard { served: None, .. }));
         let mut splitter = ChannelSplitter::new(context.clone(), self.device);
-        let (mut heard, mut trouble) = (context.clock.now(), None);
+        let mut heard = context.clock.now();
+        let mut trouble = None;
         loop {
             match timeout(STALL, feed.captures.recv()).await {
                 Ok(Some(Capture::Frames(frames, _))) if frames.len() < feed.width => {}
                 Ok(Some(Capture::Frames(frames, arrived))) => {
-                    (heard, trouble) = (context.clock.at(arrived), None);
+                    heard = context.clock.at(arrived);
+                    trouble = None;
                     if let Some(rate) = splitter.split(&frames, feed.width, heard) {
                         let text = format!("{} runs at {rate:.0} Hz, not {} Hz", device.name, device.rate);
                         return context.emit(Event::Fault { t: heard, text });

@@ -61,7 +61,8 @@ fn best(device: &cpal::Device, rate: u32, inputs: usize) -> Result<Option<cpal::
 /// Opens at least the first `inputs` channels of a card.
 pub(crate) fn open(name: Option<&str>, rate: u32, inputs: usize) -> Result<Feed, StreamError> {
     let device = find(name)?;
-    let (id, config) = (device.id().map(|id| id.to_string()).unwrap_or_default(), best(&device, rate, inputs));
+    let id = device.id().map(|id| id.to_string()).unwrap_or_default();
+    let config = best(&device, rate, inputs);
     let is_whole = config
         .as_ref()
         .is_ok_and(|config| config.as_ref().is_some_and(|config| config.sample_format().sample_size() > 2));
@@ -120,7 +121,8 @@ where
     f32: FromSample<T>,
 {
     let (frames, captures) = mpsc::unbounded_channel();
-    let (errors, width) = (frames.clone(), usize::from(config.channels));
+    let errors = frames.clone();
+    let width = usize::from(config.channels);
     // The driver's own timestamps are zero or stuck on some systems, so arrival is what is used.
     let on_data = move |data: &[T], _: &cpal::InputCallbackInfo| {
         drop(frames.send(Capture::Frames(data.iter().map(|sample| sample.to_sample()).collect(), Instant::now())));
@@ -168,7 +170,8 @@ mod tests {
             )
         };
         let Some(input) = input_file("the_first_input_of", plug) else { return };
-        let (first, second) = (0x40_0001_i32, -0x20_0000_i32);
+        let first = 0x40_0001_i32;
+        let second = -0x20_0000_i32;
         std::fs::write(&input, [&first.to_le_bytes()[..3], &second.to_le_bytes()[..3]].concat().repeat(100_000))
             .unwrap();
         let mut feed = open(Some("bench card"), 48_000, 1).unwrap();

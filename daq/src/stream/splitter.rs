@@ -23,7 +23,8 @@ pub(super) struct ChannelSplitter {
 
 impl ChannelSplitter {
     pub(super) fn new(context: Arc<Context>, device: DeviceId) -> Self {
-        let (places, mut clock) = (context.rig.frame(device).0, StreamClock::new(context.rig[device].rate));
+        let places = context.rig.frame(device).0;
+        let mut clock = StreamClock::new(context.rig[device].rate);
         clock.unbuffered = context.rig[device]
             .polling()
             .and_then(|polling| polling.profile.protocol.traits().streaming.as_ref())

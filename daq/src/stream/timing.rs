@@ -29,14 +29,14 @@ pub(super) struct Loss {
 
 /// A weighted straight-line fit of lag against stream time.
 #[derive(Default)]
-struct Trend {
+struct LagLine {
     weight: f64,
     mean: [f64; 2],
     spread: f64,
     covariance: f64,
 }
 
-impl Trend {
+impl LagLine {
     fn add(&mut self, x: f64, lag: f64) {
         let keep = 1.0 - BUCKET / MEMORY;
         self.weight = keep * self.weight + 1.0;
@@ -61,7 +61,7 @@ pub(super) struct StreamClock {
     /// Frames so far, lost ones included.
     frames: u64,
     started: Option<f64>,
-    trend: Trend,
+    trend: LagLine,
     /// The open bucket's start and its least lag beyond the trend.
     bucket: Option<(f64, f64)>,
     /// Closed buckets that were all late: when the first began, and each one's least lag.
@@ -78,7 +78,7 @@ impl StreamClock {
             nominal,
             frames: 0,
             started: None,
-            trend: Trend::default(),
+            trend: LagLine::default(),
             bucket: None,
             late: None,
             overrun: false,
@@ -109,7 +109,8 @@ impl StreamClock {
         };
 
         let early = self.bucket.map_or(0.0, |(_, least)| least.min(0.0));
-        let (t, first) = (self.time() + early, self.frames);
+        let t = self.time() + early;
+        let first = self.frames;
         self.frames += frames as u64;
         let elapsed = arrived - started;
         let runaway = (self.seconds() > 1.02 * elapsed + 2.0).then(|| self.frames as f64 / elapsed.max(1e-3));
@@ -156,7 +157,9 @@ impl StreamClock {
     fn skip(&mut self, from: f64, seconds: f64) -> Loss {
         let frames = ((seconds * self.nominal).round() as u64).max(1);
         self.frames += frames;
-        (self.bucket, self.late, self.skipped) = (None, None, true);
+        self.bucket = None;
+        self.late = None;
+        self.skipped = true;
         Loss { from, frames }
     }
 }

@@ -18,9 +18,11 @@ fn wired(error: impl ToString) -> StreamError {
 }
 
 pub(super) async fn open(source: Source) -> Result<Feed, StreamError> {
-    let (rig, device) = (&source.context.rig, source.device);
+    let rig = &source.context.rig;
+    let device = source.device;
     let mut stream = Ok(start(&source).await?);
-    let ((sender, captures), width) = (mpsc::unbounded_channel(), rig.frame(device).1);
+    let (sender, captures) = mpsc::unbounded_channel();
+    let width = rig.frame(device).1;
     // A silent stream is started again, as after a power cut.
     let patience = Duration::from_secs_f64((3.0 / rig[device].rate).max(1.5));
     let mut task = JoinSet::new();
@@ -61,7 +63,8 @@ async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<Sa
     let (Some(endpoint), Some((_, sensor))) = (endpoint, rig.sensors_on(device).next()) else {
         return Err(wired("it has nothing to stream"));
     };
-    let (link, width) = (async || context.connector.link(endpoint).await.map_err(wired), rig.frame(device).1);
+    let link = async || context.connector.link(endpoint).await.map_err(wired);
+    let width = rig.frame(device).1;
     let Some(polling) = polling else { return Ok(SampleStream::floats(link().await?, width)) };
     let switch_on = async || buses.ask(|reply| Command::Stream { device, on: true, reply }).await.map_err(wired);
     let (open, link) = match polling.stream_route() {
@@ -71,7 +74,8 @@ async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<Sa
     if *endpoint != polling.endpoint {
         switch_on().await?;
     }
-    let (rate, unit) = (rig[device].rate, sensor.conversion.raw_unit.clone());
+    let rate = rig[device].rate;
+    let unit = sensor.conversion.raw_unit.clone();
     let settings = StreamSettings { rate, width, unit, timeout: polling.timeout };
     open(Wire::new(link, endpoint.clone()), settings).await.map_err(wired)
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use formula::Bounds;
 use protocols::{Feedback, Poll};
-use rig::{Condition, DeviceId, Output, OutputId, Per};
+use rig::{DeviceId, Output, OutputId, Per, WhileOn};
 
 use crate::context::Context;
 
@@ -109,7 +109,8 @@ impl Activity {
     }
 
     pub(super) fn observe(&mut self, device: DeviceId, poll: &Poll) {
-        let (rig, now) = (&self.context.rig, self.context.clock.now());
+        let rig = &self.context.rig;
+        let now = self.context.clock.now();
         let Some(polling) = rig[device].polling() else { return };
         for (id, output) in rig.outputs_on(device) {
             let known = &mut self.known[id];
@@ -135,9 +136,12 @@ impl Activity {
     }
 
     /// `shut_down` is the time at which the rig began to be made safe for good.
-    pub(super) fn motion(&self, Condition { output: id, above }: Condition, shut_down: Option<f64>) -> Motion {
-        let (rig, now) = (&self.context.rig, self.context.clock.now());
-        let (known, output, device) = (&self.known[id], &rig[id], &rig[rig[id].device]);
+    pub(super) fn motion(&self, WhileOn { output: id, above }: WhileOn, shut_down: Option<f64>) -> Motion {
+        let rig = &self.context.rig;
+        let now = self.context.clock.now();
+        let known = &self.known[id];
+        let output = &rig[id];
+        let device = &rig[rig[id].device];
         if known.commanded().into_iter().chain(known.unconfirmed).any(|value| value > above) {
             let is_being_stopped = output.safe <= above && shut_down.is_some_and(|since| now - since < SENDING);
             return if is_being_stopped { Motion::RunningDown } else { Motion::On };
@@ -173,7 +177,8 @@ impl Activity {
 
     /// How far from its safe value an output has been commanded since a time, in shares of its range.
     pub(super) fn efforts(&self, id: OutputId, since: f64) -> Bounds {
-        let (output, commands) = (&self.context.rig[id], &self.known[id].commands);
+        let output = &self.context.rig[id];
+        let commands = &self.known[id].commands;
         let first = commands.partition_point(|(t, _)| *t <= since).saturating_sub(1);
         let efforts =
             commands.range(first..).map(|(_, value)| Bounds::exact((value - output.safe).abs() / output.span()));

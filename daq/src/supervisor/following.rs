@@ -36,7 +36,8 @@ pub(super) struct Following {
 
 /// The feedback that shows a value, unless that is too slow a speed to tell.
 fn expected(device: &Device, output: &Output, value: f64) -> Option<f64> {
-    let (terminal, signal) = (&device.polling()?.profile.outputs[output.terminal], output.signal(value));
+    let terminal = &device.polling()?.profile.outputs[output.terminal];
+    let signal = output.signal(value);
     match terminal.feedback? {
         Feedback::Position(_) => Some(signal),
         _ if signal == 0.0 => Some(0.0),
@@ -47,7 +48,8 @@ fn expected(device: &Device, output: &Output, value: f64) -> Option<f64> {
 impl Following {
     pub(super) fn command(&mut self, device: &Device, output: &Output, value: f64, t: f64) {
         self.doubt(device, output, value);
-        (self.command, self.has_stalled) = (Some(Timed { value, t }), false);
+        self.command = Some(Timed { value, t });
+        self.has_stalled = false;
     }
 
     /// Another value has been sent, and may have arrived though that was not confirmed.
@@ -67,14 +69,17 @@ impl Following {
         let Some(reading) = poll.readings.iter().find(|reading| reading.input == feedback.input()) else {
             return Seen::OnItsWay;
         };
-        let (is_valve, signal, reading) =
-            (matches!(feedback, Feedback::Position(_)), output.signal(value), reading.value);
+        let is_valve = matches!(feedback, Feedback::Position(_));
+        let signal = output.signal(value);
+        let reading = reading.value;
         let arrived = if is_valve { terminal.is_at(reading, signal) } else { (reading != 0.0) == (signal != 0.0) };
         if arrived || self.progress.is_none_or(|before| !terminal.is_at(reading, before.value)) {
             self.progress = Some(Timed { value: reading, t });
         }
         if arrived {
-            self.reached = self.reached.or(expected(device, output, value).filter(|_| is_settled));
+            if is_settled && self.reached.is_none() {
+                self.reached = expected(device, output, value);
+            }
             return Seen::Arrived;
         }
         let state = match (is_valve, signal == 0.0) {
@@ -92,7 +97,8 @@ impl Following {
         if !stalled || std::mem::replace(&mut self.has_stalled, true) {
             return Seen::OnItsWay;
         }
-        let (name, wanted) = (&output.name, output.scale.show(value));
+        let name = &output.name;
+        let wanted = output.scale.show(value);
         Seen::Stalled(match is_valve {
             true => format!("{name} has stalled {state} on its way to {wanted}"),
             false => format!("{name} is set to {wanted} but is {state}; is the drive in remote control?"),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rig::{ChannelId, Evaluator, Per, Sample};
 
-use super::readings::Reading;
+use super::readings::GuardedSample;
 use crate::Event;
 use crate::context::Context;
 
@@ -19,7 +19,7 @@ struct FormulaChannel {
 pub(super) struct Formulas {
     context: Arc<Context>,
     channels: Vec<FormulaChannel>,
-    latest: Per<ChannelId, Option<Reading>>,
+    latest: Per<ChannelId, Option<GuardedSample>>,
     /// Whether a run has begun since the rig was started, was last held safe, or ended a run by hand.
     has_run: bool,
 }
@@ -67,20 +67,23 @@ impl Formulas {
     }
 
     pub(super) fn typed(&mut self, sample: Sample) {
-        self.latest[sample.channel] = Some(Reading { sample, untared: sample.bounds });
+        self.latest[sample.channel] = Some(GuardedSample { sample, untared: sample.bounds });
     }
 
     /// Adds the samples that these readings give.
-    pub(super) fn extend(&mut self, taken: &mut Vec<Reading>) {
+    pub(super) fn extend(&mut self, taken: &mut Vec<GuardedSample>) {
         let Self { context, channels, latest, .. } = self;
-        taken.iter().for_each(|reading| latest[reading.sample.channel] = Some(*reading));
+        for reading in taken.iter() {
+            latest[reading.sample.channel] = Some(*reading);
+        }
         for channel in channels {
             let Some(pace) = taken.iter().find(|reading| reading.sample.channel == channel.stored.pace) else {
                 continue;
             };
             let t = pace.sample.t;
             let source = |source: ChannelId| latest[source].filter(|old| context.rig.still_holds(&old.sample, t));
-            let untared = channel.untared.as_mut().and_then(|own| own.value(t, |index| Some(source(index)?.untared)));
+            let untared =
+                channel.untared.as_mut().and_then(|evaluator| evaluator.value(t, |index| Some(source(index)?.untared)));
             let Some(bounds) = channel.stored.value(t, |index| Some(source(index)?.sample.bounds)) else {
                 if channel.has_begun {
                     let cause = "a channel in its formula gave no sample".to_owned();
@@ -91,7 +94,7 @@ impl Formulas {
             let (value, quality) = channel.stored.flag(bounds);
             let outlook = channel.stored.outlook(|index| Some(source(index)?.sample.outlook));
             let sample = Sample { channel: channel.id, t, raw: None, value, quality, bounds, outlook };
-            let reading = Reading { sample, untared: untared.unwrap_or(bounds) };
+            let reading = GuardedSample { sample, untared: untared.unwrap_or(bounds) };
             latest[channel.id] = Some(reading);
             channel.has_begun = true;
             taken.push(reading);

@@ -11,7 +11,7 @@ use rig::{ChannelId, Frozen, Interlock, InterlockId, Limit, OutputId, Per, Respo
 use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
 use super::latest::Latest;
-use super::readings::Reading;
+use super::readings::GuardedSample;
 use super::sticking::{Seen, fingerprint};
 use crate::bus::Buses;
 use crate::context::Context;
@@ -77,7 +77,7 @@ impl Guards {
         }
     }
 
-    pub(super) fn observe(&mut self, Reading { sample, untared }: &Reading) {
+    pub(super) fn observe(&mut self, GuardedSample { sample, untared }: &GuardedSample) {
         if self.watches.is_empty() {
             return;
         }
@@ -110,7 +110,8 @@ impl Guards {
     }
 
     fn watch_for_sticking(&mut self, sample: &Sample, may_repeat: bool) {
-        let (rig, activity) = (&self.context.rig, &self.activity);
+        let rig = &self.context.rig;
+        let activity = &self.activity;
         let (Some(sensor), Some(raw), Quality::Good) = (rig.sensor(sample.channel), sample.raw, sample.quality) else {
             return;
         };
@@ -142,13 +143,16 @@ impl Guards {
     }
 
     pub(super) fn judge(&mut self, drives: &mut Drives) {
-        let (context, now) = (self.context.clone(), self.context.clock.now());
+        let context = self.context.clone();
+        let now = self.context.clock.now();
         if self.buses.state.is_latched() {
             self.shut_down.get_or_insert(now);
         }
-        let (mut clear, mut changed) = (true, false);
+        let mut clear = true;
+        let mut changed = false;
         for (index, interlock) in context.rig.interlocks.entries() {
-            let motion = interlock.only_while.map_or(Motion::On, |own| self.activity.motion(own, self.shut_down));
+            let motion =
+                interlock.only_while.map_or(Motion::On, |condition| self.activity.motion(condition, self.shut_down));
             let on_since = (motion == Motion::On).then(|| self.watches[index].on_since.unwrap_or(now));
             let broken = self.broken(interlock, &self.watches[index], motion, drives, now);
             let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, on_since?, now));
@@ -166,7 +170,8 @@ impl Guards {
             watch.on_since = on_since;
             watch.broken_since = broken.and(watch.broken_since.or(Some(now)));
             watch.tripped &= unusable.or(broken).is_some();
-            let held = broken.filter(|_| watch.broken_since.is_some_and(|since| now - since >= interlock.hold));
+            let has_lasted = watch.broken_since.is_some_and(|since| now - since >= interlock.hold);
+            let held = if has_lasted { broken } else { None };
             watch.past_limit = held.is_some();
             let cause = held.or(unusable);
             let state = match (watch.tripped || cause.is_some(), broken, unread) {
@@ -278,7 +283,8 @@ impl Cause<'_> {
                 name(channel)
             ),
             Self::Limit(limit, bounds) => {
-                let (name, broken) = (name(limit.channel), limit.describe(rig));
+                let name = name(limit.channel);
+                let broken = limit.describe(rig);
                 let extreme = if matches!(limit.side, Side::Below(_)) { bounds.low } else { bounds.high };
                 let is_measured = bounds.value().is_some() || (rig.is_stream(limit.channel) && extreme.is_finite());
                 if is_measured {

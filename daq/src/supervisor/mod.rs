@@ -24,7 +24,7 @@ use guards::Guards;
 use notices::Notices;
 use outputs::OutputWatch;
 use protocols::Poll;
-use readings::{Reading, Readings};
+use readings::{GuardedSample, Readings};
 use rig::DeviceId;
 use tokio::sync::mpsc;
 
@@ -139,7 +139,8 @@ impl Supervisor {
     fn take_poll(&mut self, device: DeviceId, poll: &Poll) {
         self.readings.note_answer(device, poll.fault.as_deref());
         self.notices.observe(device, poll);
-        let (mut rest, mut missed) = (&poll.readings[..], Vec::from_iter(&poll.missed));
+        let mut rest = &poll.readings[..];
+        let mut missed = Vec::from_iter(&poll.missed);
         loop {
             let repeats = |at: &usize| rest[..*at].iter().any(|earlier| earlier.input == rest[*at].input);
             let (line, later) = rest.split_at((0..rest.len()).find(repeats).unwrap_or(rest.len()));
@@ -158,7 +159,7 @@ impl Supervisor {
         }
     }
 
-    fn pass_on(&mut self, mut taken: Vec<Reading>) {
+    fn pass_on(&mut self, mut taken: Vec<GuardedSample>) {
         let is_held = self.buses.state.is_barred() && !self.buses.state.is_latched();
         self.formulas.forget_doubts(is_held, self.guards.activity.is_at_rest());
         self.formulas.extend(&mut taken);
@@ -168,6 +169,8 @@ impl Supervisor {
         }
         // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
         self.guards.judge(&mut self.drives);
-        taken.iter().for_each(|reading| self.drives.follow(&reading.sample));
+        for reading in taken.iter() {
+            self.drives.follow(&reading.sample);
+        }
     }
 }

@@ -32,28 +32,35 @@ impl Notices {
     }
 
     pub(super) fn observe(&mut self, id: DeviceId, poll: &Poll) {
-        let (device, known) = (&self.context.rig[id], &mut self.known[id]);
+        let device = &self.context.rig[id];
+        let known = &mut self.known[id];
         let tell = |subject: &str, text: Option<String>| {
-            let (subject, text) =
-                (format!("{subject} of {}", device.name), text.map(|text| format!("{}: {text}", device.name)));
+            let subject = format!("{subject} of {}", device.name);
+            let text = text.map(|text| format!("{}: {text}", device.name));
             self.context.emit(Event::Standing { t: self.context.clock.now(), subject, text });
         };
         if known.notices != poll.notices {
             known.notices.clone_from(&poll.notices);
             tell("notice", (!poll.notices.is_empty()).then(|| poll.notices.join("; ")));
         }
-        let Some(profile) = device.polling().map(|polling| &polling.profile).filter(|_| !known.has_told_rate) else {
+        if known.has_told_rate {
+            return;
+        }
+        let Some(profile) = device.polling().map(|polling| &polling.profile) else {
             return;
         };
         let is_unasked = |input: &usize| profile.dialogue.queries.get(*input).is_some_and(protocols::Query::is_unasked);
         let first = self.context.rig.sensors_on(id).map(|(_, sensor)| sensor.input).find(is_unasked);
-        known.lines = known.lines.filter(|_| poll.missed.is_empty());
+        if !poll.missed.is_empty() {
+            known.lines = None;
+        }
         for reading in poll.readings.iter().filter(|reading| Some(reading.input) == first) {
             let t = self.context.clock.at(reading.at);
             let (since, count) = *known.lines.insert(known.lines.map_or((t, 0), |(since, count)| (since, count + 1)));
             if t - since >= COUNT_OVER && !known.has_told_rate {
                 let rate = count as f64 / (t - since);
-                (known.lines, known.has_told_rate) = (None, (rate / device.rate).ln().abs() > RATE_TOLERANCE.ln());
+                known.lines = None;
+                known.has_told_rate = (rate / device.rate).ln().abs() > RATE_TOLERANCE.ln();
                 if known.has_told_rate {
                     tell(
                         "rate",

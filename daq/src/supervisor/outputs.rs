@@ -38,15 +38,18 @@ pub(super) struct OutputWatch {
 
 impl OutputWatch {
     pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>) -> Self {
-        let (changed, checks) = (Per::defaults(&context.rig), Per::new(&context.rig, |_| Check::NotWanted));
+        let changed = Per::defaults(&context.rig);
+        let checks = Per::new(&context.rig, |_| Check::NotWanted);
         Self { context, buses, safety, changed, checks }
     }
 
     pub(super) fn observe(&mut self, device: DeviceId, poll: &Poll, drives: &mut Drives) {
-        let (context, t) = (self.context.clone(), self.context.clock.now());
+        let context = self.context.clone();
+        let t = self.context.clock.now();
         for (id, output) in context.rig.outputs_on(device) {
             let commanded = drives.value_of(id);
-            let moved = drives.observe(id, poll).filter(|_| output.watched);
+            let seen = drives.observe(id, poll);
+            let moved = if output.watched { seen } else { None };
             let held = poll.changed.iter().find(|(terminal, _)| *terminal == output.terminal);
             let Some(found) = held.map(|(_, signal)| format!("is {}", output.show_signal(*signal))).or(moved) else {
                 self.changed[id] = None;
@@ -90,7 +93,9 @@ impl OutputWatch {
     }
 
     pub(super) fn checked(&mut self, device: DeviceId, poll: Option<&Poll>, drives: &mut Drives) {
-        poll.into_iter().for_each(|poll| self.observe(device, poll, drives));
+        if let Some(poll) = poll {
+            self.observe(device, poll, drives);
+        }
         match (self.checks[device], poll) {
             (Check::NotWanted | Check::Due, _) => {}
             (Check::UnderWay, Some(_)) => {

@@ -13,7 +13,7 @@ use crate::context::{BusError, Context};
 
 /// A sample, and what the interlocks are to make of it.
 #[derive(Clone, Copy)]
-pub(super) struct Reading {
+pub(super) struct GuardedSample {
     pub(super) sample: Sample,
     /// Where the true value lies. No tare is taken off, so that none can move a limit.
     pub(super) untared: Bounds,
@@ -37,7 +37,7 @@ pub(super) struct Readings {
     /// Each channel's last sample, for the thermocouples whose terminals it measures.
     latest: Per<ChannelId, Option<Sample>>,
     /// For each difference, the samples of its two channels that have not been paired yet.
-    unpaired: Per<ChannelId, [VecDeque<Reading>; 2]>,
+    unpaired: Per<ChannelId, [VecDeque<GuardedSample>; 2]>,
 }
 
 impl Readings {
@@ -57,7 +57,12 @@ impl Readings {
     }
 
     /// The samples in a poll, and the differences that they complete.
-    pub(super) fn take(&mut self, device: DeviceId, readings: &[protocols::Reading], faulty: bool) -> Vec<Reading> {
+    pub(super) fn take(
+        &mut self,
+        device: DeviceId,
+        readings: &[protocols::InputValue],
+        faulty: bool,
+    ) -> Vec<GuardedSample> {
         let context = self.context.clone();
         let latency = context.rig[device].latency;
         let reading = |(channel, sensor): (ChannelId, &Sensor)| {
@@ -72,13 +77,13 @@ impl Readings {
         &mut self,
         readings: impl Iterator<Item = (ChannelId, f64, f64)>,
         faulty: bool,
-    ) -> Vec<Reading> {
+    ) -> Vec<GuardedSample> {
         let context = self.context.clone();
         // A thermocouple needs the temperature of its terminals, which may be in the same poll.
         let has_junction =
             |channel: ChannelId| context.rig.sensor(channel).is_some_and(|sensor| sensor.cold_junction.is_some());
         let (first, then): (Vec<_>, Vec<_>) = readings.partition(|reading| !has_junction(reading.0));
-        let mut samples: Vec<Reading> = first
+        let mut samples: Vec<GuardedSample> = first
             .into_iter()
             .chain(then)
             .filter_map(|(channel, t, raw)| self.calibrate(channel, t, raw, faulty))
@@ -90,18 +95,20 @@ impl Readings {
             let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
                 let untared = first.untared - second.untared;
-                let (first, second) = (first.sample, second.sample);
+                let first = first.sample;
+                let second = second.sample;
                 let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
                 let exact = Sample::exact(channel, 0.5 * (first.t + second.t), value);
                 let sample = Sample { quality, bounds: first.bounds - second.bounds, ..exact };
-                samples.push(Reading { sample, untared });
+                samples.push(GuardedSample { sample, untared });
             }
         }
         samples
     }
 
-    fn calibrate(&mut self, channel: ChannelId, t: f64, raw: f64, faulty: bool) -> Option<Reading> {
-        let (rig, sensor) = (&self.context.rig, self.context.rig.sensor(channel)?);
+    fn calibrate(&mut self, channel: ChannelId, t: f64, raw: f64, faulty: bool) -> Option<GuardedSample> {
+        let rig = &self.context.rig;
+        let sensor = self.context.rig.sensor(channel)?;
         let signal = match sensor.cold_junction {
             None => raw,
             Some(junction) => {
@@ -117,18 +124,21 @@ impl Readings {
         let exact = Sample::exact(channel, t, value - tare);
         let sample = Sample { raw: Some(raw), quality, bounds: bounds - Bounds::exact(tare), ..exact };
         self.latest[channel] = Some(sample);
-        Some(Reading { sample, untared: bounds - Bounds::exact(sensor.zero) })
+        Some(GuardedSample { sample, untared: bounds - Bounds::exact(sensor.zero) })
     }
 
     pub(super) fn note_answer(&mut self, device: DeviceId, fault: Option<&str>) {
-        let (rig, t) = (&self.context.rig, self.context.clock.now());
+        let rig = &self.context.rig;
+        let t = self.context.clock.now();
         let health = &mut self.health[device];
         let moves_the_rig = rig.outputs_on(device).next().is_some();
         if moves_the_rig && health.failures >= 2 {
             let text = format!("{} did not answer for a time, so its outputs were not watched", rig[device].name);
             self.context.emit(Event::Warning { t, text });
         }
-        if let Some(fault) = fault.filter(|_| health.fault.as_deref() != fault) {
+        if health.fault.as_deref() != fault
+            && let Some(fault) = fault
+        {
             let text = format!("{} reports a fault: {fault}", rig[device].label());
             // A meter in fault gives flagged samples. A drive or a valve in fault leaves the rig uncontrolled.
             self.context.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
@@ -151,7 +161,7 @@ impl Readings {
         }
     }
 
-    /// The same for one input, and the channels that are worked out from it.
+    /// Notes a missed reading of one input, and the channels that are worked out from it.
     pub(super) fn miss_input(&self, device: DeviceId, input: usize, at: Instant, cause: &str) {
         let rig = &self.context.rig;
         for channel in rig.fed_by(|sensor| sensor.device == device && sensor.input == input) {
@@ -161,9 +171,11 @@ impl Readings {
     }
 
     pub(super) fn watch(&mut self) {
-        let (rig, t) = (&self.context.rig, self.context.clock.now());
+        let rig = &self.context.rig;
+        let t = self.context.clock.now();
         for id in &self.polled {
-            let (device, health) = (&rig[*id], &mut self.health[*id]);
+            let device = &rig[*id];
+            let health = &mut self.health[*id];
             if t - health.answered > device.give_up && !health.given_up {
                 health.given_up = true;
                 let cause = health.error.as_deref().unwrap_or("it was not polled");
@@ -176,15 +188,20 @@ impl Readings {
 
 /// Pairs a sample that has arrived with the other channel's nearest, if that is within a period. One
 /// channel may run behind the other by its latency or its stream's delay, so some seconds are kept.
-fn pair_up(waiting: &mut [VecDeque<Reading>; 2], arrived: [Option<Reading>; 2], period: f64) -> Option<[Reading; 2]> {
+fn pair_up(
+    waiting: &mut [VecDeque<GuardedSample>; 2],
+    arrived: [Option<GuardedSample>; 2],
+    period: f64,
+) -> Option<[GuardedSample; 2]> {
     for (queue, reading) in waiting.iter_mut().zip(arrived) {
         let Some(reading) = reading else { continue };
         while queue.pop_front_if(|old| old.sample.t < reading.sample.t - period - 2.0).is_some() {}
         queue.push_back(reading);
     }
     let t = arrived[0].or(arrived[1])?.sample.t;
-    let distance = |reading: &Reading| (reading.sample.t - t).abs();
-    let nearest = |queue: &VecDeque<Reading>| queue.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let distance = |reading: &GuardedSample| (reading.sample.t - t).abs();
+    let nearest =
+        |queue: &VecDeque<GuardedSample>| queue.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)));
     let pair = [nearest(&waiting[0])?, nearest(&waiting[1])?];
     if (pair[0].sample.t - pair[1].sample.t).abs() > period {
         return None;

@@ -68,7 +68,8 @@ impl Analyst<'_> {
         self.sum_up_searches(trials);
         let Some(last_run) = last else { return };
         for request in summaries {
-            let leak_requests = each_run.iter().copied().filter(|own| own.kind == Kind::Leak).cloned().collect();
+            let leak_requests =
+                each_run.iter().copied().filter(|request| request.kind == Kind::Leak).cloned().collect();
             let task =
                 SumUp { database: self.path.into(), last_run, longest_run_s, request: request.clone(), leak_requests };
             self.file(last_run, request, task);
@@ -105,7 +106,8 @@ impl Analyst<'_> {
     /// Gives each search's last run its result. Each trial comes with whether its run has one already.
     fn sum_up_searches(&self, trials: Vec<(Trial, bool)>) -> Option<()> {
         let plan = self.search.as_ref()?.0;
-        let (search, mut searches) = (plan.search.as_ref()?, BTreeMap::<usize, (Vec<Trial>, bool)>::new());
+        let search = plan.search.as_ref()?;
+        let mut searches = BTreeMap::<usize, (Vec<Trial>, bool)>::new();
         for (trial, has_result) in trials {
             let own = searches.entry(search.passes_with(trial.pass).start).or_default();
             own.0.push(trial);

@@ -10,7 +10,7 @@ use tokio::sync::oneshot;
 use super::Campaign;
 use super::decisions::Decisions;
 use super::earlier::Earlier;
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 use crate::owner::remote::Control;
 use crate::runner::{Order, RunEnd, Runner, Waiting};
 use crate::session::recorder::RunHeading;
@@ -156,13 +156,13 @@ impl<'a> ByPlan<'a> {
         self.asking = Some(Asking { channel, answers });
     }
 
-    fn take_answer(&mut self, bench: &mut Bench<'_>, daq: &Daq, now: f64) -> Result<(), Failure> {
+    fn take_answer(&mut self, bench: &mut Bench<'_>, daq: &Daq, now: f64) -> Result<(), RunFailure> {
         let Some(Asking { channel, answers }) = &self.asking else { return Ok(()) };
         let value = match (answers.try_recv(), channel) {
             (Ok(value), _) => value,
             (Err(TryRecvError::Empty), _) => return Ok(()),
-            (_, Some(channel)) => return Err(Failure::NobodyToType(self.campaign.plan.rig[*channel].name.clone())),
-            (_, None) => return Err(Failure::NobodyToAnswer),
+            (_, Some(channel)) => return Err(RunFailure::NobodyToType(self.campaign.plan.rig[*channel].name.clone())),
+            (_, None) => return Err(RunFailure::NobodyToAnswer),
         };
         if let Some(channel) = channel {
             let sample = Sample::exact(*channel, now, value);
@@ -210,8 +210,8 @@ impl Conductor for ByPlan<'_> {
         bench.warn(t, text, text);
     }
 
-    fn latched(&mut self, trip: &Trip) -> Result<(), Failure> {
-        Err(Failure::Shutdown(trip.cause.clone()))
+    fn latched(&mut self, trip: &Trip) -> Result<(), RunFailure> {
+        Err(RunFailure::Shutdown(trip.cause.clone()))
     }
 
     fn interrupted(&mut self, bench: &mut Bench<'_>, hold: &mut Hold, repeat: bool) {

@@ -50,7 +50,9 @@ impl Decisions {
 
     /// `passes` are those of the pass's search. `rehearsal` is given signs of life while its clock stands still.
     pub(super) fn choose(&self, pass: usize, passes: Range<usize>, outbox: Outbox, rehearsal: Option<Remote>) {
-        let (trials, completed, sender) = (self.trials.clone(), self.completed, self.sender.clone());
+        let trials = self.trials.clone();
+        let completed = self.completed;
+        let sender = self.sender.clone();
         spawn_blocking(move || {
             let mut trials = trials.lock().unwrap_or_else(PoisonError::into_inner);
             while trials.heard.len() < completed {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use records::RunStatus;
-use store::{Database, Document};
+use store::{Database, StoredFile};
 
 use super::analyst::missing;
 use super::{Campaign, CampaignError};
@@ -26,21 +26,25 @@ pub(super) struct Earlier {
 impl Earlier {
     pub(super) fn of(campaign: &Campaign<'_>) -> Result<Self, CampaignError> {
         let Some(after) = campaign.continue_after else { return Ok(Self::default()) };
-        let (plan, database) = (campaign.plan, Database::open(campaign.database)?);
+        let plan = campaign.plan;
+        let database = Database::open(campaign.database)?;
         let attempts = database.attempts(&plan.source.text, campaign.is_simulated(), after)?;
         // With no trace of the plan at all, it was cut off before it began, and begins now.
         if attempts.is_empty() && !campaign.attended && database.knows(&plan.name, campaign.is_simulated())? {
             return Err(CampaignError::Changed(plan.name.clone()));
         }
-        let (mut earlier, now) = (Self::default(), describe::documents(plan));
-        let (mut settled, mut changed) = (BTreeSet::new(), BTreeSet::new());
+        let mut earlier = Self::default();
+        let now = describe::documents(plan);
+        let mut settled = BTreeSet::new();
+        let mut changed = BTreeSet::new();
         for attempt in &attempts {
             let mut has_completed_runs = false;
             for store::Listed { run, briefs } in database.listed(&database.run_ids(Some(*attempt))?)? {
                 let is_completed = run.status == RunStatus::Completed;
                 settled.extend((is_completed || run.was_skipped).then_some(run.point as usize));
                 if is_completed {
-                    (earlier.done.passes, has_completed_runs) = (earlier.done.passes.max(run.point as usize), true);
+                    earlier.done.passes = earlier.done.passes.max(run.point as usize);
+                    has_completed_runs = true;
                     let is_analysed = missing(&Vec::from_iter(&plan.analyses), &briefs).is_empty();
                     earlier.unanalysed.extend((!is_analysed || plan.search.is_some()).then_some(run.id));
                     earlier
@@ -49,7 +53,7 @@ impl Earlier {
                 }
             }
             let then = database.documents(*attempt)?;
-            let is_new = |document: &&Document| then.iter().all(|old| old.text != document.text);
+            let is_new = |document: &&StoredFile| then.iter().all(|old| old.text != document.text);
             changed.extend(now.iter().filter(is_new).filter(|_| has_completed_runs).map(|document| &document.path));
             earlier.done.teardown |= database.campaign(*attempt)?.was_torn_down;
             // The tear-down belongs after the last run, so one that came before it does not count.

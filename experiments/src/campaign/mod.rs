@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use analyst::Analyst;
 use conductor::{ByPlan, Storage};
-use daq::{BarKind, Claim, Claimant, Claimed, Holder, Registry, SafeState};
+use daq::{Claim, Claimant, Claimed, Holder, LockoutKind, Registry, SafeState};
 use decisions::Decisions;
 use earlier::Earlier;
 use plan::Plan;
@@ -24,7 +24,7 @@ use serde_json::json;
 use store::{Outbox, StoreError, Writer};
 use tokio::sync::oneshot;
 
-use crate::ending::{Ending, Failure, Halt};
+use crate::ending::{Ending, Halt, RunFailure};
 use crate::owner::Ownership;
 use crate::owner::remote::Remote;
 use crate::session::reporter::Reporter;
@@ -144,7 +144,9 @@ impl<'a> Campaign<'a> {
             remote.signalled(signal);
             remote.halt(Halt::Signal(signal));
         })?;
-        let (owner, remote, plan) = (Arc::downgrade(&ownership), self.remote.clone(), self.plan.name.clone());
+        let owner = Arc::downgrade(&ownership);
+        let remote = self.remote.clone();
+        let plan = self.plan.name.clone();
         ownership.listen(&self.remote, move |call| {
             if let Some(ownership) = owner.upgrade() {
                 ownership.stop(&call, &remote, || Some(plan.clone()));
@@ -155,7 +157,9 @@ impl<'a> Campaign<'a> {
         }
         let outcome = self.prepare(&ownership).and_then(|prepared| self.carry_out(&ownership, prepared, &mut watch));
         ownership.end_work(&self.remote);
-        ownership.close(MESSAGES).into_iter().for_each(|warning| watch(Progress::Warning(warning)));
+        for warning in ownership.close(MESSAGES) {
+            watch(Progress::Warning(warning));
+        }
         outcome
     }
 
@@ -206,7 +210,7 @@ impl<'a> Campaign<'a> {
     }
 
     fn read_past(&self, ownership: &Ownership, prepared: &mut Prepared) -> Result<(), CampaignError> {
-        self.check_bars(ownership)?;
+        self.check_lockouts(ownership)?;
         if let Some(why) = evaluation::unfit_reference(self.plan, self.database, Some(self.is_simulated())) {
             return Err(CampaignError::Reference(why));
         }
@@ -219,13 +223,13 @@ impl<'a> Campaign<'a> {
         Ok(())
     }
 
-    fn check_bars(&self, ownership: &Ownership) -> Result<(), CampaignError> {
+    fn check_lockouts(&self, ownership: &Ownership) -> Result<(), CampaignError> {
         let Some(claim) = ownership.claim() else { return Ok(()) };
         if let Some(trip) = ownership.journal.now(|queue| queue.trips(true))?.pop() {
             return Err(CampaignError::Tripped(trip.utc, trip.cause));
         }
         let rig = self.plan.rig.source.path.display().to_string();
-        match (claim.bar(BarKind::Latch), claim.bar(BarKind::Pause)) {
+        match (claim.lockout(LockoutKind::Latch), claim.lockout(LockoutKind::Pause)) {
             (Some(latch), _) => Err(CampaignError::Latched { utc: latch.utc, cause: latch.cause, rig }),
             (_, Some(pause)) => Err(CampaignError::Paused { utc: pause.utc, rig }),
             _ => Ok(()),
@@ -269,7 +273,7 @@ impl<'a> Campaign<'a> {
         match (&attempts, &ending) {
             // Only now is it known where the record was saved.
             (Err(error @ StoreError::Replaced(..)), _) | (Err(error), Ending::Completed) => {
-                ending = Failure::RecordNotWhole(error.to_string()).into();
+                ending = RunFailure::RecordNotWhole(error.to_string()).into();
             }
             _ => {}
         }

@@ -30,12 +30,15 @@ impl ManualRecord {
         /// So that a record which is forgotten does not fill the disk.
         const USUAL_LENGTH: &str = "1 h";
         let given = |text: &Option<String>| text.clone().filter(|text| !text.trim().is_empty());
-        let (name, length) = (given(&self.name), given(&self.length));
+        let name = given(&self.name);
+        let length = given(&self.length);
         check_length("the name of a record", name.as_deref().unwrap_or_default(), LONGEST_NAME)?;
         check_length("the time of a record", length.as_deref().unwrap_or_default(), LONGEST_NAME)?;
         let text = manual_plan(&rig, name.as_deref().unwrap_or("by hand"), length.as_deref().unwrap_or(USUAL_LENGTH));
         Plan::for_rig("record.toml", &text, rig).map_err(|problems| {
-            let line = |own: &labfile::Problem| format!("{}; {}", own.message, own.help.as_deref().unwrap_or_default());
+            let line = |problem: &labfile::Problem| {
+                format!("{}; {}", problem.message, problem.help.as_deref().unwrap_or_default())
+            };
             Refusal::BadInput(problems.iter().map(line).collect::<Vec<_>>().join("\n"))
         })
     }
@@ -70,7 +73,8 @@ impl Daemon {
         self.check_manual(&self.state())?;
         let recording = Recording { name: plan.name.clone(), since: Instant::now() };
         let turn = self.take_turn(Writing::Recording(recording))?;
-        let ((writer, outbox), (stored, to_analyse)) = (Writer::start(&self.database)?, mpsc::channel());
+        let (writer, outbox) = Writer::start(&self.database)?;
+        let (stored, to_analyse) = mpsc::channel();
         let start = ManualStart { plan: plan.clone(), outbox: outbox.clone(), stored };
         space_warning(&self.database, plan.estimate().bytes)
             .into_iter()

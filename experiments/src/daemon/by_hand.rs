@@ -6,7 +6,7 @@ use records::{RunStatus, Written};
 use rig::{SetpointId, Target};
 use store::Entry;
 
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 use crate::owner::remote::{Control, ManualStart};
 use crate::session::recorder::RunHeading;
 use crate::session::{Bench, Conductor, Hold, LeftBy, Linger, Progress};
@@ -83,7 +83,7 @@ impl Conductor for ByHand {
     }
 
     /// A latched rig is still watched.
-    fn latched(&mut self, _: &Trip) -> Result<(), Failure> {
+    fn latched(&mut self, _: &Trip) -> Result<(), RunFailure> {
         Ok(())
     }
 

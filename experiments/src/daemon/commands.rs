@@ -5,7 +5,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use chrono::Utc;
-use daq::{BarKind, StopCall};
+use daq::{LockoutKind, StopCall};
 use labfile::{Problems, suggest};
 use plan::AnswerError;
 use store::{JobState, QueueStore, StoreError};
@@ -87,33 +87,33 @@ impl Daemon {
     /// Blocks every start until a reset. It waits for nothing.
     pub(super) fn latch(&self, name: &str, cause: &str) {
         let state = self.state();
-        self.ownership.set_bar(BarKind::Latch, cause);
+        self.ownership.set_lockout(LockoutKind::Latch, cause);
         self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
         self.announce("trip", cause);
     }
 
-    /// Lifts a bar once `first` has succeeded, and stores that. `id` names the bar that is meant.
+    /// Lifts a lockout once `first` has succeeded, and stores that. `id` names the lockout that is meant.
     fn lift(
         &self,
-        kind: BarKind,
+        kind: LockoutKind,
         id: Option<u64>,
         first: impl FnOnce() -> Result<(), StoreError>,
     ) -> Result<(), Refusal> {
         let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
         if !claim.lift_bar_after(kind, id, first)? {
             return Err(Refusal::NotNow(match kind {
-                BarKind::Latch => {
+                LockoutKind::Latch => {
                     "that is not the present latch; the rig may have been stopped again, so find out why before you reset it"
                 }
-                BarKind::Pause => "the rig was paused again meanwhile",
+                LockoutKind::Pause => "the rig was paused again meanwhile",
             }));
         }
-        self.store_bars();
+        self.store_lockouts();
         Ok(())
     }
 
-    fn store_bars(&self) {
-        if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_bars()) {
+    fn store_lockouts(&self) {
+        if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_lockouts()) {
             self.announce("warning", format!("the rig's latch or pause could not be stored in every folder: {error}"));
         }
     }
@@ -180,14 +180,14 @@ impl Daemon {
     /// Holds the plan where it is, with the rig as it is, and starts no job. Interlocks go on working.
     pub fn pause(&self) -> Result<(), Refusal> {
         self.remote.pause(true);
-        self.ownership.set_bar(BarKind::Pause, PAUSED);
-        self.store_bars();
+        self.ownership.set_lockout(LockoutKind::Pause, PAUSED);
+        self.store_lockouts();
         self.record_pause(true);
         Ok(())
     }
 
     pub fn resume(&self) -> Result<(), Refusal> {
-        self.lift(BarKind::Pause, None, || Ok(()))?;
+        self.lift(LockoutKind::Pause, None, || Ok(()))?;
         self.remote.pause(false);
         self.record_pause(false);
         Ok(())
@@ -232,7 +232,7 @@ impl Daemon {
 
     /// Frees the latch, unless `id` names another. If its cause is still there, it trips again.
     pub fn reset(&self, id: Option<u64>) -> Result<(), Refusal> {
-        let latch = self.ownership.claim().and_then(|claim| claim.bar(BarKind::Latch));
+        let latch = self.ownership.claim().and_then(|claim| claim.lockout(LockoutKind::Latch));
         // A stop that comes while this waits for the disk is a newer one too.
         let id = id.or(Some(latch.as_ref().map_or(0, |latch| latch.id)));
         let free_trips = |queue: &QueueStore| {
@@ -244,7 +244,7 @@ impl Daemon {
             queue.reset().map(drop)
         };
         // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
-        self.ownership.journal.now(|queue| Ok(self.lift(BarKind::Latch, id, || free_trips(queue))))??;
+        self.ownership.journal.now(|queue| Ok(self.lift(LockoutKind::Latch, id, || free_trips(queue))))??;
         let mut state = self.state();
         // Watching starts afresh, so that every interlock is judged anew.
         if latch.is_some() && state.running.is_none() {
@@ -327,7 +327,9 @@ impl Daemon {
                 "the rig is paused, and somebody may be working on it; until it is resumed, only safe values can be set",
             ));
         }
-        controls.into_iter().for_each(|control| self.remote.send(control));
+        for control in controls {
+            self.remote.send(control);
+        }
         drop(state);
         self.record(
             "operator",

@@ -1,6 +1,6 @@
 //! Which job is next, starting it, and storing how it ended.
 
-use daq::{BarKind, Mark};
+use daq::{LockoutKind, Reminder};
 use plan::Plan;
 use records::RunStatus;
 use store::{Job, JobState, QueueStore, StoreError};
@@ -26,12 +26,12 @@ impl Daemon {
     fn latch_if_restored(&self) -> Result<(), StoreError> {
         let Some(claim) = self.ownership.claim() else { return Ok(()) };
         let found = self.ownership.journal.now(QueueStore::fingerprint)?;
-        if found.is_some() && found != claim.mark(Mark::Queue).map(|note| note.number) {
+        if found.is_some() && found != claim.mark(Reminder::Queue).map(|note| note.number) {
             self.latch(
                 "database",
                 "the jobs in the queue are not those that this rig last had, as after a restore from a backup",
             );
-            drop(claim.store_bars());
+            drop(claim.store_lockouts());
         }
         Ok(())
     }
@@ -49,7 +49,7 @@ impl Daemon {
                 let cause = format!("job {} was cut off, and its plan does not allow an unattended restart", job.id);
                 self.latch("interruption", &cause);
                 // The latch comes first, since nothing else would show the cut once the job is no longer running.
-                drop(self.ownership.claim().map(|claim| claim.store_bars()));
+                drop(self.ownership.claim().map(|claim| claim.store_lockouts()));
                 self.queue
                     .edit(|queue| queue.change(job.id, JobState::Running, JobState::Interrupted, Some(CUT_OFF)))?;
             }
@@ -122,7 +122,7 @@ impl Daemon {
         }
         match campaign.prepare(&self.ownership) {
             Ok(prepared) => return Some(Next { job, plan, prepared }),
-            Err(CampaignError::Tripped(_, cause)) => self.ownership.set_bar(BarKind::Latch, &cause),
+            Err(CampaignError::Tripped(_, cause)) => self.ownership.set_lockout(LockoutKind::Latch, &cause),
             Err(CampaignError::Latched { .. } | CampaignError::Paused { .. }) => {}
             // Nothing has moved, and the next job would fare no better.
             Err(error) => self.report_wait(&job, &error),

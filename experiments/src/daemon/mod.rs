@@ -27,7 +27,7 @@ pub(crate) use checking::CheckPlan;
 use checking::QueuedSizes;
 pub use checking::{CheckedPlan, PlanText, Submission};
 pub use commands::{Meant, Refusal, reset_database};
-use daq::{Bar, BarKind, Claim, Claimant, Holder, Registry, SafeState};
+use daq::{Claim, Claimant, Holder, Lockout, LockoutKind, Registry, SafeState};
 pub use events::{Announcement, EVENTS, Events};
 use jobs::Next;
 use plan::Plan;
@@ -46,7 +46,7 @@ use crate::session::simulation::Simulation;
 use crate::session::{self, Session, Switchings, is_simulated};
 use crate::{CampaignError, Progress, Rehearsal, make_safe, signals};
 
-/// The cause of the bar that a pause sets.
+/// The cause of the lockout that a pause sets.
 const PAUSED: &str = "paused";
 
 type Onlooker = Box<dyn Fn(&Progress) + Send + Sync>;
@@ -129,9 +129,9 @@ impl Daemon {
             self.ownership.latch_for(&trip.interlock, &trip.cause);
         }
         if self.ownership.journal.now(QueueStore::is_paused)? {
-            self.ownership.set_bar(BarKind::Pause, PAUSED);
+            self.ownership.set_lockout(LockoutKind::Pause, PAUSED);
         }
-        self.remote.pause(self.ownership.claim().is_some_and(|claim| claim.bar(BarKind::Pause).is_some()));
+        self.remote.pause(self.ownership.claim().is_some_and(|claim| claim.lockout(LockoutKind::Pause).is_some()));
         Ok(self.settle_queue()?)
     }
 
@@ -152,8 +152,8 @@ impl Daemon {
         self.onlooker.get_or_init(|| Box::new(onlooker));
     }
 
-    pub fn present_latch(&self) -> Option<Bar> {
-        self.ownership.claim()?.bar(BarKind::Latch)
+    pub fn present_latch(&self) -> Option<Lockout> {
+        self.ownership.claim()?.lockout(LockoutKind::Latch)
     }
 
     /// The daemon's state, as `GET /api/status` gives it.
@@ -229,7 +229,9 @@ impl Daemon {
                 self.ownership.end_work(&self.remote);
                 self.trends.close_minute(&self.rig, &self.ownership.journal);
                 self.wait_for_writing();
-                self.ownership.close(MESSAGES).into_iter().for_each(|warning| self.announce("warning", warning));
+                for warning in self.ownership.close(MESSAGES) {
+                    self.announce("warning", warning);
+                }
                 return safe;
             }
         }
@@ -253,7 +255,9 @@ impl Daemon {
             self.remote.rearm();
         }
         // An emergency stop may have come since the job was chosen.
-        if let Some(cause) = self.ownership.latch().filter(|_| job.is_some()) {
+        if job.is_some()
+            && let Some(cause) = self.ownership.latch()
+        {
             self.remote.halt(Halt::Latched(cause));
         }
         state.begin(job);

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 use chrono::{DateTime, Utc};
-use daq::Mark;
+use daq::Reminder;
 use store::{Job, JobState, QueueStore, StoreError};
 
 use super::Refusal;
@@ -95,7 +95,7 @@ impl Queue {
     fn refresh(&self, stored: &QueueStore) -> Result<(), StoreError> {
         let all = stored.jobs()?;
         if let Some(claim) = self.ownership.upgrade().and_then(|ownership| ownership.claim()) {
-            claim.set_mark(Mark::Queue, stored.fingerprint()?);
+            claim.set_mark(Reminder::Queue, stored.fingerprint()?);
         }
         self.jobs().replace(all, stored.reopenings());
         Ok(())

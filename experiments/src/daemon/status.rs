@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use daq::{Bar, SafeState};
+use daq::{Lockout, SafeState};
 use physics::{Datum, Unit};
 use plan::Plan;
 use records::RunStatus;
@@ -188,7 +188,7 @@ impl Status {
         &self,
         rig: &Rig,
         jobs: &Jobs,
-        latch: Option<Bar>,
+        latch: Option<Lockout>,
         remote: &Remote,
         simulated: bool,
     ) -> Snapshot {

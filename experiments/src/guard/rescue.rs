@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::time::Duration;
 use std::{io, thread};
 
-use daq::{AfterOrphans, Claim, Claimant, Claimed, Connector, Hardware, Holder, Mark, Registry, SafeState};
+use daq::{AfterOrphans, Claim, Claimant, Claimed, Connector, Hardware, Holder, Registry, Reminder, SafeState};
 use rig::{Occasion, Rig};
 use serde_json::json;
 
@@ -109,7 +109,7 @@ impl Rescue {
 
     fn try_once(&self, connector: Arc<dyn Connector>, is_first: bool) -> io::Result<Try> {
         let claim = match self.claim() {
-            Some(Ok(claim)) if !is_first && claim.mark(Mark::MayBeRunning).is_none() => return Ok(Try::TakenOver),
+            Some(Ok(claim)) if !is_first && claim.mark(Reminder::MayBeRunning).is_none() => return Ok(Try::TakenOver),
             Some(Ok(claim)) => Some(claim),
             Some(Err(Claimed::InUse { owner: Some(owner), .. })) if owner.process != self.brief.process => {
                 let runs_it = matches!(owner.command, Holder::Run | Holder::Daemon);

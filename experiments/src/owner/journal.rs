@@ -67,7 +67,8 @@ impl Shared {
     }
 
     fn work(&self, messages: &mpsc::Receiver<Message>) {
-        let (mut writes, mut failed): (VecDeque<(DateTime<Utc>, Write)>, Option<Instant>) = (VecDeque::new(), None);
+        let mut writes: VecDeque<(DateTime<Utc>, Write)> = VecDeque::new();
+        let mut failed: Option<Instant> = None;
         loop {
             let mut flushes = Vec::new();
             let first = match messages.recv_timeout(RETRY) {
@@ -89,11 +90,14 @@ impl Shared {
                     failed = Some(Instant::now());
                     break;
                 }
-                (*self.failure(), failed) = (None, None);
+                *self.failure() = None;
+                failed = None;
                 writes.pop_front();
                 self.waiting.fetch_sub(1, Ordering::SeqCst);
             }
-            flushes.iter().for_each(|done| done.send(()).unwrap_or(()));
+            for done in flushes.iter() {
+                done.send(()).unwrap_or(());
+            }
         }
     }
 }
@@ -102,7 +106,8 @@ impl Journal {
     pub(crate) fn start(path: &Path, simulated: bool) -> io::Result<Self> {
         let (queue, is_closed, waiting, failure) = Default::default();
         let shared = Arc::new(Shared { path: path.to_owned(), simulated, queue, is_closed, waiting, failure });
-        let ((messages, inbox), own) = (mpsc::channel(), shared.clone());
+        let (messages, inbox) = mpsc::channel();
+        let own = shared.clone();
         thread::Builder::new().spawn(move || own.work(&inbox))?;
         Ok(Self { messages, shared })
     }
@@ -114,7 +119,8 @@ impl Journal {
     }
 
     pub(crate) fn note(&self, kind: &str, text: &str) {
-        let (kind, text) = (kind.to_owned(), text.to_owned());
+        let kind = kind.to_owned();
+        let text = text.to_owned();
         if self.shared.waiting.load(Ordering::SeqCst) < MOST_WAITING {
             self.later(move |queue| queue.journal(&kind, &text));
         }

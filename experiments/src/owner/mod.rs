@@ -12,7 +12,7 @@ use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use daq::{BarKind, Claim, Holder, Mark, StopCall, Stopping};
+use daq::{Claim, Holder, LockoutKind, Reminder, StopCall, Stopping};
 use journal::Journal;
 use notify::{Letter, Message, Notifications};
 use remote::Remote;
@@ -47,8 +47,10 @@ pub(crate) struct Ownership {
 
 impl Ownership {
     pub(crate) fn new(rig: Arc<Rig>, simulated: bool, claim: Option<Claim>, database: &Path) -> io::Result<Self> {
-        let (journal, is_rehearsal) = (Journal::start(database, simulated)?, claim.is_none());
-        let (claim, (repeats, notifications, warnings)) = (Mutex::new(claim.map(Arc::new)), Default::default());
+        let journal = Journal::start(database, simulated)?;
+        let is_rehearsal = claim.is_none();
+        let claim = Mutex::new(claim.map(Arc::new));
+        let (repeats, notifications, warnings) = Default::default();
         Ok(Self {
             rig,
             simulated,
@@ -89,7 +91,7 @@ impl Ownership {
                 (cause.clone(), Halt::Latched(cause))
             }
         };
-        self.set_bar(BarKind::Latch, &cause);
+        self.set_lockout(LockoutKind::Latch, &cause);
         remote.stop(halt);
         self.report_latch("stop", &cause, plan().as_deref());
         cause
@@ -115,8 +117,8 @@ impl Ownership {
     pub(crate) fn begin_work(&self, plan: Option<&str>) {
         if let (Some(keeper), Some(claim)) = (&*self.keeper(), self.claim()) {
             keeper.working(plan);
-            if claim.mark(Mark::MayBeRunning).is_none() {
-                claim.set_mark(Mark::MayBeRunning, Some(std::process::id().into()));
+            if claim.mark(Reminder::MayBeRunning).is_none() {
+                claim.set_mark(Reminder::MayBeRunning, Some(std::process::id().into()));
             }
         }
     }
@@ -127,9 +129,9 @@ impl Ownership {
         if let (Some(claim), Some(state)) = (self.claim(), remote.safe_state()) {
             // A rig that could never be reached is as this process found it.
             let was_left_safe =
-                claim.mark(Mark::MayBeRunning).is_some_and(|note| note.number == u64::from(std::process::id()));
+                claim.mark(Reminder::MayBeRunning).is_some_and(|note| note.number == u64::from(std::process::id()));
             if keeper.is_some() && (state.is_safe() || (was_left_safe && !remote.has_unsafe_outputs())) {
-                claim.set_mark(Mark::MayBeRunning, None);
+                claim.set_mark(Reminder::MayBeRunning, None);
             }
             claim.answer(Stopping::Done(state));
         }
@@ -144,11 +146,13 @@ impl Ownership {
 
     /// The cause of the latch, if the rig has one.
     pub(crate) fn latch(&self) -> Option<String> {
-        Some(self.claim()?.bar(BarKind::Latch)?.cause)
+        Some(self.claim()?.lockout(LockoutKind::Latch)?.cause)
     }
 
-    pub(crate) fn set_bar(&self, kind: BarKind, cause: &str) {
-        self.claim().iter().for_each(|claim| claim.set_bar(kind, cause));
+    pub(crate) fn set_lockout(&self, kind: LockoutKind, cause: &str) {
+        if let Some(claim) = self.claim() {
+            claim.set_lockout(kind, cause);
+        }
     }
 
     pub(crate) fn latch_for(&self, interlock: &str, cause: &str) {
@@ -165,11 +169,12 @@ impl Ownership {
         latches: bool,
         before: impl Fn() -> Value + Send + 'static,
     ) {
-        let claim = self.claim().filter(|_| latches).map(|claim| Arc::downgrade(&claim));
-        let (name, cause) = (name.to_owned(), cause.to_owned());
+        let claim = if latches { self.claim().as_ref().map(Arc::downgrade) } else { None };
+        let name = name.to_owned();
+        let cause = cause.to_owned();
         self.journal.later(move |queue| {
             let is_latched = |claim: &std::sync::Weak<Claim>| {
-                claim.upgrade().is_none_or(|claim| claim.bar(BarKind::Latch).is_some())
+                claim.upgrade().is_none_or(|claim| claim.lockout(LockoutKind::Latch).is_some())
             };
             queue.record_trip(&name, &cause, &before(), claim.as_ref().is_some_and(is_latched))
         });
@@ -205,7 +210,8 @@ impl Ownership {
         text: &str,
         details: Value,
     ) {
-        let (rig, simulated) = (&self.rig.layout.name, self.simulated);
+        let rig = &self.rig.layout.name;
+        let simulated = self.simulated;
         let text = format!("{rig}{}: {text}", if simulated { " (simulated)" } else { "" });
         let message = Message { text, rig, plan, simulated, details, event };
         let is_told = |notify: &&Notify| {
@@ -213,7 +219,8 @@ impl Ownership {
             notify.on.contains(&event) && !has_heard && !self.is_rehearsal
         };
         for notify in self.rig.notify.iter().filter(is_told) {
-            let (journal, warnings) = (self.journal.clone(), self.warnings.clone());
+            let journal = self.journal.clone();
+            let warnings = self.warnings.clone();
             // Somebody was not told, so the journal must say so.
             self.notifications.send(notify.recipient.clone(), Letter::of(&message, notify.service), move |warning| {
                 journal.note("warning", &warning);
@@ -240,8 +247,10 @@ impl Ownership {
     pub(crate) fn close(&self, patience: Duration) -> Vec<String> {
         /// Longer than the wait for a database that another program holds.
         const DISK: Duration = Duration::from_secs(12);
-        self.repeats.counts(true).iter().for_each(|count| self.journal.note("warning", count));
-        let unstored = self.claim().and_then(|claim| claim.store_bars().err());
+        for count in self.repeats.counts(true).iter() {
+            self.journal.note("warning", count);
+        }
+        let unstored = self.claim().and_then(|claim| claim.store_lockouts().err());
         let is_stored = self.journal.flush(DISK);
         *self.claim.lock().unwrap_or_else(PoisonError::into_inner) = None;
         self.notifications.close(patience);

@@ -26,7 +26,7 @@ pub fn serve<E: From<ServeError>>(rig: Rig, seed: u64, ready: impl FnOnce(Served
     serve_with(rig, seed, true, ready)
 }
 
-/// The same, with or without pseudo-terminals.
+/// Serves a virtual rig, with or without pseudo-terminals.
 pub fn serve_with<E: From<ServeError>>(
     rig: Rig,
     seed: u64,

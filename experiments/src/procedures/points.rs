@@ -59,7 +59,8 @@ pub fn read_points(path: &Path) -> Result<Points, CalibrateError> {
 /// A valve's opening in per cent against its mass flow at 1 bar, from one CSV file of weighed flows
 /// or from leak runs in which the output `valve` was opened. Also gives the runs that were of no use.
 pub fn valve_points(sources: &[String], database: &Path, valve: &str) -> Result<(Points, Vec<String>), CalibrateError> {
-    let (mut measured, mut unused) = (Vec::new(), Vec::new());
+    let mut measured = Vec::new();
+    let mut unused = Vec::new();
     for source in sources {
         match source.parse() {
             Ok(run) => match of_run(database, run, valve)? {
@@ -99,7 +100,8 @@ fn of_file(path: &Path) -> Result<Vec<[f64; 3]>, Problem> {
 fn of_run(database: &Path, run: i64, valve: &str) -> Result<Option<[f64; 3]>, AnalyseError> {
     let recording = Recording::of_run(database, run)?;
     let request = Request { method: Some("gradient".to_owned()), ..Request::new(Kind::Leak) };
-    let (result, window) = (analyse(&recording, &request)?, window(&recording, &request)?);
+    let result = analyse(&recording, &request)?;
+    let window = window(&recording, &request)?;
     let opening = recording.setting(valve, window.end)?.filter(|value| *value > 0.0);
     let (Some(opening), Some([leak])) = (opening, result["leaks"].as_array().map(Vec::as_slice)) else {
         return Ok(None);

@@ -11,7 +11,7 @@ use plan::Request;
 use records::{ChannelInfo, Gap, LogEntry, Reading, RunStatus};
 use rig::{ChannelId, Conversion, Layout};
 use serde_json::json;
-use store::{Database, Document, Entry, Outbox, StoreError, StoredChannel, Writer};
+use store::{Database, Entry, Outbox, StoreError, StoredChannel, StoredFile, Writer};
 
 use super::CalibrateError;
 use crate::campaign::analyst::Analyst;
@@ -55,7 +55,8 @@ pub fn reevaluate(
     channel: Option<&str>,
 ) -> Result<i64, CalibrateError> {
     let database = Database::open(path)?;
-    let (run, channels) = (database.run(id)?, database.channels(id)?);
+    let run = database.run(id)?;
+    let channels = database.channels(id)?;
     let recording = Recording::of_run(path, id)?;
     let changes: Vec<Change> = certificates
         .iter()
@@ -69,8 +70,9 @@ pub fn reevaluate(
     {
         return Err(CalibrateError::Mismatch(id, "two of the certificates are for one channel".to_owned()));
     }
-    let (campaign, mut documents) = (database.campaign(run.campaign)?, database.documents(run.campaign)?);
-    let document = |certificate: &Certificate| Document {
+    let campaign = database.campaign(run.campaign)?;
+    let mut documents = database.documents(run.campaign)?;
+    let document = |certificate: &Certificate| StoredFile {
         role: "new certificate".into(),
         path: certificate.source.path.display().to_string(),
         text: certificate.source.text.clone(),
@@ -80,7 +82,8 @@ pub fn reevaluate(
     let status = run.status.of_copy();
 
     let (writer, outbox) = Writer::start(path)?;
-    let (name, started_utc) = (campaign.name, campaign.started_utc);
+    let name = campaign.name;
+    let started_utc = campaign.started_utc;
     outbox.send(Entry::CampaignStart {
         name,
         started_utc,
@@ -139,7 +142,8 @@ fn change(
         Some(name) => format!("it has no channel \"{name}\""),
         None => format!("no channel had the serial number {}; name one with --channel", certificate.serial),
     })?;
-    let (stored, before) = (&channels[channel].info, Calibration::of(&channels[channel].info));
+    let stored = &channels[channel].info;
+    let before = Calibration::of(&channels[channel].info);
     let is_tied = |other: &StoredChannel| {
         Calibration::of(&other.info)
             .cold_junction
@@ -168,7 +172,8 @@ fn change(
     let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, rig::Channel::datum));
     let new = Conversion::new(raw_unit, before.shunt, curve, Some(range));
     let tare = Change::tare(&old, &new, before.tare);
-    let (curve, certified) = (Some(new.curve.clone()), Some(certificate.serial.clone()));
+    let curve = Some(new.curve.clone());
+    let certified = Some(certificate.serial.clone());
     let after = Calibration {
         curve,
         range: new.range,
@@ -206,14 +211,16 @@ fn copy(
     };
     let mut formulas = Formulas { layout, samples: Samples::new(), changed: Vec::new() };
     for (index, channel) in channels.iter().enumerate() {
-        let (mut readings, mut is_changed) = (revised(index)?, changes.iter().any(|change| change.channel == index));
+        let mut readings = revised(index)?;
+        let mut is_changed = changes.iter().any(|change| change.channel == index);
         let sources = Calibration::of(&channel.info)
             .difference
             .map(|names| names.map(|name| channels.iter().position(|other| other.info.name == name)));
         if let Some([Some(first), Some(second)]) = sources
             && changes.iter().any(|change| [first, second].contains(&change.channel))
         {
-            let (first, second) = (revised(first)?, revised(second)?);
+            let first = revised(first)?;
+            let second = revised(second)?;
             is_changed = true;
             readings = readings
                 .into_iter()
@@ -230,12 +237,22 @@ fn copy(
             .chunks(50_000)
             .for_each(|part| send(Entry::Readings(part.iter().map(|reading| (index, *reading)).collect())));
         database.chunks(channel, &ALWAYS, |chunk| send(Entry::Chunk(index, chunk)))?;
-        database.gaps(channel)?.into_iter().for_each(|gap| send(Entry::Gap(index, gap)));
+        for gap in database.gaps(channel)? {
+            send(Entry::Gap(index, gap));
+        }
     }
-    database.windows(run.id)?.into_iter().for_each(|window| send(Entry::Window(window)));
-    database.events(run.campaign, Some(run.id))?.into_iter().for_each(|event| send(Entry::Log(event)));
-    database.commands(run.id)?.into_iter().for_each(|(t, output, value)| send(Entry::Command { t, output, value }));
-    database.settings(run.id)?.into_iter().for_each(|setting| send(Entry::Setting(setting)));
+    for window in database.windows(run.id)? {
+        send(Entry::Window(window));
+    }
+    for event in database.events(run.campaign, Some(run.id))? {
+        send(Entry::Log(event));
+    }
+    for (t, output, value) in database.commands(run.id)? {
+        send(Entry::Command { t, output, value });
+    }
+    for setting in database.settings(run.id)? {
+        send(Entry::Setting(setting));
+    }
     Ok(())
 }
 
@@ -252,8 +269,10 @@ impl Formulas<'_> {
     fn revise(&mut self, info: &ChannelInfo, readings: &mut Vec<Reading>, is_changed: bool) -> Option<Gap> {
         let has_formulas = |layout: &&Layout| layout.channels.iter().any(|channel| channel.formula.is_some());
         let layout = self.layout.filter(has_formulas).filter(|_| info.stream.is_none())?;
-        let (index, start) = (layout.channel(&info.name)?, readings.first().map(|first| first.t));
-        let is_stale = |own: &rig::Evaluator| own.sources.iter().any(|source| self.changed.contains(source));
+        let index = layout.channel(&info.name)?;
+        let start = readings.first().map(|first| first.t);
+        let is_stale =
+            |evaluator: &rig::Evaluator| evaluator.sources.iter().any(|source| self.changed.contains(source));
         let evaluator = evaluation::bind(layout, index, &self.samples).filter(is_stale);
         self.changed.extend((is_changed || evaluator.is_some()).then_some(index));
         let samples = match evaluator {
@@ -269,7 +288,8 @@ impl Formulas<'_> {
             None => evaluation::bounds_of(info, readings),
         };
         self.samples.insert(index, samples);
-        let (start_s, end_s) = (start?, readings.first()?.t);
+        let start_s = start?;
+        let end_s = readings.first()?.t;
         (end_s > start_s + 1e-6).then(|| Gap { start_s, end_s, cause: "its formula needs earlier samples".to_owned() })
     }
 }

@@ -19,7 +19,7 @@ pub struct Average {
     /// The sensor's own signal, and its expanded uncertainty from the scatter.
     pub signal: [f64; 2],
     pub signal_unit: Unit,
-    /// The same in SI by its present curve, with no zero taken off.
+    /// The signal and its uncertainty in SI, by its present curve, with no zero taken off.
     pub value: [f64; 2],
     pub unit: Unit,
 }
@@ -62,7 +62,8 @@ fn listen(
         let raw = raw.filter(|raw| raw.len() >= 3).ok_or_else(|| {
             CalibrateError::Rig(format!("{name} gave faulty or too few readings; see `flowloop probe`"))
         })?;
-        let (mean, scatter) = (raw.iter().sum::<f64>() / raw.len() as f64, Uncertainty::of_mean(&raw).0.expanded());
+        let mean = raw.iter().sum::<f64>() / raw.len() as f64;
+        let scatter = Uncertainty::of_mean(&raw).0.expanded();
         let conversion = &sensor.conversion;
         let signal_unit = conversion.shunt.and("mA".parse().ok()).unwrap_or(conversion.raw_unit.clone());
         let with_scatter = |of: &dyn Fn(f64) -> f64| [of(mean), (of(mean + scatter) - of(mean)).abs()];

@@ -78,7 +78,8 @@ impl Replay {
     /// It runs in virtual time, at most `speed` times as fast as it was recorded.
     pub fn campaign<'a>(&'a self, database: &'a Path, speed: Option<f64>) -> Campaign<'a> {
         let mut campaign = Campaign::new(&self.plan, database);
-        (campaign.rehearsal, campaign.replay) = (Some(Rehearsal { seed: 0, speed }), Some(self));
+        campaign.rehearsal = Some(Rehearsal { seed: 0, speed });
+        campaign.replay = Some(self);
         campaign
     }
 }
@@ -105,7 +106,8 @@ fn rates(recording: &Recording) -> Vec<(String, f64)> {
 fn whole(recording: &Recording, results: &[serde_json::Value], rig: Arc<Rig>) -> Result<Plan, Problems> {
     let quoted = |text: &str| toml_edit::Value::from(text).to_string();
     let all = [records::Window { name: "replay".to_owned(), start_s: 0.0, end_s: recording.duration }];
-    let (mut text, mut now) = (format!("name = {}\n", quoted(&format!("replay of {}", recording.name))), 0.0);
+    let mut text = format!("name = {}\n", quoted(&format!("replay of {}", recording.name)));
+    let mut now = 0.0;
     for window in if recording.windows.is_empty() { &all[..] } else { &recording.windows } {
         if window.start_s > now + SHORTEST {
             text += &format!("\n[[step]]\nwait = \"{:.3} s\"\n", window.start_s - now);
@@ -127,7 +129,9 @@ fn whole(recording: &Recording, results: &[serde_json::Value], rig: Arc<Rig>) ->
 }
 
 fn tape(recording: &Recording, rig: &Rig) -> Result<(Tape, Vec<String>), ReplayError> {
-    let (mut tape, mut samples, rates) = (Tape::default(), 0.0, rates(recording));
+    let mut tape = Tape::default();
+    let mut samples = 0.0;
+    let rates = rates(recording);
     let [mut played, mut virtual_ones, mut resampled, mut silent] = [const { Vec::new() }; 4];
     for (index, channel) in
         rig.layout.channels.entries().filter(|(index, channel)| rig.sensors[*index].is_some() || channel.typed)

@@ -56,10 +56,13 @@ pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) ->
             .filter_map(|(key, item)| Some((key, item.clone().into_value().ok()?.decorated(" ", ""))))
             .collect::<InlineTable>()
     };
-    let (mut devices, mut channels) = (Table::new(), Table::new());
+    let mut devices = Table::new();
+    let mut channels = Table::new();
     let is_worked_out = |name: &str| recording.described(name).is_some_and(|channel| !channel.is_measured());
     for (number, (name, rate)) in (1..).zip(rates.iter().filter(|(name, rate)| *rate > 0.0 && !is_worked_out(name))) {
-        let (mut channel, mut device, id) = (own_keys(name), InlineTable::new(), format!("replay-{number}"));
+        let mut channel = own_keys(name);
+        let mut device = InlineTable::new();
+        let id = format!("replay-{number}");
         let dimension = recording.described(name).map(|channel| channel.dimension()).or(recording.dimension(name)?);
         if let Some(sound) = recording.stream(name).filter(|stream| stream.clip_level.is_finite()) {
             device.extend([("profile", "sound-card".to_owned()), ("rate", format!("{rate:.0} Hz"))]);
@@ -71,7 +74,7 @@ pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) ->
         } else {
             let (dimension, quantity) = QUANTITIES
                 .into_iter()
-                .find(|(own, _)| Some(*own) == dimension)
+                .find(|(known, _)| Some(*known) == dimension)
                 .unwrap_or((Dimension::NONE, "fraction"));
             let poll = format!("{} Hz", rate.clamp(0.01, FASTEST));
             device.extend([("profile", "stand-in.toml".to_owned()), ("port", id.clone()), ("poll", poll)]);

@@ -57,18 +57,21 @@ impl Watch {
         if sample.channel != self.evaluator.pace {
             return;
         }
-        let read = |source: ChannelId| latest[source].filter(|own| rig.still_holds(own, sample.t));
+        let read = |source: ChannelId| latest[source].filter(|reading| rig.still_holds(reading, sample.t));
         self.truth = self.evaluator.value(sample.t, |source| Some(read(source)?.bounds)).and_then(Bounds::truth);
         self.outlook = self.evaluator.outlook(|source| Some(read(source)?.outlook));
-        let is_good = |source: &ChannelId| read(*source).is_some_and(|own| own.quality == Quality::Good);
+        let is_good = |source: &ChannelId| read(*source).is_some_and(|reading| reading.quality == Quality::Good);
         if self.truth.is_some() || self.evaluator.sources.iter().all(is_good) {
             self.judged = sample.t;
         }
         // Nobody knows what it was in a gap.
         let is_unbroken =
             rig.still_holds(&Sample { t: std::mem::replace(&mut self.latest, sample.t), ..*sample }, sample.t);
-        self.true_since =
-            (self.truth == Some(true)).then(|| self.true_since.filter(|_| is_unbroken).unwrap_or(sample.t));
+        self.true_since = match (self.truth, self.true_since) {
+            (Some(true), Some(since)) if is_unbroken => Some(since),
+            (Some(true), _) => Some(sample.t),
+            _ => None,
+        };
         self.longest =
             self.true_since.map(|since| (sample.t - since).max(self.longest.unwrap_or(0.0))).or(self.longest);
     }
@@ -76,7 +79,8 @@ impl Watch {
     /// Its channels' latest values, for a message.
     pub(super) fn readings(&self, rig: &Rig, latest: &Per<ChannelId, Option<Sample>>) -> String {
         let reading = |source: &ChannelId| {
-            let (channel, value) = (&rig[*source], latest[*source].map(|own| own.good_value()));
+            let channel = &rig[*source];
+            let value = latest[*source].map(|reading| reading.good_value());
             let unit = rig.shown_unit(*source);
             match value.filter(|value| value.is_finite()) {
                 Some(value) => format!("{} is {}", channel.name, unit.show(value)),

@@ -29,7 +29,7 @@ impl Sampled {
     pub(crate) fn judge(self, min_height: Option<f64>) -> Judgement {
         let end = self.samples.last().map(|(t, _)| t + 1e-6);
         let (is_enough, state) = state(self.enough.goal, &self.samples.into_iter().collect(), min_height);
-        Judgement { start: self.start, end: end.filter(|_| is_enough), state }
+        Judgement { start: self.start, end: if is_enough { end } else { None }, state }
     }
 }
 
@@ -38,7 +38,8 @@ fn state(goal: Goal, series: &Series, min_height: Option<f64>) -> (bool, String)
     let (value, reach, count, within) = match goal {
         Goal::Mean(_) if series.values().len() < FEWEST => return (false, "it has too few good samples".to_owned()),
         Goal::Mean(within) => {
-            let (values, (scatter, independent)) = (series.values(), Uncertainty::of_mean(series.values()));
+            let values = series.values();
+            let (scatter, independent) = Uncertainty::of_mean(series.values());
             (values.iter().sum::<f64>() / values.len() as f64, scatter.expanded(), independent as usize, within)
         }
         Goal::Slugs(_) | Goal::SlugFrequency(_) => match (goal, slugs()) {

@@ -38,7 +38,7 @@ use rig::{Sample, SetpointId};
 use sequence::{Sequence, Stumble};
 use steps::Stepper;
 
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 
 /// Seconds that a search waits for the analysis of its last run.
 const LONGEST_CHOICE: f64 = 1800.0;
@@ -279,7 +279,7 @@ impl<'a> Runner<'a> {
             }
             Stage::Choosing { pass, since } => match (*pass, self.chosen[*pass]) {
                 (pass, Some(point)) if !is_paused => self.start_run(pass, point),
-                (_, None) if now - *since >= LONGEST_CHOICE => self.finish(Failure::NoSearchResult.into()),
+                (_, None) if now - *since >= LONGEST_CHOICE => self.finish(RunFailure::NoSearchResult.into()),
                 _ => return Poll::Pending,
             },
             Stage::Tail { pass, sequence, since, is_checked } => {
@@ -404,7 +404,7 @@ impl<'a> Runner<'a> {
                 self.pass_over(pass, now);
             }
             _ if matches!(self.stage, Stage::Finished) => {}
-            _ => self.finish(Failure::Run(reason).into()),
+            _ => self.finish(RunFailure::Run(reason).into()),
         }
     }
 

@@ -124,7 +124,8 @@ impl Delayed {
         }
         // Measuring ends no dose, so only a ramp can be the start of one that is timed.
         let mut is_timed = matches!(outlook.steps[index].action, Action::Ramp { .. });
-        let (mut start, mut last_wait) = (now + left, None);
+        let mut start = now + left;
+        let mut last_wait = None;
         for (later, step) in outlook.steps.iter().enumerate().skip(index + 1) {
             match &step.action {
                 Action::Until(_) => return Some(Self { index: later, wait: stepper.fresh(&step.action, start) }),

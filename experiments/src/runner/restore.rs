@@ -100,7 +100,8 @@ impl Restoration {
         planned: &Planned<'_>,
         start: f64,
     ) {
-        let (described, goal) = (&stepper.rig[setpoint], planned.setpoints[setpoint]);
+        let described = &stepper.rig[setpoint];
+        let goal = planned.setpoints[setpoint];
         let text = format!("bring {} back to {}", described.name, described.show_target(goal));
         stepper.orders.push(Order::Log { kind: "step", text });
         let leg = next_leg(stepper, setpoint, planned, &self.others[setpoint]);
@@ -187,7 +188,9 @@ impl Journey {
 }
 
 fn next_leg(stepper: &Stepper<'_>, setpoint: SetpointId, planned: &Planned<'_>, others: &Way) -> Leg {
-    let (at, goal, way) = (stepper.setpoints[setpoint], planned.setpoints[setpoint], &planned.ways[setpoint]);
+    let at = stepper.setpoints[setpoint];
+    let goal = planned.setpoints[setpoint];
+    let way = &planned.ways[setpoint];
     // For a temperature, "off" is no value, so there is no way through the values below.
     if stepper.rig.has_no_zero(setpoint) {
         match (at, goal, way.departure) {
@@ -199,8 +202,9 @@ fn next_leg(stepper: &Stepper<'_>, setpoint: SetpointId, planned: &Planned<'_>, 
         }
     }
     let is_usable =
-        |own: &&Move| !stepper.rig.has_no_zero(setpoint) || (own.from != Target::Off && own.to != Target::Off);
-    let (known, others) = (way.moves().filter(is_usable), others.moves().filter(is_usable));
+        |step: &&Move| !stepper.rig.has_no_zero(setpoint) || (step.from != Target::Off && step.to != Target::Off);
+    let known = way.moves().filter(is_usable);
+    let others = others.moves().filter(is_usable);
     retrace(at, goal, known.clone())
         .or_else(|| retrace(at, goal, others.clone()))
         .unwrap_or_else(|| improvise(at, goal, known.chain(others)))
@@ -220,7 +224,7 @@ fn speed(by: &Move) -> f64 {
 /// The fastest of the moves that have passed this value in this direction, as far as it went.
 fn retrace<'a>(at: Target, goal: Target, moves: impl Iterator<Item = &'a Move>) -> Option<Leg> {
     let along = along(at, goal);
-    let passing = moves.filter(|own| along(own.from) <= along(at) && along(at) < along(own.to));
+    let passing = moves.filter(|step| along(step.from) <= along(at) && along(at) < along(step.to));
     let by = passing.max_by(|a, b| speed(a).total_cmp(&speed(b)).then(along(a.to).total_cmp(&along(b.to))))?;
     let to = if along(by.to) < along(goal) { by.to } else { goal };
     Some(Leg { to, over: (along(to) - along(at)) / speed(by), after: by.after })
@@ -229,11 +233,12 @@ fn retrace<'a>(at: Target, goal: Target, moves: impl Iterator<Item = &'a Move>) 
 /// For values that the plan never passes in this direction, up to where one of its moves begins.
 fn improvise<'a>(at: Target, goal: Target, moves: impl Iterator<Item = &'a Move>) -> Leg {
     let along = along(at, goal);
-    let (alike, opposite): (Vec<&Move>, Vec<&Move>) = moves.partition(|own| along(own.from) < along(own.to));
-    let starts = alike.iter().map(|own| own.from).filter(|from| along(at) < along(*from) && along(*from) < along(goal));
+    let (alike, opposite): (Vec<&Move>, Vec<&Move>) = moves.partition(|step| along(step.from) < along(step.to));
+    let starts =
+        alike.iter().map(|step| step.from).filter(|from| along(at) < along(*from) && along(*from) < along(goal));
     let to = starts.min_by(|a, b| along(*a).total_cmp(&along(*b))).unwrap_or(goal);
     let time_at_pace_of = |moves: &[&Move]| {
-        let fastest = moves.iter().map(|own| speed(own)).reduce(f64::max)?;
+        let fastest = moves.iter().map(|step| speed(step)).reduce(f64::max)?;
         Some((along(to) - along(at)) / fastest)
     };
     let mirrored = time_at_pace_of(&opposite).map(|time| time.min(LONGEST_MIRRORED));

@@ -106,7 +106,10 @@ impl<'a> Sequence<'a> {
     /// Ends a pulse that is under way, for steps that are given up.
     pub(super) fn end_pulse(&self, stepper: &mut Stepper<'_>) {
         let Some(Action::Switch(switching)) = self.under_way().map(|(step, _)| &step.action) else { return };
-        for (setpoint, _) in switching.targets.iter().filter(|_| switching.width.is_some()) {
+        if switching.width.is_none() {
+            return;
+        }
+        for (setpoint, _) in &switching.targets {
             if stepper.pending.contains(setpoint) {
                 stepper.set(*setpoint, stepper.setpoints[*setpoint]);
             }

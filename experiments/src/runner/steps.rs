@@ -42,16 +42,21 @@ impl Current {
         if sample.t < self.start {
             return;
         }
-        self.condition.iter_mut().for_each(|watch| watch.observe(sample, stepper.rig, &stepper.latest));
+        for watch in self.condition.iter_mut() {
+            watch.observe(sample, stepper.rig, &stepper.latest);
+        }
         let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.channel);
-        if let Some((_, samples)) = watched.filter(|_| sample.quality == Quality::Good) {
+        if sample.quality == Quality::Good
+            && let Some((_, samples)) = watched
+        {
             samples.push((sample.t, sample.value));
         }
     }
 
     pub(super) fn judged(&mut self, judgement: Judgement) {
         if judgement.start == self.start {
-            (self.judgement, self.is_being_judged) = (Some(judgement), false);
+            self.judgement = Some(judgement);
+            self.is_being_judged = false;
         }
     }
 
@@ -66,7 +71,8 @@ impl Current {
 
     /// Takes a pause out of its time.
     pub(super) fn postpone(&mut self, by: f64) {
-        (self.start, self.acted) = (self.start + by, self.acted + by);
+        self.start = self.start + by;
+        self.acted = self.acted + by;
     }
 }
 
@@ -165,7 +171,9 @@ impl<'a> Stepper<'a> {
         match &step.action {
             Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
             Action::Switch(switching) => {
-                step.action.targets().into_iter().for_each(|(setpoint, target)| self.setpoints[setpoint] = target);
+                for (setpoint, target) in step.action.targets() {
+                    self.setpoints[setpoint] = target;
+                }
                 self.pending.extend(switching.targets.iter().map(|(setpoint, _)| *setpoint));
                 self.orders.push(Order::Switch(switching.clone()));
             }
@@ -279,7 +287,8 @@ impl<'a> Stepper<'a> {
     }
 
     fn record(&mut self, name: &str, enough: &Enough, current: &mut Current, now: f64) -> Poll<Ended> {
-        let (start, lasted) = (current.start, now - current.start);
+        let start = current.start;
+        let lasted = now - current.start;
         if let Some(end) = current.judgement.as_ref().and_then(|judgement| judgement.end) {
             self.orders.push(Order::EndRecord { name: name.to_owned(), during: start..end });
             return Poll::Ready(Ok(0));
@@ -293,7 +302,8 @@ impl<'a> Stepper<'a> {
         }
         // Looking less often as the record grows keeps the cost in proportion.
         if !current.is_being_judged && now - current.acted >= (lasted / 200.0).max(0.5) {
-            (current.acted, current.is_being_judged) = (now, true);
+            current.acted = now;
+            current.is_being_judged = true;
             self.orders.push(Order::Judge(Sampled { enough: *enough, start, samples: current.samples[0].1.clone() }));
         }
         Poll::Pending
@@ -316,7 +326,8 @@ impl<'a> Stepper<'a> {
         match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| value)) {
             Some(level) => {
                 let unit = rig.shown_unit(settle.channel);
-                let (mean, spread) = (unit.show(level.mean), unit.on(Datum::Difference));
+                let mean = unit.show(level.mean);
+                let spread = unit.on(Datum::Difference);
                 let error =
                     format!("{:.1e}", spread.express(level.error)).parse().map_or(level.error, |e| spread.to_si(e));
                 let error = spread.show(error);
@@ -341,15 +352,18 @@ impl<'a> Stepper<'a> {
         let rig = self.rig;
         let mut orders = Vec::new();
         for (channel, samples) in &current.samples {
-            let (name, unit) = (&rig[*channel].name, rig.shown_unit(*channel));
+            let name = &rig[*channel].name;
+            let unit = rig.shown_unit(*channel);
             let by = samples.iter().map(|(_, value)| value).sum::<f64>() / samples.len() as f64;
             if by.is_nan() {
                 return Err(format!("{name} gave no good readings to tare it by"));
             }
             // Earlier tares count, or a pressure that builds up could be taken off a little at a time.
-            let (offset, most) = (self.tares[*channel] + by, rig.max_tare(*channel));
+            let offset = self.tares[*channel] + by;
+            let most = rig.max_tare(*channel);
             if offset.abs() > most {
-                let (offset, most) = (unit.show(offset), unit.on(Datum::Difference).show(most));
+                let offset = unit.show(offset);
+                let most = unit.on(Datum::Difference).show(most);
                 return Err(format!(
                     "{name} reads {offset}, too much for an offset; is the loop at rest? Its max_tare is {most}"
                 ));

@@ -8,10 +8,10 @@ use plan::Plan;
 use records::ChannelInfo;
 use rig::{ChannelId, Rig};
 use serde_json::json;
-use store::Document;
+use store::StoredFile;
 
 /// The plan, the rig, and each profile and certificate that the rig uses, as they are stored.
-pub(crate) fn documents(plan: &Plan) -> Vec<Document> {
+pub(crate) fn documents(plan: &Plan) -> Vec<StoredFile> {
     let rig = &plan.rig;
     let profiles = rig.devices.iter().filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
     let certificates =
@@ -22,18 +22,19 @@ pub(crate) fn documents(plan: &Plan) -> Vec<Document> {
             sources.push((role, source));
         }
     }
-    let document = |(role, source): (&str, &Arc<Source>)| Document {
+    let document = |(role, source): (&str, &Arc<Source>)| StoredFile {
         role: role.into(),
         path: source.path.display().to_string(),
         text: source.text.clone(),
     };
-    let stored = |document: Document| Document { text: document.without_secrets().text, ..document };
+    let stored = |document: StoredFile| StoredFile { text: document.without_secrets().text, ..document };
     sources.into_iter().map(document).map(stored).collect()
 }
 
 /// A channel as it is stored with a run, if the rig reads it.
 pub(super) fn channel(rig: &Rig, index: ChannelId, tare: f64) -> Option<ChannelInfo> {
-    let (layout, sensor) = (&rig.layout.channels[index], rig.sensors[index].as_ref());
+    let layout = &rig.layout.channels[index];
+    let sensor = rig.sensors[index].as_ref();
     let calibration = Calibration {
         curve: sensor.map(|sensor| sensor.conversion.curve.clone()),
         shunt: sensor.and_then(|sensor| sensor.conversion.shunt),

@@ -12,7 +12,7 @@ use super::bench::{Bench, State};
 use super::reminder::{LeftBy, Reminder};
 use super::simulation::{Moment, Simulation};
 use super::{Conductor, Frame, Progress, live_slugs};
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 use crate::owner::remote::Control;
 use crate::sleep::SleepWatch;
 
@@ -27,7 +27,7 @@ pub(super) struct Engine<'a> {
     /// In a rehearsal.
     simulation: Option<Arc<dyn Simulation>>,
     pub(super) events: UnboundedReceiver<Event>,
-    pub(super) early_failure: Option<Failure>,
+    pub(super) early_failure: Option<RunFailure>,
     reminder: Reminder,
     pub(super) latest: Per<ChannelId, Option<Sample>>,
     pub(super) frame: Frame,
@@ -123,12 +123,12 @@ impl<'a> Engine<'a> {
         let slept = if self.simulation.is_none() { self.sleep.slept() } else { None };
         self.take_events()?;
         if let Some(seconds) = slept {
-            let failure = Failure::Slept(seconds);
+            let failure = RunFailure::Slept(seconds);
             self.bench.recorder.log(now, "fault", failure.to_string());
             return Err(failure.into());
         }
         if !daq.is_supervised() {
-            return Err(Failure::Unsupervised.into());
+            return Err(RunFailure::Unsupervised.into());
         }
         if let Some(warning) = self.bench.recorder.outbox().take_warning() {
             self.bench.reporter.fault(&warning);
@@ -136,7 +136,7 @@ impl<'a> Engine<'a> {
         }
         self.take_controls(daq, now);
         if let Some(failure) = self.bench.recorder.outbox().failure() {
-            return Err(Failure::Storage(failure.to_string()).into());
+            return Err(RunFailure::Storage(failure.to_string()).into());
         }
         self.free_if_clear(daq, now)?;
         self.remind(now);
@@ -159,7 +159,7 @@ impl<'a> Engine<'a> {
         }
     }
 
-    fn free_if_clear(&mut self, daq: &Daq, now: f64) -> Result<(), Failure> {
+    fn free_if_clear(&mut self, daq: &Daq, now: f64) -> Result<(), RunFailure> {
         let hold = match &self.bench.state {
             State::WarmingUp { until, .. } if now < *until => return Ok(()),
             State::WarmingUp { hold, .. } | State::HeldSafe(hold) => hold,
@@ -170,7 +170,7 @@ impl<'a> Engine<'a> {
             daq.release();
             self.bench.tell(Progress::Ready);
         } else if now > hold.fails_at {
-            return Err(Failure::NotCleared(hold.cause.clone()));
+            return Err(RunFailure::NotCleared(hold.cause.clone()));
         }
         Ok(())
     }

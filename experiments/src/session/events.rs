@@ -8,20 +8,21 @@ use rig::{Response, Sample};
 use super::bench::State;
 use super::engine::Engine;
 use super::{Hold, Progress};
-use crate::ending::Failure;
+use crate::ending::RunFailure;
 
 impl Engine<'_> {
     /// For while the rig starts or stops, when a trip must still set the latch at once. Nothing here may cut that work
     /// short, so a failure is kept for the first tick, if that is still to come.
     pub(super) fn take_events_aside(&mut self) {
-        if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events())).unwrap_or(Err(Failure::Internal)) {
+        if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events())).unwrap_or(Err(RunFailure::Internal))
+        {
             self.early_failure.get_or_insert(failure);
         }
         self.show_readings();
     }
 
     /// Files all that the rig has reported. Gives the first failure that calls for the session's end.
-    pub(super) fn take_events(&mut self) -> Result<(), Failure> {
+    pub(super) fn take_events(&mut self) -> Result<(), RunFailure> {
         let mut outcome = Ok(());
         while let Ok(event) = self.events.try_recv() {
             let acted = self.act_on(&event);
@@ -42,7 +43,7 @@ impl Engine<'_> {
         outcome
     }
 
-    fn act_on(&mut self, event: &Event) -> Result<(), Failure> {
+    fn act_on(&mut self, event: &Event) -> Result<(), RunFailure> {
         if !matches!(self.bench.state, State::Ended) {
             self.conductor.observe(event);
         }
@@ -63,7 +64,7 @@ impl Engine<'_> {
                     self.bench.warn(*t, subject, text);
                 }
             }
-            Event::Fault { text, .. } => return Err(Failure::Rig(text.clone())),
+            Event::Fault { text, .. } => return Err(RunFailure::Rig(text.clone())),
             _ => {}
         }
         Ok(())
@@ -74,7 +75,7 @@ impl Engine<'_> {
         self.bench.session.plan.is_some() && self.bench.is_free() && self.bench.recorder.has_open_run()
     }
 
-    fn tripped(&mut self, trip: &Trip) -> Result<(), Failure> {
+    fn tripped(&mut self, trip: &Trip) -> Result<(), RunFailure> {
         let interlock = &self.bench.session.rig.interlocks[trip.interlock];
         let cause = format!("interlock {}", trip.cause);
         self.bench.reporter.trip(trip, self.has_run_to_fail());
@@ -122,7 +123,7 @@ impl Engine<'_> {
         }
     }
 
-    fn held(&mut self, safe: &SafeState) -> Result<(), Failure> {
+    fn held(&mut self, safe: &SafeState) -> Result<(), RunFailure> {
         self.bench.state = match std::mem::replace(&mut self.bench.state, State::Ended) {
             State::MakingSafe(hold, stops) => {
                 self.bench.session.remote.set_safe_state(stops, safe.clone());
@@ -135,7 +136,7 @@ impl Engine<'_> {
             other => other,
         };
         match safe.unconfirmed.first() {
-            Some(output) => Err(Failure::Rig(output.to_string())),
+            Some(output) => Err(RunFailure::Rig(output.to_string())),
             None => Ok(()),
         }
     }

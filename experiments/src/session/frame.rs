@@ -24,7 +24,8 @@ impl Frame {
     /// A block's samples in SI.
     pub fn values(rig: &Rig, block: &Block, tare: f64) -> Vec<f64> {
         let Some(sensor) = &rig.sensors[block.channel] else { return Vec::new() };
-        let (zero, one) = (sensor.conversion.value(0.0), sensor.conversion.value(1.0));
+        let zero = sensor.conversion.value(0.0);
+        let one = sensor.conversion.value(1.0);
         block.samples.iter().map(|raw| zero + (one - zero) * f64::from(*raw) - tare).collect()
     }
 

@@ -20,7 +20,7 @@ use std::io;
 use std::sync::{Arc, mpsc};
 
 pub(crate) use bench::{Bench, Hold};
-use daq::{Daq, Event, Mark, SafeState, Trip};
+use daq::{Daq, Event, Reminder, SafeState, Trip};
 pub(crate) use engine::TICK;
 pub use frame::Frame;
 use live_slugs::LiveSlugs;
@@ -33,7 +33,7 @@ use simulation::Simulation;
 use store::{QueueStore, StoreError};
 use tokio::sync::oneshot;
 
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 use crate::owner::Ownership;
 use crate::owner::remote::{Control, Remote};
 use crate::runner::Waiting;
@@ -70,7 +70,7 @@ pub(crate) trait Conductor: Send {
     fn warned(&mut self, bench: &mut Bench<'_>, t: f64, text: &str);
 
     /// An interlock has set the latch. An error ends the session.
-    fn latched(&mut self, trip: &Trip) -> Result<(), Failure>;
+    fn latched(&mut self, trip: &Trip) -> Result<(), RunFailure>;
 
     /// The rig is being made safe, for the cause in `hold`. With `repeat`, the first time costs a plan no retry.
     fn interrupted(&mut self, bench: &mut Bench<'_>, hold: &mut Hold, repeat: bool);
@@ -178,7 +178,7 @@ impl Session<'_> {
             slugs.take(frame).into_iter().for_each(&mut *watch);
         }
         if let (Progress::Stuck(sensor), Some(claim)) = (&progress, self.ownership.claim()) {
-            claim.set_mark(Mark::Stuck, *sensor);
+            claim.set_mark(Reminder::Stuck, *sensor);
         }
         if self.attended || !matches!(progress, Progress::Frame(_)) {
             watch(progress);

@@ -113,7 +113,8 @@ impl<'a> Recorder<'a> {
             documents: describe::documents(plan),
             continues,
         });
-        (self.outbox, self.stored) = (outbox, stored);
+        self.outbox = outbox;
+        self.stored = stored;
     }
 
     pub(crate) fn outbox(&self) -> &Outbox {
@@ -122,7 +123,8 @@ impl<'a> Recorder<'a> {
 
     /// Lets the writer and the analyst finish. Nothing is stored from now on.
     pub(crate) fn close(&mut self) {
-        (self.outbox, self.stored) = (Outbox::nowhere(), mpsc::channel().0);
+        self.outbox = Outbox::nowhere();
+        self.stored = mpsc::channel().0;
     }
 
     pub(crate) fn has_open_run(&self) -> bool {
@@ -220,7 +222,8 @@ impl<'a> Recorder<'a> {
     ) {
         let rig = self.rig;
         for (output, value) in rig.outputs.iter().zip(outputs) {
-            let (name, unit) = (output.name.clone(), output.si_unit().to_string());
+            let name = output.name.clone();
+            let unit = output.si_unit().to_string();
             self.outbox.send(Entry::Setting(Setting { t: 0.0, name, is_loop: false, unit, value: *value }));
         }
         rig.ids().for_each(|setpoint| self.aimed(setpoint, targets[setpoint].unwrap_or(Target::Off), now));
@@ -229,15 +232,19 @@ impl<'a> Recorder<'a> {
     /// Only a control loop's is stored, since any other setpoint is an output, whose values are commands.
     pub(crate) fn aimed(&self, setpoint: SetpointId, target: Target, now: f64) {
         let rig = self.rig;
-        if let Some(channel) = rig[setpoint].channel().filter(|_| self.run.is_some()) {
-            let (name, unit) = (rig[setpoint].name.clone(), rig.si_unit(channel).to_string());
+        if self.run.is_some()
+            && let Some(channel) = rig[setpoint].channel()
+        {
+            let name = rig[setpoint].name.clone();
+            let unit = rig.si_unit(channel).to_string();
             let value = (target != Target::Off).then(|| target.value());
             self.outbox.send(Entry::Setting(Setting { t: self.local(now), name, is_loop: true, unit, value }));
         }
     }
 
     pub(crate) fn record(&mut self, name: String, now: f64, duration: f64) {
-        let (start_s, end_s) = (self.local(now), self.local(now + duration));
+        let start_s = self.local(now);
+        let end_s = self.local(now + duration);
         if let Some(run) = &mut self.run {
             // A record that was paused starts afresh, and its first window ends there. One that ends early replaces it.
             run.windows.iter_mut().for_each(|window| window.end = window.end.min(start_s));
@@ -287,7 +294,10 @@ impl<'a> Recorder<'a> {
         self.arrived(channel, t..t);
         self.tracks[channel].typed = self.rig.layout.channels[channel].typed.then_some(value);
         let t = self.local(t);
-        let Some(run) = self.run.as_mut().filter(|_| t >= 0.0) else { return };
+        let Some(run) = self.run.as_mut() else { return };
+        if t < 0.0 {
+            return;
+        }
         let tally = &mut run.channels[channel];
         if quality != Quality::Good {
             tally.flagged.get_or_insert((0, quality)).0 += 1;
@@ -319,22 +329,30 @@ impl<'a> Recorder<'a> {
     /// Stores what no earlier gap covers.
     fn gap(&mut self, channel: ChannelId, during: Range<f64>, cause: String) {
         const KEPT: usize = 16;
-        let (known, mut parts) = (&mut self.tracks[channel].gaps, vec![during.clone()]);
+        let known = &mut self.tracks[channel].gaps;
+        let mut parts = vec![during.clone()];
         for old in known.iter().filter(|old| old.start < during.end && during.start < old.end) {
             let rest = |part: Range<f64>| [part.start..part.end.min(old.start), part.start.max(old.end)..part.end];
             parts = parts.into_iter().flat_map(rest).filter(|part| part.end - part.start > 1e-6).collect();
         }
         known.drain(..known.len().saturating_sub(KEPT));
         known.push_back(during);
-        parts.into_iter().for_each(|part| self.store_gap(channel, part, cause.clone()));
+        for part in parts {
+            self.store_gap(channel, part, cause.clone());
+        }
     }
 
     fn store_gap(&mut self, channel: ChannelId, during: Range<f64>, cause: String) {
-        let (start_s, end_s) = (self.local(during.start).max(0.0), self.local(during.end));
-        let Some(run) = self.run.as_mut().filter(|_| end_s >= start_s) else { return };
+        let start_s = self.local(during.start).max(0.0);
+        let end_s = self.local(during.end);
+        let Some(run) = self.run.as_mut() else { return };
+        if end_s < start_s {
+            return;
+        }
         let tally = &mut run.channels[channel];
         let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
-        (*count, *length) = (*count + 1, *length + end_s - start_s);
+        *count = *count + 1;
+        *length = *length + end_s - start_s;
         self.outbox.send(Entry::Gap(tally.slot, Gap { start_s, end_s, cause }));
     }
 
@@ -355,7 +373,9 @@ impl<'a> Recorder<'a> {
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
         for (tally, channel) in run.channels.iter_mut().map(std::mem::take).zip(&self.rig.layout.channels) {
-            tally.chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)));
+            if let Some(chunk) = tally.chunk {
+                self.outbox.send(Entry::Chunk(tally.slot, chunk));
+            }
             let flagged = tally.flagged.map(|(count, first)| {
                 format!("{count} samples are flagged (the first as {}) and left out of analysis", first.name())
             });
@@ -371,7 +391,9 @@ impl<'a> Recorder<'a> {
         }
         let warnings: Vec<String> =
             troubles.into_iter().map(|(names, trouble)| format!("{}: {trouble}", names.join(", "))).collect();
-        warnings.iter().for_each(|warning| self.log(now, "warning", warning.clone()));
+        for warning in warnings.iter() {
+            self.log(now, "warning", warning.clone());
+        }
         self.outbox.send(Entry::RunEnd { duration: self.local(now), status, reason, stored: self.stored.clone() });
         self.run = None;
         self.warned.clear();

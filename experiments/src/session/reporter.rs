@@ -37,7 +37,8 @@ impl Reporter<'_> {
     pub(crate) fn send(&self, progress: Progress) {
         match &progress {
             Progress::Switched(output, on) if self.session.leaves_a_mark() => {
-                let (name, on) = (self.session.rig.outputs[*output].name.clone(), *on);
+                let name = self.session.rig.outputs[*output].name.clone();
+                let on = *on;
                 self.session.ownership.journal.later(move |queue| queue.switched(&name, on));
             }
             Progress::RunEnded(RunStatus::Failed, Some(reason)) => {
@@ -46,7 +47,8 @@ impl Reporter<'_> {
             Progress::Leak(run, leaks) => {
                 // Several analyses of one run may find the same leak.
                 let is_again = self.session.ownership.leaking_run.swap(*run, Ordering::Relaxed) == *run;
-                let (text, details) = (format!("run {run} found a leak"), json!({ "run": run, "leaks": leaks }));
+                let text = format!("run {run} found a leak");
+                let details = json!({ "run": run, "leaks": leaks });
                 let told = is_again.then_some(Occasion::Leak);
                 self.session.ownership.tell_unless(
                     told.as_slice(),

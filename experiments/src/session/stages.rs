@@ -5,7 +5,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
 
-use daq::{Clock, Connector, Daq, Hardware, Mark, SafeState, Unconfirmed};
+use daq::{Clock, Connector, Daq, Hardware, Reminder, SafeState, Unconfirmed};
 use futures_util::FutureExt;
 use store::Entry;
 use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
@@ -14,7 +14,7 @@ use super::engine::{Engine, TICK};
 use super::reporter::Reporter;
 use super::simulation::Paced;
 use super::{Bench, Conductor, Linger, Progress, Session, Switchings};
-use crate::ending::{Ending, Failure};
+use crate::ending::{Ending, RunFailure};
 use crate::owner::remote::Remote;
 use crate::runtime::on_runtime;
 
@@ -44,7 +44,7 @@ pub(super) fn run(
         for (output, switchings) in switchings {
             daq.recall(output, switchings);
         }
-        if let Some(stuck) = session.ownership.claim().and_then(|claim| claim.mark(Mark::Stuck)) {
+        if let Some(stuck) = session.ownership.claim().and_then(|claim| claim.mark(Reminder::Stuck)) {
             daq.recall_stuck(stuck.number);
         }
         let mut bench = Bench::new(reporter, clock, virtual_rig);
@@ -63,7 +63,7 @@ pub(super) fn run(
             biased;
             halt = session.remote.halted() => Ending::Halted(halt),
             // Not even a bug may skip the shutdown below.
-            ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or(Failure::Internal.into()),
+            ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or(RunFailure::Internal.into()),
         };
         tracing::debug!(plan = session.plan_name(), "the campaign {ending}; making the rig safe");
         // No halt is listened to from here on, so a second abort changes nothing.
@@ -117,7 +117,8 @@ enum Phase {
 
 /// Does some work while the conductor is not called, and keeps the record and the pace meanwhile.
 async fn ticking<T>(engine: &mut Engine<'_>, phase: Phase, work: impl Future<Output = T>) -> T {
-    let (mut ticks, mut work) = (interval(TICK), std::pin::pin!(work));
+    let mut ticks = interval(TICK);
+    let mut work = std::pin::pin!(work);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
     loop {
         let done = tokio::select! {
@@ -134,16 +135,16 @@ async fn ticking<T>(engine: &mut Engine<'_>, phase: Phase, work: impl Future<Out
 }
 
 /// Whatever a crash left running is stopped before anything else is done.
-async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), Failure> {
+async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), RunFailure> {
     daq.send_safe_values().await;
     let problems = daq.connect().await;
     if !problems.is_empty() {
-        return Err(Failure::NotStarted(problems.into_iter().map(|problem| problem.text).collect()));
+        return Err(RunFailure::NotStarted(problems.into_iter().map(|problem| problem.text).collect()));
     }
     let stops = remote.stops();
     let safe = daq.make_safe().await;
     if !safe.is_safe() {
-        return Err(Failure::NotStarted(safe.unconfirmed.iter().map(Unconfirmed::to_string).collect()));
+        return Err(RunFailure::NotStarted(safe.unconfirmed.iter().map(Unconfirmed::to_string).collect()));
     }
     remote.set_unsafe_outputs(false);
     remote.set_safe_state(stops, safe);

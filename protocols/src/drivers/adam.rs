@@ -20,7 +20,8 @@ pub(super) const TRAITS: Traits = Traits {
     has_outputs: false,
     has_optional_checksum: true,
     driver: |settings| {
-        let (address, checksum) = (settings.address, settings.profile.checksum);
+        let address = settings.address;
+        let checksum = settings.profile.checksum;
         Box::new(Client { address, checksum, timeout: settings.timeout, has_one_range: false })
     },
     ..modbus::TEXT_TRAITS
@@ -101,8 +102,8 @@ impl Client {
 
     /// The code of a channel's range. A 4017+ has one for each channel, and a 4017 does not know the question.
     async fn range(&mut self, wire: &mut Wire, channel: u16) -> Result<u8, DeviceError> {
-        let (command, start) =
-            (format!("${:02X}8C{channel}", self.address), format!("{:02X}C{channel}R", self.address));
+        let command = format!("${:02X}8C{channel}", self.address);
+        let start = format!("{:02X}C{channel}R", self.address);
         let read = |body: &[u8]| u8::from_str_radix(str::from_utf8(body).ok()?.strip_prefix(&start)?, 16).ok();
         for _ in (0..2).filter(|_| !self.has_one_range) {
             match self.ask(wire, command.clone(), "read a channel's range", b'!', read).await {

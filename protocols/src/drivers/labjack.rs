@@ -88,7 +88,8 @@ fn switch(on: bool) -> Write {
 fn start(rate: f64, addresses: &[u16]) -> Vec<Write> {
     // Whole scans in each packet, about fifty packets a second.
     let scans = ((rate / 50.0) as usize).clamp(1, MOST_SAMPLES / addresses.len());
-    let (channels, samples) = (addresses.len() as f64, (scans * addresses.len()) as f64);
+    let channels = addresses.len() as f64;
+    let samples = (scans * addresses.len()) as f64;
     // A stream's codes do not say their range, and another than ±10 V may have been saved on the device.
     let mut writes: Vec<Write> = addresses
         .iter()
@@ -143,8 +144,8 @@ mod tests {
 
     #[test]
     fn packets_give_volts_and_show_their_losses() {
-        let (mut received, mut next) =
-            ([packet(0, 0), packet(2, 0), packet(3, RECOVERED), packet(4, 2942)].concat(), None);
+        let mut received = [packet(0, 0), packet(2, 0), packet(3, RECOVERED), packet(4, 2942)].concat();
+        let mut next = None;
         let mut take = || take_packet(&mut received, 2, &mut next);
         let first = take().unwrap();
         assert!(!first.lost_before && first.samples[0] == 0.0 && (first.samples[1] - 10.1096).abs() < 1e-4);

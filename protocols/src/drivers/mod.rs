@@ -244,7 +244,7 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
     /// The bytes on the wire in each exchange of a poll that reads these blocks.
     fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize>;
 
-    /// The same for one write and its read-back.
+    /// The bytes on the wire in each exchange of one write and its read-back.
     fn write_bytes(&self) -> Vec<usize> {
         Vec::new()
     }
@@ -319,6 +319,8 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
 mod tests {
     #[test]
     fn each_protocol_finds_its_own_traits() {
-        super::ALL.iter().for_each(|traits| assert_eq!(traits.protocol.traits().name, traits.name));
+        for traits in super::ALL.iter() {
+            assert_eq!(traits.protocol.traits().name, traits.name);
+        }
     }
 }

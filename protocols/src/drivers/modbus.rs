@@ -81,7 +81,8 @@ impl Driver for Client {
 impl Client {
     pub(super) fn new(settings: &Settings<'_>) -> Self {
         let Settings { profile, address: unit, timeout, .. } = *settings;
-        let (writes_multiple, rtu_over_tcp) = (profile.writes_multiple, profile.rtu_over_tcp);
+        let writes_multiple = profile.writes_multiple;
+        let rtu_over_tcp = profile.rtu_over_tcp;
         Self { unit, timeout, first_register: profile.first_register, writes_multiple, rtu_over_tcp }
     }
 
@@ -155,7 +156,8 @@ impl Client {
         frame.tr_id = wire.next_sequence();
         let mut bytes = Vec::new();
         build(&mut frame, &mut bytes).map_err(|error| DeviceError::Misconfigured(error.to_string()))?;
-        let (function, asked) = (bytes[header + 1], &bytes[header + 2..header + 6]);
+        let function = bytes[header + 1];
+        let asked = &bytes[header + 2..header + 6];
         let body_length = data.map_or(4, |length| length + 1);
 
         // Noise and other requests' replies are stepped over, a byte at a time.
@@ -203,7 +205,8 @@ fn meaning(request: &[u8], register: u32) -> String {
     if !crate::trace::is_on() {
         return String::new();
     }
-    let (function, count) = (request[1], u16::from_be_bytes([request[4], request[5]]));
+    let function = request[1];
+    let count = u16::from_be_bytes([request[4], request[5]]);
     let work = match function {
         1 | 2 => format!("read {count} bits from {register}"),
         3 | 4 => format!("read {count} registers from {register}"),

@@ -127,7 +127,8 @@ impl Client {
 /// Takes whole packets from the front of `received`: AA, a type byte, and a little-endian float in
 /// which each AA is doubled. A packet counts only if what follows it, if anything, starts another.
 fn take_packets(received: &mut Vec<u8>) -> Batch {
-    let (mut batch, mut at) = (Batch::default(), 0);
+    let mut batch = Batch::default();
+    let mut at = 0;
     loop {
         match packet(&received[at..]) {
             Parsed::Whole(value, length) => {
@@ -186,7 +187,8 @@ mod tests {
     fn packets_are_read_however_they_are_split() {
         let stream = [&FOURTEEN_AND_A_HALF[..], &EIGHTY_FIVE, &FOURTEEN_AND_A_HALF].concat();
         for size in 1..stream.len() {
-            let (mut received, mut samples) = (Vec::new(), Vec::new());
+            let mut received = Vec::new();
+            let mut samples = Vec::new();
             for piece in stream.chunks(size) {
                 received.extend(piece);
                 let batch = take_packets(&mut received);

@@ -6,7 +6,7 @@ use physics::Unit;
 use strum::VariantArray;
 
 use super::{Instrument, Operation, Poll};
-use crate::{ByteOrder, DeviceError, Setting, Wire};
+use crate::{ByteOrder, CodedSetting, DeviceError, Wire};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Mismatch {
@@ -54,7 +54,7 @@ impl Instrument {
     }
 
     /// A setting's code. An instrument may refuse the register, or give no reply to it though it is there.
-    async fn code(&mut self, wire: &mut Wire, setting: &Setting, what: &str) -> Result<Option<f64>, DeviceError> {
+    async fn code(&mut self, wire: &mut Wire, setting: &CodedSetting, what: &str) -> Result<Option<f64>, DeviceError> {
         for _ in 0..2 {
             match self.read(wire, &setting.register).await {
                 Err(DeviceError::Exception { code: 1..=3, .. }) => return Ok(None),
@@ -90,7 +90,8 @@ impl Instrument {
     /// Asks the instrument for its byte order or, failing that, sees which order makes sense of its floats.
     async fn other_byte_order(&mut self, wire: &mut Wire) -> Result<Option<ByteOrder>, DeviceError> {
         const POLLS: usize = 6;
-        let (profile, ours) = (self.profile.clone(), self.profile.byte_order);
+        let profile = self.profile.clone();
+        let ours = self.profile.byte_order;
         let mut told = None;
         if let Some(setting) = profile.byte_order_setting.as_ref().filter(|setting| setting.verified) {
             let name = self.code(wire, setting, "its byte order").await?.and_then(|code| setting.name_of(code));

@@ -26,7 +26,7 @@ use crate::{DeviceError, Endpoint, Profile, Register, Wire, Write, wait_until};
 
 /// One input's value, in the input's own unit. An infinity is past the end of the instrument's range.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Reading {
+pub struct InputValue {
     /// Its index in the profile.
     pub input: usize,
     pub value: f64,
@@ -37,7 +37,7 @@ pub struct Reading {
 #[derive(Debug, Clone, Default)]
 pub struct Poll {
     /// An input that is sent unasked is here once for each time that it came since the last poll.
-    pub readings: Vec<Reading>,
+    pub readings: Vec<InputValue>,
     /// What the instrument says is wrong with it.
     pub fault: Option<String>,
     /// Each watched output that no longer holds what was written, with what it holds.
@@ -88,7 +88,8 @@ impl Instrument {
             registers.extend(profile.outputs.first().map(|output| output.read_back.unwrap_or(output.register)));
         }
         let unit = inputs.first().and_then(|input| input.1.clone());
-        let (polled, scan) = (inputs.iter().map(|input| input.0).collect(), Scan::of(&profile, &registers));
+        let polled = inputs.iter().map(|input| input.0).collect();
+        let scan = Scan::of(&profile, &registers);
         let named = |(input, unit): &(usize, Option<Unit>)| (*input, unit.as_ref().map(Unit::to_string));
         Self {
             driver: (profile.protocol.traits().driver)(Settings {
@@ -152,14 +153,15 @@ impl Instrument {
 
     async fn poll_fields(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
         let fields = self.driver.read_fields(wire, &self.blocks).await?;
-        let (inputs, described) = (&self.inputs, &self.profile.inputs);
+        let inputs = &self.inputs;
+        let described = &self.profile.inputs;
         let input_at = |index: u16| {
             inputs.iter().map(|input| input.0).filter(move |input| described[*input].register.address == index)
         };
         let mut poll =
             Poll { fault: fields.fault.clone(), notices: Vec::from_iter(fields.notice.clone()), ..Poll::default() };
         for field in &fields.values {
-            let reading = |input: usize| Reading {
+            let reading = |input: usize| InputValue {
                 input,
                 value: field.value_of(&self.profile.inputs[input].register),
                 at: field.at,
@@ -169,10 +171,12 @@ impl Instrument {
         for (index, at, cause) in &fields.missed {
             poll.missed.extend(input_at(*index).map(|input| (input, *at, cause.clone())));
         }
-        let is_missing =
-            |input: &usize| self.driver.reads_all_fields() && poll.readings.iter().all(|own| own.input != *input);
+        let is_missing = |input: &usize| {
+            self.driver.reads_all_fields() && poll.readings.iter().all(|reading| reading.input != *input)
+        };
         if let Some(input) = self.inputs.iter().map(|input| input.0).find(is_missing) {
-            let (count, name) = (fields.values.len(), &self.profile.inputs[input].name);
+            let count = fields.values.len();
+            let name = &self.profile.inputs[input].name;
             return Err(DeviceError::Misconfigured(format!("its reply has {count} numbers, and none for {name}")));
         }
         self.judge(&mut poll, |register| fields.last_of(register));
@@ -180,7 +184,8 @@ impl Instrument {
     }
 
     async fn poll_registers(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
-        let (mut poll, order) = (Poll::default(), self.profile.byte_order);
+        let mut poll = Poll::default();
+        let order = self.profile.byte_order;
         let scan = self.scan.clone().filter(Scan::is_in_use);
         for block in scan.as_ref().map_or(self.blocks.clone(), |scan| vec![scan.block()]) {
             let answer = self.driver.read_words(wire, block).await?;
@@ -193,7 +198,7 @@ impl Instrument {
             };
             for (input, _) in &self.inputs {
                 let value = value_of(&self.profile.inputs[*input].register);
-                poll.readings.extend(value.map(|value| Reading { input: *input, value, at: answer.at }));
+                poll.readings.extend(value.map(|value| InputValue { input: *input, value, at: answer.at }));
             }
             self.judge(&mut poll, value_of);
         }

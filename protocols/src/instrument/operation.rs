@@ -132,7 +132,8 @@ impl Instrument {
 
     /// Does what a trace says was done, and gives what came of it. `None` if the profile lacks an input or an output.
     pub async fn repeat(&mut self, wire: &mut Wire, Begun { operation, sequence }: &Begun) -> Option<Vec<String>> {
-        let (input_count, output_count) = (self.profile.inputs.len(), self.profile.outputs.len());
+        let input_count = self.profile.inputs.len();
+        let output_count = self.profile.outputs.len();
         wire.sequence = *sequence;
         let done = match operation {
             Operation::Verify => self.verify(wire).await,

@@ -7,7 +7,7 @@ use tokio::time::Instant;
 
 use super::blocks::{Block, blocks};
 use super::{Instrument, Operation, Poll};
-use crate::{DeviceError, Endpoint, Feedback, Output, Register, Wire, Write};
+use crate::{DeviceError, Endpoint, Feedback, ProfileOutput, Register, Wire, Write};
 
 /// An output that a rig uses.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -49,7 +49,8 @@ impl Written {
     }
 
     fn confirm(&mut self, held: f64, shown: f64, tolerance: f64) {
-        (self.confirmed, self.unconfirmed) = (Some((held, tolerance)), Vec::new());
+        self.confirmed = Some((held, tolerance));
+        self.unconfirmed = Vec::new();
         self.ramp = ((shown - held).abs() > tolerance).then(|| (shown, Instant::now()));
     }
 
@@ -58,7 +59,9 @@ impl Written {
         const STALL: Duration = Duration::from_secs(10);
         let Some((held, tolerance)) = self.confirmed else { return false };
         let is_between = |from: f64, to: f64| (from.min(to) - tolerance..=from.max(to) + tolerance).contains(&found);
-        if let Some((shown, moved)) = self.ramp.take().filter(|_| (found - held).abs() > tolerance) {
+        if let Some((shown, moved)) = self.ramp.take()
+            && (found - held).abs() > tolerance
+        {
             let moved = if found == shown { moved } else { Instant::now() };
             let is_on_its_way =
                 self.unconfirmed.iter().chain([&held]).any(|to| is_between(shown, *to)) && moved.elapsed() < STALL;
@@ -69,7 +72,7 @@ impl Written {
     }
 }
 
-fn read_back(output: &Output) -> Register {
+fn read_back(output: &ProfileOutput) -> Register {
     output.read_back.unwrap_or(output.register)
 }
 
@@ -79,11 +82,15 @@ impl Instrument {
         self.driver.use_outputs(&outputs, watchdog);
         let wanted = outputs.iter().filter(|output| output.is_watched || output.is_read).map(|output| output.index);
         self.read_back = wanted.filter(|index| self.driver.shows_output(*index)).collect();
-        (self.usage.device, self.usage.outputs, self.usage.watchdog) = (device.to_owned(), outputs, watchdog);
+        self.usage.device = device.to_owned();
+        self.usage.outputs = outputs;
+        self.usage.watchdog = watchdog;
         let registers = self.read_back.iter().map(|output| read_back(&self.profile.outputs[*output]));
         let are_polled = self.profile.protocol.is_text() && self.driver.reads_all_fields();
         let registers: Vec<Register> = registers.filter(|_| !are_polled).collect();
-        if let Some(first) = registers.first().filter(|_| self.has_nothing_to_read) {
+        if let Some(first) = registers.first()
+            && self.has_nothing_to_read
+        {
             self.blocks = blocks(vec![*first]);
         }
         let is_polled = |register: &Register| self.blocks.iter().any(|block| block.holds(register));
@@ -133,7 +140,9 @@ impl Instrument {
         give_way: impl Fn() -> bool,
     ) -> Result<Poll, DeviceError> {
         self.traced(wire, Operation::ReadOutputs, async move |this, wire| {
-            let (mut poll, mut next, order) = (Poll::default(), 0, this.profile.byte_order);
+            let mut poll = Poll::default();
+            let mut next = 0;
+            let order = this.profile.byte_order;
             while let Some(&block) = this.output_blocks.get(next).filter(|_| !give_way()) {
                 if this.profile.protocol.is_text() {
                     let fields = this.driver.read_fields(wire, &[block]).await?;
@@ -157,7 +166,8 @@ impl Instrument {
 
     /// Gives each output in a block a block of its own, and says whether there were several.
     fn split(&mut self, index: usize) -> bool {
-        let (block, outputs) = (self.output_blocks[index], &self.profile.outputs);
+        let block = self.output_blocks[index];
+        let outputs = &self.profile.outputs;
         let registers = self.read_back.iter().map(|output| read_back(&outputs[*output]));
         let own = registers.filter(|register| block.holds(register)).flat_map(|register| blocks(vec![register]));
         let smaller: Vec<Block> = own.filter(|own| own.count < block.count).collect();
@@ -231,8 +241,8 @@ impl Instrument {
         let words = self.send(wire, Write::of(output.register, value)).await?;
         let held = self.read(wire, &read_back(output)).await?;
         // A converter may report the nearest value that it can make.
-        let (sent, tolerance) =
-            (output.register.decode(&words, profile.byte_order), 1e-3 * (output.range[1] - output.range[0]));
+        let sent = output.register.decode(&words, profile.byte_order);
+        let tolerance = 1e-3 * (output.range[1] - output.range[0]);
         if held.is_nan() || (held - sent).abs() > tolerance {
             return misread();
         }

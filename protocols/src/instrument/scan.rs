@@ -85,7 +85,8 @@ impl Instrument {
         let Some((status, copy)) = status.and_then(|status| Some((status, scan.copy_of(&status)?))) else {
             return Ok(is_listed);
         };
-        let (own, copies) = (self.read(wire, &status).await?, self.driver.read_words(wire, scan.block()).await?);
+        let own = self.read(wire, &status).await?;
+        let copies = self.driver.read_words(wire, scan.block()).await?;
         Ok(scan.block().value(&copies.value, &copy, self.profile.byte_order) == Some(own))
     }
 }

@@ -4,7 +4,7 @@ use physics::Unit;
 
 use super::{Instrument, Operation};
 use crate::profile::Variable;
-use crate::{DeviceError, Route, SampleStream, Setting, Wire, Write};
+use crate::{CodedSetting, DeviceError, Route, SampleStream, Wire, Write};
 
 impl Instrument {
     /// Checks the settings that the readings depend on. It changes none.
@@ -112,7 +112,7 @@ impl Instrument {
         self.switch_stream(wire, rate, inputs).await.map(drop)
     }
 
-    /// The same, and gives the stream if that comes over the bus.
+    /// Starts or stops a stream, and gives the stream if that comes over the bus.
     pub async fn switch_stream(
         &mut self,
         wire: &mut Wire,
@@ -140,7 +140,7 @@ impl Instrument {
     }
 
     /// The name that a setting's code stands for. `None` if the instrument refuses it or the code is not known.
-    pub async fn setting(&mut self, wire: &mut Wire, setting: &Setting) -> Option<String> {
+    pub async fn setting(&mut self, wire: &mut Wire, setting: &CodedSetting) -> Option<String> {
         setting.name_of(self.read(wire, &setting.register).await.ok()?).map(str::to_owned)
     }
 

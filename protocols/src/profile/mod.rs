@@ -67,10 +67,10 @@ pub struct Profile {
     pub zero: Vec<Write>,
     pub watchdog: Option<Watchdog>,
     /// Where the instrument tells its byte order.
-    pub byte_order_setting: Option<Setting>,
+    pub byte_order_setting: Option<CodedSetting>,
     pub status: Option<Status>,
     pub inputs: Vec<Input>,
-    pub outputs: Vec<Output>,
+    pub outputs: Vec<ProfileOutput>,
     /// The silence that it needs before a request.
     pub request_gap: Duration,
     /// How long it may need to start, once its port is opened or its program is run.
@@ -105,7 +105,7 @@ pub struct Input {
     pub resolution: Option<f64>,
     pub expect: Option<Expectation>,
     /// Where the instrument tells the input's unit.
-    pub unit_setting: Option<Setting>,
+    pub unit_setting: Option<CodedSetting>,
     /// Whether a source confirms the register.
     pub verified: bool,
     /// Values that are no measurement, each with the NaN or the infinity that it stands for.
@@ -114,13 +114,13 @@ pub struct Input {
 
 /// A register whose codes stand for names.
 #[derive(Debug, Clone)]
-pub struct Setting {
+pub struct CodedSetting {
     pub register: Register,
     pub codes: Vec<(u32, String)>,
     pub verified: bool,
 }
 
-impl Setting {
+impl CodedSetting {
     pub(crate) fn name_of(&self, code: f64) -> Option<&str> {
         self.codes.iter().find(|(known, _)| f64::from(*known) == code).map(|(_, name)| name.as_str())
     }
@@ -163,7 +163,7 @@ pub struct Expectation {
 }
 
 #[derive(Debug, Clone)]
-pub struct Output {
+pub struct ProfileOutput {
     pub name: String,
     pub register: Register,
     /// Where the value is read back, if not where it is written.
@@ -211,7 +211,7 @@ impl Write {
     }
 }
 
-impl Output {
+impl ProfileOutput {
     /// Whether it is only ever on or off.
     pub fn is_switch(&self) -> bool {
         self.read_back.unwrap_or(self.register).bit.is_some()

@@ -30,7 +30,8 @@ pub struct Number {
 impl Pattern {
     /// `numbers` are the names that stand for numbers. Any other name stands for any text.
     pub(crate) fn parse(spelling: &str, numbers: &[&str]) -> Result<Self, String> {
-        let (mut parts, mut rest) = (Vec::new(), spelling.trim());
+        let mut parts = Vec::new();
+        let mut rest = spelling.trim();
         while let Some(first) = rest.chars().next() {
             let (part, length) = match first {
                 '{' | '}' if rest[1..].starts_with(first) => (Part::Text(first.into()), 2),
@@ -82,7 +83,8 @@ impl Pattern {
 
     /// The numbers in a line, by name, if the whole line matches.
     pub fn read(&self, line: &str) -> Option<Vec<(&str, Number)>> {
-        let (mut numbers, mut rest) = (Vec::new(), line.trim());
+        let mut numbers = Vec::new();
+        let mut rest = line.trim();
         for (index, part) in self.parts.iter().enumerate() {
             let next = self.parts.get(index + 1);
             rest = match part {

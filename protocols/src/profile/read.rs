@@ -7,8 +7,8 @@ use physics::{Dimension, Unit};
 
 use super::text::{STATUS, TextReader};
 use super::{
-    Bank, ByteOrder, Encoding, Expectation, Feedback, Input, Output, Profile, Protocol, Register, ScanBuffer, Setting,
-    Status, Watchdog, Write,
+    Bank, ByteOrder, CodedSetting, Encoding, Expectation, Feedback, Input, Profile, ProfileOutput, Protocol, Register,
+    ScanBuffer, Status, Watchdog, Write,
 };
 use crate::drivers::Values;
 use crate::{Parity, Program};
@@ -23,14 +23,16 @@ pub(super) fn profile(document: &Document) -> Option<Profile> {
     let mut root = document.root();
     let first_register = root.get("first_register").and_then(|item| item.integer(0..=400_001)).unwrap_or(0);
     let protocol = root.get("protocol").and_then(|item| item.choice(&Protocol::by_name())).unwrap_or(Protocol::Modbus);
-    let (traits, source) = (protocol.traits(), document.source());
-    let (input_items, output_items) = (root.named("inputs"), root.named("outputs"));
+    let traits = protocol.traits();
+    let source = document.source();
+    let input_items = root.named("inputs");
+    let output_items = root.named("outputs");
     let names: Vec<&str> = input_items.iter().map(Item::key).collect();
     let all_names = input_items.iter().chain(&output_items).map(Item::key);
     let text = (traits.values == Values::Patterns).then(|| TextReader::new(&mut root, all_names));
     let mut reader = Reader { first_register, protocol, text, fields: 0 };
     let inputs = input_items.iter().filter_map(|item| reader.input(*item)).collect();
-    let outputs: Vec<Output> = output_items.iter().filter_map(|item| reader.output(*item, &names)).collect();
+    let outputs: Vec<ProfileOutput> = output_items.iter().filter_map(|item| reader.output(*item, &names)).collect();
     let status = root.get("status").and_then(|item| reader.status(item));
     let is_program = traits.values == Values::Named;
     let program = is_program.then(|| Program::read(root.get("command")?, &source.path)).flatten();
@@ -142,7 +144,8 @@ impl Reader<'_> {
             return if is_written { self.writable(table) } else { self.register(table) };
         }
         let is_switch = table.get("switch").and_then(|item| item.flag()).unwrap_or(false);
-        let ((scale, offset), address) = (scale_and_offset(table), self.fields);
+        let (scale, offset) = scale_and_offset(table);
+        let address = self.fields;
         self.fields = self.fields.checked_add(1)?;
         Some(Register {
             bit: is_switch.then_some(0),
@@ -200,11 +203,13 @@ impl Reader<'_> {
                 return item.refuse("this protocol has no registers to write", "remove it");
             }
             let after = duration(table.get("after"), 1.0).unwrap_or_default();
-            let (register, item) = (self.writable(&mut table), table.need("value")?);
+            let register = self.writable(&mut table);
+            let item = table.need("value")?;
             if matches!(key, "arm" | "watchdog") && item.spelling().is_some_and(|text| text.parse::<f64>().is_err()) {
                 return Some(Write { register: register?, value: 0.0, variable: Some(item.variant()?), after });
             }
-            let (register, value) = (register?, item.number()?);
+            let register = register?;
+            let value = item.number()?;
             let fits = register.encode(value, ByteOrder::Abcd).map(|_| Write { after, ..Write::of(register, value) });
             fits.or_else(|| item.refuse(format!("{value} does not fit the register"), "check its type"))
         };
@@ -221,9 +226,9 @@ impl Reader<'_> {
         })
     }
 
-    fn setting(&self, item: Item<'_>) -> Option<Setting> {
+    fn setting(&self, item: Item<'_>) -> Option<CodedSetting> {
         let mut table = item.table()?;
-        Some(Setting {
+        Some(CodedSetting {
             codes: numbered(&mut table, "codes", 65_535),
             verified: verified(&mut table),
             register: self.register(&mut table)?,
@@ -232,7 +237,8 @@ impl Reader<'_> {
 
     fn scan_buffer(&self, item: Item<'_>) -> Option<ScanBuffer> {
         let mut table = item.table()?;
-        let (first, reply_delay) = (self.first_register, duration(table.need("reply_delay"), 10.0));
+        let first = self.first_register;
+        let reply_delay = duration(table.need("reply_delay"), 10.0);
         let [list, data] =
             ["list", "data"].map(|key| Some((table.need(key)?.integer(first..=first + 65_000)? - first) as u16));
         Some(ScanBuffer {
@@ -294,11 +300,12 @@ impl Reader<'_> {
         Some(Expectation { register: register?, values: values?, otherwise, verified })
     }
 
-    fn output(&mut self, item: Item<'_>, inputs: &[&str]) -> Option<Output> {
+    fn output(&mut self, item: Item<'_>, inputs: &[&str]) -> Option<ProfileOutput> {
         let mut table = item.table()?;
         let is_read = self.text.as_mut().is_none_or(|text| text.output(item.key(), &mut table).is_some());
         let register = self.own_register(&mut table, true).filter(|_| is_read);
-        let (start, stop) = (self.writes(&mut table, "start"), self.writes(&mut table, "stop"));
+        let start = self.writes(&mut table, "start");
+        let stop = self.writes(&mut table, "stop");
         let [position, running] =
             ["position", "running"].map(|key| table.get(key).and_then(|item| item.one_of("input", inputs)));
         if let Some(text) = &self.text
@@ -315,8 +322,17 @@ impl Reader<'_> {
         let unit = table.get("unit").and_then(|item| item.unit());
         let range = table.get("range").map(|item| item.range(Dimension::NONE));
         let name = item.key().to_owned();
-        let mut output =
-            Output { name, register: register?, read_back, watchdog, unit, range: [0.0, 1.0], start, stop, feedback };
+        let mut output = ProfileOutput {
+            name,
+            register: register?,
+            read_back,
+            watchdog,
+            unit,
+            range: [0.0, 1.0],
+            start,
+            stop,
+            feedback,
+        };
         if output.is_switch() {
             output.unit = Some(Unit::si(Dimension::NONE));
         } else if range.is_none() && self.text.is_some() {

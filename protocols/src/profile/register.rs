@@ -113,7 +113,8 @@ impl Register {
 
     /// The value that is read when the instrument sends this number. A manual may write 0x8000 for -32768.
     pub(crate) fn value_when_sent(&self, number: f64) -> Option<f64> {
-        let (size, whole) = (2f64.powi(16 * i32::from(self.count())), number as i128);
+        let size = 2f64.powi(16 * i32::from(self.count()));
+        let whole = number as i128;
         Some(match self.encoding {
             _ if self.bank == Bank::Field => number * self.scale + self.offset,
             Encoding::F32 => self.value_of((number as f32).to_bits().into()),

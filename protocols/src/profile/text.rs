@@ -146,21 +146,23 @@ impl<'a> TextReader<'a> {
     }
 
     fn command(&self, table: &mut Table<'_>, value: Option<&str>) -> Option<TextCommand> {
-        let (write, acknowledge) = (table.need("write"), self.patterns(table.get("acknowledge")));
+        let write = table.need("write");
+        let acknowledge = self.patterns(table.get("acknowledge"));
         Some(TextCommand { write: self.request(write?, value)?, acknowledge: acknowledge?, is_secret: false })
     }
 
     fn expectation(&self, item: Item<'_>) -> Option<TextExpectation> {
         let mut table = item.table()?;
         let [request, reply, otherwise] = ["request", "reply", "otherwise"].map(|key| table.need(key));
-        let (request, replies) = (self.request(request?, None)?, self.patterns(Some(reply?))?);
+        let request = self.request(request?, None)?;
+        let replies = self.patterns(Some(reply?))?;
         Some(TextExpectation { request, replies, otherwise: otherwise?.text()?.to_owned() })
     }
 
     fn query(&self, name: &str, [request, reply]: [Option<Item<'_>>; 2]) -> Option<Query> {
         let with_value = |item: Item<'_>| {
             let pattern = self.pattern(item)?.renamed(VALUE, name);
-            match pattern.names().filter(|own| *own == name).count() {
+            match pattern.names().filter(|names| *names == name).count() {
                 1 => Some(pattern),
                 _ => item
                     .refuse(format!("this needs one place for {name}"), format!("write {{value}} or {{{name}}} there")),
@@ -173,7 +175,8 @@ impl<'a> TextReader<'a> {
 
     /// Adds the field of an input or of the status word.
     pub(super) fn input(&mut self, name: &str, table: &mut Table<'_>, sentinels: &[(Item<'_>, f64)]) -> Option<()> {
-        let (request, reply) = (table.get("request"), table.get("reply"));
+        let request = table.get("request");
+        let reply = table.get("reply");
         let query = match reply.or(self.usual[1]) {
             None => table.need("reply").and(None),
             usual => self.query(name, [request.or(self.usual[0].filter(|_| reply.is_none())), usual]),
@@ -185,8 +188,8 @@ impl<'a> TextReader<'a> {
     }
 
     pub(super) fn output(&mut self, name: &str, table: &mut Table<'_>) -> Option<()> {
-        let (write, query) =
-            (self.command(table, Some(name)), self.query(name, ["request", "reply"].map(|key| table.get(key))));
+        let write = self.command(table, Some(name));
+        let query = self.query(name, ["request", "reply"].map(|key| table.get(key)));
         let resolution =
             table.get("resolution").and_then(|item| item.positive(physics::Dimension::NONE)).unwrap_or(0.0);
         let query = query.zip(write).and_then(|(query, write)| match (&query.request, query.replies.is_empty()) {

@@ -134,7 +134,9 @@ impl Wire {
     /// Goes on over another link to the same bus, still wary of late replies.
     pub fn replace_link(&mut self, link: Box<dyn Link>) {
         self.tracer.note(TraceKind::Reopened, "opened again", ());
-        (self.link, self.opened, self.is_sorted) = (link, (Instant::now(), self.replies), false);
+        self.link = link;
+        self.opened = (Instant::now(), self.replies);
+        self.is_sorted = false;
         self.has_sent = false;
     }
 
@@ -182,7 +184,8 @@ impl Wire {
     /// Reads the link all the time from now on. Only what the sorter calls a reply reaches an exchange.
     pub(crate) fn sort_with(&mut self, sorter: impl Sorter) {
         let link = std::mem::replace(&mut self.link, Box::new(tokio::io::empty()));
-        (self.link, self.is_sorted) = (sorting::start(link, sorter, self.tracer.clone()), true);
+        self.link = sorting::start(link, sorter, self.tracer.clone());
+        self.is_sorted = true;
     }
 
     /// Sends a request, and gives the bytes received to `find` until it finds the reply in them.
@@ -195,7 +198,7 @@ impl Wire {
         self.explained_exchange(request, find, |_| "the reply".to_owned()).await
     }
 
-    /// The same for a reply that a person cannot read, which `explain` puts into words for a trace.
+    /// An exchange with a reply that a person cannot read, which `explain` puts into words for a trace.
     pub(crate) async fn explained_exchange<T>(
         &mut self,
         request: &Request<'_>,
@@ -320,7 +323,8 @@ impl Wire {
     /// Sends a request to a device that has just been silent, and leaves only the time for a prompt reply.
     pub(crate) async fn send_unheard(&mut self, request: &Request<'_>) {
         const PROMPT: Duration = Duration::from_millis(20);
-        let (asked, brief) = (Instant::now(), Request { timeout: request.timeout.min(PROMPT), ..*request });
+        let asked = Instant::now();
+        let brief = Request { timeout: request.timeout.min(PROMPT), ..*request };
         drop(self.attempt(&brief, &|_| None::<()>, &|()| String::new()).await);
         self.unanswered.extend(request.station.map(|station| (station, asked)));
     }
@@ -378,7 +382,8 @@ impl Wire {
 
     /// Throws input away until there has been none for `quiet`.
     async fn discard(&mut self, quiet: Duration) -> Result<(), DeviceError> {
-        let (mut scrap, mut total) = ([0; 256], 0);
+        let mut scrap = [0; 256];
+        let mut total = 0;
         let give_up = Instant::now() + 4 * quiet + Duration::from_millis(100);
         while total < MOST_BYTES && Instant::now() < give_up {
             let read = if quiet.is_zero() {

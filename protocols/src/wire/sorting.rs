@@ -35,7 +35,8 @@ pub(crate) trait Sorter: Send + 'static {
 
 /// Gives a link that reads only the replies.
 pub(super) fn start(link: Box<dyn Link>, mut sorter: impl Sorter, tracer: Tracer) -> Box<dyn Link> {
-    let ((mut reader, writer), (sender, replies)) = (tokio::io::split(link), mpsc::channel(MOST_REPLIES));
+    let (mut reader, writer) = tokio::io::split(link);
+    let (sender, replies) = mpsc::channel(MOST_REPLIES);
     let mut task = JoinSet::new();
     task.spawn(async move {
         let Err(error) = sort(&mut reader, &mut sorter, &sender, &tracer).await;
@@ -57,7 +58,8 @@ async fn sort(
         if reader.read_buf(&mut received).await? == 0 {
             return Err(io::ErrorKind::UnexpectedEof.into());
         }
-        let (at, mut used) = (Instant::now(), 0);
+        let at = Instant::now();
+        let mut used = 0;
         loop {
             let rest = &received[used..];
             let taken = sorter.take(rest, at).inspect_err(|cause| {

@@ -45,7 +45,8 @@ pub(super) fn span(values: impl Iterator<Item = f64> + Clone) -> f64 {
 
 pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Output) -> Result<(), Failure> {
     let (model, reference) = settings(fitting, &points.unit)?;
-    let (fit, unit) = (points.fit(model, reference)?, &points.unit);
+    let fit = points.fit(model, reference)?;
+    let unit = &points.unit;
     let share = fit.uncertainty / span(points.pairs.iter().map(|[_, reference]| *reference));
     if share > 0.1 {
         warn(format!(
@@ -67,8 +68,9 @@ pub(super) fn fit(points: &Points, fitting: &Fitting, subject: &str, output: Out
     }
 
     let mut document = json!(fit);
-    (document["signal_unit"], document["unit"], document["points"]) =
-        (points.signal_unit.to_string().into(), unit.to_string().into(), json!(points.pairs));
+    document["signal_unit"] = points.signal_unit.to_string().into();
+    document["unit"] = unit.to_string().into();
+    document["points"] = json!(points.pairs);
     document["certificate"] = json!(fitting.out.as_ref().map(|path| path.display().to_string()));
     output.result(&document, || {
         let row =

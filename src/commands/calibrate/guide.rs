@@ -28,7 +28,8 @@ pub(super) fn guide(rig: &Rig, channel: &str, seconds: f64, fitting: &Fitting, o
         keep_clear(&path, fitting)?;
     }
     let in_file = |error: io::Error| Failure::Io(path.clone(), error);
-    let (mut file, mut scatters) = (File::create(&path).map_err(in_file)?, Vec::new());
+    let mut file = File::create(&path).map_err(in_file)?;
+    let mut scatters = Vec::new();
     let mut points = Points { signal_unit: first.signal_unit, unit: first.unit, pairs: Vec::new() };
     let example = format!("\"0 {}\"", points.unit.dimension().usual_unit());
     say(format!("Step the reference up through the range and back down. Each point is saved in {}.", path.display()));

@@ -83,13 +83,15 @@ fn bend(
 ) -> Result<(), Failure> {
     let mut request = Request::new(Kind::Stats);
     request.window = window;
-    let (mut entries, mut rows) = (Vec::<Value>::new(), Vec::new());
+    let mut entries = Vec::<Value>::new();
+    let mut rows = Vec::new();
     for source in sources {
         let recording = source::open(source, None, rig, database)?;
         for length in bend_lengths(&recording, &request)? {
             let speed = recording.setting(pump, length.window_s[1])?;
             let mut entry = json!(length);
-            (entry["source"], entry["pump_speed"]) = (source.display().to_string().into(), json!(speed));
+            entry["source"] = source.display().to_string().into();
+            entry["pump_speed"] = json!(speed);
             entries.push(entry);
             rows.push(vec![
                 source.display().to_string(),

@@ -20,7 +20,8 @@ pub(super) fn map(map: Option<&PatternMap>, points: &[Prediction]) -> String {
             let distance = |at: &usize| (axis[*at] / speed).ln().abs();
             (0..axis.len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(0)
         };
-        let (row, column) = (&mut rows[nearest(liquid, point.liquid_m_per_s)], nearest(gas, point.gas_m_per_s));
+        let row = &mut rows[nearest(liquid, point.liquid_m_per_s)];
+        let column = nearest(gas, point.gas_m_per_s);
         let label: Vec<char> = format!("{index}").chars().collect();
         let is_free = |cells: &&mut [char]| {
             points.len() > 1 && cells.iter().all(|cell| SHADES.iter().any(|(_, shade)| shade == cell))

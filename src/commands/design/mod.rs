@@ -21,7 +21,8 @@ pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> 
     };
     let usage = |error: DesignError| Failure::Usage(error.to_string());
     let mut designer = Designer::new(&rig).map_err(usage)?;
-    let (density, diameter) = (arguments.solids_density, arguments.solids_size);
+    let density = arguments.solids_density;
+    let diameter = arguments.solids_size;
     designer.solids = arguments.solids.map(|fraction| Solids { fraction, density, diameter });
     designer.inclination = arguments.inclination.to_radians();
     if !arguments.orifice.is_empty() {

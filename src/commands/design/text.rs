@@ -1,7 +1,7 @@
 //! A design as text for people.
 
 use physics::{Dimension, Unit};
-use plan::design_result::{Leak, PlanDesign, PointDesign, Prediction, Slugs, Transducer};
+use plan::design_result::{PlanDesign, PointDesign, PredictedLeak, PredictedSlugs, Prediction, Transducer};
 use report::view::{self, Shown, columns, duration, figures};
 use rig::Units;
 
@@ -65,11 +65,13 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
         names => format!("; not past it: {names}"),
     };
     let slugs = match point.slugs {
-        Slugs::Expected { frequency_hz, law, record_s, sample_rate_hz } => {
-            let (frequency, record, rate) = (si(frequency_hz), duration(record_s), figures(sample_rate_hz, 2));
+        PredictedSlugs::Expected { frequency_hz, law, record_s, sample_rate_hz } => {
+            let frequency = si(frequency_hz);
+            let record = duration(record_s);
+            let rate = figures(sample_rate_hz, 2);
             Some(format!("{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"))
         }
-        Slugs::None { .. } => None,
+        PredictedSlugs::None { .. } => None,
     };
     let air = has_gas.then(|| {
         let share = point.air.share_of_supply.map(|share| format!("{:.0} % of the supply", 100.0 * share));
@@ -91,7 +93,7 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
         ("Air demand", air),
     ];
     let lines: String = lines.into_iter().filter_map(|(name, line)| Some(format!("{name:<17}{}\n", line?))).collect();
-    let leak = |leak: &Leak| {
+    let leak = |leak: &PredictedLeak| {
         vec![
             shown(leak.orifice_m, 1e-3),
             units.length.figures(leak.position_m, 3),
@@ -99,7 +101,8 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
             shown(leak.flow_fraction, 0.01),
         ]
     };
-    let (at, flow) = (units.length.heading("at"), units.flow.heading("leak"));
+    let at = units.length.heading("at");
+    let flow = units.flow.heading("leak");
     let leaks = columns(&["orifice, mm", &at, &flow, "% of the liquid"], point.leaks.iter().map(leak));
     [
         lines,
@@ -131,10 +134,10 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
     let needs = |point: &Prediction| {
         let given = |value: f64, unit: f64| if value > 0.0 { shown(value, unit) } else { String::new() };
         let [frequency, record, rate] = match point.slugs {
-            Slugs::Expected { frequency_hz, record_s, sample_rate_hz, .. } => {
+            PredictedSlugs::Expected { frequency_hz, record_s, sample_rate_hz, .. } => {
                 [given(frequency_hz, 1.0), duration(record_s), figures(sample_rate_hz, 2)]
             }
-            Slugs::None { .. } => Default::default(),
+            PredictedSlugs::None { .. } => Default::default(),
         };
         let air = given(point.air.share_of_supply.unwrap_or(0.0), 0.01);
         vec![
@@ -154,7 +157,8 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
         .collect();
     let leaks = |point: &Prediction| point.leaks.iter().map(|leak| shown(leak.flow_fraction, 0.01)).collect();
     let [liquid, gas] = ["liquid", "gas"].map(|phase| units.flow.heading(phase));
-    let (inlet, entrance) = (units.pressure.heading("inlet"), units.length.heading("entrance"));
+    let inlet = units.pressure.heading("inlet");
+    let entrance = units.length.heading("entrance");
     [
         columns(
             &["", &liquid, &gas, "liquid, m/s", "gas, m/s", "Re", "pattern", &units.gradient.symbol, &inlet],
@@ -196,10 +200,16 @@ fn undeveloped(point: &Prediction) -> String {
 }
 
 fn transducers(transducers: &[Transducer], unit: &Shown) -> String {
-    let row = |own: &Transducer| {
-        let fitted = own.fitted_range_pa.map_or(String::new(), |range| unit.figures(range.high, 3));
-        let range = own.range_pa.map_or("above 70 bar".to_owned(), |range| unit.figures(range, 3));
-        vec![own.channel.clone(), unit.figures(own.mean_pa, 3), unit.figures(own.peak_pa, 3), range, fitted]
+    let row = |transducer: &Transducer| {
+        let fitted = transducer.fitted_range_pa.map_or(String::new(), |range| unit.figures(range.high, 3));
+        let range = transducer.range_pa.map_or("above 70 bar".to_owned(), |range| unit.figures(range, 3));
+        vec![
+            transducer.channel.clone(),
+            unit.figures(transducer.mean_pa, 3),
+            unit.figures(transducer.peak_pa, 3),
+            range,
+            fitted,
+        ]
     };
     columns(
         &["transducer", &unit.heading("mean"), "allow for", "range to choose", "range fitted"],

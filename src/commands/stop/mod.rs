@@ -23,14 +23,15 @@ pub(crate) enum Choice {
     Rig(PathBuf),
     /// Those that record to the database.
     Database,
-    /// The same if one of them is real, and else every real rig too.
+    /// The rigs that record to the database, and every real rig too if none of those is real.
     Nearest,
     All,
 }
 
 pub(crate) fn stop(choice: &Choice, database: &Path, output: Output) -> Result<(), Failure> {
     let registry = Registry::of_system();
-    let (mut others, mut left) = (registry.owners(), registry.left_running());
+    let mut others = registry.owners();
+    let mut left = registry.left_running();
     let has_local = others.iter().any(|owner| owner.rig.records_to(database) && !owner.rig.simulated);
     let is_meant = |rig: &RigUse| match choice {
         Choice::Rig(_) => false,
@@ -55,7 +56,8 @@ pub(crate) fn stop(choice: &Choice, database: &Path, output: Output) -> Result<(
     }
     // Somebody who has stopped a real rig need not hear of every simulation.
     for other in others.iter().filter(|other| !other.rig.simulated || reached.is_empty()) {
-        let (title, file) = (title(&Reached::under(other)), labfile::as_argument(&other.rig.file));
+        let title = title(&Reached::under(other));
+        let file = labfile::as_argument(&other.rig.file);
         lines.push(format!("Not stopped: {title}. To stop it:  flowloop stop --rig {file}"));
     }
     if reached.is_empty() {

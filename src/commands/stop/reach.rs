@@ -4,7 +4,9 @@ use std::path::Path;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
-use daq::{AskedStop, BarKind, Claimant, Claimed, Holder, Owner, Registry, RigUse, SafeState, Stopping, Unconfirmed};
+use daq::{
+    AskedStop, Claimant, Claimed, Holder, LockoutKind, Owner, Registry, RigUse, SafeState, Stopping, Unconfirmed,
+};
 use experiments::EMERGENCY_STOP;
 use experiments::snapshot::Snapshot;
 use labfile::Problems;
@@ -73,7 +75,8 @@ impl Reached {
 pub(super) fn through_owner(registry: &Registry, owner: &Owner, asked: &AskedStop) -> Reached {
     let mut reached = Reached::under(owner);
     let since = Instant::now();
-    let (mut patience, mut last_held) = (PATIENCE, since);
+    let mut patience = PATIENCE;
+    let mut last_held = since;
     while owner.command.answers_a_stop() && asked.is_stored && since.elapsed() < patience {
         // The holder is looked at first, since it answers before it lets go.
         let holder = asked.holder();
@@ -133,10 +136,10 @@ pub(super) fn unowned(
         claim => claim.map_err(|error| error.to_string()),
     };
     if let Ok(claim) = &claim {
-        claim.set_bar(BarKind::Latch, EMERGENCY_STOP);
+        claim.set_lockout(LockoutKind::Latch, EMERGENCY_STOP);
     }
     reached.send_safe_values(Ok(loaded), claim.as_ref().ok());
-    if let Err(cause) = claim.and_then(|claim| claim.store_bars().map_err(|error| error.to_string())) {
+    if let Err(cause) = claim.and_then(|claim| claim.store_lockouts().map_err(|error| error.to_string())) {
         reached.doubts.push(format!("The rig is not latched, and a flowloop may still be running it: {cause}."));
     }
     Ok(reached)

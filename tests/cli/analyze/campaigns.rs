@@ -27,7 +27,8 @@ fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_sh
     let lab = Lab::new();
     lab.edit("plans/leak-methods.toml", "[\"70 %\", \"90 %\"]", "[\"80 %\"]");
     let runs = &lab.json("run plans/leak-methods.toml --sim")["runs"];
-    let (shut, open) = (result(&runs[0], "leak"), result(&runs[1], "leak"));
+    let shut = result(&runs[0], "leak");
+    let open = result(&runs[1], "leak");
     assert!(
         shut["verdict"] == "no-leak" && shut["score"]["false_alarm"] == false && shut["score"]["opened_s"].is_null()
     );
@@ -90,7 +91,8 @@ fn a_slug_matrix_gives_the_papers_tables_and_correlations() {
         analysis = [{ kind = 'slugs' }, { kind = 'stats' }, { kind = 'campaign' }]",
     );
     let runs = &lab.json("run plan.toml --sim")["runs"];
-    let (campaign, stats) = (result(&runs[5], "campaign"), result(&runs[5], "stats"));
+    let campaign = result(&runs[5], "campaign");
+    let stats = result(&runs[5], "stats");
     assert!(number(&campaign["slug_frequency"]["mean_relative_error"]["recalibrated"]) < 0.06);
     assert!(
         number(&campaign["slug_frequency"]["mean_relative_error"]["manolis"]) > 0.25

@@ -174,9 +174,8 @@ fn it_names_most_of_the_patterns_that_shoham_saw() {
     let judge = |line: &str| {
         let (numbers, seen) = line.trim().rsplit_once(',').unwrap();
         let numbers: Vec<f64> = numbers.split(',').map(|cell| cell.parse().unwrap()).collect();
-        let (pipe, phase) = (Pipe::new(10.0, numbers[8], 0.0), |k: usize| {
-            (Fluid { density: numbers[4 + k], viscosity: numbers[2 + k] }, numbers[k])
-        });
+        let pipe = Pipe::new(10.0, numbers[8], 0.0);
+        let phase = |k: usize| (Fluid { density: numbers[4 + k], viscosity: numbers[2 + k] }, numbers[k]);
         let mut mixture = Mixture::new(&pipe, phase(0), phase(1));
         mixture.inclination = numbers[7].to_radians();
         (numbers[7].abs(), names.contains(&(seen, mixture.pattern().name())))

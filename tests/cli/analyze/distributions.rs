@@ -13,7 +13,8 @@ fn samples() -> Lab {
     };
     let row = |i: usize| {
         let [a, b, c, d, e] = [0; 5].map(|_| (-2.0 * even().ln()).sqrt() * (std::f64::consts::TAU * even()).cos());
-        let (two, three) = ([d, d, 4.0 + 0.5 * d][i % 3], [e, 5.0 + e, 5.0 + e, 12.0 + 2.0 * e][i % 4]);
+        let two = [d, d, 4.0 + 0.5 * d][i % 3];
+        let three = [e, 5.0 + e, 5.0 + e, 12.0 + 2.0 * e][i % 4];
         format!("{i},{a},{},{},{two},{three}\n", a + 0.01 + 0.2 * b, c + 0.05 * c * c)
     };
     let lab = Lab::new();
@@ -29,9 +30,11 @@ fn normality_and_mixtures_agree_with_statsmodels_and_scikit_learn() {
     for (column, name, components) in
         [(1, "normal", 1), (2, "twin", 1), (3, "skewed", 0), (4, "two", 2), (5, "three", 3)]
     {
-        let (ours, theirs) = (&found["channels"][name], scipy(&lab, "shape", "data.csv", &column.to_string()));
+        let ours = &found["channels"][name];
+        let theirs = scipy(&lab, "shape", "data.csv", &column.to_string());
         for (test, within) in [("anderson_darling", 1e-9), ("lilliefors", 0.1)] {
-            let ([statistic, p], own) = ([0, 1].map(|i| number(&theirs[test][i])), &ours["normality"][test]);
+            let [statistic, p] = [0, 1].map(|i| number(&theirs[test][i]));
+            let own = &ours["normality"][test];
             assert_near(number(&own["statistic"]) / statistic, 1.0, 1e-9);
             // statsmodels reads Lilliefors' p from a coarse table, which stops at 0.001.
             assert_near(number(&own["p_if_independent"]), p, within * p.sqrt().max(0.04));
@@ -62,7 +65,8 @@ fn a_real_risers_mixture_is_at_least_as_likely_as_scikit_learns() {
     let in_kilopascals =
         |line: &str| format!("{}\n", 1e3 * line.split(',').nth(column).unwrap().parse::<f64>().unwrap());
     lab.write("p.csv", format!("p\n{}", lab.read(&file).lines().skip(1).map(in_kilopascals).collect::<String>()));
-    let (ours, theirs) = (lab.json("analyze stats p.csv --rate 1"), scipy(&lab, "shape", "p.csv", "0"));
+    let ours = lab.json("analyze stats p.csv --rate 1");
+    let theirs = scipy(&lab, "shape", "p.csv", "0");
     println!("BIC {} against {}", ours["channels"]["p"]["mixture"]["bic"], theirs["bic"]);
     assert!(
         (0..3)
@@ -74,10 +78,8 @@ fn a_real_risers_mixture_is_at_least_as_likely_as_scikit_learns() {
 #[ignore = "needs scipy"]
 fn the_paired_t_test_agrees_with_scipy() {
     let lab = samples();
-    let (ours, theirs) = (
-        lab.json("analyze stats data.csv --channel normal --paired-with twin"),
-        scipy(&lab, "paired", "data.csv", "1"),
-    );
+    let ours = lab.json("analyze stats data.csv --channel normal --paired-with twin");
+    let theirs = scipy(&lab, "paired", "data.csv", "1");
     for pointer in ["/t", "/p", "/interval/0", "/interval/1"] {
         assert_near(
             number(ours["paired"]["if_independent"].pointer(pointer).unwrap()),

@@ -103,7 +103,8 @@ fn a_sensor_over_its_range_gives_no_count_in_the_table_or_the_bundle() {
     assert!(result(&lab.json("show 1"), "slugs")["count"].is_null());
     lab.run("export --format bundle --out bundle").exits(0);
     let mut table = csv::Reader::from_path(lab.path("bundle/runs.csv")).unwrap();
-    let (names, row) = (table.headers().unwrap().clone(), table.records().next().unwrap().unwrap());
+    let names = table.headers().unwrap().clone();
+    let row = table.records().next().unwrap().unwrap();
     let cell = |name: &str| &row[names.iter().position(|own| own == name).unwrap()];
     assert!(
         cell("slugs.count").is_empty()

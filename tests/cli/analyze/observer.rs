@@ -13,7 +13,8 @@ const LINE: &str = "rigs/oil-gas-line.toml";
 fn the_example_plan_finds_the_valve_and_nothing_while_it_is_shut() {
     let lab = Lab::new();
     let runs = &lab.json(&format!("run {PLAN} --sim"))["runs"];
-    let (shut, open) = (&runs[0]["results"][0], &runs[1]["results"][0]);
+    let shut = &runs[0]["results"][0];
+    let open = &runs[1]["results"][0];
     assert_eq!(shut["verdict"], "no-leak", "{shut}");
     assert!(open["score"]["inside_interval"] == true && open["score"]["false_alarm"] == false, "{open}");
     // A quarter of a 55 mm orifice, with 505 kg/m3 under 52 bar, passes 26 of the 395 kg/s.

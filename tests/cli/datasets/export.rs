@@ -12,7 +12,8 @@ fn rows(lab: &Lab, file: &str) -> Vec<HashMap<String, String>> {
 
 #[test]
 fn the_low_pass_keeps_a_slow_wave_drops_a_fast_one_and_leaves_a_gap_empty() {
-    let (lab, slow) = (Lab::new(), |t: f64| 100.0 + (TAU * 0.1 * t).sin());
+    let lab = Lab::new();
+    let slow = |t: f64| 100.0 + (TAU * 0.1 * t).sin();
     let times = (0..2000).map(|row| f64::from(row) / 20.0).filter(|t| !(70.0..73.0).contains(t));
     let text: String = times.map(|t| format!("{t},{}\n", slow(t) + (TAU * 0.7 * t).sin())).collect();
     lab.write("log.csv", format!("time [s],P [Pa]\n{text}")).run("import log.csv").exits(0);
@@ -34,10 +35,9 @@ fn the_low_pass_keeps_a_slow_wave_drops_a_fast_one_and_leaves_a_gap_empty() {
 fn the_glycerol_layout_has_its_seven_columns_and_maps_back_to_the_rig() {
     let lab = with_runs();
     lab.run("export 2 --layout glycerol --out out").exits(0).says("Mass Flow is liquid_flow, Pressure 1 is P1");
-    let (file, expected) = (
-        "out/run-0002-simulated.csv",
-        "Time [s],Mass Flow [kg/s],Pressure 1 [Pa],Pressure 2 [Pa],Pressure 3 [Pa],Pressure 4 [Pa],Pressure 5 [Pa]\n",
-    );
+    let file = "out/run-0002-simulated.csv";
+    let expected =
+        "Time [s],Mass Flow [kg/s],Pressure 1 [Pa],Pressure 2 [Pa],Pressure 3 [Pa],Pressure 4 [Pa],Pressure 5 [Pa]\n";
     assert!(lab.read(file).starts_with(expected) && rows(&lab, file)[3]["Time [s]"] == "0.3");
     lab.run(&format!("import {file} --rig {RIG}")).exits(0);
     for (channel, within) in [("P4", 30.0), ("liquid_flow", 0.01)] {

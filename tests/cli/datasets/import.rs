@@ -152,7 +152,8 @@ fn the_small_files_in_loggers_layouts_give_their_known_results() {
         ("remark-among-rows.csv", "T", 4, 294.15, 1.0),
         ("extended-float.tdms --rate 1", "P1", 3, 1.0, 1.0),
     ] {
-        let (lab, name) = (Lab::new(), file.split(' ').next().unwrap());
+        let lab = Lab::new();
+        let name = file.split(' ').next().unwrap();
         lab.write(name, std::fs::read(folder.join(name)).unwrap()).run(&format!("import {file}")).exits(0);
         let of = |what: &str, skipped: u8| {
             format!("SELECT {what} FROM samples WHERE channel = '{channel}' ORDER BY t LIMIT 1 OFFSET {skipped}")

@@ -35,7 +35,8 @@ fn a_bundle_of_mixed_runs_says_how_each_was_made() {
         assert!(readme.contains(told), "no {told} in {readme}");
     }
     assert!(lab.read("b/setup/campaign-1/pipe.svg").contains("P2 (18 m)"));
-    let (runs, sensors) = (lab.read("b/runs.csv"), lab.read("b/sensors.csv"));
+    let runs = lab.read("b/runs.csv");
+    let sensors = lab.read("b/sensors.csv");
     assert_eq!([column(&runs, "parameter.flow"), column(&runs, "parameter.flow.unit")], [["2", ""], ["kg/s", ""]]);
     assert_eq!(column(&runs, "rig"), ["glycerol loop", ""]);
     assert!(
@@ -45,7 +46,8 @@ fn a_bundle_of_mixed_runs_says_how_each_was_made() {
 
     for file in ["data/run-0001-simulated.csv", "data/run-0002.csv"] {
         let text = lab.read(&format!("b/{file}"));
-        let (mut table, flags) = (csv::Reader::from_reader(text.as_bytes()), column(&text, "flags"));
+        let mut table = csv::Reader::from_reader(text.as_bytes());
+        let flags = column(&text, "flags");
         let channels = table.headers().unwrap().len() - 3;
         for (row, flags) in table.records().zip(flags) {
             let empty = row.unwrap().iter().take(channels).filter(|cell| cell.is_empty()).count();

@@ -4,7 +4,8 @@ use crate::lab::{Lab, RIG, assert_near, list, number};
 
 /// 40 s at 10 Hz. P1 climbs by 1 kPa a sample from 10 kPa, and so passes the rig's limit of 320 kPa at 31 s.
 fn imported() -> Lab {
-    let (lab, row) = (Lab::new(), |row: u32| format!("{},{},{}\n", f64::from(row) / 10.0, 10 + row, row % 7));
+    let lab = Lab::new();
+    let row = |row: u32| format!("{},{},{}\n", f64::from(row) / 10.0, 10 + row, row % 7);
     lab.write("log.csv", format!("time [s],P1 [kPa],Flow #2\n{}", (0..400).map(row).collect::<String>()));
     lab.run("import log.csv").exits(0);
     lab
@@ -20,7 +21,8 @@ fn stand_ins_send_every_sample_once() {
         let values = |run: u32| -> String {
             lab.query(&format!("SELECT group_concat(value) FROM (SELECT value FROM samples WHERE run_id = {run} AND channel = '{channel}' ORDER BY t LIMIT 399)"))
         };
-        let (recorded, replayed) = (values(1), values(2));
+        let recorded = values(1);
+        let replayed = values(2);
         // The first poll may come just after the second sample's time.
         assert!(replayed.starts_with(recorded.split_once(',').unwrap().1) || replayed == recorded, "{replayed}");
     }
@@ -30,7 +32,8 @@ fn stand_ins_send_every_sample_once() {
 fn a_rigs_own_interlocks_trip_on_the_recording() {
     let lab = imported();
     let printed = lab.run(&format!("replay 1 --rig {RIG} --json")).exits(1).says("not from the recording: P2");
-    let (document, tripped) = (printed.json(), lab.query("SELECT t FROM events WHERE kind = 'trip'"));
+    let document = printed.json();
+    let tripped = lab.query("SELECT t FROM events WHERE kind = 'trip'");
     assert!(document["safe"] == true && document["reason"].as_str().unwrap().contains("high_pressure"), "{document}");
     assert_near(tripped, 31.05, 0.25);
 }

@@ -33,7 +33,9 @@ impl Device {
 
     fn answer(&self, request: &[u8]) -> Vec<u8> {
         let word = |at: usize| u16::from_be_bytes([request[at], request[at + 1]]);
-        let (function, address, count) = (request[1], word(2), word(4));
+        let function = request[1];
+        let address = word(2);
+        let count = word(4);
         self.log.lock().unwrap().push((function, address, count));
         let mut registers = self.registers.lock().unwrap();
         match function {
@@ -53,7 +55,8 @@ impl Device {
     fn host(&self) -> String {
         let device = self.clone();
         serve(move |mut link| {
-            let (mut bytes, mut replied) = ([0; 300], None::<Instant>);
+            let mut bytes = [0; 300];
+            let mut replied = None::<Instant>;
             while let length @ 1.. = link.read(&mut bytes)? {
                 let frame = &bytes[..length];
                 let is_framed = if device.is_rtu {
@@ -159,7 +162,8 @@ fn an_inverted_labjack_line_is_off_as_an_input_under_its_watchdog_too() {
         device.host()
     );
     bench(&rig, "{ wait = '0.5 s' }").run("run plan.toml").exits(0);
-    let (log, registers) = (device.log.lock().unwrap(), device.registers.lock().unwrap());
+    let log = device.log.lock().unwrap();
+    let registers = device.registers.lock().unwrap();
     assert!(log.contains(&(3, 2002, 1)) && log.iter().all(|(function, address, _)| *function == 3 || *address != 2002));
     // The low words of the watchdog's state, direction and inhibit mask.
     assert_eq!([61_633, 61_635, 61_637].map(|address| registers[&address]), [4, 0, 0xFFFB]);

@@ -56,7 +56,9 @@ fn every_line_that_is_sent_unasked_is_stored_once_beside_commands() {
     let valve = Arc::new(Mutex::new(Vec::new()));
     let heard = valve.clone();
     let host = serve(move |link| {
-        let (mut sender, mut replier, heard) = (link.try_clone()?, link.try_clone()?, heard.clone());
+        let mut sender = link.try_clone()?;
+        let mut replier = link.try_clone()?;
+        let heard = heard.clone();
         sender.write_all(b"99;1\r\nready\r\n")?;
         std::thread::spawn(move || {
             (0..).try_for_each(|count| {
@@ -68,7 +70,8 @@ fn every_line_that_is_sent_unasked_is_stored_once_beside_commands() {
             })
         });
         for line in BufReader::new(link).lines() {
-            let (line, mut heard) = (line?, heard.lock().unwrap());
+            let line = line?;
+            let mut heard = heard.lock().unwrap();
             heard.extend(line.strip_prefix("V ").map(str::to_owned));
             replier.write_all(
                 if line == "V?" { format!("V={}\r\n", heard.last().unwrap()) } else { "OK\r\n".to_owned() }.as_bytes(),
@@ -84,7 +87,8 @@ fn every_line_that_is_sent_unasked_is_stored_once_beside_commands() {
     let profile = "protocol = 'text'\nterminator = \"\\n\"\n[inputs]\na = { reply = 'D {value};{}' }\nb = { reply = 'D {a};{b}' }\n[outputs]\n\
         valve = { write = 'V {value:.0}', acknowledge = 'OK', request = 'V?', reply = 'V={value}', unit = '%', range = [0, 100] }";
     lab.write("d.toml", profile).run("run plan.toml").exits(0).says("lines a second, and not 5; set its poll");
-    let (counts, doubles) = (values(&lab, "a"), values(&lab, "b"));
+    let counts = values(&lab, "a");
+    let doubles = values(&lab, "b");
     assert!(
         counts.len() > 20 && counts.windows(2).all(|pair| pair[1] - pair[0] == if pair[1] == 61.0 { 2.0 } else { 1.0 }),
         "{counts:?}"
@@ -110,10 +114,8 @@ fn a_wrong_instrument_and_a_wrong_reply_are_shown_as_they_are() {
     let rig = format!(
         "[devices]\nd = {{ profile = 'd.toml', host = '{host}' }}\n[channels]\nm = {{ quantity = 'mass', device = 'd', input = 'weight' }}"
     );
-    let (lab, profile) = (
-        bench(&rig, "{ wait = '1 s' }"),
-        "protocol = 'text'\n[inputs]\nweight = { request = 'SI', reply = 'S S {value} g', unit = 'g' }",
-    );
+    let lab = bench(&rig, "{ wait = '1 s' }");
+    let profile = "protocol = 'text'\n[inputs]\nweight = { request = 'SI', reply = 'S S {value} g', unit = 'g' }";
     lab.write("d.toml", profile)
         .run("probe --rig rig.toml")
         .exits(1)

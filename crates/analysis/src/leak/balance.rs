@@ -66,8 +66,8 @@ impl Balance {
             // Its size is taken before the pump next changes, as a share of the flow that there would be with no leak.
             let after = levels.steady_part(after, false);
             let by = by + mean(&self.loss[after.clone()]) - mean(&self.loss[rise.change.after.clone()]);
-            let (just_before, first) =
-                (levels.pumped(levels.steady_part(&rise.change.before, true)), levels.pumped(after.clone()));
+            let just_before = levels.pumped(levels.steady_part(&rise.change.before, true));
+            let first = levels.pumped(after.clone());
             let pumped = match first - just_before {
                 // A leak cannot move the mean of the two flows by more than half of itself, so the pump changed with it.
                 moved if moved.abs() > 0.5 * by + 0.01 => first,

@@ -30,8 +30,11 @@ pub(super) struct Case<'a> {
 
 /// Gives `work` a way to get each method's evidence.
 pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -> Evidence) -> T) -> T {
-    let (baseline, end, mut measured) = (&record.baseline, record.end, record.line.clone());
-    let (mut pulsation, mut single_phase) = (None, Ok(()));
+    let baseline = &record.baseline;
+    let end = record.end;
+    let mut measured = record.line.clone();
+    let mut pulsation = None;
+    let mut single_phase = Ok(());
     if let Some(line) = &mut measured {
         chain::into_taps(line);
         let windows = [baseline.clone(), baseline.end..end];
@@ -39,7 +42,8 @@ pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -
         pulsation = single_phase.is_ok().then(|| pulsation::take_out(line, baseline, end)).flatten();
         single_phase = single_phase.and_then(|()| screen::no_slugs(line, &windows));
     }
-    let (measured, pulsation) = (measured.as_ref(), pulsation.filter(|_| single_phase.is_ok()));
+    let measured = measured.as_ref();
+    let pulsation = pulsation.filter(|_| single_phase.is_ok());
     let mismatch = measured.filter(|_| single_phase.is_ok()).and_then(|line| mismatch::find(line, baseline));
     let pipes = measured.iter().map(|line| &line.pipe).chain(mismatch.iter().flat_map(|mismatch| &mismatch.pipes));
     let prepared: Vec<Prepared> =
@@ -52,10 +56,13 @@ pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -
         levels: Default::default(),
         balance: OnceCell::new(),
     };
-    let (described, others) = (case(prepared.first()), Vec::from_iter(prepared.iter().skip(1).map(Some).map(case)));
+    let described = case(prepared.first());
+    let others = Vec::from_iter(prepared.iter().skip(1).map(Some).map(case));
     work(&|method| {
         let mut evidence = described.examine(method);
-        if let Some(mismatch) = mismatch.as_ref().filter(|_| BY_GRADIENT.contains(&method)) {
+        if let Some(mismatch) = mismatch.as_ref()
+            && BY_GRADIENT.contains(&method)
+        {
             evidence = reconcile(
                 evidence,
                 others.iter().map(|other| other.examine(method)).collect(),
@@ -108,9 +115,9 @@ fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidenc
             leak.flow_fraction_interval = hull(leak.flow_fraction_interval, other.flow_fraction_interval);
         }
     }
-    evidence.detectable_fraction = evidence
-        .detectable_fraction
-        .map(|own| all.iter().filter_map(|other| other.detectable_fraction).fold(own, f64::max));
+    evidence.detectable_fraction = evidence.detectable_fraction.map(|detectable_fraction| {
+        all.iter().filter_map(|other| other.detectable_fraction).fold(detectable_fraction, f64::max)
+    });
     evidence
 }
 
@@ -128,7 +135,8 @@ fn allow_for_pulsation(
         return if evidence.lacks_sensors { evidence } else { evidence.conclude(Err(Undecided::Pulsation)) };
     } else {
         for leak in evidence.leaks.iter_mut().flatten() {
-            (leak.position_m, leak.interval_m) = (None, None);
+            leak.position_m = None;
+            leak.interval_m = None;
             leak.reason =
                 Some("the pressures swing slowly, as aliased pulsation does, so they cannot place it".to_owned());
         }
@@ -156,7 +164,9 @@ impl<'a> Case<'a> {
             Method::Decay => decay::examine,
         };
         let mut outcome = examine(self, &mut evidence);
-        if let Some(prepared) = self.prepared.filter(|_| self.single_phase.is_ok()) {
+        if let Some(prepared) = self.prepared
+            && self.single_phase.is_ok()
+        {
             if BY_PRESSURE.contains(&method) && self.record.channels.is_empty() {
                 outcome = self.allow_for_fronts(prepared, outcome, &mut evidence);
             }
@@ -186,7 +196,8 @@ impl<'a> Case<'a> {
             }
             outcome => outcome?,
         };
-        evidence.detectable_fraction = evidence.detectable_fraction.map(|own| own.max(fronts.allowance));
+        evidence.detectable_fraction =
+            evidence.detectable_fraction.map(|detectable_fraction| detectable_fraction.max(fronts.allowance));
         let found = leaks.len();
         let is_earlier = |leak: &Leak| fronts.windows.first().is_some_and(|first| leak.start_s < first.start - AFTER);
         leaks.retain(|leak| {
@@ -233,13 +244,16 @@ impl<'a> Case<'a> {
     }
 
     fn levels_of(&self, with_fronts: bool, evidence: &mut Evidence) -> Result<&Levels<'a>, Undecided> {
-        let (prepared, Record { baseline, end, .. }) = (self.prepared()?, self.record);
+        let prepared = self.prepared()?;
+        let Record { baseline, end, .. } = self.record;
         let with_fronts = with_fronts && !prepared.fronts.windows.is_empty();
         let line = if with_fronts { &prepared.line } else { prepared.calm() };
         let levels = self.levels[usize::from(with_fronts)].get_or_init(|| Levels::new(line, baseline, *end));
         let levels = levels.as_ref().map_err(Clone::clone)?;
         self.single_phase.clone()?;
-        levels.notes.iter().for_each(|note| evidence.note(note));
+        for note in levels.notes.iter() {
+            evidence.note(note);
+        }
         Ok(levels)
     }
 
@@ -261,7 +275,9 @@ const NO_LINE: Undecided = Undecided::Lacks("a rig file with [pipe] and [liquid]
 fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
     /// At 95 %: of a place as a share of the length, of a fitting's loss, and of the size.
     const ERRORS: [f64; 3] = [0.001, 0.05, 0.006];
-    let (pipe, real, of_front) = (&prepared.line.pipe, &prepared.described, 0.2 * prepared.fronts.allowance);
+    let pipe = &prepared.line.pipe;
+    let real = &prepared.described;
+    let of_front = 0.2 * prepared.fronts.allowance;
     let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) else { return };
     let beyond = |at: f64| pipe.equivalent_length_beyond(at);
     let fittings: f64 = real.fittings.iter().map(|fitting| beyond(fitting.at - 0.01) - beyond(fitting.at + 0.01)).sum();
@@ -277,7 +293,8 @@ fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
     let [low, high] = [position - (position - low).hypot(reach), position + (high - position).hypot(reach)];
 
     // What is not regained at the leak is a share of the velocity head there, which is another in another bore.
-    let (own, share) = (prepared.full_recovery(real.area()), real.pressure_recovery);
+    let own = prepared.full_recovery(real.area());
+    let share = real.pressure_recovery;
     let near = real.bores.iter().filter(|bore| bore.from < high + own && low < bore.to);
     let of_bores = near
         .map(|bore| (1.0 - share.unwrap_or(0.0)) * (own - prepared.full_recovery(real.of_bore(bore.diameter).area())));

@@ -77,7 +77,7 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
     for (index, leak) in leaks.iter_mut().enumerate() {
         // A method that found fewer leaks may have taken several for one.
         let whole = deciding.iter().filter_map(|evidence| {
-            Some((evidence.method.as_str(), evidence.leaks.as_ref().filter(|own| own.len() >= starts.len())?))
+            Some((evidence.method.as_str(), evidence.leaks.as_ref().filter(|leaks| leaks.len() >= starts.len())?))
         });
         let same: Vec<(&str, &Leak)> = whole
             .filter_map(|(method, own)| Some((method, own.iter().find(|other| nearest(other.start_s) == Some(index))?)))
@@ -99,7 +99,8 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
                 "{method} puts a leak at {position:.1} m and {other} at {at:.1} m, so the interval spans both"
             ));
         }
-        (leak.position_m, leak.interval_m) = (Some(position), Some(interval.into()));
+        leak.position_m = Some(position);
+        leak.interval_m = Some(interval.into());
         leak.reason = leak.reason.take().filter(|_| leak.flow_fraction.is_none());
     }
     if !SWEEPING.contains(&lead.method.as_str()) {
@@ -114,7 +115,7 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
                     evidence.method
                 ));
             }
-            (Verdict::Leak, _) if evidence.leaks.as_ref().is_some_and(|own| own.len() > starts.len()) => {
+            (Verdict::Leak, _) if evidence.leaks.as_ref().is_some_and(|leaks| leaks.len() > starts.len()) => {
                 verdict.note(format!("{} finds more leaks than {}", evidence.method, lead.method));
             }
             _ => {}
@@ -145,7 +146,9 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
     if let Some(evidence) =
         deciding.iter().find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
     {
-        evidence.notes.iter().for_each(|note| verdict.note(note));
+        for note in evidence.notes.iter() {
+            verdict.note(note);
+        }
         return Ok(Vec::new());
     }
     let nearest = match &record.line {

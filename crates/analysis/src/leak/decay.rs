@@ -6,7 +6,7 @@ use super::fall::Fall;
 use super::line::WAVE_SPEED_ERROR;
 use super::{Case, Evidence, Leak, Line, Tap, Undecided, screen};
 use crate::noise::long_run_noise;
-use crate::numeric::{Trend, extent, least_step, mean, median};
+use crate::numeric::{StraightLine, extent, least_step, mean, median};
 use crate::{Interval, Series};
 
 /// In m/s: a flow that a meter's zero error can show, and one that a difference of height between taps cannot pass for.
@@ -34,7 +34,7 @@ struct Departure {
 impl Departure {
     fn of(blocks: &Series, baseline: &Range<f64>) -> Result<Self, Undecided> {
         let count = Some(blocks.during(baseline).len()).filter(|count| *count >= 10).ok_or(Undecided::ShortBaseline)?;
-        let trend = Trend::of(&blocks.times()[..count], &blocks.values()[..count]);
+        let trend = StraightLine::of(&blocks.times()[..count], &blocks.values()[..count]);
         let series = blocks.mapped(|t, pressure| pressure - trend.at(t));
         Ok(Self {
             level: trend.centre[1],
@@ -51,14 +51,16 @@ impl Departure {
 
     /// How far the pressure may have left the trend by a time with no leak. A warming or cooling need not go on as it began.
     fn allowed(&self, t: f64) -> f64 {
-        let (since, length) = ((t - self.baseline.end).max(0.0), self.baseline.end - self.baseline.start);
+        let since = (t - self.baseline.end).max(0.0);
+        let length = self.baseline.end - self.baseline.start;
         let of_trend = 4.0 * self.slope_error * (since + 0.5 * length) + self.slope.abs() * since;
         (self.noise * (4.0 + 2.0 * since / length) + of_trend).max(NEGLIGIBLE * self.level)
     }
 
     /// The first block from which it stays below a limit.
     fn first_below(&self, limit: impl Fn(f64) -> f64) -> Option<usize> {
-        let (times, values) = (self.series.times(), self.series.values());
+        let times = self.series.times();
+        let values = self.series.values();
         let stays = |k: &usize| (*k..k + LASTING).all(|k| values[k] < -limit(times[k]));
         (self.series.during(&self.baseline).len()..values.len().checked_sub(LASTING - 1)?).find(stays)
     }
@@ -70,7 +72,9 @@ impl Departure {
 
     /// When the fall that holds at `alarm` reached it, and that time's standard deviation.
     fn arrival(&self, alarm: f64, crossing: f64) -> Option<(f64, f64)> {
-        let (times, values, period) = (self.series.times(), self.series.values(), self.series.period());
+        let times = self.series.times();
+        let values = self.series.values();
+        let period = self.series.period();
         let deep = (times.partition_point(|t| *t < alarm)..times.len()).find(|k| values[*k] < -5.0 * self.noise)?;
         let left = self.left_trend(deep);
         let clear = (left..=deep).find(|k| values[*k] < -5.0 * self.noise)?;
@@ -78,7 +82,8 @@ impl Departure {
         let window =
             times[left] - 20.0 * period - 3.0 * rise..times[clear] + (0.5 * crossing).min(2.0 * rise).max(3.0 * period);
         let [from, to] = [window.start, window.end].map(|time| times.partition_point(|t| *t < time));
-        let (samples, earliest) = ((&times[from..to], &values[from..to]), times[left] - 2.0 * rise - 4.0 * period);
+        let samples = (&times[from..to], &values[from..to]);
+        let earliest = times[left] - 2.0 * rise - 4.0 * period;
         let starts = (0..120).map(|k| earliest + (times[clear] - earliest) * f64::from(k) / 120.0);
         let durations = || (0..8).map(|power| 0.02 * (window.end - earliest) * 1.8f64.powi(power));
         let falls: Vec<Fall> =
@@ -112,14 +117,17 @@ fn is_known_at_rest(line: &Line, windows: &[Range<f64>; 2]) -> Result<bool, Unde
 }
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let (line, baseline, end) = (case.measured()?, &case.record.baseline, case.record.end);
+    let line = case.measured()?;
+    let baseline = &case.record.baseline;
+    let end = case.record.end;
     let windows = [baseline.clone(), baseline.end..end];
     screen::no_gas(line, &windows)?;
     let is_at_rest = is_known_at_rest(line, &windows)?;
     let taps = screen::usable_taps(line, baseline, end, &mut evidence.notes);
     let (&first, &last) = taps.first().zip(taps.last()).ok_or(Undecided::Lacks("a pressure tap with a position"))?;
     let in_blocks = |tap: &Tap, most: f64| {
-        let (period, whole) = (tap.pressure.period(), baseline.start..end);
+        let period = tap.pressure.period();
+        let whole = baseline.start..end;
         match (end - baseline.start) / most {
             block if block > 2.0 * period => tap.pressure.in_blocks(&whole, block),
             _ => tap.pressure.samples().filter(|(t, _)| whole.contains(t)).collect(),
@@ -130,9 +138,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     if common.level < 5e3 {
         return Err(NO_FLOW);
     }
-    let (times, values) = (common.series.times(), common.series.values());
+    let times = common.series.times();
+    let values = common.series.values();
     let Some(alarm) = common.first_below(|t| common.allowed(t)) else {
-        let (length, later) = (baseline.end - baseline.start, common.series.during(&windows[1]));
+        let length = baseline.end - baseline.start;
+        let later = common.series.during(&windows[1]);
         return match is_at_rest {
             _ if later.len() < LASTING => Err(Undecided::ShortTest),
             _ if -common.slope * length > (10.0 * common.noise).max(10.0 * NEGLIGIBLE * common.level) => Err(
@@ -178,7 +188,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let lowest = median(values[values.len() - LASTING..].iter().copied());
     let until = (alarm + LASTING - 1..values.len()).find(|k| values[*k] <= 0.7 * lowest).unwrap_or(values.len() - 1);
     let from = times.partition_point(|t| *t < began);
-    let rate = -Trend::of(&times[from..=until], &values[from..=until]).slope;
+    let rate = -StraightLine::of(&times[from..=until], &values[from..=until]).slope;
     evidence.details.decay_pa_per_s = Some(rate);
     let Some(speed) = line.wave_speed else {
         finding.reason = Some("the pipe's wave_speed is needed to place it and to size it".to_owned());
@@ -188,7 +198,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     finding.mass_flow_kg_per_s =
         Some(rate * line.pipe.volume(0.0, line.pipe.length) / (speed * speed)).filter(|flow| *flow > 0.0);
 
-    let (span, crossing) = (last.position - first.position, (last.position - first.position) / speed);
+    let span = last.position - first.position;
+    let crossing = (last.position - first.position) / speed;
     let arrival = |tap: &Tap| {
         Departure::of(&in_blocks(tap, (100.0 * (end - baseline.start) / crossing).min(1e6)), baseline)
             .ok()?

@@ -30,7 +30,8 @@ pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Lea
 }
 
 fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Result<Vec<Leak>, Undecided> {
-    let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
+    let (levels, balance) = case.balance(evidence)?;
+    let prepared = case.prepared()?;
     let mut profile = levels.profile();
     profile.retain(|(position, _)| (levels.line.meters[0]..=levels.line.meters[1]).contains(position));
     let [first, .., last] = &profile[..] else {
@@ -57,7 +58,8 @@ fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Resu
 
 /// The estimate of the leak's place after each block.
 fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f64> {
-    let (levels, sound) = (stretch.levels, stretch.state(&opening.sound));
+    let levels = stretch.levels;
+    let sound = stretch.state(&opening.sound);
     let relative = |part: usize, k: usize| stretch.rows[part][k] / sound[part];
     // The floor stands for rounding, so that a noiseless record does not divide by zero.
     let noise = |part: usize| (white_noise(&stretch.rows[part][..levels.baseline]) / sound[part].powi(2)).max(1e-12);
@@ -73,7 +75,8 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
     let output = Matrix2x3::new(1.0, 0.0, 0.0, 1.0, -1.0, 0.0);
     let of_drop = noise(DROP) * steps as f64;
 
-    let (start, leaking) = (opening.leaking.start, stretch.state(&opening.leaking));
+    let start = opening.leaking.start;
+    let leaking = stretch.state(&opening.leaking);
     let lost = leaking[INFLOW] / sound[INFLOW] - leaking[OUTFLOW] / sound[OUTFLOW];
     let mut x = Vector3::new(relative(INFLOW, start), lost, 0.5);
     let mut covariance = Matrix3::from_diagonal(&Vector3::new(noise(INFLOW), noise(INFLOW) + noise(OUTFLOW), 1.0));
@@ -81,7 +84,9 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
         let friction = |flow: f64| levels.gradient(flow * sound[INFLOW], stretch.rows[TEMPERATURE][k]) / usual;
         let slope = |flow: f64| (friction(flow + 1e-6) - friction(flow - 1e-6)) / 2e-6;
         for _ in 0..steps {
-            let (inflow, outflow, place) = (x[0], x[0] - x[1], x[2]);
+            let inflow = x[0];
+            let outflow = x[0] - x[1];
+            let place = x[2];
             let damping = (place * slope(inflow) + (1.0 - place) * slope(outflow)).max(1e-9);
             // The exact step of the linearised model, which is stable however viscous the liquid.
             let gain = -(-damping * dt / inertia).exp_m1() / damping;

@@ -59,12 +59,14 @@ impl<'a> Levels<'a> {
         let thermometer = line.temperature.as_ref().and_then(|series| series.means_near(&windows));
         let temperature = thermometer.unwrap_or_else(|| vec![line.nominal_temperature; windows.len()]);
         let [inflow, outflow] = meters.map(|meter| {
-            let (means, by_mass) = (despiked_means(meter?.series(), &windows), matches!(meter?, Meter::Mass(_)));
+            let means = despiked_means(meter?.series(), &windows);
+            let by_mass = matches!(meter?, Meter::Mass(_));
             let volume =
                 |(flow, kelvin): (f64, &f64)| if by_mass { flow / line.liquid.at(*kelvin).density } else { flow };
             Some(means.into_iter().zip(&temperature).map(volume).collect())
         });
-        let is_whole = |own: &&Differential| windows.iter().all(|window| !own.drop.during(window).is_empty());
+        let is_whole =
+            |differential: &&Differential| windows.iter().all(|window| !differential.drop.during(window).is_empty());
         let drops =
             line.differentials.iter().filter(is_whole).map(|own| (own, despiked_means(&own.drop, &windows))).collect();
         Ok(Self {
@@ -142,7 +144,8 @@ impl<'a> Levels<'a> {
 
     /// Declines unless the drop between two points of the profile is like the one that the inlet's flow should give.
     pub(super) fn check_drop(&self, from: &(f64, Vec<f64>), to: &(f64, Vec<f64>)) -> Result<(), Undecided> {
-        let (pipe, drop) = (&self.line.pipe, self.usual(&from.1) - self.usual(&to.1));
+        let pipe = &self.line.pipe;
+        let drop = self.usual(&from.1) - self.usual(&to.1);
         if drop <= 10.0 * spread(&from.1[..self.baseline]) / (self.baseline as f64).sqrt() {
             return Err(Undecided::NoGradient);
         }
@@ -205,7 +208,8 @@ fn despiked_means(series: &Series, windows: &[Range<f64>]) -> Vec<f64> {
         let reach = AROUND.min(3.0 * (window.end - window.start)).max(window.end - window.start);
         let near = series.during(&(window.start - reach..window.end + reach));
         let near: Vec<f64> = near.iter().step_by(near.len().div_ceil(200)).copied().collect();
-        let (centre, limit) = (median(near.iter().copied()), 5.0 * spread(&near).max(code));
+        let centre = median(near.iter().copied());
+        let limit = 5.0 * spread(&near).max(code);
         let kept: Vec<f64> =
             series.during(window).iter().copied().filter(|value| (value - centre).abs() <= limit).collect();
         if kept.is_empty() { centre } else { mean(&kept) }

@@ -14,14 +14,17 @@ use crate::leak::details::Residuals;
 const SECTIONS: usize = 22;
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let ((levels, balance), prepared) = (case.balance(evidence)?, case.prepared()?);
+    let (levels, balance) = case.balance(evidence)?;
+    let prepared = case.prepared()?;
     let ends = levels.line.meters;
     let stretch = Stretch::new(prepared, levels, balance, ends, None);
     // Pressures, where there are any, serve only to check that the heads were held.
     let profile = levels.profile();
     let at = |end: f64| profile.iter().find(|(position, _)| (position - end).abs() < 0.02 * (ends[1] - ends[0]));
     // The place depends on the bores and fittings, which a drop so far from theirs shows to be wrong.
-    if let Some((first, last)) = at(ends[0]).zip(at(ends[1])).filter(|_| !prepared.described.is_uniform()) {
+    if let Some((first, last)) = at(ends[0]).zip(at(ends[1]))
+        && !prepared.described.is_uniform()
+    {
         levels.check_drop(first, last)?;
     }
     let witness = at(ends[0]).zip(at(ends[1])).filter(|(first, last)| levels.check_drop(first, last).is_ok());
@@ -68,8 +71,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 /// The model is (15), Q̈ + F'(Q) Q̇ = b² ∂²Q/∂z², stepped implicitly so that a step can be a whole
 /// block. F comes from the pipe's friction law, since (14) is misprinted.
 fn residuals(stretch: &Stretch, opening: &Opening) -> Vec<f64> {
-    let (levels, sound) = (stretch.levels, stretch.state(&opening.sound));
-    let (dt, spacing) = (levels.block, (stretch.ends[1] - stretch.ends[0]) / SECTIONS as f64);
+    let levels = stretch.levels;
+    let sound = stretch.state(&opening.sound);
+    let dt = levels.block;
+    let spacing = (stretch.ends[1] - stretch.ends[0]) / SECTIONS as f64;
     let coupling = (levels.line.wave_speed.unwrap_or(USUAL_WAVE_SPEED) * dt / spacing).powi(2);
     let friction = |flow: f64| {
         levels.gradient(flow, levels.usual(&levels.temperature)) * levels.line.pipe.area() / levels.density()
@@ -84,7 +89,8 @@ fn residuals(stretch: &Stretch, opening: &Opening) -> Vec<f64> {
         });
     let system = system.lu();
     let mut flows = DVector::from_element(SECTIONS + 1, sound[INFLOW]);
-    let (mut before, mut sum) = (flows.clone(), DVector::zeros(SECTIONS + 1));
+    let mut before = flows.clone();
+    let mut sum = DVector::zeros(SECTIONS + 1);
     for k in opening.sound.end..opening.leaking.end {
         let mut next = &flows * (2.0 + damping) - before;
         next[0] = stretch.rows[INFLOW][k];

@@ -131,7 +131,8 @@ impl Line {
     /// The volume flow by a meter, or else the one that gives the measured drop.
     pub(super) fn usual_flow(&self, window: &Range<f64>) -> Option<f64> {
         let by_drop = || {
-            let (fluid, points) = (self.fluid_in(window), self.pressures_in(window));
+            let fluid = self.fluid_in(window);
+            let points = self.pressures_in(window);
             let [(from, first), .., (to, last)] = points[..] else { return None };
             Some(self.pipe.flow_for(fluid, first - last - self.pipe.static_drop(fluid.density, from, to), from, to))
         };

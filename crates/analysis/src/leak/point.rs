@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::leak::details::Fall;
 use crate::noise::{long_run_noise, white_noise};
-use crate::numeric::{Trend, extent, mean, median};
+use crate::numeric::{StraightLine, extent, mean, median};
 
 /// In blocks: the trend's length, the wait for a valve to travel, and the stretch compared with the trend.
 const SPANS: [usize; 3] = [40, 6, 10];
@@ -20,7 +20,7 @@ struct Comparison {
 }
 
 impl Comparison {
-    /// The same, with the present moved on by as much as there is of its own length.
+    /// These spans, with the present moved on by as much as there is of its own length.
     fn later(&self, count: usize) -> Self {
         let end = (self.present.end + self.present.len()).min(count);
         Self { past: self.past.clone(), present: end - self.present.len()..end }
@@ -28,7 +28,7 @@ impl Comparison {
 
     /// How far a row lies above its trend, and that figure's variance for noise of variance 1.
     fn departure(&self, times: &[f64], row: &[f64]) -> (f64, f64) {
-        let trend = Trend::of(&times[self.past.clone()], &row[self.past.clone()]);
+        let trend = StraightLine::of(&times[self.past.clone()], &row[self.past.clone()]);
         let ahead = mean(&times[self.present.clone()]) - trend.centre[0];
         // The median is blind to a pulse, and costs half as much variance again.
         let variance = 1.5 / self.present.len() as f64 + 1.0 / self.past.len() as f64 + ahead * ahead / trend.leverage;
@@ -38,8 +38,9 @@ impl Comparison {
 
 /// The variance of a row about its trend in the baseline.
 fn noise(levels: &Levels, row: &[f64]) -> f64 {
-    let (times, row) = (&levels.times[..levels.baseline], &row[..levels.baseline]);
-    let trend = Trend::of(times, row);
+    let times = &levels.times[..levels.baseline];
+    let row = &row[..levels.baseline];
+    let trend = StraightLine::of(times, row);
     let residuals: Vec<f64> = times.iter().zip(row).map(|(t, value)| value - trend.at(*t)).collect();
     long_run_noise(&residuals).max(white_noise(row)) * (1.0 + 10.0 / row.len() as f64)
 }
@@ -59,8 +60,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let [past, wait, present] = SPANS;
     let present = present.min(levels.times.len() - levels.baseline);
     let fall = |comparison: &Comparison, tap: usize| {
-        let (row, times) = (&levels.pressures[tap], &levels.times);
-        let (pressure, (departure, variance)) = (levels.usual(row).abs(), comparison.departure(times, row));
+        let row = &levels.pressures[tap];
+        let times = &levels.times;
+        let pressure = levels.usual(row).abs();
+        let (departure, variance) = comparison.departure(times, row);
         // A leak never lowers the inflow or raises the outflow. The flow follows the pump more slowly than the pressure does.
         let flow = |row: &[f64]| {
             [comparison, &comparison.later(times.len())].map(|comparison| comparison.departure(times, row).0)
@@ -69,7 +72,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let (_, drawn) = extent(outlet.as_deref().map_or([0.0; 2], flow));
         let explained = 1.5 * pressure * ((-pumped).max(0.0) + drawn.max(0.0));
         let sigma = (variance * (noises[tap] + inlet_noise * pressure * pressure)).sqrt();
-        let earlier = Trend::of(&times[comparison.past.clone()], &row[comparison.past.clone()]).misfit
+        let earlier = StraightLine::of(&times[comparison.past.clone()], &row[comparison.past.clone()]).misfit
             / comparison.past.len() as f64;
         let steady = earlier <= 4.0 * noises[tap] + (NEGLIGIBLE * pressure).powi(2);
         (steady && -departure - explained > (DETECTION * sigma).max(NEGLIGIBLE * pressure)).then_some(-departure)
@@ -78,8 +81,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let comparison = Comparison { past: now.saturating_sub(past)..now, present: now + wait..now + wait + present };
         let falls = (0..levels.taps.len()).filter_map(|tap| Some((tap, fall(&comparison, tap)?)));
         let Some((tap, by)) = falls.max_by(|a, b| a.1.total_cmp(&b.1)) else { continue };
-        let (row, times) = (&levels.pressures[tap], &levels.times);
-        let trend = Trend::of(&times[comparison.past.clone()], &row[comparison.past.clone()]);
+        let row = &levels.pressures[tap];
+        let times = &levels.times;
+        let trend = StraightLine::of(&times[comparison.past.clone()], &row[comparison.past.clone()]);
         let last_high = (now..comparison.present.end).rfind(|k| row[*k] > trend.at(times[*k]) - 0.3 * by);
         evidence.details.fall = Some(Fall { channel: levels.taps[tap].name.clone(), pa: by });
         if levels.inflow.is_none() {

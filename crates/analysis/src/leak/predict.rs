@@ -27,7 +27,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let compare = |((tap, measured), predicted): ((&&'_ super::Tap, &Vec<f64>), &Vec<f64>)| {
         let errors: Vec<f64> = measured.iter().zip(predicted).take(levels.baseline).map(|(a, b)| a - b).collect();
         let paired = paired_test(&errors, variance(&errors) / variance_of_mean(&errors).max(f64::MIN_POSITIVE)).ok();
-        let (measured_pa, predicted_pa) = (levels.usual(measured), levels.usual(predicted));
+        let measured_pa = levels.usual(measured);
+        let predicted_pa = levels.usual(predicted);
         let relative_error = -mean(&errors) / (measured_pa - levels.usual(&last.1));
         Prediction { channel: tap.name.clone(), measured_pa, predicted_pa, relative_error, paired }
     };
@@ -56,7 +57,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 
 /// A row of block means for each point of the profile but the last, which is the model's outlet.
 fn predict(levels: &Levels, inflow: &[f64], profile: &[(f64, Vec<f64>)]) -> Vec<Vec<f64>> {
-    let (line, count) = (levels.line, levels.times.len());
+    let line = levels.line;
+    let count = levels.times.len();
     let [(first, _), .., (last, outlet)] = profile else { return Vec::new() };
     let from_first =
         |position: f64| line.pipe.equivalent_length_beyond(*first) - line.pipe.equivalent_length_beyond(position);
@@ -70,7 +72,8 @@ fn predict(levels: &Levels, inflow: &[f64], profile: &[(f64, Vec<f64>)]) -> Vec<
     let mut time = 0.0;
     for k in 0..count {
         model.set_fluid(line.liquid.at(levels.temperature[k]));
-        let (mut sums, mut steps) = (vec![0.0; rows.len()], 0.0);
+        let mut sums = vec![0.0; rows.len()];
+        let mut steps = 0.0;
         while time < (k + 1) as f64 * levels.block || steps == 0.0 {
             // Between the middles of the blocks, the boundaries change evenly.
             let along = (time / levels.block - 0.5).clamp(0.0, (count - 1) as f64);
@@ -82,7 +85,8 @@ fn predict(levels: &Levels, inflow: &[f64], profile: &[(f64, Vec<f64>)]) -> Vec<
             sums.iter_mut()
                 .zip(profile)
                 .for_each(|(sum, (position, _))| *sum += model.pressure(from_first(*position)) + shift);
-            (time, steps) = (time + model.time_step(), steps + 1.0);
+            time = time + model.time_step();
+            steps = steps + 1.0;
         }
         rows.iter_mut().zip(sums).for_each(|(row, sum)| row.push(sum / steps));
     }

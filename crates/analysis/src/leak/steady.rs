@@ -59,7 +59,8 @@ impl<'a> Stretch<'a> {
         ends: [f64; 2],
         pressures: Option<[&[f64]; 2]>,
     ) -> Self {
-        let (pipe, count) = (&levels.line.pipe, levels.times.len());
+        let pipe = &levels.line.pipe;
+        let count = levels.times.len();
         let length = pipe.equivalent_length_beyond(ends[0]) - pipe.equivalent_length_beyond(ends[1]);
         let (drop, outlet) = match pressures {
             Some([first, last]) => (first.iter().zip(last).map(|(a, b)| a - b).collect(), last.to_vec()),
@@ -79,7 +80,8 @@ impl<'a> Stretch<'a> {
 
     /// Places each leak in turn, given where `locate` puts the one leak that would do what all the open ones do.
     pub(super) fn place_each<E>(&self, mut locate: impl FnMut(&Opening) -> Result<f64, E>) -> Result<Vec<Placed>, E> {
-        let (mut placed, mut sound) = (Vec::<Placed>::new(), 0..self.levels.baseline);
+        let mut placed = Vec::<Placed>::new();
+        let mut sound = 0..self.levels.baseline;
         for Rise { change, end } in &self.balance.leaks {
             let mut earlier = placed.clone();
             earlier.retain(|leak| leak.end.is_none_or(|end| end > change.onset));
@@ -90,7 +92,8 @@ impl<'a> Stretch<'a> {
             let leaking = self.calm_parts(&change.after).into_iter().next().unwrap_or(change.after.clone());
             let leaking = self.levels.steady_part(&leaking, false);
             let opening = Opening { sound: sound.clone(), leaking, earlier };
-            let (before, after) = (self.state(&opening.sound), self.state(&opening.leaking));
+            let before = self.state(&opening.sound);
+            let after = self.state(&opening.leaking);
             let own = self.solve(&before, &after, &opening.earlier);
             let place = locate(&opening)? + own.place - self.solve(&before, &after, &[]).place;
             let is_in_front = opening.leaking.clone().any(|k| self.prepared.fronts.holds(self.levels.times[k]));
@@ -125,18 +128,24 @@ impl<'a> Stretch<'a> {
                 earlier.iter().map(|leak| (*leak, false)).chain([(new, true)]).collect();
             leaks.sort_by(|a, b| b.0.place.total_cmp(&a.0.place));
             // Up the pipe from the outlet. An earlier leak's flow follows the root of its pressure.
-            let (mut place, mut flow, mut pressure, mut others, mut slope) = (1.0, outflow, leaking[OUTLET], 0.0, 0.0);
+            let mut place = 1.0;
+            let mut flow = outflow;
+            let mut pressure = leaking[OUTLET];
+            let mut others = 0.0;
+            let mut slope = 0.0;
             for (leak, is_new) in leaks {
                 pressure += (place - leak.place) * friction(flow);
                 place = leak.place;
                 let pressure = pressure + self.weight_above_outlet(place);
                 if is_new {
-                    (new.pressure, slope) = (pressure, friction(flow + leak.flow) - friction(flow));
+                    new.pressure = pressure;
+                    slope = friction(flow + leak.flow) - friction(flow);
                     flow += leak.flow;
                 } else {
                     let lost = leak.flow
                         * if pressure > 0.0 && leak.pressure > 0.0 { (pressure / leak.pressure).sqrt() } else { 1.0 };
-                    (flow, others) = (flow + lost, others + lost);
+                    flow = flow + lost;
+                    others = others + lost;
                 }
             }
             let drop = pressure + place * friction(flow) - leaking[OUTLET];

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::noise::{long_run_noise, white_noise};
-use crate::numeric::{Trend, mean, median, spread, student, variance};
+use crate::numeric::{StraightLine, mean, median, spread, student, variance};
 
 /// The sum at which it alarms, in standard deviations of a block.
 const LIMIT: f64 = 8.0;
@@ -45,11 +45,13 @@ impl Watch {
         // A disturbance in the baseline, such as the pump's start, is no part of its noise.
         let mut quiet = baseline.to_vec();
         for _ in 0..3 {
-            let (centre, limit) = (median(quiet.iter().copied()), (3.5 * spread(&quiet)).max(floor));
+            let centre = median(quiet.iter().copied());
+            let limit = (3.5 * spread(&quiet)).max(floor);
             quiet.retain(|value| (value - centre).abs() <= limit);
         }
         let quiet = if quiet.len() < 5 { baseline } else { &quiet };
-        let (level, count) = (mean(quiet), quiet.len() as f64);
+        let level = mean(quiet);
+        let count = quiet.len() as f64;
         let doubt = student(count - 1.0) / 1.96;
         let wander = (variance(quiet) - white_noise(quiet)).max(0.0);
         let of_level = long_run_noise(&quiet.iter().map(|value| value - level).collect::<Vec<_>>()) / count;
@@ -66,7 +68,9 @@ impl Watch {
     /// Every change after the baseline. `allowance` is each block's further slack.
     pub(super) fn changes(&self, values: &[f64], allowance: &[f64]) -> Vec<Change> {
         let mut changes: Vec<Change> = Vec::new();
-        let (mut from, mut level, mut unsure) = (self.baseline, self.level, 0.0);
+        let mut from = self.baseline;
+        let mut level = self.level;
+        let mut unsure = 0.0;
         while let Some((onset, alarm)) = self.alarm(values, allowance, from, level, unsure) {
             let settled = self.settled(values, onset);
             let first = &values[settled..(settled + 2 * STEADY).min(values.len())];
@@ -75,7 +79,8 @@ impl Watch {
             if by.abs() < self.slack {
                 continue;
             }
-            (level, unsure) = (level + by, 3.0 * self.noise / (first.len() as f64).sqrt());
+            level = level + by;
+            unsure = 3.0 * self.noise / (first.len() as f64).sqrt();
             let start = changes.last().map_or(0, |last| last.after.start);
             // A slow opening is under way for some time before the sum leaves zero.
             let margin = 1 + (settled - onset) / 3;
@@ -100,7 +105,8 @@ impl Watch {
 
     /// The changes that take the level above the baseline's, each with the fall that undoes it.
     pub(super) fn rises(&self, changes: &[Change]) -> Vec<Rise> {
-        let (mut rises, mut above) = (Vec::<Rise>::new(), 0.0);
+        let mut rises = Vec::<Rise>::new();
+        let mut above = 0.0;
         for change in changes {
             above += change.by;
             let open = rises.iter_mut().filter(|rise| rise.end.is_none());
@@ -126,7 +132,8 @@ impl Watch {
                 let excess = sign * (values[k] - level) - self.slack.hypot(unsure) - allowance[k];
                 *sum += (excess / self.noise / LIMIT).min(MOST_OF_LIMIT);
                 if *sum <= 0.0 {
-                    (*sum, *onset) = (0.0, k + 1);
+                    *sum = 0.0;
+                    *onset = k + 1;
                 } else if *sum >= 1.0 {
                     return Some((*onset, k));
                 }
@@ -146,16 +153,15 @@ impl Watch {
 
     /// Whether a change is only more of the last, as when a leak grows.
     fn goes_on(&self, values: &[f64], last: &Change, next: &Change) -> bool {
-        let (between, since) =
-            (next.before.clone(), next.after.start..(next.after.start + 2 * STEADY).min(next.after.end));
+        let between = next.before.clone();
+        let since = next.after.start..(next.after.start + 2 * STEADY).min(next.after.end);
         let trend = |blocks: &[&Range<usize>]| {
             let (x, y): (Vec<f64>, Vec<f64>) =
                 blocks.iter().flat_map(|blocks| (*blocks).clone()).map(|k| (k as f64, values[k])).unzip();
-            Trend::of(&x, &y)
+            StraightLine::of(&x, &y)
         };
-        let (before, squares) = (trend(&[&between]), |blocks: &Range<usize>| {
-            variance(&values[blocks.clone()]) * (blocks.len() as f64 - 1.0)
-        });
+        let before = trend(&[&between]);
+        let squares = |blocks: &Range<usize>| variance(&values[blocks.clone()]) * (blocks.len() as f64 - 1.0);
         let crept = before.slope * between.len() as f64 / next.by > 0.3
             && before.slope.abs() * before.leverage.sqrt() > 2.5 * self.noise;
         let no_step =

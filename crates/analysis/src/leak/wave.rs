@@ -29,13 +29,16 @@ struct Front {
 }
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let (line, baseline, end) = (&case.prepared()?.line, &case.record.baseline, case.record.end);
+    let line = &case.prepared()?.line;
+    let baseline = &case.record.baseline;
+    let end = case.record.end;
     let speed = line.wave_speed.ok_or(Undecided::Lacks("the pipe's wave_speed in the rig file"))?;
     let mut taps: Vec<&Tap> = line.taps.iter().filter(|tap| tap.pressure.values().len() > 1).collect();
     taps.sort_by(|a, b| a.position.total_cmp(&b.position));
     let span =
         |taps: &[&Tap]| taps.last().zip(taps.first()).map_or(0.0, |(last, first)| last.position - first.position);
-    let (whole, (_, slowest)) = (span(&taps), extent(taps.iter().map(|tap| tap.pressure.period())));
+    let whole = span(&taps);
+    let (_, slowest) = extent(taps.iter().map(|tap| tap.pressure.period()));
     if whole == 0.0 {
         return Err(Undecided::Lacks("two pressure taps at different places"));
     }
@@ -45,11 +48,13 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     };
     screen::no_gas(line, &[baseline.clone(), baseline.end..end])?;
 
-    let (pair, crossing) = ([*first, *last], span(&taps) / speed);
+    let pair = [*first, *last];
+    let crossing = span(&taps) / speed;
     // Echoes of an earlier wave may seem to come from anywhere, so only a front in still water is timed.
     let echo = 2.0 * line.pipe.length / speed;
     let [upstream, downstream] = pair.map(|tap| fronts(&tap.pressure, baseline, crossing, 2.0 * echo));
-    let (upstream, downstream) = (upstream?, downstream?);
+    let upstream = upstream?;
+    let downstream = downstream?;
     let mut doubt = None;
     for front in upstream.iter().filter(|front| (baseline.end..end).contains(&front.time)) {
         let Some(other) = downstream.iter().find(|other| (other.time - front.time).abs() < 1.5 * crossing) else {
@@ -91,7 +96,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         return Err(doubt);
     }
     let unseen = |tap: &Tap| {
-        let (times, period) = (tap.pressure.times(), tap.pressure.period());
+        let times = tap.pressure.times();
+        let period = tap.pressure.period();
         let seen =
             |stretch: Range<usize>| (times[stretch.end - 1] + period).min(end) - times[stretch.start].max(baseline.end);
         end - baseline.end
@@ -107,8 +113,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 
 /// A doubt if a tap ends clearly lower than it began, and no meter shows that the pump slowed.
 fn fell_gradually(line: &Line, tap: &Tap, baseline: &Range<f64>, end: f64) -> Option<Undecided> {
-    let (quiet, last) = (tap.pressure.during(baseline), end - 0.25 * (end - baseline.end)..end);
-    let (level, limit) = (mean(quiet), 3.0 * spread(quiet));
+    let quiet = tap.pressure.during(baseline);
+    let last = end - 0.25 * (end - baseline.end)..end;
+    let level = mean(quiet);
+    let limit = 3.0 * spread(quiet);
     let flows = line.flow_in(&line.inflow, baseline).zip(line.flow_in(&line.inflow, &last));
     let is_pump = flows.is_some_and(|(before, after)| before > 0.0 && after < 0.998 * before);
     let (began, _) = tap
@@ -122,7 +130,8 @@ fn fell_gradually(line: &Line, tap: &Tap, baseline: &Range<f64>, end: f64) -> Op
 
 /// The fronts that follow `still` seconds with none. Wider averages find a weak front under the noise.
 fn fronts(series: &Series, baseline: &Range<f64>, crossing: f64, still: f64) -> Result<Vec<Front>, Undecided> {
-    let (times, values) = (series.times(), series.values());
+    let times = series.times();
+    let values = series.values();
     let quiet = times.partition_point(|t| *t < baseline.end);
     let widest = (0.25 * crossing / series.period()).max(1.0) as usize;
     let widths: Vec<usize> =
@@ -142,7 +151,8 @@ fn fronts(series: &Series, baseline: &Range<f64>, crossing: f64, still: f64) -> 
         (DETECTION * sigma * (1.0 + 2.0 / independent.sqrt())).max(1e-4 * mean(&values[..quiet]).abs())
     };
     let limits: Vec<f64> = widths.iter().map(limit).collect();
-    let (mut fronts, mut last) = (Vec::new(), f64::NEG_INFINITY);
+    let mut fronts = Vec::new();
+    let mut last = f64::NEG_INFINITY;
     for stretch in series.stretches(BRIDGED) {
         for index in stretch.clone() {
             // A front lasts, and a spike does not.
@@ -176,7 +186,8 @@ struct Arrivals {
 fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<Arrivals> {
     const MOST_SAMPLES: usize = 150;
     let windows: [(&[f64], &[f64]); 2] = std::array::from_fn(|i| {
-        let (series, Front { index, width, .. }) = (&taps[i].pressure, fronts[i]);
+        let series = &taps[i].pressure;
+        let Front { index, width, .. } = fronts[i];
         let echo = 2.0 * taps[i].position.min(line.pipe.length - taps[i].position) / speed / series.period();
         let after = (echo as usize).saturating_sub(2 * width).clamp(2, MOST_SAMPLES);
         let samples = index.saturating_sub(40 + 8 * width)..(index + after).min(series.times().len());
@@ -201,12 +212,16 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
     });
     let cost = |both: &[Vec<Fall>; 2]| least(&both[0]) / noise[0] + least(&both[1]) / noise[1];
     let (lowest, _) = extent(fits.iter().map(cost));
-    let (mut total, mut means, mut depths, mut squares) = (0.0, [0.0; 2], [0.0; 2], 0.0);
+    let mut total = 0.0;
+    let mut means = [0.0; 2];
+    let mut depths = [0.0; 2];
+    let mut squares = 0.0;
     for both in &fits {
         let moments: [[f64; 4]; 2] = std::array::from_fn(|i| {
             let floor = least(&both[i]);
             let add = |sums: [f64; 4], fall: &Fall| {
-                let (weight, early) = ((-0.5 * (fall.misfit - floor) / noise[i]).exp(), fall.start - fronts[i].time);
+                let weight = (-0.5 * (fall.misfit - floor) / noise[i]).exp();
+                let early = fall.start - fronts[i].time;
                 [
                     sums[0] + weight,
                     sums[1] + weight * early,
@@ -221,10 +236,12 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
         total += weight;
         squares += weight * (moments[0][2] + moments[1][2] + (moments[0][1] - moments[1][1]).powi(2));
         for i in 0..2 {
-            (means[i], depths[i]) = (means[i] + weight * moments[i][1], depths[i] + weight * moments[i][3]);
+            means[i] = means[i] + weight * moments[i][1];
+            depths[i] = depths[i] + weight * moments[i][3];
         }
     }
-    let (means, depths) = (means.map(|sum| sum / total), depths.map(|sum| sum / total));
+    let means = means.map(|sum| sum / total);
+    let depths = depths.map(|sum| sum / total);
     // A front that is sharper than a sample can lie anywhere between two.
     let sigma = ((squares / total - (means[0] - means[1]).powi(2)).max(0.0) + period * period / 12.0).sqrt();
     (depths.iter().all(|depth| *depth > 0.0) && sigma.is_finite()).then(|| Arrivals {
@@ -236,7 +253,8 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
 
 /// By Joukowsky, each wave is ρ a q / 2A deep. Friction attenuates it, by a share that is not known.
 fn size(finding: &mut Leak, line: &Line, [first, last]: [&Tap; 2], baseline: &Range<f64>, depth_over_speed: f64) {
-    let (pipe, fluid) = (&line.pipe, line.liquid.at(line.nominal_temperature));
+    let pipe = &line.pipe;
+    let fluid = line.liquid.at(line.nominal_temperature);
     let length = pipe.equivalent_length_beyond(first.position) - pipe.equivalent_length_beyond(last.position);
     let gradient = (mean(first.pressure.during(baseline)) - mean(last.pressure.during(baseline))) / length;
     let flow = match &line.inflow {

@@ -6,14 +6,16 @@ use std::ops::Range;
 use super::pulses::{Pulse, spacings};
 use super::threshold::{self, Choice};
 use crate::Series;
-use crate::numeric::{Trend, extent, mean, median, quantile, spread, variance};
+use crate::numeric::{StraightLine, extent, mean, median, quantile, spread, variance};
 
 pub(super) const TOO_SLOW: &str = "the signal jumps from one sample to the next, so it is sampled too slowly to count slugs; it takes 6 samples a period";
 
 /// Why the sensor could not have shown all the slugs, if `pulses` were seen.
 pub(super) fn of_sensor(series: &Series, stretches: &[Range<usize>], pulses: usize) -> Option<&'static str> {
-    let (values, times) = (series.values(), series.times());
-    let ((low, high), count) = (extent(values.iter().copied()), values.len() as f64);
+    let values = series.values();
+    let times = series.times();
+    let (low, high) = extent(values.iter().copied());
+    let count = values.len() as f64;
     if low == high {
         return Some("the reading never changes, so the sensor may be saturated or frozen");
     }
@@ -43,16 +45,17 @@ pub(super) fn ripple(values: &[f64], stretches: &[Range<usize>], pulses: &[Pulse
     if starts.len() < 12 || height > 0.2 * mean(values).abs() {
         return None;
     }
-    let (usual, stretch) = (median(spacings(pulses)), &values[stretches[longest].clone()]);
+    let usual = median(spacings(pulses));
+    let stretch = &values[stretches[longest].clone()];
     let starts = &starts[..starts.len().min(60)];
     let cycles = starts.iter().scan((0.0, starts[0]), |(cycle, last), start| {
         *cycle += ((start - std::mem::replace(last, *start)) / usual).round();
         Some(*cycle)
     });
-    let period = Trend::of(&Vec::from_iter(cycles), starts).slope;
+    let period = StraightLine::of(&Vec::from_iter(cycles), starts).slope;
     // Over each twelve periods, the share of the variance that is in the first two harmonics.
     let share = |part: &[f64]| {
-        let trend = Trend::of(&Vec::from_iter((0..part.len()).map(|i| i as f64)), part);
+        let trend = StraightLine::of(&Vec::from_iter((0..part.len()).map(|i| i as f64)), part);
         let power = |harmonic: f64| {
             let along = |wave: fn(f64) -> f64| {
                 part.iter()
@@ -74,16 +77,19 @@ pub(super) fn ripple(values: &[f64], stretches: &[Range<usize>], pulses: &[Pulse
 /// Slugs rise from one low level, to one high level or to any. Waves swing about their middle, so that a high crest has
 /// deep troughs beside it, and their values are normal.
 pub(super) fn are_waves(choice: &Choice) -> bool {
-    let (pulses, values) = (&choice.pulses, &choice.signal.values);
+    let pulses = &choice.pulses;
+    let values = &choice.signal.values;
     if pulses.len() < 8 {
         return false;
     }
     // Against the nearest pulses' middle, so that a drift or a step counts for nothing.
-    let (mut crests, mut troughs) = (Vec::new(), Vec::new());
+    let mut crests = Vec::new();
+    let mut troughs = Vec::new();
     for (index, pulse) in pulses.iter().enumerate() {
         let near = &pulses[index.saturating_sub(4)..(index + 5).min(pulses.len())];
-        let (from, to) = (near[0].start as usize, near[near.len() - 1].end as usize);
-        let middle = Trend::of(&Vec::from_iter((from..=to).map(|i| i as f64)), &values[from..=to]);
+        let from = near[0].start as usize;
+        let to = near[near.len() - 1].end as usize;
+        let middle = StraightLine::of(&Vec::from_iter((from..=to).map(|i| i as f64)), &values[from..=to]);
         crests.push(pulse.top - middle.at(0.5 * (pulse.start + pulse.end)));
         troughs.push(middle.at(0.5 * (pulse.start + pulse.end)) - pulse.low - 0.5 * pulse.tilt);
     }
@@ -108,7 +114,8 @@ pub(super) fn is_undersampled(values: &[f64]) -> bool {
     let is_rough = steps > 0.3 * variance(values);
     let is_coarse = highest - lowest <= threshold::resolution_floor(values) || lower == upper;
     // For normal values these ratios are 1 and 2.44.
-    let (lean, width) = ((highest - middle) / (middle - lowest), (highest - lowest) / (upper - lower));
+    let lean = (highest - middle) / (middle - lowest);
+    let width = (highest - lowest) / (upper - lower);
     let is_large = highest - lowest > 0.5 * middle && lowest > 0.0;
     is_rough && !is_coarse && (lean.max(lean.recip()) > 1.5 * chance || width * chance < 2.0 || is_large)
 }

@@ -31,7 +31,8 @@ struct Cover {
 fn gaussian(values: &[f64], width: f64) -> Vec<f64> {
     let reach = (3.0 * width) as isize + 1;
     let weights: Vec<f64> = (-reach..=reach).map(|k| (-0.5 * (k as f64 / width).powi(2)).exp()).collect();
-    let (total, last) = (weights.iter().sum::<f64>(), values.len() as isize - 1);
+    let total = weights.iter().sum::<f64>();
+    let last = values.len() as isize - 1;
     let around = |i: isize| {
         (-reach..=reach).zip(&weights).map(|(k, weight)| weight * values[(i + k).clamp(0, last) as usize]).sum::<f64>()
     };
@@ -58,10 +59,11 @@ fn follow(slopes: impl Iterator<Item = f64>, transit: f64) -> Vec<f64> {
 impl Cover {
     /// Followed both forwards and backwards, since each way starts with no knowledge.
     fn of(slopes: &[f64], stretches: &[Range<usize>], transit: f64, width: f64) -> Self {
-        let (mut values, mut left) = (Vec::new(), 0.0);
+        let mut values = Vec::new();
+        let mut left = 0.0;
         for own in stretches.iter().map(|stretch| &slopes[stretch.clone()]) {
-            let (forwards, mut backwards) =
-                (follow(own.iter().copied(), transit), follow(own.iter().rev().map(|slope| -slope), transit));
+            let forwards = follow(own.iter().copied(), transit);
+            let mut backwards = follow(own.iter().rev().map(|slope| -slope), transit);
             backwards.reverse();
             let both = |i: usize| {
                 // Each way is trusted less in its first transits.
@@ -126,7 +128,8 @@ pub(super) fn count(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice
         Choice::at(&signal(smooth.iter().map(|s| s.clamp(0.5 - reach, 0.5 + reach)).collect()), 1.99 * reach)
     };
     let mut choice = Some(passing(0.12)).filter(|choice| choice.pulses.len() >= 5)?;
-    let (count, sure) = (choice.pulses.len(), passing(0.35).pulses.len());
+    let count = choice.pulses.len();
+    let sure = passing(0.35).pulses.len();
     // A slug or a bubble that is too short to see is lost, and there are about as many as are barely seen.
     let bubbles = Vec::from_iter(choice.pulses.windows(2).map(|pair| pair[1].start - pair[0].end));
     let short = (3.3 * width).max(0.25 * median(bubbles.iter().copied()));
@@ -134,6 +137,8 @@ pub(super) fn count(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice
     let doubtful = count.saturating_sub(sure);
     choice.counts =
         [count.saturating_sub(doubtful + doubtful / 2 + 1), count + 1 + threshold::hidden_beside(barely_seen as f64)];
-    choice.pulses.iter_mut().for_each(|pulse| pulse.height = rate * pulse.width().min(transit));
+    for pulse in choice.pulses.iter_mut() {
+        pulse.height = rate * pulse.width().min(transit);
+    }
     Some(Choice { transit: Some(transit), ..choice })
 }

@@ -3,7 +3,7 @@
 use physics::SlugLaw;
 use serde::{Deserialize, Serialize};
 
-use crate::numeric::{Trend, extent, student};
+use crate::numeric::{StraightLine, extent, student};
 
 /// y = a x^b, as in the Euler correlation (Noguera Polania 2021, (3.12)). Intervals are 95 %.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -22,9 +22,10 @@ impl PowerLaw {
     pub fn fit(points: &[(f64, f64)]) -> Option<Self> {
         let (x, y): (Vec<f64>, Vec<f64>) =
             points.iter().map(|(x, y)| (x.ln(), y.ln())).filter(|(x, y)| (x + y).is_finite()).unzip();
-        let ((low, high), freedom) = (extent(x.iter().copied()), x.len() as f64 - 2.0);
+        let (low, high) = extent(x.iter().copied());
+        let freedom = x.len() as f64 - 2.0;
         (freedom >= 1.0 && high - low > 0.1).then(|| {
-            let trend = Trend::of(&x, &y);
+            let trend = StraightLine::of(&x, &y);
             let scatter = (trend.misfit / freedom).sqrt();
             let [a_interval, b_interval] = intervals(&trend, x.len(), student(freedom) * scatter);
             Self { points: x.len(), a: trend.at(0.0).exp(), a_interval, b: trend.slope, b_interval, scatter }
@@ -33,7 +34,7 @@ impl PowerLaw {
 }
 
 /// The range of a and of b over the fits whose sum of squares exceeds the least by `reach` squared.
-fn intervals(trend: &Trend, points: usize, reach: f64) -> [[f64; 2]; 2] {
+fn intervals(trend: &StraightLine, points: usize, reach: f64) -> [[f64; 2]; 2] {
     let of_a = reach * (1.0 / points as f64 + trend.centre[0].powi(2) / trend.leverage).sqrt();
     [
         [-of_a, of_a].map(|by| (trend.at(0.0) + by).exp()),
@@ -83,9 +84,10 @@ impl SlugLawFit {
             let of =
                 |point: &&SlugPoint| (ln(point, 1.0, c) - ln(point, 0.0, c), point.frequency.ln() - ln(point, 0.0, c));
             let (x, y): (Vec<f64>, Vec<f64>) = points.iter().map(of).unzip();
-            (c, Trend::of(&x, &y))
+            (c, StraightLine::of(&x, &y))
         };
-        let fits: Vec<(f64, Trend)> = (-1000..=3000).map(|step| with(10f64.powf(f64::from(step) / 1000.0))).collect();
+        let fits: Vec<(f64, StraightLine)> =
+            (-1000..=3000).map(|step| with(10f64.powf(f64::from(step) / 1000.0))).collect();
         let (c, best) = fits.iter().min_by(|a, b| a.1.misfit.total_cmp(&b.1.misfit))?;
         let freedom = points.len() as f64 - 3.0;
         let ceiling = best.misfit * (1.0 + student(freedom).powi(2) / freedom);

@@ -96,7 +96,8 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     const NEEDED: usize = 10;
     // A few missing samples cannot hide a slug's edge; more could.
     const BRIDGED_PERIODS: f64 = 4.5;
-    let (times, values) = (series.times(), series.values());
+    let times = series.times();
+    let values = series.values();
     if values.len() < NEEDED {
         return Err(AnalysisError::TooFewSamples { found: values.len(), needed: NEEDED });
     }
@@ -152,11 +153,13 @@ fn of_choice(series: &Series, choice: &Choice, stretches: &[Range<usize>], obser
         times[i] + (index - i as f64) * (times[i + 1] - times[i])
     };
     let slug = |pulse: &Pulse| {
-        let (start_s, end_s) = (time_at(pulse.start), time_at(pulse.end));
+        let start_s = time_at(pulse.start);
+        let end_s = time_at(pulse.end);
         Slug { start_s, end_s, duration_s: end_s - start_s, height: pulse.height }
     };
     let events: Vec<Slug> = choice.pulses.iter().map(slug).collect();
-    let (count, any) = (events.len() as f64, !events.is_empty());
+    let count = events.len() as f64;
+    let any = !events.is_empty();
     // A renewal process has a count variance of n CV²; with too few spacings, take it as Poisson.
     let spacings: Vec<f64> = pulses::spacings(&choice.pulses).collect();
     let scatter = if spacings.len() >= 3 { variance(&spacings) / mean(&spacings).powi(2) } else { 1.0 };

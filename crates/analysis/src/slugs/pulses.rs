@@ -42,10 +42,13 @@ pub(super) fn find(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64, 
 /// How many pulses lie so near an end of their stretch that they may have begun outside it, and how many ends have room
 /// for a part of one more.
 pub(super) fn at_ends(stretches: &[Range<usize>], pulses: &[Pulse]) -> [usize; 2] {
-    let (spacing, width) = (median(spacings(pulses)), median(pulses.iter().map(Pulse::width)));
+    let spacing = median(spacings(pulses));
+    let width = median(pulses.iter().map(Pulse::width));
     let mut counts = [0; 2];
     for own in pulses.chunk_by(|a, b| a.stretch == b.stretch) {
-        let (first, last, stretch) = (own[0], own[own.len() - 1], &stretches[own[0].stretch]);
+        let first = own[0];
+        let last = own[own.len() - 1];
+        let stretch = &stretches[own[0].stretch];
         for room in [first.start - stretch.start as f64, stretch.end as f64 - last.end] {
             counts[0] += usize::from(room < 0.5 * width + 1.0);
             counts[1] += usize::from(room > 0.6 * (spacing - width));
@@ -71,7 +74,8 @@ fn turning_points(signal: &[f64], stretch: Range<usize>, hysteresis: f64) -> Vec
             extreme = i;
         } else if -beyond >= hysteresis {
             turns.push(extreme);
-            (extreme, sign) = (i, -sign);
+            extreme = i;
+            sign = -sign;
         }
     }
     if sign < 0.0 {
@@ -83,7 +87,8 @@ fn turning_points(signal: &[f64], stretch: Range<usize>, hysteresis: f64) -> Vec
 fn measure(signal: &[f64], [before, peak, after]: [usize; 3], stretch: usize) -> Pulse {
     let low = signal[before].max(signal[after]);
     let height = signal[peak] - low;
-    let (half, upper) = (low + 0.5 * height, low + 0.7 * height);
+    let half = low + 0.5 * height;
+    let upper = low + 0.7 * height;
     // Each edge is the half-height crossing next to the upper level, so ripple does not widen it.
     let first = (before..peak).find(|&i| signal[i] >= upper).unwrap_or(peak);
     let last = (peak..after).rfind(|&i| signal[i] >= upper).unwrap_or(peak);

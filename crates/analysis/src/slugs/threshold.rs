@@ -237,7 +237,8 @@ pub(super) fn resolution_floor(values: &[f64]) -> f64 {
 pub(super) fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
     let mut clean = values.to_vec();
     for i in stretches.iter().flat_map(|stretch| stretch.start + 1..stretch.end - 1) {
-        let (a, b) = (values[i - 1], values[i + 1]);
+        let a = values[i - 1];
+        let b = values[i + 1];
         clean[i] = values[i].clamp(a.min(b), a.max(b));
     }
     clean
@@ -247,7 +248,8 @@ pub(super) fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
 pub(super) fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize) -> Vec<f64> {
     let sums = running_sums(values);
     let around = |stretch: &Range<usize>, i: usize| {
-        let (from, to) = (i.saturating_sub(reach).max(stretch.start), (i + reach + 1).min(stretch.end));
+        let from = i.saturating_sub(reach).max(stretch.start);
+        let to = (i + reach + 1).min(stretch.end);
         (sums[to] - sums[from]) / (to - from) as f64
     };
     stretches.iter().flat_map(|stretch| stretch.clone().map(move |i| around(stretch, i))).collect()

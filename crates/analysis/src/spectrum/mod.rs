@@ -119,7 +119,8 @@ impl Spectrum {
 
     /// The power between two frequencies, with edge bins shared out, and how many bins carry it.
     fn power_between(&self, low: f64, high: f64) -> (f64, f64) {
-        let (from, to) = (low / self.bin_width() + 0.5, high / self.bin_width() + 0.5);
+        let from = low / self.bin_width() + 0.5;
+        let to = high / self.bin_width() + 0.5;
         let bins = from as usize..(to as usize + 1).min(self.psd.len());
         let parts = bins.map(|k| self.psd[k] * (to.min(k as f64 + 1.0) - from.max(k as f64)));
         let (sum, squares) = parts.fold((0.0, 0.0), |(sum, squares), part| (sum + part, squares + part * part));

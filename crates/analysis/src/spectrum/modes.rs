@@ -25,7 +25,8 @@ impl Mode {
     /// The modes of evenly spaced samples, fastest first.
     pub fn decompose(samples: &[f64], rate: f64) -> Vec<Self> {
         let mut rest = samples[..samples.len().min(Self::MOST_SAMPLES)].to_vec();
-        let (total, mut modes) = (variance(&rest), Vec::new());
+        let total = variance(&rest);
+        let mut modes = Vec::new();
         while modes.len() < MOST_MODES
             && let Some(mode) = (0..SIFTINGS).try_fold(rest.clone(), |mode, _| sift(mode))
         {
@@ -64,12 +65,15 @@ fn envelope(signal: &[f64], sign: f64) -> Option<Vec<f64>> {
         [&[mirror(0.0, b), mirror(0.0, a)], &tops[..], &[mirror(last, c), mirror(last, tops[tops.len() - 2])]].concat();
 
     // The second derivatives, by the Thomas algorithm.
-    let (mut ratios, mut bends) = (vec![0.0; knots.len()], vec![0.0; knots.len()]);
+    let mut ratios = vec![0.0; knots.len()];
+    let mut bends = vec![0.0; knots.len()];
     for i in 1..knots.len() - 1 {
-        let (before, after) = (knots[i].0 - knots[i - 1].0, knots[i + 1].0 - knots[i].0);
+        let before = knots[i].0 - knots[i - 1].0;
+        let after = knots[i + 1].0 - knots[i].0;
         let turn = (knots[i + 1].1 - knots[i].1) / after - (knots[i].1 - knots[i - 1].1) / before;
         let pivot = 2.0 * (before + after) - before * ratios[i - 1];
-        (ratios[i], bends[i]) = (after / pivot, (6.0 * turn - before * bends[i - 1]) / pivot);
+        ratios[i] = after / pivot;
+        bends[i] = (6.0 * turn - before * bends[i - 1]) / pivot;
     }
     (1..knots.len() - 1).rev().for_each(|i| bends[i] -= ratios[i] * bends[i + 1]);
     let mut knot = 0;

@@ -42,7 +42,8 @@ impl Spectrogram {
         if !follows_on {
             self.pending.clear();
         }
-        let (size, mut start) = ((self.slice_s * self.rate) as usize, t - self.pending.len() as f64 / self.rate);
+        let size = (self.slice_s * self.rate) as usize;
+        let mut start = t - self.pending.len() as f64 / self.rate;
         self.pending.extend_from_slice(samples);
         for slice in self.pending.chunks_exact(size) {
             let spectrum = Welch::new((1 << (size / 3).ilog2()).min(4096), None).and_then(|mut welch| {
@@ -59,7 +60,7 @@ impl Spectrogram {
         self.pending.drain(..self.pending.len() / size * size);
     }
 
-    /// The same in no more than `most` slices, each the mean of several.
+    /// This spectrogram in no more than `most` slices, each the mean of several.
     pub(crate) fn coarser(&self, most: usize) -> Self {
         let every = self.time_s.len().div_ceil(most).max(1);
         let joined = |rows: &[Vec<f64>]| {

@@ -55,7 +55,8 @@ impl Welch {
             self.clipped += samples.iter().filter(|sample| sample.abs() >= level).count();
         }
         self.pending.extend_from_slice(samples);
-        let (size, mut start) = (self.window.len(), 0);
+        let size = self.window.len();
+        let mut start = 0;
         while start + size <= self.pending.len() {
             self.add_segment(start);
             start += size - size / 2;

@@ -51,7 +51,8 @@ struct Group {
 impl Mixture {
     /// `sorted` must vary, and is worth so many `independent` samples.
     pub(super) fn of(sorted: &[f64], independent: f64) -> Self {
-        let (n, std) = (sorted.len() as f64, variance(sorted).sqrt());
+        let n = sorted.len() as f64;
+        let std = variance(sorted).sqrt();
         let narrowest = (0.6 * code(sorted)).min(0.9 * std).max(1e-3 * std);
         let groups = groups(sorted, std / 100.0);
         let mut fits: Vec<(Vec<Component>, f64)> = Vec::new();
@@ -89,7 +90,9 @@ impl Mixture {
 /// The converter's step. No component is narrower, or each code would become a mode. Two levels
 /// far apart are no codes.
 fn code(sorted: &[f64]) -> f64 {
-    let (step, low, high) = (super::code_step(sorted), sorted[0], sorted[sorted.len() - 1]);
+    let step = super::code_step(sorted);
+    let low = sorted[0];
+    let high = sorted[sorted.len() - 1];
     if high - low > 1.5 * step || step < 0.005 * low.abs().max(high.abs()) { step } else { 0.0 }
 }
 
@@ -132,7 +135,8 @@ fn improve(mut components: Vec<Component>, groups: &[Group], narrowest: f64, rou
     let n: f64 = groups.iter().map(|group| group.count).sum();
     let mut before = f64::NEG_INFINITY;
     for round in 0.. {
-        let (mut sums, mut ln_likelihood) = ([[0.0; 3]; MOST_COMPONENTS], 0.0);
+        let mut sums = [[0.0; 3]; MOST_COMPONENTS];
+        let mut ln_likelihood = 0.0;
         let peaks: Vec<f64> = components.iter().map(|component| component.ln_density(component.mean, 0.0)).collect();
         for group in groups {
             let mut shares = [f64::NEG_INFINITY; MOST_COMPONENTS];
@@ -144,7 +148,8 @@ fn improve(mut components: Vec<Component>, groups: &[Group], narrowest: f64, rou
             let total: f64 = shares.iter().sum();
             ln_likelihood += group.count * (largest + total.ln());
             for ((sum, component), share) in sums.iter_mut().zip(&components).zip(shares) {
-                let (members, off) = (group.count * share / total, group.mean - component.mean);
+                let members = group.count * share / total;
+                let off = group.mean - component.mean;
                 *sum = [sum[0] + members, sum[1] + members * off, sum[2] + members * (off * off + group.variance)];
             }
         }
@@ -176,7 +181,9 @@ fn turning_points(components: &[Component]) -> (Vec<f64>, Vec<f64>) {
         components.iter().map(|c| (c.ln_density(x, 0.0) - largest).exp() * (c.mean - x) / c.std.powi(2)).sum::<f64>()
             > 0.0
     };
-    let (mut peaks, mut troughs, mut rising) = (Vec::new(), Vec::new(), true);
+    let mut peaks = Vec::new();
+    let mut troughs = Vec::new();
+    let mut rising = true;
     for x in grid {
         if rises(x) != rising {
             if rising { &mut peaks } else { &mut troughs }.push(x);

@@ -34,7 +34,7 @@ pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
     describe_with(values, None)
 }
 
-/// The same, with the work that their distribution has done already.
+/// Describes the values, with the work that their distribution has done already.
 pub fn describe_with(values: &[f64], known: Option<&Distribution>) -> Result<Stats, AnalysisError> {
     let n = values.len();
     if n < 2 {
@@ -89,7 +89,8 @@ pub fn distribution(values: &[f64], independent: f64) -> Option<Distribution> {
     std::thread::scope(|scope| {
         let beside =
             (values.len() > 100_000).then(|| std::thread::Builder::new().spawn_scoped(scope, test).ok()).flatten();
-        let (histogram, mixture) = (histogram(&sorted), Mixture::of(&sorted, independent));
+        let histogram = histogram(&sorted);
+        let mixture = Mixture::of(&sorted, independent);
         let normality = beside.and_then(|thread| thread.join().ok()).unwrap_or_else(test);
         Some(Distribution { histogram, normality, mixture })
     })
@@ -124,10 +125,13 @@ fn code_step(sorted: &[f64]) -> f64 {
 
 /// About 2 n^⅓ bins (Rice's rule), each a whole number of the converter's codes so that none gets one more.
 fn histogram(sorted: &[f64]) -> Histogram {
-    let (low, high, code) = (sorted[0], sorted[sorted.len() - 1], code_step(sorted));
+    let low = sorted[0];
+    let high = sorted[sorted.len() - 1];
+    let code = code_step(sorted);
     let wanted = (high - low) / (2.0 * (sorted.len() as f64).cbrt()).clamp(5.0, 100.0);
     let code = code.max(1e-6 * wanted);
-    let (width, first) = ((wanted / code).ceil() * code, low - code / 2.0);
+    let width = (wanted / code).ceil() * code;
+    let first = low - code / 2.0;
     let bins = ((high - first) / width) as usize + 1;
     let edges: Vec<f64> = (0..=bins).map(|edge| first + edge as f64 * width).collect();
     let below =

@@ -36,7 +36,8 @@ impl Normality {
         let all = Departure::of(sorted);
         let few = if stride == 1 { all } else { Departure::of(&super::sorted(values.iter().step_by(stride))) };
         let test = |statistic_of: fn(Departure) -> f64, p: fn(f64, f64) -> f64| {
-            let p_of = |own: Departure| own.is_usable.then(|| p(statistic_of(own), own.count as f64));
+            let p_of =
+                |departure: Departure| departure.is_usable.then(|| p(statistic_of(departure), departure.count as f64));
             Test { statistic: statistic_of(all), p: p_of(few), p_if_independent: p_of(all) }
         };
         Self {
@@ -61,13 +62,17 @@ pub(super) struct Departure {
 
 impl Departure {
     pub(super) fn of(sorted: &[f64]) -> Self {
-        let (count, n) = (sorted.len(), sorted.len() as f64);
-        let (centre, std) = (mean(sorted), variance(sorted).sqrt());
+        let count = sorted.len();
+        let n = sorted.len() as f64;
+        let centre = mean(sorted);
+        let std = variance(sorted).sqrt();
         // The sum is taken sample by sample, since Φ(z) and Φ(-z) come from one tail.
         let add = |(sum, distance): (f64, f64), (i, value): (usize, &f64)| {
-            let (z, before) = ((value - centre) / std, i as f64);
+            let z = (value - centre) / std;
+            let before = i as f64;
             let tail = 0.5 * erfc(z.abs() / SQRT_2);
-            let (ln_tail, ln_rest) = (ln_tail(z.abs(), tail), (1.0 - tail).ln());
+            let ln_tail = ln_tail(z.abs(), tail);
+            let ln_rest = (1.0 - tail).ln();
             let (below, ln_below, ln_above) =
                 if z < 0.0 { (tail, ln_tail, ln_rest) } else { (1.0 - tail, ln_rest, ln_tail) };
             // Each term has its share of -n, so that the sum stays small and keeps its digits.

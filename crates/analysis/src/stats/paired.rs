@@ -35,10 +35,13 @@ pub fn paired_test(differences: &[f64], independent: f64) -> Result<PairedTest, 
         return Err(AnalysisError::TooFewSamples { found: n, needed: 2 });
     }
     let varies = differences.iter().any(|difference| *difference != differences[0]);
-    let (centre, std) = (mean(differences), if varies { variance(differences).sqrt() } else { 0.0 });
+    let centre = mean(differences);
+    let std = if varies { variance(differences).sqrt() } else { 0.0 };
     let test = |samples: f64| {
-        let (error, degrees_of_freedom) = (std / samples.sqrt(), (samples - 1.0).max(1.0));
-        let (t, reach) = (varies.then_some(centre / error), student(degrees_of_freedom) * error);
+        let error = std / samples.sqrt();
+        let degrees_of_freedom = (samples - 1.0).max(1.0);
+        let t = varies.then_some(centre / error);
+        let reach = student(degrees_of_freedom) * error;
         let p = |t: f64| Some(2.0 * StudentsT::new(0.0, 1.0, degrees_of_freedom).ok()?.sf(t.abs()));
         TTest {
             t,
@@ -64,7 +67,8 @@ mod tests {
     /// Table 3.2 of the thesis, from its means, variances and correlation.
     #[test]
     fn the_thesis_table_is_reproduced() {
-        let (first, second): (f64, f64) = (217_756_001.2, 224_235_314.2);
+        let first: f64 = 217_756_001.2;
+        let second: f64 = 224_235_314.2;
         let std = ((first + second - 2.0 * 0.999_827_183 * (first * second).sqrt()) * 2363.0 / 2364.0).sqrt();
         let differences: Vec<f64> = (0..2364).map(|i| 86_615.086_7 - 88_106.911_1 + [std, -std][i % 2]).collect();
         let test = paired_test(&differences, 23.64).unwrap();

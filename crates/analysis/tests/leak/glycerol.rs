@@ -30,7 +30,8 @@ pub(crate) struct Record {
 
 impl Default for Record {
     fn default() -> Self {
-        let (pump_step, shift) = ((0.0, 0.0), (0, 0.0, 0.0));
+        let pump_step = (0.0, 0.0);
+        let shift = (0, 0.0, 0.0);
         Self {
             leaks: vec![],
             travel: 2.0,
@@ -74,7 +75,8 @@ impl Record {
         }
         let mut pipe = Pipe::new(54.0, 0.0762, 4.6e-5);
         pipe.bends.push(Bend { from: 18.0, to: 22.0, equivalent_length: None });
-        (pipe.outlet_pressure, pipe.pressure_recovery) = (Some(0.0), Some(0.0));
+        pipe.outlet_pressure = Some(0.0);
+        pipe.pressure_recovery = Some(0.0);
         let series = |index: usize| columns[index].iter().copied().collect::<Series>();
         let mut line = Line::new(pipe, Liquid::Glycerol(1.0), 306.15);
         line.taps =

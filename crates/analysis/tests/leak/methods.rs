@@ -131,7 +131,8 @@ fn the_balance_learns_a_bias_and_ignores_spikes_and_brief_upsets() {
 fn the_angles_and_the_position_do_not_depend_on_the_pressure_unit() {
     let in_unit = |pascals: f64| {
         let record = changed(Water::leaking(8, 0.05).record(7), |line| {
-            (line.inflow, line.outflow) = (None, None);
+            line.inflow = None;
+            line.outflow = None;
             line.taps
                 .iter_mut()
                 .for_each(|tap| tap.pressure = tap.pressure.samples().map(|(t, p)| (t, p / pascals)).collect());
@@ -201,7 +202,8 @@ fn the_model_predicts_the_pressures_of_laminar_flow() {
 #[test]
 fn a_method_without_its_sensors_declines_and_one_that_only_sees_change_does_not_decide() {
     let one_tap = changed(Water { flow_held: true, ..Water::leaking(10, 0.05) }.record(12), |line| {
-        (line.outflow, line.wave_speed) = (None, None);
+        line.outflow = None;
+        line.wave_speed = None;
         line.taps.truncate(1);
     });
     let together = one_tap.diagnose(None);
@@ -223,8 +225,9 @@ fn no_record_makes_a_method_panic_or_report_what_is_not_a_number() {
                 .into_iter()
                 .filter_map(|meter| if let Some(Meter::Volume(series)) = meter { Some(series) } else { None });
             for series in meters.chain(line.taps.iter_mut().map(|tap| &mut tap.pressure)) {
-                let (from, to, harm) =
-                    (dice.between(-30.0, 60.0), dice.between(0.0, 90.0), dice.between(0.0, 16.0) as usize);
+                let from = dice.between(-30.0, 60.0);
+                let to = dice.between(0.0, 90.0);
+                let harm = dice.between(0.0, 16.0) as usize;
                 let harmed = |(t, value): (f64, f64)| match [f64::NAN, 0.0, -value, 1e200, 1.0, value * 1e-9].get(harm)
                 {
                     Some(wrong) if (from..to).contains(&t) => (t, *wrong),

@@ -17,7 +17,8 @@ type Trial = (Record<'static>, Option<(f64, Option<f64>)>);
 type Limits = (f64, [f64; 2], f64);
 
 fn of_pipe(mut pipe: RealPipe, seed: u64, leaks: bool, dice: &mut Dice) -> Trial {
-    let (position, share) = (pipe.pipe.length * dice.between(0.08, 0.9), dice.scale(0.01, 0.06));
+    let position = pipe.pipe.length * dice.between(0.08, 0.9);
+    let share = dice.scale(0.01, 0.06);
     pipe.velocity *= dice.between(0.8, 1.15);
     pipe.leak = leaks.then_some([position, share, dice.between(150.0, 200.0)]);
     if seed.is_multiple_of(3) && pipe.front[2] == 0.0 {
@@ -38,7 +39,8 @@ fn featured(pipe: RealPipe, described: bool, seed: u64, leaks: bool, dice: &mut 
 }
 
 fn recovering(mut pipe: RealPipe, seed: u64, leaks: bool, dice: &mut Dice) -> Trial {
-    (pipe.pipe.pressure_recovery, pipe.described.pressure_recovery) = (Some(dice.between(0.0, 1.0)), None);
+    pipe.pipe.pressure_recovery = Some(dice.between(0.0, 1.0));
+    pipe.described.pressure_recovery = None;
     of_pipe(pipe, seed, leaks, dice)
 }
 
@@ -129,12 +131,15 @@ fn holds(interval: Option<Interval>, truth: f64) -> Option<bool> {
 /// Prints a row, and gives whether it keeps its limits.
 fn score((name, (least_found, coverage, most_alarms), make): Row) -> bool {
     let runs = 200;
-    let (mut verdicts, mut errors, mut widths, mut held) =
-        ([[0.0; 3]; 2], Vec::new(), Vec::new(), [Vec::new(), Vec::new()]);
+    let mut verdicts = [[0.0; 3]; 2];
+    let mut errors = Vec::new();
+    let mut widths = Vec::new();
+    let mut held = [Vec::new(), Vec::new()];
     for seed in first_seed()..first_seed() + 2 * runs {
         let leaks = seed < first_seed() + runs;
         let (record, truth) = make(seed, leaks, &mut Dice::new(seed));
-        let (evidence, length) = (record.diagnose(None), record.line.as_ref().unwrap().pipe.length);
+        let evidence = record.diagnose(None);
+        let length = record.line.as_ref().unwrap().pipe.length;
         let verdict = [Verdict::Leak, Verdict::NoLeak, Verdict::Inconclusive]
             .iter()
             .position(|own| *own == evidence.verdict)
@@ -143,7 +148,7 @@ fn score((name, (least_found, coverage, most_alarms), make): Row) -> bool {
         let found =
             evidence.leaks.iter().flatten().max_by(|a, b| a.flow_fraction.partial_cmp(&b.flow_fraction).unwrap());
         let Some((leak, (position, share))) = found.zip(truth) else { continue };
-        errors.extend(leak.position_m.map(|own| 100.0 * (own - position).abs() / length));
+        errors.extend(leak.position_m.map(|position_m| 100.0 * (position_m - position).abs() / length));
         widths.extend(leak.interval_m.map(|Interval { low, high }| 100.0 * (high - low) / length));
         held[0].extend(holds(leak.interval_m, position));
         held[1].extend(share.and_then(|share| holds(leak.flow_fraction_interval, share)));
@@ -208,7 +213,7 @@ fn each_method_uses_a_described_feature_and_widens_for_one_that_is_not() {
         let placing = together
             .methods
             .iter()
-            .filter(|own| ["gradient", "angle", "kalman", "lienard"].contains(&own.method.as_str()));
+            .filter(|method| ["gradient", "angle", "kalman", "lienard"].contains(&method.method.as_str()));
         for own in placing {
             assert_holds(own, 30.0, 0.05, if described { 2.0 } else { 70.0 });
         }

@@ -68,8 +68,10 @@ impl RealPipe {
     /// The glycerol loop, with five taps and an inlet meter.
     pub(crate) fn glycerol() -> Self {
         let mut pipe = Pipe::new(54.0, 0.0762, 2e-5);
-        (pipe.pressure_recovery, pipe.outlet_pressure) = (Some(0.0), Some(0.0));
-        let (liquid, taps) = (Liquid::Glycerol(1.0), vec![0.0, 18.0, 22.0, 43.0, 51.0]);
+        pipe.pressure_recovery = Some(0.0);
+        pipe.outlet_pressure = Some(0.0);
+        let liquid = Liquid::Glycerol(1.0);
+        let taps = vec![0.0, 18.0, 22.0, 43.0, 51.0];
         Self {
             described: pipe.clone(),
             pipe,
@@ -93,10 +95,12 @@ impl RealPipe {
 
     /// A riser, a slope, another bore or a fitting, by turns.
     pub(crate) fn with_feature(self, described: bool, kind: u64, dice: &mut Dice) -> Self {
-        let (length, diameter) = (self.pipe.length, self.pipe.diameter);
-        let (at, size) = (length * dice.between(0.1, 0.75), dice.between(0.3, 1.0));
-        let (sign, bore) =
-            (if dice.normal() > -0.7 { 1.0 } else { -0.5 }, if dice.normal() > -0.7 { 0.8 } else { 1.25 });
+        let length = self.pipe.length;
+        let diameter = self.pipe.diameter;
+        let at = length * dice.between(0.1, 0.75);
+        let size = dice.between(0.3, 1.0);
+        let sign = if dice.normal() > -0.7 { 1.0 } else { -0.5 };
+        let bore = if dice.normal() > -0.7 { 0.8 } else { 1.25 };
         let point = |at: f64, height: f64| Height { at, height };
         self.with(described, |pipe| match kind % 4 {
             0 => pipe.elevation = vec![point(at, 0.0), point(at + 4.0 * size, 4.0 * size * sign)],
@@ -116,7 +120,8 @@ impl RealPipe {
 
     /// The pressure above the outlet's at a place, given the inflow, the leak's flow and each cell's liquid.
     fn pressure(&self, x: f64, [inflow, lost]: [f64; 2], fluids: &[Fluid], [roughness, of_k]: [f64; 2]) -> f64 {
-        let (length, leak) = (self.pipe.length, self.leak.map_or(0.0, |leak| leak[0]));
+        let length = self.pipe.length;
+        let leak = self.leak.map_or(0.0, |leak| leak[0]);
         let speed = |y: f64, flow: f64| flow / (FRAC_PI_4 * self.bore(y).powi(2));
         let flow = |y: f64| inflow - if y >= leak { lost } else { 0.0 };
         let edges = (1..=fluids.len()).map(|cell| length * cell as f64 / fluids.len() as f64);
@@ -128,7 +133,8 @@ impl RealPipe {
             let y = 0.5 * (pair[0] + pair[1]);
             let Fluid { density, viscosity } =
                 fluids[((y / length * fluids.len() as f64) as usize).min(fluids.len() - 1)];
-            let (bore, v) = (self.bore(y), speed(y, flow(y)));
+            let bore = self.bore(y);
+            let v = speed(y, flow(y));
             let friction = colebrook(density * v * bore / viscosity, roughness / bore) * (pair[1] - pair[0]) / bore
                 * density
                 * v
@@ -153,9 +159,11 @@ impl RealPipe {
     /// At 10 Hz, with two minutes of baseline.
     pub(crate) fn record(&self, seed: u64) -> Record<'static> {
         let mut dice = Dice::new(seed ^ 0xA5A5_0000_0000);
-        let (length, usual) = (self.pipe.length, self.velocity * self.pipe.area());
+        let length = self.pipe.length;
+        let usual = self.velocity * self.pipe.area();
         let errors = [2e-5 * 1.3f64.powf(dice.between(-1.0, 1.0)), dice.between(0.97, 1.03)];
-        let (outlet, warming) = (self.pipe.outlet_pressure.unwrap_or(5e4), dice.between(0.0, 1e-3));
+        let outlet = self.pipe.outlet_pressure.unwrap_or(5e4);
+        let warming = dice.between(0.0, 1e-3);
         let inlet =
             |t: f64| 306.15 + warming * t + self.front[2] * ((t - self.front[0]) / self.front[1]).clamp(0.0, 1.0);
         // The liquid at the wall is slow, so a front has a long tail.
@@ -177,14 +185,16 @@ impl RealPipe {
         let [offsets, phases] =
             [345.0, 3.0].map(|most| Vec::from_iter(places.iter().map(|_| dice.between(-most, most))));
         let gains = [0; 2].map(|_| 1.0 + dice.between(-2e-3, 2e-3));
-        let (mut columns, mut phase, mut detuned) =
-            (vec![Vec::new(); 3 + self.taps.len() + self.differentials.len()], 0.0, 0.0);
-        let (mut flows, mut pressures) = ([usual, 0.0], Vec::new());
+        let mut columns = vec![Vec::new(); 3 + self.taps.len() + self.differentials.len()];
+        let mut phase = 0.0;
+        let mut detuned = 0.0;
+        let mut flows = [usual, 0.0];
+        let mut pressures = Vec::new();
         for i in 0..(10.0 * self.duration) as usize {
             let t = i as f64 / 10.0;
             if i % 5 == 0 {
-                let (fluids, pump) =
-                    (fluids_at(t), 1.0 + self.pump_step[1] * ((t - self.pump_step[0]) / 2.0).clamp(0.0, 1.0));
+                let fluids = fluids_at(t);
+                let pump = 1.0 + self.pump_step[1] * ((t - self.pump_step[0]) / 2.0).clamp(0.0, 1.0);
                 let inflow = |lost: f64| {
                     let at = |inflow: f64| self.pressure(0.0, [inflow, lost], &fluids, errors);
                     let nearer = |flow: f64, _| {

@@ -61,11 +61,9 @@ impl Score {
             _ => " | ".to_owned(),
         };
         let delay = share(&mut self.delays, 50).map_or(String::new(), |delay| format!("{delay:.1}"));
-        let (found, small, alarms) = (
-            percent(self.found, RUNS as usize),
-            percent(self.small[0], self.small[1]),
-            percent(self.false_alarms, RUNS as usize),
-        );
+        let found = percent(self.found, RUNS as usize);
+        let small = percent(self.small[0], self.small[1]);
+        let alarms = percent(self.false_alarms, RUNS as usize);
         let row = format!(
             "| `{method}` | {found:.1} | {small:.0} | {alarms:.1} | {} | {delay} | {place} |",
             self.inconclusive
@@ -98,8 +96,9 @@ fn score(title: &str, methods: &[&str], make: impl Fn(u64, Option<f64>) -> (Reco
 /// A line of its own for each run, with a leak between two sizes or a change of the pump.
 fn any_water(run: u64, size: Option<f64>, [smallest, largest]: [f64; 2]) -> Water {
     let mut dice = Dice::new(7000 + run);
-    let (length, diameter, wave_speed) =
-        (dice.between(60.0, 200.0), dice.between(0.05, 0.1), dice.between(350.0, 600.0));
+    let length = dice.between(60.0, 200.0);
+    let diameter = dice.between(0.05, 0.1);
+    let wave_speed = dice.between(350.0, 600.0);
     let mut water = Water { length, diameter, wave_speed, travel: dice.scale(0.5, 10.0), ..Water::default() };
     match size {
         Some(size) => water.leaks.push((
@@ -191,7 +190,8 @@ fn sudden_leaks() {
 fn hydrophones() {
     score("Two hydrophones, hiss of 0 to 20 dB over their noise", &["acoustic"], |run, size| {
         let mut dice = Dice::new(7000 + run);
-        let (position, burst) = (dice.between(7.0, 53.0), dice.between(0.0, 26.0));
+        let position = dice.between(7.0, 53.0);
+        let burst = dice.between(0.0, 26.0);
         let sounds =
             Sounds { leak: size.map(|size| (position, 20.0 * size)), burst: burst..burst + dice.between(0.0, 5.0) };
         (sounds.record(run), size.map(|size| Truth { position, length: 60.0, start: 15.0, size }))

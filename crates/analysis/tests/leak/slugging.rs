@@ -37,11 +37,16 @@ struct Slug {
 impl Slugging {
     pub(crate) fn record(&self, seed: u64) -> Record<'static> {
         let mut dice = Dice::new(seed ^ 0x5A5A_0000_0000);
-        let (liquid, gas) = (dice.between(2.0, 6.1), dice.between(0.006, 0.02));
-        let (v_liquid, v_gas) = (liquid / 5.71, gas / 5.26e-3);
+        let liquid = dice.between(2.0, 6.1);
+        let gas = dice.between(0.006, 0.02);
+        let v_liquid = liquid / 5.71;
+        let v_gas = gas / 5.26e-3;
         let period = dice.between(2.2, 4.5);
         let offsets = TAPS.map(|_| dice.between(-345.0, 345.0));
-        let (mut slugs, mut next, mut inlet_pressure, mut wander) = (Vec::<Slug>::new(), 0.0, 0.0, 0.0);
+        let mut slugs = Vec::<Slug>::new();
+        let mut next = 0.0;
+        let mut inlet_pressure = 0.0;
+        let mut wander = 0.0;
         let mut columns = vec![Vec::new(); 8];
         for t in (-1000..(20.0 * self.each_side) as i32).map(|i| f64::from(i) / 10.0) {
             let more_gas = 1.0 + if t >= self.each_side { self.gas_step } else { 0.0 };
@@ -67,7 +72,8 @@ impl Slugging {
                 slug.lost = slug.lost.or((slug.front >= leak).then_some(share));
             }
             let length_of = |slug: &Slug| {
-                let (along, passed) = (slug.front / LENGTH, ((slug.front - leak) / slug.length).clamp(0.0, 1.0));
+                let along = slug.front / LENGTH;
+                let passed = ((slug.front - leak) / slug.length).clamp(0.0, 1.0);
                 // In laminar flow, a slug that has sped up sheds liquid to its film.
                 let shed = (mixture(0.0) / mixture(slug.front)).sqrt();
                 slug.length
@@ -102,14 +108,15 @@ impl Slugging {
         }
         let mut pipe = Pipe::new(LENGTH, 0.0762, 0.0);
         pipe.outlet_pressure = Some(0.0);
-        let (mut line, mut series) =
-            (Line::new(pipe, Liquid::Glycerol(1.0), 306.15), columns.into_iter().map(Series::from_iter));
+        let mut line = Line::new(pipe, Liquid::Glycerol(1.0), 306.15);
+        let mut series = columns.into_iter().map(Series::from_iter);
         line.taps = TAPS
             .iter()
             .zip(&mut series)
             .map(|(at, pressure)| Tap { name: format!("P{at}"), position: *at, pressure })
             .collect();
-        (line.inflow, line.gas_flow) = (series.next().map(Meter::Mass), series.next().map(Meter::Mass));
+        line.inflow = series.next().map(Meter::Mass);
+        line.gas_flow = series.next().map(Meter::Mass);
         line.outflow = series.next().map(Meter::Mass).filter(|_| self.has_outlet_meter);
         let mut record = Record::new(0.0..self.each_side, 2.0 * self.each_side);
         record.line = Some(line);

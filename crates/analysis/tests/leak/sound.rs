@@ -40,8 +40,9 @@ impl Sounds {
         for (number, position) in SENSORS.into_iter().enumerate() {
             let (at, level) = self.leak.unwrap_or((0.0, f64::NEG_INFINITY));
             let distance = (position - at).abs();
-            let (gain, pump, hiss) =
-                (10f64.powf((level - 0.1 * (distance - 25.0)) / 20.0), heard(&pump, position), heard(&hiss, distance));
+            let gain = 10f64.powf((level - 0.1 * (distance - 25.0)) / 20.0);
+            let pump = heard(&pump, position);
+            let hiss = heard(&hiss, distance);
             let sample = |i: usize| {
                 let t = i as f64 / RATE;
                 let own = dice.normal() * if self.burst.contains(&t) { 10.0 } else { 1.0 };

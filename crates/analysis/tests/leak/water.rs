@@ -89,7 +89,8 @@ impl Water {
             Pipe::new(self.length, self.diameter, 2e-5 * 1.5f64.powf(self.noise.min(1.0) * dice.between(-1.0, 1.0)));
         let speed = self.wave_speed * (1.0 + 0.01 * self.noise.min(1.0) * dice.normal());
         let reaches = REACHES * (self.length / speed * self.rate * 0.5 / REACHES as f64).ceil() as usize;
-        let (flow, mut model) = (2.3 * pipe.area(), Transient::new(real, WATER, speed, reaches));
+        let flow = 2.3 * pipe.area();
+        let mut model = Transient::new(real, WATER, speed, reaches);
         model.settle(flow, OUTLET);
         let head = model.pressure(0.0);
         let area = |(node, share, _): &(usize, f64, Range<f64>)| {
@@ -105,7 +106,9 @@ impl Water {
                 .chain(self.taps.iter().map(|at| model.pressure(at * self.length)))
                 .collect()
         };
-        let (mut columns, mut now, mut earlier) = (vec![Vec::new(); 2 + self.taps.len()], 0.0, read(&model));
+        let mut columns = vec![Vec::new(); 2 + self.taps.len()];
+        let mut now = 0.0;
+        let mut earlier = read(&model);
         for t in (0..(self.duration * self.rate) as usize).map(|i| i as f64 / self.rate) {
             while now < t {
                 now += model.time_step();
@@ -138,14 +141,15 @@ impl Water {
         }
         let mut series = columns.into_iter().map(Series::from_iter);
         let mut line = Line::new(pipe, Liquid::Given(WATER), 303.0);
-        (line.inflow, line.outflow) = (series.next().map(Meter::Volume), series.next().map(Meter::Volume));
+        line.inflow = series.next().map(Meter::Volume);
+        line.outflow = series.next().map(Meter::Volume);
         let tap = |((number, at), pressure): ((usize, &f64), Series)| Tap {
             name: format!("P{}", number + 1),
             position: at * self.length,
             pressure,
         };
-        (line.taps, line.wave_speed) =
-            (self.taps.iter().enumerate().zip(series).map(tap).collect(), Some(self.wave_speed));
+        line.taps = self.taps.iter().enumerate().zip(series).map(tap).collect();
+        line.wave_speed = Some(self.wave_speed);
         let mut record = Record::new(0.0..self.baseline, self.duration);
         record.line = Some(line);
         record

@@ -62,7 +62,7 @@ fn a_change_of_inflow_or_a_spike_is_no_leak_and_the_observer_gives_the_combined_
         });
         let together = record.diagnose(None);
         assert_eq!(together.verdict, Verdict::NoLeak, "{inflow:?}: {together:?}");
-        assert!(together.methods.iter().all(|own| own.declined != (own.method == "observer")), "{together:?}");
+        assert!(together.methods.iter().all(|method| method.declined != (method.method == "observer")), "{together:?}");
     }
 }
 

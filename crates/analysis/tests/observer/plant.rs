@@ -32,7 +32,8 @@ impl Friction for Flow {
     /// Blasius's law at the wall. Mixed flow has the liquid's own stress and a drag that gives a slug's slip.
     /// Stratified flow has a cruder geometry than the observer's, and an interface of constant roughness.
     fn factors(&self, pipe: &Pipe, phases: &Phases, at: &Section) -> [f64; 3] {
-        let (densities, void) = (phases.densities(at.pressure), at.void.clamp(1e-3, 0.999));
+        let densities = phases.densities(at.pressure);
+        let void = at.void.clamp(1e-3, 0.999);
         let wall = |k: usize| {
             let reynolds = densities[k] * at.velocities[k].abs().max(0.01) * pipe.diameter / phases.viscosities[k];
             0.3164 * reynolds.powf(-0.25) * densities[k] / (2.0 * pipe.diameter)
@@ -82,7 +83,8 @@ pub(crate) struct Scenario {
 
 pub(crate) fn gas() -> Gas {
     let mut gas = Gas::default();
-    (gas.sound_speed, gas.viscosity) = (Some(314.5), Some(1.2e-5));
+    gas.sound_speed = Some(314.5);
+    gas.viscosity = Some(1.2e-5);
     gas
 }
 
@@ -108,20 +110,23 @@ impl Scenario {
 
     /// The record at 1 Hz, and the first leak's gas and oil flow at each second.
     pub(crate) fn run(&self, seed: u64) -> (Record<'static>, Vec<[f64; 2]>) {
-        let (pipe, flows) = (Pipe::new(LENGTH, 0.508, 1e-5), self.flow.inflows());
+        let pipe = Pipe::new(LENGTH, 0.508, 1e-5);
+        let flows = self.flow.inflows();
         let mut phases = Phases::new(&gas(), OIL, 1161.3, OUTLET, 277.15);
         phases.virtual_mass = 0.5;
         let mut plant = TwoFluid::new(pipe.clone(), phases, self.flow, self.cells);
         plant.settle(flows, OUTLET);
         let hole = |leak: &Leak| {
-            let (there, [gas, oil]) = (plant.reading(leak.position), [0, 1].map(|k| leak.shares[k] * flows[k]));
+            let there = plant.reading(leak.position);
+            let [gas, oil] = [0, 1].map(|k| leak.shares[k] * flows[k]);
             let density: f64 = phases.masses(there.pressure, there.void).iter().sum();
             let coefficient = (gas + oil) / (density * (there.pressure - ATMOSPHERE)).sqrt();
             Hole { gas_fraction: Some(gas / (gas + oil)), ..Hole::new(leak.position, coefficient) }
         };
         let holes: Vec<Hole> = self.leaks.iter().map(hole).collect();
         let mut dice = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let (mut columns, mut lost) = (<[Vec<(f64, f64)>; 8]>::default(), Vec::new());
+        let mut columns = <[Vec<(f64, f64)>; 8]>::default();
+        let mut lost = Vec::new();
         for second in (-60..self.duration as i32).map(f64::from) {
             let steps = (1.0 / plant.longest_step()).ceil().min(500.0);
             for t in (0..steps as i32).map(|step| second - 1.0 + (f64::from(step) + 0.5) / steps) {
@@ -150,7 +155,8 @@ impl Scenario {
         }
         let [gas_in, oil_in, p_in, void_in, gas_out, oil_out, p_out, void_out] = columns.map(Series::from_iter);
         let mut line = Line::new(pipe, Liquid::Given(OIL), 277.15);
-        (line.gas, line.wave_speed) = (gas(), Some(1161.3));
+        line.gas = gas();
+        line.wave_speed = Some(1161.3);
         [line.gas_flow, line.inflow, line.gas_outflow, line.outflow] =
             [gas_in, oil_in, gas_out, oil_out].map(|flow| Some(Meter::Mass(flow)));
         let tap = |(name, position, pressure): (&str, f64, Series)| Tap { name: name.to_owned(), position, pressure };

@@ -30,12 +30,16 @@ struct Train {
 impl Train {
     /// The drops, and how many slugs entered. Two that run into each other still count as two.
     fn record(&self, dice: &mut Dice) -> (Vec<f64>, usize) {
-        let (mut drops, mut front, mut entered, mut last_tail) = (vec![0.0; SAMPLES], -5.0 * self.period, 0, f64::MIN);
+        let mut drops = vec![0.0; SAMPLES];
+        let mut front = -5.0 * self.period;
+        let mut entered = 0;
+        let mut last_tail = f64::MIN;
         while front < SAMPLES as f64 {
             front += self.period * dice.spread(self.uneven[0]);
-            let (start, tail) = (front.max(last_tail), front + self.duty * self.period * dice.spread(self.uneven[1]));
-            let (transit, gradient) =
-                (self.transit * self.period * dice.spread(self.unlike), dice.spread(2.0 * self.unlike));
+            let start = front.max(last_tail);
+            let tail = front + self.duty * self.period * dice.spread(self.uneven[1]);
+            let transit = self.transit * self.period * dice.spread(self.unlike);
+            let gradient = dice.spread(2.0 * self.unlike);
             entered += usize::from((0.0..SAMPLES as f64).contains(&front));
             last_tail = last_tail.max(tail);
             for (i, drop) in drops
@@ -56,12 +60,16 @@ impl Train {
     }
 
     fn short(dice: &mut Dice, period: f64) -> Self {
-        let (duty, transit, noise) = (dice.between(0.25, 0.45), dice.between(0.05, 0.2), dice.between(0.01, 0.03));
+        let duty = dice.between(0.25, 0.45);
+        let transit = dice.between(0.05, 0.2);
+        let noise = dice.between(0.01, 0.03);
         Self { period, duty, transit, uneven: [dice.between(0.05, 0.2), 0.15], unlike: 0.03, noise }
     }
 
     fn overlapping(dice: &mut Dice) -> Self {
-        let (period, duty, transit) = (dice.between(30.0, 90.0), dice.between(0.2, 0.45), dice.between(0.35, 1.1));
+        let period = dice.between(30.0, 90.0);
+        let duty = dice.between(0.2, 0.45);
+        let transit = dice.between(0.35, 1.1);
         let uneven = [dice.between(0.2, 0.5), dice.between(0.2, 0.5)];
         Self { period, duty, transit, uneven, unlike: dice.between(0.0, 0.03), noise: dice.between(0.005, 0.025) }
     }
@@ -69,7 +77,8 @@ impl Train {
 
 /// Normal noise in a band, as the sum of many sines.
 fn waves(dice: &mut Dice) -> Vec<f64> {
-    let (centre, width) = (1.0 / dice.scale(12.0, 120.0), dice.scale(0.1, 1.5));
+    let centre = 1.0 / dice.scale(12.0, 120.0);
+    let width = dice.scale(0.1, 1.5);
     let sines: Vec<[f64; 3]> = (0..150)
         .map(|_| [centre * (1.0 + width * dice.between(-0.5, 0.5)), dice.between(0.0, TAU), dice.normal()])
         .collect();
@@ -81,8 +90,10 @@ fn waves(dice: &mut Dice) -> Vec<f64> {
 }
 
 fn ripple(dice: &mut Dice) -> Vec<f64> {
-    let (period, second, phase, noise) =
-        (dice.scale(7.0, 100.0), dice.between(0.0, 0.4), dice.between(0.0, TAU), dice.scale(5.0, 60.0));
+    let period = dice.scale(7.0, 100.0);
+    let second = dice.between(0.0, 0.4);
+    let phase = dice.between(0.0, TAU);
+    let noise = dice.scale(5.0, 60.0);
     let turn = |i: usize| TAU * i as f64 / period;
     (0..SAMPLES)
         .map(|i| 12e3 + 300.0 * (turn(i).sin() + second * (2.0 * turn(i) + phase).sin()) + noise * dice.normal())
@@ -90,7 +101,8 @@ fn ripple(dice: &mut Dice) -> Vec<f64> {
 }
 
 fn saturated(dice: &mut Dice) -> (Vec<f64>, usize) {
-    let (top, (drops, entered)) = (dice.between(800.0, 1100.0), Train::short(dice, 50.0).record(dice));
+    let top = dice.between(800.0, 1100.0);
+    let (drops, entered) = Train::short(dice, 50.0).record(dice);
     (drops.into_iter().map(|drop| drop.min(top)).collect(), entered)
 }
 

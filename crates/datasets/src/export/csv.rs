@@ -10,7 +10,8 @@ use crate::DatasetError;
 use crate::error::InFile;
 
 pub(super) fn write(job: &Job<'_>, table: &dyn Table, name: &str) -> Result<(), DatasetError> {
-    let (fields, path) = (table.fields(), job.staging.shown(name));
+    let fields = table.fields();
+    let path = job.staging.shown(name);
     job.staging.create(name, |file| {
         let mut writer = csv::Writer::from_writer(file);
         writer.write_record(fields.iter().map(heading)).map_err(io::Error::from).in_file(&path)?;

@@ -104,7 +104,8 @@ impl OpenRun {
 
     /// What a channel measures, and where, in words.
     pub(super) fn describe(&self, channel: &StoredChannel) -> String {
-        let (info, site) = (&channel.info, self.site(channel).cloned().unwrap_or_default());
+        let info = &channel.info;
+        let site = self.site(channel).cloned().unwrap_or_default();
         let quantity = info.quantity.replace('_', " ");
         if let Some([first, second]) = info.calibration["difference"].as_array().map(Vec::as_slice) {
             return format!(

@@ -49,7 +49,8 @@ impl Column {
 }
 
 pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: TableLayout) -> Result<(), DatasetError> {
-    let (file_name, fields) = (format!("{}.mat", run.stem()), table.fields());
+    let file_name = format!("{}.mat", run.stem());
+    let fields = table.fields();
     let path = job.staging.shown(&file_name);
     job.staging.create(&file_name, |file| {
         let kind = if run.run.simulated { "simulated data" } else { "data" };
@@ -67,11 +68,13 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: Tab
         let mut variable = |name: &str| names.variable(name);
 
         // The native layout's rows come channel by channel, and each channel becomes a struct.
-        let (by_channel, mut units) = ((layout == TableLayout::Native).then_some(Native::CHANNEL), Vec::new());
+        let by_channel = (layout == TableLayout::Native).then_some(Native::CHANNEL);
+        let mut units = Vec::new();
         let kept = |name: &str| by_channel.is_none() || ["time", "value", "quality", "utc"].contains(&name);
         let empty: Vec<Column> =
             fields.iter().map(|field| Column { is_text: field.kind == Kind::Text, ..Column::default() }).collect();
-        let (mut parts, mut size): (Vec<(String, Vec<Column>)>, usize) = (Vec::new(), 0);
+        let mut parts: Vec<(String, Vec<Column>)> = Vec::new();
+        let mut size: usize = 0;
         table.rows(&mut |row| {
             let channel =
                 if let Some(Cell::Text(channel)) = by_channel.map(|column| row[column]) { channel } else { "" };
@@ -134,8 +137,8 @@ fn element(kind: u32, data: &[u8]) -> Vec<u8> {
 }
 
 fn array(class: u32, shape: [usize; 2], name: &str, content: &[u8]) -> Vec<u8> {
-    let (flags, shape) =
-        ([class, 0].map(u32::to_le_bytes).concat(), shape.map(|length| (length as u32).to_le_bytes()).concat());
+    let flags = [class, 0].map(u32::to_le_bytes).concat();
+    let shape = shape.map(|length| (length as u32).to_le_bytes()).concat();
     element(14, &[&element(6, &flags), &element(5, &shape), &element(1, name.as_bytes()), content].concat())
 }
 

@@ -82,7 +82,9 @@ fn on_grid(grid: &Gridded<'_>, run: &OpenRun) -> Result<Series, DatasetError> {
     grid.batches(&mut |times, columns| {
         series.times.extend(times);
         for (variable, points) in series.variables.iter_mut().zip(columns) {
-            points.iter().for_each(|point| variable.push(point.unwrap_or(f64::NAN), point.err().unwrap_or(FLAGS[0])));
+            for point in points.iter() {
+                variable.push(point.unwrap_or(f64::NAN), point.err().unwrap_or(FLAGS[0]));
+            }
         }
         allow(series.times.len() * (1 + series.variables.len()), run)
     })?;
@@ -91,7 +93,8 @@ fn on_grid(grid: &Gridded<'_>, run: &OpenRun) -> Result<Series, DatasetError> {
 
 /// A value that is not good is left out, so that no program takes it for one. Its flag says why.
 fn as_taken(job: &Job<'_>, run: &OpenRun) -> Result<Vec<Series>, DatasetError> {
-    let (mut all, mut count): (Vec<Series>, usize) = (Vec::new(), 0);
+    let mut all: Vec<Series> = Vec::new();
+    let mut count: usize = 0;
     layout::table(job, run, TableLayout::Native)?.rows(&mut |row| {
         let [Cell::Number(t), Cell::Text(name), value, Cell::Text(unit), Cell::Text(quality), ..] = *row else {
             return Ok(());
@@ -142,7 +145,8 @@ impl File<'_> {
 
     /// `suffix` tells its times from those of other series.
     fn add(&mut self, Series { times, variables }: Series, suffix: &str) -> Built {
-        let (name, run) = (self.names.variable(&format!("time{suffix}")), self.run);
+        let name = self.names.variable(&format!("time{suffix}"));
+        let run = self.run;
         let dimension = self.builder.add_dimension(&name, times.len() as u64)?;
         let since = format!("seconds since {}", run.run.started_utc.replace('T', " ").trim_end_matches('Z'));
         let elapsed = [("units", "s"), ("long_name", "seconds from the run's start")];
@@ -158,7 +162,8 @@ impl File<'_> {
         for Variable { field, values, flags } in variables {
             let name = self.names.variable(&field.name);
             let of_flags = self.names.variable(&format!("{name}_quality"));
-            let (long_name, unit) = (format!("{}: {}", field.heading(), field.meaning), in_udunits(&field.unit));
+            let long_name = format!("{}: {}", field.heading(), field.meaning);
+            let unit = in_udunits(&field.unit);
             let units = unit.as_deref().map_or(("units_in_source", field.unit.as_str()), |unit| ("units", unit));
             let said = [units, ("long_name", &long_name), ("ancillary_variables", &of_flags)];
             let id = self.variable(&name, dimension, &values, &said)?;
@@ -169,12 +174,16 @@ impl File<'_> {
         }
         if !run.windows.is_empty() {
             let number = |t: &f64| {
-                run.windows.iter().position(|own| own.name == run.window_at(*t)).map_or(0, |place| place as i32 + 1)
+                run.windows
+                    .iter()
+                    .position(|window| window.name == run.window_at(*t))
+                    .map_or(0, |place| place as i32 + 1)
             };
-            let (name, mut words) = (self.names.variable(&format!("window{suffix}")), Names::default());
+            let name = self.names.variable(&format!("window{suffix}"));
+            let mut words = Names::default();
             let said = [("long_name", "the plan's record step that was under way")];
             let id = self.variable(&name, dimension, &Vec::from_iter(times.iter().map(number)), &said)?;
-            let names = ["none"].into_iter().chain(run.windows.iter().map(|own| own.name.as_str()));
+            let names = ["none"].into_iter().chain(run.windows.iter().map(|window| window.name.as_str()));
             let meanings = Vec::from_iter(names.map(|name| words.safe(name, "-.")));
             self.flags(id, NcAttrValue::Ints((0..meanings.len() as i32).collect()), &meanings.join(" "))?;
         }

@@ -15,7 +15,9 @@ pub(super) fn in_words(plan: &DocumentMut) -> Lines {
     {
         let own = tables(plan.get(key));
         lines.extend((!own.is_empty()).then(|| (0, format!("{when}, these steps were planned:"))));
-        own.into_iter().for_each(|own| step(own, 1, &mut lines));
+        for own in own {
+            step(own, 1, &mut lines);
+        }
     }
     let analyses = tables(plan.get("analysis"));
     lines.extend((!analyses.is_empty()).then(|| (0, "After each run, this was worked out:".to_owned())));

@@ -3,15 +3,16 @@
 use figures::{Mark, PipeDrawing};
 use physics::Unit;
 use rig::Layout;
-use store::Document;
+use store::StoredFile;
 use toml_edit::{DocumentMut, Item};
 
 use super::{SensorFacts, Setup};
 
-pub(super) fn read(documents: &[Document]) -> Setup {
+pub(super) fn read(documents: &[StoredFile]) -> Setup {
     let with_role = |role: &str| documents.iter().find(|document| document.role == role).map(|own| own.text.as_str());
     let parsed = |role: &str| with_role(role).and_then(|text| text.parse::<DocumentMut>().ok()).unwrap_or_default();
-    let (layout, rig) = (with_role("rig").and_then(Layout::of_checked).unwrap_or_default(), parsed("rig"));
+    let layout = with_role("rig").and_then(Layout::of_checked).unwrap_or_default();
+    let rig = parsed("rig");
     let shown = |channel: &rig::Channel| layout.units.of_rig_channel(&channel.name, &Unit::si(channel.dimension()));
     let mut units: Vec<(String, Unit)> =
         layout.channels.iter().filter_map(|channel| Some((channel.name.clone(), shown(channel)?))).collect();
@@ -31,13 +32,14 @@ fn text<'a>(table: &'a Item, key: &str) -> Option<&'a str> {
     table.get(key)?.as_str()
 }
 
-fn sensor(channel: &str, rig: &DocumentMut, documents: &[Document]) -> SensorFacts {
+fn sensor(channel: &str, rig: &DocumentMut, documents: &[StoredFile]) -> SensorFacts {
     let named = |section: &str, name: &str| rig.get(section)?.get(name);
     let stem = |path: &str| path.rsplit(['/', '\\']).next().unwrap_or_default().trim_end_matches(".toml").to_owned();
     // A document that came from a bundle has its role before its name.
     let said = |role: &str, path: &str, key: &str| {
         let names = [stem(path), format!("{role}-{}", stem(path))];
-        let document = documents.iter().find(|own| own.role == role && names.contains(&stem(&own.path)))?;
+        let document =
+            documents.iter().find(|document| document.role == role && names.contains(&stem(&document.path)))?;
         Some(text(document.text.parse::<DocumentMut>().ok()?.as_item(), key)?.to_owned())
     };
     let of_channel = |key: &str| text(named("channels", channel)?, key);

@@ -25,7 +25,8 @@ pub(super) struct Staging {
 
 /// The files below a folder, as paths from it.
 fn files_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
-    let (mut files, mut pending) = (Vec::new(), vec![PathBuf::new()]);
+    let mut files = Vec::new();
+    let mut pending = vec![PathBuf::new()];
     while let Some(below) = pending.pop() {
         for entry in fs::read_dir(folder.join(&below))? {
             let entry = entry?;
@@ -93,7 +94,8 @@ impl Staging {
         fill: impl FnOnce(&mut BufWriter<File>) -> Result<(), DatasetError>,
     ) -> Result<(), DatasetError> {
         self.check_free(name)?;
-        let (path, shown) = (self.path(name), self.shown(name));
+        let path = self.path(name);
+        let shown = self.shown(name);
         path.parent().map_or(Ok(()), fs::create_dir_all).in_file(&shown)?;
         let mut file = BufWriter::with_capacity(1 << 18, File::create_new(&path).in_file(&shown)?);
         fill(&mut file)?;
@@ -107,14 +109,17 @@ impl Staging {
     }
 
     pub(super) fn commit(self) -> Result<Vec<PathBuf>, DatasetError> {
-        let (names, new, target) = (self.names(), self.path(""), &self.target);
+        let names = self.names();
+        let new = self.path("");
+        let target = &self.target;
         if names.is_empty() {
             return Ok(Vec::new());
         }
         if !target.exists() {
             fs::rename(new, target).in_file(target)?;
         } else if self.whole && old_bundle(target, self.replace)? {
-            let (place, old) = (target.canonicalize().in_file(target)?, self.scratch.join("old"));
+            let place = target.canonicalize().in_file(target)?;
+            let old = self.scratch.join("old");
             fs::rename(&place, &old).in_file(target)?;
             fs::rename(new, &place).inspect_err(|_| drop(fs::rename(old, &place))).in_file(target)?;
         } else {

@@ -20,7 +20,8 @@ impl Shown {
     }
 
     pub(super) fn of(job: &Job<'_>, run: &OpenRun, info: &ChannelInfo) -> Result<Self, DatasetError> {
-        let (export, si) = (job.export, info.unit.parse::<Unit>().ok());
+        let export = job.export;
+        let si = info.unit.parse::<Unit>().ok();
         let named = |wanted: &str| export.units.iter().rfind(|(name, _)| name == wanted);
         job.unused_units.borrow_mut().retain(|name| ![&info.name, &info.quantity].contains(&name));
         let unit = match named(&info.name).or_else(|| named(&info.quantity)) {

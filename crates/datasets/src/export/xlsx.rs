@@ -13,7 +13,8 @@ const SHEET_ROWS: u32 = (1 << 20) - 1;
 const CELL_CHARACTERS: usize = 32_767;
 
 pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table) -> Result<(), DatasetError> {
-    let (name, fields) = (format!("{}.xlsx", run.stem()), table.fields());
+    let name = format!("{}.xlsx", run.stem());
+    let fields = table.fields();
     let failed = |error: XlsxError| DatasetError::Io(job.staging.shown(&name), io::Error::other(error));
     job.staging.create(&name, |file| {
         let mut workbook = Workbook::new();
@@ -22,11 +23,13 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table) -> Result<(
         let date = ExcelDateTime::from_timestamp(run.utc(0.0).map_or(0, |micros| micros / 1_000_000).clamp(0, 1 << 36))
             .map_err(failed)?;
         workbook.set_properties(&DocProperties::new().set_title(run.stem()).set_creation_datetime(&date));
-        let (mut sheets, mut row) = (1, 0);
+        let mut sheets = 1;
+        let mut row = 0;
         add_sheet(&mut workbook, "data", &fields).map_err(failed)?;
         table.rows(&mut |cells| {
             if row == SHEET_ROWS {
-                (sheets, row) = (sheets + 1, 0);
+                sheets = sheets + 1;
+                row = 0;
                 add_sheet(&mut workbook, &format!("data {sheets}"), &fields).map_err(failed)?;
             }
             row += 1;

@@ -7,7 +7,7 @@ use formats::{Cells, Field, MOST_MB, RECORD, Wav};
 use labfile::{Problem, read_bytes, read_text};
 use records::{Chunk, Reading, Written};
 use serde::de::DeserializeOwned;
-use store::{DATASET, Document, Entry};
+use store::{DATASET, Entry, StoredFile};
 
 use crate::digest::sha256_of_files;
 use crate::export::{CHECKSUMS, Record, RunRecord, Stretch};
@@ -76,19 +76,21 @@ impl Importer {
         }
         let (source, again) = self.intake.source(folder, &sha256_of_files(&[folder.join(CHECKSUMS)])?)?;
         // The authors and the licence stay with the data, for any bundle that is made from it.
-        let dataset = Document {
+        let dataset = StoredFile {
             role: DATASET.to_owned(),
             path: RECORD.to_owned(),
             text: serde_json::json!(record.dataset).to_string(),
         };
         let mut ids = HashMap::new();
         for own in record.campaigns {
-            let document = |(role, path): (String, String)| Ok(Document { text: bundle.text(&path)?, role, path });
-            let mut documents: Vec<Document> =
+            let document = |(role, path): (String, String)| Ok(StoredFile { text: bundle.text(&path)?, role, path });
+            let mut documents: Vec<StoredFile> =
                 own.documents.into_iter().map(document).collect::<Result<_, Problem>>()?;
             documents.extend([source.clone(), dataset.clone()]);
             let campaign = own.campaign;
-            let (name, started_utc, simulator_seed) = (campaign.name, campaign.started_utc, campaign.simulator_seed);
+            let name = campaign.name;
+            let started_utc = campaign.started_utc;
+            let simulator_seed = campaign.simulator_seed;
             self.intake.add(Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues: None })?;
             self.intake.amend_campaign(&campaign.program_version, own.simulated);
             own.events.into_iter().try_for_each(|event| self.intake.add(Entry::Log(event)))?;
@@ -156,7 +158,8 @@ impl Importer {
             };
             // The rows that mark gaps, and those of streams, are in the bundle in a fuller form too.
             let reading = |row: usize| {
-                let (channel, quality) = (polled.get(&names[row])?, qualities[row].parse().ok()?);
+                let channel = polled.get(&names[row])?;
+                let quality = qualities[row].parse().ok()?;
                 Some((
                     *channel,
                     Reading {
@@ -173,7 +176,8 @@ impl Importer {
     }
 
     fn chunks(&mut self, path: &Path, channel: usize, stretch: &Stretch) -> Result<(), DatasetError> {
-        let (wav, mut done) = (Wav::open(path)?, 0);
+        let wav = Wav::open(path)?;
+        let mut done = 0;
         for (t, rate, count) in stretch.chunks.iter().copied() {
             if count > LONGEST_CHUNK || stretch.first > 1 << 60 {
                 return Err(Problem::in_file(path, "its record in the bundle is damaged").into());

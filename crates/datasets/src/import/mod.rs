@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use evaluation::{Evaluators, Recording};
 use formats::{DataFile, LongTable, ReadOptions, is_bundle, sources};
 use rig::Rig;
-use store::{Document, Intake, Preview};
+use store::{Intake, Preview, StoredFile};
 
 use crate::DatasetError;
 
@@ -53,7 +53,8 @@ fn read(
     options: &ReadOptions,
     rig: Option<&Rig>,
 ) -> Result<Vec<String>, DatasetError> {
-    let (mut found, mut notes) = (Vec::new(), Vec::new());
+    let mut found = Vec::new();
+    let mut notes = Vec::new();
     for path in paths {
         let (data, others) = sources(path)?;
         found.extend(data);
@@ -61,7 +62,7 @@ fn read(
             format!("{}: passed over, because its name does not end like that of a data file", other.display())
         }));
     }
-    let document = rig.map(|rig| Document {
+    let document = rig.map(|rig| StoredFile {
         role: "rig".into(),
         path: rig.source.path.display().to_string(),
         text: rig.source.text.clone(),

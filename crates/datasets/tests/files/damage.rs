@@ -52,7 +52,8 @@ fn a_binary_file_that_is_cut_off_is_refused_by_name() {
 
 #[test]
 fn changed_bytes_are_refused_or_give_channels_that_hold_together() {
-    let (folder, mut rng) = (Folder::new(), seeded(5));
+    let folder = Folder::new();
+    let mut rng = seeded(5);
     let rounds = std::env::var("FLOWLOOP_ROUNDS").map_or(500, |rounds| rounds.parse().unwrap());
     for (name, good) in files(&folder) {
         for round in 0..rounds {

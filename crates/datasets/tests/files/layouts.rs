@@ -18,8 +18,14 @@ fn preview(text: impl AsRef<[u8]>, set: Set) -> Preview {
 
 /// Each channel's name, unit, rate and number of samples.
 fn summary(run: &Preview) -> String {
-    let channels = run.channels.iter().map(|own| {
-        format!("{} [{}] {} Hz x{}", own.name, own.raw_unit.as_deref().unwrap_or_default(), own.rate_hz, own.samples)
+    let channels = run.channels.iter().map(|channel| {
+        format!(
+            "{} [{}] {} Hz x{}",
+            channel.name,
+            channel.raw_unit.as_deref().unwrap_or_default(),
+            channel.rate_hz,
+            channel.samples
+        )
     });
     channels.collect::<Vec<_>>().join(", ")
 }
@@ -134,7 +140,9 @@ fn a_refusals_advice_and_a_warnings_advice_work() {
             "7,8,9\n1,2\n0,5,6\n1,5,6\n",
             "--heading-row",
             |set| {
-                (set.heading_row, set.data_row, set.time) = (Some(1), Some(3), Some("7".into()));
+                set.heading_row = Some(1);
+                set.data_row = Some(3);
+                set.time = Some("7".into());
             },
             "8 [] 1 Hz x2, 9 [] 1 Hz x2",
         ),

@@ -46,7 +46,8 @@ pub(crate) fn tdms() -> Vec<u8> {
 
 #[test]
 fn tdms_segments_join_up_and_are_scaled() {
-    let (folder, bytes) = (Folder::new(), tdms());
+    let folder = Folder::new();
+    let bytes = tdms();
     let file = folder.read("a.tdms", &bytes, |_| ()).unwrap();
     assert_eq!(samples(&file, "P"), [(0.0, 3.0), (0.5, 5.0), (1.0, 7.0), (1.5, 9.0), (2.0, 11.0), (2.5, 13.0)]);
     assert_eq!((samples(&file, "it's")[5], &track(&file, "P").unit), ((2.5, -6.0), &Some(Ok("bar".parse().unwrap()))));
@@ -59,7 +60,8 @@ fn tdms_segments_join_up_and_are_scaled() {
 pub(crate) fn imc() -> Vec<u8> {
     let key = |name: &str, body: &[u8]| [format!("|{name},{},", body.len()).as_bytes(), body, b";\r\n"].concat();
     let field = |offset: u32, name: &str| {
-        let (packing, named) = (format!("1,2,4,16,0,{offset},1,2"), format!("0,0,0,{},{name},0,", name.len()));
+        let packing = format!("1,2,4,16,0,{offset},1,2");
+        let named = format!("0,0,0,{},{name},0,", name.len());
         let keys = [
             ("CG,1", "1,1,1"),
             ("CD,1", "250,1,2,ms,0,0,0"),

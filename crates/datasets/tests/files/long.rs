@@ -20,8 +20,9 @@ fn table(header: &str, row: impl Fn(usize) -> String) -> String {
 
 /// Stores it in pieces.
 fn stored(folder: &Folder, name: &str) -> Result<Database, DatasetError> {
-    let (path, options, mut importer) =
-        (folder.path(name), ReadOptions::default(), Importer { intake: Intake::begin(&folder.path("long.db"))? });
+    let path = folder.path(name);
+    let options = ReadOptions::default();
+    let mut importer = Importer { intake: Intake::begin(&folder.path("long.db"))? };
     importer.long_table(LongTable::survey(&path, &options)?.unwrap(), None, &mut |_| Ok(()))?;
     importer.intake.commit()?;
     Ok(Database::open(&folder.path("long.db"))?)

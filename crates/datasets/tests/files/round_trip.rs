@@ -17,7 +17,8 @@ const NAMES: [&str; 6] = ["P1", "=cmd|'/c x'!A1", "a,b;\"c\"", "../up", "Tür °
 
 /// One run, with a polled channel for each name and a stream. `steady` puts all polled samples on one grid.
 pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
-    let (mut rng, (writer, outbox)) = (seeded(seed), Writer::start(path).unwrap());
+    let mut rng = seeded(seed);
+    let (writer, outbox) = Writer::start(path).unwrap();
     let started_utc = "2024-10-22T15:41:04.123456Z".to_owned();
     outbox.send(Entry::CampaignStart {
         name: "-x|y".into(),
@@ -112,7 +113,8 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
 
 pub(crate) fn export(database: &Database, format: Format, layout: Option<TableLayout>, folder: &Path) -> Vec<PathBuf> {
     let mut export = Export::default();
-    (export.format, export.layout) = (format, layout);
+    export.format = format;
+    export.layout = layout;
     export.write(database, &[1], folder).unwrap().files
 }
 
@@ -131,12 +133,13 @@ fn polled(database: &Database) -> Vec<String> {
 #[test]
 fn every_table_comes_back_with_its_names_units_flags_and_start() {
     for seed in 0..12 {
-        let (folder, steady) = (Folder::new(), seed % 2 == 0);
+        let folder = Folder::new();
+        let steady = seed % 2 == 0;
         let original = database(&folder.path("a.db"), seed, steady);
         for format in [Format::Csv, Format::Parquet, Format::Mat, Format::Xlsx] {
             let layout = if steady { TableLayout::Grid } else { TableLayout::Native };
-            let (files, path) =
-                (export(&original, format, Some(layout), &folder.path("out")), folder.path(&format!("{format:?}.db")));
+            let files = export(&original, format, Some(layout), &folder.path("out"));
+            let path = folder.path(&format!("{format:?}.db"));
             let mut importer = Importer { intake: Intake::begin(&path).unwrap() };
             importer.file(DataFile::read(&files[0], &Default::default()).unwrap(), None).unwrap();
             importer.intake.commit().unwrap();

@@ -9,9 +9,13 @@ use crate::{Folder, samples, seeded, track};
 /// A way to write so many tenths of a second after 23:59:50 on 22 October 2024.
 fn stamp(spelling: usize, tenths: u32) -> String {
     let all = 863_900 + tenths;
-    let (day, hour, minute, second, tenth) =
-        (22 + all / 864_000, all / 36_000 % 24, all / 600 % 60, all / 10 % 60, all % 10);
-    let (clock, half) = (format!("{minute:02}:{second:02}.{tenth}"), if hour < 12 { "AM" } else { "PM" });
+    let day = 22 + all / 864_000;
+    let hour = all / 36_000 % 24;
+    let minute = all / 600 % 60;
+    let second = all / 10 % 60;
+    let tenth = all % 10;
+    let clock = format!("{minute:02}:{second:02}.{tenth}");
+    let half = if hour < 12 { "AM" } else { "PM" };
     match spelling {
         0 => format!("2024-10-{day}T{hour:02}:{clock}+02:00"),
         1 => format!("2024/10/{day} {hour}:{clock}"),
@@ -29,13 +33,15 @@ fn stamp(spelling: usize, tenths: u32) -> String {
 
 #[test]
 fn any_mixture_of_habits_gives_the_clean_files_samples() {
-    let (folder, mut rng) = (Folder::new(), seeded(1));
+    let folder = Folder::new();
+    let mut rng = seeded(1);
     for _ in 0..600 {
         let (mark, comma) = *[(",", false), (";", true), (";", false), ("\t", true), ("\t", false), ("|", false)]
             .choose(&mut rng)
             .unwrap();
-        let (spelling, pad, spare) =
-            (rng.random_range(0..11), *["", " "].choose(&mut rng).unwrap(), mark.repeat(rng.random_range(0..3)));
+        let spelling = rng.random_range(0..11);
+        let pad = *["", " "].choose(&mut rng).unwrap();
+        let spare = mark.repeat(rng.random_range(0..3));
         let line = |cells: &[&str]| format!("{}{pad}{spare}\r\n", cells.join(&format!("{pad}{mark}")));
         let number = |text: String| if comma { text.replace('.', ",") } else { text };
         let mut text = ["", "Loop test\r\n\r\n", "Logged on\r\n2024-10-22\r\n"].choose(&mut rng).unwrap().to_string();
@@ -43,7 +49,8 @@ fn any_mixture_of_habits_gives_the_clean_files_samples() {
             true => line(&["Time", "P1", "T"]) + &line(&["", "psi", "°C"]),
             false => line(&["Time", "P1 (psi)", "T [°C]"]),
         };
-        let (mut expected, mut tenths) = (Vec::new(), 0);
+        let mut expected = Vec::new();
+        let mut tenths = 0;
         for row in 0..rng.random_range(12..40) {
             let value =
                 Some(f64::from(rng.random_range(-99_999..99_999)) / 100.0).filter(|_| row == 0 || rng.random_bool(0.9));

@@ -10,7 +10,9 @@ pub(super) fn slug_frequency(points: &[Point]) -> SlugFrequency {
     let counted: Vec<(&Point, SlugPoint)> = points
         .iter()
         .filter_map(|point| {
-            let (liquid, gas, diameter) = (point.flows.liquid_m_per_s, point.flows.gas_m_per_s, point.flows.diameter_m);
+            let liquid = point.flows.liquid_m_per_s;
+            let gas = point.flows.gas_m_per_s;
+            let diameter = point.flows.diameter_m;
             Some((
                 point,
                 SlugPoint { liquid, gas, diameter, frequency: point.slug_frequency_hz.filter(|hz| *hz > 0.0)? },

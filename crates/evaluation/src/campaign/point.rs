@@ -23,7 +23,8 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
     let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else { return Ok(None) };
     let mut sections = Vec::new();
     for section in recording.sections() {
-        let (drops, length) = (recording.drops(&section, &window)?, length_between(section.from, section.to, layout));
+        let drops = recording.drops(&section, &window)?;
+        let length = length_between(section.from, section.to, layout);
         let Ok(moments) = describe(drops.values()) else { continue };
         let shape = distribution(drops.values(), Uncertainty::of_mean(drops.values()).1);
         sections.push(Section {
@@ -102,7 +103,8 @@ pub(super) fn levels<'a>(
     points: impl IntoIterator<Item = &'a Point>,
     flow: fn(&Point) -> f64,
 ) -> Vec<(f64, Vec<&'a Point>)> {
-    let (mut points, mut groups): (Vec<&Point>, Vec<Vec<&Point>>) = (points.into_iter().collect(), Vec::new());
+    let mut points: Vec<&Point> = points.into_iter().collect();
+    let mut groups: Vec<Vec<&Point>> = Vec::new();
     points.sort_by(|a, b| flow(a).total_cmp(&flow(b)));
     for point in points {
         match groups.last_mut() {

@@ -34,7 +34,8 @@ fn moments(values: impl Iterator<Item = f64>) -> (usize, Option<f64>, Option<f64
 
 /// Liquid flows down and gas flows across, for each section. A cell is the mean over its runs.
 pub(super) fn of_papers(points: &[Point]) -> Vec<Table> {
-    let (rows, columns) = (levels(points, Point::liquid), levels(points, Point::gas));
+    let rows = levels(points, Point::liquid);
+    let columns = levels(points, Point::gas);
     let table = |(title, source, unit, value): Layout| {
         let of_section = |name: &str| {
             let cell = |row: &[&Point], column: &[&Point]| {
@@ -85,7 +86,8 @@ pub(super) fn equivalent_lengths(points: &[Point]) -> Vec<EquivalentLength> {
 
 /// For runs with the same parameters and flows: each quantity's standard deviation between them.
 pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
-    let (mut rows, mut changes) = (Vec::new(), BTreeMap::<String, Vec<f64>>::new());
+    let mut rows = Vec::new();
+    let mut changes = BTreeMap::<String, Vec<f64>>::new();
     for (gas, group) in levels(points, Point::liquid).into_iter().flat_map(|(_, group)| levels(group, Point::gas)) {
         let mut group = group;
         // In the order of the runs, which is that of the slice.
@@ -136,7 +138,8 @@ fn beyond_rounding(difference: f64, of: f64) -> f64 {
 fn drift(changes: &[f64]) -> Option<Drift> {
     let (count, per_repeat, std) = moments(changes.iter().copied());
     let p = analysis::paired_test(changes, count as f64).ok()?.allowing_for_autocorrelation.p?;
-    let (per_repeat, relative_std_without) = (per_repeat?, std? / 2f64.sqrt());
+    let per_repeat = per_repeat?;
+    let relative_std_without = std? / 2f64.sqrt();
     (p < 0.02 && per_repeat.abs() > relative_std_without).then_some(Drift { per_repeat, relative_std_without })
 }
 
@@ -167,7 +170,8 @@ mod tests {
             let point = |k: u8| Point { slug_frequency_hz: Some(0.5 + f64::from(k) * step), ..Point::default() };
             repeatability(&Vec::from_iter([0, 10, 21, 30, 41, 50].map(point))).remove(0).quantities.remove(0)
         };
-        let (equal, rising) = (of_frequencies(f64::EPSILON), of_frequencies(1e-3));
+        let equal = of_frequencies(f64::EPSILON);
+        let rising = of_frequencies(1e-3);
         assert!(equal.std == 0.0 && equal.relative_std == 0.0 && equal.drift.is_none());
         assert!(rising.std > 0.01 && rising.drift.is_some());
     }

@@ -79,9 +79,14 @@ impl<'a> Spliced<'a> {
             let kind = if channel.measured == Measured::MassFlow { Meter::Mass } else { Meter::Volume };
             self.series(&channel.name, 0.0).map(kind)
         };
-        let (meters, place) = (recording.meters(false), |channel: &Channel| channel.position.unwrap_or(0.0));
+        let meters = recording.meters(false);
+        let place = |channel: &Channel| channel.position.unwrap_or(0.0);
         let outlet = meters.last().filter(|last| place(last) > place(meters[0]));
-        let pressures = line.taps.iter().map(|tap| tap.position).chain(line.differentials.iter().map(|own| own.from));
+        let pressures = line
+            .taps
+            .iter()
+            .map(|tap| tap.position)
+            .chain(line.differentials.iter().map(|differential| differential.from));
         let first_pressure = pressures.reduce(f64::min);
         // A lone meter downstream of the first tap would see the leak itself, and so cannot vouch for the pump.
         let inlet = meters.first().filter(|first| outlet.is_some() || place(first) <= first_pressure.unwrap_or(0.0));
@@ -94,7 +99,8 @@ impl<'a> Spliced<'a> {
         if let [first, .., last] = gas_meters[..]
             && place(last) > place(first)
         {
-            (line.gas_outflow, line.gas_meters) = (Some(meter(last)?), [place(first), place(last)]);
+            line.gas_outflow = Some(meter(last)?);
+            line.gas_meters = [place(first), place(last)];
         }
         for void in recording.void_meters() {
             line.void_fractions.push((place(void), self.series(&void.name, 0.0)?));
@@ -143,7 +149,9 @@ impl<'a> Spliced<'a> {
         };
         let sound = |name: String| {
             let [before, rate] = [0, 1].map(|part| self.parts[part].0.rate(&name, &self.parts[part].1));
-            let (before, rate, channel) = (before?, rate?, name.clone());
+            let before = before?;
+            let rate = rate?;
+            let channel = name.clone();
             if (before / rate - 1.0).abs() > 0.01 {
                 return Err(AnalyseError::Unsuitable(
                     self.parts[0].0.name.clone(),
@@ -152,8 +160,8 @@ impl<'a> Spliced<'a> {
             }
             let read = move |window: &Range<f64>, take: &mut dyn FnMut(f64, &[f64], bool)| {
                 for (recording, part, shift) in &self.parts {
-                    let (own, mut begun) =
-                        ((window.start - shift).max(part.start)..(window.end - shift).min(part.end), false);
+                    let own = (window.start - shift).max(part.start)..(window.end - shift).min(part.end);
+                    let mut begun = false;
                     let give = |t: f64, piece: &[f64], follows_on: bool| {
                         take(t + shift, piece, std::mem::replace(&mut begun, true) && follows_on)
                     };
@@ -162,10 +170,8 @@ impl<'a> Spliced<'a> {
                     }
                 }
             };
-            let (position, pascals) = (
-                recording.described(&name).and_then(|channel| channel.position),
-                recording.dimension(&name)? == Some(Dimension::PRESSURE),
-            );
+            let position = recording.described(&name).and_then(|channel| channel.position);
+            let pascals = recording.dimension(&name)? == Some(Dimension::PRESSURE);
             Ok(Sound { name, position, rate, pascals, read: Box::new(read) })
         };
         let names = named.unwrap_or_else(|| recording.names().into_iter().filter(is_sound).collect());

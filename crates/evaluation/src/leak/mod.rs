@@ -23,8 +23,8 @@ pub(super) fn check(
     window: &Range<f64>,
 ) -> Result<Evidence, AnalyseError> {
     let method = request.leak_method()?;
-    let (source, failure) =
-        (Spliced::new(recording, reference, baseline.clone(), window, request.from), RefCell::new(None));
+    let source = Spliced::new(recording, reference, baseline.clone(), window, request.from);
+    let failure = RefCell::new(None);
     let chosen: Option<Vec<String>> = request.channel.as_ref().map(|names| match recording.names().contains(names) {
         true => vec![names.clone()],
         false => names.split(',').map(|name| name.trim().to_owned()).collect(),
@@ -46,7 +46,8 @@ pub(super) fn check(
         Some(_) => {}
     }
     // The runs of one campaign share a day, a rig and a sound card's settings.
-    let campaign = |own: &Recording| own.stored().and_then(|(database, run)| Some(database.run(run).ok()?.campaign));
+    let campaign =
+        |recording: &Recording| recording.stored().and_then(|(database, run)| Some(database.run(run).ok()?.campaign));
     let is_comparable =
         std::ptr::eq(recording, reference) || campaign(recording).is_some_and(|own| Some(own) == campaign(reference));
     if !is_comparable || !others.is_empty() {
@@ -72,8 +73,8 @@ pub(super) fn check(
                 drop.per_length(section.equivalent_length_m, layout).uncertainty.expanded()
             }))
         };
-        (section.baseline_uncertainty_pa_per_m, section.final_uncertainty_pa_per_m) =
-            (uncertainty(reference, &baseline), uncertainty(recording, &last_quarter));
+        section.baseline_uncertainty_pa_per_m = uncertainty(reference, &baseline);
+        section.final_uncertainty_pa_per_m = uncertainty(recording, &last_quarter);
     }
     Ok(evidence)
 }

@@ -9,7 +9,7 @@ use crate::{AnalyseError, Recording};
 
 /// A leak that starts so many seconds before a valve's command still counts as that valve's.
 const EARLY: f64 = 10.0;
-/// The same in slug flow, where a start is known only to some slugs.
+/// How early a leak may be said to start in slug flow, where a start is known only to some slugs.
 const EARLY_IN_SLUGS: f64 = 60.0;
 
 pub(crate) struct Opening<'a> {
@@ -59,7 +59,9 @@ pub(crate) fn score(recording: &Recording, LeakResult { scope, check }: &mut Lea
     }
     let in_slugs = check.methods.iter().chain([&*check]).any(|own| own.method == "slug-flow" && own.leaks.is_some());
     let early = if in_slugs { EARLY_IN_SLUGS } else { EARLY };
-    check.methods.iter_mut().for_each(|method| give_scores(method, &openings, early));
+    for method in check.methods.iter_mut() {
+        give_scores(method, &openings, early);
+    }
     give_scores(check, &openings, early);
     Ok(())
 }
@@ -75,7 +77,8 @@ fn give_scores(check: &mut Evidence, openings: &[Opening], early: f64) {
     };
     let no_truth = "the rig file does not say where the valve is; give its position in [outputs]";
     let against = |opening: Option<&Opening>, is_first: bool| {
-        let (opened, truth) = (opening.map(|opening| opening.at), opening.and_then(|opening| opening.position));
+        let opened = opening.map(|opening| opening.at);
+        let truth = opening.and_then(|opening| opening.position);
         let found = opening.and_then(|opening| leaks?.iter().find(|leak| valve_of(leak) == Some(opening.valve)));
         Score {
             valve: opening.map(|opening| opening.valve.to_owned()),

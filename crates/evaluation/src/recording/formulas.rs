@@ -143,10 +143,11 @@ impl Recording {
 
     /// The samples that a formula channel may need, up to a time. A total needs them from the start.
     fn sources_of(&self, layout: &Layout, channel: ChannelId, end: f64) -> Result<Samples, AnalyseError> {
-        let (mut needed, mut samples) = (vec![channel], Samples::new());
+        let mut needed = vec![channel];
+        let mut samples = Samples::new();
         for (index, described) in layout.channels.entries().rev().skip_while(|(id, _)| *id > channel) {
             let Some(formula) = described.formula.as_ref().filter(|_| needed.contains(&index)) else { continue };
-            let is_there = |own: &rig::Channel| own.formula.is_some() || self.has_single_samples(&own.name);
+            let is_there = |channel: &rig::Channel| channel.formula.is_some() || self.has_single_samples(&channel.name);
             let rate = |source: ChannelId| {
                 Some(&layout.channels[source]).filter(|own| is_there(own)).map(|own| f64::from(!own.typed))
             };
@@ -231,10 +232,14 @@ impl Recording {
         evaluators: &mut Evaluators,
     ) -> Result<Vec<String>, AnalyseError> {
         let data = Data::Tracks(std::mem::take(&mut group.tracks));
-        let (name, names, notes, windows) = (name.to_owned(), data.names(), Vec::new(), Vec::new());
+        let name = name.to_owned();
+        let names = data.names();
+        let notes = Vec::new();
+        let windows = Vec::new();
         let recording =
             Self { name, layout: Some(layout.clone()), windows, duration: 0.0, simulated: false, names, notes, data };
-        let (added, mut tracks) = (recording.formulas(), Vec::new());
+        let added = recording.formulas();
+        let mut tracks = Vec::new();
         for (index, channel) in layout.channels.entries().filter(|(_, channel)| added.contains(&channel.name)) {
             let own = evaluators.entry(index).or_default();
             let samples = continued(layout, recording.sources_of(layout, index, f64::INFINITY)?, own);
@@ -246,8 +251,8 @@ impl Recording {
                 let (value, quality) = evaluator.flag(*bounds);
                 track.flagged.push((row, value, quality));
             }
-            (track.quantity, track.calibration) =
-                (channel.measured.name().to_owned(), json!(Calibration::described(layout, channel)));
+            track.quantity = channel.measured.name().to_owned();
+            track.calibration = json!(Calibration::described(layout, channel));
             tracks.extend((!track.times.is_empty()).then_some(track));
         }
         if let Data::Tracks(own) = recording.data {
@@ -262,7 +267,7 @@ fn last_of(layout: &Layout, samples: Samples) -> Vec<(f64, Bounds)> {
     continued(layout, samples, &mut BTreeMap::new())
 }
 
-/// The same, going on from the samples that the evaluators have had.
+/// Works a formula out, going on from the samples that the evaluators have had.
 fn continued(
     layout: &Layout,
     mut samples: Samples,

@@ -17,7 +17,8 @@ fn plain(name: &str) -> String {
 }
 
 fn is_named(channel: &Channel, column: &str) -> bool {
-    let (own, column) = (plain(&channel.name), plain(column));
+    let own = plain(&channel.name);
+    let column = plain(column);
     // The glycerol data set's headings are "Mass Flow" and "Pressure 1" to "Pressure 5".
     match channel.measured {
         _ if own == column => !own.is_empty(),
@@ -77,7 +78,8 @@ impl Recording {
         file.notes.extend(rename(sound.map(|channel| &mut channel.name).collect(), layout));
         for group in &mut file.groups {
             file.notes.extend(rename(group.tracks.iter_mut().map(|track| &mut track.name).collect(), layout));
-            let (mut strangers, mut assumed) = (Vec::new(), Vec::new());
+            let mut strangers = Vec::new();
+            let mut assumed = Vec::new();
             for track in group.tracks.iter_mut().filter(|track| track.values.is_ok()) {
                 let Some(channel) = layout.channel(&track.name).map(|index| &layout.channels[index]) else {
                     strangers.push(track.name.clone());
@@ -88,7 +90,8 @@ impl Recording {
                     unit.as_ref().filter(|_| track.unit.is_none()).map(|unit| format!("{} in {unit}", track.name)),
                 );
                 track.calibration = json!(Calibration::described(layout, channel));
-                (track.unit, track.quantity) = (unit.map(Ok), channel.measured.name().to_owned());
+                track.unit = unit.map(Ok);
+                track.quantity = channel.measured.name().to_owned();
             }
             let worked_out = Self::add_formulas(group, &path.display().to_string(), layout, evaluators)?;
             for (names, what) in [

@@ -54,7 +54,8 @@ impl Recording {
         let database = Database::open(database)?;
         let run = database.run_without_results(id)?;
         let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
-        let (windows, channels) = (database.windows(id)?, database.channels(id)?);
+        let windows = database.windows(id)?;
+        let channels = database.channels(id)?;
         let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
         for channel in layout.iter_mut().flat_map(|layout| layout.channels.iter_mut()) {
             let stored = channels.iter().find(|stored| stored.info.name == channel.name);
@@ -62,8 +63,10 @@ impl Recording {
             channel.accuracy = calibration.accuracy;
             channel.absolute |= calibration.absolute;
         }
-        let (name, data) = (format!("run {id}"), Data::Run(database, id, channels));
-        let (duration, simulated) = (run.duration_s, run.simulated);
+        let name = format!("run {id}");
+        let data = Data::Run(database, id, channels);
+        let duration = run.duration_s;
+        let simulated = run.simulated;
         Ok(Self { name, layout, windows, duration, simulated, names: data.names(), notes: Vec::new(), data })
     }
 
@@ -95,7 +98,8 @@ impl Recording {
             None => (group.duration(), group.simulated, Data::Tracks(group.tracks)),
         };
         // Without `--window`, all of a file is analysed, so its windows are not kept.
-        let (name, windows) = (path.display().to_string(), Vec::new());
+        let name = path.display().to_string();
+        let windows = Vec::new();
         Ok(Self { name, layout: None, windows, duration, simulated, names: data.names(), notes, data })
     }
 

@@ -90,8 +90,8 @@ impl Recording {
                 })?;
             }
             Data::Run(database, _, channels) => {
-                let (gaps, [scale, offset]) =
-                    (database.gaps(&channels[index])?, channels[index].info.stream.unwrap_or([1.0, 0.0]));
+                let gaps = database.gaps(&channels[index])?;
+                let [scale, offset] = channels[index].info.stream.unwrap_or([1.0, 0.0]);
                 let mut next = None;
                 database.chunks(&channels[index], window, |chunk| {
                     // Samples were lost somewhere inside a gap, so none of it can be trusted to join up.
@@ -115,7 +115,8 @@ impl Recording {
         if let Some((layout, index)) = self.formula(channel) {
             return self.formula_series(layout, index, window);
         }
-        let (index, unit) = (self.index(channel)?, self.unit(channel)?);
+        let index = self.index(channel)?;
+        let unit = self.unit(channel)?;
         let in_si = |(t, value): (f64, f64)| (t, unit.as_ref().map_or(value, |unit| unit.to_si(value)));
         Ok(match (&self.data, self.stream(channel)) {
             (Data::Run(database, _, channels), None) => {
@@ -133,7 +134,8 @@ impl Recording {
                 samples.filter(|(t, _)| window.contains(t)).map(in_si).collect()
             }
             (_, stream) => {
-                let (rate, mut samples) = (stream.map_or(1.0, |stream| stream.rate), Vec::new());
+                let rate = stream.map_or(1.0, |stream| stream.rate);
+                let mut samples = Vec::new();
                 self.read_stream(channel, window, |t, piece, _| {
                     samples.extend(piece.iter().enumerate().map(|(i, value)| (t + i as f64 / rate, *value)))
                 })?;

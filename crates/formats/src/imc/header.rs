@@ -90,7 +90,8 @@ impl<'a> Header<'a> {
                 let [count, extra] = body.counts()?;
                 for _ in 0..count {
                     let [reference, block, offset, length, oldest, filled, _] = body.counts()?;
-                    let (first, late) = (body.number()?, body.number()?);
+                    let first = body.number()?;
+                    let late = body.number()?;
                     body.bytes(extra)?;
                     self.buffers.push(Buffer { reference, block, offset, length, oldest, filled, first, late });
                 }
@@ -129,12 +130,15 @@ impl Component {
                 (self.step, _, self.x_unit) = (body.number()?, body.number()?, body.text()?);
                 // Version 2 says whether its own first x counts, or the buffer's.
                 if key.version >= 2 {
-                    let (_, first, [source]) = (body.counts::<3>()?, body.number()?, body.counts()?);
+                    let _ = body.counts::<3>()?;
+                    let first = body.number()?;
+                    let [source] = body.counts()?;
                     self.first = (source == 0).then_some(first);
                 }
             }
             b"NT" => {
-                let ([day, month, year, hour, minute], seconds) = (body.counts()?, body.number()?);
+                let [day, month, year, hour, minute] = body.counts()?;
+                let seconds = body.number()?;
                 let since_midnight = TimeDelta::microseconds(
                     ((3600.0 * hour as f64 + 60.0 * minute as f64 + seconds).clamp(0.0, 1e6) * 1e6).round() as i64,
                 );
@@ -154,8 +158,10 @@ impl Component {
                 self.packing = Some(Packing { buffer, number, offset, together, between });
             }
             _ => {
-                let ([transformed], factor, offset, _) =
-                    (body.counts()?, body.number()?, body.number()?, body.number()?);
+                let [transformed] = body.counts()?;
+                let factor = body.number()?;
+                let offset = body.number()?;
+                let _ = body.number()?;
                 (self.line, self.unit) = ((transformed == 1).then_some([factor, offset]), body.text()?);
             }
         }

@@ -52,9 +52,11 @@ pub(super) fn keys<'a>(file: &'a [u8], reader: &Reader<'_>) -> Result<Vec<Key<'a
             .problem("this is not an imc file of format 2")
             .help("in FAMOS or imc STUDIO, save it in the imc2 format or as CSV"));
     }
-    let (mut keys, mut rest) = (Vec::new(), file);
+    let mut keys = Vec::new();
+    let mut rest = file;
     while let Some(start) = rest.iter().position(|byte| !byte.is_ascii_whitespace() && *byte != 0) {
-        let (mut fields, at) = (Fields(&rest[start..]), file.len() - rest.len() + start);
+        let mut fields = Fields(&rest[start..]);
+        let at = file.len() - rest.len() + start;
         let head = fields.bytes(3).and_then(|name| name.strip_prefix(b"|")).zip(fields.counts::<2>());
         match head.map(|(name, [version, length])| (name, version, fields.0.split_at_checked(length))) {
             Some((name, version, Some((body, [b';', after @ ..])))) => {

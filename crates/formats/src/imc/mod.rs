@@ -70,7 +70,8 @@ fn file(bytes: &[u8], stem: &str, reader: &mut Reader<'_>) -> Result<Vec<Started
 fn track(header: &Header<'_>, field: &Field, name: &str, reader: &mut Reader<'_>) -> Result<Option<Started>, Problem> {
     let component = |index: usize| field.components.iter().find(|component| component.index == index);
     let incomplete = reader.problem(format!("the samples of {name} are missing, so the file is cut off or damaged"));
-    let (y, x) = (component(1).filter(|y| y.packing.is_some()).ok_or_else(|| incomplete.clone())?, component(2));
+    let y = component(1).filter(|y| y.packing.is_some()).ok_or_else(|| incomplete.clone())?;
+    let x = component(2);
     let unit = x.map_or(&y.x_unit, |x| &x.unit);
     let second = if unit.is_empty() {
         Some(1.0)
@@ -98,10 +99,12 @@ fn track(header: &Header<'_>, field: &Field, name: &str, reader: &mut Reader<'_>
         }
         if events.is_empty() { Err(incomplete.clone()) } else { Ok(events) }
     };
-    let (ys, xs) = (events(y)?, x.map(&mut events).transpose()?);
+    let ys = events(y)?;
+    let xs = x.map(&mut events).transpose()?;
 
     // Each event's times, in seconds from the first event's trigger.
-    let (mut times, late) = (Vec::new(), ys[0].0.late);
+    let mut times = Vec::new();
+    let late = ys[0].0.late;
     for (index, (buffer, values)) in ys.iter().enumerate() {
         let own: Vec<f64> = match &xs {
             Some(xs) => xs

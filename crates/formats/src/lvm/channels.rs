@@ -37,10 +37,12 @@ impl Segment<'_> {
         {
             return Err(reader.problem("this row has more cells than there are headings").at_line(*line));
         }
-        let (before, mut used) = (channels.first().map_or(0, |first| first.times.len()), Vec::new());
+        let before = channels.first().map_or(0, |first| first.times.len());
+        let mut used = Vec::new();
         for column in (1..end).filter(|column| !["X_Value", ""].contains(&self.names[*column])) {
             let (name, own_unit) = heading(&unescaped(self.names[column]));
-            let (samples, start) = (self.samples(column, notation, reader)?, self.start(column, reader));
+            let samples = self.samples(column, notation, reader)?;
+            let start = self.start(column, reader);
             let known = (0..channels.len()).find(|index| channels[*index].track.name == name && !used.contains(index));
             let index = known.unwrap_or_else(|| {
                 let unit = value(&self.header, "Y_Unit_Label", column).and_then(logged_unit).or(own_unit);
@@ -125,6 +127,8 @@ impl Channel {
             });
         }
         self.times.extend(samples.iter().map(|(t, _)| t + shift));
-        self.track.values.iter_mut().for_each(|values| values.extend(samples.iter().map(|(_, value)| value)));
+        for values in self.track.values.iter_mut() {
+            values.extend(samples.iter().map(|(_, value)| value));
+        }
     }
 }

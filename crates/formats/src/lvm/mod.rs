@@ -26,7 +26,9 @@ pub(super) fn read(text: &str, reader: &mut Reader<'_>) -> Result<Group, Problem
     let separator = if text.lines().any(|line| line.starts_with("Separator,")) { ',' } else { '\t' };
     reader.allow(4 * text.lines().count() + text.matches(separator).count())?;
     let (file, mut segments) = segments(text, separator, reader)?;
-    if let Some(segment) = segments.last_mut().filter(|_| !text.ends_with('\n')) {
+    if let Some(segment) = segments.last_mut()
+        && !text.ends_with('\n')
+    {
         let width = segment.names.iter().filter(|name| !["", "Comment"].contains(name)).count();
         if let Some((line, _)) = segment.rows.pop_if(|(_, cells)| cells.len() < width) {
             reader.cut_off(reader.problem("the last row is cut off").at_line(line))?;
@@ -38,7 +40,8 @@ pub(super) fn read(text: &str, reader: &mut Reader<'_>) -> Result<Group, Problem
         Some(decimal) => Notation { decimal: Some(decimal), ..Notation::default() },
         None => Notation::of(cells, false),
     };
-    let (mut channels, mut comments) = (Vec::new(), Vec::new());
+    let mut channels = Vec::new();
+    let mut comments = Vec::new();
     for segment in &segments {
         reader.allow_columns(channels.len() + segment.names.len())?;
         segment.add_to(&mut channels, &mut comments, notation, reader)?;
@@ -51,9 +54,12 @@ pub(super) fn read(text: &str, reader: &mut Reader<'_>) -> Result<Group, Problem
         track
     };
     let mut tracks: Vec<Track> = channels.into_iter().map(finish).collect();
-    if let Some(first) = tracks.first().filter(|_| !comments.is_empty()) {
+    if let Some(first) = tracks.first()
+        && !comments.is_empty()
+    {
         let mut track = Track::new("Comment".to_owned(), None, first.times.clone(), Vec::new());
-        (track.values, track.remarks) = (Err(reader.problem("column Comment holds text")), Some(comments));
+        track.values = Err(reader.problem("column Comment holds text"));
+        track.remarks = Some(comments);
         tracks.push(track);
     }
     Ok(Group { tracks, started, ..Group::default() })

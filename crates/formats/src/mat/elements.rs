@@ -65,7 +65,9 @@ pub(super) fn variables(file: &[u8], reader: &mut Reader<'_>) -> Result<Vec<(Str
                 .help("in MATLAB, save it again with save(name, '-v7')"));
         }
     };
-    let (mut bytes, mut variables, mut unpacked) = (Bytes { rest: &file[128..], big_endian }, Vec::new(), 0);
+    let mut bytes = Bytes { rest: &file[128..], big_endian };
+    let mut variables = Vec::new();
+    let mut unpacked = 0;
     while !bytes.rest.is_empty() {
         let at = file.len() - bytes.rest.len();
         let (kind, body) = element(&mut bytes)
@@ -89,7 +91,9 @@ pub(super) fn variables(file: &[u8], reader: &mut Reader<'_>) -> Result<Vec<(Str
 
 /// The body of the one array in a compressed element.
 fn inflate(body: Bytes<'_>, unpacked: &mut u64, reader: &Reader<'_>) -> Result<Vec<u8>, Fault> {
-    let (mut stream, mut tag, mut array) = (flate2::bufread::ZlibDecoder::new(body.rest), [0; 8], Vec::new());
+    let mut stream = flate2::bufread::ZlibDecoder::new(body.rest);
+    let mut tag = [0; 8];
+    let mut array = Vec::new();
     stream.read_exact(&mut tag).map_err(|_| Fault::Damaged)?;
     let size = Bytes { rest: &tag[4..], ..body }.word(4).ok_or(Fault::Damaged)?;
     *unpacked += size;

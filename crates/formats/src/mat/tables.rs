@@ -149,7 +149,8 @@ impl Tables {
         let about = |key: &str| self.texts.get(&format!("about.{key}")).map(String::as_str);
         let started = about("started_utc").and_then(|text| text.parse::<DateTime<Utc>>().ok());
         let simulated = about("simulated") == Some("true");
-        let (mut groups, mut untimed) = (Vec::new(), Vec::new());
+        let mut groups = Vec::new();
+        let mut untimed = Vec::new();
         for mut frame in self.frames.into_iter().filter(|frame| !frame.name.is_empty()) {
             // An exported table's `utc` says again what `time` and the start say.
             frame.fields.retain(|field| field.name != "utc" || about("program").is_none());
@@ -197,7 +198,9 @@ impl Tables {
         if !self.left_out.is_empty() {
             reader.note(format!("left out: {}", self.left_out.join(", ")));
         }
-        groups.iter_mut().for_each(|group| (group.started, group.simulated) = (started.or(group.started), simulated));
+        for group in groups.iter_mut() {
+            (group.started, group.simulated) = (started.or(group.started), simulated);
+        }
         Ok(groups)
     }
 }

@@ -14,7 +14,9 @@ fn values<T: DataType>(
     column: &ColumnDescriptor,
     rows: usize,
 ) -> Read<impl Iterator<Item = Option<T::T>>> {
-    let (mut levels, mut present, full) = (Vec::new(), Vec::new(), column.max_def_level());
+    let mut levels = Vec::new();
+    let mut present = Vec::new();
+    let full = column.max_def_level();
     let mut read = 0;
     // In steps, so that room is made only for rows that are really there.
     while read < rows {
@@ -59,7 +61,8 @@ pub(super) fn cells(source: ColumnReader, column: &ColumnDescriptor, rows: usize
             numbers(values(source, column, rows)?, |bytes| decimal(bytes.as_bytes()))
         }
         ColumnReader::ByteArrayColumnReader(source) => {
-            let (mut texts, mut size) = (csv::StringRecord::new(), 0);
+            let mut texts = csv::StringRecord::new();
+            let mut size = 0;
             for value in values(source, column, rows)? {
                 let Ok(text) = str::from_utf8(value.as_ref().map_or(&[], AsBytes::as_bytes)) else { return Ok(None) };
                 // A dictionary lets a small file repeat a long text any number of times.

@@ -31,7 +31,8 @@ pub fn each_row_group<E: From<Problem>>(path: &Path, mut take: impl FnMut(&[Fiel
 }
 
 pub(super) fn read(reader: &mut Reader<'_>) -> Result<Group, Problem> {
-    let (file, mut frame) = (open(reader)?, Frame::default());
+    let file = open(reader)?;
+    let mut frame = Frame::default();
     for index in 0..file.metadata().num_row_groups() {
         let part = row_group(&file, index, reader)?;
         if frame.fields.is_empty() {
@@ -88,8 +89,8 @@ pub(super) fn row_group(
     reader: &mut Reader<'_>,
 ) -> Result<Vec<Field>, Problem> {
     let group = whole(reader, || file.get_row_group(index))?;
-    let (rows, columns) =
-        (usize::try_from(group.metadata().num_rows()).unwrap_or(usize::MAX), group.metadata().columns());
+    let rows = usize::try_from(group.metadata().num_rows()).unwrap_or(usize::MAX);
+    let columns = group.metadata().columns();
     reader.allow_columns(columns.len())?;
     reader.allow(rows.saturating_mul(columns.len()))?;
     let mut fields = Vec::new();

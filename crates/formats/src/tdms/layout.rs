@@ -48,7 +48,8 @@ pub(super) fn text(bytes: &mut Bytes<'_>) -> Option<String> {
 
 /// Nanoseconds from 1970, or `None` for the zero that stands for no time.
 pub(super) fn instant(mut bytes: Bytes<'_>) -> Option<i64> {
-    let (first, second) = (bytes.word(8)?, bytes.word(8)?);
+    let first = bytes.word(8)?;
+    let second = bytes.word(8)?;
     let (seconds, fraction) = if bytes.big_endian { (first, second) } else { (second, first) };
     let nanoseconds = ((u128::from(fraction) * 1_000_000_000 + (1 << 63)) >> 64) as i64;
     let seconds = Some(seconds.cast_signed()).filter(|seconds| *seconds > 86_400 * 365)?;
@@ -79,7 +80,9 @@ impl Index {
     pub(super) fn read(head: usize, bytes: &mut Bytes<'_>) -> Option<Self> {
         const ANALOGUE: usize = 0x1269;
         const DIGITAL: usize = 0x126A;
-        let (code, _dimension, count) = (bytes.count(4)?, bytes.count(4)?, bytes.count(8)?);
+        let code = bytes.count(4)?;
+        let _dimension = bytes.count(4)?;
+        let count = bytes.count(8)?;
         if head != ANALOGUE && head != DIGITAL {
             let kind = Kind::of(code)?;
             let size = if kind == Kind::Text { bytes.count(8)? } else { count.checked_mul(kind.size())? };
@@ -122,8 +125,11 @@ pub(super) fn places(indexes: &[&Index], interleaved: bool) -> Option<(Vec<Place
             let own = index.daqmx.as_ref().filter(|own| own.widths == daqmx.widths)?;
             sizes[own.buffer] = sizes[own.buffer].max(index.count.checked_mul(own.widths[own.buffer])?);
         }
-        let place = |own: &Daqmx| {
-            Some(Place { first: sum(&sizes[..own.buffer])?.checked_add(own.offset)?, stride: own.widths[own.buffer] })
+        let place = |daqmx: &Daqmx| {
+            Some(Place {
+                first: sum(&sizes[..daqmx.buffer])?.checked_add(daqmx.offset)?,
+                stride: daqmx.widths[daqmx.buffer],
+            })
         };
         return Some((indexes.iter().map(|index| place(index.daqmx.as_ref()?)).collect::<Option<_>>()?, sum(&sizes)?));
     }
@@ -133,7 +139,8 @@ pub(super) fn places(indexes: &[&Index], interleaved: bool) -> Option<(Vec<Place
     };
     let size =
         sum(&indexes.iter().map(|index| index.size).collect::<Vec<_>>()).filter(|_| !indexes.iter().any(unfit))?;
-    let (row, mut next) = (indexes.iter().map(|index| index.kind.size()).sum(), 0);
+    let row = indexes.iter().map(|index| index.kind.size()).sum();
+    let mut next = 0;
     let place = |index: &&Index| {
         let (room, stride) = if interleaved { (index.kind.size(), row) } else { (index.size, index.kind.size()) };
         next += room;

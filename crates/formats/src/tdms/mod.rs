@@ -33,7 +33,9 @@ impl Properties<'_> {
 
 /// The names in `/'group'/'channel'`, in which a quote is doubled.
 fn names(path: &str) -> Vec<String> {
-    let (mut names, mut chars, mut inside) = (Vec::<String>::new(), path.chars().peekable(), false);
+    let mut names = Vec::<String>::new();
+    let mut chars = path.chars().peekable();
+    let mut inside = false;
     while let Some(c) = chars.next() {
         match (c, inside) {
             ('\'', false) => {
@@ -59,7 +61,8 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
     reader.check_part("group", order.iter().copied())?;
     order.retain(|name| reader.wants(name));
 
-    let (mut groups, mut untimed) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
+    let mut untimed = Vec::new();
     for name in order {
         let above =
             [1, 0].map(|depth| paths.iter().position(|path| path.len() == depth && path.iter().all(|own| own == name)));
@@ -115,9 +118,11 @@ fn group(
     };
     let timed: Vec<usize> =
         channels.iter().filter(|(field, _)| gives_times(field)).map(|(field, _)| field.cells.len()).collect();
-    let (mut tracks, mut frames) = (Vec::new(), Vec::<Frame>::new());
+    let mut tracks = Vec::new();
+    let mut frames = Vec::<Frame>::new();
     for (field, properties) in channels {
-        let (count, step) = (field.cells.len(), properties.number("wf_increment").filter(|step| *step > 0.0));
+        let count = field.cells.len();
+        let step = properties.number("wf_increment").filter(|step| *step > 0.0);
         match (field.cells, step.filter(|_| !timed.contains(&count))) {
             (Cells::Numbers(values), Some(step)) => {
                 let start =

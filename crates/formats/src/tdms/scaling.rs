@@ -41,6 +41,8 @@ fn scale(values: &mut [f64], kind: &str, prefix: &str, properties: &Properties<'
         "AdvancedAPI" => return Some(()),
         _ => return None,
     };
-    values.iter_mut().for_each(|value| *value = terms.iter().rev().fold(0.0, |sum, term| sum * *value + term));
+    for value in values.iter_mut() {
+        *value = terms.iter().rev().fold(0.0, |sum, term| sum * *value + term);
+    }
     Some(())
 }

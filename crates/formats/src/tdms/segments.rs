@@ -50,7 +50,8 @@ struct Chunks {
 }
 
 pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Object>, Problem> {
-    let (mut file, mut rest) = (File::default(), whole);
+    let mut file = File::default();
+    let mut rest = whole;
     while !rest.is_empty() {
         let at = whole.len() - rest.len();
         let damaged = reader.problem(format!("the TDMS segment at byte {at} is damaged"));
@@ -113,7 +114,8 @@ impl File {
             if id == self.objects.len() {
                 self.objects.push(Object { path, ..Object::default() });
             }
-            let (object, head) = (&mut self.objects[id], bytes.count(4)?);
+            let object = &mut self.objects[id];
+            let head = bytes.count(4)?;
             if head != NO_DATA && head != AS_BEFORE {
                 object.index = Some(Index::read(head, &mut bytes)?);
             }
@@ -121,7 +123,8 @@ impl File {
             self.listed.resize(self.listed.len().max(slot + 1), (id, false));
             self.listed[slot].1 = head != NO_DATA && object.index.is_some();
             for _ in 0..bytes.count(4)? {
-                let (name, kind) = (text(&mut bytes)?, Kind::of(bytes.count(4)?)?);
+                let name = text(&mut bytes)?;
+                let kind = Kind::of(bytes.count(4)?)?;
                 let value = Bytes { rest: bytes.take(kind.size())?, ..bytes };
                 let property = match kind {
                     Kind::Number(number) => Property::Number(number.read(value.rest, value.big_endian)),

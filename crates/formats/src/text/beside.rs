@@ -14,7 +14,8 @@ const MOST_SETTINGS: usize = 100;
 
 /// Gives the columns that hold settings, and names the channels that they describe.
 pub(super) fn settings(data: &[StringRecord], header: &mut Header) -> Vec<usize> {
-    let (mut columns, mut has_time) = (Vec::new(), false);
+    let mut columns = Vec::new();
+    let mut has_time = false;
     let mut column = 0;
     while column + 1 < header.headings.len() {
         let Some(block) = block(data, header, column) else {
@@ -22,7 +23,8 @@ pub(super) fn settings(data: &[StringRecord], header: &mut Header) -> Vec<usize>
             continue;
         };
         let setting = |key: &str| Some(cell(data.iter().find(|row| cell(row, column) == key)?, column + 1));
-        let (time, value) = (column + 3, column + 4);
+        let time = column + 3;
+        let value = column + 4;
         if setting("Sample Interval").is_some() && header.is_named.get(value) == Some(&false) {
             let name = setting("Source").map_or(header.headings[value].0.clone(), str::to_owned);
             header.headings[value] = (name, setting("Vertical Units").and_then(|unit| unit_of("", unit)));
@@ -45,7 +47,8 @@ fn block(data: &[StringRecord], header: &Header, labels: usize) -> Option<Range<
     if !is_word(cell(data.first()?, labels)) || !stands_apart() {
         return None;
     }
-    let (mut seen, mut count) = (HashSet::new(), 0);
+    let mut seen = HashSet::new();
+    let mut count = 0;
     for label in data.iter().map(|row| cell(row, labels)).filter(|label| !label.is_empty()) {
         count += 1;
         (is_word(label) && seen.insert(label) && count <= MOST_SETTINGS).then_some(())?;

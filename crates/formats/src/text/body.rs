@@ -161,7 +161,9 @@ impl Body {
         ends_whole: Option<bool>,
         reader: &mut Reader<'_>,
     ) -> Result<Frame, Problem> {
-        let (mut data, mut remarks, mut follows_samples) = (Vec::with_capacity(rows.len()), Vec::new(), true);
+        let mut data = Vec::with_capacity(rows.len());
+        let mut remarks = Vec::new();
+        let mut follows_samples = true;
         let last_line = rows.last().map(line);
         for row in rows {
             let other = if is_empty(&row) { None } else { self.other(&row, follows_samples, reader) };
@@ -231,7 +233,9 @@ impl Body {
             if data.len() < 3 || dropped == SUMMARY || !ends_in_summary(data, self.time) {
                 break;
             }
-            data.pop().iter().for_each(|row| self.leave_out(Other::Summary, line(row)));
+            for row in data.pop().iter() {
+                self.leave_out(Other::Summary, line(row));
+            }
         }
         if let [.., before, last] = &data[..]
             && last.len() < before.len()

@@ -134,7 +134,8 @@ mod tests {
             "datetime,P1 [kPa],T [degC]\n2024/10/22 23:59:59.5,1.5,3\n2024-10-23T00:00:00,,3\n2024-10-23 00:00:00.5,-1234.5,3\n2024-10-23 00:00:01,7",
         ] {
             let sheet = read(text).unwrap();
-            let (column, values) = (&sheet.columns[0], sheet.columns[0].values.as_ref().unwrap());
+            let column = &sheet.columns[0];
+            let values = sheet.columns[0].values.as_ref().unwrap();
             assert_eq!((column.name.as_str(), column.unit.clone()), ("P1", Some(Ok("kPa".parse().unwrap()))), "{text}");
             assert_eq!(sheet.times, [0.0, 0.5, 1.0], "{text}");
             assert!(values[0] == 1.5 && values[1].is_nan() && values[2] == -1234.5, "{text}");

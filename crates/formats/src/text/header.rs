@@ -101,7 +101,8 @@ fn found(mut above: &[StringRecord], first: &StringRecord) -> Rows {
             |row: &StringRecord| key(row).is_some_and(|(_, key)| key == *wanted && is_keyed(row, &key, first));
         above.iter().rposition(|row| has_key(row) && 2 * row.len() > first.len())
     };
-    let (keyed_names, keyed_units) = (NAME_KEYS.iter().filter_map(with_key), UNIT_KEYS.iter().find_map(with_key));
+    let keyed_names = NAME_KEYS.iter().filter_map(with_key);
+    let keyed_units = UNIT_KEYS.iter().find_map(with_key);
     let keyed_names: Vec<usize> = keyed_names.collect();
     let top = above.len().saturating_sub(MOST_ROWS);
     let names_above = |row: usize| {

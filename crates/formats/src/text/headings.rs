@@ -16,7 +16,8 @@ pub(crate) fn unit_of(name: &str, text: &str) -> Option<Result<Unit, String>> {
         "kPa", "hPa", "bar", "barg", "mbar", "psi", "psig", "psia", "L/s", "L/min", "L/h", "m3/s", "m3/h", "kg/s",
         "kg/min", "kg/h", "kg/m3", "°C", "degC", "cP", "Hz",
     ];
-    let (close, name) = (text.replace(' ', ""), name.to_lowercase());
+    let close = text.replace(' ', "");
+    let name = name.to_lowercase();
     let text = match USUAL.into_iter().find(|known| known.eq_ignore_ascii_case(&close)) {
         Some(known) => known,
         None if text == "F" && is_temperature(&name) => "°F",
@@ -36,7 +37,7 @@ fn is_temperature(name: &str) -> bool {
         || letters == "rtd"
 }
 
-/// The same for an instrument's own format, where a bare `g` is gravity whatever the channel is called.
+/// Reads a unit in an instrument's own format, where a bare `g` is gravity whatever the channel is called.
 pub(crate) fn logged_unit(text: &str) -> Option<Result<Unit, String>> {
     unit_of("acceleration", text.trim_matches('"'))
 }

@@ -82,8 +82,8 @@ impl Pieces {
         let most = ends.partition_point(|end| *end <= BYTES).min(ends.len().saturating_sub(1));
         let line = |index: usize| &self.text[index.checked_sub(1).map_or(0, |before| ends[before])..ends[index]];
         let quotes = |text: &str| memchr::memchr_iter(b'"', text.as_bytes()).count();
-        let (mut count, mut open) =
-            (most.max(1), quotes(&self.text[..ends.get(most.max(1) - 1).map_or(0, |end| *end)]));
+        let mut count = most.max(1);
+        let mut open = quotes(&self.text[..ends.get(most.max(1) - 1).map_or(0, |end| *end)]);
         for last in (most / 2..most).rev() {
             if open % 2 == 0 && !belong_together(line(last), line(last + 1)) {
                 count = last + 1;

@@ -46,8 +46,8 @@ impl Piecewise {
             // A later day may be past the 12th, so that only one order can be followed to the end.
             (Err(doubt), Some(Unsettled::DateOrder)) => {
                 let fits = |order: &DateOrder| {
-                    let (mut settled, mut own) =
-                        (Settled::with_dates(Some(*order)), Reader::new(reader.path, reader.options));
+                    let mut settled = Settled::with_dates(Some(*order));
+                    let mut own = Reader::new(reader.path, reader.options);
                     self.read_as::<Problem>(&mut settled, &mut own, &mut |_, _| Ok(())).is_ok()
                 };
                 let orders = Vec::from_iter([DateOrder::DayFirst, DateOrder::MonthFirst].into_iter().filter(fits));
@@ -72,10 +72,12 @@ impl Piecewise {
         let delimiter = csv::delimiter(&opening.text);
         let mut table = csv::table(&opening.text, 1, delimiter, reader)?;
         let Some(mut body) = table.take_header(reader)? else { return Ok(Outcome::ReadWhole) };
-        let (first_sample, time) = (table.rows.first().map_or(0, super::rows::line), body.time);
+        let first_sample = table.rows.first().map_or(0, super::rows::line);
+        let time = body.time;
         drop((table, opening));
 
-        let (mut pieces, own) = (Pieces::open(reader, self.length)?, reader.clone());
+        let mut pieces = Pieces::open(reader, self.length)?;
+        let own = reader.clone();
         let (sender, received) = mpsc::sync_channel(4);
         // Another thread reads the next pieces meanwhile, and finds their cells. It ends when nobody takes them.
         let read_ahead = move || {
@@ -92,7 +94,8 @@ impl Piecewise {
         thread::scope(|scope| {
             thread::Builder::new().spawn_scoped(scope, read_ahead).map_err(|error| reader.problem(error))?;
             for piece in received {
-                let (counted, (cell_ends, piece)) = (reader.values, piece?);
+                let counted = reader.values;
+                let (cell_ends, piece) = piece?;
                 let frame = frame(&mut body, &piece, &cell_ends, first_sample, delimiter, reader)?;
                 reader.values = counted;
                 if frame.rows() > 0 {

@@ -6,14 +6,18 @@ use crate::frame::{Cells, Frame};
 
 /// `None` if any line needs a closer look.
 pub(super) fn frame(body: &Body, piece: &Piece, cell_ends: &[u32], delimiter: u8) -> Option<Frame> {
-    let (text, first) = (piece.text.as_str(), piece.first_line);
+    let text = piece.text.as_str();
+    let first = piece.first_line;
     let notation = body.notation.filter(|_| body.other_table.is_none() && delimiter != b' ')?;
-    let (width, key) = (body.header.headings.len(), body.key());
+    let width = body.header.headings.len();
+    let key = body.key();
     let is_unused = |column: usize| !body.columns.contains(&column) && !body.settings.contains(&column);
     // A column with no heading is looked at too, to see that it is still empty.
     let is_read = |column: usize| !body.unread.contains(&column) && !body.settings.contains(&column);
     let read: Vec<usize> = (0..width).filter(|column| is_read(*column) || *column == key).collect();
-    let (bytes, mut start, mut ends) = (text.as_bytes(), 0, cell_ends);
+    let bytes = text.as_bytes();
+    let mut start = 0;
+    let mut ends = cell_ends;
     let rows = memchr::memchr_iter(b'\n', bytes).count();
     let mut columns =
         Vec::from_iter((0..width).map(|column| Vec::with_capacity(if is_read(column) { rows } else { 0 })));
@@ -30,7 +34,8 @@ pub(super) fn frame(body: &Body, piece: &Piece, cell_ends: &[u32], delimiter: u8
             let from = if *column == 0 { start } else { end(column - 1)? + 1 };
             columns[*column].push(unquoted(text[from..end(*column)?].trim_ascii())?);
         }
-        (start, ends) = (line_end + 1, &ends[width + usize::from(ends_in_delimiter)..]);
+        start = line_end + 1;
+        ends = &ends[width + usize::from(ends_in_delimiter)..];
     }
     let is_number = |cell: &&str| cell.trim_start_matches(['-', '+', '.']).starts_with(|c: char| c.is_ascii_digit());
     let has_more = (0..width).any(|column| is_unused(column) && columns[column].iter().any(|cell| !cell.is_empty()));
@@ -55,7 +60,8 @@ pub(super) fn cell_ends(text: &str, delimiter: u8) -> Vec<u32> {
     const GATHER: u64 = 0x0102_0408_1020_4080;
     let is_end = |byte: u8| byte == delimiter || byte == b'\n';
     let (blocks, rest) = text.as_bytes().as_chunks::<64>();
-    let (mut ends, mut start) = (Vec::with_capacity(text.len() / 8), 0);
+    let mut ends = Vec::with_capacity(text.len() / 8);
+    let mut start = 0;
     for block in blocks {
         let found = block.map(|byte| u8::from(is_end(byte)));
         let add = |bits: u64, word: &[u8; 8]| bits << 8 | u64::from_le_bytes(*word).wrapping_mul(GATHER) >> 56;

@@ -56,7 +56,8 @@ pub(super) fn is_comment(row: &StringRecord) -> bool {
 pub(super) fn ends_in_summary(data: &[StringRecord], time: Option<usize>) -> bool {
     let [first, .., before, last] = data else { return false };
     let column = time.unwrap_or(0);
-    let (usual, own) = (cell(first, column), cell(last, column));
+    let usual = cell(first, column);
+    let own = cell(last, column);
     if !looks_numeric(usual) {
         return false;
     }
@@ -112,7 +113,8 @@ pub(super) fn first_data_row(rows: &[StringRecord]) -> Option<usize> {
 
 /// The first row that has more numbers than words in the columns that hold numbers further down.
 pub(super) fn first_row_of_numbers(rows: &[StringRecord]) -> Option<usize> {
-    let (late, numeric) = (late(rows), numeric_columns(rows));
+    let late = late(rows);
+    let numeric = numeric_columns(rows);
     let width = late.iter().map(|row| row.len()).max()?;
     let is_data = |row: &StringRecord| numeric.iter().map(|i| score(cell(row, *i))).sum::<i32>() > 0;
     // Channels and settings may be numbers, in a row that has a word in place of a time.

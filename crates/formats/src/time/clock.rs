@@ -29,14 +29,16 @@ impl Settled {
     /// Nanoseconds, from 1970 if the stamps have dates. Those with a zone are UTC.
     pub(super) fn instants(&mut self, stamps: &[Stamp], options: &ReadOptions) -> Result<Vec<i64>, Doubt> {
         let kind = |stamp: &Stamp| (stamp.date.is_some(), stamp.zone.is_some());
-        let (is_first, usual) = (self.kind.is_none(), *self.kind.get_or_insert(kind(&stamps[0])));
+        let is_first = self.kind.is_none();
+        let usual = *self.kind.get_or_insert(kind(&stamps[0]));
         if let Some(row) = stamps.iter().position(|stamp| kind(stamp) != usual) {
             return Err((row, "is not written like the first row's time", super::ADVICE));
         }
         let order =
             self.order.map_or_else(|| date_order(stamps, options), Ok).inspect_err(|_| self.doubts_order = is_first)?;
         let short = self.short.map_or_else(|| short_clock(stamps, options), Ok)?;
-        (self.order, self.short) = (Some(order), Some(short));
+        self.order = Some(order);
+        self.short = Some(short);
         let Self { laps, previous, .. } = self;
         let instant = |(row, stamp): (usize, &Stamp)| {
             let (clock, lap) = match stamp.clock {

@@ -39,7 +39,8 @@ pub(super) struct Counting {
 
 impl Counting {
     pub(super) fn of(frame: &Frame, field: &Field, numbers: &[f64], reader: &mut Reader<'_>) -> Result<Self, Problem> {
-        let (first, name) = (numbers.first().copied().unwrap_or(0.0), field.name.to_lowercase());
+        let first = numbers.first().copied().unwrap_or(0.0);
+        let name = field.name.to_lowercase();
         // No logger has run for twenty years. Counted from 1970, the larger numbers would be after 2060.
         let of_seconds = |scale: f64| match first * scale {
             6e8..2.9e9 => Some((scale, Some(UNIX))),
@@ -71,7 +72,8 @@ impl Counting {
         let start = later(DateTime::UNIX_EPOCH, ((first * scale + epoch.at) * parts).round() / parts);
         let start = if epoch.is_utc { start } else { start.and_then(|start| reader.local(start.naive_utc())) };
         if reader.options.start.is_none() || scale != 1.0 {
-            let (column, from) = (&field.name, epoch.name);
+            let column = &field.name;
+            let from = epoch.name;
             reader.note(format!("column {column} is taken as dates, counted in steps of {scale} s from {from}"));
         }
         Ok(Self { scale, zero: first, rounding: Some((parts, f64::INFINITY)), start, on_a_clock: true })

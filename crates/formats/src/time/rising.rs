@@ -25,7 +25,8 @@ impl Axis {
         found: &Found,
         reader: &mut Reader<'_>,
     ) -> Result<Timeline, Problem> {
-        let (order, count) = (&mut self.order, line.seconds.len());
+        let order = &mut self.order;
+        let count = line.seconds.len();
         let Some((first, last)) = line.seconds.first().copied().zip(line.seconds.last().copied()) else {
             return Ok(line);
         };

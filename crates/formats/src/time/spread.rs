@@ -19,7 +19,8 @@ pub(super) fn spread(stamps: &[f64]) -> Option<(Vec<f64>, bool)> {
     let mut times = Vec::with_capacity(stamps.len());
     for (index, group) in groups.iter().enumerate() {
         let joins = |other: Option<&&[f64]>| other.is_some_and(|other| (other[0] - group[0]).abs() < 1.5 * tick);
-        let (before, after) = (joins(groups.get(index.wrapping_sub(1))), joins(groups.get(index + 1)));
+        let before = joins(groups.get(index.wrapping_sub(1)));
+        let after = joins(groups.get(index + 1));
         // Beside a pause or an end, the rows keep the usual rate and lie towards their neighbours.
         let slots = if before && after { group.len() } else { group.len().max(usual) };
         let skipped = if after && !before { slots - group.len() } else { 0 };

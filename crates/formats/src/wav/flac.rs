@@ -21,11 +21,16 @@ pub(super) fn unpack(reader: &mut Reader<'_>) -> Result<(Header, TempPath), Prob
 fn samples(reader: &mut Reader<'_>) -> Result<(Header, TempPath), Problem> {
     let damaged = |error| reader.problem(format!("the FLAC file is cut off or damaged: {error}"));
     let mut flac = FlacReader::new(reader.file()?).map_err(damaged)?;
-    let (info, folder) = (flac.streaminfo(), std::env::temp_dir());
+    let info = flac.streaminfo();
+    let folder = std::env::temp_dir();
     let no_room = |error| Problem::in_file(&folder, format!("a FLAC file cannot be unpacked here: {error}"));
     let (file, path) = NamedTempFile::new().map_err(no_room)?.into_parts();
-    let (size, channels) = (info.bits_per_sample.div_ceil(8).max(2) as usize, info.channels as usize);
-    let (mut file, mut blocks, mut room, mut frames) = (BufWriter::new(file), flac.blocks(), Vec::new(), 0);
+    let size = info.bits_per_sample.div_ceil(8).max(2) as usize;
+    let channels = info.channels as usize;
+    let mut file = BufWriter::new(file);
+    let mut blocks = flac.blocks();
+    let mut room = Vec::new();
+    let mut frames = 0;
     let is_whole = loop {
         let block = match blocks.read_next_or_eof(room) {
             Ok(Some(block)) if block.channels() == info.channels => block,
@@ -49,7 +54,9 @@ fn samples(reader: &mut Reader<'_>) -> Result<(Header, TempPath), Problem> {
         let seconds = frames as f64 / f64::from(info.sample_rate);
         reader.cut_off(reader.problem(format!("the FLAC file is cut off or damaged after {seconds:.3} s")))?;
     }
-    let (rate, number, bits) = (info.sample_rate, Number::Signed(size), info.bits_per_sample);
+    let rate = info.sample_rate;
+    let number = Number::Signed(size);
+    let bits = info.bits_per_sample;
     let (comment, begun) = Default::default();
     Ok((Header { channels, rate, number, bits, big_endian: false, data_at: 0, frames, comment, begun }, path))
 }

@@ -43,7 +43,10 @@ impl Header {
             return Err(reader.problem("this is not a WAV file"));
         }
         let big_endian = opening.starts_with(b"RIFX");
-        let (mut at, mut format, mut long_size, mut comment) = (12, None, None, String::new());
+        let mut at = 12;
+        let mut format = None;
+        let mut long_size = None;
+        let mut comment = String::new();
         let mut broadcast = Vec::new();
         for _ in 0..MOST_CHUNKS {
             let head = piece(&mut file, at, 8, reader)?;
@@ -53,7 +56,8 @@ impl Header {
             if name == b"data" {
                 let mut header: Self =
                     format.ok_or_else(|| reader.problem("the WAV file has samples before their format"))?;
-                let (there, stated) = (length - at, long_size.filter(|_| size == 0xFFFF_FFFF).unwrap_or(size));
+                let there = length - at;
+                let stated = long_size.filter(|_| size == 0xFFFF_FFFF).unwrap_or(size);
                 // A recorder that writes to a pipe cannot go back to fill the size in.
                 let unknown = [0xFFFF_FFFF, 0x7FFF_FFFF, 0x7FFF_F000].contains(&stated) && stated > there;
                 if !unknown && (stated > there || (stated == 0 && there > 0)) {
@@ -89,11 +93,18 @@ impl Header {
 
     fn of_format(mut bytes: Bytes<'_>) -> Option<Self> {
         const EXTENSIBLE: usize = 0xFFFE;
-        let (mut tag, channels, rate) = (bytes.count(2)?, bytes.count(2)?, bytes.word(4)? as u32);
-        let (_per_second, frame, mut bits) = (bytes.word(4)?, bytes.count(2)?, bytes.word(2)? as u32);
+        let mut tag = bytes.count(2)?;
+        let channels = bytes.count(2)?;
+        let rate = bytes.word(4)? as u32;
+        let _per_second = bytes.word(4)?;
+        let frame = bytes.count(2)?;
+        let mut bits = bytes.word(2)? as u32;
         if tag == EXTENSIBLE {
-            let (_size, valid, _mask) = (bytes.word(2)?, bytes.word(2)? as u32, bytes.word(4)?);
-            (tag, bits) = (bytes.count(4)?, if valid > 0 { valid } else { bits });
+            let _size = bytes.word(2)?;
+            let valid = bytes.word(2)? as u32;
+            let _mask = bytes.word(4)?;
+            tag = bytes.count(4)?;
+            bits = if valid > 0 { valid } else { bits };
         }
         let size = frame
             .checked_div(channels)

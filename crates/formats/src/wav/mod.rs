@@ -150,10 +150,11 @@ impl Wav {
         }
     }
 
-    /// The same, whether or not they are numbers.
+    /// A channel's samples, whether or not they are numbers.
     pub fn as_written(&self, channel: usize, frames: Range<u64>) -> Result<Vec<f64>, Problem> {
         let Header { number, big_endian, data_at, .. } = self.header;
-        let (size, frame) = (number.size(), self.header.frame_size());
+        let size = number.size();
+        let frame = self.header.frame_size();
         if channel >= self.channels() || frames.end > self.frames() {
             return Err(Problem::in_file(&self.path, "it has fewer samples than were asked for"));
         }

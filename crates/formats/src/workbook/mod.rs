@@ -14,7 +14,8 @@ use crate::recognition::Format;
 use crate::text::table::Table;
 
 pub(super) fn sheets(format: Format, reader: &mut Reader<'_>) -> Result<Vec<Table>, Problem> {
-    let (bytes, tables) = (reader.bytes()?, if format == Format::Xls { xls::tables } else { xlsx::tables });
+    let bytes = reader.bytes()?;
+    let tables = if format == Format::Xls { xls::tables } else { xlsx::tables };
     guarded(|| tables(&bytes, reader)).unwrap_or_else(|| Err(damaged(reader, "its parts make no sense")))
 }
 
@@ -32,7 +33,8 @@ pub(super) fn read(format: Format, reader: &mut Reader<'_>) -> Result<Vec<Group>
     reader.check_part("sheet", tables.iter().map(|table| table.name.as_str()))?;
     tables.retain(|table| reader.wants(&table.name) && !table.rows.is_empty());
 
-    let (mut groups, mut untimed) = (Vec::new(), Vec::new());
+    let mut groups = Vec::new();
+    let mut untimed = Vec::new();
     for table in tables {
         let name = table.name.clone();
         match table.frame(reader)? {
@@ -51,7 +53,9 @@ pub(super) fn read(format: Format, reader: &mut Reader<'_>) -> Result<Vec<Group>
         ));
     }
     let simulated = about.is_some_and(|about| fact(&about, "simulated") == Some("true"));
-    groups.iter_mut().for_each(|group| group.simulated = simulated);
+    for group in groups.iter_mut() {
+        group.simulated = simulated;
+    }
     Ok(groups)
 }
 

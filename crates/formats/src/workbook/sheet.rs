@@ -34,7 +34,8 @@ pub(super) fn table(
         return Err(reader.too_large_unpacked());
     }
     let decimal = reader.options.decimal.or(Notation::of(texts, false).decimal);
-    let (mut rows, mut cells) = (Vec::new(), cells.iter().peekable());
+    let mut rows = Vec::new();
+    let mut cells = cells.iter().peekable();
     for line in 0..height {
         let mut row = StringRecord::new();
         for column in left..width {

@@ -150,7 +150,10 @@ impl Secrets {
             }
         }
         // As in "user:password" and "user:password@host". A port's number is too common to hide.
-        if let Some((_, rest)) = value.split_once(':').filter(|_| parts.len() == 1 && !value.contains("://")) {
+        if let Some((_, rest)) = value.split_once(':')
+            && parts.len() == 1
+            && !value.contains("://")
+        {
             let password = rest.rsplit_once('@').map_or(rest, |(password, _)| password);
             if password.len() >= SHORTEST && password.parse::<u16>().is_err() {
                 self.given.add(password);

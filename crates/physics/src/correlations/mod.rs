@@ -58,7 +58,8 @@ impl<'a> Mixture<'a> {
 
     /// All of it as one fluid with no slip: Eq (11) and (12).
     pub fn as_one(&self) -> Fluid {
-        let (slurry, share) = (self.slurry(), self.gas_velocity / self.velocity());
+        let slurry = self.slurry();
+        let share = self.gas_velocity / self.velocity();
         Fluid {
             density: slurry.density + share * (self.gas.density - slurry.density),
             viscosity: slurry.viscosity + share * (self.gas.viscosity - slurry.viscosity),

@@ -49,7 +49,9 @@ impl Mixture<'_> {
         };
         // The half angle that the liquid wets.
         let angle = (0..40).fold([1e-3, PI - 1e-3], halve)[0];
-        let (layers, liquid, gas) = (self.layers(angle), self.slurry(), self.gas.density);
+        let layers = self.layers(angle);
+        let liquid = self.slurry();
+        let gas = self.gas.density;
         let buoyancy = (liquid.density - gas) * GRAVITY * self.inclination.cos();
         let headroom = 0.5 * (1.0 + angle.cos());
         if layers.gas_speed < headroom * (buoyancy * layers.gas_depth / gas).sqrt() {
@@ -66,10 +68,14 @@ impl Mixture<'_> {
     }
 
     fn layers(&self, angle: f64) -> Layers {
-        let (diameter, area, liquid) = (self.pipe.diameter, self.pipe.area(), self.slurry());
+        let diameter = self.pipe.diameter;
+        let area = self.pipe.area();
+        let liquid = self.slurry();
         let below = area * (angle - angle.sin() * angle.cos()) / PI;
-        let (above, [wet, dry, level]) = (area - below, [angle, PI - angle, angle.sin()].map(|part| part * diameter));
-        let (liquid_speed, gas_speed) = (self.liquid_velocity * area / below, self.gas_velocity * area / above);
+        let above = area - below;
+        let [wet, dry, level] = [angle, PI - angle, angle.sin()].map(|part| part * diameter);
+        let liquid_speed = self.liquid_velocity * area / below;
+        let gas_speed = self.gas_velocity * area / above;
         let stress = |fluid: Fluid, speed: f64, diameter: f64| {
             let reynolds = fluid.density * speed * diameter / fluid.viscosity;
             let fanning = if reynolds < LAMINAR { 16.0 / reynolds } else { 0.046 * reynolds.powf(-0.2) };
@@ -91,7 +97,8 @@ mod tests {
     /// Points well inside each region of the paper's map for water and air in a 25 mm pipe.
     #[test]
     fn water_and_air_fall_in_the_regions_of_the_published_map() {
-        let (pipe, water) = (Pipe::new(9.0, 0.025, 0.0), Fluid { density: 997.0, viscosity: 8.9e-4 });
+        let pipe = Pipe::new(9.0, 0.025, 0.0);
+        let water = Fluid { density: 997.0, viscosity: 8.9e-4 };
         for (liquid, gas, name) in [
             (0.02, 0.5, "stratified-smooth"),
             (0.01, 10.0, "stratified-wavy"),

@@ -62,7 +62,8 @@ impl Friction for Correlations {
         const DRAG: f64 = 0.44;
         const BUBBLE: f64 = 0.5;
         let void = at.void.clamp(1e-4, 1.0 - 1e-4);
-        let ([gas, liquid], [ug, ul]) = (phases.densities(at.pressure), at.velocities.map(|u| u.abs().max(CREEPING)));
+        let [gas, liquid] = phases.densities(at.pressure);
+        let [ug, ul] = at.velocities.map(|u| u.abs().max(CREEPING));
         // The stress over u², in a duct of a hydraulic diameter.
         let stress = |density: f64, viscosity: f64, speed: f64, diameter: f64| {
             friction_factor(density * speed * diameter / viscosity, (pipe.roughness / diameter).min(0.05)) * density

@@ -53,7 +53,7 @@ impl Hole {
 
 /// What instruments at one place would read.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Reading {
+pub struct Probed {
     pub flows: [f64; 2],
     pub pressure: f64,
     pub void: f64,
@@ -118,12 +118,13 @@ impl<F: Friction> TwoFluid<F> {
     }
 
     /// Between the nearest cells and faces.
-    pub fn reading(&self, position: f64) -> Reading {
+    pub fn reading(&self, position: f64) -> Probed {
         let last = self.cells.len();
         let place = (position / self.cell_length).clamp(0.0, last as f64);
         let mix = |a: f64, b: f64, share: f64| a + share * (b - a);
         let index = (place as usize).min(last - 1);
-        let (cell, along) = (&self.cells[index], place - index as f64);
+        let cell = &self.cells[index];
+        let along = place - index as f64;
         // The pressure and the void fraction at the nearer face.
         let (pressure, void) = match if along < 0.5 { index.checked_sub(1) } else { Some(index + 1) } {
             None => (self.end_pressures[0], cell.void),
@@ -133,7 +134,7 @@ impl<F: Friction> TwoFluid<F> {
             }
         };
         let out = (2.0 * along - 1.0).abs();
-        Reading {
+        Probed {
             flows: [0, 1].map(|k| mix(self.faces[index].flows[k], self.faces[index + 1].flows[k], along)),
             pressure: mix(cell.pressure, pressure, out),
             void: mix(cell.void, void, out),
@@ -153,8 +154,10 @@ impl<F: Friction> TwoFluid<F> {
     fn refresh(&mut self) {
         self.fastest = 0.0;
         for (index, face) in self.faces.iter_mut().enumerate().skip(1) {
-            let (before, after) = (&self.cells[index - 1], &self.cells[index.min(self.cells.len() - 1)]);
-            let (pressure, void) = (0.5 * (before.pressure + after.pressure), 0.5 * (before.void + after.void));
+            let before = &self.cells[index - 1];
+            let after = &self.cells[index.min(self.cells.len() - 1)];
+            let pressure = 0.5 * (before.pressure + after.pressure);
+            let void = 0.5 * (before.void + after.void);
             let section = Section { pressure, void, velocities: face.velocities };
             face.factors = self.friction.factors(&self.pipe, &self.phases, &section);
             face.added_density = self.phases.added_density(pressure, void);

@@ -71,7 +71,8 @@ impl Phases {
 
     /// The speed of a wave too short for drag to act on, with no slip.
     pub fn sound_speed(&self, pressure: f64, void: f64) -> f64 {
-        let ([gas, liquid], added) = (self.densities(pressure), self.added_density(pressure, void));
+        let [gas, liquid] = self.densities(pressure);
+        let added = self.added_density(pressure, void);
         let inertia = gas * liquid + added * (void * gas + (1.0 - void) * liquid);
         let mobility = (void * liquid + (1.0 - void) * gas + added) / inertia;
         (mobility / self.compressibilities(pressure, void).iter().sum::<f64>()).sqrt()
@@ -84,9 +85,11 @@ impl Phases {
     /// aid a relative acceleration, and act on phases that move as one.
     pub fn system_matrix(&self, at: &Section) -> [[f64; 4]; 4] {
         let Section { pressure, void, velocities: [ug, ul] } = *at;
-        let ([kg, kl], [gas, liquid]) = (self.compressibilities(pressure, void), self.densities(pressure));
+        let [kg, kl] = self.compressibilities(pressure, void);
+        let [gas, liquid] = self.densities(pressure);
         let added = self.added_density(pressure, void);
-        let (on_gas, on_liquid) = ((1.0 - void) * added, void * added);
+        let on_gas = (1.0 - void) * added;
+        let on_liquid = void * added;
         // Each pair of balances is solved for its two time derivatives.
         let solve = |[[a, b], [c, d]]: [[f64; 2]; 2], [first, second]: [[f64; 4]; 2]| {
             [[d, -b], [-c, a]].map(|[p, q]| [0, 1, 2, 3].map(|i| (p * first[i] + q * second[i]) / (a * d - b * c)))

@@ -11,12 +11,17 @@ impl<F: Friction> TwoFluid<F> {
             let (_, gradient) = self.equilibrium(flows, pressure);
             let (section, gradient) = self.equilibrium(flows, pressure + 0.5 * self.cell_length * gradient);
             let cell = &mut self.cells[index];
-            (cell.masses, cell.void) = (self.phases.masses(section.pressure, section.void), section.void);
-            (cell.pressure, cell.push) = (section.pressure, section.pressure);
-            (self.faces[index].velocities, self.faces[index + 1].velocities) = (section.velocities, section.velocities);
+            cell.masses = self.phases.masses(section.pressure, section.void);
+            cell.void = section.void;
+            cell.pressure = section.pressure;
+            cell.push = section.pressure;
+            self.faces[index].velocities = section.velocities;
+            self.faces[index + 1].velocities = section.velocities;
             pressure += self.cell_length * gradient;
         }
-        self.faces.iter_mut().for_each(|face| face.flows = flows);
+        for face in self.faces.iter_mut() {
+            face.flows = flows;
+        }
         self.end_pressures = [pressure, outlet_pressure];
         self.refresh();
     }
@@ -25,7 +30,9 @@ impl<F: Friction> TwoFluid<F> {
     pub fn rest(&mut self) {
         let pressure = self.end_pressures[1];
         for cell in &mut self.cells {
-            (cell.masses, cell.pressure, cell.push) = (self.phases.masses(pressure, cell.void), pressure, pressure);
+            cell.masses = self.phases.masses(pressure, cell.void);
+            cell.pressure = pressure;
+            cell.push = pressure;
         }
         self.faces.iter_mut().for_each(|face| (face.velocities, face.flows) = ([0.0; 2], [0.0; 2]));
         self.end_pressures = [pressure; 2];

@@ -26,7 +26,8 @@ impl<F: Friction> TwoFluid<F> {
         self.let_out(upstream, dt, ends);
         self.let_in(ends);
         for index in 1..=last {
-            let (before, after) = (self.cells[index - 1].masses, self.cells[index.min(last - 1)].masses);
+            let before = self.cells[index - 1].masses;
+            let after = self.cells[index.min(last - 1)].masses;
             let face = &mut self.faces[index];
             let flow = |k: usize, u: f64| self.area * u * if u > 0.0 { before[k] } else { after[k] };
             face.flows = [flow(0, face.velocities[0]), flow(1, face.velocities[1])];
@@ -37,7 +38,9 @@ impl<F: Friction> TwoFluid<F> {
             cell.masses[0] += per_volume * (faces[0].flows[0] - faces[1].flows[0]);
             cell.masses[1] += per_volume * (faces[0].flows[1] - faces[1].flows[1]);
             let (pressure, void) = self.phases.state(cell.masses);
-            (cell.push, cell.pressure, cell.void) = (pressure + LEAD * (pressure - cell.pressure), pressure, void);
+            cell.push = pressure + LEAD * (pressure - cell.pressure);
+            cell.pressure = pressure;
+            cell.void = void;
         }
     }
 
@@ -45,11 +48,16 @@ impl<F: Friction> TwoFluid<F> {
     /// Friction is implicit, so that a drag strong enough to stop all slip needs no shorter step.
     #[inline]
     fn accelerated(&self, index: usize, upstream: [f64; 2], gradient: f64, dt: f64) -> ([f64; 2], [f64; 2]) {
-        let (face, last) = (&self.faces[index], self.cells.len());
-        let (before, after) = (&self.cells[index - 1], &self.cells[index.min(last - 1)]);
-        let (gas, liquid) = (0.5 * (before.masses[0] + after.masses[0]), 0.5 * (before.masses[1] + after.masses[1]));
-        let (void, [ug, ul]) = (0.5 * (before.void + after.void), face.velocities);
-        let (downstream, per_length) = (self.faces[(index + 1).min(last)].velocities, 1.0 / self.cell_length);
+        let face = &self.faces[index];
+        let last = self.cells.len();
+        let before = &self.cells[index - 1];
+        let after = &self.cells[index.min(last - 1)];
+        let gas = 0.5 * (before.masses[0] + after.masses[0]);
+        let liquid = 0.5 * (before.masses[1] + after.masses[1]);
+        let void = 0.5 * (before.void + after.void);
+        let [ug, ul] = face.velocities;
+        let downstream = self.faces[(index + 1).min(last)].velocities;
+        let per_length = 1.0 / self.cell_length;
         let slope_gas = per_length * if ug > 0.0 { ug - upstream[0] } else { downstream[0] - ug };
         let slope_liquid = per_length * if ul > 0.0 { ul - upstream[1] } else { downstream[1] - ul };
         let [on_gas, on_liquid, drag] = forces(face.factors, face.velocities);
@@ -69,8 +77,10 @@ impl<F: Friction> TwoFluid<F> {
 
     /// The outlet's pressure and velocities depend on each other under injection, and are solved together.
     fn let_out(&mut self, upstream: [f64; 2], dt: f64, ends: &Ends) {
-        let (last, half) = (self.cells.len(), 0.5 * self.cell_length);
-        let (cell, gains) = (self.cells[last - 1], ends.outlet_gains);
+        let last = self.cells.len();
+        let half = 0.5 * self.cell_length;
+        let cell = self.cells[last - 1];
+        let gains = ends.outlet_gains;
         let (velocities, by_gradient) = self.accelerated(last, upstream, (ends.pressures[1] - cell.push) / half, dt);
         let excess = |k: usize| gains[k] * (self.area * cell.masses[k] * velocities[k] - ends.outflows[k]);
         let relief = |k: usize| gains[k] * self.area * cell.masses[k] * by_gradient[k] / half;
@@ -80,7 +90,8 @@ impl<F: Friction> TwoFluid<F> {
     }
 
     fn let_in(&mut self, ends: &Ends) {
-        let ([gas, liquid, _], cell) = (forces(self.faces[1].factors, self.faces[1].velocities), self.cells[0]);
+        let [gas, liquid, _] = forces(self.faces[1].factors, self.faces[1].velocities);
+        let cell = self.cells[0];
         self.end_pressures[0] = cell.pressure + 0.5 * self.cell_length * (gas + liquid);
         let flows = [0, 1].map(|k| ends.inflows[k] + ends.inlet_gains[k] * (self.end_pressures[0] - ends.pressures[0]));
         // A phase that has nearly run out of the first cell enters at the mixture's speed, not at a huge one.

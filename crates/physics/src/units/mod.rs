@@ -134,7 +134,8 @@ impl Unit {
         if let Some((scale, _)) = symbols::marked_pressure(symbol) {
             return Ok(Self { symbol: symbol.to_owned(), scale, offset: 0.0, dimension: Dimension::PRESSURE });
         }
-        let (mut scale, mut dimension) = (1.0, Dimension::NONE);
+        let mut scale = 1.0;
+        let mut dimension = Dimension::NONE;
         for (index, part) in symbol.split('/').enumerate() {
             let separator = |c: char| c.is_whitespace() || "*·⋅.()".contains(c);
             let mut factors = part.split(separator).filter(|factor| !factor.is_empty()).peekable();

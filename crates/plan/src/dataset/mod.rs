@@ -84,8 +84,8 @@ impl Author {
             return Some(Self { name: text(item)?, ..Self::default() });
         }
         let mut table = item.table()?;
-        let (affiliation, orcid) =
-            (table.read(keys::author::AFFILIATION).and_then(text), table.read(keys::author::ORCID).and_then(orcid));
+        let affiliation = table.read(keys::author::AFFILIATION).and_then(text);
+        let orcid = table.read(keys::author::ORCID).and_then(orcid);
         let group = table.read(keys::author::GROUP).and_then(|item| item.flag());
         Some(Self { name: text(table.read(keys::author::NAME)?)?, affiliation, orcid, group })
     }

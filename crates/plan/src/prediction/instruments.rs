@@ -21,7 +21,8 @@ impl Point<'_> {
                 Some(self.pressure(channel.position?) + if channel.absolute { ATMOSPHERE } else { 0.0 })
             }
             Measured::DifferentialPressure => {
-                let (Between { high, low, wet_legs }, designer) = (channel.between?, self.designer);
+                let Between { high, low, wet_legs } = channel.between?;
+                let designer = self.designer;
                 let in_lines =
                     if wet_legs { designer.pipe.static_drop(designer.liquid.density, high, low) } else { 0.0 };
                 Some(self.pressure(high) - self.pressure(low) - in_lines)
@@ -36,7 +37,8 @@ impl Point<'_> {
 
     /// What would be over-ranged, tripped or short of air.
     pub(super) fn troubles(&self) -> Vec<String> {
-        let (rig, mut troubles) = (self.designer.rig, Vec::new());
+        let rig = self.designer.rig;
+        let mut troubles = Vec::new();
         let readings: Vec<(ChannelId, f64)> =
             rig.layout.channels.ids().filter_map(|index| Some((index, self.reading(index)?))).collect();
         let show = |index: ChannelId, value: f64| {
@@ -68,7 +70,8 @@ impl Point<'_> {
                 Some((index, value, interlock.limit_broken_by(index, value, output)?))
             };
             if let Some((index, value, limit)) = readings.iter().find_map(broken) {
-                let (name, limit) = (&interlock.name, show(index, limit));
+                let name = &interlock.name;
+                let limit = show(index, limit);
                 troubles.push(format!("{}, which trips the interlock {name} at {limit}", reads(index, value)));
             }
         }
@@ -89,7 +92,8 @@ impl Point<'_> {
 
     /// The most mass flow and pressure that the gas supply gives. Without the first, a gas loop's full scale stands for it.
     pub(super) fn supply(&self) -> (Option<f64>, Option<f64>) {
-        let (designer, layout) = (self.designer, &self.designer.rig.layout);
+        let designer = self.designer;
+        let layout = &self.designer.rig.layout;
         let of_loop = designer.rig.setpoints.iter().find_map(|setpoint| {
             let index = setpoint.channel().filter(|index| layout.channels[*index].gas)?;
             designer.mass_flow(setpoint.full_scale_of(index)?, layout.channels[index].dimension(), true)
@@ -107,7 +111,8 @@ pub(super) fn rounded(value: f64) -> f64 {
 pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
     let Some(designer) = points.first().map(|point| point.designer) else { return Vec::new() };
     let row = |name: &str, fitted: Option<[f64; 2]>, reading: &dyn Fn(&Point) -> Option<f64>, held: f64| {
-        let (mut mean, mut peak) = (0.0_f64, 0.0_f64);
+        let mut mean = 0.0_f64;
+        let mut peak = 0.0_f64;
         for point in points {
             let value = reading(point)?;
             // The correlation may be 30 % out, and a slug may double the drop. A held outlet's pressure does neither.
@@ -126,7 +131,8 @@ pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
             fitted_range_pa: fitted.map(Into::into),
         })
     };
-    let (rig, outlet) = (designer.rig, designer.outlet_pressure());
+    let rig = designer.rig;
+    let outlet = designer.outlet_pressure();
     let pressures = rig
         .layout
         .channels

@@ -53,7 +53,8 @@ impl<'a> Designer<'a> {
         let (Some(pipe), Some(liquid)) = (&rig.layout.pipe, rig.layout.liquid) else {
             return Err(DesignError::NoLine(rig.source.path.display().to_string()));
         };
-        let (liquid, orifices) = (liquid.at(rig.layout.temperature), vec![1e-3, 2e-3, 4e-3]);
+        let liquid = liquid.at(rig.layout.temperature);
+        let orifices = vec![1e-3, 2e-3, 4e-3];
         Ok(Self { solids: None, inclination: 0.0, orifices, rig, pipe, liquid })
     }
 

@@ -18,7 +18,8 @@ pub(super) fn points<'a>(designer: &'a Designer<'a>, plan: &Plan, mut held: impl
     };
     // With a pump that is set in per cent, the liquid's flow is not known, and gas alone would mislead.
     let has_liquid = rig.ids().any(|id| flow_of(id, 0.0).is_some_and(|(is_gas, _)| !is_gas));
-    let (mut flows, mut setter) = (Per::defaults(rig), None);
+    let mut flows = Per::defaults(rig);
+    let mut setter = None;
     let mut seen = std::collections::HashSet::new();
     for step in plan.all_steps().filter(|_| has_liquid) {
         for (id, value) in step.action.targets() {
@@ -32,7 +33,8 @@ pub(super) fn points<'a>(designer: &'a Designer<'a>, plan: &Plan, mut held: impl
                 .filter(|(is_gas, _)| *is_gas == gas)
                 .fold(0.0, |sum, (_, flow)| sum + flow)
         };
-        let (liquid, gas): (f64, f64) = (total(false), total(true));
+        let liquid: f64 = total(false);
+        let gas: f64 = total(true);
         if let Some(setter) = setter.filter(|_| !matches!(step.action, Action::Set(_) | Action::Branch { .. }))
             && seen.insert([liquid.to_bits(), gas.to_bits()])
             && let Some(point) = Point::new(designer, liquid, gas)

@@ -21,14 +21,16 @@ pub(super) struct Point<'a> {
 
 impl<'a> Designer<'a> {
     fn mixture(&self, liquid_flow: f64, gas_flow: f64, pressure: f64) -> Mixture<'a> {
-        let (gas, area) = (self.gas(pressure), self.pipe.area());
+        let gas = self.gas(pressure);
+        let area = self.pipe.area();
         self.moving(liquid_flow / self.slurry_density() / area, gas_flow / gas.density / area, pressure)
     }
 
     /// At superficial velocities and a gauge pressure.
     pub(super) fn moving(&self, liquid: f64, gas: f64, pressure: f64) -> Mixture<'a> {
         let mut mixture = Mixture::new(self.pipe, (self.liquid, liquid), (self.gas(pressure), gas));
-        (mixture.solids, mixture.inclination) = (self.solids, self.main_slope());
+        mixture.solids = self.solids;
+        mixture.inclination = self.main_slope();
         mixture
     }
 
@@ -45,8 +47,8 @@ impl<'a> Designer<'a> {
     /// The slope that most of the pipe has.
     fn main_slope(&self) -> f64 {
         let reaches = self.reaches(0.0, self.pipe.length);
-        let length_at = |own: &Reach| {
-            let alike = reaches.iter().filter(|other| (other.inclination() - own.inclination()).abs() < 1e-6);
+        let length_at = |reach: &Reach| {
+            let alike = reaches.iter().filter(|other| (other.inclination() - reach.inclination()).abs() < 1e-6);
             alike.map(|other| other.to - other.from).sum::<f64>()
         };
         reaches.iter().max_by(|a, b| length_at(a).total_cmp(&length_at(b))).map_or(0.0, Reach::inclination)
@@ -56,21 +58,27 @@ impl<'a> Designer<'a> {
 impl<'a> Point<'a> {
     /// `None` if nothing flows.
     pub(super) fn new(designer: &'a Designer<'a>, liquid_flow: f64, gas_flow: f64) -> Option<Self> {
-        let (pipe, outlet) = (designer.pipe, designer.outlet_pressure());
+        let pipe = designer.pipe;
+        let outlet = designer.outlet_pressure();
         let mixture =
             Some(designer.mixture(liquid_flow, gas_flow, outlet)).filter(|mixture| mixture.velocity() > 1e-9)?;
-        let (mut pressure, mut pressures, mut head) = (outlet, vec![(pipe.length, outlet)], None);
+        let mut pressure = outlet;
+        let mut pressures = vec![(pipe.length, outlet)];
+        let mut head = None;
         let cell = |index: usize| pipe.length * index as f64 / REACHES as f64;
         for reach in (0..REACHES).flat_map(|index| designer.reaches(cell(index), cell(index + 1))).rev() {
-            let (bore, faster) = (pipe.of_bore(reach.diameter), pipe.area() / reach.area());
+            let bore = pipe.of_bore(reach.diameter);
+            let faster = pipe.area() / reach.area();
             let there = |pressure: f64| {
                 let mut there = designer.mixture(liquid_flow, gas_flow, pressure);
-                (there.pipe, there.liquid_velocity, there.gas_velocity) =
-                    (&bore, faster * there.liquid_velocity, faster * there.gas_velocity);
+                there.pipe = &bore;
+                there.liquid_velocity = faster * there.liquid_velocity;
+                there.gas_velocity = faster * there.gas_velocity;
                 there
             };
             // At its downstream end: a change of bore, by Bernoulli, and a fitting.
-            let (density, velocity) = (there(pressure).as_one().density, there(pressure).velocity());
+            let density = there(pressure).as_one().density;
+            let velocity = there(pressure).velocity();
             let beyond = head.replace(faster).map_or(1.0, |beyond: f64| beyond / faster);
             pressure +=
                 0.5 * density * velocity * velocity * (beyond * beyond - 1.0) + reach.fitting_loss(density, velocity);
@@ -99,7 +107,8 @@ impl<'a> Point<'a> {
 
     /// Whether the slugs themselves are laminar, as in the glycerol loop.
     pub(super) fn is_viscous(&self) -> bool {
-        let (slurry, mixture) = (self.mixture.slurry(), &self.mixture);
+        let slurry = self.mixture.slurry();
+        let mixture = &self.mixture;
         slurry.density * mixture.velocity() * mixture.pipe.diameter / slurry.viscosity < 2300.0
     }
 

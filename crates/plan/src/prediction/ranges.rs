@@ -6,14 +6,18 @@ use super::Point;
 
 impl Point<'_> {
     pub(super) fn cautions(&self) -> Vec<String> {
-        let (mixture, diameter) = (&self.mixture, self.mixture.pipe.diameter);
-        let ([liquid, gas, together], is_two_phase) = (mixture.reynolds(), self.pattern != Pattern::SinglePhase);
+        let mixture = &self.mixture;
+        let diameter = self.mixture.pipe.diameter;
+        let [liquid, gas, together] = mixture.reynolds();
+        let is_two_phase = self.pattern != Pattern::SinglePhase;
         let is_between = |reynolds: f64| (2000.0..4000.0).contains(&reynolds);
-        let (slugs, viscous) = (self.pattern == Pattern::Intermittent, self.is_viscous());
+        let slugs = self.pattern == Pattern::Intermittent;
+        let viscous = self.is_viscous();
         let is_glycerol_loop = (0.2..=1.15).contains(&mixture.liquid_velocity)
             && (0.7..=6.0).contains(&mixture.gas_velocity)
             && (0.06..=0.09).contains(&diameter);
-        let (solids, slurry) = (mixture.solids.map_or(0.0, |solids| solids.fraction), mixture.slurry());
+        let solids = mixture.solids.map_or(0.0, |solids| solids.fraction);
+        let slurry = mixture.slurry();
         // Durand's velocity, with F_L at its usual 1.34.
         let settling = mixture.solids.map_or(0.0, |solids| {
             1.34 * (2.0 * 9.81 * diameter * (solids.density / mixture.liquid.density - 1.0).abs()).sqrt()

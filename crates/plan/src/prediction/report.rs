@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_PI_4;
 use physics::orifice_flow;
 use rig::Measured;
 
-use super::result::{Air, Leak, Place, Prediction, Reynolds, Slugs};
+use super::result::{Air, Place, PredictedLeak, PredictedSlugs, Prediction, Reynolds};
 use super::{Point, instruments};
 
 /// A count of so many slugs is good to 10 %, even if they come at random.
@@ -15,9 +15,12 @@ const SHORT_SLUG: f64 = 12.0;
 
 impl Point<'_> {
     pub(super) fn report(&self) -> Prediction {
-        let (mixture, pipe) = (&self.mixture, self.designer.pipe);
-        let ([liquid, gas, together], one) = (mixture.reynolds(), mixture.as_one());
-        let (friction, weight) = (mixture.friction_gradient(), mixture.static_gradient());
+        let mixture = &self.mixture;
+        let pipe = self.designer.pipe;
+        let [liquid, gas, together] = mixture.reynolds();
+        let one = mixture.as_one();
+        let friction = mixture.friction_gradient();
+        let weight = mixture.static_gradient();
         let (supply_flow, supply_pressure) = self.supply();
         Prediction {
             liquid_kg_per_s: self.liquid_flow,
@@ -75,18 +78,23 @@ impl Point<'_> {
         places.filter_map(place).collect()
     }
 
-    fn slugs(&self) -> Slugs {
+    fn slugs(&self) -> PredictedSlugs {
         let Some((frequency, law)) = self.slug_frequency() else {
-            return Slugs::None { frequency_hz: (), reason: "the flow is not intermittent" };
+            return PredictedSlugs::None { frequency_hz: (), reason: "the flow is not intermittent" };
         };
         let speed = self.mixture.velocity() * if self.is_viscous() { 2.0 } else { 1.2 };
         // Twenty samples to a cycle, and five while a short slug passes.
         let rate = (20.0 * frequency).max(5.0 * speed / (SHORT_SLUG * self.designer.pipe.diameter));
-        Slugs::Expected { frequency_hz: frequency, law, record_s: SLUGS_TO_COUNT / frequency, sample_rate_hz: rate }
+        PredictedSlugs::Expected {
+            frequency_hz: frequency,
+            law,
+            record_s: SLUGS_TO_COUNT / frequency,
+            sample_rate_hz: rate,
+        }
     }
 
     /// At each leak valve, or midway. The hole is taken to be under the liquid, if there is any.
-    fn leaks(&self) -> Vec<Leak> {
+    fn leaks(&self) -> Vec<PredictedLeak> {
         let designer = self.designer;
         let is_wet = self.liquid_flow > 0.0;
         let leak = |position: f64, diameter: &f64| {
@@ -95,7 +103,7 @@ impl Point<'_> {
                 is_wet.then(|| orifice_flow(FRAC_PI_4 * diameter * diameter, designer.slurry_density(), pressure));
             // The line's pressure would fall before a hole took more than flows.
             let flow = flow.map(|flow| flow.min(self.liquid_flow));
-            Leak {
+            PredictedLeak {
                 orifice_m: *diameter,
                 position_m: position,
                 mass_flow_kg_per_s: flow,

@@ -39,8 +39,8 @@ pub struct Prediction {
     pub inlet_pressure_pa: f64,
     pub pressure_drop_pa: f64,
     pub flow_pattern: &'static str,
-    pub slugs: Slugs,
-    pub leaks: Vec<Leak>,
+    pub slugs: PredictedSlugs,
+    pub leaks: Vec<PredictedLeak>,
     pub air: Air,
     pub transducers: Vec<Transducer>,
     /// What would be over-ranged, tripped or short of air.
@@ -66,13 +66,13 @@ pub struct Place {
 
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
-pub enum Slugs {
+pub enum PredictedSlugs {
     Expected { frequency_hz: f64, law: &'static str, record_s: f64, sample_rate_hz: f64 },
     None { frequency_hz: (), reason: &'static str },
 }
 
 #[derive(Debug, Clone, Serialize)]
-pub struct Leak {
+pub struct PredictedLeak {
     pub orifice_m: f64,
     pub position_m: f64,
     pub mass_flow_kg_per_s: Option<f64>,

@@ -26,13 +26,12 @@ impl Reader<'_> {
         let [until, hold, timeout, after] =
             [keys::wait::UNTIL, keys::wait::FOR, keys::wait::TIMEOUT, keys::wait::ON_TIMEOUT]
                 .map(|key| table.read(key));
-        let (judged, overdue) = (until.and_then(|item| self.awaited(item)), overdue(after, Overdue::Fail));
+        let judged = until.and_then(|item| self.awaited(item));
+        let overdue = overdue(after, Overdue::Fail);
         let hold = hold.map_or(Some(0.0), |item| self.duration(item, 0.0))?;
         let delay = if let Some(Judged::ByReadings(condition)) = &judged { condition.delay() } else { 0.0 };
-        let (timeout, text) = (
-            self.duration(timeout?, hold + delay + 0.1)?,
-            format!("wait until {}", self.filled(until?.spelling()?.as_str())),
-        );
+        let timeout = self.duration(timeout?, hold + delay + 0.1)?;
+        let text = format!("wait until {}", self.filled(until?.spelling()?.as_str()));
         match judged? {
             Judged::ByReadings(condition) => {
                 Some((Action::Until(Until { condition, hold, timeout, overdue: overdue? }), text))
@@ -46,7 +45,7 @@ impl Reader<'_> {
 
     /// The seconds for which a step can keep the samples of these channels. `least` is the time that it needs.
     fn room_for(&self, channels: &[ChannelId], least: f64, item: Item<'_>) -> Option<f64> {
-        let rate = channels.iter().filter_map(|own| self.rig.rate(*own)).fold(0.0, |sum, rate| sum + rate);
+        let rate = channels.iter().filter_map(|channel| self.rig.rate(*channel)).fold(0.0, |sum, rate| sum + rate);
         let room = (MOST_KEPT_SAMPLES / rate).floor();
         if least > room {
             let message = format!("this step can judge {MOST_KEPT_SAMPLES} samples at most");
@@ -88,7 +87,8 @@ impl Reader<'_> {
     pub(super) fn record(&mut self, item: Item<'_>) -> Option<(Action, String, Option<String>)> {
         use keys::record::*;
         let mut table = item.table()?;
-        let (has_goal, name) = (table.has(SLUGS.name) || table.has(PRECISION.name), table.read(AS));
+        let has_goal = table.has(SLUGS.name) || table.has(PRECISION.name);
+        let name = table.read(AS);
         let time = if has_goal { table.read(FOR) } else { table.need(FOR.name) }.map(|item| self.duration(item, 0.1));
         let until = self.enough(&mut table, time.flatten().unwrap_or(0.1));
         if self.point.is_none() {
@@ -132,7 +132,8 @@ impl Reader<'_> {
         });
         let timeout = timeout.and_then(|item| self.timeout(channel, least, item));
         let channel = channel?;
-        let (name, asked) = (&self.rig[channel].name, self.filled(&goal.spelling().unwrap_or_default()));
+        let name = &self.rig[channel].name;
+        let asked = self.filled(&goal.spelling().unwrap_or_default());
         let (goal, text) = match (slugs, counts_slugs?) {
             (Some(_), _) => self
                 .count(goal, 1..=100_000)

@@ -31,7 +31,7 @@ const LONGEST: f64 = 2_592_000.0;
 const MOST_ROUNDS: usize = 1000;
 
 #[derive(Clone, Copy)]
-enum Reading {
+enum HowToRead {
     /// Gives its action and its words.
     Step(fn(&mut Reader<'_>, Item<'_>) -> Option<(Action, String)>),
     Record,
@@ -39,18 +39,18 @@ enum Reading {
 }
 
 /// Each kind of step, and how it is read.
-const KINDS: [(Key, Reading); 11] = [
-    (keys::step::SET, Reading::Step(|reader, item| reader.set(item.table()?))),
-    (keys::step::RAMP, Reading::Step(|reader, item| reader.ramp(item))),
-    (keys::step::PULSE, Reading::Step(|reader, item| reader.switch(item, true))),
-    (keys::step::TOGETHER, Reading::Step(|reader, item| reader.switch(item, false))),
-    (keys::step::WAIT, Reading::Step(|reader, item| reader.wait(item))),
-    (keys::step::SETTLE, Reading::Step(|reader, item| reader.settle(item.table()?))),
-    (keys::step::RECORD, Reading::Record),
-    (keys::step::TARE, Reading::Step(|reader, item| reader.tare(item.table()?))),
-    (keys::step::ASK, Reading::Step(|reader, item| reader.ask(item.table()?))),
-    (keys::step::PROMPT, Reading::Step(|reader, item| reader.prompt(item))),
-    (keys::step::REPEAT, Reading::Group),
+const KINDS: [(Key, HowToRead); 11] = [
+    (keys::step::SET, HowToRead::Step(|reader, item| reader.set(item.table()?))),
+    (keys::step::RAMP, HowToRead::Step(|reader, item| reader.ramp(item))),
+    (keys::step::PULSE, HowToRead::Step(|reader, item| reader.switch(item, true))),
+    (keys::step::TOGETHER, HowToRead::Step(|reader, item| reader.switch(item, false))),
+    (keys::step::WAIT, HowToRead::Step(|reader, item| reader.wait(item))),
+    (keys::step::SETTLE, HowToRead::Step(|reader, item| reader.settle(item.table()?))),
+    (keys::step::RECORD, HowToRead::Record),
+    (keys::step::TARE, HowToRead::Step(|reader, item| reader.tare(item.table()?))),
+    (keys::step::ASK, HowToRead::Step(|reader, item| reader.ask(item.table()?))),
+    (keys::step::PROMPT, HowToRead::Step(|reader, item| reader.prompt(item))),
+    (keys::step::REPEAT, HowToRead::Group),
 ];
 
 /// What reading a plan's steps has shown so far.
@@ -174,7 +174,7 @@ impl Reader<'_> {
             [] => return None,
         };
         // What is written counts too, since reading it takes time. A group's steps count for themselves.
-        let own = if matches!(reading, Reading::Group) { None } else { Some(item) };
+        let own = if matches!(reading, HowToRead::Group) { None } else { Some(item) };
         let texts = when.into_iter().chain(own).flat_map(|item| item.texts());
         self.findings.size.add_bytes(texts.map(str::len).sum())?;
         let judged = when.and_then(|when| Some((when, self.noted(self.condition(when))?)));
@@ -189,15 +189,15 @@ impl Reader<'_> {
             }
         }
         let body = match reading {
-            Reading::Step(read) => {
+            HowToRead::Step(read) => {
                 let (action, text) = read(self, item)?;
                 Body::Step(self.template(action, text, item)?)
             }
-            Reading::Record => {
+            HowToRead::Record => {
                 let (action, text, name) = self.record(item)?;
                 Body::Record { step: self.template(action, text, item)?, name, is_refused: Cell::new(false) }
             }
-            Reading::Group => self.repeat(item)?,
+            HowToRead::Group => self.repeat(item)?,
         };
         Some(Written::new(branch, body))
     }

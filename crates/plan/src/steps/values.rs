@@ -40,13 +40,14 @@ impl Reader<'_> {
         self.value_with_kind(item, |item, _| read(item))
     }
 
-    /// The same, with what a formula's value measures.
+    /// Reads a value, with what a formula's value measures.
     pub(super) fn value_with_kind<T>(
         &self,
         item: Item<'_>,
         read: impl FnOnce(Item<'_>, Option<Kind>) -> Option<T>,
     ) -> Option<T> {
-        let (text, layout) = (item.spelling().unwrap_or_default(), &self.rig.layout);
+        let text = item.spelling().unwrap_or_default();
+        let layout = &self.rig.layout;
         if let Some(parameter) =
             self.point.unwrap_or_default().iter().find(|own| text.strip_prefix('$') == Some(own.name))
         {

@@ -62,7 +62,9 @@ fn slug_frequency(rows: &[SlugRow]) -> Vec<Plot> {
     for (law, name) in SlugRow::LAWS.into_iter().enumerate() {
         let point =
             |row: &SlugRow| Some((row.predicted_hz()[law]?, row.measured_hz, row.uncertainty_hz.unwrap_or(f64::NAN)));
-        rows.iter().map(point).collect::<Option<Vec<_>>>().into_iter().for_each(|points| plot.points(name, points));
+        if let Some(points) = rows.iter().map(point).collect::<Option<Vec<_>>>() {
+            plot.points(name, points);
+        }
     }
     plot.guide(vec![(0.0, 0.0), (1.1 * most, 1.1 * most)]);
     vec![plot]

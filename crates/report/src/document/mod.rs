@@ -61,7 +61,7 @@ pub struct Report {
 
 /// A campaign's attempts, and those of its runs that are reported.
 struct Chapter {
-    attempts: Vec<store::Campaign>,
+    attempts: Vec<store::StoredCampaign>,
     runs: Vec<Run>,
     units: Units,
 }
@@ -73,7 +73,8 @@ impl Report {
 
     /// The `campaigns` are reported even if they have no runs, as when the rig would not start.
     pub fn with(path: &Path, campaigns: &[i64], runs: &[i64]) -> Result<Self, ReportError> {
-        let (database, mut chapters) = (Database::open(path)?, Vec::<Chapter>::new());
+        let database = Database::open(path)?;
+        let mut chapters = Vec::<Chapter>::new();
         let runs: Vec<Run> = runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;
         for (campaign, run) in
             campaigns.iter().map(|id| (*id, None)).chain(runs.into_iter().map(|run| (run.campaign, Some(run))))

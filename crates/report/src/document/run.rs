@@ -79,8 +79,9 @@ impl Subject<'_> {
     /// An analysis of one channel that the plan did not store.
     fn analyse(&self, kind: Kind, channel: &str, window: Range<f64>, segment: Option<usize>) -> Option<Analysis> {
         let mut request = Request::new(kind);
-        (request.channel, request.window, request.segment) =
-            (Some(channel.to_owned()), Some(Span::Seconds(window)), segment);
+        request.channel = Some(channel.to_owned());
+        request.window = Some(Span::Seconds(window));
+        request.segment = segment;
         analysis_of(&self.recording, &self.recording, &request).ok()
     }
 
@@ -146,10 +147,13 @@ impl Subject<'_> {
         if groups.is_empty() {
             groups.extend(self.channels.iter().take(4).map(|channel| (channel.info.name.clone(), vec![channel])));
         }
-        let (windows, mut plots) = (self.database.windows(self.run.id)?, Vec::new());
+        let windows = self.database.windows(self.run.id)?;
+        let mut plots = Vec::new();
         for (label, channels) in groups {
             let mut plot = self.against_time(&label, &channels, 0.0..self.run.duration_s.next_up())?;
-            windows.iter().for_each(|window| plot.band(&window.name, window.start_s..window.end_s));
+            for window in windows.iter() {
+                plot.band(&window.name, window.start_s..window.end_s);
+            }
             plots.push(plot);
         }
         let caption =
@@ -164,7 +168,9 @@ impl Subject<'_> {
             .find(|channel| *result.counted_in.as_ref().unwrap_or(&result.channel) == channel.info.name);
         let (Some(channel), Some(window)) = (channel, result.scope.window_s.range()) else { return Ok(None) };
         let mut plot = self.against_time(&channel.info.name, &[channel], window)?;
-        result.slugs.events.iter().for_each(|slug| plot.highlight("slug", slug.start_s..slug.end_s));
+        for slug in result.slugs.events.iter() {
+            plot.highlight("slug", slug.start_s..slug.end_s);
+        }
         let caption = match result.slugs.events.len() {
             0 => view::without_slugs(result),
             count => format!(
@@ -178,13 +184,15 @@ impl Subject<'_> {
 
     /// The hydraulic gradient before and after, and the change, in which a leak shows as a bend.
     fn gradient(&self, LeakResult { scope, check }: &LeakResult) -> Option<Figure> {
-        let (window, baseline) = (scope.window_s.range()?, scope.baseline_s?.range()?);
+        let window = scope.window_s.range()?;
+        let baseline = scope.baseline_s?.range()?;
         let leaks = check.leaks.as_deref().unwrap_or_default();
         let from = leaks.iter().map(|leak| leak.start_s).fold(window.start.max(baseline.end), f64::max);
         let to = leaks.iter().filter_map(|leak| leak.end_s).filter(|end| *end > from).fold(window.end, f64::min);
         // The second half leaves the valve time to travel.
         let windows = [baseline, (from + to) / 2.0..to];
-        let (units, distance) = (&self.layout.units, Shown::of("m", &self.layout.units));
+        let units = &self.layout.units;
+        let distance = Shown::of("m", &self.layout.units);
         let pressure = units.of_channel("", "pressure", Unit::si(Dimension::PRESSURE), false);
         let mut taps: Vec<(f64, [Level; 2])> = Vec::new();
         for tap in self
@@ -264,6 +272,6 @@ impl Subject<'_> {
 /// The least-squares line through two points or more, from one end to the other.
 fn straight_line(points: &[(f64, f64)], ends: [f64; 2]) -> Option<Vec<(f64, f64)>> {
     let (x, y): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
-    let trend = analysis::Trend::of(&x, &y);
+    let trend = analysis::StraightLine::of(&x, &y);
     trend.at(ends[0]).is_finite().then(|| ends.map(|x| (x, trend.at(x))).into())
 }

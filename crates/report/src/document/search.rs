@@ -21,14 +21,16 @@ pub(super) fn figure(result: &SearchResult, name: String) -> Figure {
         let runs: Vec<_> = result
             .trials
             .iter()
-            .filter(|own| own.met == met)
+            .filter(|trial| trial.met == met)
             .map(|own| (unit.express(own.value), height, 0.0))
             .collect();
         if !runs.is_empty() {
             plot.points(name, runs);
         }
     }
-    result.value.into_iter().for_each(|value| plot.rule("half of the runs", unit.express(value)));
+    if let Some(value) = result.value {
+        plot.rule("half of the runs", unit.express(value));
+    }
     let title = format!("The probability of {}", result.goal);
     Figure::new(name, &title, result.scope.simulated, view::search_in_words(result), &[plot])
 }

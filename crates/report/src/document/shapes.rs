@@ -13,7 +13,8 @@ use crate::view;
 /// The one channel's, or each section's.
 pub(super) fn histograms(subject: &Subject, StatsResult { channels, .. }: &StatsResult) -> Option<Figure> {
     let draw = |(name, channel): &(String, Channel)| {
-        let own = channel.described().filter(|own| channels.len() == 1 || own.gradient_pa_per_m.is_some())?;
+        let own =
+            channel.described().filter(|described| channels.len() == 1 || described.gradient_pa_per_m.is_some())?;
         Some(histogram(subject, name, own.stats.n, own.distribution.as_ref()?))
     };
     let (plots, verdicts): (Vec<Plot>, Vec<String>) = channels.iter().filter_map(draw).take(4).unzip();
@@ -27,7 +28,9 @@ pub(super) fn histograms(subject: &Subject, StatsResult { channels, .. }: &Stats
 }
 
 fn histogram(subject: &Subject, name: &str, samples: usize, distribution: &Distribution) -> (Plot, String) {
-    let ((unit, ending), mixture, edges) = (subject.unit(name), &distribution.mixture, &distribution.histogram.edges);
+    let (unit, ending) = subject.unit(name);
+    let mixture = &distribution.mixture;
+    let edges = &distribution.histogram.edges;
     let mut plot = Plot::new(&format!("{name}{ending}"), "samples in a bin");
     let bars = edges.windows(2).zip(&distribution.histogram.counts);
     plot.bars(
@@ -47,7 +50,7 @@ fn histogram(subject: &Subject, name: &str, samples: usize, distribution: &Distr
                 .map(|step| {
                     components
                         .iter()
-                        .map(|own| density(x + (next - low) * (f64::from(step) / 39.0 - 0.5), own))
+                        .map(|component| density(x + (next - low) * (f64::from(step) / 39.0 - 0.5), component))
                         .sum::<f64>()
                 })
                 .sum::<f64>()
@@ -71,7 +74,8 @@ fn histogram(subject: &Subject, name: &str, samples: usize, distribution: &Distr
 }
 
 pub(super) fn spectrum(subject: &Subject, result: &SpectrumResult) -> Figure {
-    let (channel, spectrum) = (&result.channel, &result.spectrum);
+    let channel = &result.channel;
+    let spectrum = &result.spectrum;
     let reference =
         if result.is_sound() { "µPa".to_owned() } else { format!("({})", result.unit.as_deref().unwrap_or("unit")) };
     let mut plot = Plot::spectrum(&format!("density [dB re 1 {reference}²/Hz]"));
@@ -79,7 +83,9 @@ pub(super) fn spectrum(subject: &Subject, result: &SpectrumResult) -> Figure {
     plot.line(channel, points(spectrum));
     let baseline =
         result.scope.baseline_s.and_then(|baseline| subject.spectrum(channel, baseline.range()?, spectrum.segment));
-    baseline.iter().for_each(|baseline| plot.dashed("baseline", points(&baseline.spectrum)));
+    for baseline in baseline.iter() {
+        plot.dashed("baseline", points(&baseline.spectrum));
+    }
     let change = spectrum
         .change_db
         .map_or(String::new(), |change| format!(" Overall it is {change:+.1} dB compared with the baseline."));

@@ -10,7 +10,8 @@ use super::html::{element, text};
 use crate::view::{self, duration, plural};
 
 pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, StoreError> {
-    let (first, last) = (&chapter.attempts[0], &chapter.attempts[chapter.attempts.len() - 1]);
+    let first = &chapter.attempts[0];
+    let last = &chapter.attempts[chapter.attempts.len() - 1];
     let mut html = text("h1", &first.name);
     let started = Some(view::minute(&first.started_utc))
         .filter(|time| !time.is_empty())

@@ -35,7 +35,7 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
         let found = || {
             trials
                 .iter()
-                .filter(|own| own.1.detected == Some(true))
+                .filter(|trial| trial.1.detected == Some(true))
                 .filter_map(|own| Some((own, own.2.leaks.as_ref()?.first()?)))
         };
         let reach = |interval: Option<results::Interval>| interval.map_or(0.0, |own| 0.5 * (own.high - own.low));
@@ -54,6 +54,7 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
         plots[2].joined_points(&name, trials.chunk_by(|a, b| a.0 == b.0).map(share).collect());
     }
     let caption = "What the leak check found at each opening. Bars are half of each 95 % interval's width. An alarm at 0 % is a false one.";
-    let (name, simulated) = (format!("campaign-{campaign:04}-leaks"), runs.iter().any(|run| run.simulated));
+    let name = format!("campaign-{campaign:04}-leaks");
+    let simulated = runs.iter().any(|run| run.simulated);
     Some(Figure::new(name, "Leaks against the valve's opening", simulated, caption.to_owned(), &plots))
 }

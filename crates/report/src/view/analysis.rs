@@ -34,7 +34,8 @@ fn span(seconds: Interval) -> String {
 }
 
 pub fn slug_frequency(slugs: &SlugBrief) -> String {
-    let (frequency, uncertainty) = (slugs.frequency_hz.unwrap_or(f64::NAN), shown(slugs.uncertainty_hz, 1));
+    let frequency = slugs.frequency_hz.unwrap_or(f64::NAN);
+    let uncertainty = shown(slugs.uncertainty_hz, 1);
     let decimals = uncertainty.split_once('.').map_or(0, |(_, decimals)| decimals.len());
     match uncertainty.contains('e') {
         true => format!("{} ± {uncertainty} Hz", figures(frequency, 2)),
@@ -48,8 +49,8 @@ pub(crate) fn without_slugs(SlugResult { slugs, .. }: &SlugResult) -> String {
 }
 
 fn slugs(result: &SlugResult, units: &Units) -> Text {
-    let (slugs, unit) =
-        (&result.slugs, Shown::of_channel(&result.channel, result.unit.as_deref(), units).of_difference());
+    let slugs = &result.slugs;
+    let unit = Shown::of_channel(&result.channel, result.unit.as_deref(), units).of_difference();
     if slugs.events.is_empty() {
         let ripple = slugs.ripple_hz.map_or(String::new(), |hz| format!(" The ripple is at {} Hz.", figures(hz, 3)));
         return format!("{}{ripple}\n", without_slugs(result)).into();
@@ -58,7 +59,8 @@ fn slugs(result: &SlugResult, units: &Units) -> Text {
         let times = [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
         times.into_iter().chain([format!("{} {unit}", unit.figures(slug.height, 3))]).collect()
     };
-    let (more, [least, most]) = (slugs.events.len().saturating_sub(MOST_ROWS), slugs.count_range.unwrap_or_default());
+    let more = slugs.events.len().saturating_sub(MOST_ROWS);
+    let [least, most] = slugs.count_range.unwrap_or_default();
     let elsewhere = result
         .counted_in
         .as_ref()
@@ -87,10 +89,10 @@ fn motion(result: &SlugResult, units: &Units) -> String {
         return result.motion_reason.as_ref().map_or(String::new(), unknown);
     };
     let [speed, distance] = ["m/s", "m"].map(|si| Shown::of(si, units));
-    let (velocity, [slowest, fastest]) =
-        (speed.figures(motion.velocity_m_per_s, 3), motion.velocity_interval.map(|end| speed.figures(end, 3)));
-    let (length, [short, long]) =
-        (distance.figures(motion.length_m, 3), motion.length_quartiles_m.map(|end| distance.figures(end, 3)));
+    let velocity = speed.figures(motion.velocity_m_per_s, 3);
+    let [slowest, fastest] = motion.velocity_interval.map(|end| speed.figures(end, 3));
+    let length = distance.figures(motion.length_m, 3);
+    let [short, long] = motion.length_quartiles_m.map(|end| distance.figures(end, 3));
     format!(
         "From {from} to {to} they travel at {velocity} {speed} (95 %: {slowest} to {fastest}), and are {length} {distance} long (quartiles {short} and {long}).\n"
     )
@@ -142,7 +144,8 @@ fn spectrum(result: &SpectrumResult) -> Text {
 /// Time across and frequency up, in characters that darken by 3 dB each over the band's lower quartile.
 pub(super) fn spectrogram(spectrogram: &Spectrogram) -> Text {
     const SHADES: [char; 6] = [' ', '.', ':', '+', '*', '#'];
-    let (slices, times) = (&spectrogram.level_db, &spectrogram.time_s);
+    let slices = &spectrogram.level_db;
+    let times = &spectrogram.time_s;
     let (Some(first), Some(last), false) = (times.first(), times.last(), slices.is_empty()) else {
         return Text::default();
     };

@@ -4,18 +4,18 @@ use evaluation::Calibration;
 use records::{Gap, LogEntry, Window};
 use rig::Units;
 use serde_json::{Value, json};
-use store::{Campaign, Database, Document, Run, StoreError, StoredChannel};
+use store::{Database, Run, StoreError, StoredCampaign, StoredChannel, StoredFile};
 
 use super::{campaign_units, columns, duration, figures, footnote, minute, result_details};
 
 pub struct RunDetails {
     run: Run,
-    campaign: Campaign,
+    campaign: StoredCampaign,
     windows: Vec<Window>,
     channels: Vec<(StoredChannel, Vec<Gap>)>,
     events: Vec<LogEntry>,
     campaign_events: Vec<LogEntry>,
-    documents: Vec<Document>,
+    documents: Vec<StoredFile>,
     units: Units,
 }
 
@@ -77,7 +77,8 @@ pub fn run_details(RunDetails { run, campaign, channels, events, documents, unit
         Some(false) => "the rig was NOT confirmed safe",
         None => "the rig has not been made safe",
     };
-    let (files, version) = (documents.len(), &campaign.program_version);
+    let files = documents.len();
+    let version = &campaign.program_version;
     let facts = [
         ("plan", format!("{}, point {}, repeat {}", run.plan, run.point, run.repeat)),
         ("parameters", run.label.clone()),
@@ -95,8 +96,8 @@ pub fn run_details(RunDetails { run, campaign, channels, events, documents, unit
     let facts: String = summary.chain(rest.iter().cloned()).filter(|(_, fact)| !fact.is_empty()).map(line).collect();
 
     let channel = |(StoredChannel { info, .. }, gaps): &(StoredChannel, Vec<Gap>)| {
-        let (calibration, missing) =
-            (Calibration::of(info), gaps.iter().map(|gap| gap.end_s - gap.start_s).sum::<f64>());
+        let calibration = Calibration::of(info);
+        let missing = gaps.iter().map(|gap| gap.end_s - gap.start_s).sum::<f64>();
         vec![
             info.name.clone(),
             info.unit.clone(),

@@ -1,7 +1,7 @@
 //! A run's results in a line each, for the page and the report.
 
 use results::Brief;
-use results::brief::{LeakBrief, Mean, SlugBrief};
+use results::brief::{ChannelMean, LeakBrief, SlugBrief};
 use rig::Units;
 use store::Run;
 
@@ -40,7 +40,7 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
     })
 }
 
-pub(super) fn typed_value(mean @ Mean(name, value, _): &Mean, units: &Units) -> String {
+pub(super) fn typed_value(mean @ ChannelMean(name, value, _): &ChannelMean, units: &Units) -> String {
     let unit = Shown::of_mean(mean, units);
     let number: f64 = unit.figures(*value, 5).parse().unwrap_or(f64::NAN);
     format!("{name} {number} {unit}").trim_end().to_owned()

@@ -13,8 +13,11 @@ pub(super) fn percent(fraction: impl Into<Option<f64>>) -> String {
 
 fn place(leak: &Leak, units: &Units) -> Option<String> {
     // Rounded outwards, so that the interval shown is never narrower than it is.
-    let (position, interval, unit) = (leak.position_m?, leak.interval_m.unwrap_or_default(), Shown::of("m", units));
-    let (low, high) = ((10.0 * unit.express(interval.low)).floor(), (10.0 * unit.express(interval.high)).ceil());
+    let position = leak.position_m?;
+    let interval = leak.interval_m.unwrap_or_default();
+    let unit = Shown::of("m", units);
+    let low = (10.0 * unit.express(interval.low)).floor();
+    let high = (10.0 * unit.express(interval.high)).ceil();
     Some(format!(" at {:.1} {unit} ({:.1} to {:.1})", unit.express(position), low / 10.0, high / 10.0))
 }
 

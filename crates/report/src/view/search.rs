@@ -25,8 +25,8 @@ pub(crate) fn search_unit(result: &SearchResult) -> Unit {
 }
 
 fn with_interval(value: f64, interval: Option<Interval>, unit: &Unit) -> String {
-    let (number, symbol) =
-        (|si: f64| figures(unit.express(si), 3), Some(unit.to_string()).filter(|symbol| symbol != "1"));
+    let number = |si: f64| figures(unit.express(si), 3);
+    let symbol = Some(unit.to_string()).filter(|symbol| symbol != "1");
     let symbol = symbol.map_or(String::new(), |symbol| format!(" {symbol}"));
     let interval =
         interval.map_or(String::new(), |own| format!(" ({} to {}{symbol})", number(own.low), number(own.high)));
@@ -34,7 +34,9 @@ fn with_interval(value: f64, interval: Option<Interval>, unit: &Unit) -> String 
 }
 
 pub fn search_in_words(result: &SearchResult) -> String {
-    let (unit, name, goal) = (search_unit(result), &result.name, &result.goal);
+    let unit = search_unit(result);
+    let name = &result.name;
+    let goal = &result.goal;
     let at = if result.label.is_empty() { String::new() } else { format!(" at {}", result.label) };
     let mut text = format!("Search{at}, from {} of {} runs: ", result.trials.len(), result.planned_runs);
     let Some(value) = result.value else {

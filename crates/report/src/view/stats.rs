@@ -26,7 +26,8 @@ fn moments_row(name: &str, channel: &Channel, units: &Units) -> Vec<String> {
     let spread = |value: f64| unit.of_difference().express(value);
     let (n, values, note) = match channel {
         Channel::Described(own) => {
-            let (stats, mean) = (&own.stats, unit.express(own.stats.mean));
+            let stats = &own.stats;
+            let mean = unit.express(own.stats.mean);
             // A unit with another zero, such as degC, changes the rms by more than its scale.
             let rms = mean.hypot(spread(stats.std) * (1.0 - (stats.n as f64).recip()).sqrt());
             let sizes = [Some(mean), own.uncertainty.map(spread), Some(spread(stats.std)), Some(rms)];
@@ -50,8 +51,8 @@ fn moments(result: &StatsResult, units: &Units) -> Text {
     let described = || result.channels.iter().filter_map(|(name, channel)| Some((name.as_str(), channel.described()?)));
     let is_section = |name: &str| result.sections.iter().flatten().any(|section| section.name == name);
     let gradients = described().filter(|(name, _)| !is_section(name)).filter_map(|(name, own)| {
-        let (gradient, uncertainty) =
-            (slope.figures(own.gradient_pa_per_m?, 4), slope.figures(own.gradient_uncertainty_pa_per_m, 2));
+        let gradient = slope.figures(own.gradient_pa_per_m?, 4);
+        let uncertainty = slope.figures(own.gradient_uncertainty_pa_per_m, 2);
         Some(format!("Gradient of {name}: {gradient} ± {uncertainty} {slope}.\n"))
     });
     let bare: Vec<&str> =
@@ -107,7 +108,8 @@ fn shapes(result: &StatsResult) -> Option<Text> {
 fn sections(sections: &[Section], units: &Units) -> Option<Text> {
     let [length, drop, slope] = ["m", "Pa", "Pa/m"].map(|si| Shown::of(si, units));
     let row = |section: &Section| {
-        let (gradient, uncertainty) = (section.gradient_pa_per_m, section.gradient_uncertainty_pa_per_m);
+        let gradient = section.gradient_pa_per_m;
+        let uncertainty = section.gradient_uncertainty_pa_per_m;
         vec![
             section.name.clone(),
             length.figures(section.length_m, 4),

@@ -41,7 +41,9 @@ pub fn runs_table(runs: &[Run], units: &Units) -> String {
 }
 
 pub fn listed_table(runs: &[Listed], units: &Units) -> String {
-    let (mut notes, mut sound_key, mut summed_up) = (Footnotes::default(), None, None);
+    let mut notes = Footnotes::default();
+    let mut sound_key = None;
+    let mut summed_up = None;
     let row = |Listed { run, briefs }: &Listed| {
         let marks: String = run.reason.iter().chain(&run.warnings).map(|note| notes.mark(note)).collect();
         sound_key = sound_key.take().or_else(|| briefs.iter().find_map(key_to_sound));
@@ -55,7 +57,7 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
     );
     table.push('\n');
     table.extend(sound_key.map(|key| footnote("", &key)));
-    if runs.iter().any(|own| own.run.simulated) {
+    if runs.iter().any(|run| run.run.simulated) {
         table += "These runs are simulated.\n";
     }
     table.extend((1..).zip(&notes.0).map(|(number, note)| footnote(&format!("[{number}] "), note)));

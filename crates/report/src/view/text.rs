@@ -145,7 +145,8 @@ fn fitted(rows: &[Vec<String>]) -> String {
         words.max(widest(column, 1).min(NARROWEST)).clamp(1, WIDTH / 2 - GAP)
     };
     let total = |widths: &[usize]| widths.iter().map(|width| width + GAP).sum::<usize>() - GAP;
-    let (leasts, mut parts): (Vec<usize>, _) = ((0..rows[0].len()).map(least).collect(), vec![vec![0]]);
+    let leasts: Vec<usize> = (0..rows[0].len()).map(least).collect();
+    let mut parts = vec![vec![0]];
     for column in 1..rows[0].len() {
         let fits = |part: &&mut Vec<usize>| {
             total(&Vec::from_iter(part.iter().chain([&column]).map(|own| leasts[*own]))) <= WIDTH

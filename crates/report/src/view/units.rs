@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use physics::{Datum, Dimension, Unit};
 use records::ChannelInfo;
-use results::brief::Mean;
+use results::brief::ChannelMean;
 use rig::{Layout, ShownUnit, Units};
 use store::{Database, StoreError};
 
@@ -69,11 +69,11 @@ impl Shown {
         )
     }
 
-    pub fn of_mean(Mean(name, _, si): &Mean, units: &Units) -> Self {
+    pub fn of_mean(ChannelMean(name, _, si): &ChannelMean, units: &Units) -> Self {
         Self::of_channel(name, si.as_deref(), units)
     }
 
-    /// The same, for a spread or a change.
+    /// This unit, for a spread or a change.
     pub(crate) fn of_difference(&self) -> Self {
         Self { unit: self.unit.on(Datum::Difference), symbol: self.symbol.clone() }
     }

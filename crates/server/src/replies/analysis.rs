@@ -46,14 +46,17 @@ impl Settings {
         let [window, baseline] = [self.window, self.baseline].map(|text| text.map(|text| text.parse()).transpose());
         let height = self.min_height.map(|text| text.parse::<physics::Quantity>()).transpose();
         request.min_height = height.map_err(|error| ReplyError::Usage(format!("in the least height, {error}")))?;
-        (request.channel, request.method, request.segment) = (self.channel, self.method, self.segment);
+        request.channel = self.channel;
+        request.method = self.method;
+        request.segment = self.segment;
         (request.window, request.baseline) = (window?, baseline?);
         Ok(request)
     }
 }
 
 pub(super) fn analyse(database: &Path, run: i64, settings: Settings) -> Result<Value, ReplyError> {
-    let (request, recording) = (settings.request()?, Recording::of_run(database, run)?);
+    let request = settings.request()?;
+    let recording = Recording::of_run(database, run)?;
     let result = analysis_of(&recording, &recording, &request)?;
     Database::open(database)?.add_result(run, &result)?;
     Ok(result.to_json())

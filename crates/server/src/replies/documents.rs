@@ -11,7 +11,7 @@ use results::leak::Leak;
 use rig::{ShownUnit, Units};
 use serde::Serialize;
 use serde_json::Value;
-use store::{Campaign, Database, Listed, Run, StoreError};
+use store::{Database, Listed, Run, StoreError, StoredCampaign};
 use ts_rs::TS;
 
 use crate::error::ReplyError;
@@ -20,7 +20,7 @@ use crate::error::ReplyError;
 #[ts(rename = "Campaign")]
 pub(crate) struct CampaignRow {
     #[serde(flatten)]
-    campaign: Campaign,
+    campaign: StoredCampaign,
     simulated: bool,
     /// Of its runs.
     count: usize,
@@ -98,8 +98,8 @@ fn in_order<S: serde::Serializer>(numbers: &[(String, Amount)], to: S) -> Result
     by_name.serialize(to)
 }
 
-impl From<(Campaign, usize)> for CampaignRow {
-    fn from((campaign, count): (Campaign, usize)) -> Self {
+impl From<(StoredCampaign, usize)> for CampaignRow {
+    fn from((campaign, count): (StoredCampaign, usize)) -> Self {
         Self { simulated: campaign.simulator_seed.is_some(), campaign, count }
     }
 }

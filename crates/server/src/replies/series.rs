@@ -19,7 +19,8 @@ pub(super) fn series(database: &Database, choice: &Choice) -> Result<Series, Rep
         return Err(ReplyError::Usage(format!("overlay at most {MOST_OVERLAID} runs")));
     }
     let started = |run: &Run| DateTime::parse_from_rfc3339(&run.started_utc).ok();
-    let (mut parts, mut end) = (Vec::<(i64, StoredChannel, f64)>::new(), 0.0_f64);
+    let mut parts = Vec::<(i64, StoredChannel, f64)>::new();
+    let mut end = 0.0_f64;
     for run in &runs {
         // Imported runs may have no date, and a rehearsal that was continued goes back in time.
         let by_clock = started(run).zip(started(&runs[0])).map_or(0.0, |(own, first)| (own - first).as_seconds_f64());

@@ -10,7 +10,7 @@ mod waves;
 
 use std::f64::consts::FRAC_PI_4;
 
-use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, Reading, orifice_flow, slug_frequency};
+use physics::{ATMOSPHERE, End, Fluid, Gas, Liquid, Pipe, Probed, orifice_flow, slug_frequency};
 use rand::RngExt;
 use rig::{Between, Heat, Rig, SimulatorSettings};
 use slugs::{Bubbles, Slugging};
@@ -38,7 +38,7 @@ pub(crate) struct Controls {
     pub(crate) cooler: f64,
 }
 
-pub(crate) struct Leak {
+pub(crate) struct Orifice {
     pub(crate) position: f64,
     /// From 0 to 1.
     pub(crate) opening: f64,
@@ -48,7 +48,7 @@ pub(crate) struct Leak {
     full_area: f64,
 }
 
-impl Leak {
+impl Orifice {
     fn area(&self) -> f64 {
         self.full_area * self.opening
     }
@@ -76,7 +76,7 @@ pub(crate) struct Plant {
     pub(crate) warmed: f64,
     pub(crate) liquid_flow: f64,
     pub(crate) gas_flow: f64,
-    pub(crate) leaks: Vec<Leak>,
+    pub(crate) leaks: Vec<Orifice>,
     pub(crate) mixture_velocity: f64,
 }
 
@@ -91,9 +91,13 @@ impl Plant {
         let liquid = layout.liquid.unwrap_or(Liquid::Glycerol(0.0));
         let settings = rig.simulator.clone();
         let full_area = FRAC_PI_4 * settings.leak_orifice * settings.leak_orifice;
-        let leak =
-            |(_, position): (_, f64)| Leak { position: position.min(pipe.length), opening: 0.0, flow: 0.0, full_area };
-        let leaks: Vec<Leak> = settings.leak_valves.iter().copied().map(leak).collect();
+        let leak = |(_, position): (_, f64)| Orifice {
+            position: position.min(pipe.length),
+            opening: 0.0,
+            flow: 0.0,
+            full_area,
+        };
+        let leaks: Vec<Orifice> = settings.leak_valves.iter().copied().map(leak).collect();
         let mut steady = Steady::new(&pipe, &leaks);
         steady.update(liquid.at(layout.temperature), 0.0, 0.0, &leaks);
         Self {
@@ -125,9 +129,11 @@ impl Plant {
         let Heat { heating, cooling, loss, .. } = self.settings.heat;
         let change =
             (self.settings.warming + heating * controls.heater - cooling * controls.cooler - loss * self.warmed) * dt;
-        (self.warmed, self.temperature) = (self.warmed + change, self.temperature + change);
+        self.warmed = self.warmed + change;
+        self.temperature = self.temperature + change;
         if (self.temperature - self.fluid_temperature).abs() > 1e-5 {
-            (self.fluid, self.fluid_temperature) = (self.liquid.at(self.temperature), self.temperature);
+            self.fluid = self.liquid.at(self.temperature);
+            self.fluid_temperature = self.temperature;
         }
         self.tank += (controls.compressor - self.tank) * dt / TANK_LAG;
         if let Some(line) = &mut self.two_phase {
@@ -141,7 +147,8 @@ impl Plant {
         // The air valve is choked, so the line's pressure does not reach back through it.
         self.gas_flow = self.settings.air_flow * controls.air_valve * self.tank;
 
-        let (area, length) = (self.pipe.area(), self.pipe.length);
+        let area = self.pipe.area();
+        let length = self.pipe.length;
         let liquid_velocity = self.liquid_flow / self.fluid.density / area;
         let gas_density = self.gas_density(0.5 * self.mean_inlet_pressure);
         let gas_velocity = self.gas_flow / gas_density / area;
@@ -165,7 +172,7 @@ impl Plant {
             return;
         }
         for index in 0..self.leaks.len() {
-            let Leak { position, flow, .. } = self.leaks[index];
+            let Orifice { position, flow, .. } = self.leaks[index];
             let wetted = if self.bubbles.cover(position) { steady::FILM } else { 1.0 };
             let driven = orifice_flow(self.leaks[index].area() * wetted, self.fluid.density, self.pressure(position));
             // The leak and the pressure that drives it settle together over a few steps.
@@ -193,7 +200,9 @@ impl Plant {
             None => waves.step(dt, End::Flow, self.liquid_flow / density, &self.leaks),
         }
         self.liquid_flow = waves.model.flow(0.0) * density;
-        self.leaks.iter_mut().for_each(|leak| leak.flow = waves.model.leak_flow_at(leak.position) * density);
+        for leak in self.leaks.iter_mut() {
+            leak.flow = waves.model.leak_flow_at(leak.position) * density;
+        }
         self.mixture_velocity = self.liquid_flow.abs() / density / self.pipe.area();
         true
     }
@@ -203,7 +212,7 @@ impl Plant {
     }
 
     /// What the two-fluid model has at a place, if that is the plant.
-    fn two_phase_at(&self, position: f64) -> Option<Reading> {
+    fn two_phase_at(&self, position: f64) -> Option<Probed> {
         self.two_phase.as_ref().map(|line| line.model.reading(position))
     }
 

@@ -2,7 +2,7 @@
 
 use physics::{Fluid, GRAVITY, Pipe, Reach};
 
-use super::Leak;
+use super::Orifice;
 use super::slugs::Bubbles;
 
 /// The share of the pipe that is liquid under a bubble.
@@ -29,7 +29,7 @@ pub(super) struct Steady {
 }
 
 impl Steady {
-    pub(super) fn new(pipe: &Pipe, leaks: &[Leak]) -> Self {
+    pub(super) fn new(pipe: &Pipe, leaks: &[Orifice]) -> Self {
         let mut ends: Vec<f64> = leaks.iter().map(|leak| leak.position).chain([0.0, pipe.length]).collect();
         ends.sort_by(f64::total_cmp);
         let piece = |reach: Reach| Piece {
@@ -46,11 +46,12 @@ impl Steady {
     }
 
     /// `liquid` and `in_slugs` are volume flows at the inlet: the liquid's own, and that at which a slug moves.
-    pub(super) fn update(&mut self, fluid: Fluid, liquid: f64, in_slugs: f64, leaks: &[Leak]) {
+    pub(super) fn update(&mut self, fluid: Fluid, liquid: f64, in_slugs: f64, leaks: &[Orifice]) {
         self.density = fluid.density;
         let mut arriving = liquid;
         for piece in &mut self.pieces {
-            let (area, before) = (piece.reach.area(), leaks.iter().filter(|leak| leak.position <= piece.reach.from));
+            let area = piece.reach.area();
+            let before = leaks.iter().filter(|leak| leak.position <= piece.reach.from);
             let lost = (before.map(|leak| leak.flow).sum::<f64>() / fluid.density).min(liquid);
             let [slug, film] = [in_slugs - lost, liquid - lost].map(|flow| flow / area);
             // Less liquid makes shorter slugs. They keep their length here, so their gradient is lowered as much.

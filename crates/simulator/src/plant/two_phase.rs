@@ -3,7 +3,7 @@
 use physics::{ATMOSPHERE, Correlations, Ends, Fluid, Hole, Phases, Pipe, TwoFluid, orifice_flow};
 use rig::Rig;
 
-use super::Leak;
+use super::Orifice;
 
 /// Twice as many as the observer has at most.
 const CELLS: usize = 100;
@@ -22,9 +22,10 @@ pub(super) struct TwoPhase {
 impl TwoPhase {
     /// At rest, holding the mixture that both flows give when fully on.
     pub(super) fn new(rig: &Rig, pipe: &Pipe, liquid: Fluid) -> Option<Self> {
-        let (layout, settings) = (&rig.layout, &rig.simulator);
-        let (outlet, full) =
-            (ATMOSPHERE + pipe.outlet_pressure.unwrap_or(0.0), [settings.air_flow, settings.pump_flow]);
+        let layout = &rig.layout;
+        let settings = &rig.simulator;
+        let outlet = ATMOSPHERE + pipe.outlet_pressure.unwrap_or(0.0);
+        let full = [settings.air_flow, settings.pump_flow];
         let phases = Phases::new(&layout.gas, liquid, layout.wave_speed?, outlet, layout.temperature);
         let mut model = TwoFluid::new(pipe.clone(), phases, Correlations::new(settings.two_fluid?), CELLS);
         model.settle(full, outlet);
@@ -33,7 +34,7 @@ impl TwoPhase {
     }
 
     /// `shares` are of the gas's and the liquid's full flow.
-    pub(super) fn step(&mut self, dt: f64, shares: [f64; 2], leaks: &mut [Leak]) {
+    pub(super) fn step(&mut self, dt: f64, shares: [f64; 2], leaks: &mut [Orifice]) {
         let inflows = [0, 1].map(|k| self.full[k] * shares[k].max(TRACE * shares[1 - k]));
         self.model.holes =
             leaks.iter().map(|leak| Hole::new(leak.position, orifice_flow(leak.area(), 1.0, 1.0))).collect();

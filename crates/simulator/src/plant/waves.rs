@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use physics::{End, Fluid, Pipe, Transient};
 use rig::{Measured, Rig};
 
-use super::Leak;
+use super::Orifice;
 
 /// How many seconds of pressures are kept, which is more than any block of a stream is late.
 const KEPT: f64 = 2.0;
@@ -23,7 +23,7 @@ pub(super) struct Waves {
 }
 
 impl Waves {
-    pub(super) fn new(rig: &Rig, pipe: &Pipe, fluid: Fluid, leaks: &[Leak]) -> Option<Self> {
+    pub(super) fn new(rig: &Rig, pipe: &Pipe, fluid: Fluid, leaks: &[Orifice]) -> Option<Self> {
         let speed = rig.layout.wave_speed.filter(|_| rig.simulator.waves)?;
         // A leak sits on a node, so the grid is the one with nodes nearest to the valves.
         let miss = |reaches: &usize| {
@@ -32,8 +32,8 @@ impl Waves {
             apart / *reaches as f64 + 1e-5 * *reaches as f64
         };
         let reaches = (16..48).min_by(|a, b| miss(a).total_cmp(&miss(b)))?;
-        let (mut model, outlet) =
-            (Transient::new(pipe.clone(), fluid, speed, reaches), pipe.outlet_pressure.unwrap_or(0.0));
+        let mut model = Transient::new(pipe.clone(), fluid, speed, reaches);
+        let outlet = pipe.outlet_pressure.unwrap_or(0.0);
         model.settle(0.0, outlet);
         let pressures = rig
             .layout
@@ -45,8 +45,8 @@ impl Waves {
     }
 
     /// Follows the inlet and the leaks' areas evenly over `dt` to these values.
-    pub(super) fn step(&mut self, dt: f64, inlet: fn(f64) -> End, value: f64, leaks: &[Leak]) {
-        let target: Vec<f64> = std::iter::once(value).chain(leaks.iter().map(Leak::area)).collect();
+    pub(super) fn step(&mut self, dt: f64, inlet: fn(f64) -> End, value: f64, leaks: &[Orifice]) {
+        let target: Vec<f64> = std::iter::once(value).chain(leaks.iter().map(Orifice::area)).collect();
         let from = self.last.replace(target.clone()).unwrap_or_else(|| target.clone());
         self.lead -= dt;
         while self.lead < dt {
@@ -67,8 +67,11 @@ impl Waves {
 
     /// Stands by in steady flow while there is gas in the pipe.
     pub(super) fn rest(&mut self, dt: f64, flow: f64) {
-        (self.now, self.last) = (self.now + dt, None);
-        self.taps.iter_mut().for_each(|(_, pressures)| pressures.clear());
+        self.now = self.now + dt;
+        self.last = None;
+        for (_, pressures) in self.taps.iter_mut() {
+            pressures.clear();
+        }
         self.model.settle(flow, self.outlet);
     }
 

@@ -24,8 +24,9 @@ fn answer(world: &mut World, device: DeviceId, polling: &Polling, line: &str, re
         }
     };
     let (command, sent) = line.split_at_checked(line.len().checked_sub(sum("").len())?)?;
-    let (lead, address, rest) =
-        (command.get(..1).filter(|_| sent == sum(command))?, command.get(1..3)?, command.get(3..)?);
+    let lead = command.get(..1).filter(|_| sent == sum(command))?;
+    let address = command.get(1..3)?;
+    let rest = command.get(3..)?;
     // As on a 4017+, each channel has its own range: a code, its full scale and its decimals.
     let ranges: [(u8, f64, usize); 8] = std::array::from_fn(|channel| match unit(world, device, channel).as_deref() {
         Some("V") => (0x08, 10.0, 3),

@@ -19,7 +19,8 @@ pub(super) const TWIN: Twin = Twin {
 fn answer(world: &mut World, device: DeviceId, polling: &Polling, line: &str, refuse: bool) -> String {
     let rig = world.rig.clone();
     let output = rig.outputs.find(|output| output.device == device);
-    let (id, command) = (char::from(polling.address), line.get(1..).unwrap_or_default().to_uppercase());
+    let id = char::from(polling.address);
+    let command = line.get(1..).unwrap_or_default().to_uppercase();
     let own_unit = output.map_or("SLPM".to_owned(), |output| rig.outputs[output].signal_unit.to_string());
     let is_pressure = output.is_some_and(|output| rig.outputs[output].signal_unit.dimension() == Dimension::PRESSURE);
     // Register 122: absolute pressure, or mass flow.
@@ -44,7 +45,8 @@ fn answer(world: &mut World, device: DeviceId, polling: &Polling, line: &str, re
     let in_its_unit = |of: fn(&crate::world::Actuator) -> f64| {
         output.map_or(0.0, |index| rig.outputs[index].curve.value(of(&world.actuators[index])))
     };
-    let (flow, target) = (in_its_unit(|actuator| actuator.actual), in_its_unit(|actuator| actuator.commanded));
+    let flow = in_its_unit(|actuator| actuator.actual);
+    let target = in_its_unit(|actuator| actuator.commanded);
     let setpoint = if world.has(device, FaultKind::Ramp) { flow } else { target };
     if command == "LS" {
         return format!("{id} {setpoint:+07.2} {target:+07.2} 7 {own_unit}\r");

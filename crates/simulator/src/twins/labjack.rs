@@ -30,7 +30,9 @@ fn long(world: &World, device: DeviceId, address: u16) -> u32 {
 
 /// Reading a line makes it an input. No current flows then, so its relay is off however it is wired.
 fn answer(world: &mut World, request: Request<'_>) -> Option<Vec<u8>> {
-    let (device, polling, rig) = (request.device, request.polling, world.rig.clone());
+    let device = request.device;
+    let polling = request.polling;
+    let rig = world.rig.clone();
     let read = request
         .frame
         .get(7..10)
@@ -71,8 +73,9 @@ async fn stream(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) 
             sleep(Duration::from_millis(1)).await;
         }
     }
-    let (rate, width, samples) =
-        (f64::from(f32::from_bits(long(4002))), long(4004).clamp(1, 128) as u16, long(4006).min(512) as usize);
+    let rate = f64::from(f32::from_bits(long(4002)));
+    let width = long(4004).clamp(1, 128) as u16;
+    let samples = long(4006).min(512) as usize;
     let inputs: Vec<usize> = (0..width).map(|slot| long(4100 + 2 * slot) as usize / 2).collect();
     let saved = if virtual_rig.world().has(device, FaultKind::OtherSettings) { 1.0 } else { 10.0 };
     let range = |input: &usize| {

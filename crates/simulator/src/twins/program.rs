@@ -43,7 +43,9 @@ pub(crate) struct Greeting {
 }
 
 fn answer(world: &mut World, device: DeviceId, polling: &Polling, request: &Value) -> Option<Value> {
-    let (inputs, outputs, now) = (&polling.profile.inputs, &polling.profile.outputs, world.now);
+    let inputs = &polling.profile.inputs;
+    let outputs = &polling.profile.outputs;
+    let now = world.now;
     let name = |field: usize| {
         inputs.get(field).map_or_else(|| &outputs[field - inputs.len()].name, |input| &input.name).clone()
     };

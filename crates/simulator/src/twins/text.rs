@@ -49,7 +49,8 @@ fn joined(polling: &Polling, lines: Vec<String>) -> Vec<u8> {
 }
 
 fn answer(world: &mut World, &Request { device, polling, frame, refuse }: &Request<'_>) -> Vec<String> {
-    let (dialogue, line) = (&polling.profile.dialogue, line(polling, frame));
+    let dialogue = &polling.profile.dialogue;
+    let line = line(polling, frame);
     let spelt = |replies: &[Pattern], value: f64| {
         Vec::from_iter(
             replies

@@ -34,7 +34,8 @@ fn answer(world: &mut World, Request { device, frame, refuse, .. }: Request<'_>)
     if control & BUS_CONTROL != 0 {
         world.write_registers(device, Bank::Holding, 0, &[control, setpoint])?;
     }
-    let (low, number) = (task & 0x7FF, (task & 0x7FF) + if index & 0x8000 != 0 { 2000 } else { 0 });
+    let low = task & 0x7FF;
+    let number = (task & 0x7FF) + if index & 0x8000 != 0 { 2000 } else { 0 };
     let outcome = match task >> 12 {
         _ if refuse => None,
         1 => world.read_registers(device, Bank::Parameter, number, 1).map(|words| words[0]),

@@ -15,7 +15,7 @@ use serde_json::json;
 use spool::Spool;
 
 use crate::error::InFile;
-use crate::{Database, Document, Entry, StoreError};
+use crate::{Database, Entry, StoreError, StoredFile};
 
 /// The role of the document that says which file a campaign came from.
 pub const SOURCE: &str = "source";
@@ -71,7 +71,9 @@ impl Intake {
         if matches!(entry, Entry::RunStart { .. }) {
             self.runs.push(Preview::default());
         }
-        self.runs.last_mut().into_iter().for_each(|run| run.take(&entry));
+        if let Some(run) = self.runs.last_mut() {
+            run.take(&entry);
+        }
         let Some(spool) = &mut self.spool else { return Ok(()) };
         match (spool.write(&entry).in_file(&self.path)?, self.steps.last_mut()) {
             (None, _) => self.steps.push(Step::Entry(entry)),
@@ -87,7 +89,9 @@ impl Intake {
 
     /// Describes the last run's channels, which are known only once its samples have been read.
     pub fn describe_channels(&mut self, described: Vec<records::ChannelInfo>) {
-        self.runs.last_mut().into_iter().for_each(|run| run.describe(&described));
+        if let Some(run) = self.runs.last_mut() {
+            run.describe(&described);
+        }
         let start = self.steps.iter_mut().rev().find_map(|step| match step {
             Step::Entry(Entry::RunStart { channels, .. }) => Some(channels),
             _ => None,
@@ -104,11 +108,11 @@ impl Intake {
     }
 
     /// The record of where a campaign came from, and a note if the same bytes were imported before.
-    pub fn source(&mut self, path: &Path, sha256: &str) -> Result<(Document, Option<String>), StoreError> {
+    pub fn source(&mut self, path: &Path, sha256: &str) -> Result<(StoredFile, Option<String>), StoreError> {
         let text = json!({ "sha256": sha256 }).to_string();
         let before = self.earlier(&text)?.map(|run| format!("the same data was imported before, as run {run}"));
         let twice = (!self.sources.insert(text.clone())).then(|| "the same data is in this import twice".to_owned());
-        Ok((Document { role: SOURCE.to_owned(), path: path.display().to_string(), text }, before.or(twice)))
+        Ok((StoredFile { role: SOURCE.to_owned(), path: path.display().to_string(), text }, before.or(twice)))
     }
 
     /// The first run that came from this source, and whose import was finished.

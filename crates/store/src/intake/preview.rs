@@ -34,8 +34,8 @@ impl Preview {
         match entry {
             _ if self.has_ended => {}
             Entry::RunStart { label, started_utc, channels, .. } => {
-                (self.label, self.started_utc) =
-                    (label.clone(), Some(started_utc.clone()).filter(|time| !time.is_empty()));
+                self.label = label.clone();
+                self.started_utc = Some(started_utc.clone()).filter(|time| !time.is_empty());
                 self.describe(channels);
             }
             Entry::Readings(readings) => {
@@ -53,13 +53,16 @@ impl Preview {
     fn count(&mut self, channel: usize, samples: usize, first: Option<f64>) {
         self.channels.resize_with(self.channels.len().max(channel + 1), ChannelPreview::default);
         let own = &mut self.channels[channel];
-        (own.samples, own.first) = (own.samples + samples, own.first.or(first));
+        own.samples = own.samples + samples;
+        own.first = own.first.or(first);
     }
 
     pub(super) fn describe(&mut self, channels: &[ChannelInfo]) {
         self.channels.resize_with(channels.len(), ChannelPreview::default);
         for (own, info) in self.channels.iter_mut().zip(channels) {
-            (own.name, own.unit, own.raw_unit) = (info.name.clone(), info.unit.clone(), info.raw_unit.clone());
+            own.name = info.name.clone();
+            own.unit = info.unit.clone();
+            own.raw_unit = info.raw_unit.clone();
             own.rate_hz = info.rate_hz;
         }
     }

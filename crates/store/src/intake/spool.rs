@@ -84,7 +84,8 @@ impl Spooled {
     pub(super) fn next(&mut self) -> io::Result<Entry> {
         let head = self.words(4)?;
         let numbers: Vec<f64> = self.words(head[2])?.into_iter().map(f64::from_bits).collect();
-        let (channel, bytes) = (head[1] as usize, self.bytes(head[3])?);
+        let channel = head[1] as usize;
+        let bytes = self.bytes(head[3])?;
         let text = || String::from_utf8_lossy(&bytes).into_owned();
         Ok(match (head[0], &numbers[..]) {
             (READINGS, _) => {

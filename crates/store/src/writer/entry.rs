@@ -5,7 +5,7 @@ use std::sync::mpsc;
 use records::{ChannelInfo, Chunk, Gap, LogEntry, Reading, RunStatus, Window, Written};
 use serde_json::Value;
 
-use crate::Document;
+use crate::StoredFile;
 
 /// Entries belong to the campaign and the run that were started last. A channel is an index into
 /// the run's channels.
@@ -15,7 +15,7 @@ pub enum Entry {
         name: String,
         started_utc: String,
         simulator_seed: Option<u64>,
-        documents: Vec<Document>,
+        documents: Vec<StoredFile>,
         continues: Option<i64>,
     },
     RunStart {

@@ -46,7 +46,9 @@ pub(super) struct Extremes {
 impl Extremes {
     fn of(samples: &[f32]) -> Self {
         // Eight at a time and with no branch, so that the processor can take them together.
-        let (mut low, mut high, mut count) = ([f32::INFINITY; 8], [f32::NEG_INFINITY; 8], [0_u32; 8]);
+        let mut low = [f32::INFINITY; 8];
+        let mut high = [f32::NEG_INFINITY; 8];
+        let mut count = [0_u32; 8];
         let (whole, rest) = samples.as_chunks::<8>();
         let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(f32::NAN));
         let mut take = |group: &[f32; 8]| {
@@ -77,7 +79,9 @@ impl Packed {
 pub(super) fn next(inbox: &mpsc::Receiver<Entry>) -> Option<Batch> {
     let mut next = Some(inbox.recv().ok()?);
     let due = Instant::now() + COMMIT_EVERY;
-    let (mut items, mut readings, mut weight) = (Vec::new(), Vec::new(), 0);
+    let mut items = Vec::new();
+    let mut readings = Vec::new();
+    let mut weight = 0;
     // Channel by channel is the table's own order, in which rows go in fastest.
     let in_order = |mut readings: Vec<(usize, _)>| {
         readings.sort_by_key(|(channel, _)| *channel);

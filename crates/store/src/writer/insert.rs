@@ -13,7 +13,7 @@ use super::gather::{Item, Packed};
 use crate::deletion::NEXT_RUN;
 use crate::integrity::Checksum;
 use crate::listing::insert_result;
-use crate::{Document, secrets};
+use crate::{StoredFile, secrets};
 
 /// Readings in one statement.
 const ROWS_AT_ONCE: usize = 100;
@@ -62,14 +62,15 @@ impl Inserter {
     }
 
     pub(crate) fn insert(&mut self, entry: Entry) -> rusqlite::Result<()> {
-        let (campaign, run) = (self.campaign, self.run);
+        let campaign = self.campaign;
+        let run = self.run;
         match entry {
             Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {
                 let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
                 let seed = simulator_seed.map(|seed| seed.to_string());
                 let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
                 self.campaign = Some(id);
-                for Document { role, path, text } in documents {
+                for StoredFile { role, path, text } in documents {
                     let text = secrets::stored(&role, &text).text;
                     self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
                 }
@@ -91,7 +92,8 @@ impl Inserter {
                         json!(written).to_string()
                     ],
                 )?;
-                (self.run, self.checksum) = (Some(id), Checksum::default());
+                self.run = Some(id);
+                self.checksum = Checksum::default();
                 self.channels =
                     channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
             }

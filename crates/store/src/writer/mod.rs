@@ -161,7 +161,8 @@ fn write_all(
     let gatherer = std::thread::spawn(move || {
         std::iter::from_fn(|| gather::next(&inbox)).try_for_each(|batch| gathered.send(batch).ok());
     });
-    let (path, mut readers) = (&state.path, ReaderWatch::default());
+    let path = &state.path;
+    let mut readers = ReaderWatch::default();
     for gather::Batch { items, weight } in batches {
         match files.loss(&inserter.connection) {
             None => {}

@@ -73,7 +73,9 @@ impl Drives {
     pub(super) fn abandon(&mut self) {
         self.timings.clear();
         for drive in self.drives.iter_mut() {
-            drive.controller.iter_mut().for_each(|controller| controller.aim(Target::Off));
+            for controller in drive.controller.iter_mut() {
+                controller.aim(Target::Off);
+            }
             *drive = Drive {
                 controller: drive.controller.take(),
                 following: std::mem::take(&mut drive.following),
@@ -115,7 +117,8 @@ impl Drives {
         }
         drive.awaited = direct.is_some();
         let Some(value) = direct else { return self.context.emit(Event::Applied { setpoint: setpoint }) };
-        let (output, t) = (&self.context.rig[self.context.rig[setpoint].output], self.context.clock.now());
+        let output = &self.context.rig[self.context.rig[setpoint].output];
+        let t = self.context.clock.now();
         drive.held = None;
         if let Some((until, why)) = output.duty.delay(&drive.switchings, value != 0.0, t) {
             drive.held = Some(value);
@@ -142,21 +145,26 @@ impl Drives {
 
     /// Checks that a valve or a motor does as it was told. Gives where it is, if it has left that by itself.
     pub(super) fn observe(&mut self, id: OutputId, poll: &Poll) -> Option<String> {
-        let (context, t, setpoint) =
-            (self.context.clone(), self.context.clock.now(), self.context.rig.setpoint_of(id)?);
-        let (drive, output) = (&mut self.drives[setpoint], &context.rig[id]);
+        let context = self.context.clone();
+        let t = self.context.clock.now();
+        let setpoint = self.context.rig.setpoint_of(id)?;
+        let drive = &mut self.drives[setpoint];
+        let output = &context.rig[id];
         let is_at_rest = drive.following.commanded() == Some(output.safe);
-        let (device, is_barred) = (&context.rig[context.rig[id].device], self.buses.state.is_barred());
+        let device = &context.rig[context.rig[id].device];
+        let is_barred = self.buses.state.is_barred();
         if is_barred {
             drive.following.doubt(device, output, output.safe);
         }
         let is_settled = if is_barred { is_at_rest } else { drive.failing.is_none() };
         match drive.following.observe(device, output, poll, t, is_settled) {
             // An interlock on its position says how far it may stray, and for how long.
-            Seen::Left(state) => return Some(state).filter(|_| is_at_rest || !context.rig.is_followed(id)),
+            Seen::Left(state) => return (is_at_rest || !context.rig.is_followed(id)).then_some(state),
             Seen::Stalled(text) if !is_barred => context.emit(Event::Fault { t, text }),
             Seen::Arrived if output.backlash > 0.0 && !drive.writing && drive.wanted.is_none() && !is_barred => {
-                drive.held.take().into_iter().for_each(|value| self.write(setpoint, value));
+                if let Some(value) = drive.held.take() {
+                    self.write(setpoint, value);
+                }
             }
             _ => {}
         }
@@ -168,7 +176,8 @@ impl Drives {
         let t = self.context.clock.now();
         tracing::trace!("{} has taken {}", self.context.rig[output].name, self.context.rig[output].show(value));
         if let Some(setpoint) = self.context.rig.setpoint_of(output) {
-            let (drive, described) = (&mut self.drives[setpoint], &self.context.rig[output]);
+            let drive = &mut self.drives[setpoint];
+            let described = &self.context.rig[output];
             drive.following.command(&self.context.rig[self.context.rig[output].device], described, value, t);
             let on = value != 0.0;
             if described.duty != Duty::default() && drive.switchings.last().is_some_and(|(_, was)| *was) != on {
@@ -188,7 +197,9 @@ impl Drives {
             }
             drive.last_reading = sample.t;
             let output = drive.controller.as_mut().and_then(|controller| controller.update(sample.t, sample.value));
-            if let Some(value) = output.filter(|_| sample.t - drive.last_write > 0.9 / MOST_WRITES) {
+            if let Some(value) = output
+                && sample.t - drive.last_write > 0.9 / MOST_WRITES
+            {
                 drive.last_write = sample.t;
                 self.write(setpoint, value);
             }
@@ -201,11 +212,13 @@ impl Drives {
 
     /// With no time, or behind a write that is under way, it goes as soon as it can.
     fn write_at(&mut self, setpoint: SetpointId, value: f64, at: Option<f64>) {
-        let (drive, output) = (&mut self.drives[setpoint], self.context.rig[setpoint].output);
+        let drive = &mut self.drives[setpoint];
+        let output = self.context.rig[setpoint].output;
         let held = drive.writing || drive.failing.is_some_and(|failing| self.context.clock.now() < failing.next_try);
         drive.wanted = held.then_some(value);
         if !held {
-            (drive.writing, drive.last_ordered) = (true, Some(value));
+            drive.writing = true;
+            drive.last_ordered = Some(value);
             drive.is_timed = at.is_some();
             let described = &self.context.rig[output];
             if value != described.safe {
@@ -220,7 +233,8 @@ impl Drives {
         if outcome.is_ok() {
             self.commanded(output, value);
         }
-        let (rig, t) = (&self.context.rig, self.context.clock.now());
+        let rig = &self.context.rig;
+        let t = self.context.clock.now();
         let drive = &mut self.drives[setpoint];
         drive.following.doubt(&rig[rig[output].device], &rig[output], value);
         // A write that was abandoned on its way must not be tried again.
@@ -246,7 +260,8 @@ impl Drives {
                 drive.wanted = drive.wanted.or(Some(value));
                 let (output, device) = (&rig[output], &rig[rig[output].device]);
                 if t - since >= device.give_up {
-                    let (value, device) = (output.scale.show(value), device.label());
+                    let value = output.scale.show(value);
+                    let device = device.label();
                     self.context.emit(Event::Fault {
                         t,
                         text: format!("{} could not be set to {value} on {device}: {error}", output.name),
@@ -257,13 +272,15 @@ impl Drives {
     }
 
     pub(super) fn watch(&mut self) {
-        let (context, t) = (self.context.clone(), self.context.clock.now());
+        let context = self.context.clone();
+        let t = self.context.clock.now();
         self.watch_timings();
         for id in context.rig.ids::<SetpointId>() {
             if let Drive { wanted: Some(value), writing: false, .. } = self.drives[id] {
                 self.write(id, value);
             }
-            let (drive, duty) = (&mut self.drives[id], context.rig[context.rig[id].output].duty);
+            let drive = &mut self.drives[id];
+            let duty = context.rig[context.rig[id].output].duty;
             let allowed = |value: &mut f64| {
                 context.rig[id].is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none()
             };
@@ -277,20 +294,25 @@ impl Drives {
     }
 
     fn watch_loop(&mut self, id: SetpointId, t: f64) -> Option<()> {
-        let (context, rig) = (&self.context, &self.context.rig);
+        let context = &self.context;
+        let rig = &self.context.rig;
         let setpoint = &rig[id];
         let is_starved =
             rig[id].needs.is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
         let drive = &mut self.drives[id];
-        let (controller, channel) = (drive.controller.as_mut()?, rig[id].channel()?);
+        let controller = drive.controller.as_mut()?;
+        let channel = rig[id].channel()?;
         let was_warned = std::mem::replace(&mut drive.warned, controller.is_out_of_reach(t));
-        let (name, target, output) = (&setpoint.name, controller.target()?, &rig[rig[id].output]);
+        let name = &setpoint.name;
+        let target = controller.target()?;
+        let output = &rig[rig[id].output];
         let measured = &rig[channel].name;
         if is_starved {
             controller.forget_travel();
         }
         if let Some(Travel { from, to }) = controller.unanswered(t) {
-            let (from, to) = (output.show(from), output.show(to));
+            let from = output.show(from);
+            let to = output.show(to);
             controller.forget_travel();
             let moved = format!("{} went from {from} to {to}, and {measured} did not follow", output.name);
             context.emit(Event::Fault { t, text: format!("{name} cannot be held: {moved}") });

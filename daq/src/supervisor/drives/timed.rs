@@ -34,12 +34,12 @@ pub(super) struct Timing {
 
 impl Timing {
     fn is_over(&self) -> bool {
-        self.outputs.iter().all(|own| own.writes.len() > usize::from(self.width.is_some()))
+        self.outputs.iter().all(|edges| edges.writes.len() > usize::from(self.width.is_some()))
     }
 
     /// Between the first output's write and the last one's.
     fn spread(&self) -> f64 {
-        let starts = || self.outputs.iter().map(|own| own.writes[0]);
+        let starts = || self.outputs.iter().map(|edges| edges.writes[0]);
         starts().fold(f64::MIN, f64::max) - starts().fold(f64::MAX, f64::min)
     }
 }
@@ -50,7 +50,8 @@ fn milliseconds(seconds: f64) -> String {
 
 impl Drives {
     pub(in crate::supervisor) fn switch(&mut self, Switching { targets, width, within }: Switching) {
-        let (context, mut outputs) = (self.context.clone(), Vec::new());
+        let context = self.context.clone();
+        let mut outputs = Vec::new();
         let at = context.clock.now() + LEAD;
         for (setpoint, value) in targets {
             if self.buses.state.is_barred() {
@@ -72,8 +73,10 @@ impl Drives {
 
     /// For a setpoint that is given another value. Gives what its pulse was still to return to.
     pub(super) fn cancel_timing(&mut self, setpoint: SetpointId) -> Option<f64> {
-        let outputs =
-            self.timings.iter_mut().flat_map(|timing| timing.outputs.extract_if(.., |own| own.setpoint == setpoint));
+        let outputs = self
+            .timings
+            .iter_mut()
+            .flat_map(|timing| timing.outputs.extract_if(.., |edges| edges.setpoint == setpoint));
         outputs.fold(None, |back, own| back.or(own.back))
     }
 
@@ -88,8 +91,9 @@ impl Drives {
 
     pub(super) fn note_timing(&mut self, setpoint: SetpointId, value: f64, during: &Range<f64>) {
         for timing in &mut self.timings {
-            let is_its = |own: &&mut Edges| {
-                own.setpoint == setpoint && if own.writes.is_empty() { own.value == value } else { own.back.is_none() }
+            let is_its = |edges: &&mut Edges| {
+                edges.setpoint == setpoint
+                    && if edges.writes.is_empty() { edges.value == value } else { edges.back.is_none() }
             };
             if let Some(own) = timing.outputs.iter_mut().find(is_its) {
                 own.writes.push(during.start);
@@ -100,7 +104,8 @@ impl Drives {
 
     /// Ends the pulses that are nearly due, and tells the timing of what is over.
     pub(super) fn watch_timings(&mut self) {
-        let (now, mut due) = (self.context.clock.now(), Vec::new());
+        let now = self.context.clock.now();
+        let mut due = Vec::new();
         for Timing { outputs, width, .. } in &mut self.timings {
             for own in outputs {
                 let end = own.writes.first().zip(*width).map(|(start, width)| start + width);
@@ -117,9 +122,10 @@ impl Drives {
     }
 
     fn tell(&self, timing: &Timing, t: f64) {
-        let name = |own: &Edges| self.context.rig[own.setpoint].name.as_str();
-        let (mut parts, mut worst) = (Vec::new(), timing.spread());
-        for (own, asked) in timing.outputs.iter().filter_map(|own| Some((own, timing.width?))) {
+        let name = |edges: &Edges| self.context.rig[edges.setpoint].name.as_str();
+        let mut parts = Vec::new();
+        let mut worst = timing.spread();
+        for (own, asked) in timing.outputs.iter().filter_map(|edges| Some((edges, timing.width?))) {
             let width = own.writes[1] - own.writes[0];
             parts.push(format!(
                 "the pulse on {} lasted {}, for {} asked",

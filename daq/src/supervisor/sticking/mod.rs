@@ -59,7 +59,7 @@ struct Stand {
 
 /// What is waited for, once a stand is suspect.
 #[derive(Clone)]
-struct Trial {
+struct Challenge {
     /// For each output, the efforts between which the rig has not changed.
     unchanged: Vec<[f64; 2]>,
     patience: f64,
@@ -72,7 +72,7 @@ enum Verdict {
     Alive,
     /// It stands, and may.
     Quiet,
-    Suspect(Trial),
+    Suspect(Challenge),
     /// It had stuck at this value before the rig was started this time.
     StillThere,
     Stuck,
@@ -131,8 +131,12 @@ impl Sticking {
         };
         stand.samples += 1;
         let stand = *stand;
-        let usual =
-            self.earlier.iter().filter(|own| !self.rests(own)).map(|own| own.samples).fold(self.longest.0, u64::max);
+        let usual = self
+            .earlier
+            .iter()
+            .filter(|earlier| !self.rests(earlier))
+            .map(|earlier| earlier.samples)
+            .fold(self.longest.0, u64::max);
         let has_lasted =
             |(times, seconds): (u64, f64)| stand.samples > times * (usual + 1) && seen.t - stand.first.t >= seconds;
         match &mut self.verdict {
@@ -217,7 +221,8 @@ impl Sticking {
 
     /// Noise of half a step still crosses three values again and again, and quickly. A flicker has only two.
     fn dithers(&self) -> bool {
-        let (mut crossings, mut leg) = (0, 0.0);
+        let mut crossings = 0;
+        let mut leg = 0.0;
         for step in self.steps() {
             if step * leg < 0.0 {
                 crossings += usize::from(self.is_wide(leg));
@@ -236,13 +241,15 @@ impl Sticking {
         has_lived && lasts && self.noisy_at.is_some_and(|t| stand.first.t - t <= MEMORY)
     }
 
-    fn trial(&self, stand: &Stand, efforts: impl Fn(f64) -> Vec<Bounds>) -> Trial {
+    fn trial(&self, stand: &Stand, efforts: impl Fn(f64) -> Vec<Bounds>) -> Challenge {
         let since = |seconds: f64| efforts(stand.first.t + seconds);
-        let (now, calming) = (since(f64::INFINITY), since(-CALMING));
+        let now = since(f64::INFINITY);
+        let calming = since(-CALMING);
         let turned_down = |output: usize| calming[output].high - now[output].low;
         let is_calmed = self.has_own_noise != Some(true) && (0..now.len()).any(|output| turned_down(output) >= MOVE);
         // A reading that has fallen and then stands may have come to rest by the last move, as when a vent is opened.
-        let has_fallen = self.earlier.iter().take(self.earlier.len() / 2).all(|own| own.first.raw > stand.first.raw);
+        let has_fallen =
+            self.earlier.iter().take(self.earlier.len() / 2).all(|earlier| earlier.first.raw > stand.first.raw);
         let before = since(if has_fallen { CONFIRMING } else { -LAG });
         let unchanged = |output: usize| {
             if !is_calmed {
@@ -254,7 +261,7 @@ impl Sticking {
             }
         };
         let patience = if is_calmed { REVIVAL } else { ANSWER };
-        Trial { unchanged: (0..now.len()).map(unchanged).collect(), patience, changed_at: None }
+        Challenge { unchanged: (0..now.len()).map(unchanged).collect(), patience, changed_at: None }
     }
 }
 

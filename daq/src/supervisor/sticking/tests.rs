@@ -34,23 +34,29 @@ enum Kind {
 fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
     let period = [0.04, 0.1, 0.2, 1.0][rng.random_range(0..4)];
-    let (lag, head): (f64, f64) = (rng.random_range(0.3..8.0), rng.random_range(0.05..0.5));
+    let lag: f64 = rng.random_range(0.3..8.0);
+    let head: f64 = rng.random_range(0.05..0.5);
     let mut commands = [vec![(0.0, 0.0)], vec![(0.0, 0.0)]];
-    let (mut sticking, mut flow, mut raw) = (Sticking::default(), 0.0, 0.0);
-    let (mut next_move, mut is_raised) = (5.0, false);
+    let mut sticking = Sticking::default();
+    let mut flow = 0.0;
+    let mut raw = 0.0;
+    let mut next_move = 5.0;
+    let mut is_raised = false;
     for t in (0..(600.0 / period) as u32).map(|step| f64::from(step) * period) {
         let is_stuck = sticks_at.is_some_and(|at| t >= at);
         if sticks_at.is_some_and(|at| t >= at + 5.0) && !std::mem::replace(&mut is_raised, true) {
             commands[0].push((t, 1.0));
         } else if t >= next_move && !is_stuck {
-            let (output, level) = (rng.random_range(0..2), [0.0, 0.2, 0.4, 0.6][rng.random_range(0..4)]);
+            let output = rng.random_range(0..2);
+            let level = [0.0, 0.2, 0.4, 0.6][rng.random_range(0..4)];
             commands[output].push((t, level));
             next_move += rng.random_range(5.0..90.0);
         }
-        let [pump, valve] = commands.each_ref().map(|own| own[own.len() - 1].1);
+        let [pump, valve] = commands.each_ref().map(|each_ref| each_ref[each_ref.len() - 1].1);
         flow += (pump - flow) * (period / lag).min(1.0);
         let noise: f64 = rng.sample(StandardNormal);
-        let (pressure, rounded) = (head + 3.0 * flow, |value: f64, step: f64| (value / step).round() * step);
+        let pressure = head + 3.0 * flow;
+        let rounded = |value: f64, step: f64| (value / step).round() * step;
         raw = match kind {
             _ if is_stuck => raw,
             Kind::Noisy => rounded(pressure + 0.005 * noise, 0.000_25),
@@ -69,7 +75,7 @@ fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
             own[first..].iter().map(|(_, level)| Bounds::exact(*level)).reduce(Bounds::hull).unwrap()
         };
         sticking.observe(Seen { t, raw, is_zero: raw == 0.0 }, |since| {
-            commands.iter().map(|own| effort(own, since)).collect()
+            commands.iter().map(|command| effort(command, since)).collect()
         });
         if sticking.stuck_since().is_some() {
             return Some(t);

@@ -30,7 +30,8 @@ fn chosen_seeds() -> Option<Range<u64>> {
 #[test]
 fn no_seed_breaks_a_promise() {
     let seeds = chosen_seeds().unwrap_or(QUICK);
-    let (next, found) = (AtomicU64::new(seeds.start), Mutex::new((Tally::default(), Vec::new())));
+    let next = AtomicU64::new(seeds.start);
+    let found = Mutex::new((Tally::default(), Vec::new()));
     let search = || {
         for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::SeqCst)).take_while(|seed| *seed < seeds.end)
         {

@@ -8,7 +8,7 @@ use super::scenario::{FROZEN, INPUTS, MEAN, PRESSURE};
 
 /// Seconds for a safe value to arrive over a bus where all is well.
 const PROMPT: f64 = 0.3;
-/// The same for a bus that has had trouble, and how long after that trouble it still applies. It covers a port's
+/// The time that is allowed on a bus that has had trouble, and how long after that trouble it still applies. It covers a port's
 /// reopening, and the rest that a silent device is given.
 pub(super) const LATE: f64 = 6.0;
 /// The interlocks' default for a channel that gives no reading.
@@ -28,7 +28,8 @@ pub(super) fn hazard(rig: &Rig, history: &History, limits_frozen: bool, now: f64
     let seen_within = if is_undisturbed { 1.0 / rig.devices[INPUTS].rate + 0.1 } else { STALE + 0.5 };
     let thawed = history.last_end(|fault| fault.device == INPUTS && fault.kind == FaultKind::Frozen);
     let demand = |fault: &InjectedFault| {
-        let (start, unhidden) = (fault.during.start, fault.during.start.max(thawed) + seen_within);
+        let start = fault.during.start;
+        let unhidden = fault.during.start.max(thawed) + seen_within;
         Some(match fault.kind {
             FaultKind::Reads(PRESSURE, _) => Demand { cause: "a high pressure", since: unhidden },
             FaultKind::BrokenWire => Demand { cause: "a broken wire", since: unhidden },
@@ -42,7 +43,7 @@ pub(super) fn hazard(rig: &Rig, history: &History, limits_frozen: bool, now: f64
     history.faults.iter().filter(on).filter_map(demand).min_by(|a, b| a.since.total_cmp(&b.since))
 }
 
-/// The same for the interlock on the second pressure's mean.
+/// What is demanded by the interlock on the second pressure's mean.
 pub(super) fn surge(rig: &Rig, history: &History, started: f64, now: f64) -> Option<Demand> {
     let hidden = history.last_end(|fault| fault.device == INPUTS && fault.kind == FaultKind::Frozen);
     let visible = hidden.max(history.undisturbed_since(rig, INPUTS) + LATE).max(started);
@@ -82,6 +83,8 @@ pub(super) fn check_one(
     if is_safe(rig, index, command) || now <= from + allowed {
         return Ok(());
     }
-    let (name, late, cause) = (&output.name, now - from, demand.cause);
+    let name = &output.name;
+    let late = now - from;
+    let cause = demand.cause;
     Err(Broken(format!("{name} is at {command:.2}, {late:.2} s after it was due to be safe for {cause}")))
 }

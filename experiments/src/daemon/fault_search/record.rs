@@ -128,7 +128,8 @@ impl Record<'_> {
     }
 
     fn check_sample(&self, index: ChannelId, t: f64, value: f64) -> Result<(), Broken> {
-        let (channel, around) = (&self.rig.layout.channels[index], t - 0.3..t + 0.3);
+        let channel = &self.rig.layout.channels[index];
+        let around = t - 0.3..t + 0.3;
         match (&channel.formula, channel.name.as_str()) {
             // It is the flow over its density and the pipe's area.
             (Some(formula), "speed") => {

@@ -191,7 +191,9 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
     }
 
     fn step(&mut self) -> String {
-        let (flow, share, seconds) = (self.between(1.0, 4.0), self.between(20.0, 60.0), self.between(0.5, 3.0));
+        let flow = self.between(1.0, 4.0);
+        let share = self.between(20.0, 60.0);
+        let seconds = self.between(0.5, 3.0);
         match self.0.random_range(0..12) {
             0 => format!("{{ set = {{ flow = '{flow} kg/s' }} }}"),
             1 => format!("{{ set = {{ compressor = 'on', air_valve = '{share} %' }} }}"),
@@ -239,8 +241,11 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
             self.pick(&["end", "skip"]),
             self.chance(0.6)
         );
-        let (setup, steps, teardown) = (self.steps(2), self.steps(3), self.steps(1));
-        let (flow, record) = (self.between(1.0, 4.0), self.between(2.0, 6.0));
+        let setup = self.steps(2);
+        let steps = self.steps(3);
+        let teardown = self.steps(1);
+        let flow = self.between(1.0, 4.0);
+        let record = self.between(2.0, 6.0);
         let goal = self.pick(&[
             "",
             "",
@@ -287,7 +292,8 @@ teardown = [{teardown}{{ wait = '1 s' }}]
 
     fn ambush(&mut self) -> Option<Ambush> {
         use Command::*;
-        let (soon, later) = (self.between(0.0, 1.5), self.between(1.5, 6.0));
+        let soon = self.between(0.0, 1.5);
+        let later = self.between(1.5, 6.0);
         let crash = Happening::Crash { down: 1.0, is_power_cut: false, other_database: false };
         let gap = Happening::Fault { device: METER, kind: FaultKind::Silent, seconds: self.between(1.5, 3.0) };
         let (output, script) = match self.0.random_range(0..8) {
@@ -324,7 +330,8 @@ teardown = [{teardown}{{ wait = '1 s' }}]
 impl Scenario {
     pub(super) fn of(seed: u64) -> Self {
         let mut dice = Dice(Xoshiro256PlusPlus::seed_from_u64(seed));
-        let (has_sound, limits_frozen) = (dice.chance(0.1), dice.chance(0.3));
+        let has_sound = dice.chance(0.1);
+        let limits_frozen = dice.chance(0.3);
         let action = dice.pick(&["shutdown", "shutdown", "fail", "pause"]);
         let rig = dice.rig(has_sound, limits_frozen, action);
         let plans: Vec<String> = (0..dice.pick(&[1, 2, 3])).map(|number| dice.plan(number)).collect();
@@ -333,7 +340,8 @@ impl Scenario {
             .collect();
         // Troubles come in groups, since those that overlap are the ones that nobody has tried by hand.
         for _ in 0..dice.pick(&[2, 3, 4, 5]) {
-            let (start, spread) = (dice.between(1.0, CALM - 20.0), dice.pick(&[0.2, 2.0, 6.0]));
+            let start = dice.between(1.0, CALM - 20.0);
+            let spread = dice.pick(&[0.2, 2.0, 6.0]);
             for _ in 0..dice.pick(&[1, 2, 3, 4]) {
                 script.push((start + dice.between(0.0, spread), dice.happening(has_sound)));
             }

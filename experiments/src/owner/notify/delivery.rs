@@ -15,7 +15,7 @@ use super::Letter;
 
 pub(super) const LIMIT: Duration = Duration::from_secs(10);
 
-pub(super) enum Failure {
+pub(super) enum Undelivered {
     Passing(String),
     /// The service has asked to be left alone for this long.
     Busy(String, Duration),
@@ -31,7 +31,7 @@ pub(super) static AUTHORITIES: LazyLock<Vec<CertificateDer<'static>>> = LazyLock
     system.into_iter().chain(webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().cloned()).collect()
 });
 
-pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Failure> {
+pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Undelivered> {
     // The provider that replaces ring needs a C++ toolchain, which a plain build must not.
     #[allow(deprecated)]
     let tls = TlsConfig::builder()
@@ -44,22 +44,22 @@ pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Failure> {
     let address = url.parse::<ureq::http::Uri>().unwrap_or_default();
     let host = address.host().unwrap_or("a webhook");
     let request = letter.headers.iter().fold(agent.post(url), |request, (name, value)| request.header(*name, *value));
-    let response = request.send(&letter.body).map_err(|error| Failure::Passing(format!("{host}: {error}")))?;
+    let response = request.send(&letter.body).map_err(|error| Undelivered::Passing(format!("{host}: {error}")))?;
     let status = response.status();
     let cause = format!("{host} answered {status}");
     let wait = response.headers().get("Retry-After").and_then(|wait| retry_after(wait.to_str().ok()?, Utc::now()));
     Err(match (status.as_u16(), wait) {
         (200..=299, _) => return Ok(()),
         // Following it would send the message to an address that nobody here has chosen.
-        (300..=399, _) => {
-            Failure::Lasting(format!("{host} answered with a redirect ({status}); put its new address in the rig file"))
-        }
-        (429 | 500.., Some(wait)) => Failure::Busy(cause, wait),
+        (300..=399, _) => Undelivered::Lasting(format!(
+            "{host} answered with a redirect ({status}); put its new address in the rig file"
+        )),
+        (429 | 500.., Some(wait)) => Undelivered::Busy(cause, wait),
         // A timeout, a conflict, a lock, too early and too many.
-        (408 | 409 | 423 | 425 | 429, _) => Failure::Passing(cause),
-        (404 | 410, _) => Failure::Gone(format!("{cause}; put a webhook that exists in the rig file")),
-        (400..=499, _) => Failure::Lasting(format!("{cause}; check the webhook and its format in the rig file")),
-        _ => Failure::Passing(cause),
+        (408 | 409 | 423 | 425 | 429, _) => Undelivered::Passing(cause),
+        (404 | 410, _) => Undelivered::Gone(format!("{cause}; put a webhook that exists in the rig file")),
+        (400..=499, _) => Undelivered::Lasting(format!("{cause}; check the webhook and its format in the rig file")),
+        _ => Undelivered::Passing(cause),
     })
 }
 

@@ -11,7 +11,7 @@ use rig::{Mail, Security};
 use rustls::pki_types::CertificateDer;
 
 use super::Letter;
-use super::delivery::{AUTHORITIES, Failure, LIMIT};
+use super::delivery::{AUTHORITIES, LIMIT, Undelivered};
 
 /// `waiting` has the addresses that are still to be served. Those that get the message are taken out, and so are those
 /// that are refused for good, each of which is told to `refused`.
@@ -20,9 +20,9 @@ pub(super) fn send(
     waiting: &mut Vec<String>,
     letter: &Letter,
     refused: &dyn Fn(String),
-) -> Result<(), Failure> {
+) -> Result<(), Undelivered> {
     let host = &mail.host;
-    let lasting = |cause: &dyn std::fmt::Display| Failure::Lasting(format!("{host}: {cause}"));
+    let lasting = |cause: &dyn std::fmt::Display| Undelivered::Lasting(format!("{host}: {cause}"));
     let from: Address = mail.from.parse().map_err(|error| lasting(&format!("{}: {error}", mail.from)))?;
     let mut message = lettre::Message::builder().from(from.clone().into()).subject(&letter.subject).message_id(None);
     for address in mail.to.iter().filter_map(|address| address.parse().ok()) {
@@ -33,19 +33,19 @@ pub(super) fn send(
         None => None,
         Some((user, file)) => {
             let text = labfile::read_text(file, 1)
-                .map_err(|error| Failure::Passing(format!("{}: {error}", file.display())))?;
+                .map_err(|error| Undelivered::Passing(format!("{}: {error}", file.display())))?;
             Some(Credentials::from((user.as_str(), text.lines().next().unwrap_or_default())))
         }
     };
     // A wrong password that is tried every minute could lock the account.
     let failure = |error: Error| {
-        if error.is_permanent() { lasting(&error) } else { Failure::Passing(format!("{host}: {error}")) }
+        if error.is_permanent() { lasting(&error) } else { Undelivered::Passing(format!("{host}: {error}")) }
     };
     let mut server = connect(mail, &from, login.as_ref()).map_err(failure)?;
     let outcome = offer(&mut server, from, waiting, &message.formatted(), &|cause| refused(format!("{host}: {cause}")));
     server.abort();
     match outcome.map_err(failure)? {
-        Some(cause) => Err(Failure::Passing(format!("{host}: {cause}"))),
+        Some(cause) => Err(Undelivered::Passing(format!("{host}: {cause}"))),
         None => Ok(()),
     }
 }

@@ -10,7 +10,7 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use delivery::{Failure, LIMIT};
+use delivery::{LIMIT, Undelivered};
 pub(crate) use letter::{Letter, Message};
 use rig::Recipient;
 
@@ -52,7 +52,8 @@ impl Notifications {
     /// The body goes in a request or to a command's standard input, and never through a shell. `warn` hears of the
     /// first failure, and of how that ended.
     pub(crate) fn send(&self, recipient: Recipient, letter: Letter, warn: impl Fn(String) + Send + 'static) {
-        let (notifications, mut state) = (self.clone(), self.state());
+        let notifications = self.clone();
+        let mut state = self.state();
         let patience = if state.under_way < MOST_WAITING { GIVE_UP } else { Duration::ZERO };
         let deliver = move || {
             // A warning may quote what a server has answered.
@@ -74,15 +75,15 @@ impl Notifications {
                 Recipient::Webhook(url) => self.post(url, letter),
                 Recipient::Mail(mail) => mail::send(mail, &mut addresses, letter, &failed),
                 Recipient::Command(program, arguments) => delivery::run(program, arguments, letter.body.clone())
-                    .map_err(|error| Failure::Passing(format!("{program}: {error}"))),
+                    .map_err(|error| Undelivered::Passing(format!("{program}: {error}"))),
             };
             tracing::debug!(attempt, arrived = outcome.is_ok(), "a notification was tried");
             let (cause, asked) = match outcome {
                 Ok(()) if attempt == 1 => return,
                 Ok(()) => return warn(format!("a notification arrived {:.0} s late", started.elapsed().as_secs_f64())),
-                Err(Failure::Lasting(cause) | Failure::Gone(cause)) => return failed(cause),
-                Err(Failure::Busy(cause, asked)) => (cause, asked),
-                Err(Failure::Passing(cause)) => (cause, Duration::ZERO),
+                Err(Undelivered::Lasting(cause) | Undelivered::Gone(cause)) => return failed(cause),
+                Err(Undelivered::Busy(cause, asked)) => (cause, asked),
+                Err(Undelivered::Passing(cause)) => (cause, Duration::ZERO),
             };
             if attempt == 1 {
                 warn(format!("a notification failed, and will be tried again: {cause}"));
@@ -96,17 +97,17 @@ impl Notifications {
     }
 
     /// What a webhook has answered to one message holds for the others too.
-    fn post(&self, url: &str, letter: &Letter) -> Result<(), Failure> {
+    fn post(&self, url: &str, letter: &Letter) -> Result<(), Undelivered> {
         let rest = self.state().rests.get(url).cloned();
         if let Some(Rest { until, is_gone, cause }) = rest
             && let Some(left) = until.checked_duration_since(Instant::now())
         {
-            return Err(if is_gone { Failure::Gone(cause) } else { Failure::Busy(cause, left) });
+            return Err(if is_gone { Undelivered::Gone(cause) } else { Undelivered::Busy(cause, left) });
         }
         let outcome = delivery::post(url, letter);
         let (cause, length, is_gone) = match &outcome {
-            Err(Failure::Gone(cause)) => (cause, LEFT_ALONE, true),
-            Err(Failure::Busy(cause, asked)) => (cause, GIVE_UP.min(*asked), false),
+            Err(Undelivered::Gone(cause)) => (cause, LEFT_ALONE, true),
+            Err(Undelivered::Busy(cause, asked)) => (cause, GIVE_UP.min(*asked), false),
             _ => return outcome,
         };
         let rest = Rest { until: Instant::now() + length, is_gone, cause: cause.clone() };

@@ -102,8 +102,10 @@ impl Messages {
         if first < stream.next {
             return Err(format!("its program sent frame {first} twice"));
         }
-        let (frames, lost_before) = ((samples.len() / width) as u64, first > stream.next);
-        (stream.next, stream.frames) = (first.saturating_add(frames), stream.frames + frames);
+        let frames = (samples.len() / width) as u64;
+        let lost_before = first > stream.next;
+        stream.next = first.saturating_add(frames);
+        stream.frames = stream.frames + frames;
         if stream.frames as f64 > stream.rate * (MOST_AHEAD.0 * (at - started).as_secs_f64() + MOST_AHEAD.1) {
             return Err(format!("its program sends far more than {} frames a second", stream.rate));
         }

@@ -84,7 +84,8 @@ impl Driver for Client {
             let register = self.profile.outputs[output.index].register;
             Some((output.index, (output.safe? - register.offset) / register.scale))
         };
-        (self.safe, self.watchdog) = (outputs.iter().filter_map(as_sent).collect(), watchdog);
+        self.safe = outputs.iter().filter_map(as_sent).collect();
+        self.watchdog = watchdog;
     }
 
     fn shows_output(&self, index: usize) -> bool {
@@ -147,8 +148,8 @@ impl Driver for Client {
             let registers = inputs.iter().map(|input| profile.inputs[*input].register).collect();
             let stream = self.stream.expect(wire.sequence.wrapping_add(1), rate, registers);
             // Setting up a stream's hardware takes longer than a reading.
-            let (patience, start) =
-                (self.timeout.max(Duration::from_secs(3)), json!({ "rate": rate, "inputs": names }));
+            let patience = self.timeout.max(Duration::from_secs(3));
+            let start = json!({ "rate": rate, "inputs": names });
             match self.ask(wire, "start", start, patience).await?.value.rate {
                 Some(own) if (own / rate - 1.0).abs() > RATE_TOLERANCE => Err(DeviceError::Misconfigured(format!(
                     "it streams at {own} Hz, and not at {rate} Hz; put that rate in the rig file"
@@ -219,7 +220,8 @@ impl Client {
         let id = wire.next_sequence();
         let mut message = Map::from_iter([("id".to_owned(), json!(id)), ("do".to_owned(), json!(work))]);
         message.extend(details.as_object().cloned().unwrap_or_default());
-        let (line, length) = (format!("{}\n", Value::Object(message)), self.poll_bytes(&[])[0]);
+        let line = format!("{}\n", Value::Object(message));
+        let length = self.poll_bytes(&[])[0];
         let find = |received: &[u8]| {
             let lines = received.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n"));
             lines

@@ -24,7 +24,8 @@ pub(super) const TRAITS: Traits = Traits {
     addressing: Addressing::InRequests,
     usual_timeout: Duration::from_millis(500),
     driver: |settings| {
-        let (profile, unasked) = (settings.profile.clone(), Unasked::new(settings.profile.clone(), settings.address));
+        let profile = settings.profile.clone();
+        let unasked = Unasked::new(settings.profile.clone(), settings.address);
         Box::new(Client { profile, address: settings.address, timeout: settings.timeout, unasked })
     },
     ..modbus::TEXT_TRAITS
@@ -211,7 +212,8 @@ impl Client {
             _ if query.replies.is_empty() => Some(Number { value: sent, digit: 0.0 }),
             None => self.unasked.wait_for(wire, field, self.timeout, is_taken).await?,
             Some(request) => {
-                let (request, meaning) = (self.request(request, 0.0), format!("read {} back", query.name));
+                let request = self.request(request, 0.0);
+                let meaning = format!("read {} back", query.name);
                 let accept = |lines: &[String]| lines.iter().find_map(|line| value_in(query, line, self.address));
                 Some(self.ask(wire, &request, &meaning, &query.replies, false, accept).await?.value)
             }
@@ -250,7 +252,8 @@ impl Client {
         is_secret: bool,
         accept: impl Fn(&[String]) -> Option<T>,
     ) -> Result<Answer<T>, DeviceError> {
-        let (dialogue, last) = (&self.profile.dialogue, Mutex::new(String::new()));
+        let dialogue = &self.profile.dialogue;
+        let last = Mutex::new(String::new());
         let bytes = format!("{line}{}", dialogue.terminator);
         // A copy of the request is an echo, unless the profile spells it out as the reply.
         let is_copied = line.parse::<f64>().is_err()

@@ -79,9 +79,12 @@ impl Unasked {
 
     /// For a link that has just been opened.
     pub(super) fn sorter(&self, endpoint: Endpoint) -> impl Sorter + use<> {
-        let (mut heard, now) = (self.heard(), Instant::now());
+        let mut heard = self.heard();
+        let now = Instant::now();
         heard.since = now + self.profile.startup;
-        heard.paces.iter_mut().for_each(|pace| pace.last = None);
+        for pace in heard.paces.iter_mut() {
+            pace.last = None;
+        }
         Lines { unasked: self.clone(), endpoint, opened: now, began: None, last: now }
     }
 
@@ -96,7 +99,8 @@ impl Unasked {
             wire.check_link().await?;
             sleep(LOOK_EVERY).await;
         }
-        let (mut fields, link) = (Fields::default(), wire.check_link().await);
+        let mut fields = Fields::default();
+        let link = wire.check_link().await;
         let mut heard = self.heard();
         fields.values = heard.values.extract_if(.., |value| wanted.contains(&value.index)).collect();
         heard.values.retain(|value| value.at.elapsed() < FIRST_WAIT);
@@ -142,7 +146,8 @@ impl Unasked {
         timeout: Duration,
         is_taken: impl Fn(Number) -> bool,
     ) -> Result<Option<Number>, DeviceError> {
-        let (sent, pace) = (Instant::now(), || self.heard().paces[usize::from(field)].clone());
+        let sent = Instant::now();
+        let pace = || self.heard().paces[usize::from(field)].clone();
         let patience = timeout + pace().patience();
         loop {
             let shown = pace().last.filter(|(at, _)| *at > sent).map(|(_, number)| number);
@@ -170,7 +175,8 @@ struct Lines {
 
 impl Sorter for Lines {
     fn take(&mut self, received: &[u8], at: Instant) -> Result<Option<(usize, Sorted)>, String> {
-        let (dialogue, address) = (&self.unasked.profile.dialogue, self.unasked.address);
+        let dialogue = &self.unasked.profile.dialogue;
+        let address = self.unasked.address;
         let endless = (received.len() > LONGEST_LINE)
             .then(|| (String::from_utf8_lossy(&received[..80]).into_owned() + "…", received.len()));
         let Some((line, length)) = dialogue.first_line(received).or(endless) else {

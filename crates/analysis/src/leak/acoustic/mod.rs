@@ -33,7 +33,9 @@ pub struct Sound<'a> {
 impl Sound<'_> {
     /// The first unbroken stretch of a window, up to so many samples, and its time.
     fn excerpt(&self, window: &Range<f64>, most: usize) -> (f64, Vec<f64>) {
-        let (mut start, mut samples, mut broken) = (window.start, Vec::new(), false);
+        let mut start = window.start;
+        let mut samples = Vec::new();
+        let mut broken = false;
         (self.read)(
             &(window.start..window.end.min(window.start + most as f64 / self.rate)),
             &mut |t, piece, follows_on| {
@@ -57,7 +59,8 @@ struct BandLevels {
 }
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let (record, sounds) = (case.record, &case.record.sounds);
+    let record = case.record;
+    let sounds = &case.record.sounds;
     if sounds.is_empty() {
         return Err(Undecided::Lacks("a hydrophone or another sound channel"));
     }
@@ -77,7 +80,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     // Flow noise goes with about the sixth power of the flow, so 5 % of it is over 1 dB.
     let meters = record.line.iter().flat_map(|line| [(&line.inflow, 0.0), (&line.gas_flow, 1e-4)]);
     for (flow, floor) in meters.filter_map(|(meter, floor)| Some((meter.as_ref()?.series(), floor))) {
-        let (before, after) = (mean(flow.during(&record.baseline)), mean(flow.during(&during)));
+        let before = mean(flow.during(&record.baseline));
+        let after = mean(flow.during(&during));
         if (after - before).abs() > (0.05 * before.abs()).max(floor) {
             return Err(Undecided::Louder(during.start));
         }
@@ -103,7 +107,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 
 impl BandLevels {
     fn of(sound: &Sound, record: &Record, others: &[(Vec<Sound>, Range<f64>)]) -> Result<Self, Undecided> {
-        let (baseline, end) = (&record.baseline, record.end);
+        let baseline = &record.baseline;
+        let end = record.end;
         let mut spectrogram = Spectrogram::new(sound.rate, sound.pascals, end - baseline.start, 20_000);
         let mut counts = [0; 2];
         for (window, count) in [baseline.clone(), baseline.end..end].iter().zip(&mut counts) {
@@ -111,14 +116,16 @@ impl BandLevels {
             (sound.read)(window, &mut |t, piece, follows_on| spectrogram.push(t, piece, follows_on));
             *count = spectrogram.time_s.len();
         }
-        let ([baseline, count], needed) = (counts, ((LASTING / spectrogram.slice_s).round() as usize).max(4));
+        let [baseline, count] = counts;
+        let needed = ((LASTING / spectrogram.slice_s).round() as usize).max(4);
         if baseline < 4 {
             return Err(Undecided::ShortBaseline);
         }
         if count < baseline + needed {
             return Err(Undecided::Lacks("8 s of sound after the baseline, to tell a leak from a burst"));
         }
-        let (levels, bands) = (&spectrogram.level_db, spectrogram.centre_hz.len());
+        let levels = &spectrogram.level_db;
+        let bands = spectrogram.centre_hz.len();
         // The scatter is taken from below the median, where a burst in the baseline does not reach.
         let limit = |band: usize| {
             let [low, middle] =
@@ -151,7 +158,8 @@ impl BandLevels {
     /// The longest stretch of the baseline with no burst in it.
     fn calm(&self) -> Range<usize> {
         let levels: Vec<f64> = self.spectrogram.level_db[..self.baseline].iter().map(|row| mean(row)).collect();
-        let (limit, slices) = (median(levels.iter().copied()) + RISE / 2.0, Vec::from_iter(0..self.baseline));
+        let limit = median(levels.iter().copied()) + RISE / 2.0;
+        let slices = Vec::from_iter(0..self.baseline);
         let longest = slices.split(|slice| levels[*slice] > limit).max_by_key(|run| run.len()).unwrap_or_default();
         longest.first().map_or(0..self.baseline, |first| *first..first + longest.len())
     }

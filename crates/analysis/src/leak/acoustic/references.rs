@@ -45,7 +45,8 @@ impl Between {
 pub(super) fn judge(sensors: &[BandLevels], evidence: &mut Evidence) -> Result<(), Undecided> {
     let most_above = |a: &[Vec<f64>], b: &[Vec<f64>]| extent(medians(a).iter().zip(medians(b)).map(|(a, b)| a - b)).1;
     let rises_within = |sensor: &BandLevels| {
-        let (levels, loud) = (&sensor.spectrogram.level_db, sensor.loud.clone());
+        let levels = &sensor.spectrogram.level_db;
+        let loud = sensor.loud.clone();
         loud.is_some_and(|(loud, _)| {
             loud.start >= sensor.baseline + 4
                 && most_above(&levels[loud.clone()], &levels[sensor.baseline..loud.start]) > RISE

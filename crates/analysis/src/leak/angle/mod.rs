@@ -85,10 +85,8 @@ fn judge(
     let detectable = ((DETECTION.sqrt() + 1.645) * sigma / survey.gradient / exponent).clamp(NEGLIGIBLE, 1.0);
     evidence.detectable_fraction = Some(detectable);
 
-    let (fits, straight) = (
-        survey.scan([first, last], &change, &weight),
-        survey.fit(None, &change, &weight).ok_or(Undecided::NoGradient)?.misfit,
-    );
+    let fits = survey.scan([first, last], &change, &weight);
+    let straight = survey.fit(None, &change, &weight).ok_or(Undecided::NoGradient)?.misfit;
     let best = least(&fits).map(|best| &fits[best]);
     let misfit = best.map_or(straight, |(_, lines)| lines.misfit);
     if let Some(tap) =
@@ -116,7 +114,8 @@ fn judge(
 
     let widen = (misfit / survey.rows.len() as f64).max(1.0);
     let inside = || fits.iter().filter(|(_, lines)| lines.misfit - misfit <= INTERVAL * widen);
-    let ((low, high), spacing) = (extent(inside().map(|(at, _)| *at)), (last - first) / POSITIONS as f64);
+    let (low, high) = extent(inside().map(|(at, _)| *at));
+    let spacing = (last - first) / POSITIONS as f64;
     let sizes = extent(inside().flat_map(|(_, lines)| {
         let reach = lines.sigma * (INTERVAL * widen - lines.misfit + misfit).sqrt();
         [-reach, reach].map(|by| fraction(lines, (lines.changes[2] + by).max(0.0)))
@@ -137,7 +136,8 @@ fn split(values: &[f64], baseline: usize) -> (Range<usize>, usize, Range<usize>)
     let sums: Vec<f64> = running_sums(values);
     let count = values.len();
     let clarity = |&(start, end): &(usize, usize)| {
-        let (before, after) = (start as f64, (count - end) as f64);
+        let before = start as f64;
+        let after = (count - end) as f64;
         ((sums[count] - sums[end]) / after - sums[start] / before) / (before.recip() + after.recip()).sqrt()
     };
     let travels = (baseline..count).flat_map(|start| [0, 2, 4, 8, 16, 32].map(|travel| (start, start + travel)));

@@ -188,7 +188,8 @@ impl Survey {
         change: &DVector<f64>,
         weight: &DMatrix<f64>,
     ) -> Vec<(f64, Lines)> {
-        let (mut fits, mut around) = (Vec::new(), [first, last]);
+        let mut fits = Vec::new();
+        let mut around = [first, last];
         for count in [POSITIONS, 50, 50] {
             let spacing = (around[1] - around[0]) / count as f64;
             let positions = (0..count).map(|k| around[0] + spacing * (k as f64 + 0.5));

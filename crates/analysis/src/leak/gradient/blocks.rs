@@ -30,7 +30,8 @@ impl Blocks {
     pub(super) fn new(line: &Line, taps: &[&Tap], baseline: &Range<f64>, end: f64) -> Result<Self, Undecided> {
         let (first, last) = extent(taps.iter().flat_map(|tap| tap.pressure.times().iter().copied()));
         let (_, period) = extent(taps.iter().map(|tap| tap.pressure.period()));
-        let (start, end) = (baseline.start.max(first), end.min(last + period));
+        let start = baseline.start.max(first);
+        let end = end.min(last + period);
         let duration = ((end - start) / MOST_BLOCKS).min((baseline.end - start) / 30.0).max(2.0 * period);
         // A baseline that is a sliver of the record would ask for more blocks than the search can afford.
         let duration = duration.max((end - start) / (5.0 * MOST_BLOCKS));

@@ -67,7 +67,8 @@ pub(super) fn cause(profile: &Profile, step: &Step) -> Cause {
     let reshaped = change.dot(&(&shape * change));
     let fell = -change[0] / profile.size();
 
-    let (first, last) = (profile.positions[0], profile.positions[profile.positions.len() - 1]);
+    let first = profile.positions[0];
+    let last = profile.positions[profile.positions.len() - 1];
     let last = if profile.pipe.outlet_pressure.is_some() { profile.pipe.length } else { last };
     let spacing = (last - first) / POSITIONS as f64;
     // More lost gradient than there is would be no leak at all.

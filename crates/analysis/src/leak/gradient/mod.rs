@@ -34,7 +34,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 }
 
 fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let (prepared, baseline, end) = (case.prepared()?, case.record.baseline.clone(), case.record.end);
+    let prepared = case.prepared()?;
+    let baseline = case.record.baseline.clone();
+    let end = case.record.end;
     let line = prepared.calm();
     let taps = screen::usable_taps(line, &baseline, end, &mut check.notes);
     if taps.len() < 3 {
@@ -51,7 +53,8 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
         check.notes.push("with no inlet flow meter, a leak before the second tap cannot be sized or placed".into());
     }
 
-    let (mut leaks, mut doubt) = (Vec::<Leak>::new(), None);
+    let mut leaks = Vec::<Leak>::new();
+    let mut doubt = None;
     for step in &found.steps {
         let time = step.time;
         match locate::cause(&profile, step) {

@@ -72,7 +72,8 @@ pub(super) struct Signals {
 
 impl Profile {
     pub(super) fn new(prepared: &Prepared, taps: &[&Tap], blocks: &Blocks) -> Result<Self, Undecided> {
-        let (line, count) = (&prepared.line, taps.len());
+        let line = &prepared.line;
+        let count = taps.len();
         let positions: Vec<f64> = taps.iter().map(|tap| tap.position).collect();
         let measured = baseline_means(blocks);
         let drop = measured[0] - measured[count - 1];
@@ -136,7 +137,8 @@ impl Profile {
             let fluid = self.liquid.at(temperature);
             self.pipe.gradient(fluid, flow / fluid.density / self.pipe.area()).ln()
         };
-        let (flow, temperature) = (self.mass_flow.unwrap_or(f64::NAN), blocks.base_temperature);
+        let flow = self.mass_flow.unwrap_or(f64::NAN);
+        let temperature = blocks.base_temperature;
         let effect = |values: &[f64], of: &dyn Fn(f64) -> f64| {
             let effects: Vec<f64> = values.iter().map(|v| of(*v) - gradient(flow, temperature)).collect();
             effects.iter().all(|effect| effect.is_finite()).then_some(effects)
@@ -162,7 +164,8 @@ impl Profile {
     pub(super) fn signature(&self, position: f64) -> DVector<f64> {
         let beyond = |x: f64| self.pipe.equivalent_length_beyond(x);
         let next = self.positions.partition_point(|x| *x < position).max(1);
-        let (from, head) = (beyond(self.positions[next - 1]), self.heads[next - 1]);
+        let from = beyond(self.positions[next - 1]);
+        let head = self.heads[next - 1];
         let (to, next_head) = self.positions.get(next).map_or((0.0, 0.0), |x| (beyond(*x), self.heads[next]));
         let at_leak =
             if from > to { head + (next_head - head) * (from - beyond(position)) / (from - to) } else { head };
@@ -195,7 +198,8 @@ impl Profile {
                 - self.pipe.equivalent_length_beyond(taps[i + 1].position);
             let [baseline_pa_per_m, final_pa_per_m] = [0..blocks.baseline, last.clone()]
                 .map(|k| (mean(&blocks.pressures[i][k.clone()]) - mean(&blocks.pressures[i + 1][k])) / length);
-            let (from, to) = (taps[i].name.clone(), taps[i + 1].name.clone());
+            let from = taps[i].name.clone();
+            let to = taps[i + 1].name.clone();
             Section {
                 from,
                 to,

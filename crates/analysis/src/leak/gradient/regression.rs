@@ -43,7 +43,8 @@ impl Model {
 
     /// The same model less some of its terms.
     pub(super) fn without(self, terms: Range<usize>) -> Option<Self> {
-        let (first, count) = (terms.start, terms.len());
+        let first = terms.start;
+        let count = terms.len();
         Self::of(self.design.remove_columns(first, count), self.penalties.remove_rows(first, count))
     }
 

@@ -153,7 +153,8 @@ impl<'a> Search<'a> {
     /// Powers of time up to `order`, with time running from -1 to 1.
     fn drift(&self, order: i32, blocks: &[usize]) -> Vec<Term> {
         let times = &self.signals.times;
-        let (first, span) = (times[0], times[times.len() - 1] - times[0]);
+        let first = times[0];
+        let span = times[times.len() - 1] - times[0];
         let power = |n| column(blocks, |k| (2.0 * (times[k] - first) / span - 1.0).powi(n));
         (0..=order).map(|n| Term::free(power(n))).collect()
     }
@@ -184,7 +185,8 @@ impl<'a> Search<'a> {
             let candidate = |widen: f64| {
                 let prior = widen * self.signals.head_errors[part - 1] / noise.sqrt();
                 let mut terms = self.drift(2, blocks);
-                (terms[1].prior, terms[2].prior) = (0.004 * prior, 0.001 * prior);
+                terms[1].prior = 0.004 * prior;
+                terms[2].prior = 0.001 * prior;
                 terms.push(Term {
                     column: column(blocks, |k| self.signals.scale[k] - 1.0),
                     prior: prior / widen.sqrt(),
@@ -243,7 +245,8 @@ impl<'a> Search<'a> {
         let noise: Vec<f64> =
             (0..parts).map(|p| long_run_noise(fits[p].1.residuals.as_slice()).max(self.noise[p])).collect();
         let correlation = DMatrix::from_fn(parts, parts, |a, b| {
-            let (first, second) = (&fits[a].1.residuals, &fits[b].1.residuals);
+            let first = &fits[a].1.residuals;
+            let second = &fits[b].1.residuals;
             let raw = first.dot(second) / (first.norm() * second.norm()).max(f64::MIN_POSITIVE);
             // Shrunk towards independence, as a few blocks estimate it poorly.
             if a == b { 1.0 } else { raw * blocks.len() as f64 / (blocks.len() + 20 * parts) as f64 }

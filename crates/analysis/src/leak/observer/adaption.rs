@@ -16,7 +16,9 @@ const MOST_RESTARTS: usize = 12;
 
 /// Adapts the newest leak on the blocks before `until`, and gives how many restarts that took if it settled.
 pub(super) fn adapt(observer: &Observer, guess: &mut Guess, until: usize) -> Option<usize> {
-    let (size, place, start) = (guess.newest(SIZE), guess.newest(PLACE), guess.start(guess.closings.len() - 1));
+    let size = guess.newest(SIZE);
+    let place = guess.newest(PLACE);
+    let start = guess.start(guess.closings.len() - 1);
     let mut before = Replay::new(observer, guess);
     while (before.now as f64) < start.floor() {
         before.next(guess)?;
@@ -26,7 +28,8 @@ pub(super) fn adapt(observer: &Observer, guess: &mut Guess, until: usize) -> Opt
     // Adaption must be slower than the line's answer (3.6), which friction slows.
     let rate = 1.0 / (observer.transit.max(8.0) * (2.0 + slope));
     (1..=MOST_RESTARTS).find(|_| {
-        let (mut replay, from) = (before.clone(), [guess[size], guess[place]]);
+        let mut replay = before.clone();
+        let from = [guess[size], guess[place]];
         while replay.now < until
             && let Some(block) = replay.next(guess)
         {

@@ -4,7 +4,7 @@ use super::baseline::Observer;
 use super::guess::{Guess, OUTLET_METERS, SIZE};
 use super::replay::Block;
 use crate::noise::long_run_noise;
-use crate::numeric::{Trend, mean, running_sums};
+use crate::numeric::{StraightLine, mean, running_sums};
 
 /// How far two good meters drift apart, as a share of the flow.
 const DRIFT: f64 = 0.002;
@@ -94,7 +94,7 @@ impl<'a> Balance<'a> {
 fn arrival(waves: &[f64]) -> usize {
     let times: Vec<f64> = (0..waves.len()).map(|k| k as f64).collect();
     let explained = |k: &usize| {
-        let trend = Trend::of(&times[*k..], &waves[*k..]);
+        let trend = StraightLine::of(&times[*k..], &waves[*k..]);
         let level = trend.centre[1].max(0.0).powi(2) * (waves.len() - k) as f64;
         // A line that starts below zero has begun too early.
         if trend.slope > 0.0 && trend.at(*k as f64) >= 0.0 {

@@ -38,10 +38,14 @@ impl Observer {
         if readings.baseline < 10 {
             return Err(Undecided::ShortBaseline);
         }
-        let ([inlet, outlet], phases, pipe) = (readings.levels(), readings.phases, &readings.pipe);
-        let (pressure, drop) = (0.5 * (inlet.pressure + outlet.pressure), inlet.pressure - outlet.pressure);
+        let [inlet, outlet] = readings.levels();
+        let phases = readings.phases;
+        let pipe = &readings.pipe;
+        let pressure = 0.5 * (inlet.pressure + outlet.pressure);
+        let drop = inlet.pressure - outlet.pressure;
         let volumes = readings.volumes(inlet.flows, pressure);
-        let (volume, no_slip) = (volumes[0] + volumes[1], volumes[0] / (volumes[0] + volumes[1]));
+        let volume = volumes[0] + volumes[1];
+        let no_slip = volumes[0] / (volumes[0] + volumes[1]);
         if !(volume > 0.0 && outlet.pressure > 0.0) {
             return Err(Undecided::NoFlow);
         }
@@ -111,7 +115,8 @@ impl Observer {
 
     /// The friction with which the baseline's flow has the guess's gradient and slip.
     pub(super) fn friction(&self, guess: &Guess) -> Correlations {
-        let (Readings { pipe, phases, .. }, [gas, liquid]) = (&self.readings, self.middle.velocities);
+        let Readings { pipe, phases, .. } = &self.readings;
+        let [gas, liquid] = self.middle.velocities;
         let flows = [0, 1].map(|k| self.flows[k] * (1.0 + guess[ALL_METERS + k]));
         let middle =
             slipping(&self.readings, flows, self.middle.pressure, 1.0 + (gas / liquid - 1.0) * guess[SLIP].exp());

@@ -46,7 +46,10 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
             free.iter().map(|index| guess.unknowns[*index]).map(|own| (own.value - own.prior[0]) / own.prior[1]);
         DVector::from_iterator(KINDS * until + free.len(), errors.chain(priors))
     };
-    let (mut blocks, mut damping, mut restarts, mut settled) = (replay(&guess)?, 1e-5, 0, false);
+    let mut blocks = replay(&guess)?;
+    let mut damping = 1e-5;
+    let mut restarts = 0;
+    let mut settled = false;
     let mut information = DMatrix::zeros(0, 0);
     while restarts < 25 && !settled {
         restarts += 1;
@@ -54,7 +57,8 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
         let now = residuals(&guess, &blocks, weights);
         // In units of each unknown's nudge.
         let column = |index: &usize| {
-            let (mut nudged, own) = (guess.clone(), guess.unknowns[*index]);
+            let mut nudged = guess.clone();
+            let own = guess.unknowns[*index];
             let sign = if own.value + own.nudge > own.bounds[1] { -1.0 } else { 1.0 };
             nudged.unknowns[*index].value += sign * own.nudge;
             Some((residuals(&nudged, &replay(&nudged)?, weights) - &now) * sign)
@@ -70,7 +74,8 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
                 let is_pinned = own.value == own.bounds[usize::from(downhill[i] > 0.0)];
                 damped[(i, i)] *= if is_pinned { 1e9 } else { 1.0 + damping };
             }
-            let (step, mut tried) = (damped.cholesky()?.solve(&downhill), guess.clone());
+            let step = damped.cholesky()?.solve(&downhill);
+            let mut tried = guess.clone();
             for (index, step) in free.iter().zip(&step) {
                 let own = &mut tried.unknowns[*index];
                 own.set(own.value + step * own.nudge);
@@ -81,15 +86,17 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
             {
                 // Errors that are still mostly the model's weigh so little that any gain looks small.
                 let reweighted = self::weights(&better).iter().zip(weights).any(|(new, old)| *new > 1.15 * old);
-                (guess, blocks, damping, settled) =
-                    (tried, better, (damping / 30.0).max(1e-9), gain < 1.0 && !reweighted);
+                guess = tried;
+                blocks = better;
+                damping = (damping / 30.0).max(1e-9);
+                settled = gain < 1.0 && !reweighted;
                 break;
             }
             damping *= 10.0;
         }
     }
-    let (inverse, mut covariance) =
-        (information.cholesky()?.inverse(), DMatrix::zeros(guess.unknowns.len(), guess.unknowns.len()));
+    let inverse = information.cholesky()?.inverse();
+    let mut covariance = DMatrix::zeros(guess.unknowns.len(), guess.unknowns.len());
     for (i, a) in free.iter().enumerate() {
         for (j, b) in free.iter().enumerate() {
             covariance[(*a, *b)] = inverse[(i, j)] * guess.unknowns[*a].nudge * guess.unknowns[*b].nudge;

@@ -19,7 +19,8 @@ pub(super) struct UpstreamWave {
 impl UpstreamWave {
     pub(super) fn at(phases: &Phases, section: &Section, area: f64) -> Option<Self> {
         let Section { pressure, void, velocities } = *section;
-        let (densities, masses) = (phases.densities(pressure), phases.masses(pressure, void));
+        let densities = phases.densities(pressure);
+        let masses = phases.masses(pressure, void);
         let (matrix, scales) = balanced(phases, section);
         if !matrix.iter().all(|entry| entry.is_finite()) {
             return None;
@@ -46,7 +47,8 @@ impl UpstreamWave {
 
 /// The system matrix in variables of like size, and what each was divided by.
 fn balanced(phases: &Phases, section: &Section) -> (Matrix4<f64>, Vector4<f64>) {
-    let (rows, speed) = (phases.system_matrix(section), phases.sound_speed(section.pressure, section.void));
+    let rows = phases.system_matrix(section);
+    let speed = phases.sound_speed(section.pressure, section.void);
     let density: f64 = phases.masses(section.pressure, section.void).iter().sum();
     let scales = Vector4::new(density * speed * speed, 1.0, speed, speed);
     (Matrix4::from_fn(|i, j| rows[i][j] * scales[j] / scales[i]), scales)
@@ -54,7 +56,7 @@ fn balanced(phases: &Phases, section: &Section) -> (Matrix4<f64>, Vector4<f64>) 
 
 #[cfg(test)]
 mod tests {
-    use physics::{Correlations, Ends, Fluid, Gas, Pipe, Reading, Regime, TwoFluid};
+    use physics::{Correlations, Ends, Fluid, Gas, Pipe, Probed, Regime, TwoFluid};
 
     use super::*;
 
@@ -83,18 +85,23 @@ mod tests {
     /// As in 4.1, the observer starts with half as much flow again and 5 % more pressure. The error is (3.10).
     #[test]
     fn injection_makes_the_pressures_converge_sooner() {
-        let (phases, pipe, flows) = (oil_and_gas(), Pipe::new(5000.0, 0.508, 1e-5), [5.0, 91.0]);
+        let phases = oil_and_gas();
+        let pipe = Pipe::new(5000.0, 0.508, 1e-5);
+        let flows = [5.0, 91.0];
         let settled = |flows: [f64; 2], pressure: f64| {
             let mut line = TwoFluid::new(pipe.clone(), phases, Correlations::new(Regime::Stratified), 25);
             line.settle(flows, pressure);
             line
         };
-        let (line, held) = (settled(flows, 50e5), Ends::held(flows, 50e5));
-        let Reading { pressure, void, .. } = line.reading(0.0);
+        let line = settled(flows, 50e5);
+        let held = Ends::held(flows, 50e5);
+        let Probed { pressure, void, .. } = line.reading(0.0);
         let wave = UpstreamWave::at(&phases, &Section { pressure, void, velocities: [2.0, 0.7] }, pipe.area()).unwrap();
         let mut injected = held;
-        (injected.pressures[0], injected.outflows) = (pressure, flows);
-        (injected.inlet_gains, injected.outlet_gains) = (wave.inlet_gains, wave.outlet_gains);
+        injected.pressures[0] = pressure;
+        injected.outflows = flows;
+        injected.inlet_gains = wave.inlet_gains;
+        injected.outlet_gains = wave.outlet_gains;
         let [without, with] = [held, injected].map(|ends| {
             let mut observer = settled(flows.map(|flow| 1.5 * flow), 52.5e5);
             (0..240).for_each(|_| observer.step(0.5, &ends));

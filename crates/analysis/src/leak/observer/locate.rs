@@ -45,8 +45,8 @@ impl Observer {
     /// The first and the last block at which the newest leak's fraction wave may reach the outlet: (3.9).
     /// It runs no faster than the gas did, and no slower than the liquid that the leak leaves.
     fn fraction_wave(&self, guess: &Guess) -> [usize; 2] {
-        let (way, [gas, liquid]) =
-            ((1.0 - guess[guess.newest(PLACE)]) * self.readings.pipe.length, self.middle.velocities);
+        let way = (1.0 - guess[guess.newest(PLACE)]) * self.readings.pipe.length;
+        let [gas, liquid] = self.middle.velocities;
         let speeds = [gas, liquid * (1.0 - guess[guess.newest(SIZE)]).max(0.1)];
         speeds.map(|speed| (guess[guess.newest(MIDDLE)] + way / speed / self.readings.block) as usize)
     }
@@ -91,7 +91,9 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
     if longer > until + observer.transits(1.0)
         && let Some(next) = fit(observer, best.guess.clone(), &free, longer)
     {
-        (until, restarts, best) = (longer, restarts + next.restarts, next);
+        until = longer;
+        restarts = restarts + next.restarts;
+        best = next;
         track.push(observer.estimate(&best, until));
     }
 
@@ -104,7 +106,8 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
     let sized =
         (end > until + observer.transits(1.0)).then(|| fit(observer, best.guess.clone(), &searched, end)).flatten();
     if let Some(sized) = &sized {
-        (until, restarts) = (end, restarts + sized.restarts);
+        until = end;
+        restarts = restarts + sized.restarts;
         track.push(observer.estimate(sized, end));
     }
     let by_waves = observer.position(alarm.place);

@@ -33,12 +33,15 @@ const MOST_CHANGES: usize = 6;
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let observer =
         Observer::new(Readings::new(case.measured()?, &case.record.baseline, case.record.end, &mut evidence.notes)?)?;
-    let (readings, line) = (&observer.readings, Vec::from_iter(0..OF_LINE));
+    let readings = &observer.readings;
+    let line = Vec::from_iter(0..OF_LINE);
     let learned = fit::fit(&observer, Guess::leak_free(), &line, readings.baseline);
     let mut guess = learned.ok_or(Undecided::BrokeDown(readings.start))?.guess;
     show_line(&observer, &guess, evidence);
 
-    let (mut findings, mut figures, mut from) = (Vec::<Leak>::new(), Vec::new(), readings.baseline);
+    let mut findings = Vec::<Leak>::new();
+    let mut figures = Vec::new();
+    let mut from = readings.baseline;
     for change in 0.. {
         let blocks = observer.replay(&guess, readings.raw.len());
         let broke_down = Undecided::BrokeDown(readings.time(blocks.len() as f64));
@@ -71,7 +74,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
                 evidence.note(surplus);
                 break;
             };
-            (guess.closings[index], findings[index].end_s) = (Some(alarm.onset), Some(time));
+            guess.closings[index] = Some(alarm.onset);
+            findings[index].end_s = Some(time);
             from = alarm.block + observer.transits(3.0);
             continue;
         }
@@ -94,7 +98,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
             evidence.note(format!("the observer did not converge on the loss at {time:.0} s, and looked no further"));
             break;
         };
-        (guess, from) = (located.sized.unwrap_or(located.placed).guess, located.watch_from);
+        guess = located.sized.unwrap_or(located.placed).guess;
+        from = located.watch_from;
     }
     evidence.details.estimates = Some(figures);
     Ok(findings)
@@ -109,7 +114,8 @@ fn closing(guess: &Guess, alarm: &Alarm) -> Option<usize> {
 
 /// What the baseline taught.
 fn show_line(observer: &Observer, guess: &Guess, evidence: &mut Evidence) {
-    let ([gas, liquid], bias) = (observer.middle.velocities, |k: usize| 1.0 / (1.0 + guess[OUTLET_METERS + k]) - 1.0);
+    let [gas, liquid] = observer.middle.velocities;
+    let bias = |k: usize| 1.0 / (1.0 + guess[OUTLET_METERS + k]) - 1.0;
     let line = BaselineFlow {
         regime: if observer.regime == Regime::Mixed { "mixed" } else { "stratified" }.to_owned(),
         slip_ratio: gas / liquid,

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use physics::{ATMOSPHERE, Phases, Pipe, Reading};
+use physics::{ATMOSPHERE, Phases, Pipe, Probed};
 
 use super::denoise::{shrink, without_spikes};
 use crate::Series;
@@ -28,7 +28,7 @@ const NAMES: [&str; 8] = [
 const LONGEST_BASELINE: f64 = 600.0;
 
 /// The inlet's and the outlet's.
-pub(super) type Pair = [Reading; 2];
+pub(super) type Pair = [Probed; 2];
 
 pub(super) struct Readings {
     /// The pipe between the two taps, and the first one's position.
@@ -62,7 +62,8 @@ impl Readings {
         let (Meter::Mass(gas_in), Meter::Mass(gas_out)) = (gas_in, gas_out) else {
             return Err(Undecided::Lacks("gas meters that read mass flow"));
         };
-        let (taps, length) = ([tap_in.position, tap_out.position], tap_out.position - tap_in.position);
+        let taps = [tap_in.position, tap_out.position];
+        let length = tap_out.position - tap_in.position;
         if !line.pipe.is_uniform_between(taps[0], taps[1]) {
             return Err(Undecided::Lacks("a level pipe of one bore with no fittings"));
         }
@@ -86,7 +87,8 @@ impl Readings {
         let level = |series: &Series| median(series.during(baseline).iter().copied());
         let temperature = line.temperature.as_ref().map(level).filter(|kelvin| kelvin.is_finite());
         let temperature = temperature.unwrap_or(line.nominal_temperature);
-        let (liquid, pressure) = (line.liquid.at(temperature), ATMOSPHERE + level(series[6]));
+        let liquid = line.liquid.at(temperature);
+        let pressure = ATMOSPHERE + level(series[6]);
         let phases = Phases::new(&line.gas, liquid, line.wave_speed.unwrap_or(USUAL_WAVE_SPEED), pressure, temperature);
 
         // Whole samples to a block, and a block no shorter than the model can resolve.
@@ -103,7 +105,8 @@ impl Readings {
             return Err(Undecided::ShortTest);
         }
         let by_mass = |meter: &Meter| if matches!(meter, Meter::Mass(_)) { 1.0 } else { liquid.density };
-        let (mut raw, mut smooth) = (Vec::new(), Vec::new());
+        let mut raw = Vec::new();
+        let mut smooth = Vec::new();
         for (index, series) in series.iter().enumerate() {
             let mut values = series.means_near(&windows).ok_or(Undecided::Missing(NAMES[index]))?;
             match index {
@@ -121,12 +124,13 @@ impl Readings {
         let pairs = |columns: &[Vec<f64>]| {
             let reading = |k: usize, first: usize| {
                 let [gas, liquid, pressure, void] = [0, 1, 2, 3].map(|offset| columns[first + offset][k]);
-                Reading { flows: [gas, liquid], pressure, void }
+                Probed { flows: [gas, liquid], pressure, void }
             };
             (0..windows.len()).map(|k| [reading(k, 0), reading(k, 4)]).collect()
         };
         let pipe = Pipe::new(length, line.pipe.diameter, line.pipe.roughness);
-        let (raw, smooth) = (pairs(&raw), pairs(&smooth));
+        let raw = pairs(&raw);
+        let smooth = pairs(&smooth);
         Ok(Self { pipe, origin: taps[0], phases, start, block, baseline: count as usize, raw, smooth })
     }
 
@@ -138,11 +142,11 @@ impl Readings {
     /// Each end's means over the baseline.
     pub(super) fn levels(&self) -> Pair {
         [0, 1].map(|end| {
-            let of = |part: fn(&Reading) -> f64| {
+            let of = |part: fn(&Probed) -> f64| {
                 mean(&self.raw[..self.baseline].iter().map(|pair| part(&pair[end])).collect::<Vec<_>>())
             };
             let flows = [of(|reading| reading.flows[0]), of(|reading| reading.flows[1])];
-            Reading { flows, pressure: of(|reading| reading.pressure), void: of(|reading| reading.void) }
+            Probed { flows, pressure: of(|reading| reading.pressure), void: of(|reading| reading.void) }
         })
     }
 

@@ -1,6 +1,6 @@
 //! Runs the model beside the record, block by block, and gives what it has wrong.
 
-use physics::{ATMOSPHERE, Ends, Hole, Reading, TwoFluid};
+use physics::{ATMOSPHERE, Ends, Hole, Probed, TwoFluid};
 
 use super::baseline::{GAINS_LAST, Observer};
 use super::guess::{ALL_METERS, GAS, Guess, INLET_TAP, OUTLET_METERS, PLACE, REGAIN, SIZE, VOID_METERS};
@@ -45,7 +45,8 @@ impl Observer {
 
     /// A block's readings less the meters' errors. Only the smooth part is scaled, so that the noise is not.
     fn corrected(&self, guess: &Guess, pairs: &[Pair], block: usize) -> Pair {
-        let (mut pair, smooth) = (pairs[block], self.readings.smooth[block]);
+        let mut pair = pairs[block];
+        let smooth = self.readings.smooth[block];
         for k in 0..2 {
             pair[0].flows[k] += guess[ALL_METERS + k] * smooth[0].flows[k];
             pair[1].flows[k] +=
@@ -59,14 +60,17 @@ impl Observer {
     fn ends(&self, guess: &Guess, block: usize) -> Ends {
         let [inlet, outlet] = self.corrected(guess, &self.readings.smooth, block);
         let mut ends = Ends::held(inlet.flows, outlet.pressure);
-        (ends.pressures[0], ends.outflows) = (inlet.pressure, outlet.flows);
+        ends.pressures[0] = inlet.pressure;
+        ends.outflows = outlet.flows;
         [ends.inlet_gains, ends.outlet_gains] = self.gains[block / GAINS_LAST];
         ends
     }
 
     /// A leak as the thesis's c_v and ε_l, (2.99) to (2.101), when fully open.
     pub(super) fn hole(&self, guess: &Guess, index: usize) -> Hole {
-        let (leak, phases, pressure) = (guess.leak(index), &self.readings.phases, self.middle.pressure);
+        let leak = guess.leak(index);
+        let phases = &self.readings.phases;
+        let pressure = self.middle.pressure;
         let [gas, liquid] = phases.masses(pressure, leak[GAS]).map(|mass| mass * leak[SIZE] * self.volume);
         let density: f64 = phases.masses(pressure, self.middle.void).iter().sum();
         Hole {
@@ -81,7 +85,8 @@ impl Observer {
 impl<'a> Replay<'a> {
     /// From steady flow at the first block's readings.
     pub(super) fn new(observer: &'a Observer, guess: &Guess) -> Self {
-        let (mut model, ends) = (observer.model(guess), observer.ends(guess, 0));
+        let mut model = observer.model(guess);
+        let ends = observer.ends(guess, 0);
         model.settle([0, 1].map(|k| ends.inflows[k].max(0.01 * observer.flows[k])), ends.pressures[1]);
         let mut replay = Self { observer, model, now: 0 };
         // The grid's own steady state is a little different, and the difference must leave first.
@@ -94,14 +99,17 @@ impl<'a> Replay<'a> {
     }
 
     pub(super) fn next(&mut self, guess: &Guess) -> Option<Block> {
-        let (observer, readings) = (self.observer, &self.observer.readings);
+        let observer = self.observer;
+        let readings = &self.observer.readings;
         let needed = (readings.block / self.model.longest_step()).ceil();
         if self.now >= readings.raw.len() || !(0.0..20.0 * observer.steps as f64).contains(&needed) {
             return None;
         }
-        let (steps, ends) = (observer.steps.max(needed as usize), observer.ends(guess, self.now));
+        let steps = observer.steps.max(needed as usize);
+        let ends = observer.ends(guess, self.now);
         let holes: Vec<Hole> = (0..guess.closings.len()).map(|index| observer.hole(guess, index)).collect();
-        let (mut means, share) = ([Reading::default(); 2], 1.0 / steps as f64);
+        let mut means = [Probed::default(); 2];
+        let share = 1.0 / steps as f64;
         for step in 0..steps {
             let now = self.now as f64 + (step as f64 + 0.5) * share;
             let open = |(index, hole): (usize, &Hole)| Hole {
@@ -112,9 +120,10 @@ impl<'a> Replay<'a> {
             self.model.holes.extend(holes.iter().enumerate().map(open));
             self.model.step(readings.block * share, &ends);
             for (mean, position) in means.iter_mut().zip([0.0, readings.pipe.length]) {
-                let Reading { flows, pressure, void } = self.model.reading(position);
+                let Probed { flows, pressure, void } = self.model.reading(position);
                 mean.flows = [mean.flows[0] + share * flows[0], mean.flows[1] + share * flows[1]];
-                (mean.pressure, mean.void) = (mean.pressure + share * pressure, mean.void + share * void);
+                mean.pressure = mean.pressure + share * pressure;
+                mean.void = mean.void + share * void;
             }
         }
         let measured = observer.corrected(guess, &readings.raw, self.now);

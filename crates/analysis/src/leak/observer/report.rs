@@ -14,7 +14,7 @@ use crate::numeric::mean;
 const NEAR: f64 = 0.06;
 /// One standard deviation of what the grid and the closures add: to a position as a share of the length, and to a size.
 const MODEL_ERROR: [f64; 2] = [0.01, 0.015];
-/// The same for the gas's share of a leak, before and after its fraction wave has passed the outlet.
+/// The model's error in the gas's share of a leak, before and after its fraction wave has passed the outlet.
 const GAS_ERROR: [f64; 2] = [0.08, 0.01];
 /// A model that leaves more than this share of a leak's waves unexplained is not of that leak.
 const UNEXPLAINED: f64 = 0.15;
@@ -43,9 +43,11 @@ pub(super) fn metered_loss(observer: &Observer, guess: &Guess, alarm: &Alarm) ->
 
 /// The finding, and the observer's own figures for it.
 pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> (Leak, Estimates) {
-    let (Located { placed, track, .. }, length) = (located, observer.readings.pipe.length);
+    let Located { placed, track, .. } = located;
+    let length = observer.readings.pipe.length;
     let fit = located.sized.as_ref().unwrap_or(placed);
-    let (guess, last) = (&fit.guess, track[track.len() - 1]);
+    let guess = &fit.guess;
+    let last = track[track.len() - 1];
     let [size, place, gas] = [SIZE, PLACE, GAS].map(|part| guess.newest(part));
     let start = guess.start(guess.closings.len() - 1);
     let unexplained = unexplained(observer, &placed.blocks, start) / (0.5 * guess[size]);
@@ -53,7 +55,8 @@ pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> 
 
     let mut finding = unplaced(observer, alarm);
     if converged {
-        (finding.start_s, finding.reason) = (observer.readings.time(start), None);
+        finding.start_s = observer.readings.time(start);
+        finding.reason = None;
         let reach = 1.96 * length * placed.deviation(place).hypot(MODEL_ERROR[0]);
         finding.place(last.position_m, reach, [0.0, 1.0].map(|place| observer.position(place)));
         // The mass is the volume times a density that falls with the share of gas.

@@ -67,8 +67,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let over =
             |blocks: Range<usize>| blocks.clone().filter(|k| is_over(*k, which)).count() as f64 / blocks.len() as f64;
         let values: Vec<f64> = statistics.iter().map(|both| both[which]).collect();
-        let (limit, over_in_baseline, over_after) =
-            (model.limits[which], over(0..baseline), over(baseline..values.len()));
+        let limit = model.limits[which];
+        let over_in_baseline = over(0..baseline);
+        let over_after = over(baseline..values.len());
         Some(Statistic { limit, widening: model.widening[which], over_in_baseline, over_after, values: Some(values) })
     });
     if let Some(first) = alarms.first() {
@@ -91,7 +92,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 /// An alarm lasts until three runs' worth of samples are nearly all under the limits.
 fn alarms(over: &[bool], baseline: usize) -> Vec<Range<usize>> {
     let count = |from: usize, length: usize| Some(over.get(from..from + length)?.iter().filter(|over| **over).count());
-    let (mut alarms, mut from) = (Vec::new(), baseline);
+    let mut alarms = Vec::new();
+    let mut from = baseline;
     while let Some(start) = (from..over.len()).find(|k| over[*k] && count(*k, RUN) >= Some(RUN - 1)) {
         from = (start + RUN..over.len())
             .find(|k| !over[*k] && count(*k, 3 * RUN).is_some_and(|over| over <= 3))
@@ -145,7 +147,8 @@ fn residuals(levels: &Levels) -> Result<Table, Undecided> {
             .map(left)
             .collect()
     };
-    let (gradients, profile) = (levels.gradient_ratios(inflow)?, levels.profile());
+    let gradients = levels.gradient_ratios(inflow)?;
+    let profile = levels.profile();
     // The pressure leads the flow by the time that it takes to speed the liquid up.
     let flow = levels.usual(inflow);
     let inertia = levels.density() * flow / levels.line.pipe.area() / levels.gradient(flow, levels.temperature[0]);

@@ -30,8 +30,10 @@ impl Model {
     /// all day. So each half of the baseline is judged by a model of the other, and the limits are
     /// raised by as much as its statistics exceed those that the model expects.
     pub(super) fn fit(baseline: &[&[f64]]) -> Self {
-        let (mut model, count) = (Self::textbook(baseline, None), baseline[0].len());
-        let (halves, mut excess) = ([0..count / 2, count / 2..count], [0.0; 2]);
+        let mut model = Self::textbook(baseline, None);
+        let count = baseline[0].len();
+        let halves = [0..count / 2, count / 2..count];
+        let mut excess = [0.0; 2];
         for (known, unseen) in halves.iter().zip(halves.iter().rev()) {
             let half =
                 Self::textbook(&baseline.iter().map(|row| &row[known.clone()]).collect::<Vec<_>>(), Some(&model));
@@ -50,7 +52,8 @@ impl Model {
 
     /// A part of a baseline takes its number of components, and a floor for its scales, from the model of the `whole`.
     fn textbook(baseline: &[&[f64]], whole: Option<&Self>) -> Self {
-        let (variables, count) = (baseline.len(), baseline[0].len());
+        let variables = baseline.len();
+        let count = baseline[0].len();
         let means = DVector::from_iterator(variables, baseline.iter().map(|row| mean(row)));
         let stds = DVector::from_fn(variables, |i, _| {
             variance(baseline[i]).sqrt().max(whole.map_or(0.0, |whole| 0.1 * whole.stds[i]))
@@ -59,7 +62,8 @@ impl Model {
         let (eigenvalues, vectors) = decompose(&scaled);
         let kept = whole.map_or_else(|| parallel_analysis(scaled, &eigenvalues), Self::components);
 
-        let (n, a) = (count as f64, kept as f64);
+        let n = count as f64;
+        let a = kept as f64;
         let t2 =
             FisherSnedecor::new(a, n - a).ok().map(|f| a * (n * n - 1.0) / (n * (n - a)) * f.inverse_cdf(CONFIDENCE));
         // Box's scaled χ², which unlike Jackson and Mudholkar's formula holds for any eigenvalues.
@@ -103,7 +107,8 @@ fn decompose(scaled: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
 
 /// Horn's method: keeps the components that exceed 95 % of those of the same data with each variable shuffled.
 fn parallel_analysis(mut scaled: DMatrix<f64>, eigenvalues: &[f64]) -> usize {
-    let (mut random, count) = (Xoshiro256PlusPlus::seed_from_u64(0), scaled.nrows());
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+    let count = scaled.nrows();
     let shuffled = |_| {
         scaled.as_mut_slice().chunks_mut(count).for_each(|variable| variable.shuffle(&mut random));
         decompose(&scaled).0

@@ -7,7 +7,9 @@ pub(in crate::leak) fn into_taps(line: &mut Line) {
     join(line);
     // With no pressure to start from, the others are counted from the far end of the longest transmitter.
     let longest = line.differentials.iter().max_by(|a, b| (a.to - a.from).total_cmp(&(b.to - b.from)));
-    if let Some(Differential { name, to, drop, .. }) = longest.filter(|_| line.taps.is_empty()) {
+    if let Some(Differential { name, to, drop, .. }) = longest
+        && line.taps.is_empty()
+    {
         line.taps.push(Tap { name: end_name(name, *to), position: *to, pressure: drop.mapped(|_, _| 0.0) });
         line.pipe.outlet_pressure = None;
         join(line);

@@ -10,7 +10,7 @@ use physics::{Fluid, Liquid, Pipe};
 use crate::Series;
 use crate::leak::Line;
 use crate::noise::white_noise;
-use crate::numeric::{Trend, extent, mean, median, spread};
+use crate::numeric::{StraightLine, extent, mean, median, spread};
 
 /// A smaller difference of gradient between the pipe's ends, as a share, is left to the methods' own allowance for drift.
 const NEGLIGIBLE: f64 = 1.5e-3;
@@ -56,12 +56,15 @@ impl Effect {
 impl Fronts {
     /// Corrects a straightened line's pressures, if it has a front.
     pub(super) fn take_out(line: &mut Line, real: &Pipe, flow: f64, baseline: &Range<f64>, end: f64) -> Option<Self> {
-        let (pipe, liquid, fluid) = (line.pipe.clone(), line.liquid, line.fluid_in(baseline));
+        let pipe = line.pipe.clone();
+        let liquid = line.liquid;
+        let fluid = line.fluid_in(baseline);
         let transit = real.volume(0.0, real.length) / flow;
         let thermometer = line.temperature.as_ref()?;
         let block = (transit / 20.0).min(3.0).max(thermometer.period()).max((end - baseline.start) / 3000.0);
         let temperatures = thermometer.in_blocks(&(baseline.start..end), block);
-        let (start, has_law) = (line.temperature_in(baseline), !matches!(liquid, Liquid::Given(_)));
+        let start = line.temperature_in(baseline);
+        let has_law = !matches!(liquid, Liquid::Given(_));
         // A liquid that is given by its properties is taken to thin as water or as an oil does, to see if that matters.
         let thinning = if has_law {
             0.0
@@ -92,14 +95,15 @@ impl Fronts {
             return None;
         }
 
-        let (windows, exponent) =
-            (sharp_changes(&measured_effect, transit, block), pipe.flow_exponent(fluid, flow / pipe.area()));
+        let windows = sharp_changes(&measured_effect, transit, block);
+        let exponent = pipe.flow_exponent(fluid, flow / pipe.area());
         if !has_law {
             return Some(Self { windows, allowance: 2.0 * most / exponent, time });
         }
 
         let whole = effect.against_time(|t| effect.between(0.0, pipe.length, t));
-        let (points, outlet) = (line.pressures_in(baseline), pipe.length);
+        let points = line.pressures_in(baseline);
+        let outlet = pipe.length;
         let beyond = |at: f64| pipe.equivalent_length_beyond(at);
         let measured = match points[..] {
             [(from, first), .., (to, last)] => (first - last) / (beyond(from) - beyond(to)),
@@ -124,9 +128,14 @@ impl Fronts {
     }
 
     pub(super) fn without(&self, line: &Line) -> Line {
-        let (mut calm, kept) = (line.clone(), |t: f64, value: f64| if self.holds(t) { f64::NAN } else { value });
-        calm.taps.iter_mut().for_each(|tap| tap.pressure = tap.pressure.mapped(kept));
-        calm.differentials.iter_mut().for_each(|differential| differential.drop = differential.drop.mapped(kept));
+        let mut calm = line.clone();
+        let kept = |t: f64, value: f64| if self.holds(t) { f64::NAN } else { value };
+        for tap in calm.taps.iter_mut() {
+            tap.pressure = tap.pressure.mapped(kept);
+        }
+        for differential in calm.differentials.iter_mut() {
+            differential.drop = differential.drop.mapped(kept);
+        }
         for meter in calm.inflow.iter_mut().chain(&mut calm.outflow) {
             *meter.series_mut() = meter.series().mapped(kept);
         }
@@ -141,14 +150,15 @@ impl Fronts {
 /// A series with points for so many seconds before its start, on its trend in the baseline. A short baseline gives
 /// that poorly, so the whole record's usual trend is taken unless the baseline's clearly differs.
 fn extended(series: &Series, baseline: &Range<f64>, by: f64) -> Series {
-    let (values, lag) = (series.during(baseline), 0.5 * (baseline.end - baseline.start));
+    let values = series.during(baseline);
+    let lag = 0.5 * (baseline.end - baseline.start);
     let Some(first) = series.times().first().filter(|_| values.len() > 2) else { return series.clone() };
-    let own = Trend::of(&series.times()[..values.len()], values);
+    let own = StraightLine::of(&series.times()[..values.len()], values);
     let last = series.times()[series.times().len() - 1];
     let usual =
         median(series.samples().filter(|(t, _)| t + lag <= last).map(|(t, value)| (series.at(t + lag) - value) / lag));
     let differs = (own.slope - usual).abs() > 3.0 * (white_noise(values) / own.leverage).sqrt();
-    let trend = Trend { slope: if differs { own.slope } else { usual }, ..own };
+    let trend = StraightLine { slope: if differs { own.slope } else { usual }, ..own };
     [first - by, first - 1e-3].into_iter().map(|t| (t, trend.at(t))).chain(series.samples()).collect()
 }
 
@@ -162,8 +172,8 @@ fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
     let Some(middle) = inner.min_by(|a, b| (a.position - centre).abs().total_cmp(&(b.position - centre).abs())) else {
         return true;
     };
-    let ((start, end), block) =
-        (extent(first.pressure.times().iter().copied()), (effect.transit / 6.0).max(first.pressure.period()));
+    let (start, end) = extent(first.pressure.times().iter().copied());
+    let block = (effect.transit / 6.0).max(first.pressure.period());
     let [upstream, downstream] = [[first, *middle], [*middle, last]]
         .map(|[from, to]| from.pressure.minus(&to.pressure).in_blocks(&(start..end), block));
     let compared = |(t, drop): (f64, f64)| {
@@ -174,7 +184,8 @@ fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
     let both: Vec<(f64, f64)> = upstream.samples().map(compared).collect();
     // A vote among the changes from block to block, so that a leak's step spoils only one or two.
     let vote = |pair: &[(f64, f64)]| {
-        let (seen, expected) = (pair[1].0 - pair[0].0, pair[1].1 - pair[0].1);
+        let seen = pair[1].0 - pair[0].0;
+        let expected = pair[1].1 - pair[0].1;
         expected * expected * if seen / expected > 0.2 { 1.0 } else { -1.0 }
     };
     both.windows(2).map(vote).sum::<f64>() >= 0.0

@@ -36,11 +36,14 @@ impl Section {
 }
 
 pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismatch> {
-    let (pipe, fluid, points) = (&line.pipe, line.fluid_in(baseline), line.pressures_in(baseline));
+    let pipe = &line.pipe;
+    let fluid = line.fluid_in(baseline);
+    let points = line.pressures_in(baseline);
     let flow = line.usual_flow(baseline)?;
     let (_, highest) = extent(points.iter().map(|(_, pressure)| pressure.abs()));
     let section = |pair: &[(f64, f64)]| {
-        let (from, to) = (pair[0].0, pair[1].0);
+        let from = pair[0].0;
+        let to = pair[1].0;
         let reversible = pipe.static_drop(fluid.density, from, to) + pipe.velocity_drop(fluid.density, flow, from, to);
         let expected = pipe.loss(fluid, flow, from, to);
         // The methods fit the length of a bend that has a tap at each end.

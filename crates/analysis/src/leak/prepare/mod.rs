@@ -17,7 +17,7 @@ use crate::numeric::extent;
 
 pub(super) struct Prepared {
     pub(super) line: Line,
-    /// The same, less the pressures that were taken while a temperature front was in the pipe.
+    /// The line, less the pressures that were taken while a temperature front was in the pipe.
     calm: Option<Line>,
     pub(super) fronts: Fronts,
     /// The pipe that it stands for.
@@ -49,12 +49,13 @@ impl Prepared {
     /// past it. That rise is ρ v Δv, and the gradient falls by n G Δv / v, so it is about D / f in turbulent flow.
     pub(super) fn full_recovery(&self, area: f64) -> f64 {
         let Some(flow) = self.flow else { return 0.0 };
-        let (pipe, fluid) = (&self.line.pipe, self.line.fluid_in(&self.baseline));
+        let pipe = &self.line.pipe;
+        let fluid = self.line.fluid_in(&self.baseline);
         let friction = pipe.gradient(fluid, flow / pipe.area()) * pipe.flow_exponent(fluid, flow / pipe.area());
         fluid.density * (flow / area).powi(2) / friction
     }
 
-    /// The same for the share that the rig file gives.
+    /// The pressure recovery, at the share that the rig file gives.
     pub(super) fn recovery(&self) -> f64 {
         self.described.pressure_recovery.unwrap_or(0.0) * self.full_recovery(self.described.area())
     }

@@ -10,7 +10,7 @@ use nalgebra::DMatrix;
 use crate::Series;
 use crate::leak::Line;
 use crate::noise::white_noise;
-use crate::numeric::{Trend, extent};
+use crate::numeric::{StraightLine, extent};
 
 const BLOCKS: f64 = 300.0;
 /// The blocks to each side of a step that are left out of the fit, for a valve's travel.
@@ -75,12 +75,12 @@ impl Table {
         let of_column = |column: usize| {
             let values: Vec<f64> =
                 (0..rows).map(|k| self.values[(k, column)] - of_wave(column, self.times[k])).collect();
-            Trend::of(&self.times[..rows], &values).misfit / rows as f64
+            StraightLine::of(&self.times[..rows], &values).misfit / rows as f64
         };
         (0..self.noise.len()).map(of_column).sum::<f64>() / self.noise.len() as f64
     }
 
-    /// The same for the taps, less what they do in proportion to their pressures, or all alike.
+    /// The scatter of the taps, less what they do in proportion to their pressures, or all alike.
     fn scatter_of_shape(&self, rows: usize, taps: usize) -> f64 {
         let values = self.values.view((0, 0), (rows, taps));
         let alike =
@@ -88,7 +88,7 @@ impl Table {
         let Some(count) = taps.checked_sub(2).filter(|count| *count > 0) else { return 0.0 };
         let common = DMatrix::from_fn(taps, 2, alike).qr().q();
         let shapes = values - values * &common * common.transpose();
-        let misfit = |tap: usize| Trend::of(&self.times[..rows], shapes.column(tap).as_slice()).misfit;
+        let misfit = |tap: usize| StraightLine::of(&self.times[..rows], shapes.column(tap).as_slice()).misfit;
         (0..taps).map(misfit).sum::<f64>() / (rows * count) as f64
     }
 }
@@ -99,8 +99,11 @@ fn least<T: Copy + Default>(candidates: impl Iterator<Item = T>, cost: impl Fn(T
 
 pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64) -> Option<Pulsation> {
     let taps = line.taps.len();
-    let pressures =
-        line.taps.iter_mut().map(|tap| &mut tap.pressure).chain(line.differentials.iter_mut().map(|own| &mut own.drop));
+    let pressures = line
+        .taps
+        .iter_mut()
+        .map(|tap| &mut tap.pressure)
+        .chain(line.differentials.iter_mut().map(|differential| &mut differential.drop));
     let meters = line.inflow.iter_mut().chain(&mut line.outflow).map(|meter| meter.series_mut());
     let mut channels: Vec<&mut Series> = pressures.chain(meters).collect();
     let (_, period) = extent(channels.iter().take(taps.max(1)).map(|series| series.period()));
@@ -120,7 +123,8 @@ pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64
     let table = Table { times, values, noise };
     let before = Some(table.scatter(in_baseline, |_, _| 0.0)).filter(|scatter| *scatter > 5.0)?;
 
-    let (span, count) = (end - baseline.start, table.times.len());
+    let span = end - baseline.start;
+    let count = table.times.len();
     let best_step = |frequency: f64, others: &[usize]| {
         least((in_baseline..count - 2 * TRAVEL).step_by(2), |step| table.left(frequency, &[others, &[step]].concat()))
     };
@@ -156,7 +160,8 @@ pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64
     let kept =
         |harmonic: f64| (0.5 * TAU * harmonic * frequency * block).sin() / (0.5 * TAU * harmonic * frequency * block);
     for (column, series) in channels.iter_mut().enumerate().filter(|(column, _)| strength(*column) > 0.5) {
-        let (size, lag) = (table.noise[column], 0.5 * series.period());
+        let size = table.noise[column];
+        let lag = 0.5 * series.period();
         let terms = |t: f64| {
             wave(frequency, t + lag)
                 .into_iter()

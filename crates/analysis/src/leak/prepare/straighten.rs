@@ -15,7 +15,8 @@ const FITTING: f64 = 1e-3;
 
 /// With no `flow`, only the weight is taken out.
 pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f64>) {
-    let (mut real, fluid) = (line.pipe.clone(), line.fluid_in(baseline));
+    let mut real = line.pipe.clone();
+    let fluid = line.fluid_in(baseline);
     if real.is_uniform() {
         return;
     }
@@ -26,7 +27,8 @@ pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f6
     });
     real.fittings.extend(at_outlet.map(|(fitting, _)| fitting));
     let mut straight = Pipe::new(real.length, real.diameter, real.roughness);
-    (straight.bends, straight.outlet_pressure) = (real.bends.clone(), real.outlet_pressure);
+    straight.bends = real.bends.clone();
+    straight.outlet_pressure = real.outlet_pressure;
     let gradient = |flow: f64| real.gradient(fluid, flow / real.area());
     if let Some(flow) = flow {
         let length_of = |loss: &dyn Fn(f64) -> f64| {
@@ -50,7 +52,9 @@ pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f6
             }
         }
     }
-    let (length, liquid, inflow) = (real.length, line.liquid, line.inflow.as_ref().map(|meter| meter.series()));
+    let length = real.length;
+    let liquid = line.liquid;
+    let inflow = line.inflow.as_ref().map(|meter| meter.series());
     let left_over = |at: f64| {
         flow.map_or(0.0, |flow| {
             real.loss(fluid, flow, at, length) - gradient(flow) * straight.equivalent_length_beyond(at)
@@ -59,7 +63,8 @@ pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f6
     let usual_inflow = inflow.map(|series| crate::numeric::mean(series.during(baseline)));
     // What is subtracted at a position, against time. The weight follows the temperature, and the velocity head the pump.
     let subtracted = |at: f64| {
-        let (constant, per_density) = (left_over(at), real.static_drop(1.0, at, length));
+        let constant = left_over(at);
+        let per_density = real.static_drop(1.0, at, length);
         let until = at_outlet.map(|(_, before)| before).filter(|before| at <= *before).unwrap_or(length);
         let velocity_head = flow.map_or(0.0, |flow| real.velocity_drop(fluid.density, flow, at, until));
         let temperature = line.temperature.as_ref().filter(|series| per_density != 0.0 && !series.times().is_empty());

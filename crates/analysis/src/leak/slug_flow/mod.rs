@@ -38,7 +38,7 @@ struct Comparison {
     change: DVector<f64>,
     /// The inverse of the change's covariance.
     weight: DMatrix<f64>,
-    /// The same if the whole gradient were free to change.
+    /// The weight if the whole gradient were free to change.
     shape_weight: DMatrix<f64>,
     freedom: f64,
 }
@@ -59,7 +59,8 @@ impl Fit {
 
 impl Comparison {
     fn new(rows: &Rows, onset: usize) -> Option<Self> {
-        let (before, after) = (0..if onset > rows.test { onset } else { rows.baseline }, onset..rows.len());
+        let before = 0..if onset > rows.test { onset } else { rows.baseline };
+        let after = onset..rows.len();
         let Scatter { change, covariance, freedom } = Scatter::of(rows, [&before, &after])?;
         let covariance = covariance + &rows.allowance;
         let common = rows.common();
@@ -87,9 +88,11 @@ impl Comparison {
     /// The block from which a leak at a position shows most clearly.
     fn onset(&self, rows: &Rows, position: f64) -> usize {
         let along = &rows.values * (&self.weight * rows.pattern(position));
-        let (sums, count) = (running_sums(along.as_slice()), rows.len());
+        let sums = running_sums(along.as_slice());
+        let count = rows.len();
         let clarity = |k: &usize| {
-            let (before, after) = (*k as f64, (count - k) as f64);
+            let before = *k as f64;
+            let after = (count - k) as f64;
             ((sums[count] - sums[*k]) / after - sums[*k] / before) / (before.recip() + after.recip()).sqrt()
         };
         (rows.test..count - (count - rows.test) / 5)
@@ -99,7 +102,9 @@ impl Comparison {
 }
 
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let (line, baseline, end) = (case.measured()?, &case.record.baseline, case.record.end);
+    let line = case.measured()?;
+    let baseline = &case.record.baseline;
+    let end = case.record.end;
     let Err(sign_of_gas) = case.single_phase else { return Err(Undecided::Lacks("gas and liquid flowing together")) };
     // Swings that are too slow for this record may be no slugs at all.
     let or_swings = |why| match (why, sign_of_gas) {
@@ -114,7 +119,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 
     let late = (1..4).filter_map(|quarter| Comparison::new(&rows, rows.test + (rows.len() - rows.test) * quarter / 4));
     let scored = late.filter_map(|late| late.best(&rows).map(|fit| (fit.score() - LATE, fit, late)));
-    let (own, late) = (whole.best(&rows), scored.max_by(|a, b| a.0.total_cmp(&b.0)));
+    let own = whole.best(&rows);
+    let late = scored.max_by(|a, b| a.0.total_cmp(&b.0));
     let own_score = own.map_or(0.0, |fit| fit.score());
     let (score, best, found) = match &late {
         Some((score, fit, late)) if *score > own_score => (*score, *fit, late),
@@ -160,7 +166,8 @@ fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Leak> {
     let (low, high) = extent(inside.iter().map(|fit| fit.position));
     let reach = |fit: &Fit| fit.sigma * (3.84 - excess(fit)).max(0.0).sqrt();
     let (least, largest) = extent(inside.iter().flat_map(|fit| [fit.size - reach(fit), fit.size + reach(fit)]));
-    let (size, of_law) = (middle.size, 1.96 * middle.size * if rows.has_balance { 0.5 * LAW } else { LAW });
+    let size = middle.size;
+    let of_law = 1.96 * middle.size * if rows.has_balance { 0.5 * LAW } else { LAW };
     let at = middle.position;
     let is_placed = rows.sections() >= 2;
     Some(Leak {

@@ -52,7 +52,8 @@ impl Rows {
         end: f64,
         evidence: &mut Evidence,
     ) -> Result<Self, Undecided> {
-        let (test, fluid) = (baseline.end..end, line.fluid_in(baseline));
+        let test = baseline.end..end;
+        let fluid = line.fluid_in(baseline);
         let mean_flow =
             |meter: &Option<_>, window| meter.as_ref().map(|meter| mean(crate::Meter::series(meter).during(window)));
         let mut moved: f64 = 0.0;
@@ -80,8 +81,10 @@ impl Rows {
         let block = extent(all().map(Series::period)).1.max((end - baseline.start) / MOST_BLOCKS);
         let whole = baseline.start..end;
         let in_blocks = |series: &Series, scale: f64| series.in_blocks(&whole, block).mapped(|_, value| value / scale);
-        let mut columns: Vec<(f64, Series)> =
-            sections.iter().map(|own| (0.5 * (own.from + own.to), in_blocks(&own.drop, own.scale))).collect();
+        let mut columns: Vec<(f64, Series)> = sections
+            .iter()
+            .map(|section| (0.5 * (section.from + section.to), in_blocks(&section.drop, section.scale)))
+            .collect();
         let slowness = slowness(&columns, &whole, block);
         evidence.details.slug_velocity_m_per_s = Some(slowness.recip()).filter(|speed| speed.is_finite());
         if let Some(meters) = balance {
@@ -134,7 +137,8 @@ impl Rows {
         };
         // Another flow or temperature moves the whole gradient. The gas then expands otherwise, which tilts it a little too.
         let moved = moved.hypot(thermal);
-        let (common, own) = (rows.common(), DRIFT[0].hypot(0.15 * moved));
+        let common = rows.common();
+        let own = DRIFT[0].hypot(0.15 * moved);
         let of_all = if is_metered { DRIFT[1].hypot(2.0 * moved) } else { 1.0 };
         rows.allowance =
             DMatrix::identity(common.len(), common.len()) * own * own + &common * common.transpose() * of_all * of_all;
@@ -170,7 +174,8 @@ impl Rows {
 }
 
 fn sections(line: &Line, baseline: &Range<f64>, end: f64, notes: &mut Vec<String>) -> Vec<Section> {
-    let (pipe, taps) = (&line.pipe, screen::usable_taps(line, baseline, end, notes));
+    let pipe = &line.pipe;
+    let taps = screen::usable_taps(line, baseline, end, notes);
     let mut drops: Vec<(f64, f64, Series)> = taps
         .windows(2)
         .map(|pair| (pair[0].position, pair[1].position, pair[0].pressure.minus(&pair[1].pressure)))
@@ -178,7 +183,9 @@ fn sections(line: &Line, baseline: &Range<f64>, end: f64, notes: &mut Vec<String
     if let Some((last, held)) = taps.last().filter(|last| last.position < pipe.length).zip(pipe.outlet_pressure) {
         drops.push((last.position, pipe.length, last.pressure.mapped(|_, pressure| pressure - held)));
     }
-    drops.extend(line.differentials.iter().map(|own| (own.from, own.to, own.drop.clone())));
+    drops.extend(
+        line.differentials.iter().map(|differential| (differential.from, differential.to, differential.drop.clone())),
+    );
     let points = line.pressures_in(baseline);
     let section = |(from, to, drop): (f64, f64, Series)| {
         let pressure = points.iter().find(|(at, _)| *at >= from).map_or(0.0, |(_, pressure)| *pressure);
@@ -186,7 +193,9 @@ fn sections(line: &Line, baseline: &Range<f64>, end: f64, notes: &mut Vec<String
         let predicted = |share: f64| {
             Vec::from_iter(reaches.iter().map(|reach| two_phase_drop(line, baseline, reach, pressure, share)))
         };
-        let (full, less, measured) = (predicted(1.0), predicted(0.9), mean(drop.during(baseline)));
+        let full = predicted(1.0);
+        let less = predicted(0.9);
+        let measured = mean(drop.during(baseline));
         let [friction, weight] = [0, 1].map(|part| full.iter().map(|drops| drops[part]).sum::<f64>());
         // The correlation gives how the drop changes, and the measurement how large it is.
         let times = ((measured - weight) / friction)
@@ -201,8 +210,8 @@ fn sections(line: &Line, baseline: &Range<f64>, end: f64, notes: &mut Vec<String
 
 /// Friction's part and the weight's, with a share of the baseline's liquid. A flow with no meter is taken as 1 m/s.
 fn two_phase_drop(line: &Line, baseline: &Range<f64>, reach: &Reach, pressure: f64, share: f64) -> [f64; 2] {
-    let (liquid, gas) =
-        (line.fluid_in(baseline), line.gas.at((ATMOSPHERE + pressure).max(1e3), line.temperature_in(baseline)));
+    let liquid = line.fluid_in(baseline);
+    let gas = line.gas.at((ATMOSPHERE + pressure).max(1e3), line.temperature_in(baseline));
     let flows = [line.flow_in(&line.inflow, baseline), line.gas_in(baseline).map(|flow| flow / gas.density)];
     let [of_liquid, of_gas] =
         flows.map(|flow| flow.filter(|flow| *flow > 0.0).unwrap_or(line.pipe.area()) / reach.area());
@@ -215,14 +224,15 @@ fn slowness(columns: &[(f64, Series)], whole: &Range<f64>, block: f64) -> f64 {
     let (first, last) = extent(columns.iter().map(|column| column.0));
     let count = ((whole.end - whole.start) / block) as usize;
     let standard = |(at, series): &(f64, Series)| {
-        let (centre, spread) = (mean(series.values()), variance(series.values()).sqrt());
+        let centre = mean(series.values());
+        let spread = variance(series.values()).sqrt();
         (*at, Vec::from_iter((0..count).map(|k| (series.at(whole.start + (k as f64 + 0.5) * block) - centre) / spread)))
     };
     let columns: Vec<(f64, Vec<f64>)> = columns.iter().map(standard).collect();
     let likeness = |slowness: f64| {
         let of_pair = |(from, a): &(f64, Vec<f64>), (to, b): &(f64, Vec<f64>)| {
-            let (lag, [a, b]) =
-                ((slowness * (to - from).abs() / block).round() as usize, if from < to { [a, b] } else { [b, a] });
+            let lag = (slowness * (to - from).abs() / block).round() as usize;
+            let [a, b] = if from < to { [a, b] } else { [b, a] };
             a.iter().zip(b.iter().skip(lag)).map(|(a, b)| a * b).sum::<f64>() / count as f64
         };
         let near = (0..columns.len()).flat_map(|i| (i + 1..columns.len().min(i + 5)).map(move |j| (i, j)));
@@ -243,7 +253,8 @@ fn slowness(columns: &[(f64, Series)], whole: &Range<f64>, block: f64) -> f64 {
 fn cycle(values: &[f64]) -> f64 {
     let sums = running_sums(values);
     let smooth: Vec<f64> = sums.windows(4).map(|near| near[3] - near[0]).collect();
-    let (centre, band) = (mean(&smooth), 0.3 * variance(&smooth).sqrt());
+    let centre = mean(&smooth);
+    let band = 0.3 * variance(&smooth).sqrt();
     let mut sides: Vec<bool> =
         smooth.iter().filter(|value| (*value - centre).abs() > band).map(|value| *value > centre).collect();
     sides.dedup();

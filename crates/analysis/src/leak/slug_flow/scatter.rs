@@ -17,12 +17,15 @@ pub(super) struct Scatter {
 /// A mean whose weights fade over `fade` blocks at each end, so that a slug which an end cuts counts little.
 /// Also gives how many blocks it is worth.
 fn faded_mean(rows: &Rows, blocks: &Range<usize>, fade: usize) -> (DVector<f64>, f64) {
-    let (mut sum, mut total, mut squares) = (DVector::zeros(rows.values.ncols()), 0.0, 0.0);
+    let mut sum = DVector::zeros(rows.values.ncols());
+    let mut total = 0.0;
+    let mut squares = 0.0;
     for k in blocks.clone() {
         let from_end = ((k - blocks.start).min(blocks.end - 1 - k) as f64 + 0.5) / fade as f64;
         let weight = (0.5 * PI * from_end.min(1.0)).sin().powi(2);
         sum.iter_mut().zip(rows.values.row(k)).for_each(|(sum, value)| *sum += weight * value);
-        (total, squares) = (total + weight, squares + weight * weight);
+        total = total + weight;
+        squares = squares + weight * weight;
     }
     (sum / total, total * total / squares)
 }
@@ -34,11 +37,14 @@ fn long_run(
     means: &[DVector<f64>; 2],
     batch: usize,
 ) -> (DMatrix<f64>, f64) {
-    let (mut sum, mut count, mut freedom) = (DMatrix::zeros(means[0].len(), means[0].len()), 0.0, 0.0);
+    let mut sum = DMatrix::zeros(means[0].len(), means[0].len());
+    let mut count = 0.0;
+    let mut freedom = 0.0;
     for (blocks, centre) in stretches.into_iter().zip(means).filter(|(blocks, _)| blocks.len() >= 2 * batch) {
         for start in (blocks.start..=blocks.end - batch).step_by((batch / 4).max(1)) {
             let (mean, worth) = faded_mean(rows, &(start..start + batch), batch.div_ceil(2));
-            let (apart, share) = (mean - centre, worth / blocks.len() as f64);
+            let apart = mean - centre;
+            let share = worth / blocks.len() as f64;
             sum += &apart * apart.transpose() * worth / (1.0 - share);
             count += 1.0;
         }
@@ -50,7 +56,8 @@ fn long_run(
 impl Scatter {
     /// `None` if the stretches are too short to measure it.
     pub(super) fn of(rows: &Rows, stretches: [&Range<usize>; 2]) -> Option<Self> {
-        let (columns, total) = (rows.values.ncols() as f64, stretches[0].len() + stretches[1].len());
+        let columns = rows.values.ncols() as f64;
+        let total = stretches[0].len() + stretches[1].len();
         let batch = rows.batch.max(total / 60).min(total / 10).max(2);
         if stretches.iter().any(|blocks| blocks.len() < rows.batch) {
             return None;

@@ -76,7 +76,8 @@ fn creator(author: &Author) -> Value {
 }
 
 pub(super) fn datacite(summary: &Summary) -> Value {
-    let (dataset, simulated) = (&summary.dataset, summary.caution().is_some());
+    let dataset = &summary.dataset;
+    let simulated = summary.caution().is_some();
     let nobody = dataset.authors.is_empty().then(|| json!({ "name": UNAVAILABLE }));
     // Not the day of the export, so that the same runs always give the same bytes.
     let year = dataset

@@ -43,7 +43,9 @@ fn time_series(job: &Job<'_>, open: &OpenRun) -> Result<Vec<Plot>, DatasetError>
     }
     let plot = |(label, channels): (String, Vec<&StoredChannel>)| {
         let mut plot = Plot::time_series(&label, 0.0..open.run.duration_s);
-        open.windows.iter().for_each(|window| plot.band(&window.name, window.start_s..window.end_s));
+        for window in open.windows.iter() {
+            plot.band(&window.name, window.start_s..window.end_s);
+        }
         for channel in channels {
             plot.line(
                 &channel.info.name,

@@ -94,7 +94,9 @@ impl Lists {
     }
 
     pub(super) fn add_run(&mut self, open: &OpenRun, record: &RunRecord) {
-        let (run, id, simulated) = (&open.run, open.run.id, open.run.simulated);
+        let run = &open.run;
+        let id = open.run.id;
+        let simulated = open.run.simulated;
         self.runs.push(run.clone());
         self.rigs.push(rig_name(open).map(str::to_owned));
         self.add_log((run.campaign, Some(id), simulated), &run.started_utc, &record.events, &record.commands);
@@ -102,8 +104,10 @@ impl Lists {
             open.windows.iter().map(|window| json!([id, window.name, window.start_s, window.end_s, simulated])),
         );
         for (channel, own) in open.channels.iter().zip(&record.channels) {
-            let (info, position) = (&channel.info, open.site(channel).and_then(|site| site.position));
-            let (certificate, tare) = (&info.calibration["certificate"], &info.calibration["tare"]);
+            let info = &channel.info;
+            let position = open.site(channel).and_then(|site| site.position);
+            let certificate = &info.calibration["certificate"];
+            let tare = &info.calibration["tare"];
             self.channels.push(json!([
                 id,
                 info.name,
@@ -117,7 +121,8 @@ impl Lists {
             ]));
             let Sensor { model, instrument, range: [low, high], uncertainty, uncertainty_share } =
                 Sensor::of(open, channel);
-            let (name, unit) = (&info.name, &info.unit);
+            let name = &info.name;
+            let unit = &info.unit;
             self.sensors.push(json!([
                 id,
                 name,
@@ -158,7 +163,8 @@ impl Lists {
             let own = extras[run].iter().find(|extra| extra.column == *key);
             own.map_or(&Value::Null, |extra| &extra.value)
         };
-        let (mut fields, mut names) = (fields(RUNS), Names::default());
+        let mut fields = fields(RUNS);
+        let mut names = Names::default();
         let mut rows: Vec<Vec<Value>> = Vec::new();
         for run in &self.runs {
             let row = json!([
@@ -178,7 +184,10 @@ impl Lists {
         }
         let units: Vec<Vec<(String, String)>> = self.runs.iter().map(headline::parameter_units).collect();
         let units_of = |name: &str| -> Vec<&str> {
-            units.iter().map(|own| own.iter().find(|own| own.0 == name).map_or("", |own| own.1.as_str())).collect()
+            units
+                .iter()
+                .map(|unit| unit.iter().find(|unit| unit.0 == name).map_or("", |unit| unit.1.as_str()))
+                .collect()
         };
         for Extra { column: key, headline, .. } in &columns {
             let (unit, meaning) = match headline {

@@ -20,7 +20,8 @@ pub(super) struct Sensor {
 
 impl Sensor {
     pub(super) fn of(open: &OpenRun, channel: &StoredChannel) -> Self {
-        let facts = open.setup.sensors.iter().find(|own| own.channel == channel.info.name).cloned().unwrap_or_default();
+        let facts =
+            open.setup.sensors.iter().find(|sensor| sensor.channel == channel.info.name).cloned().unwrap_or_default();
         // Without the last digits of a unit's conversion.
         let number = |value: &Value| value.as_f64().map(|value| format!("{value:.6e}").parse().unwrap_or(value));
         let said = &channel.info.calibration;
@@ -34,8 +35,8 @@ impl Sensor {
     }
 
     fn row(&self, channel: &StoredChannel) -> Vec<String> {
-        let (unit, stated) =
-            (channel.info.unit.trim_start_matches('1'), |text: Option<String>| text.unwrap_or(NOT_STATED.to_owned()));
+        let unit = channel.info.unit.trim_start_matches('1');
+        let stated = |text: Option<String>| text.unwrap_or(NOT_STATED.to_owned());
         let range = self.range[0].zip(self.range[1]).map(|(low, high)| format!("{low} to {high} {unit}"));
         let size = self.uncertainty.filter(|size| *size > 0.0).map(|size| format!("{size} {unit}"));
         let percent = |share: f64| format!("{:.4e}", 100.0 * share).parse().unwrap_or(share);
@@ -85,7 +86,8 @@ pub(super) fn sections(summary: &Summary) -> String {
 }
 
 fn section(runs: &[OpenRun]) -> String {
-    let (first, campaign) = (&runs[0], runs[0].run.campaign);
+    let first = &runs[0];
+    let campaign = runs[0].run.campaign;
     let origin = match (first.run.simulated, first.is_imported) {
         (true, true) => "comes from a SIMULATION, and was imported from another program's file",
         (true, false) => {

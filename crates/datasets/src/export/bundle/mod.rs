@@ -99,9 +99,12 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         has_pauses: false,
         tables: Vec::new(),
     };
-    let (mut lists, mut campaigns, mut stated) = (Lists::default(), Vec::new(), Vec::new());
+    let mut lists = Lists::default();
+    let mut campaigns = Vec::new();
+    let mut stated = Vec::new();
     for runs in runs.chunk_by(|a, b| a.campaign == b.campaign) {
-        let (id, database) = (runs[0].campaign, job.database);
+        let id = runs[0].campaign;
+        let database = job.database;
         let documents = database.documents(id)?;
         let text =
             |role: &str| documents.iter().find(|document| document.role == role).map(|document| document.text.as_str());
@@ -148,9 +151,13 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
 
 /// Gives the name of the run's record.
 fn write_run(job: &Job<'_>, open: OpenRun, summary: &mut Summary, lists: &mut Lists) -> Result<String, DatasetError> {
-    let (database, run, stem) = (job.database, &open.run, open.stem());
-    let (grid, native) = (Gridded::of_all(job, &open)?, Native { job, run: &open, outputs: Vec::new() });
-    let (on_grid, samples) = (format!("data/{stem}.csv"), format!("samples/{}", parquet::partition(&open)));
+    let database = job.database;
+    let run = &open.run;
+    let stem = open.stem();
+    let grid = Gridded::of_all(job, &open)?;
+    let native = Native { job, run: &open, outputs: Vec::new() };
+    let on_grid = format!("data/{stem}.csv");
+    let samples = format!("samples/{}", parquet::partition(&open));
     csv::write(job, &grid, &on_grid)?;
     parquet::write(job, &open, &native, &samples)?;
     summary.tables.extend([

@@ -70,7 +70,8 @@ pub(super) fn descriptor(
     summary: &Summary,
     sums: &BTreeMap<String, String>,
 ) -> Result<Value, DatasetError> {
-    let (dataset, mut names) = (&summary.dataset, Names::default());
+    let dataset = &summary.dataset;
+    let mut names = Names::default();
     let tables: BTreeMap<&String, &Described> = summary.tables.iter().map(|table| (&table.file, table)).collect();
     let resource = |(file, sum): (&String, &String)| {
         let format = file.rsplit('.').next().unwrap_or_default();

@@ -55,7 +55,8 @@ pub(super) fn distinct<T: PartialEq>(items: impl Iterator<Item = T>) -> Vec<T> {
 }
 
 fn specifications(summary: &Summary) -> Vec<(String, String)> {
-    let (dataset, runs) = (&summary.dataset, &summary.runs);
+    let dataset = &summary.dataset;
+    let runs = &summary.runs;
     let minutes = runs.iter().map(|open| open.run.duration_s).sum::<f64>() / 60.0;
     let rates = distinct(
         runs.iter().flat_map(|open| &open.channels).map(|channel| channel.info.rate_hz).filter(|rate| *rate > 0.0),
@@ -130,7 +131,8 @@ pub(super) fn text(summary: &Summary, files: &[String]) -> String {
     };
     let authors: Vec<String> = summary.dataset.authors.iter().map(author).collect();
     let runs = summary.runs.iter().take(MOST_RUNS).map(|open| {
-        let (run, figure) = (&open.run, format!("[time series](figures/{}.svg)", open.stem()));
+        let run = &open.run;
+        let figure = format!("[time series](figures/{}.svg)", open.stem());
         let kind = if run.simulated { "simulated" } else { "measured" };
         vec![
             run.id.to_string(),

@@ -3,7 +3,7 @@
 use plan::Dataset;
 use records::{ChannelInfo, Gap, LogEntry, Setting, Window, Written};
 use serde::{Deserialize, Serialize};
-use store::{Campaign, Run};
+use store::{Run, StoredCampaign};
 
 use crate::export::Stretch;
 
@@ -24,7 +24,7 @@ impl Record {
 
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct CampaignRecord {
-    pub(crate) campaign: Campaign,
+    pub(crate) campaign: StoredCampaign,
     pub(crate) simulated: bool,
     /// Each one's role and file.
     pub(crate) documents: Vec<(String, String)>,

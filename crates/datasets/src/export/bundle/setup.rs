@@ -1,6 +1,6 @@
 //! A campaign's plan, rig, profiles and certificates as files of the bundle.
 
-use store::{DATASET, Document, SOURCE};
+use store::{DATASET, SOURCE, StoredFile};
 
 use crate::DatasetError;
 use crate::export::job::{Job, Names};
@@ -9,7 +9,7 @@ use crate::export::job::{Job, Names};
 pub(super) fn write(job: &Job<'_>, campaign: i64) -> Result<Vec<(String, String)>, DatasetError> {
     let documents = job.database.documents_with_secrets(campaign)?;
     let mut names = Names::default();
-    let write = |document: &Document| {
+    let write = |document: &StoredFile| {
         let own = document.path.rsplit(['/', '\\']).next().unwrap_or_default().trim_end_matches(".toml");
         let stem = match document.role.replace(' ', "-") {
             role if role == "plan" || role == "rig" => role,
@@ -22,7 +22,7 @@ pub(super) fn write(job: &Job<'_>, campaign: i64) -> Result<Vec<(String, String)
     documents.iter().filter(|document| ![SOURCE, DATASET].contains(&document.role.as_str())).map(write).collect()
 }
 
-fn published(job: &Job<'_>, document: &Document) -> String {
+fn published(job: &Job<'_>, document: &StoredFile) -> String {
     let cleaned = document.without_secrets();
     if !cleaned.kinds.is_empty() {
         let kinds = cleaned.kinds.join(" and ");

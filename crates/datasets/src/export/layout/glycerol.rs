@@ -27,7 +27,8 @@ pub(in crate::export) fn table<'a>(job: &'a Job<'a>, run: &'a OpenRun) -> Result
         channels.sort_by(|a, b| place(a).total_cmp(&place(b)));
         channels
     };
-    let (flows, taps) = (along("kg/s"), along("Pa"));
+    let flows = along("kg/s");
+    let taps = along("Pa");
     if taps.is_empty() {
         return Err(DatasetError::Unfit(
             run.run.id,

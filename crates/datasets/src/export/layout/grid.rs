@@ -152,7 +152,8 @@ fn blocks(
     let mut readings = Vec::new();
     database.chunks(channel, span, |chunk| {
         for (index, samples) in chunk.samples.chunks(block).enumerate() {
-            let (count, sum) = (samples.len() as f64, samples.iter().copied().map(f64::from).sum::<f64>());
+            let count = samples.len() as f64;
+            let sum = samples.iter().copied().map(f64::from).sum::<f64>();
             let t = chunk.t + ((index * block) as f64 + (count - 1.0) / 2.0) / chunk.rate;
             readings.push(Reading { t, raw: None, value: sum / count * scale + offset, quality: Quality::Good });
         }

@@ -40,7 +40,8 @@ impl<'a> Gridded<'a> {
         let mut headings = Names::default();
         ["utc", "window", "flags"].into_iter().for_each(|own| drop(headings.distinct(own)));
         let column = |channel: &'a StoredChannel| {
-            let (info, shown) = (&channel.info, Shown::of(job, run, &channel.info)?);
+            let info = &channel.info;
+            let shown = Shown::of(job, run, &channel.info)?;
             let field = match is_sound(channel) {
                 true => Field::new(
                     &format!("{} rms", info.name),
@@ -110,7 +111,7 @@ impl<'a> Gridded<'a> {
     /// Gives some rows' times at a time, with the points of each of the value fields.
     pub(in crate::export) fn batches(&self, take: TakeBatch<'_>) -> Result<(), DatasetError> {
         let channels = self.columns.iter().filter_map(|(_, own)| Some(own.as_ref()?.0));
-        let fastest = channels.filter(|own| !is_sound(own)).map(|own| own.info.rate_hz).fold(0.0, f64::max);
+        let fastest = channels.filter(|channels| !is_sound(channels)).map(|own| own.info.rate_hz).fold(0.0, f64::max);
         // A file's times are rounded, so its samples lie only near to an even grid.
         let near = if self.run.is_imported && self.job.export.rate.is_none() { 0.06 } else { 0.0 };
         for Stretch { origin, rate, rows } in self.stretches.iter().copied() {
@@ -153,7 +154,7 @@ impl Table for Gridded<'_> {
         let channels =
             self.columns.iter().map(|(field, own)| own.as_ref().map_or(&field.name, |own| &own.0.info.name).clone());
         let names: Vec<String> =
-            channels.chain(self.outputs.iter().map(|own| own.field.name.replace(' ', "_"))).collect();
+            channels.chain(self.outputs.iter().map(|output| output.field.name.replace(' ', "_"))).collect();
         self.batches(&mut |times, columns| {
             for (row, t) in times.iter().copied().enumerate() {
                 let flag = |(points, name): (&Vec<Point>, &String)| match points[row].err()? {

@@ -38,14 +38,18 @@ pub(super) fn at(unbroken: &[Reading], t: f64, rate: f64) -> Option<f64> {
     }
     let [from, to] = [t - reach, t + reach].map(|edge| unbroken.partition_point(|reading| reading.t < edge));
     // Measured from one sample, a steady value comes through to its last digit.
-    let (level, mut sum, mut total) = (unbroken.get(from)?.value, 0.0, 0.0);
+    let level = unbroken.get(from)?.value;
+    let mut sum = 0.0;
+    let mut total = 0.0;
     for index in from..to {
-        let (reading, phase) = (unbroken[index], 2.0 * PI * CUT_OFF * rate * (unbroken[index].t - t));
+        let reading = unbroken[index];
+        let phase = 2.0 * PI * CUT_OFF * rate * (unbroken[index].t - t);
         // Each sample stands for the time between its neighbours, which allows for jitter.
         let share = unbroken[(index + 1).min(unbroken.len() - 1)].t - unbroken[index.saturating_sub(1)].t;
         let window = WINDOW[(((reading.t - t).abs() / reach * STEPS as f64).round() as usize).min(STEPS)];
         let weight = share * window * if phase == 0.0 { 1.0 } else { phase.sin() / phase };
-        (sum, total) = (sum + weight * (reading.value - level), total + weight);
+        sum = sum + weight * (reading.value - level);
+        total = total + weight;
     }
     (total > 0.0).then(|| level + sum / total)
 }

@@ -45,9 +45,11 @@ impl Table for Native<'_> {
     }
 
     fn rows(&self, take: TakeRow<'_>) -> Result<(), DatasetError> {
-        let (database, run) = (self.job.database, self.run);
+        let database = self.job.database;
+        let run = self.run;
         for channel in run.channels.iter().filter(|channel| !is_sound(channel)) {
-            let (info, shown) = (&channel.info, Shown::of(self.job, run, &channel.info)?);
+            let info = &channel.info;
+            let shown = Shown::of(self.job, run, &channel.info)?;
             let mut row = |t: f64, raw: Option<f64>, value: f64, quality: &str| {
                 take(&[
                     Cell::Number(t),

@@ -26,8 +26,10 @@ impl Held {
         if !job.export.outputs {
             return Ok(Vec::new());
         }
-        let (database, run) = (job.database, &open.run);
-        let (mut settings, commands) = (database.settings(run.id)?, database.commands(run.id)?);
+        let database = job.database;
+        let run = &open.run;
+        let mut settings = database.settings(run.id)?;
+        let commands = database.commands(run.id)?;
         let command = |(t, name, value): (f64, String, f64)| Setting {
             t,
             name,
@@ -55,9 +57,13 @@ impl Held {
     fn of(job: &Job<'_>, run: &OpenRun, mut settings: Vec<Setting>) -> Result<Self, DatasetError> {
         let Setting { name, is_loop, unit, .. } = settings[0].clone();
         // A setpoint is in the unit of the channel that has its name.
-        let channel =
-            run.channels.iter().map(|own| &own.info).find(|own| is_loop && own.name == name && own.unit == unit);
-        let (quantity, calibration) = (String::new(), json!({}));
+        let channel = run
+            .channels
+            .iter()
+            .map(|channel| &channel.info)
+            .find(|own| is_loop && own.name == name && own.unit == unit);
+        let quantity = String::new();
+        let calibration = json!({});
         let own =
             ChannelInfo { name: name.clone(), quantity, unit, raw_unit: None, rate_hz: 0.0, stream: None, calibration };
         let shown = Shown::of(job, run, channel.unwrap_or(&own))?;

@@ -52,7 +52,9 @@ pub(super) fn plan(
     let mut stretches = planner.stretches;
     for channel in typed {
         for reading in job.database.readings(channel, &(0.0..f64::MAX))? {
-            let is_on = |own: &Stretch| (0.0..own.rows as f64).contains(&((reading.t - own.origin) * own.rate).round());
+            let is_on = |stretch: &Stretch| {
+                (0.0..stretch.rows as f64).contains(&((reading.t - stretch.origin) * stretch.rate).round())
+            };
             stretches.extend((!stretches.iter().any(is_on)).then_some(Stretch { origin: reading.t, rate, rows: 1 }));
         }
     }
@@ -125,7 +127,8 @@ impl Planner<'_> {
     }
 
     fn pauses(&self, channel: &StoredChannel, span: &Range<f64>, rate: f64) -> Result<Vec<Range<f64>>, DatasetError> {
-        let (database, period) = (self.job.database, channel.info.rate_hz.recip());
+        let database = self.job.database;
+        let period = channel.info.rate_hz.recip();
         let mut pauses: Vec<Range<f64>> =
             database.gaps(channel)?.into_iter().map(|gap| gap.start_s..gap.end_s).collect();
         if let Some([first, last]) = database.extent(channel, f64::MIN)? {

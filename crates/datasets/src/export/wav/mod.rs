@@ -62,10 +62,12 @@ impl Stretch {
 
 /// Gives each channel's stretches. Their files' names start with `folder`.
 pub(super) fn write_run(job: &Job<'_>, run: &OpenRun, folder: &str) -> Result<Vec<Vec<Stretch>>, DatasetError> {
-    let (mut names, mut all) = (Names::default(), Vec::new());
+    let mut names = Names::default();
+    let mut all = Vec::new();
     for channel in &run.channels {
         let mut stretches = if channel.info.stream.is_some() { stretches(job, channel)? } else { Vec::new() };
-        let (name, several) = (names.safe(&channel.info.name, ""), stretches.len() > 1);
+        let name = names.safe(&channel.info.name, "");
+        let several = stretches.len() > 1;
         let gaps = job.database.gaps(channel)?;
         for (number, stretch) in (1..).zip(&mut stretches) {
             let stem =
@@ -101,14 +103,17 @@ fn stretches(job: &Job<'_>, channel: &StoredChannel) -> Result<Vec<Stretch>, Dat
                 floats: false,
             });
         }
-        stretches.last_mut().into_iter().for_each(|last| last.add(&chunk));
+        if let Some(last) = stretches.last_mut() {
+            last.add(&chunk);
+        }
         job.go_on()
     })?;
     Ok(stretches)
 }
 
 fn about(run: &OpenRun, channel: &StoredChannel, stretch: &Stretch) -> serde_json::Value {
-    let ([scale, offset], [start, end]) = (channel.info.stream.unwrap_or([1.0, 0.0]), stretch.span());
+    let [scale, offset] = channel.info.stream.unwrap_or([1.0, 0.0]);
+    let [start, end] = stretch.span();
     json!({
         "run": run.run.id,
         "channel": channel.info.name,
@@ -127,7 +132,8 @@ fn about(run: &OpenRun, channel: &StoredChannel, stretch: &Stretch) -> serde_jso
 }
 
 fn write(job: &Job<'_>, channel: &StoredChannel, stretch: &Stretch, comment: &str) -> Result<(), DatasetError> {
-    let (path, [start, end]) = (job.staging.shown(&stretch.file), stretch.span());
+    let path = job.staging.shown(&stretch.file);
+    let [start, end] = stretch.span();
     job.staging.create(&stretch.file, |file| {
         file.write_all(&header(channel.info.rate_hz.round().max(1.0) as u32, stretch.floats, stretch.count, comment))
             .in_file(&path)?;
@@ -135,7 +141,8 @@ fn write(job: &Job<'_>, channel: &StoredChannel, stretch: &Stretch, comment: &st
         // Wider than the stretch, so that its own chunks come whole; their numbers tell them from the others.
         job.database.each_chunk(channel, &(start - 1.0..end + 1.0), |chunk| {
             if chunk.first == next && next < stretch.first + stretch.count {
-                let (samples, shrink) = (chunk.samples.iter(), stretch.headroom.recip());
+                let samples = chunk.samples.iter();
+                let shrink = stretch.headroom.recip();
                 let bytes = match stretch.floats {
                     true => samples
                         .map(|sample| ((f64::from(*sample) * shrink) as f32).to_le_bytes())

@@ -9,7 +9,7 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use formats::{DataFile, LongTable, imc_files};
 use records::{ChannelInfo, RunStatus, Written};
 use serde_json::json;
-use store::{Document, Entry};
+use store::{Entry, StoredFile};
 use table::TableRun;
 
 use crate::digest::sha256_of_files;
@@ -17,7 +17,7 @@ use crate::{DatasetError, Importer};
 
 impl Importer {
     /// Stores a file, with the rig that it was recorded on. Gives the warnings that belong to no run.
-    pub fn file(&mut self, mut file: DataFile, rig: Option<Document>) -> Result<Option<String>, DatasetError> {
+    pub fn file(&mut self, mut file: DataFile, rig: Option<StoredFile>) -> Result<Option<String>, DatasetError> {
         sound::keep_every_digit(&mut file)?;
         let (name, again) = self.start_campaign(&mut file, rig)?;
         let several = file.groups.len() > 1;
@@ -38,10 +38,11 @@ impl Importer {
     pub fn long_table(
         &mut self,
         mut table: LongTable<'_>,
-        mut rig: Option<Document>,
+        mut rig: Option<StoredFile>,
         fit: &mut dyn FnMut(&mut DataFile) -> Result<(), DatasetError>,
     ) -> Result<Option<String>, DatasetError> {
-        let (mut run, mut again) = (None, None);
+        let mut run = None;
+        let mut again = None;
         table.each_piece::<DatasetError>(&mut |mut piece| {
             fit(&mut piece)?;
             if run.is_none() {
@@ -62,7 +63,7 @@ impl Importer {
     fn start_campaign(
         &mut self,
         file: &mut DataFile,
-        rig: Option<Document>,
+        rig: Option<StoredFile>,
     ) -> Result<(String, Option<String>), DatasetError> {
         if let Some(problem) = file.unfit.take() {
             return Err(problem.help("to store the rows before it, add --salvage").into());

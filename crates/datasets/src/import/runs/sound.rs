@@ -13,7 +13,8 @@ const MOST_EXACT: u64 = 5_000_000;
 
 impl Importer {
     pub(super) fn sound(&mut self, label: String, sound: &Sound, notes: &[String]) -> Result<(), DatasetError> {
-        let (rate, frames) = (sound.wav.rate(), sound.wav.frames());
+        let rate = sound.wav.rate();
+        let frames = sound.wav.frames();
         let describe = |channel: &SoundChannel| ChannelInfo {
             name: channel.name.clone(),
             quantity: "sound".to_owned(),

@@ -44,7 +44,8 @@ impl TableRun {
             }
         }
         group.remarks.iter().try_for_each(|(t, text)| intake.log(*t, "note", text.clone()))?;
-        (self.windows, self.duration) = (group.windows.clone(), self.duration.max(group.duration()));
+        self.windows = group.windows.clone();
+        self.duration = self.duration.max(group.duration());
         Ok(())
     }
 
@@ -73,13 +74,16 @@ impl TableRun {
     }
 
     fn add_samples(&mut self, track: &Track, intake: &mut Intake) -> Result<(), DatasetError> {
-        let (readings, place) =
-            (readings(track)?, *self.places.entry(track.name.clone()).or_insert(self.channels.len()));
+        let readings = readings(track)?;
+        let place = *self.places.entry(track.name.clone()).or_insert(self.channels.len());
         if place == self.channels.len() {
-            let (rates, spans, rows) = (Vec::new(), Vec::new(), [f64::INFINITY, 0.0]);
+            let rates = Vec::new();
+            let spans = Vec::new();
+            let rows = [f64::INFINITY, 0.0];
             self.channels.push(Channel { info: describe(track), rates, spans, rows, gaps: 0, missing_s: 0.0 });
         }
-        let (channel, times) = (&mut self.channels[place], Vec::from_iter(readings.iter().map(|reading| reading.t)));
+        let channel = &mut self.channels[place];
+        let times = Vec::from_iter(readings.iter().map(|reading| reading.t));
         if let Some((first, last)) = track.times.first().zip(track.times.last()) {
             channel.rows = [channel.rows[0].min(*first), channel.rows[1].max(*last)];
         }
@@ -125,7 +129,8 @@ impl Channel {
     /// Stores the gap between two readings, if there is one.
     fn step(&mut self, place: usize, times: [f64; 2], rate: f64, intake: &mut Intake) -> Result<(), DatasetError> {
         let Some(gap) = gap(times, rate.recip()) else { return Ok(()) };
-        (self.gaps, self.missing_s) = (self.gaps + 1, self.missing_s + gap.end_s - gap.start_s);
+        self.gaps = self.gaps + 1;
+        self.missing_s = self.missing_s + gap.end_s - gap.start_s;
         Ok(intake.add(Entry::Gap(place, gap))?)
     }
 
@@ -133,7 +138,8 @@ impl Channel {
     fn end(&mut self, place: usize, intake: &mut Intake) -> Result<(), DatasetError> {
         self.spans.sort_by(|a, b| a[0].total_cmp(&b[0]));
         self.rates.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (all, mut so_far) = (self.rates.iter().map(|(_, count)| count).sum::<usize>(), 0);
+        let all = self.rates.iter().map(|(_, count)| count).sum::<usize>();
+        let mut so_far = 0;
         let middle = self.rates.iter().find(|(_, count)| {
             so_far += count;
             2 * so_far >= all

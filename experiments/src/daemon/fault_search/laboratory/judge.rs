@@ -35,7 +35,8 @@ impl Laboratory {
     }
 
     pub(super) fn judge(&mut self, daemon: &Daemon, world: &VirtualRig, now: f64) -> Result<(), Broken> {
-        let (rig, commands) = (self.rig.clone(), world.true_commands());
+        let rig = self.rig.clone();
+        let commands = world.true_commands();
         self.note_truth(world, now);
         let settled_latch = self.latched.filter(|since| now - since.max(self.started) > 0.3);
         while let Some(event) = self.events.as_mut().and_then(|events| events.try_recv().ok()) {

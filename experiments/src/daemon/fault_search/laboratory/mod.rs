@@ -145,7 +145,8 @@ impl Simulation for Shared {
         daemon.ownership.journal.flush(FOREVER);
         if let Err(Broken(what)) = lab.tick(&daemon, &moment) {
             let now = lab.world.as_ref().map_or(0.0, VirtualRig::now);
-            (lab.verdict, lab.fate) = (Err(Broken(format!("at {now:.2} s, {what}"))), Fate::Dismissed);
+            lab.verdict = Err(Broken(format!("at {now:.2} s, {what}")));
+            lab.fate = Fate::Dismissed;
         }
     }
 }
@@ -164,11 +165,15 @@ impl Laboratory {
     fn tick(&mut self, daemon: &Arc<Daemon>, moment: &Moment<'_>) -> Result<(), Broken> {
         let world = self.world.clone().unwrap();
         let now = world.now();
-        if let Some(epoch) = self.new_epoch.take().filter(|_| daemon.state().running.is_some()) {
+        if let Some(epoch) = self.new_epoch.take()
+            && daemon.state().running.is_some()
+        {
             moment.outbox.commit();
             let connection = rusqlite::Connection::open(self.database()).unwrap();
             let last = connection.query_row("SELECT max(id) FROM campaigns", [], |row| row.get(0));
-            last.into_iter().for_each(|id| _ = self.epochs.entry(id).or_insert(epoch));
+            if let Ok(id) = last {
+                _ = self.epochs.entry(id).or_insert(epoch);
+            }
         }
         self.judge(daemon, &world, now)?;
         let is_sprung = |ambush: &mut Ambush| !is_safe(&self.rig, ambush.output, self.commands[ambush.output]);
@@ -199,7 +204,8 @@ impl Laboratory {
     }
 
     fn start_daemon(&mut self, simulation: Arc<dyn Simulation>) -> Arc<Daemon> {
-        let (database, rehearsal) = (self.database(), Rehearsal { seed: self.seed, speed: None });
+        let database = self.database();
+        let rehearsal = Rehearsal { seed: self.seed, speed: None };
         let claim = Claimant::new(Registry::in_folder(&self.folder), &self.rig, true, Holder::Daemon, Some(&database))
             .take()
             .unwrap();
@@ -214,7 +220,9 @@ impl Laboratory {
         }
         self.downtime = if let Fate::Crashed { down, .. } = self.fate { down } else { 0.0 };
         self.started = self.history.truths.last().map_or(0.0, |(t, _)| *t) + self.downtime;
-        (self.daemon, self.fate, self.is_set_by_hand) = (Arc::downgrade(&daemon), Fate::Runs, false);
+        self.daemon = Arc::downgrade(&daemon);
+        self.fate = Fate::Runs;
+        self.is_set_by_hand = false;
         daemon
     }
 }
@@ -222,7 +230,8 @@ impl Laboratory {
 pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
     // A folder in memory makes each commit quick.
     let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
-    let (scenario, rig_file) = (Scenario::of(seed), folder.path().join("rig.toml"));
+    let scenario = Scenario::of(seed);
+    let rig_file = folder.path().join("rig.toml");
     if is_verbose {
         println!("{}\n{}", scenario.rig, scenario.plans.join("\n"));
     }

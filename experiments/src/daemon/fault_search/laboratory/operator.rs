@@ -25,7 +25,8 @@ impl Laboratory {
                 daemon.submit(&Submission { plan, file: None, start: None, end_by: None }, &Cancel::default()).map(drop)
             }
             Command::Stop => {
-                (self.latched, self.is_set_by_hand) = (self.latched.or(Some(now)), false);
+                self.latched = self.latched.or(Some(now));
+                self.is_set_by_hand = false;
                 daemon.stop();
                 Ok(())
             }

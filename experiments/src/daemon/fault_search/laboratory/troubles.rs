@@ -50,10 +50,15 @@ impl Laboratory {
                 for (output, value) in self.commands.entries().map(|(output, value)| (output, *value)) {
                     if (value - before[output]).abs() > 0.05 {
                         // A second fault may put back the value that the first took away.
-                        let open =
-                            self.history.tamperings.iter_mut().find(|own| own.output == output && own.during.end > now);
+                        let open = self
+                            .history
+                            .tamperings
+                            .iter_mut()
+                            .find(|tampering| tampering.output == output && tampering.during.end > now);
                         let right = open.as_ref().map_or(before[output], |open| open.right);
-                        open.into_iter().for_each(|open| open.during.end = now);
+                        if let Some(open) = open {
+                            open.during.end = now;
+                        }
                         let end = if (value - right).abs() > 0.05 { f64::INFINITY } else { now };
                         self.history.tamperings.push(Tampering { output, value, right, during: now..end });
                     }
@@ -71,10 +76,11 @@ impl Laboratory {
                 self.history.surges.push(now..now + seconds);
             }
             Happening::Crash { down, is_power_cut, other_database } => {
-                daemon.ownership.claim().unwrap().store_bars().unwrap();
+                daemon.ownership.claim().unwrap().store_lockouts().unwrap();
                 if other_database {
                     self.check_record()?;
-                    (self.epochs, self.disk_full_until) = (BTreeMap::new(), None);
+                    self.epochs = BTreeMap::new();
+                    self.disk_full_until = None;
                 }
                 let copy = self.folder.join("next");
                 fs::create_dir(&copy).unwrap();
@@ -85,8 +91,9 @@ impl Laboratory {
                         fs::copy(file.path(), copy.join(name)).unwrap();
                     }
                 }
-                (self.folder, self.world, self.fate) =
-                    (copy, Some(world.take_away()), Fate::Crashed { down, is_guarded: !is_power_cut });
+                self.folder = copy;
+                self.world = Some(world.take_away());
+                self.fate = Fate::Crashed { down, is_guarded: !is_power_cut };
             }
             Happening::Restart => {
                 self.fate = Fate::Quits;
@@ -101,7 +108,8 @@ impl Laboratory {
             }
             Happening::DatabaseDeleted if self.database().exists() => {
                 self.check_record()?;
-                (self.epochs, self.disk_full_until) = (BTreeMap::new(), None);
+                self.epochs = BTreeMap::new();
+                self.disk_full_until = None;
                 ["", "-wal", "-shm"]
                     .iter()
                     .for_each(|end| drop(fs::remove_file(self.folder.join(format!("{DATABASE}{end}")))));

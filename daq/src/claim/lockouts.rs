@@ -4,16 +4,16 @@ use std::io;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::entry::Entry;
-use super::{Bar, BarKind, Registry, RigUse};
+use super::{Lockout, LockoutKind, Registry, RigUse};
 
 #[derive(Clone, Default)]
 struct Kept {
-    bar: Option<Bar>,
+    lockout: Option<Lockout>,
     /// How often it has been set or lifted.
     changes: u64,
 }
 
-pub(super) struct Bars {
+pub(super) struct Lockouts {
     registry: Registry,
     entries: Vec<Entry>,
     rig: RigUse,
@@ -22,10 +22,10 @@ pub(super) struct Bars {
     stored: Mutex<[u64; 2]>,
 }
 
-impl Bars {
+impl Lockouts {
     pub(super) fn read(registry: Registry, entries: Vec<Entry>, rig: RigUse) -> Self {
-        let kept =
-            BarKind::ALL.map(|kind| Kept { bar: entries.iter().find_map(|entry| kind.read(entry)), ..Kept::default() });
+        let kept = LockoutKind::ALL
+            .map(|kind| Kept { lockout: entries.iter().find_map(|entry| kind.read(entry)), ..Kept::default() });
         Self { registry, entries, rig, kept: Mutex::new(kept), stored: Mutex::default() }
     }
 
@@ -33,43 +33,44 @@ impl Bars {
         self.kept.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn get(&self, kind: BarKind) -> Option<Bar> {
-        self.kept()[kind as usize].bar.clone()
+    pub(super) fn get(&self, kind: LockoutKind) -> Option<Lockout> {
+        self.kept()[kind as usize].lockout.clone()
     }
 
     /// The first cause stands.
-    pub(super) fn set(&self, kind: BarKind, cause: &str, interlock: Option<&str>) {
+    pub(super) fn set(&self, kind: LockoutKind, cause: &str, interlock: Option<&str>) {
         let kept = &mut self.kept()[kind as usize];
-        let new = Bar::new(&self.rig, cause, interlock);
-        kept.bar = Some(match kept.bar.take() {
-            Some(first) => Bar { id: new.id.max(first.id + 1), ..first },
+        let new = Lockout::new(&self.rig, cause, interlock);
+        kept.lockout = Some(match kept.lockout.take() {
+            Some(first) => Lockout { id: new.id.max(first.id + 1), ..first },
             None => new,
         });
         kept.changes += 1;
     }
 
     /// Only if it still has this id, since lifting a later one would undo a stop which came meanwhile.
-    pub(super) fn lift(&self, kind: BarKind, id: Option<u64>) -> bool {
+    pub(super) fn lift(&self, kind: LockoutKind, id: Option<u64>) -> bool {
         let kept = &mut self.kept()[kind as usize];
-        kept.bar.take_if(|bar| Some(bar.id) == id);
+        kept.lockout.take_if(|lockout| Some(lockout.id) == id);
         kept.changes += 1;
-        kept.bar.is_none()
+        kept.lockout.is_none()
     }
 
     /// For entries that have been made afresh.
     pub(super) fn store_again(&self) {
-        for kept in self.kept().iter_mut().filter(|kept| kept.bar.is_some()) {
+        for kept in self.kept().iter_mut().filter(|kept| kept.lockout.is_some()) {
             kept.changes += 1;
         }
     }
 
     /// Writes what has changed to every entry. What fails is tried again at the next call.
     pub(super) fn store(&self) -> io::Result<()> {
-        let (mut stored, mut outcome) = (self.stored.lock().unwrap_or_else(PoisonError::into_inner), Ok(()));
-        for kind in BarKind::ALL {
-            let Kept { bar, changes, .. } = self.kept()[kind as usize].clone();
+        let mut stored = self.stored.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut outcome = Ok(());
+        for kind in LockoutKind::ALL {
+            let Kept { lockout, changes, .. } = self.kept()[kind as usize].clone();
             if changes != stored[kind as usize] {
-                match self.write(kind, bar.as_ref()) {
+                match self.write(kind, lockout.as_ref()) {
                     Ok(()) => stored[kind as usize] = changes,
                     Err(error) => outcome = Err(error),
                 }
@@ -78,12 +79,12 @@ impl Bars {
         outcome
     }
 
-    fn write(&self, kind: BarKind, bar: Option<&Bar>) -> io::Result<()> {
-        let found: Vec<Bar> = self.entries.iter().filter_map(|entry| kind.read(entry)).collect();
+    fn write(&self, kind: LockoutKind, lockout: Option<&Lockout>) -> io::Result<()> {
+        let found: Vec<Lockout> = self.entries.iter().filter_map(|entry| kind.read(entry)).collect();
         let written: Vec<_> =
-            self.entries.iter().filter_map(|entry| Some(entry.write(kind.slot(), Some(bar?)))).collect();
+            self.entries.iter().filter_map(|entry| Some(entry.write(kind.slot(), Some(lockout?)))).collect();
         // One that this replaces may be under another rig file's name too.
-        found.iter().filter(|old| Some(*old) != bar).try_for_each(|old| self.registry.lift(kind, old))?;
+        found.iter().filter(|old| Some(*old) != lockout).try_for_each(|old| self.registry.lift(kind, old))?;
         written.into_iter().try_for_each(|file| file?.sync_data())
     }
 }
