@@ -23,7 +23,11 @@ analysis = [{ kind = 'stats' }]";
 
 fn flowloop(lab: &Path, arguments: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_flowloop"));
-    command.args(arguments.split(' ')).current_dir(lab).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .args(arguments.split(' '))
+        .current_dir(lab)
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     command.env("FLOWLOOP_STATE_DIR", lab.join("state"));
     command
 }
@@ -31,14 +35,25 @@ fn flowloop(lab: &Path, arguments: &str) -> Command {
 async fn until(condition: impl Fn() -> bool) {
     let started = Instant::now();
     while !condition() {
-        assert!(started.elapsed() < Duration::from_secs(60), "the rig did not follow");
+        assert!(
+            started.elapsed() < Duration::from_secs(60),
+            "the rig did not follow"
+        );
         sleep(Duration::from_millis(1)).await;
     }
 }
 
 /// Times the first safe command, which turns the air off, and the pump's, from whatever `cause` does.
-async fn measure(label: &str, rig: &Rig, twin: &VirtualRig, mut cause: impl FnMut(), mut afterwards: impl FnMut()) {
-    let is_on = |name: &str| twin.true_commands()[rig.outputs.find(|output| output.name == name).unwrap()] > 1e-3;
+async fn measure(
+    label: &str,
+    rig: &Rig,
+    twin: &VirtualRig,
+    mut cause: impl FnMut(),
+    mut afterwards: impl FnMut(),
+) {
+    let is_on = |name: &str| {
+        twin.true_commands()[rig.outputs.find(|output| output.name == name).unwrap()] > 1e-3
+    };
     let mut first = Vec::new();
     let mut pump = Vec::new();
     for trip in 0..TRIPS {
@@ -71,16 +86,34 @@ async fn main() {
         assert!(flowloop(lab, arguments).status().unwrap().success());
     }
     let path = lab.join("rigs/glycerol-loop.toml");
-    fs::write(&path, fs::read_to_string(&path).unwrap().replacen("action = \"shutdown\"", "action = \"fail\"", 1))
-        .unwrap();
+    fs::write(
+        &path,
+        fs::read_to_string(&path).unwrap().replacen(
+            "action = \"shutdown\"",
+            "action = \"fail\"",
+            1,
+        ),
+    )
+    .unwrap();
     let rig = Arc::new(Rig::load(&path).unwrap());
     let twin = VirtualRig::new(rig.clone(), 0, Clock::start());
-    fs::write(lab.join("served.toml"), twin.clone().serve(0).await.unwrap().rig).unwrap();
+    fs::write(
+        lab.join("served.toml"),
+        twin.clone().serve(0).await.unwrap().rig,
+    )
+    .unwrap();
     fs::write(lab.join("plan.toml"), PLAN).unwrap();
     let start = || flowloop(lab, "run plan.toml").spawn().unwrap();
     let run = RefCell::new(start());
-    let channel = rig.layout.channels.find(|channel| channel.name == "P1").unwrap();
-    let device = rig.devices.find(|device| device.name == "pressure_inputs").unwrap();
+    let channel = rig
+        .layout
+        .channels
+        .find(|channel| channel.name == "P1")
+        .unwrap();
+    let device = rig
+        .devices
+        .find(|device| device.name == "pressure_inputs")
+        .unwrap();
     let pass_the_limit = || twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
     let kill = || run.borrow_mut().kill().unwrap();
     let start_again = || _ = run.replace_with(|killed| killed.wait().map(|_| start()).unwrap());
@@ -98,8 +131,22 @@ async fn main() {
             }
         })
     });
-    measure("a limit, with analysis and export", &rig, &twin, pass_the_limit, || {}).await;
-    measure("kill -9, with analysis and export", &rig, &twin, kill, start_again).await;
+    measure(
+        "a limit, with analysis and export",
+        &rig,
+        &twin,
+        pass_the_limit,
+        || {},
+    )
+    .await;
+    measure(
+        "kill -9, with analysis and export",
+        &rig,
+        &twin,
+        kill,
+        start_again,
+    )
+    .await;
     done.store(true, Ordering::Relaxed);
     let mut run = run.into_inner();
     run.kill().and_then(|()| run.wait()).unwrap();

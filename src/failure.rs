@@ -69,7 +69,10 @@ impl Failure {
                     say_error(format!("{problem}\n"));
                 }
                 let count = problems.iter().count();
-                say(format!("{count} mistake{} found.", if count == 1 { "" } else { "s" }));
+                say(format!(
+                    "{count} mistake{} found.",
+                    if count == 1 { "" } else { "s" }
+                ));
                 document["problems"] = problems.iter().map(problem_json).collect();
             }
             Self::Daemon(ClientError::Refused(_, reply)) if reply.is_object() => {
@@ -91,17 +94,23 @@ impl Failure {
             Self::Daemon(error) => matches!(error, ClientError::Refused(..=400 | 410..500, _)),
             Self::Analyse(AnalyseError::Store(StoreError::InUse(_)))
             | Self::Dataset(
-                DatasetError::Store(StoreError::InUse(_)) | DatasetError::Stopped | DatasetError::Exporting(_),
+                DatasetError::Store(StoreError::InUse(_))
+                | DatasetError::Stopped
+                | DatasetError::Exporting(_),
             ) => false,
             Self::Store(error)
             | Self::Dataset(DatasetError::Store(error))
             | Self::Report(ReportError::Store(error)) => !matches!(
                 error,
-                StoreError::NoRoom(..) | StoreError::Open(_) | StoreError::Changed(_) | StoreError::Unsound(..)
+                StoreError::NoRoom(..)
+                    | StoreError::Open(_)
+                    | StoreError::Changed(_)
+                    | StoreError::Unsound(..)
             ),
-            Self::Calibrate(error) => {
-                !matches!(error, CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_))
-            }
+            Self::Calibrate(error) => !matches!(
+                error,
+                CalibrateError::Rig(_) | CalibrateError::NotAtRest(..) | CalibrateError::System(_)
+            ),
             Self::Campaign(error) => !matches!(
                 error,
                 CampaignError::System(_)

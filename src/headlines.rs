@@ -32,15 +32,26 @@ struct Row {
 fn statistics((name, channel): &(String, Channel)) -> [Cell; 3] {
     let stored = serde_json::json!(channel);
     let unit = stored["unit"].as_str().unwrap_or_default();
-    ["mean", "std", "uncertainty"].map(|figure| (format!("{name}.{figure}"), stored[figure].clone(), unit.to_owned()))
+    ["mean", "std", "uncertainty"].map(|figure| {
+        (
+            format!("{name}.{figure}"),
+            stored[figure].clone(),
+            unit.to_owned(),
+        )
+    })
 }
 
 fn cells(analysis: &Analysis, brief: &Brief) -> Vec<Cell> {
     if let Analysis::Stats(result) = analysis {
         return result.channels.iter().flat_map(statistics).collect();
     }
-    let cell =
-        |headline: &Headline| Some((headline.column?.to_owned(), headline.value(brief), headline.unit.to_owned()));
+    let cell = |headline: &Headline| {
+        Some((
+            headline.column?.to_owned(),
+            headline.value(brief),
+            headline.unit.to_owned(),
+        ))
+    };
     Headline::of_kind(brief.kind()).filter_map(cell).collect()
 }
 
@@ -54,9 +65,13 @@ fn row(run: StoredRun) -> Row {
             figures.insert(name, serde_json::json!(cells));
         }
     }
-    let written_parameters =
-        run.written_parameters.unwrap_or_else(|| Written::of_old_label(&run.label, &run.parameters));
-    Row { written_parameters, figures }
+    let written_parameters = run
+        .written_parameters
+        .unwrap_or_else(|| Written::of_old_label(&run.label, &run.parameters));
+    Row {
+        written_parameters,
+        figures,
+    }
 }
 
 /// Answers each line, which is one run, with a line.

@@ -24,7 +24,10 @@ const MOST_QUEUED: usize = 20_000;
 /// Whether standard error goes to journald, which then takes each line's level from its start and adds the time.
 static TO_JOURNALD: LazyLock<bool> = LazyLock::new(|| {
     #[cfg(unix)]
-    if let (Ok(journal), Ok(own)) = (std::env::var("JOURNAL_STREAM"), std::fs::metadata("/proc/self/fd/2")) {
+    if let (Ok(journal), Ok(own)) = (
+        std::env::var("JOURNAL_STREAM"),
+        std::fs::metadata("/proc/self/fd/2"),
+    ) {
         use std::os::unix::fs::MetadataExt;
         return journal == format!("{}:{}", own.dev(), own.ino());
     }
@@ -40,7 +43,11 @@ pub(crate) fn marked(level: Level, text: &str) -> String {
         Level::INFO => 6,
         _ => 7,
     };
-    printable(text).lines().map(|line| format!("<{priority}>{line}")).collect::<Vec<_>>().join("\n")
+    printable(text)
+        .lines()
+        .map(|line| format!("<{priority}>{line}"))
+        .collect::<Vec<_>>()
+        .join("\n")
 }
 
 enum Message {
@@ -83,11 +90,18 @@ impl<S: Subscriber> Layer<S> for Lines {
             (true, false) => String::new(),
             (true, true) => format!("{target}: "),
             (false, false) => format!("{}  ", Local::now().format("%Y-%m-%d %H:%M:%S %:z")),
-            (false, true) => format!("{} {level:<5} {target}: ", Local::now().format("%Y-%m-%d %H:%M:%S%.3f %:z")),
+            (false, true) => format!(
+                "{} {level:<5} {target}: ",
+                Local::now().format("%Y-%m-%d %H:%M:%S%.3f %:z")
+            ),
         };
         // A line break in a note or a name would start what looks like a line of the log.
         let line = start + &one_line(&secrets::hide(&(fields.message + &fields.others)));
-        if self.queue.try_send(Message::Line(marked(level, &line))).is_err() {
+        if self
+            .queue
+            .try_send(Message::Line(marked(level, &line)))
+            .is_err()
+        {
             self.lost.fetch_add(1, Ordering::Relaxed);
         }
     }
@@ -101,12 +115,23 @@ impl Log {
     pub(crate) fn start(verbosity: u8, trace: Option<TraceLayer>) -> Self {
         let (queue, queued) = mpsc::sync_channel(MOST_QUEUED);
         let lost = Arc::<AtomicUsize>::default();
-        let most = [LevelFilter::OFF, LevelFilter::DEBUG, LevelFilter::TRACE][usize::from(verbosity.min(2))];
+        let most = [LevelFilter::OFF, LevelFilter::DEBUG, LevelFilter::TRACE]
+            [usize::from(verbosity.min(2))];
         // Other crates' lines are left out, since they may hold a token or a webhook's address.
-        let targets = Targets::new().with_target("flowloop", most).with_target(experiments::EVENTS, Level::INFO);
-        let lines = Lines { is_verbose: verbosity > 0, queue: queue.clone(), lost: lost.clone() };
-        let trace = trace.map(|trace| trace.with_filter(Targets::new().with_target(protocols::TRACE, Level::TRACE)));
-        let subscriber = tracing_subscriber::registry().with(lines.with_filter(targets)).with(trace);
+        let targets = Targets::new()
+            .with_target("flowloop", most)
+            .with_target(experiments::EVENTS, Level::INFO);
+        let lines = Lines {
+            is_verbose: verbosity > 0,
+            queue: queue.clone(),
+            lost: lost.clone(),
+        };
+        let trace = trace.map(|trace| {
+            trace.with_filter(Targets::new().with_target(protocols::TRACE, Level::TRACE))
+        });
+        let subscriber = tracing_subscriber::registry()
+            .with(lines.with_filter(targets))
+            .with(trace);
         drop(tracing::subscriber::set_global_default(subscriber));
         drop(std::thread::Builder::new().spawn(move || write_lines(queued, &lost)));
         let version = env!("CARGO_PKG_VERSION");
@@ -121,7 +146,14 @@ fn write_lines(queued: mpsc::Receiver<Message>, lost: &AtomicUsize) {
     experiments::ignore_job_control();
     for message in queued {
         if let count @ 1.. = lost.swap(0, Ordering::Relaxed) {
-            drop(writeln!(io::stderr(), "{}", marked(Level::WARN, &format!("{count} lines of the log are not shown"))));
+            drop(writeln!(
+                io::stderr(),
+                "{}",
+                marked(
+                    Level::WARN,
+                    &format!("{count} lines of the log are not shown")
+                )
+            ));
         }
         match message {
             Message::Line(line) => drop(io::stderr().write_all((line + "\n").as_bytes())),

@@ -37,12 +37,20 @@ fn main() -> ExitCode {
     if guard::is_asked_for() {
         let _log = logging::Log::start(0, None);
         return guard::stand_guard().map_or_else(
-            |error| failure::Failure::from(CampaignError::NoGuard(error)).report(Output { json: false }),
+            |error| {
+                failure::Failure::from(CampaignError::NoGuard(error)).report(Output { json: false })
+            },
             |()| ExitCode::SUCCESS,
         );
     }
-    let Cli { db, json, verbose, trace, command } =
-        Cli::from_arg_matches(&cli::help::command().get_matches()).unwrap_or_else(|error| error.exit());
+    let Cli {
+        db,
+        json,
+        verbose,
+        trace,
+        command,
+    } = Cli::from_arg_matches(&cli::help::command().get_matches())
+        .unwrap_or_else(|error| error.exit());
     let is_stop = matches!(command, Command::Stop { .. } | Command::Safe { .. });
     let is_report = matches!(command, Command::BugReport { .. });
     let (layer, tracing) = match trace::start(trace.as_deref(), is_report) {
@@ -67,13 +75,18 @@ fn main() -> ExitCode {
         Command::Design(arguments) => commands::design(&arguments, output),
         Command::Run(arguments) => commands::run(&arguments, &db, output),
         Command::Record(arguments) => commands::record(&arguments, &db, output),
-        Command::Daemon { rig, sim, listen, plans } => {
-            commands::daemon(&rig, sim.rehearsal(), listen, plans, &db, |_, address| {
-                commands::tell_address(address, output)
-            })
-        }
+        Command::Daemon {
+            rig,
+            sim,
+            listen,
+            plans,
+        } => commands::daemon(&rig, sim.rehearsal(), listen, plans, &db, |_, address| {
+            commands::tell_address(address, output)
+        }),
         Command::Report(arguments) => commands::report(&arguments, &db, output),
-        Command::Exclude { run, reason } => commands::exclude(run, Some(reason.join(" ")), &db, output),
+        Command::Exclude { run, reason } => {
+            commands::exclude(run, Some(reason.join(" ")), &db, output)
+        }
         Command::Include { run } => commands::exclude(run, None, &db, output),
         Command::Completions { shell } => commands::completions(shell, output),
         Command::Man { folder } => commands::man(&folder, output),
@@ -87,8 +100,12 @@ fn main() -> ExitCode {
             };
             commands::stop(&choice, &db, output)
         }
-        Command::Reset { rig, latch } => commands::lift(LockoutKind::Latch, latch, rig.as_deref(), &db, output),
-        Command::Resume { rig } => commands::lift(LockoutKind::Pause, None, rig.as_deref(), &db, output),
+        Command::Reset { rig, latch } => {
+            commands::lift(LockoutKind::Latch, latch, rig.as_deref(), &db, output)
+        }
+        Command::Resume { rig } => {
+            commands::lift(LockoutKind::Pause, None, rig.as_deref(), &db, output)
+        }
         Command::Order(order) => commands::order(order, &db, output),
         Command::Journal => commands::journal(&db, output),
         Command::Verify => commands::verify(&db, output),
@@ -99,7 +116,12 @@ fn main() -> ExitCode {
             commands::bug_report(&rig, &include, &out, tracing.as_ref(), output)
         }
         Command::ReplayTrace { file, rig } => commands::replay_trace(&file, &rig, output),
-        Command::Sim { rig, out, seed, tcp } => commands::sim(&rig, &out, seed, tcp, output),
+        Command::Sim {
+            rig,
+            out,
+            seed,
+            tcp,
+        } => commands::sim(&rig, &out, seed, tcp, output),
         Command::Profiles { name } => commands::profiles(name.as_deref(), output),
         Command::Calibrate(task) => commands::calibrate(task, &db, output),
         Command::Runs(query) => commands::runs(&query.into(), &db, output),

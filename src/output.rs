@@ -18,11 +18,15 @@ pub(crate) struct Output {
 impl Output {
     /// Prints a command's one result, as JSON or as text.
     pub(crate) fn result(self, json: &Value, text: impl FnOnce() -> String) -> Result<(), Failure> {
-        let text = if self.json { json.to_string() } else { printable(text().trim_end()) };
+        let text = if self.json {
+            json.to_string()
+        } else {
+            printable(text().trim_end())
+        };
         match writeln!(io::stdout(), "{text}") {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(Failure::Reported(format!("cannot print the result: {error}")))
-            }
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(Failure::Reported(
+                format!("cannot print the result: {error}"),
+            )),
             _ => Ok(()),
         }
     }
@@ -49,6 +53,9 @@ pub(crate) fn say_error(text: impl Display) {
 pub(crate) fn ask(question: &str) -> Option<bool> {
     (io::stdin().is_terminal() && io::stderr().is_terminal()).then(|| {
         say(format!("{question} Type yes to go on:"));
-        io::stdin().lines().next().is_some_and(|line| line.is_ok_and(|line| line.trim().eq_ignore_ascii_case("yes")))
+        io::stdin()
+            .lines()
+            .next()
+            .is_some_and(|line| line.is_ok_and(|line| line.trim().eq_ignore_ascii_case("yes")))
     })
 }

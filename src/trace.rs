@@ -49,14 +49,24 @@ pub(crate) struct Tracing {
 }
 
 /// With no path, a trace that `is_needed` goes to a temporary file.
-pub(crate) fn start(path: Option<&Path>, is_needed: bool) -> Result<Option<(TraceLayer, Tracing)>, Failure> {
-    let temporary = (is_needed && path.is_none()).then(tempfile::NamedTempFile::new).transpose();
-    let temporary =
-        temporary.map_err(|error| Failure::Io(std::env::temp_dir(), error))?.map(|file| file.into_temp_path());
-    let Some(path) = path.or(temporary.as_deref()).map(Path::to_owned) else { return Ok(None) };
+pub(crate) fn start(
+    path: Option<&Path>,
+    is_needed: bool,
+) -> Result<Option<(TraceLayer, Tracing)>, Failure> {
+    let temporary = (is_needed && path.is_none())
+        .then(tempfile::NamedTempFile::new)
+        .transpose();
+    let temporary = temporary
+        .map_err(|error| Failure::Io(std::env::temp_dir(), error))?
+        .map(|file| file.into_temp_path());
+    let Some(path) = path.or(temporary.as_deref()).map(Path::to_owned) else {
+        return Ok(None);
+    };
     let mut start = Vec::new();
     let has_start = path.is_file()
-        && File::open(&path).and_then(|file| file.take(MARK.len() as u64).read_to_end(&mut start)).is_ok();
+        && File::open(&path)
+            .and_then(|file| file.take(MARK.len() as u64).read_to_end(&mut start))
+            .is_ok();
     if has_start && !start.is_empty() && start != MARK.as_bytes() {
         return Err(Failure::Usage(format!(
             "{} exists and is not a trace; name another file with --trace",
@@ -65,11 +75,19 @@ pub(crate) fn start(path: Option<&Path>, is_needed: bool) -> Result<Option<(Trac
     }
     let (queue, queued) = mpsc::sync_channel(MOST_QUEUED);
     let lost = Arc::<AtomicUsize>::default();
-    let layer = TraceLayer { started: Instant::now(), queue: queue.clone(), lost: lost.clone() };
+    let layer = TraceLayer {
+        started: Instant::now(),
+        queue: queue.clone(),
+        lost: lost.clone(),
+    };
     let name = path.clone();
     let utc = chrono::Utc::now().to_rfc3339();
     let created = File::create(&path).and_then(|mut file| {
-        writeln!(file, r#"{MARK},"version":"{}","started_utc":"{utc}"}}"#, env!("CARGO_PKG_VERSION"))?;
+        writeln!(
+            file,
+            r#"{MARK},"version":"{}","started_utc":"{utc}"}}"#,
+            env!("CARGO_PKG_VERSION")
+        )?;
         std::thread::Builder::new().spawn(move || {
             if let Err(error) = write_lines(BufWriter::new(file), queued, &lost) {
                 warn(format!("{}: the trace ends here: {error}", name.display()));
@@ -77,16 +95,29 @@ pub(crate) fn start(path: Option<&Path>, is_needed: bool) -> Result<Option<(Trac
         })
     });
     created.map_err(|error| Failure::Io(path.clone(), error))?;
-    Ok(Some((layer, Tracing { path, queue, _temporary: temporary })))
+    Ok(Some((
+        layer,
+        Tracing {
+            path,
+            queue,
+            _temporary: temporary,
+        },
+    )))
 }
 
-fn write_lines(mut file: impl Write, queued: mpsc::Receiver<Message>, lost: &AtomicUsize) -> io::Result<()> {
+fn write_lines(
+    mut file: impl Write,
+    queued: mpsc::Receiver<Message>,
+    lost: &AtomicUsize,
+) -> io::Result<()> {
     let mut written = 0;
     while written < MOST_BYTES {
         // A crash must find the last frames in the file.
-        let Ok(message) =
-            queued.try_recv().or_else(|_| file.flush().map(|()| queued.recv())?.map_err(io::Error::other))
-        else {
+        let Ok(message) = queued.try_recv().or_else(|_| {
+            file.flush()
+                .map(|()| queued.recv())?
+                .map_err(io::Error::other)
+        }) else {
             return file.flush();
         };
         if let count @ 1.. = lost.swap(0, Ordering::Relaxed) {
@@ -95,12 +126,17 @@ fn write_lines(mut file: impl Write, queued: mpsc::Receiver<Message>, lost: &Ato
         match message {
             Message::Line { t, json } => {
                 written += json.len();
-                writeln!(file, r#"{{"t":{t:.6},{}"#, json.split_once(',').map_or("}", |(_, rest)| rest))?;
+                writeln!(
+                    file,
+                    r#"{{"t":{t:.6},{}"#,
+                    json.split_once(',').map_or("}", |(_, rest)| rest)
+                )?;
             }
             Message::Flush(done) => file.flush().map(|()| done.send(()).unwrap_or(()))?,
         }
     }
-    file.flush().and(Err(io::Error::other("it has reached 1 GB")))
+    file.flush()
+        .and(Err(io::Error::other("it has reached 1 GB")))
 }
 
 #[derive(Default)]
@@ -126,7 +162,14 @@ impl<S: Subscriber> Layer<S> for TraceLayer {
         let mut fields = Fields::default();
         event.record(&mut fields);
         let t = self.started.elapsed().as_secs_f64() - fields.age;
-        if self.queue.try_send(Message::Line { t, json: fields.json }).is_err() {
+        if self
+            .queue
+            .try_send(Message::Line {
+                t,
+                json: fields.json,
+            })
+            .is_err()
+        {
             self.lost.fetch_add(1, Ordering::Relaxed);
         }
     }
@@ -151,10 +194,23 @@ impl Drop for Tracing {
 /// A trace's lines, each with its number. A last line that a crash has cut short is left out.
 pub(crate) fn read(path: &Path) -> Result<Vec<(usize, TraceLine)>, Failure> {
     let io = |error| Failure::Io(path.to_owned(), error);
-    let mistake = |number: usize, cause: &str| Failure::Usage(format!("{}:{number}: {cause}", path.display()));
-    let mut texts = (1..).zip(BufReader::new(File::open(path).map_err(io)?).split(b'\n')).peekable();
-    let first = texts.next().map(|(_, line)| line).transpose().map_err(io)?.unwrap_or_default();
-    if !first.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&first).starts_with(MARK.as_bytes()) {
+    let mistake = |number: usize, cause: &str| {
+        Failure::Usage(format!("{}:{number}: {cause}", path.display()))
+    };
+    let mut texts = (1..)
+        .zip(BufReader::new(File::open(path).map_err(io)?).split(b'\n'))
+        .peekable();
+    let first = texts
+        .next()
+        .map(|(_, line)| line)
+        .transpose()
+        .map_err(io)?
+        .unwrap_or_default();
+    if !first
+        .strip_prefix("\u{feff}".as_bytes())
+        .unwrap_or(&first)
+        .starts_with(MARK.as_bytes())
+    {
         return Err(mistake(1, "this is not a file that --trace has written"));
     }
     let mut lines = Vec::new();
@@ -162,15 +218,28 @@ pub(crate) fn read(path: &Path) -> Result<Vec<(usize, TraceLine)>, Failure> {
         let text = text.map_err(io)?;
         match serde_json::from_slice::<TraceLine>(&text) {
             Ok(line) if line.bytes().is_some() => lines.push((number, line)),
-            Ok(_) => return Err(mistake(number, "hex must be pairs of digits with spaces between them")),
+            Ok(_) => {
+                return Err(mistake(
+                    number,
+                    "hex must be pairs of digits with spaces between them",
+                ));
+            }
             Err(_) if text.trim_ascii().is_empty() || texts.peek().is_none() => {}
-            Err(_) if serde_json::from_slice::<Value>(&text).is_ok_and(|line| line["lines_lost"].is_u64()) => {
+            Err(_)
+                if serde_json::from_slice::<Value>(&text)
+                    .is_ok_and(|line| line["lines_lost"].is_u64()) =>
+            {
                 return Err(mistake(
                     number,
                     "lines were lost here, so it cannot be replayed; keep the lines before this one",
                 ));
             }
-            Err(error) => return Err(mistake(number, &format!("this is not a line of a trace: {error}"))),
+            Err(error) => {
+                return Err(mistake(
+                    number,
+                    &format!("this is not a line of a trace: {error}"),
+                ));
+            }
         }
     }
     Ok(lines)

@@ -21,15 +21,24 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     options.salvage = bytes.len().is_multiple_of(2);
     drop(import(&path, &options));
     options.only = vec!["P".to_owned()];
-    let Ok(file) = DataFile::read(&path, &options) else { return };
+    let Ok(file) = DataFile::read(&path, &options) else {
+        return;
+    };
     for track in file.groups.iter().flat_map(|group| &group.tracks) {
         assert!(track.times.is_sorted_by(|a, b| a < b));
-        assert!(track.values.iter().all(|values| values.len() == track.times.len()));
+        assert!(
+            track
+                .values
+                .iter()
+                .all(|values| values.len() == track.times.len())
+        );
     }
 });
 
 fn import(path: &Path, options: &ReadOptions) -> Result<Option<String>, DatasetError> {
-    let mut importer = Importer { intake: Intake::without_storing(Path::new("")) };
+    let mut importer = Importer {
+        intake: Intake::without_storing(Path::new("")),
+    };
     match LongTable::survey(path, options)? {
         Some(table) => importer.long_table(table, None, &mut |_| Ok(())),
         None => importer.file(DataFile::read(path, options)?, None),

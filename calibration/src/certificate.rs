@@ -27,12 +27,23 @@ pub struct Certificate {
 impl Accuracy {
     /// A size such as `"0.3 kPa"`, or for anything but a plain number, a share of the reading such as `"0.1 %"`.
     pub fn read(item: Item<'_>, dimension: physics::Dimension) -> Option<Self> {
-        let share = item.any_quantity()?.unit.to_string() == "%" && dimension != physics::Dimension::NONE;
-        let quantity = if share { item.any_quantity() } else { item.measure(dimension) }?;
+        let share =
+            item.any_quantity()?.unit.to_string() == "%" && dimension != physics::Dimension::NONE;
+        let quantity = if share {
+            item.any_quantity()
+        } else {
+            item.measure(dimension)
+        }?;
         match quantity.value * quantity.unit.scale() {
             size if size < 0.0 => item.refuse("an uncertainty cannot be negative", "give its size"),
-            size if share => Some(Self { absolute: 0.0, relative: size }),
-            size => Some(Self { absolute: size, relative: 0.0 }),
+            size if share => Some(Self {
+                absolute: 0.0,
+                relative: size,
+            }),
+            size => Some(Self {
+                absolute: size,
+                relative: 0.0,
+            }),
         }
     }
 }
@@ -47,7 +58,10 @@ impl Certificate {
     /// Its curve and its range, for a channel whose values are counted from a datum.
     pub fn on(&self, datum: Datum) -> (Curve, [f64; 2]) {
         let shift = self.unit.shift_to(datum);
-        (self.curve.clone().raised(shift), self.range.map(|end| end + shift))
+        (
+            self.curve.clone().raised(shift),
+            self.range.map(|end| end + shift),
+        )
     }
 
     fn read(document: &Document) -> Option<Self> {
@@ -58,13 +72,19 @@ impl Certificate {
         // The record of how it was fitted is for people.
         root.named("fit");
         let serial = root.need("serial").and_then(|item| item.text());
-        let [made, expires] = ["date", "expires"].map(|key| root.need(key).and_then(|item| Some((date(item)?, item))));
-        let [signal_unit, unit] = ["signal_unit", "unit"].map(|key| root.need(key).and_then(|item| item.unit()));
+        let [made, expires] = ["date", "expires"]
+            .map(|key| root.need(key).and_then(|item| Some((date(item)?, item))));
+        let [signal_unit, unit] =
+            ["signal_unit", "unit"].map(|key| root.need(key).and_then(|item| item.unit()));
         let range = root.need("range").and_then(|item| {
             let unit = unit.as_ref()?;
-            unit.datum().map_or(item, |datum| item.on(datum)).range(unit.dimension())
+            unit.datum()
+                .map_or(item, |datum| item.on(datum))
+                .range(unit.dimension())
         });
-        let accuracy = root.need("uncertainty").and_then(|item| Accuracy::read(item, unit.as_ref()?.dimension()));
+        let accuracy = root
+            .need("uncertainty")
+            .and_then(|item| Accuracy::read(item, unit.as_ref()?.dimension()));
         let curve = curve(&mut root, signal_unit.as_ref().zip(unit.as_ref()));
         let (expires, item) = expires?;
         if expires < made?.0 {
@@ -86,18 +106,41 @@ impl Certificate {
     }
 
     /// The text of the certificate for a fit.
-    pub fn compose(serial: &str, valid: RangeInclusive<NaiveDate>, notes: &str, points: &Points, fit: &Fit) -> String {
+    pub fn compose(
+        serial: &str,
+        valid: RangeInclusive<NaiveDate>,
+        notes: &str,
+        points: &Points,
+        fit: &Fit,
+    ) -> String {
         let quoted = |text: &str| toml_edit::Value::from(text).to_string();
-        let size = |value: f64| quoted(&format!("{} {}", format!("{value:.2e}").parse().unwrap_or(value), points.unit));
-        let rows =
-            |rows: Vec<&[f64]>| format!("[\n{}]", rows.iter().map(|row| format!("    {row:?},\n")).collect::<String>());
-        let [low, high] = points.range().map(|end| quoted(&format!("{end} {}", points.unit)));
+        let size = |value: f64| {
+            quoted(&format!(
+                "{} {}",
+                format!("{value:.2e}").parse().unwrap_or(value),
+                points.unit
+            ))
+        };
+        let rows = |rows: Vec<&[f64]>| {
+            format!(
+                "[\n{}]",
+                rows.iter()
+                    .map(|row| format!("    {row:?},\n"))
+                    .collect::<String>()
+            )
+        };
+        let [low, high] = points
+            .range()
+            .map(|end| quoted(&format!("{end} {}", points.unit)));
         let curve = match fit.table.is_empty() {
             true => format!(
                 "# value = first + second * signal + third * signal^2 ...\ncoefficients = {:?}",
                 fit.coefficients
             ),
-            false => format!("# signal, value\ntable = {}", rows(fit.table.iter().map(|row| &row[..]).collect())),
+            false => format!(
+                "# signal, value\ntable = {}",
+                rows(fit.table.iter().map(|row| &row[..]).collect())
+            ),
         };
         let measured: Vec<[f64; 3]> = points
             .pairs
@@ -113,7 +156,10 @@ impl Certificate {
                 valid.end(),
                 quoted(notes)
             ),
-            format!("range = [{low}, {high}]\nuncertainty = {}    # expanded, 95 %\n", size(fit.uncertainty)),
+            format!(
+                "range = [{low}, {high}]\nuncertainty = {}    # expanded, 95 %\n",
+                size(fit.uncertainty)
+            ),
             format!(
                 "signal_unit = {}\nunit = {}\n{curve}\n",
                 quoted(&points.signal_unit.to_string()),
@@ -121,12 +167,16 @@ impl Certificate {
             ),
             format!("[fit]\nresidual_std = {}", size(fit.residual_std)),
         ];
-        lines.extend(fit.hysteresis.map(|hysteresis| format!("hysteresis = {}", size(hysteresis))));
         lines.extend(
-            fit.table
-                .is_empty()
-                .then(|| format!("covariance = {}", rows(fit.covariance.iter().map(Vec::as_slice).collect()))),
+            fit.hysteresis
+                .map(|hysteresis| format!("hysteresis = {}", size(hysteresis))),
         );
+        lines.extend(fit.table.is_empty().then(|| {
+            format!(
+                "covariance = {}",
+                rows(fit.covariance.iter().map(Vec::as_slice).collect())
+            )
+        }));
         lines.push(format!(
             "# signal, reference, residual\npoints = {}\n",
             rows(measured.iter().map(|row| &row[..]).collect())
@@ -136,19 +186,30 @@ impl Certificate {
 }
 
 fn date(item: Item<'_>) -> Option<NaiveDate> {
-    let date =
-        item.spelling().and_then(|text| NaiveDate::parse_from_str(&text, "%Y-%m-%d").ok().filter(|_| text.len() == 10));
-    date.or_else(|| item.refuse(format!("{} must be a date with the year first", item.key()), "such as 2026-03-31"))
+    let date = item.spelling().and_then(|text| {
+        NaiveDate::parse_from_str(&text, "%Y-%m-%d")
+            .ok()
+            .filter(|_| text.len() == 10)
+    });
+    date.or_else(|| {
+        item.refuse(
+            format!("{} must be a date with the year first", item.key()),
+            "such as 2026-03-31",
+        )
+    })
 }
 
 fn curve(root: &mut Table<'_>, units: Option<(&Unit, &Unit)>) -> Option<Curve> {
     let numbers = |items: &[Item<'_>]| items.iter().map(Item::number).collect::<Option<Vec<f64>>>();
     match (root.get("table"), root.get("coefficients")) {
-        (Some(table), Some(_)) => table.refuse_key("the curve is given twice", "keep table or coefficients"),
+        (Some(table), Some(_)) => {
+            table.refuse_key("the curve is given twice", "keep table or coefficients")
+        }
         (Some(item), None) => {
             let (signal, value) = units?;
-            let point =
-                |row: &Item<'_>| numbers(&row.pair()?).map(|pair| [signal.to_si(pair[0]), value.to_si(pair[1])]);
+            let point = |row: &Item<'_>| {
+                numbers(&row.pair()?).map(|pair| [signal.to_si(pair[0]), value.to_si(pair[1])])
+            };
             let points = item.list()?.iter().map(point).collect::<Option<_>>()?;
             Curve::table(points).or_else(|| {
                 item.refuse(

@@ -36,16 +36,25 @@ impl Curve {
         let b = 1.0 / signal.scale();
         let mut si: Vec<f64> = Vec::new();
         for coefficient in coefficients.iter().rev() {
-            let shifted = std::iter::once(coefficient * value.scale()).chain(si.iter().map(|c| c * b));
-            si = shifted.zip(si.iter().map(|c| c * a).chain([0.0])).map(|(x, y)| x + y).collect();
+            let shifted =
+                std::iter::once(coefficient * value.scale()).chain(si.iter().map(|c| c * b));
+            si = shifted
+                .zip(si.iter().map(|c| c * a).chain([0.0]))
+                .map(|(x, y)| x + y)
+                .collect();
         }
-        si.iter_mut().take(1).for_each(|constant| *constant += value.to_si(0.0));
+        si.iter_mut()
+            .take(1)
+            .for_each(|constant| *constant += value.to_si(0.0));
         Self::Polynomial(si)
     }
 
     pub fn value(&self, signal: f64) -> f64 {
         match self {
-            Self::Polynomial(coefficients) => coefficients.iter().rev().fold(0.0, |sum, c| sum * signal + c),
+            Self::Polynomial(coefficients) => coefficients
+                .iter()
+                .rev()
+                .fold(0.0, |sum, c| sum * signal + c),
             Self::Table(points) => {
                 let ([x, y], slope) = segment(points, |point| point[0] < signal);
                 y + slope * (signal - x)
@@ -57,9 +66,12 @@ impl Curve {
     /// The value's change per unit of signal.
     pub fn slope(&self, signal: f64) -> f64 {
         match self {
-            Self::Polynomial(coefficients) => {
-                coefficients.iter().enumerate().skip(1).rev().fold(0.0, |sum, (n, c)| sum * signal + n as f64 * c)
-            }
+            Self::Polynomial(coefficients) => coefficients
+                .iter()
+                .enumerate()
+                .skip(1)
+                .rev()
+                .fold(0.0, |sum, (n, c)| sum * signal + n as f64 * c),
             Self::Table(points) => segment(points, |point| point[0] < signal).1,
             Self::Thermometer { kind, .. } => kind.sensitivity(self.value(signal)).recip(),
         }
@@ -68,11 +80,13 @@ impl Curve {
     /// The signal that gives a value; for a polynomial, by Newton's method from a signal near it.
     pub fn signal(&self, value: f64, near: f64) -> f64 {
         match self {
-            Self::Polynomial(_) => {
-                (0..12).fold(near, |signal, _| signal - (self.value(signal) - value) / self.slope(signal))
-            }
+            Self::Polynomial(_) => (0..12).fold(near, |signal, _| {
+                signal - (self.value(signal) - value) / self.slope(signal)
+            }),
             Self::Table(points) => {
-                let ([x, y], slope) = segment(points, |point| (point[1] < value) == (points[0][1] < points[1][1]));
+                let ([x, y], slope) = segment(points, |point| {
+                    (point[1] < value) == (points[0][1] < points[1][1])
+                });
                 x + (value - y) / slope
             }
             Self::Thermometer { kind, junction } => kind.signal(value) - junction,
@@ -83,7 +97,10 @@ impl Curve {
     #[must_use]
     pub fn raised(mut self, by: f64) -> Self {
         match &mut self {
-            Self::Polynomial(coefficients) => coefficients.iter_mut().take(1).for_each(|constant| *constant += by),
+            Self::Polynomial(coefficients) => coefficients
+                .iter_mut()
+                .take(1)
+                .for_each(|constant| *constant += by),
             Self::Table(points) => points.iter_mut().for_each(|[_, value]| *value += by),
             Self::Thermometer { .. } => {}
         }
@@ -101,8 +118,11 @@ impl Curve {
     /// A table, if the points make one.
     pub(crate) fn table(mut points: Vec<[f64; 2]>) -> Option<Self> {
         points.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        let steady =
-            |sign: f64| points.windows(2).all(|pair| pair[1][0] > pair[0][0] && sign * (pair[1][1] - pair[0][1]) > 0.0);
+        let steady = |sign: f64| {
+            points
+                .windows(2)
+                .all(|pair| pair[1][0] > pair[0][0] && sign * (pair[1][1] - pair[0][1]) > 0.0)
+        };
         (points.len() >= 2 && (steady(1.0) || steady(-1.0))).then_some(Self::Table(points))
     }
 }
@@ -129,8 +149,14 @@ mod tests {
     #[test]
     fn a_table_is_straight_between_and_beyond_its_points() {
         let curve = Curve::table(vec![[2.0, 10.0], [0.0, 40.0], [1.0, 20.0]]).unwrap();
-        assert_eq!([-1.0, 0.5, 1.5, 3.0].map(|signal| curve.value(signal)), [60.0, 30.0, 15.0, 0.0]);
-        assert_eq!([60.0, 30.0, 15.0].map(|value| curve.signal(value, 0.0)), [-1.0, 0.5, 1.5]);
+        assert_eq!(
+            [-1.0, 0.5, 1.5, 3.0].map(|signal| curve.value(signal)),
+            [60.0, 30.0, 15.0, 0.0]
+        );
+        assert_eq!(
+            [60.0, 30.0, 15.0].map(|value| curve.signal(value, 0.0)),
+            [-1.0, 0.5, 1.5]
+        );
         assert_eq!(Curve::table(vec![[0.0, 1.0], [1.0, 3.0], [2.0, 2.0]]), None);
     }
 
@@ -138,7 +164,11 @@ mod tests {
     fn a_polynomial_keeps_its_meaning_in_si() {
         let unit = |symbol: &str| symbol.parse::<Unit>().unwrap();
         // 1 + 2 x + 3 x² is 321 at x = 10.
-        assert!((Curve::polynomial_in(&[1.0, 2.0, 3.0], &unit("mA"), &unit("kPa")).value(0.01) - 321e3).abs() < 1e-6);
+        assert!(
+            (Curve::polynomial_in(&[1.0, 2.0, 3.0], &unit("mA"), &unit("kPa")).value(0.01) - 321e3)
+                .abs()
+                < 1e-6
+        );
         let celsius = Curve::polynomial_in(&[1.0, 2.0, 3.0], &unit("degC"), &unit("degC"));
         assert!((celsius.value(283.15) - 594.15).abs() < 1e-6);
     }

@@ -48,11 +48,24 @@ impl Uncertainty {
         let count = values.len() as f64;
         let values: Vec<f64> = values.iter().map(|value| value - values[0]).collect();
         let centre = mean(&values);
-        let variance = values.iter().map(|value| (value - centre).powi(2)).sum::<f64>() / (count - 1.0);
-        let blocks: Vec<f64> =
-            values.chunks_exact(values.len().div_ceil(MOST).max(1)).map(|block| mean(block) - centre).collect();
+        let variance = values
+            .iter()
+            .map(|value| (value - centre).powi(2))
+            .sum::<f64>()
+            / (count - 1.0);
+        let blocks: Vec<f64> = values
+            .chunks_exact(values.len().div_ceil(MOST).max(1))
+            .map(|block| mean(block) - centre)
+            .collect();
         let n = blocks.len() as f64;
-        let covariance = |lag: usize| blocks.iter().zip(&blocks[lag..]).map(|(a, b)| a * b).sum::<f64>() / n;
+        let covariance = |lag: usize| {
+            blocks
+                .iter()
+                .zip(&blocks[lag..])
+                .map(|(a, b)| a * b)
+                .sum::<f64>()
+                / n
+        };
 
         let mut sum = -covariance(0);
         let mut ceiling = f64::INFINITY;
@@ -67,17 +80,34 @@ impl Uncertainty {
         }
         // Taking out the mean has lowered every covariance by about the mean's own variance.
         let of_mean = (sum / (n - lags).max(0.25 * n)).clamp(variance / count, variance.max(0.0));
-        let independent = if variance > 0.0 { variance / of_mean } else { count };
-        (Self::new(of_mean.sqrt(), (n / lags).min(independent - 1.0).max(1.0)), independent)
+        let independent = if variance > 0.0 {
+            variance / of_mean
+        } else {
+            count
+        };
+        (
+            Self::new(of_mean.sqrt(), (n / lags).min(independent - 1.0).max(1.0)),
+            independent,
+        )
     }
 
     /// Independent parts in quadrature, with the Welch-Satterthwaite degrees of freedom (G.4.1).
     pub fn combined(parts: impl IntoIterator<Item = Self>) -> Self {
         let add = |(squares, shares): (f64, f64), part: Self| {
-            (squares + part.standard.powi(2), shares + part.standard.powi(4) / part.freedom)
+            (
+                squares + part.standard.powi(2),
+                shares + part.standard.powi(4) / part.freedom,
+            )
         };
         let (squares, shares) = parts.into_iter().fold((0.0, 0.0), add);
-        Self::new(squares.sqrt(), if shares > 0.0 { squares * squares / shares } else { f64::INFINITY })
+        Self::new(
+            squares.sqrt(),
+            if shares > 0.0 {
+                squares * squares / shares
+            } else {
+                f64::INFINITY
+            },
+        )
     }
 
     #[must_use]
@@ -87,7 +117,9 @@ impl Uncertainty {
 
     /// Student's t for 95.45 %, which is 2 with unlimited degrees of freedom (table G.2).
     pub fn coverage_factor(self) -> f64 {
-        let student = StudentsT::new(0.0, 1.0, self.freedom).ok().filter(|_| self.freedom < 1e4);
+        let student = StudentsT::new(0.0, 1.0, self.freedom)
+            .ok()
+            .filter(|_| self.freedom < 1e4);
         student.map_or(2.0, |student| student.inverse_cdf(0.977_25))
     }
 
@@ -106,11 +138,17 @@ mod tests {
     /// Table G.2, and the example of G.4.1.
     #[test]
     fn coverage_and_degrees_of_freedom_match_the_gum() {
-        for (freedom, factor) in [(1.0, 13.97), (5.0, 2.65), (20.0, 2.13), (f64::INFINITY, 2.0)] {
+        for (freedom, factor) in [
+            (1.0, 13.97),
+            (5.0, 2.65),
+            (20.0, 2.13),
+            (f64::INFINITY, 2.0),
+        ] {
             assert!((Uncertainty::new(1.0, freedom).coverage_factor() - factor).abs() < 0.006);
         }
         let combined = Uncertainty::combined(
-            [(0.25, 9.0), (0.57, 4.0), (0.82, 14.0)].map(|(u, freedom)| Uncertainty::new(u, freedom)),
+            [(0.25, 9.0), (0.57, 4.0), (0.82, 14.0)]
+                .map(|(u, freedom)| Uncertainty::new(u, freedom)),
         );
         assert!((combined.standard - 1.03).abs() < 0.005 && (combined.freedom - 19.0).abs() < 0.1);
     }
@@ -130,7 +168,9 @@ mod tests {
                 let values: Vec<f64> = (0..count + 500).scan(0.0, step).skip(500).collect();
                 let (uncertainty, _) = Uncertainty::of_mean(&values);
                 total += uncertainty.standard;
-                covered += i32::from((values.iter().sum::<f64>() / count as f64).abs() <= uncertainty.expanded());
+                covered += i32::from(
+                    (values.iter().sum::<f64>() / count as f64).abs() <= uncertainty.expanded(),
+                );
             }
             let ratio = total / 300.0 * (1.0 - phi) * (count as f64).sqrt();
             assert!(

@@ -13,17 +13,26 @@ use crate::{Feed, StreamError};
 
 /// Opens a rig's ports and sound cards. No driver knows whether they are real.
 pub trait Connector: Send + Sync {
-    fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>>;
+    fn link<'a>(
+        &'a self,
+        endpoint: &'a Endpoint,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>>;
 
     fn sound(&self, rig: &Rig, device: DeviceId, card: &SoundCard) -> Result<Feed, StreamError>;
 
     /// The link to a device, which may be a program.
-    fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn reach<'a>(
+        &'a self,
+        polling: &'a Polling,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         self.link(&polling.endpoint)
     }
 }
 
-pub(crate) async fn open_wire(connector: &Arc<dyn Connector>, polling: &Polling) -> Result<Wire, OpenError> {
+pub(crate) async fn open_wire(
+    connector: &Arc<dyn Connector>,
+    polling: &Polling,
+) -> Result<Wire, OpenError> {
     let wire = Wire::new(connector.reach(polling).await?, polling.endpoint.clone());
     let connector = connector.clone();
     let endpoint = polling.endpoint.clone();
@@ -32,7 +41,11 @@ pub(crate) async fn open_wire(connector: &Arc<dyn Connector>, polling: &Polling)
         let endpoint = endpoint.clone();
         Box::pin(async move { connector.link(&endpoint).await }) as _
     };
-    Ok(if polling.reconnects() { wire.reconnecting(Arc::new(reconnect)) } else { wire })
+    Ok(if polling.reconnects() {
+        wire.reconnecting(Arc::new(reconnect))
+    } else {
+        wire
+    })
 }
 
 /// The real ports and sound cards.
@@ -49,11 +62,17 @@ impl Hardware {
 }
 
 impl Connector for Hardware {
-    fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn link<'a>(
+        &'a self,
+        endpoint: &'a Endpoint,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         Box::pin(endpoint.open())
     }
 
-    fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn reach<'a>(
+        &'a self,
+        polling: &'a Polling,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         match &polling.program {
             Some(program) => Box::pin(async { program.start(&polling.endpoint.to_string()).await }),
             None => self.link(&polling.endpoint),
@@ -62,7 +81,11 @@ impl Connector for Hardware {
 
     #[cfg(any(feature = "soundcard", not(target_os = "linux")))]
     fn sound(&self, rig: &Rig, device: DeviceId, card: &SoundCard) -> Result<Feed, StreamError> {
-        crate::stream::soundcard::open(card.name.as_deref(), rig.devices[device].rate as u32, rig.frame(device).1)
+        crate::stream::soundcard::open(
+            card.name.as_deref(),
+            rig.devices[device].rate as u32,
+            rig.frame(device).1,
+        )
     }
 
     #[cfg(not(any(feature = "soundcard", not(target_os = "linux"))))]
@@ -94,7 +117,10 @@ impl AfterOrphans {
 }
 
 impl Connector for AfterOrphans {
-    fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn link<'a>(
+        &'a self,
+        endpoint: &'a Endpoint,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         Hardware.link(endpoint)
     }
 
@@ -102,7 +128,10 @@ impl Connector for AfterOrphans {
         Hardware.sound(rig, device, card)
     }
 
-    fn reach<'a>(&'a self, polling: &'a Polling) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn reach<'a>(
+        &'a self,
+        polling: &'a Polling,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         Box::pin(async {
             if polling.program.is_some() {
                 drop(self.0.clone().wait_for(|have_gone| *have_gone).await);

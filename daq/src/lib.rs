@@ -20,8 +20,8 @@ mod stream;
 mod supervisor;
 
 pub use claim::{
-    AskedStop, Claim, Claimant, Claimed, Holder, Lockout, LockoutKind, Note, Owner, Registry, Reminder, RigUse,
-    StopCall, StopWatch, Stopping,
+    AskedStop, Claim, Claimant, Claimed, Holder, Lockout, LockoutKind, Note, Owner, Registry,
+    Reminder, RigUse, StopCall, StopWatch, Stopping,
 };
 pub use clock::Clock;
 pub use connector::{AfterOrphans, Connector, Hardware};
@@ -29,7 +29,8 @@ pub use event::{Block, Event, InterlockState, Trip};
 pub use live::{Daq, NotConnected};
 pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
 pub use protocols::{
-    Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs, watch_programs,
+    Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs,
+    watch_programs,
 };
 pub use replay::replay_trace;
 pub use safe::{SafeState, Unconfirmed, longest_making_safe};

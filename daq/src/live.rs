@@ -37,20 +37,43 @@ pub struct Daq {
 
 impl Daq {
     /// Starts polling on the current runtime. Nothing is moved yet.
-    pub fn start(rig: Arc<Rig>, connector: Arc<dyn Connector>, clock: Clock) -> (Self, mpsc::UnboundedReceiver<Event>) {
+    pub fn start(
+        rig: Arc<Rig>,
+        connector: Arc<dyn Connector>,
+        clock: Clock,
+    ) -> (Self, mpsc::UnboundedReceiver<Event>) {
         let (events, outbox) = mpsc::unbounded_channel();
         let (reports, inbox) = mpsc::unbounded_channel();
-        let context = Arc::new(Context { rig, clock, connector, reports, events });
+        let context = Arc::new(Context {
+            rig,
+            clock,
+            connector,
+            reports,
+            events,
+        });
         let buses = Arc::new(Buses::start(context.clone()));
         let safety = Arc::new(Safety::new(context.clone(), buses.clone()));
         let clear = Arc::<AtomicBool>::default();
         let mut _supervisor = JoinSet::new();
         _supervisor.spawn(Supervisor::new(&context, &buses, &safety, clear.clone()).run(inbox));
-        (Self { context, buses, safety, clear, _supervisor, streams: JoinSet::new() }, outbox)
+        (
+            Self {
+                context,
+                buses,
+                safety,
+                clear,
+                _supervisor,
+                streams: JoinSet::new(),
+            },
+            outbox,
+        )
     }
 
     /// Starts polling, and will write nothing to any instrument but what starts a stream.
-    pub(crate) fn read_only(rig: Arc<Rig>, connector: Arc<dyn Connector>) -> (Self, mpsc::UnboundedReceiver<Event>) {
+    pub(crate) fn read_only(
+        rig: Arc<Rig>,
+        connector: Arc<dyn Connector>,
+    ) -> (Self, mpsc::UnboundedReceiver<Event>) {
         let started = Self::start(rig, connector, Clock::start());
         started.0.buses.state.latch();
         started
@@ -67,14 +90,24 @@ impl Daq {
         let rig = &self.context.rig;
         let greet = async |device: DeviceId| {
             let once = || buses.ask(|reply| Command::Greet { device, reply });
-            let outcome = if once().await.is_ok() { Ok(()) } else { once().await };
+            let outcome = if once().await.is_ok() {
+                Ok(())
+            } else {
+                once().await
+            };
             let text = match outcome.err()? {
                 BusError::Open(error) => error.to_string(),
                 error => format!("{}: {error}", rig[device].label()),
             };
             Some(NotConnected { device, text })
         };
-        let greeted = join_all(rig.buses().concat().iter().map(|(device, _)| greet(*device))).await;
+        let greeted = join_all(
+            rig.buses()
+                .concat()
+                .iter()
+                .map(|(device, _)| greet(*device)),
+        )
+        .await;
         let mut problems: Vec<NotConnected> = greeted.into_iter().flatten().collect();
         // A port that cannot be opened is one problem for all of its devices.
         problems.dedup_by(|later, first| later.text == first.text);
@@ -82,10 +115,17 @@ impl Daq {
             .ids::<DeviceId>()
             .filter(|device| rig[*device].is_streamed() && rig.sensors_on(*device).next().is_some())
         {
-            let source = Source { context: self.context.clone(), buses: buses.clone(), device };
+            let source = Source {
+                context: self.context.clone(),
+                buses: buses.clone(),
+                device,
+            };
             match source.open().await {
                 Ok(feed) => drop(self.streams.spawn(source.run(feed))),
-                Err(error) => problems.push(NotConnected { device, text: format!("{}: {error}", rig[device].label()) }),
+                Err(error) => problems.push(NotConnected {
+                    device,
+                    text: format!("{}: {error}", rig[device].label()),
+                }),
             }
         }
         problems
@@ -93,7 +133,10 @@ impl Daq {
 
     /// Gives a setpoint a value that [`Setpoint::read`](rig::Setpoint::read) has let through.
     pub fn set(&self, setpoint: SetpointId, value: f64) {
-        self.aim(setpoint, self.context.rig.setpoints[setpoint].target_of(value));
+        self.aim(
+            setpoint,
+            self.context.rig.setpoints[setpoint].target_of(value),
+        );
     }
 
     pub fn aim(&self, setpoint: SetpointId, target: Target) {
@@ -122,7 +165,10 @@ impl Daq {
 
     /// Lowers a polled channel's values by an amount from now on. Interlocks go on without it.
     pub fn tare(&self, channel: ChannelId, by: f64) {
-        self.context.report(Report::Tare { channel: channel, by });
+        self.context.report(Report::Tare {
+            channel: channel,
+            by,
+        });
     }
 
     /// Gives the formulas a value that a person has typed.
@@ -142,7 +188,10 @@ impl Daq {
 
     /// Tells how a switch was left by earlier campaigns: seconds before now, and on or off, oldest first.
     pub fn recall(&self, output: OutputId, switchings: Vec<(f64, bool)>) {
-        self.context.report(Report::Recall { output: output, switchings });
+        self.context.report(Report::Recall {
+            output: output,
+            switchings,
+        });
     }
 
     /// Whether no interlock stands in the way of starting.
@@ -177,11 +226,22 @@ impl Daq {
         // A watchdog stays armed over an output that may not be safe.
         let rig = &self.context.rig;
         let is_confirmed = |name: &str| state.unconfirmed.iter().all(|doubt| doubt.output != name);
-        for (device, _) in rig.buses().concat().into_iter().filter(|(_, polling)| polling.watchdog.is_some()) {
+        for (device, _) in rig
+            .buses()
+            .concat()
+            .into_iter()
+            .filter(|(_, polling)| polling.watchdog.is_some())
+        {
             if rig.outputs_on(device).next().is_some()
-                && rig.outputs_on(device).all(|(_, output)| is_confirmed(&output.name))
+                && rig
+                    .outputs_on(device)
+                    .all(|(_, output)| is_confirmed(&output.name))
             {
-                drop(self.buses.ask(|reply| Command::Disarm { device, reply }).await);
+                drop(
+                    self.buses
+                        .ask(|reply| Command::Disarm { device, reply })
+                        .await,
+                );
             }
         }
         state
@@ -198,7 +258,15 @@ impl Daq {
             .into_iter()
             .filter(|(_, polling)| matches!(polling.stream_route(), Some(Route::Port(..))))
         {
-            drop(self.buses.ask(|reply| Command::Stream { device, on: false, reply }).await);
+            drop(
+                self.buses
+                    .ask(|reply| Command::Stream {
+                        device,
+                        on: false,
+                        reply,
+                    })
+                    .await,
+            );
         }
     }
 }

@@ -6,7 +6,11 @@ use rig::Rig;
 /// Each line has its number in the file. The ports in the trace need not be those of the rig file.
 pub async fn replay_trace(rig: &Rig, lines: &[(usize, TraceLine)]) -> Replayed {
     let device = |name: &str| {
-        let polling = rig.devices.iter().find(|device| device.name == name)?.polling()?;
+        let polling = rig
+            .devices
+            .iter()
+            .find(|device| device.name == name)?
+            .polling()?;
         let profile = polling.profile.clone();
         let endpoint = polling.endpoint.clone();
         Some(TracedDevice {
@@ -22,8 +26,11 @@ pub async fn replay_trace(rig: &Rig, lines: &[(usize, TraceLine)]) -> Replayed {
     buses.dedup();
     let mut all = Replayed::default();
     for bus in buses {
-        let own: Vec<_> =
-            lines.iter().filter(|(_, line)| line.bus == bus).map(|(number, line)| (*number, line)).collect();
+        let own: Vec<_> = lines
+            .iter()
+            .filter(|(_, line)| line.bus == bus)
+            .map(|(number, line)| (*number, line))
+            .collect();
         let replayed = protocols::replay(&own, device).await;
         all.operations += replayed.operations;
         all.differences.extend(replayed.differences);

@@ -55,7 +55,9 @@ impl SafeState {
     pub fn evidence(&self) -> String {
         match self.not_read_back.join(", ") {
             names if names.is_empty() => "every output was read back at its safe value".to_owned(),
-            names => format!("every output was sent its safe value, but there is no read-back for {names}"),
+            names => format!(
+                "every output was sent its safe value, but there is no read-back for {names}"
+            ),
         }
     }
 
@@ -65,8 +67,15 @@ impl SafeState {
         const LONGEST: usize = 200;
         let shorten = |text: &mut String| text.truncate(text.floor_char_boundary(LONGEST));
         if self.unconfirmed.len() > MOST {
-            let others: Vec<String> = self.unconfirmed.drain(MOST..).map(|other| other.output).collect();
-            self.unconfirmed.push(Unconfirmed { output: others.join(", "), cause: "see the journal".to_owned() });
+            let others: Vec<String> = self
+                .unconfirmed
+                .drain(MOST..)
+                .map(|other| other.output)
+                .collect();
+            self.unconfirmed.push(Unconfirmed {
+                output: others.join(", "),
+                cause: "see the journal".to_owned(),
+            });
         }
         if self.not_read_back.len() > MOST {
             let others = self.not_read_back.drain(MOST..).count();
@@ -86,10 +95,16 @@ impl fmt::Display for SafeState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match (self.is_safe(), self.not_read_back.is_empty()) {
             (true, true) => write!(f, "The rig is safe: {}.", self.evidence()),
-            (true, false) => write!(f, "The rig is safe as far as it can show: {}. Look at the rig.", self.evidence()),
+            (true, false) => write!(
+                f,
+                "The rig is safe as far as it can show: {}. Look at the rig.",
+                self.evidence()
+            ),
             (false, _) => {
                 f.write_str("CHECK THE RIG BY HAND:")?;
-                self.unconfirmed.iter().try_for_each(|output| write!(f, "\n  {output}"))
+                self.unconfirmed
+                    .iter()
+                    .try_for_each(|output| write!(f, "\n  {output}"))
             }
         }
     }
@@ -170,14 +185,18 @@ impl Safety {
             .send_all()
             .await
             .into_iter()
-            .map(async |(output, mut sent)| (output, self.confirm(output, sent.is_written().await).await));
+            .map(async |(output, mut sent)| {
+                (output, self.confirm(output, sent.is_written().await).await)
+            });
         let mut state = SafeState::default();
         for (id, confirmation) in join_all(confirmations).await {
             let output = self.context.rig[id].name.clone();
             match confirmation {
                 Confirmation::ReadBack => {}
                 Confirmation::NoReadBack => state.not_read_back.push(output),
-                Confirmation::Failed(cause) => state.unconfirmed.push(Unconfirmed { output, cause }),
+                Confirmation::Failed(cause) => {
+                    state.unconfirmed.push(Unconfirmed { output, cause })
+                }
             }
         }
         state
@@ -185,7 +204,13 @@ impl Safety {
 
     /// Writes each output once.
     pub(crate) async fn write_all(&self) {
-        join_all(self.send_all().await.iter_mut().map(|(_, sent)| sent.is_written())).await;
+        join_all(
+            self.send_all()
+                .await
+                .iter_mut()
+                .map(|(_, sent)| sent.is_written()),
+        )
+        .await;
     }
 
     /// A bus keeps its commands in order by itself. From one bus to the next, the order is kept only for as long as a
@@ -197,15 +222,26 @@ impl Safety {
         let mut all: Vec<(OutputId, Sent)> = Vec::new();
         let mut late_buses = Vec::new();
         for output in rig.ids() {
-            for (earlier, sent) in all.iter_mut().filter(|(earlier, _)| bus_of(*earlier) != bus_of(output)) {
-                let is_awaited =
-                    !late_buses.contains(&bus_of(*earlier)) && !self.buses.state.is_silent(rig[*earlier].device);
-                if is_awaited && timeout(self.healthy_write(*earlier), sent.is_written()).await.is_err() {
+            for (earlier, sent) in all
+                .iter_mut()
+                .filter(|(earlier, _)| bus_of(*earlier) != bus_of(output))
+            {
+                let is_awaited = !late_buses.contains(&bus_of(*earlier))
+                    && !self.buses.state.is_silent(rig[*earlier].device);
+                if is_awaited
+                    && timeout(self.healthy_write(*earlier), sent.is_written())
+                        .await
+                        .is_err()
+                {
                     late_buses.push(bus_of(*earlier));
                 }
             }
             let (reply, outcome) = oneshot::channel();
-            self.buses.send(Command::WriteSafe { output, again: false, reply });
+            self.buses.send(Command::WriteSafe {
+                output,
+                again: false,
+                reply,
+            });
             all.push((output, Sent::UnderWay(outcome)));
         }
         all
@@ -217,7 +253,8 @@ impl Safety {
         let device = self.context.rig[output].device;
         let on_the_wire = rig[device].polling().map(|polling| {
             let instrument = rig.instrument(device, polling);
-            instrument.poll_time(&polling.endpoint) + instrument.write_time(&polling.endpoint).mul_f64(1.5)
+            instrument.poll_time(&polling.endpoint)
+                + instrument.write_time(&polling.endpoint).mul_f64(1.5)
         });
         SLACK + on_the_wire.unwrap_or_default()
     }
@@ -231,10 +268,18 @@ impl Safety {
         loop {
             let outcome = async {
                 if written.is_none_or(|when| when.elapsed() > REWRITE) {
-                    self.buses.ask(|reply| Command::WriteSafe { output, again: true, reply }).await?;
+                    self.buses
+                        .ask(|reply| Command::WriteSafe {
+                            output,
+                            again: true,
+                            reply,
+                        })
+                        .await?;
                     written = Some(Instant::now());
                 }
-                self.buses.ask(|reply| Command::IsSafe { output, reply }).await
+                self.buses
+                    .ask(|reply| Command::IsSafe { output, reply })
+                    .await
             };
             let outcome = outcome.await;
             if outcome.is_err() {
@@ -256,7 +301,9 @@ impl Safety {
                     ));
                 }
                 Ok(Shown::Elsewhere) => answered = Instant::now(),
-                Err(error) if answered.elapsed() > PERSISTENCE => return Confirmation::Failed(error.to_string()),
+                Err(error) if answered.elapsed() > PERSISTENCE => {
+                    return Confirmation::Failed(error.to_string());
+                }
                 Err(_) => {}
             }
             sleep(PAUSE).await;
@@ -266,7 +313,15 @@ impl Safety {
 
 /// Longer than one try at making a rig safe can take.
 pub fn longest_making_safe(rig: &Rig) -> Duration {
-    let travel = rig.outputs.iter().map(|output| output.travel).fold(0.0, f64::max);
-    let startup = rig.devices.iter().filter_map(|device| Some(device.polling()?.profile.startup)).max();
+    let travel = rig
+        .outputs
+        .iter()
+        .map(|output| output.travel)
+        .fold(0.0, f64::max);
+    let startup = rig
+        .devices
+        .iter()
+        .filter_map(|device| Some(device.polling()?.profile.startup))
+        .max();
     Duration::from_secs_f64(travel) + 2 * startup.unwrap_or_default() + 5 * PERSISTENCE
 }

@@ -107,9 +107,9 @@ impl Ending {
         match self {
             Self::Completed => None,
             Self::PointsFailed { failed, of } => Some(format!("{failed} of {of} points failed")),
-            Self::PointsLeftOut { left_out, of } => {
-                Some(format!("{left_out} of {of} points were left out, so that the job ends before its end time"))
-            }
+            Self::PointsLeftOut { left_out, of } => Some(format!(
+                "{left_out} of {of} points were left out, so that the job ends before its end time"
+            )),
             Self::EndTimeCame => Some("its end time has come".to_owned()),
             Self::Halted(halt) => Some(halt.to_string()),
             Self::Failed(failure) => Some(failure.to_string()),
@@ -125,5 +125,9 @@ impl fmt::Display for Ending {
 
 /// How a run, a campaign or a job ended, in words.
 pub(crate) fn ended_as(status: RunStatus, reason: Option<&str>) -> String {
-    format!("ended as {}{}", status.name(), reason.map_or(String::new(), |reason| format!(": {reason}")))
+    format!(
+        "ended as {}{}",
+        status.name(),
+        reason.map_or(String::new(), |reason| format!(": {reason}"))
+    )
 }

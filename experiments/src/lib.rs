@@ -35,7 +35,9 @@ pub use ending::{EMERGENCY_STOP, Ending, Halt, RunFailure};
 pub use examples::EXAMPLES;
 pub(crate) use own_program::own_program;
 pub use procedures::instruments::{probe, replay_trace, serve, serve_with};
-pub use procedures::{Average, CalibrateError, average, read_points, reevaluate, save_zeros, valve_points, zero};
+pub use procedures::{
+    Average, CalibrateError, average, read_points, reevaluate, save_zeros, valve_points, zero,
+};
 pub use replay::{Replay, ReplayError};
 pub use runner::Waiting;
 pub use safing::make_safe;

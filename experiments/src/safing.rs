@@ -13,7 +13,8 @@ use crate::signals::StopSignals;
 
 /// Brings every output to its safe value. With no claim it does so too, since a second sender of safe values can do no harm.
 pub fn make_safe(rig: Rig, claim: Option<&Claim>) -> io::Result<SafeState> {
-    send_safe_values(Arc::new(rig), Arc::new(Hardware), claim, || false)?.ok_or(io::ErrorKind::Interrupted.into())
+    send_safe_values(Arc::new(rig), Arc::new(Hardware), claim, || false)?
+        .ok_or(io::ErrorKind::Interrupted.into())
 }
 
 /// Gives nothing if it `is_called_off` first.
@@ -50,7 +51,11 @@ pub(super) fn send_safe_values(
     })
 }
 
-pub(super) async fn shut_down(rig: Arc<Rig>, connector: Arc<dyn Connector>, clock: Clock) -> SafeState {
+pub(super) async fn shut_down(
+    rig: Arc<Rig>,
+    connector: Arc<dyn Connector>,
+    clock: Clock,
+) -> SafeState {
     let (daq, _) = Daq::start(rig, connector, clock);
     daq.shut_down().await
 }

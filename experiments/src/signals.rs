@@ -22,20 +22,26 @@ pub fn ignore_job_control() {
     #[cfg(unix)]
     {
         use nix::sys::signal::{SigSet, Signal};
-        SigSet::from_iter([Signal::SIGTTIN, Signal::SIGTTOU]).thread_block().unwrap_or(());
+        SigSet::from_iter([Signal::SIGTTIN, Signal::SIGTTOU])
+            .thread_block()
+            .unwrap_or(());
     }
 }
 
 /// Calls `heard` with the name of each such signal from now on, on a thread of its own.
 pub fn forward(heard: impl Fn(&'static str) + Send + Sync + 'static) -> io::Result<()> {
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_io()
+        .build()?;
     let mut signals = runtime.block_on(async { StopSignals::listen() })?;
     let listen = async move {
         loop {
             heard(signals.next().await);
         }
     };
-    std::thread::Builder::new().spawn(move || runtime.block_on(listen)).map(drop)
+    std::thread::Builder::new()
+        .spawn(move || runtime.block_on(listen))
+        .map(drop)
 }
 
 /// While one of these exists, no such signal ends the process by itself.
@@ -56,15 +62,21 @@ impl StopSignals {
             // Suspended, the program would leave the pump running with nothing watching it.
             (SignalKind::from_raw(nix::libc::SIGTSTP), "Ctrl-Z"),
         ];
-        kinds.into_iter().map(|(kind, name)| Ok((signal(kind)?, name))).collect::<Result<_, _>>().map(Self)
+        kinds
+            .into_iter()
+            .map(|(kind, name)| Ok((signal(kind)?, name)))
+            .collect::<Result<_, _>>()
+            .map(Self)
     }
 
     /// Waits for a signal, and gives its name.
     pub(crate) async fn next(&mut self) -> &'static str {
         use std::task::Poll;
         std::future::poll_fn(|context| {
-            let received =
-                self.0.iter_mut().find_map(|(signal, name)| signal.poll_recv(context).is_ready().then_some(*name));
+            let received = self
+                .0
+                .iter_mut()
+                .find_map(|(signal, name)| signal.poll_recv(context).is_ready().then_some(*name));
             received.map_or(Poll::Pending, Poll::Ready)
         })
         .await

@@ -15,7 +15,8 @@ fn asleep() -> Option<f64> {
     #[cfg(target_os = "linux")]
     let [awake, all] = {
         use nix::time::ClockId;
-        [ClockId::CLOCK_MONOTONIC, ClockId::CLOCK_BOOTTIME].map(|clock| move || Some(Duration::from(clock.now().ok()?)))
+        [ClockId::CLOCK_MONOTONIC, ClockId::CLOCK_BOOTTIME]
+            .map(|clock| move || Some(Duration::from(clock.now().ok()?)))
     };
     #[cfg(windows)]
     let awake = win32::time_awake;
@@ -24,8 +25,12 @@ fn asleep() -> Option<f64> {
     // Here a step of the wall clock counts as sleep too.
     #[cfg(not(any(target_os = "linux", windows)))]
     let (awake, all) = {
-        static START: std::sync::LazyLock<std::time::Instant> = std::sync::LazyLock::new(std::time::Instant::now);
-        (|| Some(START.elapsed()), || std::time::UNIX_EPOCH.elapsed().ok())
+        static START: std::sync::LazyLock<std::time::Instant> =
+            std::sync::LazyLock::new(std::time::Instant::now);
+        (
+            || Some(START.elapsed()),
+            || std::time::UNIX_EPOCH.elapsed().ok(),
+        )
     };
     let before = awake()?;
     let total = all()?;
@@ -56,11 +61,20 @@ impl KeepAwake {
             true => ("caffeinate", &["-i", "-s"]),
             false => (
                 "systemd-inhibit",
-                &["--what=sleep:handle-lid-switch", "--who=flowloop", "--why=A campaign is running"],
+                &[
+                    "--what=sleep:handle-lid-switch",
+                    "--who=flowloop",
+                    "--why=A campaign is running",
+                ],
             ),
         };
         let mut command = Command::new(program);
-        command.args(arguments).arg("cat").stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .args(arguments)
+            .arg("cat")
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         // Ctrl-C must not end it while the rig is still being made safe.
         std::os::unix::process::CommandExt::process_group(&mut command, 0);
         command.env_remove("NOTIFY_SOCKET").spawn().ok().map(Self)

@@ -25,7 +25,10 @@ pub(crate) const LONGEST_LINE: usize = 8192;
 /// The names of the programs that have been told to end, and have not yet.
 static ENDING: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
-static WATCHED: Mutex<Watched> = Mutex::new(Watched { running: Vec::new(), listener: None });
+static WATCHED: Mutex<Watched> = Mutex::new(Watched {
+    running: Vec::new(),
+    listener: None,
+});
 
 struct Watched {
     running: Vec<ProgramId>,
@@ -96,16 +99,21 @@ pub struct Program {
 impl Program {
     /// A command as a file gives it.
     pub fn read(item: labfile::Item<'_>, file: &std::path::Path) -> Option<Self> {
-        const EXAMPLE: &str =
-            "write each word in quotes of its own, as in [\"python3\", \"driver.py\"]; no shell is used";
+        const EXAMPLE: &str = "write each word in quotes of its own, as in [\"python3\", \"driver.py\"]; no shell is used";
         if !item.is_list() {
             return item.refuse("a command is a list of words", EXAMPLE);
         }
         let words: Option<Vec<&str>> = item.list()?.iter().map(labfile::Item::exact_text).collect();
         let mut words = words?.into_iter().map(str::to_owned);
-        let name = words.next().or_else(|| item.refuse("the command is empty", EXAMPLE))?;
+        let name = words
+            .next()
+            .or_else(|| item.refuse("the command is empty", EXAMPLE))?;
         let folder = std::path::absolute(file).ok()?.parent()?.to_owned();
-        Some(Self { name, arguments: words.collect(), folder })
+        Some(Self {
+            name,
+            arguments: words.collect(),
+            folder,
+        })
     }
 
     /// Starts it for the device of this name, once that device's last program has gone.
@@ -121,18 +129,31 @@ impl Program {
 
     fn spawn(&self, device: &str) -> io::Result<Box<dyn Link>> {
         let is_path = self.name.contains(['/', '\\']);
-        let mut command = Command::new(if is_path { self.folder.join(&self.name) } else { self.name.clone().into() });
+        let mut command = Command::new(if is_path {
+            self.folder.join(&self.name)
+        } else {
+            self.name.clone().into()
+        });
         command.args(&self.arguments).current_dir(&self.folder);
         // With its buffer, what Python prints before a driver has started can still be kept out of the protocol.
         command.env_remove("PYTHONUNBUFFERED");
-        let mut family = Family::spawn(command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()))?;
+        let mut family = Family::spawn(
+            command
+                .stdin(Stdio::piped())
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped()),
+        )?;
         let (Some(input), Some(output), Some(errors)) = family.take_pipes() else {
             return Err(io::ErrorKind::BrokenPipe.into());
         };
         let input = ChildStdin::from_std(input)?;
         let output = ChildStdout::from_std(output)?;
         #[cfg(unix)]
-        let spare_output = Some(std::os::fd::AsFd::as_fd(&output).try_clone_to_owned()?.into());
+        let spare_output = Some(
+            std::os::fd::AsFd::as_fd(&output)
+                .try_clone_to_owned()?
+                .into(),
+        );
         #[cfg(not(unix))]
         let spare_output = None;
         let process = Process::watch(family, spare_output, device)?;
@@ -140,14 +161,23 @@ impl Program {
         let device = device.to_owned();
         let kept = last_error.clone();
         thread::Builder::new().spawn(move || log_errors(errors, &device, &kept))?;
-        Ok(Box::new(Pipes { input, output, last_error, closing: None, process }))
+        Ok(Box::new(Pipes {
+            input,
+            output,
+            last_error,
+            closing: None,
+            process,
+        }))
     }
 }
 
 /// The start of what a program has said, with no secret in it. A secret that was cut in two would not be found, so the
 /// text is shortened last.
 pub(crate) fn quoted(said: &str, most: usize) -> String {
-    labfile::one_line(&labfile::secrets::hide_in_quote(said.trim())).chars().take(most).collect()
+    labfile::one_line(&labfile::secrets::hide_in_quote(said.trim()))
+        .chars()
+        .take(most)
+        .collect()
 }
 
 /// Reads a program's standard error to its end, and keeps the last line. One that floods it is slowed down.
@@ -156,7 +186,12 @@ fn log_errors(errors: impl Read, device: &str, last: &Mutex<String>) {
     let mut line = Vec::new();
     for count in 1u64.. {
         line.clear();
-        if !errors.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line).is_ok_and(|length| length > 0) {
+        if !errors
+            .by_ref()
+            .take(LONGEST_LINE as u64)
+            .read_until(b'\n', &mut line)
+            .is_ok_and(|length| length > 0)
+        {
             return;
         }
         let text = quoted(&String::from_utf8_lossy(&line), 500);
@@ -167,7 +202,12 @@ fn log_errors(errors: impl Read, device: &str, last: &Mutex<String>) {
         // The rest of a very long line could begin with the end of a secret.
         while line.last().is_some_and(|last| *last != b'\n') {
             line.clear();
-            drop(errors.by_ref().take(LONGEST_LINE as u64).read_until(b'\n', &mut line));
+            drop(
+                errors
+                    .by_ref()
+                    .take(LONGEST_LINE as u64)
+                    .read_until(b'\n', &mut line),
+            );
             thread::sleep(LOOK_EVERY / 10);
         }
         if count % 100 == 0 {
@@ -199,20 +239,35 @@ impl AsyncRead for Pipes {
                 return Poll::Ready(Ok(()));
             }
         }
-        ready!(self.closing.get_or_insert_with(|| Box::pin(sleep(10 * LOOK_EVERY))).as_mut().poll(context));
+        ready!(
+            self.closing
+                .get_or_insert_with(|| Box::pin(sleep(10 * LOOK_EVERY)))
+                .as_mut()
+                .poll(context)
+        );
         let status = self.process.status.get();
-        let ended = status.map_or("closed its output".to_owned(), |status| format!("ended with {status}"));
-        Poll::Ready(Err(io::Error::other(match locked(&self.last_error).as_str() {
-            "" => format!("its program {ended}"),
-            said => format!("its program {ended}, and last said: {said}"),
-        })))
+        let ended = status.map_or("closed its output".to_owned(), |status| {
+            format!("ended with {status}")
+        });
+        Poll::Ready(Err(io::Error::other(
+            match locked(&self.last_error).as_str() {
+                "" => format!("its program {ended}"),
+                said => format!("its program {ended}, and last said: {said}"),
+            },
+        )))
     }
 }
 
 impl AsyncWrite for Pipes {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
         // The read that follows says why the program has gone.
-        Pin::new(&mut self.input).poll_write(context, bytes).map(|written| written.or(Ok(bytes.len())))
+        Pin::new(&mut self.input)
+            .poll_write(context, bytes)
+            .map(|written| written.or(Ok(bytes.len())))
     }
 
     fn poll_flush(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<io::Result<()>> {
@@ -234,14 +289,21 @@ struct Process {
 impl Process {
     /// `output` is the program's standard output, which is read while it ends. A closed one would kill it with SIGPIPE
     /// before it is safe.
-    fn watch(mut family: Family, mut output: Option<std::fs::File>, device: &str) -> io::Result<Self> {
+    fn watch(
+        mut family: Family,
+        mut output: Option<std::fs::File>,
+        device: &str,
+    ) -> io::Result<Self> {
         let announced = Announced::new(family.id());
         let (_in_use, dropped) = mpsc::channel();
         let status = Arc::<OnceLock<ExitStatus>>::default();
         let seen = status.clone();
         let name = device.to_owned();
         thread::Builder::new().spawn(move || {
-            while family.status().is_none() && dropped.recv_timeout(2 * LOOK_EVERY) == Err(RecvTimeoutError::Timeout) {}
+            while family.status().is_none()
+                && dropped.recv_timeout(2 * LOOK_EVERY) == Err(RecvTimeoutError::Timeout)
+            {
+            }
             wait_until(GRACE, || {
                 let has_ended = family.status().is_some();
                 if !has_ended && let Some(output) = &mut output {
@@ -262,7 +324,11 @@ impl Process {
                 ending.remove(place);
             }
         })?;
-        Ok(Self { status, device: device.to_owned(), _in_use })
+        Ok(Self {
+            status,
+            device: device.to_owned(),
+            _in_use,
+        })
     }
 }
 

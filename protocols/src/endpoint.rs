@@ -61,7 +61,9 @@ impl fmt::Display for Endpoint {
 impl Endpoint {
     /// How long some bytes take on the wire.
     pub fn wire_time(&self, bytes: usize) -> Duration {
-        let Self::Serial { line, .. } = self else { return Duration::ZERO };
+        let Self::Serial { line, .. } = self else {
+            return Duration::ZERO;
+        };
         let bits = 9 + u8::from(line.parity != Parity::None) + line.stop_bits;
         Duration::from_secs_f64(bytes as f64 * f64::from(bits) / f64::from(line.baud))
     }
@@ -80,7 +82,8 @@ impl Endpoint {
         match self {
             Self::Serial { port, line } => open_serial(port, *line),
             Self::Tcp(host) => {
-                let connected = tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(host)).await;
+                let connected =
+                    tokio::time::timeout(CONNECT_TIMEOUT, TcpStream::connect(host)).await;
                 let stream = connected.unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()));
                 match stream.and_then(|stream| stream.set_nodelay(true).map(|()| stream)) {
                     Ok(stream) => Ok(Box::new(stream)),
@@ -100,18 +103,28 @@ pub fn serial_ports() -> Vec<(String, String)> {
     let describe = |port: serialport::SerialPortInfo| match port.port_type {
         serialport::SerialPortType::UsbPort(usb) => (
             port.port_name,
-            [usb.manufacturer, usb.product, usb.serial_number].into_iter().flatten().collect::<Vec<_>>().join(" "),
+            [usb.manufacturer, usb.product, usb.serial_number]
+                .into_iter()
+                .flatten()
+                .collect::<Vec<_>>()
+                .join(" "),
         ),
         _ => (port.port_name, String::new()),
     };
-    let mut ports: Vec<_> = serialport::available_ports().unwrap_or_default().into_iter().map(describe).collect();
+    let mut ports: Vec<_> = serialport::available_ports()
+        .unwrap_or_default()
+        .into_iter()
+        .map(describe)
+        .collect();
     ports.sort();
     ports
 }
 
 /// The one name of a Windows port that may be written as `com3` or `\\.\COM3`.
 pub fn com_name(port: &str) -> String {
-    port.trim_start_matches(r"\\.\").trim_end_matches(':').to_uppercase()
+    port.trim_start_matches(r"\\.\")
+        .trim_end_matches(':')
+        .to_uppercase()
 }
 
 fn open_serial(port: &str, line: LineSettings) -> Result<Box<dyn Link>, OpenError> {
@@ -120,12 +133,19 @@ fn open_serial(port: &str, line: LineSettings) -> Result<Box<dyn Link>, OpenErro
         Parity::Even => serialport::Parity::Even,
         Parity::Odd => serialport::Parity::Odd,
     };
-    let stop_bits = if line.stop_bits == 2 { serialport::StopBits::Two } else { serialport::StopBits::One };
+    let stop_bits = if line.stop_bits == 2 {
+        serialport::StopBits::Two
+    } else {
+        serialport::StopBits::One
+    };
     let port = port.to_owned();
-    let settings = serialport::new(&port, line.baud).parity(parity).stop_bits(stop_bits);
+    let settings = serialport::new(&port, line.baud)
+        .parity(parity)
+        .stop_bits(stop_bits);
     // A pseudo-terminal, such as a serial server's, stays locked after a crash, and `safe` could not open it.
     #[cfg(unix)]
-    let settings = settings.exclusive(!std::fs::canonicalize(&port).is_ok_and(|path| path.starts_with("/dev/pts")));
+    let settings = settings
+        .exclusive(!std::fs::canonicalize(&port).is_ok_and(|path| path.starts_with("/dev/pts")));
     match settings.open_native_async() {
         Ok(stream) => Ok(Box::new(stream)),
         Err(error) => Err(match error.kind {
@@ -133,10 +153,18 @@ fn open_serial(port: &str, line: LineSettings) -> Result<Box<dyn Link>, OpenErro
             serialport::ErrorKind::Io(io::ErrorKind::PermissionDenied) => OpenError::Denied(port),
             // Windows has one error for a port that is in use and for one that is not there.
             serialport::ErrorKind::NoDevice if cfg!(windows) => {
-                let is_there = serial_ports().iter().any(|(name, _)| *name == com_name(&port));
-                if is_there { OpenError::Busy(port) } else { OpenError::NoPort(port) }
+                let is_there = serial_ports()
+                    .iter()
+                    .any(|(name, _)| *name == com_name(&port));
+                if is_there {
+                    OpenError::Busy(port)
+                } else {
+                    OpenError::NoPort(port)
+                }
             }
-            serialport::ErrorKind::NoDevice if std::path::Path::new(&port).exists() => OpenError::Busy(port),
+            serialport::ErrorKind::NoDevice if std::path::Path::new(&port).exists() => {
+                OpenError::Busy(port)
+            }
             _ => OpenError::Other(port, error.description),
         }),
     }

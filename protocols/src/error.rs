@@ -46,12 +46,18 @@ pub enum DeviceError {
 impl DeviceError {
     /// Whether the instrument is there and said no.
     pub fn is_refusal(&self) -> bool {
-        matches!(self, Self::Exception { .. } | Self::Refused(_) | Self::Reported(_))
+        matches!(
+            self,
+            Self::Exception { .. } | Self::Refused(_) | Self::Reported(_)
+        )
     }
 
     /// Whether a request has waited out its whole timeout.
     pub fn is_timeout(&self) -> bool {
-        matches!(self, Self::Silent(_) | Self::Garbled(_) | Self::Mismatched { .. })
+        matches!(
+            self,
+            Self::Silent(_) | Self::Garbled(_) | Self::Mismatched { .. }
+        )
     }
 }
 

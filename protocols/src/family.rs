@@ -35,7 +35,10 @@ impl FromStr for ProgramId {
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
         let (process, mark) = text.split_once('-').unwrap_or((text, ""));
-        Ok(Self { process: process.parse()?, mark: mark.parse()? })
+        Ok(Self {
+            process: process.parse()?,
+            mark: mark.parse()?,
+        })
     }
 }
 
@@ -50,14 +53,18 @@ pub struct Family {
 impl Family {
     /// Ctrl-C at the terminal does not reach the program.
     pub fn spawn(command: &mut Command) -> io::Result<Self> {
-        let mark = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), std::process::id());
+        let mark =
+            std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), std::process::id());
         command.env_remove("NOTIFY_SOCKET");
         #[cfg(unix)]
         let child = system::spawn(command, mark)?;
         #[cfg(windows)]
         let (child, job) = win32::Job::spawn(command, &system::job_name(mark))?;
         Ok(Self {
-            id: ProgramId { process: child.id(), mark },
+            id: ProgramId {
+                process: child.id(),
+                mark,
+            },
             child,
             #[cfg(windows)]
             job,
@@ -69,7 +76,11 @@ impl Family {
     }
 
     pub fn take_pipes(&mut self) -> (Option<ChildStdin>, Option<ChildStdout>, Option<ChildStderr>) {
-        (self.child.stdin.take(), self.child.stdout.take(), self.child.stderr.take())
+        (
+            self.child.stdin.take(),
+            self.child.stdout.take(),
+            self.child.stderr.take(),
+        )
     }
 
     /// How the program itself ended, if it has.
@@ -125,7 +136,9 @@ mod system {
     use std::sync::mpsc;
     use std::{fs, io, thread};
 
-    use rustix::process::{Pid, Signal, kill_process, kill_process_group, test_kill_process, test_kill_process_group};
+    use rustix::process::{
+        Pid, Signal, kill_process, kill_process_group, test_kill_process, test_kill_process_group,
+    };
 
     use super::{DYING, ProgramId};
 
@@ -137,7 +150,11 @@ mod system {
 
     /// The group with the number 1 would mean every process.
     fn pid(process: u32) -> Option<Pid> {
-        if process <= 1 { None } else { Pid::from_raw(process.try_into().ok()?) }
+        if process <= 1 {
+            None
+        } else {
+            Pid::from_raw(process.try_into().ok()?)
+        }
     }
 
     /// A process's group, unless it has ended and only waits for its parent to notice.
@@ -149,7 +166,11 @@ mod system {
         let state = *fields.first()?;
         let group = fields.get(2)?;
         let threads = *fields.get(17)?;
-        if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") { None } else { group.parse().ok() }
+        if matches!(state, "Z" | "X") && matches!(threads, "0" | "1") {
+            None
+        } else {
+            group.parse().ok()
+        }
     }
 
     fn processes() -> impl Iterator<Item = u32> {
@@ -161,11 +182,16 @@ mod system {
         let variable = format!("{MARK}={mark}");
         let has_mark = move |process: &u32| {
             let environment = fs::read(format!("/proc/{process}/environ")).unwrap_or_default();
-            environment.split(|byte| *byte == 0).any(|own| own == variable.as_bytes())
+            environment
+                .split(|byte| *byte == 0)
+                .any(|own| own == variable.as_bytes())
         };
         // Reading the environment of a process that is stuck in the system can block, and a rig may be waiting.
         let (found, result) = mpsc::channel();
-        drop(thread::Builder::new().spawn(move || found.send(processes().filter(has_mark).collect())));
+        drop(
+            thread::Builder::new()
+                .spawn(move || found.send(processes().filter(has_mark).collect())),
+        );
         result.recv_timeout(DYING).unwrap_or_default()
     }
 
@@ -178,7 +204,8 @@ mod system {
 
     pub(super) fn has_members(id: ProgramId) -> bool {
         if cfg!(target_os = "linux") {
-            return processes().any(|process| group_of(process) == Some(id.process)) || !marked(id.mark).is_empty();
+            return processes().any(|process| group_of(process) == Some(id.process))
+                || !marked(id.mark).is_empty();
         }
         pid(id.process).is_some_and(|group| test_kill_process_group(group).is_ok())
     }

@@ -25,8 +25,8 @@ pub use family::{Family, ProgramId, end_orphans};
 pub(crate) use instrument::Begun;
 pub use instrument::{InputValue, Instrument, Mismatch, OutputUse, Poll, Usage};
 pub use profile::{
-    ADDRESS, Bank, ByteOrder, CodedSetting, Encoding, Feedback, Input, Number, Pattern, Profile, ProfileOutput, Query,
-    Register, ScanBuffer, Status, Watchdog, Write,
+    ADDRESS, Bank, ByteOrder, CodedSetting, Encoding, Feedback, Input, Number, Pattern, Profile,
+    ProfileOutput, Query, Register, ScanBuffer, Status, Watchdog, Write,
 };
 pub(crate) use profile::{Dialogue, TextCommand};
 pub use replay::{Difference, Replayed, TracedDevice, replay};

@@ -10,7 +10,9 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
 use tokio::task::coop::unconstrained;
 use tokio::time::{Instant, sleep, sleep_until};
 
-use crate::{Begun, Endpoint, Instrument, Link, OpenError, Profile, TraceKind, TraceLine, Usage, Wire};
+use crate::{
+    Begun, Endpoint, Instrument, Link, OpenError, Profile, TraceKind, TraceLine, Usage, Wire,
+};
 
 /// A device as its rig file describes it now.
 pub struct TracedDevice {
@@ -59,20 +61,29 @@ struct Player {
 
 impl Player {
     fn link(&mut self) -> Option<&mut DuplexStream> {
-        self.link = self.far.lock().unwrap_or_else(PoisonError::into_inner).take().or(self.link.take());
+        self.link = self
+            .far
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+            .or(self.link.take());
         self.link.as_mut()
     }
 
     /// What the driver has sent since the last call.
     fn take_sent(&mut self) -> Vec<u8> {
         let mut sent = Vec::with_capacity(1 << 16);
-        self.link().map(|link| unconstrained(link.read_buf(&mut sent)).now_or_never());
+        self.link()
+            .map(|link| unconstrained(link.read_buf(&mut sent)).now_or_never());
         sent
     }
 
     async fn wait_for(&self, line: &TraceLine) {
         const LONGEST: f64 = 86_400.0;
-        sleep_until(self.anchor.1 + Duration::from_secs_f64((line.t - self.anchor.0).clamp(0.0, LONGEST))).await;
+        sleep_until(
+            self.anchor.1 + Duration::from_secs_f64((line.t - self.anchor.0).clamp(0.0, LONGEST)),
+        )
+        .await;
     }
 
     /// Plays the frames of an operation while the driver repeats it. Also gives the first request that differs.
@@ -86,8 +97,13 @@ impl Player {
         let mut wrong = None;
         let mut played = 0;
         self.wait_for(begin).await;
-        self.reconnections
-            .store(frames.iter().filter(|(_, frame)| frame.kind == TraceKind::Reopened).count(), Ordering::Relaxed);
+        self.reconnections.store(
+            frames
+                .iter()
+                .filter(|(_, frame)| frame.kind == TraceKind::Reopened)
+                .count(),
+            Ordering::Relaxed,
+        );
         // A link that is found closed at once was closed before.
         if let [(_, first), ..] = frames
             && first.kind == TraceKind::Closed
@@ -103,7 +119,12 @@ impl Player {
                     let sent: String = sent.iter().map(|byte| format!(" {byte:02X}")).collect();
                     let recorded = format!("sent {}", frame.hex);
                     let replayed = format!("sent{sent}");
-                    wrong.get_or_insert(Difference { line: *line, device: frame.device.clone(), recorded, replayed });
+                    wrong.get_or_insert(Difference {
+                        line: *line,
+                        device: frame.device.clone(),
+                        recorded,
+                        replayed,
+                    });
                 }
                 played += 1;
             }
@@ -114,7 +135,10 @@ impl Player {
             outcome = work => outcome,
             never = play => never,
         };
-        for (_, frame) in frames[played..].iter().filter(|(_, frame)| frame.kind != TraceKind::Sent) {
+        for (_, frame) in frames[played..]
+            .iter()
+            .filter(|(_, frame)| frame.kind != TraceKind::Sent)
+        {
             self.play(frame).await;
         }
         // What the driver has sent beyond the trace must not pass for its next request.
@@ -154,11 +178,19 @@ impl Player {
 type Outcomes = [Vec<(usize, String)>; 2];
 
 /// `lines` are those of one bus, each with its number. It needs a paused clock, or takes as long as the trace.
-pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Option<TracedDevice>) -> Replayed {
+pub async fn replay(
+    lines: &[(usize, &TraceLine)],
+    device: impl Fn(&str) -> Option<TracedDevice>,
+) -> Replayed {
     let Some(bus) = lines.iter().find_map(|(_, line)| device(&line.device)) else {
-        let unknown =
-            lines.iter().find(|(_, line)| line.kind == TraceKind::Driver).map(|(number, line)| unknown(*number, line));
-        return Replayed { operations: 0, differences: Vec::from_iter(unknown) };
+        let unknown = lines
+            .iter()
+            .find(|(_, line)| line.kind == TraceKind::Driver)
+            .map(|(number, line)| unknown(*number, line));
+        return Replayed {
+            operations: 0,
+            differences: Vec::from_iter(unknown),
+        };
     };
     let mut player = Player {
         far: FarEnd::default(),
@@ -171,11 +203,20 @@ pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Opti
         let far = player.far.clone();
         let left = player.reconnections.clone();
         let reconnect = move || {
-            let taken = left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| left.checked_sub(1));
-            Box::pin(std::future::ready(taken.map(|_| connect(&far)).map_err(|_| OpenError::NoPort(String::new()))))
-                as _
+            let taken = left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
+                left.checked_sub(1)
+            });
+            Box::pin(std::future::ready(
+                taken
+                    .map(|_| connect(&far))
+                    .map_err(|_| OpenError::NoPort(String::new())),
+            )) as _
         };
-        if bus.reconnects { wire.reconnecting(Arc::new(reconnect)) } else { wire }
+        if bus.reconnects {
+            wire.reconnecting(Arc::new(reconnect))
+        } else {
+            wire
+        }
     };
     let mut wire = open(&player);
     let mut instruments = HashMap::new();
@@ -193,56 +234,105 @@ pub async fn replay(lines: &[(usize, &TraceLine)], device: impl Fn(&str) -> Opti
             }
             TraceKind::Reopened => wire.replace_link(connect(&player.far)),
             TraceKind::Driver => {
-                let made =
-                    serde_json::from_value(line.replay.clone()).ok().zip(device(&line.device)).and_then(instrument);
-                replayed.differences.extend(made.is_none().then(|| unknown(*number, line)));
+                let made = serde_json::from_value(line.replay.clone())
+                    .ok()
+                    .zip(device(&line.device))
+                    .and_then(instrument);
+                replayed
+                    .differences
+                    .extend(made.is_none().then(|| unknown(*number, line)));
                 instruments.insert(line.device.as_str(), made);
             }
             TraceKind::Begin => {
-                let Some(end) = rest.iter().position(|(_, line)| line.kind == TraceKind::End) else { break };
+                let Some(end) = rest
+                    .iter()
+                    .position(|(_, line)| line.kind == TraceKind::End)
+                else {
+                    break;
+                };
                 let frames = &rest[..end];
                 let (end_number, end_line) = rest[end];
                 rest = &rest[end + 1..];
                 is_searching = false;
                 // What was sent in secret is not in the trace.
-                let is_whole = frames.iter().all(|(_, frame)| frame.kind != TraceKind::Sent || !frame.hex.is_empty());
-                let begun = serde_json::from_value::<Begun>(line.replay.clone()).ok().filter(|_| is_whole);
-                let (Some(begun), Some(Some(instrument))) = (begun, instruments.get_mut(line.device.as_str())) else {
+                let is_whole = frames
+                    .iter()
+                    .all(|(_, frame)| frame.kind != TraceKind::Sent || !frame.hex.is_empty());
+                let begun = serde_json::from_value::<Begun>(line.replay.clone())
+                    .ok()
+                    .filter(|_| is_whole);
+                let (Some(begun), Some(Some(instrument))) =
+                    (begun, instruments.get_mut(line.device.as_str()))
+                else {
                     continue;
                 };
-                let (items, wrong) = player.during(line, frames, instrument.repeat(&mut wire, &begun)).await;
+                let (items, wrong) = player
+                    .during(line, frames, instrument.repeat(&mut wire, &begun))
+                    .await;
                 replayed.differences.extend(wrong);
-                let recorded: Vec<String> = serde_json::from_value(end_line.replay.clone()).unwrap_or_default();
+                let recorded: Vec<String> =
+                    serde_json::from_value(end_line.replay.clone()).unwrap_or_default();
                 let items = items.unwrap_or(vec!["the profile has no such output".to_owned()]);
-                for (kept, items) in outcomes.entry(&line.device).or_default().iter_mut().zip([recorded, items]) {
+                for (kept, items) in outcomes
+                    .entry(&line.device)
+                    .or_default()
+                    .iter_mut()
+                    .zip([recorded, items])
+                {
                     kept.extend(items.into_iter().map(|item| (end_number, item)));
                 }
                 replayed.operations += 1;
             }
             TraceKind::Sent => is_searching = true,
-            TraceKind::Received | TraceKind::Closed if !is_searching => drop(player.play(line).await),
+            TraceKind::Received | TraceKind::Closed if !is_searching => {
+                drop(player.play(line).await)
+            }
             _ => {}
         }
     }
-    let sends_unasked = |name: &str| device(name).is_some_and(|device| device.profile.sends_unasked());
-    replayed
-        .differences
-        .extend(outcomes.iter().filter_map(|(name, both)| first_difference(name, both, sends_unasked(name))));
+    let sends_unasked =
+        |name: &str| device(name).is_some_and(|device| device.profile.sends_unasked());
+    replayed.differences.extend(
+        outcomes
+            .iter()
+            .filter_map(|(name, both)| first_difference(name, both, sends_unasked(name))),
+    );
     replayed
 }
 
 /// A line that is sent unasked may fall into the next poll, so all of a device's items are compared as one list, and
 /// its last lines may be missing. After one difference the two lists are out of step.
-fn first_difference(device: &str, [recorded, now]: &Outcomes, sends_unasked: bool) -> Option<Difference> {
-    let count =
-        if sends_unasked { now.len().clamp(recorded.len() / 2, recorded.len()) } else { recorded.len().max(now.len()) };
-    let text = |items: &[(usize, String)], at: usize| items.get(at).map_or("nothing".to_owned(), |item| item.1.clone());
+fn first_difference(
+    device: &str,
+    [recorded, now]: &Outcomes,
+    sends_unasked: bool,
+) -> Option<Difference> {
+    let count = if sends_unasked {
+        now.len().clamp(recorded.len() / 2, recorded.len())
+    } else {
+        recorded.len().max(now.len())
+    };
+    let text = |items: &[(usize, String)], at: usize| {
+        items
+            .get(at)
+            .map_or("nothing".to_owned(), |item| item.1.clone())
+    };
     let at = (0..count).find(|at| text(recorded, *at) != text(now, *at))?;
     let line = recorded.get(at).or(now.get(at))?.0;
-    Some(Difference { line, device: device.to_owned(), recorded: text(recorded, at), replayed: text(now, at) })
+    Some(Difference {
+        line,
+        device: device.to_owned(),
+        recorded: text(recorded, at),
+        replayed: text(now, at),
+    })
 }
 
-fn unknown(line: usize, TraceLine { device, meaning, .. }: &TraceLine) -> Difference {
+fn unknown(
+    line: usize,
+    TraceLine {
+        device, meaning, ..
+    }: &TraceLine,
+) -> Difference {
     Difference {
         line,
         device: device.clone(),
@@ -252,11 +342,25 @@ fn unknown(line: usize, TraceLine { device, meaning, .. }: &TraceLine) -> Differ
 }
 
 fn instrument((usage, device): (Usage, TracedDevice)) -> Option<Instrument> {
-    let TracedDevice { profile, address, timeout, .. } = device;
-    let fits = usage.inputs.iter().all(|input| input.0 < profile.inputs.len())
-        && usage.outputs.iter().all(|output| output.index < profile.outputs.len());
-    let inputs: Vec<_> =
-        usage.inputs.iter().map(|(input, unit)| (*input, unit.as_ref().and_then(|unit| unit.parse().ok()))).collect();
+    let TracedDevice {
+        profile,
+        address,
+        timeout,
+        ..
+    } = device;
+    let fits = usage
+        .inputs
+        .iter()
+        .all(|input| input.0 < profile.inputs.len())
+        && usage
+            .outputs
+            .iter()
+            .all(|output| output.index < profile.outputs.len());
+    let inputs: Vec<_> = usage
+        .inputs
+        .iter()
+        .map(|(input, unit)| (*input, unit.as_ref().and_then(|unit| unit.parse().ok())))
+        .collect();
     let mut instrument = fits.then(|| Instrument::new(profile, address, timeout, &inputs))?;
     instrument.use_as(&usage.device, usage.outputs, usage.watchdog);
     Some(instrument)

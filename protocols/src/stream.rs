@@ -38,7 +38,12 @@ impl SampleStream {
         (link, tracer): (Box<dyn Link>, Tracer),
         decode: impl FnMut(&mut Vec<u8>) -> Result<Batch, DeviceError> + Send + Sync + 'static,
     ) -> Self {
-        Self(Source::Link { link, decode: Box::new(decode), received: Vec::new(), tracer })
+        Self(Source::Link {
+            link,
+            decode: Box::new(decode),
+            received: Vec::new(),
+            tracer,
+        })
     }
 
     pub(crate) fn over_bus(batches: mpsc::UnboundedReceiver<Result<Batch, DeviceError>>) -> Self {
@@ -47,12 +52,30 @@ impl SampleStream {
 
     /// Reads bare little-endian floats, which is how the virtual sound card is served.
     pub fn floats(link: Box<dyn Link>, width: usize) -> Self {
-        Self::new((link, Tracer { bus: "sound".to_owned(), ..Tracer::default() }), move |received| {
-            let whole = received.len() - received.len() % (4 * width);
-            let samples = received[..whole].as_chunks().0.iter().copied().map(f32::from_le_bytes).collect();
-            received.drain(..whole);
-            Ok(Batch { samples, lost_before: false })
-        })
+        Self::new(
+            (
+                link,
+                Tracer {
+                    bus: "sound".to_owned(),
+                    ..Tracer::default()
+                },
+            ),
+            move |received| {
+                let whole = received.len() - received.len() % (4 * width);
+                let samples = received[..whole]
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .copied()
+                    .map(f32::from_le_bytes)
+                    .collect();
+                received.drain(..whole);
+                Ok(Batch {
+                    samples,
+                    lost_before: false,
+                })
+            },
+        )
     }
 
     /// Waits for samples, or for news of their loss. It is safe to cancel.
@@ -60,7 +83,12 @@ impl SampleStream {
         let ended = || io::Error::from(io::ErrorKind::UnexpectedEof).into();
         let (link, decode, received, tracer) = match &mut self.0 {
             Source::Bus(batches) => return batches.recv().await.unwrap_or_else(|| Err(ended())),
-            Source::Link { link, decode, received, tracer } => (link, decode, received, tracer),
+            Source::Link {
+                link,
+                decode,
+                received,
+                tracer,
+            } => (link, decode, received, tracer),
         };
         loop {
             let batch = decode(received)?;
@@ -73,7 +101,12 @@ impl SampleStream {
                 return Err(ended());
             }
             let fresh = &received[received.len() - count..];
-            tracer.frame(TraceKind::Samples, Instant::now(), fresh, format_args!("{count} bytes of its stream"));
+            tracer.frame(
+                TraceKind::Samples,
+                Instant::now(),
+                fresh,
+                format_args!("{count} bytes of its stream"),
+            );
         }
     }
 }

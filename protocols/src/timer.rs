@@ -22,12 +22,20 @@ pub async fn wait_until(deadline: Instant) {
 
 #[cfg(target_os = "linux")]
 async fn fine(wait: std::time::Duration) -> std::io::Result<()> {
-    use rustix::time::{Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create, timerfd_settime};
+    use rustix::time::{
+        Itimerspec, TimerfdClockId, TimerfdFlags, TimerfdTimerFlags, timerfd_create,
+        timerfd_settime,
+    };
     use tokio::net::unix::pipe::Receiver;
 
-    let timer = timerfd_create(TimerfdClockId::Monotonic, TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC)?;
-    let once =
-        Itimerspec { it_interval: Default::default(), it_value: wait.try_into().map_err(std::io::Error::other)? };
+    let timer = timerfd_create(
+        TimerfdClockId::Monotonic,
+        TimerfdFlags::NONBLOCK | TimerfdFlags::CLOEXEC,
+    )?;
+    let once = Itimerspec {
+        it_interval: Default::default(),
+        it_value: wait.try_into().map_err(std::io::Error::other)?,
+    };
     timerfd_settime(&timer, TimerfdTimerFlags::empty(), &once)?;
     // It turns readable as a pipe does, and a pipe is what tokio will watch with no `unsafe`.
     Receiver::from_owned_fd_unchecked(timer)?.readable().await

@@ -51,7 +51,10 @@ pub struct TraceLine {
 
 impl TraceLine {
     pub fn bytes(&self) -> Option<Vec<u8>> {
-        self.hex.split_whitespace().map(|byte| u8::from_str_radix(byte, 16).ok()).collect()
+        self.hex
+            .split_whitespace()
+            .map(|byte| u8::from_str_radix(byte, 16).ok())
+            .collect()
     }
 }
 
@@ -72,11 +75,21 @@ impl Tracer {
         if !is_on() {
             return;
         }
-        let hidden =
-            if matches!(kind, TraceKind::Received | TraceKind::Discarded) { without_secrets(bytes) } else { None };
+        let hidden = if matches!(kind, TraceKind::Received | TraceKind::Discarded) {
+            without_secrets(bytes)
+        } else {
+            None
+        };
         let bytes = hidden.as_ref().map_or(bytes, |text| text.as_bytes());
-        let bytes = if kind == TraceKind::Samples { &bytes[..bytes.len().min(KEPT_OF_SAMPLES)] } else { bytes };
-        let is_text = !bytes.is_empty() && bytes.iter().all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t'));
+        let bytes = if kind == TraceKind::Samples {
+            &bytes[..bytes.len().min(KEPT_OF_SAMPLES)]
+        } else {
+            bytes
+        };
+        let is_text = !bytes.is_empty()
+            && bytes
+                .iter()
+                .all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t'));
         let mut line = self.line(kind, meaning);
         for byte in bytes.iter() {
             write!(line.hex, "{byte:02X} ").unwrap_or(());
@@ -89,7 +102,13 @@ impl Tracer {
     pub(crate) fn note(&self, kind: TraceKind, meaning: impl Display, replay: impl Serialize) {
         if is_on() {
             let replay = serde_json::to_value(replay).unwrap_or_default();
-            emit(&TraceLine { replay, ..self.line(kind, meaning) }, Instant::now());
+            emit(
+                &TraceLine {
+                    replay,
+                    ..self.line(kind, meaning)
+                },
+                Instant::now(),
+            );
         }
     }
 
@@ -97,7 +116,16 @@ impl Tracer {
         let bus = self.bus.clone();
         let device = self.device.clone();
         let meaning = meaning.to_string();
-        TraceLine { t: 0.0, bus, device, kind, meaning, text: None, hex: String::new(), replay: Default::default() }
+        TraceLine {
+            t: 0.0,
+            bus,
+            device,
+            kind,
+            meaning,
+            text: None,
+            hex: String::new(),
+            replay: Default::default(),
+        }
     }
 }
 
@@ -108,7 +136,11 @@ fn without_secrets(bytes: &[u8]) -> Option<String> {
         Ok(sent) if sent.is_object() => {
             let mut shown = sent.clone();
             in_json(&mut shown, &hide_in_quote);
-            if shown == sent { line.to_owned() } else { format!("{shown}\n") }
+            if shown == sent {
+                line.to_owned()
+            } else {
+                format!("{shown}\n")
+            }
         }
         _ => hide_in_quote(line),
     };

@@ -6,15 +6,20 @@ use std::process::{Command, Stdio};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
-use flowloop_protocols::{Family, Link, Program, ProgramEvent, end_orphans, wait_for_programs, watch_programs};
+use flowloop_protocols::{
+    Family, Link, Program, ProgramEvent, end_orphans, wait_for_programs, watch_programs,
+};
 use tokio::io::AsyncBufReadExt;
 
 /// Starts a child and one that leaves the process group, and prints their ids.
-const CHILDREN: &str = "sleep 60 & a=$!; b=$(setsid sh -c 'echo $$; exec sleep 60 >/dev/null' &); echo $a $b";
+const CHILDREN: &str =
+    "sleep 60 & a=$!; b=$(setsid sh -c 'echo $$; exec sleep 60 >/dev/null' &); echo $a $b";
 
 fn running(ids: &str) -> usize {
     let state = |id| std::fs::read_to_string(format!("/proc/{id}/stat")).unwrap_or(") Z".into());
-    ids.split_whitespace().filter(|id| !state(*id).contains(") Z")).count()
+    ids.split_whitespace()
+        .filter(|id| !state(*id).contains(") Z"))
+        .count()
 }
 
 fn all_end(ids: &str) {
@@ -28,9 +33,19 @@ fn all_end(ids: &str) {
 
 async fn start(then: &str) -> (Box<dyn Link>, String) {
     let arguments = vec!["-c".into(), format!("{CHILDREN}; {then}")];
-    let mut link = Program { name: "sh".into(), arguments, folder: ".".into() }.start("device").await.unwrap();
+    let mut link = Program {
+        name: "sh".into(),
+        arguments,
+        folder: ".".into(),
+    }
+    .start("device")
+    .await
+    .unwrap();
     let mut ids = String::new();
-    tokio::io::BufReader::new(&mut link).read_line(&mut ids).await.unwrap();
+    tokio::io::BufReader::new(&mut link)
+        .read_line(&mut ids)
+        .await
+        .unwrap();
     (link, ids)
 }
 
@@ -38,9 +53,15 @@ async fn start(then: &str) -> (Box<dyn Link>, String) {
 async fn children_end_whether_the_driver_ends_hangs_or_crashes_and_the_listener_is_told() {
     let (told, events) = mpsc::channel();
     watch_programs(move |event| told.send(event).unwrap());
-    for (then, crashes) in [("read line", false), ("sleep 60", false), ("kill -9 $$", true)] {
+    for (then, crashes) in [
+        ("read line", false),
+        ("sleep 60", false),
+        ("kill -9 $$", true),
+    ] {
         let (link, ids) = start(then).await;
-        let Ok(ProgramEvent::Started(id)) = events.try_recv() else { panic!("no start was told") };
+        let Ok(ProgramEvent::Started(id)) = events.try_recv() else {
+            panic!("no start was told")
+        };
         assert_eq!(id.to_string().parse(), Ok(id));
         if crashes {
             all_end(&ids);
@@ -56,12 +77,22 @@ async fn children_end_whether_the_driver_ends_hangs_or_crashes_and_the_listener_
 
 #[test]
 fn an_orphan_has_time_to_go_safe_and_no_more_than_it_needs() {
-    for (then, grace, code) in [("read line; sleep 0.3; exit 7", 30.0, Some(7)), ("sleep 60", 0.3, None)] {
+    for (then, grace, code) in [
+        ("read line; sleep 0.3; exit 7", 30.0, Some(7)),
+        ("sleep 60", 0.3, None),
+    ] {
         let mut command = Command::new("sh");
-        command.args(["-c", &format!("{CHILDREN}; {then}")]).stdin(Stdio::piped()).stdout(Stdio::piped());
+        command
+            .args(["-c", &format!("{CHILDREN}; {then}")])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped());
         let mut family = Family::spawn(&mut command).unwrap();
         let (input, output, _) = family.take_pipes();
-        let ids = BufReader::new(output.unwrap()).lines().next().unwrap().unwrap();
+        let ids = BufReader::new(output.unwrap())
+            .lines()
+            .next()
+            .unwrap()
+            .unwrap();
         drop(input);
         let started = Instant::now();
         end_orphans(&[family.id()], Duration::from_secs_f64(grace));

@@ -90,6 +90,12 @@ fn stability(text: &str) -> Result<f64, String> {
 }
 
 pub(super) fn size(text: &str) -> Result<Quantity, String> {
-    let quantity: Quantity = text.parse().map_err(|error: physics::UnitError| error.to_string())?;
-    if quantity.value > 0.0 { Ok(quantity) } else { Err("give a size above zero".to_owned()) }
+    let quantity: Quantity = text
+        .parse()
+        .map_err(|error: physics::UnitError| error.to_string())?;
+    if quantity.value > 0.0 {
+        Ok(quantity)
+    } else {
+        Err("give a size above zero".to_owned())
+    }
 }

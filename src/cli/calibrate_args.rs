@@ -120,5 +120,7 @@ fn averaging(text: &str) -> Result<f64, String> {
 }
 
 fn serial(text: &str) -> Result<String, String> {
-    Some(text.trim().to_owned()).filter(|serial| !serial.is_empty()).ok_or("it must not be empty".to_owned())
+    Some(text.trim().to_owned())
+        .filter(|serial| !serial.is_empty())
+        .ok_or("it must not be empty".to_owned())
 }

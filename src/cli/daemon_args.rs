@@ -41,7 +41,10 @@ pub(crate) enum Order {
     /// Take a job out of the queue
     Cancel { job: u32 },
     /// Move a job to a place in the queue, where 1 is next
-    Move { job: u32, place: std::num::NonZeroU32 },
+    Move {
+        job: u32,
+        place: std::num::NonZeroU32,
+    },
     /// Queue a job that ended early again, to go on after its last completed point
     Continue { job: u32 },
     /// Keep a note in the journal, and with the run under way
@@ -89,7 +92,8 @@ pub(crate) enum Moment {
 
 fn moment(text: &str) -> Result<Moment, String> {
     let plain = text.trim().replace('T', " ");
-    let exact = DateTime::parse_from_rfc3339(text).or_else(|_| DateTime::parse_from_str(&plain, "%Y-%m-%d %H:%M%:z"));
+    let exact = DateTime::parse_from_rfc3339(text)
+        .or_else(|_| DateTime::parse_from_str(&plain, "%Y-%m-%d %H:%M%:z"));
     let local = ["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M:%S"]
         .iter()
         .find_map(|format| NaiveDateTime::parse_from_str(&plain, format).ok());
@@ -119,7 +123,9 @@ impl Moment {
                 a.offset(),
                 b.offset()
             )),
-            LocalResult::None => Err(format!("there is no {shown}, as the clocks go forward; choose another time")),
+            LocalResult::None => Err(format!(
+                "there is no {shown}, as the clocks go forward; choose another time"
+            )),
         }
     }
 }

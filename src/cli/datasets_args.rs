@@ -91,9 +91,14 @@ pub(crate) struct Export {
 }
 
 fn format() -> impl TypedValueParser<Value = Format> {
-    let value =
-        |format: &Format| format.help().into_iter().fold(PossibleValue::new(<&str>::from(format)), PossibleValue::help);
-    PossibleValuesParser::new(Format::VARIANTS.iter().map(value)).try_map(|name| name.parse::<Format>())
+    let value = |format: &Format| {
+        format.help().into_iter().fold(
+            PossibleValue::new(<&str>::from(format)),
+            PossibleValue::help,
+        )
+    };
+    PossibleValuesParser::new(Format::VARIANTS.iter().map(value))
+        .try_map(|name| name.parse::<Format>())
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -124,17 +129,23 @@ pub(crate) enum Units {
 
 fn named_unit(text: &str) -> Result<(String, Unit), String> {
     let (name, unit) = text.rsplit_once('=').ok_or("write it as NAME=UNIT")?;
-    Ok((name.trim().to_owned(), unit.parse().map_err(|error: physics::UnitError| error.to_string())?))
+    Ok((
+        name.trim().to_owned(),
+        unit.parse()
+            .map_err(|error: physics::UnitError| error.to_string())?,
+    ))
 }
 
 fn instant(text: &str) -> Result<chrono::DateTime<chrono::Utc>, String> {
-    text.trim()
-        .parse()
-        .map_err(|_| "write it with its zone, as in 2024-10-22T15:41:04Z or 2024-10-22T15:41:04+02:00".to_owned())
+    text.trim().parse().map_err(|_| {
+        "write it with its zone, as in 2024-10-22T15:41:04Z or 2024-10-22T15:41:04+02:00".to_owned()
+    })
 }
 
 fn offset(text: &str) -> Result<chrono::FixedOffset, String> {
-    text.trim().parse().map_err(|_| "write it as in +02:00 or -05:00".to_owned())
+    text.trim()
+        .parse()
+        .map_err(|_| "write it as in +02:00 or -05:00".to_owned())
 }
 
 /// Which runs to list, and in what order.
@@ -155,7 +166,19 @@ pub(crate) struct Runs {
 }
 
 impl From<Runs> for evaluation::RunQuery {
-    fn from(Runs { condition, sort, reverse, last }: Runs) -> Self {
-        Self { condition, sort, reverse, last }
+    fn from(
+        Runs {
+            condition,
+            sort,
+            reverse,
+            last,
+        }: Runs,
+    ) -> Self {
+        Self {
+            condition,
+            sort,
+            reverse,
+            last,
+        }
     }
 }

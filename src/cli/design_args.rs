@@ -45,15 +45,29 @@ fn quantity(text: &str) -> Result<Quantity, String> {
 fn up_to(text: &str, dimension: Dimension, most: f64, wanted: &str) -> Result<f64, String> {
     let given = quantity(text)?;
     let is_right = given.unit.dimension() == dimension && given.si() > 0.0 && given.si() <= most;
-    if is_right { Ok(given.si()) } else { Err(format!("give {wanted}")) }
+    if is_right {
+        Ok(given.si())
+    } else {
+        Err(format!("give {wanted}"))
+    }
 }
 
 fn share(text: &str) -> Result<f64, String> {
-    up_to(text, Dimension::NONE, 0.6, "a share above zero and up to 60 %, such as \"10 %\"")
+    up_to(
+        text,
+        Dimension::NONE,
+        0.6,
+        "a share above zero and up to 60 %, such as \"10 %\"",
+    )
 }
 
 fn density(text: &str) -> Result<f64, String> {
-    up_to(text, Dimension::DENSITY, 25e3, "a density such as \"866 kg/m3\"")
+    up_to(
+        text,
+        Dimension::DENSITY,
+        25e3,
+        "a density such as \"866 kg/m3\"",
+    )
 }
 
 fn diameter(text: &str) -> Result<f64, String> {
@@ -61,5 +75,9 @@ fn diameter(text: &str) -> Result<f64, String> {
 }
 
 fn degrees(text: &str) -> Result<f64, String> {
-    super::number_within(text.trim().trim_end_matches("deg").trim_end_matches('°'), -90.0, 90.0)
+    super::number_within(
+        text.trim().trim_end_matches("deg").trim_end_matches('°'),
+        -90.0,
+        90.0,
+    )
 }

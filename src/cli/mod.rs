@@ -23,7 +23,10 @@ pub(crate) use reading_args::ReadingArgs;
 
 /// Runs a multiphase flow loop from TOML plans, logs it to SQLite and analyses each run.
 #[derive(Parser)]
-#[command(version, after_help = "To try it:  flowloop init lab && flowloop run lab/plans/demo.toml --sim")]
+#[command(
+    version,
+    after_help = "To try it:  flowloop init lab && flowloop run lab/plans/demo.toml --sim"
+)]
 pub(crate) struct Cli {
     /// The database [default: flowloop.db]
     #[arg(long, global = true, value_name = "FILE")]
@@ -54,7 +57,12 @@ pub(crate) enum Command {
         #[arg(long, value_name = "N", default_value_t = 5.0, value_parser = speed)]
         speed: f64,
         /// Where the page is served [default: a free port of this computer]
-        #[arg(long, value_name = "ADDRESS:PORT", default_value = "127.0.0.1:0", hide_default_value = true)]
+        #[arg(
+            long,
+            value_name = "ADDRESS:PORT",
+            default_value = "127.0.0.1:0",
+            hide_default_value = true
+        )]
         listen: SocketAddr,
     },
     /// Find every mistake in a plan and its rig, or in a rig alone; list the points, and estimate time and disk
@@ -85,7 +93,11 @@ pub(crate) enum Command {
         /// An earlier trace or log to add
         #[arg(long, value_name = "FILE")]
         include: Vec<PathBuf>,
-        #[arg(long, value_name = "FILE.zip", default_value = "flowloop-bug-report.zip")]
+        #[arg(
+            long,
+            value_name = "FILE.zip",
+            default_value = "flowloop-bug-report.zip"
+        )]
         out: PathBuf,
     },
     /// Play a trace to a rig's drivers, and say where they now send or read something else. It opens no port

@@ -87,8 +87,12 @@ enum Decimal {
 
 /// A heading may have an equals sign of its own, so the last one parts the two.
 fn pair(text: &str) -> Result<(String, String), String> {
-    let parts = text.rsplit_once('=').map(|(column, other)| (column.trim().to_owned(), other.trim().to_owned()));
-    parts.filter(|(column, other)| !column.is_empty() && !other.is_empty()).ok_or("write it as COLUMN=...".to_owned())
+    let parts = text
+        .rsplit_once('=')
+        .map(|(column, other)| (column.trim().to_owned(), other.trim().to_owned()));
+    parts
+        .filter(|(column, other)| !column.is_empty() && !other.is_empty())
+        .ok_or("write it as COLUMN=...".to_owned())
 }
 
 fn unit(text: &str) -> Result<(String, Quantity), String> {
@@ -97,7 +101,11 @@ fn unit(text: &str) -> Result<(String, Quantity), String> {
         .parse()
         .map(|unit| Quantity { value: 1.0, unit })
         .or_else(|unknown: UnitError| unit.parse().map_err(|_| unknown.to_string()))?;
-    if one.value == 0.0 { Err("1 cannot stand for nothing".to_owned()) } else { Ok((column, one)) }
+    if one.value == 0.0 {
+        Err("1 cannot stand for nothing".to_owned())
+    } else {
+        Ok((column, one))
+    }
 }
 
 impl ReadingArgs {

@@ -25,13 +25,16 @@ pub(super) fn load(file: &PlanFile) -> Result<Plan, Failure> {
 
 pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<(), Failure> {
     let plan = match load(file) {
-        Err(_) if file.rig.is_none() && is_a_rig(&file.plan) => return check_rig(&Rig::load(&file.plan)?, output),
+        Err(_) if file.rig.is_none() && is_a_rig(&file.plan) => {
+            return check_rig(&Rig::load(&file.plan)?, output);
+        }
         plan => plan?,
     };
     let estimate = plan.estimate();
-    let no_room = space_warning(database, estimate.bytes).map(|text| Problem::in_file(&file.plan, text));
-    let no_reference =
-        evaluation::unfit_reference(&plan, database, None).map(|text| Problem::in_file(&file.plan, text));
+    let no_room =
+        space_warning(database, estimate.bytes).map(|text| Problem::in_file(&file.plan, text));
+    let no_reference = evaluation::unfit_reference(&plan, database, None)
+        .map(|text| Problem::in_file(&file.plan, text));
     let warnings: Vec<Problem> = no_room.into_iter().chain(no_reference).collect();
     for warning in warnings.iter() {
         warn(format!("{warning}\n"));
@@ -52,9 +55,14 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
         "warnings": plan.warnings.iter().chain(&warnings).map(problem_json).collect::<Vec<_>>(),
     });
     output.result(&document, || {
-        let rows = (1..).zip(plan.planned()).map(|(point, (_, label))| vec![format!("{point}"), label.to_owned()]);
+        let rows = (1..)
+            .zip(plan.planned())
+            .map(|(point, (_, label))| vec![format!("{point}"), label.to_owned()]);
         let longest = match estimate.longest_s > estimate.shortest_s {
-            true => format!(", or up to {} if every wait takes its longest", duration(estimate.longest_s)),
+            true => format!(
+                ", or up to {} if every wait takes its longest",
+                duration(estimate.longest_s)
+            ),
             false => String::new(),
         };
         let unguarded = without_watchdog(&unguarded);
@@ -75,7 +83,10 @@ fn is_a_rig(path: &Path) -> bool {
     path.is_file()
         && Document::load(path).is_ok_and(|document| {
             let root = document.root();
-            ["pipe", "devices", "channels"].iter().any(|key| root.has(key)) && !root.has("step")
+            ["pipe", "devices", "channels"]
+                .iter()
+                .any(|key| root.has(key))
+                && !root.has("step")
         })
 }
 
@@ -85,23 +96,28 @@ fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
         warn(format!("{warning}\n"));
     }
     let warnings: Vec<Value> = rig.warnings().iter().map(problem_json).collect();
-    output.result(&json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "warnings": warnings }), || {
-        format!(
-            "{}The rig \"{}\" has no mistakes: {}, {} and {}.",
-            without_watchdog(&unguarded),
-            rig.layout.name,
-            plural(rig.layout.channels.len(), "channel"),
-            plural(rig.outputs.len(), "output"),
-            plural(rig.interlocks.len(), "interlock"),
-        )
-    })
+    output.result(
+        &json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "warnings": warnings }),
+        || {
+            format!(
+                "{}The rig \"{}\" has no mistakes: {}, {} and {}.",
+                without_watchdog(&unguarded),
+                rig.layout.name,
+                plural(rig.layout.channels.len(), "channel"),
+                plural(rig.outputs.len(), "output"),
+                plural(rig.interlocks.len(), "interlock"),
+            )
+        },
+    )
 }
 
 fn without_watchdog(outputs: &[&str]) -> String {
     match outputs.join(", ") {
         names if names.is_empty() => names,
         names => {
-            format!("These outputs have no watchdog, and would keep their values if the computer failed: {names}.\n")
+            format!(
+                "These outputs have no watchdog, and would keep their values if the computer failed: {names}.\n"
+            )
         }
     }
 }
@@ -116,10 +132,21 @@ pub(super) fn warn_of_rig(rig: &Rig) {
 
 /// For a command that reads the real instruments. The examples' certificates suit the virtual loop alone.
 pub(super) fn warn_of_examples(rig: &Rig) {
-    let certificates = rig.sensors.iter().map(|sensor| sensor.as_ref()?.certificate.as_ref());
-    let made_up = rig.layout.channels.iter().zip(certificates).filter_map(|(channel, certificate)| {
-        certificate?.serial.starts_with("EXAMPLE-").then_some(channel.name.as_str())
-    });
+    let certificates = rig
+        .sensors
+        .iter()
+        .map(|sensor| sensor.as_ref()?.certificate.as_ref());
+    let made_up =
+        rig.layout
+            .channels
+            .iter()
+            .zip(certificates)
+            .filter_map(|(channel, certificate)| {
+                certificate?
+                    .serial
+                    .starts_with("EXAMPLE-")
+                    .then_some(channel.name.as_str())
+            });
     let names = made_up.collect::<Vec<_>>().join(", ");
     if !names.is_empty() && rig.served_seed.is_none() {
         warn(format!(

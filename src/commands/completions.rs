@@ -22,7 +22,9 @@ pub(crate) fn man(folder: &Path, output: Output) -> Result<(), Failure> {
         .and_then(|()| clap_mangen::generate_to(Cli::command(), folder))
         .map_err(|error| Failure::Io(folder.to_owned(), error))?;
     let page = folder.join("flowloop.1").display().to_string();
-    output.result(&json!({ "page": page }), || format!("To read them:  man {page}"))
+    output.result(&json!({ "page": page }), || {
+        format!("To read them:  man {page}")
+    })
 }
 
 pub(crate) fn schema(kind: FileKind, output: Output) -> Result<(), Failure> {

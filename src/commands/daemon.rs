@@ -40,21 +40,43 @@ pub(crate) fn daemon(
         check::warn_of_rig(&loaded);
     }
     let daemon = Daemon::claim(loaded, database, rehearsal)?;
-    let unusable = |error| Failure::Busy(format!("cannot listen on {listen}: {error}; choose another with --listen"));
+    let unusable = |error| {
+        Failure::Busy(format!(
+            "cannot listen on {listen}: {error}; choose another with --listen"
+        ))
+    };
     let listener = TcpListener::bind(listen).map_err(unusable)?;
-    let address = Address::new(listener.local_addr().map_err(unusable)?, rig, database).map_err(posting)?;
+    let address =
+        Address::new(listener.local_addr().map_err(unusable)?, rig, database).map_err(posting)?;
     if !listen.ip().is_loopback() {
-        warn("other computers can read this daemon's status and recordings, and its traffic is not encrypted");
+        warn(
+            "other computers can read this daemon's status and recordings, and its traffic is not encrypted",
+        );
     }
-    let plans =
-        plans.unwrap_or_else(|| Path::new(&address.rig).ancestors().nth(2).unwrap_or(Path::new(".")).join("plans"));
-    let plans = server::PlanFolder { folder: plans, rig: address.rig.clone().into() };
-    let server = server::serve(daemon.clone(), listener, &address.token, plans).map_err(CampaignError::from)?;
+    let plans = plans.unwrap_or_else(|| {
+        Path::new(&address.rig)
+            .ancestors()
+            .nth(2)
+            .unwrap_or(Path::new("."))
+            .join("plans")
+    });
+    let plans = server::PlanFolder {
+        folder: plans,
+        rig: address.rig.clone().into(),
+    };
+    let server = server::serve(daemon.clone(), listener, &address.token, plans)
+        .map_err(CampaignError::from)?;
     // Reports are written on another thread, so that the rig is still watched.
     let (ended, to_report) = mpsc::channel();
     let stored = database.to_owned();
-    let write = move || to_report.into_iter().for_each(|campaign| reports::at_end(&stored, campaign));
-    let reporter = thread::Builder::new().spawn(write).map_err(CampaignError::from)?;
+    let write = move || {
+        to_report
+            .into_iter()
+            .for_each(|campaign| reports::at_end(&stored, campaign))
+    };
+    let reporter = thread::Builder::new()
+        .spawn(write)
+        .map_err(CampaignError::from)?;
     let _posted = address.post(database).map_err(posting)?;
     ready(&daemon, &address)?;
     service::announce(&daemon).map_err(CampaignError::from)?;
@@ -80,6 +102,9 @@ pub(crate) fn tell_address(address: &Address, output: Output) -> Result<(), Fail
         } else {
             "For the page's link:  flowloop page".to_owned()
         };
-        format!("Listening on {} until Ctrl-C. In another terminal, try:  flowloop status\n{page}", address.url)
+        format!(
+            "Listening on {} until Ctrl-C. In another terminal, try:  flowloop status\n{page}",
+            address.url
+        )
     })
 }

@@ -34,23 +34,48 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
     let bare = |route: &str, done: &str| (route.to_owned(), json!({}), done.to_owned());
     let (route, body, done) = match order {
         Order::Submit { plan, at, end_by } => return submit(&client, &plan, at, end_by, output),
-        Order::Page => return output.result(&json!({ "url": client.address.link() }), || client.address.link()),
+        Order::Page => {
+            return output.result(&json!({ "url": client.address.link() }), || {
+                client.address.link()
+            });
+        }
         Order::Status { .. } => {
             let (status, reply) = client.call_for("status", None)?;
             return output.result(&reply, || server::status(&status));
         }
-        Order::Pause => bare("pause", "Paused. The rig keeps running as it is. To go on:  flowloop resume"),
-        Order::Skip { point } => ("skip".into(), json!({ "point": point }), "The run is given up.".into()),
-        Order::Abort { job } => {
-            ("abort".into(), json!({ "job": job }), "The job is ending, and the rig is being made safe.".into())
-        }
+        Order::Pause => bare(
+            "pause",
+            "Paused. The rig keeps running as it is. To go on:  flowloop resume",
+        ),
+        Order::Skip { point } => (
+            "skip".into(),
+            json!({ "point": point }),
+            "The run is given up.".into(),
+        ),
+        Order::Abort { job } => (
+            "abort".into(),
+            json!({ "job": job }),
+            "The job is ending, and the rig is being made safe.".into(),
+        ),
         Order::Cancel { job } => bare(&format!("jobs/{job}/cancel"), "Cancelled."),
-        Order::Continue { job } => bare(&format!("jobs/{job}/continue"), "It is in the queue again."),
-        Order::Move { job, place } => (format!("jobs/{job}/move"), json!({ "place": place }), "Moved.".into()),
-        Order::Note { text } => ("note".into(), json!({ "text": text.join(" ") }), "Noted.".into()),
-        Order::Answer { value, prompt } => {
-            ("answer".into(), json!({ "text": value.join(" "), "prompt": prompt }), "Answered.".into())
+        Order::Continue { job } => {
+            bare(&format!("jobs/{job}/continue"), "It is in the queue again.")
         }
+        Order::Move { job, place } => (
+            format!("jobs/{job}/move"),
+            json!({ "place": place }),
+            "Moved.".into(),
+        ),
+        Order::Note { text } => (
+            "note".into(),
+            json!({ "text": text.join(" ") }),
+            "Noted.".into(),
+        ),
+        Order::Answer { value, prompt } => (
+            "answer".into(),
+            json!({ "text": value.join(" "), "prompt": prompt }),
+            "Answered.".into(),
+        ),
         Order::Set { values } => {
             wait_while_starting(&client)?;
             let done = "The values are being set, and `flowloop status` shows a fault if one does not take. \
@@ -65,7 +90,9 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
 fn wait_while_starting(client: &Client) -> Result<(), ClientError> {
     const LONGEST: Duration = Duration::from_secs(5);
     let since = Instant::now();
-    while client.call_for::<Snapshot>("status", None)?.0.state == State::Starting && since.elapsed() < LONGEST {
+    while client.call_for::<Snapshot>("status", None)?.0.state == State::Starting
+        && since.elapsed() < LONGEST
+    {
         std::thread::sleep(Duration::from_millis(50));
     }
     Ok(())
@@ -78,14 +105,20 @@ fn submit(
     end_by: Option<Moment>,
     output: Output,
 ) -> Result<(), Failure> {
-    let start = at.map(|moment| moment.resolve(Utc::now())).transpose().map_err(Failure::Usage)?;
-    let end_by =
-        end_by.map(|moment| moment.resolve(start.unwrap_or_else(Utc::now))).transpose().map_err(Failure::Usage)?;
+    let start = at
+        .map(|moment| moment.resolve(Utc::now()))
+        .transpose()
+        .map_err(Failure::Usage)?;
+    let end_by = end_by
+        .map(|moment| moment.resolve(start.unwrap_or_else(Utc::now)))
+        .transpose()
+        .map_err(Failure::Usage)?;
     let [start, end_by] = [start, end_by].map(|time| time.map(|time| time.to_rfc3339()));
-    let body =
-        json!({ "plan": plan::plan_text(file)?, "file": file.display().to_string(), "start": start, "end_by": end_by });
+    let body = json!({ "plan": plan::plan_text(file)?, "file": file.display().to_string(), "start": start, "end_by": end_by });
     // First, since it explains the mistakes that a plan for another rig will have.
-    let named = Plan::load(file, None).ok().map(|plan| labfile::full_path(&plan.rig.source.path));
+    let named = Plan::load(file, None)
+        .ok()
+        .map(|plan| labfile::full_path(&plan.rig.source.path));
     if let Some(named) = named.filter(|named| named.display().to_string() != client.address.rig) {
         warn(format!(
             "the plan names {}, but it will run on the daemon's rig, {}",
@@ -97,9 +130,21 @@ fn submit(
     job.warnings.iter().for_each(warn);
     output.result(&reply, || {
         let when = |words: &str, time: Option<String>| {
-            time.map_or(String::new(), |time| format!(", {words} {}", server::local_time(&time)))
+            time.map_or(String::new(), |time| {
+                format!(", {words} {}", server::local_time(&time))
+            })
         };
-        let size = format!("{}, at least {}", plural(job.points, "run"), duration(job.shortest_s));
-        format!("\"{}\" is job {}: {size}{}{}.", job.name, job.id, when("from", start), when("to end by", end_by))
+        let size = format!(
+            "{}, at least {}",
+            plural(job.points, "run"),
+            duration(job.shortest_s)
+        );
+        format!(
+            "\"{}\" is job {}: {size}{}{}.",
+            job.name,
+            job.id,
+            when("from", start),
+            when("to end by", end_by)
+        )
     })
 }

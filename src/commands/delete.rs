@@ -18,20 +18,34 @@ pub(crate) fn delete(
     output: Output,
 ) -> Result<(), Failure> {
     let table = stored::table(&Database::open(path)?, ids)?;
-    let what = format!("{}{}", if only_sound { "the sound of " } else { "" }, plural(ids.len(), "run"));
+    let what = format!(
+        "{}{}",
+        if only_sound { "the sound of " } else { "" },
+        plural(ids.len(), "run")
+    );
     if !is_confirmed {
         say(table);
         if ask(&format!("Delete {what}? This cannot be undone.")) != Some(true) {
-            return Err(Failure::Usage(format!("nothing was deleted; to delete {what} with no question, add --yes")));
+            return Err(Failure::Usage(format!(
+                "nothing was deleted; to delete {what} with no question, add --yes"
+            )));
         }
     }
     let size = || path.metadata().map_or(0, |file| file.len());
     let before = size();
     if let Some(error) = store::delete_runs(path, ids, only_sound)? {
-        warn(format!("the file could not be made smaller, and later runs will use its free room: {error}"));
+        warn(format!(
+            "the file could not be made smaller, and later runs will use its free room: {error}"
+        ));
     }
     let freed = before.saturating_sub(size());
-    output.result(&json!({ "deleted": ids, "only_sound": only_sound, "freed_bytes": freed }), || {
-        format!("Deleted {what}. The database is {:.1} MB smaller.", freed as f64 / 1e6)
-    })
+    output.result(
+        &json!({ "deleted": ids, "only_sound": only_sound, "freed_bytes": freed }),
+        || {
+            format!(
+                "Deleted {what}. The database is {:.1} MB smaller.",
+                freed as f64 / 1e6
+            )
+        },
+    )
 }

@@ -19,8 +19,10 @@ pub(crate) fn demo(
     output: Output,
 ) -> Result<(), Failure> {
     // What a person has changed since the last time is kept.
-    for (path, text) in
-        EXAMPLES.iter().map(|(path, text)| (folder.join(path), *text)).filter(|(path, _)| !path.exists())
+    for (path, text) in EXAMPLES
+        .iter()
+        .map(|(path, text)| (folder.join(path), *text))
+        .filter(|(path, _)| !path.exists())
     {
         super::init::write(&path, text)?;
     }
@@ -30,19 +32,34 @@ pub(crate) fn demo(
     let mut rehearsal = Rehearsal::default();
     rehearsal.speed = Some(speed);
     let database = database.map_or(folder.join("flowloop.db"), Path::to_owned);
-    super::daemon(&rig, Some(rehearsal), listen, None, &database, |daemon, address| {
-        let submission = Submission { plan: text, file: Some("demo.toml".to_owned()), start: None, end_by: None };
-        if let Err(refusal) = daemon.submit(&submission, &Cancel::default()) {
-            warn(format!("the plan was not started: {refusal}"));
-        }
-        output.result(&json!({ "url": address.url, "page": address.link() }), || {
-            format!(
-                "The simulated loop is running the plan {}, at {speed} times real time.\n\
+    super::daemon(
+        &rig,
+        Some(rehearsal),
+        listen,
+        None,
+        &database,
+        |daemon, address| {
+            let submission = Submission {
+                plan: text,
+                file: Some("demo.toml".to_owned()),
+                start: None,
+                end_by: None,
+            };
+            if let Err(refusal) = daemon.submit(&submission, &Cancel::default()) {
+                warn(format!("the plan was not started: {refusal}"));
+            }
+            output.result(
+                &json!({ "url": address.url, "page": address.link() }),
+                || {
+                    format!(
+                        "The simulated loop is running the plan {}, at {speed} times real time.\n\
                  No real instrument is used. Open this link in a browser:\n\n    {}\n\n\
                  The third run has a leak. Press Ctrl-C to end the demo.",
-                plan.display(),
-                address.link()
+                        plan.display(),
+                        address.link()
+                    )
+                },
             )
-        })
-    })
+        },
+    )
 }

@@ -21,7 +21,11 @@ pub(super) struct Probed {
 pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result<(), Failure> {
     let rig = rig.map(Rig::load).transpose()?;
     rig.iter().for_each(super::check::warn_of_rig);
-    let Probed { document, text, failure } = examine(rig.as_ref(), rounds)?;
+    let Probed {
+        document,
+        text,
+        failure,
+    } = examine(rig.as_ref(), rounds)?;
     output.result(&document, || text)?;
     failure.map_or(Ok(()), |text| Err(Failure::Reported(text)))
 }
@@ -29,20 +33,50 @@ pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result
 pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failure> {
     let ports = serial_ports();
     let sound_inputs = Hardware::sound_inputs();
-    let listed = |names: Vec<String>| if names.is_empty() { "none".to_owned() } else { names.join("\n  ") };
+    let listed = |names: Vec<String>| {
+        if names.is_empty() {
+            "none".to_owned()
+        } else {
+            names.join("\n  ")
+        }
+    };
     let mut text = format!(
         "Serial ports:\n  {}\nSound inputs:\n  {}\n\n",
-        listed(ports.iter().map(|(port, adapter)| format!("{port}  {adapter}").trim().to_owned()).collect()),
-        sound_inputs.clone().map_or("not known; this build has no sound card support".to_owned(), listed)
+        listed(
+            ports
+                .iter()
+                .map(|(port, adapter)| format!("{port}  {adapter}").trim().to_owned())
+                .collect()
+        ),
+        sound_inputs.clone().map_or(
+            "not known; this build has no sound card support".to_owned(),
+            listed
+        )
     );
-    let ports: Vec<Value> = ports.iter().map(|(port, adapter)| json!({ "port": port, "adapter": adapter })).collect();
-    let mut document = json!({ "ports": ports, "sound_inputs": sound_inputs, "readings": [], "findings": [] });
+    let ports: Vec<Value> = ports
+        .iter()
+        .map(|(port, adapter)| json!({ "port": port, "adapter": adapter }))
+        .collect();
+    let mut document =
+        json!({ "ports": ports, "sound_inputs": sound_inputs, "readings": [], "findings": [] });
     let Some(rig) = rig else {
-        return Ok(Probed { document, text: text + "Add --rig RIG to read its channels.", failure: None });
+        return Ok(Probed {
+            document,
+            text: text + "Add --rig RIG to read its channels.",
+            failure: None,
+        });
     };
 
-    let Probe { readings, findings, timings, .. } = experiments::probe(rig, rounds)?;
-    document["timing"] = timings.iter().map(|timing| timing_json(rig, timing)).collect();
+    let Probe {
+        readings,
+        findings,
+        timings,
+        ..
+    } = experiments::probe(rig, rounds)?;
+    document["timing"] = timings
+        .iter()
+        .map(|timing| timing_json(rig, timing))
+        .collect();
     let name = |reading: &ProbeReading| &rig.layout.channels[reading.channel].name;
     let entry = |reading: &ProbeReading| json!({ "channel": name(reading), "value": reading.value, "raw": reading.raw, "quality": reading.quality });
     document["readings"] = readings.iter().map(entry).collect();
@@ -56,25 +90,59 @@ pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failur
             .map(|(unit, raw)| unit.show(unit.to_si(raw)));
         vec![
             name(reading).clone(),
-            reading.value.map_or("-".to_owned(), |value| unit.show(value)),
+            reading
+                .value
+                .map_or("-".to_owned(), |value| unit.show(value)),
             raw.unwrap_or_default(),
             reading.quality.to_owned(),
         ]
     };
-    text += &columns(&["channel", "value", "as sent", "quality"], readings.iter().map(row));
+    text += &columns(
+        &["channel", "value", "as sent", "quality"],
+        readings.iter().map(row),
+    );
     if !timings.is_empty() {
-        let headings = ["device", "reply", "longest", "time per poll", "polled at", "highest rate", "bus in use"];
-        text += &format!("\n{}", columns(&headings, timings.iter().map(|timing| timing_row(rig, timing))));
+        let headings = [
+            "device",
+            "reply",
+            "longest",
+            "time per poll",
+            "polled at",
+            "highest rate",
+            "bus in use",
+        ];
+        text += &format!(
+            "\n{}",
+            columns(
+                &headings,
+                timings.iter().map(|timing| timing_row(rig, timing))
+            )
+        );
     }
     if timings.iter().any(|timing| timing.is_estimate) {
         text += "* From its manual. A run sets up its scan buffer, which answers sooner. Probe again after a run.\n";
     }
     text.extend(findings.iter().map(|finding| format!("\n{}", finding.text)));
-    let bad = readings.iter().filter(|reading| reading.quality != "good").count();
-    let faults = findings.iter().filter(|finding| finding.fault.is_some()).count();
-    let failure = (bad + faults > 0)
-        .then(|| format!("{} not good, and {} found", plural(bad, "reading"), plural(faults, "fault")));
-    Ok(Probed { document, text, failure })
+    let bad = readings
+        .iter()
+        .filter(|reading| reading.quality != "good")
+        .count();
+    let faults = findings
+        .iter()
+        .filter(|finding| finding.fault.is_some())
+        .count();
+    let failure = (bad + faults > 0).then(|| {
+        format!(
+            "{} not good, and {} found",
+            plural(bad, "reading"),
+            plural(faults, "fault")
+        )
+    });
+    Ok(Probed {
+        document,
+        text,
+        failure,
+    })
 }
 
 fn timing_json(rig: &Rig, timing: &Timing) -> Value {
@@ -96,8 +164,16 @@ fn timing_json(rig: &Rig, timing: &Timing) -> Value {
 fn timing_row(rig: &Rig, timing: &Timing) -> Vec<String> {
     let device = &rig.devices[timing.device];
     let milliseconds = |seconds: f64| format!("{:.1} ms", 1e3 * seconds);
-    let Some((reply, longest)) = timing.reply else { return vec![device.name.clone(), "sends unasked".to_owned()] };
-    let rate = |rate: f64| if device.is_streamed() { "-".to_owned() } else { format!("{rate} Hz") };
+    let Some((reply, longest)) = timing.reply else {
+        return vec![device.name.clone(), "sends unasked".to_owned()];
+    };
+    let rate = |rate: f64| {
+        if device.is_streamed() {
+            "-".to_owned()
+        } else {
+            format!("{rate} Hz")
+        }
+    };
     let poll = milliseconds(timing.poll) + if timing.is_estimate { " *" } else { "" };
     let load = format!("{:.0} %", 100.0 * timing.bus_load);
     vec![

@@ -30,11 +30,18 @@ pub(crate) fn record(arguments: &Record, database: &Path, output: Output) -> Res
         client.call("record/end", Some(json!({})))?;
         return wait(&client, database, output);
     }
-    let status = client.call("record", Some(json!({ "name": arguments.name, "for": arguments.length })))?;
+    let status = client.call(
+        "record",
+        Some(json!({ "name": arguments.name, "for": arguments.length })),
+    )?;
     match &arguments.length {
-        None => output.result(&status, || "Recording, for 1 h at most. To end it:  flowloop record --end".to_owned()),
+        None => output.result(&status, || {
+            "Recording, for 1 h at most. To end it:  flowloop record --end".to_owned()
+        }),
         Some(length) => {
-            say(format!("Recording for {length}. Ctrl-C does not end it, but this does:  flowloop record --end"));
+            say(format!(
+                "Recording for {length}. Ctrl-C does not end it, but this does:  flowloop record --end"
+            ));
             wait(&client, database, output)
         }
     }
@@ -49,20 +56,37 @@ fn wait(client: &Client, database: &Path, output: Output) -> Result<(), Failure>
             None => break status.recorded,
         }
     };
-    let id = id.ok_or_else(|| Failure::Busy("no run was stored; `flowloop journal` says why".to_owned()))?;
+    let id = id.ok_or_else(|| {
+        Failure::Busy("no run was stored; `flowloop journal` says why".to_owned())
+    })?;
     let database = Database::open(database)?;
     let run = database.run(id)?;
     let table = stored::table(&database, &[id])?;
-    output.result(&json!({ "runs": [run] }), || format!("{table}For details:  flowloop show {id}"))?;
+    output.result(&json!({ "runs": [run] }), || {
+        format!("{table}For details:  flowloop show {id}")
+    })?;
     match run.status == RunStatus::Completed {
         true => Ok(()),
-        false => Err(Failure::Reported(run.reason.unwrap_or(run.status.to_string()))),
+        false => Err(Failure::Reported(
+            run.reason.unwrap_or(run.status.to_string()),
+        )),
     }
 }
 
 fn alone(rig: &Path, arguments: &Record, database: &Path, output: Output) -> Result<(), Failure> {
-    let asked = ManualRecord { name: arguments.name.clone(), length: arguments.length.clone() };
-    let plan = asked.plan(Arc::new(Rig::load(rig)?)).map_err(|refusal| Failure::Usage(refusal.to_string()))?;
+    let asked = ManualRecord {
+        name: arguments.name.clone(),
+        length: arguments.length.clone(),
+    };
+    let plan = asked
+        .plan(Arc::new(Rig::load(rig)?))
+        .map_err(|refusal| Failure::Usage(refusal.to_string()))?;
     check::warn_of_rig(&plan.rig);
-    run::carry_out(&plan, &Campaign::new(&plan, database), database, true, output)
+    run::carry_out(
+        &plan,
+        &Campaign::new(&plan, database),
+        database,
+        true,
+        output,
+    )
 }

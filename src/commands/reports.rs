@@ -13,7 +13,11 @@ use crate::failure::Failure;
 use crate::output::{Output, say, warn};
 use crate::worker::EndReport;
 
-pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output) -> Result<(), Failure> {
+pub(crate) fn report(
+    arguments: &crate::cli::Report,
+    path: &Path,
+    output: Output,
+) -> Result<(), Failure> {
     let database = Database::open(path)?;
     let file = &arguments.out;
     if file.exists() && !arguments.force && !Report::wrote(file) {
@@ -41,14 +45,22 @@ pub(crate) fn report(arguments: &crate::cli::Report, path: &Path, output: Output
 
 /// A report that cannot be written does not make the campaign a failure.
 pub(super) fn at_end(database: &Path, campaign: i64) {
-    let written = Worker::default().ask(EndReport { database: database.into(), campaign });
+    let written = Worker::default().ask(EndReport {
+        database: database.into(),
+        campaign,
+    });
     match written.unwrap_or_else(|error| Err(error.to_string())) {
         Ok(file) => say(format!("The report is {}", file.display())),
         Err(error) => warn(format!("no report was written: {error}")),
     }
 }
 
-pub(crate) fn exclude(run: i64, reason: Option<String>, database: &Path, output: Output) -> Result<(), Failure> {
+pub(crate) fn exclude(
+    run: i64,
+    reason: Option<String>,
+    database: &Path,
+    output: Output,
+) -> Result<(), Failure> {
     Database::open(database)?.exclude(run, reason.as_deref())?;
     output.result(&json!({ "run": run, "excluded": reason }), || match reason {
         Some(_) => format!("Run {run} is left out of its campaign's tables. To undo that:  flowloop include {run}"),

@@ -15,16 +15,27 @@ use crate::failure::Failure;
 use crate::output::{Output, ask, say, warn};
 
 fn command(kind: LockoutKind) -> &'static str {
-    if kind == LockoutKind::Latch { "reset" } else { "resume" }
+    if kind == LockoutKind::Latch {
+        "reset"
+    } else {
+        "resume"
+    }
 }
 
 /// Says which jobs a reset will start, and gives the id of the latch that this was about. Only a person at a terminal is
 /// asked, so that a script goes on as it did.
 fn confirm_start(client: &Client, output: Output) -> Result<Option<u64>, Failure> {
     let (status, _): (Snapshot, _) = client.call_for("status", None)?;
-    let jobs: Vec<String> = status.queue.iter().map(|job| format!("\"{}\"", job.name)).collect();
+    let jobs: Vec<String> = status
+        .queue
+        .iter()
+        .map(|job| format!("\"{}\"", job.name))
+        .collect();
     if status.trip.is_some() && !jobs.is_empty() {
-        say(format!("Unless the queue is paused, these jobs will start and move the rig: {}.", jobs.join(", ")));
+        say(format!(
+            "Unless the queue is paused, these jobs will start and move the rig: {}.",
+            jobs.join(", ")
+        ));
         if !output.json && ask("Reset the trip?") == Some(false) {
             return Err(Failure::Usage("nothing was reset".to_owned()));
         }
@@ -32,7 +43,12 @@ fn confirm_start(client: &Client, output: Output) -> Result<Option<u64>, Failure
     Ok(status.latch)
 }
 
-fn through_daemon(kind: LockoutKind, id: Option<u64>, client: &Client, output: Output) -> Result<(), Failure> {
+fn through_daemon(
+    kind: LockoutKind,
+    id: Option<u64>,
+    client: &Client,
+    output: Output,
+) -> Result<(), Failure> {
     let (body, done) = match kind {
         LockoutKind::Latch => (
             json!({ "latch": id.or(confirm_start(client, output)?) }),
@@ -45,25 +61,48 @@ fn through_daemon(kind: LockoutKind, id: Option<u64>, client: &Client, output: O
 
 /// Lifting lets a rig start, so with no `--rig` it keeps to those of this database, or to the only one in this folder.
 fn chosen(kind: LockoutKind, all: &[Lockout], database: &Path) -> Vec<Lockout> {
-    let own: Vec<Lockout> = all.iter().filter(|lockout| lockout.rig.records_to(database)).cloned().collect();
-    let folder = Some(labfile::full_path(Path::new("."))).filter(|folder| folder.parent().is_some());
-    let is_here =
-        |lockout: &&Lockout| folder.as_ref().is_some_and(|folder| Path::new(&lockout.rig.file).starts_with(folder));
+    let own: Vec<Lockout> = all
+        .iter()
+        .filter(|lockout| lockout.rig.records_to(database))
+        .cloned()
+        .collect();
+    let folder =
+        Some(labfile::full_path(Path::new("."))).filter(|folder| folder.parent().is_some());
+    let is_here = |lockout: &&Lockout| {
+        folder
+            .as_ref()
+            .is_some_and(|folder| Path::new(&lockout.rig.file).starts_with(folder))
+    };
     let here: Vec<Lockout> = all.iter().filter(is_here).cloned().collect();
     let has_own_trips = || {
-        let latched = |simulated| QueueStore::open(database, simulated).and_then(|queue| queue.trips(true));
+        let latched =
+            |simulated| QueueStore::open(database, simulated).and_then(|queue| queue.trips(true));
         kind == LockoutKind::Latch
             && database.exists()
-            && [false, true].map(latched).iter().flatten().any(|trips| !trips.is_empty())
+            && [false, true]
+                .map(latched)
+                .iter()
+                .flatten()
+                .any(|trips| !trips.is_empty())
     };
-    if own.is_empty() && here.len() == 1 && !has_own_trips() { here } else { own }
+    if own.is_empty() && here.len() == 1 && !has_own_trips() {
+        here
+    } else {
+        own
+    }
 }
 
 /// Gives how many latched trips that freed.
-fn lift_in_database(kind: LockoutKind, database: &Path, simulated: bool) -> Result<usize, StoreError> {
+fn lift_in_database(
+    kind: LockoutKind,
+    database: &Path,
+    simulated: bool,
+) -> Result<usize, StoreError> {
     match kind {
         LockoutKind::Latch => reset_database(database, simulated),
-        LockoutKind::Pause if database.exists() => QueueStore::open(database, simulated)?.set_paused(false).map(|()| 0),
+        LockoutKind::Pause if database.exists() => QueueStore::open(database, simulated)?
+            .set_paused(false)
+            .map(|()| 0),
         LockoutKind::Pause => Ok(0),
     }
 }
@@ -84,10 +123,19 @@ pub(crate) fn lift(
         _ => ClientError::NoDaemon(database.to_owned()),
     };
     let all = registry.lockouts(kind, rig.as_ref());
-    let lockouts = if rig.is_some() { all.clone() } else { chosen(kind, &all, database) };
-    if let Some(owner) = lockouts.iter().find_map(|lockout| registry.owner_under(kind, lockout)) {
+    let lockouts = if rig.is_some() {
+        all.clone()
+    } else {
+        chosen(kind, &all, database)
+    };
+    if let Some(owner) = lockouts
+        .iter()
+        .find_map(|lockout| registry.owner_under(kind, lockout))
+    {
         return match (owner.command, &owner.rig.database) {
-            (Holder::Daemon, Some(database)) => through_daemon(kind, id, &Client::find(database.as_ref())?, output),
+            (Holder::Daemon, Some(database)) => {
+                through_daemon(kind, id, &Client::find(database.as_ref())?, output)
+            }
             _ => Err(Failure::Busy(format!(
                 "the rig is still in use by `flowloop {}` (process {}); wait for that to end",
                 owner.command, owner.process
@@ -120,18 +168,33 @@ pub(crate) fn lift(
         freed += reset_database(database, false)? + reset_database(database, true)?;
     }
     for lockout in &lockouts {
-        match lockout.rig.database.as_ref().map(|path| lift_in_database(kind, path.as_ref(), lockout.rig.simulated)) {
-            Some(Err(error)) => warn(format!("{error}; that database will ask for a {} of its own", command(kind))),
+        match lockout
+            .rig
+            .database
+            .as_ref()
+            .map(|path| lift_in_database(kind, path.as_ref(), lockout.rig.simulated))
+        {
+            Some(Err(error)) => warn(format!(
+                "{error}; that database will ask for a {} of its own",
+                command(kind)
+            )),
             done => freed += done.and_then(Result::ok).unwrap_or(0),
         }
-        registry.lift(kind, lockout).map_err(|error| Failure::Io(lockout.rig.file.clone().into(), error))?;
+        registry
+            .lift(kind, lockout)
+            .map_err(|error| Failure::Io(lockout.rig.file.clone().into(), error))?;
     }
     let freed = freed.max(lockouts.len());
     output.result(&json!({ command(kind): freed }), || match kind {
-        LockoutKind::Latch if freed == 0 => "The rig is not latched, so there is nothing to reset.".to_owned(),
-        LockoutKind::Latch => format!("Reset {}.", plural(freed, "latched trip")),
-        LockoutKind::Pause => {
-            (if freed == 0 { "The rig is not paused." } else { "The rig is no longer paused." }).to_owned()
+        LockoutKind::Latch if freed == 0 => {
+            "The rig is not latched, so there is nothing to reset.".to_owned()
         }
+        LockoutKind::Latch => format!("Reset {}.", plural(freed, "latched trip")),
+        LockoutKind::Pause => (if freed == 0 {
+            "The rig is not paused."
+        } else {
+            "The rig is no longer paused."
+        })
+        .to_owned(),
     })
 }

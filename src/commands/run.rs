@@ -17,7 +17,10 @@ use crate::terminal::ProgressView;
 
 pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<(), Failure> {
     let mut plan = check::load(&arguments.file)?;
-    arguments.answer.iter().try_for_each(|(channel, value)| plan.answer(channel, value))?;
+    arguments
+        .answer
+        .iter()
+        .try_for_each(|(channel, value)| plan.answer(channel, value))?;
     let mut campaign = Campaign::new(&plan, database);
     campaign.rehearsal = arguments.sim.rehearsal();
     if campaign.rehearsal.is_none() {
@@ -42,22 +45,33 @@ pub(super) fn carry_out(
     drop(progress);
     let outcome = outcome?;
 
-    let last_attempt = outcome.attempts.as_ref().ok().and_then(|attempts| attempts.last().copied());
+    let last_attempt = outcome
+        .attempts
+        .as_ref()
+        .ok()
+        .and_then(|attempts| attempts.last().copied());
     let has_failed_to_store = outcome.attempts.is_err();
     // Whatever became of the record, the state of the rig must still be told.
     let runs = outcome.attempts.and_then(|attempts| {
         let database = Database::open(database)?;
-        attempts.into_iter().try_fold(Vec::new(), |mut runs, attempt| {
-            runs.extend(stored::read_runs(&database, &database.run_ids(Some(attempt))?)?);
-            Ok(runs)
-        })
+        attempts
+            .into_iter()
+            .try_fold(Vec::new(), |mut runs, attempt| {
+                runs.extend(stored::read_runs(
+                    &database,
+                    &database.run_ids(Some(attempt))?,
+                )?);
+                Ok(runs)
+            })
     });
     let status = outcome.ending.status();
     let reason = outcome.ending.reason();
     let is_told = has_failed_to_store
         && matches!(
             outcome.ending,
-            Ending::Failed(experiments::RunFailure::Storage(_) | experiments::RunFailure::RecordNotWhole(_))
+            Ending::Failed(
+                experiments::RunFailure::Storage(_) | experiments::RunFailure::RecordNotWhole(_)
+            )
         );
     let unstored = match &runs {
         Err(error) if !is_told => Some(format!("the record is not whole: {error}")),
@@ -65,15 +79,20 @@ pub(super) fn carry_out(
     };
     let runs = runs.unwrap_or_default();
     let safe = outcome.outputs.is_safe();
-    let status = if unstored.is_some() && status == RunStatus::Completed { RunStatus::Failed } else { status };
+    let status = if unstored.is_some() && status == RunStatus::Completed {
+        RunStatus::Failed
+    } else {
+        status
+    };
     let searches = view::searches(&runs);
-    let mut document =
-        json!({ "runs": runs, "status": status.name(), "reason": reason.as_ref().or(unstored.as_ref()), "safe": safe });
+    let mut document = json!({ "runs": runs, "status": status.name(), "reason": reason.as_ref().or(unstored.as_ref()), "safe": safe });
     if !outcome.outputs.not_read_back.is_empty() {
         document["not_read_back"] = json!(outcome.outputs.not_read_back);
     }
     // A trip or a stop may have come while the rig was being made safe.
-    let latch = outcome.latch.filter(|cause| reason.as_ref().is_none_or(|reason| !reason.contains(cause)));
+    let latch = outcome
+        .latch
+        .filter(|cause| reason.as_ref().is_none_or(|reason| !reason.contains(cause)));
     if let Some(cause) = &latch {
         document["trip"] = json!(cause);
     }
@@ -82,13 +101,22 @@ pub(super) fn carry_out(
         document["searches"] = json!(searches);
     }
     let text = || {
-        searches.iter().fold(view::runs_table(&runs, &plan.rig.layout.units), |text, search| {
-            text + "\n" + &view::search_in_words(search) + "\n"
-        })
+        searches.iter().fold(
+            view::runs_table(&runs, &plan.rig.layout.units),
+            |text, search| text + "\n" + &view::search_in_words(search) + "\n",
+        )
     };
-    let printed = if output.json || !runs.is_empty() { output.result(&document, text) } else { Ok(()) };
+    let printed = if output.json || !runs.is_empty() {
+        output.result(&document, text)
+    } else {
+        Ok(())
+    };
     if let Some(last) = runs.last() {
-        say(format!("\nStored in {}. For details:  flowloop show {}", database.display(), last.id));
+        say(format!(
+            "\nStored in {}. For details:  flowloop show {}",
+            database.display(),
+            last.id
+        ));
     }
     if safe {
         say(outcome.outputs.to_string());
@@ -100,9 +128,17 @@ pub(super) fn carry_out(
     {
         reports::at_end(database, campaign);
     }
-    let latch =
-        latch.map(|cause| format!("the rig tripped as it was ending ({cause}); nothing starts until `flowloop reset`"));
+    let latch = latch.map(|cause| {
+        format!("the rig tripped as it was ending ({cause}); nothing starts until `flowloop reset`")
+    });
     let not_safe = (!safe).then(|| outcome.outputs.to_string());
-    let troubles: Vec<String> = [reason, unstored, latch, not_safe].into_iter().flatten().collect();
-    if troubles.is_empty() { printed } else { Err(Failure::Reported(troubles.join("\n"))) }
+    let troubles: Vec<String> = [reason, unstored, latch, not_safe]
+        .into_iter()
+        .flatten()
+        .collect();
+    if troubles.is_empty() {
+        printed
+    } else {
+        Err(Failure::Reported(troubles.join("\n")))
+    }
 }

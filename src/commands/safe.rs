@@ -23,17 +23,39 @@ pub(super) struct MadeSafe {
 
 impl MadeSafe {
     pub(super) fn by((rig, mistakes): (Rig, Problems), claim: Option<&Claim>) -> io::Result<Self> {
-        let names = rig.outputs.iter().map(|output| output.name.clone()).collect();
+        let names = rig
+            .outputs
+            .iter()
+            .map(|output| output.name.clone())
+            .collect();
         // What is confirmed of a part of the rig must not be left as word of the whole.
         let claim = if mistakes.is_empty() { claim } else { None };
-        Ok(Self { names, outputs: make_safe(rig, claim)?, mistakes })
+        Ok(Self {
+            names,
+            outputs: make_safe(rig, claim)?,
+            mistakes,
+        })
     }
 
     /// What a person must do if the file may have more outputs than could be read.
     pub(super) fn hidden_outputs(&self) -> Option<String> {
-        let is_confirmed = |name: &&str| self.outputs.unconfirmed.iter().all(|doubt| doubt.output != *name);
-        let confirmed: Vec<&str> = self.names.iter().map(String::as_str).filter(is_confirmed).collect();
-        let done = if confirmed.is_empty() { "none".to_owned() } else { confirmed.join(", ") };
+        let is_confirmed = |name: &&str| {
+            self.outputs
+                .unconfirmed
+                .iter()
+                .all(|doubt| doubt.output != *name)
+        };
+        let confirmed: Vec<&str> = self
+            .names
+            .iter()
+            .map(String::as_str)
+            .filter(is_confirmed)
+            .collect();
+        let done = if confirmed.is_empty() {
+            "none".to_owned()
+        } else {
+            confirmed.join(", ")
+        };
         (!self.mistakes.is_empty()).then(|| {
             format!(
                 "{}\n\nCHECK THE RIG BY HAND: these mistakes may hide an output. The outputs made safe are: {done}.",
@@ -49,12 +71,14 @@ pub(crate) fn safe(file: &Path, output: Output) -> Result<(), Failure> {
         say("NOTHING WAS MADE SAFE.");
         return Err(loaded.1.into());
     }
-    let claim = Claim::if_storable(&loaded.0, Holder::Safe).map_err(CampaignError::from).inspect_err(|_| {
-        say(format!(
-            "NOTHING WAS MADE SAFE. To stop the rig's owner:  flowloop stop --rig {}",
-            labfile::as_argument(file)
-        ));
-    })?;
+    let claim = Claim::if_storable(&loaded.0, Holder::Safe)
+        .map_err(CampaignError::from)
+        .inspect_err(|_| {
+            say(format!(
+                "NOTHING WAS MADE SAFE. To stop the rig's owner:  flowloop stop --rig {}",
+                labfile::as_argument(file)
+            ));
+        })?;
     let made = MadeSafe::by(loaded, claim.as_ref()).map_err(CampaignError::from)?;
     let mut doubts = Vec::from_iter(made.hidden_outputs());
     if !made.outputs.is_safe() {

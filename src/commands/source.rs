@@ -16,10 +16,20 @@ impl SourceArgs {
     }
 
     /// Another run or file, read with the same options.
-    pub(super) fn open_another(&self, source: &Path, database: &Path) -> Result<Recording, Failure> {
+    pub(super) fn open_another(
+        &self,
+        source: &Path,
+        database: &Path,
+    ) -> Result<Recording, Failure> {
         let mut options = self.reading.options();
         options.only.clone_from(&self.only);
-        open_with(source, &options, self.channel.as_deref(), self.rig.as_deref(), database)
+        open_with(
+            source,
+            &options,
+            self.channel.as_deref(),
+            self.rig.as_deref(),
+            database,
+        )
     }
 }
 
@@ -43,7 +53,9 @@ pub(super) fn open_with(
     database: &Path,
 ) -> Result<Recording, Failure> {
     let recording = match source.to_str().and_then(|text| text.parse().ok()) {
-        Some(_) if !(options.map.is_empty() && options.units.is_empty() && options.skip.is_empty()) => {
+        Some(_)
+            if !(options.map.is_empty() && options.units.is_empty() && options.skip.is_empty()) =>
+        {
             return Err(Failure::Usage(
                 "--map, --unit and --skip are for a file; give them when it is imported".to_owned(),
             ));

@@ -28,20 +28,37 @@ pub(crate) fn runs(query: &RunQuery, path: &Path, output: Output) -> Result<(), 
             "" => String::new(),
             utc => format!(", {} UTC", view::minute(utc)),
         };
-        Ok(format!("{}{when}\n{}", first.plan, view::listed_table(runs, units.of(first.campaign)?)))
+        Ok(format!(
+            "{}{when}\n{}",
+            first.plan,
+            view::listed_table(runs, units.of(first.campaign)?)
+        ))
     };
-    let tables: Vec<String> =
-        runs.chunk_by(|a, b| a.run.campaign == b.run.campaign).map(table).collect::<Result<_, StoreError>>()?;
-    let none = if database.run_ids(None)?.is_empty() { "no runs" } else { "no run that meets the condition" };
+    let tables: Vec<String> = runs
+        .chunk_by(|a, b| a.run.campaign == b.run.campaign)
+        .map(table)
+        .collect::<Result<_, StoreError>>()?;
+    let none = if database.run_ids(None)?.is_empty() {
+        "no runs"
+    } else {
+        "no run that meets the condition"
+    };
     output.result(&Value::Null, || {
-        if tables.is_empty() { format!("{} holds {none}.", path.display()) } else { tables.join("\n") }
+        if tables.is_empty() {
+            format!("{} holds {none}.", path.display())
+        } else {
+            tables.join("\n")
+        }
     })
 }
 
 /// The table of some runs, in the units of the first one's rig.
 pub(super) fn table(database: &Database, ids: &[i64]) -> Result<String, StoreError> {
     let runs = database.listed(ids)?;
-    let units = runs.first().map(|first| view::campaign_units(database, first.run.campaign)).transpose()?;
+    let units = runs
+        .first()
+        .map(|first| view::campaign_units(database, first.run.campaign))
+        .transpose()?;
     Ok(view::listed_table(&runs, &units.unwrap_or_default()))
 }
 

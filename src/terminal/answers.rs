@@ -28,14 +28,19 @@ fn discard_typed() {
     win32::discard_typed();
     #[cfg(unix)]
     if !is_in_background() {
-        nix::sys::termios::tcflush(io::stdin(), nix::sys::termios::FlushArg::TCIFLUSH).unwrap_or(());
+        nix::sys::termios::tcflush(io::stdin(), nix::sys::termios::FlushArg::TCIFLUSH)
+            .unwrap_or(());
     }
 }
 
 impl Answers {
     pub(super) fn start() -> Self {
         let (questions, asked) = mpsc::channel();
-        std::thread::spawn(move || asked.iter().for_each(|question| take_answer(question, &asked)));
+        std::thread::spawn(move || {
+            asked
+                .iter()
+                .for_each(|question| take_answer(question, &asked))
+        });
         Self(questions)
     }
 

@@ -23,7 +23,11 @@ impl ProgressView {
     pub(crate) fn new(plan: &Plan, simulated: bool) -> Self {
         let labels: Vec<String> = plan.planned().map(|(_, label)| label.to_owned()).collect();
         let seconds: f64 = plan.estimate().shortest_s;
-        let rig = if simulated || plan.rig.served_seed.is_some() { "the virtual" } else { "the real" };
+        let rig = if simulated || plan.rig.served_seed.is_some() {
+            "the virtual"
+        } else {
+            "the real"
+        };
         say(format!(
             "Running \"{}\" on {rig} {}: {}, at least {} of rig time.",
             plan.name,
@@ -36,14 +40,19 @@ impl ProgressView {
         let bar = ProgressBar::new((seconds * STEPS) as u64)
             .with_style(style.progress_chars("=> "))
             .with_finish(ProgressFinish::AndClear);
-        Self { bar: bar.with_message("connecting"), labels, step: String::new(), answers: None }
+        Self {
+            bar: bar.with_message("connecting"),
+            labels,
+            step: String::new(),
+            answers: None,
+        }
     }
 
     pub(crate) fn show(&mut self, progress: Progress) {
         match progress {
-            Progress::Run(pass) => self
-                .bar
-                .suspend(|| say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1]).trim_end())),
+            Progress::Run(pass) => self.bar.suspend(|| {
+                say(format!("  {pass}/{}  {}", self.labels.len(), self.labels[pass - 1]).trim_end())
+            }),
             Progress::Chosen(pass, label) => self.labels[pass - 1] = label,
             Progress::Step(text) => {
                 if self.answers.is_some() {
@@ -52,19 +61,28 @@ impl ProgressView {
                 self.step = printable(&text);
                 self.bar.set_message(self.step.clone());
             }
-            Progress::Slugs(count, hz) => self.bar.set_message(format!("{}: {}", self.step, slugs_so_far(count, hz))),
+            Progress::Slugs(count, hz) => {
+                self.bar
+                    .set_message(format!("{}: {}", self.step, slugs_so_far(count, hz)))
+            }
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
             Progress::Warning(text) => self.bar.suspend(|| warn(text)),
-            Progress::Tripped(trip) => self.bar.suspend(|| say(format!("interlock {}", trip.cause))),
+            Progress::Tripped(trip) => self
+                .bar
+                .suspend(|| say(format!("interlock {}", trip.cause))),
             Progress::Ask(question) => {
                 // The bar would draw over what is being typed, so it stays away until the next step.
                 self.bar.set_draw_target(ProgressDrawTarget::hidden());
                 let wanted = question
                     .channel
                     .as_ref()
-                    .map_or("Then".to_owned(), |channel| format!("Type {} with its unit, and", channel.name));
+                    .map_or("Then".to_owned(), |channel| {
+                        format!("Type {} with its unit, and", channel.name)
+                    });
                 let prompt = format!("{}\n{wanted} press Enter:", question.text);
-                self.answers.get_or_insert_with(Answers::start).ask(&prompt, question);
+                self.answers
+                    .get_or_insert_with(Answers::start)
+                    .ask(&prompt, question);
             }
             Progress::MakingSafe => self.bar.set_message("making the rig safe"),
             _ => {}

@@ -22,6 +22,8 @@ impl Task for EndReport {
     }
 
     fn work(self, _: &mut Context<'_>) -> Self::Answer {
-        report::at_end(self.database.as_ref(), self.campaign).map(OsString::from).map_err(|error| error.to_string())
+        report::at_end(self.database.as_ref(), self.campaign)
+            .map(OsString::from)
+            .map_err(|error| error.to_string())
     }
 }

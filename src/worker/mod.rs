@@ -22,5 +22,9 @@ pub(crate) fn serve_if_asked() -> Option<ExitCode> {
     let mut handlers = Vec::from(server::tasks());
     handlers.push(Handler::of::<EndReport>());
     let served = worker::serve(&handlers);
-    Some(if served.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    Some(if served.is_ok() {
+        ExitCode::SUCCESS
+    } else {
+        ExitCode::FAILURE
+    })
 }

@@ -10,14 +10,21 @@ fn with_points() -> Lab {
     let row = |(index, step): (usize, i32)| {
         let milliamps = 4.0 + 2.0 * f64::from(step);
         let lag = if index > 8 { -0.15 } else { 0.15 };
-        format!("{milliamps},{}\n", 21.5 * (milliamps - 4.0) + 0.01 * (milliamps - 4.0).powi(2) + lag)
+        format!(
+            "{milliamps},{}\n",
+            21.5 * (milliamps - 4.0) + 0.01 * (milliamps - 4.0).powi(2) + lag
+        )
     };
     let lab = Lab::new();
     lab.write(
         "points.csv",
         format!(
             "signal [mA],reference [kPa]\n{}",
-            (0..=8).chain((0..8).rev()).enumerate().map(row).collect::<String>()
+            (0..=8)
+                .chain((0..8).rev())
+                .enumerate()
+                .map(row)
+                .collect::<String>()
         ),
     );
     lab
@@ -46,13 +53,21 @@ fn each_model_gives_a_certificate_that_a_rig_can_use() {
             assert_near(number(&fit["hysteresis"]), 0.3, 1e-6);
         }
     }
-    assert_eq!(lab.json("show 3")["channels"][0]["calibration"]["certificate"], "a\"b\\");
-    lab.run("calibrate fit points.csv --serial x --out certificates/P1.toml").exits(2).says("--force");
+    assert_eq!(
+        lab.json("show 3")["channels"][0]["calibration"]["certificate"],
+        "a\"b\\"
+    );
+    lab.run("calibrate fit points.csv --serial x --out certificates/P1.toml")
+        .exits(2)
+        .says("--force");
     lab.write("few.csv", "signal [mA],reference [kPa]\n4,0\n20,345\n")
         .run("calibrate fit few.csv")
         .exits(2)
         .says("at least 3 points");
-    lab.write("bare.csv", "signal,reference\n4,0\n").run("calibrate fit bare.csv").exits(2).says("no known unit");
+    lab.write("bare.csv", "signal,reference\n4,0\n")
+        .run("calibrate fit bare.csv")
+        .exits(2)
+        .says("no known unit");
     lab.write("hole.csv", "signal [mA],reference [kPa]\n4,0\n8,\n12,5\n")
         .run("calibrate fit hole.csv")
         .exits(2)
@@ -66,9 +81,17 @@ fn a_polynomial_and_its_covariance_agree_with_numpy() {
     let ours = lab.json("calibrate fit points.csv --model polynomial --degree 3");
     let theirs = scipy(&lab, "polyfit", "points.csv", "3");
     for i in 0..4 {
-        assert_near(number(&ours["coefficients"][i]) / number(&theirs["coefficients"][i]), 1.0, 1e-7);
+        assert_near(
+            number(&ours["coefficients"][i]) / number(&theirs["coefficients"][i]),
+            1.0,
+            1e-7,
+        );
         (0..4).for_each(|j| {
-            assert_near(number(&ours["covariance"][i][j]) / number(&theirs["covariance"][i][j]), 1.0, 1e-7)
+            assert_near(
+                number(&ours["covariance"][i][j]) / number(&theirs["covariance"][i][j]),
+                1.0,
+                1e-7,
+            )
         });
     }
 }
@@ -76,32 +99,56 @@ fn a_polynomial_and_its_covariance_agree_with_numpy() {
 #[test]
 fn check_warns_of_a_certificate_that_has_expired_or_will() {
     let lab = Lab::new();
-    lab.edit("certificates/P1.toml", "2026-01-01\nexpires = 2099-12-31", "2020-01-01\nexpires = 2021-01-01");
+    lab.edit(
+        "certificates/P1.toml",
+        "2026-01-01\nexpires = 2099-12-31",
+        "2020-01-01\nexpires = 2021-01-01",
+    );
     lab.edit(
         "certificates/P2.toml",
         "2026-01-01\nexpires = 2099-12-31",
-        &format!("2020-01-01\nexpires = {}", Utc::now().date_naive() + Days::new(2)),
+        &format!(
+            "2020-01-01\nexpires = {}",
+            Utc::now().date_naive() + Days::new(2)
+        ),
     );
-    let short =
-        lab.plan("step = [{ wait = '1 h' }]").run("check plan.toml").exits(0).says("EXAMPLE-P1 expired on 2021-01-01");
+    let short = lab
+        .plan("step = [{ wait = '1 h' }]")
+        .run("check plan.toml")
+        .exits(0)
+        .says("EXAMPLE-P1 expired on 2021-01-01");
     assert!(!short.err.contains("EXAMPLE-P2"));
-    lab.plan("step = [{ wait = '4 d' }]").run("check plan.toml").exits(0).says("may be during this campaign");
+    lab.plan("step = [{ wait = '4 d' }]")
+        .run("check plan.toml")
+        .exits(0)
+        .says("may be during this campaign");
 }
 
 /// Two taps of 0.4 kPa each give 0.4 √2 kPa, and the scatter of their mean adds next to nothing.
 #[test]
 fn means_drops_and_gradients_carry_their_certificates_uncertainty() {
     let lab = Lab::new();
-    lab.edit(RIG, "roughness", "position_uncertainty = '10 cm'\nroughness");
+    lab.edit(
+        RIG,
+        "roughness",
+        "position_uncertainty = '10 cm'\nroughness",
+    );
     steady(&lab);
     let stats = &lab.json("analyze stats 2")["channels"];
     assert_near(number(&stats["P1"]["uncertainty"]), 400.0, 3.0);
     assert_near(number(&stats["liquid_flow"]["uncertainty"]), 0.006, 3e-4);
     assert_near(number(&stats["dP12"]["uncertainty"]), 565.7, 3.0);
     let gradient = number(&stats["dP12"]["gradient_pa_per_m"]);
-    assert_near(number(&stats["dP12"]["gradient_uncertainty_pa_per_m"]), 565.7f64.hypot(gradient * 0.1414) / 18.0, 0.3);
+    assert_near(
+        number(&stats["dP12"]["gradient_uncertainty_pa_per_m"]),
+        565.7f64.hypot(gradient * 0.1414) / 18.0,
+        0.3,
+    );
     assert_eq!(
-        (&stats["dP12"]["includes_calibration"], &stats["T"]["includes_calibration"]),
+        (
+            &stats["dP12"]["includes_calibration"],
+            &stats["T"]["includes_calibration"]
+        ),
         (&true.into(), &false.into())
     );
 }
@@ -131,10 +178,17 @@ fn the_valves_curve_comes_from_leak_runs_or_from_weighed_flows() {
                 { set = { leak_valve = '$opening' } }, { wait = '12 s' }, { record = { for = '30 s' } }]",
     );
     lab.run("run plan.toml --sim").exits(0);
-    let fit = lab.run("calibrate valve 1 2 3 4 --json").exits(0).says("run 1 is left out").json();
+    let fit = lab
+        .run("calibrate valve 1 2 3 4 --json")
+        .exits(0)
+        .says("run 1 is left out")
+        .json();
     assert_near(100.0 * number(&fit["coefficients"][1]), 0.273, 0.012);
 
-    lab.write("weighed.csv", "opening [%];flow [g/s];pressure [bar]\n10;5;0,25\n50;50;1\n100;200;4\n");
+    lab.write(
+        "weighed.csv",
+        "opening [%];flow [g/s];pressure [bar]\n10;5;0,25\n50;50;1\n100;200;4\n",
+    );
     let fit = lab.json("calibrate valve weighed.csv --serial V1 --out certificates/valve.toml");
     assert_near(number(&fit["coefficients"][1]), 1e-3, 1e-12);
     let channel = "[channels.leak_flow]\nquantity = 'mass_flow'\nposition = '32 m'\ndevice = 'needle_valve'\ninput = 'position'\ncertificate = '../certificates/valve.toml'\n";
@@ -147,13 +201,28 @@ fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
     steady(&lab);
     let before = lab.json("show 1");
     // 1 % more gain, and another offset, which the tare at rest takes out again.
-    lab.edit("certificates/P1.toml", "[-86.31, 21.571]", "[-87, 21.78671]");
+    lab.edit(
+        "certificates/P1.toml",
+        "[-86.31, 21.571]",
+        "[-87, 21.78671]",
+    );
     let runs = lab.json("calibrate apply 1 --certificate certificates/P1.toml");
-    let [old, new] = list(&runs["runs"]) else { panic!("{runs}") };
-    assert_eq!((&new["id"], &new["source_run"], &lab.json("show 1")), (&3.into(), &1.into(), &before));
-    let mean = |run: &serde_json::Value, channel: &str| number(&run["results"][0]["channels"][channel]["mean"]);
+    let [old, new] = list(&runs["runs"]) else {
+        panic!("{runs}")
+    };
+    assert_eq!(
+        (&new["id"], &new["source_run"], &lab.json("show 1")),
+        (&3.into(), &1.into(), &before)
+    );
+    let mean = |run: &serde_json::Value, channel: &str| {
+        number(&run["results"][0]["channels"][channel]["mean"])
+    };
     assert_near(mean(new, "P1") / mean(old, "P1"), 1.01, 1e-9);
-    assert_near(mean(new, "dP12") - mean(old, "dP12"), 0.01 * mean(old, "P1"), 1e-6);
+    assert_near(
+        mean(new, "dP12") - mean(old, "dP12"),
+        0.01 * mean(old, "P1"),
+        1e-6,
+    );
     assert_eq!(mean(new, "P2"), mean(old, "P2"));
     assert_same_result(&new["results"][1], &old["results"][1]);
     let raw = |run: i64| {
@@ -167,6 +236,8 @@ fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
     lab.run("calibrate apply 1 --certificate certificates/P1.toml")
         .exits(2)
         .says("no channel had the serial number other");
-    lab.run("calibrate apply 1 --certificate certificates/P1.toml --channel T").exits(2).says("T turns degC into K");
+    lab.run("calibrate apply 1 --certificate certificates/P1.toml --channel T")
+        .exits(2)
+        .says("T turns degC into K");
     assert_eq!(list(&lab.json("runs")["runs"]).len(), 3);
 }

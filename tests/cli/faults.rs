@@ -10,7 +10,12 @@ type Expected = (&'static str, f64, f64, f64);
 
 /// A pulse is 20 kPa high. Near its steepest, the tolerance of 1.5 kPa is 12 ms.
 const GLYCEROL: (&[&str], &[Expected]) = (
-    &["liquid_meter", "pressure_inputs", "needle_valve", "sound_card"],
+    &[
+        "liquid_meter",
+        "pressure_inputs",
+        "needle_valve",
+        "sound_card",
+    ],
     &[
         ("P1", 25.0, 0.0, 1500.0),
         ("T", 5.0, 306.15, 0.02),
@@ -19,7 +24,15 @@ const GLYCEROL: (&[&str], &[Expected]) = (
     ],
 );
 const UNDER_WATER: (&[&str], &[Expected]) = (
-    &["water_meter", "pump_drive", "air_controller", "inlet_transducer", "outlet_transducer", "slow_inputs", "labjack"],
+    &[
+        "water_meter",
+        "pump_drive",
+        "air_controller",
+        "inlet_transducer",
+        "outlet_transducer",
+        "slow_inputs",
+        "labjack",
+    ],
     &[
         ("P_in", 40.0, 5e4, 1500.0),
         ("P_out", 40.0, 5e4, 1500.0),
@@ -48,14 +61,20 @@ fn gaps_under(kind: &str, timing: &str) -> Vec<String> {
         let times: Vec<String> = pulses().map(|t| format!("{t} s")).collect();
         lab.append(rig, &format!("noise = 0\npulses = {times:?}\n"));
         for device in devices {
-            lab.append(rig, &format!("[[simulator.fault]]\ndevice = '{device}'\nkind = '{kind}'\n{timing}\n"));
+            lab.append(
+                rig,
+                &format!("[[simulator.fault]]\ndevice = '{device}'\nkind = '{kind}'\n{timing}\n"),
+            );
         }
         lab.run("run plan.toml --sim").exits(0);
 
         let start = lab.run_start();
         for &(name, rate, rest, within) in channels {
             let (samples, gaps) = lab.samples(name, 5.5..33.0);
-            let in_gap = |from: f64, to: f64| gaps.iter().any(|gap| gap.start_s <= to && gap.end_s >= from);
+            let in_gap = |from: f64, to: f64| {
+                gaps.iter()
+                    .any(|gap| gap.start_s <= to && gap.end_s >= from)
+            };
             let pulse = |t: f64| {
                 2e4 * pulses()
                     .map(|at| (t + start - at) / 0.1)
@@ -64,17 +83,39 @@ fn gaps_under(kind: &str, timing: &str) -> Vec<String> {
                     .sum::<f64>()
             };
             // A fast stream has no flag for each sample, and what lies in a gap is not used.
-            for (t, value) in samples.iter().filter(|(t, _)| rate < 1e3 || !in_gap(*t, *t)) {
-                let truth = rest + if name.starts_with('P') { pulse(*t) } else { 0.0 };
-                assert!((value - truth).abs() <= within, "{kind}: {name} is {value} at {t} s, not {truth}");
+            for (t, value) in samples
+                .iter()
+                .filter(|(t, _)| rate < 1e3 || !in_gap(*t, *t))
+            {
+                let truth = rest
+                    + if name.starts_with('P') {
+                        pulse(*t)
+                    } else {
+                        0.0
+                    };
+                assert!(
+                    (value - truth).abs() <= within,
+                    "{kind}: {name} is {value} at {t} s, not {truth}"
+                );
             }
-            for pair in samples.windows(2).filter(|pair| pair[1].0 - pair[0].0 > (2.05 / rate).max(0.005)) {
-                assert!(in_gap(pair[0].0, pair[1].0), "{kind}: {name} has a hole with no gap: {pair:?}");
+            for pair in samples
+                .windows(2)
+                .filter(|pair| pair[1].0 - pair[0].0 > (2.05 / rate).max(0.005))
+            {
+                assert!(
+                    in_gap(pair[0].0, pair[1].0),
+                    "{kind}: {name} has a hole with no gap: {pair:?}"
+                );
             }
-            assert!(samples.len() as f64 > 0.4 * 27.5 * rate, "{kind}: {name} did not recover");
+            assert!(
+                samples.len() as f64 > 0.4 * 27.5 * rate,
+                "{kind}: {name} did not recover"
+            );
             with_gaps.extend((!gaps.is_empty()).then(|| name.to_owned()));
         }
-        with_gaps.extend((!lab.samples("hydrophone", 0.0..0.0).1.is_empty()).then(|| "hydrophone".to_owned()));
+        with_gaps.extend(
+            (!lab.samples("hydrophone", 0.0..0.0).1.is_empty()).then(|| "hydrophone".to_owned()),
+        );
     }
     with_gaps
 }
@@ -85,7 +126,12 @@ const NOW_AND_THEN: &str = "at = '10 s'\nfor = '0.45 s'\nevery = '6.3 s'";
 #[track_caller]
 fn assert_gaps(kind: &str, expected: &[&str]) {
     let found = gaps_under(kind, NOW_AND_THEN);
-    assert!(expected.iter().all(|name| found.iter().any(|channel| channel == name)), "{kind}: gaps only in {found:?}");
+    assert!(
+        expected
+            .iter()
+            .all(|name| found.iter().any(|channel| channel == name)),
+        "{kind}: gaps only in {found:?}"
+    );
 }
 
 #[test]
@@ -104,7 +150,10 @@ fn a_late_reply_is_a_gap_and_never_the_next_answer() {
 #[test]
 fn a_bad_checksum_an_exception_and_a_short_reply_are_gaps() {
     for kind in ["checksum", "exception", "short"] {
-        assert_gaps(kind, &["P1", "liquid_flow", "leak_opening", "P_in", "air_flow"]);
+        assert_gaps(
+            kind,
+            &["P1", "liquid_flow", "leak_opening", "P_in", "air_flow"],
+        );
     }
 }
 
@@ -115,7 +164,10 @@ fn silence_and_a_stalled_stream_are_gaps() {
 
 #[test]
 fn a_port_that_is_unplugged_comes_back() {
-    assert_gaps("unplugged", &["P1", "T", "P_in", "P_out", "P_fast", "hydrophone"]);
+    assert_gaps(
+        "unplugged",
+        &["P1", "T", "P_in", "P_out", "P_fast", "hydrophone"],
+    );
 }
 
 #[test]
@@ -125,14 +177,22 @@ fn an_overrun_is_a_gap() {
 
 #[test]
 fn blocks_that_arrive_in_bursts_keep_their_times() {
-    assert!(!gaps_under("bursts", "at = '10 s'").iter().any(|channel| channel == "hydrophone" || channel == "P_fast"));
+    assert!(
+        !gaps_under("bursts", "at = '10 s'")
+            .iter()
+            .any(|channel| channel == "hydrophone" || channel == "P_fast")
+    );
 }
 
 #[test]
 fn a_meter_in_fault_and_a_broken_wire_are_flagged() {
     let lab = Lab::new();
     lab.submerged_plan("step = [{ record = { for = '10 s' } }]");
-    for (device, kind) in [("water_meter", "status"), ("slow_inputs", "broken-wire"), ("labjack", "broken-wire")] {
+    for (device, kind) in [
+        ("water_meter", "status"),
+        ("slow_inputs", "broken-wire"),
+        ("labjack", "broken-wire"),
+    ] {
         lab.append(
             SUBMERGED,
             &format!("[[simulator.fault]]\ndevice = '{device}'\nkind = '{kind}'\nat = '4 s'\nfor = '3 s'\n"),
@@ -143,11 +203,23 @@ fn a_meter_in_fault_and_a_broken_wire_are_flagged() {
         .says("water_flow: 30 samples are flagged")
         .says("T: 4 samples are flagged")
         .says("samples flagged as fault");
-    assert_eq!(lab.query::<i64>("SELECT count(value) FROM samples WHERE quality = 'fault'"), 0);
-    assert!(crate::lab::number(&lab.json("analyze stats 1 --channel P_fast")["channels"]["P_fast"]["min"]) > 4.5e4);
+    assert_eq!(
+        lab.query::<i64>("SELECT count(value) FROM samples WHERE quality = 'fault'"),
+        0
+    );
+    assert!(
+        crate::lab::number(
+            &lab.json("analyze stats 1 --channel P_fast")["channels"]["P_fast"]["min"]
+        ) > 4.5e4
+    );
 
-    lab.append(RIG, "[[simulator.fault]]\ndevice = 'gas_meter'\nkind = 'status'\nat = '3 s'\n");
-    lab.plan("step = [{ set = { compressor = 'on', gas_flow = '0.01 kg/s' } }, { wait = '1 min' }]");
+    lab.append(
+        RIG,
+        "[[simulator.fault]]\ndevice = 'gas_meter'\nkind = 'status'\nat = '3 s'\n",
+    );
+    lab.plan(
+        "step = [{ set = { compressor = 'on', gas_flow = '0.01 kg/s' } }, { wait = '1 min' }]",
+    );
     lab.run("run plan.toml --sim")
         .exits(1)
         .says("reports a fault: status 7")

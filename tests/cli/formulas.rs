@@ -57,28 +57,45 @@ fn they_are_stored_held_by_a_loop_settled_on_exported_and_worked_out_again() {
     assert_near(number(&channels["v"]["uncertainty"]) / 0.7, 1e-3, 3e-4);
     assert!(channels["v"]["unit"] == "m/s" && channels["v"]["includes_calibration"] == false);
     assert!(channels["smooth"]["includes_calibration"] == true);
-    assert!(lab.read(lab.json("export 1 --out out")["files"][0].as_str().unwrap()).contains(",Re [1],"));
+    assert!(
+        lab.read(lab.json("export 1 --out out")["files"][0].as_str().unwrap())
+            .contains(",Re [1],")
+    );
 
     lab.write("P1.toml", lab.read("certificates/P2.toml"));
-    lab.run("calibrate apply 1 --certificate P1.toml --channel P1").exits(0);
+    lab.run("calibrate apply 1 --certificate P1.toml --channel P1")
+        .exits(0);
     let again = lab.json("analyze stats 2")["channels"].clone();
     let ratio = |name: &str| number(&again[name]["mean"]) / mean(name);
     assert!((ratio("dP12") - 1.0).abs() > 1e-4);
     assert_near(ratio("f"), ratio("dP12"), 1e-5);
     assert_eq!(ratio("Re"), 1.0);
     lab.run("replay 1").exits(0);
-    assert_near(number(&lab.json("analyze stats 3")["channels"]["Re"]["mean"]) / mean("Re"), 1.0, 0.005);
+    assert_near(
+        number(&lab.json("analyze stats 3")["channels"]["Re"]["mean"]) / mean("Re"),
+        1.0,
+        0.005,
+    );
 }
 
 #[test]
 fn a_file_gets_them_when_it_is_analysed_or_imported() {
     let lab = lab();
-    let rows: String = (0..40).map(|row| format!("{row},{},33\n", if row == 20 { "" } else { "13320" })).collect();
-    lab.write("log.csv", format!("time [s],liquid_flow [kg/h],T [degC]\n{rows}"));
+    let rows: String = (0..40)
+        .map(|row| format!("{row},{},33\n", if row == 20 { "" } else { "13320" }))
+        .collect();
+    lab.write(
+        "log.csv",
+        format!("time [s],liquid_flow [kg/h],T [degC]\n{rows}"),
+    );
     lab.run(&format!("import log.csv --rig {RIG}")).exits(0);
     for source in ["1".to_owned(), format!("log.csv --rig {RIG}")] {
         let channels = &lab.json(&format!("analyze stats {source}"))["channels"];
-        assert_near(number(&channels["Re"]["mean"]), 4.0 * 3.7 / (PI * BORE * VISCOSITY), 0.01);
+        assert_near(
+            number(&channels["Re"]["mean"]),
+            4.0 * 3.7 / (PI * BORE * VISCOSITY),
+            0.01,
+        );
         assert_near(number(&channels["pumped"]["max"]), 39.0 * 3.7, 1e-6);
         assert!(channels["Re"]["n"] == 39 && channels["f"].is_null());
     }
@@ -89,15 +106,30 @@ fn a_file_gets_them_when_it_is_analysed_or_imported() {
 
 #[test]
 fn an_interlock_on_one_trips_past_its_limit_and_on_a_flagged_source() {
-    for (fault, told) in
-        [("", "Re is 1"), ("[[simulator.fault]]\nchannel = 'P2'\nvalue = '500 kPa'\nat = '4 s'", "smooth has a broken")]
-    {
+    for (fault, told) in [
+        ("", "Re is 1"),
+        (
+            "[[simulator.fault]]\nchannel = 'P2'\nvalue = '500 kPa'\nat = '4 s'",
+            "smooth has a broken",
+        ),
+    ] {
         let lab = lab();
         lab.edit(RIG, "[\"P1\", \"P2\", \"P3\", \"P4\", \"P5\"]", "'P1'");
-        lab.append(RIG, &format!("{fault}\n[interlocks.fast]\nchannel = 'Re'\nabove = 100\naction = 'shutdown'\n"));
-        lab.append(RIG, "[interlocks.drop]\nchannel = 'smooth'\nabove = '2 bar'\naction = 'shutdown'\n");
+        lab.append(
+            RIG,
+            &format!(
+                "{fault}\n[interlocks.fast]\nchannel = 'Re'\nabove = 100\naction = 'shutdown'\n"
+            ),
+        );
+        lab.append(
+            RIG,
+            "[interlocks.drop]\nchannel = 'smooth'\nabove = '2 bar'\naction = 'shutdown'\n",
+        );
         lab.plan("step = [{ set = { liquid_flow = '4 kg/s' } }, { record = { for = '60 s' } }]");
-        lab.run("run plan.toml --sim").exits(1).says(told).says("The rig is safe");
+        lab.run("run plan.toml --sim")
+            .exits(1)
+            .says(told)
+            .says("The rig is safe");
     }
 }
 
@@ -115,6 +147,12 @@ fn check_points_at_each_mistake() {
         .says("depends on itself")
         .says("fast stream")
         .says("did you mean \"pipe.diameter\"");
-    assert!(printed.err.contains("'P1 + liquid_flow'\n      |                 ^^^^^^^^^^^\n"), "{}", printed.err);
+    assert!(
+        printed
+            .err
+            .contains("'P1 + liquid_flow'\n      |                 ^^^^^^^^^^^\n"),
+        "{}",
+        printed.err
+    );
     assert_eq!(printed.err.matches("help:").count(), 4, "{}", printed.err);
 }

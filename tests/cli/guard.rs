@@ -41,13 +41,23 @@ impl Supply {
             "SYST:REM" => panel.is_local = false,
             "OUTP?" => return Some(if panel.is_on { "1" } else { "0" }),
             "MEAS:VOLT?" => {
-                const NOISY: [&str; 7] = ["12.04", "11.95", "12.01", "12.02", "11.93", "12.06", "11.97"];
+                const NOISY: [&str; 7] = [
+                    "12.04", "11.95", "12.01", "12.02", "11.93", "12.06", "11.97",
+                ];
                 panel.noise = panel.noise.map(|count| count + 1);
-                return Some(panel.noise.map_or("12.0", |count| NOISY[count % NOISY.len()]));
+                return Some(
+                    panel
+                        .noise
+                        .map_or("12.0", |count| NOISY[count % NOISY.len()]),
+                );
             }
             "OUTP 0" | "OUTP 1" if !panel.is_local => panel.is_on = request == "OUTP 1",
             "OUTP 0;*OPC?" | "OUTP 1;*OPC?" => {
-                panel.is_on = if panel.is_local { panel.is_on } else { request.starts_with("OUTP 1") };
+                panel.is_on = if panel.is_local {
+                    panel.is_on
+                } else {
+                    request.starts_with("OUTP 1")
+                };
                 return Some("1");
             }
             _ => {}
@@ -66,14 +76,23 @@ impl Supply {
             }
             Ok(())
         });
-        let notify = if cfg!(unix) { "notify = [{ command = ['tee', '-a', 'told'] }]" } else { "" };
+        let notify = if cfg!(unix) {
+            "notify = [{ command = ['tee', '-a', 'told'] }]"
+        } else {
+            ""
+        };
         let rig = format!(
             "name = 'bench'\n{notify}\ndevices.supply = {{ profile = 'supply.toml', host = '{host}', timeout = '1 s', give_up = '1 min' }}
             channels.U = {{ quantity = 'voltage', device = 'supply', input = 'voltage' }}
             outputs.heater = {{ device = 'supply', output = 'output', safe = 'off' }}"
         );
         let lab = bench(&rig, steps);
-        lab.write("supply.toml", lab.run("profiles scpi-supply").out.replace("[\"*CLS\"]", "['SYST:REM']"));
+        lab.write(
+            "supply.toml",
+            lab.run("profiles scpi-supply")
+                .out
+                .replace("[\"*CLS\"]", "['SYST:REM']"),
+        );
         lab
     }
 
@@ -91,7 +110,8 @@ fn daemon(lab: &Lab) -> Running {
 }
 
 fn told(lab: &Lab, words: &str) -> Value {
-    let find = |told: String| serde_json::from_str(told.lines().find(|line| line.contains(words))?).ok();
+    let find =
+        |told: String| serde_json::from_str(told.lines().find(|line| line.contains(words))?).ok();
     eventually(|| find(std::fs::read_to_string(lab.path("told")).ok()?))
 }
 
@@ -122,15 +142,27 @@ fn a_killed_run_is_made_safe_from_the_files_as_they_were_and_can_be_continued() 
     lab.wait_until("SELECT count(*) FROM runs");
     lab.write("rig.toml", "half of an ed");
     run.signal("KILL");
-    run.finish().says("has crashed or was killed").says("every output was read back at its safe value");
+    run.finish()
+        .says("has crashed or was killed")
+        .says("every output was read back at its safe value");
     assert!(!supply.panel().is_on);
-    lab.run("journal").exits(0).says("The guard sent the safe values");
+    lab.run("journal")
+        .exits(0)
+        .says("The guard sent the safe values");
     if cfg!(unix) {
         let message = told(&lab, "The guard sent the safe values");
-        assert!(message["event"] == "failure" && message["details"]["safe"] == true, "{message}");
+        assert!(
+            message["event"] == "failure" && message["details"]["safe"] == true,
+            "{message}"
+        );
     }
-    lab.write("rig.toml", rig).run("run plan.toml --continue --no-report").exits(0);
-    assert_eq!(lab.query::<String>("SELECT group_concat(status) FROM runs"), "interrupted,completed");
+    lab.write("rig.toml", rig)
+        .run("run plan.toml --continue --no-report")
+        .exits(0);
+    assert_eq!(
+        lab.query::<String>("SELECT group_concat(status) FROM runs"),
+        "interrupted,completed"
+    );
 }
 
 #[test]
@@ -156,13 +188,27 @@ fn a_frozen_owner_is_ended_by_its_guard_and_sooner_for_a_stop() {
         let run = supply.heating(&lab);
         run.signal("STOP");
         if is_stopped {
-            lab.run("stop").exits(0).says("its guard sent the safe values").says("every output was read back");
+            lab.run("stop")
+                .exits(0)
+                .says("its guard sent the safe values")
+                .says("every output was read back");
             assert!(!supply.panel().is_on);
         }
-        assert_eq!(run.finish().says("had frozen, and its guard has ended it").status, None);
+        assert_eq!(
+            run.finish()
+                .says("had frozen, and its guard has ended it")
+                .status,
+            None
+        );
         assert!(!supply.panel().is_on);
         told(&lab, "had frozen");
-        lab.run("reset --rig rig.toml").exits(0).says(if is_stopped { "1 latched trip" } else { "not latched" });
+        lab.run("reset --rig rig.toml")
+            .exits(0)
+            .says(if is_stopped {
+                "1 latched trip"
+            } else {
+                "not latched"
+            });
     }
 }
 
@@ -192,8 +238,13 @@ fn a_guard_keeps_trying_a_rig_that_is_out_of_reach_and_safe_waits_for_it() {
     let run = supply.heating(&lab);
     supply.panel().is_unplugged = true;
     run.signal("KILL");
-    lab.run("safe --rig rig.toml").exits(1).says("heater is not confirmed safe");
-    assert_eq!(told(&lab, "CHECK THE RIG BY HAND")["details"]["safe"], false);
+    lab.run("safe --rig rig.toml")
+        .exits(1)
+        .says("heater is not confirmed safe");
+    assert_eq!(
+        told(&lab, "CHECK THE RIG BY HAND")["details"]["safe"],
+        false
+    );
     supply.panel().is_unplugged = false;
     run.finish().says("The guard sent the safe values");
     assert!(!supply.panel().is_on);
@@ -207,7 +258,10 @@ fn stop_finds_a_rig_that_a_power_cut_has_left_running() {
     cut_the_power(supply.heating(&lab));
     lab.run("probe --rig rig.toml");
     assert!(supply.panel().is_on);
-    lab.run("stop").exits(0).says("did not leave it confirmed safe").says("every output was read back");
+    lab.run("stop")
+        .exits(0)
+        .says("did not leave it confirmed safe")
+        .says("every output was read back");
     assert!(!supply.panel().is_on);
     lab.run("stop").exits(1).says("NOTHING WAS STOPPED");
 }
@@ -230,8 +284,15 @@ fn stop_fails_while_an_output_is_not_confirmed_and_succeeds_once_it_is() {
     lab.run("submit plan.toml").exits(0);
     supply.until_on(true);
     supply.panel().is_unplugged = true;
-    let refused = lab.run("stop --json").exits(1).says("THE STOP IS NOT CONFIRMED").json();
-    assert!(refused["reached"][0]["stopped"] == false && refused["reached"][0]["unconfirmed"][0]["output"] == "heater");
+    let refused = lab
+        .run("stop --json")
+        .exits(1)
+        .says("THE STOP IS NOT CONFIRMED")
+        .json();
+    assert!(
+        refused["reached"][0]["stopped"] == false
+            && refused["reached"][0]["unconfirmed"][0]["output"] == "heater"
+    );
     supply.panel().is_unplugged = false;
     until(&lab, |status| status["safe"] == true);
     lab.run("stop").exits(0).says("every output was read back");
@@ -244,15 +305,26 @@ fn an_instrument_in_local_mode_is_set_up_again_and_one_with_no_read_back_is_name
         let supply = Supply::default();
         let lab = supply.lab(HEATING);
         if !has_read_back {
-            lab.edit("supply.toml", "\", request = \"OUTP?\", reply = \"{value}\"", ";*OPC?\", acknowledge = '1'");
+            lab.edit(
+                "supply.toml",
+                "\", request = \"OUTP?\", reply = \"{value}\"",
+                ";*OPC?\", acknowledge = '1'",
+            );
         }
         let run = supply.heating(&lab);
         supply.panel().is_local = true;
-        let evidence = if has_read_back { "every output was read back" } else { "there is no read-back for heater" };
+        let evidence = if has_read_back {
+            "every output was read back"
+        } else {
+            "there is no read-back for heater"
+        };
         lab.run("stop").exits(0).says(evidence);
         supply.until_on(false);
         run.finish().exits(1).says(evidence);
-        assert!(lab.query::<String>("SELECT text FROM events WHERE kind = 'safe'").contains(evidence));
+        assert!(
+            lab.query::<String>("SELECT text FROM events WHERE kind = 'safe'")
+                .contains(evidence)
+        );
     }
 }
 
@@ -263,13 +335,22 @@ fn nothing_starts_without_a_claim_but_the_rig_can_still_be_made_safe() {
     let unwritable = |arguments: &str| {
         let mut command = lab.command(arguments);
         crate::lab::Printed::from(
-            command.env("FLOWLOOP_STATE_DIR", lab.path("rig.toml").join("state")).output().unwrap(),
+            command
+                .env("FLOWLOOP_STATE_DIR", lab.path("rig.toml").join("state"))
+                .output()
+                .unwrap(),
         )
     };
-    unwritable("run plan.toml").exits(1).says("the claim on the rig cannot be stored");
-    unwritable("daemon --rig rig.toml --listen 127.0.0.1:0").exits(1).says("cannot be stored");
+    unwritable("run plan.toml")
+        .exits(1)
+        .says("the claim on the rig cannot be stored");
+    unwritable("daemon --rig rig.toml --listen 127.0.0.1:0")
+        .exits(1)
+        .says("cannot be stored");
     supply.panel().is_on = true;
-    unwritable("stop --rig rig.toml").exits(1).says("The rig is not latched");
+    unwritable("stop --rig rig.toml")
+        .exits(1)
+        .says("The rig is not latched");
     assert!(!supply.panel().is_on);
     unwritable("safe --rig rig.toml").exits(0);
 }
@@ -290,7 +371,11 @@ fn a_claim_whose_files_are_removed_is_taken_again_or_the_rig_stops() {
         if can_be_mended {
             eventually(|| (lab.run("stop").status == Some(0)).then_some(()));
         }
-        run.finish().exits(1).says(if can_be_mended { "emergency stop" } else { "has lost its claim" });
+        run.finish().exits(1).says(if can_be_mended {
+            "emergency stop"
+        } else {
+            "has lost its claim"
+        });
         assert!(!supply.panel().is_on);
         drop(std::fs::remove_file(lab.state_folder()));
     }
@@ -300,16 +385,29 @@ fn a_claim_whose_files_are_removed_is_taken_again_or_the_rig_stops() {
 fn a_sensor_that_has_stuck_lets_nothing_start_after_a_reset_until_it_moves_again() {
     let supply = Supply::default();
     supply.panel().noise = Some(0);
-    let lab = supply.lab("{ wait = '7 s' }, { set = { heater = 'on' } }, { record = { for = '20 s' } }");
-    lab.edit("rig.toml", "timeout = '1 s'", "timeout = '1 s', poll = '10 Hz'");
-    lab.append("rig.toml", "\ninterlocks.high = { channel = 'U', above = '20 V', action = 'shutdown' }");
+    let lab =
+        supply.lab("{ wait = '7 s' }, { set = { heater = 'on' } }, { record = { for = '20 s' } }");
+    lab.edit(
+        "rig.toml",
+        "timeout = '1 s'",
+        "timeout = '1 s', poll = '10 Hz'",
+    );
+    lab.append(
+        "rig.toml",
+        "\ninterlocks.high = { channel = 'U', above = '20 V', action = 'shutdown' }",
+    );
     let run = Running::start(lab.command("run plan.toml --no-report"));
     eventually(|| supply.panel().noise.take_if(|count| *count > 55));
     run.finish().exits(1).says("U seems to be stuck");
 
-    lab.write("plan.toml", "rig = 'rig.toml'\nstep = [{ set = { heater = 'on' } }, { record = { for = '1 s' } }]");
+    lab.write(
+        "plan.toml",
+        "rig = 'rig.toml'\nstep = [{ set = { heater = 'on' } }, { record = { for = '1 s' } }]",
+    );
     lab.run("reset").exits(0);
-    lab.run("run plan.toml --no-report").exits(1).says("U seems to be stuck");
+    lab.run("run plan.toml --no-report")
+        .exits(1)
+        .says("U seems to be stuck");
     assert_eq!(lab.query::<i64>("SELECT count(*) FROM runs"), 1);
     supply.panel().noise = Some(0);
     lab.run("reset").exits(0);
@@ -321,7 +419,13 @@ fn the_status_has_live_readings_while_an_output_cannot_be_made_safe() {
     let supply = Supply::default();
     let lab = supply.lab(HEATING);
     lab.write("supply.toml", lab.run("profiles scpi-supply").out);
-    *supply.panel() = Panel { is_on: true, is_local: true, ..Panel::default() };
+    *supply.panel() = Panel {
+        is_on: true,
+        is_local: true,
+        ..Panel::default()
+    };
     let _daemon = daemon(&lab);
-    until(&lab, |status| status["state"] == "fault" && status["readings"][0]["value"] == 12.0);
+    until(&lab, |status| {
+        status["state"] == "fault" && status["readings"][0]["value"] == 12.0
+    });
 }

@@ -26,7 +26,11 @@ pub(crate) struct Printed {
 impl From<Output> for Printed {
     fn from(output: Output) -> Self {
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { status: output.status.code(), out: text(output.stdout), err: text(output.stderr) }
+        Self {
+            status: output.status.code(),
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
     }
 }
 
@@ -48,7 +52,9 @@ impl Printed {
         // A table may wrap its cells.
         let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
         assert!(
-            [&self.out, &self.err].iter().any(|own| words(own).contains(&words(text))),
+            [&self.out, &self.err]
+                .iter()
+                .any(|own| words(own).contains(&words(text))),
             "no \"{text}\" in:\n{}\n{}",
             self.out,
             self.err
@@ -65,9 +71,12 @@ impl Printed {
 /// Every guard on this computer, with its folder in /proc.
 #[cfg(target_os = "linux")]
 pub(crate) fn guards() -> impl Iterator<Item = (u32, PathBuf)> {
-    let folders = fs::read_dir("/proc").unwrap().filter_map(|entry| Some(entry.ok()?.path()));
-    let guards =
-        folders.filter(|folder| fs::read(folder.join("cmdline")).is_ok_and(|line| line == b"flowloop\0guard\0"));
+    let folders = fs::read_dir("/proc")
+        .unwrap()
+        .filter_map(|entry| Some(entry.ok()?.path()));
+    let guards = folders.filter(|folder| {
+        fs::read(folder.join("cmdline")).is_ok_and(|line| line == b"flowloop\0guard\0")
+    });
     guards.filter_map(|folder| Some((folder.file_name()?.to_str()?.parse().ok()?, folder)))
 }
 
@@ -75,10 +84,15 @@ pub(crate) fn guards() -> impl Iterator<Item = (u32, PathBuf)> {
 #[cfg(target_os = "linux")]
 impl Drop for Lab {
     fn drop(&mut self) {
-        let is_ours =
-            |folder: &PathBuf| fs::read_link(folder.join("cwd")).is_ok_and(|cwd| cwd.starts_with(self.0.path()));
+        let is_ours = |folder: &PathBuf| {
+            fs::read_link(folder.join("cwd")).is_ok_and(|cwd| cwd.starts_with(self.0.path()))
+        };
         for (id, _) in guards().filter(|(_, folder)| is_ours(folder)) {
-            drop(Command::new("sh").args(["-c", &format!("kill -KILL {id}")]).output());
+            drop(
+                Command::new("sh")
+                    .args(["-c", &format!("kill -KILL {id}")])
+                    .output(),
+            );
         }
     }
 }
@@ -112,7 +126,9 @@ impl Lab {
     #[track_caller]
     pub(crate) fn edit(&self, name: &str, old: &str, new: &str) -> usize {
         let text = self.read(name);
-        let at = text.find(old).unwrap_or_else(|| panic!("{name} has no {old}"));
+        let at = text
+            .find(old)
+            .unwrap_or_else(|| panic!("{name} has no {old}"));
         self.write(name, text.replacen(old, new, 1));
         text[..at].matches('\n').count() + 1
     }
@@ -154,19 +170,32 @@ impl Lab {
     }
 
     /// The first run's good samples of a channel in a window, streams included, and its gaps.
-    pub(crate) fn samples(&self, name: &str, window: std::ops::Range<f64>) -> (Vec<(f64, f64)>, Vec<records::Gap>) {
+    pub(crate) fn samples(
+        &self,
+        name: &str,
+        window: std::ops::Range<f64>,
+    ) -> (Vec<(f64, f64)>, Vec<records::Gap>) {
         let database = store::Database::open(&self.path("flowloop.db")).unwrap();
-        let channel = database.channels(1).unwrap().into_iter().find(|channel| channel.info.name == name).unwrap();
+        let channel = database
+            .channels(1)
+            .unwrap()
+            .into_iter()
+            .find(|channel| channel.info.name == name)
+            .unwrap();
         let readings = database.readings(&channel, &window).unwrap();
-        let mut samples: Vec<(f64, f64)> =
-            readings.iter().filter(|reading| reading.is_good()).map(|reading| (reading.t, reading.value)).collect();
+        let mut samples: Vec<(f64, f64)> = readings
+            .iter()
+            .filter(|reading| reading.is_good())
+            .map(|reading| (reading.t, reading.value))
+            .collect();
         let [scale, offset] = channel.info.stream.unwrap_or_default();
         let take = |chunk: records::Chunk| {
-            samples.extend(
-                (0..)
-                    .zip(&chunk.samples)
-                    .map(|(i, raw)| (chunk.t + f64::from(i) / chunk.rate, f64::from(*raw) * scale + offset)),
-            );
+            samples.extend((0..).zip(&chunk.samples).map(|(i, raw)| {
+                (
+                    chunk.t + f64::from(i) / chunk.rate,
+                    f64::from(*raw) * scale + offset,
+                )
+            }));
         };
         database.chunks(&channel, &window, take).unwrap();
         (samples, database.gaps(&channel).unwrap())
@@ -206,11 +235,11 @@ impl Lab {
 
     /// One value from the database, as any SQLite client would get it.
     pub(crate) fn try_query<T: FromSql>(&self, sql: &str) -> rusqlite::Result<T> {
-        Connection::open_with_flags(self.path("flowloop.db"), rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE)?.query_row(
-            sql,
-            [],
-            |row| row.get(0),
-        )
+        Connection::open_with_flags(
+            self.path("flowloop.db"),
+            rusqlite::OpenFlags::SQLITE_OPEN_READ_WRITE,
+        )?
+        .query_row(sql, [], |row| row.get(0))
     }
 
     #[track_caller]
@@ -232,22 +261,32 @@ pub(crate) fn eventually<T>(mut look: impl FnMut() -> Option<T>) -> T {
         if let Some(found) = look() {
             return found;
         }
-        assert!(started.elapsed() < Duration::from_secs(120), "it never came about");
+        assert!(
+            started.elapsed() < Duration::from_secs(120),
+            "it never came about"
+        );
         std::thread::sleep(Duration::from_millis(20));
     }
 }
 
 pub(crate) fn number(value: &Value) -> f64 {
-    value.as_f64().unwrap_or_else(|| panic!("{value} is not a number"))
+    value
+        .as_f64()
+        .unwrap_or_else(|| panic!("{value} is not a number"))
 }
 
 pub(crate) fn list(value: &Value) -> &[Value] {
-    value.as_array().unwrap_or_else(|| panic!("{value} is not a list"))
+    value
+        .as_array()
+        .unwrap_or_else(|| panic!("{value} is not a list"))
 }
 
 #[track_caller]
 pub(crate) fn assert_near(value: f64, expected: f64, within: f64) {
-    assert!((value - expected).abs() <= within, "{value} is not within {within} of {expected}");
+    assert!(
+        (value - expected).abs() <= within,
+        "{value} is not within {within} of {expected}"
+    );
 }
 
 /// To the last digit, except on Windows, where MinGW's `pow` rounds differently on the main thread and on the others.
@@ -255,13 +294,21 @@ pub(crate) fn assert_near(value: f64, expected: f64, within: f64) {
 pub(crate) fn assert_same_result(one: &Value, other: &Value) {
     match (one, other) {
         (Value::Number(_), Value::Number(_)) if cfg!(windows) => {
-            assert_near(number(one), number(other), 1e-12 * number(other).abs().max(1.0));
+            assert_near(
+                number(one),
+                number(other),
+                1e-12 * number(other).abs().max(1.0),
+            );
         }
         (Value::Array(one), Value::Array(other)) if one.len() == other.len() => {
-            one.iter().zip(other).for_each(|(one, other)| assert_same_result(one, other));
+            one.iter()
+                .zip(other)
+                .for_each(|(one, other)| assert_same_result(one, other));
         }
         (Value::Object(one), Value::Object(other)) if one.keys().eq(other.keys()) => {
-            one.values().zip(other.values()).for_each(|(one, other)| assert_same_result(one, other));
+            one.values()
+                .zip(other.values())
+                .for_each(|(one, other)| assert_same_result(one, other));
         }
         _ => assert_eq!(one, other),
     }
@@ -272,7 +319,13 @@ pub(crate) struct Running(Option<Child>);
 
 impl Running {
     pub(crate) fn start(mut command: Command) -> Self {
-        Self(Some(command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap()))
+        Self(Some(
+            command
+                .stdout(Stdio::piped())
+                .stderr(Stdio::piped())
+                .spawn()
+                .unwrap(),
+        ))
     }
 
     pub(crate) fn id(&self) -> u32 {
@@ -286,11 +339,20 @@ impl Running {
     pub(crate) fn signal_to(id: u32, name: &str) {
         let (program, words) = match (cfg!(windows), name) {
             (false, _) => ("sh", vec!["-c".to_owned(), format!("kill -{name} {id}")]),
-            (true, "KILL") => ("taskkill", vec!["/f".to_owned(), "/pid".to_owned(), id.to_string()]),
+            (true, "KILL") => (
+                "taskkill",
+                vec!["/f".to_owned(), "/pid".to_owned(), id.to_string()],
+            ),
             // This asks the program's hidden window to close.
             (true, _) => ("taskkill", vec!["/pid".to_owned(), id.to_string()]),
         };
-        assert!(Command::new(program).args(words).status().unwrap().success());
+        assert!(
+            Command::new(program)
+                .args(words)
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 
     pub(crate) fn finish(mut self) -> Printed {

@@ -18,23 +18,51 @@ fn runs_are_found_by_parameter_result_and_date_and_print_in_80_columns() {
     for (arguments, expected) in [
         ("--where air>0.01kg/s", json!([1])),
         ("--where air>40kg/h||leak.detected", json!([1, 3])),
-        ("--where air==0&&date>='2020-01-01' --sort opening --reverse", json!([3, 2])),
+        (
+            "--where air==0&&date>='2020-01-01' --sort opening --reverse",
+            json!([3, 2]),
+        ),
         ("--where date<'2020-01-01'", json!([])),
-        ("--where slugs.frequency>0.1Hz&&status=='completed'", json!([1])),
+        (
+            "--where slugs.frequency>0.1Hz&&status=='completed'",
+            json!([1]),
+        ),
     ] {
         let runs = lab.json(&format!("runs {arguments}"))["runs"].clone();
-        assert_eq!(json!(list(&runs).iter().map(|run| &run["id"]).collect::<Vec<_>>()), expected, "{arguments}");
+        assert_eq!(
+            json!(list(&runs).iter().map(|run| &run["id"]).collect::<Vec<_>>()),
+            expected,
+            "{arguments}"
+        );
     }
-    lab.run("runs --where aer>0").exits(2).says("did you mean \"air\"");
-    lab.run("runs --where air>2").exits(2).says("such as 2 kg/s");
+    lab.run("runs --where aer>0")
+        .exits(2)
+        .says("did you mean \"air\"");
+    lab.run("runs --where air>2")
+        .exits(2)
+        .says("such as 2 kg/s");
     for command in ["runs", "profiles", "show 3", "analyze stats 1"] {
         let printed = lab.run(command).exits(0).out;
-        assert!(printed.lines().filter(|line| line.contains("  ")).all(|line| line.chars().count() <= 80), "{printed}");
+        assert!(
+            printed
+                .lines()
+                .filter(|line| line.contains("  "))
+                .all(|line| line.chars().count() <= 80),
+            "{printed}"
+        );
     }
-    assert!(lab.run("show 3").out.lines().take(9).any(|line| line.contains("LEAK")));
+    assert!(
+        lab.run("show 3")
+            .out
+            .lines()
+            .take(9)
+            .any(|line| line.contains("LEAK"))
+    );
     let report = lab.read("flowloop-reports/campaign-0001.html");
     assert!(
-        !report.contains("<pre") && report.matches("<details>").count() == 3 && report.contains("leak_valve at 32 m")
+        !report.contains("<pre")
+            && report.matches("<details>").count() == 3
+            && report.contains("leak_valve at 32 m")
     );
     lab.run("--help").exits(0).says("Look at results: runs");
 }
@@ -44,8 +72,13 @@ fn a_new_result_is_kept_beside_the_old_ones() {
     let lab = demo();
     let before = list(&lab.json("show 3")["results"]).to_vec();
     let added = lab.json("analyze leak 3 --method pca --store");
-    assert_eq!(lab.json("show 3")["results"], json!([before, vec![added]].concat()));
-    lab.run("analyze stats plans/demo.toml --store").exits(2).says("one stored run");
+    assert_eq!(
+        lab.json("show 3")["results"],
+        json!([before, vec![added]].concat())
+    );
+    lab.run("analyze stats plans/demo.toml --store")
+        .exits(2)
+        .says("one stored run");
 }
 
 #[test]
@@ -58,7 +91,9 @@ fn a_deleted_run_gives_its_room_back_and_its_number_to_no_other() {
     assert!(number(&lab.json("delete 3 --yes")["freed_bytes"]) > 480e3);
     assert!(number(&lab.json("delete 1 --sound --yes")["freed_bytes"]) > 400e3);
     lab.run("verify").exits(0).says("2 runs");
-    lab.run("journal").says("run 3 (demo, air 0 kg/s, opening 40 %) was deleted").says("had its sound deleted");
+    lab.run("journal")
+        .says("run 3 (demo, air 0 kg/s, opening 40 %) was deleted")
+        .says("had its sound deleted");
     lab.run("analyze slugs 1").exits(0);
     lab.run("show 1").says("its sound was deleted");
     lab.run("export 1 --out out").exits(0);
@@ -72,7 +107,11 @@ fn a_deleted_run_gives_its_room_back_and_its_number_to_no_other() {
 fn a_deletion_waits_for_another_writer() {
     let lab = demo();
     let other = rusqlite::Connection::open(lab.path("flowloop.db")).unwrap();
-    other.execute_batch("BEGIN IMMEDIATE; INSERT INTO journal VALUES ('2026-01-01T00:00:00Z', 1, 'job', 'x')").unwrap();
+    other
+        .execute_batch(
+            "BEGIN IMMEDIATE; INSERT INTO journal VALUES ('2026-01-01T00:00:00Z', 1, 'job', 'x')",
+        )
+        .unwrap();
     std::thread::scope(|scope| {
         scope.spawn(move || {
             std::thread::sleep(std::time::Duration::from_secs(1));
@@ -87,7 +126,13 @@ fn a_deletion_waits_for_another_writer() {
 #[test]
 fn lists_and_long_sounds_are_the_same_with_and_without_their_stored_summaries() {
     let lab = Lab::new();
-    let values = (0..8_000_000).map(|index| if index == 5_000_001 { 30_000 } else { (index % 7 - 3) as i16 });
+    let values = (0..8_000_000).map(|index| {
+        if index == 5_000_001 {
+            30_000
+        } else {
+            (index % 7 - 3) as i16
+        }
+    });
     let spec = hound::WavSpec {
         channels: 1,
         sample_rate: 48_000,
@@ -100,7 +145,9 @@ fn lists_and_long_sounds_are_the_same_with_and_without_their_stored_summaries() 
     lab.edit(RIG, "48 kHz", "8 kHz");
     lab.run("run plans/demo.toml --sim --no-report").exits(0);
     lab.run("import long.wav").exits(0);
-    lab.plan("step = [{ record = { for = '500 s' } }]").run("run plan.toml --sim --no-report").exits(0);
+    lab.plan("step = [{ record = { for = '500 s' } }]")
+        .run("run plan.toml --sim --no-report")
+        .exits(0);
     let _daemon = start(&lab, "--speed 1");
     let api = crate::api::Api::of(&lab);
     let look = || {
@@ -112,12 +159,19 @@ fn lists_and_long_sounds_are_the_same_with_and_without_their_stored_summaries() 
         let traces = spans.map(|span| {
             let trace = &api.get(&format!("series?{span}"))["traces"][0];
             let values = || list(&trace["points"][1]).iter().map(number);
-            (trace["samples"].clone(), values().reduce(f64::min), values().reduce(f64::max))
+            (
+                trace["samples"].clone(),
+                values().reduce(f64::min),
+                values().reduce(f64::max),
+            )
         });
         (traces, lab.run("runs").out, api.get("runs"))
     };
     let quick = look();
-    assert_eq!((&quick.0[0].0, quick.0[0].2), (&json!(8_000_000), Some(30_000.0 / 32_768.0)));
+    assert_eq!(
+        (&quick.0[0].0, quick.0[0].2),
+        (&json!(8_000_000), Some(30_000.0 / 32_768.0))
+    );
     rusqlite::Connection::open(lab.path("flowloop.db"))
         .unwrap()
         .execute_batch("DELETE FROM briefs; DELETE FROM chunk_ranges")

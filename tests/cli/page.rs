@@ -16,7 +16,10 @@ fn the_page_works_in_chromium_and_the_schemas_fit() {
     let mut node = Command::new("node");
     node.args(["--test", "tests/page.test.js", "tests/schema.test.js"])
         .current_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/crates/server/web"));
-    let output = node.env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop")).output().unwrap();
+    let output = node
+        .env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop"))
+        .output()
+        .unwrap();
     assert!(
         output.status.success(),
         "{}{}",
@@ -39,12 +42,19 @@ fn one_spike_in_a_long_record_survives_every_zoom() {
             }
         )
     };
-    lab.write("night.csv", format!("time [s],P [kPa]\n{}", (0..200_000).map(row).collect::<String>()))
-        .run("import night.csv")
-        .exits(0);
+    lab.write(
+        "night.csv",
+        format!(
+            "time [s],P [kPa]\n{}",
+            (0..200_000).map(row).collect::<String>()
+        ),
+    )
+    .run("import night.csv")
+    .exits(0);
     let _daemon = start(&lab, "--speed 1");
     let api = Api::of(&lab);
-    let trace = |span: &str| api.get(&format!("series?campaign=1&channel=P{span}"))["traces"][0].clone();
+    let trace =
+        |span: &str| api.get(&format!("series?campaign=1&channel=P{span}"))["traces"][0].clone();
     let whole = trace("");
     let values = list(&whole["points"][1]);
     assert!(
@@ -64,14 +74,19 @@ fn one_spike_in_a_long_record_survives_every_zoom() {
         ("campaigns/9", 400),
         ("report", 400),
     ] {
-        assert_eq!(api.ask(&format!("GET /api/{route}"), "", "").0, status, "{route}");
+        assert_eq!(
+            api.ask(&format!("GET /api/{route}"), "", "").0,
+            status,
+            "{route}"
+        );
     }
 }
 
 #[test]
 fn what_acts_or_holds_a_secret_takes_the_token() {
     let lab = Lab::new();
-    lab.append(RIG, "[[notify]]\ncommand = ['true', 'SECRET']\n").write("plans/rig.toml", lab.read(RIG));
+    lab.append(RIG, "[[notify]]\ncommand = ['true', 'SECRET']\n")
+        .write("plans/rig.toml", lab.read(RIG));
     let _daemon = start(&lab, "");
     ended(&lab, submit(&lab, QUICK));
     let api = Api::of(&lab);
@@ -85,14 +100,39 @@ fn what_acts_or_holds_a_secret_takes_the_token() {
     ] {
         assert_eq!(api.ask(request, "", "").0, 401, "{request}");
     }
-    for route in ["rig", "live", "plans", "campaigns", "campaigns/1", "runs/1", "runs/1/figures", "report?runs=1"] {
+    for route in [
+        "rig",
+        "live",
+        "plans",
+        "campaigns",
+        "campaigns/1",
+        "runs/1",
+        "runs/1/figures",
+        "report?runs=1",
+    ] {
         let (status, body) = api.ask(&format!("GET /api/{route}"), "", "");
         assert!(status == 200 && !body.contains("SECRET"), "{route}");
-        assert_eq!(api.ask(&format!("GET /api/{route}"), "Sec-Fetch-Site: cross-site\r\n", "").0, 403);
+        assert_eq!(
+            api.ask(
+                &format!("GET /api/{route}"),
+                "Sec-Fetch-Site: cross-site\r\n",
+                ""
+            )
+            .0,
+            403
+        );
     }
     assert!(api.ask("GET /", "", "").1.starts_with("<!doctype html>"));
-    assert!(api.ask("GET /", "Accept: text/plain\r\n", "").1.starts_with("glycerol loop (simulated): "));
-    eventually(|| lab.path("flowloop-reports/campaign-0001.html").exists().then_some(()));
+    assert!(
+        api.ask("GET /", "Accept: text/plain\r\n", "")
+            .1
+            .starts_with("glycerol loop (simulated): ")
+    );
+    eventually(|| {
+        lab.path("flowloop-reports/campaign-0001.html")
+            .exists()
+            .then_some(())
+    });
 }
 
 #[test]
@@ -105,7 +145,9 @@ fn a_report_opens_with_what_failed_and_why() {
         step = [{ set = { liquid_flow = '1 kg/s' } }, { wait = '20 s' }, { set = { liquid_flow = '5 kg/s' } }, { wait = '$pause' },
                 { settle = { channel = 'liquid_flow', within = '1 %', for = '4 s', timeout = '4 s' } }, { record = { for = '2 s' } }]",
     );
-    lab.run("run plan.toml --sim").exits(1).says("flowloop-reports/campaign-0001.html");
+    lab.run("run plan.toml --sim")
+        .exits(1)
+        .says("flowloop-reports/campaign-0001.html");
     let report = lab.read("flowloop-reports/campaign-0001.html");
     let opening = &report[..report.find("<table>").unwrap()];
     for words in [
@@ -120,13 +162,22 @@ fn a_report_opens_with_what_failed_and_why() {
     assert!(!report.contains("<script") && !report.contains(" src=") && !report.contains("NaN"));
 
     lab.run("exclude 3 the tap was blocked").exits(0);
-    assert_eq!(lab.json("runs")["runs"][2]["excluded"], "the tap was blocked");
+    assert_eq!(
+        lab.json("runs")["runs"][2]["excluded"],
+        "the tap was blocked"
+    );
     assert_eq!(list(&lab.json("analyze campaign")["points"]).len(), 1);
-    lab.write("mine.html", "my own").run("report --out mine.html").exits(2).says("--force");
+    lab.write("mine.html", "my own")
+        .run("report --out mine.html")
+        .exits(2)
+        .says("--force");
     assert_eq!(list(&lab.json("report 1 3 --out r.html")["files"]).len(), 3);
     assert!(
-        lab.read("r.html").contains("is excluded: the tap was blocked")
-            && lab.read("r-figures/run-0003-overview-simulated.svg").starts_with("<svg")
+        lab.read("r.html")
+            .contains("is excluded: the tap was blocked")
+            && lab
+                .read("r-figures/run-0003-overview-simulated.svg")
+                .starts_with("<svg")
     );
     lab.run("include 3").exits(0);
     lab.run("report --out r.html").exits(0);
@@ -138,8 +189,14 @@ fn a_report_opens_with_what_failed_and_why() {
 fn watching_the_status_outlasts_the_daemon() {
     let lab = Lab::new();
     let daemon = start(&lab, "--speed 1");
-    let mut watcher = lab.command("status --watch").stdout(Stdio::piped()).spawn().unwrap();
-    let mut lines = BufReader::new(watcher.stdout.take().unwrap()).lines().map(Result::unwrap);
+    let mut watcher = lab
+        .command("status --watch")
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(watcher.stdout.take().unwrap())
+        .lines()
+        .map(Result::unwrap);
     assert!(lines.any(|line| line.ends_with("idle")));
     drop(daemon);
     assert!(lines.any(|line| line.starts_with("NO CONNECTION")));
@@ -153,7 +210,12 @@ fn bash_completes_a_command() {
     lab.write("complete.sh", lab.run("completions bash").exits(0).out);
     let script = "source complete.sh; COMP_WORDS=(flowloop analyze sp); COMP_CWORD=2; _flowloop flowloop sp analyze; echo $COMPREPLY";
     assert_eq!(
-        Command::new("bash").args(["-c", script]).current_dir(lab.path("")).output().unwrap().stdout,
+        Command::new("bash")
+            .args(["-c", script])
+            .current_dir(lab.path(""))
+            .output()
+            .unwrap()
+            .stdout,
         b"spectrum\n"
     );
 }

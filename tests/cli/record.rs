@@ -14,7 +14,9 @@ use crate::lab::{Lab, Printed, RIG, Running, eventually};
 fn a_database_that_is_deleted_or_replaced_ends_the_campaign_and_is_rescued() {
     for is_replaced in [false, true] {
         let lab = Lab::new();
-        lab.plan(QUICK).run("run plan.toml --sim --db other.db").exits(0);
+        lab.plan(QUICK)
+            .run("run plan.toml --sim --db other.db")
+            .exits(0);
         let running = Running::start(lab.plan(ENDLESS).command("run plan.toml --sim --speed 10"));
         lab.wait_until("SELECT count(*) > 100 FROM samples");
         match is_replaced {
@@ -27,7 +29,9 @@ fn a_database_that_is_deleted_or_replaced_ends_the_campaign_and_is_rescued() {
             .says("deleted, moved or replaced")
             .says("flowloop-rescued-1.db")
             .says("The rig is safe");
-        lab.run("verify --db flowloop-rescued-1.db").exits(0).says("1 run");
+        lab.run("verify --db flowloop-rescued-1.db")
+            .exits(0)
+            .says("1 run");
         assert!(!is_replaced || lab.json("runs")["runs"][0]["status"] == "completed");
     }
 }
@@ -44,25 +48,47 @@ fn a_computer_that_slept_fails_the_run() {
         }";
     let lab = Lab::quiet();
     let _server = crate::served::serve(&lab, RIG);
-    assert!(lab.write("sleep.c", SLEEP).shell("cc -shared -fPIC -o sleep.so sleep.c").status().unwrap().success());
-    let mut command = lab.plan(ENDLESS).command("run plan.toml --rig sim-rig.toml");
+    assert!(
+        lab.write("sleep.c", SLEEP)
+            .shell("cc -shared -fPIC -o sleep.so sleep.c")
+            .status()
+            .unwrap()
+            .success()
+    );
+    let mut command = lab
+        .plan(ENDLESS)
+        .command("run plan.toml --rig sim-rig.toml");
     command.env("LD_PRELOAD", lab.path("sleep.so"));
     let running = Running::start(command);
     lab.wait_until("SELECT count(*) FROM samples");
     lab.write("slept", "");
-    running.finish().exits(1).says("the computer slept for 3600 s").says("The rig is safe");
+    running
+        .finish()
+        .exits(1)
+        .says("the computer slept for 3600 s")
+        .says("The rig is safe");
 }
 
 #[test]
 fn a_plan_that_is_larger_than_the_free_space_is_warned_of() {
     let lab = Lab::new();
-    assert!(!lab.plan(QUICK).run("check plan.toml").exits(0).err.contains("free"));
+    assert!(
+        !lab.plan(QUICK)
+            .run("check plan.toml")
+            .exits(0)
+            .err
+            .contains("free")
+    );
     // Some hundred terabytes.
     lab.plan("schedule = { repeats = 100000 }\nstep = [{ record = { for = '5 h' } }]");
-    lab.run("check plan.toml").exits(0).says("MB free; make room");
+    lab.run("check plan.toml")
+        .exits(0)
+        .says("MB free; make room");
     let _daemon = start(&lab, "");
     lab.run("pause").exits(0);
-    lab.run("submit plan.toml").exits(0).says("MB free; make room");
+    lab.run("submit plan.toml")
+        .exits(0)
+        .says("MB free; make room");
 }
 
 #[test]
@@ -78,8 +104,14 @@ fn a_continued_campaign_keeps_its_failures_does_its_teardown_and_names_a_changed
     lab.write(RIG, lab.read(RIG).replace("fault = ", "# fault = "))
         .append("certificates/P2.toml", "# Checked again.\n");
     let printed = lab.run("run plan.toml --sim --continue").exits(1);
-    printed.says("1 of 2 points failed").says("have changed since").says("P2.toml");
-    assert_eq!(lab.query::<f64>("SELECT max(value) FROM commands WHERE output = 'leak_valve'"), 0.05);
+    printed
+        .says("1 of 2 points failed")
+        .says("have changed since")
+        .says("P2.toml");
+    assert_eq!(
+        lab.query::<f64>("SELECT max(value) FROM commands WHERE output = 'leak_valve'"),
+        0.05
+    );
 }
 
 #[test]
@@ -89,7 +121,9 @@ fn a_backup_over_the_remains_of_a_crash_is_whole() {
     lab.run("backup good.db").exits(0);
     let running = Running::start(lab.plan(ENDLESS).command("run plan.toml --sim --speed 20"));
     lab.wait_until("SELECT count(*) > 2000 FROM samples WHERE run_id = 2");
-    lab.run("backup flowloop.db --force --db good.db").exits(2).says("is recording");
+    lab.run("backup flowloop.db --force --db good.db")
+        .exits(2)
+        .says("is recording");
     drop(running);
     assert!(lab.path("flowloop.db-wal").exists());
     lab.run("backup flowloop.db --force --db good.db").exits(0);
@@ -104,12 +138,21 @@ fn a_reader_that_makes_the_wal_grow_is_warned_of_and_the_room_is_given_back() {
     lab.wait_until("SELECT count(*) FROM samples");
     let reader = rusqlite::Connection::open(lab.path("flowloop.db")).unwrap();
     reader.execute_batch("BEGIN").unwrap();
-    reader.query_row("SELECT count(*) FROM runs", [], |_| Ok(())).unwrap();
-    eventually(|| lab.run("journal").out.contains("a reader keeps a transaction open").then_some(()));
+    reader
+        .query_row("SELECT count(*) FROM runs", [], |_| Ok(()))
+        .unwrap();
+    eventually(|| {
+        lab.run("journal")
+            .out
+            .contains("a reader keeps a transaction open")
+            .then_some(())
+    });
     lab.run("abort").exits(0);
     ended(&lab, 1);
     reader.execute_batch("COMMIT").unwrap();
-    eventually(|| (fs::metadata(lab.path("flowloop.db-wal")).unwrap().len() < 1_000_000).then_some(()));
+    eventually(|| {
+        (fs::metadata(lab.path("flowloop.db-wal")).unwrap().len() < 1_000_000).then_some(())
+    });
 }
 
 #[test]
@@ -119,17 +162,32 @@ fn a_database_in_a_read_only_folder_is_read() {
     lab.plan("step = [{ record = { for = '2 s' } }]")
         .run("run plan.toml --sim --no-report --db archive/old.db")
         .exits(0);
-    let allow = |name: &str, mode| fs::set_permissions(lab.path(name), fs::Permissions::from_mode(mode)).unwrap();
-    [("", 0o755), ("archive/old.db", 0o444), ("archive", 0o555)].into_iter().for_each(|(name, mode)| allow(name, mode));
+    let allow = |name: &str, mode| {
+        fs::set_permissions(lab.path(name), fs::Permissions::from_mode(mode)).unwrap()
+    };
+    [("", 0o755), ("archive/old.db", 0o444), ("archive", 0o555)]
+        .into_iter()
+        .for_each(|(name, mode)| allow(name, mode));
     // Permissions do not bind root, so it reads as another user, who may not be able to reach the build folder.
     let is_root = fs::metadata(lab.path("")).unwrap().uid() == 0;
     assert!(!is_root || lab.shell("cp \"$0\" flowloop").status().unwrap().success());
     for reading in ["runs", "show 1", "verify", "analyze stats 1", "journal"] {
-        let mut command = if is_root { Command::new(lab.path("flowloop")) } else { lab.command("") };
+        let mut command = if is_root {
+            Command::new(lab.path("flowloop"))
+        } else {
+            lab.command("")
+        };
         if is_root {
             command.uid(65_534).gid(65_534).current_dir(lab.path(""));
         }
-        Printed::from(command.args(reading.split(' ')).args(["--db", "archive/old.db"]).output().unwrap()).exits(0);
+        Printed::from(
+            command
+                .args(reading.split(' '))
+                .args(["--db", "archive/old.db"])
+                .output()
+                .unwrap(),
+        )
+        .exits(0);
     }
     allow("archive", 0o755);
 }

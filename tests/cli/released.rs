@@ -11,22 +11,33 @@ use crate::lab::{Lab, list};
 /// A later version may add keys, and change none.
 fn assert_kept(then: &Value, now: &Value, place: &str) {
     match then {
-        Value::Object(keys) => keys.iter().for_each(|(key, then)| assert_kept(then, &now[key], key)),
+        Value::Object(keys) => keys
+            .iter()
+            .for_each(|(key, then)| assert_kept(then, &now[key], key)),
         Value::Array(items) => {
             assert_eq!(Some(items.len()), now.as_array().map(Vec::len), "{place}");
-            items.iter().enumerate().for_each(|(index, then)| assert_kept(then, &now[index], place));
+            items
+                .iter()
+                .enumerate()
+                .for_each(|(index, then)| assert_kept(then, &now[index], place));
         }
         _ => assert_eq!(then, now, "{place}"),
     }
 }
 
 fn codes(file: &Path) -> Vec<i32> {
-    hound::WavReader::open(file).unwrap().into_samples().map(Result::unwrap).collect()
+    hound::WavReader::open(file)
+        .unwrap()
+        .into_samples()
+        .map(Result::unwrap)
+        .collect()
 }
 
 #[test]
 fn what_a_released_version_stored_still_opens_and_runs() {
-    for version in fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap() {
+    for version in
+        fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap()
+    {
         let version = version.unwrap().path();
         let lab = Lab::new();
         let kept = |name: &str| fs::read(version.join(name)).unwrap();
@@ -36,22 +47,41 @@ fn what_a_released_version_stored_still_opens_and_runs() {
         // A comment may hold a password, so that alone is no longer shown.
         for document in shown["documents"].as_array_mut().unwrap() {
             let lines = document["text"].as_str().unwrap().split('\n');
-            let lines: Vec<&str> =
-                lines.map(|line| line.split_once('#').map_or(line, |(kept, _)| kept.trim_end())).collect();
+            let lines: Vec<&str> = lines
+                .map(|line| {
+                    line.split_once('#')
+                        .map_or(line, |(kept, _)| kept.trim_end())
+                })
+                .collect();
             document["text"] = lines.join("\n").into();
         }
         assert_kept(&shown, &lab.json("show 1"), "the run");
         lab.run("export --format csv --out csv").exits(0);
-        assert_eq!(lab.read("csv/run-0001-simulated.csv").into_bytes(), kept("run-0001-simulated.csv"));
+        assert_eq!(
+            lab.read("csv/run-0001-simulated.csv").into_bytes(),
+            kept("run-0001-simulated.csv")
+        );
         lab.run("export --format wav --out wav").exits(0);
         let sound = "run-0001-simulated-hydrophone.wav";
-        assert_eq!(codes(&lab.path("wav").join(sound)), codes(&version.join(sound)));
+        assert_eq!(
+            codes(&lab.path("wav").join(sound)),
+            codes(&version.join(sound))
+        );
         lab.run("runs").exits(0).says("completed");
         lab.run("report").exits(0);
-        assert!(fs::read(lab.path("flowloop.db")).unwrap() == kept("flowloop.db"), "reading has changed the file");
+        assert!(
+            fs::read(lab.path("flowloop.db")).unwrap() == kept("flowloop.db"),
+            "reading has changed the file"
+        );
 
         let mut run = lab.command("run --sim");
-        assert!(run.arg(version.join("plans/short.toml")).output().unwrap().status.success());
+        assert!(
+            run.arg(version.join("plans/short.toml"))
+                .output()
+                .unwrap()
+                .status
+                .success()
+        );
         assert_eq!(lab.json("show 2")["status"], "completed");
         assert_eq!(lab.json("verify")["ok"], true);
     }
@@ -60,17 +90,31 @@ fn what_a_released_version_stored_still_opens_and_runs() {
 /// What is shown of a stored result goes through its type, so that must lose nothing.
 #[test]
 fn a_stored_result_reads_back_into_its_type() {
-    let fixtures = fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap();
-    let shown = fixtures.map(|version| fs::read(version.unwrap().path().join("show.json")).unwrap());
-    let mut runs: Vec<Value> = shown.map(|bytes| serde_json::from_slice(&bytes).unwrap()).collect();
-    runs.extend(list(&Lab::new().json("run plans/demo.toml --sim")["runs"]).iter().cloned());
+    let fixtures =
+        fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures")).unwrap();
+    let shown =
+        fixtures.map(|version| fs::read(version.unwrap().path().join("show.json")).unwrap());
+    let mut runs: Vec<Value> = shown
+        .map(|bytes| serde_json::from_slice(&bytes).unwrap())
+        .collect();
+    runs.extend(
+        list(&Lab::new().json("run plans/demo.toml --sim")["runs"])
+            .iter()
+            .cloned(),
+    );
     let stored: Vec<&Value> = runs.iter().flat_map(|run| list(&run["results"])).collect();
     for kind in ["stats", "slugs", "spectrum", "leak"] {
-        assert!(stored.iter().any(|result| result["kind"] == kind), "no {kind}");
+        assert!(
+            stored.iter().any(|result| result["kind"] == kind),
+            "no {kind}"
+        );
     }
     for result in stored {
         assert_kept(result, &Analysis::from_json(result).to_json(), "the result");
     }
     let unknown = Analysis::from_json(&serde_json::json!({ "kind": "holdup" })).to_json();
-    assert_eq!((&unknown["kind"], &unknown["status"]), (&"holdup".into(), &"failed".into()));
+    assert_eq!(
+        (&unknown["kind"], &unknown["status"]),
+        (&"holdup".into(), &"failed".into())
+    );
 }

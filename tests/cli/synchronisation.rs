@@ -6,10 +6,25 @@ use crate::lab::{Lab, SUBMERGED};
 /// fast, the LabJack's 50 ppm slow, and latencies on three devices.
 fn delays(after: f64, sound_rate: &str) -> [f64; 4] {
     let lab = Lab::new();
-    lab.submerged_plan(&format!("step = [{{ wait = '{} s' }}, {{ record = {{ for = '8 s' }} }}]", after - 6.0));
-    lab.edit(SUBMERGED, "\"8 kHz\"", &format!("\"{sound_rate}\"\nlatency = '30 ms'"));
-    lab.edit(SUBMERGED, "poll = \"40 Hz\"", "poll = '40 Hz'\nlatency = '60 ms'");
-    lab.edit(SUBMERGED, "stream = \"5 kHz\"", "stream = '2 kHz'\nlatency = '8 ms'");
+    lab.submerged_plan(&format!(
+        "step = [{{ wait = '{} s' }}, {{ record = {{ for = '8 s' }} }}]",
+        after - 6.0
+    ));
+    lab.edit(
+        SUBMERGED,
+        "\"8 kHz\"",
+        &format!("\"{sound_rate}\"\nlatency = '30 ms'"),
+    );
+    lab.edit(
+        SUBMERGED,
+        "poll = \"40 Hz\"",
+        "poll = '40 Hz'\nlatency = '60 ms'",
+    );
+    lab.edit(
+        SUBMERGED,
+        "stream = \"5 kHz\"",
+        "stream = '2 kHz'\nlatency = '8 ms'",
+    );
     lab.append(
         SUBMERGED,
         &format!("pulses = ['{after} s']\nclock_error = {{ sound_card = '100 ppm', labjack = '-50 ppm' }}\n"),
@@ -31,7 +46,10 @@ fn delays(after: f64, sound_rate: &str) -> [f64; 4] {
         let before = lab.samples(name, at - 2.0..at - 1.0).0;
         let level = before.iter().map(|(_, value)| value).sum::<f64>() / before.len() as f64;
         let pulse = lab.samples(name, at - 0.45..at + 0.45).0;
-        let delay = pulse.iter().map(|(t, value)| (t - at) * (value - level)).sum::<f64>()
+        let delay = pulse
+            .iter()
+            .map(|(t, value)| (t - at) * (value - level))
+            .sum::<f64>()
             / pulse.iter().map(|(_, value)| value - level).sum::<f64>();
         println!("{name}: {:.2} ms", 1e3 * delay);
         delay
@@ -41,7 +59,11 @@ fn delays(after: f64, sound_rate: &str) -> [f64; 4] {
 #[track_caller]
 fn assert_aligned([polled, streamed, fast, sound]: [f64; 4]) {
     // Half of the 25 ms poll period.
-    assert!([streamed, fast, sound, 0.0].iter().all(|other| (polled - other).abs() < 0.0125));
+    assert!(
+        [streamed, fast, sound, 0.0]
+            .iter()
+            .all(|other| (polled - other).abs() < 0.0125)
+    );
     assert!((fast - sound).abs() < 0.002 && sound.abs() < 0.002);
 }
 

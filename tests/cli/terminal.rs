@@ -24,19 +24,27 @@ fn an_enter_that_comes_before_a_prompt_does_not_answer_it() {
     let mut command = lab.command("run plan.toml");
     command.stdin(terminal.slave);
     keyboard.write_all(b"\n").unwrap();
-    Running::start(command).finish().exits(1).says("Stand clear.").says("The rig is safe");
+    Running::start(command)
+        .finish()
+        .exits(1)
+        .says("Stand clear.")
+        .says("The rig is safe");
     assert_eq!(lab.query::<f64>("SELECT max(value) FROM commands"), 0.0);
 }
 
 #[test]
 fn the_signals_that_suspend_a_background_job_do_not_suspend_a_run() {
     let lab = Lab::new();
-    let mut command = lab.plan("step = [{ wait = '4 s' }]").command("run plan.toml --sim --speed 2");
+    let mut command = lab
+        .plan("step = [{ wait = '4 s' }]")
+        .command("run plan.toml --sim --speed 2");
     // A process group with no parent in its session would ignore them anyway.
     std::os::unix::process::CommandExt::process_group(&mut command, 0);
     let running = Running::start(command);
     lab.wait_until("SELECT count(*) FROM runs");
-    ["TTIN", "TTOU"].into_iter().for_each(|signal| running.signal(signal));
+    ["TTIN", "TTOU"]
+        .into_iter()
+        .for_each(|signal| running.signal(signal));
     lab.wait_until("SELECT status = 'completed' FROM campaigns");
     running.finish().exits(0);
 }

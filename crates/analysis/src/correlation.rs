@@ -21,14 +21,23 @@ impl CrossSpectrum {
         let fft = FftPlanner::new().plan_fft_forward(segment);
         let bins = segment / 2 + 1;
         let count = starts.clone().count() as f64;
-        let window: Vec<f64> = (0..segment).map(|i| 0.5 - 0.5 * (TAU * i as f64 / segment as f64).cos()).collect();
-        let mut sums = Self { first: vec![0.0; bins], second: vec![0.0; bins], cross: vec![Complex64::ZERO; bins] };
+        let window: Vec<f64> = (0..segment)
+            .map(|i| 0.5 - 0.5 * (TAU * i as f64 / segment as f64).cos())
+            .collect();
+        let mut sums = Self {
+            first: vec![0.0; bins],
+            second: vec![0.0; bins],
+            cross: vec![Complex64::ZERO; bins],
+        };
         for start in starts {
             let [x, y] = [first, second].map(|signal| {
                 let part = &signal[start..start + segment];
                 let centre = mean(&signal[start..start + segment]);
-                let mut buffer: Vec<Complex64> =
-                    part.iter().zip(&window).map(|(value, weight)| ((value - centre) * weight).into()).collect();
+                let mut buffer: Vec<Complex64> = part
+                    .iter()
+                    .zip(&window)
+                    .map(|(value, weight)| ((value - centre) * weight).into())
+                    .collect();
                 fft.process(&mut buffer);
                 buffer
             });
@@ -43,9 +52,16 @@ impl CrossSpectrum {
 
     /// The correlation with a weight on each bin.
     pub(crate) fn correlate(&self, weights: &[f64]) -> Correlation {
-        let mut buffer: Vec<Complex64> = self.cross.iter().zip(weights).map(|(cross, weight)| cross * weight).collect();
+        let mut buffer: Vec<Complex64> = self
+            .cross
+            .iter()
+            .zip(weights)
+            .map(|(cross, weight)| cross * weight)
+            .collect();
         buffer.resize(2 * (self.cross.len() - 1), Complex64::ZERO);
-        FftPlanner::new().plan_fft_inverse(buffer.len()).process(&mut buffer);
+        FftPlanner::new()
+            .plan_fft_inverse(buffer.len())
+            .process(&mut buffer);
         Correlation(buffer.iter().map(|value| value.re).collect())
     }
 }
@@ -70,12 +86,17 @@ pub(crate) fn peak(lags: impl Iterator<Item = i64>, of: impl Fn(i64) -> f64) -> 
     let lag = lags.max_by(|a, b| of(*a).total_cmp(&of(*b)))?;
     let [before, top, after] = [lag - 1, lag, lag + 1].map(of);
     let shift = 0.5 * (before - after) / (before - 2.0 * top + after);
-    Some((lag as f64 + if shift.abs() <= 0.5 { shift } else { 0.0 }, top))
+    Some((
+        lag as f64 + if shift.abs() <= 0.5 { shift } else { 0.0 },
+        top,
+    ))
 }
 
 /// A moving mean over `reach` bins to each side.
 pub(crate) fn smoothed(spectrum: &[f64], reach: usize) -> Vec<f64> {
     (0..spectrum.len())
-        .map(|bin| mean(&spectrum[bin.saturating_sub(reach)..(bin + reach + 1).min(spectrum.len())]))
+        .map(|bin| {
+            mean(&spectrum[bin.saturating_sub(reach)..(bin + reach + 1).min(spectrum.len())])
+        })
         .collect()
 }

@@ -27,7 +27,10 @@ impl Interval {
 
 impl Default for Interval {
     fn default() -> Self {
-        Self { low: f64::NAN, high: f64::NAN }
+        Self {
+            low: f64::NAN,
+            high: f64::NAN,
+        }
     }
 }
 
@@ -39,7 +42,10 @@ impl From<[f64; 2]> for Interval {
 
 impl From<&Range<f64>> for Interval {
     fn from(range: &Range<f64>) -> Self {
-        Self { low: range.start, high: range.end }
+        Self {
+            low: range.start,
+            high: range.end,
+        }
     }
 }
 

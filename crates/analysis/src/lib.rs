@@ -17,12 +17,15 @@ pub mod stored;
 
 pub use detection::{Detection, SizeLaw, Spread};
 pub use interval::Interval;
-pub use leak::{Differential, Evidence, Leak, Line, Meter, Method, Record, Score, Sound, Tap, Verdict, details};
+pub use leak::{
+    Differential, Evidence, Leak, Line, Meter, Method, Record, Score, Sound, Tap, Verdict, details,
+};
 pub use series::Series;
 pub use slugs::{Motion, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs, count_slugs};
 pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{
-    Component, Distribution, PairedTest, Stats, TTest, describe, describe_with, distribution, paired_test,
+    Component, Distribution, PairedTest, Stats, TTest, describe, describe_with, distribution,
+    paired_test,
 };
 
 /// Why an analysis could not be carried out at all.
@@ -30,7 +33,9 @@ pub use stats::{
 pub enum AnalysisError {
     #[error("the window holds {found} good samples, and at least {needed} are needed")]
     TooFewSamples { found: usize, needed: usize },
-    #[error("no unbroken stretch is as long as one segment of {0} samples; choose a shorter segment")]
+    #[error(
+        "no unbroken stretch is as long as one segment of {0} samples; choose a shorter segment"
+    )]
     SegmentTooLong(usize),
     #[error("a segment must be from 8 to 4194304 samples, not {0}")]
     SegmentSize(usize),

@@ -20,7 +20,11 @@ pub(crate) fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> f64
     }
     let rank = share * (values.len() - 1) as f64;
     let (_, below, above) = values.select_nth_unstable_by(rank as usize, f64::total_cmp);
-    let next = above.iter().copied().min_by(f64::total_cmp).unwrap_or(*below);
+    let next = above
+        .iter()
+        .copied()
+        .min_by(f64::total_cmp)
+        .unwrap_or(*below);
     *below + rank.fract() * (next - *below)
 }
 
@@ -30,15 +34,32 @@ pub(crate) fn median(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The least change between neighbours: a converter's code, if there is noise enough to show it.
 pub(crate) fn least_step(values: &[f64]) -> f64 {
-    extent(values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).filter(|step| *step > 0.0)).0
+    extent(
+        values
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).abs())
+            .filter(|step| *step > 0.0),
+    )
+    .0
 }
 
 /// The lowest and highest value, or NaN if there is no number.
 pub(crate) fn extent(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     // `f64::min` and `max` take several times as long, since they look for NaN on both sides.
-    let widen = |(low, high): (f64, f64), v: f64| (if v < low { v } else { low }, if v > high { v } else { high });
-    let (low, high) = values.into_iter().fold((f64::INFINITY, f64::NEG_INFINITY), widen);
-    if low <= high { (low, high) } else { (f64::NAN, f64::NAN) }
+    let widen = |(low, high): (f64, f64), v: f64| {
+        (
+            if v < low { v } else { low },
+            if v > high { v } else { high },
+        )
+    };
+    let (low, high) = values
+        .into_iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), widen);
+    if low <= high {
+        (low, high)
+    } else {
+        (f64::NAN, f64::NAN)
+    }
 }
 
 /// The standard deviation of normal values, from their median distance from their median.
@@ -49,7 +70,9 @@ pub(crate) fn spread(values: &[f64]) -> f64 {
 
 /// How many standard errors a 95 % interval reaches to each side.
 pub(crate) fn student(freedom: f64) -> f64 {
-    let student = StudentsT::new(0.0, 1.0, freedom).ok().filter(|_| freedom < 1e5);
+    let student = StudentsT::new(0.0, 1.0, freedom)
+        .ok()
+        .filter(|_| freedom < 1e5);
     student.map_or(1.96, |student| student.inverse_cdf(0.975))
 }
 
@@ -69,7 +92,12 @@ impl StraightLine {
         let pairs = || x.iter().zip(y).map(|(x, y)| (x - centre[0], y - centre[1]));
         let leverage: f64 = pairs().map(|(x, _)| x * x).sum();
         let slope = pairs().map(|(x, y)| x * y).sum::<f64>() / leverage;
-        Self { centre, slope, leverage, misfit: pairs().map(|(x, y)| (y - slope * x).powi(2)).sum() }
+        Self {
+            centre,
+            slope,
+            leverage,
+            misfit: pairs().map(|(x, y)| (y - slope * x).powi(2)).sum(),
+        }
     }
 
     pub fn at(&self, x: f64) -> f64 {
@@ -83,5 +111,7 @@ pub(crate) fn running_sums(values: &[f64]) -> Vec<f64> {
         *sum += value - values[0];
         Some(*sum)
     };
-    std::iter::once(0.0).chain(values.iter().scan(0.0, add)).collect()
+    std::iter::once(0.0)
+        .chain(values.iter().scan(0.0, add))
+        .collect()
 }

@@ -14,7 +14,10 @@ pub struct Series {
 /// Keeps the finite samples, which must come in order of time.
 impl FromIterator<(f64, f64)> for Series {
     fn from_iter<I: IntoIterator<Item = (f64, f64)>>(samples: I) -> Self {
-        let (times, values) = samples.into_iter().filter(|(t, v)| t.is_finite() && v.is_finite()).unzip();
+        let (times, values) = samples
+            .into_iter()
+            .filter(|(t, v)| t.is_finite() && v.is_finite())
+            .unzip();
         Self { times, values }
     }
 }
@@ -34,7 +37,9 @@ impl Series {
 
     /// Each value changed by a function of its time and itself. One that becomes NaN is left out.
     pub(crate) fn mapped(&self, change: impl Fn(f64, f64) -> f64) -> Self {
-        self.samples().map(|(t, value)| (t, change(t, value))).collect()
+        self.samples()
+            .map(|(t, value)| (t, change(t, value)))
+            .collect()
     }
 
     /// The value at a time, drawn straight between samples and level beyond them.
@@ -43,7 +48,8 @@ impl Series {
             0 => self.values.first().copied().unwrap_or(f64::NAN),
             after if after == self.times.len() => self.values[after - 1],
             after => {
-                let share = (t - self.times[after - 1]) / (self.times[after] - self.times[after - 1]);
+                let share =
+                    (t - self.times[after - 1]) / (self.times[after] - self.times[after - 1]);
                 self.values[after - 1] + share * (self.values[after] - self.values[after - 1])
             }
         }
@@ -51,15 +57,24 @@ impl Series {
 
     /// The means over even blocks of a window, each at its middle.
     pub(crate) fn in_blocks(&self, window: &Range<f64>, block: f64) -> Self {
-        let starts =
-            (0..((window.end - window.start) / block).round() as usize).map(|k| window.start + k as f64 * block);
-        starts.map(|start| (start + 0.5 * block, mean(self.during(&(start..start + block))))).collect()
+        let starts = (0..((window.end - window.start) / block).round() as usize)
+            .map(|k| window.start + k as f64 * block);
+        starts
+            .map(|start| {
+                (
+                    start + 0.5 * block,
+                    mean(self.during(&(start..start + block))),
+                )
+            })
+            .collect()
     }
 
     /// The values from the window's start up to, but not at, its end.
     pub(crate) fn during(&self, window: &Range<f64>) -> &[f64] {
         let index = |time: f64| self.times.partition_point(|t| *t < time);
-        self.values.get(index(window.start)..index(window.end)).unwrap_or_default()
+        self.values
+            .get(index(window.start)..index(window.end))
+            .unwrap_or_default()
     }
 
     /// For how many of a window's seconds it has samples.
@@ -74,7 +89,10 @@ impl Series {
         let block = |window: &Range<f64>| {
             let widened = [0.0, 0.5, 2.0, 10.0, 30.0]
                 .map(|by| self.during(&(window.start - by * period..window.end + by * period)));
-            widened.into_iter().find(|values| !values.is_empty()).map(mean)
+            widened
+                .into_iter()
+                .find(|values| !values.is_empty())
+                .map(mean)
         };
         windows.iter().map(block).collect()
     }
@@ -82,24 +100,37 @@ impl Series {
     /// The usual time between samples.
     pub(crate) fn period(&self) -> f64 {
         // A thousand steps from all through the series give it as well as all would.
-        median(self.times.windows(2).step_by((self.times.len() / 1000) | 1).map(|pair| pair[1] - pair[0]))
+        median(
+            self.times
+                .windows(2)
+                .step_by((self.times.len() / 1000) | 1)
+                .map(|pair| pair[1] - pair[0]),
+        )
     }
 
     /// The stretches within which no two samples are more than `periods` apart.
     pub(crate) fn stretches(&self, periods: f64) -> Vec<Range<usize>> {
         let longest = periods * self.period();
         let count = self.times.len();
-        let ends = (1..=count).filter(|&i| i == count || self.times[i] - self.times[i - 1] > longest);
+        let ends =
+            (1..=count).filter(|&i| i == count || self.times[i] - self.times[i - 1] > longest);
         let mut start = 0;
-        ends.map(|end| std::mem::replace(&mut start, end)..end).collect()
+        ends.map(|end| std::mem::replace(&mut start, end)..end)
+            .collect()
     }
 
     /// The stretches with no sample missing, and the sample rate over them.
     pub fn unbroken(&self) -> (Vec<&[f64]>, f64) {
         let stretches = self.stretches(1.75);
         let steps: usize = stretches.iter().map(|s| s.len() - 1).sum();
-        let time: f64 = stretches.iter().map(|s| self.times[s.end - 1] - self.times[s.start]).sum();
-        (stretches.into_iter().map(|s| &self.values[s]).collect(), steps as f64 / time)
+        let time: f64 = stretches
+            .iter()
+            .map(|s| self.times[s.end - 1] - self.times[s.start])
+            .sum();
+        (
+            stretches.into_iter().map(|s| &self.values[s]).collect(),
+            steps as f64 / time,
+        )
     }
 
     /// This series less another, wherever the other has a sample within half a period.
@@ -108,7 +139,11 @@ impl Series {
         let difference = |(t, v): (f64, f64)| {
             let after = other.times.partition_point(|time| *time < t);
             let beside = after.saturating_sub(1)..(after + 1).min(other.times.len());
-            let nearest = beside.min_by(|a, b| (other.times[*a] - t).abs().total_cmp(&(other.times[*b] - t).abs()))?;
+            let nearest = beside.min_by(|a, b| {
+                (other.times[*a] - t)
+                    .abs()
+                    .total_cmp(&(other.times[*b] - t).abs())
+            })?;
             ((other.times[nearest] - t).abs() <= near).then(|| (t, v - other.values[nearest]))
         };
         self.samples().filter_map(difference).collect()

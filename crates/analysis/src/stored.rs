@@ -13,7 +13,9 @@ pub fn read<T: DeserializeOwned>(json: &Value) -> Result<T, Error> {
 }
 
 /// For a flattened field, which serde would otherwise read strictly.
-pub fn flattened<'de, D: Deserializer<'de>, T: DeserializeOwned>(deserializer: D) -> Result<T, D::Error> {
+pub fn flattened<'de, D: Deserializer<'de>, T: DeserializeOwned>(
+    deserializer: D,
+) -> Result<T, D::Error> {
     read(&Value::deserialize(deserializer)?).map_err(D::Error::custom)
 }
 
@@ -52,20 +54,34 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        if self.0.is_null() { visitor.visit_none() } else { visitor.visit_some(self) }
+        if self.0.is_null() {
+            visitor.visit_none()
+        } else {
+            visitor.visit_some(self)
+        }
     }
 
     fn deserialize_seq<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_seq(SeqDeserializer::new(self.0.as_array().into_iter().flatten().map(Lenient)))
+        visitor.visit_seq(SeqDeserializer::new(
+            self.0.as_array().into_iter().flatten().map(Lenient),
+        ))
     }
 
-    fn deserialize_tuple<V: Visitor<'de>>(self, length: usize, visitor: V) -> Result<V::Value, Error> {
-        visitor.visit_seq(SeqDeserializer::new((0..length).map(|index| Lenient(&self.0[index]))))
+    fn deserialize_tuple<V: Visitor<'de>>(
+        self,
+        length: usize,
+        visitor: V,
+    ) -> Result<V::Value, Error> {
+        visitor.visit_seq(SeqDeserializer::new(
+            (0..length).map(|index| Lenient(&self.0[index])),
+        ))
     }
 
     fn deserialize_map<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Error> {
         let members = self.0.as_object().into_iter().flatten();
-        visitor.visit_map(MapDeserializer::new(members.map(|(key, value)| (key.as_str(), Lenient(value)))))
+        visitor.visit_map(MapDeserializer::new(
+            members.map(|(key, value)| (key.as_str(), Lenient(value))),
+        ))
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -74,7 +90,9 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
         keys: &'static [&str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        visitor.visit_map(MapDeserializer::new(keys.iter().map(|key| (*key, Lenient(&self.0[key])))))
+        visitor.visit_map(MapDeserializer::new(
+            keys.iter().map(|key| (*key, Lenient(&self.0[key]))),
+        ))
     }
 
     fn deserialize_enum<V: Visitor<'de>>(
@@ -83,7 +101,11 @@ impl<'de> Deserializer<'de> for Lenient<'de> {
         variants: &'static [&str],
         visitor: V,
     ) -> Result<V::Value, Error> {
-        self.0.as_str().unwrap_or_default().into_deserializer().deserialize_enum(name, variants, visitor)
+        self.0
+            .as_str()
+            .unwrap_or_default()
+            .into_deserializer()
+            .deserialize_enum(name, variants, visitor)
     }
 
     forward_to_deserialize_any! {

@@ -1,6 +1,8 @@
 //! Slug motion, distributions and fitted correlations, on seeded signals whose truth is known.
 
-use flowloop_analysis::{Motion, PowerLaw, Series, SlugLawFit, SlugPoint, count_slugs, distribution};
+use flowloop_analysis::{
+    Motion, PowerLaw, Series, SlugLawFit, SlugPoint, count_slugs, distribution,
+};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
@@ -32,7 +34,12 @@ fn taps(places: [f64; 2], speed: f64, length: f64, local: bool) -> [Series; 2] {
         };
         (0..9000)
             .map(|i| f64::from(i) / 50.0)
-            .map(|t| (t, 3e3 * entries.iter().map(|entry| wet(t, entry)).sum::<f64>() + 60.0 * normal()))
+            .map(|t| {
+                (
+                    t,
+                    3e3 * entries.iter().map(|entry| wet(t, entry)).sum::<f64>() + 60.0 * normal(),
+                )
+            })
             .collect()
     })
 }
@@ -41,12 +48,19 @@ fn taps(places: [f64; 2], speed: f64, length: f64, local: bool) -> [Series; 2] {
 fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
     for (speed, length, local) in [(6.0, 7.0, false), (5.0, 2.0, false), (3.0, 1.5, true)] {
         let [first, second] = taps([18.0, 22.0], speed, length, local);
-        let (counted, section) = if local { (first.clone(), 0.0) } else { (first.minus(&second), 4.0) };
+        let (counted, section) = if local {
+            (first.clone(), 0.0)
+        } else {
+            (first.minus(&second), 4.0)
+        };
         let slugs = count_slugs(&counted, None).unwrap();
-        let motion = Motion::between([&first, &second], 4.0, (&slugs, &counted, section), None).unwrap();
+        let motion =
+            Motion::between([&first, &second], 4.0, (&slugs, &counted, section), None).unwrap();
         let [low, high] = motion.velocity_interval;
         assert!(
-            (low..high).contains(&speed) && high - low < 0.1 * speed && (motion.length_m / length - 1.0).abs() < 0.1,
+            (low..high).contains(&speed)
+                && high - low < 0.1 * speed
+                && (motion.length_m / length - 1.0).abs() < 0.1,
             "{motion:?}"
         );
         assert_eq!(slugs.sensitivity.len(), 11);
@@ -61,9 +75,18 @@ fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
 fn taps_that_move_together_give_no_velocity() {
     let [first, _] = taps([18.0, 22.0], 3.0, 1.5, true);
     let mut normal = normal(2);
-    let second: Series = first.samples().map(|(t, p)| (t, 0.8 * p + 60.0 * normal())).collect();
+    let second: Series = first
+        .samples()
+        .map(|(t, p)| (t, 0.8 * p + 60.0 * normal()))
+        .collect();
     assert!(
-        Motion::between([&first, &second], 4.0, (&count_slugs(&first, None).unwrap(), &first, 0.0), None).is_none()
+        Motion::between(
+            [&first, &second],
+            4.0,
+            (&count_slugs(&first, None).unwrap(), &first, 0.0),
+            None
+        )
+        .is_none()
     );
 }
 
@@ -85,22 +108,38 @@ fn p_values_allow_for_autocorrelation() {
         let shape = distribution(&values, 4000.0 * (1.0 - PHI) / (1.0 + PHI)).unwrap();
         let anderson = shape.normality.anderson_darling;
         let lilliefors = shape.normality.lilliefors;
-        for (count, p) in rejected.iter_mut().zip([anderson.p, lilliefors.p, anderson.p_if_independent]) {
+        for (count, p) in
+            rejected
+                .iter_mut()
+                .zip([anderson.p, lilliefors.p, anderson.p_if_independent])
+        {
             *count += usize::from(p.unwrap() < 0.05);
         }
         bimodal += usize::from(shape.mixture.bimodal);
         assert_eq!(shape.histogram.counts.iter().sum::<usize>(), 4000);
     }
-    assert!(rejected[0] <= 10 && rejected[1] <= 10 && rejected[2] > 80 && bimodal == 0, "{rejected:?}, {bimodal}");
+    assert!(
+        rejected[0] <= 10 && rejected[1] <= 10 && rejected[2] > 80 && bimodal == 0,
+        "{rejected:?}, {bimodal}"
+    );
 }
 
 #[test]
 fn two_levels_are_bimodal_and_codes_and_spikes_are_not() {
     let mut normal = normal(3);
     let mut is_bimodal = |value: &dyn Fn(usize, f64) -> f64| {
-        distribution(&(0..3000).map(|i| value(i, normal())).collect::<Vec<_>>(), 3000.0).unwrap().mixture.bimodal
+        distribution(
+            &(0..3000).map(|i| value(i, normal())).collect::<Vec<_>>(),
+            3000.0,
+        )
+        .unwrap()
+        .mixture
+        .bimodal
     };
-    assert!(is_bimodal(&|i, noise| noise + if i % 5 == 0 { 5.0 } else { 0.0 }) && is_bimodal(&|i, _| (i % 2) as f64));
+    assert!(
+        is_bimodal(&|i, noise| noise + if i % 5 == 0 { 5.0 } else { 0.0 })
+            && is_bimodal(&|i, _| (i % 2) as f64)
+    );
     assert!(
         !is_bimodal(&|_, noise| 5000.0 + (0.6 * noise).round())
             && !is_bimodal(&|_, noise| 5000.0 + f64::from(noise > 0.0))
@@ -121,17 +160,25 @@ fn fitted_intervals_hold_the_true_constants_nineteen_times_in_twenty() {
     let mut held = [0; 5];
     for seed in 0..200 {
         let mut normal = normal(seed);
-        let grid = [0.23, 0.68, 1.11].into_iter().flat_map(|liquid| [0.9, 2.0, 3.6, 5.5].map(|gas| (liquid, gas)));
+        let grid = [0.23, 0.68, 1.11]
+            .into_iter()
+            .flat_map(|liquid| [0.9, 2.0, 3.6, 5.5].map(|gas| (liquid, gas)));
         let point = |(liquid, gas): (f64, f64)| {
             let mixture: f64 = liquid + gas;
             let frequency = 0.0057 * liquid / (9.81 * 0.0762)
                 * ((20.0 + mixture * mixture) / mixture).powf(1.9)
                 * (0.03 * normal()).exp();
-            SlugPoint { liquid, gas, diameter: 0.0762, frequency }
+            SlugPoint {
+                liquid,
+                gas,
+                diameter: 0.0762,
+                frequency,
+            }
         };
         let slugs = SlugLawFit::fit(&grid.map(point).collect::<Vec<_>>()).unwrap();
         let euler = PowerLaw::fit(
-            &[40.0, 65.0, 120.0, 260.0, 740.0].map(|x: f64| (x, 0.007 * x.powf(0.9) * (0.1 * normal()).exp())),
+            &[40.0, 65.0, 120.0, 260.0, 740.0]
+                .map(|x: f64| (x, 0.007 * x.powf(0.9) * (0.1 * normal()).exp())),
         )
         .unwrap();
         let intervals = [
@@ -143,8 +190,16 @@ fn fitted_intervals_hold_the_true_constants_nineteen_times_in_twenty() {
         ];
         held.iter_mut()
             .zip(intervals)
-            .for_each(|(count, ([low, high], truth))| *count += i32::from((low..=high).contains(&truth)));
+            .for_each(|(count, ([low, high], truth))| {
+                *count += i32::from((low..=high).contains(&truth))
+            });
     }
-    assert!(held.iter().all(|count| (180..=198).contains(count)), "{held:?}");
-    assert!(PowerLaw::fit(&[(1.0, 1.0), (1.0, 2.0), (1.01, 3.0)]).is_none() && SlugLawFit::fit(&[]).is_none());
+    assert!(
+        held.iter().all(|count| (180..=198).contains(count)),
+        "{held:?}"
+    );
+    assert!(
+        PowerLaw::fit(&[(1.0, 1.0), (1.0, 2.0), (1.01, 3.0)]).is_none()
+            && SlugLawFit::fit(&[]).is_none()
+    );
 }

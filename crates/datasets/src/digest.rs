@@ -21,5 +21,9 @@ pub(crate) fn sha256_of_files(paths: &[PathBuf]) -> Result<String, DatasetError>
             file.consume(length);
         }
     }
-    Ok(digest.finalize().iter().map(|byte| format!("{byte:02x}")).collect())
+    Ok(digest
+        .finalize()
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect())
 }

@@ -22,7 +22,10 @@ pub struct BendLength {
 
 /// The length of each bend that lies between two taps and has a straight section beside it, over
 /// the request's window.
-pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<BendLength>, AnalyseError> {
+pub fn bend_lengths(
+    recording: &Recording,
+    request: &Request,
+) -> Result<Vec<BendLength>, AnalyseError> {
     let layout = recording.layout.as_ref().ok_or(AnalyseError::NoRig)?;
     let pipe = layout.pipe.as_ref().ok_or(AnalyseError::NoRig)?;
     let window = window(recording, request)?;
@@ -49,25 +52,36 @@ pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<Bend
             "gas is flowing, and a bend is measured with liquid alone",
         ));
     }
-    let mut taps: Vec<(&Channel, f64)> =
-        of_kind(Measured::Pressure, false).filter_map(|tap| Some((tap, tap.position?))).collect();
+    let mut taps: Vec<(&Channel, f64)> = of_kind(Measured::Pressure, false)
+        .filter_map(|tap| Some((tap, tap.position?)))
+        .collect();
     taps.sort_by(|a, b| a.1.total_cmp(&b.1));
     taps.dedup_by_key(|tap| tap.1);
-    let means: Vec<stats::Mean> =
-        taps.iter().map(|(tap, _)| stats::mean(recording, &tap.name, &window)).collect::<Result<_, _>>()?;
+    let means: Vec<stats::Mean> = taps
+        .iter()
+        .map(|(tap, _)| stats::mean(recording, &tap.name, &window))
+        .collect::<Result<_, _>>()?;
     let density = recording.fluid(&window)?.map_or(0.0, |fluid| fluid.density);
     let weight = |at: f64| pipe.static_drop(density, at, pipe.length);
-    let (pressures, places): (Vec<f64>, Vec<f64>) =
-        means.iter().zip(&taps).map(|(mean, tap)| (mean.value - weight(tap.1), tap.1)).unzip();
+    let (pressures, places): (Vec<f64>, Vec<f64>) = means
+        .iter()
+        .zip(&taps)
+        .map(|(mean, tap)| (mean.value - weight(tap.1), tap.1))
+        .unzip();
     // A fitting or another bore would be taken for a part of the bend.
     let is_plain = |section: usize| {
         let reaches = pipe.reaches(places[section], places[section + 1]);
-        reaches
-            .iter()
-            .all(|reach| reach.k == 0.0 && reach.diameter == pipe.diameter && (reach.rise == 0.0 || density > 0.0))
+        reaches.iter().all(|reach| {
+            reach.k == 0.0
+                && reach.diameter == pipe.diameter
+                && (reach.rise == 0.0 || density > 0.0)
+        })
     };
     let bends_in = |section: usize| {
-        pipe.bends.iter().filter(|bend| bend.from < places[section + 1] && bend.to > places[section]).count()
+        pipe.bends
+            .iter()
+            .filter(|bend| bend.from < places[section + 1] && bend.to > places[section])
+            .count()
     };
 
     let mut lengths = Vec::new();
@@ -78,13 +92,18 @@ pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<Bend
                 && bends_in(*section) == 1
                 && is_plain(*section)
         };
-        let Some(own) = (0..taps.len().saturating_sub(1)).find(holds) else { continue };
+        let Some(own) = (0..taps.len().saturating_sub(1)).find(holds) else {
+            continue;
+        };
         let beside: Vec<usize> = [own.wrapping_sub(1), own + 1]
             .into_iter()
-            .filter(|section| *section < taps.len() - 1 && bends_in(*section) == 0 && is_plain(*section))
+            .filter(|section| {
+                *section < taps.len() - 1 && bends_in(*section) == 0 && is_plain(*section)
+            })
             .collect();
-        let falls =
-            |section: &usize| pressures[*section] - pressures[section + 1] > means[*section].uncertainty.expanded();
+        let falls = |section: &usize| {
+            pressures[*section] - pressures[section + 1] > means[*section].uncertainty.expanded()
+        };
         if beside.is_empty() || !beside.iter().all(falls) {
             continue;
         }
@@ -94,20 +113,33 @@ pub fn bend_lengths(recording: &Recording, request: &Request) -> Result<Vec<Bend
             beside
                 .iter()
                 .map(|&section| {
-                    (p[own] - p[own + 1]) * (x[section + 1] - x[section]) / (p[section] - p[section + 1]) - straight
+                    (p[own] - p[own + 1]) * (x[section + 1] - x[section])
+                        / (p[section] - p[section + 1])
+                        - straight
                 })
                 .collect()
         };
-        let length = |p: &[f64], x: &[f64]| by_section(p, x).iter().sum::<f64>() / beside.len() as f64;
+        let length =
+            |p: &[f64], x: &[f64]| by_section(p, x).iter().sum::<f64>() / beside.len() as f64;
         // The sections share their taps, so each tap is moved on its own (GUM 5.1.4).
         let nudged = |values: &[f64], tap: usize, by: f64| {
-            values.iter().enumerate().map(|(i, v)| v + if i == tap { by } else { 0.0 }).collect::<Vec<_>>()
+            values
+                .iter()
+                .enumerate()
+                .map(|(i, v)| v + if i == tap { by } else { 0.0 })
+                .collect::<Vec<_>>()
         };
         let found = length(&pressures, &places);
         let of_tap = |tap: usize| {
             let per_pascal = (length(&nudged(&pressures, tap, 1e-3), &places) - found) / 1e-3;
-            let moved = length(&pressures, &nudged(&places, tap, layout.position_uncertainty / 2.0)) - found;
-            [means[tap].uncertainty.times(per_pascal), Uncertainty::known(moved.abs())]
+            let moved = length(
+                &pressures,
+                &nudged(&places, tap, layout.position_uncertainty / 2.0),
+            ) - found;
+            [
+                means[tap].uncertainty.times(per_pascal),
+                Uncertainty::known(moved.abs()),
+            ]
         };
         lengths.push(BendLength {
             from_m: bend.from,

@@ -42,15 +42,28 @@ pub enum AnalyseError {
     #[error("{0}")]
     File(Box<Problem>),
     #[error("{source_name} has no channel \"{channel}\"; {help}")]
-    NoChannel { source_name: String, channel: String, help: String },
+    NoChannel {
+        source_name: String,
+        channel: String,
+        help: String,
+    },
     #[error("{source_name} has no window \"{window}\"; {help}")]
-    NoWindow { source_name: String, window: String, help: String },
+    NoWindow {
+        source_name: String,
+        window: String,
+        help: String,
+    },
     #[error("{0} has several channels; pick one with --channel: {1}")]
     WhichChannel(String, String),
     #[error(
         "{source_name}: column {channel} is in \"{unit}\", and the rig says that it is {needed}; give its unit with --unit \"{channel}=UNIT\" when the file is read"
     )]
-    WrongUnit { source_name: String, channel: String, unit: String, needed: Dimension },
+    WrongUnit {
+        source_name: String,
+        channel: String,
+        unit: String,
+        needed: Dimension,
+    },
     #[error(
         "{0}: column {1} has no unit and is too low to be kelvin; give it the heading \"{1} [degC]\", or give its unit in the rig file"
     )]
@@ -94,20 +107,31 @@ pub(crate) fn analyse_against(
     analysis_of(recording, reference, request).map(|analysis| analysis.to_json())
 }
 
-pub fn analysis_of(recording: &Recording, reference: &Recording, request: &Request) -> Result<Analysis, AnalyseError> {
+pub fn analysis_of(
+    recording: &Recording,
+    reference: &Recording,
+    request: &Request,
+) -> Result<Analysis, AnalyseError> {
     analysis_against_all(recording, (reference, &[]), request)
 }
 
 /// A reference's baseline: the one asked for, or its window of that name, or else all of it.
 fn baseline_of(reference: &Recording, request: &Request) -> Result<Range<f64>, AnalyseError> {
-    match request.baseline.clone().or(has_baseline(reference).then(|| Span::Named("baseline".into()))) {
+    match request
+        .baseline
+        .clone()
+        .or(has_baseline(reference).then(|| Span::Named("baseline".into())))
+    {
         Some(span) => inside(reference, reference.span(&span)?),
         None => window(reference, &Request::new(request.kind)),
     }
 }
 
 fn has_baseline(recording: &Recording) -> bool {
-    recording.windows.iter().any(|window| window.name == "baseline")
+    recording
+        .windows
+        .iter()
+        .any(|window| window.name == "baseline")
 }
 
 /// The `others` are more leak-free recordings, by whose scatter a leak check judges the sound.
@@ -118,8 +142,12 @@ pub fn analysis_against_all(
 ) -> Result<Analysis, AnalyseError> {
     let window = window(recording, request)?;
     let is_another = !std::ptr::eq(recording, reference);
-    let takes_one = is_another || request.baseline.is_some() || (request.kind == Kind::Leak && has_baseline(reference));
-    let baseline = takes_one.then(|| baseline_of(reference, request)).transpose()?;
+    let takes_one = is_another
+        || request.baseline.is_some()
+        || (request.kind == Kind::Leak && has_baseline(reference));
+    let baseline = takes_one
+        .then(|| baseline_of(reference, request))
+        .transpose()?;
     let mut scope = Scope::default();
     scope.window_s = Interval::from(&window);
     scope.simulated = recording.simulated || reference.simulated;
@@ -132,21 +160,37 @@ pub fn analysis_against_all(
     let baseline = baseline.map(|baseline| (reference, baseline));
     Ok(match request.kind {
         Kind::Leak => {
-            let check = leak::check(recording, baseline.ok_or(AnalyseError::NoBaseline)?, others, request, &window)?;
+            let check = leak::check(
+                recording,
+                baseline.ok_or(AnalyseError::NoBaseline)?,
+                others,
+                request,
+                &window,
+            )?;
             let mut result = results::LeakResult { scope, check };
             leak::score(recording, &mut result)?;
             Analysis::Leak(result.into())
         }
-        Kind::Stats => Analysis::Stats(stats::of_recording(recording, request, &window, scope)?.into()),
+        Kind::Stats => {
+            Analysis::Stats(stats::of_recording(recording, request, &window, scope)?.into())
+        }
         Kind::Campaign => {
             let mut summary = Summary::new(request);
             summary.add(recording)?;
-            Analysis::Campaign(results::CampaignResult { scope, ..summary.result() }.into())
+            Analysis::Campaign(
+                results::CampaignResult {
+                    scope,
+                    ..summary.result()
+                }
+                .into(),
+            )
         }
-        Kind::Slugs => Analysis::Slugs(slugs::of_channel(recording, request, &window, scope)?.into()),
-        Kind::Spectrum => {
-            Analysis::Spectrum(spectrum::of_channel(recording, request, &window, baseline, scope)?.into())
+        Kind::Slugs => {
+            Analysis::Slugs(slugs::of_channel(recording, request, &window, scope)?.into())
         }
+        Kind::Spectrum => Analysis::Spectrum(
+            spectrum::of_channel(recording, request, &window, baseline, scope)?.into(),
+        ),
     })
 }
 
@@ -164,20 +208,35 @@ pub fn window(recording: &Recording, request: &Request) -> Result<Range<f64>, An
         (None, Some(last)) if request.from.or(request.to).is_none() => last.start_s..last.end_s,
         (None, _) => 0.0..f64::INFINITY,
     };
-    inside(recording, whole.start.max(request.from.unwrap_or(0.0))..whole.end.min(request.to.unwrap_or(f64::INFINITY)))
+    inside(
+        recording,
+        whole.start.max(request.from.unwrap_or(0.0))
+            ..whole.end.min(request.to.unwrap_or(f64::INFINITY)),
+    )
 }
 
 fn inside(recording: &Recording, window: Range<f64>) -> Result<Range<f64>, AnalyseError> {
-    let clipped = Some(window.start..window.end.min(recording.duration)).filter(|window| !window.is_empty());
-    clipped.ok_or_else(|| AnalyseError::Outside(recording.name.clone(), window.start, window.end, recording.duration))
+    let clipped =
+        Some(window.start..window.end.min(recording.duration)).filter(|window| !window.is_empty());
+    clipped.ok_or_else(|| {
+        AnalyseError::Outside(
+            recording.name.clone(),
+            window.start,
+            window.end,
+            recording.duration,
+        )
+    })
 }
 
 fn channel(recording: &Recording, request: &Request) -> Result<String, AnalyseError> {
     let names = recording.names();
-    let usual = recording
-        .layout
-        .as_ref()
-        .and_then(|layout| Some(layout.channels[default_channel(request.kind, layout)?].name.clone()));
+    let usual = recording.layout.as_ref().and_then(|layout| {
+        Some(
+            layout.channels[default_channel(request.kind, layout)?]
+                .name
+                .clone(),
+        )
+    });
     let only = (names.len() == 1).then(|| names[0].clone());
     request
         .channel

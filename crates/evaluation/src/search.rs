@@ -34,20 +34,28 @@ pub struct Gist {
 impl Gist {
     pub fn of(analysis: &Analysis) -> Self {
         let leak = || {
-            let Analysis::Leak(result) = analysis else { return None };
+            let Analysis::Leak(result) = analysis else {
+                return None;
+            };
             let score = result.check.score.as_ref()?;
             let is_clean = score.detected == Some(true) && score.false_alarm != Some(true);
             let found = result.check.leaks.iter().flatten().next().cloned();
             Some((score.opening?, if is_clean { found } else { None }))
         };
-        Self { figures: Figures::of(analysis), leak: leak() }
+        Self {
+            figures: Figures::of(analysis),
+            leak: leak(),
+        }
     }
 }
 
 /// The point that a stored run of a search took.
 pub fn point_of(plan: &Plan, run: &Run) -> Option<usize> {
-    let pass = (run.point as usize).checked_sub(1).filter(|pass| *pass < plan.passes.len())?;
-    plan.choices(pass).find(|point| plan.points[*point].written == run.written)
+    let pass = (run.point as usize)
+        .checked_sub(1)
+        .filter(|pass| *pass < plan.passes.len())?;
+    plan.choices(pass)
+        .find(|point| plan.points[*point].written == run.written)
 }
 
 impl Trial {
@@ -73,9 +81,17 @@ impl Trial {
 /// The fits with the unclear runs taken as having met the goal, and as having missed it. The limit lies between them.
 fn fits(trials: &[Trial]) -> [Detection; 2] {
     [true, false].map(|unclear| {
-        let met = |outcome: f64| if outcome.is_nan() { unclear } else { outcome == 1.0 };
+        let met = |outcome: f64| {
+            if outcome.is_nan() {
+                unclear
+            } else {
+                outcome == 1.0
+            }
+        };
         Detection::of(
-            trials.iter().filter_map(|trial| Some((trial.share, met(trial.outcome?) && !trial.is_unclear_miss))),
+            trials.iter().filter_map(|trial| {
+                Some((trial.share, met(trial.outcome?) && !trial.is_unclear_miss))
+            }),
         )
     })
 }
@@ -105,24 +121,38 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         high: value(spread.low).max(value(spread.high)),
     };
     let limit_at = |probability: f64| joined(fits.each_ref().map(|fit| fit.limit(probability)));
-    let counted: Vec<&Trial> = trials.iter().filter(|trial| trial.outcome.is_some()).collect();
-    let met = counted.iter().filter(|trial| trial.outcome == Some(1.0)).count();
+    let counted: Vec<&Trial> = trials
+        .iter()
+        .filter(|trial| trial.outcome.is_some())
+        .collect();
+    let met = counted
+        .iter()
+        .filter(|trial| trial.outcome == Some(1.0))
+        .count();
     let limit = limit_at(0.5);
     let [near, far] = [0.0, 1.0].map(|share| range.unit.show(value(share)));
     let obstacle = match () {
         () if counted.is_empty() => Some("no run gave the result that it needs".to_owned()),
-        () if counted.iter().all(|trial| trial.outcome.is_some_and(f64::is_nan)) => {
+        () if counted
+            .iter()
+            .all(|trial| trial.outcome.is_some_and(f64::is_nan)) =>
+        {
             Some("the analysis could not tell in any run".to_owned())
         }
-        () if met == 0 || limit.median > 1.0 => {
-            Some(format!("most runs did not meet the goal even at {far}; extend the range"))
+        () if met == 0 || limit.median > 1.0 => Some(format!(
+            "most runs did not meet the goal even at {far}; extend the range"
+        )),
+        () if limit.median < 0.0 => Some(format!(
+            "most runs met the goal even at {near}; extend the range"
+        )),
+        () if met == counted.len() => {
+            Some("every run met the goal, so the limit was not reached".to_owned())
         }
-        () if limit.median < 0.0 => Some(format!("most runs met the goal even at {near}; extend the range")),
-        () if met == counted.len() => Some("every run met the goal, so the limit was not reached".to_owned()),
         () => None,
     };
     let is_open_ended = limit.high > 1.0 || (limit.low < 0.0 && value(0.0) != 0.0);
-    let found = |spread: Spread| Some(spread).filter(|spread| obstacle.is_none() && spread.median <= 1.0);
+    let found =
+        |spread: Spread| Some(spread).filter(|spread| obstacle.is_none() && spread.median <= 1.0);
     let half = found(limit);
     let most = found(limit_at(0.9));
     let mut result = SearchResult {
@@ -133,36 +163,62 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         interval_90: most.filter(|most| most.high <= 1.0).map(interval),
         goal: search.goal.text().to_owned(),
         written_in: range.unit.to_string(),
-        parameters: open.parameters.clone().into_iter().filter(|(name, _)| *name != search.name).collect(),
+        parameters: open
+            .parameters
+            .clone()
+            .into_iter()
+            .filter(|(name, _)| *name != search.name)
+            .collect(),
         label: open.written.without(|name| name == search.name).label(),
         planned_runs: search.runs,
         unclear_is_unmet: search.unclear_is_unmet(),
-        reason: obstacle
-            .or(is_open_ended
-                .then(|| "the interval is cut off at an end of the range, and may reach past it".to_owned())),
+        reason: obstacle.or(is_open_ended.then(|| {
+            "the interval is cut off at an end of the range, and may reach past it".to_owned()
+        })),
         ..SearchResult::default()
     };
     let trial = |trial: &&Trial| search::Trial {
         run: trial.run,
         value: value(trial.share),
-        met: trial.outcome.filter(|met| !met.is_nan()).map(|met| met == 1.0),
+        met: trial
+            .outcome
+            .filter(|met| !met.is_nan())
+            .map(|met| met == 1.0),
     };
     let chance = |share: f64| {
-        let Spread { low, median, high } = joined(fits.each_ref().map(|fit| fit.probability(share)));
-        Chance { value: value(share), probability: median, interval: Interval { low, high } }
+        let Spread { low, median, high } =
+            joined(fits.each_ref().map(|fit| fit.probability(share)));
+        Chance {
+            value: value(share),
+            probability: median,
+            interval: Interval { low, high },
+        }
     };
     result.trials = counted.iter().map(trial).collect();
-    result.curve = (0..VALUES).map(|step| chance(step as f64 / (VALUES - 1) as f64)).collect();
+    result.curve = (0..VALUES)
+        .map(|step| chance(step as f64 / (VALUES - 1) as f64))
+        .collect();
     result.curve.sort_by(|a, b| a.value.total_cmp(&b.value));
     result.scope.simulated = trials.iter().any(|trial| trial.is_simulated);
     // The searched value need not be an opening: it may be a recording time.
-    let is_opening =
-        |trial: &&Trial| trial.leak.as_ref().map(|(opening, _)| (opening - value(trial.share)).abs() < 1e-3);
-    if counted.iter().filter_map(is_opening).reduce(|all, own| all && own) == Some(true) {
+    let is_opening = |trial: &&Trial| {
+        trial
+            .leak
+            .as_ref()
+            .map(|(opening, _)| (opening - value(trial.share)).abs() < 1e-3)
+    };
+    if counted
+        .iter()
+        .filter_map(is_opening)
+        .reduce(|all, own| all && own)
+        == Some(true)
+    {
         result.leak = result
             .value
             .zip(result.interval)
-            .map(|(median, Interval { low, high })| leak_size(&counted, Spread { low, median, high }));
+            .map(|(median, Interval { low, high })| {
+                leak_size(&counted, Spread { low, median, high })
+            });
     }
     result
 }
@@ -178,11 +234,15 @@ fn leak_size(trials: &[&Trial], opening: Spread) -> LeakSize {
         let Interval { low, high } = leak.flow_fraction_interval?;
         Some((opening, leak.flow_fraction?, (high - low) / 3.92))
     };
-    let fraction = SizeLaw::fit(&leaks().filter_map(size).collect::<Vec<_>>()).map(|law| law.at(opening));
-    let whole_flow = leaks().find_map(|(_, leak)| Some(leak.mass_flow_kg_per_s? / leak.flow_fraction?));
+    let fraction =
+        SizeLaw::fit(&leaks().filter_map(size).collect::<Vec<_>>()).map(|law| law.at(opening));
+    let whole_flow =
+        leaks().find_map(|(_, leak)| Some(leak.mass_flow_kg_per_s? / leak.flow_fraction?));
     LeakSize {
         flow_fraction: fraction.map(|fraction| fraction.median),
         flow_fraction_interval: fraction.map(|Spread { low, high, .. }| Interval { low, high }),
-        mass_flow_kg_per_s: fraction.zip(whole_flow).map(|(own, flow)| own.median * flow),
+        mass_flow_kg_per_s: fraction
+            .zip(whole_flow)
+            .map(|(own, flow)| own.median * flow),
     }
 }

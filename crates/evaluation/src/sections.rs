@@ -18,32 +18,49 @@ pub struct Section<'a> {
 
 /// The straight pipe that loses as much as the pipe between two places, if it were all of one bore.
 pub(crate) fn length_between(from: f64, to: f64, layout: &Layout) -> f64 {
-    layout
-        .pipe
-        .as_ref()
-        .map_or(to - from, |pipe| pipe.equivalent_length_beyond(from) - pipe.equivalent_length_beyond(to))
+    layout.pipe.as_ref().map_or(to - from, |pipe| {
+        pipe.equivalent_length_beyond(from) - pipe.equivalent_length_beyond(to)
+    })
 }
 
 impl Recording {
     /// In order along the pipe. Two taps have the rig's name for their difference, or else one made of theirs.
     pub fn sections(&self) -> Vec<Section<'_>> {
-        let Some(layout) = &self.layout else { return Vec::new() };
+        let Some(layout) = &self.layout else {
+            return Vec::new();
+        };
         let of_taps = |taps @ [first, second]: [_; 2]| {
             let names = taps.map(|tap: &Channel| &tap.name);
             let named = layout.channels.iter().find(|channel| {
-                channel.difference.is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names)
+                channel
+                    .difference
+                    .is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names)
             });
-            let name = named.map_or_else(|| format!("{}-{}", names[0], names[1]), |channel| channel.name.clone());
-            Some(Section { name, from: first.position?, to: second.position?, sources: taps.to_vec() })
+            let name = named.map_or_else(
+                || format!("{}-{}", names[0], names[1]),
+                |channel| channel.name.clone(),
+            );
+            Some(Section {
+                name,
+                from: first.position?,
+                to: second.position?,
+                sources: taps.to_vec(),
+            })
         };
-        let mut sections: Vec<Section> =
-            self.tap_pairs().into_iter().filter_map(of_taps).chain(self.transmitters()).collect();
+        let mut sections: Vec<Section> = self
+            .tap_pairs()
+            .into_iter()
+            .filter_map(of_taps)
+            .chain(self.transmitters())
+            .collect();
         sections.sort_by(|a, b| a.from.total_cmp(&b.from));
         sections
     }
 
     pub fn transmitters(&self) -> Vec<Section<'_>> {
-        let channels = self.measuring(&[Measured::DifferentialPressure], false).into_iter();
+        let channels = self
+            .measuring(&[Measured::DifferentialPressure], false)
+            .into_iter();
         let piped = channels.filter_map(|channel| Some((channel, channel.between?)));
         Vec::from_iter(piped.map(|(channel, Between { high, low, .. })| Section {
             name: channel.name.clone(),
@@ -59,16 +76,25 @@ impl Recording {
         let Some(between) = section.sources[0].between else {
             return Ok(first.minus(&self.series(&section.sources[1].name, window)?));
         };
-        let in_lines = if between.wet_legs { self.weight(section, window)?.unwrap_or(0.0) } else { 0.0 };
+        let in_lines = if between.wet_legs {
+            self.weight(section, window)?.unwrap_or(0.0)
+        } else {
+            0.0
+        };
         let sign = (between.low - between.high).signum();
-        Ok(first.samples().map(|(t, reading)| (t, sign * reading + in_lines)).collect())
+        Ok(first
+            .samples()
+            .map(|(t, reading)| (t, sign * reading + in_lines))
+            .collect())
     }
 
     /// The drop that a section full of liquid has at rest.
     fn weight(&self, section: &Section, window: &Range<f64>) -> Result<Option<f64>, AnalyseError> {
         let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
         let fluid = self.fluid(window)?;
-        Ok(pipe.zip(fluid).map(|(pipe, fluid)| pipe.static_drop(fluid.density, section.from, section.to)))
+        Ok(pipe
+            .zip(fluid)
+            .map(|(pipe, fluid)| pipe.static_drop(fluid.density, section.from, section.to)))
     }
 
     /// `None` for a level section of the main bore with no fitting.
@@ -81,7 +107,9 @@ impl Recording {
         let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
         let from = section.from;
         let to = section.to;
-        let Some(pipe) = pipe.filter(|pipe| !pipe.is_uniform_between(from, to)) else { return Ok(None) };
+        let Some(pipe) = pipe.filter(|pipe| !pipe.is_uniform_between(from, to)) else {
+            return Ok(None);
+        };
         let rise_m = pipe.height_at(to) - pipe.height_at(from);
         let unknown = |reason: &str| Geometry {
             rise_m,
@@ -97,10 +125,13 @@ impl Recording {
                 "gas is flowing, so the weight and the local losses cannot be told from friction",
             )));
         }
-        let metered = self.flows(window)?.map(|flows| flows.liquid_kg_per_s / fluid.density);
+        let metered = self
+            .flows(window)?
+            .map(|flows| flows.liquid_kg_per_s / fluid.density);
         let flow = metered.unwrap_or_else(|| pipe.flow_for(fluid, drop - weight, from, to));
         let lost = drop - weight - pipe.velocity_drop(fluid.density, flow, from, to);
-        let gradient = lost * pipe.gradient(fluid, flow / pipe.area()) / pipe.loss(fluid, flow, from, to);
+        let gradient =
+            lost * pipe.gradient(fluid, flow / pipe.area()) / pipe.loss(fluid, flow, from, to);
         Ok(Some(match gradient.is_finite() {
             true => Geometry {
                 rise_m,
@@ -108,7 +139,10 @@ impl Recording {
                 friction_gradient_pa_per_m: Some(gradient),
                 reason: None,
             },
-            false => Geometry { static_drop_pa: Some(weight), ..unknown("nothing flows") },
+            false => Geometry {
+                static_drop_pa: Some(weight),
+                ..unknown("nothing flows")
+            },
         }))
     }
 }

@@ -27,9 +27,12 @@ impl Fact<'_> {
         let (value, unit) = match self {
             Self::Written(text) => return text.to_string(),
             Self::Number(value, unit) => (value, *unit),
-            Self::Mean(ChannelMean(_, value, unit)) => {
-                (value, unit.as_deref().filter(|unit| *unit != "1").unwrap_or_default())
-            }
+            Self::Mean(ChannelMean(_, value, unit)) => (
+                value,
+                unit.as_deref()
+                    .filter(|unit| *unit != "1")
+                    .unwrap_or_default(),
+            ),
         };
         format!("{value} {unit}").trim_end().to_owned()
     }
@@ -50,14 +53,31 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
         ("excluded", truth(run.excluded.is_some())),
         ("warnings", Fact::Number(run.warnings.len() as f64, "")),
     ];
-    let date = run.started_utc.get(..10).map(|date| ("date", Fact::Written(date.into())));
+    let date = run
+        .started_utc
+        .get(..10)
+        .map(|date| ("date", Fact::Written(date.into())));
     let results = briefs.iter().enumerate().flat_map(|(index, brief)| {
-        let is_replaced =
-            briefs[index + 1..].iter().any(|later| later.kind() == brief.kind() && later.kind() != "stats");
-        if is_replaced { Vec::new() } else { figures(brief) }
+        let is_replaced = briefs[index + 1..]
+            .iter()
+            .any(|later| later.kind() == brief.kind() && later.kind() != "stats");
+        if is_replaced {
+            Vec::new()
+        } else {
+            figures(brief)
+        }
     });
-    let parameters = run.written.0.iter().map(|(name, value)| (name.into(), Fact::Written(value.into())));
-    own.into_iter().chain(date).map(|(name, fact)| (name.into(), fact)).chain(results).chain(parameters).collect()
+    let parameters = run
+        .written
+        .0
+        .iter()
+        .map(|(name, value)| (name.into(), Fact::Written(value.into())));
+    own.into_iter()
+        .chain(date)
+        .map(|(name, fact)| (name.into(), fact))
+        .chain(results)
+        .chain(parameters)
+        .collect()
 }
 
 fn figures(brief: &Brief) -> Vec<Named<'_>> {
@@ -77,8 +97,13 @@ fn figures(brief: &Brief) -> Vec<Named<'_>> {
         Brief::Typed(mean) => std::slice::from_ref(mean),
         _ => &[],
     };
-    let means = means.iter().map(|mean| ([&mean.0, ".mean"].concat().into(), Fact::Mean(mean)));
-    Headline::of_kind(brief.kind()).filter_map(fact).chain(means).collect()
+    let means = means
+        .iter()
+        .map(|mean| ([&mean.0, ".mean"].concat().into(), Fact::Mean(mean)));
+    Headline::of_kind(brief.kind())
+        .filter_map(fact)
+        .chain(means)
+        .collect()
 }
 
 /// Which runs to list, and in what order.
@@ -97,22 +122,44 @@ pub struct RunQuery {
 impl RunQuery {
     pub fn choose(&self, database: &Database) -> Result<Vec<Listed>, AnalyseError> {
         let mut ids = database.run_ids(None)?;
-        ids.drain(..self.last.map_or(0, |last| ids.len().saturating_sub(last.get())));
+        ids.drain(
+            ..self
+                .last
+                .map_or(0, |last| ids.len().saturating_sub(last.get())),
+        );
         let runs = database.listed(&ids)?;
-        let condition = self.condition.as_deref().filter(|text| !text.trim().is_empty());
-        let used =
-            condition.map(formula::names).unwrap_or_default().into_iter().filter(|name| !formula::is_built_in(name));
+        let condition = self
+            .condition
+            .as_deref()
+            .filter(|text| !text.trim().is_empty());
+        let used = condition
+            .map(formula::names)
+            .unwrap_or_default()
+            .into_iter()
+            .filter(|name| !formula::is_built_in(name));
         let unseen = used.chain(self.sort.as_deref()).collect();
-        let mut selection =
-            Selection { condition, sort: self.sort.as_deref(), unseen, was_judged: false, mistake: None };
+        let mut selection = Selection {
+            condition,
+            sort: self.sort.as_deref(),
+            unseen,
+            was_judged: false,
+            mistake: None,
+        };
         let keys: Vec<Option<SortKey>> = runs.iter().map(|run| selection.consider(run)).collect();
         selection.check(&runs)?;
-        let mut chosen: Vec<(SortKey, Listed)> =
-            keys.into_iter().zip(runs).filter_map(|(key, run)| Some((key?, run))).collect();
+        let mut chosen: Vec<(SortKey, Listed)> = keys
+            .into_iter()
+            .zip(runs)
+            .filter_map(|(key, run)| Some((key?, run)))
+            .collect();
         chosen.sort_by(|(a, first), (b, second)| {
             let rising = a.order(b).then(first.run.id.cmp(&second.run.id));
             let is_missing = |key: &SortKey| matches!(key, SortKey::Missing);
-            is_missing(a).cmp(&is_missing(b)).then(if self.reverse { rising.reverse() } else { rising })
+            is_missing(a).cmp(&is_missing(b)).then(if self.reverse {
+                rising.reverse()
+            } else {
+                rising
+            })
         });
         Ok(chosen.into_iter().map(|(_, run)| run).collect())
     }
@@ -150,19 +197,31 @@ impl Selection<'_> {
             return Some(SortKey::Missing);
         }
         let facts = facts(run);
-        let value =
-            |name: &str| facts.iter().rfind(|own| own.0 == name.trim_start_matches('$')).map(|own| own.1.text());
+        let value = |name: &str| {
+            facts
+                .iter()
+                .rfind(|own| own.0 == name.trim_start_matches('$'))
+                .map(|own| own.1.text())
+        };
         self.unseen.retain(|name| value(name).is_none());
         let mut meaning = |name: &str| match (value(name), name.trim_start_matches('$')) {
             (Some(text), "date" | "plan" | "status") => Ok(Meaning::Word(text)),
             (Some(text), _) => Ok(Meaning::Written(text)),
             (None, _) => Ok(Meaning::Missing),
         };
-        let judged = self.condition.map(|text| Formula::condition(text, &mut meaning)).transpose();
-        let judged = judged.map_err(|mistake| self.mistake = Some(mistake)).ok()?;
+        let judged = self
+            .condition
+            .map(|text| Formula::condition(text, &mut meaning))
+            .transpose();
+        let judged = judged
+            .map_err(|mistake| self.mistake = Some(mistake))
+            .ok()?;
         let truth = judged.map_or(Some(1.0), |formula| formula.constant());
         self.was_judged |= truth.is_some_and(|truth| !truth.is_nan());
-        let key = |text: String| text.parse::<Quantity>().map_or(SortKey::Word(text), |own| SortKey::Number(own.si()));
+        let key = |text: String| {
+            text.parse::<Quantity>()
+                .map_or(SortKey::Word(text), |own| SortKey::Number(own.si()))
+        };
         (truth == Some(1.0)).then(|| self.sort.and_then(value).map_or(SortKey::Missing, key))
     }
 
@@ -170,11 +229,18 @@ impl Selection<'_> {
         if let Some(name) = self.unseen.first()
             && !runs.is_empty()
         {
-            let names: std::collections::BTreeSet<_> = runs.iter().flat_map(facts).map(|(name, _)| name).collect();
+            let names: std::collections::BTreeSet<_> =
+                runs.iter().flat_map(facts).map(|(name, _)| name).collect();
             let help = suggest(name, names.iter().map(Cow::as_ref));
-            return Err(AnalyseError::Selection(format!("no run has \"{name}\"; {help}")));
+            return Err(AnalyseError::Selection(format!(
+                "no run has \"{name}\"; {help}"
+            )));
         }
-        match self.mistake.zip(self.condition).filter(|_| !self.was_judged) {
+        match self
+            .mistake
+            .zip(self.condition)
+            .filter(|_| !self.was_judged)
+        {
             Some((mistake, text)) => Err(AnalyseError::Selection(format!(
                 "at \"{}\" in the condition, {mistake}",
                 &text[mistake.span.clone()]

@@ -16,7 +16,10 @@ const MOST_SLICES: usize = 1000;
 impl Recording {
     /// A channel's sample rate in a window, which is NaN if it has no samples there.
     pub fn rate(&self, channel: &str, window: &Range<f64>) -> Result<f64, AnalyseError> {
-        self.stream(channel).map_or_else(|| Ok(self.series(channel, window)?.unbroken().1), |stream| Ok(stream.rate))
+        self.stream(channel).map_or_else(
+            || Ok(self.series(channel, window)?.unbroken().1),
+            |stream| Ok(stream.rate),
+        )
     }
 
     /// As `read_stream`, for any channel.
@@ -54,12 +57,19 @@ pub(crate) fn of_channel(
         found = found.against(&before);
     }
     let rate = found.rate_hz;
-    let mut result =
-        SpectrumResult { scope, channel: channel.clone(), unit, spectrum: found, spectrogram: None, modes: None };
+    let mut result = SpectrumResult {
+        scope,
+        channel: channel.clone(),
+        unit,
+        spectrum: found,
+        spectrogram: None,
+        modes: None,
+    };
     if request.spectrogram || request.modes {
         let pascals = recording.dimension(channel)? == Some(Dimension::PRESSURE);
-        let mut spectrogram =
-            request.spectrogram.then(|| Spectrogram::new(rate, pascals, window.end - window.start, MOST_SLICES));
+        let mut spectrogram = request
+            .spectrogram
+            .then(|| Spectrogram::new(rate, pascals, window.end - window.start, MOST_SLICES));
         // The first stretch that is long enough, or else the longest.
         let mut excerpt = Vec::new();
         let mut longest = Vec::new();
@@ -88,19 +98,34 @@ fn density(
     segment: Option<usize>,
 ) -> Result<Spectrum, AnalyseError> {
     let failed = |error| failed(recording, channel, error);
-    let fitting = |samples: usize| segment.unwrap_or((samples / 4).next_power_of_two().clamp(8, SEGMENT));
+    let fitting =
+        |samples: usize| segment.unwrap_or((samples / 4).next_power_of_two().clamp(8, SEGMENT));
     let pascals = recording.dimension(channel)? == Some(Dimension::PRESSURE);
     if let Some(stream) = recording.stream(channel) {
         let clip_level = Some(stream.clip_level).filter(|level| level.is_finite());
-        let mut welch =
-            Welch::new(fitting(((window.end - window.start) * stream.rate) as usize), clip_level).map_err(failed)?;
-        recording.read_stream(channel, window, |_, piece, follows_on| welch.push(piece, follows_on))?;
+        let mut welch = Welch::new(
+            fitting(((window.end - window.start) * stream.rate) as usize),
+            clip_level,
+        )
+        .map_err(failed)?;
+        recording.read_stream(channel, window, |_, piece, follows_on| {
+            welch.push(piece, follows_on)
+        })?;
         return welch.finish(stream.rate, pascals).map_err(failed);
     }
     let series = recording.series(channel, window)?;
     let (stretches, rate) = series.unbroken();
-    let mut welch =
-        Welch::new(fitting(stretches.iter().map(|stretch| stretch.len()).max().unwrap_or(0)), None).map_err(failed)?;
+    let mut welch = Welch::new(
+        fitting(
+            stretches
+                .iter()
+                .map(|stretch| stretch.len())
+                .max()
+                .unwrap_or(0),
+        ),
+        None,
+    )
+    .map_err(failed)?;
     for stretch in stretches.iter() {
         welch.push(stretch, false);
     }

@@ -24,11 +24,21 @@ pub struct Mean {
 
 impl Mean {
     /// Type A from the samples, and type B from each of the channels that they were made from.
-    fn of(recording: &Recording, series: &Series, sources: &[&str], window: &Range<f64>) -> Result<Self, AnalyseError> {
-        let average = |series: &Series| series.values().iter().sum::<f64>() / series.values().len() as f64;
+    fn of(
+        recording: &Recording,
+        series: &Series,
+        sources: &[&str],
+        window: &Range<f64>,
+    ) -> Result<Self, AnalyseError> {
+        let average =
+            |series: &Series| series.values().iter().sum::<f64>() / series.values().len() as f64;
         let found = series.values().len();
         if found < 2 {
-            return Err(failed(recording, sources[0], AnalysisError::TooFewSamples { found, needed: 2 }));
+            return Err(failed(
+                recording,
+                sources[0],
+                AnalysisError::TooFewSamples { found, needed: 2 },
+            ));
         }
         let (scatter, independent) = Uncertainty::of_mean(series.values());
         let mut parts = vec![scatter];
@@ -50,12 +60,18 @@ impl Mean {
                 }));
             }
         }
-        Ok(Self { value: average(series), calibrated, uncertainty: Uncertainty::combined(parts), independent })
+        Ok(Self {
+            value: average(series),
+            calibrated,
+            uncertainty: Uncertainty::combined(parts),
+            independent,
+        })
     }
 
     /// A pressure drop as a gradient, over a length between two taps.
     pub fn per_length(self, length: f64, layout: &Layout) -> Self {
-        let of_length = Uncertainty::known(2f64.sqrt() * layout.position_uncertainty / 2.0).times(self.value / length);
+        let of_length = Uncertainty::known(2f64.sqrt() * layout.position_uncertainty / 2.0)
+            .times(self.value / length);
         Self {
             value: self.value / length,
             uncertainty: Uncertainty::combined([self.uncertainty, of_length]).times(1.0 / length),
@@ -64,12 +80,32 @@ impl Mean {
     }
 }
 
-pub fn mean(recording: &Recording, channel: &str, window: &Range<f64>) -> Result<Mean, AnalyseError> {
-    Mean::of(recording, &recording.series(channel, window)?, &[channel], window)
+pub fn mean(
+    recording: &Recording,
+    channel: &str,
+    window: &Range<f64>,
+) -> Result<Mean, AnalyseError> {
+    Mean::of(
+        recording,
+        &recording.series(channel, window)?,
+        &[channel],
+        window,
+    )
 }
 
-pub fn mean_difference(recording: &Recording, pair: [&str; 2], window: &Range<f64>) -> Result<Mean, AnalyseError> {
-    Mean::of(recording, &recording.series(pair[0], window)?.minus(&recording.series(pair[1], window)?), &pair, window)
+pub fn mean_difference(
+    recording: &Recording,
+    pair: [&str; 2],
+    window: &Range<f64>,
+) -> Result<Mean, AnalyseError> {
+    Mean::of(
+        recording,
+        &recording
+            .series(pair[0], window)?
+            .minus(&recording.series(pair[1], window)?),
+        &pair,
+        window,
+    )
 }
 
 pub(crate) fn of_recording(
@@ -78,8 +114,12 @@ pub(crate) fn of_recording(
     window: &Range<f64>,
     scope: Scope,
 ) -> Result<StatsResult, AnalyseError> {
-    let mut result =
-        StatsResult { scope, channels: of_channels(recording, request, window)?, sections: None, paired: None };
+    let mut result = StatsResult {
+        scope,
+        channels: of_channels(recording, request, window)?,
+        sections: None,
+        paired: None,
+    };
     if let (Some(layout), None) = (&recording.layout, &request.channel) {
         result.sections = Some(
             recording
@@ -90,21 +130,34 @@ pub(crate) fn of_recording(
         );
     }
     if let Some(other) = &request.paired_with {
-        let channel = request
-            .channel
-            .as_ref()
-            .ok_or_else(|| AnalyseError::WhichChannel(recording.name.clone(), recording.names().join(", ")))?;
-        if recording.dimension(channel)?.zip(recording.dimension(other)?).is_some_and(|(a, b)| a != b) {
+        let channel = request.channel.as_ref().ok_or_else(|| {
+            AnalyseError::WhichChannel(recording.name.clone(), recording.names().join(", "))
+        })?;
+        if recording
+            .dimension(channel)?
+            .zip(recording.dimension(other)?)
+            .is_some_and(|(a, b)| a != b)
+        {
             return Err(AnalyseError::Unsuitable(
                 format!("{channel} and {other}"),
                 "a paired test needs two channels of one kind",
             ));
         }
-        let differences = recording.series(channel, window)?.minus(&recording.series(other, window)?);
-        let independent =
-            if differences.values().len() > 1 { Uncertainty::of_mean(differences.values()).1 } else { 0.0 };
-        let test = paired_test(differences.values(), independent).map_err(|error| failed(recording, other, error))?;
-        result.paired = Some(Paired { test, channel: channel.clone(), with: other.clone() });
+        let differences = recording
+            .series(channel, window)?
+            .minus(&recording.series(other, window)?);
+        let independent = if differences.values().len() > 1 {
+            Uncertainty::of_mean(differences.values()).1
+        } else {
+            0.0
+        };
+        let test = paired_test(differences.values(), independent)
+            .map_err(|error| failed(recording, other, error))?;
+        result.paired = Some(Paired {
+            test,
+            channel: channel.clone(),
+            with: other.clone(),
+        });
     }
     Ok(result)
 }
@@ -116,7 +169,11 @@ fn of_section(
     layout: &Layout,
     window: &Range<f64>,
 ) -> Option<Section> {
-    let names: Vec<&str> = section.sources.iter().map(|source| source.name.as_str()).collect();
+    let names: Vec<&str> = section
+        .sources
+        .iter()
+        .map(|source| source.name.as_str())
+        .collect();
     let drops = recording.drops(section, window).ok()?;
     let length = length_between(section.from, section.to, layout);
     let rms = describe(drops.values()).ok()?.rms;
@@ -145,25 +202,40 @@ fn of_channels(
     request: &Request,
     window: &Range<f64>,
 ) -> Result<Vec<(String, stats::Channel)>, AnalyseError> {
-    let mut names = request
-        .channel
-        .clone()
-        .map_or_else(|| [recording.names(), recording.formulas()].concat(), |channel| vec![channel]);
+    let mut names = request.channel.clone().map_or_else(
+        || [recording.names(), recording.formulas()].concat(),
+        |channel| vec![channel],
+    );
     if names.iter().any(|name| recording.stream(name).is_none()) {
         names.retain(|name| recording.stream(name).is_none());
     }
-    let outcomes: Vec<(String, Result<stats::Channel, AnalyseError>)> =
-        names.into_iter().map(|name| (name.clone(), of_channel(recording, &name, window))).collect();
+    let outcomes: Vec<(String, Result<stats::Channel, AnalyseError>)> = names
+        .into_iter()
+        .map(|name| (name.clone(), of_channel(recording, &name, window)))
+        .collect();
     if outcomes.iter().all(|(_, outcome)| outcome.is_err()) {
-        return outcomes.into_iter().map(|(name, outcome)| Ok((name, outcome?))).collect();
+        return outcomes
+            .into_iter()
+            .map(|(name, outcome)| Ok((name, outcome?)))
+            .collect();
     }
     let unknown = |error: AnalyseError| {
-        stats::Channel::Undescribed(Undescribed { reason: error.to_string(), ..Undescribed::default() })
+        stats::Channel::Undescribed(Undescribed {
+            reason: error.to_string(),
+            ..Undescribed::default()
+        })
     };
-    Ok(outcomes.into_iter().map(|(name, outcome)| (name, outcome.unwrap_or_else(unknown))).collect())
+    Ok(outcomes
+        .into_iter()
+        .map(|(name, outcome)| (name, outcome.unwrap_or_else(unknown)))
+        .collect())
 }
 
-fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<stats::Channel, AnalyseError> {
+fn of_channel(
+    recording: &Recording,
+    name: &str,
+    window: &Range<f64>,
+) -> Result<stats::Channel, AnalyseError> {
     let channel = recording.described(name);
     let unit = si_symbol(recording.dimension(name)?);
     if let Some(channel) = channel.filter(|channel| channel.typed) {
@@ -172,7 +244,9 @@ fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<
         return Ok(stats::Channel::Undescribed(Undescribed {
             n: Some(1),
             mean: Some(value),
-            uncertainty: channel.accuracy.map(|accuracy| accuracy.at(value).expanded()),
+            uncertainty: channel
+                .accuracy
+                .map(|accuracy| accuracy.at(value).expanded()),
             reason: "it is one typed value".to_owned(),
             unit,
             ..Undescribed::default()
@@ -183,16 +257,28 @@ fn of_channel(recording: &Recording, name: &str, window: &Range<f64>) -> Result<
         .layout
         .as_ref()
         .zip(channel)
-        .and_then(|(layout, channel)| Some((layout, channel.difference?.map(|index| &layout.channels[index]))));
-    let sources = pair.map_or(vec![name], |(_, pair)| pair.iter().map(|source| source.name.as_str()).collect());
+        .and_then(|(layout, channel)| {
+            Some((
+                layout,
+                channel.difference?.map(|index| &layout.channels[index]),
+            ))
+        });
+    let sources = pair.map_or(vec![name], |(_, pair)| {
+        pair.iter().map(|source| source.name.as_str()).collect()
+    });
     let mean = Mean::of(recording, &series, &sources, window)?;
     let shape = distribution(series.values(), mean.independent);
-    let stats = describe_with(series.values(), shape.as_ref()).map_err(|error| failed(recording, name, error))?;
+    let stats = describe_with(series.values(), shape.as_ref())
+        .map_err(|error| failed(recording, name, error))?;
     let of_taps = pair
         .filter(|(_, taps)| taps[0].measured == Measured::Pressure)
         .and_then(|(_, [a, b])| a.position.zip(b.position));
-    let ends = of_taps.or(channel.and_then(|channel| channel.between).map(|between| (between.high, between.low)));
-    let section = ends.filter(|(from, to)| from != to).zip(recording.layout.as_ref());
+    let ends = of_taps.or(channel
+        .and_then(|channel| channel.between)
+        .map(|between| (between.high, between.low)));
+    let section = ends
+        .filter(|(from, to)| from != to)
+        .zip(recording.layout.as_ref());
     let section = section.map(|((from, to), layout)| (length_between(from, to, layout), layout));
     let gradient = section.map(|(length, layout)| mean.per_length(length, layout));
     Ok(stats::Channel::Described(Box::new(Described {

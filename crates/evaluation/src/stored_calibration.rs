@@ -39,10 +39,15 @@ impl Calibration {
 
     /// All that does not depend on how the channel is wired.
     pub fn described(layout: &Layout, channel: &Channel) -> Self {
-        let formula = channel.formula.as_ref().map(|formula| formula.formula.text().to_owned());
+        let formula = channel
+            .formula
+            .as_ref()
+            .map(|formula| formula.formula.text().to_owned());
         Self {
             accuracy: channel.accuracy,
-            difference: channel.difference.map(|pair| pair.map(|other| layout.channels[other].name.clone())),
+            difference: channel
+                .difference
+                .map(|pair| pair.map(|other| layout.channels[other].name.clone())),
             absolute: channel.absolute,
             gives_difference: formula.is_some() && channel.datum() == Datum::Difference,
             formula,
@@ -53,5 +58,8 @@ impl Calibration {
 
 /// A stream's scale and offset.
 pub fn stream_line(conversion: &Conversion, tare: f64) -> [f64; 2] {
-    [conversion.value(1.0) - conversion.value(0.0), conversion.value(0.0) - tare]
+    [
+        conversion.value(1.0) - conversion.value(0.0),
+        conversion.value(0.0) - tare,
+    ]
 }

@@ -10,9 +10,12 @@ pub(crate) struct Axis {
 impl Axis {
     /// Over the finite values, with a share of their span spare at each end.
     pub(crate) fn over(values: impl Iterator<Item = f64>, logarithmic: bool, margin: f64) -> Self {
-        let placed =
-            values.map(|value| if logarithmic { value.log10() } else { value }).filter(|value| value.abs() < 1e300);
-        let (low, high) = placed.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+        let placed = values
+            .map(|value| if logarithmic { value.log10() } else { value })
+            .filter(|value| value.abs() < 1e300);
+        let (low, high) = placed.fold((f64::MAX, f64::MIN), |(low, high), value| {
+            (low.min(value), high.max(value))
+        });
         let (low, high) = if low > high { (0.0, 1.0) } else { (low, high) };
         let flat = high - low <= 1e-9 * high.abs().max(1e-200);
         let spare = if !flat {
@@ -22,12 +25,21 @@ impl Axis {
         } else {
             0.05 * high.abs()
         };
-        Self { low: low - spare, high: high + spare, logarithmic }
+        Self {
+            low: low - spare,
+            high: high + spare,
+            logarithmic,
+        }
     }
 
     /// From 0 at its low end to 1 at its high one.
     pub(crate) fn share(self, value: f64) -> f64 {
-        ((if self.logarithmic { value.log10() } else { value }) - self.low) / (self.high - self.low)
+        ((if self.logarithmic {
+            value.log10()
+        } else {
+            value
+        }) - self.low)
+            / (self.high - self.low)
     }
 
     /// Each with its label.
@@ -43,12 +55,25 @@ impl Axis {
         if self.logarithmic && self.high - self.low >= 0.7 {
             let steps = |power: i32| [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powi(power));
             let ticks = (self.low.floor() as i32..=self.high.floor() as i32).flat_map(steps);
-            return ticks.filter(|tick| (0.0..=1.0).contains(&self.share(*tick))).map(labelled).collect();
+            return ticks
+                .filter(|tick| (0.0..=1.0).contains(&self.share(*tick)))
+                .map(labelled)
+                .collect();
         }
-        let [low, high] = [self.low, self.high].map(|end| if self.logarithmic { 10f64.powf(end) } else { end });
+        let [low, high] = [self.low, self.high].map(|end| {
+            if self.logarithmic {
+                10f64.powf(end)
+            } else {
+                end
+            }
+        });
         let rough = (high - low) / 7.0;
         let decade = 10f64.powf(rough.log10().floor());
-        let step = decade * [1.0, 2.0, 5.0].into_iter().find(|factor| factor * decade >= rough).unwrap_or(10.0);
+        let step = decade
+            * [1.0, 2.0, 5.0]
+                .into_iter()
+                .find(|factor| factor * decade >= rough)
+                .unwrap_or(10.0);
         (0..10)
             .map(|index| ((low / step).ceil() + f64::from(index)) * step)
             .take_while(|tick| *tick <= high)
@@ -59,7 +84,14 @@ impl Axis {
 
 fn labelled(tick: f64) -> (f64, String) {
     let round = format!("{tick:.11e}").parse().unwrap_or(tick) + 0.0;
-    (tick, if round == 0.0 || (1e-4..1e8).contains(&round.abs()) { round.to_string() } else { format!("{round:e}") })
+    (
+        tick,
+        if round == 0.0 || (1e-4..1e8).contains(&round.abs()) {
+            round.to_string()
+        } else {
+            format!("{round:e}")
+        },
+    )
 }
 
 #[cfg(test)]
@@ -70,7 +102,11 @@ mod tests {
     fn ticks_are_round_for_any_range() {
         let labels = |values: &[f64], logarithmic| {
             let ticks = Axis::over(values.iter().copied(), logarithmic, 0.0).ticks();
-            ticks.into_iter().map(|(_, label)| label).collect::<Vec<_>>().join(" ")
+            ticks
+                .into_iter()
+                .map(|(_, label)| label)
+                .collect::<Vec<_>>()
+                .join(" ")
         };
         assert_eq!(labels(&[-0.11, 0.35], false), "-0.1 0 0.1 0.2 0.3");
         assert_eq!(labels(&[0.0, 5.0, 24e3], true), "10 100 1000 10000");

@@ -14,7 +14,9 @@ const RIGHT: f64 = 830.0;
 const TITLE: f64 = 44.0;
 const BELOW: f64 = 60.0;
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
-pub(crate) const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000"];
+pub(crate) const COLOURS: [&str; 7] = [
+    "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000",
+];
 /// A circle, a square, two triangles and a diamond, so that points stay apart in grey print.
 const SHAPES: [&str; 5] = [
     "m-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0",
@@ -39,15 +41,27 @@ fn height(plot: &Plot) -> f64 {
 
 impl Frame {
     fn new(plot: &Plot, top: f64) -> Self {
-        let mut corners: Vec<(f64, f64)> = plot.marks.iter().flat_map(|(_, mark)| mark.corners()).collect();
+        let mut corners: Vec<(f64, f64)> = plot
+            .marks
+            .iter()
+            .flat_map(|(_, mark)| mark.corners())
+            .collect();
         corners.retain(|(x, _)| !plot.log_x || *x > 0.0);
         let ends = plot.x_span.iter().flat_map(|span| [span.start, span.end]);
-        let margin = if plot.marks.iter().any(|(_, mark)| matches!(mark, Mark::Points(..) | Mark::Titled(_))) {
+        let margin = if plot
+            .marks
+            .iter()
+            .any(|(_, mark)| matches!(mark, Mark::Points(..) | Mark::Titled(_)))
+        {
             0.03
         } else {
             0.0
         };
-        let across = Axis::over(corners.iter().map(|(x, _)| *x).chain(ends), plot.log_x, margin);
+        let across = Axis::over(
+            corners.iter().map(|(x, _)| *x).chain(ends),
+            plot.log_x,
+            margin,
+        );
         Self {
             top,
             bottom: top + height(plot),
@@ -58,7 +72,11 @@ impl Frame {
 
     fn x(&self, x: f64) -> f64 {
         let share = self.across.share(x);
-        if share.is_finite() { LEFT + (RIGHT - LEFT) * share.clamp(0.0, 1.0) } else { f64::NAN }
+        if share.is_finite() {
+            LEFT + (RIGHT - LEFT) * share.clamp(0.0, 1.0)
+        } else {
+            f64::NAN
+        }
     }
 
     fn y(&self, y: f64) -> f64 {
@@ -66,7 +84,11 @@ impl Frame {
     }
 
     fn stripe(&self, span: &Range<f64>, colour: &str) -> String {
-        rectangle(self.x(span.start)..self.x(span.end), self.top..self.bottom, colour)
+        rectangle(
+            self.x(span.start)..self.x(span.end),
+            self.top..self.bottom,
+            colour,
+        )
     }
 
     fn axes(&self, plot: &Plot) -> String {
@@ -85,8 +107,17 @@ impl Frame {
                     + &text(LEFT - 6.0, self.y(tick) + 4.0, "end", &label),
             );
         }
-        parts.push(stroke(&format!("M{LEFT} {top}H{RIGHT}V{bottom}H{LEFT}z"), "#555", ""));
-        parts.push(text((LEFT + RIGHT) / 2.0, bottom + 32.0, "middle", &plot.x_label));
+        parts.push(stroke(
+            &format!("M{LEFT} {top}H{RIGHT}V{bottom}H{LEFT}z"),
+            "#555",
+            "",
+        ));
+        parts.push(text(
+            (LEFT + RIGHT) / 2.0,
+            bottom + 32.0,
+            "middle",
+            &plot.x_label,
+        ));
         parts.push(format!(
             r#"<g transform="rotate(-90)">{}</g>"#,
             text(-(top + bottom) / 2.0, 16.0, "middle", &plot.y_label)
@@ -94,13 +125,21 @@ impl Frame {
         parts.join("\n")
     }
 
-    fn line(&self, points: impl IntoIterator<Item = (f64, f64)>, colour: &str, style: &str) -> String {
+    fn line(
+        &self,
+        points: impl IntoIterator<Item = (f64, f64)>,
+        colour: &str,
+        style: &str,
+    ) -> String {
         let mut envelope = Envelope::new(LEFT..RIGHT);
         for (x, y) in points {
             envelope.add(self.x(x), self.y(y));
         }
         let stretch = |stretch: &[(f64, f64)]| {
-            let places: Vec<String> = stretch.iter().map(|(x, y)| format!("{x:.1} {y:.1}")).collect();
+            let places: Vec<String> = stretch
+                .iter()
+                .map(|(x, y)| format!("{x:.1} {y:.1}"))
+                .collect();
             // A step of no length shows a lone point as a dot.
             format!("M{}h0", places.join(" "))
         };
@@ -110,7 +149,11 @@ impl Frame {
             .filter(|stretch| !stretch.is_empty())
             .map(stretch)
             .collect();
-        stroke(&data, colour, &format!(r#" stroke-linecap="round" stroke-linejoin="round"{style}"#))
+        stroke(
+            &data,
+            colour,
+            &format!(r#" stroke-linecap="round" stroke-linejoin="round"{style}"#),
+        )
     }
 
     fn points(&self, points: &[Point], colour: &str, shape: &str) -> String {
@@ -118,9 +161,16 @@ impl Frame {
             let x = self.x(*x);
             let low = self.y(y - reach);
             let high = self.y(y + reach);
-            let bar =
-                (low > high).then(|| stroke(&format!("M{:.1} {low:.1}h8m-4 0V{high:.1}m-4 0h8", x - 4.0), colour, ""));
-            (x + self.y(*y)).is_finite().then(|| bar.unwrap_or_default() + &symbol(x, self.y(*y), colour, shape))
+            let bar = (low > high).then(|| {
+                stroke(
+                    &format!("M{:.1} {low:.1}h8m-4 0V{high:.1}m-4 0h8", x - 4.0),
+                    colour,
+                    "",
+                )
+            });
+            (x + self.y(*y))
+                .is_finite()
+                .then(|| bar.unwrap_or_default() + &symbol(x, self.y(*y), colour, shape))
         };
         points.iter().filter_map(one).collect()
     }
@@ -133,29 +183,58 @@ fn draw(plot: &Plot, top: f64) -> String {
     let mut legend = Vec::<&str>::new();
     let mut coloured = 0;
     for (name, mark) in &plot.marks {
-        coloured += usize::from(matches!(mark, Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..) | Mark::Titled(_)));
+        coloured += usize::from(matches!(
+            mark,
+            Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..) | Mark::Titled(_)
+        ));
         let colour = COLOURS[coloured.saturating_sub(1) % COLOURS.len()];
         let shape = SHAPES[coloured.saturating_sub(1) % SHAPES.len()];
         let row = top + 8.0 + 17.0 * legend.len() as f64;
         let dash = |colour: &str, style: &str| {
-            stroke(&format!("M{} {row}h16", RIGHT + 8.0), colour, &format!(r#" stroke-width="2.5"{style}"#))
+            stroke(
+                &format!("M{} {row}h16", RIGHT + 8.0),
+                colour,
+                &format!(r#" stroke-width="2.5"{style}"#),
+            )
         };
-        let patch = |colour: &str| rectangle(RIGHT + 8.0..RIGHT + 24.0, row - 5.0..row + 5.0, colour);
+        let patch =
+            |colour: &str| rectangle(RIGHT + 8.0..RIGHT + 24.0, row - 5.0..row + 5.0, colour);
         let (drawn, key) = match mark {
-            Mark::Line(points) | Mark::Fit(points) => {
-                (frame.line(points.iter().copied(), colour, ""), dash(colour, ""))
-            }
-            Mark::Dashed(points) => (frame.line(points.iter().copied(), colour, DASHES), dash(colour, DASHES)),
-            Mark::Guide(points) => (frame.line(points.iter().copied(), "#555", DASHES), String::new()),
+            Mark::Line(points) | Mark::Fit(points) => (
+                frame.line(points.iter().copied(), colour, ""),
+                dash(colour, ""),
+            ),
+            Mark::Dashed(points) => (
+                frame.line(points.iter().copied(), colour, DASHES),
+                dash(colour, DASHES),
+            ),
+            Mark::Guide(points) => (
+                frame.line(points.iter().copied(), "#555", DASHES),
+                String::new(),
+            ),
             Mark::Points(points, joined) => {
-                let line = frame.line(points.iter().filter(|_| *joined).map(|(x, y, _)| (*x, *y)), colour, "");
-                (line + &frame.points(points, colour, shape), symbol(RIGHT + 16.0, row, colour, shape))
+                let line = frame.line(
+                    points.iter().filter(|_| *joined).map(|(x, y, _)| (*x, *y)),
+                    colour,
+                    "",
+                );
+                (
+                    line + &frame.points(points, colour, shape),
+                    symbol(RIGHT + 16.0, row, colour, shape),
+                )
             }
             Mark::Titled(points) => {
                 let one = |((x, y), title): &((f64, f64), String)| {
-                    format!("<g><title>{}</title>{}</g>", escaped(title), frame.points(&[(*x, *y, 0.0)], colour, shape))
+                    format!(
+                        "<g><title>{}</title>{}</g>",
+                        escaped(title),
+                        frame.points(&[(*x, *y, 0.0)], colour, shape)
+                    )
                 };
-                (points.iter().map(one).collect(), symbol(RIGHT + 16.0, row, colour, shape))
+                (
+                    points.iter().map(one).collect(),
+                    symbol(RIGHT + 16.0, row, colour, shape),
+                )
             }
             Mark::Bars(bars) => {
                 let bar = |(span, height): &(Range<f64>, f64)| {
@@ -167,9 +246,14 @@ fn draw(plot: &Plot, top: f64) -> String {
                 };
                 (bars.iter().map(bar).collect(), patch("#c3ccd5"))
             }
-            Mark::Rule(x) => {
-                (stroke(&format!("M{:.1} {top}V{}", frame.x(*x), frame.bottom), "#000", DASHES), dash("#000", DASHES))
-            }
+            Mark::Rule(x) => (
+                stroke(
+                    &format!("M{:.1} {top}V{}", frame.x(*x), frame.bottom),
+                    "#000",
+                    DASHES,
+                ),
+                dash("#000", DASHES),
+            ),
             Mark::Highlight(span) => {
                 behind.push(frame.stripe(span, "#fbdca4"));
                 (String::new(), patch("#fbdca4"))
@@ -181,9 +265,16 @@ fn draw(plot: &Plot, top: f64) -> String {
                 let room = ((to - from) / 6.0) as usize + 1;
                 let fitted = match name.chars().count() {
                     count if count <= room => name.clone(),
-                    _ => name.chars().take(room - 1).chain((room > 1).then_some('…')).collect(),
+                    _ => name
+                        .chars()
+                        .take(room - 1)
+                        .chain((room > 1).then_some('…'))
+                        .collect(),
                 };
-                behind.push(frame.stripe(span, "#f0f0f0") + &text((from + to) / 2.0, top - 4.0, "middle", &fitted));
+                behind.push(
+                    frame.stripe(span, "#f0f0f0")
+                        + &text((from + to) / 2.0, top - 4.0, "middle", &fitted),
+                );
                 continue;
             }
         };
@@ -213,16 +304,25 @@ fn symbol(x: f64, y: f64, colour: &str, shape: &str) -> String {
 fn rectangle(x: Range<f64>, y: Range<f64>, colour: &str) -> String {
     let width = (x.end - x.start).max(0.0);
     let height = (y.end - y.start).max(0.0);
-    format!(r#"<rect x="{:.1}" y="{:.1}" width="{width:.1}" height="{height:.1}" fill="{colour}"/>"#, x.start, y.start)
+    format!(
+        r#"<rect x="{:.1}" y="{:.1}" width="{width:.1}" height="{height:.1}" fill="{colour}"/>"#,
+        x.start, y.start
+    )
 }
 
 fn text(x: f64, y: f64, anchor: &str, words: &str) -> String {
-    format!(r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#, escaped(words))
+    format!(
+        r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}">{}</text>"#,
+        escaped(words)
+    )
 }
 
 /// Words as the content of an element, in XML or HTML. XML has no way to write most control characters.
 pub fn escaped(words: &str) -> String {
-    let plain = words.replace(|c: char| (c.is_control() && c != '\n') || ['\u{fffe}', '\u{ffff}'].contains(&c), " ");
+    let plain = words.replace(
+        |c: char| (c.is_control() && c != '\n') || ['\u{fffe}', '\u{ffff}'].contains(&c),
+        " ",
+    );
     html_escape::encode_text(&plain).into_owned()
 }
 
@@ -255,9 +355,19 @@ mod tests {
     #[test]
     fn a_gap_lifts_the_pen_and_a_name_stays_text() {
         let mut plot = Plot::time_series("P [Pa]", 0.0..4.0);
-        plot.line("<script>&", vec![(0.0, 0.0), (1.0, 1.0), (2.0, f64::NAN), (4.0, 1.0)]);
+        plot.line(
+            "<script>&",
+            vec![(0.0, 0.0), (1.0, 1.0), (2.0, f64::NAN), (4.0, 1.0)],
+        );
         let image = svg("</title>", &[plot, Plot::spectrum("dB")]);
-        assert!(image.contains("M90.0 223.8 275.0 54.2h0M830.0 54.2h0"), "{image}");
-        assert!(image.contains("&lt;script&gt;&amp;") && !image.contains("<script") && !image.contains("NaN"));
+        assert!(
+            image.contains("M90.0 223.8 275.0 54.2h0M830.0 54.2h0"),
+            "{image}"
+        );
+        assert!(
+            image.contains("&lt;script&gt;&amp;")
+                && !image.contains("<script")
+                && !image.contains("NaN")
+        );
     }
 }

@@ -17,7 +17,12 @@ pub struct Envelope {
 
 impl Envelope {
     pub fn new(span: Range<f64>) -> Self {
-        Self { span, points: Vec::new(), open: None, broken: false }
+        Self {
+            span,
+            points: Vec::new(),
+            open: None,
+            broken: false,
+        }
     }
 
     pub fn column_width(&self) -> f64 {
@@ -38,7 +43,8 @@ impl Envelope {
             }
             _ => {
                 self.close();
-                self.points.extend((self.broken && !self.points.is_empty()).then_some((x, f64::NAN)));
+                self.points
+                    .extend((self.broken && !self.points.is_empty()).then_some((x, f64::NAN)));
                 self.open = Some((column, [(x, y); 2]));
             }
         }
@@ -48,7 +54,11 @@ impl Envelope {
     fn close(&mut self) {
         match self.open.take() {
             Some((_, [low, high])) if low == high => self.points.push(low),
-            Some((_, [low, high])) => self.points.extend(if low.0 < high.0 { [low, high] } else { [high, low] }),
+            Some((_, [low, high])) => self.points.extend(if low.0 < high.0 {
+                [low, high]
+            } else {
+                [high, low]
+            }),
             None => {}
         }
     }

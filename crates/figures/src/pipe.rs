@@ -42,7 +42,10 @@ impl PipeDrawing {
 
     fn height(&self, at: f64) -> f64 {
         let after = self.heights.partition_point(|(place, _)| *place < at);
-        match (after.checked_sub(1).map(|before| self.heights[before]), self.heights.get(after)) {
+        match (
+            after.checked_sub(1).map(|before| self.heights[before]),
+            self.heights.get(after),
+        ) {
             (Some((from, low)), Some((to, high))) => low + (high - low) * (at - from) / (to - from),
             (before, next) => before.or(next.copied()).map_or(0.0, |(_, height)| height),
         }
@@ -50,14 +53,25 @@ impl PipeDrawing {
 
     /// The labels of one side, each with its place, its left edge and the row in which it touches no other.
     fn labels(&self, side: Mark) -> Vec<(f64, String, f64, usize)> {
-        let mut marks: Vec<_> =
-            self.marks.iter().filter(|mark| mark.2 == side).map(|mark| (mark.0, mark.1.clone())).collect();
+        let mut marks: Vec<_> = self
+            .marks
+            .iter()
+            .filter(|mark| mark.2 == side)
+            .map(|mark| (mark.0, mark.1.clone()))
+            .collect();
         marks.sort_by(|a, b| a.0.total_cmp(&b.0));
         marks.dedup();
-        let names = |here: &[(f64, String)]| Vec::from_iter(here.iter().map(|mark| mark.1.as_str())).join(", ");
+        let names = |here: &[(f64, String)]| {
+            Vec::from_iter(here.iter().map(|mark| mark.1.as_str())).join(", ")
+        };
         let mut texts: Vec<(f64, String)> = marks
             .chunk_by(|a, b| a.0 == b.0)
-            .map(|here| (here[0].0, format!("{} ({} m)", names(here), metres(here[0].0))))
+            .map(|here| {
+                (
+                    here[0].0,
+                    format!("{} ({} m)", names(here), metres(here[0].0)),
+                )
+            })
             .collect();
         for (span, name) in self.sections.iter().filter(|_| side == Mark::Output) {
             texts.push((
@@ -70,7 +84,10 @@ impl PipeDrawing {
         let place = |(at, text): (f64, String)| {
             let width = LETTER * text.chars().count() as f64;
             let left = (self.x(at) - width / 2.0).min(WIDTH - width).max(4.0);
-            let row = ends.iter().position(|end| *end < left).unwrap_or(ends.len());
+            let row = ends
+                .iter()
+                .position(|end| *end < left)
+                .unwrap_or(ends.len());
             ends.resize(ends.len().max(row + 1), 0.0);
             ends[row] = left + width + LETTER;
             (at, text, left, row)
@@ -80,17 +97,27 @@ impl PipeDrawing {
 
     pub fn svg(&self) -> String {
         let [above, below] = [Mark::Sensor, Mark::Output].map(|side| self.labels(side));
-        let [rows_above, rows_below] =
-            [&above, &below].map(|own| own.iter().map(|label| label.3 + 1).max().unwrap_or(0) as f64);
-        let (low, high) = self
-            .heights
-            .iter()
-            .fold((self.height(0.0), self.height(0.0)), |(low, high), (_, own)| (low.min(*own), high.max(*own)));
+        let [rows_above, rows_below] = [&above, &below]
+            .map(|own| own.iter().map(|label| label.3 + 1).max().unwrap_or(0) as f64);
+        let (low, high) = self.heights.iter().fold(
+            (self.height(0.0), self.height(0.0)),
+            |(low, high), (_, own)| (low.min(*own), high.max(*own)),
+        );
         let top = 60.0 + LINE * rows_above;
         let rise = if high > low { RISE } else { 0.0 };
-        let y = |at: f64| top + if high > low { rise * (high - self.height(at)) / (high - low) } else { 0.0 };
+        let y = |at: f64| {
+            top + if high > low {
+                rise * (high - self.height(at)) / (high - low)
+            } else {
+                0.0
+            }
+        };
         let path = |span: Range<f64>| {
-            let corners = self.heights.iter().map(|(at, _)| *at).filter(|at| span.contains(at));
+            let corners = self
+                .heights
+                .iter()
+                .map(|(at, _)| *at)
+                .filter(|at| span.contains(at));
             let places = [span.start].into_iter().chain(corners).chain([span.end]);
             Vec::from_iter(places.map(|at| format!("{:.1},{:.1}", self.x(at), y(at)))).join(" ")
         };
@@ -110,9 +137,16 @@ impl PipeDrawing {
                 path(span.clone())
             ));
         }
-        let rows = above.iter().map(|own| (own, top - 20.0 - LINE * own.3 as f64, 3.0));
-        let rows: Vec<_> =
-            rows.chain(below.iter().map(|own| (own, top + rise + 34.0 + LINE * own.3 as f64, -12.0))).collect();
+        let rows = above
+            .iter()
+            .map(|own| (own, top - 20.0 - LINE * own.3 as f64, 3.0));
+        let rows: Vec<_> = rows
+            .chain(
+                below
+                    .iter()
+                    .map(|own| (own, top + rise + 34.0 + LINE * own.3 as f64, -12.0)),
+            )
+            .collect();
         for ((at, ..), row, edge) in &rows {
             let x = self.x(*at);
             let y = y(*at);
@@ -127,10 +161,21 @@ impl PipeDrawing {
                 escaped(text)
             ));
         }
-        add(format!(r#"<text x="{}" y="{:.1}" text-anchor="end">inlet →</text>"#, MARGIN - 8.0, y(0.0) + 4.0));
-        add(format!(r#"<text x="{}" y="{:.1}">outlet</text>"#, WIDTH - MARGIN + 8.0, y(self.length) + 4.0));
+        add(format!(
+            r#"<text x="{}" y="{:.1}" text-anchor="end">inlet →</text>"#,
+            MARGIN - 8.0,
+            y(0.0) + 4.0
+        ));
+        add(format!(
+            r#"<text x="{}" y="{:.1}">outlet</text>"#,
+            WIDTH - MARGIN + 8.0,
+            y(self.length) + 4.0
+        ));
         let heights = if high > low {
-            format!("Its heights span {} m, and are not to the same scale.", metres(high - low))
+            format!(
+                "Its heights span {} m, and are not to the same scale.",
+                metres(high - low)
+            )
         } else {
             "It is level.".to_owned()
         };

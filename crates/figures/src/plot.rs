@@ -39,7 +39,11 @@ impl Plot {
     pub const MOST_LINES: usize = crate::draw::COLOURS.len();
 
     pub fn new(x_label: &str, y_label: &str) -> Self {
-        Self { x_label: x_label.to_owned(), y_label: y_label.to_owned(), ..Self::default() }
+        Self {
+            x_label: x_label.to_owned(),
+            y_label: y_label.to_owned(),
+            ..Self::default()
+        }
     }
 
     /// Values against seconds.
@@ -49,19 +53,29 @@ impl Plot {
 
     /// Levels against a logarithmic frequency.
     pub fn spectrum(y_label: &str) -> Self {
-        Self { log_x: true, ..Self::new("frequency [Hz]", y_label) }
+        Self {
+            log_x: true,
+            ..Self::new("frequency [Hz]", y_label)
+        }
     }
 
     /// Shows at least this much of x.
     #[must_use]
     pub fn across(self, span: Range<f64>) -> Self {
-        Self { x_span: Some(span), ..self }
+        Self {
+            x_span: Some(span),
+            ..self
+        }
     }
 
     /// On both axes.
     #[must_use]
     pub fn logarithmic(self) -> Self {
-        Self { log_x: true, log_y: true, ..self }
+        Self {
+            log_x: true,
+            log_y: true,
+            ..self
+        }
     }
 
     #[must_use]
@@ -129,14 +143,18 @@ impl Mark {
     /// The places that the axes must reach.
     pub(crate) fn corners(&self) -> Vec<(f64, f64)> {
         match self {
-            Self::Line(points) | Self::Dashed(points) | Self::Fit(points) | Self::Guide(points) => points.clone(),
-            Self::Points(points, _) => {
-                points.iter().flat_map(|(x, y, reach)| [(*x, y - reach), (*x, *y), (*x, y + reach)]).collect()
+            Self::Line(points) | Self::Dashed(points) | Self::Fit(points) | Self::Guide(points) => {
+                points.clone()
             }
+            Self::Points(points, _) => points
+                .iter()
+                .flat_map(|(x, y, reach)| [(*x, y - reach), (*x, *y), (*x, y + reach)])
+                .collect(),
             Self::Titled(points) => points.iter().map(|(place, _)| *place).collect(),
-            Self::Bars(bars) => {
-                bars.iter().flat_map(|(span, height)| [(span.start, 0.0), (span.end, *height)]).collect()
-            }
+            Self::Bars(bars) => bars
+                .iter()
+                .flat_map(|(span, height)| [(span.start, 0.0), (span.end, *height)])
+                .collect(),
             Self::Band(_) | Self::Highlight(_) | Self::Rule(_) => Vec::new(),
         }
     }

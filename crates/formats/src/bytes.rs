@@ -23,20 +23,28 @@ impl Number {
         let word = word(bytes, big_endian);
         match self {
             Self::Unsigned(_) => word as f64,
-            Self::Signed(size) => ((word << (64 - 8 * size)).cast_signed() >> (64 - 8 * size)) as f64,
+            Self::Signed(size) => {
+                ((word << (64 - 8 * size)).cast_signed() >> (64 - 8 * size)) as f64
+            }
             Self::Single => f32::from_bits(word as u32).into(),
             Self::Double => f64::from_bits(word),
         }
     }
 
     pub(crate) fn read_all(self, bytes: &[u8], big_endian: bool) -> impl Iterator<Item = f64> {
-        bytes.chunks_exact(self.size()).map(move |bytes| self.read(bytes, big_endian))
+        bytes
+            .chunks_exact(self.size())
+            .map(move |bytes| self.read(bytes, big_endian))
     }
 }
 
 fn word(bytes: &[u8], big_endian: bool) -> u64 {
     let add = |word: u64, byte: &u8| word << 8 | u64::from(*byte);
-    if big_endian { bytes.iter().fold(0, add) } else { bytes.iter().rev().fold(0, add) }
+    if big_endian {
+        bytes.iter().fold(0, add)
+    } else {
+        bytes.iter().rev().fold(0, add)
+    }
 }
 
 /// What is left of some bytes. Each method gives `None` if there are too few.
@@ -63,6 +71,8 @@ impl<'a> Bytes<'a> {
 
 /// A name or a unit in a binary file: UTF-8 if it can be, and otherwise Windows-1252.
 pub(crate) fn label(bytes: &[u8]) -> String {
-    let text = str::from_utf8(bytes).map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Into::into);
-    text.trim_matches(|c: char| c == '\0' || c.is_whitespace()).to_owned()
+    let text = str::from_utf8(bytes)
+        .map_or_else(|_| encoding_rs::WINDOWS_1252.decode(bytes).0, Into::into);
+    text.trim_matches(|c: char| c == '\0' || c.is_whitespace())
+        .to_owned()
 }

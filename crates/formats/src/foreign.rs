@@ -30,8 +30,18 @@ const FORMATS: [(usize, &[u8], &str, &str); 34] = [
     (0, b"MDF     ", "an ASAM MDF file", AS_CSV),
     (0, b"UnFinMF ", "an ASAM MDF file", AS_CSV),
     (0, b"MULTI_STREAM_FILE", "a Dewesoft file", AS_CSV),
-    (0, b"TDSh", "the index of a TDMS file", "name the .tdms file beside it"),
-    (0, b"\"TOB", "a Campbell binary table", "convert it to TOA5 with CardConvert"),
+    (
+        0,
+        b"TDSh",
+        "the index of a TDMS file",
+        "name the .tdms file beside it",
+    ),
+    (
+        0,
+        b"\"TOB",
+        "a Campbell binary table",
+        "convert it to TOA5 with CardConvert",
+    ),
     (0, b"\x1F\x8B", "a gzip archive", UNPACK),
     (0, b"BZh9", "a bzip2 archive", UNPACK),
     (0, b"\xFD7zXZ", "an xz archive", UNPACK),
@@ -55,26 +65,37 @@ const FORMATS: [(usize, &[u8], &str, &str); 34] = [
 ];
 
 pub(crate) fn refusal(opening: &[u8], reader: &Reader<'_>) -> Option<Problem> {
-    let is_marked =
-        |(at, mark, ..): &(usize, &[u8], &str, &str)| opening.get(*at..).is_some_and(|own| own.starts_with(mark));
-    let (what, help) =
-        FORMATS.into_iter().find(is_marked).map(|(.., what, help)| (what, help)).or_else(|| of_text(opening))?;
-    Some(reader.problem(format!("it is {what}, which flowloop does not read")).help(help))
+    let is_marked = |(at, mark, ..): &(usize, &[u8], &str, &str)| {
+        opening.get(*at..).is_some_and(|own| own.starts_with(mark))
+    };
+    let (what, help) = FORMATS
+        .into_iter()
+        .find(is_marked)
+        .map(|(.., what, help)| (what, help))
+        .or_else(|| of_text(opening))?;
+    Some(
+        reader
+            .problem(format!("it is {what}, which flowloop does not read"))
+            .help(help),
+    )
 }
 
 fn of_text(opening: &[u8]) -> Option<(&'static str, &'static str)> {
-    let text =
-        String::from_utf8_lossy(opening).to_lowercase().replace(|c: char| c.is_whitespace() || c == '\u{feff}', "");
+    let text = String::from_utf8_lossy(opening)
+        .to_lowercase()
+        .replace(|c: char| c.is_whitespace() || c == '\u{feff}', "");
     let starts = |marks: &[&str]| marks.iter().any(|mark| text.starts_with(mark));
     match () {
-        () if starts(&["<!doctypehtml", "<html", "<table"]) => {
-            Some(("a web page", "open it in a spreadsheet, and save it as .xlsx"))
-        }
+        () if starts(&["<!doctypehtml", "<html", "<table"]) => Some((
+            "a web page",
+            "open it in a spreadsheet, and save it as .xlsx",
+        )),
         () if starts(&["<?xml"]) => Some(("an XML file", AS_CSV)),
         () if starts(&["{\"", "[{\"", "[["]) => Some(("a JSON file", WITH_PYTHON)),
-        () if starts(&["versionhttps://git-lfs"]) => {
-            Some(("a Git LFS pointer", "fetch the file itself with `git lfs pull`"))
-        }
+        () if starts(&["versionhttps://git-lfs"]) => Some((
+            "a Git LFS pointer",
+            "fetch the file itself with `git lfs pull`",
+        )),
         () => None,
     }
 }

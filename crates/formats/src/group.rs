@@ -49,7 +49,12 @@ pub struct Track {
 }
 
 impl Track {
-    pub fn new(name: String, unit: Option<Result<Unit, String>>, times: Arc<[f64]>, values: Vec<f64>) -> Self {
+    pub fn new(
+        name: String,
+        unit: Option<Result<Unit, String>>,
+        times: Arc<[f64]>,
+        values: Vec<f64>,
+    ) -> Self {
         Self {
             name,
             unit,
@@ -67,12 +72,12 @@ impl Track {
     pub(crate) fn unit_note(&self) -> Option<String> {
         let name = &self.name;
         match self.unit.as_ref().filter(|_| self.remarks.is_none())? {
-            Err(text) => {
-                Some(format!("{name} is taken as it is, since its unit \"{text}\" is not known; --unit gives one"))
-            }
-            Ok(unit) if unit.to_string().to_lowercase().starts_with("nm") => {
-                Some(format!("{name} is a volume at 0 °C and 1 atm, and is not changed to the volume in the pipe"))
-            }
+            Err(text) => Some(format!(
+                "{name} is taken as it is, since its unit \"{text}\" is not known; --unit gives one"
+            )),
+            Ok(unit) if unit.to_string().to_lowercase().starts_with("nm") => Some(format!(
+                "{name} is a volume at 0 °C and 1 atm, and is not changed to the volume in the pipe"
+            )),
             Ok(_) => None,
         }
     }
@@ -98,8 +103,16 @@ impl Group {
 
     /// The time that its run begins at.
     pub fn earliest(&self) -> f64 {
-        let first = self.tracks.iter().filter_map(|track| track.times.first().copied()).fold(f64::INFINITY, f64::min);
-        if self.starts_at_zero { first.min(0.0) } else { first }
+        let first = self
+            .tracks
+            .iter()
+            .filter_map(|track| track.times.first().copied())
+            .fold(f64::INFINITY, f64::min);
+        if self.starts_at_zero {
+            first.min(0.0)
+        } else {
+            first
+        }
     }
 
     /// Counts its times from this one.
@@ -109,8 +122,15 @@ impl Group {
         }
         let mut last: Option<[Arc<[f64]>; 2]> = None;
         for track in &mut self.tracks {
-            let shared = last.take().filter(|[old, _]| Arc::ptr_eq(old, &track.times));
-            let pair = shared.unwrap_or_else(|| [track.times.clone(), track.times.iter().map(|t| t - zero).collect()]);
+            let shared = last
+                .take()
+                .filter(|[old, _]| Arc::ptr_eq(old, &track.times));
+            let pair = shared.unwrap_or_else(|| {
+                [
+                    track.times.clone(),
+                    track.times.iter().map(|t| t - zero).collect(),
+                ]
+            });
             track.times = last.insert(pair)[1].clone();
         }
         for (t, _) in self.remarks.iter_mut() {
@@ -119,7 +139,9 @@ impl Group {
         for window in self.windows.iter_mut() {
             (window.start_s, window.end_s) = (window.start_s - zero, window.end_s - zero);
         }
-        self.started = self.started.and_then(|start| crate::time::later(start, zero));
+        self.started = self
+            .started
+            .and_then(|start| crate::time::later(start, zero));
     }
 
     pub(crate) fn close_windows(&mut self) {
@@ -134,7 +156,11 @@ impl Group {
         let counts = counts(groups.iter().flat_map(|group| &group.tracks));
         let mut all = Self::default();
         for mut group in groups {
-            for track in group.tracks.iter_mut().filter(|track| counts[&track.name] > 1) {
+            for track in group
+                .tracks
+                .iter_mut()
+                .filter(|track| counts[&track.name] > 1)
+            {
                 track.name = format!("{}/{}", group.name, track.name);
             }
             all.tracks.extend(group.tracks);
@@ -149,13 +175,20 @@ impl Group {
         let started = tracks.iter().filter_map(|(start, _)| *start).min();
         let all_known = tracks.iter().all(|(start, _)| start.is_some());
         let shift = |(start, mut track): (Option<DateTime<Utc>>, Track)| {
-            let late = start.zip(started).map_or(0.0, |(start, first)| (start - first).as_seconds_f64());
+            let late = start
+                .zip(started)
+                .map_or(0.0, |(start, first)| (start - first).as_seconds_f64());
             if late > 0.0 && all_known {
                 track.times = track.times.iter().map(|t| t + late).collect();
             }
             track
         };
-        Self { name, tracks: tracks.into_iter().map(shift).collect(), started, ..Self::default() }
+        Self {
+            name,
+            tracks: tracks.into_iter().map(shift).collect(),
+            started,
+            ..Self::default()
+        }
     }
 
     /// Joins groups that overlap in time, unless a channel's name is in both.
@@ -163,17 +196,25 @@ impl Group {
         let mut joined: Vec<Self> = Vec::new();
         for group in groups {
             let overlaps = |other: &Self| {
-                let late = group.started.zip(other.started).map(|(own, theirs)| (own - theirs).as_seconds_f64());
+                let late = group
+                    .started
+                    .zip(other.started)
+                    .map(|(own, theirs)| (own - theirs).as_seconds_f64());
                 late.is_some_and(|late| late < other.duration() && -late < group.duration())
-                    && counts(group.tracks.iter().chain(&other.tracks)).values().all(|count| *count == 1)
+                    && counts(group.tracks.iter().chain(&other.tracks))
+                        .values()
+                        .all(|count| *count == 1)
             };
             match joined.iter().position(overlaps) {
                 Some(index) => {
                     let name = joined[index].name.clone();
                     let both = [std::mem::take(&mut joined[index]), group];
-                    let tracks = both
-                        .into_iter()
-                        .flat_map(|group| group.tracks.into_iter().map(move |track| (group.started, track)));
+                    let tracks = both.into_iter().flat_map(|group| {
+                        group
+                            .tracks
+                            .into_iter()
+                            .map(move |track| (group.started, track))
+                    });
                     joined[index] = Self::aligned(name, tracks.collect());
                 }
                 None => joined.push(group),
@@ -184,18 +225,33 @@ impl Group {
 
     /// What every format needs: missing samples as NaN, no empty channel, and no name twice.
     /// For a piece of a table, `tallies` has what each of its tracks holds in the whole table.
-    pub fn tidy(&mut self, tallies: Option<&[Tally]>, reader: &mut Reader<'_>) -> Result<(), Problem> {
+    pub fn tidy(
+        &mut self,
+        tallies: Option<&[Tally]>,
+        reader: &mut Reader<'_>,
+    ) -> Result<(), Problem> {
         let mut empty = Vec::new();
         let mut checked: Option<Arc<[f64]>> = None;
         for (index, mut track) in std::mem::take(&mut self.tracks).into_iter().enumerate() {
-            let rising =
-                |times: &[f64]| times.is_sorted_by(|a, b| a < b) && times.iter().all(|t| (0.0..1e12).contains(t));
-            if !checked.as_ref().is_some_and(|times| Arc::ptr_eq(times, &track.times)) && !rising(&track.times) {
-                let problem = reader.problem(format!("the times of {} do not rise, or are absurd", track.name));
+            let rising = |times: &[f64]| {
+                times.is_sorted_by(|a, b| a < b) && times.iter().all(|t| (0.0..1e12).contains(t))
+            };
+            if !checked
+                .as_ref()
+                .is_some_and(|times| Arc::ptr_eq(times, &track.times))
+                && !rising(&track.times)
+            {
+                let problem = reader.problem(format!(
+                    "the times of {} do not rise, or are absurd",
+                    track.name
+                ));
                 return Err(problem.help("give the sample rate with --rate to ignore them"));
             }
             checked = Some(track.times.clone());
-            let tally = tallies.map_or_else(|| Tally::of(&track, reader), |tallies| tallies[index].clone());
+            let tally = tallies.map_or_else(
+                || Tally::of(&track, reader),
+                |tallies| tallies[index].clone(),
+            );
             if track.is_unread {
                 reader.other_columns.push(track.name);
             } else if tally.blank_out(&mut track, reader) {

@@ -34,7 +34,12 @@ impl Survey {
             let number = namesakes.entry(&track.name).or_default();
             let next = self.places.len();
             *number += 1;
-            places.push(*self.places.entry((track.name.clone(), *number)).or_insert(next));
+            places.push(
+                *self
+                    .places
+                    .entry((track.name.clone(), *number))
+                    .or_insert(next),
+            );
         }
         places
     }
@@ -42,17 +47,35 @@ impl Survey {
     pub(crate) fn add(&mut self, piece: &Group, reader: &Reader<'_>) {
         for (track, place) in piece.tracks.iter().zip(self.places(piece)) {
             if place == self.tallies.len() {
-                self.whole.tracks.push(Track::new(track.name.clone(), None, Arc::from([]), Vec::new()));
+                self.whole.tracks.push(Track::new(
+                    track.name.clone(),
+                    None,
+                    Arc::from([]),
+                    Vec::new(),
+                ));
                 self.tallies.push(Tally::of(track, reader));
                 self.spans.push(Vec::new());
             } else {
                 self.tallies[place].add(track, reader);
             }
-            self.spans[place].extend(track.times.first().zip(track.times.last()).map(|(first, last)| [*first, *last]));
+            self.spans[place].extend(
+                track
+                    .times
+                    .first()
+                    .zip(track.times.last())
+                    .map(|(first, last)| [*first, *last]),
+            );
             let whole = &mut self.whole.tracks[place];
             whole.is_unread |= track.is_unread;
-            if track.unit.as_ref().is_some_and(|unit| whole.unit.get_or_insert_with(|| unit.clone()) != unit) {
-                let problem = reader.problem(format!("the unit of {} changes within the file", track.name));
+            if track
+                .unit
+                .as_ref()
+                .is_some_and(|unit| whole.unit.get_or_insert_with(|| unit.clone()) != unit)
+            {
+                let problem = reader.problem(format!(
+                    "the unit of {} changes within the file",
+                    track.name
+                ));
                 whole.values = Err(problem.help("split the file there"));
                 whole.remarks = None;
             }
@@ -66,17 +89,27 @@ impl Survey {
             whole.remarks.take_if(|_| self.tallies[place].has_numbers());
         }
         let first = piece.earliest();
-        let last = piece.tracks.iter().filter_map(|track| track.times.last().copied()).reduce(f64::max);
+        let last = piece
+            .tracks
+            .iter()
+            .filter_map(|track| track.times.last().copied())
+            .reduce(f64::max);
         self.goes_back |= self.latest.is_some_and(|latest| first < latest);
         self.earliest = Some(self.earliest.map_or(first, |earliest| earliest.min(first)));
         self.latest = self.latest.into_iter().chain(last).reduce(f64::max);
         self.whole.started = self.whole.started.or(piece.started);
         self.whole.simulated |= piece.simulated;
         // A window that ends just where its piece does is ended by the next piece.
-        let has_ended =
-            |known: &Window| known.end_s.is_infinite() && piece.windows.iter().all(|window| window.name != known.name);
+        let has_ended = |known: &Window| {
+            known.end_s.is_infinite()
+                && piece.windows.iter().all(|window| window.name != known.name)
+        };
         if !self.goes_back {
-            self.whole.windows.iter_mut().filter(|known| has_ended(known)).for_each(|known| known.end_s = first);
+            self.whole
+                .windows
+                .iter_mut()
+                .filter(|known| has_ended(known))
+                .for_each(|known| known.end_s = first);
         }
         for window in piece.windows.iter() {
             add_window(&mut self.whole.windows, window);
@@ -96,7 +129,10 @@ impl Survey {
 fn add_window(windows: &mut Vec<Window>, window: &Window) {
     match windows.iter_mut().find(|known| known.name == window.name) {
         Some(known) => {
-            (known.start_s, known.end_s) = (known.start_s.min(window.start_s), known.end_s.min(window.end_s))
+            (known.start_s, known.end_s) = (
+                known.start_s.min(window.start_s),
+                known.end_s.min(window.end_s),
+            )
         }
         None => windows.push(window.clone()),
     }
@@ -114,16 +150,32 @@ pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
     for piece in pieces {
         let places = survey.places(&piece);
         remarks.extend(piece.remarks);
-        piece.tracks.into_iter().zip(places).for_each(|(track, place)| parts[place].push(track));
+        piece
+            .tracks
+            .into_iter()
+            .zip(places)
+            .for_each(|(track, place)| parts[place].push(track));
     }
-    let mut group = Group { remarks, ..survey.whole };
+    let mut group = Group {
+        remarks,
+        ..survey.whole
+    };
     // Columns that shared their times in every piece still do.
     let mut shared: (Vec<Arc<[f64]>>, Arc<[f64]>) = Default::default();
-    for (track, mut parts) in group.tracks.iter_mut().zip(parts).filter(|(track, _)| !track.is_unread) {
+    for (track, mut parts) in group
+        .tracks
+        .iter_mut()
+        .zip(parts)
+        .filter(|(track, _)| !track.is_unread)
+    {
         parts.retain(|part| !part.times.is_empty());
         parts.sort_by(|a, b| a.times[0].total_cmp(&b.times[0]));
         if shared.0.len() != parts.len()
-            || shared.0.iter().zip(&parts).any(|(own, part)| !Arc::ptr_eq(own, &part.times))
+            || shared
+                .0
+                .iter()
+                .zip(&parts)
+                .any(|(own, part)| !Arc::ptr_eq(own, &part.times))
         {
             let times = Vec::from_iter(parts.iter().map(|part| part.times.clone()));
             shared = (times.clone(), times.concat().into());
@@ -134,13 +186,21 @@ pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
         }
         let mut before = 0;
         for part in parts {
-            track.flagged.extend(part.flagged.iter().map(|(row, value, quality)| (before + row, *value, *quality)));
+            track.flagged.extend(
+                part.flagged
+                    .iter()
+                    .map(|(row, value, quality)| (before + row, *value, *quality)),
+            );
             if let Some(all) = &mut track.remarks {
                 let own = part.remarks.unwrap_or(vec![(0, String::new())]);
                 all.extend(own.into_iter().map(|(row, text)| (before + row, text)));
                 all.dedup_by(|a, b| a.1 == b.1);
             }
-            track.values.iter_mut().zip(part.values).for_each(|(all, own)| all.extend(own));
+            track
+                .values
+                .iter_mut()
+                .zip(part.values)
+                .for_each(|(all, own)| all.extend(own));
             before += part.times.len();
         }
     }

@@ -95,8 +95,10 @@ impl DataFile {
         let path = reader.path;
         let options = reader.options;
         // A plain CSV file has nowhere but its name to say so.
-        let simulated =
-            options.simulated || path.file_name().is_some_and(|name| name.to_string_lossy().contains("-simulated"));
+        let simulated = options.simulated
+            || path
+                .file_name()
+                .is_some_and(|name| name.to_string_lossy().contains("-simulated"));
         for group in &mut groups {
             group.tidy(tallies, &mut reader)?;
             group.started = options.start.or(group.started);
@@ -108,13 +110,33 @@ impl DataFile {
         naming::apply(&mut groups, &mut sound, &reader)?;
         groups.retain(|group| group.tracks.iter().any(|track| track.remarks.is_none()));
         if groups.is_empty() && sound.is_none() {
-            let notes: String = reader.notes.iter().map(|note| format!("; {note}")).collect();
+            let notes: String = reader
+                .notes
+                .iter()
+                .map(|note| format!("; {note}"))
+                .collect();
             return Err(reader.problem(format!("it holds no channel of numbers{notes}")));
         }
-        groups.iter().flat_map(|group| &group.tracks).filter_map(Track::unit_note).for_each(|note| reader.note(note));
-        let Reader { notes, zone_assumed, cut_row, .. } = reader;
+        groups
+            .iter()
+            .flat_map(|group| &group.tracks)
+            .filter_map(Track::unit_note)
+            .for_each(|note| reader.note(note));
+        let Reader {
+            notes,
+            zone_assumed,
+            cut_row,
+            ..
+        } = reader;
         let zone_assumed = zone_assumed && options.start.is_none();
         let unfit = cut_row.filter(|_| !options.salvage);
-        Ok(Self { groups, sound, notes, path: path.to_owned(), zone_assumed, unfit })
+        Ok(Self {
+            groups,
+            sound,
+            notes,
+            path: path.to_owned(),
+            zone_assumed,
+            unfit,
+        })
     }
 }

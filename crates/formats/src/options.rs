@@ -49,13 +49,20 @@ pub struct ReadOptions {
 
 impl ReadOptions {
     pub(crate) fn names_rows(&self) -> bool {
-        self.heading_row.or(self.unit_row).or(self.data_row).is_some()
+        self.heading_row
+            .or(self.unit_row)
+            .or(self.data_row)
+            .is_some()
     }
 
     /// Whether a person has asked for this column by name.
     pub(crate) fn asks_for(&self, column: &str) -> bool {
         let mapped = self.map.iter().map(|(given, _)| given);
-        let mut given = self.only.iter().chain(mapped).chain(self.units.iter().map(|(given, _)| given));
+        let mut given = self
+            .only
+            .iter()
+            .chain(mapped)
+            .chain(self.units.iter().map(|(given, _)| given));
         given.any(|given| crate::naming::means(given, column))
     }
 }

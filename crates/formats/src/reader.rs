@@ -33,7 +33,15 @@ pub struct Reader<'a> {
 impl<'a> Reader<'a> {
     pub fn new(path: &'a Path, options: &'a ReadOptions) -> Self {
         let (notes, other_columns) = Default::default();
-        Self { path, options, notes, zone_assumed: false, cut_row: None, other_columns, values: 0 }
+        Self {
+            path,
+            options,
+            notes,
+            zone_assumed: false,
+            cut_row: None,
+            other_columns,
+            values: 0,
+        }
     }
 
     pub fn problem(&self, message: impl Display) -> Problem {
@@ -62,12 +70,18 @@ impl<'a> Reader<'a> {
         if !self.options.salvage {
             return Err(problem.help("to read it as far as it is whole, add --salvage"));
         }
-        self.note(format!("{}, and was read as far as it is whole", problem.message));
+        self.note(format!(
+            "{}, and was read as far as it is whole",
+            problem.message
+        ));
         Ok(())
     }
 
     pub(crate) fn too_large_unpacked(&self) -> Problem {
-        self.problem(format!("it unpacks to more than the limit of {} GB", MOST_UNPACKED / 1_000_000_000))
+        self.problem(format!(
+            "it unpacks to more than the limit of {} GB",
+            MOST_UNPACKED / 1_000_000_000
+        ))
     }
 
     /// The bytes that tell its format.
@@ -75,13 +89,18 @@ impl<'a> Reader<'a> {
         let mut bytes = Vec::new();
         // A pipe can be read only once, and is taken for text.
         if self.path.is_file() {
-            self.file()?.take(512).read_to_end(&mut bytes).map_err(|error| self.problem(ReadError::Io(error)))?;
+            self.file()?
+                .take(512)
+                .read_to_end(&mut bytes)
+                .map_err(|error| self.problem(ReadError::Io(error)))?;
         }
         Ok(bytes)
     }
 
     pub fn text(&self) -> Result<String, Problem> {
-        self.decoder()?.decode(&self.bytes()?, true).map_err(|error| self.not_text(error))
+        self.decoder()?
+            .decode(&self.bytes()?, true)
+            .map_err(|error| self.not_text(error))
     }
 
     pub(crate) fn decoder(&self) -> Result<labfile::Decoder, Problem> {
@@ -103,16 +122,18 @@ impl<'a> Reader<'a> {
         self.values = self.values.saturating_add(values);
         if self.values > MOST_VALUES {
             let limit = MOST_VALUES / 1_000_000;
-            return Err(
-                self.problem(format!("it holds, or claims to hold, more than the limit of {limit} million values"))
-            );
+            return Err(self.problem(format!(
+                "it holds, or claims to hold, more than the limit of {limit} million values"
+            )));
         }
         Ok(())
     }
 
     pub(crate) fn allow_columns(&self, columns: usize) -> Result<(), Problem> {
         if columns > MOST_COLUMNS {
-            return Err(self.problem(format!("it has more than the limit of {MOST_COLUMNS} columns")));
+            return Err(self.problem(format!(
+                "it has more than the limit of {MOST_COLUMNS} columns"
+            )));
         }
         Ok(())
     }
@@ -120,13 +141,19 @@ impl<'a> Reader<'a> {
     /// A time on the logger's own clock.
     pub fn local(&mut self, time: NaiveDateTime) -> Option<DateTime<Utc>> {
         self.zone_assumed |= self.options.utc_offset.is_none();
-        let utc = self.options.utc_offset.map_or(Some(time), |offset| time.checked_sub_offset(offset));
+        let utc = self
+            .options
+            .utc_offset
+            .map_or(Some(time), |offset| time.checked_sub_offset(offset));
         utc.map(|utc| utc.and_utc())
     }
 
     /// Whether a part of the file is to be read.
     pub(crate) fn wants(&self, part: &str) -> bool {
-        self.options.part.as_ref().is_none_or(|wanted| wanted.trim() == part.trim())
+        self.options
+            .part
+            .as_ref()
+            .is_none_or(|wanted| wanted.trim() == part.trim())
     }
 
     /// Refuses a part that was asked for and is not there.
@@ -136,9 +163,9 @@ impl<'a> Reader<'a> {
         names: impl Iterator<Item = &'n str> + Clone,
     ) -> Result<(), Problem> {
         match &self.options.part {
-            Some(wanted) if !names.clone().any(|name| self.wants(name)) => {
-                Err(self.problem(format!("it has no {what} \"{wanted}\"")).help(labfile::suggest(wanted, names)))
-            }
+            Some(wanted) if !names.clone().any(|name| self.wants(name)) => Err(self
+                .problem(format!("it has no {what} \"{wanted}\""))
+                .help(labfile::suggest(wanted, names))),
             _ => Ok(()),
         }
     }

@@ -41,7 +41,10 @@ const FORMATS: [Signs; 9] = [
 impl Format {
     fn by_extension(path: &Path) -> Option<Self> {
         let extension = path.extension()?.to_str()?.to_lowercase();
-        FORMATS.iter().find(|row| row.1.contains(&extension.as_str())).map(|row| row.0)
+        FORMATS
+            .iter()
+            .find(|row| row.1.contains(&extension.as_str()))
+            .map(|row| row.0)
     }
 
     /// By its first bytes, since files are often misnamed.
@@ -52,11 +55,19 @@ impl Format {
                 .help("bring it in with `flowloop import`, and name a run"));
         }
         if reader.path.is_dir() {
-            let not_one = || reader.problem("it is a folder, and not one of imc files alone").help("name a file in it");
-            return is_imc_folder(&entries(reader.path)?).then_some(Self::Imc).ok_or_else(not_one);
+            let not_one = || {
+                reader
+                    .problem("it is a folder, and not one of imc files alone")
+                    .help("name a file in it")
+            };
+            return is_imc_folder(&entries(reader.path)?)
+                .then_some(Self::Imc)
+                .ok_or_else(not_one);
         }
         let opening = reader.opening()?;
-        let marked = FORMATS.iter().find(|row| row.2.iter().any(|mark| opening.starts_with(mark)));
+        let marked = FORMATS
+            .iter()
+            .find(|row| row.2.iter().any(|mark| opening.starts_with(mark)));
         if let Some(refusal) = crate::foreign::refusal(&opening, reader)
             && marked.is_none()
         {
@@ -70,8 +81,13 @@ impl Format {
     /// An option that would do nothing is refused, so that nobody takes it to have been applied.
     pub(crate) fn check_options(self, reader: &Reader<'_>) -> Result<(), Problem> {
         let is_workbook = matches!(self, Self::Xlsx | Self::Xls);
-        if reader.options.part.is_some() && !is_workbook && !matches!(self, Self::Mat | Self::Tdms | Self::Imc) {
-            return Err(reader.problem("it has no variables, sheets or groups").help("pick a column with --channel"));
+        if reader.options.part.is_some()
+            && !is_workbook
+            && !matches!(self, Self::Mat | Self::Tdms | Self::Imc)
+        {
+            return Err(reader
+                .problem("it has no variables, sheets or groups")
+                .help("pick a column with --channel"));
         }
         if reader.options.names_rows() && !is_workbook && self != Self::Text {
             let help = "leave out --heading-row, --unit-row and --data-row";
@@ -92,23 +108,37 @@ pub fn is_bundle(path: &Path) -> bool {
 
 /// What is in a folder, by name and without what is hidden.
 fn entries(folder: &Path) -> Result<Vec<PathBuf>, Problem> {
-    let listed = std::fs::read_dir(folder).and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
+    let listed = std::fs::read_dir(folder)
+        .and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect());
     let mut paths: Vec<PathBuf> =
         listed.map_err(|error| Problem::in_file(folder, format!("cannot read it: {error}")))?;
-    paths.retain(|path| !path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(['.', '~'])));
+    paths.retain(|path| {
+        !path
+            .file_name()
+            .is_some_and(|name| name.to_string_lossy().starts_with(['.', '~']))
+    });
     paths.sort();
     Ok(paths)
 }
 
 /// An imc logger writes one measurement as a folder, with a file for each channel.
 fn is_imc_folder(entries: &[PathBuf]) -> bool {
-    let mut formats = entries.iter().filter_map(|path| Format::by_extension(path)).peekable();
-    formats.peek().is_some() && formats.all(|format| format == Format::Imc) && !entries.iter().any(|path| path.is_dir())
+    let mut formats = entries
+        .iter()
+        .filter_map(|path| Format::by_extension(path))
+        .peekable();
+    formats.peek().is_some()
+        && formats.all(|format| format == Format::Imc)
+        && !entries.iter().any(|path| path.is_dir())
 }
 
 pub fn imc_files(path: &Path) -> Result<Vec<PathBuf>, Problem> {
     let is_imc = |path: &PathBuf| Format::by_extension(path) == Some(Format::Imc);
-    Ok(if path.is_dir() { entries(path)?.into_iter().filter(is_imc).collect() } else { vec![path.to_owned()] })
+    Ok(if path.is_dir() {
+        entries(path)?.into_iter().filter(is_imc).collect()
+    } else {
+        vec![path.to_owned()]
+    })
 }
 
 /// What there is to import at a path: itself, or the data files, bundles and imc folders below it.
@@ -121,7 +151,9 @@ pub fn sources(path: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>), Problem> {
         if depth > MOST_DEPTH || found.len() + others.len() + pending.len() > MOST_FILES {
             return Err(Problem::in_file(
                 path,
-                format!("it passes the limit of {MOST_FILES} files in {MOST_DEPTH} levels of folders"),
+                format!(
+                    "it passes the limit of {MOST_FILES} files in {MOST_DEPTH} levels of folders"
+                ),
             ));
         }
         if !next.is_dir() || is_bundle(&next) {
@@ -139,7 +171,10 @@ pub fn sources(path: &Path) -> Result<(Vec<PathBuf>, Vec<PathBuf>), Problem> {
         }
     }
     if found.is_empty() {
-        Err(Problem::in_file(path, "there is no data file in this folder"))
+        Err(Problem::in_file(
+            path,
+            "there is no data file in this folder",
+        ))
     } else {
         Ok((found, others))
     }

@@ -33,19 +33,37 @@ pub struct Column {
 impl Sheet {
     /// With a `rate`, rows are taken as evenly spaced and any time column is ignored.
     pub fn read_csv(path: &Path, rate: Option<f64>) -> Result<Self, Problem> {
-        let options = ReadOptions { rate, ..ReadOptions::default() };
+        let options = ReadOptions {
+            rate,
+            ..ReadOptions::default()
+        };
         let mut reader = Reader::new(path, &options);
         Self::of(csv::frame(&reader.text()?, &mut reader)?, reader)
     }
 
     pub fn of(frame: Frame, mut reader: Reader<'_>) -> Result<Self, Problem> {
         let mut tracks = frame.into_wide_group(&mut reader)?.tracks;
-        let times = tracks.first().map_or(Vec::new(), |track| track.times.to_vec());
-        tracks.retain(|track| !track.values.as_ref().is_ok_and(|values| values.iter().all(|value| value.is_nan())));
-        tracks.iter().filter_map(Track::unit_note).for_each(|note| reader.note(note));
+        let times = tracks
+            .first()
+            .map_or(Vec::new(), |track| track.times.to_vec());
+        tracks.retain(|track| {
+            !track
+                .values
+                .as_ref()
+                .is_ok_and(|values| values.iter().all(|value| value.is_nan()))
+        });
+        tracks
+            .iter()
+            .filter_map(Track::unit_note)
+            .for_each(|note| reader.note(note));
         let column = |track: &Track| {
             let values = match &track.values {
-                _ if tracks.iter().filter(|other| other.name == track.name).count() > 1 => {
+                _ if tracks
+                    .iter()
+                    .filter(|other| other.name == track.name)
+                    .count()
+                    > 1 =>
+                {
                     Err(reader.problem(format!("more than one column is called {}", track.name)))
                 }
                 Ok(values) if values.iter().any(|value| value.is_infinite()) => {
@@ -53,8 +71,16 @@ impl Sheet {
                 }
                 values => values.clone(),
             };
-            Column { name: track.name.clone(), unit: track.unit.clone(), values }
+            Column {
+                name: track.name.clone(),
+                unit: track.unit.clone(),
+                values,
+            }
         };
-        Ok(Self { times, columns: tracks.iter().map(column).collect(), notes: reader.notes })
+        Ok(Self {
+            times,
+            columns: tracks.iter().map(column).collect(),
+            notes: reader.notes,
+        })
     }
 }

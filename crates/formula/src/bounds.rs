@@ -21,9 +21,15 @@ impl From<[f64; 2]> for Bounds {
 
 impl Bounds {
     /// It may be anything, as behind a signal that is broken or saturated.
-    pub const UNKNOWN: Self = Self { low: -INFINITY, high: INFINITY };
+    pub const UNKNOWN: Self = Self {
+        low: -INFINITY,
+        high: INFINITY,
+    };
     /// There is no value, as when an instrument sends no number or a formula divides by zero.
-    pub const NONE: Self = Self { low: f64::NAN, high: f64::NAN };
+    pub const NONE: Self = Self {
+        low: f64::NAN,
+        high: f64::NAN,
+    };
 
     /// A number that is not finite is no value.
     pub fn exact(value: f64) -> Self {
@@ -39,12 +45,20 @@ impl Bounds {
     }
 
     pub(crate) fn new(low: f64, high: f64) -> Self {
-        if low < INFINITY && high > -INFINITY { Self { low, high } } else { Self::NONE }
+        if low < INFINITY && high > -INFINITY {
+            Self { low, high }
+        } else {
+            Self::NONE
+        }
     }
 
     /// From two ends in any order.
     pub fn between(one: f64, other: f64) -> Self {
-        if one <= other { Self::new(one, other) } else { Self::new(other, one) }
+        if one <= other {
+            Self::new(one, other)
+        } else {
+            Self::new(other, one)
+        }
     }
 
     pub fn is_none(self) -> bool {
@@ -72,7 +86,10 @@ impl Bounds {
         if self.is_none() || other.is_none() {
             return Self::UNKNOWN;
         }
-        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+        Self {
+            low: self.low.min(other.low),
+            high: self.high.max(other.high),
+        }
     }
 
     /// Applies a rule to two values. One that is missing must not hide that the other is out of its range.
@@ -106,11 +123,15 @@ impl Bounds {
     }
 
     pub(crate) fn min(self, other: Self) -> Self {
-        self.with(other, |a, b| Self::new(a.low.min(b.low), a.high.min(b.high)))
+        self.with(other, |a, b| {
+            Self::new(a.low.min(b.low), a.high.min(b.high))
+        })
     }
 
     pub(crate) fn max(self, other: Self) -> Self {
-        self.with(other, |a, b| Self::new(a.low.max(b.low), a.high.max(b.high)))
+        self.with(other, |a, b| {
+            Self::new(a.low.max(b.low), a.high.max(b.high))
+        })
     }
 
     fn reciprocal(self) -> Self {
@@ -125,16 +146,21 @@ impl Bounds {
 
     pub(crate) fn power(self, exponent: Self) -> Self {
         const POSITIVE: [f64; 2] = [0.0, INFINITY];
-        self.with(exponent, |base, exponent| match (base.value(), exponent.value()) {
-            (Some(base), Some(by)) => Self::exact(base.powf(by)),
-            (None, Some(by)) if by < 0.0 => base.power(Self::exact(-by)).reciprocal(),
-            (None, Some(by)) if by % 2.0 == 0.0 => base.abs().through(|base| base.powf(by), POSITIVE),
-            (None, Some(by)) if by % 2.0 == 1.0 => base.through(|base| base.powf(by), [-INFINITY, INFINITY]),
-            (None, Some(by)) => base.through(|base| base.powf(by), POSITIVE),
-            (_, None) if base.low > 0.0 => {
-                (base.through(f64::ln, POSITIVE) * exponent).through(f64::exp, [-INFINITY, INFINITY])
+        self.with(exponent, |base, exponent| {
+            match (base.value(), exponent.value()) {
+                (Some(base), Some(by)) => Self::exact(base.powf(by)),
+                (None, Some(by)) if by < 0.0 => base.power(Self::exact(-by)).reciprocal(),
+                (None, Some(by)) if by % 2.0 == 0.0 => {
+                    base.abs().through(|base| base.powf(by), POSITIVE)
+                }
+                (None, Some(by)) if by % 2.0 == 1.0 => {
+                    base.through(|base| base.powf(by), [-INFINITY, INFINITY])
+                }
+                (None, Some(by)) => base.through(|base| base.powf(by), POSITIVE),
+                (_, None) if base.low > 0.0 => (base.through(f64::ln, POSITIVE) * exponent)
+                    .through(f64::exp, [-INFINITY, INFINITY]),
+                (_, None) => Self::UNKNOWN,
             }
-            (_, None) => Self::UNKNOWN,
         })
     }
 
@@ -149,8 +175,16 @@ impl Bounds {
             return Self::exact(function(self.low));
         }
         let ends = Self::between(function(self.low), function(self.high));
-        let low = if self.holds_one_of(crest + PI, TAU) { -1.0 } else { ends.low };
-        let high = if self.holds_one_of(crest, TAU) { 1.0 } else { ends.high };
+        let low = if self.holds_one_of(crest + PI, TAU) {
+            -1.0
+        } else {
+            ends.low
+        };
+        let high = if self.holds_one_of(crest, TAU) {
+            1.0
+        } else {
+            ends.high
+        };
         Self::new(low, high)
     }
 
@@ -166,7 +200,10 @@ impl Neg for Bounds {
     type Output = Self;
 
     fn neg(self) -> Self {
-        Self { low: -self.high, high: -self.low }
+        Self {
+            low: -self.high,
+            high: -self.low,
+        }
     }
 }
 
@@ -191,10 +228,18 @@ impl Mul for Bounds {
 
     fn mul(self, other: Self) -> Self {
         self.with(other, |a, b| {
-            let corners = [a.low * b.low, a.low * b.high, a.high * b.low, a.high * b.high];
+            let corners = [
+                a.low * b.low,
+                a.low * b.high,
+                a.high * b.low,
+                a.high * b.high,
+            ];
             // Zero times an open end is zero, since the value itself is finite.
             let corners = corners.map(|corner| if corner.is_nan() { 0.0 } else { corner });
-            Self::new(corners.into_iter().fold(INFINITY, f64::min), corners.into_iter().fold(-INFINITY, f64::max))
+            Self::new(
+                corners.into_iter().fold(INFINITY, f64::min),
+                corners.into_iter().fold(-INFINITY, f64::max),
+            )
         })
     }
 }

@@ -48,7 +48,10 @@ pub(crate) fn named(name: &str, span: Range<usize>) -> Option<Term> {
     let (node, kind) = match name {
         "pi" | "π" => (Node::Number(PI), Kind::of(Dimension::NONE)),
         "g" => (Node::Number(STANDARD_GRAVITY), Kind::of(acceleration)),
-        "atmosphere" => (Node::Number(ATMOSPHERE), Kind::on(Dimension::PRESSURE, Datum::Absolute)),
+        "atmosphere" => (
+            Node::Number(ATMOSPHERE),
+            Kind::on(Dimension::PRESSURE, Datum::Absolute),
+        ),
         "time" => (Node::Time, Kind::of(Dimension::TIME)),
         "true" | "false" => return Some(crate::written(name, span)),
         _ => return None,
@@ -65,29 +68,52 @@ pub(crate) fn call(
     let plain = PLAIN.into_iter().find(|(known, _)| *known == name);
     let number = |node: Node, kind: Kind| Ok(Term::number(node, kind, span.clone()));
     match (name, plain, &arguments[..]) {
-        (_, Some((_, function)), [of]) if of.kind()?.dimension == Dimension::NONE => {
-            number(Node::one(function, of.node.clone()), Kind::of(Dimension::NONE))
-        }
+        (_, Some((_, function)), [of]) if of.kind()?.dimension == Dimension::NONE => number(
+            Node::one(function, of.node.clone()),
+            Kind::of(Dimension::NONE),
+        ),
         (_, Some(_), [of]) => Mistake::at(
             &of.span,
-            format!("{name} needs a plain number, and this is {}", of.kind()?.dimension),
+            format!(
+                "{name} needs a plain number, and this is {}",
+                of.kind()?.dimension
+            ),
             "divide it by a unit",
         ),
         ("abs", _, [of]) => number(Node::one(Unary::Abs, of.node.clone()), of.kind()?),
         ("sqrt", _, [of]) => {
-            let half = Term::number(Node::Number(0.5), Kind::of(Dimension::NONE), of.span.clone());
+            let half = Term::number(
+                Node::Number(0.5),
+                Kind::of(Dimension::NONE),
+                of.span.clone(),
+            );
             let root = operators::power(of.clone(), half)?;
             number(root.node.clone(), root.kind()?)
         }
         ("min" | "max", _, [first, rest @ ..]) if !rest.is_empty() => {
             rest.iter().try_fold(first.clone(), |best, next| {
                 let ([best, next], kind) = same_kind(best, next.clone())?;
-                number(Node::two(if name == "min" { Binary::Min } else { Binary::Max }, best, next), kind)
+                number(
+                    Node::two(
+                        if name == "min" {
+                            Binary::Min
+                        } else {
+                            Binary::Max
+                        },
+                        best,
+                        next,
+                    ),
+                    kind,
+                )
             })
         }
         ("if", _, [condition, yes, no]) => choice(condition.clone().truth()?, yes, no, span),
         ("absolute" | "gauge", _, [of]) => {
-            let datum = if name == "gauge" { Datum::Gauge } else { Datum::Absolute };
+            let datum = if name == "gauge" {
+                Datum::Gauge
+            } else {
+                Datum::Absolute
+            };
             let kind = of.kind()?;
             let shift = match (kind.dimension, kind.datum, datum) {
                 (Dimension::PRESSURE, Some(own), _) if own == datum => 0.0,
@@ -101,7 +127,10 @@ pub(crate) fn call(
                     );
                 }
             };
-            number(Node::two(Binary::Add, of.node.clone(), Node::Number(shift)), Kind::on(kind.dimension, datum))
+            number(
+                Node::two(Binary::Add, of.node.clone(), Node::Number(shift)),
+                Kind::on(kind.dimension, datum),
+            )
         }
         ("mean", _, [of, window]) => past(Past::Mean, of, Some(window), span, windows),
         ("rate", _, [of, window]) => past(Past::Rate, of, Some(window), span, windows),
@@ -118,8 +147,16 @@ pub(crate) fn call(
                 format!("write it as in {example}"),
             ),
             None => {
-                let known: Vec<&str> = OTHERS.iter().map(|row| row.0).chain(PLAIN.iter().map(|row| row.0)).collect();
-                Mistake::at(&span, format!("unknown function \"{name}\""), format!("choose from {}", known.join(", ")))
+                let known: Vec<&str> = OTHERS
+                    .iter()
+                    .map(|row| row.0)
+                    .chain(PLAIN.iter().map(|row| row.0))
+                    .collect();
+                Mistake::at(
+                    &span,
+                    format!("unknown function \"{name}\""),
+                    format!("choose from {}", known.join(", ")),
+                )
             }
         },
     }
@@ -127,7 +164,11 @@ pub(crate) fn call(
 
 fn choice(condition: Term, yes: &Term, no: &Term, span: Range<usize>) -> Result<Term, Mistake> {
     let has_word = yes.as_word().or(no.as_word()).is_some();
-    if let Some(truth) = condition.node.constant().filter(|truth| has_word && !truth.is_nan()) {
+    if let Some(truth) = condition
+        .node
+        .constant()
+        .filter(|truth| has_word && !truth.is_nan())
+    {
         let mut chosen = if truth == 1.0 { yes } else { no }.clone();
         chosen.span = span;
         return Ok(chosen);
@@ -135,7 +176,11 @@ fn choice(condition: Term, yes: &Term, no: &Term, span: Range<usize>) -> Result<
     let are_truths = yes.is_truth() && no.is_truth();
     let ([yes, no], kind) = same_kind(yes.clone(), no.clone())?;
     let node = Node::choice(condition.node, yes, no);
-    Ok(if are_truths { Term::condition(node, span) } else { Term::number(node, kind, span) })
+    Ok(if are_truths {
+        Term::condition(node, span)
+    } else {
+        Term::number(node, kind, span)
+    })
 }
 
 fn past(
@@ -146,10 +191,18 @@ fn past(
     windows: &mut Vec<Option<f64>>,
 ) -> Result<Term, Mistake> {
     let length = |window: &Term| match window.node.constant() {
-        Some(length) if window.kind()?.dimension == Dimension::TIME && length > 0.0 && length <= LONGEST_WINDOW => {
+        Some(length)
+            if window.kind()?.dimension == Dimension::TIME
+                && length > 0.0
+                && length <= LONGEST_WINDOW =>
+        {
             Ok(length)
         }
-        _ => Mistake::at(&window.span, "the window must be a fixed time of up to 1 h", "write a time such as 10 s"),
+        _ => Mistake::at(
+            &window.span,
+            "the window must be a fixed time of up to 1 h",
+            "write a time such as 10 s",
+        ),
     };
     if windows.len() == MOST_WINDOWS {
         let message = format!("a formula may have {MOST_WINDOWS} means, rates and totals at most");
@@ -159,12 +212,21 @@ fn past(
     let own = of.kind()?;
     let kind = match past {
         Past::Mean => Some(own),
-        Past::Rate | Past::Total => {
-            own.dimension.times(Dimension::TIME, if past == Past::Rate { -1 } else { 1 }).map(Kind::of)
-        }
+        Past::Rate | Past::Total => own
+            .dimension
+            .times(Dimension::TIME, if past == Past::Rate { -1 } else { 1 })
+            .map(Kind::of),
     };
     match kind {
-        Some(kind) => Ok(Term::number(Node::Past(past, windows.len() - 1, of.node.clone().into()), kind, span)),
-        None => Mistake::at(&span, "the powers of this unit are too high", "check the formula"),
+        Some(kind) => Ok(Term::number(
+            Node::Past(past, windows.len() - 1, of.node.clone().into()),
+            kind,
+            span,
+        )),
+        None => Mistake::at(
+            &span,
+            "the powers of this unit are too high",
+            "check the formula",
+        ),
     }
 }

@@ -38,8 +38,16 @@ pub struct Mistake {
 }
 
 impl Mistake {
-    fn at<T>(span: &Range<usize>, message: impl Into<String>, help: impl Into<String>) -> Result<T, Self> {
-        Err(Self { span: span.clone(), message: message.into(), help: help.into() })
+    fn at<T>(
+        span: &Range<usize>,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) -> Result<T, Self> {
+        Err(Self {
+            span: span.clone(),
+            message: message.into(),
+            help: help.into(),
+        })
     }
 }
 
@@ -53,7 +61,10 @@ pub struct Kind {
 
 impl Kind {
     pub fn of(dimension: Dimension) -> Self {
-        Self { dimension, datum: None }
+        Self {
+            dimension,
+            datum: None,
+        }
     }
 
     pub fn on(dimension: Dimension, datum: Datum) -> Self {
@@ -114,15 +125,28 @@ pub struct Formula {
 
 impl Formula {
     /// A name that `meaning` does not know may still be a built-in one, such as `pi`.
-    pub fn parse(text: &str, meaning: &mut dyn FnMut(&str) -> Result<Meaning, Unknown>) -> Result<Self, Mistake> {
+    pub fn parse(
+        text: &str,
+        meaning: &mut dyn FnMut(&str) -> Result<Meaning, Unknown>,
+    ) -> Result<Self, Mistake> {
         let (term, windows) = parser::parse(text, meaning)?;
-        Ok(Self { text: text.to_owned(), term, windows })
+        Ok(Self {
+            text: text.to_owned(),
+            term,
+            windows,
+        })
     }
 
     /// Reads a formula that must be true or false.
-    pub fn condition(text: &str, meaning: &mut dyn FnMut(&str) -> Result<Meaning, Unknown>) -> Result<Self, Mistake> {
+    pub fn condition(
+        text: &str,
+        meaning: &mut dyn FnMut(&str) -> Result<Meaning, Unknown>,
+    ) -> Result<Self, Mistake> {
         let formula = Self::parse(text, meaning)?;
-        Ok(Self { term: formula.term.truth()?, ..formula })
+        Ok(Self {
+            term: formula.term.truth()?,
+            ..formula
+        })
     }
 
     pub fn text(&self) -> &str {
@@ -176,16 +200,24 @@ impl Formula {
     /// Its value at a time, from its inputs in SI. Times must not go back.
     pub fn value(&self, t: f64, inputs: &[Bounds], memory: &mut Memory) -> Bounds {
         let time = Bounds::exact(memory.since_start(t));
-        self.term.node.value(time, inputs, &mut |past, place, value| memory.take(past, place, t, value))
+        self.term
+            .node
+            .value(time, inputs, &mut |past, place, value| {
+                memory.take(past, place, t, value)
+            })
     }
 
     /// All the values that it can ever have, if its inputs stay within these bounds.
     pub fn reach(&self, inputs: &[Bounds]) -> Bounds {
-        self.term.node.value(Bounds::at_least(0.0), inputs, &mut |past, _, value| match past {
-            Past::Mean => value,
-            Past::Rate => Bounds::UNKNOWN,
-            Past::Total => value * Bounds::at_least(0.0),
-        })
+        self.term.node.value(
+            Bounds::at_least(0.0),
+            inputs,
+            &mut |past, _, value| match past {
+                Past::Mean => value,
+                Past::Rate => Bounds::UNKNOWN,
+                Past::Total => value * Bounds::at_least(0.0),
+            },
+        )
     }
 
     /// What will stay unknown of it until a restart, given the same of its inputs.
@@ -197,7 +229,9 @@ impl Formula {
 fn written(text: &str, span: Range<usize>) -> Term {
     match text.parse::<Quantity>() {
         Ok(quantity) => Term::literal(quantity, span),
-        Err(_) if matches!(text, "true" | "false") => Term::condition(Node::Number((text == "true").into()), span),
+        Err(_) if matches!(text, "true" | "false") => {
+            Term::condition(Node::Number((text == "true").into()), span)
+        }
         Err(_) => Term::word(text, span),
     }
 }

@@ -24,7 +24,10 @@ impl Memory {
             Some(length) => Place::Window(Window::new(length, period)),
             None => Place::Total(Total::new(period, delay)),
         };
-        Self { start: 0.0, places: windows.iter().map(place).collect() }
+        Self {
+            start: 0.0,
+            places: windows.iter().map(place).collect(),
+        }
     }
 
     fn totals(&mut self) -> impl Iterator<Item = &mut Total> {
@@ -51,7 +54,9 @@ impl Memory {
 
     pub(crate) fn take(&mut self, past: Past, place: usize, t: f64, value: Bounds) -> Bounds {
         match &mut self.places[place] {
-            Place::Window(window) if past == Past::Rate => window.take(t, value).map_or(Bounds::NONE, Window::rate),
+            Place::Window(window) if past == Past::Rate => {
+                window.take(t, value).map_or(Bounds::NONE, Window::rate)
+            }
             Place::Window(window) => window.take(t, value).map_or(Bounds::NONE, Window::mean),
             Place::Total(total) => total.take(t, value, self.start),
         }
@@ -67,5 +72,8 @@ impl Memory {
 
 /// A finite value within some bounds: the lower end if there is one.
 pub(crate) fn anchor(bounds: Bounds) -> f64 {
-    [bounds.low, bounds.high].into_iter().find(|end| end.is_finite()).unwrap_or(0.0)
+    [bounds.low, bounds.high]
+        .into_iter()
+        .find(|end| end.is_finite())
+        .unwrap_or(0.0)
 }

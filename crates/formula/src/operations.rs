@@ -67,11 +67,17 @@ impl Binary {
             Self::Divide => first / second,
             Self::Power => first.power(second),
             // One side may settle it although the other is not known.
-            Self::And if first.truth() == Some(false) || second.truth() == Some(false) => Bounds::exact(0.0),
-            Self::Or if first.truth() == Some(true) || second.truth() == Some(true) => Bounds::exact(1.0),
+            Self::And if first.truth() == Some(false) || second.truth() == Some(false) => {
+                Bounds::exact(0.0)
+            }
+            Self::Or if first.truth() == Some(true) || second.truth() == Some(true) => {
+                Bounds::exact(1.0)
+            }
             Self::Min | Self::And => first.min(second),
             Self::Max | Self::Or => first.max(second),
-            Self::Greater => first.with(second, |a, b| truth(exceeds(a.low, b.high), exceeds(a.high, b.low))),
+            Self::Greater => first.with(second, |a, b| {
+                truth(exceeds(a.low, b.high), exceeds(a.high, b.low))
+            }),
             Self::Equal => first.with(second, |a, b| {
                 let may_differ = exceeds(a.high, b.low) || exceeds(b.high, a.low);
                 let must_differ = exceeds(a.low, b.high) || exceeds(b.low, a.high);

@@ -10,7 +10,9 @@ use crate::{Kind, Mistake};
 pub(crate) fn apply(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
     match sign {
         "and" | "or" => logic(sign == "or", first, second),
-        _ if first.is_missing() || second.is_missing() => Ok(Term::missing(first.span.start..second.span.end)),
+        _ if first.is_missing() || second.is_missing() => {
+            Ok(Term::missing(first.span.start..second.span.end))
+        }
         "+" => sum(first, second),
         "-" => difference(first, second),
         "*" | "/" => product(sign == "/", first, second),
@@ -23,14 +25,23 @@ pub(crate) fn negative(term: Term, start: usize) -> Result<Term, Mistake> {
     let span = start..term.span.end;
     let kind = term.kind()?;
     Ok(match term.as_literal() {
-        Some(quantity) => Term::literal(Quantity { value: -quantity.value, unit: quantity.unit.clone() }, span),
+        Some(quantity) => Term::literal(
+            Quantity {
+                value: -quantity.value,
+                unit: quantity.unit.clone(),
+            },
+            span,
+        ),
         None => Term::number(Node::one(Unary::Negative, term.node), kind, span),
     })
 }
 
 pub(crate) fn not(term: Term, start: usize) -> Result<Term, Mistake> {
     let span = start..term.span.end;
-    Ok(Term::condition(Node::one(Unary::Not, term.truth()?.node), span))
+    Ok(Term::condition(
+        Node::one(Unary::Not, term.truth()?.node),
+        span,
+    ))
 }
 
 /// One side may settle it although the other is not known.
@@ -42,7 +53,10 @@ fn logic(is_or: bool, first: Term, second: Term) -> Result<Term, Mistake> {
         return Ok(Term::condition(Node::Number(settles), span));
     }
     let [first, second] = sides;
-    Ok(Term::condition(Node::two(if is_or { Binary::Or } else { Binary::And }, first, second), span))
+    Ok(Term::condition(
+        Node::two(if is_or { Binary::Or } else { Binary::And }, first, second),
+        span,
+    ))
 }
 
 fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
@@ -53,7 +67,9 @@ fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
         // Dates sort as their words do.
         (Some(first), Some(second)) => [(first.cmp(second) as i8).into(), 0.0].map(Node::Number),
         // A sweep may mix words and numbers.
-        _ if is_unlike && first.node.constant().and(second.node.constant()).is_some() => [1.0, 0.0].map(Node::Number),
+        _ if is_unlike && first.node.constant().and(second.node.constant()).is_some() => {
+            [1.0, 0.0].map(Node::Number)
+        }
         _ => same_kind(first, second)?.0,
     };
     let node = match sign {
@@ -61,7 +77,14 @@ fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
         "<" | ">=" => Node::two(Binary::Greater, second, first),
         _ => Node::two(Binary::Equal, first, second),
     };
-    Ok(Term::condition(if matches!(sign, "<=" | ">=" | "!=") { Node::one(Unary::Not, node) } else { node }, span))
+    Ok(Term::condition(
+        if matches!(sign, "<=" | ">=" | "!=") {
+            Node::one(Unary::Not, node)
+        } else {
+            node
+        },
+        span,
+    ))
 }
 
 fn sum(first: Term, second: Term) -> Result<Term, Mistake> {
@@ -81,7 +104,11 @@ fn sum(first: Term, second: Term) -> Result<Term, Mistake> {
         [Some(Datum::Gauge), _] | [_, Some(Datum::Gauge)] => Some(Datum::Gauge),
         [own, other] => own.and(other),
     };
-    Ok(Term::number(Node::two(Binary::Add, first.node, second.node), Kind { dimension, datum }, span))
+    Ok(Term::number(
+        Node::two(Binary::Add, first.node, second.node),
+        Kind { dimension, datum },
+        span,
+    ))
 }
 
 fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
@@ -91,30 +118,49 @@ fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
     let span = first.span.start..second.span.end;
     let own = first.kind()?;
     let other = second.kind()?;
-    let kelvins = second.node.constant().filter(|_| own.dimension == Dimension::TEMPERATURE);
+    let kelvins = second
+        .node
+        .constant()
+        .filter(|_| own.dimension == Dimension::TEMPERATURE);
     let datum = match (own.datum, other.datum) {
         (_, Some(Datum::Difference)) => own.datum,
-        (Some(Datum::Absolute), None) if kelvins.is_some_and(|step| step < LARGEST_STEP) => own.datum,
+        (Some(Datum::Absolute), None) if kelvins.is_some_and(|step| step < LARGEST_STEP) => {
+            own.datum
+        }
         (Some(Datum::Absolute), None) if kelvins.is_some() => Some(Datum::Difference),
         (Some(Datum::Difference), None) => own.datum,
         (None, _) | (_, None) => None,
         (Some(_), Some(_)) => {
             let ([first, second], kind) = same_kind(first, second)?;
-            let kind = Kind { datum: kind.datum.and(Some(Datum::Difference)), ..kind };
-            return Ok(Term::number(Node::two(Binary::Subtract, first, second), kind, span));
+            let kind = Kind {
+                datum: kind.datum.and(Some(Datum::Difference)),
+                ..kind
+            };
+            return Ok(Term::number(
+                Node::two(Binary::Subtract, first, second),
+                kind,
+                span,
+            ));
         }
     };
     if own.datum == Some(Datum::Difference) && other.datum == Some(Datum::Absolute) {
         return mixed_datums(&span, own.dimension);
     }
-    Ok(Term::number(Node::two(Binary::Subtract, first.node, second.node), Kind { datum, ..own }, span))
+    Ok(Term::number(
+        Node::two(Binary::Subtract, first.node, second.node),
+        Kind { datum, ..own },
+        span,
+    ))
 }
 
 /// In a product, degrees have a meaning only beside another temperature.
 fn without_degrees(term: Term, beside: Option<Kind>) -> Result<Term, Mistake> {
     match beside {
         _ if !term.is_in_degrees() => Ok(term),
-        Some(Kind { dimension: Dimension::TEMPERATURE, datum: Some(datum) }) => Ok(term.on(datum)),
+        Some(Kind {
+            dimension: Dimension::TEMPERATURE,
+            datum: Some(datum),
+        }) => Ok(term.on(datum)),
         _ => Mistake::at(
             &term.span,
             "it is not clear whether this is a temperature or a difference of temperatures",
@@ -129,27 +175,49 @@ fn product(divides: bool, first: Term, second: Term) -> Result<Term, Mistake> {
     let other = second.kind()?;
     let first = without_degrees(first, Some(other))?;
     let second = without_degrees(second, Some(own))?;
-    let Some(dimension) = own.dimension.times(other.dimension, if divides { -1 } else { 1 }) else {
-        return Mistake::at(&span, "the powers of this unit are too high", "check the formula");
+    let Some(dimension) = own
+        .dimension
+        .times(other.dimension, if divides { -1 } else { 1 })
+    else {
+        return Mistake::at(
+            &span,
+            "the powers of this unit are too high",
+            "check the formula",
+        );
     };
     let datum = match (own.dimension, other.dimension) {
         (_, Dimension::NONE) => first.kind()?.datum,
         (Dimension::NONE, _) if !divides => second.kind()?.datum,
         _ => None,
     };
-    let operation = if divides { Binary::Divide } else { Binary::Multiply };
-    Ok(Term::number(Node::two(operation, first.node, second.node), Kind { dimension, datum }, span))
+    let operation = if divides {
+        Binary::Divide
+    } else {
+        Binary::Multiply
+    };
+    Ok(Term::number(
+        Node::two(operation, first.node, second.node),
+        Kind { dimension, datum },
+        span,
+    ))
 }
 
 pub(crate) fn power(base: Term, exponent: Term) -> Result<Term, Mistake> {
     let span = base.span.start..exponent.span.end;
     let base = without_degrees(base, None)?;
     if exponent.kind()?.dimension != Dimension::NONE {
-        return Mistake::at(&exponent.span, "a power must be a plain number", "divide it by its unit");
+        return Mistake::at(
+            &exponent.span,
+            "a power must be a plain number",
+            "divide it by its unit",
+        );
     }
     let own = base.kind()?.dimension;
-    let dimension =
-        if own == Dimension::NONE { Some(own) } else { exponent.node.constant().and_then(|by| own.power(by)) };
+    let dimension = if own == Dimension::NONE {
+        Some(own)
+    } else {
+        exponent.node.constant().and_then(|by| own.power(by))
+    };
     let Some(dimension) = dimension else {
         return Mistake::at(
             &span,
@@ -157,5 +225,9 @@ pub(crate) fn power(base: Term, exponent: Term) -> Result<Term, Mistake> {
             "divide by a unit first, as in (dP / 1 kPa)^0.5",
         );
     };
-    Ok(Term::number(Node::two(Binary::Power, base.node, exponent.node), Kind::of(dimension), span))
+    Ok(Term::number(
+        Node::two(Binary::Power, base.node, exponent.node),
+        Kind::of(dimension),
+        span,
+    ))
 }

@@ -16,19 +16,35 @@ pub struct Outlook {
 }
 
 impl Outlook {
-    pub(crate) const LOST: Self = Self { is_lost: true, has_no_floor: true, has_no_ceiling: true };
+    pub(crate) const LOST: Self = Self {
+        is_lost: true,
+        has_no_floor: true,
+        has_no_ceiling: true,
+    };
 
     pub(crate) fn open(has_no_floor: bool, has_no_ceiling: bool) -> Self {
-        Self { is_lost: false, has_no_floor, has_no_ceiling }
+        Self {
+            is_lost: false,
+            has_no_floor,
+            has_no_ceiling,
+        }
     }
 
     /// Whether a condition may still be found true, or false.
     pub fn can_be(self, truth: bool) -> bool {
-        if truth { !self.has_no_floor } else { !self.has_no_ceiling }
+        if truth {
+            !self.has_no_floor
+        } else {
+            !self.has_no_ceiling
+        }
     }
 
     fn turned(self) -> Self {
-        Self { has_no_floor: self.has_no_ceiling, has_no_ceiling: self.has_no_floor, ..self }
+        Self {
+            has_no_floor: self.has_no_ceiling,
+            has_no_ceiling: self.has_no_floor,
+            ..self
+        }
     }
 
     fn is_open(self) -> bool {
@@ -44,7 +60,10 @@ impl Outlook {
     }
 
     fn least(self, other: Self) -> Self {
-        Self::open(self.has_no_floor || other.has_no_floor, self.has_no_ceiling && other.has_no_ceiling)
+        Self::open(
+            self.has_no_floor || other.has_no_floor,
+            self.has_no_ceiling && other.has_no_ceiling,
+        )
     }
 
     fn scaled(self, factor: Option<f64>) -> Self {
@@ -77,7 +96,9 @@ impl Node {
                     _ if first.is_lost || second.is_lost => Outlook::LOST,
                     Binary::Add => first.plus(second),
                     Binary::Subtract | Binary::Greater => first.plus(second.turned()),
-                    Binary::Multiply => first.scaled(parts[1].constant()).plus(second.scaled(parts[0].constant())),
+                    Binary::Multiply => first
+                        .scaled(parts[1].constant())
+                        .plus(second.scaled(parts[0].constant())),
                     Binary::Divide => first.scaled(parts[1].constant()),
                     Binary::Min => first.least(second),
                     Binary::Max => first.turned().least(second.turned()).turned(),

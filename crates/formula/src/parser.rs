@@ -41,21 +41,39 @@ pub(crate) fn parse(
 ) -> Result<(Term, Vec<Option<f64>>), Mistake> {
     let tokens = tokens::split(text)?;
     let last = tokens.last().map_or(0..0, |(_, span)| span.clone());
-    let mut parser = Parser { tokens: tokens.into_iter().peekable(), last, meaning, windows: Vec::new() };
+    let mut parser = Parser {
+        tokens: tokens.into_iter().peekable(),
+        last,
+        meaning,
+        windows: Vec::new(),
+    };
     let term = parser.expression(0, 0)?;
     match parser.tokens.next() {
         None => Ok((term, parser.windows)),
-        Some((Token::Sign(")"), span)) => Mistake::at(&span, "this bracket was never opened", "remove it, or add a ("),
-        Some((Token::Sign(","), span)) => {
-            Mistake::at(&span, "a comma cannot stand here", "write a decimal point, as in 0.5")
-        }
-        Some((_, span)) => Mistake::at(&span, "an operator is missing before this", "write *, + or another operator"),
+        Some((Token::Sign(")"), span)) => Mistake::at(
+            &span,
+            "this bracket was never opened",
+            "remove it, or add a (",
+        ),
+        Some((Token::Sign(","), span)) => Mistake::at(
+            &span,
+            "a comma cannot stand here",
+            "write a decimal point, as in 0.5",
+        ),
+        Some((_, span)) => Mistake::at(
+            &span,
+            "an operator is missing before this",
+            "write *, + or another operator",
+        ),
     }
 }
 
 impl Parser<'_> {
     fn sign(&mut self, wanted: impl Fn(&str) -> bool) -> Option<(&'static str, Range<usize>)> {
-        match self.tokens.next_if(|(token, _)| matches!(token, Token::Sign(sign) if wanted(sign)))? {
+        match self
+            .tokens
+            .next_if(|(token, _)| matches!(token, Token::Sign(sign) if wanted(sign)))?
+        {
             (Token::Sign(sign), span) => Some((sign, span)),
             _ => None,
         }
@@ -65,10 +83,16 @@ impl Parser<'_> {
     fn expression(&mut self, least: u8, depth: usize) -> Result<Term, Mistake> {
         let mut term = self.operand(depth)?;
         let mut is_comparison = false;
-        while let Some((sign, span)) = self.sign(|sign| precedence(sign).is_some_and(|own| own >= least)) {
+        while let Some((sign, span)) =
+            self.sign(|sign| precedence(sign).is_some_and(|own| own >= least))
+        {
             let own = precedence(sign).unwrap_or(least);
             if std::mem::replace(&mut is_comparison, own == COMPARISON) && own == COMPARISON {
-                return Mistake::at(&span, "one comparison cannot follow another", "join the two with and");
+                return Mistake::at(
+                    &span,
+                    "one comparison cannot follow another",
+                    "join the two with and",
+                );
             }
             // Powers group from the right.
             let second = self.expression(if sign == "^" { own } else { own + 1 }, depth + 1)?;
@@ -79,12 +103,18 @@ impl Parser<'_> {
 
     fn operand(&mut self, depth: usize) -> Result<Term, Mistake> {
         let Some((token, span)) = self.tokens.next() else {
-            return Mistake::at(&self.last, "the formula ends too soon", "add a number or a name after this");
+            return Mistake::at(
+                &self.last,
+                "the formula ends too soon",
+                "add a number or a name after this",
+            );
         };
         match token {
-            _ if depth > DEEPEST => {
-                Mistake::at(&span, "the brackets are too deep here", "make a part of it a channel of its own")
-            }
+            _ if depth > DEEPEST => Mistake::at(
+                &span,
+                "the brackets are too deep here",
+                "make a part of it a channel of its own",
+            ),
             Token::Quantity(quantity) => Ok(Term::literal(quantity, span)),
             Token::Word(word) => Ok(Term::word(word, span)),
             Token::Name(name) => match self.sign(|sign| sign == "(") {
@@ -97,23 +127,37 @@ impl Parser<'_> {
                 Ok(term)
             }
             Token::Sign("+") => self.expression(NEGATIVE, depth + 1),
-            Token::Sign("-") => operators::negative(self.expression(NEGATIVE, depth + 1)?, span.start),
-            Token::Sign("not") => operators::not(self.expression(NOT, depth + 1)?, span.start),
-            Token::Sign(_) => {
-                Mistake::at(&span, "a number or a name is missing before this", "add one, or remove the sign")
+            Token::Sign("-") => {
+                operators::negative(self.expression(NEGATIVE, depth + 1)?, span.start)
             }
+            Token::Sign("not") => operators::not(self.expression(NOT, depth + 1)?, span.start),
+            Token::Sign(_) => Mistake::at(
+                &span,
+                "a number or a name is missing before this",
+                "add one, or remove the sign",
+            ),
         }
     }
 
     fn close(&mut self, open: &Range<usize>) -> Result<usize, Mistake> {
         match self.tokens.next() {
             Some((Token::Sign(")"), span)) => Ok(span.end),
-            Some((_, span)) => Mistake::at(&span, "an operator or a ) is missing before this", "add one"),
+            Some((_, span)) => Mistake::at(
+                &span,
+                "an operator or a ) is missing before this",
+                "add one",
+            ),
             None => Mistake::at(open, "this bracket is never closed", "add a )"),
         }
     }
 
-    fn call(&mut self, name: &str, start: usize, open: &Range<usize>, depth: usize) -> Result<Term, Mistake> {
+    fn call(
+        &mut self,
+        name: &str,
+        start: usize,
+        open: &Range<usize>,
+        depth: usize,
+    ) -> Result<Term, Mistake> {
         let mut arguments = vec![self.expression(0, depth + 1)?];
         while self.sign(|sign| sign == ",").is_some() {
             arguments.push(self.expression(0, depth + 1)?);
@@ -127,11 +171,15 @@ impl Parser<'_> {
             Ok(Meaning::Written(text)) => Ok(crate::written(&text, span)),
             Ok(Meaning::Input(input, kind)) => Ok(Term::number(Node::Input(input), kind, span)),
             Ok(Meaning::Word(word)) => Ok(Term::word(&word, span)),
-            Ok(Meaning::Missing) => Ok(functions::named(name, span.clone()).unwrap_or(Term::missing(span))),
-            Ok(Meaning::Truth(input)) => Ok(Term::condition(Node::Input(input), span)),
-            Err(Unknown { message, help }) => {
-                functions::named(name, span.clone()).ok_or(Mistake { span, message, help })
+            Ok(Meaning::Missing) => {
+                Ok(functions::named(name, span.clone()).unwrap_or(Term::missing(span)))
             }
+            Ok(Meaning::Truth(input)) => Ok(Term::condition(Node::Input(input), span)),
+            Err(Unknown { message, help }) => functions::named(name, span.clone()).ok_or(Mistake {
+                span,
+                message,
+                help,
+            }),
         }
     }
 }

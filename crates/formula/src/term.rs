@@ -26,23 +26,43 @@ enum Sort {
 
 impl Term {
     pub(crate) fn number(node: Node, kind: Kind, span: Range<usize>) -> Self {
-        Self { node, span, sort: Sort::Number(kind) }
+        Self {
+            node,
+            span,
+            sort: Sort::Number(kind),
+        }
     }
 
     pub(crate) fn literal(quantity: Quantity, span: Range<usize>) -> Self {
-        Self { node: Node::Number(quantity.si()), span, sort: Sort::Literal(quantity) }
+        Self {
+            node: Node::Number(quantity.si()),
+            span,
+            sort: Sort::Literal(quantity),
+        }
     }
 
     pub(crate) fn condition(node: Node, span: Range<usize>) -> Self {
-        Self { node, span, sort: Sort::Truth }
+        Self {
+            node,
+            span,
+            sort: Sort::Truth,
+        }
     }
 
     pub(crate) fn word(word: &str, span: Range<usize>) -> Self {
-        Self { node: Node::Number(0.0), span, sort: Sort::Word(word.to_owned()) }
+        Self {
+            node: Node::Number(0.0),
+            span,
+            sort: Sort::Word(word.to_owned()),
+        }
     }
 
     pub(crate) fn missing(span: Range<usize>) -> Self {
-        Self { node: Node::Number(f64::NAN), span, sort: Sort::Missing }
+        Self {
+            node: Node::Number(f64::NAN),
+            span,
+            sort: Sort::Missing,
+        }
     }
 
     pub(crate) fn is_missing(&self) -> bool {
@@ -54,22 +74,33 @@ impl Term {
     }
 
     pub(crate) fn as_word(&self) -> Option<&str> {
-        if let Sort::Word(word) = &self.sort { Some(word) } else { None }
+        if let Sort::Word(word) = &self.sort {
+            Some(word)
+        } else {
+            None
+        }
     }
 
     pub(crate) fn as_literal(&self) -> Option<&Quantity> {
-        if let Sort::Literal(quantity) = &self.sort { Some(quantity) } else { None }
+        if let Sort::Literal(quantity) = &self.sort {
+            Some(quantity)
+        } else {
+            None
+        }
     }
 
     /// A temperature on a scale whose zero is not absolute.
     pub(crate) fn is_in_degrees(&self) -> bool {
-        self.as_literal().is_some_and(|quantity| quantity.unit.to_si(0.0) != 0.0)
+        self.as_literal()
+            .is_some_and(|quantity| quantity.unit.to_si(0.0) != 0.0)
     }
 
     /// A zero needs no unit, and a loop that is `off` counts as zero.
     fn is_bare_zero(&self) -> bool {
         self.as_word() == Some("off")
-            || self.as_literal().is_some_and(|zero| zero.value == 0.0 && zero.unit == Unit::si(Dimension::NONE))
+            || self
+                .as_literal()
+                .is_some_and(|zero| zero.value == 0.0 && zero.unit == Unit::si(Dimension::NONE))
     }
 
     pub(crate) fn kind(&self) -> Result<Kind, Mistake> {
@@ -77,7 +108,11 @@ impl Term {
             Sort::Number(kind) => Ok(*kind),
             Sort::Literal(quantity) => Ok(Kind {
                 dimension: quantity.unit.dimension(),
-                datum: if self.is_in_degrees() { Some(Datum::Absolute) } else { quantity.unit.datum() },
+                datum: if self.is_in_degrees() {
+                    Some(Datum::Absolute)
+                } else {
+                    quantity.unit.datum()
+                },
             }),
             Sort::Word(word) if word != "off" => Mistake::at(
                 &self.span,
@@ -91,15 +126,28 @@ impl Term {
     pub(crate) fn truth(self) -> Result<Self, Mistake> {
         match (&self.sort, self.as_word()) {
             (Sort::Truth | Sort::Missing, _) => Ok(self),
-            (_, Some(word @ ("on" | "off"))) => Ok(Self::condition(Node::Number((word == "on").into()), self.span)),
-            _ => Mistake::at(&self.span, "this is not a condition", "compare it with something, as in T > 33 degC"),
+            (_, Some(word @ ("on" | "off"))) => Ok(Self::condition(
+                Node::Number((word == "on").into()),
+                self.span,
+            )),
+            _ => Mistake::at(
+                &self.span,
+                "this is not a condition",
+                "compare it with something, as in T > 33 degC",
+            ),
         }
     }
 
     /// Counts a literal from a datum.
     pub(crate) fn on(self, datum: Datum) -> Self {
-        let Sort::Literal(quantity) = &self.sort else { return self };
-        Self::number(Node::Number(quantity.on(datum).si()), Kind::on(quantity.unit.dimension(), datum), self.span)
+        let Sort::Literal(quantity) = &self.sort else {
+            return self;
+        };
+        Self::number(
+            Node::Number(quantity.on(datum).si()),
+            Kind::on(quantity.unit.dimension(), datum),
+            self.span,
+        )
     }
 
     pub(crate) fn spelling(&self) -> Option<String> {
@@ -110,13 +158,24 @@ impl Term {
             Sort::Missing => return None,
             Sort::Word(word) => word.clone(),
             Sort::Truth => (value != 0.0).to_string(),
-            Sort::Literal(quantity) if quantity.unit == Unit::si(Dimension::NONE) => quantity.value.to_string(),
+            Sort::Literal(quantity) if quantity.unit == Unit::si(Dimension::NONE) => {
+                quantity.value.to_string()
+            }
             Sort::Literal(quantity) => format!("{} {}", quantity.value, quantity.unit),
-            Sort::Number(Kind { dimension: Dimension::NONE, .. }) => format!("{} %", 100.0 * value),
-            Sort::Number(Kind { dimension: Dimension::PRESSURE, datum: Some(Datum::Absolute) }) => {
+            Sort::Number(Kind {
+                dimension: Dimension::NONE,
+                ..
+            }) => format!("{} %", 100.0 * value),
+            Sort::Number(Kind {
+                dimension: Dimension::PRESSURE,
+                datum: Some(Datum::Absolute),
+            }) => {
                 format!("{value} Pa(a)")
             }
-            Sort::Number(Kind { dimension: Dimension::PRESSURE, datum: Some(Datum::Gauge) }) => {
+            Sort::Number(Kind {
+                dimension: Dimension::PRESSURE,
+                datum: Some(Datum::Gauge),
+            }) => {
                 format!("{value} Pa(g)")
             }
             Sort::Number(kind) => format!("{value} {}", Unit::si(kind.dimension)),
@@ -135,13 +194,24 @@ pub(crate) fn same_dimension(first: Term, second: Term) -> Result<[Term; 2], Mis
         () if second.is_bare_zero() && takes_zero(own) => Ok([first, zero(second, own)]),
         () if first.is_bare_zero() && takes_zero(other) => Ok([zero(first, other), second]),
         () => {
-            let help = match second.as_literal().filter(|_| other.dimension == Dimension::NONE) {
-                Some(bare) => format!("write it with its unit, such as {} {}", bare.value, own.dimension.usual_unit()),
-                None => "both must measure the same kind of thing; check the units on each side".to_owned(),
+            let help = match second
+                .as_literal()
+                .filter(|_| other.dimension == Dimension::NONE)
+            {
+                Some(bare) => format!(
+                    "write it with its unit, such as {} {}",
+                    bare.value,
+                    own.dimension.usual_unit()
+                ),
+                None => "both must measure the same kind of thing; check the units on each side"
+                    .to_owned(),
             };
             Mistake::at(
                 &second.span,
-                format!("this is {}, and what it goes with is {}", other.dimension, own.dimension),
+                format!(
+                    "this is {}, and what it goes with is {}",
+                    other.dimension, own.dimension
+                ),
                 help,
             )
         }
@@ -158,10 +228,17 @@ pub(crate) fn same_kind(first: Term, second: Term) -> Result<([Node; 2], Kind), 
         (Some(datum), _, [false, true] | [true, true]) | (_, Some(datum), [true, _]) => Some(datum),
         (None, Some(_), [false, true]) => return unknown_datum(&first, own),
         (Some(_), None, [true, false]) => return unknown_datum(&second, own),
-        (Some(own), Some(other), _) if own != other => match (first.kind()?.dimension, [own, other]) {
-            (Dimension::PRESSURE, [Datum::Gauge, Datum::Difference] | [Datum::Difference, Datum::Gauge]) => None,
-            (dimension, _) => return mixed_datums(&(first.span.start..second.span.end), dimension),
-        },
+        (Some(own), Some(other), _) if own != other => {
+            match (first.kind()?.dimension, [own, other]) {
+                (
+                    Dimension::PRESSURE,
+                    [Datum::Gauge, Datum::Difference] | [Datum::Difference, Datum::Gauge],
+                ) => None,
+                (dimension, _) => {
+                    return mixed_datums(&(first.span.start..second.span.end), dimension);
+                }
+            }
+        }
         (own, other, _) => own.or(other),
     };
     let nodes = [first, second].map(|term| datum.map_or(term.clone(), |datum| term.on(datum)).node);
@@ -171,7 +248,10 @@ pub(crate) fn same_kind(first: Term, second: Term) -> Result<([Node; 2], Kind), 
 fn unknown_datum<T>(term: &Term, kind: Kind) -> Result<T, Mistake> {
     let (what, unit) = match kind.dimension {
         Dimension::TEMPERATURE => ("a temperature or a difference of temperatures", "K"),
-        _ => ("a gauge or an absolute pressure", "a unit with no mark, such as bar"),
+        _ => (
+            "a gauge or an absolute pressure",
+            "a unit with no mark, such as bar",
+        ),
     };
     Mistake::at(
         &term.span,
@@ -187,6 +267,10 @@ pub(crate) fn mixed_datums<T>(span: &Range<usize>, dimension: Dimension) -> Resu
             "one side is a temperature, and the other is a difference of temperatures",
             "to lower a temperature, write the step in K, as in 35 degC - 2 K",
         ),
-        _ => Mistake::at(span, "only one side is an absolute pressure", "convert one with absolute(...) or gauge(...)"),
+        _ => Mistake::at(
+            span,
+            "only one side is an absolute pressure",
+            "convert one with absolute(...) or gauge(...)",
+        ),
     }
 }

@@ -24,7 +24,15 @@ pub(crate) struct Total {
 impl Total {
     pub(crate) fn new(period: f64, delay: f64) -> Self {
         let longest_gap = LONGEST_GAP.max(LONGEST_GAP_IN_SAMPLES * period);
-        Self { longest_gap, delay, sum: Bounds::exact(0.0), counted: 0.0, is_lost: false, first: None, last: None }
+        Self {
+            longest_gap,
+            delay,
+            sum: Bounds::exact(0.0),
+            counted: 0.0,
+            is_lost: false,
+            first: None,
+            last: None,
+        }
     }
 
     pub(crate) fn restart(&mut self) {
@@ -42,7 +50,10 @@ impl Total {
 
     pub(crate) fn take(&mut self, t: f64, value: Bounds, start: f64) -> Bounds {
         let first = *self.first.get_or_insert(t);
-        let step = t - self.last.map_or(first + self.delay, |(then, _)| then).max(start);
+        let step = t - self
+            .last
+            .map_or(first + self.delay, |(then, _)| then)
+            .max(start);
         let is_bridged = step <= self.longest_gap;
         self.is_lost |= !is_bridged;
         if value.is_none() {

@@ -37,7 +37,11 @@ impl Node {
 
     pub(crate) fn two(operation: Binary, first: Self, second: Self) -> Self {
         match (first.constant(), second.constant()) {
-            (Some(first), Some(second)) => Self::Number(operation.of(Bounds::exact(first), Bounds::exact(second)).low),
+            (Some(first), Some(second)) => Self::Number(
+                operation
+                    .of(Bounds::exact(first), Bounds::exact(second))
+                    .low,
+            ),
             _ => Self::Two(operation, [first, second].into()),
         }
     }
@@ -51,7 +55,11 @@ impl Node {
     }
 
     pub(crate) fn constant(&self) -> Option<f64> {
-        if let Self::Number(value) = self { Some(*value) } else { None }
+        if let Self::Number(value) = self {
+            Some(*value)
+        } else {
+            None
+        }
     }
 
     fn parts(&self) -> &[Self] {
@@ -64,8 +72,16 @@ impl Node {
     }
 
     pub(crate) fn delay(&self, windows: &[Option<f64>]) -> f64 {
-        let own = if let Self::Past(_, place, _) = self { windows[*place].unwrap_or(0.0) } else { 0.0 };
-        own + self.parts().iter().map(|part| part.delay(windows)).fold(0.0, f64::max)
+        let own = if let Self::Past(_, place, _) = self {
+            windows[*place].unwrap_or(0.0)
+        } else {
+            0.0
+        };
+        own + self
+            .parts()
+            .iter()
+            .map(|part| part.delay(windows))
+            .fold(0.0, f64::max)
     }
 
     pub(crate) fn has_rate(&self) -> bool {
@@ -73,12 +89,16 @@ impl Node {
     }
 
     /// Whether this condition, to be `wanted`, asks somewhere for a value that varies smoothly to equal another.
-    pub(crate) fn asks_for_equality(&self, wanted: bool, is_smooth: &dyn Fn(usize, Option<f64>) -> bool) -> bool {
+    pub(crate) fn asks_for_equality(
+        &self,
+        wanted: bool,
+        is_smooth: &dyn Fn(usize, Option<f64>) -> bool,
+    ) -> bool {
         match self {
             Self::One(Unary::Not, part) => part.asks_for_equality(!wanted, is_smooth),
-            Self::Two(Binary::And | Binary::Or, parts) => {
-                parts.iter().any(|part| part.asks_for_equality(wanted, is_smooth))
-            }
+            Self::Two(Binary::And | Binary::Or, parts) => parts
+                .iter()
+                .any(|part| part.asks_for_equality(wanted, is_smooth)),
             Self::Two(Binary::Equal, parts) if wanted => {
                 let [first, second] = &**parts;
                 first.varies(&|input| is_smooth(input, second.constant()))
@@ -98,7 +118,12 @@ impl Node {
         }
     }
 
-    pub(crate) fn value(&self, time: Bounds, inputs: &[Bounds], remember: &mut Remember<'_>) -> Bounds {
+    pub(crate) fn value(
+        &self,
+        time: Bounds,
+        inputs: &[Bounds],
+        remember: &mut Remember<'_>,
+    ) -> Bounds {
         let mut of = |node: &Self| node.value(time, inputs, remember);
         match self {
             Self::Number(value) => Bounds::exact(*value),

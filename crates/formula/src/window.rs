@@ -78,7 +78,11 @@ impl Doubts {
     }
 
     fn total(&self) -> f64 {
-        if self.open > 0 { f64::INFINITY } else { self.sum.max(0.0) }
+        if self.open > 0 {
+            f64::INFINITY
+        } else {
+            self.sum.max(0.0)
+        }
     }
 
     fn any_before(&self, t: f64) -> bool {
@@ -92,7 +96,11 @@ impl Doubts {
 
 impl Window {
     pub(crate) fn new(length: f64, period: f64) -> Self {
-        Self { length, longest_step: 2.0 * period + 1.0, ..Self::default() }
+        Self {
+            length,
+            longest_step: 2.0 * period + 1.0,
+            ..Self::default()
+        }
     }
 
     /// Gives the window if its samples can stand for the whole of it.
@@ -111,7 +119,10 @@ impl Window {
             self.faulty.push_back(t);
             return None;
         }
-        let point = Point { t, value: anchor(value) };
+        let point = Point {
+            t,
+            value: anchor(value),
+        };
         self.higher.add(t, value.high - point.value);
         self.lower.add(t, point.value - value.low);
         self.higher.drop_before(oldest);
@@ -121,7 +132,11 @@ impl Window {
         let is_full = t - *self.first.get_or_insert(t) >= self.length - ROUNDING;
         let samples = (self.points.len() + self.faulty.len()) as f64;
         let is_sound = self.faulty.len() as f64 <= (MOST_FAULTY * samples).max(1.0);
-        let missing: f64 = self.gaps.iter().map(|gap| gap.end - gap.start.max(oldest)).sum();
+        let missing: f64 = self
+            .gaps
+            .iter()
+            .map(|gap| gap.end - gap.start.max(oldest))
+            .sum();
         (is_full && is_sound && missing <= MOST_MISSING * self.length).then_some(self)
     }
 
@@ -147,19 +162,29 @@ impl Window {
         let origin = *self.origin.get_or_insert(point);
         let t = point.t - origin.t;
         let x = point.value - origin.value;
-        self.sums.iter_mut().zip([t, x, t * t, t * x]).for_each(|(sum, part)| *sum += sign * part);
+        self.sums
+            .iter_mut()
+            .zip([t, x, t * t, t * x])
+            .for_each(|(sum, part)| *sum += sign * part);
     }
 
     pub(crate) fn mean(&self) -> Bounds {
-        let Some(origin) = self.origin else { return Bounds::NONE };
+        let Some(origin) = self.origin else {
+            return Bounds::NONE;
+        };
         let count = self.points.len() as f64;
         let mean = origin.value + self.sums[1] / count;
-        Bounds::new(mean - self.lower.total() / count, mean + self.higher.total() / count)
+        Bounds::new(
+            mean - self.lower.total() / count,
+            mean + self.higher.total() / count,
+        )
     }
 
     /// The slope of the least-squares line. A higher sample raises it if it lies after the middle, and else lowers it.
     pub(crate) fn rate(&self) -> Bounds {
-        let (Some(origin), Some(front)) = (self.origin, self.points.front()) else { return Bounds::NONE };
+        let (Some(origin), Some(front)) = (self.origin, self.points.front()) else {
+            return Bounds::NONE;
+        };
         // A few close points would give mostly noise.
         if self.now - front.t < 0.25 * self.length {
             return Bounds::NONE;
@@ -171,7 +196,11 @@ impl Window {
         let may_be_less = self.higher.any_before(middle) || self.lower.any_after(middle);
         let may_be_more = self.higher.any_after(middle) || self.lower.any_before(middle);
         Bounds::new(
-            if may_be_less { f64::NEG_INFINITY } else { slope },
+            if may_be_less {
+                f64::NEG_INFINITY
+            } else {
+                slope
+            },
             if may_be_more { f64::INFINITY } else { slope },
         )
     }

@@ -10,7 +10,10 @@ const INFINITY: f64 = f64::INFINITY;
 fn parse(text: &str) -> Formula {
     let mut meaning = |name: &str| match ["x", "y"].iter().position(|own| *own == name) {
         Some(input) => Ok(Meaning::Input(input, Kind::of(Dimension::NONE))),
-        None => Err(Unknown { message: name.to_owned(), help: String::new() }),
+        None => Err(Unknown {
+            message: name.to_owned(),
+            help: String::new(),
+        }),
     };
     Formula::parse(text, &mut meaning).unwrap_or_else(|mistake| panic!("{text}: {mistake}"))
 }
@@ -30,13 +33,22 @@ fn follow(text: &str, end: f64, x: impl Fn(u32) -> Option<Bounds>) -> (Bounds, F
 
 /// It reads 2, except for some samples.
 fn two_but(steps: std::ops::Range<u32>, other: Option<Bounds>) -> impl Fn(u32) -> Option<Bounds> {
-    move |step| if steps.contains(&step) { other } else { Some(Bounds::exact(2.0)) }
+    move |step| {
+        if steps.contains(&step) {
+            other
+        } else {
+            Some(Bounds::exact(2.0))
+        }
+    }
 }
 
 #[track_caller]
 fn assert_near(found: Bounds, expected: [f64; 2]) {
     let is_near = |a: f64, b: f64| a == b || (a - b).abs() < 1e-9;
-    assert!(is_near(found.low, expected[0]) && is_near(found.high, expected[1]), "{found:?}, not {expected:?}");
+    assert!(
+        is_near(found.low, expected[0]) && is_near(found.high, expected[1]),
+        "{found:?}, not {expected:?}"
+    );
 }
 
 #[test]
@@ -64,7 +76,11 @@ fn a_reading_past_its_range_settles_what_it_can() {
         let formula = parse(text);
         println!("{text}");
         assert_near(
-            formula.value(0.0, &[Bounds::at_least(4.0), Bounds::at_most(-1.0)], &mut formula.memory(0.1)),
+            formula.value(
+                0.0,
+                &[Bounds::at_least(4.0), Bounds::at_most(-1.0)],
+                &mut formula.memory(0.1),
+            ),
             expected,
         );
     }
@@ -79,7 +95,9 @@ fn random_formula(rng: &mut Xoshiro256PlusPlus, depth: u32) -> String {
     }
     let shapes: Vec<&str> = SHAPES.split(';').collect();
     let shape = shapes[rng.random_range(0..shapes.len())];
-    shape.replace('A', &random_formula(rng, depth - 1)).replace('B', &random_formula(rng, depth - 1))
+    shape
+        .replace('A', &random_formula(rng, depth - 1))
+        .replace('B', &random_formula(rng, depth - 1))
 }
 
 /// The same formula is given the true values, and what a sensor with a range of ±2 makes of them.
@@ -126,9 +144,22 @@ fn a_bound_stays_in_a_mean_and_a_rate_until_it_leaves_the_window() {
     assert_near(follow("mean(x, 3 s)", 12.0, surge()).0, [3.0, INFINITY]);
     assert_near(follow("mean(x, 3 s)", 14.5, surge()).0, [2.0, 2.0]);
     assert_near(follow("mean(min(x, 6), 3 s)", 12.0, surge()).0, [3.0, 4.0]);
-    assert_eq!(follow("mean(x, 3 s)", 12.0, two_but(100..101, Some(Bounds::UNKNOWN))).0, Bounds::UNKNOWN);
+    assert_eq!(
+        follow(
+            "mean(x, 3 s)",
+            12.0,
+            two_but(100..101, Some(Bounds::UNKNOWN))
+        )
+        .0,
+        Bounds::UNKNOWN
+    );
     let [rising, falling] = [10.5, 13.5].map(|end| follow("rate(x, 3 s)", end, surge()).0);
-    assert!(rising.low > 0.0 && rising.high == INFINITY && falling.high < 0.0 && falling.low == -INFINITY);
+    assert!(
+        rising.low > 0.0
+            && rising.high == INFINITY
+            && falling.high < 0.0
+            && falling.low == -INFINITY
+    );
     assert_near(follow("rate(x, 3 s)", 14.5, surge()).0, [0.0, 0.0]);
 }
 
@@ -143,18 +174,35 @@ fn a_mean_stands_for_a_few_faulty_or_missing_samples_and_no_more() {
 
 #[test]
 fn a_total_keeps_its_doubts_until_they_are_forgotten_or_it_restarts() {
-    let (total, formula, mut memory) = follow("total(x)", 20.0, two_but(100..110, Some(Bounds::at_least(4.0))));
+    let (total, formula, mut memory) = follow(
+        "total(x)",
+        20.0,
+        two_but(100..110, Some(Bounds::at_least(4.0))),
+    );
     assert_near(total, [42.0, INFINITY]);
     memory.forget_doubts();
-    assert_near(formula.value(20.1, &[Bounds::exact(2.0)], &mut memory), [42.2, 42.2]);
+    assert_near(
+        formula.value(20.1, &[Bounds::exact(2.0)], &mut memory),
+        [42.2, 42.2],
+    );
 
     let (total, formula, mut memory) = follow("total(x)", 20.0, two_but(101..160, None));
     assert!(total.is_none());
     memory.restart(20.0);
-    assert_near(formula.value(20.1, &[Bounds::exact(2.0)], &mut memory), [0.2, 0.2]);
+    assert_near(
+        formula.value(20.1, &[Bounds::exact(2.0)], &mut memory),
+        [0.2, 0.2],
+    );
 
-    assert!(follow("total(x)", 20.0, two_but(0..60, Some(Bounds::NONE))).0.is_none());
-    assert_near(follow("total(mean(x, 10 s))", 20.0, two_but(0..0, None)).0, [20.0, 20.0]);
+    assert!(
+        follow("total(x)", 20.0, two_but(0..60, Some(Bounds::NONE)))
+            .0
+            .is_none()
+    );
+    assert_near(
+        follow("total(mean(x, 10 s))", 20.0, two_but(0..0, None)).0,
+        [20.0, 20.0],
+    );
 }
 
 #[test]
@@ -175,17 +223,34 @@ fn a_condition_tells_what_it_can_no_longer_be() {
     ] {
         let (_, formula, memory) = follow(text, 20.0, two_but(100..160, instead));
         let outlook = formula.outlook(&[], &memory);
-        assert_eq!([true, false].map(|truth| outlook.can_be(truth)), expected, "{text} with {instead:?}");
+        assert_eq!(
+            [true, false].map(|truth| outlook.can_be(truth)),
+            expected,
+            "{text} with {instead:?}"
+        );
     }
 }
 
 #[test]
 fn a_wait_for_equality_is_found() {
     let asks = |text: &str| parse(text).asks_for_equality(&|input, _| input == 0);
-    for text in ["x == 3", "y > 1 and 3 == 2 * x", "not x != 3", "time == 5 s", "total(y) == 5 s"] {
+    for text in [
+        "x == 3",
+        "y > 1 and 3 == 2 * x",
+        "not x != 3",
+        "time == 5 s",
+        "total(y) == 5 s",
+    ] {
         assert!(asks(text), "{text}");
     }
-    for text in ["x != 3", "x >= 3", "y == 3", "not x == 3", "(x > 3) == true", "if(x > 3, 1, 2) == 2"] {
+    for text in [
+        "x != 3",
+        "x >= 3",
+        "y == 3",
+        "not x == 3",
+        "(x > 3) == true",
+        "if(x > 3, 1, 2) == 2",
+    ] {
         assert!(!asks(text), "{text}");
     }
 }

@@ -15,18 +15,31 @@ const INPUTS: [(&str, f64, Dimension, Datum); 6] = [
 ];
 
 fn parse(text: &str) -> Result<Formula, Mistake> {
-    Formula::parse(text, &mut |name| match (INPUTS.iter().position(|input| input.0 == name), name) {
-        (Some(index), _) => Ok(Meaning::Input(index, Kind::on(INPUTS[index].2, INPUTS[index].3))),
-        (_, "$fluid") => Ok(Meaning::Written("water".into())),
-        (_, "$air") => Ok(Meaning::Written("off".into())),
-        (_, "$target") => Ok(Meaning::Written("35 degC".into())),
-        _ => Err(Unknown { message: format!("unknown name {name}"), help: String::new() }),
-    })
+    Formula::parse(
+        text,
+        &mut |name| match (INPUTS.iter().position(|input| input.0 == name), name) {
+            (Some(index), _) => Ok(Meaning::Input(
+                index,
+                Kind::on(INPUTS[index].2, INPUTS[index].3),
+            )),
+            (_, "$fluid") => Ok(Meaning::Written("water".into())),
+            (_, "$air") => Ok(Meaning::Written("off".into())),
+            (_, "$target") => Ok(Meaning::Written("35 degC".into())),
+            _ => Err(Unknown {
+                message: format!("unknown name {name}"),
+                help: String::new(),
+            }),
+        },
+    )
 }
 
 fn value(text: &str) -> f64 {
     let formula = parse(text).unwrap_or_else(|mistake| panic!("{text}: {mistake}"));
-    let bounds = formula.value(0.0, &INPUTS.map(|input| Bounds::exact(input.1)), &mut formula.memory(0.1));
+    let bounds = formula.value(
+        0.0,
+        &INPUTS.map(|input| Bounds::exact(input.1)),
+        &mut formula.memory(0.1),
+    );
     assert!(!bounds.is_wide(), "{text}");
     bounds.low
 }
@@ -52,7 +65,11 @@ fn values_are_in_si_and_on_the_right_datum() {
         ("(T - T2) / 6 degC", 0.5),
         ("min(T, -5 degC)", 268.15),
     ] {
-        assert!((value(text) / expected - 1.0).abs() < 1e-8, "{text}: {}", value(text));
+        assert!(
+            (value(text) / expected - 1.0).abs() < 1e-8,
+            "{text}: {}",
+            value(text)
+        );
     }
 }
 
@@ -70,9 +87,14 @@ fn conditions_are_true_false_or_not_known() {
     ] {
         assert_eq!(value(text), 1.0, "{text}");
     }
-    for text in
-        ["`broken meter` > 0", "not `broken meter` > 0", "max(`broken meter`, 0)", "1 / (x - 3)", "ln(-x)", "ln(-x)^0"]
-    {
+    for text in [
+        "`broken meter` > 0",
+        "not `broken meter` > 0",
+        "max(`broken meter`, 0)",
+        "1 / (x - 3)",
+        "ln(-x)",
+        "ln(-x)^0",
+    ] {
         assert!(value(text).is_nan(), "{text}");
     }
 }
@@ -95,14 +117,29 @@ fn a_mistake_is_pointed_at() {
         ("x * (1 + 2", "(", "never closed"),
         ("x * 0,5", ",", "decimal point"),
         ("mean(P, 2 h)", "2 h", "1 h"),
-        ("open('/etc/passwd')", "open('/etc/passwd')", "unknown function"),
+        (
+            "open('/etc/passwd')",
+            "open('/etc/passwd')",
+            "unknown function",
+        ),
         ("$fluid + 1", "$fluid", "word"),
     ] {
         let mistake = parse(text).unwrap_err();
-        assert!(&text[mistake.span.clone()] == place && mistake.to_string().contains(words), "{text}: {mistake:?}");
+        assert!(
+            &text[mistake.span.clone()] == place && mistake.to_string().contains(words),
+            "{text}: {mistake:?}"
+        );
     }
-    assert!(parse(&format!("{}1{}", "(".repeat(400), ")".repeat(400))).is_err() && parse(&"-".repeat(999)).is_err());
-    assert!(parse(&"x+".repeat(600)).unwrap_err().message.contains("1000"));
+    assert!(
+        parse(&format!("{}1{}", "(".repeat(400), ")".repeat(400))).is_err()
+            && parse(&"-".repeat(999)).is_err()
+    );
+    assert!(
+        parse(&"x+".repeat(600))
+            .unwrap_err()
+            .message
+            .contains("1000")
+    );
     assert_eq!(value(&format!("{}x", "x+".repeat(499))), 1500.0);
 }
 
@@ -113,32 +150,67 @@ fn means_rates_and_totals_follow_a_ramp() {
         let formula = parse(text).unwrap();
         let mut memory = formula.memory(0.1);
         let times = (0..=(10.0 * end) as u32).map(|step| f64::from(step) / 10.0);
-        let x = |t: f64| if is_lost(t) { Bounds::NONE } else { Bounds::exact(1000.0 + 2.0 * t) };
-        times.fold(Bounds::NONE, |_, t| formula.value(t, &[x(t)], &mut memory)).value().unwrap_or(f64::NAN)
+        let x = |t: f64| {
+            if is_lost(t) {
+                Bounds::NONE
+            } else {
+                Bounds::exact(1000.0 + 2.0 * t)
+            }
+        };
+        times
+            .fold(Bounds::NONE, |_, t| formula.value(t, &[x(t)], &mut memory))
+            .value()
+            .unwrap_or(f64::NAN)
     };
     assert!((at("mean(x, 5 s)", 1000.0, |_| false) - 2995.1).abs() < 1e-6);
     assert!((at("rate(x, 5 s)", 1000.0, |_| false) - 2.0).abs() < 1e-6);
-    assert!((at("total(x) - time * 1000", 100.0, |t| (50.0..52.0).contains(&t)) - 1e4).abs() < 1e-6);
+    assert!(
+        (at("total(x) - time * 1000", 100.0, |t| (50.0..52.0)
+            .contains(&t))
+            - 1e4)
+            .abs()
+            < 1e-6
+    );
     assert!(at("mean(x, 5 s)", 4.9, |_| false).is_nan());
     assert!(at("total(x)", 100.0, |t| (50.0..60.0).contains(&t)).is_nan());
-    assert_eq!(parse("rate(mean(x, 5 s), 1 min) + 1 Hz").unwrap().delay(), 65.0);
+    assert_eq!(
+        parse("rate(mean(x, 5 s), 1 min) + 1 Hz").unwrap().delay(),
+        65.0
+    );
 }
 
 /// A random formula with as few brackets as the usual precedence allows, its value, and its own precedence.
 fn random_formula(rng: &mut Xoshiro256PlusPlus, depth: u32) -> (String, f64, u8) {
     if depth == 0 {
         let number = f64::from(rng.random_range(1..99)) / 10.0;
-        return if rng.random() { ("x".into(), 3.0, 3) } else { (number.to_string(), number, 3) };
+        return if rng.random() {
+            ("x".into(), 3.0, 3)
+        } else {
+            (number.to_string(), number, 3)
+        };
     }
     let [(left, a, own_left), (right, b, own_right)] = [0; 2].map(|_| {
         let depth = rng.random_range(0..depth);
         random_formula(rng, depth)
     });
-    let (sign, value, own) =
-        [("+", a + b, 1), ("-", a - b, 1), ("*", a * b, 2), ("/", a / b, 2)][rng.random_range(0..4)];
-    let wrapped = |text: String, is_needed: bool| if is_needed { format!("({text})") } else { text };
+    let (sign, value, own) = [
+        ("+", a + b, 1),
+        ("-", a - b, 1),
+        ("*", a * b, 2),
+        ("/", a / b, 2),
+    ][rng.random_range(0..4)];
+    let wrapped =
+        |text: String, is_needed: bool| if is_needed { format!("({text})") } else { text };
     let value = if value.is_finite() { value } else { f64::NAN };
-    (format!("{} {sign} {}", wrapped(left, own_left < own), wrapped(right, own_right <= own)), value, own)
+    (
+        format!(
+            "{} {sign} {}",
+            wrapped(left, own_left < own),
+            wrapped(right, own_right <= own)
+        ),
+        value,
+        own,
+    )
 }
 
 #[test]
@@ -146,7 +218,10 @@ fn any_arithmetic_gives_what_rust_gives() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
     for _ in 0..3000 {
         let (text, expected, _) = random_formula(&mut rng, 5);
-        assert!(value(&text) == expected || (expected.is_nan() && value(&text).is_nan()), "{text}");
+        assert!(
+            value(&text) == expected || (expected.is_nan() && value(&text).is_nan()),
+            "{text}"
+        );
     }
 }
 
@@ -156,14 +231,23 @@ fn any_text_gives_a_value_or_a_mistake_inside_it() {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(2);
     let mut accepted = 0;
     for round in 0..60_000 {
-        let part = |_| format!("{}{}", parts[rng.random_range(0..parts.len())], if rng.random() { " " } else { "" });
+        let part = |_| {
+            format!(
+                "{}{}",
+                parts[rng.random_range(0..parts.len())],
+                if rng.random() { " " } else { "" }
+            )
+        };
         let text: String = (0..1 + round % 7).map(part).collect();
         match parse(&text) {
             Ok(_) => {
                 accepted += 1;
                 assert!(!value(&text).is_infinite(), "{text}");
             }
-            Err(mistake) => assert!(text.get(mistake.span).is_some() && !mistake.message.is_empty(), "{text}"),
+            Err(mistake) => assert!(
+                text.get(mistake.span).is_some() && !mistake.message.is_empty(),
+                "{text}"
+            ),
         }
     }
     assert!(accepted > 1000, "{accepted}");

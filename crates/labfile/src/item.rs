@@ -21,13 +21,21 @@ pub struct Item<'a> {
 
 impl<'a> Item<'a> {
     pub(crate) fn new(document: &'a Document, node: &'a Node) -> Self {
-        Self { document, node, value: &node.value, datum: None }
+        Self {
+            document,
+            node,
+            value: &node.value,
+            datum: None,
+        }
     }
 
     /// The same item, whose quantities and those of its list are given as counted from a datum.
     #[must_use]
     pub fn on(self, datum: Datum) -> Self {
-        Self { datum: Some(datum), ..self }
+        Self {
+            datum: Some(datum),
+            ..self
+        }
     }
 
     pub fn key(&self) -> &'a str {
@@ -40,34 +48,59 @@ impl<'a> Item<'a> {
 
     /// Reports a mistake in this value.
     pub fn refuse<T>(&self, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
-        self.document.report(self.place().problem(message).help(help));
+        self.document
+            .report(self.place().problem(message).help(help));
         None
     }
 
     /// Reports a mistake in some bytes of this value's text.
-    pub fn refuse_part<T>(&self, part: Range<usize>, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
+    pub fn refuse_part<T>(
+        &self,
+        part: Range<usize>,
+        message: impl Into<String>,
+        help: impl Into<String>,
+    ) -> Option<T> {
         let span = &self.node.span;
         let text = self.spelling().unwrap_or_default();
         // With an escape in it, the file's text is not the value's.
-        let start = self.document.source.text.get(span.clone()).and_then(|written| written.find(&text));
-        let span = start.map_or(span.clone(), |at| span.start + at + part.start..span.start + at + part.end);
-        self.document.report(self.document.place(&span).problem(message).help(help));
+        let start = self
+            .document
+            .source
+            .text
+            .get(span.clone())
+            .and_then(|written| written.find(&text));
+        let span = start.map_or(span.clone(), |at| {
+            span.start + at + part.start..span.start + at + part.end
+        });
+        self.document
+            .report(self.document.place(&span).problem(message).help(help));
         None
     }
 
     /// Reports a mistake in this value's key.
     pub fn refuse_key<T>(&self, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
-        self.document.report(self.document.place(&self.node.key_span).problem(message).help(help));
+        self.document.report(
+            self.document
+                .place(&self.node.key_span)
+                .problem(message)
+                .help(help),
+        );
         None
     }
 
     /// Reads this item as if its value were `text`. Mistakes still point here.
     pub fn reading_as<T>(&self, text: String, read: impl FnOnce(Item<'_>) -> T) -> T {
-        read(Item { value: &Value::Text(text), ..*self })
+        read(Item {
+            value: &Value::Text(text),
+            ..*self
+        })
     }
 
     fn expected<T>(&self, what: &str, example: &str) -> Option<T> {
-        self.refuse(format!("{} must be {what}", self.key()), format!("for example, {} = {example}", self.key()))
+        self.refuse(
+            format!("{} must be {what}", self.key()),
+            format!("for example, {} = {example}", self.key()),
+        )
     }
 
     pub fn is_table(&self) -> bool {
@@ -106,7 +139,11 @@ impl<'a> Item<'a> {
 
     /// The members of a list, or the item itself if it is none.
     pub fn one_or_more(&self) -> Vec<Item<'a>> {
-        if self.is_list() { self.list().unwrap_or_default() } else { vec![*self] }
+        if self.is_list() {
+            self.list().unwrap_or_default()
+        } else {
+            vec![*self]
+        }
     }
 
     /// Every text in it, at any depth. Reports nothing.
@@ -116,7 +153,9 @@ impl<'a> Item<'a> {
         while let Some(value) = values.pop() {
             match value {
                 Value::Text(text) => texts.push(text.as_str()),
-                Value::List(nodes) | Value::Table(nodes) => values.extend(nodes.iter().map(|node| &node.value)),
+                Value::List(nodes) | Value::Table(nodes) => {
+                    values.extend(nodes.iter().map(|node| &node.value))
+                }
                 Value::Integer(_) | Value::Float(_) | Value::Flag(_) => {}
             }
         }
@@ -152,12 +191,24 @@ impl<'a> Item<'a> {
         {
             return Some(n);
         }
-        self.expected(&format!("a whole number from {} to {}", range.start(), range.end()), &range.start().to_string())
+        self.expected(
+            &format!("a whole number from {} to {}", range.start(), range.end()),
+            &range.start().to_string(),
+        )
     }
 
     pub fn list(&self) -> Option<Vec<Item<'a>>> {
         match self.value {
-            Value::List(nodes) => Some(nodes.iter().map(|node| Item { node, value: &node.value, ..*self }).collect()),
+            Value::List(nodes) => Some(
+                nodes
+                    .iter()
+                    .map(|node| Item {
+                        node,
+                        value: &node.value,
+                        ..*self
+                    })
+                    .collect(),
+            ),
             Value::Table(_) => {
                 let key = self.key();
                 self.refuse(
@@ -171,12 +222,20 @@ impl<'a> Item<'a> {
 
     /// A list of exactly two.
     pub fn pair(&self) -> Option<[Item<'a>; 2]> {
-        self.list()?.try_into().ok().or_else(|| self.expected("a list of two", "[..., ...]"))
+        self.list()?
+            .try_into()
+            .ok()
+            .or_else(|| self.expected("a list of two", "[..., ...]"))
     }
 
     pub fn table(&self) -> Option<Table<'a>> {
         match self.value {
-            Value::Table(nodes) => Some(Table::new(self.document, nodes, self.node.span.clone(), self.key())),
+            Value::Table(nodes) => Some(Table::new(
+                self.document,
+                nodes,
+                self.node.span.clone(),
+                self.key(),
+            )),
             _ => self.expected("a table", "{ ... }"),
         }
     }
@@ -184,19 +243,26 @@ impl<'a> Item<'a> {
     /// One of some named options.
     pub fn choice<T: Copy>(&self, options: &[(&str, T)]) -> Option<T> {
         let names: Vec<&str> = options.iter().map(|option| option.0).collect();
-        self.one_of(self.key(), &names).map(|index| options[index].1)
+        self.one_of(self.key(), &names)
+            .map(|index| options[index].1)
     }
 
     /// The variant of an enum that has this name.
     pub fn variant<T: strum::VariantArray + Copy + Into<&'static str>>(&self) -> Option<T> {
-        self.one_of(self.key(), &crate::keys::variants::<T>()).map(|index| T::VARIANTS[index])
+        self.one_of(self.key(), &crate::keys::variants::<T>())
+            .map(|index| T::VARIANTS[index])
     }
 
     /// The index of this name among the known names of `what`.
     pub fn one_of(&self, what: &str, names: &[&str]) -> Option<usize> {
         let word = self.text()?;
         let index = names.iter().position(|name| *name == word);
-        index.or_else(|| self.refuse(format!("unknown {what} \"{word}\""), suggest(word, names.iter().copied())))
+        index.or_else(|| {
+            self.refuse(
+                format!("unknown {what} \"{word}\""),
+                suggest(word, names.iter().copied()),
+            )
+        })
     }
 
     /// A path, relative to the file that names it. Windows' backslashes work everywhere.
@@ -213,7 +279,9 @@ impl<'a> Item<'a> {
     }
 
     pub fn unit(&self) -> Option<Unit> {
-        self.text()?.parse().map_or_else(|error| self.unit_mistake(&error), Some)
+        self.text()?
+            .parse()
+            .map_or_else(|error| self.unit_mistake(&error), Some)
     }
 
     /// A quantity of any dimension.
@@ -224,8 +292,14 @@ impl<'a> Item<'a> {
                 "write one value in quotes, with no brackets",
             )
         })?;
-        let quantity: Quantity = text.parse().map_or_else(|error| self.unit_mistake(&error), Some)?;
-        Some(self.datum.map(|datum| quantity.on(datum)).unwrap_or(quantity))
+        let quantity: Quantity = text
+            .parse()
+            .map_or_else(|error| self.unit_mistake(&error), Some)?;
+        Some(
+            self.datum
+                .map(|datum| quantity.on(datum))
+                .unwrap_or(quantity),
+        )
     }
 
     /// A quantity of one dimension, with the unit it was written in.
@@ -240,9 +314,14 @@ impl<'a> Item<'a> {
             let help = format!("write it with a unit, in quotes, such as {example}");
             return self.refuse(format!("{} has no unit", quantity.value), help);
         }
-        let message = format!("\"{} {}\" is {found}, where {dimension} is needed", quantity.value, quantity.unit);
+        let message = format!(
+            "\"{} {}\" is {found}, where {dimension} is needed",
+            quantity.value, quantity.unit
+        );
         let help = match (quantity.unit.to_string().as_str(), dimension) {
-            ("m", Dimension::TIME) => format!("m is metres; for minutes, write \"{} min\"", quantity.value),
+            ("m", Dimension::TIME) => {
+                format!("m is metres; for minutes, write \"{} min\"", quantity.value)
+            }
             _ => format!("give it in a unit such as {}", dimension.usual_unit()),
         };
         self.refuse(message, help)
@@ -258,14 +337,22 @@ impl<'a> Item<'a> {
         if value > 0.0 {
             return Some(value);
         }
-        self.refuse(format!("{} must be more than zero", self.key()), "check the sign and the unit")
+        self.refuse(
+            format!("{} must be more than zero", self.key()),
+            "check the sign and the unit",
+        )
     }
 
     /// Two quantities, the lower first.
     pub fn range(&self, dimension: Dimension) -> Option<[f64; 2]> {
         let [low, high] = self.pair()?.map(|end| end.quantity(dimension));
         let range = Some([low?, high?]).filter(|[low, high]| low < high);
-        range.or_else(|| self.refuse(format!("{} must rise", self.key()), "write the lower end first"))
+        range.or_else(|| {
+            self.refuse(
+                format!("{} must rise", self.key()),
+                "write the lower end first",
+            )
+        })
     }
 
     /// A quantity between two SI limits.
@@ -278,8 +365,16 @@ impl<'a> Item<'a> {
             return Some(quantity.si().max(low).min(high));
         }
         let show = |si| quantity.unit.show(si);
-        let (side, limit) = if quantity.si() < low { ("below", low) } else { ("above", high) };
-        let message = format!("{} is {side} the limit of {}", show(quantity.si()), show(limit));
+        let (side, limit) = if quantity.si() < low {
+            ("below", low)
+        } else {
+            ("above", high)
+        };
+        let message = format!(
+            "{} is {side} the limit of {}",
+            show(quantity.si()),
+            show(limit)
+        );
         let help = match high.is_finite() {
             true => format!("use a value from {} to {}", show(low), show(high)),
             false => format!("use {} or more", show(low)),
@@ -288,10 +383,17 @@ impl<'a> Item<'a> {
     }
 
     fn unit_mistake<T>(&self, error: &UnitError) -> Option<T> {
-        let mut help = "write a number and a unit, such as \"3.7 kg/s\", \"345 kPa\" or \"5 min\"".to_owned();
+        let mut help =
+            "write a number and a unit, such as \"3.7 kg/s\", \"345 kPa\" or \"5 min\"".to_owned();
         if let UnitError::Unknown(unit) = error {
             let symbols: Vec<&str> = Unit::symbols().collect();
-            let mend = |part| symbols.iter().copied().find(|s| *s == part).or_else(|| nearest(part, &symbols));
+            let mend = |part| {
+                symbols
+                    .iter()
+                    .copied()
+                    .find(|s| *s == part)
+                    .or_else(|| nearest(part, &symbols))
+            };
             if let Some(parts) = unit.split('/').map(mend).collect::<Option<Vec<_>>>() {
                 help = format!("did you mean \"{}\"?", parts.join("/"));
             }

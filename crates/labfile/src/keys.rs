@@ -16,11 +16,17 @@ pub struct Key {
 
 impl Key {
     pub const fn required(name: &'static str) -> Self {
-        Self { name, is_required: true }
+        Self {
+            name,
+            is_required: true,
+        }
     }
 
     pub const fn optional(name: &'static str) -> Self {
-        Self { name, is_required: false }
+        Self {
+            name,
+            is_required: false,
+        }
     }
 }
 
@@ -40,8 +46,15 @@ macro_rules! keys {
 }
 
 pub fn table(about: &str, keys: Vec<(Key, Shape)>) -> Shape {
-    let required: Vec<&str> = keys.iter().filter(|(key, _)| key.is_required).map(|(key, _)| key.name).collect();
-    let properties: Map<_, _> = keys.into_iter().map(|(key, shape)| (key.name.to_owned(), shape)).collect();
+    let required: Vec<&str> = keys
+        .iter()
+        .filter(|(key, _)| key.is_required)
+        .map(|(key, _)| key.name)
+        .collect();
+    let properties: Map<_, _> = keys
+        .into_iter()
+        .map(|(key, shape)| (key.name.to_owned(), shape))
+        .collect();
     json!({ "description": about, "type": "object", "properties": properties, "required": required, "additionalProperties": false })
 }
 
@@ -59,7 +72,10 @@ pub fn choice(about: &str, names: impl IntoIterator<Item = &'static str>) -> Sha
 
 /// The names that [`Item::variant`](crate::Item::variant) takes.
 pub fn variants<T: strum::VariantArray + Copy + Into<&'static str>>() -> Vec<&'static str> {
-    T::VARIANTS.iter().map(|variant| (*variant).into()).collect()
+    T::VARIANTS
+        .iter()
+        .map(|variant| (*variant).into())
+        .collect()
 }
 
 /// The names in a table that [`Item::choice`](crate::Item::choice) takes.
@@ -68,7 +84,8 @@ pub fn names<T>(options: &[(&'static str, T)]) -> Vec<&'static str> {
 }
 
 pub fn file(title: &str, keys: Shape) -> Shape {
-    let mut schema = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": title });
+    let mut schema =
+        json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": title });
     if let Some(schema) = schema.as_object_mut() {
         schema.extend(keys.as_object().cloned().unwrap_or_default());
     }

@@ -29,16 +29,29 @@ impl Place {
     pub fn problem(&self, message: impl Into<String>) -> Problem {
         let (line, start) = self.source.line_of(self.span.start);
         let text = self.source.text[start..].lines().next().unwrap_or_default();
-        let count = |end: usize| text.char_indices().take_while(|(at, _)| start + at < end).count();
+        let count = |end: usize| {
+            text.char_indices()
+                .take_while(|(at, _)| start + at < end)
+                .count()
+        };
         let column = count(self.span.start);
         let end = count(self.span.end);
         // A very long line is shown from just before the mistake.
         let skipped = if column > 100 { column - 20 } else { 0 };
-        let shown: String = self.source.quoted_line(start).chars().skip(skipped).take(160).collect();
+        let shown: String = self
+            .source
+            .quoted_line(start)
+            .chars()
+            .skip(skipped)
+            .take(160)
+            .collect();
         let marks = "^".repeat(end.saturating_sub(column).clamp(1, 60));
         Problem {
             line: Some(line),
-            excerpt: Some(format!("{line:>5} | {shown}\n      | {}{marks}", " ".repeat(column - skipped))),
+            excerpt: Some(format!(
+                "{line:>5} | {shown}\n      | {}{marks}",
+                " ".repeat(column - skipped)
+            )),
             ..Problem::in_file(&self.source.path, message)
         }
     }
@@ -56,17 +69,29 @@ pub struct Problem {
 impl Problem {
     /// A problem with a file as a whole.
     pub fn in_file(file: &Path, message: impl Into<String>) -> Self {
-        Self { file: file.to_owned(), line: None, message: secrets::hide(&message.into()), help: None, excerpt: None }
+        Self {
+            file: file.to_owned(),
+            line: None,
+            message: secrets::hide(&message.into()),
+            help: None,
+            excerpt: None,
+        }
     }
 
     #[must_use]
     pub fn at_line(self, line: usize) -> Self {
-        Self { line: Some(line), ..self }
+        Self {
+            line: Some(line),
+            ..self
+        }
     }
 
     #[must_use]
     pub fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(secrets::hide(&help.into())), ..self }
+        Self {
+            help: Some(secrets::hide(&help.into())),
+            ..self
+        }
     }
 }
 
@@ -101,7 +126,9 @@ impl Problems {
             shorten(help);
         }
         if self.0.len() < Self::MOST && !self.0.contains(&problem) {
-            let at = self.0.partition_point(|known| (&known.file, known.line) <= (&problem.file, problem.line));
+            let at = self.0.partition_point(|known| {
+                (&known.file, known.line) <= (&problem.file, problem.line)
+            });
             self.0.insert(at, problem);
         }
     }
@@ -126,7 +153,8 @@ pub fn shorten(text: &mut String) {
     /// In bytes.
     const KEPT_AT_EACH_END: usize = 2000;
     if text.len() > 2 * KEPT_AT_EACH_END + 100 {
-        let middle = text.floor_char_boundary(KEPT_AT_EACH_END)..text.ceil_char_boundary(text.len() - KEPT_AT_EACH_END);
+        let middle = text.floor_char_boundary(KEPT_AT_EACH_END)
+            ..text.ceil_char_boundary(text.len() - KEPT_AT_EACH_END);
         text.replace_range(middle, " ... ");
         text.shrink_to_fit();
     }
@@ -160,8 +188,12 @@ pub fn suggest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Stri
 pub(crate) fn nearest<'a>(word: &str, known: &[&'a str]) -> Option<&'a str> {
     let word: String = word.to_lowercase().chars().take(100).collect();
     let allowed = (word.chars().count() / 3).max(1);
-    let distances = known.iter().map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), *name));
-    let mut close: Vec<_> = distances.filter(|(distance, _)| *distance <= allowed).collect();
+    let distances = known
+        .iter()
+        .map(|name| (strsim::osa_distance(&word, &name.to_lowercase()), *name));
+    let mut close: Vec<_> = distances
+        .filter(|(distance, _)| *distance <= allowed)
+        .collect();
     close.sort_by_key(|(distance, _)| *distance);
     match close[..] {
         // P9 is as near to P1 as to P2, so picking one would mislead.

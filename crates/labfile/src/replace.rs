@@ -33,7 +33,10 @@ pub fn pass_on_access(old: &fs::Metadata, fresh: &File) -> io::Result<()> {
     {
         use std::os::unix::fs::{MetadataExt, fchown};
         // Only root may give a file away, but a member of its group may keep the group.
-        drop(fchown(fresh, Some(old.uid()), Some(old.gid())).or_else(|_| fchown(fresh, None, Some(old.gid()))));
+        drop(
+            fchown(fresh, Some(old.uid()), Some(old.gid()))
+                .or_else(|_| fchown(fresh, None, Some(old.gid()))),
+        );
     }
     fresh.set_permissions(old.permissions())
 }
@@ -44,7 +47,9 @@ fn behind_links(path: &Path) -> io::Result<PathBuf> {
     const MOST_LINKS: usize = 40;
     let mut path = path.to_owned();
     for _ in 0..MOST_LINKS {
-        let Ok(target) = fs::read_link(&path) else { return Ok(path) };
+        let Ok(target) = fs::read_link(&path) else {
+            return Ok(path);
+        };
         path = path.parent().unwrap_or(Path::new("")).join(target);
     }
     Err(io::Error::other("its links lead in a circle"))
@@ -67,7 +72,10 @@ mod tests {
         symlink(&file, &link).unwrap();
         replace_file(&link, "new").unwrap();
         assert_eq!(fs::read_to_string(&file).unwrap(), "new");
-        assert_eq!(fs::metadata(&file).unwrap().permissions().mode() & 0o777, 0o600);
+        assert_eq!(
+            fs::metadata(&file).unwrap().permissions().mode() & 0o777,
+            0o600
+        );
         assert!(link.is_symlink() && fs::read_dir(folder.path()).unwrap().count() == 2);
     }
 
@@ -82,7 +90,8 @@ mod tests {
             assert_eq!(fs::read_to_string(path("rig.toml")).unwrap(), text);
         }
         assert_eq!(fs::read_to_string(path("rig.toml.new")).unwrap(), "a draft");
-        let [ours, theirs] = ["rig.toml", "rig.toml.new"].map(|name| fs::metadata(path(name)).unwrap().permissions());
+        let [ours, theirs] = ["rig.toml", "rig.toml.new"]
+            .map(|name| fs::metadata(path(name)).unwrap().permissions());
         assert_eq!(ours, theirs);
     }
 }

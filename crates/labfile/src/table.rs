@@ -19,8 +19,20 @@ pub struct Table<'a> {
 }
 
 impl<'a> Table<'a> {
-    pub(crate) fn new(document: &'a Document, nodes: &'a [Node], span: Range<usize>, name: &'a str) -> Self {
-        Self { document, nodes, span, name, asked: Vec::new(), missing: Vec::new() }
+    pub(crate) fn new(
+        document: &'a Document,
+        nodes: &'a [Node],
+        span: Range<usize>,
+        name: &'a str,
+    ) -> Self {
+        Self {
+            document,
+            nodes,
+            span,
+            name,
+            asked: Vec::new(),
+            missing: Vec::new(),
+        }
     }
 
     /// An optional key.
@@ -28,7 +40,10 @@ impl<'a> Table<'a> {
         if !self.asked.contains(&key) {
             self.asked.push(key);
         }
-        self.nodes.iter().find(|node| node.key == key).map(|node| Item::new(self.document, node))
+        self.nodes
+            .iter()
+            .find(|node| node.key == key)
+            .map(|node| Item::new(self.document, node))
     }
 
     pub fn is_empty(&self) -> bool {
@@ -50,24 +65,35 @@ impl<'a> Table<'a> {
 
     /// A key that is needed or not, as its description says.
     pub fn read(&mut self, key: Key) -> Option<Item<'a>> {
-        if key.is_required { self.need(key.name) } else { self.get(key.name) }
+        if key.is_required {
+            self.need(key.name)
+        } else {
+            self.get(key.name)
+        }
     }
 
     /// The entries not asked for so far, in file order, for tables whose keys the user chooses.
     pub fn rest(&mut self) -> Vec<Item<'a>> {
         let rest: Vec<&Node> = self.unasked().collect();
         self.asked.extend(rest.iter().map(|node| node.key.as_str()));
-        rest.into_iter().map(|node| Item::new(self.document, node)).collect()
+        rest.into_iter()
+            .map(|node| Item::new(self.document, node))
+            .collect()
     }
 
     /// The entries of an optional table of named things, such as `[channels.*]`.
     pub fn named(&mut self, key: &'a str) -> Vec<Item<'a>> {
-        self.get(key).and_then(|item| item.table()).map(|mut table| table.rest()).unwrap_or_default()
+        self.get(key)
+            .and_then(|item| item.table())
+            .map(|mut table| table.rest())
+            .unwrap_or_default()
     }
 
     /// The members of an optional list, such as `[[step]]`.
     pub fn listed(&mut self, key: &'a str) -> Vec<Item<'a>> {
-        self.get(key).and_then(|item| item.list()).unwrap_or_default()
+        self.get(key)
+            .and_then(|item| item.list())
+            .unwrap_or_default()
     }
 
     pub fn place(&self) -> Place {
@@ -76,12 +102,15 @@ impl<'a> Table<'a> {
 
     /// Reports a mistake in the table as a whole.
     pub fn refuse<T>(&self, message: impl Into<String>, help: impl Into<String>) -> Option<T> {
-        self.document.report(self.place().problem(message).help(help));
+        self.document
+            .report(self.place().problem(message).help(help));
         None
     }
 
     fn unasked(&self) -> impl Iterator<Item = &'a Node> {
-        self.nodes.iter().filter(|node| !self.asked.contains(&node.key.as_str()))
+        self.nodes
+            .iter()
+            .filter(|node| !self.asked.contains(&node.key.as_str()))
     }
 }
 
@@ -92,11 +121,18 @@ impl Drop for Table<'_> {
             // A misspelt key is one mistake, not an unknown key and a missing one.
             let meant = nearest(&node.key, &self.asked);
             missing.retain(|key| Some(*key) != meant);
-            let problem = self.document.place(&node.key_span).problem(format!("unknown key \"{}\"", node.key));
-            self.document.report(problem.help(suggest(&node.key, self.asked.iter().copied())));
+            let problem = self
+                .document
+                .place(&node.key_span)
+                .problem(format!("unknown key \"{}\"", node.key));
+            self.document
+                .report(problem.help(suggest(&node.key, self.asked.iter().copied())));
         }
         for key in missing {
-            self.refuse::<()>(format!("{} has no \"{key}\"", self.name), format!("add {key} = ..."));
+            self.refuse::<()>(
+                format!("{} has no \"{key}\"", self.name),
+                format!("add {key} = ..."),
+            );
         }
     }
 }

@@ -36,7 +36,11 @@ pub fn read_bytes(path: &Path, limit_mb: u64) -> Result<Vec<u8>, ReadError> {
     })?;
     let mut bytes = Vec::new();
     if file.metadata().map_err(ReadError::Io)?.len() > limit
-        || file.take(limit + 1).read_to_end(&mut bytes).map_err(ReadError::Io)? as u64 > limit
+        || file
+            .take(limit + 1)
+            .read_to_end(&mut bytes)
+            .map_err(ReadError::Io)? as u64
+            > limit
     {
         return Err(ReadError::TooLarge(limit_mb));
     }
@@ -54,10 +58,14 @@ pub struct Decoder {
 impl Decoder {
     pub fn new(code_page: Option<&str>) -> Result<Self, ReadError> {
         let named = |name: &str| {
-            Encoding::for_label_no_replacement(name.as_bytes()).ok_or_else(|| ReadError::NoCodePage(name.to_owned()))
+            Encoding::for_label_no_replacement(name.as_bytes())
+                .ok_or_else(|| ReadError::NoCodePage(name.to_owned()))
         };
         let encoding = code_page.map(named).transpose()?;
-        Ok(Self { decoder: encoding.map(Encoding::new_decoder), unfinished: String::new() })
+        Ok(Self {
+            decoder: encoding.map(Encoding::new_decoder),
+            unfinished: String::new(),
+        })
     }
 
     /// Every kind of line end becomes `\n`.
@@ -66,12 +74,20 @@ impl Decoder {
             let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
             detector.feed(bytes, is_last);
             // Without this hint, "m³/h" and "µA" are often taken for another code page.
-            self.decoder = Some(detector.guess(Some(b"de"), Utf8Detection::Allow).new_decoder());
+            self.decoder = Some(
+                detector
+                    .guess(Some(b"de"), Utf8Detection::Allow)
+                    .new_decoder(),
+            );
         }
         let mut ascii = encoding_rs::UTF_8.new_decoder();
         let decoder = self.decoder.as_mut().unwrap_or(&mut ascii);
         let mut text = std::mem::take(&mut self.unfinished);
-        text.reserve(decoder.max_utf8_buffer_length(bytes.len()).unwrap_or_default());
+        text.reserve(
+            decoder
+                .max_utf8_buffer_length(bytes.len())
+                .unwrap_or_default(),
+        );
         let (_, _, is_damaged) = decoder.decode_to_string(bytes, &mut text, is_last);
         // The standard library's search is several times slower, which shows in a long table.
         let has = |text: &str, byte: u8| memchr::memchr(byte, text.as_bytes()).is_some();
@@ -89,7 +105,10 @@ impl Decoder {
             self.unfinished = text.split_off(text.len() - returns.min(2));
         }
         if has(&text, b'\r') {
-            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+            text = text
+                .replace("\r\r\n", "\n")
+                .replace("\r\n", "\n")
+                .replace('\r', "\n");
         }
         Ok(text)
     }
@@ -97,12 +116,17 @@ impl Decoder {
 
 /// A user's text with its control characters blanked, so that it cannot steer a terminal.
 pub fn printable(text: &str) -> String {
-    text.chars().map(|c| if c.is_control() && c != '\n' { ' ' } else { c }).collect()
+    text.chars()
+        .map(|c| if c.is_control() && c != '\n' { ' ' } else { c })
+        .collect()
 }
 
 /// For text that must stay on its own line, as in a log.
 pub fn one_line(text: &str) -> String {
-    text.replace(|c: char| c.is_control() || ['\u{2028}', '\u{2029}'].contains(&c), " ")
+    text.replace(
+        |c: char| c.is_control() || ['\u{2028}', '\u{2029}'].contains(&c),
+        " ",
+    )
 }
 
 #[cfg(test)]
@@ -115,8 +139,16 @@ mod tests {
 
     #[test]
     fn every_encoding_gives_the_same_text() {
-        let utf16: Vec<u8> = "\u{feff}T °C\r\n".encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for bytes in [&b"\xEF\xBB\xBFT \xC2\xB0C\n"[..], b"T \xC2\xB0C\r\r\n\x1a", b"T \xB0C\r", &utf16] {
+        let utf16: Vec<u8> = "\u{feff}T °C\r\n"
+            .encode_utf16()
+            .flat_map(u16::to_le_bytes)
+            .collect();
+        for bytes in [
+            &b"\xEF\xBB\xBFT \xC2\xB0C\n"[..],
+            b"T \xC2\xB0C\r\r\n\x1a",
+            b"T \xB0C\r",
+            &utf16,
+        ] {
             assert_eq!(decode(bytes).unwrap(), "T °C\n");
         }
     }
@@ -132,7 +164,10 @@ mod tests {
             ("gbk", "name = 'a' # 入口压力传感器\n"),
         ];
         for (label, text) in texts {
-            let bytes = Encoding::for_label(label.as_bytes()).unwrap().encode(text).0;
+            let bytes = Encoding::for_label(label.as_bytes())
+                .unwrap()
+                .encode(text)
+                .0;
             assert_eq!(decode(&bytes).unwrap(), text);
         }
     }
@@ -143,13 +178,20 @@ mod tests {
         for cut in 0..bytes.len() {
             let mut decoder = Decoder::new(None).unwrap();
             let first = decoder.decode(&bytes[..cut], false).unwrap();
-            assert_eq!(first + &decoder.decode(&bytes[cut..], true).unwrap(), "a\nb\nT °C\nc", "{cut}");
+            assert_eq!(
+                first + &decoder.decode(&bytes[cut..], true).unwrap(),
+                "a\nb\nT °C\nc",
+                "{cut}"
+            );
         }
     }
 
     #[test]
     fn refuses_binary_and_cut_files() {
         assert!(matches!(decode(b"RIFF\0\0\x01"), Err(ReadError::Binary)));
-        assert!(matches!(decode(b"\xFF\xFEa\0b"), Err(ReadError::Damaged(_))));
+        assert!(matches!(
+            decode(b"\xFF\xFEa\0b"),
+            Err(ReadError::Damaged(_))
+        ));
     }
 }

@@ -16,5 +16,10 @@ pub fn with_texts<T>(texts: &[(PathBuf, String)], read: impl FnOnce() -> T) -> T
 }
 
 pub(crate) fn given_text(path: &Path) -> Option<String> {
-    TEXTS.with_borrow(|texts| texts.iter().find(|(known, _)| known == path).map(|(_, text)| text.clone()))
+    TEXTS.with_borrow(|texts| {
+        texts
+            .iter()
+            .find(|(known, _)| known == path)
+            .map(|(_, text)| text.clone())
+    })
 }

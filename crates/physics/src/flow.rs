@@ -23,14 +23,23 @@ pub struct SlugLaw {
 
 impl SlugLaw {
     /// Manolis's, as Noguera Polania 2021 prints it in (4.2).
-    pub const MANOLIS: Self = Self { a: 0.0037, b: 1.8, c: 25.0 };
+    pub const MANOLIS: Self = Self {
+        a: 0.0037,
+        b: 1.8,
+        c: 25.0,
+    };
     /// The thesis's own (4.3).
-    pub const RECALIBRATED: Self = Self { a: 0.0057, b: 1.9, c: 20.0 };
+    pub const RECALIBRATED: Self = Self {
+        a: 0.0057,
+        b: 1.9,
+        c: 20.0,
+    };
 
     /// In Hz, from superficial velocities.
     pub fn frequency(self, liquid_velocity: f64, gas_velocity: f64, diameter: f64) -> f64 {
         let mixture = liquid_velocity + gas_velocity;
-        self.a * liquid_velocity / (GRAVITY * diameter) * ((self.c + mixture * mixture) / mixture).powf(self.b)
+        self.a * liquid_velocity / (GRAVITY * diameter)
+            * ((self.c + mixture * mixture) / mixture).powf(self.b)
     }
 }
 

@@ -31,7 +31,10 @@ impl Liquid {
             Self::Given(fluid) => fluid,
             Self::Glycerol(fraction) => {
                 let celsius = (temperature - ZERO_CELSIUS).clamp(0.0, 100.0);
-                Fluid { density: mixture_density(fraction, celsius), viscosity: mixture_viscosity(fraction, celsius) }
+                Fluid {
+                    density: mixture_density(fraction, celsius),
+                    viscosity: mixture_viscosity(fraction, celsius),
+                }
             }
         }
     }
@@ -70,7 +73,10 @@ impl Gas {
     /// Its properties at an absolute pressure. Air's viscosity is Sutherland's law, good to 2 % from 170 to 1900 K.
     pub fn at(&self, pressure: f64, temperature: f64) -> Fluid {
         let air = 1.458e-6 * temperature.powf(1.5) / (temperature + 110.4);
-        Fluid { density: self.density_at(pressure, temperature), viscosity: self.viscosity.unwrap_or(air) }
+        Fluid {
+            density: self.density_at(pressure, temperature),
+            viscosity: self.viscosity.unwrap_or(air),
+        }
     }
 
     /// The ideal gas law at an absolute pressure.
@@ -101,16 +107,26 @@ mod tests {
     fn viscosity_matches_measurements() {
         for (fraction, measured) in [(0.0, 1.005), (0.5, 6.00), (0.8, 60.1), (1.0, 1412.0)] {
             let viscosity = Liquid::Glycerol(fraction).at(293.15).viscosity * 1e3;
-            assert!((viscosity / measured - 1.0).abs() < 0.035, "{fraction}: {viscosity}");
+            assert!(
+                (viscosity / measured - 1.0).abs() < 0.035,
+                "{fraction}: {viscosity}"
+            );
         }
     }
 
     /// IAPWS 1995 and 2008 at one atmosphere: °C, kg/m3 and mPa s.
     #[test]
     fn water_matches_the_steam_tables() {
-        for (celsius, density, viscosity) in [(10.0, 999.70, 1.3059), (25.0, 997.05, 0.8900), (60.0, 983.20, 0.4660)] {
+        for (celsius, density, viscosity) in [
+            (10.0, 999.70, 1.3059),
+            (25.0, 997.05, 0.8900),
+            (60.0, 983.20, 0.4660),
+        ] {
             let water = Liquid::WATER.at(ZERO_CELSIUS + celsius);
-            assert!((water.density - density).abs() < 0.3 && (1e3 * water.viscosity / viscosity - 1.0).abs() < 0.01);
+            assert!(
+                (water.density - density).abs() < 0.3
+                    && (1e3 * water.viscosity / viscosity - 1.0).abs() < 0.01
+            );
         }
     }
 

@@ -69,8 +69,13 @@ impl Pipe {
     }
 
     pub fn height_at(&self, position: f64) -> f64 {
-        match self.elevation.split_at(self.elevation.partition_point(|point| point.at <= position)) {
-            ([.., a], [b, ..]) => a.height + (b.height - a.height) * (position - a.at) / (b.at - a.at),
+        match self
+            .elevation
+            .split_at(self.elevation.partition_point(|point| point.at <= position))
+        {
+            ([.., a], [b, ..]) => {
+                a.height + (b.height - a.height) * (position - a.at) / (b.at - a.at)
+            }
             ([.., only], []) | ([], [only, ..]) => only.height,
             ([], []) => 0.0,
         }
@@ -79,7 +84,10 @@ impl Pipe {
     /// A place where the bore changes has the pipe's own bore, unless that is an end of the pipe.
     pub(crate) fn diameter_at(&self, position: f64) -> f64 {
         let position = position.max(1e-9).min(self.length - 1e-9);
-        let bore = self.bores.iter().find(|bore| bore.from < position && position < bore.to);
+        let bore = self
+            .bores
+            .iter()
+            .find(|bore| bore.from < position && position < bore.to);
         bore.map_or(self.diameter, |bore| bore.diameter)
     }
 
@@ -95,8 +103,15 @@ impl Pipe {
     /// The reaches between two places, in order. A fitting at a place counts as upstream of it.
     pub fn reaches(&self, from: f64, to: f64) -> Vec<Reach> {
         let bores = self.bores.iter().flat_map(|bore| [bore.from, bore.to]);
-        let marks = self.elevation.iter().map(|point| point.at).chain(self.fittings.iter().map(|fitting| fitting.at));
-        let mut ends: Vec<f64> = bores.chain(marks).filter(|at| from < *at && *at < to).collect();
+        let marks = self
+            .elevation
+            .iter()
+            .map(|point| point.at)
+            .chain(self.fittings.iter().map(|fitting| fitting.at));
+        let mut ends: Vec<f64> = bores
+            .chain(marks)
+            .filter(|at| from < *at && *at < to)
+            .collect();
         ends.extend([from, to.max(from)]);
         ends.sort_by(f64::total_cmp);
         ends.dedup();
@@ -105,8 +120,14 @@ impl Pipe {
             to: pair[1],
             diameter: self.diameter_at(0.5 * (pair[0] + pair[1])),
             rise: self.height_at(pair[1]) - self.height_at(pair[0]),
-            equivalent_length: self.equivalent_length_beyond(pair[0]) - self.equivalent_length_beyond(pair[1]),
-            k: self.fittings.iter().filter(|fitting| fitting.at == pair[1]).map(|fitting| fitting.k).sum(),
+            equivalent_length: self.equivalent_length_beyond(pair[0])
+                - self.equivalent_length_beyond(pair[1]),
+            k: self
+                .fittings
+                .iter()
+                .filter(|fitting| fitting.at == pair[1])
+                .map(|fitting| fitting.k)
+                .sum(),
         };
         ends.windows(2).map(reach).collect()
     }
@@ -133,12 +154,19 @@ impl Pipe {
 
     /// The volume flow that loses so much between two places, the weight apart.
     pub fn flow_for(&self, fluid: Fluid, drop: f64, from: f64, to: f64) -> f64 {
-        let of = |flow: f64| self.loss(fluid, flow, from, to) + self.velocity_drop(fluid.density, flow, from, to);
-        (0..60).fold(self.area(), |flow: f64, _| flow * (drop / of(flow)).powf(0.3))
+        let of = |flow: f64| {
+            self.loss(fluid, flow, from, to) + self.velocity_drop(fluid.density, flow, from, to)
+        };
+        (0..60).fold(self.area(), |flow: f64, _| {
+            flow * (drop / of(flow)).powf(0.3)
+        })
     }
 
     pub fn volume(&self, from: f64, to: f64) -> f64 {
-        self.reaches(from, to).iter().map(|reach| reach.area() * (reach.to - reach.from)).sum()
+        self.reaches(from, to)
+            .iter()
+            .map(|reach| reach.area() * (reach.to - reach.from))
+            .sum()
     }
 }
 
@@ -146,25 +174,46 @@ impl Pipe {
 mod tests {
     use super::*;
 
-    const OIL: Fluid = Fluid { density: 900.0, viscosity: 0.5 };
+    const OIL: Fluid = Fluid {
+        density: 900.0,
+        viscosity: 0.5,
+    };
 
     /// Hagen-Poiseuille is 128 μ L Q / (π D⁴) for each bore, and a fitting loses K ρ v² / 2.
     #[test]
     fn each_part_adds_its_textbook_drop() {
         let mut pipe = Pipe::new(30.0, 0.1, 0.0);
         assert!(pipe.is_uniform());
-        pipe.bores.push(Bore { from: 10.0, to: 20.0, diameter: 0.05 });
+        pipe.bores.push(Bore {
+            from: 10.0,
+            to: 20.0,
+            diameter: 0.05,
+        });
         pipe.fittings.push(Fitting { at: 15.0, k: 2.0 });
-        pipe.elevation = vec![Height { at: 22.0, height: 1.0 }, Height { at: 26.0, height: 3.0 }];
+        pipe.elevation = vec![
+            Height {
+                at: 22.0,
+                height: 1.0,
+            },
+            Height {
+                at: 26.0,
+                height: 3.0,
+            },
+        ];
         let flow = 1e-3;
         let pi = std::f64::consts::PI;
-        let poiseuille = |length: f64, diameter: f64| 128.0 * 0.5 * length * flow / (pi * diameter.powi(4));
+        let poiseuille =
+            |length: f64, diameter: f64| 128.0 * 0.5 * length * flow / (pi * diameter.powi(4));
         let narrow = flow / (pi * 0.025 * 0.025);
         let loss = poiseuille(20.0, 0.1) + poiseuille(10.0, 0.05) + 900.0 * narrow * narrow;
         assert!((pipe.loss(OIL, flow, 0.0, 30.0) / loss - 1.0).abs() < 1e-12);
         assert!((pipe.flow_for(OIL, loss, 0.0, 30.0) / flow - 1.0).abs() < 1e-6);
         assert!((pipe.static_drop(900.0, 0.0, 24.0) - 900.0 * 9.81).abs() < 1e-9);
-        assert!((pipe.velocity_drop(900.0, flow, 0.0, 12.0) - 450.0 * narrow * narrow * 15.0 / 16.0).abs() < 1e-9);
+        assert!(
+            (pipe.velocity_drop(900.0, flow, 0.0, 12.0) - 450.0 * narrow * narrow * 15.0 / 16.0)
+                .abs()
+                < 1e-9
+        );
         assert!((pipe.reaches(22.0, 26.0)[0].inclination().to_degrees() - 30.0).abs() < 1e-9);
         assert!(pipe.is_uniform_between(0.0, 10.0) && !pipe.is_uniform());
     }

@@ -17,5 +17,7 @@ pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use geometry::{Bore, Fitting, Height, Reach};
 pub use pipe::{Bend, Pipe};
 pub use transient::{End, Transient};
-pub use two_fluid::{Correlations, Ends, Friction, Hole, Phases, Probed, Regime, Section, TwoFluid};
+pub use two_fluid::{
+    Correlations, Ends, Friction, Hole, Phases, Probed, Regime, Section, TwoFluid,
+};
 pub use units::{Datum, Dimension, Quantity, Unit, UnitError};

@@ -59,7 +59,9 @@ impl Pipe {
     /// The length of straight pipe that loses as much as the pipe from a position to the outlet.
     pub fn equivalent_length_beyond(&self, position: f64) -> f64 {
         let extra = |bend: &Bend| {
-            let added = bend.equivalent_length.map_or(0.0, |length| length - (bend.to - bend.from));
+            let added = bend
+                .equivalent_length
+                .map_or(0.0, |length| length - (bend.to - bend.from));
             added * bend.share_beyond(position)
         };
         self.length - position + self.bends.iter().map(extra).sum::<f64>()
@@ -69,14 +71,20 @@ impl Pipe {
     pub fn position_with_beyond(&self, length: f64) -> f64 {
         let halve = |[low, high]: [f64; 2], _| {
             let middle = 0.5 * (low + high);
-            if self.equivalent_length_beyond(middle) > length { [middle, high] } else { [low, middle] }
+            if self.equivalent_length_beyond(middle) > length {
+                [middle, high]
+            } else {
+                [low, middle]
+            }
         };
         (0..50).fold([0.0, self.length], halve)[0]
     }
 
     /// The mean velocity whose friction gives a gradient.
     pub fn velocity_for(&self, fluid: Fluid, gradient: f64) -> f64 {
-        (0..60).fold(1.0, |velocity: f64, _| velocity * (gradient / self.gradient(fluid, velocity)).powf(0.3))
+        (0..60).fold(1.0, |velocity: f64, _| {
+            velocity * (gradient / self.gradient(fluid, velocity)).powf(0.3)
+        })
     }
 
     /// Frictional pressure gradient in Pa/m at a mean velocity, by Darcy and Weisbach.
@@ -101,7 +109,11 @@ impl Pipe {
 pub(crate) fn friction_factor(reynolds: f64, relative_roughness: f64) -> f64 {
     const LAMINAR: f64 = 2300.0;
     const TURBULENT: f64 = 4000.0;
-    let swamee_jain = |re: f64| 0.25 / (relative_roughness / 3.7 + 5.74 / re.powf(0.9)).log10().powi(2);
+    let swamee_jain = |re: f64| {
+        0.25 / (relative_roughness / 3.7 + 5.74 / re.powf(0.9))
+            .log10()
+            .powi(2)
+    };
     if reynolds <= LAMINAR {
         64.0 / reynolds
     } else if reynolds >= TURBULENT {
@@ -140,8 +152,15 @@ mod tests {
     #[test]
     fn a_bend_adds_length_only_upstream_of_itself() {
         let mut pipe = Pipe::new(54.0, 0.0762, 0.0);
-        pipe.bends.push(Bend { from: 18.0, to: 22.0, equivalent_length: Some(5.0) });
-        assert_eq!([0.0, 20.0, 22.0].map(|x| pipe.equivalent_length_beyond(x)), [55.0, 34.5, 32.0]);
+        pipe.bends.push(Bend {
+            from: 18.0,
+            to: 22.0,
+            equivalent_length: Some(5.0),
+        });
+        assert_eq!(
+            [0.0, 20.0, 22.0].map(|x| pipe.equivalent_length_beyond(x)),
+            [55.0, 34.5, 32.0]
+        );
         assert!((pipe.position_with_beyond(34.5) - 20.0).abs() < 1e-9);
     }
 }

@@ -46,9 +46,19 @@ impl Transient {
     /// A pipe in so many reaches, at rest.
     pub fn new(pipe: Pipe, fluid: Fluid, wave_speed: f64, reaches: usize) -> Self {
         let reaches = reaches.max(1);
-        let beyond = |node: usize| pipe.equivalent_length_beyond(pipe.length * node as f64 / reaches as f64);
-        let lengths = (0..reaches).map(|reach| beyond(reach) - beyond(reach + 1)).collect();
-        Self { nodes: vec![Node::default(); reaches + 1], lengths, lines: Vec::new(), pipe, fluid, wave_speed }
+        let beyond =
+            |node: usize| pipe.equivalent_length_beyond(pipe.length * node as f64 / reaches as f64);
+        let lengths = (0..reaches)
+            .map(|reach| beyond(reach) - beyond(reach + 1))
+            .collect();
+        Self {
+            nodes: vec![Node::default(); reaches + 1],
+            lengths,
+            lines: Vec::new(),
+            pipe,
+            fluid,
+            wave_speed,
+        }
     }
 
     /// The time that a wave takes to cross a reach, which is what one step lasts.
@@ -100,9 +110,16 @@ impl Transient {
                     level: from.pressure + impedance * from.leaving,
                     slope: impedance + length * upstream,
                 },
-                Characteristic { level: to.pressure - impedance * to.arriving, slope: impedance + length * downstream },
+                Characteristic {
+                    level: to.pressure - impedance * to.arriving,
+                    slope: impedance + length * downstream,
+                },
             ]);
-            upstream = if to.leaving == to.arriving { downstream } else { resistance(to.leaving) };
+            upstream = if to.leaving == to.arriving {
+                downstream
+            } else {
+                resistance(to.leaving)
+            };
         }
         for (node, pair) in self.nodes[1..].iter_mut().zip(self.lines.windows(2)) {
             let down = pair[0][0];
@@ -113,22 +130,30 @@ impl Transient {
             node.leaving = node.arriving;
             if node.leak_area > 0.0 && node.pressure > 0.0 {
                 // The leak is c √p (2.23), which makes the node's balance a quadratic in √p.
-                let half =
-                    orifice_flow(node.leak_area, self.fluid.density, 1.0) / self.fluid.density / conductance / 2.0;
+                let half = orifice_flow(node.leak_area, self.fluid.density, 1.0)
+                    / self.fluid.density
+                    / conductance
+                    / 2.0;
                 node.pressure = ((half * half + node.pressure).sqrt() - half).powi(2);
                 node.arriving = (down.level - node.pressure) / down.slope;
                 node.leaving = (node.pressure - up.level) / up.slope;
             }
         }
         let last = self.lengths.len();
-        for (node, end, line, sign) in
-            [(0, inlet, self.lines[0][1], 1.0), (last, outlet, self.lines[last - 1][0], -1.0)]
-        {
+        for (node, end, line, sign) in [
+            (0, inlet, self.lines[0][1], 1.0),
+            (last, outlet, self.lines[last - 1][0], -1.0),
+        ] {
             let (pressure, flow) = match end {
                 End::Flow(flow) => (line.level + sign * line.slope * flow, flow),
                 End::Pressure(pressure) => (pressure, sign * (pressure - line.level) / line.slope),
             };
-            self.nodes[node] = Node { pressure, arriving: flow, leaving: flow, leak_area: 0.0 };
+            self.nodes[node] = Node {
+                pressure,
+                arriving: flow,
+                leaving: flow,
+                leak_area: 0.0,
+            };
         }
     }
 
@@ -158,12 +183,17 @@ impl Transient {
 
     fn inner_node(&self, position: f64) -> usize {
         let reaches = self.lengths.len();
-        ((position / self.pipe.length * reaches as f64).round() as usize).min(reaches - 1).max(1)
+        ((position / self.pipe.length * reaches as f64).round() as usize)
+            .min(reaches - 1)
+            .max(1)
     }
 
     /// What all the leaks lose, in m3/s.
     pub fn leak_flow(&self) -> f64 {
-        self.nodes.iter().map(|node| node.arriving - node.leaving).sum()
+        self.nodes
+            .iter()
+            .map(|node| node.arriving - node.leaving)
+            .sum()
     }
 }
 
@@ -171,7 +201,10 @@ impl Transient {
 mod tests {
     use super::*;
 
-    const WATER: Fluid = Fluid { density: 1000.0, viscosity: 1e-3 };
+    const WATER: Fluid = Fluid {
+        density: 1000.0,
+        viscosity: 1e-3,
+    };
 
     /// Joukowsky: stopping 0.1 m/s of water at 1200 m/s raises ρ a v = 120 kPa, for 2L/a.
     #[test]
@@ -183,8 +216,15 @@ mod tests {
         for step in 1..=80 {
             line.step(End::Pressure(reservoir), End::Flow(0.0));
             let expected = if step <= 40 { 120e3 } else { -120e3 };
-            assert!((line.pressure(120.0) - 3e5 - expected).abs() < 120.0, "step {step}");
-            assert_eq!(line.pressure(60.0) > 3.6e5, (11..=30).contains(&step), "step {step}");
+            assert!(
+                (line.pressure(120.0) - 3e5 - expected).abs() < 120.0,
+                "step {step}"
+            );
+            assert_eq!(
+                line.pressure(60.0) > 3.6e5,
+                (11..=30).contains(&step),
+                "step {step}"
+            );
         }
     }
 
@@ -195,7 +235,10 @@ mod tests {
         let mut line = Transient::new(pipe.clone(), WATER, 400.0, 40);
         line.settle(4e-3, 5e4);
         let stored = |line: &Transient| {
-            let mean = (0..40).map(|reach| line.pressure(1.25 + 2.5 * f64::from(reach))).sum::<f64>() / 40.0;
+            let mean = (0..40)
+                .map(|reach| line.pressure(1.25 + 2.5 * f64::from(reach)))
+                .sum::<f64>()
+                / 40.0;
             100.0 * pipe.area() * mean / (1000.0 * 400.0 * 400.0)
         };
         let before = stored(&line);
@@ -208,16 +251,30 @@ mod tests {
             kept += (line.flow(0.0) - line.flow(100.0) - line.leak_flow()) * line.time_step();
             leaked += line.leak_flow() * line.time_step();
         }
-        assert!((kept - (stored(&line) - before)).abs() < 1e-3 * leaked, "{kept} {}", stored(&line) - before);
+        assert!(
+            (kept - (stored(&line) - before)).abs() < 1e-3 * leaked,
+            "{kept} {}",
+            stored(&line) - before
+        );
         // Torricelli.
-        assert!((line.leak_flow() / (0.61 * 3e-5 * (2e-3 * line.pressure(30.0)).sqrt()) - 1.0).abs() < 1e-9);
+        assert!(
+            (line.leak_flow() / (0.61 * 3e-5 * (2e-3 * line.pressure(30.0)).sqrt()) - 1.0).abs()
+                < 1e-9
+        );
     }
 
     /// Hagen-Poiseuille: Q = π D⁴ Δp / (128 μ L).
     #[test]
     fn a_viscous_liquid_settles_to_poiseuille_flow() {
-        let mut line =
-            Transient::new(Pipe::new(54.0, 0.0762, 0.0), Fluid { density: 1250.0, viscosity: 40.0 }, 1900.0, 8);
+        let mut line = Transient::new(
+            Pipe::new(54.0, 0.0762, 0.0),
+            Fluid {
+                density: 1250.0,
+                viscosity: 40.0,
+            },
+            1900.0,
+            8,
+        );
         (0..5000).for_each(|_| line.step(End::Pressure(1e5), End::Pressure(0.0)));
         let expected = std::f64::consts::PI * 0.0762f64.powi(4) * 1e5 / (128.0 * 40.0 * 54.0);
         assert!((line.flow(20.0) / expected - 1.0).abs() < 1e-6);

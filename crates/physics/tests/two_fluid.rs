@@ -4,7 +4,10 @@ use flowloop_physics::{Correlations, Ends, Fluid, Gas, Hole, Phases, Pipe, Regim
 
 const OUTLET: f64 = 50e5;
 const MIXED: [f64; 2] = [20.0, 375.0];
-const OIL: Fluid = Fluid { density: 902.0, viscosity: 5e-3 };
+const OIL: Fluid = Fluid {
+    density: 902.0,
+    viscosity: 5e-3,
+};
 
 fn line(friction: Correlations, flows: [f64; 2], cells: usize) -> TwoFluid {
     let mut gas = Gas::default();
@@ -31,14 +34,24 @@ fn each_phase_is_conserved_through_a_leak_and_a_shutdown() {
         line.holes.push(Hole::new(1234.0, 4e-4));
         let mut expected = line.inventory();
         for t in 0..400 {
-            second(&mut line, &Ends::held(flows.map(|flow| if t < 200 { flow } else { 0.0 }), OUTLET), |line, dt| {
-                for (k, mass) in expected.iter_mut().enumerate() {
-                    *mass += dt * (line.reading(0.0).flows[k] - line.reading(5000.0).flows[k] - line.lost()[0][k]);
-                }
-            });
+            second(
+                &mut line,
+                &Ends::held(flows.map(|flow| if t < 200 { flow } else { 0.0 }), OUTLET),
+                |line, dt| {
+                    for (k, mass) in expected.iter_mut().enumerate() {
+                        *mass += dt
+                            * (line.reading(0.0).flows[k]
+                                - line.reading(5000.0).flows[k]
+                                - line.lost()[0][k]);
+                    }
+                },
+            );
         }
         assert!(line.lost()[0][1] > 10.0);
-        assert!((0..2).all(|k| (line.inventory()[k] / expected[k] - 1.0).abs() < 1e-11), "{regime:?}");
+        assert!(
+            (0..2).all(|k| (line.inventory()[k] / expected[k] - 1.0).abs() < 1e-11),
+            "{regime:?}"
+        );
     }
 }
 
@@ -49,16 +62,30 @@ fn halving_the_cells_halves_the_error() {
             let mut line = line(Correlations::new(regime), flows, cells);
             let at = |t: i32| {
                 let opened = (f64::from(t) / 40.0).min(1.0);
-                line.holes = vec![Hole { gas_fraction: Some(0.03), ..Hole::new(2000.0, 1e-6 * flows[1] * opened) }];
+                line.holes = vec![Hole {
+                    gas_fraction: Some(0.03),
+                    ..Hole::new(2000.0, 1e-6 * flows[1] * opened)
+                }];
                 // The step is halved with the cells.
-                (0..cells * 2 / 25).for_each(|_| line.step(12.5 / cells as f64, &Ends::held(flows, OUTLET)));
+                (0..cells * 2 / 25)
+                    .for_each(|_| line.step(12.5 / cells as f64, &Ends::held(flows, OUTLET)));
                 line.reading(0.0).pressure
             };
             (0..200).map(at).collect::<Vec<f64>>()
         });
-        let apart = |pair: &[Vec<f64>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+        let apart = |pair: &[Vec<f64>]| {
+            pair[0]
+                .iter()
+                .zip(&pair[1])
+                .map(|(a, b)| (a - b).powi(2))
+                .sum::<f64>()
+                .sqrt()
+        };
         let gaps: Vec<f64> = pressures.windows(2).map(apart).collect();
-        assert!(gaps.windows(2).all(|pair| pair[1] < 0.62 * pair[0]), "{regime:?}: {gaps:?}");
+        assert!(
+            gaps.windows(2).all(|pair| pair[1] < 0.62 * pair[0]),
+            "{regime:?}: {gaps:?}"
+        );
     }
 }
 
@@ -79,12 +106,20 @@ fn a_mixture_that_moves_as_one_carries_woods_wave() {
     let mut time = 0.0;
     let mut arrival = None;
     for _ in 0..30 {
-        second(&mut line, &Ends::held(MIXED.map(|flow| 0.98 * flow), OUTLET), |line, dt| {
-            time += dt;
-            arrival = arrival.or((line.reading(3000.0).pressure - OUTLET < 0.5 * surge).then_some(time));
-        });
+        second(
+            &mut line,
+            &Ends::held(MIXED.map(|flow| 0.98 * flow), OUTLET),
+            |line, dt| {
+                time += dt;
+                arrival = arrival
+                    .or((line.reading(3000.0).pressure - OUTLET < 0.5 * surge).then_some(time));
+            },
+        );
     }
-    assert!((arrival.unwrap() * (speed + volume / area) / 3000.0 - 1.0).abs() < 0.015, "{arrival:?}");
+    assert!(
+        (arrival.unwrap() * (speed + volume / area) / 3000.0 - 1.0).abs() < 0.015,
+        "{arrival:?}"
+    );
     assert!(((line.reading(1000.0).pressure - OUTLET) / surge - 1.0).abs() < 0.04);
 }
 

@@ -27,17 +27,30 @@ impl<'a> Recorded<'a> {
                 windows.insert(name.as_str());
             }
         }
-        Self { points, passes, windows, is_known }
+        Self {
+            points,
+            passes,
+            windows,
+            is_known,
+        }
     }
 
     /// Statistics over the whole run for each value that is typed after a record, which no window holds.
     pub(crate) fn typed_afterwards(&self, rig: &Rig) -> Vec<Request> {
-        let steps = self
-            .points
-            .iter()
-            .flat_map(|point| point.steps.iter().skip_while(|step| !matches!(step.action, Action::Record { .. })));
+        let steps = self.points.iter().flat_map(|point| {
+            point
+                .steps
+                .iter()
+                .skip_while(|step| !matches!(step.action, Action::Record { .. }))
+        });
         let asked: BTreeSet<_> = steps
-            .filter_map(|step| if let Action::Ask { channel, .. } = step.action { channel } else { None })
+            .filter_map(|step| {
+                if let Action::Ask { channel, .. } = step.action {
+                    channel
+                } else {
+                    None
+                }
+            })
             .collect();
         let request = |channel: ChannelId| Request {
             channel: Some(rig[channel].name.clone()),
@@ -50,26 +63,59 @@ impl<'a> Recorded<'a> {
     fn reference(&self, item: Item<'_>) -> Option<Reference> {
         if !item.is_table() {
             let text = item.spelling().unwrap_or_default();
-            let run = text.trim_start_matches("run ").parse().ok().filter(|run| *run > 0).map(Reference::Run);
-            let help = "write a run's number, or \"first\", or values such as { opening = \"0 %\" }";
+            let run = text
+                .trim_start_matches("run ")
+                .parse()
+                .ok()
+                .filter(|run| *run > 0)
+                .map(Reference::Run);
+            let help =
+                "write a run's number, or \"first\", or values such as { opening = \"0 %\" }";
             return run
                 .or((text == "first").then_some(Reference::First))
                 .or_else(|| item.refuse("this names no run", help));
         }
-        let names: Vec<&str> = self.points[0].parameters.keys().map(String::as_str).collect();
+        let names: Vec<&str> = self.points[0]
+            .parameters
+            .keys()
+            .map(String::as_str)
+            .collect();
         let value = |item: Item<'_>| match names.contains(&item.key()) {
             true => Some((item.key().to_owned(), sweep::single(item)?.in_si())),
-            false => item
-                .refuse_key(format!("the sweep has no \"{}\"", item.key()), suggest(item.key(), names.iter().copied())),
+            false => item.refuse_key(
+                format!("the sweep has no \"{}\"", item.key()),
+                suggest(item.key(), names.iter().copied()),
+            ),
         };
-        let reference = Reference::Like(item.table()?.rest().into_iter().map(value).collect::<Option<_>>()?);
+        let reference = Reference::Like(
+            item.table()?
+                .rest()
+                .into_iter()
+                .map(value)
+                .collect::<Option<_>>()?,
+        );
         let mut before = BTreeSet::new();
         // A point that runs again has had its reference before.
-        for point in self.passes.iter().filter(|pass| pass.repeat == 1).map(|pass| &self.points[pass.point]) {
+        for point in self
+            .passes
+            .iter()
+            .filter(|pass| pass.repeat == 1)
+            .map(|pass| &self.points[pass.point])
+        {
             before.insert(json!(point.parameters).to_string());
-            if !before.contains(&reference.parameters_for(&json!(point.parameters))?.to_string()) {
+            if !before.contains(
+                &reference
+                    .parameters_for(&json!(point.parameters))?
+                    .to_string(),
+            ) {
                 let help = "put these values first in the sweep, and do not shuffle it";
-                return item.refuse(format!("no run with these values comes before the one at {}", point.label), help);
+                return item.refuse(
+                    format!(
+                        "no run with these values comes before the one at {}",
+                        point.label
+                    ),
+                    help,
+                );
             }
         }
         Some(reference)
@@ -78,28 +124,45 @@ impl<'a> Recorded<'a> {
 
 pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option<Request> {
     let mut table = item.table()?;
-    let Some(kind) = table.read(keys::analysis::KIND).and_then(|item| item.variant::<Kind>()) else {
+    let Some(kind) = table
+        .read(keys::analysis::KIND)
+        .and_then(|item| item.variant::<Kind>())
+    else {
         table.rest();
         return None;
     };
     let windows = &recorded.windows;
     let span = |item: Item<'_>, is_own: bool| match item.text()?.parse() {
-        Ok(Span::Named(name)) if is_own && recorded.is_known && !windows.contains(name.as_str()) => {
-            item.refuse(format!("no step records \"{name}\""), suggest(&name, windows.iter().copied()))
+        Ok(Span::Named(name))
+            if is_own && recorded.is_known && !windows.contains(name.as_str()) =>
+        {
+            item.refuse(
+                format!("no step records \"{name}\""),
+                suggest(&name, windows.iter().copied()),
+            )
         }
         Ok(span) => Some(span),
-        Err(error) => item.refuse(error.to_string(), "name a recorded window, or write seconds as \"0..120\""),
+        Err(error) => item.refuse(
+            error.to_string(),
+            "name a recorded window, or write seconds as \"0..120\"",
+        ),
     };
     let time = |item: Item<'_>| item.within(Dimension::TIME, 0.0..=f64::INFINITY);
 
     let mut request = Request::new(kind);
-    request.window = table.read(keys::analysis::WINDOW).and_then(|item| span(item, true));
+    request.window = table
+        .read(keys::analysis::WINDOW)
+        .and_then(|item| span(item, true));
     request.from = table.read(keys::analysis::FROM).and_then(time);
     request.to = table.read(keys::analysis::TO).and_then(time);
     if matches!(kind, Kind::Spectrum | Kind::Leak) {
-        request.reference = table.read(keys::analysis::REFERENCE).and_then(|item| recorded.reference(item));
+        request.reference = table
+            .read(keys::analysis::REFERENCE)
+            .and_then(|item| recorded.reference(item));
         let is_own = !matches!(request.reference, Some(Reference::Run(_)));
-        request.baseline = table.read(keys::analysis::BASELINE).and_then(|item| span(item, is_own));
+        request.baseline = table
+            .read(keys::analysis::BASELINE)
+            .and_then(|item| span(item, is_own));
     }
     if kind == Kind::Leak {
         let methods = leak_methods();
@@ -110,18 +173,31 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
             .map(|index| methods[index].to_owned());
         if let Some(item) = table.read(keys::analysis::STABILITY) {
             request.stability = item.positive(Dimension::FREQUENCY);
-            request
-                .leak_method()
-                .err()
-                .and_then(|error| item.refuse::<()>(error.to_string(), "as in method = \"kalman-continuous\""));
+            request.leak_method().err().and_then(|error| {
+                item.refuse::<()>(error.to_string(), "as in method = \"kalman-continuous\"")
+            });
         }
         let needs_no_line = matches!(request.method.as_deref(), Some("pca" | "acoustic"));
         if let Some(item) = channels {
-            let names = |item: Item<'_>| Some(rig.layout.channels[rig.live_channel(item)?].name.as_str());
-            let items = if item.is_list() { item.list()? } else { vec![item] };
-            request.channel = Some(items.into_iter().filter_map(names).collect::<Vec<_>>().join(","));
+            let names =
+                |item: Item<'_>| Some(rig.layout.channels[rig.live_channel(item)?].name.as_str());
+            let items = if item.is_list() {
+                item.list()?
+            } else {
+                vec![item]
+            };
+            request.channel = Some(
+                items
+                    .into_iter()
+                    .filter_map(names)
+                    .collect::<Vec<_>>()
+                    .join(","),
+            );
             if !needs_no_line {
-                item.refuse::<()>("only the pca and acoustic methods take channels", "leave it out");
+                item.refuse::<()>(
+                    "only the pca and acoustic methods take channels",
+                    "leave it out",
+                );
             }
         }
         if !table.has(keys::analysis::BASELINE.name)
@@ -135,34 +211,66 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
             );
         }
         if !needs_no_line && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
-            return table.refuse("a leak check needs the rig's [pipe] and [liquid]", "describe them in the rig file");
+            return table.refuse(
+                "a leak check needs the rig's [pipe] and [liquid]",
+                "describe them in the rig file",
+            );
         }
         return Some(request);
     }
 
     if kind == Kind::Spectrum {
-        request.segment = table.read(keys::analysis::SEGMENT).and_then(|item| item.integer(8..=1 << 22));
+        request.segment = table
+            .read(keys::analysis::SEGMENT)
+            .and_then(|item| item.integer(8..=1 << 22));
         [request.spectrogram, request.modes] = [keys::analysis::SPECTROGRAM, keys::analysis::MODES]
-            .map(|key| table.read(key).and_then(|item| item.flag()).unwrap_or(false));
+            .map(|key| {
+                table
+                    .read(key)
+                    .and_then(|item| item.flag())
+                    .unwrap_or(false)
+            });
     }
-    if let Some(item) = (kind == Kind::Stats).then(|| table.read(keys::analysis::PAIRED_WITH)).flatten() {
-        request.paired_with = rig.live_channel(item).map(|channel| rig.layout.channels[channel].name.clone());
+    if let Some(item) = (kind == Kind::Stats)
+        .then(|| table.read(keys::analysis::PAIRED_WITH))
+        .flatten()
+    {
+        request.paired_with = rig
+            .live_channel(item)
+            .map(|channel| rig.layout.channels[channel].name.clone());
         if !table.has(keys::analysis::CHANNEL.name) {
             item.refuse::<()>("a paired test needs two channels", "add channel = \"...\"");
         }
     }
     if kind == Kind::Campaign && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
-        table.refuse::<()>("a campaign's tables need the rig's [pipe] and [liquid]", "describe them in the rig file");
+        table.refuse::<()>(
+            "a campaign's tables need the rig's [pipe] and [liquid]",
+            "describe them in the rig file",
+        );
     }
-    let min_height =
-        if matches!(kind, Kind::Slugs | Kind::Campaign) { table.read(keys::analysis::MIN_HEIGHT) } else { None };
+    let min_height = if matches!(kind, Kind::Slugs | Kind::Campaign) {
+        table.read(keys::analysis::MIN_HEIGHT)
+    } else {
+        None
+    };
     let channel = match table.read(keys::analysis::CHANNEL) {
         Some(item) => rig.live_channel(item)?,
-        None if kind == Kind::Stats || (kind == Kind::Campaign && min_height.is_none()) => return Some(request),
+        None if kind == Kind::Stats || (kind == Kind::Campaign && min_height.is_none()) => {
+            return Some(request);
+        }
         None => {
-            let usual = default_channel(if kind == Kind::Campaign { Kind::Slugs } else { kind }, &rig.layout)
-                .filter(|channel| rig.rate(*channel).is_some());
-            usual.or_else(|| table.refuse("this analysis names no channel", "add channel = \"...\""))?
+            let usual = default_channel(
+                if kind == Kind::Campaign {
+                    Kind::Slugs
+                } else {
+                    kind
+                },
+                &rig.layout,
+            )
+            .filter(|channel| rig.rate(*channel).is_some());
+            usual.or_else(|| {
+                table.refuse("this analysis names no channel", "add channel = \"...\"")
+            })?
         }
     };
     let channel = &rig.layout.channels[channel];

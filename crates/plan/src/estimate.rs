@@ -30,12 +30,19 @@ impl Action {
     pub fn duration(&self) -> TimeNeeded {
         let (least, most) = match self {
             Self::Set(_) | Self::GiveUp(_) => (0.0, 0.0),
-            Self::Record { duration, until: Some(until), .. } => (*duration, until.timeout),
+            Self::Record {
+                duration,
+                until: Some(until),
+                ..
+            } => (*duration, until.timeout),
             Self::Ramp { over: time, .. }
             | Self::Wait(time)
             | Self::Record { duration: time, .. }
             | Self::Tare { duration: time, .. } => (*time, *time),
-            Self::Switch(switching) => (switching.width.unwrap_or(0.0), switching.width.unwrap_or(0.0) + 1.0),
+            Self::Switch(switching) => (
+                switching.width.unwrap_or(0.0),
+                switching.width.unwrap_or(0.0) + 1.0,
+            ),
             Self::Ask { timeout, .. } => (0.0, *timeout),
             Self::Settle(settle) => (settle.window, settle.timeout),
             Self::Until(until) => (until.condition.delay() + until.hold, until.timeout),
@@ -49,7 +56,11 @@ impl Step {
     /// It takes no time if it is passed over.
     pub fn duration(&self) -> TimeNeeded {
         let own = self.action.duration();
-        if self.is_conditional { TimeNeeded { least: 0.0, ..own } } else { own }
+        if self.is_conditional {
+            TimeNeeded { least: 0.0, ..own }
+        } else {
+            own
+        }
     }
 }
 
@@ -58,7 +69,11 @@ impl Plan {
     fn total(&self, each: impl Fn(&Step) -> f64, pick: fn(f64, f64) -> f64) -> f64 {
         let sum = |steps: &[Step]| steps.iter().map(&each).sum::<f64>();
         let sums: Vec<f64> = self.points.iter().map(|point| sum(&point.steps)).collect();
-        let of_pass = |pass: usize| self.choices(pass).map(|point| sums[point]).fold(f64::NAN, pick);
+        let of_pass = |pass: usize| {
+            self.choices(pass)
+                .map(|point| sums[point])
+                .fold(f64::NAN, pick)
+        };
         sum(&self.setup) + (0..self.passes.len()).map(of_pass).sum::<f64>() + sum(&self.teardown)
     }
 
@@ -67,7 +82,13 @@ impl Plan {
         let shortest_s = self.total(|step| step.duration().least, f64::min) + runs * TAIL;
         let longest_s = self.total(|step| step.duration().most, f64::max) + runs * TAIL;
         let recorded = self.total(
-            |step| if matches!(step.action, Action::Record { .. }) { step.duration().least } else { 0.0 },
+            |step| {
+                if matches!(step.action, Action::Record { .. }) {
+                    step.duration().least
+                } else {
+                    0.0
+                }
+            },
             f64::min,
         );
         let bytes_of = |channel: ChannelId| {
@@ -79,6 +100,10 @@ impl Plan {
             self.rig.rate(channel).unwrap_or(0.0) * per_hertz
         };
         let samples: f64 = self.rig.sensors.ids().map(bytes_of).sum();
-        Estimate { shortest_s, longest_s, bytes: samples + runs * self.analyses.len() as f64 * BYTES_PER_ANALYSIS }
+        Estimate {
+            shortest_s,
+            longest_s,
+            bytes: samples + runs * self.analyses.len() as f64 * BYTES_PER_ANALYSIS,
+        }
     }
 }

@@ -1,7 +1,9 @@
 //! Every key of a plan. docs/plans.md explains them.
 
 use labfile::keys;
-use labfile::keys::{choice, either, flag, integer, list, named, names, one_key, quantity, setting, text, variants};
+use labfile::keys::{
+    choice, either, flag, integer, list, named, names, one_key, quantity, setting, text, variants,
+};
 
 use crate::schedule::{AFTER_FAILURE, ORDERS};
 use crate::steps::PRECISION_OF;

@@ -90,7 +90,10 @@ impl Plan {
         };
         // A text may come from the network, so it opens no file.
         let sheet = |item: Item<'_>| {
-            item.refuse("a plan that is sent as text cannot read a sheet", "send it with `flowloop submit`")
+            item.refuse(
+                "a plan that is sent as text cannot read a sheet",
+                "send it with `flowloop submit`",
+            )
         };
         let plan = Self::read(&document, rig, sheet);
         document.finish(plan)
@@ -119,7 +122,11 @@ impl Plan {
         };
         let rig = rig(&mut root);
         let mut plan = Self::read_tables(document, root, rig, listed);
-        if let Some(PointSheet { document: points, plan_text }) = sheet {
+        if let Some(PointSheet {
+            document: points,
+            plan_text,
+        }) = sheet
+        {
             document.absorb(points.into_problems());
             plan.as_mut()?.source = Document::parse(&document.source().path, plan_text)
                 .map_err(|problems| document.absorb(problems))
@@ -137,37 +144,62 @@ impl Plan {
         listed: Option<Vec<Item<'a>>>,
     ) -> Option<Self> {
         let source = document.source();
-        let stem = source.path.file_stem().unwrap_or_default().to_string_lossy();
-        let name = root.read(keys::plan::NAME).and_then(|item| item.text()).unwrap_or(&stem).to_owned();
-        root.read(keys::plan::DESCRIPTION).and_then(|item| item.text());
+        let stem = source
+            .path
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy();
+        let name = root
+            .read(keys::plan::NAME)
+            .and_then(|item| item.text())
+            .unwrap_or(&stem)
+            .to_owned();
+        root.read(keys::plan::DESCRIPTION)
+            .and_then(|item| item.text());
         crate::Dataset::of_item(root.read(keys::plan::DATASET));
         let has_points = listed.is_some();
         let mut size = Size::default();
-        let combinations = sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
+        let combinations =
+            sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
         let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
         let search = match root.named(keys::plan::SEARCH.name)[..] {
             [] => Some(None),
             [item] => Search::read(item).map(|search| Some((search, item))),
-            [_, second, ..] => second.refuse_key("a plan searches over one name", "put the others in [sweep]"),
+            [_, second, ..] => {
+                second.refuse_key("a plan searches over one name", "put the others in [sweep]")
+            }
         };
-        let [setup, steps, teardown, analyses] =
-            [keys::plan::SETUP, keys::plan::STEP, keys::plan::TEARDOWN, keys::plan::ANALYSIS]
-                .map(|key| root.listed(key.name));
+        let [setup, steps, teardown, analyses] = [
+            keys::plan::SETUP,
+            keys::plan::STEP,
+            keys::plan::TEARDOWN,
+            keys::plan::ANALYSIS,
+        ]
+        .map(|key| root.listed(key.name));
         if steps.is_empty() {
-            root.refuse::<()>("the plan has no steps", "add a [[step]] with record = { for = \"60 s\" }");
+            root.refuse::<()>(
+                "the plan has no steps",
+                "add a [[step]] with record = { for = \"60 s\" }",
+            );
         }
         size.check(&root)?;
         if let Some(extra) = analyses.get(MOST_ANALYSES) {
-            return extra.refuse(format!("the plan has more than {MOST_ANALYSES} analyses"), "leave some out");
+            return extra.refuse(
+                format!("the plan has more than {MOST_ANALYSES} analyses"),
+                "leave some out",
+            );
         }
         let rig = rig?;
         let mut findings = Findings::new(size);
 
-        let [setup, teardown] = [setup, teardown].map(|items| steps::read(&items, &rig, None, &mut findings));
+        let [setup, teardown] =
+            [setup, teardown].map(|items| steps::read(&items, &rig, None, &mut findings));
         let mut combinations = combinations?;
         let search = search?;
         let passes = match &search {
-            Some((search, item)) => schedule.search_passes(search, *item, &mut combinations, &mut findings.size),
+            Some((search, item)) => {
+                schedule.search_passes(search, *item, &mut combinations, &mut findings.size)
+            }
             None => schedule.passes(combinations.len(), &root),
         };
         findings.size.check(&root)?;
@@ -175,7 +207,10 @@ impl Plan {
         let mut points: Vec<Point> = Vec::new();
         for parameters in &combinations {
             let written = Written(
-                parameters.iter().map(|parameter| (parameter.name.to_owned(), parameter.text.to_string())).collect(),
+                parameters
+                    .iter()
+                    .map(|parameter| (parameter.name.to_owned(), parameter.text.to_string()))
+                    .collect(),
             );
             let label = written.label();
             if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
@@ -185,7 +220,10 @@ impl Plan {
             let is_read = !(search.is_some() && findings.has_mistakes);
             let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
             points.push(Point {
-                parameters: parameters.iter().map(|parameter| (parameter.name.to_owned(), parameter.in_si())).collect(),
+                parameters: parameters
+                    .iter()
+                    .map(|parameter| (parameter.name.to_owned(), parameter.in_si()))
+                    .collect(),
                 written,
                 label,
                 steps: match points.last() {
@@ -199,13 +237,17 @@ impl Plan {
         document.absorb(std::mem::take(&mut findings.mistakes));
         let run_points = || passes.iter().map(|pass| &points[pass.point]);
         // Whoever shows the progress keeps each run's label.
-        findings.size.add_bytes(run_points().map(|point| point.label.len()).sum());
+        findings
+            .size
+            .add_bytes(run_points().map(|point| point.label.len()).sum());
         findings.size.check(&root)?;
         size::check_steps_run(run_points().map(|point| point.steps.len()).sum(), &root)?;
         // Windows are checked only against steps that could all be read.
         let recorded = analyses::Recorded::new(&points, &passes, !findings.has_mistakes);
-        let mut requests: Vec<Request> =
-            analyses.iter().filter_map(|item| analyses::read(*item, &rig, &recorded)).collect();
+        let mut requests: Vec<Request> = analyses
+            .iter()
+            .filter_map(|item| analyses::read(*item, &rig, &recorded))
+            .collect();
         search
             .iter()
             .filter(|_| requests.len() == analyses.len())
@@ -248,33 +290,51 @@ impl Plan {
 
     /// Each planned pass's parameters in SI, and as the plan wrote them, in running order.
     pub fn planned(&self) -> impl Iterator<Item = (&Map<String, Value>, &str)> {
-        self.passes.iter().map(|pass| &self.points[pass.point]).map(|point| (&point.parameters, point.label.as_str()))
+        self.passes
+            .iter()
+            .map(|pass| &self.points[pass.point])
+            .map(|point| (&point.parameters, point.label.as_str()))
     }
 
     /// Gives the answer to every step that asks for a typed channel, as a person would write it.
     pub fn answer(&mut self, channel: &str, text: &str) -> Result<(), AnswerError> {
         let layout = &self.rig.layout;
-        let index = layout.channel(channel).filter(|index| layout.channels[*index].typed);
-        let typed = layout.channels.iter().filter(|channel| channel.typed).map(|channel| channel.name.as_str());
-        let index =
-            index.ok_or_else(|| AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed)))?;
-        self.answers.push((index, typed_value(&layout.channels[index], text)?));
+        let index = layout
+            .channel(channel)
+            .filter(|index| layout.channels[*index].typed);
+        let typed = layout
+            .channels
+            .iter()
+            .filter(|channel| channel.typed)
+            .map(|channel| channel.name.as_str());
+        let index = index.ok_or_else(|| {
+            AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed))
+        })?;
+        self.answers
+            .push((index, typed_value(&layout.channels[index], text)?));
         Ok(())
     }
 
     /// The points that a pass may take.
     pub fn choices(&self, pass: usize) -> std::ops::Range<usize> {
         let own = self.passes[pass].point;
-        self.search.as_ref().map_or(own..own + 1, |search| search.points_of(pass))
+        self.search
+            .as_ref()
+            .map_or(own..own + 1, |search| search.points_of(pass))
     }
 
     /// Every step of the campaign in order. A search is taken to go from its far end to its near one.
     pub(crate) fn all_steps(&self) -> impl Iterator<Item = &Step> {
         let point = |pass: usize| {
-            let back = self.search.as_ref().map_or(0, |own| pass % own.runs * (search::VALUES - 1) / (own.runs - 1));
+            let back = self.search.as_ref().map_or(0, |own| {
+                pass % own.runs * (search::VALUES - 1) / (own.runs - 1)
+            });
             &self.points[self.choices(pass).end - 1 - back].steps
         };
-        self.setup.iter().chain((0..self.passes.len()).flat_map(point)).chain(&self.teardown)
+        self.setup
+            .iter()
+            .chain((0..self.passes.len()).flat_map(point))
+            .chain(&self.teardown)
     }
 }
 
@@ -284,13 +344,20 @@ fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> 
         (Some(path), _) => path.to_owned(),
         (None, Some(item)) => item.path()?,
         (None, None) => {
-            return root.refuse("the plan names no rig", "add rig = \"../rigs/my-rig.toml\", or pass --rig");
+            return root.refuse(
+                "the plan names no rig",
+                "add rig = \"../rigs/my-rig.toml\", or pass --rig",
+            );
         }
     };
     let (rig, problems) = Rig::inspect(&path);
     let sound = problems.is_empty();
     document.absorb(problems);
-    if sound && rig.as_ref().is_some_and(|rig| rig.devices.ids().all(|device| !rig.uses(device))) {
+    if sound
+        && rig
+            .as_ref()
+            .is_some_and(|rig| rig.devices.ids().all(|device| !rig.uses(device)))
+    {
         document.report(
             labfile::Problem::in_file(&path, "nothing in this rig is wired to a device")
                 .help("such a rig serves only to analyse files"),

@@ -26,7 +26,10 @@ pub enum RequestError {
 }
 
 pub fn leak_methods() -> Vec<&'static str> {
-    labfile::keys::variants::<Method>().into_iter().chain([COMBINED]).collect()
+    labfile::keys::variants::<Method>()
+        .into_iter()
+        .chain([COMBINED])
+        .collect()
 }
 
 #[derive(
@@ -68,9 +71,13 @@ impl FromStr for Span {
     type Err = RequestError;
 
     fn from_str(text: &str) -> Result<Self, RequestError> {
-        let Some((from, to)) = text.split_once("..") else { return Ok(Self::Named(text.to_owned())) };
+        let Some((from, to)) = text.split_once("..") else {
+            return Ok(Self::Named(text.to_owned()));
+        };
         match (from.trim().parse::<f64>(), to.trim().parse::<f64>()) {
-            (Ok(from), Ok(to)) if 0.0 <= from && from < to && to.is_finite() => Ok(Self::Seconds(from..to)),
+            (Ok(from), Ok(to)) if 0.0 <= from && from < to && to.is_finite() => {
+                Ok(Self::Seconds(from..to))
+            }
             _ => Err(RequestError::BadSpan(text.to_owned())),
         }
     }
@@ -113,7 +120,9 @@ pub enum Reference {
 
 impl Reference {
     pub fn parameters_for(&self, own: &Value) -> Option<Value> {
-        let (Self::Like(changes), mut wanted) = (self, own.clone()) else { return None };
+        let (Self::Like(changes), mut wanted) = (self, own.clone()) else {
+            return None;
+        };
         wanted.as_object_mut()?.extend(changes.clone());
         Some(wanted)
     }
@@ -125,13 +134,26 @@ mod written {
     use serde::de::Error;
     use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-    pub(super) fn serialize<S: Serializer>(height: &Option<Quantity>, to: S) -> Result<S::Ok, S::Error> {
-        height.as_ref().map(|height| (height.value, height.unit.to_string())).serialize(to)
+    pub(super) fn serialize<S: Serializer>(
+        height: &Option<Quantity>,
+        to: S,
+    ) -> Result<S::Ok, S::Error> {
+        height
+            .as_ref()
+            .map(|height| (height.value, height.unit.to_string()))
+            .serialize(to)
     }
 
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Quantity>, D::Error> {
-        let Some((value, symbol)) = Option::<(f64, String)>::deserialize(from)? else { return Ok(None) };
-        Ok(Some(Quantity { value, unit: symbol.parse().map_err(D::Error::custom)? }))
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
+        from: D,
+    ) -> Result<Option<Quantity>, D::Error> {
+        let Some((value, symbol)) = Option::<(f64, String)>::deserialize(from)? else {
+            return Ok(None);
+        };
+        Ok(Some(Quantity {
+            value,
+            unit: symbol.parse().map_err(D::Error::custom)?,
+        }))
     }
 }
 
@@ -143,7 +165,10 @@ impl Request {
         let mut request = Self {
             channel: result.channel().map(str::to_owned),
             window: Some(Span::Seconds(scope.window_s.range()?)),
-            baseline: scope.baseline_s.and_then(Interval::range).map(Span::Seconds),
+            baseline: scope
+                .baseline_s
+                .and_then(Interval::range)
+                .map(Span::Seconds),
             reference: match scope.baseline_source {
                 Some(Source::Run(id)) => Some(Reference::Run(id)),
                 Some(Source::File(_)) | None => None,
@@ -153,7 +178,11 @@ impl Request {
         match result {
             Analysis::Slugs(slugs) => request.set_min_height(slugs.min_height),
             Analysis::Stats(stats) => {
-                request.channel = if let [(only, _)] = &stats.channels[..] { Some(only.clone()) } else { None };
+                request.channel = if let [(only, _)] = &stats.channels[..] {
+                    Some(only.clone())
+                } else {
+                    None
+                };
                 request.paired_with = stats.paired.as_ref().map(|paired| paired.with.clone());
             }
             Analysis::Spectrum(spectrum) => {
@@ -163,8 +192,12 @@ impl Request {
             }
             Analysis::Leak(leak) => {
                 request.method = Some(leak.check.method.clone());
-                request.stability =
-                    leak.check.methods.iter().chain([&leak.check]).find_map(|own| own.details.stability_per_s);
+                request.stability = leak
+                    .check
+                    .methods
+                    .iter()
+                    .chain([&leak.check])
+                    .find_map(|own| own.details.stability_per_s);
             }
             Analysis::Campaign(_) | Analysis::Search(_) | Analysis::Failed(_) => {}
         }
@@ -172,20 +205,32 @@ impl Request {
     }
 
     pub fn min_height_si(&self) -> Option<f64> {
-        self.min_height.as_ref().map(|height| height.value * height.unit.scale())
+        self.min_height
+            .as_ref()
+            .map(|height| height.value * height.unit.scale())
     }
 
     /// From a height in SI, as a stored result has it.
     pub fn set_min_height(&mut self, height: Option<f64>) {
-        self.min_height = height.map(|value| Quantity { value, unit: Unit::si(Dimension::NONE) });
+        self.min_height = height.map(|value| Quantity {
+            value,
+            unit: Unit::si(Dimension::NONE),
+        });
     }
 
     /// `None` for every method together.
     pub fn leak_method(&self) -> Result<Option<Method>, RequestError> {
-        let Some(name) = self.method.as_ref().filter(|name| *name != COMBINED) else { return Ok(None) };
+        let Some(name) = self.method.as_ref().filter(|name| *name != COMBINED) else {
+            return Ok(None);
+        };
         match (name.parse().ok(), self.stability) {
-            (None, _) => Err(RequestError::NoMethod(name.clone(), leak_methods().join(", "))),
-            (Some(Method::Kalman | Method::KalmanContinuous), Some(_)) => Ok(Some(Method::KalmanContinuous)),
+            (None, _) => Err(RequestError::NoMethod(
+                name.clone(),
+                leak_methods().join(", "),
+            )),
+            (Some(Method::Kalman | Method::KalmanContinuous), Some(_)) => {
+                Ok(Some(Method::KalmanContinuous))
+            }
             (Some(_), Some(_)) => Err(RequestError::NoStability),
             (Some(method), None) => Ok(Some(method)),
         }
@@ -215,14 +260,21 @@ impl Request {
 /// slugs the shortest section, which holds one slug at a time.
 pub fn default_channel(kind: Kind, layout: &Layout) -> Option<ChannelId> {
     let channels = || layout.channels.entries();
-    let length =
-        |pair: [ChannelId; 2]| Some((layout.channels[pair[0]].position? - layout.channels[pair[1]].position?).abs());
+    let length = |pair: [ChannelId; 2]| {
+        Some((layout.channels[pair[0]].position? - layout.channels[pair[1]].position?).abs())
+    };
     match kind {
-        Kind::Spectrum => channels().find(|(_, channel)| channel.measured == Measured::Sound).map(|(index, _)| index),
+        Kind::Spectrum => channels()
+            .find(|(_, channel)| channel.measured == Measured::Sound)
+            .map(|(index, _)| index),
         Kind::Slugs => {
             let span = |channel: &rig::Channel| match channel.between {
                 Some(between) => Some((between.high - between.low).abs()),
-                None => length(channel.difference.filter(|_| channel.measured == Measured::Pressure)?),
+                None => length(
+                    channel
+                        .difference
+                        .filter(|_| channel.measured == Measured::Pressure)?,
+                ),
             };
             channels()
                 .filter_map(|(index, channel)| Some((index, span(channel)?)))

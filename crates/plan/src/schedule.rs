@@ -47,13 +47,22 @@ impl Schedule {
     pub(crate) fn read(item: Option<Item<'_>>) -> Self {
         let mut table = item.and_then(|item| item.table());
         let mut get = |key| table.as_mut().and_then(|table| table.read(key));
-        let seed = get(keys::schedule::SEED).and_then(|item| item.integer(0..=u64::MAX)).unwrap_or(0);
+        let seed = get(keys::schedule::SEED)
+            .and_then(|item| item.integer(0..=u64::MAX))
+            .unwrap_or(0);
         Self {
-            repeats: get(keys::schedule::REPEATS).and_then(|item| item.integer(1..=MOST_RUNS as u32)).unwrap_or(1),
-            shuffle: get(keys::schedule::ORDER).and_then(|item| item.choice(&ORDERS)?.then_some(seed)),
+            repeats: get(keys::schedule::REPEATS)
+                .and_then(|item| item.integer(1..=MOST_RUNS as u32))
+                .unwrap_or(1),
+            shuffle: get(keys::schedule::ORDER)
+                .and_then(|item| item.choice(&ORDERS)?.then_some(seed)),
             policy: Policy {
-                retries: get(keys::schedule::RETRIES).and_then(|item| item.integer(0..=100)).unwrap_or(0),
-                skip: get(keys::schedule::ON_FAILURE).and_then(|item| item.choice(&AFTER_FAILURE)).unwrap_or(false),
+                retries: get(keys::schedule::RETRIES)
+                    .and_then(|item| item.integer(0..=100))
+                    .unwrap_or(0),
+                skip: get(keys::schedule::ON_FAILURE)
+                    .and_then(|item| item.choice(&AFTER_FAILURE))
+                    .unwrap_or(false),
                 unattended_restart: get(keys::schedule::UNATTENDED_RESTART)
                     .and_then(|item| item.flag())
                     .unwrap_or(false),
@@ -63,7 +72,10 @@ impl Schedule {
 
     pub(crate) fn passes(&self, points: usize, root: &Table<'_>) -> Option<Vec<Pass>> {
         if points * self.repeats as usize > MOST_RUNS {
-            return root.refuse(format!("the plan has more than {MOST_RUNS} runs"), "use fewer points or repeats");
+            return root.refuse(
+                format!("the plan has more than {MOST_RUNS} runs"),
+                "use fewer points or repeats",
+            );
         }
         Some(self.order(points))
     }
@@ -77,11 +89,20 @@ impl Schedule {
         size: &mut Size,
     ) -> Option<Vec<Pass>> {
         const MOST_SEARCHES: usize = 100;
-        if combinations[0].iter().any(|parameter| parameter.name == search.name) {
-            return item.refuse_key("the sweep or the points give this value already", "give it in one place");
+        if combinations[0]
+            .iter()
+            .any(|parameter| parameter.name == search.name)
+        {
+            return item.refuse_key(
+                "the sweep or the points give this value already",
+                "give it in one place",
+            );
         }
         if self.repeats > 1 || self.shuffle.is_some() {
-            return item.refuse_key("a search chooses its own runs", "remove repeats and order from [schedule]");
+            return item.refuse_key(
+                "a search chooses its own runs",
+                "remove repeats and order from [schedule]",
+            );
         }
         if combinations.len() > MOST_SEARCHES {
             return item.refuse_key(
@@ -91,9 +112,20 @@ impl Schedule {
         }
         let mut values = search.parameters(item);
         let runs = combinations.len() * search.runs;
-        values.push(Parameter { name: item.key(), text: "to be chosen".to_owned(), origin: item });
+        values.push(Parameter {
+            name: item.key(),
+            text: "to be chosen".to_owned(),
+            origin: item,
+        });
         *combinations = combined(combinations, &values, size)?;
-        Some((0..runs).map(|pass| Pass { point: search.points_of(pass).end, repeat: 1 }).collect())
+        Some(
+            (0..runs)
+                .map(|pass| Pass {
+                    point: search.points_of(pass).end,
+                    repeat: 1,
+                })
+                .collect(),
+        )
     }
 
     /// Every point runs once before any runs again, so that a campaign cut short is still balanced.
@@ -122,7 +154,15 @@ mod tests {
     /// The order comes from xoshiro256++ seeded by SplitMix64, worked in Python from the reference algorithms.
     #[test]
     fn a_seed_keeps_its_order() {
-        let passes = Schedule { repeats: 2, shuffle: Some(7), policy: Policy::default() }.order(5);
-        assert_eq!(passes.iter().map(|pass| pass.point).collect::<Vec<_>>(), [4, 3, 2, 0, 1, 3, 4, 0, 1, 2]);
+        let passes = Schedule {
+            repeats: 2,
+            shuffle: Some(7),
+            policy: Policy::default(),
+        }
+        .order(5);
+        assert_eq!(
+            passes.iter().map(|pass| pass.point).collect::<Vec<_>>(),
+            [4, 3, 2, 0, 1, 3, 4, 0, 1, 2]
+        );
     }
 }

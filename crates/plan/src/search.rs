@@ -23,7 +23,9 @@ type Read = fn(&Analysis) -> Option<f64>;
 /// The results that a goal can name, each with its analysis and, unless it is true or false, its dimension.
 const RESULTS: [(&str, Kind, Option<Dimension>, Read); 6] = [
     ("leak.detected", Kind::Leak, None, |analysis| {
-        let Analysis::Leak(result) = analysis else { return None };
+        let Analysis::Leak(result) = analysis else {
+            return None;
+        };
         // An alarm that the valve did not make is no detection.
         let scored = result.check.score.as_ref().and_then(|score| score.detected);
         let verdict = result.check.verdict;
@@ -34,27 +36,64 @@ const RESULTS: [(&str, Kind, Option<Dimension>, Read); 6] = [
         })
     }),
     ("leak.located", Kind::Leak, None, |analysis| {
-        let Analysis::Leak(result) = analysis else { return None };
-        Some(result.check.score.as_ref().is_some_and(|score| score.position_error_m.is_some()).into())
+        let Analysis::Leak(result) = analysis else {
+            return None;
+        };
+        Some(
+            result
+                .check
+                .score
+                .as_ref()
+                .is_some_and(|score| score.position_error_m.is_some())
+                .into(),
+        )
     }),
     ("slugs.detected", Kind::Slugs, None, |analysis| {
-        let Analysis::Slugs(result) = analysis else { return None };
-        Some(result.slugs.count.map_or(f64::NAN, |count| (count >= FEWEST_SLUGS).into()))
+        let Analysis::Slugs(result) = analysis else {
+            return None;
+        };
+        Some(
+            result
+                .slugs
+                .count
+                .map_or(f64::NAN, |count| (count >= FEWEST_SLUGS).into()),
+        )
     }),
-    ("slugs.count", Kind::Slugs, Some(Dimension::NONE), |analysis| {
-        let Analysis::Slugs(result) = analysis else { return None };
-        Some(result.slugs.count.map_or(f64::NAN, |count| count as f64))
-    }),
-    ("slugs.frequency", Kind::Slugs, Some(Dimension::FREQUENCY), |analysis| {
-        if let Analysis::Slugs(result) = analysis { Some(result.slugs.frequency_hz) } else { None }
-    }),
-    ("spectrum.change_db", Kind::Spectrum, Some(Dimension::NONE), |analysis| {
-        if let Analysis::Spectrum(result) = analysis {
-            Some(result.spectrum.change_db.unwrap_or(f64::NAN))
-        } else {
-            None
-        }
-    }),
+    (
+        "slugs.count",
+        Kind::Slugs,
+        Some(Dimension::NONE),
+        |analysis| {
+            let Analysis::Slugs(result) = analysis else {
+                return None;
+            };
+            Some(result.slugs.count.map_or(f64::NAN, |count| count as f64))
+        },
+    ),
+    (
+        "slugs.frequency",
+        Kind::Slugs,
+        Some(Dimension::FREQUENCY),
+        |analysis| {
+            if let Analysis::Slugs(result) = analysis {
+                Some(result.slugs.frequency_hz)
+            } else {
+                None
+            }
+        },
+    ),
+    (
+        "spectrum.change_db",
+        Kind::Spectrum,
+        Some(Dimension::NONE),
+        |analysis| {
+            if let Analysis::Spectrum(result) = analysis {
+                Some(result.spectrum.change_db.unwrap_or(f64::NAN))
+            } else {
+                None
+            }
+        },
+    ),
 ];
 
 /// What one analysis gives for each of the results that a goal can name.
@@ -67,7 +106,10 @@ pub struct Figures {
 
 impl Figures {
     pub fn of(analysis: &Analysis) -> Self {
-        Self { kind: analysis.kind().to_owned(), bits: RESULTS.map(|(.., read)| read(analysis).map(f64::to_bits)) }
+        Self {
+            kind: analysis.kind().to_owned(),
+            bits: RESULTS.map(|(.., read)| read(analysis).map(f64::to_bits)),
+        }
     }
 }
 
@@ -89,37 +131,54 @@ impl Search {
             [FROM, TO, SMALLEST, LARGEST, RUNS, SPACING].map(|key| table.read(key));
         let runs = runs.and_then(|item| item.integer(4..=1000));
         let mut meaning = |name: &str| match RESULTS.iter().position(|row| row.0 == name) {
-            Some(input) => {
-                Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |own| Meaning::Input(input, FormulaKind::of(own))))
-            }
+            Some(input) => Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |own| {
+                Meaning::Input(input, FormulaKind::of(own))
+            })),
             None => Err(Unknown {
                 message: format!("unknown result \"{name}\""),
                 help: suggest(name, RESULTS.map(|row| row.0)),
             }),
         };
-        let goal = smallest
-            .xor(largest)
-            .or_else(|| table.refuse("a search needs one goal", "add smallest = \"leak.detected\""));
-        let goal = goal.and_then(|item| match Formula::condition(item.text()?, &mut meaning) {
-            Ok(goal) if goal.constant().is_some() || goal.delay() > 0.0 => {
-                item.refuse("this does not depend on one run's results", "name a result such as leak.detected")
-            }
-            Ok(goal) => Some(goal),
-            Err(mistake) => item.refuse_part(mistake.span, mistake.message, mistake.help),
+        let goal = smallest.xor(largest).or_else(|| {
+            table.refuse(
+                "a search needs one goal",
+                "add smallest = \"leak.detected\"",
+            )
         });
+        let goal = goal.and_then(
+            |item| match Formula::condition(item.text()?, &mut meaning) {
+                Ok(goal) if goal.constant().is_some() || goal.delay() > 0.0 => item.refuse(
+                    "this does not depend on one run's results",
+                    "name a result such as leak.detected",
+                ),
+                Ok(goal) => Some(goal),
+                Err(mistake) => item.refuse_part(mistake.span, mistake.message, mistake.help),
+            },
+        );
         let mut range = Range::read(from?, to?, spacing)?;
         if range.first == range.last {
-            return to?.refuse("the two ends are the same", "give the lowest and the highest value to try");
+            return to?.refuse(
+                "the two ends are the same",
+                "give the lowest and the highest value to try",
+            );
         }
         if (range.first < range.last) != smallest.is_some() {
             std::mem::swap(&mut range.first, &mut range.last);
         }
-        Some(Self { name: item.key().to_owned(), range, goal: goal?, runs: runs? })
+        Some(Self {
+            name: item.key().to_owned(),
+            range,
+            goal: goal?,
+            runs: runs?,
+        })
     }
 
     /// Refuses a goal whose analysis the plan does not have.
     pub(crate) fn check_analyses(&self, item: Item<'_>, analyses: &[Request]) {
-        for (name, kind, ..) in self.results().filter(|row| analyses.iter().all(|request| request.kind != row.1)) {
+        for (name, kind, ..) in self
+            .results()
+            .filter(|row| analyses.iter().all(|request| request.kind != row.1))
+        {
             let kind = kind.name();
             item.refuse::<()>(
                 format!("{name} needs a {kind} analysis"),
@@ -129,7 +188,9 @@ impl Search {
     }
 
     fn results(&self) -> impl Iterator<Item = (&'static str, Kind, Option<Dimension>, Read)> {
-        RESULTS.into_iter().filter(|row| formula::names(self.goal.text()).contains(&row.0))
+        RESULTS
+            .into_iter()
+            .filter(|row| formula::names(self.goal.text()).contains(&row.0))
     }
 
     /// Whether a run that cannot tell has missed the goal. A leak is then not detected, but slugs may be there.
@@ -139,10 +200,20 @@ impl Search {
 
     /// The values to try, in order.
     pub fn parameters<'a>(&self, item: Item<'a>) -> Vec<Parameter<'a>> {
-        let narrowness = self.range.last.abs().max(self.range.first.abs()) / (self.range.last - self.range.first).abs();
+        let narrowness = self.range.last.abs().max(self.range.first.abs())
+            / (self.range.last - self.range.first).abs();
         let figures = (4.0 + narrowness.log10().max(0.0)) as usize;
-        let text = |index: usize| self.range.text(index as f64 / (VALUES - 1) as f64, figures.min(12));
-        (0..VALUES).map(|index| Parameter { name: item.key(), text: text(index), origin: item }).collect()
+        let text = |index: usize| {
+            self.range
+                .text(index as f64 / (VALUES - 1) as f64, figures.min(12))
+        };
+        (0..VALUES)
+            .map(|index| Parameter {
+                name: item.key(),
+                text: text(index),
+                origin: item,
+            })
+            .collect()
     }
 
     /// The passes of the search that a pass belongs to.
@@ -166,6 +237,11 @@ impl Search {
         };
         self.results().try_for_each(|row| read(row).map(drop))?;
         let results = RESULTS.map(|row| read(row).map_or(Bounds::NONE, Bounds::exact));
-        Some(self.goal.value(0.0, &results, &mut self.goal.memory(0.0)).value().unwrap_or(f64::NAN))
+        Some(
+            self.goal
+                .value(0.0, &results, &mut self.goal.memory(0.0))
+                .value()
+                .unwrap_or(f64::NAN),
+        )
     }
 }

@@ -23,7 +23,9 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
     // A step may come millions of times, and is told of once.
     let mut told = HashSet::new();
     for step in plan.all_steps() {
-        let mut is_new = |setpoint: SetpointId, why: &'static str| told.insert((step.place.position(), setpoint, why));
+        let mut is_new = |setpoint: SetpointId, why: &'static str| {
+            told.insert((step.place.position(), setpoint, why))
+        };
         time += step.duration().least;
         match &step.action {
             Action::Set(_) | Action::Ramp { .. } | Action::Switch(_) => {
@@ -33,14 +35,16 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
                     let on = value.value() != 0.0;
                     if let Some((until, why)) = output.duty.delay(&switchings[setpoint], on, time) {
                         if is_new(setpoint, why) {
-                            let message = format!("{} may hold up this step, for its {why}", output.name);
+                            let message =
+                                format!("{} may hold up this step, for its {why}", output.name);
                             let help = "the step waits; switch it less often, as in [[setup]], to save the time";
                             warnings.push(step.place.problem(message).help(help));
                         }
                         time = until;
                     }
                     // A tare must be safe whichever way a branch goes.
-                    may_flow[setpoint] = value != Target::Off || (step.is_conditional && may_flow[setpoint]);
+                    may_flow[setpoint] =
+                        value != Target::Off || (step.is_conditional && may_flow[setpoint]);
                     if (std::mem::replace(&mut values[setpoint], value).value() != 0.0) != on {
                         switchings[setpoint].push((time, on));
                         if switchings[setpoint].len() > 2 * KEPT_SWITCHINGS {
@@ -49,7 +53,9 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
                     }
                 }
                 for (setpoint, _) in targets.iter().filter(|(_, value)| value.value() != 0.0) {
-                    if let Some(needed) = rig[*setpoint].needs.filter(|needed| values[*needed].value() == 0.0)
+                    if let Some(needed) = rig[*setpoint]
+                        .needs
+                        .filter(|needed| values[*needed].value() == 0.0)
                         && is_new(*setpoint, "needs")
                     {
                         let name = &rig[*setpoint].name;
@@ -65,15 +71,24 @@ pub(crate) fn check(plan: &Plan) -> (Problems, Problems) {
             Action::Tare { .. } => {
                 let is_flowing = |id: &SetpointId| {
                     rig[*id].channel().is_some()
-                        && if step.is_conditional { values[*id] != Target::Off } else { may_flow[*id] }
+                        && if step.is_conditional {
+                            values[*id] != Target::Off
+                        } else {
+                            may_flow[*id]
+                        }
                 };
                 if let Some(id) = rig.ids().find(is_flowing)
                     && is_new(id, "tare")
                 {
-                    let problem = step
-                        .place
-                        .problem(format!("a tare while {} is on would take a real reading for zero", rig[id].name));
-                    mistakes.push(problem.help("tare in a [[setup]] step, or set the flows to zero and wait first"));
+                    let problem = step.place.problem(format!(
+                        "a tare while {} is on would take a real reading for zero",
+                        rig[id].name
+                    ));
+                    mistakes.push(
+                        problem.help(
+                            "tare in a [[setup]] step, or set the flows to zero and wait first",
+                        ),
+                    );
                 }
             }
             _ => {}
@@ -88,7 +103,10 @@ pub(crate) fn expiring(plan: &Plan, now: DateTime<Utc>) -> impl Iterator<Item = 
         .and_then(|time| now.checked_add_signed(time))
         .unwrap_or(DateTime::<Utc>::MAX_UTC);
     plan.rig.sensors.iter().flatten().filter_map(move |sensor| {
-        let certificate = sensor.certificate.as_ref().filter(|certificate| certificate.expires.0 < end.date_naive())?;
+        let certificate = sensor
+            .certificate
+            .as_ref()
+            .filter(|certificate| certificate.expires.0 < end.date_naive())?;
         let (day, place) = &certificate.expires;
         let when = if *day < now.date_naive() {
             format!("expired on {day}")

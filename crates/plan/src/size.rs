@@ -42,9 +42,13 @@ impl Size {
             return root.refuse(message, "use fewer rounds, or split it over several plans");
         }
         if self.is_too_large() {
-            let message =
-                format!("with its values filled in at every point, the plan takes more than {MOST_MEGABYTES} MB");
-            return root.refuse(message, "use fewer points or shorter texts, or split it over several plans");
+            let message = format!(
+                "with its values filled in at every point, the plan takes more than {MOST_MEGABYTES} MB"
+            );
+            return root.refuse(
+                message,
+                "use fewer points or shorter texts, or split it over several plans",
+            );
         }
         Some(())
     }
@@ -62,7 +66,10 @@ pub(crate) fn check_steps_run(count: usize, root: &Table<'_>) -> Option<()> {
 pub(crate) fn check_text(what: &str, text: &str, item: Item<'_>) -> Option<()> {
     if text.len() > LONGEST_TEXT && text.chars().count() > LONGEST_TEXT {
         let help = "keep a long procedure in a document, and name that here";
-        return item.refuse(format!("{what} has more than {LONGEST_TEXT} characters"), help);
+        return item.refuse(
+            format!("{what} has more than {LONGEST_TEXT} characters"),
+            help,
+        );
     }
     Some(())
 }

@@ -30,7 +30,11 @@ impl Parameter<'_> {
     pub fn in_si(&self) -> Value {
         // The last digits are the unit conversion's, not the user's.
         let rounded = |si: f64| format!("{si:.13e}").parse().unwrap_or(si);
-        self.text.parse::<Quantity>().map_or(self.text.clone().into(), |quantity| rounded(quantity.si()).into())
+        self.text
+            .parse::<Quantity>()
+            .map_or(self.text.clone().into(), |quantity| {
+                rounded(quantity.si()).into()
+            })
     }
 }
 
@@ -43,8 +47,10 @@ pub(crate) fn read<'a>(
 ) -> Option<Vec<Vec<Parameter<'a>>>> {
     let names = root.named(keys::plan::SWEEP.name);
     if let Some(extra) = names.get(MOST_NAMES) {
-        return extra
-            .refuse_key(format!("the sweep has more than {MOST_NAMES} names"), "write fixed values in the steps");
+        return extra.refuse_key(
+            format!("the sweep has more than {MOST_NAMES} names"),
+            "write fixed values in the steps",
+        );
     }
     let mut axes = Vec::new();
     let mut count = 1;
@@ -59,15 +65,27 @@ pub(crate) fn read<'a>(
     }
     let mut points = listed(points)?;
     if points.len() > MOST_POINTS {
-        return root.refuse(format!("the plan has more than {MOST_POINTS} points"), "split it over several plans");
+        return root.refuse(
+            format!("the plan has more than {MOST_POINTS} points"),
+            "split it over several plans",
+        );
     }
     size.add_bytes(points.iter().flatten().map(Parameter::bytes).sum());
     for (item, values) in axes.into_iter().collect::<Option<Vec<_>>>()? {
-        if points[0].iter().any(|parameter| parameter.name == item.key()) {
-            return item.refuse_key("the points give this value already", "give it in the sweep or in the points");
+        if points[0]
+            .iter()
+            .any(|parameter| parameter.name == item.key())
+        {
+            return item.refuse_key(
+                "the points give this value already",
+                "give it in the sweep or in the points",
+            );
         }
         if points.len() * values.len() > MOST_POINTS {
-            return item.refuse(format!("the sweep has more than {MOST_POINTS} points"), "split it over several plans");
+            return item.refuse(
+                format!("the sweep has more than {MOST_POINTS} points"),
+                "split it over several plans",
+            );
         }
         points = combined(&points, &values, size)?;
     }
@@ -85,7 +103,11 @@ pub(crate) fn combined<'a>(
     size.add_bytes(of_points.saturating_mul(values.len() - 1))?;
     size.add_bytes(of_values.saturating_mul(points.len()))?;
     let with_values = |point: &Vec<Parameter<'a>>| {
-        Vec::from_iter(values.iter().map(|value| [&point[..], std::slice::from_ref(value)].concat()))
+        Vec::from_iter(
+            values
+                .iter()
+                .map(|value| [&point[..], std::slice::from_ref(value)].concat()),
+        )
     };
     Some(points.iter().flat_map(with_values).collect())
 }
@@ -93,11 +115,23 @@ pub(crate) fn combined<'a>(
 fn listed<'a>(items: Vec<Item<'a>>) -> Option<Vec<Vec<Parameter<'a>>>> {
     let mut points: Vec<Vec<Parameter<'a>>> = Vec::new();
     for item in items {
-        let point: Vec<_> = item.table()?.rest().into_iter().map(single).collect::<Option<_>>()?;
+        let point: Vec<_> = item
+            .table()?
+            .rest()
+            .into_iter()
+            .map(single)
+            .collect::<Option<_>>()?;
         let names = |point: &[Parameter<'a>]| {
-            point.iter().map(|parameter| parameter.name).collect::<std::collections::BTreeSet<_>>()
+            point
+                .iter()
+                .map(|parameter| parameter.name)
+                .collect::<std::collections::BTreeSet<_>>()
         };
-        if let Some(first) = points.first().map(|first| names(first)).filter(|first| *first != names(&point)) {
+        if let Some(first) = points
+            .first()
+            .map(|first| names(first))
+            .filter(|first| *first != names(&point))
+        {
             return item.refuse(
                 "this point does not have the same parameters as the first point",
                 format!("give {}", Vec::from_iter(first).join(", ")),
@@ -105,21 +139,38 @@ fn listed<'a>(items: Vec<Item<'a>>) -> Option<Vec<Vec<Parameter<'a>>>> {
         }
         points.push(point);
     }
-    Some(if points.is_empty() { vec![Vec::new()] } else { points })
+    Some(if points.is_empty() {
+        vec![Vec::new()]
+    } else {
+        points
+    })
 }
 
 pub(crate) fn single(item: Item<'_>) -> Option<Parameter<'_>> {
-    let text = item.spelling().or_else(|| item.refuse("a single value is needed here", "such as \"3.7 kg/s\""))?;
-    Some(Parameter { name: item.key(), text, origin: item })
+    let text = item
+        .spelling()
+        .or_else(|| item.refuse("a single value is needed here", "such as \"3.7 kg/s\""))?;
+    Some(Parameter {
+        name: item.key(),
+        text,
+        origin: item,
+    })
 }
 
 fn axis(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     if item.is_table() {
         return range(item);
     }
-    let values = if item.is_list() { item.list()? } else { vec![item] };
+    let values = if item.is_list() {
+        item.list()?
+    } else {
+        vec![item]
+    };
     if values.is_empty() {
-        return item.refuse("this list is empty, so nothing would run", "give at least one value");
+        return item.refuse(
+            "this list is empty, so nothing would run",
+            "give at least one value",
+        );
     }
     values.into_iter().map(single).collect()
 }
@@ -138,13 +189,19 @@ fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     let intervals = match (step, count) {
         (None, Some(count)) => count.integer(2..=MOST_POINTS)? - 1,
         (Some(step), None) if range.is_log => {
-            return step.refuse_key("a logarithmic range has no constant step", "give a count instead");
+            return step.refuse_key(
+                "a logarithmic range has no constant step",
+                "give a count instead",
+            );
         }
         (Some(step), None) => {
             let size = step.measure(unit.dimension())?;
             let steps = (span * unit.scale() / (size.value * size.unit.scale())).abs();
             if !(0.0..MOST_POINTS as f64).contains(&steps) {
-                return step.refuse(format!("this step makes more than {MOST_POINTS} points"), "use a larger step");
+                return step.refuse(
+                    format!("this step makes more than {MOST_POINTS} points"),
+                    "use a larger step",
+                );
             }
             if (steps - steps.round()).abs() > 1e-6 {
                 return step.refuse(
@@ -164,7 +221,15 @@ fn range(item: Item<'_>) -> Option<Vec<Parameter<'_>>> {
     // Nobody sets a flow to twelve figures.
     let figures = if range.is_log { 4 } else { 12 };
     let text = |index: usize| range.text(index as f64 / intervals.max(1) as f64, figures);
-    Some((0..=intervals).map(|index| Parameter { name: item.key(), text: text(index), origin: item }).collect())
+    Some(
+        (0..=intervals)
+            .map(|index| Parameter {
+                name: item.key(),
+                text: text(index),
+                origin: item,
+            })
+            .collect(),
+    )
 }
 
 /// Two ends, in the unit of the first.
@@ -179,11 +244,23 @@ pub struct Range {
 impl Range {
     pub fn read(from: Item<'_>, to: Item<'_>, spacing: Option<Item<'_>>) -> Option<Self> {
         let Quantity { value: first, unit } = from.any_quantity()?;
-        let last = unit.express(unit.datum().map_or(to, |datum| to.on(datum)).quantity(unit.dimension())?);
+        let last = unit.express(
+            unit.datum()
+                .map_or(to, |datum| to.on(datum))
+                .quantity(unit.dimension())?,
+        );
         let is_log = spacing.map_or(Some(false), |item| item.choice(&SPACINGS))?;
         match spacing.filter(|_| is_log && (first <= 0.0 || last <= 0.0)) {
-            Some(item) => item.refuse("a logarithmic range needs both ends above zero", "start it at a small value"),
-            None => Some(Self { first, last, unit, is_log }),
+            Some(item) => item.refuse(
+                "a logarithmic range needs both ends above zero",
+                "start it at a small value",
+            ),
+            None => Some(Self {
+                first,
+                last,
+                unit,
+                is_log,
+            }),
         }
     }
 
@@ -197,28 +274,47 @@ impl Range {
     }
 
     pub fn text(&self, share: f64, figures: usize) -> String {
-        let rounded = |exact: f64, figures: usize| format!("{exact:.*e}", figures - 1).parse().unwrap_or(exact);
+        let rounded = |exact: f64, figures: usize| {
+            format!("{exact:.*e}", figures - 1).parse().unwrap_or(exact)
+        };
         let exact = self.at(share);
         let is_end = share == 0.0 || share == 1.0;
         let number = match exact.abs() < 1e-12 * (self.last - self.first).abs() {
             true => 0.0,
             false if is_end => rounded(exact, 12),
-            false => rounded(rounded(exact, figures).clamp(self.first.min(self.last), self.first.max(self.last)), 12),
+            false => rounded(
+                rounded(exact, figures).clamp(self.first.min(self.last), self.first.max(self.last)),
+                12,
+            ),
         };
-        if self.unit.to_string() == "1" { number.to_string() } else { format!("{number} {}", self.unit) }
+        if self.unit.to_string() == "1" {
+            number.to_string()
+        } else {
+            format!("{number} {}", self.unit)
+        }
     }
 }
 
 /// A warning for each name that no step mentions.
-pub(crate) fn unused<'a>(point: &'a [Parameter<'_>], text: &'a str) -> impl Iterator<Item = Problem> + 'a {
+pub(crate) fn unused<'a>(
+    point: &'a [Parameter<'_>],
+    text: &'a str,
+) -> impl Iterator<Item = Problem> + 'a {
     let is_used = |name: &str| {
         let goes_on = |rest: &str| rest.starts_with(|c: char| c.is_alphanumeric() || c == '_');
-        text.split(&format!("${name}")).skip(1).any(|rest| !goes_on(rest))
+        text.split(&format!("${name}"))
+            .skip(1)
+            .any(|rest| !goes_on(rest))
     };
-    point.iter().filter(move |parameter| !is_used(parameter.name)).map(|Parameter { name, origin, .. }| {
-        origin
-            .place()
-            .problem(format!("no step uses {name}, so its runs will all be the same"))
-            .help(format!("write \"${name}\" in a step"))
-    })
+    point
+        .iter()
+        .filter(move |parameter| !is_used(parameter.name))
+        .map(|Parameter { name, origin, .. }| {
+            origin
+                .place()
+                .problem(format!(
+                    "no step uses {name}, so its runs will all be the same"
+                ))
+                .help(format!("write \"${name}\" in a step"))
+        })
 }

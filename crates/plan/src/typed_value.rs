@@ -30,6 +30,9 @@ pub fn typed_value(channel: &Channel, text: &str) -> Result<f64, AnswerError> {
     if possible {
         Ok(quantity.si())
     } else {
-        Err(AnswerError::Impossible(channel.name.clone(), text.trim().to_owned()))
+        Err(AnswerError::Impossible(
+            channel.name.clone(),
+            text.trim().to_owned(),
+        ))
     }
 }

@@ -60,18 +60,33 @@ impl Chunk {
         let index = |t: f64| (((t - self.t) * self.rate).ceil() as usize).min(self.samples.len());
         let from = index(window.start);
         let to = index(window.end);
-        let samples = self.samples.get(from..to).filter(|samples| !samples.is_empty())?.to_vec();
-        Some(Self { t: self.t + from as f64 / self.rate, first: self.first + from as u64, rate: self.rate, samples })
+        let samples = self
+            .samples
+            .get(from..to)
+            .filter(|samples| !samples.is_empty())?
+            .to_vec();
+        Some(Self {
+            t: self.t + from as f64 / self.rate,
+            first: self.first + from as u64,
+            rate: self.rate,
+            samples,
+        })
     }
 
     /// Each raw sample with its time.
     pub fn timed(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.samples.iter().enumerate().map(|(index, raw)| (self.t + index as f64 / self.rate, f64::from(*raw)))
+        self.samples
+            .iter()
+            .enumerate()
+            .map(|(index, raw)| (self.t + index as f64 / self.rate, f64::from(*raw)))
     }
 
     /// The time and the number of the sample after the last.
     pub fn end(&self) -> (f64, u64) {
-        (self.t + self.samples.len() as f64 / self.rate, self.first + self.samples.len() as u64)
+        (
+            self.t + self.samples.len() as f64 / self.rate,
+            self.first + self.samples.len() as u64,
+        )
     }
 }
 

@@ -3,7 +3,9 @@
 use formula::Bounds;
 
 /// In the order of the database's `qualities` table.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString,
+)]
 #[strum(serialize_all = "kebab-case", const_into_str)]
 pub enum Quality {
     Good,
@@ -33,7 +35,9 @@ impl Quality {
     pub fn of(bounds: Bounds) -> (f64, Self) {
         match bounds {
             Bounds { low, high } if low == high => (low, Self::Good),
-            Bounds { low, high } if high.is_finite() && (low == 0.0 || low.is_infinite()) => (high, Self::UnderRange),
+            Bounds { low, high } if high.is_finite() && (low == 0.0 || low.is_infinite()) => {
+                (high, Self::UnderRange)
+            }
             Bounds { low, .. } if low.is_finite() => (low, Self::OverRange),
             _ => (f64::NAN, Self::Fault),
         }

@@ -32,6 +32,10 @@ impl RunStatus {
 
     /// The status of a copy. If the original was still running, the copy has been cut off.
     pub fn of_copy(self) -> Self {
-        if self == Self::Running { Self::Interrupted } else { self }
+        if self == Self::Running {
+            Self::Interrupted
+        } else {
+            self
+        }
     }
 }

@@ -83,7 +83,14 @@ impl LeakBrief {
 pub struct ChannelMean(pub String, pub f64, pub Option<String>);
 
 impl From<&SlugResult> for SlugBrief {
-    fn from(SlugResult { channel, slugs, motion, .. }: &SlugResult) -> Self {
+    fn from(
+        SlugResult {
+            channel,
+            slugs,
+            motion,
+            ..
+        }: &SlugResult,
+    ) -> Self {
         Self {
             channel: channel.clone(),
             count: slugs.count,
@@ -99,8 +106,11 @@ impl From<&SlugResult> for SlugBrief {
 
 impl From<&SpectrumResult> for SpectrumBrief {
     fn from(result: &SpectrumResult) -> Self {
-        let band =
-            |band: &crate::Band| WideBand { low_hz: band.low_hz, high_hz: band.high_hz, level_db: band.level_db };
+        let band = |band: &crate::Band| WideBand {
+            low_hz: band.low_hz,
+            high_hz: band.high_hz,
+            level_db: band.level_db,
+        };
         Self {
             channel: result.channel.clone(),
             is_sound: result.is_sound(),
@@ -132,7 +142,8 @@ fn mean((name, channel): &(String, Channel)) -> Option<ChannelMean> {
         Channel::Described(own) => (own.stats.mean, &own.unit),
         Channel::Undescribed(own) => (own.mean?, &own.unit),
     };
-    mean.is_finite().then(|| ChannelMean(name.clone(), mean, unit.clone()))
+    mean.is_finite()
+        .then(|| ChannelMean(name.clone(), mean, unit.clone()))
 }
 
 impl From<&Analysis> for Brief {
@@ -142,12 +153,17 @@ impl From<&Analysis> for Brief {
             Analysis::Spectrum(result) => Self::Spectrum(result.as_ref().into()),
             Analysis::Leak(result) => Self::Leak((&result.check).into()),
             Analysis::Stats(result) => match &result.channels[..] {
-                [only @ (_, Channel::Undescribed(_))] => mean(only).map_or(Self::Stats(Vec::new()), Self::Typed),
+                [only @ (_, Channel::Undescribed(_))] => {
+                    mean(only).map_or(Self::Stats(Vec::new()), Self::Typed)
+                }
                 channels => Self::Stats(channels.iter().filter_map(mean).collect()),
             },
             Analysis::Search(result) => Self::Search(result.clone()),
             Analysis::Campaign(_) => Self::Campaign,
-            Analysis::Failed(failure) => Self::Failed { kind: failure.kind.clone(), reason: failure.reason.clone() },
+            Analysis::Failed(failure) => Self::Failed {
+                kind: failure.kind.clone(),
+                reason: failure.reason.clone(),
+            },
         }
     }
 }

@@ -55,7 +55,11 @@ impl Point {
 
     /// With a meter's zero error taken as none.
     pub fn gas(&self) -> f64 {
-        if self.flows.has_gas() { self.flows.gas_kg_per_s } else { 0.0 }
+        if self.flows.has_gas() {
+            self.flows.gas_kg_per_s
+        } else {
+            0.0
+        }
     }
 }
 
@@ -139,7 +143,12 @@ impl SlugRow {
 
     /// In the order of [`Self::LAWS`].
     pub fn predicted_hz(&self) -> [Option<f64>; 4] {
-        [Some(self.gregory_scott_hz), Some(self.manolis_hz), Some(self.recalibrated_hz), self.refitted_hz]
+        [
+            Some(self.gregory_scott_hz),
+            Some(self.manolis_hz),
+            Some(self.recalibrated_hz),
+            self.refitted_hz,
+        ]
     }
 }
 

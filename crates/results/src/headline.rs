@@ -28,7 +28,15 @@ impl Headline {
         meaning: &'static str,
         value: fn(&Brief) -> Option<Value>,
     ) -> Self {
-        Self { kind, column: None, term: None, unit, meaning, end_of: None, value }
+        Self {
+            kind,
+            column: None,
+            term: None,
+            unit,
+            meaning,
+            end_of: None,
+            value,
+        }
     }
 
     const fn column(mut self, column: &'static str) -> Self {
@@ -52,14 +60,19 @@ impl Headline {
     }
 
     pub fn of_kind(kind: &str) -> impl Iterator<Item = &'static Self> {
-        HEADLINES.iter().filter(move |headline| headline.kind == kind)
+        HEADLINES
+            .iter()
+            .filter(move |headline| headline.kind == kind)
     }
 }
 
 /// What a run's results are called in a table. A second leak check is `leak_2`.
 pub fn result_names(briefs: &[Brief]) -> Vec<String> {
     let name = |(index, brief): (usize, &Brief)| {
-        let earlier = briefs[..index].iter().filter(|other| other.kind() == brief.kind()).count();
+        let earlier = briefs[..index]
+            .iter()
+            .filter(|other| other.kind() == brief.kind())
+            .count();
         match earlier {
             0 => brief.kind().to_owned(),
             _ => format!("{}_{}", brief.kind(), earlier + 1),
@@ -69,15 +82,27 @@ pub fn result_names(briefs: &[Brief]) -> Vec<String> {
 }
 
 fn slugs(brief: &Brief) -> Option<&SlugBrief> {
-    if let Brief::Slugs(slugs) = brief { Some(slugs) } else { None }
+    if let Brief::Slugs(slugs) = brief {
+        Some(slugs)
+    } else {
+        None
+    }
 }
 
 fn spectrum(brief: &Brief) -> Option<&SpectrumBrief> {
-    if let Brief::Spectrum(spectrum) = brief { Some(spectrum) } else { None }
+    if let Brief::Spectrum(spectrum) = brief {
+        Some(spectrum)
+    } else {
+        None
+    }
 }
 
 fn check(brief: &Brief) -> Option<&LeakBrief> {
-    if let Brief::Leak(check) = brief { Some(check) } else { None }
+    if let Brief::Leak(check) = brief {
+        Some(check)
+    } else {
+        None
+    }
 }
 
 fn first_leak(brief: &Brief) -> Option<&Leak> {
@@ -85,94 +110,162 @@ fn first_leak(brief: &Brief) -> Option<&Leak> {
 }
 
 fn search(brief: &Brief) -> Option<&crate::SearchResult> {
-    if let Brief::Search(search) = brief { Some(search) } else { None }
+    if let Brief::Search(search) = brief {
+        Some(search)
+    } else {
+        None
+    }
 }
 
 static HEADLINES: &[Headline] = &[
-    Headline::new("slugs", "", "The number of slugs; empty if they could not be counted", |of| {
-        Some(slugs(of)?.count?.into())
-    })
+    Headline::new(
+        "slugs",
+        "",
+        "The number of slugs; empty if they could not be counted",
+        |of| Some(slugs(of)?.count?.into()),
+    )
     .column("count")
     .term("slugs.count"),
-    Headline::new("slugs", "Hz", "Slugs a second", |of| Some(slugs(of)?.frequency_hz?.into()))
-        .column("frequency_hz")
-        .term("slugs.frequency"),
-    Headline::new("slugs", "Hz", "The uncertainty of the slugs' frequency", |of| {
-        Some(slugs(of)?.uncertainty_hz?.into())
+    Headline::new("slugs", "Hz", "Slugs a second", |of| {
+        Some(slugs(of)?.frequency_hz?.into())
     })
+    .column("frequency_hz")
+    .term("slugs.frequency"),
+    Headline::new(
+        "slugs",
+        "Hz",
+        "The uncertainty of the slugs' frequency",
+        |of| Some(slugs(of)?.uncertainty_hz?.into()),
+    )
     .column("frequency_uncertainty_hz"),
-    Headline::new("slugs", "m/s", "The slugs' velocity between two taps", |of| {
-        Some(slugs(of)?.velocity_m_per_s?.into())
-    })
+    Headline::new(
+        "slugs",
+        "m/s",
+        "The slugs' velocity between two taps",
+        |of| Some(slugs(of)?.velocity_m_per_s?.into()),
+    )
     .column("velocity_m_per_s")
     .term("slugs.velocity"),
-    Headline::new("slugs", "m", "The slugs' median length", |of| Some(slugs(of)?.length_m?.into()))
-        .column("length_m")
-        .term("slugs.length"),
-    Headline::new("slugs", "", "The low end of the count's 95 % interval", |of| {
-        Some(slugs(of)?.count_range?[0].into())
+    Headline::new("slugs", "m", "The slugs' median length", |of| {
+        Some(slugs(of)?.length_m?.into())
     })
+    .column("length_m")
+    .term("slugs.length"),
+    Headline::new(
+        "slugs",
+        "",
+        "The low end of the count's 95 % interval",
+        |of| Some(slugs(of)?.count_range?[0].into()),
+    )
     .column("count_low")
     .end_of("count"),
-    Headline::new("slugs", "", "The high end of the count's 95 % interval", |of| {
-        Some(slugs(of)?.count_range?[1].into())
-    })
+    Headline::new(
+        "slugs",
+        "",
+        "The high end of the count's 95 % interval",
+        |of| Some(slugs(of)?.count_range?[1].into()),
+    )
     .column("count_high")
     .end_of("count"),
-    Headline::new("slugs", "", "Why there are no slugs, or no count", |of| Some(slugs(of)?.reason.clone()?.into()))
-        .column("reason"),
-    Headline::new("spectrum", "dB", "The level over all frequencies; results.csv gives its reference", |of| {
-        Some(spectrum(of)?.overall_db.into())
+    Headline::new("slugs", "", "Why there are no slugs, or no count", |of| {
+        Some(slugs(of)?.reason.clone()?.into())
     })
+    .column("reason"),
+    Headline::new(
+        "spectrum",
+        "dB",
+        "The level over all frequencies; results.csv gives its reference",
+        |of| Some(spectrum(of)?.overall_db.into()),
+    )
     .column("overall_db")
     .term("spectrum.overall_db"),
-    Headline::new("spectrum", "dB", "The level's change from the baseline", |of| Some(spectrum(of)?.change_db?.into()))
-        .term("spectrum.change_db"),
-    Headline::new("leak", "", "What the leak check found", |of| Some(json!(check(of)?.verdict()))).column("verdict"),
-    Headline::new("leak", "", "Whether a leak was found", |of| Some((!check(of)?.leaks.as_ref()?.is_empty()).into()))
-        .term("leak.detected"),
-    Headline::new("leak", "s", "When the first leak began", |of| Some(first_leak(of)?.start_s.into()))
-        .column("start_s"),
-    Headline::new("leak", "m", "The first leak's distance from the inlet", |of| {
-        Some(first_leak(of)?.position_m?.into())
+    Headline::new(
+        "spectrum",
+        "dB",
+        "The level's change from the baseline",
+        |of| Some(spectrum(of)?.change_db?.into()),
+    )
+    .term("spectrum.change_db"),
+    Headline::new("leak", "", "What the leak check found", |of| {
+        Some(json!(check(of)?.verdict()))
     })
+    .column("verdict"),
+    Headline::new("leak", "", "Whether a leak was found", |of| {
+        Some((!check(of)?.leaks.as_ref()?.is_empty()).into())
+    })
+    .term("leak.detected"),
+    Headline::new("leak", "s", "When the first leak began", |of| {
+        Some(first_leak(of)?.start_s.into())
+    })
+    .column("start_s"),
+    Headline::new(
+        "leak",
+        "m",
+        "The first leak's distance from the inlet",
+        |of| Some(first_leak(of)?.position_m?.into()),
+    )
     .column("position_m")
     .term("leak.position"),
-    Headline::new("leak", "m", "The low end of the position's 95 % interval", |of| {
-        Some(first_leak(of)?.interval_m?.low.into())
-    })
+    Headline::new(
+        "leak",
+        "m",
+        "The low end of the position's 95 % interval",
+        |of| Some(first_leak(of)?.interval_m?.low.into()),
+    )
     .column("position_low_m")
     .end_of("position_m"),
-    Headline::new("leak", "m", "The high end of the position's 95 % interval", |of| {
-        Some(first_leak(of)?.interval_m?.high.into())
-    })
+    Headline::new(
+        "leak",
+        "m",
+        "The high end of the position's 95 % interval",
+        |of| Some(first_leak(of)?.interval_m?.high.into()),
+    )
     .column("position_high_m")
     .end_of("position_m"),
-    Headline::new("leak", "1", "The first leak's share of the leak-free flow", |of| {
-        Some(first_leak(of)?.flow_fraction?.into())
-    })
+    Headline::new(
+        "leak",
+        "1",
+        "The first leak's share of the leak-free flow",
+        |of| Some(first_leak(of)?.flow_fraction?.into()),
+    )
     .column("flow_fraction")
     .term("leak.size"),
-    Headline::new("leak", "m", "The position's distance from the leak valve", |of| {
-        Some(check(of)?.position_error_m?.into())
-    })
+    Headline::new(
+        "leak",
+        "m",
+        "The position's distance from the leak valve",
+        |of| Some(check(of)?.position_error_m?.into()),
+    )
     .term("leak.position_error"),
-    Headline::new("leak", "", "Why the leak check cannot tell", |of| Some(check(of)?.reason.clone()?.into()))
-        .column("reason"),
-    Headline::new("search", "", "The parameter that was searched", |of| Some(search(of)?.name.clone().into()))
-        .column("name"),
-    Headline::new("search", "", "Its value, in SI, where the goal is met in half of the runs", |of| {
-        Some(search(of)?.value?.into())
+    Headline::new("leak", "", "Why the leak check cannot tell", |of| {
+        Some(check(of)?.reason.clone()?.into())
     })
+    .column("reason"),
+    Headline::new("search", "", "The parameter that was searched", |of| {
+        Some(search(of)?.name.clone().into())
+    })
+    .column("name"),
+    Headline::new(
+        "search",
+        "",
+        "Its value, in SI, where the goal is met in half of the runs",
+        |of| Some(search(of)?.value?.into()),
+    )
     .column("value"),
-    Headline::new("search", "", "The low end of the value's 95 % interval", |of| {
-        Some(search(of)?.interval?.low.into())
-    })
+    Headline::new(
+        "search",
+        "",
+        "The low end of the value's 95 % interval",
+        |of| Some(search(of)?.interval?.low.into()),
+    )
     .column("low")
     .end_of("value"),
-    Headline::new("search", "", "The high end of the value's 95 % interval", |of| {
-        Some(search(of)?.interval?.high.into())
-    })
+    Headline::new(
+        "search",
+        "",
+        "The high end of the value's 95 % interval",
+        |of| Some(search(of)?.interval?.high.into()),
+    )
     .column("high")
     .end_of("value"),
 ];
@@ -184,9 +277,14 @@ mod tests {
     #[test]
     fn an_interval_has_two_ends_in_the_unit_of_its_figure() {
         for figure in HEADLINES {
-            let ends = Headline::of_kind(figure.kind).filter(|end| end.end_of.is_some() && end.end_of == figure.column);
+            let ends = Headline::of_kind(figure.kind)
+                .filter(|end| end.end_of.is_some() && end.end_of == figure.column);
             let units: Vec<&str> = ends.map(|end| end.unit).collect();
-            assert!(units.is_empty() || units == [figure.unit; 2], "{}", figure.meaning);
+            assert!(
+                units.is_empty() || units == [figure.unit; 2],
+                "{}",
+                figure.meaning
+            );
         }
     }
 }

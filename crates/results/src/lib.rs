@@ -13,7 +13,8 @@ pub mod stats;
 
 use analysis::stored::read;
 pub use analysis::{
-    Band, Component, Distribution, Interval, Mode, PowerLaw, Slug, Spectrogram, Spectrum, TTest, stored,
+    Band, Component, Distribution, Interval, Mode, PowerLaw, Slug, Spectrogram, Spectrum, TTest,
+    stored,
 };
 pub use brief::Brief;
 pub use campaign::CampaignResult;
@@ -73,7 +74,12 @@ pub struct FailedAnalysis {
 
 impl Analysis {
     pub fn failed(kind: &str, channel: Option<String>, reason: String) -> Self {
-        Self::Failed(FailedAnalysis { kind: kind.to_owned(), status: Status::Failed, channel, reason })
+        Self::Failed(FailedAnalysis {
+            kind: kind.to_owned(),
+            status: Status::Failed,
+            channel,
+            reason,
+        })
     }
 
     /// A result as any version has stored it. One that cannot be read is a failure that says so.
@@ -87,9 +93,17 @@ impl Analysis {
             "leak" => read(json).map(Self::Leak),
             "campaign" => read(json).map(Self::Campaign),
             "search" => read(json).map(Self::Search),
-            _ => Err(serde::de::Error::custom("this version of flowloop does not know its kind")),
+            _ => Err(serde::de::Error::custom(
+                "this version of flowloop does not know its kind",
+            )),
         };
-        outcome.unwrap_or_else(|error| Self::failed(kind, None, format!("its stored result cannot be read: {error}")))
+        outcome.unwrap_or_else(|error| {
+            Self::failed(
+                kind,
+                None,
+                format!("its stored result cannot be read: {error}"),
+            )
+        })
     }
 
     pub fn to_json(&self) -> Value {
@@ -134,7 +148,9 @@ impl Analysis {
     /// The leak check, if it is one that has found a leak.
     pub fn found_leak(&self) -> Option<&leak::Evidence> {
         match self {
-            Self::Leak(result) if result.check.verdict == leak::Verdict::Leak => Some(&result.check),
+            Self::Leak(result) if result.check.verdict == leak::Verdict::Leak => {
+                Some(&result.check)
+            }
             _ => None,
         }
     }

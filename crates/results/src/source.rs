@@ -29,6 +29,8 @@ impl From<Source> for String {
 
 impl From<String> for Source {
     fn from(text: String) -> Self {
-        text.strip_prefix("run ").and_then(|id| id.parse().ok()).map_or(Self::File(text), Self::Run)
+        text.strip_prefix("run ")
+            .and_then(|id| id.parse().ok())
+            .map_or(Self::File(text), Self::Run)
     }
 }

@@ -12,7 +12,11 @@ pub struct StatsResult {
     #[serde(flatten, deserialize_with = "flattened")]
     pub scope: Scope,
     /// By name, in the recording's order.
-    #[serde(default, serialize_with = "write_channels", deserialize_with = "read_channels")]
+    #[serde(
+        default,
+        serialize_with = "write_channels",
+        deserialize_with = "read_channels"
+    )]
     pub channels: Vec<(String, Channel)>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub sections: Option<Vec<Section>>,
@@ -29,15 +33,24 @@ pub enum Channel {
 
 impl Channel {
     pub fn described(&self) -> Option<&Described> {
-        if let Self::Described(described) = self { Some(described) } else { None }
+        if let Self::Described(described) = self {
+            Some(described)
+        } else {
+            None
+        }
     }
 }
 
-fn write_channels<S: Serializer>(channels: &[(String, Channel)], serializer: S) -> Result<S::Ok, S::Error> {
+fn write_channels<S: Serializer>(
+    channels: &[(String, Channel)],
+    serializer: S,
+) -> Result<S::Ok, S::Error> {
     serializer.collect_map(channels.iter().map(|(name, channel)| (name, channel)))
 }
 
-fn read_channels<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, Channel)>, D::Error> {
+fn read_channels<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Vec<(String, Channel)>, D::Error> {
     let channel = |(name, json): (String, Value)| {
         let channel = if json["std"].is_null() {
             read(&json).map(Channel::Undescribed)
@@ -46,7 +59,10 @@ fn read_channels<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(Stri
         };
         Ok((name, channel.map_err(serde::de::Error::custom)?))
     };
-    Map::deserialize(deserializer)?.into_iter().map(channel).collect()
+    Map::deserialize(deserializer)?
+        .into_iter()
+        .map(channel)
+        .collect()
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -71,7 +87,9 @@ pub struct Described {
     pub gradient_uncertainty_pa_per_m: Option<f64>,
 }
 
-fn read_distribution<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Distribution>, D::Error> {
+fn read_distribution<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Distribution>, D::Error> {
     let distribution: Distribution = flattened(deserializer)?;
     Ok((!distribution.mixture.components.is_empty()).then_some(distribution))
 }

@@ -21,15 +21,34 @@ pub struct Conversion {
 
 /// For a 4-20 mA loop, the failure levels of NAMUR NE43. A voltage such as 1-5 V has the same share below its range.
 fn live_band(dimension: Dimension, curve: &Curve, range: [f64; 2]) -> Option<Bounds> {
-    let [a, b] = range.map(|end| curve.signal(end, if dimension == Dimension::CURRENT { 0.012 } else { 3.0 }));
+    let [a, b] = range.map(|end| {
+        curve.signal(
+            end,
+            if dimension == Dimension::CURRENT {
+                0.012
+            } else {
+                3.0
+            },
+        )
+    });
     let low = a.min(b);
     let high = a.max(b);
     match dimension {
-        Dimension::CURRENT if low > 3.7e-3 => Some(Bounds { low: 3.600_001e-3, high: 20.999_999e-3 }),
+        Dimension::CURRENT if low > 3.7e-3 => Some(Bounds {
+            low: 3.600_001e-3,
+            high: 20.999_999e-3,
+        }),
         Dimension::VOLTAGE if low >= 0.2 && high <= 12.0 * low && *curve != Curve::identity() => {
             // A narrow band is likely part of a wider range, so only a signal far below it is a broken wire.
-            let least = if high >= 4.5 * low { low - 0.024_999 * (high - low) } else { 0.5 * low };
-            Some(Bounds { low: least, high: f64::INFINITY })
+            let least = if high >= 4.5 * low {
+                low - 0.024_999 * (high - low)
+            } else {
+                0.5 * low
+            };
+            Some(Bounds {
+                low: least,
+                high: f64::INFINITY,
+            })
         }
         _ => None,
     }
@@ -37,13 +56,24 @@ fn live_band(dimension: Dimension, curve: &Curve, range: [f64; 2]) -> Option<Bou
 
 impl Conversion {
     pub fn new(raw_unit: Unit, shunt: Option<f64>, curve: Curve, range: Option<[f64; 2]>) -> Self {
-        let live_band = range.and_then(|range| live_band(Self::signal_dimension(&raw_unit, shunt), &curve, range));
-        Self { raw_unit, shunt, curve, range, live_band }
+        let live_band = range
+            .and_then(|range| live_band(Self::signal_dimension(&raw_unit, shunt), &curve, range));
+        Self {
+            raw_unit,
+            shunt,
+            curve,
+            range,
+            live_band,
+        }
     }
 
     /// What the sensor itself puts out.
     pub fn signal_dimension(raw_unit: &Unit, shunt: Option<f64>) -> Dimension {
-        if shunt.is_some() { Dimension::CURRENT } else { raw_unit.dimension() }
+        if shunt.is_some() {
+            Dimension::CURRENT
+        } else {
+            raw_unit.dimension()
+        }
     }
 
     /// The sensor's signal in SI.
@@ -57,29 +87,45 @@ impl Conversion {
 
     /// The raw reading that gives a value.
     pub fn raw(&self, value: f64) -> f64 {
-        self.raw_unit.express(self.curve.signal(value, 0.0) * self.shunt.unwrap_or(1.0))
+        self.raw_unit
+            .express(self.curve.signal(value, 0.0) * self.shunt.unwrap_or(1.0))
     }
 
     /// Whether a raw reading shows a broken wire, or a sensor with no supply.
     pub fn is_broken_wire(&self, raw: f64) -> bool {
-        self.live_band.is_some_and(|band| self.signal(raw) <= band.low)
+        self.live_band
+            .is_some_and(|band| self.signal(raw) <= band.low)
     }
 
     /// Whether a raw reading is zero, or stands for zero or for the bottom of the range.
     pub fn is_zero(&self, raw: f64) -> bool {
         let value = self.value(raw);
-        let is_at = |level: f64, [low, high]: [f64; 2]| (value - level).abs() <= 1e-6 * (high - low);
-        raw == 0.0 || value == 0.0 || self.range.is_some_and(|range| is_at(0.0, range) || is_at(range[0], range))
+        let is_at =
+            |level: f64, [low, high]: [f64; 2]| (value - level).abs() <= 1e-6 * (high - low);
+        raw == 0.0
+            || value == 0.0
+            || self
+                .range
+                .is_some_and(|range| is_at(0.0, range) || is_at(range[0], range))
     }
 
     fn is_failure_level(&self, raw: f64) -> bool {
-        self.is_broken_wire(raw) || self.live_band.is_some_and(|band| self.signal(raw) >= band.high)
+        self.is_broken_wire(raw)
+            || self
+                .live_band
+                .is_some_and(|band| self.signal(raw) >= band.high)
     }
 
     /// The flag for a signal that has left its range upwards or downwards. Some sensors fall as their signal rises.
     fn past_range(&self, upwards: bool) -> Quality {
-        let middle = self.range.map_or(0.0, |[low, high]| self.curve.signal(0.5 * (low + high), 0.012));
-        if upwards == (self.curve.slope(middle) >= 0.0) { Quality::OverRange } else { Quality::UnderRange }
+        let middle = self.range.map_or(0.0, |[low, high]| {
+            self.curve.signal(0.5 * (low + high), 0.012)
+        });
+        if upwards == (self.curve.slope(middle) >= 0.0) {
+            Quality::OverRange
+        } else {
+            Quality::UnderRange
+        }
     }
 
     /// The value of a raw reading, which is NaN when there is none, and how far to trust it.
@@ -150,7 +196,10 @@ mod tests {
             ];
             for (milliamps, quality) in levels {
                 let (value, found) = conversion.convert(milliamps * per_milliamp);
-                assert!(found == quality && (value.is_nan() == (quality == Fault)), "{milliamps} mA: {found:?}");
+                assert!(
+                    found == quality && (value.is_nan() == (quality == Fault)),
+                    "{milliamps} mA: {found:?}"
+                );
             }
             assert!((conversion.value(12.0 * per_milliamp) - 8.0).abs() < 1e-9);
         }
@@ -171,8 +220,15 @@ mod tests {
         ] {
             let curve = Curve::through(signals, [0.0, 4.0]);
             let conversion = Conversion::new("V".parse().unwrap(), None, curve, Some([0.0, 4.0]));
-            assert_eq!(conversion.convert(volts).1, quality, "{volts} V of {signals:?}");
-            assert_eq!(conversion.bounds(volts) == Bounds::UNKNOWN, quality == Fault);
+            assert_eq!(
+                conversion.convert(volts).1,
+                quality,
+                "{volts} V of {signals:?}"
+            );
+            assert_eq!(
+                conversion.bounds(volts) == Bounds::UNKNOWN,
+                quality == Fault
+            );
         }
     }
 

@@ -100,7 +100,13 @@ pub struct Fault {
 impl Fault {
     /// A fault that starts at a time and lasts for another.
     pub fn new(device: DeviceId, kind: FaultKind, at: f64, lasting: f64) -> Self {
-        Self { device, kind, at, lasting, every: f64::INFINITY }
+        Self {
+            device,
+            kind,
+            at,
+            lasting,
+            every: f64::INFINITY,
+        }
     }
 
     pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
@@ -109,20 +115,43 @@ impl Fault {
             .read(keys::fault::AT)
             .and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY))
             .unwrap_or(0.0);
-        let [lasting, every] = [keys::fault::FOR, keys::fault::EVERY]
-            .map(|key| table.read(key).and_then(|item| item.positive(Dimension::TIME)).unwrap_or(f64::INFINITY));
+        let [lasting, every] = [keys::fault::FOR, keys::fault::EVERY].map(|key| {
+            table
+                .read(key)
+                .and_then(|item| item.positive(Dimension::TIME))
+                .unwrap_or(f64::INFINITY)
+        });
         if let Some(item) = table.read(keys::fault::CHANNEL) {
             let value = table.need(keys::fault::VALUE.name);
             let channel = rig.live_channel(item)?;
-            let sensor = rig.sensors[channel]
-                .as_ref()
-                .or_else(|| item.refuse("this channel has no sensor of its own", "name one that has"));
+            let sensor = rig.sensors[channel].as_ref().or_else(|| {
+                item.refuse("this channel has no sensor of its own", "name one that has")
+            });
             let described = &rig.layout.channels[channel];
-            let kind = FaultKind::Reads(channel, value?.on(described.datum()).quantity(described.dimension())?);
-            return Some(Self { device: sensor?.device, kind, at, lasting, every });
+            let kind = FaultKind::Reads(
+                channel,
+                value?
+                    .on(described.datum())
+                    .quantity(described.dimension())?,
+            );
+            return Some(Self {
+                device: sensor?.device,
+                kind,
+                at,
+                lasting,
+                every,
+            });
         }
-        let kind = table.need(keys::fault::KIND.name).and_then(|item| item.choice(&FAULT_KINDS));
-        Some(Self { device: rig.device_named(table.need(keys::fault::DEVICE.name)?)?, kind: kind?, at, lasting, every })
+        let kind = table
+            .need(keys::fault::KIND.name)
+            .and_then(|item| item.choice(&FAULT_KINDS));
+        Some(Self {
+            device: rig.device_named(table.need(keys::fault::DEVICE.name)?)?,
+            kind: kind?,
+            at,
+            lasting,
+            every,
+        })
     }
 
     pub fn is_on(&self, t: f64) -> bool {

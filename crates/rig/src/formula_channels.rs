@@ -15,8 +15,14 @@ pub(crate) type Entry<'a> = (Item<'a>, Table<'a>);
 pub(crate) fn take_next<'a>(entries: &mut Vec<Entry<'a>>) -> Option<(Entry<'a>, bool)> {
     let waiting: Vec<&str> = entries.iter().map(|(item, _)| item.key()).collect();
     let mut awaited = |index: usize| {
-        let text = entries[index].1.read(keys::channel::FORMULA).and_then(|item| item.spelling()).unwrap_or_default();
-        formula::names(&text).into_iter().find_map(|name| waiting.iter().position(|other| *other == name))
+        let text = entries[index]
+            .1
+            .read(keys::channel::FORMULA)
+            .and_then(|item| item.spelling())
+            .unwrap_or_default();
+        formula::names(&text)
+            .into_iter()
+            .find_map(|name| waiting.iter().position(|other| *other == name))
     };
     let mut index = (!waiting.is_empty()).then_some(0)?;
     for _ in 0..waiting.len() {
@@ -37,17 +43,32 @@ impl Layout {
         unreadable: &[String],
     ) -> Option<Channel> {
         use keys::channel::*;
-        let [item, stated, position, phase, absolute, unit, accuracy] =
-            [FORMULA, QUANTITY, POSITION, PHASE, ABSOLUTE, UNIT, UNCERTAINTY].map(|key| table.read(key));
+        let [item, stated, position, phase, absolute, unit, accuracy] = [
+            FORMULA,
+            QUANTITY,
+            POSITION,
+            PHASE,
+            ABSOLUTE,
+            UNIT,
+            UNCERTAINTY,
+        ]
+        .map(|key| table.read(key));
         for stray in table.rest() {
             let help = "it may have quantity, position, phase, absolute, unit and uncertainty";
-            stray.refuse_key::<()>(format!("a formula channel takes no \"{}\"", stray.key()), help);
+            stray.refuse_key::<()>(
+                format!("a formula channel takes no \"{}\"", stray.key()),
+                help,
+            );
         }
         let item = item?;
         if is_circle {
-            return item.refuse(format!("{name} depends on itself"), "a formula may use only other channels");
+            return item.refuse(
+                format!("{name} depends on itself"),
+                "a formula may use only other channels",
+            );
         }
-        let lacks_line = |used: &str| unreadable.iter().any(|name| name == "pipe") && used.contains('.');
+        let lacks_line =
+            |used: &str| unreadable.iter().any(|name| name == "pipe") && used.contains('.');
         if formula::names(item.text()?)
             .into_iter()
             .any(|used| lacks_line(used) || unreadable.iter().any(|name| name == used))
@@ -57,8 +78,10 @@ impl Layout {
         let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
         let position = position.and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
         let computation = Computation::read(item, self, &|_| None, false)?.at(position);
-        let kind =
-            computation.formula.kind().map_or_else(|mistake| item.refuse(mistake.message, mistake.help), Some)?;
+        let kind = computation
+            .formula
+            .kind()
+            .map_or_else(|mistake| item.refuse(mistake.message, mistake.help), Some)?;
         let disagrees = |item: Item<'_>, stated: Dimension| {
             (stated != kind.dimension).then(|| {
                 item.refuse::<()>(
@@ -68,19 +91,32 @@ impl Layout {
             })
         };
         let measured = stated.and_then(|item| item.choice(&MEASURED.map(|row| (row.0, row.1))));
-        let unit = unit.and_then(|item| item.unit().filter(|unit| disagrees(item, unit.dimension()).is_none()));
-        if stated.zip(measured).and_then(|(item, measured)| disagrees(item, measured.dimension())).is_some() {
+        let unit = unit.and_then(|item| {
+            item.unit()
+                .filter(|unit| disagrees(item, unit.dimension()).is_none())
+        });
+        if stated
+            .zip(measured)
+            .and_then(|(item, measured)| disagrees(item, measured.dimension()))
+            .is_some()
+        {
             return None;
         }
-        let is_absolute = kind.dimension == Dimension::PRESSURE && kind.datum == Some(Datum::Absolute);
+        let is_absolute =
+            kind.dimension == Dimension::PRESSURE && kind.datum == Some(Datum::Absolute);
         let absolute = absolute.map_or(Some(is_absolute), |item| match item.flag()? {
             flag if kind.datum.is_none() || flag == is_absolute => Some(flag),
-            _ => item.refuse("the formula says otherwise", "remove this key, and use absolute(...) or gauge(...)"),
+            _ => item.refuse(
+                "the formula says otherwise",
+                "remove this key, and use absolute(...) or gauge(...)",
+            ),
         })?;
         Some(Channel {
             name: name.to_owned(),
             // Only one with a place stands in for a tap or a meter in the analyses.
-            measured: measured.filter(|_| position.is_some()).unwrap_or(Measured::Formula),
+            measured: measured
+                .filter(|_| position.is_some())
+                .unwrap_or(Measured::Formula),
             position,
             gas: phase.and_then(|item| item.choice(&PHASES)).unwrap_or(false),
             absolute,
@@ -97,21 +133,44 @@ impl Layout {
 impl Rig {
     /// Works a formula out from the live channels, if they are all wired.
     pub(crate) fn evaluator_of(&self, computation: &Arc<Computation>) -> Option<Evaluator> {
-        let is_known = |channel: ChannelId| self.evaluators.get(channel).is_some() && !self.is_stream(channel);
-        computation.bind(&self.layout, |channel| is_known(channel).then(|| self.rate(channel)).flatten())
+        let is_known =
+            |channel: ChannelId| self.evaluators.get(channel).is_some() && !self.is_stream(channel);
+        computation.bind(&self.layout, |channel| {
+            is_known(channel).then(|| self.rate(channel)).flatten()
+        })
     }
 
     /// Makes an evaluator, or reports what stands in the way.
-    pub fn checked_evaluator(&self, computation: &Arc<Computation>, item: Item<'_>) -> Option<Evaluator> {
+    pub fn checked_evaluator(
+        &self,
+        computation: &Arc<Computation>,
+        item: Item<'_>,
+    ) -> Option<Evaluator> {
         let name = |channel: ChannelId| &self.layout.channels[channel].name;
-        if let Some(fast) = computation.channels().find(|channel| self.is_stream(*channel)) {
-            let message = format!("{} is a fast stream, and a formula needs single samples", name(fast));
+        if let Some(fast) = computation
+            .channels()
+            .find(|channel| self.is_stream(*channel))
+        {
+            let message = format!(
+                "{} is a fast stream, and a formula needs single samples",
+                name(fast)
+            );
             return item.refuse(message, "name a polled channel, or a stream below 1 kHz");
         }
         let evaluator = self.evaluator_of(computation)?;
-        if computation.formula.windows().any(|window| window < 2.0 / evaluator.rate) {
-            let message = format!("this window holds too few samples of {}", name(evaluator.pace));
-            return item.refuse(message, format!("make it {} s or longer", 2.0 / evaluator.rate));
+        if computation
+            .formula
+            .windows()
+            .any(|window| window < 2.0 / evaluator.rate)
+        {
+            let message = format!(
+                "this window holds too few samples of {}",
+                name(evaluator.pace)
+            );
+            return item.refuse(
+                message,
+                format!("make it {} s or longer", 2.0 / evaluator.rate),
+            );
         }
         Some(evaluator)
     }
@@ -121,7 +180,12 @@ impl Rig {
         let mut delays = Per::<ChannelId, f64>::default();
         for evaluator in self.evaluators.iter().take(channel.index() + 1) {
             let of = |evaluator: &Evaluator| {
-                evaluator.sources.iter().map(|source| delays[*source]).fold(0.0, f64::max) + evaluator.formula().delay()
+                evaluator
+                    .sources
+                    .iter()
+                    .map(|source| delays[*source])
+                    .fold(0.0, f64::max)
+                    + evaluator.formula().delay()
             };
             delays.push(evaluator.as_ref().map_or(0.0, of));
         }
@@ -130,16 +194,25 @@ impl Rig {
 
     /// Whether a channel gives values as soon as the instruments do.
     pub fn reads_at_once(&self, channel: ChannelId) -> bool {
-        self.rate(channel).is_some() && !self.waits_for_typing(channel) && self.delay(channel) == 0.0
+        self.rate(channel).is_some()
+            && !self.waits_for_typing(channel)
+            && self.delay(channel) == 0.0
     }
 
     /// Whether a channel has no value until a person has typed one.
     pub(crate) fn waits_for_typing(&self, channel: ChannelId) -> bool {
         let mut waits = Per::<ChannelId, bool>::default();
-        for (described, evaluator) in self.layout.channels.iter().zip(self.evaluators.iter().take(channel.index() + 1))
+        for (described, evaluator) in self
+            .layout
+            .channels
+            .iter()
+            .zip(self.evaluators.iter().take(channel.index() + 1))
         {
             let of = |evaluator: &Evaluator| {
-                evaluator.sources.iter().any(|source| waits[*source] && !evaluator.optional.contains(source))
+                evaluator
+                    .sources
+                    .iter()
+                    .any(|source| waits[*source] && !evaluator.optional.contains(source))
             };
             waits.push(described.typed || evaluator.as_ref().is_some_and(of));
         }

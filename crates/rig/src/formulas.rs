@@ -21,7 +21,11 @@ const PIPE: [(&str, OfPipe, f64); 4] = [
 
 const FLUIDS: [(&str, Input, Dimension); 4] = [
     ("liquid.density", Input::LiquidDensity, Dimension::DENSITY),
-    ("liquid.viscosity", Input::LiquidViscosity, Dimension::VISCOSITY),
+    (
+        "liquid.viscosity",
+        Input::LiquidViscosity,
+        Dimension::VISCOSITY,
+    ),
     ("gas.density", Input::GasDensity, Dimension::DENSITY),
     ("gas.viscosity", Input::GasViscosity, Dimension::VISCOSITY),
 ];
@@ -56,18 +60,33 @@ impl Layout {
         };
         if let Some((_, of, power)) = PIPE.into_iter().find(|row| row.0 == name) {
             let kind = Kind::of(Dimension::LENGTH.power(power)?);
-            return Some(self.pipe.as_ref().map(|pipe| Meaning::Fixed(of(pipe), kind)).ok_or_else(|| lacks("pipe")));
+            return Some(
+                self.pipe
+                    .as_ref()
+                    .map(|pipe| Meaning::Fixed(of(pipe), kind))
+                    .ok_or_else(|| lacks("pipe")),
+            );
         }
         let (_, input, dimension) = FLUIDS.into_iter().find(|row| row.0 == name)?;
-        let value =
-            Some(input.property(self.liquid, &self.gas, self.temperature, ATMOSPHERE)).filter(|v| v.is_finite());
-        Some(value.map(|value| Meaning::Fixed(value, Kind::of(dimension))).ok_or_else(|| lacks("liquid")))
+        let value = Some(input.property(self.liquid, &self.gas, self.temperature, ATMOSPHERE))
+            .filter(|v| v.is_finite());
+        Some(
+            value
+                .map(|value| Meaning::Fixed(value, Kind::of(dimension)))
+                .ok_or_else(|| lacks("liquid")),
+        )
     }
 
     fn unknown(&self, name: &str) -> Unknown {
         let channels = self.channels.iter().map(|channel| channel.name.as_str());
-        let known = channels.chain(PIPE.map(|row| row.0)).chain(FLUIDS.map(|row| row.0)).chain(["time", "pi"]);
-        Unknown { message: format!("unknown name \"{name}\""), help: suggest(name, known) }
+        let known = channels
+            .chain(PIPE.map(|row| row.0))
+            .chain(FLUIDS.map(|row| row.0))
+            .chain(["time", "pi"]);
+        Unknown {
+            message: format!("unknown name \"{name}\""),
+            help: suggest(name, known),
+        }
     }
 }
 
@@ -89,7 +108,12 @@ impl Input {
 
 impl Computation {
     /// Reads a formula, or a condition, and reports its mistake at its place in the text.
-    pub fn read(item: Item<'_>, layout: &Layout, others: OtherNames<'_>, is_condition: bool) -> Option<Self> {
+    pub fn read(
+        item: Item<'_>,
+        layout: &Layout,
+        others: OtherNames<'_>,
+        is_condition: bool,
+    ) -> Option<Self> {
         let text = item.text()?;
         let mut inputs = Vec::new();
         let mut meaning = |name: &str| {
@@ -97,37 +121,63 @@ impl Computation {
                 inputs.push(input);
                 Ok(Meaning::Input(inputs.len() - 1, kind))
             };
-            match (others(name), layout.channel(name), FLUIDS.into_iter().find(|row| row.0 == name)) {
+            match (
+                others(name),
+                layout.channel(name),
+                FLUIDS.into_iter().find(|row| row.0 == name),
+            ) {
                 (Some(meaning), ..) => meaning,
                 (_, Some(index), _) => input(Input::Channel(index), layout.channels[index].kind()),
                 (.., Some((_, fluid, dimension))) => {
                     layout.nominal(name).transpose()?;
                     input(fluid, Kind::of(dimension))
                 }
-                _ => layout.nominal(name).unwrap_or_else(|| Err(layout.unknown(name))),
+                _ => layout
+                    .nominal(name)
+                    .unwrap_or_else(|| Err(layout.unknown(name))),
             }
         };
-        match if is_condition { Formula::condition(text, &mut meaning) } else { Formula::parse(text, &mut meaning) } {
-            Ok(formula) => Some(Self { formula, inputs, position: 0.0 }),
+        match if is_condition {
+            Formula::condition(text, &mut meaning)
+        } else {
+            Formula::parse(text, &mut meaning)
+        } {
+            Ok(formula) => Some(Self {
+                formula,
+                inputs,
+                position: 0.0,
+            }),
             Err(mistake) => item.refuse_part(mistake.span, mistake.message, mistake.help),
         }
     }
 
     pub fn at(self, position: Option<f64>) -> Self {
-        Self { position: position.unwrap_or(0.0), ..self }
+        Self {
+            position: position.unwrap_or(0.0),
+            ..self
+        }
     }
 
     /// The channels that it names.
     pub fn channels(&self) -> impl Iterator<Item = ChannelId> {
-        self.inputs.iter().filter_map(|input| if let Input::Channel(channel) = input { Some(*channel) } else { None })
+        self.inputs.iter().filter_map(|input| {
+            if let Input::Channel(channel) = input {
+                Some(*channel)
+            } else {
+                None
+            }
+        })
     }
 
     fn asks_for_equality(&self, layout: &Layout) -> bool {
         self.formula.asks_for_equality(&|input, compared_with| {
-            let Input::Channel(channel) = self.inputs[input] else { return false };
+            let Input::Channel(channel) = self.inputs[input] else {
+                return false;
+            };
             let channel = &layout.channels[channel];
             // A contact reads exactly 0 or 1.
-            let may_be_contact = channel.dimension() == Dimension::NONE && matches!(compared_with, Some(0.0 | 1.0));
+            let may_be_contact =
+                channel.dimension() == Dimension::NONE && matches!(compared_with, Some(0.0 | 1.0));
             !channel.typed && !may_be_contact
         })
     }
@@ -138,48 +188,88 @@ impl Computation {
             Input::Channel(channel) => of_channel(*channel),
             _ => Bounds::at_least(0.0),
         };
-        self.formula.reach(&self.inputs.iter().map(input).collect::<Vec<_>>())
+        self.formula
+            .reach(&self.inputs.iter().map(input).collect::<Vec<_>>())
     }
 
     /// Ties it to the channels that are there. `rate` gives each one's samples a second: 0 for a typed one, and `None`
     /// for one that cannot be used. Gives `None` if it names one of those.
-    pub fn bind(self: &Arc<Self>, layout: &Layout, rate: impl Fn(ChannelId) -> Option<f64>) -> Option<Evaluator> {
+    pub fn bind(
+        self: &Arc<Self>,
+        layout: &Layout,
+        rate: impl Fn(ChannelId) -> Option<f64>,
+    ) -> Option<Evaluator> {
         let uses = |wanted: &[Input]| self.inputs.iter().any(|input| wanted.contains(input));
-        let of_liquid =
-            uses(&[Input::LiquidDensity, Input::LiquidViscosity]) && matches!(layout.liquid, Some(Liquid::Glycerol(_)));
+        let of_liquid = uses(&[Input::LiquidDensity, Input::LiquidViscosity])
+            && matches!(layout.liquid, Some(Liquid::Glycerol(_)));
         let of_gas = uses(&[Input::GasDensity, Input::GasViscosity]);
         let sensors = || {
-            let plain = layout.channels.entries().filter(|(_, channel)| channel.is_measured());
+            let plain = layout
+                .channels
+                .entries()
+                .filter(|(_, channel)| channel.is_measured());
             plain.filter(|(index, _)| rate(*index).is_some())
         };
         let first = |measured: Measured, takes_gas: bool| {
-            let kind = sensors().filter(|(_, channel)| channel.measured == measured && (takes_gas || !channel.gas));
-            kind.min_by_key(|(_, channel)| channel.gas != takes_gas).map(|(index, _)| index)
+            let kind = sensors()
+                .filter(|(_, channel)| channel.measured == measured && (takes_gas || !channel.gas));
+            kind.min_by_key(|(_, channel)| channel.gas != takes_gas)
+                .map(|(index, _)| index)
         };
         let taps = sensors().filter(|(_, channel)| channel.measured == Measured::Pressure);
-        let taps = taps.filter_map(|(index, channel)| Some((index, (channel.position? - self.position).abs())));
-        let tap =
-            taps.min_by(|a, b| a.1.total_cmp(&b.1)).map(|(index, _)| index).filter(|_| uses(&[Input::GasDensity]));
+        let taps = taps.filter_map(|(index, channel)| {
+            Some((index, (channel.position? - self.position).abs()))
+        });
+        let tap = taps
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|(index, _)| index)
+            .filter(|_| uses(&[Input::GasDensity]));
         let state = State {
             liquid_thermometer: first(Measured::Temperature, false).filter(|_| of_liquid),
             gas_thermometer: first(Measured::Temperature, true).filter(|_| of_gas),
             glycerol: first(Measured::GlycerolFraction, false).filter(|_| of_liquid),
             tap,
-            tap_shift: if tap.is_some_and(|tap| !layout.channels[tap].absolute) { ATMOSPHERE } else { 0.0 },
+            tap_shift: if tap.is_some_and(|tap| !layout.channels[tap].absolute) {
+                ATMOSPHERE
+            } else {
+                0.0
+            },
         };
-        let named = self.channels().map(|channel| Some((channel, rate(channel)?))).collect::<Option<Vec<_>>>()?;
-        let implied =
-            [state.liquid_thermometer, state.gas_thermometer, state.glycerol, state.tap].into_iter().flatten();
-        let implied: Vec<(ChannelId, f64)> = implied.filter_map(|channel| Some((channel, rate(channel)?))).collect();
+        let named = self
+            .channels()
+            .map(|channel| Some((channel, rate(channel)?)))
+            .collect::<Option<Vec<_>>>()?;
+        let implied = [
+            state.liquid_thermometer,
+            state.gas_thermometer,
+            state.glycerol,
+            state.tap,
+        ]
+        .into_iter()
+        .flatten();
+        let implied: Vec<(ChannelId, f64)> = implied
+            .filter_map(|channel| Some((channel, rate(channel)?)))
+            .collect();
         let fastest = |channels: &mut dyn Iterator<Item = (ChannelId, f64)>| {
-            channels.filter(|(_, rate)| *rate > 0.0).min_by(|a, b| b.1.total_cmp(&a.1))
+            channels
+                .filter(|(_, rate)| *rate > 0.0)
+                .min_by(|a, b| b.1.total_cmp(&a.1))
         };
-        let (pace, pace_rate) =
-            fastest(&mut named.iter().copied())
-                .or_else(|| fastest(&mut implied.iter().copied()))
-                .or_else(|| fastest(&mut sensors().filter_map(|(index, _)| Some((index, rate(index)?)))))?;
-        let optional = implied.iter().filter(|own| own.1 == 0.0 && !named.contains(own)).map(|own| own.0).collect();
-        let mut sources: Vec<ChannelId> = named.iter().chain(&implied).map(|(channel, _)| *channel).collect();
+        let (pace, pace_rate) = fastest(&mut named.iter().copied())
+            .or_else(|| fastest(&mut implied.iter().copied()))
+            .or_else(|| {
+                fastest(&mut sensors().filter_map(|(index, _)| Some((index, rate(index)?))))
+            })?;
+        let optional = implied
+            .iter()
+            .filter(|own| own.1 == 0.0 && !named.contains(own))
+            .map(|own| own.0)
+            .collect();
+        let mut sources: Vec<ChannelId> = named
+            .iter()
+            .chain(&implied)
+            .map(|(channel, _)| *channel)
+            .collect();
         sources.sort_unstable();
         sources.dedup();
         Some(Evaluator {
@@ -251,10 +341,19 @@ impl Evaluator {
     /// `read` gives where a source's true value lies. There is no result while a source has no sample, or while a mean
     /// or a rate waits for its first window.
     pub fn value(&mut self, t: f64, read: impl Fn(ChannelId) -> Option<Bounds>) -> Option<Bounds> {
-        if self.sources.iter().any(|source| !self.optional.contains(source) && read(*source).is_none()) {
+        if self
+            .sources
+            .iter()
+            .any(|source| !self.optional.contains(source) && read(*source).is_none())
+        {
             return None;
         }
-        let inputs: Vec<Bounds> = self.computation.inputs.iter().map(|input| self.input(*input, &read)).collect();
+        let inputs: Vec<Bounds> = self
+            .computation
+            .inputs
+            .iter()
+            .map(|input| self.input(*input, &read))
+            .collect();
         let value = self.computation.formula.value(t, &inputs, &mut self.memory);
         let waited = t - *self.first.get_or_insert(t);
         let delay = self.formula().delay();
@@ -268,25 +367,38 @@ impl Evaluator {
             Input::LiquidDensity | Input::LiquidViscosity => state.liquid_thermometer,
             Input::GasDensity | Input::GasViscosity => state.gas_thermometer,
         };
-        let kelvin = thermometer.and_then(&read).unwrap_or(Bounds::exact(self.nominal_kelvin));
+        let kelvin = thermometer
+            .and_then(&read)
+            .unwrap_or(Bounds::exact(self.nominal_kelvin));
         if input == Input::GasDensity && !kelvin.is_none() {
             // It is in proportion to the pressure, and never rises with the temperature.
-            let pressure = state.tap.and_then(&read).map(|tap| tap + Bounds::exact(state.tap_shift));
-            let [coldest, hottest] = [kelvin.low.max(0.0), kelvin.high].map(|kelvin| self.gas.density_at(1.0, kelvin));
-            return pressure.unwrap_or(Bounds::exact(ATMOSPHERE)) * Bounds::between(hottest, coldest);
+            let pressure = state
+                .tap
+                .and_then(&read)
+                .map(|tap| tap + Bounds::exact(state.tap_shift));
+            let [coldest, hottest] =
+                [kelvin.low.max(0.0), kelvin.high].map(|kelvin| self.gas.density_at(1.0, kelvin));
+            return pressure.unwrap_or(Bounds::exact(ATMOSPHERE))
+                * Bounds::between(hottest, coldest);
         }
         let share = state.glycerol.and_then(&read);
         // The fluids' equations say nothing of what lies past a sensor's range.
         if kelvin.is_wide() || share.is_some_and(Bounds::is_wide) {
             return Bounds::UNKNOWN;
         }
-        let liquid = share.map_or(self.liquid, |share| Some(Liquid::Glycerol(share.low.clamp(0.0, 1.0))));
+        let liquid = share.map_or(self.liquid, |share| {
+            Some(Liquid::Glycerol(share.low.clamp(0.0, 1.0)))
+        });
         Bounds::exact(input.property(liquid, &self.gas, kelvin.low, ATMOSPHERE))
     }
 
     /// The value and the flag with which a result is stored. A condition that is not settled has no value.
     pub fn flag(&self, result: Bounds) -> (f64, Quality) {
-        Quality::of(if self.formula().is_condition() && result.is_wide() { Bounds::NONE } else { result })
+        Quality::of(if self.formula().is_condition() && result.is_wide() {
+            Bounds::NONE
+        } else {
+            result
+        })
     }
 
     /// What its totals will leave unknown until a restart. `read` gives the same of a source.
@@ -295,6 +407,14 @@ impl Evaluator {
             Input::Channel(channel) => read(*channel).unwrap_or_default(),
             _ => Outlook::default(),
         };
-        self.formula().outlook(&self.computation.inputs.iter().map(input).collect::<Vec<_>>(), &self.memory)
+        self.formula().outlook(
+            &self
+                .computation
+                .inputs
+                .iter()
+                .map(input)
+                .collect::<Vec<_>>(),
+            &self.memory,
+        )
     }
 }

@@ -73,11 +73,17 @@ impl<I: Id, T> Per<I, T> {
     }
 
     pub fn entries(&self) -> impl DoubleEndedIterator<Item = (I, &T)> + Clone {
-        self.0.iter().enumerate().map(|(index, value)| (I::at(index), value))
+        self.0
+            .iter()
+            .enumerate()
+            .map(|(index, value)| (I::at(index), value))
     }
 
     pub fn entries_mut(&mut self) -> impl Iterator<Item = (I, &mut T)> {
-        self.0.iter_mut().enumerate().map(|(index, value)| (I::at(index), value))
+        self.0
+            .iter_mut()
+            .enumerate()
+            .map(|(index, value)| (I::at(index), value))
     }
 
     /// The id of the first value that is wanted.

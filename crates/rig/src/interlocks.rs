@@ -6,7 +6,9 @@ use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 use crate::{ChannelId, OutputId, Rig, keys};
 
 /// From the mildest. All but the first make the rig safe.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr, strum::VariantArray)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, strum::IntoStaticStr, strum::VariantArray,
+)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Response {
     Warn,
@@ -88,7 +90,10 @@ impl Limits<'_> {
         let dimension = described.dimension();
         let datum = described.datum();
         let given = match self.deadband {
-            Some(item) => Some(item.on(Datum::Difference).within(dimension, 0.0..=f64::INFINITY)?),
+            Some(item) => Some(
+                item.on(Datum::Difference)
+                    .within(dimension, 0.0..=f64::INFINITY)?,
+            ),
             None => None,
         };
         // It stays well short of what the channel reads at rest, so that a trip can clear there.
@@ -97,11 +102,18 @@ impl Limits<'_> {
             (_, Datum::Absolute) => 0.01 * (limit - ATMOSPHERE).abs().min(limit),
             _ => 0.01 * limit.abs(),
         };
-        let has_rate =
-            |source: ChannelId| rig[source].formula.as_ref().is_some_and(|formula| formula.formula.has_rate());
+        let has_rate = |source: ChannelId| {
+            rig[source]
+                .formula
+                .as_ref()
+                .is_some_and(|formula| formula.formula.has_rate())
+        };
         let is_on_a_rate = rig.behind(&[channel]).into_iter().any(has_rate);
         let mut limits = Vec::new();
-        for (item, side) in [(self.above, Side::Above as fn(f64) -> Side), (self.below, Side::Below)] {
+        for (item, side) in [
+            (self.above, Side::Above as fn(f64) -> Side),
+            (self.below, Side::Below),
+        ] {
             let Some(item) = item else { continue };
             let quantity = item.on(datum).measure(dimension)?;
             let deadband = given.unwrap_or(usual(quantity.si()));
@@ -115,7 +127,17 @@ impl Limits<'_> {
                 is_on_a_rate,
             });
         }
-        if let [Limit { side: Side::Above(high), .. }, Limit { side: Side::Below(low), .. }] = limits[..] {
+        if let [
+            Limit {
+                side: Side::Above(high),
+                ..
+            },
+            Limit {
+                side: Side::Below(low),
+                ..
+            },
+        ] = limits[..]
+        {
             if high <= low {
                 return table.refuse(
                     "every reading breaks these limits",
@@ -149,7 +171,11 @@ impl Limits<'_> {
             let deadband = given.unwrap_or(0.01 * within).min(0.5 * within);
             limits.push(Limit {
                 channel,
-                side: Side::Follows { output, within, shift },
+                side: Side::Follows {
+                    output,
+                    within,
+                    shift,
+                },
                 unit: distance.unit,
                 deadband,
                 is_unmarked: false,
@@ -185,45 +211,74 @@ impl Interlock {
         value: f64,
         output: impl Fn(OutputId) -> Option<f64>,
     ) -> Option<f64> {
-        let applies =
-            self.only_while.is_none_or(|WhileOn { output: id, above }| output(id).is_some_and(|value| value > above));
+        let applies = self.only_while.is_none_or(|WhileOn { output: id, above }| {
+            output(id).is_some_and(|value| value > above)
+        });
         let broken = |limit: &Limit| match limit.side {
             Side::Above(most) => (value > most).then_some(most),
             Side::Below(least) => (value < least).then_some(least),
             Side::Follows { .. } => None,
         };
-        self.limits.iter().filter(|limit| applies && limit.channel == channel).find_map(broken)
+        self.limits
+            .iter()
+            .filter(|limit| applies && limit.channel == channel)
+            .find_map(broken)
     }
 
     /// The highest and lowest values that it allows a channel, in SI.
     pub fn levels(&self, channel: ChannelId) -> impl Iterator<Item = f64> {
-        self.limits.iter().filter(move |limit| limit.channel == channel).filter_map(|limit| match limit.side {
-            Side::Above(level) | Side::Below(level) => Some(level),
-            Side::Follows { .. } => None,
-        })
+        self.limits
+            .iter()
+            .filter(move |limit| limit.channel == channel)
+            .filter_map(|limit| match limit.side {
+                Side::Above(level) | Side::Below(level) => Some(level),
+                Side::Follows { .. } => None,
+            })
     }
 
     /// What trips it, in words.
     pub fn condition(&self, rig: &Rig) -> String {
-        let channels: Vec<&str> = self.channels.iter().map(|channel| rig[*channel].name.as_str()).collect();
-        let first = self.limits.iter().filter(|limit| Some(&limit.channel) == self.channels.first());
+        let channels: Vec<&str> = self
+            .channels
+            .iter()
+            .map(|channel| rig[*channel].name.as_str())
+            .collect();
+        let first = self
+            .limits
+            .iter()
+            .filter(|limit| Some(&limit.channel) == self.channels.first());
         let frozen = match self.frozen {
             Frozen::After(seconds) => Some(format!("frozen for {seconds} s")),
             Frozen::Never | Frozen::WhenStuck(_) => None,
         };
-        let limits: Vec<String> = first.map(|limit| limit.describe(rig)).chain(frozen).collect();
-        let limits = if limits.is_empty() { "silent".to_owned() } else { limits.join(" or ") };
-        let only_while = self.only_while.map(|WhileOn { output, above }| (&rig[output], above));
-        let only_while = only_while
-            .map_or(String::new(), |(output, above)| format!(" while {} is above {}", output.name, output.show(above)));
+        let limits: Vec<String> = first
+            .map(|limit| limit.describe(rig))
+            .chain(frozen)
+            .collect();
+        let limits = if limits.is_empty() {
+            "silent".to_owned()
+        } else {
+            limits.join(" or ")
+        };
+        let only_while = self
+            .only_while
+            .map(|WhileOn { output, above }| (&rig[output], above));
+        let only_while = only_while.map_or(String::new(), |(output, above)| {
+            format!(" while {} is above {}", output.name, output.show(above))
+        });
         format!("{} is {limits}{only_while}", channels.join(" or "))
     }
 
     pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
         let mut table = item.table()?;
-        let response = table.read(keys::interlock::ACTION).and_then(|item| item.variant());
-        let [hold, timeout] = [keys::interlock::HOLD, keys::interlock::TIMEOUT]
-            .map(|key| table.read(key).and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0)));
+        let response = table
+            .read(keys::interlock::ACTION)
+            .and_then(|item| item.variant());
+        let [hold, timeout] = [keys::interlock::HOLD, keys::interlock::TIMEOUT].map(|key| {
+            table
+                .read(key)
+                .and_then(|item| item.within(Dimension::TIME, 0.0..=86_400.0))
+        });
         let [above, below, follows, within, stale, frozen, deadband] = [
             keys::interlock::ABOVE,
             keys::interlock::BELOW,
@@ -234,34 +289,69 @@ impl Interlock {
             keys::interlock::DEADBAND,
         ]
         .map(|key| table.read(key));
-        let only_while = table.read(keys::interlock::WHILE).and_then(|item| condition(item.table()?, rig));
+        let only_while = table
+            .read(keys::interlock::WHILE)
+            .and_then(|item| condition(item.table()?, rig));
 
         let named = table.read(keys::interlock::CHANNEL)?;
-        let channels: Vec<Option<ChannelId>> = if named.is_list() { named.list()? } else { vec![named] }
-            .into_iter()
-            .map(|item| rig.live_channel(item))
-            .collect();
+        let channels: Vec<Option<ChannelId>> = if named.is_list() {
+            named.list()?
+        } else {
+            vec![named]
+        }
+        .into_iter()
+        .map(|item| rig.live_channel(item))
+        .collect();
         let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
-        if let Some(channel) = channels.iter().find(|channel| rig.waits_for_typing(**channel)) {
-            let message = format!("{} needs a typed value, so it cannot be watched from the start", rig[*channel].name);
+        if let Some(channel) = channels
+            .iter()
+            .find(|channel| rig.waits_for_typing(**channel))
+        {
+            let message = format!(
+                "{} needs a typed value, so it cannot be watched from the start",
+                rig[*channel].name
+            );
             return named.refuse(message, "write that value in its formula");
         }
-        let dimensions: Vec<Dimension> = channels.iter().map(|channel| rig[*channel].dimension()).collect();
-        if dimensions.first().is_none_or(|first| dimensions.iter().any(|other| other != first)) {
-            return named.refuse("an interlock needs channels of one kind", "write one interlock for each kind");
+        let dimensions: Vec<Dimension> = channels
+            .iter()
+            .map(|channel| rig[*channel].dimension())
+            .collect();
+        if dimensions
+            .first()
+            .is_none_or(|first| dimensions.iter().any(|other| other != first))
+        {
+            return named.refuse(
+                "an interlock needs channels of one kind",
+                "write one interlock for each kind",
+            );
         }
 
         let follows = match follows {
-            Some(item) => Some((item, within.or_else(|| table.need(keys::interlock::WITHIN.name))?)),
+            Some(item) => Some((
+                item,
+                within.or_else(|| table.need(keys::interlock::WITHIN.name))?,
+            )),
             None => None,
         };
-        let given = Limits { above, below, follows, deadband };
-        let limits =
-            channels.iter().map(|channel| given.on(*channel, rig, &table)).collect::<Option<Vec<_>>>()?.concat();
-        let is_never = frozen.is_some_and(|item| matches!(item.spelling().as_deref(), Some("off" | "false")));
+        let given = Limits {
+            above,
+            below,
+            follows,
+            deadband,
+        };
+        let limits = channels
+            .iter()
+            .map(|channel| given.on(*channel, rig, &table))
+            .collect::<Option<Vec<_>>>()?
+            .concat();
+        let is_never =
+            frozen.is_some_and(|item| matches!(item.spelling().as_deref(), Some("off" | "false")));
         if limits.is_empty() && stale.is_none() && (frozen.is_none() || is_never) {
-            return table
-                .refuse("this interlock watches for nothing", "give it above, below, follows, stale or frozen");
+            return table.refuse(
+                "this interlock watches for nothing",
+                "give it above, below, follows, stale or frozen",
+            );
         }
         let slowest = channels
             .iter()
@@ -305,7 +395,12 @@ impl Rig {
             if !found.contains(&channel) {
                 found.push(channel);
                 waiting.extend(self[channel].difference.into_iter().flatten());
-                waiting.extend(self.evaluator(channel).iter().flat_map(|own| &own.sources).copied());
+                waiting.extend(
+                    self.evaluator(channel)
+                        .iter()
+                        .flat_map(|own| &own.sources)
+                        .copied(),
+                );
             }
         }
         found
@@ -313,17 +408,26 @@ impl Rig {
 
     /// Whether an interlock names this channel.
     pub fn is_guarding(&self, channel: ChannelId) -> bool {
-        self.interlocks.iter().any(|interlock| interlock.channels.contains(&channel))
+        self.interlocks
+            .iter()
+            .any(|interlock| interlock.channels.contains(&channel))
     }
 
     /// Whether an interlock's `while` names this output.
     pub fn is_condition(&self, id: OutputId) -> bool {
-        self.interlocks.iter().any(|interlock| interlock.only_while.is_some_and(|condition| condition.output == id))
+        self.interlocks.iter().any(|interlock| {
+            interlock
+                .only_while
+                .is_some_and(|condition| condition.output == id)
+        })
     }
 
     /// Whether an interlock compares a channel with this output.
     pub fn is_followed(&self, id: OutputId) -> bool {
-        let mut limits = self.interlocks.iter().flat_map(|interlock| &interlock.limits);
+        let mut limits = self
+            .interlocks
+            .iter()
+            .flat_map(|interlock| &interlock.limits);
         limits.any(|limit| matches!(limit.side, Side::Follows { output, .. } if output == id))
     }
 }
@@ -331,5 +435,8 @@ impl Rig {
 fn condition(mut table: Table<'_>, rig: &Rig) -> Option<WhileOn> {
     let above = table.read(keys::condition::ABOVE);
     let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
-    Some(WhileOn { output, above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))? })
+    Some(WhileOn {
+        output,
+        above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))?,
+    })
 }

@@ -2,7 +2,9 @@
 
 use calibration::Thermometer;
 use labfile::keys;
-use labfile::keys::{choice, either, flag, integer, list, named, names, pair, quantity, setting, text, variants};
+use labfile::keys::{
+    choice, either, flag, integer, list, named, names, pair, quantity, setting, text, variants,
+};
 use physics::Regime;
 use protocols::{ByteOrder, Parity};
 

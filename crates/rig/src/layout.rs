@@ -80,8 +80,16 @@ pub(crate) const MEASURED: [(&str, Measured, Dimension); 22] = [
     ("level", Measured::Level, Dimension::LENGTH),
     ("current", Measured::Current, Dimension::CURRENT),
     ("voltage", Measured::Voltage, Dimension::VOLTAGE),
-    ("glycerol_fraction", Measured::GlycerolFraction, Dimension::NONE),
-    ("differential_pressure", Measured::DifferentialPressure, Dimension::PRESSURE),
+    (
+        "glycerol_fraction",
+        Measured::GlycerolFraction,
+        Dimension::NONE,
+    ),
+    (
+        "differential_pressure",
+        Measured::DifferentialPressure,
+        Dimension::PRESSURE,
+    ),
     ("mass", Measured::Mass, Dimension::MASS),
     ("volume", Measured::Volume, Dimension::VOLUME),
     ("force", Measured::Force, Dimension::FORCE),
@@ -99,7 +107,9 @@ impl Measured {
     }
 
     pub fn dimension(self) -> Dimension {
-        MEASURED.get(self as usize).map_or(Dimension::NONE, |row| row.2)
+        MEASURED
+            .get(self as usize)
+            .map_or(Dimension::NONE, |row| row.2)
     }
 }
 
@@ -136,7 +146,10 @@ impl Channel {
     pub fn is_zero_at_rest(&self) -> bool {
         matches!(
             self.measured,
-            Measured::Pressure | Measured::DifferentialPressure | Measured::MassFlow | Measured::VolumeFlow
+            Measured::Pressure
+                | Measured::DifferentialPressure
+                | Measured::MassFlow
+                | Measured::VolumeFlow
         ) && !self.absolute
             && self.is_measured()
     }
@@ -151,20 +164,33 @@ impl Channel {
     }
 
     pub fn dimension(&self) -> Dimension {
-        self.formula_kind().map_or(self.measured.dimension(), |kind| kind.dimension)
+        self.formula_kind()
+            .map_or(self.measured.dimension(), |kind| kind.dimension)
     }
 
     pub fn kind(&self) -> Kind {
-        self.formula_kind().filter(|_| !self.absolute).unwrap_or(Kind::on(self.dimension(), self.datum()))
+        self.formula_kind()
+            .filter(|_| !self.absolute)
+            .unwrap_or(Kind::on(self.dimension(), self.datum()))
     }
 
     /// What its values are counted from.
     pub fn datum(&self) -> Datum {
         match self {
-            Self { difference: Some(_), .. } | Self { measured: Measured::DifferentialPressure, .. } => {
+            Self {
+                difference: Some(_),
+                ..
+            }
+            | Self {
+                measured: Measured::DifferentialPressure,
+                ..
+            } => Datum::Difference,
+            _ if self
+                .formula_kind()
+                .is_some_and(|kind| kind.datum == Some(Datum::Difference)) =>
+            {
                 Datum::Difference
             }
-            _ if self.formula_kind().is_some_and(|kind| kind.datum == Some(Datum::Difference)) => Datum::Difference,
             Self { absolute: true, .. } => Datum::Absolute,
             _ => Datum::Gauge,
         }
@@ -172,26 +198,40 @@ impl Channel {
 
     /// Why this channel and another have no difference, if only one of them is absolute.
     pub(crate) fn datum_mismatch(&self, other: &Self) -> Option<String> {
-        let (absolute, gauge) = if self.absolute { (self, other) } else { (other, self) };
-        (self.absolute != other.absolute)
-            .then(|| format!("{} is an absolute pressure, and {} is a gauge pressure", absolute.name, gauge.name))
+        let (absolute, gauge) = if self.absolute {
+            (self, other)
+        } else {
+            (other, self)
+        };
+        (self.absolute != other.absolute).then(|| {
+            format!(
+                "{} is an absolute pressure, and {} is a gauge pressure",
+                absolute.name, gauge.name
+            )
+        })
     }
 }
 
-pub(crate) const SAME_DATUM: &str = "give both channels the same `absolute` key; a unit such as bara is then converted";
+pub(crate) const SAME_DATUM: &str =
+    "give both channels the same `absolute` key; a unit such as bara is then converted";
 
 /// Whether a channel's values are written in a unit such as `bara`.
 fn is_marked_absolute(table: &mut Table<'_>) -> bool {
     let unit = if table.has(keys::channel::SIGNAL.name) {
-        let ends = table.read(keys::channel::RANGE).filter(Item::is_list).and_then(|item| item.list());
-        ends.and_then(|ends| ends.last()?.spelling()?.parse::<Quantity>().ok()).map(|end| end.unit)
+        let ends = table
+            .read(keys::channel::RANGE)
+            .filter(Item::is_list)
+            .and_then(|item| item.list());
+        ends.and_then(|ends| ends.last()?.spelling()?.parse::<Quantity>().ok())
+            .map(|end| end.unit)
     } else {
         table
             .read(keys::channel::UNIT)
             .filter(|_| !table.has(keys::channel::CERTIFICATE.name))
             .and_then(|item| item.spelling()?.parse::<Unit>().ok())
     };
-    !table.has(keys::channel::DIFFERENCE.name) && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
+    !table.has(keys::channel::DIFFERENCE.name)
+        && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
 }
 
 impl Layout {
@@ -210,8 +250,18 @@ impl Layout {
     pub fn static_height(&self, channel: &Channel) -> f64 {
         let Some(pipe) = &self.pipe else { return 0.0 };
         match (channel.measured, channel.between, channel.position) {
-            (_, Some(Between { high, low, wet_legs: false }), _) => pipe.height_at(low) - pipe.height_at(high),
-            (Measured::Pressure, _, Some(position)) => pipe.height_at(pipe.length) - pipe.height_at(position),
+            (
+                _,
+                Some(Between {
+                    high,
+                    low,
+                    wet_legs: false,
+                }),
+                _,
+            ) => pipe.height_at(low) - pipe.height_at(high),
+            (Measured::Pressure, _, Some(position)) => {
+                pipe.height_at(pipe.length) - pipe.height_at(position)
+            }
             _ => 0.0,
         }
     }
@@ -223,25 +273,44 @@ impl Layout {
     /// Also gives each channel's table, whose other keys say how it is wired.
     pub fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
         let mut layout = Self {
-            name: root.read(keys::rig::NAME).and_then(|item| item.text()).unwrap_or("rig").to_owned(),
+            name: root
+                .read(keys::rig::NAME)
+                .and_then(|item| item.text())
+                .unwrap_or("rig")
+                .to_owned(),
             temperature: ZERO_CELSIUS + 20.0,
             ..Self::default()
         };
-        layout.gas = root.read(keys::rig::GAS).and_then(|item| line::gas(item, &mut layout)).unwrap_or_default();
-        layout.pipe = root.read(keys::rig::PIPE).and_then(|item| line::pipe(item, &mut layout));
-        layout.liquid = root.read(keys::rig::LIQUID).and_then(|item| line::liquid(item, &mut layout));
+        layout.gas = root
+            .read(keys::rig::GAS)
+            .and_then(|item| line::gas(item, &mut layout))
+            .unwrap_or_default();
+        layout.pipe = root
+            .read(keys::rig::PIPE)
+            .and_then(|item| line::pipe(item, &mut layout));
+        layout.liquid = root
+            .read(keys::rig::LIQUID)
+            .and_then(|item| line::liquid(item, &mut layout));
         places::read(&mut layout, root);
-        if root.has(keys::rig::PIPE.name) && root.has(keys::rig::LIQUID.name) && !layout.describes_line() {
+        if root.has(keys::rig::PIPE.name)
+            && root.has(keys::rig::LIQUID.name)
+            && !layout.describes_line()
+        {
             unreadable.push("pipe".to_owned());
         }
 
-        let entries: Vec<_> =
-            root.named(keys::rig::CHANNELS.name).into_iter().filter_map(|item| Some((item, item.table()?))).collect();
+        let entries: Vec<_> = root
+            .named(keys::rig::CHANNELS.name)
+            .into_iter()
+            .filter_map(|item| Some((item, item.table()?)))
+            .collect();
         // Differences and then formulas come last, wherever the file has them, so that what they name is known.
-        let (mut formulas, entries): (Vec<_>, Vec<_>) =
-            entries.into_iter().partition(|(_, table)| table.has(keys::channel::FORMULA.name));
-        let (plain, differences): (Vec<_>, Vec<_>) =
-            entries.into_iter().partition(|(_, table)| !table.has(keys::channel::DIFFERENCE.name));
+        let (mut formulas, entries): (Vec<_>, Vec<_>) = entries
+            .into_iter()
+            .partition(|(_, table)| table.has(keys::channel::FORMULA.name));
+        let (plain, differences): (Vec<_>, Vec<_>) = entries
+            .into_iter()
+            .partition(|(_, table)| !table.has(keys::channel::DIFFERENCE.name));
         let mut tables = Vec::new();
         for (item, mut table) in plain.into_iter().chain(differences) {
             match layout.read_channel(item.key(), &mut table, unreadable) {
@@ -255,7 +324,8 @@ impl Layout {
                 }
             }
         }
-        while let Some(((item, mut table), is_circle)) = formula_channels::take_next(&mut formulas) {
+        while let Some(((item, mut table), is_circle)) = formula_channels::take_next(&mut formulas)
+        {
             match layout.read_formula(item.key(), &mut table, is_circle, unreadable) {
                 Some(channel) => {
                     layout.channels.push(channel);
@@ -264,20 +334,36 @@ impl Layout {
                 None => unreadable.push(item.key().to_owned()),
             }
         }
-        layout.units = Units::read(&root.named(keys::rig::UNITS.name), &layout.channels, unreadable);
+        layout.units = Units::read(
+            &root.named(keys::rig::UNITS.name),
+            &layout.channels,
+            unreadable,
+        );
         (layout, tables)
     }
 
-    fn read_channel(&self, name: &str, table: &mut Table<'_>, unreadable: &[String]) -> Option<Channel> {
+    fn read_channel(
+        &self,
+        name: &str,
+        table: &mut Table<'_>,
+        unreadable: &[String],
+    ) -> Option<Channel> {
         let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
-        let position =
-            table.read(keys::channel::POSITION).and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
-        let gas = table.read(keys::channel::PHASE).and_then(|item| item.choice(&PHASES)).unwrap_or(false);
+        let position = table
+            .read(keys::channel::POSITION)
+            .and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
+        let gas = table
+            .read(keys::channel::PHASE)
+            .and_then(|item| item.choice(&PHASES))
+            .unwrap_or(false);
         let absolute = table
             .read(keys::channel::ABSOLUTE)
             .and_then(|item| item.flag())
             .unwrap_or_else(|| is_marked_absolute(table));
-        let typed = table.read(keys::channel::TYPED).and_then(|item| item.flag()).unwrap_or(false);
+        let typed = table
+            .read(keys::channel::TYPED)
+            .and_then(|item| item.flag())
+            .unwrap_or(false);
         let accuracy = table.read(keys::channel::UNCERTAINTY);
         let unit = table.read(keys::channel::UNIT).map(|item| item.unit());
         let measured = |item: Item<'_>| item.choice(&MEASURED.map(|row| (row.0, row.1)));
@@ -285,14 +371,24 @@ impl Layout {
             None => (measured(table.need(keys::channel::QUANTITY.name)?)?, None),
             Some(item) => {
                 let stated = table.read(keys::channel::QUANTITY).and_then(measured);
-                let plain = self.channels.iter().filter(|channel| channel.difference.is_none());
+                let plain = self
+                    .channels
+                    .iter()
+                    .filter(|channel| channel.difference.is_none());
                 let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
-                let [first, second] = item.pair()?.map(|item| crate::refer(item, "channel", &names, unreadable));
+                let [first, second] = item
+                    .pair()?
+                    .map(|item| crate::refer(item, "channel", &names, unreadable));
                 let a = &self.channels[first?];
                 let b = &self.channels[second?];
-                if first == second || a.measured != b.measured || stated.is_some_and(|m| m != a.measured) {
-                    return item
-                        .refuse("a difference needs two different channels of one kind", "as in [\"P1\", \"P2\"]");
+                if first == second
+                    || a.measured != b.measured
+                    || stated.is_some_and(|m| m != a.measured)
+                {
+                    return item.refuse(
+                        "a difference needs two different channels of one kind",
+                        "as in [\"P1\", \"P2\"]",
+                    );
                 }
                 if let Some(message) = a.datum_mismatch(b) {
                     return item.refuse(message, SAME_DATUM);
@@ -302,11 +398,20 @@ impl Layout {
         };
         let unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
         let accuracy = accuracy.and_then(|item| Accuracy::read(item, measured.dimension()));
-        let wet_legs = table.read(keys::channel::WET_LEGS).and_then(|item| item.flag()).unwrap_or(false);
+        let wet_legs = table
+            .read(keys::channel::WET_LEGS)
+            .and_then(|item| item.flag())
+            .unwrap_or(false);
         let between = table.read(keys::channel::BETWEEN).and_then(|item| {
-            let [high, low] = item.pair()?.map(|place| place.within(Dimension::LENGTH, 0.0..=length));
+            let [high, low] = item
+                .pair()?
+                .map(|place| place.within(Dimension::LENGTH, 0.0..=length));
             match (measured, high? == low?) {
-                (Measured::DifferentialPressure, false) => Some(Between { high: high?, low: low?, wet_legs }),
+                (Measured::DifferentialPressure, false) => Some(Between {
+                    high: high?,
+                    low: low?,
+                    wet_legs,
+                }),
                 (Measured::DifferentialPressure, true) => {
                     item.refuse("the two places are the same", "as in [\"8 m\", \"10 m\"]")
                 }

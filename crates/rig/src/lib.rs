@@ -101,28 +101,62 @@ impl Rig {
     pub fn load_outputs(path: &Path) -> Result<(Self, Problems), Problems> {
         let document = Document::load_partly(path)?;
         let mut root = document.root();
-        let name = root.read(keys::rig::NAME).and_then(|item| item.spelling()).unwrap_or("rig".to_owned());
-        let mut rig = Self::bare(&document, &mut root, Layout { name, ..Layout::default() }, Vec::new());
+        let name = root
+            .read(keys::rig::NAME)
+            .and_then(|item| item.spelling())
+            .unwrap_or("rig".to_owned());
+        let mut rig = Self::bare(
+            &document,
+            &mut root,
+            Layout {
+                name,
+                ..Layout::default()
+            },
+            Vec::new(),
+        );
         let device_of = |output: Item<'_>| {
-            output.table()?.rest().iter().find(|item| item.key() == keys::output::DEVICE.name)?.spelling()
+            output
+                .table()?
+                .rest()
+                .iter()
+                .find(|item| item.key() == keys::output::DEVICE.name)?
+                .spelling()
         };
-        let wanted: Vec<String> = root.named(keys::rig::OUTPUTS.name).into_iter().filter_map(device_of).collect();
-        for item in
-            root.named(keys::rig::DEVICES.name).into_iter().filter(|item| wanted.iter().any(|name| name == item.key()))
+        let wanted: Vec<String> = root
+            .named(keys::rig::OUTPUTS.name)
+            .into_iter()
+            .filter_map(device_of)
+            .collect();
+        for item in root
+            .named(keys::rig::DEVICES.name)
+            .into_iter()
+            .filter(|item| wanted.iter().any(|name| name == item.key()))
         {
-            keep(devices::read(item, &document), item, &mut rig.devices, &mut rig.unreadable);
+            keep(
+                devices::read(item, &document),
+                item,
+                &mut rig.devices,
+                &mut rig.unreadable,
+            );
         }
         outputs::read_all(&mut rig, &mut root);
         use keys::rig::*;
         // A misspelt [outputs] would leave nothing to make safe, so the other keys must be known ones.
-        for key in [PIPE, LIQUID, GAS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY, SIMULATOR] {
+        for key in [
+            PIPE, LIQUID, GAS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY, SIMULATOR,
+        ] {
             root.read(key);
         }
         drop(root);
         Ok((rig, document.into_problems()))
     }
 
-    fn bare(document: &Document, root: &mut Table<'_>, layout: Layout, unreadable: Vec<String>) -> Self {
+    fn bare(
+        document: &Document,
+        root: &mut Table<'_>,
+        layout: Layout,
+        unreadable: Vec<String>,
+    ) -> Self {
         labfile::secrets::remember(&document.source().text);
         Self {
             source: document.source(),
@@ -134,7 +168,9 @@ impl Rig {
             interlocks: Per::default(),
             notify: Vec::new(),
             simulator: SimulatorSettings::default(),
-            served_seed: root.read(keys::rig::SERVED_SEED).and_then(|item| item.integer(0..=u64::MAX)),
+            served_seed: root
+                .read(keys::rig::SERVED_SEED)
+                .and_then(|item| item.integer(0..=u64::MAX)),
             unreadable,
             evaluators: Per::default(),
         }
@@ -144,8 +180,15 @@ impl Rig {
         let mut root = document.root();
         let mut unreadable = Vec::new();
         let (layout, channel_tables) = Layout::read(&mut root, &mut unreadable);
-        let notify = root.listed(keys::rig::NOTIFY.name).into_iter().filter_map(Notify::read).collect();
-        let mut rig = Self { notify, ..Self::bare(document, &mut root, layout, unreadable) };
+        let notify = root
+            .listed(keys::rig::NOTIFY.name)
+            .into_iter()
+            .filter_map(Notify::read)
+            .collect();
+        let mut rig = Self {
+            notify,
+            ..Self::bare(document, &mut root, layout, unreadable)
+        };
         for item in root.named(keys::rig::DEVICES.name) {
             let device = devices::read(item, document);
             keep(device, item, &mut rig.devices, &mut rig.unreadable);
@@ -153,8 +196,11 @@ impl Rig {
         sensors::read_all(&mut rig, channel_tables, document);
         outputs::read_all(&mut rig, &mut root);
         setpoints::read_all(&mut rig, &mut root);
-        rig.interlocks =
-            root.named(keys::rig::INTERLOCKS.name).into_iter().filter_map(|item| Interlock::read(item, &rig)).collect();
+        rig.interlocks = root
+            .named(keys::rig::INTERLOCKS.name)
+            .into_iter()
+            .filter_map(|item| Interlock::read(item, &rig))
+            .collect();
         rig.simulator = SimulatorSettings::read(root.read(keys::rig::SIMULATOR), &rig);
         traffic::check(&rig, document);
         rig
@@ -174,7 +220,9 @@ impl Rig {
     }
 
     pub fn outputs_on(&self, device: DeviceId) -> impl Iterator<Item = (OutputId, &Output)> {
-        self.outputs.entries().filter(move |(_, output)| output.device == device)
+        self.outputs
+            .entries()
+            .filter(move |(_, output)| output.device == device)
     }
 
     pub fn setpoint_of(&self, output: OutputId) -> Option<SetpointId> {
@@ -190,13 +238,19 @@ impl Rig {
     pub fn reading_only(&self, keep: impl Fn(ChannelId) -> bool) -> Self {
         let is_junction = |channel: ChannelId| {
             let needs_it = |(own, sensor): (ChannelId, &Option<Sensor>)| {
-                keep(own) && sensor.as_ref().is_some_and(|sensor| sensor.cold_junction == Some(channel))
+                keep(own)
+                    && sensor
+                        .as_ref()
+                        .is_some_and(|sensor| sensor.cold_junction == Some(channel))
             };
             self.sensors.entries().any(needs_it)
         };
         let keep = |channel: ChannelId| keep(channel) || is_junction(channel);
-        let sensors =
-            self.sensors.entries().map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel))).collect();
+        let sensors = self
+            .sensors
+            .entries()
+            .map(|(channel, sensor)| sensor.clone().filter(|_| keep(channel)))
+            .collect();
         let mut rig = Self {
             sensors,
             outputs: Per::default(),
@@ -206,7 +260,11 @@ impl Rig {
         };
         for channel in rig.evaluators.ids() {
             let is_fed = |evaluator: &Evaluator| {
-                evaluator.sources.iter().chain([&evaluator.pace]).all(|source| rig.rate(*source).is_some())
+                evaluator
+                    .sources
+                    .iter()
+                    .chain([&evaluator.pace])
+                    .all(|source| rig.rate(*source).is_some())
             };
             rig.evaluators[channel] = rig.evaluators[channel].clone().filter(is_fed);
         }
@@ -215,9 +273,15 @@ impl Rig {
 
     /// The outputs that would stay as they are if the computer died.
     pub fn unguarded_outputs(&self) -> impl Iterator<Item = &str> {
-        let guarded =
-            |output: &Output| self.devices[output.device].polling().is_some_and(|polling| polling.watchdog.is_some());
-        self.outputs.iter().filter(move |output| !guarded(output)).map(|output| output.name.as_str())
+        let guarded = |output: &Output| {
+            self.devices[output.device]
+                .polling()
+                .is_some_and(|polling| polling.watchdog.is_some())
+        };
+        self.outputs
+            .iter()
+            .filter(move |output| !guarded(output))
+            .map(|output| output.name.as_str())
     }
 
     /// The id of the thing that an item names, or a problem with a suggestion.
@@ -232,7 +296,12 @@ impl Rig {
 
     /// The channel that an item names, which the rig must be able to read.
     pub fn live_channel(&self, item: Item<'_>) -> Option<ChannelId> {
-        let names: Vec<&str> = self.layout.channels.iter().map(|channel| channel.name.as_str()).collect();
+        let names: Vec<&str> = self
+            .layout
+            .channels
+            .iter()
+            .map(|channel| channel.name.as_str())
+            .collect();
         let channel = self.refer(item, "channel", &names)?;
         match self.rate(channel) {
             Some(_) => Some(channel),
@@ -248,7 +317,10 @@ impl Rig {
     pub fn polled_channel(&self, item: Item<'_>) -> Option<ChannelId> {
         let channel = self.live_channel(item)?;
         if self.is_stream(channel) || self.layout.channels[channel].typed {
-            return item.refuse("a fast stream or a typed value cannot be used here", "name a polled channel");
+            return item.refuse(
+                "a fast stream or a typed value cannot be used here",
+                "name a polled channel",
+            );
         }
         Some(channel)
     }
@@ -258,19 +330,26 @@ impl Rig {
         match self.layout.channels[channel].difference {
             Some([first, second]) => Some(self.rate(first)?.min(self.rate(second)?)),
             None if self.layout.channels[channel].typed => Some(0.0),
-            None if let Some(Some(evaluator)) = self.evaluators.get(channel) => Some(evaluator.rate),
+            None if let Some(Some(evaluator)) = self.evaluators.get(channel) => {
+                Some(evaluator.rate)
+            }
             None => Some(self.devices[self.sensors.get(channel)?.as_ref()?.device].rate),
         }
     }
 
     /// Whether a channel comes in blocks timed by sample count.
     pub fn is_stream(&self, channel: ChannelId) -> bool {
-        self.sensors[channel].as_ref().is_some_and(|sensor| self.devices[sensor.device].is_fast())
+        self.sensors[channel]
+            .as_ref()
+            .is_some_and(|sensor| self.devices[sensor.device].is_fast())
     }
 
     /// The channels on a device, with their sensors.
     pub fn sensors_on(&self, device: DeviceId) -> impl Iterator<Item = (ChannelId, &Sensor)> {
-        let sensors = self.sensors.entries().filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
+        let sensors = self
+            .sensors
+            .entries()
+            .filter_map(|(channel, sensor)| Some((channel, sensor.as_ref()?)));
         sensors.filter(move |(_, sensor)| sensor.device == device)
     }
 
@@ -278,9 +357,18 @@ impl Rig {
     pub fn fed_by(&self, is_missed: impl Fn(&Sensor) -> bool) -> Vec<ChannelId> {
         let mut fed = Vec::new();
         for (channel, sensor) in self.sensors.entries() {
-            let pair = self.layout.channels[channel].difference.into_iter().flatten();
-            let mut sources = pair.chain(self.evaluators[channel].as_ref().map(|evaluator| evaluator.pace));
-            if sensor.as_ref().is_some_and(&is_missed) || sources.any(|source| fed.contains(&source)) {
+            let pair = self.layout.channels[channel]
+                .difference
+                .into_iter()
+                .flatten();
+            let mut sources = pair.chain(
+                self.evaluators[channel]
+                    .as_ref()
+                    .map(|evaluator| evaluator.pace),
+            );
+            if sensor.as_ref().is_some_and(&is_missed)
+                || sources.any(|source| fed.contains(&source))
+            {
                 fed.push(channel);
             }
         }
@@ -289,12 +377,16 @@ impl Rig {
 
     /// Whether a sample may still stand for its channel at a time. A typed value holds until the next.
     pub fn still_holds(&self, sample: &crate::Sample, t: f64) -> bool {
-        self.rate(sample.channel).is_some_and(|rate| t - sample.t <= 2.0 / rate + 1.0)
+        self.rate(sample.channel)
+            .is_some_and(|rate| t - sample.t <= 2.0 / rate + 1.0)
     }
 
     /// Each channel on a streaming device with its place in a frame, and how many places a frame has.
     pub fn frame(&self, device: DeviceId) -> (Vec<(ChannelId, usize)>, usize) {
-        let mut inputs: Vec<usize> = self.sensors_on(device).map(|(_, sensor)| sensor.input).collect();
+        let mut inputs: Vec<usize> = self
+            .sensors_on(device)
+            .map(|(_, sensor)| sensor.input)
+            .collect();
         inputs.sort_unstable();
         inputs.dedup();
         // A sound card sends all its channels; an instrument, those that it is asked for.
@@ -306,26 +398,35 @@ impl Rig {
             }
         };
         (
-            self.sensors_on(device).map(|(channel, sensor)| (channel, place(sensor.input))).collect(),
+            self.sensors_on(device)
+                .map(|(channel, sensor)| (channel, place(sensor.input)))
+                .collect(),
             inputs.last().map_or(1, |last| place(*last) + 1),
         )
     }
 
     /// Whether anything is wired to a device. One with nothing on it is left alone.
     pub fn uses(&self, device: DeviceId) -> bool {
-        self.sensors_on(device).next().is_some() || self.outputs.iter().any(|output| output.device == device)
+        self.sensors_on(device).next().is_some()
+            || self.outputs.iter().any(|output| output.device == device)
     }
 
     /// The polled devices in use, grouped by the port or host that they share.
     pub fn buses(&self) -> Vec<Vec<(DeviceId, &Polling)>> {
         let mut buses: Vec<Vec<(DeviceId, &Polling)>> = Vec::new();
-        let used = self.devices.entries().filter(|(index, _)| self.uses(*index));
+        let used = self
+            .devices
+            .entries()
+            .filter(|(index, _)| self.uses(*index));
         let polled = used.filter_map(|(index, device)| Some((index, device.polling()?)));
         // A device that streams on its only port leaves no room there for a bus.
-        for (index, polling) in
-            polled.filter(|(_, polling)| !matches!(polling.stream_route(), Some(protocols::Route::OwnLine(_))))
-        {
-            match buses.iter_mut().find(|bus| bus[0].1.endpoint.to_string() == polling.endpoint.to_string()) {
+        for (index, polling) in polled.filter(|(_, polling)| {
+            !matches!(polling.stream_route(), Some(protocols::Route::OwnLine(_)))
+        }) {
+            match buses
+                .iter_mut()
+                .find(|bus| bus[0].1.endpoint.to_string() == polling.endpoint.to_string())
+            {
                 Some(bus) => bus.push((index, polling)),
                 None => buses.push(vec![(index, polling)]),
             }
@@ -334,11 +435,27 @@ impl Rig {
     }
 
     fn device_named(&self, item: Item<'_>) -> Option<DeviceId> {
-        self.refer(item, "device", &self.devices.iter().map(|device| device.name.as_str()).collect::<Vec<_>>())
+        self.refer(
+            item,
+            "device",
+            &self
+                .devices
+                .iter()
+                .map(|device| device.name.as_str())
+                .collect::<Vec<_>>(),
+        )
     }
 
     fn output_named(&self, item: Item<'_>) -> Option<OutputId> {
-        self.refer(item, "output", &self.outputs.iter().map(|output| output.name.as_str()).collect::<Vec<_>>())
+        self.refer(
+            item,
+            "output",
+            &self
+                .outputs
+                .iter()
+                .map(|output| output.name.as_str())
+                .collect::<Vec<_>>(),
+        )
     }
 }
 
@@ -350,7 +467,12 @@ fn refer<I: Id>(item: Item<'_>, what: &str, names: &[&str], unreadable: &[String
     item.one_of(what, names).map(I::at)
 }
 
-fn keep<I: Id, T>(entry: Option<T>, item: Item<'_>, entries: &mut Per<I, T>, unreadable: &mut Vec<String>) {
+fn keep<I: Id, T>(
+    entry: Option<T>,
+    item: Item<'_>,
+    entries: &mut Per<I, T>,
+    unreadable: &mut Vec<String>,
+) {
     match entry {
         Some(entry) => entries.push(entry),
         None => unreadable.push(item.key().to_owned()),

@@ -1,39 +1,70 @@
 //! `[pipe]`, `[liquid]` and `[gas]`: the test section and what flows in it.
 
 use labfile::{Item, Table};
-use physics::{Bend, Bore, Datum, Dimension, Fitting, Fluid, Gas, Height, Liquid, Pipe, ZERO_CELSIUS};
+use physics::{
+    Bend, Bore, Datum, Dimension, Fitting, Fluid, Gas, Height, Liquid, Pipe, ZERO_CELSIUS,
+};
 
 use crate::{Layout, keys};
 
-pub(crate) const LIQUIDS: [(&str, Liquid); 2] = [("water", Liquid::WATER), ("glycerol", Liquid::Glycerol(1.0))];
+pub(crate) const LIQUIDS: [(&str, Liquid); 2] = [
+    ("water", Liquid::WATER),
+    ("glycerol", Liquid::Glycerol(1.0)),
+];
 
 pub(crate) fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     let mut table = item.table()?;
-    layout.position_uncertainty =
-        table.read(keys::pipe::POSITION_UNCERTAINTY).and_then(|item| item.positive(Dimension::LENGTH)).unwrap_or(0.0);
-    let [length, diameter] = [keys::pipe::LENGTH, keys::pipe::DIAMETER]
-        .map(|key| table.read(key).and_then(|item| item.positive(Dimension::LENGTH)));
-    let roughness =
-        table.read(keys::pipe::ROUGHNESS).and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
-    let outlet_pressure =
-        table.read(keys::pipe::OUTLET_PRESSURE).and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
-    layout.wave_speed = table.read(keys::pipe::WAVE_SPEED).and_then(|item| item.positive(Dimension::SPEED));
+    layout.position_uncertainty = table
+        .read(keys::pipe::POSITION_UNCERTAINTY)
+        .and_then(|item| item.positive(Dimension::LENGTH))
+        .unwrap_or(0.0);
+    let [length, diameter] = [keys::pipe::LENGTH, keys::pipe::DIAMETER].map(|key| {
+        table
+            .read(key)
+            .and_then(|item| item.positive(Dimension::LENGTH))
+    });
+    let roughness = table
+        .read(keys::pipe::ROUGHNESS)
+        .and_then(|item| item.within(Dimension::LENGTH, 0.0..=diameter? / 2.0));
+    let outlet_pressure = table
+        .read(keys::pipe::OUTLET_PRESSURE)
+        .and_then(|item| item.on(Datum::Gauge).quantity(Dimension::PRESSURE));
+    layout.wave_speed = table
+        .read(keys::pipe::WAVE_SPEED)
+        .and_then(|item| item.positive(Dimension::SPEED));
     // The leak valves take it.
     table.read(keys::pipe::LEAK_POSITION);
     let bend = |item: Item<'_>| {
         let mut table = item.table()?;
-        let equivalent_length =
-            table.read(keys::bend::EQUIVALENT_LENGTH).and_then(|item| item.positive(Dimension::LENGTH));
-        let [from, to] =
-            [keys::bend::FROM, keys::bend::TO].map(|key| table.read(key)?.within(Dimension::LENGTH, 0.0..=length?));
-        let bend = Some(Bend { from: from?, to: to?, equivalent_length }).filter(|bend| bend.from < bend.to);
-        bend.or_else(|| item.refuse("a bend must end downstream of its start", "swap from and to"))
+        let equivalent_length = table
+            .read(keys::bend::EQUIVALENT_LENGTH)
+            .and_then(|item| item.positive(Dimension::LENGTH));
+        let [from, to] = [keys::bend::FROM, keys::bend::TO]
+            .map(|key| table.read(key)?.within(Dimension::LENGTH, 0.0..=length?));
+        let bend = Some(Bend {
+            from: from?,
+            to: to?,
+            equivalent_length,
+        })
+        .filter(|bend| bend.from < bend.to);
+        bend.or_else(|| {
+            item.refuse(
+                "a bend must end downstream of its start",
+                "swap from and to",
+            )
+        })
     };
-    let bends = table.listed(keys::pipe::BENDS.name).into_iter().filter_map(bend).collect();
+    let bends = table
+        .listed(keys::pipe::BENDS.name)
+        .into_iter()
+        .filter_map(bend)
+        .collect();
     let elevation = elevation(&mut table, length);
     let bores = bores(&mut table, length);
     let fittings = fittings(&mut table, length);
-    let recovery = table.read(keys::pipe::PRESSURE_RECOVERY).and_then(|item| item.within(Dimension::NONE, 0.0..=2.0));
+    let recovery = table
+        .read(keys::pipe::PRESSURE_RECOVERY)
+        .and_then(|item| item.within(Dimension::NONE, 0.0..=2.0));
     let mut pipe = Pipe::new(length?, diameter?, roughness.unwrap_or(0.0));
     pipe.bends = bends;
     pipe.outlet_pressure = outlet_pressure;
@@ -50,21 +81,30 @@ fn place(item: Item<'_>, length: Option<f64>) -> Option<f64> {
 
 fn elevation(table: &mut Table<'_>, length: Option<f64>) -> Vec<Height> {
     let mut points: Vec<Height> = Vec::new();
-    for item in table.read(keys::pipe::ELEVATION).and_then(|item| item.list()).unwrap_or_default() {
+    for item in table
+        .read(keys::pipe::ELEVATION)
+        .and_then(|item| item.list())
+        .unwrap_or_default()
+    {
         let point = item.pair().and_then(|[at, height]| {
             let at = place(at, length);
             let height = height.quantity(Dimension::LENGTH);
-            Some(Height { at: at?, height: height? })
+            Some(Height {
+                at: at?,
+                height: height?,
+            })
         });
         points.extend(point.and_then(|point| match points.last() {
             Some(last) if point.at <= last.at => item.refuse(
                 "each point must be further along the pipe than the last",
                 "distances are along the pipe, so a riser of 3 m takes 3 m of it",
             ),
-            Some(last) if (point.height - last.height).abs() > 1.001 * (point.at - last.at) => item.refuse(
-                "the height changes by more than the length of pipe since the last point",
-                "write the distance along the pipe first, and then the height",
-            ),
+            Some(last) if (point.height - last.height).abs() > 1.001 * (point.at - last.at) => {
+                item.refuse(
+                    "the height changes by more than the length of pipe since the last point",
+                    "write the distance along the pipe first, and then the height",
+                )
+            }
             _ => Some(point),
         }));
     }
@@ -77,13 +117,25 @@ fn elevation(table: &mut Table<'_>, length: Option<f64>) -> Vec<Height> {
             _ if table.has(keys::pipe::ELEVATION.name) => {
                 item.refuse_key("elevation gives the slope already", "remove one of them")
             }
-            None => item.refuse("this is no slope from -90 to 90 degrees", "write it as \"5 deg\", positive uphill"),
+            None => item.refuse(
+                "this is no slope from -90 to 90 degrees",
+                "write it as \"5 deg\", positive uphill",
+            ),
             degrees => degrees,
         }
     });
     match slope.zip(length) {
         Some((degrees, length)) => {
-            vec![Height { at: 0.0, height: 0.0 }, Height { at: length, height: length * degrees.to_radians().sin() }]
+            vec![
+                Height {
+                    at: 0.0,
+                    height: 0.0,
+                },
+                Height {
+                    at: length,
+                    height: length * degrees.to_radians().sin(),
+                },
+            ]
         }
         None => points,
     }
@@ -93,19 +145,33 @@ fn bores(table: &mut Table<'_>, length: Option<f64>) -> Vec<Bore> {
     let mut bores: Vec<Bore> = Vec::new();
     for item in table.listed(keys::pipe::SECTIONS.name) {
         let bore = item.table().and_then(|mut table| {
-            let diameter = table.read(keys::section::DIAMETER).and_then(|item| item.positive(Dimension::LENGTH));
-            let [from, to] = [keys::section::FROM, keys::section::TO].map(|key| place(table.read(key)?, length));
-            Some(Bore { from: from?, to: to?, diameter: diameter? })
+            let diameter = table
+                .read(keys::section::DIAMETER)
+                .and_then(|item| item.positive(Dimension::LENGTH));
+            let [from, to] =
+                [keys::section::FROM, keys::section::TO].map(|key| place(table.read(key)?, length));
+            Some(Bore {
+                from: from?,
+                to: to?,
+                diameter: diameter?,
+            })
         });
-        bores.extend(bore.and_then(
-            |bore| match bores.iter().any(|other| other.from < bore.to && bore.from < other.to) {
-                _ if bore.from >= bore.to => {
-                    item.refuse("a section must end downstream of its start", "swap from and to")
-                }
-                true => item.refuse("this section overlaps another", "give each stretch of pipe one bore"),
+        bores.extend(bore.and_then(|bore| {
+            match bores
+                .iter()
+                .any(|other| other.from < bore.to && bore.from < other.to)
+            {
+                _ if bore.from >= bore.to => item.refuse(
+                    "a section must end downstream of its start",
+                    "swap from and to",
+                ),
+                true => item.refuse(
+                    "this section overlaps another",
+                    "give each stretch of pipe one bore",
+                ),
                 false => Some(bore),
-            },
-        ));
+            }
+        }));
     }
     bores
 }
@@ -113,31 +179,53 @@ fn bores(table: &mut Table<'_>, length: Option<f64>) -> Vec<Bore> {
 fn fittings(table: &mut Table<'_>, length: Option<f64>) -> Vec<Fitting> {
     let fitting = |item: Item<'_>| {
         let mut table = item.table()?;
-        let k = table.read(keys::fitting::K).and_then(|item| item.within(Dimension::NONE, 0.0..=1e5));
-        Some(Fitting { at: place(table.read(keys::fitting::AT)?, length)?, k: k? })
+        let k = table
+            .read(keys::fitting::K)
+            .and_then(|item| item.within(Dimension::NONE, 0.0..=1e5));
+        Some(Fitting {
+            at: place(table.read(keys::fitting::AT)?, length)?,
+            k: k?,
+        })
     };
-    table.listed(keys::pipe::FITTINGS.name).into_iter().filter_map(fitting).collect()
+    table
+        .listed(keys::pipe::FITTINGS.name)
+        .into_iter()
+        .filter_map(fitting)
+        .collect()
 }
 
 pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
     let mut table = item.table()?;
     // In a stiff pipe, a wave travels at the liquid's own speed of sound.
-    let sound_speed = table.read(keys::liquid::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
+    let sound_speed = table
+        .read(keys::liquid::SOUND_SPEED)
+        .and_then(|item| item.positive(Dimension::SPEED));
     layout.wave_speed = layout.wave_speed.or(sound_speed);
-    table.read(keys::liquid::SURFACE_TENSION).and_then(|item| item.positive(Dimension::SURFACE_TENSION));
+    table
+        .read(keys::liquid::SURFACE_TENSION)
+        .and_then(|item| item.positive(Dimension::SURFACE_TENSION));
     let temperature = &mut layout.temperature;
-    let measured = [(keys::liquid::DENSITY, Dimension::DENSITY), (keys::liquid::VISCOSITY, Dimension::VISCOSITY)];
-    let [density, viscosity] = measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
+    let measured = [
+        (keys::liquid::DENSITY, Dimension::DENSITY),
+        (keys::liquid::VISCOSITY, Dimension::VISCOSITY),
+    ];
+    let [density, viscosity] =
+        measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
     let name = table.read(keys::liquid::NAME);
     let fraction = table.read(keys::liquid::GLYCEROL_FRACTION);
     match (name.xor(fraction), density, viscosity) {
         (Some(item), None, None) => {
             let liquid = match name {
                 Some(_) => item.choice(&LIQUIDS),
-                None => item.within(Dimension::NONE, 0.0..=1.0).map(Liquid::Glycerol),
+                None => item
+                    .within(Dimension::NONE, 0.0..=1.0)
+                    .map(Liquid::Glycerol),
             };
             // Water's viscosity hardly moves its friction, so room temperature will do.
-            if name.is_some() && liquid == Some(Liquid::WATER) && !table.has(keys::liquid::TEMPERATURE.name) {
+            if name.is_some()
+                && liquid == Some(Liquid::WATER)
+                && !table.has(keys::liquid::TEMPERATURE.name)
+            {
                 return liquid;
             }
             *temperature = table
@@ -156,19 +244,31 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
                     "give a name such as \"water\", or glycerol_fraction, or density and viscosity",
                 );
             };
-            Some(Liquid::Given(Fluid { density: density?, viscosity: viscosity? }))
+            Some(Liquid::Given(Fluid {
+                density: density?,
+                viscosity: viscosity?,
+            }))
         }
     }
 }
 
 pub(crate) fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {
     let mut table = item.table()?;
-    layout.supply_flow = table.read(keys::gas::SUPPLY_FLOW).and_then(|item| item.positive(Dimension::MASS_FLOW));
-    layout.supply_pressure =
-        table.read(keys::gas::SUPPLY_PRESSURE).and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
+    layout.supply_flow = table
+        .read(keys::gas::SUPPLY_FLOW)
+        .and_then(|item| item.positive(Dimension::MASS_FLOW));
+    layout.supply_pressure = table
+        .read(keys::gas::SUPPLY_PRESSURE)
+        .and_then(|item| item.on(Datum::Gauge).positive(Dimension::PRESSURE));
     let mut gas = Gas::default();
-    gas.density = table.read(keys::gas::DENSITY).and_then(|item| item.positive(Dimension::DENSITY));
-    gas.sound_speed = table.read(keys::gas::SOUND_SPEED).and_then(|item| item.positive(Dimension::SPEED));
-    gas.viscosity = table.read(keys::gas::VISCOSITY).and_then(|item| item.positive(Dimension::VISCOSITY));
+    gas.density = table
+        .read(keys::gas::DENSITY)
+        .and_then(|item| item.positive(Dimension::DENSITY));
+    gas.sound_speed = table
+        .read(keys::gas::SOUND_SPEED)
+        .and_then(|item| item.positive(Dimension::SPEED));
+    gas.viscosity = table
+        .read(keys::gas::VISCOSITY)
+        .and_then(|item| item.positive(Dimension::VISCOSITY));
     Some(gas)
 }

@@ -36,7 +36,8 @@ impl Rig {
     pub fn warnings(&self) -> Vec<Problem> {
         let is_bare_line = |output: &&Output| {
             let polling = self.devices[output.device].polling();
-            output.scale.switch && polling.is_some_and(|polling| polling.profile.protocol.traits().has_bare_lines)
+            output.scale.switch
+                && polling.is_some_and(|polling| polling.profile.protocol.traits().has_bare_lines)
         };
         let warning = |output: &Output| {
             let message = format!(
@@ -48,8 +49,15 @@ impl Rig {
                 .problem(message)
                 .help("add inverted = true if the load is on when the line is low, or else inverted = false")
         };
-        let unmarked = self.outputs.iter().filter(is_bare_line).filter(|output| output.inverted.is_none());
-        unmarked.map(warning).chain(self.weak_interlocks()).collect()
+        let unmarked = self
+            .outputs
+            .iter()
+            .filter(is_bare_line)
+            .filter(|output| output.inverted.is_none());
+        unmarked
+            .map(warning)
+            .chain(self.weak_interlocks())
+            .collect()
     }
 }
 
@@ -69,11 +77,21 @@ impl Output {
 
     /// The value that a signal in the instrument's unit stands for. One below the scale, as after a power cut, is its end.
     pub fn value_of(&self, signal: f64) -> f64 {
-        if signal.is_nan() { signal } else { self.curve.signal(signal, 0.0).max(self.scale.limits.low.min(0.0)) }
+        if signal.is_nan() {
+            signal
+        } else {
+            self.curve
+                .signal(signal, 0.0)
+                .max(self.scale.limits.low.min(0.0))
+        }
     }
 
     pub fn show_signal(&self, signal: f64) -> String {
-        if signal.is_nan() { "not known".to_owned() } else { self.show(self.value_of(signal)) }
+        if signal.is_nan() {
+            "not known".to_owned()
+        } else {
+            self.show(self.value_of(signal))
+        }
     }
 
     /// A value in the instrument's unit, with the conversion's last bits rounded off.
@@ -103,7 +121,13 @@ impl Scale {
 
     pub fn read(&self, item: Item<'_>) -> Option<f64> {
         if self.switch {
-            return match item.spelling().unwrap_or_default().to_lowercase().replace(' ', "").as_str() {
+            return match item
+                .spelling()
+                .unwrap_or_default()
+                .to_lowercase()
+                .replace(' ', "")
+                .as_str()
+            {
                 "on" | "true" | "1" | "100%" => Some(1.0),
                 "off" | "false" | "0" | "0%" => Some(0.0),
                 _ => item.refuse("a switch is on or off", "write \"on\" or \"off\""),
@@ -114,9 +138,13 @@ impl Scale {
             && bare != 0.0
             && self.unit.dimension() == Dimension::NONE
         {
-            return item.refuse(format!("{bare} has no unit"), format!("write it in per cent, such as \"{bare} %\""));
+            return item.refuse(
+                format!("{bare} has no unit"),
+                format!("write it in per cent, such as \"{bare} %\""),
+            );
         }
-        item.on(self.datum).within(self.unit.dimension(), self.limits.low..=self.limits.high)
+        item.on(self.datum)
+            .within(self.unit.dimension(), self.limits.low..=self.limits.high)
     }
 
     pub fn show(&self, value: f64) -> String {
@@ -129,14 +157,23 @@ impl Scale {
 
 pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
     for item in root.named(keys::rig::OUTPUTS.name) {
-        keep(output(rig, item), item, &mut rig.outputs, &mut rig.unreadable);
+        keep(
+            output(rig, item),
+            item,
+            &mut rig.outputs,
+            &mut rig.unreadable,
+        );
     }
 }
 
 fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let mut table = item.table()?;
-    let [device, terminal, safe] =
-        [keys::output::DEVICE, keys::output::OUTPUT, keys::output::SAFE].map(|key| table.read(key));
+    let [device, terminal, safe] = [
+        keys::output::DEVICE,
+        keys::output::OUTPUT,
+        keys::output::SAFE,
+    ]
+    .map(|key| table.read(key));
     let [signal, values, unit, min, max, backlash] = [
         keys::output::SIGNAL,
         keys::output::RANGE,
@@ -149,10 +186,15 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     // The layout has read these.
     _ = [keys::output::POSITION, keys::output::LEAK].map(|key| table.read(key));
     let duty = Duty::read(&mut table);
-    let watched = table.read(keys::output::WATCH).and_then(|item| item.flag()).unwrap_or(true);
+    let watched = table
+        .read(keys::output::WATCH)
+        .and_then(|item| item.flag())
+        .unwrap_or(true);
     let inverted = table.read(keys::output::INVERTED);
-    let travel =
-        table.read(keys::output::TRAVEL).and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0)).unwrap_or(60.0);
+    let travel = table
+        .read(keys::output::TRAVEL)
+        .and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0))
+        .unwrap_or(60.0);
     let device_item = device?;
     let terminal_item = terminal?;
     let device = rig.device_named(device_item)?;
@@ -160,36 +202,63 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         return device_item.refuse("a sound card has no outputs", "name another device");
     };
     let terminals = &polling.profile.outputs;
-    let terminal =
-        terminal_item.one_of("output", &terminals.iter().map(|output| output.name.as_str()).collect::<Vec<_>>())?;
-    if let Some(other) = rig.outputs.iter().find(|other| (other.device, other.terminal) == (device, terminal)) {
-        return terminal_item.refuse(format!("this output is {}'s already", other.name), "each is used once");
+    let terminal = terminal_item.one_of(
+        "output",
+        &terminals
+            .iter()
+            .map(|output| output.name.as_str())
+            .collect::<Vec<_>>(),
+    )?;
+    if let Some(other) = rig
+        .outputs
+        .iter()
+        .find(|other| (other.device, other.terminal) == (device, terminal))
+    {
+        return terminal_item.refuse(
+            format!("this output is {}'s already", other.name),
+            "each is used once",
+        );
     }
 
     let described = &terminals[terminal];
     let range = &terminals[terminal].range;
     let unit = &match (described.unit.clone(), unit) {
-        (Some(_), Some(item)) => return item.refuse_key("the profile gives this output's unit", "remove it"),
+        (Some(_), Some(item)) => {
+            return item.refuse_key("the profile gives this output's unit", "remove it");
+        }
         (Some(unit), None) => unit,
         (None, Some(item)) if signal.or(max).is_some() => item.unit()?,
         _ => {
-            return table
-                .refuse("this output's unit and range are set on the instrument", "add unit = ... and max = ...");
+            return table.refuse(
+                "this output's unit and range are set on the instrument",
+                "add unit = ... and max = ...",
+            );
         }
     };
     if let Some(item) = values
         && signal.is_none()
     {
-        return item.refuse_key("range needs a signal to go with it", "use min and max for limits");
+        return item.refuse_key(
+            "range needs a signal to go with it",
+            "use min and max for limits",
+        );
     }
     if duty != Duty::default() && !described.is_switch() {
-        return table.refuse("run and rest times are for a switch", "remove min_on, min_off and starts_per_hour");
+        return table.refuse(
+            "run and rest times are for a switch",
+            "remove min_on, min_off and starts_per_hour",
+        );
     }
-    let is_plain_switch =
-        described.is_switch() && signal.is_none() && described.feedback.is_none() && described.start.is_empty();
+    let is_plain_switch = described.is_switch()
+        && signal.is_none()
+        && described.feedback.is_none()
+        && described.start.is_empty();
     let inverted = match inverted {
         Some(item) if !is_plain_switch => {
-            return item.refuse_key("only a plain switch can be inverted", "for a valve, swap the two ends of signal");
+            return item.refuse_key(
+                "only a plain switch can be inverted",
+                "for a valve, swap the two ends of signal",
+            );
         }
         Some(item) => Some(item.flag()?),
         None => None,
@@ -199,25 +268,55 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         None => {
             let switch = described.is_switch();
             let datum = datum_of(unit);
-            let signals = if inverted == Some(true) { [1.0, 0.0] } else { *range };
-            (Curve::through(reach, signals), Scale { unit: unit.clone(), limits: reach.into(), switch, datum })
+            let signals = if inverted == Some(true) {
+                [1.0, 0.0]
+            } else {
+                *range
+            };
+            (
+                Curve::through(reach, signals),
+                Scale {
+                    unit: unit.clone(),
+                    limits: reach.into(),
+                    switch,
+                    datum,
+                },
+            )
         }
         Some(item) => {
-            let [closed, open] = item.pair()?.map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
+            let [closed, open] = item
+                .pair()?
+                .map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
             let ends = Some([closed?, open?]).filter(|[closed, open]| closed != open);
-            let ends =
-                ends.or_else(|| item.refuse("the two signals are the same", "give the signals for 0 % and 100 %"))?;
-            let shown = values.map_or("%".parse().ok(), |item| Some(item.pair()?[1].any_quantity()?.unit))?;
+            let ends = ends.or_else(|| {
+                item.refuse(
+                    "the two signals are the same",
+                    "give the signals for 0 % and 100 %",
+                )
+            })?;
+            let shown = values.map_or("%".parse().ok(), |item| {
+                Some(item.pair()?[1].any_quantity()?.unit)
+            })?;
             let datum = datum_of(&shown);
-            let limits = values.map_or(Some([0.0, 1.0]), |item| item.on(datum).range(shown.dimension()))?;
+            let limits = values.map_or(Some([0.0, 1.0]), |item| {
+                item.on(datum).range(shown.dimension())
+            })?;
             (
                 Curve::through(limits, ends.map(|end| unit.express(end))),
-                Scale { unit: shown, limits: limits.into(), switch: false, datum },
+                Scale {
+                    unit: shown,
+                    limits: limits.into(),
+                    switch: false,
+                    datum,
+                },
             )
         }
     };
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
-    let limits = Bounds { low: low.unwrap_or(scale.limits.low), high: high.unwrap_or(scale.limits.high) };
+    let limits = Bounds {
+        low: low.unwrap_or(scale.limits.low),
+        high: high.unwrap_or(scale.limits.high),
+    };
     if limits.low >= limits.high {
         return table.refuse("min is not below max", "swap them");
     }

@@ -24,12 +24,24 @@ impl Sample {
     /// A good sample that no instrument sent.
     pub fn exact(channel: ChannelId, t: f64, value: f64) -> Self {
         let bounds = Bounds::exact(value);
-        Self { channel, t, raw: None, value, quality: Quality::Good, bounds, outlook: Outlook::default() }
+        Self {
+            channel,
+            t,
+            raw: None,
+            value,
+            quality: Quality::Good,
+            bounds,
+            outlook: Outlook::default(),
+        }
     }
 
     /// NaN if it is flagged.
     pub fn good_value(&self) -> f64 {
-        if self.quality == Quality::Good { self.value } else { f64::NAN }
+        if self.quality == Quality::Good {
+            self.value
+        } else {
+            f64::NAN
+        }
     }
 }
 
@@ -38,6 +50,11 @@ impl Sensor {
     pub fn sample(&self, channel: ChannelId, t: f64, raw: f64) -> Sample {
         let (value, quality) = self.conversion.convert(raw);
         let bounds = self.conversion.bounds(raw) - Bounds::exact(self.zero);
-        Sample { raw: Some(raw), quality, bounds, ..Sample::exact(channel, t, value - self.zero) }
+        Sample {
+            raw: Some(raw),
+            quality,
+            bounds,
+            ..Sample::exact(channel, t, value - self.zero)
+        }
     }
 }

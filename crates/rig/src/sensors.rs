@@ -6,7 +6,10 @@ use physics::{Datum, Dimension, Unit};
 
 use crate::layout::SAME_DATUM;
 use crate::thermometers::{self, Thermometry};
-use crate::{Channel, ChannelId, Conversion, DeviceId, Interface, Measured, Per, Polling, Rig, SoundCard, keys};
+use crate::{
+    Channel, ChannelId, Conversion, DeviceId, Interface, Measured, Per, Polling, Rig, SoundCard,
+    keys,
+};
 
 #[derive(Debug, Clone)]
 pub struct Sensor {
@@ -34,16 +37,32 @@ impl Rig {
         const SPEED: f64 = 0.1;
         let layout = &self.layout;
         let sensor = self.sensors[channel].as_ref();
-        let span = sensor.and_then(|sensor| sensor.conversion.range).map(|[low, high]| high - low);
-        let span = span.or_else(|| self.setpoints.iter().find_map(|setpoint| setpoint.full_scale_of(channel)));
+        let span = sensor
+            .and_then(|sensor| sensor.conversion.range)
+            .map(|[low, high]| high - low);
+        let span = span.or_else(|| {
+            self.setpoints
+                .iter()
+                .find_map(|setpoint| setpoint.full_scale_of(channel))
+        });
         let volume_flow = SPEED * layout.pipe.as_ref().map_or(2e-3, physics::Pipe::area);
         let usual = match &layout.channels[channel] {
-            Channel { measured: Measured::VolumeFlow, .. } => volume_flow,
+            Channel {
+                measured: Measured::VolumeFlow,
+                ..
+            } => volume_flow,
             // Ten times the speed, for a gas that is a thousand times lighter.
-            Channel { measured: Measured::MassFlow, gas, .. } => volume_flow * if *gas { 10.0 } else { 1000.0 },
+            Channel {
+                measured: Measured::MassFlow,
+                gas,
+                ..
+            } => volume_flow * if *gas { 10.0 } else { 1000.0 },
             _ => PRESSURE,
         };
-        sensor.and_then(|sensor| sensor.max_tare).or(span.map(|span| SHARE * span)).unwrap_or(usual)
+        sensor
+            .and_then(|sensor| sensor.max_tare)
+            .or(span.map(|span| SHARE * span))
+            .unwrap_or(usual)
     }
 }
 
@@ -67,7 +86,17 @@ struct Wiring<'a> {
 
 impl<'a> Wiring<'a> {
     fn of(table: &mut Table<'a>) -> Self {
-        let [device, input, certificate, signal, range, sensitivity, gain, shunt, zero] = [
+        let [
+            device,
+            input,
+            certificate,
+            signal,
+            range,
+            sensitivity,
+            gain,
+            shunt,
+            zero,
+        ] = [
             keys::channel::DEVICE,
             keys::channel::INPUT,
             keys::channel::CERTIFICATE,
@@ -81,7 +110,9 @@ impl<'a> Wiring<'a> {
         .map(|key| table.read(key));
         let max_tare = table.read(keys::channel::MAX_TARE);
         let has_datum = table.has(keys::channel::ABSOLUTE.name);
-        table.read(keys::channel::MODEL).and_then(|item| item.text());
+        table
+            .read(keys::channel::MODEL)
+            .and_then(|item| item.text());
         let inverted = table.read(keys::channel::INVERTED);
         let thermometry = Thermometry::of(table);
         Self {
@@ -109,60 +140,108 @@ pub(crate) fn know_keys(table: &mut Table<'_>) {
 
 pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Document) {
     let mut junctions = Vec::new();
-    let stated_absolute: Per<ChannelId, bool> = rig.layout.channels.iter().map(|channel| channel.absolute).collect();
+    let stated_absolute: Per<ChannelId, bool> = rig
+        .layout
+        .channels
+        .iter()
+        .map(|channel| channel.absolute)
+        .collect();
     for (index, mut table) in rig.layout.channels.ids().zip(tables) {
         let mut channel = rig.layout.channels[index].clone();
         let mut evaluator = None;
         let (sensor, broken) = match channel.difference {
-            _ if let Some((computation, item)) = channel.formula.as_ref().zip(table.read(keys::channel::FORMULA)) => {
+            _ if let Some((computation, item)) = channel
+                .formula
+                .as_ref()
+                .zip(table.read(keys::channel::FORMULA)) =>
+            {
                 evaluator = rig.checked_evaluator(computation, item);
                 // A certificate or a profile may have shown since that a channel in it is absolute.
-                let is_late = |source: ChannelId| rig.layout.channels[source].absolute && !stated_absolute[source];
+                let is_late = |source: ChannelId| {
+                    rig.layout.channels[source].absolute && !stated_absolute[source]
+                };
                 let late = computation.channels().find(|source| is_late(*source));
                 if let Some(name) = late.map(|source| &rig.layout.channels[source].name) {
                     let help = format!("add absolute = true to the channel {name}");
-                    item.refuse::<()>(format!("{name} is absolute, and a formula needs the rig file to say so"), help);
+                    item.refuse::<()>(
+                        format!("{name} is absolute, and a formula needs the rig file to say so"),
+                        help,
+                    );
                 }
-                let is_spoilt =
-                    |source: ChannelId| rig.is_stream(source) || rig.is_unreadable(&rig.layout.channels[source].name);
+                let is_spoilt = |source: ChannelId| {
+                    rig.is_stream(source) || rig.is_unreadable(&rig.layout.channels[source].name)
+                };
                 (None, computation.channels().any(is_spoilt))
             }
-            Some(pair) if pair.iter().any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) => {
-                (table.refuse("a difference needs channels that are read a sample at a time", "name polled ones"), true)
+            Some(pair)
+                if pair
+                    .iter()
+                    .any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) =>
+            {
+                (
+                    table.refuse(
+                        "a difference needs channels that are read a sample at a time",
+                        "name polled ones",
+                    ),
+                    true,
+                )
             }
             Some(pair) => {
                 // A certificate or a profile may have shown since that one of them is absolute.
                 let [first, second] = pair.map(|other| &rig.layout.channels[other]);
                 match first.datum_mismatch(second) {
                     Some(message) => (table.refuse(message, SAME_DATUM), true),
-                    None => (None, rig.is_unreadable(&first.name) || rig.is_unreadable(&second.name)),
+                    None => (
+                        None,
+                        rig.is_unreadable(&first.name) || rig.is_unreadable(&second.name),
+                    ),
                 }
             }
             None if channel.typed => (None, false),
-            None if !table.has(keys::channel::DEVICE.name) && !table.has(keys::channel::INPUT.name) => {
+            None if !table.has(keys::channel::DEVICE.name)
+                && !table.has(keys::channel::INPUT.name) =>
+            {
                 know_keys(&mut table);
                 (None, false)
             }
             None => {
                 let sensor = read(rig, &mut channel, &mut table, document);
                 let broken = sensor.is_none();
-                junctions.extend(Thermometry::of(&mut table).junction_channel().map(|item| (index, item)));
+                junctions.extend(
+                    Thermometry::of(&mut table)
+                        .junction_channel()
+                        .map(|item| (index, item)),
+                );
                 (sensor, broken)
             }
         };
         rig.unreadable.extend(broken.then(|| channel.name.clone()));
-        let certified = sensor.as_ref().and_then(|sensor| Some(sensor.certificate.as_ref()?.accuracy));
-        rig.layout.channels[index] = Channel { accuracy: channel.accuracy.or(certified), ..channel };
+        let certified = sensor
+            .as_ref()
+            .and_then(|sensor| Some(sensor.certificate.as_ref()?.accuracy));
+        rig.layout.channels[index] = Channel {
+            accuracy: channel.accuracy.or(certified),
+            ..channel
+        };
         rig.sensors.push(sensor);
         rig.evaluators.push(evaluator);
     }
     thermometers::link_junctions(rig, &junctions);
 }
 
-fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Document) -> Option<Sensor> {
+fn read(
+    rig: &Rig,
+    channel: &mut Channel,
+    table: &mut Table<'_>,
+    document: &Document,
+) -> Option<Sensor> {
     let wiring = Wiring::of(table);
-    let device = wiring.device.or_else(|| table.need(keys::channel::DEVICE.name));
-    let input = wiring.input.or_else(|| table.need(keys::channel::INPUT.name));
+    let device = wiring
+        .device
+        .or_else(|| table.need(keys::channel::DEVICE.name));
+    let input = wiring
+        .input
+        .or_else(|| table.need(keys::channel::INPUT.name));
     let device = rig.device_named(device?)?;
     let sensor = match &rig.devices[device].interface {
         Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),
@@ -180,7 +259,10 @@ fn read(rig: &Rig, channel: &mut Channel, table: &mut Table<'_>, document: &Docu
     };
     if let Some((other, _)) = rig.sensors_on(device).find(twin) {
         return input?.refuse(
-            format!("this input is {}'s already", rig.layout.channels[other].name),
+            format!(
+                "this input is {}'s already",
+                rig.layout.channels[other].name
+            ),
             "each input feeds one channel",
         );
     }
@@ -196,20 +278,33 @@ fn polled(
     document: &Document,
 ) -> Option<Sensor> {
     if let Some(stray) = wiring.sensitivity.or(wiring.gain) {
-        return stray
-            .refuse_key("this key is for a hydrophone on a sound card", "use signal and range, or a certificate");
+        return stray.refuse_key(
+            "this key is for a hydrophone on a sound card",
+            "use signal and range, or a certificate",
+        );
     }
     let inputs = &polling.profile.inputs;
-    let input = item.one_of("input", &inputs.iter().map(|input| input.name.as_str()).collect::<Vec<_>>())?;
+    let input = item.one_of(
+        "input",
+        &inputs
+            .iter()
+            .map(|input| input.name.as_str())
+            .collect::<Vec<_>>(),
+    )?;
     let dimension = channel.dimension();
     let raw_unit = match (&inputs[input].unit, &channel.unit) {
         (Some(fixed), Some(given)) if fixed != given => {
-            return item.refuse(format!("this input always sends {fixed}, not {given}"), "remove the channel's unit");
+            return item.refuse(
+                format!("this input always sends {fixed}, not {given}"),
+                "remove the channel's unit",
+            );
         }
         (Some(unit), _) | (None, Some(unit)) => unit.clone(),
         (None, None) => {
-            let help =
-                format!("add the unit that the instrument is set to, such as unit = \"{}\"", dimension.usual_unit());
+            let help = format!(
+                "add the unit that the instrument is set to, such as unit = \"{}\"",
+                dimension.usual_unit()
+            );
             return item.refuse("the unit of this input is set on the instrument", help);
         }
     };
@@ -220,44 +315,79 @@ fn polled(
         Some(item) => Some(item.positive(Dimension::RESISTANCE)?),
         None => None,
     };
-    let signal_unit = if shunt.is_some() { Unit::si(Dimension::CURRENT) } else { raw_unit.clone() };
+    let signal_unit = if shunt.is_some() {
+        Unit::si(Dimension::CURRENT)
+    } else {
+        raw_unit.clone()
+    };
     let certificate = match wiring.certificate.filter(|_| wiring.signal.is_none()) {
-        Some(item) => Some(Certificate::load(&item.path()?).map_err(|problems| document.absorb(problems)).ok()?),
+        Some(item) => Some(
+            Certificate::load(&item.path()?)
+                .map_err(|problems| document.absorb(problems))
+                .ok()?,
+        ),
         None => None,
     };
-    let value_unit = certificate.as_ref().map_or(&signal_unit, |certificate| &certificate.unit);
-    channel.absolute |= !wiring.has_datum && wiring.signal.is_none() && value_unit.datum() == Some(Datum::Absolute);
+    let value_unit = certificate
+        .as_ref()
+        .map_or(&signal_unit, |certificate| &certificate.unit);
+    channel.absolute |=
+        !wiring.has_datum && wiring.signal.is_none() && value_unit.datum() == Some(Datum::Absolute);
     let datum = channel.datum();
     // On a gauge channel, a reading at rest that is written in bara is an offset only from the atmosphere.
     let is_gauge = dimension == Dimension::PRESSURE && datum == Datum::Gauge;
-    let zero =
-        wiring.zero.and_then(|item| item.on(if is_gauge { datum } else { Datum::Difference }).quantity(dimension));
-    let max_tare = wiring.max_tare.and_then(|item| item.on(Datum::Difference).positive(dimension));
-    let mut range = wiring.range.map_or(Some(None), |item| item.on(datum).range(dimension).map(Some))?;
+    let zero = wiring.zero.and_then(|item| {
+        item.on(if is_gauge { datum } else { Datum::Difference })
+            .quantity(dimension)
+    });
+    let max_tare = wiring
+        .max_tare
+        .and_then(|item| item.on(Datum::Difference).positive(dimension));
+    let mut range = wiring
+        .range
+        .map_or(Some(None), |item| item.on(datum).range(dimension).map(Some))?;
     let thermometer = wiring.thermometry.curve(channel, &signal_unit)?;
-    let is_inverted = wiring.inverted.map_or(Some(false), |item| match inputs[input].register.bit {
-        Some(_) if wiring.certificate.or(wiring.signal).is_none() => item.flag(),
-        _ => item.refuse_key("only a contact can be inverted", "remove it"),
-    })?;
+    let is_inverted =
+        wiring
+            .inverted
+            .map_or(Some(false), |item| match inputs[input].register.bit {
+                Some(_) if wiring.certificate.or(wiring.signal).is_none() => item.flag(),
+                _ => item.refuse_key("only a contact can be inverted", "remove it"),
+            })?;
     let curve = match (wiring.certificate, wiring.signal) {
         (None, None) if let Some((curve, standard)) = &thermometer => {
             range = range.or(Some(*standard));
             curve.clone()
         }
         (Some(item), _) | (_, Some(item)) if thermometer.is_some() => {
-            return item.refuse_key("the thermometer's type gives the curve already", "remove one of the two");
+            return item.refuse_key(
+                "the thermometer's type gives the curve already",
+                "remove one of the two",
+            );
         }
-        (None, None) if is_inverted && dimension == Dimension::NONE => Curve::through([0.0, 1.0], [1.0, 0.0]),
+        (None, None) if is_inverted && dimension == Dimension::NONE => {
+            Curve::through([0.0, 1.0], [1.0, 0.0])
+        }
         (Some(_), Some(signal)) => {
-            return signal.refuse_key("the certificate gives the curve already", "remove signal or certificate");
+            return signal.refuse_key(
+                "the certificate gives the curve already",
+                "remove signal or certificate",
+            );
         }
         (Some(item), None) => {
             let loaded = certificate.as_ref()?;
-            if loaded.signal_unit.dimension() != signal_unit.dimension() || loaded.unit.dimension() != dimension {
-                let message = format!("this certificate turns {} into {}", loaded.signal_unit, loaded.unit);
+            if loaded.signal_unit.dimension() != signal_unit.dimension()
+                || loaded.unit.dimension() != dimension
+            {
+                let message = format!(
+                    "this certificate turns {} into {}",
+                    loaded.signal_unit, loaded.unit
+                );
                 return item.refuse(
                     message,
-                    format!("this channel needs a certificate that turns {signal_unit} into {dimension}"),
+                    format!(
+                        "this channel needs a certificate that turns {signal_unit} into {dimension}"
+                    ),
                 );
             }
             let (curve, certified) = loaded.on(datum);
@@ -266,15 +396,26 @@ fn polled(
         }
         (None, Some(signal)) => {
             let values = range.or_else(|| {
-                signal.refuse("signal needs a range to go with it", "as in range = [\"0 kPa\", \"345 kPa\"]")
+                signal.refuse(
+                    "signal needs a range to go with it",
+                    "as in range = [\"0 kPa\", \"345 kPa\"]",
+                )
             });
             let signal = signal_unit.datum().map_or(signal, |datum| signal.on(datum));
             Curve::through(signal.range(signal_unit.dimension())?, values?)
         }
-        (None, None) if signal_unit.dimension() == dimension => Curve::identity().raised(signal_unit.shift_to(datum)),
+        (None, None) if signal_unit.dimension() == dimension => {
+            Curve::identity().raised(signal_unit.shift_to(datum))
+        }
         (None, None) => {
-            let message = format!("this input is in {signal_unit}, and {} is {dimension}", channel.name);
-            return item.refuse(message, "correct the unit, or add a certificate, or signal and range");
+            let message = format!(
+                "this input is in {signal_unit}, and {} is {dimension}",
+                channel.name
+            );
+            return item.refuse(
+                message,
+                "correct the unit, or add a certificate, or signal and range",
+            );
         }
     };
     Some(Sensor {
@@ -289,7 +430,13 @@ fn polled(
     })
 }
 
-fn sound(device: DeviceId, card: &SoundCard, channel: &Channel, item: Item<'_>, wiring: &Wiring<'_>) -> Option<Sensor> {
+fn sound(
+    device: DeviceId,
+    card: &SoundCard,
+    channel: &Channel,
+    item: Item<'_>,
+    wiring: &Wiring<'_>,
+) -> Option<Sensor> {
     if let Some(stray) = wiring
         .certificate
         .or(wiring.signal)
@@ -300,15 +447,31 @@ fn sound(device: DeviceId, card: &SoundCard, channel: &Channel, item: Item<'_>, 
         .or(wiring.inverted)
         .or(wiring.thermometry.key())
     {
-        return stray.refuse_key("this key is for a polled sensor", "a hydrophone takes sensitivity and gain");
+        return stray.refuse_key(
+            "this key is for a polled sensor",
+            "a hydrophone takes sensitivity and gain",
+        );
     }
     if channel.measured != Measured::Sound {
-        return item
-            .refuse("a sound card passes no steady level, so it can only measure sound", "use quantity = \"sound\"");
+        return item.refuse(
+            "a sound card passes no steady level, so it can only measure sound",
+            "use quantity = \"sound\"",
+        );
     }
-    let number = item.text()?.strip_prefix("ch").and_then(|n| n.parse::<usize>().ok()).filter(|n| (1..=64).contains(n));
-    let input = number.or_else(|| item.refuse("unknown input", "a sound card's inputs are ch1, ch2 and so on"))? - 1;
-    let gain = wiring.gain.map_or(Some(1.0), |item| decibels(item).or_else(|| item.positive(Dimension::NONE)));
+    let number = item
+        .text()?
+        .strip_prefix("ch")
+        .and_then(|n| n.parse::<usize>().ok())
+        .filter(|n| (1..=64).contains(n));
+    let input = number.or_else(|| {
+        item.refuse(
+            "unknown input",
+            "a sound card's inputs are ch1, ch2 and so on",
+        )
+    })? - 1;
+    let gain = wiring.gain.map_or(Some(1.0), |item| {
+        decibels(item).or_else(|| item.positive(Dimension::NONE))
+    });
     let pascals = match (wiring.sensitivity, card.full_scale) {
         (None, _) => None,
         (Some(item), None) => {
@@ -319,11 +482,14 @@ fn sound(device: DeviceId, card: &SoundCard, channel: &Channel, item: Item<'_>, 
         }
         (Some(item), Some(volts)) => {
             // Hydrophones are quoted in dB re 1 V/µPa.
-            let sensitivity =
-                decibels(item).map(|ratio| ratio * 1e6).or_else(|| item.positive(Dimension::SENSITIVITY))?;
+            let sensitivity = decibels(item)
+                .map(|ratio| ratio * 1e6)
+                .or_else(|| item.positive(Dimension::SENSITIVITY))?;
             if sensitivity > 10.0 {
-                return item
-                    .refuse("no hydrophone is this sensitive", "dB are re 1 V/uPa and negative, as in \"-205 dB\"");
+                return item.refuse(
+                    "no hydrophone is this sensitive",
+                    "dB are re 1 V/uPa and negative, as in \"-205 dB\"",
+                );
             }
             Some(volts / (sensitivity * gain?))
         }
@@ -348,6 +514,12 @@ fn sound(device: DeviceId, card: &SoundCard, channel: &Channel, item: Item<'_>, 
 
 /// An amplitude ratio written as `"40 dB"`. Reports nothing.
 fn decibels(item: Item<'_>) -> Option<f64> {
-    let level: f64 = item.spelling()?.replace('−', "-").strip_suffix("dB")?.trim().parse().ok()?;
+    let level: f64 = item
+        .spelling()?
+        .replace('−', "-")
+        .strip_suffix("dB")?
+        .trim()
+        .parse()
+        .ok()?;
     (level.abs() <= 300.0).then(|| 10f64.powf(level / 20.0))
 }

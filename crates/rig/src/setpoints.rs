@@ -67,8 +67,14 @@ impl Setpoint {
 
     pub fn read_target(&self, item: Item<'_>) -> Option<Target> {
         if self.control.is_some() {
-            let is_off = item.spelling().is_some_and(|text| text.eq_ignore_ascii_case("off") || text == "false");
-            let value = if is_off { None } else { Some(self.scale.measure(item)?.si()) };
+            let is_off = item
+                .spelling()
+                .is_some_and(|text| text.eq_ignore_ascii_case("off") || text == "false");
+            let value = if is_off {
+                None
+            } else {
+                Some(self.scale.measure(item)?.si())
+            };
             // This comes first, since a loop can be turned off below any minimum.
             if value.is_none_or(|value| self.target_of(value) == Target::Off) {
                 return Some(Target::Off);
@@ -80,7 +86,11 @@ impl Setpoint {
     /// What a bare value means. Zero turns a loop off, unless the loop's range goes below zero.
     pub fn target_of(&self, value: f64) -> Target {
         let is_off = self.control.is_some() && value == 0.0 && self.scale.limits.low >= 0.0;
-        if is_off { Target::Off } else { Target::Hold(value) }
+        if is_off {
+            Target::Off
+        } else {
+            Target::Hold(value)
+        }
     }
 
     /// The same as [`Self::read`], for a value that a person has typed.
@@ -97,9 +107,8 @@ impl Setpoint {
 
     pub fn show_target(&self, target: Target) -> String {
         match (target, self.control.map(|control| control.measured)) {
-            (Target::Off, Some(Measured::MassFlow | Measured::VolumeFlow)) | (Target::Hold(_), _) => {
-                self.show(target.value())
-            }
+            (Target::Off, Some(Measured::MassFlow | Measured::VolumeFlow))
+            | (Target::Hold(_), _) => self.show(target.value()),
             (Target::Off, _) => "off".to_owned(),
         }
     }
@@ -115,7 +124,11 @@ impl Setpoint {
 
     /// The least and the most that it may be set to, in words.
     pub fn limits(&self) -> String {
-        format!("{} to {}", self.show(self.scale.limits.low), self.show(self.scale.limits.high))
+        format!(
+            "{} to {}",
+            self.show(self.scale.limits.low),
+            self.show(self.scale.limits.high)
+        )
     }
 
     pub fn is_switch(&self) -> bool {
@@ -129,12 +142,15 @@ impl Setpoint {
 
     /// About the most that a channel can read, if this setpoint's loop holds it.
     pub fn full_scale_of(&self, channel: ChannelId) -> Option<f64> {
-        self.control.filter(|control| control.channel == channel).map(|control| control.full_scale)
+        self.control
+            .filter(|control| control.channel == channel)
+            .map(|control| control.full_scale)
     }
 
     /// Whether its loop's channel falls as the output rises.
     pub fn is_reverse(&self) -> bool {
-        self.control.is_some_and(|control| control.reverse_from.is_some())
+        self.control
+            .is_some_and(|control| control.reverse_from.is_some())
     }
 
     /// About how long its loop takes to reach a value from rest, in seconds.
@@ -148,7 +164,11 @@ impl Setpoint {
     }
 
     pub fn rest(&self, rig: &Rig) -> Target {
-        if self.control.is_some() { Target::Off } else { Target::Hold(rig.outputs[self.output].safe) }
+        if self.control.is_some() {
+            Target::Off
+        } else {
+            Target::Hold(rig.outputs[self.output].safe)
+        }
     }
 }
 
@@ -168,7 +188,11 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
         keep(setpoint, item, &mut rig.setpoints, &mut rig.unreadable);
     }
     for (output, Output { name, scale, .. }) in rig.outputs.entries() {
-        if rig.setpoints.iter().all(|setpoint| setpoint.output != output) {
+        if rig
+            .setpoints
+            .iter()
+            .all(|setpoint| setpoint.output != output)
+        {
             rig.setpoints.push(Setpoint {
                 name: name.clone(),
                 output,
@@ -179,61 +203,110 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
         }
     }
     for (index, item) in rig.setpoints.ids().zip(needs) {
-        let names: Vec<&str> = rig.setpoints.iter().map(|setpoint| setpoint.name.as_str()).collect();
+        let names: Vec<&str> = rig
+            .setpoints
+            .iter()
+            .map(|setpoint| setpoint.name.as_str())
+            .collect();
         rig.setpoints[index].needs = item.and_then(|item| rig.refer(item, "setpoint", &names));
     }
 }
 
 fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'a>>)> {
     let mut table = item.table()?;
-    let [output, channel, full_scale, max] =
-        [keys::setpoint::OUTPUT, keys::setpoint::CHANNEL, keys::setpoint::FULL_SCALE, keys::setpoint::MAX]
-            .map(|key| table.read(key));
-    let [min, needs, response] =
-        [keys::setpoint::MIN, keys::setpoint::NEEDS, keys::setpoint::RESPONSE].map(|key| table.read(key));
-    let gain =
-        table.read(keys::setpoint::GAIN).and_then(|item| item.within(Dimension::NONE, 0.0..=10.0)).unwrap_or(0.2);
+    let [output, channel, full_scale, max] = [
+        keys::setpoint::OUTPUT,
+        keys::setpoint::CHANNEL,
+        keys::setpoint::FULL_SCALE,
+        keys::setpoint::MAX,
+    ]
+    .map(|key| table.read(key));
+    let [min, needs, response] = [
+        keys::setpoint::MIN,
+        keys::setpoint::NEEDS,
+        keys::setpoint::RESPONSE,
+    ]
+    .map(|key| table.read(key));
+    let gain = table
+        .read(keys::setpoint::GAIN)
+        .and_then(|item| item.within(Dimension::NONE, 0.0..=10.0))
+        .unwrap_or(0.2);
     let band = table.read(keys::setpoint::BAND);
-    let is_reverse = table.read(keys::setpoint::REVERSE).and_then(|item| item.flag()).unwrap_or(false);
+    let is_reverse = table
+        .read(keys::setpoint::REVERSE)
+        .and_then(|item| item.flag())
+        .unwrap_or(false);
     let output_item = output?;
     let channel_item = channel?;
     let output = rig.output_named(output_item);
     let channel = rig.polled_channel(channel_item);
     let output = output?;
     let channel = channel?;
-    if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output) {
-        return output_item
-            .refuse("a loop needs a continuous output of its own", "name a drive or a valve that no other loop uses");
+    if rig.outputs[output].scale.switch || rig.setpoints.iter().any(|other| other.output == output)
+    {
+        return output_item.refuse(
+            "a loop needs a continuous output of its own",
+            "name a drive or a valve that no other loop uses",
+        );
     }
-    if rig.outputs.entries().any(|(index, other)| index != output && other.name == item.key()) {
+    if rig
+        .outputs
+        .entries()
+        .any(|(index, other)| index != output && other.name == item.key())
+    {
         return item.refuse_key("an output has this name too", "rename one of them");
     }
     let described = &rig.layout.channels[channel];
     let dimension = described.dimension();
     let datum = described.datum();
     // A formula is held as a sensor of its dimension would be.
-    let alike = MEASURED.iter().find(|row| row.2 == dimension).filter(|_| described.measured == Measured::Formula);
+    let alike = MEASURED
+        .iter()
+        .find(|row| row.2 == dimension)
+        .filter(|_| described.measured == Measured::Formula);
     let measured = alike.map_or(described.measured, |row| row.1);
     let [full_scale, max, min] = [full_scale, max, min].map(|item| item.map(|item| item.on(datum)));
     // A loop faster than a few polls oscillates.
     let fastest = 4.0 / rig.rate(channel)?;
-    let response = response.map_or(Some(fastest.max(3.0)), |item| item.within(Dimension::TIME, fastest..=3600.0));
+    let response = response.map_or(Some(fastest.max(3.0)), |item| {
+        item.within(Dimension::TIME, fastest..=3600.0)
+    });
     let full_scale = full_scale.and_then(|item| item.positive(dimension));
     let high = max?.positive(dimension)?;
-    let is_signed = datum == Datum::Difference || (measured == Measured::Pressure && datum == Datum::Gauge);
-    let low = min.map_or(Some(0.0), |item| item.within(dimension, if is_signed { -high } else { 0.0 }..=high));
-    let scale = Scale { unit: max?.measure(dimension)?.unit, limits: Bounds { low: low?, high }, switch: false, datum };
+    let is_signed =
+        datum == Datum::Difference || (measured == Measured::Pressure && datum == Datum::Gauge);
+    let low = min.map_or(Some(0.0), |item| {
+        item.within(dimension, if is_signed { -high } else { 0.0 }..=high)
+    });
+    let scale = Scale {
+        unit: max?.measure(dimension)?.unit,
+        limits: Bounds { low: low?, high },
+        switch: false,
+        datum,
+    };
     let control = Some(Loop {
         channel: channel,
         full_scale: full_scale?,
         response: response?,
         gain,
         band: band.and_then(|item| match table.has(keys::setpoint::GAIN.name) {
-            true => item.refuse_key("a control loop can have a gain or a band, but not both", "remove one of the two"),
+            true => item.refuse_key(
+                "a control loop can have a gain or a band, but not both",
+                "remove one of the two",
+            ),
             false => item.on(Datum::Difference).positive(dimension),
         }),
         measured,
         reverse_from: is_reverse.then_some(rig.outputs[output].safe),
     });
-    Some((Setpoint { name: item.key().to_owned(), output, needs: None, control, scale }, needs))
+    Some((
+        Setpoint {
+            name: item.key().to_owned(),
+            output,
+            needs: None,
+            control,
+            scale,
+        },
+        needs,
+    ))
 }

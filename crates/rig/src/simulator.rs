@@ -59,22 +59,35 @@ impl Heat {
         use keys::simulator::*;
         let [heater, cooler] = [(HEATER, false), (COOLER, true)].map(|(key, is_reverse)| {
             let holds_temperature = |setpoint: &&Setpoint| {
-                setpoint.control.is_some_and(|control| control.measured == Measured::Temperature)
+                setpoint
+                    .control
+                    .is_some_and(|control| control.measured == Measured::Temperature)
                     && setpoint.is_reverse() == is_reverse
             };
             let named = || rig.outputs.find(|output| output.name == key.name);
-            let usual = || named().or(rig.setpoints.iter().find(holds_temperature).map(|own| own.output));
+            let usual = || {
+                named().or(rig
+                    .setpoints
+                    .iter()
+                    .find(holds_temperature)
+                    .map(|own| own.output))
+            };
             get(key).map_or_else(usual, |item| rig.output_named(item))
         });
-        let [heating, cooling] = [HEATING, COOLING]
-            .map(|key| get(key).and_then(|item| item.within(Dimension::HEATING_RATE, 0.0..=1.0)).unwrap_or(0.05));
+        let [heating, cooling] = [HEATING, COOLING].map(|key| {
+            get(key)
+                .and_then(|item| item.within(Dimension::HEATING_RATE, 0.0..=1.0))
+                .unwrap_or(0.05)
+        });
         let time = get(COOLING_TIME).and_then(|item| item.within(Dimension::TIME, 1.0..=1e7));
         Self {
             heater,
             cooler,
             heating,
             cooling,
-            loss: time.or(heater.or(cooler).map(|_| 600.0)).map_or(0.0, f64::recip),
+            loss: time
+                .or(heater.or(cooler).map(|_| 600.0))
+                .map_or(0.0, f64::recip),
         }
     }
 }
@@ -91,17 +104,30 @@ impl SimulatorSettings {
             keys::simulator::LEAK_VALVE,
         ]
         .map(|key| {
-            get(key).map_or_else(|| rig.outputs.find(|output| output.name == key.name), |item| rig.output_named(item))
+            get(key).map_or_else(
+                || rig.outputs.find(|output| output.name == key.name),
+                |item| rig.output_named(item),
+            )
         });
         let heat = Heat::read(&mut get, rig);
         let output_of = |valve: &LeakValve| rig.outputs.find(|output| output.name == valve.output);
-        let placed = |valve: &LeakValve| (output_of(valve), valve.virtual_position.unwrap_or(f64::INFINITY));
+        let placed = |valve: &LeakValve| {
+            (
+                output_of(valve),
+                valve.virtual_position.unwrap_or(f64::INFINITY),
+            )
+        };
         let leak_valves = rig.layout.leak_valves.iter().map(placed).collect();
         let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);
         let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
             .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
         let mut errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
-        let error = |name| errors.as_mut()?.get(name)?.within(Dimension::NONE, -0.01..=0.01);
+        let error = |name| {
+            errors
+                .as_mut()?
+                .get(name)?
+                .within(Dimension::NONE, -0.01..=0.01)
+        };
         let clock_errors = rig
             .devices
             .iter()
@@ -109,8 +135,11 @@ impl SimulatorSettings {
             .map(error)
             .map(|error| error.unwrap_or(30e-6))
             .collect();
-        let (length, diameter) =
-            rig.layout.pipe.as_ref().map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
+        let (length, diameter) = rig
+            .layout
+            .pipe
+            .as_ref()
+            .map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
         let waves = get(keys::simulator::WAVES).and_then(|item| match item.flag()? {
             true if rig.layout.wave_speed.is_none() => {
                 item.refuse("waves need their speed", "give wave_speed in [pipe]")
@@ -120,44 +149,72 @@ impl SimulatorSettings {
         });
         let pump_head = get(keys::simulator::PUMP_HEAD).and_then(|item| match (waves, air_valve) {
             (Some(true), None) => item.positive(Dimension::PRESSURE),
-            _ => item.refuse("a pump that holds its head needs waves = true, and a rig with no air", "or leave it out"),
+            _ => item.refuse(
+                "a pump that holds its head needs waves = true, and a rig with no air",
+                "or leave it out",
+            ),
         });
         let two_fluid = get(keys::simulator::TWO_FLUID).and_then(|item| {
             let regime = item.variant()?;
             match (rig.layout.wave_speed, waves) {
-                (None, _) => {
-                    item.refuse("the two-fluid model needs the liquid's speed of sound", "give sound_speed in [liquid]")
-                }
-                (_, Some(true)) => item.refuse("the two-fluid model has waves of its own", "leave out waves = true"),
+                (None, _) => item.refuse(
+                    "the two-fluid model needs the liquid's speed of sound",
+                    "give sound_speed in [liquid]",
+                ),
+                (_, Some(true)) => item.refuse(
+                    "the two-fluid model has waves of its own",
+                    "leave out waves = true",
+                ),
                 _ if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out two_fluid"),
                 _ => Some(regime),
             }
         });
         // That model starts from the mixture of both full flows, so it needs some of each.
         let least = if two_fluid.is_some() { 1e-6 } else { 0.0 };
-        let mut within =
-            |key, dimension, low: f64, high: f64| get(key).and_then(|item| item.within(dimension, low..=high));
+        let mut within = |key, dimension, low: f64, high: f64| {
+            get(key).and_then(|item| item.within(dimension, low..=high))
+        };
         // The layout has taken this too, and has left its range to be checked.
-        within(keys::simulator::LEAK_POSITION, Dimension::LENGTH, 0.0, length);
+        within(
+            keys::simulator::LEAK_POSITION,
+            Dimension::LENGTH,
+            0.0,
+            length,
+        );
         Self {
             pump,
             air_valve,
             compressor,
             leak_valves,
-            pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4).unwrap_or(7.5),
-            air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3).unwrap_or(0.045),
+            pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4)
+                .unwrap_or(7.5),
+            air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3)
+                .unwrap_or(0.045),
             waves: waves.unwrap_or(false),
             pump_head,
             heat,
             two_fluid,
-            leak_orifice: within(keys::simulator::LEAK_ORIFICE, Dimension::LENGTH, 0.0, diameter)
-                .unwrap_or(0.08 * diameter),
-            leak_travel: within(keys::simulator::LEAK_TRAVEL, Dimension::TIME, 0.01, 3600.0).unwrap_or(10.0),
-            warming: within(keys::simulator::WARMING, Dimension::HEATING_RATE, -1.0, 1.0).unwrap_or(1.0 / 3600.0),
+            leak_orifice: within(
+                keys::simulator::LEAK_ORIFICE,
+                Dimension::LENGTH,
+                0.0,
+                diameter,
+            )
+            .unwrap_or(0.08 * diameter),
+            leak_travel: within(keys::simulator::LEAK_TRAVEL, Dimension::TIME, 0.01, 3600.0)
+                .unwrap_or(10.0),
+            warming: within(keys::simulator::WARMING, Dimension::HEATING_RATE, -1.0, 1.0)
+                .unwrap_or(1.0 / 3600.0),
             noise: within(keys::simulator::NOISE, Dimension::NONE, 0.0, 100.0).unwrap_or(1.0),
             clock_errors,
-            pulses: pulses.iter().filter_map(|item| item.positive(Dimension::TIME)).collect(),
-            faults: faults.into_iter().filter_map(|item| Fault::read(item, rig)).collect(),
+            pulses: pulses
+                .iter()
+                .filter_map(|item| item.positive(Dimension::TIME))
+                .collect(),
+            faults: faults
+                .into_iter()
+                .filter_map(|item| Fault::read(item, rig))
+                .collect(),
         }
     }
 }

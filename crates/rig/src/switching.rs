@@ -18,23 +18,34 @@ impl Rig {
         let output = &self[self[setpoint].output];
         let obstacles = [
             (self[setpoint].control.is_some(), "it is a control loop"),
-            (output.duty != crate::Duty::default(), "it has run and rest times"),
+            (
+                output.duty != crate::Duty::default(),
+                "it has run and rest times",
+            ),
             (output.backlash > 0.0, "it has backlash"),
         ];
-        obstacles.into_iter().find_map(|(is_there, why)| is_there.then_some(why))
+        obstacles
+            .into_iter()
+            .find_map(|(is_there, why)| is_there.then_some(why))
     }
 
     /// The error of timing that is to be expected, since writes on one bus follow each other.
     pub fn timing_error(&self, switching: &Switching) -> f64 {
         let error_on = |bus: Vec<(crate::DeviceId, &crate::Polling)>| {
             let write = |(setpoint, _): &(SetpointId, f64)| {
-                let (device, polling) =
-                    bus.iter().find(|(device, _)| *device == self[self[*setpoint].output].device)?;
-                Some(self.instrument(*device, polling).write_time(&polling.endpoint).as_secs_f64())
+                let (device, polling) = bus
+                    .iter()
+                    .find(|(device, _)| *device == self[self[*setpoint].output].device)?;
+                Some(
+                    self.instrument(*device, polling)
+                        .write_time(&polling.endpoint)
+                        .as_secs_f64(),
+                )
             };
             let writes: Vec<f64> = switching.targets.iter().filter_map(write).collect();
             let all: f64 = writes.iter().sum();
-            (all - writes.last().unwrap_or(&0.0)).max(switching.width.map_or(0.0, |width| all - width))
+            (all - writes.last().unwrap_or(&0.0))
+                .max(switching.width.map_or(0.0, |width| all - width))
         };
         self.buses().into_iter().map(error_on).fold(0.0, f64::max)
     }

@@ -9,7 +9,8 @@ use crate::{Channel, ChannelId, Measured};
 /// The unit that people read a quantity in.
 pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
     // A formula's plain number, such as a Reynolds number, is no percentage.
-    let is_plain = quantity == "sound" || (quantity == "formula" && si.dimension() == Dimension::NONE);
+    let is_plain =
+        quantity == "sound" || (quantity == "formula" && si.dimension() == Dimension::NONE);
     let usual = (!is_plain).then(|| si.dimension().usual_unit().parse().ok());
     usual.flatten().unwrap_or(si)
 }
@@ -27,7 +28,11 @@ impl ShownUnit {
     pub fn of(unit: &Unit) -> Self {
         let symbol = unit.to_string().replace("degC", "°C");
         let symbol = if symbol == "1" { String::new() } else { symbol };
-        Self { symbol, scale: unit.scale().recip(), offset: unit.express(0.0) }
+        Self {
+            symbol,
+            scale: unit.scale().recip(),
+            offset: unit.express(0.0),
+        }
     }
 }
 
@@ -46,17 +51,31 @@ impl Units {
     pub fn read(items: &[Item<'_>], channels: &[Channel], unreadable: &[String]) -> Self {
         let mut units = Self::default();
         let mut own = Vec::new();
-        let quantities = || MEASURED.iter().map(|row| (row.0, row.2)).chain([(LENGTH, Dimension::LENGTH)]);
+        let quantities = || {
+            MEASURED
+                .iter()
+                .map(|row| (row.0, row.2))
+                .chain([(LENGTH, Dimension::LENGTH)])
+        };
         for item in items {
-            let (name, Some(unit)) = (item.key(), item.unit()) else { continue };
+            let (name, Some(unit)) = (item.key(), item.unit()) else {
+                continue;
+            };
             let channel = channels.iter().find(|channel| channel.name == name);
             let quantity = quantities().find(|(known, _)| *known == name);
-            match quantity.map(|(_, dimension)| dimension).or(channel.map(Channel::dimension)) {
+            match quantity
+                .map(|(_, dimension)| dimension)
+                .or(channel.map(Channel::dimension))
+            {
                 None if unreadable.iter().any(|other| other == name) => {}
                 None => {
-                    let known =
-                        quantities().map(|(name, _)| name).chain(channels.iter().map(|channel| channel.name.as_str()));
-                    item.refuse_key::<()>(format!("\"{name}\" is not a quantity or a channel"), suggest(name, known));
+                    let known = quantities()
+                        .map(|(name, _)| name)
+                        .chain(channels.iter().map(|channel| channel.name.as_str()));
+                    item.refuse_key::<()>(
+                        format!("\"{name}\" is not a quantity or a channel"),
+                        suggest(name, known),
+                    );
                 }
                 Some(dimension) if dimension != unit.dimension() => {
                     let help = format!("give a unit such as {}", dimension.usual_unit());
@@ -71,28 +90,56 @@ impl Units {
         let shown = |channel: &Channel| {
             let si = Unit::si(channel.dimension());
             let datum = channel.datum();
-            let own = own.iter().find(|(name, _)| *name == channel.name).map(|(_, unit)| unit.on(datum));
+            let own = own
+                .iter()
+                .find(|(name, _)| *name == channel.name)
+                .map(|(_, unit)| unit.on(datum));
             let is_drop = channel.measured == Measured::Pressure && datum == Datum::Difference;
-            let quantity = if is_drop { Measured::DifferentialPressure } else { channel.measured }.name();
-            (channel.name.clone(), own.unwrap_or_else(|| units.of_quantity(quantity, si, datum)))
+            let quantity = if is_drop {
+                Measured::DifferentialPressure
+            } else {
+                channel.measured
+            }
+            .name();
+            (
+                channel.name.clone(),
+                own.unwrap_or_else(|| units.of_quantity(quantity, si, datum)),
+            )
         };
         let channels = channels.iter().map(shown).collect();
         Self { channels, ..units }
     }
 
     fn given(&self, quantity: &str) -> Option<&Unit> {
-        self.quantities.iter().find(|(name, _)| *name == quantity).map(|(_, unit)| unit)
+        self.quantities
+            .iter()
+            .find(|(name, _)| *name == quantity)
+            .map(|(_, unit)| unit)
     }
 
     /// That of the quantity which a dimension usually stands for.
     fn given_for(&self, dimension: Dimension) -> Option<&Unit> {
-        let usual = MEASURED.iter().find(|row| row.2 == dimension && dimension != Dimension::NONE)?.0;
-        self.given(if dimension == Dimension::LENGTH { LENGTH } else { usual })
+        let usual = MEASURED
+            .iter()
+            .find(|row| row.2 == dimension && dimension != Dimension::NONE)?
+            .0;
+        self.given(if dimension == Dimension::LENGTH {
+            LENGTH
+        } else {
+            usual
+        })
     }
 
     fn of_quantity(&self, quantity: &str, si: Unit, datum: Datum) -> Unit {
-        let like = || self.given_for(si.dimension()).filter(|_| quantity != Measured::Sound.name());
-        match self.given(quantity).filter(|unit| unit.dimension() == si.dimension()).or_else(like) {
+        let like = || {
+            self.given_for(si.dimension())
+                .filter(|_| quantity != Measured::Sound.name())
+        };
+        match self
+            .given(quantity)
+            .filter(|unit| unit.dimension() == si.dimension())
+            .or_else(like)
+        {
             Some(unit) => unit.on(datum),
             None if datum == Datum::Difference && si.dimension() == Dimension::TEMPERATURE => si,
             None => usual_unit(quantity, si),
@@ -101,14 +148,22 @@ impl Units {
 
     /// For a channel of the rig, unless its values are not in what it measures, as a hydrophone's with no calibration.
     pub fn of_rig_channel(&self, name: &str, si: &Unit) -> Option<Unit> {
-        let own = self.channels.iter().find(|(own, unit)| own == name && unit.dimension() == si.dimension());
+        let own = self
+            .channels
+            .iter()
+            .find(|(own, unit)| own == name && unit.dimension() == si.dimension());
         own.map(|(_, unit)| unit.clone())
     }
 
     /// For a stored channel, which the rig may not have.
     pub fn of_channel(&self, name: &str, quantity: &str, si: Unit, is_difference: bool) -> Unit {
-        let datum = if is_difference { Datum::Difference } else { Datum::Gauge };
-        self.of_rig_channel(name, &si).unwrap_or_else(|| self.of_quantity(quantity, si, datum))
+        let datum = if is_difference {
+            Datum::Difference
+        } else {
+            Datum::Gauge
+        };
+        self.of_rig_channel(name, &si)
+            .unwrap_or_else(|| self.of_quantity(quantity, si, datum))
     }
 
     /// For a result in an SI unit, such as a length, a flow, a pressure drop or a gradient. Without a choice, it stays.
@@ -118,11 +173,17 @@ impl Units {
             let length = self.of_result("m");
             // A mark such as that of "bar(g)" means nothing in a gradient.
             let bare = drop.split([' ', '(']).next().unwrap_or_default();
-            return format!("{bare}/{length}").parse().or_else(|_| si.parse()).unwrap_or(Unit::si(Dimension::NONE));
+            return format!("{bare}/{length}")
+                .parse()
+                .or_else(|_| si.parse())
+                .unwrap_or(Unit::si(Dimension::NONE));
         }
         let si = si.parse().unwrap_or(Unit::si(Dimension::NONE));
-        let drop = self.given(Measured::DifferentialPressure.name()).filter(|_| si.dimension() == Dimension::PRESSURE);
-        drop.or(self.given_for(si.dimension())).map_or(si, |unit| unit.on(Datum::Difference))
+        let drop = self
+            .given(Measured::DifferentialPressure.name())
+            .filter(|_| si.dimension() == Dimension::PRESSURE);
+        drop.or(self.given_for(si.dimension()))
+            .map_or(si, |unit| unit.on(Datum::Difference))
     }
 }
 
@@ -135,13 +196,22 @@ impl crate::Output {
 impl crate::Rig {
     /// The SI unit of a channel's values. A hydrophone with no calibration has none.
     pub fn si_unit(&self, channel: ChannelId) -> Unit {
-        let is_calibrated = self.sensors[channel].as_ref().is_none_or(|sensor| sensor.calibrated);
-        Unit::si(if is_calibrated { self.layout.channels[channel].dimension() } else { Dimension::NONE })
+        let is_calibrated = self.sensors[channel]
+            .as_ref()
+            .is_none_or(|sensor| sensor.calibrated);
+        Unit::si(if is_calibrated {
+            self.layout.channels[channel].dimension()
+        } else {
+            Dimension::NONE
+        })
     }
 
     /// The unit that people read a channel in.
     pub fn shown_unit(&self, channel: ChannelId) -> Unit {
         let si = self.si_unit(channel);
-        self.layout.units.of_rig_channel(&self.layout.channels[channel].name, &si).unwrap_or(si)
+        self.layout
+            .units
+            .of_rig_channel(&self.layout.channels[channel].name, &si)
+            .unwrap_or(si)
     }
 }

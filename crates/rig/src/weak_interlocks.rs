@@ -15,16 +15,35 @@ type Weakness = (String, String);
 impl Rig {
     pub(crate) fn weak_interlocks(&self) -> Vec<Problem> {
         let mut problems = Vec::new();
-        if !self.outputs.is_empty() && self.interlocks.iter().all(|interlock| interlock.response == Response::Warn) {
-            let lack = if self.interlocks.is_empty() { "no interlock" } else { "only interlocks that warn" };
-            let message = format!("this rig has outputs and {lack}, so no pressure, flow or temperature would stop it");
+        if !self.outputs.is_empty()
+            && self
+                .interlocks
+                .iter()
+                .all(|interlock| interlock.response == Response::Warn)
+        {
+            let lack = if self.interlocks.is_empty() {
+                "no interlock"
+            } else {
+                "only interlocks that warn"
+            };
+            let message = format!(
+                "this rig has outputs and {lack}, so no pressure, flow or temperature would stop it"
+            );
             let help = "add a table such as [interlocks.high_pressure], with channel, above and action = \"shutdown\"";
             problems.push(Problem::in_file(&self.source.path, message).help(help));
         }
         for interlock in &self.interlocks {
-            let of_limits = interlock.limits.iter().filter_map(|limit| self.weak_limit(limit));
+            let of_limits = interlock
+                .limits
+                .iter()
+                .filter_map(|limit| self.weak_limit(limit));
             for (message, help) in of_limits.chain(self.weak_condition(interlock)) {
-                problems.push(interlock.place.problem(format!("interlock {}: {message}", interlock.name)).help(help));
+                problems.push(
+                    interlock
+                        .place
+                        .problem(format!("interlock {}: {message}", interlock.name))
+                        .help(help),
+                );
             }
         }
         problems
@@ -36,15 +55,30 @@ impl Rig {
         let device = self[id].device;
         let name = &output.name;
         if above >= output.scale.limits.high.max(output.safe) {
-            let message =
-                format!("it cannot trip on its limits, because {name} is never set above {}", output.show(above));
-            return Some((message, "give a lower value in while, or none for \"while it is on\"".to_owned()));
+            let message = format!(
+                "it cannot trip on its limits, because {name} is never set above {}",
+                output.show(above)
+            );
+            return Some((
+                message,
+                "give a lower value in while, or none for \"while it is on\"".to_owned(),
+            ));
         }
         let polling = self[device].polling()?;
         let has_feedback = polling.profile.outputs[output.terminal].feedback.is_some();
-        if !output.watched && !has_feedback && !self.instrument(device, polling).shows_output(output.terminal) {
-            let message = format!("its while cannot see {name} being started by hand, because {name} has no read-back");
-            return Some((message, "start it only through flowloop, or remove while".to_owned()));
+        if !output.watched
+            && !has_feedback
+            && !self
+                .instrument(device, polling)
+                .shows_output(output.terminal)
+        {
+            let message = format!(
+                "its while cannot see {name} being started by hand, because {name} has no read-back"
+            );
+            return Some((
+                message,
+                "start it only through flowloop, or remove while".to_owned(),
+            ));
         }
         None
     }
@@ -58,7 +92,10 @@ impl Rig {
             Side::Above(most) => most >= reach.high,
             Side::Below(least) => least <= reach.low,
             Side::Follows { output, within, .. } => {
-                let message = format!("{name} may differ from {} by the whole of its range", self[output].name);
+                let message = format!(
+                    "{name} may differ from {} by the whole of its range",
+                    self[output].name
+                );
                 return (within >= self[output].span())
                     .then(|| (message, "give a smaller value for within".to_owned()));
             }
@@ -74,10 +111,13 @@ impl Rig {
                 );
                 return Some((
                     message,
-                    "mark the limit as gauge or absolute, as in \"5 kPa(g)\" or \"5 kPa(a)\"".to_owned(),
+                    "mark the limit as gauge or absolute, as in \"5 kPa(g)\" or \"5 kPa(a)\""
+                        .to_owned(),
                 ));
             }
-            if channel.dimension() == Dimension::TEMPERATURE && channel.datum() != Datum::Difference && least < COLDEST
+            if channel.dimension() == Dimension::TEMPERATURE
+                && channel.datum() != Datum::Difference
+                && least < COLDEST
             {
                 let message = format!("this limit cannot trip, because no loop is {broken}");
                 return Some((message, "write it in degC".to_owned()));
@@ -113,11 +153,16 @@ impl Rig {
         for id in self.ids::<ChannelId>().take_while(|id| *id <= channel) {
             let own = &self[id];
             let is_contact = self.sensor(id).is_some_and(|sensor| {
-                let input = self.devices[sensor.device].polling().map(|polling| &polling.profile.inputs[sensor.input]);
-                own.dimension() == Dimension::NONE && input.is_some_and(|input| input.register.bit.is_some())
+                let input = self.devices[sensor.device]
+                    .polling()
+                    .map(|polling| &polling.profile.inputs[sensor.input]);
+                own.dimension() == Dimension::NONE
+                    && input.is_some_and(|input| input.register.bit.is_some())
             });
             reaches.push(match (&own.formula, own.dimension(), own.datum()) {
-                (Some(formula), ..) => formula.reach(|source| reaches.get(source).copied().unwrap_or(Bounds::UNKNOWN)),
+                (Some(formula), ..) => {
+                    formula.reach(|source| reaches.get(source).copied().unwrap_or(Bounds::UNKNOWN))
+                }
                 _ if is_contact && let Some(sensor) = self.sensor(id) => {
                     Bounds::between(sensor.conversion.value(0.0), sensor.conversion.value(1.0))
                 }

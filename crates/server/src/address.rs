@@ -37,7 +37,9 @@ fn create_private(path: &Path) -> io::Result<File> {
 
 fn stop_digits(database: &Path) -> io::Result<String> {
     let path = database.with_added_extension("stop-key");
-    let is_whole = |digits: &String| digits.len() == STOP_DIGITS && digits.bytes().all(|byte| byte.is_ascii_hexdigit());
+    let is_whole = |digits: &String| {
+        digits.len() == STOP_DIGITS && digits.bytes().all(|byte| byte.is_ascii_hexdigit())
+    };
     if let Some(kept) = fs::read_to_string(&path).ok().filter(is_whole) {
         return Ok(kept);
     }
@@ -58,7 +60,11 @@ impl Address {
     /// With a fresh token.
     pub fn new(mut socket: SocketAddr, rig: &Path, database: &Path) -> io::Result<Self> {
         if socket.ip().is_unspecified() {
-            socket.set_ip(if socket.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() });
+            socket.set_ip(if socket.is_ipv4() {
+                Ipv4Addr::LOCALHOST.into()
+            } else {
+                Ipv6Addr::LOCALHOST.into()
+            });
         }
         let token = stop_digits(database)? + &random_digits()?;
         Ok(Self {
@@ -80,7 +86,11 @@ impl Address {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
             file => file?,
         };
-        if file.try_lock().is_ok() { Ok(None) } else { Ok(Some(serde_json::from_reader(file)?)) }
+        if file.try_lock().is_ok() {
+            Ok(None)
+        } else {
+            Ok(Some(serde_json::from_reader(file)?))
+        }
     }
 
     pub fn post(&self, database: &Path) -> io::Result<Posted> {

@@ -11,7 +11,9 @@ use crate::Address;
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
-    #[error("no daemon is running on {0}; start one with `flowloop daemon --rig RIG`, or name its database with --db")]
+    #[error(
+        "no daemon is running on {0}; start one with `flowloop daemon --rig RIG`, or name its database with --db"
+    )]
     NoDaemon(PathBuf),
     #[error("{0}: {1}; only the daemon's user and group may give it commands")]
     NoToken(PathBuf, io::Error),
@@ -33,17 +35,31 @@ impl Client {
     }
 
     pub fn with_patience(database: &Path, patience: Duration) -> Result<Self, ClientError> {
-        let address = Address::find(database).map_err(|error| ClientError::NoToken(Address::path(database), error))?;
+        let address = Address::find(database)
+            .map_err(|error| ClientError::NoToken(Address::path(database), error))?;
         // The token must go to the daemon alone, so no proxy is used and no redirect followed.
-        let config = ureq::Agent::config_builder().proxy(None).max_redirects(0).http_status_as_error(false);
+        let config = ureq::Agent::config_builder()
+            .proxy(None)
+            .max_redirects(0)
+            .http_status_as_error(false);
         let agent = config.timeout_global(Some(patience)).build().new_agent();
-        Ok(Self { address: address.ok_or_else(|| ClientError::NoDaemon(database.to_owned()))?, agent })
+        Ok(Self {
+            address: address.ok_or_else(|| ClientError::NoDaemon(database.to_owned()))?,
+            agent,
+        })
     }
 
     /// The reply as a type, which a daemon of another version may give more or less of, and as it came.
-    pub fn call_for<T: DeserializeOwned>(&self, route: &str, body: Option<Value>) -> Result<(T, Value), ClientError> {
+    pub fn call_for<T: DeserializeOwned>(
+        &self,
+        route: &str,
+        body: Option<Value>,
+    ) -> Result<(T, Value), ClientError> {
         let reply = self.call(route, body)?;
-        Ok((results::stored::read(&reply).map_err(|_| ClientError::Refused(200, Value::Null))?, reply))
+        Ok((
+            results::stored::read(&reply).map_err(|_| ClientError::Refused(200, Value::Null))?,
+            reply,
+        ))
     }
 
     /// A POST if there is a body, and else a GET.
@@ -59,11 +75,20 @@ impl Client {
                 .send(body.to_string()),
             None => self.agent.get(url).call(),
         };
-        let read =
-            response.and_then(|mut response| Ok((response.status().as_u16(), response.body_mut().read_to_string()?)));
+        let read = response.and_then(|mut response| {
+            Ok((
+                response.status().as_u16(),
+                response.body_mut().read_to_string()?,
+            ))
+        });
         match read.map_err(|error| ClientError::Unreachable(self.address.url.clone(), error))? {
-            (200, text) => serde_json::from_str(&text).map_err(|_| ClientError::Refused(200, Value::Null)),
-            (status, text) => Err(ClientError::Refused(status, serde_json::from_str(&text).unwrap_or_default())),
+            (200, text) => {
+                serde_json::from_str(&text).map_err(|_| ClientError::Refused(200, Value::Null))
+            }
+            (status, text) => Err(ClientError::Refused(
+                status,
+                serde_json::from_str(&text).unwrap_or_default(),
+            )),
         }
     }
 }

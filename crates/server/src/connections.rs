@@ -26,7 +26,8 @@ struct Activity {
 
 impl Activity {
     fn note(&self) {
-        self.turn.store(TURN.fetch_add(1, Ordering::Relaxed), Ordering::Relaxed);
+        self.turn
+            .store(TURN.fetch_add(1, Ordering::Relaxed), Ordering::Relaxed);
     }
 }
 
@@ -40,10 +41,15 @@ impl Capped {
     pub(crate) fn new(listener: TcpListener) -> Self {
         #[cfg(unix)]
         let descriptors =
-            nix::sys::resource::getrlimit(nix::sys::resource::Resource::RLIMIT_NOFILE).map_or(1024, |(soft, _)| soft);
+            nix::sys::resource::getrlimit(nix::sys::resource::Resource::RLIMIT_NOFILE)
+                .map_or(1024, |(soft, _)| soft);
         #[cfg(not(unix))]
         let descriptors = 1024_u64;
-        Self { listener, open: Vec::new(), most: (descriptors / 4).clamp(8, 256) as usize }
+        Self {
+            listener,
+            open: Vec::new(),
+            most: (descriptors / 4).clamp(8, 256) as usize,
+        }
     }
 }
 
@@ -57,8 +63,16 @@ impl Listener for Capped {
         let (stream, peer) = Listener::accept(&mut self.listener).await;
         // A reply goes out in pieces, and each would otherwise wait up to 40 ms for the client to acknowledge the last.
         drop(stream.set_nodelay(true));
-        self.open.retain(|known| known.upgrade().is_some_and(|known| !known.is_closed.load(Ordering::Relaxed)));
-        let oldest = self.open.iter().filter_map(Weak::upgrade).min_by_key(|known| known.turn.load(Ordering::Relaxed));
+        self.open.retain(|known| {
+            known
+                .upgrade()
+                .is_some_and(|known| !known.is_closed.load(Ordering::Relaxed))
+        });
+        let oldest = self
+            .open
+            .iter()
+            .filter_map(Weak::upgrade)
+            .min_by_key(|known| known.turn.load(Ordering::Relaxed));
         if let Some(oldest) = oldest
             && self.open.len() >= self.most
         {
@@ -106,8 +120,13 @@ impl AsyncRead for Connection {
 }
 
 impl AsyncWrite for Connection {
-    fn poll_write(mut self: Pin<&mut Self>, context: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
-        let written = self.unless_closed(context, |stream, context| stream.poll_write(context, bytes));
+    fn poll_write(
+        mut self: Pin<&mut Self>,
+        context: &mut Context<'_>,
+        bytes: &[u8],
+    ) -> Poll<io::Result<usize>> {
+        let written =
+            self.unless_closed(context, |stream, context| stream.poll_write(context, bytes));
         if written.is_ready() {
             self.activity.note();
         }

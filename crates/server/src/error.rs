@@ -46,7 +46,9 @@ impl ReplyError {
                 StoreError::Sqlite(..) | StoreError::Io(..) => StatusCode::SERVICE_UNAVAILABLE,
                 _ => StatusCode::BAD_REQUEST,
             },
-            Self::Io(..) | Self::Dataset(DatasetError::Io(..)) | Self::Worker(_) => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Io(..) | Self::Dataset(DatasetError::Io(..)) | Self::Worker(_) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
             _ => StatusCode::BAD_REQUEST,
         }
     }

@@ -34,30 +34,47 @@ pub(crate) fn unauthorised() -> Response {
 
 /// It takes as long wherever they differ.
 fn is_same(a: &str, b: &str) -> bool {
-    a.len() == b.len() && a.bytes().zip(b.bytes()).fold(0, |differs, (a, b)| differs | (a ^ b)) == 0
+    a.len() == b.len()
+        && a.bytes()
+            .zip(b.bytes())
+            .fold(0, |differs, (a, b)| differs | (a ^ b))
+            == 0
 }
 
 /// Another site can point a name of its own at this computer, but not an address or `localhost`.
 fn is_beyond_doubt(host: &str) -> bool {
-    let is_ours = |name: &str| name == "localhost" || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
-    host.parse::<Authority>().is_ok_and(|authority| is_ours(authority.host()))
+    let is_ours =
+        |name: &str| name == "localhost" || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+    host.parse::<Authority>()
+        .is_ok_and(|authority| is_ours(authority.host()))
 }
 
-pub(crate) async fn admit(State(token): State<Arc<str>>, mut request: Request, next: Next) -> Response {
+pub(crate) async fn admit(
+    State(token): State<Arc<str>>,
+    mut request: Request,
+    next: Next,
+) -> Response {
     let (foreign, (has_token, had_token), known_host) = {
-        let header = |name| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
+        let header = |name| {
+            request
+                .headers()
+                .get(name)
+                .map(|value| value.to_str().unwrap_or_default())
+        };
         let host = header(header::HOST).unwrap_or_default();
         (
             header(header::ORIGIN).is_some_and(|origin| origin.split_once("://").is_none_or(|(_, site)| site != host))
                 // An image or a script on another site sends no Origin. A link to the page itself is harmless.
                 || (request.uri().path() != "/" && header(HeaderName::from_static("sec-fetch-site")).is_some_and(|site| site.ends_with("-site"))),
-            header(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer ")).map_or(
-                (false, false),
-                |given| {
+            header(header::AUTHORIZATION)
+                .and_then(|value| value.strip_prefix("Bearer "))
+                .map_or((false, false), |given| {
                     let starts = given.get(..STOP_DIGITS).zip(token.get(..STOP_DIGITS));
-                    (is_same(given, &token), starts.is_some_and(|(given, own)| is_same(given, own)))
-                },
-            ),
+                    (
+                        is_same(given, &token),
+                        starts.is_some_and(|(given, own)| is_same(given, own)),
+                    )
+                }),
             is_beyond_doubt(host),
         )
     };
@@ -66,21 +83,36 @@ pub(crate) async fn admit(State(token): State<Arc<str>>, mut request: Request, n
     // A figure is drawn from the request alone, and changes nothing.
     let only_looks = request.method().is_safe() || request.uri().path() == "/api/figure";
     let mut response = if foreign {
-        refuse(StatusCode::FORBIDDEN, "a page from another site may not use this daemon")
+        refuse(
+            StatusCode::FORBIDDEN,
+            "a page from another site may not use this daemon",
+        )
     } else if !is_allowed && !known_host {
-        refuse(StatusCode::FORBIDDEN, "reach the daemon by its IP address or as localhost, or give the token")
+        refuse(
+            StatusCode::FORBIDDEN,
+            "reach the daemon by its IP address or as localhost, or give the token",
+        )
     } else if !is_allowed && !only_looks {
         unauthorised()
     } else {
-        request.extensions_mut().insert(Access { may_act: has_token, may_stop });
+        request.extensions_mut().insert(Access {
+            may_act: has_token,
+            may_stop,
+        });
         next.run(request).await
     };
     for (name, value) in [
-        (header::CONTENT_SECURITY_POLICY, "default-src 'none'; frame-ancestors 'none'"),
+        (
+            header::CONTENT_SECURITY_POLICY,
+            "default-src 'none'; frame-ancestors 'none'",
+        ),
         (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
         (header::CACHE_CONTROL, "no-store"),
     ] {
-        response.headers_mut().entry(name).or_insert(HeaderValue::from_static(value));
+        response
+            .headers_mut()
+            .entry(name)
+            .or_insert(HeaderValue::from_static(value));
     }
     response
 }

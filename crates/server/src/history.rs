@@ -53,12 +53,24 @@ impl History {
     async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
         use Question::*;
         let lane = match question {
-            Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => &self.samples,
-            Campaigns | Campaign(_) | Runs(_) | Run(_) | Plans { .. } | Figure(_) | Rehearsal(_) => &self.lists,
+            Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => {
+                &self.samples
+            }
+            Campaigns
+            | Campaign(_)
+            | Runs(_)
+            | Run(_)
+            | Plans { .. }
+            | Figure(_)
+            | Rehearsal(_) => &self.lists,
             Check(_) => &self.checks,
         };
-        let task = PageTask { database: database.into(), question };
-        lane.run(|turn, cancel| self.relay.reply(task, turn, cancel)).await
+        let task = PageTask {
+            database: database.into(),
+            question,
+        };
+        lane.run(|turn, cancel| self.relay.reply(task, turn, cancel))
+            .await
     }
 
     /// A command that has a plan checked first.
@@ -89,7 +101,9 @@ impl History {
                 make(&history).map(|reply| json_text(&reply))
             };
             match tokio::task::spawn_blocking(write).await {
-                Ok(Ok(text)) => ([(header::CONTENT_TYPE, "application/json")], text).into_response(),
+                Ok(Ok(text)) => {
+                    ([(header::CONTENT_TYPE, "application/json")], text).into_response()
+                }
                 Ok(Err(failure)) => refuse(failure.http_status(), failure),
                 Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, WorkerError::Panicked),
             }
@@ -103,12 +117,20 @@ struct RecentSeconds {
     seconds: Option<u16>,
 }
 
-pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: PlanFolder) -> Router {
+pub(crate) fn router(
+    daemon: Arc<Daemon>,
+    rehearsals: Arc<Rehearsals>,
+    plans: PlanFolder,
+) -> Router {
     // The rig's thread never takes this lock.
     let recent = Arc::new(Mutex::new(Recent::new(&daemon.rig)));
     let fed = recent.clone();
     let rig = daemon.rig.clone();
-    daemon.show_progress_to(move |progress| fed.lock().unwrap_or_else(PoisonError::into_inner).follow(&rig, progress));
+    daemon.show_progress_to(move |progress| {
+        fed.lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .follow(&rig, progress)
+    });
     let by_id = |question: fn(i64) -> Question| {
         get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))
     };
@@ -117,30 +139,43 @@ pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: Pl
     };
     let live = |State(history): Shared, Query(RecentSeconds { seconds }): Query<RecentSeconds>| {
         history.own_reply(move |history| {
-            let recent = history.recent.lock().unwrap_or_else(PoisonError::into_inner);
+            let recent = history
+                .recent
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner);
             Ok(recent.live(&history.daemon, seconds.unwrap_or(60).into()))
         })
     };
     let trend = |State(history): Shared, address: Uri| {
-        history.own_reply(move |history| trend::trend(&history.daemon, &query(&address.to_string())?))
+        history
+            .own_reply(move |history| trend::trend(&history.daemon, &query(&address.to_string())?))
     };
     let list_plans = |State(history): Shared, Extension(access): Extension<Access>| {
         let question = history.plans.question(access.may_act);
         history.ask(question)
     };
     let save_plan = |State(history): Shared, body: Body| {
-        history.obey(body, |history, plan, cancel| history.plans.save(&history.daemon, plan, cancel))
+        history.obey(body, |history, plan, cancel| {
+            history.plans.save(&history.daemon, plan, cancel)
+        })
     };
     let submit = |State(history): Shared, body: Body| {
-        history.obey(body, |history, plan, cancel| history.daemon.submit(&plan, cancel))
+        history.obey(body, |history, plan, cancel| {
+            history.daemon.submit(&plan, cancel)
+        })
     };
     let rehearse = |State(history): Shared, body: Body| {
         history.obey(body, |history, plan, cancel| {
-            history.rehearsals.start(&history.daemon.rig, &plan, cancel).map(|()| history.daemon.snapshot())
+            history
+                .rehearsals
+                .start(&history.daemon.rig, &plan, cancel)
+                .map(|()| history.daemon.snapshot())
         })
     };
     let end_rehearsal = |State(history): Shared, body: Body| {
-        obey(body, move |Nothing {}| history.rehearsals.end().map(|()| history.daemon.snapshot()))
+        obey(body, move |Nothing {}| {
+            history.rehearsals.end().map(|()| history.daemon.snapshot())
+        })
     };
     Router::new()
         .route("/api/live", get(live))
@@ -148,7 +183,10 @@ pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: Pl
         .route("/api/plans", get(list_plans).post(save_plan))
         .route("/api/check", post(check))
         .route("/api/jobs", post(submit))
-        .route("/api/campaigns", get(|State(history): Shared| history.ask(Question::Campaigns)))
+        .route(
+            "/api/campaigns",
+            get(|State(history): Shared| history.ask(Question::Campaigns)),
+        )
         .route("/api/campaigns/{id}", by_id(Question::Campaign))
         .route("/api/runs", by_query(Question::Runs))
         .route("/api/runs/{id}", by_id(Question::Run))
@@ -161,7 +199,10 @@ pub(crate) fn router(daemon: Arc<Daemon>, rehearsals: Arc<Rehearsals>, plans: Pl
         .route("/api/rehearsal/report", get(rehearsal_report))
         .route("/api/rehearsal/end", post(end_rehearsal))
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
-        .route("/api/figure", post(figure).layer(DefaultBodyLimit::max(LARGEST_SKETCH)))
+        .route(
+            "/api/figure",
+            post(figure).layer(DefaultBodyLimit::max(LARGEST_SKETCH)),
+        )
         .with_state(Arc::new(History {
             daemon,
             recent,
@@ -198,7 +239,11 @@ async fn analyse(State(history): Shared, Path(id): Path<i64>, body: Body) -> Res
 }
 
 /// It takes the token, since it writes to the disk and a bundle holds the rig file.
-async fn export(State(history): Shared, Extension(access): Extension<Access>, address: Uri) -> Response {
+async fn export(
+    State(history): Shared,
+    Extension(access): Extension<Access>,
+    address: Uri,
+) -> Response {
     if !access.may_act {
         return unauthorised();
     }
@@ -206,7 +251,9 @@ async fn export(State(history): Shared, Extension(access): Extension<Access>, ad
 }
 
 async fn rehearsal(State(history): Shared) -> Response {
-    let Some(rehearsed) = history.rehearsals.last() else { return Json(Value::Null).into_response() };
+    let Some(rehearsed) = history.rehearsals.last() else {
+        return Json(Value::Null).into_response();
+    };
     let document = rehearsed.reply();
     let database = rehearsed.database();
     if rehearsed.status == RunStatus::Running || !database.exists() {
@@ -214,13 +261,20 @@ async fn rehearsal(State(history): Shared) -> Response {
     }
     // If it is replaced meanwhile, its files must not be left for this thread to remove.
     drop(rehearsed);
-    history.ask_of(database, Question::Rehearsal(document)).await
+    history
+        .ask_of(database, Question::Rehearsal(document))
+        .await
 }
 
 async fn rehearsal_report(State(history): Shared) -> Response {
-    let database = history.rehearsals.last().map(|rehearsed| rehearsed.database());
+    let database = history
+        .rehearsals
+        .last()
+        .map(|rehearsed| rehearsed.database());
     match database {
-        Some(database) if database.exists() => history.ask_of(database, Question::ReportOfAllRuns).await,
+        Some(database) if database.exists() => {
+            history.ask_of(database, Question::ReportOfAllRuns).await
+        }
         Some(_) => refuse(StatusCode::NOT_FOUND, "the rehearsal has recorded nothing"),
         None => refuse(StatusCode::NOT_FOUND, "there has been no rehearsal"),
     }

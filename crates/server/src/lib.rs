@@ -39,7 +39,10 @@ pub use status::{local_time, status};
 
 /// The tasks that the server gives to worker processes.
 pub fn tasks() -> [Handler; 2] {
-    [Handler::of::<replies::PageTask>(), Handler::of::<rehearsal::Rehearse>()]
+    [
+        Handler::of::<replies::PageTask>(),
+        Handler::of::<rehearsal::Rehearse>(),
+    ]
 }
 
 /// Dropping it ends a rehearsal that is under way, and removes its files.
@@ -52,15 +55,26 @@ impl Drop for Server {
 }
 
 /// Serves on a thread of its own until the process ends, so that no client can hold up the rig.
-pub fn serve(daemon: Arc<Daemon>, listener: TcpListener, token: &str, plans: PlanFolder) -> io::Result<Server> {
+pub fn serve(
+    daemon: Arc<Daemon>,
+    listener: TcpListener,
+    token: &str,
+    plans: PlanFolder,
+) -> io::Result<Server> {
     let rehearsals = Arc::<Rehearsals>::default();
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
     listener.set_nonblocking(true)?;
     let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
     let listener = connections::Capped::new(listener);
     let router = routes::router(daemon.clone())
         .merge(history::router(daemon, rehearsals.clone(), plans))
-        .layer(axum::middleware::from_fn_with_state(Arc::from(token), gate::admit));
-    thread::Builder::new().spawn(move || runtime.block_on(async { axum::serve(listener, router).await }))?;
+        .layer(axum::middleware::from_fn_with_state(
+            Arc::from(token),
+            gate::admit,
+        ));
+    thread::Builder::new()
+        .spawn(move || runtime.block_on(async { axum::serve(listener, router).await }))?;
     Ok(Server(rehearsals))
 }

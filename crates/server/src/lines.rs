@@ -10,8 +10,13 @@ pub(crate) struct Trace(Vec<f64>, #[ts(as = "Vec<Option<f64>>")] Vec<f64>);
 impl Trace {
     pub(crate) fn of(points: &[(f64, f64)]) -> Self {
         // A break shares its time with the next point, and a chart needs each time once.
-        let times = points.iter().map(|(t, value)| if value.is_nan() { t.next_down() } else { *t });
-        Self(times.collect(), points.iter().map(|(_, value)| *value).collect())
+        let times = points
+            .iter()
+            .map(|(t, value)| if value.is_nan() { t.next_down() } else { *t });
+        Self(
+            times.collect(),
+            points.iter().map(|(_, value)| *value).collect(),
+        )
     }
 }
 

@@ -70,10 +70,16 @@ impl Recent {
 
     /// Those from before this campaign's clock began are kept for as long as their samples are.
     fn show_slugs(&mut self, channel: ChannelId, spans: &[Range<f64>]) {
-        let earlier =
-            self.slugs.take().filter(|(before, _)| *before == channel).into_iter().flat_map(|(_, spans)| spans);
+        let earlier = self
+            .slugs
+            .take()
+            .filter(|(before, _)| *before == channel)
+            .into_iter()
+            .flat_map(|(_, spans)| spans);
         let earlier = earlier.filter(|span| (self.now - KEPT..self.epoch).contains(&span.end));
-        let own = spans.iter().map(|span| self.epoch + span.start..self.epoch + span.end);
+        let own = spans
+            .iter()
+            .map(|span| self.epoch + span.start..self.epoch + span.end);
         self.slugs = Some((channel, earlier.chain(own).collect()));
     }
 
@@ -94,16 +100,32 @@ impl Recent {
             self.interlocks.clone_from(states);
         }
         for sample in &frame.samples {
-            self.add(sample.channel, sample.t, if sample.quality == Quality::Good { sample.value } else { f64::NAN });
+            self.add(
+                sample.channel,
+                sample.t,
+                if sample.quality == Quality::Good {
+                    sample.value
+                } else {
+                    f64::NAN
+                },
+            );
         }
         for (block, tare) in &frame.blocks {
             self.add_block(rig, block, *tare);
         }
         for channel in rig.setpoints.iter().filter_map(rig::Setpoint::channel) {
-            let target = frame.targets.iter().find(|(own, _)| *own == channel).map_or(f64::NAN, |(_, value)| *value);
+            let target = frame
+                .targets
+                .iter()
+                .find(|(own, _)| *own == channel)
+                .map_or(f64::NAN, |(_, value)| *value);
             self.channels[channel].targets.push_back((self.now, target));
         }
-        for points in self.channels.iter_mut().flat_map(|track| [&mut track.points, &mut track.targets]) {
+        for points in self
+            .channels
+            .iter_mut()
+            .flat_map(|track| [&mut track.points, &mut track.targets])
+        {
             while points.pop_front_if(|(t, _)| *t < self.now - KEPT).is_some() {}
         }
     }
@@ -123,10 +145,13 @@ impl Recent {
     }
 
     fn add_block(&mut self, rig: &Rig, block: &Block, tare: f64) {
-        let Some(sensor) = &rig.sensors[block.channel] else { return };
+        let Some(sensor) = &rig.sensors[block.channel] else {
+            return;
+        };
         let values = Frame::values(rig, block, tare);
         if rig.layout.channels[block.channel].measured == Measured::Sound {
-            let rms = (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64).sqrt();
+            let rms = (values.iter().map(|value| value * value).sum::<f64>() / values.len() as f64)
+                .sqrt();
             self.channels[block.channel].spectrum.take(
                 self.epoch + block.t,
                 &values,
@@ -139,8 +164,16 @@ impl Recent {
         for (index, part) in values.chunks(size).enumerate() {
             let t = block.t + (index * size) as f64 / block.rate;
             let half = part.len() as f64 / block.rate / 2.0;
-            self.add(block.channel, t, part.iter().copied().fold(f64::NAN, f64::min));
-            self.add(block.channel, t + half, part.iter().copied().fold(f64::NAN, f64::max));
+            self.add(
+                block.channel,
+                t,
+                part.iter().copied().fold(f64::NAN, f64::min),
+            );
+            self.add(
+                block.channel,
+                t + half,
+                part.iter().copied().fold(f64::NAN, f64::max),
+            );
         }
     }
 }
@@ -179,7 +212,9 @@ impl Recent {
     fn since(&self, channel: ChannelId, seconds: f64) -> impl Iterator<Item = (f64, f64)> {
         let points = &self.channels[channel].points;
         let first = points.partition_point(|(t, _)| *t < self.now - seconds);
-        points.range(first..).map(|(t, value)| (((t - self.now) * 1e4).round() / 1e4, *value))
+        points
+            .range(first..)
+            .map(|(t, value)| (((t - self.now) * 1e4).round() / 1e4, *value))
     }
 
     fn trace(&self, rig: &Rig, channel: ChannelId, seconds: f64) -> Trace {
@@ -198,15 +233,22 @@ impl Recent {
 
     fn setpoint_trace(&self, track: &Track, seconds: f64) -> Trace {
         let mut envelope = Envelope::new(-seconds..seconds);
-        for (t, value) in track.targets.iter().filter(|(t, _)| *t >= self.now - seconds) {
+        for (t, value) in track
+            .targets
+            .iter()
+            .filter(|(t, _)| *t >= self.now - seconds)
+        {
             envelope.add(t - self.now, *value);
         }
         Trace::of(&envelope.into_points())
     }
 
     fn level(&self, channel: ChannelId) -> Option<f64> {
-        let lately: Vec<f64> =
-            self.since(channel, 2.0).map(|(_, value)| value).filter(|value| value.is_finite()).collect();
+        let lately: Vec<f64> = self
+            .since(channel, 2.0)
+            .map(|(_, value)| value)
+            .filter(|value| value.is_finite())
+            .collect();
         (!lately.is_empty()).then(|| lately.iter().sum::<f64>() / lately.len() as f64)
     }
 
@@ -214,15 +256,26 @@ impl Recent {
     pub(crate) fn live(&self, daemon: &Daemon, seconds: f64) -> Live {
         let rig = &*daemon.rig;
         let seconds = seconds.clamp(1.0, KEPT);
-        let is_fresh = self.fed.is_some_and(|fed| fed.elapsed() < Duration::from_secs(3));
-        let mut live = Live { log: daemon.events.recent(), ..Live::default() };
+        let is_fresh = self
+            .fed
+            .is_some_and(|fed| fed.elapsed() < Duration::from_secs(3));
+        let mut live = Live {
+            log: daemon.events.recent(),
+            ..Live::default()
+        };
         for (channel, track) in self.channels.entries() {
             let name = &rig[channel].name;
-            live.traces.insert(name.clone(), self.trace(rig, channel, seconds));
-            live.levels.insert(name.clone(), if is_fresh { self.level(channel) } else { None });
-            live.sounds.extend(track.spectrum.shown(name, self.now, seconds));
+            live.traces
+                .insert(name.clone(), self.trace(rig, channel, seconds));
+            live.levels.insert(
+                name.clone(),
+                if is_fresh { self.level(channel) } else { None },
+            );
+            live.sounds
+                .extend(track.spectrum.shown(name, self.now, seconds));
             if !track.targets.is_empty() {
-                live.setpoints.insert(name.clone(), self.setpoint_trace(track, seconds));
+                live.setpoints
+                    .insert(name.clone(), self.setpoint_trace(track, seconds));
             }
             let (sum, count) = track.baseline;
             if count > 0.0 {
@@ -230,22 +283,32 @@ impl Recent {
             }
         }
         for (output, value) in rig.outputs.iter().zip(&self.outputs) {
-            live.outputs.push(if is_fresh { value.map(|value| output.show(value)) } else { None });
+            live.outputs.push(if is_fresh {
+                value.map(|value| output.show(value))
+            } else {
+                None
+            });
         }
         if is_fresh {
             // The cause may have passed, but the trip lasts until a reset.
             let latched_by = daemon.present_latch().and_then(|latch| latch.interlock);
             for (interlock, state) in rig.interlocks.iter().zip(&self.interlocks) {
                 let has_latched = latched_by.as_ref() == Some(&interlock.name);
-                live.interlocks.push(if has_latched { InterlockState::Tripped } else { *state });
+                live.interlocks.push(if has_latched {
+                    InterlockState::Tripped
+                } else {
+                    *state
+                });
             }
         }
-        live.step = self
-            .step
-            .as_ref()
-            .map(|step| LiveStep { waits_for: step.on.clone(), left_s: [step.left.least, step.left.most] });
+        live.step = self.step.as_ref().map(|step| LiveStep {
+            waits_for: step.on.clone(),
+            left_s: [step.left.least, step.left.most],
+        });
         live.slugs = self.slugs.as_ref().map(|(channel, spans)| {
-            let spans = spans.iter().map(|span| [span.start - self.now, span.end - self.now]);
+            let spans = spans
+                .iter()
+                .map(|span| [span.start - self.now, span.end - self.now]);
             LiveSlugs {
                 channel: rig[*channel].name.clone(),
                 spans_s: spans.filter(|[_, end]| *end > -seconds).collect(),

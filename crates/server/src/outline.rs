@@ -82,7 +82,10 @@ fn channel(rig: &Rig, id: ChannelId) -> Option<ChannelOutline> {
         return None;
     }
     let limits = rig.interlocks.iter().flat_map(|interlock| {
-        interlock.levels(id).map(|level| LimitOutline { interlock: interlock.name.clone(), level })
+        interlock.levels(id).map(|level| LimitOutline {
+            interlock: interlock.name.clone(),
+            level,
+        })
     });
     Some(ChannelOutline {
         name: channel.name.clone(),
@@ -99,13 +102,27 @@ fn channel(rig: &Rig, id: ChannelId) -> Option<ChannelOutline> {
 
 fn output(rig: &Rig, output: &Output, is_virtual: bool) -> OutputOutline {
     let layout = &rig.layout;
-    let valve = layout.leak_valves.iter().find(|valve| valve.output == output.name);
+    let valve = layout
+        .leak_valves
+        .iter()
+        .find(|valve| valve.output == output.name);
     let position_m = match valve {
         Some(valve) if is_virtual => valve.virtual_position,
-        Some(valve) => valve.position.or_else(|| rig.sensors_on(output.device).find_map(|(id, _)| rig[id].position)),
-        None => layout.output_positions.iter().find(|(name, _)| *name == output.name).map(|(_, position)| *position),
+        Some(valve) => valve.position.or_else(|| {
+            rig.sensors_on(output.device)
+                .find_map(|(id, _)| rig[id].position)
+        }),
+        None => layout
+            .output_positions
+            .iter()
+            .find(|(name, _)| *name == output.name)
+            .map(|(_, position)| *position),
     };
-    OutputOutline { name: output.name.clone(), position_m, leak: valve.is_some() }
+    OutputOutline {
+        name: output.name.clone(),
+        position_m,
+        leak: valve.is_some(),
+    }
 }
 
 impl RigOutline {
@@ -135,12 +152,25 @@ impl RigOutline {
             length_unit: ShownUnit::of(&rig.layout.units.of_result("m")),
             analyses: usual_analyses(rig).into_iter().map(Kind::name).collect(),
             leak_methods: leak_methods(),
-            bends_m: pipes().flat_map(|pipe| &pipe.bends).map(|bend| [bend.from, bend.to]).collect(),
-            elevation_m: pipes().flat_map(|pipe| &pipe.elevation).map(|point| [point.at, point.height]).collect(),
+            bends_m: pipes()
+                .flat_map(|pipe| &pipe.bends)
+                .map(|bend| [bend.from, bend.to])
+                .collect(),
+            elevation_m: pipes()
+                .flat_map(|pipe| &pipe.elevation)
+                .map(|point| [point.at, point.height])
+                .collect(),
             sections: other_bores.collect(),
-            fittings_m: pipes().flat_map(|pipe| &pipe.fittings).map(|fitting| fitting.at).collect(),
+            fittings_m: pipes()
+                .flat_map(|pipe| &pipe.fittings)
+                .map(|fitting| fitting.at)
+                .collect(),
             channels: rig.ids().filter_map(|id| channel(rig, id)).collect(),
-            outputs: rig.outputs.iter().map(|each| output(rig, each, is_virtual)).collect(),
+            outputs: rig
+                .outputs
+                .iter()
+                .map(|each| output(rig, each, is_virtual))
+                .collect(),
             setpoints: setpoints.collect(),
             interlocks: interlocks.collect(),
         }

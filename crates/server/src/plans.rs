@@ -28,25 +28,39 @@ impl PlanFolder {
     fn rig_from_folder(&self) -> String {
         let folder = labfile::full_path(&self.folder);
         let beside = || Some(Path::new("..").join(self.rig.strip_prefix(folder.parent()?).ok()?));
-        let path = self.rig.strip_prefix(&folder).ok().map(Path::to_owned).or_else(beside);
+        let path = self
+            .rig
+            .strip_prefix(&folder)
+            .ok()
+            .map(Path::to_owned)
+            .or_else(beside);
         path.unwrap_or(self.rig.clone()).display().to_string()
     }
 
     /// Asks for the plans in it.
     pub(crate) fn question(&self, may_edit: bool) -> Question {
-        Question::Plans { folder: self.folder.clone().into(), rig: self.rig_from_folder(), may_edit }
+        Question::Plans {
+            folder: self.folder.clone().into(),
+            rig: self.rig_from_folder(),
+            may_edit,
+        }
     }
 
     /// Only a plan with no mistakes is saved, and it replaces nothing but a plan.
     pub fn save(
         &self,
         daemon: &Daemon,
-        Saved { file, plan, replace }: Saved,
+        Saved {
+            file,
+            plan,
+            replace,
+        }: Saved,
         cancel: &Cancel,
     ) -> Result<Value, Refusal> {
         let stem = file.trim().strip_suffix(".toml").unwrap_or(file.trim());
         let is_plain = |c: char| c.is_alphanumeric() || " -_.+".contains(c);
-        if !(1..=100).contains(&stem.len()) || stem.starts_with('.') || !stem.chars().all(is_plain) {
+        if !(1..=100).contains(&stem.len()) || stem.starts_with('.') || !stem.chars().all(is_plain)
+        {
             return Err(Refusal::BadInput(
                 "name the file with letters, digits, spaces, - and _, and no folder".to_owned(),
             ));
@@ -56,12 +70,15 @@ impl PlanFolder {
         let path = self.folder.join(&file);
         match (path.symlink_metadata().is_ok(), plan_text(&path), replace) {
             (true, None, _) => {
-                return Err(Refusal::BadInput(format!("{file} exists and is not a plan; choose another name")));
+                return Err(Refusal::BadInput(format!(
+                    "{file} exists and is not a plan; choose another name"
+                )));
             }
             (true, Some(_), false) => return Err(Refusal::NotNow("a plan with that name exists")),
             _ => {}
         }
-        let written = std::fs::create_dir_all(&self.folder).and_then(|()| labfile::replace_file(&path, &plan));
+        let written = std::fs::create_dir_all(&self.folder)
+            .and_then(|()| labfile::replace_file(&path, &plan));
         written.map_err(|error| store::StoreError::Io(path, error))?;
         Ok(json!({ "file": file }))
     }

@@ -97,7 +97,9 @@ impl Task for Rehearse {
             Ok(plan) => plan,
             Err(problems) => return Ended::failed(problems),
         };
-        let Some(database) = context.scratch.map(database_in) else { return Ended::failed("it has no folder") };
+        let Some(database) = context.scratch.map(database_in) else {
+            return Ended::failed("it has no folder");
+        };
         let shortest_s = plan.estimate().shortest_s;
         let mut campaign = Campaign::new(&plan, &database);
         campaign.rehearsal = Some(Rehearsal::default());
@@ -106,7 +108,9 @@ impl Task for Rehearse {
                 (context.progress)((done / shortest_s).min(1.0));
             }
         });
-        outcome.map_or_else(Ended::failed, |outcome| Ended::new(outcome.ending.status(), outcome.ending.reason()))
+        outcome.map_or_else(Ended::failed, |outcome| {
+            Ended::new(outcome.ending.status(), outcome.ending.reason())
+        })
     }
 }
 
@@ -134,13 +138,16 @@ impl Rehearsals {
         };
         let (ended, has_database) = match worker.ask_and_watch(Rehearse(plan), &show) {
             Ok(ended) => (ended, true),
-            Err(WorkerError::Cancelled) => {
-                (Ended::new(RunStatus::Aborted, Some(Halt::EndedByOperator.to_string())), false)
-            }
+            Err(WorkerError::Cancelled) => (
+                Ended::new(RunStatus::Aborted, Some(Halt::EndedByOperator.to_string())),
+                false,
+            ),
             Err(error) => (Ended::failed(error), false),
         };
         let mut latest = self.latest();
-        let Some(rehearsed) = latest.as_mut() else { return };
+        let Some(rehearsed) = latest.as_mut() else {
+            return;
+        };
         rehearsed.status = ended.status;
         rehearsed.reason = ended.reason;
         if rehearsed.status == RunStatus::Completed {
@@ -159,32 +166,56 @@ impl Rehearsals {
     }
 
     /// Checks a plan, unless the request is given up meanwhile, and starts it on the virtual rig as fast as it can go.
-    pub(crate) fn start(self: &Arc<Self>, rig: &Rig, submission: &Submission, request: &Cancel) -> Result<(), Refusal> {
+    pub(crate) fn start(
+        self: &Arc<Self>,
+        rig: &Rig,
+        submission: &Submission,
+        request: &Cancel,
+    ) -> Result<(), Refusal> {
         // It must not fill the disk that the real campaign is recorded on.
         const LARGEST: f64 = 8e9;
         let plan = PlanText::submitted(rig, submission)?;
         let checked = plan.clone().check(request)?;
         if checked.bytes > LARGEST {
-            return Err(Refusal::NotNow("it would store over 8 GB; rehearse it with `flowloop run --sim`"));
+            return Err(Refusal::NotNow(
+                "it would store over 8 GB; rehearse it with `flowloop run --sim`",
+            ));
         }
         let no_room = |error| StoreError::Io(std::env::temp_dir(), error);
         let cancel = Cancel::default();
         let (worker, folder) = Worker::with_scratch(&cancel).map_err(no_room)?;
         let mut latest = self.latest();
-        if latest.as_ref().is_some_and(|other| other.status == RunStatus::Running) {
+        if latest
+            .as_ref()
+            .is_some_and(|other| other.status == RunStatus::Running)
+        {
             return Err(Refusal::NotNow("a rehearsal is under way; end it first"));
         }
         let rehearsals = self.clone();
-        std::thread::Builder::new().spawn(move || rehearsals.follow(worker, plan)).map_err(no_room)?;
+        std::thread::Builder::new()
+            .spawn(move || rehearsals.follow(worker, plan))
+            .map_err(no_room)?;
         let status = RunStatus::Running;
-        *latest =
-            Some(Rehearsed { name: checked.name, done: 0.0, status, reason: None, folder, cancel, _keeper: None });
+        *latest = Some(Rehearsed {
+            name: checked.name,
+            done: 0.0,
+            status,
+            reason: None,
+            folder,
+            cancel,
+            _keeper: None,
+        });
         Ok(())
     }
 
     pub(crate) fn end(&self) -> Result<(), Refusal> {
-        let rehearsed = self.last().filter(|rehearsed| rehearsed.status == RunStatus::Running);
-        rehearsed.ok_or(Refusal::NotNow("no rehearsal is under way"))?.cancel.set();
+        let rehearsed = self
+            .last()
+            .filter(|rehearsed| rehearsed.status == RunStatus::Running);
+        rehearsed
+            .ok_or(Refusal::NotNow("no rehearsal is under way"))?
+            .cancel
+            .set();
         Ok(())
     }
 }

@@ -32,7 +32,9 @@ pub(crate) struct Relay {
 
 impl Default for Relay {
     fn default() -> Self {
-        Self { sending: Arc::new(Semaphore::new(MOST_SENDING)) }
+        Self {
+            sending: Arc::new(Semaphore::new(MOST_SENDING)),
+        }
     }
 }
 
@@ -44,20 +46,26 @@ impl Relay {
             Ok((worker, head)) => {
                 let _turn = sending.try_acquire_owned().unwrap_or(turn);
                 let (pieces, mut to_send) = mpsc::channel(2);
-                let body = Body::from_stream(futures_util::stream::poll_fn(move |task| to_send.poll_recv(task)));
+                let body = Body::from_stream(futures_util::stream::poll_fn(move |task| {
+                    to_send.poll_recv(task)
+                }));
                 drop(respond.send(with_head(head, body)));
                 pass_on(worker, &pieces);
             }
             Err(failure) => drop(respond.send(refuse(failure.http_status(), failure))),
         });
-        response.await.unwrap_or_else(|_| refuse(StatusCode::INTERNAL_SERVER_ERROR, WorkerError::Panicked))
+        response
+            .await
+            .unwrap_or_else(|_| refuse(StatusCode::INTERNAL_SERVER_ERROR, WorkerError::Panicked))
     }
 }
 
 fn ask(task: PageTask, cancel: &Cancel) -> Result<(Worker, Head), ReplyError> {
     let mut worker = match task.question {
         Question::Export(_) => {
-            Worker::with_scratch(cancel).map_err(|error| ReplyError::Io(std::env::temp_dir(), error))?.0
+            Worker::with_scratch(cancel)
+                .map_err(|error| ReplyError::Io(std::env::temp_dir(), error))?
+                .0
         }
         _ => Worker::new(cancel),
     };
@@ -66,8 +74,17 @@ fn ask(task: PageTask, cancel: &Cancel) -> Result<(Worker, Head), ReplyError> {
 }
 
 /// With its length stated, a reply that is cut short cannot pass for a whole one.
-fn with_head(Head { status, content, length }: Head, body: Body) -> Response {
-    let response = Response::builder().status(status).header(header::CONTENT_LENGTH, length);
+fn with_head(
+    Head {
+        status,
+        content,
+        length,
+    }: Head,
+    body: Body,
+) -> Response {
+    let response = Response::builder()
+        .status(status)
+        .header(header::CONTENT_LENGTH, length);
     let response = match content {
         Content::Json => response.header(header::CONTENT_TYPE, "application/json"),
         Content::Report => response
@@ -75,15 +92,21 @@ fn with_head(Head { status, content, length }: Head, body: Body) -> Response {
             .header(header::CONTENT_SECURITY_POLICY, REPORT_POLICY),
         Content::Zip { name } => response
             .header(header::CONTENT_TYPE, "application/zip")
-            .header(header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}\"")),
+            .header(
+                header::CONTENT_DISPOSITION,
+                format!("attachment; filename=\"{name}\""),
+            ),
     };
-    response.body(body).unwrap_or_else(|error| refuse(StatusCode::INTERNAL_SERVER_ERROR, error))
+    response
+        .body(body)
+        .unwrap_or_else(|error| refuse(StatusCode::INTERNAL_SERVER_ERROR, error))
 }
 
 fn pass_on(mut worker: Worker, pieces: &Pieces) {
     while let Some(piece) = worker.next_piece().map_err(io::Error::other).transpose() {
         let has_failed = piece.is_err();
-        let sent = Handle::current().block_on(async { timeout(LONGEST_STALL, pieces.send(piece)).await });
+        let sent =
+            Handle::current().block_on(async { timeout(LONGEST_STALL, pieces.send(piece)).await });
         if has_failed || !matches!(sent, Ok(Ok(()))) {
             return;
         }

@@ -69,33 +69,83 @@ struct Deleted {
 }
 
 pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
-    let prometheus = [(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")];
+    let prometheus = [(
+        header::CONTENT_TYPE,
+        "text/plain; version=0.0.4; charset=utf-8",
+    )];
     page::router()
-        .route("/metrics", get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.snapshot())) }))
-        .route("/api/status", get(|State(daemon): Shared| async move { Json(daemon.snapshot()) }))
+        .route(
+            "/metrics",
+            get(|State(daemon): Shared| async move { (prometheus, metrics(&daemon.snapshot())) }),
+        )
+        .route(
+            "/api/status",
+            get(|State(daemon): Shared| async move { Json(daemon.snapshot()) }),
+        )
         .route(
             "/api/rig",
-            get(|State(daemon): Shared| async move { Json(RigOutline::of(&daemon.rig, daemon.rehearsal.is_some())) }),
+            get(|State(daemon): Shared| async move {
+                Json(RigOutline::of(&daemon.rig, daemon.rehearsal.is_some()))
+            }),
         )
-        .route("/api/access", get(|Extension(access): Extension<Access>| async move { Json(access) }))
+        .route(
+            "/api/access",
+            get(|Extension(access): Extension<Access>| async move { Json(access) }),
+        )
         .route("/api/events", get(events))
         .route("/api/stop", post(stop))
         .route("/api/pause", command(|daemon, Nothing {}| daemon.pause()))
         .route("/api/resume", command(|daemon, Nothing {}| daemon.resume()))
         .route("/api/skip", command(|daemon, meant| daemon.skip(meant)))
         .route("/api/abort", command(|daemon, meant| daemon.abort(meant)))
-        .route("/api/reset", command(|daemon, Reset { latch }| daemon.reset(latch)))
-        .route("/api/note", command(|daemon, Text { text }| daemon.note(&text)))
-        .route("/api/answer", command(|daemon, Answer { text, prompt }| daemon.answer(&text, prompt)))
-        .route("/api/set", command(|daemon, values: BTreeMap<String, String>| daemon.set(&Vec::from_iter(values))))
-        .route("/api/record", command(|daemon, asked| daemon.record_by_hand(&asked)))
-        .route("/api/record/end", command(|daemon, Nothing {}| daemon.end_record()))
-        .route("/api/delete", command(|daemon, Deleted { runs, only_sound }| daemon.delete(&runs, only_sound)))
-        .route("/api/jobs/{job}/cancel", on_id(|daemon, job, Nothing {}| daemon.cancel(job)))
-        .route("/api/jobs/{job}/continue", on_id(|daemon, job, Nothing {}| daemon.take_up(job)))
-        .route("/api/jobs/{job}/move", on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())))
-        .route("/api/runs/{run}/exclude", on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))))
-        .route("/api/runs/{run}/include", on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)))
+        .route(
+            "/api/reset",
+            command(|daemon, Reset { latch }| daemon.reset(latch)),
+        )
+        .route(
+            "/api/note",
+            command(|daemon, Text { text }| daemon.note(&text)),
+        )
+        .route(
+            "/api/answer",
+            command(|daemon, Answer { text, prompt }| daemon.answer(&text, prompt)),
+        )
+        .route(
+            "/api/set",
+            command(|daemon, values: BTreeMap<String, String>| daemon.set(&Vec::from_iter(values))),
+        )
+        .route(
+            "/api/record",
+            command(|daemon, asked| daemon.record_by_hand(&asked)),
+        )
+        .route(
+            "/api/record/end",
+            command(|daemon, Nothing {}| daemon.end_record()),
+        )
+        .route(
+            "/api/delete",
+            command(|daemon, Deleted { runs, only_sound }| daemon.delete(&runs, only_sound)),
+        )
+        .route(
+            "/api/jobs/{job}/cancel",
+            on_id(|daemon, job, Nothing {}| daemon.cancel(job)),
+        )
+        .route(
+            "/api/jobs/{job}/continue",
+            on_id(|daemon, job, Nothing {}| daemon.take_up(job)),
+        )
+        .route(
+            "/api/jobs/{job}/move",
+            on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())),
+        )
+        .route(
+            "/api/runs/{run}/exclude",
+            on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))),
+        )
+        .route(
+            "/api/runs/{run}/include",
+            on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)),
+        )
         .fallback(|| async { refuse(StatusCode::NOT_FOUND, "there is no such route") })
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
         .with_state(daemon)
@@ -105,24 +155,37 @@ fn command<T: DeserializeOwned + Send + 'static>(
     act: fn(&Arc<Daemon>, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
     post(move |State(daemon): Shared, body: Body| {
-        obey(body, move |given| act(&daemon, given).map(|()| daemon.snapshot()))
+        obey(body, move |given| {
+            act(&daemon, given).map(|()| daemon.snapshot())
+        })
     })
 }
 
 fn on_id<T: DeserializeOwned + Send + 'static>(
     act: fn(&Daemon, i64, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
-    post(move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
-        obey(body, move |given| act(&daemon, id, given).map(|()| daemon.snapshot()))
-    })
+    post(
+        move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
+            obey(body, move |given| {
+                act(&daemon, id, given).map(|()| daemon.snapshot())
+            })
+        },
+    )
 }
 
 pub(crate) fn parsed<T: DeserializeOwned>(body: Body) -> Result<T, (StatusCode, String)> {
     let body = body.map_err(|rejection| {
-        (rejection.status(), format!("the request must arrive whole, in at most {LARGEST_BODY} bytes"))
+        (
+            rejection.status(),
+            format!("the request must arrive whole, in at most {LARGEST_BODY} bytes"),
+        )
     })?;
-    serde_json::from_slice(if body.is_empty() { b"{}" } else { &body })
-        .map_err(|error| (StatusCode::BAD_REQUEST, format!("the request's JSON is wrong: {error}")))
+    serde_json::from_slice(if body.is_empty() { b"{}" } else { &body }).map_err(|error| {
+        (
+            StatusCode::BAD_REQUEST,
+            format!("the request's JSON is wrong: {error}"),
+        )
+    })
 }
 
 /// A command may wait for the disk, so it has a thread of its own.
@@ -140,9 +203,14 @@ pub(crate) async fn obey<T: DeserializeOwned + Send + 'static, R: Serialize + Se
             (StatusCode::BAD_REQUEST, Json(mistakes_json(&problems))).into_response()
         }
         Ok(Err(refusal @ Refusal::NotNow(_))) => refuse(StatusCode::CONFLICT, refusal),
-        Ok(Err(refusal @ (Refusal::Store(_) | Refusal::Worker(_)))) => refuse(StatusCode::SERVICE_UNAVAILABLE, refusal),
+        Ok(Err(refusal @ (Refusal::Store(_) | Refusal::Worker(_)))) => {
+            refuse(StatusCode::SERVICE_UNAVAILABLE, refusal)
+        }
         Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
-        Err(_) => refuse(StatusCode::INTERNAL_SERVER_ERROR, "an internal error in flowloop"),
+        Err(_) => refuse(
+            StatusCode::INTERNAL_SERVER_ERROR,
+            "an internal error in flowloop",
+        ),
     }
 }
 
@@ -167,7 +235,10 @@ async fn events(State(daemon): Shared) -> impl IntoResponse {
                     Err(RecvError::Closed) => return None,
                 },
             };
-            Some((Ok::<_, Infallible>(Event::default().event(name).data(data.to_string())), (events, ticks, daemon)))
+            Some((
+                Ok::<_, Infallible>(Event::default().event(name).data(data.to_string())),
+                (events, ticks, daemon),
+            ))
         },
     );
     Sse::new(stream).keep_alive(KeepAlive::default())

@@ -8,16 +8,24 @@ use store::Job;
 
 /// An RFC 3339 time on this computer's clock, with the offset that settles daylight saving.
 pub fn local_time(utc: &str) -> String {
-    DateTime::parse_from_rfc3339(utc)
-        .map_or(String::new(), |time| time.with_timezone(&Local).format("%Y-%m-%d %H:%M:%S %:z").to_string())
+    DateTime::parse_from_rfc3339(utc).map_or(String::new(), |time| {
+        time.with_timezone(&Local)
+            .format("%Y-%m-%d %H:%M:%S %:z")
+            .to_string()
+    })
 }
 
 pub fn status(status: &Snapshot) -> String {
     let simulated = if status.simulated { " (simulated)" } else { "" };
     let mut lines = vec![format!("{}{simulated}: {}", status.rig, status.state)];
     if let Some((cause, latch)) = status.trip.as_ref().zip(status.latch) {
-        lines.push(format!("Tripped: {cause}. Put that right, and then:  flowloop reset --latch {latch}"));
-        let outputs = SafeState { unconfirmed: Vec::new(), not_read_back: status.not_read_back.clone() };
+        lines.push(format!(
+            "Tripped: {cause}. Put that right, and then:  flowloop reset --latch {latch}"
+        ));
+        let outputs = SafeState {
+            unconfirmed: Vec::new(),
+            not_read_back: status.not_read_back.clone(),
+        };
         lines.push(match status.safe {
             Some(true) => outputs.to_string(),
             Some(false) => "CHECK THE RIG BY HAND: it is not confirmed safe.".to_owned(),
@@ -25,7 +33,10 @@ pub fn status(status: &Snapshot) -> String {
         });
     }
     if !status.set_by_hand.is_empty() {
-        lines.push(format!("These are not at their safe values: {}.", status.set_by_hand.join(", ")));
+        lines.push(format!(
+            "These are not at their safe values: {}.",
+            status.set_by_hand.join(", ")
+        ));
     }
     lines.extend(status.recording.iter().map(|own| {
         format!(
@@ -36,8 +47,15 @@ pub fn status(status: &Snapshot) -> String {
     }));
     lines.extend(status.fault.iter().map(|fault| format!("Fault: {fault}")));
     if let Some(job) = &status.job {
-        let point = job.point.map_or(String::new(), |point| format!("point {point} of {}, ", job.points));
-        lines.push(format!("Job {} \"{}\": {point}at least {} left", job.id, job.name, duration(job.remaining_s)));
+        let point = job.point.map_or(String::new(), |point| {
+            format!("point {point} of {}, ", job.points)
+        });
+        lines.push(format!(
+            "Job {} \"{}\": {point}at least {} left",
+            job.id,
+            job.name,
+            duration(job.remaining_s)
+        ));
         if let Some(reason) = &job.failure {
             lines.push(format!(
                 "Its last run failed: {reason}. If the plan has `retries`, the whole point is run again."
@@ -53,7 +71,11 @@ pub fn status(status: &Snapshot) -> String {
             prompt.id
         )),
     });
-    lines.extend(status.slugs.map(|slugs| slugs_so_far(slugs.count, slugs.frequency_hz)));
+    lines.extend(
+        status
+            .slugs
+            .map(|slugs| slugs_so_far(slugs.count, slugs.frequency_hz)),
+    );
     if !status.queue.is_empty() {
         let time = |utc: &Option<String>| utc.as_deref().map_or(String::new(), local_time);
         let row = |job: &Job| {
@@ -65,23 +87,50 @@ pub fn status(status: &Snapshot) -> String {
                 time(&job.end_by_utc),
             ]
         };
-        let table = columns(&["queued", "plan", "at least", "start", "end by"], status.queue.iter().map(row));
-        lines.push(format!("\n{table}All will be done in {} at the soonest.", duration(status.remaining_s)));
+        let table = columns(
+            &["queued", "plan", "at least", "start", "end by"],
+            status.queue.iter().map(row),
+        );
+        lines.push(format!(
+            "\n{table}All will be done in {} at the soonest.",
+            duration(status.remaining_s)
+        ));
     }
     if !status.ended.is_empty() {
         let row = |job: &Job| {
-            vec![job.id.to_string(), job.name.clone(), job.state.to_string(), job.reason.clone().unwrap_or_default()]
+            vec![
+                job.id.to_string(),
+                job.name.clone(),
+                job.state.to_string(),
+                job.reason.clone().unwrap_or_default(),
+            ]
         };
         lines.push(format!(
             "\n{}",
-            columns(&["ended", "plan", "as", "reason"], status.ended.iter().map(row)).trim_end()
+            columns(
+                &["ended", "plan", "as", "reason"],
+                status.ended.iter().map(row)
+            )
+            .trim_end()
         ));
     }
-    lines.push(format!("\n{}", columns(&["channel", "value", "quality"], status.readings.iter().map(reading))));
+    lines.push(format!(
+        "\n{}",
+        columns(
+            &["channel", "value", "quality"],
+            status.readings.iter().map(reading)
+        )
+    ));
     lines.join("\n")
 }
 
 fn reading(reading: &LatestValue) -> Vec<String> {
-    let value = reading.shown.clone().or(reading.value.map(|value| format!("{value} {}", reading.unit)));
-    vec![reading.channel.clone(), value.unwrap_or("-".to_owned()), reading.quality.clone()]
+    let value = reading.shown.clone().or(reading
+        .value
+        .map(|value| format!("{value} {}", reading.unit)));
+    vec![
+        reading.channel.clone(),
+        value.unwrap_or("-".to_owned()),
+        reading.quality.clone(),
+    ]
 }

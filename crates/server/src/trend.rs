@@ -11,18 +11,31 @@ use crate::replies::Choice;
 /// One channel's lowest and highest reading in each minute. Times are seconds since 1970 began, in UTC.
 pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Series, ReplyError> {
     let name = choice.channel()?;
-    let channel =
-        daemon.rig.layout.channel(name).ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
+    let channel = daemon
+        .rig
+        .layout
+        .channel(name)
+        .ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
     let trends = daemon.trends(channel)?;
     let start = |trend: &Trend| 60.0 * trend.minute as f64;
     let now = chrono::Utc::now().timestamp() as f64;
-    let whole = [trends.first().map_or(now, start), trends.last().map_or(now, start) + 60.0];
+    let whole = [
+        trends.first().map_or(now, start),
+        trends.last().map_or(now, start) + 60.0,
+    ];
     let span = choice.from.unwrap_or(whole[0])..choice.to.unwrap_or(whole[1]);
     let mut envelope = Envelope::new(span.clone());
     let mut before = i64::MAX;
     let mut minutes = 0;
-    for trend in trends.iter().filter(|trend| start(trend) + 60.0 > span.start && start(trend) < span.end) {
-        if trend.minute.saturating_sub(std::mem::replace(&mut before, trend.minute)) > 1 {
+    for trend in trends
+        .iter()
+        .filter(|trend| start(trend) + 60.0 > span.start && start(trend) < span.end)
+    {
+        if trend
+            .minute
+            .saturating_sub(std::mem::replace(&mut before, trend.minute))
+            > 1
+        {
             envelope.add(start(trend), f64::NAN);
         }
         for (second, value) in [(10.0, trend.low), (30.0, trend.mean), (50.0, trend.high)] {
@@ -30,6 +43,14 @@ pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Series, ReplyErr
         }
         minutes += 1;
     }
-    let line = NamedTrace { name: name.to_owned(), samples: minutes, points: Trace::of(&envelope.into_points()) };
-    Ok(Series { span_s: whole, traces: vec![line], windows_s: Vec::new() })
+    let line = NamedTrace {
+        name: name.to_owned(),
+        samples: minutes,
+        points: Trace::of(&envelope.into_points()),
+    };
+    Ok(Series {
+        span_s: whole,
+        traces: vec![line],
+        windows_s: Vec::new(),
+    })
 }

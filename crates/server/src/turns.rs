@@ -23,7 +23,10 @@ pub(crate) struct Lane {
 
 impl Default for Lane {
     fn default() -> Self {
-        Self { at_work: Arc::new(Semaphore::new(MOST_AT_WORK)), waiting: Semaphore::new(MOST_WAITING) }
+        Self {
+            at_work: Arc::new(Semaphore::new(MOST_AT_WORK)),
+            waiting: Semaphore::new(MOST_WAITING),
+        }
     }
 }
 
@@ -39,10 +42,22 @@ impl Drop for CancelOnDrop {
 
 impl Lane {
     /// Starts `work` when its turn has come. If the request is given up before it has its response, the work is cancelled.
-    pub(crate) async fn run<F: Future<Output = Response>>(&self, work: impl FnOnce(Turn, Cancel) -> F) -> Response {
-        let busy = || refuse(StatusCode::SERVICE_UNAVAILABLE, "too many requests are waiting; try again in a moment");
-        let Ok(place) = self.waiting.try_acquire() else { return busy() };
-        let Ok(turn) = self.at_work.clone().acquire_owned().await else { return busy() };
+    pub(crate) async fn run<F: Future<Output = Response>>(
+        &self,
+        work: impl FnOnce(Turn, Cancel) -> F,
+    ) -> Response {
+        let busy = || {
+            refuse(
+                StatusCode::SERVICE_UNAVAILABLE,
+                "too many requests are waiting; try again in a moment",
+            )
+        };
+        let Ok(place) = self.waiting.try_acquire() else {
+            return busy();
+        };
+        let Ok(turn) = self.at_work.clone().acquire_owned().await else {
+            return busy();
+        };
         drop(place);
         let cancel = Cancel::default();
         let mut given_up = CancelOnDrop(Some(cancel.clone()));
@@ -72,13 +87,23 @@ mod tests {
             })
         };
         let mut requests: Vec<_> = (0..100).map(|_| Box::pin(lane.run(endless))).collect();
-        let refused: Vec<Response> = requests.iter_mut().filter_map(|request| request.now_or_never()).collect();
+        let refused: Vec<Response> = requests
+            .iter_mut()
+            .filter_map(|request| request.now_or_never())
+            .collect();
         assert_eq!(started.borrow().len(), 2);
         assert_eq!(refused.len(), 100 - 2 - 64);
-        assert!(refused.iter().all(|response| response.status() == StatusCode::SERVICE_UNAVAILABLE));
+        assert!(
+            refused
+                .iter()
+                .all(|response| response.status() == StatusCode::SERVICE_UNAVAILABLE)
+        );
 
         drop(requests.remove(0));
         assert!((&mut requests[1]).now_or_never().is_none());
-        assert_eq!(Vec::from_iter(started.borrow().iter().map(Cancel::is_set)), [true, false, false]);
+        assert_eq!(
+            Vec::from_iter(started.borrow().iter().map(Cancel::is_set)),
+            [true, false, false]
+        );
     }
 }

@@ -21,9 +21,18 @@ impl TypeVisitor for Declarations {
         if T::output_path().is_none() {
             return;
         }
-        let text = format!("{}export {}\n", T::docs().unwrap_or_default(), T::decl(&self.config));
-        match self.by_name.insert(T::name(&self.config), (TypeId::of::<T>(), text)) {
-            Some((known, text)) => assert_eq!(known, TypeId::of::<T>(), "two types have one name: {text}"),
+        let text = format!(
+            "{}export {}\n",
+            T::docs().unwrap_or_default(),
+            T::decl(&self.config)
+        );
+        match self
+            .by_name
+            .insert(T::name(&self.config), (TypeId::of::<T>(), text))
+        {
+            Some((known, text)) => {
+                assert_eq!(known, TypeId::of::<T>(), "two types have one name: {text}")
+            }
             None => T::visit_dependencies(self),
         }
     }
@@ -31,7 +40,10 @@ impl TypeVisitor for Declarations {
 
 #[test]
 fn the_page_has_the_types_of_the_replies() {
-    let mut all = Declarations { config: Config::new().with_large_int("number"), by_name: BTreeMap::new() };
+    let mut all = Declarations {
+        config: Config::new().with_large_int("number"),
+        by_name: BTreeMap::new(),
+    };
     all.visit::<experiments::snapshot::Snapshot>();
     all.visit::<experiments::snapshot::Submitted>();
     all.visit::<documents::CampaignDetails>();
@@ -53,8 +65,15 @@ fn the_page_has_the_types_of_the_replies() {
         "// Made from the Rust types by ../../src/typescript.rs. Do not edit it.\n\n{}",
         declarations.join("\n")
     );
-    let text: String = text.lines().flat_map(|line| [line.trim_end(), "\n"]).collect();
-    if std::fs::read_to_string(FILE).unwrap_or_default().replace('\r', "") != text {
+    let text: String = text
+        .lines()
+        .flat_map(|line| [line.trim_end(), "\n"])
+        .collect();
+    if std::fs::read_to_string(FILE)
+        .unwrap_or_default()
+        .replace('\r', "")
+        != text
+    {
         std::fs::write(FILE, text).unwrap();
         panic!("{FILE} was out of date, and has been written afresh; commit it");
     }

@@ -45,15 +45,24 @@ impl Hydrophone {
         let position = world.rig.layout.channels[channel].position.unwrap_or(0.0);
         let rate = world.rig.devices[sensor.device].rate;
         let jet = |(index, leak): (u64, &Orifice)| {
-            let travel = (position - leak.position).abs() / world.rig.layout.wave_speed.unwrap_or(f64::INFINITY);
+            let travel = (position - leak.position).abs()
+                / world.rig.layout.wave_speed.unwrap_or(f64::INFINITY);
             // Each leak's noise is a far part of the same sequence.
-            Jet { frame: (index << 48).wrapping_sub((travel * rate).round() as u64), level: 0.0, slope: 0.0 }
+            Jet {
+                frame: (index << 48).wrapping_sub((travel * rate).round() as u64),
+                level: 0.0,
+                slope: 0.0,
+            }
         };
         Self {
             channel,
             position,
             jets: (0..).zip(&world.plant.leaks).map(jet).collect(),
-            full_scale: if sensor.calibrated { sensor.conversion.value(1.0) } else { UNKNOWN_FULL_SCALE },
+            full_scale: if sensor.calibrated {
+                sensor.conversion.value(1.0)
+            } else {
+                UNKNOWN_FULL_SCALE
+            },
             rate,
             random: Random::from_rng(&mut world.seeds),
             filters: [0.0; 4],
@@ -63,23 +72,39 @@ impl Hydrophone {
     }
 
     /// Fills its slots in a block of frames whose first is at `t`.
-    pub(crate) fn hear<'a>(&mut self, world: &World, t: f64, slots: impl ExactSizeIterator<Item = &'a mut f32>) {
+    pub(crate) fn hear<'a>(
+        &mut self,
+        world: &World,
+        t: f64,
+        slots: impl ExactSizeIterator<Item = &'a mut f32>,
+    ) {
         let plant: &Plant = &world.plant;
         let rig = &world.rig;
-        let t = t - rig.sensors[self.channel].as_ref().map_or(0.0, |sensor| rig.devices[sensor.device].latency);
+        let t = t - rig.sensors[self.channel]
+            .as_ref()
+            .map_or(0.0, |sensor| rig.devices[sensor.device].latency);
         const BACKGROUND: f64 = 0.2;
-        let wetted = if plant.in_bubble(self.position) { 0.3 } else { 1.0 };
-        let targets =
-            [3.0 * plant.controls.pump, 3e-3 * plant.fluid.density * plant.mixture_velocity.powf(1.5) * wetted];
+        let wetted = if plant.in_bubble(self.position) {
+            0.3
+        } else {
+            1.0
+        };
+        let targets = [
+            3.0 * plant.controls.pump,
+            3e-3 * plant.fluid.density * plant.mixture_velocity.powf(1.5) * wetted,
+        ];
         let count = slots.len() as f64;
         let slopes: [f64; 2] = std::array::from_fn(|i| (targets[i] - self.levels[i]) / count);
         for (jet, leak) in self.jets.iter_mut().zip(&plant.leaks) {
             // A leak's sound grows with the root of the power that its jet loses.
             let power = leak.flow / plant.fluid.density * plant.pressure(leak.position).max(0.0);
-            jet.slope =
-                (2.0 * power.max(0.0).sqrt() / (1.0 + (self.position - leak.position).abs() / 5.0) - jet.level) / count;
+            jet.slope = (2.0 * power.max(0.0).sqrt()
+                / (1.0 + (self.position - leak.position).abs() / 5.0)
+                - jet.level)
+                / count;
         }
-        let [low, high_pass, top] = [120.0, 2500.0, 8000.0].map(|corner| 1.0 - (-TAU * corner / self.rate).exp());
+        let [low, high_pass, top] =
+            [120.0, 2500.0, 8000.0].map(|corner| 1.0 - (-TAU * corner / self.rate).exp());
         let turn = TAU * 110.0 * plant.controls.pump / self.rate;
         // The tone turns as a unit vector, which is far cheaper than a sine per sample.
         let (mut sine, mut cosine) = self.phase.sin_cos();
@@ -88,7 +113,8 @@ impl Hydrophone {
         // Two poles in a row pass about a quarter of their coefficient of white noise's power.
         let rumble_gain = (4.0 / low).sqrt();
         for (index, slot) in slots.enumerate() {
-            let [a, c] = std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
+            let [a, c] =
+                std::array::from_fn(|_| (self.random.random::<f64>() - 0.5) * 12f64.sqrt());
             let mut b = 0.0;
             for own in &mut self.jets {
                 own.frame = own.frame.wrapping_add(1);
@@ -100,10 +126,19 @@ impl Hydrophone {
             *rumble += low * (*first - *rumble);
             *below += high_pass * (b - *below);
             *hiss += top * (b - *below - *hiss);
-            (sine, cosine) = (sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine);
-            self.levels.iter_mut().zip(slopes).for_each(|(level, slope)| *level += slope);
+            (sine, cosine) = (
+                sine * turn_cosine + cosine * turn_sine,
+                cosine * turn_cosine - sine * turn_sine,
+            );
+            self.levels
+                .iter_mut()
+                .zip(slopes)
+                .for_each(|(level, slope)| *level += slope);
             let [pump, flow] = self.levels;
-            let pascals = pump * 2f64.sqrt() * sine + flow * rumble_gain * *rumble + 2.0 * *hiss + BACKGROUND * c;
+            let pascals = pump * 2f64.sqrt() * sine
+                + flow * rumble_gain * *rumble
+                + 2.0 * *hiss
+                + BACKGROUND * c;
             let pascals = pascals + PULSE * pulse(rig, t + index as f64 / self.rate);
             let code = (pascals / self.full_scale * CODES).clamp(-CODES, CODES - 1.0) as i32;
             *slot = code as f32 / CODES as f32;
@@ -114,6 +149,8 @@ impl Hydrophone {
 /// The leak's own white noise, of variance 1. It hangs on the sample's number alone, so that two
 /// hydrophones hear the same sound, each after its own delay.
 fn jet(seed: u64, frame: u64) -> f64 {
-    (SplitMix64::seed_from_u64(seed.wrapping_add(frame.wrapping_mul(0x9E37_79B9_7F4A_7C15))).random::<f64>() - 0.5)
+    (SplitMix64::seed_from_u64(seed.wrapping_add(frame.wrapping_mul(0x9E37_79B9_7F4A_7C15)))
+        .random::<f64>()
+        - 0.5)
         * 12f64.sqrt()
 }

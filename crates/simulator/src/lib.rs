@@ -39,20 +39,37 @@ pub struct VirtualRig {
 impl VirtualRig {
     /// The same seed gives the same offsets, noise and slugs.
     pub fn new(rig: Arc<Rig>, seed: u64, clock: Clock) -> Self {
-        Self { world: Arc::new(Mutex::new(World::starting_at(rig.clone(), seed, 0.0))), rig, clock, epoch: 0.0 }
+        Self {
+            world: Arc::new(Mutex::new(World::starting_at(rig.clone(), seed, 0.0))),
+            rig,
+            clock,
+            epoch: 0.0,
+        }
     }
 
     /// The rig as it was last left, for a program that starts with a new clock after some seconds.
     pub fn resumed(&self, clock: Clock, after: f64) -> Self {
-        let epoch = self.world.lock().unwrap_or_else(PoisonError::into_inner).now + after;
-        Self { clock, epoch, ..self.clone() }
+        let epoch = self
+            .world
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .now
+            + after;
+        Self {
+            clock,
+            epoch,
+            ..self.clone()
+        }
     }
 
     /// Takes the rig away from whoever is connected to it, as their crash would. They are left with a copy at rest.
     pub fn take_away(&self) -> Self {
         let mut world = self.world();
         let at_rest = World::starting_at(self.rig.clone(), 0, world.now);
-        Self { world: Arc::new(Mutex::new(std::mem::replace(&mut world, at_rest))), ..self.clone() }
+        Self {
+            world: Arc::new(Mutex::new(std::mem::replace(&mut world, at_rest))),
+            ..self.clone()
+        }
     }
 
     /// Seconds since the rig was made.
@@ -82,18 +99,28 @@ impl VirtualRig {
 
     /// Where each output's valve, motor or contact really is, in the rig file's order.
     pub fn true_outputs(&self) -> Per<OutputId, f64> {
-        self.world().actuators.iter().map(|actuator| actuator.actual).collect()
+        self.world()
+            .actuators
+            .iter()
+            .map(|actuator| actuator.actual)
+            .collect()
     }
 
     /// The value that each output was last told to take.
     pub fn true_commands(&self) -> Per<OutputId, f64> {
-        self.world().actuators.iter().map(|actuator| actuator.commanded).collect()
+        self.world()
+            .actuators
+            .iter()
+            .map(|actuator| actuator.commanded)
+            .collect()
     }
 
     /// What a channel should read, and so what a person would type in for it.
     pub fn true_value(&self, channel: ChannelId) -> f64 {
         let world = self.world();
-        let played = world.played(channel, world.now).filter(|value| value.is_finite());
+        let played = world
+            .played(channel, world.now)
+            .filter(|value| value.is_finite());
         played.unwrap_or_else(|| sensor::truth(&world.plant, &self.rig.layout.channels[channel]))
     }
 
@@ -109,23 +136,35 @@ impl VirtualRig {
 
     /// The devices that answer or stream at a port or host.
     fn devices_at(&self, name: &str) -> impl Iterator<Item = (DeviceId, &rig::Polling)> {
-        let polled = self.rig.devices.entries().filter_map(|(index, device)| Some((index, device.polling()?)));
+        let polled = self
+            .rig
+            .devices
+            .entries()
+            .filter_map(|(index, device)| Some((index, device.polling()?)));
         polled.filter(move |(_, polling)| {
-            polling.stream.iter().chain([&polling.endpoint]).any(|endpoint| endpoint.to_string() == name)
+            polling
+                .stream
+                .iter()
+                .chain([&polling.endpoint])
+                .any(|endpoint| endpoint.to_string() == name)
         })
     }
 
     fn is_unplugged(&self, name: &str) -> bool {
         let world = self.world();
-        self.devices_at(name).any(|(device, _)| world.has(device, FaultKind::Unplugged))
+        self.devices_at(name)
+            .any(|(device, _)| world.has(device, FaultKind::Unplugged))
     }
 
     /// Plays the far end of a link until either end closes it.
     async fn answer(self, endpoint: Endpoint, mut link: impl Link) {
         let name = endpoint.to_string();
-        let own =
-            |(device, polling): (DeviceId, &rig::Polling)| (device, polling.endpoint.to_string(), twins::of(polling));
-        let Some((device, own, twin)) = self.devices_at(&name).map(own).next() else { return };
+        let own = |(device, polling): (DeviceId, &rig::Polling)| {
+            (device, polling.endpoint.to_string(), twins::of(polling))
+        };
+        let Some((device, own, twin)) = self.devices_at(&name).map(own).next() else {
+            return;
+        };
         match twin.port_stream.filter(|_| own != name) {
             Some(stream) => stream(self, device, &mut link).await,
             None => line::serve(self, endpoint, link).await,
@@ -134,7 +173,10 @@ impl VirtualRig {
 }
 
 impl Connector for VirtualRig {
-    fn link<'a>(&'a self, endpoint: &'a Endpoint) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
+    fn link<'a>(
+        &'a self,
+        endpoint: &'a Endpoint,
+    ) -> BoxFuture<'a, Result<Box<dyn Link>, OpenError>> {
         self.world().openings += 1;
         let name = endpoint.to_string();
         // In a rig file that `serve` wrote, a sound card has a host too.

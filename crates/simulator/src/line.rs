@@ -29,28 +29,47 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
     let read = async {
         let name = endpoint.to_string();
         let devices: Vec<(DeviceId, &Polling)> = virtual_rig.devices_at(&name).collect();
-        let mut line =
-            Line { virtual_rig: &virtual_rig, sender, previous: Vec::new(), replied: None, tasks: JoinSet::new() };
-        for (device, polling) in
-            devices.iter().filter(|(_, polling)| polling.endpoint == endpoint && polling.profile.sends_unasked())
+        let mut line = Line {
+            virtual_rig: &virtual_rig,
+            sender,
+            previous: Vec::new(),
+            replied: None,
+            tasks: JoinSet::new(),
+        };
+        for (device, polling) in devices
+            .iter()
+            .filter(|(_, polling)| polling.endpoint == endpoint && polling.profile.sends_unasked())
         {
             line.start_stream(*device, polling);
         }
         let mut received = Vec::new();
         let opened = virtual_rig.world().now;
-        while reader.read_buf(&mut received).await.is_ok_and(|count| count > 0) && !virtual_rig.is_unplugged(&name) {
-            if devices.iter().any(|(device, _)| virtual_rig.world().deafened[*device] > opened) {
+        while reader
+            .read_buf(&mut received)
+            .await
+            .is_ok_and(|count| count > 0)
+            && !virtual_rig.is_unplugged(&name)
+        {
+            if devices
+                .iter()
+                .any(|(device, _)| virtual_rig.world().deafened[*device] > opened)
+            {
                 received.clear();
             }
-            while let Some(frame) = devices.first().and_then(|(_, bus)| (twins::of(bus).take)(bus, &mut received)) {
+            while let Some(frame) = devices
+                .first()
+                .and_then(|(_, bus)| (twins::of(bus).take)(bus, &mut received))
+            {
                 // At another baud rate or parity, a device hears only noise.
-                let addressed = devices
-                    .iter()
-                    .find(|(_, polling)| polling.endpoint == endpoint && (twins::of(polling).is_for)(polling, &frame));
+                let addressed = devices.iter().find(|(_, polling)| {
+                    polling.endpoint == endpoint && (twins::of(polling).is_for)(polling, &frame)
+                });
                 line.echo(&devices, &frame).await;
                 if let Some((device, polling)) = addressed {
                     line.reply(*device, polling, &frame).await;
-                    if matches!(endpoint, Endpoint::Tcp(_)) && virtual_rig.world().has(*device, FaultKind::Closes) {
+                    if matches!(endpoint, Endpoint::Tcp(_))
+                        && virtual_rig.world().has(*device, FaultKind::Closes)
+                    {
                         return sleep(PAUSE).await;
                     }
                 }
@@ -60,7 +79,10 @@ pub(crate) async fn serve(virtual_rig: VirtualRig, endpoint: Endpoint, link: imp
     // A device that is asked nothing is unplugged all the same.
     let unplugged = async {
         let name = endpoint.to_string();
-        if virtual_rig.devices_at(&name).all(|(_, polling)| !polling.profile.sends_unasked()) {
+        if virtual_rig
+            .devices_at(&name)
+            .all(|(_, polling)| !polling.profile.sends_unasked())
+        {
             return std::future::pending().await;
         }
         while !virtual_rig.is_unplugged(&name) {
@@ -90,7 +112,10 @@ struct Line<'a> {
 
 impl Line<'_> {
     async fn send(&self, bytes: &[u8], pieces: usize) {
-        for (index, piece) in bytes.chunks(bytes.len().div_ceil(pieces).max(1)).enumerate() {
+        for (index, piece) in bytes
+            .chunks(bytes.len().div_ceil(pieces).max(1))
+            .enumerate()
+        {
             if index > 0 {
                 sleep(PAUSE).await;
             }
@@ -101,7 +126,10 @@ impl Line<'_> {
     /// An echo is the adapter's doing, so it comes for every request on the bus, answered or not.
     async fn echo(&self, devices: &[(DeviceId, &Polling)], frame: &[u8]) {
         for (kind, pieces) in [(FaultKind::Echo, 1), (FaultKind::SplitEcho, 2)] {
-            if devices.iter().any(|(device, _)| self.virtual_rig.world().has(*device, kind)) {
+            if devices
+                .iter()
+                .any(|(device, _)| self.virtual_rig.world().has(*device, kind))
+            {
                 self.send(frame, pieces).await;
             }
         }
@@ -109,12 +137,19 @@ impl Line<'_> {
 
     fn start_stream(&mut self, device: DeviceId, polling: &Polling) {
         if let Some(stream) = twins::of(polling).line_stream {
-            self.tasks.spawn(stream(self.virtual_rig.clone(), device, self.sender.clone()));
+            self.tasks.spawn(stream(
+                self.virtual_rig.clone(),
+                device,
+                self.sender.clone(),
+            ));
         }
     }
 
     async fn reply(&mut self, device: DeviceId, polling: &Polling, frame: &[u8]) {
-        if self.replied.is_some_and(|replied| replied.elapsed() < polling.profile.request_gap) {
+        if self
+            .replied
+            .is_some_and(|replied| replied.elapsed() < polling.profile.request_gap)
+        {
             return;
         }
         // Neither a pipe in memory nor a pseudo-terminal has a baud rate, so the wire's time is added here.
@@ -129,9 +164,21 @@ impl Line<'_> {
         let refuse = has(FaultKind::Exception);
         let (reply, starts_stream) = {
             let mut world = virtual_rig.world();
-            let streaming = |world: &crate::World| world.instruments[device].as_ref().is_some_and(|twin| twin.stream.1);
+            let streaming = |world: &crate::World| {
+                world.instruments[device]
+                    .as_ref()
+                    .is_some_and(|twin| twin.stream.1)
+            };
             let before = streaming(&world);
-            let reply = (twins::of(polling).answer)(&mut world, Request { device, polling, frame, refuse });
+            let reply = (twins::of(polling).answer)(
+                &mut world,
+                Request {
+                    device,
+                    polling,
+                    frame,
+                    refuse,
+                },
+            );
             world.feed_watchdog(device);
             (reply, streaming(&world) && !before)
         };
@@ -145,7 +192,11 @@ impl Line<'_> {
         // that spoils the text can be noticed, so that is the one made.
         if has(FaultKind::Checksum) && !tcp {
             let middle = reply.len() / 2;
-            reply[middle] ^= if twins::has_checksum(polling) { 0x01 } else { 0x80 };
+            reply[middle] ^= if twins::has_checksum(polling) {
+                0x01
+            } else {
+                0x80
+            };
         }
         if has(FaultKind::Short) {
             reply.truncate(reply.len().saturating_sub(3));
@@ -168,7 +219,8 @@ impl Line<'_> {
         } else {
             wait_until(due).await;
             self.replied = Some(Instant::now());
-            self.send(&reply, if has(FaultKind::Split) { 3 } else { 1 }).await;
+            self.send(&reply, if has(FaultKind::Split) { 3 } else { 1 })
+                .await;
         }
     }
 }

@@ -22,7 +22,12 @@ pub(crate) struct VirtualSensor {
 
 impl VirtualSensor {
     pub(crate) fn new(mut random: Random, roughness: f64) -> Self {
-        Self { offset: random.random_range(-1.0..1.0), drift: random.random_range(-1.0..1.0), random, roughness }
+        Self {
+            offset: random.random_range(-1.0..1.0),
+            drift: random.random_range(-1.0..1.0),
+            random,
+            roughness,
+        }
     }
 
     /// The raw signal at a moment, in the instrument's unit.
@@ -40,10 +45,15 @@ impl VirtualSensor {
             } else {
                 0.0
             };
-        let span = sensor.conversion.range.map_or(345e3, |[low, high]| high - low);
+        let span = sensor
+            .conversion
+            .range
+            .map_or(345e3, |[low, high]| high - low);
         // Offset limit, drift limit per kelvin, and noise.
         let [offset, drift, noise] = match channel.measured {
-            Measured::Pressure | Measured::DifferentialPressure => [1e-3, 5e-5, 1.7e-4].map(|share| share * span),
+            Measured::Pressure | Measured::DifferentialPressure => {
+                [1e-3, 5e-5, 1.7e-4].map(|share| share * span)
+            }
             Measured::Temperature => [0.2, 0.0, 0.02],
             _ => [5e-4, 0.0, 5e-4].map(|share| share * value),
         };
@@ -56,11 +66,25 @@ impl VirtualSensor {
 
 pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
     let position = channel.position.unwrap_or(0.0);
-    let flow = if channel.gas { plant.gas_flow_at(position) } else { plant.liquid_flow_at(position) };
-    let density = || if channel.gas { plant.gas_density(plant.pressure(position)) } else { plant.fluid.density };
+    let flow = if channel.gas {
+        plant.gas_flow_at(position)
+    } else {
+        plant.liquid_flow_at(position)
+    };
+    let density = || {
+        if channel.gas {
+            plant.gas_density(plant.pressure(position))
+        } else {
+            plant.fluid.density
+        }
+    };
     match channel.measured {
-        Measured::Pressure => plant.pressure(position) + if channel.absolute { ATMOSPHERE } else { 0.0 },
-        Measured::DifferentialPressure => channel.between.map_or(0.0, |between| plant.difference(between)),
+        Measured::Pressure => {
+            plant.pressure(position) + if channel.absolute { ATMOSPHERE } else { 0.0 }
+        }
+        Measured::DifferentialPressure => channel
+            .between
+            .map_or(0.0, |between| plant.difference(between)),
         Measured::MassFlow => flow,
         Measured::VolumeFlow => flow / density(),
         Measured::Temperature => plant.temperature,

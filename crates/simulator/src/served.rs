@@ -40,16 +40,22 @@ impl VirtualRig {
 
     /// With no pseudo-terminals, each serial bus is served as if it were behind a serial server.
     pub async fn serve_with(&self, seed: u64, terminals: bool) -> Result<Served, ServeError> {
-        let mut file: DocumentMut =
-            self.rig.source.text.parse().map_err(|error: toml_edit::TomlError| ServeError::Rig(error.to_string()))?;
+        let mut file: DocumentMut = self
+            .rig
+            .source
+            .text
+            .parse()
+            .map_err(|error: toml_edit::TomlError| ServeError::Rig(error.to_string()))?;
         let mut buses = BTreeMap::<String, (&str, String)>::new();
         let mut places = Vec::new();
         for (index, device) in self.rig.devices.entries() {
             let entry = &mut file["devices"][&device.name];
             let Some(polling) = device.polling() else {
                 let rig = self.clone();
-                let host =
-                    format!("127.0.0.1:{}", listen(move |link| streams::serve_sound(rig.clone(), index, link)).await?);
+                let host = format!(
+                    "127.0.0.1:{}",
+                    listen(move |link| streams::serve_sound(rig.clone(), index, link)).await?
+                );
                 entry["host"] = value(&host);
                 places.push((device.name.clone(), host));
                 continue;
@@ -61,34 +67,58 @@ impl VirtualRig {
             let (key, place) = &buses[&name];
             if let Some(device) = entry.as_table_like_mut() {
                 device.remove("command");
-                if *key == "host" && device.remove("port").is_some() && polling.profile.protocol.traits().is_modbus {
+                if *key == "host"
+                    && device.remove("port").is_some()
+                    && polling.profile.protocol.traits().is_modbus
+                {
                     device.insert("framing", value("rtu"));
                 }
             }
             entry[*key] = value(place);
-            if let Some(stream) = polling.stream.as_ref().filter(|stream| **stream != polling.endpoint) {
+            if let Some(stream) = polling
+                .stream
+                .as_ref()
+                .filter(|stream| **stream != polling.endpoint)
+            {
                 entry["stream_port"] = value(i64::from(self.open_tcp(stream).await?));
             }
-            if entry["profile"].as_str().is_some_and(|profile| profile.ends_with(".toml")) {
+            if entry["profile"]
+                .as_str()
+                .is_some_and(|profile| profile.ends_with(".toml"))
+            {
                 entry["profile"] = absolute(&polling.profile.source.path)?;
             }
             places.push((device.name.clone(), place.clone()));
         }
         for (channel, sensor) in self.rig.layout.channels.iter().zip(&self.rig.sensors) {
-            if let Some(certificate) = sensor.as_ref().and_then(|sensor| sensor.certificate.as_ref()) {
-                file["channels"][&channel.name]["certificate"] = absolute(&certificate.source.path)?;
+            if let Some(certificate) = sensor
+                .as_ref()
+                .and_then(|sensor| sensor.certificate.as_ref())
+            {
+                file["channels"][&channel.name]["certificate"] =
+                    absolute(&certificate.source.path)?;
             }
         }
         file.remove("served_seed");
-        Ok(Served { rig: format!("{}\nserved_seed = {seed}\n\n{file}", Served::MARK), places })
+        Ok(Served {
+            rig: format!("{}\nserved_seed = {seed}\n\n{file}", Served::MARK),
+            places,
+        })
     }
 
     /// Gives the rig file's key for the place where it is served, and that place.
-    async fn open(&self, endpoint: &Endpoint, terminals: bool) -> io::Result<(&'static str, String)> {
+    async fn open(
+        &self,
+        endpoint: &Endpoint,
+        terminals: bool,
+    ) -> io::Result<(&'static str, String)> {
         let is_serial = matches!(endpoint, Endpoint::Serial { .. });
         match (terminals && is_serial).then(|| self.open_terminal(endpoint.clone())) {
             Some(Ok(port)) => Ok(("port", port)),
-            _ => Ok(("host", format!("127.0.0.1:{}", self.open_tcp(endpoint).await?))),
+            _ => Ok((
+                "host",
+                format!("127.0.0.1:{}", self.open_tcp(endpoint).await?),
+            )),
         }
     }
 
@@ -102,7 +132,9 @@ impl VirtualRig {
     fn open_terminal(&self, endpoint: Endpoint) -> io::Result<String> {
         use serialport::SerialPort;
         let (mut ours, theirs) = tokio_serial::SerialStream::pair()?;
-        let name = theirs.name().ok_or_else(|| io::Error::other("it has no name"))?;
+        let name = theirs
+            .name()
+            .ok_or_else(|| io::Error::other("it has no name"))?;
         let rig = self.clone();
         tokio::spawn(async move {
             // While its other end is held open, a terminal outlives the programs that come and go.

@@ -38,7 +38,12 @@ pub(crate) struct DueBlock {
 }
 
 impl BlockTimer {
-    pub(crate) fn new(virtual_rig: &VirtualRig, device: DeviceId, rate: f64, frames: usize) -> Self {
+    pub(crate) fn new(
+        virtual_rig: &VirtualRig,
+        device: DeviceId,
+        rate: f64,
+        frames: usize,
+    ) -> Self {
         let period = 1.0 / rate / (1.0 + virtual_rig.rig.simulator.clock_errors[device]);
         let random = Random::from_rng(&mut virtual_rig.world().seeds);
         Self {
@@ -83,20 +88,37 @@ impl BlockTimer {
     }
 
     /// A block of the signals on some inputs, interleaved.
-    pub(crate) fn signals(&self, world: &mut World, block: &DueBlock, inputs: &[usize]) -> Vec<f64> {
-        let slots = (0..self.frames)
-            .flat_map(|frame| inputs.iter().map(move |input| (block.t + frame as f64 * self.period, *input)));
-        slots.map(|(t, input)| world.input(self.device, input, t).unwrap_or(0.0)).collect()
+    pub(crate) fn signals(
+        &self,
+        world: &mut World,
+        block: &DueBlock,
+        inputs: &[usize],
+    ) -> Vec<f64> {
+        let slots = (0..self.frames).flat_map(|frame| {
+            inputs
+                .iter()
+                .map(move |input| (block.t + frame as f64 * self.period, *input))
+        });
+        slots
+            .map(|(t, input)| world.input(self.device, input, t).unwrap_or(0.0))
+            .collect()
     }
 }
 
 /// A sound card's blocks, until it is unplugged or nobody listens.
-async fn play_sound(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::UnboundedSender<Capture>) {
+async fn play_sound(
+    virtual_rig: VirtualRig,
+    device: DeviceId,
+    sender: mpsc::UnboundedSender<Capture>,
+) {
     let rig = virtual_rig.rig.clone();
     let rate = rig.devices[device].rate;
     let width = rig.frame(device).1;
     let listen = |(channel, sensor): (ChannelId, &rig::Sensor)| {
-        (sensor.input, Hydrophone::new(&mut virtual_rig.world(), channel, sensor))
+        (
+            sensor.input,
+            Hydrophone::new(&mut virtual_rig.world(), channel, sensor),
+        )
     };
     let mut hydrophones: Vec<(usize, Hydrophone)> = rig.sensors_on(device).map(listen).collect();
     let mut timer = BlockTimer::new(&virtual_rig, device, rate, (rate / 20.0) as usize);
@@ -104,18 +126,38 @@ async fn play_sound(virtual_rig: VirtualRig, device: DeviceId, sender: mpsc::Unb
         let world = virtual_rig.world();
         let mut samples = vec![0.0; timer.frames * width];
         for (input, hydrophone) in &mut hydrophones {
-            hydrophone.hear(&world, block.t, samples.iter_mut().skip(*input).step_by(width));
+            hydrophone.hear(
+                &world,
+                block.t,
+                samples.iter_mut().skip(*input).step_by(width),
+            );
         }
-        for (channel, sensor) in rig.sensors_on(device).filter(|(channel, _)| world.played(*channel, 0.0).is_some()) {
-            for (frame, slot) in samples.iter_mut().skip(sensor.input).step_by(width).enumerate() {
+        for (channel, sensor) in rig
+            .sensors_on(device)
+            .filter(|(channel, _)| world.played(*channel, 0.0).is_some())
+        {
+            for (frame, slot) in samples
+                .iter_mut()
+                .skip(sensor.input)
+                .step_by(width)
+                .enumerate()
+            {
                 let t = block.t + frame as f64 * timer.period - rig.devices[device].latency;
                 let value = world.played(channel, t).filter(|value| value.is_finite());
-                *slot = value.map_or(0.0, |value| sensor.conversion.raw(value).clamp(-1.0, 1.0) as f32);
+                *slot = value.map_or(0.0, |value| {
+                    sensor.conversion.raw(value).clamp(-1.0, 1.0) as f32
+                });
             }
         }
-        let captures =
-            block.overrun.then_some(Capture::Overrun).into_iter().chain([Capture::Frames(samples, Instant::now())]);
-        if captures.map(|capture| sender.send(capture)).any(|sent| sent.is_err()) {
+        let captures = block
+            .overrun
+            .then_some(Capture::Overrun)
+            .into_iter()
+            .chain([Capture::Frames(samples, Instant::now())]);
+        if captures
+            .map(|capture| sender.send(capture))
+            .any(|sent| sent.is_err())
+        {
             return;
         }
     }
@@ -133,8 +175,19 @@ pub(crate) async fn serve_sound(virtual_rig: VirtualRig, device: DeviceId, mut l
     let (sender, mut captures) = mpsc::unbounded_channel();
     tokio::spawn(play_sound(virtual_rig, device, sender));
     while let Some(capture) = captures.recv().await {
-        let Capture::Frames(samples, _) = capture else { continue };
-        if link.write_all(&samples.into_iter().flat_map(f32::to_le_bytes).collect::<Vec<u8>>()).await.is_err() {
+        let Capture::Frames(samples, _) = capture else {
+            continue;
+        };
+        if link
+            .write_all(
+                &samples
+                    .into_iter()
+                    .flat_map(f32::to_le_bytes)
+                    .collect::<Vec<u8>>(),
+            )
+            .await
+            .is_err()
+        {
             return;
         }
     }

@@ -88,7 +88,11 @@ impl World {
                 .iter()
                 .map(|_| VirtualSensor::new(Random::from_rng(&mut seeds), settings.noise))
                 .collect(),
-            instruments: rig.devices.ids().map(|device| Registers::new(&rig, device)).collect(),
+            instruments: rig
+                .devices
+                .ids()
+                .map(|device| Registers::new(&rig, device))
+                .collect(),
             faults: settings.faults.clone(),
             now,
             openings: 0,
@@ -103,15 +107,21 @@ impl World {
     }
 
     pub(crate) fn has(&self, device: DeviceId, kind: FaultKind) -> bool {
-        self.faults.iter().any(|fault| fault.device == device && fault.kind == kind && fault.is_on(self.now))
+        self.faults
+            .iter()
+            .any(|fault| fault.device == device && fault.kind == kind && fault.is_on(self.now))
     }
 
     /// The value that a fault gives a channel now.
     pub(crate) fn forced(&self, channel: ChannelId) -> Option<f64> {
-        self.faults.iter().rev().filter(|fault| fault.is_on(self.now)).find_map(|fault| match fault.kind {
-            FaultKind::Reads(own, value) if own == channel => Some(value),
-            _ => None,
-        })
+        self.faults
+            .iter()
+            .rev()
+            .filter(|fault| fault.is_on(self.now))
+            .find_map(|fault| match fault.kind {
+                FaultKind::Reads(own, value) if own == channel => Some(value),
+                _ => None,
+            })
     }
 
     /// A channel's value on the tape, which is NaN where the recording has none.
@@ -122,8 +132,9 @@ impl World {
 
     /// A channel's raw signal for the moment `t`, which differs from now only in what a pulse adds.
     pub(crate) fn signal(&mut self, channel: ChannelId, t: f64) -> f64 {
-        let is_frozen =
-            self.rig.sensors[channel].as_ref().is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen));
+        let is_frozen = self.rig.sensors[channel]
+            .as_ref()
+            .is_some_and(|sensor| self.has(sensor.device, FaultKind::Frozen));
         let signal = self.signals[channel]
             .filter(|_| is_frozen)
             .unwrap_or_else(|| self.fresh_signal(channel, t) - self.junction_signal(channel));
@@ -132,8 +143,9 @@ impl World {
 
     /// What the terminals of a thermocouple take off its signal.
     fn junction_signal(&self, channel: ChannelId) -> f64 {
-        let Some((sensor, junction)) =
-            self.rig.sensors[channel].as_ref().and_then(|sensor| Some((sensor, sensor.cold_junction?)))
+        let Some((sensor, junction)) = self.rig.sensors[channel]
+            .as_ref()
+            .and_then(|sensor| Some((sensor, sensor.cold_junction?)))
         else {
             return 0.0;
         };
@@ -145,17 +157,27 @@ impl World {
     /// takes its channel straight from its full scale down to the plant's value.
     fn truth(&self, channel: ChannelId) -> f64 {
         let plain = sensor::truth(&self.plant, &self.rig.layout.channels[channel]);
-        let mut reverse = self.rig.setpoints.iter().filter(|setpoint| setpoint.is_reverse());
-        reverse.find_map(|setpoint| Some((setpoint.full_scale_of(channel)?, setpoint.output))).map_or(
-            plain,
-            |(most, output)| {
-                most + (plain - most) * share(&self.rig.outputs[output], self.actuators[output].actual, 1.0)
-            },
-        )
+        let mut reverse = self
+            .rig
+            .setpoints
+            .iter()
+            .filter(|setpoint| setpoint.is_reverse());
+        reverse
+            .find_map(|setpoint| Some((setpoint.full_scale_of(channel)?, setpoint.output)))
+            .map_or(plain, |(most, output)| {
+                most + (plain - most)
+                    * share(
+                        &self.rig.outputs[output],
+                        self.actuators[output].actual,
+                        1.0,
+                    )
+            })
     }
 
     fn fresh_signal(&mut self, channel: ChannelId, t: f64) -> f64 {
-        let Some(sensor) = &self.rig.sensors[channel] else { return 0.0 };
+        let Some(sensor) = &self.rig.sensors[channel] else {
+            return 0.0;
+        };
         if self.has(sensor.device, FaultKind::BrokenWire) {
             return 0.0;
         }
@@ -166,19 +188,35 @@ impl World {
         match self.played(channel, t - self.rig.devices[sensor.device].latency) {
             // A missing sample is sent as a fault would be: no current in a loop, and otherwise NaN.
             Some(value) if value.is_nan() => {
-                let signal = Conversion::signal_dimension(&sensor.conversion.raw_unit, sensor.conversion.shunt);
-                return if signal == Dimension::CURRENT { 0.0 } else { f64::NAN };
+                let signal = Conversion::signal_dimension(
+                    &sensor.conversion.raw_unit,
+                    sensor.conversion.shunt,
+                );
+                return if signal == Dimension::CURRENT {
+                    0.0
+                } else {
+                    f64::NAN
+                };
             }
             Some(value) => return sensor.conversion.raw(value + sensor.zero),
             None => {}
         }
         let truth = self.truth(channel);
-        self.sensors[channel].signal(&self.plant, truth, (t, pulse), &self.rig.layout.channels[channel], sensor)
+        self.sensors[channel].signal(
+            &self.plant,
+            truth,
+            (t, pulse),
+            &self.rig.layout.channels[channel],
+            sensor,
+        )
     }
 
     /// The present signal on an input, if a channel is wired to it.
     pub(crate) fn input(&mut self, device: DeviceId, input: usize, t: f64) -> Option<f64> {
-        let (channel, _) = self.rig.sensors_on(device).find(|(_, sensor)| sensor.input == input)?;
+        let (channel, _) = self
+            .rig
+            .sensors_on(device)
+            .find(|(_, sensor)| sensor.input == input)?;
         Some(self.signal(channel, t))
     }
 
@@ -206,7 +244,10 @@ impl World {
             self.now = self.steps as f64 * STEP;
             self.begin_faults();
             for (index, output) in rig.outputs.entries() {
-                if self.instruments[output.device].as_ref().is_some_and(|twin| self.now > twin.watchdog_due) {
+                if self.instruments[output.device]
+                    .as_ref()
+                    .is_some_and(|twin| self.now > twin.watchdog_due)
+                {
                     let twin = rig.devices[output.device].polling().map(twins::of);
                     self.actuators[index].commanded =
                         twin.map_or(output.safe, |twin| (twin.watchdog_value)(self, index));
@@ -226,7 +267,12 @@ impl World {
                 heater: part(settings.heat.heater, 1.0).unwrap_or(0.0),
                 cooler: part(settings.heat.cooler, 1.0).unwrap_or(0.0),
             };
-            for (leak, (valve, _)) in self.plant.leaks.iter_mut().zip(settings.leak_valves.iter().copied()) {
+            for (leak, (valve, _)) in self
+                .plant
+                .leaks
+                .iter_mut()
+                .zip(settings.leak_valves.iter().copied())
+            {
                 leak.opening = part(valve, 1.0).unwrap_or(0.0);
             }
             self.plant.step(STEP, controls);
@@ -254,5 +300,11 @@ fn share(output: &rig::Output, value: f64, full: f64) -> f64 {
 
 /// How much of a test pulse there is at a time, from 0 to 1: a Gaussian with a sigma of 0.1 s.
 pub(crate) fn pulse(rig: &Rig, t: f64) -> f64 {
-    rig.simulator.pulses.iter().map(|at| (t - at) / 0.1).filter(|z| z.abs() < 8.0).map(|z| (-0.5 * z * z).exp()).sum()
+    rig.simulator
+        .pulses
+        .iter()
+        .map(|at| (t - at) / 0.1)
+        .filter(|z| z.abs() < 8.0)
+        .map(|z| (-0.5 * z * z).exp())
+        .sum()
 }

@@ -32,7 +32,8 @@ pump_flow = '4 kg/s'
 [interlocks]
 ";
 
-const DRY: &str = "channel = 'flow', below = '0.1 kg/s', while = { output = 'pump', above = '20 %' }";
+const DRY: &str =
+    "channel = 'flow', below = '0.1 kg/s', while = { output = 'pump', above = '20 %' }";
 
 struct Bench {
     rig: Arc<Rig>,
@@ -49,19 +50,34 @@ impl Bench {
         let line = |(index, keys): (usize, &&str)| {
             format!(
                 "lock{index} = {{ {keys}{} }}\n",
-                if keys.contains("action") { "" } else { ", action = 'shutdown'" }
+                if keys.contains("action") {
+                    ""
+                } else {
+                    ", action = 'shutdown'"
+                }
             )
         };
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("rig.toml");
-        std::fs::write(&path, RIG.to_owned() + &interlocks.iter().enumerate().map(line).collect::<String>()).unwrap();
+        std::fs::write(
+            &path,
+            RIG.to_owned() + &interlocks.iter().enumerate().map(line).collect::<String>(),
+        )
+        .unwrap();
         let rig = Arc::new(Rig::load(&path).unwrap());
         let clock = Clock::start();
         let virtual_rig = VirtualRig::new(rig.clone(), 1, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
         assert_eq!(daq.connect().await, []);
         assert_eq!(daq.make_safe().await.unconfirmed, []);
-        let mut bench = Self { rig, clock, virtual_rig, daq, events, samples: Vec::new() };
+        let mut bench = Self {
+            rig,
+            clock,
+            virtual_rig,
+            daq,
+            events,
+            samples: Vec::new(),
+        };
         let trips = bench.trips(5.0).await;
         assert!(bench.daq.is_clear(), "{trips}");
         bench
@@ -73,13 +89,18 @@ impl Bench {
     }
 
     fn inject(&self, device: &str, kind: FaultKind, seconds: f64) {
-        self.virtual_rig.inject(self.rig.devices.find(|own| own.name == device).unwrap(), kind, seconds);
+        self.virtual_rig.inject(
+            self.rig.devices.find(|own| own.name == device).unwrap(),
+            kind,
+            seconds,
+        );
     }
 
     fn force(&self, channel: &str, value: f64, seconds: f64) {
         let channel = self.rig.layout.channel(channel).unwrap();
         let device = self.rig.sensors[channel].as_ref().unwrap().device;
-        self.virtual_rig.inject(device, FaultKind::Reads(channel, value), seconds);
+        self.virtual_rig
+            .inject(device, FaultKind::Reads(channel, value), seconds);
     }
 
     /// The causes of the trips in the next seconds, a line each.
@@ -98,11 +119,18 @@ impl Bench {
 
     async fn expect(&mut self, seconds: f64, words: &str) {
         let trips = self.trips(seconds).await;
-        assert!(trips.contains(words) && trips.lines().count() == 1, "no \"{words}\" in \"{trips}\"");
+        assert!(
+            trips.contains(words) && trips.lines().count() == 1,
+            "no \"{words}\" in \"{trips}\""
+        );
     }
 
     fn last(&self, channel: &str) -> Sample {
-        *self.samples.iter().rfind(|sample| Some(sample.channel) == self.rig.layout.channel(channel)).unwrap()
+        *self
+            .samples
+            .iter()
+            .rfind(|sample| Some(sample.channel) == self.rig.layout.channel(channel))
+            .unwrap()
     }
 }
 
@@ -115,10 +143,18 @@ async fn a_surge_past_the_range_is_a_bound_in_a_mean() {
     bench.force("P", 4.1e5, 0.6);
     assert_eq!(bench.trips(0.6).await, "");
     bench.force("P", 2e5, 5.0);
-    bench.expect(1.0, "lock0: P_mean rests on a reading that is out of its range").await;
+    bench
+        .expect(
+            1.0,
+            "lock0: P_mean rests on a reading that is out of its range",
+        )
+        .await;
     // A fifth of the window is at 4 bar or more, and the rest is at 2 bar.
     let mean = bench.last("P_mean");
-    assert!(mean.quality == Quality::OverRange && (mean.value - 2.4e5).abs() < 0.15e5, "{mean:?}");
+    assert!(
+        mean.quality == Quality::OverRange && (mean.value - 2.4e5).abs() < 0.15e5,
+        "{mean:?}"
+    );
     bench.trips(3.0).await;
     assert!(bench.last("P_mean").quality == Quality::Good && bench.daq.is_clear());
 }
@@ -165,7 +201,12 @@ async fn a_shutdown_trips_nothing_by_itself_but_a_surge_in_it_does() {
     bench.pump(0.9).await;
     assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
     assert_eq!(bench.trips(10.0).await, "");
-    assert!(bench.samples.iter().any(|sample| sample.channel == bench.last("P_rate").channel && sample.value < -5e3));
+    assert!(
+        bench
+            .samples
+            .iter()
+            .any(|sample| sample.channel == bench.last("P_rate").channel && sample.value < -5e3)
+    );
     bench.force("P", 3.5e5, 0.5);
     bench.expect(0.3, "lock0: P is 3.").await;
 }
@@ -208,13 +249,19 @@ async fn a_fast_tap_trips_on_a_short_surge_on_clipping_and_on_silence() {
 
 #[tokio::test(start_paused = true)]
 async fn a_gauge_that_sticks_trips_once_the_rig_changes_unless_that_is_turned_off() {
-    for (keys, expected) in [("channel = 'P_mean'", "P seems to be stuck"), ("channel = 'P', frozen = 'off'", "")] {
+    for (keys, expected) in [
+        ("channel = 'P_mean'", "P seems to be stuck"),
+        ("channel = 'P', frozen = 'off'", ""),
+    ] {
         let mut bench = Bench::new(&[&format!("{keys}, above = '3 bar'")]).await;
         bench.pump(0.4).await;
         bench.inject("inputs", FaultKind::Frozen, 100.0);
         assert_eq!(bench.trips(30.0).await, "");
         bench.daq.set(SetpointId::at(0), 1.0);
         let trips = bench.trips(10.0).await;
-        assert!(trips.contains(expected) && trips.is_empty() == expected.is_empty(), "{keys}: {trips}");
+        assert!(
+            trips.contains(expected) && trips.is_empty() == expected.is_empty(),
+            "{keys}: {trips}"
+        );
     }
 }

@@ -22,7 +22,8 @@ struct Heard(Arc<Rig>, Vec<Event>);
 
 impl Bench {
     async fn new(seed: u64) -> Self {
-        let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../experiments/rigs/glycerol-loop.toml");
+        let path =
+            Path::new(env!("CARGO_MANIFEST_DIR")).join("../../experiments/rigs/glycerol-loop.toml");
         let mut rig = Rig::load(&path).unwrap();
         rig.simulator.warming = 0.0;
         // These tests do not listen, and sound is most of the simulator's work.
@@ -33,12 +34,23 @@ impl Bench {
         let virtual_rig = VirtualRig::new(rig.clone(), seed, clock);
         let (mut daq, events) = Daq::start(rig.clone(), Arc::new(virtual_rig.clone()), clock);
         assert_eq!(daq.connect().await, []);
-        Self { rig, virtual_rig, daq, events }
+        Self {
+            rig,
+            virtual_rig,
+            daq,
+            events,
+        }
     }
 
     fn set(&self, values: &[(&str, f64)]) {
         for (name, value) in values {
-            self.daq.set(self.rig.setpoints.find(|setpoint| setpoint.name == *name).unwrap(), *value);
+            self.daq.set(
+                self.rig
+                    .setpoints
+                    .find(|setpoint| setpoint.name == *name)
+                    .unwrap(),
+                *value,
+            );
         }
     }
 
@@ -52,7 +64,10 @@ impl Bench {
 
     async fn listen(&mut self, seconds: u64) -> Heard {
         tokio::time::sleep(Duration::from_secs(seconds)).await;
-        Heard(self.rig.clone(), std::iter::from_fn(|| self.events.try_recv().ok()).collect())
+        Heard(
+            self.rig.clone(),
+            std::iter::from_fn(|| self.events.try_recv().ok()).collect(),
+        )
     }
 }
 
@@ -73,7 +88,9 @@ impl Heard {
 
     fn troubles(&self) -> Vec<&str> {
         let trouble = |event| match event {
-            &Event::Fault { ref text, .. } | &Event::Warning { ref text, .. } => Some(text.as_str()),
+            &Event::Fault { ref text, .. } | &Event::Warning { ref text, .. } => {
+                Some(text.as_str())
+            }
             _ => None,
         };
         self.1.iter().filter_map(trouble).collect()
@@ -90,8 +107,19 @@ async fn the_loop_holds_its_flow_and_loses_the_laminar_gradient() {
     assert!((heard.mean("liquid_flow") / 6.26 - 1.0).abs() < 2e-4);
     assert!((heard.mean("dP12") / 18.0 / 2852.0 - 1.0).abs() < 0.015);
     assert!((heard.mean("T") - 306.15).abs() < 0.25);
-    assert_eq!((heard.series("P1").values().len(), heard.series("gas_flow").values().len()), (500, 100));
-    assert!(!heard.1.iter().any(|event| matches!(event, Event::Missed { .. })));
+    assert_eq!(
+        (
+            heard.series("P1").values().len(),
+            heard.series("gas_flow").values().len()
+        ),
+        (500, 100)
+    );
+    assert!(
+        !heard
+            .1
+            .iter()
+            .any(|event| matches!(event, Event::Missed { .. }))
+    );
 }
 
 /// The orifice law at the leak's pressure, 22 m from the outlet, gives 0.213 kg/s: 3.4 % of the flow.
@@ -115,19 +143,32 @@ async fn a_leak_opens_at_the_valves_pace_and_lowers_only_the_gradient_downstream
 async fn slugs_are_counted_as_they_were_made_and_pass_the_taps_in_order() {
     for (liquid, air) in [(1.3, 0.02), (3.7, 0.02), (6.1, 0.03)] {
         let mut bench = Bench::new(3).await;
-        bench.set(&[("liquid_flow", liquid), ("compressor", 1.0), ("gas_flow", air)]);
+        bench.set(&[
+            ("liquid_flow", liquid),
+            ("compressor", 1.0),
+            ("gas_flow", air),
+        ]);
         bench.listen(60).await;
         let before = bench.virtual_rig.true_slugs();
         let heard = bench.listen(120).await;
         let made = bench.virtual_rig.true_slugs() - before;
         let slugs = count_slugs(&heard.series("dP23"), None).unwrap();
-        assert!(slugs.count.unwrap().abs_diff(made) <= 2, "{liquid} kg/s: {} of {made}", slugs.count.unwrap());
+        assert!(
+            slugs.count.unwrap().abs_diff(made) <= 2,
+            "{liquid} kg/s: {} of {made}",
+            slugs.count.unwrap()
+        );
         assert!((heard.mean("gas_flow") / air - 1.0).abs() < 1e-3);
         if liquid == 1.3 {
             // Noguera Polania's (4.3) gives 0.1185 Hz.
             assert!((slugs.frequency_hz - 0.1185).abs() < 0.02);
             let upstream = count_slugs(&heard.series("dP12"), None).unwrap().events[1].start_s;
-            let delay = slugs.events.iter().map(|slug| slug.start_s - upstream).find(|delay| *delay > 0.0).unwrap();
+            let delay = slugs
+                .events
+                .iter()
+                .map(|slug| slug.start_s - upstream)
+                .find(|delay| *delay > 0.0)
+                .unwrap();
             assert!((1.5..4.0).contains(&delay), "18 m took {delay} s");
         }
     }
@@ -140,12 +181,19 @@ async fn every_point_of_the_slug_matrix_is_counted_within_a_tenth() {
         let mut bench = Bench::new(seed).await;
         let liquid = [1.3, 3.7, 6.1][point / 3];
         let air = [0.005, 0.02, 0.03][point % 3];
-        bench.set(&[("liquid_flow", liquid), ("compressor", 1.0), ("gas_flow", air)]);
+        bench.set(&[
+            ("liquid_flow", liquid),
+            ("compressor", 1.0),
+            ("gas_flow", air),
+        ]);
         bench.listen(80).await;
         let before = bench.virtual_rig.true_slugs();
         let slugs = count_slugs(&bench.listen(180).await.series("dP23"), None).unwrap();
         let made = bench.virtual_rig.true_slugs() - before;
-        println!("{liquid} and {air} kg/s: {} of {made}", slugs.count.unwrap());
+        println!(
+            "{liquid} and {air} kg/s: {} of {made}",
+            slugs.count.unwrap()
+        );
         assert!(
             10 * slugs.count.unwrap().abs_diff(made) <= made,
             "{liquid} and {air} kg/s: {} of {made}",
@@ -157,11 +205,30 @@ async fn every_point_of_the_slug_matrix_is_counted_within_a_tenth() {
 #[tokio::test(start_paused = true)]
 async fn shutting_down_stops_everything_and_nothing_moves_it_again() {
     let mut bench = Bench::new(4).await;
-    bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("gas_flow", 0.02), ("leak_valve", 0.8)]);
+    bench.set(&[
+        ("liquid_flow", 3.7),
+        ("compressor", 1.0),
+        ("gas_flow", 0.02),
+        ("leak_valve", 0.8),
+    ]);
     bench.listen(30).await;
-    assert!(bench.virtual_rig.true_outputs().to_vec().iter().all(|output| *output > 0.4));
+    assert!(
+        bench
+            .virtual_rig
+            .true_outputs()
+            .to_vec()
+            .iter()
+            .all(|output| *output > 0.4)
+    );
     assert_eq!(bench.daq.shut_down().await.unconfirmed, []);
-    assert!(bench.virtual_rig.true_outputs().to_vec().iter().all(|output| *output < 0.006));
+    assert!(
+        bench
+            .virtual_rig
+            .true_outputs()
+            .to_vec()
+            .iter()
+            .all(|output| *output < 0.006)
+    );
     bench.set(&[("liquid_flow", 5.0), ("compressor", 1.0)]);
     bench.listen(20).await;
     assert_eq!(bench.virtual_rig.true_outputs().to_vec(), [0.0; 4]);
@@ -170,12 +237,19 @@ async fn shutting_down_stops_everything_and_nothing_moves_it_again() {
 #[tokio::test(start_paused = true)]
 async fn shutting_down_carries_on_past_a_dead_device_and_names_it() {
     let mut bench = Bench::new(5).await;
-    bench.set(&[("liquid_flow", 3.7), ("compressor", 1.0), ("leak_valve", 0.8)]);
+    bench.set(&[
+        ("liquid_flow", 3.7),
+        ("compressor", 1.0),
+        ("leak_valve", 0.8),
+    ]);
     bench.listen(30).await;
     bench.silence("relays", 1e3);
     let unconfirmed = bench.daq.shut_down().await.unconfirmed;
     assert_eq!(
-        unconfirmed.iter().map(|output| output.to_string()).collect::<Vec<_>>(),
+        unconfirmed
+            .iter()
+            .map(|output| output.to_string())
+            .collect::<Vec<_>>(),
         ["compressor is not confirmed safe: no reply within 200 ms"]
     );
     let outputs = bench.virtual_rig.true_outputs().to_vec();
@@ -196,10 +270,9 @@ async fn a_silent_meter_is_a_gap_then_a_fault_and_does_not_starve_its_bus() {
             .any(|event| matches!(event, Event::Missed { cause, .. } if cause == "gas_meter: no reply within 200 ms"))
     );
     let heard = bench.listen(20).await;
-    assert!(
-        heard.troubles()[0]
-            .starts_with("gas_meter (address 246 on /dev/ttyUSB0, 19200 baud 8E1) gave no reading for 5 s")
-    );
+    assert!(heard.troubles()[0].starts_with(
+        "gas_meter (address 246 on /dev/ttyUSB0, 19200 baud 8E1) gave no reading for 5 s"
+    ));
     assert!(heard.series("liquid_flow").values().len() >= 85);
     assert!(bench.listen(5).await.series("gas_flow").values().len() >= 10);
 }
@@ -208,5 +281,8 @@ async fn a_silent_meter_is_a_gap_then_a_fault_and_does_not_starve_its_bus() {
 async fn a_flow_that_cannot_be_reached_is_a_warning() {
     let mut bench = Bench::new(7).await;
     bench.set(&[("gas_flow", 0.02)]);
-    assert_eq!(bench.listen(30).await.troubles(), ["gas_flow cannot reach 0.02 kg/s: air_valve is at its limit"]);
+    assert_eq!(
+        bench.listen(30).await.troubles(),
+        ["gas_flow cannot reach 0.02 kg/s: air_valve is at its limit"]
+    );
 }

@@ -52,23 +52,37 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
         outbox.send(entry(index));
     }
     let (stored, on_disk) = mpsc::channel();
-    outbox.send(Entry::RunEnd { duration: 1.0, status: RunStatus::Completed, reason: None, stored });
+    outbox.send(Entry::RunEnd {
+        duration: 1.0,
+        status: RunStatus::Completed,
+        reason: None,
+        stored,
+    });
     on_disk.recv().unwrap();
     let seconds = started.elapsed().as_secs_f64();
     drop(outbox);
     writer.finish().unwrap();
 
-    let count = "SELECT (SELECT count(*) FROM readings) + (SELECT coalesce(sum(count), 0) FROM chunks)";
-    let found: i64 = rusqlite::Connection::open(&path).unwrap().query_row(count, [], |row| row.get(0)).unwrap();
+    let count =
+        "SELECT (SELECT count(*) FROM readings) + (SELECT coalesce(sum(count), 0) FROM chunks)";
+    let found: i64 = rusqlite::Connection::open(&path)
+        .unwrap()
+        .query_row(count, [], |row| row.get(0))
+        .unwrap();
     assert_eq!(found as usize, entries * values);
     found as f64 / seconds
 }
 
 fn main() {
     let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(0);
-    let noise: Vec<f32> = (0..CHANNELS * BLOCK).map(|_| rng.sample(StandardNormal)).collect();
+    let noise: Vec<f32> = (0..CHANNELS * BLOCK)
+        .map(|_| rng.sample(StandardNormal))
+        .collect();
     // 60 dB under a 24-bit converter's full scale. Adding zero clears a zero's sign.
-    let codes: Vec<f32> = noise.iter().map(|value| (value * 8389.0).round() / 8_388_608.0 + 0.0).collect();
+    let codes: Vec<f32> = noise
+        .iter()
+        .map(|value| (value * 8389.0).round() / 8_388_608.0 + 0.0)
+        .collect();
     let streams = |samples: &[f32]| {
         rate(true, 60 * CHANNELS, BLOCK, |index| {
             let second = index / CHANNELS;
@@ -76,16 +90,32 @@ fn main() {
             let samples = samples[channel * BLOCK..][..BLOCK].to_vec();
             Entry::Chunk(
                 channel,
-                Chunk { t: second as f64, first: (second * BLOCK) as u64, rate: BLOCK as f64, samples },
+                Chunk {
+                    t: second as f64,
+                    first: (second * BLOCK) as u64,
+                    rate: BLOCK as f64,
+                    samples,
+                },
             )
         })
     };
     let polled = rate(false, BLOCK, CHANNELS, |scan| {
         let reading = |channel| {
             let value = f64::from(noise[scan * CHANNELS + channel]);
-            (channel, Reading { t: scan as f64 / 100.0, raw: Some(value), value, quality: records::Quality::Good })
+            (
+                channel,
+                Reading {
+                    t: scan as f64 / 100.0,
+                    raw: Some(value),
+                    value,
+                    quality: records::Quality::Good,
+                },
+            )
         };
         Entry::Readings((0..CHANNELS).map(reading).collect())
     });
-    println!("{}", json!({ "codes": streams(&codes), "floats": streams(&noise), "polled": polled }));
+    println!(
+        "{}",
+        json!({ "codes": streams(&codes), "floats": streams(&noise), "polled": polled })
+    );
 }

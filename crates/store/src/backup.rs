@@ -36,7 +36,11 @@ impl Database {
 fn latch_queue(copy: &Connection) -> rusqlite::Result<()> {
     let sql = "INSERT INTO trips SELECT NULL, strftime('%Y-%m-%dT%H:%M:%fZ'), simulated, 'backup', ?, '{}', 1
         FROM jobs WHERE state IN ('queued', 'running') GROUP BY simulated";
-    copy.execute(sql, ["this database is a backup, and the jobs in its queue may have been done since"]).map(drop)
+    copy.execute(
+        sql,
+        ["this database is a backup, and the jobs in its queue may have been done since"],
+    )
+    .map(drop)
 }
 
 /// `finish` is given the copy before that is checked and gets its name.
@@ -46,16 +50,25 @@ pub(crate) fn copy(
     to: &Path,
     finish: impl FnOnce(&Path) -> Result<(), StoreError>,
 ) -> Result<(), StoreError> {
-    let copy = tempfile::Builder::new().make_in(folder(to), |path| File::create_new(path)).in_file(to)?;
+    let copy = tempfile::Builder::new()
+        .make_in(folder(to), |path| File::create_new(path))
+        .in_file(to)?;
     let unsound = |cause: String| StoreError::Unsound(from.to_owned(), cause);
     match connection.execute("VACUUM INTO ?", [copy.path().to_string_lossy()]) {
-        Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseCorrupt) => Err(unsound(error.to_string())),
+        Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseCorrupt) => {
+            Err(unsound(error.to_string()))
+        }
         outcome => outcome.in_file(to),
     }?;
     finish(copy.path())?;
     copy.as_file().sync_all().in_file(to)?;
-    let check = |copy: Connection| copy.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0));
-    match schema::open_unchanging(copy.path()).and_then(check).in_file(to)? {
+    let check = |copy: Connection| {
+        copy.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))
+    };
+    match schema::open_unchanging(copy.path())
+        .and_then(check)
+        .in_file(to)?
+    {
         line if line == "ok" => {}
         line => return Err(unsound(line)),
     }
@@ -71,13 +84,17 @@ fn clear_logs(path: &Path) -> Result<(), StoreError> {
     if let Ok(old) = schema::connect(path) {
         let settled = old
             .busy_timeout(std::time::Duration::from_secs(1))
-            .and_then(|()| old.execute_batch("PRAGMA journal_mode = DELETE; BEGIN EXCLUSIVE; COMMIT"));
+            .and_then(|()| {
+                old.execute_batch("PRAGMA journal_mode = DELETE; BEGIN EXCLUSIVE; COMMIT")
+            });
         if settled.is_err_and(|error| error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)) {
             return Err(StoreError::Open(path.to_owned()));
         }
     }
-    LOGS.iter().map(|ending| beside(path, ending)).try_for_each(|log| match fs::remove_file(&log) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error).in_file(&log),
-        _ => Ok(()),
-    })
+    LOGS.iter()
+        .map(|ending| beside(path, ending))
+        .try_for_each(|log| match fs::remove_file(&log) {
+            Err(error) if error.kind() != ErrorKind::NotFound => Err(error).in_file(&log),
+            _ => Ok(()),
+        })
 }

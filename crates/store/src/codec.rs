@@ -15,7 +15,10 @@ const MOST_SAMPLES: usize = 1 << 24;
 pub(crate) fn pack(samples: &[f32]) -> io::Result<(&'static str, Vec<u8>)> {
     let (codec, words) = match steps(samples) {
         Some(steps) => (CODES, steps),
-        None => (FLOATS, samples.iter().map(|sample| sample.to_bits()).collect()),
+        None => (
+            FLOATS,
+            samples.iter().map(|sample| sample.to_bits()).collect(),
+        ),
     };
     let mut encoder = zstd::Encoder::new(Vec::with_capacity(4 * words.len()), 1)?;
     encoder.include_checksum(true)?;
@@ -36,13 +39,29 @@ pub(crate) fn pack(samples: &[f32]) -> io::Result<(&'static str, Vec<u8>)> {
 /// The zigzagged differences, if every sample is a whole code.
 fn steps(samples: &[f32]) -> Option<Vec<u32>> {
     // Each pass has no branch and no state, so that it takes several samples at a time.
-    let differ = |sample: &f32| (nearest_code(*sample) as f32 / FULL_SCALE).to_bits() ^ sample.to_bits();
-    if samples.chunks(256).any(|some| some.iter().map(differ).fold(0, |any, bits| any | bits) != 0) {
+    let differ =
+        |sample: &f32| (nearest_code(*sample) as f32 / FULL_SCALE).to_bits() ^ sample.to_bits();
+    if samples
+        .chunks(256)
+        .any(|some| some.iter().map(differ).fold(0, |any, bits| any | bits) != 0)
+    {
         return None;
     }
     let codes: Vec<i32> = samples.iter().map(|sample| nearest_code(*sample)).collect();
-    let steps = codes.iter().skip(1).zip(&codes).map(|(code, before)| code.wrapping_sub(*before));
-    Some(codes.first().copied().into_iter().chain(steps).map(|step| (step << 1 ^ step >> 31).cast_unsigned()).collect())
+    let steps = codes
+        .iter()
+        .skip(1)
+        .zip(&codes)
+        .map(|(code, before)| code.wrapping_sub(*before));
+    Some(
+        codes
+            .first()
+            .copied()
+            .into_iter()
+            .chain(steps)
+            .map(|step| (step << 1 ^ step >> 31).cast_unsigned())
+            .collect(),
+    )
 }
 
 /// Adding 1.5 × 2⁵² leaves a whole number in a double's low bits. `as` would check each for overflow.
@@ -52,10 +71,15 @@ fn nearest_code(sample: f32) -> i32 {
 
 /// `None` for a damaged chunk.
 pub(crate) fn unpack(codec: &str, data: &[u8], count: usize) -> Option<Vec<f32>> {
-    let planes =
-        zstd::bulk::decompress(data, 4 * count.min(MOST_SAMPLES)).ok().filter(|planes| planes.len() / 4 == count)?;
+    let planes = zstd::bulk::decompress(data, 4 * count.min(MOST_SAMPLES))
+        .ok()
+        .filter(|planes| planes.len() / 4 == count)?;
     let [a, b, c, d] = [0, 1, 2, 3].map(|plane| planes[plane * count..][..count].iter().copied());
-    let words = a.zip(b).zip(c).zip(d).map(|(((a, b), c), d)| u32::from_le_bytes([a, b, c, d]));
+    let words = a
+        .zip(b)
+        .zip(c)
+        .zip(d)
+        .map(|(((a, b), c), d)| u32::from_le_bytes([a, b, c, d]));
     let mut code = 0i32;
     let add_step = |word: u32| {
         code = code.wrapping_add((word >> 1).cast_signed() ^ -(word & 1).cast_signed());
@@ -84,8 +108,16 @@ mod tests {
             };
             let samples: Vec<f32> = (0..=round).map(sample).collect();
             let (codec, data) = pack(&samples).unwrap();
-            let bits = |samples: &[f32]| samples.iter().map(|sample| sample.to_bits()).collect::<Vec<_>>();
-            assert_eq!(bits(&unpack(codec, &data, samples.len()).unwrap()), bits(&samples));
+            let bits = |samples: &[f32]| {
+                samples
+                    .iter()
+                    .map(|sample| sample.to_bits())
+                    .collect::<Vec<_>>()
+            };
+            assert_eq!(
+                bits(&unpack(codec, &data, samples.len()).unwrap()),
+                bits(&samples)
+            );
         }
     }
 

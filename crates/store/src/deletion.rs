@@ -12,8 +12,7 @@ use crate::writer::Lock;
 use crate::{Database, Run, StoreError};
 
 /// The next run's id, which no deleted run has had.
-pub(crate) const NEXT_RUN: &str =
-    "(SELECT 1 + max((SELECT coalesce(max(id), 0) FROM runs), (SELECT coalesce(max(id), 0) FROM deleted_runs)))";
+pub(crate) const NEXT_RUN: &str = "(SELECT 1 + max((SELECT coalesce(max(id), 0) FROM runs), (SELECT coalesce(max(id), 0) FROM deleted_runs)))";
 /// What a run says of itself while its samples go a few at a time.
 const UNFINISHED: &str = "its deletion has not finished; delete it again";
 const NO_SOUND: &str = "the sound was deleted";
@@ -22,12 +21,20 @@ const LEAST_ROOM: u64 = 1_000_000;
 
 /// Deletes all of these runs or their sound, or none if one is refused. Then it makes the file smaller, and gives why
 /// if it could not.
-pub fn delete_runs(path: &Path, runs: &[i64], only_sound: bool) -> Result<Option<StoreError>, StoreError> {
+pub fn delete_runs(
+    path: &Path,
+    runs: &[i64],
+    only_sound: bool,
+) -> Result<Option<StoreError>, StoreError> {
     drop(Database::open(path)?);
     let _lock = Lock::take(path)?;
     let delete = |path: &Path| {
         let database = Database::open_to_write(path)?;
-        Deletion { database: &database, only_sound }.delete(runs)?;
+        Deletion {
+            database: &database,
+            only_sound,
+        }
+        .delete(runs)?;
         Ok::<_, StoreError>(database.give_room_back())
     };
     match delete(path) {
@@ -43,7 +50,8 @@ pub fn delete_runs(path: &Path, runs: &[i64], only_sound: bool) -> Result<Option
             if on_another_disk(path, |copy| delete(copy)?)? {
                 return Ok(None);
             }
-            let log = crate::files::stamp(&crate::files::beside(path, "-wal")).map_or(0, |(length, _)| length);
+            let log = crate::files::stamp(&crate::files::beside(path, "-wal"))
+                .map_or(0, |(length, _)| length);
             Err(StoreError::NoRoom(path.to_owned(), log + LEAST_ROOM))
         }
         Err(error) => Err(error),
@@ -55,7 +63,10 @@ use crate::detour::change as on_another_disk;
 
 /// It needs a link, which Windows lets few users make.
 #[cfg(not(unix))]
-fn on_another_disk(_: &Path, _: impl FnOnce(&Path) -> Result<(), StoreError>) -> Result<bool, StoreError> {
+fn on_another_disk(
+    _: &Path,
+    _: impl FnOnce(&Path) -> Result<(), StoreError>,
+) -> Result<bool, StoreError> {
     Ok(false)
 }
 
@@ -87,8 +98,14 @@ impl Deletion<'_> {
                 if found(sql)?.is_empty() {
                     return Err(StoreError::Unfit(id, "has no sound"));
                 }
-            } else if found("SELECT id FROM runs WHERE source_run = ?")?.iter().any(|later| !ids.contains(later)) {
-                return Err(StoreError::Unfit(id, "has been re-evaluated as a later run; delete the two together"));
+            } else if found("SELECT id FROM runs WHERE source_run = ?")?
+                .iter()
+                .any(|later| !ids.contains(later))
+            {
+                return Err(StoreError::Unfit(
+                    id,
+                    "has been re-evaluated as a later run; delete the two together",
+                ));
             }
             Ok(run)
         };
@@ -96,7 +113,9 @@ impl Deletion<'_> {
     }
 
     fn at_once(&self, runs: &[Run]) -> Result<(), StoreError> {
-        let Database { connection, path, .. } = self.database;
+        let Database {
+            connection, path, ..
+        } = self.database;
         let transaction = begin_writing(connection).in_file(path)?;
         for run in runs {
             self.mark(run).in_file(path)?;
@@ -120,7 +139,9 @@ impl Deletion<'_> {
     fn channels(&self, run: &Run) -> rusqlite::Result<Vec<i64>> {
         let sql = "SELECT id FROM channels WHERE run_id = ? AND (quantity = 'sound' OR NOT ?)";
         let mut query = self.database.connection.prepare_cached(sql)?;
-        query.query_map(params![run.id, self.only_sound], |row| row.get(0))?.collect()
+        query
+            .query_map(params![run.id, self.only_sound], |row| row.get(0))?
+            .collect()
     }
 
     /// Says in the run itself that samples are missing, before the first of them goes.
@@ -128,7 +149,9 @@ impl Deletion<'_> {
         let connection = &self.database.connection;
         if !self.only_sound {
             let sql = "UPDATE runs SET status = 'interrupted', reason = ? WHERE id = ?";
-            return connection.execute(sql, params![UNFINISHED, run.id]).map(drop);
+            return connection
+                .execute(sql, params![UNFINISHED, run.id])
+                .map(drop);
         }
         let mut gaps = Checksum::default();
         let mut added = 0;
@@ -136,7 +159,11 @@ impl Deletion<'_> {
             let sql = "INSERT INTO gaps SELECT ?1, 0, ?2, ?3
                 WHERE NOT EXISTS (SELECT * FROM gaps WHERE channel_id = ?1 AND cause = ?3)";
             if connection.execute(sql, params![channel, run.duration_s, NO_SOUND])? > 0 {
-                gaps.add(Some(channel), &[Some(0.0), Some(run.duration_s)], NO_SOUND.as_bytes());
+                gaps.add(
+                    Some(channel),
+                    &[Some(0.0), Some(run.duration_s)],
+                    NO_SOUND.as_bytes(),
+                );
                 added += 1;
             }
         }
@@ -149,21 +176,37 @@ impl Deletion<'_> {
 
     /// Deletes samples that fill about so many pages, and gives whether there were any.
     fn take_samples(&self, run: &Run, pages: u32) -> Result<bool, StoreError> {
-        let Database { connection, path, .. } = self.database;
+        let Database {
+            connection, path, ..
+        } = self.database;
         for channel in self.channels(run).in_file(path)? {
             for (table, rows_in_page) in [("chunk_ranges", 150), ("chunks", 1), ("readings", 200)] {
                 if self.only_sound && table == "readings" {
                     continue;
                 }
-                let sql = format!("SELECT t FROM {table} WHERE channel_id = ? ORDER BY t LIMIT 1 OFFSET ?");
-                let last = connection.query_row(&sql, [channel, i64::from(pages) * rows_in_page - 1], |row| row.get(0));
-                let values = params![channel, last.optional().in_file(path)?.unwrap_or(f64::INFINITY)];
+                let sql = format!(
+                    "SELECT t FROM {table} WHERE channel_id = ? ORDER BY t LIMIT 1 OFFSET ?"
+                );
+                let last = connection.query_row(
+                    &sql,
+                    [channel, i64::from(pages) * rows_in_page - 1],
+                    |row| row.get(0),
+                );
+                let values = params![
+                    channel,
+                    last.optional().in_file(path)?.unwrap_or(f64::INFINITY)
+                ];
                 const THESE: &str = "channel_id = ? AND t <= ?";
                 if self.only_sound && table == "chunks" {
                     let lost = self.database.checksum_of_chunks(THESE, values)?;
-                    Checksum::correct(connection, run.id, lost, Checksum::default()).in_file(path)?;
+                    Checksum::correct(connection, run.id, lost, Checksum::default())
+                        .in_file(path)?;
                 }
-                if connection.execute(&format!("DELETE FROM {table} WHERE {THESE}"), values).in_file(path)? > 0 {
+                if connection
+                    .execute(&format!("DELETE FROM {table} WHERE {THESE}"), values)
+                    .in_file(path)?
+                    > 0
+                {
                     return Ok(true);
                 }
             }
@@ -177,33 +220,56 @@ impl Deletion<'_> {
             erase_run(connection, run.id)?;
             connection.execute("INSERT OR IGNORE INTO deleted_runs VALUES (?)", [run.id])?;
         }
-        let about: Vec<&str> = [run.plan.as_str(), &run.label].into_iter().filter(|part| !part.is_empty()).collect();
-        let what = if self.only_sound { "had its sound deleted" } else { "was deleted" };
+        let about: Vec<&str> = [run.plan.as_str(), &run.label]
+            .into_iter()
+            .filter(|part| !part.is_empty())
+            .collect();
+        let what = if self.only_sound {
+            "had its sound deleted"
+        } else {
+            "was deleted"
+        };
         let text = format!("run {} ({}) {what}", run.id, about.join(", "));
         let now = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
         connection
-            .execute("INSERT INTO journal VALUES (?, ?, 'deleted', ?)", params![now, run.simulated, text])
+            .execute(
+                "INSERT INTO journal VALUES (?, ?, 'deleted', ?)",
+                params![now, run.simulated, text],
+            )
             .map(drop)
     }
 }
 
 fn erase_run(connection: &Connection, id: i64) -> rusqlite::Result<()> {
-    let of_channels = ["readings", "chunks", "chunk_ranges", "gaps"]
-        .map(|table| format!("DELETE FROM {table} WHERE channel_id IN (SELECT id FROM channels WHERE run_id = ?)"));
-    let of_run = ["channels", "windows", "events", "commands", "settings", "results"]
-        .map(|table| format!("DELETE FROM {table} WHERE run_id = ?"));
-    let briefs = "DELETE FROM briefs WHERE result_id IN (SELECT id FROM results WHERE run_id = ?)".to_owned();
-    let mut all =
-        of_channels.into_iter().chain([briefs]).chain(of_run).chain(["DELETE FROM runs WHERE id = ?".to_owned()]);
+    let of_channels = ["readings", "chunks", "chunk_ranges", "gaps"].map(|table| {
+        format!(
+            "DELETE FROM {table} WHERE channel_id IN (SELECT id FROM channels WHERE run_id = ?)"
+        )
+    });
+    let of_run = [
+        "channels", "windows", "events", "commands", "settings", "results",
+    ]
+    .map(|table| format!("DELETE FROM {table} WHERE run_id = ?"));
+    let briefs = "DELETE FROM briefs WHERE result_id IN (SELECT id FROM results WHERE run_id = ?)"
+        .to_owned();
+    let mut all = of_channels
+        .into_iter()
+        .chain([briefs])
+        .chain(of_run)
+        .chain(["DELETE FROM runs WHERE id = ?".to_owned()]);
     all.try_for_each(|sql| connection.execute(&sql, [id]).map(drop))
 }
 
 /// With no line in the journal, for an import that failed.
 pub(crate) fn erase_campaign(connection: &Connection, id: i64) -> rusqlite::Result<()> {
     let transaction = begin_writing(connection)?;
-    let mut runs = connection.prepare("SELECT id FROM runs WHERE campaign_id = ? ORDER BY id DESC")?;
-    let runs: Vec<i64> = runs.query_map([id], |row| row.get(0))?.collect::<Result<_, _>>()?;
-    runs.into_iter().try_for_each(|run| erase_run(connection, run))?;
+    let mut runs =
+        connection.prepare("SELECT id FROM runs WHERE campaign_id = ? ORDER BY id DESC")?;
+    let runs: Vec<i64> = runs
+        .query_map([id], |row| row.get(0))?
+        .collect::<Result<_, _>>()?;
+    runs.into_iter()
+        .try_for_each(|run| erase_run(connection, run))?;
     for table in ["events", "commands", "documents"] {
         connection.execute(&format!("DELETE FROM {table} WHERE campaign_id = ?"), [id])?;
     }

@@ -22,7 +22,10 @@ const OTHER_DISK: &str = "/var/tmp";
 
 /// Gives `change` a copy to work on, and puts that in the database's place. Gives false, and changes nothing, if no
 /// other disk has room.
-pub(crate) fn change(path: &Path, change: impl FnOnce(&Path) -> Result<(), StoreError>) -> Result<bool, StoreError> {
+pub(crate) fn change(
+    path: &Path,
+    change: impl FnOnce(&Path) -> Result<(), StoreError>,
+) -> Result<bool, StoreError> {
     let path = &path.canonicalize().in_file(path)?;
     let facts = fs::metadata(path).in_file(path)?;
     let size = facts.len() + stamp(&beside(path, "-wal")).map_or(0, |(length, _)| length);
@@ -31,7 +34,10 @@ pub(crate) fn change(path: &Path, change: impl FnOnce(&Path) -> Result<(), Store
         return Ok(false);
     }
     let old = hold(path)?;
-    let place = tempfile::Builder::new().prefix("flowloop-").tempdir_in(OTHER_DISK).in_file(Path::new(OTHER_DISK))?;
+    let place = tempfile::Builder::new()
+        .prefix("flowloop-")
+        .tempdir_in(OTHER_DISK)
+        .in_file(Path::new(OTHER_DISK))?;
     let copy = &place.path().join("copy.db");
     backup::copy(&old, path, copy, |_| Ok(()))?;
     change(copy)?;
@@ -40,14 +46,21 @@ pub(crate) fn change(path: &Path, change: impl FnOnce(&Path) -> Result<(), Store
     // Both stay open to the end, since closing a file drops SQLite's locks on it.
     let changed = File::open(copy).in_file(copy)?;
     let old_file = File::options().write(true).open(path).in_file(path)?;
-    changed.sync_all().and_then(|()| File::open(OTHER_DISK)?.sync_all()).in_file(copy)?;
+    changed
+        .sync_all()
+        .and_then(|()| File::open(OTHER_DISK)?.sync_all())
+        .in_file(copy)?;
     if changed.metadata().in_file(copy)?.len() > size + free_space(path).unwrap_or(0) {
         return Ok(false);
     }
 
     let logs = ["-wal", "-shm"].map(|ending| beside(path, ending));
-    let link = tempfile::Builder::new().make_in(folder(path), |link| symlink(copy, link)).in_file(path)?;
-    link.persist(path).map_err(|error| error.error).in_file(path)?;
+    let link = tempfile::Builder::new()
+        .make_in(folder(path), |link| symlink(copy, link))
+        .in_file(path)?;
+    link.persist(path)
+        .map_err(|error| error.error)
+        .in_file(path)?;
     let place = place.keep();
     let bring_back = || {
         File::open(folder(path))?.sync_all()?;
@@ -68,8 +81,12 @@ pub(crate) fn change(path: &Path, change: impl FnOnce(&Path) -> Result<(), Store
 /// Opens a database that nobody else has open, and keeps them out. This needs no room on the disk.
 fn hold(path: &Path) -> Result<Connection, StoreError> {
     let connection = schema::connect(path)?;
-    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true).in_file(path)?;
-    connection.busy_timeout(Duration::from_secs(3)).in_file(path)?;
+    connection
+        .set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)
+        .in_file(path)?;
+    connection
+        .busy_timeout(Duration::from_secs(3))
+        .in_file(path)?;
     match connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE; BEGIN EXCLUSIVE; COMMIT") {
         Err(error) if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) => {
             Err(StoreError::Open(path.to_owned()))

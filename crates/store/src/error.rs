@@ -29,7 +29,9 @@ pub enum StoreError {
     Unfit(i64, &'static str),
     #[error("{0} was deleted, moved or replaced while it was in use{rescue}", rescue = rescue(.1))]
     Replaced(PathBuf, Option<PathBuf>),
-    #[error("another program has written over {0} while it was in use; restore it with `flowloop backup --force`")]
+    #[error(
+        "another program has written over {0} while it was in use; restore it with `flowloop backup --force`"
+    )]
     Overwritten(PathBuf),
     #[error("{0} changed while it was being read; give the command again")]
     Changed(PathBuf),
@@ -58,12 +60,15 @@ impl StoreError {
 /// SQLite has a code of its own for a `-shm` file that cannot grow.
 pub(crate) fn is_full_disk(error: &rusqlite::Error) -> bool {
     error.sqlite_error().is_some_and(|error| {
-        error.code == rusqlite::ErrorCode::DiskFull || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE
+        error.code == rusqlite::ErrorCode::DiskFull
+            || error.extended_code.get() == rusqlite::ffi::SQLITE_IOERR_SHMSIZE
     })
 }
 
 fn rescue(copy: &Option<PathBuf>) -> String {
-    copy.as_ref().map_or(String::new(), |copy| format!("; all that it held is saved in {}", copy.display()))
+    copy.as_ref().map_or(String::new(), |copy| {
+        format!("; all that it held is saved in {}", copy.display())
+    })
 }
 
 /// Names the file in an error from SQLite or the system.

@@ -21,19 +21,27 @@ pub(crate) fn folder(path: &Path) -> PathBuf {
 
 /// How many more bytes the disk under a database takes, if the system says.
 pub fn free_space(database: &Path) -> Option<u64> {
-    fs4::available_space(folder(&database.canonicalize().unwrap_or(database.to_owned()))).ok()
+    fs4::available_space(folder(
+        &database.canonicalize().unwrap_or(database.to_owned()),
+    ))
+    .ok()
 }
 
 /// One of SQLite's files beside a database, such as `-wal`.
 pub(crate) fn beside(database: &Path, ending: &str) -> PathBuf {
-    let mut path = database.canonicalize().unwrap_or(database.to_owned()).into_os_string();
+    let mut path = database
+        .canonicalize()
+        .unwrap_or(database.to_owned())
+        .into_os_string();
     path.push(ending);
     path.into()
 }
 
 /// A file's length and when it was last written.
 pub(crate) fn stamp(path: &Path) -> Option<(u64, SystemTime)> {
-    fs::metadata(path).and_then(|file| Ok((file.len(), file.modified()?))).ok()
+    fs::metadata(path)
+        .and_then(|file| Ok((file.len(), file.modified()?)))
+        .ok()
 }
 
 /// What tells a file from another that has taken its name. Windows lets no open database be deleted or replaced.
@@ -75,7 +83,13 @@ fn schema_version(connection: &Connection) -> rusqlite::Result<i64> {
 }
 
 fn first_campaign(connection: &Connection) -> Option<String> {
-    connection.query_row("SELECT name || started_utc FROM campaigns WHERE id = 1", [], |row| row.get(0)).ok()
+    connection
+        .query_row(
+            "SELECT name || started_utc FROM campaigns WHERE id = 1",
+            [],
+            |row| row.get(0),
+        )
+        .ok()
 }
 
 impl OpenFiles {
@@ -84,7 +98,12 @@ impl OpenFiles {
         let first_campaign = first_campaign(connection);
         let paths = [path.to_owned(), beside(path, "-wal"), beside(path, "-shm")];
         let files = paths.map(|path| (path.clone(), identity(&path)));
-        Self { files, stamp: stamp(path), first_campaign, loss: None }
+        Self {
+            files,
+            stamp: stamp(path),
+            first_campaign,
+            loss: None,
+        }
     }
 
     /// What has become of the files, if anything. From a loss on, the connection leaves the path to whatever is there.
@@ -99,25 +118,37 @@ impl OpenFiles {
     }
 
     fn look(&mut self, connection: &Connection) -> Option<Loss> {
-        let [is_same, logs @ ..] = self.files.each_ref().map(|(path, known)| identity(path) == *known);
+        let [is_same, logs @ ..] = self
+            .files
+            .each_ref()
+            .map(|(path, known)| identity(path) == *known);
         if !is_same {
             return Some(Loss::Replaced);
         }
         let now = stamp(&self.files[0].0);
         let before = std::mem::replace(&mut self.stamp, now);
-        let has_shrunk = now.zip(before).is_some_and(|(now, before)| now.0 < before.0);
+        let has_shrunk = now
+            .zip(before)
+            .is_some_and(|(now, before)| now.0 < before.0);
         if now != before && self.is_overwritten(connection, has_shrunk) {
             return Some(Loss::Overwritten);
         }
-        self.first_campaign = self.first_campaign.take().or_else(|| first_campaign(connection));
+        self.first_campaign = self
+            .first_campaign
+            .take()
+            .or_else(|| first_campaign(connection));
         logs.contains(&false).then_some(Loss::Log)
     }
 
     /// Any client may write the `-wal` file's pages into the database, so a change alone shows nothing. But that never
     /// gives the file another first campaign, or a later schema than the `-wal` file has, as a copy by `backup` does.
     fn is_overwritten(&self, connection: &Connection, has_shrunk: bool) -> bool {
-        let Ok(file) = schema::open_unchanging(&self.files[0].0) else { return false };
-        let is_other = first_campaign(&file).zip(self.first_campaign.as_ref()).is_some_and(|(its, own)| its != *own);
+        let Ok(file) = schema::open_unchanging(&self.files[0].0) else {
+            return false;
+        };
+        let is_other = first_campaign(&file)
+            .zip(self.first_campaign.as_ref())
+            .is_some_and(|(its, own)| its != *own);
         // The file's is read first, so that a client's new index cannot make it the later.
         match (schema_version(&file), schema_version(connection)) {
             (Err(error), _) => error.sqlite_error_code() == Some(rusqlite::ErrorCode::NotADatabase),
@@ -134,28 +165,36 @@ impl OpenFiles {
         }
         drop(connection.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true));
         if loss != Loss::Overwritten {
-            let own = self.files[1..].iter().filter(|(path, known)| identity(path) == *known);
+            let own = self.files[1..]
+                .iter()
+                .filter(|(path, known)| identity(path) == *known);
             own.for_each(|(path, _)| drop(fs::remove_file(path)));
         }
     }
 
     /// The size of the `-wal` file, if that is more than it needs when nothing holds it up.
     pub(crate) fn large_wal(&self) -> Option<u64> {
-        stamp(&self.files[1].0).map(|(length, _)| length).filter(|length| *length > USUAL_WAL && self.loss.is_none())
+        stamp(&self.files[1].0)
+            .map(|(length, _)| length)
+            .filter(|length| *length > USUAL_WAL && self.loss.is_none())
     }
 }
 
 /// A client's VACUUM shrinks the file too, and leaves it whole.
 fn is_whole(connection: &Connection) -> bool {
     drop(connection.execute_batch("PRAGMA shrink_memory"));
-    connection.query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0)).is_ok_and(|line| line == "ok")
+    connection
+        .query_row("PRAGMA quick_check(1)", [], |row| row.get::<_, String>(0))
+        .is_ok_and(|line| line == "ok")
 }
 
 /// Moves the `-wal` file's pages into the database without waiting for anyone, and gives whether all were moved.
 pub(crate) fn checkpoint(connection: &Connection, mode: &str) -> rusqlite::Result<bool> {
     let patience: u32 = connection.query_row("PRAGMA busy_timeout", [], |row| row.get(0))?;
     connection.busy_timeout(Duration::ZERO)?;
-    let counts = connection.query_row(&format!("PRAGMA wal_checkpoint({mode})"), [], |row| row.try_into());
+    let counts = connection.query_row(&format!("PRAGMA wal_checkpoint({mode})"), [], |row| {
+        row.try_into()
+    });
     connection.busy_timeout(Duration::from_millis(patience.into()))?;
     counts.map(|(is_busy, pages, moved): (bool, i64, i64)| !is_busy && pages == moved)
 }

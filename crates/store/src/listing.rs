@@ -20,12 +20,21 @@ pub struct Listed {
 
 impl From<&Run> for Listed {
     fn from(run: &Run) -> Self {
-        Self { run: run.clone(), briefs: run.results.iter().map(Brief::of_json).collect() }
+        Self {
+            run: run.clone(),
+            briefs: run.results.iter().map(Brief::of_json).collect(),
+        }
     }
 }
 
-pub(crate) fn insert_result(connection: &Connection, run: i64, result: &Value) -> rusqlite::Result<()> {
-    connection.prepare_cached("INSERT INTO results VALUES (NULL, ?, ?)")?.execute(params![run, result.to_string()])?;
+pub(crate) fn insert_result(
+    connection: &Connection,
+    run: i64,
+    result: &Value,
+) -> rusqlite::Result<()> {
+    connection
+        .prepare_cached("INSERT INTO results VALUES (NULL, ?, ?)")?
+        .execute(params![run, result.to_string()])?;
     let brief = serde_json::json!(Brief::of_json(result)).to_string();
     connection
         .prepare_cached("INSERT OR REPLACE INTO briefs VALUES (last_insert_rowid(), ?)")?
@@ -37,7 +46,8 @@ fn read_run(row: &Row<'_>) -> rusqlite::Result<Run> {
     let parameters = json(row, 8)?;
     let label: String = row.get(9)?;
     Ok(Run {
-        written: json_if_any(row, 13)?.unwrap_or_else(|| Written::of_old_label(&label, &parameters)),
+        written: json_if_any(row, 13)?
+            .unwrap_or_else(|| Written::of_old_label(&label, &parameters)),
         was_skipped: row.get(14)?,
         id: row.get(12)?,
         campaign: row.get(0)?,
@@ -71,10 +81,15 @@ impl Database {
         let mut runs = self.all(sql, [ids.start(), ids.end()], read_run)?;
         let sql = "SELECT runs.id, kind, text FROM runs CROSS JOIN events ON events.campaign_id = runs.campaign_id AND run_id = runs.id
             WHERE runs.id BETWEEN ? AND ? AND kind IN ('warning', ?, ?) ORDER BY events.rowid";
-        let events: Vec<(i64, String, String)> =
-            self.all(sql, params![ids.start(), ids.end(), EXCLUDED, INCLUDED], |row| row.try_into())?;
+        let events: Vec<(i64, String, String)> = self.all(
+            sql,
+            params![ids.start(), ids.end(), EXCLUDED, INCLUDED],
+            |row| row.try_into(),
+        )?;
         for (id, kind, text) in events {
-            let Ok(index) = runs.binary_search_by_key(&id, |run| run.id) else { continue };
+            let Ok(index) = runs.binary_search_by_key(&id, |run| run.id) else {
+                continue;
+            };
             let text = self.shown(&text);
             match kind.as_str() {
                 EXCLUDED => runs[index].excluded = Some(text),
@@ -84,18 +99,31 @@ impl Database {
         }
         for run in &mut runs {
             run.reason = self.shown_if_any(run.reason.take());
-            run.warnings.extend(run.excluded.iter().map(|reason| format!("{EXCLUDED}: {reason}")));
+            run.warnings.extend(
+                run.excluded
+                    .iter()
+                    .map(|reason| format!("{EXCLUDED}: {reason}")),
+            );
         }
         Ok(runs)
     }
 
     pub fn run_without_results(&self, id: i64) -> Result<Run, StoreError> {
-        self.runs_without_results(&(id..=id))?.pop().ok_or_else(|| StoreError::NoRun(self.path.clone(), id))
+        self.runs_without_results(&(id..=id))?
+            .pop()
+            .ok_or_else(|| StoreError::NoRun(self.path.clone(), id))
     }
 
     pub fn run(&self, id: i64) -> Result<Run, StoreError> {
-        let results = self.all("SELECT result FROM results WHERE run_id = ? ORDER BY id", [id], |row| json(row, 0))?;
-        Ok(Run { results, ..self.run_without_results(id)? })
+        let results = self.all(
+            "SELECT result FROM results WHERE run_id = ? ORDER BY id",
+            [id],
+            |row| json(row, 0),
+        )?;
+        Ok(Run {
+            results,
+            ..self.run_without_results(id)?
+        })
     }
 
     /// These runs, in this order.
@@ -104,7 +132,9 @@ impl Database {
         // Runs that follow each other are read together.
         for ids in ids.chunk_by(|before, id| before.checked_add(1) == Some(*id)) {
             let found = self.list(&(ids[0]..=ids[ids.len() - 1]))?;
-            let is_missing = |(index, id): &(usize, &i64)| found.get(*index).is_none_or(|own| own.run.id != **id);
+            let is_missing = |(index, id): &(usize, &i64)| {
+                found.get(*index).is_none_or(|own| own.run.id != **id)
+            };
             if let Some((_, id)) = ids.iter().enumerate().find(is_missing) {
                 return Err(StoreError::NoRun(self.path.clone(), *id));
             }
@@ -114,18 +144,34 @@ impl Database {
     }
 
     fn list(&self, ids: &RangeInclusive<i64>) -> Result<Vec<Listed>, StoreError> {
-        let mut runs: Vec<Listed> =
-            self.runs_without_results(ids)?.into_iter().map(|run| Listed { run, briefs: Vec::new() }).collect();
+        let mut runs: Vec<Listed> = self
+            .runs_without_results(ids)?
+            .into_iter()
+            .map(|run| Listed {
+                run,
+                briefs: Vec::new(),
+            })
+            .collect();
         let sql = "SELECT run_id, id, brief FROM results LEFT JOIN briefs ON result_id = id
             WHERE run_id BETWEEN ? AND ? ORDER BY run_id, id";
         let briefs = self.all(sql, [ids.start(), ids.end()], |row| {
-            let brief = row.get_ref(2)?.as_str().ok().and_then(|text| serde_json::from_str::<Brief>(text).ok());
+            let brief = row
+                .get_ref(2)?
+                .as_str()
+                .ok()
+                .and_then(|text| serde_json::from_str::<Brief>(text).ok());
             Ok((row.get::<_, i64>(0)?, row.get::<_, i64>(1)?, brief))
         })?;
         for (run, result, brief) in briefs {
-            let Ok(index) = runs.binary_search_by_key(&run, |own| own.run.id) else { continue };
+            let Ok(index) = runs.binary_search_by_key(&run, |own| own.run.id) else {
+                continue;
+            };
             // A result of version 1 has no brief, and one with an unknown number may not read back.
-            let whole = || self.all("SELECT result FROM results WHERE id = ?", [result], |row| json(row, 0));
+            let whole = || {
+                self.all("SELECT result FROM results WHERE id = ?", [result], |row| {
+                    json(row, 0)
+                })
+            };
             runs[index].briefs.extend(match brief {
                 Some(brief) => Some(brief),
                 None => whole()?.first().map(Brief::of_json),

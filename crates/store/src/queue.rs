@@ -29,7 +29,18 @@ pub struct QueueStore {
     happened: Option<DateTime<Utc>>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::EnumString, ts_rs::TS)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::Display,
+    strum::EnumString,
+    ts_rs::TS,
+)]
 #[serde(rename_all = "lowercase")]
 #[strum(serialize_all = "lowercase")]
 pub enum JobState {
@@ -112,7 +123,13 @@ impl Database {
         self.all(sql, [], |row| {
             let (utc, kind, text, simulated): (_, _, String, _) = row.try_into()?;
             let text = self.shown(&text);
-            Ok(JournalEntry { utc, kind, text, simulated, before: json(row, 4)? })
+            Ok(JournalEntry {
+                utc,
+                kind,
+                text,
+                simulated,
+                before: json(row, 4)?,
+            })
         })
     }
 }
@@ -122,7 +139,14 @@ impl QueueStore {
     pub fn open(path: &Path, simulated: bool) -> Result<Self, StoreError> {
         let database = Database::open_to_write(path)?;
         let files = OpenFiles::of(&database.connection, path);
-        Ok(Self { database, files, simulated, is_closed: false, reopenings: 0, happened: None })
+        Ok(Self {
+            database,
+            files,
+            simulated,
+            is_closed: false,
+            reopenings: 0,
+            happened: None,
+        })
     }
 
     /// Lets go of the file, and leaves it whole. [`Self::reopen_if_replaced`] opens it again.
@@ -143,7 +167,10 @@ impl QueueStore {
     pub fn reopen_if_replaced(&mut self) -> Result<(), StoreError> {
         let path = self.database.path.clone();
         if self.is_closed {
-            *self = Self { reopenings: self.reopenings, ..Self::open(&path, self.simulated)? };
+            *self = Self {
+                reopenings: self.reopenings,
+                ..Self::open(&path, self.simulated)?
+            };
         }
         match self.files.loss(&self.database.connection) {
             None => return Ok(()),
@@ -153,7 +180,10 @@ impl QueueStore {
         // SQLite shares a file's index between the connections of a process, so the old ones must close first.
         let _no_writer = Lock::take(&path).map_err(|_| StoreError::Replaced(path.clone(), None))?;
         self.database.connection = rusqlite::Connection::open_in_memory().in_file(&path)?;
-        *self = Self { reopenings: self.reopenings + 1, ..Self::open(&path, self.simulated)? };
+        *self = Self {
+            reopenings: self.reopenings + 1,
+            ..Self::open(&path, self.simulated)?
+        };
         Ok(())
     }
 
@@ -181,7 +211,10 @@ impl QueueStore {
 
     /// Gives how many rows changed.
     fn execute(&self, sql: &str, values: impl Params) -> Result<usize, StoreError> {
-        self.database.connection.execute(sql, values).in_file(&self.database.path)
+        self.database
+            .connection
+            .execute(sql, values)
+            .in_file(&self.database.path)
     }
 
     /// Puts a plan at the end of the queue, with when it may start and must end. Gives its id.
@@ -195,7 +228,18 @@ impl QueueStore {
     ) -> Result<i64, StoreError> {
         let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0, 0)";
         let plan = stored("plan", plan).text;
-        self.execute(sql, params![name, file, plan, self.simulated, shortest_s, times[0].map(iso), times[1].map(iso)])?;
+        self.execute(
+            sql,
+            params![
+                name,
+                file,
+                plan,
+                self.simulated,
+                shortest_s,
+                times[0].map(iso),
+                times[1].map(iso)
+            ],
+        )?;
         Ok(self.database.connection.last_insert_rowid())
     }
 
@@ -234,11 +278,26 @@ impl QueueStore {
     }
 
     /// Moves a job from one state to another, and gives whether it was in the first.
-    pub fn change(&self, job: i64, from: JobState, to: JobState, reason: Option<&str>) -> Result<bool, StoreError> {
+    pub fn change(
+        &self,
+        job: i64,
+        from: JobState,
+        to: JobState,
+        reason: Option<&str>,
+    ) -> Result<bool, StoreError> {
         let sql = "UPDATE jobs SET state = ?3, reason = ?4,
                 after_campaign = iif(?3 = 'running' AND NOT continues, (SELECT coalesce(max(id), 0) FROM campaigns), after_campaign)
             WHERE id = ?1 AND state = ?2 AND simulated = ?5";
-        Ok(self.execute(sql, params![job, from.to_string(), to.to_string(), reason.map(hide), self.simulated])? > 0)
+        Ok(self.execute(
+            sql,
+            params![
+                job,
+                from.to_string(),
+                to.to_string(),
+                reason.map(hide),
+                self.simulated
+            ],
+        )? > 0)
     }
 
     /// Queues a job again to take up its campaign, and gives whether it was in this state. One that had ended loses its
@@ -246,15 +305,27 @@ impl QueueStore {
     pub fn continue_job(&self, job: i64, from: JobState, reason: &str) -> Result<bool, StoreError> {
         let sql = "UPDATE jobs SET state = 'queued', continues = 1, reason = ?, end_by_utc = iif(?, NULL, end_by_utc)
             WHERE id = ? AND state = ? AND simulated = ?";
-        Ok(self.execute(sql, params![reason, from.has_ended(), job, from.to_string(), self.simulated])? > 0)
+        Ok(self.execute(
+            sql,
+            params![
+                reason,
+                from.has_ended(),
+                job,
+                from.to_string(),
+                self.simulated
+            ],
+        )? > 0)
     }
 
     /// Puts a queued job at a place in the queue, from 1. Gives whether it is queued.
     pub fn reorder(&self, job: i64, place: usize) -> Result<bool, StoreError> {
         let transaction = begin_writing(&self.database.connection).in_file(&self.database.path)?;
         let sql = "SELECT id, position FROM jobs WHERE state = 'queued' AND simulated = ? ORDER BY position";
-        let (mut ids, positions): (Vec<i64>, Vec<i64>) =
-            self.database.all(sql, [self.simulated], |row| <(i64, i64)>::try_from(row))?.into_iter().unzip();
+        let (mut ids, positions): (Vec<i64>, Vec<i64>) = self
+            .database
+            .all(sql, [self.simulated], |row| <(i64, i64)>::try_from(row))?
+            .into_iter()
+            .unzip();
         if !ids.contains(&job) {
             return Ok(false);
         }
@@ -263,36 +334,74 @@ impl QueueStore {
         for (id, position) in ids.into_iter().zip(positions) {
             self.execute("UPDATE jobs SET position = ? WHERE id = ?", [position, id])?;
         }
-        transaction.commit().in_file(&self.database.path).map(|()| true)
+        transaction
+            .commit()
+            .in_file(&self.database.path)
+            .map(|()| true)
     }
 
-    pub fn record_trip(&self, interlock: &str, cause: &str, before: &Value, latched: bool) -> Result<(), StoreError> {
-        let values = params![self.now(), self.simulated, interlock, hide(cause), before.to_string(), latched];
-        self.execute("INSERT INTO trips VALUES (NULL, ?, ?, ?, ?, ?, ?)", values).map(drop)
+    pub fn record_trip(
+        &self,
+        interlock: &str,
+        cause: &str,
+        before: &Value,
+        latched: bool,
+    ) -> Result<(), StoreError> {
+        let values = params![
+            self.now(),
+            self.simulated,
+            interlock,
+            hide(cause),
+            before.to_string(),
+            latched
+        ];
+        self.execute("INSERT INTO trips VALUES (NULL, ?, ?, ?, ?, ?, ?)", values)
+            .map(drop)
     }
 
     /// Every trip, or only those that are latched, oldest first.
     pub fn trips(&self, only_latched: bool) -> Result<Vec<StoredTrip>, StoreError> {
         let sql = "SELECT id, utc, interlock, cause, latched, before FROM trips WHERE simulated = ? AND latched >= ? ORDER BY id";
-        self.database.all(sql, [self.simulated, only_latched], |row| {
-            let (id, utc, interlock, cause, latched): (_, _, _, String, _) = row.try_into()?;
-            let cause = self.database.shown(&cause);
-            Ok(StoredTrip { id, utc, interlock, cause, latched, before: json(row, 5)? })
-        })
+        self.database
+            .all(sql, [self.simulated, only_latched], |row| {
+                let (id, utc, interlock, cause, latched): (_, _, _, String, _) = row.try_into()?;
+                let cause = self.database.shown(&cause);
+                Ok(StoredTrip {
+                    id,
+                    utc,
+                    interlock,
+                    cause,
+                    latched,
+                    before: json(row, 5)?,
+                })
+            })
     }
 
     /// Frees every latched trip, and gives how many there were.
     pub fn reset(&self) -> Result<usize, StoreError> {
-        self.execute("UPDATE trips SET latched = 0 WHERE latched AND simulated = ?", [self.simulated])
+        self.execute(
+            "UPDATE trips SET latched = 0 WHERE latched AND simulated = ?",
+            [self.simulated],
+        )
     }
 
     pub fn journal(&self, kind: &str, text: &str) -> Result<(), StoreError> {
-        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, kind, hide(text)])
-            .map(drop)
+        self.execute(
+            "INSERT INTO journal VALUES (?, ?, ?, ?)",
+            params![self.now(), self.simulated, kind, hide(text)],
+        )
+        .map(drop)
     }
 
     pub fn is_paused(&self) -> Result<bool, StoreError> {
-        Ok(!self.database.all("SELECT 1 FROM pauses WHERE simulated = ?", [self.simulated], |_| Ok(()))?.is_empty())
+        Ok(!self
+            .database
+            .all(
+                "SELECT 1 FROM pauses WHERE simulated = ?",
+                [self.simulated],
+                |_| Ok(()),
+            )?
+            .is_empty())
     }
 
     /// Stores a pause or its end, with a line in the journal.
@@ -308,7 +417,9 @@ impl QueueStore {
 
     /// Moves what the `-wal` file holds into the database, as closing the last connection would.
     pub fn checkpoint(&self) -> Result<(), StoreError> {
-        files::checkpoint(&self.database.connection, "TRUNCATE").in_file(&self.database.path).map(drop)
+        files::checkpoint(&self.database.connection, "TRUNCATE")
+            .in_file(&self.database.path)
+            .map(drop)
     }
 
     /// As [`Database::exclude`].
@@ -321,8 +432,11 @@ impl QueueStore {
     }
 
     pub fn switched(&self, output: &str, on: bool) -> Result<(), StoreError> {
-        self.execute("INSERT INTO switchings VALUES (?, ?, ?, ?)", params![self.now(), self.simulated, output, on])
-            .map(drop)
+        self.execute(
+            "INSERT INTO switchings VALUES (?, ?, ?, ?)",
+            params![self.now(), self.simulated, output, on],
+        )
+        .map(drop)
     }
 
     /// When an output last went on and off, in seconds before now, oldest first. If the clock has
@@ -330,7 +444,8 @@ impl QueueStore {
     pub fn switchings(&self, output: &str) -> Result<Vec<(f64, bool)>, StoreError> {
         let sql = "SELECT max(0, 86400 * (julianday() - julianday(utc))), is_on FROM switchings WHERE output = ? AND simulated = ? ORDER BY rowid DESC LIMIT 7200";
         let mut switchings: Vec<(f64, bool)> =
-            self.database.all(sql, params![output, self.simulated], |row| row.try_into())?;
+            self.database
+                .all(sql, params![output, self.simulated], |row| row.try_into())?;
         switchings.reverse();
         Ok(switchings)
     }

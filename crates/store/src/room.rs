@@ -23,10 +23,16 @@ pub(crate) fn reserve(connection: &Connection, path: &Path) -> Option<File> {
     const SMALLEST: u64 = 1 << 20;
     let free = free_space(path)?;
     let size = (free / 3).clamp(SMALLEST, 2 * USUAL_LOG * PAGE).min(free);
-    connection.pragma_update(None, "wal_autocheckpoint", (size / 2 / PAGE).max(1) as u32).ok()?;
+    connection
+        .pragma_update(None, "wal_autocheckpoint", (size / 2 / PAGE).max(1) as u32)
+        .ok()?;
     // Past this limit, the system would kill the process.
     #[cfg(unix)]
-    let size = size.min(rustix::process::getrlimit(rustix::process::Resource::Fsize).current.unwrap_or(size));
+    let size = size.min(
+        rustix::process::getrlimit(rustix::process::Resource::Fsize)
+            .current
+            .unwrap_or(size),
+    );
     let file = tempfile::tempfile_in(folder(&path.canonicalize().ok()?)).ok()?;
     file.allocate(size).ok()?;
     Some(file)
@@ -34,7 +40,10 @@ pub(crate) fn reserve(connection: &Connection, path: &Path) -> Option<File> {
 
 impl Database {
     fn pragma(&self, name: &str) -> Result<u64, StoreError> {
-        self.connection.pragma_query_value(None, name, |row| row.get::<_, u32>(0)).map(u64::from).in_file(&self.path)
+        self.connection
+            .pragma_query_value(None, name, |row| row.get::<_, u32>(0))
+            .map(u64::from)
+            .in_file(&self.path)
     }
 
     /// It waits a moment for readers. One that stays only makes the log longer.
@@ -50,15 +59,21 @@ impl Database {
 
     /// Repeats `step`, each time in a transaction that fits on the disk, while it says that there is more to do.
     /// It is given about how many pages it may change.
-    pub(crate) fn in_steps(&self, step: impl Fn(u32) -> Result<bool, StoreError>) -> Result<(), StoreError> {
+    pub(crate) fn in_steps(
+        &self,
+        step: impl Fn(u32) -> Result<bool, StoreError>,
+    ) -> Result<(), StoreError> {
         self.empty_log()?;
         // A page that is changed takes its parent and its neighbours into the log with it.
-        let mut pages = (free_space(&self.path).unwrap_or(u64::MAX) / PAGE / 4).clamp(1, 4 * USUAL_LOG) as u32;
+        let mut pages =
+            (free_space(&self.path).unwrap_or(u64::MAX) / PAGE / 4).clamp(1, 4 * USUAL_LOG) as u32;
         loop {
-            let outcome = begin_writing(&self.connection).in_file(&self.path).and_then(|transaction| {
-                let is_more = step(pages)?;
-                transaction.commit().in_file(&self.path).map(|()| is_more)
-            });
+            let outcome = begin_writing(&self.connection)
+                .in_file(&self.path)
+                .and_then(|transaction| {
+                    let is_more = step(pages)?;
+                    transaction.commit().in_file(&self.path).map(|()| is_more)
+                });
             self.empty_log()?;
             match outcome {
                 Ok(true) => {}
@@ -75,17 +90,23 @@ impl Database {
         if self.pragma("auto_vacuum")? == INCREMENTAL {
             return self.in_steps(|pages| {
                 let before = self.pragma("freelist_count")?;
-                self.all(&format!("PRAGMA incremental_vacuum({pages})"), [], |_| Ok(()))?;
+                self.all(&format!("PRAGMA incremental_vacuum({pages})"), [], |_| {
+                    Ok(())
+                })?;
                 Ok((1..before).contains(&self.pragma("freelist_count")?))
             });
         }
         // A file that 0.3.0 made has to be written afresh once, which puts all that is left into the log.
         self.empty_log()?;
-        let left = (self.pragma("page_count")? - self.pragma("freelist_count")?) * self.pragma("page_size")?;
+        let left = (self.pragma("page_count")? - self.pragma("freelist_count")?)
+            * self.pragma("page_size")?;
         if free_space(&self.path).is_some_and(|free| free < left) {
             return Err(StoreError::NoRoom(self.path.clone(), left));
         }
-        let rewritten = self.connection.execute_batch("PRAGMA auto_vacuum = INCREMENTAL; VACUUM").in_file(&self.path);
+        let rewritten = self
+            .connection
+            .execute_batch("PRAGMA auto_vacuum = INCREMENTAL; VACUUM")
+            .in_file(&self.path);
         rewritten.and(self.empty_log())
     }
 }

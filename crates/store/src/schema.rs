@@ -14,8 +14,11 @@ use crate::files::beside;
 /// "FLOW", which marks the file as ours.
 const APPLICATION_ID: u32 = 0x464C_4F57;
 /// A file's `user_version` is how many of these it has had. A released one is never edited.
-const MIGRATIONS: [&str; 3] =
-    [include_str!("../migrations/1.sql"), include_str!("../migrations/2.sql"), include_str!("../migrations/3.sql")];
+const MIGRATIONS: [&str; 3] = [
+    include_str!("../migrations/1.sql"),
+    include_str!("../migrations/2.sql"),
+    include_str!("../migrations/3.sql"),
+];
 /// The cache, in KiB, holds a whole batch, so that no page is written twice in a commit.
 const FOR_RECORDING: &str = "PRAGMA cache_size = -10000;
     PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON";
@@ -39,10 +42,22 @@ fn create_file(path: &Path) -> Result<(), StoreError> {
 }
 
 fn open_by_uri(path: &Path, options: &str) -> rusqlite::Result<Connection> {
-    let escaped =
-        |byte: &u8| if byte.is_ascii_alphanumeric() { char::from(*byte).into() } else { format!("%{byte:02X}") };
-    let name: String = plain(path).as_os_str().as_encoded_bytes().iter().map(escaped).collect();
-    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_NO_MUTEX | OpenFlags::SQLITE_OPEN_URI;
+    let escaped = |byte: &u8| {
+        if byte.is_ascii_alphanumeric() {
+            char::from(*byte).into()
+        } else {
+            format!("%{byte:02X}")
+        }
+    };
+    let name: String = plain(path)
+        .as_os_str()
+        .as_encoded_bytes()
+        .iter()
+        .map(escaped)
+        .collect();
+    let flags = OpenFlags::SQLITE_OPEN_READ_ONLY
+        | OpenFlags::SQLITE_OPEN_NO_MUTEX
+        | OpenFlags::SQLITE_OPEN_URI;
     Connection::open_with_flags(format!("file:{name}?{options}"), flags)
 }
 
@@ -66,7 +81,12 @@ pub(crate) fn open_to_read(path: &Path) -> Result<(Connection, bool), StoreError
         true => has_wal && has_shm,
         false => match connection.execute_batch("PRAGMA user_version") {
             Err(error) if is_full_disk(&error) => false,
-            Err(error) if matches!(error.sqlite_error_code(), Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)) => {
+            Err(error)
+                if matches!(
+                    error.sqlite_error_code(),
+                    Some(ErrorCode::ReadOnly | ErrorCode::CannotOpen)
+                ) =>
+            {
                 has_wal && has_shm
             }
             _ => true,
@@ -78,8 +98,11 @@ pub(crate) fn open_to_read(path: &Path) -> Result<(Connection, bool), StoreError
     drop(connection);
     let unlocked = match has_wal && cfg!(unix) {
         // In this mode SQLite keeps the index of the -wal file in memory.
-        true => open_by_uri(path, "vfs=unix-none")
-            .and_then(|connection| connection.execute_batch("PRAGMA locking_mode = EXCLUSIVE").map(|()| connection)),
+        true => open_by_uri(path, "vfs=unix-none").and_then(|connection| {
+            connection
+                .execute_batch("PRAGMA locking_mode = EXCLUSIVE")
+                .map(|()| connection)
+        }),
         false => open_unchanging(path),
     };
     Ok((checked(unlocked.in_file(path)?, path, false)?, true))
@@ -103,12 +126,15 @@ pub(crate) fn connect(path: &Path) -> Result<Connection, StoreError> {
 fn checked(connection: Connection, path: &Path, create: bool) -> Result<Connection, StoreError> {
     connection.busy_timeout(PATIENCE).in_file(path)?;
     let facts = "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id, pragma_user_version";
-    let (id, version, tables): (i64, i64, i64) = connection.query_row(facts, [], |row| row.try_into()).in_file(path)?;
+    let (id, version, tables): (i64, i64, i64) = connection
+        .query_row(facts, [], |row| row.try_into())
+        .in_file(path)?;
     if id != i64::from(APPLICATION_ID) && !(create && (id, version, tables) == (0, 0, 0)) {
         return Err(StoreError::Foreign(path.to_owned()));
     }
-    let pending =
-        MIGRATIONS.get(version as usize..).ok_or_else(|| StoreError::Newer(path.to_owned(), version as u32))?;
+    let pending = MIGRATIONS
+        .get(version as usize..)
+        .ok_or_else(|| StoreError::Newer(path.to_owned(), version as u32))?;
     if create {
         if tables == 0 {
             set_up(&connection, FOR_A_NEW_FILE).in_file(path)?;
@@ -127,7 +153,10 @@ fn checked(connection: Connection, path: &Path, create: bool) -> Result<Connecti
 fn columns(connection: &Connection) -> rusqlite::Result<Vec<(String, String, Option<String>)>> {
     let sql = "SELECT tables.name, columns.name, dflt_value
         FROM main.sqlite_schema AS tables, pragma_table_info(tables.name, 'main') AS columns WHERE tables.type = 'table'";
-    connection.prepare(sql)?.query_map([], |row| row.try_into())?.collect()
+    connection
+        .prepare(sql)?
+        .query_map([], |row| row.try_into())?
+        .collect()
 }
 
 /// A reader leaves an earlier format as it is. On this connection alone, a table that the file lacks is there and empty,
@@ -137,7 +166,11 @@ fn show_as_latest(connection: &Connection) -> rusqlite::Result<()> {
     latest.execute_batch(&MIGRATIONS.concat())?;
     let present = columns(connection)?;
     let mut missing = columns(&latest)?;
-    missing.retain(|(table, name, _)| !present.iter().any(|known| known.0 == *table && known.1 == *name));
+    missing.retain(|(table, name, _)| {
+        !present
+            .iter()
+            .any(|known| known.0 == *table && known.1 == *name)
+    });
     connection.pragma_update(None, "temp_store", "MEMORY")?;
     for columns in missing.chunk_by(|first, second| first.0 == second.0) {
         let table = &columns[0].0;
@@ -162,7 +195,8 @@ fn set_up(connection: &Connection, pragmas: &str) -> rusqlite::Result<()> {
     loop {
         match connection.execute_batch(pragmas) {
             Err(error)
-                if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy) && started.elapsed() < PATIENCE =>
+                if error.sqlite_error_code() == Some(ErrorCode::DatabaseBusy)
+                    && started.elapsed() < PATIENCE =>
             {
                 std::thread::sleep(Duration::from_millis(5));
             }
@@ -180,7 +214,12 @@ fn migrate(connection: &Connection) -> rusqlite::Result<()> {
     let transaction = begin_writing(connection)?;
     // Another connection may have done it while this one waited.
     let version: u32 = transaction.query_row("PRAGMA user_version", [], |row| row.get(0))?;
-    transaction.execute_batch(&MIGRATIONS.get(version as usize..).unwrap_or_default().concat())?;
+    transaction.execute_batch(
+        &MIGRATIONS
+            .get(version as usize..)
+            .unwrap_or_default()
+            .concat(),
+    )?;
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
     transaction.commit()

@@ -20,7 +20,10 @@ impl StoredFile {
 pub(crate) fn stored(role: &str, text: &str) -> WithoutSecrets {
     match role {
         "rig" | "profile" => without_secrets(text, FileKind::Wiring),
-        crate::intake::SOURCE | crate::runs::DATASET => WithoutSecrets { text: text.to_owned(), kinds: Vec::new() },
+        crate::intake::SOURCE | crate::runs::DATASET => WithoutSecrets {
+            text: text.to_owned(),
+            kinds: Vec::new(),
+        },
         _ => without_secrets(text, FileKind::Other),
     }
 }
@@ -77,8 +80,9 @@ impl Database {
 
     /// A gap's cause is part of its run's checksum. Going by the change alone keeps any damage visible.
     fn correct_checksums(&self, copy: &Connection) -> rusqlite::Result<()> {
-        let mut gaps =
-            copy.prepare("SELECT run_id, id, t_start, t_end, cause FROM gaps JOIN channels ON id = channel_id")?;
+        let mut gaps = copy.prepare(
+            "SELECT run_id, id, t_start, t_end, cause FROM gaps JOIN channels ON id = channel_id",
+        )?;
         for gap in gaps.query_map([], |row| <(i64, i64, f64, f64, String)>::try_from(row))? {
             let (run, channel, start, end, cause) = gap?;
             let [before, after] = [&cause, &self.shown(&cause)].map(|cause| {
@@ -103,11 +107,14 @@ fn rewrite(
     let mut select = connection.prepare(&format!("SELECT * FROM {table} ORDER BY rowid"))?;
     let width = select.column_count();
     let place = select.column_index(column)?;
-    let mut rows: Vec<Vec<Value>> =
-        select.query_map([], |row| (0..width).map(|column| row.get(column)).collect())?.collect::<Result<_, _>>()?;
+    let mut rows: Vec<Vec<Value>> = select
+        .query_map([], |row| (0..width).map(|column| row.get(column)).collect())?
+        .collect::<Result<_, _>>()?;
     let mut has_changed = false;
     for row in &mut rows {
-        let Value::Text(text) = &row[place] else { continue };
+        let Value::Text(text) = &row[place] else {
+            continue;
+        };
         let changed = change(row, text);
         has_changed |= changed != *text;
         row[place] = Value::Text(changed);
@@ -116,6 +123,10 @@ fn rewrite(
         return Ok(());
     }
     connection.execute(&format!("DELETE FROM {table}"), [])?;
-    let mut insert = connection.prepare(&format!("INSERT INTO {table} VALUES ({})", vec!["?"; width].join(", ")))?;
-    rows.iter().try_for_each(|row| insert.execute(params_from_iter(row)).map(drop))
+    let mut insert = connection.prepare(&format!(
+        "INSERT INTO {table} VALUES ({})",
+        vec!["?"; width].join(", ")
+    ))?;
+    rows.iter()
+        .try_for_each(|row| insert.execute(params_from_iter(row)).map(drop))
 }

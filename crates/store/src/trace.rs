@@ -45,12 +45,23 @@ impl Tracer<'_> {
         self.samples += usize::from(value.is_finite());
     }
 
-    fn add_range(&mut self, ChunkRange { during, count, extremes }: &ChunkRange, [scale, offset]: [f64; 2]) {
+    fn add_range(
+        &mut self,
+        ChunkRange {
+            during,
+            count,
+            extremes,
+        }: &ChunkRange,
+        [scale, offset]: [f64; 2],
+    ) {
         // A stream's times are fitted, so one chunk may start a little after the last has ended.
         self.last += 0.01;
         self.break_at_gap(during);
         for (share, raw) in [0.25, 0.75].into_iter().zip(extremes) {
-            self.envelope.add(during.start + share * (during.end - during.start) + self.shift, raw * scale + offset);
+            self.envelope.add(
+                during.start + share * (during.end - during.start) + self.shift,
+                raw * scale + offset,
+            );
         }
         self.samples += *count as usize;
     }
@@ -71,7 +82,13 @@ impl Database {
         for (channel, shift) in channels {
             let window = span.start - shift..span.end - shift;
             let rate = channel.info.rate_hz;
-            let mut tracer = Tracer { envelope: &mut envelope, shift: *shift, rate, last: f64::NEG_INFINITY, samples };
+            let mut tracer = Tracer {
+                envelope: &mut envelope,
+                shift: *shift,
+                rate,
+                last: f64::NEG_INFINITY,
+                samples,
+            };
             let Some(line @ [scale, offset]) = channel.info.stream else {
                 self.each_reading_in(channel, &window, |page| {
                     for own in page.iter() {
@@ -84,13 +101,17 @@ impl Database {
             };
             let unpack = |tracer: &mut Tracer<'_>, window: Range<f64>| {
                 self.each_chunk(channel, &window, |chunk| {
-                    chunk.timed().for_each(|(t, raw)| tracer.add(t, raw * scale + offset));
+                    chunk
+                        .timed()
+                        .for_each(|(t, raw)| tracer.add(t, raw * scale + offset));
                     go_on()
                 })
             };
             // A chunk that is narrower than a column need not be unpacked. Those that the window cuts must be.
             let ranges = self.chunk_ranges(channel, &window)?;
-            let is_narrow = ranges.iter().all(|range| range.during.end - range.during.start <= column);
+            let is_narrow = ranges
+                .iter()
+                .all(|range| range.during.end - range.during.start <= column);
             match ranges.first().zip(ranges.last()).filter(|_| is_narrow) {
                 Some((first, last)) => {
                     let half = 0.5 / rate;
@@ -104,16 +125,27 @@ impl Database {
             }
             samples = tracer.samples;
         }
-        Ok(Trace { points: envelope.into_points(), samples })
+        Ok(Trace {
+            points: envelope.into_points(),
+            samples,
+        })
     }
 
     /// Of the chunks that lie wholly in a window. A run of version 1 has none.
-    fn chunk_ranges(&self, channel: &StoredChannel, window: &Range<f64>) -> Result<Vec<ChunkRange>, StoreError> {
+    fn chunk_ranges(
+        &self,
+        channel: &StoredChannel,
+        window: &Range<f64>,
+    ) -> Result<Vec<ChunkRange>, StoreError> {
         let sql = "SELECT t, t_end, count, low, high FROM chunk_ranges
             WHERE channel_id = ?1 AND t >= ?2 AND t < ?3 AND t_end <= ?3 ORDER BY t";
         self.all(sql, params![channel.id, window.start, window.end], |row| {
             let (start, end, count, low, high) = row.try_into()?;
-            Ok(ChunkRange { during: start..end, count, extremes: [low, high] })
+            Ok(ChunkRange {
+                during: start..end,
+                count,
+                extremes: [low, high],
+            })
         })
     }
 }

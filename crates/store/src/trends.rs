@@ -29,9 +29,20 @@ impl Database {
     pub(crate) fn add_trends(&self, simulated: bool, trends: &[Trend]) -> Result<(), StoreError> {
         let add = || {
             let transaction = begin_writing(&self.connection)?;
-            for Trend { minute, channel, unit, low, mean, high } in trends {
+            for Trend {
+                minute,
+                channel,
+                unit,
+                low,
+                mean,
+                high,
+            } in trends
+            {
                 let values = params![minute, simulated, channel, unit, low, mean, high];
-                transaction.execute("INSERT OR REPLACE INTO trends VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
+                transaction.execute(
+                    "INSERT OR REPLACE INTO trends VALUES (?, ?, ?, ?, ?, ?, ?)",
+                    values,
+                )?;
             }
             if let Some(latest) = trends.last() {
                 let sql = "DELETE FROM trends WHERE minute <= ?1 - ?2 OR minute > ?1 + ?2";
@@ -52,9 +63,20 @@ impl Database {
     ) -> Result<Vec<Trend>, StoreError> {
         let sql = "SELECT minute, channel, unit, low, mean, high FROM trends
             WHERE minute >= ? AND minute < ? AND simulated = ? AND channel = ? AND unit = ? ORDER BY minute";
-        self.all(sql, params![minutes.start, minutes.end, simulated, channel, unit], |row| {
-            let (minute, channel, unit, low, mean, high) = row.try_into()?;
-            Ok(Trend { minute, channel, unit, low, mean, high })
-        })
+        self.all(
+            sql,
+            params![minutes.start, minutes.end, simulated, channel, unit],
+            |row| {
+                let (minute, channel, unit, low, mean, high) = row.try_into()?;
+                Ok(Trend {
+                    minute,
+                    channel,
+                    unit,
+                    low,
+                    mean,
+                    high,
+                })
+            },
+        )
     }
 }

@@ -6,18 +6,21 @@ use std::os::windows::process::CommandExt;
 use std::process::{Child, Command};
 use std::ptr::{null, null_mut};
 
-use windows_sys::Win32::Foundation::{DUPLICATE_SAME_ACCESS, DuplicateHandle, HANDLE, INVALID_HANDLE_VALUE};
+use windows_sys::Win32::Foundation::{
+    DUPLICATE_SAME_ACCESS, DuplicateHandle, HANDLE, INVALID_HANDLE_VALUE,
+};
 use windows_sys::Win32::System::Diagnostics::ToolHelp::{
     CreateToolhelp32Snapshot, TH32CS_SNAPTHREAD, THREADENTRY32, Thread32First, Thread32Next,
 };
 use windows_sys::Win32::System::JobObjects::{
     AssignProcessToJobObject, CreateJobObjectW, JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE,
-    JOBOBJECT_BASIC_ACCOUNTING_INFORMATION, JOBOBJECT_EXTENDED_LIMIT_INFORMATION, JobObjectBasicAccountingInformation,
-    JobObjectExtendedLimitInformation, OpenJobObjectW, QueryInformationJobObject, SetInformationJobObject,
-    TerminateJobObject,
+    JOBOBJECT_BASIC_ACCOUNTING_INFORMATION, JOBOBJECT_EXTENDED_LIMIT_INFORMATION,
+    JobObjectBasicAccountingInformation, JobObjectExtendedLimitInformation, OpenJobObjectW,
+    QueryInformationJobObject, SetInformationJobObject, TerminateJobObject,
 };
 use windows_sys::Win32::System::Threading::{
-    CREATE_NEW_PROCESS_GROUP, CREATE_SUSPENDED, GetCurrentProcess, OpenThread, ResumeThread, THREAD_SUSPEND_RESUME,
+    CREATE_NEW_PROCESS_GROUP, CREATE_SUSPENDED, GetCurrentProcess, OpenThread, ResumeThread,
+    THREAD_SUSPEND_RESUME,
 };
 
 use crate::wide;
@@ -40,7 +43,11 @@ unsafe fn owned(handle: HANDLE) -> io::Result<OwnedHandle> {
 }
 
 fn checked(outcome: i32) -> io::Result<()> {
-    if outcome == 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+    if outcome == 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(())
+    }
 }
 
 impl Job {
@@ -53,10 +60,17 @@ impl Job {
         let size = size_of_val(&limits) as u32;
         // SAFETY: the pointer and the size are those of the structure that this class of information takes.
         checked(unsafe {
-            SetInformationJobObject(job.handle(), JobObjectExtendedLimitInformation, (&raw const limits).cast(), size)
+            SetInformationJobObject(
+                job.handle(),
+                JobObjectExtendedLimitInformation,
+                (&raw const limits).cast(),
+                size,
+            )
         })?;
         // It stands still until it is in the job, so that it can start nothing outside.
-        let mut child = command.creation_flags(CREATE_NEW_PROCESS_GROUP | CREATE_SUSPENDED).spawn()?;
+        let mut child = command
+            .creation_flags(CREATE_NEW_PROCESS_GROUP | CREATE_SUSPENDED)
+            .spawn()?;
         if let Err(error) = job.take(&child).and_then(|()| resume(child.id())) {
             drop(child.kill());
             return Err(error);
@@ -67,7 +81,9 @@ impl Job {
     /// The job of this name, if it still exists.
     pub fn open(name: &str) -> Option<Self> {
         // SAFETY: the name ends in a zero, and the handle is new.
-        unsafe { owned(OpenJobObjectW(QUERY_AND_TERMINATE, 0, wide(name).as_ptr())) }.ok().map(Self)
+        unsafe { owned(OpenJobObjectW(QUERY_AND_TERMINATE, 0, wide(name).as_ptr())) }
+            .ok()
+            .map(Self)
     }
 
     fn handle(&self) -> HANDLE {
@@ -81,7 +97,15 @@ impl Job {
         unsafe {
             checked(AssignProcessToJobObject(self.handle(), process))?;
             let here = GetCurrentProcess();
-            checked(DuplicateHandle(here, self.handle(), process, &mut its_own, 0, 0, DUPLICATE_SAME_ACCESS))
+            checked(DuplicateHandle(
+                here,
+                self.handle(),
+                process,
+                &mut its_own,
+                0,
+                0,
+                DUPLICATE_SAME_ACCESS,
+            ))
         }
     }
 
@@ -90,8 +114,15 @@ impl Job {
         let size = size_of_val(&counts) as u32;
         let class = JobObjectBasicAccountingInformation;
         // SAFETY: the pointer and the size are those of the structure that this class of information takes.
-        let outcome =
-            unsafe { QueryInformationJobObject(self.handle(), class, (&raw mut counts).cast(), size, null_mut()) };
+        let outcome = unsafe {
+            QueryInformationJobObject(
+                self.handle(),
+                class,
+                (&raw mut counts).cast(),
+                size,
+                null_mut(),
+            )
+        };
         outcome != 0 && counts.ActiveProcesses == 0
     }
 
@@ -103,7 +134,10 @@ impl Job {
 
 /// The standard library does not give a new process's thread, so it is looked for among all threads.
 fn resume(process: u32) -> io::Result<()> {
-    let mut entry = THREADENTRY32 { dwSize: size_of::<THREADENTRY32>() as u32, ..Default::default() };
+    let mut entry = THREADENTRY32 {
+        dwSize: size_of::<THREADENTRY32>() as u32,
+        ..Default::default()
+    };
     // SAFETY: both handles are new, and the entry says its own size.
     unsafe {
         let threads = owned(CreateToolhelp32Snapshot(TH32CS_SNAPTHREAD, 0))?;
@@ -112,6 +146,10 @@ fn resume(process: u32) -> io::Result<()> {
             checked(Thread32Next(threads.as_raw_handle(), &mut entry))?;
         }
         let thread = owned(OpenThread(THREAD_SUSPEND_RESUME, 0, entry.th32ThreadID))?;
-        if ResumeThread(thread.as_raw_handle()) == u32::MAX { Err(io::Error::last_os_error()) } else { Ok(()) }
+        if ResumeThread(thread.as_raw_handle()) == u32::MAX {
+            Err(io::Error::last_os_error())
+        } else {
+            Ok(())
+        }
     }
 }

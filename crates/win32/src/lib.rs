@@ -16,5 +16,7 @@ pub use process::{APART_FROM_CONSOLE, Process};
 pub use session::on_session_end;
 
 fn wide(text: impl AsRef<std::ffi::OsStr>) -> Vec<u16> {
-    std::os::windows::ffi::OsStrExt::encode_wide(text.as_ref()).chain([0]).collect()
+    std::os::windows::ffi::OsStrExt::encode_wide(text.as_ref())
+        .chain([0])
+        .collect()
 }

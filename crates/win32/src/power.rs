@@ -6,12 +6,15 @@ use std::time::Duration;
 
 use windows_sys::Win32::Foundation::INVALID_HANDLE_VALUE;
 use windows_sys::Win32::Media::timeBeginPeriod;
-use windows_sys::Win32::System::Power::{PowerCreateRequest, PowerRequestSystemRequired, PowerSetRequest};
+use windows_sys::Win32::System::Power::{
+    PowerCreateRequest, PowerRequestSystemRequired, PowerSetRequest,
+};
 use windows_sys::Win32::System::SystemInformation::GetTickCount64;
 use windows_sys::Win32::System::Threading::{
-    GetCurrentProcess, POWER_REQUEST_CONTEXT_SIMPLE_STRING, PROCESS_POWER_THROTTLING_CURRENT_VERSION,
-    PROCESS_POWER_THROTTLING_EXECUTION_SPEED, PROCESS_POWER_THROTTLING_IGNORE_TIMER_RESOLUTION,
-    PROCESS_POWER_THROTTLING_STATE, ProcessPowerThrottling, REASON_CONTEXT, REASON_CONTEXT_0, SetProcessInformation,
+    GetCurrentProcess, POWER_REQUEST_CONTEXT_SIMPLE_STRING,
+    PROCESS_POWER_THROTTLING_CURRENT_VERSION, PROCESS_POWER_THROTTLING_EXECUTION_SPEED,
+    PROCESS_POWER_THROTTLING_IGNORE_TIMER_RESOLUTION, PROCESS_POWER_THROTTLING_STATE,
+    ProcessPowerThrottling, REASON_CONTEXT, REASON_CONTEXT_0, SetProcessInformation,
 };
 use windows_sys::Win32::System::WindowsProgramming::QueryUnbiasedInterruptTime;
 
@@ -23,7 +26,8 @@ pub fn keep_timers_fine() {
     ASKED.call_once(|| {
         let never_slowed = PROCESS_POWER_THROTTLING_STATE {
             Version: PROCESS_POWER_THROTTLING_CURRENT_VERSION,
-            ControlMask: PROCESS_POWER_THROTTLING_EXECUTION_SPEED | PROCESS_POWER_THROTTLING_IGNORE_TIMER_RESOLUTION,
+            ControlMask: PROCESS_POWER_THROTTLING_EXECUTION_SPEED
+                | PROCESS_POWER_THROTTLING_IGNORE_TIMER_RESOLUTION,
             StateMask: 0,
         };
         let state = (&raw const never_slowed).cast();
@@ -40,7 +44,8 @@ pub fn keep_timers_fine() {
 pub fn time_awake() -> Option<Duration> {
     let mut ticks = 0;
     // SAFETY: it writes one 64-bit number.
-    (unsafe { QueryUnbiasedInterruptTime(&mut ticks) } != 0).then(|| Duration::from_micros(ticks / 10))
+    (unsafe { QueryUnbiasedInterruptTime(&mut ticks) } != 0)
+        .then(|| Duration::from_micros(ticks / 10))
 }
 
 /// With that time.
@@ -57,12 +62,18 @@ pub struct KeepAwake {
 impl KeepAwake {
     pub fn start() -> Option<Self> {
         let mut why = wide("flowloop is running a campaign");
-        let reason = REASON_CONTEXT_0 { SimpleReasonString: why.as_mut_ptr() };
-        let context = REASON_CONTEXT { Version: 0, Flags: POWER_REQUEST_CONTEXT_SIMPLE_STRING, Reason: reason };
+        let reason = REASON_CONTEXT_0 {
+            SimpleReasonString: why.as_mut_ptr(),
+        };
+        let context = REASON_CONTEXT {
+            Version: 0,
+            Flags: POWER_REQUEST_CONTEXT_SIMPLE_STRING,
+            Reason: reason,
+        };
         // SAFETY: Windows copies the text. The handle is checked, and is then ours alone to close.
         unsafe {
-            let handle =
-                Some(PowerCreateRequest(&context)).filter(|own| !own.is_null() && *own != INVALID_HANDLE_VALUE)?;
+            let handle = Some(PowerCreateRequest(&context))
+                .filter(|own| !own.is_null() && *own != INVALID_HANDLE_VALUE)?;
             let request = OwnedHandle::from_raw_handle(handle);
             (PowerSetRequest(request.as_raw_handle(), PowerRequestSystemRequired) != 0)
                 .then_some(Self { _request: request })

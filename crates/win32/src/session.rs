@@ -12,8 +12,8 @@ use windows_sys::Win32::System::LibraryLoader::GetModuleHandleW;
 use windows_sys::Win32::System::Shutdown::ShutdownBlockReasonCreate;
 use windows_sys::Win32::System::Threading::SetProcessShutdownParameters;
 use windows_sys::Win32::UI::WindowsAndMessaging::{
-    CreateWindowExW, DefWindowProcW, DispatchMessageW, GetMessageW, MSG, RegisterClassW, WM_CLOSE, WM_ENDSESSION,
-    WM_QUERYENDSESSION, WNDCLASSW,
+    CreateWindowExW, DefWindowProcW, DispatchMessageW, GetMessageW, MSG, RegisterClassW, WM_CLOSE,
+    WM_ENDSESSION, WM_QUERYENDSESSION, WNDCLASSW,
 };
 
 use crate::wide;
@@ -45,8 +45,20 @@ fn run_window() {
         };
         RegisterClassW(&class);
         // A window that is only for messages would not be told, so this is a true one that is never shown.
-        let window =
-            CreateWindowExW(0, name.as_ptr(), name.as_ptr(), 0, 0, 0, 0, 0, null_mut(), null_mut(), program, null());
+        let window = CreateWindowExW(
+            0,
+            name.as_ptr(),
+            name.as_ptr(),
+            0,
+            0,
+            0,
+            0,
+            0,
+            null_mut(),
+            null_mut(),
+            program,
+            null(),
+        );
         let mut message = MSG::default();
         while !window.is_null() && GetMessageW(&mut message, null_mut(), 0, 0) > 0 {
             DispatchMessageW(&message);
@@ -54,12 +66,19 @@ fn run_window() {
     }
 }
 
-unsafe extern "system" fn handle(window: HWND, message: u32, is_ending: WPARAM, detail: LPARAM) -> LRESULT {
+unsafe extern "system" fn handle(
+    window: HWND,
+    message: u32,
+    is_ending: WPARAM,
+    detail: LPARAM,
+) -> LRESULT {
     let tell = || HEARD.get().iter().for_each(|heard| heard());
     match message {
         WM_QUERYENDSESSION => {
             // SAFETY: the window is this thread's own. With a reason, Windows waits for longer than five seconds.
-            unsafe { ShutdownBlockReasonCreate(window, wide("flowloop is making the rig safe").as_ptr()) };
+            unsafe {
+                ShutdownBlockReasonCreate(window, wide("flowloop is making the rig safe").as_ptr())
+            };
             1
         }
         // Windows may end the process as soon as this returns.

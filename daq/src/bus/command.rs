@@ -62,16 +62,24 @@ pub(crate) enum Shown {
 
 impl Command {
     pub(super) fn time(&self) -> Option<Instant> {
-        if let Self::Write { at, .. } = self { *at } else { None }
+        if let Self::Write { at, .. } = self {
+            *at
+        } else {
+            None
+        }
     }
 
     pub(super) fn device(&self, rig: &Rig) -> DeviceId {
         use Command::*;
         match self {
-            Greet { device, .. } | Check { device } | Stream { device, .. } | Disarm { device, .. } => *device,
-            Write { output, .. } | Withdraw { output } | WriteSafe { output, .. } | IsSafe { output, .. } => {
-                rig[*output].device
-            }
+            Greet { device, .. }
+            | Check { device }
+            | Stream { device, .. }
+            | Disarm { device, .. } => *device,
+            Write { output, .. }
+            | Withdraw { output }
+            | WriteSafe { output, .. }
+            | IsSafe { output, .. } => rig[*output].device,
         }
     }
 }

@@ -32,20 +32,38 @@ pub(crate) struct Connection {
 
 impl Connection {
     pub(crate) fn new(connector: Arc<dyn Connector>, polling: Polling) -> Self {
-        Self { connector, polling, wire: None, is_open: false, refusal: None, heard: Instant::now(), unanswered: 0 }
+        Self {
+            connector,
+            polling,
+            wire: None,
+            is_open: false,
+            refusal: None,
+            heard: Instant::now(),
+            unanswered: 0,
+        }
     }
 
     pub(crate) async fn wire(&mut self) -> Result<&mut Wire, Arc<OpenError>> {
-        if let Some((_, error)) = self.refusal.as_ref().filter(|(until, _)| !self.is_open && Instant::now() < *until) {
+        if let Some((_, error)) = self
+            .refusal
+            .as_ref()
+            .filter(|(until, _)| !self.is_open && Instant::now() < *until)
+        {
             return Err(error.clone());
         }
         let opened = match self.wire.take() {
             Some(wire) if self.is_open => return Ok(self.wire.insert(wire)),
             Some(wire) => {
                 let wire = self.wire.insert(wire);
-                self.connector.reach(&self.polling).await.map(|link| wire.replace_link(link)).map(|()| wire)
+                self.connector
+                    .reach(&self.polling)
+                    .await
+                    .map(|link| wire.replace_link(link))
+                    .map(|()| wire)
             }
-            None => open_wire(&self.connector, &self.polling).await.map(|wire| self.wire.insert(wire)),
+            None => open_wire(&self.connector, &self.polling)
+                .await
+                .map(|wire| self.wire.insert(wire)),
         };
         match opened {
             Ok(wire) => {
@@ -57,7 +75,11 @@ impl Connection {
             }
             Err(error) => {
                 tracing::debug!("{error}");
-                Err(self.refusal.insert((Instant::now() + REOPEN, Arc::new(error))).1.clone())
+                Err(self
+                    .refusal
+                    .insert((Instant::now() + REOPEN, Arc::new(error)))
+                    .1
+                    .clone())
             }
         }
     }
@@ -71,19 +93,29 @@ impl Connection {
     pub(crate) fn unanswered(&mut self) {
         self.unanswered += 1;
         let is_serial = matches!(self.polling.endpoint, Endpoint::Serial { .. });
-        let is_dead =
-            self.unanswered >= 2 && (!is_serial || self.heard.elapsed() >= SILENT_PORT + self.polling.profile.startup);
+        let is_dead = self.unanswered >= 2
+            && (!is_serial || self.heard.elapsed() >= SILENT_PORT + self.polling.profile.startup);
         if !is_dead {
             return;
         }
-        let Some(wire) = self.wire.as_mut() else { return };
-        tracing::debug!("{} brings no replies, and is opened again", self.polling.endpoint);
+        let Some(wire) = self.wire.as_mut() else {
+            return;
+        };
+        tracing::debug!(
+            "{} brings no replies, and is opened again",
+            self.polling.endpoint
+        );
         // Each new start of a program that hangs as it starts would hold up the shutdown for as long again.
         if self.polling.program.is_some() && !wire.link_has_worked() {
             let startup = self.polling.profile.startup;
-            let cause = format!("it did not answer within its startup time of {} s", startup.as_secs_f64());
-            self.refusal =
-                Some((Instant::now() + startup, Arc::new(OpenError::Other(self.polling.endpoint.to_string(), cause))));
+            let cause = format!(
+                "it did not answer within its startup time of {} s",
+                startup.as_secs_f64()
+            );
+            self.refusal = Some((
+                Instant::now() + startup,
+                Arc::new(OpenError::Other(self.polling.endpoint.to_string(), cause)),
+            ));
         }
         // It is closed first, since many devices take only one connection.
         wire.close_link();

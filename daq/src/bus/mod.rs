@@ -31,10 +31,22 @@ impl Buses {
     pub(crate) fn start(context: Arc<Context>) -> Self {
         let members = context.rig.buses();
         let state = Arc::new(BusState::new(&context.rig));
-        let places =
-            Per::new(&context.rig, |device| members.iter().position(|bus| bus.iter().any(|member| member.0 == device)));
-        let inboxes = Mutex::new((0..members.len()).map(|place| Bus::spawn(&context, &state, place)).collect());
-        Self { context, state, inboxes, places }
+        let places = Per::new(&context.rig, |device| {
+            members
+                .iter()
+                .position(|bus| bus.iter().any(|member| member.0 == device))
+        });
+        let inboxes = Mutex::new(
+            (0..members.len())
+                .map(|place| Bus::spawn(&context, &state, place))
+                .collect(),
+        );
+        Self {
+            context,
+            state,
+            inboxes,
+            places,
+        }
     }
 
     fn inboxes(&self) -> MutexGuard<'_, Vec<mpsc::UnboundedSender<Command>>> {
@@ -47,7 +59,9 @@ impl Buses {
 
     pub(crate) fn send(&self, command: Command) {
         let mut inboxes = self.inboxes();
-        let Some(place) = self.places[command.device(&self.context.rig)].filter(|place| *place < inboxes.len()) else {
+        let Some(place) =
+            self.places[command.device(&self.context.rig)].filter(|place| *place < inboxes.len())
+        else {
             return;
         };
         // A bus whose task has died is started afresh: safe values must get through even then.
@@ -57,7 +71,10 @@ impl Buses {
         drop(inboxes[place].send(command));
     }
 
-    pub(crate) async fn ask<T>(&self, command: impl FnOnce(Reply<T>) -> Command) -> Result<T, BusError> {
+    pub(crate) async fn ask<T>(
+        &self,
+        command: impl FnOnce(Reply<T>) -> Command,
+    ) -> Result<T, BusError> {
         let (reply, answer) = oneshot::channel();
         self.send(command(reply));
         answer.await.unwrap_or(Err(BusError::Gone))

@@ -15,7 +15,11 @@ pub(crate) struct BusState {
 
 impl BusState {
     pub(super) fn new(rig: &Rig) -> Self {
-        Self { latched: false.into(), held: false.into(), silent: Per::defaults(rig) }
+        Self {
+            latched: false.into(),
+            held: false.into(),
+            silent: Per::defaults(rig),
+        }
     }
 
     pub(crate) fn latch(&self) {

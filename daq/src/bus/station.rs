@@ -52,7 +52,11 @@ impl Station {
     /// A device that often closes its connection does so by habit. One that seldom does may have restarted.
     pub(super) fn has_closed(&mut self) {
         let habit = Duration::from_secs(10).max(3 * self.period);
-        if self.closed.replace(Instant::now()).is_none_or(|before| before.elapsed() > habit) {
+        if self
+            .closed
+            .replace(Instant::now())
+            .is_none_or(|before| before.elapsed() > habit)
+        {
             self.preparation = Preparation::Verify;
             self.in_doubt = true;
         }

@@ -36,17 +36,27 @@ pub(super) struct Bus {
 
 impl Bus {
     /// Starts the task for the bus at an index of [`Rig::buses`](rig::Rig::buses).
-    pub(super) fn spawn(context: &Arc<Context>, state: &Arc<BusState>, index: usize) -> mpsc::UnboundedSender<Command> {
+    pub(super) fn spawn(
+        context: &Arc<Context>,
+        state: &Arc<BusState>,
+        index: usize,
+    ) -> mpsc::UnboundedSender<Command> {
         let rig = &context.rig;
         let now = Instant::now();
         let devices = rig.buses().swap_remove(index);
-        let stations = devices.iter().map(|(device, polling)| Station::new(rig, *device, polling, now));
+        let stations = devices
+            .iter()
+            .map(|(device, polling)| Station::new(rig, *device, polling, now));
         let bus = Self {
             context: context.clone(),
             state: state.clone(),
             connection: Connection::new(context.connector.clone(), devices[0].1.clone()),
             stations: stations.collect(),
-            watch_period: if rig.has_room_to_watch(&devices) { Duration::ZERO } else { SLOW_WATCH },
+            watch_period: if rig.has_room_to_watch(&devices) {
+                Duration::ZERO
+            } else {
+                SLOW_WATCH
+            },
             last_silence: now,
             longest_turn: Duration::ZERO,
         };
@@ -58,24 +68,37 @@ impl Bus {
     async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Command>) {
         let mut waiting = VecDeque::<Command>::new();
         let mut timed = VecDeque::<Command>::new();
-        while let Some(next) = (0..self.stations.len()).min_by_key(|index| self.stations[*index].due) {
+        while let Some(next) =
+            (0..self.stations.len()).min_by_key(|index| self.stations[*index].due)
+        {
             waiting.extend(std::iter::from_fn(|| inbox.try_recv().ok()));
-            while let Some(command) =
-                waiting.iter().position(|queued| queued.time().is_some()).and_then(|at| waiting.remove(at))
+            while let Some(command) = waiting
+                .iter()
+                .position(|queued| queued.time().is_some())
+                .and_then(|at| waiting.remove(at))
             {
-                timed.insert(timed.partition_point(|other| other.time() <= command.time()), command);
+                timed.insert(
+                    timed.partition_point(|other| other.time() <= command.time()),
+                    command,
+                );
             }
             self.withdraw(&mut waiting, &mut timed);
             // It must not outlast a trip, and go out once that has cleared.
             timed.retain(|_| !self.state.is_barred());
             let began = Instant::now();
             let moment = timed.front().and_then(Command::time);
-            let free_from =
-                moment.map(|moment| moment.checked_sub((2 * self.longest_turn).min(LONGEST_WAIT)).unwrap_or(began));
+            let free_from = moment.map(|moment| {
+                moment
+                    .checked_sub((2 * self.longest_turn).min(LONGEST_WAIT))
+                    .unwrap_or(began)
+            });
             let is_kept_free = free_from.is_some_and(|from| from <= began);
             let answers = |device: DeviceId| !self.state.is_silent(device);
-            let prompt = waiting.iter().position(|command| answers(command.device(&self.context.rig)));
-            let held_up = |station: &Station| answers(station.device) && station.due <= self.last_silence;
+            let prompt = waiting
+                .iter()
+                .position(|command| answers(command.device(&self.context.rig)));
+            let held_up =
+                |station: &Station| answers(station.device) && station.due <= self.last_silence;
             let poll_due = self.stations[next].due;
             if let Some(command) = timed.pop_front_if(|command| command.time() <= Some(began)) {
                 self.obey(command).await;
@@ -87,7 +110,11 @@ impl Bus {
             } else if !is_kept_free && let Some(command) = waiting.remove(prompt.unwrap_or(0)) {
                 self.obey(command).await;
             } else {
-                let wake = if is_kept_free { moment } else { free_from.filter(|from| *from < poll_due) };
+                let wake = if is_kept_free {
+                    moment
+                } else {
+                    free_from.filter(|from| *from < poll_due)
+                };
                 tokio::select! {
                     biased;
                     command = inbox.recv() => match command {
@@ -135,29 +162,49 @@ impl Bus {
             self.context.report(Report::Skipped { device, due });
         }
         let outcome = match prepared {
-            Ok(()) => self.read(index, self.stations[index].watch_due <= Instant::now()).await,
+            Ok(()) => {
+                self.read(index, self.stations[index].watch_due <= Instant::now())
+                    .await
+            }
             Err(error) => Err(error),
         };
         let station = &mut self.stations[index];
-        station.failures = if outcome.is_ok() { 0 } else { station.failures + 1 };
+        station.failures = if outcome.is_ok() {
+            0
+        } else {
+            station.failures + 1
+        };
         station.due = due + period * (skipped + 1);
         if station.failures >= 2 {
             station.due = station.due.max(Instant::now() + station.rest);
             // It may come back from a power cut with other settings.
             station.preparation = Preparation::Verify;
         }
-        self.context.report(Report::Polled { device, due, outcome });
+        self.context.report(Report::Polled {
+            device,
+            due,
+            outcome,
+        });
     }
 
     fn sends_unasked(&self, index: usize) -> bool {
-        self.context.rig[self.stations[index].device].polling().is_some_and(|polling| polling.profile.sends_unasked())
+        self.context.rig[self.stations[index].device]
+            .polling()
+            .is_some_and(|polling| polling.profile.sends_unasked())
     }
 
     /// Its readings are dropped, unless they are lines that will not come again.
-    async fn read_out_of_turn(&mut self, index: usize, with_outputs: bool) -> Result<Poll, BusError> {
+    async fn read_out_of_turn(
+        &mut self,
+        index: usize,
+        with_outputs: bool,
+    ) -> Result<Poll, BusError> {
         let poll = self.read(index, with_outputs).await?;
         if self.sends_unasked(index) {
-            self.context.report(Report::Heard { device: self.stations[index].device, poll: poll.clone() });
+            self.context.report(Report::Heard {
+                device: self.stations[index].device,
+                poll: poll.clone(),
+            });
         }
         Ok(poll)
     }
@@ -167,15 +214,20 @@ impl Bus {
             self.prepare(index).await?;
         }
         if !with_outputs && !self.stations[index].in_doubt {
-            return self.on(index, async |instrument, wire| instrument.poll(wire).await).await;
+            return self
+                .on(index, async |instrument, wire| instrument.poll(wire).await)
+                .await;
         }
         // The safe values of a trip that comes during the poll go ahead of the read-back.
         let state = self.state.clone();
         let was_barred = self.state.is_barred();
         let has_tripped = move || !was_barred && state.is_barred();
         let give_way = has_tripped.clone();
-        let poll =
-            self.on(index, async move |instrument, wire| instrument.poll_with_outputs(wire, give_way).await).await?;
+        let poll = self
+            .on(index, async move |instrument, wire| {
+                instrument.poll_with_outputs(wire, give_way).await
+            })
+            .await?;
         let station = &mut self.stations[index];
         station.watch_due = Instant::now() + self.watch_period;
         station.in_doubt = has_tripped() || !poll.changed.is_empty();
@@ -191,18 +243,35 @@ impl Bus {
         let polling = context.rig[device].polling();
         self.stations[index].preparation = match self.stations[index].preparation {
             Preparation::Verify => {
-                self.on(index, async |instrument, wire| instrument.verify(wire).await).await?;
+                self.on(index, async |instrument, wire| {
+                    instrument.verify(wire).await
+                })
+                .await?;
                 Preparation::SetUp
             }
             Preparation::SetUp => {
-                if may_write || polling.is_some_and(|polling| polling.profile.set_up_moves_nothing()) {
-                    self.on(index, async |instrument, wire| instrument.set_up(wire).await).await?;
+                if may_write
+                    || polling.is_some_and(|polling| polling.profile.set_up_moves_nothing())
+                {
+                    self.on(index, async |instrument, wire| {
+                        instrument.set_up(wire).await
+                    })
+                    .await?;
                 }
                 Preparation::CompareSettings
             }
-            Preparation::CompareSettings if polling.is_some_and(|polling| polling.checks_settings) => {
-                let mismatches = self.on(index, async |instrument, wire| instrument.mismatches(wire).await).await?;
-                let texts: Vec<String> = mismatches.iter().map(|mismatch| rig.explain(device, mismatch).2).collect();
+            Preparation::CompareSettings
+                if polling.is_some_and(|polling| polling.checks_settings) =>
+            {
+                let mismatches = self
+                    .on(index, async |instrument, wire| {
+                        instrument.mismatches(wire).await
+                    })
+                    .await?;
+                let texts: Vec<String> = mismatches
+                    .iter()
+                    .map(|mismatch| rig.explain(device, mismatch).2)
+                    .collect();
                 if !texts.is_empty() {
                     self.stations[index].preparation = Preparation::Verify;
                     return Err(DeviceError::Misconfigured(texts.join("; ")).into());
@@ -211,14 +280,18 @@ impl Bus {
             }
             Preparation::CompareSettings => Preparation::ArmWatchdog,
             Preparation::ArmWatchdog | Preparation::Done => {
-                let outputs = rig.outputs_on(device).map(|(_, output)| (output.terminal, output.signal(output.safe)));
+                let outputs = rig
+                    .outputs_on(device)
+                    .map(|(_, output)| (output.terminal, output.signal(output.safe)));
                 let safe: Vec<(usize, f64)> = outputs.collect();
                 if may_write
                     && !safe.is_empty()
                     && let Some(seconds) = polling.and_then(|polling| polling.watchdog)
                 {
-                    self.on(index, async |instrument, wire| instrument.arm_watchdog(wire, seconds, &safe).await)
-                        .await?;
+                    self.on(index, async |instrument, wire| {
+                        instrument.arm_watchdog(wire, seconds, &safe).await
+                    })
+                    .await?;
                 }
                 Preparation::Done
             }
@@ -229,21 +302,38 @@ impl Bus {
     async fn obey(&mut self, command: Command) {
         let context = self.context.clone();
         let device = command.device(&self.context.rig);
-        let index = self.stations.iter().position(|station| station.device == device).unwrap_or_default();
+        let index = self
+            .stations
+            .iter()
+            .position(|station| station.device == device)
+            .unwrap_or_default();
         match command {
-            Command::Greet { reply, .. } => drop(reply.send(self.read_out_of_turn(index, false).await.map(drop))),
-            Command::Check { .. } => {
-                context.report(Report::Checked { device, poll: self.read_out_of_turn(index, true).await.ok() })
+            Command::Greet { reply, .. } => {
+                drop(reply.send(self.read_out_of_turn(index, false).await.map(drop)))
             }
+            Command::Check { .. } => context.report(Report::Checked {
+                device,
+                poll: self.read_out_of_turn(index, true).await.ok(),
+            }),
             Command::Write { output, value, .. } => {
                 if let Some(outcome) = self.write_unless_barred(index, output, value).await {
-                    context.report(Report::Written { output, value, outcome });
+                    context.report(Report::Written {
+                        output,
+                        value,
+                        outcome,
+                    });
                 }
             }
             Command::Withdraw { .. } => {}
-            Command::WriteSafe { output, again, reply } => {
+            Command::WriteSafe {
+                output,
+                again,
+                reply,
+            } => {
                 if again {
-                    self.stations[index].instrument.forget_start(context.rig[output].terminal);
+                    self.stations[index]
+                        .instrument
+                        .forget_start(context.rig[output].terminal);
                 }
                 let outcome = self.write_safe(index, output, again).await;
                 if outcome.is_ok() {
@@ -252,28 +342,53 @@ impl Bus {
                 let written = outcome.is_ok();
                 drop(reply.send(outcome));
                 // A valve follows the bus only once it is set up to. If that fails, its position will show.
-                let has_registers =
-                    context.rig[device].polling().is_some_and(|polling| !polling.profile.setup.is_empty());
+                let has_registers = context.rig[device]
+                    .polling()
+                    .is_some_and(|polling| !polling.profile.setup.is_empty());
                 if written && has_registers && self.state.is_latched() {
-                    drop(self.on(index, async |instrument, wire| instrument.set_up(wire).await).await);
+                    drop(
+                        self.on(index, async |instrument, wire| {
+                            instrument.set_up(wire).await
+                        })
+                        .await,
+                    );
                 }
             }
             Command::Stream { on, reply, .. } => {
                 let mut inputs = Vec::new();
                 if on {
-                    inputs.extend(context.rig.sensors_on(device).map(|(_, sensor)| sensor.input));
+                    inputs.extend(
+                        context
+                            .rig
+                            .sensors_on(device)
+                            .map(|(_, sensor)| sensor.input),
+                    );
                 }
                 inputs.sort_unstable();
                 inputs.dedup();
                 let rate = context.rig[device].rate;
-                drop(reply.send(
-                    self.on(index, async |instrument, wire| instrument.switch_stream(wire, rate, &inputs).await).await,
-                ));
+                drop(
+                    reply.send(
+                        self.on(index, async |instrument, wire| {
+                            instrument.switch_stream(wire, rate, &inputs).await
+                        })
+                        .await,
+                    ),
+                );
             }
             Command::Disarm { reply, .. } => {
-                drop(reply.send(self.on(index, async |instrument, wire| instrument.disarm_watchdog(wire).await).await));
+                drop(
+                    reply.send(
+                        self.on(index, async |instrument, wire| {
+                            instrument.disarm_watchdog(wire).await
+                        })
+                        .await,
+                    ),
+                );
             }
-            Command::IsSafe { output, reply } => drop(reply.send(self.is_safe(index, output).await)),
+            Command::IsSafe { output, reply } => {
+                drop(reply.send(self.is_safe(index, output).await))
+            }
         }
     }
 
@@ -289,7 +404,10 @@ impl Bus {
             match self.read_out_of_turn(index, true).await {
                 Ok(poll) if poll.changed.is_empty() => {}
                 Ok(poll) => {
-                    self.context.report(Report::Checked { device: self.stations[index].device, poll: Some(poll) });
+                    self.context.report(Report::Checked {
+                        device: self.stations[index].device,
+                        poll: Some(poll),
+                    });
                     return None;
                 }
                 Err(error) => return Some(Err(error)),
@@ -299,7 +417,11 @@ impl Bus {
             return None;
         }
         let began = self.context.clock.now();
-        Some(self.write(index, output, value).await.map(|()| began..self.context.clock.now()))
+        Some(
+            self.write(index, output, value)
+                .await
+                .map(|()| began..self.context.clock.now()),
+        )
     }
 
     async fn write(&mut self, index: usize, output: OutputId, value: f64) -> Result<(), BusError> {
@@ -307,14 +429,30 @@ impl Bus {
         let station = &self.stations[index];
         let terminal = context.rig[output].terminal;
         let signal = context.rig[output].signal(value);
-        let has_commands =
-            context.rig[station.device].polling().is_some_and(|polling| !polling.profile.dialogue.setup.is_empty());
-        let may_be_deaf = has_commands && matches!(station.preparation, Preparation::Verify | Preparation::SetUp);
-        match self.on(index, async |instrument, wire| instrument.write(wire, terminal, signal).await).await {
+        let has_commands = context.rig[station.device]
+            .polling()
+            .is_some_and(|polling| !polling.profile.dialogue.setup.is_empty());
+        let may_be_deaf = has_commands
+            && matches!(
+                station.preparation,
+                Preparation::Verify | Preparation::SetUp
+            );
+        match self
+            .on(index, async |instrument, wire| {
+                instrument.write(wire, terminal, signal).await
+            })
+            .await
+        {
             // A text instrument may obey only once it has had its set-up commands.
             Err(BusError::Device(_)) if may_be_deaf => {
-                self.on(index, async |instrument, wire| instrument.set_up(wire).await).await?;
-                self.on(index, async |instrument, wire| instrument.write(wire, terminal, signal).await).await
+                self.on(index, async |instrument, wire| {
+                    instrument.set_up(wire).await
+                })
+                .await?;
+                self.on(index, async |instrument, wire| {
+                    instrument.write(wire, terminal, signal).await
+                })
+                .await
             }
             outcome => outcome,
         }
@@ -322,21 +460,39 @@ impl Bus {
 
     /// An instrument that has fallen back to local control answers questions and ignores settings, until it is set up
     /// again. Whether that has happened cannot be seen for an output with no read-back.
-    async fn write_safe(&mut self, index: usize, output: OutputId, again: bool) -> Result<(), BusError> {
+    async fn write_safe(
+        &mut self,
+        index: usize,
+        output: OutputId,
+        again: bool,
+    ) -> Result<(), BusError> {
         let context = self.context.clone();
         let described = &context.rig[output];
         let outcome = self.write(index, output, described.safe).await;
         let may_be_ignored = match &outcome {
-            Ok(()) => again || !self.stations[index].instrument.reads_back(described.terminal),
+            Ok(()) => {
+                again
+                    || !self.stations[index]
+                        .instrument
+                        .reads_back(described.terminal)
+            }
             // A device that is silent gets no more of the bus until the others have had their turn.
             Err(error @ BusError::Device(_)) => again || !error.is_silence(),
             Err(_) => false,
         };
-        let profile = context.rig[self.stations[index].device].polling().map(|polling| &polling.profile);
-        let has_set_up = profile.is_some_and(|profile| !profile.setup.is_empty() || !profile.dialogue.setup.is_empty());
+        let profile = context.rig[self.stations[index].device]
+            .polling()
+            .map(|polling| &polling.profile);
+        let has_set_up = profile
+            .is_some_and(|profile| !profile.setup.is_empty() || !profile.dialogue.setup.is_empty());
         if may_be_ignored
             && has_set_up
-            && self.on(index, async |instrument, wire| instrument.set_up(wire).await).await.is_ok()
+            && self
+                .on(index, async |instrument, wire| {
+                    instrument.set_up(wire).await
+                })
+                .await
+                .is_ok()
         {
             return self.write(index, output, described.safe).await;
         }
@@ -350,8 +506,14 @@ impl Bus {
         if !self.stations[index].instrument.reads_back(terminal) {
             return Ok(Shown::Nothing);
         }
-        let has_reached = self.on(index, async |instrument, wire| instrument.has_reached(wire, terminal, signal).await);
-        Ok(if has_reached.await? { Shown::Safe } else { Shown::Elsewhere })
+        let has_reached = self.on(index, async |instrument, wire| {
+            instrument.has_reached(wire, terminal, signal).await
+        });
+        Ok(if has_reached.await? {
+            Shown::Safe
+        } else {
+            Shown::Elsewhere
+        })
     }
 
     /// Does something with a station, and notes whether it answered.
@@ -367,7 +529,10 @@ impl Bus {
                 let reconnections = wire.reconnections();
                 let began = Instant::now();
                 let outcome = work(&mut station.instrument, wire).await;
-                self.longest_turn = self.longest_turn.mul_f64(0.99).max(began.elapsed().min(LONGEST_WAIT));
+                self.longest_turn = self
+                    .longest_turn
+                    .mul_f64(0.99)
+                    .max(began.elapsed().min(LONGEST_WAIT));
                 if wire.reconnections() > reconnections {
                     self.stations.iter_mut().for_each(Station::has_closed);
                 }
@@ -389,7 +554,9 @@ impl Bus {
         if is_silent {
             self.last_silence = Instant::now();
             // The wait has kept the others from being read back too.
-            self.stations.iter_mut().for_each(|station| station.in_doubt |= station.instrument.watches_outputs());
+            self.stations
+                .iter_mut()
+                .for_each(|station| station.in_doubt |= station.instrument.watches_outputs());
         }
         match &outcome {
             Err(BusError::Open(_)) => {}

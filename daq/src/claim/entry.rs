@@ -43,15 +43,26 @@ fn open(path: &Path, options: &mut OpenOptions) -> io::Result<File> {
     let has_one_name = std::os::unix::fs::MetadataExt::nlink(&facts) <= 1;
     #[cfg(not(unix))]
     let has_one_name = true;
-    if facts.is_file() && has_one_name { Ok(file) } else { Err(io::Error::other("it is not a plain file")) }
+    if facts.is_file() && has_one_name {
+        Ok(file)
+    } else {
+        Err(io::Error::other("it is not a plain file"))
+    }
 }
 
 /// Makes it for all users if there is none. Linux refuses to "create" another user's file here, even if it exists.
 fn open_shared(path: &Path, write: bool) -> io::Result<File> {
-    match open(path, File::options().read(true).write(true).create_new(true)) {
-        Err(error) if error.kind() == ErrorKind::AlreadyExists => open(path, File::options().read(true).write(write)),
+    match open(
+        path,
+        File::options().read(true).write(true).create_new(true),
+    ) {
+        Err(error) if error.kind() == ErrorKind::AlreadyExists => {
+            open(path, File::options().read(true).write(write))
+        }
         #[cfg(unix)]
-        Ok(file) => file.set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666)).map(|()| file),
+        Ok(file) => file
+            .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666))
+            .map(|()| file),
         outcome => outcome,
     }
 }
@@ -62,7 +73,10 @@ pub(super) struct Lock(File);
 impl Lock {
     pub(super) fn has_lost_its_name(&self) -> bool {
         #[cfg(unix)]
-        return self.0.metadata().is_ok_and(|facts| std::os::unix::fs::MetadataExt::nlink(&facts) == 0);
+        return self
+            .0
+            .metadata()
+            .is_ok_and(|facts| std::os::unix::fs::MetadataExt::nlink(&facts) == 0);
         #[cfg(not(unix))]
         self.0.metadata().is_err()
     }
@@ -77,13 +91,17 @@ impl Drop for Lock {
 
 impl Entry {
     pub(super) fn new(folder: &Path, hash: u64) -> Self {
-        Self { state: folder.join(format!("{PREFIX}{hash:016x}.state")) }
+        Self {
+            state: folder.join(format!("{PREFIX}{hash:016x}.state")),
+        }
     }
 
     pub(super) fn all_in(folder: &Path) -> impl Iterator<Item = Self> + use<> {
         let files = fs::read_dir(folder).into_iter().flatten().flatten();
         let is_ours = |name: &str| name.starts_with(PREFIX) && name.ends_with(".state");
-        files.filter(move |file| file.file_name().to_str().is_some_and(is_ours)).map(|file| Self { state: file.path() })
+        files
+            .filter(move |file| file.file_name().to_str().is_some_and(is_ours))
+            .map(|file| Self { state: file.path() })
     }
 
     pub(super) fn path(&self) -> &Path {
@@ -98,7 +116,10 @@ impl Entry {
     pub(super) fn lock(&self) -> io::Result<Option<Lock>> {
         let file = match open_shared(&self.lock_path(), false) {
             // Its last owner is removing it at this moment.
-            Err(error) if error.kind() == ErrorKind::NotFound && self.state.parent().is_some_and(Path::is_dir) => {
+            Err(error)
+                if error.kind() == ErrorKind::NotFound
+                    && self.state.parent().is_some_and(Path::is_dir) =>
+            {
                 return Ok(None);
             }
             file => file?,
@@ -135,14 +156,21 @@ impl Entry {
     /// `None` if the slot is empty, and an error if what it holds cannot be read.
     pub(super) fn read<T: DeserializeOwned>(&self, slot: Slot) -> Option<serde_json::Result<T>> {
         let once = || {
-            let bytes = self.bytes(slot).ok().filter(|bytes| !bytes.trim_ascii().is_empty())?;
+            let bytes = self
+                .bytes(slot)
+                .ok()
+                .filter(|bytes| !bytes.trim_ascii().is_empty())?;
             Some(serde_json::from_slice(&bytes))
         };
         // It may have been read while it was being written.
         once()?.map_or_else(|_| once(), |value| Some(Ok(value)))
     }
 
-    pub(super) fn write<T: Serialize>(&self, Slot(start, length): Slot, value: Option<&T>) -> io::Result<File> {
+    pub(super) fn write<T: Serialize>(
+        &self,
+        Slot(start, length): Slot,
+        value: Option<&T>,
+    ) -> io::Result<File> {
         let mut bytes = value.map_or(Ok(Vec::new()), serde_json::to_vec)?;
         if bytes.len() > length {
             return Err(io::Error::other("the rig's name or path is too long"));
@@ -152,13 +180,20 @@ impl Entry {
         let had = file.metadata()?.len();
         // Appending cannot write over a slot that another process has filled meanwhile.
         if had < Slot::END {
-            open(&self.state, File::options().append(true))?.write_all(&vec![b' '; (Slot::END - had) as usize])?;
+            open(&self.state, File::options().append(true))?.write_all(&vec![
+                b' ';
+                (Slot::END - had)
+                    as usize
+            ])?;
         }
         file.seek(SeekFrom::Start(start))?;
         file.write_all(&bytes).map(|()| file)
     }
 
     pub(super) fn clear(&self, slot: Slot) -> io::Result<()> {
-        self.bytes(slot).map_or(Ok(()), |_| self.write(slot, None::<&()>).and_then(|file| file.sync_data()))
+        self.bytes(slot).map_or(Ok(()), |_| {
+            self.write(slot, None::<&()>)
+                .and_then(|file| file.sync_data())
+        })
     }
 }

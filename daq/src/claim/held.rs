@@ -54,10 +54,16 @@ impl Claimant {
         let mut cause = None;
         for place in places.iter_mut().filter(|place| place.lock.is_none()) {
             let stored = match lock(&place.entry) {
-                Ok(Some(lock)) => place.entry.write(Slot::OWNER, Some(&self.owner)).map(|_| lock),
+                Ok(Some(lock)) => place
+                    .entry
+                    .write(Slot::OWNER, Some(&self.owner))
+                    .map(|_| lock),
                 Ok(None) => {
                     let what = self.keys[place.key].what.clone();
-                    return Err(Claimed::InUse { what, owner: Owner::of(&place.entry).map(Box::new) });
+                    return Err(Claimed::InUse {
+                        what,
+                        owner: Owner::of(&place.entry).map(Box::new),
+                    });
                 }
                 Err(error) => Err(error),
             };
@@ -69,37 +75,67 @@ impl Claimant {
                 Err(error) => cause = Some(error),
             }
         }
-        let is_held = |key: usize| places.iter().any(|place| place.key == key && place.lock.is_some());
+        let is_held = |key: usize| {
+            places
+                .iter()
+                .any(|place| place.key == key && place.lock.is_some())
+        };
         if (0..self.keys.len()).all(is_held) {
             return Ok(has_taken);
         }
         let cause = cause.unwrap_or(io::ErrorKind::NotFound.into());
-        Err(Claimed::NotStored { folders: self.registry.to_string(), cause })
+        Err(Claimed::NotStored {
+            folders: self.registry.to_string(),
+            cause,
+        })
     }
 }
 
 impl Held {
     pub(super) fn take(claimant: Claimant) -> Result<Self, Claimed> {
         let entries = claimant.registry.entries(&claimant.keys);
-        let mut places: Vec<Place> = entries.map(|(key, entry)| Place { key, entry, lock: None }).collect();
-        let listened_to: Vec<Entry> =
-            places.iter().filter(|place| place.key == 0).map(|place| place.entry.clone()).collect();
+        let mut places: Vec<Place> = entries
+            .map(|(key, entry)| Place {
+                key,
+                entry,
+                lock: None,
+            })
+            .collect();
+        let listened_to: Vec<Entry> = places
+            .iter()
+            .filter(|place| place.key == 0)
+            .map(|place| place.entry.clone())
+            .collect();
         // Nobody can ask this owner before it has the locks.
         let heard = Mutex::new(latest_request(&listened_to));
         claimant.occupy(&mut places)?;
         claimant.registry.tidy();
         places.retain(|place| place.lock.is_some());
         let entries: Vec<Entry> = places.iter().map(|place| place.entry.clone()).collect();
-        let marks = Mutex::new(Reminder::ALL.map(|mark| entries.iter().find_map(|entry| mark.read(entry))));
-        let lockouts = Lockouts::read(claimant.registry.clone(), entries, claimant.owner.rig.clone());
-        Ok(Self { claimant, lockouts, places: Mutex::new(places), listened_to, heard, marks })
+        let marks =
+            Mutex::new(Reminder::ALL.map(|mark| entries.iter().find_map(|entry| mark.read(entry))));
+        let lockouts = Lockouts::read(
+            claimant.registry.clone(),
+            entries,
+            claimant.owner.rig.clone(),
+        );
+        Ok(Self {
+            claimant,
+            lockouts,
+            places: Mutex::new(places),
+            listened_to,
+            heard,
+            marks,
+        })
     }
 
     /// Takes again the entries that somebody has removed. Gives a latch that was set in them meanwhile.
     pub(super) fn mend(&self) -> Result<Option<Lockout>, Claimed> {
         let mut places = locked(&self.places);
         for place in places.iter_mut() {
-            place.lock.take_if(|lock| lock.has_lost_its_name() || !place.entry.path().exists());
+            place
+                .lock
+                .take_if(|lock| lock.has_lost_its_name() || !place.entry.path().exists());
         }
         if places.iter().all(|place| place.lock.is_some()) {
             return Ok(None);
@@ -108,7 +144,9 @@ impl Held {
         if !self.claimant.occupy(&mut places)? {
             return Ok(None);
         }
-        let found = places.iter().find_map(|place| LockoutKind::Latch.read(&place.entry));
+        let found = places
+            .iter()
+            .find_map(|place| LockoutKind::Latch.read(&place.entry));
         for (mark, note) in Reminder::ALL.into_iter().zip(locked(&self.marks).iter()) {
             write_all(&places, mark.slot(), note.as_ref());
         }
@@ -122,7 +160,10 @@ impl Held {
     }
 
     pub(super) fn set_mark(&self, mark: Reminder, number: Option<u64>) {
-        let note = number.map(|number| Note { rig: self.claimant.owner.rig.clone(), number });
+        let note = number.map(|number| Note {
+            rig: self.claimant.owner.rig.clone(),
+            number,
+        });
         let before = std::mem::replace(&mut locked(&self.marks)[mark as usize], note.clone());
         if before == note {
             return;
@@ -144,13 +185,18 @@ impl Held {
     }
 
     pub(super) fn answer(&self, stopping: Stopping) {
-        let Some(asked) = *locked(&self.heard) else { return };
+        let Some(asked) = *locked(&self.heard) else {
+            return;
+        };
         let stopping = match stopping {
             Stopping::Done(state) => Stopping::Done(state.in_brief()),
             under_way => under_way,
         };
         let answer = Answer { asked, stopping };
-        for place in locked(&self.places).iter().filter(|place| place.key == 0 && place.lock.is_some()) {
+        for place in locked(&self.places)
+            .iter()
+            .filter(|place| place.key == 0 && place.lock.is_some())
+        {
             drop(place.entry.write(Slot::ANSWER, Some(&answer)));
         }
     }
@@ -169,5 +215,6 @@ impl Held {
 
 fn write_all(places: &[Place], slot: Slot, note: Option<&Note>) -> Vec<File> {
     let held = places.iter().filter(|place| place.lock.is_some());
-    held.filter_map(|place| place.entry.write(slot, note).ok()).collect()
+    held.filter_map(|place| place.entry.write(slot, note).ok())
+        .collect()
 }

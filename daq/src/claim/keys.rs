@@ -24,7 +24,11 @@ impl Key {
     fn new(what: String, identity: &str, is_temporary: bool) -> Self {
         // FNV-1a, so that every build gives the same name.
         let step = |hash: u64, byte: u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
-        Self { what, hash: identity.bytes().fold(0xCBF2_9CE4_8422_2325, step), is_temporary }
+        Self {
+            what,
+            hash: identity.bytes().fold(0xCBF2_9CE4_8422_2325, step),
+            is_temporary,
+        }
     }
 }
 
@@ -33,7 +37,11 @@ pub(super) fn full_path(path: &Path) -> String {
 }
 
 pub(super) fn of_file(rig: &Rig, is_virtual: bool) -> Key {
-    let file = format!("the {}rig {}", if is_virtual { "virtual " } else { "" }, full_path(&rig.source.path));
+    let file = format!(
+        "the {}rig {}",
+        if is_virtual { "virtual " } else { "" },
+        full_path(&rig.source.path)
+    );
     Key::new(file.clone(), &file, true)
 }
 
@@ -48,7 +56,12 @@ pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
         match &polling.endpoint {
             // What a program opens is not known, but the same command in the same folder opens the same.
             _ if let Some(program) = &polling.program => {
-                let identity = format!("{} {} {:?}", full_path(&program.folder), program.name, program.arguments);
+                let identity = format!(
+                    "{} {} {:?}",
+                    full_path(&program.folder),
+                    program.name,
+                    program.arguments
+                );
                 keys.push(Key::new(polling.endpoint.to_string(), &identity, false));
             }
             Endpoint::Serial { port, .. } => keys.push(port_key(port)),
@@ -56,18 +69,30 @@ pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
                 let host = host.to_lowercase();
                 let found = found.clone();
                 if host.parse::<SocketAddr>().is_err() {
-                    keys.push(Key::new(host.clone(), &host, host.starts_with("localhost:")));
+                    keys.push(Key::new(
+                        host.clone(),
+                        &host,
+                        host.starts_with("localhost:"),
+                    ));
                 }
-                let look_up = move || host.to_socket_addrs().into_iter().flatten().try_for_each(|one| found.send(one));
+                let look_up = move || {
+                    host.to_socket_addrs()
+                        .into_iter()
+                        .flatten()
+                        .try_for_each(|one| found.send(one))
+                };
                 drop(std::thread::Builder::new().spawn(look_up));
             }
         }
     }
     drop(found);
     let deadline = Instant::now() + LOOKUP;
-    let mut addresses: Vec<SocketAddr> =
-        std::iter::from_fn(|| addresses.recv_timeout(deadline.saturating_duration_since(Instant::now())).ok())
-            .collect();
+    let mut addresses: Vec<SocketAddr> = std::iter::from_fn(|| {
+        addresses
+            .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+            .ok()
+    })
+    .collect();
     addresses.sort();
     keys.extend(addresses.into_iter().map(address_key));
     let mut seen = std::collections::HashSet::new();
@@ -77,7 +102,9 @@ pub(super) fn of(rig: &Rig, is_virtual: bool) -> Vec<Key> {
 
 fn address_key(address: SocketAddr) -> Key {
     let ip = match address.ip().to_canonical() {
-        ip if ip.is_unspecified() || (ip.is_ipv6() && ip.is_loopback()) => IpAddr::from(Ipv4Addr::LOCALHOST),
+        ip if ip.is_unspecified() || (ip.is_ipv6() && ip.is_loopback()) => {
+            IpAddr::from(Ipv4Addr::LOCALHOST)
+        }
         ip => ip,
     };
     let name = SocketAddr::new(ip, address.port()).to_string();
@@ -88,7 +115,9 @@ fn port_key(port: &str) -> Key {
     // On Windows, asking for a port's full path would open the port.
     let name = match cfg!(windows) {
         true => protocols::com_name(port),
-        false => Path::new(port).canonicalize().map_or(port.to_owned(), |path| path.display().to_string()),
+        false => Path::new(port)
+            .canonicalize()
+            .map_or(port.to_owned(), |path| path.display().to_string()),
     };
     // A pseudo-terminal's number is used again at once, so the time at which it was made is part of its name.
     #[cfg(unix)]
@@ -96,7 +125,11 @@ fn port_key(port: &str) -> Key {
         && let Ok(file) = std::fs::metadata(&name)
     {
         use std::os::unix::fs::MetadataExt;
-        return Key::new(name.clone(), &format!("{name} {}.{}", file.ctime(), file.ctime_nsec()), true);
+        return Key::new(
+            name.clone(),
+            &format!("{name} {}.{}", file.ctime(), file.ctime_nsec()),
+            true,
+        );
     }
     Key::new(name.clone(), &name, false)
 }

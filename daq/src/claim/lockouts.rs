@@ -24,9 +24,17 @@ pub(super) struct Lockouts {
 
 impl Lockouts {
     pub(super) fn read(registry: Registry, entries: Vec<Entry>, rig: RigUse) -> Self {
-        let kept = LockoutKind::ALL
-            .map(|kind| Kept { lockout: entries.iter().find_map(|entry| kind.read(entry)), ..Kept::default() });
-        Self { registry, entries, rig, kept: Mutex::new(kept), stored: Mutex::default() }
+        let kept = LockoutKind::ALL.map(|kind| Kept {
+            lockout: entries.iter().find_map(|entry| kind.read(entry)),
+            ..Kept::default()
+        });
+        Self {
+            registry,
+            entries,
+            rig,
+            kept: Mutex::new(kept),
+            stored: Mutex::default(),
+        }
     }
 
     fn kept(&self) -> MutexGuard<'_, [Kept; 2]> {
@@ -42,7 +50,10 @@ impl Lockouts {
         let kept = &mut self.kept()[kind as usize];
         let new = Lockout::new(&self.rig, cause, interlock);
         kept.lockout = Some(match kept.lockout.take() {
-            Some(first) => Lockout { id: new.id.max(first.id + 1), ..first },
+            Some(first) => Lockout {
+                id: new.id.max(first.id + 1),
+                ..first
+            },
             None => new,
         });
         kept.changes += 1;
@@ -68,7 +79,9 @@ impl Lockouts {
         let mut stored = self.stored.lock().unwrap_or_else(PoisonError::into_inner);
         let mut outcome = Ok(());
         for kind in LockoutKind::ALL {
-            let Kept { lockout, changes, .. } = self.kept()[kind as usize].clone();
+            let Kept {
+                lockout, changes, ..
+            } = self.kept()[kind as usize].clone();
             if changes != stored[kind as usize] {
                 match self.write(kind, lockout.as_ref()) {
                     Ok(()) => stored[kind as usize] = changes,
@@ -80,11 +93,21 @@ impl Lockouts {
     }
 
     fn write(&self, kind: LockoutKind, lockout: Option<&Lockout>) -> io::Result<()> {
-        let found: Vec<Lockout> = self.entries.iter().filter_map(|entry| kind.read(entry)).collect();
-        let written: Vec<_> =
-            self.entries.iter().filter_map(|entry| Some(entry.write(kind.slot(), Some(lockout?)))).collect();
+        let found: Vec<Lockout> = self
+            .entries
+            .iter()
+            .filter_map(|entry| kind.read(entry))
+            .collect();
+        let written: Vec<_> = self
+            .entries
+            .iter()
+            .filter_map(|entry| Some(entry.write(kind.slot(), Some(lockout?))))
+            .collect();
         // One that this replaces may be under another rig file's name too.
-        found.iter().filter(|old| Some(*old) != lockout).try_for_each(|old| self.registry.lift(kind, old))?;
+        found
+            .iter()
+            .filter(|old| Some(*old) != lockout)
+            .try_for_each(|old| self.registry.lift(kind, old))?;
         written.into_iter().try_for_each(|file| file?.sync_data())
     }
 }

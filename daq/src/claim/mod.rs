@@ -30,7 +30,10 @@ const STORE_AGAIN: Duration = Duration::from_secs(1);
 #[derive(Debug, thiserror::Error)]
 pub enum Claimed {
     #[error("{what} is in use by {}", .owner.as_ref().map_or("another flowloop".to_owned(), |owner| owner.to_string()))]
-    InUse { what: String, owner: Option<Box<Owner>> },
+    InUse {
+        what: String,
+        owner: Option<Box<Owner>>,
+    },
     #[error(
         "the claim on the rig cannot be stored in {folders}: {cause}; without it, `flowloop stop` could not reach the rig, \
          so make that folder writable, or name another with FLOWLOOP_STATE_DIR"
@@ -57,11 +60,27 @@ pub struct Claimant {
 
 impl Claimant {
     /// For the rig file and, unless the rig is virtual, each of its ports and hosts.
-    pub fn new(registry: Registry, rig: &Rig, is_virtual: bool, command: Holder, database: Option<&Path>) -> Self {
+    pub fn new(
+        registry: Registry,
+        rig: &Rig,
+        is_virtual: bool,
+        command: Holder,
+        database: Option<&Path>,
+    ) -> Self {
         let keys = keys::of(rig, is_virtual);
         let used = RigUse::new(rig, is_virtual, database, &keys);
-        let owner = Owner { rig: used, command, process: std::process::id(), entries: Vec::new() };
-        Self { registry, keys, owner, making_safe: crate::longest_making_safe(rig) }
+        let owner = Owner {
+            rig: used,
+            command,
+            process: std::process::id(),
+            entries: Vec::new(),
+        };
+        Self {
+            registry,
+            keys,
+            owner,
+            making_safe: crate::longest_making_safe(rig),
+        }
     }
 
     pub fn rig(&self) -> &RigUse {
@@ -73,8 +92,9 @@ impl Claimant {
         let since = Instant::now();
         loop {
             match self.try_take() {
-                Err(Claimed::InUse { owner: Some(owner), .. })
-                    if owner.command == Holder::Guard && since.elapsed() < self.making_safe => {}
+                Err(Claimed::InUse {
+                    owner: Some(owner), ..
+                }) if owner.command == Holder::Guard && since.elapsed() < self.making_safe => {}
                 outcome => return outcome,
             }
         }
@@ -121,7 +141,9 @@ impl Claim {
 
     /// Sets the latch as [`Self::set_lockout`] does, in the name of an interlock.
     pub fn latch_for(&self, interlock: &str, cause: &str) {
-        self.held.lockouts.set(LockoutKind::Latch, cause, Some(interlock));
+        self.held
+            .lockouts
+            .set(LockoutKind::Latch, cause, Some(interlock));
         self.to_store.send(()).unwrap_or(());
     }
 
@@ -180,7 +202,8 @@ impl Claim {
                     open = Some(None);
                 }
                 if let Some(told) = &open
-                    && let Some(stopping) = progress().filter(|stopping| told.as_ref() != Some(stopping))
+                    && let Some(stopping) =
+                        progress().filter(|stopping| told.as_ref() != Some(stopping))
                 {
                     held.answer(stopping.clone());
                     open = matches!(stopping, Stopping::UnderWay(_)).then_some(Some(stopping));

@@ -47,7 +47,9 @@ impl RigUse {
     /// A stand-in whose folder is gone must not lock out whatever gets its port next.
     pub(super) fn is_gone(&self) -> bool {
         self.is_temporary
-            && Path::new(&self.file).parent().is_some_and(|folder| matches!(folder.try_exists(), Ok(false)))
+            && Path::new(&self.file)
+                .parent()
+                .is_some_and(|folder| matches!(folder.try_exists(), Ok(false)))
     }
 }
 
@@ -63,13 +65,21 @@ impl LockoutKind {
     pub(super) const ALL: [Self; 2] = [Self::Latch, Self::Pause];
 
     pub(super) fn slot(self) -> Slot {
-        if self == Self::Latch { Slot::LATCH } else { Slot::PAUSE }
+        if self == Self::Latch {
+            Slot::LATCH
+        } else {
+            Slot::PAUSE
+        }
     }
 
     /// A slot that cannot be read locks the rig out too.
     pub(super) fn read(self, entry: &Entry) -> Option<Lockout> {
-        let damaged = |_| Lockout { cause: format!("{} is damaged", entry.path().display()), ..Lockout::default() };
-        Some(entry.read::<Lockout>(self.slot())?.unwrap_or_else(damaged)).filter(|lockout| !lockout.rig.is_gone())
+        let damaged = |_| Lockout {
+            cause: format!("{} is damaged", entry.path().display()),
+            ..Lockout::default()
+        };
+        Some(entry.read::<Lockout>(self.slot())?.unwrap_or_else(damaged))
+            .filter(|lockout| !lockout.rig.is_gone())
     }
 }
 
@@ -102,12 +112,17 @@ impl Reminder {
     }
 
     pub(super) fn read(self, entry: &Entry) -> Option<Note> {
-        entry.read::<Note>(self.slot())?.ok().filter(|note| !note.rig.is_gone())
+        entry
+            .read::<Note>(self.slot())?
+            .ok()
+            .filter(|note| !note.rig.is_gone())
     }
 }
 
 pub(super) fn is_needed(entry: &Entry) -> bool {
-    LockoutKind::ALL.iter().any(|kind| kind.read(entry).is_some())
+    LockoutKind::ALL
+        .iter()
+        .any(|kind| kind.read(entry).is_some())
         || Reminder::ALL.iter().any(|mark| mark.read(entry).is_some())
 }
 
@@ -194,17 +209,28 @@ pub struct Registry(Vec<PathBuf>);
 
 impl fmt::Display for Registry {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0.iter().map(|folder| folder.display().to_string()).collect::<Vec<_>>().join(" or "))
+        f.write_str(
+            &self
+                .0
+                .iter()
+                .map(|folder| folder.display().to_string())
+                .collect::<Vec<_>>()
+                .join(" or "),
+        )
     }
 }
 
 impl Registry {
     pub fn of_system() -> Self {
-        match (std::env::var_os(OVERRIDE).filter(|folder| !folder.is_empty()), std::env::var_os("ProgramData")) {
+        match (
+            std::env::var_os(OVERRIDE).filter(|folder| !folder.is_empty()),
+            std::env::var_os("ProgramData"),
+        ) {
             (Some(folder), _) => Self::in_folder(folder.as_ref()),
             #[cfg(windows)]
             (None, data) => {
-                let folder = PathBuf::from(data.unwrap_or(r"C:\ProgramData".into())).join("flowloop");
+                let folder =
+                    PathBuf::from(data.unwrap_or(r"C:\ProgramData".into())).join("flowloop");
                 drop(win32::create_shared_folder(&folder));
                 Self::in_folder(&folder)
             }
@@ -234,17 +260,26 @@ impl Registry {
 
     /// Folder by folder, each with its key's index.
     pub(super) fn entries<'a>(&'a self, keys: &'a [Key]) -> impl Iterator<Item = (usize, Entry)> {
-        self.0.iter().flat_map(move |folder| keys.iter().map(move |key| Entry::new(folder, key.hash)).enumerate())
+        self.0.iter().flat_map(move |folder| {
+            keys.iter()
+                .map(move |key| Entry::new(folder, key.hash))
+                .enumerate()
+        })
     }
 
     /// Those of the real rig's file.
     pub(super) fn entries_of_file(&self, rig: &Rig) -> Vec<Entry> {
-        self.entries(&[keys::of_file(rig, false)]).map(|(_, entry)| entry).collect()
+        self.entries(&[keys::of_file(rig, false)])
+            .map(|(_, entry)| entry)
+            .collect()
     }
 
     /// Those of a rig and of its virtual twin.
     fn entries_of(&self, rig: &Rig) -> Vec<Entry> {
-        let keys: Vec<Key> = [false, true].into_iter().flat_map(|is_virtual| keys::of(rig, is_virtual)).collect();
+        let keys: Vec<Key> = [false, true]
+            .into_iter()
+            .flat_map(|is_virtual| keys::of(rig, is_virtual))
+            .collect();
         self.entries(&keys).map(|(_, entry)| entry).collect()
     }
 
@@ -255,10 +290,19 @@ impl Registry {
     /// Every process that has a rig now.
     pub fn owners(&self) -> Vec<Owner> {
         let mut owners: Vec<Owner> = Vec::new();
-        for (owner, entry) in self.all().filter_map(|entry| Some((Owner::of(&entry)?, entry))) {
-            match owners.iter_mut().find(|known| (known.process, &known.rig) == (owner.process, &owner.rig)) {
+        for (owner, entry) in self
+            .all()
+            .filter_map(|entry| Some((Owner::of(&entry)?, entry)))
+        {
+            match owners
+                .iter_mut()
+                .find(|known| (known.process, &known.rig) == (owner.process, &owner.rig))
+            {
                 Some(known) => known.entries.push(entry),
-                None => owners.push(Owner { entries: vec![entry], ..owner }),
+                None => owners.push(Owner {
+                    entries: vec![entry],
+                    ..owner
+                }),
             }
         }
         owners.sort_by_key(|owner| owner.process);
@@ -269,9 +313,15 @@ impl Registry {
     pub fn left_running(&self) -> Vec<RigUse> {
         let mut rigs: Vec<RigUse> = Vec::new();
         let (owned, free): (Vec<Entry>, Vec<Entry>) = self.all().partition(Entry::is_locked);
-        let is_owned =
-            |note: &Note| owned.iter().any(|entry| Reminder::MayBeRunning.read(entry).as_ref() == Some(note));
-        for note in free.iter().filter_map(|entry| Reminder::MayBeRunning.read(entry)) {
+        let is_owned = |note: &Note| {
+            owned
+                .iter()
+                .any(|entry| Reminder::MayBeRunning.read(entry).as_ref() == Some(note))
+        };
+        for note in free
+            .iter()
+            .filter_map(|entry| Reminder::MayBeRunning.read(entry))
+        {
             if !is_owned(&note) && !rigs.contains(&note.rig) {
                 rigs.push(note.rig);
             }
@@ -280,7 +330,10 @@ impl Registry {
     }
 
     pub(super) fn clear_mark(&self, mark: Reminder, note: &Note) {
-        for entry in self.all().filter(|entry| mark.read(entry).as_ref() == Some(note)) {
+        for entry in self
+            .all()
+            .filter(|entry| mark.read(entry).as_ref() == Some(note))
+        {
             drop(entry.clear(mark.slot()));
         }
     }
@@ -288,7 +341,10 @@ impl Registry {
     /// Those that have this rig's file, or any of its ports and hosts.
     pub fn owners_of(&self, rig: &Rig) -> Vec<Owner> {
         let own = self.entries_of(rig);
-        self.owners().into_iter().filter(|owner| owner.entries.iter().any(|entry| own.contains(entry))).collect()
+        self.owners()
+            .into_iter()
+            .filter(|owner| owner.entries.iter().any(|entry| own.contains(entry)))
+            .collect()
     }
 
     /// Every lockout of a kind on this computer, or only those on one rig, real or virtual.
@@ -303,7 +359,9 @@ impl Registry {
 
     /// The process that owns a rig which has this lockout. It keeps the lockout in memory, so only it can lift that.
     pub fn owner_under(&self, kind: LockoutKind, lockout: &Lockout) -> Option<Owner> {
-        self.all().filter(|entry| kind.read(entry).as_ref() == Some(lockout)).find_map(|entry| Owner::of(&entry))
+        self.all()
+            .filter(|entry| kind.read(entry).as_ref() == Some(lockout))
+            .find_map(|entry| Owner::of(&entry))
     }
 
     /// Lifts a lockout under all the names that have it.
@@ -316,8 +374,10 @@ impl Registry {
     /// Removes the entries that crashes have left, and that hold nothing of use.
     pub(super) fn tidy(&self) {
         let deadline = Instant::now() + Duration::from_millis(200);
-        for entry in
-            self.all().take_while(|_| Instant::now() < deadline).filter(|entry| !entry.is_locked() && !is_needed(entry))
+        for entry in self
+            .all()
+            .take_while(|_| Instant::now() < deadline)
+            .filter(|entry| !entry.is_locked() && !is_needed(entry))
         {
             if let Ok(Some(lock)) = entry.lock()
                 && !is_needed(&entry)

@@ -27,8 +27,12 @@ pub(super) struct Answer {
     pub(super) stopping: Stopping,
 }
 
-pub(super) fn latest_request<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> Option<SystemTime> {
-    let requests = entries.into_iter().filter_map(|entry| entry.read::<Request>(Slot::STOP)?.ok());
+pub(super) fn latest_request<'a>(
+    entries: impl IntoIterator<Item = &'a Entry>,
+) -> Option<SystemTime> {
+    let requests = entries
+        .into_iter()
+        .filter_map(|entry| entry.read::<Request>(Slot::STOP)?.ok());
     requests.map(|(_, asked)| asked).max()
 }
 
@@ -50,18 +54,30 @@ impl Owner {
         let mut is_stored = false;
         for entry in &self.entries {
             // The request comes last, since an owner that is just starting looks at the latch only.
-            let is_latched = LockoutKind::Latch.read(entry).is_some() || entry.write(Slot::LATCH, Some(&latch)).is_ok();
-            let is_asked = entry.write(Slot::STOP, Some(&(std::process::id(), asked))).is_ok();
+            let is_latched = LockoutKind::Latch.read(entry).is_some()
+                || entry.write(Slot::LATCH, Some(&latch)).is_ok();
+            let is_asked = entry
+                .write(Slot::STOP, Some(&(std::process::id(), asked)))
+                .is_ok();
             is_stored |= is_latched && is_asked;
         }
-        AskedStop { entries: self.entries.clone(), asked, is_stored }
+        AskedStop {
+            entries: self.entries.clone(),
+            asked,
+            is_stored,
+        }
     }
 }
 
 impl AskedStop {
     pub fn answer(&self) -> Option<Stopping> {
-        let answers = self.entries.iter().filter_map(|entry| entry.read::<Answer>(Slot::ANSWER)?.ok());
-        let answers = answers.filter(|answer| answer.asked >= self.asked).map(|answer| answer.stopping);
+        let answers = self
+            .entries
+            .iter()
+            .filter_map(|entry| entry.read::<Answer>(Slot::ANSWER)?.ok());
+        let answers = answers
+            .filter(|answer| answer.asked >= self.asked)
+            .map(|answer| answer.stopping);
         answers.max_by_key(|stopping| matches!(stopping, Stopping::Done(_)))
     }
 
@@ -80,7 +96,10 @@ pub struct StopWatch {
 impl StopWatch {
     pub fn new(registry: &Registry, rig: &Rig) -> Self {
         let entries = registry.entries_of_file(rig);
-        Self { seen: latest_request(&entries), entries }
+        Self {
+            seen: latest_request(&entries),
+            entries,
+        }
     }
 
     pub fn has_new_request(&mut self) -> bool {

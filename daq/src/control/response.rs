@@ -30,16 +30,32 @@ pub(super) struct ResponseWatch {
 
 impl ResponseWatch {
     pub(super) fn new(settings: Loop, limits: Bounds) -> Self {
-        Self { settings, limits, smoothed: None, answered: None, changed: None }
+        Self {
+            settings,
+            limits,
+            smoothed: None,
+            answered: None,
+            changed: None,
+        }
     }
 
     /// `target` is `None` while the reading is near enough to it.
-    pub(super) fn observe(&mut self, t: f64, elapsed: f64, reading: f64, output: f64, target: Option<f64>) {
+    pub(super) fn observe(
+        &mut self,
+        t: f64,
+        elapsed: f64,
+        reading: f64,
+        output: f64,
+        target: Option<f64>,
+    ) {
         if self.changed.is_none_or(|last| last.reading != reading) {
             self.changed = Some(Moment { t, reading, output });
         }
         let weight = 2.0 * elapsed / self.settings.response;
-        let smoothed = *self.smoothed.insert(self.smoothed.map_or(reading, |last| last + weight * (reading - last)));
+        let smoothed = *self.smoothed.insert(
+            self.smoothed
+                .map_or(reading, |last| last + weight * (reading - last)),
+        );
         let answers = |(last, target): (Moment, f64)| {
             let needed = target - last.reading;
             let is_heating = self.settings.measured == Measured::Temperature;
@@ -51,7 +67,11 @@ impl ResponseWatch {
                 || (is_heating && (needed < 0.0) == self.settings.reverse_from.is_none())
         };
         if self.answered.zip(target).is_none_or(answers) {
-            self.answered = Some(Moment { t, reading: smoothed, output });
+            self.answered = Some(Moment {
+                t,
+                reading: smoothed,
+                output,
+            });
         }
     }
 
@@ -59,7 +79,9 @@ impl ResponseWatch {
     fn patience(&self) -> f64 {
         let response = self.settings.response;
         match self.settings.measured {
-            Measured::MassFlow | Measured::VolumeFlow | Measured::Velocity => (3.0 * response).max(10.0),
+            Measured::MassFlow | Measured::VolumeFlow | Measured::Velocity => {
+                (3.0 * response).max(10.0)
+            }
             Measured::Pressure
             | Measured::DifferentialPressure
             | Measured::Fraction
@@ -72,8 +94,14 @@ impl ResponseWatch {
     }
 
     /// Where the output was when its channel last answered, if it has gone too far since.
-    pub(super) fn unanswered_since(&self, t: f64, output: f64, pinned_since: Option<f64>) -> Option<f64> {
-        let travel = |from: &Moment| (output - from.output).abs() / (self.limits.high - self.limits.low);
+    pub(super) fn unanswered_since(
+        &self,
+        t: f64,
+        output: f64,
+        pinned_since: Option<f64>,
+    ) -> Option<f64> {
+        let travel =
+            |from: &Moment| (output - from.output).abs() / (self.limits.high - self.limits.low);
         let is_frozen = |from: &Moment| {
             let least = if [self.limits.low, self.limits.high].contains(&output) {
                 FROZEN_TRAVEL_TO_LIMIT
@@ -85,8 +113,12 @@ impl ResponseWatch {
                 && t - from.t > 0.5 * self.patience()
         };
         let is_deaf = |from: &Moment| {
-            travel(from) >= TRAVEL_TO_LIMIT && pinned_since.is_some_and(|since| t - since > self.patience())
+            travel(from) >= TRAVEL_TO_LIMIT
+                && pinned_since.is_some_and(|since| t - since > self.patience())
         };
-        self.changed.filter(is_frozen).or(self.answered.filter(is_deaf)).map(|from| from.output)
+        self.changed
+            .filter(is_frozen)
+            .or(self.answered.filter(is_deaf))
+            .map(|from| from.output)
     }
 }

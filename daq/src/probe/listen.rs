@@ -28,18 +28,32 @@ pub async fn listen(
         .filter_map(|channel| {
             Some((
                 channel,
-                if rig.is_stream(channel) { 10.0 } else { rig.rate(channel).filter(|_| rig.reads_at_once(channel))? },
+                if rig.is_stream(channel) {
+                    10.0
+                } else {
+                    rig.rate(channel).filter(|_| rig.reads_at_once(channel))?
+                },
             ))
         })
         .collect();
-    let longest = rates.iter().map(|(_, rate)| 1.5 * (count + 1) as f64 / rate).fold(seconds, f64::max);
+    let longest = rates
+        .iter()
+        .map(|(_, rate)| 1.5 * (count + 1) as f64 / rate)
+        .fold(seconds, f64::max);
     let started = Instant::now();
     let mut samples = Per::defaults(&rig);
     let enough = |samples: &Per<ChannelId, Vec<Sample>>| {
-        started.elapsed().as_secs_f64() >= seconds && rates.iter().all(|(channel, _)| samples[*channel].len() >= count)
+        started.elapsed().as_secs_f64() >= seconds
+            && rates
+                .iter()
+                .all(|(channel, _)| samples[*channel].len() >= count)
     };
     while !enough(&samples)
-        && let Ok(Some(event)) = timeout_at(started + Duration::from_secs_f64(longest + 2.0), events.recv()).await
+        && let Ok(Some(event)) = timeout_at(
+            started + Duration::from_secs_f64(longest + 2.0),
+            events.recv(),
+        )
+        .await
     {
         let sample = match event {
             Event::Sample(sample) => Some(sample),
@@ -59,8 +73,17 @@ pub async fn listen(
 fn summary(rig: &Rig, block: &Block) -> Option<Sample> {
     let sensor = rig.sensors[block.channel].as_ref()?;
     let mean = |power: i32| {
-        block.samples.iter().map(|sample| f64::from(*sample).powi(power)).sum::<f64>() / block.samples.len() as f64
+        block
+            .samples
+            .iter()
+            .map(|sample| f64::from(*sample).powi(power))
+            .sum::<f64>()
+            / block.samples.len() as f64
     };
-    let raw = if rig.layout.channels[block.channel].measured == Measured::Sound { mean(2).sqrt() } else { mean(1) };
+    let raw = if rig.layout.channels[block.channel].measured == Measured::Sound {
+        mean(2).sqrt()
+    } else {
+        mean(1)
+    };
     Some(sensor.sample(block.channel, block.t, raw))
 }

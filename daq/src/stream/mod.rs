@@ -54,8 +54,16 @@ pub struct Feed {
 
 impl Feed {
     /// `source` is whatever must stay alive for captures to come.
-    pub fn new(captures: mpsc::UnboundedReceiver<Capture>, width: usize, source: impl Send + 'static) -> Self {
-        Self { captures, width: width.max(1), _source: Box::new(source) }
+    pub fn new(
+        captures: mpsc::UnboundedReceiver<Capture>,
+        width: usize,
+        source: impl Send + 'static,
+    ) -> Self {
+        Self {
+            captures,
+            width: width.max(1),
+            _source: Box::new(source),
+        }
     }
 }
 
@@ -75,8 +83,10 @@ impl Source {
                 let context = self.context.clone();
                 let device = self.device;
                 let card = card.clone();
-                let opened =
-                    tokio::task::spawn_blocking(move || context.connector.sound(&context.rig, device, &card)).await;
+                let opened = tokio::task::spawn_blocking(move || {
+                    context.connector.sound(&context.rig, device, &card)
+                })
+                .await;
                 opened.unwrap_or_else(|error| Err(StreamError::Card(error.to_string())))
             }
             _ => wired::open(self.clone()).await,
@@ -88,7 +98,10 @@ impl Source {
         const STALL: Duration = Duration::from_secs(1);
         let context = &self.context;
         let device = &self.context.rig[self.device];
-        let is_card = matches!(device.interface, Interface::Sound(SoundCard { served: None, .. }));
+        let is_card = matches!(
+            device.interface,
+            Interface::Sound(SoundCard { served: None, .. })
+        );
         let mut splitter = ChannelSplitter::new(context.clone(), self.device);
         let mut heard = context.clock.now();
         let mut trouble = None;
@@ -99,7 +112,10 @@ impl Source {
                     heard = context.clock.at(arrived);
                     trouble = None;
                     if let Some(rate) = splitter.split(&frames, feed.width, heard) {
-                        let text = format!("{} runs at {rate:.0} Hz, not {} Hz", device.name, device.rate);
+                        let text = format!(
+                            "{} runs at {rate:.0} Hz, not {} Hz",
+                            device.name, device.rate
+                        );
                         return context.emit(Event::Fault { t: heard, text });
                     }
                     continue;
@@ -120,12 +136,23 @@ impl Source {
             }
             let t = context.clock.now();
             if t - heard >= STALL.as_secs_f64().max(2.5 / device.rate) {
-                let cause = format!("{}: {}", device.name, trouble.as_deref().unwrap_or("the stream has stalled"));
+                let cause = format!(
+                    "{}: {}",
+                    device.name,
+                    trouble.as_deref().unwrap_or("the stream has stalled")
+                );
                 for channel in context.rig.fed_by(|sensor| sensor.device == self.device) {
-                    context.emit(Event::Missed { channel, t: heard, cause: cause.clone() });
+                    context.emit(Event::Missed {
+                        channel,
+                        t: heard,
+                        cause: cause.clone(),
+                    });
                 }
                 if t - heard > device.give_up {
-                    return context.emit(Event::Fault { t, text: format!("{cause}, for {} s", device.give_up) });
+                    return context.emit(Event::Fault {
+                        t,
+                        text: format!("{cause}, for {} s", device.give_up),
+                    });
                 }
             }
         }

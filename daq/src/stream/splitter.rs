@@ -29,7 +29,14 @@ impl ChannelSplitter {
             .polling()
             .and_then(|polling| polling.profile.protocol.traits().streaming.as_ref())
             .is_some_and(|streaming| streaming.is_unbuffered);
-        Self { context, device, flagged: vec![None; places.len()], places, clock, last: f64::MIN }
+        Self {
+            context,
+            device,
+            flagged: vec![None; places.len()],
+            places,
+            clock,
+            last: f64::MIN,
+        }
     }
 
     pub(super) fn overrun(&mut self) {
@@ -42,15 +49,35 @@ impl ChannelSplitter {
         let device = &context.rig[self.device];
         let stamp = self.clock.stamp(frames.len() / width, arrived);
         let t = stamp.t - device.latency;
-        let fed = || context.rig.fed_by(|sensor| sensor.device == self.device).into_iter();
-        for (channel, loss) in stamp.loss.iter().flat_map(|loss| fed().map(move |channel| (channel, loss))) {
+        let fed = || {
+            context
+                .rig
+                .fed_by(|sensor| sensor.device == self.device)
+                .into_iter()
+        };
+        for (channel, loss) in stamp
+            .loss
+            .iter()
+            .flat_map(|loss| fed().map(move |channel| (channel, loss)))
+        {
             let cause = format!("{}: about {} samples were lost", device.name, loss.frames);
-            context.emit(Event::Lost { channel, from: loss.from - device.latency, to: t, cause });
+            context.emit(Event::Lost {
+                channel,
+                from: loss.from - device.latency,
+                to: t,
+                cause,
+            });
         }
         if device.is_fast() {
             for (index, (channel, place)) in self.places.clone().into_iter().enumerate() {
                 let samples = frames.iter().skip(place).step_by(width).copied().collect();
-                let block = Block { channel, t, first: stamp.first, rate: stamp.rate, samples };
+                let block = Block {
+                    channel,
+                    t,
+                    first: stamp.first,
+                    rate: stamp.rate,
+                    samples,
+                };
                 self.screen(index, &block);
                 context.emit(Event::Block(block));
             }
@@ -58,9 +85,15 @@ impl ChannelSplitter {
             for (index, frame) in frames.chunks_exact(width).enumerate() {
                 // The clock's corrections must not turn time back.
                 self.last = (t + index as f64 / stamp.rate).max(self.last + 0.1 / stamp.rate);
-                let readings =
-                    self.places.iter().map(|(channel, place)| (*channel, f64::from(frame[*place]))).collect();
-                context.report(Report::Streamed { t: self.last, readings });
+                let readings = self
+                    .places
+                    .iter()
+                    .map(|(channel, place)| (*channel, f64::from(frame[*place])))
+                    .collect();
+                context.report(Report::Streamed {
+                    t: self.last,
+                    readings,
+                });
             }
         }
         stamp.runaway
@@ -71,30 +104,48 @@ impl ChannelSplitter {
         /// Within a code of a 16-bit converter, which serves for finer ones too.
         const CLIPPED: f32 = 1.0 - 1.0 / 32_768.0;
         let is_card = matches!(self.context.rig[self.device].interface, Interface::Sound(_));
-        if is_card && sample.abs() >= CLIPPED { f64::INFINITY.copysign(sample.into()) } else { sample.into() }
+        if is_card && sample.abs() >= CLIPPED {
+            f64::INFINITY.copysign(sample.into())
+        } else {
+            sample.into()
+        }
     }
 
     /// Gives the interlocks a block's extremes. A block has no flag for each sample, so a stretch that holds a bad one is marked as a gap.
     fn screen(&mut self, index: usize, block: &Block) {
         /// Often enough for a run's tail to catch it.
         const TELL_EVERY: f64 = 0.25;
-        let Some(sensor) = &self.context.rig.sensors[block.channel] else { return };
-        let (low, high, sum) = block
-            .samples
-            .iter()
-            .fold((f32::INFINITY, f32::NEG_INFINITY, 0.0), |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s));
+        let Some(sensor) = &self.context.rig.sensors[block.channel] else {
+            return;
+        };
+        let (low, high, sum) = block.samples.iter().fold(
+            (f32::INFINITY, f32::NEG_INFINITY, 0.0),
+            |(low, high, sum), s| (low.min(*s), high.max(*s), sum + s),
+        );
         let channel = block.channel;
         if low <= high && self.context.rig.is_guarding(channel) {
             let t = block.t + block.samples.len() as f64 / block.rate;
-            self.context.report(Report::Extremes { channel, t, extremes: [low, high].map(|end| self.unclipped(end)) });
+            self.context.report(Report::Extremes {
+                channel,
+                t,
+                extremes: [low, high].map(|end| self.unclipped(end)),
+            });
         }
         // The least and the greatest pass over a NaN; the sum does not.
-        let ends = if low > high { [f32::NAN; 3] } else { [low, high, if sum.is_nan() { sum } else { low }] };
+        let ends = if low > high {
+            [f32::NAN; 3]
+        } else {
+            [low, high, if sum.is_nan() { sum } else { low }]
+        };
         let bad = ends
             .into_iter()
             .map(|end| sensor.conversion.convert(end.into()).1)
             .find(|quality| *quality != Quality::Good);
-        let end = if bad.is_some() { block.t + block.samples.len() as f64 / block.rate } else { block.t };
+        let end = if bad.is_some() {
+            block.t + block.samples.len() as f64 / block.rate
+        } else {
+            block.t
+        };
         self.flagged[index] = self.flagged[index].or(bad.map(|quality| (block.t, quality)));
         if let Some((from, quality)) =
             self.flagged[index].take_if(|(from, _)| bad.is_none() || end - *from > TELL_EVERY)

@@ -98,7 +98,11 @@ impl StreamClock {
         let lag = lag_after(self.frames + frames as u64);
         // Until a bucket has closed, the least lag so far is all there is.
         if self.trend.weight == 0.0 {
-            self.trend.mean[1] = if self.frames == 0 { lag } else { self.trend.mean[1].min(lag) };
+            self.trend.mean[1] = if self.frames == 0 {
+                lag
+            } else {
+                self.trend.mean[1].min(lag)
+            };
         }
         let excess = lag - self.trend.at(self.seconds());
         let very_late = self.unbuffered && excess > (5.0 * LOSS).max(0.75 / self.nominal);
@@ -113,8 +117,15 @@ impl StreamClock {
         let first = self.frames;
         self.frames += frames as u64;
         let elapsed = arrived - started;
-        let runaway = (self.seconds() > 1.02 * elapsed + 2.0).then(|| self.frames as f64 / elapsed.max(1e-3));
-        Stamp { t, first, rate: self.nominal / (1.0 + self.trend.drift()), loss, runaway }
+        let runaway =
+            (self.seconds() > 1.02 * elapsed + 2.0).then(|| self.frames as f64 / elapsed.max(1e-3));
+        Stamp {
+            t,
+            first,
+            rate: self.nominal / (1.0 + self.trend.drift()),
+            loss,
+            runaway,
+        }
     }
 
     fn seconds(&self) -> f64 {
@@ -127,7 +138,9 @@ impl StreamClock {
     }
 
     fn observe(&mut self, arrived: f64, excess: f64) -> Option<Loss> {
-        let (opened, least) = self.bucket.map_or((arrived, excess), |(opened, least)| (opened, least.min(excess)));
+        let (opened, least) = self.bucket.map_or((arrived, excess), |(opened, least)| {
+            (opened, least.min(excess))
+        });
         self.bucket = Some((opened, least));
         if arrived - opened < BUCKET {
             return None;
@@ -141,14 +154,19 @@ impl StreamClock {
             if std::mem::take(&mut self.skipped) || least < -jitter {
                 self.trend.mean[1] += least;
             } else {
-                self.trend.add(self.seconds(), self.trend.at(self.seconds()) + least);
+                self.trend
+                    .add(self.seconds(), self.trend.at(self.seconds()) + least);
             }
             return None;
         }
         // The loss may lie in the bucket before, whose least lag was from before it.
-        let (from, lags) = self.late.get_or_insert((opened - least - 2.0 * BUCKET, Vec::new()));
+        let (from, lags) = self
+            .late
+            .get_or_insert((opened - least - 2.0 * BUCKET, Vec::new()));
         // A backlog that is being worked off shrinks; a loss stays.
-        let stays = lags.last().is_some_and(|before| least > before - LOSS / 2.0);
+        let stays = lags
+            .last()
+            .is_some_and(|before| least > before - LOSS / 2.0);
         lags.push(least);
         let from = *from;
         stays.then(|| self.skip(from, least))
@@ -172,7 +190,11 @@ mod tests {
 
     /// Feeds blocks of 960 frames from a card that starts at 5 s, each up to 8 ms late. `fate` gives
     /// a block's further delay, or `None` to lose it. Gives each stamp with the block's true time.
-    fn stamps(rate: f64, blocks: u32, fate: impl Fn(u32, &mut StreamClock) -> Option<f64>) -> Vec<(Stamp, f64)> {
+    fn stamps(
+        rate: f64,
+        blocks: u32,
+        fate: impl Fn(u32, &mut StreamClock) -> Option<f64>,
+    ) -> Vec<(Stamp, f64)> {
         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(1);
         let mut clock = StreamClock::new(48e3);
         let time = |block: u32| 5.0 + f64::from(block) * 960.0 / rate;
@@ -187,7 +209,11 @@ mod tests {
     fn an_hour_at_100_ppm_stays_within_a_millisecond() {
         for rate in [48_004.8, 47_995.2] {
             let stamps = stamps(rate, 180_000, |_, _| Some(0.0));
-            assert!(stamps[500..].iter().all(|(stamp, truth)| (stamp.t - truth).abs() < 1e-3 && stamp.loss.is_none()));
+            assert!(
+                stamps[500..]
+                    .iter()
+                    .all(|(stamp, truth)| (stamp.t - truth).abs() < 1e-3 && stamp.loss.is_none())
+            );
             assert!((stamps[179_999].0.rate - rate).abs() < 0.05);
         }
     }
@@ -201,24 +227,50 @@ mod tests {
                 }
                 (!(1000..1003).contains(&block)).then_some(0.0)
             });
-            let losses: Vec<_> = stamps.iter().filter_map(|(stamp, _)| Some((stamp.loss.as_ref()?, stamp.t))).collect();
-            let [(loss, to)] = losses[..] else { panic!("{} losses", losses.len()) };
+            let losses: Vec<_> = stamps
+                .iter()
+                .filter_map(|(stamp, _)| Some((stamp.loss.as_ref()?, stamp.t)))
+                .collect();
+            let [(loss, to)] = losses[..] else {
+                panic!("{} losses", losses.len())
+            };
             assert!(loss.frames.abs_diff(2880) < 400 && loss.from <= 25.001 && to >= 25.059);
-            assert!(stamps[1200..].iter().all(|(stamp, truth)| (stamp.t - truth).abs() < 2e-3));
+            assert!(
+                stamps[1200..]
+                    .iter()
+                    .all(|(stamp, truth)| (stamp.t - truth).abs() < 2e-3)
+            );
         }
     }
 
     #[test]
     fn a_backlog_is_no_loss() {
         let held = |block: u32, _: &mut StreamClock| {
-            Some(if (1000..1100).contains(&block) { f64::from(1100 - block) * 0.02 } else { 0.0 })
+            Some(if (1000..1100).contains(&block) {
+                f64::from(1100 - block) * 0.02
+            } else {
+                0.0
+            })
         };
-        assert!(stamps(48e3, 2000, held).iter().all(|(stamp, _)| stamp.loss.is_none()));
+        assert!(
+            stamps(48e3, 2000, held)
+                .iter()
+                .all(|(stamp, _)| stamp.loss.is_none())
+        );
     }
 
     #[test]
     fn a_card_at_the_wrong_rate_is_noticed() {
-        assert!(stamps(96e3, 2000, |_, _| Some(0.0))[1999].0.runaway.is_some_and(|rate| (rate - 96e3).abs() < 500.0));
-        assert!(stamps(44_100.0, 2000, |_, _| Some(0.0)).iter().any(|(stamp, _)| stamp.loss.is_some()));
+        assert!(
+            stamps(96e3, 2000, |_, _| Some(0.0))[1999]
+                .0
+                .runaway
+                .is_some_and(|rate| (rate - 96e3).abs() < 500.0)
+        );
+        assert!(
+            stamps(44_100.0, 2000, |_, _| Some(0.0))
+                .iter()
+                .any(|(stamp, _)| stamp.loss.is_some())
+        );
     }
 }

@@ -54,7 +54,13 @@ pub(super) async fn open(source: Source) -> Result<Feed, StreamError> {
     Ok(Feed::new(captures, width, task))
 }
 
-async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<SampleStream, StreamError> {
+async fn start(
+    &Source {
+        ref context,
+        ref buses,
+        device,
+    }: &Source,
+) -> Result<SampleStream, StreamError> {
     let rig = &context.rig;
     let (endpoint, polling) = match &rig[device].interface {
         Interface::Polled(polling) => (&polling.stream, Some(polling)),
@@ -65,8 +71,19 @@ async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<Sa
     };
     let link = async || context.connector.link(endpoint).await.map_err(wired);
     let width = rig.frame(device).1;
-    let Some(polling) = polling else { return Ok(SampleStream::floats(link().await?, width)) };
-    let switch_on = async || buses.ask(|reply| Command::Stream { device, on: true, reply }).await.map_err(wired);
+    let Some(polling) = polling else {
+        return Ok(SampleStream::floats(link().await?, width));
+    };
+    let switch_on = async || {
+        buses
+            .ask(|reply| Command::Stream {
+                device,
+                on: true,
+                reply,
+            })
+            .await
+            .map_err(wired)
+    };
     let (open, link) = match polling.stream_route() {
         Some(Route::OwnLine(open) | Route::Port(_, open)) => (open, link().await?),
         Some(Route::Bus) | None => return switch_on().await?.ok_or(wired("it cannot stream")),
@@ -76,6 +93,13 @@ async fn start(&Source { ref context, ref buses, device }: &Source) -> Result<Sa
     }
     let rate = rig[device].rate;
     let unit = sensor.conversion.raw_unit.clone();
-    let settings = StreamSettings { rate, width, unit, timeout: polling.timeout };
-    open(Wire::new(link, endpoint.clone()), settings).await.map_err(wired)
+    let settings = StreamSettings {
+        rate,
+        width,
+        unit,
+        timeout: polling.timeout,
+    };
+    open(Wire::new(link, endpoint.clone()), settings)
+        .await
+        .map_err(wired)
 }

@@ -65,9 +65,15 @@ impl Known {
     fn sign(&self, output: &Output, value: f64, before: Option<Sign>) -> Sign {
         let wanted = self.commanded().unwrap_or(output.safe);
         if (value - wanted).abs() <= PLAY * output.span() {
-            return Sign { value: wanted, has_followed: true };
+            return Sign {
+                value: wanted,
+                has_followed: true,
+            };
         }
-        Sign { value, has_followed: before.map_or(self.commands.is_empty(), |before| before.has_followed) }
+        Sign {
+            value,
+            has_followed: before.map_or(self.commands.is_empty(), |before| before.has_followed),
+        }
     }
 }
 
@@ -79,7 +85,11 @@ pub(super) struct Activity {
 
 impl Activity {
     pub(super) fn new(context: Arc<Context>) -> Self {
-        Self { started: context.clock.now(), known: Per::defaults(&context.rig), context }
+        Self {
+            started: context.clock.now(),
+            known: Per::defaults(&context.rig),
+            context,
+        }
     }
 
     pub(super) fn commanded(&mut self, output: OutputId, value: f64) {
@@ -93,10 +103,17 @@ impl Activity {
         if is_new {
             known.commands.push_back((now, value));
         }
-        while known.commands.get(1).is_some_and(|(t, _)| *t < now - MEMORY) {
+        while known
+            .commands
+            .get(1)
+            .is_some_and(|(t, _)| *t < now - MEMORY)
+        {
             known.commands.pop_front();
         }
-        for sign in [&mut known.read_back, &mut known.feedback].into_iter().flatten() {
+        for sign in [&mut known.read_back, &mut known.feedback]
+            .into_iter()
+            .flatten()
+        {
             sign.has_followed = false;
         }
         known.unconfirmed = None;
@@ -111,15 +128,28 @@ impl Activity {
     pub(super) fn observe(&mut self, device: DeviceId, poll: &Poll) {
         let rig = &self.context.rig;
         let now = self.context.clock.now();
-        let Some(polling) = rig[device].polling() else { return };
+        let Some(polling) = rig[device].polling() else {
+            return;
+        };
         for (id, output) in rig.outputs_on(device) {
             let known = &mut self.known[id];
-            if let Some((_, signal)) = poll.held.iter().find(|(terminal, _)| *terminal == output.terminal) {
-                known.read_back = Some(known.sign(output, output.value_of(*signal), known.read_back));
+            if let Some((_, signal)) = poll
+                .held
+                .iter()
+                .find(|(terminal, _)| *terminal == output.terminal)
+            {
+                known.read_back =
+                    Some(known.sign(output, output.value_of(*signal), known.read_back));
                 known.seen = now;
             }
-            let Some(feedback) = polling.profile.outputs[output.terminal].feedback else { continue };
-            let Some(reading) = poll.readings.iter().rfind(|reading| reading.input == feedback.input()) else {
+            let Some(feedback) = polling.profile.outputs[output.terminal].feedback else {
+                continue;
+            };
+            let Some(reading) = poll
+                .readings
+                .iter()
+                .rfind(|reading| reading.input == feedback.input())
+            else {
                 continue;
             };
             let reference = known.read_back.map(|sign| sign.value).or(known.commanded());
@@ -128,7 +158,9 @@ impl Activity {
                 _ if reading.value.is_nan() => f64::NAN,
                 _ if reading.value == 0.0 => output.value_of(0.0),
                 // A motor that runs with no reference takes its speed from somewhere else, such as its keypad.
-                _ => reference.filter(|value| output.signal(*value) != 0.0).unwrap_or(f64::INFINITY),
+                _ => reference
+                    .filter(|value| output.signal(*value) != 0.0)
+                    .unwrap_or(f64::INFINITY),
             };
             known.feedback = Some(known.sign(output, value, known.feedback));
             known.seen = now;
@@ -136,21 +168,41 @@ impl Activity {
     }
 
     /// `shut_down` is the time at which the rig began to be made safe for good.
-    pub(super) fn motion(&self, WhileOn { output: id, above }: WhileOn, shut_down: Option<f64>) -> Motion {
+    pub(super) fn motion(
+        &self,
+        WhileOn { output: id, above }: WhileOn,
+        shut_down: Option<f64>,
+    ) -> Motion {
         let rig = &self.context.rig;
         let now = self.context.clock.now();
         let known = &self.known[id];
         let output = &rig[id];
         let device = &rig[rig[id].device];
-        if known.commanded().into_iter().chain(known.unconfirmed).any(|value| value > above) {
-            let is_being_stopped = output.safe <= above && shut_down.is_some_and(|since| now - since < SENDING);
-            return if is_being_stopped { Motion::RunningDown } else { Motion::On };
+        if known
+            .commanded()
+            .into_iter()
+            .chain(known.unconfirmed)
+            .any(|value| value > above)
+        {
+            let is_being_stopped =
+                output.safe <= above && shut_down.is_some_and(|since| now - since < SENDING);
+            return if is_being_stopped {
+                Motion::RunningDown
+            } else {
+                Motion::On
+            };
         }
         if known.signs().next().is_none() {
             // An output that cannot be read is as it was commanded. One that was never reached has started nothing.
-            let startup = device.polling().map_or(0.0, |polling| polling.profile.startup.as_secs_f64());
+            let startup = device
+                .polling()
+                .map_or(0.0, |polling| polling.profile.startup.as_secs_f64());
             let is_overdue = shut_down.is_none() && now - self.started > CONNECTING + startup;
-            return if known.commands.is_empty() && is_overdue { Motion::On } else { Motion::Off };
+            return if known.commands.is_empty() && is_overdue {
+                Motion::On
+            } else {
+                Motion::Off
+            };
         }
         if now - known.seen > UNSEEN.max(3.0 / device.poll_rate()) {
             return Motion::On;
@@ -171,7 +223,9 @@ impl Activity {
     pub(super) fn is_at_rest(&self) -> bool {
         self.known.entries().all(|(output, known)| {
             let values = known.commanded().into_iter().chain(known.unconfirmed);
-            values.chain(known.signs().map(|sign| sign.value)).all(|value| value == self.context.rig[output].safe)
+            values
+                .chain(known.signs().map(|sign| sign.value))
+                .all(|value| value == self.context.rig[output].safe)
         })
     }
 
@@ -179,9 +233,12 @@ impl Activity {
     pub(super) fn efforts(&self, id: OutputId, since: f64) -> Bounds {
         let output = &self.context.rig[id];
         let commands = &self.known[id].commands;
-        let first = commands.partition_point(|(t, _)| *t <= since).saturating_sub(1);
-        let efforts =
-            commands.range(first..).map(|(_, value)| Bounds::exact((value - output.safe).abs() / output.span()));
+        let first = commands
+            .partition_point(|(t, _)| *t <= since)
+            .saturating_sub(1);
+        let efforts = commands
+            .range(first..)
+            .map(|(_, value)| Bounds::exact((value - output.safe).abs() / output.span()));
         efforts.reduce(Bounds::hull).unwrap_or(Bounds::exact(0.0))
     }
 }

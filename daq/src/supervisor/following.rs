@@ -54,7 +54,9 @@ impl Following {
 
     /// Another value has been sent, and may have arrived though that was not confirmed.
     pub(super) fn doubt(&mut self, device: &Device, output: &Output, value: f64) {
-        self.reached = self.reached.filter(|reached| Some(*reached) == expected(device, output, value));
+        self.reached = self
+            .reached
+            .filter(|reached| Some(*reached) == expected(device, output, value));
     }
 
     pub(super) fn commanded(&self) -> Option<f64> {
@@ -62,18 +64,43 @@ impl Following {
     }
 
     /// `is_settled` is false while a write is under way, whose effect the poll may show.
-    pub(super) fn observe(&mut self, device: &Device, output: &Output, poll: &Poll, t: f64, is_settled: bool) -> Seen {
-        let terminal = device.polling().map(|polling| &polling.profile.outputs[output.terminal]);
-        let (Some(terminal), Some(Timed { value, t: since })) = (terminal, self.command) else { return Seen::OnItsWay };
-        let Some(feedback) = terminal.feedback else { return Seen::Arrived };
-        let Some(reading) = poll.readings.iter().find(|reading| reading.input == feedback.input()) else {
+    pub(super) fn observe(
+        &mut self,
+        device: &Device,
+        output: &Output,
+        poll: &Poll,
+        t: f64,
+        is_settled: bool,
+    ) -> Seen {
+        let terminal = device
+            .polling()
+            .map(|polling| &polling.profile.outputs[output.terminal]);
+        let (Some(terminal), Some(Timed { value, t: since })) = (terminal, self.command) else {
+            return Seen::OnItsWay;
+        };
+        let Some(feedback) = terminal.feedback else {
+            return Seen::Arrived;
+        };
+        let Some(reading) = poll
+            .readings
+            .iter()
+            .find(|reading| reading.input == feedback.input())
+        else {
             return Seen::OnItsWay;
         };
         let is_valve = matches!(feedback, Feedback::Position(_));
         let signal = output.signal(value);
         let reading = reading.value;
-        let arrived = if is_valve { terminal.is_at(reading, signal) } else { (reading != 0.0) == (signal != 0.0) };
-        if arrived || self.progress.is_none_or(|before| !terminal.is_at(reading, before.value)) {
+        let arrived = if is_valve {
+            terminal.is_at(reading, signal)
+        } else {
+            (reading != 0.0) == (signal != 0.0)
+        };
+        if arrived
+            || self
+                .progress
+                .is_none_or(|before| !terminal.is_at(reading, before.value))
+        {
             self.progress = Some(Timed { value: reading, t });
         }
         if arrived {
@@ -88,11 +115,18 @@ impl Following {
             (false, false) => "not running".to_owned(),
         };
         if self.reached.is_some() {
-            let has_crept = is_valve && (reading - signal).abs() <= PLAY * (terminal.range[1] - terminal.range[0]);
-            return if has_crept { Seen::Arrived } else { Seen::Left(format!("is {state}")) };
+            let has_crept = is_valve
+                && (reading - signal).abs() <= PLAY * (terminal.range[1] - terminal.range[0]);
+            return if has_crept {
+                Seen::Arrived
+            } else {
+                Seen::Left(format!("is {state}"))
+            };
         }
         // A drive takes as long as its ramp to stop, and shows no progress meanwhile.
-        let is_still = self.progress.is_some_and(|progress| t - progress.t > STALL.max(3.0 / device.poll_rate()));
+        let is_still = self
+            .progress
+            .is_some_and(|progress| t - progress.t > STALL.max(3.0 / device.poll_rate()));
         let stalled = t - since > output.travel || (is_still && (is_valve || signal != 0.0));
         if !stalled || std::mem::replace(&mut self.has_stalled, true) {
             return Seen::OnItsWay;
@@ -101,7 +135,9 @@ impl Following {
         let wanted = output.scale.show(value);
         Seen::Stalled(match is_valve {
             true => format!("{name} has stalled {state} on its way to {wanted}"),
-            false => format!("{name} is set to {wanted} but is {state}; is the drive in remote control?"),
+            false => {
+                format!("{name} is set to {wanted} but is {state}; is the drive in remote control?")
+            }
         })
     }
 }

@@ -30,8 +30,13 @@ impl Formulas {
         let channel = |id: ChannelId| {
             let stored = rig.evaluator(id)?.clone();
             if !rig.reads_at_once(id) {
-                let cause = "its formula waits for a first whole window, or for a typed value".to_owned();
-                context.emit(Event::Missed { channel: id, t: context.clock.now(), cause });
+                let cause =
+                    "its formula waits for a first whole window, or for a typed value".to_owned();
+                context.emit(Event::Missed {
+                    channel: id,
+                    t: context.clock.now(),
+                    cause,
+                });
             }
             Some(FormulaChannel {
                 id,
@@ -40,7 +45,12 @@ impl Formulas {
                 has_begun: false,
             })
         };
-        Self { channels: rig.ids().filter_map(channel).collect(), latest: Per::defaults(rig), has_run: false, context }
+        Self {
+            channels: rig.ids().filter_map(channel).collect(),
+            latest: Per::defaults(rig),
+            has_run: false,
+            context,
+        }
     }
 
     /// A total that is lost, or is only a bound, would keep its interlock from clearing until a run restarts it, and no
@@ -49,7 +59,11 @@ impl Formulas {
     pub(super) fn forget_doubts(&mut self, is_held: bool, is_at_rest: bool) {
         self.has_run &= !is_held;
         if is_held || (is_at_rest && !self.has_run) {
-            for evaluator in self.channels.iter_mut().filter_map(|channel| channel.untared.as_mut()) {
+            for evaluator in self
+                .channels
+                .iter_mut()
+                .filter_map(|channel| channel.untared.as_mut())
+            {
                 evaluator.forget_doubts();
             }
         }
@@ -58,7 +72,11 @@ impl Formulas {
     pub(super) fn restart(&mut self, t: f64) {
         self.has_run = true;
         for channel in &mut self.channels {
-            channel.untared.iter_mut().chain([&mut channel.stored]).for_each(|evaluator| evaluator.restart(t));
+            channel
+                .untared
+                .iter_mut()
+                .chain([&mut channel.stored])
+                .for_each(|evaluator| evaluator.restart(t));
         }
     }
 
@@ -67,34 +85,69 @@ impl Formulas {
     }
 
     pub(super) fn typed(&mut self, sample: Sample) {
-        self.latest[sample.channel] = Some(GuardedSample { sample, untared: sample.bounds });
+        self.latest[sample.channel] = Some(GuardedSample {
+            sample,
+            untared: sample.bounds,
+        });
     }
 
     /// Adds the samples that these readings give.
     pub(super) fn extend(&mut self, taken: &mut Vec<GuardedSample>) {
-        let Self { context, channels, latest, .. } = self;
+        let Self {
+            context,
+            channels,
+            latest,
+            ..
+        } = self;
         for reading in taken.iter() {
             latest[reading.sample.channel] = Some(*reading);
         }
         for channel in channels {
-            let Some(pace) = taken.iter().find(|reading| reading.sample.channel == channel.stored.pace) else {
+            let Some(pace) = taken
+                .iter()
+                .find(|reading| reading.sample.channel == channel.stored.pace)
+            else {
                 continue;
             };
             let t = pace.sample.t;
-            let source = |source: ChannelId| latest[source].filter(|old| context.rig.still_holds(&old.sample, t));
-            let untared =
-                channel.untared.as_mut().and_then(|evaluator| evaluator.value(t, |index| Some(source(index)?.untared)));
-            let Some(bounds) = channel.stored.value(t, |index| Some(source(index)?.sample.bounds)) else {
+            let source = |source: ChannelId| {
+                latest[source].filter(|old| context.rig.still_holds(&old.sample, t))
+            };
+            let untared = channel
+                .untared
+                .as_mut()
+                .and_then(|evaluator| evaluator.value(t, |index| Some(source(index)?.untared)));
+            let Some(bounds) = channel
+                .stored
+                .value(t, |index| Some(source(index)?.sample.bounds))
+            else {
                 if channel.has_begun {
                     let cause = "a channel in its formula gave no sample".to_owned();
-                    context.emit(Event::Missed { channel: channel.id, t, cause });
+                    context.emit(Event::Missed {
+                        channel: channel.id,
+                        t,
+                        cause,
+                    });
                 }
                 continue;
             };
             let (value, quality) = channel.stored.flag(bounds);
-            let outlook = channel.stored.outlook(|index| Some(source(index)?.sample.outlook));
-            let sample = Sample { channel: channel.id, t, raw: None, value, quality, bounds, outlook };
-            let reading = GuardedSample { sample, untared: untared.unwrap_or(bounds) };
+            let outlook = channel
+                .stored
+                .outlook(|index| Some(source(index)?.sample.outlook));
+            let sample = Sample {
+                channel: channel.id,
+                t,
+                raw: None,
+                value,
+                quality,
+                bounds,
+                outlook,
+            };
+            let reading = GuardedSample {
+                sample,
+                untared: untared.unwrap_or(bounds),
+            };
             latest[channel.id] = Some(reading);
             channel.has_begun = true;
             taken.push(reading);

@@ -6,7 +6,9 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use formula::Bounds;
 use records::Quality;
-use rig::{ChannelId, Frozen, Interlock, InterlockId, Limit, OutputId, Per, Response, Rig, Sample, Side};
+use rig::{
+    ChannelId, Frozen, Interlock, InterlockId, Limit, OutputId, Per, Response, Rig, Sample, Side,
+};
 
 use super::activity::{Activity, CONNECTING, Motion};
 use super::drives::Drives;
@@ -61,7 +63,12 @@ pub(super) struct Guards {
 }
 
 impl Guards {
-    pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>, clear: Arc<AtomicBool>) -> Self {
+    pub(super) fn new(
+        context: Arc<Context>,
+        buses: Arc<Buses>,
+        safety: Arc<Safety>,
+        clear: Arc<AtomicBool>,
+    ) -> Self {
         Self {
             started: context.clock.now(),
             shut_down: None,
@@ -83,8 +90,12 @@ impl Guards {
         }
         let bounds = match (*untared, sample.quality) {
             // The instrument says that it is past a range which the rig file does not give.
-            (Bounds::UNKNOWN, Quality::OverRange) if sample.raw.is_some() => Bounds::at_least(f64::MAX),
-            (Bounds::UNKNOWN, Quality::UnderRange) if sample.raw.is_some() => Bounds::at_most(f64::MIN),
+            (Bounds::UNKNOWN, Quality::OverRange) if sample.raw.is_some() => {
+                Bounds::at_least(f64::MAX)
+            }
+            (Bounds::UNKNOWN, Quality::UnderRange) if sample.raw.is_some() => {
+                Bounds::at_most(f64::MIN)
+            }
             (bounds, _) => bounds,
         };
         self.latest[sample.channel].take(sample, bounds);
@@ -94,11 +105,24 @@ impl Guards {
 
     /// The least and the greatest raw reading in a block of a fast stream.
     pub(super) fn observe_block(&mut self, channel: ChannelId, t: f64, extremes: [f64; 2]) {
-        let Some(sensor) = self.context.rig.sensor(channel) else { return };
+        let Some(sensor) = self.context.rig.sensor(channel) else {
+            return;
+        };
         let [least, greatest] = extremes.map(|raw| sensor.sample(channel, t, raw));
         let is_flat = extremes[0] == extremes[1];
-        let worst = if least.quality == Quality::Good { greatest } else { least };
-        self.latest[channel].take(&worst, if is_flat { least.bounds } else { least.bounds.hull(greatest.bounds) });
+        let worst = if least.quality == Quality::Good {
+            greatest
+        } else {
+            least
+        };
+        self.latest[channel].take(
+            &worst,
+            if is_flat {
+                least.bounds
+            } else {
+                least.bounds.hull(greatest.bounds)
+            },
+        );
         self.watch_for_sticking(&worst, is_flat);
         self.remember(least);
         self.remember(greatest);
@@ -106,20 +130,34 @@ impl Guards {
 
     fn remember(&mut self, sample: Sample) {
         self.recent.push_back(sample);
-        while self.recent.pop_front_if(|old| old.t < sample.t - MEMORY).is_some() {}
+        while self
+            .recent
+            .pop_front_if(|old| old.t < sample.t - MEMORY)
+            .is_some()
+        {}
     }
 
     fn watch_for_sticking(&mut self, sample: &Sample, may_repeat: bool) {
         let rig = &self.context.rig;
         let activity = &self.activity;
-        let (Some(sensor), Some(raw), Quality::Good) = (rig.sensor(sample.channel), sample.raw, sample.quality) else {
+        let (Some(sensor), Some(raw), Quality::Good) =
+            (rig.sensor(sample.channel), sample.raw, sample.quality)
+        else {
             return;
         };
-        let seen = Seen { t: sample.t, raw, is_zero: sensor.conversion.is_zero(raw) };
+        let seen = Seen {
+            t: sample.t,
+            raw,
+            is_zero: sensor.conversion.is_zero(raw),
+        };
         let sticking = &mut self.latest[sample.channel].sticking;
         let is_first = !sticking.has_a_sample();
         if may_repeat {
-            sticking.observe(seen, |since| rig.ids().map(|output| activity.efforts(output, since)).collect());
+            sticking.observe(seen, |since| {
+                rig.ids()
+                    .map(|output| activity.efforts(output, since))
+                    .collect()
+            });
         } else {
             sticking.begin_stand(seen);
         }
@@ -133,8 +171,12 @@ impl Guards {
         let rig = &self.context.rig;
         let mut sensors = rig.interlocks.iter().flat_map(watched_for_sticking);
         let sticking = |sensor: &ChannelId| &self.latest[*sensor].sticking;
-        let stuck =
-            sensors.clone().find_map(|sensor| Some(fingerprint(&rig[*sensor].name, sticking(sensor).stuck_at()?)));
+        let stuck = sensors.clone().find_map(|sensor| {
+            Some(fingerprint(
+                &rig[*sensor].name,
+                sticking(sensor).stuck_at()?,
+            ))
+        });
         let is_known = stuck.is_some() || sensors.all(|sensor| sticking(sensor).has_a_sample());
         if is_known && stuck != self.stuck {
             self.stuck = stuck;
@@ -151,26 +193,42 @@ impl Guards {
         let mut clear = true;
         let mut changed = false;
         for (index, interlock) in context.rig.interlocks.entries() {
-            let motion =
-                interlock.only_while.map_or(Motion::On, |condition| self.activity.motion(condition, self.shut_down));
-            let on_since = (motion == Motion::On).then(|| self.watches[index].on_since.unwrap_or(now));
+            let motion = interlock.only_while.map_or(Motion::On, |condition| {
+                self.activity.motion(condition, self.shut_down)
+            });
+            let on_since =
+                (motion == Motion::On).then(|| self.watches[index].on_since.unwrap_or(now));
             let broken = self.broken(interlock, &self.watches[index], motion, drives, now);
-            let unusable = self.stale(interlock, now).or_else(|| self.frozen(interlock, on_since?, now));
+            let unusable = self
+                .stale(interlock, now)
+                .or_else(|| self.frozen(interlock, on_since?, now));
             // A sensor may have frozen before this watch began, so nothing starts until it has been seen to move.
             let must_change = motion == Motion::On && matches!(interlock.frozen, Frozen::After(_));
-            let is_unread = |latest: &Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
-            let may_be_stuck = |sensor: &ChannelId| self.latest[*sensor].sticking.stuck_at().is_some();
-            let unread = interlock.channels.iter().any(|channel| is_unread(&self.latest[*channel]))
-                || (motion == Motion::On && watched_for_sticking(interlock).iter().any(may_be_stuck));
-            clear &= interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
+            let is_unread =
+                |latest: &Latest| latest.usable.is_none() || (must_change && !latest.has_changed);
+            let may_be_stuck =
+                |sensor: &ChannelId| self.latest[*sensor].sticking.stuck_at().is_some();
+            let unread = interlock
+                .channels
+                .iter()
+                .any(|channel| is_unread(&self.latest[*channel]))
+                || (motion == Motion::On
+                    && watched_for_sticking(interlock).iter().any(may_be_stuck));
+            clear &=
+                interlock.response == Response::Warn || !(unread || unusable.or(broken).is_some());
             let watch = &mut self.watches[index];
-            if interlock.response == Response::Warn && self.shut_down.is_none() && self.activity.is_at_rest() {
+            if interlock.response == Response::Warn
+                && self.shut_down.is_none()
+                && self.activity.is_at_rest()
+            {
                 watch.warns_at_rest = broken.is_some();
             }
             watch.on_since = on_since;
             watch.broken_since = broken.and(watch.broken_since.or(Some(now)));
             watch.tripped &= unusable.or(broken).is_some();
-            let has_lasted = watch.broken_since.is_some_and(|since| now - since >= interlock.hold);
+            let has_lasted = watch
+                .broken_since
+                .is_some_and(|since| now - since >= interlock.hold);
             let held = if has_lasted { broken } else { None };
             watch.past_limit = held.is_some();
             let cause = held.or(unusable);
@@ -189,14 +247,28 @@ impl Guards {
                 drives.abandon();
                 self.safety.hold();
             }
-            let cause = format!("{}: {}", interlock.name, cause.describe(&context.rig, interlock));
+            let cause = format!(
+                "{}: {}",
+                interlock.name,
+                cause.describe(&context.rig, interlock)
+            );
             let before = self.recent.iter().copied().collect();
-            context.emit(Event::Tripped(Trip { interlock: index, t: now, cause, before }));
+            context.emit(Event::Tripped(Trip {
+                interlock: index,
+                t: now,
+                cause,
+                before,
+            }));
         }
         self.clear.store(clear, Ordering::SeqCst);
         self.tell_of_stuck_sensor();
         if changed {
-            context.emit(Event::Interlocks(self.watches.iter().filter_map(|watch| watch.state).collect()));
+            context.emit(Event::Interlocks(
+                self.watches
+                    .iter()
+                    .filter_map(|watch| watch.state)
+                    .collect(),
+            ));
         }
     }
 
@@ -206,9 +278,16 @@ impl Guards {
             Some(t) => now - t > interlock.stale,
             // Nothing starts before every guard has a reading, so a start that has failed is no trip.
             None if self.shut_down.is_some() => false,
-            None => now - self.started > CONNECTING + self.context.rig.delay(*channel) + interlock.stale,
+            None => {
+                now - self.started > CONNECTING + self.context.rig.delay(*channel) + interlock.stale
+            }
         };
-        interlock.channels.iter().copied().find(is_overdue).map(Cause::Stale)
+        interlock
+            .channels
+            .iter()
+            .copied()
+            .find(is_overdue)
+            .map(Cause::Stale)
     }
 
     fn frozen(&self, interlock: &Interlock, on_since: f64, now: f64) -> Option<Cause<'static>> {
@@ -218,9 +297,12 @@ impl Guards {
                 let since = self.latest[*channel].unchanged?.since.max(on_since);
                 (now - since > *longest).then_some(Cause::Frozen(*channel, *longest))
             }),
-            Frozen::WhenStuck(sensors) => sensors
-                .iter()
-                .find_map(|sensor| Some(Cause::Stuck(*sensor, now - self.latest[*sensor].sticking.stuck_since()?))),
+            Frozen::WhenStuck(sensors) => sensors.iter().find_map(|sensor| {
+                Some(Cause::Stuck(
+                    *sensor,
+                    now - self.latest[*sensor].sticking.stuck_since()?,
+                ))
+            }),
         }
     }
 
@@ -233,25 +315,41 @@ impl Guards {
         drives: &Drives,
         now: f64,
     ) -> Option<Cause<'a>> {
-        interlock.limits.iter().filter(|limit| self.applies(limit, watch, motion, now)).find_map(|limit| {
-            let bounds = self.latest[limit.channel].bounds?;
-            let margin = if watch.past_limit { limit.deadband } else { 0.0 };
-            let (least, most) = match limit.side {
-                Side::Above(most) => (f64::NEG_INFINITY, most),
-                Side::Below(least) => (least, f64::INFINITY),
-                Side::Follows { output, within, shift } => {
-                    let wanted = drives.value_of(output)? + shift;
-                    (wanted - within, wanted + within)
-                }
-            };
-            (bounds.low < least + margin || bounds.high > most - margin).then_some(Cause::Limit(limit, bounds))
-        })
+        interlock
+            .limits
+            .iter()
+            .filter(|limit| self.applies(limit, watch, motion, now))
+            .find_map(|limit| {
+                let bounds = self.latest[limit.channel].bounds?;
+                let margin = if watch.past_limit {
+                    limit.deadband
+                } else {
+                    0.0
+                };
+                let (least, most) = match limit.side {
+                    Side::Above(most) => (f64::NEG_INFINITY, most),
+                    Side::Below(least) => (least, f64::INFINITY),
+                    Side::Follows {
+                        output,
+                        within,
+                        shift,
+                    } => {
+                        let wanted = drives.value_of(output)? + shift;
+                        (wanted - within, wanted + within)
+                    }
+                };
+                (bounds.low < least + margin || bounds.high > most - margin)
+                    .then_some(Cause::Limit(limit, bounds))
+            })
     }
 
     /// Turning the rig off lowers its readings and leaves its valves behind their commands, which is no fault.
     fn applies(&self, limit: &Limit, watch: &Watch, motion: Motion, now: f64) -> bool {
         let rig = &self.context.rig;
-        let is_on_its_way = |output: OutputId| self.shut_down.is_some_and(|since| now - since < rig[output].travel);
+        let is_on_its_way = |output: OutputId| {
+            self.shut_down
+                .is_some_and(|since| now - since < rig[output].travel)
+        };
         match (motion, limit.side) {
             (Motion::Off, _) => false,
             (_, Side::Above(_)) => true,
@@ -276,8 +374,14 @@ impl Cause<'_> {
     fn describe(self, rig: &Rig, interlock: &Interlock) -> String {
         let name = |channel: ChannelId| &rig[channel].name;
         match self {
-            Self::Stale(channel) => format!("{} gave no usable reading for {} s", name(channel), interlock.stale),
-            Self::Frozen(channel, seconds) => format!("{} gave the very same value for {seconds} s", name(channel)),
+            Self::Stale(channel) => format!(
+                "{} gave no usable reading for {} s",
+                name(channel),
+                interlock.stale
+            ),
+            Self::Frozen(channel, seconds) => {
+                format!("{} gave the very same value for {seconds} s", name(channel))
+            }
             Self::Stuck(channel, seconds) => format!(
                 "{} seems to be stuck: it was noisy, and then gave the very same value for {seconds:.0} s while the rig changed",
                 name(channel)
@@ -285,14 +389,21 @@ impl Cause<'_> {
             Self::Limit(limit, bounds) => {
                 let name = name(limit.channel);
                 let broken = limit.describe(rig);
-                let extreme = if matches!(limit.side, Side::Below(_)) { bounds.low } else { bounds.high };
-                let is_measured = bounds.value().is_some() || (rig.is_stream(limit.channel) && extreme.is_finite());
+                let extreme = if matches!(limit.side, Side::Below(_)) {
+                    bounds.low
+                } else {
+                    bounds.high
+                };
+                let is_measured = bounds.value().is_some()
+                    || (rig.is_stream(limit.channel) && extreme.is_finite());
                 if is_measured {
                     format!("{name} is {}, {broken}", limit.unit.show(extreme))
                 } else if bounds == Bounds::UNKNOWN {
                     format!("{name} has a broken, shorted or saturated signal, and may be {broken}")
                 } else if rig[limit.channel].formula.is_some() {
-                    format!("{name} rests on a reading that is out of its range, and may be {broken}")
+                    format!(
+                        "{name} rests on a reading that is out of its range, and may be {broken}"
+                    )
                 } else {
                     format!("{name} is out of its range, and may be {broken}")
                 }

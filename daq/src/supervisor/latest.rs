@@ -29,7 +29,9 @@ impl Latest {
     pub(super) fn take(&mut self, sample: &Sample, bounds: Bounds) {
         if !bounds.is_none() {
             self.bounds = Some(bounds);
-            self.has_changed |= self.unchanged.is_some_and(|before| before.value != bounds.low);
+            self.has_changed |= self
+                .unchanged
+                .is_some_and(|before| before.value != bounds.low);
             if bounds != Bounds::UNKNOWN {
                 self.usable = Some(sample.t);
             }
@@ -37,7 +39,12 @@ impl Latest {
         // The samples of a block may differ among themselves.
         self.has_changed |= bounds.is_wide() && sample.quality == Quality::Good;
         self.unchanged = bounds.value().map(|value| {
-            self.unchanged.filter(|same| same.value == value).unwrap_or(Unchanged { since: sample.t, value })
+            self.unchanged
+                .filter(|same| same.value == value)
+                .unwrap_or(Unchanged {
+                    since: sample.t,
+                    value,
+                })
         });
     }
 }

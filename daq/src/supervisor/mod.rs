@@ -86,32 +86,59 @@ impl Supervisor {
 
     fn take(&mut self, report: Report) {
         self.note_activity(&report);
-        let Self { context, readings, drives, outputs, .. } = self;
+        let Self {
+            context,
+            readings,
+            drives,
+            outputs,
+            ..
+        } = self;
         match report {
-            Report::Polled { device, outcome: Ok(poll), .. } => {
+            Report::Polled {
+                device,
+                outcome: Ok(poll),
+                ..
+            } => {
                 outputs.observe(device, &poll, drives);
                 self.take_poll(device, &poll);
             }
             Report::Heard { device, poll } => self.take_poll(device, &poll),
             Report::Streamed { t, readings: raw } => {
-                let taken = readings.convert(raw.into_iter().map(|(channel, raw)| (channel, t, raw)), false);
+                let taken = readings.convert(
+                    raw.into_iter().map(|(channel, raw)| (channel, t, raw)),
+                    false,
+                );
                 self.pass_on(taken);
             }
-            Report::Extremes { channel, t, extremes } => {
+            Report::Extremes {
+                channel,
+                t,
+                extremes,
+            } => {
                 self.guards.observe_block(channel, t, extremes);
                 self.guards.judge(drives);
             }
             Report::Recall { output, switchings } => drives.recall(output, switchings),
-            Report::Polled { device, due, outcome: Err(error) } => readings.fail(device, due, &error),
-            Report::Skipped { device, due } => {
-                readings.miss(device, due, "the bus or the computer was too busy to poll it in time")
-            }
+            Report::Polled {
+                device,
+                due,
+                outcome: Err(error),
+            } => readings.fail(device, due, &error),
+            Report::Skipped { device, due } => readings.miss(
+                device,
+                due,
+                "the bus or the computer was too busy to poll it in time",
+            ),
             Report::Checked { device, poll } => outputs.checked(device, poll.as_ref(), drives),
             Report::RecallStuck(fingerprint) => self.guards.stuck = Some(fingerprint),
             Report::Hold => drives.hold(),
             Report::Withdrawn { output } => drives.withdrawn(output),
             Report::CheckOutputs => outputs.check_all(),
-            Report::Written { output, value, outcome } => drives.written(output, value, outcome),
+            Report::Written {
+                output,
+                value,
+                outcome,
+            } => drives.written(output, value, outcome),
             Report::MadeSafe { output } => drives.commanded(output, context.rig[output].safe),
             Report::Set { setpoint, target } => drives.set(setpoint, target),
             Report::Switch(switching) => drives.switch(switching),
@@ -125,12 +152,29 @@ impl Supervisor {
     fn note_activity(&mut self, report: &Report) {
         let activity = &mut self.guards.activity;
         match report {
-            Report::Polled { device, outcome: Ok(poll), .. }
+            Report::Polled {
+                device,
+                outcome: Ok(poll),
+                ..
+            }
             | Report::Heard { device, poll }
-            | Report::Checked { device, poll: Some(poll) } => activity.observe(*device, poll),
-            Report::Written { output, value, outcome: Ok(_) } => activity.commanded(*output, *value),
-            Report::Written { output, value, outcome: Err(_) } => activity.write_failed(*output, *value),
-            Report::MadeSafe { output } => activity.commanded(*output, self.context.rig[*output].safe),
+            | Report::Checked {
+                device,
+                poll: Some(poll),
+            } => activity.observe(*device, poll),
+            Report::Written {
+                output,
+                value,
+                outcome: Ok(_),
+            } => activity.commanded(*output, *value),
+            Report::Written {
+                output,
+                value,
+                outcome: Err(_),
+            } => activity.write_failed(*output, *value),
+            Report::MadeSafe { output } => {
+                activity.commanded(*output, self.context.rig[*output].safe)
+            }
             _ => {}
         }
     }
@@ -142,12 +186,20 @@ impl Supervisor {
         let mut rest = &poll.readings[..];
         let mut missed = Vec::from_iter(&poll.missed);
         loop {
-            let repeats = |at: &usize| rest[..*at].iter().any(|earlier| earlier.input == rest[*at].input);
+            let repeats = |at: &usize| {
+                rest[..*at]
+                    .iter()
+                    .any(|earlier| earlier.input == rest[*at].input)
+            };
             let (line, later) = rest.split_at((0..rest.len()).find(repeats).unwrap_or(rest.len()));
-            let has_later = |input: usize| rest.iter().find(|reading| reading.input == input).map(|reading| reading.at);
-            for (input, at, cause) in
-                missed.extract_if(.., |(input, at, _)| has_later(*input).is_none_or(|next| *at <= next))
-            {
+            let has_later = |input: usize| {
+                rest.iter()
+                    .find(|reading| reading.input == input)
+                    .map(|reading| reading.at)
+            };
+            for (input, at, cause) in missed.extract_if(.., |(input, at, _)| {
+                has_later(*input).is_none_or(|next| *at <= next)
+            }) {
                 self.readings.miss_input(device, *input, *at, cause);
             }
             let taken = self.readings.take(device, line, poll.fault.is_some());
@@ -161,7 +213,8 @@ impl Supervisor {
 
     fn pass_on(&mut self, mut taken: Vec<GuardedSample>) {
         let is_held = self.buses.state.is_barred() && !self.buses.state.is_latched();
-        self.formulas.forget_doubts(is_held, self.guards.activity.is_at_rest());
+        self.formulas
+            .forget_doubts(is_held, self.guards.activity.is_at_rest());
         self.formulas.extend(&mut taken);
         for reading in &taken {
             self.context.emit(Event::Sample(reading.sample));

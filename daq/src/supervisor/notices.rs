@@ -28,7 +28,10 @@ pub(super) struct Notices {
 
 impl Notices {
     pub(super) fn new(context: Arc<Context>) -> Self {
-        Self { known: Per::defaults(&context.rig), context }
+        Self {
+            known: Per::defaults(&context.rig),
+            context,
+        }
     }
 
     pub(super) fn observe(&mut self, id: DeviceId, poll: &Poll) {
@@ -37,11 +40,18 @@ impl Notices {
         let tell = |subject: &str, text: Option<String>| {
             let subject = format!("{subject} of {}", device.name);
             let text = text.map(|text| format!("{}: {text}", device.name));
-            self.context.emit(Event::Standing { t: self.context.clock.now(), subject, text });
+            self.context.emit(Event::Standing {
+                t: self.context.clock.now(),
+                subject,
+                text,
+            });
         };
         if known.notices != poll.notices {
             known.notices.clone_from(&poll.notices);
-            tell("notice", (!poll.notices.is_empty()).then(|| poll.notices.join("; ")));
+            tell(
+                "notice",
+                (!poll.notices.is_empty()).then(|| poll.notices.join("; ")),
+            );
         }
         if known.has_told_rate {
             return;
@@ -49,14 +59,33 @@ impl Notices {
         let Some(profile) = device.polling().map(|polling| &polling.profile) else {
             return;
         };
-        let is_unasked = |input: &usize| profile.dialogue.queries.get(*input).is_some_and(protocols::Query::is_unasked);
-        let first = self.context.rig.sensors_on(id).map(|(_, sensor)| sensor.input).find(is_unasked);
+        let is_unasked = |input: &usize| {
+            profile
+                .dialogue
+                .queries
+                .get(*input)
+                .is_some_and(protocols::Query::is_unasked)
+        };
+        let first = self
+            .context
+            .rig
+            .sensors_on(id)
+            .map(|(_, sensor)| sensor.input)
+            .find(is_unasked);
         if !poll.missed.is_empty() {
             known.lines = None;
         }
-        for reading in poll.readings.iter().filter(|reading| Some(reading.input) == first) {
+        for reading in poll
+            .readings
+            .iter()
+            .filter(|reading| Some(reading.input) == first)
+        {
             let t = self.context.clock.at(reading.at);
-            let (since, count) = *known.lines.insert(known.lines.map_or((t, 0), |(since, count)| (since, count + 1)));
+            let (since, count) = *known.lines.insert(
+                known
+                    .lines
+                    .map_or((t, 0), |(since, count)| (since, count + 1)),
+            );
             if t - since >= COUNT_OVER && !known.has_told_rate {
                 let rate = count as f64 / (t - since);
                 known.lines = None;

@@ -40,7 +40,13 @@ impl OutputWatch {
     pub(super) fn new(context: Arc<Context>, buses: Arc<Buses>, safety: Arc<Safety>) -> Self {
         let changed = Per::defaults(&context.rig);
         let checks = Per::new(&context.rig, |_| Check::NotWanted);
-        Self { context, buses, safety, changed, checks }
+        Self {
+            context,
+            buses,
+            safety,
+            changed,
+            checks,
+        }
     }
 
     pub(super) fn observe(&mut self, device: DeviceId, poll: &Poll, drives: &mut Drives) {
@@ -50,26 +56,42 @@ impl OutputWatch {
             let commanded = drives.value_of(id);
             let seen = drives.observe(id, poll);
             let moved = if output.watched { seen } else { None };
-            let held = poll.changed.iter().find(|(terminal, _)| *terminal == output.terminal);
-            let Some(found) = held.map(|(_, signal)| format!("is {}", output.show_signal(*signal))).or(moved) else {
+            let held = poll
+                .changed
+                .iter()
+                .find(|(terminal, _)| *terminal == output.terminal);
+            let Some(found) = held
+                .map(|(_, signal)| format!("is {}", output.show_signal(*signal)))
+                .or(moved)
+            else {
                 self.changed[id] = None;
                 continue;
             };
-            if self.buses.state.is_barred() && self.changed[id].is_some_and(|last| t - last < REWRITE) {
+            if self.buses.state.is_barred()
+                && self.changed[id].is_some_and(|last| t - last < REWRITE)
+            {
                 continue;
             }
             let is_new = self.changed[id].replace(t).is_none();
             self.safety.set_moved(id, true);
             if is_new || !self.buses.state.is_barred() {
-                let commanded =
-                    commanded.map_or(String::new(), |value| format!(", but was set to {}", output.show(value)));
-                context.emit(Event::OutputChanged { t, text: format!("{} {found}{commanded}", output.name) });
+                let commanded = commanded.map_or(String::new(), |value| {
+                    format!(", but was set to {}", output.show(value))
+                });
+                context.emit(Event::OutputChanged {
+                    t,
+                    text: format!("{} {found}{commanded}", output.name),
+                });
             }
             if !self.safety.is_hold_under_way() {
                 drives.abandon();
                 self.safety.hold();
             } else {
-                self.buses.send(Command::WriteSafe { output: id, again: true, reply: oneshot::channel().0 });
+                self.buses.send(Command::WriteSafe {
+                    output: id,
+                    again: true,
+                    reply: oneshot::channel().0,
+                });
             }
         }
     }
@@ -78,7 +100,11 @@ impl OutputWatch {
         let rig = &self.context.rig;
         for output in rig.ids::<OutputId>().filter(|output| rig[*output].watched) {
             let check = &mut self.checks[rig[output].device];
-            *check = if matches!(check, Check::UnderWay | Check::Outdated) { Check::Outdated } else { Check::Due };
+            *check = if matches!(check, Check::UnderWay | Check::Outdated) {
+                Check::Outdated
+            } else {
+                Check::Due
+            };
         }
         self.repeat_checks();
         self.tell_if_checked();
@@ -86,7 +112,11 @@ impl OutputWatch {
 
     /// Asks each device whose check is still due.
     pub(super) fn repeat_checks(&mut self) {
-        for (device, check) in self.checks.entries_mut().filter(|(_, check)| **check == Check::Due) {
+        for (device, check) in self
+            .checks
+            .entries_mut()
+            .filter(|(_, check)| **check == Check::Due)
+        {
             *check = Check::UnderWay;
             self.buses.send(Command::Check { device });
         }

@@ -44,12 +44,31 @@ impl Readings {
     pub(super) fn new(context: Arc<Context>) -> Self {
         let rig = &context.rig;
         let health = Per::new(rig, |device: DeviceId| {
-            let startup = rig[device].polling().map_or(0.0, |polling| polling.profile.startup.as_secs_f64());
-            Health { answered: context.clock.now() + startup, ..Health::default() }
+            let startup = rig[device]
+                .polling()
+                .map_or(0.0, |polling| polling.profile.startup.as_secs_f64());
+            Health {
+                answered: context.clock.now() + startup,
+                ..Health::default()
+            }
         });
-        let tares = Per::new(rig, |channel| rig.sensor(channel).map_or(0.0, |sensor| sensor.zero));
-        let polled = rig.buses().concat().into_iter().map(|(device, _)| device).collect();
-        Self { health, tares, polled, latest: Per::defaults(rig), unpaired: Per::defaults(rig), context }
+        let tares = Per::new(rig, |channel| {
+            rig.sensor(channel).map_or(0.0, |sensor| sensor.zero)
+        });
+        let polled = rig
+            .buses()
+            .concat()
+            .into_iter()
+            .map(|(device, _)| device)
+            .collect();
+        Self {
+            health,
+            tares,
+            polled,
+            latest: Per::defaults(rig),
+            unpaired: Per::defaults(rig),
+            context,
+        }
     }
 
     pub(super) fn tare(&mut self, channel: ChannelId, by: f64) {
@@ -66,8 +85,14 @@ impl Readings {
         let context = self.context.clone();
         let latency = context.rig[device].latency;
         let reading = |(channel, sensor): (ChannelId, &Sensor)| {
-            let reading = readings.iter().find(|reading| reading.input == sensor.input)?;
-            Some((channel, context.clock.at(reading.at) - latency, reading.value))
+            let reading = readings
+                .iter()
+                .find(|reading| reading.input == sensor.input)?;
+            Some((
+                channel,
+                context.clock.at(reading.at) - latency,
+                reading.value,
+            ))
         };
         self.convert(context.rig.sensors_on(device).filter_map(reading), faulty)
     }
@@ -80,51 +105,90 @@ impl Readings {
     ) -> Vec<GuardedSample> {
         let context = self.context.clone();
         // A thermocouple needs the temperature of its terminals, which may be in the same poll.
-        let has_junction =
-            |channel: ChannelId| context.rig.sensor(channel).is_some_and(|sensor| sensor.cold_junction.is_some());
-        let (first, then): (Vec<_>, Vec<_>) = readings.partition(|reading| !has_junction(reading.0));
+        let has_junction = |channel: ChannelId| {
+            context
+                .rig
+                .sensor(channel)
+                .is_some_and(|sensor| sensor.cold_junction.is_some())
+        };
+        let (first, then): (Vec<_>, Vec<_>) =
+            readings.partition(|reading| !has_junction(reading.0));
         let mut samples: Vec<GuardedSample> = first
             .into_iter()
             .chain(then)
             .filter_map(|(channel, t, raw)| self.calibrate(channel, t, raw, faulty))
             .collect();
-        for (channel, pair) in
-            context.rig.ids::<ChannelId>().filter_map(|channel| Some((channel, context.rig[channel].difference?)))
+        for (channel, pair) in context
+            .rig
+            .ids::<ChannelId>()
+            .filter_map(|channel| Some((channel, context.rig[channel].difference?)))
         {
             let period = context.rig.rate(channel).map_or(0.0, f64::recip);
-            let arrived = pair.map(|source| samples.iter().find(|reading| reading.sample.channel == source).copied());
+            let arrived = pair.map(|source| {
+                samples
+                    .iter()
+                    .find(|reading| reading.sample.channel == source)
+                    .copied()
+            });
             if let Some([first, second]) = pair_up(&mut self.unpaired[channel], arrived, period) {
                 let untared = first.untared - second.untared;
                 let first = first.sample;
                 let second = second.sample;
-                let (value, quality) = difference((first.value, first.quality), (second.value, second.quality));
+                let (value, quality) =
+                    difference((first.value, first.quality), (second.value, second.quality));
                 let exact = Sample::exact(channel, 0.5 * (first.t + second.t), value);
-                let sample = Sample { quality, bounds: first.bounds - second.bounds, ..exact };
+                let sample = Sample {
+                    quality,
+                    bounds: first.bounds - second.bounds,
+                    ..exact
+                };
                 samples.push(GuardedSample { sample, untared });
             }
         }
         samples
     }
 
-    fn calibrate(&mut self, channel: ChannelId, t: f64, raw: f64, faulty: bool) -> Option<GuardedSample> {
+    fn calibrate(
+        &mut self,
+        channel: ChannelId,
+        t: f64,
+        raw: f64,
+        faulty: bool,
+    ) -> Option<GuardedSample> {
         let rig = &self.context.rig;
         let sensor = self.context.rig.sensor(channel)?;
         let signal = match sensor.cold_junction {
             None => raw,
             Some(junction) => {
                 let oldest = t - rig.rate(junction).map_or(0.0, |rate| 3.0 / rate).max(5.0);
-                let known =
-                    self.latest[junction].filter(|sample| sample.quality == Quality::Good && sample.t >= oldest);
+                let known = self.latest[junction]
+                    .filter(|sample| sample.quality == Quality::Good && sample.t >= oldest);
                 raw + known.map_or(f64::NAN, |sample| sensor.junction_signal(sample.value))
             }
         };
-        let (value, quality) = if faulty { (f64::NAN, Quality::Fault) } else { sensor.conversion.convert(signal) };
-        let bounds = if faulty { Bounds::NONE } else { sensor.conversion.bounds(signal) };
+        let (value, quality) = if faulty {
+            (f64::NAN, Quality::Fault)
+        } else {
+            sensor.conversion.convert(signal)
+        };
+        let bounds = if faulty {
+            Bounds::NONE
+        } else {
+            sensor.conversion.bounds(signal)
+        };
         let tare = self.tares[channel];
         let exact = Sample::exact(channel, t, value - tare);
-        let sample = Sample { raw: Some(raw), quality, bounds: bounds - Bounds::exact(tare), ..exact };
+        let sample = Sample {
+            raw: Some(raw),
+            quality,
+            bounds: bounds - Bounds::exact(tare),
+            ..exact
+        };
         self.latest[channel] = Some(sample);
-        Some(GuardedSample { sample, untared: bounds - Bounds::exact(sensor.zero) })
+        Some(GuardedSample {
+            sample,
+            untared: bounds - Bounds::exact(sensor.zero),
+        })
     }
 
     pub(super) fn note_answer(&mut self, device: DeviceId, fault: Option<&str>) {
@@ -133,7 +197,10 @@ impl Readings {
         let health = &mut self.health[device];
         let moves_the_rig = rig.outputs_on(device).next().is_some();
         if moves_the_rig && health.failures >= 2 {
-            let text = format!("{} did not answer for a time, so its outputs were not watched", rig[device].name);
+            let text = format!(
+                "{} did not answer for a time, so its outputs were not watched",
+                rig[device].name
+            );
             self.context.emit(Event::Warning { t, text });
         }
         if health.fault.as_deref() != fault
@@ -141,9 +208,17 @@ impl Readings {
         {
             let text = format!("{} reports a fault: {fault}", rig[device].label());
             // A meter in fault gives flagged samples. A drive or a valve in fault leaves the rig uncontrolled.
-            self.context.emit(if moves_the_rig { Event::Fault { t, text } } else { Event::Warning { t, text } });
+            self.context.emit(if moves_the_rig {
+                Event::Fault { t, text }
+            } else {
+                Event::Warning { t, text }
+            });
         }
-        *health = Health { answered: t, fault: fault.map(str::to_owned), ..Health::default() };
+        *health = Health {
+            answered: t,
+            fault: fault.map(str::to_owned),
+            ..Health::default()
+        };
     }
 
     pub(super) fn fail(&mut self, device: DeviceId, due: Instant, error: &BusError) {
@@ -157,7 +232,11 @@ impl Readings {
         let rig = &self.context.rig;
         for channel in rig.fed_by(|sensor| sensor.device == device && !rig[device].is_streamed()) {
             let cause = format!("{}: {cause}", rig[device].name);
-            self.context.emit(Event::Missed { channel, t: self.context.clock.at(due) - rig[device].latency, cause });
+            self.context.emit(Event::Missed {
+                channel,
+                t: self.context.clock.at(due) - rig[device].latency,
+                cause,
+            });
         }
     }
 
@@ -166,7 +245,11 @@ impl Readings {
         let rig = &self.context.rig;
         for channel in rig.fed_by(|sensor| sensor.device == device && sensor.input == input) {
             let cause = format!("{}: {cause}", rig[device].name);
-            self.context.emit(Event::Missed { channel, t: self.context.clock.at(at) - rig[device].latency, cause });
+            self.context.emit(Event::Missed {
+                channel,
+                t: self.context.clock.at(at) - rig[device].latency,
+                cause,
+            });
         }
     }
 
@@ -179,7 +262,11 @@ impl Readings {
             if t - health.answered > device.give_up && !health.given_up {
                 health.given_up = true;
                 let cause = health.error.as_deref().unwrap_or("it was not polled");
-                let text = format!("{} gave no reading for {} s: {cause}", device.label(), device.give_up);
+                let text = format!(
+                    "{} gave no reading for {} s: {cause}",
+                    device.label(),
+                    device.give_up
+                );
                 self.context.emit(Event::Fault { t, text });
             }
         }
@@ -195,17 +282,27 @@ fn pair_up(
 ) -> Option<[GuardedSample; 2]> {
     for (queue, reading) in waiting.iter_mut().zip(arrived) {
         let Some(reading) = reading else { continue };
-        while queue.pop_front_if(|old| old.sample.t < reading.sample.t - period - 2.0).is_some() {}
+        while queue
+            .pop_front_if(|old| old.sample.t < reading.sample.t - period - 2.0)
+            .is_some()
+        {}
         queue.push_back(reading);
     }
     let t = arrived[0].or(arrived[1])?.sample.t;
     let distance = |reading: &GuardedSample| (reading.sample.t - t).abs();
-    let nearest =
-        |queue: &VecDeque<GuardedSample>| queue.iter().copied().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let nearest = |queue: &VecDeque<GuardedSample>| {
+        queue
+            .iter()
+            .copied()
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    };
     let pair = [nearest(&waiting[0])?, nearest(&waiting[1])?];
     if (pair[0].sample.t - pair[1].sample.t).abs() > period {
         return None;
     }
-    waiting.iter_mut().zip(pair).for_each(|(queue, paired)| queue.retain(|other| other.sample.t > paired.sample.t));
+    waiting
+        .iter_mut()
+        .zip(pair)
+        .for_each(|(queue, paired)| queue.retain(|other| other.sample.t > paired.sample.t));
     Some(pair)
 }

@@ -25,7 +25,12 @@ fn rough_length(json: &Value) -> usize {
     const LONGEST_NUMBER: usize = 25;
     match json {
         Value::Array(items) => 3 + items.iter().map(rough_length).sum::<usize>(),
-        Value::Object(members) => 3 + members.iter().map(|(key, own)| key.len() + 3 + rough_length(own)).sum::<usize>(),
+        Value::Object(members) => {
+            3 + members
+                .iter()
+                .map(|(key, own)| key.len() + 3 + rough_length(own))
+                .sum::<usize>()
+        }
         Value::String(text) => 3 + text.len(),
         Value::Number(_) | Value::Bool(_) | Value::Null => LONGEST_NUMBER,
     }
@@ -42,18 +47,28 @@ pub(crate) struct Finished {
 
 impl Finished {
     pub(super) fn of(analysis: &Analysis) -> Self {
-        Self { result: Some(analysis.to_json()), ..Self::without_result(analysis) }
+        Self {
+            result: Some(analysis.to_json()),
+            ..Self::without_result(analysis)
+        }
     }
 
     fn without_result(analysis: &Analysis) -> Self {
-        Self { gist: Gist::of(analysis), leaks: analysis.found_leak().map(|check| json!(check.leaks)), result: None }
+        Self {
+            gist: Gist::of(analysis),
+            leaks: analysis.found_leak().map(|check| json!(check.leaks)),
+            result: None,
+        }
     }
 
     fn for_owner(analysis: &Analysis, database: &Path, run: i64) -> Result<Self, AnalyseError> {
         const LARGEST: usize = 4 << 20;
         let result = analysis.to_json();
         if rough_length(&result) <= LARGEST {
-            return Ok(Self { result: Some(result), ..Self::without_result(analysis) });
+            return Ok(Self {
+                result: Some(result),
+                ..Self::without_result(analysis)
+            });
         }
         drop(result);
         Database::open(database)?.add_result(run, analysis)?;
@@ -72,7 +87,12 @@ pub(crate) struct Analyse {
 
 impl Analyse {
     fn analysis(&self) -> Result<Analysis, AnalyseError> {
-        let Self { database, run, request, .. } = self;
+        let Self {
+            database,
+            run,
+            request,
+            ..
+        } = self;
         let path = Path::new(database);
         let recording = Recording::of_run(path, *run)?;
         match request
@@ -81,7 +101,9 @@ impl Analyse {
             .map(|reference| evaluation::find_reference(reference, path, *run))
             .transpose()?
         {
-            Some(other) if other != *run => analysis_of(&recording, &Recording::of_run(path, other)?, request),
+            Some(other) if other != *run => {
+                analysis_of(&recording, &Recording::of_run(path, other)?, request)
+            }
             Some(_) if recording.windows.len() < 2 => Ok(Analysis::failed(
                 request.kind.name(),
                 request.channel.clone(),
@@ -125,7 +147,11 @@ impl SumUp {
             summary.add(&Recording::of_run(path, run)?)?;
             progress(f64::from(count));
         }
-        Finished::for_owner(&Analysis::Campaign(summary.result().into()), path, self.last_run)
+        Finished::for_owner(
+            &Analysis::Campaign(summary.result().into()),
+            path,
+            self.last_run,
+        )
     }
 }
 
@@ -138,7 +164,8 @@ impl Task for SumUp {
     }
 
     fn work(self, context: &mut Context<'_>) -> Self::Answer {
-        self.finished(context.progress).map_err(|error| error.to_string())
+        self.finished(context.progress)
+            .map_err(|error| error.to_string())
     }
 }
 
@@ -158,7 +185,13 @@ impl Task for ReadResults {
     }
 
     fn work(self, _: &mut Context<'_>) -> Self::Answer {
-        let run = Database::open(self.database.as_ref()).and_then(|database| database.run(self.run));
-        Ok(run.map_err(|error| error.to_string())?.analyses().iter().map(Gist::of).collect())
+        let run =
+            Database::open(self.database.as_ref()).and_then(|database| database.run(self.run));
+        Ok(run
+            .map_err(|error| error.to_string())?
+            .analyses()
+            .iter()
+            .map(Gist::of)
+            .collect())
     }
 }

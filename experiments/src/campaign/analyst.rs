@@ -29,23 +29,36 @@ pub(crate) struct Analyst<'a> {
 /// The requests that have no result yet. A result of another kind, which a person has added, stands in for none.
 pub(super) fn missing<'a>(requests: &[&'a Request], results: &[Brief]) -> Vec<&'a Request> {
     let mut kinds: Vec<&str> = results.iter().map(Brief::kind).collect();
-    let mut take =
-        |request: &Request| kinds.iter().position(|kind| *kind == request.kind.name()).map(|at| kinds.remove(at));
-    requests.iter().copied().filter(|request| take(request).is_none()).collect()
+    let mut take = |request: &Request| {
+        kinds
+            .iter()
+            .position(|kind| *kind == request.kind.name())
+            .map(|at| kinds.remove(at))
+    };
+    requests
+        .iter()
+        .copied()
+        .filter(|request| take(request).is_none())
+        .collect()
 }
 
 impl Analyst<'_> {
     /// Works until no more runs can come. A failure is stored as that analysis's result.
     pub(crate) fn run(self, stored: mpsc::Receiver<i64>) {
-        let (summaries, each_run): (Vec<&Request>, Vec<&Request>) =
-            self.requests.iter().partition(|request| request.kind == Kind::Campaign);
+        let (summaries, each_run): (Vec<&Request>, Vec<&Request>) = self
+            .requests
+            .iter()
+            .partition(|request| request.kind == Kind::Campaign);
         let mut last = None;
         let mut longest_run_s = 0.0_f64;
         let mut trials = Vec::new();
         for run in stored {
             let listed = Database::open(self.path).and_then(|database| database.listed(&[run]));
             let listed = listed.ok().and_then(|mut runs| runs.pop());
-            if listed.as_ref().is_some_and(|listed| listed.run.status != RunStatus::Completed) {
+            if listed
+                .as_ref()
+                .is_some_and(|listed| listed.run.status != RunStatus::Completed)
+            {
                 continue;
             }
             let run_s = listed.as_ref().map_or(0.0, |listed| listed.run.duration_s);
@@ -53,7 +66,12 @@ impl Analyst<'_> {
             let briefs = listed.as_ref().map_or(&[][..], |listed| &listed.briefs);
             let mut gists = self.earlier_gists(run, briefs);
             for request in missing(&each_run, briefs) {
-                let task = Analyse { database: self.path.into(), run, run_s, request: request.clone() };
+                let task = Analyse {
+                    database: self.path.into(),
+                    run,
+                    run_s,
+                    request: request.clone(),
+                };
                 gists.push(self.file(run, request, task));
             }
             if let Some((plan, chooser)) = &self.search {
@@ -68,10 +86,19 @@ impl Analyst<'_> {
         self.sum_up_searches(trials);
         let Some(last_run) = last else { return };
         for request in summaries {
-            let leak_requests =
-                each_run.iter().copied().filter(|request| request.kind == Kind::Leak).cloned().collect();
-            let task =
-                SumUp { database: self.path.into(), last_run, longest_run_s, request: request.clone(), leak_requests };
+            let leak_requests = each_run
+                .iter()
+                .copied()
+                .filter(|request| request.kind == Kind::Leak)
+                .cloned()
+                .collect();
+            let task = SumUp {
+                database: self.path.into(),
+                last_run,
+                longest_run_s,
+                request: request.clone(),
+                leak_requests,
+            };
             self.file(last_run, request, task);
         }
     }
@@ -81,16 +108,33 @@ impl Analyst<'_> {
         if self.search.is_none() || briefs.is_empty() {
             return Vec::new();
         }
-        ask(ReadResults { database: self.path.into(), run }).unwrap_or_else(|reason| {
-            (self.progress)(Progress::Warning(format!("the search cannot use the results of run {run}: {reason}")));
+        ask(ReadResults {
+            database: self.path.into(),
+            run,
+        })
+        .unwrap_or_else(|reason| {
+            (self.progress)(Progress::Warning(format!(
+                "the search cannot use the results of run {run}: {reason}"
+            )));
             Vec::new()
         })
     }
 
-    fn file(&self, run: i64, request: &Request, task: impl Task<Answer = Result<Finished, String>>) -> Gist {
+    fn file(
+        &self,
+        run: i64,
+        request: &Request,
+        task: impl Task<Answer = Result<Finished, String>>,
+    ) -> Gist {
         let kind = request.kind.name();
-        let Finished { gist, leaks, result } = ask(task).unwrap_or_else(|reason| {
-            (self.progress)(Progress::Warning(format!("the {kind} analysis of run {run} failed: {reason}")));
+        let Finished {
+            gist,
+            leaks,
+            result,
+        } = ask(task).unwrap_or_else(|reason| {
+            (self.progress)(Progress::Warning(format!(
+                "the {kind} analysis of run {run} failed: {reason}"
+            )));
             Finished::of(&Analysis::failed(kind, request.channel.clone(), reason))
         });
         tracing::debug!(run, kind, "an analysis has ended");
@@ -109,13 +153,21 @@ impl Analyst<'_> {
         let search = plan.search.as_ref()?;
         let mut searches = BTreeMap::<usize, (Vec<Trial>, bool)>::new();
         for (trial, has_result) in trials {
-            let own = searches.entry(search.passes_with(trial.pass).start).or_default();
+            let own = searches
+                .entry(search.passes_with(trial.pass).start)
+                .or_default();
             own.0.push(trial);
             own.1 = has_result;
         }
-        for (pass, (trials, _)) in searches.into_iter().filter(|(_, (_, has_result))| !has_result) {
+        for (pass, (trials, _)) in searches
+            .into_iter()
+            .filter(|(_, (_, has_result))| !has_result)
+        {
             let result = Analysis::Search(search::result(plan, search, pass, &trials).into());
-            self.outbox.send(Entry::Result { run: trials.last()?.run, result: result.to_json() });
+            self.outbox.send(Entry::Result {
+                run: trials.last()?.run,
+                result: result.to_json(),
+            });
         }
         Some(())
     }
@@ -123,5 +175,7 @@ impl Analyst<'_> {
 
 /// The answer, or why the task or its worker failed.
 fn ask<T>(task: impl Task<Answer = Result<T, String>>) -> Result<T, String> {
-    Worker::default().ask(task).map_err(|error| error.to_string())?
+    Worker::default()
+        .ask(task)
+        .map_err(|error| error.to_string())?
 }

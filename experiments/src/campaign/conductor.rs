@@ -55,10 +55,24 @@ impl<'a> ByPlan<'a> {
         for (pass, point) in &earlier.points {
             runner.recall(*pass, *point);
         }
-        Self { campaign, earlier, runner, decisions, asking: None, storage: Some(storage), finished: Some(finished) }
+        Self {
+            campaign,
+            earlier,
+            runner,
+            decisions,
+            asking: None,
+            storage: Some(storage),
+            finished: Some(finished),
+        }
     }
 
-    fn obey(&mut self, bench: &mut Bench<'_>, daq: &Daq, order: Order, now: f64) -> Result<(), Ending> {
+    fn obey(
+        &mut self,
+        bench: &mut Bench<'_>,
+        daq: &Daq,
+        order: Order,
+        now: f64,
+    ) -> Result<(), Ending> {
         match order {
             Order::Set { setpoint, target } => bench.aim(daq, setpoint, target),
             Order::CheckOutputs => daq.check_outputs(),
@@ -79,7 +93,11 @@ impl<'a> ByPlan<'a> {
             Order::StartRun { pass, point } => self.start_run(bench, daq, pass, point, now),
             Order::EndRun(end) => self.end_run(bench, &end, now),
             Order::Record { name, duration } => bench.recorder.record(name, now, duration),
-            Order::EndRecord { name, during } => bench.recorder.record(name, during.start, during.end - during.start),
+            Order::EndRecord { name, during } => {
+                bench
+                    .recorder
+                    .record(name, during.start, during.end - during.start)
+            }
             Order::Warn(text) => bench.warn(now, &text, &text),
             Order::Log { kind, text } => {
                 if kind == "step" {
@@ -99,10 +117,21 @@ impl<'a> ByPlan<'a> {
     }
 
     fn choose(&self, bench: &Bench<'_>, pass: usize) {
-        let passes = self.campaign.plan.search.as_ref().map_or(0..0, |search| search.passes_with(pass));
-        let rehearsal = self.campaign.rehearsal.map(|_| self.campaign.remote.clone());
-        bench.tell(Progress::Step("choose the next value from the results so far".to_owned()));
-        self.decisions.choose(pass, passes, bench.recorder.outbox().clone(), rehearsal);
+        let passes = self
+            .campaign
+            .plan
+            .search
+            .as_ref()
+            .map_or(0..0, |search| search.passes_with(pass));
+        let rehearsal = self
+            .campaign
+            .rehearsal
+            .map(|_| self.campaign.remote.clone());
+        bench.tell(Progress::Step(
+            "choose the next value from the results so far".to_owned(),
+        ));
+        self.decisions
+            .choose(pass, passes, bench.recorder.outbox().clone(), rehearsal);
     }
 
     fn start_run(&self, bench: &mut Bench<'_>, daq: &Daq, pass: usize, point: usize, now: f64) {
@@ -125,7 +154,9 @@ impl<'a> ByPlan<'a> {
                 bench.recorder.log(now, "warning", note.clone());
             }
         }
-        bench.recorder.starts_with(&bench.targets, &bench.outputs, now);
+        bench
+            .recorder
+            .starts_with(&bench.targets, &bench.outputs, now);
         bench.tell(Progress::Run(pass + 1));
     }
 
@@ -143,25 +174,46 @@ impl<'a> ByPlan<'a> {
     fn ask(&mut self, bench: &Bench<'_>, channel: Option<ChannelId>, text: String) {
         let plan = self.campaign.plan;
         let (reply, answers) = mpsc::channel();
-        let given = plan.answers.iter().rfind(|(answered, _)| Some(*answered) == channel).map(|(_, value)| *value);
+        let given = plan
+            .answers
+            .iter()
+            .rfind(|(answered, _)| Some(*answered) == channel)
+            .map(|(_, value)| *value);
         // A lone rehearsal has nobody to wait for, so the virtual rig answers.
         let stand_in = match &bench.virtual_rig {
-            Some(rig) if !self.campaign.attended => Some(channel.map_or(0.0, |channel| rig.true_value(channel))),
+            Some(rig) if !self.campaign.attended => {
+                Some(channel.map_or(0.0, |channel| rig.true_value(channel)))
+            }
             _ => None,
         };
         match given.or(stand_in) {
             Some(value) => reply.send(value).unwrap_or(()),
-            None => bench.tell(Progress::Ask(Question::new(text, channel.map(|id| plan.rig[id].clone()), reply))),
+            None => bench.tell(Progress::Ask(Question::new(
+                text,
+                channel.map(|id| plan.rig[id].clone()),
+                reply,
+            ))),
         }
         self.asking = Some(Asking { channel, answers });
     }
 
-    fn take_answer(&mut self, bench: &mut Bench<'_>, daq: &Daq, now: f64) -> Result<(), RunFailure> {
-        let Some(Asking { channel, answers }) = &self.asking else { return Ok(()) };
+    fn take_answer(
+        &mut self,
+        bench: &mut Bench<'_>,
+        daq: &Daq,
+        now: f64,
+    ) -> Result<(), RunFailure> {
+        let Some(Asking { channel, answers }) = &self.asking else {
+            return Ok(());
+        };
         let value = match (answers.try_recv(), channel) {
             (Ok(value), _) => value,
             (Err(TryRecvError::Empty), _) => return Ok(()),
-            (_, Some(channel)) => return Err(RunFailure::NobodyToType(self.campaign.plan.rig[*channel].name.clone())),
+            (_, Some(channel)) => {
+                return Err(RunFailure::NobodyToType(
+                    self.campaign.plan.rig[*channel].name.clone(),
+                ));
+            }
             (_, None) => return Err(RunFailure::NobodyToAnswer),
         };
         if let Some(channel) = channel {
@@ -178,8 +230,18 @@ impl<'a> ByPlan<'a> {
 
 impl Conductor for ByPlan<'_> {
     fn begin(&mut self, bench: &mut Bench<'_>) {
-        if let Some(Storage { outbox, stored, no_room }) = self.storage.take() {
-            bench.recorder.start_campaign(self.campaign.plan, self.earlier.attempts.first().copied(), outbox, stored);
+        if let Some(Storage {
+            outbox,
+            stored,
+            no_room,
+        }) = self.storage.take()
+        {
+            bench.recorder.start_campaign(
+                self.campaign.plan,
+                self.earlier.attempts.first().copied(),
+                outbox,
+                stored,
+            );
             if let Some(warning) = no_room {
                 bench.reporter.fault(&warning);
             }
@@ -188,7 +250,9 @@ impl Conductor for ByPlan<'_> {
             virtual_rig.play(replay.tape.clone(), f64::INFINITY);
         }
         if let Some(changes) = &self.earlier.changes {
-            bench.recorder.warn_in_every_run(changes, Some(changes.clone()));
+            bench
+                .recorder
+                .warn_in_every_run(changes, Some(changes.clone()));
             bench.tell(Progress::Warning(changes.clone()));
         }
     }
@@ -217,12 +281,17 @@ impl Conductor for ByPlan<'_> {
     fn interrupted(&mut self, bench: &mut Bench<'_>, hold: &mut Hold, repeat: bool) {
         self.asking = None;
         if bench.is_free() {
-            self.runner.tripped(hold.cause.clone(), repeat, bench.clock.now());
+            self.runner
+                .tripped(hold.cause.clone(), repeat, bench.clock.now());
         }
     }
 
     fn paused(&mut self, is_paused: bool, now: f64) {
-        if is_paused { self.runner.pause(now) } else { self.runner.resume(now) }
+        if is_paused {
+            self.runner.pause(now)
+        } else {
+            self.runner.resume(now)
+        }
     }
 
     fn control(&mut self, _: &mut Bench<'_>, _: &Daq, control: Control, now: f64) {
@@ -239,8 +308,14 @@ impl Conductor for ByPlan<'_> {
         if now > self.campaign.time_allowed {
             return Err(Ending::EndTimeCame);
         }
-        let orders = if bench.is_free() { self.runner.advance(now) } else { self.runner.orders() };
-        orders.into_iter().try_for_each(|order| self.obey(bench, daq, order, now))
+        let orders = if bench.is_free() {
+            self.runner.advance(now)
+        } else {
+            self.runner.orders()
+        };
+        orders
+            .into_iter()
+            .try_for_each(|order| self.obey(bench, daq, order, now))
     }
 
     fn waits_for_a_person(&self) -> bool {
@@ -261,7 +336,14 @@ impl Conductor for ByPlan<'_> {
 
     fn ended(&mut self, bench: &mut Bench<'_>, _: &Ending, safe: &SafeState) -> Linger {
         if self.campaign.remote.has_unsafe_outputs() {
-            bench.reporter.not_safe(&safe.unconfirmed, if self.campaign.attended { "" } else { "; Ctrl-C gives up" });
+            bench.reporter.not_safe(
+                &safe.unconfirmed,
+                if self.campaign.attended {
+                    ""
+                } else {
+                    "; Ctrl-C gives up"
+                },
+            );
         }
         // The last analyses and a slow disk may take minutes, in which the real rig must still be watched and stopped.
         match self.finished.take() {

@@ -32,7 +32,15 @@ pub(super) struct Decisions {
 impl Decisions {
     pub(super) fn new(inbox: mpsc::Receiver<Option<Trial>>, completed: usize) -> Self {
         let (sender, made) = mpsc::channel();
-        Self { trials: Arc::new(Mutex::new(Trials { inbox, heard: Vec::new() })), completed, sender, made }
+        Self {
+            trials: Arc::new(Mutex::new(Trials {
+                inbox,
+                heard: Vec::new(),
+            })),
+            completed,
+            sender,
+            made,
+        }
     }
 
     pub(super) fn run_completed(&mut self) {
@@ -49,7 +57,13 @@ impl Decisions {
     }
 
     /// `passes` are those of the pass's search. `rehearsal` is given signs of life while its clock stands still.
-    pub(super) fn choose(&self, pass: usize, passes: Range<usize>, outbox: Outbox, rehearsal: Option<Remote>) {
+    pub(super) fn choose(
+        &self,
+        pass: usize,
+        passes: Range<usize>,
+        outbox: Outbox,
+        rehearsal: Option<Remote>,
+    ) {
         let trials = self.trials.clone();
         let completed = self.completed;
         let sender = self.sender.clone();
@@ -64,8 +78,15 @@ impl Decisions {
                     Err(_) => return,
                 }
             }
-            let own = trials.heard.iter().flatten().filter(|trial| passes.contains(&trial.pass));
-            drop(sender.send(Decision::Chosen { pass, value: next_value(&own.cloned().collect::<Vec<_>>()) }));
+            let own = trials
+                .heard
+                .iter()
+                .flatten()
+                .filter(|trial| passes.contains(&trial.pass));
+            drop(sender.send(Decision::Chosen {
+                pass,
+                value: next_value(&own.cloned().collect::<Vec<_>>()),
+            }));
         });
     }
 }

@@ -74,7 +74,11 @@ pub enum CampaignError {
     #[error("the rig tripped at {0} ({1}); correct the cause, and then run `flowloop reset`")]
     Tripped(String, String),
     #[error("the rig tripped at {utc} ({cause}); correct the cause, and then run `flowloop reset --rig {}`", labfile::as_argument(.rig))]
-    Latched { utc: String, cause: String, rig: String },
+    Latched {
+        utc: String,
+        cause: String,
+        rig: String,
+    },
     #[error(
         "the rig was paused at {utc}, and somebody may be working on it; when it may start, run `flowloop resume --rig {}`",
         labfile::as_argument(.rig)
@@ -135,7 +139,14 @@ impl<'a> Campaign<'a> {
         let claim = match self.rehearsal {
             Some(_) => None,
             None => Some(
-                Claimant::new(Registry::of_system(), &self.plan.rig, false, Holder::Run, Some(self.database)).take()?,
+                Claimant::new(
+                    Registry::of_system(),
+                    &self.plan.rig,
+                    false,
+                    Holder::Run,
+                    Some(self.database),
+                )
+                .take()?,
             ),
         };
         let ownership = Arc::new(self.own(claim)?);
@@ -153,9 +164,13 @@ impl<'a> Campaign<'a> {
             }
         })?;
         if self.rehearsal.is_none() {
-            ownership.start_guard(Holder::Run, self.database, &self.remote).map_err(CampaignError::NoGuard)?;
+            ownership
+                .start_guard(Holder::Run, self.database, &self.remote)
+                .map_err(CampaignError::NoGuard)?;
         }
-        let outcome = self.prepare(&ownership).and_then(|prepared| self.carry_out(&ownership, prepared, &mut watch));
+        let outcome = self
+            .prepare(&ownership)
+            .and_then(|prepared| self.carry_out(&ownership, prepared, &mut watch));
         ownership.end_work(&self.remote);
         for warning in ownership.close(MESSAGES) {
             watch(Progress::Warning(warning));
@@ -164,7 +179,11 @@ impl<'a> Campaign<'a> {
     }
 
     /// Runs it on the virtual rig with no claim, until `cancel` is set, and leaves the signals alone.
-    pub fn rehearse(&self, cancel: &Cancel, mut watch: impl FnMut(Progress)) -> Result<Outcome, CampaignError> {
+    pub fn rehearse(
+        &self,
+        cancel: &Cancel,
+        mut watch: impl FnMut(Progress),
+    ) -> Result<Outcome, CampaignError> {
         let ownership = self.own(None)?;
         let outcome = self.carry_out(&ownership, self.prepare(&ownership)?, |progress| {
             if cancel.is_set() {
@@ -177,7 +196,12 @@ impl<'a> Campaign<'a> {
     }
 
     fn own(&self, claim: Option<Claim>) -> io::Result<Ownership> {
-        Ownership::new(self.plan.rig.clone(), self.is_simulated(), claim, self.database)
+        Ownership::new(
+            self.plan.rig.clone(),
+            self.is_simulated(),
+            claim,
+            self.database,
+        )
     }
 
     fn is_simulated(&self) -> bool {
@@ -198,8 +222,13 @@ impl<'a> Campaign<'a> {
 
     pub(crate) fn prepare(&self, ownership: &Ownership) -> Result<Prepared, CampaignError> {
         let (writer, outbox) = Writer::start(self.database)?;
-        let mut prepared =
-            Prepared { writer, outbox, earlier: Earlier::default(), switchings: Vec::new(), no_room: None };
+        let mut prepared = Prepared {
+            writer,
+            outbox,
+            earlier: Earlier::default(),
+            switchings: Vec::new(),
+            no_room: None,
+        };
         match self.read_past(ownership, &mut prepared) {
             Ok(()) => Ok(prepared),
             Err(error) => {
@@ -209,14 +238,22 @@ impl<'a> Campaign<'a> {
         }
     }
 
-    fn read_past(&self, ownership: &Ownership, prepared: &mut Prepared) -> Result<(), CampaignError> {
+    fn read_past(
+        &self,
+        ownership: &Ownership,
+        prepared: &mut Prepared,
+    ) -> Result<(), CampaignError> {
         self.check_lockouts(ownership)?;
-        if let Some(why) = evaluation::unfit_reference(self.plan, self.database, Some(self.is_simulated())) {
+        if let Some(why) =
+            evaluation::unfit_reference(self.plan, self.database, Some(self.is_simulated()))
+        {
             return Err(CampaignError::Reference(why));
         }
         prepared.earlier = Earlier::of(self)?;
         if self.session(ownership).leaves_a_mark() {
-            prepared.switchings = ownership.journal.now(|queue| session::switchings(&self.plan.rig, queue))?;
+            prepared.switchings = ownership
+                .journal
+                .now(|queue| session::switchings(&self.plan.rig, queue))?;
         }
         let share_left = 1.0 - prepared.earlier.done.passes as f64 / self.plan.passes.len() as f64;
         prepared.no_room = space_warning(self.database, share_left * self.plan.estimate().bytes);
@@ -224,14 +261,26 @@ impl<'a> Campaign<'a> {
     }
 
     fn check_lockouts(&self, ownership: &Ownership) -> Result<(), CampaignError> {
-        let Some(claim) = ownership.claim() else { return Ok(()) };
+        let Some(claim) = ownership.claim() else {
+            return Ok(());
+        };
         if let Some(trip) = ownership.journal.now(|queue| queue.trips(true))?.pop() {
             return Err(CampaignError::Tripped(trip.utc, trip.cause));
         }
         let rig = self.plan.rig.source.path.display().to_string();
-        match (claim.lockout(LockoutKind::Latch), claim.lockout(LockoutKind::Pause)) {
-            (Some(latch), _) => Err(CampaignError::Latched { utc: latch.utc, cause: latch.cause, rig }),
-            (_, Some(pause)) => Err(CampaignError::Paused { utc: pause.utc, rig }),
+        match (
+            claim.lockout(LockoutKind::Latch),
+            claim.lockout(LockoutKind::Pause),
+        ) {
+            (Some(latch), _) => Err(CampaignError::Latched {
+                utc: latch.utc,
+                cause: latch.cause,
+                rig,
+            }),
+            (_, Some(pause)) => Err(CampaignError::Paused {
+                utc: pause.utc,
+                rig,
+            }),
             _ => Ok(()),
         }
     }
@@ -242,7 +291,13 @@ impl<'a> Campaign<'a> {
         prepared: Prepared,
         watch: impl FnMut(Progress),
     ) -> Result<Outcome, CampaignError> {
-        let Prepared { writer, outbox, earlier, switchings, no_room } = prepared;
+        let Prepared {
+            writer,
+            outbox,
+            earlier,
+            switchings,
+            no_room,
+        } = prepared;
         let _awake = (!self.is_simulated()).then(KeepAwake::start);
         let (stored, to_analyse) = mpsc::channel();
         for run in &earlier.unanalysed {
@@ -265,8 +320,20 @@ impl<'a> Campaign<'a> {
             writer.finish()
         };
         let decisions = Decisions::new(trials, earlier.unanalysed.len());
-        let conductor = ByPlan::new(self, &earlier, decisions, Storage { outbox, stored, no_room }, finished);
-        let (ended, stored) = self.session(ownership).run(conductor, switchings, analyse_and_store, watch);
+        let conductor = ByPlan::new(
+            self,
+            &earlier,
+            decisions,
+            Storage {
+                outbox,
+                stored,
+                no_room,
+            },
+            finished,
+        );
+        let (ended, stored) =
+            self.session(ownership)
+                .run(conductor, switchings, analyse_and_store, watch);
 
         let (mut ending, outputs) = ended?;
         let attempts = stored.map(|id| earlier.attempts.into_iter().chain(id).collect());
@@ -277,7 +344,12 @@ impl<'a> Campaign<'a> {
             }
             _ => {}
         }
-        let outcome = Outcome { attempts, ending, outputs, latch: ownership.latch() };
+        let outcome = Outcome {
+            attempts,
+            ending,
+            outputs,
+            latch: ownership.latch(),
+        };
         tell_end(self.plan, ownership, &outcome);
         Ok(outcome)
     }
@@ -299,7 +371,11 @@ fn tell_end(plan: &Plan, ownership: &Ownership, outcome: &Outcome) {
     if safe && status != RunStatus::Completed && ownership.latch().is_some() {
         told.push(Occasion::Trip);
     }
-    for occasion in failed.then_some(Occasion::Failure).into_iter().chain([Occasion::End]) {
+    for occasion in failed
+        .then_some(Occasion::Failure)
+        .into_iter()
+        .chain([Occasion::End])
+    {
         ownership.tell_unless(
             &told,
             Some(&plan.name),

@@ -32,12 +32,28 @@ impl ManualRecord {
         let given = |text: &Option<String>| text.clone().filter(|text| !text.trim().is_empty());
         let name = given(&self.name);
         let length = given(&self.length);
-        check_length("the name of a record", name.as_deref().unwrap_or_default(), LONGEST_NAME)?;
-        check_length("the time of a record", length.as_deref().unwrap_or_default(), LONGEST_NAME)?;
-        let text = manual_plan(&rig, name.as_deref().unwrap_or("by hand"), length.as_deref().unwrap_or(USUAL_LENGTH));
+        check_length(
+            "the name of a record",
+            name.as_deref().unwrap_or_default(),
+            LONGEST_NAME,
+        )?;
+        check_length(
+            "the time of a record",
+            length.as_deref().unwrap_or_default(),
+            LONGEST_NAME,
+        )?;
+        let text = manual_plan(
+            &rig,
+            name.as_deref().unwrap_or("by hand"),
+            length.as_deref().unwrap_or(USUAL_LENGTH),
+        );
         Plan::for_rig("record.toml", &text, rig).map_err(|problems| {
             let line = |problem: &labfile::Problem| {
-                format!("{}; {}", problem.message, problem.help.as_deref().unwrap_or_default())
+                format!(
+                    "{}; {}",
+                    problem.message,
+                    problem.help.as_deref().unwrap_or_default()
+                )
             };
             Refusal::BadInput(problems.iter().map(line).collect::<Vec<_>>().join("\n"))
         })
@@ -58,7 +74,9 @@ impl Daemon {
         let mut state = self.state();
         match (&state.running, &state.writing) {
             (Some(_), _) => Err(Refusal::NotNow("a job is running")),
-            (_, Some(Writing::Recording(_))) => Err(Refusal::NotNow("a run is being recorded by hand")),
+            (_, Some(Writing::Recording(_))) => {
+                Err(Refusal::NotNow("a run is being recorded by hand"))
+            }
             (_, Some(Writing::Deleting)) => Err(Refusal::NotNow("runs are being deleted")),
             (None, None) => {
                 state.writing = Some(writing);
@@ -71,33 +89,58 @@ impl Daemon {
     pub fn record_by_hand(self: &Arc<Self>, asked: &ManualRecord) -> Result<(), Refusal> {
         let plan = Arc::new(asked.plan(self.rig.clone())?);
         self.check_manual(&self.state())?;
-        let recording = Recording { name: plan.name.clone(), since: Instant::now() };
+        let recording = Recording {
+            name: plan.name.clone(),
+            since: Instant::now(),
+        };
         let turn = self.take_turn(Writing::Recording(recording))?;
         let (writer, outbox) = Writer::start(&self.database)?;
         let (stored, to_analyse) = mpsc::channel();
-        let start = ManualStart { plan: plan.clone(), outbox: outbox.clone(), stored };
+        let start = ManualStart {
+            plan: plan.clone(),
+            outbox: outbox.clone(),
+            stored,
+        };
         space_warning(&self.database, plan.estimate().bytes)
             .into_iter()
             .for_each(|text| self.announce("warning", text));
-        self.log("operator", format!("the record \"{}\" was started by hand", plan.name));
+        self.log(
+            "operator",
+            format!("the record \"{}\" was started by hand", plan.name),
+        );
         let store = move || {
             let daemon = &turn.0;
             let progress = &|progress| daemon.follow(progress);
-            Analyst { path: &daemon.database, requests: &plan.analyses, outbox: &outbox, progress, search: None }
-                .run(to_analyse);
+            Analyst {
+                path: &daemon.database,
+                requests: &plan.analyses,
+                outbox: &outbox,
+                progress,
+                search: None,
+            }
+            .run(to_analyse);
             drop(outbox);
             daemon.report_record(writer.finish());
         };
-        std::thread::Builder::new().spawn(store).map_err(|error| StoreError::Io(self.database.clone(), error))?;
+        std::thread::Builder::new()
+            .spawn(store)
+            .map_err(|error| StoreError::Io(self.database.clone(), error))?;
         // The rig may have been stopped meanwhile. The record then ends with no run.
         let state = self.state();
-        self.check_manual(&state).map(|()| self.remote.send(Control::Record(start)))
+        self.check_manual(&state)
+            .map(|()| self.remote.send(Control::Record(start)))
     }
 
     fn report_record(&self, campaign: Result<Option<i64>, StoreError>) {
         let run = campaign.and_then(|campaign| {
-            let (Some(campaign), database) = (campaign, Database::open(&self.database)?) else { return Ok(None) };
-            database.run_ids(Some(campaign))?.pop().map(|run| database.run_without_results(run)).transpose()
+            let (Some(campaign), database) = (campaign, Database::open(&self.database)?) else {
+                return Ok(None);
+            };
+            database
+                .run_ids(Some(campaign))?
+                .pop()
+                .map(|run| database.run_without_results(run))
+                .transpose()
         });
         self.state().recorded = run.as_ref().ok().and_then(|run| Some(run.as_ref()?.id));
         match run {
@@ -105,12 +148,20 @@ impl Daemon {
                 self.state().runs += 1;
                 self.log(
                     "run",
-                    format!("run {}, recorded by hand, {}", run.id, ended_as(run.status, run.reason.as_deref())),
+                    format!(
+                        "run {}, recorded by hand, {}",
+                        run.id,
+                        ended_as(run.status, run.reason.as_deref())
+                    ),
                 );
             }
-            Ok(None) => self.announce("warning", "nothing was recorded, because the rig was not ready"),
+            Ok(None) => self.announce(
+                "warning",
+                "nothing was recorded, because the rig was not ready",
+            ),
             Err(error) => {
-                let text = format!("the run that was recorded by hand could not be stored: {error}");
+                let text =
+                    format!("the run that was recorded by hand could not be stored: {error}");
                 self.ownership.report_fault(None, &text);
                 self.announce("warning", text);
             }
@@ -128,9 +179,15 @@ impl Daemon {
     /// Deletes all of these runs or their sound, or none.
     pub fn delete(self: &Arc<Self>, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
         let _turn = self.take_turn(Writing::Deleting)?;
-        let deleted = self.ownership.journal.stand_aside(|| store::delete_runs(&self.database, runs, only_sound));
+        let deleted = self
+            .ownership
+            .journal
+            .stand_aside(|| store::delete_runs(&self.database, runs, only_sound));
         if let Some(error) = deleted.map_err(Refusal::of_run)? {
-            self.announce("warning", format!("the database could not be made smaller: {error}"));
+            self.announce(
+                "warning",
+                format!("the database could not be made smaller: {error}"),
+            );
         }
         Ok(())
     }

@@ -26,10 +26,16 @@ pub(super) struct ByHand {
 fn set(bench: &mut Bench<'_>, daq: &Daq, setpoint: SetpointId, target: Target, now: f64) {
     let rig = bench.session.rig;
     let described = &rig[setpoint];
-    let words = format!("{} to {} by hand", described.name, described.show_target(target));
+    let words = format!(
+        "{} to {} by hand",
+        described.name,
+        described.show_target(target)
+    );
     // The pause may have come since the daemon took the command.
     if bench.is_paused && target != described.rest(rig) {
-        return bench.tell(Progress::Warning(format!("the rig was paused, so flowloop did not set {words}")));
+        return bench.tell(Progress::Warning(format!(
+            "the rig was paused, so flowloop did not set {words}"
+        )));
     }
     bench.recorder.log(now, "step", format!("set {words}"));
     bench.was_touched = true;
@@ -38,15 +44,30 @@ fn set(bench: &mut Bench<'_>, daq: &Daq, setpoint: SetpointId, target: Target, n
 
 /// The run's parameters are the setpoints that have been set.
 fn start_record(bench: &mut Bench<'_>, start: ManualStart, now: f64) -> Option<OpenRecord> {
-    let ManualStart { plan, outbox, stored } = start;
+    let ManualStart {
+        plan,
+        outbox,
+        stored,
+    } = start;
     let step = plan.points.first()?.steps.first()?;
-    let Action::Record { name: window, .. } = &step.action else { return None };
-    let mut heading =
-        RunHeading { point: 1, repeat: 1, parameters: serde_json::Map::new(), written: Written::default() };
+    let Action::Record { name: window, .. } = &step.action else {
+        return None;
+    };
+    let mut heading = RunHeading {
+        point: 1,
+        repeat: 1,
+        parameters: serde_json::Map::new(),
+        written: Written::default(),
+    };
     for (setpoint, target) in plan.rig.setpoints.iter().zip(&bench.targets) {
         if let Some(target) = target {
-            heading.parameters.insert(setpoint.name.clone(), target.value().into());
-            heading.written.0.push((setpoint.name.clone(), setpoint.show_target(*target)));
+            heading
+                .parameters
+                .insert(setpoint.name.clone(), target.value().into());
+            heading
+                .written
+                .0
+                .push((setpoint.name.clone(), setpoint.show_target(*target)));
         }
     }
     let recorder = &mut bench.recorder;
@@ -55,13 +76,21 @@ fn start_record(bench: &mut Bench<'_>, start: ManualStart, now: f64) -> Option<O
     recorder.starts_with(&bench.targets, &bench.outputs, now);
     for (output, value) in bench.outputs.entries() {
         if let Some(value) = *value {
-            recorder.take(Event::Command { output, t: now, value });
+            recorder.take(Event::Command {
+                output,
+                t: now,
+                value,
+            });
         }
     }
     let length = step.action.duration().most;
     recorder.log(now, "step", "record by hand".to_owned());
     recorder.record(window.clone(), now, length);
-    Some(OpenRecord { window: window.clone(), start: now, end: now + length })
+    Some(OpenRecord {
+        window: window.clone(),
+        start: now,
+        end: now + length,
+    })
 }
 
 impl ByHand {
@@ -69,7 +98,12 @@ impl ByHand {
     fn end_record(&mut self, bench: &mut Bench<'_>, status: RunStatus, reason: Option<String>) {
         if self.record.take().is_some() {
             bench.end_run(bench.clock.now(), status, reason.clone());
-            bench.recorder.outbox().send(Entry::CampaignEnd { status, reason, safe: None, not_read_back: Vec::new() });
+            bench.recorder.outbox().send(Entry::CampaignEnd {
+                status,
+                reason,
+                safe: None,
+                not_read_back: Vec::new(),
+            });
             bench.recorder.close();
         }
     }
@@ -94,7 +128,9 @@ impl Conductor for ByHand {
 
     fn control(&mut self, bench: &mut Bench<'_>, daq: &Daq, control: Control, now: f64) {
         match control {
-            Control::Set(setpoint, target) if bench.is_free() => set(bench, daq, setpoint, target, now),
+            Control::Set(setpoint, target) if bench.is_free() => {
+                set(bench, daq, setpoint, target, now)
+            }
             Control::Record(start) if bench.is_free() => {
                 daq.run_started(now);
                 self.record = start_record(bench, start, now);
@@ -102,7 +138,11 @@ impl Conductor for ByHand {
             Control::EndRecord => {
                 if let Some(record) = &mut self.record {
                     record.end = record.end.min(now);
-                    bench.recorder.record(record.window.clone(), record.start, record.end - record.start);
+                    bench.recorder.record(
+                        record.window.clone(),
+                        record.start,
+                        record.end - record.start,
+                    );
                 }
             }
             _ => {}
@@ -111,7 +151,11 @@ impl Conductor for ByHand {
 
     fn act(&mut self, bench: &mut Bench<'_>, daq: &Daq, now: f64) -> Result<(), Ending> {
         // The last samples must have had time to arrive.
-        if self.record.as_ref().is_some_and(|record| now >= record.end + TAIL) {
+        if self
+            .record
+            .as_ref()
+            .is_some_and(|record| now >= record.end + TAIL)
+        {
             self.end_record(bench, RunStatus::Completed, None);
             daq.run_ended();
         }
@@ -127,6 +171,10 @@ impl Conductor for ByHand {
     }
 
     fn ended(&mut self, _: &mut Bench<'_>, ending: &Ending, _: &SafeState) -> Linger {
-        if ending.status() == RunStatus::Failed { Linger::BeforeRetry } else { Linger::No }
+        if ending.status() == RunStatus::Failed {
+            Linger::BeforeRetry
+        } else {
+            Linger::No
+        }
     }
 }

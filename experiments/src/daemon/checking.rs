@@ -49,7 +49,11 @@ impl PlanText {
     pub const LONGEST: Duration = Duration::from_secs(120);
 
     pub fn new(rig: &Rig, file: &str, text: &str) -> Self {
-        Self { rig: rig.files(), file: file.to_owned(), text: text.to_owned() }
+        Self {
+            rig: rig.files(),
+            file: file.to_owned(),
+            text: text.to_owned(),
+        }
     }
 
     pub fn submitted(rig: &Rig, submission: &Submission) -> Result<Self, Refusal> {
@@ -120,7 +124,11 @@ impl QueuedSizes {
         for job in jobs {
             let known = self.known().get(&hash_of(&job.plan)).copied();
             // One that no longer suits the rig will record nothing.
-            let read = || PlanText::new(rig, &job.file, &job.plan).check(cancel).map_or(0.0, |plan| plan.bytes);
+            let read = || {
+                PlanText::new(rig, &job.file, &job.plan)
+                    .check(cancel)
+                    .map_or(0.0, |plan| plan.bytes)
+            };
             let bytes = known.unwrap_or_else(read);
             if cancel.is_set() {
                 return Err(WorkerError::Cancelled.into());
@@ -143,7 +151,9 @@ fn hash_of(text: &str) -> u64 {
 /// `what` is the text's name in the message.
 pub(super) fn check_length(what: &str, text: &str, longest: usize) -> Result<(), Refusal> {
     match text.chars().nth(longest) {
-        Some(_) => Err(Refusal::BadInput(format!("{what} may have {longest} characters at most"))),
+        Some(_) => Err(Refusal::BadInput(format!(
+            "{what} may have {longest} characters at most"
+        ))),
         None => Ok(()),
     }
 }
@@ -152,6 +162,8 @@ pub(super) fn time(text: Option<&str>) -> Result<Option<DateTime<Utc>>, Refusal>
     let Some(text) = text else { return Ok(None) };
     match DateTime::parse_from_rfc3339(text) {
         Ok(time) => Ok(Some(time.to_utc())),
-        Err(_) => Err(Refusal::BadInput(format!("\"{text}\" is not a time such as 2026-03-31T06:00:00Z"))),
+        Err(_) => Err(Refusal::BadInput(format!(
+            "\"{text}\" is not a time such as 2026-03-31T06:00:00Z"
+        ))),
     }
 }

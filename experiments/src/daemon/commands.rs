@@ -62,7 +62,11 @@ pub struct Meant {
 
 /// Frees the trips that are latched in a database, if that is still there, and gives how many there were.
 pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreError> {
-    if database.exists() { QueueStore::open(database, simulated)?.reset() } else { Ok(0) }
+    if database.exists() {
+        QueueStore::open(database, simulated)?.reset()
+    } else {
+        Ok(0)
+    }
 }
 
 impl Daemon {
@@ -79,7 +83,9 @@ impl Daemon {
     }
 
     fn record_pause(&self, is_paused: bool) {
-        self.ownership.journal.later(move |queue| queue.set_paused(is_paused));
+        self.ownership
+            .journal
+            .later(move |queue| queue.set_paused(is_paused));
         self.announce("pause", if is_paused { "paused" } else { "resumed" });
         self.ownership.journal.flush(JOURNAL_WAIT);
     }
@@ -88,7 +94,11 @@ impl Daemon {
     pub(super) fn latch(&self, name: &str, cause: &str) {
         let state = self.state();
         self.ownership.set_lockout(LockoutKind::Latch, cause);
-        self.ownership.report_latch(name, cause, state.running.as_ref().map(|running| running.name.as_str()));
+        self.ownership.report_latch(
+            name,
+            cause,
+            state.running.as_ref().map(|running| running.name.as_str()),
+        );
         self.announce("trip", cause);
     }
 
@@ -99,7 +109,10 @@ impl Daemon {
         id: Option<u64>,
         first: impl FnOnce() -> Result<(), StoreError>,
     ) -> Result<(), Refusal> {
-        let claim = self.ownership.claim().ok_or(Refusal::NotNow("the daemon is ending"))?;
+        let claim = self
+            .ownership
+            .claim()
+            .ok_or(Refusal::NotNow("the daemon is ending"))?;
         if !claim.lift_bar_after(kind, id, first)? {
             return Err(Refusal::NotNow(match kind {
                 LockoutKind::Latch => {
@@ -114,7 +127,10 @@ impl Daemon {
 
     fn store_lockouts(&self) {
         if let Some(Err(error)) = self.ownership.claim().map(|claim| claim.store_lockouts()) {
-            self.announce("warning", format!("the rig's latch or pause could not be stored in every folder: {error}"));
+            self.announce(
+                "warning",
+                format!("the rig's latch or pause could not be stored in every folder: {error}"),
+            );
         }
     }
 
@@ -136,33 +152,59 @@ impl Daemon {
         let earliest_start = start.unwrap_or_default().max(Utc::now());
         let allowed = end_by.map_or(f64::INFINITY, |end| (end - earliest_start).as_seconds_f64());
         if allowed <= 0.0 {
-            return Err(Refusal::BadInput("its end time is not after its start time".to_owned()));
+            return Err(Refusal::BadInput(
+                "its end time is not after its start time".to_owned(),
+            ));
         }
         let mut warnings = plan.warnings;
         if allowed < plan.shortest_s {
-            warnings.push("there is not enough time for all its points before its end time".to_owned());
+            warnings
+                .push("there is not enough time for all its points before its end time".to_owned());
         }
         let ahead: Vec<_> = self.queue.jobs().ahead().cloned().collect();
-        warnings.extend(space_warning(&self.database, self.sizes.total(&self.rig, &ahead, cancel)? + plan.bytes));
+        warnings.extend(space_warning(
+            &self.database,
+            self.sizes.total(&self.rig, &ahead, cancel)? + plan.bytes,
+        ));
         let id = self.queue.edit(|queue| {
-            queue.submit(&plan.name, submission.file(), &submission.plan, plan.shortest_s, [start, end_by])
+            queue.submit(
+                &plan.name,
+                submission.file(),
+                &submission.plan,
+                plan.shortest_s,
+                [start, end_by],
+            )
         })?;
         self.sizes.note(&submission.plan, plan.bytes);
         self.queue.jobs().lost.clear();
         self.record("queue", format!("job {id} ({}) was submitted", plan.name));
         let rig = self.rig.layout.name.clone();
-        Ok(Submitted { id, name: plan.name, rig, points: plan.points, shortest_s: plan.shortest_s, warnings })
+        Ok(Submitted {
+            id,
+            name: plan.name,
+            rig,
+            points: plan.points,
+            shortest_s: plan.shortest_s,
+            warnings,
+        })
     }
 
     pub fn cancel(&self, job: i64) -> Result<(), Refusal> {
-        let done = self.queue.edit(|queue| queue.change(job, JobState::Queued, JobState::Cancelled, None))?;
+        let done = self
+            .queue
+            .edit(|queue| queue.change(job, JobState::Queued, JobState::Cancelled, None))?;
         self.requeued(done, job, "cancelled", "in the queue")
     }
 
     /// Puts a job at a place in the queue, from 1.
     pub fn reorder(&self, job: i64, place: usize) -> Result<(), Refusal> {
         let done = self.queue.edit(|queue| queue.reorder(job, place))?;
-        self.requeued(done, job, &format!("moved to place {place}"), "in the queue")
+        self.requeued(
+            done,
+            job,
+            &format!("moved to place {place}"),
+            "in the queue",
+        )
     }
 
     /// Queues a job that did not complete again, to go on after its last completed point.
@@ -171,8 +213,15 @@ impl Daemon {
         self.ownership.journal.flush(JOURNAL_WAIT);
         let mut done = false;
         for ended in JobState::ENDED_EARLY {
-            let reason = if ended == JobState::Interrupted { CUT_OFF } else { "it is to be continued" };
-            done = done || self.queue.edit(|queue| queue.continue_job(job, ended, reason))?;
+            let reason = if ended == JobState::Interrupted {
+                CUT_OFF
+            } else {
+                "it is to be continued"
+            };
+            done = done
+                || self
+                    .queue
+                    .edit(|queue| queue.continue_job(job, ended, reason))?;
         }
         self.requeued(done, job, "queued again", "one that ended early")
     }
@@ -196,7 +245,10 @@ impl Daemon {
     /// The status is held while `act` runs, so that it cannot reach the next job.
     fn steer_job(&self, meant: Meant, act: impl FnOnce(), done: &str) -> Result<(), Refusal> {
         let state = self.state();
-        let running = state.running.as_ref().ok_or(Refusal::NotNow("no job is running"))?;
+        let running = state
+            .running
+            .as_ref()
+            .ok_or(Refusal::NotNow("no job is running"))?;
         if meant.job.is_some_and(|job| job != running.job) {
             return Err(Refusal::NotNow("that job is not the one that is running"));
         }
@@ -212,12 +264,20 @@ impl Daemon {
     /// Gives up the run under way, and goes on to the next point.
     pub fn skip(&self, meant: Meant) -> Result<(), Refusal> {
         let pass = meant.point.map(|point| point.saturating_sub(1));
-        self.steer_job(meant, || self.remote.send(Control::Skip(pass)), "skipped a run")
+        self.steer_job(
+            meant,
+            || self.remote.send(Control::Skip(pass)),
+            "skipped a run",
+        )
     }
 
     /// Ends the job under way with the rig safe. The queue goes on.
     pub fn abort(&self, meant: Meant) -> Result<(), Refusal> {
-        self.steer_job(meant, || self.remote.halt(Halt::Operator), "aborted the job")
+        self.steer_job(
+            meant,
+            || self.remote.halt(Halt::Operator),
+            "aborted the job",
+        )
     }
 
     /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
@@ -226,25 +286,37 @@ impl Daemon {
     }
 
     pub(super) fn stop_for(&self, call: &StopCall) {
-        let cause = self.ownership.stop(call, &self.remote, || Some(self.state().running.as_ref()?.name.clone()));
+        let cause = self.ownership.stop(call, &self.remote, || {
+            Some(self.state().running.as_ref()?.name.clone())
+        });
         self.announce("trip", cause);
     }
 
     /// Frees the latch, unless `id` names another. If its cause is still there, it trips again.
     pub fn reset(&self, id: Option<u64>) -> Result<(), Refusal> {
-        let latch = self.ownership.claim().and_then(|claim| claim.lockout(LockoutKind::Latch));
+        let latch = self
+            .ownership
+            .claim()
+            .and_then(|claim| claim.lockout(LockoutKind::Latch));
         // A stop that comes while this waits for the disk is a newer one too.
         let id = id.or(Some(latch.as_ref().map_or(0, |latch| latch.id)));
         let free_trips = |queue: &QueueStore| {
-            let elsewhere = latch.as_ref().map(|latch| &latch.rig).filter(|rig| !rig.records_to(&self.database));
-            if let Some((database, rig)) = elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig))) {
+            let elsewhere = latch
+                .as_ref()
+                .map(|latch| &latch.rig)
+                .filter(|rig| !rig.records_to(&self.database));
+            if let Some((database, rig)) =
+                elsewhere.and_then(|rig| Some((rig.database.as_ref()?, rig)))
+            {
                 // If this fails, that database asks for a reset of its own.
                 drop(reset_database(database.as_ref(), rig.simulated));
             }
             queue.reset().map(drop)
         };
         // The connection is held throughout, so that a trip which is still waiting is not stored as latched.
-        self.ownership.journal.now(|queue| Ok(self.lift(LockoutKind::Latch, id, || free_trips(queue))))??;
+        self.ownership
+            .journal
+            .now(|queue| Ok(self.lift(LockoutKind::Latch, id, || free_trips(queue))))??;
         let mut state = self.state();
         // Watching starts afresh, so that every interlock is judged anew.
         if latch.is_some() && state.running.is_none() {
@@ -261,20 +333,31 @@ impl Daemon {
         check_length("a note", text, 20_000)?;
         self.remote.send(Control::Note(text.to_owned()));
         self.announce("note", text);
-        Ok(self.ownership.journal.now(|queue| queue.journal("note", text))?)
+        Ok(self
+            .ownership
+            .journal
+            .now(|queue| queue.journal("note", text))?)
     }
 
     /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
     pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
-        self.ownership.journal.now(|queue| queue.exclude(run, reason)).map_err(Refusal::of_run)
+        self.ownership
+            .journal
+            .now(|queue| queue.exclude(run, reason))
+            .map_err(Refusal::of_run)
     }
 
     /// Answers the step that waits for a person, unless `prompt` names another.
     pub fn answer(&self, text: &str, prompt: Option<u64>) -> Result<(), Refusal> {
         let mut state = self.state();
-        let question = state.question.as_ref().ok_or(Refusal::NotNow("nothing is being asked"))?;
+        let question = state
+            .question
+            .as_ref()
+            .ok_or(Refusal::NotNow("nothing is being asked"))?;
         if prompt.is_some_and(|id| id != question.id) {
-            return Err(Refusal::NotNow("that is not the prompt that is waiting now"));
+            return Err(Refusal::NotNow(
+                "that is not the prompt that is waiting now",
+            ));
         }
         question.answer(text)?;
         state.question = None;
@@ -286,8 +369,12 @@ impl Daemon {
     /// Whether the rig may be worked by hand.
     pub(super) fn check_manual(&self, state: &Status) -> Result<(), Refusal> {
         match (self.ownership.latch(), &state.running, state.ready) {
-            (Some(_), ..) => Err(Refusal::NotNow("the rig has tripped; correct the cause, and reset it")),
-            (_, Some(_), _) => Err(Refusal::NotNow("a job is running; to work the rig by hand, abort it")),
+            (Some(_), ..) => Err(Refusal::NotNow(
+                "the rig has tripped; correct the cause, and reset it",
+            )),
+            (_, Some(_), _) => Err(Refusal::NotNow(
+                "a job is running; to work the rig by hand, abort it",
+            )),
             (_, _, false) => Err(Refusal::NotNow("the rig is not ready; see its status")),
             _ => Ok(()),
         }
@@ -300,7 +387,10 @@ impl Daemon {
             let unknown = || {
                 Refusal::BadInput(format!(
                     "unknown setpoint \"{name}\"; {}",
-                    suggest(name, setpoints.iter().map(|setpoint| setpoint.name.as_str()))
+                    suggest(
+                        name,
+                        setpoints.iter().map(|setpoint| setpoint.name.as_str())
+                    )
                 ))
             };
             let id = self.rig.setpoint_named(name).ok_or_else(unknown)?;
@@ -308,20 +398,25 @@ impl Daemon {
                 problems
                     .iter()
                     .map(|problem| {
-                        format!("{name}: {}; {}", problem.message, problem.help.as_deref().unwrap_or_default())
+                        format!(
+                            "{name}: {}; {}",
+                            problem.message,
+                            problem.help.as_deref().unwrap_or_default()
+                        )
                     })
                     .collect()
             };
             Ok(Control::Set(
                 id,
-                self.rig[id].parse_target(text).map_err(|problems| Refusal::BadInput(wrong(problems)))?,
+                self.rig[id]
+                    .parse_target(text)
+                    .map_err(|problems| Refusal::BadInput(wrong(problems)))?,
             ))
         };
         let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
         let state = self.state();
         self.check_manual(&state)?;
-        let starts =
-            |control: &Control| matches!(control, Control::Set(id, target) if *target != self.rig[*id].rest(&self.rig));
+        let starts = |control: &Control| matches!(control, Control::Set(id, target) if *target != self.rig[*id].rest(&self.rig));
         if self.remote.is_paused() && controls.iter().any(starts) {
             return Err(Refusal::NotNow(
                 "the rig is paused, and somebody may be working on it; until it is resumed, only safe values can be set",
@@ -335,7 +430,11 @@ impl Daemon {
             "operator",
             format!(
                 "set {}",
-                values.iter().map(|(name, text)| format!("{name} to {text}")).collect::<Vec<_>>().join(", ")
+                values
+                    .iter()
+                    .map(|(name, text)| format!("{name} to {text}"))
+                    .collect::<Vec<_>>()
+                    .join(", ")
             ),
         );
         Ok(())

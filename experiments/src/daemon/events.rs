@@ -28,7 +28,10 @@ pub struct Events {
 
 impl Default for Events {
     fn default() -> Self {
-        Self { sender: broadcast::channel(MOST_UNREAD).0, recent: Mutex::default() }
+        Self {
+            sender: broadcast::channel(MOST_UNREAD).0,
+            recent: Mutex::default(),
+        }
     }
 }
 
@@ -40,7 +43,12 @@ impl Events {
 
     /// The last ones, oldest first.
     pub fn recent(&self) -> Vec<Announcement> {
-        self.recent.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
+        self.recent
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .iter()
+            .cloned()
+            .collect()
     }
 
     pub(super) fn announce(&self, kind: &str, text: &str) {
@@ -54,7 +62,11 @@ impl Events {
             _ => tracing::info!(target: EVENTS, "{kind}: {text}"),
         }
         let utc = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
-        let event = Announcement { utc, kind: kind.to_owned(), text };
+        let event = Announcement {
+            utc,
+            kind: kind.to_owned(),
+            text,
+        };
         let mut recent = self.recent.lock().unwrap_or_else(PoisonError::into_inner);
         if recent.len() == KEPT {
             recent.pop_front();

@@ -70,10 +70,20 @@ pub struct Daemon {
 
 impl Daemon {
     /// Claims the rig, and settles what an earlier daemon left running. Ctrl-C and the like end [`Daemon::serve`].
-    pub fn claim(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>) -> Result<Arc<Self>, CampaignError> {
+    pub fn claim(
+        rig: Rig,
+        database: &Path,
+        rehearsal: Option<Rehearsal>,
+    ) -> Result<Arc<Self>, CampaignError> {
         signals::ignore_job_control();
-        let claim =
-            Claimant::new(Registry::of_system(), &rig, rehearsal.is_some(), Holder::Daemon, Some(database)).take()?;
+        let claim = Claimant::new(
+            Registry::of_system(),
+            &rig,
+            rehearsal.is_some(),
+            Holder::Daemon,
+            Some(database),
+        )
+        .take()?;
         let daemon = Arc::new(Self::new(rig, database, rehearsal, claim)?);
         let listener = Arc::downgrade(&daemon);
         daemon.ownership.listen(&daemon.remote, move |call| {
@@ -84,18 +94,36 @@ impl Daemon {
         if let Err(error) = daemon.start_guard().and_then(|()| daemon.settle()) {
             // Whatever a crash left running must not wait for the database to be repaired.
             if rehearsal.is_none() {
-                drop(make_safe(Rig::clone(&daemon.rig), daemon.ownership.claim().as_deref()));
+                drop(make_safe(
+                    Rig::clone(&daemon.rig),
+                    daemon.ownership.claim().as_deref(),
+                ));
             }
             return Err(error);
         }
         let listener = Arc::downgrade(&daemon);
-        signals::forward(move |signal| listener.upgrade().iter().for_each(|daemon| daemon.quit(signal)))?;
+        signals::forward(move |signal| {
+            listener
+                .upgrade()
+                .iter()
+                .for_each(|daemon| daemon.quit(signal))
+        })?;
         Ok(daemon)
     }
 
-    fn new(rig: Rig, database: &Path, rehearsal: Option<Rehearsal>, claim: Claim) -> Result<Self, CampaignError> {
+    fn new(
+        rig: Rig,
+        database: &Path,
+        rehearsal: Option<Rehearsal>,
+        claim: Claim,
+    ) -> Result<Self, CampaignError> {
         let rig = Arc::new(rig);
-        let ownership = Arc::new(Ownership::new(rig.clone(), is_simulated(&rig, rehearsal), Some(claim), database)?);
+        let ownership = Arc::new(Ownership::new(
+            rig.clone(),
+            is_simulated(&rig, rehearsal),
+            Some(claim),
+            database,
+        )?);
         Ok(Self {
             status: Mutex::new(Status::new(&rig)),
             rig,
@@ -115,23 +143,30 @@ impl Daemon {
     fn start_guard(&self) -> Result<(), CampaignError> {
         match self.rehearsal {
             Some(_) => Ok(()),
-            None => {
-                self.ownership.start_guard(Holder::Daemon, &self.database, &self.remote).map_err(CampaignError::NoGuard)
-            }
+            None => self
+                .ownership
+                .start_guard(Holder::Daemon, &self.database, &self.remote)
+                .map_err(CampaignError::NoGuard),
         }
     }
 
     /// Takes over the latch, the pause and the queue that the rig and the database hold.
     fn settle(&self) -> Result<(), CampaignError> {
         // Starting a writer marks as interrupted whatever was cut off.
-        Writer::start(&self.database).map(|(writer, _)| writer)?.finish()?;
+        Writer::start(&self.database)
+            .map(|(writer, _)| writer)?
+            .finish()?;
         if let Some(trip) = self.ownership.journal.now(|queue| queue.trips(true))?.pop() {
             self.ownership.latch_for(&trip.interlock, &trip.cause);
         }
         if self.ownership.journal.now(QueueStore::is_paused)? {
             self.ownership.set_lockout(LockoutKind::Pause, PAUSED);
         }
-        self.remote.pause(self.ownership.claim().is_some_and(|claim| claim.lockout(LockoutKind::Pause).is_some()));
+        self.remote.pause(
+            self.ownership
+                .claim()
+                .is_some_and(|claim| claim.lockout(LockoutKind::Pause).is_some()),
+        );
         Ok(self.settle_queue()?)
     }
 
@@ -159,12 +194,19 @@ impl Daemon {
     /// The daemon's state, as `GET /api/status` gives it.
     pub fn snapshot(&self) -> Snapshot {
         let state = self.state();
-        state.snapshot(&self.rig, &self.queue.jobs(), self.present_latch(), &self.remote, self.is_simulated())
+        state.snapshot(
+            &self.rig,
+            &self.queue.jobs(),
+            self.present_latch(),
+            &self.remote,
+            self.is_simulated(),
+        )
     }
 
     /// A channel's readings by the minute.
     pub fn trends(&self, channel: ChannelId) -> Result<Vec<Trend>, StoreError> {
-        self.trends.of(&self.rig, channel, &self.database, self.is_simulated())
+        self.trends
+            .of(&self.rig, channel, &self.database, self.is_simulated())
     }
 
     fn follow(&self, progress: Progress) {
@@ -172,7 +214,10 @@ impl Daemon {
             onlooker(&progress);
         }
         match &progress {
-            Progress::Frame(frame) => self.trends.add(&self.rig, &frame.samples, &self.ownership.journal),
+            Progress::Frame(frame) => {
+                self.trends
+                    .add(&self.rig, &frame.samples, &self.ownership.journal)
+            }
             Progress::Done(_) => self.beat(),
             _ => {}
         }
@@ -222,7 +267,10 @@ impl Daemon {
             }
             if self.remote.has_unsafe_outputs() && signals.is_none() {
                 signals = Some(self.remote.signals());
-                self.announce("warning", "the daemon ends once the rig is safe; Ctrl-C gives up");
+                self.announce(
+                    "warning",
+                    "the daemon ends once the rig is safe; Ctrl-C gives up",
+                );
             }
             if !self.remote.has_unsafe_outputs() || signals != Some(self.remote.signals()) {
                 let safe = self.remote.safe_state();
@@ -265,12 +313,20 @@ impl Daemon {
 
     /// Watching an idle rig must not depend on the database, so this is empty if that cannot be read.
     fn switchings(&self) -> Switchings {
-        if self.rig.outputs.iter().all(|output| output.duty == Duty::default()) || !self.database.exists() {
+        if self
+            .rig
+            .outputs
+            .iter()
+            .all(|output| output.duty == Duty::default())
+            || !self.database.exists()
+        {
             return Vec::new();
         }
         // The journal's own connection may be waiting to write.
         let queue = QueueStore::open(&self.database, self.is_simulated());
-        queue.and_then(|queue| session::switchings(&self.rig, &queue)).unwrap_or_default()
+        queue
+            .and_then(|queue| session::switchings(&self.rig, &queue))
+            .unwrap_or_default()
     }
 
     /// Watches the idle rig until a job can start, and gives that job.
@@ -307,12 +363,15 @@ impl Daemon {
                 }
             }
         };
-        let (outcome, ()) = session.run(ByHand::default(), self.switchings(), |_| (), look_for_a_job);
+        let (outcome, ()) =
+            session.run(ByHand::default(), self.switchings(), |_| (), look_for_a_job);
         if outcome.is_err() {
             std::thread::sleep(Duration::from_secs(1));
         }
         let is_safe = outcome.as_ref().is_ok_and(|(_, outputs)| outputs.is_safe());
-        let Some(trouble) = idle_trouble(outcome) else { return next };
+        let Some(trouble) = idle_trouble(outcome) else {
+            return next;
+        };
         self.report_trouble(trouble, is_safe);
         if let Some(next) = next {
             self.put_back(next);
@@ -340,7 +399,8 @@ impl Daemon {
         const TEXT: &str = "the fault has ended, and the rig is safe and watched again";
         if self.ownership.repeats.is_new(TEXT, TEXT) {
             self.ownership.journal.note("fault", TEXT);
-            self.ownership.tell(None, Occasion::Failure, TEXT, json!({ "safe": true }));
+            self.ownership
+                .tell(None, Occasion::Failure, TEXT, json!({ "safe": true }));
         }
         self.announce("fault", TEXT);
     }
@@ -352,7 +412,11 @@ fn idle_trouble(outcome: io::Result<(Ending, SafeState)>) -> Option<String> {
         Ok(outcome) => outcome,
         Err(error) => return Some(CampaignError::System(error).to_string()),
     };
-    let mut lines: Vec<String> = outputs.unconfirmed.iter().map(ToString::to_string).collect();
+    let mut lines: Vec<String> = outputs
+        .unconfirmed
+        .iter()
+        .map(ToString::to_string)
+        .collect();
     if let Ending::Failed(failure) = ending {
         let reason = failure.to_string();
         // The reason may name the same outputs.

@@ -41,13 +41,17 @@ impl Jobs {
     }
 
     pub(super) fn first_due(&self) -> Option<&Job> {
-        let is_due = |job: &&Job| seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0);
+        let is_due = |job: &&Job| {
+            seconds_until(job.start_utc.as_deref()).is_none_or(|seconds| seconds <= 0.0)
+        };
         self.in_state(JobState::Queued).find(is_due)
     }
 
     pub(super) fn check_room(&self, plan: &str) -> Result<(), Refusal> {
         if self.ahead().count() >= MOST_JOBS {
-            return Err(Refusal::NotNow("the queue is full, with 1000 jobs; cancel one, or wait for one to end"));
+            return Err(Refusal::NotNow(
+                "the queue is full, with 1000 jobs; cancel one, or wait for one to end",
+            ));
         }
         if self.ahead().map(|job| job.plan.len()).sum::<usize>() + plan.len() > MOST_QUEUED_BYTES {
             return Err(Refusal::NotNow(
@@ -62,7 +66,12 @@ impl Jobs {
         if std::mem::replace(&mut self.reopenings, reopenings) == reopenings {
             return;
         }
-        before.retain(|old| !self.all.iter().any(|job| job.id == old.id && job.plan == old.plan));
+        before.retain(|old| {
+            !self
+                .all
+                .iter()
+                .any(|job| job.id == old.id && job.plan == old.plan)
+        });
         for job in before.iter_mut().filter(|job| !job.state.has_ended()) {
             job.state = JobState::Aborted;
             job.reason = Some(LOST.to_owned());
@@ -83,7 +92,11 @@ pub(super) struct Queue {
 
 impl Queue {
     pub(super) fn new(ownership: &Arc<Ownership>) -> Self {
-        Self { ownership: Arc::downgrade(ownership), journal: ownership.journal.clone(), jobs: Arc::default() }
+        Self {
+            ownership: Arc::downgrade(ownership),
+            journal: ownership.journal.clone(),
+            jobs: Arc::default(),
+        }
     }
 
     /// The journal's connection must not be taken while this is held, since the disk may stall.
@@ -94,7 +107,11 @@ impl Queue {
     /// Reads the copy afresh, and marks the rig with it.
     fn refresh(&self, stored: &QueueStore) -> Result<(), StoreError> {
         let all = stored.jobs()?;
-        if let Some(claim) = self.ownership.upgrade().and_then(|ownership| ownership.claim()) {
+        if let Some(claim) = self
+            .ownership
+            .upgrade()
+            .and_then(|ownership| ownership.claim())
+        {
             claim.set_mark(Reminder::Queue, stored.fingerprint()?);
         }
         self.jobs().replace(all, stored.reopenings());
@@ -102,7 +119,10 @@ impl Queue {
     }
 
     /// Changes the queue in the database, and the copy of it.
-    pub(super) fn edit<T>(&self, edit: impl FnOnce(&QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
+    pub(super) fn edit<T>(
+        &self,
+        edit: impl FnOnce(&QueueStore) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
         self.journal.now(|stored| {
             let outcome = edit(stored);
             self.refresh(stored).and(outcome)
@@ -114,7 +134,13 @@ impl Queue {
         let reopenings = self.jobs().reopenings;
         self.edit(|stored| {
             let is_same_database = stored.reopenings() == reopenings;
-            Ok(is_same_database && stored.change(job.id, JobState::Queued, JobState::Running, job.reason.as_deref())?)
+            Ok(is_same_database
+                && stored.change(
+                    job.id,
+                    JobState::Queued,
+                    JobState::Running,
+                    job.reason.as_deref(),
+                )?)
         })
     }
 
@@ -147,7 +173,11 @@ impl Queue {
                 drop(stored.shrink_log());
             }
             let is_other = queue.jobs().reopenings != stored.reopenings();
-            if is_other { queue.refresh(stored) } else { Ok(()) }
+            if is_other {
+                queue.refresh(stored)
+            } else {
+                Ok(())
+            }
         });
     }
 }

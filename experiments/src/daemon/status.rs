@@ -65,7 +65,11 @@ pub(super) struct Running {
 impl Status {
     pub(super) fn new(rig: &Rig) -> Self {
         let outputs = rig.outputs.iter().map(|output| output.safe).collect();
-        Self { outputs, readings: Per::defaults(rig), ..Self::default() }
+        Self {
+            outputs,
+            readings: Per::defaults(rig),
+            ..Self::default()
+        }
     }
 
     pub(super) fn begin(&mut self, job: Option<(&Job, &Plan)>) {
@@ -86,15 +90,32 @@ impl Status {
 
     fn state(&self, tripped: bool, paused: bool) -> State {
         match self {
-            Self { stopping: true, running: Some(_), .. } => State::Stopping,
+            Self {
+                stopping: true,
+                running: Some(_),
+                ..
+            } => State::Stopping,
             _ if tripped => State::Tripped,
-            Self { trouble: Some(_), .. } => State::Fault,
+            Self {
+                trouble: Some(_), ..
+            } => State::Fault,
             _ if paused => State::Paused,
-            Self { question: Some(_), .. } => State::Prompting,
-            Self { ready: false, step: Some(_), .. } => State::Waiting,
-            Self { running: Some(_), .. } => State::Running,
+            Self {
+                question: Some(_), ..
+            } => State::Prompting,
+            Self {
+                ready: false,
+                step: Some(_),
+                ..
+            } => State::Waiting,
+            Self {
+                running: Some(_), ..
+            } => State::Running,
             Self { ready: false, .. } => State::Starting,
-            Self { writing: Some(Writing::Recording(_)), .. } => State::Recording,
+            Self {
+                writing: Some(Writing::Recording(_)),
+                ..
+            } => State::Recording,
             _ => State::Idle,
         }
     }
@@ -144,10 +165,15 @@ impl Status {
     }
 
     fn follow_job(&mut self, progress: Progress, events: &Events) {
-        let Some(running) = &mut self.running else { return };
+        let Some(running) = &mut self.running else {
+            return;
+        };
         match progress {
             Progress::Chosen(point, label) => {
-                events.announce("run", &format!("the search has chosen {label} for point {point}"));
+                events.announce(
+                    "run",
+                    &format!("the search has chosen {label} for point {point}"),
+                );
                 running.labels[point - 1] = label;
             }
             Progress::Run(point) => {
@@ -157,7 +183,10 @@ impl Status {
                 events.announce("run", &format!("point {point} has started"));
             }
             Progress::RunEnded(status, reason) => {
-                events.announce("run", &format!("the run {}", ended_as(status, reason.as_deref())));
+                events.announce(
+                    "run",
+                    &format!("the run {}", ended_as(status, reason.as_deref())),
+                );
                 if status == RunStatus::Failed {
                     running.failure = reason;
                 }
@@ -170,7 +199,12 @@ impl Status {
                 self.question = Some(question);
             }
             Progress::Done(seconds) => running.done_s = seconds,
-            Progress::Slugs(count, frequency_hz) => self.slugs = Some(SlugCount { count, frequency_hz }),
+            Progress::Slugs(count, frequency_hz) => {
+                self.slugs = Some(SlugCount {
+                    count,
+                    frequency_hz,
+                })
+            }
             _ => {}
         }
     }
@@ -180,7 +214,11 @@ impl Status {
         if self.running.is_some() {
             return Vec::new();
         }
-        let moved = rig.outputs.iter().zip(&self.outputs).filter(|(output, value)| output.safe != **value);
+        let moved = rig
+            .outputs
+            .iter()
+            .zip(&self.outputs)
+            .filter(|(output, value)| output.safe != **value);
         moved.map(|(output, _)| output.name.clone()).collect()
     }
 
@@ -195,8 +233,9 @@ impl Status {
         let outputs = remote.safe_state();
         let job = self.running.as_ref().map(Running::shown);
         let queued = jobs.in_state(JobState::Queued);
-        let busy_after =
-            |busy: f64, job: &Job| busy.max(seconds_until(job.start_utc.as_deref()).unwrap_or(0.0)) + job.shortest_s;
+        let busy_after = |busy: f64, job: &Job| {
+            busy.max(seconds_until(job.start_utc.as_deref()).unwrap_or(0.0)) + job.shortest_s
+        };
         Snapshot {
             state: self.state(latch.is_some(), remote.is_paused()),
             rig: rig.layout.name.clone(),
@@ -204,13 +243,16 @@ impl Status {
             latch: latch.as_ref().map(|latch| latch.id),
             trip: latch.map(|latch| latch.cause),
             safe: outputs.as_ref().map(SafeState::is_safe),
-            not_read_back: outputs.map(|outputs| outputs.not_read_back).unwrap_or_default(),
+            not_read_back: outputs
+                .map(|outputs| outputs.not_read_back)
+                .unwrap_or_default(),
             fault: self.trouble.clone(),
             set_by_hand: self.set_by_hand(rig),
             recording: match &self.writing {
-                Some(Writing::Recording(Recording { name, since })) => {
-                    Some(ManualRun { name: name.clone(), lasted_s: since.elapsed().as_secs_f64() })
-                }
+                Some(Writing::Recording(Recording { name, since })) => Some(ManualRun {
+                    name: name.clone(),
+                    lasted_s: since.elapsed().as_secs_f64(),
+                }),
                 _ => None,
             },
             recorded: self.recorded,
@@ -219,13 +261,29 @@ impl Status {
             prompt: self.question.as_ref().map(|question| Prompt {
                 id: question.id,
                 text: question.text.clone(),
-                channel: question.channel.as_ref().map(|channel| channel.name.clone()),
+                channel: question
+                    .channel
+                    .as_ref()
+                    .map(|channel| channel.name.clone()),
             }),
-            remaining_s: queued.clone().fold(job.as_ref().map_or(0.0, |job| job.remaining_s), busy_after),
+            remaining_s: queued
+                .clone()
+                .fold(job.as_ref().map_or(0.0, |job| job.remaining_s), busy_after),
             job,
             queue: queued.cloned().collect(),
-            ended: jobs.lost.iter().chain(&jobs.all).filter(|job| job.state.has_ended()).cloned().collect(),
-            readings: self.readings.iter().flatten().filter_map(|(sample, came)| latest(rig, sample, *came)).collect(),
+            ended: jobs
+                .lost
+                .iter()
+                .chain(&jobs.all)
+                .filter(|job| job.state.has_ended())
+                .cloned()
+                .collect(),
+            readings: self
+                .readings
+                .iter()
+                .flatten()
+                .filter_map(|(sample, came)| latest(rig, sample, *came))
+                .collect(),
             runs_total: self.runs,
             trips_total: self.trips,
         }
@@ -238,7 +296,9 @@ impl Running {
             id: self.job,
             name: self.name.clone(),
             point: self.point,
-            label: self.point.and_then(|point| self.labels.get(point - 1).cloned()),
+            label: self
+                .point
+                .and_then(|point| self.labels.get(point - 1).cloned()),
             points: self.labels.len(),
             remaining_s: (self.shortest_s - self.done_s).max(0.0),
             failure: self.failure.clone(),
@@ -256,7 +316,12 @@ fn latest(rig: &Rig, sample: &Sample, came: Instant) -> Option<LatestValue> {
         channel: channel.name.clone(),
         value,
         unit: Unit::si(channel.dimension()).to_string(),
-        quality: if is_stale { "stale" } else { sample.quality.name() }.to_owned(),
+        quality: if is_stale {
+            "stale"
+        } else {
+            sample.quality.name()
+        }
+        .to_owned(),
         difference: !channel.is_measured() && channel.datum() == Datum::Difference,
         shown: value.map(|value| rig.shown_unit(sample.channel).show(value)),
     })

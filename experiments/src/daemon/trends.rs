@@ -52,10 +52,18 @@ impl Trends {
             self.close_minute(rig, journal);
         }
         let mut open = self.open();
-        for sample in samples.iter().filter(|sample| sample.quality == Quality::Good && sample.value.is_finite()) {
+        for sample in samples
+            .iter()
+            .filter(|sample| sample.quality == Quality::Good && sample.value.is_finite())
+        {
             let value = sample.value;
-            let sums =
-                open.entry(sample.channel).or_insert(Sums { minute, low: value, high: value, total: 0.0, count: 0.0 });
+            let sums = open.entry(sample.channel).or_insert(Sums {
+                minute,
+                low: value,
+                high: value,
+                total: 0.0,
+                count: 0.0,
+            });
             sums.low = sums.low.min(value);
             sums.high = sums.high.max(value);
             sums.total += value;
@@ -66,7 +74,10 @@ impl Trends {
     /// It is given up if the disk is in trouble, so that it never holds up a trip's record or a job.
     pub(super) fn close_minute(&self, rig: &Rig, journal: &Journal) {
         let ended = std::mem::take(&mut *self.open());
-        let trends: Vec<Trend> = ended.iter().map(|(channel, sums)| sums.trend(rig, *channel)).collect();
+        let trends: Vec<Trend> = ended
+            .iter()
+            .map(|(channel, sums)| sums.trend(rig, *channel))
+            .collect();
         if !trends.is_empty() && !journal.is_failing() {
             journal.later(move |queue| queue.add_trends(&trends).or(Ok(())));
         }
@@ -83,7 +94,8 @@ impl Trends {
         let now = this_minute();
         let unit = rig.si_unit(channel).to_string();
         let minutes = now - Trend::MINUTES_KEPT..now + 1;
-        let mut trends = Database::open(database)?.trends(simulated, &rig[channel].name, &unit, minutes)?;
+        let mut trends =
+            Database::open(database)?.trends(simulated, &rig[channel].name, &unit, minutes)?;
         if let Some(open) = self.open().get(&channel) {
             trends.retain(|stored| stored.minute < open.minute);
             trends.push(open.trend(rig, channel));

@@ -41,21 +41,45 @@ impl Guard {
         let mut command = own_program()?;
         // It needs a console of its own, or closing the owner's window would end it too.
         #[cfg(windows)]
-        std::os::windows::process::CommandExt::creation_flags(&mut command, win32::APART_FROM_CONSOLE);
-        let mut child = command.arg(COMMAND).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn()?;
-        let (input, output) = child.stdin.take().zip(child.stdout.take()).ok_or(io::ErrorKind::BrokenPipe)?;
+        std::os::windows::process::CommandExt::creation_flags(
+            &mut command,
+            win32::APART_FROM_CONSOLE,
+        );
+        let mut child = command
+            .arg(COMMAND)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()?;
+        let (input, output) = child
+            .stdin
+            .take()
+            .zip(child.stdout.take())
+            .ok_or(io::ErrorKind::BrokenPipe)?;
         let (answered, answers) = mpsc::channel();
-        let mut guard = Self { child, input, answers, unanswered: 0 };
-        let listen =
-            move || io::BufReader::new(output).bytes().map_while(Result::ok).try_for_each(|_| answered.send(()));
+        let mut guard = Self {
+            child,
+            input,
+            answers,
+            unanswered: 0,
+        };
+        let listen = move || {
+            io::BufReader::new(output)
+                .bytes()
+                .map_while(Result::ok)
+                .try_for_each(|_| answered.send(()))
+        };
         thread::Builder::new().spawn(listen)?;
         guard.send(brief)?;
-        guard.answers.recv_timeout(LONGEST_START).map_err(|_| io::Error::other("it did not answer"))?;
+        guard
+            .answers
+            .recv_timeout(LONGEST_START)
+            .map_err(|_| io::Error::other("it did not answer"))?;
         Ok(guard)
     }
 
     fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
-        self.input.write_all((serde_json::to_string(message)? + "\n").as_bytes())
+        self.input
+            .write_all((serde_json::to_string(message)? + "\n").as_bytes())
     }
 
     /// Gives whether it is still there.
@@ -95,17 +119,25 @@ impl Keeper {
         remote: Remote,
         warn: impl Fn(String) + Send + 'static,
     ) -> io::Result<Self> {
-        let brief = Brief { rig: rig.files(), database: database.into(), owner, process: std::process::id() };
+        let brief = Brief {
+            rig: rig.files(),
+            database: database.into(),
+            owner,
+            process: std::process::id(),
+        };
         let guard = Guard::start(&brief)?;
         let (news, inbox) = mpsc::channel();
         let programs = news.clone();
         daq::watch_programs(move |event| programs.send(News::Program(event)).unwrap_or(()));
-        let thread = thread::Builder::new().spawn(move || keep(guard, &brief, &inbox, &remote, &warn))?;
+        let thread =
+            thread::Builder::new().spawn(move || keep(guard, &brief, &inbox, &remote, &warn))?;
         Ok(Self { news, thread })
     }
 
     pub(crate) fn working(&self, plan: Option<&str>) {
-        self.news.send(News::Working(plan.map(str::to_owned))).unwrap_or(());
+        self.news
+            .send(News::Working(plan.map(str::to_owned)))
+            .unwrap_or(());
     }
 
     pub(crate) fn dismiss(self) {
@@ -114,13 +146,21 @@ impl Keeper {
     }
 }
 
-fn keep(guard: Guard, brief: &Brief, news: &Receiver<News>, remote: &Remote, warn: &dyn Fn(String)) {
+fn keep(
+    guard: Guard,
+    brief: &Brief,
+    news: &Receiver<News>,
+    remote: &Remote,
+    warn: &dyn Fn(String),
+) {
     let mut guard = Some(guard);
     let mut state = OwnerState::default();
     loop {
         match news.recv_timeout(if guard.is_some() { PERIOD } else { START_AGAIN }) {
             Ok(News::Program(ProgramEvent::Started(id))) => state.programs.push(id),
-            Ok(News::Program(ProgramEvent::Gone(id))) => state.programs.retain(|other| *other != id),
+            Ok(News::Program(ProgramEvent::Gone(id))) => {
+                state.programs.retain(|other| *other != id)
+            }
             Ok(News::Working(plan)) => {
                 state.has_begun = true;
                 state.plan = plan;
@@ -137,9 +177,14 @@ fn keep(guard: Guard, brief: &Brief, news: &Receiver<News>, remote: &Remote, war
         match Guard::start(brief) {
             Ok(new) => {
                 guard.insert(new).inform(&state);
-                warn("the guard process had ended or frozen, and a new one has taken its place".to_owned());
+                warn(
+                    "the guard process had ended or frozen, and a new one has taken its place"
+                        .to_owned(),
+                );
             }
-            Err(error) => warn(format!("the rig has no guard process, and a new one does not start: {error}")),
+            Err(error) => warn(format!(
+                "the rig has no guard process, and a new one does not start: {error}"
+            )),
         }
     }
 }

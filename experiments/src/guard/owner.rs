@@ -9,7 +9,9 @@ pub(super) struct OwnerProcess(nix::unistd::Pid);
 #[cfg(unix)]
 impl OwnerProcess {
     pub(super) fn open(id: u32) -> std::io::Result<Self> {
-        Ok(Self(nix::unistd::Pid::from_raw(id.try_into().map_err(std::io::Error::other)?)))
+        Ok(Self(nix::unistd::Pid::from_raw(
+            id.try_into().map_err(std::io::Error::other)?,
+        )))
     }
 
     /// By then the system has closed its ports and freed its locks.

@@ -29,7 +29,12 @@ pub fn stand_guard() -> io::Result<()> {
     // No signal to the owner's terminal or process group reaches it in a session of its own.
     #[cfg(unix)]
     nix::unistd::setsid()?;
-    let brief: Brief = serde_json::from_str(&io::stdin().lines().next().ok_or(io::ErrorKind::UnexpectedEof)??)?;
+    let brief: Brief = serde_json::from_str(
+        &io::stdin()
+            .lines()
+            .next()
+            .ok_or(io::ErrorKind::UnexpectedEof)??,
+    )?;
     let owner = OwnerProcess::open(brief.process)?;
     let rescue = Rescue::prepare(brief)?;
     let (news, heard) = mpsc::channel();
@@ -50,7 +55,10 @@ pub fn stand_guard() -> io::Result<()> {
 fn listen(mut stops: StopWatch, news: Sender<Heard>) -> io::Result<()> {
     let words = news.clone();
     thread::Builder::new().spawn(move || {
-        for state in io::stdin().lines().map_while(|line| serde_json::from_str(&line.ok()?).ok()) {
+        for state in io::stdin()
+            .lines()
+            .map_while(|line| serde_json::from_str(&line.ok()?).ok())
+        {
             words.send(Heard::State(state)).unwrap_or(());
         }
         words.send(Heard::OwnerGone).unwrap_or(());
@@ -72,7 +80,9 @@ fn watch(owner: &OwnerProcess, heard: &Receiver<Heard>) -> (Loss, OwnerState) {
         drop(io::stdout().write_all(b"\n"));
         let news = heard.recv_timeout(LOOK);
         // A time in which the whole computer stood still is not the owner's silence.
-        silence += std::mem::replace(&mut looked, Instant::now()).elapsed().min(4 * LOOK);
+        silence += std::mem::replace(&mut looked, Instant::now())
+            .elapsed()
+            .min(4 * LOOK);
         match news {
             Ok(Heard::State(new)) => {
                 state = new;
@@ -81,12 +91,22 @@ fn watch(owner: &OwnerProcess, heard: &Receiver<Heard>) -> (Loss, OwnerState) {
                 }
             }
             Ok(Heard::StopAsked) => stop_asked = Some(Instant::now()),
-            Ok(Heard::OwnerGone) | Err(RecvTimeoutError::Disconnected) => return (Loss::Died, state),
+            Ok(Heard::OwnerGone) | Err(RecvTimeoutError::Disconnected) => {
+                return (Loss::Died, state);
+            }
             Err(RecvTimeoutError::Timeout) if owner.has_ended() => return (Loss::Died, state),
             Err(RecvTimeoutError::Timeout) => {}
         }
-        let is_stopping = state.is_stopping || stop_asked.is_some_and(|asked| asked.elapsed() < LONGEST_SILENCE);
-        if state.has_begun && silence > if is_stopping { LONGEST_SILENCE_IN_A_STOP } else { LONGEST_SILENCE } {
+        let is_stopping =
+            state.is_stopping || stop_asked.is_some_and(|asked| asked.elapsed() < LONGEST_SILENCE);
+        if state.has_begun
+            && silence
+                > if is_stopping {
+                    LONGEST_SILENCE_IN_A_STOP
+                } else {
+                    LONGEST_SILENCE
+                }
+        {
             return (Loss::Froze, state);
         }
     }

@@ -48,7 +48,10 @@ impl Shared {
         self.queue.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn with_queue<T>(&self, work: impl FnOnce(&mut QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
+    fn with_queue<T>(
+        &self,
+        work: impl FnOnce(&mut QueueStore) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
         let mut queue = self.queue();
         let queue = match &mut *queue {
             Some(queue) => queue,
@@ -105,7 +108,14 @@ impl Shared {
 impl Journal {
     pub(crate) fn start(path: &Path, simulated: bool) -> io::Result<Self> {
         let (queue, is_closed, waiting, failure) = Default::default();
-        let shared = Arc::new(Shared { path: path.to_owned(), simulated, queue, is_closed, waiting, failure });
+        let shared = Arc::new(Shared {
+            path: path.to_owned(),
+            simulated,
+            queue,
+            is_closed,
+            waiting,
+            failure,
+        });
         let (messages, inbox) = mpsc::channel();
         let own = shared.clone();
         thread::Builder::new().spawn(move || own.work(&inbox))?;
@@ -113,9 +123,15 @@ impl Journal {
     }
 
     /// It waits for nothing. `write` may be called again after it has failed.
-    pub(crate) fn later(&self, write: impl Fn(&QueueStore) -> Result<(), StoreError> + Send + 'static) {
+    pub(crate) fn later(
+        &self,
+        write: impl Fn(&QueueStore) -> Result<(), StoreError> + Send + 'static,
+    ) {
         self.shared.waiting.fetch_add(1, Ordering::SeqCst);
-        drop(self.messages.send(Message::Write(Utc::now(), Box::new(write))));
+        drop(
+            self.messages
+                .send(Message::Write(Utc::now(), Box::new(write))),
+        );
     }
 
     pub(crate) fn note(&self, kind: &str, text: &str) {
@@ -127,7 +143,10 @@ impl Journal {
     }
 
     /// For a caller that needs the outcome, and can wait for the disk.
-    pub(crate) fn now<T>(&self, work: impl FnOnce(&QueueStore) -> Result<T, StoreError>) -> Result<T, StoreError> {
+    pub(crate) fn now<T>(
+        &self,
+        work: impl FnOnce(&QueueStore) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
         self.shared.with_queue(|queue| work(queue))
     }
 

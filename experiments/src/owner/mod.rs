@@ -46,7 +46,12 @@ pub(crate) struct Ownership {
 }
 
 impl Ownership {
-    pub(crate) fn new(rig: Arc<Rig>, simulated: bool, claim: Option<Claim>, database: &Path) -> io::Result<Self> {
+    pub(crate) fn new(
+        rig: Arc<Rig>,
+        simulated: bool,
+        claim: Option<Claim>,
+        database: &Path,
+    ) -> io::Result<Self> {
         let journal = Journal::start(database, simulated)?;
         let is_rehearsal = claim.is_none();
         let claim = Mutex::new(claim.map(Arc::new));
@@ -68,22 +73,38 @@ impl Ownership {
     /// For a guard, which tells people and holds the rig only for moments.
     pub(crate) fn of_guard(rig: Arc<Rig>, database: &Path) -> io::Result<Self> {
         let simulated = rig.served_seed.is_some();
-        Ok(Self { is_rehearsal: false, ..Self::new(rig, simulated, None, database)? })
+        Ok(Self {
+            is_rehearsal: false,
+            ..Self::new(rig, simulated, None, database)?
+        })
     }
 
     /// Lets `flowloop stop` reach the rig through its claim. `stop` is to call [`Self::stop`].
-    pub(crate) fn listen(&self, remote: &Remote, stop: impl Fn(StopCall) + Send + 'static) -> io::Result<()> {
-        let Some(claim) = self.claim() else { return Ok(()) };
+    pub(crate) fn listen(
+        &self,
+        remote: &Remote,
+        stop: impl Fn(StopCall) + Send + 'static,
+    ) -> io::Result<()> {
+        let Some(claim) = self.claim() else {
+            return Ok(());
+        };
         let under_way = Stopping::UnderWay(2 * daq::longest_making_safe(&self.rig));
         let remote = remote.clone();
         claim.on_stop(stop, move || match remote.safe_state() {
             Some(state) => Some(Stopping::Done(state)),
-            None => remote.is_at_work(Duration::from_millis(200)).then(|| under_way.clone()),
+            None => remote
+                .is_at_work(Duration::from_millis(200))
+                .then(|| under_way.clone()),
         })
     }
 
     /// Latches the rig and has it made safe. Gives the latch's cause. `plan` is called only after that.
-    pub(crate) fn stop(&self, call: &StopCall, remote: &Remote, plan: impl FnOnce() -> Option<String>) -> String {
+    pub(crate) fn stop(
+        &self,
+        call: &StopCall,
+        remote: &Remote,
+        plan: impl FnOnce() -> Option<String>,
+    ) -> String {
         let (cause, halt) = match call {
             StopCall::Asked => (EMERGENCY_STOP.to_owned(), Halt::EmergencyStop),
             StopCall::ClaimLost(why) => {
@@ -98,14 +119,32 @@ impl Ownership {
     }
 
     /// Waits until a guard stands by.
-    pub(crate) fn start_guard(self: &Arc<Self>, holder: Holder, database: &Path, remote: &Remote) -> io::Result<()> {
+    pub(crate) fn start_guard(
+        self: &Arc<Self>,
+        holder: Holder,
+        database: &Path,
+        remote: &Remote,
+    ) -> io::Result<()> {
         let ownership = Arc::downgrade(self);
         let warn = move |text: String| {
-            if let Some(ownership) = ownership.upgrade().filter(|ownership| ownership.report_fault(None, &text)) {
-                ownership.warnings.lock().unwrap_or_else(PoisonError::into_inner).push(text);
+            if let Some(ownership) = ownership
+                .upgrade()
+                .filter(|ownership| ownership.report_fault(None, &text))
+            {
+                ownership
+                    .warnings
+                    .lock()
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .push(text);
             }
         };
-        *self.keeper() = Some(Keeper::start(&self.rig, database, holder, remote.clone(), warn)?);
+        *self.keeper() = Some(Keeper::start(
+            &self.rig,
+            database,
+            holder,
+            remote.clone(),
+            warn,
+        )?);
         Ok(())
     }
 
@@ -128,9 +167,12 @@ impl Ownership {
         let keeper = self.keeper().take();
         if let (Some(claim), Some(state)) = (self.claim(), remote.safe_state()) {
             // A rig that could never be reached is as this process found it.
-            let was_left_safe =
-                claim.mark(Reminder::MayBeRunning).is_some_and(|note| note.number == u64::from(std::process::id()));
-            if keeper.is_some() && (state.is_safe() || (was_left_safe && !remote.has_unsafe_outputs())) {
+            let was_left_safe = claim
+                .mark(Reminder::MayBeRunning)
+                .is_some_and(|note| note.number == u64::from(std::process::id()));
+            if keeper.is_some()
+                && (state.is_safe() || (was_left_safe && !remote.has_unsafe_outputs()))
+            {
                 claim.set_mark(Reminder::MayBeRunning, None);
             }
             claim.answer(Stopping::Done(state));
@@ -141,7 +183,10 @@ impl Ownership {
     }
 
     pub(crate) fn claim(&self) -> Option<Arc<Claim>> {
-        self.claim.lock().unwrap_or_else(PoisonError::into_inner).clone()
+        self.claim
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
     }
 
     /// The cause of the latch, if the rig has one.
@@ -169,14 +214,25 @@ impl Ownership {
         latches: bool,
         before: impl Fn() -> Value + Send + 'static,
     ) {
-        let claim = if latches { self.claim().as_ref().map(Arc::downgrade) } else { None };
+        let claim = if latches {
+            self.claim().as_ref().map(Arc::downgrade)
+        } else {
+            None
+        };
         let name = name.to_owned();
         let cause = cause.to_owned();
         self.journal.later(move |queue| {
             let is_latched = |claim: &std::sync::Weak<Claim>| {
-                claim.upgrade().is_none_or(|claim| claim.lockout(LockoutKind::Latch).is_some())
+                claim
+                    .upgrade()
+                    .is_none_or(|claim| claim.lockout(LockoutKind::Latch).is_some())
             };
-            queue.record_trip(&name, &cause, &before(), claim.as_ref().is_some_and(is_latched))
+            queue.record_trip(
+                &name,
+                &cause,
+                &before(),
+                claim.as_ref().is_some_and(is_latched),
+            )
         });
     }
 
@@ -212,33 +268,57 @@ impl Ownership {
     ) {
         let rig = &self.rig.layout.name;
         let simulated = self.simulated;
-        let text = format!("{rig}{}: {text}", if simulated { " (simulated)" } else { "" });
-        let message = Message { text, rig, plan, simulated, details, event };
+        let text = format!(
+            "{rig}{}: {text}",
+            if simulated { " (simulated)" } else { "" }
+        );
+        let message = Message {
+            text,
+            rig,
+            plan,
+            simulated,
+            details,
+            event,
+        };
         let is_told = |notify: &&Notify| {
-            let has_heard = notify.service != Service::Json && others.iter().any(|other| notify.on.contains(other));
+            let has_heard = notify.service != Service::Json
+                && others.iter().any(|other| notify.on.contains(other));
             notify.on.contains(&event) && !has_heard && !self.is_rehearsal
         };
         for notify in self.rig.notify.iter().filter(is_told) {
             let journal = self.journal.clone();
             let warnings = self.warnings.clone();
             // Somebody was not told, so the journal must say so.
-            self.notifications.send(notify.recipient.clone(), Letter::of(&message, notify.service), move |warning| {
-                journal.note("warning", &warning);
-                warnings.lock().unwrap_or_else(PoisonError::into_inner).push(warning);
-            });
+            self.notifications.send(
+                notify.recipient.clone(),
+                Letter::of(&message, notify.service),
+                move |warning| {
+                    journal.note("warning", &warning);
+                    warnings
+                        .lock()
+                        .unwrap_or_else(PoisonError::into_inner)
+                        .push(warning);
+                },
+            );
         }
     }
 
     /// What has gone wrong here since the last call, and the counts of what was repeated.
     pub(crate) fn take_warnings(&self) -> Vec<String> {
-        let mut warnings = std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner));
+        let mut warnings =
+            std::mem::take(&mut *self.warnings.lock().unwrap_or_else(PoisonError::into_inner));
         if let Some(failure) = self.journal.take_failure() {
             if self.repeats.is_new("journal", &failure) {
                 self.tell(None, Occasion::Failure, &failure, Value::Null);
             }
             warnings.push(failure);
         }
-        warnings.extend(self.repeats.counts(false).into_iter().inspect(|count| self.journal.note("warning", count)));
+        warnings.extend(
+            self.repeats
+                .counts(false)
+                .into_iter()
+                .inspect(|count| self.journal.note("warning", count)),
+        );
         warnings
     }
 
@@ -254,15 +334,19 @@ impl Ownership {
         let is_stored = self.journal.flush(DISK);
         *self.claim.lock().unwrap_or_else(PoisonError::into_inner) = None;
         self.notifications.close(patience);
-        let is_stored = self.journal.flush(if is_stored { DISK } else { Duration::ZERO });
+        let is_stored = self
+            .journal
+            .flush(if is_stored { DISK } else { Duration::ZERO });
         self.journal.close();
         self.journal.take_failure();
         let mut warnings = self.take_warnings();
+        warnings.extend(unstored.map(|error| {
+            format!("the rig's latch or pause may not outlast a restart of the computer: {error}")
+        }));
         warnings.extend(
-            unstored
-                .map(|error| format!("the rig's latch or pause may not outlast a restart of the computer: {error}")),
+            (!is_stored)
+                .then(|| "some trips or notes could not be stored in the journal".to_owned()),
         );
-        warnings.extend((!is_stored).then(|| "some trips or notes could not be stored in the journal".to_owned()));
         warnings
     }
 }

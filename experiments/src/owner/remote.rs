@@ -80,7 +80,9 @@ fn locked<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Remote {
     /// Ends the campaign, wherever it is. The first reason stands.
     pub(crate) fn halt(&self, reason: Halt) {
-        self.0.halt.send_modify(|halt| _ = halt.get_or_insert(reason));
+        self.0
+            .halt
+            .send_modify(|halt| _ = halt.get_or_insert(reason));
     }
 
     /// Halts it, and has the safe values sent afresh even if they have just been.
@@ -102,7 +104,11 @@ impl Remote {
     /// `None` while the rig is in use, or is being made safe.
     pub(crate) fn safe_state(&self) -> Option<SafeState> {
         let outputs = locked(&self.0.outputs);
-        if outputs.obeyed == outputs.stops { outputs.state.clone() } else { None }
+        if outputs.obeyed == outputs.stops {
+            outputs.state.clone()
+        } else {
+            None
+        }
     }
 
     /// `stops` had come when these safe values were sent.
@@ -123,7 +129,9 @@ impl Remote {
 
     /// Counts a signal. A terminal that closes is nobody's wish to leave the rig as it is.
     pub(crate) fn signalled(&self, signal: &str) {
-        self.0.signals.fetch_add(usize::from(may_be_insisting(signal)), Ordering::SeqCst);
+        self.0
+            .signals
+            .fetch_add(usize::from(may_be_insisting(signal)), Ordering::SeqCst);
     }
 
     pub(crate) fn signals(&self) -> usize {
@@ -141,7 +149,8 @@ impl Remote {
 
     /// Whether the rig's thread has shown within this time that it works, or has not started yet.
     pub(crate) fn is_responsive(&self, within: Duration) -> bool {
-        locked(&self.0.beat).is_none_or(|(Beat::AtWork(at) | Beat::Resting(at))| at.elapsed() < within)
+        locked(&self.0.beat)
+            .is_none_or(|(Beat::AtWork(at) | Beat::Resting(at))| at.elapsed() < within)
     }
 
     /// Whether the rig's thread is responsive, or has left the rig safe. The disk may then take as long as it likes.
@@ -150,7 +159,9 @@ impl Remote {
         const LONGEST_REST: Duration = Duration::from_secs(15);
         let beat = *locked(&self.0.beat);
         match beat {
-            Some(Beat::Resting(since)) => !self.has_unsafe_outputs() || since.elapsed() < LONGEST_REST,
+            Some(Beat::Resting(since)) => {
+                !self.has_unsafe_outputs() || since.elapsed() < LONGEST_REST
+            }
             _ => self.is_responsive(within),
         }
     }

@@ -25,18 +25,34 @@ impl Repeats {
     /// Whether it is to be told. If not, it is counted.
     pub(crate) fn is_new(&self, subject: &str, text: &str) -> bool {
         let mut seen = self.seen();
-        let fresh = Seen { told: Instant::now(), text: text.to_owned(), count: 0 };
-        seen.entry(subject.to_owned()).and_modify(|seen| seen.count += 1).or_insert(fresh).count == 0
+        let fresh = Seen {
+            told: Instant::now(),
+            text: text.to_owned(),
+            count: 0,
+        };
+        seen.entry(subject.to_owned())
+            .and_modify(|seen| seen.count += 1)
+            .or_insert(fresh)
+            .count
+            == 0
     }
 
     /// A line for each that was repeated, and whose quiet time is over or, with `all`, is not.
     pub(crate) fn counts(&self, all: bool) -> Vec<String> {
         let mut seen = self.seen();
-        let over = seen.extract_if(|_, seen| all || seen.told.elapsed() >= QUIET).map(|(_, seen)| seen);
-        over.filter(|seen| seen.count > 0).map(|seen| counted(&seen.text, seen.count + 1)).collect()
+        let over = seen
+            .extract_if(|_, seen| all || seen.told.elapsed() >= QUIET)
+            .map(|(_, seen)| seen);
+        over.filter(|seen| seen.count > 0)
+            .map(|seen| counted(&seen.text, seen.count + 1))
+            .collect()
     }
 }
 
 pub(crate) fn counted(text: &str, count: usize) -> String {
-    if count == 1 { text.to_owned() } else { format!("{text} ({count} times)") }
+    if count == 1 {
+        text.to_owned()
+    } else {
+        format!("{text} ({count} times)")
+    }
 }

@@ -13,16 +13,27 @@ use crate::signals::StopSignals;
 /// Reads every channel of the real rig so many times, and moves nothing.
 pub fn probe(rig: &Rig, rounds: usize) -> Result<Probe, CampaignError> {
     let _claim = daq::Claim::if_storable(rig, Holder::Probe)?;
-    Ok(on_runtime(false, async { Ok(daq::probe(rig, Arc::new(Hardware), rounds).await) })?)
+    Ok(on_runtime(false, async {
+        Ok(daq::probe(rig, Arc::new(Hardware), rounds).await)
+    })?)
 }
 
 /// Plays a trace to the rig's drivers on a virtual clock.
-pub fn replay_trace(rig: &Rig, lines: &[(usize, daq::TraceLine)]) -> Result<daq::Replayed, CampaignError> {
-    Ok(on_runtime(true, async { Ok(daq::replay_trace(rig, lines).await) })?)
+pub fn replay_trace(
+    rig: &Rig,
+    lines: &[(usize, daq::TraceLine)],
+) -> Result<daq::Replayed, CampaignError> {
+    Ok(on_runtime(true, async {
+        Ok(daq::replay_trace(rig, lines).await)
+    })?)
 }
 
 /// Serves the virtual rig in real time until Ctrl-C. `ready` is told where, and may call it off.
-pub fn serve<E: From<ServeError>>(rig: Rig, seed: u64, ready: impl FnOnce(Served) -> Result<(), E>) -> Result<(), E> {
+pub fn serve<E: From<ServeError>>(
+    rig: Rig,
+    seed: u64,
+    ready: impl FnOnce(Served) -> Result<(), E>,
+) -> Result<(), E> {
     serve_with(rig, seed, true, ready)
 }
 

@@ -31,12 +31,18 @@ impl Change {
     /// A tare stands for the signal at which the sensor was at rest, which the new curve reads anew.
     fn tare(old: &Conversion, new: &Conversion, tare: f64) -> f64 {
         let is_rounding = tare.abs() <= 1e-9 * old.range.map_or(1.0, |[low, high]| high - low);
-        if is_rounding { 0.0 } else { new.value(old.raw(tare)) }
+        if is_rounding {
+            0.0
+        } else {
+            new.value(old.raw(tare))
+        }
     }
 
     fn apply(&self, reading: Reading) -> Reading {
         // A fault may have been the instrument's word, which no curve can overrule.
-        let Some(raw) = reading.raw.filter(|_| !reading.value.is_nan()) else { return reading };
+        let Some(raw) = reading.raw.filter(|_| !reading.value.is_nan()) else {
+            return reading;
+        };
         let (value, quality) = self.new.convert(raw);
         Reading {
             value: value - Self::tare(&self.old, &self.new, self.old.value(raw) - reading.value),
@@ -63,12 +69,15 @@ pub fn reevaluate(
         .map(|certificate| change(&recording, &channels, certificate, channel))
         .collect::<Result<_, _>>()
         .map_err(|why| CalibrateError::Mismatch(id, why))?;
-    if changes
-        .iter()
-        .enumerate()
-        .any(|(index, change)| changes[..index].iter().any(|other| other.channel == change.channel))
-    {
-        return Err(CalibrateError::Mismatch(id, "two of the certificates are for one channel".to_owned()));
+    if changes.iter().enumerate().any(|(index, change)| {
+        changes[..index]
+            .iter()
+            .any(|other| other.channel == change.channel)
+    }) {
+        return Err(CalibrateError::Mismatch(
+            id,
+            "two of the certificates are for one channel".to_owned(),
+        ));
     }
     let campaign = database.campaign(run.campaign)?;
     let mut documents = database.documents(run.campaign)?;
@@ -92,9 +101,21 @@ pub fn reevaluate(
         continues: None,
     });
     let info = |(index, stored): (usize, &StoredChannel)| {
-        changes.iter().find(|change| change.channel == index).map_or(&stored.info, |change| &change.info).clone()
+        changes
+            .iter()
+            .find(|change| change.channel == index)
+            .map_or(&stored.info, |change| &change.info)
+            .clone()
     };
-    let store::Run { point, repeat, parameters, written, label, started_utc, .. } = run.clone();
+    let store::Run {
+        point,
+        repeat,
+        parameters,
+        written,
+        label,
+        started_utc,
+        ..
+    } = run.clone();
     outbox.send(Entry::RunStart {
         point,
         repeat,
@@ -105,15 +126,45 @@ pub fn reevaluate(
         channels: channels.iter().enumerate().map(info).collect(),
         source_run: Some(id),
     });
-    let copied = copy(&database, &run, (&channels, recording.layout.as_ref()), &changes, &outbox);
-    let names: Vec<&str> = changes.iter().map(|change| change.info.name.as_str()).collect();
-    let text = format!("a re-evaluation of run {id}, with other certificates for {}", names.join(", "));
-    outbox.send(Entry::Log(LogEntry { t: run.duration_s, kind: "warning".into(), text }));
-    let (status, reason) =
-        copied.as_ref().map_or_else(|error| (RunStatus::Failed, Some(error.to_string())), |()| (status, run.reason));
+    let copied = copy(
+        &database,
+        &run,
+        (&channels, recording.layout.as_ref()),
+        &changes,
+        &outbox,
+    );
+    let names: Vec<&str> = changes
+        .iter()
+        .map(|change| change.info.name.as_str())
+        .collect();
+    let text = format!(
+        "a re-evaluation of run {id}, with other certificates for {}",
+        names.join(", ")
+    );
+    outbox.send(Entry::Log(LogEntry {
+        t: run.duration_s,
+        kind: "warning".into(),
+        text,
+    }));
+    let (status, reason) = copied.as_ref().map_or_else(
+        |error| (RunStatus::Failed, Some(error.to_string())),
+        |()| (status, run.reason),
+    );
     let (stored, to_analyse) = mpsc::channel();
-    outbox.send(Entry::RunEnd { duration: run.duration_s, status, reason: reason.clone(), stored });
-    Analyst { path, requests: &requests, outbox: &outbox, progress: &drop, search: None }.run(to_analyse);
+    outbox.send(Entry::RunEnd {
+        duration: run.duration_s,
+        status,
+        reason: reason.clone(),
+        stored,
+    });
+    Analyst {
+        path,
+        requests: &requests,
+        outbox: &outbox,
+        progress: &drop,
+        search: None,
+    }
+    .run(to_analyse);
     outbox.send(Entry::CampaignEnd {
         status,
         reason,
@@ -138,10 +189,16 @@ fn change(
             |name| stored.info.name == name,
         )
     };
-    let channel = channels.iter().position(is_meant).ok_or_else(|| match named {
-        Some(name) => format!("it has no channel \"{name}\""),
-        None => format!("no channel had the serial number {}; name one with --channel", certificate.serial),
-    })?;
+    let channel = channels
+        .iter()
+        .position(is_meant)
+        .ok_or_else(|| match named {
+            Some(name) => format!("it has no channel \"{name}\""),
+            None => format!(
+                "no channel had the serial number {}; name one with --channel",
+                certificate.serial
+            ),
+        })?;
     let stored = &channels[channel].info;
     let before = Calibration::of(&channels[channel].info);
     let is_tied = |other: &StoredChannel| {
@@ -155,10 +212,15 @@ fn change(
             thermocouple.info.name
         ));
     }
-    let raw_unit = stored.raw_unit.as_ref().and_then(|unit| unit.parse::<physics::Unit>().ok());
-    let (raw_unit, curve) =
-        raw_unit.zip(before.curve.clone()).ok_or_else(|| format!("{} has no raw readings of its own", stored.name))?;
-    let fits = certificate.signal_unit.dimension() == Conversion::signal_dimension(&raw_unit, before.shunt)
+    let raw_unit = stored
+        .raw_unit
+        .as_ref()
+        .and_then(|unit| unit.parse::<physics::Unit>().ok());
+    let (raw_unit, curve) = raw_unit
+        .zip(before.curve.clone())
+        .ok_or_else(|| format!("{} has no raw readings of its own", stored.name))?;
+    let fits = certificate.signal_unit.dimension()
+        == Conversion::signal_dimension(&raw_unit, before.shunt)
         && physics::Unit::si(certificate.unit.dimension()).to_string() == stored.unit;
     if !fits || (stored.stream.is_some() && !certificate.curve.is_straight()) {
         return Err(format!(
@@ -169,7 +231,9 @@ fn change(
         ));
     }
     let old = Conversion::new(raw_unit.clone(), before.shunt, curve, before.range);
-    let (curve, range) = certificate.on(recording.described(&stored.name).map_or(Datum::Gauge, rig::Channel::datum));
+    let (curve, range) = certificate.on(recording
+        .described(&stored.name)
+        .map_or(Datum::Gauge, rig::Channel::datum));
     let new = Conversion::new(raw_unit, before.shunt, curve, Some(range));
     let tare = Change::tare(&old, &new, before.tare);
     let curve = Some(new.curve.clone());
@@ -187,7 +251,12 @@ fn change(
         calibration: json!(after),
         ..stored.clone()
     };
-    Ok(Change { channel, old, new, info })
+    Ok(Change {
+        channel,
+        old,
+        new,
+        info,
+    })
 }
 
 fn copy(
@@ -209,15 +278,21 @@ fn copy(
             .map(|reading| change.map_or(reading, |change| change.apply(reading)))
             .collect())
     };
-    let mut formulas = Formulas { layout, samples: Samples::new(), changed: Vec::new() };
+    let mut formulas = Formulas {
+        layout,
+        samples: Samples::new(),
+        changed: Vec::new(),
+    };
     for (index, channel) in channels.iter().enumerate() {
         let mut readings = revised(index)?;
         let mut is_changed = changes.iter().any(|change| change.channel == index);
-        let sources = Calibration::of(&channel.info)
-            .difference
-            .map(|names| names.map(|name| channels.iter().position(|other| other.info.name == name)));
+        let sources = Calibration::of(&channel.info).difference.map(|names| {
+            names.map(|name| channels.iter().position(|other| other.info.name == name))
+        });
         if let Some([Some(first), Some(second)]) = sources
-            && changes.iter().any(|change| [first, second].contains(&change.channel))
+            && changes
+                .iter()
+                .any(|change| [first, second].contains(&change.channel))
         {
             let first = revised(first)?;
             let second = revised(second)?;
@@ -225,7 +300,11 @@ fn copy(
             readings = readings
                 .into_iter()
                 .filter_map(|reading| {
-                    Some(difference(reading.t, nearest(&first, reading.t)?, nearest(&second, reading.t)?))
+                    Some(difference(
+                        reading.t,
+                        nearest(&first, reading.t)?,
+                        nearest(&second, reading.t)?,
+                    ))
                 })
                 .collect();
         }
@@ -233,9 +312,11 @@ fn copy(
             .revise(&channel.info, &mut readings, is_changed)
             .into_iter()
             .for_each(|gap| send(Entry::Gap(index, gap)));
-        readings
-            .chunks(50_000)
-            .for_each(|part| send(Entry::Readings(part.iter().map(|reading| (index, *reading)).collect())));
+        readings.chunks(50_000).for_each(|part| {
+            send(Entry::Readings(
+                part.iter().map(|reading| (index, *reading)).collect(),
+            ))
+        });
         database.chunks(channel, &ALWAYS, |chunk| send(Entry::Chunk(index, chunk)))?;
         for gap in database.gaps(channel)? {
             send(Entry::Gap(index, gap));
@@ -266,21 +347,44 @@ struct Formulas<'a> {
 impl Formulas<'_> {
     /// Works a formula out again if a source has changed. A mean or a rate then lacks the samples from before the run,
     /// which leaves a gap.
-    fn revise(&mut self, info: &ChannelInfo, readings: &mut Vec<Reading>, is_changed: bool) -> Option<Gap> {
-        let has_formulas = |layout: &&Layout| layout.channels.iter().any(|channel| channel.formula.is_some());
-        let layout = self.layout.filter(has_formulas).filter(|_| info.stream.is_none())?;
+    fn revise(
+        &mut self,
+        info: &ChannelInfo,
+        readings: &mut Vec<Reading>,
+        is_changed: bool,
+    ) -> Option<Gap> {
+        let has_formulas = |layout: &&Layout| {
+            layout
+                .channels
+                .iter()
+                .any(|channel| channel.formula.is_some())
+        };
+        let layout = self
+            .layout
+            .filter(has_formulas)
+            .filter(|_| info.stream.is_none())?;
         let index = layout.channel(&info.name)?;
         let start = readings.first().map(|first| first.t);
-        let is_stale =
-            |evaluator: &rig::Evaluator| evaluator.sources.iter().any(|source| self.changed.contains(source));
+        let is_stale = |evaluator: &rig::Evaluator| {
+            evaluator
+                .sources
+                .iter()
+                .any(|source| self.changed.contains(source))
+        };
         let evaluator = evaluation::bind(layout, index, &self.samples).filter(is_stale);
-        self.changed.extend((is_changed || evaluator.is_some()).then_some(index));
+        self.changed
+            .extend((is_changed || evaluator.is_some()).then_some(index));
         let samples = match evaluator {
             Some(mut evaluator) => {
                 let samples = evaluation::work_out(&mut evaluator, layout, &self.samples);
                 let reading = |(t, bounds): &(f64, formula::Bounds)| {
                     let (value, quality) = evaluator.flag(*bounds);
-                    Reading { t: *t, raw: None, value, quality }
+                    Reading {
+                        t: *t,
+                        raw: None,
+                        value,
+                        quality,
+                    }
                 };
                 *readings = samples.iter().map(reading).collect();
                 samples
@@ -290,17 +394,30 @@ impl Formulas<'_> {
         self.samples.insert(index, samples);
         let start_s = start?;
         let end_s = readings.first()?.t;
-        (end_s > start_s + 1e-6).then(|| Gap { start_s, end_s, cause: "its formula needs earlier samples".to_owned() })
+        (end_s > start_s + 1e-6).then(|| Gap {
+            start_s,
+            end_s,
+            cause: "its formula needs earlier samples".to_owned(),
+        })
     }
 }
 
 fn nearest(readings: &[Reading], t: f64) -> Option<&Reading> {
     let after = readings.partition_point(|reading| reading.t < t);
-    readings.iter().skip(after.saturating_sub(1)).take(2).min_by(|a, b| (a.t - t).abs().total_cmp(&(b.t - t).abs()))
+    readings
+        .iter()
+        .skip(after.saturating_sub(1))
+        .take(2)
+        .min_by(|a, b| (a.t - t).abs().total_cmp(&(b.t - t).abs()))
 }
 
 fn difference(t: f64, first: &Reading, second: &Reading) -> Reading {
     let [first, second] = [first, second].map(|reading| (reading.value, reading.quality));
     let (value, quality) = records::difference(first, second);
-    Reading { t, raw: None, value, quality }
+    Reading {
+        t,
+        raw: None,
+        value,
+        quality,
+    }
 }

@@ -25,22 +25,37 @@ pub struct Average {
 }
 
 fn sensor<'a>(rig: &'a Rig, name: &str) -> Result<(ChannelId, &'a Sensor), CalibrateError> {
-    let found = rig.layout.channel(name).and_then(|channel| Some((channel, rig.sensors[channel].as_ref()?)));
-    let wired = rig.layout.channels.iter().zip(&rig.sensors).filter(|(_, sensor)| sensor.is_some());
+    let found = rig
+        .layout
+        .channel(name)
+        .and_then(|channel| Some((channel, rig.sensors[channel].as_ref()?)));
+    let wired = rig
+        .layout
+        .channels
+        .iter()
+        .zip(&rig.sensors)
+        .filter(|(_, sensor)| sensor.is_some());
     found.ok_or_else(|| {
-        CalibrateError::NoSensor(name.to_owned(), suggest(name, wired.map(|(channel, _)| channel.name.as_str())))
+        CalibrateError::NoSensor(
+            name.to_owned(),
+            suggest(name, wired.map(|(channel, _)| channel.name.as_str())),
+        )
     })
 }
 
 /// Reads some channels for a time.
 pub fn average(rig: &Rig, names: &[String], seconds: f64) -> Result<Vec<Average>, CalibrateError> {
-    let sensors: Vec<(ChannelId, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
+    let sensors: Vec<(ChannelId, &Sensor)> = names
+        .iter()
+        .map(|name| sensor(rig, name))
+        .collect::<Result<_, _>>()?;
     let _claim = claim(rig)?;
     listen(rig, names, &sensors, seconds)
 }
 
 fn claim(rig: &Rig) -> Result<Option<daq::Claim>, CalibrateError> {
-    daq::Claim::if_storable(rig, daq::Holder::Calibrate).map_err(|error| CalibrateError::Rig(error.to_string()))
+    daq::Claim::if_storable(rig, daq::Holder::Calibrate)
+        .map_err(|error| CalibrateError::Rig(error.to_string()))
 }
 
 fn listen(
@@ -50,23 +65,35 @@ fn listen(
     seconds: f64,
 ) -> Result<Vec<Average>, CalibrateError> {
     let only = rig.reading_only(|channel| sensors.iter().any(|(wanted, _)| *wanted == channel));
-    let (samples, problems) = on_runtime(false, async { Ok(daq::listen(only, Arc::new(Hardware), seconds, 3).await) })?;
+    let (samples, problems) = on_runtime(false, async {
+        Ok(daq::listen(only, Arc::new(Hardware), seconds, 3).await)
+    })?;
     if !problems.is_empty() {
         let lines: Vec<String> = problems.into_iter().map(|problem| problem.text).collect();
         return Err(CalibrateError::Rig(lines.join("\n")));
     }
     let of = |(name, (channel, sensor)): (&String, (ChannelId, &Sensor))| {
         // The ends of a range are calibrated too, so only a sample with no value is of no use.
-        let usable = |sample: &Sample| sample.raw.filter(|raw| raw.is_finite() && sample.quality != Quality::Fault);
+        let usable = |sample: &Sample| {
+            sample
+                .raw
+                .filter(|raw| raw.is_finite() && sample.quality != Quality::Fault)
+        };
         let raw: Option<Vec<f64>> = samples[channel].iter().map(usable).collect();
         let raw = raw.filter(|raw| raw.len() >= 3).ok_or_else(|| {
-            CalibrateError::Rig(format!("{name} gave faulty or too few readings; see `flowloop probe`"))
+            CalibrateError::Rig(format!(
+                "{name} gave faulty or too few readings; see `flowloop probe`"
+            ))
         })?;
         let mean = raw.iter().sum::<f64>() / raw.len() as f64;
         let scatter = Uncertainty::of_mean(&raw).0.expanded();
         let conversion = &sensor.conversion;
-        let signal_unit = conversion.shunt.and("mA".parse().ok()).unwrap_or(conversion.raw_unit.clone());
-        let with_scatter = |of: &dyn Fn(f64) -> f64| [of(mean), (of(mean + scatter) - of(mean)).abs()];
+        let signal_unit = conversion
+            .shunt
+            .and("mA".parse().ok())
+            .unwrap_or(conversion.raw_unit.clone());
+        let with_scatter =
+            |of: &dyn Fn(f64) -> f64| [of(mean), (of(mean + scatter) - of(mean)).abs()];
         Ok(Average {
             channel: name.clone(),
             signal: with_scatter(&|raw| signal_unit.express(conversion.signal(raw))),
@@ -80,7 +107,12 @@ fn listen(
 
 /// What channels read at rest: those named, or every gauge pressure and flow. With `instrument`,
 /// each one's device is first told to adjust its own zero.
-pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Result<Vec<Average>, CalibrateError> {
+pub fn zero(
+    rig: &Rig,
+    names: &[String],
+    seconds: f64,
+    instrument: bool,
+) -> Result<Vec<Average>, CalibrateError> {
     let zeroable = rig
         .layout
         .channels
@@ -89,7 +121,10 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
         .filter(|(channel, sensor)| sensor.is_some() && channel.is_zero_at_rest());
     let zeroable: Vec<String> = zeroable.map(|(channel, _)| channel.name.clone()).collect();
     let names = if names.is_empty() { &zeroable } else { names };
-    let sensors: Vec<(ChannelId, &Sensor)> = names.iter().map(|name| sensor(rig, name)).collect::<Result<_, _>>()?;
+    let sensors: Vec<(ChannelId, &Sensor)> = names
+        .iter()
+        .map(|name| sensor(rig, name))
+        .collect::<Result<_, _>>()?;
     if let Some(name) = names.iter().find(|name| !zeroable.contains(name)) {
         return Err(CalibrateError::NotZeroable(name.clone()));
     }
@@ -98,7 +133,10 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
         let averages = listen(rig, names, &sensors, seconds)?;
         for (average, (channel, _)) in averages.iter().zip(&sensors) {
             if average.value[0].abs() > rig.max_tare(*channel) {
-                return Err(CalibrateError::NotAtRest(average.channel.clone(), average.unit.show(average.value[0])));
+                return Err(CalibrateError::NotAtRest(
+                    average.channel.clone(),
+                    average.unit.show(average.value[0]),
+                ));
             }
         }
         Ok(averages)
@@ -107,9 +145,15 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
     if !instrument {
         return Ok(before);
     }
-    for device in sensors.iter().map(|(_, sensor)| sensor.device).collect::<std::collections::BTreeSet<_>>() {
-        on_runtime(false, async { Ok(daq::zero_instrument(rig, &Hardware, device).await) })?
-            .map_err(CalibrateError::Rig)?;
+    for device in sensors
+        .iter()
+        .map(|(_, sensor)| sensor.device)
+        .collect::<std::collections::BTreeSet<_>>()
+    {
+        on_runtime(false, async {
+            Ok(daq::zero_instrument(rig, &Hardware, device).await)
+        })?
+        .map_err(CalibrateError::Rig)?;
     }
     at_rest()
 }
@@ -117,9 +161,18 @@ pub fn zero(rig: &Rig, names: &[String], seconds: f64, instrument: bool) -> Resu
 /// Puts each channel's `zero` in the rig file, and leaves the rest of the file as it is.
 pub fn save_zeros(rig: &Rig, zeros: &[Average]) -> Result<(), CalibrateError> {
     let path: &Path = &rig.source.path;
-    let refused = |error: &dyn std::fmt::Display| Problem::in_file(path, format!("cannot save the zeros: {error}"));
-    let mut file: toml_edit::DocumentMut = rig.source.text.parse().map_err(|error| refused(&error))?;
-    for Average { channel, value, unit, .. } in zeros {
+    let refused = |error: &dyn std::fmt::Display| {
+        Problem::in_file(path, format!("cannot save the zeros: {error}"))
+    };
+    let mut file: toml_edit::DocumentMut =
+        rig.source.text.parse().map_err(|error| refused(&error))?;
+    for Average {
+        channel,
+        value,
+        unit,
+        ..
+    } in zeros
+    {
         file["channels"][channel]["zero"] = toml_edit::value(unit.show(value[0]));
     }
     Ok(labfile::replace_file(path, &file.to_string()).map_err(|error| refused(&error))?)

@@ -31,9 +31,21 @@ const QUANTITIES: [(Dimension, &str); 9] = [
 
 /// `text` is a rig file's, of which the pipe, the fluids and the channels' places are kept.
 /// `rates` has each channel that can be played, with its rate.
-pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) -> Result<Rig, ReplayError> {
+pub(super) fn rig(
+    text: &str,
+    recording: &Recording,
+    rates: &[(String, f64)],
+) -> Result<Rig, ReplayError> {
     let mut document: DocumentMut = text.parse().unwrap_or_default();
-    for wiring in ["devices", "outputs", "setpoints", "interlocks", "notify", "simulator", "served_seed"] {
+    for wiring in [
+        "devices",
+        "outputs",
+        "setpoints",
+        "interlocks",
+        "notify",
+        "simulator",
+        "served_seed",
+    ] {
         document.remove(wiring);
     }
     let described = document.remove("channels").unwrap_or_default();
@@ -51,25 +63,51 @@ pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) ->
             "unit",
             "typed",
         ];
-        let keys = described.get(name).and_then(Item::as_table_like).into_iter().flat_map(|table| table.iter());
+        let keys = described
+            .get(name)
+            .and_then(Item::as_table_like)
+            .into_iter()
+            .flat_map(|table| table.iter());
         keys.filter(|(key, _)| !wiring.contains(key))
-            .filter_map(|(key, item)| Some((key, item.clone().into_value().ok()?.decorated(" ", ""))))
+            .filter_map(|(key, item)| {
+                Some((key, item.clone().into_value().ok()?.decorated(" ", "")))
+            })
             .collect::<InlineTable>()
     };
     let mut devices = Table::new();
     let mut channels = Table::new();
-    let is_worked_out = |name: &str| recording.described(name).is_some_and(|channel| !channel.is_measured());
-    for (number, (name, rate)) in (1..).zip(rates.iter().filter(|(name, rate)| *rate > 0.0 && !is_worked_out(name))) {
+    let is_worked_out = |name: &str| {
+        recording
+            .described(name)
+            .is_some_and(|channel| !channel.is_measured())
+    };
+    for (number, (name, rate)) in (1..).zip(
+        rates
+            .iter()
+            .filter(|(name, rate)| *rate > 0.0 && !is_worked_out(name)),
+    ) {
         let mut channel = own_keys(name);
         let mut device = InlineTable::new();
         let id = format!("replay-{number}");
-        let dimension = recording.described(name).map(|channel| channel.dimension()).or(recording.dimension(name)?);
-        if let Some(sound) = recording.stream(name).filter(|stream| stream.clip_level.is_finite()) {
-            device.extend([("profile", "sound-card".to_owned()), ("rate", format!("{rate:.0} Hz"))]);
+        let dimension = recording
+            .described(name)
+            .map(|channel| channel.dimension())
+            .or(recording.dimension(name)?);
+        if let Some(sound) = recording
+            .stream(name)
+            .filter(|stream| stream.clip_level.is_finite())
+        {
+            device.extend([
+                ("profile", "sound-card".to_owned()),
+                ("rate", format!("{rate:.0} Hz")),
+            ]);
             channel.extend([("quantity", "sound"), ("input", "ch1")]);
             if recording.dimension(name)? == Some(Dimension::PRESSURE) {
                 device.insert("full_scale", "1 V".into());
-                channel.insert("sensitivity", format!("{} V/Pa", sound.clip_level.recip()).into());
+                channel.insert(
+                    "sensitivity",
+                    format!("{} V/Pa", sound.clip_level.recip()).into(),
+                );
             }
         } else {
             let (dimension, quantity) = QUANTITIES
@@ -77,27 +115,47 @@ pub(super) fn rig(text: &str, recording: &Recording, rates: &[(String, f64)]) ->
                 .find(|(known, _)| Some(*known) == dimension)
                 .unwrap_or((Dimension::NONE, "fraction"));
             let poll = format!("{} Hz", rate.clamp(0.01, FASTEST));
-            device.extend([("profile", "stand-in.toml".to_owned()), ("port", id.clone()), ("poll", poll)]);
+            device.extend([
+                ("profile", "stand-in.toml".to_owned()),
+                ("port", id.clone()),
+                ("poll", poll),
+            ]);
             channel.get_or_insert("quantity", quantity);
-            channel.extend([("input", "value".to_owned()), ("unit", Unit::si(dimension).to_string())]);
+            channel.extend([
+                ("input", "value".to_owned()),
+                ("unit", Unit::si(dimension).to_string()),
+            ]);
         }
-        if recording.described(name).is_some_and(|channel| channel.absolute) {
+        if recording
+            .described(name)
+            .is_some_and(|channel| channel.absolute)
+        {
             channel.insert("absolute", true.into());
         }
         channel.insert("device", id.as_str().into());
         devices.insert(&id, value(device));
         channels.insert(name, value(channel));
     }
-    for (layout, channel) in
-        recording.layout.iter().flat_map(|layout| layout.channels.iter().map(move |channel| (layout, channel)))
+    for (layout, channel) in recording
+        .layout
+        .iter()
+        .flat_map(|layout| layout.channels.iter().map(move |channel| (layout, channel)))
     {
-        let named = channel.formula.iter().flat_map(|formula| formula.channels());
+        let named = channel
+            .formula
+            .iter()
+            .flat_map(|formula| formula.channels());
         let mut sources = channel.difference.into_iter().flatten().chain(named);
-        if !channel.is_measured() && sources.all(|other| channels.contains_key(&layout.channels[other].name)) {
+        if !channel.is_measured()
+            && sources.all(|other| channels.contains_key(&layout.channels[other].name))
+        {
             channels.insert(&channel.name, value(own_keys(&channel.name)));
         }
     }
-    document.extend([("devices", Item::Table(devices)), ("channels", Item::Table(channels))]);
+    document.extend([
+        ("devices", Item::Table(devices)),
+        ("channels", Item::Table(channels)),
+    ]);
 
     // A rig names its profiles by their files.
     let folder = tempfile::tempdir()?;

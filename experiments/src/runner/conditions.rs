@@ -39,11 +39,20 @@ impl Watch {
 
     /// Its truth, once it has had a sample from this time on.
     pub(super) fn truth_since(&self, t: f64) -> Option<bool> {
-        if self.latest >= t - 1e-6 { self.truth } else { None }
+        if self.latest >= t - 1e-6 {
+            self.truth
+        } else {
+            None
+        }
     }
 
     /// Why waiting for it is of no use, for a step that began at `start`.
-    pub(super) fn why_beyond_judging(&self, condition: &Condition, start: f64, now: f64) -> Option<String> {
+    pub(super) fn why_beyond_judging(
+        &self,
+        condition: &Condition,
+        start: f64,
+        now: f64,
+    ) -> Option<String> {
         let unjudged = now - self.judged.max(start);
         if self.truth.is_none() && !(self.outlook.can_be(true) && self.outlook.can_be(false)) {
             Some("a gap or a reading out of range has left its total unknown".to_owned())
@@ -53,27 +62,45 @@ impl Watch {
         }
     }
 
-    pub(super) fn observe(&mut self, sample: &Sample, rig: &Rig, latest: &Per<ChannelId, Option<Sample>>) {
+    pub(super) fn observe(
+        &mut self,
+        sample: &Sample,
+        rig: &Rig,
+        latest: &Per<ChannelId, Option<Sample>>,
+    ) {
         if sample.channel != self.evaluator.pace {
             return;
         }
-        let read = |source: ChannelId| latest[source].filter(|reading| rig.still_holds(reading, sample.t));
-        self.truth = self.evaluator.value(sample.t, |source| Some(read(source)?.bounds)).and_then(Bounds::truth);
+        let read =
+            |source: ChannelId| latest[source].filter(|reading| rig.still_holds(reading, sample.t));
+        self.truth = self
+            .evaluator
+            .value(sample.t, |source| Some(read(source)?.bounds))
+            .and_then(Bounds::truth);
         self.outlook = self.evaluator.outlook(|source| Some(read(source)?.outlook));
-        let is_good = |source: &ChannelId| read(*source).is_some_and(|reading| reading.quality == Quality::Good);
+        let is_good = |source: &ChannelId| {
+            read(*source).is_some_and(|reading| reading.quality == Quality::Good)
+        };
         if self.truth.is_some() || self.evaluator.sources.iter().all(is_good) {
             self.judged = sample.t;
         }
         // Nobody knows what it was in a gap.
-        let is_unbroken =
-            rig.still_holds(&Sample { t: std::mem::replace(&mut self.latest, sample.t), ..*sample }, sample.t);
+        let is_unbroken = rig.still_holds(
+            &Sample {
+                t: std::mem::replace(&mut self.latest, sample.t),
+                ..*sample
+            },
+            sample.t,
+        );
         self.true_since = match (self.truth, self.true_since) {
             (Some(true), Some(since)) if is_unbroken => Some(since),
             (Some(true), _) => Some(sample.t),
             _ => None,
         };
-        self.longest =
-            self.true_since.map(|since| (sample.t - since).max(self.longest.unwrap_or(0.0))).or(self.longest);
+        self.longest = self
+            .true_since
+            .map(|since| (sample.t - since).max(self.longest.unwrap_or(0.0)))
+            .or(self.longest);
     }
 
     /// Its channels' latest values, for a message.
@@ -88,6 +115,10 @@ impl Watch {
             }
         };
         let readings: Vec<String> = self.evaluator.sources.iter().map(reading).collect();
-        if readings.is_empty() { String::new() } else { format!(" ({})", readings.join(", ")) }
+        if readings.is_empty() {
+            String::new()
+        } else {
+            format!(" ({})", readings.join(", "))
+        }
     }
 }

@@ -122,7 +122,11 @@ impl<'a> Runner<'a> {
             planned: Planned::at_rest(&plan.rig),
             seconds_done: 0.0,
             given_up: &[],
-            chosen: plan.passes.iter().map(|pass| plan.search.is_none().then_some(pass.point)).collect(),
+            chosen: plan
+                .passes
+                .iter()
+                .map(|pass| plan.search.is_none().then_some(pass.point))
+                .collect(),
             completed_earlier: vec![false; plan.passes.len()],
         }
     }
@@ -159,7 +163,8 @@ impl<'a> Runner<'a> {
     }
 
     pub(crate) fn waiting(&self, now: f64) -> Option<Waiting> {
-        self.sequence()?.waiting(&self.stepper, self.paused_since, now)
+        self.sequence()?
+            .waiting(&self.stepper, self.paused_since, now)
     }
 
     pub(crate) fn observe(&mut self, sample: &Sample) {
@@ -177,8 +182,8 @@ impl<'a> Runner<'a> {
 
     /// How the campaign ends, if earlier attempts have left nothing to do.
     pub(crate) fn ended_already(&self) -> Option<Ending> {
-        let is_done =
-            self.done.passes >= self.plan.passes.len() && (self.done.teardown || self.plan.teardown.is_empty());
+        let is_done = self.done.passes >= self.plan.passes.len()
+            && (self.done.teardown || self.plan.teardown.is_empty());
         is_done.then(|| self.ending())
     }
 
@@ -194,7 +199,10 @@ impl<'a> Runner<'a> {
 
     /// How many of the plan's shortest seconds are done.
     pub(crate) fn progress(&self, now: f64) -> f64 {
-        self.seconds_done + self.sequence().map_or(0.0, |sequence| sequence.progress(self.paused_since.unwrap_or(now)))
+        self.seconds_done
+            + self.sequence().map_or(0.0, |sequence| {
+                sequence.progress(self.paused_since.unwrap_or(now))
+            })
     }
 
     pub(crate) fn is_paused(&self) -> bool {
@@ -210,7 +218,9 @@ impl<'a> Runner<'a> {
     }
 
     pub(crate) fn resume(&mut self, now: f64) {
-        let Some(since) = self.paused_since.take() else { return };
+        let Some(since) = self.paused_since.take() else {
+            return;
+        };
         if let Some(sequence) = self.stage.steps_under_way() {
             sequence.resume(&mut self.stepper, since, now);
         }
@@ -235,7 +245,9 @@ impl<'a> Runner<'a> {
         let is_free = repeat && !self.repeated;
         self.repeated |= repeat;
         match (&self.stage, self.pass()) {
-            (Stage::Setup(_), _) if is_free => self.stage = Stage::Setup(Sequence::of(&self.plan.setup)),
+            (Stage::Setup(_), _) if is_free => {
+                self.stage = Stage::Setup(Sequence::of(&self.plan.setup))
+            }
             (_, Some(pass)) if is_free => {
                 self.give_up_run(RunEnd::Failed(cause));
                 self.stage = Stage::BeforeRestoring(Next::Pass(pass));
@@ -271,7 +283,12 @@ impl<'a> Runner<'a> {
                 self.begin_restoring(next, now);
             }
             Stage::Restoring(next, restoration) => {
-                std::task::ready!(restoration.carry_on(&mut self.stepper, &self.planned, now, is_paused));
+                std::task::ready!(restoration.carry_on(
+                    &mut self.stepper,
+                    &self.planned,
+                    now,
+                    is_paused
+                ));
                 self.stage = match *next {
                     Next::Pass(pass) => Stage::Choosing { pass, since: now },
                     Next::Teardown => Stage::Teardown(Sequence::of(&self.plan.teardown)),
@@ -279,10 +296,17 @@ impl<'a> Runner<'a> {
             }
             Stage::Choosing { pass, since } => match (*pass, self.chosen[*pass]) {
                 (pass, Some(point)) if !is_paused => self.start_run(pass, point),
-                (_, None) if now - *since >= LONGEST_CHOICE => self.finish(RunFailure::NoSearchResult.into()),
+                (_, None) if now - *since >= LONGEST_CHOICE => {
+                    self.finish(RunFailure::NoSearchResult.into())
+                }
                 _ => return Poll::Pending,
             },
-            Stage::Tail { pass, sequence, since, is_checked } => {
+            Stage::Tail {
+                pass,
+                sequence,
+                since,
+                is_checked,
+            } => {
                 if !*is_checked || now - *since < TAIL - 1e-6 || !self.stepper.pending.is_empty() {
                     return Poll::Pending;
                 }
@@ -314,7 +338,12 @@ impl<'a> Runner<'a> {
             Stage::Pass(pass, sequence) => {
                 // A device that is polled slowly may not show until later what became of its outputs in this run.
                 self.stepper.orders.push(Order::CheckOutputs);
-                self.stage = Stage::Tail { pass, sequence, since: now, is_checked: false };
+                self.stage = Stage::Tail {
+                    pass,
+                    sequence,
+                    since: now,
+                    is_checked: false,
+                };
             }
             _ => self.finish(self.ending()),
         }
@@ -324,31 +353,44 @@ impl<'a> Runner<'a> {
         match next {
             // The rig is made safe next, so there is nothing to restore it for.
             Next::Teardown if self.plan.teardown.is_empty() => return self.finish(self.ending()),
-            Next::Pass(pass) if self.chosen[pass].is_none() => self.stepper.orders.push(Order::Choose(pass)),
+            Next::Pass(pass) if self.chosen[pass].is_none() => {
+                self.stepper.orders.push(Order::Choose(pass))
+            }
             _ => {}
         }
         let is_there = self.stepper.setpoints == self.planned.setpoints;
         let teardown: &[Step] = if is_there { &[] } else { &self.plan.teardown };
-        let others = self.planned.ways_of([std::mem::take(&mut self.given_up), teardown]);
+        let others = self
+            .planned
+            .ways_of([std::mem::take(&mut self.given_up), teardown]);
         let steps = match next {
             Next::Pass(pass) => self.steps_of(pass),
             Next::Teardown => &self.plan.teardown,
         };
-        self.stage = Stage::Restoring(next, Restoration::new(&mut self.stepper, &self.planned, others, steps, now));
+        self.stage = Stage::Restoring(
+            next,
+            Restoration::new(&mut self.stepper, &self.planned, others, steps, now),
+        );
     }
 
     fn start_run(&mut self, pass: usize, point: usize) {
         let steps = self.steps_of(pass);
         self.stepper.orders.push(Order::StartRun { pass, point });
-        self.stepper.orders.extend(self.planned.doubt(steps).map(Order::Warn));
+        self.stepper
+            .orders
+            .extend(self.planned.doubt(steps).map(Order::Warn));
         self.stage = Stage::Pass(pass, Sequence::of(steps));
     }
 
     /// The pass that is under way, or that the rig is being restored for.
     fn pass(&self) -> Option<usize> {
         match self.stage {
-            Stage::BeforeRestoring(Next::Pass(pass)) | Stage::Restoring(Next::Pass(pass), _) => Some(pass),
-            Stage::Choosing { pass, .. } | Stage::Pass(pass, _) | Stage::Tail { pass, .. } => Some(pass),
+            Stage::BeforeRestoring(Next::Pass(pass)) | Stage::Restoring(Next::Pass(pass), _) => {
+                Some(pass)
+            }
+            Stage::Choosing { pass, .. } | Stage::Pass(pass, _) | Stage::Tail { pass, .. } => {
+                Some(pass)
+            }
             _ => None,
         }
     }
@@ -376,10 +418,17 @@ impl<'a> Runner<'a> {
         self.failures = 0;
         self.repeated = false;
         let count = self.plan.passes.len();
-        if pass < count && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown) > self.deadline {
+        if pass < count
+            && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown)
+                > self.deadline
+        {
             self.cut = count - pass;
         }
-        let next = if pass < count && self.cut == 0 { Next::Pass(pass) } else { Next::Teardown };
+        let next = if pass < count && self.cut == 0 {
+            Next::Pass(pass)
+        } else {
+            Next::Teardown
+        };
         self.stage = Stage::BeforeRestoring(next);
     }
 
@@ -427,7 +476,9 @@ impl<'a> Runner<'a> {
 impl<'a> Stage<'a> {
     fn steps_under_way(&mut self) -> Option<&mut Sequence<'a>> {
         match self {
-            Self::Setup(sequence) | Self::Pass(_, sequence) | Self::Teardown(sequence) => Some(sequence),
+            Self::Setup(sequence) | Self::Pass(_, sequence) | Self::Teardown(sequence) => {
+                Some(sequence)
+            }
             _ => None,
         }
     }

@@ -33,30 +33,45 @@ pub(super) struct Outlook<'a> {
 }
 
 fn only_waits(action: &Action) -> bool {
-    matches!(action, Action::Wait(_) | Action::Branch { .. } | Action::GiveUp(_))
+    matches!(
+        action,
+        Action::Wait(_) | Action::Branch { .. } | Action::GiveUp(_)
+    )
 }
 
 pub(super) fn moves_the_rig(action: &Action) -> bool {
-    matches!(action, Action::Set(_) | Action::Ramp { .. } | Action::Switch(_))
+    matches!(
+        action,
+        Action::Set(_) | Action::Ramp { .. } | Action::Switch(_)
+    )
 }
 
 /// Whether the plan leaves it to the rig or to a person how long this lasts, so that it cannot be a part of a dose.
 pub(super) fn is_of_open_length(action: &Action) -> bool {
-    matches!(action, Action::Settle(_) | Action::Ask { .. } | Action::Record { until: Some(_), .. })
+    matches!(
+        action,
+        Action::Settle(_) | Action::Ask { .. } | Action::Record { until: Some(_), .. }
+    )
 }
 
 impl Outlook<'_> {
     /// Whether a setpoint is on, and is turned off from this step on, before any step of an open length.
     fn is_dosed(&self, setpoint: SetpointId, index: usize) -> bool {
         let rest = self.rig[setpoint].rest(self.rig);
-        let mut ahead = self.steps.iter().skip(index).take_while(|step| !is_of_open_length(&step.action));
+        let mut ahead = self
+            .steps
+            .iter()
+            .skip(index)
+            .take_while(|step| !is_of_open_length(&step.action));
         self.turned_on.contains(&setpoint)
             && self.setpoints[setpoint] != rest
             && ahead.any(|step| step.action.targets().contains(&(setpoint, rest)))
     }
 
     pub(super) fn is_in_a_dose(&self, index: usize) -> bool {
-        self.turned_on.iter().any(|setpoint| self.is_dosed(*setpoint, index))
+        self.turned_on
+            .iter()
+            .any(|setpoint| self.is_dosed(*setpoint, index))
     }
 
     /// Whether this step turns something off that is on now, or turns a dose down.
@@ -64,20 +79,26 @@ impl Outlook<'_> {
         let is_turned_down = |(setpoint, target): (SetpointId, Target)| {
             let now = self.setpoints[setpoint];
             let is_lower = target != now && is_towards_rest(self.rig, setpoint, now, target);
-            is_lower && (target == self.rig[setpoint].rest(self.rig) || self.is_dosed(setpoint, index))
+            is_lower
+                && (target == self.rig[setpoint].rest(self.rig) || self.is_dosed(setpoint, index))
         };
-        self.steps.get(index).is_some_and(|step| step.action.targets().into_iter().any(is_turned_down))
+        self.steps
+            .get(index)
+            .is_some_and(|step| step.action.targets().into_iter().any(is_turned_down))
     }
 
     /// Whether the first move from this step on does that.
     pub(super) fn next_move_turns_down(&self, index: usize) -> bool {
-        let next_move = (index..self.steps.len()).find(|later| moves_the_rig(&self.steps[*later].action));
+        let next_move =
+            (index..self.steps.len()).find(|later| moves_the_rig(&self.steps[*later].action));
         next_move.is_some_and(|later| self.turns_down(later))
     }
 
     /// Whether only waiting lies between this step and something that must not come late.
     fn is_urgent(&self, index: usize) -> bool {
-        let Some(next) = (index..self.steps.len()).find(|later| !only_waits(&self.steps[*later].action)) else {
+        let Some(next) =
+            (index..self.steps.len()).find(|later| !only_waits(&self.steps[*later].action))
+        else {
             return false;
         };
         match self.steps[next].action {
@@ -91,13 +112,21 @@ impl Outlook<'_> {
         match &self.steps[index].action {
             _ if index == 0 && !has_begun => InPause::IsPutOff,
             Action::Until(_) | Action::GiveUp(_) => InPause::GoesOn,
-            Action::Wait(_) | Action::Branch { .. } if self.is_urgent(index) || self.is_in_a_dose(index) => {
+            Action::Wait(_) | Action::Branch { .. }
+                if self.is_urgent(index) || self.is_in_a_dose(index) =>
+            {
                 InPause::GoesOn
             }
             Action::Record { .. } if self.has_event || self.is_in_a_dose(index) => InPause::GoesOn,
             Action::Ramp { .. } if has_begun && self.turns_down(index) => InPause::GoesOn,
-            Action::Set(_) | Action::Switch(_) | Action::Ask { .. } | Action::Settle(_) if has_begun => InPause::GoesOn,
-            Action::Record { .. } | Action::Tare { .. } | Action::Branch { .. } => InPause::StartsAgain,
+            Action::Set(_) | Action::Switch(_) | Action::Ask { .. } | Action::Settle(_)
+                if has_begun =>
+            {
+                InPause::GoesOn
+            }
+            Action::Record { .. } | Action::Tare { .. } | Action::Branch { .. } => {
+                InPause::StartsAgain
+            }
             _ => InPause::IsPutOff,
         }
     }
@@ -128,10 +157,26 @@ impl Delayed {
         let mut last_wait = None;
         for (later, step) in outlook.steps.iter().enumerate().skip(index + 1) {
             match &step.action {
-                Action::Until(_) => return Some(Self { index: later, wait: stepper.fresh(&step.action, start) }),
-                Action::Wait(_) => last_wait = Some(Self { index: later, wait: stepper.fresh(&step.action, start) }),
+                Action::Until(_) => {
+                    return Some(Self {
+                        index: later,
+                        wait: stepper.fresh(&step.action, start),
+                    });
+                }
+                Action::Wait(_) => {
+                    last_wait = Some(Self {
+                        index: later,
+                        wait: stepper.fresh(&step.action, start),
+                    })
+                }
                 Action::Record { .. } | Action::Settle(_) | Action::Tare { .. } => is_timed = false,
-                action => return if is_timed && moves_the_rig(action) { last_wait } else { None },
+                action => {
+                    return if is_timed && moves_the_rig(action) {
+                        last_wait
+                    } else {
+                        None
+                    };
+                }
             }
             start += step.action.duration().least;
         }
@@ -150,10 +195,16 @@ impl Delayed {
 
 /// Why a run fails whose step would have ended, or has, while the plan could not go on.
 pub(super) fn overrun(step: &Step) -> String {
-    format!("the step \"{}\" came to its end while a pause held the plan up, so the rig was made safe", step.text)
+    format!(
+        "the step \"{}\" came to its end while a pause held the plan up, so the rig was made safe",
+        step.text
+    )
 }
 
 /// Why a run fails whose dose a pause would have made longer.
 pub(super) fn held_up(step: &Step) -> String {
-    format!("a pause held up the step \"{}\" while a dose was running, so the rig was made safe", step.text)
+    format!(
+        "a pause held up the step \"{}\" while a dose was running, so the rig was made safe",
+        step.text
+    )
 }

@@ -113,14 +113,18 @@ impl<'a> Planned<'a> {
         for step in steps {
             for (setpoint, target) in step.action.targets() {
                 let differs = target != self.setpoints[setpoint];
-                self.doubtful[setpoint] = differs || (step.is_conditional && self.doubtful[setpoint]);
+                self.doubtful[setpoint] =
+                    differs || (step.is_conditional && self.doubtful[setpoint]);
             }
         }
     }
 
     /// How these lists of steps would move the rig from here.
     pub(super) fn ways_of(&self, lists: [&[Step]; 2]) -> Per<SetpointId, Way> {
-        let mut ahead = Self { setpoints: self.setpoints.clone(), ..Self::at_rest(self.rig) };
+        let mut ahead = Self {
+            setpoints: self.setpoints.clone(),
+            ..Self::at_rest(self.rig)
+        };
         for step in lists.into_iter().flatten() {
             ahead.take(&step.action, step.action.duration().least);
         }
@@ -132,22 +136,43 @@ impl<'a> Planned<'a> {
         let at = self.setpoints[setpoint];
         let mut targets = steps.iter().flat_map(|step| step.action.targets());
         match targets.find(|(moved, to)| *moved == setpoint && *to != at) {
-            Some((_, to)) if !is_towards_rest(self.rig, setpoint, at, to) => self.ways[setpoint].left_alone,
+            Some((_, to)) if !is_towards_rest(self.rig, setpoint, at, to) => {
+                self.ways[setpoint].left_alone
+            }
             _ => 0.0,
         }
     }
 
     fn take(&mut self, action: &Action, seconds: f64) {
         self.steps += 1;
-        let over = if let Action::Ramp { over, .. } = action { *over } else { 0.0 };
-        let is_interlude = matches!(action, Action::Record { .. } | Action::Tare { .. } | Action::Ask { .. });
-        let seconds = if is_interlude { seconds.min(INTERLUDE) } else { seconds };
+        let over = if let Action::Ramp { over, .. } = action {
+            *over
+        } else {
+            0.0
+        };
+        let is_interlude = matches!(
+            action,
+            Action::Record { .. } | Action::Tare { .. } | Action::Ask { .. }
+        );
+        let seconds = if is_interlude {
+            seconds.min(INTERLUDE)
+        } else {
+            seconds
+        };
         let mut moves = Vec::new();
         for (setpoint, to) in action.targets() {
             self.doubtful[setpoint] = false;
             let from = std::mem::replace(&mut self.setpoints[setpoint], to);
             if from != to {
-                moves.push((setpoint, Move { from, to, over, after: self.ways[setpoint].left_alone }));
+                moves.push((
+                    setpoint,
+                    Move {
+                        from,
+                        to,
+                        over,
+                        after: self.ways[setpoint].left_alone,
+                    },
+                ));
             }
         }
         for way in self.ways.iter_mut() {
@@ -157,10 +182,18 @@ impl<'a> Planned<'a> {
             let way = &mut self.ways[*setpoint];
             way.add(*by);
             if by.from == self.rig[*setpoint].rest(self.rig) {
-                way.departure = Some(Departure { step: self.steps, after: self.left_alone, by: *by });
+                way.departure = Some(Departure {
+                    step: self.steps,
+                    after: self.left_alone,
+                    by: *by,
+                });
             }
         }
-        self.left_alone = if moves.is_empty() { self.left_alone + seconds } else { 0.0 };
+        self.left_alone = if moves.is_empty() {
+            self.left_alone + seconds
+        } else {
+            0.0
+        };
     }
 
     fn end_list(&mut self) {
@@ -173,7 +206,9 @@ impl<'a> Planned<'a> {
     /// A warning for a pass with these steps, if it records with a setpoint that is not as the plan would have it.
     pub(super) fn doubt(&self, steps: &[Step]) -> Option<String> {
         let mut doubtful = self.doubtful.clone();
-        let before_recording = steps.iter().take_while(|step| !matches!(step.action, Action::Record { .. }));
+        let before_recording = steps
+            .iter()
+            .take_while(|step| !matches!(step.action, Action::Record { .. }));
         for step in before_recording.filter(|step| !step.is_conditional) {
             for (setpoint, _) in step.action.targets() {
                 doubtful[setpoint] = false;
@@ -181,9 +216,18 @@ impl<'a> Planned<'a> {
         }
         let describe = |id: SetpointId| {
             let setpoint = &self.rig[id];
-            format!("{} at {}", setpoint.name, setpoint.show_target(self.setpoints[id]))
+            format!(
+                "{} at {}",
+                setpoint.name,
+                setpoint.show_target(self.setpoints[id])
+            )
         };
-        let values: Vec<String> = self.rig.ids().filter(|id| doubtful[*id]).map(describe).collect();
+        let values: Vec<String> = self
+            .rig
+            .ids()
+            .filter(|id| doubtful[*id])
+            .map(describe)
+            .collect();
         (!values.is_empty()).then(|| {
             format!(
                 "this run starts with {}, which may not be what the plan means, because an earlier run that sets it \

@@ -88,10 +88,17 @@ impl<'a> Sequence<'a> {
         }
     }
 
-    pub(super) fn waiting(&self, stepper: &Stepper<'_>, paused_since: Option<f64>, now: f64) -> Option<Waiting> {
+    pub(super) fn waiting(
+        &self,
+        stepper: &Stepper<'_>,
+        paused_since: Option<f64>,
+        now: f64,
+    ) -> Option<Waiting> {
         let (step, current) = self.under_way()?;
         let until = match paused_since {
-            Some(since) if self.outlook(stepper).in_pause(self.index, true) != InPause::GoesOn => since,
+            Some(since) if self.outlook(stepper).in_pause(self.index, true) != InPause::GoesOn => {
+                since
+            }
             _ => now,
         };
         Some(stepper.waiting(step, until - current.start))
@@ -99,13 +106,18 @@ impl<'a> Sequence<'a> {
 
     /// How many of the steps' shortest seconds are done.
     pub(super) fn progress(&self, now: f64) -> f64 {
-        let partly = |(step, current): (&Step, &Current)| (now - current.start).clamp(0.0, step.duration().least);
-        shortest(&self.steps[..self.index.min(self.steps.len())]) + self.under_way().map_or(0.0, partly)
+        let partly = |(step, current): (&Step, &Current)| {
+            (now - current.start).clamp(0.0, step.duration().least)
+        };
+        shortest(&self.steps[..self.index.min(self.steps.len())])
+            + self.under_way().map_or(0.0, partly)
     }
 
     /// Ends a pulse that is under way, for steps that are given up.
     pub(super) fn end_pulse(&self, stepper: &mut Stepper<'_>) {
-        let Some(Action::Switch(switching)) = self.under_way().map(|(step, _)| &step.action) else { return };
+        let Some(Action::Switch(switching)) = self.under_way().map(|(step, _)| &step.action) else {
+            return;
+        };
         if switching.width.is_none() {
             return;
         }
@@ -125,15 +137,22 @@ impl<'a> Sequence<'a> {
 
     /// For a step that the pause holds, and that would have taken so many more seconds.
     fn look_ahead(&mut self, left: f64, stepper: &Stepper<'_>, now: f64) {
-        let is_held = self.outlook(stepper).in_pause(self.index, self.current.is_some()) != InPause::GoesOn;
+        let is_held = self
+            .outlook(stepper)
+            .in_pause(self.index, self.current.is_some())
+            != InPause::GoesOn;
         if self.delayed.is_none() && (is_held || self.has_settled) {
             self.delayed = Delayed::behind(self.outlook(stepper), self.index, left, stepper, now);
         }
     }
 
     pub(super) fn resume(&mut self, stepper: &mut Stepper<'_>, since: f64, now: f64) {
-        let Some(step) = self.steps.get(self.index) else { return };
-        let in_pause = self.outlook(stepper).in_pause(self.index, self.current.is_some());
+        let Some(step) = self.steps.get(self.index) else {
+            return;
+        };
+        let in_pause = self
+            .outlook(stepper)
+            .in_pause(self.index, self.current.is_some());
         match (in_pause, &mut self.current) {
             _ if std::mem::take(&mut self.has_settled) => self.current = None,
             (InPause::IsPutOff, Some(current)) => current.postpone(now - since),
@@ -144,8 +163,10 @@ impl<'a> Sequence<'a> {
             _ => {}
         }
         if self.current.is_none() && self.follows_a_move(step) {
-            let text =
-                format!("after a pause, \"{}\" began late, and lacks what followed the step before it", step.text);
+            let text = format!(
+                "after a pause, \"{}\" began late, and lacks what followed the step before it",
+                step.text
+            );
             stepper.orders.push(Order::Warn(text));
         } else if self.has_event && in_pause != InPause::GoesOn {
             let text = "a pause came between a pulse or a switching and the record of it, so that record is late";
@@ -155,7 +176,10 @@ impl<'a> Sequence<'a> {
 
     /// Whether it is a record that is to begin as soon as the rig has been moved.
     fn follows_a_move(&self, step: &Step) -> bool {
-        let before = self.taken.last().map(|(index, _)| &self.steps[*index].action);
+        let before = self
+            .taken
+            .last()
+            .map(|(index, _)| &self.steps[*index].action);
         matches!(step.action, Action::Record { .. }) && before.is_some_and(moves_the_rig)
     }
 
@@ -176,11 +200,16 @@ impl<'a> Sequence<'a> {
             if is_paused {
                 ready!(self.carry_on_in_pause(step, stepper, now)).map_err(Stumble::Overrun)?;
             } else {
-                let skipped = ready!(self.carry_on_with(step, stepper, now)).map_err(Stumble::Failed)?;
+                let skipped =
+                    ready!(self.carry_on_with(step, stepper, now)).map_err(Stumble::Failed)?;
                 self.leave_step(skipped, now);
             }
         }
-        if is_paused && self.taken.is_empty() { Poll::Pending } else { Poll::Ready(Ok(())) }
+        if is_paused && self.taken.is_empty() {
+            Poll::Pending
+        } else {
+            Poll::Ready(Ok(()))
+        }
     }
 
     /// Whether the pause holds this step in a dose, with no wait after it that could make up for the time.
@@ -192,7 +221,10 @@ impl<'a> Sequence<'a> {
 
     /// The step whose end has come, though a pause has kept the plan from it.
     fn overrun(&self, stepper: &Stepper<'_>, now: f64, is_paused: bool) -> Option<&'a Step> {
-        if let Some(delayed) = self.delayed.as_ref().filter(|delayed| delayed.index > self.index)
+        if let Some(delayed) = self
+            .delayed
+            .as_ref()
+            .filter(|delayed| delayed.index > self.index)
             && delayed.would_have_ended(&self.steps[delayed.index], now)
         {
             return Some(&self.steps[delayed.index]);
@@ -202,24 +234,50 @@ impl<'a> Sequence<'a> {
             return None;
         }
         if let Some((step, current)) = self.under_way()
-            && let Action::Record { duration, until: Some(until), .. } = &step.action
+            && let Action::Record {
+                duration,
+                until: Some(until),
+                ..
+            } = &step.action
             && now - self.first_began.unwrap_or(current.start) > until.timeout - duration
         {
             return Some(step);
         }
-        let mut ended = self.groups.ended().filter(|(_, exit)| outlook.next_move_turns_down(*exit));
+        let mut ended = self
+            .groups
+            .ended()
+            .filter(|(_, exit)| outlook.next_move_turns_down(*exit));
         ended.next().map(|(test, _)| &self.steps[test])
     }
 
     /// Any failure is an overrun, since the plan cannot deal with it.
-    fn carry_on_in_pause(&mut self, step: &Step, stepper: &mut Stepper<'_>, now: f64) -> Poll<Result<(), String>> {
-        if self.has_settled || self.outlook(stepper).in_pause(self.index, self.current.is_some()) != InPause::GoesOn {
+    fn carry_on_in_pause(
+        &mut self,
+        step: &Step,
+        stepper: &mut Stepper<'_>,
+        now: f64,
+    ) -> Poll<Result<(), String>> {
+        if self.has_settled
+            || self
+                .outlook(stepper)
+                .in_pause(self.index, self.current.is_some())
+                != InPause::GoesOn
+        {
             return Poll::Pending;
         }
         let ended = self.carry_on_with(step, stepper, now);
-        if matches!(step.action, Action::Record { .. }) && self.current.as_mut().is_some_and(Current::note_pause) {
-            let why = if self.has_event { "its event is not repeated" } else { "a dose was running" };
-            let text = format!("the rig was paused during \"{}\", which went on, since {why}", step.text);
+        if matches!(step.action, Action::Record { .. })
+            && self.current.as_mut().is_some_and(Current::note_pause)
+        {
+            let why = if self.has_event {
+                "its event is not repeated"
+            } else {
+                "a dose was running"
+            };
+            let text = format!(
+                "the rig was paused during \"{}\", which went on, since {why}",
+                step.text
+            );
             stepper.orders.push(Order::Warn(text));
         }
         let skipped = ready!(ended)?;
@@ -242,8 +300,16 @@ impl<'a> Sequence<'a> {
     }
 
     /// Begins the step if it has not begun. At its end, it gives how many steps to pass over.
-    fn carry_on_with(&mut self, step: &Step, stepper: &mut Stepper<'_>, now: f64) -> Poll<Result<usize, String>> {
-        let mut current = self.current.take().unwrap_or_else(|| self.begin(step, stepper, now));
+    fn carry_on_with(
+        &mut self,
+        step: &Step,
+        stepper: &mut Stepper<'_>,
+        now: f64,
+    ) -> Poll<Result<usize, String>> {
+        let mut current = self
+            .current
+            .take()
+            .unwrap_or_else(|| self.begin(step, stepper, now));
         let ended = stepper.carry_on(step, &mut current, now);
         self.current = Some(current);
         ended
@@ -265,7 +331,9 @@ impl<'a> Sequence<'a> {
         }
         self.has_event |= matches!(step.action, Action::Switch(_));
         let delayed = self.delayed.take_if(|delayed| delayed.index <= self.index);
-        let mut current = match delayed.filter(|delayed| delayed.index == self.index && delayed.wait.start < now) {
+        let mut current = match delayed
+            .filter(|delayed| delayed.index == self.index && delayed.wait.start < now)
+        {
             Some(delayed) => delayed.wait,
             None => stepper.fresh(&step.action, now),
         };
@@ -281,7 +349,10 @@ impl<'a> Sequence<'a> {
         let start = self.current.take().map_or(now, |current| current.start);
         self.taken.push((self.index, now - start));
         // Steps that wait for a steady rig or for a person leave an event behind them, as a record does.
-        if matches!(self.steps[self.index].action, Action::Record { .. } | Action::Settle(_) | Action::Ask { .. }) {
+        if matches!(
+            self.steps[self.index].action,
+            Action::Record { .. } | Action::Settle(_) | Action::Ask { .. }
+        ) {
             self.has_event = false;
         }
         self.index += 1 + skipped;

@@ -45,7 +45,10 @@ impl Current {
         for watch in self.condition.iter_mut() {
             watch.observe(sample, stepper.rig, &stepper.latest);
         }
-        let watched = self.samples.iter_mut().find(|(channel, _)| *channel == sample.channel);
+        let watched = self
+            .samples
+            .iter_mut()
+            .find(|(channel, _)| *channel == sample.channel);
         if sample.quality == Quality::Good
             && let Some((_, samples)) = watched
         {
@@ -61,7 +64,9 @@ impl Current {
     }
 
     pub(super) fn is_met(&self, until: &Until) -> bool {
-        self.condition.as_ref().is_some_and(|watch| watch.longest >= Some(until.hold - 1e-6))
+        self.condition
+            .as_ref()
+            .is_some_and(|watch| watch.longest >= Some(until.hold - 1e-6))
     }
 
     /// Gives whether this is its first pause.
@@ -113,7 +118,8 @@ impl<'a> Stepper<'a> {
     pub(super) fn come_to_rest(&mut self) {
         self.setpoints = resting(self.rig);
         self.pending.clear();
-        self.orders.retain(|order| !matches!(order, Order::Set { .. } | Order::Switch(_)));
+        self.orders
+            .retain(|order| !matches!(order, Order::Set { .. } | Order::Switch(_)));
     }
 
     pub(super) fn observe(&mut self, sample: &Sample) {
@@ -133,26 +139,35 @@ impl<'a> Stepper<'a> {
     pub(super) fn ramp_start(&self, setpoint: SetpointId) -> Option<f64> {
         match self.setpoints[setpoint] {
             Target::Hold(value) => Some(value),
-            Target::Off => Some(self.rig[setpoint].ramp_start(self.readings[self.rig[setpoint].channel()?]?)),
+            Target::Off => {
+                Some(self.rig[setpoint].ramp_start(self.readings[self.rig[setpoint].channel()?]?))
+            }
         }
     }
 
     /// A step as it is at its start. Nothing is ordered.
     pub(super) fn fresh(&self, action: &Action, start: f64) -> Current {
         let watched = match action {
-            Action::Record { until: Some(until), .. } => vec![until.channel],
+            Action::Record {
+                until: Some(until), ..
+            } => vec![until.channel],
             Action::Settle(settle) => vec![settle.channel],
             Action::Tare { channels, .. } => channels.clone(),
             _ => Vec::new(),
         };
         let condition = match action {
-            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => Some(condition),
+            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => {
+                Some(condition)
+            }
             _ => None,
         };
         Current {
             start,
             from: Per::new(self.rig, |setpoint| self.ramp_start(setpoint)),
-            samples: watched.into_iter().map(|channel| (channel, Vec::new())).collect(),
+            samples: watched
+                .into_iter()
+                .map(|channel| (channel, Vec::new()))
+                .collect(),
             acted: start,
             answered: false,
             condition: condition.map(|condition| Watch::new(condition, self.origin, start)),
@@ -166,54 +181,97 @@ impl<'a> Stepper<'a> {
     /// Gives the orders that a step begins with.
     pub(super) fn begin(&mut self, step: &Step, current: &Current) {
         if !matches!(step.action, Action::GiveUp(_)) {
-            self.orders.push(Order::Log { kind: "step", text: step.text.to_string() });
+            self.orders.push(Order::Log {
+                kind: "step",
+                text: step.text.to_string(),
+            });
         }
         match &step.action {
-            Action::Set(targets) => targets.iter().for_each(|(setpoint, value)| self.set(*setpoint, *value)),
+            Action::Set(targets) => targets
+                .iter()
+                .for_each(|(setpoint, value)| self.set(*setpoint, *value)),
             Action::Switch(switching) => {
                 for (setpoint, target) in step.action.targets() {
                     self.setpoints[setpoint] = target;
                 }
-                self.pending.extend(switching.targets.iter().map(|(setpoint, _)| *setpoint));
+                self.pending
+                    .extend(switching.targets.iter().map(|(setpoint, _)| *setpoint));
                 self.orders.push(Order::Switch(switching.clone()));
             }
-            Action::Record { name, duration, until } => {
+            Action::Record {
+                name,
+                duration,
+                until,
+            } => {
                 let duration = until.map_or(*duration, |until| until.timeout - current.spent);
-                self.orders.push(Order::Record { name: name.to_string(), duration });
+                self.orders.push(Order::Record {
+                    name: name.to_string(),
+                    duration,
+                });
             }
-            Action::Ask { channel, .. } => self.orders.push(Order::Ask(*channel, step.text.to_string())),
+            Action::Ask { channel, .. } => self
+                .orders
+                .push(Order::Ask(*channel, step.text.to_string())),
             _ => {}
         }
     }
 
     /// What a step that has lasted so long is waiting for.
     pub(super) fn waiting(&self, step: &Step, lasted: f64) -> Waiting {
-        let pending: Vec<&str> = self.pending.iter().map(|setpoint| self.rig[*setpoint].name.as_str()).collect();
+        let pending: Vec<&str> = self
+            .pending
+            .iter()
+            .map(|setpoint| self.rig[*setpoint].name.as_str())
+            .collect();
         let on = match &step.action {
-            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => condition.text().to_owned(),
-            Action::Record { until: Some(until), .. } => format!("enough of {}", self.rig[until.channel].name),
+            Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => {
+                condition.text().to_owned()
+            }
+            Action::Record {
+                until: Some(until), ..
+            } => format!("enough of {}", self.rig[until.channel].name),
             Action::Set(_) | Action::Switch(_) => format!("{} to take effect", pending.join(", ")),
             Action::Settle(settle) => format!("{} to settle", self.rig[settle.channel].name),
             Action::Ask { .. } => "an answer".to_owned(),
             _ => "the time to pass".to_owned(),
         };
         let recording = match &step.action {
-            Action::Record { name, .. } => Some(OpenWindow { name: name.clone(), lasted }),
+            Action::Record { name, .. } => Some(OpenWindow {
+                name: name.clone(),
+                lasted,
+            }),
             _ => None,
         };
         let TimeNeeded { least, most } = step.action.duration();
-        Waiting { on, left: TimeNeeded { least: (least - lasted).max(0.0), most: (most - lasted).max(0.0) }, recording }
+        Waiting {
+            on,
+            left: TimeNeeded {
+                least: (least - lasted).max(0.0),
+                most: (most - lasted).max(0.0),
+            },
+            recording,
+        }
     }
 
     pub(super) fn carry_on(&mut self, step: &Step, current: &mut Current, now: f64) -> Poll<Ended> {
         let TimeNeeded { least, most } = step.action.duration();
         let [due, is_overdue] = [least, most].map(|time| now - current.start >= time - 1e-6);
         let watch = current.condition.as_ref();
-        let readings = || watch.map(|watch| watch.readings(self.rig, &self.latest)).unwrap_or_default();
+        let readings = || {
+            watch
+                .map(|watch| watch.readings(self.rig, &self.latest))
+                .unwrap_or_default()
+        };
         match &step.action {
-            Action::Settle(settle) if due => return self.settle(settle, current, now).map_ok(|()| 0),
+            Action::Settle(settle) if due => {
+                return self.settle(settle, current, now).map_ok(|()| 0);
+            }
             Action::Tare { .. } if due => return Poll::Ready(self.tare(current).map(|()| 0)),
-            Action::Record { name, until: Some(enough), .. } if due => return self.record(name, enough, current, now),
+            Action::Record {
+                name,
+                until: Some(enough),
+                ..
+            } if due => return self.record(name, enough, current, now),
             Action::GiveUp(overdue) => return self.give_up(*overdue, step.text.clone()),
             Action::Until(until) if current.is_met(until) => {
                 self.orders.push(Order::Log {
@@ -223,7 +281,8 @@ impl<'a> Stepper<'a> {
                 return Poll::Ready(Ok(0));
             }
             Action::Until(Until { condition, .. }) | Action::Branch { condition, .. }
-                if let Some(why) = watch.and_then(|watch| watch.why_beyond_judging(condition, current.start, now)) =>
+                if let Some(why) = watch
+                    .and_then(|watch| watch.why_beyond_judging(condition, current.start, now)) =>
             {
                 return Poll::Ready(Err(format!(
                     "it is not known whether {}, because {why}{}",
@@ -234,11 +293,20 @@ impl<'a> Stepper<'a> {
             Action::Until(until) if is_overdue => {
                 return self.give_up(
                     until.overdue,
-                    format!("{} did not come true within {most} s{}", until.condition.text(), readings()),
+                    format!(
+                        "{} did not come true within {most} s{}",
+                        until.condition.text(),
+                        readings()
+                    ),
                 );
             }
-            Action::Branch { condition, truth, skipped, .. }
-                if let Some(found) = watch.and_then(|watch| watch.truth_since(current.start + condition.delay())) =>
+            Action::Branch {
+                condition,
+                truth,
+                skipped,
+                ..
+            } if let Some(found) =
+                watch.and_then(|watch| watch.truth_since(current.start + condition.delay())) =>
             {
                 self.orders.push(Order::Log {
                     kind: "condition",
@@ -247,14 +315,25 @@ impl<'a> Stepper<'a> {
                 return Poll::Ready(Ok(if found == *truth { *skipped } else { 0 }));
             }
             Action::Branch { condition, .. } if is_overdue => {
-                return Poll::Ready(Err(format!("it is not known whether {}{}", condition.text(), readings())));
+                return Poll::Ready(Err(format!(
+                    "it is not known whether {}{}",
+                    condition.text(),
+                    readings()
+                )));
             }
             Action::Until(_) | Action::Branch { .. } => return Poll::Pending,
-            Action::Ask { timeout, .. } if !current.answered && now - current.start < *timeout => return Poll::Pending,
-            Action::Ask { timeout, .. } if !current.answered => {
-                return Poll::Ready(Err(format!("nobody answered \"{}\" within {timeout} s", step.text)));
+            Action::Ask { timeout, .. } if !current.answered && now - current.start < *timeout => {
+                return Poll::Pending;
             }
-            Action::Ramp { targets, over } if self.pending.is_empty() && (due || now - current.acted >= RAMP_STEP) => {
+            Action::Ask { timeout, .. } if !current.answered => {
+                return Poll::Ready(Err(format!(
+                    "nobody answered \"{}\" within {timeout} s",
+                    step.text
+                )));
+            }
+            Action::Ramp { targets, over }
+                if self.pending.is_empty() && (due || now - current.acted >= RAMP_STEP) =>
+            {
                 current.acted = now;
                 for &(setpoint, to) in targets {
                     if to == Target::Off && self.setpoints[setpoint] == to {
@@ -266,8 +345,11 @@ impl<'a> Stepper<'a> {
                             "{name} is off, and has no reading for its ramp to start from"
                         )));
                     };
-                    let target =
-                        if due { to } else { Target::Hold(from + (to.value() - from) * (now - current.start) / over) };
+                    let target = if due {
+                        to
+                    } else {
+                        Target::Hold(from + (to.value() - from) * (now - current.start) / over)
+                    };
                     if target != self.setpoints[setpoint] {
                         self.set(setpoint, target);
                     }
@@ -275,7 +357,11 @@ impl<'a> Stepper<'a> {
             }
             _ => {}
         }
-        if due && self.pending.is_empty() { Poll::Ready(Ok(0)) } else { Poll::Pending }
+        if due && self.pending.is_empty() {
+            Poll::Ready(Ok(0))
+        } else {
+            Poll::Pending
+        }
     }
 
     fn give_up(&mut self, overdue: Overdue, text: String) -> Poll<Ended> {
@@ -286,63 +372,116 @@ impl<'a> Stepper<'a> {
         Poll::Ready(Ok(0))
     }
 
-    fn record(&mut self, name: &str, enough: &Enough, current: &mut Current, now: f64) -> Poll<Ended> {
+    fn record(
+        &mut self,
+        name: &str,
+        enough: &Enough,
+        current: &mut Current,
+        now: f64,
+    ) -> Poll<Ended> {
         let start = current.start;
         let lasted = now - current.start;
-        if let Some(end) = current.judgement.as_ref().and_then(|judgement| judgement.end) {
-            self.orders.push(Order::EndRecord { name: name.to_owned(), during: start..end });
+        if let Some(end) = current
+            .judgement
+            .as_ref()
+            .and_then(|judgement| judgement.end)
+        {
+            self.orders.push(Order::EndRecord {
+                name: name.to_owned(),
+                during: start..end,
+            });
             return Poll::Ready(Ok(0));
         }
         if current.spent + lasted >= enough.timeout - 1e-6 {
-            let state = current.judgement.as_ref().map_or(String::new(), |judgement| format!(": {}", judgement.state));
+            let state = current
+                .judgement
+                .as_ref()
+                .map_or(String::new(), |judgement| format!(": {}", judgement.state));
             return self.give_up(
                 enough.overdue,
-                format!("the record \"{name}\" did not reach its goal within {} s{state}", enough.timeout),
+                format!(
+                    "the record \"{name}\" did not reach its goal within {} s{state}",
+                    enough.timeout
+                ),
             );
         }
         // Looking less often as the record grows keeps the cost in proportion.
         if !current.is_being_judged && now - current.acted >= (lasted / 200.0).max(0.5) {
             current.acted = now;
             current.is_being_judged = true;
-            self.orders.push(Order::Judge(Sampled { enough: *enough, start, samples: current.samples[0].1.clone() }));
+            self.orders.push(Order::Judge(Sampled {
+                enough: *enough,
+                start,
+                samples: current.samples[0].1.clone(),
+            }));
         }
         Poll::Pending
     }
 
-    fn settle(&mut self, settle: &Settle, current: &mut Current, now: f64) -> Poll<Result<(), String>> {
+    fn settle(
+        &mut self,
+        settle: &Settle,
+        current: &mut Current,
+        now: f64,
+    ) -> Poll<Result<(), String>> {
         let timed_out = now - current.start >= settle.timeout - 1e-6;
         // Looking less often as the wait grows keeps the cost in proportion.
-        if !timed_out && current.acted > current.start && now - current.acted < (now - current.start) / 40.0 {
+        if !timed_out
+            && current.acted > current.start
+            && now - current.acted < (now - current.start) / 40.0
+        {
             return Poll::Pending;
         }
         current.acted = now;
         let rig = self.rig;
-        let held = self.setpoints.entries().find(|(setpoint, _)| rig[*setpoint].channel() == Some(settle.channel));
+        let held = self
+            .setpoints
+            .entries()
+            .find(|(setpoint, _)| rig[*setpoint].channel() == Some(settle.channel));
         let target = held
             .filter(|(_, target)| **target != Target::Off)
             .map(|(setpoint, target)| (&rig[setpoint], target.value()));
         let channel = &rig[settle.channel];
         let samples = &current.samples[0].1;
-        match settle::level(samples, current.start, now, settle.window, settle.within, target.map(|(_, value)| value)) {
+        match settle::level(
+            samples,
+            current.start,
+            now,
+            settle.window,
+            settle.within,
+            target.map(|(_, value)| value),
+        ) {
             Some(level) => {
                 let unit = rig.shown_unit(settle.channel);
                 let mean = unit.show(level.mean);
                 let spread = unit.on(Datum::Difference);
-                let error =
-                    format!("{:.1e}", spread.express(level.error)).parse().map_or(level.error, |e| spread.to_si(e));
+                let error = format!("{:.1e}", spread.express(level.error))
+                    .parse()
+                    .map_or(level.error, |e| spread.to_si(e));
                 let error = spread.show(error);
-                let text = format!("{} settled at {mean} ± {error} over {:.0} s", channel.name, level.window);
-                self.orders.push(Order::Log { kind: "settled", text });
+                let text = format!(
+                    "{} settled at {mean} ± {error} over {:.0} s",
+                    channel.name, level.window
+                );
+                self.orders.push(Order::Log {
+                    kind: "settled",
+                    text,
+                });
                 Poll::Ready(Ok(()))
             }
             None if timed_out => {
-                let at = target.map_or(String::new(), |(setpoint, value)| format!(" at {}", setpoint.show(value)));
+                let at = target.map_or(String::new(), |(setpoint, value)| {
+                    format!(" at {}", setpoint.show(value))
+                });
                 let unread = if samples.last().is_none_or(|(t, _)| now - t > settle.window) {
                     ": it gave no good readings"
                 } else {
                     ""
                 };
-                Poll::Ready(Err(format!("{} did not settle{at} within {} s{unread}", channel.name, settle.timeout)))
+                Poll::Ready(Err(format!(
+                    "{} did not settle{at} within {} s{unread}",
+                    channel.name, settle.timeout
+                )))
             }
             None => Poll::Pending,
         }
@@ -369,8 +508,14 @@ impl<'a> Stepper<'a> {
                 ));
             }
             orders.extend([
-                Order::Tare { channel: *channel, by },
-                Order::Log { kind: "tare", text: format!("{name} read {} at rest", unit.show(by)) },
+                Order::Tare {
+                    channel: *channel,
+                    by,
+                },
+                Order::Log {
+                    kind: "tare",
+                    text: format!("{name} read {} at rest", unit.show(by)),
+                },
             ]);
         }
         for order in &orders {

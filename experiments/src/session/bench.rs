@@ -49,20 +49,33 @@ pub(crate) struct Bench<'a> {
 }
 
 impl<'a> Bench<'a> {
-    pub(super) fn new(reporter: Reporter<'a>, clock: Clock, virtual_rig: Option<VirtualRig>) -> Self {
+    pub(super) fn new(
+        reporter: Reporter<'a>,
+        clock: Clock,
+        virtual_rig: Option<VirtualRig>,
+    ) -> Self {
         let session = reporter.session;
-        let hold = Hold { cause: String::new(), fails_at: f64::INFINITY };
+        let hold = Hold {
+            cause: String::new(),
+            fails_at: f64::INFINITY,
+        };
         Self {
             session,
             clock,
             virtual_rig,
-            recorder: Recorder::new(session.rig, session.rehearsal.map(|rehearsal| rehearsal.seed)),
+            recorder: Recorder::new(
+                session.rig,
+                session.rehearsal.map(|rehearsal| rehearsal.seed),
+            ),
             reporter,
             is_paused: false,
             targets: Per::defaults(session.rig),
             outputs: Per::defaults(session.rig),
             was_touched: false,
-            state: State::WarmingUp { until: f64::INFINITY, hold },
+            state: State::WarmingUp {
+                until: f64::INFINITY,
+                hold,
+            },
         }
     }
 
@@ -77,8 +90,17 @@ impl<'a> Bench<'a> {
     /// A hold that begins now, and may wait for the interlocks as long as any of them allows.
     pub(crate) fn hold(&self, cause: String, now: f64) -> Hold {
         const SHORTEST: f64 = 60.0;
-        let patience = self.session.rig.interlocks.iter().map(|interlock| interlock.timeout).fold(SHORTEST, f64::max);
-        Hold { cause, fails_at: now + patience }
+        let patience = self
+            .session
+            .rig
+            .interlocks
+            .iter()
+            .map(|interlock| interlock.timeout)
+            .fold(SHORTEST, f64::max);
+        Hold {
+            cause,
+            fails_at: now + patience,
+        }
     }
 
     /// The rig is being made safe, and nothing may move it. `step` says what is waited for.

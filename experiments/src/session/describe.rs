@@ -13,9 +13,15 @@ use store::StoredFile;
 /// The plan, the rig, and each profile and certificate that the rig uses, as they are stored.
 pub(crate) fn documents(plan: &Plan) -> Vec<StoredFile> {
     let rig = &plan.rig;
-    let profiles = rig.devices.iter().filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
-    let certificates =
-        rig.sensors.iter().flatten().filter_map(|sensor| Some(("certificate", &sensor.certificate.as_ref()?.source)));
+    let profiles = rig
+        .devices
+        .iter()
+        .filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
+    let certificates = rig
+        .sensors
+        .iter()
+        .flatten()
+        .filter_map(|sensor| Some(("certificate", &sensor.certificate.as_ref()?.source)));
     let mut sources: Vec<(&str, &Arc<Source>)> = vec![("plan", &plan.source), ("rig", &rig.source)];
     for (role, source) in profiles.chain(certificates) {
         if sources.iter().all(|(_, known)| known.path != source.path) {
@@ -27,7 +33,10 @@ pub(crate) fn documents(plan: &Plan) -> Vec<StoredFile> {
         path: source.path.display().to_string(),
         text: source.text.clone(),
     };
-    let stored = |document: StoredFile| StoredFile { text: document.without_secrets().text, ..document };
+    let stored = |document: StoredFile| StoredFile {
+        text: document.without_secrets().text,
+        ..document
+    };
     sources.into_iter().map(document).map(stored).collect()
 }
 
@@ -50,7 +59,9 @@ pub(super) fn channel(rig: &Rig, index: ChannelId, tare: f64) -> Option<ChannelI
         unit: rig.si_unit(index).to_string(),
         raw_unit: sensor.map(|sensor| sensor.conversion.raw_unit.to_string()),
         rate_hz: rig.rate(index)?,
-        stream: sensor.filter(|_| rig.is_stream(index)).map(|sensor| stream_line(&sensor.conversion, tare)),
+        stream: sensor
+            .filter(|_| rig.is_stream(index))
+            .map(|sensor| stream_line(&sensor.conversion, tare)),
         calibration: json!(calibration),
     })
 }

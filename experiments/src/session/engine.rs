@@ -65,7 +65,10 @@ impl<'a> Engine<'a> {
         if matches!(self.bench.state, State::WarmingUp { .. }) {
             let now = self.bench.clock.now();
             let hold = self.bench.hold("an interlock".to_owned(), now);
-            self.bench.state = State::WarmingUp { until: now + WARM_UP, hold };
+            self.bench.state = State::WarmingUp {
+                until: now + WARM_UP,
+                hold,
+            };
         }
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
@@ -101,9 +104,14 @@ impl<'a> Engine<'a> {
     fn show_progress(&mut self) {
         self.show_readings();
         let now = self.bench.clock.now();
-        self.frame.step = if self.bench.is_free() { self.conductor.waiting(now) } else { None };
+        self.frame.step = if self.bench.is_free() {
+            self.conductor.waiting(now)
+        } else {
+            None
+        };
         self.send_frame();
-        self.bench.tell(Progress::Done(self.conductor.progress(now)));
+        self.bench
+            .tell(Progress::Done(self.conductor.progress(now)));
     }
 
     pub(super) fn send_frame(&mut self) {
@@ -120,7 +128,11 @@ impl<'a> Engine<'a> {
 
     fn tick(&mut self, daq: &Daq) -> Result<(), Ending> {
         let now = self.bench.clock.now();
-        let slept = if self.simulation.is_none() { self.sleep.slept() } else { None };
+        let slept = if self.simulation.is_none() {
+            self.sleep.slept()
+        } else {
+            None
+        };
         self.take_events()?;
         if let Some(seconds) = slept {
             let failure = RunFailure::Slept(seconds);
@@ -148,7 +160,11 @@ impl<'a> Engine<'a> {
         let is_paused = remote.is_paused();
         if is_paused != self.bench.is_paused {
             self.bench.is_paused = is_paused;
-            self.bench.recorder.log(now, "note", if is_paused { "paused" } else { "resumed" }.to_owned());
+            self.bench.recorder.log(
+                now,
+                "note",
+                if is_paused { "paused" } else { "resumed" }.to_owned(),
+            );
             self.conductor.paused(is_paused, now);
         }
         for control in remote.take() {
@@ -181,10 +197,19 @@ impl<'a> Engine<'a> {
             self.reminder.restart();
         }
         let bench = &self.bench;
-        let left_by = if bench.is_paused { Some(LeftBy::Pause) } else { self.conductor.left_by() };
+        let left_by = if bench.is_paused {
+            Some(LeftBy::Pause)
+        } else {
+            self.conductor.left_by()
+        };
         let outputs = bench.session.rig.outputs.iter().zip(&bench.outputs);
-        let running = outputs.filter(|(output, value)| value.is_some_and(|value| value != output.safe));
-        if let Some(text) = self.reminder.due(left_by, running.map(|(output, _)| output.name.as_str()), now) {
+        let running =
+            outputs.filter(|(output, value)| value.is_some_and(|value| value != output.safe));
+        if let Some(text) = self.reminder.due(
+            left_by,
+            running.map(|(output, _)| output.name.as_str()),
+            now,
+        ) {
             bench.recorder.log(now, "note", text.clone());
             bench.reporter.fault(&text);
         }

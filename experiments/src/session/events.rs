@@ -14,7 +14,8 @@ impl Engine<'_> {
     /// For while the rig starts or stops, when a trip must still set the latch at once. Nothing here may cut that work
     /// short, so a failure is kept for the first tick, if that is still to come.
     pub(super) fn take_events_aside(&mut self) {
-        if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events())).unwrap_or(Err(RunFailure::Internal))
+        if let Err(failure) = catch_unwind(AssertUnwindSafe(|| self.take_events()))
+            .unwrap_or(Err(RunFailure::Internal))
         {
             self.early_failure.get_or_insert(failure);
         }
@@ -28,11 +29,14 @@ impl Engine<'_> {
             let acted = self.act_on(&event);
             outcome = outcome.and(acted);
             let channel = match event {
-                Event::Sample(Sample { channel, .. }) | Event::Block(Block { channel, .. }) => Some(channel),
+                Event::Sample(Sample { channel, .. }) | Event::Block(Block { channel, .. }) => {
+                    Some(channel)
+                }
                 _ => None,
             };
             if self.bench.session.attended || (channel.is_some() && channel == self.slug_channel) {
-                self.frame.take(&event, |channel| self.bench.recorder.tare(channel));
+                self.frame
+                    .take(&event, |channel| self.bench.recorder.tare(channel));
             }
             self.bench.recorder.take(event);
         }
@@ -72,7 +76,9 @@ impl Engine<'_> {
 
     /// Whether a run of the plan fails if the rig is made safe now. Such a run tells people itself.
     fn has_run_to_fail(&self) -> bool {
-        self.bench.session.plan.is_some() && self.bench.is_free() && self.bench.recorder.has_open_run()
+        self.bench.session.plan.is_some()
+            && self.bench.is_free()
+            && self.bench.recorder.has_open_run()
     }
 
     fn tripped(&mut self, trip: &Trip) -> Result<(), RunFailure> {
@@ -83,15 +89,24 @@ impl Engine<'_> {
             if self.bench.recorder.warn(trip.t, &interlock.name, &cause) {
                 self.bench.recorder.log(trip.t, "trip", trip.cause.clone());
             }
-            self.bench.recorder.warn_in_every_run(&interlock.name, Some(cause));
+            self.bench
+                .recorder
+                .warn_in_every_run(&interlock.name, Some(cause));
             return Ok(());
         }
         self.bench.recorder.log(trip.t, "trip", trip.cause.clone());
         if interlock.response == Response::Shutdown {
             self.conductor.latched(trip)?;
         }
-        let hold = Hold { cause, fails_at: trip.t + interlock.timeout };
-        self.interrupt(hold, &format!("wait for {} to clear", interlock.name), interlock.response == Response::Pause);
+        let hold = Hold {
+            cause,
+            fails_at: trip.t + interlock.timeout,
+        };
+        self.interrupt(
+            hold,
+            &format!("wait for {} to clear", interlock.name),
+            interlock.response == Response::Pause,
+        );
         Ok(())
     }
 
@@ -111,14 +126,19 @@ impl Engine<'_> {
         if !self.has_run_to_fail() {
             self.bench.reporter.fault(&cause);
         }
-        self.interrupt(self.bench.hold(cause, t), "wait for the rig to be safe", false);
+        self.interrupt(
+            self.bench.hold(cause, t),
+            "wait for the rig to be safe",
+            false,
+        );
     }
 
     /// The rig is being made safe behind the conductor's back. `step` says what is waited for.
     fn interrupt(&mut self, mut hold: Hold, step: &str, repeat: bool) {
         // A second cause, while the first is being dealt with, is no second failure.
         if matches!(self.bench.state, State::WarmingUp { .. } | State::Free) {
-            self.conductor.interrupted(&mut self.bench, &mut hold, repeat);
+            self.conductor
+                .interrupted(&mut self.bench, &mut hold, repeat);
             self.bench.begin_hold(hold, step);
         }
     }
@@ -126,7 +146,10 @@ impl Engine<'_> {
     fn held(&mut self, safe: &SafeState) -> Result<(), RunFailure> {
         self.bench.state = match std::mem::replace(&mut self.bench.state, State::Ended) {
             State::MakingSafe(hold, stops) => {
-                self.bench.session.remote.set_safe_state(stops, safe.clone());
+                self.bench
+                    .session
+                    .remote
+                    .set_safe_state(stops, safe.clone());
                 State::HeldSafe(hold)
             }
             State::HeldSafe(hold) => {

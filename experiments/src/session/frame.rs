@@ -23,10 +23,16 @@ pub struct Frame {
 impl Frame {
     /// A block's samples in SI.
     pub fn values(rig: &Rig, block: &Block, tare: f64) -> Vec<f64> {
-        let Some(sensor) = &rig.sensors[block.channel] else { return Vec::new() };
+        let Some(sensor) = &rig.sensors[block.channel] else {
+            return Vec::new();
+        };
         let zero = sensor.conversion.value(0.0);
         let one = sensor.conversion.value(1.0);
-        block.samples.iter().map(|raw| zero + (one - zero) * f64::from(*raw) - tare).collect()
+        block
+            .samples
+            .iter()
+            .map(|raw| zero + (one - zero) * f64::from(*raw) - tare)
+            .collect()
     }
 
     /// A channel's times and values, with NaN for a flagged one. A fast stream gives the mean of every 10 ms.
@@ -35,12 +41,28 @@ impl Frame {
         let means = |(block, tare): &(Block, f64)| {
             let size = (0.01 * block.rate).ceil() as usize;
             let mean = |(index, part): (usize, &[f64])| {
-                (block.t + (index * size) as f64 / block.rate, part.iter().sum::<f64>() / part.len() as f64)
+                (
+                    block.t + (index * size) as f64 / block.rate,
+                    part.iter().sum::<f64>() / part.len() as f64,
+                )
             };
-            Self::values(rig, block, *tare).chunks(size).enumerate().map(mean).collect::<Vec<_>>()
+            Self::values(rig, block, *tare)
+                .chunks(size)
+                .enumerate()
+                .map(mean)
+                .collect::<Vec<_>>()
         };
-        let polled = self.samples.iter().filter(move |sample| sample.channel == channel).map(point);
-        polled.chain(self.blocks.iter().filter(move |(block, _)| block.channel == channel).flat_map(means))
+        let polled = self
+            .samples
+            .iter()
+            .filter(move |sample| sample.channel == channel)
+            .map(point);
+        polled.chain(
+            self.blocks
+                .iter()
+                .filter(move |(block, _)| block.channel == channel)
+                .flat_map(means),
+        )
     }
 
     pub(super) fn take(&mut self, event: &Event, tare: impl Fn(ChannelId) -> f64) {

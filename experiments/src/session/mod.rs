@@ -129,8 +129,13 @@ pub(crate) struct Session<'a> {
 
 /// When the outputs with run and rest times were last switched.
 pub(crate) fn switchings(rig: &Rig, queue: &QueueStore) -> Result<Switchings, StoreError> {
-    let limited = rig.outputs.entries().filter(|(_, output)| output.duty != Duty::default());
-    limited.map(|(id, output)| Ok((id, queue.switchings(&output.name)?))).collect()
+    let limited = rig
+        .outputs
+        .entries()
+        .filter(|(_, output)| output.duty != Duty::default());
+    limited
+        .map(|(id, output)| Ok((id, queue.switchings(&output.name)?)))
+        .collect()
 }
 
 impl Session<'_> {
@@ -158,7 +163,10 @@ impl Session<'_> {
     ) -> (io::Result<(Ending, SafeState)>, T) {
         self.ownership.begin_work(self.plan_name());
         let (watcher, to_watch) = mpsc::channel();
-        let reporter = Reporter { session: self, watcher };
+        let reporter = Reporter {
+            session: self,
+            watcher,
+        };
         let for_beside = reporter.clone();
         watch(Progress::Starting);
         std::thread::scope(|scope| {
@@ -173,7 +181,12 @@ impl Session<'_> {
         })
     }
 
-    fn pass_on(&self, progress: Progress, slugs: Option<&mut LiveSlugs<'_>>, watch: &mut impl FnMut(Progress)) {
+    fn pass_on(
+        &self,
+        progress: Progress,
+        slugs: Option<&mut LiveSlugs<'_>>,
+        watch: &mut impl FnMut(Progress),
+    ) {
         if let (Progress::Frame(frame), Some(slugs)) = (&progress, slugs) {
             slugs.take(frame).into_iter().for_each(&mut *watch);
         }
@@ -190,5 +203,7 @@ impl Session<'_> {
 }
 
 fn joined<T>(thread: std::thread::ScopedJoinHandle<'_, T>) -> T {
-    thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    thread
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
 }

@@ -65,13 +65,24 @@ pub struct Question {
 impl Question {
     pub(crate) fn new(text: String, channel: Option<Channel>, reply: Sender<f64>) -> Self {
         static LAST: AtomicU64 = AtomicU64::new(0);
-        LAST.fetch_max(chrono::Utc::now().timestamp_millis().unsigned_abs(), Ordering::SeqCst);
-        Self { id: LAST.fetch_add(1, Ordering::SeqCst), text, channel, reply }
+        LAST.fetch_max(
+            chrono::Utc::now().timestamp_millis().unsigned_abs(),
+            Ordering::SeqCst,
+        );
+        Self {
+            id: LAST.fetch_add(1, Ordering::SeqCst),
+            text,
+            channel,
+            reply,
+        }
     }
 
     /// With no channel, any text means "go on".
     pub fn answer(&self, text: &str) -> Result<(), AnswerError> {
-        let value = self.channel.as_ref().map_or(Ok(0.0), |channel| typed_value(channel, text))?;
+        let value = self
+            .channel
+            .as_ref()
+            .map_or(Ok(0.0), |channel| typed_value(channel, text))?;
         // If the step has ended meanwhile, the answer is of no use to anyone.
         self.reply.send(value).unwrap_or(());
         Ok(())

@@ -82,7 +82,10 @@ impl<'a> Recorder<'a> {
         let tracks = rig
             .sensors
             .iter()
-            .map(|sensor| Track { tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero), ..Track::default() })
+            .map(|sensor| Track {
+                tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero),
+                ..Track::default()
+            })
             .collect();
         Self {
             rig,
@@ -133,10 +136,16 @@ impl<'a> Recorder<'a> {
 
     /// Logs a warning, or counts it in the first that this run has on the same subject. Gives whether it is the first.
     pub(crate) fn warn(&mut self, t: f64, subject: &str, text: &str) -> bool {
-        let (first, count) = self.warned.entry(subject.to_owned()).or_insert((text.to_owned(), 0));
+        let (first, count) = self
+            .warned
+            .entry(subject.to_owned())
+            .or_insert((text.to_owned(), 0));
         *count += 1;
         if *count > 1 {
-            self.outbox.send(Entry::Reword { from: counted(first, *count - 1), to: counted(first, *count) });
+            self.outbox.send(Entry::Reword {
+                from: counted(first, *count - 1),
+                to: counted(first, *count),
+            });
             return false;
         }
         self.log(t, "warning", text.to_owned());
@@ -158,7 +167,11 @@ impl<'a> Recorder<'a> {
 
     pub(crate) fn log(&self, t: f64, kind: &str, text: String) {
         tracing::debug!(t = format_args!("{t:.3}"), "{kind}: {text}");
-        self.outbox.send(Entry::Log(LogEntry { t: self.local(t), kind: kind.to_owned(), text }));
+        self.outbox.send(Entry::Log(LogEntry {
+            t: self.local(t),
+            kind: kind.to_owned(),
+            text,
+        }));
     }
 
     pub(crate) fn tare(&self, channel: ChannelId) -> f64 {
@@ -171,7 +184,12 @@ impl<'a> Recorder<'a> {
 
     pub(crate) fn open_run(
         &mut self,
-        RunHeading { point, repeat, parameters, written }: RunHeading,
+        RunHeading {
+            point,
+            repeat,
+            parameters,
+            written,
+        }: RunHeading,
         steps: &[Step],
         now: f64,
     ) {
@@ -179,11 +197,15 @@ impl<'a> Recorder<'a> {
         let mut channels = Vec::new();
         let mut tallies = Per::default();
         for (channel, track) in self.tracks.entries() {
-            tallies.push(Tally { slot: channels.len(), ..Tally::default() });
+            tallies.push(Tally {
+                slot: channels.len(),
+                ..Tally::default()
+            });
             channels.extend(describe::channel(rig, channel, track.tare));
         }
-        let started =
-            self.virtual_epoch.map_or_else(Utc::now, |epoch| epoch + TimeDelta::microseconds((now * 1e6) as i64));
+        let started = self.virtual_epoch.map_or_else(Utc::now, |epoch| {
+            epoch + TimeDelta::microseconds((now * 1e6) as i64)
+        });
         self.outbox.send(Entry::RunStart {
             point,
             repeat,
@@ -194,7 +216,11 @@ impl<'a> Recorder<'a> {
             channels,
             source_run: None,
         });
-        self.run = Some(OpenRun { start: now, windows: Vec::new(), channels: tallies });
+        self.run = Some(OpenRun {
+            start: now,
+            windows: Vec::new(),
+            channels: tallies,
+        });
         self.warned.clear();
         for (subject, text) in self.standing.clone() {
             self.warn(now, &subject, &text);
@@ -224,9 +250,17 @@ impl<'a> Recorder<'a> {
         for (output, value) in rig.outputs.iter().zip(outputs) {
             let name = output.name.clone();
             let unit = output.si_unit().to_string();
-            self.outbox.send(Entry::Setting(Setting { t: 0.0, name, is_loop: false, unit, value: *value }));
+            self.outbox.send(Entry::Setting(Setting {
+                t: 0.0,
+                name,
+                is_loop: false,
+                unit,
+                value: *value,
+            }));
         }
-        rig.ids().for_each(|setpoint| self.aimed(setpoint, targets[setpoint].unwrap_or(Target::Off), now));
+        rig.ids().for_each(|setpoint| {
+            self.aimed(setpoint, targets[setpoint].unwrap_or(Target::Off), now)
+        });
     }
 
     /// Only a control loop's is stored, since any other setpoint is an output, whose values are commands.
@@ -238,7 +272,13 @@ impl<'a> Recorder<'a> {
             let name = rig[setpoint].name.clone();
             let unit = rig.si_unit(channel).to_string();
             let value = (target != Target::Off).then(|| target.value());
-            self.outbox.send(Entry::Setting(Setting { t: self.local(now), name, is_loop: true, unit, value }));
+            self.outbox.send(Entry::Setting(Setting {
+                t: self.local(now),
+                name,
+                is_loop: true,
+                unit,
+                value,
+            }));
         }
     }
 
@@ -247,20 +287,34 @@ impl<'a> Recorder<'a> {
         let end_s = self.local(now + duration);
         if let Some(run) = &mut self.run {
             // A record that was paused starts afresh, and its first window ends there. One that ends early replaces it.
-            run.windows.iter_mut().for_each(|window| window.end = window.end.min(start_s));
+            run.windows
+                .iter_mut()
+                .for_each(|window| window.end = window.end.min(start_s));
             run.windows.push(start_s..end_s);
         }
-        self.outbox.send(Entry::Window(Window { name, start_s, end_s }));
+        self.outbox.send(Entry::Window(Window {
+            name,
+            start_s,
+            end_s,
+        }));
     }
 
     pub(crate) fn take(&mut self, event: Event) {
         match event {
             Event::Sample(sample) => self.sample(sample),
             Event::Block(block) => self.block(block),
-            Event::Missed { channel, t, cause } => drop(self.tracks[channel].gap.get_or_insert((t, cause))),
-            Event::Lost { channel, from, to, cause } => {
+            Event::Missed { channel, t, cause } => {
+                drop(self.tracks[channel].gap.get_or_insert((t, cause)))
+            }
+            Event::Lost {
+                channel,
+                from,
+                to,
+                cause,
+            } => {
                 let open = self.tracks[channel].gap.take_if(|(start, _)| *start <= to);
-                let (start, cause) = open.map_or((from, cause), |(start, cause)| (start.min(from), cause));
+                let (start, cause) =
+                    open.map_or((from, cause), |(start, cause)| (start.min(from), cause));
                 self.gap(channel, start..to, cause);
             }
             Event::Command { output, t, value } => {
@@ -279,7 +333,8 @@ impl<'a> Recorder<'a> {
     /// Hands over the readings taken since the last call.
     pub(crate) fn flush(&mut self) {
         if !self.readings.is_empty() {
-            self.outbox.send(Entry::Readings(std::mem::take(&mut self.readings)));
+            self.outbox
+                .send(Entry::Readings(std::mem::take(&mut self.readings)));
         }
     }
 
@@ -290,7 +345,17 @@ impl<'a> Recorder<'a> {
         }
     }
 
-    fn sample(&mut self, Sample { channel, t, raw, value, quality, .. }: Sample) {
+    fn sample(
+        &mut self,
+        Sample {
+            channel,
+            t,
+            raw,
+            value,
+            quality,
+            ..
+        }: Sample,
+    ) {
         self.arrived(channel, t..t);
         self.tracks[channel].typed = self.rig.layout.channels[channel].typed.then_some(value);
         let t = self.local(t);
@@ -302,18 +367,47 @@ impl<'a> Recorder<'a> {
         if quality != Quality::Good {
             tally.flagged.get_or_insert((0, quality)).0 += 1;
         }
-        self.readings.push((tally.slot, Reading { t, raw, value, quality }));
+        self.readings.push((
+            tally.slot,
+            Reading {
+                t,
+                raw,
+                value,
+                quality,
+            },
+        ));
     }
 
-    fn block(&mut self, Block { channel, t, first, rate, samples, .. }: Block) {
+    fn block(
+        &mut self,
+        Block {
+            channel,
+            t,
+            first,
+            rate,
+            samples,
+            ..
+        }: Block,
+    ) {
         self.arrived(channel, t..t + samples.len() as f64 / rate);
-        let block = Chunk { t: self.local(t), first, rate, samples };
+        let block = Chunk {
+            t: self.local(t),
+            first,
+            rate,
+            samples,
+        };
         let Some(run) = &mut self.run else { return };
         let tally = &mut run.channels[channel];
         let send = |chunk: Option<Chunk>| {
-            chunk.into_iter().for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)))
+            chunk
+                .into_iter()
+                .for_each(|chunk| self.outbox.send(Entry::Chunk(tally.slot, chunk)))
         };
-        let parts: Vec<Chunk> = run.windows.iter().filter_map(|window| block.during(window)).collect();
+        let parts: Vec<Chunk> = run
+            .windows
+            .iter()
+            .filter_map(|window| block.during(window))
+            .collect();
         if parts.is_empty() {
             send(tally.chunk.take());
         }
@@ -322,7 +416,11 @@ impl<'a> Recorder<'a> {
                 Some(chunk) if chunk.end().1 == part.first => chunk.samples.extend(part.samples),
                 open => send(open.replace(part)),
             }
-            send(tally.chunk.take_if(|chunk| chunk.end().0 - chunk.t >= CHUNK - 1e-3));
+            send(
+                tally
+                    .chunk
+                    .take_if(|chunk| chunk.end().0 - chunk.t >= CHUNK - 1e-3),
+            );
         }
     }
 
@@ -331,9 +429,21 @@ impl<'a> Recorder<'a> {
         const KEPT: usize = 16;
         let known = &mut self.tracks[channel].gaps;
         let mut parts = vec![during.clone()];
-        for old in known.iter().filter(|old| old.start < during.end && during.start < old.end) {
-            let rest = |part: Range<f64>| [part.start..part.end.min(old.start), part.start.max(old.end)..part.end];
-            parts = parts.into_iter().flat_map(rest).filter(|part| part.end - part.start > 1e-6).collect();
+        for old in known
+            .iter()
+            .filter(|old| old.start < during.end && during.start < old.end)
+        {
+            let rest = |part: Range<f64>| {
+                [
+                    part.start..part.end.min(old.start),
+                    part.start.max(old.end)..part.end,
+                ]
+            };
+            parts = parts
+                .into_iter()
+                .flat_map(rest)
+                .filter(|part| part.end - part.start > 1e-6)
+                .collect();
         }
         known.drain(..known.len().saturating_sub(KEPT));
         known.push_back(during);
@@ -353,34 +463,60 @@ impl<'a> Recorder<'a> {
         let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
         *count = *count + 1;
         *length = *length + end_s - start_s;
-        self.outbox.send(Entry::Gap(tally.slot, Gap { start_s, end_s, cause }));
+        self.outbox.send(Entry::Gap(
+            tally.slot,
+            Gap {
+                start_s,
+                end_s,
+                cause,
+            },
+        ));
     }
 
     /// Closes the open run, if there is one, and gives the warnings about its samples.
-    pub(crate) fn end_run(&mut self, now: f64, status: RunStatus, reason: Option<String>) -> Vec<String> {
+    pub(crate) fn end_run(
+        &mut self,
+        now: f64,
+        status: RunStatus,
+        reason: Option<String>,
+    ) -> Vec<String> {
         self.flush();
         for channel in self.tracks.ids() {
             let Track { seen, gap, .. } = self.tracks[channel].clone();
             // A device may have fallen silent too lately for its timeout to have shown it.
             let period = self.rig.rate(channel).map_or(f64::INFINITY, f64::recip);
-            let overdue = (now - seen > plan::TAIL + period).then(|| (seen + period, "no sample came".to_owned()));
+            let overdue = (now - seen > plan::TAIL + period)
+                .then(|| (seen + period, "no sample came".to_owned()));
             if let Some((start, cause)) = gap.or(overdue) {
                 self.gap(channel, start..now, cause);
             }
             self.tracks[channel].gaps.clear();
         }
-        let Some(run) = &mut self.run else { return Vec::new() };
+        let Some(run) = &mut self.run else {
+            return Vec::new();
+        };
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
-        for (tally, channel) in run.channels.iter_mut().map(std::mem::take).zip(&self.rig.layout.channels) {
+        for (tally, channel) in run
+            .channels
+            .iter_mut()
+            .map(std::mem::take)
+            .zip(&self.rig.layout.channels)
+        {
             if let Some(chunk) = tally.chunk {
                 self.outbox.send(Entry::Chunk(tally.slot, chunk));
             }
             let flagged = tally.flagged.map(|(count, first)| {
-                format!("{count} samples are flagged (the first as {}) and left out of analysis", first.name())
+                format!(
+                    "{count} samples are flagged (the first as {}) and left out of analysis",
+                    first.name()
+                )
             });
             let gaps = tally.gaps.map(|(count, length, cause)| {
-                format!("{length:.1} s missing in {count} gap{} ({cause})", if count == 1 { "" } else { "s" })
+                format!(
+                    "{length:.1} s missing in {count} gap{} ({cause})",
+                    if count == 1 { "" } else { "s" }
+                )
             });
             for trouble in flagged.into_iter().chain(gaps) {
                 match troubles.iter_mut().find(|(_, known)| *known == trouble) {
@@ -389,12 +525,19 @@ impl<'a> Recorder<'a> {
                 }
             }
         }
-        let warnings: Vec<String> =
-            troubles.into_iter().map(|(names, trouble)| format!("{}: {trouble}", names.join(", "))).collect();
+        let warnings: Vec<String> = troubles
+            .into_iter()
+            .map(|(names, trouble)| format!("{}: {trouble}", names.join(", ")))
+            .collect();
         for warning in warnings.iter() {
             self.log(now, "warning", warning.clone());
         }
-        self.outbox.send(Entry::RunEnd { duration: self.local(now), status, reason, stored: self.stored.clone() });
+        self.outbox.send(Entry::RunEnd {
+            duration: self.local(now),
+            status,
+            reason,
+            stored: self.stored.clone(),
+        });
         self.run = None;
         self.warned.clear();
         warnings

@@ -39,7 +39,10 @@ pub(super) struct Paced {
 
 impl Paced {
     pub(super) fn new(rehearsal: Rehearsal) -> Self {
-        Self { rehearsal, last: Mutex::new((0.0, Instant::now())) }
+        Self {
+            rehearsal,
+            last: Mutex::new((0.0, Instant::now())),
+        }
     }
 }
 
@@ -48,7 +51,15 @@ impl Simulation for Paced {
         VirtualRig::new(rig.clone(), self.rehearsal.seed, clock)
     }
 
-    fn tick(&self, Moment { now, waits_for_a_person, outbox, remote }: Moment<'_>) {
+    fn tick(
+        &self,
+        Moment {
+            now,
+            waits_for_a_person,
+            outbox,
+            remote,
+        }: Moment<'_>,
+    ) {
         /// Some hours of progress.
         const MOST_UNREAD: usize = 100_000;
         outbox.wait_for_room();
@@ -58,9 +69,18 @@ impl Simulation for Paced {
         let speed = self.rehearsal.speed.or(waits_for_a_person.then_some(1.0));
         let mut last = self.last.lock().unwrap_or_else(PoisonError::into_inner);
         let (then, before) = *last;
-        let due = speed.map_or(before, |speed| before + Duration::from_secs_f64((now - then) / speed));
+        let due = speed.map_or(before, |speed| {
+            before + Duration::from_secs_f64((now - then) / speed)
+        });
         std::thread::sleep(due.saturating_duration_since(Instant::now()));
         // A little lateness is made up for, but a stall is not.
-        *last = (now, if due.elapsed() < TICK && speed.is_some() { due } else { Instant::now() });
+        *last = (
+            now,
+            if due.elapsed() < TICK && speed.is_some() {
+                due
+            } else {
+                Instant::now()
+            },
+        );
     }
 }

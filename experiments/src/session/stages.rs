@@ -31,11 +31,16 @@ pub(super) fn run(
 ) -> io::Result<(Ending, SafeState)> {
     let session = reporter.session;
     let seed = session.rehearsal.map(|rehearsal| rehearsal.seed);
-    let simulation = session.simulation.clone().or_else(|| Some(Arc::new(Paced::new(session.rehearsal?))));
+    let simulation = session
+        .simulation
+        .clone()
+        .or_else(|| Some(Arc::new(Paced::new(session.rehearsal?))));
     on_runtime(seed.is_some(), async {
         tracing::debug!(plan = session.plan_name(), rig = %session.rig.source.path.display(), seed, "starting the rig");
         let clock = Clock::start();
-        let virtual_rig = simulation.as_ref().map(|simulation| simulation.virtual_rig(session.rig, clock));
+        let virtual_rig = simulation
+            .as_ref()
+            .map(|simulation| simulation.virtual_rig(session.rig, clock));
         let connector: Arc<dyn Connector> = match &virtual_rig {
             Some(virtual_rig) => Arc::new(virtual_rig.clone()),
             None => Arc::new(Hardware),
@@ -44,7 +49,11 @@ pub(super) fn run(
         for (output, switchings) in switchings {
             daq.recall(output, switchings);
         }
-        if let Some(stuck) = session.ownership.claim().and_then(|claim| claim.mark(Reminder::Stuck)) {
+        if let Some(stuck) = session
+            .ownership
+            .claim()
+            .and_then(|claim| claim.mark(Reminder::Stuck))
+        {
             daq.recall_stuck(stuck.number);
         }
         let mut bench = Bench::new(reporter, clock, virtual_rig);
@@ -52,7 +61,8 @@ pub(super) fn run(
         let mut engine = Engine::new(bench, conductor, simulation, events);
 
         let work = async {
-            let started = ticking(&mut engine, Phase::Busy, start_up(&mut daq, session.remote)).await;
+            let started =
+                ticking(&mut engine, Phase::Busy, start_up(&mut daq, session.remote)).await;
             match (started, engine.conductor.ended_already()) {
                 (Err(failure), _) => failure.into(),
                 (Ok(()), Some(ending)) => ending,
@@ -65,7 +75,10 @@ pub(super) fn run(
             // Not even a bug may skip the shutdown below.
             ending = AssertUnwindSafe(work).catch_unwind() => ending.unwrap_or(RunFailure::Internal.into()),
         };
-        tracing::debug!(plan = session.plan_name(), "the campaign {ending}; making the rig safe");
+        tracing::debug!(
+            plan = session.plan_name(),
+            "the campaign {ending}; making the rig safe"
+        );
         // No halt is listened to from here on, so a second abort changes nothing.
         let safe = leave_safe(&mut engine, &daq, &ending).await;
         session.remote.rest();
@@ -78,7 +91,9 @@ async fn leave_safe(engine: &mut Engine<'_>, daq: &Daq, ending: &Ending) -> Safe
     let session = engine.bench.session;
     engine.end();
     let mut safe = shut_down(engine, daq).await;
-    engine.bench.end_run(engine.bench.clock.now(), ending.status(), ending.reason());
+    engine
+        .bench
+        .end_run(engine.bench.clock.now(), ending.status(), ending.reason());
     record_end(&engine.bench, ending, &safe);
     let linger = engine.conductor.ended(&mut engine.bench, ending, &safe);
     // A daemon goes on trying in its next session.
@@ -91,7 +106,14 @@ async fn leave_safe(engine: &mut Engine<'_>, daq: &Daq, ending: &Ending) -> Safe
     let mut storing = match linger {
         Linger::No => None,
         Linger::BeforeRetry => {
-            drop(ticking(engine, Phase::Waiting, timeout(RETRY, session.remote.halted())).await);
+            drop(
+                ticking(
+                    engine,
+                    Phase::Waiting,
+                    timeout(RETRY, session.remote.halted()),
+                )
+                .await,
+            );
             None
         }
         Linger::UntilStored(stored) => Some(stored),
@@ -100,8 +122,13 @@ async fn leave_safe(engine: &mut Engine<'_>, daq: &Daq, ending: &Ending) -> Safe
         if session.remote.is_stopping() || (safe.is_safe() && daq.has_moved_outputs()) {
             safe = shut_down(engine, daq).await;
         }
-        let Some(stored) = &mut storing else { return safe };
-        if ticking(engine, Phase::Waiting, timeout(2 * TICK, stored)).await.is_ok() {
+        let Some(stored) = &mut storing else {
+            return safe;
+        };
+        if ticking(engine, Phase::Waiting, timeout(2 * TICK, stored))
+            .await
+            .is_ok()
+        {
             storing = None;
         }
     }
@@ -139,12 +166,19 @@ async fn start_up(daq: &mut Daq, remote: &Remote) -> Result<(), RunFailure> {
     daq.send_safe_values().await;
     let problems = daq.connect().await;
     if !problems.is_empty() {
-        return Err(RunFailure::NotStarted(problems.into_iter().map(|problem| problem.text).collect()));
+        return Err(RunFailure::NotStarted(
+            problems.into_iter().map(|problem| problem.text).collect(),
+        ));
     }
     let stops = remote.stops();
     let safe = daq.make_safe().await;
     if !safe.is_safe() {
-        return Err(RunFailure::NotStarted(safe.unconfirmed.iter().map(Unconfirmed::to_string).collect()));
+        return Err(RunFailure::NotStarted(
+            safe.unconfirmed
+                .iter()
+                .map(Unconfirmed::to_string)
+                .collect(),
+        ));
     }
     remote.set_unsafe_outputs(false);
     remote.set_safe_state(stops, safe);
@@ -156,7 +190,9 @@ async fn shut_down(engine: &mut Engine<'_>, daq: &Daq) -> SafeState {
     let stops = remote.stops();
     let safe = ticking(engine, Phase::Busy, daq.shut_down()).await;
     // An output that could never be reached is reported, but was not moved from here, so nothing waits for it.
-    remote.set_unsafe_outputs(!safe.is_safe() && (daq.has_moved_outputs() || remote.has_unsafe_outputs()));
+    remote.set_unsafe_outputs(
+        !safe.is_safe() && (daq.has_moved_outputs() || remote.has_unsafe_outputs()),
+    );
     remote.set_safe_state(stops, safe.clone());
     engine.bench.tell(Progress::MadeSafe(safe.clone()));
     safe
@@ -164,11 +200,15 @@ async fn shut_down(engine: &mut Engine<'_>, daq: &Daq) -> SafeState {
 
 /// Goes on trying until the rig is safe, or a person asks the program to end once more.
 async fn persist(engine: &mut Engine<'_>, daq: &Daq, safe: &mut SafeState) {
-    let Session { remote, rehearsal, .. } = *engine.bench.session;
+    let Session {
+        remote, rehearsal, ..
+    } = *engine.bench.session;
     let started = tokio::time::Instant::now();
     let signals = remote.signals();
     let given_up = async || {
-        while remote.signals() == signals && (rehearsal.is_none() || started.elapsed() < VIRTUAL_PERSISTENCE) {
+        while remote.signals() == signals
+            && (rehearsal.is_none() || started.elapsed() < VIRTUAL_PERSISTENCE)
+        {
             sleep(TICK).await;
         }
     };

@@ -49,7 +49,10 @@ fn read(from: &mut impl Read, largest: u32) -> io::Result<(u8, Vec<u8>)> {
     let [kind, length @ ..] = head;
     let length = u32::from_le_bytes(length);
     if length > largest {
-        return Err(io::Error::other(format!("it has more than {} MB", largest >> 20)));
+        return Err(io::Error::other(format!(
+            "it has more than {} MB",
+            largest >> 20
+        )));
     }
     let mut bytes = vec![0; length as usize];
     from.read_exact(&mut bytes)?;
@@ -69,9 +72,10 @@ impl Order {
 
     pub(super) fn read(from: &mut impl Read) -> io::Result<Self> {
         match read(from, LARGEST_FRAME)? {
-            (b'h', heading) => {
-                Ok(Self::Task { heading: serde_json::from_slice(&heading)?, json: read(from, u32::MAX)?.1 })
-            }
+            (b'h', heading) => Ok(Self::Task {
+                heading: serde_json::from_slice(&heading)?,
+                json: read(from, u32::MAX)?.1,
+            }),
             (b'c', _) => Ok(Self::Cancel),
             _ => Err(io::ErrorKind::InvalidData.into()),
         }
@@ -82,8 +86,14 @@ impl Reply {
     pub(super) fn write(&self, to: &mut impl Write) -> io::Result<()> {
         match self {
             Self::Alive(progress) => write(to, b'l', &progress.to_le_bytes()),
-            Self::Answer { json, has_attachment: false } => write(to, b'a', json),
-            Self::Answer { json, has_attachment: true } => write(to, b'A', json),
+            Self::Answer {
+                json,
+                has_attachment: false,
+            } => write(to, b'a', json),
+            Self::Answer {
+                json,
+                has_attachment: true,
+            } => write(to, b'A', json),
             Self::Piece(bytes) => write(to, b'p', bytes),
             Self::End => write(to, b'e', &[]),
             Self::NoMemory => write(to, b'm', &[]),
@@ -93,8 +103,13 @@ impl Reply {
     pub(super) fn read(from: &mut impl Read) -> io::Result<Self> {
         let (kind, bytes) = read(from, LARGEST_FRAME)?;
         match kind {
-            b'l' => Ok(Self::Alive(f64::from_le_bytes(bytes[..].try_into().map_err(io::Error::other)?))),
-            b'a' | b'A' => Ok(Self::Answer { json: bytes, has_attachment: kind == b'A' }),
+            b'l' => Ok(Self::Alive(f64::from_le_bytes(
+                bytes[..].try_into().map_err(io::Error::other)?,
+            ))),
+            b'a' | b'A' => Ok(Self::Answer {
+                json: bytes,
+                has_attachment: kind == b'A',
+            }),
             b'p' => Ok(Self::Piece(bytes)),
             b'e' => Ok(Self::End),
             b'm' => Ok(Self::NoMemory),

@@ -24,9 +24,18 @@ pub(super) fn give_way() {
         use rustix::process::{Resource, Rlimit, nice, setrlimit};
         nice(5).unwrap_or_default();
         // The core dump of a worker that ran out of memory could fill the disk that the rig is recorded on.
-        setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) }).unwrap_or(());
+        setrlimit(
+            Resource::Core,
+            Rlimit {
+                current: Some(0),
+                maximum: Some(0),
+            },
+        )
+        .unwrap_or(());
         // A file that reaches its size limit then gives an error that names it.
-        SigSet::from_iter([Signal::SIGXFSZ]).thread_block().unwrap_or(());
+        SigSet::from_iter([Signal::SIGXFSZ])
+            .thread_block()
+            .unwrap_or(());
     }
     #[cfg(target_os = "linux")]
     {
@@ -43,11 +52,15 @@ pub(super) struct MemoryWatch {
 
 impl MemoryWatch {
     pub(super) fn begin() -> Self {
-        Self { at_start: available_memory() }
+        Self {
+            at_start: available_memory(),
+        }
     }
 
     pub(super) fn is_short(&self) -> bool {
-        self.at_start.zip(available_memory()).is_some_and(|(at_start, now)| is_short(at_start, now))
+        self.at_start
+            .zip(available_memory())
+            .is_some_and(|(at_start, now)| is_short(at_start, now))
     }
 }
 
@@ -62,7 +75,9 @@ fn is_short(at_start: u64, now: u64) -> bool {
 #[cfg(not(windows))]
 fn available_memory() -> Option<u64> {
     let text = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let line = text.lines().find_map(|line| line.strip_prefix("MemAvailable:"))?;
+    let line = text
+        .lines()
+        .find_map(|line| line.strip_prefix("MemAvailable:"))?;
     Some(1024 * line.split_whitespace().next()?.parse::<u64>().ok()?)
 }
 

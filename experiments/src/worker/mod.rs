@@ -100,7 +100,10 @@ pub enum WorkerError {
     #[error("the work needs more memory than this computer has free")]
     NoMemory,
     #[error("the worker process ended with {status}; {}", explanation(.last_words))]
-    Ended { status: ExitStatus, last_words: String },
+    Ended {
+        status: ExitStatus,
+        last_words: String,
+    },
     #[error("the worker process stopped answering, and was ended")]
     Frozen,
     #[error("the work was ended, because it had not finished after {} min", .0.as_secs() / 60)]
@@ -151,21 +154,38 @@ impl Worker {
     }
 
     /// Blocks until the task has its answer, and tells of its progress meanwhile.
-    pub fn ask_and_watch<T: Task>(&mut self, task: T, progress: &dyn Fn(f64)) -> Result<T::Answer, WorkerError> {
+    pub fn ask_and_watch<T: Task>(
+        &mut self,
+        task: T,
+        progress: &dyn Fn(f64),
+    ) -> Result<T::Answer, WorkerError> {
         let scratch = self.scratch.as_ref().map(|folder| folder.path());
         if !USES_PROCESSES.load(Ordering::Relaxed) {
-            let mut context = Context { cancel: self.cancel.clone(), scratch, progress, attached: None };
+            let mut context = Context {
+                cancel: self.cancel.clone(),
+                scratch,
+                progress,
+                attached: None,
+            };
             let answer = catch_unwind(AssertUnwindSafe(|| task.work(&mut context)));
             self.attached = context.attached;
             return answer.map_err(|_| WorkerError::Panicked);
         }
-        let patience = Patience { longest: task.longest(), grace: T::GRACE };
+        let patience = Patience {
+            longest: task.longest(),
+            grace: T::GRACE,
+        };
         let task = serde_json::to_vec(&task).map_err(io::Error::from)?;
-        let heading = Heading { name: T::NAME.to_owned(), scratch: scratch.map(OsString::from) };
+        let heading = Heading {
+            name: T::NAME.to_owned(),
+            scratch: scratch.map(OsString::from),
+        };
         self.release();
         let mut process = Process::take().map_err(WorkerError::NotStarted)?;
         process.give(heading, task, patience);
-        let Reply::Answer { json, .. } = process.next(&self.cancel, progress)? else { return Err(out_of_turn()) };
+        let Reply::Answer { json, .. } = process.next(&self.cancel, progress)? else {
+            return Err(out_of_turn());
+        };
         self.process = Some(process);
         Ok(serde_json::from_slice(&json).map_err(io::Error::from)?)
     }
@@ -175,7 +195,9 @@ impl Worker {
         if let Some(attached) = &mut self.attached {
             return Ok(read_piece(attached)?);
         }
-        let Some(process) = self.process.as_mut().filter(|process| process.is_busy()) else { return Ok(None) };
+        let Some(process) = self.process.as_mut().filter(|process| process.is_busy()) else {
+            return Ok(None);
+        };
         match process.next(&self.cancel, &|_| {})? {
             Reply::Piece(piece) => Ok(Some(piece)),
             Reply::End => Ok(None),

@@ -60,14 +60,38 @@ impl Process {
         let mut command = own_program()?;
         command.arg(COMMAND).env("RUST_BACKTRACE", "0");
         limits::set_apart(&mut command);
-        let child = command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn()?;
+        let child = command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()?;
         let (orders, to_write) = mpsc::channel::<Order>();
         let (read, replies) = mpsc::sync_channel(1);
-        let mut process =
-            Self { child, orders, replies, patience: Patience::default(), began: Instant::now(), is_busy: false };
-        let mut input = process.child.stdin.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        let mut output = BufReader::new(process.child.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?);
-        thread::Builder::new().spawn(move || to_write.into_iter().try_for_each(|order| order.write(&mut input)))?;
+        let mut process = Self {
+            child,
+            orders,
+            replies,
+            patience: Patience::default(),
+            began: Instant::now(),
+            is_busy: false,
+        };
+        let mut input = process
+            .child
+            .stdin
+            .take()
+            .ok_or(io::ErrorKind::BrokenPipe)?;
+        let mut output = BufReader::new(
+            process
+                .child
+                .stdout
+                .take()
+                .ok_or(io::ErrorKind::BrokenPipe)?,
+        );
+        thread::Builder::new().spawn(move || {
+            to_write
+                .into_iter()
+                .try_for_each(|order| order.write(&mut input))
+        })?;
         thread::Builder::new().spawn(move || {
             loop {
                 let reply = Reply::read(&mut output);
@@ -93,7 +117,11 @@ impl Process {
     }
 
     /// Waits for the answer, a piece or the end.
-    pub(super) fn next(&mut self, cancel: &Cancel, tell: &dyn Fn(f64)) -> Result<Reply, WorkerError> {
+    pub(super) fn next(
+        &mut self,
+        cancel: &Cancel,
+        tell: &dyn Fn(f64),
+    ) -> Result<Reply, WorkerError> {
         // Time is counted in ticks, so that a computer which has slept does not take its workers for frozen.
         let mut silent = Duration::ZERO;
         let mut stuck = Duration::ZERO;
@@ -128,11 +156,22 @@ impl Process {
                 }
                 Ok(Ok(Reply::NoMemory)) => return Err(WorkerError::NoMemory),
                 Ok(Ok(reply)) => {
-                    self.is_busy = !matches!(reply, Reply::End | Reply::Answer { has_attachment: false, .. });
+                    self.is_busy = !matches!(
+                        reply,
+                        Reply::End
+                            | Reply::Answer {
+                                has_attachment: false,
+                                ..
+                            }
+                    );
                     return Ok(reply);
                 }
-                Ok(Err(error)) if error.kind() != io::ErrorKind::UnexpectedEof => return Err(error.into()),
-                Ok(Err(_)) | Err(RecvTimeoutError::Disconnected) => return Err(self.how_it_ended()?),
+                Ok(Err(error)) if error.kind() != io::ErrorKind::UnexpectedEof => {
+                    return Err(error.into());
+                }
+                Ok(Err(_)) | Err(RecvTimeoutError::Disconnected) => {
+                    return Err(self.how_it_ended()?);
+                }
             }
         }
     }
@@ -146,8 +185,15 @@ impl Process {
         }
         let said = String::from_utf8_lossy(&said);
         // Rust's own note is advice on backtraces.
-        let lines: Vec<&str> = said.trim().lines().take_while(|line| !line.starts_with("note:")).collect();
-        Ok(WorkerError::Ended { status, last_words: lines.join(" ") })
+        let lines: Vec<&str> = said
+            .trim()
+            .lines()
+            .take_while(|line| !line.starts_with("note:"))
+            .collect();
+        Ok(WorkerError::Ended {
+            status,
+            last_words: lines.join(" "),
+        })
     }
 
     /// It is ended instead if it is not fit for that, or if there are enough.

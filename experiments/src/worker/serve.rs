@@ -32,7 +32,10 @@ impl Handler {
             drop(json);
             serde_json::to_vec(&task.work(context))
         };
-        Self { name: T::NAME, work }
+        Self {
+            name: T::NAME,
+            work,
+        }
     }
 }
 
@@ -49,8 +52,12 @@ type Progress = Arc<Mutex<f64>>;
 /// Does this crate's tasks and the `others` until the owner closes the pipe or dies, and then removes its folder.
 pub fn serve(others: &[Handler]) -> io::Result<()> {
     limits::give_way();
-    let own =
-        [Handler::of::<Analyse>(), Handler::of::<SumUp>(), Handler::of::<ReadResults>(), Handler::of::<CheckPlan>()];
+    let own = [
+        Handler::of::<Analyse>(),
+        Handler::of::<SumUp>(),
+        Handler::of::<ReadResults>(),
+        Handler::of::<CheckPlan>(),
+    ];
     let handlers = [&own, others].concat();
     let (give, jobs) = mpsc::channel();
     let (began, tasks) = mpsc::channel();
@@ -77,7 +84,12 @@ pub fn serve(others: &[Handler]) -> io::Result<()> {
             Order::Task { heading, json } => {
                 cancel = Cancel::default();
                 scratch = heading.scratch.map(PathBuf::from);
-                drop(give.send(Job { name: heading.name, json, scratch: scratch.clone(), cancel: cancel.clone() }));
+                drop(give.send(Job {
+                    name: heading.name,
+                    json,
+                    scratch: scratch.clone(),
+                    cancel: cancel.clone(),
+                }));
             }
             Order::Cancel => cancel.set(),
         }
@@ -95,13 +107,22 @@ fn send(reply: &Reply) -> io::Result<()> {
 
 fn work(job: Job, handlers: &[Handler], began: &mpsc::Sender<Option<Progress>>) -> io::Result<()> {
     let handler = handlers.iter().find(|handler| handler.name == job.name);
-    let handler = handler.ok_or_else(|| io::Error::other(format!("this version has no task {}", job.name)))?;
+    let handler = handler
+        .ok_or_else(|| io::Error::other(format!("this version has no task {}", job.name)))?;
     let done = Progress::default();
     drop(began.send(Some(done.clone())));
     let progress = &|now| *done.lock().unwrap_or_else(PoisonError::into_inner) = now;
-    let mut context = Context { cancel: job.cancel, scratch: job.scratch.as_deref(), progress, attached: None };
+    let mut context = Context {
+        cancel: job.cancel,
+        scratch: job.scratch.as_deref(),
+        progress,
+        attached: None,
+    };
     let json = (handler.work)(job.json, &mut context)?;
-    send(&Reply::Answer { json, has_attachment: context.attached.is_some() })?;
+    send(&Reply::Answer {
+        json,
+        has_attachment: context.attached.is_some(),
+    })?;
     if let Some(mut attached) = context.attached {
         while let Some(piece) = read_piece(&mut attached)? {
             send(&Reply::Piece(piece))?;

@@ -16,13 +16,18 @@ const RECOVERED: u16 = 2941;
 pub(super) const TRAITS: Traits = Traits {
     protocol: Protocol::LabJack,
     name: "labjack",
-    addressing: Addressing::Number { serial: 0..=255, tcp: 0..=255 },
+    addressing: Addressing::Number {
+        serial: 0..=255,
+        tcp: 0..=255,
+    },
     needs_tcp: Some("a LabJack is reached over TCP"),
     has_bare_lines: true,
     streaming: Some(Streaming {
         rates: Rates::Any(1.0..=1e5),
         most_values: 1e5,
-        route: Route::Port(702, |wire, stream| Box::pin(async move { Ok(packets(wire.into_link(), stream.width)) })),
+        route: Route::Port(702, |wire, stream| {
+            Box::pin(async move { Ok(packets(wire.into_link(), stream.width)) })
+        }),
         is_unbuffered: false,
     }),
     driver: |settings| Box::new(Client(modbus::Client::new(&settings))),
@@ -38,7 +43,9 @@ impl SampleStream {
 
 fn packets(link: (Box<dyn Link>, Tracer), width: usize) -> SampleStream {
     let mut next = None;
-    SampleStream::new(link, move |received| take_packet(received, width, &mut next))
+    SampleStream::new(link, move |received| {
+        take_packet(received, width, &mut next)
+    })
 }
 
 struct Client(modbus::Client);
@@ -52,7 +59,11 @@ impl Driver for Client {
         self.0.write_bytes()
     }
 
-    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+    fn read_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        block: Block,
+    ) -> Exchange<'a, Answer<Vec<u16>>> {
         self.0.read_words(wire, block)
     }
 
@@ -72,7 +83,14 @@ impl Driver for Client {
     }
 
     fn stream_writes(&self, rate: f64, addresses: &[u16]) -> Option<(Write, Vec<Write>)> {
-        Some((switch(false), if addresses.is_empty() { Vec::new() } else { start(rate, addresses) }))
+        Some((
+            switch(false),
+            if addresses.is_empty() {
+                Vec::new()
+            } else {
+                start(rate, addresses)
+            },
+        ))
     }
 }
 
@@ -96,23 +114,49 @@ fn start(rate: f64, addresses: &[u16]) -> Vec<Write> {
         .filter(|address| **address < 512)
         .map(|address| write(40_000 + address, Encoding::F32, 10.0))
         .collect();
-    writes.extend([write(4002, Encoding::F32, rate), write(4008, Encoding::F32, 0.0)]);
+    writes.extend([
+        write(4002, Encoding::F32, rate),
+        write(4008, Encoding::F32, 0.0),
+    ]);
     // Channels, samples a packet, default resolution, default buffer, Ethernet, data type 0, no end.
-    let settings = [(4004, channels), (4006, samples), (4010, 0.0), (4012, 0.0), (4016, 1.0), (4018, 0.0), (4020, 0.0)];
-    let scan_list = (4100..).step_by(2).zip(addresses.iter().map(|address| f64::from(*address)));
-    writes.extend(settings.into_iter().chain(scan_list).map(|(address, value)| write(address, Encoding::U32, value)));
+    let settings = [
+        (4004, channels),
+        (4006, samples),
+        (4010, 0.0),
+        (4012, 0.0),
+        (4016, 1.0),
+        (4018, 0.0),
+        (4020, 0.0),
+    ];
+    let scan_list = (4100..)
+        .step_by(2)
+        .zip(addresses.iter().map(|address| f64::from(*address)));
+    writes.extend(
+        settings
+            .into_iter()
+            .chain(scan_list)
+            .map(|(address, value)| write(address, Encoding::U32, value)),
+    );
     writes.push(switch(true));
     writes
 }
 
 /// Takes one packet from the front of `received`, in volts. `next` is the packet number that is due.
-fn take_packet(received: &mut Vec<u8>, width: usize, next: &mut Option<u16>) -> Result<Batch, DeviceError> {
-    let Some(header) = received.first_chunk::<HEADER>().copied() else { return Ok(Batch::default()) };
+fn take_packet(
+    received: &mut Vec<u8>,
+    width: usize,
+    next: &mut Option<u16>,
+) -> Result<Batch, DeviceError> {
+    let Some(header) = received.first_chunk::<HEADER>().copied() else {
+        return Ok(Batch::default());
+    };
     let word = |at: usize| u16::from_be_bytes([header[at], header[at + 1]]);
     let length = 6 + usize::from(word(4));
     if word(2) != 0
         || header[6..9] != [1, 76, 16]
-        || length.checked_sub(HEADER).is_none_or(|data| data % (2 * width) != 0)
+        || length
+            .checked_sub(HEADER)
+            .is_none_or(|data| data % (2 * width) != 0)
     {
         return Err(DeviceError::Garbled(received.len()));
     }
@@ -120,16 +164,26 @@ fn take_packet(received: &mut Vec<u8>, width: usize, next: &mut Option<u16>) -> 
         return Ok(Batch::default());
     }
     let packet: Vec<u8> = received.drain(..length).collect();
-    let skipped = next.replace(word(0).wrapping_add(1)).is_some_and(|due| due != word(0));
+    let skipped = next
+        .replace(word(0).wrapping_add(1))
+        .is_some_and(|due| due != word(0));
     // The nominal calibration of the ±10 V range.
-    let volts = |pair: &[u8]| ((f64::from(u16::from_be_bytes([pair[0], pair[1]])) - 33_523.0) * 3.158_057_8e-4) as f32;
+    let volts = |pair: &[u8]| {
+        ((f64::from(u16::from_be_bytes([pair[0], pair[1]])) - 33_523.0) * 3.158_057_8e-4) as f32
+    };
     match word(12) {
-        0 | RECOVERING => {
-            Ok(Batch { samples: packet[HEADER..].chunks_exact(2).map(volts).collect(), lost_before: skipped })
-        }
+        0 | RECOVERING => Ok(Batch {
+            samples: packet[HEADER..].chunks_exact(2).map(volts).collect(),
+            lost_before: skipped,
+        }),
         // The lost scans lie somewhere within this packet, so none of it can be timed.
-        RECOVERED => Ok(Batch { samples: Vec::new(), lost_before: true }),
-        status => Err(DeviceError::Misconfigured(format!("its stream stopped with status {status}; try a lower rate"))),
+        RECOVERED => Ok(Batch {
+            samples: Vec::new(),
+            lost_before: true,
+        }),
+        status => Err(DeviceError::Misconfigured(format!(
+            "its stream stopped with status {status}; try a lower rate"
+        ))),
     }
 }
 
@@ -138,19 +192,39 @@ mod tests {
     use super::*;
 
     fn packet(number: u8, status: u16) -> Vec<u8> {
-        [&[0, number, 0, 0, 0, 14, 1, 76, 16, 0, 0, 0], &status.to_be_bytes()[..], &[0, 0, 0x82, 0xF3, 0xFF, 0xFF]]
-            .concat()
+        [
+            &[0, number, 0, 0, 0, 14, 1, 76, 16, 0, 0, 0],
+            &status.to_be_bytes()[..],
+            &[0, 0, 0x82, 0xF3, 0xFF, 0xFF],
+        ]
+        .concat()
     }
 
     #[test]
     fn packets_give_volts_and_show_their_losses() {
-        let mut received = [packet(0, 0), packet(2, 0), packet(3, RECOVERED), packet(4, 2942)].concat();
+        let mut received = [
+            packet(0, 0),
+            packet(2, 0),
+            packet(3, RECOVERED),
+            packet(4, 2942),
+        ]
+        .concat();
         let mut next = None;
         let mut take = || take_packet(&mut received, 2, &mut next);
         let first = take().unwrap();
-        assert!(!first.lost_before && first.samples[0] == 0.0 && (first.samples[1] - 10.1096).abs() < 1e-4);
+        assert!(
+            !first.lost_before
+                && first.samples[0] == 0.0
+                && (first.samples[1] - 10.1096).abs() < 1e-4
+        );
         assert!(take().unwrap().lost_before);
-        assert_eq!(take().unwrap(), Batch { samples: vec![], lost_before: true });
+        assert_eq!(
+            take().unwrap(),
+            Batch {
+                samples: vec![],
+                lost_before: true
+            }
+        );
         assert!(take().unwrap_err().to_string().contains("2942"));
     }
 }

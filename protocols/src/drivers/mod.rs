@@ -62,7 +62,9 @@ impl Protocol {
     }
 
     pub(crate) fn by_name() -> Vec<(&'static str, Self)> {
-        ALL.iter().map(|traits| (traits.name, traits.protocol)).collect()
+        ALL.iter()
+            .map(|traits| (traits.name, traits.protocol))
+            .collect()
     }
 }
 
@@ -215,13 +217,19 @@ impl Field {
 
 impl Fields {
     pub(crate) fn last_of(&self, register: &Register) -> Option<f64> {
-        self.values.iter().rfind(|field| field.index == register.address).map(|field| field.value_of(register))
+        self.values
+            .iter()
+            .rfind(|field| field.index == register.address)
+            .map(|field| field.value_of(register))
     }
 
     /// The numbers of one reply, from field 0.
     fn of(Answer { value: numbers, at }: Answer<Vec<f64>>) -> Self {
         Self {
-            values: (0..).zip(numbers).map(|(index, value)| Field { index, value, at }).collect(),
+            values: (0..)
+                .zip(numbers)
+                .map(|(index, value)| Field { index, value, at })
+                .collect(),
             ..Self::default()
         }
     }
@@ -236,7 +244,9 @@ pub(crate) struct Taken {
 }
 
 fn lacks<'a, T: Send + 'a>(what: &str) -> Exchange<'a, T> {
-    Box::pin(std::future::ready(Err(DeviceError::Misconfigured(format!("its protocol has no {what}")))))
+    Box::pin(std::future::ready(Err(DeviceError::Misconfigured(
+        format!("its protocol has no {what}"),
+    ))))
 }
 
 /// A driver has the methods for registers or those for fields, and leaves the others as they are.
@@ -266,7 +276,13 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
         lacks("registers")
     }
 
-    fn write_words<'a>(&'a mut self, _: &'a mut Wire, _: Bank, _address: u16, _: &'a [u16]) -> Exchange<'a, ()> {
+    fn write_words<'a>(
+        &'a mut self,
+        _: &'a mut Wire,
+        _: Bank,
+        _address: u16,
+        _: &'a [u16],
+    ) -> Exchange<'a, ()> {
         lacks("registers")
     }
 
@@ -280,7 +296,12 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
     }
 
     /// `None` if the instrument did not take the value.
-    fn set_field<'a>(&'a mut self, _: &'a mut Wire, _field: u16, _value: f64) -> Exchange<'a, Option<Taken>> {
+    fn set_field<'a>(
+        &'a mut self,
+        _: &'a mut Wire,
+        _field: u16,
+        _value: f64,
+    ) -> Exchange<'a, Option<Taken>> {
         lacks("outputs")
     }
 
@@ -310,7 +331,12 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
     }
 
     /// Starts a stream of these inputs that comes over the bus.
-    fn start_stream<'a>(&'a mut self, _: &'a mut Wire, _rate: f64, _inputs: &'a [usize]) -> Exchange<'a, SampleStream> {
+    fn start_stream<'a>(
+        &'a mut self,
+        _: &'a mut Wire,
+        _rate: f64,
+        _inputs: &'a [usize],
+    ) -> Exchange<'a, SampleStream> {
         lacks("stream that comes over its bus")
     }
 }

@@ -15,10 +15,18 @@ pub(super) const TRAITS: Traits = Traits {
     protocol: Protocol::Modbus,
     name: "modbus",
     values: Values::Registers,
-    banks: &[("holding", Bank::Holding), ("input", Bank::Input), ("coil", Bank::Coil), ("discrete", Bank::Discrete)],
+    banks: &[
+        ("holding", Bank::Holding),
+        ("input", Bank::Input),
+        ("coil", Bank::Coil),
+        ("discrete", Bank::Discrete),
+    ],
     registers: 65_536,
     // On a serial line, address 0 is a broadcast, which nothing answers.
-    addressing: Addressing::Number { serial: 1..=247, tcp: 0..=255 },
+    addressing: Addressing::Number {
+        serial: 1..=247,
+        tcp: 0..=255,
+    },
     has_outputs: true,
     has_optional_checksum: false,
     needs_tcp: None,
@@ -30,7 +38,12 @@ pub(super) const TRAITS: Traits = Traits {
 };
 
 /// What the protocols of text start from.
-pub(super) const TEXT_TRAITS: Traits = Traits { values: Values::Fields, banks: &[], is_modbus: false, ..TRAITS };
+pub(super) const TEXT_TRAITS: Traits = Traits {
+    values: Values::Fields,
+    banks: &[],
+    is_modbus: false,
+    ..TRAITS
+};
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Client {
@@ -45,14 +58,21 @@ pub(super) struct Client {
 
 impl Driver for Client {
     fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize> {
-        blocks.iter().map(|block| 8 + 5 + data_length(block.bank, block.count)).collect()
+        blocks
+            .iter()
+            .map(|block| 8 + 5 + data_length(block.bank, block.count))
+            .collect()
     }
 
     fn write_bytes(&self) -> Vec<usize> {
         vec![16, 16]
     }
 
-    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+    fn read_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        block: Block,
+    ) -> Exchange<'a, Answer<Vec<u16>>> {
         Box::pin(self.read(wire, block.bank, block.address, block.count))
     }
 
@@ -72,18 +92,36 @@ impl Driver for Client {
                 return outcome;
             }
             // A safe value must get through to a device that lacks the function, whatever its profile says.
-            let other = Self { writes_multiple: true, ..*self };
-            other.write(wire, bank, address, words).await.map(|()| *self = other).or(outcome)
+            let other = Self {
+                writes_multiple: true,
+                ..*self
+            };
+            other
+                .write(wire, bank, address, words)
+                .await
+                .map(|()| *self = other)
+                .or(outcome)
         })
     }
 }
 
 impl Client {
     pub(super) fn new(settings: &Settings<'_>) -> Self {
-        let Settings { profile, address: unit, timeout, .. } = *settings;
+        let Settings {
+            profile,
+            address: unit,
+            timeout,
+            ..
+        } = *settings;
         let writes_multiple = profile.writes_multiple;
         let rtu_over_tcp = profile.rtu_over_tcp;
-        Self { unit, timeout, first_register: profile.first_register, writes_multiple, rtu_over_tcp }
+        Self {
+            unit,
+            timeout,
+            first_register: profile.first_register,
+            writes_multiple,
+            rtu_over_tcp,
+        }
     }
 
     /// Whether frames have the header of Modbus TCP, and not the checksum of RTU.
@@ -109,13 +147,24 @@ impl Client {
         let Answer { value: body, at } = self.transact(wire, build, Some(length), None).await?;
         let data = &body[1..];
         let value = match bank.holds_bits() {
-            true => (0..usize::from(count)).map(|bit| u16::from(data[bit / 8] >> (bit % 8) & 1)).collect(),
-            false => data.chunks_exact(2).map(|pair| u16::from_be_bytes([pair[0], pair[1]])).collect(),
+            true => (0..usize::from(count))
+                .map(|bit| u16::from(data[bit / 8] >> (bit % 8) & 1))
+                .collect(),
+            false => data
+                .chunks_exact(2)
+                .map(|pair| u16::from_be_bytes([pair[0], pair[1]]))
+                .collect(),
         };
         Ok(Answer { value, at })
     }
 
-    async fn write(self, wire: &mut Wire, bank: Bank, address: u16, words: &[u16]) -> Result<(), DeviceError> {
+    async fn write(
+        self,
+        wire: &mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &[u16],
+    ) -> Result<(), DeviceError> {
         // A single write is acknowledged with a copy of itself, so first learn whether the adapter echoes.
         // Modbus TCP has no adapter, and on a LabJack this read would turn a line into an input.
         let mut silence = None;
@@ -131,11 +180,15 @@ impl Client {
             (Bank::Coil, [state @ (0 | 1)]) if self.writes_multiple => {
                 request.generate_set_coils_bulk(address, &[*state != 0], bytes)
             }
-            (Bank::Coil, [state @ (0 | 1)]) => request.generate_set_coil(address, *state != 0, bytes),
-            (Bank::Coil, [word]) => {
-                request.generate_set_coil(address, true, bytes).map(|()| with_value(bytes, *word, request.proto))
+            (Bank::Coil, [state @ (0 | 1)]) => {
+                request.generate_set_coil(address, *state != 0, bytes)
             }
-            (_, [word]) if !self.writes_multiple => request.generate_set_holding(address, *word, bytes),
+            (Bank::Coil, [word]) => request
+                .generate_set_coil(address, true, bytes)
+                .map(|()| with_value(bytes, *word, request.proto)),
+            (_, [word]) if !self.writes_multiple => {
+                request.generate_set_holding(address, *word, bytes)
+            }
             _ => request.generate_set_holdings_bulk(address, words, bytes),
         };
         self.transact(wire, build, None, silence).await.map(drop)
@@ -152,10 +205,18 @@ impl Client {
     ) -> Result<Answer<Vec<u8>>, DeviceError> {
         let tcp = self.has_header(wire);
         let (header, trailer) = if tcp { (6, 0) } else { (0, 2) };
-        let mut frame = ModbusRequest::new(self.unit, if tcp { ModbusProto::TcpUdp } else { ModbusProto::Rtu });
+        let mut frame = ModbusRequest::new(
+            self.unit,
+            if tcp {
+                ModbusProto::TcpUdp
+            } else {
+                ModbusProto::Rtu
+            },
+        );
         frame.tr_id = wire.next_sequence();
         let mut bytes = Vec::new();
-        build(&mut frame, &mut bytes).map_err(|error| DeviceError::Misconfigured(error.to_string()))?;
+        build(&mut frame, &mut bytes)
+            .map_err(|error| DeviceError::Misconfigured(error.to_string()))?;
         let function = bytes[header + 1];
         let asked = &bytes[header + 2..header + 6];
         let body_length = data.map_or(4, |length| length + 1);
@@ -163,7 +224,11 @@ impl Client {
         // Noise and other requests' replies are stepped over, a byte at a time.
         let reply_at = |rest: &[u8]| {
             let code = *rest.get(header + 1)?;
-            let length = if code == function { body_length } else { (code == function | 0x80).then_some(1)? };
+            let length = if code == function {
+                body_length
+            } else {
+                (code == function | 0x80).then_some(1)?
+            };
             let candidate = rest.get(..header + 2 + length + trailer)?;
             let body = &candidate[header + 2..header + 2 + length];
             if tcp && usize::from(candidate[5]) != length + 2 {
@@ -172,7 +237,9 @@ impl Client {
             match frame.parse_ok(candidate) {
                 Err(ErrorKind::FrameBroken | ErrorKind::FrameCRCError) => None,
                 _ if code != function => Some(Err(body[0])),
-                _ => data.map_or(body == asked, |length| usize::from(body[0]) == length).then(|| Ok(body.to_vec())),
+                _ => data
+                    .map_or(body == asked, |length| usize::from(body[0]) == length)
+                    .then(|| Ok(body.to_vec())),
             }
         };
         let register = u32::from(frame.reg) + self.first_register;
@@ -196,7 +263,9 @@ impl Client {
             Ok(body) => format!("they hold {}", words_in(&body[1..])),
         };
         let Answer { value, at } = wire.explained_exchange(&request, find, explain).await?;
-        value.map(|value| Answer { value, at }).map_err(|code| DeviceError::Exception { register, code })
+        value
+            .map(|value| Answer { value, at })
+            .map_err(|code| DeviceError::Exception { register, code })
     }
 }
 
@@ -217,7 +286,11 @@ fn meaning(request: &[u8], register: u32) -> String {
 }
 
 fn words_in(bytes: &[u8]) -> String {
-    let word = |pair: &[u8]| pair.iter().map(|byte| format!("{byte:02X}")).collect::<String>();
+    let word = |pair: &[u8]| {
+        pair.iter()
+            .map(|byte| format!("{byte:02X}"))
+            .collect::<String>()
+    };
     bytes.chunks(2).map(word).collect::<Vec<_>>().join(" ")
 }
 
@@ -227,10 +300,18 @@ fn with_value(frame: &mut Vec<u8>, word: u16, framing: ModbusProto) {
     frame.truncate(frame.len() - if rtu { 4 } else { 2 });
     frame.extend(word.to_be_bytes());
     if rtu {
-        frame.extend(crc::Crc::<u16>::new(&crc::CRC_16_MODBUS).checksum(frame).to_le_bytes());
+        frame.extend(
+            crc::Crc::<u16>::new(&crc::CRC_16_MODBUS)
+                .checksum(frame)
+                .to_le_bytes(),
+        );
     }
 }
 
 fn data_length(bank: Bank, count: u16) -> usize {
-    usize::from(if bank.holds_bits() { count.div_ceil(8) } else { 2 * count })
+    usize::from(if bank.holds_bits() {
+        count.div_ceil(8)
+    } else {
+        2 * count
+    })
 }

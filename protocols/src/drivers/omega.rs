@@ -4,7 +4,9 @@ use std::time::Duration;
 
 use physics::{Dimension, Unit};
 
-use super::{Addressing, Driver, Exchange, Fields, Protocol, Rates, Route, Streaming, Traits, modbus};
+use super::{
+    Addressing, Driver, Exchange, Fields, Protocol, Rates, Route, Streaming, Traits, modbus,
+};
 use crate::instrument::Block;
 use crate::stream::Batch;
 use crate::wire::{Answer, Request};
@@ -24,20 +26,43 @@ pub(super) const TRAITS: Traits = Traits {
         rates: Rates::Only(&OMEGA_RATES),
         most_values: 1e3,
         route: Route::OwnLine(|wire, stream| {
-            Box::pin(SampleStream::omega(wire, stream.rate, stream.unit, stream.timeout))
+            Box::pin(SampleStream::omega(
+                wire,
+                stream.rate,
+                stream.unit,
+                stream.timeout,
+            ))
         }),
         is_unbuffered: true,
     }),
-    driver: |settings| Box::new(Client { unit: settings.unit, timeout: settings.timeout }),
+    driver: |settings| {
+        Box::new(Client {
+            unit: settings.unit,
+            timeout: settings.timeout,
+        })
+    },
     ..modbus::TEXT_TRAITS
 };
 
 impl SampleStream {
     /// Starts an Omega transducer's stream, once it is known to be in `unit`.
-    pub async fn omega(mut wire: Wire, rate: f64, unit: Unit, timeout: Duration) -> Result<Self, DeviceError> {
-        Client { unit: Some(unit), timeout }.set_up_stream(&mut wire, rate).await?;
-        wire.send(&Request::line("PC\r", "start the stream", 0, timeout)).await?;
-        Ok(Self::new(wire.into_link(), |received| Ok(take_packets(received))))
+    pub async fn omega(
+        mut wire: Wire,
+        rate: f64,
+        unit: Unit,
+        timeout: Duration,
+    ) -> Result<Self, DeviceError> {
+        Client {
+            unit: Some(unit),
+            timeout,
+        }
+        .set_up_stream(&mut wire, rate)
+        .await?;
+        wire.send(&Request::line("PC\r", "start the stream", 0, timeout))
+            .await?;
+        Ok(Self::new(wire.into_link(), |received| {
+            Ok(take_packets(received))
+        }))
     }
 }
 
@@ -64,17 +89,27 @@ impl Driver for Client {
 impl Client {
     /// It may still be streaming from an earlier use.
     async fn stop_stream(&self, wire: &mut Wire) -> Result<(), DeviceError> {
-        wire.send_and_drain(&Request::line("PS\r", "stop any stream", 0, Duration::from_millis(50))).await
+        wire.send_and_drain(&Request::line(
+            "PS\r",
+            "stop any stream",
+            0,
+            Duration::from_millis(50),
+        ))
+        .await
     }
 
     async fn read(&self, wire: &mut Wire) -> Result<Fields, DeviceError> {
         let reading = |text: &str| match text.split_whitespace().collect::<Vec<_>>()[..] {
-            [number, unit] | [number, unit, "G" | "A" | "D" | "V"] => {
-                Some((number.parse::<f64>().ok().filter(|n| n.is_finite())?, unit.to_owned()))
-            }
+            [number, unit] | [number, unit, "G" | "A" | "D" | "V"] => Some((
+                number.parse::<f64>().ok().filter(|n| n.is_finite())?,
+                unit.to_owned(),
+            )),
             _ => None,
         };
-        let Answer { value: (value, sent), at } = self.ask(wire, "P", reading).await?;
+        let Answer {
+            value: (value, sent),
+            at,
+        } = self.ask(wire, "P", reading).await?;
         // It writes its units in capitals.
         let named = Unit::symbols()
             .filter(|symbol| symbol.eq_ignore_ascii_case(&sent))
@@ -82,9 +117,14 @@ impl Client {
         let mut pressures = named.filter(|unit| unit.dimension() == Dimension::PRESSURE);
         match &self.unit {
             Some(unit) if !pressures.any(|named| named.scale() == unit.scale()) => {
-                Err(DeviceError::Misconfigured(format!("it sends {sent}, and the rig file says {unit}")))
+                Err(DeviceError::Misconfigured(format!(
+                    "it sends {sent}, and the rig file says {unit}"
+                )))
             }
-            _ => Ok(Fields::of(Answer { value: vec![value], at })),
+            _ => Ok(Fields::of(Answer {
+                value: vec![value],
+                at,
+            })),
         }
     }
 
@@ -112,15 +152,28 @@ impl Client {
         let bytes = format!("{command}\r");
         let find = |received: &[u8]| {
             let text = String::from_utf8_lossy(received);
-            let body = text.split_once("\r\n>")?.0.trim_start_matches(|c: char| !c.is_ascii_graphic());
+            let body = text
+                .split_once("\r\n>")?
+                .0
+                .trim_start_matches(|c: char| !c.is_ascii_graphic());
             // An echo is cut off here, as a reply such as "RATE = 5" may hold the request's text too.
             let body = body.strip_prefix(&bytes).unwrap_or(body);
-            if body.contains("unsupported") { Some(None) } else { read(body).map(Some) }
+            if body.contains("unsupported") {
+                Some(None)
+            } else {
+                read(body).map(Some)
+            }
         };
-        let meaning = if command == "P" { "ask for the pressure" } else { "set up the stream" };
+        let meaning = if command == "P" {
+            "ask for the pressure"
+        } else {
+            "set up the stream"
+        };
         let request = Request::line(&bytes, meaning, POLL_BYTES, self.timeout);
         let Answer { value, at } = wire.exchange(&request, find).await?;
-        value.map(|value| Answer { value, at }).ok_or_else(|| DeviceError::Refused(command.to_owned()))
+        value
+            .map(|value| Answer { value, at })
+            .ok_or_else(|| DeviceError::Refused(command.to_owned()))
     }
 }
 
@@ -140,7 +193,11 @@ fn take_packets(received: &mut Vec<u8>) -> Batch {
             Parsed::Damaged if !batch.samples.is_empty() => break,
             Parsed::Damaged => {
                 batch.lost_before = true;
-                at += if received[at..].starts_with(&[SYNC, SYNC]) { 2 } else { 1 };
+                at += if received[at..].starts_with(&[SYNC, SYNC]) {
+                    2
+                } else {
+                    1
+                };
             }
         }
     }
@@ -201,7 +258,10 @@ mod tests {
 
     #[test]
     fn a_packet_with_a_byte_too_few_or_too_many_is_a_loss() {
-        for damaged in [&FOURTEEN_AND_A_HALF[..5], &[0xAA, 0x3B, 7, 0, 0, 0x68, 0x41]] {
+        for damaged in [
+            &FOURTEEN_AND_A_HALF[..5],
+            &[0xAA, 0x3B, 7, 0, 0, 0x68, 0x41],
+        ] {
             let batch = take_packets(&mut [damaged, &EIGHTY_FIVE].concat());
             assert_eq!((batch.lost_before, batch.samples), (true, vec![85.0]));
         }

@@ -16,11 +16,24 @@ pub(super) const TRAITS: Traits = Traits {
     protocol: Protocol::Uss,
     name: "uss",
     // The holding table is the process data sent, and the input table is that received.
-    banks: &[("holding", Bank::Holding), ("input", Bank::Input), ("parameter", Bank::Parameter)],
+    banks: &[
+        ("holding", Bank::Holding),
+        ("input", Bank::Input),
+        ("parameter", Bank::Parameter),
+    ],
     registers: 2,
     is_modbus: false,
-    addressing: Addressing::Number { serial: 0..=31, tcp: 0..=31 },
-    driver: |settings| Box::new(Client { node: settings.address, timeout: settings.timeout, process: [0; 2] }),
+    addressing: Addressing::Number {
+        serial: 0..=31,
+        tcp: 0..=31,
+    },
+    driver: |settings| {
+        Box::new(Client {
+            node: settings.address,
+            timeout: settings.timeout,
+            process: [0; 2],
+        })
+    },
     ..modbus::TRAITS
 };
 
@@ -46,7 +59,11 @@ impl Driver for Client {
         false
     }
 
-    fn read_words<'a>(&'a mut self, wire: &'a mut Wire, block: Block) -> Exchange<'a, Answer<Vec<u16>>> {
+    fn read_words<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        block: Block,
+    ) -> Exchange<'a, Answer<Vec<u16>>> {
         Box::pin(self.read(wire, block.bank, block.address, block.count))
     }
 
@@ -80,10 +97,19 @@ impl Client {
             // The drive cannot tell its setpoint back; that it answered shows that it has it.
             _ => &self.process[from..][..count],
         };
-        Ok(Answer { value: value.to_vec(), at })
+        Ok(Answer {
+            value: value.to_vec(),
+            at,
+        })
     }
 
-    async fn write(&mut self, wire: &mut Wire, bank: Bank, address: u16, words: &[u16]) -> Result<(), DeviceError> {
+    async fn write(
+        &mut self,
+        wire: &mut Wire,
+        bank: Bank,
+        address: u16,
+        words: &[u16],
+    ) -> Result<(), DeviceError> {
         // Tasks 2 and 3 write to RAM only, which spares the drive's EEPROM.
         match (bank, words) {
             (Bank::Parameter, [high, low]) => self.parameter(wire, 3, address, [*high, *low]).await,
@@ -103,9 +129,15 @@ impl Client {
         number: u16,
         value: [u16; 2],
     ) -> Result<Answer<[u16; 6]>, DeviceError> {
-        let (low, page) = if number < 2000 { (number, 0) } else { (number - 2000, 0x8000) };
+        let (low, page) = if number < 2000 {
+            (number, 0)
+        } else {
+            (number - 2000, 0x8000)
+        };
         for _ in 0..ASKS {
-            let answer = self.telegram(wire, [task << 12 | low, page, value[0], value[1]]).await?;
+            let answer = self
+                .telegram(wire, [task << 12 | low, page, value[0], value[1]])
+                .await?;
             match answer.value[0] >> 12 {
                 _ if answer.value[0] & 0x7FF != low || answer.value[1] != page => {}
                 1 | 2 | 4 | 5 => return Ok(answer),
@@ -116,11 +148,20 @@ impl Client {
         Err(DeviceError::Refused(format!("for parameter P{number:04}")))
     }
 
-    async fn telegram(&self, wire: &mut Wire, parameter: [u16; 4]) -> Result<Answer<[u16; 6]>, DeviceError> {
+    async fn telegram(
+        &self,
+        wire: &mut Wire,
+        parameter: [u16; 4],
+    ) -> Result<Answer<[u16; 6]>, DeviceError> {
         let check = |bytes: &[u8]| bytes.iter().fold(0, |sum, byte| sum ^ byte);
         let head = [2, TELEGRAM as u8 - 2, self.node];
         let mut bytes = head.to_vec();
-        bytes.extend(parameter.iter().chain(&self.process).flat_map(|word| word.to_be_bytes()));
+        bytes.extend(
+            parameter
+                .iter()
+                .chain(&self.process)
+                .flat_map(|word| word.to_be_bytes()),
+        );
         bytes.push(check(&bytes));
         let request = Request {
             bytes: &bytes,
@@ -132,11 +173,19 @@ impl Client {
             timeout: self.timeout,
         };
         let find = |received: &[u8]| {
-            let reply = received.windows(TELEGRAM).find(|reply| reply.starts_with(&head) && check(reply) == 0)?;
-            Some(std::array::from_fn(|word| u16::from_be_bytes([reply[3 + 2 * word], reply[4 + 2 * word]])))
+            let reply = received
+                .windows(TELEGRAM)
+                .find(|reply| reply.starts_with(&head) && check(reply) == 0)?;
+            Some(std::array::from_fn(|word| {
+                u16::from_be_bytes([reply[3 + 2 * word], reply[4 + 2 * word]])
+            }))
         };
         let explain = |&[task, index, high, low, status, actual]: &[u16; 6]| {
-            in_words([task, index, high, low], [status, actual], ["status word", "actual value"])
+            in_words(
+                [task, index, high, low],
+                [status, actual],
+                ["status word", "actual value"],
+            )
         };
         wire.explained_exchange(&request, find, explain).await
     }
@@ -144,7 +193,11 @@ impl Client {
 
 fn in_words([task, index, high, low]: [u16; 4], process: [u16; 2], names: [&str; 2]) -> String {
     let number = (task & 0x7FF) + if index & 0x8000 == 0 { 0 } else { 2000 };
-    let parameter = format!(", code {} for P{number:04} with {}", task >> 12, u32::from(high) << 16 | u32::from(low));
+    let parameter = format!(
+        ", code {} for P{number:04} with {}",
+        task >> 12,
+        u32::from(high) << 16 | u32::from(low)
+    );
     format!(
         "{} {:04X}, {} {:04X}{}",
         names[0],

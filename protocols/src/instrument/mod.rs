@@ -76,21 +76,35 @@ pub struct Instrument {
 impl Instrument {
     /// An instrument of which some inputs are polled, each by its index in the profile and with the
     /// unit that it is taken to be in, if that matters.
-    pub fn new(profile: Arc<Profile>, address: u8, timeout: Duration, inputs: &[(usize, Option<Unit>)]) -> Self {
+    pub fn new(
+        profile: Arc<Profile>,
+        address: u8,
+        timeout: Duration,
+        inputs: &[(usize, Option<Unit>)],
+    ) -> Self {
         let mut inputs = inputs.to_vec();
         inputs.sort_by_key(|input| input.0);
         inputs.dedup_by_key(|input| input.0);
-        let mut registers: Vec<Register> = inputs.iter().map(|input| profile.inputs[input.0].register).collect();
+        let mut registers: Vec<Register> = inputs
+            .iter()
+            .map(|input| profile.inputs[input.0].register)
+            .collect();
         registers.extend(profile.status.iter().map(|status| status.register));
         // An instrument with nothing to read is still asked something, so that its silence shows.
         let has_nothing_to_read = registers.is_empty();
         if has_nothing_to_read {
-            registers.extend(profile.outputs.first().map(|output| output.read_back.unwrap_or(output.register)));
+            registers.extend(
+                profile
+                    .outputs
+                    .first()
+                    .map(|output| output.read_back.unwrap_or(output.register)),
+            );
         }
         let unit = inputs.first().and_then(|input| input.1.clone());
         let polled = inputs.iter().map(|input| input.0).collect();
         let scan = Scan::of(&profile, &registers);
-        let named = |(input, unit): &(usize, Option<Unit>)| (*input, unit.as_ref().map(Unit::to_string));
+        let named =
+            |(input, unit): &(usize, Option<Unit>)| (*input, unit.as_ref().map(Unit::to_string));
         Self {
             driver: (profile.protocol.traits().driver)(Settings {
                 profile: &profile,
@@ -99,7 +113,10 @@ impl Instrument {
                 unit,
                 inputs: polled,
             }),
-            usage: Usage { inputs: inputs.iter().map(named).collect(), ..Usage::default() },
+            usage: Usage {
+                inputs: inputs.iter().map(named).collect(),
+                ..Usage::default()
+            },
             inputs,
             blocks: blocks(registers),
             has_nothing_to_read,
@@ -118,33 +135,62 @@ impl Instrument {
     /// How long one poll keeps a bus busy.
     pub fn poll_time(&self, endpoint: &Endpoint) -> Duration {
         match &self.scan {
-            Some(scan) => self.bus_time(endpoint, self.driver.poll_bytes(&[scan.block()]), scan.buffer.reply_delay),
-            None => self.bus_time(endpoint, self.driver.poll_bytes(&self.blocks), self.profile.reply_delay),
+            Some(scan) => self.bus_time(
+                endpoint,
+                self.driver.poll_bytes(&[scan.block()]),
+                scan.buffer.reply_delay,
+            ),
+            None => self.bus_time(
+                endpoint,
+                self.driver.poll_bytes(&self.blocks),
+                self.profile.reply_delay,
+            ),
         }
     }
 
     /// How long one write and its read-back keep a bus busy.
     pub fn write_time(&self, endpoint: &Endpoint) -> Duration {
-        self.bus_time(endpoint, self.driver.write_bytes(), self.profile.reply_delay)
+        self.bus_time(
+            endpoint,
+            self.driver.write_bytes(),
+            self.profile.reply_delay,
+        )
     }
 
-    fn bus_time(&self, endpoint: &Endpoint, exchanges: Vec<usize>, reply_delay: Duration) -> Duration {
+    fn bus_time(
+        &self,
+        endpoint: &Endpoint,
+        exchanges: Vec<usize>,
+        reply_delay: Duration,
+    ) -> Duration {
         let gap = endpoint.frame_gap().max(self.profile.request_gap);
-        exchanges.into_iter().map(|bytes| endpoint.wire_time(bytes) + gap + reply_delay).sum()
+        exchanges
+            .into_iter()
+            .map(|bytes| endpoint.wire_time(bytes) + gap + reply_delay)
+            .sum()
     }
 
     pub async fn poll(&mut self, wire: &mut Wire) -> Result<Poll, DeviceError> {
         self.traced(wire, Operation::Poll, async |this, wire| {
             let is_text = this.profile.protocol.is_text();
-            let mut poll = if is_text { this.poll_fields(wire).await } else { this.poll_registers(wire).await }?;
+            let mut poll = if is_text {
+                this.poll_fields(wire).await
+            } else {
+                this.poll_registers(wire).await
+            }?;
             for reading in &mut poll.readings {
-                let sentinel =
-                    this.profile.inputs[reading.input].sentinels.iter().find(|(sent, _)| *sent == reading.value);
+                let sentinel = this.profile.inputs[reading.input]
+                    .sentinels
+                    .iter()
+                    .find(|(sent, _)| *sent == reading.value);
                 reading.value = sentinel.map_or(reading.value, |(_, meaning)| *meaning);
             }
-            poll.notices.extend(this.scan.as_ref().and_then(Scan::notice));
+            poll.notices
+                .extend(this.scan.as_ref().and_then(Scan::notice));
             poll.notices.extend(
-                this.unchecked.iter().map(|what| format!("it does not tell {what}; check that at its display")),
+                this.unchecked
+                    .iter()
+                    .map(|what| format!("it does not tell {what}; check that at its display")),
             );
             Ok(poll)
         })
@@ -156,10 +202,16 @@ impl Instrument {
         let inputs = &self.inputs;
         let described = &self.profile.inputs;
         let input_at = |index: u16| {
-            inputs.iter().map(|input| input.0).filter(move |input| described[*input].register.address == index)
+            inputs
+                .iter()
+                .map(|input| input.0)
+                .filter(move |input| described[*input].register.address == index)
         };
-        let mut poll =
-            Poll { fault: fields.fault.clone(), notices: Vec::from_iter(fields.notice.clone()), ..Poll::default() };
+        let mut poll = Poll {
+            fault: fields.fault.clone(),
+            notices: Vec::from_iter(fields.notice.clone()),
+            ..Poll::default()
+        };
         for field in &fields.values {
             let reading = |input: usize| InputValue {
                 input,
@@ -169,15 +221,19 @@ impl Instrument {
             poll.readings.extend(input_at(field.index).map(reading));
         }
         for (index, at, cause) in &fields.missed {
-            poll.missed.extend(input_at(*index).map(|input| (input, *at, cause.clone())));
+            poll.missed
+                .extend(input_at(*index).map(|input| (input, *at, cause.clone())));
         }
         let is_missing = |input: &usize| {
-            self.driver.reads_all_fields() && poll.readings.iter().all(|reading| reading.input != *input)
+            self.driver.reads_all_fields()
+                && poll.readings.iter().all(|reading| reading.input != *input)
         };
         if let Some(input) = self.inputs.iter().map(|input| input.0).find(is_missing) {
             let count = fields.values.len();
             let name = &self.profile.inputs[input].name;
-            return Err(DeviceError::Misconfigured(format!("its reply has {count} numbers, and none for {name}")));
+            return Err(DeviceError::Misconfigured(format!(
+                "its reply has {count} numbers, and none for {name}"
+            )));
         }
         self.judge(&mut poll, |register| fields.last_of(register));
         Ok(poll)
@@ -187,18 +243,27 @@ impl Instrument {
         let mut poll = Poll::default();
         let order = self.profile.byte_order;
         let scan = self.scan.clone().filter(Scan::is_in_use);
-        for block in scan.as_ref().map_or(self.blocks.clone(), |scan| vec![scan.block()]) {
+        for block in scan
+            .as_ref()
+            .map_or(self.blocks.clone(), |scan| vec![scan.block()])
+        {
             let answer = self.driver.read_words(wire, block).await?;
             let value_of = |register: &Register| {
                 block.value(
                     &answer.value,
-                    &scan.as_ref().map_or(Some(*register), |scan| scan.copy_of(register))?,
+                    &scan
+                        .as_ref()
+                        .map_or(Some(*register), |scan| scan.copy_of(register))?,
                     order,
                 )
             };
             for (input, _) in &self.inputs {
                 let value = value_of(&self.profile.inputs[*input].register);
-                poll.readings.extend(value.map(|value| InputValue { input: *input, value, at: answer.at }));
+                poll.readings.extend(value.map(|value| InputValue {
+                    input: *input,
+                    value,
+                    at: answer.at,
+                }));
             }
             self.judge(&mut poll, value_of);
         }
@@ -220,7 +285,10 @@ impl Instrument {
     pub async fn read(&mut self, wire: &mut Wire, register: &Register) -> Result<f64, DeviceError> {
         self.take_wire(wire);
         if self.profile.protocol.is_text() {
-            let fields = self.driver.read_fields(wire, &[Block::of(register)]).await?;
+            let fields = self
+                .driver
+                .read_fields(wire, &[Block::of(register)])
+                .await?;
             return Ok(fields.last_of(register).unwrap_or(f64::NAN));
         }
         let answer = self.driver.read_words(wire, Block::of(register)).await?;
@@ -230,13 +298,25 @@ impl Instrument {
     async fn send(
         &mut self,
         wire: &mut Wire,
-        Write { register, value, after, .. }: Write,
+        Write {
+            register,
+            value,
+            after,
+            ..
+        }: Write,
     ) -> Result<Vec<u16>, DeviceError> {
-        let unwritable = || DeviceError::Unwritable { output: format!("at register {}", register.address), value };
-        let words = register.encode(value, self.profile.byte_order).ok_or_else(unwritable)?;
+        let unwritable = || DeviceError::Unwritable {
+            output: format!("at register {}", register.address),
+            value,
+        };
+        let words = register
+            .encode(value, self.profile.byte_order)
+            .ok_or_else(unwritable)?;
         self.take_wire(wire);
         wait_until(Instant::now() + after).await;
-        self.driver.write_words(wire, register.bank, register.address, &words).await?;
+        self.driver
+            .write_words(wire, register.bank, register.address, &words)
+            .await?;
         Ok(words)
     }
 

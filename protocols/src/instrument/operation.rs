@@ -22,13 +22,26 @@ pub enum Operation {
     Verify,
     CompareSettings,
     SetUp,
-    ArmWatchdog { seconds: f64, safe: Vec<(usize, f64)> },
+    ArmWatchdog {
+        seconds: f64,
+        safe: Vec<(usize, f64)>,
+    },
     DisarmWatchdog,
     Poll,
     ReadOutputs,
-    Write { output: usize, value: f64, is_started: bool },
-    HasReached { output: usize, value: f64 },
-    Stream { rate: f64, inputs: Vec<usize> },
+    Write {
+        output: usize,
+        value: f64,
+        is_started: bool,
+    },
+    HasReached {
+        output: usize,
+        value: f64,
+    },
+    Stream {
+        rate: f64,
+        inputs: Vec<usize>,
+    },
 }
 
 /// An operation, and the wire's last transaction number before it.
@@ -51,7 +64,14 @@ impl Outcome for Option<SampleStream> {}
 
 impl Outcome for bool {
     fn items(&self, _: &Instrument) -> Vec<String> {
-        vec![(if *self { "it is there" } else { "it is not there yet" }).to_owned()]
+        vec![
+            (if *self {
+                "it is there"
+            } else {
+                "it is not there yet"
+            })
+            .to_owned(),
+        ]
     }
 }
 
@@ -63,13 +83,17 @@ impl Outcome for Vec<Mismatch> {
 
 impl Outcome for Poll {
     fn items(&self, Instrument { profile, .. }: &Instrument) -> Vec<String> {
-        let readings =
-            self.readings.iter().map(|reading| format!("{} = {}", profile.inputs[reading.input].name, reading.value));
-        let changed = self
-            .changed
+        let readings = self
+            .readings
             .iter()
-            .map(|(output, found)| format!("{} has changed to {found}", profile.outputs[*output].name));
-        readings.chain(changed).chain(self.fault.iter().map(|fault| format!("fault: {fault}"))).collect()
+            .map(|reading| format!("{} = {}", profile.inputs[reading.input].name, reading.value));
+        let changed = self.changed.iter().map(|(output, found)| {
+            format!("{} has changed to {found}", profile.outputs[*output].name)
+        });
+        readings
+            .chain(changed)
+            .chain(self.fault.iter().map(|fault| format!("fault: {fault}")))
+            .collect()
     }
 }
 
@@ -85,9 +109,17 @@ impl Instrument {
         let is_noted = !self.is_busy && !self.usage.device.is_empty() && trace::is_on();
         if is_noted {
             if !std::mem::replace(&mut self.is_traced, true) {
-                wire.tracer.note(TraceKind::Driver, &self.profile.description, &self.usage);
+                wire.tracer
+                    .note(TraceKind::Driver, &self.profile.description, &self.usage);
             }
-            wire.tracer.note(TraceKind::Begin, self.in_words(&operation), Begun { operation, sequence: wire.sequence });
+            wire.tracer.note(
+                TraceKind::Begin,
+                self.in_words(&operation),
+                Begun {
+                    operation,
+                    sequence: wire.sequence,
+                },
+            );
             self.is_busy = true;
         }
         let outcome = work(self, wire).await;
@@ -95,7 +127,11 @@ impl Instrument {
             let items = self.items_of(&outcome);
             wire.tracer.note(
                 TraceKind::End,
-                if items.is_empty() { "done".to_owned() } else { items.join(", ") },
+                if items.is_empty() {
+                    "done".to_owned()
+                } else {
+                    items.join(", ")
+                },
                 items,
             );
             self.is_busy = false;
@@ -124,14 +160,23 @@ impl Instrument {
             Operation::Poll => "poll".to_owned(),
             Operation::ReadOutputs => "read its outputs back".to_owned(),
             Operation::Write { output, value, .. } => format!("set {} to {value}", name(output)),
-            Operation::HasReached { output, value } => format!("see whether {} is at {value}", name(output)),
+            Operation::HasReached { output, value } => {
+                format!("see whether {} is at {value}", name(output))
+            }
             Operation::Stream { inputs, .. } if inputs.is_empty() => "stop its stream".to_owned(),
             Operation::Stream { rate, .. } => format!("start its stream at {rate} Hz"),
         }
     }
 
     /// Does what a trace says was done, and gives what came of it. `None` if the profile lacks an input or an output.
-    pub async fn repeat(&mut self, wire: &mut Wire, Begun { operation, sequence }: &Begun) -> Option<Vec<String>> {
+    pub async fn repeat(
+        &mut self,
+        wire: &mut Wire,
+        Begun {
+            operation,
+            sequence,
+        }: &Begun,
+    ) -> Option<Vec<String>> {
         let input_count = self.profile.inputs.len();
         let output_count = self.profile.outputs.len();
         wire.sequence = *sequence;
@@ -139,23 +184,35 @@ impl Instrument {
             Operation::Verify => self.verify(wire).await,
             Operation::SetUp => self.set_up(wire).await,
             Operation::DisarmWatchdog => self.disarm_watchdog(wire).await,
-            Operation::ArmWatchdog { seconds, safe } if safe.iter().all(|(output, _)| *output < output_count) => {
+            Operation::ArmWatchdog { seconds, safe }
+                if safe.iter().all(|(output, _)| *output < output_count) =>
+            {
                 self.arm_watchdog(wire, *seconds, safe).await
             }
-            Operation::Write { output, value, is_started } if *output < output_count => {
+            Operation::Write {
+                output,
+                value,
+                is_started,
+            } if *output < output_count => {
                 self.written[*output].started = *is_started;
                 self.write(wire, *output, *value).await
             }
-            Operation::Stream { rate, inputs } if inputs.iter().all(|input| *input < input_count) => {
+            Operation::Stream { rate, inputs }
+                if inputs.iter().all(|input| *input < input_count) =>
+            {
                 self.stream(wire, *rate, inputs).await
             }
-            Operation::CompareSettings => return Some(self.mismatches(wire).await).map(|found| self.items_of(&found)),
+            Operation::CompareSettings => {
+                return Some(self.mismatches(wire).await).map(|found| self.items_of(&found));
+            }
             Operation::Poll => return Some(self.poll(wire).await).map(|poll| self.items_of(&poll)),
             Operation::ReadOutputs => {
-                return Some(self.read_outputs(wire, || false).await).map(|poll| self.items_of(&poll));
+                return Some(self.read_outputs(wire, || false).await)
+                    .map(|poll| self.items_of(&poll));
             }
             Operation::HasReached { output, value } if *output < output_count => {
-                return Some(self.has_reached(wire, *output, *value).await).map(|reached| self.items_of(&reached));
+                return Some(self.has_reached(wire, *output, *value).await)
+                    .map(|reached| self.items_of(&reached));
             }
             _ => return None,
         };

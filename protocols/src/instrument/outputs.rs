@@ -44,7 +44,8 @@ impl Written {
     fn attempt(&mut self, value: f64) {
         const KEPT: usize = 32;
         self.unconfirmed.retain(|known| *known != value);
-        self.unconfirmed.drain(..self.unconfirmed.len().saturating_sub(KEPT));
+        self.unconfirmed
+            .drain(..self.unconfirmed.len().saturating_sub(KEPT));
         self.unconfirmed.push(value);
     }
 
@@ -57,18 +58,34 @@ impl Written {
     fn rules_out(&mut self, found: f64) -> bool {
         /// A ramp that shows no change for this long has stopped short.
         const STALL: Duration = Duration::from_secs(10);
-        let Some((held, tolerance)) = self.confirmed else { return false };
-        let is_between = |from: f64, to: f64| (from.min(to) - tolerance..=from.max(to) + tolerance).contains(&found);
+        let Some((held, tolerance)) = self.confirmed else {
+            return false;
+        };
+        let is_between = |from: f64, to: f64| {
+            (from.min(to) - tolerance..=from.max(to) + tolerance).contains(&found)
+        };
         if let Some((shown, moved)) = self.ramp.take()
             && (found - held).abs() > tolerance
         {
-            let moved = if found == shown { moved } else { Instant::now() };
-            let is_on_its_way =
-                self.unconfirmed.iter().chain([&held]).any(|to| is_between(shown, *to)) && moved.elapsed() < STALL;
+            let moved = if found == shown {
+                moved
+            } else {
+                Instant::now()
+            };
+            let is_on_its_way = self
+                .unconfirmed
+                .iter()
+                .chain([&held])
+                .any(|to| is_between(shown, *to))
+                && moved.elapsed() < STALL;
             self.ramp = Some((if is_on_its_way { found } else { shown }, moved));
             return !is_on_its_way;
         }
-        !self.unconfirmed.iter().chain([&held]).any(|value| is_between(*value, *value))
+        !self
+            .unconfirmed
+            .iter()
+            .chain([&held])
+            .any(|value| is_between(*value, *value))
     }
 }
 
@@ -80,12 +97,20 @@ impl Instrument {
     /// Gives it its name in the rig file, the outputs that the rig uses, and its watchdog's time.
     pub fn use_as(&mut self, device: &str, outputs: Vec<OutputUse>, watchdog: Option<f64>) {
         self.driver.use_outputs(&outputs, watchdog);
-        let wanted = outputs.iter().filter(|output| output.is_watched || output.is_read).map(|output| output.index);
-        self.read_back = wanted.filter(|index| self.driver.shows_output(*index)).collect();
+        let wanted = outputs
+            .iter()
+            .filter(|output| output.is_watched || output.is_read)
+            .map(|output| output.index);
+        self.read_back = wanted
+            .filter(|index| self.driver.shows_output(*index))
+            .collect();
         self.usage.device = device.to_owned();
         self.usage.outputs = outputs;
         self.usage.watchdog = watchdog;
-        let registers = self.read_back.iter().map(|output| read_back(&self.profile.outputs[*output]));
+        let registers = self
+            .read_back
+            .iter()
+            .map(|output| read_back(&self.profile.outputs[*output]));
         let are_polled = self.profile.protocol.is_text() && self.driver.reads_all_fields();
         let registers: Vec<Register> = registers.filter(|_| !are_polled).collect();
         if let Some(first) = registers.first()
@@ -94,7 +119,12 @@ impl Instrument {
             self.blocks = blocks(vec![*first]);
         }
         let is_polled = |register: &Register| self.blocks.iter().any(|block| block.holds(register));
-        self.output_blocks = blocks(registers.into_iter().filter(|register| !is_polled(register)).collect());
+        self.output_blocks = blocks(
+            registers
+                .into_iter()
+                .filter(|register| !is_polled(register))
+                .collect(),
+        );
     }
 
     /// How much longer than a poll [`Self::poll_with_outputs`] keeps a bus busy.
@@ -102,7 +132,11 @@ impl Instrument {
         if self.output_blocks.is_empty() {
             Duration::ZERO
         } else {
-            self.bus_time(endpoint, self.driver.poll_bytes(&self.output_blocks), self.profile.reply_delay)
+            self.bus_time(
+                endpoint,
+                self.driver.poll_bytes(&self.output_blocks),
+                self.profile.reply_delay,
+            )
         }
     }
 
@@ -122,9 +156,17 @@ impl Instrument {
         give_way: impl Fn() -> bool,
     ) -> Result<Poll, DeviceError> {
         // Lines that were sent unasked cannot be asked for again, so nothing that can fail comes after taking them.
-        let polled = if self.profile.sends_unasked() { None } else { Some(self.poll(wire).await?) };
+        let polled = if self.profile.sends_unasked() {
+            None
+        } else {
+            Some(self.poll(wire).await?)
+        };
         let is_wanted = !self.output_blocks.is_empty() && !give_way();
-        let outputs = if is_wanted { self.read_outputs(wire, give_way).await? } else { Poll::default() };
+        let outputs = if is_wanted {
+            self.read_outputs(wire, give_way).await?
+        } else {
+            Poll::default()
+        };
         let mut poll = match polled {
             Some(poll) => poll,
             None => self.poll(wire).await?,
@@ -149,11 +191,13 @@ impl Instrument {
                     this.note_outputs(&mut poll, |register| fields.last_of(register));
                 } else {
                     match this.driver.read_words(wire, block).await {
-                        Ok(answer) => {
-                            this.note_outputs(&mut poll, |register| block.value(&answer.value, register, order))
-                        }
+                        Ok(answer) => this.note_outputs(&mut poll, |register| {
+                            block.value(&answer.value, register, order)
+                        }),
                         // Some instruments give their outputs only one at a time.
-                        Err(DeviceError::Exception { code: 2 | 3, .. }) if this.split(next) => continue,
+                        Err(DeviceError::Exception { code: 2 | 3, .. }) if this.split(next) => {
+                            continue;
+                        }
                         Err(error) => return Err(error),
                     }
                 }
@@ -168,18 +212,33 @@ impl Instrument {
     fn split(&mut self, index: usize) -> bool {
         let block = self.output_blocks[index];
         let outputs = &self.profile.outputs;
-        let registers = self.read_back.iter().map(|output| read_back(&outputs[*output]));
-        let own = registers.filter(|register| block.holds(register)).flat_map(|register| blocks(vec![register]));
+        let registers = self
+            .read_back
+            .iter()
+            .map(|output| read_back(&outputs[*output]));
+        let own = registers
+            .filter(|register| block.holds(register))
+            .flat_map(|register| blocks(vec![register]));
         let smaller: Vec<Block> = own.filter(|own| own.count < block.count).collect();
         !smaller.is_empty() && self.output_blocks.splice(index..=index, smaller).count() == 1
     }
 
     /// Adds what a reply shows the outputs to hold, and which watched ones hold another value than was written.
-    pub(super) fn note_outputs(&mut self, poll: &mut Poll, value_of: impl Fn(&Register) -> Option<f64>) {
+    pub(super) fn note_outputs(
+        &mut self,
+        poll: &mut Poll,
+        value_of: impl Fn(&Register) -> Option<f64>,
+    ) {
         for &index in &self.read_back {
-            let Some(found) = value_of(&read_back(&self.profile.outputs[index])) else { continue };
+            let Some(found) = value_of(&read_back(&self.profile.outputs[index])) else {
+                continue;
+            };
             poll.held.push((index, found));
-            let is_watched = self.usage.outputs.iter().any(|output| output.index == index && output.is_watched);
+            let is_watched = self
+                .usage
+                .outputs
+                .iter()
+                .any(|output| output.index == index && output.is_watched);
             if is_watched && self.written[index].rules_out(found) {
                 poll.changed.push((index, found));
             }
@@ -197,33 +256,78 @@ impl Instrument {
     }
 
     /// Writes an output, in its own unit, and reads it back.
-    pub async fn write(&mut self, wire: &mut Wire, index: usize, value: f64) -> Result<(), DeviceError> {
-        let operation = Operation::Write { output: index, value, is_started: self.written[index].started };
-        self.traced(wire, operation, async |this, wire| this.write_and_confirm(wire, index, value).await).await
+    pub async fn write(
+        &mut self,
+        wire: &mut Wire,
+        index: usize,
+        value: f64,
+    ) -> Result<(), DeviceError> {
+        let operation = Operation::Write {
+            output: index,
+            value,
+            is_started: self.written[index].started,
+        };
+        self.traced(wire, operation, async |this, wire| {
+            this.write_and_confirm(wire, index, value).await
+        })
+        .await
     }
 
-    async fn write_and_confirm(&mut self, wire: &mut Wire, index: usize, value: f64) -> Result<(), DeviceError> {
+    async fn write_and_confirm(
+        &mut self,
+        wire: &mut Wire,
+        index: usize,
+        value: f64,
+    ) -> Result<(), DeviceError> {
         let profile = self.profile.clone();
         let output = &profile.outputs[index];
         if !(output.range[0]..=output.range[1]).contains(&value) {
-            return Err(DeviceError::Unwritable { output: output.name.clone(), value });
+            return Err(DeviceError::Unwritable {
+                output: output.name.clone(),
+                value,
+            });
         }
         let misread = || Err(DeviceError::ReadBack(output.name.clone()));
-        let nearest = output.register.encode(value, profile.byte_order).filter(|_| !profile.protocol.is_text());
-        self.written[index].attempt(nearest.map_or(value, |words| output.register.decode(&words, profile.byte_order)));
+        let nearest = output
+            .register
+            .encode(value, profile.byte_order)
+            .filter(|_| !profile.protocol.is_text());
+        self.written[index].attempt(nearest.map_or(value, |words| {
+            output.register.decode(&words, profile.byte_order)
+        }));
         if profile.protocol.is_text() {
-            let Register { address, scale, offset, .. } = output.register;
-            let Some(taken) = self.driver.set_field(wire, address, (value - offset) / scale).await? else {
+            let Register {
+                address,
+                scale,
+                offset,
+                ..
+            } = output.register;
+            let Some(taken) = self
+                .driver
+                .set_field(wire, address, (value - offset) / scale)
+                .await?
+            else {
                 return misread();
             };
-            self.written[index].confirm(value, taken.shown * scale + offset, taken.tolerance * scale.abs());
+            self.written[index].confirm(
+                value,
+                taken.shown * scale + offset,
+                taken.tolerance * scale.abs(),
+            );
             return Ok(());
         }
-        let is_inverted = self.usage.outputs.iter().any(|used| used.index == index && used.is_inverted);
+        let is_inverted = self
+            .usage
+            .outputs
+            .iter()
+            .any(|used| used.index == index && used.is_inverted);
         if is_inverted
             && value == 1.0
             && output.read_back.is_some()
-            && self.driver.release(wire, Block::of(&output.register)).await?
+            && self
+                .driver
+                .release(wire, Block::of(&output.register))
+                .await?
             && self.read(wire, &read_back(output)).await? == value
         {
             self.written[index].confirm(value, value, 0.0);
@@ -255,22 +359,44 @@ impl Instrument {
     }
 
     /// Whether the valve or motor behind an output has followed it to `value`, as far as it can tell.
-    pub async fn has_reached(&mut self, wire: &mut Wire, index: usize, value: f64) -> Result<bool, DeviceError> {
-        self.traced(wire, Operation::HasReached { output: index, value }, async |this, wire| {
-            let profile = this.profile.clone();
-            let output = &profile.outputs[index];
-            Ok(match (output.feedback, this.written[index].confirmed.filter(|_| this.written[index].ramp.is_some())) {
-                (None, None) => true,
-                (None, Some((_, tolerance))) => (this.read(wire, &output.register).await? - value).abs() <= tolerance,
-                (Some(Feedback::Running(input)), _) => {
-                    let running = this.read(wire, &profile.inputs[input].register).await?;
-                    !running.is_nan() && (running != 0.0) == (value != 0.0)
-                }
-                (Some(Feedback::Position(input)), _) => {
-                    output.is_at(this.read(wire, &profile.inputs[input].register).await?, value)
-                }
-            })
-        })
+    pub async fn has_reached(
+        &mut self,
+        wire: &mut Wire,
+        index: usize,
+        value: f64,
+    ) -> Result<bool, DeviceError> {
+        self.traced(
+            wire,
+            Operation::HasReached {
+                output: index,
+                value,
+            },
+            async |this, wire| {
+                let profile = this.profile.clone();
+                let output = &profile.outputs[index];
+                Ok(
+                    match (
+                        output.feedback,
+                        this.written[index]
+                            .confirmed
+                            .filter(|_| this.written[index].ramp.is_some()),
+                    ) {
+                        (None, None) => true,
+                        (None, Some((_, tolerance))) => {
+                            (this.read(wire, &output.register).await? - value).abs() <= tolerance
+                        }
+                        (Some(Feedback::Running(input)), _) => {
+                            let running = this.read(wire, &profile.inputs[input].register).await?;
+                            !running.is_nan() && (running != 0.0) == (value != 0.0)
+                        }
+                        (Some(Feedback::Position(input)), _) => output.is_at(
+                            this.read(wire, &profile.inputs[input].register).await?,
+                            value,
+                        ),
+                    },
+                )
+            },
+        )
         .await
     }
 }

@@ -122,7 +122,10 @@ pub struct CodedSetting {
 
 impl CodedSetting {
     pub(crate) fn name_of(&self, code: f64) -> Option<&str> {
-        self.codes.iter().find(|(known, _)| f64::from(*known) == code).map(|(_, name)| name.as_str())
+        self.codes
+            .iter()
+            .find(|(known, _)| f64::from(*known) == code)
+            .map(|(_, name)| name.as_str())
     }
 }
 
@@ -207,7 +210,12 @@ pub struct Write {
 
 impl Write {
     pub(crate) fn of(register: Register, value: f64) -> Self {
-        Self { register, value, variable: None, after: Duration::ZERO }
+        Self {
+            register,
+            value,
+            variable: None,
+            after: Duration::ZERO,
+        }
     }
 }
 
@@ -242,15 +250,26 @@ pub struct Status {
 
 impl Status {
     pub(crate) fn notice(&self, word: u32) -> Option<String> {
-        self.notices.iter().find(|(code, _)| *code == word).map(|(_, text)| format!("it shows notice {word}: {text}"))
+        self.notices
+            .iter()
+            .find(|(code, _)| *code == word)
+            .map(|(_, text)| format!("it shows notice {word}: {text}"))
     }
 
     pub(crate) fn fault(&self, word: u32) -> Option<String> {
         if self.notice(word).is_some() {
             return None;
         }
-        let mut named = self.fault_bits.iter().filter(|(bit, _)| word >> bit & 1 == 1).map(|(_, name)| name.clone());
-        named.next().or_else(|| self.healthy.filter(|healthy| *healthy != word).map(|_| format!("status {word}")))
+        let mut named = self
+            .fault_bits
+            .iter()
+            .filter(|(bit, _)| word >> bit & 1 == 1)
+            .map(|(_, name)| name.clone());
+        named.next().or_else(|| {
+            self.healthy
+                .filter(|healthy| *healthy != word)
+                .map(|_| format!("status {word}"))
+        })
     }
 }
 
@@ -276,9 +295,15 @@ impl Profile {
         match &protocol.traits().addressing {
             Addressing::Letter(instrument) => match item.text()?.as_bytes() {
                 [letter] if letter.is_ascii_alphabetic() => Some(letter.to_ascii_uppercase()),
-                _ => item.refuse(format!("{instrument}'s address is one letter"), "such as \"A\""),
+                _ => item.refuse(
+                    format!("{instrument}'s address is one letter"),
+                    "such as \"A\"",
+                ),
             },
-            Addressing::Number { serial: on_a_line, tcp } => item.integer(if serial { on_a_line } else { tcp }.clone()),
+            Addressing::Number {
+                serial: on_a_line,
+                tcp,
+            } => item.integer(if serial { on_a_line } else { tcp }.clone()),
             Addressing::None | Addressing::InRequests => item.integer(0..=255),
         }
     }
@@ -306,14 +331,30 @@ impl Profile {
         let number = |register: &Register| u32::from(register.address) + self.first_register;
         let mut doubts = Vec::new();
         for input in inputs.iter().map(|input| &self.inputs[*input]) {
-            doubts.extend((!input.verified).then(|| format!("{} at register {}", input.name, number(&input.register))));
-            let setting = input.unit_setting.as_ref().filter(|setting| !setting.verified);
             doubts.extend(
-                setting.map(|setting| format!("the unit of {} at register {}", input.name, number(&setting.register))),
+                (!input.verified)
+                    .then(|| format!("{} at register {}", input.name, number(&input.register))),
             );
+            let setting = input
+                .unit_setting
+                .as_ref()
+                .filter(|setting| !setting.verified);
+            doubts.extend(setting.map(|setting| {
+                format!(
+                    "the unit of {} at register {}",
+                    input.name,
+                    number(&setting.register)
+                )
+            }));
         }
-        let setting = self.byte_order_setting.as_ref().filter(|setting| !setting.verified);
-        doubts.extend(setting.map(|setting| format!("the byte order at register {}", number(&setting.register))));
+        let setting = self
+            .byte_order_setting
+            .as_ref()
+            .filter(|setting| !setting.verified);
+        doubts
+            .extend(setting.map(|setting| {
+                format!("the byte order at register {}", number(&setting.register))
+            }));
         doubts
     }
 

@@ -37,7 +37,9 @@ impl Pattern {
                 '{' | '}' if rest[1..].starts_with(first) => (Part::Text(first.into()), 2),
                 '}' => return Err("this } has no {; write }} for the sign itself".to_owned()),
                 '{' => {
-                    let end = rest.find('}').ok_or("this { has no }; write {{ for the sign itself")?;
+                    let end = rest
+                        .find('}')
+                        .ok_or("this { has no }; write {{ for the sign itself")?;
                     (place(&rest[1..end], numbers)?, end + 1)
                 }
                 ' ' | '\t' => {
@@ -51,14 +53,19 @@ impl Pattern {
             };
             let is_place = |part: &Part| matches!(part, Part::Number(..) | Part::Other);
             if is_place(&part)
-                && parts.last().is_some_and(|last| is_place(last) && (*last == Part::Other || part != Part::Other))
+                && parts.last().is_some_and(|last| {
+                    is_place(last) && (*last == Part::Other || part != Part::Other)
+                })
             {
                 return Err("two places in a row need a sign or a space between them".to_owned());
             }
             parts.push(part);
             rest = &rest[length..];
         }
-        Ok(Self { parts, spelling: spelling.trim().to_owned() })
+        Ok(Self {
+            parts,
+            spelling: spelling.trim().to_owned(),
+        })
     }
 
     /// Gives the number of one name another.
@@ -74,7 +81,13 @@ impl Pattern {
     }
 
     pub fn names(&self) -> impl Iterator<Item = &str> {
-        self.parts.iter().filter_map(|part| if let Part::Number(name, _) = part { Some(name.as_str()) } else { None })
+        self.parts.iter().filter_map(|part| {
+            if let Part::Number(name, _) = part {
+                Some(name.as_str())
+            } else {
+                None
+            }
+        })
     }
 
     pub(crate) fn has_other_text(&self) -> bool {
@@ -89,12 +102,21 @@ impl Pattern {
             let next = self.parts.get(index + 1);
             rest = match part {
                 // A number that fills its column leaves no room for a space before its sign.
-                Part::Spaces(_) if rest.starts_with(['-', '+']) && matches!(next, Some(Part::Number(..))) => rest,
+                Part::Spaces(_)
+                    if rest.starts_with(['-', '+']) && matches!(next, Some(Part::Number(..))) =>
+                {
+                    rest
+                }
                 Part::Spaces(_) => without_spaces(rest.strip_prefix([' ', '\t'])?),
                 Part::Text(text) => rest.strip_prefix(text.as_str()).or_else(|| {
                     // A number may be padded on either side.
-                    let follows_a_number = matches!(self.parts.get(index.checked_sub(1)?), Some(Part::Number(..)));
-                    without_spaces(rest).strip_prefix(text.as_str()).filter(|_| follows_a_number)
+                    let follows_a_number = matches!(
+                        self.parts.get(index.checked_sub(1)?),
+                        Some(Part::Number(..))
+                    );
+                    without_spaces(rest)
+                        .strip_prefix(text.as_str())
+                        .filter(|_| follows_a_number)
                 })?,
                 Part::Number(name, _) => {
                     let (number, rest) = number(without_spaces(rest))?;
@@ -113,7 +135,10 @@ impl Pattern {
 
     /// One number of a line that matches.
     pub fn number(&self, line: &str, name: &str) -> Option<Number> {
-        self.read(line)?.into_iter().find(|(own, _)| *own == name).map(|(_, number)| number)
+        self.read(line)?
+            .into_iter()
+            .find(|(own, _)| *own == name)
+            .map(|(_, number)| number)
     }
 
     /// The line with each number's value, in plain decimals. Other text is a zero.
@@ -138,8 +163,16 @@ impl Pattern {
             (Part::Spaces(_), Part::Spaces(_)) => Some(own.clone()),
             _ => (own == theirs).then(|| own.clone()),
         };
-        let parts = self.parts.iter().zip(&other.parts).map(merge).collect::<Option<_>>()?;
-        (self.parts.len() == other.parts.len()).then(|| Self { parts, spelling: self.spelling.clone() })
+        let parts = self
+            .parts
+            .iter()
+            .zip(&other.parts)
+            .map(merge)
+            .collect::<Option<_>>()?;
+        (self.parts.len() == other.parts.len()).then(|| Self {
+            parts,
+            spelling: self.spelling.clone(),
+        })
     }
 }
 
@@ -155,29 +188,59 @@ fn without_spaces(text: &str) -> &str {
 
 /// What stands between braces.
 fn place(inside: &str, numbers: &[&str]) -> Result<Part, String> {
-    let (name, format) = inside.split_once(':').map_or((inside, None), |(name, format)| (name, Some(format)));
+    let (name, format) = inside
+        .split_once(':')
+        .map_or((inside, None), |(name, format)| (name, Some(format)));
     let decimals = |format: &str| {
-        let decimals = format.strip_prefix('.').and_then(|digits| digits.trim_end_matches('f').parse().ok());
-        decimals.filter(|decimals| *decimals <= 12).ok_or(format!("write the decimals as in {{{name}:.2}}"))
+        let decimals = format
+            .strip_prefix('.')
+            .and_then(|digits| digits.trim_end_matches('f').parse().ok());
+        decimals
+            .filter(|decimals| *decimals <= 12)
+            .ok_or(format!("write the decimals as in {{{name}:.2}}"))
     };
     let decimals = format.map(decimals).transpose()?;
-    Ok(if numbers.contains(&name) { Part::Number(name.to_owned(), decimals) } else { Part::Other })
+    Ok(if numbers.contains(&name) {
+        Part::Number(name.to_owned(), decimals)
+    } else {
+        Part::Other
+    })
 }
 
 /// The number at the start of a text, and what follows it. Some balances put spaces after the sign.
 fn number(text: &str) -> Option<(Number, &str)> {
     /// As SCPI and Arduino write them.
-    const WORDS: [(&str, f64); 5] =
-        [("on", 1.0), ("off", 0.0), ("nan", f64::NAN), ("inf", f64::INFINITY), ("ovf", f64::NAN)];
+    const WORDS: [(&str, f64); 5] = [
+        ("on", 1.0),
+        ("off", 0.0),
+        ("nan", f64::NAN),
+        ("inf", f64::INFINITY),
+        ("ovf", f64::NAN),
+    ];
     let (sign, text) = match text.strip_prefix(['-', '+']) {
-        Some(rest) => (if text.starts_with('-') { -1.0 } else { 1.0 }, without_spaces(rest)),
+        Some(rest) => (
+            if text.starts_with('-') { -1.0 } else { 1.0 },
+            without_spaces(rest),
+        ),
         None => (1.0, text),
     };
-    let starts_with = |word: &str| text.get(..word.len()).is_some_and(|start| start.eq_ignore_ascii_case(word));
+    let starts_with = |word: &str| {
+        text.get(..word.len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(word))
+    };
     if let Some((word, value)) = WORDS.into_iter().find(|(word, _)| starts_with(word)) {
-        return Some((Number { value: sign * value, digit: 0.0 }, &text[word.len()..]));
+        return Some((
+            Number {
+                value: sign * value,
+                digit: 0.0,
+            },
+            &text[word.len()..],
+        ));
     }
-    let digits = |text: &str| text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
+    let digits = |text: &str| {
+        text.find(|c: char| !c.is_ascii_digit())
+            .unwrap_or(text.len())
+    };
     let whole = digits(text);
     let decimals = text[whole..].strip_prefix('.').map(digits);
     let mantissa = whole + decimals.map_or(0, |decimals| decimals + 1);
@@ -189,8 +252,16 @@ fn number(text: &str) -> Option<(Number, &str)> {
     let (power, end) = exponent.map_or((0, mantissa), |(power, length)| (power, mantissa + length));
     let digit = decimals
         .filter(|decimals| *decimals > 0)
-        .map_or(0.0, |decimals| 10f64.powf(f64::from(power) - decimals as f64));
-    Some((Number { value: sign * text[..end].parse::<f64>().ok()?, digit }, &text[end..]))
+        .map_or(0.0, |decimals| {
+            10f64.powf(f64::from(power) - decimals as f64)
+        });
+    Some((
+        Number {
+            value: sign * text[..end].parse::<f64>().ok()?,
+            digit,
+        },
+        &text[end..],
+    ))
 }
 
 #[cfg(test)]
@@ -198,7 +269,10 @@ mod tests {
     use super::*;
 
     fn value(pattern: &str, line: &str) -> Option<f64> {
-        Pattern::parse(pattern, &["value", "other"]).unwrap().number(line, "value").map(|number| number.value)
+        Pattern::parse(pattern, &["value", "other"])
+            .unwrap()
+            .number(line, "value")
+            .map(|number| number.value)
     }
 
     #[test]
@@ -242,12 +316,20 @@ mod tests {
 
     #[test]
     fn a_value_is_written_in_plain_decimals() {
-        let fill = |pattern: &str, value: f64| Pattern::parse(pattern, &["value"]).unwrap().fill(|_| value);
+        let fill = |pattern: &str, value: f64| {
+            Pattern::parse(pattern, &["value"]).unwrap().fill(|_| value)
+        };
         assert_eq!(fill("VOLT {value}", 0.1 + 0.2), "VOLT 0.3");
         assert_eq!(fill("V{value}", 1e-7), "V0.0000001");
         assert_eq!(fill("OUTP {value}", -0.0), "OUTP 0");
         assert_eq!(fill("SP {value:.2}", 5.0), "SP 5.00");
-        for wrong in ["{value", "value}", "{value}{value}", "{}{value}", "{value:x}"] {
+        for wrong in [
+            "{value",
+            "value}",
+            "{value}{value}",
+            "{}{value}",
+            "{value:x}",
+        ] {
             assert!(Pattern::parse(wrong, &["value"]).is_err(), "{wrong}");
         }
     }
@@ -258,11 +340,20 @@ mod tests {
         let signs = ["{", "}", "{value}", " ", "-", ".", "e", "1", "°", ":"];
         let texts = |length: u32| {
             (0..signs.len().pow(length)).map(move |code| {
-                (0..length).map(|place| signs[code / signs.len().pow(place) % signs.len()]).collect::<String>()
+                (0..length)
+                    .map(|place| signs[code / signs.len().pow(place) % signs.len()])
+                    .collect::<String>()
             })
         };
-        let patterns: Vec<Pattern> = texts(3).filter_map(|text| Pattern::parse(&text, &["value"]).ok()).collect();
-        let matches = texts(3).map(|line| patterns.iter().filter(|pattern| pattern.read(&line).is_some()).count());
+        let patterns: Vec<Pattern> = texts(3)
+            .filter_map(|text| Pattern::parse(&text, &["value"]).ok())
+            .collect();
+        let matches = texts(3).map(|line| {
+            patterns
+                .iter()
+                .filter(|pattern| pattern.read(&line).is_some())
+                .count()
+        });
         assert!(matches.sum::<usize>() > patterns.len());
     }
 }

@@ -34,7 +34,9 @@ pub enum Encoding {
 
 /// The order of a 32-bit value's bytes on the wire, with A the most significant. Those of a 64-bit value follow the
 /// same rule: its words come from the high or the low end, and each word's bytes are swapped or not.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString,
+)]
 #[strum(serialize_all = "UPPERCASE")]
 pub enum ByteOrder {
     Abcd,
@@ -51,8 +53,16 @@ impl ByteOrder {
     /// Between this order and ABCD, either way.
     fn swap(self, words: &[u16]) -> Vec<u16> {
         let swaps_bytes = matches!(self, Self::Badc | Self::Dcba) && words.len() > 1;
-        let mut words: Vec<u16> =
-            words.iter().map(|word| if swaps_bytes { word.swap_bytes() } else { *word }).collect();
+        let mut words: Vec<u16> = words
+            .iter()
+            .map(|word| {
+                if swaps_bytes {
+                    word.swap_bytes()
+                } else {
+                    *word
+                }
+            })
+            .collect();
         if matches!(self, Self::Cdab | Self::Dcba) {
             words.reverse();
         }
@@ -75,7 +85,14 @@ pub struct Register {
 
 impl Register {
     pub(crate) fn plain(bank: Bank, address: u16, encoding: Encoding) -> Self {
-        Self { bank, address, encoding, bit: None, scale: 1.0, offset: 0.0 }
+        Self {
+            bank,
+            address,
+            encoding,
+            bit: None,
+            scale: 1.0,
+            offset: 0.0,
+        }
     }
 
     /// How many registers the value takes.
@@ -94,7 +111,11 @@ impl Register {
     /// The value in `count()` words.
     pub fn decode(&self, words: &[u16], order: ByteOrder) -> f64 {
         let words = order.swap(&words[..usize::from(self.count())]);
-        self.value_of(words.iter().fold(0, |bits, word| bits << 16 | u64::from(*word)))
+        self.value_of(
+            words
+                .iter()
+                .fold(0, |bits, word| bits << 16 | u64::from(*word)),
+        )
     }
 
     fn value_of(&self, bits: u64) -> f64 {
@@ -108,7 +129,10 @@ impl Register {
             Encoding::I64 => bits as i64 as f64,
             Encoding::F64 => f64::from_bits(bits),
         };
-        self.bit.map_or(number, |bit| (number as i64 >> bit & 1) as f64) * self.scale + self.offset
+        self.bit
+            .map_or(number, |bit| (number as i64 >> bit & 1) as f64)
+            * self.scale
+            + self.offset
     }
 
     /// The value that is read when the instrument sends this number. A manual may write 0x8000 for -32768.
@@ -129,10 +153,16 @@ impl Register {
     pub fn encode(&self, value: f64, order: ByteOrder) -> Option<Vec<u16>> {
         let number = (value - self.offset) / self.scale;
         let number = match self.bit {
-            Some(bit) => [0.0, 1.0].contains(&number).then(|| number * f64::from(1u32 << bit))?,
+            Some(bit) => [0.0, 1.0]
+                .contains(&number)
+                .then(|| number * f64::from(1u32 << bit))?,
             None => number,
         };
-        let whole = || Some(number.round()).filter(|n| n.is_finite()).map(|n| n as i128);
+        let whole = || {
+            Some(number.round())
+                .filter(|n| n.is_finite())
+                .map(|n| n as i128)
+        };
         let bits: u64 = match self.encoding {
             Encoding::U16 => u16::try_from(whole()?).ok()?.into(),
             Encoding::I16 => i16::try_from(whole()?).ok()?.cast_unsigned().into(),
@@ -143,7 +173,10 @@ impl Register {
             Encoding::I64 => i64::try_from(whole()?).ok()?.cast_unsigned(),
             Encoding::F64 => number.to_bits(),
         };
-        let words: Vec<u16> = (0..self.count()).rev().map(|word| (bits >> (16 * word)) as u16).collect();
+        let words: Vec<u16> = (0..self.count())
+            .rev()
+            .map(|word| (bits >> (16 * word)) as u16)
+            .collect();
         Some(order.swap(&words))
     }
 }
@@ -159,9 +192,21 @@ mod tests {
     /// 4567.67 is 458EBD5C in IEEE 754.
     #[test]
     fn floats_in_all_four_orders() {
-        let words = [[0x458E, 0xBD5C], [0xBD5C, 0x458E], [0x8E45, 0x5CBD], [0x5CBD, 0x8E45]];
-        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS.iter().copied().zip(words) {
-            assert_eq!(register(Encoding::F32).encode(4567.67, order).unwrap(), words);
+        let words = [
+            [0x458E, 0xBD5C],
+            [0xBD5C, 0x458E],
+            [0x8E45, 0x5CBD],
+            [0x5CBD, 0x8E45],
+        ];
+        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS
+            .iter()
+            .copied()
+            .zip(words)
+        {
+            assert_eq!(
+                register(Encoding::F32).encode(4567.67, order).unwrap(),
+                words
+            );
             assert!((register(Encoding::F32).decode(&words, order) - 4567.67).abs() < 1e-3);
         }
     }
@@ -175,27 +220,63 @@ mod tests {
             [0x0940, 0xFB21, 0x4454, 0x182D],
             [0x182D, 0x4454, 0xFB21, 0x0940],
         ];
-        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS.iter().copied().zip(words) {
-            assert_eq!(register(Encoding::F64).encode(std::f64::consts::PI, order).unwrap(), words);
-            assert_eq!(register(Encoding::F64).decode(&words, order), std::f64::consts::PI);
+        for (order, words) in <ByteOrder as strum::VariantArray>::VARIANTS
+            .iter()
+            .copied()
+            .zip(words)
+        {
+            assert_eq!(
+                register(Encoding::F64)
+                    .encode(std::f64::consts::PI, order)
+                    .unwrap(),
+                words
+            );
+            assert_eq!(
+                register(Encoding::F64).decode(&words, order),
+                std::f64::consts::PI
+            );
         }
-        assert_eq!(register(Encoding::U64).decode(&[0, 1, 0, 2], ByteOrder::Abcd), 4_294_967_298.0);
-        assert_eq!(register(Encoding::I64).encode(-2.0, ByteOrder::Cdab).unwrap(), [0xFFFE, 0xFFFF, 0xFFFF, 0xFFFF]);
+        assert_eq!(
+            register(Encoding::U64).decode(&[0, 1, 0, 2], ByteOrder::Abcd),
+            4_294_967_298.0
+        );
+        assert_eq!(
+            register(Encoding::I64)
+                .encode(-2.0, ByteOrder::Cdab)
+                .unwrap(),
+            [0xFFFE, 0xFFFF, 0xFFFF, 0xFFFF]
+        );
     }
 
     #[test]
     fn a_sentinel_may_be_written_with_or_without_its_sign() {
-        assert_eq!(register(Encoding::I16).value_when_sent(f64::from(0x8000)), Some(-32_768.0));
-        assert_eq!(register(Encoding::U16).value_when_sent(-1.0), Some(65_535.0));
-        assert_eq!(register(Encoding::F32).value_when_sent(-999.9), Some(f64::from(-999.9f32)));
+        assert_eq!(
+            register(Encoding::I16).value_when_sent(f64::from(0x8000)),
+            Some(-32_768.0)
+        );
+        assert_eq!(
+            register(Encoding::U16).value_when_sent(-1.0),
+            Some(65_535.0)
+        );
+        assert_eq!(
+            register(Encoding::F32).value_when_sent(-999.9),
+            Some(f64::from(-999.9f32))
+        );
         assert_eq!(register(Encoding::U16).value_when_sent(70_000.0), None);
     }
 
     #[test]
     fn a_value_that_does_not_fit_is_refused() {
-        for (encoding, value) in [(Encoding::U16, -1.0), (Encoding::I16, 32768.0), (Encoding::U32, f64::NAN)] {
+        for (encoding, value) in [
+            (Encoding::U16, -1.0),
+            (Encoding::I16, 32768.0),
+            (Encoding::U32, f64::NAN),
+        ] {
             assert_eq!(register(encoding).encode(value, ByteOrder::Abcd), None);
         }
-        assert_eq!(register(Encoding::I32).decode(&[0xFFFF, 0xFFFE], ByteOrder::Abcd), -2.0);
+        assert_eq!(
+            register(Encoding::I32).decode(&[0xFFFF, 0xFFFE], ByteOrder::Abcd),
+            -2.0
+        );
     }
 }

@@ -22,7 +22,8 @@ const MOST_BYTES: usize = 4096;
 const LATEST: u32 = 4;
 
 /// Makes another connection to the same host.
-pub(crate) type Reconnect = Arc<dyn Fn() -> BoxFuture<'static, Result<Box<dyn Link>, OpenError>> + Send + Sync>;
+pub(crate) type Reconnect =
+    Arc<dyn Fn() -> BoxFuture<'static, Result<Box<dyn Link>, OpenError>> + Send + Sync>;
 
 /// An open bus. Only one exchange is on it at a time.
 pub struct Wire {
@@ -77,9 +78,22 @@ pub(crate) struct Request<'a> {
 
 impl<'a> Request<'a> {
     /// A line of text whose reply does not say who sent it. Its driver steps over an echo.
-    pub(crate) fn line(text: &'a str, meaning: &'a str, reply_length: usize, timeout: Duration) -> Self {
+    pub(crate) fn line(
+        text: &'a str,
+        meaning: &'a str,
+        reply_length: usize,
+        timeout: Duration,
+    ) -> Self {
         let bytes = text.as_bytes();
-        Self { bytes, meaning, is_secret: false, station: Some(0), reply_length, mirrored: true, timeout }
+        Self {
+            bytes,
+            meaning,
+            is_secret: false,
+            station: Some(0),
+            reply_length,
+            mirrored: true,
+            timeout,
+        }
     }
 }
 
@@ -91,7 +105,10 @@ pub(crate) struct Answer<T> {
 
 impl Wire {
     pub fn new(link: Box<dyn Link>, endpoint: Endpoint) -> Self {
-        let tracer = Tracer { bus: endpoint.to_string(), device: String::new() };
+        let tracer = Tracer {
+            bus: endpoint.to_string(),
+            device: String::new(),
+        };
         match &endpoint {
             Endpoint::Serial { line, .. } => tracer.note(TraceKind::Opened, line, ()),
             Endpoint::Tcp(_) => tracer.note(TraceKind::Opened, "connected", ()),
@@ -119,7 +136,10 @@ impl Wire {
     /// with one that is idle.
     #[must_use]
     pub fn reconnecting(self, reconnect: Reconnect) -> Self {
-        Self { reconnect: Some(reconnect), ..self }
+        Self {
+            reconnect: Some(reconnect),
+            ..self
+        }
     }
 
     /// How often it has done so.
@@ -195,7 +215,8 @@ impl Wire {
         request: &Request<'_>,
         find: impl Fn(&[u8]) -> Option<T>,
     ) -> Result<Answer<T>, DeviceError> {
-        self.explained_exchange(request, find, |_| "the reply".to_owned()).await
+        self.explained_exchange(request, find, |_| "the reply".to_owned())
+            .await
     }
 
     /// An exchange with a reply that a person cannot read, which `explain` puts into words for a trace.
@@ -207,22 +228,35 @@ impl Wire {
     ) -> Result<Answer<T>, DeviceError> {
         let mut asked = Instant::now();
         let mut answer = self.attempt(request, &find, &explain).await;
-        let Some(station) = request.station else { return answer };
-        let ages =
-            || self.unanswered.iter().filter(|(unanswered, _)| *unanswered == station).map(|(_, sent)| sent.elapsed());
-        let horizon =
-            LATEST * request.timeout + 2 * self.endpoint.wire_time(request.bytes.len() + request.reply_length);
+        let Some(station) = request.station else {
+            return answer;
+        };
+        let ages = || {
+            self.unanswered
+                .iter()
+                .filter(|(unanswered, _)| *unanswered == station)
+                .map(|(_, sent)| sent.elapsed())
+        };
+        let horizon = LATEST * request.timeout
+            + 2 * self
+                .endpoint
+                .wire_time(request.bytes.len() + request.reply_length);
         if answer.is_ok() && ages().next().is_some() {
             // This may be the answer to an earlier request. If so, our own comes as much later: wait
             // that out, and ask again.
-            let lateness = ages().filter(|age| *age <= horizon).max().unwrap_or_default();
+            let lateness = ages()
+                .filter(|age| *age <= horizon)
+                .max()
+                .unwrap_or_default();
             self.discard(lateness + request.timeout / 2).await?;
             asked = Instant::now();
             answer = self.attempt(request, &find, &explain).await;
         }
+        self.unanswered.retain(|(unanswered, sent)| {
+            *unanswered != station || (answer.is_err() && sent.elapsed() <= horizon)
+        });
         self.unanswered
-            .retain(|(unanswered, sent)| *unanswered != station || (answer.is_err() && sent.elapsed() <= horizon));
-        self.unanswered.extend(answer.is_err().then_some((station, asked)));
+            .extend(answer.is_err().then_some((station, asked)));
         answer
     }
 
@@ -240,8 +274,14 @@ impl Wire {
             };
             let (received, at) = received;
             if !received.is_empty() && crate::trace::is_on() {
-                let meaning = answer.as_ref().map_or("no valid reply".to_owned(), |answer| explain(&answer.value));
-                let bytes = if request.is_secret { &[] } else { &received[..] };
+                let meaning = answer
+                    .as_ref()
+                    .map_or("no valid reply".to_owned(), |answer| explain(&answer.value));
+                let bytes = if request.is_secret {
+                    &[]
+                } else {
+                    &received[..]
+                };
                 self.tracer.frame(TraceKind::Received, at, bytes, meaning);
             }
             if !self.has_reconnected(&answer).await {
@@ -252,12 +292,21 @@ impl Wire {
 
     /// Whether a request failed on a connection that had been closed, and there is a new one.
     async fn has_reconnected<T>(&mut self, outcome: &Result<T, DeviceError>) -> bool {
-        let Err(DeviceError::Link(error)) = outcome else { return false };
+        let Err(DeviceError::Link(error)) = outcome else {
+            return false;
+        };
         self.tracer.note(TraceKind::Closed, error, ());
-        let reconnect = self.reconnect.clone().filter(|_| (self.link_has_worked() || self.has_sent) && !self.is_sorted);
-        let Some(reconnect) = reconnect else { return false };
+        let reconnect = self
+            .reconnect
+            .clone()
+            .filter(|_| (self.link_has_worked() || self.has_sent) && !self.is_sorted);
+        let Some(reconnect) = reconnect else {
+            return false;
+        };
         self.close_link();
-        let Ok(link) = reconnect().await else { return false };
+        let Ok(link) = reconnect().await else {
+            return false;
+        };
         self.replace_link(link);
         self.reconnections += 1;
         true
@@ -268,15 +317,30 @@ impl Wire {
         wait_until(self.quiet_since + self.endpoint.frame_gap().max(self.request_gap)).await;
         self.discard(Duration::ZERO).await?;
         let sent = Instant::now();
-        self.tracer.frame(TraceKind::Sent, sent, if request.is_secret { &[] } else { request.bytes }, request.meaning);
-        timeout_at(self.deadline(request, sent), self.link.write_all(request.bytes))
-            .await
-            .map_err(io::Error::from)??;
+        self.tracer.frame(
+            TraceKind::Sent,
+            sent,
+            if request.is_secret {
+                &[]
+            } else {
+                request.bytes
+            },
+            request.meaning,
+        );
+        timeout_at(
+            self.deadline(request, sent),
+            self.link.write_all(request.bytes),
+        )
+        .await
+        .map_err(io::Error::from)??;
         Ok(sent)
     }
 
     fn deadline(&self, request: &Request<'_>, sent: Instant) -> Instant {
-        sent + self.endpoint.wire_time(request.bytes.len() + request.reply_length) + request.timeout
+        sent + self
+            .endpoint
+            .wire_time(request.bytes.len() + request.reply_length)
+            + request.timeout
     }
 
     async fn receive<T>(
@@ -315,7 +379,10 @@ impl Wire {
                 };
                 self.replies += 1;
                 self.reply_time = self.reply_time.max(Some(self.quiet_since - sent));
-                return Ok(Answer { value, at: sent + (self.quiet_since - sent) / 2 });
+                return Ok(Answer {
+                    value,
+                    at: sent + (self.quiet_since - sent) / 2,
+                });
             }
         }
     }
@@ -324,9 +391,16 @@ impl Wire {
     pub(crate) async fn send_unheard(&mut self, request: &Request<'_>) {
         const PROMPT: Duration = Duration::from_millis(20);
         let asked = Instant::now();
-        let brief = Request { timeout: request.timeout.min(PROMPT), ..*request };
-        drop(self.attempt(&brief, &|_| None::<()>, &|()| String::new()).await);
-        self.unanswered.extend(request.station.map(|station| (station, asked)));
+        let brief = Request {
+            timeout: request.timeout.min(PROMPT),
+            ..*request
+        };
+        drop(
+            self.attempt(&brief, &|_| None::<()>, &|()| String::new())
+                .await,
+        );
+        self.unanswered
+            .extend(request.station.map(|station| (station, asked)));
     }
 
     /// Sends a command that gets no reply.
@@ -342,19 +416,34 @@ impl Wire {
     }
 
     /// Sends bytes to a device that may be streaming, and waits for the line to fall silent.
-    pub(crate) async fn send_and_drain(&mut self, request: &Request<'_>) -> Result<(), DeviceError> {
-        self.tracer.frame(TraceKind::Sent, Instant::now(), request.bytes, request.meaning);
-        timeout(request.timeout, self.link.write_all(request.bytes)).await.map_err(io::Error::from)??;
+    pub(crate) async fn send_and_drain(
+        &mut self,
+        request: &Request<'_>,
+    ) -> Result<(), DeviceError> {
+        self.tracer.frame(
+            TraceKind::Sent,
+            Instant::now(),
+            request.bytes,
+            request.meaning,
+        );
+        timeout(request.timeout, self.link.write_all(request.bytes))
+            .await
+            .map_err(io::Error::from)??;
         self.discard(request.timeout).await
     }
 
     /// Throws away the rest of a reply that may be so many bytes long.
     pub(crate) async fn wait_for_quiet(&mut self, length: usize) -> Result<(), DeviceError> {
-        self.discard(Duration::from_millis(50).max(self.endpoint.wire_time(length) / 4)).await
+        self.discard(Duration::from_millis(50).max(self.endpoint.wire_time(length) / 4))
+            .await
     }
 
     /// Leaves the time for a reply of some bytes that is not wanted, and throws it away.
-    pub(crate) async fn wait_out(&mut self, delay: Duration, length: usize) -> Result<(), DeviceError> {
+    pub(crate) async fn wait_out(
+        &mut self,
+        delay: Duration,
+        length: usize,
+    ) -> Result<(), DeviceError> {
         wait_until(self.quiet_since + delay + self.endpoint.wire_time(length)).await;
         self.check_link().await
     }
@@ -362,7 +451,11 @@ impl Wire {
     /// Fails if the link has broken, for a device that is asked nothing.
     pub(crate) async fn check_link(&mut self) -> Result<(), DeviceError> {
         let outcome = self.discard(Duration::ZERO).await;
-        if self.has_reconnected(&outcome).await { Ok(()) } else { outcome }
+        if self.has_reconnected(&outcome).await {
+            Ok(())
+        } else {
+            outcome
+        }
     }
 
     pub(crate) fn into_link(self) -> (Box<dyn Link>, Tracer) {
@@ -374,7 +467,10 @@ impl Wire {
         if request.mirrored && matches!(self.echo, Echo::Unknown | Echo::Absent) {
             return (false, received);
         }
-        match received.windows(request.bytes.len()).position(|window| window == request.bytes) {
+        match received
+            .windows(request.bytes.len())
+            .position(|window| window == request.bytes)
+        {
             Some(at) => (true, &received[at + request.bytes.len()..]),
             None => (false, received),
         }
@@ -388,7 +484,9 @@ impl Wire {
         while total < MOST_BYTES && Instant::now() < give_up {
             let read = if quiet.is_zero() {
                 // A task that has used up its turn would be told that there is nothing to read.
-                futures_util::FutureExt::now_or_never(tokio::task::coop::unconstrained(self.link.read(&mut scrap)))
+                futures_util::FutureExt::now_or_never(tokio::task::coop::unconstrained(
+                    self.link.read(&mut scrap),
+                ))
             } else {
                 timeout(quiet, self.link.read(&mut scrap)).await.ok()
             };
@@ -396,7 +494,12 @@ impl Wire {
                 None => return Ok(()),
                 Some(0) => return Err(io::Error::from(io::ErrorKind::UnexpectedEof).into()),
                 Some(count) => {
-                    self.tracer.frame(TraceKind::Discarded, Instant::now(), &scrap[..count], "not asked for, or late");
+                    self.tracer.frame(
+                        TraceKind::Discarded,
+                        Instant::now(),
+                        &scrap[..count],
+                        "not asked for, or late",
+                    );
                     total += count;
                 }
             }

@@ -43,7 +43,14 @@ pub(super) fn start(link: Box<dyn Link>, mut sorter: impl Sorter, tracer: Tracer
         sorter.end(&error);
         drop(sender.send(Err(error)).await);
     });
-    Box::new(tokio::io::join(Replies { replies, unread: Vec::new(), _task: task }, writer))
+    Box::new(tokio::io::join(
+        Replies {
+            replies,
+            unread: Vec::new(),
+            _task: task,
+        },
+        writer,
+    ))
 }
 
 async fn sort(
@@ -63,17 +70,28 @@ async fn sort(
         loop {
             let rest = &received[used..];
             let taken = sorter.take(rest, at).inspect_err(|cause| {
-                tracer.frame(TraceKind::Received, at, &rest[..rest.len().min(1024)], cause);
+                tracer.frame(
+                    TraceKind::Received,
+                    at,
+                    &rest[..rest.len().min(1024)],
+                    cause,
+                );
             });
-            let Some((length, sorted)) = taken.map_err(io::Error::other)? else { break };
+            let Some((length, sorted)) = taken.map_err(io::Error::other)? else {
+                break;
+            };
             match sorted {
                 Sorted::Reply => drop(replies.try_send(Ok(rest[..length].to_vec()))),
                 Sorted::Stray(meaning) => {
                     tracer.frame(TraceKind::Received, at, &rest[..length], meaning);
                     drop(replies.try_send(Ok(rest[..length].to_vec())));
                 }
-                Sorted::Unasked(meaning) => tracer.frame(TraceKind::Received, at, &rest[..length], meaning),
-                Sorted::Samples(meaning) => tracer.frame(TraceKind::Samples, at, &rest[..length], meaning),
+                Sorted::Unasked(meaning) => {
+                    tracer.frame(TraceKind::Received, at, &rest[..length], meaning)
+                }
+                Sorted::Samples(meaning) => {
+                    tracer.frame(TraceKind::Samples, at, &rest[..length], meaning)
+                }
             }
             used += length;
         }
@@ -96,7 +114,9 @@ impl AsyncRead for Replies {
         buffer: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         if self.unread.is_empty() {
-            self.unread = ready!(self.replies.poll_recv(context)).transpose()?.unwrap_or_default();
+            self.unread = ready!(self.replies.poll_recv(context))
+                .transpose()?
+                .unwrap_or_default();
         }
         let count = self.unread.len().min(buffer.remaining());
         buffer.put_slice(self.unread.drain(..count).as_slice());

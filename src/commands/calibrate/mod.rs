@@ -21,16 +21,36 @@ use crate::output::{Output, warn};
 
 pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Result<(), Failure> {
     match task {
-        Calibrate::Fit { points, fitting } => fit::fit(&read_points(&points)?, &fitting, "", output),
-        Calibrate::Guide { rig, channel, seconds, fitting } => {
-            guide::guide(&Rig::load(&rig)?, &channel, seconds, &fitting, output)
+        Calibrate::Fit { points, fitting } => {
+            fit::fit(&read_points(&points)?, &fitting, "", output)
         }
-        Calibrate::Valve { sources, output: valve, fitting } => {
+        Calibrate::Guide {
+            rig,
+            channel,
+            seconds,
+            fitting,
+        } => guide::guide(&Rig::load(&rig)?, &channel, seconds, &fitting, output),
+        Calibrate::Valve {
+            sources,
+            output: valve,
+            fitting,
+        } => {
             let (points, unused) = valve_points(&sources, database, &valve)?;
             unused.iter().for_each(warn);
-            fit::fit(&points, &fitting, "The flows are for 1 bar across the valve.", output)
+            fit::fit(
+                &points,
+                &fitting,
+                "The flows are for 1 bar across the valve.",
+                output,
+            )
         }
-        Calibrate::Zero { rig, channel, seconds, save, instrument } => {
+        Calibrate::Zero {
+            rig,
+            channel,
+            seconds,
+            save,
+            instrument,
+        } => {
             let rig = Rig::load(&rig)?;
             let zeros = zero(&rig, &channel, seconds, instrument)?;
             if save {
@@ -46,19 +66,30 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
             };
             show_zeros(&zeros, &advice, output)
         }
-        Calibrate::Bend { sources, rig, window, output: pump } => {
-            bend(&sources, rig.as_deref(), window, &pump, database, output)
-        }
-        Calibrate::Apply { runs, certificate, channel } => {
-            let certificates: Vec<Certificate> =
-                certificate.iter().map(|path| Certificate::load(path)).collect::<Result<_, _>>()?;
+        Calibrate::Bend {
+            sources,
+            rig,
+            window,
+            output: pump,
+        } => bend(&sources, rig.as_deref(), window, &pump, database, output),
+        Calibrate::Apply {
+            runs,
+            certificate,
+            channel,
+        } => {
+            let certificates: Vec<Certificate> = certificate
+                .iter()
+                .map(|path| Certificate::load(path))
+                .collect::<Result<_, _>>()?;
             let mut both = Vec::new();
             for id in runs {
                 let new = reevaluate(database, id, &certificates, channel.as_deref())?;
                 let database = Database::open(database)?;
                 both.extend([database.run(id)?, database.run(new)?]);
             }
-            output.result(&json!({ "runs": both }), || runs_table(&both, &rig::Units::default()))
+            output.result(&json!({ "runs": both }), || {
+                runs_table(&both, &rig::Units::default())
+            })
         }
     }
 }
@@ -66,11 +97,25 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
 fn show_zeros(zeros: &[Average], advice: &str, output: Output) -> Result<(), Failure> {
     let entry = |zero: &Average| json!({ "channel": zero.channel, "zero": zero.value[0], "uncertainty": zero.value[1], "unit": zero.unit.to_string() });
     let row = |zero: &Average| {
-        vec![zero.channel.clone(), figures(zero.value[0], 4), figures(zero.value[1], 2), zero.unit.to_string()]
+        vec![
+            zero.channel.clone(),
+            figures(zero.value[0], 4),
+            figures(zero.value[1], 2),
+            zero.unit.to_string(),
+        ]
     };
-    output.result(&json!({ "zeros": zeros.iter().map(entry).collect::<Vec<_>>() }), || {
-        format!("{}\n{advice}", columns(&["channel", "at rest", "± (95 %)", "unit"], zeros.iter().map(row)))
-    })
+    output.result(
+        &json!({ "zeros": zeros.iter().map(entry).collect::<Vec<_>>() }),
+        || {
+            format!(
+                "{}\n{advice}",
+                columns(
+                    &["channel", "at rest", "± (95 %)", "unit"],
+                    zeros.iter().map(row)
+                )
+            )
+        },
+    )
 }
 
 fn bend(
@@ -96,13 +141,28 @@ fn bend(
             rows.push(vec![
                 source.display().to_string(),
                 speed.map_or(String::new(), |speed| format!("{:.1}", 100.0 * speed)),
-                length.mass_flow_kg_per_s.map_or(String::new(), |flow| figures(flow, 4)),
+                length
+                    .mass_flow_kg_per_s
+                    .map_or(String::new(), |flow| figures(flow, 4)),
                 format!("{} to {}", length.from_m, length.to_m),
-                format!("{:.2} ± {}", length.equivalent_length_m, figures(length.uncertainty_m, 2)),
+                format!(
+                    "{:.2} ± {}",
+                    length.equivalent_length_m,
+                    figures(length.uncertainty_m, 2)
+                ),
             ]);
         }
     }
     output.result(&json!({ "bends": entries }), || {
-        columns(&["source", "pump, %", "flow, kg/s", "bend, m", "equivalent length, m (95 %)"], rows)
+        columns(
+            &[
+                "source",
+                "pump, %",
+                "flow, kg/s",
+                "bend, m",
+                "equivalent length, m (95 %)",
+            ],
+            rows,
+        )
     })
 }

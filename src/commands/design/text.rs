@@ -1,7 +1,9 @@
 //! A design as text for people.
 
 use physics::{Dimension, Unit};
-use plan::design_result::{PlanDesign, PointDesign, PredictedLeak, PredictedSlugs, Prediction, Transducer};
+use plan::design_result::{
+    PlanDesign, PointDesign, PredictedLeak, PredictedSlugs, Prediction, Transducer,
+};
 use report::view::{self, Shown, columns, duration, figures};
 use rig::Units;
 
@@ -20,9 +22,18 @@ impl DesignUnits {
         let pascal = Unit::si(Dimension::PRESSURE);
         let chosen = units.of_channel("", "pressure", pascal.clone(), false);
         // One unit serves gauge pressures, drops and ranges, so it cannot be one such as bara.
-        let pressure = if chosen.datum().is_none() { chosen } else { rig::usual_unit("pressure", pascal) };
+        let pressure = if chosen.datum().is_none() {
+            chosen
+        } else {
+            rig::usual_unit("pressure", pascal)
+        };
         let [flow, gradient, length] = ["kg/s", "Pa/m", "m"].map(|si| Shown::of(si, units));
-        Self { flow, pressure: Shown::new(pressure), gradient, length }
+        Self {
+            flow,
+            pressure: Shown::new(pressure),
+            gradient,
+            length,
+        }
     }
 }
 
@@ -42,11 +53,21 @@ fn with_unit(value: f64, unit: &Shown) -> String {
 pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
     let point = &design.point;
     let phase = |flow: f64, speed: f64, reynolds: f64| {
-        (flow != 0.0)
-            .then(|| format!("{}, {} m/s superficial, Re {}", with_unit(flow, &units.flow), si(speed), si(reynolds)))
+        (flow != 0.0).then(|| {
+            format!(
+                "{}, {} m/s superficial, Re {}",
+                with_unit(flow, &units.flow),
+                si(speed),
+                si(reynolds)
+            )
+        })
     };
     let has_gas = point.gas_kg_per_s > 0.0;
-    let void = if has_gas { format!(", void fraction {}", si(point.void_fraction)) } else { String::new() };
+    let void = if has_gas {
+        format!(", void fraction {}", si(point.void_fraction))
+    } else {
+        String::new()
+    };
     let mixture = format!(
         "{} kg/m3, {} mPa s, Re {}{void}",
         si(point.mixture_density_kg_per_m3),
@@ -55,44 +76,85 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
     );
     let weight = match point.static_gradient_pa_per_m {
         0.0 => String::new(),
-        weight => format!(", of which the slope gives {}", units.gradient.figures(weight, 3)),
+        weight => format!(
+            ", of which the slope gives {}",
+            units.gradient.figures(weight, 3)
+        ),
     };
-    let [drop, inlet] =
-        [point.pressure_drop_pa, point.inlet_pressure_pa].map(|pressure| with_unit(pressure, &units.pressure));
+    let [drop, inlet] = [point.pressure_drop_pa, point.inlet_pressure_pa]
+        .map(|pressure| with_unit(pressure, &units.pressure));
     let entrance = match undeveloped(point) {
         _ if point.places.is_empty() => String::new(),
         names if names.is_empty() => "; the taps and any leak valve lie past it".to_owned(),
         names => format!("; not past it: {names}"),
     };
     let slugs = match point.slugs {
-        PredictedSlugs::Expected { frequency_hz, law, record_s, sample_rate_hz } => {
+        PredictedSlugs::Expected {
+            frequency_hz,
+            law,
+            record_s,
+            sample_rate_hz,
+        } => {
             let frequency = si(frequency_hz);
             let record = duration(record_s);
             let rate = figures(sample_rate_hz, 2);
-            Some(format!("{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"))
+            Some(format!(
+                "{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"
+            ))
         }
         PredictedSlugs::None { .. } => None,
     };
     let air = has_gas.then(|| {
-        let share = point.air.share_of_supply.map(|share| format!("{:.0} % of the supply", 100.0 * share));
+        let share = point
+            .air
+            .share_of_supply
+            .map(|share| format!("{:.0} % of the supply", 100.0 * share));
         let share = share.as_deref().or(point.air.reason).unwrap_or_default();
-        format!("{} L/min at one atmosphere, against {inlet}; {share}", shown(point.air.free_air_m3_per_s, 1.0 / 60e3))
+        format!(
+            "{} L/min at one atmosphere, against {inlet}; {share}",
+            shown(point.air.free_air_m3_per_s, 1.0 / 60e3)
+        )
     });
     let lines = [
-        ("Liquid", phase(point.liquid_kg_per_s, point.liquid_m_per_s, point.reynolds.liquid)),
-        ("Gas", phase(point.gas_kg_per_s, point.gas_m_per_s, point.reynolds.gas)),
+        (
+            "Liquid",
+            phase(
+                point.liquid_kg_per_s,
+                point.liquid_m_per_s,
+                point.reynolds.liquid,
+            ),
+        ),
+        (
+            "Gas",
+            phase(point.gas_kg_per_s, point.gas_m_per_s, point.reynolds.gas),
+        ),
         ("Mixture", Some(mixture)),
         ("Flow pattern", Some(point.flow_pattern.to_owned())),
         (
             "Gradient",
-            Some(format!("{} at the outlet{weight}", with_unit(point.pressure_gradient_pa_per_m, &units.gradient))),
+            Some(format!(
+                "{} at the outlet{weight}",
+                with_unit(point.pressure_gradient_pa_per_m, &units.gradient)
+            )),
         ),
-        ("Pressure", Some(format!("{inlet} gauge at the inlet, a drop of {drop}"))),
-        ("Entrance length", Some(format!("{}{entrance}", with_unit(point.entrance_length_m, &units.length)))),
+        (
+            "Pressure",
+            Some(format!("{inlet} gauge at the inlet, a drop of {drop}")),
+        ),
+        (
+            "Entrance length",
+            Some(format!(
+                "{}{entrance}",
+                with_unit(point.entrance_length_m, &units.length)
+            )),
+        ),
         ("Slugs", slugs),
         ("Air demand", air),
     ];
-    let lines: String = lines.into_iter().filter_map(|(name, line)| Some(format!("{name:<17}{}\n", line?))).collect();
+    let lines: String = lines
+        .into_iter()
+        .filter_map(|(name, line)| Some(format!("{name:<17}{}\n", line?)))
+        .collect();
     let leak = |leak: &PredictedLeak| {
         vec![
             shown(leak.orifice_m, 1e-3),
@@ -103,7 +165,10 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
     };
     let at = units.length.heading("at");
     let flow = units.flow.heading("leak");
-    let leaks = columns(&["orifice, mm", &at, &flow, "% of the liquid"], point.leaks.iter().map(leak));
+    let leaks = columns(
+        &["orifice, mm", &at, &flow, "% of the liquid"],
+        point.leaks.iter().map(leak),
+    );
     [
         lines,
         leaks,
@@ -116,7 +181,9 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
 pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
     let points = &design.points;
     let rows = |cells: &dyn Fn(&Prediction) -> Vec<String>| {
-        let row = |(index, point): (usize, &Prediction)| [vec![(index + 1).to_string()], cells(point)].concat();
+        let row = |(index, point): (usize, &Prediction)| {
+            [vec![(index + 1).to_string()], cells(point)].concat()
+        };
         points.iter().enumerate().map(row).collect::<Vec<_>>()
     };
     let flows = |point: &Prediction| {
@@ -132,11 +199,24 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
         ]
     };
     let needs = |point: &Prediction| {
-        let given = |value: f64, unit: f64| if value > 0.0 { shown(value, unit) } else { String::new() };
-        let [frequency, record, rate] = match point.slugs {
-            PredictedSlugs::Expected { frequency_hz, record_s, sample_rate_hz, .. } => {
-                [given(frequency_hz, 1.0), duration(record_s), figures(sample_rate_hz, 2)]
+        let given = |value: f64, unit: f64| {
+            if value > 0.0 {
+                shown(value, unit)
+            } else {
+                String::new()
             }
+        };
+        let [frequency, record, rate] = match point.slugs {
+            PredictedSlugs::Expected {
+                frequency_hz,
+                record_s,
+                sample_rate_hz,
+                ..
+            } => [
+                given(frequency_hz, 1.0),
+                duration(record_s),
+                figures(sample_rate_hz, 2),
+            ],
             PredictedSlugs::None { .. } => Default::default(),
         };
         let air = given(point.air.share_of_supply.unwrap_or(0.0), 0.01);
@@ -152,23 +232,57 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
     let orifices = points.iter().take(1).flat_map(|point| &point.leaks);
     let orifices: Vec<String> = orifices
         .map(|leak| {
-            format!("{} mm leak at {}, %", shown(leak.orifice_m, 1e-3), with_unit(leak.position_m, &units.length))
+            format!(
+                "{} mm leak at {}, %",
+                shown(leak.orifice_m, 1e-3),
+                with_unit(leak.position_m, &units.length)
+            )
         })
         .collect();
-    let leaks = |point: &Prediction| point.leaks.iter().map(|leak| shown(leak.flow_fraction, 0.01)).collect();
+    let leaks = |point: &Prediction| {
+        point
+            .leaks
+            .iter()
+            .map(|leak| shown(leak.flow_fraction, 0.01))
+            .collect()
+    };
     let [liquid, gas] = ["liquid", "gas"].map(|phase| units.flow.heading(phase));
     let inlet = units.pressure.heading("inlet");
     let entrance = units.length.heading("entrance");
     [
         columns(
-            &["", &liquid, &gas, "liquid, m/s", "gas, m/s", "Re", "pattern", &units.gradient.symbol, &inlet],
+            &[
+                "",
+                &liquid,
+                &gas,
+                "liquid, m/s",
+                "gas, m/s",
+                "Re",
+                "pattern",
+                &units.gradient.symbol,
+                &inlet,
+            ],
             rows(&flows),
         ),
         columns(
-            &["", &entrance, "not past it", "slugs, Hz", "record", "sample at, Hz", "% of air supply"],
+            &[
+                "",
+                &entrance,
+                "not past it",
+                "slugs, Hz",
+                "record",
+                "sample at, Hz",
+                "% of air supply",
+            ],
             rows(&needs),
         ),
-        columns(&[""].into_iter().chain(orifices.iter().map(String::as_str)).collect::<Vec<_>>(), rows(&leaks)),
+        columns(
+            &[""]
+                .into_iter()
+                .chain(orifices.iter().map(String::as_str))
+                .collect::<Vec<_>>(),
+            rows(&leaks),
+        ),
         transducers(&design.transducers, &units.pressure),
         map(design.map.as_ref(), points),
     ]
@@ -189,20 +303,31 @@ pub(super) fn warnings(points: &[Prediction]) -> Vec<String> {
     }
     let line = |(warning, indices): (&str, Vec<String>)| match indices.len() {
         count if count == points.len() => warning.to_owned(),
-        count => format!("row{} {}: {warning}", if count == 1 { "" } else { "s" }, indices.join(", ")),
+        count => format!(
+            "row{} {}: {warning}",
+            if count == 1 { "" } else { "s" },
+            indices.join(", ")
+        ),
     };
     all.into_iter().map(line).collect()
 }
 
 fn undeveloped(point: &Prediction) -> String {
     let places = point.places.iter().filter(|place| !place.past_entrance);
-    places.map(|place| place.name.as_str()).collect::<Vec<_>>().join(", ")
+    places
+        .map(|place| place.name.as_str())
+        .collect::<Vec<_>>()
+        .join(", ")
 }
 
 fn transducers(transducers: &[Transducer], unit: &Shown) -> String {
     let row = |transducer: &Transducer| {
-        let fitted = transducer.fitted_range_pa.map_or(String::new(), |range| unit.figures(range.high, 3));
-        let range = transducer.range_pa.map_or("above 70 bar".to_owned(), |range| unit.figures(range, 3));
+        let fitted = transducer
+            .fitted_range_pa
+            .map_or(String::new(), |range| unit.figures(range.high, 3));
+        let range = transducer
+            .range_pa
+            .map_or("above 70 bar".to_owned(), |range| unit.figures(range, 3));
         vec![
             transducer.channel.clone(),
             unit.figures(transducer.mean_pa, 3),
@@ -212,7 +337,13 @@ fn transducers(transducers: &[Transducer], unit: &Shown) -> String {
         ]
     };
     columns(
-        &["transducer", &unit.heading("mean"), "allow for", "range to choose", "range fitted"],
+        &[
+            "transducer",
+            &unit.heading("mean"),
+            "allow for",
+            "range to choose",
+            "range fitted",
+        ],
         transducers.iter().map(row),
     )
 }

@@ -5,7 +5,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use daq::{
-    AskedStop, Claimant, Claimed, Holder, LockoutKind, Owner, Registry, RigUse, SafeState, Stopping, Unconfirmed,
+    AskedStop, Claimant, Claimed, Holder, LockoutKind, Owner, Registry, RigUse, SafeState,
+    Stopping, Unconfirmed,
 };
 use experiments::EMERGENCY_STOP;
 use experiments::snapshot::Snapshot;
@@ -51,17 +52,27 @@ impl Reached {
     }
 
     pub(super) fn under(owner: &Owner) -> Self {
-        Self { owner: Some((owner.command, owner.process)), ..Self::of(&owner.rig) }
+        Self {
+            owner: Some((owner.command, owner.process)),
+            ..Self::of(&owner.rig)
+        }
     }
 
     pub(super) fn is_stopped(&self) -> bool {
         self.doubts.is_empty() && self.outputs.as_ref().is_some_and(SafeState::is_safe)
     }
 
-    fn send_safe_values(&mut self, loaded: Result<(Rig, Problems), Problems>, claim: Option<&daq::Claim>) {
-        match loaded.map_err(|problems| problems.to_string()).and_then(|loaded| {
-            MadeSafe::by(loaded, claim).map_err(|error| format!("The safe values could not be sent: {error}."))
-        }) {
+    fn send_safe_values(
+        &mut self,
+        loaded: Result<(Rig, Problems), Problems>,
+        claim: Option<&daq::Claim>,
+    ) {
+        match loaded
+            .map_err(|problems| problems.to_string())
+            .and_then(|loaded| {
+                MadeSafe::by(loaded, claim)
+                    .map_err(|error| format!("The safe values could not be sent: {error}."))
+            }) {
             Ok(made) => {
                 self.doubts.extend(made.hidden_outputs());
                 self.outputs = Some(made.outputs);
@@ -80,11 +91,21 @@ pub(super) fn through_owner(registry: &Registry, owner: &Owner, asked: &AskedSto
     while owner.command.answers_a_stop() && asked.is_stored && since.elapsed() < patience {
         // The holder is looked at first, since it answers before it lets go.
         let holder = asked.holder();
-        if holder.as_ref().is_some_and(|holder| holder.command == Holder::Guard) && owner.command != Holder::Guard {
-            reached.remark = Some("That process had failed, so its guard sent the safe values.".to_owned());
+        if holder
+            .as_ref()
+            .is_some_and(|holder| holder.command == Holder::Guard)
+            && owner.command != Holder::Guard
+        {
+            reached.remark =
+                Some("That process had failed, so its guard sent the safe values.".to_owned());
         }
         match (asked.answer(), holder) {
-            (Some(Stopping::Done(outputs)), _) => return Reached { outputs: Some(outputs), ..reached },
+            (Some(Stopping::Done(outputs)), _) => {
+                return Reached {
+                    outputs: Some(outputs),
+                    ..reached
+                };
+            }
             (_, None) if last_held.elapsed() > HANDOVER => break,
             (_, None) => {}
             (answer, Some(_)) => {
@@ -97,9 +118,19 @@ pub(super) fn through_owner(registry: &Registry, owner: &Owner, asked: &AskedSto
         sleep(LOOK);
     }
     let holder = asked.holder();
-    if let Some(holder) = holder.as_ref().filter(|holder| holder.command.answers_a_stop()) {
-        let kill = if cfg!(windows) { "taskkill /f /pid" } else { "kill -9" };
-        let silent = format!("That process did not answer; if it has frozen, end it with `{kill} {}`.", holder.process);
+    if let Some(holder) = holder
+        .as_ref()
+        .filter(|holder| holder.command.answers_a_stop())
+    {
+        let kill = if cfg!(windows) {
+            "taskkill /f /pid"
+        } else {
+            "kill -9"
+        };
+        let silent = format!(
+            "That process did not answer; if it has frozen, end it with `{kill} {}`.",
+            holder.process
+        );
         // One that has the request obeys it as soon as it runs again. One that has not may start the rig again.
         match asked.is_stored && !owner.rig.is_virtual {
             true => reached.remark = Some(silent),
@@ -108,13 +139,26 @@ pub(super) fn through_owner(registry: &Registry, owner: &Owner, asked: &AskedSto
     }
     // A virtual rig's file names the real rig's ports.
     if owner.rig.is_virtual {
-        return Reached { outputs: holder.is_none().then(SafeState::default), ..reached };
+        return Reached {
+            outputs: holder.is_none().then(SafeState::default),
+            ..reached
+        };
     }
     let loaded = Rig::load_outputs(owner.rig.file.as_ref());
     match (holder, loaded) {
-        (None, Ok(loaded)) => match unowned(registry, loaded, owner.rig.database.as_deref().map(Path::new)) {
-            Ok(own) => Reached { owner: reached.owner, ..own },
-            Err(other) => Reached { doubts: vec![format!("{other} has taken the rig meanwhile.")], ..reached },
+        (None, Ok(loaded)) => match unowned(
+            registry,
+            loaded,
+            owner.rig.database.as_deref().map(Path::new),
+        ) {
+            Ok(own) => Reached {
+                owner: reached.owner,
+                ..own
+            },
+            Err(other) => Reached {
+                doubts: vec![format!("{other} has taken the rig meanwhile.")],
+                ..reached
+            },
         },
         (_, loaded) => {
             reached.send_safe_values(loaded, None);
@@ -132,15 +176,21 @@ pub(super) fn unowned(
     let claimant = Claimant::new(registry.clone(), &loaded.0, false, Holder::Stop, database);
     let mut reached = Reached::of(claimant.rig());
     let claim = match claimant.take() {
-        Err(Claimed::InUse { owner: Some(owner), .. }) => return Err(owner),
+        Err(Claimed::InUse {
+            owner: Some(owner), ..
+        }) => return Err(owner),
         claim => claim.map_err(|error| error.to_string()),
     };
     if let Ok(claim) = &claim {
         claim.set_lockout(LockoutKind::Latch, EMERGENCY_STOP);
     }
     reached.send_safe_values(Ok(loaded), claim.as_ref().ok());
-    if let Err(cause) = claim.and_then(|claim| claim.store_lockouts().map_err(|error| error.to_string())) {
-        reached.doubts.push(format!("The rig is not latched, and a flowloop may still be running it: {cause}."));
+    if let Err(cause) =
+        claim.and_then(|claim| claim.store_lockouts().map_err(|error| error.to_string()))
+    {
+        reached.doubts.push(format!(
+            "The rig is not latched, and a flowloop may still be running it: {cause}."
+        ));
     }
     Ok(reached)
 }
@@ -151,16 +201,29 @@ pub(super) fn left_running(registry: &Registry, rig: &RigUse) -> Reached {
     match Rig::load_outputs(rig.file.as_ref()) {
         Ok(loaded) => match unowned(registry, loaded, rig.database.as_deref().map(Path::new)) {
             Ok(reached) => Reached { remark, ..reached },
-            Err(owner) => through_late_owner(registry, &owner).unwrap_or_else(|| Reached::under(&owner)),
+            Err(owner) => {
+                through_late_owner(registry, &owner).unwrap_or_else(|| Reached::under(&owner))
+            }
         },
-        Err(problems) => Reached { remark, doubts: vec![problems.to_string()], ..Reached::of(rig) },
+        Err(problems) => Reached {
+            remark,
+            doubts: vec![problems.to_string()],
+            ..Reached::of(rig)
+        },
     }
 }
 
 /// For an owner that has come since the registry was first read.
 pub(super) fn through_late_owner(registry: &Registry, late: &Owner) -> Option<Reached> {
-    let owner = registry.owners().into_iter().find(|owner| owner.process == late.process)?;
-    Some(through_owner(registry, &owner, &owner.ask_to_stop(EMERGENCY_STOP)))
+    let owner = registry
+        .owners()
+        .into_iter()
+        .find(|owner| owner.process == late.process)?;
+    Some(through_owner(
+        registry,
+        &owner,
+        &owner.ask_to_stop(EMERGENCY_STOP),
+    ))
 }
 
 /// A daemon that is not in the registry, such as one in a container.
@@ -170,7 +233,11 @@ pub(super) fn unlisted_daemon(database: &Path) -> Option<Reached> {
     let client = Client::with_patience(database, 3 * PATIENCE).ok()?;
     let since = Instant::now();
     let mut status = client.call_for::<Snapshot>("stop", Some(json!({})));
-    while status.as_ref().is_ok_and(|(status, _)| status.safe.is_none()) && since.elapsed() < LONGEST {
+    while status
+        .as_ref()
+        .is_ok_and(|(status, _)| status.safe.is_none())
+        && since.elapsed() < LONGEST
+    {
         sleep(10 * LOOK);
         status = client.call_for("status", None);
     }
@@ -182,12 +249,35 @@ pub(super) fn unlisted_daemon(database: &Path) -> Option<Reached> {
         ..Reached::of(&RigUse::default())
     };
     match status {
-        Ok((Snapshot { rig, simulated, safe, not_read_back, fault, .. }, _)) => {
-            let doubt =
-                Unconfirmed { output: "the rig".to_owned(), cause: fault.unwrap_or("it gave no outcome".into()) };
-            let unconfirmed = if safe == Some(true) { Vec::new() } else { vec![doubt] };
-            reached =
-                Reached { name: rig, simulated, outputs: Some(SafeState { unconfirmed, not_read_back }), ..reached };
+        Ok((
+            Snapshot {
+                rig,
+                simulated,
+                safe,
+                not_read_back,
+                fault,
+                ..
+            },
+            _,
+        )) => {
+            let doubt = Unconfirmed {
+                output: "the rig".to_owned(),
+                cause: fault.unwrap_or("it gave no outcome".into()),
+            };
+            let unconfirmed = if safe == Some(true) {
+                Vec::new()
+            } else {
+                vec![doubt]
+            };
+            reached = Reached {
+                name: rig,
+                simulated,
+                outputs: Some(SafeState {
+                    unconfirmed,
+                    not_read_back,
+                }),
+                ..reached
+            };
         }
         Err(error) => reached.doubts.push(format!("{error}.")),
     }

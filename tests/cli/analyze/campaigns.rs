@@ -13,30 +13,48 @@ fn quiet_lab() -> Lab {
         let start = text.find(table).unwrap();
         text[..start].to_owned() + &text[start + text[start..].find("\n\n").unwrap()..]
     };
-    lab.write(RIG, without(without(rig, "[channels.hydrophone]"), "[devices.sound_card]"));
+    lab.write(
+        RIG,
+        without(
+            without(rig, "[channels.hydrophone]"),
+            "[devices.sound_card]",
+        ),
+    );
     lab
 }
 
 fn result<'a>(run: &'a Value, kind: &str) -> &'a Value {
-    list(&run["results"]).iter().find(|result| result["kind"] == kind).unwrap()
+    list(&run["results"])
+        .iter()
+        .find(|result| result["kind"] == kind)
+        .unwrap()
 }
 
 /// The virtual valve is at 39.99 m, and waves travel from it to the taps and the hydrophones.
 #[test]
 fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_shut() {
     let lab = Lab::new();
-    lab.edit("plans/leak-methods.toml", "[\"70 %\", \"90 %\"]", "[\"80 %\"]");
+    lab.edit(
+        "plans/leak-methods.toml",
+        "[\"70 %\", \"90 %\"]",
+        "[\"80 %\"]",
+    );
     let runs = &lab.json("run plans/leak-methods.toml --sim")["runs"];
     let shut = result(&runs[0], "leak");
     let open = result(&runs[1], "leak");
     assert!(
-        shut["verdict"] == "no-leak" && shut["score"]["false_alarm"] == false && shut["score"]["opened_s"].is_null()
+        shut["verdict"] == "no-leak"
+            && shut["score"]["false_alarm"] == false
+            && shut["score"]["opened_s"].is_null()
     );
     assert_near(number(&open["score"]["position_error_m"]), 0.0, 0.3);
     let methods = list(&result(&runs[1], "campaign")["leak_methods"]);
     assert_eq!(methods.len(), 15);
-    let is_for_other_lines =
-        |method: &&Value| ["observer", "slug-flow", "decay"].iter().any(|name| method["method"] == *name);
+    let is_for_other_lines = |method: &&Value| {
+        ["observer", "slug-flow", "decay"]
+            .iter()
+            .any(|name| method["method"] == *name)
+    };
     let (others, methods): (Vec<_>, Vec<_>) = methods.iter().partition(is_for_other_lines);
     assert!(others.iter().all(|method| method["inconclusive"] == 2));
     for method in &methods {
@@ -45,12 +63,31 @@ fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_sh
             [1.0, 1.0, 1.0, 0.0],
             "{method}"
         );
-        assert!(method["median_position_error_m"].as_f64().is_none_or(|error| error < 0.8), "{method}");
+        assert!(
+            method["median_position_error_m"]
+                .as_f64()
+                .is_none_or(|error| error < 0.8),
+            "{method}"
+        );
     }
-    assert_eq!(methods.iter().filter(|method| method["placed"] == 1).count(), 8);
-    lab.run("show 2").exits(0).says("m from the valve").says("Leak methods against the valve");
-    lab.run("analyze leak 2 --method kalman --stability 0.3").exits(0).says("LEAK from");
-    assert_eq!(lab.json("analyze leak 2 --method acoustic --reference 1")["score"]["detected"], true);
+    assert_eq!(
+        methods
+            .iter()
+            .filter(|method| method["placed"] == 1)
+            .count(),
+        8
+    );
+    lab.run("show 2")
+        .exits(0)
+        .says("m from the valve")
+        .says("Leak methods against the valve");
+    lab.run("analyze leak 2 --method kalman --stability 0.3")
+        .exits(0)
+        .says("LEAK from");
+    assert_eq!(
+        lab.json("analyze leak 2 --method acoustic --reference 1")["score"]["detected"],
+        true
+    );
 }
 
 #[test]
@@ -66,16 +103,25 @@ fn a_leak_sweep_gives_its_smallest_leak_its_bend_and_its_repeatability() {
         ]
         analysis = [{ kind = 'leak', method = 'angle' }, { kind = 'leak', method = 'pca', channel = ['P1', 'P4'] }]",
     );
-    lab.run("run plan.toml --sim").exits(0).says("the leak valve was open, and that was missed").says("LEAK");
+    lab.run("run plan.toml --sim")
+        .exits(0)
+        .says("the leak valve was open, and that was missed")
+        .says("LEAK");
     let campaign = lab.json("analyze campaign");
     let angle = &campaign["leak_methods"][0];
-    assert_eq!((&angle["method"], &angle["detected"], &angle["false_alarms"]), (&"angle".into(), &2.into(), &0.into()));
+    assert_eq!(
+        (&angle["method"], &angle["detected"], &angle["false_alarms"]),
+        (&"angle".into(), &2.into(), &0.into())
+    );
     assert_near(number(&angle["smallest_opening_found"]), 0.3, 1e-3);
     assert_near(number(&angle["largest_opening_missed"]), 0.001, 1e-4);
     // The virtual bend loses 1.075 times its 4 m.
     let bend = &campaign["equivalent_lengths"][0];
     assert_near(number(&bend["equivalent_length_m"]), 4.3, 0.05);
-    assert!(bend["runs"] == 6 && (0.6..0.75).contains(&number(&bend["pump_speed"])), "{bend}");
+    assert!(
+        bend["runs"] == 6 && (0.6..0.75).contains(&number(&bend["pump_speed"])),
+        "{bend}"
+    );
     assert_eq!(list(&campaign["repeatability"]).len(), 3);
     assert_eq!(list(&lab.json("analyze campaign 1 4")["points"]).len(), 2);
 }
@@ -104,18 +150,30 @@ fn a_slug_matrix_gives_the_papers_tables_and_correlations() {
         ["rms_gradient_pa_per_m", "mean_drop_pa"].map(|key| number(&stats["sections"][0][key]))
     );
     // (3.14) by hand, with the liquid's density.
-    let [liquid, gas] = ["liquid_m_per_s", "gas_m_per_s"].map(|key| number(&campaign["points"][5][key]));
+    let [liquid, gas] =
+        ["liquid_m_per_s", "gas_m_per_s"].map(|key| number(&campaign["points"][5][key]));
     let points = list(&campaign["euler"][1]["liquid_density"]["points"]);
-    let euler = points.iter().find(|point| (number(&point[0]) - 6.1 / 0.03).abs() < 2.0).unwrap();
-    assert_near(number(&euler[1]) * 1252.0 * (liquid + gas).powi(2) / (2.0 * 0.0762) / cell(1), 1.0, 0.002);
+    let euler = points
+        .iter()
+        .find(|point| (number(&point[0]) - 6.1 / 0.03).abs() < 2.0)
+        .unwrap();
+    assert_near(
+        number(&euler[1]) * 1252.0 * (liquid + gas).powi(2) / (2.0 * 0.0762) / cell(1),
+        1.0,
+        0.002,
+    );
 
     let compressed = gas / (1.0 + 0.5 * number(&stats["channels"]["P1"]["mean"]) / 101_325.0);
     assert_near(
-        number(&result(&runs[5], "slugs")["motion"]["velocity_m_per_s"]) / (2.0 * (liquid + compressed)),
+        number(&result(&runs[5], "slugs")["motion"]["velocity_m_per_s"])
+            / (2.0 * (liquid + compressed)),
         1.0,
         0.05,
     );
-    lab.run("analyze campaign").exits(0).says("Gregory-Scott").says("Kurtosis (after Noguera Polania 2021, table 4.5)");
+    lab.run("analyze campaign")
+        .exits(0)
+        .says("Gregory-Scott")
+        .says("Kurtosis (after Noguera Polania 2021, table 4.5)");
 }
 
 #[test]
@@ -128,7 +186,8 @@ fn slugs_are_counted_while_the_run_is_still_recording() {
     let _daemon = daemon::start(&lab, "--speed 30");
     lab.run("submit plan.toml").exits(0);
     let counted = crate::lab::eventually(|| {
-        Some(lab.json("status")["slugs"].clone()).filter(|slugs| slugs["count"].as_u64() >= Some(15))
+        Some(lab.json("status")["slugs"].clone())
+            .filter(|slugs| slugs["count"].as_u64() >= Some(15))
     });
     assert_near(number(&counted["frequency_hz"]), 0.317, 0.06);
     lab.run("status").says("slugs so far");
@@ -139,12 +198,21 @@ fn mistakes_in_a_plans_analyses_and_a_rigs_waves_are_named() {
     let lab = Lab::new();
     let steps = "step = [{ record = { for = '9 s', as = 'baseline' } }]\n";
     for (analysis, expected) in [
-        ("kind = 'leak', method = 'kalmann'", "did you mean \"kalman\"?"),
-        ("kind = 'leak', method = 'wave', stability = '1 Hz'", "continuous Kalman"),
+        (
+            "kind = 'leak', method = 'kalmann'",
+            "did you mean \"kalman\"?",
+        ),
+        (
+            "kind = 'leak', method = 'wave', stability = '1 Hz'",
+            "continuous Kalman",
+        ),
         ("kind = 'leak', channel = 'P1'", "only the pca and acoustic"),
         ("kind = 'stats', paired_with = 'P1'", "needs two channels"),
     ] {
-        lab.plan(&format!("{steps}analysis = [{{ {analysis} }}]")).run("check plan.toml").exits(2).says(expected);
+        lab.plan(&format!("{steps}analysis = [{{ {analysis} }}]"))
+            .run("check plan.toml")
+            .exits(2)
+            .says(expected);
     }
     lab.plan(steps)
         .append(RIG, "waves = true\npump_head = '1 bar'\n")

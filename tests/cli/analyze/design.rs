@@ -28,21 +28,40 @@ fn with_rig(viscosity: f64) -> Lab {
 #[test]
 fn the_glycerol_loop_gives_the_thesis_values() {
     let lab = Lab::new();
-    let alone = lab.json(&format!("design --rig {RIG} --liquid 6.26kg/s --orifice 1mm"));
+    let alone = lab.json(&format!(
+        "design --rig {RIG} --liquid 6.26kg/s --orifice 1mm"
+    ));
     assert_near(number(&alone["pressure_gradient_pa_per_m"]), 2852.0, 1.0);
     assert_near(number(&alone["reynolds"]["liquid"]), 221.0, 0.6);
-    assert_near(number(&alone["entrance_length_m"]), 0.06 * 221.4 * 0.0762, 0.002);
+    assert_near(
+        number(&alone["entrance_length_m"]),
+        0.06 * 221.4 * 0.0762,
+        0.002,
+    );
     assert_near(number(&alone["inlet_pressure_pa"]), 54.0 * 2852.0, 60.0);
     let jet = 0.61 * FRAC_PI_4 * 1e-6 * (2.0 * 1252.8 * 22.0 * 2852.0_f64).sqrt();
-    assert_near(number(&alone["leaks"][0]["mass_flow_kg_per_s"]) / jet, 1.0, 1e-3);
+    assert_near(
+        number(&alone["leaks"][0]["mass_flow_kg_per_s"]) / jet,
+        1.0,
+        1e-3,
+    );
     assert!(alone["flow_pattern"] == "single-phase" && alone["slugs"]["frequency_hz"].is_null());
-    assert_eq!((&alone["transducers"][0]["range_pa"], &alone["warnings"]), (&350e3.into(), &serde_json::json!([])));
+    assert_eq!(
+        (&alone["transducers"][0]["range_pa"], &alone["warnings"]),
+        (&350e3.into(), &serde_json::json!([]))
+    );
 
     // The thesis's velocities follow from 1200 and 1.2 kg/m3.
-    let slugging = lab.json(&format!("design --rig {RIG} --liquid 0.23755m/s --gas 3.6547m/s"));
+    let slugging = lab.json(&format!(
+        "design --rig {RIG} --liquid 0.23755m/s --gas 3.6547m/s"
+    ));
     assert_near(number(&slugging["slugs"]["frequency_hz"]), 0.1185, 5e-4);
     assert_near(number(&slugging["slugs"]["record_s"]), 844.0, 4.0);
-    assert_near(number(&slugging["air"]["share_of_supply"]), 0.0192 / 0.045, 0.003);
+    assert_near(
+        number(&slugging["air"]["share_of_supply"]),
+        0.0192 / 0.045,
+        0.003,
+    );
 }
 
 #[test]
@@ -50,12 +69,23 @@ fn a_slope_solids_and_a_short_supply_show_in_the_answer() {
     let lab = with_rig(8.9e-4);
     let level = lab.json("design --rig rig.toml --liquid 10m/s");
     assert_near(number(&level["entrance_length_m"]), 2.03, 0.005);
-    assert_eq!([0, 1].map(|place| level["places"][place]["past_entrance"] == true), [true, false]);
+    assert_eq!(
+        [0, 1].map(|place| level["places"][place]["past_entrance"] == true),
+        [true, false]
+    );
     let sloping = lab.json("design --rig rig.toml --liquid 10m/s --inclination -30");
     let gradient = |result: &Value| number(&result["pressure_gradient_pa_per_m"]);
-    assert_near(gradient(&sloping) - gradient(&level), -996.7 * 9.81 / 2.0, 1e-6);
+    assert_near(
+        gradient(&sloping) - gradient(&level),
+        -996.7 * 9.81 / 2.0,
+        1e-6,
+    );
     let slurry = lab.json("design --rig rig.toml --liquid 10m/s --solids 10%");
-    assert_near(number(&slurry["mixture_density_kg_per_m3"]), 0.9 * 996.7 + 256.0, 1e-9);
+    assert_near(
+        number(&slurry["mixture_density_kg_per_m3"]),
+        0.9 * 996.7 + 256.0,
+        1e-9,
+    );
     assert!(gradient(&slurry) > gradient(&level));
     lab.run("design --rig rig.toml --liquid 1m/s --gas 5m/s --inclination 20 --solids 20%")
         .exits(0)
@@ -63,16 +93,28 @@ fn a_slope_solids_and_a_short_supply_show_in_the_answer() {
         .says("the gas supply gives 5 kPa")
         .says("within 10° of level")
         .says("up to 15 % of solids");
-    lab.run("design --rig rig.toml --liquid 0.05m/s").exits(0).says("between 2000 and 4000");
+    lab.run("design --rig rig.toml --liquid 0.05m/s")
+        .exits(0)
+        .says("between 2000 and 4000");
 }
 
 #[test]
 fn a_plan_gives_each_pair_of_flows_and_a_map() {
     let lab = Lab::new();
     // Three flows of liquid, each alone and with three of air.
-    assert_eq!(list(&lab.json("design plans/slug-matrix.toml")["points"]).len(), 12);
-    lab.run("design plans/slug-matrix.toml").exits(0).says("range to choose").says(".2.");
-    assert_near(number(&lab.json("design plans/submerged-leak.toml")["points"][1]["gas_kg_per_s"]), 0.01, 1e-12);
+    assert_eq!(
+        list(&lab.json("design plans/slug-matrix.toml")["points"]).len(),
+        12
+    );
+    lab.run("design plans/slug-matrix.toml")
+        .exits(0)
+        .says("range to choose")
+        .says(".2.");
+    assert_near(
+        number(&lab.json("design plans/submerged-leak.toml")["points"][1]["gas_kg_per_s"]),
+        0.01,
+        1e-12,
+    );
 }
 
 #[test]
@@ -82,8 +124,14 @@ fn check_warns_of_a_point_that_would_trip_or_over_range() {
     assert_eq!(list(&lab.json("check plan.toml")["warnings"]).len(), 0);
     // At 20 °C glycerol has 1.41 Pa s, so 7 kg/s loses 511 kPa.
     lab.edit(RIG, "\"33 degC\"", "\"20 degC\"");
-    let checked = lab.run("check plan.toml --json").exits(0).says("at 7 kg/s of liquid, P1 would read about 51");
-    let checked = checked.says("outside its range").says("trips the interlock high_pressure at 320 kPa").json();
+    let checked = lab
+        .run("check plan.toml --json")
+        .exits(0)
+        .says("at 7 kg/s of liquid, P1 would read about 51");
+    let checked = checked
+        .says("outside its range")
+        .says("trips the interlock high_pressure at 320 kPa")
+        .json();
     assert_eq!(list(&checked["warnings"]).len(), 1);
 }
 
@@ -91,14 +139,25 @@ fn check_warns_of_a_point_that_would_trip_or_over_range() {
 #[test]
 fn a_design_and_its_warnings_are_in_the_rig_files_units() {
     let lab = with_rig(1.0);
-    lab.edit("rig.toml", "pipe =", "units = { pressure = 'psi', mass_flow = 'kg/min', length = 'ft' }\npipe =");
+    lab.edit(
+        "rig.toml",
+        "pipe =",
+        "units = { pressure = 'psi', mass_flow = 'kg/min', length = 'ft' }\npipe =",
+    );
     let design = lab.run("design --rig rig.toml --liquid 0.5kg/s").exits(0);
-    design.says("30.0 kg/min").says("a drop of 4.45 psi").says("0.136 psi/ft").says("mean, psi").says("2.23");
+    design
+        .says("30.0 kg/min")
+        .says("a drop of 4.45 psi")
+        .says("0.136 psi/ft")
+        .says("mean, psi")
+        .says("2.23");
 
     lab.edit(RIG, "[pipe]", "[units]\npressure = 'bar'\n[pipe]");
     lab.edit(RIG, "\"33 degC\"", "\"20 degC\"");
     lab.plan("step = [{ set = { liquid_flow = '7 kg/s' } }, { record = { for = '9 s' } }]");
-    lab.run("check plan.toml").exits(0).says("trips the interlock high_pressure at 3.2 bar");
+    lab.run("check plan.toml")
+        .exits(0)
+        .says("trips the interlock high_pressure at 3.2 bar");
 }
 
 #[test]
@@ -108,17 +167,34 @@ fn bad_requests_name_their_cause() {
     for (arguments, expected) in [
         ("--rig rig.toml", "--liquid"),
         ("--liquid 1m/s", "--rig"),
-        ("--rig bare.toml --liquid 1m/s", "bare.toml: design needs the rig's [pipe] and [liquid]"),
-        ("--rig rig.toml --liquid 1bar", "the liquid flow is a pressure"),
+        (
+            "--rig bare.toml --liquid 1m/s",
+            "bare.toml: design needs the rig's [pipe] and [liquid]",
+        ),
+        (
+            "--rig rig.toml --liquid 1bar",
+            "the liquid flow is a pressure",
+        ),
         ("--rig rig.toml --liquid 1", "such as \"1 m/s\""),
-        ("--rig rig.toml --liquid 1m/s --gas -1m/s", "the gas flow must be zero or more"),
-        ("--rig rig.toml --liquid 1e300kg/s", "below the speed of sound"),
+        (
+            "--rig rig.toml --liquid 1m/s --gas -1m/s",
+            "the gas flow must be zero or more",
+        ),
+        (
+            "--rig rig.toml --liquid 1e300kg/s",
+            "below the speed of sound",
+        ),
         ("--rig rig.toml --liquid 0m/s", "nothing flows"),
         ("--rig rig.toml --liquid 1m/s --solids 10", "up to 60 %"),
-        ("--rig rig.toml --liquid 1m/s --inclination 100", "-90 to 90"),
+        (
+            "--rig rig.toml --liquid 1m/s --inclination 100",
+            "-90 to 90",
+        ),
         ("plans/leak-methods.toml", "no step holds a flow"),
     ] {
-        lab.run(&format!("design {arguments}")).exits(2).says(expected);
+        lab.run(&format!("design {arguments}"))
+            .exits(2)
+            .says(expected);
     }
 }
 
@@ -137,25 +213,44 @@ fn it_agrees_with_the_package_fluids() {
         (1e-3, 9.0, 0.4, 0.03, "bubbly"),
     ] {
         let lab = with_rig(viscosity);
-        let ours = lab.json(&format!("design --rig rig.toml --liquid {liquid}m/s --gas {gas}m/s"));
+        let ours = lab.json(&format!(
+            "design --rig rig.toml --liquid {liquid}m/s --gas {gas}m/s"
+        ));
         let alone = lab.json(&format!("design --rig rig.toml --liquid {liquid}m/s"));
-        let arguments = [0.0508, 996.7, viscosity, 1.2, 1.8e-5, liquid, gas].map(|value| value.to_string());
+        let arguments =
+            [0.0508, 996.7, viscosity, 1.2, 1.8e-5, liquid, gas].map(|value| value.to_string());
         let output = python("correlations.py").args(arguments).output().unwrap();
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         let theirs: Value = serde_json::from_slice(&output.stdout).unwrap();
-        println!("{liquid} and {gas} m/s: {} Pa/m against {}", ours["pressure_gradient_pa_per_m"], theirs["gradient"]);
+        println!(
+            "{liquid} and {gas} m/s: {} Pa/m against {}",
+            ours["pressure_gradient_pa_per_m"], theirs["gradient"]
+        );
         for (value, key, within) in [
             (&ours["reynolds"]["liquid"], "reynolds", 1e-9),
             (&ours["mixture_density_kg_per_m3"], "density", 1e-9),
             (&ours["mixture_viscosity_pa_s"], "viscosity", 1e-9),
             (&ours["void_fraction"], "void", 1e-9),
-            (&alone["pressure_gradient_pa_per_m"], "liquid_gradient", 1e-4),
+            (
+                &alone["pressure_gradient_pa_per_m"],
+                "liquid_gradient",
+                1e-4,
+            ),
             (&ours["pressure_gradient_pa_per_m"], "gradient", within),
         ] {
             assert_near(number(value) / number(&theirs[key]), 1.0, within);
         }
         assert_eq!(theirs["pattern"], pattern);
-        assert_eq!(ours["flow_pattern"], pattern.replace(' ', "-").replace("bubbly", "dispersed-bubble"));
+        assert_eq!(
+            ours["flow_pattern"],
+            pattern
+                .replace(' ', "-")
+                .replace("bubbly", "dispersed-bubble")
+        );
     }
 }
 
@@ -173,17 +268,34 @@ fn it_names_most_of_the_patterns_that_shoham_saw() {
     ];
     let judge = |line: &str| {
         let (numbers, seen) = line.trim().rsplit_once(',').unwrap();
-        let numbers: Vec<f64> = numbers.split(',').map(|cell| cell.parse().unwrap()).collect();
+        let numbers: Vec<f64> = numbers
+            .split(',')
+            .map(|cell| cell.parse().unwrap())
+            .collect();
         let pipe = Pipe::new(10.0, numbers[8], 0.0);
-        let phase = |k: usize| (Fluid { density: numbers[4 + k], viscosity: numbers[2 + k] }, numbers[k]);
+        let phase = |k: usize| {
+            (
+                Fluid {
+                    density: numbers[4 + k],
+                    viscosity: numbers[2 + k],
+                },
+                numbers[k],
+            )
+        };
         let mut mixture = Mixture::new(&pipe, phase(0), phase(1));
         mixture.inclination = numbers[7].to_radians();
-        (numbers[7].abs(), names.contains(&(seen, mixture.pattern().name())))
+        (
+            numbers[7].abs(),
+            names.contains(&(seen, mixture.pattern().name())),
+        )
     };
     let rows: Vec<(f64, bool)> = table.lines().skip(1).map(judge).collect();
     for (angles, count, least) in [(0.0..=0.0, 394, 0.82), (0.1..=10.0, 2164, 0.7)] {
-        let within: Vec<bool> =
-            rows.iter().filter(|(angle, _)| angles.contains(angle)).map(|(_, right)| *right).collect();
+        let within: Vec<bool> = rows
+            .iter()
+            .filter(|(angle, _)| angles.contains(angle))
+            .map(|(_, right)| *right)
+            .collect();
         let share = within.iter().filter(|right| **right).count() as f64 / within.len() as f64;
         println!("{angles:?}°: {:.1} % of {}", 100.0 * share, within.len());
         assert!(within.len() == count && share >= least);

@@ -12,9 +12,20 @@ fn check(lab: &Lab, script_and_part: &str) {
     let shared = std::env::var_os("FLOWLOOP_SHARED").map_or(root.join("../shared"), Into::into);
     let mut words = script_and_part.split(' ');
     let mut command = python(&format!("datasets/{}", words.next().unwrap()));
-    command.args(words).current_dir(lab.path(".")).env("PYTHONDONTWRITEBYTECODE", "1");
-    command.env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop")).env("FLOWLOOP_SHARED", shared);
-    println!("{}", Printed::from(command.output().unwrap()).exits(0).says("agreed").out);
+    command
+        .args(words)
+        .current_dir(lab.path("."))
+        .env("PYTHONDONTWRITEBYTECODE", "1");
+    command
+        .env("FLOWLOOP", env!("CARGO_BIN_EXE_flowloop"))
+        .env("FLOWLOOP_SHARED", shared);
+    println!(
+        "{}",
+        Printed::from(command.output().unwrap())
+            .exits(0)
+            .says("agreed")
+            .out
+    );
 }
 
 #[test]

@@ -34,10 +34,19 @@ fn a_bundle_of_mixed_runs_says_how_each_was_made() {
     ] {
         assert!(readme.contains(told), "no {told} in {readme}");
     }
-    assert!(lab.read("b/setup/campaign-1/pipe.svg").contains("P2 (18 m)"));
+    assert!(
+        lab.read("b/setup/campaign-1/pipe.svg")
+            .contains("P2 (18 m)")
+    );
     let runs = lab.read("b/runs.csv");
     let sensors = lab.read("b/sensors.csv");
-    assert_eq!([column(&runs, "parameter.flow"), column(&runs, "parameter.flow.unit")], [["2", ""], ["kg/s", ""]]);
+    assert_eq!(
+        [
+            column(&runs, "parameter.flow"),
+            column(&runs, "parameter.flow.unit")
+        ],
+        [["2", ""], ["kg/s", ""]]
+    );
     assert_eq!(column(&runs, "rig"), ["glycerol loop", ""]);
     assert!(
         column(&sensors, "range_high")[0].parse::<f64>().unwrap() > 1e5
@@ -50,13 +59,28 @@ fn a_bundle_of_mixed_runs_says_how_each_was_made() {
         let flags = column(&text, "flags");
         let channels = table.headers().unwrap().len() - 3;
         for (row, flags) in table.records().zip(flags) {
-            let empty = row.unwrap().iter().take(channels).filter(|cell| cell.is_empty()).count();
+            let empty = row
+                .unwrap()
+                .iter()
+                .take(channels)
+                .filter(|cell| cell.is_empty())
+                .count();
             assert_eq!(flags.split_whitespace().count(), empty, "{flags}");
         }
     }
-    for file in ["README.md", "runs.csv", "events.csv", "results.csv", "records/run-0002.json", "records/bundle.json"] {
+    for file in [
+        "README.md",
+        "runs.csv",
+        "events.csv",
+        "results.csv",
+        "records/run-0002.json",
+        "records/bundle.json",
+    ] {
         let text = lab.read(&format!("b/{file}"));
-        assert!(!text.contains(" --") && !text.contains("`flowloop"), "{file}: {text}");
+        assert!(
+            !text.contains(" --") && !text.contains("`flowloop"),
+            "{file}: {text}"
+        );
     }
     assert!(runs.contains("taken as UTC"));
     let citation = lab.read("b/CITATION.cff");
@@ -70,5 +94,8 @@ fn a_bundle_of_mixed_runs_says_how_each_was_made() {
     }
     let settings = lab.query::<i64>("SELECT count(*) FROM settings");
     lab.run("import b").exits(0);
-    assert_eq!(lab.query::<i64>("SELECT count(*) FROM settings"), 2 * settings);
+    assert_eq!(
+        lab.query::<i64>("SELECT count(*) FROM settings"),
+        2 * settings
+    );
 }

@@ -8,12 +8,23 @@ const RECORD: &str = "step = [{ record = { for = '10 s' } }]";
 #[test]
 fn two_promass_meters_share_a_bus_with_no_poll_lost_and_a_notice_is_only_named() {
     let lab = Lab::new();
-    lab.append(RIG, &fault("gas_meter", "notice", "")).plan(&format!("schedule = {{ repeats = 2 }}\n{RECORD}"));
+    lab.append(RIG, &fault("gas_meter", "notice", ""))
+        .plan(&format!("schedule = {{ repeats = 2 }}\n{RECORD}"));
     for run in list(&lab.json("run plan.toml --sim")["runs"]) {
-        let [warning] = list(&run["warnings"]) else { panic!("{run}") };
-        assert!(warning.as_str().unwrap().contains("gas_meter: it shows notice 112"), "{warning}");
+        let [warning] = list(&run["warnings"]) else {
+            panic!("{run}")
+        };
+        assert!(
+            warning
+                .as_str()
+                .unwrap()
+                .contains("gas_meter: it shows notice 112"),
+            "{warning}"
+        );
     }
-    assert!(values(&lab, "gas_flow").len() >= 50 && lab.query::<i64>("SELECT count(*) FROM gaps") == 0);
+    assert!(
+        values(&lab, "gas_flow").len() >= 50 && lab.query::<i64>("SELECT count(*) FROM gaps") == 0
+    );
 }
 
 #[test]
@@ -23,7 +34,11 @@ fn a_labjack_streams_right_whatever_range_was_saved_on_it() {
         .append(SUBMERGED, &fault("labjack", "other-settings", ""));
     lab.run("run plan.toml --sim").exits(0);
     let pressures = values(&lab, "P_fast");
-    assert_near(pressures.iter().sum::<f64>() / pressures.len() as f64, 5e4, 2e3);
+    assert_near(
+        pressures.iter().sum::<f64>() / pressures.len() as f64,
+        5e4,
+        2e3,
+    );
 }
 
 #[test]
@@ -31,24 +46,43 @@ fn a_labjack_line_that_does_not_say_which_way_it_switches_is_warned_of() {
     let lab = Lab::new();
     assert!(list(&lab.json(&format!("check {SUBMERGED}"))["warnings"]).is_empty());
     lab.edit(SUBMERGED, "inverted = true", "");
-    lab.run(&format!("check {SUBMERGED}")).exits(0).says("add inverted = true");
-    lab.run("check plans/submerged-leak.toml").exits(0).says("add inverted = true");
+    lab.run(&format!("check {SUBMERGED}"))
+        .exits(0)
+        .says("add inverted = true");
+    lab.run("check plans/submerged-leak.toml")
+        .exits(0)
+        .says("add inverted = true");
     lab.edit(SUBMERGED, "backlash = \"3 %\"", "inverted = true");
-    lab.run(&format!("check {SUBMERGED}")).exits(2).says("only a plain switch");
+    lab.run(&format!("check {SUBMERGED}"))
+        .exits(2)
+        .says("only a plain switch");
 }
 
 #[test]
 fn an_alicat_in_pressure_control_is_given_no_flow_and_one_that_ramps_is_followed() {
     let steps = "step = [{ set = { air_flow = '0.01 kg/s' } }, { wait = '1 s' }, { set = { air_flow = '0.004 kg/s' } }, { record = { for = '15 s' } }]";
     let lab = Lab::new();
-    lab.submerged_plan(steps).append(SUBMERGED, &fault("air_controller", "other-settings", ""));
-    lab.run("run plan.toml --sim").exits(1).says("sets air_flow in SLPM, but it is set to control a pressure");
-    assert_eq!(lab.query::<i64>("SELECT count(*) FROM commands WHERE value > 0"), 0);
+    lab.submerged_plan(steps)
+        .append(SUBMERGED, &fault("air_controller", "other-settings", ""));
+    lab.run("run plan.toml --sim")
+        .exits(1)
+        .says("sets air_flow in SLPM, but it is set to control a pressure");
+    assert_eq!(
+        lab.query::<i64>("SELECT count(*) FROM commands WHERE value > 0"),
+        0
+    );
     lab.edit(SUBMERGED, "other-settings", "ramp");
-    lab.run("run plan.toml --sim").exits(0).says("The rig is safe");
+    lab.run("run plan.toml --sim")
+        .exits(0)
+        .says("The rig is safe");
     // A setpoint that leaves its ramp is still noticed.
-    lab.append(SUBMERGED, &fault("air_controller", "switched-on", "at = '8 s'"));
-    lab.run("run plan.toml --sim").exits(1).says("but was set to 0.004 kg/s");
+    lab.append(
+        SUBMERGED,
+        &fault("air_controller", "switched-on", "at = '8 s'"),
+    );
+    lab.run("run plan.toml --sim")
+        .exits(1)
+        .says("but was set to 0.004 kg/s");
 }
 
 #[test]
@@ -60,7 +94,11 @@ fn an_echo_that_has_stopped_holds_up_no_later_write() {
         "{ wait = '5 s' }, { set = { valve = '50 %' } }",
     );
     lab.run("run plan.toml --sim").exits(0);
-    assert_near(lab.query("SELECT t FROM commands WHERE value = 0.5"), 5.0, 0.2);
+    assert_near(
+        lab.query("SELECT t FROM commands WHERE value = 0.5"),
+        5.0,
+        0.2,
+    );
 }
 
 #[test]
@@ -77,7 +115,8 @@ fn a_second_of_lost_sound_is_one_second_of_gaps() {
         let missing: f64 = lab.query("SELECT sum(t_end - t_start) FROM gaps");
         // A loss that nothing announces is found later, so its gap has a margin.
         assert!(
-            lab.query::<i64>(overlaps) == 0 && (1.45..if kind == "overrun" { 1.7 } else { 4.0 }).contains(&missing),
+            lab.query::<i64>(overlaps) == 0
+                && (1.45..if kind == "overrun" { 1.7 } else { 4.0 }).contains(&missing),
             "{missing}"
         );
     }
@@ -89,8 +128,15 @@ fn a_reverse_loop_opens_its_valve_to_lower_its_channel() {
         P = { quantity = 'pressure', device = 'ai', input = 'ch1', signal = ['4 mA', '20 mA'], range = ['0 bar', '5 bar'] }\n[outputs]\n\
         valve = { device = 'ao', output = 'ch1', signal = ['4 mA', '20 mA'], safe = '100 %' }\n[setpoints]\n\
         P = { channel = 'P', output = 'valve', full_scale = '4 bar', max = '3 bar', reverse = true }";
-    let lab = bench(rig, "{ set = { P = '1 bar' } }, { wait = '40 s' }, { record = { for = '5 s' } }");
+    let lab = bench(
+        rig,
+        "{ set = { P = '1 bar' } }, { wait = '40 s' }, { record = { for = '5 s' } }",
+    );
     lab.run("run plan.toml --sim").exits(0);
-    assert_near(number(&lab.json("analyze stats 1")["channels"]["P"]["mean"]), 1e5, 500.0);
+    assert_near(
+        number(&lab.json("analyze stats 1")["channels"]["P"]["mean"]),
+        1e5,
+        500.0,
+    );
     assert_near(lab.query("SELECT min(value) FROM commands"), 0.75, 0.02);
 }

@@ -24,8 +24,13 @@ echo 0.0 > pump
 "#;
 
 fn with_trouble(trouble: &str, seconds: u32) -> Lab {
-    let lab = bench(RIG, &format!("{{ set = {{ pump = '40 %' }} }}, {{ record = {{ for = '{seconds} s' }} }}"));
-    lab.write("d.toml", PROFILE).write("driver.sh", SCRIPT.replace("TROUBLE", trouble)).write("pump", "0.0");
+    let lab = bench(
+        RIG,
+        &format!("{{ set = {{ pump = '40 %' }} }}, {{ record = {{ for = '{seconds} s' }} }}"),
+    );
+    lab.write("d.toml", PROFILE)
+        .write("driver.sh", SCRIPT.replace("TROUBLE", trouble))
+        .write("pump", "0.0");
     lab
 }
 
@@ -33,10 +38,15 @@ fn with_trouble(trouble: &str, seconds: u32) -> Lab {
 fn a_program_is_read_and_set_and_no_shell_sees_its_arguments() {
     let lab = with_trouble("true", 1);
     lab.run("run plan.toml").exits(0).says("The rig is safe");
-    assert_eq!((values(&lab, "p")[0], lab.read("argument").as_str()), (12_500.0, "a b; touch shell"));
+    assert_eq!(
+        (values(&lab, "p")[0], lab.read("argument").as_str()),
+        (12_500.0, "a b; touch shell")
+    );
     assert!(!lab.path("shell").exists());
     lab.edit("d.toml", "'sh'", "'no-such-program'");
-    lab.run("run plan.toml").exits(1).says("there is no program no-such-program");
+    lab.run("run plan.toml")
+        .exits(1)
+        .says("there is no program no-such-program");
 }
 
 #[test]
@@ -46,14 +56,22 @@ fn one_that_hangs_floods_prints_rubbish_or_dies_is_a_dead_device_and_is_made_saf
         ("yes '{\"id\":0}'", "far more lines"),
         ("cat /dev/zero", "not part of the protocol"),
         ("echo Hello", "printed \"Hello\""),
-        ("echo 'the cable is out' >&2; exit 3", "last said: the cable is out"),
+        (
+            "echo 'the cable is out' >&2; exit 3",
+            "last said: the cable is out",
+        ),
     ];
     let labs = troubles.map(|(trouble, _)| with_trouble(trouble, 600));
-    let runs = labs.each_ref().map(|lab| Running::start(lab.command("run plan.toml")));
+    let runs = labs
+        .each_ref()
+        .map(|lab| Running::start(lab.command("run plan.toml")));
     for ((lab, run), (_, said)) in labs.iter().zip(runs).zip(troubles) {
         run.finish().exits(1).says("The rig is safe");
         let causes: String = lab.query("SELECT group_concat(cause) FROM gaps");
-        assert!(causes.contains(said) && lab.read("pump").trim() == "0.0", "{causes}");
+        assert!(
+            causes.contains(said) && lab.read("pump").trim() == "0.0",
+            "{causes}"
+        );
     }
 }
 
@@ -61,10 +79,17 @@ fn one_that_hangs_floods_prints_rubbish_or_dies_is_a_dead_device_and_is_made_saf
 fn one_that_hangs_or_fails_as_it_starts_says_so() {
     for (script, said) in [
         ("sleep 600", "startup time of 2 s"),
-        ("echo 'No module named nidaqmx' >&2; exit 1", "No module named nidaqmx"),
+        (
+            "echo 'No module named nidaqmx' >&2; exit 1",
+            "No module named nidaqmx",
+        ),
     ] {
         let lab = with_trouble("true", 1);
-        lab.write("driver.sh", script).run("run plan.toml").exits(1).says(said).says("CHECK THE RIG BY HAND");
+        lab.write("driver.sh", script)
+            .run("run plan.toml")
+            .exits(1)
+            .says(said)
+            .says("CHECK THE RIG BY HAND");
     }
 }
 
@@ -81,10 +106,19 @@ fn it_goes_safe_when_flowloop_is_killed() {
 fn a_rehearsal_starts_no_program_and_a_lost_block_is_a_gap() {
     let lab = with_trouble("true", 10);
     lab.edit("rig.toml", "give_up", "stream = '5 kHz', give_up");
-    lab.append("rig.toml", &fault("d", "overrun", "at = '5 s'\nfor = '0.4 s'")).run("run plan.toml --sim").exits(0);
+    lab.append(
+        "rig.toml",
+        &fault("d", "overrun", "at = '5 s'\nfor = '0.4 s'"),
+    )
+    .run("run plan.toml --sim")
+    .exits(0);
     assert!(!lab.path("argument").exists());
     assert_near(values(&lab, "p").len() as f64, 48_000.0, 300.0);
-    assert_near(lab.query("SELECT sum(t_end - t_start) FROM gaps"), 0.4, 0.06);
+    assert_near(
+        lab.query("SELECT sum(t_end - t_start) FROM gaps"),
+        0.4,
+        0.06,
+    );
 }
 
 #[test]
@@ -96,12 +130,21 @@ fn the_python_example_is_polled_and_streams() {
             "[devices]\nd = {{ profile = '{package}/examples/sine.toml', {pace} }}\n[channels]\nu = {{ quantity = 'voltage', device = 'd', input = 'ai0' }}\n\
             [outputs]\nv = {{ device = 'd', output = 'ao0', safe = '0 V' }}"
         );
-        let lab = bench(&rig, "{ set = { v = '2 V' } }, { record = { for = '2 s' } }");
+        let lab = bench(
+            &rig,
+            "{ set = { v = '2 V' } }, { record = { for = '2 s' } }",
+        );
         let mut run = lab.command("run plan.toml");
         crate::lab::Printed::from(run.env("PYTHONPATH", package).output().unwrap()).exits(0);
         let volts = values(&lab, "u");
-        let (least, most) =
-            volts.iter().fold((f64::MAX, f64::MIN), |(least, most), own| (own.min(least), own.max(most)));
-        assert!(volts.len() >= if pace.starts_with("poll") { 20 } else { 39_000 } && most - least > 1.0, "{pace}");
+        let (least, most) = volts
+            .iter()
+            .fold((f64::MAX, f64::MIN), |(least, most), own| {
+                (own.min(least), own.max(most))
+            });
+        assert!(
+            volts.len() >= if pace.starts_with("poll") { 20 } else { 39_000 } && most - least > 1.0,
+            "{pace}"
+        );
     }
 }

@@ -6,7 +6,8 @@ use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, median, spread};
 
-pub(super) const NO_METERS: Undecided = Undecided::Lacks("a liquid flow meter at each end, with good readings");
+pub(super) const NO_METERS: Undecided =
+    Undecided::Lacks("a liquid flow meter at each end, with good readings");
 /// How far two good meters drift apart, as a share of the flow, and as a share of their disagreement.
 const DRIFT: [f64; 2] = [5e-4, 0.1];
 /// How many seconds one meter may lag the other, or the pipe take to pack.
@@ -29,30 +30,56 @@ pub(super) struct Balance {
 
 impl Balance {
     pub(super) fn new(levels: &Levels) -> Result<Self, Undecided> {
-        let (Some(inflow), Some(outflow)) = (&levels.inflow, &levels.outflow) else { return Err(NO_METERS) };
+        let (Some(inflow), Some(outflow)) = (&levels.inflow, &levels.outflow) else {
+            return Err(NO_METERS);
+        };
         let baseline = ..levels.baseline;
         let flow = median(inflow[baseline].iter().copied());
         if flow <= 5.0 * spread(&inflow[baseline]) {
             return Err(Undecided::NoFlow);
         }
-        let bias = median(outflow[baseline].iter().zip(inflow).map(|(out, into)| out / into)) - 1.0;
+        let bias = median(
+            outflow[baseline]
+                .iter()
+                .zip(inflow)
+                .map(|(out, into)| out / into),
+        ) - 1.0;
         if !(-0.25..0.25).contains(&bias) {
             return Err(Undecided::MetersDisagree(100.0 * bias.abs()));
         }
         let outflow: Vec<f64> = outflow.iter().map(|out| out / (1.0 + bias)).collect();
-        let loss: Vec<f64> = inflow.iter().zip(&outflow).map(|(into, out)| (into - out) / flow).collect();
+        let loss: Vec<f64> = inflow
+            .iter()
+            .zip(&outflow)
+            .map(|(into, out)| (into - out) / flow)
+            .collect();
 
         // The pump moves both meters the same way, and a leak does not. At another flow the bias may
         // be another, since it may be an offset as well as a gain.
-        let together = |(into, out): (&f64, &f64)| median([0.0, into / flow - 1.0, out / flow - 1.0]);
+        let together =
+            |(into, out): (&f64, &f64)| median([0.0, into / flow - 1.0, out / flow - 1.0]);
         let pumped: Vec<f64> = inflow.iter().zip(&outflow).map(together).collect();
         let allow = |((moved, rate), loss): ((&f64, f64), &f64)| {
             moved.abs() * (0.005 + bias.abs() + loss.abs().min(0.3)) + LAG * rate
         };
-        let allowance: Vec<f64> = pumped.iter().zip(levels.rates(&pumped)).zip(&loss).map(allow).collect();
+        let allowance: Vec<f64> = pumped
+            .iter()
+            .zip(levels.rates(&pumped))
+            .zip(&loss)
+            .map(allow)
+            .collect();
         let watch = Watch::learn(&loss[baseline], DRIFT[0].hypot(DRIFT[1] * bias));
         let changes = watch.changes(&loss, &allowance);
-        Ok(Self { inflow: inflow.clone(), outflow, flow, bias, leaks: watch.rises(&changes), changes, loss, watch })
+        Ok(Self {
+            inflow: inflow.clone(),
+            outflow,
+            flow,
+            bias,
+            leaks: watch.rises(&changes),
+            changes,
+            loss,
+            watch,
+        })
     }
 
     /// Each leak with its times and size. With none, whether that means anything.
@@ -61,24 +88,40 @@ impl Balance {
             return Err(Undecided::Unsteady(100.0 * self.watch.detectable()));
         }
         let finding = |rise: &Rise| {
-            let Change { before, after, by, .. } = &rise.change;
-            let before = if before.start == 0 { 0..levels.baseline } else { before.clone() };
+            let Change {
+                before, after, by, ..
+            } = &rise.change;
+            let before = if before.start == 0 {
+                0..levels.baseline
+            } else {
+                before.clone()
+            };
             // Its size is taken before the pump next changes, as a share of the flow that there would be with no leak.
             let after = levels.steady_part(after, false);
-            let by = by + mean(&self.loss[after.clone()]) - mean(&self.loss[rise.change.after.clone()]);
+            let by =
+                by + mean(&self.loss[after.clone()]) - mean(&self.loss[rise.change.after.clone()]);
             let just_before = levels.pumped(levels.steady_part(&rise.change.before, true));
             let first = levels.pumped(after.clone());
             let pumped = match first - just_before {
                 // A leak cannot move the mean of the two flows by more than half of itself, so the pump changed with it.
                 moved if moved.abs() > 0.5 * by + 0.01 => first,
-                _ if self.leaks[0].change.onset < rise.change.onset || (just_before - 1.0).abs() < 0.003 => 1.0,
+                _ if self.leaks[0].change.onset < rise.change.onset
+                    || (just_before - 1.0).abs() < 0.003 =>
+                {
+                    1.0
+                }
                 _ => just_before,
             };
-            let scatter = variance_of_mean(&self.loss[before]) + variance_of_mean(&self.loss[after]);
+            let scatter =
+                variance_of_mean(&self.loss[before]) + variance_of_mean(&self.loss[after]);
             let mut finding = rise.finding(levels);
             // The bias is also how wrong either meter's scale may be.
             let reach = 2.0 * scatter.sqrt().hypot(by * self.bias) / pumped;
-            finding.size(by / pumped, reach, Some(pumped * self.flow * levels.density()));
+            finding.size(
+                by / pumped,
+                reach,
+                Some(pumped * self.flow * levels.density()),
+            );
             finding
         };
         Ok(self.leaks.iter().map(finding).collect())
@@ -110,6 +153,13 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
             ));
         }
     }
-    let unplaced = |finding| Leak { reason: Some("a balance cannot place a leak".to_owned()), ..finding };
-    Ok(balance.findings(levels)?.into_iter().map(unplaced).collect())
+    let unplaced = |finding| Leak {
+        reason: Some("a balance cannot place a leak".to_owned()),
+        ..finding
+    };
+    Ok(balance
+        .findings(levels)?
+        .into_iter()
+        .map(unplaced)
+        .collect())
 }

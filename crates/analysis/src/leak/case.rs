@@ -5,17 +5,29 @@ use std::cell::OnceCell;
 use super::prepare::pulsation::{self, Pulsation};
 use super::prepare::{Prepared, chain, mismatch};
 use super::{
-    Balance, Evidence, Leak, Levels, Line, Method, Record, Undecided, acoustic, angle, balance, decay, evidence,
-    gradient, kalman, lienard, observer, pca, point, predict, screen, slug_flow, wave,
+    Balance, Evidence, Leak, Levels, Line, Method, Record, Undecided, acoustic, angle, balance,
+    decay, evidence, gradient, kalman, lienard, observer, pca, point, predict, screen, slug_flow,
+    wave,
 };
 use crate::Interval;
 use crate::numeric::{extent, mean};
 
 /// The methods that place a leak by where the gradient changes.
-const BY_GRADIENT: [Method; 5] =
-    [Method::Gradient, Method::Angle, Method::Kalman, Method::KalmanContinuous, Method::Lienard];
+const BY_GRADIENT: [Method; 5] = [
+    Method::Gradient,
+    Method::Angle,
+    Method::Kalman,
+    Method::KalmanContinuous,
+    Method::Lienard,
+];
 /// The methods that find one by the pressures alone.
-const BY_PRESSURE: [Method; 5] = [Method::Gradient, Method::Angle, Method::Point, Method::Pca, Method::Transient];
+const BY_PRESSURE: [Method; 5] = [
+    Method::Gradient,
+    Method::Angle,
+    Method::Point,
+    Method::Pca,
+    Method::Transient,
+];
 
 /// A record with what several methods need of it, worked out once.
 pub(super) struct Case<'a> {
@@ -29,7 +41,10 @@ pub(super) struct Case<'a> {
 }
 
 /// Gives `work` a way to get each method's evidence.
-pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -> Evidence) -> T) -> T {
+pub(super) fn with_cases<T>(
+    record: &Record,
+    work: impl FnOnce(&dyn Fn(Method) -> Evidence) -> T,
+) -> T {
     let baseline = &record.baseline;
     let end = record.end;
     let mut measured = record.line.clone();
@@ -39,15 +54,24 @@ pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -
         chain::into_taps(line);
         let windows = [baseline.clone(), baseline.end..end];
         single_phase = screen::no_gas(line, &windows);
-        pulsation = single_phase.is_ok().then(|| pulsation::take_out(line, baseline, end)).flatten();
+        pulsation = single_phase
+            .is_ok()
+            .then(|| pulsation::take_out(line, baseline, end))
+            .flatten();
         single_phase = single_phase.and_then(|()| screen::no_slugs(line, &windows));
     }
     let measured = measured.as_ref();
     let pulsation = pulsation.filter(|_| single_phase.is_ok());
-    let mismatch = measured.filter(|_| single_phase.is_ok()).and_then(|line| mismatch::find(line, baseline));
-    let pipes = measured.iter().map(|line| &line.pipe).chain(mismatch.iter().flat_map(|mismatch| &mismatch.pipes));
-    let prepared: Vec<Prepared> =
-        pipes.filter_map(|pipe| Some(Prepared::new(measured?, pipe, baseline, end))).collect();
+    let mismatch = measured
+        .filter(|_| single_phase.is_ok())
+        .and_then(|line| mismatch::find(line, baseline));
+    let pipes = measured
+        .iter()
+        .map(|line| &line.pipe)
+        .chain(mismatch.iter().flat_map(|mismatch| &mismatch.pipes));
+    let prepared: Vec<Prepared> = pipes
+        .filter_map(|pipe| Some(Prepared::new(measured?, pipe, baseline, end)))
+        .collect();
     let case = |prepared| Case {
         record,
         measured,
@@ -80,11 +104,19 @@ pub(super) fn with_cases<T>(record: &Record, work: impl FnOnce(&dyn Fn(Method) -
 /// One answer that holds for the pipe as described, and for each other pipe that would explain the baseline.
 fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidence {
     let mut all: Vec<Evidence> = std::iter::once(described).chain(others).collect();
-    let counts: Vec<usize> = all.iter().filter_map(|evidence| Some(evidence.leaks.as_ref()?.len())).collect();
+    let counts: Vec<usize> = all
+        .iter()
+        .filter_map(|evidence| Some(evidence.leaks.as_ref()?.len()))
+        .collect();
     // One guess at the pipe is not enough to call a leak.
-    let is_lone_guess =
-        all[0].leaks.is_none() && counts.iter().filter(|count| **count > 0).count() == 1 && all.len() > 2;
-    let mut evidence = all.remove(all.iter().position(|evidence| evidence.leaks.is_some()).unwrap_or(0));
+    let is_lone_guess = all[0].leaks.is_none()
+        && counts.iter().filter(|count| **count > 0).count() == 1
+        && all.len() > 2;
+    let mut evidence = all.remove(
+        all.iter()
+            .position(|evidence| evidence.leaks.is_some())
+            .unwrap_or(0),
+    );
     if is_lone_guess || (counts.contains(&0) && counts.iter().any(|count| *count > 0)) {
         return evidence.conclude(Err(Undecided::DependsOnPipe));
     }
@@ -102,7 +134,13 @@ fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidenc
         let apart = |other: &Leak| (other.start_s - leak.start_s).abs();
         let same: Vec<&Leak> = all
             .iter()
-            .filter_map(|other| other.leaks.iter().flatten().min_by(|a, b| apart(a).total_cmp(&apart(b))))
+            .filter_map(|other| {
+                other
+                    .leaks
+                    .iter()
+                    .flatten()
+                    .min_by(|a, b| apart(a).total_cmp(&apart(b)))
+            })
             .collect();
         for other in same {
             if leak.position_m.is_none() && other.position_m.is_some() {
@@ -110,13 +148,18 @@ fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidenc
                 leak.interval_m = other.interval_m;
                 leak.reason.clone_from(&other.reason);
             }
-            leak.interval_m =
-                hull(leak.interval_m, other.interval_m).map(|both| Interval { high: both.high.min(length), ..both });
-            leak.flow_fraction_interval = hull(leak.flow_fraction_interval, other.flow_fraction_interval);
+            leak.interval_m = hull(leak.interval_m, other.interval_m).map(|both| Interval {
+                high: both.high.min(length),
+                ..both
+            });
+            leak.flow_fraction_interval =
+                hull(leak.flow_fraction_interval, other.flow_fraction_interval);
         }
     }
     evidence.detectable_fraction = evidence.detectable_fraction.map(|detectable_fraction| {
-        all.iter().filter_map(|other| other.detectable_fraction).fold(detectable_fraction, f64::max)
+        all.iter()
+            .filter_map(|other| other.detectable_fraction)
+            .fold(detectable_fraction, f64::max)
     });
     evidence
 }
@@ -132,13 +175,19 @@ fn allow_for_pulsation(
              aliased by the polling rate"
         ));
     } else if BY_PRESSURE.contains(&method) {
-        return if evidence.lacks_sensors { evidence } else { evidence.conclude(Err(Undecided::Pulsation)) };
+        return if evidence.lacks_sensors {
+            evidence
+        } else {
+            evidence.conclude(Err(Undecided::Pulsation))
+        };
     } else {
         for leak in evidence.leaks.iter_mut().flatten() {
             leak.position_m = None;
             leak.interval_m = None;
-            leak.reason =
-                Some("the pressures swing slowly, as aliased pulsation does, so they cannot place it".to_owned());
+            leak.reason = Some(
+                "the pressures swing slowly, as aliased pulsation does, so they cannot place it"
+                    .to_owned(),
+            );
         }
     }
     evidence
@@ -171,7 +220,10 @@ impl<'a> Case<'a> {
                 outcome = self.allow_for_fronts(prepared, outcome, &mut evidence);
             }
             if BY_GRADIENT.contains(&method) {
-                outcome.iter_mut().flatten().for_each(|leak| widen(leak, prepared, &mut evidence));
+                outcome
+                    .iter_mut()
+                    .flatten()
+                    .for_each(|leak| widen(leak, prepared, &mut evidence));
             }
         }
         evidence.conclude(outcome)
@@ -190,22 +242,40 @@ impl<'a> Case<'a> {
             outcome if fronts.allowance == 0.0 => return outcome,
             Err(why)
                 if why.is_doubt()
-                    || matches!(why, Undecided::ShortBaseline | Undecided::ShortTest | Undecided::Restless) =>
+                    || matches!(
+                        why,
+                        Undecided::ShortBaseline | Undecided::ShortTest | Undecided::Restless
+                    ) =>
             {
                 return Err(doubt);
             }
             outcome => outcome?,
         };
-        evidence.detectable_fraction =
-            evidence.detectable_fraction.map(|detectable_fraction| detectable_fraction.max(fronts.allowance));
+        evidence.detectable_fraction = evidence
+            .detectable_fraction
+            .map(|detectable_fraction| detectable_fraction.max(fronts.allowance));
         let found = leaks.len();
-        let is_earlier = |leak: &Leak| fronts.windows.first().is_some_and(|first| leak.start_s < first.start - AFTER);
+        let is_earlier = |leak: &Leak| {
+            fronts
+                .windows
+                .first()
+                .is_some_and(|first| leak.start_s < first.start - AFTER)
+        };
         leaks.retain(|leak| {
             is_earlier(leak)
-                || leak.flow_fraction_interval.is_some_and(|Interval { low: least, high: _ }| least > fronts.allowance)
+                || leak.flow_fraction_interval.is_some_and(
+                    |Interval {
+                         low: least,
+                         high: _,
+                     }| least > fronts.allowance,
+                )
         });
-        let is_unfinished = fronts.windows.iter().any(|window| window.end + AFTER > self.record.end);
-        if leaks.is_empty() && (found > 0 || is_unfinished || fronts.allowance > evidence::USELESS) {
+        let is_unfinished = fronts
+            .windows
+            .iter()
+            .any(|window| window.end + AFTER > self.record.end);
+        if leaks.is_empty() && (found > 0 || is_unfinished || fronts.allowance > evidence::USELESS)
+        {
             return Err(doubt);
         }
         evidence.note(format!(
@@ -213,13 +283,20 @@ impl<'a> Case<'a> {
             fronts.time
         ));
         for leak in &mut leaks {
-            let hidden =
-                fronts.windows.iter().find(|window| (window.start - 3.0..window.end + 3.0).contains(&leak.start_s));
-            if let Some((window, tap)) = hidden.zip(line.taps.iter().min_by(|a, b| a.position.total_cmp(&b.position))) {
+            let hidden = fronts
+                .windows
+                .iter()
+                .find(|window| (window.start - 3.0..window.end + 3.0).contains(&leak.start_s));
+            if let Some((window, tap)) = hidden.zip(
+                line.taps
+                    .iter()
+                    .min_by(|a, b| a.position.total_cmp(&b.position)),
+            ) {
                 // A valve opens faster than a front passes, so the steepest fall is the leak's.
                 let level = |from: f64| mean(tap.pressure.during(&(from..from + 2.0)));
                 let fall = |t: &f64| level(t - 2.0) - level(t + 1.0);
-                let times = (0..200).map(|k| window.start + (window.end - window.start) * f64::from(k) / 200.0);
+                let times = (0..200)
+                    .map(|k| window.start + (window.end - window.start) * f64::from(k) / 200.0);
                 leak.start_s = times
                     .filter(|t| fall(t).is_finite())
                     .max_by(|a, b| fall(a).total_cmp(&fall(b)))
@@ -243,12 +320,21 @@ impl<'a> Case<'a> {
         self.levels_of(false, evidence)
     }
 
-    fn levels_of(&self, with_fronts: bool, evidence: &mut Evidence) -> Result<&Levels<'a>, Undecided> {
+    fn levels_of(
+        &self,
+        with_fronts: bool,
+        evidence: &mut Evidence,
+    ) -> Result<&Levels<'a>, Undecided> {
         let prepared = self.prepared()?;
         let Record { baseline, end, .. } = self.record;
         let with_fronts = with_fronts && !prepared.fronts.windows.is_empty();
-        let line = if with_fronts { &prepared.line } else { prepared.calm() };
-        let levels = self.levels[usize::from(with_fronts)].get_or_init(|| Levels::new(line, baseline, *end));
+        let line = if with_fronts {
+            &prepared.line
+        } else {
+            prepared.calm()
+        };
+        let levels =
+            self.levels[usize::from(with_fronts)].get_or_init(|| Levels::new(line, baseline, *end));
         let levels = levels.as_ref().map_err(Clone::clone)?;
         self.single_phase.clone()?;
         for note in levels.notes.iter() {
@@ -257,12 +343,19 @@ impl<'a> Case<'a> {
         Ok(levels)
     }
 
-    pub(super) fn balance(&self, evidence: &mut Evidence) -> Result<(&Levels<'a>, &Balance), Undecided> {
+    pub(super) fn balance(
+        &self,
+        evidence: &mut Evidence,
+    ) -> Result<(&Levels<'a>, &Balance), Undecided> {
         if self.measured()?.inflow.is_none() || self.measured()?.outflow.is_none() {
             return Err(balance::NO_METERS);
         }
         let levels = self.levels_of(true, evidence)?;
-        let balance = self.balance.get_or_init(|| Balance::new(levels)).as_ref().map_err(Clone::clone)?;
+        let balance = self
+            .balance
+            .get_or_init(|| Balance::new(levels))
+            .as_ref()
+            .map_err(Clone::clone)?;
         evidence.detectable_fraction = Some(balance.watch.detectable());
         Ok((levels, balance))
     }
@@ -278,11 +371,24 @@ fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
     let pipe = &prepared.line.pipe;
     let real = &prepared.described;
     let of_front = 0.2 * prepared.fronts.allowance;
-    let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) else { return };
+    let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) else {
+        return;
+    };
     let beyond = |at: f64| pipe.equivalent_length_beyond(at);
-    let fittings: f64 = real.fittings.iter().map(|fitting| beyond(fitting.at - 0.01) - beyond(fitting.at + 0.01)).sum();
+    let fittings: f64 = real
+        .fittings
+        .iter()
+        .map(|fitting| beyond(fitting.at - 0.01) - beyond(fitting.at + 0.01))
+        .sum();
     let mut reach = (ERRORS[0] * pipe.length).hypot(0.5 * ERRORS[1] * fittings);
-    if let Some((size, Interval { low: least, high: most })) = leak.flow_fraction.zip(leak.flow_fraction_interval) {
+    if let Some((
+        size,
+        Interval {
+            low: least,
+            high: most,
+        },
+    )) = leak.flow_fraction.zip(leak.flow_fraction_interval)
+    {
         reach = reach.hypot(0.25 * pipe.length * of_front / size);
         let further = of_front.hypot(ERRORS[2] * size);
         leak.flow_fraction_interval = Some(Interval {
@@ -290,18 +396,35 @@ fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
             high: (size + (most - size).hypot(further)).min(1.0),
         });
     }
-    let [low, high] = [position - (position - low).hypot(reach), position + (high - position).hypot(reach)];
+    let [low, high] = [
+        position - (position - low).hypot(reach),
+        position + (high - position).hypot(reach),
+    ];
 
     // What is not regained at the leak is a share of the velocity head there, which is another in another bore.
     let own = prepared.full_recovery(real.area());
     let share = real.pressure_recovery;
-    let near = real.bores.iter().filter(|bore| bore.from < high + own && low < bore.to);
-    let of_bores = near
-        .map(|bore| (1.0 - share.unwrap_or(0.0)) * (own - prepared.full_recovery(real.of_bore(bore.diameter).area())));
-    let (upstream, downstream) = extent(of_bores.chain([0.0, if share.is_none() { own } else { 0.0 }]));
-    let moved = |at: f64, by: f64| if by == 0.0 { at } else { pipe.position_with_beyond(beyond(at) - by) };
-    leak.interval_m =
-        Some(Interval { low: moved(low, upstream).max(0.0), high: moved(high, downstream).min(pipe.length) });
+    let near = real
+        .bores
+        .iter()
+        .filter(|bore| bore.from < high + own && low < bore.to);
+    let of_bores = near.map(|bore| {
+        (1.0 - share.unwrap_or(0.0))
+            * (own - prepared.full_recovery(real.of_bore(bore.diameter).area()))
+    });
+    let (upstream, downstream) =
+        extent(of_bores.chain([0.0, if share.is_none() { own } else { 0.0 }]));
+    let moved = |at: f64, by: f64| {
+        if by == 0.0 {
+            at
+        } else {
+            pipe.position_with_beyond(beyond(at) - by)
+        }
+    };
+    leak.interval_m = Some(Interval {
+        low: moved(low, upstream).max(0.0),
+        high: moved(high, downstream).min(pipe.length),
+    });
     if share.is_none() && own > 0.015 * pipe.length {
         evidence.note(
             "the interval reaches further downstream, because pressure may recover past a leak; give \

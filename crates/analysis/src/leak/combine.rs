@@ -21,12 +21,25 @@ const DECIDING: [Method; 10] = [
 ];
 
 /// The methods that see any leak large enough, however it opens and sounds.
-const SWEEPING: [&str; 6] = ["observer", "slug-flow", "balance", "gradient", "angle", "decay"];
+const SWEEPING: [&str; 6] = [
+    "observer",
+    "slug-flow",
+    "balance",
+    "gradient",
+    "angle",
+    "decay",
+];
 
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
-    let of = |wanted: Method| all.iter().find(|(method, _)| *method == wanted).map(|(_, evidence)| evidence);
+    let of = |wanted: Method| {
+        all.iter()
+            .find(|(method, _)| *method == wanted)
+            .map(|(_, evidence)| evidence)
+    };
     // A method that assumes more counts only when the one that assumes less has declined.
-    let declines = |method: Method| of(method).is_none_or(|evidence| evidence.leaks.is_none() && evidence.declined);
+    let declines = |method: Method| {
+        of(method).is_none_or(|evidence| evidence.leaks.is_none() && evidence.declined)
+    };
     let counts = |method: &Method| match method {
         Method::Angle => declines(Method::Gradient),
         Method::SlugFlow => declines(Method::Observer),
@@ -38,19 +51,32 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
     let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
     let mut verdict = Evidence::new("combined");
     // These speak of the sensors. The others' notes are about their own limits, and stay with them.
-    let watchful = deciding.iter().filter(|evidence| SWEEPING.contains(&evidence.method.as_str()));
-    watchful.flat_map(|evidence| &evidence.notes).for_each(|note| verdict.note(note));
+    let watchful = deciding
+        .iter()
+        .filter(|evidence| SWEEPING.contains(&evidence.method.as_str()));
+    watchful
+        .flat_map(|evidence| &evidence.notes)
+        .for_each(|note| verdict.note(note));
     verdict.detectable_fraction = deciding
         .iter()
         .filter(|evidence| evidence.leaks.is_some())
         .filter_map(|evidence| evidence.detectable_fraction)
         .reduce(f64::min);
-    verdict.details.sections =
-        Some(of(Method::Gradient).and_then(|gradient| gradient.details.sections.clone()).unwrap_or_default());
-    let slug_flow = deciding.iter().find(|evidence| evidence.method == "slug-flow");
-    verdict.details.recording_needed = slug_flow.and_then(|evidence| evidence.details.recording_needed.clone());
+    verdict.details.sections = Some(
+        of(Method::Gradient)
+            .and_then(|gradient| gradient.details.sections.clone())
+            .unwrap_or_default(),
+    );
+    let slug_flow = deciding
+        .iter()
+        .find(|evidence| evidence.method == "slug-flow");
+    verdict.details.recording_needed =
+        slug_flow.and_then(|evidence| evidence.details.recording_needed.clone());
 
-    let outcome = match deciding.iter().find(|evidence| evidence.verdict == Verdict::Leak) {
+    let outcome = match deciding
+        .iter()
+        .find(|evidence| evidence.verdict == Verdict::Leak)
+    {
         Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),
         None => none_found(record, &deciding, &mut verdict),
     };
@@ -64,7 +90,10 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
             }
         }
     }
-    verdict.methods = all.into_iter().map(|(_, evidence)| evidence.brief()).collect();
+    verdict.methods = all
+        .into_iter()
+        .map(|(_, evidence)| evidence.brief())
+        .collect();
     verdict.conclude(outcome)
 }
 
@@ -72,28 +101,54 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
 fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec<Leak> {
     let mut leaks = lead.leaks.clone().unwrap_or_default();
     let starts: Vec<f64> = leaks.iter().map(|leak| leak.start_s).collect();
-    let nearest =
-        |start: f64| (0..starts.len()).min_by(|a, b| (starts[*a] - start).abs().total_cmp(&(starts[*b] - start).abs()));
+    let nearest = |start: f64| {
+        (0..starts.len()).min_by(|a, b| {
+            (starts[*a] - start)
+                .abs()
+                .total_cmp(&(starts[*b] - start).abs())
+        })
+    };
     for (index, leak) in leaks.iter_mut().enumerate() {
         // A method that found fewer leaks may have taken several for one.
         let whole = deciding.iter().filter_map(|evidence| {
-            Some((evidence.method.as_str(), evidence.leaks.as_ref().filter(|leaks| leaks.len() >= starts.len())?))
+            Some((
+                evidence.method.as_str(),
+                evidence
+                    .leaks
+                    .as_ref()
+                    .filter(|leaks| leaks.len() >= starts.len())?,
+            ))
         });
         let same: Vec<(&str, &Leak)> = whole
-            .filter_map(|(method, own)| Some((method, own.iter().find(|other| nearest(other.start_s) == Some(index))?)))
+            .filter_map(|(method, own)| {
+                Some((
+                    method,
+                    own.iter()
+                        .find(|other| nearest(other.start_s) == Some(index))?,
+                ))
+            })
             .collect();
-        leak.detected_s = same.iter().filter_map(|(_, other)| other.detected_s).reduce(f64::min);
+        leak.detected_s = same
+            .iter()
+            .filter_map(|(_, other)| other.detected_s)
+            .reduce(f64::min);
         let placed: Vec<(&str, f64, [f64; 2])> = same
             .iter()
-            .filter_map(|(method, other)| Some((*method, other.position_m?, other.interval_m?.into())))
+            .filter_map(|(method, other)| {
+                Some((*method, other.position_m?, other.interval_m?.into()))
+            })
             .collect();
-        let Some(&(method, position, [low, high])) =
-            placed.iter().min_by(|a, b| (a.2[1] - a.2[0]).total_cmp(&(b.2[1] - b.2[0])))
+        let Some(&(method, position, [low, high])) = placed
+            .iter()
+            .min_by(|a, b| (a.2[1] - a.2[0]).total_cmp(&(b.2[1] - b.2[0])))
         else {
             continue;
         };
         let mut interval = [low, high];
-        for (other, at, [from, to]) in placed.iter().filter(|(.., [from, to])| *from > high || *to < low) {
+        for (other, at, [from, to]) in placed
+            .iter()
+            .filter(|(.., [from, to])| *from > high || *to < low)
+        {
             interval = [interval[0].min(*from), interval[1].max(*to)];
             verdict.note(format!(
                 "{method} puts a leak at {position:.1} m and {other} at {at:.1} m, so the interval spans both"
@@ -106,7 +161,10 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
     if !SWEEPING.contains(&lead.method.as_str()) {
         verdict.note(format!("this rests on the {} method", lead.method));
     }
-    let largest = leaks.iter().filter_map(|leak| leak.flow_fraction).fold(0.0, f64::max);
+    let largest = leaks
+        .iter()
+        .filter_map(|leak| leak.flow_fraction)
+        .fold(0.0, f64::max);
     for evidence in deciding {
         match (evidence.verdict, evidence.detectable_fraction) {
             (Verdict::NoLeak, Some(detectable)) if 2.0 * detectable < largest => {
@@ -115,8 +173,16 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
                     evidence.method
                 ));
             }
-            (Verdict::Leak, _) if evidence.leaks.as_ref().is_some_and(|leaks| leaks.len() > starts.len()) => {
-                verdict.note(format!("{} finds more leaks than {}", evidence.method, lead.method));
+            (Verdict::Leak, _)
+                if evidence
+                    .leaks
+                    .as_ref()
+                    .is_some_and(|leaks| leaks.len() > starts.len()) =>
+            {
+                verdict.note(format!(
+                    "{} finds more leaks than {}",
+                    evidence.method, lead.method
+                ));
             }
             _ => {}
         }
@@ -125,14 +191,27 @@ fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec
 }
 
 /// "No leak" needs a method that would have seen one, and no unexplained sign of one that the balance does not rule out.
-fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    let clears =
-        |method: &str| deciding.iter().any(|evidence| evidence.method == method && evidence.verdict == Verdict::NoLeak);
+fn none_found(
+    record: &Record,
+    deciding: &[&Evidence],
+    verdict: &mut Evidence,
+) -> Result<Vec<Leak>, Undecided> {
+    let clears = |method: &str| {
+        deciding
+            .iter()
+            .any(|evidence| evidence.method == method && evidence.verdict == Verdict::NoLeak)
+    };
     let reason = |evidence: &Evidence| evidence.reason.clone().unwrap_or_default();
     let is_cleared = SWEEPING.into_iter().any(clears);
-    for doubter in deciding.iter().filter(|evidence| evidence.leaks.is_none() && !evidence.declined) {
-        let is_answered =
-            if ["wave", "acoustic"].contains(&doubter.method.as_str()) { is_cleared } else { clears("balance") };
+    for doubter in deciding
+        .iter()
+        .filter(|evidence| evidence.leaks.is_none() && !evidence.declined)
+    {
+        let is_answered = if ["wave", "acoustic"].contains(&doubter.method.as_str()) {
+            is_cleared
+        } else {
+            clears("balance")
+        };
         if !is_answered {
             return Err(Undecided::Relayed(reason(doubter), true));
         }
@@ -142,9 +221,14 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
         return Ok(Vec::new());
     }
     // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
-    let weak = if record.line.is_some() { "wave" } else { "acoustic" };
-    if let Some(evidence) =
-        deciding.iter().find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
+    let weak = if record.line.is_some() {
+        "wave"
+    } else {
+        "acoustic"
+    };
+    if let Some(evidence) = deciding
+        .iter()
+        .find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
     {
         for note in evidence.notes.iter() {
             verdict.note(note);
@@ -153,7 +237,11 @@ fn none_found(record: &Record, deciding: &[&Evidence], verdict: &mut Evidence) -
     }
     let nearest = match &record.line {
         Some(line) if line.gas_outflow.is_some() => "observer",
-        Some(_) if deciding.iter().any(|evidence| evidence.method == "slug-flow" && !evidence.lacks_sensors) => {
+        Some(_)
+            if deciding
+                .iter()
+                .any(|evidence| evidence.method == "slug-flow" && !evidence.lacks_sensors) =>
+        {
             "slug-flow"
         }
         Some(line) if line.outflow.is_some() => "balance",

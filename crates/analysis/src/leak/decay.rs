@@ -33,7 +33,9 @@ struct Departure {
 
 impl Departure {
     fn of(blocks: &Series, baseline: &Range<f64>) -> Result<Self, Undecided> {
-        let count = Some(blocks.during(baseline).len()).filter(|count| *count >= 10).ok_or(Undecided::ShortBaseline)?;
+        let count = Some(blocks.during(baseline).len())
+            .filter(|count| *count >= 10)
+            .ok_or(Undecided::ShortBaseline)?;
         let trend = StraightLine::of(&blocks.times()[..count], &blocks.values()[..count]);
         let series = blocks.mapped(|t, pressure| pressure - trend.at(t));
         Ok(Self {
@@ -62,12 +64,15 @@ impl Departure {
         let times = self.series.times();
         let values = self.series.values();
         let stays = |k: &usize| (*k..k + LASTING).all(|k| values[k] < -limit(times[k]));
-        (self.series.during(&self.baseline).len()..values.len().checked_sub(LASTING - 1)?).find(stays)
+        (self.series.during(&self.baseline).len()..values.len().checked_sub(LASTING - 1)?)
+            .find(stays)
     }
 
     /// The last block before another at which it was still on the trend.
     fn left_trend(&self, before: usize) -> usize {
-        (0..before).rfind(|k| self.series.values()[*k] > -0.5 * self.noise).unwrap_or(0)
+        (0..before)
+            .rfind(|k| self.series.values()[*k] > -0.5 * self.noise)
+            .unwrap_or(0)
     }
 
     /// When the fall that holds at `alarm` reached it, and that time's standard deviation.
@@ -75,39 +80,58 @@ impl Departure {
         let times = self.series.times();
         let values = self.series.values();
         let period = self.series.period();
-        let deep = (times.partition_point(|t| *t < alarm)..times.len()).find(|k| values[*k] < -5.0 * self.noise)?;
+        let deep = (times.partition_point(|t| *t < alarm)..times.len())
+            .find(|k| values[*k] < -5.0 * self.noise)?;
         let left = self.left_trend(deep);
         let clear = (left..=deep).find(|k| values[*k] < -5.0 * self.noise)?;
         let rise = times[clear] - times[left] + period;
-        let window =
-            times[left] - 20.0 * period - 3.0 * rise..times[clear] + (0.5 * crossing).min(2.0 * rise).max(3.0 * period);
-        let [from, to] = [window.start, window.end].map(|time| times.partition_point(|t| *t < time));
+        let window = times[left] - 20.0 * period - 3.0 * rise
+            ..times[clear] + (0.5 * crossing).min(2.0 * rise).max(3.0 * period);
+        let [from, to] =
+            [window.start, window.end].map(|time| times.partition_point(|t| *t < time));
         let samples = (&times[from..to], &values[from..to]);
         let earliest = times[left] - 2.0 * rise - 4.0 * period;
         let starts = (0..120).map(|k| earliest + (times[clear] - earliest) * f64::from(k) / 120.0);
         let durations = || (0..8).map(|power| 0.02 * (window.end - earliest) * 1.8f64.powi(power));
-        let falls: Vec<Fall> =
-            starts.flat_map(|start| durations().map(move |duration| Fall::fit(samples, start, duration))).collect();
+        let falls: Vec<Fall> = starts
+            .flat_map(|start| durations().map(move |duration| Fall::fit(samples, start, duration)))
+            .collect();
         let (least, _) = extent(falls.iter().map(|fall| fall.misfit));
-        let noise = self.noise.powi(2).max(least / (to - from).saturating_sub(4).max(1) as f64);
+        let noise = self
+            .noise
+            .powi(2)
+            .max(least / (to - from).saturating_sub(4).max(1) as f64);
         let weight = |fall: &Fall| (-0.5 * (fall.misfit - least) / noise).exp();
         let average = |of: &dyn Fn(f64) -> f64| {
-            falls.iter().map(|fall| weight(fall) * of(fall.start)).sum::<f64>() / falls.iter().map(weight).sum::<f64>()
+            falls
+                .iter()
+                .map(|fall| weight(fall) * of(fall.start))
+                .sum::<f64>()
+                / falls.iter().map(weight).sum::<f64>()
         };
         let time = average(&|start| start);
         // A front's foot is round, and the fit's is not.
-        Some((time, average(&|start| (start - time).powi(2)).sqrt().hypot(0.3 * rise)))
-            .filter(|(time, _)| time.is_finite())
+        Some((
+            time,
+            average(&|start| (start - time).powi(2))
+                .sqrt()
+                .hypot(0.3 * rise),
+        ))
+        .filter(|(time, _)| time.is_finite())
     }
 }
 
 /// Whether the line is known to be at rest. With no meter, a drop between the taps may be a flow or a slope.
 fn is_known_at_rest(line: &Line, windows: &[Range<f64>; 2]) -> Result<bool, Undecided> {
-    let flows = [&line.inflow, &line.outflow]
-        .into_iter()
-        .flat_map(|meter| windows.iter().filter_map(|window| line.flow_in(meter, window)));
+    let flows = [&line.inflow, &line.outflow].into_iter().flat_map(|meter| {
+        windows
+            .iter()
+            .filter_map(|window| line.flow_in(meter, window))
+    });
     let (_, metered) = extent(flows.map(|flow| flow.abs() / line.pipe.area()));
-    let implied = line.usual_flow(&windows[0]).map_or(0.0, |flow| flow / line.pipe.area());
+    let implied = line
+        .usual_flow(&windows[0])
+        .map_or(0.0, |flow| flow / line.pipe.area());
     match metered {
         _ if line.pipe.outlet_pressure.is_some() && metered.is_nan() => Err(NO_FLOW),
         ..AT_REST => Ok(true),
@@ -124,17 +148,27 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     screen::no_gas(line, &windows)?;
     let is_at_rest = is_known_at_rest(line, &windows)?;
     let taps = screen::usable_taps(line, baseline, end, &mut evidence.notes);
-    let (&first, &last) = taps.first().zip(taps.last()).ok_or(Undecided::Lacks("a pressure tap with a position"))?;
+    let (&first, &last) = taps
+        .first()
+        .zip(taps.last())
+        .ok_or(Undecided::Lacks("a pressure tap with a position"))?;
     let in_blocks = |tap: &Tap, most: f64| {
         let period = tap.pressure.period();
         let whole = baseline.start..end;
         match (end - baseline.start) / most {
             block if block > 2.0 * period => tap.pressure.in_blocks(&whole, block),
-            _ => tap.pressure.samples().filter(|(t, _)| whole.contains(t)).collect(),
+            _ => tap
+                .pressure
+                .samples()
+                .filter(|(t, _)| whole.contains(t))
+                .collect(),
         }
     };
     let [near, far] = [first, last].map(|tap| in_blocks(tap, 1000.0));
-    let common = Departure::of(&near.mapped(|t, pressure| 0.5 * (pressure + far.at(t))), baseline)?;
+    let common = Departure::of(
+        &near.mapped(|t, pressure| 0.5 * (pressure + far.at(t))),
+        baseline,
+    )?;
     if common.level < 5e3 {
         return Err(NO_FLOW);
     }
@@ -145,15 +179,24 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let later = common.series.during(&windows[1]);
         return match is_at_rest {
             _ if later.len() < LASTING => Err(Undecided::ShortTest),
-            _ if -common.slope * length > (10.0 * common.noise).max(10.0 * NEGLIGIBLE * common.level) => Err(
-                Undecided::Fell(baseline.start, "that is in the baseline: the line leaks already, or it is cooling"),
-            ),
+            _ if -common.slope * length
+                > (10.0 * common.noise).max(10.0 * NEGLIGIBLE * common.level) =>
+            {
+                Err(Undecided::Fell(
+                    baseline.start,
+                    "that is in the baseline: the line leaks already, or it is cooling",
+                ))
+            }
             true => {
-                evidence
-                    .note(format!("a fall of {:.0} Pa by the end of the record would have shown", common.allowed(end)));
+                evidence.note(format!(
+                    "a fall of {:.0} Pa by the end of the record would have shown",
+                    common.allowed(end)
+                ));
                 Ok(Vec::new())
             }
-            false => Err(Undecided::Lacks("a flow meter, to show that a line whose pressure holds is at rest")),
+            false => Err(Undecided::Lacks(
+                "a flow meter, to show that a line whose pressure holds is at rest",
+            )),
         };
     };
 
@@ -161,7 +204,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let late = 0.5 * (times[alarm] + end)..end;
     let fall = -mean(common.series.during(&late));
     let falls = [&near, &far].map(|tap| mean(tap.during(baseline)) - mean(tap.during(&late)));
-    if !is_at_rest && (falls[0] - falls[1]).abs() > 0.3 * (falls[0] + falls[1]).abs() / 2.0 + 3.0 * common.noise {
+    if !is_at_rest
+        && (falls[0] - falls[1]).abs()
+            > 0.3 * (falls[0] + falls[1]).abs() / 2.0 + 3.0 * common.noise
+    {
         return Err(NO_FLOW);
     }
     if fall < common.allowed(times[alarm]) {
@@ -169,13 +215,19 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     }
     if let Some(thermometer) = &line.temperature {
         let cooled = mean(thermometer.during(baseline)) - mean(thermometer.during(&late));
-        let doubt = 3.0 * crate::noise::variance_of_mean(thermometer.during(baseline)).sqrt() * 2f64.sqrt();
+        let doubt =
+            3.0 * crate::noise::variance_of_mean(thermometer.during(baseline)).sqrt() * 2f64.sqrt();
         if cooled > doubt && COOLING * cooled > fall {
-            return Err(Undecided::Fell(began, "the liquid cooled by enough to explain that"));
+            return Err(Undecided::Fell(
+                began,
+                "the liquid cooled by enough to explain that",
+            ));
         }
     }
     if !is_at_rest {
-        evidence.note("with no flow meter, the line is taken to be shut in, because its taps fall together");
+        evidence.note(
+            "with no flow meter, the line is taken to be shut in, because its taps fall together",
+        );
     }
 
     let mut finding = Leak {
@@ -186,42 +238,68 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     };
     // Until the pressure has nearly stopped falling, since the leak slows with it or is closed.
     let lowest = median(values[values.len() - LASTING..].iter().copied());
-    let until = (alarm + LASTING - 1..values.len()).find(|k| values[*k] <= 0.7 * lowest).unwrap_or(values.len() - 1);
+    let until = (alarm + LASTING - 1..values.len())
+        .find(|k| values[*k] <= 0.7 * lowest)
+        .unwrap_or(values.len() - 1);
     let from = times.partition_point(|t| *t < began);
     let rate = -StraightLine::of(&times[from..=until], &values[from..=until]).slope;
     evidence.details.decay_pa_per_s = Some(rate);
     let Some(speed) = line.wave_speed else {
-        finding.reason = Some("the pipe's wave_speed is needed to place it and to size it".to_owned());
+        finding.reason =
+            Some("the pipe's wave_speed is needed to place it and to size it".to_owned());
         return Ok(vec![finding]);
     };
     // A closed line gives up V / a² of mass for each pascal.
     finding.mass_flow_kg_per_s =
-        Some(rate * line.pipe.volume(0.0, line.pipe.length) / (speed * speed)).filter(|flow| *flow > 0.0);
+        Some(rate * line.pipe.volume(0.0, line.pipe.length) / (speed * speed))
+            .filter(|flow| *flow > 0.0);
 
     let span = last.position - first.position;
     let crossing = (last.position - first.position) / speed;
     let arrival = |tap: &Tap| {
-        Departure::of(&in_blocks(tap, (100.0 * (end - baseline.start) / crossing).min(1e6)), baseline)
-            .ok()?
-            .arrival(times[alarm], crossing)
+        Departure::of(
+            &in_blocks(tap, (100.0 * (end - baseline.start) / crossing).min(1e6)),
+            baseline,
+        )
+        .ok()?
+        .arrival(times[alarm], crossing)
     };
-    let placed =
-        arrival(first).zip(arrival(last)).filter(|_| span > 0.0).map(|((near, near_error), (far, far_error))| {
+    let placed = arrival(first)
+        .zip(arrival(last))
+        .filter(|_| span > 0.0)
+        .map(|((near, near_error), (far, far_error))| {
             let offset = 0.5 * speed * (near - far);
-            (near.min(far), offset, 2.0 * (0.5 * speed * near_error.hypot(far_error)).hypot(WAVE_SPEED_ERROR * offset))
+            (
+                near.min(far),
+                offset,
+                2.0 * (0.5 * speed * near_error.hypot(far_error)).hypot(WAVE_SPEED_ERROR * offset),
+            )
         });
-    match placed.filter(|(_, offset, reach)| *reach < 0.6 * span && offset.abs() - reach < 0.6 * span) {
+    match placed
+        .filter(|(_, offset, reach)| *reach < 0.6 * span && offset.abs() - reach < 0.6 * span)
+    {
         Some((earliest, offset, reach)) => {
             let offset = offset.clamp(-0.5 * span, 0.5 * span);
             finding.start_s = (earliest - (0.5 * span - offset.abs()) / speed).max(baseline.end);
-            finding.place(0.5 * (first.position + last.position) + offset, reach, [first.position, last.position]);
+            finding.place(
+                0.5 * (first.position + last.position) + offset,
+                reach,
+                [first.position, last.position],
+            );
             // The taps cannot tell a leak at one of them from a leak beyond it.
             finding.interval_m = finding.interval_m.map(|Interval { low, high }| Interval {
                 low: if low <= first.position { 0.0 } else { low },
-                high: if high >= last.position { line.pipe.length } else { high },
+                high: if high >= last.position {
+                    line.pipe.length
+                } else {
+                    high
+                },
             });
         }
-        None => finding.reason = Some("the fall began too gently, or the taps are too slow, to place it".to_owned()),
+        None => {
+            finding.reason =
+                Some("the fall began too gently, or the taps are too slow, to place it".to_owned())
+        }
     }
     Ok(vec![finding])
 }

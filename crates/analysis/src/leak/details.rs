@@ -78,8 +78,14 @@ impl Details {
     /// Less its long series, since a combined verdict is stored with every run.
     pub(super) fn shorten(&mut self) {
         self.time_s = None;
-        self.t2.iter_mut().chain(&mut self.q).for_each(|statistic| statistic.values = None);
-        self.sensors.iter_mut().flatten().for_each(|sensor| sensor.spectrogram = None);
+        self.t2
+            .iter_mut()
+            .chain(&mut self.q)
+            .for_each(|statistic| statistic.values = None);
+        self.sensors
+            .iter_mut()
+            .flatten()
+            .for_each(|sensor| sensor.spectrogram = None);
     }
 }
 

@@ -88,31 +88,47 @@ impl Leak {
     pub(super) fn place(&mut self, position: f64, reach: f64, [first, last]: [f64; 2]) {
         let position = position.clamp(first, last);
         self.position_m = Some(position);
-        self.interval_m = Some(Interval { low: (position - reach).max(first), high: (position + reach).min(last) });
+        self.interval_m = Some(Interval {
+            low: (position - reach).max(first),
+            high: (position + reach).min(last),
+        });
     }
 
     /// Gives it a share of the leak-free flow, which is `mass_flow` if that is known.
     pub(super) fn size(&mut self, fraction: f64, reach: f64, mass_flow: Option<f64>) {
         self.flow_fraction = Some(fraction);
-        self.flow_fraction_interval = Some(Interval { low: (fraction - reach).max(0.0), high: fraction + reach });
+        self.flow_fraction_interval = Some(Interval {
+            low: (fraction - reach).max(0.0),
+            high: fraction + reach,
+        });
         self.mass_flow_kg_per_s = mass_flow.map(|flow| flow * fraction);
     }
 }
 
 impl Evidence {
     pub(super) fn new(method: &str) -> Self {
-        Self { method: method.to_owned(), ..Self::default() }
+        Self {
+            method: method.to_owned(),
+            ..Self::default()
+        }
     }
 
     /// A method that could see no leak of any size has no smallest one.
     pub(super) fn without_infinities(mut self) -> Self {
-        self.detectable_fraction = self.detectable_fraction.filter(|fraction| fraction.is_finite());
-        self.methods = self.methods.into_iter().map(Self::without_infinities).collect();
+        self.detectable_fraction = self
+            .detectable_fraction
+            .filter(|fraction| fraction.is_finite());
+        self.methods = self
+            .methods
+            .into_iter()
+            .map(Self::without_infinities)
+            .collect();
         self
     }
 
     pub(super) fn note(&mut self, note: impl ToString) {
-        self.notes.extend(Some(note.to_string()).filter(|note| !self.notes.contains(note)));
+        self.notes
+            .extend(Some(note.to_string()).filter(|note| !self.notes.contains(note)));
     }
 
     pub(super) fn brief(mut self) -> Self {
@@ -122,14 +138,26 @@ impl Evidence {
 
     pub(super) fn conclude(mut self, outcome: Result<Vec<Leak>, Undecided>) -> Self {
         let is_sound = |leak: &Leak| {
-            let intervals =
-                [leak.interval_m, leak.flow_fraction_interval].into_iter().flatten().flat_map(<[f64; 2]>::from);
-            [leak.position_m, leak.flow_fraction].into_iter().flatten().chain(intervals).all(f64::is_finite)
+            let intervals = [leak.interval_m, leak.flow_fraction_interval]
+                .into_iter()
+                .flatten()
+                .flat_map(<[f64; 2]>::from);
+            [leak.position_m, leak.flow_fraction]
+                .into_iter()
+                .flatten()
+                .chain(intervals)
+                .all(f64::is_finite)
         };
         match outcome {
-            Ok(leaks) if !leaks.iter().all(is_sound) => return self.conclude(Err(Undecided::Absurd)),
+            Ok(leaks) if !leaks.iter().all(is_sound) => {
+                return self.conclude(Err(Undecided::Absurd));
+            }
             Ok(leaks) => {
-                self.verdict = if leaks.is_empty() { Verdict::NoLeak } else { Verdict::Leak };
+                self.verdict = if leaks.is_empty() {
+                    Verdict::NoLeak
+                } else {
+                    Verdict::Leak
+                };
                 self.leaks = Some(leaks);
             }
             Err(why) => {
@@ -149,7 +177,9 @@ impl Evidence {
 pub(super) enum Undecided {
     #[error("it needs {0}")]
     Lacks(&'static str),
-    #[error("too few taps: the gradient check needs 3 pressure taps at different places, and {0} have good readings")]
+    #[error(
+        "too few taps: the gradient check needs 3 pressure taps at different places, and {0} have good readings"
+    )]
     TooFewTaps(usize),
     #[error("the baseline holds too few good samples; record a longer one")]
     ShortBaseline,
@@ -175,7 +205,9 @@ pub(super) enum Undecided {
     Implausible(f64),
     #[error("the flow stops or changes more than fivefold within the record")]
     FlowStops,
-    #[error("the readings vary too much, as in slugging: only a leak above {0:.0} % of the flow would show")]
+    #[error(
+        "the readings vary too much, as in slugging: only a leak above {0:.0} % of the flow would show"
+    )]
     Unsteady(f64),
     #[error("it needs both end heads held, and {0}")]
     HeadsNotHeld(&'static str),
@@ -185,7 +217,9 @@ pub(super) enum Undecided {
     Gaps(f64),
     #[error("the pressures never hold still long enough to compare with the baseline")]
     Restless,
-    #[error("the profile crept towards that of a leak near {0:.0} m, with no step: a growing leak or drifting zeros")]
+    #[error(
+        "the profile crept towards that of a leak near {0:.0} m, with no step: a growing leak or drifting zeros"
+    )]
     Creep(f64),
     #[error("the pressure profile changed at {0:.0} s in a way that no single leak explains")]
     Unexplained(f64),
@@ -206,13 +240,17 @@ pub(super) enum Undecided {
         "the void meters read {0:.2} where the flows give {1:.2} with no slip; check the units and the rig's [gas]"
     )]
     VoidDisagrees(f64, f64),
-    #[error("the model of the line broke down at {0:.0} s, as when a phase runs out or the flow turns back")]
+    #[error(
+        "the model of the line broke down at {0:.0} s, as when a phase runs out or the flow turns back"
+    )]
     BrokeDown(f64),
     #[error(
         "from {0:.0} s, {1:.1} % more leaves than the model expects: a meter has drifted, or the baseline had a leak"
     )]
     Surplus(f64, f64),
-    #[error("the readings changed at {0:.0} s with no loss of mass, and the observer did not converge; check the taps")]
+    #[error(
+        "the readings changed at {0:.0} s with no loss of mass, and the observer did not converge; check the taps"
+    )]
     NotConverged(f64),
     #[error("the answer depends on a part of the pipe that the rig file does not describe")]
     DependsOnPipe,
@@ -236,7 +274,9 @@ pub(super) enum Undecided {
     WeakSigns(f64),
     #[error("the pressure fell from {0:.0} s, but {1}")]
     Fell(f64, &'static str),
-    #[error("a fall in pressure at {0:.2} s came from {1} or beyond it: the pump, a valve, or a leak there")]
+    #[error(
+        "a fall in pressure at {0:.2} s came from {1} or beyond it: the pump, a valve, or a leak there"
+    )]
     FromBeyond(f64, String),
     #[error(
         "the sound differs from the reference by up to {0:.0} dB, but how much leak-free recordings differ is not known; \

@@ -11,12 +11,23 @@ pub(super) struct Fall {
 
 impl Fall {
     pub(super) fn fit((times, values): (&[f64], &[f64]), start: f64, duration: f64) -> Self {
-        let shape: Vec<f64> = times.iter().map(|t| ((t - start) / duration).clamp(0.0, 1.0)).collect();
+        let shape: Vec<f64> = times
+            .iter()
+            .map(|t| ((t - start) / duration).clamp(0.0, 1.0))
+            .collect();
         let trend = StraightLine::of(&shape, values);
         let reached = shape.last().copied().unwrap_or(0.0);
         match trend.slope.is_finite() {
-            true => Self { start, depth: -trend.slope * reached, misfit: trend.misfit },
-            false => Self { start, depth: 0.0, misfit: f64::INFINITY },
+            true => Self {
+                start,
+                depth: -trend.slope * reached,
+                misfit: trend.misfit,
+            },
+            false => Self {
+                start,
+                depth: 0.0,
+                misfit: f64::INFINITY,
+            },
         }
     }
 }

@@ -29,30 +29,55 @@ pub(super) fn continuous(case: &Case, evidence: &mut Evidence) -> Result<Vec<Lea
     examine(case, evidence, Some(stability))
 }
 
-fn examine(case: &Case, evidence: &mut Evidence, stability: Option<f64>) -> Result<Vec<Leak>, Undecided> {
+fn examine(
+    case: &Case,
+    evidence: &mut Evidence,
+    stability: Option<f64>,
+) -> Result<Vec<Leak>, Undecided> {
     let (levels, balance) = case.balance(evidence)?;
     let prepared = case.prepared()?;
     let mut profile = levels.profile();
-    profile.retain(|(position, _)| (levels.line.meters[0]..=levels.line.meters[1]).contains(position));
+    profile
+        .retain(|(position, _)| (levels.line.meters[0]..=levels.line.meters[1]).contains(position));
     let [first, .., last] = &profile[..] else {
-        return Err(Undecided::Lacks("the pressure at two places between the flow meters"));
+        return Err(Undecided::Lacks(
+            "the pressure at two places between the flow meters",
+        ));
     };
     levels.check_drop(first, last)?;
-    let stretch = Stretch::new(prepared, levels, balance, [first.0, last.0], Some([&first.1, &last.1]));
+    let stretch = Stretch::new(
+        prepared,
+        levels,
+        balance,
+        [first.0, last.0],
+        Some([&first.1, &last.1]),
+    );
     let mut tracks = Vec::new();
     let Ok(placed) = stretch.place_each(|opening| {
         let track = filter(&stretch, opening, stability);
         let every = track.len().div_ceil(50);
         let times = levels.times[opening.leaking.clone()].iter().step_by(every);
-        let positions = track.iter().step_by(every).map(|place| first.0 + place * (last.0 - first.0));
-        tracks
-            .push(Estimates::Filter(FilterTrack { time_s: times.copied().collect(), position_m: positions.collect() }));
+        let positions = track
+            .iter()
+            .step_by(every)
+            .map(|place| first.0 + place * (last.0 - first.0));
+        tracks.push(Estimates::Filter(FilterTrack {
+            time_s: times.copied().collect(),
+            position_m: positions.collect(),
+        }));
         // A filter that forgets follows the noise, so its estimates are averaged.
-        Ok::<_, Infallible>(if stability.is_some() { mean(&track) } else { track[track.len() - 1] })
+        Ok::<_, Infallible>(if stability.is_some() {
+            mean(&track)
+        } else {
+            track[track.len() - 1]
+        })
     });
     evidence.details.estimates = Some(tracks);
     let mut findings = balance.findings(levels)?;
-    findings.iter_mut().zip(placed).for_each(|(finding, placed)| stretch.fill_in(finding, placed));
+    findings
+        .iter_mut()
+        .zip(placed)
+        .for_each(|(finding, placed)| stretch.fill_in(finding, placed));
     Ok(findings)
 }
 
@@ -62,9 +87,12 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
     let sound = stretch.state(&opening.sound);
     let relative = |part: usize, k: usize| stretch.rows[part][k] / sound[part];
     // The floor stands for rounding, so that a noiseless record does not divide by zero.
-    let noise = |part: usize| (white_noise(&stretch.rows[part][..levels.baseline]) / sound[part].powi(2)).max(1e-12);
-    let inertia =
-        levels.density() * (stretch.ends[1] - stretch.ends[0]) * sound[INFLOW] / levels.line.pipe.area() / sound[DROP];
+    let noise = |part: usize| {
+        (white_noise(&stretch.rows[part][..levels.baseline]) / sound[part].powi(2)).max(1e-12)
+    };
+    let inertia = levels.density() * (stretch.ends[1] - stretch.ends[0]) * sound[INFLOW]
+        / levels.line.pipe.area()
+        / sound[DROP];
     let usual = levels.gradient(sound[INFLOW], sound[TEMPERATURE]);
     let steps = if stability.is_some() { STEPS } else { 1 };
     let dt = levels.block / steps as f64;
@@ -79,9 +107,14 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
     let leaking = stretch.state(&opening.leaking);
     let lost = leaking[INFLOW] / sound[INFLOW] - leaking[OUTFLOW] / sound[OUTFLOW];
     let mut x = Vector3::new(relative(INFLOW, start), lost, 0.5);
-    let mut covariance = Matrix3::from_diagonal(&Vector3::new(noise(INFLOW), noise(INFLOW) + noise(OUTFLOW), 1.0));
+    let mut covariance = Matrix3::from_diagonal(&Vector3::new(
+        noise(INFLOW),
+        noise(INFLOW) + noise(OUTFLOW),
+        1.0,
+    ));
     let block = |k: usize| {
-        let friction = |flow: f64| levels.gradient(flow * sound[INFLOW], stretch.rows[TEMPERATURE][k]) / usual;
+        let friction =
+            |flow: f64| levels.gradient(flow * sound[INFLOW], stretch.rows[TEMPERATURE][k]) / usual;
         let slope = |flow: f64| (friction(flow + 1e-6) - friction(flow - 1e-6)) / 2e-6;
         for _ in 0..steps {
             let inflow = x[0];
@@ -90,7 +123,10 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
             let damping = (place * slope(inflow) + (1.0 - place) * slope(outflow)).max(1e-9);
             // The exact step of the linearised model, which is stable however viscous the liquid.
             let gain = -(-damping * dt / inertia).exp_m1() / damping;
-            x[0] += gain * (relative(DROP, k) - place * friction(inflow) - (1.0 - place) * friction(outflow));
+            x[0] += gain
+                * (relative(DROP, k)
+                    - place * friction(inflow)
+                    - (1.0 - place) * friction(outflow));
             let mut model = Matrix3::identity();
             model[(0, 0)] -= gain * damping;
             model[(0, 1)] = gain * (1.0 - place) * slope(outflow);
@@ -98,12 +134,18 @@ fn filter(stretch: &Stretch, opening: &Opening, stability: Option<f64>) -> Vec<f
             covariance = model * covariance * model.transpose() * growth;
             covariance[(0, 0)] += gain * gain * of_drop;
 
-            let Some(weight) = (output * covariance * output.transpose() + measurement).try_inverse() else { continue };
+            let Some(weight) =
+                (output * covariance * output.transpose() + measurement).try_inverse()
+            else {
+                continue;
+            };
             let correction = covariance * output.transpose() * weight;
-            x += correction * (Vector2::new(relative(INFLOW, k), relative(OUTFLOW, k)) - output * x);
+            x +=
+                correction * (Vector2::new(relative(INFLOW, k), relative(OUTFLOW, k)) - output * x);
             // Joseph's form, which rounding cannot make indefinite.
             let kept = Matrix3::identity() - correction * output;
-            covariance = kept * covariance * kept.transpose() + correction * measurement * correction.transpose();
+            covariance = kept * covariance * kept.transpose()
+                + correction * measurement * correction.transpose();
         }
         x[2]
     };

@@ -20,15 +20,23 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let stretch = Stretch::new(prepared, levels, balance, ends, None);
     // Pressures, where there are any, serve only to check that the heads were held.
     let profile = levels.profile();
-    let at = |end: f64| profile.iter().find(|(position, _)| (position - end).abs() < 0.02 * (ends[1] - ends[0]));
+    let at = |end: f64| {
+        profile
+            .iter()
+            .find(|(position, _)| (position - end).abs() < 0.02 * (ends[1] - ends[0]))
+    };
     // The place depends on the bores and fittings, which a drop so far from theirs shows to be wrong.
     if let Some((first, last)) = at(ends[0]).zip(at(ends[1]))
         && !prepared.described.is_uniform()
     {
         levels.check_drop(first, last)?;
     }
-    let witness = at(ends[0]).zip(at(ends[1])).filter(|(first, last)| levels.check_drop(first, last).is_ok());
-    let witness = witness.map(|(first, last)| Stretch::new(prepared, levels, balance, ends, Some([&first.1, &last.1])));
+    let witness = at(ends[0])
+        .zip(at(ends[1]))
+        .filter(|(first, last)| levels.check_drop(first, last).is_ok());
+    let witness = witness.map(|(first, last)| {
+        Stretch::new(prepared, levels, balance, ends, Some([&first.1, &last.1]))
+    });
 
     let mut profiles = Vec::new();
     let placed = stretch.place_each(|opening| {
@@ -59,7 +67,10 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     })?;
     evidence.details.residuals = Some(profiles);
     let mut findings = balance.findings(levels)?;
-    findings.iter_mut().zip(placed).for_each(|(finding, placed)| stretch.fill_in(finding, placed));
+    findings
+        .iter_mut()
+        .zip(placed)
+        .for_each(|(finding, placed)| stretch.fill_in(finding, placed));
     if witness.is_none() && !findings.is_empty() {
         evidence.note("the position holds only if the heads at both ends stayed as they were");
     }
@@ -77,16 +88,19 @@ fn residuals(stretch: &Stretch, opening: &Opening) -> Vec<f64> {
     let spacing = (stretch.ends[1] - stretch.ends[0]) / SECTIONS as f64;
     let coupling = (levels.line.wave_speed.unwrap_or(USUAL_WAVE_SPEED) * dt / spacing).powi(2);
     let friction = |flow: f64| {
-        levels.gradient(flow, levels.usual(&levels.temperature)) * levels.line.pipe.area() / levels.density()
+        levels.gradient(flow, levels.usual(&levels.temperature)) * levels.line.pipe.area()
+            / levels.density()
     };
-    let damping = dt * (friction(1.001 * sound[INFLOW]) - friction(sound[INFLOW])) / (0.001 * sound[INFLOW]);
-    let system =
-        DMatrix::from_fn(SECTIONS + 1, SECTIONS + 1, |row, column| match (row % SECTIONS, row.abs_diff(column)) {
+    let damping =
+        dt * (friction(1.001 * sound[INFLOW]) - friction(sound[INFLOW])) / (0.001 * sound[INFLOW]);
+    let system = DMatrix::from_fn(SECTIONS + 1, SECTIONS + 1, |row, column| {
+        match (row % SECTIONS, row.abs_diff(column)) {
             (0, apart) => f64::from(u8::from(apart == 0)),
             (_, 0) => 1.0 + damping + 2.0 * coupling,
             (_, 1) => -coupling,
             _ => 0.0,
-        });
+        }
+    });
     let system = system.lu();
     let mut flows = DVector::from_element(SECTIONS + 1, sound[INFLOW]);
     let mut before = flows.clone();
@@ -101,5 +115,7 @@ fn residuals(stretch: &Stretch, opening: &Opening) -> Vec<f64> {
             sum += &flows;
         }
     }
-    sum.iter().map(|sum| sound[INFLOW] - sum / opening.leaking.len() as f64).collect()
+    sum.iter()
+        .map(|sum| sound[INFLOW] - sum / opening.leaking.len() as f64)
+        .collect()
 }

@@ -95,8 +95,13 @@ impl Line {
 
     /// The liquid's mean temperature in a window.
     pub(super) fn temperature_in(&self, window: &Range<f64>) -> f64 {
-        let measured = self.temperature.as_ref().map(|series| mean(series.during(window)));
-        measured.filter(|kelvin| kelvin.is_finite()).unwrap_or(self.nominal_temperature)
+        let measured = self
+            .temperature
+            .as_ref()
+            .map(|series| mean(series.during(window)));
+        measured
+            .filter(|kelvin| kelvin.is_finite())
+            .unwrap_or(self.nominal_temperature)
     }
 
     pub(super) fn fluid_in(&self, window: &Range<f64>) -> Fluid {
@@ -106,22 +111,43 @@ impl Line {
     /// A liquid meter's usual volume flow in a window, with its spikes left out.
     pub(super) fn flow_in(&self, meter: &Option<Meter>, window: &Range<f64>) -> Option<f64> {
         let meter = meter.as_ref()?;
-        let density = if let Meter::Mass(_) = meter { self.fluid_in(window).density } else { 1.0 };
-        Some(median(meter.series().during(window).iter().copied()) / density).filter(|flow| flow.is_finite())
+        let density = if let Meter::Mass(_) = meter {
+            self.fluid_in(window).density
+        } else {
+            1.0
+        };
+        Some(median(meter.series().during(window).iter().copied()) / density)
+            .filter(|flow| flow.is_finite())
     }
 
     /// The gas's mean mass flow in a window, if it is metered. A volume is taken to be at one atmosphere.
     pub(super) fn gas_in(&self, window: &Range<f64>) -> Option<f64> {
         let meter = self.gas_flow.as_ref()?;
         let free = self.gas.density_at(ATMOSPHERE, self.temperature_in(window));
-        Some(mean(meter.series().during(window)) * if let Meter::Mass(_) = meter { 1.0 } else { free })
-            .filter(|flow| flow.is_finite())
+        Some(
+            mean(meter.series().during(window))
+                * if let Meter::Mass(_) = meter {
+                    1.0
+                } else {
+                    free
+                },
+        )
+        .filter(|flow| flow.is_finite())
     }
 
     /// The positions and mean pressures of the taps that read in a window, in order, and last a held outlet's.
     pub(super) fn pressures_in(&self, window: &Range<f64>) -> Vec<(f64, f64)> {
-        let taps = self.taps.iter().map(|tap| (tap.position, mean(tap.pressure.during(window))));
-        let mut points: Vec<_> = taps.chain(self.pipe.outlet_pressure.map(|held| (self.pipe.length, held))).collect();
+        let taps = self
+            .taps
+            .iter()
+            .map(|tap| (tap.position, mean(tap.pressure.during(window))));
+        let mut points: Vec<_> = taps
+            .chain(
+                self.pipe
+                    .outlet_pressure
+                    .map(|held| (self.pipe.length, held)),
+            )
+            .collect();
         points.retain(|(_, pressure)| pressure.is_finite());
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         points.dedup_by_key(|point| point.0);
@@ -133,10 +159,20 @@ impl Line {
         let by_drop = || {
             let fluid = self.fluid_in(window);
             let points = self.pressures_in(window);
-            let [(from, first), .., (to, last)] = points[..] else { return None };
-            Some(self.pipe.flow_for(fluid, first - last - self.pipe.static_drop(fluid.density, from, to), from, to))
+            let [(from, first), .., (to, last)] = points[..] else {
+                return None;
+            };
+            Some(self.pipe.flow_for(
+                fluid,
+                first - last - self.pipe.static_drop(fluid.density, from, to),
+                from,
+                to,
+            ))
         };
-        let flow = self.flow_in(&self.inflow, window).or_else(|| self.flow_in(&self.outflow, window)).or_else(by_drop);
+        let flow = self
+            .flow_in(&self.inflow, window)
+            .or_else(|| self.flow_in(&self.outflow, window))
+            .or_else(by_drop);
         flow.filter(|flow| flow.is_normal() && *flow > 0.0)
     }
 }

@@ -42,7 +42,9 @@ use strum::VariantArray;
 
 use crate::Series;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[derive(
+    Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString,
+)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Method {
     Gradient,
@@ -99,7 +101,13 @@ impl Record<'_> {
     pub fn diagnose(&self, method: Option<Method>) -> Evidence {
         let evidence = case::with_cases(self, |examine| match method {
             Some(method) => examine(method),
-            None => combine::verdict(self, Method::VARIANTS.iter().map(|method| (*method, examine(*method))).collect()),
+            None => combine::verdict(
+                self,
+                Method::VARIANTS
+                    .iter()
+                    .map(|method| (*method, examine(*method)))
+                    .collect(),
+            ),
         });
         evidence.without_infinities()
     }

@@ -23,7 +23,10 @@ impl Comparison {
     /// These spans, with the present moved on by as much as there is of its own length.
     fn later(&self, count: usize) -> Self {
         let end = (self.present.end + self.present.len()).min(count);
-        Self { past: self.past.clone(), present: end - self.present.len()..end }
+        Self {
+            past: self.past.clone(),
+            present: end - self.present.len()..end,
+        }
     }
 
     /// How far a row lies above its trend, and that figure's variance for noise of variance 1.
@@ -31,8 +34,13 @@ impl Comparison {
         let trend = StraightLine::of(&times[self.past.clone()], &row[self.past.clone()]);
         let ahead = mean(&times[self.present.clone()]) - trend.centre[0];
         // The median is blind to a pulse, and costs half as much variance again.
-        let variance = 1.5 / self.present.len() as f64 + 1.0 / self.past.len() as f64 + ahead * ahead / trend.leverage;
-        (median(self.present.clone().map(|k| row[k] - trend.at(times[k]))), variance)
+        let variance = 1.5 / self.present.len() as f64
+            + 1.0 / self.past.len() as f64
+            + ahead * ahead / trend.leverage;
+        (
+            median(self.present.clone().map(|k| row[k] - trend.at(times[k]))),
+            variance,
+        )
     }
 }
 
@@ -41,7 +49,11 @@ fn noise(levels: &Levels, row: &[f64]) -> f64 {
     let times = &levels.times[..levels.baseline];
     let row = &row[..levels.baseline];
     let trend = StraightLine::of(times, row);
-    let residuals: Vec<f64> = times.iter().zip(row).map(|(t, value)| value - trend.at(*t)).collect();
+    let residuals: Vec<f64> = times
+        .iter()
+        .zip(row)
+        .map(|(t, value)| value - trend.at(*t))
+        .collect();
     long_run_noise(&residuals).max(white_noise(row)) * (1.0 + 10.0 / row.len() as f64)
 }
 
@@ -53,9 +65,17 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     // What the pump and the temperature did to the gradient. With no meter, only the temperature is known.
     let still = vec![levels.line.pipe.area(); levels.times.len()];
     let inlet = levels.gradient_ratios(levels.inflow.as_ref().unwrap_or(&still))?;
-    let outlet = levels.outflow.as_ref().map(|outflow| levels.gradient_ratios(outflow)).transpose()?;
+    let outlet = levels
+        .outflow
+        .as_ref()
+        .map(|outflow| levels.gradient_ratios(outflow))
+        .transpose()?;
     let inlet_noise = noise(levels, &inlet);
-    let noises: Vec<f64> = levels.pressures.iter().map(|row| noise(levels, row)).collect();
+    let noises: Vec<f64> = levels
+        .pressures
+        .iter()
+        .map(|row| noise(levels, row))
+        .collect();
 
     let [past, wait, present] = SPANS;
     let present = present.min(levels.times.len() - levels.baseline);
@@ -66,32 +86,56 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let (departure, variance) = comparison.departure(times, row);
         // A leak never lowers the inflow or raises the outflow. The flow follows the pump more slowly than the pressure does.
         let flow = |row: &[f64]| {
-            [comparison, &comparison.later(times.len())].map(|comparison| comparison.departure(times, row).0)
+            [comparison, &comparison.later(times.len())]
+                .map(|comparison| comparison.departure(times, row).0)
         };
         let (pumped, _) = extent(flow(&inlet));
         let (_, drawn) = extent(outlet.as_deref().map_or([0.0; 2], flow));
         let explained = 1.5 * pressure * ((-pumped).max(0.0) + drawn.max(0.0));
         let sigma = (variance * (noises[tap] + inlet_noise * pressure * pressure)).sqrt();
-        let earlier = StraightLine::of(&times[comparison.past.clone()], &row[comparison.past.clone()]).misfit
+        let earlier = StraightLine::of(
+            &times[comparison.past.clone()],
+            &row[comparison.past.clone()],
+        )
+        .misfit
             / comparison.past.len() as f64;
         let steady = earlier <= 4.0 * noises[tap] + (NEGLIGIBLE * pressure).powi(2);
-        (steady && -departure - explained > (DETECTION * sigma).max(NEGLIGIBLE * pressure)).then_some(-departure)
+        (steady && -departure - explained > (DETECTION * sigma).max(NEGLIGIBLE * pressure))
+            .then_some(-departure)
     };
     for now in levels.baseline - wait..=levels.times.len() - wait - present {
-        let comparison = Comparison { past: now.saturating_sub(past)..now, present: now + wait..now + wait + present };
+        let comparison = Comparison {
+            past: now.saturating_sub(past)..now,
+            present: now + wait..now + wait + present,
+        };
         let falls = (0..levels.taps.len()).filter_map(|tap| Some((tap, fall(&comparison, tap)?)));
-        let Some((tap, by)) = falls.max_by(|a, b| a.1.total_cmp(&b.1)) else { continue };
+        let Some((tap, by)) = falls.max_by(|a, b| a.1.total_cmp(&b.1)) else {
+            continue;
+        };
         let row = &levels.pressures[tap];
         let times = &levels.times;
-        let trend = StraightLine::of(&times[comparison.past.clone()], &row[comparison.past.clone()]);
-        let last_high = (now..comparison.present.end).rfind(|k| row[*k] > trend.at(times[*k]) - 0.3 * by);
-        evidence.details.fall = Some(Fall { channel: levels.taps[tap].name.clone(), pa: by });
+        let trend = StraightLine::of(
+            &times[comparison.past.clone()],
+            &row[comparison.past.clone()],
+        );
+        let last_high =
+            (now..comparison.present.end).rfind(|k| row[*k] > trend.at(times[*k]) - 0.3 * by);
+        evidence.details.fall = Some(Fall {
+            channel: levels.taps[tap].name.clone(),
+            pa: by,
+        });
         if levels.inflow.is_none() {
             evidence.note("with no inlet flow meter, a slower pump looks the same as a leak");
         }
         return Ok(vec![Leak {
-            start_s: levels.start_of(last_high.map_or(now, |k| k + 1).clamp(levels.baseline, times.len() - 1)),
-            detected_s: Some(levels.start_of(comparison.later(times.len()).present.end - 1) + levels.block),
+            start_s: levels.start_of(
+                last_high
+                    .map_or(now, |k| k + 1)
+                    .clamp(levels.baseline, times.len() - 1),
+            ),
+            detected_s: Some(
+                levels.start_of(comparison.later(times.len()).present.end - 1) + levels.block,
+            ),
             reason: Some("one pressure can neither place nor size a leak".to_owned()),
             ..Leak::default()
         }]);
@@ -100,6 +144,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let inner = 0.02 * levels.line.pipe.length..0.98 * levels.line.pipe.length;
     match levels.taps.iter().any(|tap| inner.contains(&tap.position)) {
         true => Ok(Vec::new()),
-        false => Err(Undecided::Lacks("a tap away from the pipe's ends, where the heads may be held")),
+        false => Err(Undecided::Lacks(
+            "a tap away from the pipe's ends, where the heads may be held",
+        )),
     }
 }

@@ -23,7 +23,10 @@ pub(super) fn usable_taps<'a>(
         taps.retain(|tap| {
             let usable = most == 0.0 || covered(tap) >= 0.8 * most;
             if !usable {
-                notes.push(format!("{} is left out: too many of its samples are missing or flagged", tap.name));
+                notes.push(format!(
+                    "{} is left out: too many of its samples are missing or flagged",
+                    tap.name
+                ));
             }
             usable
         });
@@ -38,9 +41,20 @@ pub(super) fn no_gas(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Undec
     /// A superficial gas velocity in m/s well above a meter's zero error and well below slug flow.
     const TRACE_OF_GAS: f64 = 0.1;
     let velocity = |window: &Range<f64>| {
-        Some(line.gas_in(window)? / line.gas.density_at(ATMOSPHERE, line.temperature_in(window)) / line.pipe.area())
+        Some(
+            line.gas_in(window)?
+                / line.gas.density_at(ATMOSPHERE, line.temperature_in(window))
+                / line.pipe.area(),
+        )
     };
-    if windows.iter().any(|window| velocity(window) > Some(TRACE_OF_GAS)) { Err(Undecided::Gas) } else { Ok(()) }
+    if windows
+        .iter()
+        .any(|window| velocity(window) > Some(TRACE_OF_GAS))
+    {
+        Err(Undecided::Gas)
+    } else {
+        Ok(())
+    }
 }
 
 /// Declines when the drop in a section rises and falls again and again, by much of its mean.
@@ -53,12 +67,24 @@ pub(super) fn no_slugs(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Und
             let drop: Series = drop.samples().filter(|(t, _)| window.contains(t)).collect();
             let level = mean(drop.values()).abs();
             let sample = &drop.values()[..drop.values().len().min(20_000)];
-            let height = (0.3 * level).max(8.0 * white_noise(sample).sqrt()).max(3.0 * least_step(sample));
-            let Ok(slugs) = count_slugs(&drop, Some(height)) else { continue };
-            let [first, .., last] = slugs.events[..] else { continue };
-            if slugs.count.unwrap_or(0) >= needed && last.end_s - first.start_s > 0.3 * (window.end - window.start) {
+            let height = (0.3 * level)
+                .max(8.0 * white_noise(sample).sqrt())
+                .max(3.0 * least_step(sample));
+            let Ok(slugs) = count_slugs(&drop, Some(height)) else {
+                continue;
+            };
+            let [first, .., last] = slugs.events[..] else {
+                continue;
+            };
+            if slugs.count.unwrap_or(0) >= needed
+                && last.end_s - first.start_s > 0.3 * (window.end - window.start)
+            {
                 let swing = median(slugs.events.iter().map(|slug| slug.height)) / level;
-                return Err(Undecided::Slugging(pair[0].name.clone(), pair[1].name.clone(), 100.0 * swing));
+                return Err(Undecided::Slugging(
+                    pair[0].name.clone(),
+                    pair[1].name.clone(),
+                    100.0 * swing,
+                ));
             }
         }
     }

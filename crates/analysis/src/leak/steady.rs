@@ -61,17 +61,38 @@ impl<'a> Stretch<'a> {
     ) -> Self {
         let pipe = &levels.line.pipe;
         let count = levels.times.len();
-        let length = pipe.equivalent_length_beyond(ends[0]) - pipe.equivalent_length_beyond(ends[1]);
+        let length =
+            pipe.equivalent_length_beyond(ends[0]) - pipe.equivalent_length_beyond(ends[1]);
         let (drop, outlet) = match pressures {
-            Some([first, last]) => (first.iter().zip(last).map(|(a, b)| a - b).collect(), last.to_vec()),
+            Some([first, last]) => (
+                first.iter().zip(last).map(|(a, b)| a - b).collect(),
+                last.to_vec(),
+            ),
             None => {
-                let drop = length * levels.gradient(balance.flow, levels.usual(&levels.temperature));
-                let outlet = levels.profile().pop().filter(|(at, _)| *at >= ends[1]).map(|(_, row)| levels.usual(&row));
+                let drop =
+                    length * levels.gradient(balance.flow, levels.usual(&levels.temperature));
+                let outlet = levels
+                    .profile()
+                    .pop()
+                    .filter(|(at, _)| *at >= ends[1])
+                    .map(|(_, row)| levels.usual(&row));
                 (vec![drop; count], vec![outlet.unwrap_or(0.0); count])
             }
         };
-        let rows = [balance.inflow.clone(), balance.outflow.clone(), drop, levels.temperature.clone(), outlet];
-        Self { levels, balance, prepared, ends, rows }
+        let rows = [
+            balance.inflow.clone(),
+            balance.outflow.clone(),
+            drop,
+            levels.temperature.clone(),
+            outlet,
+        ];
+        Self {
+            levels,
+            balance,
+            prepared,
+            ends,
+            rows,
+        }
     }
 
     pub(super) fn state(&self, blocks: &Range<usize>) -> State {
@@ -79,25 +100,47 @@ impl<'a> Stretch<'a> {
     }
 
     /// Places each leak in turn, given where `locate` puts the one leak that would do what all the open ones do.
-    pub(super) fn place_each<E>(&self, mut locate: impl FnMut(&Opening) -> Result<f64, E>) -> Result<Vec<Placed>, E> {
+    pub(super) fn place_each<E>(
+        &self,
+        mut locate: impl FnMut(&Opening) -> Result<f64, E>,
+    ) -> Result<Vec<Placed>, E> {
         let mut placed = Vec::<Placed>::new();
         let mut sound = 0..self.levels.baseline;
         for Rise { change, end } in &self.balance.leaks {
             let mut earlier = placed.clone();
             earlier.retain(|leak| leak.end.is_none_or(|end| end > change.onset));
             if earlier.is_empty() {
-                sound =
-                    self.calm_parts(&change.before).pop().map_or(sound, |part| self.levels.steady_part(&part, true));
+                sound = self
+                    .calm_parts(&change.before)
+                    .pop()
+                    .map_or(sound, |part| self.levels.steady_part(&part, true));
             }
-            let leaking = self.calm_parts(&change.after).into_iter().next().unwrap_or(change.after.clone());
+            let leaking = self
+                .calm_parts(&change.after)
+                .into_iter()
+                .next()
+                .unwrap_or(change.after.clone());
             let leaking = self.levels.steady_part(&leaking, false);
-            let opening = Opening { sound: sound.clone(), leaking, earlier };
+            let opening = Opening {
+                sound: sound.clone(),
+                leaking,
+                earlier,
+            };
             let before = self.state(&opening.sound);
             let after = self.state(&opening.leaking);
             let own = self.solve(&before, &after, &opening.earlier);
             let place = locate(&opening)? + own.place - self.solve(&before, &after, &[]).place;
-            let is_in_front = opening.leaking.clone().any(|k| self.prepared.fronts.holds(self.levels.times[k]));
-            placed.push(Placed { place, reach: self.reach(&opening), end: *end, is_in_front, ..own });
+            let is_in_front = opening
+                .leaking
+                .clone()
+                .any(|k| self.prepared.fronts.holds(self.levels.times[k]));
+            placed.push(Placed {
+                place,
+                reach: self.reach(&opening),
+                end: *end,
+                is_in_front,
+                ..own
+            });
         }
         Ok(placed)
     }
@@ -106,7 +149,10 @@ impl<'a> Stretch<'a> {
     fn calm_parts(&self, blocks: &Range<usize>) -> Vec<Range<usize>> {
         let blocks = Vec::from_iter(blocks.clone());
         let parts = blocks.split(|k| self.prepared.fronts.holds(self.levels.times[*k]));
-        parts.filter(|part| part.len() >= 8).map(|part| part[0]..part[part.len() - 1] + 1).collect()
+        parts
+            .filter(|part| part.len() >= 8)
+            .map(|part| part[0]..part[part.len() - 1] + 1)
+            .collect()
     }
 
     /// The new leak that, with the earlier ones, gives the drop that was measured. The friction and
@@ -124,8 +170,11 @@ impl<'a> Stretch<'a> {
             is_in_front: false,
         };
         for _ in 0..12 {
-            let mut leaks: Vec<(Placed, bool)> =
-                earlier.iter().map(|leak| (*leak, false)).chain([(new, true)]).collect();
+            let mut leaks: Vec<(Placed, bool)> = earlier
+                .iter()
+                .map(|leak| (*leak, false))
+                .chain([(new, true)])
+                .collect();
             leaks.sort_by(|a, b| b.0.place.total_cmp(&a.0.place));
             // Up the pipe from the outlet. An earlier leak's flow follows the root of its pressure.
             let mut place = 1.0;
@@ -143,7 +192,11 @@ impl<'a> Stretch<'a> {
                     flow += leak.flow;
                 } else {
                     let lost = leak.flow
-                        * if pressure > 0.0 && leak.pressure > 0.0 { (pressure / leak.pressure).sqrt() } else { 1.0 };
+                        * if pressure > 0.0 && leak.pressure > 0.0 {
+                            (pressure / leak.pressure).sqrt()
+                        } else {
+                            1.0
+                        };
                     flow = flow + lost;
                     others = others + lost;
                 }
@@ -160,7 +213,8 @@ impl<'a> Stretch<'a> {
     pub(super) fn reach(&self, opening: &Opening) -> f64 {
         let stretches = [&opening.sound, &opening.leaking];
         let states = stretches.map(|blocks| self.state(blocks));
-        let place = |[sound, leaking]: &[State; 2]| self.solve(sound, leaking, &opening.earlier).place;
+        let place =
+            |[sound, leaking]: &[State; 2]| self.solve(sound, leaking, &opening.earlier).place;
         let found = place(&states);
         let moved = |which: usize, part: usize, by: f64| {
             let mut states = states;
@@ -173,7 +227,10 @@ impl<'a> Stretch<'a> {
                 (part, moved(which, part, nudge) / nudge)
             });
             let pull = |k: usize| {
-                slopes.iter().map(|(part, slope)| slope * (self.rows[*part][k] - states[which][*part])).sum()
+                slopes
+                    .iter()
+                    .map(|(part, slope)| slope * (self.rows[*part][k] - states[which][*part]))
+                    .sum()
             };
             variance_of_mean(&stretches[which].clone().map(pull).collect::<Vec<f64>>())
         };
@@ -182,8 +239,16 @@ impl<'a> Stretch<'a> {
             .map(|(part, share)| moved(1, part, share * (states[1][part] - states[0][part])));
         let of_meters = (self.balance.bias * found * (1.0 - found)).hypot(2e-4);
         let own = self.solve(&states[0], &states[1], &opening.earlier).flow;
-        let of_earlier = opening.earlier.iter().map(|leak| leak.reach / 2.0 * leak.flow / own);
-        let others: f64 = of_law.into_iter().chain([of_meters]).chain(of_earlier).map(|sigma| sigma * sigma).sum();
+        let of_earlier = opening
+            .earlier
+            .iter()
+            .map(|leak| leak.reach / 2.0 * leak.flow / own);
+        let others: f64 = of_law
+            .into_iter()
+            .chain([of_meters])
+            .chain(of_earlier)
+            .map(|sigma| sigma * sigma)
+            .sum();
         student(opening.sound.len().min(opening.leaking.len()).max(2) as f64 - 1.0)
             * (scatter(0) + scatter(1) + others).sqrt()
     }
@@ -201,25 +266,41 @@ impl<'a> Stretch<'a> {
         if pipe.elevation.is_empty() {
             0.0
         } else {
-            pipe.static_drop(self.levels.density(), self.position(place, 0.0), pipe.length)
+            pipe.static_drop(
+                self.levels.density(),
+                self.position(place, 0.0),
+                pipe.length,
+            )
         }
     }
 
     /// Gives a finding its position in metres, unless the flows put it clearly outside the stretch.
-    pub(super) fn fill_in(&self, finding: &mut super::Leak, Placed { place, reach, is_in_front, .. }: Placed) {
+    pub(super) fn fill_in(
+        &self,
+        finding: &mut super::Leak,
+        Placed {
+            place,
+            reach,
+            is_in_front,
+            ..
+        }: Placed,
+    ) {
         let [first, last] = self.ends;
         let early = self.prepared.full_recovery(self.levels.line.pipe.area()) / (last - first);
         if is_in_front {
-            finding.reason =
-                Some("a change of temperature was passing down the pipe, so it cannot be placed".to_owned());
+            finding.reason = Some(
+                "a change of temperature was passing down the pipe, so it cannot be placed"
+                    .to_owned(),
+            );
         } else if (-2.0 * reach - 0.02 - early..1.02 + 2.0 * reach).contains(&place) {
             let recovery = self.prepared.recovery();
-            let [low, middle, high] =
-                [-reach, 0.0, reach].map(|by| self.position(place + by, recovery).clamp(first, last));
+            let [low, middle, high] = [-reach, 0.0, reach]
+                .map(|by| self.position(place + by, recovery).clamp(first, last));
             finding.position_m = Some(middle);
             finding.interval_m = Some(Interval { low, high });
         } else {
-            finding.reason = Some("no leak between the two ends gives these flows; check the meters".to_owned());
+            finding.reason =
+                Some("no leak between the two ends gives these flows; check the meters".to_owned());
         }
     }
 }

@@ -54,10 +54,16 @@ impl Watch {
         let count = quiet.len() as f64;
         let doubt = student(count - 1.0) / 1.96;
         let wander = (variance(quiet) - white_noise(quiet)).max(0.0);
-        let of_level = long_run_noise(&quiet.iter().map(|value| value - level).collect::<Vec<_>>()) / count;
+        let of_level =
+            long_run_noise(&quiet.iter().map(|value| value - level).collect::<Vec<_>>()) / count;
         let noise = (doubt * variance(quiet).sqrt()).max(floor / 5.0);
         let slack = floor.hypot(3.0 * doubt * (wander + of_level).sqrt()) + 0.5 * noise;
-        Self { level, noise, slack, baseline: baseline.len() }
+        Self {
+            level,
+            noise,
+            slack,
+            baseline: baseline.len(),
+        }
     }
 
     /// The least change that alarms within about twenty blocks.
@@ -85,7 +91,13 @@ impl Watch {
             // A slow opening is under way for some time before the sum leaves zero.
             let margin = 1 + (settled - onset) / 3;
             let before = start..onset.saturating_sub(margin).max(start + 1);
-            let change = Change { onset, alarm, before, after: settled..values.len(), by };
+            let change = Change {
+                onset,
+                alarm,
+                before,
+                after: settled..values.len(),
+                by,
+            };
             match changes.last_mut() {
                 Some(last) if self.goes_on(values, last, &change) => last.after = change.after,
                 Some(last) => {
@@ -114,7 +126,10 @@ impl Watch {
             if above < self.slack {
                 open.for_each(|rise| rise.end = Some(change.onset));
             } else if change.by > 0.0 {
-                rises.push(Rise { change: change.clone(), end: None });
+                rises.push(Rise {
+                    change: change.clone(),
+                    end: None,
+                });
             } else if let Some(rise) = open.min_by(|a, b| mismatch(a).total_cmp(&mismatch(b)))
                 && mismatch(rise) < 0.3 * rise.change.by
             {
@@ -125,7 +140,14 @@ impl Watch {
     }
 
     /// The block at which the sum last left zero, and the one at which it reached the limit.
-    fn alarm(&self, values: &[f64], allowance: &[f64], from: usize, level: f64, unsure: f64) -> Option<(usize, usize)> {
+    fn alarm(
+        &self,
+        values: &[f64],
+        allowance: &[f64],
+        from: usize,
+        level: f64,
+        unsure: f64,
+    ) -> Option<(usize, usize)> {
         let mut sums = [(0.0, from); 2];
         for k in from..values.len() {
             for ((sum, onset), sign) in sums.iter_mut().zip([1.0, -1.0]) {
@@ -145,8 +167,9 @@ impl Watch {
     /// The first block of the new level. If none is reached, the last few blocks stand for it.
     fn settled(&self, values: &[f64], onset: usize) -> usize {
         let last = values.len().saturating_sub(STEADY / 2).max(onset);
-        let is_flat =
-            |window: &[f64]| (mean(&window[..STEADY / 2]) - mean(&window[STEADY / 2..])).abs() < 1.5 * self.noise;
+        let is_flat = |window: &[f64]| {
+            (mean(&window[..STEADY / 2]) - mean(&window[STEADY / 2..])).abs() < 1.5 * self.noise
+        };
         let travel = values[onset..].windows(STEADY).position(is_flat);
         travel.map_or(last, |travel| (onset + travel + 2 + travel / 4).min(last))
     }
@@ -156,16 +179,20 @@ impl Watch {
         let between = next.before.clone();
         let since = next.after.start..(next.after.start + 2 * STEADY).min(next.after.end);
         let trend = |blocks: &[&Range<usize>]| {
-            let (x, y): (Vec<f64>, Vec<f64>) =
-                blocks.iter().flat_map(|blocks| (*blocks).clone()).map(|k| (k as f64, values[k])).unzip();
+            let (x, y): (Vec<f64>, Vec<f64>) = blocks
+                .iter()
+                .flat_map(|blocks| (*blocks).clone())
+                .map(|k| (k as f64, values[k]))
+                .unzip();
             StraightLine::of(&x, &y)
         };
         let before = trend(&[&between]);
-        let squares = |blocks: &Range<usize>| variance(&values[blocks.clone()]) * (blocks.len() as f64 - 1.0);
+        let squares =
+            |blocks: &Range<usize>| variance(&values[blocks.clone()]) * (blocks.len() as f64 - 1.0);
         let crept = before.slope * between.len() as f64 / next.by > 0.3
             && before.slope.abs() * before.leverage.sqrt() > 2.5 * self.noise;
-        let no_step =
-            trend(&[&between, &since]).misfit < squares(&between) + squares(&since) + (3.0 * self.noise).powi(2);
+        let no_step = trend(&[&between, &since]).misfit
+            < squares(&between) + squares(&since) + (3.0 * self.noise).powi(2);
         last.by * next.by > 0.0 && (between.len() < STEADY || crept || no_step)
     }
 }

@@ -20,15 +20,25 @@ pub struct PowerLaw {
 impl PowerLaw {
     /// `None` with under three positive points, or with every x within 10 % of the others.
     pub fn fit(points: &[(f64, f64)]) -> Option<Self> {
-        let (x, y): (Vec<f64>, Vec<f64>) =
-            points.iter().map(|(x, y)| (x.ln(), y.ln())).filter(|(x, y)| (x + y).is_finite()).unzip();
+        let (x, y): (Vec<f64>, Vec<f64>) = points
+            .iter()
+            .map(|(x, y)| (x.ln(), y.ln()))
+            .filter(|(x, y)| (x + y).is_finite())
+            .unzip();
         let (low, high) = extent(x.iter().copied());
         let freedom = x.len() as f64 - 2.0;
         (freedom >= 1.0 && high - low > 0.1).then(|| {
             let trend = StraightLine::of(&x, &y);
             let scatter = (trend.misfit / freedom).sqrt();
             let [a_interval, b_interval] = intervals(&trend, x.len(), student(freedom) * scatter);
-            Self { points: x.len(), a: trend.at(0.0).exp(), a_interval, b: trend.slope, b_interval, scatter }
+            Self {
+                points: x.len(),
+                a: trend.at(0.0).exp(),
+                a_interval,
+                b: trend.slope,
+                b_interval,
+                scatter,
+            }
         })
     }
 }
@@ -68,9 +78,14 @@ pub struct SlugLawFit {
 impl SlugLawFit {
     /// `None` with under five points that have slugs, or under three mixture velocities.
     pub fn fit(points: &[SlugPoint]) -> Option<Self> {
-        let points: Vec<&SlugPoint> =
-            points.iter().filter(|point| point.frequency > 0.0 && point.liquid > 0.0 && point.gas > 0.0).collect();
-        let mut speeds: Vec<f64> = points.iter().map(|point| point.liquid + point.gas).collect();
+        let points: Vec<&SlugPoint> = points
+            .iter()
+            .filter(|point| point.frequency > 0.0 && point.liquid > 0.0 && point.gas > 0.0)
+            .collect();
+        let mut speeds: Vec<f64> = points
+            .iter()
+            .map(|point| point.liquid + point.gas)
+            .collect();
         speeds.sort_by(f64::total_cmp);
         speeds.dedup_by(|next, speed| *next < 1.05 * *speed);
         if points.len() < 5 || speeds.len() < 3 {
@@ -78,24 +93,33 @@ impl SlugLawFit {
         }
         // With c given, the law is a straight line in the logarithms.
         let ln = |point: &SlugPoint, b: f64, c: f64| {
-            SlugLaw { a: 1.0, b, c }.frequency(point.liquid, point.gas, point.diameter).ln()
+            SlugLaw { a: 1.0, b, c }
+                .frequency(point.liquid, point.gas, point.diameter)
+                .ln()
         };
         let with = |c: f64| {
-            let of =
-                |point: &&SlugPoint| (ln(point, 1.0, c) - ln(point, 0.0, c), point.frequency.ln() - ln(point, 0.0, c));
+            let of = |point: &&SlugPoint| {
+                (
+                    ln(point, 1.0, c) - ln(point, 0.0, c),
+                    point.frequency.ln() - ln(point, 0.0, c),
+                )
+            };
             let (x, y): (Vec<f64>, Vec<f64>) = points.iter().map(of).unzip();
             (c, StraightLine::of(&x, &y))
         };
-        let fits: Vec<(f64, StraightLine)> =
-            (-1000..=3000).map(|step| with(10f64.powf(f64::from(step) / 1000.0))).collect();
-        let (c, best) = fits.iter().min_by(|a, b| a.1.misfit.total_cmp(&b.1.misfit))?;
+        let fits: Vec<(f64, StraightLine)> = (-1000..=3000)
+            .map(|step| with(10f64.powf(f64::from(step) / 1000.0)))
+            .collect();
+        let (c, best) = fits
+            .iter()
+            .min_by(|a, b| a.1.misfit.total_cmp(&b.1.misfit))?;
         let freedom = points.len() as f64 - 3.0;
         let ceiling = best.misfit * (1.0 + student(freedom).powi(2) / freedom);
         let inside = || fits.iter().filter(|(_, trend)| trend.misfit <= ceiling);
         let range = |which: usize| {
-            extent(
-                inside().flat_map(|(_, trend)| intervals(trend, points.len(), (ceiling - trend.misfit).sqrt())[which]),
-            )
+            extent(inside().flat_map(|(_, trend)| {
+                intervals(trend, points.len(), (ceiling - trend.misfit).sqrt())[which]
+            }))
             .into()
         };
         Some(Self {

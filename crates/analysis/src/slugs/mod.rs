@@ -66,7 +66,12 @@ pub struct Rung {
 impl Slugs {
     /// No slugs, for a reason.
     pub fn none(observed_s: f64, reason: &'static str) -> Self {
-        Self { count: Some(0), count_range: Some([0, 0]), frequency_hz: 0.0, ..Self::unknown(observed_s, reason) }
+        Self {
+            count: Some(0),
+            count_range: Some([0, 0]),
+            frequency_hz: 0.0,
+            ..Self::unknown(observed_s, reason)
+        }
     }
 
     /// No count, for a reason.
@@ -99,17 +104,24 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     let times = series.times();
     let values = series.values();
     if values.len() < NEEDED {
-        return Err(AnalysisError::TooFewSamples { found: values.len(), needed: NEEDED });
+        return Err(AnalysisError::TooFewSamples {
+            found: values.len(),
+            needed: NEEDED,
+        });
     }
     let stretches = series.stretches(BRIDGED_PERIODS);
     let period = series.period();
-    let observed_s: f64 = stretches.iter().map(|s| times[s.end - 1] - times[s.start] + period).sum();
+    let observed_s: f64 = stretches
+        .iter()
+        .map(|s| times[s.end - 1] - times[s.start] + period)
+        .sum();
     let counted = |choice: &Choice| of_choice(series, choice, &stretches, observed_s);
     let unknown = |reason| Slugs::unknown(observed_s, reason);
     if let Some(height) = min_height {
         let slugs = counted(&threshold::given(values, &stretches, height));
         return Ok(Slugs {
-            reason: (slugs.count == Some(0)).then(|| "no rise and fall reaches the minimum height".to_owned()),
+            reason: (slugs.count == Some(0))
+                .then(|| "no rise and fall reaches the minimum height".to_owned()),
             ..slugs
         });
     }
@@ -121,23 +133,38 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     }
     if let Some(samples) = doubts::ripple(values, &stretches, pulses) {
         let reason = "the signal is a small, steady ripple, such as a pump's";
-        return Ok(Slugs { ripple_hz: Some((samples * period).recip()), ..Slugs::none(observed_s, reason) });
+        return Ok(Slugs {
+            ripple_hz: Some((samples * period).recip()),
+            ..Slugs::none(observed_s, reason)
+        });
     }
     let is_waves = levels.as_ref().is_ok_and(doubts::are_waves);
     let are_alike = levels.as_ref().is_ok_and(Choice::are_alike) && !is_waves;
-    let by_fronts = (!are_alike && !matches!(levels, Err(0..5))).then(|| fronts::count(values, &stretches)).flatten();
+    let by_fronts = (!are_alike && !matches!(levels, Err(0..5)))
+        .then(|| fronts::count(values, &stretches))
+        .flatten();
     Ok(match (levels, by_fronts) {
-        (Ok(levels), Some(fronts)) if !is_waves && fronts.pulses.len() <= levels.pulses.len() => counted(&Choice {
-            counts: [levels.counts[0].min(fronts.counts[0]), fronts.counts[1].max(levels.pulses.len())],
-            ..levels
-        }),
+        (Ok(levels), Some(fronts)) if !is_waves && fronts.pulses.len() <= levels.pulses.len() => {
+            counted(&Choice {
+                counts: [
+                    levels.counts[0].min(fronts.counts[0]),
+                    fronts.counts[1].max(levels.pulses.len()),
+                ],
+                ..levels
+            })
+        }
         (_, Some(fronts)) => counted(&fronts),
         (Ok(levels), None) if doubts::are_too_short(&levels.pulses) => unknown(doubts::TOO_SLOW),
         (Ok(levels), None) if !is_waves => counted(&levels.allowing_for_merged()),
         (Err(_), None) if doubts::is_undersampled(values) => unknown(doubts::TOO_SLOW),
-        (Err(0..5), None) => Slugs::none(observed_s, "the signal shows no two levels apart from noise and drift"),
+        (Err(0..5), None) => Slugs::none(
+            observed_s,
+            "the signal shows no two levels apart from noise and drift",
+        ),
         (levels, None) => Slugs {
-            irregular_swings: Some(levels.map_or_else(|swings| swings, |levels| levels.pulses.len())),
+            irregular_swings: Some(
+                levels.map_or_else(|swings| swings, |levels| levels.pulses.len()),
+            ),
             ..unknown(
                 "the signal swings far beyond its noise, but as waves do, or many slugs at once; try a shorter \
                  section, or give a minimum height",
@@ -146,7 +173,12 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
     })
 }
 
-fn of_choice(series: &Series, choice: &Choice, stretches: &[Range<usize>], observed_s: f64) -> Slugs {
+fn of_choice(
+    series: &Series,
+    choice: &Choice,
+    stretches: &[Range<usize>],
+    observed_s: f64,
+) -> Slugs {
     let times = series.times();
     let time_at = |index: f64| {
         let i = (index as usize).min(times.len() - 2);
@@ -155,25 +187,46 @@ fn of_choice(series: &Series, choice: &Choice, stretches: &[Range<usize>], obser
     let slug = |pulse: &Pulse| {
         let start_s = time_at(pulse.start);
         let end_s = time_at(pulse.end);
-        Slug { start_s, end_s, duration_s: end_s - start_s, height: pulse.height }
+        Slug {
+            start_s,
+            end_s,
+            duration_s: end_s - start_s,
+            height: pulse.height,
+        }
     };
     let events: Vec<Slug> = choice.pulses.iter().map(slug).collect();
     let count = events.len() as f64;
     let any = !events.is_empty();
     // A renewal process has a count variance of n CV²; with too few spacings, take it as Poisson.
     let spacings: Vec<f64> = pulses::spacings(&choice.pulses).collect();
-    let scatter = if spacings.len() >= 3 { variance(&spacings) / mean(&spacings).powi(2) } else { 1.0 };
+    let scatter = if spacings.len() >= 3 {
+        variance(&spacings) / mean(&spacings).powi(2)
+    } else {
+        1.0
+    };
     let of_count = (choice.counts[1] - choice.counts[0]) as f64 / 4.0;
-    let range = [choice.counts[0].saturating_sub(choice.at_ends[0]), choice.counts[1] + choice.at_ends[1]];
+    let range = [
+        choice.counts[0].saturating_sub(choice.at_ends[0]),
+        choice.counts[1] + choice.at_ends[1],
+    ];
     Slugs {
         count: Some(events.len()),
         count_range: Some(range),
-        sensitivity: choice.sensitivity().into_iter().map(|(hysteresis, count)| Rung { hysteresis, count }).collect(),
+        sensitivity: choice
+            .sensitivity()
+            .into_iter()
+            .map(|(hysteresis, count)| Rung { hysteresis, count })
+            .collect(),
         frequency_hz: count / observed_s,
-        frequency_uncertainty_hz: any
-            .then(|| (count * scatter + stretches.len() as f64 / 3.0).sqrt().hypot(of_count) / observed_s),
+        frequency_uncertainty_hz: any.then(|| {
+            (count * scatter + stretches.len() as f64 / 3.0)
+                .sqrt()
+                .hypot(of_count)
+                / observed_s
+        }),
         observed_s,
-        mean_duration_s: any.then(|| events.iter().map(|slug| slug.duration_s).sum::<f64>() / count),
+        mean_duration_s: any
+            .then(|| events.iter().map(|slug| slug.duration_s).sum::<f64>() / count),
         height: any.then(|| median(events.iter().map(|slug| slug.height))),
         hysteresis: choice.transit.is_none().then_some(choice.hysteresis),
         events,

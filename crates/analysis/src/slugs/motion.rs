@@ -34,12 +34,15 @@ impl Motion {
     ) -> Option<Self> {
         let spacing = Some(slugs.frequency_hz.recip()).filter(|_| slugs.count >= Some(3))?;
         // A slug's nose runs at one to two times the mixture's speed, and the gas is compressed.
-        let [shortest, longest] =
-            mixture.map_or([0.0, 2.0 * spacing], |mixture| [4.0, 0.4].map(|times| apart / (times * mixture)));
+        let [shortest, longest] = mixture.map_or([0.0, 2.0 * spacing], |mixture| {
+            [4.0, 0.4].map(|times| apart / (times * mixture))
+        });
         let (_, period) = extent(taps.map(Series::period));
         let step = period.max(slugs.mean_duration_s? / 50.0);
-        let (lag, reach) =
-            delay(&taps.map(|tap| evenly(tap, taps[0], step)), [shortest, longest].map(|delay| (delay / step) as i64))?;
+        let (lag, reach) = delay(
+            &taps.map(|tap| evenly(tap, taps[0], step)),
+            [shortest, longest].map(|delay| (delay / step) as i64),
+        )?;
         let speed = |lag: f64| apart / (lag.max(0.25) * step);
         // A slug is in a section for as long as it takes to travel its own length and the section's.
         let length = |slug: &Slug| match section == 0.0 || slugs.transit_s.is_some() {
@@ -52,7 +55,8 @@ impl Motion {
             velocity_interval: [speed(lag + reach), speed(lag - reach)],
             delay_s: lag * step,
             length_m: median(lengths()),
-            length_quartiles_m: [0.25, 0.75].map(|share| crate::numeric::quantile(lengths(), share)),
+            length_quartiles_m: [0.25, 0.75]
+                .map(|share| crate::numeric::quantile(lengths(), share)),
         })
     }
 }
@@ -70,7 +74,9 @@ fn evenly(series: &Series, span: &Series, step: f64) -> Vec<f64> {
     if series.times().len() < 2 {
         Vec::new()
     } else {
-        (0..((last - first) / step).min(4e6) as usize).map(value).collect()
+        (0..((last - first) / step).min(4e6) as usize)
+            .map(value)
+            .collect()
     }
 }
 
@@ -84,12 +90,21 @@ fn delay([first, second]: &[Vec<f64>; 2], [shortest, longest]: [i64; 2]) -> Opti
         .next_power_of_two()
         .min(1 << (count.saturating_sub(1) / PARTS).max(8).ilog2());
     // Differences take out the slow swings, which would leak into every bin.
-    let [first, second] = [first, second].map(|tap| tap.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>());
+    let [first, second] = [first, second].map(|tap| {
+        tap.windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .collect::<Vec<_>>()
+    });
     let whole = CrossSpectrum::of(&first, &second, segment)?;
     let [x, y] = [&whole.first, &whole.second].map(|power| smoothed(power, 2));
-    let taper = |bin: usize| (std::f64::consts::PI * bin as f64 / segment as f64).cos().powi(2);
-    let weights: Vec<f64> =
-        (0..x.len()).map(|bin| taper(bin) / (x[bin] * y[bin]).sqrt().max(f64::MIN_POSITIVE)).collect();
+    let taper = |bin: usize| {
+        (std::f64::consts::PI * bin as f64 / segment as f64)
+            .cos()
+            .powi(2)
+    };
+    let weights: Vec<f64> = (0..x.len())
+        .map(|bin| taper(bin) / (x[bin] * y[bin]).sqrt().max(f64::MIN_POSITIVE))
+        .collect();
     let correlation = whole.correlate(&weights);
     let later = |lag: i64| correlation.at(lag) - correlation.at(-lag).max(0.0);
     let lags = shortest.max(1)..=longest.min(segment as i64 / 3);
@@ -98,18 +113,30 @@ fn delay([first, second]: &[Vec<f64>; 2], [shortest, longest]: [i64; 2]) -> Opti
     let near = (0.3 * lag) as i64 + 1;
     let in_part = |part: usize| {
         let samples = part * (count - 1) / PARTS..(part + 1) * (count - 1) / PARTS;
-        let correlation = CrossSpectrum::of(&first[samples.clone()], &second[samples], segment)?.correlate(&weights);
-        Some(peak(lag as i64 - near..=lag as i64 + near, |lag| correlation.at(lag) - correlation.at(-lag).max(0.0))?.0)
+        let correlation = CrossSpectrum::of(&first[samples.clone()], &second[samples], segment)?
+            .correlate(&weights);
+        Some(
+            peak(lag as i64 - near..=lag as i64 + near, |lag| {
+                correlation.at(lag) - correlation.at(-lag).max(0.0)
+            })?
+            .0,
+        )
     };
     let lags: Option<Vec<f64>> = (0..PARTS).map(in_part).collect();
-    let scatter = lags.map_or(0.2 * lag, |lags| student(PARTS as f64 - 1.0) * (variance(&lags) / PARTS as f64).sqrt());
+    let scatter = lags.map_or(0.2 * lag, |lags| {
+        student(PARTS as f64 - 1.0) * (variance(&lags) / PARTS as f64).sqrt()
+    });
     Some((lag, scatter.hypot(0.5)))
 }
 
 /// How long one of a pulse's edges lasts, from its widths at a quarter and at three quarters of its height.
 fn edge(series: &Series, slug: &Slug) -> f64 {
-    let around = series.during(&(slug.start_s - 0.5 * slug.duration_s..slug.end_s + 0.5 * slug.duration_s));
+    let around =
+        series.during(&(slug.start_s - 0.5 * slug.duration_s..slug.end_s + 0.5 * slug.duration_s));
     let (_, top) = extent(around.iter().copied());
-    let on_edges = around.iter().filter(|value| (0.25..0.75).contains(&((top - **value) / slug.height))).count();
+    let on_edges = around
+        .iter()
+        .filter(|value| (0.25..0.75).contains(&((top - **value) / slug.height)))
+        .count();
     (on_edges as f64 * series.period()).min(slug.duration_s)
 }

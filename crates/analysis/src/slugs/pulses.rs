@@ -27,11 +27,21 @@ impl Pulse {
 }
 
 /// The pulses that lie whole within one of the stretches, and last `narrowest` samples or more.
-pub(super) fn find(signal: &[f64], stretches: &[Range<usize>], hysteresis: f64, narrowest: f64) -> Vec<Pulse> {
+pub(super) fn find(
+    signal: &[f64],
+    stretches: &[Range<usize>],
+    hysteresis: f64,
+    narrowest: f64,
+) -> Vec<Pulse> {
     let mut pulses = Vec::new();
     for (index, stretch) in stretches.iter().enumerate() {
         let turns = turning_points(signal, stretch.clone(), hysteresis);
-        pulses.extend(turns.windows(3).step_by(2).map(|turn| measure(signal, [turn[0], turn[1], turn[2]], index)));
+        pulses.extend(
+            turns
+                .windows(3)
+                .step_by(2)
+                .map(|turn| measure(signal, [turn[0], turn[1], turn[2]], index)),
+        );
     }
     // A level held far longer than any slug, and than the wait between slugs, is a set-point change.
     let usual = median(pulses.iter().map(Pulse::width)).max(median(spacings(&pulses)) / 2.0);
@@ -49,7 +59,10 @@ pub(super) fn at_ends(stretches: &[Range<usize>], pulses: &[Pulse]) -> [usize; 2
         let first = own[0];
         let last = own[own.len() - 1];
         let stretch = &stretches[own[0].stretch];
-        for room in [first.start - stretch.start as f64, stretch.end as f64 - last.end] {
+        for room in [
+            first.start - stretch.start as f64,
+            stretch.end as f64 - last.end,
+        ] {
             counts[0] += usize::from(room < 0.5 * width + 1.0);
             counts[1] += usize::from(room > 0.6 * (spacing - width));
         }
@@ -59,7 +72,10 @@ pub(super) fn at_ends(stretches: &[Range<usize>], pulses: &[Pulse]) -> [usize; 2
 
 /// Samples from each pulse's start to the next, where no gap lies between.
 pub(super) fn spacings(pulses: &[Pulse]) -> impl Iterator<Item = f64> {
-    pulses.windows(2).filter(|pair| pair[0].stretch == pair[1].stretch).map(|pair| pair[1].start - pair[0].start)
+    pulses
+        .windows(2)
+        .filter(|pair| pair[0].stretch == pair[1].stretch)
+        .map(|pair| pair[1].start - pair[0].start)
 }
 
 /// Trough, peak, trough and so on. Each is the extreme so far, confirmed once the signal has moved
@@ -92,8 +108,12 @@ fn measure(signal: &[f64], [before, peak, after]: [usize; 3], stretch: usize) ->
     // Each edge is the half-height crossing next to the upper level, so ripple does not widen it.
     let first = (before..peak).find(|&i| signal[i] >= upper).unwrap_or(peak);
     let last = (peak..after).rfind(|&i| signal[i] >= upper).unwrap_or(peak);
-    let rise = (before..first).rfind(|&i| signal[i] < half).unwrap_or(before);
-    let fall = (last..after).find(|&i| signal[i + 1] < half).unwrap_or(last);
+    let rise = (before..first)
+        .rfind(|&i| signal[i] < half)
+        .unwrap_or(before);
+    let fall = (last..after)
+        .find(|&i| signal[i + 1] < half)
+        .unwrap_or(last);
     let crossing = |i: usize| i as f64 + (half - signal[i]) / (signal[i + 1] - signal[i]);
     Pulse {
         start: crossing(rise),

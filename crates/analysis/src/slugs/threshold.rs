@@ -47,15 +47,30 @@ impl Choice {
     pub(super) fn at(signal: &Rc<Signal>, hysteresis: f64) -> Self {
         let pulses = signal.pulses(hysteresis);
         let [above, below] = [1.0 / RUNG, RUNG].map(|by| signal.pulses(hysteresis * by).len());
-        let counts = [above.min(below).min(pulses.len()), above.max(below).max(pulses.len())];
+        let counts = [
+            above.min(below).min(pulses.len()),
+            above.max(below).max(pulses.len()),
+        ];
         let at_ends = pulses::at_ends(&signal.stretches, &pulses);
-        Self { pulses, hysteresis, counts, at_ends, transit: None, signal: signal.clone() }
+        Self {
+            pulses,
+            hysteresis,
+            counts,
+            at_ends,
+            transit: None,
+            signal: signal.clone(),
+        }
     }
 
     /// The count with the hysteresis from a third of this one to three times it.
     pub(super) fn sensitivity(&self) -> Vec<(f64, usize)> {
-        let ladder = (-5..=5).rev().map(|rung| self.hysteresis * RUNG.powi(rung)).filter(|_| self.transit.is_none());
-        ladder.map(|hysteresis| (hysteresis, self.signal.pulses(hysteresis).len())).collect()
+        let ladder = (-5..=5)
+            .rev()
+            .map(|rung| self.hysteresis * RUNG.powi(rung))
+            .filter(|_| self.transit.is_none());
+        ladder
+            .map(|hysteresis| (hysteresis, self.signal.pulses(hysteresis).len()))
+            .collect()
     }
 
     fn doubt(&self) -> f64 {
@@ -66,27 +81,43 @@ impl Choice {
     fn shallow_troughs(&self) -> usize {
         let height = median(self.pulses.iter().map(|pulse| pulse.height));
         let is_shallow = |three: &&[Pulse]| {
-            three[1].low - three[0].low.min(three[2].low).max(three[0].low.max(three[2].low) - height) > 0.3 * height
+            three[1].low
+                - three[0]
+                    .low
+                    .min(three[2].low)
+                    .max(three[0].low.max(three[2].low) - height)
+                > 0.3 * height
         };
         self.pulses.windows(3).filter(is_shallow).count()
     }
 
     /// Whether the signal comes back to one low level between all its pulses, so that none hides another.
     pub(super) fn are_alike(&self) -> bool {
-        self.counts[0] == self.counts[1] && self.shallow_troughs() == 0 && self.finer() == self.pulses.len()
+        self.counts[0] == self.counts[1]
+            && self.shallow_troughs() == 0
+            && self.finer() == self.pulses.len()
     }
 
     /// The count at the least hysteresis that noise and ripple do not reach.
     fn finer(&self) -> usize {
         let height = median(self.pulses.iter().map(|pulse| pulse.height));
-        self.signal.pulses((0.2 * height).max(2.0 * self.signal.floor).min(self.hysteresis)).len()
+        self.signal
+            .pulses(
+                (0.2 * height)
+                    .max(2.0 * self.signal.floor)
+                    .min(self.hysteresis),
+            )
+            .len()
     }
 
     /// Where some slugs nearly hide each other, others do so wholly. The range is widened by about as many.
     pub(super) fn allowing_for_merged(self) -> Self {
         let finer = self.finer().max(self.counts[1]);
         let hidden = hidden_beside((finer - self.pulses.len() + self.shallow_troughs()) as f64);
-        Self { counts: [self.counts[0], finer + hidden], ..self }
+        Self {
+            counts: [self.counts[0], finer + hidden],
+            ..self
+        }
     }
 }
 
@@ -107,7 +138,10 @@ pub(super) fn given(values: &[f64], stretches: &[Range<usize>], hysteresis: f64)
 
 /// Second differences ignore drift. For white noise their upper quartile is 2.82 sigma.
 pub(super) fn noise(values: &[f64]) -> f64 {
-    quantile(values.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()), 0.75) / 2.82
+    quantile(
+        values.windows(3).map(|w| (w[0] - 2.0 * w[1] + w[2]).abs()),
+        0.75,
+    ) / 2.82
 }
 
 /// `Err` holds how many large swings there are that are too irregular to be called slugs.
@@ -116,25 +150,50 @@ pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choic
         return Ok(choice);
     }
     let clean = despiked(values, stretches);
-    let spikes: Vec<f64> = values.iter().zip(&clean).map(|(raw, clean)| (raw - clean).abs()).collect();
+    let spikes: Vec<f64> = values
+        .iter()
+        .zip(&clean)
+        .map(|(raw, clean)| (raw - clean).abs())
+        .collect();
     // A coarse converter is still most of the time, and its noise lies in its lone spikes.
     let usual = quantile(spikes.iter().copied(), 0.99);
-    let noise = noise(values)
-        .max((spikes.iter().map(|spike| spike.min(usual).powi(2)).sum::<f64>() / spikes.len() as f64).sqrt());
+    let noise = noise(values).max(
+        (spikes
+            .iter()
+            .map(|spike| spike.min(usual).powi(2))
+            .sum::<f64>()
+            / spikes.len() as f64)
+            .sqrt(),
+    );
     let mut best: Option<Choice> = None;
     // Slugs that noise hides stand out once smoothed; the least smoothing that is sure is kept.
-    for reach in [0, 1, 3, 9, 27, 81].into_iter().filter(|reach| reach * 40 < values.len()) {
+    for reach in [0, 1, 3, 9, 27, 81]
+        .into_iter()
+        .filter(|reach| reach * 40 < values.len())
+    {
         let floor = (3.0 * noise / ((2 * reach + 1) as f64).sqrt()).max(resolution_floor(values));
         let values = smoothed(&clean, stretches, reach);
-        let signal = Rc::new(Signal { values, stretches: stretches.to_vec(), narrowest: NARROWEST[0], floor });
-        let Some(choice) = best_rung(&signal, reach > 0) else { continue };
+        let signal = Rc::new(Signal {
+            values,
+            stretches: stretches.to_vec(),
+            narrowest: NARROWEST[0],
+            floor,
+        });
+        let Some(choice) = best_rung(&signal, reach > 0) else {
+            continue;
+        };
         let height = median(choice.pulses.iter().map(|pulse| pulse.height));
         let width = median(choice.pulses.iter().map(Pulse::width));
         // Where lone spikes are common, some fall side by side and pass for short pulses.
         let lone = spikes.iter().filter(|spike| **spike > 0.7 * height).count();
         let spiky = lone > choice.pulses.len() && width < (2 * reach + 4) as f64;
         let smeared = reach > 0 && width < 1.2 * (2 * reach + 1) as f64;
-        if !spiky && !smeared && best.as_ref().is_none_or(|best| choice.doubt() < best.doubt() - 0.02) {
+        if !spiky
+            && !smeared
+            && best
+                .as_ref()
+                .is_none_or(|best| choice.doubt() < best.doubt() - 0.02)
+        {
             best = Some(choice);
         }
         if best.as_ref().is_some_and(|best| best.doubt() <= 0.02) {
@@ -142,7 +201,9 @@ pub(super) fn choose(values: &[f64], stretches: &[Range<usize>]) -> Result<Choic
         }
     }
     let (low, high) = extent(clean.iter().copied());
-    let large = (0.2 * (high - low)).max(12.0 * noise).max(resolution_floor(values));
+    let large = (0.2 * (high - low))
+        .max(12.0 * noise)
+        .max(resolution_floor(values));
     best.ok_or_else(|| pulses::find(&clean, stretches, large, NARROWEST[0]).len())
 }
 
@@ -151,7 +212,12 @@ fn fast_train(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
     const MOST_SAMPLES: f64 = 20.0;
     let [low, high] = [0.02, 0.98].map(|share| quantile(values.iter().copied(), share));
     let floor = (0.15 * (high - low)).max(resolution_floor(values));
-    let mut signal = Signal { values: values.to_vec(), stretches: stretches.to_vec(), narrowest: NARROWEST[1], floor };
+    let mut signal = Signal {
+        values: values.to_vec(),
+        stretches: stretches.to_vec(),
+        narrowest: NARROWEST[1],
+        floor,
+    };
     // The low level's own scatter is the noise. In noise alone, the troughs scatter by a third of the pulses' height.
     let rough = signal.pulses(0.3 * (high - low));
     let noise = 1.6 * median(rough.iter().map(|pulse| pulse.tilt.abs()));
@@ -160,16 +226,23 @@ fn fast_train(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
     if rough.len() < 10 || spacing > MOST_SAMPLES || noise > 0.22 * height {
         return None;
     }
-    signal.floor = (2.0 * noise).max(0.1 * height).max(resolution_floor(values));
+    signal.floor = (2.0 * noise)
+        .max(0.1 * height)
+        .max(resolution_floor(values));
     // Spikes come at random, and slugs keep their distance.
-    let close = spacings(&rough).filter(|own| !(0.4 * spacing..2.5 * spacing).contains(own)).count();
-    best_rung(&Rc::new(signal), false).filter(|choice| 7 * close < rough.len() && 2 * choice.pulses.len() > rough.len())
+    let close = spacings(&rough)
+        .filter(|own| !(0.4 * spacing..2.5 * spacing).contains(own))
+        .count();
+    best_rung(&Rc::new(signal), false)
+        .filter(|choice| 7 * close < rough.len() && 2 * choice.pulses.len() > rough.len())
 }
 
 /// Of the hysteresis values that show two levels, the one at which the count is steadiest.
 fn best_rung(signal: &Rc<Signal>, smoothed: bool) -> Option<Choice> {
     let (low, high) = extent(signal.values.iter().copied());
-    let ladder = (3..32).map(|rung| (high - low) * RUNG.powi(rung)).take_while(|step| *step > signal.floor);
+    let ladder = (3..32)
+        .map(|rung| (high - low) * RUNG.powi(rung))
+        .take_while(|step| *step > signal.floor);
     let mut best: Option<Choice> = None;
     for hysteresis in ladder {
         let pulses = signal.pulses(hysteresis);
@@ -178,9 +251,18 @@ fn best_rung(signal: &Rc<Signal>, smoothed: bool) -> Option<Choice> {
         if best.is_some() && hysteresis < 0.25 * height {
             break;
         }
-        if are_slugs(&pulses, hysteresis, high - low, signal.values.len(), smoothed) {
+        if are_slugs(
+            &pulses,
+            hysteresis,
+            high - low,
+            signal.values.len(),
+            smoothed,
+        ) {
             let choice = Choice::at(signal, hysteresis);
-            if best.as_ref().is_none_or(|best| choice.doubt() <= best.doubt()) {
+            if best
+                .as_ref()
+                .is_none_or(|best| choice.doubt() <= best.doubt())
+            {
                 best = Some(choice);
             }
         } else if best.is_some() {
@@ -190,7 +272,13 @@ fn best_rung(signal: &Rc<Signal>, smoothed: bool) -> Option<Choice> {
     best
 }
 
-fn are_slugs(pulses: &[Pulse], hysteresis: f64, range: f64, samples: usize, smoothed: bool) -> bool {
+fn are_slugs(
+    pulses: &[Pulse],
+    hysteresis: f64,
+    range: f64,
+    samples: usize,
+    smoothed: bool,
+) -> bool {
     let count = pulses.len() as f64;
     let heights = || pulses.iter().map(|pulse| pulse.height);
     let height = median(heights());
@@ -199,9 +287,15 @@ fn are_slugs(pulses: &[Pulse], hysteresis: f64, range: f64, samples: usize, smoo
     // Small bumps beside a large change of level are part of that change.
     let dominant = heights().sum::<f64>() >= 0.7 * range;
     // Set just above what seeded coloured noise reaches. Smoothing makes any noise look more orderly.
-    let needed = if smoothed { 8.0 + 0.4 * count } else { 3.0 + 0.25 * count };
+    let needed = if smoothed {
+        8.0 + 0.4 * count
+    } else {
+        3.0 + 0.25 * count
+    };
     let shaped = match pulses.len() {
-        0..=2 => pulses.iter().all(|pulse| pulse.tilt.abs() < 0.15 * height && pulse.width() < 0.1 * samples as f64),
+        0..=2 => pulses
+            .iter()
+            .all(|pulse| pulse.tilt.abs() < 0.15 * height && pulse.width() < 0.1 * samples as f64),
         _ => order(pulses, height) >= needed,
     };
     clear && dominant && shaped
@@ -215,14 +309,23 @@ fn order(pulses: &[Pulse], height: f64) -> f64 {
         let centre = median(values.iter().copied());
         let free = values.len().saturating_sub(1) as f64;
         // One odd pulse, as at a set-point change, must not outweigh the rest.
-        let squares = values.iter().map(|value| ((value - centre) / of_noise).powi(2).min(2.0));
+        let squares = values
+            .iter()
+            .map(|value| ((value - centre) / of_noise).powi(2).min(2.0));
         let ratio = (squares.sum::<f64>() / free.max(1.0)).clamp(0.005, 1.0);
         0.5 * free * (ratio - 1.0 - ratio.ln())
     };
     let spacing = median(spacings(pulses));
-    evidence(pulses.iter().map(|pulse| pulse.tilt / height).collect(), 0.55)
-        + evidence(spacings(pulses).map(|samples| samples / spacing).collect(), 0.5)
-        + evidence(pulses.iter().map(|pulse| pulse.height / height).collect(), 0.4)
+    evidence(
+        pulses.iter().map(|pulse| pulse.tilt / height).collect(),
+        0.55,
+    ) + evidence(
+        spacings(pulses).map(|samples| samples / spacing).collect(),
+        0.5,
+    ) + evidence(
+        pulses.iter().map(|pulse| pulse.height / height).collect(),
+        0.4,
+    )
 }
 
 /// A converter flickering between neighbouring codes has two levels too. Gives two and a half
@@ -230,13 +333,21 @@ fn order(pulses: &[Pulse], height: f64) -> f64 {
 pub(super) fn resolution_floor(values: &[f64]) -> f64 {
     let code = least_step(values);
     let (_, largest) = extent(values.iter().map(|v| v.abs()));
-    (if code < 0.005 * largest { 2.5 * code } else { 0.0 }).max(1e-9 * largest)
+    (if code < 0.005 * largest {
+        2.5 * code
+    } else {
+        0.0
+    })
+    .max(1e-9 * largest)
 }
 
 /// A median of three, which removes lone spikes and keeps edges.
 pub(super) fn despiked(values: &[f64], stretches: &[Range<usize>]) -> Vec<f64> {
     let mut clean = values.to_vec();
-    for i in stretches.iter().flat_map(|stretch| stretch.start + 1..stretch.end - 1) {
+    for i in stretches
+        .iter()
+        .flat_map(|stretch| stretch.start + 1..stretch.end - 1)
+    {
         let a = values[i - 1];
         let b = values[i + 1];
         clean[i] = values[i].clamp(a.min(b), a.max(b));
@@ -252,5 +363,8 @@ pub(super) fn smoothed(values: &[f64], stretches: &[Range<usize>], reach: usize)
         let to = (i + reach + 1).min(stretch.end);
         (sums[to] - sums[from]) / (to - from) as f64
     };
-    stretches.iter().flat_map(|stretch| stretch.clone().map(move |i| around(stretch, i))).collect()
+    stretches
+        .iter()
+        .flat_map(|stretch| stretch.clone().map(move |i| around(stretch, i)))
+        .collect()
 }

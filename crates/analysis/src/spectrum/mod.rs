@@ -66,7 +66,11 @@ impl Spectrum {
             rate_hz,
             segment,
             segments,
-            reference: if pascals { "1 uPa".to_owned() } else { "1".to_owned() },
+            reference: if pascals {
+                "1 uPa".to_owned()
+            } else {
+                "1".to_owned()
+            },
             overall_db: 0.0,
             wide_bands: Vec::new(),
             bands: Vec::new(),
@@ -74,21 +78,36 @@ impl Spectrum {
             clipped_samples: None,
             clipped_fraction: None,
             change_db: None,
-            frequency_hz: (0..psd.len()).map(|k| k as f64 * rate_hz / segment as f64).collect(),
+            frequency_hz: (0..psd.len())
+                .map(|k| k as f64 * rate_hz / segment as f64)
+                .collect(),
             psd,
             psd_db: Vec::new(),
         };
-        spectrum.psd_db = spectrum.psd.iter().map(|power| spectrum.decibels(*power)).collect();
-        spectrum.overall_db = spectrum.decibels(spectrum.psd.iter().sum::<f64>() * spectrum.bin_width());
+        spectrum.psd_db = spectrum
+            .psd
+            .iter()
+            .map(|power| spectrum.decibels(*power))
+            .collect();
+        spectrum.overall_db =
+            spectrum.decibels(spectrum.psd.iter().sum::<f64>() * spectrum.bin_width());
         spectrum.bands = spectrum.third_octaves();
-        let wide = [(20.0, 200.0), (200.0, 2e3), (2e3, 20e3_f64)].map(|(low, high)| (low, high.min(rate_hz / 2.0)));
-        spectrum.wide_bands = wide.into_iter().filter_map(|(low, high)| spectrum.band(low, high)).collect();
+        let wide = [(20.0, 200.0), (200.0, 2e3), (2e3, 20e3_f64)]
+            .map(|(low, high)| (low, high.min(rate_hz / 2.0)));
+        spectrum.wide_bands = wide
+            .into_iter()
+            .filter_map(|(low, high)| spectrum.band(low, high))
+            .collect();
         spectrum.peaks = spectrum.find_peaks();
         spectrum
     }
 
     fn with_clipping(self, clipped_samples: Option<usize>, samples: usize) -> Self {
-        Self { clipped_samples, clipped_fraction: clipped_samples.map(|n| n as f64 / samples as f64), ..self }
+        Self {
+            clipped_samples,
+            clipped_fraction: clipped_samples.map(|n| n as f64 / samples as f64),
+            ..self
+        }
     }
 
     /// Notes each level's change from a baseline taken with the same segment.
@@ -96,8 +115,10 @@ impl Spectrum {
     pub fn against(mut self, baseline: &Self) -> Self {
         self.change_db = Some(self.overall_db - baseline.overall_db);
         for band in self.bands.iter_mut().chain(&mut self.wide_bands) {
-            band.change_db =
-                Some(band.level_db - baseline.decibels(baseline.power_between(band.low_hz, band.high_hz).0));
+            band.change_db = Some(
+                band.level_db
+                    - baseline.decibels(baseline.power_between(band.low_hz, band.high_hz).0),
+            );
         }
         self
     }
@@ -114,7 +135,9 @@ impl Spectrum {
     /// Base-ten bands of IEC 61260-1, centred on 10^(n/10) Hz.
     fn third_octaves(&self) -> Vec<Band> {
         let edge = |n: i32, side: f64| 10f64.powf((f64::from(n) + side) / 10.0);
-        (-60..=60).filter_map(|n| self.band(edge(n, -0.5), edge(n, 0.5))).collect()
+        (-60..=60)
+            .filter_map(|n| self.band(edge(n, -0.5), edge(n, 0.5)))
+            .collect()
     }
 
     /// The power between two frequencies, with edge bins shared out, and how many bins carry it.
@@ -123,8 +146,17 @@ impl Spectrum {
         let to = high / self.bin_width() + 0.5;
         let bins = from as usize..(to as usize + 1).min(self.psd.len());
         let parts = bins.map(|k| self.psd[k] * (to.min(k as f64 + 1.0) - from.max(k as f64)));
-        let (sum, squares) = parts.fold((0.0, 0.0), |(sum, squares), part| (sum + part, squares + part * part));
-        (sum * self.bin_width(), if squares > 0.0 { sum * sum / squares } else { 1.0 })
+        let (sum, squares) = parts.fold((0.0, 0.0), |(sum, squares), part| {
+            (sum + part, squares + part * part)
+        });
+        (
+            sum * self.bin_width(),
+            if squares > 0.0 {
+                sum * sum / squares
+            } else {
+                1.0
+            },
+        )
     }
 
     /// `None` for a band narrower than two bins, which the window would smear, or past half the rate.
@@ -154,11 +186,19 @@ impl Spectrum {
         let floor = db.iter().copied().fold(f64::MIN, f64::max) - 120.0;
         let is_top = |k: usize| db[k] > db[k - 1].max(db[k - 2]).max(floor) && db[k] >= db[k + 1];
         let peak = |k: usize| {
-            let prominence_db =
-                db[k] - median(db[k.saturating_sub(AROUND)..(k + AROUND + 1).min(db.len())].iter().copied());
+            let prominence_db = db[k]
+                - median(
+                    db[k.saturating_sub(AROUND)..(k + AROUND + 1).min(db.len())]
+                        .iter()
+                        .copied(),
+                );
             // The top of the parabola through three bins.
             let shift = 0.5 * (db[k - 1] - db[k + 1]) / (db[k - 1] - 2.0 * db[k] + db[k + 1]);
-            Peak { frequency_hz: (k as f64 + shift) * self.bin_width(), psd_db: db[k], prominence_db }
+            Peak {
+                frequency_hz: (k as f64 + shift) * self.bin_width(),
+                psd_db: db[k],
+                prominence_db,
+            }
         };
         let mut peaks: Vec<Peak> = (2..db.len() - 1).filter(|k| is_top(*k)).map(peak).collect();
         peaks.retain(|peak| peak.prominence_db >= needed);

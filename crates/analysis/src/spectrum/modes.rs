@@ -30,14 +30,19 @@ impl Mode {
         while modes.len() < MOST_MODES
             && let Some(mode) = (0..SIFTINGS).try_fold(rest.clone(), |mode, _| sift(mode))
         {
-            let crossings = mode.windows(2).filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0)).count();
+            let crossings = mode
+                .windows(2)
+                .filter(|pair| (pair[0] < 0.0) != (pair[1] < 0.0))
+                .count();
             let power = mean(&mode.iter().map(|value| value * value).collect::<Vec<_>>());
             modes.push(Self {
                 frequency_hz: crossings as f64 * rate / (2 * mode.len()) as f64,
                 rms: power.sqrt(),
                 energy_share: power / total,
             });
-            rest.iter_mut().zip(mode).for_each(|(rest, mode)| *rest -= mode);
+            rest.iter_mut()
+                .zip(mode)
+                .for_each(|(rest, mode)| *rest -= mode);
         }
         modes
     }
@@ -55,14 +60,22 @@ fn sift(mut signal: Vec<f64>) -> Option<Vec<f64>> {
 
 /// A natural cubic spline through the peaks or the troughs, with two mirrored past each end.
 fn envelope(signal: &[f64], sign: f64) -> Option<Vec<f64>> {
-    let is_top = |i: &usize| sign * signal[*i] > sign * signal[i - 1] && sign * signal[*i] >= sign * signal[i + 1];
-    let tops: Vec<(f64, f64)> =
-        (1..signal.len().saturating_sub(1)).filter(is_top).map(|i| (i as f64, signal[i])).collect();
+    let is_top = |i: &usize| {
+        sign * signal[*i] > sign * signal[i - 1] && sign * signal[*i] >= sign * signal[i + 1]
+    };
+    let tops: Vec<(f64, f64)> = (1..signal.len().saturating_sub(1))
+        .filter(is_top)
+        .map(|i| (i as f64, signal[i]))
+        .collect();
     let [a, b, .., c] = tops[..] else { return None };
     let mirror = |about: f64, (at, value): (f64, f64)| (2.0 * about - at, value);
     let last = (signal.len() - 1) as f64;
-    let knots =
-        [&[mirror(0.0, b), mirror(0.0, a)], &tops[..], &[mirror(last, c), mirror(last, tops[tops.len() - 2])]].concat();
+    let knots = [
+        &[mirror(0.0, b), mirror(0.0, a)],
+        &tops[..],
+        &[mirror(last, c), mirror(last, tops[tops.len() - 2])],
+    ]
+    .concat();
 
     // The second derivatives, by the Thomas algorithm.
     let mut ratios = vec![0.0; knots.len()];
@@ -75,7 +88,9 @@ fn envelope(signal: &[f64], sign: f64) -> Option<Vec<f64>> {
         ratios[i] = after / pivot;
         bends[i] = (6.0 * turn - before * bends[i - 1]) / pivot;
     }
-    (1..knots.len() - 1).rev().for_each(|i| bends[i] -= ratios[i] * bends[i + 1]);
+    (1..knots.len() - 1)
+        .rev()
+        .for_each(|i| bends[i] -= ratios[i] * bends[i + 1]);
     let mut knot = 0;
     let value = |i: usize| {
         while knots[knot + 1].0 < i as f64 {

@@ -46,13 +46,20 @@ impl Spectrogram {
         let mut start = t - self.pending.len() as f64 / self.rate;
         self.pending.extend_from_slice(samples);
         for slice in self.pending.chunks_exact(size) {
-            let spectrum = Welch::new((1 << (size / 3).ilog2()).min(4096), None).and_then(|mut welch| {
-                welch.push(slice, true);
-                welch.finish(self.rate, self.pascals)
-            });
+            let spectrum =
+                Welch::new((1 << (size / 3).ilog2()).min(4096), None).and_then(|mut welch| {
+                    welch.push(slice, true);
+                    welch.finish(self.rate, self.pascals)
+                });
             if let Ok(spectrum) = spectrum {
                 self.centre_hz = spectrum.bands.iter().map(|band| band.centre_hz).collect();
-                self.level_db.push(spectrum.bands.iter().map(|band| (100.0 * band.level_db).round() / 100.0).collect());
+                self.level_db.push(
+                    spectrum
+                        .bands
+                        .iter()
+                        .map(|band| (100.0 * band.level_db).round() / 100.0)
+                        .collect(),
+                );
                 self.time_s.push(start);
             }
             start += size as f64 / self.rate;
@@ -65,7 +72,9 @@ impl Spectrogram {
         let every = self.time_s.len().div_ceil(most).max(1);
         let joined = |rows: &[Vec<f64>]| {
             let band = |band: usize| mean(&rows.iter().map(|row| row[band]).collect::<Vec<_>>());
-            (0..self.centre_hz.len()).map(|index| (10.0 * band(index)).round() / 10.0).collect()
+            (0..self.centre_hz.len())
+                .map(|index| (10.0 * band(index)).round() / 10.0)
+                .collect()
         };
         Self {
             time_s: self.time_s.iter().step_by(every).copied().collect(),

@@ -38,11 +38,18 @@ pub fn describe(values: &[f64]) -> Result<Stats, AnalysisError> {
 pub fn describe_with(values: &[f64], known: Option<&Distribution>) -> Result<Stats, AnalysisError> {
     let n = values.len();
     if n < 2 {
-        return Err(AnalysisError::TooFewSamples { found: n, needed: 2 });
+        return Err(AnalysisError::TooFewSamples {
+            found: n,
+            needed: 2,
+        });
     }
     let (min, max) = extent(values.iter().copied());
     let varies = max > min;
-    let (centre, std) = if varies { (mean(values), variance(values).sqrt()) } else { (min, 0.0) };
+    let (centre, std) = if varies {
+        (mean(values), variance(values).sqrt())
+    } else {
+        (min, 0.0)
+    };
     let moment = |power| values.iter().map(|v| (v - centre).powi(power)).sum::<f64>() / n as f64;
     let second = moment(2);
     Ok(Stats {
@@ -87,21 +94,33 @@ pub fn distribution(values: &[f64], independent: f64) -> Option<Distribution> {
     let test = || Normality::of(values, &sorted, independent);
     // For a long record, the tests of normality take as long as all the rest.
     std::thread::scope(|scope| {
-        let beside =
-            (values.len() > 100_000).then(|| std::thread::Builder::new().spawn_scoped(scope, test).ok()).flatten();
+        let beside = (values.len() > 100_000)
+            .then(|| std::thread::Builder::new().spawn_scoped(scope, test).ok())
+            .flatten();
         let histogram = histogram(&sorted);
         let mixture = Mixture::of(&sorted, independent);
-        let normality = beside.and_then(|thread| thread.join().ok()).unwrap_or_else(test);
-        Some(Distribution { histogram, normality, mixture })
+        let normality = beside
+            .and_then(|thread| thread.join().ok())
+            .unwrap_or_else(test);
+        Some(Distribution {
+            histogram,
+            normality,
+            mixture,
+        })
     })
 }
 
 fn sorted<'a>(values: impl IntoIterator<Item = &'a f64>) -> Vec<f64> {
     // Whole numbers in the order of `total_cmp` are sorted much faster. Turning them twice gives the same bits back.
     let turned = |bits: i64| bits ^ ((bits >> 63).cast_unsigned() >> 1).cast_signed();
-    let mut keys: Vec<i64> = values.into_iter().map(|value| turned(value.to_bits().cast_signed())).collect();
+    let mut keys: Vec<i64> = values
+        .into_iter()
+        .map(|value| turned(value.to_bits().cast_signed()))
+        .collect();
     keys.sort_unstable();
-    keys.into_iter().map(|key| f64::from_bits(turned(key).cast_unsigned())).collect()
+    keys.into_iter()
+        .map(|key| f64::from_bits(turned(key).cast_unsigned()))
+        .collect()
 }
 
 /// The step between a converter's codes. The difference of two calibrated channels has a tight
@@ -113,9 +132,14 @@ fn code_step(sorted: &[f64]) -> f64 {
     let is_wide = |pair: &&[f64]| gap(pair) > widest / 2.0;
     let empty: f64 = bulk.windows(2).filter(is_wide).map(gap).sum();
     let middles: Vec<f64> = sorted.windows(2).filter(is_wide).map(mean).collect();
-    if empty > 0.5 * (bulk[bulk.len() - 1] - bulk[0]) && (3..sorted.len() / 10).contains(&middles.len()) {
+    if empty > 0.5 * (bulk[bulk.len() - 1] - bulk[0])
+        && (3..sorted.len() / 10).contains(&middles.len())
+    {
         let spacing = median(middles.windows(2).map(gap));
-        let even = middles.windows(2).filter(|pair| (gap(pair) / spacing - 1.0).abs() < 0.15).count();
+        let even = middles
+            .windows(2)
+            .filter(|pair| (gap(pair) / spacing - 1.0).abs() < 0.15)
+            .count();
         if 2 * even >= middles.len() {
             return spacing;
         }
@@ -134,9 +158,17 @@ fn histogram(sorted: &[f64]) -> Histogram {
     let first = low - code / 2.0;
     let bins = ((high - first) / width) as usize + 1;
     let edges: Vec<f64> = (0..=bins).map(|edge| first + edge as f64 * width).collect();
-    let below =
-        |edge: usize| if edge == bins { sorted.len() } else { sorted.partition_point(|value| *value < edges[edge]) };
-    Histogram { counts: (0..bins).map(|bin| below(bin + 1) - below(bin)).collect(), edges }
+    let below = |edge: usize| {
+        if edge == bins {
+            sorted.len()
+        } else {
+            sorted.partition_point(|value| *value < edges[edge])
+        }
+    };
+    Histogram {
+        counts: (0..bins).map(|bin| below(bin + 1) - below(bin)).collect(),
+        edges,
+    }
 }
 
 #[cfg(test)]
@@ -155,8 +187,13 @@ mod tests {
     /// Two 8 Pa codes whose gains differ a little, as two certificates make them.
     #[test]
     fn the_codes_of_a_difference_are_no_modes() {
-        let codes = [0.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 3.0, 3.0, 3.0, 3.0, 4.0];
-        let values: Vec<f64> = codes.iter().flat_map(|a| codes.map(|b| 500.0 + 8.0 * a - 8.3 * b)).collect();
+        let codes = [
+            0.0, 1.0, 1.0, 1.0, 1.0, 2.0, 2.0, 2.0, 2.0, 2.0, 2.0, 3.0, 3.0, 3.0, 3.0, 4.0,
+        ];
+        let values: Vec<f64> = codes
+            .iter()
+            .flat_map(|a| codes.map(|b| 500.0 + 8.0 * a - 8.3 * b))
+            .collect();
         let mixture = distribution(&values, 256.0).unwrap().mixture;
         assert_eq!((mixture.modes.len(), mixture.bimodal), (1, false));
     }
@@ -164,6 +201,9 @@ mod tests {
     #[test]
     fn a_constant_channel_has_no_shape_and_says_so() {
         let stats = describe(&[0.1; 30]).unwrap();
-        assert_eq!((stats.std, stats.skewness, stats.reason.as_deref()), (0.0, None, Some("the channel is constant")));
+        assert_eq!(
+            (stats.std, stats.skewness, stats.reason.as_deref()),
+            (0.0, None, Some("the channel is constant"))
+        );
     }
 }

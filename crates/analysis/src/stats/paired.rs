@@ -32,17 +32,32 @@ pub struct TTest {
 pub fn paired_test(differences: &[f64], independent: f64) -> Result<PairedTest, AnalysisError> {
     let n = differences.len();
     if n < 2 {
-        return Err(AnalysisError::TooFewSamples { found: n, needed: 2 });
+        return Err(AnalysisError::TooFewSamples {
+            found: n,
+            needed: 2,
+        });
     }
-    let varies = differences.iter().any(|difference| *difference != differences[0]);
+    let varies = differences
+        .iter()
+        .any(|difference| *difference != differences[0]);
     let centre = mean(differences);
-    let std = if varies { variance(differences).sqrt() } else { 0.0 };
+    let std = if varies {
+        variance(differences).sqrt()
+    } else {
+        0.0
+    };
     let test = |samples: f64| {
         let error = std / samples.sqrt();
         let degrees_of_freedom = (samples - 1.0).max(1.0);
         let t = varies.then_some(centre / error);
         let reach = student(degrees_of_freedom) * error;
-        let p = |t: f64| Some(2.0 * StudentsT::new(0.0, 1.0, degrees_of_freedom).ok()?.sf(t.abs()));
+        let p = |t: f64| {
+            Some(
+                2.0 * StudentsT::new(0.0, 1.0, degrees_of_freedom)
+                    .ok()?
+                    .sf(t.abs()),
+            )
+        };
         TTest {
             t,
             degrees_of_freedom,
@@ -69,10 +84,17 @@ mod tests {
     fn the_thesis_table_is_reproduced() {
         let first: f64 = 217_756_001.2;
         let second: f64 = 224_235_314.2;
-        let std = ((first + second - 2.0 * 0.999_827_183 * (first * second).sqrt()) * 2363.0 / 2364.0).sqrt();
-        let differences: Vec<f64> = (0..2364).map(|i| 86_615.086_7 - 88_106.911_1 + [std, -std][i % 2]).collect();
+        let std = ((first + second - 2.0 * 0.999_827_183 * (first * second).sqrt()) * 2363.0
+            / 2364.0)
+            .sqrt();
+        let differences: Vec<f64> = (0..2364)
+            .map(|i| 86_615.086_7 - 88_106.911_1 + [std, -std][i % 2])
+            .collect();
         let test = paired_test(&differences, 23.64).unwrap();
-        assert!((test.if_independent.t.unwrap() + 206.09).abs() < 0.01 && test.if_independent.p < Some(1e-100));
+        assert!(
+            (test.if_independent.t.unwrap() + 206.09).abs() < 0.01
+                && test.if_independent.p < Some(1e-100)
+        );
         assert!((test.if_independent.interval[1] + 1477.6).abs() < 0.1);
         assert!((test.allowing_for_autocorrelation.t.unwrap() + 20.609).abs() < 0.01);
     }

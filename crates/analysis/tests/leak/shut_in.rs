@@ -38,7 +38,8 @@ pub(crate) fn record(drain: Option<[f64; 3]>, seed: u64) -> (Record<'static>, f6
                 *down = *down - friction;
                 *up = *up + friction;
             }
-            let taken = 0.5 * rate * step * REACHES as f64 * ((now - start) / travel).clamp(0.0, 1.0);
+            let taken =
+                0.5 * rate * step * REACHES as f64 * ((now - start) / travel).clamp(0.0, 1.0);
             down[node] = down[node] - taken;
             up[node] = up[node] - taken;
         }
@@ -46,13 +47,28 @@ pub(crate) fn record(drain: Option<[f64; 3]>, seed: u64) -> (Record<'static>, f6
         let is_missing = dice.between(0.0, 1.0) < 0.03;
         for (end, column) in columns.iter_mut().enumerate().filter(|_| !is_missing) {
             let at = end * (REACHES - 1);
-            column
-                .push((t, level + slope * end as f64 + drift * t + wander + down[at] + up[at] + noise * dice.normal()));
+            column.push((
+                t,
+                level
+                    + slope * end as f64
+                    + drift * t
+                    + wander
+                    + down[at]
+                    + up[at]
+                    + noise * dice.normal(),
+            ));
         }
     }
     let pipe = Pipe::new(LENGTH, 0.2, 0.0);
     let mass_flow = rate * pipe.area() * LENGTH / (speed * speed);
-    let mut line = Line::new(pipe, Liquid::Given(Fluid { density: 830.0, viscosity: 3e-3 }), 293.0);
+    let mut line = Line::new(
+        pipe,
+        Liquid::Given(Fluid {
+            density: 830.0,
+            viscosity: 3e-3,
+        }),
+        293.0,
+    );
     let tap = |(column, position): (Vec<(f64, f64)>, f64)| Tap {
         name: format!("P{position}"),
         position,

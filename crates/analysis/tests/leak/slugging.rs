@@ -49,9 +49,15 @@ impl Slugging {
         let mut wander = 0.0;
         let mut columns = vec![Vec::new(); 8];
         for t in (-1000..(20.0 * self.each_side) as i32).map(|i| f64::from(i) / 10.0) {
-            let more_gas = 1.0 + if t >= self.each_side { self.gas_step } else { 0.0 };
-            let (leak, share) =
-                self.leak.map_or((0.0, 0.0), |[at, share, start]| (at, if t >= start { share } else { 0.0 }));
+            let more_gas = 1.0
+                + if t >= self.each_side {
+                    self.gas_step
+                } else {
+                    0.0
+                };
+            let (leak, share) = self.leak.map_or((0.0, 0.0), |[at, share, start]| {
+                (at, if t >= start { share } else { 0.0 })
+            });
             let mixture = |x: f64| {
                 let squeezed = if self.expansion {
                     1.0 + inlet_pressure * (1.0 - x.clamp(0.0, LENGTH) / LENGTH) / 101e3
@@ -65,7 +71,13 @@ impl Slugging {
                 next += period * dice.spread(0.4);
                 let length = 1.6 * v_liquid * period * dice.spread(0.5) * (1.0 + wander);
                 let speed = dice.spread(if self.merging { 0.08 } else { 0.0 });
-                slugs.push(Slug { front: 0.0, length, growth: 0.25 * dice.normal(), speed, lost: None });
+                slugs.push(Slug {
+                    front: 0.0,
+                    length,
+                    growth: 0.25 * dice.normal(),
+                    speed,
+                    lost: None,
+                });
             }
             for slug in &mut slugs {
                 slug.front += 0.1 * 1.8 * slug.speed * mixture(slug.front);
@@ -84,27 +96,44 @@ impl Slugging {
             for behind in (1..slugs.len()).rev().filter(|_| self.merging) {
                 if slugs[behind].front > slugs[behind - 1].front - length_of(&slugs[behind - 1]) {
                     let caught = slugs.remove(behind);
-                    slugs[behind - 1].length *= 1.0 + length_of(&caught) / length_of(&slugs[behind - 1]);
+                    slugs[behind - 1].length *=
+                        1.0 + length_of(&caught) / length_of(&slugs[behind - 1]);
                 }
             }
             slugs.retain(|slug| slug.front - length_of(slug) < LENGTH);
             let parts: Vec<[f64; 3]> = slugs
                 .iter()
-                .map(|slug| [slug.front - length_of(slug), slug.front, 2600.0 * mixture(slug.front)])
+                .map(|slug| {
+                    [
+                        slug.front - length_of(slug),
+                        slug.front,
+                        2600.0 * mixture(slug.front),
+                    ]
+                })
                 .collect();
             let pressure = |x: f64| {
-                let of_slugs =
-                    parts.iter().map(|[tail, front, gradient]| (front.min(LENGTH) - tail.max(x)).max(0.0) * gradient);
-                of_slugs.sum::<f64>() + 480.0 * v_liquid * (LENGTH - x - share * (LENGTH - x.max(leak)))
+                let of_slugs = parts.iter().map(|[tail, front, gradient]| {
+                    (front.min(LENGTH) - tail.max(x)).max(0.0) * gradient
+                });
+                of_slugs.sum::<f64>()
+                    + 480.0 * v_liquid * (LENGTH - x - share * (LENGTH - x.max(leak)))
             };
-            let mut row = Vec::from_iter((0..5).map(|k| pressure(TAPS[k]) + offsets[k] + 60.0 * dice.normal()));
+            let mut row = Vec::from_iter(
+                (0..5).map(|k| pressure(TAPS[k]) + offsets[k] + 60.0 * dice.normal()),
+            );
             // What leaves is in bursts, as a meter before the separator sees it.
-            let leaving =
-                parts.iter().map(|[tail, front, _]| (front.min(LENGTH) - tail.max(LENGTH - 1.0)).max(0.0)).sum::<f64>();
+            let leaving = parts
+                .iter()
+                .map(|[tail, front, _]| (front.min(LENGTH) - tail.max(LENGTH - 1.0)).max(0.0))
+                .sum::<f64>();
             row.extend([liquid, gas * more_gas].map(|flow| flow * (1.0 + 1e-3 * dice.normal())));
             row.push(5.71 * leaving * mixture(LENGTH).powf(1.5) / mixture(0.0).sqrt() * 1.125);
             inlet_pressure += (row[0] - inlet_pressure) / 150.0;
-            columns.iter_mut().zip(row).filter(|_| t >= 0.0).for_each(|(column, value)| column.push((t, value)));
+            columns
+                .iter_mut()
+                .zip(row)
+                .filter(|_| t >= 0.0)
+                .for_each(|(column, value)| column.push((t, value)));
         }
         let mut pipe = Pipe::new(LENGTH, 0.0762, 0.0);
         pipe.outlet_pressure = Some(0.0);
@@ -113,11 +142,18 @@ impl Slugging {
         line.taps = TAPS
             .iter()
             .zip(&mut series)
-            .map(|(at, pressure)| Tap { name: format!("P{at}"), position: *at, pressure })
+            .map(|(at, pressure)| Tap {
+                name: format!("P{at}"),
+                position: *at,
+                pressure,
+            })
             .collect();
         line.inflow = series.next().map(Meter::Mass);
         line.gas_flow = series.next().map(Meter::Mass);
-        line.outflow = series.next().map(Meter::Mass).filter(|_| self.has_outlet_meter);
+        line.outflow = series
+            .next()
+            .map(Meter::Mass)
+            .filter(|_| self.has_outlet_meter);
         let mut record = Record::new(0.0..self.each_side, 2.0 * self.each_side);
         record.line = Some(line);
         record

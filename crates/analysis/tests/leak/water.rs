@@ -8,7 +8,10 @@ use physics::{End, Fluid, Liquid, Pipe, Transient, orifice_flow};
 
 use crate::Dice;
 
-pub(crate) const WATER: Fluid = Fluid { density: 997.0, viscosity: 8e-4 };
+pub(crate) const WATER: Fluid = Fluid {
+    density: 997.0,
+    viscosity: 8e-4,
+};
 const OUTLET: f64 = 4e4;
 const REACHES: usize = 20;
 
@@ -58,7 +61,10 @@ impl Default for Water {
 
 impl Water {
     pub(crate) fn leaking(node: usize, share: f64) -> Self {
-        Self { leaks: vec![(node, share, 70.0..1e9)], ..Self::default() }
+        Self {
+            leaks: vec![(node, share, 70.0..1e9)],
+            ..Self::default()
+        }
     }
 
     /// Two taps at 2 kHz for 2.5 s, with a leak that opens in 10 ms.
@@ -85,20 +91,29 @@ impl Water {
         let mut dice = Dice::new(seed);
         let mut pipe = Pipe::new(self.length, self.diameter, 2e-5);
         pipe.pressure_recovery = Some(0.0);
-        let real =
-            Pipe::new(self.length, self.diameter, 2e-5 * 1.5f64.powf(self.noise.min(1.0) * dice.between(-1.0, 1.0)));
+        let real = Pipe::new(
+            self.length,
+            self.diameter,
+            2e-5 * 1.5f64.powf(self.noise.min(1.0) * dice.between(-1.0, 1.0)),
+        );
         let speed = self.wave_speed * (1.0 + 0.01 * self.noise.min(1.0) * dice.normal());
-        let reaches = REACHES * (self.length / speed * self.rate * 0.5 / REACHES as f64).ceil() as usize;
+        let reaches =
+            REACHES * (self.length / speed * self.rate * 0.5 / REACHES as f64).ceil() as usize;
         let flow = 2.3 * pipe.area();
         let mut model = Transient::new(real, WATER, speed, reaches);
         model.settle(flow, OUTLET);
         let head = model.pressure(0.0);
         let area = |(node, share, _): &(usize, f64, Range<f64>)| {
-            share * flow * WATER.density / orifice_flow(1.0, WATER.density, model.pressure(self.position(*node)))
+            share * flow * WATER.density
+                / orifice_flow(1.0, WATER.density, model.pressure(self.position(*node)))
         };
         let areas: Vec<f64> = self.leaks.iter().map(area).collect();
 
-        let offsets: Vec<f64> = self.taps.iter().map(|_| self.noise * dice.between(-345.0, 345.0)).collect();
+        let offsets: Vec<f64> = self
+            .taps
+            .iter()
+            .map(|_| self.noise * dice.between(-345.0, 345.0))
+            .collect();
         let gains = [0; 2].map(|_| 1.0 + self.noise * dice.between(-2e-3, 2e-3));
         let read = |model: &Transient| -> Vec<f64> {
             [model.flow(0.0), model.flow(self.length)]
@@ -117,17 +132,29 @@ impl Water {
                 }
                 let opened = |since: f64| ((now - since) / self.travel).clamp(0.0, 1.0);
                 for ((node, _, open), area) in self.leaks.iter().zip(&areas) {
-                    model.set_leak(self.position(*node), area * (opened(open.start) - opened(open.end)));
+                    model.set_leak(
+                        self.position(*node),
+                        area * (opened(open.start) - opened(open.end)),
+                    );
                 }
-                let pump = 1.0 + self.pump[2] * ((now - self.pump[0]) / self.pump[1]).clamp(0.0, 1.0);
+                let pump =
+                    1.0 + self.pump[2] * ((now - self.pump[0]) / self.pump[1]).clamp(0.0, 1.0);
                 model.step(
-                    if self.flow_held { End::Flow(flow * pump) } else { End::Pressure(head * pump) },
+                    if self.flow_held {
+                        End::Flow(flow * pump)
+                    } else {
+                        End::Pressure(head * pump)
+                    },
                     End::Pressure(OUTLET),
                 );
             }
             for (index, (value, earlier)) in read(&model).into_iter().zip(&earlier).enumerate() {
                 let value = value + (earlier - value) * (now - t) / model.time_step();
-                let spike = if index == 0 && dice.between(0.0, 1.0) < self.spikes { 3.0 } else { 1.0 };
+                let spike = if index == 0 && dice.between(0.0, 1.0) < self.spikes {
+                    3.0
+                } else {
+                    1.0
+                };
                 let noise = self.noise * dice.normal();
                 columns[index].push((
                     t,

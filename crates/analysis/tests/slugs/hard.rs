@@ -9,8 +9,15 @@ use crate::common::{Dice, first_seed};
 const SAMPLES: usize = 4500;
 
 fn count(values: impl IntoIterator<Item = f64>) -> Slugs {
-    count_slugs(&values.into_iter().zip(0..).map(|(value, i)| (0.04 * f64::from(i), value)).collect::<Series>(), None)
-        .unwrap()
+    count_slugs(
+        &values
+            .into_iter()
+            .zip(0..)
+            .map(|(value, i)| (0.04 * f64::from(i), value))
+            .collect::<Series>(),
+        None,
+    )
+    .unwrap()
 }
 
 /// The drop across a section, which follows the length of slug in it. Times are in samples.
@@ -48,7 +55,8 @@ impl Train {
                 .take((tail + transit + 1.0).max(0.0) as usize)
                 .skip(start.max(0.0) as usize)
             {
-                *drop += gradient * (tail.min(i as f64) - start.max(i as f64 - transit)).max(0.0) / transit;
+                *drop += gradient * (tail.min(i as f64) - start.max(i as f64 - transit)).max(0.0)
+                    / transit;
             }
         }
         let mut wander = 0.0;
@@ -63,7 +71,14 @@ impl Train {
         let duty = dice.between(0.25, 0.45);
         let transit = dice.between(0.05, 0.2);
         let noise = dice.between(0.01, 0.03);
-        Self { period, duty, transit, uneven: [dice.between(0.05, 0.2), 0.15], unlike: 0.03, noise }
+        Self {
+            period,
+            duty,
+            transit,
+            uneven: [dice.between(0.05, 0.2), 0.15],
+            unlike: 0.03,
+            noise,
+        }
     }
 
     fn overlapping(dice: &mut Dice) -> Self {
@@ -71,7 +86,14 @@ impl Train {
         let duty = dice.between(0.2, 0.45);
         let transit = dice.between(0.35, 1.1);
         let uneven = [dice.between(0.2, 0.5), dice.between(0.2, 0.5)];
-        Self { period, duty, transit, uneven, unlike: dice.between(0.0, 0.03), noise: dice.between(0.005, 0.025) }
+        Self {
+            period,
+            duty,
+            transit,
+            uneven,
+            unlike: dice.between(0.0, 0.03),
+            noise: dice.between(0.005, 0.025),
+        }
     }
 }
 
@@ -80,13 +102,24 @@ fn waves(dice: &mut Dice) -> Vec<f64> {
     let centre = 1.0 / dice.scale(12.0, 120.0);
     let width = dice.scale(0.1, 1.5);
     let sines: Vec<[f64; 3]> = (0..150)
-        .map(|_| [centre * (1.0 + width * dice.between(-0.5, 0.5)), dice.between(0.0, TAU), dice.normal()])
+        .map(|_| {
+            [
+                centre * (1.0 + width * dice.between(-0.5, 0.5)),
+                dice.between(0.0, TAU),
+                dice.normal(),
+            ]
+        })
         .collect();
     let noise = dice.scale(5.0, 60.0);
     let swing = |i: usize| {
-        sines.iter().map(|[frequency, phase, size]| size * (TAU * frequency * i as f64 + phase).sin()).sum::<f64>()
+        sines
+            .iter()
+            .map(|[frequency, phase, size]| size * (TAU * frequency * i as f64 + phase).sin())
+            .sum::<f64>()
     };
-    (0..SAMPLES).map(|i| 12e3 + 35.0 * swing(i) + noise * dice.normal()).collect()
+    (0..SAMPLES)
+        .map(|i| 12e3 + 35.0 * swing(i) + noise * dice.normal())
+        .collect()
 }
 
 fn ripple(dice: &mut Dice) -> Vec<f64> {
@@ -96,14 +129,20 @@ fn ripple(dice: &mut Dice) -> Vec<f64> {
     let noise = dice.scale(5.0, 60.0);
     let turn = |i: usize| TAU * i as f64 / period;
     (0..SAMPLES)
-        .map(|i| 12e3 + 300.0 * (turn(i).sin() + second * (2.0 * turn(i) + phase).sin()) + noise * dice.normal())
+        .map(|i| {
+            12e3 + 300.0 * (turn(i).sin() + second * (2.0 * turn(i) + phase).sin())
+                + noise * dice.normal()
+        })
         .collect()
 }
 
 fn saturated(dice: &mut Dice) -> (Vec<f64>, usize) {
     let top = dice.between(800.0, 1100.0);
     let (drops, entered) = Train::short(dice, 50.0).record(dice);
-    (drops.into_iter().map(|drop| drop.min(top)).collect(), entered)
+    (
+        drops.into_iter().map(|drop| drop.min(top)).collect(),
+        entered,
+    )
 }
 
 type Kind = (&'static str, fn(&mut Dice) -> (Vec<f64>, usize));
@@ -114,13 +153,25 @@ fn at_period(dice: &mut Dice, low: f64, high: f64) -> (Vec<f64>, usize) {
 }
 
 const KINDS: [Kind; 9] = [
-    ("20 to 100 samples a period", |dice| at_period(dice, 20.0, 100.0)),
-    ("8 to 20 samples a period", |dice| at_period(dice, 8.0, 20.0)),
+    ("20 to 100 samples a period", |dice| {
+        at_period(dice, 20.0, 100.0)
+    }),
+    ("8 to 20 samples a period", |dice| {
+        at_period(dice, 8.0, 20.0)
+    }),
     ("6 to 8 samples a period", |dice| at_period(dice, 6.0, 8.0)),
-    ("1.5 to 5 samples a period", |dice| at_period(dice, 1.5, 5.0)),
-    ("Slugs that overlap in the section", |dice| Train::overlapping(dice).record(dice)),
+    ("1.5 to 5 samples a period", |dice| {
+        at_period(dice, 1.5, 5.0)
+    }),
+    ("Slugs that overlap in the section", |dice| {
+        Train::overlapping(dice).record(dice)
+    }),
     ("The same, with speeds that differ by 10 %", |dice| {
-        Train { unlike: 0.1, ..Train::overlapping(dice) }.record(dice)
+        Train {
+            unlike: 0.1,
+            ..Train::overlapping(dice)
+        }
+        .record(dice)
     }),
     ("A saturated sensor", saturated),
     ("Band-limited Gaussian waves", |dice| (waves(dice), 0)),
@@ -168,7 +219,14 @@ fn trains_are_counted_down_to_six_samples_a_period_and_never_called_none_below()
 
 #[test]
 fn slugs_that_overlap_are_counted_from_their_fronts() {
-    let train = Train { period: 40.0, duty: 0.35, transit: 1.0, uneven: [0.2, 0.2], unlike: 0.0, noise: 0.005 };
+    let train = Train {
+        period: 40.0,
+        duty: 0.35,
+        transit: 1.0,
+        uneven: [0.2, 0.2],
+        unlike: 0.0,
+        noise: 0.005,
+    };
     let (drops, truth) = train.record(&mut Dice::new(1));
     let slugs = count(drops);
     assert!(
@@ -182,9 +240,15 @@ fn waves_and_a_saturated_sensor_get_no_count_and_a_ripple_is_named() {
     assert_eq!(score(saturated, 0..10).unknown, 10);
     assert!(score(KINDS[7].1, 0..10).counted <= 1);
     let slugs = count((0..SAMPLES).map(|i| 12e3 + 300.0 * (TAU * i as f64 / 17.0).sin()));
-    assert!(slugs.count == Some(0) && (slugs.ripple_hz.unwrap() - 25.0 / 17.0).abs() < 0.01, "{slugs:?}");
+    assert!(
+        slugs.count == Some(0) && (slugs.ripple_hz.unwrap() - 25.0 / 17.0).abs() < 0.01,
+        "{slugs:?}"
+    );
     let json = serde_json::json!(count([5e3; 100]));
-    assert!(json["count"].is_null() && json["frequency_hz"].is_null() && json["reason"].is_string(), "{json}");
+    assert!(
+        json["count"].is_null() && json["frequency_hz"].is_null() && json["reason"].is_string(),
+        "{json}"
+    );
 }
 
 /// Prints the table in docs/analysis.md.
@@ -193,11 +257,19 @@ fn waves_and_a_saturated_sensor_get_no_count_and_a_ripple_is_named() {
 fn scorecard() {
     let mut missed = Vec::new();
     for (index, (name, make)) in KINDS.into_iter().enumerate() {
-        let Score { counted, zero, unknown, within_a_tenth, in_range, mut widths } =
-            score(make, first_seed()..first_seed() + 200);
+        let Score {
+            counted,
+            zero,
+            unknown,
+            within_a_tenth,
+            in_range,
+            mut widths,
+        } = score(make, first_seed()..first_seed() + 200);
         widths.sort_by(f64::total_cmp);
         let width = 100.0 * widths.get(counted / 2).unwrap_or(&0.0);
-        println!("| {name} | {counted} | {zero} | {unknown} | {within_a_tenth} | {in_range} | {width:.0} |");
+        println!(
+            "| {name} | {counted} | {zero} | {unknown} | {within_a_tenth} | {in_range} | {width:.0} |"
+        );
         let keeps = match index {
             0..3 => within_a_tenth >= 190 && 10 * in_range >= 9 * counted && zero == 0,
             3..7 => 10 * in_range + 20 >= 9 * counted && zero <= 2,

@@ -14,7 +14,10 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 /// 200 s at 20 Hz. The signal is given the time and a draw of unit noise.
 fn series(seed: u64, mut signal: impl FnMut(f64, f64) -> f64) -> Series {
     let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
-    (0..4000).map(|i| f64::from(i) / 20.0).map(|t| (t, signal(t, rng.sample(StandardNormal)))).collect()
+    (0..4000)
+        .map(|i| f64::from(i) / 20.0)
+        .map(|t| (t, signal(t, rng.sample(StandardNormal))))
+        .collect()
 }
 
 fn slugs(seed: u64, signal: impl FnMut(f64, f64) -> f64) -> Slugs {
@@ -32,7 +35,11 @@ fn counts_times_and_durations() {
     assert_eq!((found.count, found.count_range), (Some(25), Some([25, 25])));
     assert!((found.frequency_hz - 0.125).abs() < 1e-9);
     for (k, slug) in found.events.iter().enumerate() {
-        assert!((slug.start_s - 3.0 - 8.0 * k as f64).abs() < 0.06 && (slug.duration_s - 2.0).abs() < 0.06, "{slug:?}");
+        assert!(
+            (slug.start_s - 3.0 - 8.0 * k as f64).abs() < 0.06
+                && (slug.duration_s - 2.0).abs() < 0.06,
+            "{slug:?}"
+        );
     }
 }
 
@@ -42,19 +49,35 @@ fn the_count_survives_drift_steps_noise_and_shape() {
     let cases: [(&str, usize, Signal); 11] = [
         ("noiseless", 25, |t, _| train(t)),
         ("steep drift", 25, |t, n| train(t) + t / 20.0 + 0.03 * n),
-        ("slow swell", 25, |t, n| train(t) + 1.5 * (TAU * t / 150.0).sin() + 0.03 * n),
-        ("set-point step", 25, |t, n| train(t) + 5.0 * f64::from(t > 103.0) + 0.03 * n),
+        ("slow swell", 25, |t, n| {
+            train(t) + 1.5 * (TAU * t / 150.0).sin() + 0.03 * n
+        }),
+        ("set-point step", 25, |t, n| {
+            train(t) + 5.0 * f64::from(t > 103.0) + 0.03 * n
+        }),
         ("heavy noise", 25, |t, n| train(t) + 0.3 * n),
-        ("uneven heights", 25, |t, n| train(t) * (1.0 + 0.45 * ((t / 8.0).floor() * 2.4).sin()) + 0.03 * n),
-        ("ripple", 25, |t, n| train(t) + 0.08 * (TAU * t * 1.3).sin() + 0.01 * n),
+        ("uneven heights", 25, |t, n| {
+            train(t) * (1.0 + 0.45 * ((t / 8.0).floor() * 2.4).sin()) + 0.03 * n
+        }),
+        ("ripple", 25, |t, n| {
+            train(t) + 0.08 * (TAU * t * 1.3).sin() + 0.01 * n
+        }),
         ("sine", 20, |t, n| -(TAU * t / 10.0).cos() + 0.05 * n),
         ("sawtooth", 9, |t, n| (t / 20.0).fract() + 0.01 * n),
-        ("one slug", 1, |t, n| f64::from((90.0..93.0).contains(&t)) + 0.03 * n),
-        ("fast", 200, |t, n| f64::from((0.3..0.6).contains(&t.fract())) + 0.03 * n),
+        ("one slug", 1, |t, n| {
+            f64::from((90.0..93.0).contains(&t)) + 0.03 * n
+        }),
+        ("fast", 200, |t, n| {
+            f64::from((0.3..0.6).contains(&t.fract())) + 0.03 * n
+        }),
     ];
     for (name, count, signal) in cases {
         for seed in 0..5 {
-            assert_eq!(slugs(seed, signal).count.unwrap_or(0), count, "{name}, seed {seed}");
+            assert_eq!(
+                slugs(seed, signal).count.unwrap_or(0),
+                count,
+                "{name}, seed {seed}"
+            );
         }
     }
 }
@@ -75,8 +98,16 @@ const QUIET: [(&str, Quiet); 12] = [
     }),
     ("drift", |t, n, _| t + n),
     ("set-point step", |t, n, _| 50.0 * f64::from(t > 80.0) + n),
-    ("up and back", |t, n, _| 50.0 * f64::from((60.0..130.0).contains(&t)) + n),
-    ("overshoot", |t, n, _| if t < 50.0 { n } else { n - 100.0 * (((50.0 - t) / 4.0).exp() * (t - 50.0).cos() - 1.0) }),
+    ("up and back", |t, n, _| {
+        50.0 * f64::from((60.0..130.0).contains(&t)) + n
+    }),
+    ("overshoot", |t, n, _| {
+        if t < 50.0 {
+            n
+        } else {
+            n - 100.0 * (((50.0 - t) / 4.0).exp() * (t - 50.0).cos() - 1.0)
+        }
+    }),
 ];
 
 fn remember(kept: &mut [f64; 2], slot: usize, share: f64, new: f64) -> f64 {
@@ -99,19 +130,31 @@ fn noise_and_set_point_changes_give_no_slugs() {
 fn a_gap_is_no_slug_and_no_observed_time() {
     let gap = |t: f64| (96.0..136.0).contains(&t);
     assert_eq!(
-        slugs(0, |t, n| if gap(t) { f64::NAN } else { n + 50.0 * f64::from((94.0..138.0).contains(&t)) })
-            .count
-            .unwrap_or(0),
+        slugs(0, |t, n| if gap(t) {
+            f64::NAN
+        } else {
+            n + 50.0 * f64::from((94.0..138.0).contains(&t))
+        })
+        .count
+        .unwrap_or(0),
         0
     );
-    let found = slugs(0, |t, n| if gap(t) { f64::NAN } else { train(t) + 0.03 * n });
+    let found = slugs(0, |t, n| {
+        if gap(t) {
+            f64::NAN
+        } else {
+            train(t) + 0.03 * n
+        }
+    });
     assert_eq!(found.count, Some(20));
     assert!((found.frequency_hz - 0.125).abs() < 1e-6);
 }
 
 #[test]
 fn a_minimum_height_overrides_the_choice() {
-    let mixed = series(0, |t, n| train(t) * if t < 96.0 { 1.0 } else { 0.1 } + 0.002 * n);
+    let mixed = series(0, |t, n| {
+        train(t) * if t < 96.0 { 1.0 } else { 0.1 } + 0.002 * n
+    });
     assert_eq!(count_slugs(&mixed, Some(0.05)).unwrap().count, Some(25));
     assert_eq!(count_slugs(&mixed, Some(0.5)).unwrap().count, Some(12));
 }

@@ -34,8 +34,15 @@ pub(super) struct OpenRun {
 
 impl<'a> Job<'a> {
     pub(super) fn new(export: &'a Export, database: &'a Database, staging: Staging) -> Self {
-        let unused_units = RefCell::new(export.units.iter().map(|(name, _)| name.clone()).collect());
-        Self { export, database, staging, notes: RefCell::default(), unused_units }
+        let unused_units =
+            RefCell::new(export.units.iter().map(|(name, _)| name.clone()).collect());
+        Self {
+            export,
+            database,
+            staging,
+            notes: RefCell::default(),
+            unused_units,
+        }
     }
 
     pub(super) fn note(&self, note: String) {
@@ -47,13 +54,20 @@ impl<'a> Job<'a> {
 
     /// To be called often wherever the work is long.
     pub(super) fn go_on(&self) -> Result<(), DatasetError> {
-        if self.export.stop.load(Ordering::Relaxed) { Err(DatasetError::Stopped) } else { Ok(()) }
+        if self.export.stop.load(Ordering::Relaxed) {
+            Err(DatasetError::Stopped)
+        } else {
+            Ok(())
+        }
     }
 
     pub(super) fn open(&self, run: Run) -> Result<OpenRun, DatasetError> {
         self.go_on()?;
         if run.status == RunStatus::Running {
-            self.note(format!("run {} is not over, and is exported as far as it has come", run.id));
+            self.note(format!(
+                "run {} is not over, and is exported as far as it has come",
+                run.id
+            ));
         }
         let documents = self.database.documents(run.campaign)?;
         let with_role = |role: &str| documents.iter().find(|document| document.role == role);
@@ -63,27 +77,42 @@ impl<'a> Job<'a> {
             is_imported: with_role("plan").is_none(),
             channels: self.database.channels(run.id)?,
             windows: self.database.windows(run.id)?,
-            rig: rig.map(|rig| super::rig_facts::facts(&rig.text)).unwrap_or_default(),
-            start: DateTime::parse_from_rfc3339(&run.started_utc).ok().map(|start| start.timestamp_micros()),
+            rig: rig
+                .map(|rig| super::rig_facts::facts(&rig.text))
+                .unwrap_or_default(),
+            start: DateTime::parse_from_rfc3339(&run.started_utc)
+                .ok()
+                .map(|start| start.timestamp_micros()),
             run,
         })
     }
 
     pub(super) fn finish(self) -> Result<Exported, DatasetError> {
         self.go_on()?;
-        if let Some((name, unit)) = self.export.units.iter().find(|(name, _)| self.unused_units.borrow().contains(name))
+        if let Some((name, unit)) = self
+            .export
+            .units
+            .iter()
+            .find(|(name, _)| self.unused_units.borrow().contains(name))
         {
             let why = "the table has no channel, output or quantity of this name".to_owned();
             return Err(DatasetError::WrongUnit(name.clone(), unit.to_string(), why));
         }
-        Ok(Exported { files: self.staging.commit()?, notes: self.notes.into_inner() })
+        Ok(Exported {
+            files: self.staging.commit()?,
+            notes: self.notes.into_inner(),
+        })
     }
 }
 
 impl OpenRun {
     /// What its files' names start with.
     pub(super) fn stem(&self) -> String {
-        format!("run-{:04}{}", self.run.id, if self.run.simulated { "-simulated" } else { "" })
+        format!(
+            "run-{:04}{}",
+            self.run.id,
+            if self.run.simulated { "-simulated" } else { "" }
+        )
     }
 
     /// Microseconds from 1970.
@@ -99,7 +128,10 @@ impl OpenRun {
     }
 
     pub(super) fn site(&self, channel: &StoredChannel) -> Option<&Site> {
-        self.rig.sites.iter().find(|site| site.channel == channel.info.name)
+        self.rig
+            .sites
+            .iter()
+            .find(|site| site.channel == channel.info.name)
     }
 
     /// What a channel measures, and where, in words.
@@ -107,7 +139,8 @@ impl OpenRun {
         let info = &channel.info;
         let site = self.site(channel).cloned().unwrap_or_default();
         let quantity = info.quantity.replace('_', " ");
-        if let Some([first, second]) = info.calibration["difference"].as_array().map(Vec::as_slice) {
+        if let Some([first, second]) = info.calibration["difference"].as_array().map(Vec::as_slice)
+        {
             return format!(
                 "{quantity} at {} less that at {}",
                 first.as_str().unwrap_or_default(),
@@ -124,8 +157,17 @@ impl OpenRun {
             _ if site.gas => "gas ",
             _ => "",
         };
-        let place = site.position.map_or(String::new(), |position| format!(", {position} m from the inlet"));
-        format!("{kind}{quantity}{place}{}", if info.rate_hz == 0.0 { ", typed in" } else { "" })
+        let place = site.position.map_or(String::new(), |position| {
+            format!(", {position} m from the inlet")
+        });
+        format!(
+            "{kind}{quantity}{place}{}",
+            if info.rate_hz == 0.0 {
+                ", typed in"
+            } else {
+                ""
+            }
+        )
     }
 
     /// What a file that has room for it says about itself.
@@ -146,8 +188,9 @@ impl OpenRun {
 }
 
 pub(super) fn iso(micros: i64) -> String {
-    DateTime::from_timestamp_micros(micros)
-        .map_or(String::new(), |time| time.to_rfc3339_opts(SecondsFormat::Micros, true))
+    DateTime::from_timestamp_micros(micros).map_or(String::new(), |time| {
+        time.to_rfc3339_opts(SecondsFormat::Micros, true)
+    })
 }
 
 pub(super) fn is_sound(channel: &StoredChannel) -> bool {
@@ -161,18 +204,36 @@ pub(super) struct Names(std::collections::HashSet<String>);
 impl Names {
     /// Of ASCII letters, digits, `_` and the `others`.
     pub(super) fn safe(&mut self, text: &str, others: &str) -> String {
-        let kept = |c: char| if c.is_ascii_alphanumeric() || others.contains(c) { c } else { '_' };
+        let kept = |c: char| {
+            if c.is_ascii_alphanumeric() || others.contains(c) {
+                c
+            } else {
+                '_'
+            }
+        };
         self.distinct(&text.chars().take(48).map(kept).collect::<String>())
     }
 
     /// One that also begins with a letter.
     pub(super) fn variable(&mut self, text: &str) -> String {
-        self.safe(&format!("{}{text}", if text.starts_with(|c: char| c.is_ascii_alphabetic()) { "" } else { "x" }), "")
+        self.safe(
+            &format!(
+                "{}{text}",
+                if text.starts_with(|c: char| c.is_ascii_alphabetic()) {
+                    ""
+                } else {
+                    "x"
+                }
+            ),
+            "",
+        )
     }
 
     pub(super) fn distinct(&mut self, name: &str) -> String {
-        let mut candidates =
-            std::iter::once(name.to_owned()).chain((2..).map(|number: u64| format!("{name}_{number}")));
-        candidates.find(|candidate| self.0.insert(candidate.to_lowercase())).unwrap_or_default()
+        let mut candidates = std::iter::once(name.to_owned())
+            .chain((2..).map(|number: u64| format!("{name}_{number}")));
+        candidates
+            .find(|candidate| self.0.insert(candidate.to_lowercase()))
+            .unwrap_or_default()
     }
 }

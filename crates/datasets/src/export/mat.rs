@@ -48,18 +48,33 @@ impl Column {
     }
 }
 
-pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: TableLayout) -> Result<(), DatasetError> {
+pub(super) fn write(
+    job: &Job<'_>,
+    run: &OpenRun,
+    table: &dyn Table,
+    layout: TableLayout,
+) -> Result<(), DatasetError> {
     let file_name = format!("{}.mat", run.stem());
     let fields = table.fields();
     let path = job.staging.shown(&file_name);
     job.staging.create(&file_name, |file| {
-        let kind = if run.run.simulated { "simulated data" } else { "data" };
+        let kind = if run.run.simulated {
+            "simulated data"
+        } else {
+            "data"
+        };
         let header = format!(
             "{:116}\0\0\0\0\0\0\0\0\0\x01IM",
-            format!("MATLAB 5.0 MAT-file, {kind} of run {} from flowloop", run.run.id)
+            format!(
+                "MATLAB 5.0 MAT-file, {kind} of run {} from flowloop",
+                run.run.id
+            )
         );
         file.write_all(header.as_bytes()).in_file(&path)?;
-        let mut put = |variable: Vec<u8>| job.go_on().and_then(|()| compressed(&variable, file).in_file(&path));
+        let mut put = |variable: Vec<u8>| {
+            job.go_on()
+                .and_then(|()| compressed(&variable, file).in_file(&path))
+        };
         let mut names = Names::default();
         ["about", "units", "names"]
             .into_iter()
@@ -70,14 +85,24 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: Tab
         // The native layout's rows come channel by channel, and each channel becomes a struct.
         let by_channel = (layout == TableLayout::Native).then_some(Native::CHANNEL);
         let mut units = Vec::new();
-        let kept = |name: &str| by_channel.is_none() || ["time", "value", "quality", "utc"].contains(&name);
-        let empty: Vec<Column> =
-            fields.iter().map(|field| Column { is_text: field.kind == Kind::Text, ..Column::default() }).collect();
+        let kept = |name: &str| {
+            by_channel.is_none() || ["time", "value", "quality", "utc"].contains(&name)
+        };
+        let empty: Vec<Column> = fields
+            .iter()
+            .map(|field| Column {
+                is_text: field.kind == Kind::Text,
+                ..Column::default()
+            })
+            .collect();
         let mut parts: Vec<(String, Vec<Column>)> = Vec::new();
         let mut size: usize = 0;
         table.rows(&mut |row| {
-            let channel =
-                if let Some(Cell::Text(channel)) = by_channel.map(|column| row[column]) { channel } else { "" };
+            let channel = if let Some(Cell::Text(channel)) = by_channel.map(|column| row[column]) {
+                channel
+            } else {
+                ""
+            };
             if parts.last().is_none_or(|(last, _)| last != channel) {
                 parts.push((channel.to_owned(), empty.clone()));
                 units.push(if let Some(Cell::Text(unit)) = row.get(Native::UNIT) {
@@ -86,7 +111,12 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: Tab
                     String::new()
                 });
             }
-            let columns = parts.last_mut().into_iter().flat_map(|(_, columns)| columns).zip(row).zip(&fields);
+            let columns = parts
+                .last_mut()
+                .into_iter()
+                .flat_map(|(_, columns)| columns)
+                .zip(row)
+                .zip(&fields);
             size += columns
                 .filter(|(_, field)| kept(&field.name))
                 .map(|((column, cell), _)| column.push(*cell))
@@ -103,22 +133,42 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, layout: Tab
 
         if by_channel.is_some() {
             for ((channel, columns), unit) in parts.into_iter().zip(&units) {
-                let series = fields.iter().zip(columns).filter(|(field, _)| kept(&field.name));
+                let series = fields
+                    .iter()
+                    .zip(columns)
+                    .filter(|(field, _)| kept(&field.name));
                 let series = series.map(|(field, column)| (field.name.clone(), column.array("")));
                 let labels = [("name", channel.as_str()), ("unit", unit.as_str())]
                     .map(|(key, words)| (key.to_owned(), text("", words)));
-                put(structure(&variable(&channel), labels.into_iter().chain(series)))?;
+                put(structure(
+                    &variable(&channel),
+                    labels.into_iter().chain(series),
+                ))?;
             }
         } else {
             let variables: Vec<String> = fields.iter().map(|field| variable(&field.name)).collect();
-            for (name, column) in variables.iter().zip(parts.pop().map_or(empty, |(_, columns)| columns)) {
+            for (name, column) in variables
+                .iter()
+                .zip(parts.pop().map_or(empty, |(_, columns)| columns))
+            {
                 put(column.array(name))?;
             }
             let described = || variables.iter().cloned().zip(&fields);
-            put(structure("units", described().map(|(name, field)| (name, text("", &field.unit)))))?;
-            put(structure("names", described().map(|(name, field)| (name, text("", &field.name)))))?;
+            put(structure(
+                "units",
+                described().map(|(name, field)| (name, text("", &field.unit))),
+            ))?;
+            put(structure(
+                "names",
+                described().map(|(name, field)| (name, text("", &field.name))),
+            ))?;
         }
-        put(structure("about", run.about().into_iter().map(|(key, value)| (key.to_owned(), text("", &value)))))
+        put(structure(
+            "about",
+            run.about()
+                .into_iter()
+                .map(|(key, value)| (key.to_owned(), text("", &value))),
+        ))
     })
 }
 
@@ -131,7 +181,12 @@ fn compressed(variable: &[u8], file: &mut impl Write) -> io::Result<()> {
 }
 
 fn element(kind: u32, data: &[u8]) -> Vec<u8> {
-    let mut bytes = [&kind.to_le_bytes(), &(data.len() as u32).to_le_bytes(), data].concat();
+    let mut bytes = [
+        &kind.to_le_bytes(),
+        &(data.len() as u32).to_le_bytes(),
+        data,
+    ]
+    .concat();
     bytes.resize(bytes.len().next_multiple_of(8), 0);
     bytes
 }
@@ -139,21 +194,47 @@ fn element(kind: u32, data: &[u8]) -> Vec<u8> {
 fn array(class: u32, shape: [usize; 2], name: &str, content: &[u8]) -> Vec<u8> {
     let flags = [class, 0].map(u32::to_le_bytes).concat();
     let shape = shape.map(|length| (length as u32).to_le_bytes()).concat();
-    element(14, &[&element(6, &flags), &element(5, &shape), &element(1, name.as_bytes()), content].concat())
+    element(
+        14,
+        &[
+            &element(6, &flags),
+            &element(5, &shape),
+            &element(1, name.as_bytes()),
+            content,
+        ]
+        .concat(),
+    )
 }
 
 fn text(name: &str, words: &str) -> Vec<u8> {
     // Readers disagree on how long a character beyond 16 bits is.
-    let units: Vec<u8> =
-        words.chars().flat_map(|c| u16::try_from(u32::from(c)).unwrap_or(0xFFFD).to_le_bytes()).collect();
-    array(4, [usize::from(!units.is_empty()), units.len() / 2], name, &element(17, &units))
+    let units: Vec<u8> = words
+        .chars()
+        .flat_map(|c| u16::try_from(u32::from(c)).unwrap_or(0xFFFD).to_le_bytes())
+        .collect();
+    array(
+        4,
+        [usize::from(!units.is_empty()), units.len() / 2],
+        name,
+        &element(17, &units),
+    )
 }
 
 fn structure(name: &str, fields: impl Iterator<Item = (String, Vec<u8>)>) -> Vec<u8> {
     const NAME_WIDTH: usize = 64;
     let (keys, values): (Vec<String>, Vec<Vec<u8>>) = fields.unzip();
-    let keys: String = keys.iter().map(|key| format!("{key:\0<NAME_WIDTH$}")).collect();
+    let keys: String = keys
+        .iter()
+        .map(|key| format!("{key:\0<NAME_WIDTH$}"))
+        .collect();
     // The width must be in the short form, with its size in its tag.
-    let width = [4 << 16 | 5, NAME_WIDTH as u32].map(u32::to_le_bytes).concat();
-    array(2, [1, 1], name, &[width, element(1, keys.as_bytes()), values.concat()].concat())
+    let width = [4 << 16 | 5, NAME_WIDTH as u32]
+        .map(u32::to_le_bytes)
+        .concat();
+    array(
+        2,
+        [1, 1],
+        name,
+        &[width, element(1, keys.as_bytes()), values.concat()].concat(),
+    )
 }

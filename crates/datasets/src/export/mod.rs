@@ -33,7 +33,17 @@ pub(crate) use wav::Stretch;
 
 use crate::DatasetError;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray, strum::EnumString)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+    strum::EnumString,
+)]
 #[strum(serialize_all = "lowercase")]
 pub enum Format {
     #[default]
@@ -146,18 +156,35 @@ pub struct Exported {
 }
 
 impl Export {
-    pub fn write(&self, database: &Database, runs: &[i64], folder: &Path) -> Result<Exported, DatasetError> {
+    pub fn write(
+        &self,
+        database: &Database,
+        runs: &[i64],
+        folder: &Path,
+    ) -> Result<Exported, DatasetError> {
         let _snapshot = database.snapshot()?;
         let mut seen = std::collections::HashSet::new();
-        let runs: Vec<_> =
-            runs.iter().filter(|id| seen.insert(**id)).map(|id| database.run(*id)).collect::<Result<_, _>>()?;
+        let runs: Vec<_> = runs
+            .iter()
+            .filter(|id| seen.insert(**id))
+            .map(|id| database.run(*id))
+            .collect::<Result<_, _>>()?;
         if runs.is_empty() {
-            return Ok(Exported { files: Vec::new(), notes: Vec::new() });
+            return Ok(Exported {
+                files: Vec::new(),
+                notes: Vec::new(),
+            });
         }
-        let job = Job::new(self, database, Staging::begin(folder, self.replace, self.format == Format::Bundle)?);
+        let job = Job::new(
+            self,
+            database,
+            Staging::begin(folder, self.replace, self.format == Format::Bundle)?,
+        );
         match self.format {
             Format::Bundle => bundle::write(&job, runs)?,
-            _ => runs.into_iter().try_for_each(|run| self.write_run(&job, &job.open(run)?))?,
+            _ => runs
+                .into_iter()
+                .try_for_each(|run| self.write_run(&job, &job.open(run)?))?,
         }
         job.finish()
     }
@@ -166,8 +193,11 @@ impl Export {
         if self.format == Format::Wav {
             return wav::write_run(job, run, "").map(drop);
         }
-        let usual =
-            if self.format == Format::Parquet && self.rate.is_none() { TableLayout::Native } else { TableLayout::Grid };
+        let usual = if self.format == Format::Parquet && self.rate.is_none() {
+            TableLayout::Native
+        } else {
+            TableLayout::Grid
+        };
         let layout = self.layout.unwrap_or(usual);
         if self.format == Format::NetCdf {
             return netcdf::write(job, run, layout);

@@ -20,12 +20,21 @@ use crate::DatasetError;
 const GROUP: usize = 500_000;
 
 pub(super) fn partition(run: &OpenRun) -> String {
-    format!("campaign={}/run={}/{}.parquet", run.run.campaign, run.run.id, run.stem())
+    format!(
+        "campaign={}/run={}/{}.parquet",
+        run.run.campaign,
+        run.run.id,
+        run.stem()
+    )
 }
 
 /// The time's column is named so that SQL needs no quotes for it.
 pub(super) fn heading(field: &Field) -> String {
-    if field.heading() == time_field().heading() { "time_s".to_owned() } else { field.heading() }
+    if field.heading() == time_field().heading() {
+        "time_s".to_owned()
+    } else {
+        field.heading()
+    }
 }
 
 /// One column of the row group that is being gathered. Only the list of its own kind is used.
@@ -58,20 +67,34 @@ impl Column {
     }
 }
 
-pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table, name: &str) -> Result<(), DatasetError> {
+pub(super) fn write(
+    job: &Job<'_>,
+    run: &OpenRun,
+    table: &dyn Table,
+    name: &str,
+) -> Result<(), DatasetError> {
     let fields = table.fields();
     let failed = |error| DatasetError::Io(job.staging.shown(name), io::Error::other(error));
     let about: Value = run.about().into_iter().collect();
     let properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
-        .set_key_value_metadata(Some(vec![KeyValue::new("flowloop".to_owned(), about.to_string())]));
+        .set_key_value_metadata(Some(vec![KeyValue::new(
+            "flowloop".to_owned(),
+            about.to_string(),
+        )]));
     job.staging.create(name, |file| {
-        let mut writer =
-            SerializedFileWriter::new(file, schema(&fields).map_err(failed)?, Arc::new(properties.build()))
-                .map_err(failed)?;
+        let mut writer = SerializedFileWriter::new(
+            file,
+            schema(&fields).map_err(failed)?,
+            Arc::new(properties.build()),
+        )
+        .map_err(failed)?;
         let mut columns: Vec<Column> = fields.iter().map(|_| Column::default()).collect();
         table.rows(&mut |row| {
-            columns.iter_mut().zip(row).for_each(|(column, cell)| column.push(*cell));
+            columns
+                .iter_mut()
+                .zip(row)
+                .for_each(|(column, cell)| column.push(*cell));
             if columns[0].levels.len() * columns.len() < GROUP {
                 Ok(())
             } else {
@@ -90,7 +113,10 @@ fn schema(fields: &[Field]) -> Written<Arc<Type>> {
         let (physical, logical) = match field.kind {
             Kind::Number | Kind::Resampled | Kind::Integer => (Physical::DOUBLE, None),
             Kind::Text => (Physical::BYTE_ARRAY, Some(LogicalType::String)),
-            Kind::Utc => (Physical::INT64, Some(LogicalType::timestamp(true, TimeUnit::MICROS))),
+            Kind::Utc => (
+                Physical::INT64,
+                Some(LogicalType::timestamp(true, TimeUnit::MICROS)),
+            ),
             Kind::Flag => (Physical::BOOLEAN, None),
         };
         Type::primitive_type_builder(&heading(field), physical)
@@ -112,15 +138,23 @@ fn flush(
 ) -> Written<()> {
     let mut group = writer.next_row_group()?;
     for (field, column) in fields.iter().zip(columns.iter_mut().map(std::mem::take)) {
-        let Some(mut out) = group.next_column()? else { break };
+        let Some(mut out) = group.next_column()? else {
+            break;
+        };
         let levels = Some(&column.levels[..]);
         match field.kind {
-            Kind::Number | Kind::Resampled | Kind::Integer => {
-                out.typed::<DoubleType>().write_batch(&column.numbers, levels, None)
-            }
-            Kind::Text => out.typed::<ByteArrayType>().write_batch(&column.texts, levels, None),
-            Kind::Utc => out.typed::<Int64Type>().write_batch(&column.instants, levels, None),
-            Kind::Flag => out.typed::<BoolType>().write_batch(&column.flags, levels, None),
+            Kind::Number | Kind::Resampled | Kind::Integer => out
+                .typed::<DoubleType>()
+                .write_batch(&column.numbers, levels, None),
+            Kind::Text => out
+                .typed::<ByteArrayType>()
+                .write_batch(&column.texts, levels, None),
+            Kind::Utc => out
+                .typed::<Int64Type>()
+                .write_batch(&column.instants, levels, None),
+            Kind::Flag => out
+                .typed::<BoolType>()
+                .write_batch(&column.flags, levels, None),
         }?;
         out.close()?;
     }

@@ -16,16 +16,29 @@ pub(super) fn facts(rig: &str) -> RigFacts {
             .iter()
             .map(|bend| format!(", a bend from {} to {} m", round(bend.from), round(bend.to)))
             .collect();
-        let heights =
-            pipe.elevation.iter().map(|point| format!(", {} m high at {} m", round(point.height), round(point.at)));
-        let bore = |bore: &physics::Bore| {
-            format!(", {} mm bore from {} to {} m", round(1e3 * bore.diameter), round(bore.from), round(bore.to))
-        };
-        let fittings = pipe
-            .fittings
+        let heights = pipe
+            .elevation
             .iter()
-            .map(|fitting| format!(", a fitting with K = {} at {} m", round(fitting.k), round(fitting.at)));
-        let others: String = heights.chain(pipe.bores.iter().map(bore)).chain(fittings).collect();
+            .map(|point| format!(", {} m high at {} m", round(point.height), round(point.at)));
+        let bore = |bore: &physics::Bore| {
+            format!(
+                ", {} mm bore from {} to {} m",
+                round(1e3 * bore.diameter),
+                round(bore.from),
+                round(bore.to)
+            )
+        };
+        let fittings = pipe.fittings.iter().map(|fitting| {
+            format!(
+                ", a fitting with K = {} at {} m",
+                round(fitting.k),
+                round(fitting.at)
+            )
+        });
+        let others: String = heights
+            .chain(pipe.bores.iter().map(bore))
+            .chain(fittings)
+            .collect();
         format!(
             "{} m long, {} mm bore, {} mm roughness{bends}{others}",
             round(pipe.length),
@@ -34,16 +47,27 @@ pub(super) fn facts(rig: &str) -> RigFacts {
         )
     });
     let liquid = layout.liquid.and_then(|liquid| match liquid {
-        Liquid::Glycerol(0.0) => Some(format!("Water, nominally at {} °C", round(layout.temperature - ZERO_CELSIUS))),
+        Liquid::Glycerol(0.0) => Some(format!(
+            "Water, nominally at {} °C",
+            round(layout.temperature - ZERO_CELSIUS)
+        )),
         Liquid::Glycerol(share) => Some(format!(
             "{} % glycerol by mass in water, nominally at {} °C",
             round(100.0 * share),
             round(layout.temperature - ZERO_CELSIUS)
         )),
-        Liquid::Given(fluid) => Some(format!("{} kg/m3, {} mPa s", round(fluid.density), round(1e3 * fluid.viscosity))),
+        Liquid::Given(fluid) => Some(format!(
+            "{} kg/m3, {} mPa s",
+            round(fluid.density),
+            round(1e3 * fluid.viscosity)
+        )),
     });
-    let rows =
-        [("Rig", Some(layout.name.clone())), ("Pipe", pipe), ("Liquid", liquid), ("Instruments", instruments(rig))];
+    let rows = [
+        ("Rig", Some(layout.name.clone())),
+        ("Pipe", pipe),
+        ("Liquid", liquid),
+        ("Instruments", instruments(rig)),
+    ];
     let site = |channel: &rig::Channel| Site {
         channel: channel.name.clone(),
         position: channel.position.map(round),
@@ -51,7 +75,10 @@ pub(super) fn facts(rig: &str) -> RigFacts {
         absolute: channel.absolute,
     };
     RigFacts {
-        specifications: rows.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect(),
+        specifications: rows
+            .into_iter()
+            .filter_map(|(name, value)| Some((name.to_owned(), value?)))
+            .collect(),
         sites: layout.channels.iter().map(site).collect(),
     }
 }
@@ -60,7 +87,22 @@ pub(super) fn facts(rig: &str) -> RigFacts {
 fn instruments(rig: &str) -> Option<String> {
     let document: DocumentMut = rig.parse().ok()?;
     let named = |(name, device): (&str, &toml_edit::Item)| {
-        Some(format!("{name} ({})", device.get("profile")?.as_str()?.rsplit(['/', '\\']).next()?))
+        Some(format!(
+            "{name} ({})",
+            device
+                .get("profile")?
+                .as_str()?
+                .rsplit(['/', '\\'])
+                .next()?
+        ))
     };
-    Some(document.get("devices")?.as_table_like()?.iter().filter_map(named).collect::<Vec<_>>().join(", "))
+    Some(
+        document
+            .get("devices")?
+            .as_table_like()?
+            .iter()
+            .filter_map(named)
+            .collect::<Vec<_>>()
+            .join(", "),
+    )
 }

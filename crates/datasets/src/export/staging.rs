@@ -43,24 +43,45 @@ fn files_in(folder: &Path) -> std::io::Result<Vec<PathBuf>> {
 impl Staging {
     pub(super) fn begin(target: &Path, replace: bool, whole: bool) -> Result<Self, DatasetError> {
         if target.exists() && !target.is_dir() {
-            return Err(DatasetError::Io(target.to_owned(), std::io::ErrorKind::NotADirectory.into()));
+            return Err(DatasetError::Io(
+                target.to_owned(),
+                std::io::ErrorKind::NotADirectory.into(),
+            ));
         }
-        let old = if whole { old_bundle(target, replace)? } else { false };
+        let old = if whole {
+            old_bundle(target, replace)?
+        } else {
+            false
+        };
         let scratch = if target.is_dir() && !old {
             target.join(HIDDEN)
         } else {
-            let full = target.canonicalize().or_else(|_| std::path::absolute(target)).in_file(target)?;
-            full.with_file_name(format!(".{}{HIDDEN}", full.file_name().unwrap_or_default().to_string_lossy()))
+            let full = target
+                .canonicalize()
+                .or_else(|_| std::path::absolute(target))
+                .in_file(target)?;
+            full.with_file_name(format!(
+                ".{}{HIDDEN}",
+                full.file_name().unwrap_or_default().to_string_lossy()
+            ))
         };
         fs::create_dir_all(&scratch).in_file(target)?;
         let lock = File::create(scratch.join("lock")).in_file(target)?;
         match lock.try_lock() {
-            Err(TryLockError::WouldBlock) => return Err(DatasetError::Exporting(target.to_owned())),
+            Err(TryLockError::WouldBlock) => {
+                return Err(DatasetError::Exporting(target.to_owned()));
+            }
             // Some network drives have no locks.
             Ok(()) | Err(TryLockError::Error(_)) => {}
         }
-        let staging =
-            Self { target: target.to_owned(), scratch, replace, whole, names: RefCell::default(), lock: Some(lock) };
+        let staging = Self {
+            target: target.to_owned(),
+            scratch,
+            replace,
+            whole,
+            names: RefCell::default(),
+            lock: Some(lock),
+        };
         // With the lock held, anything here was left by an export that was killed.
         for leftover in ["new", "old"] {
             drop(fs::remove_dir_all(staging.scratch.join(leftover)));
@@ -83,8 +104,15 @@ impl Staging {
     }
 
     fn check_free(&self, name: &str) -> Result<(), DatasetError> {
-        let taken = self.shown(name).symlink_metadata().is_ok_and(|there| !self.replace || there.is_dir());
-        if taken { Err(DatasetError::Exists(self.shown(name))) } else { Ok(()) }
+        let taken = self
+            .shown(name)
+            .symlink_metadata()
+            .is_ok_and(|there| !self.replace || there.is_dir());
+        if taken {
+            Err(DatasetError::Exists(self.shown(name)))
+        } else {
+            Ok(())
+        }
     }
 
     /// `name` is ours, with `/` between folders.
@@ -96,16 +124,22 @@ impl Staging {
         self.check_free(name)?;
         let path = self.path(name);
         let shown = self.shown(name);
-        path.parent().map_or(Ok(()), fs::create_dir_all).in_file(&shown)?;
+        path.parent()
+            .map_or(Ok(()), fs::create_dir_all)
+            .in_file(&shown)?;
         let mut file = BufWriter::with_capacity(1 << 18, File::create_new(&path).in_file(&shown)?);
         fill(&mut file)?;
-        file.flush().and_then(|()| file.get_ref().sync_all()).in_file(&shown)?;
+        file.flush()
+            .and_then(|()| file.get_ref().sync_all())
+            .in_file(&shown)?;
         self.names.borrow_mut().push(name.to_owned());
         Ok(())
     }
 
     pub(super) fn put(&self, name: &str, text: &str) -> Result<(), DatasetError> {
-        self.create(name, |file| file.write_all(text.as_bytes()).in_file(&self.shown(name)))
+        self.create(name, |file| {
+            file.write_all(text.as_bytes()).in_file(&self.shown(name))
+        })
     }
 
     pub(super) fn commit(self) -> Result<Vec<PathBuf>, DatasetError> {
@@ -121,7 +155,9 @@ impl Staging {
             let place = target.canonicalize().in_file(target)?;
             let old = self.scratch.join("old");
             fs::rename(&place, &old).in_file(target)?;
-            fs::rename(new, &place).inspect_err(|_| drop(fs::rename(old, &place))).in_file(target)?;
+            fs::rename(new, &place)
+                .inspect_err(|_| drop(fs::rename(old, &place)))
+                .in_file(target)?;
         } else {
             names.iter().try_for_each(|name| self.check_free(name))?;
             for name in &names {
@@ -138,14 +174,22 @@ impl Staging {
 
 /// Whether there is a bundle to replace. Even when asked to, only what a bundle lists as its own is replaced.
 fn old_bundle(target: &Path, replace: bool) -> Result<bool, DatasetError> {
-    let files = if target.is_dir() { files_in(target).in_file(target)? } else { Vec::new() };
-    let list =
-        fs::read_to_string(target.join(CHECKSUMS)).ok().filter(|_| formats::is_bundle(target)).unwrap_or_default();
-    let listed: HashSet<&Path> = list.lines().filter_map(|line| Some(Path::new(line.split_once("  ")?.1))).collect();
-    match files
-        .iter()
-        .all(|file| listed.contains(file.as_path()) || (file == Path::new(CHECKSUMS) && !listed.is_empty()))
-    {
+    let files = if target.is_dir() {
+        files_in(target).in_file(target)?
+    } else {
+        Vec::new()
+    };
+    let list = fs::read_to_string(target.join(CHECKSUMS))
+        .ok()
+        .filter(|_| formats::is_bundle(target))
+        .unwrap_or_default();
+    let listed: HashSet<&Path> = list
+        .lines()
+        .filter_map(|line| Some(Path::new(line.split_once("  ")?.1)))
+        .collect();
+    match files.iter().all(|file| {
+        listed.contains(file.as_path()) || (file == Path::new(CHECKSUMS) && !listed.is_empty())
+    }) {
         _ if files.is_empty() => Ok(false),
         true if replace => Ok(true),
         true => Err(DatasetError::Exists(target.to_owned())),

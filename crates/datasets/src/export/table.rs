@@ -26,11 +26,21 @@ pub(super) struct Field {
 
 impl Field {
     pub(super) fn new(name: &str, unit: &str, kind: Kind, meaning: &str) -> Self {
-        Self { name: name.to_owned(), unit: unit.to_owned(), kind, meaning: meaning.to_owned(), is_bare: false }
+        Self {
+            name: name.to_owned(),
+            unit: unit.to_owned(),
+            kind,
+            meaning: meaning.to_owned(),
+            is_bare: false,
+        }
     }
 
     pub(super) fn heading(&self) -> String {
-        if self.unit.is_empty() || self.is_bare { self.name.clone() } else { format!("{} [{}]", self.name, self.unit) }
+        if self.unit.is_empty() || self.is_bare {
+            self.name.clone()
+        } else {
+            format!("{} [{}]", self.name, self.unit)
+        }
     }
 }
 
@@ -46,7 +56,9 @@ pub(super) enum Cell<'a> {
 
 impl Cell<'_> {
     pub(super) fn number(value: Option<f64>) -> Self {
-        value.filter(|value| !value.is_nan()).map_or(Self::Empty, Self::Number)
+        value
+            .filter(|value| !value.is_nan())
+            .map_or(Self::Empty, Self::Number)
     }
 
     pub(super) fn utc(micros: Option<i64>) -> Self {
@@ -66,13 +78,28 @@ pub(super) fn time_field() -> Field {
 }
 
 pub(super) fn utc_field() -> Field {
-    Field::new("utc", "", Kind::Utc, "The same time in UTC; empty if the run's start is not known")
+    Field::new(
+        "utc",
+        "",
+        Kind::Utc,
+        "The same time in UTC; empty if the run's start is not known",
+    )
 }
 
 pub(super) fn window_field() -> Field {
-    Field::new("window", "", Kind::Text, "The plan's record step that was under way, if any")
+    Field::new(
+        "window",
+        "",
+        Kind::Text,
+        "The plan's record step that was under way, if any",
+    )
 }
 
 pub(super) fn simulated_field() -> Field {
-    Field::new("simulated", "", Kind::Flag, "Whether it comes from a simulation and not from a measurement")
+    Field::new(
+        "simulated",
+        "",
+        Kind::Flag,
+        "Whether it comes from a simulation and not from a measurement",
+    )
 }

@@ -16,36 +16,73 @@ pub(super) struct Shown {
 
 impl Shown {
     pub(super) fn stored(symbol: &str) -> Self {
-        Self { symbol: symbol.to_owned(), unit: None }
+        Self {
+            symbol: symbol.to_owned(),
+            unit: None,
+        }
     }
 
-    pub(super) fn of(job: &Job<'_>, run: &OpenRun, info: &ChannelInfo) -> Result<Self, DatasetError> {
+    pub(super) fn of(
+        job: &Job<'_>,
+        run: &OpenRun,
+        info: &ChannelInfo,
+    ) -> Result<Self, DatasetError> {
         let export = job.export;
         let si = info.unit.parse::<Unit>().ok();
         let named = |wanted: &str| export.units.iter().rfind(|(name, _)| name == wanted);
-        job.unused_units.borrow_mut().retain(|name| ![&info.name, &info.quantity].contains(&name));
+        job.unused_units
+            .borrow_mut()
+            .retain(|name| ![&info.name, &info.quantity].contains(&name));
         let unit = match named(&info.name).or_else(|| named(&info.quantity)) {
-            Some((_, unit)) if si.as_ref().is_some_and(|si| si.dimension() == unit.dimension()) => {
+            Some((_, unit))
+                if si
+                    .as_ref()
+                    .is_some_and(|si| si.dimension() == unit.dimension()) =>
+            {
                 Some(on_datum(unit, run, info))
             }
             Some((name, unit)) => {
-                let own = si.map_or("has no known unit".to_owned(), |si| format!("is {}", si.dimension()));
-                return Err(DatasetError::WrongUnit(name.clone(), unit.to_string(), format!("{} {own}", info.name)));
+                let own = si.map_or("has no known unit".to_owned(), |si| {
+                    format!("is {}", si.dimension())
+                });
+                return Err(DatasetError::WrongUnit(
+                    name.clone(),
+                    unit.to_string(),
+                    format!("{} {own}", info.name),
+                ));
             }
             None if export.own_units => {
-                let of_rig = run.setup.units.iter().find(|(name, _)| *name == info.name).map(|(_, unit)| unit.clone());
-                let of_file = || info.raw_unit.as_ref().filter(|_| run.is_imported)?.parse::<Unit>().ok();
-                of_rig.or_else(of_file).filter(|unit| si.is_some_and(|si| si.dimension() == unit.dimension()))
+                let of_rig = run
+                    .setup
+                    .units
+                    .iter()
+                    .find(|(name, _)| *name == info.name)
+                    .map(|(_, unit)| unit.clone());
+                let of_file = || {
+                    info.raw_unit
+                        .as_ref()
+                        .filter(|_| run.is_imported)?
+                        .parse::<Unit>()
+                        .ok()
+                };
+                of_rig
+                    .or_else(of_file)
+                    .filter(|unit| si.is_some_and(|si| si.dimension() == unit.dimension()))
             }
             None => None,
         };
-        Ok(unit.map_or(Self::stored(&info.unit), |unit| Self { symbol: unit.to_string(), unit: Some(unit) }))
+        Ok(unit.map_or(Self::stored(&info.unit), |unit| Self {
+            symbol: unit.to_string(),
+            unit: Some(unit),
+        }))
     }
 
     pub(super) fn express(&self, stored: f64) -> f64 {
         // The last digits are the conversion's.
         let rounded = |value: f64| format!("{value:.13e}").parse().unwrap_or(value);
-        self.unit.as_ref().map_or(stored, |unit| rounded(unit.express(stored)))
+        self.unit
+            .as_ref()
+            .map_or(stored, |unit| rounded(unit.express(stored)))
     }
 }
 
@@ -56,10 +93,17 @@ fn on_datum(unit: &Unit, run: &OpenRun, info: &ChannelInfo) -> Unit {
         || !said["difference"].is_null()
         || said["gives_difference"] == true;
     // A column that was imported with no rig is still counted as its file counted it.
-    let as_written =
-        info.raw_unit.as_ref().filter(|_| info.quantity.is_empty()).and_then(|own| own.parse::<Unit>().ok()?.datum());
-    let is_absolute =
-        said["absolute"] == true || run.rig.sites.iter().any(|site| site.channel == info.name && site.absolute);
+    let as_written = info
+        .raw_unit
+        .as_ref()
+        .filter(|_| info.quantity.is_empty())
+        .and_then(|own| own.parse::<Unit>().ok()?.datum());
+    let is_absolute = said["absolute"] == true
+        || run
+            .rig
+            .sites
+            .iter()
+            .any(|site| site.channel == info.name && site.absolute);
     unit.on(match as_written {
         _ if is_difference => Datum::Difference,
         Some(datum) => datum,

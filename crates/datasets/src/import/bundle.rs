@@ -25,42 +25,65 @@ struct Bundle {
 impl Bundle {
     fn verify(folder: &Path) -> Result<Self, DatasetError> {
         let list = folder.join(CHECKSUMS);
-        let text = read_text(&list, 100).map_err(|error| Problem::in_file(&list, error.to_string()))?;
+        let text =
+            read_text(&list, 100).map_err(|error| Problem::in_file(&list, error.to_string()))?;
         let mut names = Vec::new();
         for (number, line) in (1..).zip(text.lines()) {
-            let is_inside = |name: &str| Path::new(name).components().all(|part| matches!(part, Component::Normal(_)));
+            let is_inside = |name: &str| {
+                Path::new(name)
+                    .components()
+                    .all(|part| matches!(part, Component::Normal(_)))
+            };
             let entry = line.split_once("  ").filter(|(_, name)| is_inside(name));
             let (sum, name) = entry.ok_or_else(|| {
-                Problem::in_file(&list, "this is not a checksum and a file of the bundle").at_line(number)
+                Problem::in_file(&list, "this is not a checksum and a file of the bundle")
+                    .at_line(number)
             })?;
             let path = folder.join(name);
             if !path.is_file() || sha256_of_files(std::slice::from_ref(&path))? != sum {
-                let problem =
-                    Problem::in_file(&path, format!("it is missing, or is not the file that {CHECKSUMS} lists"));
-                return Err(problem.help("the bundle is cut off, damaged or edited; fetch it again").into());
+                let problem = Problem::in_file(
+                    &path,
+                    format!("it is missing, or is not the file that {CHECKSUMS} lists"),
+                );
+                return Err(problem
+                    .help("the bundle is cut off, damaged or edited; fetch it again")
+                    .into());
             }
             names.push(name.to_owned());
         }
         names.sort();
-        Ok(Self { folder: folder.to_owned(), names })
+        Ok(Self {
+            folder: folder.to_owned(),
+            names,
+        })
     }
 
     fn path(&self, name: &str) -> Result<PathBuf, Problem> {
-        let listed = self.names.binary_search_by(|known| known.as_str().cmp(name)).map(|_| self.folder.join(name));
+        let listed = self
+            .names
+            .binary_search_by(|known| known.as_str().cmp(name))
+            .map(|_| self.folder.join(name));
         listed.map_err(|_| {
-            Problem::in_file(&self.folder, format!("the bundle needs {name}, which {CHECKSUMS} does not list"))
+            Problem::in_file(
+                &self.folder,
+                format!("the bundle needs {name}, which {CHECKSUMS} does not list"),
+            )
         })
     }
 
     fn text(&self, name: &str) -> Result<String, Problem> {
         let path = self.path(name)?;
-        let bytes = read_bytes(&path, MOST_MB).map_err(|error| Problem::in_file(&path, error.to_string()))?;
+        let bytes = read_bytes(&path, MOST_MB)
+            .map_err(|error| Problem::in_file(&path, error.to_string()))?;
         String::from_utf8(bytes).map_err(|_| Problem::in_file(&path, "it is not UTF-8 text"))
     }
 
     fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T, Problem> {
         let wrong = |error| {
-            Problem::in_file(&self.folder.join(name), format!("it is damaged, or from a newer flowloop: {error}"))
+            Problem::in_file(
+                &self.folder.join(name),
+                format!("it is damaged, or from a newer flowloop: {error}"),
+            )
         };
         serde_json::from_str(&self.text(name)?).map_err(wrong)
     }
@@ -72,9 +95,15 @@ impl Importer {
         let bundle = Bundle::verify(folder)?;
         let record: Record = bundle.json(RECORD)?;
         if record.format != Record::FORMAT {
-            return Err(Problem::in_file(folder, "it was written by a newer flowloop; upgrade to import it").into());
+            return Err(Problem::in_file(
+                folder,
+                "it was written by a newer flowloop; upgrade to import it",
+            )
+            .into());
         }
-        let (source, again) = self.intake.source(folder, &sha256_of_files(&[folder.join(CHECKSUMS)])?)?;
+        let (source, again) = self
+            .intake
+            .source(folder, &sha256_of_files(&[folder.join(CHECKSUMS)])?)?;
         // The authors and the licence stay with the data, for any bundle that is made from it.
         let dataset = StoredFile {
             role: DATASET.to_owned(),
@@ -83,20 +112,40 @@ impl Importer {
         };
         let mut ids = HashMap::new();
         for own in record.campaigns {
-            let document = |(role, path): (String, String)| Ok(StoredFile { text: bundle.text(&path)?, role, path });
-            let mut documents: Vec<StoredFile> =
-                own.documents.into_iter().map(document).collect::<Result<_, Problem>>()?;
+            let document = |(role, path): (String, String)| {
+                Ok(StoredFile {
+                    text: bundle.text(&path)?,
+                    role,
+                    path,
+                })
+            };
+            let mut documents: Vec<StoredFile> = own
+                .documents
+                .into_iter()
+                .map(document)
+                .collect::<Result<_, Problem>>()?;
             documents.extend([source.clone(), dataset.clone()]);
             let campaign = own.campaign;
             let name = campaign.name;
             let started_utc = campaign.started_utc;
             let simulator_seed = campaign.simulator_seed;
-            self.intake.add(Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues: None })?;
-            self.intake.amend_campaign(&campaign.program_version, own.simulated);
-            own.events.into_iter().try_for_each(|event| self.intake.add(Entry::Log(event)))?;
+            self.intake.add(Entry::CampaignStart {
+                name,
+                started_utc,
+                simulator_seed,
+                documents,
+                continues: None,
+            })?;
+            self.intake
+                .amend_campaign(&campaign.program_version, own.simulated);
+            own.events
+                .into_iter()
+                .try_for_each(|event| self.intake.add(Entry::Log(event)))?;
             own.commands
                 .into_iter()
-                .try_for_each(|(t, output, value)| self.intake.add(Entry::Command { t, output, value }))?;
+                .try_for_each(|(t, output, value)| {
+                    self.intake.add(Entry::Command { t, output, value })
+                })?;
             for name in own.runs {
                 self.run(&bundle, bundle.json(&name)?, &mut ids)?;
             }
@@ -111,41 +160,86 @@ impl Importer {
     }
 
     /// `ids` has the new id of each run so far, by its id in the bundle.
-    fn run(&mut self, bundle: &Bundle, record: RunRecord, ids: &mut HashMap<i64, i64>) -> Result<(), DatasetError> {
-        let RunRecord { run, channels, windows, events, commands, settings, samples, written_parameters } = record;
+    fn run(
+        &mut self,
+        bundle: &Bundle,
+        record: RunRecord,
+        ids: &mut HashMap<i64, i64>,
+    ) -> Result<(), DatasetError> {
+        let RunRecord {
+            run,
+            channels,
+            windows,
+            events,
+            commands,
+            settings,
+            samples,
+            written_parameters,
+        } = record;
         self.intake.add(Entry::RunStart {
             point: run.point,
             repeat: run.repeat,
-            written: written_parameters.unwrap_or_else(|| Written::of_old_label(&run.label, &run.parameters)),
+            written: written_parameters
+                .unwrap_or_else(|| Written::of_old_label(&run.label, &run.parameters)),
             parameters: run.parameters,
             label: run.label,
             started_utc: run.started_utc,
-            channels: channels.iter().map(|channel| channel.info.clone()).collect(),
+            channels: channels
+                .iter()
+                .map(|channel| channel.info.clone())
+                .collect(),
             source_run: run.source_run.and_then(|id| ids.get(&id).copied()),
         })?;
-        let polled = channels.iter().enumerate().filter(|(_, channel)| channel.info.stream.is_none());
+        let polled = channels
+            .iter()
+            .enumerate()
+            .filter(|(_, channel)| channel.info.stream.is_none());
         self.readings(
             &bundle.path(&samples)?,
-            &polled.map(|(index, channel)| (channel.info.name.as_str(), index)).collect(),
+            &polled
+                .map(|(index, channel)| (channel.info.name.as_str(), index))
+                .collect(),
         )?;
         for (index, channel) in channels.into_iter().enumerate() {
-            channel.gaps.into_iter().try_for_each(|gap| self.intake.add(Entry::Gap(index, gap)))?;
-            channel.audio.iter().try_for_each(|stretch| self.chunks(&bundle.path(&stretch.file)?, index, stretch))?;
+            channel
+                .gaps
+                .into_iter()
+                .try_for_each(|gap| self.intake.add(Entry::Gap(index, gap)))?;
+            channel.audio.iter().try_for_each(|stretch| {
+                self.chunks(&bundle.path(&stretch.file)?, index, stretch)
+            })?;
         }
-        events.into_iter().try_for_each(|event| self.intake.add(Entry::Log(event)))?;
-        commands.into_iter().try_for_each(|(t, output, value)| self.intake.add(Entry::Command { t, output, value }))?;
-        settings.into_iter().try_for_each(|setting| self.intake.add(Entry::Setting(setting)))?;
-        windows.into_iter().try_for_each(|window| self.intake.add(Entry::Window(window)))?;
-        let id = self.intake.end_run(run.duration_s, run.status.of_copy(), run.reason)?;
+        events
+            .into_iter()
+            .try_for_each(|event| self.intake.add(Entry::Log(event)))?;
+        commands.into_iter().try_for_each(|(t, output, value)| {
+            self.intake.add(Entry::Command { t, output, value })
+        })?;
+        settings
+            .into_iter()
+            .try_for_each(|setting| self.intake.add(Entry::Setting(setting)))?;
+        windows
+            .into_iter()
+            .try_for_each(|window| self.intake.add(Entry::Window(window)))?;
+        let id = self
+            .intake
+            .end_run(run.duration_s, run.status.of_copy(), run.reason)?;
         ids.insert(run.id, id);
-        run.results.into_iter().try_for_each(|result| self.intake.add(Entry::Result { run: id, result }))?;
+        run.results
+            .into_iter()
+            .try_for_each(|result| self.intake.add(Entry::Result { run: id, result }))?;
         Ok(())
     }
 
     /// A row group at a time, so that a run of any length fits in memory.
     fn readings(&mut self, path: &Path, polled: &HashMap<&str, usize>) -> Result<(), DatasetError> {
         formats::each_row_group(path, |fields| {
-            let cells = |name: &str| fields.iter().find(|field| field.name == name).map(|Field { cells, .. }| cells);
+            let cells = |name: &str| {
+                fields
+                    .iter()
+                    .find(|field| field.name == name)
+                    .map(|Field { cells, .. }| cells)
+            };
             let [
                 Some(Cells::Numbers(times)),
                 Some(Cells::Numbers(values)),
@@ -154,7 +248,9 @@ impl Importer {
                 Some(Cells::Texts(qualities)),
             ] = ["time_s", "value", "raw", "channel", "quality"].map(cells)
             else {
-                return Err(Problem::in_file(path, "it has not the columns of a bundle's samples").into());
+                return Err(
+                    Problem::in_file(path, "it has not the columns of a bundle's samples").into(),
+                );
             };
             // The rows that mark gaps, and those of streams, are in the bundle in a fuller form too.
             let reading = |row: usize| {
@@ -170,12 +266,19 @@ impl Importer {
                     },
                 ))
             };
-            self.intake.add(Entry::Readings((0..times.len()).filter_map(reading).collect()))?;
+            self.intake.add(Entry::Readings(
+                (0..times.len()).filter_map(reading).collect(),
+            ))?;
             Ok(())
         })
     }
 
-    fn chunks(&mut self, path: &Path, channel: usize, stretch: &Stretch) -> Result<(), DatasetError> {
+    fn chunks(
+        &mut self,
+        path: &Path,
+        channel: usize,
+        stretch: &Stretch,
+    ) -> Result<(), DatasetError> {
         let wav = Wav::open(path)?;
         let mut done = 0;
         for (t, rate, count) in stretch.chunks.iter().copied() {
@@ -187,7 +290,15 @@ impl Importer {
                 .into_iter()
                 .map(|sample| (sample * stretch.headroom) as f32)
                 .collect();
-            self.intake.add(Entry::Chunk(channel, Chunk { t, first: stretch.first + done, rate, samples }))?;
+            self.intake.add(Entry::Chunk(
+                channel,
+                Chunk {
+                    t,
+                    first: stretch.first + done,
+                    rate,
+                    samples,
+                },
+            ))?;
             done += count;
         }
         Ok(())

@@ -30,9 +30,14 @@ pub fn import(
     options: &ReadOptions,
     rig: Option<&Rig>,
 ) -> Result<Imported, DatasetError> {
-    let mut importer = Importer { intake: Intake::begin(database)? };
+    let mut importer = Importer {
+        intake: Intake::begin(database)?,
+    };
     let notes = read(&mut importer, paths, options, rig)?;
-    Ok(Imported { runs: importer.intake.commit()?, notes })
+    Ok(Imported {
+        runs: importer.intake.commit()?,
+        notes,
+    })
 }
 
 /// The runs that an import would store, and the warnings that belong to no run.
@@ -42,7 +47,9 @@ pub fn preview_import(
     options: &ReadOptions,
     rig: Option<&Rig>,
 ) -> Result<(Vec<Preview>, Vec<String>), DatasetError> {
-    let mut importer = Importer { intake: Intake::without_storing(database) };
+    let mut importer = Importer {
+        intake: Intake::without_storing(database),
+    };
     let notes = read(&mut importer, paths, options, rig)?;
     Ok((importer.intake.preview(), notes))
 }
@@ -59,7 +66,10 @@ fn read(
         let (data, others) = sources(path)?;
         found.extend(data);
         notes.extend(others.iter().map(|other| {
-            format!("{}: passed over, because its name does not end like that of a data file", other.display())
+            format!(
+                "{}: passed over, because its name does not end like that of a data file",
+                other.display()
+            )
         }));
     }
     let document = rig.map(|rig| StoredFile {
@@ -67,20 +77,32 @@ fn read(
         path: rig.source.path.display().to_string(),
         text: rig.source.text.clone(),
     });
-    let has_formulas = rig.is_some_and(|rig| rig.layout.channels.iter().any(|channel| channel.formula.is_some()));
+    let has_formulas = rig.is_some_and(|rig| {
+        rig.layout
+            .channels
+            .iter()
+            .any(|channel| channel.formula.is_some())
+    });
     for path in found {
         let note = if is_bundle(&path) {
-            notes.extend(
-                rig.map(|_| format!("{}: a bundle keeps its own rig, and --rig is not applied to it", path.display())),
-            );
+            notes.extend(rig.map(|_| {
+                format!(
+                    "{}: a bundle keeps its own rig, and --rig is not applied to it",
+                    path.display()
+                )
+            }));
             importer.bundle(&path)?
         } else {
             let mut evaluators = Evaluators::new();
             let mut fit = |file: &mut DataFile| {
-                rig.map_or(Ok(()), |rig| Ok(Recording::fit(file, &path, &rig.layout, &mut evaluators)?))
+                rig.map_or(Ok(()), |rig| {
+                    Ok(Recording::fit(file, &path, &rig.layout, &mut evaluators)?)
+                })
             };
             // A formula takes its channels together, and in the order of time.
-            match LongTable::survey(&path, options)?.filter(|table| table.is_in_order() || !has_formulas) {
+            match LongTable::survey(&path, options)?
+                .filter(|table| table.is_in_order() || !has_formulas)
+            {
                 Some(table) => importer.long_table(table, document.clone(), &mut fit)?,
                 None => {
                     let mut file = DataFile::read(&path, options)?;

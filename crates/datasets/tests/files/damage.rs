@@ -12,9 +12,19 @@ use crate::{Folder, loggers, seeded};
 /// A sound file of each format.
 fn files(folder: &Folder) -> Vec<(String, Vec<u8>)> {
     let source = database(&folder.path("source.db"), 3, true);
-    let exported = [Format::Parquet, Format::Xlsx, Format::Wav, Format::Mat, Format::Csv].map(|format| {
+    let exported = [
+        Format::Parquet,
+        Format::Xlsx,
+        Format::Wav,
+        Format::Mat,
+        Format::Csv,
+    ]
+    .map(|format| {
         let file = export(&source, format, None, &folder.path("out")).remove(0);
-        (format!("a.{}", file.extension().unwrap().display()), std::fs::read(file).unwrap())
+        (
+            format!("a.{}", file.extension().unwrap().display()),
+            std::fs::read(file).unwrap(),
+        )
     });
     let built = [
         ("a.raw", loggers::imc()),
@@ -22,20 +32,31 @@ fn files(folder: &Folder) -> Vec<(String, Vec<u8>)> {
         ("b.mat", loggers::mat()),
         ("a.lvm", loggers::lvm().into_bytes()),
     ];
-    exported.into_iter().chain(built.map(|(name, bytes)| (name.to_owned(), bytes))).collect()
+    exported
+        .into_iter()
+        .chain(built.map(|(name, bytes)| (name.to_owned(), bytes)))
+        .collect()
 }
 
 fn count(file: &DataFile) -> usize {
-    file.groups.iter().flat_map(|group| &group.tracks).map(|track| track.times.len()).sum()
+    file.groups
+        .iter()
+        .flat_map(|group| &group.tracks)
+        .map(|track| track.times.len())
+        .sum()
 }
 
 #[test]
 fn a_binary_file_that_is_cut_off_is_refused_by_name() {
     let folder = Folder::new();
-    for (name, bytes) in files(&folder).into_iter().filter(|(name, _)| !name.ends_with("csv") && !name.ends_with("lvm"))
+    for (name, bytes) in files(&folder)
+        .into_iter()
+        .filter(|(name, _)| !name.ends_with("csv") && !name.ends_with("lvm"))
     {
         let read = |length: usize| {
-            folder.read(&name, &bytes[..length], |options| options.rate = (name == "b.mat").then_some(1.0))
+            folder.read(&name, &bytes[..length], |options| {
+                options.rate = (name == "b.mat").then_some(1.0)
+            })
         };
         let whole = count(&read(bytes.len()).unwrap());
         let mut accepted = 0;
@@ -46,7 +67,15 @@ fn a_binary_file_that_is_cut_off_is_refused_by_name() {
             }
         }
         // Only a cut exactly between two segments or variables leaves a file that is whole in itself.
-        assert!(accepted <= if name.ends_with("mat") || name.ends_with("tdms") { 2 } else { 0 }, "{name}: {accepted}");
+        assert!(
+            accepted
+                <= if name.ends_with("mat") || name.ends_with("tdms") {
+                    2
+                } else {
+                    0
+                },
+            "{name}: {accepted}"
+        );
     }
 }
 
@@ -63,15 +92,27 @@ fn changed_bytes_are_refused_or_give_channels_that_hold_together() {
                 bytes[rng.random_range(0..good.len())] = spare[rng.random_range(0..spare.len())];
             }
             let Ok(file) = folder.read(&name, bytes, |options| {
-                (options.salvage, options.rate) = (round % 2 == 0, (round % 3 == 0).then_some(1000.0))
+                (options.salvage, options.rate) =
+                    (round % 2 == 0, (round % 3 == 0).then_some(1000.0))
             }) else {
                 continue;
             };
             for track in file.groups.iter().flat_map(|group| &group.tracks) {
-                assert!(track.times.is_sorted_by(|a, b| a < b), "{name}, round {round}");
-                assert!(track.values.iter().all(|values| values.len() == track.times.len()), "{name}, round {round}");
+                assert!(
+                    track.times.is_sorted_by(|a, b| a < b),
+                    "{name}, round {round}"
+                );
+                assert!(
+                    track
+                        .values
+                        .iter()
+                        .all(|values| values.len() == track.times.len()),
+                    "{name}, round {round}"
+                );
             }
-            file.sound.iter().for_each(|sound| drop(sound.wav.read(0, &(0.0..f64::INFINITY), |_, _| ())));
+            file.sound
+                .iter()
+                .for_each(|sound| drop(sound.wav.read(0, &(0.0..f64::INFINITY), |_, _| ())));
         }
     }
 }
@@ -79,12 +120,22 @@ fn changed_bytes_are_refused_or_give_channels_that_hold_together() {
 #[test]
 fn a_bundle_with_any_file_changed_or_missing_is_refused_and_leaves_no_database() {
     let folder = Folder::new();
-    for file in export(&database(&folder.path("source.db"), 1, false), Format::Bundle, None, &folder.path("bundle")) {
+    for file in export(
+        &database(&folder.path("source.db"), 1, false),
+        Format::Bundle,
+        None,
+        &folder.path("bundle"),
+    ) {
         let good = std::fs::read(&file).unwrap();
         std::fs::write(&file, &good[..good.len() / 2]).unwrap();
-        let outcome =
-            Importer { intake: Intake::begin(&folder.path("new.db")).unwrap() }.bundle(&folder.path("bundle"));
-        assert!(matches!(outcome, Err(DatasetError::File(_))) && !folder.path("new.db").exists(), "{file:?}");
+        let outcome = Importer {
+            intake: Intake::begin(&folder.path("new.db")).unwrap(),
+        }
+        .bundle(&folder.path("bundle"));
+        assert!(
+            matches!(outcome, Err(DatasetError::File(_))) && !folder.path("new.db").exists(),
+            "{file:?}"
+        );
         std::fs::write(&file, good).unwrap();
     }
 }
@@ -92,8 +143,12 @@ fn a_bundle_with_any_file_changed_or_missing_is_refused_and_leaves_no_database()
 #[test]
 #[ignore = "it writes the first files for fuzz/run"]
 fn seeds() {
-    let Some(corpus) = std::env::var_os("FUZZ_SEEDS").map(std::path::PathBuf::from) else { return };
-    let tables = LAYOUTS.iter().flat_map(|(header, row, _)| [4, 40].map(|rows| filled(header, row, rows)));
+    let Some(corpus) = std::env::var_os("FUZZ_SEEDS").map(std::path::PathBuf::from) else {
+        return;
+    };
+    let tables = LAYOUTS
+        .iter()
+        .flat_map(|(header, row, _)| [4, 40].map(|rows| filled(header, row, rows)));
     let others = [("b.wav".to_owned(), broadcast_wave())]
         .into_iter()
         .chain(tables.map(|text| ("a.csv".to_owned(), text.into())));
@@ -102,5 +157,9 @@ fn seeds() {
         std::fs::create_dir_all(&folder).unwrap();
         std::fs::write(folder.join(number.to_string()), bytes).unwrap();
     }
-    assert!(["csv", "mat", "tdms", "raw", "wav"].iter().all(|kind| corpus.join(kind).is_dir()));
+    assert!(
+        ["csv", "mat", "tdms", "raw", "wav"]
+            .iter()
+            .all(|kind| corpus.join(kind).is_dir())
+    );
 }

@@ -10,8 +10,12 @@ type Set = fn(&mut ReadOptions);
 
 fn preview(text: impl AsRef<[u8]>, set: Set) -> Preview {
     let folder = Folder::new();
-    let file = folder.read("log.dat", text, set).unwrap_or_else(|problem| panic!("{problem}"));
-    let mut importer = Importer { intake: Intake::without_storing(&folder.path("none.db")) };
+    let file = folder
+        .read("log.dat", text, set)
+        .unwrap_or_else(|problem| panic!("{problem}"));
+    let mut importer = Importer {
+        intake: Intake::without_storing(&folder.path("none.db")),
+    };
     importer.file(file, None).unwrap();
     importer.intake.preview().remove(0)
 }
@@ -53,9 +57,21 @@ pub(crate) const LAYOUTS: [(&str, &str, &str); 17] = [
         "#,2024/01/05 08:00:00,#00,-  1.#,1",
         "CH1 [mV] 10 Hz x4, Alarm [A12] 10 Hz x4",
     ),
-    ("x-axis,1,3\nsecond,Volt,Volt\n", "#E-03,+1.#E+00,2", "1 [Volt] 1000 Hz x4, 3 [Volt] 1000 Hz x4"),
-    ("X,CH2,Start,Increment,\nSequence,Volt,-2e-3,5e-4\n", "#,1.#,", "CH2 [Volt] 2000 Hz x4"),
-    ("Points,4,\nProbe,10,10\nOffset,0.5,0.25\nTime (ms),A (V),B (V)\n", "#,1,2", "A [V] 1000 Hz x4, B [V] 1000 Hz x4"),
+    (
+        "x-axis,1,3\nsecond,Volt,Volt\n",
+        "#E-03,+1.#E+00,2",
+        "1 [Volt] 1000 Hz x4, 3 [Volt] 1000 Hz x4",
+    ),
+    (
+        "X,CH2,Start,Increment,\nSequence,Volt,-2e-3,5e-4\n",
+        "#,1.#,",
+        "CH2 [Volt] 2000 Hz x4",
+    ),
+    (
+        "Points,4,\nProbe,10,10\nOffset,0.5,0.25\nTime (ms),A (V),B (V)\n",
+        "#,1,2",
+        "A [V] 1000 Hz x4, B [V] 1000 Hz x4",
+    ),
     (
         "Recorder\nCh\t0101\t0102\nTag\tinlet\t\nUnit\tMPa\tL/h\nKind\tInst\tInst\nSampling Data\n",
         "2024/01/05 08:00:0#\t0.#\t7",
@@ -66,30 +82,62 @@ pub(crate) const LAYOUTS: [(&str, &str, &str); 17] = [
         "#\t@",
         "AI 4 [psi] 1 Hz x4",
     ),
-    ("Time,Inlet,Outlet\n,first tap,last tap\ns,KPA,PSI\n", "#,1,2", "Inlet [kPa] 1 Hz x4, Outlet [psi] 1 Hz x4"),
-    ("Zeit (Std);T (F)\n", "0,#;68", "T [°F] 0.002777777777777778 Hz x4"),
+    (
+        "Time,Inlet,Outlet\n,first tap,last tap\ns,KPA,PSI\n",
+        "#,1,2",
+        "Inlet [kPa] 1 Hz x4, Outlet [psi] 1 Hz x4",
+    ),
+    (
+        "Zeit (Std);T (F)\n",
+        "0,#;68",
+        "T [°F] 0.002777777777777778 Hz x4",
+    ),
     ("millis,A\n", "#00,1", "A [] 10 Hz x4"),
-    ("Time [hrs],\"Q, Nm3/h\"\n", "#,1", "Q [Nm3/h] 0.0002777777777777778 Hz x4"),
-    ("When;TagName;Val\n", "08:00:0#;a;1,5\n08:00:0#;b;2,5", "a [] 1 Hz x4, b [] 1 Hz x4"),
+    (
+        "Time [hrs],\"Q, Nm3/h\"\n",
+        "#,1",
+        "Q [Nm3/h] 0.0002777777777777778 Hz x4",
+    ),
+    (
+        "When;TagName;Val\n",
+        "08:00:0#;a;1,5\n08:00:0#;b;2,5",
+        "a [] 1 Hz x4, b [] 1 Hz x4",
+    ),
     (
         "time [s],probe,T [K],h [m]\n",
         "#,top,300,1\n#,low,290,2",
         "top T [K] 1 Hz x4, top h [m] 1 Hz x4, low T [K] 1 Hz x4, low h [m] 1 Hz x4",
     ),
-    ("time [s],name,value,T [K]\n", "#,warm-up,1,300", "value [] 1 Hz x4, T [K] 1 Hz x4"),
+    (
+        "time [s],name,value,T [K]\n",
+        "#,warm-up,1,300",
+        "value [] 1 Hz x4, T [K] 1 Hz x4",
+    ),
     ("time [s],A,B\n", "#,1,\n#,,2", "A [] 1 Hz x4, B [] 1 Hz x4"),
 ];
 
 pub(crate) fn filled(header: &str, row: &str, rows: usize) -> String {
-    let line = |number: usize| row.replace('#', &number.to_string()).replace('@', &(number + 5).to_string()) + "\n";
+    let line = |number: usize| {
+        row.replace('#', &number.to_string())
+            .replace('@', &(number + 5).to_string())
+            + "\n"
+    };
     header.to_owned() + &String::from_iter((0..rows).map(line))
 }
 
 #[test]
 fn the_table_is_found_in_each_layout() {
     for (header, row, expected) in LAYOUTS {
-        assert_eq!(summary(&preview(filled(header, row, 4), |_| ())), expected, "{header}");
-        assert_eq!(summary(&preview(filled(header, row, 10), |_| ())), expected.replace("x4", "x10"), "{header}");
+        assert_eq!(
+            summary(&preview(filled(header, row, 4), |_| ())),
+            expected,
+            "{header}"
+        );
+        assert_eq!(
+            summary(&preview(filled(header, row, 10), |_| ())),
+            expected.replace("x4", "x10"),
+            "{header}"
+        );
     }
 }
 
@@ -101,21 +149,43 @@ fn settings_beside_the_table_are_left_out_and_name_an_oscilloscopes_channels() {
     let sheet = "time [s],P [Pa],,Operator,A. N.\n0,1,,Bore,50\n1,2,,Fluid,water\n2,3,,,\n3,4,,,\n";
     let run = preview(sheet, |_| ());
     assert_eq!(summary(&run), "P [Pa] 1 Hz x4");
-    assert!(run.warnings[0].contains("from column 4 on"), "{:?}", run.warnings);
+    assert!(
+        run.warnings[0].contains("from column 4 on"),
+        "{:?}",
+        run.warnings
+    );
 }
 
 #[test]
 fn the_start_comes_from_the_zone_the_epoch_and_the_milliseconds() {
     for (text, start) in [
-        (filled(LAYOUTS[2].0, LAYOUTS[2].1, 4), "2024-01-15T07:00:00.000000Z"),
-        ("Date&Time,ms,P\n2024/01/05 08:00:00,750,1\n2024/01/05 08:00:01,0,1\n".into(), "2024-01-05T08:00:00.750000Z"),
+        (
+            filled(LAYOUTS[2].0, LAYOUTS[2].1, 4),
+            "2024-01-15T07:00:00.000000Z",
+        ),
+        (
+            "Date&Time,ms,P\n2024/01/05 08:00:00,750,1\n2024/01/05 08:00:01,0,1\n".into(),
+            "2024-01-05T08:00:00.750000Z",
+        ),
         // 1904 to 1970 is 24,107 days, and 1970 to 2024 is 19,723.
-        (format!("Time,P\n{0}.0,1\n{0}.5,1\n", (24_107 + 19_723) * 86_400_u64), "2024-01-01T00:00:00.000000Z"),
-        (format!("Time,P\n{0}.0,1\n{0}.5,1\n", 19_723 * 86_400), "2024-01-01T00:00:00.000000Z"),
+        (
+            format!("Time,P\n{0}.0,1\n{0}.5,1\n", (24_107 + 19_723) * 86_400_u64),
+            "2024-01-01T00:00:00.000000Z",
+        ),
+        (
+            format!("Time,P\n{0}.0,1\n{0}.5,1\n", 19_723 * 86_400),
+            "2024-01-01T00:00:00.000000Z",
+        ),
     ] {
         let run = preview(&text, |_| ());
         assert_eq!(run.started_utc.as_deref(), Some(start), "{text}");
-        assert_eq!(text.starts_with("Time,"), run.warnings.iter().any(|warning| warning.contains("counts")), "{text}");
+        assert_eq!(
+            text.starts_with("Time,"),
+            run.warnings
+                .iter()
+                .any(|warning| warning.contains("counts")),
+            "{text}"
+        );
     }
 }
 
@@ -178,10 +248,20 @@ fn a_refusals_advice_and_a_warnings_advice_work() {
 fn a_code_for_no_sample_is_no_value_and_a_real_value_stays() {
     let text = "t [s],A,B,C,D (kp/cm2)\n0,20,5,-12000,1\n1,9.9E+37,-9999,-9999,1\n2,-9.90000000E+37,6,-8000,1\n3,21,7,-7000,1\n";
     let file = Folder::new().read("log.csv", text, |_| ()).unwrap();
-    assert_eq!(["A", "B", "C"].map(|name| samples(&file, name).len()), [2, 3, 4]);
-    assert_eq!(track(&file, "D (kp/cm2)").unit, Some(Err("kp/cm2".to_owned())));
+    assert_eq!(
+        ["A", "B", "C"].map(|name| samples(&file, name).len()),
+        [2, 3, 4]
+    );
+    assert_eq!(
+        track(&file, "D (kp/cm2)").unit,
+        Some(Err("kp/cm2".to_owned()))
+    );
     assert_eq!(file.notes.len(), 3, "{:?}", file.notes);
-    let kept = Folder::new().read("log.csv", text, |options| options.missing = vec!["none".into()]).unwrap();
+    let kept = Folder::new()
+        .read("log.csv", text, |options| {
+            options.missing = vec!["none".into()]
+        })
+        .unwrap();
     assert_eq!(samples(&kept, "B")[1], (1.0, -9999.0));
 }
 
@@ -198,17 +278,40 @@ fn remarks_among_the_rows_move_no_sample() {
 
 /// The chunk is laid out by EBU Tech 3285.
 pub(crate) fn broadcast_wave() -> Vec<u8> {
-    let chunk = |name: &[u8], body: &[u8]| [name, &(body.len() as u32).to_le_bytes(), body].concat();
+    let chunk =
+        |name: &[u8], body: &[u8]| [name, &(body.len() as u32).to_le_bytes(), body].concat();
     let since_midnight = 8000_u64 * (10 * 3600 + 30) + 2000;
-    let bext = [&[0; 320][..], b"2024:01:0510-00-30", &since_midnight.to_le_bytes(), &[0; 256]].concat();
-    let format = [0x1_0001_u32, 8000, 16_000, 0x10_0002].map(u32::to_le_bytes).concat();
-    chunk(b"RIFF", &[b"WAVE".into(), chunk(b"bext", &bext), chunk(b"fmt ", &format), chunk(b"data", &[1; 8])].concat())
+    let bext = [
+        &[0; 320][..],
+        b"2024:01:0510-00-30",
+        &since_midnight.to_le_bytes(),
+        &[0; 256],
+    ]
+    .concat();
+    let format = [0x1_0001_u32, 8000, 16_000, 0x10_0002]
+        .map(u32::to_le_bytes)
+        .concat();
+    chunk(
+        b"RIFF",
+        &[
+            b"WAVE".into(),
+            chunk(b"bext", &bext),
+            chunk(b"fmt ", &format),
+            chunk(b"data", &[1; 8]),
+        ]
+        .concat(),
+    )
 }
 
 #[test]
 fn a_broadcast_wave_file_gives_its_start() {
-    let run = preview(broadcast_wave(), |options| options.utc_offset = "+02:00".parse().ok());
-    assert_eq!(run.started_utc.as_deref(), Some("2024-01-05T08:00:30.250000Z"));
+    let run = preview(broadcast_wave(), |options| {
+        options.utc_offset = "+02:00".parse().ok()
+    });
+    assert_eq!(
+        run.started_utc.as_deref(),
+        Some("2024-01-05T08:00:30.250000Z")
+    );
 }
 
 #[test]
@@ -221,17 +324,31 @@ fn another_format_is_refused_by_its_name() {
         (b"<html><table>", "web page"),
         (b"fLaC\0", "FLAC"),
     ] {
-        let refusal = Folder::new().read("log.xls", bytes, |_| ()).unwrap_err().to_string();
+        let refusal = Folder::new()
+            .read("log.xls", bytes, |_| ())
+            .unwrap_err()
+            .to_string();
         assert!(refusal.contains(name), "{refusal}");
     }
-    assert_eq!(samples(&Folder::new().read("log.xls", "t\tP\n0\t1\n", |_| ()).unwrap(), "P"), [(0.0, 1.0)]);
+    assert_eq!(
+        samples(
+            &Folder::new()
+                .read("log.xls", "t\tP\n0\t1\n", |_| ())
+                .unwrap(),
+            "P"
+        ),
+        [(0.0, 1.0)]
+    );
 }
 
 #[test]
 fn a_bad_time_in_the_first_row_is_not_taken_for_the_headings() {
     for time in ["Inf", "#DIV/0!", "0 approx"] {
         let text = format!("time [s],A,B\n{time},1,2\n1,1,2\n2,1,2\n3,1,2\n");
-        let refusal = Folder::new().read("log.csv", text, |_| ()).unwrap_err().to_string();
+        let refusal = Folder::new()
+            .read("log.csv", text, |_| ())
+            .unwrap_err()
+            .to_string();
         assert!(refusal.contains("log.csv:2:"), "{refusal}");
     }
 }

@@ -45,7 +45,9 @@ fn seeded(seed: u64) -> Xoshiro256PlusPlus {
 #[track_caller]
 fn track<'a>(file: &'a DataFile, name: &str) -> &'a Track {
     let mut tracks = file.groups.iter().flat_map(|group| &group.tracks);
-    tracks.find(|track| track.name == name).unwrap_or_else(|| panic!("no {name} in {file:?}"))
+    tracks
+        .find(|track| track.name == name)
+        .unwrap_or_else(|| panic!("no {name} in {file:?}"))
 }
 
 /// A channel's times and values, in its file's unit.
@@ -53,5 +55,7 @@ fn track<'a>(file: &'a DataFile, name: &str) -> &'a Track {
 fn samples(file: &DataFile, name: &str) -> Vec<(f64, f64)> {
     let track = track(file, name);
     let all = track.times.iter().zip(track.values.as_ref().unwrap());
-    all.filter(|(_, value)| !value.is_nan()).map(|(t, value)| ((t * 1e6).round() / 1e6, *value)).collect()
+    all.filter(|(_, value)| !value.is_nan())
+        .map(|(t, value)| ((t * 1e6).round() / 1e6, *value))
+        .collect()
 }

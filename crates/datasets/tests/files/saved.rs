@@ -36,15 +36,26 @@ fn any_mixture_of_habits_gives_the_clean_files_samples() {
     let folder = Folder::new();
     let mut rng = seeded(1);
     for _ in 0..600 {
-        let (mark, comma) = *[(",", false), (";", true), (";", false), ("\t", true), ("\t", false), ("|", false)]
-            .choose(&mut rng)
-            .unwrap();
+        let (mark, comma) = *[
+            (",", false),
+            (";", true),
+            (";", false),
+            ("\t", true),
+            ("\t", false),
+            ("|", false),
+        ]
+        .choose(&mut rng)
+        .unwrap();
         let spelling = rng.random_range(0..11);
         let pad = *["", " "].choose(&mut rng).unwrap();
         let spare = mark.repeat(rng.random_range(0..3));
-        let line = |cells: &[&str]| format!("{}{pad}{spare}\r\n", cells.join(&format!("{pad}{mark}")));
+        let line =
+            |cells: &[&str]| format!("{}{pad}{spare}\r\n", cells.join(&format!("{pad}{mark}")));
         let number = |text: String| if comma { text.replace('.', ",") } else { text };
-        let mut text = ["", "Loop test\r\n\r\n", "Logged on\r\n2024-10-22\r\n"].choose(&mut rng).unwrap().to_string();
+        let mut text = ["", "Loop test\r\n\r\n", "Logged on\r\n2024-10-22\r\n"]
+            .choose(&mut rng)
+            .unwrap()
+            .to_string();
         text += &match rng.random() {
             true => line(&["Time", "P1", "T"]) + &line(&["", "psi", "°C"]),
             false => line(&["Time", "P1 (psi)", "T [°C]"]),
@@ -52,10 +63,13 @@ fn any_mixture_of_habits_gives_the_clean_files_samples() {
         let mut expected = Vec::new();
         let mut tenths = 0;
         for row in 0..rng.random_range(12..40) {
-            let value =
-                Some(f64::from(rng.random_range(-99_999..99_999)) / 100.0).filter(|_| row == 0 || rng.random_bool(0.9));
-            let time =
-                if spelling == 2 || spelling == 4 { stamp(spelling, tenths) } else { number(stamp(spelling, tenths)) };
+            let value = Some(f64::from(rng.random_range(-99_999..99_999)) / 100.0)
+                .filter(|_| row == 0 || rng.random_bool(0.9));
+            let time = if spelling == 2 || spelling == 4 {
+                stamp(spelling, tenths)
+            } else {
+                number(stamp(spelling, tenths))
+            };
             text += &line(&[
                 &time,
                 &value.map_or(String::new(), |value| number(format!("{value:.2}"))),
@@ -69,13 +83,22 @@ fn any_mixture_of_habits_gives_the_clean_files_samples() {
         }
         let bytes = match rng.random_range(0..4) {
             0 => format!("\u{feff}{text}").into_bytes(),
-            1 => format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            1 => format!("\u{feff}{text}")
+                .encode_utf16()
+                .flat_map(u16::to_le_bytes)
+                .collect(),
             2 => text.chars().map(|c| c as u8).collect(),
             _ => text.clone().into_bytes(),
         };
-        let file = folder.read("log.csv", bytes, |_| ()).unwrap_or_else(|problem| panic!("{problem}\n{text}"));
+        let file = folder
+            .read("log.csv", bytes, |_| ())
+            .unwrap_or_else(|problem| panic!("{problem}\n{text}"));
         assert_eq!(samples(&file, "P1"), expected, "{text}");
-        assert_eq!(track(&file, "T").unit, Some(Ok("°C".parse().unwrap())), "{text}");
+        assert_eq!(
+            track(&file, "T").unit,
+            Some(Ok("°C".parse().unwrap())),
+            "{text}"
+        );
     }
 }
 
@@ -94,37 +117,90 @@ fn other_shapes_of_table_give_the_same_samples() {
         "when,tag,value\n10:00:04,P,3\n10:00:00,Q,9\n10:00:00,P,1.5\n10:00:02,P,2\n",
         "time,P\n\"Tue Oct 22 15:41:04 2024\",1.5\n\"Tue Oct 22 15:41:06 2024\",2\n\"Tue Oct 22 15:41:08 2024\",3\n",
     ] {
-        let file = Folder::new().read("log.txt", text, |_| ()).unwrap_or_else(|problem| panic!("{problem}\n{text}"));
-        assert_eq!(samples(&file, "P"), [(0.0, 1.5), (2.0, 2.0), (4.0, 3.0)], "{text}");
+        let file = Folder::new()
+            .read("log.txt", text, |_| ())
+            .unwrap_or_else(|problem| panic!("{problem}\n{text}"));
+        assert_eq!(
+            samples(&file, "P"),
+            [(0.0, 1.5), (2.0, 2.0), (4.0, 3.0)],
+            "{text}"
+        );
     }
 }
 
 #[test]
 fn stamps_cut_to_the_minute_get_their_seconds_back_and_say_so() {
-    let rows: String = (47..250).map(|second| format!("06/26/2018 11:{:02},{second}\n", second / 60)).collect();
-    let file = Folder::new().read("log.csv", format!("TIMESTAMP,P\n{rows}"), |_| ()).unwrap();
-    assert!(samples(&file, "P").iter().all(|(t, second)| *t == second - 47.0));
-    assert!(file.notes[0].contains("evenly spaced at 1.000000 Hz"), "{:?}", file.notes);
+    let rows: String = (47..250)
+        .map(|second| format!("06/26/2018 11:{:02},{second}\n", second / 60))
+        .collect();
+    let file = Folder::new()
+        .read("log.csv", format!("TIMESTAMP,P\n{rows}"), |_| ())
+        .unwrap();
+    assert!(
+        samples(&file, "P")
+            .iter()
+            .all(|(t, second)| *t == second - 47.0)
+    );
+    assert!(
+        file.notes[0].contains("evenly spaced at 1.000000 Hz"),
+        "{:?}",
+        file.notes
+    );
 }
 
 #[test]
 fn what_is_ambiguous_names_the_option_that_settles_it() {
     /// A file, what its refusal says, the option, and then its second sample.
-    type Case = (&'static [u8], &'static str, fn(&mut ReadOptions), (f64, f64));
+    type Case = (
+        &'static [u8],
+        &'static str,
+        fn(&mut ReadOptions),
+        (f64, f64),
+    );
     let dates = &b"time,P\n01/02/2024 10:00,1\n01/03/2024 10:00,2\n"[..];
     let cases: [Case; 9] = [
-        (dates, "--dates", |options| options.dates = Some(DateOrder::MonthFirst), (86_400.0, 2.0)),
-        (dates, "day or the month", |options| options.dates = Some(DateOrder::DayFirst), (29.0 * 86_400.0, 2.0)),
+        (
+            dates,
+            "--dates",
+            |options| options.dates = Some(DateOrder::MonthFirst),
+            (86_400.0, 2.0),
+        ),
+        (
+            dates,
+            "day or the month",
+            |options| options.dates = Some(DateOrder::DayFirst),
+            (29.0 * 86_400.0, 2.0),
+        ),
         (
             b"time,P\n10:00,1\n10:01,2\n",
             "--clock",
             |options| options.clock = Some(ShortClock::HoursMinutes),
             (60.0, 2.0),
         ),
-        (b"P\n1\n2\n", "--rate", |options| options.rate = Some(4.0), (0.25, 2.0)),
-        (b"x,P\n5,1\n8,2\n", "--time", |options| options.time = Some("x".into()), (3.0, 2.0)),
-        (b"t\tP\n0\t1,234\n1\t2,345\n", "--decimal", |options| options.decimal = Some(','), (1.0, 2.345)),
-        (b"t\tP\n0\t1,234\n1\t2,345\n", "decimals or thousands", |options| options.decimal = Some('.'), (1.0, 2345.0)),
+        (
+            b"P\n1\n2\n",
+            "--rate",
+            |options| options.rate = Some(4.0),
+            (0.25, 2.0),
+        ),
+        (
+            b"x,P\n5,1\n8,2\n",
+            "--time",
+            |options| options.time = Some("x".into()),
+            (3.0, 2.0),
+        ),
+        (
+            b"t\tP\n0\t1,234\n1\t2,345\n",
+            "--decimal",
+            |options| options.decimal = Some(','),
+            (1.0, 2.345),
+        ),
+        (
+            b"t\tP\n0\t1,234\n1\t2,345\n",
+            "decimals or thousands",
+            |options| options.decimal = Some('.'),
+            (1.0, 2345.0),
+        ),
         (
             b"t,P,\xC4\xEE\xEC\n0,1,1\n1,2,1\n",
             "--encoding",
@@ -140,17 +216,26 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
     ];
     let folder = Folder::new();
     for (bytes, named, set, second) in cases {
-        let refusal =
-            folder.read("log.csv", bytes, |_| ()).and_then(|file| track(&file, "P").values.clone()).unwrap_err();
+        let refusal = folder
+            .read("log.csv", bytes, |_| ())
+            .and_then(|file| track(&file, "P").values.clone())
+            .unwrap_err();
         assert!(refusal.to_string().contains(named), "{refusal}");
-        assert_eq!(samples(&folder.read("log.csv", bytes, set).unwrap(), "P")[1], second);
+        assert_eq!(
+            samples(&folder.read("log.csv", bytes, set).unwrap(), "P")[1],
+            second
+        );
     }
 }
 
 #[test]
 fn nothing_is_left_out_in_silence() {
     let text = "Loop 2\ntime,P,P,spare,a [g],vib [g]\n0,1,2,,1,1\n# remark\n1,Inf,2,,1,1\n2,1,2,,1,1\nMax,1,2,,1,1\n";
-    let notes = Folder::new().read("log.csv", text, |_| ()).unwrap().notes.join("\n");
+    let notes = Folder::new()
+        .read("log.csv", text, |_| ())
+        .unwrap()
+        .notes
+        .join("\n");
     for told in [
         "line 1 was left out as a title",
         "line 4 was",
@@ -162,6 +247,11 @@ fn nothing_is_left_out_in_silence() {
     ] {
         assert!(notes.contains(told), "no \"{told}\" in {notes}");
     }
-    let open_quote = Folder::new().read("log.csv", "t,P,note\n0,1,\"3 inch\n1,2,\n2,3,\n", |_| ()).unwrap_err();
-    assert!(open_quote.to_string().contains("log.csv:2: a quote opens"), "{open_quote}");
+    let open_quote = Folder::new()
+        .read("log.csv", "t,P,note\n0,1,\"3 inch\n1,2,\n2,3,\n", |_| ())
+        .unwrap_err();
+    assert!(
+        open_quote.to_string().contains("log.csv:2: a quote opens"),
+        "{open_quote}"
+    );
 }

@@ -21,13 +21,22 @@ use crate::{AnalyseError, Recording};
 pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, AnalyseError> {
     let stored = Database::open(database)?;
     let nothing = |why| AnalyseError::Unsuitable(database.display().to_string(), why);
-    let run = stored.run(run.or(stored.run_ids(None)?.pop()).ok_or_else(|| nothing("it holds no runs"))?)?;
+    let run = stored.run(
+        run.or(stored.run_ids(None)?.pop())
+            .ok_or_else(|| nothing("it holds no runs"))?,
+    )?;
     let mut runs = Vec::new();
     for id in stored.campaign_run_ids(run.campaign)? {
         let run = stored.run(id)?;
         runs.extend((run.status == RunStatus::Completed && run.excluded.is_none()).then_some(id));
     }
-    if runs.is_empty() { Err(nothing("that campaign has no completed run that is not excluded")) } else { Ok(runs) }
+    if runs.is_empty() {
+        Err(nothing(
+            "that campaign has no completed run that is not excluded",
+        ))
+    } else {
+        Ok(runs)
+    }
 }
 
 /// A campaign's results, gathered a recording at a time.
@@ -56,23 +65,32 @@ impl<'a> Summary<'a> {
     /// Scores the leak results that are stored, and these if a run lacks them, but no others.
     #[must_use]
     pub fn scoring(self, leak_requests: Vec<&'a Request>) -> Self {
-        Self { leak_requests: Some(leak_requests), ..self }
+        Self {
+            leak_requests: Some(leak_requests),
+            ..self
+        }
     }
 
     pub fn add(&mut self, recording: &Recording) -> Result<(), AnalyseError> {
-        if !recording.layout.as_ref().is_some_and(rig::Layout::describes_line) {
+        if !recording
+            .layout
+            .as_ref()
+            .is_some_and(rig::Layout::describes_line)
+        {
             return Err(AnalyseError::Unsuitable(
                 recording.name.clone(),
                 "a campaign's tables need a rig file with [pipe] and [liquid]; name it with --rig",
             ));
         }
         self.simulated |= recording.simulated;
-        self.scores.extend(leaks::scores(recording, self.leak_requests.as_deref())?);
+        self.scores
+            .extend(leaks::scores(recording, self.leak_requests.as_deref())?);
         match point::of(recording, self.request)? {
             Some(point) => self.points.push(point),
-            None => {
-                self.notes.push(format!("{} is left out of the tables: it has no good flow readings", recording.name))
-            }
+            None => self.notes.push(format!(
+                "{} is left out of the tables: it has no good flow readings",
+                recording.name
+            )),
         }
         Ok(())
     }
@@ -86,7 +104,11 @@ impl<'a> Summary<'a> {
         let mut scope = Scope::default();
         scope.simulated = self.simulated;
         let repeatability = tables::repeatability(&self.points);
-        let notes = self.notes.into_iter().chain(tables::drift_note(&repeatability)).collect();
+        let notes = self
+            .notes
+            .into_iter()
+            .chain(tables::drift_note(&repeatability))
+            .collect();
         CampaignResult {
             scope,
             slug_frequency: correlations::slug_frequency(&self.points),

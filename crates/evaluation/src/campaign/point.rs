@@ -14,18 +14,25 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
     let mut request = request.clone();
     // A leak would bend the gradients, so a run that opens the valve is taken at its baseline.
     if request.window.is_none()
-        && recording.windows.iter().any(|window| window.name == "baseline")
+        && recording
+            .windows
+            .iter()
+            .any(|window| window.name == "baseline")
         && !leak::openings(recording, &window(recording, &request)?)?.is_empty()
     {
         request.window = Some(Span::Named("baseline".to_owned()));
     }
     let window = window(recording, &request)?;
-    let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else { return Ok(None) };
+    let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else {
+        return Ok(None);
+    };
     let mut sections = Vec::new();
     for section in recording.sections() {
         let drops = recording.drops(&section, &window)?;
         let length = length_between(section.from, section.to, layout);
-        let Ok(moments) = describe(drops.values()) else { continue };
+        let Ok(moments) = describe(drops.values()) else {
+            continue;
+        };
         let shape = distribution(drops.values(), Uncertainty::of_mean(drops.values()).1);
         sections.push(Section {
             geometry: recording.geometry(&section, moments.mean, &window)?,
@@ -36,20 +43,33 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
             kurtosis: moments.kurtosis,
             gradient_pa_per_m: moments.mean / length,
             rms_gradient_pa_per_m: moments.rms / length,
-            anderson_darling_p: shape.as_ref().and_then(|shape| shape.normality.anderson_darling.p),
-            behboodian_unimodal: shape.as_ref().map(|shape| shape.mixture.behboodian_unimodal),
+            anderson_darling_p: shape
+                .as_ref()
+                .and_then(|shape| shape.normality.anderson_darling.p),
+            behboodian_unimodal: shape
+                .as_ref()
+                .map(|shape| shape.mixture.behboodian_unimodal),
             modes: shape.as_ref().map(|shape| shape.mixture.modes.len()),
         });
     }
-    let usual = || default_channel(Kind::Slugs, layout).map(|index| layout.channels[index].name.clone());
-    let slugs = match request.channel.clone().or_else(usual).filter(|_| flows.has_gas()) {
+    let usual =
+        || default_channel(Kind::Slugs, layout).map(|index| layout.channels[index].name.clone());
+    let slugs = match request
+        .channel
+        .clone()
+        .or_else(usual)
+        .filter(|_| flows.has_gas())
+    {
         Some(channel) => match slugs::count(recording, &channel, &request, &window) {
             Err(AnalyseError::Analysis(..)) => None,
             counted => Some(counted?.slugs),
         },
         None => None,
     };
-    let slug_reason = slugs.as_ref().filter(|slugs| slugs.count.is_none()).and_then(|slugs| slugs.reason.clone());
+    let slug_reason = slugs
+        .as_ref()
+        .filter(|slugs| slugs.count.is_none())
+        .and_then(|slugs| slugs.reason.clone());
     let slugs = slugs.filter(|slugs| slugs.count.is_some());
     Ok(Some(Point {
         slug_reason,
@@ -68,7 +88,11 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
         bends: if flows.has_gas() {
             Vec::new()
         } else {
-            bend_lengths(recording, &request).unwrap_or_default().into_iter().map(bend).collect()
+            bend_lengths(recording, &request)
+                .unwrap_or_default()
+                .into_iter()
+                .map(bend)
+                .collect()
         },
         flows,
         sections,
@@ -76,8 +100,15 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
 }
 
 fn bend(length: BendLength) -> Bend {
-    let BendLength { from_m, to_m, equivalent_length_m, uncertainty_m, by_section_m, window_s, mass_flow_kg_per_s } =
-        length;
+    let BendLength {
+        from_m,
+        to_m,
+        equivalent_length_m,
+        uncertainty_m,
+        by_section_m,
+        window_s,
+        mass_flow_kg_per_s,
+    } = length;
     Bend {
         from_m,
         to_m,
@@ -108,12 +139,19 @@ pub(super) fn levels<'a>(
     points.sort_by(|a, b| flow(a).total_cmp(&flow(b)));
     for point in points {
         match groups.last_mut() {
-            Some(group) if flow(point) - flow(group[0]) <= 0.03 * flow(point).abs() => group.push(point),
+            Some(group) if flow(point) - flow(group[0]) <= 0.03 * flow(point).abs() => {
+                group.push(point)
+            }
             _ => groups.push(vec![point]),
         }
     }
     groups
         .into_iter()
-        .map(|group| (group.iter().map(|point| flow(point)).sum::<f64>() / group.len() as f64, group))
+        .map(|group| {
+            (
+                group.iter().map(|point| flow(point)).sum::<f64>() / group.len() as f64,
+                group,
+            )
+        })
         .collect()
 }

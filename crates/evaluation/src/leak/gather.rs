@@ -27,7 +27,12 @@ impl<'a> Spliced<'a> {
             true => (0.0, baseline.end.max(from.unwrap_or(0.0))),
             false => (window.start - baseline.end, window.start),
         };
-        Self { parts: [(reference, baseline, shift), (recording, start..window.end, 0.0)] }
+        Self {
+            parts: [
+                (reference, baseline, shift),
+                (recording, start..window.end, 0.0),
+            ],
+        }
     }
 
     pub(super) fn baseline(&self) -> Range<f64> {
@@ -44,8 +49,16 @@ impl<'a> Spliced<'a> {
         of: impl Fn(&Recording, &Range<f64>) -> Result<Series, AnalyseError>,
     ) -> Result<Series, AnalyseError> {
         let mut samples = Vec::new();
-        for (recording, window, shift) in self.parts.iter().filter(|(_, window, _)| !window.is_empty()) {
-            samples.extend(of(recording, window)?.samples().map(|(t, value)| (t + shift, value)));
+        for (recording, window, shift) in self
+            .parts
+            .iter()
+            .filter(|(_, window, _)| !window.is_empty())
+        {
+            samples.extend(
+                of(recording, window)?
+                    .samples()
+                    .map(|(t, value)| (t + shift, value)),
+            );
         }
         Ok(samples.into_iter().collect())
     }
@@ -53,44 +66,74 @@ impl<'a> Spliced<'a> {
     fn series(&self, channel: &str, less: f64) -> Result<Series, AnalyseError> {
         self.joined(|recording, window| {
             let series = recording.series(channel, window)?;
-            Ok(if less == 0.0 { series } else { series.samples().map(|(t, value)| (t, value - less)).collect() })
+            Ok(if less == 0.0 {
+                series
+            } else {
+                series
+                    .samples()
+                    .map(|(t, value)| (t, value - less))
+                    .collect()
+            })
         })
     }
 
     /// `None` unless the rig describes the pipe and the liquid.
     pub(super) fn line(&self) -> Result<Option<Line>, AnalyseError> {
         let recording = self.recording();
-        let Some((layout, pipe)) = recording.layout.as_ref().and_then(|layout| Some((layout, layout.pipe.as_ref()?)))
+        let Some((layout, pipe)) = recording
+            .layout
+            .as_ref()
+            .and_then(|layout| Some((layout, layout.pipe.as_ref()?)))
         else {
             return Ok(None);
         };
-        let Some(liquid) = recording.liquid(self.parts[1].1.end)? else { return Ok(None) };
+        let Some(liquid) = recording.liquid(self.parts[1].1.end)? else {
+            return Ok(None);
+        };
         let mut line = Line::new(pipe.clone(), liquid, layout.temperature);
         line.wave_speed = layout.wave_speed;
         for tap in recording.taps() {
             let pressure = self.series(&tap.name, if tap.absolute { ATMOSPHERE } else { 0.0 })?;
-            line.taps.push(Tap { name: tap.name.clone(), position: tap.position.unwrap_or(0.0), pressure });
+            line.taps.push(Tap {
+                name: tap.name.clone(),
+                position: tap.position.unwrap_or(0.0),
+                pressure,
+            });
         }
         for section in recording.transmitters() {
             let drop = self.joined(|recording, window| recording.drops(&section, window))?;
-            line.differentials.push(Differential { name: section.name, from: section.from, to: section.to, drop });
+            line.differentials.push(Differential {
+                name: section.name,
+                from: section.from,
+                to: section.to,
+                drop,
+            });
         }
         let meter = |channel: &Channel| {
-            let kind = if channel.measured == Measured::MassFlow { Meter::Mass } else { Meter::Volume };
+            let kind = if channel.measured == Measured::MassFlow {
+                Meter::Mass
+            } else {
+                Meter::Volume
+            };
             self.series(&channel.name, 0.0).map(kind)
         };
         let meters = recording.meters(false);
         let place = |channel: &Channel| channel.position.unwrap_or(0.0);
         let outlet = meters.last().filter(|last| place(last) > place(meters[0]));
-        let pressures = line
-            .taps
-            .iter()
-            .map(|tap| tap.position)
-            .chain(line.differentials.iter().map(|differential| differential.from));
+        let pressures = line.taps.iter().map(|tap| tap.position).chain(
+            line.differentials
+                .iter()
+                .map(|differential| differential.from),
+        );
         let first_pressure = pressures.reduce(f64::min);
         // A lone meter downstream of the first tap would see the leak itself, and so cannot vouch for the pump.
-        let inlet = meters.first().filter(|first| outlet.is_some() || place(first) <= first_pressure.unwrap_or(0.0));
-        line.meters = [inlet.map_or(0.0, |inlet| place(inlet)), outlet.map_or(pipe.length, |outlet| place(outlet))];
+        let inlet = meters
+            .first()
+            .filter(|first| outlet.is_some() || place(first) <= first_pressure.unwrap_or(0.0));
+        line.meters = [
+            inlet.map_or(0.0, |inlet| place(inlet)),
+            outlet.map_or(pipe.length, |outlet| place(outlet)),
+        ];
         line.inflow = inlet.copied().map(meter).transpose()?;
         line.outflow = outlet.copied().map(meter).transpose()?;
         let gas_meters = recording.meters(true);
@@ -103,10 +146,13 @@ impl<'a> Spliced<'a> {
             line.gas_meters = [place(first), place(last)];
         }
         for void in recording.void_meters() {
-            line.void_fractions.push((place(void), self.series(&void.name, 0.0)?));
+            line.void_fractions
+                .push((place(void), self.series(&void.name, 0.0)?));
         }
         let thermometer = recording.thermometer(&self.parts[1].1)?;
-        line.temperature = thermometer.map(|channel| self.series(&channel.name, 0.0)).transpose()?;
+        line.temperature = thermometer
+            .map(|channel| self.series(&channel.name, 0.0))
+            .transpose()?;
         Ok(Some(line))
     }
 
@@ -117,12 +163,17 @@ impl<'a> Spliced<'a> {
         notes: &mut Vec<String>,
     ) -> Result<Vec<(String, Series)>, AnalyseError> {
         if let Some(names) = named {
-            return names.into_iter().map(|name| Ok((name.clone(), self.series(&name, 0.0)?))).collect();
+            return names
+                .into_iter()
+                .map(|name| Ok((name.clone(), self.series(&name, 0.0)?)))
+                .collect();
         }
         let recording = self.recording();
         let is_plain = |name: &String| {
             recording.stream(name).is_none()
-                && recording.described(name).is_none_or(|channel| !channel.typed && channel.is_measured())
+                && recording
+                    .described(name)
+                    .is_none_or(|channel| !channel.typed && channel.is_measured())
         };
         let mut channels = Vec::new();
         for name in recording.names().into_iter().filter(is_plain) {
@@ -145,10 +196,13 @@ impl<'a> Spliced<'a> {
         let is_sound = |name: &String| {
             recording
                 .described(name)
-                .map_or(recording.stream(name).is_some(), |channel| channel.measured == Measured::Sound)
+                .map_or(recording.stream(name).is_some(), |channel| {
+                    channel.measured == Measured::Sound
+                })
         };
         let sound = |name: String| {
-            let [before, rate] = [0, 1].map(|part| self.parts[part].0.rate(&name, &self.parts[part].1));
+            let [before, rate] =
+                [0, 1].map(|part| self.parts[part].0.rate(&name, &self.parts[part].1));
             let before = before?;
             let rate = rate?;
             let channel = name.clone();
@@ -160,22 +214,41 @@ impl<'a> Spliced<'a> {
             }
             let read = move |window: &Range<f64>, take: &mut dyn FnMut(f64, &[f64], bool)| {
                 for (recording, part, shift) in &self.parts {
-                    let own = (window.start - shift).max(part.start)..(window.end - shift).min(part.end);
+                    let own =
+                        (window.start - shift).max(part.start)..(window.end - shift).min(part.end);
                     let mut begun = false;
                     let give = |t: f64, piece: &[f64], follows_on: bool| {
-                        take(t + shift, piece, std::mem::replace(&mut begun, true) && follows_on)
+                        take(
+                            t + shift,
+                            piece,
+                            std::mem::replace(&mut begun, true) && follows_on,
+                        )
                     };
-                    if let Some(Err(error)) = (!own.is_empty()).then(|| recording.read_evenly(&channel, &own, give)) {
+                    if let Some(Err(error)) =
+                        (!own.is_empty()).then(|| recording.read_evenly(&channel, &own, give))
+                    {
                         failure.replace(Some(error));
                     }
                 }
             };
-            let position = recording.described(&name).and_then(|channel| channel.position);
+            let position = recording
+                .described(&name)
+                .and_then(|channel| channel.position);
             let pascals = recording.dimension(&name)? == Some(Dimension::PRESSURE);
-            Ok(Sound { name, position, rate, pascals, read: Box::new(read) })
+            Ok(Sound {
+                name,
+                position,
+                rate,
+                pascals,
+                read: Box::new(read),
+            })
         };
-        let names = named.unwrap_or_else(|| recording.names().into_iter().filter(is_sound).collect());
+        let names =
+            named.unwrap_or_else(|| recording.names().into_iter().filter(is_sound).collect());
         let sounds: Vec<Sound> = names.into_iter().map(sound).collect::<Result<_, _>>()?;
-        Ok(sounds.into_iter().filter(|sound| sound.rate.is_finite()).collect())
+        Ok(sounds
+            .into_iter()
+            .filter(|sound| sound.rate.is_finite())
+            .collect())
     }
 }

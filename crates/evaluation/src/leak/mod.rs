@@ -25,11 +25,20 @@ pub(super) fn check(
     let method = request.leak_method()?;
     let source = Spliced::new(recording, reference, baseline.clone(), window, request.from);
     let failure = RefCell::new(None);
-    let chosen: Option<Vec<String>> = request.channel.as_ref().map(|names| match recording.names().contains(names) {
-        true => vec![names.clone()],
-        false => names.split(',').map(|name| name.trim().to_owned()).collect(),
-    });
-    let spliced = |other| baseline_of(other, request).map(|own| Spliced::new(recording, other, own, window, None));
+    let chosen: Option<Vec<String>> =
+        request
+            .channel
+            .as_ref()
+            .map(|names| match recording.names().contains(names) {
+                true => vec![names.clone()],
+                false => names
+                    .split(',')
+                    .map(|name| name.trim().to_owned())
+                    .collect(),
+            });
+    let spliced = |other| {
+        baseline_of(other, request).map(|own| Spliced::new(recording, other, own, window, None))
+    };
     let others: Vec<Spliced> = others.iter().map(spliced).collect::<Result<_, _>>()?;
     let mut record = Record::new(source.baseline(), window.end);
     record.stability = request.stability;
@@ -38,7 +47,12 @@ pub(super) fn check(
     }
     let mut notes = Vec::new();
     match method {
-        Some(Method::Pca) if record.line.as_ref().is_none_or(|line| line.inflow.is_none()) => {
+        Some(Method::Pca)
+            if record
+                .line
+                .as_ref()
+                .is_none_or(|line| line.inflow.is_none()) =>
+        {
             record.channels = source.channels(chosen, &mut notes)?;
         }
         Some(Method::Acoustic) => record.sounds = source.sounds(chosen, &failure)?,
@@ -46,16 +60,32 @@ pub(super) fn check(
         Some(_) => {}
     }
     // The runs of one campaign share a day, a rig and a sound card's settings.
-    let campaign =
-        |recording: &Recording| recording.stored().and_then(|(database, run)| Some(database.run(run).ok()?.campaign));
-    let is_comparable =
-        std::ptr::eq(recording, reference) || campaign(recording).is_some_and(|own| Some(own) == campaign(reference));
+    let campaign = |recording: &Recording| {
+        recording
+            .stored()
+            .and_then(|(database, run)| Some(database.run(run).ok()?.campaign))
+    };
+    let is_comparable = std::ptr::eq(recording, reference)
+        || campaign(recording).is_some_and(|own| Some(own) == campaign(reference));
     if !is_comparable || !others.is_empty() {
-        let names = || Some(record.sounds.iter().map(|sound| sound.name.clone()).collect());
-        let sounds = others.iter().map(|other| Ok((other.sounds(names(), &failure)?, other.baseline())));
+        let names = || {
+            Some(
+                record
+                    .sounds
+                    .iter()
+                    .map(|sound| sound.name.clone())
+                    .collect(),
+            )
+        };
+        let sounds = others
+            .iter()
+            .map(|other| Ok((other.sounds(names(), &failure)?, other.baseline())));
         record.other_references = Some(sounds.collect::<Result<_, AnalyseError>>()?);
     }
-    if record.line.is_none() && record.sounds.is_empty() && !matches!(method, Some(Method::Pca | Method::Acoustic)) {
+    if record.line.is_none()
+        && record.sounds.is_empty()
+        && !matches!(method, Some(Method::Pca | Method::Acoustic))
+    {
         return Err(AnalyseError::NoRig);
     }
     let mut evidence = record.diagnose(method);
@@ -63,14 +93,20 @@ pub(super) fn check(
         return Err(failure);
     }
     evidence.notes.extend(notes);
-    evidence.channel = request.channel.clone().filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
+    evidence.channel = request
+        .channel
+        .clone()
+        .filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
     let last_quarter = window.end - (window.end - record.baseline.end) / 4.0..window.end;
     for section in evidence.details.sections.iter_mut().flatten() {
         let uncertainty = |own: &Recording, window: &Range<f64>| {
-            let drop =
-                stats::mean_difference(own, [&section.from, &section.to], window).ok().zip(recording.layout.as_ref());
+            let drop = stats::mean_difference(own, [&section.from, &section.to], window)
+                .ok()
+                .zip(recording.layout.as_ref());
             Some(drop.map_or(f64::NAN, |(drop, layout)| {
-                drop.per_length(section.equivalent_length_m, layout).uncertainty.expanded()
+                drop.per_length(section.equivalent_length_m, layout)
+                    .uncertainty
+                    .expanded()
             }))
         };
         section.baseline_uncertainty_pa_per_m = uncertainty(reference, &baseline);

@@ -20,14 +20,27 @@ pub(crate) struct Opening<'a> {
 }
 
 /// Each valve that was open in a stretch, with when it first opened and how far it went. The earliest comes first.
-pub(crate) fn openings<'a>(recording: &'a Recording, during: &Range<f64>) -> Result<Vec<Opening<'a>>, AnalyseError> {
+pub(crate) fn openings<'a>(
+    recording: &'a Recording,
+    during: &Range<f64>,
+) -> Result<Vec<Opening<'a>>, AnalyseError> {
     let mut openings = Vec::new();
-    for valve in recording.layout.iter().flat_map(|layout| &layout.leak_valves) {
+    for valve in recording
+        .layout
+        .iter()
+        .flat_map(|layout| &layout.leak_valves)
+    {
         let mut commands = recording.commands(&valve.output)?;
-        let in_force = commands.partition_point(|(t, _)| *t <= during.start).saturating_sub(1);
+        let in_force = commands
+            .partition_point(|(t, _)| *t <= during.start)
+            .saturating_sub(1);
         commands.drain(..in_force);
         commands.retain(|(t, value)| *t < during.end && *value > 0.0);
-        let position = if recording.simulated { valve.virtual_position } else { valve.position };
+        let position = if recording.simulated {
+            valve.virtual_position
+        } else {
+            valve.position
+        };
         // A valve with backlash overshoots first, so the last command is the opening meant.
         let both = commands.first().zip(commands.last());
         openings.extend(both.map(|(first, last)| Opening {
@@ -42,22 +55,42 @@ pub(crate) fn openings<'a>(recording: &'a Recording, during: &Range<f64>) -> Res
 }
 
 /// Gives a result, and each method within it, a `score`, if the run set a leak valve and had them all shut for the baseline.
-pub(crate) fn score(recording: &Recording, LeakResult { scope, check }: &mut LeakResult) -> Result<(), AnalyseError> {
-    let (Some(baseline), Some(layout)) = (scope.baseline_s, &recording.layout) else { return Ok(()) };
-    let commands: Vec<_> =
-        layout.leak_valves.iter().map(|valve| recording.commands(&valve.output)).collect::<Result<_, _>>()?;
+pub(crate) fn score(
+    recording: &Recording,
+    LeakResult { scope, check }: &mut LeakResult,
+) -> Result<(), AnalyseError> {
+    let (Some(baseline), Some(layout)) = (scope.baseline_s, &recording.layout) else {
+        return Ok(());
+    };
+    let commands: Vec<_> = layout
+        .leak_valves
+        .iter()
+        .map(|valve| recording.commands(&valve.output))
+        .collect::<Result<_, _>>()?;
     if commands.iter().all(Vec::is_empty) {
         return Ok(());
     }
     // A baseline from another run says nothing of this run's times.
-    let (start, baseline_end) =
-        if scope.baseline_source.is_some() { (0.0, f64::MIN) } else { (baseline.low, baseline.high) };
+    let (start, baseline_end) = if scope.baseline_source.is_some() {
+        (0.0, f64::MIN)
+    } else {
+        (baseline.low, baseline.high)
+    };
     let openings = openings(recording, &(start..scope.window_s.high))?;
-    if openings.first().is_some_and(|opening| opening.at < baseline_end - 1.0) {
-        check.notes.push("the leak valve was open in the baseline, so that leak cannot be seen".into());
+    if openings
+        .first()
+        .is_some_and(|opening| opening.at < baseline_end - 1.0)
+    {
+        check
+            .notes
+            .push("the leak valve was open in the baseline, so that leak cannot be seen".into());
         return Ok(());
     }
-    let in_slugs = check.methods.iter().chain([&*check]).any(|own| own.method == "slug-flow" && own.leaks.is_some());
+    let in_slugs = check
+        .methods
+        .iter()
+        .chain([&*check])
+        .any(|own| own.method == "slug-flow" && own.leaks.is_some());
     let early = if in_slugs { EARLY_IN_SLUGS } else { EARLY };
     for method in check.methods.iter_mut() {
         give_scores(method, &openings, early);
@@ -70,22 +103,38 @@ fn give_scores(check: &mut Evidence, openings: &[Opening], early: f64) {
     let leaks = check.leaks.as_ref();
     // A leak is the last valve's that opened before it. Of valves that opened together, it is the nearest one's.
     let valve_of = |leak: &Leak| {
-        let latest = openings.iter().rfind(|opening| leak.start_s >= opening.at - early)?.at;
-        let apart = |opening: &Opening| leak.position_m.zip(opening.position).map_or(0.0, |(a, b)| (a - b).abs());
-        let together = openings.iter().filter(|opening| (latest - early..=latest).contains(&opening.at));
-        together.min_by(|a, b| apart(a).total_cmp(&apart(b))).map(|opening| opening.valve)
+        let latest = openings
+            .iter()
+            .rfind(|opening| leak.start_s >= opening.at - early)?
+            .at;
+        let apart = |opening: &Opening| {
+            leak.position_m
+                .zip(opening.position)
+                .map_or(0.0, |(a, b)| (a - b).abs())
+        };
+        let together = openings
+            .iter()
+            .filter(|opening| (latest - early..=latest).contains(&opening.at));
+        together
+            .min_by(|a, b| apart(a).total_cmp(&apart(b)))
+            .map(|opening| opening.valve)
     };
     let no_truth = "the rig file does not say where the valve is; give its position in [outputs]";
     let against = |opening: Option<&Opening>, is_first: bool| {
         let opened = opening.map(|opening| opening.at);
         let truth = opening.and_then(|opening| opening.position);
-        let found = opening.and_then(|opening| leaks?.iter().find(|leak| valve_of(leak) == Some(opening.valve)));
+        let found = opening.and_then(|opening| {
+            leaks?
+                .iter()
+                .find(|leak| valve_of(leak) == Some(opening.valve))
+        });
         Score {
             valve: opening.map(|opening| opening.valve.to_owned()),
             opened_s: opened,
             opening: opening.map(|opening| opening.share),
             detected: leaks.and(opened).map(|_| found.is_some()),
-            false_alarm: leaks.map(|leaks| is_first && leaks.iter().any(|leak| valve_of(leak).is_none())),
+            false_alarm: leaks
+                .map(|leaks| is_first && leaks.iter().any(|leak| valve_of(leak).is_none())),
             delay_s: found.and_then(|leak| Some(leak.detected_s? - opened?)),
             start_error_s: found.and_then(|leak| Some(leak.start_s - opened?)),
             position_error_m: found.and_then(|leak| Some(leak.position_m? - truth?)),
@@ -94,5 +143,9 @@ fn give_scores(check: &mut Evidence, openings: &[Opening], early: f64) {
         }
     };
     check.score = Some(against(openings.first(), true));
-    check.later_scores = openings.iter().skip(1).map(|opening| against(Some(opening), false)).collect();
+    check.later_scores = openings
+        .iter()
+        .skip(1)
+        .map(|opening| against(Some(opening), false))
+        .collect();
 }

@@ -13,23 +13,43 @@ impl Recording {
 
     /// A channel as the rig describes it.
     pub fn described(&self, channel: &str) -> Option<&rig::Channel> {
-        self.layout.as_ref()?.channels.iter().find(|known| known.name == channel)
+        self.layout
+            .as_ref()?
+            .channels
+            .iter()
+            .find(|known| known.name == channel)
     }
 
     /// A column also answers to the name that it had before the rig's, and to its heading with the unit.
     pub(super) fn index(&self, channel: &str) -> Result<usize, AnalyseError> {
-        let as_written = || self.data.names().iter().position(|name| formats::means(channel, name));
-        self.names.iter().position(|name| name == channel).or_else(as_written).ok_or_else(|| AnalyseError::NoChannel {
-            source_name: self.name.clone(),
-            channel: channel.to_owned(),
-            help: suggest(channel, self.names.iter().map(String::as_str)),
-        })
+        let as_written = || {
+            self.data
+                .names()
+                .iter()
+                .position(|name| formats::means(channel, name))
+        };
+        self.names
+            .iter()
+            .position(|name| name == channel)
+            .or_else(as_written)
+            .ok_or_else(|| AnalyseError::NoChannel {
+                source_name: self.name.clone(),
+                channel: channel.to_owned(),
+                help: suggest(channel, self.names.iter().map(String::as_str)),
+            })
     }
 
     /// The two channels that the rig says a channel is the difference of, if it is not held itself.
     pub(super) fn difference(&self, channel: &str) -> Option<[&str; 2]> {
-        let layout = self.layout.as_ref().filter(|_| self.index(channel).is_err())?;
-        Some(layout.channels[layout.channel(channel)?].difference?.map(|index| layout.channels[index].name.as_str()))
+        let layout = self
+            .layout
+            .as_ref()
+            .filter(|_| self.index(channel).is_err())?;
+        Some(
+            layout.channels[layout.channel(channel)?]
+                .difference?
+                .map(|index| layout.channels[index].name.as_str()),
+        )
     }
 
     /// The unit that a channel's numbers are held in, where it is known.
@@ -43,13 +63,17 @@ impl Recording {
         let index = self.index(channel)?;
         let written = match &self.data {
             Data::Sound(sound) => {
-                return Ok(sound.channels[index].full_scale.as_ref().map(|full| Unit::si(full.unit.dimension())));
+                return Ok(sound.channels[index]
+                    .full_scale
+                    .as_ref()
+                    .map(|full| Unit::si(full.unit.dimension())));
             }
             Data::Tracks(tracks) => tracks[index].unit.clone(),
             Data::Run(_, _, channels) => match &channels[index].info {
                 // Imported without a rig, a column is still as its file had it.
                 info if info.quantity.is_empty() => {
-                    Some(info.unit.parse().map_err(|_| info.unit.clone())).filter(|_| !info.unit.is_empty())
+                    Some(info.unit.parse().map_err(|_| info.unit.clone()))
+                        .filter(|_| !info.unit.is_empty())
                 }
                 info => return Ok(info.unit.parse().ok()),
             },

@@ -23,42 +23,79 @@ pub type Evaluators = BTreeMap<ChannelId, BTreeMap<ChannelId, Evaluator>>;
 
 /// The usual time between samples.
 fn period(samples: &[(f64, Bounds)]) -> f64 {
-    let mut steps: Vec<f64> = samples.windows(2).map(|pair| pair[1].0 - pair[0].0).collect();
+    let mut steps: Vec<f64> = samples
+        .windows(2)
+        .map(|pair| pair[1].0 - pair[0].0)
+        .collect();
     let middle = steps.len() / 2;
-    if steps.is_empty() { 1.0 } else { *steps.select_nth_unstable_by(middle, f64::total_cmp).1 }
+    if steps.is_empty() {
+        1.0
+    } else {
+        *steps.select_nth_unstable_by(middle, f64::total_cmp).1
+    }
 }
 
 /// Where the true values of a stored channel lie. A fault whose signal was broken or saturated may be anything.
 pub fn bounds_of(info: &ChannelInfo, readings: &[Reading]) -> Vec<(f64, Bounds)> {
-    let Calibration { curve, shunt, range, .. } = Calibration::of(info);
+    let Calibration {
+        curve,
+        shunt,
+        range,
+        ..
+    } = Calibration::of(info);
     let raw_unit = info.raw_unit.as_ref().and_then(|unit| unit.parse().ok());
-    let conversion = raw_unit.zip(curve).map(|(unit, curve)| Conversion::new(unit, shunt, curve, range));
+    let conversion = raw_unit
+        .zip(curve)
+        .map(|(unit, curve)| Conversion::new(unit, shunt, curve, range));
     let bounds = |reading: &Reading| match (reading.quality, &conversion, reading.raw) {
-        (Quality::Fault, Some(own), Some(raw)) if own.bounds(raw) == Bounds::UNKNOWN => Bounds::UNKNOWN,
+        (Quality::Fault, Some(own), Some(raw)) if own.bounds(raw) == Bounds::UNKNOWN => {
+            Bounds::UNKNOWN
+        }
         (quality, ..) => quality.bounds(reading.value),
     };
-    readings.iter().map(|reading| (reading.t, bounds(reading))).collect()
+    readings
+        .iter()
+        .map(|reading| (reading.t, bounds(reading)))
+        .collect()
 }
 
 fn nearest(samples: &[(f64, Bounds)], t: f64) -> Option<(f64, Bounds)> {
     let after = samples.partition_point(|(time, _)| *time <= t);
     let near = samples.iter().skip(after.saturating_sub(1)).take(2);
-    near.min_by(|a, b| (a.0 - t).abs().total_cmp(&(b.0 - t).abs())).copied()
+    near.min_by(|a, b| (a.0 - t).abs().total_cmp(&(b.0 - t).abs()))
+        .copied()
 }
 
 /// Ties a formula channel to those that have samples.
 pub fn bind(layout: &Layout, channel: ChannelId, samples: &Samples) -> Option<Evaluator> {
     let rate = |(source, own): (&ChannelId, &Vec<(f64, Bounds)>)| {
-        (*source, if layout.channels[*source].typed { 0.0 } else { period(own).recip() })
+        (
+            *source,
+            if layout.channels[*source].typed {
+                0.0
+            } else {
+                period(own).recip()
+            },
+        )
     };
     let rates: BTreeMap<ChannelId, f64> = samples.range(..channel).map(rate).collect();
-    layout.channels[channel].formula.as_ref()?.bind(layout, |source| rates.get(&source).copied())
+    layout.channels[channel]
+        .formula
+        .as_ref()?
+        .bind(layout, |source| rates.get(&source).copied())
 }
 
 /// A sample at each of the fastest source's, from the others' nearest.
-pub fn work_out(evaluator: &mut Evaluator, layout: &Layout, samples: &Samples) -> Vec<(f64, Bounds)> {
-    let reach: BTreeMap<ChannelId, f64> =
-        evaluator.sources.iter().map(|source| (*source, period(&samples[source]))).collect();
+pub fn work_out(
+    evaluator: &mut Evaluator,
+    layout: &Layout,
+    samples: &Samples,
+) -> Vec<(f64, Bounds)> {
+    let reach: BTreeMap<ChannelId, f64> = evaluator
+        .sources
+        .iter()
+        .map(|source| (*source, period(&samples[source])))
+        .collect();
     let read = |source: ChannelId, t: f64| {
         let own = &samples[&source];
         if layout.channels[source].typed {
@@ -69,25 +106,45 @@ pub fn work_out(evaluator: &mut Evaluator, layout: &Layout, samples: &Samples) -
         ((time - t).abs() < 0.9 * reach[&source]).then_some(value)
     };
     let times = samples[&evaluator.pace].iter().map(|(t, _)| *t);
-    times.filter_map(|t| Some((t, evaluator.value(t, |source| read(source, t))?))).collect()
+    times
+        .filter_map(|t| Some((t, evaluator.value(t, |source| read(source, t))?)))
+        .collect()
 }
 
 impl Recording {
     /// The rig's formula channel of this name, if it is not held itself.
     pub(super) fn formula(&self, channel: &str) -> Option<(&Layout, ChannelId)> {
-        let layout = self.layout.as_ref().filter(|_| self.index(channel).is_err())?;
-        Some((layout, layout.channel(channel).filter(|index| layout.channels[*index].formula.is_some())?))
+        let layout = self
+            .layout
+            .as_ref()
+            .filter(|_| self.index(channel).is_err())?;
+        Some((
+            layout,
+            layout
+                .channel(channel)
+                .filter(|index| layout.channels[*index].formula.is_some())?,
+        ))
     }
 
     /// The rig's formula channels that it does not hold, and whose named channels it has.
     pub fn formulas(&self) -> Vec<String> {
-        let (Some(layout), mut names) = (&self.layout, Vec::new()) else { return Vec::new() };
-        for channel in layout.channels.iter().filter(|channel| self.index(&channel.name).is_err()) {
+        let (Some(layout), mut names) = (&self.layout, Vec::new()) else {
+            return Vec::new();
+        };
+        for channel in layout
+            .channels
+            .iter()
+            .filter(|channel| self.index(&channel.name).is_err())
+        {
             let is_there = |source: ChannelId| {
                 let name = &layout.channels[source].name;
                 names.contains(name) || self.has_single_samples(name)
             };
-            if channel.formula.as_ref().is_some_and(|formula| formula.channels().all(is_there)) {
+            if channel
+                .formula
+                .as_ref()
+                .is_some_and(|formula| formula.channels().all(is_there))
+            {
                 names.push(channel.name.clone());
             }
         }
@@ -96,13 +153,19 @@ impl Recording {
 
     fn has_single_samples(&self, channel: &str) -> bool {
         match self.difference(channel) {
-            Some(pair) => pair.into_iter().all(|source| self.has_single_samples(source)),
+            Some(pair) => pair
+                .into_iter()
+                .all(|source| self.has_single_samples(source)),
             None => self.index(channel).is_ok() && self.stream(channel).is_none(),
         }
     }
 
     /// A channel's samples, with the flagged ones that [`Self::series`] leaves out.
-    fn bounded(&self, channel: &str, window: &Range<f64>) -> Result<Vec<(f64, Bounds)>, AnalyseError> {
+    fn bounded(
+        &self,
+        channel: &str,
+        window: &Range<f64>,
+    ) -> Result<Vec<(f64, Bounds)>, AnalyseError> {
         let mut samples = self.flagged(channel, window)?;
         // A difference is drawn across a flagged sample of its second channel.
         let is_flagged = |t: f64| nearest(&samples, t).is_some_and(|(time, _)| time == t);
@@ -114,53 +177,107 @@ impl Recording {
     }
 
     /// In SI, and in order of time.
-    fn flagged(&self, channel: &str, window: &Range<f64>) -> Result<Vec<(f64, Bounds)>, AnalyseError> {
-        let is_flagged = |(t, bounds): &(f64, Bounds)| window.contains(t) && bounds.value().is_none();
+    fn flagged(
+        &self,
+        channel: &str,
+        window: &Range<f64>,
+    ) -> Result<Vec<(f64, Bounds)>, AnalyseError> {
+        let is_flagged =
+            |(t, bounds): &(f64, Bounds)| window.contains(t) && bounds.value().is_none();
         if let Some([first, second]) = self.difference(channel) {
             let second = self.bounded(second, window)?;
             let less = |(t, own): (f64, Bounds)| Some((t, own - nearest(&second, t)?.1));
-            return Ok(self.bounded(first, window)?.into_iter().filter_map(less).filter(is_flagged).collect());
+            return Ok(self
+                .bounded(first, window)?
+                .into_iter()
+                .filter_map(less)
+                .filter(is_flagged)
+                .collect());
         }
         let index = self.index(channel)?;
         let (samples, shift) = match &self.data {
             Data::Run(database, _, channels) => {
                 let stored = &channels[index];
-                (bounds_of(&stored.info, &database.readings(stored, window)?), self.datum_shift(&stored.info))
+                (
+                    bounds_of(&stored.info, &database.readings(stored, window)?),
+                    self.datum_shift(&stored.info),
+                )
             }
             Data::Tracks(tracks) => {
                 let sample = |(row, value, quality): &(usize, f64, Quality)| {
                     Some((*tracks[index].times.get(*row)?, quality.bounds(*value)))
                 };
-                (tracks[index].flagged.iter().filter_map(sample).collect(), 0.0)
+                (
+                    tracks[index].flagged.iter().filter_map(sample).collect(),
+                    0.0,
+                )
             }
             _ => (Vec::new(), 0.0),
         };
         let unit = self.unit(channel)?;
-        let in_si = |end: f64| unit.as_ref().map_or(end + shift, |unit| unit.to_si(end + shift));
+        let in_si = |end: f64| {
+            unit.as_ref()
+                .map_or(end + shift, |unit| unit.to_si(end + shift))
+        };
         let samples = samples.into_iter().filter(is_flagged);
-        Ok(samples.map(|(t, bounds)| (t, Bounds::between(in_si(bounds.low), in_si(bounds.high)))).collect())
+        Ok(samples
+            .map(|(t, bounds)| (t, Bounds::between(in_si(bounds.low), in_si(bounds.high))))
+            .collect())
     }
 
     /// The samples that a formula channel may need, up to a time. A total needs them from the start.
-    fn sources_of(&self, layout: &Layout, channel: ChannelId, end: f64) -> Result<Samples, AnalyseError> {
+    fn sources_of(
+        &self,
+        layout: &Layout,
+        channel: ChannelId,
+        end: f64,
+    ) -> Result<Samples, AnalyseError> {
         let mut needed = vec![channel];
         let mut samples = Samples::new();
-        for (index, described) in layout.channels.entries().rev().skip_while(|(id, _)| *id > channel) {
-            let Some(formula) = described.formula.as_ref().filter(|_| needed.contains(&index)) else { continue };
-            let is_there = |channel: &rig::Channel| channel.formula.is_some() || self.has_single_samples(&channel.name);
+        for (index, described) in layout
+            .channels
+            .entries()
+            .rev()
+            .skip_while(|(id, _)| *id > channel)
+        {
+            let Some(formula) = described
+                .formula
+                .as_ref()
+                .filter(|_| needed.contains(&index))
+            else {
+                continue;
+            };
+            let is_there = |channel: &rig::Channel| {
+                channel.formula.is_some() || self.has_single_samples(&channel.name)
+            };
             let rate = |source: ChannelId| {
-                Some(&layout.channels[source]).filter(|own| is_there(own)).map(|own| f64::from(!own.typed))
+                Some(&layout.channels[source])
+                    .filter(|own| is_there(own))
+                    .map(|own| f64::from(!own.typed))
             };
             let Some(evaluator) = formula.bind(layout, rate) else {
                 let lacking = formula.channels().find(|source| rate(*source).is_none());
-                let name = lacking.map_or("a measured channel", |source| &layout.channels[source].name);
-                return Err(AnalyseError::NoSource(self.name.clone(), described.name.clone(), name.to_owned()));
+                let name =
+                    lacking.map_or("a measured channel", |source| &layout.channels[source].name);
+                return Err(AnalyseError::NoSource(
+                    self.name.clone(),
+                    described.name.clone(),
+                    name.to_owned(),
+                ));
             };
             needed.extend(evaluator.sources.iter().chain([&evaluator.pace]));
         }
-        for (index, source) in layout.channels.entries().filter(|(index, _)| needed.contains(index)) {
+        for (index, source) in layout
+            .channels
+            .entries()
+            .filter(|(index, _)| needed.contains(index))
+        {
             self.check_kelvin(source, &(0.0..end))?;
-            let own = if source.formula.is_some() { Vec::new() } else { self.bounded(&source.name, &(0.0..end))? };
+            let own = if source.formula.is_some() {
+                Vec::new()
+            } else {
+                self.bounded(&source.name, &(0.0..end))?
+            };
             samples.insert(index, own);
         }
         Ok(samples)
@@ -174,7 +291,9 @@ impl Recording {
     ) -> Result<Series, AnalyseError> {
         let samples = last_of(layout, self.sources_of(layout, channel, window.end)?);
         let within = samples.into_iter().filter(|(t, _)| window.contains(t));
-        Ok(within.filter_map(|(t, bounds)| Some((t, bounds.value()?))).collect())
+        Ok(within
+            .filter_map(|(t, bounds)| Some((t, bounds.value()?)))
+            .collect())
     }
 
     /// What each sensor's accuracy does to the mean of a formula channel: the change when that sensor is off by its
@@ -184,42 +303,68 @@ impl Recording {
         name: &str,
         window: &Range<f64>,
     ) -> Result<Vec<Option<Uncertainty>>, AnalyseError> {
-        let Some((layout, channel)) = self.layout.as_ref().and_then(|layout| Some((layout, layout.channel(name)?)))
+        let Some((layout, channel)) = self
+            .layout
+            .as_ref()
+            .and_then(|layout| Some((layout, layout.channel(name)?)))
         else {
             return Ok(Vec::new());
         };
         // A file may hold the channel without its sources.
-        let Ok(samples) = self.sources_of(layout, channel, window.end) else { return Ok(vec![None]) };
+        let Ok(samples) = self.sources_of(layout, channel, window.end) else {
+            return Ok(vec![None]);
+        };
         let usual = last_of(layout, samples.clone());
-        let sensors_of = |source: ChannelId| layout.channels[source].difference.map_or(vec![source], Vec::from);
-        let mut sensors: Vec<ChannelId> = samples.keys().flat_map(|source| sensors_of(*source)).collect();
+        let sensors_of = |source: ChannelId| {
+            layout.channels[source]
+                .difference
+                .map_or(vec![source], Vec::from)
+        };
+        let mut sensors: Vec<ChannelId> = samples
+            .keys()
+            .flat_map(|source| sensors_of(*source))
+            .collect();
         sensors.sort_unstable();
         sensors.dedup();
         let mut parts = Vec::new();
-        for sensor in sensors.into_iter().filter(|sensor| layout.channels[*sensor].formula.is_none()) {
+        for sensor in sensors
+            .into_iter()
+            .filter(|sensor| layout.channels[*sensor].formula.is_none())
+        {
             let Some(accuracy) = layout.channels[sensor].accuracy else {
                 parts.push(None);
                 continue;
             };
             let mut moved = samples.clone();
             for (source, own) in &mut moved {
-                let sign = match sensors_of(*source).iter().position(|other| *other == sensor) {
+                let sign = match sensors_of(*source)
+                    .iter()
+                    .position(|other| *other == sensor)
+                {
                     Some(place) => [1.0, -1.0][place],
                     None => continue,
                 };
-                let level = (*source != sensor).then(|| self.mean_of(&layout.channels[sensor], window)).transpose()?;
+                let level = (*source != sensor)
+                    .then(|| self.mean_of(&layout.channels[sensor], window))
+                    .transpose()?;
                 for (_, bounds) in own {
                     if let Some(value) = bounds.value() {
-                        *bounds = Bounds::exact(value + sign * accuracy.at(level.unwrap_or(value)).standard);
+                        *bounds = Bounds::exact(
+                            value + sign * accuracy.at(level.unwrap_or(value)).standard,
+                        );
                     }
                 }
             }
-            let changes = last_of(layout, moved).into_iter().zip(&usual).filter(|((t, _), _)| window.contains(t));
-            let changes: Vec<f64> = changes.filter_map(|(moved, usual)| (moved.1 - usual.1).value()).collect();
-            parts.push(
-                (!changes.is_empty())
-                    .then(|| Uncertainty::known((changes.iter().sum::<f64>() / changes.len() as f64).abs())),
-            );
+            let changes = last_of(layout, moved)
+                .into_iter()
+                .zip(&usual)
+                .filter(|((t, _), _)| window.contains(t));
+            let changes: Vec<f64> = changes
+                .filter_map(|(moved, usual)| (moved.1 - usual.1).value())
+                .collect();
+            parts.push((!changes.is_empty()).then(|| {
+                Uncertainty::known((changes.iter().sum::<f64>() / changes.len() as f64).abs())
+            }));
         }
         Ok(parts)
     }
@@ -236,18 +381,48 @@ impl Recording {
         let names = data.names();
         let notes = Vec::new();
         let windows = Vec::new();
-        let recording =
-            Self { name, layout: Some(layout.clone()), windows, duration: 0.0, simulated: false, names, notes, data };
+        let recording = Self {
+            name,
+            layout: Some(layout.clone()),
+            windows,
+            duration: 0.0,
+            simulated: false,
+            names,
+            notes,
+            data,
+        };
         let added = recording.formulas();
         let mut tracks = Vec::new();
-        for (index, channel) in layout.channels.entries().filter(|(_, channel)| added.contains(&channel.name)) {
+        for (index, channel) in layout
+            .channels
+            .entries()
+            .filter(|(_, channel)| added.contains(&channel.name))
+        {
             let own = evaluators.entry(index).or_default();
-            let samples = continued(layout, recording.sources_of(layout, index, f64::INFINITY)?, own);
-            let Some(evaluator) = own.get(&index) else { continue };
+            let samples = continued(
+                layout,
+                recording.sources_of(layout, index, f64::INFINITY)?,
+                own,
+            );
+            let Some(evaluator) = own.get(&index) else {
+                continue;
+            };
             let times = samples.iter().map(|(t, _)| *t).collect();
-            let values = samples.iter().map(|(_, bounds)| bounds.value().unwrap_or(f64::NAN)).collect();
-            let mut track = Track::new(channel.name.clone(), Some(Ok(Unit::si(channel.dimension()))), times, values);
-            for (row, (_, bounds)) in samples.iter().enumerate().filter(|(_, (_, bounds))| bounds.is_wide()) {
+            let values = samples
+                .iter()
+                .map(|(_, bounds)| bounds.value().unwrap_or(f64::NAN))
+                .collect();
+            let mut track = Track::new(
+                channel.name.clone(),
+                Some(Ok(Unit::si(channel.dimension()))),
+                times,
+                values,
+            );
+            for (row, (_, bounds)) in samples
+                .iter()
+                .enumerate()
+                .filter(|(_, (_, bounds))| bounds.is_wide())
+            {
                 let (value, quality) = evaluator.flag(*bounds);
                 track.flagged.push((row, value, quality));
             }
@@ -274,7 +449,10 @@ fn continued(
     evaluators: &mut BTreeMap<ChannelId, Evaluator>,
 ) -> Vec<(f64, Bounds)> {
     for channel in Vec::from_iter(samples.keys().copied()) {
-        if let Some(mut evaluator) = evaluators.remove(&channel).or_else(|| bind(layout, channel, &samples)) {
+        if let Some(mut evaluator) = evaluators
+            .remove(&channel)
+            .or_else(|| bind(layout, channel, &samples))
+        {
             samples.insert(channel, work_out(&mut evaluator, layout, &samples));
             evaluators.insert(channel, evaluator);
         }

@@ -13,7 +13,8 @@ use crate::stored_calibration::Calibration;
 
 /// Without case, spaces and punctuation.
 fn plain(name: &str) -> String {
-    name.to_lowercase().replace(|c: char| !c.is_alphanumeric(), "")
+    name.to_lowercase()
+        .replace(|c: char| !c.is_alphanumeric(), "")
 }
 
 fn is_named(channel: &Channel, column: &str) -> bool {
@@ -22,7 +23,9 @@ fn is_named(channel: &Channel, column: &str) -> bool {
     // The glycerol data set's headings are "Mass Flow" and "Pressure 1" to "Pressure 5".
     match channel.measured {
         _ if own == column => !own.is_empty(),
-        Measured::Pressure => column.strip_prefix("pressure").is_some_and(|number| own == format!("p{number}")),
+        Measured::Pressure => column
+            .strip_prefix("pressure")
+            .is_some_and(|number| own == format!("p{number}")),
         Measured::MassFlow => column == "massflow" && !channel.gas,
         _ => false,
     }
@@ -31,18 +34,33 @@ fn is_named(channel: &Channel, column: &str) -> bool {
 /// Gives columns the rig's names where only the spelling differs, and only one match is possible. Says which it did.
 pub(super) fn rename(mut columns: Vec<&mut String>, layout: &Layout) -> Option<String> {
     let written: Vec<String> = columns.iter().map(|name| (**name).clone()).collect();
-    let free: Vec<&Channel> = layout.channels.iter().filter(|channel| !written.contains(&channel.name)).collect();
+    let free: Vec<&Channel> = layout
+        .channels
+        .iter()
+        .filter(|channel| !written.contains(&channel.name))
+        .collect();
     let loose = || written.iter().filter(|name| layout.channel(name).is_none());
     let mut told = Vec::new();
-    for column in columns.iter_mut().filter(|name| layout.channel(name).is_none()) {
-        if let [channel] = free.iter().filter(|channel| is_named(channel, column)).collect::<Vec<_>>()[..]
+    for column in columns
+        .iter_mut()
+        .filter(|name| layout.channel(name).is_none())
+    {
+        if let [channel] = free
+            .iter()
+            .filter(|channel| is_named(channel, column))
+            .collect::<Vec<_>>()[..]
             && loose().filter(|name| is_named(channel, name)).count() == 1
         {
             told.push(format!("{column} as {}", channel.name));
             channel.name.clone_into(column);
         }
     }
-    (!told.is_empty()).then(|| format!("columns are taken as the rig's channels: {}", told.join(", ")))
+    (!told.is_empty()).then(|| {
+        format!(
+            "columns are taken as the rig's channels: {}",
+            told.join(", ")
+        )
+    })
 }
 
 /// The unit that a column is written in: its own, which must suit the rig's channel, or else that channel's.
@@ -51,10 +69,16 @@ pub(super) fn unit(
     written: Option<Result<Unit, String>>,
     rigged: Option<&Channel>,
 ) -> Result<Option<Unit>, AnalyseError> {
-    let Some(rigged) = rigged else { return Ok(written.and_then(Result::ok)) };
+    let Some(rigged) = rigged else {
+        return Ok(written.and_then(Result::ok));
+    };
     let needed = rigged.dimension();
     match written {
-        None => Ok(rigged.unit.clone().filter(|unit| unit.dimension() == needed).map(|unit| unit.on(rigged.datum()))),
+        None => Ok(rigged
+            .unit
+            .clone()
+            .filter(|unit| unit.dimension() == needed)
+            .map(|unit| unit.on(rigged.datum()))),
         Some(Ok(unit)) if unit.dimension() == needed => Ok(Some(unit.on(rigged.datum()))),
         Some(other) => Err(AnalyseError::WrongUnit {
             source_name: source.to_owned(),
@@ -75,31 +99,55 @@ impl Recording {
         evaluators: &mut Evaluators,
     ) -> Result<(), AnalyseError> {
         let sound = file.sound.iter_mut().flat_map(|sound| &mut sound.channels);
-        file.notes.extend(rename(sound.map(|channel| &mut channel.name).collect(), layout));
+        file.notes.extend(rename(
+            sound.map(|channel| &mut channel.name).collect(),
+            layout,
+        ));
         for group in &mut file.groups {
-            file.notes.extend(rename(group.tracks.iter_mut().map(|track| &mut track.name).collect(), layout));
+            file.notes.extend(rename(
+                group
+                    .tracks
+                    .iter_mut()
+                    .map(|track| &mut track.name)
+                    .collect(),
+                layout,
+            ));
             let mut strangers = Vec::new();
             let mut assumed = Vec::new();
             for track in group.tracks.iter_mut().filter(|track| track.values.is_ok()) {
-                let Some(channel) = layout.channel(&track.name).map(|index| &layout.channels[index]) else {
+                let Some(channel) = layout
+                    .channel(&track.name)
+                    .map(|index| &layout.channels[index])
+                else {
                     strangers.push(track.name.clone());
                     continue;
                 };
-                let unit = unit(&path.display().to_string(), track.unit.clone(), Some(channel))?;
+                let unit = unit(
+                    &path.display().to_string(),
+                    track.unit.clone(),
+                    Some(channel),
+                )?;
                 assumed.extend(
-                    unit.as_ref().filter(|_| track.unit.is_none()).map(|unit| format!("{} in {unit}", track.name)),
+                    unit.as_ref()
+                        .filter(|_| track.unit.is_none())
+                        .map(|unit| format!("{} in {unit}", track.name)),
                 );
                 track.calibration = json!(Calibration::described(layout, channel));
                 track.unit = unit.map(Ok);
                 track.quantity = channel.measured.name().to_owned();
             }
-            let worked_out = Self::add_formulas(group, &path.display().to_string(), layout, evaluators)?;
+            let worked_out =
+                Self::add_formulas(group, &path.display().to_string(), layout, evaluators)?;
             for (names, what) in [
                 (worked_out, "these are worked out by the rig's formulas"),
                 (assumed, "columns with no unit take the rig's unit"),
-                (strangers, "the rig has no channel for these, and --map COLUMN=CHANNEL gives one"),
+                (
+                    strangers,
+                    "the rig has no channel for these, and --map COLUMN=CHANNEL gives one",
+                ),
             ] {
-                file.notes.extend((!names.is_empty()).then(|| format!("{what}: {}", names.join(", "))));
+                file.notes
+                    .extend((!names.is_empty()).then(|| format!("{what}: {}", names.join(", "))));
             }
         }
         Ok(())

@@ -41,9 +41,16 @@ impl Data {
     /// As the run or the file has them.
     fn names(&self) -> Vec<String> {
         match self {
-            Self::Run(_, _, channels) => channels.iter().map(|channel| channel.info.name.clone()).collect(),
+            Self::Run(_, _, channels) => channels
+                .iter()
+                .map(|channel| channel.info.name.clone())
+                .collect(),
             Self::Tracks(tracks) => tracks.iter().map(|track| track.name.clone()).collect(),
-            Self::Sound(sound) => sound.channels.iter().map(|channel| channel.name.clone()).collect(),
+            Self::Sound(sound) => sound
+                .channels
+                .iter()
+                .map(|channel| channel.name.clone())
+                .collect(),
         }
     }
 }
@@ -53,13 +60,23 @@ impl Recording {
     pub fn of_run(database: &Path, id: i64) -> Result<Self, AnalyseError> {
         let database = Database::open(database)?;
         let run = database.run_without_results(id)?;
-        let rig = database.documents(run.campaign)?.into_iter().find(|document| document.role == "rig");
+        let rig = database
+            .documents(run.campaign)?
+            .into_iter()
+            .find(|document| document.role == "rig");
         let windows = database.windows(id)?;
         let channels = database.channels(id)?;
         let mut layout = rig.and_then(|rig| Layout::of_checked(&rig.text));
-        for channel in layout.iter_mut().flat_map(|layout| layout.channels.iter_mut()) {
-            let stored = channels.iter().find(|stored| stored.info.name == channel.name);
-            let calibration = stored.map(|stored| Calibration::of(&stored.info)).unwrap_or_default();
+        for channel in layout
+            .iter_mut()
+            .flat_map(|layout| layout.channels.iter_mut())
+        {
+            let stored = channels
+                .iter()
+                .find(|stored| stored.info.name == channel.name);
+            let calibration = stored
+                .map(|stored| Calibration::of(&stored.info))
+                .unwrap_or_default();
             channel.accuracy = calibration.accuracy;
             channel.absolute |= calibration.absolute;
         }
@@ -67,7 +84,16 @@ impl Recording {
         let data = Data::Run(database, id, channels);
         let duration = run.duration_s;
         let simulated = run.simulated;
-        Ok(Self { name, layout, windows, duration, simulated, names: data.names(), notes: Vec::new(), data })
+        Ok(Self {
+            name,
+            layout,
+            windows,
+            duration,
+            simulated,
+            names: data.names(),
+            notes: Vec::new(),
+            data,
+        })
     }
 
     /// A data file, whose rows come at `rate` if that is given.
@@ -78,9 +104,23 @@ impl Recording {
     }
 
     /// A data file. Of one with several groups, only those with the `channel` are taken.
-    pub fn of_file_with(path: &Path, options: &ReadOptions, channel: Option<&str>) -> Result<Self, AnalyseError> {
-        let DataFile { mut groups, sound, mut notes, .. } = DataFile::read(path, options)?;
-        let has = |group: &Group| group.tracks.iter().any(|track| Some(track.name.as_str()) == channel);
+    pub fn of_file_with(
+        path: &Path,
+        options: &ReadOptions,
+        channel: Option<&str>,
+    ) -> Result<Self, AnalyseError> {
+        let DataFile {
+            mut groups,
+            sound,
+            mut notes,
+            ..
+        } = DataFile::read(path, options)?;
+        let has = |group: &Group| {
+            group
+                .tracks
+                .iter()
+                .any(|track| Some(track.name.as_str()) == channel)
+        };
         if groups.iter().any(has) {
             groups.retain(has);
         }
@@ -95,29 +135,53 @@ impl Recording {
         let group = Group::side_by_side(groups);
         let (duration, simulated, data) = match sound {
             Some(sound) => (sound.wav.duration(), sound.simulated, Data::Sound(sound)),
-            None => (group.duration(), group.simulated, Data::Tracks(group.tracks)),
+            None => (
+                group.duration(),
+                group.simulated,
+                Data::Tracks(group.tracks),
+            ),
         };
         // Without `--window`, all of a file is analysed, so its windows are not kept.
         let name = path.display().to_string();
         let windows = Vec::new();
-        Ok(Self { name, layout: None, windows, duration, simulated, names: data.names(), notes, data })
+        Ok(Self {
+            name,
+            layout: None,
+            windows,
+            duration,
+            simulated,
+            names: data.names(),
+            notes,
+            data,
+        })
     }
 
     /// A stored run's database and id.
     pub fn stored(&self) -> Option<(&Database, i64)> {
-        if let Data::Run(database, id, _) = &self.data { Some((database, *id)) } else { None }
+        if let Data::Run(database, id, _) = &self.data {
+            Some((database, *id))
+        } else {
+            None
+        }
     }
 
     /// Reads it as coming from this rig.
     #[must_use]
     pub fn on(mut self, layout: Layout) -> Self {
-        self.notes.extend(matching::rename(self.names.iter_mut().collect(), &layout));
-        Self { layout: Some(layout), ..self }
+        self.notes
+            .extend(matching::rename(self.names.iter_mut().collect(), &layout));
+        Self {
+            layout: Some(layout),
+            ..self
+        }
     }
 
     /// What its rig's results are shown in.
     pub fn units(&self) -> rig::Units {
-        self.layout.as_ref().map(|layout| layout.units.clone()).unwrap_or_default()
+        self.layout
+            .as_ref()
+            .map(|layout| layout.units.clone())
+            .unwrap_or_default()
     }
 
     /// What was left out or assumed in reading a file.
@@ -130,14 +194,19 @@ impl Recording {
             Span::Seconds(seconds) => Ok(seconds.clone()),
             Span::Named(name) => {
                 let window = self.windows.iter().find(|window| window.name == *name);
-                window.map(|window| window.start_s..window.end_s).ok_or_else(|| AnalyseError::NoWindow {
-                    source_name: self.name.clone(),
-                    window: name.clone(),
-                    help: match self.windows.is_empty() {
-                        true => "write seconds as FROM..TO".to_owned(),
-                        false => suggest(name, self.windows.iter().map(|window| window.name.as_str())),
-                    },
-                })
+                window
+                    .map(|window| window.start_s..window.end_s)
+                    .ok_or_else(|| AnalyseError::NoWindow {
+                        source_name: self.name.clone(),
+                        window: name.clone(),
+                        help: match self.windows.is_empty() {
+                            true => "write seconds as FROM..TO".to_owned(),
+                            false => suggest(
+                                name,
+                                self.windows.iter().map(|window| window.name.as_str()),
+                            ),
+                        },
+                    })
             }
         }
     }

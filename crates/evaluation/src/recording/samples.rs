@@ -21,34 +21,62 @@ impl Recording {
         if !info.quantity.is_empty() {
             return 0.0;
         }
-        let written = info.raw_unit.as_ref().and_then(|unit| unit.parse::<Unit>().ok());
-        written.zip(self.described(&info.name)).map_or(0.0, |(unit, own)| unit.shift_to(own.datum()))
+        let written = info
+            .raw_unit
+            .as_ref()
+            .and_then(|unit| unit.parse::<Unit>().ok());
+        written
+            .zip(self.described(&info.name))
+            .map_or(0.0, |(unit, own)| unit.shift_to(own.datum()))
     }
 
     /// The value of a typed channel that was in force at a time, or else the first that was typed after it.
     pub fn typed(&self, channel: &str, at: f64) -> Result<Option<f64>, AnalyseError> {
         let series = self.series(channel, &(0.0..f64::INFINITY))?;
-        Ok(series.values().get(series.times().partition_point(|t| *t < at).saturating_sub(1)).copied())
+        Ok(series
+            .values()
+            .get(
+                series
+                    .times()
+                    .partition_point(|t| *t < at)
+                    .saturating_sub(1),
+            )
+            .copied())
     }
 
     /// The share of a stored channel's readings that were flagged as above or below its range.
-    pub(crate) fn share_out_of_range(&self, channel: &str, window: &Range<f64>) -> Result<f64, AnalyseError> {
+    pub(crate) fn share_out_of_range(
+        &self,
+        channel: &str,
+        window: &Range<f64>,
+    ) -> Result<f64, AnalyseError> {
         if let Some([first, second]) = self.difference(channel) {
-            return Ok(self.share_out_of_range(first, window)?.max(self.share_out_of_range(second, window)?));
+            return Ok(self
+                .share_out_of_range(first, window)?
+                .max(self.share_out_of_range(second, window)?));
         }
-        if let Some((layout, formula)) =
-            self.layout.as_ref().zip(self.described(channel).and_then(|own| own.formula.as_ref()))
+        if let Some((layout, formula)) = self
+            .layout
+            .as_ref()
+            .zip(self.described(channel).and_then(|own| own.formula.as_ref()))
         {
-            let held =
-                formula.channels().map(|source| &layout.channels[source].name).filter(|name| self.index(name).is_ok());
+            let held = formula
+                .channels()
+                .map(|source| &layout.channels[source].name)
+                .filter(|name| self.index(name).is_ok());
             return held
                 .map(|name| self.share_out_of_range(name, window))
                 .try_fold(0.0, |most, share| Ok(share?.max(most)));
         }
-        let (Data::Run(database, _, channels), None) = (&self.data, self.stream(channel)) else { return Ok(0.0) };
+        let (Data::Run(database, _, channels), None) = (&self.data, self.stream(channel)) else {
+            return Ok(0.0);
+        };
         let readings = database.readings(&channels[self.index(channel)?], window)?;
         let flags = [records::Quality::OverRange, records::Quality::UnderRange];
-        Ok(readings.iter().filter(|reading| flags.contains(&reading.quality)).count() as f64
+        Ok(readings
+            .iter()
+            .filter(|reading| flags.contains(&reading.quality))
+            .count() as f64
             / readings.len().max(1) as f64)
     }
 
@@ -59,16 +87,25 @@ impl Recording {
             Data::Run(_, _, channels) => {
                 let info = &channels[index].info;
                 // Within a code of a 16-bit converter, which serves for finer ones too, unless a WAV file said.
-                let top = info.calibration["clip_level"].as_f64().unwrap_or(1.0 - 1.0 / 32_768.0);
+                let top = info.calibration["clip_level"]
+                    .as_f64()
+                    .unwrap_or(1.0 - 1.0 / 32_768.0);
                 let scale = info.stream?[0].abs();
                 Some(Stream {
                     rate: info.rate_hz,
-                    clip_level: if info.quantity == "sound" { scale * top } else { f64::INFINITY },
+                    clip_level: if info.quantity == "sound" {
+                        scale * top
+                    } else {
+                        f64::INFINITY
+                    },
                 })
             }
             Data::Sound(sound) => {
                 let [scale, _] = sound.channels[index].line();
-                Some(Stream { rate: sound.wav.rate(), clip_level: scale.abs() * sound.wav.clip_level() })
+                Some(Stream {
+                    rate: sound.wav.rate(),
+                    clip_level: scale.abs() * sound.wav.clip_level(),
+                })
             }
             Data::Tracks(_) => None,
         }
@@ -85,9 +122,18 @@ impl Recording {
         match &self.data {
             Data::Sound(sound) => {
                 let [scale, offset] = sound.channels[index].line();
-                sound.wav.read(sound.channels[index].index, window, |t, piece| {
-                    take(t, &piece.iter().map(|sample| sample * scale + offset).collect::<Vec<_>>(), true)
-                })?;
+                sound
+                    .wav
+                    .read(sound.channels[index].index, window, |t, piece| {
+                        take(
+                            t,
+                            &piece
+                                .iter()
+                                .map(|sample| sample * scale + offset)
+                                .collect::<Vec<_>>(),
+                            true,
+                        )
+                    })?;
             }
             Data::Run(database, _, channels) => {
                 let gaps = database.gaps(&channels[index])?;
@@ -95,10 +141,19 @@ impl Recording {
                 let mut next = None;
                 database.chunks(&channels[index], window, |chunk| {
                     // Samples were lost somewhere inside a gap, so none of it can be trusted to join up.
-                    if gaps.iter().all(|gap| gap.end_s <= chunk.t + 1e-6 || gap.start_s >= chunk.end().0 - 1e-6) {
-                        let values: Vec<f64> =
-                            chunk.samples.iter().map(|sample| f64::from(*sample) * scale + offset).collect();
-                        take(chunk.t, &values, next.replace(chunk.end().1) == Some(chunk.first));
+                    if gaps.iter().all(|gap| {
+                        gap.end_s <= chunk.t + 1e-6 || gap.start_s >= chunk.end().0 - 1e-6
+                    }) {
+                        let values: Vec<f64> = chunk
+                            .samples
+                            .iter()
+                            .map(|sample| f64::from(*sample) * scale + offset)
+                            .collect();
+                        take(
+                            chunk.t,
+                            &values,
+                            next.replace(chunk.end().1) == Some(chunk.first),
+                        );
                     }
                 })?;
             }
@@ -110,14 +165,17 @@ impl Recording {
     /// A channel's good samples in a window.
     pub fn series(&self, channel: &str, window: &Range<f64>) -> Result<Series, AnalyseError> {
         if let Some([first, second]) = self.difference(channel) {
-            return Ok(self.series(first, window)?.minus(&self.series(second, window)?));
+            return Ok(self
+                .series(first, window)?
+                .minus(&self.series(second, window)?));
         }
         if let Some((layout, index)) = self.formula(channel) {
             return self.formula_series(layout, index, window);
         }
         let index = self.index(channel)?;
         let unit = self.unit(channel)?;
-        let in_si = |(t, value): (f64, f64)| (t, unit.as_ref().map_or(value, |unit| unit.to_si(value)));
+        let in_si =
+            |(t, value): (f64, f64)| (t, unit.as_ref().map_or(value, |unit| unit.to_si(value)));
         Ok(match (&self.data, self.stream(channel)) {
             (Data::Run(database, _, channels), None) => {
                 let readings = database.readings(&channels[index], window)?;
@@ -130,14 +188,26 @@ impl Recording {
             }
             (Data::Tracks(tracks), _) => {
                 let values = tracks[index].values.as_ref().map_err(Problem::clone)?;
-                let samples = tracks[index].times.iter().copied().zip(values.iter().copied());
-                samples.filter(|(t, _)| window.contains(t)).map(in_si).collect()
+                let samples = tracks[index]
+                    .times
+                    .iter()
+                    .copied()
+                    .zip(values.iter().copied());
+                samples
+                    .filter(|(t, _)| window.contains(t))
+                    .map(in_si)
+                    .collect()
             }
             (_, stream) => {
                 let rate = stream.map_or(1.0, |stream| stream.rate);
                 let mut samples = Vec::new();
                 self.read_stream(channel, window, |t, piece, _| {
-                    samples.extend(piece.iter().enumerate().map(|(i, value)| (t + i as f64 / rate, *value)))
+                    samples.extend(
+                        piece
+                            .iter()
+                            .enumerate()
+                            .map(|(i, value)| (t + i as f64 / rate, *value)),
+                    )
                 })?;
                 samples.into_iter().collect()
             }

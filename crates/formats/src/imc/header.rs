@@ -75,12 +75,21 @@ impl<'a> Header<'a> {
     pub(super) fn take(&mut self, key: &Key<'a>) -> Option<()> {
         let mut body = key.body;
         match key.name {
-            b"CF" => body.counts().filter(|[processor]| *processor == 1).map(drop)?,
+            b"CF" => body
+                .counts()
+                .filter(|[processor]| *processor == 1)
+                .map(drop)?,
             b"CK" => self.unclosed = body.counts::<2>()?[1] == 0,
-            b"CG" => self.fields.push(Field { kind: body.counts::<2>()?[1], ..Field::default() }),
+            b"CG" => self.fields.push(Field {
+                kind: body.counts::<2>()?[1],
+                ..Field::default()
+            }),
             b"CC" => {
                 let field = self.fields.last_mut()?;
-                field.components.push(Component { index: body.counts::<1>()?[0], ..field.shared.clone() });
+                field.components.push(Component {
+                    index: body.counts::<1>()?[0],
+                    ..field.shared.clone()
+                });
             }
             b"CN" => {
                 let [_group, _, bit] = body.counts::<3>().filter(|[.., bit]| *bit <= 16)?;
@@ -93,15 +102,30 @@ impl<'a> Header<'a> {
                     let first = body.number()?;
                     let late = body.number()?;
                     body.bytes(extra)?;
-                    self.buffers.push(Buffer { reference, block, offset, length, oldest, filled, first, late });
+                    self.buffers.push(Buffer {
+                        reference,
+                        block,
+                        offset,
+                        length,
+                        oldest,
+                        filled,
+                        first,
+                        late,
+                    });
                 }
             }
             b"Cv" => self.has_events = true,
             b"CS" => drop(self.blocks.insert(body.counts::<1>()?[0], body.0)),
             b"CD" | b"NT" | b"CP" | b"CR" => {
                 // A trigger time may also stand before a text, which has no field.
-                let Some(field) = self.fields.last_mut() else { return Some(()) };
-                field.components.last_mut().unwrap_or(&mut field.shared).take(key)?;
+                let Some(field) = self.fields.last_mut() else {
+                    return Some(());
+                };
+                field
+                    .components
+                    .last_mut()
+                    .unwrap_or(&mut field.shared)
+                    .take(key)?;
             }
             _ => {}
         }
@@ -109,8 +133,17 @@ impl<'a> Header<'a> {
     }
 
     /// A component's raw numbers in one buffer.
-    pub(super) fn samples(&self, buffer: &Buffer, packing: &Packing, number: Number) -> Option<Vec<f64>> {
-        let room = self.blocks.get(&buffer.block)?.get(buffer.offset..)?.get(..buffer.length)?;
+    pub(super) fn samples(
+        &self,
+        buffer: &Buffer,
+        packing: &Packing,
+        number: Number,
+    ) -> Option<Vec<f64>> {
+        let room = self
+            .blocks
+            .get(&buffer.block)?
+            .get(buffer.offset..)?
+            .get(..buffer.length)?;
         let (newer, older) = room.split_at_checked(buffer.oldest)?;
         let bytes = [older, newer].concat();
         let run = packing.together.max(1).checked_mul(number.size())?;
@@ -118,7 +151,10 @@ impl<'a> Header<'a> {
             .get(..buffer.filled)?
             .get(packing.offset.min(buffer.filled)..)?
             .chunks(run.checked_add(packing.between)?);
-        Some(runs.flat_map(|bytes| number.read_all(&bytes[..run.min(bytes.len())], false)).collect())
+        Some(
+            runs.flat_map(|bytes| number.read_all(&bytes[..run.min(bytes.len())], false))
+                .collect(),
+        )
     }
 }
 
@@ -140,13 +176,23 @@ impl Component {
                 let [day, month, year, hour, minute] = body.counts()?;
                 let seconds = body.number()?;
                 let since_midnight = TimeDelta::microseconds(
-                    ((3600.0 * hour as f64 + 60.0 * minute as f64 + seconds).clamp(0.0, 1e6) * 1e6).round() as i64,
+                    ((3600.0 * hour as f64 + 60.0 * minute as f64 + seconds).clamp(0.0, 1e6) * 1e6)
+                        .round() as i64,
                 );
                 let date = NaiveDate::from_ymd_opt(year.min(9999) as i32, month as u32, day as u32);
                 self.trigger = date.map(|date| date.and_time(NaiveTime::MIN) + since_midnight);
             }
             b"CP" => {
-                let [buffer, size, format, _bits, _mask, offset, together, between] = body.counts()?;
+                let [
+                    buffer,
+                    size,
+                    format,
+                    _bits,
+                    _mask,
+                    offset,
+                    together,
+                    between,
+                ] = body.counts()?;
                 let number = match format {
                     1 | 3 | 5 | 11 | 13 => Some(Number::Unsigned(size)),
                     2 | 4 | 6 => Some(Number::Signed(size)),
@@ -154,15 +200,24 @@ impl Component {
                     8 => Some(Number::Double),
                     _ => None,
                 };
-                number.is_none_or(|number| (1..=8).contains(&size) && number.size() == size).then_some(())?;
-                self.packing = Some(Packing { buffer, number, offset, together, between });
+                number
+                    .is_none_or(|number| (1..=8).contains(&size) && number.size() == size)
+                    .then_some(())?;
+                self.packing = Some(Packing {
+                    buffer,
+                    number,
+                    offset,
+                    together,
+                    between,
+                });
             }
             _ => {
                 let [transformed] = body.counts()?;
                 let factor = body.number()?;
                 let offset = body.number()?;
                 let _ = body.number()?;
-                (self.line, self.unit) = ((transformed == 1).then_some([factor, offset]), body.text()?);
+                (self.line, self.unit) =
+                    ((transformed == 1).then_some([factor, offset]), body.text()?);
             }
         }
         Some(())

@@ -11,7 +11,11 @@ pub(super) struct Fields<'a>(pub(super) &'a [u8]);
 
 impl<'a> Fields<'a> {
     fn field(&mut self) -> Option<&'a str> {
-        let end = self.0.iter().position(|byte| *byte == b',').unwrap_or(self.0.len());
+        let end = self
+            .0
+            .iter()
+            .position(|byte| *byte == b',')
+            .unwrap_or(self.0.len());
         str::from_utf8(self.bytes(end)?).ok().map(str::trim)
     }
 
@@ -23,18 +27,30 @@ impl<'a> Fields<'a> {
     }
 
     pub(super) fn number(&mut self) -> Option<f64> {
-        self.field()?.parse().ok().filter(|number: &f64| number.is_finite())
+        self.field()?
+            .parse()
+            .ok()
+            .filter(|number: &f64| number.is_finite())
     }
 
     pub(super) fn counts<const N: usize>(&mut self) -> Option<[usize; N]> {
-        (0..N).map(|_| self.field()?.parse().ok()).collect::<Option<Vec<_>>>()?.try_into().ok()
+        (0..N)
+            .map(|_| self.field()?.parse().ok())
+            .collect::<Option<Vec<_>>>()?
+            .try_into()
+            .ok()
     }
 
     /// A length and a text, whose quotes the length may not count.
     pub(super) fn text(&mut self) -> Option<String> {
         let [length] = self.counts()?;
-        let quoted = self.0.first() == Some(&b'"') && self.0.get(length.checked_add(1)?) == Some(&b'"');
-        Some(label(self.bytes(if quoted { length + 2 } else { length })?).trim_matches('"').to_owned())
+        let quoted =
+            self.0.first() == Some(&b'"') && self.0.get(length.checked_add(1)?) == Some(&b'"');
+        Some(
+            label(self.bytes(if quoted { length + 2 } else { length })?)
+                .trim_matches('"')
+                .to_owned(),
+        )
     }
 }
 
@@ -54,19 +70,38 @@ pub(super) fn keys<'a>(file: &'a [u8], reader: &Reader<'_>) -> Result<Vec<Key<'a
     }
     let mut keys = Vec::new();
     let mut rest = file;
-    while let Some(start) = rest.iter().position(|byte| !byte.is_ascii_whitespace() && *byte != 0) {
+    while let Some(start) = rest
+        .iter()
+        .position(|byte| !byte.is_ascii_whitespace() && *byte != 0)
+    {
         let mut fields = Fields(&rest[start..]);
         let at = file.len() - rest.len() + start;
-        let head = fields.bytes(3).and_then(|name| name.strip_prefix(b"|")).zip(fields.counts::<2>());
-        match head.map(|(name, [version, length])| (name, version, fields.0.split_at_checked(length))) {
+        let head = fields
+            .bytes(3)
+            .and_then(|name| name.strip_prefix(b"|"))
+            .zip(fields.counts::<2>());
+        match head
+            .map(|(name, [version, length])| (name, version, fields.0.split_at_checked(length)))
+        {
             Some((name, version, Some((body, [b';', after @ ..])))) => {
-                keys.push(Key { name, version, body: Fields(body), at });
+                keys.push(Key {
+                    name,
+                    version,
+                    body: Fields(body),
+                    at,
+                });
                 rest = after;
             }
             Some((_, _, None | Some((_, [])))) => {
-                return Err(reader.problem(format!("the imc file is cut off in the key at byte {at}")));
+                return Err(
+                    reader.problem(format!("the imc file is cut off in the key at byte {at}"))
+                );
             }
-            _ => return Err(reader.problem(format!("the imc file is cut off or damaged at byte {at}"))),
+            _ => {
+                return Err(
+                    reader.problem(format!("the imc file is cut off or damaged at byte {at}"))
+                );
+            }
         }
     }
     Ok(keys)

@@ -20,7 +20,8 @@ const WIDEST: usize = 256;
 /// The names of a sample rate and of the time between samples, in lower case and with no `_`.
 const RATES: &str = "fs sr sf rate srate fsamp fsample samprate samplerate samplingrate sampfreq samplefreq samplingfreq \
     samplefrequency samplingfrequency";
-const PERIODS: &str = "ts dt tinterval sampletime sampleperiod samplingperiod sampleinterval samplinginterval";
+const PERIODS: &str =
+    "ts dt tinterval sampletime sampleperiod samplingperiod sampleinterval samplinginterval";
 
 #[derive(Default)]
 pub(super) struct Tables {
@@ -49,11 +50,12 @@ impl Tables {
             let times = asked.map_or(is_time(&own, None), |time| *time == name);
             let wanted = !scope.is_empty() || reader.wants(&name);
             match array {
-                Array::Structs(elements) if ["units", "names", "about"].contains(&name.as_str()) => {
-                    let texts = elements
-                        .iter()
-                        .flatten()
-                        .filter_map(|(key, array)| Some((format!("{name}.{key}"), text(array)?.to_owned())));
+                Array::Structs(elements)
+                    if ["units", "names", "about"].contains(&name.as_str()) =>
+                {
+                    let texts = elements.iter().flatten().filter_map(|(key, array)| {
+                        Some((format!("{name}.{key}"), text(array)?.to_owned()))
+                    });
                     self.texts.extend(texts);
                 }
                 Array::Numbers(_, numbers) if numbers.len() == 1 => {
@@ -62,32 +64,56 @@ impl Tables {
                     match () {
                         () if is_among(RATES) => self.rates.push((name, numbers[0])),
                         () if is_among(PERIODS) => self.rates.push((name, numbers[0].recip())),
-                        () => self.left_out.extend(wanted.then(|| format!("{name} ({})", numbers[0]))),
+                        () => self
+                            .left_out
+                            .extend(wanted.then(|| format!("{name} ({})", numbers[0]))),
                     }
                 }
                 _ if !wanted && !times => {}
-                Array::Numbers(_, numbers) if numbers.is_empty() => self.left_out.push(format!("{name} (empty)")),
-                Array::Numbers(shape, numbers) => self.matrix(scope, name, &shape, numbers, times, reader)?,
-                Array::Cells(cells) if cells.len() > 1 && cells.iter().all(|cell| text(cell).is_some()) => {
-                    self.add(scope, &name, name.clone(), Cells::Texts(cells.iter().filter_map(text).collect()), times)
+                Array::Numbers(_, numbers) if numbers.is_empty() => {
+                    self.left_out.push(format!("{name} (empty)"))
+                }
+                Array::Numbers(shape, numbers) => {
+                    self.matrix(scope, name, &shape, numbers, times, reader)?
+                }
+                Array::Cells(cells)
+                    if cells.len() > 1 && cells.iter().all(|cell| text(cell).is_some()) =>
+                {
+                    self.add(
+                        scope,
+                        &name,
+                        name.clone(),
+                        Cells::Texts(cells.iter().filter_map(text).collect()),
+                        times,
+                    )
                 }
                 Array::Cells(cells) => {
                     reader.allow_columns(cells.len())?;
-                    self.gather(&format!("{name}_"), (1..).map(|n: usize| n.to_string()).zip(cells).collect(), reader)?
+                    self.gather(
+                        &format!("{name}_"),
+                        (1..).map(|n: usize| n.to_string()).zip(cells).collect(),
+                        reader,
+                    )?
                 }
-                Array::Structs(mut elements) if elements.len() == 1 => match signal(&name, &elements[0], reader) {
-                    Some(track) => self.signals.push(track),
-                    None => self.gather(&format!("{name}."), elements.remove(0), reader)?,
-                },
+                Array::Structs(mut elements) if elements.len() == 1 => {
+                    match signal(&name, &elements[0], reader) {
+                        Some(track) => self.signals.push(track),
+                        None => self.gather(&format!("{name}."), elements.remove(0), reader)?,
+                    }
+                }
                 Array::Structs(elements) => {
                     reader.allow_columns(elements.len())?;
                     for (number, fields) in (1..).zip(elements) {
                         self.gather(&format!("{name}_{number}."), fields, reader)?;
                     }
                 }
-                Array::Chars(rows) if rows.len() > 1 => {
-                    self.add(scope, &name, name.clone(), Cells::Texts(StringRecord::from(rows)), times)
-                }
+                Array::Chars(rows) if rows.len() > 1 => self.add(
+                    scope,
+                    &name,
+                    name.clone(),
+                    Cells::Texts(StringRecord::from(rows)),
+                    times,
+                ),
                 Array::Chars(_) => self.left_out.push(format!("{name} (text)")),
                 Array::Other(what) => self.left_out.push(format!("{name} ({what})")),
             }
@@ -105,12 +131,19 @@ impl Tables {
         times: bool,
         reader: &mut Reader<'_>,
     ) -> Result<(), Problem> {
-        match shape.iter().copied().filter(|length| *length > 1).collect::<Vec<_>>()[..] {
+        match shape
+            .iter()
+            .copied()
+            .filter(|length| *length > 1)
+            .collect::<Vec<_>>()[..]
+        {
             [_] => self.add(scope, &name, name.clone(), Cells::Numbers(numbers), times),
             [rows, columns] => {
                 let across = columns > rows.max(WIDEST);
                 if across {
-                    reader.note(format!("{name} is {rows} by {columns}, so its rows are taken as the channels"));
+                    reader.note(format!(
+                        "{name} is {rows} by {columns}, so its rows are taken as the channels"
+                    ));
                 }
                 let count = if across { rows } else { columns };
                 reader.allow_columns(count)?;
@@ -119,10 +152,18 @@ impl Tables {
                         true => numbers[index..].iter().copied().step_by(rows).collect(),
                         false => numbers[index * rows..][..rows].to_vec(),
                     };
-                    self.add(scope, &name, format!("{name}_{}", index + 1), Cells::Numbers(values), false);
+                    self.add(
+                        scope,
+                        &name,
+                        format!("{name}_{}", index + 1),
+                        Cells::Numbers(values),
+                        false,
+                    );
                 }
             }
-            _ => self.left_out.push(format!("{name} (more than two dimensions)")),
+            _ => self
+                .left_out
+                .push(format!("{name} (more than two dimensions)")),
         }
         Ok(())
     }
@@ -130,7 +171,9 @@ impl Tables {
     /// Puts a column in the table of its length.
     fn add(&mut self, scope: &str, variable: &str, name: String, cells: Cells, times: bool) {
         let outermost = |name: &str| name.split_once('.').map(|(outer, _)| outer.to_owned());
-        let fits = |frame: &Frame| frame.rows() == cells.len() && outermost(&frame.fields[0].name) == outermost(&name);
+        let fits = |frame: &Frame| {
+            frame.rows() == cells.len() && outermost(&frame.fields[0].name) == outermost(&name)
+        };
         let index = self.frames.iter().position(fits).unwrap_or_else(|| {
             self.frames.push(Frame::default());
             self.frames.len() - 1
@@ -140,7 +183,11 @@ impl Tables {
             frame.name = outermost(variable).unwrap_or(variable.to_owned());
         }
         // Inside a struct, only a unit can tell the table that `log.t` is its time.
-        let unit = if times && !scope.is_empty() { unit_of("", "s") } else { None };
+        let unit = if times && !scope.is_empty() {
+            unit_of("", "s")
+        } else {
+            None
+        };
         frame.fields.push(Field { name, unit, cells });
         self.columns += 1;
     }
@@ -151,12 +198,21 @@ impl Tables {
         let simulated = about("simulated") == Some("true");
         let mut groups = Vec::new();
         let mut untimed = Vec::new();
-        for mut frame in self.frames.into_iter().filter(|frame| !frame.name.is_empty()) {
+        for mut frame in self
+            .frames
+            .into_iter()
+            .filter(|frame| !frame.name.is_empty())
+        {
             // An exported table's `utc` says again what `time` and the start say.
-            frame.fields.retain(|field| field.name != "utc" || about("program").is_none());
+            frame
+                .fields
+                .retain(|field| field.name != "utc" || about("program").is_none());
             for field in &mut frame.fields {
-                let [unit, name] = ["units", "names"].map(|kind| self.texts.get(&format!("{kind}.{}", field.name)));
-                field.unit = unit.and_then(|unit| unit_of(&field.name, unit)).or(field.unit.take());
+                let [unit, name] = ["units", "names"]
+                    .map(|kind| self.texts.get(&format!("{kind}.{}", field.name)));
+                field.unit = unit
+                    .and_then(|unit| unit_of(&field.name, unit))
+                    .or(field.unit.take());
                 field.name = name.unwrap_or(&field.name).clone();
             }
             if !frame.is_timed(reader) {
@@ -166,29 +222,51 @@ impl Tables {
             groups.push(frame.into_group(reader)?);
         }
         if !self.signals.is_empty() {
-            let earliest = self.signals.iter().map(|track| track.times[0]).fold(f64::INFINITY, f64::min);
+            let earliest = self
+                .signals
+                .iter()
+                .map(|track| track.times[0])
+                .fold(f64::INFINITY, f64::min);
             if about("program").is_none() {
-                self.signals
-                    .iter_mut()
-                    .for_each(|track| track.times = track.times.iter().map(|t| t - earliest).collect());
+                self.signals.iter_mut().for_each(|track| {
+                    track.times = track.times.iter().map(|t| t - earliest).collect()
+                });
             }
-            groups.push(Group { name: self.signals[0].name.clone(), tracks: self.signals, ..Group::default() });
+            groups.push(Group {
+                name: self.signals[0].name.clone(),
+                tracks: self.signals,
+                ..Group::default()
+            });
         }
         let timed = !groups.is_empty();
         for mut frame in untimed {
             match &self.rates[..] {
                 _ if timed => {
-                    self.left_out.push(format!("{} (no time of its length; give --variable and --rate)", frame.name));
+                    self.left_out.push(format!(
+                        "{} (no time of its length; give --variable and --rate)",
+                        frame.name
+                    ));
                     continue;
                 }
-                [(_, rate), others @ ..] if others.iter().any(|(_, other)| (other / rate - 1.0).abs() > 1e-6) => {
-                    let each = self.rates.iter().map(|(name, rate)| format!("{rate} Hz by {name}"));
-                    let problem =
-                        reader.problem(format!("the sample rate could be {}", Vec::from_iter(each).join(", or ")));
+                [(_, rate), others @ ..]
+                    if others
+                        .iter()
+                        .any(|(_, other)| (other / rate - 1.0).abs() > 1e-6) =>
+                {
+                    let each = self
+                        .rates
+                        .iter()
+                        .map(|(name, rate)| format!("{rate} Hz by {name}"));
+                    let problem = reader.problem(format!(
+                        "the sample rate could be {}",
+                        Vec::from_iter(each).join(", or ")
+                    ));
                     return Err(problem.help("give the right one with --rate"));
                 }
                 [(name, rate), ..] if (1e-6..1e9).contains(rate) => {
-                    reader.note(format!("the rate is taken from {name} as {rate} Hz; --rate overrules that"));
+                    reader.note(format!(
+                        "the rate is taken from {name} as {rate} Hz; --rate overrules that"
+                    ));
                     frame.rate = Some(*rate);
                 }
                 _ => {}

@@ -21,7 +21,10 @@ use crate::text::cells::Notation;
 use crate::text::headings::{heading, unit_of};
 
 /// Gives the columns of each row group to `take`, as they are in the file.
-pub fn each_row_group<E: From<Problem>>(path: &Path, mut take: impl FnMut(&[Field]) -> Result<(), E>) -> Result<(), E> {
+pub fn each_row_group<E: From<Problem>>(
+    path: &Path,
+    mut take: impl FnMut(&[Field]) -> Result<(), E>,
+) -> Result<(), E> {
     let options = ReadOptions::default();
     let file = open(&Reader::new(path, &options))?;
     for index in 0..file.num_row_groups() {
@@ -39,9 +42,16 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Group, Problem> {
             frame.fields = part;
         } else {
             let same = frame.fields.len() == part.len()
-                && frame.fields.iter_mut().zip(part).all(|(field, more)| field.cells.append(more.cells));
+                && frame
+                    .fields
+                    .iter_mut()
+                    .zip(part)
+                    .all(|(field, more)| field.cells.append(more.cells));
             same.then_some(()).ok_or_else(|| {
-                reader.problem(format!("row group {} has other kinds of column than the first", index + 1))
+                reader.problem(format!(
+                    "row group {} has other kinds of column than the first",
+                    index + 1
+                ))
             })?;
         }
     }
@@ -49,23 +59,46 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Group, Problem> {
         return Err(reader.problem("it holds no rows"));
     }
     // Only pandas' own notes tell its durations from whole numbers.
-    for column in notes(&file, "pandas")["columns"].as_array().into_iter().flatten() {
-        let unit = column["numpy_type"].as_str().and_then(|kind| kind.strip_prefix("timedelta64"));
-        if let Some((field, unit)) = frame.fields.iter_mut().find(|field| column["field_name"] == field.name).zip(unit)
+    for column in notes(&file, "pandas")["columns"]
+        .as_array()
+        .into_iter()
+        .flatten()
+    {
+        let unit = column["numpy_type"]
+            .as_str()
+            .and_then(|kind| kind.strip_prefix("timedelta64"));
+        if let Some((field, unit)) = frame
+            .fields
+            .iter_mut()
+            .find(|field| column["field_name"] == field.name)
+            .zip(unit)
         {
             field.unit = unit_of("", unit);
         }
     }
-    let texts =
-        frame.fields.iter().filter_map(|field| if let Cells::Texts(texts) = &field.cells { Some(texts) } else { None });
-    frame.notation = reader.options.decimal.map_or_else(|| Notation::of(texts.flatten(), false), Notation::given);
+    let texts = frame.fields.iter().filter_map(|field| {
+        if let Cells::Texts(texts) = &field.cells {
+            Some(texts)
+        } else {
+            None
+        }
+    });
+    frame.notation = reader
+        .options
+        .decimal
+        .map_or_else(|| Notation::of(texts.flatten(), false), Notation::given);
     let mut group = frame.into_group(reader)?;
     group.simulated |= notes(&file, "flowloop")["simulated"] == "true";
     Ok(group)
 }
 
 fn notes(file: &SerializedFileReader<File>, key: &str) -> Value {
-    let pairs = file.metadata().file_metadata().key_value_metadata().into_iter().flatten();
+    let pairs = file
+        .metadata()
+        .file_metadata()
+        .key_value_metadata()
+        .into_iter()
+        .flatten();
     pairs
         .filter(|pair| pair.key == key)
         .find_map(|pair| serde_json::from_str(pair.value.as_ref()?).ok())
@@ -73,8 +106,11 @@ fn notes(file: &SerializedFileReader<File>, key: &str) -> Value {
 }
 
 fn whole<T>(reader: &Reader<'_>, work: impl FnOnce() -> Read<T>) -> Result<T, Problem> {
-    let outcome = guarded(work).unwrap_or_else(|| Err(ParquetError::General("its encoding makes no sense".into())));
-    outcome.map_err(|error| reader.problem(format!("the Parquet file is cut off or damaged ({error})")))
+    let outcome = guarded(work)
+        .unwrap_or_else(|| Err(ParquetError::General("its encoding makes no sense".into())));
+    outcome.map_err(|error| {
+        reader.problem(format!("the Parquet file is cut off or damaged ({error})"))
+    })
 }
 
 pub(super) fn open(reader: &Reader<'_>) -> Result<SerializedFileReader<File>, Problem> {
@@ -95,20 +131,35 @@ pub(super) fn row_group(
     reader.allow(rows.saturating_mul(columns.len()))?;
     let mut fields = Vec::new();
     for (index, chunk) in columns.iter().enumerate() {
-        if chunk.uncompressed_size().max(chunk.compressed_size()).cast_unsigned() > MOST_UNPACKED {
+        if chunk
+            .uncompressed_size()
+            .max(chunk.compressed_size())
+            .cast_unsigned()
+            > MOST_UNPACKED
+        {
             return Err(reader.too_large_unpacked());
         }
         let column = chunk.column_descr();
         let name = column.path().string();
         match whole(reader, || {
-            if column.max_rep_level() > 0 { Ok(None) } else { cells(group.get_column_reader(index)?, column, rows) }
+            if column.max_rep_level() > 0 {
+                Ok(None)
+            } else {
+                cells(group.get_column_reader(index)?, column, rows)
+            }
         })? {
             Some(cells) => {
                 let (name, unit) = heading(&name);
                 let is_clock = matches!(column.logical_type_ref(), Some(LogicalType::Time(_)));
-                fields.push(Field { name, unit: if is_clock { unit_of("", "s") } else { unit }, cells });
+                fields.push(Field {
+                    name,
+                    unit: if is_clock { unit_of("", "s") } else { unit },
+                    cells,
+                });
             }
-            None => reader.note(format!("column {name} holds lists or binary data, and was left out")),
+            None => reader.note(format!(
+                "column {name} holds lists or binary data, and was left out"
+            )),
         }
     }
     Ok(fields)

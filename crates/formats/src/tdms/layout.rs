@@ -50,10 +50,16 @@ pub(super) fn text(bytes: &mut Bytes<'_>) -> Option<String> {
 pub(super) fn instant(mut bytes: Bytes<'_>) -> Option<i64> {
     let first = bytes.word(8)?;
     let second = bytes.word(8)?;
-    let (seconds, fraction) = if bytes.big_endian { (first, second) } else { (second, first) };
+    let (seconds, fraction) = if bytes.big_endian {
+        (first, second)
+    } else {
+        (second, first)
+    };
     let nanoseconds = ((u128::from(fraction) * 1_000_000_000 + (1 << 63)) >> 64) as i64;
     let seconds = Some(seconds.cast_signed()).filter(|seconds| *seconds > 86_400 * 365)?;
-    (seconds - EPOCH).checked_mul(1_000_000_000)?.checked_add(nanoseconds)
+    (seconds - EPOCH)
+        .checked_mul(1_000_000_000)?
+        .checked_add(nanoseconds)
 }
 
 /// A channel's share of each chunk of a segment.
@@ -85,15 +91,26 @@ impl Index {
         let count = bytes.count(8)?;
         if head != ANALOGUE && head != DIGITAL {
             let kind = Kind::of(code)?;
-            let size = if kind == Kind::Text { bytes.count(8)? } else { count.checked_mul(kind.size())? };
-            return Some(Self { kind, count, size, daqmx: None });
+            let size = if kind == Kind::Text {
+                bytes.count(8)?
+            } else {
+                count.checked_mul(kind.size())?
+            };
+            return Some(Self {
+                kind,
+                count,
+                size,
+                daqmx: None,
+            });
         }
         let mut scalers = Vec::new();
         for _ in 0..bytes.count(4)? {
             scalers.push((bytes.count(4)?, bytes.count(4)?, bytes.count(4)?));
             bytes.take(if head == DIGITAL { 5 } else { 8 })?;
         }
-        let widths: Vec<usize> = (0..bytes.count(4)?).map(|_| bytes.count(4)).collect::<Option<_>>()?;
+        let widths: Vec<usize> = (0..bytes.count(4)?)
+            .map(|_| bytes.count(4))
+            .collect::<Option<_>>()?;
         let (code, buffer, place) = *scalers.first()?;
         let kind = match code {
             // Several fields need a formula to make one value.
@@ -104,9 +121,23 @@ impl Index {
             9 => Kind::Number(Number::Double),
             _ => Kind::Other(0),
         };
-        let (offset, bit) = if head == DIGITAL { (place / 8, Some(place % 8)) } else { (place, None) };
+        let (offset, bit) = if head == DIGITAL {
+            (place / 8, Some(place % 8))
+        } else {
+            (place, None)
+        };
         let fits = offset + kind.size() <= *widths.get(buffer)?;
-        fits.then_some(Self { kind, count, size: 0, daqmx: Some(Daqmx { widths, buffer, offset, bit }) })
+        fits.then_some(Self {
+            kind,
+            count,
+            size: 0,
+            daqmx: Some(Daqmx {
+                widths,
+                buffer,
+                offset,
+                bit,
+            }),
+        })
     }
 }
 
@@ -118,12 +149,20 @@ pub(super) struct Place {
 
 /// Each channel's place, and the size of a chunk.
 pub(super) fn places(indexes: &[&Index], interleaved: bool) -> Option<(Vec<Place>, usize)> {
-    let sum = |sizes: &[usize]| sizes.iter().try_fold(0usize, |sum, size| sum.checked_add(*size));
+    let sum = |sizes: &[usize]| {
+        sizes
+            .iter()
+            .try_fold(0usize, |sum, size| sum.checked_add(*size))
+    };
     if let Some(daqmx) = indexes.first().and_then(|index| index.daqmx.as_ref()) {
         let mut sizes = vec![0; daqmx.widths.len()];
         for index in indexes {
-            let own = index.daqmx.as_ref().filter(|own| own.widths == daqmx.widths)?;
-            sizes[own.buffer] = sizes[own.buffer].max(index.count.checked_mul(own.widths[own.buffer])?);
+            let own = index
+                .daqmx
+                .as_ref()
+                .filter(|own| own.widths == daqmx.widths)?;
+            sizes[own.buffer] =
+                sizes[own.buffer].max(index.count.checked_mul(own.widths[own.buffer])?);
         }
         let place = |daqmx: &Daqmx| {
             Some(Place {
@@ -131,20 +170,34 @@ pub(super) fn places(indexes: &[&Index], interleaved: bool) -> Option<(Vec<Place
                 stride: daqmx.widths[daqmx.buffer],
             })
         };
-        return Some((indexes.iter().map(|index| place(index.daqmx.as_ref()?)).collect::<Option<_>>()?, sum(&sizes)?));
+        return Some((
+            indexes
+                .iter()
+                .map(|index| place(index.daqmx.as_ref()?))
+                .collect::<Option<_>>()?,
+            sum(&sizes)?,
+        ));
     }
     let interleaved = interleaved && indexes.len() > 1;
     let unfit = |index: &&Index| {
-        index.daqmx.is_some() || (interleaved && (index.kind == Kind::Text || index.count != indexes[0].count))
+        index.daqmx.is_some()
+            || (interleaved && (index.kind == Kind::Text || index.count != indexes[0].count))
     };
-    let size =
-        sum(&indexes.iter().map(|index| index.size).collect::<Vec<_>>()).filter(|_| !indexes.iter().any(unfit))?;
+    let size = sum(&indexes.iter().map(|index| index.size).collect::<Vec<_>>())
+        .filter(|_| !indexes.iter().any(unfit))?;
     let row = indexes.iter().map(|index| index.kind.size()).sum();
     let mut next = 0;
     let place = |index: &&Index| {
-        let (room, stride) = if interleaved { (index.kind.size(), row) } else { (index.size, index.kind.size()) };
+        let (room, stride) = if interleaved {
+            (index.kind.size(), row)
+        } else {
+            (index.size, index.kind.size())
+        };
         next += room;
-        Place { first: next - room, stride }
+        Place {
+            first: next - room,
+            stride,
+        }
     };
     Some((indexes.iter().map(place).collect(), size))
 }

@@ -23,11 +23,19 @@ impl Properties<'_> {
     }
 
     fn number(&self, name: &str) -> Option<f64> {
-        if let Property::Number(number) = self.get(name)? { Some(*number) } else { None }
+        if let Property::Number(number) = self.get(name)? {
+            Some(*number)
+        } else {
+            None
+        }
     }
 
     fn text(&self, name: &str) -> Option<&str> {
-        if let Property::Text(text) = self.get(name)? { Some(text) } else { None }
+        if let Property::Text(text) = self.get(name)? {
+            Some(text)
+        } else {
+            None
+        }
     }
 }
 
@@ -53,9 +61,16 @@ fn names(path: &str) -> Vec<String> {
 pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
     let mut objects = segments::objects(&reader.bytes()?, reader)?;
     let paths: Vec<Vec<String>> = objects.iter().map(|object| names(&object.path)).collect();
-    let mut cells: Vec<Option<Cells>> = objects.iter_mut().map(|object| object.cells.take()).collect();
+    let mut cells: Vec<Option<Cells>> = objects
+        .iter_mut()
+        .map(|object| object.cells.take())
+        .collect();
     let mut order: Vec<&str> = Vec::new();
-    for group in paths.iter().filter(|path| path.len() == 2).map(|path| path[0].as_str()) {
+    for group in paths
+        .iter()
+        .filter(|path| path.len() == 2)
+        .map(|path| path[0].as_str())
+    {
         order.extend((!order.contains(&group)).then_some(group));
     }
     reader.check_part("group", order.iter().copied())?;
@@ -64,17 +79,28 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
     let mut groups = Vec::new();
     let mut untimed = Vec::new();
     for name in order {
-        let above =
-            [1, 0].map(|depth| paths.iter().position(|path| path.len() == depth && path.iter().all(|own| own == name)));
+        let above = [1, 0].map(|depth| {
+            paths
+                .iter()
+                .position(|path| path.len() == depth && path.iter().all(|own| own == name))
+        });
         let mut channels = Vec::new();
         for id in (0..paths.len()).filter(|id| paths[*id].len() == 2 && paths[*id][0] == name) {
-            let properties =
-                Properties([id].into_iter().chain(above.into_iter().flatten()).map(|id| &objects[id]).collect());
+            let properties = Properties(
+                [id].into_iter()
+                    .chain(above.into_iter().flatten())
+                    .map(|id| &objects[id])
+                    .collect(),
+            );
             match cells[id].take().filter(|cells| cells.len() > 0) {
-                _ if objects[id].unread => {
-                    reader.note(format!("{} is of a kind that cannot be read, and was left out", objects[id].path))
-                }
-                Some(cells) => channels.push((field(&paths[id][1], cells, &properties, reader)?, properties)),
+                _ if objects[id].unread => reader.note(format!(
+                    "{} is of a kind that cannot be read, and was left out",
+                    objects[id].path
+                )),
+                Some(cells) => channels.push((
+                    field(&paths[id][1], cells, &properties, reader)?,
+                    properties,
+                )),
                 None => reader.note(format!("{} has no samples", objects[id].path)),
             }
         }
@@ -85,21 +111,39 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
         if groups.is_empty() {
             return Err(frame.no_time(reader));
         }
-        let names: Vec<&str> = frame.fields.iter().map(|field| field.name.as_str()).collect();
-        reader.note(format!("{}: left out for want of times, which --rate gives: {}", frame.name, names.join(", ")));
+        let names: Vec<&str> = frame
+            .fields
+            .iter()
+            .map(|field| field.name.as_str())
+            .collect();
+        reader.note(format!(
+            "{}: left out for want of times, which --rate gives: {}",
+            frame.name,
+            names.join(", ")
+        ));
     }
     Ok(Group::joined_where_together(groups))
 }
 
-fn field(name: &str, mut cells: Cells, properties: &Properties<'_>, reader: &Reader<'_>) -> Result<Field, Problem> {
+fn field(
+    name: &str,
+    mut cells: Cells,
+    properties: &Properties<'_>,
+    reader: &Reader<'_>,
+) -> Result<Field, Problem> {
     let (name, own_unit) = heading(name);
-    let unit =
-        properties.text("unit_string").or(properties.text("NI_UnitDescription")).and_then(logged_unit).or(own_unit);
+    let unit = properties
+        .text("unit_string")
+        .or(properties.text("NI_UnitDescription"))
+        .and_then(logged_unit)
+        .or(own_unit);
     if let Cells::Numbers(values) = &mut cells
         && let Err(scale) = scaling::apply(values, properties)
         && !reader.options.skip.contains(&name)
     {
-        let problem = reader.problem(format!("{name} needs a scale of the kind \"{scale}\", which is not supported"));
+        let problem = reader.problem(format!(
+            "{name} needs a scale of the kind \"{scale}\", which is not supported"
+        ));
         return Err(problem.help("save it scaled, or leave it out with --skip"));
     }
     Ok(Field { name, unit, cells })
@@ -114,10 +158,16 @@ fn group(
 ) -> Result<Group, Problem> {
     let asked = reader.options.time.as_ref();
     let gives_times = |field: &Field| {
-        asked.map_or(is_time(&field.name, field.unit.as_ref()) || holds_stamps(field), |time| *time == field.name)
+        asked.map_or(
+            is_time(&field.name, field.unit.as_ref()) || holds_stamps(field),
+            |time| *time == field.name,
+        )
     };
-    let timed: Vec<usize> =
-        channels.iter().filter(|(field, _)| gives_times(field)).map(|(field, _)| field.cells.len()).collect();
+    let timed: Vec<usize> = channels
+        .iter()
+        .filter(|(field, _)| gives_times(field))
+        .map(|(field, _)| field.cells.len())
+        .collect();
     let mut tracks = Vec::new();
     let mut frames = Vec::<Frame>::new();
     for (field, properties) in channels {
@@ -125,10 +175,15 @@ fn group(
         let step = properties.number("wf_increment").filter(|step| *step > 0.0);
         match (field.cells, step.filter(|_| !timed.contains(&count))) {
             (Cells::Numbers(values), Some(step)) => {
-                let start =
-                    if let Some(Property::Instant(start)) = properties.get("wf_start_time") { *start } else { None };
+                let start = if let Some(Property::Instant(start)) = properties.get("wf_start_time")
+                {
+                    *start
+                } else {
+                    None
+                };
                 let offset = properties.number("wf_start_offset").unwrap_or(0.0);
-                let start = start.and_then(|start| later(DateTime::from_timestamp_nanos(start), offset));
+                let start =
+                    start.and_then(|start| later(DateTime::from_timestamp_nanos(start), offset));
                 tracks.push((
                     start,
                     Track::new(

@@ -11,7 +11,9 @@ pub(super) fn apply(values: &mut [f64], properties: &Properties<'_>) -> Result<(
         return Ok(());
     }
     let kind = |scale: usize| properties.text(&format!("NI_Scale[{scale}]_Scale_Type"));
-    let stated = properties.number("NI_Number_Of_Scales").map(|count| (count as usize).checked_sub(1));
+    let stated = properties
+        .number("NI_Number_Of_Scales")
+        .map(|count| (count as usize).checked_sub(1));
     let mut next = stated.unwrap_or_else(|| (0..MOST_SCALES).rfind(|scale| kind(*scale).is_some()));
     let mut chain = Vec::new();
     // A scale of no kind is the raw data itself.
@@ -20,20 +22,25 @@ pub(super) fn apply(values: &mut [f64], properties: &Properties<'_>) -> Result<(
             return Err("circular".to_owned());
         }
         let prefix = format!("NI_Scale[{scale}]_{kind}");
-        next = properties.number(&format!("{prefix}_Input_Source")).map(|source| source as usize);
+        next = properties
+            .number(&format!("{prefix}_Input_Source"))
+            .map(|source| source as usize);
         chain.push((prefix, kind));
     }
-    chain
-        .into_iter()
-        .rev()
-        .try_for_each(|(prefix, kind)| scale(values, kind, &prefix, properties).ok_or(kind.to_owned()))
+    chain.into_iter().rev().try_for_each(|(prefix, kind)| {
+        scale(values, kind, &prefix, properties).ok_or(kind.to_owned())
+    })
 }
 
 fn scale(values: &mut [f64], kind: &str, prefix: &str, properties: &Properties<'_>) -> Option<()> {
     let number = |name: &str| properties.number(&format!("{prefix}_{name}"));
     let list = |name: &str| {
-        let count = number(&format!("{name}_Size")).unwrap_or(4.0).min(MOST_TERMS) as usize;
-        (0..count).map(|index| number(&format!("{name}[{index}]"))).collect::<Option<Vec<f64>>>()
+        let count = number(&format!("{name}_Size"))
+            .unwrap_or(4.0)
+            .min(MOST_TERMS) as usize;
+        (0..count)
+            .map(|index| number(&format!("{name}[{index}]")))
+            .collect::<Option<Vec<f64>>>()
     };
     let terms = match kind {
         "Linear" => vec![number("Y_Intercept")?, number("Slope")?],
@@ -42,7 +49,10 @@ fn scale(values: &mut [f64], kind: &str, prefix: &str, properties: &Properties<'
         _ => return None,
     };
     for value in values.iter_mut() {
-        *value = terms.iter().rev().fold(0.0, |sum, term| sum * *value + term);
+        *value = terms
+            .iter()
+            .rev()
+            .fold(0.0, |sum, term| sum * *value + term);
     }
     Some(())
 }

@@ -55,7 +55,9 @@ pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Objec
     while !rest.is_empty() {
         let at = whole.len() - rest.len();
         let damaged = reader.problem(format!("the TDMS segment at byte {at} is damaged"));
-        let cut = reader.problem(format!("the TDMS file is cut off in the segment at byte {at}"));
+        let cut = reader.problem(format!(
+            "the TDMS file is cut off in the segment at byte {at}"
+        ));
         let Some((head, after)) = rest.split_at_checked(28) else {
             reader.cut_off(cut)?;
             break;
@@ -73,18 +75,32 @@ pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Objec
         };
         let big_endian = contents & BIG_ENDIAN != 0;
         if contents & HAS_METADATA != 0 {
-            file.describe(Bytes { rest: metadata, big_endian }, contents & NEW_LIST != 0)
-                .ok_or_else(|| damaged.clone())?;
+            file.describe(
+                Bytes {
+                    rest: metadata,
+                    big_endian,
+                },
+                contents & NEW_LIST != 0,
+            )
+            .ok_or_else(|| damaged.clone())?;
             reader.allow_columns(file.objects.len())?;
         }
         if contents & HAS_DATA != 0 && !data.is_empty() {
-            let chunks = file.chunks(contents & INTERLEAVED != 0, data.len(), is_cut).ok_or_else(|| damaged.clone())?;
-            let in_each = chunks
-                .channels
-                .iter()
-                .fold(0usize, |sum, (_, index, _)| sum.saturating_add(index.count.min(data.len())));
+            let chunks = file
+                .chunks(contents & INTERLEAVED != 0, data.len(), is_cut)
+                .ok_or_else(|| damaged.clone())?;
+            let in_each = chunks.channels.iter().fold(0usize, |sum, (_, index, _)| {
+                sum.saturating_add(index.count.min(data.len()))
+            });
             reader.allow(in_each.saturating_mul(data.len().div_ceil(chunks.size)))?;
-            file.take(Bytes { rest: data, big_endian }, &chunks).ok_or(damaged)?;
+            file.take(
+                Bytes {
+                    rest: data,
+                    big_endian,
+                },
+                &chunks,
+            )
+            .ok_or(damaged)?;
         }
     }
     Ok(file.objects)
@@ -92,7 +108,10 @@ pub(super) fn objects(whole: &[u8], reader: &mut Reader<'_>) -> Result<Vec<Objec
 
 /// What a segment holds, its length, and its metadata's.
 fn lead_in(head: &[u8]) -> Option<(usize, usize, usize)> {
-    let mut bytes = Bytes { rest: head.strip_prefix(b"TDSm")?, big_endian: false };
+    let mut bytes = Bytes {
+        rest: head.strip_prefix(b"TDSm")?,
+        big_endian: false,
+    };
     let contents = bytes.count(4)?;
     bytes.big_endian = contents & BIG_ENDIAN != 0;
     bytes.take(4)?;
@@ -106,13 +125,23 @@ impl File {
         if new_list {
             self.listed.clear();
         }
-        let mut slots: HashMap<usize, usize> =
-            self.listed.iter().enumerate().map(|(slot, (id, _))| (*id, slot)).collect();
+        let mut slots: HashMap<usize, usize> = self
+            .listed
+            .iter()
+            .enumerate()
+            .map(|(slot, (id, _))| (*id, slot))
+            .collect();
         for _ in 0..bytes.count(4)? {
             let path = text(&mut bytes)?;
-            let id = *self.by_path.entry(path.clone()).or_insert(self.objects.len());
+            let id = *self
+                .by_path
+                .entry(path.clone())
+                .or_insert(self.objects.len());
             if id == self.objects.len() {
-                self.objects.push(Object { path, ..Object::default() });
+                self.objects.push(Object {
+                    path,
+                    ..Object::default()
+                });
             }
             let object = &mut self.objects[id];
             let head = bytes.count(4)?;
@@ -120,14 +149,20 @@ impl File {
                 object.index = Some(Index::read(head, &mut bytes)?);
             }
             let slot = *slots.entry(id).or_insert(self.listed.len());
-            self.listed.resize(self.listed.len().max(slot + 1), (id, false));
+            self.listed
+                .resize(self.listed.len().max(slot + 1), (id, false));
             self.listed[slot].1 = head != NO_DATA && object.index.is_some();
             for _ in 0..bytes.count(4)? {
                 let name = text(&mut bytes)?;
                 let kind = Kind::of(bytes.count(4)?)?;
-                let value = Bytes { rest: bytes.take(kind.size())?, ..bytes };
+                let value = Bytes {
+                    rest: bytes.take(kind.size())?,
+                    ..bytes
+                };
                 let property = match kind {
-                    Kind::Number(number) => Property::Number(number.read(value.rest, value.big_endian)),
+                    Kind::Number(number) => {
+                        Property::Number(number.read(value.rest, value.big_endian))
+                    }
                     Kind::Instant => Property::Instant(instant(value)),
                     Kind::Text => Property::Text(text(&mut bytes)?),
                     Kind::Other(_) => continue,
@@ -141,23 +176,42 @@ impl File {
     /// How a segment's data of so many bytes is laid out.
     fn chunks(&self, interleaved: bool, length: usize, is_cut: bool) -> Option<Chunks> {
         let with_data = self.listed.iter().filter(|(_, has_data)| *has_data);
-        let indexes = with_data
-            .filter_map(|(id, _)| Some((*id, self.objects[*id].index.as_ref().filter(|index| index.count > 0)?)));
+        let indexes = with_data.filter_map(|(id, _)| {
+            Some((
+                *id,
+                self.objects[*id]
+                    .index
+                    .as_ref()
+                    .filter(|index| index.count > 0)?,
+            ))
+        });
         let (ids, indexes): (Vec<usize>, Vec<&Index>) = indexes.unzip();
         let (places, size) = places(&indexes, interleaved).filter(|(_, size)| *size > 0)?;
         // Only whole rows can be told apart in a short chunk.
-        let in_rows =
-            |place: &Place| (interleaved || indexes[0].daqmx.is_some()) && length.is_multiple_of(place.stride.max(1));
+        let in_rows = |place: &Place| {
+            (interleaved || indexes[0].daqmx.is_some())
+                && length.is_multiple_of(place.stride.max(1))
+        };
         let fits = length.is_multiple_of(size) || is_cut || places.iter().all(in_rows);
-        let channels = ids.into_iter().zip(indexes).zip(places).map(|((id, index), place)| (id, index.clone(), place));
-        fits.then(|| Chunks { size, channels: channels.collect() })
+        let channels = ids
+            .into_iter()
+            .zip(indexes)
+            .zip(places)
+            .map(|((id, index), place)| (id, index.clone(), place));
+        fits.then(|| Chunks {
+            size,
+            channels: channels.collect(),
+        })
     }
 
     /// Deals out a segment's samples. `None` if a channel's are of another kind than before.
     fn take(&mut self, data: Bytes<'_>, chunks: &Chunks) -> Option<()> {
         for chunk in data.rest.chunks(chunks.size) {
             for (id, index, place) in &chunks.channels {
-                let own = Bytes { rest: chunk.get(place.first..).unwrap_or_default(), ..data };
+                let own = Bytes {
+                    rest: chunk.get(place.first..).unwrap_or_default(),
+                    ..data
+                };
                 let object = &mut self.objects[*id];
                 match (samples(own, index, place.stride), &mut object.cells) {
                     (None, _) => object.unread = true,
@@ -172,18 +226,36 @@ impl File {
 
 /// As many of a chunk's samples as are there.
 fn samples(mut bytes: Bytes<'_>, index: &Index, stride: usize) -> Option<Cells> {
-    let each = bytes.rest.chunks(stride.max(1)).map_while(|row| row.get(..index.kind.size())).take(index.count);
+    let each = bytes
+        .rest
+        .chunks(stride.max(1))
+        .map_while(|row| row.get(..index.kind.size()))
+        .take(index.count);
     Some(match index.kind {
         Kind::Number(number) => {
             let bit = index.daqmx.as_ref().and_then(|daqmx| daqmx.bit);
             let numbers = each.map(|sample| number.read(sample, bytes.big_endian));
-            Cells::Numbers(numbers.map(|value| bit.map_or(value, |bit| (value as i64 >> bit & 1) as f64)).collect())
+            Cells::Numbers(
+                numbers
+                    .map(|value| bit.map_or(value, |bit| (value as i64 >> bit & 1) as f64))
+                    .collect(),
+            )
         }
-        Kind::Instant => Cells::Instants(each.map(|rest| instant(Bytes { rest, ..bytes })).collect(), true),
+        Kind::Instant => Cells::Instants(
+            each.map(|rest| instant(Bytes { rest, ..bytes })).collect(),
+            true,
+        ),
         Kind::Text => {
-            let ends: Vec<usize> = (0..index.count).map(|_| bytes.count(4)).collect::<Option<_>>()?;
+            let ends: Vec<usize> = (0..index.count)
+                .map(|_| bytes.count(4))
+                .collect::<Option<_>>()?;
             let mut start = 0;
-            let texts = ends.into_iter().map(|end| bytes.rest.get(std::mem::replace(&mut start, end)..end).map(label));
+            let texts = ends.into_iter().map(|end| {
+                bytes
+                    .rest
+                    .get(std::mem::replace(&mut start, end)..end)
+                    .map(label)
+            });
             Cells::Texts(texts.collect::<Option<StringRecord>>()?)
         }
         Kind::Other(_) => return None,

@@ -33,7 +33,9 @@ impl NotANumber {
 }
 
 pub(crate) fn is_blank(cell: &str) -> bool {
-    const BLANKS: [&str; 11] = ["", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "null", "none"];
+    const BLANKS: [&str; 11] = [
+        "", "-", "--", "–", "—", "nan", "na", "n/a", "#n/a", "null", "none",
+    ];
     BLANKS.iter().any(|blank| cell.eq_ignore_ascii_case(blank))
 }
 
@@ -45,13 +47,20 @@ fn is_spacer(c: char) -> bool {
 /// Whether a cell is a number or a time in some notation.
 pub(crate) fn looks_numeric(cell: &str) -> bool {
     let plain = cell.starts_with(|c: char| c.is_ascii_digit() || "+-−.,".contains(c))
-        && cell.chars().all(|c| c.is_ascii_digit() || "+-−.,eE:/TZ".contains(c) || is_spacer(c));
-    cell.contains(|c: char| c.is_ascii_digit()) && (plain || crate::time::Stamp::parse(cell).is_some())
+        && cell
+            .chars()
+            .all(|c| c.is_ascii_digit() || "+-−.,eE:/TZ".contains(c) || is_spacer(c));
+    cell.contains(|c: char| c.is_ascii_digit())
+        && (plain || crate::time::Stamp::parse(cell).is_some())
 }
 
 /// Whether the digits before any `decimal` mark are in threes between `mark`s, as in 12,345.
 fn in_thousands(cell: &str, mark: char, decimal: char) -> bool {
-    let whole = cell.trim_start_matches(['-', '+', '−']).split(decimal).next().unwrap_or_default();
+    let whole = cell
+        .trim_start_matches(['-', '+', '−'])
+        .split(decimal)
+        .next()
+        .unwrap_or_default();
     let mut groups = whole.split(mark);
     let first = groups.next().unwrap_or_default();
     let digits = whole.chars().all(|c| c.is_ascii_digit() || c == mark);
@@ -78,7 +87,11 @@ fn other(mark: char) -> char {
 impl Notation {
     /// With the decimal mark known, the other can only part thousands.
     pub(crate) fn given(decimal: char) -> Self {
-        Self { decimal: Some(decimal), grouped: true, doubtful: false }
+        Self {
+            decimal: Some(decimal),
+            grouped: true,
+            doubtful: false,
+        }
     }
 
     /// Works the notation out from all of a file's cells.
@@ -86,9 +99,18 @@ impl Notation {
         let mut notation = Self::default();
         let mut any_point = false;
         for cell in cells {
-            let Some(last) = cell.bytes().rfind(|byte| b".,".contains(byte)).map(char::from) else { continue };
+            let Some(last) = cell
+                .bytes()
+                .rfind(|byte| b".,".contains(byte))
+                .map(char::from)
+            else {
+                continue;
+            };
             let both = cell.contains(other(last));
-            if (notation.decimal.is_some() && !both) || !looks_numeric(cell) || cell.contains([':', '/']) {
+            if (notation.decimal.is_some() && !both)
+                || !looks_numeric(cell)
+                || cell.contains([':', '/'])
+            {
                 continue;
             }
             let repeated = cell.matches(last).count() > 1;
@@ -99,7 +121,11 @@ impl Notation {
             }
         }
         notation.doubtful = notation.decimal.is_none() && any_point && comma_likely;
-        notation.decimal = notation.decimal.or(if any_point { Some('.') } else { comma_likely.then_some(',') });
+        notation.decimal = notation.decimal.or(if any_point {
+            Some('.')
+        } else {
+            comma_likely.then_some(',')
+        });
         notation
     }
 
@@ -119,7 +145,10 @@ impl Notation {
         {
             return Ok(number);
         }
-        if let Some(state) = ["false", "true"].iter().position(|word| cell.eq_ignore_ascii_case(word)) {
+        if let Some(state) = ["false", "true"]
+            .iter()
+            .position(|word| cell.eq_ignore_ascii_case(word))
+        {
             return Ok(state as f64);
         }
         let shown = || cell.chars().take(80).collect();
@@ -128,12 +157,16 @@ impl Notation {
         if let Some(digits) = plain.strip_prefix(['+', '-']) {
             plain = format!("{}{}", &plain[..1], digits.trim_start());
         }
-        if let Some(spacer) =
-            plain.chars().find(|c| is_spacer(*c)).filter(|spacer| in_thousands(&plain, *spacer, decimal))
+        if let Some(spacer) = plain
+            .chars()
+            .find(|c| is_spacer(*c))
+            .filter(|spacer| in_thousands(&plain, *spacer, decimal))
         {
             plain = plain.replace(spacer, "");
         }
-        if plain.contains(other(decimal)) && !(self.grouped && in_thousands(&plain, other(decimal), decimal)) {
+        if plain.contains(other(decimal))
+            && !(self.grouped && in_thousands(&plain, other(decimal), decimal))
+        {
             let numeric = looks_numeric(cell);
             return Err(if numeric {
                 NotANumber::Ambiguous(shown(), other(decimal))
@@ -141,21 +174,31 @@ impl Notation {
                 NotANumber::Text(shown())
             });
         }
-        plain.replace(other(decimal), "").replace(decimal, ".").parse().map_err(|_| NotANumber::Text(shown()))
+        plain
+            .replace(other(decimal), "")
+            .replace(decimal, ".")
+            .parse()
+            .map_err(|_| NotANumber::Text(shown()))
     }
 
     /// Whether a column holds remarks, and not numbers of which some are mistyped.
     pub(crate) fn is_prose(self, cells: &StringRecord) -> bool {
-        cells.iter().filter(|cell| !is_blank(cell)).all(|cell| self.read(cell).is_err() && !looks_numeric(cell))
+        cells
+            .iter()
+            .filter(|cell| !is_blank(cell))
+            .all(|cell| self.read(cell).is_err() && !looks_numeric(cell))
     }
 }
 
 /// The unit that follows every number of a column, as in `12.5 kPa` or `40%`.
 pub(super) fn common_suffix<'a>(cells: impl Iterator<Item = &'a str>) -> Option<&'a str> {
     let suffix = |cell: &'a str| {
-        let (number, unit) = cell.split_at(cell.find(|c: char| c.is_alphabetic() || "%°".contains(c))?);
+        let (number, unit) =
+            cell.split_at(cell.find(|c: char| c.is_alphabetic() || "%°".contains(c))?);
         looks_numeric(number.trim_end()).then_some(unit)
     };
     let mut suffixes = cells.filter(|cell| !is_blank(cell)).map(suffix);
-    suffixes.next()?.filter(|first| suffixes.all(|other| other == Some(first)))
+    suffixes
+        .next()?
+        .filter(|first| suffixes.all(|other| other == Some(first)))
 }

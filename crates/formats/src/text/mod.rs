@@ -34,24 +34,33 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
 
 /// A long file is read far faster so, and its text is never in memory whole.
 fn in_pieces(reader: &mut Reader<'_>) -> Result<Option<Group>, Problem> {
-    let is_too_large = reader.path.metadata().is_ok_and(|about| about.len() > MOST_MB * 1_000_000);
+    let is_too_large = reader
+        .path
+        .metadata()
+        .is_ok_and(|about| about.len() > MOST_MB * 1_000_000);
     if is_too_large && reader.options.only.is_empty() {
         return Err(reader
             .problem(ReadError::TooLarge(MOST_MB))
             .help("pick a column with --channel, or import the file"));
     }
-    let (Some(mut file), mut pieces) = (Piecewise::of(reader), Vec::new()) else { return Ok(None) };
+    let (Some(mut file), mut pieces) = (Piecewise::of(reader), Vec::new()) else {
+        return Ok(None);
+    };
     let outcome = file.read(reader, &mut |piece, reader| {
         reader.allow(piece.tracks.iter().map(|track| track.times.len()).sum())?;
         pieces.push(piece);
         Ok::<_, Problem>(())
     })?;
-    Ok(matches!(outcome, Outcome::Read).then(|| crate::joining::joined(pieces, reader)).flatten())
+    Ok(matches!(outcome, Outcome::Read)
+        .then(|| crate::joining::joined(pieces, reader))
+        .flatten())
 }
 
 /// A text without the `'` that keeps a spreadsheet from taking it for a formula.
 pub(super) fn unguarded(text: &str) -> &str {
-    text.strip_prefix('\'').filter(|rest| is_formula(rest)).unwrap_or(text)
+    text.strip_prefix('\'')
+        .filter(|rest| is_formula(rest))
+        .unwrap_or(text)
 }
 
 /// Whether a spreadsheet would take it for a formula.

@@ -47,15 +47,25 @@ impl Pieces {
         let mut bytes = Vec::with_capacity(BYTES);
         let count = (&mut self.file).take(BYTES as u64).read_to_end(&mut bytes);
         let has_more = count.map_err(|error| reader.problem(ReadError::Io(error)))? == BYTES;
-        let text = self.decoder.decode(&bytes, !has_more).map_err(|error| reader.not_text(error))?;
-        let end = if has_more { text.rfind('\n').map(|at| at + 1) } else { Some(text.len()) };
+        let text = self
+            .decoder
+            .decode(&bytes, !has_more)
+            .map_err(|error| reader.not_text(error))?;
+        let end = if has_more {
+            text.rfind('\n').map(|at| at + 1)
+        } else {
+            Some(text.len())
+        };
         if let Some(end) = end {
             self.text += &std::mem::take(&mut self.unfinished);
             self.text += &text[..end];
         }
         self.unfinished += &text[end.unwrap_or(0)..];
         if self.unfinished.len() >= LONGEST_LINE {
-            return Err(reader.problem(format!("a line is longer than the limit of {} MB", LONGEST_LINE >> 20)));
+            return Err(reader.problem(format!(
+                "a line is longer than the limit of {} MB",
+                LONGEST_LINE >> 20
+            )));
         }
         self.is_at_end = !has_more;
         Ok(())
@@ -74,13 +84,24 @@ impl Pieces {
         }
         let first_line = self.line;
         let ends = memchr::memchr_iter(b'\n', self.text.as_bytes()).map(|end| end + 1);
-        let ends: Vec<usize> = ends.take_while(|end| *end < self.text.len()).take(LINES + 1).collect();
+        let ends: Vec<usize> = ends
+            .take_while(|end| *end < self.text.len())
+            .take(LINES + 1)
+            .collect();
         let is_at_end = self.is_at_end;
         if is_short(&self.text) || (is_at_end && ends.len() < 2) {
-            return Ok(Piece { text: std::mem::take(&mut self.text), first_line, is_last: true });
+            return Ok(Piece {
+                text: std::mem::take(&mut self.text),
+                first_line,
+                is_last: true,
+            });
         }
-        let most = ends.partition_point(|end| *end <= BYTES).min(ends.len().saturating_sub(1));
-        let line = |index: usize| &self.text[index.checked_sub(1).map_or(0, |before| ends[before])..ends[index]];
+        let most = ends
+            .partition_point(|end| *end <= BYTES)
+            .min(ends.len().saturating_sub(1));
+        let line = |index: usize| {
+            &self.text[index.checked_sub(1).map_or(0, |before| ends[before])..ends[index]]
+        };
         let quotes = |text: &str| memchr::memchr_iter(b'"', text.as_bytes()).count();
         let mut count = most.max(1);
         let mut open = quotes(&self.text[..ends.get(most.max(1) - 1).map_or(0, |end| *end)]);
@@ -91,9 +112,15 @@ impl Pieces {
             }
             open -= quotes(line(last));
         }
-        let rest = self.text.split_off(ends.get(count - 1).map_or(self.text.len(), |end| *end));
+        let rest = self
+            .text
+            .split_off(ends.get(count - 1).map_or(self.text.len(), |end| *end));
         self.line += count;
-        Ok(Piece { text: std::mem::replace(&mut self.text, rest), first_line, is_last: false })
+        Ok(Piece {
+            text: std::mem::replace(&mut self.text, rest),
+            first_line,
+            is_last: false,
+        })
     }
 }
 

@@ -30,8 +30,16 @@ pub(crate) struct Piecewise {
 impl Piecewise {
     /// `None` for a pipe, which can be read only once.
     pub(crate) fn of(reader: &Reader<'_>) -> Option<Self> {
-        let length = reader.path.metadata().ok().filter(|about| about.is_file())?.len();
-        Some(Self { length, dates: None })
+        let length = reader
+            .path
+            .metadata()
+            .ok()
+            .filter(|about| about.is_file())?
+            .len();
+        Some(Self {
+            length,
+            dates: None,
+        })
     }
 
     /// Gives each piece to `take`. Its times have the same zero as the other pieces' times, and may be before it.
@@ -41,17 +49,27 @@ impl Piecewise {
         take: &mut dyn FnMut(Group, &mut Reader<'_>) -> Result<(), E>,
     ) -> Result<Outcome, E> {
         let mut settled = Settled::with_dates(self.dates);
-        match (self.read_as(&mut settled, reader, take), settled.axis.unsettled) {
+        match (
+            self.read_as(&mut settled, reader, take),
+            settled.axis.unsettled,
+        ) {
             (Err(_), Some(Unsettled::Rate)) => Ok(Outcome::ReadWhole),
             // A later day may be past the 12th, so that only one order can be followed to the end.
             (Err(doubt), Some(Unsettled::DateOrder)) => {
                 let fits = |order: &DateOrder| {
                     let mut settled = Settled::with_dates(Some(*order));
                     let mut own = Reader::new(reader.path, reader.options);
-                    self.read_as::<Problem>(&mut settled, &mut own, &mut |_, _| Ok(())).is_ok()
+                    self.read_as::<Problem>(&mut settled, &mut own, &mut |_, _| Ok(()))
+                        .is_ok()
                 };
-                let orders = Vec::from_iter([DateOrder::DayFirst, DateOrder::MonthFirst].into_iter().filter(fits));
-                let [order] = orders[..] else { return Err(doubt) };
+                let orders = Vec::from_iter(
+                    [DateOrder::DayFirst, DateOrder::MonthFirst]
+                        .into_iter()
+                        .filter(fits),
+                );
+                let [order] = orders[..] else {
+                    return Err(doubt);
+                };
                 self.dates = Some(order);
                 self.read(reader, take)
             }
@@ -71,7 +89,9 @@ impl Piecewise {
         }
         let delimiter = csv::delimiter(&opening.text);
         let mut table = csv::table(&opening.text, 1, delimiter, reader)?;
-        let Some(mut body) = table.take_header(reader)? else { return Ok(Outcome::ReadWhole) };
+        let Some(mut body) = table.take_header(reader)? else {
+            return Ok(Outcome::ReadWhole);
+        };
         let first_sample = table.rows.first().map_or(0, super::rows::line);
         let time = body.time;
         drop((table, opening));
@@ -83,7 +103,9 @@ impl Piecewise {
         let read_ahead = move || {
             let stamp = |line: &str| Some(line.split(char::from(delimiter)).nth(time?)?.to_owned());
             loop {
-                let piece = pieces.next(&own, |one, next| stamp(one).is_some() && stamp(one) == stamp(next));
+                let piece = pieces.next(&own, |one, next| {
+                    stamp(one).is_some() && stamp(one) == stamp(next)
+                });
                 let is_last = piece.as_ref().map_or(true, |piece| piece.is_last);
                 let piece = piece.map(|piece| (plain::cell_ends(&piece.text, delimiter), piece));
                 if sender.send(piece).is_err() || is_last {
@@ -92,11 +114,20 @@ impl Piecewise {
             }
         };
         thread::scope(|scope| {
-            thread::Builder::new().spawn_scoped(scope, read_ahead).map_err(|error| reader.problem(error))?;
+            thread::Builder::new()
+                .spawn_scoped(scope, read_ahead)
+                .map_err(|error| reader.problem(error))?;
             for piece in received {
                 let counted = reader.values;
                 let (cell_ends, piece) = piece?;
-                let frame = frame(&mut body, &piece, &cell_ends, first_sample, delimiter, reader)?;
+                let frame = frame(
+                    &mut body,
+                    &piece,
+                    &cell_ends,
+                    first_sample,
+                    delimiter,
+                    reader,
+                )?;
                 reader.values = counted;
                 if frame.rows() > 0 {
                     let names = Vec::from_iter(frame.fields.iter().map(|field| field.name.clone()));
@@ -124,30 +155,56 @@ fn frame(
     reader: &mut Reader<'_>,
 ) -> Result<Frame, Problem> {
     let is_below_header = piece.first_line >= first_sample;
-    let is_plain = is_below_header && (!piece.is_last || body.ends_plainly(&piece.text, delimiter, reader));
-    if let Some(frame) = is_plain.then(|| plain::frame(body, piece, cell_ends, delimiter)).flatten() {
+    let is_plain =
+        is_below_header && (!piece.is_last || body.ends_plainly(&piece.text, delimiter, reader));
+    if let Some(frame) = is_plain
+        .then(|| plain::frame(body, piece, cell_ends, delimiter))
+        .flatten()
+    {
         return Ok(frame);
     }
     let mut table = csv::table(&piece.text, piece.first_line, delimiter, reader)?;
-    table.rows.retain(|row| super::rows::line(row) >= first_sample);
-    body.frame(table.rows, piece.is_last.then_some(table.ends_whole), reader)
+    table
+        .rows
+        .retain(|row| super::rows::line(row) >= first_sample);
+    body.frame(
+        table.rows,
+        piece.is_last.then_some(table.ends_whole),
+        reader,
+    )
 }
 
 /// The columns that are not needed for the only channels that will be used.
 fn unread(body: &Body, names: &[String], settled: &Settled, reader: &Reader<'_>) -> Vec<usize> {
     let options = reader.options;
     let is_wanted_as = |wanted: &String, name: &String| {
-        let renamed = options.map.iter().rfind(|(column, _)| naming::means(column, name)).map(|(_, new)| new);
+        let renamed = options
+            .map
+            .iter()
+            .rfind(|(column, _)| naming::means(column, name))
+            .map(|(_, new)| new);
         renamed.map_or(naming::means(wanted, name), |new| new == wanted)
     };
-    let has_all = options.only.iter().all(|wanted| names.iter().filter(|name| is_wanted_as(wanted, name)).count() == 1);
+    let has_all = options.only.iter().all(|wanted| {
+        names
+            .iter()
+            .filter(|name| is_wanted_as(wanted, name))
+            .count()
+            == 1
+    });
     if options.only.is_empty() || !has_all {
         return Vec::new();
     }
     let is_needed = |field: usize| {
         settled.needs(field)
             || options.asks_for(&names[field])
-            || options.only.iter().any(|own| is_wanted_as(own, &names[field]))
+            || options
+                .only
+                .iter()
+                .any(|own| is_wanted_as(own, &names[field]))
     };
-    (0..names.len()).filter(|field| !is_needed(*field)).map(|field| body.columns[field]).collect()
+    (0..names.len())
+        .filter(|field| !is_needed(*field))
+        .map(|field| body.columns[field])
+        .collect()
 }

@@ -27,25 +27,46 @@ impl Axis {
     ) -> Result<Timeline, Problem> {
         let order = &mut self.order;
         let count = line.seconds.len();
-        let Some((first, last)) = line.seconds.first().copied().zip(line.seconds.last().copied()) else {
+        let Some((first, last)) = line
+            .seconds
+            .first()
+            .copied()
+            .zip(line.seconds.last().copied())
+        else {
             return Ok(line);
         };
         let falls = || count > 2 && line.seconds.is_sorted_by(|a, b| a >= b) && first > last;
         line.newest_first = *order.newest_first.get_or_insert_with(falls);
         let refuse = |reader: &Reader<'_>, row: usize, why: &str| {
             let shown = frame.fields[found.time].cells.show(row);
-            frame.problem(reader, row, format!("the time {shown} {why}")).help(ADVICE)
+            frame
+                .problem(reader, row, format!("the time {shown} {why}"))
+                .help(ADVICE)
         };
-        let out_of_order =
-            format!("is not {} than the row before", if line.newest_first { "earlier" } else { "later" });
+        let out_of_order = format!(
+            "is not {} than the row before",
+            if line.newest_first {
+                "earlier"
+            } else {
+                "later"
+            }
+        );
         let forward = if line.newest_first { -1.0 } else { 1.0 };
-        let steps = || line.seconds.windows(2).map(|pair| forward * (pair[1] - pair[0]));
+        let steps = || {
+            line.seconds
+                .windows(2)
+                .map(|pair| forward * (pair[1] - pair[0]))
+        };
         let repeats = steps().filter(|step| *step == 0.0).count();
         // Among plain numbers, a single repeat is a mistake and not a coarse clock.
         let coarse = line.on_a_clock || (repeats > 2 && 3 * repeats >= count);
-        let from_before = order.last.map_or(1.0, |(written, _)| forward * (first - written));
-        if let Some(row) =
-            [from_before].into_iter().chain(steps()).position(|step| step < 0.0 || (step == 0.0 && !coarse))
+        let from_before = order
+            .last
+            .map_or(1.0, |(written, _)| forward * (first - written));
+        if let Some(row) = [from_before]
+            .into_iter()
+            .chain(steps())
+            .position(|step| step < 0.0 || (step == 0.0 && !coarse))
         {
             return Err(refuse(reader, row, &out_of_order));
         }
@@ -73,7 +94,11 @@ impl Axis {
             line.seconds.reverse();
         }
         if let Some((_, taken)) = order.last {
-            let clear = line.seconds.iter().position(|t| forward * (t - taken) > 0.0).unwrap_or(0);
+            let clear = line
+                .seconds
+                .iter()
+                .position(|t| forward * (t - taken) > 0.0)
+                .unwrap_or(0);
             let step = (line.seconds[clear] - taken) / (clear + 1) as f64;
             (0..clear).for_each(|row| line.seconds[row] = taken + step * (row + 1) as f64);
         }
@@ -94,6 +119,9 @@ impl Axis {
             Some(Some(rate)) => format!("they are taken as evenly spaced at {rate:.6} Hz"),
             Some(None) => "those of each stamp are spread evenly over it".to_owned(),
         };
-        reader.note(format!("{} rows repeat a time, so {how}; --rate overrules that", self.order.repeats));
+        reader.note(format!(
+            "{} rows repeat a time, so {how}; --rate overrules that",
+            self.order.repeats
+        ));
     }
 }

@@ -36,7 +36,10 @@ impl Header {
     pub(super) fn read(reader: &mut Reader<'_>) -> Result<Self, Problem> {
         let mut file = reader.file()?;
         let cut = reader.problem("the WAV file is cut off before its end");
-        let length = file.metadata().map_err(|error| reader.problem(error))?.len();
+        let length = file
+            .metadata()
+            .map_err(|error| reader.problem(error))?
+            .len();
         let opening = piece(&mut file, 0, 12, reader)?;
         if !matches!(opening.split_at_checked(4), Some((b"RIFF" | b"RIFX" | b"RF64" | b"BW64", rest)) if rest.len() < 8 || rest.ends_with(b"WAVE"))
         {
@@ -50,45 +53,60 @@ impl Header {
         let mut broadcast = Vec::new();
         for _ in 0..MOST_CHUNKS {
             let head = piece(&mut file, at, 8, reader)?;
-            let mut head = Bytes { rest: &head, big_endian };
+            let mut head = Bytes {
+                rest: &head,
+                big_endian,
+            };
             let (name, size) = head.take(4).zip(head.word(4)).ok_or_else(|| cut.clone())?;
             at += 8;
             if name == b"data" {
-                let mut header: Self =
-                    format.ok_or_else(|| reader.problem("the WAV file has samples before their format"))?;
+                let mut header: Self = format.ok_or_else(|| {
+                    reader.problem("the WAV file has samples before their format")
+                })?;
                 let there = length - at;
                 let stated = long_size.filter(|_| size == 0xFFFF_FFFF).unwrap_or(size);
                 // A recorder that writes to a pipe cannot go back to fill the size in.
-                let unknown = [0xFFFF_FFFF, 0x7FFF_FFFF, 0x7FFF_F000].contains(&stated) && stated > there;
+                let unknown =
+                    [0xFFFF_FFFF, 0x7FFF_FFFF, 0x7FFF_F000].contains(&stated) && stated > there;
                 if !unknown && (stated > there || (stated == 0 && there > 0)) {
                     reader.cut_off(cut)?;
                 } else if long_size.is_none() && there > stated + (1 << 31) {
-                    reader.cut_off(
-                        reader.problem("the WAV file is longer than its header can say, so the header is cut off"),
-                    )?;
+                    reader.cut_off(reader.problem(
+                        "the WAV file is longer than its header can say, so the header is cut off",
+                    ))?;
                 }
                 let size = if stated == 0 || (long_size.is_none() && there > stated + (1 << 31)) {
                     there
                 } else {
                     stated.min(there)
                 };
-                (header.data_at, header.frames, header.comment) = (at, size / header.frame_size() as u64, comment);
+                (header.data_at, header.frames, header.comment) =
+                    (at, size / header.frame_size() as u64, comment);
                 header.begun = begun(&broadcast, header.rate);
                 return Ok(header);
             }
             let body = piece(&mut file, at, size.min(LOOKED_AT), reader)?;
-            let mut bytes = Bytes { rest: &body, big_endian };
+            let mut bytes = Bytes {
+                rest: &body,
+                big_endian,
+            };
             match name {
                 _ if at + size > length => return Err(cut),
-                b"fmt " => format = Some(Self::of_format(bytes).ok_or_else(|| unsupported(reader))?),
+                b"fmt " => {
+                    format = Some(Self::of_format(bytes).ok_or_else(|| unsupported(reader))?)
+                }
                 b"bext" => broadcast = body.clone(),
                 b"ds64" => long_size = bytes.take(8).and(bytes.word(8)),
-                b"LIST" if body.starts_with(b"INFOICMT") => comment = label(body.get(12..).unwrap_or_default()),
+                b"LIST" if body.starts_with(b"INFOICMT") => {
+                    comment = label(body.get(12..).unwrap_or_default())
+                }
                 _ => {}
             }
             at += size + size % 2;
         }
-        Err(reader.problem(format!("the WAV file has no samples in its first {MOST_CHUNKS} chunks")))
+        Err(reader.problem(format!(
+            "the WAV file has no samples in its first {MOST_CHUNKS} chunks"
+        )))
     }
 
     fn of_format(mut bytes: Bytes<'_>) -> Option<Self> {
@@ -133,14 +151,27 @@ impl Header {
 
 /// From the `bext` chunk of EBU Tech 3285, which has the date, the time, and the samples since midnight.
 fn begun(chunk: &[u8], rate: u32) -> Option<NaiveDateTime> {
-    let number = |at: usize, digits: usize| str::from_utf8(chunk.get(at..at + digits)?).ok()?.parse::<u32>().ok();
+    let number = |at: usize, digits: usize| {
+        str::from_utf8(chunk.get(at..at + digits)?)
+            .ok()?
+            .parse::<u32>()
+            .ok()
+    };
     let day = NaiveDate::from_ymd_opt(number(320, 4)? as i32, number(325, 2)?, number(328, 2)?)?;
     let written = day.and_hms_opt(number(330, 2)?, number(333, 2)?, number(336, 2)?)?;
-    let samples = Bytes { rest: chunk.get(338..)?, big_endian: false }.word(8)?;
+    let samples = Bytes {
+        rest: chunk.get(338..)?,
+        big_endian: false,
+    }
+    .word(8)?;
     let micros = (samples as f64 / f64::from(rate) * 1e6).round().min(1e12) as i64;
     // The count is finer, but some recorders put a time code in it that is not the time of day.
     let counted = day.and_time(NaiveTime::MIN) + TimeDelta::microseconds(micros);
-    Some(if (counted - written).abs() <= TimeDelta::seconds(2) { counted } else { written })
+    Some(if (counted - written).abs() <= TimeDelta::seconds(2) {
+        counted
+    } else {
+        written
+    })
 }
 
 fn unsupported(reader: &Reader<'_>) -> Problem {
@@ -152,6 +183,9 @@ fn unsupported(reader: &Reader<'_>) -> Problem {
 /// Up to so many bytes from a place.
 fn piece(file: &mut File, at: u64, count: u64, reader: &Reader<'_>) -> Result<Vec<u8>, Problem> {
     let mut bytes = Vec::new();
-    let read = file.seek(SeekFrom::Start(at)).and_then(|_| file.take(count).read_to_end(&mut bytes));
-    read.map(|_| bytes).map_err(|error| reader.problem(format!("cannot read it: {error}")))
+    let read = file
+        .seek(SeekFrom::Start(at))
+        .and_then(|_| file.take(count).read_to_end(&mut bytes));
+    read.map(|_| bytes)
+        .map_err(|error| reader.problem(format!("cannot read it: {error}")))
 }

@@ -53,9 +53,15 @@ pub struct SoundChannel {
 
 impl Sound {
     pub(super) fn read(format: Format, reader: &mut Reader<'_>) -> Result<Self, Problem> {
-        let wav = if format == Format::Flac { Wav::of_flac(reader) } else { Wav::of(reader) }?;
+        let wav = if format == Format::Flac {
+            Wav::of_flac(reader)
+        } else {
+            Wav::of(reader)
+        }?;
         if reader.options.rate.is_some_and(|rate| rate != wav.rate()) {
-            return Err(reader.problem(format!("it gives its own rate, {} Hz", wav.rate())).help("leave out --rate"));
+            return Err(reader
+                .problem(format!("it gives its own rate, {} Hz", wav.rate()))
+                .help("leave out --rate"));
         }
         if wav.frames() == 0 {
             return Err(reader.problem("the sound file holds no samples"));
@@ -69,8 +75,14 @@ impl Sound {
                 "it is read with full scale 1; for its recorded scale, add --unit \"ch1={scale} {unit}\""
             ));
         }
-        let channel = |index: usize| SoundChannel { name: format!("ch{}", index + 1), index, full_scale: None };
-        let started = reader.options.start.or(about["start_utc"].as_str().and_then(|text| text.parse().ok()));
+        let channel = |index: usize| SoundChannel {
+            name: format!("ch{}", index + 1),
+            index,
+            full_scale: None,
+        };
+        let started = reader.options.start.or(about["start_utc"]
+            .as_str()
+            .and_then(|text| text.parse().ok()));
         let started = started.or_else(|| reader.local(wav.header.begun?));
         Ok(Self {
             channels: (0..wav.channels()).map(channel).collect(),
@@ -84,7 +96,9 @@ impl Sound {
 impl SoundChannel {
     /// The scale and offset that make a sample SI.
     pub fn line(&self) -> [f64; 2] {
-        self.full_scale.as_ref().map_or([1.0, 0.0], |full| [full.value * full.unit.scale(), full.unit.to_si(0.0)])
+        self.full_scale.as_ref().map_or([1.0, 0.0], |full| {
+            [full.value * full.unit.scale(), full.unit.to_si(0.0)]
+        })
     }
 }
 
@@ -94,12 +108,20 @@ impl Wav {
     }
 
     fn of(reader: &mut Reader<'_>) -> Result<Self, Problem> {
-        Ok(Self { path: reader.path.to_owned(), header: Header::read(reader)?, unpacked: None })
+        Ok(Self {
+            path: reader.path.to_owned(),
+            header: Header::read(reader)?,
+            unpacked: None,
+        })
     }
 
     fn of_flac(reader: &mut Reader<'_>) -> Result<Self, Problem> {
         let (header, samples) = flac::unpack(reader)?;
-        Ok(Self { path: reader.path.to_owned(), header, unpacked: Some(samples.into()) })
+        Ok(Self {
+            path: reader.path.to_owned(),
+            header,
+            unpacked: Some(samples.into()),
+        })
     }
 
     pub fn channels(&self) -> usize {
@@ -129,12 +151,20 @@ impl Wav {
     }
 
     /// Gives one channel's samples in a window to `take` in pieces, with full scale 1, each with its time.
-    pub fn read(&self, channel: usize, window: &Range<f64>, mut take: impl FnMut(f64, &[f64])) -> Result<(), Problem> {
-        let [first, end] =
-            [window.start, window.end].map(|t| ((t * self.rate() - 1e-6).ceil() as u64).min(self.frames()));
+    pub fn read(
+        &self,
+        channel: usize,
+        window: &Range<f64>,
+        mut take: impl FnMut(f64, &[f64]),
+    ) -> Result<(), Problem> {
+        let [first, end] = [window.start, window.end]
+            .map(|t| ((t * self.rate() - 1e-6).ceil() as u64).min(self.frames()));
         let step = (PIECE / self.header.frame_size()).clamp(1, FRAMES);
         for start in (first..end).step_by(step) {
-            take(start as f64 / self.rate(), &self.samples(channel, start..end.min(start + step as u64))?);
+            take(
+                start as f64 / self.rate(),
+                &self.samples(channel, start..end.min(start + step as u64))?,
+            );
         }
         Ok(())
     }
@@ -143,24 +173,37 @@ impl Wav {
     pub fn samples(&self, channel: usize, frames: Range<u64>) -> Result<Vec<f64>, Problem> {
         let samples = self.as_written(channel, frames.clone())?;
         match samples.iter().position(|sample| !sample.is_finite()) {
-            Some(at) => {
-                Err(Problem::in_file(&self.path, format!("sample {} is not a number", frames.start + at as u64)))
-            }
+            Some(at) => Err(Problem::in_file(
+                &self.path,
+                format!("sample {} is not a number", frames.start + at as u64),
+            )),
             None => Ok(samples),
         }
     }
 
     /// A channel's samples, whether or not they are numbers.
     pub fn as_written(&self, channel: usize, frames: Range<u64>) -> Result<Vec<f64>, Problem> {
-        let Header { number, big_endian, data_at, .. } = self.header;
+        let Header {
+            number,
+            big_endian,
+            data_at,
+            ..
+        } = self.header;
         let size = number.size();
         let frame = self.header.frame_size();
         if channel >= self.channels() || frames.end > self.frames() {
-            return Err(Problem::in_file(&self.path, "it has fewer samples than were asked for"));
+            return Err(Problem::in_file(
+                &self.path,
+                "it has fewer samples than were asked for",
+            ));
         }
         let mut bytes = vec![0; frames.end.saturating_sub(frames.start) as usize * frame];
         let mut fill = || -> io::Result<()> {
-            let mut file = File::open(self.unpacked.as_deref().map_or(self.path.as_path(), |samples| samples))?;
+            let mut file = File::open(
+                self.unpacked
+                    .as_deref()
+                    .map_or(self.path.as_path(), |samples| samples),
+            )?;
             file.seek(SeekFrom::Start(data_at + frames.start * frame as u64))?;
             file.read_exact(&mut bytes)
         };
@@ -170,16 +213,20 @@ impl Wav {
             Number::Signed(_) => (0.0, 0.5f64.powi(8 * size as i32 - 1)),
             Number::Single | Number::Double => (0.0, 1.0),
         };
-        let frames = bytes.chunks_exact(frame).map(|frame| &frame[channel * size..]);
+        let frames = bytes
+            .chunks_exact(frame)
+            .map(|frame| &frame[channel * size..]);
         // A sound card's formats are spelled out, so that each gets a loop with no branch in it.
         Ok(match (number, big_endian) {
-            (Number::Signed(2), false) => {
-                frames.map(|at| f64::from(i16::from_le_bytes([at[0], at[1]])) * scale).collect()
-            }
-            (Number::Signed(3), false) => {
-                frames.map(|at| f64::from(i32::from_le_bytes([0, at[0], at[1], at[2]]) >> 8) * scale).collect()
-            }
-            _ => frames.map(|at| (number.read(&at[..size], big_endian) - zero) * scale).collect(),
+            (Number::Signed(2), false) => frames
+                .map(|at| f64::from(i16::from_le_bytes([at[0], at[1]])) * scale)
+                .collect(),
+            (Number::Signed(3), false) => frames
+                .map(|at| f64::from(i32::from_le_bytes([0, at[0], at[1], at[2]]) >> 8) * scale)
+                .collect(),
+            _ => frames
+                .map(|at| (number.read(&at[..size], big_endian) - zero) * scale)
+                .collect(),
         })
     }
 }

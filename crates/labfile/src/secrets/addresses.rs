@@ -21,7 +21,9 @@ pub(super) fn find(text: &str) -> Vec<Range<usize>> {
                 end += next.len_utf8();
             }
         }
-        while text[start..end].ends_with(['.', ',', ';', ':', ')']) && !text[start..end].ends_with(LEFT_OUT) {
+        while text[start..end].ends_with(['.', ',', ';', ':', ')'])
+            && !text[start..end].ends_with(LEFT_OUT)
+        {
             end -= 1;
         }
         found.push(start..end);
@@ -39,23 +41,38 @@ pub(super) fn split_login(address: &str) -> (Option<&str>, &str) {
 
 fn is_webhook(address: &str) -> bool {
     let address = address.to_lowercase();
-    ["hooks.", "hook/", "hooks/", "webhook", "/triggers/"].iter().any(|sign| address.contains(sign))
+    ["hooks.", "hook/", "hooks/", "webhook", "/triggers/"]
+        .iter()
+        .any(|sign| address.contains(sign))
 }
 
 fn hidden(address: &str) -> String {
     let (login, rest) = split_login(address);
-    let login = if login.is_some() { format!("{LEFT_OUT}@") } else { String::new() };
+    let login = if login.is_some() {
+        format!("{LEFT_OUT}@")
+    } else {
+        String::new()
+    };
     if let Some((host, _)) = rest.split_once('/')
         && (is_webhook(address) || rest.starts_with("ntfy."))
     {
         return format!("{login}{host}/{LEFT_OUT}");
     }
-    let Some((place, parameters)) = rest.split_once('?') else { return login + rest };
+    let Some((place, parameters)) = rest.split_once('?') else {
+        return login + rest;
+    };
     let shown = |parameter: &str| match parameter.split_once('=') {
         Some((name, _)) if suggests_a_secret(name) => format!("{name}={LEFT_OUT}"),
         _ => parameter.to_owned(),
     };
-    format!("{login}{place}?{}", parameters.split('&').map(shown).collect::<Vec<_>>().join("&"))
+    format!(
+        "{login}{place}?{}",
+        parameters
+            .split('&')
+            .map(shown)
+            .collect::<Vec<_>>()
+            .join("&")
+    )
 }
 
 pub(super) fn hide(text: &str) -> String {

@@ -84,7 +84,9 @@ fn is_text(token: &Token) -> bool {
 
 impl Finder<'_> {
     fn word(&self, token: Token) -> String {
-        let Some(raw) = self.source.get(token) else { return String::new() };
+        let Some(raw) = self.source.get(token) else {
+            return String::new();
+        };
         if !is_text(&token) {
             return raw.as_str().to_owned();
         }
@@ -94,13 +96,27 @@ impl Finder<'_> {
     }
 
     fn add(&mut self, tokens: &[Token], kind: Kind) {
-        let (Some(first), Some(last)) = (tokens.first(), tokens.last()) else { return };
-        let value = if tokens.len() == 1 && is_text(first) { self.word(*first) } else { String::new() };
-        self.found.push(Found { span: first.span().start()..last.span().end(), kind, value });
+        let (Some(first), Some(last)) = (tokens.first(), tokens.last()) else {
+            return;
+        };
+        let value = if tokens.len() == 1 && is_text(first) {
+            self.word(*first)
+        } else {
+            String::new()
+        };
+        self.found.push(Found {
+            span: first.span().start()..last.span().end(),
+            kind,
+            value,
+        });
     }
 
     fn close_scope(&mut self) {
-        if let Some(Scope { write: Some(write), is_secret: true }) = self.scopes.pop() {
+        if let Some(Scope {
+            write: Some(write),
+            is_secret: true,
+        }) = self.scopes.pop()
+        {
             self.add(&[write], Kind::SetUp);
         }
     }
@@ -110,7 +126,12 @@ impl Finder<'_> {
         while !tokens.is_empty() {
             let line = until(tokens, &[TokenKind::Newline]);
             tokens = tokens.get(line.len() + 1..).unwrap_or_default();
-            let Some(name) = line.iter().find(|token| token.kind() != TokenKind::LeftSquareBracket) else { continue };
+            let Some(name) = line
+                .iter()
+                .find(|token| token.kind() != TokenKind::LeftSquareBracket)
+            else {
+                continue;
+            };
             let name = self.word(*name);
             if line[0].kind() == TokenKind::LeftSquareBracket {
                 table = Some(name.clone());
@@ -144,7 +165,9 @@ impl Finder<'_> {
 
     /// Looks at the value that these tokens begin with, and gives how many of them need no other look.
     fn value(&mut self, key: &str, tokens: &[Token]) -> usize {
-        let Some(first) = tokens.first() else { return 0 };
+        let Some(first) = tokens.first() else {
+            return 0;
+        };
         if first.kind() == TokenKind::LeftCurlyBracket {
             return 0;
         }
@@ -163,11 +186,25 @@ impl Finder<'_> {
         if is_flag || !(is_command || is_secret) {
             return 0;
         }
-        let value = until(tokens, &[TokenKind::Newline, TokenKind::Comma, TokenKind::RightCurlyBracket]);
+        let value = until(
+            tokens,
+            &[
+                TokenKind::Newline,
+                TokenKind::Comma,
+                TokenKind::RightCurlyBracket,
+            ],
+        );
         if is_command && first.kind() == TokenKind::LeftSquareBracket {
             self.arguments(&value[1..]);
         } else {
-            self.add(value, if is_command { Kind::Argument } else { Kind::Password });
+            self.add(
+                value,
+                if is_command {
+                    Kind::Argument
+                } else {
+                    Kind::Password
+                },
+            );
         }
         value.len()
     }
@@ -189,13 +226,23 @@ impl Finder<'_> {
 
 /// In the order of the file. One may lie within another.
 pub(super) fn find(text: &str, kind: FileKind) -> Vec<Found> {
-    let mut finder = Finder { source: Source::new(text), found: Vec::new(), scopes: Vec::new() };
+    let mut finder = Finder {
+        source: Source::new(text),
+        found: Vec::new(),
+        scopes: Vec::new(),
+    };
     let mut tokens = Vec::new();
     for token in finder.source.lex() {
         match token.kind() {
             TokenKind::Comment => {
-                let start = text[..token.span().start()].trim_end_matches([' ', '\t']).len();
-                finder.found.push(Found { span: start..token.span().end(), kind: Kind::Comment, value: String::new() });
+                let start = text[..token.span().start()]
+                    .trim_end_matches([' ', '\t'])
+                    .len();
+                finder.found.push(Found {
+                    span: start..token.span().end(),
+                    kind: Kind::Comment,
+                    value: String::new(),
+                });
             }
             TokenKind::Whitespace | TokenKind::Eof => {}
             _ => tokens.push(token),
@@ -239,13 +286,21 @@ pub fn without_secrets(text: &str, kind: FileKind) -> WithoutSecrets {
         }
     }
     kept += &text[copied..];
-    WithoutSecrets { text: addresses::hide(&kept), kinds }
+    WithoutSecrets {
+        text: addresses::hide(&kept),
+        kinds,
+    }
 }
 
 /// What a message must not show when it quotes a line of this file, in order and with no overlap.
 pub(crate) fn spans_to_mask(text: &str) -> Vec<Range<usize>> {
-    let found = find(text, FileKind::Wiring).into_iter().filter(|found| found.kind != Kind::Notify);
-    let mut spans: Vec<Range<usize>> = found.map(|found| found.span).chain(addresses::find(text)).collect();
+    let found = find(text, FileKind::Wiring)
+        .into_iter()
+        .filter(|found| found.kind != Kind::Notify);
+    let mut spans: Vec<Range<usize>> = found
+        .map(|found| found.span)
+        .chain(addresses::find(text))
+        .collect();
     spans.sort_by_key(|span| span.start);
     spans.dedup_by(|next, before| {
         let overlaps = next.start < before.end;
@@ -263,7 +318,9 @@ pub(crate) fn masked_line(line: &str, start: usize, spans: &[Range<usize>]) -> S
     for (at, character) in line.char_indices() {
         let next = spans.get(spans.partition_point(|span| span.end <= start + at));
         match next {
-            Some(span) if span.start == start + at && line[at..].trim_start().starts_with('#') => break,
+            Some(span) if span.start == start + at && line[at..].trim_start().starts_with('#') => {
+                break;
+            }
             Some(span) if span.start <= start + at && !"\"'".contains(character) => shown.push('*'),
             _ => shown.push(character),
         }

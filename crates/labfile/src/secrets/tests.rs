@@ -46,26 +46,51 @@ secret = true
 command = { quantity = "pressure" }
 "##;
     assert_eq!(kept.text, expected);
-    assert_eq!(kept.kinds, ["command arguments", "secret set-up commands", "[[notify]] entries"]);
+    assert_eq!(
+        kept.kinds,
+        [
+            "command arguments",
+            "secret set-up commands",
+            "[[notify]] entries"
+        ]
+    );
     let again = without_secrets(expected, FileKind::Wiring);
     assert_eq!((again.text.as_str(), again.kinds.len()), (expected, 0));
     let inline = "notify = [\n{ webhook = 'http://a/SECRET' }]\nname = 'a'";
-    assert_eq!(without_secrets(inline, FileKind::Wiring).text, "\n\nname = 'a'");
+    assert_eq!(
+        without_secrets(inline, FileKind::Wiring).text,
+        "\n\nname = 'a'"
+    );
 }
 
 #[test]
 fn a_plan_keeps_every_value_whatever_its_outputs_are_called() {
     let plan = "sweep = { command = ['1 V', '2 V'] }\nstep = [{ set = { password = 1234 } }]";
-    assert_eq!(without_secrets(&format!("{plan} # SECRET"), FileKind::Other).text, plan);
+    assert_eq!(
+        without_secrets(&format!("{plan} # SECRET"), FileKind::Other).text,
+        plan
+    );
 }
 
 #[test]
 fn an_address_loses_only_what_is_secret() {
     for (text, shown) in [
-        ("no opc.tcp://ana:p/a#s@s@plc:4840/x.", "no opc.tcp://(left out)@plc:4840/x."),
-        ("(https://hooks.slack.com/services/T/B/x)", "(https://hooks.slack.com/(left out))"),
-        ("'http://lab/a?page=2&api_key=x&sig=y'", "'http://lab/a?page=2&api_key=(left out)&sig=(left out)'"),
-        ("see https://doi.org/10.1/x, https://lab/@ana", "see https://doi.org/10.1/x, https://lab/@ana"),
+        (
+            "no opc.tcp://ana:p/a#s@s@plc:4840/x.",
+            "no opc.tcp://(left out)@plc:4840/x.",
+        ),
+        (
+            "(https://hooks.slack.com/services/T/B/x)",
+            "(https://hooks.slack.com/(left out))",
+        ),
+        (
+            "'http://lab/a?page=2&api_key=x&sig=y'",
+            "'http://lab/a?page=2&api_key=(left out)&sig=(left out)'",
+        ),
+        (
+            "see https://doi.org/10.1/x, https://lab/@ana",
+            "see https://doi.org/10.1/x, https://lab/@ana",
+        ),
     ] {
         assert_eq!(addresses::hide(text), shown);
         assert_eq!(addresses::hide(shown), shown);
@@ -83,7 +108,10 @@ fn a_drivers_words_lose_what_it_was_given_and_stay_readable() {
         secrets.hide_in_quote(said),
         format!("plc on /dev/ttyUSB0 now refused {hidden} and {LEFT_OUT} at 14710")
     );
-    assert_eq!(secrets.hide("sesame oil, see SECRET7abc"), "sesame oil, see (left out)");
+    assert_eq!(
+        secrets.hide("sesame oil, see SECRET7abc"),
+        "sesame oil, see (left out)"
+    );
     assert_eq!(
         secrets.hide_in_old_message("sesame SECRET4 said: sesame\n    3 | a = 1 # SECRET"),
         "sesame (left out) said: (left out)\n    3 | a = 1"
@@ -111,7 +139,10 @@ fn a_mistake_does_not_quote_a_secret() {
             },
         );
         let text = problems.to_string();
-        assert!(text.contains(&format!("1 | {}", &line[..4])) && !text.contains("SECRET"), "{text}");
+        assert!(
+            text.contains(&format!("1 | {}", &line[..4])) && !text.contains("SECRET"),
+            "{text}"
+        );
     }
 }
 
@@ -126,7 +157,13 @@ fn a_mangled_file_keeps_its_lines_and_causes_no_panic() {
             text[place] = spare[rng.random_range(0..spare.len())];
         }
         let text: String = text.into_iter().collect();
-        assert_eq!(without_secrets(&text, FileKind::Wiring).text.matches('\n').count(), text.matches('\n').count());
+        assert_eq!(
+            without_secrets(&text, FileKind::Wiring)
+                .text
+                .matches('\n')
+                .count(),
+            text.matches('\n').count()
+        );
         Secrets::default().add_file(&text);
         drop(Document::parse(Path::new("rig.toml"), text));
     }

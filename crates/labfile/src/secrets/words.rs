@@ -37,7 +37,8 @@ fn hide_words<'a>(text: &str, words: impl Iterator<Item = &'a str>) -> String {
         let mut copied = 0;
         for (at, _) in text.match_indices(word) {
             let end = at + word.len();
-            let is_part = text[..at].ends_with(char::is_alphanumeric) || text[end..].starts_with(char::is_alphanumeric);
+            let is_part = text[..at].ends_with(char::is_alphanumeric)
+                || text[end..].starts_with(char::is_alphanumeric);
             if word.len() >= DISTINCT || !is_part {
                 shown += &text[copied..at];
                 shown += LEFT_OUT;
@@ -79,7 +80,9 @@ impl Secrets {
     /// Adds those of a rig file or a profile.
     pub fn add_file(&mut self, text: &str) {
         let public = without_secrets(text, FileKind::Wiring).text;
-        let public: BTreeSet<&str> = public.split(|c: char| c.is_whitespace() || "\"'=,.[]{}".contains(c)).collect();
+        let public: BTreeSet<&str> = public
+            .split(|c: char| c.is_whitespace() || "\"'=,.[]{}".contains(c))
+            .collect();
         let mut option = String::new();
         for found in file::find(text, FileKind::Wiring) {
             match found.kind {
@@ -88,8 +91,13 @@ impl Secrets {
                 Kind::Argument => self.add_argument(&option, &found.value, &public),
                 Kind::SetUp => {
                     self.given.add(found.value.trim());
-                    let parts = found.value.split(|c: char| c.is_whitespace() || "\"',;=".contains(c));
-                    parts.skip(1).filter(|part| part.len() >= SHORTEST).for_each(|part| self.given.add(part));
+                    let parts = found
+                        .value
+                        .split(|c: char| c.is_whitespace() || "\"',;=".contains(c));
+                    parts
+                        .skip(1)
+                        .filter(|part| part.len() >= SHORTEST)
+                        .for_each(|part| self.given.add(part));
                 }
             }
             option = found.value;
@@ -97,9 +105,13 @@ impl Secrets {
     }
 
     fn add_webhook(&mut self, webhook: &str) {
-        let Some((_, address)) = webhook.split_once("://") else { return self.given.add(webhook) };
+        let Some((_, address)) = webhook.split_once("://") else {
+            return self.given.add(webhook);
+        };
         self.add_login(address);
-        let Some((_, path)) = addresses::split_login(address).1.split_once('/') else { return };
+        let Some((_, path)) = addresses::split_login(address).1.split_once('/') else {
+            return;
+        };
         if !path.is_empty() {
             self.webhooks.add(webhook);
         }
@@ -113,7 +125,11 @@ impl Secrets {
 
     fn add_login(&mut self, address: &str) {
         if let Some(login) = addresses::split_login(address).0 {
-            self.given.add(login.split_once(':').map_or(login, |(_, password)| password));
+            self.given.add(
+                login
+                    .split_once(':')
+                    .map_or(login, |(_, password)| password),
+            );
         }
     }
 
@@ -134,17 +150,27 @@ impl Secrets {
         if value != argument && !argument.starts_with('-') && argument.len() >= SHORTEST {
             self.given.add(argument);
         }
-        if let Some(password) = argument.strip_prefix("-p").filter(|rest| rest.len() >= SHORTEST) {
+        if let Some(password) = argument
+            .strip_prefix("-p")
+            .filter(|rest| rest.len() >= SHORTEST)
+        {
             self.given.add(password);
         }
         // It may be a script for a shell, a connection string, or an address with parameters.
-        let parts: Vec<&str> = argument.split(|c: char| c.is_whitespace() || "\"';&?".contains(c)).collect();
+        let parts: Vec<&str> = argument
+            .split(|c: char| c.is_whitespace() || "\"';&?".contains(c))
+            .collect();
         for (place, part) in parts.iter().enumerate() {
             match (part.split_once("://"), part.split_once('=')) {
                 (Some((_, address)), _) => self.add_login(address),
                 (_, Some((name, value))) if suggests_a_secret(name) => self.given.add(value),
                 _ if part.starts_with('-') && suggests_a_secret(part) => {
-                    self.given.add(parts[place + 1..].iter().find(|next| !next.is_empty()).unwrap_or(&""));
+                    self.given.add(
+                        parts[place + 1..]
+                            .iter()
+                            .find(|next| !next.is_empty())
+                            .unwrap_or(&""),
+                    );
                 }
                 _ => {}
             }
@@ -182,7 +208,10 @@ impl Secrets {
         let text = start.to_owned() + &hide_words(rest, self.words().filter(is_ordinary));
         let lines = text.split('\n').map(|line| match line.split_once(" | ") {
             Some((number, quoted)) if number.trim().parse::<usize>().is_ok() => {
-                format!("{number} | {}", without_secrets(quoted, FileKind::Wiring).text)
+                format!(
+                    "{number} | {}",
+                    without_secrets(quoted, FileKind::Wiring).text
+                )
             }
             _ => line.to_owned(),
         });

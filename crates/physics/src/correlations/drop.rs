@@ -18,20 +18,34 @@ impl Mixture<'_> {
             (false, true) => 10.0,
             (true, true) => 5.0,
         };
-        together(self.slurry_gradient(), self.pipe.gradient(self.gas, self.gas_velocity), constant)
+        together(
+            self.slurry_gradient(),
+            self.pipe.gradient(self.gas, self.gas_velocity),
+            constant,
+        )
     }
 
     /// The weight's, in Pa/m. It is added to friction's, where the thesis's tables multiply it too.
     pub fn static_gradient(&self) -> f64 {
         let void = self.void_fraction();
-        (void * self.gas.density + (1.0 - void) * self.slurry().density) * GRAVITY * self.inclination.sin()
+        (void * self.gas.density + (1.0 - void) * self.slurry().density)
+            * GRAVITY
+            * self.inclination.sin()
     }
 
     /// What friction with a fitting, and the weight, take in a reach of this mixture's bore. The fitting sees one fluid.
     pub fn drops(&self, reach: &Reach) -> [f64; 2] {
         let fitting = reach.fitting_loss(self.as_one().density, self.velocity());
-        let weight = Self { inclination: reach.inclination(), ..*self }.static_gradient() * (reach.to - reach.from);
-        [self.friction_gradient() * reach.equivalent_length + fitting, weight]
+        let weight = Self {
+            inclination: reach.inclination(),
+            ..*self
+        }
+        .static_gradient()
+            * (reach.to - reach.from);
+        [
+            self.friction_gradient() * reach.equivalent_length + fitting,
+            weight,
+        ]
     }
 
     /// By Chisholm 1973, whose slip ratio is √(liquid's density / no-slip density), for any pattern.
@@ -43,12 +57,20 @@ impl Mixture<'_> {
     /// Eq 4.8 to 4.12, for particles that turbulence keeps suspended.
     fn slurry_gradient(&self) -> f64 {
         let clear = self.pipe.gradient(self.liquid, self.liquid_velocity);
-        let Some(solids) = self.solids else { return clear };
+        let Some(solids) = self.solids else {
+            return clear;
+        };
         let crowding = 1.0 / ((PACKED / solids.fraction).cbrt() - 1.0);
         let shear_velocity = (clear * self.pipe.diameter / (4.0 * self.liquid.density)).sqrt();
         let size = solids.diameter * shear_velocity * self.liquid.density / self.liquid.viscosity;
         let factor = 0.00132 * crowding.powf(1.25) * (0.15 + (-0.1 * size).exp());
-        clear + of_solids(factor, solids.density, self.liquid_velocity, self.pipe.diameter)
+        clear
+            + of_solids(
+                factor,
+                solids.density,
+                self.liquid_velocity,
+                self.pipe.diameter,
+            )
     }
 }
 
@@ -78,11 +100,28 @@ mod tests {
     #[test]
     fn solids_add_their_friction_and_a_slope_its_weight() {
         let pipe = Pipe::new(9.0, 0.1, 0.0);
-        let water = Fluid { density: 1000.0, viscosity: 1e-3 };
-        let mut mixture = Mixture::new(&pipe, (water, 4.0), (Fluid { density: 1.2, viscosity: 2e-5 }, 0.0));
+        let water = Fluid {
+            density: 1000.0,
+            viscosity: 1e-3,
+        };
+        let mut mixture = Mixture::new(
+            &pipe,
+            (water, 4.0),
+            (
+                Fluid {
+                    density: 1.2,
+                    viscosity: 2e-5,
+                },
+                0.0,
+            ),
+        );
         let clear = mixture.friction_gradient();
         for (diameter, added) in [(1e-9, 242.88), (1e-2, 31.68)] {
-            mixture.solids = Some(Solids { fraction: 0.08, density: 2000.0, diameter });
+            mixture.solids = Some(Solids {
+                fraction: 0.08,
+                density: 2000.0,
+                diameter,
+            });
             assert!((mixture.friction_gradient() - clear - added).abs() < 0.01);
         }
         mixture.inclination = 30_f64.to_radians();

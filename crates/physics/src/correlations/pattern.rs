@@ -45,7 +45,11 @@ impl Mixture<'_> {
         }
         let halve = |[low, high]: [f64; 2], _| {
             let middle = 0.5 * (low + high);
-            if self.layers(middle).imbalance < 0.0 { [middle, high] } else { [low, middle] }
+            if self.layers(middle).imbalance < 0.0 {
+                [middle, high]
+            } else {
+                [low, middle]
+            }
         };
         // The half angle that the liquid wets.
         let angle = (0..40).fold([1e-3, PI - 1e-3], halve)[0];
@@ -55,8 +59,13 @@ impl Mixture<'_> {
         let buoyancy = (liquid.density - gas) * GRAVITY * self.inclination.cos();
         let headroom = 0.5 * (1.0 + angle.cos());
         if layers.gas_speed < headroom * (buoyancy * layers.gas_depth / gas).sqrt() {
-            let rippling = 4.0 * liquid.viscosity * buoyancy / (SHELTER * liquid.density * gas * layers.liquid_speed);
-            if layers.gas_speed < rippling.sqrt() { Pattern::StratifiedSmooth } else { Pattern::StratifiedWavy }
+            let rippling = 4.0 * liquid.viscosity * buoyancy
+                / (SHELTER * liquid.density * gas * layers.liquid_speed);
+            if layers.gas_speed < rippling.sqrt() {
+                Pattern::StratifiedSmooth
+            } else {
+                Pattern::StratifiedWavy
+            }
         } else if angle < FRAC_PI_2 {
             // Waves grow, but a pipe less than half full has too little liquid to bridge it.
             Pattern::Annular
@@ -78,14 +87,26 @@ impl Mixture<'_> {
         let gas_speed = self.gas_velocity * area / above;
         let stress = |fluid: Fluid, speed: f64, diameter: f64| {
             let reynolds = fluid.density * speed * diameter / fluid.viscosity;
-            let fanning = if reynolds < LAMINAR { 16.0 / reynolds } else { 0.046 * reynolds.powf(-0.2) };
+            let fanning = if reynolds < LAMINAR {
+                16.0 / reynolds
+            } else {
+                0.046 * reynolds.powf(-0.2)
+            };
             0.5 * fanning * fluid.density * speed * speed
         };
         let liquid_stress = stress(liquid, liquid_speed, 4.0 * below / wet);
         let gas_stress = stress(self.gas, gas_speed, 4.0 * above / (dry + level));
         let weight = (liquid.density - self.gas.density) * GRAVITY * self.inclination.sin();
-        let imbalance = gas_stress * ((dry + level) / above + level / below) - liquid_stress * wet / below - weight;
-        Layers { liquid_speed, gas_speed, gas_depth: above / level, liquid_stress, imbalance }
+        let imbalance = gas_stress * ((dry + level) / above + level / below)
+            - liquid_stress * wet / below
+            - weight;
+        Layers {
+            liquid_speed,
+            gas_speed,
+            gas_depth: above / level,
+            liquid_stress,
+            imbalance,
+        }
     }
 }
 
@@ -98,7 +119,10 @@ mod tests {
     #[test]
     fn water_and_air_fall_in_the_regions_of_the_published_map() {
         let pipe = Pipe::new(9.0, 0.025, 0.0);
-        let water = Fluid { density: 997.0, viscosity: 8.9e-4 };
+        let water = Fluid {
+            density: 997.0,
+            viscosity: 8.9e-4,
+        };
         for (liquid, gas, name) in [
             (0.02, 0.5, "stratified-smooth"),
             (0.01, 10.0, "stratified-wavy"),
@@ -107,7 +131,17 @@ mod tests {
             (9.0, 0.5, "dispersed-bubble"),
             (1.0, 0.0, "single-phase"),
         ] {
-            let mixture = Mixture::new(&pipe, (water, liquid), (Fluid { density: 1.18, viscosity: 1.8e-5 }, gas));
+            let mixture = Mixture::new(
+                &pipe,
+                (water, liquid),
+                (
+                    Fluid {
+                        density: 1.18,
+                        viscosity: 1.8e-5,
+                    },
+                    gas,
+                ),
+            );
             assert_eq!(mixture.pattern().name(), name);
         }
     }

@@ -34,24 +34,47 @@ pub struct Correlations {
 
 impl Correlations {
     pub fn new(regime: Regime) -> Self {
-        Self { regime, wall: 1.0, interface: 1.0, tilt: 0.0, pivot: 1.0 }
+        Self {
+            regime,
+            wall: 1.0,
+            interface: 1.0,
+            tilt: 0.0,
+            pivot: 1.0,
+        }
     }
 
     /// The multipliers with which a section is in equilibrium under a pressure gradient in Pa/m.
     #[must_use]
-    pub fn fitted(regime: Regime, pipe: &Pipe, phases: &Phases, at: &Section, gradient: f64) -> Self {
-        let [gas, liquid, between] = forces(Self::new(regime).factors(pipe, phases, at), at.velocities);
+    pub fn fitted(
+        regime: Regime,
+        pipe: &Pipe,
+        phases: &Phases,
+        at: &Section,
+        gradient: f64,
+    ) -> Self {
+        let [gas, liquid, between] =
+            forces(Self::new(regime).factors(pipe, phases, at), at.velocities);
         let wall = gradient / (gas + liquid);
         // The wall alone may hold the gas back more than the slip shows, but drag cannot push it on.
         let interface = (at.void * gradient - wall * gas).max(0.02 * at.void * gradient) / between;
-        Self { regime, wall, interface, tilt: 0.0, pivot: at.velocities[1] }
+        Self {
+            regime,
+            wall,
+            interface,
+            tilt: 0.0,
+            pivot: at.velocities[1],
+        }
     }
 }
 
 /// The forces that go with [`Friction::factors`].
 #[inline]
 pub(super) fn forces([gas, liquid, between]: [f64; 3], [ug, ul]: [f64; 2]) -> [f64; 3] {
-    [gas * ug.abs() * ug, liquid * ul.abs() * ul, between * (ug - ul).abs() * (ug - ul)]
+    [
+        gas * ug.abs() * ug,
+        liquid * ul.abs() * ul,
+        between * (ug - ul).abs() * (ug - ul),
+    ]
 }
 
 impl Friction for Correlations {
@@ -66,7 +89,10 @@ impl Friction for Correlations {
         let [ug, ul] = at.velocities.map(|u| u.abs().max(CREEPING));
         // The stress over u², in a duct of a hydraulic diameter.
         let stress = |density: f64, viscosity: f64, speed: f64, diameter: f64| {
-            friction_factor(density * speed * diameter / viscosity, (pipe.roughness / diameter).min(0.05)) * density
+            friction_factor(
+                density * speed * diameter / viscosity,
+                (pipe.roughness / diameter).min(0.05),
+            ) * density
                 / 8.0
         };
         let [on_gas, on_liquid, between] = match self.regime {
@@ -74,12 +100,17 @@ impl Friction for Correlations {
                 let density = void * gas + (1.0 - void) * liquid;
                 let viscosity = void * phases.viscosities[0] + (1.0 - void) * phases.viscosities[1];
                 let drag = 0.75 * DRAG / (BUBBLE * pipe.diameter) * void * (1.0 - void) * liquid;
-                [0.0, 4.0 / pipe.diameter * stress(density, viscosity, ul, pipe.diameter), drag]
+                [
+                    0.0,
+                    4.0 / pipe.diameter * stress(density, viscosity, ul, pipe.diameter),
+                    drag,
+                ]
             }
             Regime::Stratified => {
                 // Each perimeter over the pipe's area.
                 let angle = wetted_angle(1.0 - void);
-                let [dry, wet, level] = [PI - angle, angle, angle.sin()].map(|part| part * pipe.diameter / pipe.area());
+                let [dry, wet, level] =
+                    [PI - angle, angle, angle.sin()].map(|part| part * pipe.diameter / pipe.area());
                 let of_gas = stress(gas, phases.viscosities[0], ug, 4.0 * void / (dry + level));
                 [
                     of_gas * dry,
@@ -105,7 +136,10 @@ mod tests {
     #[test]
     fn the_wetted_angle_gives_back_its_segment_of_the_circle() {
         for angle in [0.2_f64, 0.8, 1.5, 2.4, 3.0] {
-            assert!((wetted_angle((angle - angle.sin() * angle.cos()) / PI) - angle).abs() < 0.0025, "{angle}");
+            assert!(
+                (wetted_angle((angle - angle.sin() * angle.cos()) / PI) - angle).abs() < 0.0025,
+                "{angle}"
+            );
         }
     }
 }

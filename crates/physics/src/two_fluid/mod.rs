@@ -29,7 +29,11 @@ pub struct Ends {
 
 impl Ends {
     pub fn held(inflows: [f64; 2], outlet_pressure: f64) -> Self {
-        Self { inflows, pressures: [0.0, outlet_pressure], ..Self::default() }
+        Self {
+            inflows,
+            pressures: [0.0, outlet_pressure],
+            ..Self::default()
+        }
     }
 }
 
@@ -47,7 +51,12 @@ pub struct Hole {
 impl Hole {
     /// One that loses the mixture beside it, with its momentum, as the thesis's does.
     pub fn new(position: f64, coefficient: f64) -> Self {
-        Self { position, coefficient, gas_fraction: None, regain: 0.0 }
+        Self {
+            position,
+            coefficient,
+            gas_fraction: None,
+            regain: 0.0,
+        }
     }
 }
 
@@ -126,16 +135,27 @@ impl<F: Friction> TwoFluid<F> {
         let cell = &self.cells[index];
         let along = place - index as f64;
         // The pressure and the void fraction at the nearer face.
-        let (pressure, void) = match if along < 0.5 { index.checked_sub(1) } else { Some(index + 1) } {
+        let (pressure, void) = match if along < 0.5 {
+            index.checked_sub(1)
+        } else {
+            Some(index + 1)
+        } {
             None => (self.end_pressures[0], cell.void),
             Some(next) if next == last => (self.end_pressures[1], cell.void),
-            Some(next) => {
-                (mix(cell.pressure, self.cells[next].pressure, 0.5), mix(cell.void, self.cells[next].void, 0.5))
-            }
+            Some(next) => (
+                mix(cell.pressure, self.cells[next].pressure, 0.5),
+                mix(cell.void, self.cells[next].void, 0.5),
+            ),
         };
         let out = (2.0 * along - 1.0).abs();
         Probed {
-            flows: [0, 1].map(|k| mix(self.faces[index].flows[k], self.faces[index + 1].flows[k], along)),
+            flows: [0, 1].map(|k| {
+                mix(
+                    self.faces[index].flows[k],
+                    self.faces[index + 1].flows[k],
+                    along,
+                )
+            }),
             pressure: mix(cell.pressure, pressure, out),
             void: mix(cell.void, void, out),
         }
@@ -148,7 +168,9 @@ impl<F: Friction> TwoFluid<F> {
 
     /// Each phase's mass in the pipe.
     pub fn inventory(&self) -> [f64; 2] {
-        [0, 1].map(|k| self.cells.iter().map(|cell| cell.masses[k]).sum::<f64>() * self.area * self.cell_length)
+        [0, 1].map(|k| {
+            self.cells.iter().map(|cell| cell.masses[k]).sum::<f64>() * self.area * self.cell_length
+        })
     }
 
     fn refresh(&mut self) {
@@ -158,11 +180,17 @@ impl<F: Friction> TwoFluid<F> {
             let after = &self.cells[index.min(self.cells.len() - 1)];
             let pressure = 0.5 * (before.pressure + after.pressure);
             let void = 0.5 * (before.void + after.void);
-            let section = Section { pressure, void, velocities: face.velocities };
+            let section = Section {
+                pressure,
+                void,
+                velocities: face.velocities,
+            };
             face.factors = self.friction.factors(&self.pipe, &self.phases, &section);
             face.added_density = self.phases.added_density(pressure, void);
             let flow = face.velocities[0].abs().max(face.velocities[1].abs());
-            self.fastest = self.fastest.max(self.phases.sound_speed(before.pressure, before.void) + flow);
+            self.fastest = self
+                .fastest
+                .max(self.phases.sound_speed(before.pressure, before.void) + flow);
         }
     }
 }

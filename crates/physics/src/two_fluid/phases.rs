@@ -23,17 +23,31 @@ pub struct Phases {
 
 impl Phases {
     /// The liquid has its given density at `pressure`, which is absolute.
-    pub fn new(gas: &Gas, liquid: Fluid, liquid_sound_speed: f64, pressure: f64, temperature: f64) -> Self {
+    pub fn new(
+        gas: &Gas,
+        liquid: Fluid,
+        liquid_sound_speed: f64,
+        pressure: f64,
+        temperature: f64,
+    ) -> Self {
         let gas = gas.at(pressure, temperature);
         let squares = [pressure / gas.density, liquid_sound_speed.powi(2)];
         let stiffness = squares[1] * liquid.density - pressure;
-        Self { viscosities: [gas.viscosity, liquid.viscosity], virtual_mass: 1.0, squares, stiffness }
+        Self {
+            viscosities: [gas.viscosity, liquid.viscosity],
+            virtual_mass: 1.0,
+            squares,
+            stiffness,
+        }
     }
 
     /// (2.49) and (2.50): an ideal gas at one temperature, and a liquid of one stiffness.
     #[inline]
     pub fn densities(&self, pressure: f64) -> [f64; 2] {
-        [pressure / self.squares[0], (self.stiffness + pressure) / self.squares[1]]
+        [
+            pressure / self.squares[0],
+            (self.stiffness + pressure) / self.squares[1],
+        ]
     }
 
     /// Each phase's mass in a cubic metre of pipe.
@@ -59,7 +73,9 @@ impl Phases {
         let coefficient = if void < 0.5 {
             (1.0 + 2.0 * void) / (2.0 - 2.0 * void)
         } else {
-            ((1.5 / void - 1.0).powi(2) + (1.0 - void) * (2.0 * void - 1.0) * (liquid / density).powi(2)).sqrt()
+            ((1.5 / void - 1.0).powi(2)
+                + (1.0 - void) * (2.0 * void - 1.0) * (liquid / density).powi(2))
+            .sqrt()
         };
         self.virtual_mass * coefficient * density
     }
@@ -84,7 +100,11 @@ impl Phases {
     /// α (1 - α) ρ c_vm (∂t (u_G - u_L) + u_L ∂x u_G - u_G ∂x u_L). With the signs that (2.73) prints, it would
     /// aid a relative acceleration, and act on phases that move as one.
     pub fn system_matrix(&self, at: &Section) -> [[f64; 4]; 4] {
-        let Section { pressure, void, velocities: [ug, ul] } = *at;
+        let Section {
+            pressure,
+            void,
+            velocities: [ug, ul],
+        } = *at;
         let [kg, kl] = self.compressibilities(pressure, void);
         let [gas, liquid] = self.densities(pressure);
         let added = self.added_density(pressure, void);
@@ -92,9 +112,14 @@ impl Phases {
         let on_liquid = void * added;
         // Each pair of balances is solved for its two time derivatives.
         let solve = |[[a, b], [c, d]]: [[f64; 2]; 2], [first, second]: [[f64; 4]; 2]| {
-            [[d, -b], [-c, a]].map(|[p, q]| [0, 1, 2, 3].map(|i| (p * first[i] + q * second[i]) / (a * d - b * c)))
+            [[d, -b], [-c, a]].map(|[p, q]| {
+                [0, 1, 2, 3].map(|i| (p * first[i] + q * second[i]) / (a * d - b * c))
+            })
         };
-        let mass = solve([[kg, 1.0], [kl, -1.0]], [[kg * ug, ug, void, 0.0], [kl * ul, -ul, 0.0, 1.0 - void]]);
+        let mass = solve(
+            [[kg, 1.0], [kl, -1.0]],
+            [[kg * ug, ug, void, 0.0], [kl * ul, -ul, 0.0, 1.0 - void]],
+        );
         let momentum = solve(
             [[gas + on_gas, -on_gas], [-on_liquid, liquid + on_liquid]],
             [

@@ -9,7 +9,8 @@ impl<F: Friction> TwoFluid<F> {
         let mut pressure = outlet_pressure;
         for index in (0..self.cells.len()).rev() {
             let (_, gradient) = self.equilibrium(flows, pressure);
-            let (section, gradient) = self.equilibrium(flows, pressure + 0.5 * self.cell_length * gradient);
+            let (section, gradient) =
+                self.equilibrium(flows, pressure + 0.5 * self.cell_length * gradient);
             let cell = &mut self.cells[index];
             cell.masses = self.phases.masses(section.pressure, section.void);
             cell.void = section.void;
@@ -34,7 +35,9 @@ impl<F: Friction> TwoFluid<F> {
             cell.pressure = pressure;
             cell.push = pressure;
         }
-        self.faces.iter_mut().for_each(|face| (face.velocities, face.flows) = ([0.0; 2], [0.0; 2]));
+        self.faces
+            .iter_mut()
+            .for_each(|face| (face.velocities, face.flows) = ([0.0; 2], [0.0; 2]));
         self.end_pressures = [pressure; 2];
         self.refresh();
     }
@@ -43,13 +46,27 @@ impl<F: Friction> TwoFluid<F> {
     fn equilibrium(&self, flows: [f64; 2], pressure: f64) -> (Section, f64) {
         let at = |void: f64| {
             let masses = self.phases.masses(pressure, void);
-            let section = Section { pressure, void, velocities: [0, 1].map(|k| flows[k] / masses[k] / self.area) };
-            (section, forces(self.friction.factors(&self.pipe, &self.phases, &section), section.velocities))
+            let section = Section {
+                pressure,
+                void,
+                velocities: [0, 1].map(|k| flows[k] / masses[k] / self.area),
+            };
+            (
+                section,
+                forces(
+                    self.friction.factors(&self.pipe, &self.phases, &section),
+                    section.velocities,
+                ),
+            )
         };
         let halve = |[low, high]: [f64; 2], _| {
             let void = 0.5 * (low + high);
             let (_, [gas, liquid, between]) = at(void);
-            if gas + between > void * (gas + liquid) { [void, high] } else { [low, void] }
+            if gas + between > void * (gas + liquid) {
+                [void, high]
+            } else {
+                [low, void]
+            }
         };
         let (section, [gas, liquid, _]) = at((0..30).fold([1e-6, 1.0 - 1e-6], halve)[0]);
         (section, gas + liquid)

@@ -29,7 +29,8 @@ impl<F: Friction> TwoFluid<F> {
             let before = self.cells[index - 1].masses;
             let after = self.cells[index.min(last - 1)].masses;
             let face = &mut self.faces[index];
-            let flow = |k: usize, u: f64| self.area * u * if u > 0.0 { before[k] } else { after[k] };
+            let flow =
+                |k: usize, u: f64| self.area * u * if u > 0.0 { before[k] } else { after[k] };
             face.flows = [flow(0, face.velocities[0]), flow(1, face.velocities[1])];
         }
         let per_volume = dt / (self.area * self.cell_length);
@@ -47,7 +48,13 @@ impl<F: Friction> TwoFluid<F> {
     /// A face's next velocities by (2.55) and (2.56), and their derivatives by the pressure gradient.
     /// Friction is implicit, so that a drag strong enough to stop all slip needs no shorter step.
     #[inline]
-    fn accelerated(&self, index: usize, upstream: [f64; 2], gradient: f64, dt: f64) -> ([f64; 2], [f64; 2]) {
+    fn accelerated(
+        &self,
+        index: usize,
+        upstream: [f64; 2],
+        gradient: f64,
+        dt: f64,
+    ) -> ([f64; 2], [f64; 2]) {
         let face = &self.faces[index];
         let last = self.cells.len();
         let before = &self.cells[index - 1];
@@ -58,19 +65,35 @@ impl<F: Friction> TwoFluid<F> {
         let [ug, ul] = face.velocities;
         let downstream = self.faces[(index + 1).min(last)].velocities;
         let per_length = 1.0 / self.cell_length;
-        let slope_gas = per_length * if ug > 0.0 { ug - upstream[0] } else { downstream[0] - ug };
-        let slope_liquid = per_length * if ul > 0.0 { ul - upstream[1] } else { downstream[1] - ul };
+        let slope_gas = per_length
+            * if ug > 0.0 {
+                ug - upstream[0]
+            } else {
+                downstream[0] - ug
+            };
+        let slope_liquid = per_length
+            * if ul > 0.0 {
+                ul - upstream[1]
+            } else {
+                downstream[1] - ul
+            };
         let [on_gas, on_liquid, drag] = forces(face.factors, face.velocities);
         let added = void * (1.0 - void) * face.added_density;
         let between = drag + added * (ul * slope_gas - ug * slope_liquid);
         let push_gas = -void * gradient - gas * ug * slope_gas - on_gas - between;
-        let push_liquid = (void - 1.0) * gradient - liquid * ul * slope_liquid - on_liquid + between;
+        let push_liquid =
+            (void - 1.0) * gradient - liquid * ul * slope_liquid - on_liquid + between;
 
         let shared = added + 2.0 * dt * face.factors[2] * (ug - ul).abs();
         let gas = gas + 2.0 * dt * face.factors[0] * ug.abs();
         let liquid = liquid + 2.0 * dt * face.factors[1] * ul.abs();
         let scale = dt / (gas * liquid + shared * (gas + liquid));
-        let solve = |a: f64, b: f64| [scale * (liquid * a + shared * (a + b)), scale * (gas * b + shared * (a + b))];
+        let solve = |a: f64, b: f64| {
+            [
+                scale * (liquid * a + shared * (a + b)),
+                scale * (gas * b + shared * (a + b)),
+            ]
+        };
         let change = solve(push_gas, push_liquid);
         ([ug + change[0], ul + change[1]], solve(-void, void - 1.0))
     }
@@ -81,8 +104,10 @@ impl<F: Friction> TwoFluid<F> {
         let half = 0.5 * self.cell_length;
         let cell = self.cells[last - 1];
         let gains = ends.outlet_gains;
-        let (velocities, by_gradient) = self.accelerated(last, upstream, (ends.pressures[1] - cell.push) / half, dt);
-        let excess = |k: usize| gains[k] * (self.area * cell.masses[k] * velocities[k] - ends.outflows[k]);
+        let (velocities, by_gradient) =
+            self.accelerated(last, upstream, (ends.pressures[1] - cell.push) / half, dt);
+        let excess =
+            |k: usize| gains[k] * (self.area * cell.masses[k] * velocities[k] - ends.outflows[k]);
         let relief = |k: usize| gains[k] * self.area * cell.masses[k] * by_gradient[k] / half;
         let rise = (excess(0) + excess(1)) / (1.0 - relief(0) - relief(1));
         self.faces[last].velocities = [0, 1].map(|k| velocities[k] + by_gradient[k] * rise / half);
@@ -93,12 +118,18 @@ impl<F: Friction> TwoFluid<F> {
         let [gas, liquid, _] = forces(self.faces[1].factors, self.faces[1].velocities);
         let cell = self.cells[0];
         self.end_pressures[0] = cell.pressure + 0.5 * self.cell_length * (gas + liquid);
-        let flows = [0, 1].map(|k| ends.inflows[k] + ends.inlet_gains[k] * (self.end_pressures[0] - ends.pressures[0]));
+        let flows = [0, 1].map(|k| {
+            ends.inflows[k] + ends.inlet_gains[k] * (self.end_pressures[0] - ends.pressures[0])
+        });
         // A phase that has nearly run out of the first cell enters at the mixture's speed, not at a huge one.
         let densities = self.phases.densities(cell.pressure);
         let speed = (flows[0] / densities[0] + flows[1] / densities[1]) / self.area;
         let limit = 10.0 * speed.abs();
-        self.faces[0].velocities = [0, 1].map(|k| (flows[k] / (self.area * cell.masses[k])).max(-limit).min(limit));
+        self.faces[0].velocities = [0, 1].map(|k| {
+            (flows[k] / (self.area * cell.masses[k]))
+                .max(-limit)
+                .min(limit)
+        });
         self.faces[0].flows = flows;
     }
 
@@ -110,17 +141,23 @@ impl<F: Friction> TwoFluid<F> {
             let place = (hole.position / self.cell_length - 0.5).clamp(0.0, last as f64);
             let first = (place as usize).min(last - 1);
             *lost = [0.0; 2];
-            for (index, share) in [(first, first as f64 + 1.0 - place), (first + 1, place - first as f64)] {
+            for (index, share) in [
+                (first, first as f64 + 1.0 - place),
+                (first + 1, place - first as f64),
+            ] {
                 let cell = &mut self.cells[index];
                 let density = cell.masses[0] + cell.masses[1];
-                let flow = share * hole.coefficient * (density * (cell.pressure - ATMOSPHERE).max(0.0)).sqrt();
+                let flow = share
+                    * hole.coefficient
+                    * (density * (cell.pressure - ATMOSPHERE).max(0.0)).sqrt();
                 let gas = hole.gas_fraction.unwrap_or(cell.masses[0] / density);
                 for (k, part) in [gas, 1.0 - gas].into_iter().enumerate() {
                     // A hole cannot take what is not there.
                     let taken = (part * flow * per_volume).min(0.05 * cell.masses[k]);
                     cell.masses[k] -= taken;
                     lost[k] += taken / per_volume;
-                    self.faces[index + 1].velocities[k] *= 1.0 + hole.regain * flow * per_volume / density;
+                    self.faces[index + 1].velocities[k] *=
+                        1.0 + hole.regain * flow * per_volume / density;
                 }
             }
         }

@@ -39,7 +39,10 @@ impl Dimension {
     pub fn power(self, exponent: f64) -> Option<Self> {
         let powers = self.0.map(|power| f64::from(power) * exponent);
         let is_whole = |power: &f64| (power - power.round()).abs() < 1e-9 && power.abs() < 100.0;
-        powers.iter().all(is_whole).then(|| Self(powers.map(|power| power.round() as i8)))
+        powers
+            .iter()
+            .all(is_whole)
+            .then(|| Self(powers.map(|power| power.round() as i8)))
     }
 
     pub fn times(self, other: Self, power: i8) -> Option<Self> {
@@ -54,8 +57,14 @@ impl Dimension {
         if let Some(row) = self.named() {
             return row.2.to_owned();
         }
-        let bases = ["kg", "m", "s", "K", "A"].iter().zip(self.0).filter(|(_, power)| *power != 0);
-        bases.map(|(base, power)| format!("{base}^{power}")).collect::<Vec<_>>().join("*")
+        let bases = ["kg", "m", "s", "K", "A"]
+            .iter()
+            .zip(self.0)
+            .filter(|(_, power)| *power != 0);
+        bases
+            .map(|(base, power)| format!("{base}^{power}"))
+            .collect::<Vec<_>>()
+            .join("*")
     }
 
     fn named(self) -> Option<&'static Named> {
@@ -78,7 +87,12 @@ const NAMED: [Named; 22] = [
     (Dimension::VOLUME_FLOW, "a volume flow", "m3/s", "L/min"),
     (Dimension::DENSITY, "a density", "kg/m3", "kg/m3"),
     (Dimension::VISCOSITY, "a viscosity", "Pa*s", "mPa*s"),
-    (Dimension::SURFACE_TENSION, "a surface tension", "N/m", "N/m"),
+    (
+        Dimension::SURFACE_TENSION,
+        "a surface tension",
+        "N/m",
+        "N/m",
+    ),
     (Dimension::CURRENT, "a current", "A", "mA"),
     (Dimension::VOLTAGE, "a voltage", "V", "V"),
     (Dimension::RESISTANCE, "a resistance", "ohm", "ohm"),

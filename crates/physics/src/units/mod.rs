@@ -43,7 +43,12 @@ pub struct Unit {
 impl Unit {
     /// The SI unit of a dimension.
     pub fn si(dimension: Dimension) -> Self {
-        Self { symbol: dimension.si_symbol(), scale: 1.0, offset: 0.0, dimension }
+        Self {
+            symbol: dimension.si_symbol(),
+            scale: 1.0,
+            offset: 0.0,
+            dimension,
+        }
     }
 
     /// The symbols that units are built from, for suggestions.
@@ -89,7 +94,10 @@ impl Unit {
             (Some(_), _) => 0.0,
             (None, _) => self.offset,
         };
-        Self { offset, ..self.clone() }
+        Self {
+            offset,
+            ..self.clone()
+        }
     }
 
     /// What to add to an SI value that came from this unit, to count it from a datum.
@@ -105,7 +113,11 @@ impl Unit {
             size if size == 0.0 || (1e-6..1e12).contains(&size) => rounded.to_string(),
             _ => format!("{rounded:e}"),
         };
-        if self.symbol == "1" { number } else { format!("{number} {self}") }
+        if self.symbol == "1" {
+            number
+        } else {
+            format!("{number} {self}")
+        }
     }
 }
 
@@ -129,16 +141,29 @@ impl Unit {
         let unknown = || UnitError::Unknown(symbol.to_owned());
         if let Some((scale, offset)) = symbols::temperature_scale(symbol) {
             let dimension = Dimension::TEMPERATURE;
-            return Ok(Self { symbol: symbol.to_owned(), scale, offset, dimension });
+            return Ok(Self {
+                symbol: symbol.to_owned(),
+                scale,
+                offset,
+                dimension,
+            });
         }
         if let Some((scale, _)) = symbols::marked_pressure(symbol) {
-            return Ok(Self { symbol: symbol.to_owned(), scale, offset: 0.0, dimension: Dimension::PRESSURE });
+            return Ok(Self {
+                symbol: symbol.to_owned(),
+                scale,
+                offset: 0.0,
+                dimension: Dimension::PRESSURE,
+            });
         }
         let mut scale = 1.0;
         let mut dimension = Dimension::NONE;
         for (index, part) in symbol.split('/').enumerate() {
             let separator = |c: char| c.is_whitespace() || "*·⋅.()".contains(c);
-            let mut factors = part.split(separator).filter(|factor| !factor.is_empty()).peekable();
+            let mut factors = part
+                .split(separator)
+                .filter(|factor| !factor.is_empty())
+                .peekable();
             factors.peek().ok_or_else(unknown)?;
             for factor in factors {
                 let (name, power) = split_power(factor).ok_or_else(unknown)?;
@@ -157,12 +182,20 @@ impl Unit {
         if !scale.is_normal() {
             return Err(unknown());
         }
-        Ok(Self { symbol: symbol.to_owned(), scale, offset: 0.0, dimension })
+        Ok(Self {
+            symbol: symbol.to_owned(),
+            scale,
+            offset: 0.0,
+            dimension,
+        })
     }
 }
 
 fn split_power(factor: &str) -> Option<(&str, i8)> {
-    if symbols::find(factor).or_else(|| symbols::find_in_any_case(factor, Place::Alone)).is_some() {
+    if symbols::find(factor)
+        .or_else(|| symbols::find_in_any_case(factor, Place::Alone))
+        .is_some()
+    {
         return Some((factor, 1));
     }
     let Some(at) = factor.find(|c: char| c.is_ascii_digit() || "^-²³".contains(c)) else {
@@ -171,7 +204,10 @@ fn split_power(factor: &str) -> Option<(&str, i8)> {
     let power = match factor[at..].trim_start_matches('^') {
         "²" => 2,
         "³" => 3,
-        digits => digits.parse().ok().filter(|power| (-9..=9).contains(power))?,
+        digits => digits
+            .parse()
+            .ok()
+            .filter(|power| (-9..=9).contains(power))?,
     };
     Some((&factor[..at], power))
 }
@@ -197,7 +233,10 @@ impl Quantity {
     /// The same quantity, whose SI value is counted from a datum.
     #[must_use]
     pub fn on(&self, datum: Datum) -> Self {
-        Self { value: self.value, unit: self.unit.on(datum) }
+        Self {
+            value: self.value,
+            unit: self.unit.on(datum),
+        }
     }
 }
 
@@ -214,19 +253,30 @@ impl FromStr for Quantity {
         let no_number = || UnitError::NoNumber(text.to_owned());
         let (value, rest) = (1..=longest)
             .rev()
-            .find_map(|end| Some((plain[..end].replace('_', "").parse::<f64>().ok()?, &plain[end..])))
+            .find_map(|end| {
+                Some((
+                    plain[..end].replace('_', "").parse::<f64>().ok()?,
+                    &plain[end..],
+                ))
+            })
             .ok_or_else(no_number)?;
         let unit = match rest.trim() {
             "" => Unit::si(Dimension::NONE),
             rest if rest.starts_with(',') => return Err(UnitError::Comma(text.to_owned())),
             // "1 000 Pa" and "1.2.3 m" are slips, not a number times a unit.
-            rest if rest.starts_with(|c: char| c.is_ascii_digit() || c == '.') && !rest.starts_with("1/") => {
+            rest if rest.starts_with(|c: char| c.is_ascii_digit() || c == '.')
+                && !rest.starts_with("1/") =>
+            {
                 return Err(UnitError::Unknown(rest.to_owned()));
             }
             rest => rest.parse()?,
         };
         let quantity = Self { value, unit };
-        if quantity.si().is_finite() { Ok(quantity) } else { Err(no_number()) }
+        if quantity.si().is_finite() {
+            Ok(quantity)
+        } else {
+            Err(no_number())
+        }
     }
 }
 
@@ -235,10 +285,16 @@ fn fractional_inches(text: &str) -> Option<Quantity> {
     let (before, after) = text.split_once('/')?;
     let (below, symbol) = after.split_at(after.find(|c: char| !c.is_ascii_digit())?);
     let (whole, above) = before.split_once([' ', '-']).unwrap_or(("0", before));
-    let [whole, above, below] = [whole, above, below].map(|digits| digits.parse::<u16>().ok().map(f64::from));
-    let unit =
-        symbol.parse::<Unit>().ok().filter(|unit| unit.dimension == Dimension::LENGTH && unit.scale == 0.0254)?;
-    (above? < below?).then_some(Quantity { value: whole? + above? / below?, unit })
+    let [whole, above, below] =
+        [whole, above, below].map(|digits| digits.parse::<u16>().ok().map(f64::from));
+    let unit = symbol
+        .parse::<Unit>()
+        .ok()
+        .filter(|unit| unit.dimension == Dimension::LENGTH && unit.scale == 0.0254)?;
+    (above? < below?).then_some(Quantity {
+        value: whole? + above? / below?,
+        unit,
+    })
 }
 
 /// A time in several units, from the largest to the smallest, such as `1 h 30 min`.
@@ -248,18 +304,32 @@ fn time_in_parts(mut text: &str) -> Option<Quantity> {
     while !text.is_empty() {
         let (number, rest) = text.split_at(text.find(|c| !is_digit(c))?);
         let (symbol, rest) = rest.split_at(rest.find(is_digit).unwrap_or(rest.len()));
-        let unit = symbol.parse::<Unit>().ok().filter(|unit| unit.dimension == Dimension::TIME)?;
-        let part = Quantity { value: number.parse().ok()?, unit };
+        let unit = symbol
+            .parse::<Unit>()
+            .ok()
+            .filter(|unit| unit.dimension == Dimension::TIME)?;
+        let part = Quantity {
+            value: number.parse().ok()?,
+            unit,
+        };
         // "1 min 2 h" and "1 h 90 min" are slips.
-        if parts.last().is_some_and(|last| part.unit.scale >= last.unit.scale || part.si() >= last.unit.scale) {
+        if parts
+            .last()
+            .is_some_and(|last| part.unit.scale >= last.unit.scale || part.si() >= last.unit.scale)
+        {
             return None;
         }
         parts.push(part);
         text = rest;
     }
-    let [_, .., last] = &parts[..] else { return None };
+    let [_, .., last] = &parts[..] else {
+        return None;
+    };
     let value = parts.iter().map(Quantity::si).sum::<f64>() / last.unit.scale;
-    value.is_finite().then(|| Quantity { value, unit: last.unit.clone() })
+    value.is_finite().then(|| Quantity {
+        value,
+        unit: last.unit.clone(),
+    })
 }
 
 #[cfg(test)]
@@ -310,7 +380,11 @@ mod tests {
             ("56 µV/Pa", 56e-6, Dimension::SENSITIVITY),
         ] {
             let quantity: Quantity = text.parse().unwrap();
-            assert!((quantity.si() / si - 1.0).abs() < 1e-6, "{text}: {}", quantity.si());
+            assert!(
+                (quantity.si() / si - 1.0).abs() < 1e-6,
+                "{text}: {}",
+                quantity.si()
+            );
             assert_eq!(quantity.unit.dimension(), dimension, "{text}");
         }
     }
@@ -330,9 +404,17 @@ mod tests {
             ("18 degF", 265.372, 265.372, 10.0),
             ("2 kg", 2.0, 2.0, 2.0),
         ] {
-            for (datum, si) in [(Datum::Gauge, gauge), (Datum::Absolute, absolute), (Datum::Difference, difference)] {
+            for (datum, si) in [
+                (Datum::Gauge, gauge),
+                (Datum::Absolute, absolute),
+                (Datum::Difference, difference),
+            ] {
                 let quantity = text.parse::<Quantity>().unwrap().on(datum);
-                assert!((quantity.si() - si).abs() < 0.5, "{text} on {datum:?}: {}", quantity.si());
+                assert!(
+                    (quantity.si() - si).abs() < 0.5,
+                    "{text} on {datum:?}: {}",
+                    quantity.si()
+                );
                 assert_eq!(quantity.unit.show(quantity.si()), text);
             }
         }
@@ -340,9 +422,30 @@ mod tests {
 
     #[test]
     fn refuses_what_could_be_misread() {
-        let slips =
-            ["", "m", "1,5 m", "1 000 Pa", "1 1 Pa", "1.2.3 m", "1e999 m", "nan m", "3 furlong", "1 kg/", "1 m99"];
-        let two_meanings = ["1 MPA", "1 mS/cm", "1 MS/CM", "1 S/m", "1 ML", "1 MIN", "1 M", "1 min 2 h", "1 h 90 min"];
+        let slips = [
+            "",
+            "m",
+            "1,5 m",
+            "1 000 Pa",
+            "1 1 Pa",
+            "1.2.3 m",
+            "1e999 m",
+            "nan m",
+            "3 furlong",
+            "1 kg/",
+            "1 m99",
+        ];
+        let two_meanings = [
+            "1 MPA",
+            "1 mS/cm",
+            "1 MS/CM",
+            "1 S/m",
+            "1 ML",
+            "1 MIN",
+            "1 M",
+            "1 min 2 h",
+            "1 h 90 min",
+        ];
         for text in slips.into_iter().chain(two_meanings) {
             assert!(text.parse::<Quantity>().is_err(), "{text}");
         }

@@ -19,8 +19,16 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["in", "inch", "inches", "\"", "″", "”"], 0.0254, D::LENGTH),
     (&["ft"], 0.3048, D::LENGTH),
     (&["ns"], 1e-9, D::TIME),
-    (&["us", "usec", "microsecond", "microseconds"], 1e-6, D::TIME),
-    (&["ms", "msec", "millisecond", "milliseconds"], 1e-3, D::TIME),
+    (
+        &["us", "usec", "microsecond", "microseconds"],
+        1e-6,
+        D::TIME,
+    ),
+    (
+        &["ms", "msec", "millisecond", "milliseconds"],
+        1e-3,
+        D::TIME,
+    ),
     (&["s", "sec", "secs", "second", "seconds"], 1.0, D::TIME),
     (&["min", "mins", "minute", "minutes"], 60.0, D::TIME),
     (&["h", "hr", "hrs", "hour", "hours"], 3600.0, D::TIME),
@@ -33,7 +41,11 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["kg"], 1.0, D::MASS),
     (&["t"], 1e3, D::MASS),
     (&["lb"], 0.453_592_37, D::MASS),
-    (&["L", "l", "liter", "litre", "liters", "litres"], 1e-3, D::VOLUME),
+    (
+        &["L", "l", "liter", "litre", "liters", "litres"],
+        1e-3,
+        D::VOLUME,
+    ),
     (&["mL", "ml"], 1e-6, D::VOLUME),
     (&["gal"], US_GALLON, D::VOLUME),
     (&["lpm", "LPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
@@ -45,7 +57,11 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["Nm3", "Nm³"], 1.0, D::VOLUME),
     (&["uPa"], 1e-6, D::PRESSURE),
     (&["mPa"], 1e-3, D::PRESSURE),
-    (&["Pa", "pascal", "pascals", "Pascal", "Pascals"], 1.0, D::PRESSURE),
+    (
+        &["Pa", "pascal", "pascals", "Pascal", "Pascals"],
+        1.0,
+        D::PRESSURE,
+    ),
     (&["hPa", "mbar"], 1e2, D::PRESSURE),
     (&["kPa", "kPag"], 1e3, D::PRESSURE),
     (&["MPa"], 1e6, D::PRESSURE),
@@ -64,7 +80,11 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["W"], 1.0, D::POWER),
     (&["kW"], 1e3, D::POWER),
     // Inside a compound unit, such as degC/h, a degree is a difference.
-    (&["K", "degC", "°C", "ºC", "℃", "kelvin", "Kelvin"], 1.0, D::TEMPERATURE),
+    (
+        &["K", "degC", "°C", "ºC", "℃", "kelvin", "Kelvin"],
+        1.0,
+        D::TEMPERATURE,
+    ),
     (&["degF", "°F"], 5.0 / 9.0, D::TEMPERATURE),
     (&["A", "amps", "Amps"], 1.0, D::CURRENT),
     (&["mA"], 1e-3, D::CURRENT),
@@ -83,7 +103,10 @@ pub(super) fn all() -> impl Iterator<Item = &'static str> {
 pub(super) fn find(symbol: &str) -> Option<(f64, D)> {
     // Keyboards give either the micro sign or the Greek letter.
     let symbol = symbol.replace(['µ', 'μ'], "u");
-    SYMBOLS.iter().find(|row| row.0.contains(&symbol.as_str())).map(|row| (row.1, row.2))
+    SYMBOLS
+        .iter()
+        .find(|row| row.0.contains(&symbol.as_str()))
+        .map(|row| (row.1, row.2))
 }
 
 /// Where a symbol stands in a unit.
@@ -96,8 +119,9 @@ pub(super) enum Place {
 
 /// A symbol whose letters are in another case, if it can have only one meaning there.
 pub(super) fn find_in_any_case(symbol: &str, place: Place) -> Option<(f64, D)> {
-    const OTHER_UNITS: [&str; 14] =
-        ["mS", "uS", "nS", "Mg", "MG", "MN", "Mn", "ML", "Ml", "Mm", "pA", "kn", "Cp", "nm3"];
+    const OTHER_UNITS: [&str; 14] = [
+        "mS", "uS", "nS", "Mg", "MG", "MN", "Mn", "ML", "Ml", "Mm", "pA", "kn", "Cp", "nm3",
+    ];
     let symbol = symbol.replace(['µ', 'μ'], "u");
     let lower = symbol.to_lowercase();
     let is_clear = match (lower.as_str(), place) {
@@ -109,14 +133,26 @@ pub(super) fn find_in_any_case(symbol: &str, place: Place) -> Option<(f64, D)> {
         ("m" | "g" | "t", Place::Above) | ("m" | "s" | "h" | "d", Place::Below) => true,
         _ => lower.chars().count() > 1,
     };
-    let mut rows = SYMBOLS.iter().filter(|row| row.0.iter().any(|known| known.to_lowercase() == lower));
-    rows.next().filter(|_| is_clear && rows.next().is_none()).map(|row| (row.1, row.2))
+    let mut rows = SYMBOLS
+        .iter()
+        .filter(|row| row.0.iter().any(|known| known.to_lowercase() == lower));
+    rows.next()
+        .filter(|_| is_clear && rows.next().is_none())
+        .map(|row| (row.1, row.2))
 }
 
 /// Scale and offset of the temperature scales whose zero is not absolute.
 pub(super) fn temperature_scale(symbol: &str) -> Option<(f64, f64)> {
-    let plain = symbol.to_lowercase().replace([' ', '_', '.'], "").replace(['º', '˚'], "°");
-    match plain.replace("degrees", "°").replace("degree", "°").replace("deg", "°").as_str() {
+    let plain = symbol
+        .to_lowercase()
+        .replace([' ', '_', '.'], "")
+        .replace(['º', '˚'], "°");
+    match plain
+        .replace("degrees", "°")
+        .replace("degree", "°")
+        .replace("deg", "°")
+        .as_str()
+    {
         _ if symbol == "C" => Some((1.0, ZERO_CELSIUS)),
         "°c" | "℃" | "celsius" | "°celsius" => Some((1.0, ZERO_CELSIUS)),
         "°f" | "℉" | "fahrenheit" | "°fahrenheit" => Some((5.0 / 9.0, 459.67 * 5.0 / 9.0)),
@@ -126,7 +162,12 @@ pub(super) fn temperature_scale(symbol: &str) -> Option<(f64, f64)> {
 
 /// The scale and the datum of a pressure unit that says what it is counted from: `bara`, `kPa(g)`, `psi abs`.
 pub(super) fn marked_pressure(symbol: &str) -> Option<(f64, Datum)> {
-    let marks = [("a", Datum::Absolute), ("abs", Datum::Absolute), ("g", Datum::Gauge), ("gauge", Datum::Gauge)];
+    let marks = [
+        ("a", Datum::Absolute),
+        ("abs", Datum::Absolute),
+        ("g", Datum::Gauge),
+        ("gauge", Datum::Gauge),
+    ];
     let marked = symbol.strip_suffix(')').unwrap_or(symbol);
     marks.into_iter().find_map(|(mark, datum)| {
         let (base, end) = marked.split_at_checked(marked.len().checked_sub(mark.len())?)?;

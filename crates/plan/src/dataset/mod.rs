@@ -67,8 +67,11 @@ impl Author {
         const WORDS: &str = "lab laboratory laboratories group team institute university department faculty centre \
             center consortium collaboration project inc ltd gmbh";
         let name = self.name.to_lowercase();
-        let has_word = name.split(|c: char| !c.is_alphabetic()).any(|word| WORDS.split(' ').any(|known| known == word));
-        self.group.unwrap_or(self.orcid.is_none() && (has_word || !name.contains(',')))
+        let has_word = name
+            .split(|c: char| !c.is_alphabetic())
+            .any(|word| WORDS.split(' ').any(|known| known == word));
+        self.group
+            .unwrap_or(self.orcid.is_none() && (has_word || !name.contains(',')))
     }
 
     /// The family and given names, if it is written "Family, Given". No other spelling tells them apart.
@@ -81,13 +84,21 @@ impl Author {
 
     fn read(item: Item<'_>) -> Option<Self> {
         if !item.is_table() {
-            return Some(Self { name: text(item)?, ..Self::default() });
+            return Some(Self {
+                name: text(item)?,
+                ..Self::default()
+            });
         }
         let mut table = item.table()?;
         let affiliation = table.read(keys::author::AFFILIATION).and_then(text);
         let orcid = table.read(keys::author::ORCID).and_then(orcid);
         let group = table.read(keys::author::GROUP).and_then(|item| item.flag());
-        Some(Self { name: text(table.read(keys::author::NAME)?)?, affiliation, orcid, group })
+        Some(Self {
+            name: text(table.read(keys::author::NAME)?)?,
+            affiliation,
+            orcid,
+            group,
+        })
     }
 }
 
@@ -98,10 +109,21 @@ fn text(item: Item<'_>) -> Option<String> {
 /// Its last character is the ISO 7064 check digit of the others.
 fn orcid(item: Item<'_>) -> Option<String> {
     let id = item.text()?.rsplit('/').next()?;
-    let digits: Vec<u32> = id.chars().filter_map(|c| if c == 'X' { Some(10) } else { c.to_digit(10) }).collect();
-    let shaped =
-        id.split('-').map(str::len).eq([4; 4]) && digits.len() == 16 && digits[..15].iter().all(|digit| *digit < 10);
-    match shaped && (12 - digits[..15].iter().fold(0, |sum, digit| (sum + digit) * 2 % 11)) % 11 == digits[15] {
+    let digits: Vec<u32> = id
+        .chars()
+        .filter_map(|c| if c == 'X' { Some(10) } else { c.to_digit(10) })
+        .collect();
+    let shaped = id.split('-').map(str::len).eq([4; 4])
+        && digits.len() == 16
+        && digits[..15].iter().all(|digit| *digit < 10);
+    match shaped
+        && (12
+            - digits[..15]
+                .iter()
+                .fold(0, |sum, digit| (sum + digit) * 2 % 11))
+            % 11
+            == digits[15]
+    {
         true => Some(format!("https://orcid.org/{id}")),
         false => item.refuse(
             "this is not an ORCID iD, or a digit of it is wrong",
@@ -111,18 +133,31 @@ fn orcid(item: Item<'_>) -> Option<String> {
 }
 
 fn date(item: Item<'_>) -> Option<String> {
-    let day = item.spelling().and_then(|text| text.parse::<chrono::NaiveDate>().ok());
-    day.map(|day| day.to_string())
-        .or_else(|| item.refuse("this is not a date", "write it in quotes, as in \"2026-03-20\""))
+    let day = item
+        .spelling()
+        .and_then(|text| text.parse::<chrono::NaiveDate>().ok());
+    day.map(|day| day.to_string()).or_else(|| {
+        item.refuse(
+            "this is not a date",
+            "write it in quotes, as in \"2026-03-20\"",
+        )
+    })
 }
 
 fn doi(item: Item<'_>) -> Option<String> {
-    let doi = item.text()?.trim_start_matches("https://doi.org/").trim_start_matches("doi:");
-    let shaped = doi.starts_with("10.") && doi.contains('/') && doi.chars().all(|c| c.is_ascii_graphic());
+    let doi = item
+        .text()?
+        .trim_start_matches("https://doi.org/")
+        .trim_start_matches("doi:");
+    let shaped =
+        doi.starts_with("10.") && doi.contains('/') && doi.chars().all(|c| c.is_ascii_graphic());
     if shaped {
         Some(doi.to_owned())
     } else {
-        item.refuse("this is not a DOI", "one starts with 10. and has a slash in it")
+        item.refuse(
+            "this is not a DOI",
+            "one starts with 10. and has a slash in it",
+        )
     }
 }
 
@@ -130,8 +165,15 @@ fn licence(item: Item<'_>) -> Option<String> {
     let given = item.text()?;
     let is_address = given.starts_with("https://") && given.chars().all(|c| c.is_ascii_graphic());
     let spelt = given.replace(' ', "-");
-    let known = LICENCES.into_iter().find(|id| id.eq_ignore_ascii_case(&spelt) || (*id == "CC0-1.0" && spelt == "CC0"));
-    let help = || format!("{}; or give the https:// address of its terms", suggest(&spelt, LICENCES));
+    let known = LICENCES
+        .into_iter()
+        .find(|id| id.eq_ignore_ascii_case(&spelt) || (*id == "CC0-1.0" && spelt == "CC0"));
+    let help = || {
+        format!(
+            "{}; or give the https:// address of its terms",
+            suggest(&spelt, LICENCES)
+        )
+    };
     known
         .or(is_address.then_some(given))
         .map(str::to_owned)
@@ -143,7 +185,11 @@ impl Dataset {
     pub fn load(path: &Path) -> Result<Self, Problems> {
         let document = Document::load(path)?;
         let mut root = document.root();
-        let dataset = if root.has("dataset") { Self::in_plan(&mut root) } else { Self::read(&mut root) };
+        let dataset = if root.has("dataset") {
+            Self::in_plan(&mut root)
+        } else {
+            Self::read(&mut root)
+        };
         drop(root);
         document.finish(Some(dataset))
     }
@@ -159,37 +205,76 @@ impl Dataset {
     }
 
     pub(crate) fn of_item(item: Option<Item<'_>>) -> Self {
-        item.and_then(|item| item.table()).map(|mut table| Self::read(&mut table)).unwrap_or_default()
+        item.and_then(|item| item.table())
+            .map(|mut table| Self::read(&mut table))
+            .unwrap_or_default()
     }
 
     /// A stored plan's, with the plan's own description if it has none.
     pub fn of_plan(plan: &str) -> Option<Self> {
         let document = Document::parse(Path::new("plan"), plan.to_owned()).ok()?;
         let mut root = document.root();
-        Some(
-            Self::in_plan(&mut root)
-                .or(Self { description: root.get("description").and_then(text), ..Self::default() }),
-        )
+        Some(Self::in_plan(&mut root).or(Self {
+            description: root.get("description").and_then(text),
+            ..Self::default()
+        }))
     }
 
     fn read(table: &mut Table<'_>) -> Self {
-        let [title, description, publisher, location] =
-            [keys::dataset::TITLE, keys::dataset::DESCRIPTION, keys::dataset::PUBLISHER, keys::dataset::LOCATION]
-                .map(|key| table.read(key).and_then(text));
+        let [title, description, publisher, location] = [
+            keys::dataset::TITLE,
+            keys::dataset::DESCRIPTION,
+            keys::dataset::PUBLISHER,
+            keys::dataset::LOCATION,
+        ]
+        .map(|key| table.read(key).and_then(text));
         let mut each = |key| {
             table
                 .read(key)
-                .and_then(|item| if item.is_list() { item.list() } else { Some(vec![item]) })
+                .and_then(|item| {
+                    if item.is_list() {
+                        item.list()
+                    } else {
+                        Some(vec![item])
+                    }
+                })
                 .unwrap_or_default()
         };
-        let authors = each(keys::dataset::AUTHORS).into_iter().filter_map(Author::read).collect();
-        let keywords = each(keys::dataset::KEYWORDS).into_iter().filter_map(text).collect();
-        let [doi, article] = [keys::dataset::DOI, keys::dataset::ARTICLE].map(|key| table.read(key).and_then(doi));
-        let licence = table.read(keys::dataset::LICENCE).or(table.read(keys::dataset::LICENSE)).and_then(licence);
-        let year = table.read(keys::dataset::YEAR).and_then(|item| item.integer(1900..=9999));
-        let version = table.read(keys::dataset::VERSION).and_then(|item| item.spelling().or_else(|| text(item)));
+        let authors = each(keys::dataset::AUTHORS)
+            .into_iter()
+            .filter_map(Author::read)
+            .collect();
+        let keywords = each(keys::dataset::KEYWORDS)
+            .into_iter()
+            .filter_map(text)
+            .collect();
+        let [doi, article] =
+            [keys::dataset::DOI, keys::dataset::ARTICLE].map(|key| table.read(key).and_then(doi));
+        let licence = table
+            .read(keys::dataset::LICENCE)
+            .or(table.read(keys::dataset::LICENSE))
+            .and_then(licence);
+        let year = table
+            .read(keys::dataset::YEAR)
+            .and_then(|item| item.integer(1900..=9999));
+        let version = table
+            .read(keys::dataset::VERSION)
+            .and_then(|item| item.spelling().or_else(|| text(item)));
         let date = table.read(keys::dataset::DATE).and_then(date);
-        Self { title, description, authors, licence, keywords, publisher, year, date, version, doi, article, location }
+        Self {
+            title,
+            description,
+            authors,
+            licence,
+            keywords,
+            publisher,
+            year,
+            date,
+            version,
+            doi,
+            article,
+            location,
+        }
     }
 
     /// With the other's word wherever this one says nothing.
@@ -197,9 +282,17 @@ impl Dataset {
         Self {
             title: self.title.or(other.title),
             description: self.description.or(other.description),
-            authors: if self.authors.is_empty() { other.authors } else { self.authors },
+            authors: if self.authors.is_empty() {
+                other.authors
+            } else {
+                self.authors
+            },
             licence: self.licence.or(other.licence),
-            keywords: if self.keywords.is_empty() { other.keywords } else { self.keywords },
+            keywords: if self.keywords.is_empty() {
+                other.keywords
+            } else {
+                self.keywords
+            },
             publisher: self.publisher.or(other.publisher),
             year: self.year.or(other.year),
             date: self.date.or(other.date),
@@ -214,7 +307,10 @@ impl Dataset {
     pub fn terms(&self) -> Option<(Option<&str>, String)> {
         let licence = self.licence.as_deref()?;
         Some(if LICENCES.contains(&licence) {
-            (Some(licence), format!("https://spdx.org/licenses/{licence}.html"))
+            (
+                Some(licence),
+                format!("https://spdx.org/licenses/{licence}.html"),
+            )
         } else {
             (None, licence.to_owned())
         })

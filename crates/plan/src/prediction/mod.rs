@@ -24,7 +24,9 @@ use crate::Plan;
 pub enum DesignError {
     #[error("{0}: design needs the rig's [pipe] and [liquid]; describe them there")]
     NoLine(String),
-    #[error("the {0} flow is {1}; give a superficial velocity such as \"1 m/s\", a mass flow or a volume flow")]
+    #[error(
+        "the {0} flow is {1}; give a superficial velocity such as \"1 m/s\", a mass flow or a volume flow"
+    )]
     NotAFlow(&'static str, Dimension),
     #[error("the {0} flow must be zero or more, and below the speed of sound")]
     OutOfBounds(&'static str),
@@ -55,24 +57,55 @@ impl<'a> Designer<'a> {
         };
         let liquid = liquid.at(rig.layout.temperature);
         let orifices = vec![1e-3, 2e-3, 4e-3];
-        Ok(Self { solids: None, inclination: 0.0, orifices, rig, pipe, liquid })
+        Ok(Self {
+            solids: None,
+            inclination: 0.0,
+            orifices,
+            rig,
+            pipe,
+            liquid,
+        })
     }
 
     /// Each flow is a superficial velocity at the outlet, a mass flow, or a volume flow at one atmosphere.
-    pub fn point(&self, liquid: Option<&Quantity>, gas: Option<&Quantity>) -> Result<Value, DesignError> {
+    pub fn point(
+        &self,
+        liquid: Option<&Quantity>,
+        gas: Option<&Quantity>,
+    ) -> Result<Value, DesignError> {
         self.point_design(liquid, gas).map(|design| json!(design))
     }
 
-    pub fn point_design(&self, liquid: Option<&Quantity>, gas: Option<&Quantity>) -> Result<PointDesign, DesignError> {
+    pub fn point_design(
+        &self,
+        liquid: Option<&Quantity>,
+        gas: Option<&Quantity>,
+    ) -> Result<PointDesign, DesignError> {
         let by_mass = |flow: Option<&Quantity>, is_gas: bool| {
-            let (Some(flow), phase) = (flow, if is_gas { "gas" } else { "liquid" }) else { return Ok(0.0) };
+            let (Some(flow), phase) = (flow, if is_gas { "gas" } else { "liquid" }) else {
+                return Ok(0.0);
+            };
             let dimension = flow.unit.dimension();
-            let mass = self.mass_flow(flow.si(), dimension, is_gas).ok_or(DesignError::NotAFlow(phase, dimension))?;
-            let fastest = self.mass_flow(if is_gas { 340.0 } else { 1500.0 }, Dimension::SPEED, is_gas);
-            if mass >= 0.0 && Some(mass) < fastest { Ok(mass) } else { Err(DesignError::OutOfBounds(phase)) }
+            let mass = self
+                .mass_flow(flow.si(), dimension, is_gas)
+                .ok_or(DesignError::NotAFlow(phase, dimension))?;
+            let fastest = self.mass_flow(
+                if is_gas { 340.0 } else { 1500.0 },
+                Dimension::SPEED,
+                is_gas,
+            );
+            if mass >= 0.0 && Some(mass) < fastest {
+                Ok(mass)
+            } else {
+                Err(DesignError::OutOfBounds(phase))
+            }
         };
-        let point = Point::new(self, by_mass(liquid, false)?, by_mass(gas, true)?).ok_or(DesignError::NoFlow)?;
-        Ok(PointDesign { point: point.report(), map: map::around(self, &[point]) })
+        let point = Point::new(self, by_mass(liquid, false)?, by_mass(gas, true)?)
+            .ok_or(DesignError::NoFlow)?;
+        Ok(PointDesign {
+            point: point.report(),
+            map: map::around(self, &[point]),
+        })
     }
 
     /// Each pair of flows that the plan holds, in the order in which it first does.
@@ -84,7 +117,9 @@ impl<'a> Designer<'a> {
         let mut points = Vec::new();
         planned::points(self, plan, |point, _| points.push(point));
         if points.is_empty() {
-            return Err(DesignError::NoFlowInPlan(plan.source.path.display().to_string()));
+            return Err(DesignError::NoFlowInPlan(
+                plan.source.path.display().to_string(),
+            ));
         }
         Ok(PlanDesign {
             name: plan.name.clone(),
@@ -99,16 +134,21 @@ impl<'a> Designer<'a> {
         let output = &rig[rig[id].output];
         match rig[id].channel() {
             Some(channel) => (rig[channel].dimension(), rig[channel].gas),
-            None => {
-                (output.dimension(), rig.sensors_on(rig[rig[id].output].device).any(|(channel, _)| rig[channel].gas))
-            }
+            None => (
+                output.dimension(),
+                rig.sensors_on(rig[rig[id].output].device)
+                    .any(|(channel, _)| rig[channel].gas),
+            ),
         }
     }
 
     /// A flow setpoint's value for a superficial velocity at the outlet.
     pub(super) fn setting_for(&self, id: SetpointId, velocity: f64) -> Option<f64> {
         let (dimension, is_gas) = Self::metered(self.rig, id);
-        Some(self.mass_flow(velocity, Dimension::SPEED, is_gas)? / self.mass_flow(1.0, dimension, is_gas)?)
+        Some(
+            self.mass_flow(velocity, Dimension::SPEED, is_gas)?
+                / self.mass_flow(1.0, dimension, is_gas)?,
+        )
     }
 
     /// Gauge.
@@ -118,16 +158,28 @@ impl<'a> Designer<'a> {
 
     /// At a gauge pressure, or near enough to a vacuum if that is below one.
     fn gas(&self, pressure: f64) -> Fluid {
-        self.rig.layout.gas.at((ATMOSPHERE + pressure).max(1e3), self.rig.layout.temperature)
+        self.rig.layout.gas.at(
+            (ATMOSPHERE + pressure).max(1e3),
+            self.rig.layout.temperature,
+        )
     }
 
     /// The liquid's with its solids.
     fn slurry_density(&self) -> f64 {
-        self.liquid.density + self.solids.map_or(0.0, |solids| solids.fraction * (solids.density - self.liquid.density))
+        self.liquid.density
+            + self.solids.map_or(0.0, |solids| {
+                solids.fraction * (solids.density - self.liquid.density)
+            })
     }
 
     fn mass_flow(&self, value: f64, dimension: Dimension, is_gas: bool) -> Option<f64> {
-        let density = |pressure: f64| if is_gas { self.gas(pressure).density } else { self.slurry_density() };
+        let density = |pressure: f64| {
+            if is_gas {
+                self.gas(pressure).density
+            } else {
+                self.slurry_density()
+            }
+        };
         match dimension {
             Dimension::MASS_FLOW => Some(value),
             Dimension::VOLUME_FLOW => Some(value * density(0.0)),

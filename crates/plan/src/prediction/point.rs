@@ -23,7 +23,11 @@ impl<'a> Designer<'a> {
     fn mixture(&self, liquid_flow: f64, gas_flow: f64, pressure: f64) -> Mixture<'a> {
         let gas = self.gas(pressure);
         let area = self.pipe.area();
-        self.moving(liquid_flow / self.slurry_density() / area, gas_flow / gas.density / area, pressure)
+        self.moving(
+            liquid_flow / self.slurry_density() / area,
+            gas_flow / gas.density / area,
+            pressure,
+        )
     }
 
     /// At superficial velocities and a gauge pressure.
@@ -36,11 +40,20 @@ impl<'a> Designer<'a> {
 
     /// The pipe between two places, on the slope that was asked for if there is one.
     pub(super) fn reaches(&self, from: f64, to: f64) -> Vec<Reach> {
-        let sloped = |reach: Reach| Reach { rise: (reach.to - reach.from) * self.inclination.sin(), ..reach };
+        let sloped = |reach: Reach| Reach {
+            rise: (reach.to - reach.from) * self.inclination.sin(),
+            ..reach
+        };
         self.pipe
             .reaches(from, to)
             .into_iter()
-            .map(|reach| if self.inclination == 0.0 { reach } else { sloped(reach) })
+            .map(|reach| {
+                if self.inclination == 0.0 {
+                    reach
+                } else {
+                    sloped(reach)
+                }
+            })
             .collect()
     }
 
@@ -48,10 +61,15 @@ impl<'a> Designer<'a> {
     fn main_slope(&self) -> f64 {
         let reaches = self.reaches(0.0, self.pipe.length);
         let length_at = |reach: &Reach| {
-            let alike = reaches.iter().filter(|other| (other.inclination() - reach.inclination()).abs() < 1e-6);
+            let alike = reaches
+                .iter()
+                .filter(|other| (other.inclination() - reach.inclination()).abs() < 1e-6);
             alike.map(|other| other.to - other.from).sum::<f64>()
         };
-        reaches.iter().max_by(|a, b| length_at(a).total_cmp(&length_at(b))).map_or(0.0, Reach::inclination)
+        reaches
+            .iter()
+            .max_by(|a, b| length_at(a).total_cmp(&length_at(b)))
+            .map_or(0.0, Reach::inclination)
     }
 }
 
@@ -60,13 +78,16 @@ impl<'a> Point<'a> {
     pub(super) fn new(designer: &'a Designer<'a>, liquid_flow: f64, gas_flow: f64) -> Option<Self> {
         let pipe = designer.pipe;
         let outlet = designer.outlet_pressure();
-        let mixture =
-            Some(designer.mixture(liquid_flow, gas_flow, outlet)).filter(|mixture| mixture.velocity() > 1e-9)?;
+        let mixture = Some(designer.mixture(liquid_flow, gas_flow, outlet))
+            .filter(|mixture| mixture.velocity() > 1e-9)?;
         let mut pressure = outlet;
         let mut pressures = vec![(pipe.length, outlet)];
         let mut head = None;
         let cell = |index: usize| pipe.length * index as f64 / REACHES as f64;
-        for reach in (0..REACHES).flat_map(|index| designer.reaches(cell(index), cell(index + 1))).rev() {
+        for reach in (0..REACHES)
+            .flat_map(|index| designer.reaches(cell(index), cell(index + 1)))
+            .rev()
+        {
             let bore = pipe.of_bore(reach.diameter);
             let faster = pipe.area() / reach.area();
             let there = |pressure: f64| {
@@ -79,30 +100,55 @@ impl<'a> Point<'a> {
             // At its downstream end: a change of bore, by Bernoulli, and a fitting.
             let density = there(pressure).as_one().density;
             let velocity = there(pressure).velocity();
-            let beyond = head.replace(faster).map_or(1.0, |beyond: f64| beyond / faster);
-            pressure +=
-                0.5 * density * velocity * velocity * (beyond * beyond - 1.0) + reach.fitting_loss(density, velocity);
+            let beyond = head
+                .replace(faster)
+                .map_or(1.0, |beyond: f64| beyond / faster);
+            pressure += 0.5 * density * velocity * velocity * (beyond * beyond - 1.0)
+                + reach.fitting_loss(density, velocity);
             pressures.push((reach.to, pressure));
-            let rise = |pressure: f64| there(pressure).drops(&Reach { k: 0.0, ..reach }).iter().sum::<f64>();
+            let rise = |pressure: f64| {
+                there(pressure)
+                    .drops(&Reach { k: 0.0, ..reach })
+                    .iter()
+                    .sum::<f64>()
+            };
             pressure += rise(pressure + 0.5 * rise(pressure));
             pressures.push((reach.from, pressure));
         }
-        Some(Self { designer, liquid_flow, gas_flow, mixture, pattern: mixture.pattern(), pressures })
+        Some(Self {
+            designer,
+            liquid_flow,
+            gas_flow,
+            mixture,
+            pattern: mixture.pattern(),
+            pressures,
+        })
     }
 
     /// The mean gauge pressure at a position.
     pub(super) fn pressure(&self, position: f64) -> f64 {
-        let index = self.pressures.partition_point(|(at, _)| *at > position).clamp(1, self.pressures.len() - 1);
+        let index = self
+            .pressures
+            .partition_point(|(at, _)| *at > position)
+            .clamp(1, self.pressures.len() - 1);
         let [(to, beyond), (from, before)] = [self.pressures[index - 1], self.pressures[index]];
-        if from == to { beyond } else { before + (beyond - before) * (position - from) / (to - from) }
+        if from == to {
+            beyond
+        } else {
+            before + (beyond - before) * (position - from) / (to - from)
+        }
     }
 
     pub(super) fn is_below_vacuum(&self) -> bool {
-        self.pressures.iter().any(|(_, pressure)| *pressure <= -ATMOSPHERE)
+        self.pressures
+            .iter()
+            .any(|(_, pressure)| *pressure <= -ATMOSPHERE)
     }
 
     pub(super) fn inlet_pattern(&self) -> Pattern {
-        self.designer.mixture(self.liquid_flow, self.gas_flow, self.pressure(0.0)).pattern()
+        self.designer
+            .mixture(self.liquid_flow, self.gas_flow, self.pressure(0.0))
+            .pattern()
     }
 
     /// Whether the slugs themselves are laminar, as in the glycerol loop.
@@ -114,9 +160,18 @@ impl<'a> Point<'a> {
 
     /// In Hz with the name of its law, if there are slugs.
     pub(super) fn slug_frequency(&self) -> Option<(f64, &'static str)> {
-        let (law, name): (fn(f64, f64, f64) -> f64, _) =
-            if self.is_viscous() { (slug_frequency, "Noguera Polania") } else { (gregory_scott, "Gregory and Scott") };
-        let Mixture { liquid_velocity, gas_velocity, pipe, .. } = self.mixture;
-        (self.pattern == Pattern::Intermittent).then(|| (law(liquid_velocity, gas_velocity, pipe.diameter), name))
+        let (law, name): (fn(f64, f64, f64) -> f64, _) = if self.is_viscous() {
+            (slug_frequency, "Noguera Polania")
+        } else {
+            (gregory_scott, "Gregory and Scott")
+        };
+        let Mixture {
+            liquid_velocity,
+            gas_velocity,
+            pipe,
+            ..
+        } = self.mixture;
+        (self.pattern == Pattern::Intermittent)
+            .then(|| (law(liquid_velocity, gas_velocity, pipe.diameter), name))
     }
 }

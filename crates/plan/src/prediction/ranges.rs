@@ -20,7 +20,8 @@ impl Point<'_> {
         let slurry = mixture.slurry();
         // Durand's velocity, with F_L at its usual 1.34.
         let settling = mixture.solids.map_or(0.0, |solids| {
-            1.34 * (2.0 * 9.81 * diameter * (solids.density / mixture.liquid.density - 1.0).abs()).sqrt()
+            1.34 * (2.0 * 9.81 * diameter * (solids.density / mixture.liquid.density - 1.0).abs())
+                .sqrt()
         });
         let cautions = [
             (
@@ -36,7 +37,10 @@ impl Point<'_> {
                 "Lockhart-Martinelli is for small pipes at low pressure, and overstates the drop above about 110 mm or 10 kg/m3 of gas",
             ),
             (
-                matches!(self.pattern, Pattern::StratifiedSmooth | Pattern::StratifiedWavy),
+                matches!(
+                    self.pattern,
+                    Pattern::StratifiedSmooth | Pattern::StratifiedWavy
+                ),
                 "Lockhart-Martinelli may be out by a factor of two in stratified flow",
             ),
             (
@@ -55,41 +59,63 @@ impl Point<'_> {
                 slugs && !viscous && !(0.019..=0.035).contains(&diameter),
                 "Gregory and Scott's slug frequency is for pipes of 19 to 35 mm, and may be out by a factor of two",
             ),
-            (solids > 0.15, "the slurry's friction is for up to 15 % of solids"),
+            (
+                solids > 0.15,
+                "the slurry's friction is for up to 15 % of solids",
+            ),
             (
                 solids > 0.0 && (mixture.velocity() < settling || liquid < 4000.0),
                 "the flow may be too slow to keep the solids aloft, and a bed of them would lose more pressure",
             ),
             (
                 mixture.gas_velocity
-                    > 0.3 * ((self.pressure(mixture.pipe.length) + physics::ATMOSPHERE) / mixture.gas.density).sqrt(),
+                    > 0.3
+                        * ((self.pressure(mixture.pipe.length) + physics::ATMOSPHERE)
+                            / mixture.gas.density)
+                            .sqrt(),
                 "the gas is above Mach 0.3, where its acceleration adds to the drop",
             ),
             (
-                self.designer.reaches(0.0, mixture.pipe.length).iter().any(|reach| {
-                    (reach.inclination() - mixture.inclination).abs() > 1e-3 || reach.diameter != diameter
-                }),
+                self.designer
+                    .reaches(0.0, mixture.pipe.length)
+                    .iter()
+                    .any(|reach| {
+                        (reach.inclination() - mixture.inclination).abs() > 1e-3
+                            || reach.diameter != diameter
+                    }),
                 "the gradient and the pattern are for the main bore and the longest slope; the pressures allow for the whole pipe",
             ),
             (
                 is_two_phase
                     && mixture.inclination <= 0.0
                     && !slugs
-                    && self.designer.reaches(0.0, mixture.pipe.length).iter().any(|reach| reach.inclination() > 0.7),
+                    && self
+                        .designer
+                        .reaches(0.0, mixture.pipe.length)
+                        .iter()
+                        .any(|reach| reach.inclination() > 0.7),
                 "liquid may collect at the foot of the riser and cause severe slugging, which no correlation here predicts",
             ),
-            (self.is_below_vacuum(), "the slope would draw a vacuum, so the pipe will not run full"),
+            (
+                self.is_below_vacuum(),
+                "the slope would draw a vacuum, so the pipe will not run full",
+            ),
             (
                 mixture.gas.density >= slurry.density,
                 "the gas is no lighter than the liquid; check their densities in the rig file",
             ),
         ];
-        let mut cautions: Vec<String> =
-            cautions.into_iter().filter(|(holds, _)| *holds).map(|(_, text)| text.to_owned()).collect();
+        let mut cautions: Vec<String> = cautions
+            .into_iter()
+            .filter(|(holds, _)| *holds)
+            .map(|(_, text)| text.to_owned())
+            .collect();
         let at_inlet = self.inlet_pattern();
         if at_inlet != self.pattern {
-            cautions
-                .push(format!("at the inlet, where the gas has another density, the pattern is {}", at_inlet.name()));
+            cautions.push(format!(
+                "at the inlet, where the gas has another density, the pattern is {}",
+                at_inlet.name()
+            ));
         }
         cautions
     }

@@ -27,7 +27,11 @@ impl Point<'_> {
             gas_kg_per_s: self.gas_flow,
             liquid_m_per_s: mixture.liquid_velocity,
             gas_m_per_s: mixture.gas_velocity,
-            reynolds: Reynolds { liquid, gas, mixture: together },
+            reynolds: Reynolds {
+                liquid,
+                gas,
+                mixture: together,
+            },
             mixture_density_kg_per_m3: one.density,
             mixture_viscosity_pa_s: one.viscosity,
             void_fraction: mixture.void_fraction(),
@@ -46,9 +50,9 @@ impl Point<'_> {
                 supply_kg_per_s: supply_flow,
                 supply_pressure_pa: supply_pressure,
                 share_of_supply: supply_flow.map(|supply| self.gas_flow / supply),
-                reason: supply_flow
-                    .is_none()
-                    .then_some("the rig does not say what its compressor gives; add supply_flow to [gas]"),
+                reason: supply_flow.is_none().then_some(
+                    "the rig does not say what its compressor gives; add supply_flow to [gas]",
+                ),
             },
             transducers: instruments::transducers(std::slice::from_ref(self)),
             troubles: self.troubles(),
@@ -59,15 +63,22 @@ impl Point<'_> {
     /// The taps and the leak valves, each with whether the flow has developed there.
     fn places(&self) -> Vec<Place> {
         let layout = &self.designer.rig.layout;
-        let taps = layout
-            .channels
-            .iter()
-            .filter(|channel| matches!(channel.measured, Measured::Pressure | Measured::DifferentialPressure));
-        let valves = layout.leak_valves.iter().map(|valve| match layout.leak_valves.len() {
-            1 => ("the leak valve", valve.position),
-            _ => (valve.output.as_str(), valve.position),
+        let taps = layout.channels.iter().filter(|channel| {
+            matches!(
+                channel.measured,
+                Measured::Pressure | Measured::DifferentialPressure
+            )
         });
-        let places = taps.map(|tap| (tap.name.as_str(), tap.position)).chain(valves);
+        let valves = layout
+            .leak_valves
+            .iter()
+            .map(|valve| match layout.leak_valves.len() {
+                1 => ("the leak valve", valve.position),
+                _ => (valve.output.as_str(), valve.position),
+            });
+        let places = taps
+            .map(|tap| (tap.name.as_str(), tap.position))
+            .chain(valves);
         let place = |(name, position): (&str, Option<f64>)| {
             Some(Place {
                 name: name.to_owned(),
@@ -80,7 +91,10 @@ impl Point<'_> {
 
     fn slugs(&self) -> PredictedSlugs {
         let Some((frequency, law)) = self.slug_frequency() else {
-            return PredictedSlugs::None { frequency_hz: (), reason: "the flow is not intermittent" };
+            return PredictedSlugs::None {
+                frequency_hz: (),
+                reason: "the flow is not intermittent",
+            };
         };
         let speed = self.mixture.velocity() * if self.is_viscous() { 2.0 } else { 1.2 };
         // Twenty samples to a cycle, and five while a short slug passes.
@@ -99,8 +113,13 @@ impl Point<'_> {
         let is_wet = self.liquid_flow > 0.0;
         let leak = |position: f64, diameter: &f64| {
             let pressure = self.pressure(position);
-            let flow =
-                is_wet.then(|| orifice_flow(FRAC_PI_4 * diameter * diameter, designer.slurry_density(), pressure));
+            let flow = is_wet.then(|| {
+                orifice_flow(
+                    FRAC_PI_4 * diameter * diameter,
+                    designer.slurry_density(),
+                    pressure,
+                )
+            });
             // The line's pressure would fall before a hole took more than flows.
             let flow = flow.map(|flow| flow.min(self.liquid_flow));
             PredictedLeak {
@@ -111,8 +130,19 @@ impl Point<'_> {
                 reason: (!is_wet).then_some("the orifice law is for a liquid"),
             }
         };
-        let positions =
-            designer.rig.layout.leak_valves.iter().map(|valve| valve.position.unwrap_or(0.5 * designer.pipe.length));
-        positions.flat_map(|position| designer.orifices.iter().map(move |diameter| leak(position, diameter))).collect()
+        let positions = designer
+            .rig
+            .layout
+            .leak_valves
+            .iter()
+            .map(|valve| valve.position.unwrap_or(0.5 * designer.pipe.length));
+        positions
+            .flat_map(|position| {
+                designer
+                    .orifices
+                    .iter()
+                    .map(move |diameter| leak(position, diameter))
+            })
+            .collect()
     }
 }

@@ -67,8 +67,16 @@ pub struct Place {
 #[derive(Debug, Clone, Serialize)]
 #[serde(untagged)]
 pub enum PredictedSlugs {
-    Expected { frequency_hz: f64, law: &'static str, record_s: f64, sample_rate_hz: f64 },
-    None { frequency_hz: (), reason: &'static str },
+    Expected {
+        frequency_hz: f64,
+        law: &'static str,
+        record_s: f64,
+        sample_rate_hz: f64,
+    },
+    None {
+        frequency_hz: (),
+        reason: &'static str,
+    },
 }
 
 #[derive(Debug, Clone, Serialize)]

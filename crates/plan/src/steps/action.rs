@@ -11,7 +11,12 @@ pub struct Step(Arc<StepFields>);
 
 impl Step {
     pub(super) fn new(action: Action, text: String, place: Place, is_conditional: bool) -> Self {
-        Self(Arc::new(StepFields { action, text, place, is_conditional }))
+        Self(Arc::new(StepFields {
+            action,
+            text,
+            place,
+            is_conditional,
+        }))
     }
 }
 
@@ -76,9 +81,14 @@ impl Action {
     pub fn targets(&self) -> Vec<(SetpointId, Target)> {
         match self {
             Self::Set(targets) | Self::Ramp { targets, .. } => targets.clone(),
-            Self::Switch(Switching { targets, width: None, .. }) => {
-                targets.iter().map(|(setpoint, value)| (*setpoint, Target::Hold(*value))).collect()
-            }
+            Self::Switch(Switching {
+                targets,
+                width: None,
+                ..
+            }) => targets
+                .iter()
+                .map(|(setpoint, value)| (*setpoint, Target::Hold(*value)))
+                .collect(),
             _ => Vec::new(),
         }
     }

@@ -45,12 +45,18 @@ impl Written {
             Body::Group { rounds, steps, .. } => count(steps).saturating_mul(*rounds),
             _ => 0,
         };
-        Self { when, body, count: inside.saturating_add(1) }
+        Self {
+            when,
+            body,
+            count: inside.saturating_add(1),
+        }
     }
 }
 
 pub(super) fn count(steps: &[Rc<Written>]) -> usize {
-    steps.iter().fold(0, |sum, step| step.count.saturating_add(sum))
+    steps
+        .iter()
+        .fold(0, |sum, step| step.count.saturating_add(sum))
 }
 
 /// What a step takes from its position in the list.
@@ -81,7 +87,12 @@ pub(super) struct Template {
 
 impl Template {
     pub(super) fn new(action: Action, text: String, place: Place) -> Self {
-        Self { action, text, place, made: RefCell::default() }
+        Self {
+            action,
+            text,
+            place,
+            made: RefCell::default(),
+        }
     }
 }
 
@@ -127,8 +138,16 @@ impl List<'_> {
             match body {
                 Body::Nothing => {}
                 Body::Step(step) => self.add(step, Detail::None, |_, _| {})?,
-                Body::Record { step, name, is_refused } => self.add_record(step, name.as_deref(), is_refused)?,
-                Body::Group { rounds, steps, until } => self.add_group(*rounds, steps, until.as_deref())?,
+                Body::Record {
+                    step,
+                    name,
+                    is_refused,
+                } => self.add_record(step, name.as_deref(), is_refused)?,
+                Body::Group {
+                    rounds,
+                    steps,
+                    until,
+                } => self.add_group(*rounds, steps, until.as_deref())?,
             }
             if let Some(branch) = branch {
                 self.close(branch)?;
@@ -139,7 +158,12 @@ impl List<'_> {
     }
 
     /// `fill` puts the variant's detail into its action and its text.
-    fn step(&mut self, from: &Template, variant: Variant, fill: impl FnOnce(&mut Action, &mut String)) -> Option<Step> {
+    fn step(
+        &mut self,
+        from: &Template,
+        variant: Variant,
+        fill: impl FnOnce(&mut Action, &mut String),
+    ) -> Option<Step> {
         self.findings.size.add_bytes(size_of::<Step>())?;
         if let Some(step) = from.made.borrow().get(&variant) {
             return Some(step.clone());
@@ -147,30 +171,61 @@ impl List<'_> {
         let mut action = from.action.clone();
         let mut text = from.text.clone();
         fill(&mut action, &mut text);
-        self.findings.size.add_bytes(BYTES_PER_STEP + 2 * text.len())?;
+        self.findings
+            .size
+            .add_bytes(BYTES_PER_STEP + 2 * text.len())?;
         let step = Step::new(action, text, from.place.clone(), variant.is_conditional);
         from.made.borrow_mut().insert(variant, step.clone());
         Some(step)
     }
 
-    fn add(&mut self, from: &Template, detail: Detail, fill: impl FnOnce(&mut Action, &mut String)) -> Option<()> {
-        let step = self.step(from, Variant { is_conditional: self.is_conditional, detail }, fill)?;
+    fn add(
+        &mut self,
+        from: &Template,
+        detail: Detail,
+        fill: impl FnOnce(&mut Action, &mut String),
+    ) -> Option<()> {
+        let step = self.step(
+            from,
+            Variant {
+                is_conditional: self.is_conditional,
+                detail,
+            },
+            fill,
+        )?;
         self.steps.push(Some(step));
         Some(())
     }
 
     fn open<'t>(&mut self, template: &'t Template) -> OpenBranch<'t> {
-        let branch = OpenBranch { template, index: self.steps.len(), is_conditional: self.is_conditional };
+        let branch = OpenBranch {
+            template,
+            index: self.steps.len(),
+            is_conditional: self.is_conditional,
+        };
         self.steps.push(None);
         self.is_conditional = true;
         branch
     }
 
     /// Lets a branch pass over all that has been added since.
-    fn close(&mut self, OpenBranch { template, index, is_conditional }: OpenBranch<'_>) -> Option<()> {
+    fn close(
+        &mut self,
+        OpenBranch {
+            template,
+            index,
+            is_conditional,
+        }: OpenBranch<'_>,
+    ) -> Option<()> {
         let after = self.steps.len() - index - 1;
         let first = self.group;
-        let variant = Variant { is_conditional, detail: Detail::Branch { skipped: after, group: first } };
+        let variant = Variant {
+            is_conditional,
+            detail: Detail::Branch {
+                skipped: after,
+                group: first,
+            },
+        };
         let step = self.step(template, variant, |action, _| {
             if let Action::Branch { skipped, group, .. } = action {
                 *skipped = after;
@@ -181,7 +236,12 @@ impl List<'_> {
         Some(())
     }
 
-    fn add_group(&mut self, rounds: usize, steps: &[Rc<Written>], until: Option<&[Template; 2]>) -> Option<()> {
+    fn add_group(
+        &mut self,
+        rounds: usize,
+        steps: &[Rc<Written>],
+        until: Option<&[Template; 2]>,
+    ) -> Option<()> {
         let outer = self.group.replace(self.steps.len());
         let mut branches = Vec::new();
         for _ in 0..rounds {
@@ -191,12 +251,19 @@ impl List<'_> {
         if let Some([_, give_up]) = until {
             self.add(give_up, Detail::None, |_, _| {})?;
         }
-        branches.into_iter().try_for_each(|branch| self.close(branch))?;
+        branches
+            .into_iter()
+            .try_for_each(|branch| self.close(branch))?;
         self.group = outer;
         Some(())
     }
 
-    fn add_record(&mut self, step: &Template, name: Option<&str>, is_refused: &Cell<bool>) -> Option<()> {
+    fn add_record(
+        &mut self,
+        step: &Template,
+        name: Option<&str>,
+        is_refused: &Cell<bool>,
+    ) -> Option<()> {
         let number = self.windows + 1;
         let (window, detail) = match name {
             Some(name) => (name.to_owned(), Detail::None),
@@ -205,11 +272,19 @@ impl List<'_> {
         };
         // Each round of a group gives the name to its own window, and steps with conditions may be alternatives.
         let position = step.place.position();
-        if self.sure_windows.get(&window).is_some_and(|earlier| *earlier != position) {
+        if self
+            .sure_windows
+            .get(&window)
+            .is_some_and(|earlier| *earlier != position)
+        {
             self.findings.has_mistakes = true;
             if !is_refused.replace(true) {
-                let problem = step.place.problem(format!("an earlier step records \"{window}\" already"));
-                self.findings.mistakes.push(problem.help("give each a name of its own"));
+                let problem = step
+                    .place
+                    .problem(format!("an earlier step records \"{window}\" already"));
+                self.findings
+                    .mistakes
+                    .push(problem.help("give each a name of its own"));
             }
             return Some(());
         }

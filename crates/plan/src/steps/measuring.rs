@@ -20,32 +20,52 @@ const LONGEST_WINDOW_NAME: usize = 200;
 impl Reader<'_> {
     pub(super) fn wait(&mut self, item: Item<'_>) -> Option<(Action, String)> {
         if !item.is_table() {
-            return self.duration(item, 0.0).map(|time| (Action::Wait(time), format!("wait {}", seconds(time))));
+            return self
+                .duration(item, 0.0)
+                .map(|time| (Action::Wait(time), format!("wait {}", seconds(time))));
         }
         let mut table = item.table()?;
-        let [until, hold, timeout, after] =
-            [keys::wait::UNTIL, keys::wait::FOR, keys::wait::TIMEOUT, keys::wait::ON_TIMEOUT]
-                .map(|key| table.read(key));
+        let [until, hold, timeout, after] = [
+            keys::wait::UNTIL,
+            keys::wait::FOR,
+            keys::wait::TIMEOUT,
+            keys::wait::ON_TIMEOUT,
+        ]
+        .map(|key| table.read(key));
         let judged = until.and_then(|item| self.awaited(item));
         let overdue = overdue(after, Overdue::Fail);
         let hold = hold.map_or(Some(0.0), |item| self.duration(item, 0.0))?;
-        let delay = if let Some(Judged::ByReadings(condition)) = &judged { condition.delay() } else { 0.0 };
+        let delay = if let Some(Judged::ByReadings(condition)) = &judged {
+            condition.delay()
+        } else {
+            0.0
+        };
         let timeout = self.duration(timeout?, hold + delay + 0.1)?;
         let text = format!("wait until {}", self.filled(until?.spelling()?.as_str()));
         match judged? {
-            Judged::ByReadings(condition) => {
-                Some((Action::Until(Until { condition, hold, timeout, overdue: overdue? }), text))
-            }
+            Judged::ByReadings(condition) => Some((
+                Action::Until(Until {
+                    condition,
+                    hold,
+                    timeout,
+                    overdue: overdue?,
+                }),
+                text,
+            )),
             Judged::Always(true) => Some((Action::Wait(hold), text)),
-            Judged::Always(false) => {
-                until?.refuse(format!("this can never become true{}", self.at_point()), "name a channel in it")
-            }
+            Judged::Always(false) => until?.refuse(
+                format!("this can never become true{}", self.at_point()),
+                "name a channel in it",
+            ),
         }
     }
 
     /// The seconds for which a step can keep the samples of these channels. `least` is the time that it needs.
     fn room_for(&self, channels: &[ChannelId], least: f64, item: Item<'_>) -> Option<f64> {
-        let rate = channels.iter().filter_map(|channel| self.rig.rate(*channel)).fold(0.0, |sum, rate| sum + rate);
+        let rate = channels
+            .iter()
+            .filter_map(|channel| self.rig.rate(*channel))
+            .fold(0.0, |sum, rate| sum + rate);
         let room = (MOST_KEPT_SAMPLES / rate).floor();
         if least > room {
             let message = format!("this step can judge {MOST_KEPT_SAMPLES} samples at most");
@@ -63,24 +83,40 @@ impl Reader<'_> {
                 "this step times out after {}, because it can judge {MOST_KEPT_SAMPLES} samples at most",
                 seconds(room)
             );
-            self.findings.warnings.push(item.place().problem(message).help("give a shorter timeout"));
+            self.findings
+                .warnings
+                .push(item.place().problem(message).help("give a shorter timeout"));
         }
         Some(timeout.min(room))
     }
 
     pub(super) fn settle(&mut self, mut table: Table<'_>) -> Option<(Action, String)> {
-        let [channel, within, window, timeout] =
-            [keys::settle::CHANNEL, keys::settle::WITHIN, keys::settle::FOR, keys::settle::TIMEOUT]
-                .map(|key| table.read(key));
+        let [channel, within, window, timeout] = [
+            keys::settle::CHANNEL,
+            keys::settle::WITHIN,
+            keys::settle::FOR,
+            keys::settle::TIMEOUT,
+        ]
+        .map(|key| table.read(key));
         let channel = channel.and_then(|item| self.polled_channel(item));
         // Each of the test's eight batches needs a couple of samples.
-        let shortest = channel.and_then(|channel| self.rig.rate(channel)).map_or(0.0, |rate| 16.0 / rate);
+        let shortest = channel
+            .and_then(|channel| self.rig.rate(channel))
+            .map_or(0.0, |rate| 16.0 / rate);
         let window = window.and_then(|item| self.duration(item, shortest));
         let timeout = timeout.and_then(|item| self.timeout(channel, window.unwrap_or(0.0), item));
         let layout = &self.rig[channel?];
         let within = self.tolerance(within?, layout.dimension());
-        let settle = Settle { channel: channel?, within: within?, window: window?, timeout: timeout? };
-        Some((Action::Settle(settle), format!("wait for {} to settle", layout.name)))
+        let settle = Settle {
+            channel: channel?,
+            within: within?,
+            window: window?,
+            timeout: timeout?,
+        };
+        Some((
+            Action::Settle(settle),
+            format!("wait for {} to settle", layout.name),
+        ))
     }
 
     /// Its action, the words that follow its window's name, and that name if it gives one. The layout fills the name in.
@@ -89,14 +125,25 @@ impl Reader<'_> {
         let mut table = item.table()?;
         let has_goal = table.has(SLUGS.name) || table.has(PRECISION.name);
         let name = table.read(AS);
-        let time = if has_goal { table.read(FOR) } else { table.need(FOR.name) }.map(|item| self.duration(item, 0.1));
+        let time = if has_goal {
+            table.read(FOR)
+        } else {
+            table.need(FOR.name)
+        }
+        .map(|item| self.duration(item, 0.1));
         let until = self.enough(&mut table, time.flatten().unwrap_or(0.1));
         if self.point.is_none() {
-            return item.refuse_key("nothing is recorded outside a run", "move this to a [[step]]");
+            return item.refuse_key(
+                "nothing is recorded outside a run",
+                "move this to a [[step]]",
+            );
         }
         let name = match name {
             Some(name) if name.text()?.chars().nth(LONGEST_WINDOW_NAME).is_some() => {
-                return name.refuse(format!("a name may have {LONGEST_WINDOW_NAME} characters at most"), "shorten it");
+                return name.refuse(
+                    format!("a name may have {LONGEST_WINDOW_NAME} characters at most"),
+                    "shorten it",
+                );
             }
             Some(name) => Some(name.text()?.to_owned()),
             None => None,
@@ -104,7 +151,15 @@ impl Reader<'_> {
         let (until, text) = until?.unzip();
         let duration = time.unwrap_or(until.map(|until| SHORTEST_RECORD.min(until.timeout)))?;
         let text = text.unwrap_or(format!("for {}", seconds(duration)));
-        Some((Action::Record { name: String::new(), duration, until }, text, name))
+        Some((
+            Action::Record {
+                name: String::new(),
+                duration,
+                until,
+            },
+            text,
+            name,
+        ))
     }
 
     fn enough(&mut self, table: &mut Table<'_>, least: f64) -> Option<Option<(Enough, String)>> {
@@ -114,7 +169,10 @@ impl Reader<'_> {
         let Some(goal) = slugs.or(precision) else {
             let stray = of.or(channel).or(timeout).or(after);
             return stray.map_or(Some(None), |item| {
-                item.refuse_key("this key goes with slugs or precision", "add one of them, or remove it")
+                item.refuse_key(
+                    "this key goes with slugs or precision",
+                    "add one of them, or remove it",
+                )
             });
         };
         if let Some(item) = slugs.and(precision.or(of)) {
@@ -123,8 +181,9 @@ impl Reader<'_> {
         let timeout = timeout.or_else(|| table.need(TIMEOUT.name));
         let counts_slugs = of.map_or(Some(slugs.is_some()), |item| item.choice(&PRECISION_OF));
         let channel = counts_slugs.and_then(|counts_slugs| {
-            let usual = default_channel(Kind::Slugs, &self.rig.layout)
-                .filter(|own| counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own));
+            let usual = default_channel(Kind::Slugs, &self.rig.layout).filter(|own| {
+                counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own)
+            });
             match (channel, usual) {
                 (None, Some(usual)) => Some(usual),
                 _ => self.polled_channel(table.need(CHANNEL.name)?),
@@ -135,9 +194,12 @@ impl Reader<'_> {
         let name = &self.rig[channel].name;
         let asked = self.filled(&goal.spelling().unwrap_or_default());
         let (goal, text) = match (slugs, counts_slugs?) {
-            (Some(_), _) => self
-                .count(goal, 1..=100_000)
-                .map(|count| (Goal::Slugs(count), format!("until {count} slugs have passed {name}")))?,
+            (Some(_), _) => self.count(goal, 1..=100_000).map(|count| {
+                (
+                    Goal::Slugs(count),
+                    format!("until {count} slugs have passed {name}"),
+                )
+            })?,
             (None, true) => (
                 Goal::SlugFrequency(self.tolerance(goal, Dimension::FREQUENCY)?),
                 format!("until the slug frequency in {name} is known to {asked}"),
@@ -147,7 +209,15 @@ impl Reader<'_> {
                 format!("until the mean of {name} is known to {asked}"),
             ),
         };
-        Some(Some((Enough { channel, goal, timeout: timeout?, overdue: overdue(after, Overdue::Warn)? }, text)))
+        Some(Some((
+            Enough {
+                channel,
+                goal,
+                timeout: timeout?,
+                overdue: overdue(after, Overdue::Warn)?,
+            },
+            text,
+        )))
     }
 
     pub(super) fn prompt(&self, item: Item<'_>) -> Option<(Action, String)> {
@@ -156,23 +226,42 @@ impl Reader<'_> {
             .as_mut()
             .and_then(|table| table.read(keys::prompt::TIMEOUT))
             .map_or(Some(1800.0), |item| self.duration(item, 1.0));
-        let text = table.as_mut().map_or(Some(item), |table| table.read(keys::prompt::TEXT))?.text()?;
-        Some((Action::Ask { channel: None, timeout: timeout? }, self.filled(text)))
+        let text = table
+            .as_mut()
+            .map_or(Some(item), |table| table.read(keys::prompt::TEXT))?
+            .text()?;
+        Some((
+            Action::Ask {
+                channel: None,
+                timeout: timeout?,
+            },
+            self.filled(text),
+        ))
     }
 
     pub(super) fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
-        let timeout = table.read(keys::ask::TIMEOUT).map_or(Some(1800.0), |item| self.duration(item, 1.0));
+        let timeout = table
+            .read(keys::ask::TIMEOUT)
+            .map_or(Some(1800.0), |item| self.duration(item, 1.0));
         let text = table.read(keys::ask::TEXT).and_then(|item| item.text());
         let item = table.read(keys::ask::CHANNEL)?;
         let channel = self.rig.live_channel(item)?;
         let layout = &self.rig[channel];
         if !layout.typed {
-            return item
-                .refuse(format!("{} is read from an instrument", layout.name), "name a channel with typed = true");
+            return item.refuse(
+                format!("{} is read from an instrument", layout.name),
+                "name a channel with typed = true",
+            );
         }
         Some((
-            Action::Ask { channel: Some(channel), timeout: timeout? },
-            text.map_or_else(|| format!("ask for {}", layout.name), |text| self.filled(text)),
+            Action::Ask {
+                channel: Some(channel),
+                timeout: timeout?,
+            },
+            text.map_or_else(
+                || format!("ask for {}", layout.name),
+                |text| self.filled(text),
+            ),
         ))
     }
 
@@ -190,15 +279,28 @@ impl Reader<'_> {
         };
         let given = table.read(keys::tare::FOR);
         let time = given.map_or(Some(5.0), |item| self.duration(item, 0.1));
-        let listed: Vec<Option<ChannelId>> =
-            table.read(keys::tare::CHANNELS)?.list()?.into_iter().map(channel).collect();
+        let listed: Vec<Option<ChannelId>> = table
+            .read(keys::tare::CHANNELS)?
+            .list()?
+            .into_iter()
+            .map(channel)
+            .collect();
         let mut channels: Vec<ChannelId> = listed.into_iter().collect::<Option<_>>()?;
         channels.sort_unstable();
         channels.dedup();
         if let Some(item) = given {
             self.room_for(&channels, time?, item)?;
         }
-        let names: Vec<&str> = channels.iter().map(|channel| self.rig[*channel].name.as_str()).collect();
-        Some((Action::Tare { channels, duration: time? }, format!("tare {}", names.join(", "))))
+        let names: Vec<&str> = channels
+            .iter()
+            .map(|channel| self.rig[*channel].name.as_str())
+            .collect();
+        Some((
+            Action::Tare {
+                channels,
+                duration: time?,
+            },
+            format!("tare {}", names.join(", ")),
+        ))
     }
 }

@@ -40,16 +40,43 @@ enum HowToRead {
 
 /// Each kind of step, and how it is read.
 const KINDS: [(Key, HowToRead); 11] = [
-    (keys::step::SET, HowToRead::Step(|reader, item| reader.set(item.table()?))),
-    (keys::step::RAMP, HowToRead::Step(|reader, item| reader.ramp(item))),
-    (keys::step::PULSE, HowToRead::Step(|reader, item| reader.switch(item, true))),
-    (keys::step::TOGETHER, HowToRead::Step(|reader, item| reader.switch(item, false))),
-    (keys::step::WAIT, HowToRead::Step(|reader, item| reader.wait(item))),
-    (keys::step::SETTLE, HowToRead::Step(|reader, item| reader.settle(item.table()?))),
+    (
+        keys::step::SET,
+        HowToRead::Step(|reader, item| reader.set(item.table()?)),
+    ),
+    (
+        keys::step::RAMP,
+        HowToRead::Step(|reader, item| reader.ramp(item)),
+    ),
+    (
+        keys::step::PULSE,
+        HowToRead::Step(|reader, item| reader.switch(item, true)),
+    ),
+    (
+        keys::step::TOGETHER,
+        HowToRead::Step(|reader, item| reader.switch(item, false)),
+    ),
+    (
+        keys::step::WAIT,
+        HowToRead::Step(|reader, item| reader.wait(item)),
+    ),
+    (
+        keys::step::SETTLE,
+        HowToRead::Step(|reader, item| reader.settle(item.table()?)),
+    ),
     (keys::step::RECORD, HowToRead::Record),
-    (keys::step::TARE, HowToRead::Step(|reader, item| reader.tare(item.table()?))),
-    (keys::step::ASK, HowToRead::Step(|reader, item| reader.ask(item.table()?))),
-    (keys::step::PROMPT, HowToRead::Step(|reader, item| reader.prompt(item))),
+    (
+        keys::step::TARE,
+        HowToRead::Step(|reader, item| reader.tare(item.table()?)),
+    ),
+    (
+        keys::step::ASK,
+        HowToRead::Step(|reader, item| reader.ask(item.table()?)),
+    ),
+    (
+        keys::step::PROMPT,
+        HowToRead::Step(|reader, item| reader.prompt(item)),
+    ),
     (keys::step::REPEAT, HowToRead::Group),
 ];
 
@@ -73,7 +100,10 @@ pub(super) struct Findings {
 
 impl Findings {
     pub(super) fn new(size: Size) -> Self {
-        Self { size, ..Self::default() }
+        Self {
+            size,
+            ..Self::default()
+        }
     }
 
     fn number(&mut self, text: &str) -> usize {
@@ -82,11 +112,15 @@ impl Findings {
     }
 
     pub(super) fn warnings(&self) -> impl Iterator<Item = Problem> {
-        let never = self.conditions.values().filter(|(_, can_run)| !can_run).map(|(place, _)| {
-            place
+        let never =
+            self.conditions
+                .values()
+                .filter(|(_, can_run)| !can_run)
+                .map(|(place, _)| {
+                    place
                 .problem("this is false at every point, so its step never runs and is not checked")
                 .help("correct it, or remove the step")
-        });
+                });
         self.warnings.iter().cloned().chain(never)
     }
 }
@@ -98,10 +132,19 @@ pub(super) fn read(
     point: Option<&[Parameter<'_>]>,
     findings: &mut Findings,
 ) -> Vec<Step> {
-    let mut values: Vec<(&str, usize)> =
-        point.unwrap_or_default().iter().map(|own| (own.name, findings.number(&own.text))).collect();
+    let mut values: Vec<(&str, usize)> = point
+        .unwrap_or_default()
+        .iter()
+        .map(|own| (own.name, findings.number(&own.text)))
+        .collect();
     values.sort_unstable();
-    let written = Reader { rig, point, values, findings }.list(items);
+    let written = Reader {
+        rig,
+        point,
+        values,
+        findings,
+    }
+    .list(items);
     layout::flat(&written, findings).unwrap_or_default()
 }
 
@@ -121,14 +164,29 @@ impl Reader<'_> {
     /// Reads a step, unless it has been read with the same values. Gives `None` once the plan is too large.
     fn shared(&mut self, item: Item<'_>) -> Option<Rc<Written>> {
         let position = item.place().position();
-        let named = self.findings.named.entry(position).or_insert_with(|| named_in(item, &self.values));
-        let key = (position, named.iter().map(|index| self.values[*index].1).collect::<Vec<_>>());
+        let named = self
+            .findings
+            .named
+            .entry(position)
+            .or_insert_with(|| named_in(item, &self.values));
+        let key = (
+            position,
+            named
+                .iter()
+                .map(|index| self.values[*index].1)
+                .collect::<Vec<_>>(),
+        );
         if let Some(written) = self.findings.written.get(&key) {
             return Some(written.clone());
         }
-        self.findings.size.add_bytes(BYTES_PER_STEP + size_of_val(&key.1[..]))?;
+        self.findings
+            .size
+            .add_bytes(BYTES_PER_STEP + size_of_val(&key.1[..]))?;
         let written = self.step(item);
-        let written = Rc::new(self.noted(written).unwrap_or_else(|| Written::new(None, Body::Nothing)));
+        let written = Rc::new(
+            self.noted(written)
+                .unwrap_or_else(|| Written::new(None, Body::Nothing)),
+        );
         self.findings.written.insert(key, written.clone());
         Some(written)
     }
@@ -142,7 +200,11 @@ impl Reader<'_> {
     fn template(&mut self, action: Action, text: String, item: Item<'_>) -> Option<Template> {
         /// What a formula takes for each character, once it is parsed.
         const BYTES_PER_CHARACTER: usize = 30;
-        check_text("with its values filled in, the text of this step", &text, item)?;
+        check_text(
+            "with its values filled in, the text of this step",
+            &text,
+            item,
+        )?;
         let formula = match &action {
             Action::Until(Until { condition, .. }) | Action::Branch { condition, .. } => {
                 size_of::<rig::Evaluator>() + BYTES_PER_CHARACTER * condition.text().len()
@@ -155,17 +217,32 @@ impl Reader<'_> {
 
     fn branch(&mut self, condition: Condition, truth: bool, item: Item<'_>) -> Option<Template> {
         let text = format!("check whether {}", self.filled(condition.text()));
-        self.template(Action::Branch { condition, truth, skipped: 0, group: None }, text, item)
+        self.template(
+            Action::Branch {
+                condition,
+                truth,
+                skipped: 0,
+                group: None,
+            },
+            text,
+            item,
+        )
     }
 
     fn step(&mut self, item: Item<'_>) -> Option<Written> {
         let mut table = item.table()?;
         let when = table.read(keys::step::WHEN);
-        let given: Vec<_> = KINDS.into_iter().filter_map(|(key, read)| Some((table.read(key)?, read))).collect();
+        let given: Vec<_> = KINDS
+            .into_iter()
+            .filter_map(|(key, read)| Some((table.read(key)?, read)))
+            .collect();
         let (item, reading) = match given[..] {
             [only] => only,
             [_, (second, _), ..] => {
-                return second.refuse_key("a step does one thing", format!("start a new [[{}]] for this", item.key()));
+                return second.refuse_key(
+                    "a step does one thing",
+                    format!("start a new [[{}]] for this", item.key()),
+                );
             }
             [] if table.is_empty() || when.is_some() => {
                 let kinds = KINDS.map(|(key, _)| key.name).join(", ");
@@ -174,18 +251,28 @@ impl Reader<'_> {
             [] => return None,
         };
         // What is written counts too, since reading it takes time. A group's steps count for themselves.
-        let own = if matches!(reading, HowToRead::Group) { None } else { Some(item) };
+        let own = if matches!(reading, HowToRead::Group) {
+            None
+        } else {
+            Some(item)
+        };
         let texts = when.into_iter().chain(own).flat_map(|item| item.texts());
         self.findings.size.add_bytes(texts.map(str::len).sum())?;
         let judged = when.and_then(|when| Some((when, self.noted(self.condition(when))?)));
         let mut branch = None;
         if let Some((when, judged)) = judged {
             let can_run = !matches!(judged, Judged::Always(false));
-            self.findings.conditions.entry(when.place().position()).or_insert((when.place(), false)).1 |= can_run;
+            self.findings
+                .conditions
+                .entry(when.place().position())
+                .or_insert((when.place(), false))
+                .1 |= can_run;
             match judged {
                 Judged::Always(false) => return Some(Written::new(None, Body::Nothing)),
                 Judged::Always(true) => {}
-                Judged::ByReadings(condition) => branch = Some(self.branch(condition, false, when)?),
+                Judged::ByReadings(condition) => {
+                    branch = Some(self.branch(condition, false, when)?)
+                }
             }
         }
         let body = match reading {
@@ -195,7 +282,11 @@ impl Reader<'_> {
             }
             HowToRead::Record => {
                 let (action, text, name) = self.record(item)?;
-                Body::Record { step: self.template(action, text, item)?, name, is_refused: Cell::new(false) }
+                Body::Record {
+                    step: self.template(action, text, item)?,
+                    name,
+                    is_refused: Cell::new(false),
+                }
             }
             HowToRead::Group => self.repeat(item)?,
         };
@@ -205,10 +296,16 @@ impl Reader<'_> {
     fn repeat(&mut self, item: Item<'_>) -> Option<Body> {
         use keys::repeat::*;
         let mut table = item.table()?;
-        let [steps, until, at_most, times, after] = [STEPS, UNTIL, AT_MOST, TIMES, ON_LIMIT].map(|key| table.read(key));
+        let [steps, until, at_most, times, after] =
+            [STEPS, UNTIL, AT_MOST, TIMES, ON_LIMIT].map(|key| table.read(key));
         let rounds = match (until, at_most, times) {
-            (Some(_), Some(count), None) | (None, None, Some(count)) => self.count(count, 1..=MOST_ROUNDS),
-            _ => table.refuse("a group needs a bound", "give the keys until and at_most, or give the key times"),
+            (Some(_), Some(count), None) | (None, None, Some(count)) => {
+                self.count(count, 1..=MOST_ROUNDS)
+            }
+            _ => table.refuse(
+                "a group needs a bound",
+                "give the keys until and at_most, or give the key times",
+            ),
         };
         let rounds = self.noted(rounds).unwrap_or(1);
         let overdue = overdue(after, Overdue::Fail);
@@ -220,23 +317,47 @@ impl Reader<'_> {
             .list()
             .filter(|steps| !steps.is_empty())
             .or_else(|| item.refuse("this group has no steps", "list them in steps = [...]"))?;
-        self.findings.size.add_bytes(steps.len() * size_of::<Rc<Written>>())?;
-        Some(Body::Group { rounds, steps: self.list(&steps), until })
+        self.findings
+            .size
+            .add_bytes(steps.len() * size_of::<Rc<Written>>())?;
+        Some(Body::Group {
+            rounds,
+            steps: self.list(&steps),
+            until,
+        })
     }
 
     /// The branch that ends a group, and the step that gives up after its last round.
-    fn ending(&mut self, until: Item<'_>, rounds: usize, overdue: Option<Overdue>) -> Option<Box<[Template; 2]>> {
+    fn ending(
+        &mut self,
+        until: Item<'_>,
+        rounds: usize,
+        overdue: Option<Overdue>,
+    ) -> Option<Box<[Template; 2]>> {
         let Judged::ByReadings(condition) = self.awaited(until)? else {
-            return until.refuse("no reading can change this condition", "name a channel in it, or use times");
+            return until.refuse(
+                "no reading can change this condition",
+                "name a channel in it, or use times",
+            );
         };
-        let text = format!("{} was still not true after {rounds} rounds", self.filled(condition.text()));
-        Some(Box::new([self.branch(condition, true, until)?, self.template(Action::GiveUp(overdue?), text, until)?]))
+        let text = format!(
+            "{} was still not true after {rounds} rounds",
+            self.filled(condition.text())
+        );
+        Some(Box::new([
+            self.branch(condition, true, until)?,
+            self.template(Action::GiveUp(overdue?), text, until)?,
+        ]))
     }
 }
 
 /// The indices of the values whose `$name` is somewhere in an item.
 fn named_in(item: Item<'_>, values: &[(&str, usize)]) -> Vec<usize> {
-    let texts: Vec<&str> = item.texts().into_iter().filter(|text| text.contains('$')).collect();
+    let texts: Vec<&str> = item
+        .texts()
+        .into_iter()
+        .filter(|text| text.contains('$'))
+        .collect();
     if texts.is_empty() {
         return Vec::new();
     }

@@ -14,51 +14,88 @@ const TOGETHER_WITHIN: f64 = 0.05;
 
 impl Reader<'_> {
     pub(super) fn set(&self, table: Table<'_>) -> Option<(Action, String)> {
-        self.targets(table).map(|(targets, text)| (Action::Set(targets), format!("set {text}")))
+        self.targets(table)
+            .map(|(targets, text)| (Action::Set(targets), format!("set {text}")))
     }
 
     fn target(&self, id: SetpointId, item: Item<'_>, kind: Option<Kind>) -> Option<Target> {
-        let held = self.rig[id].channel().map(|channel| self.rig[channel].datum());
-        if kind == Some(Kind::on(Dimension::TEMPERATURE, Datum::Difference)) && held != Some(Datum::Difference) {
+        let held = self.rig[id]
+            .channel()
+            .map(|channel| self.rig[channel].datum());
+        if kind == Some(Kind::on(Dimension::TEMPERATURE, Datum::Difference))
+            && held != Some(Datum::Difference)
+        {
             let help = "to lower a temperature, write the step in K, as in $T - 2 K";
             return item.refuse("this formula gives a difference of temperatures", help);
         }
-        let given = item.spelling().and_then(|text| text.parse::<Quantity>().ok());
+        let given = item
+            .spelling()
+            .and_then(|text| text.parse::<Quantity>().ok());
         let (dimension, _) = Designer::metered(self.rig, id);
         let is_flow = [Dimension::MASS_FLOW, Dimension::VOLUME_FLOW].contains(&dimension);
-        let Some(velocity) = given.filter(|given| is_flow && given.unit.dimension() == Dimension::SPEED) else {
+        let Some(velocity) =
+            given.filter(|given| is_flow && given.unit.dimension() == Dimension::SPEED)
+        else {
             return self.rig[id].read_target(item);
         };
-        match Designer::new(self.rig).ok().and_then(|designer| designer.setting_for(id, velocity.si())) {
-            Some(flow) => {
-                item.reading_as(format!("{flow:.6e} {}", Unit::si(dimension)), |item| self.rig[id].read_target(item))
-            }
-            None => item
-                .refuse("a superficial velocity needs the rig's [pipe] and [liquid]", "describe them, or give a flow"),
+        match Designer::new(self.rig)
+            .ok()
+            .and_then(|designer| designer.setting_for(id, velocity.si()))
+        {
+            Some(flow) => item.reading_as(format!("{flow:.6e} {}", Unit::si(dimension)), |item| {
+                self.rig[id].read_target(item)
+            }),
+            None => item.refuse(
+                "a superficial velocity needs the rig's [pipe] and [liquid]",
+                "describe them, or give a flow",
+            ),
         }
     }
 
     pub(super) fn switch(&mut self, item: Item<'_>, is_pulse: bool) -> Option<(Action, String)> {
         let mut table = item.table()?;
-        let width = is_pulse.then(|| table.need("for").and_then(|item| self.duration(item, 0.001)));
+        let width = is_pulse.then(|| {
+            table
+                .need("for")
+                .and_then(|item| self.duration(item, 0.001))
+        });
         let within = table.get("within").map(|item| self.duration(item, 0.0));
         let (targets, text) = self.targets(table)?;
-        if let Some((id, why)) = targets.iter().find_map(|(id, _)| Some((*id, self.rig.timing_obstacle(*id)?))) {
-            return item
-                .refuse(format!("{} cannot be timed, because {why}", self.rig[id].name), "use a set step for it");
+        if let Some((id, why)) = targets
+            .iter()
+            .find_map(|(id, _)| Some((*id, self.rig.timing_obstacle(*id)?)))
+        {
+            return item.refuse(
+                format!("{} cannot be timed, because {why}", self.rig[id].name),
+                "use a set step for it",
+            );
         }
         let width = width.map_or(Some(None), |width| width.map(Some))?;
-        let within = within
-            .unwrap_or(Some(width.map_or(TOGETHER_WITHIN, |width| PULSE_WITHIN.0.max(PULSE_WITHIN.1 * width))))?;
-        let switching =
-            Switching { targets: targets.iter().map(|(id, target)| (*id, target.value())).collect(), width, within };
+        let within = within.unwrap_or(Some(width.map_or(TOGETHER_WITHIN, |width| {
+            PULSE_WITHIN.0.max(PULSE_WITHIN.1 * width)
+        })))?;
+        let switching = Switching {
+            targets: targets
+                .iter()
+                .map(|(id, target)| (*id, target.value()))
+                .collect(),
+            width,
+            within,
+        };
         let error = self.rig.timing_error(&switching);
         if error > within {
-            let message = format!("the bus cannot give this timing: it would be off by about {:.0} ms", 1e3 * error);
+            let message = format!(
+                "the bus cannot give this timing: it would be off by about {:.0} ms",
+                1e3 * error
+            );
             let help = "raise the baud rate, use separate ports, or allow more with the within key";
-            self.findings.warnings.push(item.place().problem(message).help(help));
+            self.findings
+                .warnings
+                .push(item.place().problem(message).help(help));
         }
-        let text = width.map_or(format!("set {text} together"), |width| format!("pulse {text} for {}", seconds(width)));
+        let text = width.map_or(format!("set {text} together"), |width| {
+            format!("pulse {text} for {}", seconds(width))
+        });
         Some((Action::Switch(switching), text))
     }
 
@@ -67,7 +104,10 @@ impl Reader<'_> {
         let target = |item: Item<'_>| {
             let name = item.key();
             let Some(id) = self.rig.setpoint_named(name) else {
-                return match setpoints.iter().find(|setpoint| self.rig.outputs[setpoint.output].name == name) {
+                return match setpoints
+                    .iter()
+                    .find(|setpoint| self.rig.outputs[setpoint.output].name == name)
+                {
                     _ if self.rig.is_unreadable(name) => None,
                     Some(owner) => item.refuse_key(
                         format!("{name} is driven by a control loop"),
@@ -79,16 +119,26 @@ impl Reader<'_> {
                     ),
                 };
             };
-            Some((id, self.value_with_kind(item, |item, kind| self.target(id, item, kind))?))
+            Some((
+                id,
+                self.value_with_kind(item, |item, kind| self.target(id, item, kind))?,
+            ))
         };
-        let targets: Vec<Option<(SetpointId, Target)>> = table.rest().into_iter().map(target).collect();
+        let targets: Vec<Option<(SetpointId, Target)>> =
+            table.rest().into_iter().map(target).collect();
         if targets.is_empty() {
             return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
         }
         let targets: Vec<(SetpointId, Target)> = targets.into_iter().collect::<Option<_>>()?;
         let words: Vec<String> = targets
             .iter()
-            .map(|(id, value)| format!("{} to {}", self.rig[*id].name, self.rig[*id].show_target(*value)))
+            .map(|(id, value)| {
+                format!(
+                    "{} to {}",
+                    self.rig[*id].name,
+                    self.rig[*id].show_target(*value)
+                )
+            })
             .collect();
         Some((targets, words.join(", ")))
     }
@@ -96,15 +146,34 @@ impl Reader<'_> {
     pub(super) fn ramp(&self, item: Item<'_>) -> Option<(Action, String)> {
         let mut table = item.table()?;
         let over = table.need("over").and_then(|item| self.duration(item, 0.1));
-        let switch = self.rig.setpoints.iter().find(|setpoint| setpoint.is_switch() && table.has(&setpoint.name));
+        let switch = self
+            .rig
+            .setpoints
+            .iter()
+            .find(|setpoint| setpoint.is_switch() && table.has(&setpoint.name));
         if let Some(switch) = switch {
-            table.refuse::<()>(format!("{} is a switch and cannot ramp", switch.name), "use a set step for it");
+            table.refuse::<()>(
+                format!("{} is a switch and cannot ramp", switch.name),
+                "use a set step for it",
+            );
         }
         let (targets, text) = self.targets(table)?;
-        if let Some((id, _)) = targets.iter().find(|(id, target)| *target == Target::Off && self.rig.has_no_zero(*id)) {
+        if let Some((id, _)) = targets
+            .iter()
+            .find(|(id, target)| *target == Target::Off && self.rig.has_no_zero(*id))
+        {
             let message = format!("{} cannot ramp to off", self.rig[*id].name);
-            return item.refuse(message, "ramp it to a value, and turn it off with a set step");
+            return item.refuse(
+                message,
+                "ramp it to a value, and turn it off with a set step",
+            );
         }
-        Some((Action::Ramp { targets, over: over? }, format!("ramp {text} over {}", seconds(over?))))
+        Some((
+            Action::Ramp {
+                targets,
+                over: over?,
+            },
+            format!("ramp {text} over {}", seconds(over?)),
+        ))
     }
 }

@@ -24,19 +24,30 @@ impl Reader<'_> {
         let name = name.strip_prefix('$')?;
         let Some(point) = self.point else {
             let message = "set-up and tear-down steps run outside the sweep".to_owned();
-            return Some(Err(Unknown { message, help: "write the value itself".to_owned() }));
+            return Some(Err(Unknown {
+                message,
+                help: "write the value itself".to_owned(),
+            }));
         };
         let unknown = || Unknown {
             message: format!("the sweep has no \"{name}\""),
             help: suggest(name, point.iter().map(|parameter| parameter.name)),
         };
         Some(
-            point.iter().find(|own| own.name == name).map(|own| Meaning::Written(own.text.clone())).ok_or_else(unknown),
+            point
+                .iter()
+                .find(|own| own.name == name)
+                .map(|own| Meaning::Written(own.text.clone()))
+                .ok_or_else(unknown),
         )
     }
 
     /// Reads an item, the sweep's value if the item is `"$name"`, or the value of its formula.
-    pub(super) fn value<T>(&self, item: Item<'_>, read: impl FnOnce(Item<'_>) -> Option<T>) -> Option<T> {
+    pub(super) fn value<T>(
+        &self,
+        item: Item<'_>,
+        read: impl FnOnce(Item<'_>) -> Option<T>,
+    ) -> Option<T> {
         self.value_with_kind(item, |item, _| read(item))
     }
 
@@ -48,23 +59,37 @@ impl Reader<'_> {
     ) -> Option<T> {
         let text = item.spelling().unwrap_or_default();
         let layout = &self.rig.layout;
-        if let Some(parameter) =
-            self.point.unwrap_or_default().iter().find(|own| text.strip_prefix('$') == Some(own.name))
+        if let Some(parameter) = self
+            .point
+            .unwrap_or_default()
+            .iter()
+            .find(|own| text.strip_prefix('$') == Some(own.name))
         {
-            return parameter.origin.reading_as(parameter.text.clone(), |item| read(item, None));
+            return parameter
+                .origin
+                .reading_as(parameter.text.clone(), |item| read(item, None));
         }
-        let is_of_rig = |name: &str| layout.nominal(name).is_some() && layout.channel(&text).is_none();
+        let is_of_rig =
+            |name: &str| layout.nominal(name).is_some() && layout.channel(&text).is_none();
         if !text.contains('$') && !formula::names(&text).into_iter().any(is_of_rig) {
             return read(item, None);
         }
         let mut meaning = |name: &str| {
-            self.parameter(name).or_else(|| layout.nominal(name)).unwrap_or_else(|| {
-                let message = format!("\"{name}\" is not known before the plan runs");
-                Err(Unknown { message, help: "use the point's values, with $, and the pipe and the fluids".to_owned() })
-            })
+            self.parameter(name)
+                .or_else(|| layout.nominal(name))
+                .unwrap_or_else(|| {
+                    let message = format!("\"{name}\" is not known before the plan runs");
+                    Err(Unknown {
+                        message,
+                        help: "use the point's values, with $, and the pipe and the fluids"
+                            .to_owned(),
+                    })
+                })
         };
-        let formula = Formula::parse(&text, &mut meaning)
-            .map_or_else(|own| item.refuse_part(own.span, own.message, own.help), Some)?;
+        let formula = Formula::parse(&text, &mut meaning).map_or_else(
+            |own| item.refuse_part(own.span, own.message, own.help),
+            Some,
+        )?;
         match formula.spelling() {
             Some(value) => item.reading_as(value, |item| read(item, formula.kind().ok())),
             None => item.refuse(
@@ -75,50 +100,92 @@ impl Reader<'_> {
     }
 
     pub(super) fn at_point(&self) -> String {
-        let values: Vec<String> =
-            self.point.unwrap_or_default().iter().map(|given| format!("{} {}", given.name, given.text)).collect();
-        if values.is_empty() { String::new() } else { format!(" at {}", values.join(", ")) }
+        let values: Vec<String> = self
+            .point
+            .unwrap_or_default()
+            .iter()
+            .map(|given| format!("{} {}", given.name, given.text))
+            .collect();
+        if values.is_empty() {
+            String::new()
+        } else {
+            format!(" at {}", values.join(", "))
+        }
     }
 
     pub(super) fn condition(&self, item: Item<'_>) -> Option<Judged> {
         if let Some(truth) = item.spelling().and_then(|text| text.parse().ok()) {
             return Some(Judged::Always(truth));
         }
-        if formula::names(item.text()?).into_iter().any(|name| self.rig.is_unreadable(name)) {
+        if formula::names(item.text()?)
+            .into_iter()
+            .any(|name| self.rig.is_unreadable(name))
+        {
             return None;
         }
-        let computation = Arc::new(Computation::read(item, &self.rig.layout, &|name| self.parameter(name), true)?);
+        let computation = Arc::new(Computation::read(
+            item,
+            &self.rig.layout,
+            &|name| self.parameter(name),
+            true,
+        )?);
         if let Some(truth) = computation.formula.constant() {
             let unknown = || {
-                item.refuse(format!("this condition has no value{}", self.at_point()), "look for a division by zero")
+                item.refuse(
+                    format!("this condition has no value{}", self.at_point()),
+                    "look for a division by zero",
+                )
             };
-            return if truth.is_nan() { unknown() } else { Some(Judged::Always(truth == 1.0)) };
+            return if truth.is_nan() {
+                unknown()
+            } else {
+                Some(Judged::Always(truth == 1.0))
+            };
         }
-        if let Some(unwired) = computation.channels().find(|channel| self.rig.rate(*channel).is_none()) {
-            let message = format!("{} is not wired to a device", self.rig.layout.channels[unwired].name);
+        if let Some(unwired) = computation
+            .channels()
+            .find(|channel| self.rig.rate(*channel).is_none())
+        {
+            let message = format!(
+                "{} is not wired to a device",
+                self.rig.layout.channels[unwired].name
+            );
             return item.refuse(message, "give it a device and an input in the rig file");
         }
-        let has_pace = self.rig.sensors.ids().any(|own| self.rig.rate(own) > Some(0.0) && !self.rig.is_stream(own));
+        let has_pace = self
+            .rig
+            .sensors
+            .ids()
+            .any(|own| self.rig.rate(own) > Some(0.0) && !self.rig.is_stream(own));
         if !has_pace {
-            return item
-                .refuse("a condition needs a polled channel, and the rig has none", "use only the point's values");
+            return item.refuse(
+                "a condition needs a polled channel, and the rig has none",
+                "use only the point's values",
+            );
         }
-        Some(Judged::ByReadings(Condition(self.rig.checked_evaluator(&computation, item)?.into())))
+        Some(Judged::ByReadings(Condition(
+            self.rig.checked_evaluator(&computation, item)?.into(),
+        )))
     }
 
     /// A condition that a step waits for.
     pub(super) fn awaited(&mut self, item: Item<'_>) -> Option<Judged> {
         let judged = self.condition(item)?;
-        if matches!(&judged, Judged::ByReadings(condition) if condition.0.asks_for_equality(&self.rig.layout)) {
+        if matches!(&judged, Judged::ByReadings(condition) if condition.0.asks_for_equality(&self.rig.layout))
+        {
             let message = "a measured value is hardly ever exactly equal to a number, so this may never become true";
             let help = "use >= or <=, or allow a distance, as in abs(T - 30 degC) < 0.2 K";
-            self.findings.warnings.push(item.place().problem(message).help(help));
+            self.findings
+                .warnings
+                .push(item.place().problem(message).help(help));
         }
         Some(judged)
     }
 
     pub(super) fn duration(&self, item: Item<'_>, shortest: f64) -> Option<f64> {
-        self.value(item, |item| item.within(Dimension::TIME, shortest..=LONGEST))
+        self.value(item, |item| {
+            item.within(Dimension::TIME, shortest..=LONGEST)
+        })
     }
 
     pub(super) fn count(&self, item: Item<'_>, range: RangeInclusive<usize>) -> Option<usize> {
@@ -126,7 +193,14 @@ impl Reader<'_> {
             let number = item.quantity(Dimension::NONE)?;
             let whole = Some(number.round() as usize)
                 .filter(|whole| (*whole as f64 - number).abs() < 1e-6 && range.contains(whole));
-            let message = || format!("{} must be a whole number from {} to {}", item.key(), range.start(), range.end());
+            let message = || {
+                format!(
+                    "{} must be a whole number from {} to {}",
+                    item.key(),
+                    range.start(),
+                    range.end()
+                )
+            };
             whole.or_else(|| item.refuse(message(), format!("it is {number}")))
         })
     }
@@ -139,8 +213,14 @@ impl Reader<'_> {
         self.value(item, |item| {
             let is_share = item.any_quantity()?.unit.to_string() == "%";
             // A tolerance is a difference, so 0.1 degC is 0.1 K.
-            match item.on(Datum::Difference).quantity(if is_share { Dimension::NONE } else { dimension })? {
-                size if size <= 0.0 => item.refuse("the tolerance must be more than zero", "such as \"1 %\""),
+            match item.on(Datum::Difference).quantity(if is_share {
+                Dimension::NONE
+            } else {
+                dimension
+            })? {
+                size if size <= 0.0 => {
+                    item.refuse("the tolerance must be more than zero", "such as \"1 %\"")
+                }
                 size if is_share => Some(Tolerance::OfMean(size)),
                 size => Some(Tolerance::Absolute(size)),
             }
@@ -158,7 +238,9 @@ impl Reader<'_> {
         while let Some((before, after)) = rest.split_once('$')
             && filled.len() <= char::MAX.len_utf8() * LONGEST_TEXT
         {
-            let parameter = point.iter().find(|parameter| after.starts_with(parameter.name));
+            let parameter = point
+                .iter()
+                .find(|parameter| after.starts_with(parameter.name));
             filled += before;
             filled += parameter.map_or("$", |parameter| &parameter.text);
             rest = &after[parameter.map_or(0, |parameter| parameter.name.len())..];

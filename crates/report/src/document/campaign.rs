@@ -13,14 +13,28 @@ use super::{Chapter, Figure, ReportError};
 use crate::view;
 
 /// Worked out afresh, since runs may have been excluded. There are none for one run, or with no pipe.
-pub(super) fn tables(path: &Path, chapter: &Chapter) -> Result<Option<CampaignResult>, ReportError> {
-    let runs: Vec<_> =
-        chapter.runs.iter().filter(|run| run.status == RunStatus::Completed && run.excluded.is_none()).collect();
+pub(super) fn tables(
+    path: &Path,
+    chapter: &Chapter,
+) -> Result<Option<CampaignResult>, ReportError> {
+    let runs: Vec<_> = chapter
+        .runs
+        .iter()
+        .filter(|run| run.status == RunStatus::Completed && run.excluded.is_none())
+        .collect();
     // Slugs are counted as the plan counted them.
     let mut request = Request::new(Kind::Campaign);
-    if let Some(slugs) = runs.iter().flat_map(|run| run.analyses()).find(|analysis| analysis.kind() == "slugs") {
+    if let Some(slugs) = runs
+        .iter()
+        .flat_map(|run| run.analyses())
+        .find(|analysis| analysis.kind() == "slugs")
+    {
         request.channel = slugs.channel().map(str::to_owned);
-        request.set_min_height(if let Analysis::Slugs(slugs) = slugs { slugs.min_height } else { None });
+        request.set_min_height(if let Analysis::Slugs(slugs) = slugs {
+            slugs.min_height
+        } else {
+            None
+        });
     }
     let mut summary = Summary::new(&request).scoring(Vec::new());
     for run in runs.iter().filter(|_| runs.len() > 1) {
@@ -34,34 +48,59 @@ pub(super) fn tables(path: &Path, chapter: &Chapter) -> Result<Option<CampaignRe
 pub(super) fn figures(tables: &CampaignResult, campaign: i64) -> Vec<Figure> {
     let figure = |(name, title, caption, plots): (&str, &str, String, Vec<Plot>)| {
         (!plots.is_empty()).then(|| {
-            Figure::new(format!("campaign-{campaign:04}-{name}"), title, tables.scope.simulated, caption, &plots)
+            Figure::new(
+                format!("campaign-{campaign:04}-{name}"),
+                title,
+                tables.scope.simulated,
+                caption,
+                &plots,
+            )
         })
     };
     let slugs = "Each correlation against the measured frequency; on the line they would agree. Bars are one standard deviation of the measurement.";
-    let (plots, fits): (Vec<Plot>, Vec<String>) =
-        tables.euler.chunk_by(|a, b| a.section == b.section).map(euler).unzip();
+    let (plots, fits): (Vec<Plot>, Vec<String>) = tables
+        .euler
+        .chunk_by(|a, b| a.section == b.section)
+        .map(euler)
+        .unzip();
     let caption = format!(
         "Eu = a (liquid / gas)^b with the liquid's density, fitted at each liquid flow. Over all runs, with 95 % intervals: {}.",
         fits.join("; ")
     );
     let parts = [
-        ("slug-frequency", "Slug frequency", slugs.to_owned(), slug_frequency(&tables.slug_frequency.rows)),
+        (
+            "slug-frequency",
+            "Slug frequency",
+            slugs.to_owned(),
+            slug_frequency(&tables.slug_frequency.rows),
+        ),
         (
             "euler",
             "Euler correlation",
             caption,
-            if tables.euler.iter().any(|fit| fit.reason.is_none()) { plots } else { Vec::new() },
+            if tables.euler.iter().any(|fit| fit.reason.is_none()) {
+                plots
+            } else {
+                Vec::new()
+            },
         ),
     ];
     parts.into_iter().filter_map(figure).collect()
 }
 
 fn slug_frequency(rows: &[SlugRow]) -> Vec<Plot> {
-    let Some(most) = rows.iter().map(|row| row.measured_hz).reduce(f64::max) else { return Vec::new() };
+    let Some(most) = rows.iter().map(|row| row.measured_hz).reduce(f64::max) else {
+        return Vec::new();
+    };
     let mut plot = Plot::new("predicted [Hz]", "measured [Hz]").tall();
     for (law, name) in SlugRow::LAWS.into_iter().enumerate() {
-        let point =
-            |row: &SlugRow| Some((row.predicted_hz()[law]?, row.measured_hz, row.uncertainty_hz.unwrap_or(f64::NAN)));
+        let point = |row: &SlugRow| {
+            Some((
+                row.predicted_hz()[law]?,
+                row.measured_hz,
+                row.uncertainty_hz.unwrap_or(f64::NAN),
+            ))
+        };
         if let Some(points) = rows.iter().map(point).collect::<Option<Vec<_>>>() {
             plot.points(name, points);
         }
@@ -74,13 +113,34 @@ fn slug_frequency(rows: &[SlugRow]) -> Vec<Plot> {
 fn euler(fits: &[Euler]) -> (Plot, String) {
     let section = &fits[0].section;
     let mut plot = Plot::new("liquid / gas, by mass", &format!("Eu of {section}")).logarithmic();
-    for (flow, own) in
-        fits.iter().filter_map(|fit| Some((fit.liquid_kg_per_s?, &fit.liquid_density))).take(Plot::MOST_LINES)
+    for (flow, own) in fits
+        .iter()
+        .filter_map(|fit| Some((fit.liquid_kg_per_s?, &fit.liquid_density)))
+        .take(Plot::MOST_LINES)
     {
-        let ends = [f64::min, f64::max].map(|pick| own.points.iter().map(|(ratio, _)| *ratio).fold(f64::NAN, pick));
-        let points = own.points.iter().map(|(ratio, number)| (*ratio, *number, 0.0)).collect();
+        let ends = [f64::min, f64::max].map(|pick| {
+            own.points
+                .iter()
+                .map(|(ratio, _)| *ratio)
+                .fold(f64::NAN, pick)
+        });
+        let points = own
+            .points
+            .iter()
+            .map(|(ratio, number)| (*ratio, *number, 0.0))
+            .collect();
         plot.points(&format!("liquid {} kg/s", view::figures(flow, 2)), points);
-        plot.fit(ends.map(|x| (x, own.fit.as_ref().map_or(f64::NAN, |law| law.a * x.powf(law.b)))).into());
+        plot.fit(
+            ends.map(|x| {
+                (
+                    x,
+                    own.fit
+                        .as_ref()
+                        .map_or(f64::NAN, |law| law.a * x.powf(law.b)),
+                )
+            })
+            .into(),
+        );
     }
     let [_, exponent] = view::constants(fits[fits.len() - 1].liquid_density.fit.as_ref());
     (plot, format!("{section}, b = {exponent}"))

@@ -34,7 +34,10 @@ figcaption, small { color: #566270; font-size: 0.85rem }
 
 /// Around markup.
 pub(super) fn element(tag: &str, inner: &str) -> String {
-    format!("<{tag}>{inner}</{}>\n", tag.split(' ').next().unwrap_or(tag))
+    format!(
+        "<{tag}>{inner}</{}>\n",
+        tag.split(' ').next().unwrap_or(tag)
+    )
 }
 
 /// Around words.
@@ -43,14 +46,21 @@ pub(super) fn text(tag: &str, words: &str) -> String {
 }
 
 pub(super) fn results(details: Text) -> String {
-    let row =
-        |cells: &Vec<String>, tag: &str| element("tr", &cells.iter().map(|cell| text(tag, cell)).collect::<String>());
+    let row = |cells: &Vec<String>, tag: &str| {
+        element(
+            "tr",
+            &cells.iter().map(|cell| text(tag, cell)).collect::<String>(),
+        )
+    };
     let block = |block: Block| match block {
         Block::Title(title) => text("h3", &title),
         Block::Words(words) | Block::Drawing(words) => text("p", &words),
         Block::Table(rows) => {
             let body: String = rows[1..].iter().map(|cells| row(cells, "td")).collect();
-            element("div class=\"numbers\"", &element("table", &(element("thead", &row(&rows[0], "th")) + &body)))
+            element(
+                "div class=\"numbers\"",
+                &element("table", &(element("thead", &row(&rows[0], "th")) + &body)),
+            )
         }
     };
     details.blocks().into_iter().map(block).collect()
@@ -58,9 +68,21 @@ pub(super) fn results(details: Text) -> String {
 
 pub(super) fn document(title: &str, body: &str) -> String {
     let head = "<meta charset=\"utf-8\">\n<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n<link rel=\"icon\" href=\"data:,\">\n";
-    let foot = text("small", &format!("Written by flowloop {}. Times are UTC.", env!("CARGO_PKG_VERSION")));
-    let body = if body.is_empty() { &text("h1", title) } else { body };
-    let parts = element("head", &format!("{head}{}{}", text("title", title), element("style", STYLE)))
-        + &element("body", &(body.to_owned() + &foot));
+    let foot = text(
+        "small",
+        &format!(
+            "Written by flowloop {}. Times are UTC.",
+            env!("CARGO_PKG_VERSION")
+        ),
+    );
+    let body = if body.is_empty() {
+        &text("h1", title)
+    } else {
+        body
+    };
+    let parts = element(
+        "head",
+        &format!("{head}{}{}", text("title", title), element("style", STYLE)),
+    ) + &element("body", &(body.to_owned() + &foot));
     START.to_owned() + &element("html lang=\"en\"", &parts)
 }

@@ -44,13 +44,23 @@ pub struct Figure {
 
 impl Figure {
     fn new(name: String, title: &str, simulated: bool, caption: String, plots: &[Plot]) -> Self {
-        let (name, title) =
-            if simulated { (name + "-simulated", format!("{title} (simulated)")) } else { (name, title.to_owned()) };
-        Self { name, caption, svg: svg(&title, plots) }
+        let (name, title) = if simulated {
+            (name + "-simulated", format!("{title} (simulated)"))
+        } else {
+            (name, title.to_owned())
+        };
+        Self {
+            name,
+            caption,
+            svg: svg(&title, plots),
+        }
     }
 
     fn html(&self) -> String {
-        element("figure", &(element("div", &self.svg) + &text("figcaption", &self.caption)))
+        element(
+            "figure",
+            &(element("div", &self.svg) + &text("figcaption", &self.caption)),
+        )
     }
 }
 
@@ -75,12 +85,21 @@ impl Report {
     pub fn with(path: &Path, campaigns: &[i64], runs: &[i64]) -> Result<Self, ReportError> {
         let database = Database::open(path)?;
         let mut chapters = Vec::<Chapter>::new();
-        let runs: Vec<Run> = runs.iter().map(|id| database.run(*id)).collect::<Result<_, _>>()?;
-        for (campaign, run) in
-            campaigns.iter().map(|id| (*id, None)).chain(runs.into_iter().map(|run| (run.campaign, Some(run))))
+        let runs: Vec<Run> = runs
+            .iter()
+            .map(|id| database.run(*id))
+            .collect::<Result<_, _>>()?;
+        for (campaign, run) in campaigns
+            .iter()
+            .map(|id| (*id, None))
+            .chain(runs.into_iter().map(|run| (run.campaign, Some(run))))
         {
-            let known =
-                chapters.iter().position(|chapter| chapter.attempts.iter().any(|attempt| attempt.id == campaign));
+            let known = chapters.iter().position(|chapter| {
+                chapter
+                    .attempts
+                    .iter()
+                    .any(|attempt| attempt.id == campaign)
+            });
             if known.is_none() {
                 let attempts = database
                     .all_attempts(campaign)?
@@ -97,7 +116,10 @@ impl Report {
             let own = &mut chapters[index].runs;
             own.extend(run.filter(|run| own.iter().all(|other| other.id != run.id)));
         }
-        let mut report = Self { html: String::new(), figures: Vec::new() };
+        let mut report = Self {
+            html: String::new(),
+            figures: Vec::new(),
+        };
         for chapter in &chapters {
             report.html += &summary::of(&database, chapter)?;
         }
@@ -116,13 +138,24 @@ impl Report {
     fn add_details(&mut self, path: &Path, chapter: &Chapter) -> Result<(), ReportError> {
         let id = chapter.attempts[0].id;
         let searches = (1..).zip(view::searches(&chapter.runs));
-        let curves: Vec<Figure> =
-            searches.map(|(number, own)| search::figure(&own, format!("campaign-{id:04}-search-{number}"))).collect();
+        let curves: Vec<Figure> = searches
+            .map(|(number, own)| search::figure(&own, format!("campaign-{id:04}-search-{number}")))
+            .collect();
         if !curves.is_empty() {
-            self.add_section(&format!("search-{id}"), "What the search found", curves, Vec::new());
+            self.add_section(
+                &format!("search-{id}"),
+                "What the search found",
+                curves,
+                Vec::new(),
+            );
         }
         if let Some(figure) = sweep::figure(&chapter.runs, id, &chapter.units) {
-            self.add_section(&format!("leaks-{id}"), "Leaks against the valve's opening", vec![figure], Vec::new());
+            self.add_section(
+                &format!("leaks-{id}"),
+                "Leaks against the valve's opening",
+                vec![figure],
+                Vec::new(),
+            );
         }
         if let Some(tables) = campaign::tables(path, chapter)? {
             let heading = format!("Across the runs of \"{}\"", chapter.attempts[0].name);
@@ -130,19 +163,30 @@ impl Report {
                 &format!("campaign-{}", chapter.attempts[0].id),
                 &heading,
                 campaign::figures(&tables, chapter.attempts[0].id),
-                vec![view::result_details(&Analysis::Campaign(tables.into()), &chapter.units)],
+                vec![view::result_details(
+                    &Analysis::Campaign(tables.into()),
+                    &chapter.units,
+                )],
             );
         }
         // Where there are too many, those that went wrong or found a leak come before the rest.
         let mut shown: Vec<&Run> = chapter.runs.iter().collect();
         shown.sort_by_cached_key(|run| {
-            (run.status == RunStatus::Completed, run.analyses().iter().all(|analysis| analysis.found_leak().is_none()))
+            (
+                run.status == RunStatus::Completed,
+                run.analyses()
+                    .iter()
+                    .all(|analysis| analysis.found_leak().is_none()),
+            )
         });
         shown.truncate(MOST_RUNS);
         shown.sort_by_key(|run| run.id);
         if shown.len() > 1 {
             let hint = text("h2", "Each run")
-                + &text("p", "Open a run to see its figures and tables. Only open runs are printed.");
+                + &text(
+                    "p",
+                    "Open a run to see its figures and tables. Only open runs are printed.",
+                );
             self.html += &element("div class=\"on-screen\"", &hint);
         }
         if shown.len() < chapter.runs.len() {
@@ -157,19 +201,41 @@ impl Report {
         for run in shown {
             let mut results = run.analyses();
             results.retain(|analysis| !matches!(analysis.kind(), "campaign" | "search"));
-            let results = results.iter().map(|result| view::result_details(result, &chapter.units)).collect();
+            let results = results
+                .iter()
+                .map(|result| view::result_details(result, &chapter.units))
+                .collect();
             let excluded = run.excluded.as_ref().map_or("", |_| " (excluded)");
             // A lone run is what was asked for, so it is not folded away.
-            let tag = if chapter.runs.len() == 1 { "details open" } else { "details" };
-            let body = element(&format!("div id=\"run-{}\"", run.id), &self.body(run::figures(path, run)?, results));
-            self.html += &element(tag, &(text("summary", &format!("{}{excluded}", run::title(run))) + &body));
+            let tag = if chapter.runs.len() == 1 {
+                "details open"
+            } else {
+                "details"
+            };
+            let body = element(
+                &format!("div id=\"run-{}\"", run.id),
+                &self.body(run::figures(path, run)?, results),
+            );
+            self.html += &element(
+                tag,
+                &(text("summary", &format!("{}{excluded}", run::title(run))) + &body),
+            );
         }
         Ok(())
     }
 
-    fn add_section(&mut self, anchor: &str, heading: &str, figures: Vec<Figure>, results: Vec<view::Text>) {
+    fn add_section(
+        &mut self,
+        anchor: &str,
+        heading: &str,
+        figures: Vec<Figure>,
+        results: Vec<view::Text>,
+    ) {
         let body = self.body(figures, results);
-        self.html += &element(&format!("section id=\"{anchor}\""), &(text("h2", heading) + &body));
+        self.html += &element(
+            &format!("section id=\"{anchor}\""),
+            &(text("h2", heading) + &body),
+        );
     }
 
     fn body(&mut self, figures: Vec<Figure>, results: Vec<view::Text>) -> String {
@@ -181,9 +247,17 @@ impl Report {
 
     /// Writes the file, and its figures in a folder beside it. Gives every path, the report's first.
     pub fn save(&self, file: &Path) -> Result<Vec<PathBuf>, ReportError> {
-        let folder = file.with_file_name(format!("{}-figures", file.file_stem().unwrap_or_default().to_string_lossy()));
-        let figures = self.figures.iter().map(|figure| (folder.join(format!("{}.svg", figure.name)), &figure.svg));
-        let files: Vec<(PathBuf, &String)> = std::iter::once((file.to_owned(), &self.html)).chain(figures).collect();
+        let folder = file.with_file_name(format!(
+            "{}-figures",
+            file.file_stem().unwrap_or_default().to_string_lossy()
+        ));
+        let figures = self
+            .figures
+            .iter()
+            .map(|figure| (folder.join(format!("{}.svg", figure.name)), &figure.svg));
+        let files: Vec<(PathBuf, &String)> = std::iter::once((file.to_owned(), &self.html))
+            .chain(figures)
+            .collect();
         // The report comes last, so that where it is, its figures are too.
         for (path, contents) in files.iter().rev() {
             std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))
@@ -202,9 +276,17 @@ impl Report {
 /// Writes a campaign's report in a folder beside its database, and gives the file.
 pub fn at_end(database: &Path, campaign: i64) -> Result<PathBuf, ReportError> {
     let stored = Database::open(database)?;
-    let first = stored.all_attempts(campaign)?.first().copied().unwrap_or(campaign);
-    let folder =
-        database.with_file_name(format!("{}-reports", database.file_stem().unwrap_or_default().to_string_lossy()));
+    let first = stored
+        .all_attempts(campaign)?
+        .first()
+        .copied()
+        .unwrap_or(campaign);
+    let folder = database.with_file_name(format!(
+        "{}-reports",
+        database.file_stem().unwrap_or_default().to_string_lossy()
+    ));
     let file = folder.join(format!("campaign-{first:04}.html"));
-    Report::with(database, &[campaign], &stored.campaign_run_ids(campaign)?)?.save(&file).map(|_| file)
+    Report::with(database, &[campaign], &stored.campaign_run_ids(campaign)?)?
+        .save(&file)
+        .map(|_| file)
 }

@@ -9,15 +9,25 @@ use crate::view;
 
 pub(super) fn figure(result: &SearchResult, name: String) -> Figure {
     let unit = view::search_unit(result);
-    let line =
-        |of: fn(&Chance) -> f64| result.curve.iter().map(|own| (unit.express(own.value), 100.0 * of(own))).collect();
+    let line = |of: fn(&Chance) -> f64| {
+        result
+            .curve
+            .iter()
+            .map(|own| (unit.express(own.value), 100.0 * of(own)))
+            .collect()
+    };
     let mut plot = Plot::new(&format!("{} [{unit}]", result.name), "probability [%]").tall();
     plot.line("fitted curve", line(|own| own.probability));
     let ends: [Vec<(f64, f64)>; 2] = [line(|own| own.interval.low), line(|own| own.interval.high)];
-    plot.dashed("95 % interval", ends.join(&(unit.express(result.value.unwrap_or(0.0)), f64::NAN)));
-    for (name, met, height) in
-        [("true", Some(true), 100.0), ("not true", Some(false), 0.0), ("could not tell", None, 0.0)]
-    {
+    plot.dashed(
+        "95 % interval",
+        ends.join(&(unit.express(result.value.unwrap_or(0.0)), f64::NAN)),
+    );
+    for (name, met, height) in [
+        ("true", Some(true), 100.0),
+        ("not true", Some(false), 0.0),
+        ("could not tell", None, 0.0),
+    ] {
         let runs: Vec<_> = result
             .trials
             .iter()
@@ -32,5 +42,11 @@ pub(super) fn figure(result: &SearchResult, name: String) -> Figure {
         plot.rule("half of the runs", unit.express(value));
     }
     let title = format!("The probability of {}", result.goal);
-    Figure::new(name, &title, result.scope.simulated, view::search_in_words(result), &[plot])
+    Figure::new(
+        name,
+        &title,
+        result.scope.simulated,
+        view::search_in_words(result),
+        &[plot],
+    )
 }

@@ -17,17 +17,32 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         .filter(|time| !time.is_empty())
         .map_or(String::new(), |time| format!(", started {time} UTC"));
     let recorded = duration(chapter.runs.iter().map(|run| run.duration_s).sum());
-    html += &text("p", &format!("Campaign {}{started}; {recorded} recorded.", first.id));
+    html += &text(
+        "p",
+        &format!("Campaign {}{started}; {recorded} recorded.", first.id),
+    );
     if first.simulator_seed.is_some() {
-        html += &text("p class=\"simulated\"", "SIMULATED: every figure here is from a virtual rig.");
+        html += &text(
+            "p class=\"simulated\"",
+            "SIMULATED: every figure here is from a virtual rig.",
+        );
     }
 
-    let completed = chapter.runs.iter().filter(|run| run.status == RunStatus::Completed).count();
+    let completed = chapter
+        .runs
+        .iter()
+        .filter(|run| run.status == RunStatus::Completed)
+        .count();
     let ended = match (last.status, &last.reason) {
         (RunStatus::Running, _) => "is still running, or was cut off".to_owned(),
         (RunStatus::Completed, _) => "completed".to_owned(),
         (status, reason) => {
-            format!("ended as {status}{}", reason.as_ref().map_or(String::new(), |reason| format!(": {reason}")))
+            format!(
+                "ended as {status}{}",
+                reason
+                    .as_ref()
+                    .map_or(String::new(), |reason| format!(": {reason}"))
+            )
         }
     };
     let safe = match last.ended_safe {
@@ -39,9 +54,14 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         None if last.status == RunStatus::Interrupted => " THE RIG WAS NOT MADE SAFE as it ended.",
         None => "",
     };
-    let is_well =
-        last.status == RunStatus::Completed && completed == chapter.runs.len() && last.ended_safe != Some(false);
-    let (tone, sign) = if is_well { ("good", "✓") } else { ("bad", "✕") };
+    let is_well = last.status == RunStatus::Completed
+        && completed == chapter.runs.len()
+        && last.ended_safe != Some(false);
+    let (tone, sign) = if is_well {
+        ("good", "✓")
+    } else {
+        ("bad", "✕")
+    };
     html += &text(
         &format!("p class=\"{tone}\""),
         &format!(
@@ -52,13 +72,25 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
 
     for (heading, lines) in [
         ("What went wrong", troubles(database, chapter)?),
-        ("What the search found", view::searches(&chapter.runs).iter().map(view::search_in_words).collect()),
+        (
+            "What the search found",
+            view::searches(&chapter.runs)
+                .iter()
+                .map(view::search_in_words)
+                .collect(),
+        ),
         ("Leaks found", leaks(chapter)),
         ("Notes", notes(database, chapter)?),
     ] {
         if !lines.is_empty() {
-            html +=
-                &(text("h3", heading) + &element("ul", &lines.iter().map(|line| text("li", line)).collect::<String>()));
+            html += &(text("h3", heading)
+                + &element(
+                    "ul",
+                    &lines
+                        .iter()
+                        .map(|line| text("li", line))
+                        .collect::<String>(),
+                ));
         }
     }
     let row = |run: &Run| {
@@ -66,14 +98,25 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
             .into_iter()
             .chain(run.warnings.iter().map(|warning| format!("▲ {warning}")));
         let link = element(&format!("a href=\"#run-{}\"", run.id), &run.id.to_string());
-        let status = format!("{} {}", if run.status == RunStatus::Completed { "✓" } else { "✕" }, run.status);
+        let status = format!(
+            "{} {}",
+            if run.status == RunStatus::Completed {
+                "✓"
+            } else {
+                "✕"
+            },
+            run.status
+        );
         element(
             "tr",
             &[
                 element("td", &link),
                 text("td", &run.label),
                 text("td", &status),
-                element("td", &results.map(|line| text("p", &line)).collect::<String>()),
+                element(
+                    "td",
+                    &results.map(|line| text("p", &line)).collect::<String>(),
+                ),
             ]
             .concat(),
         )
@@ -81,15 +124,27 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
     if !chapter.runs.is_empty() {
         let head = element(
             "thead",
-            &element("tr", &["Run", "Parameters", "Status", "Results"].map(|heading| text("th", heading)).concat()),
+            &element(
+                "tr",
+                &["Run", "Parameters", "Status", "Results"]
+                    .map(|heading| text("th", heading))
+                    .concat(),
+            ),
         );
-        html += &element("table class=\"runs\"", &(head + &chapter.runs.iter().map(row).collect::<String>()));
+        html += &element(
+            "table class=\"runs\"",
+            &(head + &chapter.runs.iter().map(row).collect::<String>()),
+        );
     }
     Ok(element("section", &html))
 }
 
 fn name(run: &Run) -> String {
-    if run.label.is_empty() { format!("Run {}", run.id) } else { format!("Run {} ({})", run.id, run.label) }
+    if run.label.is_empty() {
+        format!("Run {}", run.id)
+    } else {
+        format!("Run {} ({})", run.id, run.label)
+    }
 }
 
 fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, StoreError> {
@@ -106,43 +161,77 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
             .events(attempt.id, None)?
             .into_iter()
             .filter(|event| ["fault", "trip", "warning"].contains(&event.kind.as_str()));
-        lines.extend(
-            events.map(|event| format!("Outside the runs, at {:.0} s, a {}: {}", event.t, event.kind, event.text)),
-        );
+        lines.extend(events.map(|event| {
+            format!(
+                "Outside the runs, at {:.0} s, a {}: {}",
+                event.t, event.kind, event.text
+            )
+        }));
     }
     for run in &chapter.runs {
         if !matches!(run.status, RunStatus::Completed | RunStatus::Running) {
             let reason = run.reason.as_deref().unwrap_or("no reason was stored");
-            lines.push(format!("{} ended as {} after {}: {reason}", name(run), run.status, duration(run.duration_s)));
+            lines.push(format!(
+                "{} ended as {} after {}: {reason}",
+                name(run),
+                run.status,
+                duration(run.duration_s)
+            ));
         }
         for analysis in run.analyses() {
             if let Analysis::Failed(failure) = analysis {
-                lines.push(format!("{}: its {} analysis failed: {}", name(run), failure.kind, failure.reason));
+                lines.push(format!(
+                    "{}: its {} analysis failed: {}",
+                    name(run),
+                    failure.kind,
+                    failure.reason
+                ));
             }
         }
-        lines.extend(run.excluded.iter().map(|reason| format!("{} is excluded: {reason}", name(run))));
+        lines.extend(
+            run.excluded
+                .iter()
+                .map(|reason| format!("{} is excluded: {reason}", name(run))),
+        );
     }
-    let flawed = chapter.runs.iter().filter(|run| run.warnings.len() > usize::from(run.excluded.is_some())).count();
-    lines.extend(
-        (flawed > 0).then(|| {
-            format!("The table marks warnings, such as gaps or flagged samples, in {}.", plural(flawed, "run"))
-        }),
-    );
+    let flawed = chapter
+        .runs
+        .iter()
+        .filter(|run| run.warnings.len() > usize::from(run.excluded.is_some()))
+        .count();
+    lines.extend((flawed > 0).then(|| {
+        format!(
+            "The table marks warnings, such as gaps or flagged samples, in {}.",
+            plural(flawed, "run")
+        )
+    }));
     Ok(lines)
 }
 
 /// Leaks that the plan did not make with its own valve.
 fn leaks(chapter: &Chapter) -> Vec<String> {
-    let is_the_valve = |check: &Evidence| check.score.as_ref().is_some_and(|score| score.false_alarm == Some(false));
+    let is_the_valve = |check: &Evidence| {
+        check
+            .score
+            .as_ref()
+            .is_some_and(|score| score.false_alarm == Some(false))
+    };
     let mut lines = Vec::new();
     for run in &chapter.runs {
         let analyses = run.analyses();
-        if analyses.iter().filter_map(Analysis::found_leak).all(is_the_valve) {
+        if analyses
+            .iter()
+            .filter_map(Analysis::found_leak)
+            .all(is_the_valve)
+        {
             continue;
         }
-        let with_leaks = analyses.iter().filter(|analysis| analysis.found_leak().is_some());
-        let findings: Vec<String> =
-            with_leaks.filter_map(|analysis| view::finding(&analysis.into(), &chapter.units)).collect();
+        let with_leaks = analyses
+            .iter()
+            .filter(|analysis| analysis.found_leak().is_some());
+        let findings: Vec<String> = with_leaks
+            .filter_map(|analysis| view::finding(&analysis.into(), &chapter.units))
+            .collect();
         lines.push(format!("{}: {}", name(run), findings.join("; ")));
     }
     lines
@@ -151,11 +240,18 @@ fn leaks(chapter: &Chapter) -> Vec<String> {
 fn notes(database: &Database, chapter: &Chapter) -> Result<Vec<String>, StoreError> {
     let mut lines = Vec::new();
     for run in &chapter.runs {
-        let events = database.events(run.campaign, Some(run.id))?.into_iter().filter(|event| event.kind == "note");
-        lines.extend(events.map(|event| format!("Run {}, at {:.0} s: {}", run.id, event.t, event.text)));
+        let events = database
+            .events(run.campaign, Some(run.id))?
+            .into_iter()
+            .filter(|event| event.kind == "note");
+        lines.extend(
+            events.map(|event| format!("Run {}, at {:.0} s: {}", run.id, event.t, event.text)),
+        );
     }
     // A plan with pulses leaves a note for each.
     let more = lines.split_off(lines.len().min(20)).len();
-    lines.extend((more > 0).then(|| format!("There are {more} more, which `flowloop show RUN` lists.")));
+    lines.extend(
+        (more > 0).then(|| format!("There are {more} more, which `flowloop show RUN` lists.")),
+    );
     Ok(lines)
 }

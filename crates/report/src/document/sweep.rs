@@ -15,21 +15,44 @@ use crate::view::Shown;
 /// It is drawn from each run's first leak check, if the valve had two openings or more.
 pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figure> {
     let mut groups: BTreeMap<String, Vec<(f64, Score, Evidence)>> = BTreeMap::new();
-    for run in runs.iter().filter(|run| run.status == RunStatus::Completed && run.excluded.is_none()) {
-        let leak = run
-            .analyses()
-            .into_iter()
-            .find_map(|own| if let Analysis::Leak(result) = own { Some(result.check) } else { None });
-        let Some((score, check)) = leak.and_then(|check| Some((check.score.clone()?, check))) else { continue };
+    for run in runs
+        .iter()
+        .filter(|run| run.status == RunStatus::Completed && run.excluded.is_none())
+    {
+        let leak = run.analyses().into_iter().find_map(|own| {
+            if let Analysis::Leak(result) = own {
+                Some(result.check)
+            } else {
+                None
+            }
+        });
+        let Some((score, check)) = leak.and_then(|check| Some((check.score.clone()?, check)))
+        else {
+            continue;
+        };
         let opening = score.opening.unwrap_or(0.0);
-        let is_opening = |name: &str| run.parameters[name].as_f64().is_some_and(|value| (value - opening).abs() < 1e-3);
-        groups.entry(run.written.without(is_opening).label()).or_default().push((100.0 * opening, score, check));
+        let is_opening = |name: &str| {
+            run.parameters[name]
+                .as_f64()
+                .is_some_and(|value| (value - opening).abs() < 1e-3)
+        };
+        groups
+            .entry(run.written.without(is_opening).label())
+            .or_default()
+            .push((100.0 * opening, score, check));
     }
     let first = groups.values().flatten().find(|own| own.0 > 0.0)?.0;
-    groups.values().flatten().find(|own| own.0 > 0.0 && own.0 != first)?;
+    groups
+        .values()
+        .flatten()
+        .find(|own| own.0 > 0.0 && own.0 != first)?;
     let length = Shown::of("m", units);
-    let mut plots = ["size [% of the flow]", &format!("error of place [{length}]"), "runs with an alarm [%]"]
-        .map(|label| Plot::new("opening [%]", label));
+    let mut plots = [
+        "size [% of the flow]",
+        &format!("error of place [{length}]"),
+        "runs with an alarm [%]",
+    ]
+    .map(|label| Plot::new("opening [%]", label));
     for (name, mut trials) in groups.into_iter().take(Plot::MOST_LINES) {
         trials.sort_by(|a, b| a.0.total_cmp(&b.0));
         let found = || {
@@ -38,23 +61,45 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
                 .filter(|trial| trial.1.detected == Some(true))
                 .filter_map(|own| Some((own, own.2.leaks.as_ref()?.first()?)))
         };
-        let reach = |interval: Option<results::Interval>| interval.map_or(0.0, |own| 0.5 * (own.high - own.low));
+        let reach = |interval: Option<results::Interval>| {
+            interval.map_or(0.0, |own| 0.5 * (own.high - own.low))
+        };
         let sizes = found().filter_map(|(own, leak)| {
-            Some((own.0, 100.0 * leak.flow_fraction?, 100.0 * reach(leak.flow_fraction_interval)))
+            Some((
+                own.0,
+                100.0 * leak.flow_fraction?,
+                100.0 * reach(leak.flow_fraction_interval),
+            ))
         });
         let errors = found().filter_map(|(own, leak)| {
-            Some((own.0, length.express(own.1.position_error_m?), length.express(reach(leak.interval_m))))
+            Some((
+                own.0,
+                length.express(own.1.position_error_m?),
+                length.express(reach(leak.interval_m)),
+            ))
         });
         let share = |same: &[(f64, Score, Evidence)]| {
-            let alarms = same.iter().filter(|own| own.1.detected.or(own.1.false_alarm) == Some(true)).count();
+            let alarms = same
+                .iter()
+                .filter(|own| own.1.detected.or(own.1.false_alarm) == Some(true))
+                .count();
             (same[0].0, 100.0 * alarms as f64 / same.len() as f64, 0.0)
         };
         plots[0].points(&name, sizes.collect());
         plots[1].points(&name, errors.collect());
-        plots[2].joined_points(&name, trials.chunk_by(|a, b| a.0 == b.0).map(share).collect());
+        plots[2].joined_points(
+            &name,
+            trials.chunk_by(|a, b| a.0 == b.0).map(share).collect(),
+        );
     }
     let caption = "What the leak check found at each opening. Bars are half of each 95 % interval's width. An alarm at 0 % is a false one.";
     let name = format!("campaign-{campaign:04}-leaks");
     let simulated = runs.iter().any(|run| run.simulated);
-    Some(Figure::new(name, "Leaks against the valve's opening", simulated, caption.to_owned(), &plots))
+    Some(Figure::new(
+        name,
+        "Leaks against the valve's opening",
+        simulated,
+        caption.to_owned(),
+        &plots,
+    ))
 }

@@ -15,18 +15,30 @@ pub fn result_details(analysis: &Analysis, units: &Units) -> Text {
             return format!("The {} analysis failed: {}\n", failure.kind, failure.reason).into();
         }
         Analysis::Campaign(result) => return campaign::details(result, units),
-        Analysis::Search(result) => return Text::from(super::search_in_words(result) + "\n").titled("-- search"),
+        Analysis::Search(result) => {
+            return Text::from(super::search_in_words(result) + "\n").titled("-- search");
+        }
         Analysis::Slugs(result) => (&result.scope, slugs(result, units)),
         Analysis::Spectrum(result) => (&result.scope, spectrum(result)),
         Analysis::Leak(result) => (&result.scope, leak::details(&result.check, units)),
         Analysis::Stats(result) => (&result.scope, stats::details(result, units)),
     };
-    let of = analysis.channel().map_or(String::new(), |channel| format!(" of {channel}"));
-    let elsewhere = scope.baseline_source.as_ref().map_or(String::new(), |source| format!(" of {source}"));
-    let baseline =
-        scope.baseline_s.map_or(String::new(), |baseline| format!(", against {}{elsewhere}", span(baseline)));
+    let of = analysis
+        .channel()
+        .map_or(String::new(), |channel| format!(" of {channel}"));
+    let elsewhere = scope
+        .baseline_source
+        .as_ref()
+        .map_or(String::new(), |source| format!(" of {source}"));
+    let baseline = scope.baseline_s.map_or(String::new(), |baseline| {
+        format!(", against {}{elsewhere}", span(baseline))
+    });
     let simulated = if scope.simulated { " (simulated)" } else { "" };
-    body.titled(format!("-- {}{of}, {}{baseline}{simulated}", analysis.kind(), span(scope.window_s)))
+    body.titled(format!(
+        "-- {}{of}, {}{baseline}{simulated}",
+        analysis.kind(),
+        span(scope.window_s)
+    ))
 }
 
 fn span(seconds: Interval) -> String {
@@ -36,7 +48,9 @@ fn span(seconds: Interval) -> String {
 pub fn slug_frequency(slugs: &SlugBrief) -> String {
     let frequency = slugs.frequency_hz.unwrap_or(f64::NAN);
     let uncertainty = shown(slugs.uncertainty_hz, 1);
-    let decimals = uncertainty.split_once('.').map_or(0, |(_, decimals)| decimals.len());
+    let decimals = uncertainty
+        .split_once('.')
+        .map_or(0, |(_, decimals)| decimals.len());
     match uncertainty.contains('e') {
         true => format!("{} ± {uncertainty} Hz", figures(frequency, 2)),
         false => format!("{frequency:.decimals$} ± {uncertainty} Hz"),
@@ -44,29 +58,45 @@ pub fn slug_frequency(slugs: &SlugBrief) -> String {
 }
 
 pub(crate) fn without_slugs(SlugResult { slugs, .. }: &SlugResult) -> String {
-    let verdict = if slugs.count.is_some() { "No slugs counted" } else { "The slugs cannot be counted" };
-    format!("{verdict}: {}.", slugs.reason.as_deref().unwrap_or_default())
+    let verdict = if slugs.count.is_some() {
+        "No slugs counted"
+    } else {
+        "The slugs cannot be counted"
+    };
+    format!(
+        "{verdict}: {}.",
+        slugs.reason.as_deref().unwrap_or_default()
+    )
 }
 
 fn slugs(result: &SlugResult, units: &Units) -> Text {
     let slugs = &result.slugs;
     let unit = Shown::of_channel(&result.channel, result.unit.as_deref(), units).of_difference();
     if slugs.events.is_empty() {
-        let ripple = slugs.ripple_hz.map_or(String::new(), |hz| format!(" The ripple is at {} Hz.", figures(hz, 3)));
+        let ripple = slugs.ripple_hz.map_or(String::new(), |hz| {
+            format!(" The ripple is at {} Hz.", figures(hz, 3))
+        });
         return format!("{}{ripple}\n", without_slugs(result)).into();
     }
     let row = |slug: &Slug| {
-        let times = [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
-        times.into_iter().chain([format!("{} {unit}", unit.figures(slug.height, 3))]).collect()
+        let times =
+            [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
+        times
+            .into_iter()
+            .chain([format!("{} {unit}", unit.figures(slug.height, 3))])
+            .collect()
     };
     let more = slugs.events.len().saturating_sub(MOST_ROWS);
     let [least, most] = slugs.count_range.unwrap_or_default();
-    let elsewhere = result
-        .counted_in
-        .as_ref()
-        .map(|other| format!("{} is unclear, so they were counted in {other}.\n", result.channel));
-    let fronts =
-        slugs.transit_s.map(|_| "They overlap in the section, so they were counted from their fronts.\n".to_owned());
+    let elsewhere = result.counted_in.as_ref().map(|other| {
+        format!(
+            "{} is unclear, so they were counted in {other}.\n",
+            result.channel
+        )
+    });
+    let fronts = slugs.transit_s.map(|_| {
+        "They overlap in the section, so they were counted from their fronts.\n".to_owned()
+    });
     Text::from(format!(
         "{} in {:.1} s: {}, lasting {} s on average.\nThe true count is {least} to {most} (95 %).\n{}{}",
         plural(slugs.events.len(), "slug"),
@@ -75,16 +105,22 @@ fn slugs(result: &SlugResult, units: &Units) -> Text {
         shown(slugs.mean_duration_s, 3),
         String::from_iter(elsewhere.into_iter().chain(fronts)),
         motion(result, units),
-    )) + Text::table(&["start, s", "end, s", "duration, s", "height"], slugs.events.iter().take(MOST_ROWS).map(row))
-        + if more > 0 {
-            format!("There are {more} more; `flowloop show --json` lists them all.\n")
-        } else {
-            String::new()
-        }
+    )) + Text::table(
+        &["start, s", "end, s", "duration, s", "height"],
+        slugs.events.iter().take(MOST_ROWS).map(row),
+    ) + if more > 0 {
+        format!("There are {more} more; `flowloop show --json` lists them all.\n")
+    } else {
+        String::new()
+    }
 }
 
 fn motion(result: &SlugResult, units: &Units) -> String {
-    let Some(results::SlugMotion { motion, taps: [from, to] }) = &result.motion else {
+    let Some(results::SlugMotion {
+        motion,
+        taps: [from, to],
+    }) = &result.motion
+    else {
         let unknown = |reason| format!("Their velocity and length are not known: {reason}.\n");
         return result.motion_reason.as_ref().map_or(String::new(), unknown);
     };
@@ -92,20 +128,31 @@ fn motion(result: &SlugResult, units: &Units) -> String {
     let velocity = speed.figures(motion.velocity_m_per_s, 3);
     let [slowest, fastest] = motion.velocity_interval.map(|end| speed.figures(end, 3));
     let length = distance.figures(motion.length_m, 3);
-    let [short, long] = motion.length_quartiles_m.map(|end| distance.figures(end, 3));
+    let [short, long] = motion
+        .length_quartiles_m
+        .map(|end| distance.figures(end, 3));
     format!(
         "From {from} to {to} they travel at {velocity} {speed} (95 %: {slowest} to {fastest}), and are {length} {distance} long (quartiles {short} and {long}).\n"
     )
 }
 
 pub(super) fn reference(is_sound: bool) -> &'static str {
-    if is_sound { "dB re 1 µPa" } else { "dB re 1 (not calibrated as sound)" }
+    if is_sound {
+        "dB re 1 µPa"
+    } else {
+        "dB re 1 (not calibrated as sound)"
+    }
 }
 
 fn spectrum(result: &SpectrumResult) -> Text {
     let band = |band: &Band| {
         let level = format!("{:.1} ± {:.2}", band.level_db, band.uncertainty_db);
-        vec![figures(band.centre_hz, 3), level, band.change_db.map_or(String::new(), |change| format!("{change:+.1}"))]
+        vec![
+            figures(band.centre_hz, 3),
+            level,
+            band.change_db
+                .map_or(String::new(), |change| format!("{change:+.1}")),
+        ]
     };
     let spectrum = &result.spectrum;
     let mut lines = format!(
@@ -115,7 +162,11 @@ fn spectrum(result: &SpectrumResult) -> Text {
         spectrum.segments,
         spectrum.segment
     );
-    lines.extend(spectrum.change_db.map(|change| format!("Change from the baseline: {change:+.1} dB.\n")));
+    lines.extend(
+        spectrum
+            .change_db
+            .map(|change| format!("Change from the baseline: {change:+.1} dB.\n")),
+    );
     if let Some(count @ 1..) = spectrum.clipped_samples {
         lines += &format!("CLIPPED: {count} samples are at full scale, so the levels are wrong.\n");
     }
@@ -127,10 +178,16 @@ fn spectrum(result: &SpectrumResult) -> Text {
         );
     }
     let mut lines = Text::from(lines)
-        + Text::table(&["third octave, Hz", "level, dB", "change, dB"], spectrum.bands.iter().map(band));
+        + Text::table(
+            &["third octave, Hz", "level, dB", "change, dB"],
+            spectrum.bands.iter().map(band),
+        );
     let mode = |(index, mode): (usize, &Mode)| {
-        let figures = [mode.frequency_hz, mode.rms, 100.0 * mode.energy_share].map(|value| figures(value, 3));
-        std::iter::once((index + 1).to_string()).chain(figures).collect()
+        let figures =
+            [mode.frequency_hz, mode.rms, 100.0 * mode.energy_share].map(|value| figures(value, 3));
+        std::iter::once((index + 1).to_string())
+            .chain(figures)
+            .collect()
     };
     if let Some(modes) = &result.modes {
         lines = lines.with_parts([Text::table(
@@ -138,7 +195,11 @@ fn spectrum(result: &SpectrumResult) -> Text {
             modes.iter().enumerate().map(mode),
         )]);
     }
-    lines + result.spectrogram.as_ref().map_or(Text::default(), spectrogram)
+    lines
+        + result
+            .spectrogram
+            .as_ref()
+            .map_or(Text::default(), spectrogram)
 }
 
 /// Time across and frequency up, in characters that darken by 3 dB each over the band's lower quartile.
@@ -150,18 +211,33 @@ pub(super) fn spectrogram(spectrogram: &Spectrogram) -> Text {
         return Text::default();
     };
     let band = |(band, centre): (usize, &f64)| {
-        let mut levels: Vec<f64> = slices.iter().map(|slice| slice.get(band).copied().unwrap_or(f64::NAN)).collect();
+        let mut levels: Vec<f64> = slices
+            .iter()
+            .map(|slice| slice.get(band).copied().unwrap_or(f64::NAN))
+            .collect();
         let loudest: Vec<f64> = levels
             .chunks(levels.len().div_ceil(70))
             .map(|part| part.iter().copied().fold(f64::MIN, f64::max))
             .collect();
         levels.sort_by(f64::total_cmp);
-        let shade = |level: &f64| SHADES[(((level - levels[levels.len() / 4]) / 3.0) as usize).min(SHADES.len() - 1)];
-        format!("{:>6} |{}|\n", figures(*centre, 2), loudest.iter().map(shade).collect::<String>())
+        let shade = |level: &f64| {
+            SHADES[(((level - levels[levels.len() / 4]) / 3.0) as usize).min(SHADES.len() - 1)]
+        };
+        format!(
+            "{:>6} |{}|\n",
+            figures(*centre, 2),
+            loudest.iter().map(shade).collect::<String>()
+        )
     };
     Text::from(Block::Drawing(format!(
         "\nSpectrogram from {first:.1} to {:.1} s, by third octave in Hz. Each of . : + * # is 3 dB more over the band's quiet level.\n{}",
         last + spectrogram.slice_s,
-        spectrogram.centre_hz.iter().enumerate().rev().map(band).collect::<String>()
+        spectrogram
+            .centre_hz
+            .iter()
+            .enumerate()
+            .rev()
+            .map(band)
+            .collect::<String>()
     )))
 }

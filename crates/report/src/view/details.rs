@@ -26,7 +26,11 @@ impl RunDetails {
         Ok(Self {
             campaign: database.campaign(run.campaign)?,
             windows: database.windows(id)?,
-            channels: database.channels(id)?.into_iter().map(with_gaps).collect::<Result<_, _>>()?,
+            channels: database
+                .channels(id)?
+                .into_iter()
+                .map(with_gaps)
+                .collect::<Result<_, _>>()?,
             events: database.events(run.campaign, Some(id))?,
             campaign_events: database.events(run.campaign, None)?,
             documents: database.documents(run.campaign)?,
@@ -37,7 +41,9 @@ impl RunDetails {
 
     /// The run's own keys, with the whole campaign in place of its id.
     pub fn to_json(&self) -> Value {
-        let channel = |(channel, gaps): &(StoredChannel, Vec<Gap>)| joined(json!(channel), json!({ "gaps": gaps }));
+        let channel = |(channel, gaps): &(StoredChannel, Vec<Gap>)| {
+            joined(json!(channel), json!({ "gaps": gaps }))
+        };
         let more = json!({
             "campaign": self.campaign,
             "windows": self.windows,
@@ -57,8 +63,21 @@ fn joined(mut first: Value, second: Value) -> Value {
     first
 }
 
-pub fn run_details(RunDetails { run, campaign, channels, events, documents, units, .. }: &RunDetails) -> String {
-    let reason = run.reason.as_ref().map_or(String::new(), |reason| format!(": {reason}"));
+pub fn run_details(
+    RunDetails {
+        run,
+        campaign,
+        channels,
+        events,
+        documents,
+        units,
+        ..
+    }: &RunDetails,
+) -> String {
+    let reason = run
+        .reason
+        .as_ref()
+        .map_or(String::new(), |reason| format!(": {reason}"));
     let is_imported = documents.iter().any(|document| document.role == "source");
     let rig = match campaign.simulator_seed {
         Some(seed) if !is_imported => format!("simulated, seed {seed}"),
@@ -80,20 +99,38 @@ pub fn run_details(RunDetails { run, campaign, channels, events, documents, unit
     let files = documents.len();
     let version = &campaign.program_version;
     let facts = [
-        ("plan", format!("{}, point {}, repeat {}", run.plan, run.point, run.repeat)),
+        (
+            "plan",
+            format!("{}, point {}, repeat {}", run.plan, run.point, run.repeat),
+        ),
         ("parameters", run.label.clone()),
         ("status", format!("{}{reason}", run.status)),
-        ("started", format!("{started}, for {}", duration(run.duration_s))),
+        (
+            "started",
+            format!("{started}, for {}", duration(run.duration_s)),
+        ),
         ("rig", rig),
         ("campaign", format!("{}; {safe}", campaign.status)),
-        ("kept with it", format!("{files} files (plan, rig, profiles, certificates); flowloop {version}")),
+        (
+            "kept with it",
+            format!("{files} files (plan, rig, profiles, certificates); flowloop {version}"),
+        ),
     ];
     let (first, rest) = facts.split_at(3);
-    let found = super::findings(run, units).into_iter().map(|finding| ("found", finding));
-    let summary =
-        first.iter().cloned().chain(found).chain(run.warnings.iter().map(|warning| ("warning", warning.clone())));
+    let found = super::findings(run, units)
+        .into_iter()
+        .map(|finding| ("found", finding));
+    let summary = first.iter().cloned().chain(found).chain(
+        run.warnings
+            .iter()
+            .map(|warning| ("warning", warning.clone())),
+    );
     let line = |(name, fact): (&str, String)| footnote(&format!("  {name:<14}"), &fact);
-    let facts: String = summary.chain(rest.iter().cloned()).filter(|(_, fact)| !fact.is_empty()).map(line).collect();
+    let facts: String = summary
+        .chain(rest.iter().cloned())
+        .filter(|(_, fact)| !fact.is_empty())
+        .map(line)
+        .collect();
 
     let channel = |(StoredChannel { info, .. }, gaps): &(StoredChannel, Vec<Gap>)| {
         let calibration = Calibration::of(info);
@@ -103,16 +140,37 @@ pub fn run_details(RunDetails { run, campaign, channels, events, documents, unit
             info.unit.clone(),
             info.rate_hz.to_string(),
             calibration.certificate.unwrap_or_default(),
-            if calibration.tare == 0.0 { String::new() } else { figures(calibration.tare, 3) },
-            if gaps.is_empty() { "none".to_owned() } else { format!("{} ({missing:.1} s)", gaps.len()) },
+            if calibration.tare == 0.0 {
+                String::new()
+            } else {
+                figures(calibration.tare, 3)
+            },
+            if gaps.is_empty() {
+                "none".to_owned()
+            } else {
+                format!("{} ({missing:.1} s)", gaps.len())
+            },
         ]
     };
-    let event = |event: &LogEntry| vec![format!("{:.1}", event.t), event.kind.clone(), event.text.clone()];
+    let event = |event: &LogEntry| {
+        vec![
+            format!("{:.1}", event.t),
+            event.kind.clone(),
+            event.text.clone(),
+        ]
+    };
     let mut parts = vec![
         format!("Run {}\n{facts}", run.id),
-        columns(&["channel", "unit", "rate, Hz", "certificate", "tare", "gaps"], channels.iter().map(channel)),
+        columns(
+            &["channel", "unit", "rate, Hz", "certificate", "tare", "gaps"],
+            channels.iter().map(channel),
+        ),
         columns(&["time, s", "event", ""], events.iter().map(event)),
     ];
-    parts.extend(run.analyses().iter().map(|analysis| result_details(analysis, units).to_string()));
+    parts.extend(
+        run.analyses()
+            .iter()
+            .map(|analysis| result_details(analysis, units).to_string()),
+    );
     parts.join("\n")
 }

@@ -9,7 +9,10 @@ use super::analysis::{reference, slug_frequency};
 use super::{Shown, leak, plural};
 
 pub fn findings(run: &Run, units: &Units) -> Vec<String> {
-    run.results.iter().filter_map(|result| finding(&Brief::of_json(result), units)).collect()
+    run.results
+        .iter()
+        .filter_map(|result| finding(&Brief::of_json(result), units))
+        .collect()
 }
 
 pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
@@ -18,12 +21,23 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
         Brief::Slugs(slugs @ SlugBrief { channel, count, .. }) => match count {
             None => format!("Slugs in {channel} are unclear"),
             Some(0) => format!("No slugs in {channel}"),
-            Some(count) => format!("{} in {channel}, at {}", plural(*count, "slug"), slug_frequency(slugs)),
+            Some(count) => format!(
+                "{} in {channel}, at {}",
+                plural(*count, "slug"),
+                slug_frequency(slugs)
+            ),
         },
         Brief::Spectrum(own) => {
-            let change = own.change_db.map_or(String::new(), |change| format!(", {change:+.1} dB on the baseline"));
+            let change = own.change_db.map_or(String::new(), |change| {
+                format!(", {change:+.1} dB on the baseline")
+            });
             let clipped = if own.is_clipped { "; CLIPPED" } else { "" };
-            format!("{}: {:.1} {}{change}{clipped}", own.channel, own.overall_db, reference(own.is_sound))
+            format!(
+                "{}: {:.1} {}{change}{clipped}",
+                own.channel,
+                own.overall_db,
+                reference(own.is_sound)
+            )
         }
         Brief::Leak(check) => {
             let score = match (check.false_alarm, check.detected) {
@@ -32,7 +46,11 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
                 (_, Some(true)) => "; the valve was open",
                 _ => "",
             };
-            format!("Leak check ({}): {}{score}", check.method, verdict_in_brief(check, units))
+            format!(
+                "Leak check ({}): {}{score}",
+                check.method,
+                verdict_in_brief(check, units)
+            )
         }
         Brief::Search(result) => super::search_in_words(result),
         Brief::Typed(mean) => typed_value(mean, units),
@@ -40,7 +58,10 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
     })
 }
 
-pub(super) fn typed_value(mean @ ChannelMean(name, value, _): &ChannelMean, units: &Units) -> String {
+pub(super) fn typed_value(
+    mean @ ChannelMean(name, value, _): &ChannelMean,
+    units: &Units,
+) -> String {
     let unit = Shown::of_mean(mean, units);
     let number: f64 = unit.figures(*value, 5).parse().unwrap_or(f64::NAN);
     format!("{name} {number} {unit}").trim_end().to_owned()
@@ -48,8 +69,15 @@ pub(super) fn typed_value(mean @ ChannelMean(name, value, _): &ChannelMean, unit
 
 pub(crate) fn verdict_in_brief(check: &LeakBrief, units: &Units) -> String {
     match check.leaks.as_deref() {
-        None => format!("cannot tell, since {}", check.reason.as_deref().unwrap_or_default()),
+        None => format!(
+            "cannot tell, since {}",
+            check.reason.as_deref().unwrap_or_default()
+        ),
         Some([]) => "no leak".to_owned(),
-        Some(leaks) => leaks.iter().map(|own| leak::in_brief(own, units)).collect::<Vec<_>>().join("; "),
+        Some(leaks) => leaks
+            .iter()
+            .map(|own| leak::in_brief(own, units))
+            .collect::<Vec<_>>()
+            .join("; "),
     }
 }

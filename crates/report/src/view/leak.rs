@@ -1,14 +1,20 @@
 //! A leak verdict, with each method's evidence.
 
 use results::Mode;
-use results::leak::{Details, Estimate, Estimates, Evidence, Leak, Prediction, Score, Section, SoundChange, Statistic};
+use results::leak::{
+    Details, Estimate, Estimates, Evidence, Leak, Prediction, Score, Section, SoundChange,
+    Statistic,
+};
 use rig::Units;
 
 use super::analysis::spectrogram;
 use super::{Shown, Text, figures, shown};
 
 pub(super) fn percent(fraction: impl Into<Option<f64>>) -> String {
-    format!("{} %", shown(fraction.into().map(|fraction| 100.0 * fraction), 3))
+    format!(
+        "{} %",
+        shown(fraction.into().map(|fraction| 100.0 * fraction), 3)
+    )
 }
 
 fn place(leak: &Leak, units: &Units) -> Option<String> {
@@ -18,12 +24,23 @@ fn place(leak: &Leak, units: &Units) -> Option<String> {
     let unit = Shown::of("m", units);
     let low = (10.0 * unit.express(interval.low)).floor();
     let high = (10.0 * unit.express(interval.high)).ceil();
-    Some(format!(" at {:.1} {unit} ({:.1} to {:.1})", unit.express(position), low / 10.0, high / 10.0))
+    Some(format!(
+        " at {:.1} {unit} ({:.1} to {:.1})",
+        unit.express(position),
+        low / 10.0,
+        high / 10.0
+    ))
 }
 
 pub(super) fn in_brief(leak: &Leak, units: &Units) -> String {
-    let size = leak.flow_fraction.map(|fraction| format!(" {}", percent(fraction)));
-    format!("LEAK{}{}", size.unwrap_or_default(), place(leak, units).unwrap_or_default())
+    let size = leak
+        .flow_fraction
+        .map(|fraction| format!(" {}", percent(fraction)));
+    format!(
+        "LEAK{}{}",
+        size.unwrap_or_default(),
+        place(leak, units).unwrap_or_default()
+    )
 }
 
 /// Why it cannot tell.
@@ -34,12 +51,25 @@ fn reason(check: &Evidence) -> &str {
 fn in_full(leak: &Leak, units: &Units) -> String {
     let interval = leak.flow_fraction_interval.unwrap_or_default();
     let [low, high] = [interval.low, interval.high].map(percent);
-    let size = leak.flow_fraction.map(|size| format!(", losing {} of the flow ({low} to {high})", percent(size)));
+    let size = leak
+        .flow_fraction
+        .map(|size| format!(", losing {} of the flow ({low} to {high})", percent(size)));
     let unit = Shown::of("kg/s", units);
-    let size = size.or(leak.mass_flow_kg_per_s.map(|flow| format!(", losing about {} {unit}", unit.figures(flow, 2))));
-    let until = leak.end_s.map_or(String::new(), |end| format!(" to {end:.0} s"));
-    let intervals = if size.is_some() || place(leak, units).is_some() { " Intervals are 95 %." } else { "" };
-    let unknown = leak.reason.as_ref().map_or(String::new(), |reason| format!(" ({reason})"));
+    let size = size.or(leak
+        .mass_flow_kg_per_s
+        .map(|flow| format!(", losing about {} {unit}", unit.figures(flow, 2))));
+    let until = leak
+        .end_s
+        .map_or(String::new(), |end| format!(" to {end:.0} s"));
+    let intervals = if size.is_some() || place(leak, units).is_some() {
+        " Intervals are 95 %."
+    } else {
+        ""
+    };
+    let unknown = leak
+        .reason
+        .as_ref()
+        .map_or(String::new(), |reason| format!(" ({reason})"));
     let start = figures(leak.start_s, if leak.start_s < 1e3 { 3 } else { 6 });
     format!(
         "LEAK from {start} s{until}{}{}{unknown}.{intervals}\n",
@@ -53,7 +83,10 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
         (None, _) => format!("Cannot tell: {}.\n", reason(check)),
         (Some([]), None) => "No leak.\n".to_owned(),
         (Some([]), Some(least)) => {
-            format!("No leak. One of {} of the flow, midway along the line, would have shown.\n", percent(least))
+            format!(
+                "No leak. One of {} of the flow, midway along the line, would have shown.\n",
+                percent(least)
+            )
         }
         (Some(leaks), _) => leaks.iter().map(|leak| in_full(leak, units)).collect(),
     };
@@ -64,11 +97,19 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
                 "A leak of {size} needs about {:.0} min of baseline, and as long again after it.\n",
                 (seconds / 60.0).ceil()
             ),
-            None => format!("A leak of {size} is too small for these sensors, however long the record.\n"),
+            None => format!(
+                "A leak of {size} is too small for these sensors, however long the record.\n"
+            ),
         };
     }
     lines.extend(check.notes.iter().map(|note| format!("Note: {note}.\n")));
-    lines.extend(check.score.iter().chain(&check.later_scores).map(|own| score(own, units)));
+    lines.extend(
+        check
+            .score
+            .iter()
+            .chain(&check.later_scores)
+            .map(|own| score(own, units)),
+    );
     let own = [observer, sections, predictions].map(|table| table(&check.details, units));
     let tables = [methods(&check.methods, units)]
         .into_iter()
@@ -78,33 +119,58 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
 }
 
 fn score(score: &Score, units: &Units) -> String {
-    let false_alarm =
-        if score.false_alarm == Some(true) { " A leak was reported that the valve did not make." } else { "" };
-    let Some(opened) = score.opened_s else { return format!("The leak valve stayed shut.{false_alarm}\n") };
+    let false_alarm = if score.false_alarm == Some(true) {
+        " A leak was reported that the valve did not make."
+    } else {
+        ""
+    };
+    let Some(opened) = score.opened_s else {
+        return format!("The leak valve stayed shut.{false_alarm}\n");
+    };
     let outcome = match score.detected {
         Some(true) => {
             let unit = Shown::of("m", units);
-            let error = score.position_error_m.map(|error| unit.express(error.abs()));
-            let error = error.map_or(String::new(), |error| format!(", {error:.2} {unit} from the valve"));
+            let error = score
+                .position_error_m
+                .map(|error| unit.express(error.abs()));
+            let error = error.map_or(String::new(), |error| {
+                format!(", {error:.2} {unit} from the valve")
+            });
             match (score.delay_s, score.start_error_s) {
                 (Some(delay), _) => format!(": the alarm came after {delay:.1} s{error}"),
-                (None, Some(late)) => format!(": found afterwards, with its start at {late:+.1} s{error}"),
+                (None, Some(late)) => {
+                    format!(": found afterwards, with its start at {late:+.1} s{error}")
+                }
                 (None, None) => format!(": found{error}"),
             }
         }
         Some(false) => ": MISSED".to_owned(),
         None => String::new(),
     };
-    let name =
-        score.valve.as_ref().filter(|name| *name != "leak_valve").map_or(String::new(), |name| format!(" {name}"));
-    format!("The leak valve{name} opened to {} at {opened:.1} s{outcome}.{false_alarm}\n", percent(score.opening))
+    let name = score
+        .valve
+        .as_ref()
+        .filter(|name| *name != "leak_valve")
+        .map_or(String::new(), |name| format!(" {name}"));
+    format!(
+        "The leak valve{name} opened to {} at {opened:.1} s{outcome}.{false_alarm}\n",
+        percent(score.opening)
+    )
 }
 
 fn methods(methods: &[Evidence], units: &Units) -> Text {
     let row = |method: &Evidence| {
         let finding = |leak: &Leak| format!("{} from {:.1} s", in_brief(leak, units), leak.start_s);
         let evidence = match (method.leaks.as_deref(), method.detectable_fraction) {
-            (None, _) => format!("{}: {}", if method.declined { "declines" } else { "cannot tell" }, reason(method)),
+            (None, _) => format!(
+                "{}: {}",
+                if method.declined {
+                    "declines"
+                } else {
+                    "cannot tell"
+                },
+                reason(method)
+            ),
             (Some([]), None) => "no leak".to_owned(),
             (Some([]), Some(least)) => format!("no leak above {}", percent(least)),
             (Some(leaks), _) => leaks.iter().map(finding).collect::<Vec<_>>().join("; "),
@@ -115,7 +181,9 @@ fn methods(methods: &[Evidence], units: &Units) -> Text {
 }
 
 fn observer(details: &Details, units: &Units) -> Text {
-    let Some(line) = &details.line else { return Text::default() };
+    let Some(line) = &details.line else {
+        return Text::default();
+    };
     let mut lines = Text::default()
         + format!(
             "The baseline shows {} flow, with the gas {} times as fast as the liquid and {} times the usual friction.\n\
@@ -128,8 +196,14 @@ fn observer(details: &Details, units: &Units) -> Text {
         );
     let [length, unit] = ["m", "kg/s"].map(|si| Shown::of(si, units));
     let row = |estimate: &Estimate| {
-        let [gas, liquid] = [estimate.gas_kg_per_s, estimate.liquid_kg_per_s].map(|flow| unit.figures(flow, 3));
-        vec![format!("{:.0}", estimate.time_s), format!("{:.1}", length.express(estimate.position_m)), gas, liquid]
+        let [gas, liquid] =
+            [estimate.gas_kg_per_s, estimate.liquid_kg_per_s].map(|flow| unit.figures(flow, 3));
+        vec![
+            format!("{:.0}", estimate.time_s),
+            format!("{:.1}", length.express(estimate.position_m)),
+            gas,
+            liquid,
+        ]
     };
     for estimates in details.estimates.iter().flatten() {
         if let Estimates::Observer(fit) = estimates
@@ -137,12 +211,16 @@ fn observer(details: &Details, units: &Units) -> Text {
         {
             lines += "\n";
             lines += Text::table(
-                &["record up to, s", &length.heading("position"), &unit.heading("gas"), &unit.heading("liquid")],
+                &[
+                    "record up to, s",
+                    &length.heading("position"),
+                    &unit.heading("gas"),
+                    &unit.heading("liquid"),
+                ],
                 fit.track.iter().map(row),
             );
             if !fit.fraction_wave_seen {
-                lines +=
-                    "The leak's mixture has not yet reached the outlet, so a longer record would size it better.\n";
+                lines += "The leak's mixture has not yet reached the outlet, so a longer record would size it better.\n";
             }
         }
     }
@@ -152,18 +230,30 @@ fn observer(details: &Details, units: &Units) -> Text {
 fn sections(details: &Details, units: &Units) -> Text {
     let [length, slope] = ["m", "Pa/m"].map(|si| Shown::of(si, units));
     let gradient = |gradient: f64, uncertainty: Option<f64>| {
-        format!("{} ± {}", slope.figures(gradient, 4), slope.figures(uncertainty, 2))
+        format!(
+            "{} ± {}",
+            slope.figures(gradient, 4),
+            slope.figures(uncertainty, 2)
+        )
     };
     let row = |section: &Section| {
         vec![
             format!("{} to {}", section.from, section.to),
             length.figures(section.equivalent_length_m, 4),
-            gradient(section.baseline_pa_per_m, section.baseline_uncertainty_pa_per_m),
+            gradient(
+                section.baseline_pa_per_m,
+                section.baseline_uncertainty_pa_per_m,
+            ),
             gradient(section.final_pa_per_m, section.final_uncertainty_pa_per_m),
         ]
     };
     Text::table(
-        &["section", &length.heading("equivalent length"), &slope.heading("baseline"), &slope.heading("at the end")],
+        &[
+            "section",
+            &length.heading("equivalent length"),
+            &slope.heading("baseline"),
+            &slope.heading("at the end"),
+        ],
         details.sections.iter().flatten().map(row),
     )
 }
@@ -171,12 +261,30 @@ fn sections(details: &Details, units: &Units) -> Text {
 fn predictions(details: &Details, units: &Units) -> Text {
     let unit = Shown::of("Pa", units);
     let row = |tap: &Prediction| {
-        let [measured, predicted] = [tap.measured_pa, tap.predicted_pa].map(|pressure| unit.figures(pressure, 6));
-        let t = shown(tap.paired.as_ref().and_then(|paired| paired.allowing_for_autocorrelation.t), 3);
-        vec![tap.channel.clone(), measured, predicted, percent(tap.relative_error), t]
+        let [measured, predicted] =
+            [tap.measured_pa, tap.predicted_pa].map(|pressure| unit.figures(pressure, 6));
+        let t = shown(
+            tap.paired
+                .as_ref()
+                .and_then(|paired| paired.allowing_for_autocorrelation.t),
+            3,
+        );
+        vec![
+            tap.channel.clone(),
+            measured,
+            predicted,
+            percent(tap.relative_error),
+            t,
+        ]
     };
     Text::table(
-        &["in the baseline", &unit.heading("measured"), &unit.heading("predicted"), "error in the drop", "paired t"],
+        &[
+            "in the baseline",
+            &unit.heading("measured"),
+            &unit.heading("predicted"),
+            "error in the drop",
+            "paired t",
+        ],
         details.taps.iter().flatten().map(row),
     )
 }
@@ -192,28 +300,58 @@ fn components(details: &Details) -> Text {
         ])
     };
     details.components.map_or(Text::default(), |count| {
-        let rows = [(&details.t2, "T²"), (&details.q, "Q")].into_iter().filter_map(row);
+        let rows = [(&details.t2, "T²"), (&details.q, "Q")]
+            .into_iter()
+            .filter_map(row);
         Text::from(format!(
             "Parallel analysis keeps {count} of {} components.\n",
             details.eigenvalues.iter().flatten().count()
-        )) + Text::table(&["statistic", "99 % limit", "over it in the baseline", "after"], rows)
+        )) + Text::table(
+            &[
+                "statistic",
+                "99 % limit",
+                "over it in the baseline",
+                "after",
+            ],
+            rows,
+        )
     })
 }
 
 fn sounds(details: &Details) -> Text {
     let sensor = |sensor: &SoundChange| {
-        let most = sensor.bands.iter().max_by(|a, b| a.change_db.total_cmp(&b.change_db));
+        let most = sensor
+            .bands
+            .iter()
+            .max_by(|a, b| a.change_db.total_cmp(&b.change_db));
         let most = most.map_or(String::new(), |band| {
-            format!("the band at {} Hz rose most, by {:+.1} dB", figures(band.centre_hz, 3), band.change_db)
+            format!(
+                "the band at {} Hz rose most, by {:+.1} dB",
+                figures(band.centre_hz, 3),
+                band.change_db
+            )
         });
         let mode = |(index, (before, after)): (usize, (&Mode, &Mode))| {
             let change = format!("{:+.1}", 20.0 * (after.rms / before.rms).log10());
-            vec![(index + 1).to_string(), figures(before.frequency_hz, 3), figures(after.frequency_hz, 3), change]
+            vec![
+                (index + 1).to_string(),
+                figures(before.frequency_hz, 3),
+                figures(after.frequency_hz, 3),
+                change,
+            ]
         };
-        let modes = sensor.baseline_modes.iter().zip(&sensor.modes).enumerate().map(mode);
+        let modes = sensor
+            .baseline_modes
+            .iter()
+            .zip(&sensor.modes)
+            .enumerate()
+            .map(mode);
         Text::from(format!("{}: {most}.\n", sensor.channel))
             + Text::table(&["mode", "baseline, Hz", "after, Hz", "change, dB"], modes)
-            + sensor.spectrogram.as_ref().map_or(Text::default(), spectrogram)
+            + sensor
+                .spectrogram
+                .as_ref()
+                .map_or(Text::default(), spectrogram)
     };
     Text::default().with_parts(details.sensors.iter().flatten().map(sensor))
 }

@@ -32,7 +32,11 @@ pub fn duration(seconds: f64) -> String {
     match seconds.round() as u64 {
         seconds @ ..120 => format!("{seconds} s"),
         seconds @ ..5400 => format!("{} min", (seconds + 30) / 60),
-        seconds => format!("{} h {} min", (seconds + 30) / 3600, (seconds + 30) / 60 % 60),
+        seconds => format!(
+            "{} h {} min",
+            (seconds + 30) / 3600,
+            (seconds + 30) / 60 % 60
+        ),
     }
 }
 
@@ -61,7 +65,10 @@ pub fn figures(value: f64, count: usize) -> String {
         size if size.is_nan() => "-".to_owned(),
         0.0 => "0".to_owned(),
         size if (1e-4..1e9).contains(&size) => {
-            format!("{rounded:.*}", (count as f64 - 1.0 - size.log10().floor()).max(0.0) as usize)
+            format!(
+                "{rounded:.*}",
+                (count as f64 - 1.0 - size.log10().floor()).max(0.0) as usize
+            )
         }
         _ => format!("{rounded:e}"),
     }

@@ -10,7 +10,10 @@ pub(super) fn details(result: &StatsResult, units: &Units) -> Text {
     let parts = [
         Some(moments(result, units)),
         shapes(result),
-        result.sections.as_deref().and_then(|own| sections(own, units)),
+        result
+            .sections
+            .as_deref()
+            .and_then(|own| sections(own, units)),
         result.paired.as_ref().map(|own| paired(own, result, units)),
     ];
     Text::default().with_parts(parts.into_iter().flatten())
@@ -30,54 +33,133 @@ fn moments_row(name: &str, channel: &Channel, units: &Units) -> Vec<String> {
             let mean = unit.express(own.stats.mean);
             // A unit with another zero, such as degC, changes the rms by more than its scale.
             let rms = mean.hypot(spread(stats.std) * (1.0 - (stats.n as f64).recip()).sqrt());
-            let sizes = [Some(mean), own.uncertainty.map(spread), Some(spread(stats.std)), Some(rms)];
-            let values = [&sizes[..], &[stats.skewness, stats.kurtosis, stats.anderson_darling]].concat();
-            (Some(stats.n), values, stats.reason.as_deref().unwrap_or_default())
+            let sizes = [
+                Some(mean),
+                own.uncertainty.map(spread),
+                Some(spread(stats.std)),
+                Some(rms),
+            ];
+            let values = [
+                &sizes[..],
+                &[stats.skewness, stats.kurtosis, stats.anderson_darling],
+            ]
+            .concat();
+            (
+                Some(stats.n),
+                values,
+                stats.reason.as_deref().unwrap_or_default(),
+            )
         }
         Channel::Undescribed(own) => {
-            let sizes = [own.mean.map(|mean| unit.express(mean)), own.uncertainty.map(spread)];
-            (own.n, [&sizes[..], &[None; 5]].concat(), own.reason.as_str())
+            let sizes = [
+                own.mean.map(|mean| unit.express(mean)),
+                own.uncertainty.map(spread),
+            ];
+            (
+                own.n,
+                [&sizes[..], &[None; 5]].concat(),
+                own.reason.as_str(),
+            )
         }
     };
-    let first = [name.to_owned(), unit.to_string(), n.map_or("-".into(), |n| n.to_string())];
-    let values = values.into_iter().zip(FIGURES).map(|(value, count)| shown(value, count));
-    first.into_iter().chain(values).chain([note.to_owned()]).collect()
+    let first = [
+        name.to_owned(),
+        unit.to_string(),
+        n.map_or("-".into(), |n| n.to_string()),
+    ];
+    let values = values
+        .into_iter()
+        .zip(FIGURES)
+        .map(|(value, count)| shown(value, count));
+    first
+        .into_iter()
+        .chain(values)
+        .chain([note.to_owned()])
+        .collect()
 }
 
 fn moments(result: &StatsResult, units: &Units) -> Text {
     let slope = Shown::of("Pa/m", units);
-    let headings =
-        ["channel", "unit", "n", "mean", "±", "std", "rms", "skewness", "kurtosis", "Anderson-Darling", "note"];
-    let described = || result.channels.iter().filter_map(|(name, channel)| Some((name.as_str(), channel.described()?)));
-    let is_section = |name: &str| result.sections.iter().flatten().any(|section| section.name == name);
-    let gradients = described().filter(|(name, _)| !is_section(name)).filter_map(|(name, own)| {
-        let gradient = slope.figures(own.gradient_pa_per_m?, 4);
-        let uncertainty = slope.figures(own.gradient_uncertainty_pa_per_m, 2);
-        Some(format!("Gradient of {name}: {gradient} ± {uncertainty} {slope}.\n"))
-    });
-    let bare: Vec<&str> =
-        described().filter(|(_, own)| own.includes_calibration == Some(false)).map(|(name, _)| name).collect();
+    let headings = [
+        "channel",
+        "unit",
+        "n",
+        "mean",
+        "±",
+        "std",
+        "rms",
+        "skewness",
+        "kurtosis",
+        "Anderson-Darling",
+        "note",
+    ];
+    let described = || {
+        result
+            .channels
+            .iter()
+            .filter_map(|(name, channel)| Some((name.as_str(), channel.described()?)))
+    };
+    let is_section = |name: &str| {
+        result
+            .sections
+            .iter()
+            .flatten()
+            .any(|section| section.name == name)
+    };
+    let gradients = described()
+        .filter(|(name, _)| !is_section(name))
+        .filter_map(|(name, own)| {
+            let gradient = slope.figures(own.gradient_pa_per_m?, 4);
+            let uncertainty = slope.figures(own.gradient_uncertainty_pa_per_m, 2);
+            Some(format!(
+                "Gradient of {name}: {gradient} ± {uncertainty} {slope}.\n"
+            ))
+        });
+    let bare: Vec<&str> = described()
+        .filter(|(_, own)| own.includes_calibration == Some(false))
+        .map(|(name, _)| name)
+        .collect();
     let caveat = if bare.is_empty() {
         String::new()
     } else {
-        format!(" With no calibration stated, it leaves out the sensors' own error for {}.", bare.join(", "))
+        format!(
+            " With no calibration stated, it leaves out the sensors' own error for {}.",
+            bare.join(", ")
+        )
     };
-    Text::table(&headings, result.channels.iter().map(|(name, channel)| moments_row(name, channel, units)))
-        + gradients.collect::<String>()
+    Text::table(
+        &headings,
+        result
+            .channels
+            .iter()
+            .map(|(name, channel)| moments_row(name, channel, units)),
+    ) + gradients.collect::<String>()
         + format!("± is the mean's expanded uncertainty (95 %).{caveat}\n")
 }
 
 fn probability(p: Option<f64>) -> String {
-    if p.is_some_and(|p| p < 1e-3) { "< 0.001".to_owned() } else { shown(p, 2) }
+    if p.is_some_and(|p| p < 1e-3) {
+        "< 0.001".to_owned()
+    } else {
+        shown(p, 2)
+    }
 }
 
 fn shapes(result: &StatsResult) -> Option<Text> {
     let row = |(name, channel): &(String, Channel)| {
-        let Distribution { histogram, normality, mixture, .. } = channel.described()?.distribution.as_ref()?;
+        let Distribution {
+            histogram,
+            normality,
+            mixture,
+            ..
+        } = channel.described()?.distribution.as_ref()?;
         let answer = |yes: bool| if yes { "yes" } else { "no" }.to_owned();
-        let groups = histogram.counts.chunks(histogram.counts.len().div_ceil(24).max(1));
-        let bars: Vec<f64> =
-            groups.map(|bins| bins.iter().map(|count| *count as f64).sum::<f64>() / bins.len() as f64).collect();
+        let groups = histogram
+            .counts
+            .chunks(histogram.counts.len().div_ceil(24).max(1));
+        let bars: Vec<f64> = groups
+            .map(|bins| bins.iter().map(|count| *count as f64).sum::<f64>() / bins.len() as f64)
+            .collect();
         let tallest = bars.iter().copied().fold(1.0, f64::max);
         Some(vec![
             name.clone(),
@@ -87,7 +169,13 @@ fn shapes(result: &StatsResult) -> Option<Text> {
             answer(mixture.behboodian_unimodal),
             mixture.modes.len().to_string(),
             answer(mixture.bimodal),
-            bars.iter().filter_map(|bar| " ▁▂▃▄▅▆▇█".chars().nth((8.0 * bar / tallest).ceil() as usize)).collect(),
+            bars.iter()
+                .filter_map(|bar| {
+                    " ▁▂▃▄▅▆▇█"
+                        .chars()
+                        .nth((8.0 * bar / tallest).ceil() as usize)
+                })
+                .collect(),
         ])
     };
     let headings = [
@@ -115,7 +203,11 @@ fn sections(sections: &[Section], units: &Units) -> Option<Text> {
             length.figures(section.length_m, 4),
             drop.figures(section.mean_drop_pa, 4),
             drop.figures(section.rms_drop_pa, 4),
-            format!("{} ± {}", slope.figures(gradient, 4), slope.figures(uncertainty, 2)),
+            format!(
+                "{} ± {}",
+                slope.figures(gradient, 4),
+                slope.figures(uncertainty, 2)
+            ),
             slope.figures(section.rms_gradient_pa_per_m, 4),
         ]
     };
@@ -128,7 +220,12 @@ fn sections(sections: &[Section], units: &Units) -> Option<Text> {
         slope.heading("rms gradient"),
     ];
     let parts = |section: &Section| {
-        let Geometry { rise_m, static_drop_pa, friction_gradient_pa_per_m, reason } = section.geometry.as_ref()?;
+        let Geometry {
+            rise_m,
+            static_drop_pa,
+            friction_gradient_pa_per_m,
+            reason,
+        } = section.geometry.as_ref()?;
         Some(vec![
             section.name.clone(),
             length.figures(*rise_m, 4),
@@ -138,15 +235,33 @@ fn sections(sections: &[Section], units: &Units) -> Option<Text> {
         ])
     };
     let parts = Text::table(
-        &["section", &length.heading("rise"), &drop.heading("static drop"), &slope.heading("friction alone"), "note"],
+        &[
+            "section",
+            &length.heading("rise"),
+            &drop.heading("static drop"),
+            &slope.heading("friction alone"),
+            "note",
+        ],
         sections.iter().filter_map(parts),
     );
-    (!sections.is_empty()).then(|| Text::table(&headings, sections.iter().map(row)).with_parts([parts]))
+    (!sections.is_empty())
+        .then(|| Text::table(&headings, sections.iter().map(row)).with_parts([parts]))
 }
 
-fn paired(Paired { test, channel, with }: &Paired, result: &StatsResult, units: &Units) -> Text {
-    let si =
-        result.channels.iter().find(|(name, _)| name == channel).and_then(|(_, own)| own.described()?.unit.as_deref());
+fn paired(
+    Paired {
+        test,
+        channel,
+        with,
+    }: &Paired,
+    result: &StatsResult,
+    units: &Units,
+) -> Text {
+    let si = result
+        .channels
+        .iter()
+        .find(|(name, _)| name == channel)
+        .and_then(|(_, own)| own.described()?.unit.as_deref());
     let unit = Shown::of_channel(channel, si, units).of_difference();
     let row = |(test, name): (&TTest, &str)| {
         let [low, high] = test.interval.map(|end| unit.figures(end, 4));
@@ -159,12 +274,24 @@ fn paired(Paired { test, channel, with }: &Paired, result: &StatsResult, units: 
         ]
     };
     let tests = [
-        (&test.allowing_for_autocorrelation, "allowing for autocorrelation"),
+        (
+            &test.allowing_for_autocorrelation,
+            "allowing for autocorrelation",
+        ),
         (&test.if_independent, "if the pairs were independent"),
     ];
     Text::from(format!(
         "{channel} less {with} is {} on average, over {} pairs.\n",
         format!("{} {unit}", unit.figures(test.mean_difference, 4)).trim_end(),
         test.n
-    )) + Text::table(&["paired t-test", "t", "degrees of freedom", "p", "95 % interval"], tests.map(row))
+    )) + Text::table(
+        &[
+            "paired t-test",
+            "t",
+            "degrees of freedom",
+            "p",
+            "95 % interval",
+        ],
+        tests.map(row),
+    )
 }

@@ -23,17 +23,28 @@ pub struct StoredUnits<'a> {
 
 impl<'a> StoredUnits<'a> {
     pub fn new(database: &'a Database) -> Self {
-        Self { database, by_campaign: HashMap::new(), rigs: Vec::new() }
+        Self {
+            database,
+            by_campaign: HashMap::new(),
+            rigs: Vec::new(),
+        }
     }
 
     pub fn of(&mut self, campaign: i64) -> Result<&Units, StoreError> {
         if !self.by_campaign.contains_key(&campaign) {
             let text = self.database.rig_text(campaign)?;
-            let index = self.rigs.iter().rposition(|(known, _)| *known == text).unwrap_or_else(|| {
-                let units = text.as_deref().and_then(Layout::of_checked).map(|layout| layout.units);
-                self.rigs.push((text, units.unwrap_or_default()));
-                self.rigs.len() - 1
-            });
+            let index = self
+                .rigs
+                .iter()
+                .rposition(|(known, _)| *known == text)
+                .unwrap_or_else(|| {
+                    let units = text
+                        .as_deref()
+                        .and_then(Layout::of_checked)
+                        .map(|layout| layout.units);
+                    self.rigs.push((text, units.unwrap_or_default()));
+                    self.rigs.len() - 1
+                });
             self.by_campaign.insert(campaign, index);
         }
         Ok(&self.rigs[self.by_campaign[&campaign]].1)
@@ -42,7 +53,12 @@ impl<'a> StoredUnits<'a> {
 
 /// `None` for an imported channel whose unit is not understood.
 pub fn channel_unit(info: &ChannelInfo, units: &Units) -> Option<Unit> {
-    Some(units.of_channel(&info.name, &info.quantity, info.unit.parse().ok()?, info.is_difference()))
+    Some(units.of_channel(
+        &info.name,
+        &info.quantity,
+        info.unit.parse().ok()?,
+        info.is_difference(),
+    ))
 }
 
 /// A unit that results are converted to.
@@ -53,7 +69,12 @@ pub struct Shown {
 
 impl Shown {
     pub fn new(unit: Unit) -> Self {
-        Self { symbol: Some(unit.to_string()).filter(|symbol| symbol != "1").unwrap_or_default(), unit }
+        Self {
+            symbol: Some(unit.to_string())
+                .filter(|symbol| symbol != "1")
+                .unwrap_or_default(),
+            unit,
+        }
     }
 
     pub fn of(si: &str, units: &Units) -> Self {
@@ -64,7 +85,10 @@ impl Shown {
     pub fn of_channel(name: &str, si: Option<&str>, units: &Units) -> Self {
         let own = si.and_then(|si| units.of_rig_channel(name, &si.parse().ok()?));
         own.map_or_else(
-            || Self { unit: Unit::si(Dimension::NONE), symbol: si.unwrap_or_default().to_owned() },
+            || Self {
+                unit: Unit::si(Dimension::NONE),
+                symbol: si.unwrap_or_default().to_owned(),
+            },
             Self::new,
         )
     }
@@ -75,7 +99,10 @@ impl Shown {
 
     /// This unit, for a spread or a change.
     pub(crate) fn of_difference(&self) -> Self {
-        Self { unit: self.unit.on(Datum::Difference), symbol: self.symbol.clone() }
+        Self {
+            unit: self.unit.on(Datum::Difference),
+            symbol: self.symbol.clone(),
+        }
     }
 
     pub fn express(&self, si: f64) -> f64 {
@@ -92,7 +119,10 @@ impl Shown {
     }
 
     pub fn for_programs(&self) -> ShownUnit {
-        ShownUnit { symbol: self.symbol.replace("degC", "°C"), ..ShownUnit::of(&self.unit) }
+        ShownUnit {
+            symbol: self.symbol.replace("degC", "°C"),
+            ..ShownUnit::of(&self.unit)
+        }
     }
 }
 

@@ -40,12 +40,22 @@ impl Settings {
             OfOneRun::Spectrum => Kind::Spectrum,
             OfOneRun::Leak => Kind::Leak,
         });
-        if self.segment.is_some_and(|segment| !(8..=1 << 22).contains(&segment)) {
-            return Err(ReplyError::Usage("a segment has 8 to 4194304 samples".to_owned()));
+        if self
+            .segment
+            .is_some_and(|segment| !(8..=1 << 22).contains(&segment))
+        {
+            return Err(ReplyError::Usage(
+                "a segment has 8 to 4194304 samples".to_owned(),
+            ));
         }
-        let [window, baseline] = [self.window, self.baseline].map(|text| text.map(|text| text.parse()).transpose());
-        let height = self.min_height.map(|text| text.parse::<physics::Quantity>()).transpose();
-        request.min_height = height.map_err(|error| ReplyError::Usage(format!("in the least height, {error}")))?;
+        let [window, baseline] =
+            [self.window, self.baseline].map(|text| text.map(|text| text.parse()).transpose());
+        let height = self
+            .min_height
+            .map(|text| text.parse::<physics::Quantity>())
+            .transpose();
+        request.min_height =
+            height.map_err(|error| ReplyError::Usage(format!("in the least height, {error}")))?;
         request.channel = self.channel;
         request.method = self.method;
         request.segment = self.segment;

@@ -22,7 +22,9 @@ pub(crate) struct Choice {
 
 /// What the query of a request's address holds.
 pub(crate) fn query<T: DeserializeOwned>(address: &str) -> Result<T, ReplyError> {
-    let address = address.parse::<Uri>().map_err(|error| ReplyError::Usage(error.to_string()))?;
+    let address = address
+        .parse::<Uri>()
+        .map_err(|error| ReplyError::Usage(error.to_string()))?;
     Query::try_from_uri(&address)
         .map(|Query(query)| query)
         .map_err(|rejection| ReplyError::Usage(rejection.body_text()))
@@ -30,7 +32,9 @@ pub(crate) fn query<T: DeserializeOwned>(address: &str) -> Result<T, ReplyError>
 
 impl Choice {
     pub(crate) fn channel(&self) -> Result<&str, ReplyError> {
-        self.channel.as_deref().ok_or_else(|| ReplyError::Usage("name a channel".to_owned()))
+        self.channel
+            .as_deref()
+            .ok_or_else(|| ReplyError::Usage("name a channel".to_owned()))
     }
 
     pub(super) fn runs(&self, database: &Database) -> Result<Vec<i64>, ReplyError> {
@@ -39,7 +43,8 @@ impl Choice {
             (None, Some(runs)) => runs.split(',').map(|run| run.parse().ok()).collect(),
             _ => None,
         };
-        runs.filter(|runs| !runs.is_empty())
-            .ok_or_else(|| ReplyError::Usage("give runs=1,2 or campaign=ID, for one that has runs".to_owned()))
+        runs.filter(|runs| !runs.is_empty()).ok_or_else(|| {
+            ReplyError::Usage("give runs=1,2 or campaign=ID, for one that has runs".to_owned())
+        })
     }
 }

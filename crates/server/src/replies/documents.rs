@@ -87,36 +87,62 @@ struct ChannelWithUnit {
 
 /// The row has a key of that name itself.
 fn without_results<S: serde::Serializer>(run: &Run, to: S) -> Result<S::Ok, S::Error> {
-    let Value::Object(keys) = serde_json::json!(run) else { return to.serialize_none() };
+    let Value::Object(keys) = serde_json::json!(run) else {
+        return to.serialize_none();
+    };
     to.collect_map(keys.into_iter().filter(|(key, _)| key != "results"))
 }
 
 /// Of two with one name, the later counts.
 fn in_order<S: serde::Serializer>(numbers: &[(String, Amount)], to: S) -> Result<S::Ok, S::Error> {
-    let by_name: serde_json::Map<_, _> =
-        numbers.iter().map(|(name, amount)| (name.clone(), serde_json::json!(amount))).collect();
+    let by_name: serde_json::Map<_, _> = numbers
+        .iter()
+        .map(|(name, amount)| (name.clone(), serde_json::json!(amount)))
+        .collect();
     by_name.serialize(to)
 }
 
 impl From<(StoredCampaign, usize)> for CampaignRow {
     fn from((campaign, count): (StoredCampaign, usize)) -> Self {
-        Self { simulated: campaign.simulator_seed.is_some(), campaign, count }
+        Self {
+            simulated: campaign.simulator_seed.is_some(),
+            campaign,
+            count,
+        }
     }
 }
 
 pub(super) fn campaigns(database: &Database) -> Result<CampaignList, ReplyError> {
-    Ok(CampaignList { campaigns: database.outlines(None)?.into_iter().map(CampaignRow::from).collect() })
+    Ok(CampaignList {
+        campaigns: database
+            .outlines(None)?
+            .into_iter()
+            .map(CampaignRow::from)
+            .collect(),
+    })
 }
 
 fn amount(fact: Fact<'_>, units: &Units) -> Option<Amount> {
     Some(match fact {
         Fact::Written(text) => {
             let quantity: Quantity = text.parse().ok()?;
-            Amount { si: quantity.si(), unit: ShownUnit::of(&quantity.unit) }
+            Amount {
+                si: quantity.si(),
+                unit: ShownUnit::of(&quantity.unit),
+            }
         }
-        Fact::Number(value, "%") => Amount { si: value / 100.0, unit: Shown::of("%", units).for_programs() },
-        Fact::Number(si, unit) => Amount { si, unit: Shown::of(unit, units).for_programs() },
-        Fact::Mean(mean) => Amount { si: mean.1, unit: Shown::of_mean(mean, units).for_programs() },
+        Fact::Number(value, "%") => Amount {
+            si: value / 100.0,
+            unit: Shown::of("%", units).for_programs(),
+        },
+        Fact::Number(si, unit) => Amount {
+            si,
+            unit: Shown::of(unit, units).for_programs(),
+        },
+        Fact::Mean(mean) => Amount {
+            si: mean.1,
+            unit: Shown::of_mean(mean, units).for_programs(),
+        },
     })
 }
 
@@ -125,11 +151,20 @@ fn row(listed: &Listed, units: &Units) -> RunRow {
         Brief::Leak(check) => check.leaks.clone().filter(|leaks| !leaks.is_empty()),
         _ => None,
     });
-    let numbers = facts(listed).into_iter().filter_map(|(name, fact)| Some((name.into_owned(), amount(fact, units)?)));
+    let numbers = facts(listed)
+        .into_iter()
+        .filter_map(|(name, fact)| Some((name.into_owned(), amount(fact, units)?)));
     RunRow {
-        run: Run { results: Vec::new(), ..listed.run.clone() },
+        run: Run {
+            results: Vec::new(),
+            ..listed.run.clone()
+        },
         results: None,
-        findings: listed.briefs.iter().filter_map(|brief| view::finding(brief, units)).collect(),
+        findings: listed
+            .briefs
+            .iter()
+            .filter_map(|brief| view::finding(brief, units))
+            .collect(),
         leaks,
         numbers: numbers.collect(),
     }
@@ -138,22 +173,44 @@ fn row(listed: &Listed, units: &Units) -> RunRow {
 pub(super) fn runs(database: &Database, query: &RunQuery) -> Result<FoundRuns, ReplyError> {
     const MOST: usize = 500;
     let runs = query.choose(database)?;
-    Ok(FoundRuns { count: runs.len(), runs: rows(database, &runs[..runs.len().min(MOST)])? })
+    Ok(FoundRuns {
+        count: runs.len(),
+        runs: rows(database, &runs[..runs.len().min(MOST)])?,
+    })
 }
 
 pub(super) fn rows(database: &Database, runs: &[Listed]) -> Result<Vec<RunRow>, StoreError> {
     let mut units = StoredUnits::new(database);
-    runs.iter().map(|listed| Ok(row(listed, units.of(listed.run.campaign)?))).collect()
+    runs.iter()
+        .map(|listed| Ok(row(listed, units.of(listed.run.campaign)?)))
+        .collect()
 }
 
-fn channels(database: &Database, runs: &[i64], units: &Units) -> Result<Vec<ChannelWithUnit>, StoreError> {
+fn channels(
+    database: &Database,
+    runs: &[i64],
+    units: &Units,
+) -> Result<Vec<ChannelWithUnit>, StoreError> {
     let mut listed: Vec<ChannelWithUnit> = Vec::new();
     for run in runs {
-        for channel in database.channels(*run)?.into_iter().map(|channel| channel.info) {
+        for channel in database
+            .channels(*run)?
+            .into_iter()
+            .map(|channel| channel.info)
+        {
             if listed.iter().all(|known| known.name != channel.name) {
-                let unit = view::channel_unit(&channel, units).as_ref().map(ShownUnit::of);
-                let unit = unit.unwrap_or(ShownUnit { symbol: channel.unit, scale: 1.0, offset: 0.0 });
-                listed.push(ChannelWithUnit { name: channel.name, unit });
+                let unit = view::channel_unit(&channel, units)
+                    .as_ref()
+                    .map(ShownUnit::of);
+                let unit = unit.unwrap_or(ShownUnit {
+                    symbol: channel.unit,
+                    scale: 1.0,
+                    offset: 0.0,
+                });
+                listed.push(ChannelWithUnit {
+                    name: channel.name,
+                    unit,
+                });
             }
         }
     }
@@ -174,11 +231,17 @@ pub(super) fn campaign(database: &Database, id: i64) -> Result<CampaignDetails, 
 pub(super) fn run(database: &Database, id: i64) -> Result<RunDetails, ReplyError> {
     let run = database.run(id)?;
     let units = view::campaign_units(database, run.campaign)?;
-    let details: Vec<view::Text> =
-        run.analyses().iter().map(|analysis| view::result_details(analysis, &units)).collect();
+    let details: Vec<view::Text> = run
+        .analyses()
+        .iter()
+        .map(|analysis| view::result_details(analysis, &units))
+        .collect();
     let results = Some(details.iter().map(view::Text::to_string).collect());
     Ok(RunDetails {
-        row: RunRow { results, ..row(&Listed::from(&run), &units) },
+        row: RunRow {
+            results,
+            ..row(&Listed::from(&run), &units)
+        },
         channels: channels(database, &[id], &units)?,
         events: database.events(run.campaign, Some(id))?,
         blocks: details.into_iter().flat_map(view::Text::blocks).collect(),

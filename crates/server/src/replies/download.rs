@@ -15,30 +15,53 @@ use super::choice::Choice;
 use super::{Content, Head};
 use crate::error::ReplyError;
 
-pub(super) fn export(choice: &Choice, database: &Database, context: &mut Context<'_>) -> Result<Head, ReplyError> {
+pub(super) fn export(
+    choice: &Choice,
+    database: &Database,
+    context: &mut Context<'_>,
+) -> Result<Head, ReplyError> {
     let name = choice.format.as_deref().unwrap_or_default();
     let mut export = Export::default();
-    export.format =
-        name.parse().map_err(|_| ReplyError::Usage(format!("give a format: {}", Format::names().join(", "))))?;
+    export.format = name
+        .parse()
+        .map_err(|_| ReplyError::Usage(format!("give a format: {}", Format::names().join(", "))))?;
     export.stop = context.cancel.flag();
     let runs = choice.runs(database)?;
     let no_room = |error| ReplyError::Io(std::env::temp_dir(), error);
-    let scratch = context.scratch.ok_or_else(|| no_room(io::ErrorKind::NotFound.into()))?;
-    let simulated = if database.run_without_results(runs[0])?.simulated { "-simulated" } else { "" };
+    let scratch = context
+        .scratch
+        .ok_or_else(|| no_room(io::ErrorKind::NotFound.into()))?;
+    let simulated = if database.run_without_results(runs[0])?.simulated {
+        "-simulated"
+    } else {
+        ""
+    };
     let stem = format!(
         "{}{simulated}-{name}",
-        choice.campaign.map_or(format!("run-{}", runs[0]), |campaign| format!("campaign-{campaign}"))
+        choice
+            .campaign
+            .map_or(format!("run-{}", runs[0]), |campaign| format!(
+                "campaign-{campaign}"
+            ))
     );
     let exported = export.write(database, &runs, &scratch.join(&stem))?;
     if exported.files.is_empty() {
-        return Err(ReplyError::Usage("there is nothing to export in this format".to_owned()));
+        return Err(ReplyError::Usage(
+            "there is nothing to export in this format".to_owned(),
+        ));
     }
     let file = zipped(scratch, &exported.files, &exported.notes).map_err(no_room)?;
     // A download may take long, and needs only the zip file.
     drop(std::fs::remove_dir_all(scratch));
     let length = file.metadata().map_err(no_room)?.len();
     context.attach(file);
-    Ok(Head { status: StatusCode::OK.as_u16(), content: Content::Zip { name: format!("{stem}.zip") }, length })
+    Ok(Head {
+        status: StatusCode::OK.as_u16(),
+        content: Content::Zip {
+            name: format!("{stem}.zip"),
+        },
+        length,
+    })
 }
 
 /// In a file with no name, which is gone once it is closed.

@@ -45,7 +45,11 @@ impl Sketch {
             let plot = Plot::new(&self.across, &panel.label);
             let mut plot = if is_alone { plot.tall() } else { plot };
             for line in panel.lines {
-                let points = line.x.into_iter().zip(line.y).map(|(x, y)| (x, y.unwrap_or(f64::NAN)));
+                let points = line
+                    .x
+                    .into_iter()
+                    .zip(line.y)
+                    .map(|(x, y)| (x, y.unwrap_or(f64::NAN)));
                 match line.titles {
                     Some(titles) => plot.titled_points(&line.name, points.zip(titles).collect()),
                     None => plot.line(&line.name, points.collect()),
@@ -54,6 +58,8 @@ impl Sketch {
             plot
         };
         let plots: Vec<Plot> = self.panels.into_iter().map(plot).collect();
-        Drawn { svg: svg(&self.title, &plots) }
+        Drawn {
+            svg: svg(&self.title, &plots),
+        }
     }
 }

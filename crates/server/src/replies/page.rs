@@ -73,9 +73,10 @@ impl Task for PageTask {
     fn longest(&self) -> Duration {
         match self.question {
             Question::Check(_) => PlanText::LONGEST,
-            Question::Analysis(..) | Question::Report(_) | Question::Export(_) | Question::ReportOfAllRuns => {
-                super::LONGEST_READING
-            }
+            Question::Analysis(..)
+            | Question::Report(_)
+            | Question::Export(_)
+            | Question::ReportOfAllRuns => super::LONGEST_READING,
             _ => Duration::from_secs(600),
         }
     }
@@ -86,7 +87,12 @@ impl Task for PageTask {
                 ReplyError::Files(problems) => mistakes_json(problems),
                 other => json!({ "error": other.to_string() }),
             };
-            attach(failure.http_status(), Content::Json, body.to_string(), context)
+            attach(
+                failure.http_status(),
+                Content::Json,
+                body.to_string(),
+                context,
+            )
         })
     }
 }
@@ -94,17 +100,28 @@ impl Task for PageTask {
 fn attach(status: StatusCode, content: Content, body: String, context: &mut Context<'_>) -> Head {
     let length = body.len() as u64;
     context.attach(Cursor::new(body));
-    Head { status: status.as_u16(), content, length }
+    Head {
+        status: status.as_u16(),
+        content,
+        length,
+    }
 }
 
 fn report(path: &Path, runs: &[i64], context: &mut Context<'_>) -> Result<Head, ReplyError> {
-    Ok(attach(StatusCode::OK, Content::Report, Report::of(path, runs)?.html, context))
+    Ok(attach(
+        StatusCode::OK,
+        Content::Report,
+        Report::of(path, runs)?.html,
+        context,
+    ))
 }
 
 fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<Head, ReplyError> {
     let open = || Database::open(path);
     let document = match question {
-        Question::Report(address) => return report(path, &query::<Choice>(&address)?.runs(&open()?)?, context),
+        Question::Report(address) => {
+            return report(path, &query::<Choice>(&address)?.runs(&open()?)?, context);
+        }
         Question::ReportOfAllRuns => return report(path, &open()?.run_ids(None)?, context),
         Question::Export(address) => return download::export(&query(&address)?, &open()?, context),
         Question::Campaigns => json_text(&documents::campaigns(&open()?)?),
@@ -115,12 +132,17 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         Question::Figure(sketch) => json_text(&sketch.draw()),
         Question::Analysis(id, settings) => json_text(&analysis::analyse(path, id, settings)?),
         Question::Series(address) => json_text(&series::series(&open()?, &query(&address)?)?),
-        Question::Plans { folder, rig, may_edit } => json_text(&plans::list(folder.as_ref(), &rig, may_edit)),
+        Question::Plans {
+            folder,
+            rig,
+            may_edit,
+        } => json_text(&plans::list(folder.as_ref(), &rig, may_edit)),
         Question::Check(plan) => json_text(&plans::check(&plan, path)?),
         Question::Rehearsal(mut rehearsal) => {
             // A rehearsal that could not start may have left a database that cannot be opened.
             if let Ok(database) = open() {
-                rehearsal.runs = documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?;
+                rehearsal.runs =
+                    documents::rows(&database, &database.listed(&database.run_ids(None)?)?)?;
             }
             json_text(&rehearsal)
         }
@@ -129,5 +151,6 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
 }
 
 pub(crate) fn json_text(reply: &impl Serialize) -> String {
-    serde_json::to_string(reply).unwrap_or_else(|error| json!({ "error": error.to_string() }).to_string())
+    serde_json::to_string(reply)
+        .unwrap_or_else(|error| json!({ "error": error.to_string() }).to_string())
 }

@@ -44,30 +44,60 @@ pub(super) fn check(text: &PlanText, database: &Path) -> Result<Checked, Problem
         shortest_s: estimate.shortest_s,
         longest_s: estimate.longest_s,
         disk_bytes: estimate.bytes.round(),
-        warnings: plan.warnings.iter().map(ToString::to_string).chain(no_room).collect(),
+        warnings: plan
+            .warnings
+            .iter()
+            .map(ToString::to_string)
+            .chain(no_room)
+            .collect(),
         name: plan.name,
     })
 }
 
 /// A rig file kept among the plans may hold a secret, and has no steps.
 pub(crate) fn plan_text(path: &Path) -> Option<String> {
-    let is_step = |line: &str| line.trim_start_matches(['[', ' ', '\t']).starts_with("step");
-    labfile::read_text(path, 1).ok().filter(|text| text.lines().any(is_step))
+    let is_step = |line: &str| {
+        line.trim_start_matches(['[', ' ', '\t'])
+            .starts_with("step")
+    };
+    labfile::read_text(path, 1)
+        .ok()
+        .filter(|text| text.lines().any(is_step))
 }
 
 /// The `.toml` files in it, with their text. `rig` is how they name the daemon's rig. Only a person who may edit them
 /// gets them whole, since a comment may hold a password.
 pub(super) fn list(folder: &Path, rig: &str, may_edit: bool) -> PlanList {
-    let entries = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let entries = std::fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
     let mut paths: Vec<_> = entries
-        .filter(|path| path.is_file() && path.extension().is_some_and(|end| end.eq_ignore_ascii_case("toml")))
+        .filter(|path| {
+            path.is_file()
+                && path
+                    .extension()
+                    .is_some_and(|end| end.eq_ignore_ascii_case("toml"))
+        })
         .collect();
     paths.sort();
     let plan = |path: &PathBuf| {
         let text = plan_text(path)?;
-        let text = if may_edit { text } else { without_secrets(&text, FileKind::Other).text };
-        Some(PlanFile { file: path.file_name()?.to_string_lossy().into_owned(), plan: text })
+        let text = if may_edit {
+            text
+        } else {
+            without_secrets(&text, FileKind::Other).text
+        };
+        Some(PlanFile {
+            file: path.file_name()?.to_string_lossy().into_owned(),
+            plan: text,
+        })
     };
     let plans = paths.iter().filter_map(plan).take(MOST_PLANS).collect();
-    PlanList { folder: folder.display().to_string(), rig: rig.to_owned(), plans }
+    PlanList {
+        folder: folder.display().to_string(),
+        rig: rig.to_owned(),
+        plans,
+    }
 }

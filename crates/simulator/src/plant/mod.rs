@@ -86,7 +86,8 @@ impl Plant {
         let layout = &rig.layout;
         let mut pipe = layout.pipe.clone().unwrap_or(Pipe::new(50.0, 0.0762, 0.0));
         for bend in &mut pipe.bends {
-            bend.equivalent_length.get_or_insert(BEND * (bend.to - bend.from));
+            bend.equivalent_length
+                .get_or_insert(BEND * (bend.to - bend.from));
         }
         let liquid = layout.liquid.unwrap_or(Liquid::Glycerol(0.0));
         let settings = rig.simulator.clone();
@@ -126,9 +127,16 @@ impl Plant {
 
     pub(crate) fn step(&mut self, dt: f64, controls: Controls) {
         self.controls = controls;
-        let Heat { heating, cooling, loss, .. } = self.settings.heat;
-        let change =
-            (self.settings.warming + heating * controls.heater - cooling * controls.cooler - loss * self.warmed) * dt;
+        let Heat {
+            heating,
+            cooling,
+            loss,
+            ..
+        } = self.settings.heat;
+        let change = (self.settings.warming + heating * controls.heater
+            - cooling * controls.cooler
+            - loss * self.warmed)
+            * dt;
         self.warmed = self.warmed + change;
         self.temperature = self.temperature + change;
         if (self.temperature - self.fluid_temperature).abs() > 1e-5 {
@@ -137,13 +145,18 @@ impl Plant {
         }
         self.tank += (controls.compressor - self.tank) * dt / TANK_LAG;
         if let Some(line) = &mut self.two_phase {
-            line.step(dt, [controls.air_valve * self.tank, controls.pump], &mut self.leaks);
+            line.step(
+                dt,
+                [controls.air_valve * self.tank, controls.pump],
+                &mut self.leaks,
+            );
             [self.gas_flow, self.liquid_flow] = line.model.reading(0.0).flows;
             self.mixture_velocity = self.liquid_flow / self.fluid.density / self.pipe.area();
             return;
         }
         self.mean_inlet_pressure += (self.pressure(0.0) - self.mean_inlet_pressure) * dt / GAS_LAG;
-        self.liquid_flow = self.settings.pump_flow * controls.pump / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0));
+        self.liquid_flow = self.settings.pump_flow * controls.pump
+            / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0));
         // The air valve is choked, so the line's pressure does not reach back through it.
         self.gas_flow = self.settings.air_flow * controls.air_valve * self.tank;
 
@@ -154,40 +167,70 @@ impl Plant {
         let gas_velocity = self.gas_flow / gas_density / area;
         self.mixture_velocity = liquid_velocity + gas_velocity;
         // A trace of gas stays as small bubbles.
-        let slugging = (liquid_velocity > 0.01 && gas_velocity > 0.12 * liquid_velocity).then(|| Slugging {
-            // The correlation was fitted with the gas velocity at atmospheric pressure.
-            frequency: slug_frequency(
-                liquid_velocity,
-                self.gas_flow / self.gas_density(0.0) / area,
-                self.pipe.diameter,
-            )
-            .min(5.0),
-            share: liquid_velocity / self.mixture_velocity,
-        });
+        let slugging =
+            (liquid_velocity > 0.01 && gas_velocity > 0.12 * liquid_velocity).then(|| Slugging {
+                // The correlation was fitted with the gas velocity at atmospheric pressure.
+                frequency: slug_frequency(
+                    liquid_velocity,
+                    self.gas_flow / self.gas_density(0.0) / area,
+                    self.pipe.diameter,
+                )
+                .min(5.0),
+                share: liquid_velocity / self.mixture_velocity,
+            });
         // A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.
-        let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter < 2300.0 * self.fluid.viscosity;
-        self.bubbles.step(dt, self.mixture_velocity * if laminar { 2.0 } else { 1.2 }, slugging, length);
+        let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter
+            < 2300.0 * self.fluid.viscosity;
+        self.bubbles.step(
+            dt,
+            self.mixture_velocity * if laminar { 2.0 } else { 1.2 },
+            slugging,
+            length,
+        );
 
         if self.step_waves(dt) {
             return;
         }
         for index in 0..self.leaks.len() {
             let Orifice { position, flow, .. } = self.leaks[index];
-            let wetted = if self.bubbles.cover(position) { steady::FILM } else { 1.0 };
-            let driven = orifice_flow(self.leaks[index].area() * wetted, self.fluid.density, self.pressure(position));
+            let wetted = if self.bubbles.cover(position) {
+                steady::FILM
+            } else {
+                1.0
+            };
+            let driven = orifice_flow(
+                self.leaks[index].area() * wetted,
+                self.fluid.density,
+                self.pressure(position),
+            );
             // The leak and the pressure that drives it settle together over a few steps.
             self.leaks[index].flow += 0.2 * (driven.min(self.liquid_flow) - flow);
         }
 
         // Gas cannot drive a full pipe of liquid at the mixture's speed: it is compressed instead.
-        let filled = 1.0 - self.bubbles.within(0.0, length).map(|part| part.end - part.start).sum::<f64>() / length;
-        let slug_velocity = self.mixture_velocity.min(1.4 * liquid_velocity / filled.max(1e-3));
-        self.steady.update(self.fluid, liquid_velocity * area, slug_velocity * area, &self.leaks);
+        let filled = 1.0
+            - self
+                .bubbles
+                .within(0.0, length)
+                .map(|part| part.end - part.start)
+                .sum::<f64>()
+                / length;
+        let slug_velocity = self
+            .mixture_velocity
+            .min(1.4 * liquid_velocity / filled.max(1e-3));
+        self.steady.update(
+            self.fluid,
+            liquid_velocity * area,
+            slug_velocity * area,
+            &self.leaks,
+        );
     }
 
     /// Gives whether the transient model has taken this step.
     fn step_waves(&mut self, dt: f64) -> bool {
-        let (Some(waves), density) = (&mut self.waves, self.fluid.density) else { return false };
+        let (Some(waves), density) = (&mut self.waves, self.fluid.density) else {
+            return false;
+        };
         waves.model.set_fluid(self.fluid);
         if self.bubbles.within(0.0, self.pipe.length).next().is_some() {
             waves.rest(dt, self.liquid_flow / density);
@@ -196,7 +239,12 @@ impl Plant {
         let outlet = self.pipe.outlet_pressure.unwrap_or(0.0);
         match self.settings.pump_head {
             // A centrifugal pump's head goes with the square of its speed.
-            Some(head) => waves.step(dt, End::Pressure, outlet + head * self.controls.pump.powi(2), &self.leaks),
+            Some(head) => waves.step(
+                dt,
+                End::Pressure,
+                outlet + head * self.controls.pump.powi(2),
+                &self.leaks,
+            ),
             None => waves.step(dt, End::Flow, self.liquid_flow / density, &self.leaks),
         }
         self.liquid_flow = waves.model.flow(0.0) * density;
@@ -213,7 +261,9 @@ impl Plant {
 
     /// What the two-fluid model has at a place, if that is the plant.
     fn two_phase_at(&self, position: f64) -> Option<Probed> {
-        self.two_phase.as_ref().map(|line| line.model.reading(position))
+        self.two_phase
+            .as_ref()
+            .map(|line| line.model.reading(position))
     }
 
     /// How far a tap's pressure at a recent moment was from its present one.
@@ -235,22 +285,41 @@ impl Plant {
     }
 
     /// What a differential transmitter reads.
-    pub(crate) fn difference(&self, Between { high, low, wet_legs }: Between) -> f64 {
-        let in_lines = if wet_legs { self.pipe.static_drop(self.fluid.density, high, low) } else { 0.0 };
+    pub(crate) fn difference(
+        &self,
+        Between {
+            high,
+            low,
+            wet_legs,
+        }: Between,
+    ) -> f64 {
+        let in_lines = if wet_legs {
+            self.pipe.static_drop(self.fluid.density, high, low)
+        } else {
+            0.0
+        };
         self.pressure(high) - self.pressure(low) - in_lines
     }
 
     pub(crate) fn gas_density(&self, gauge: f64) -> f64 {
-        self.gas.density_at(ATMOSPHERE + gauge.max(0.0), self.temperature)
+        self.gas
+            .density_at(ATMOSPHERE + gauge.max(0.0), self.temperature)
     }
 
     pub(crate) fn gas_flow_at(&self, position: f64) -> f64 {
-        self.two_phase_at(position).map_or(self.gas_flow, |there| there.flows[0])
+        self.two_phase_at(position)
+            .map_or(self.gas_flow, |there| there.flows[0])
     }
 
     pub(crate) fn void_fraction(&self, position: f64) -> f64 {
-        self.two_phase_at(position)
-            .map_or(if self.in_bubble(position) { 1.0 - steady::FILM } else { 0.0 }, |there| there.void)
+        self.two_phase_at(position).map_or(
+            if self.in_bubble(position) {
+                1.0 - steady::FILM
+            } else {
+                0.0
+            },
+            |there| there.void,
+        )
     }
 
     pub(crate) fn liquid_flow_at(&self, position: f64) -> f64 {
@@ -261,7 +330,12 @@ impl Plant {
             return waves.model.flow(position) * self.fluid.density;
         }
         (self.liquid_flow
-            - self.leaks.iter().filter(|leak| position > leak.position).map(|leak| leak.flow).sum::<f64>())
+            - self
+                .leaks
+                .iter()
+                .filter(|leak| position > leak.position)
+                .map(|leak| leak.flow)
+                .sum::<f64>())
         .max(0.0)
     }
 
@@ -270,7 +344,11 @@ impl Plant {
     }
 
     pub(crate) fn glycerol_fraction(&self) -> f64 {
-        if let Liquid::Glycerol(fraction) = self.liquid { fraction } else { 0.0 }
+        if let Liquid::Glycerol(fraction) = self.liquid {
+            fraction
+        } else {
+            0.0
+        }
     }
 
     pub(crate) fn slugs_entered(&self) -> usize {

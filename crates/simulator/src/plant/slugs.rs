@@ -30,7 +30,14 @@ pub(super) struct Slugging {
 
 impl Bubbles {
     pub(super) fn new(random: Random) -> Self {
-        Self { bubbles: VecDeque::new(), phase: 0.0, stretch: [1.0; 2], in_bubble: false, slugs_entered: 0, random }
+        Self {
+            bubbles: VecDeque::new(),
+            phase: 0.0,
+            stretch: [1.0; 2],
+            in_bubble: false,
+            slugs_entered: 0,
+            random,
+        }
     }
 
     pub(super) fn step(&mut self, dt: f64, speed: f64, slugging: Option<Slugging>, length: f64) {
@@ -42,11 +49,13 @@ impl Bubbles {
             if self.phase >= 1.0 {
                 self.phase = 0.0;
                 // Log-normal, with a mean of 1.
-                self.stretch = [0.2, 0.15]
-                    .map(|sigma| (sigma * (self.random.sample::<f64, _>(StandardNormal) - sigma / 2.0)).exp());
+                self.stretch = [0.2, 0.15].map(|sigma| {
+                    (sigma * (self.random.sample::<f64, _>(StandardNormal) - sigma / 2.0)).exp()
+                });
             }
             // A slug that has begun lasts to the end of its cycle, even if the pressure shortens it.
-            (self.in_bubble || self.phase < 0.05) && self.phase < 1.0 - (share * self.stretch[1]).min(0.9)
+            (self.in_bubble || self.phase < 0.05)
+                && self.phase < 1.0 - (share * self.stretch[1]).min(0.9)
         });
         match (self.in_bubble, feeding, self.bubbles.front_mut()) {
             (true, true, Some(bubble)) => bubble.start = 0.0,

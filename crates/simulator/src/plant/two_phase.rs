@@ -26,18 +26,36 @@ impl TwoPhase {
         let settings = &rig.simulator;
         let outlet = ATMOSPHERE + pipe.outlet_pressure.unwrap_or(0.0);
         let full = [settings.air_flow, settings.pump_flow];
-        let phases = Phases::new(&layout.gas, liquid, layout.wave_speed?, outlet, layout.temperature);
-        let mut model = TwoFluid::new(pipe.clone(), phases, Correlations::new(settings.two_fluid?), CELLS);
+        let phases = Phases::new(
+            &layout.gas,
+            liquid,
+            layout.wave_speed?,
+            outlet,
+            layout.temperature,
+        );
+        let mut model = TwoFluid::new(
+            pipe.clone(),
+            phases,
+            Correlations::new(settings.two_fluid?),
+            CELLS,
+        );
         model.settle(full, outlet);
         model.rest();
-        Some(Self { model, full, outlet, lead: 0.0 })
+        Some(Self {
+            model,
+            full,
+            outlet,
+            lead: 0.0,
+        })
     }
 
     /// `shares` are of the gas's and the liquid's full flow.
     pub(super) fn step(&mut self, dt: f64, shares: [f64; 2], leaks: &mut [Orifice]) {
         let inflows = [0, 1].map(|k| self.full[k] * shares[k].max(TRACE * shares[1 - k]));
-        self.model.holes =
-            leaks.iter().map(|leak| Hole::new(leak.position, orifice_flow(leak.area(), 1.0, 1.0))).collect();
+        self.model.holes = leaks
+            .iter()
+            .map(|leak| Hole::new(leak.position, orifice_flow(leak.area(), 1.0, 1.0)))
+            .collect();
         self.lead -= dt;
         while self.lead < 0.0 {
             // With room to spare, since waves speed up quickly where the gas runs out.
@@ -45,6 +63,9 @@ impl TwoPhase {
             self.model.step(step, &Ends::held(inflows, self.outlet));
             self.lead += step;
         }
-        leaks.iter_mut().zip(self.model.lost()).for_each(|(leak, lost)| leak.flow = lost.iter().sum());
+        leaks
+            .iter_mut()
+            .zip(self.model.lost())
+            .for_each(|(leak, lost)| leak.flow = lost.iter().sum());
     }
 }

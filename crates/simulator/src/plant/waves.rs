@@ -27,27 +27,43 @@ impl Waves {
         let speed = rig.layout.wave_speed.filter(|_| rig.simulator.waves)?;
         // A leak sits on a node, so the grid is the one with nodes nearest to the valves.
         let miss = |reaches: &usize| {
-            let nodes = leaks.iter().map(|leak| leak.position / pipe.length * *reaches as f64);
-            let apart: f64 = nodes.map(|node| (node - node.round().clamp(1.0, *reaches as f64 - 1.0)).abs()).sum();
+            let nodes = leaks
+                .iter()
+                .map(|leak| leak.position / pipe.length * *reaches as f64);
+            let apart: f64 = nodes
+                .map(|node| (node - node.round().clamp(1.0, *reaches as f64 - 1.0)).abs())
+                .sum();
             apart / *reaches as f64 + 1e-5 * *reaches as f64
         };
         let reaches = (16..48).min_by(|a, b| miss(a).total_cmp(&miss(b)))?;
         let mut model = Transient::new(pipe.clone(), fluid, speed, reaches);
         let outlet = pipe.outlet_pressure.unwrap_or(0.0);
         model.settle(0.0, outlet);
-        let pressures = rig
-            .layout
-            .channels
-            .iter()
-            .filter(|channel| channel.measured == Measured::Pressure && channel.difference.is_none());
-        let taps = pressures.map(|tap| (tap.position.unwrap_or(0.0), VecDeque::new())).collect();
-        Some(Self { model, outlet, lead: 0.0, last: None, now: 0.0, taps })
+        let pressures = rig.layout.channels.iter().filter(|channel| {
+            channel.measured == Measured::Pressure && channel.difference.is_none()
+        });
+        let taps = pressures
+            .map(|tap| (tap.position.unwrap_or(0.0), VecDeque::new()))
+            .collect();
+        Some(Self {
+            model,
+            outlet,
+            lead: 0.0,
+            last: None,
+            now: 0.0,
+            taps,
+        })
     }
 
     /// Follows the inlet and the leaks' areas evenly over `dt` to these values.
     pub(super) fn step(&mut self, dt: f64, inlet: fn(f64) -> End, value: f64, leaks: &[Orifice]) {
-        let target: Vec<f64> = std::iter::once(value).chain(leaks.iter().map(Orifice::area)).collect();
-        let from = self.last.replace(target.clone()).unwrap_or_else(|| target.clone());
+        let target: Vec<f64> = std::iter::once(value)
+            .chain(leaks.iter().map(Orifice::area))
+            .collect();
+        let from = self
+            .last
+            .replace(target.clone())
+            .unwrap_or_else(|| target.clone());
         self.lead -= dt;
         while self.lead < dt {
             self.lead += self.model.time_step();
@@ -82,7 +98,11 @@ impl Waves {
     /// A tap's pressure at a moment.
     pub(super) fn pressure(&self, position: f64, t: f64) -> Option<f64> {
         let (_, pressures) = self.taps.iter().find(|(own, _)| *own == position)?;
-        let back = ((self.now - t) / self.model.time_step()).clamp(0.0, pressures.len().checked_sub(1)? as f64);
-        Some(pressures[back as usize] * (1.0 - back.fract()) + pressures[back.ceil() as usize] * back.fract())
+        let back = ((self.now - t) / self.model.time_step())
+            .clamp(0.0, pressures.len().checked_sub(1)? as f64);
+        Some(
+            pressures[back as usize] * (1.0 - back.fract())
+                + pressures[back.ceil() as usize] * back.fract(),
+        )
     }
 }

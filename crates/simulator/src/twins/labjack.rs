@@ -24,7 +24,9 @@ pub(super) const TWIN: Twin = Twin {
 };
 
 fn long(world: &World, device: DeviceId, address: u16) -> u32 {
-    let words = world.instruments[device].as_ref().and_then(|twin| twin.slice(Bank::Holding, address, 2));
+    let words = world.instruments[device]
+        .as_ref()
+        .and_then(|twin| twin.slice(Bank::Holding, address, 2));
     words.map_or(0, |words| u32::from(words[0]) << 16 | u32::from(words[1]))
 }
 
@@ -41,7 +43,12 @@ fn answer(world: &mut World, request: Request<'_>) -> Option<Vec<u8>> {
     for output in rig.outputs.iter().filter(|output| output.device == device) {
         let terminal = &polling.profile.outputs[output.terminal];
         if terminal.is_switch() && read == Some(terminal.register.address) {
-            world.write_registers(device, Bank::Holding, terminal.register.address, &[output.curve.value(0.0) as u16]);
+            world.write_registers(
+                device,
+                Bank::Holding,
+                terminal.register.address,
+                &[output.curve.value(0.0) as u16],
+            );
         }
     }
     Some(modbus::answer(world, request))
@@ -57,7 +64,9 @@ fn watchdog_value(world: &World, index: OutputId) -> f64 {
         .and_then(|polling| polling.profile.outputs[output.terminal].read_back?.bit);
     let is_set = |register: u16, line: u8| long(world, output.device, register) >> line & 1 == 1;
     match line {
-        Some(line) if is_set(DIRECTION, line) => output.curve.signal(u8::from(is_set(STATE, line)).into(), 0.0),
+        Some(line) if is_set(DIRECTION, line) => output
+            .curve
+            .signal(u8::from(is_set(STATE, line)).into(), 0.0),
         Some(_) => 0.0,
         None => output.safe,
     }
@@ -76,14 +85,30 @@ async fn stream(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) 
     let rate = f64::from(f32::from_bits(long(4002)));
     let width = long(4004).clamp(1, 128) as u16;
     let samples = long(4006).min(512) as usize;
-    let inputs: Vec<usize> = (0..width).map(|slot| long(4100 + 2 * slot) as usize / 2).collect();
-    let saved = if virtual_rig.world().has(device, FaultKind::OtherSettings) { 1.0 } else { 10.0 };
-    let range = |input: &usize| {
-        Some(f64::from(f32::from_bits(long(RANGES + 2 * (*input as u16 % 14))))).filter(|range| *range > 0.0)
+    let inputs: Vec<usize> = (0..width)
+        .map(|slot| long(4100 + 2 * slot) as usize / 2)
+        .collect();
+    let saved = if virtual_rig.world().has(device, FaultKind::OtherSettings) {
+        1.0
+    } else {
+        10.0
     };
-    let gains: Vec<f64> = inputs.iter().map(|input| 10.0 / range(input).unwrap_or(saved)).collect();
-    let mut timer =
-        BlockTimer::new(&virtual_rig, device, if rate >= 1.0 { rate.min(1e5) } else { 1.0 }, samples / inputs.len());
+    let range = |input: &usize| {
+        Some(f64::from(f32::from_bits(long(
+            RANGES + 2 * (*input as u16 % 14),
+        ))))
+        .filter(|range| *range > 0.0)
+    };
+    let gains: Vec<f64> = inputs
+        .iter()
+        .map(|input| 10.0 / range(input).unwrap_or(saved))
+        .collect();
+    let mut timer = BlockTimer::new(
+        &virtual_rig,
+        device,
+        if rate >= 1.0 { rate.min(1e5) } else { 1.0 },
+        samples / inputs.len(),
+    );
     let mut number = 0u16;
     while let Some(block) = timer.next().await.filter(|_| long(4990) == 1) {
         let volts = timer.signals(&mut virtual_rig.world(), &block, &inputs);
@@ -102,7 +127,13 @@ async fn stream(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) 
             .zip(gains.iter().cycle())
             .map(|(volts, gain)| (volts * gain / 0.000_315_805_78 + 33_523.0).round() as u16);
         if link
-            .write_all(&header.into_iter().chain(codes).flat_map(u16::to_be_bytes).collect::<Vec<u8>>())
+            .write_all(
+                &header
+                    .into_iter()
+                    .chain(codes)
+                    .flat_map(u16::to_be_bytes)
+                    .collect::<Vec<u8>>(),
+            )
             .await
             .is_err()
         {

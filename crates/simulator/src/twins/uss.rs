@@ -23,12 +23,22 @@ fn parity(bytes: &[u8]) -> u8 {
 }
 
 fn take(received: &mut Vec<u8>) -> Option<Vec<u8>> {
-    let start = received.windows(LENGTH).position(|frame| frame[..2] == [2, 14] && parity(frame) == 0);
+    let start = received
+        .windows(LENGTH)
+        .position(|frame| frame[..2] == [2, 14] && parity(frame) == 0);
     received.drain(..start.unwrap_or(received.len().saturating_sub(LENGTH)));
     start.map(|_| received.drain(..LENGTH).collect())
 }
 
-fn answer(world: &mut World, Request { device, frame, refuse, .. }: Request<'_>) -> Option<Vec<u8>> {
+fn answer(
+    world: &mut World,
+    Request {
+        device,
+        frame,
+        refuse,
+        ..
+    }: Request<'_>,
+) -> Option<Vec<u8>> {
     let [task, index, _, value, control, setpoint] =
         std::array::from_fn(|word| u16::from_be_bytes([frame[3 + 2 * word], frame[4 + 2 * word]]));
     if control & BUS_CONTROL != 0 {
@@ -38,8 +48,12 @@ fn answer(world: &mut World, Request { device, frame, refuse, .. }: Request<'_>)
     let number = (task & 0x7FF) + if index & 0x8000 != 0 { 2000 } else { 0 };
     let outcome = match task >> 12 {
         _ if refuse => None,
-        1 => world.read_registers(device, Bank::Parameter, number, 1).map(|words| words[0]),
-        2 => world.write_registers(device, Bank::Parameter, number, &[value]).map(|()| value),
+        1 => world
+            .read_registers(device, Bank::Parameter, number, 1)
+            .map(|words| words[0]),
+        2 => world
+            .write_registers(device, Bank::Parameter, number, &[value])
+            .map(|()| value),
         _ => None,
     };
     let parameter = match outcome {
@@ -49,7 +63,12 @@ fn answer(world: &mut World, Request { device, frame, refuse, .. }: Request<'_>)
     };
     let process = world.read_registers(device, Bank::Input, 0, 2)?;
     let mut reply = frame[..3].to_vec();
-    reply.extend(parameter.into_iter().chain([process[0] | HEALTHY, process[1]]).flat_map(u16::to_be_bytes));
+    reply.extend(
+        parameter
+            .into_iter()
+            .chain([process[0] | HEALTHY, process[1]])
+            .flat_map(u16::to_be_bytes),
+    );
     reply.push(parity(&reply));
     Some(reply)
 }

@@ -48,14 +48,27 @@ impl Intake {
         let mut intake = Self::without_storing(database);
         intake.earlier("")?;
         // The database's own disk has room for the samples, where a temporary folder may be in memory.
-        intake.spool =
-            Some(Spool::in_folder(Path::new(".").join(database).parent().unwrap_or(Path::new("."))).in_file(database)?);
+        intake.spool = Some(
+            Spool::in_folder(
+                Path::new(".")
+                    .join(database)
+                    .parent()
+                    .unwrap_or(Path::new(".")),
+            )
+            .in_file(database)?,
+        );
         Ok(intake)
     }
 
     /// One that is only for [`Intake::preview`].
     pub fn without_storing(database: &Path) -> Self {
-        Self { path: database.to_owned(), spool: None, steps: Vec::new(), runs: Vec::new(), sources: HashSet::new() }
+        Self {
+            path: database.to_owned(),
+            spool: None,
+            steps: Vec::new(),
+            runs: Vec::new(),
+            sources: HashSet::new(),
+        }
     }
 
     pub fn preview(self) -> Vec<Preview> {
@@ -64,7 +77,9 @@ impl Intake {
 
     /// Gives the new runs' ids. A daemon can go on using the database meanwhile.
     pub fn commit(self) -> Result<Vec<i64>, StoreError> {
-        self.spool.map_or(Ok(Vec::new()), |spool| storing::store(&self.path, self.steps, spool))
+        self.spool.map_or(Ok(Vec::new()), |spool| {
+            storing::store(&self.path, self.steps, spool)
+        })
     }
 
     pub fn add(&mut self, entry: Entry) -> Result<(), StoreError> {
@@ -74,8 +89,13 @@ impl Intake {
         if let Some(run) = self.runs.last_mut() {
             run.take(&entry);
         }
-        let Some(spool) = &mut self.spool else { return Ok(()) };
-        match (spool.write(&entry).in_file(&self.path)?, self.steps.last_mut()) {
+        let Some(spool) = &mut self.spool else {
+            return Ok(());
+        };
+        match (
+            spool.write(&entry).in_file(&self.path)?,
+            self.steps.last_mut(),
+        ) {
             (None, _) => self.steps.push(Step::Entry(entry)),
             (Some(place), Some(Step::Spooled(before))) => before.end = place.end,
             (Some(place), _) => self.steps.push(Step::Spooled(place)),
@@ -84,7 +104,11 @@ impl Intake {
     }
 
     pub fn log(&mut self, t: f64, kind: &str, text: String) -> Result<(), StoreError> {
-        self.add(Entry::Log(LogEntry { t, kind: kind.to_owned(), text }))
+        self.add(Entry::Log(LogEntry {
+            t,
+            kind: kind.to_owned(),
+            text,
+        }))
     }
 
     /// Describes the last run's channels, which are known only once its samples have been read.
@@ -102,17 +126,41 @@ impl Intake {
     }
 
     /// Gives what the run is known by until it is stored.
-    pub fn end_run(&mut self, duration: f64, status: RunStatus, reason: Option<String>) -> Result<i64, StoreError> {
-        self.add(Entry::RunEnd { duration, status, reason, stored: mpsc::channel().0 })?;
+    pub fn end_run(
+        &mut self,
+        duration: f64,
+        status: RunStatus,
+        reason: Option<String>,
+    ) -> Result<i64, StoreError> {
+        self.add(Entry::RunEnd {
+            duration,
+            status,
+            reason,
+            stored: mpsc::channel().0,
+        })?;
         Ok(self.runs.len() as i64 - 1)
     }
 
     /// The record of where a campaign came from, and a note if the same bytes were imported before.
-    pub fn source(&mut self, path: &Path, sha256: &str) -> Result<(StoredFile, Option<String>), StoreError> {
+    pub fn source(
+        &mut self,
+        path: &Path,
+        sha256: &str,
+    ) -> Result<(StoredFile, Option<String>), StoreError> {
         let text = json!({ "sha256": sha256 }).to_string();
-        let before = self.earlier(&text)?.map(|run| format!("the same data was imported before, as run {run}"));
-        let twice = (!self.sources.insert(text.clone())).then(|| "the same data is in this import twice".to_owned());
-        Ok((StoredFile { role: SOURCE.to_owned(), path: path.display().to_string(), text }, before.or(twice)))
+        let before = self
+            .earlier(&text)?
+            .map(|run| format!("the same data was imported before, as run {run}"));
+        let twice = (!self.sources.insert(text.clone()))
+            .then(|| "the same data is in this import twice".to_owned());
+        Ok((
+            StoredFile {
+                role: SOURCE.to_owned(),
+                path: path.display().to_string(),
+                text,
+            },
+            before.or(twice),
+        ))
     }
 
     /// The first run that came from this source, and whose import was finished.
@@ -121,10 +169,16 @@ impl Intake {
             return Ok(None);
         }
         let sql = "SELECT min(id) FROM runs JOIN documents USING (campaign_id) WHERE role = ? AND text = ? AND duration IS NOT NULL";
-        Database::open(&self.path)?.connection.query_row(sql, [SOURCE, source], |row| row.get(0)).in_file(&self.path)
+        Database::open(&self.path)?
+            .connection
+            .query_row(sql, [SOURCE, source], |row| row.get(0))
+            .in_file(&self.path)
     }
 
     pub fn amend_campaign(&mut self, version: &str, simulated: bool) {
-        self.steps.push(Step::Amend { version: version.to_owned(), simulated });
+        self.steps.push(Step::Amend {
+            version: version.to_owned(),
+            simulated,
+        });
     }
 }

@@ -33,16 +33,25 @@ impl Preview {
     pub(super) fn take(&mut self, entry: &Entry) {
         match entry {
             _ if self.has_ended => {}
-            Entry::RunStart { label, started_utc, channels, .. } => {
+            Entry::RunStart {
+                label,
+                started_utc,
+                channels,
+                ..
+            } => {
                 self.label = label.clone();
                 self.started_utc = Some(started_utc.clone()).filter(|time| !time.is_empty());
                 self.describe(channels);
             }
-            Entry::Readings(readings) => {
-                readings.iter().for_each(|(channel, reading)| self.count(*channel, 1, reading.raw))
-            }
+            Entry::Readings(readings) => readings
+                .iter()
+                .for_each(|(channel, reading)| self.count(*channel, 1, reading.raw)),
             Entry::Chunk(channel, chunk) => {
-                self.count(*channel, chunk.samples.len(), chunk.samples.first().copied().map(f64::from));
+                self.count(
+                    *channel,
+                    chunk.samples.len(),
+                    chunk.samples.first().copied().map(f64::from),
+                );
             }
             Entry::Log(entry) if entry.kind == "warning" => self.warnings.push(entry.text.clone()),
             Entry::RunEnd { duration, .. } => (self.duration_s, self.has_ended) = (*duration, true),
@@ -51,14 +60,18 @@ impl Preview {
     }
 
     fn count(&mut self, channel: usize, samples: usize, first: Option<f64>) {
-        self.channels.resize_with(self.channels.len().max(channel + 1), ChannelPreview::default);
+        self.channels.resize_with(
+            self.channels.len().max(channel + 1),
+            ChannelPreview::default,
+        );
         let own = &mut self.channels[channel];
         own.samples = own.samples + samples;
         own.first = own.first.or(first);
     }
 
     pub(super) fn describe(&mut self, channels: &[ChannelInfo]) {
-        self.channels.resize_with(channels.len(), ChannelPreview::default);
+        self.channels
+            .resize_with(channels.len(), ChannelPreview::default);
         for (own, info) in self.channels.iter_mut().zip(channels) {
             own.name = info.name.clone();
             own.unit = info.unit.clone();

@@ -27,7 +27,10 @@ pub(super) struct Spooled {
 
 impl Spool {
     pub(super) fn in_folder(folder: &Path) -> io::Result<Self> {
-        Ok(Self { file: BufWriter::with_capacity(1 << 18, tempfile::tempfile_in(folder)?), length: 0 })
+        Ok(Self {
+            file: BufWriter::with_capacity(1 << 18, tempfile::tempfile_in(folder)?),
+            length: 0,
+        })
     }
 
     /// Gives where it is, or `None` for a kind of entry of which there are few.
@@ -35,27 +38,71 @@ impl Spool {
         let start = self.length;
         match entry {
             Entry::Readings(readings) => {
-                let alike = readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality);
+                let alike = readings
+                    .chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality);
                 for part in alike.flat_map(|alike| alike.chunks(10_000)) {
-                    let numbers = |(_, own): &(usize, Reading)| [own.t, own.raw.unwrap_or(f64::NAN), own.value];
+                    let numbers = |(_, own): &(usize, Reading)| {
+                        [own.t, own.raw.unwrap_or(f64::NAN), own.value]
+                    };
                     let numbers: Vec<f64> = part.iter().flat_map(numbers).collect();
-                    self.record(READINGS, part[0].0, &numbers, part[0].1.quality.name().as_bytes())?;
+                    self.record(
+                        READINGS,
+                        part[0].0,
+                        &numbers,
+                        part[0].1.quality.name().as_bytes(),
+                    )?;
                 }
             }
-            Entry::Chunk(channel, Chunk { t, first, rate, samples }) => {
-                let bytes: Vec<u8> = samples.iter().flat_map(|sample| sample.to_le_bytes()).collect();
-                self.record(CHUNK, *channel, &[*t, f64::from_bits(*first), *rate], &bytes)?;
+            Entry::Chunk(
+                channel,
+                Chunk {
+                    t,
+                    first,
+                    rate,
+                    samples,
+                },
+            ) => {
+                let bytes: Vec<u8> = samples
+                    .iter()
+                    .flat_map(|sample| sample.to_le_bytes())
+                    .collect();
+                self.record(
+                    CHUNK,
+                    *channel,
+                    &[*t, f64::from_bits(*first), *rate],
+                    &bytes,
+                )?;
             }
-            Entry::Gap(channel, gap) => self.record(GAP, *channel, &[gap.start_s, gap.end_s], gap.cause.as_bytes())?,
-            Entry::Log(note) if note.kind == "note" => self.record(NOTE, 0, &[note.t], note.text.as_bytes())?,
-            Entry::Command { t, output, value } => self.record(COMMAND, 0, &[*t, *value], output.as_bytes())?,
+            Entry::Gap(channel, gap) => self.record(
+                GAP,
+                *channel,
+                &[gap.start_s, gap.end_s],
+                gap.cause.as_bytes(),
+            )?,
+            Entry::Log(note) if note.kind == "note" => {
+                self.record(NOTE, 0, &[note.t], note.text.as_bytes())?
+            }
+            Entry::Command { t, output, value } => {
+                self.record(COMMAND, 0, &[*t, *value], output.as_bytes())?
+            }
             _ => return Ok(None),
         }
         Ok(Some(start..self.length))
     }
 
-    fn record(&mut self, kind: u64, channel: usize, numbers: &[f64], bytes: &[u8]) -> io::Result<()> {
-        let head = [kind, channel as u64, numbers.len() as u64, bytes.len() as u64];
+    fn record(
+        &mut self,
+        kind: u64,
+        channel: usize,
+        numbers: &[f64],
+        bytes: &[u8],
+    ) -> io::Result<()> {
+        let head = [
+            kind,
+            channel as u64,
+            numbers.len() as u64,
+            bytes.len() as u64,
+        ];
         head.into_iter()
             .chain(numbers.iter().map(|number| number.to_bits()))
             .try_for_each(|word| self.file.write_all(&word.to_le_bytes()))?;
@@ -64,9 +111,15 @@ impl Spool {
     }
 
     pub(super) fn read_back(self) -> io::Result<Spooled> {
-        let mut file = self.file.into_inner().map_err(io::IntoInnerError::into_error)?;
+        let mut file = self
+            .file
+            .into_inner()
+            .map_err(io::IntoInnerError::into_error)?;
         file.rewind()?;
-        Ok(Spooled { file: BufReader::with_capacity(1 << 18, file), place: 0 })
+        Ok(Spooled {
+            file: BufReader::with_capacity(1 << 18, file),
+            place: 0,
+        })
     }
 }
 
@@ -78,12 +131,22 @@ impl Spooled {
     }
 
     fn words(&mut self, count: u64) -> io::Result<Vec<u64>> {
-        Ok(self.bytes(8 * count)?.as_chunks().0.iter().map(|word| u64::from_le_bytes(*word)).collect())
+        Ok(self
+            .bytes(8 * count)?
+            .as_chunks()
+            .0
+            .iter()
+            .map(|word| u64::from_le_bytes(*word))
+            .collect())
     }
 
     pub(super) fn next(&mut self) -> io::Result<Entry> {
         let head = self.words(4)?;
-        let numbers: Vec<f64> = self.words(head[2])?.into_iter().map(f64::from_bits).collect();
+        let numbers: Vec<f64> = self
+            .words(head[2])?
+            .into_iter()
+            .map(f64::from_bits)
+            .collect();
         let channel = head[1] as usize;
         let bytes = self.bytes(head[3])?;
         let text = || String::from_utf8_lossy(&bytes).into_owned();
@@ -96,15 +159,50 @@ impl Spooled {
                     value,
                     quality,
                 };
-                Entry::Readings(numbers.as_chunks().0.iter().map(|own| (channel, reading(own))).collect())
+                Entry::Readings(
+                    numbers
+                        .as_chunks()
+                        .0
+                        .iter()
+                        .map(|own| (channel, reading(own)))
+                        .collect(),
+                )
             }
             (CHUNK, &[t, first, rate]) => {
-                let samples = bytes.as_chunks().0.iter().map(|sample| f32::from_le_bytes(*sample)).collect();
-                Entry::Chunk(channel, Chunk { t, first: first.to_bits(), rate, samples })
+                let samples = bytes
+                    .as_chunks()
+                    .0
+                    .iter()
+                    .map(|sample| f32::from_le_bytes(*sample))
+                    .collect();
+                Entry::Chunk(
+                    channel,
+                    Chunk {
+                        t,
+                        first: first.to_bits(),
+                        rate,
+                        samples,
+                    },
+                )
             }
-            (GAP, &[start_s, end_s]) => Entry::Gap(channel, Gap { start_s, end_s, cause: text() }),
-            (NOTE, &[t]) => Entry::Log(LogEntry { t, kind: "note".to_owned(), text: text() }),
-            (COMMAND, &[t, value]) => Entry::Command { t, output: text(), value },
+            (GAP, &[start_s, end_s]) => Entry::Gap(
+                channel,
+                Gap {
+                    start_s,
+                    end_s,
+                    cause: text(),
+                },
+            ),
+            (NOTE, &[t]) => Entry::Log(LogEntry {
+                t,
+                kind: "note".to_owned(),
+                text: text(),
+            }),
+            (COMMAND, &[t, value]) => Entry::Command {
+                t,
+                output: text(),
+                value,
+            },
             _ => return Err(io::ErrorKind::InvalidData.into()),
         })
     }

@@ -30,8 +30,13 @@ struct Storing {
 pub(super) fn store(path: &Path, steps: Vec<Step>, spool: Spool) -> Result<Vec<i64>, StoreError> {
     let spool = spool.read_back().in_file(path)?;
     let inserter = Inserter::new(schema::open(path)?);
-    let mut storing =
-        Storing { inserter, began: Instant::now(), campaigns: Vec::new(), runs: Vec::new(), committed: 0 };
+    let mut storing = Storing {
+        inserter,
+        began: Instant::now(),
+        campaigns: Vec::new(),
+        runs: Vec::new(),
+        committed: 0,
+    };
     match storing.all(steps, spool, path) {
         Ok(()) => Ok(storing.runs),
         Err(error) => {
@@ -45,7 +50,10 @@ pub(super) fn store(path: &Path, steps: Vec<Step>, spool: Spool) -> Result<Vec<i
 impl Storing {
     /// The spool is gone when this returns, which gives its room back.
     fn all(&mut self, steps: Vec<Step>, mut spool: Spooled, path: &Path) -> Result<(), StoreError> {
-        self.inserter.connection.execute_batch("BEGIN IMMEDIATE").in_file(path)?;
+        self.inserter
+            .connection
+            .execute_batch("BEGIN IMMEDIATE")
+            .in_file(path)?;
         for step in steps {
             match step {
                 Step::Entry(entry) => self.insert(entry).in_file(path)?,
@@ -57,12 +65,22 @@ impl Storing {
                 }
                 Step::Amend { version, simulated } => {
                     let sql = "UPDATE campaigns SET program_version = ?, simulator_seed = coalesce(simulator_seed, ?) WHERE id = ?";
-                    let values = params![version, simulated.then_some("unknown"), self.inserter.campaign];
-                    self.inserter.connection.execute(sql, values).in_file(path)?;
+                    let values = params![
+                        version,
+                        simulated.then_some("unknown"),
+                        self.inserter.campaign
+                    ];
+                    self.inserter
+                        .connection
+                        .execute(sql, values)
+                        .in_file(path)?;
                 }
             }
         }
-        self.inserter.connection.execute_batch("COMMIT").in_file(path)
+        self.inserter
+            .connection
+            .execute_batch("COMMIT")
+            .in_file(path)
     }
 
     fn insert(&mut self, mut entry: Entry) -> rusqlite::Result<()> {
@@ -79,10 +97,17 @@ impl Storing {
             _ => return self.inserter.insert(entry),
         };
         self.inserter.insert(entry)?;
-        let id = if table == "runs" { self.inserter.run } else { self.inserter.campaign };
+        let id = if table == "runs" {
+            self.inserter.run
+        } else {
+            self.inserter.campaign
+        };
         ids.extend(id);
         let sql = format!("UPDATE {table} SET status = 'interrupted', reason = ? WHERE id = ?");
-        self.inserter.connection.execute(&sql, params![UNFINISHED, id]).map(drop)
+        self.inserter
+            .connection
+            .execute(&sql, params![UNFINISHED, id])
+            .map(drop)
     }
 
     fn take_turns(&mut self) -> rusqlite::Result<()> {

@@ -53,8 +53,16 @@ impl Extremes {
         let last = std::array::from_fn(|lane| rest.get(lane).copied().unwrap_or(f32::NAN));
         let mut take = |group: &[f32; 8]| {
             for (lane, sample) in group.iter().enumerate() {
-                low[lane] = if *sample < low[lane] { *sample } else { low[lane] };
-                high[lane] = if *sample > high[lane] { *sample } else { high[lane] };
+                low[lane] = if *sample < low[lane] {
+                    *sample
+                } else {
+                    low[lane]
+                };
+                high[lane] = if *sample > high[lane] {
+                    *sample
+                } else {
+                    high[lane]
+                };
                 count[lane] += u32::from(!sample.is_nan());
             }
         };
@@ -69,9 +77,24 @@ impl Extremes {
 }
 
 impl Packed {
-    pub(super) fn of(Chunk { t, first, rate, samples }: Chunk) -> io::Result<Self> {
+    pub(super) fn of(
+        Chunk {
+            t,
+            first,
+            rate,
+            samples,
+        }: Chunk,
+    ) -> io::Result<Self> {
         let (codec, data) = codec::pack(&samples)?;
-        Ok(Self { first, t, rate, count: samples.len(), codec, data, extremes: Extremes::of(&samples) })
+        Ok(Self {
+            first,
+            t,
+            rate,
+            count: samples.len(),
+            codec,
+            data,
+            extremes: Extremes::of(&samples),
+        })
     }
 }
 
@@ -95,12 +118,18 @@ pub(super) fn next(inbox: &mpsc::Receiver<Entry>) -> Option<Batch> {
             Entry::Chunk(channel, chunk) => items.push(Item::Chunk(channel, Packed::of(chunk))),
             // A reading must stay within its run.
             Entry::RunStart { .. } | Entry::RunEnd { .. } => {
-                items.extend(in_order(mem::take(&mut readings)).into_iter().chain([Item::Entry(entry)]));
+                items.extend(
+                    in_order(mem::take(&mut readings))
+                        .into_iter()
+                        .chain([Item::Entry(entry)]),
+                );
             }
             _ => items.push(Item::Entry(entry)),
         }
-        next =
-            due.checked_duration_since(Instant::now()).filter(|_| !full).and_then(|left| inbox.recv_timeout(left).ok());
+        next = due
+            .checked_duration_since(Instant::now())
+            .filter(|_| !full)
+            .and_then(|left| inbox.recv_timeout(left).ok());
     }
     items.extend(in_order(readings));
     Some(Batch { items, weight })

@@ -33,7 +33,14 @@ pub(crate) struct Inserter {
 
 impl Inserter {
     pub(crate) fn new(connection: Connection) -> Self {
-        Self { connection, campaign: None, run: None, channels: Vec::new(), checksum: Checksum::default(), ended: None }
+        Self {
+            connection,
+            campaign: None,
+            run: None,
+            channels: Vec::new(),
+            checksum: Checksum::default(),
+            ended: None,
+        }
     }
 
     pub(super) fn commit(&mut self, batch: Vec<Item>) -> rusqlite::Result<()> {
@@ -53,7 +60,10 @@ impl Inserter {
 
     /// It goes with every commit, so that a run that is cut off can be verified too.
     pub(crate) fn store_checksum(&self) -> rusqlite::Result<i64> {
-        self.execute("UPDATE runs SET checksum = ? WHERE id = ?", params![self.checksum.0, self.run])
+        self.execute(
+            "UPDATE runs SET checksum = ? WHERE id = ?",
+            params![self.checksum.0, self.run],
+        )
     }
 
     fn execute(&self, sql: &str, values: impl Params) -> rusqlite::Result<i64> {
@@ -65,17 +75,44 @@ impl Inserter {
         let campaign = self.campaign;
         let run = self.run;
         match entry {
-            Entry::CampaignStart { name, started_utc, simulator_seed, documents, continues } => {
+            Entry::CampaignStart {
+                name,
+                started_utc,
+                simulator_seed,
+                documents,
+                continues,
+            } => {
                 let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
                 let seed = simulator_seed.map(|seed| seed.to_string());
-                let id = self.execute(sql, params![name, started_utc, seed, env!("CARGO_PKG_VERSION"), continues])?;
+                let id = self.execute(
+                    sql,
+                    params![
+                        name,
+                        started_utc,
+                        seed,
+                        env!("CARGO_PKG_VERSION"),
+                        continues
+                    ],
+                )?;
                 self.campaign = Some(id);
                 for StoredFile { role, path, text } in documents {
                     let text = secrets::stored(&role, &text).text;
-                    self.execute("INSERT INTO documents VALUES (?, ?, ?, ?)", params![id, role, path, text])?;
+                    self.execute(
+                        "INSERT INTO documents VALUES (?, ?, ?, ?)",
+                        params![id, role, path, text],
+                    )?;
                 }
             }
-            Entry::RunStart { point, repeat, parameters, written, label, started_utc, channels, source_run } => {
+            Entry::RunStart {
+                point,
+                repeat,
+                parameters,
+                written,
+                label,
+                started_utc,
+                channels,
+                source_run,
+            } => {
                 let sql = &format!(
                     "INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?, ?, 0)"
                 );
@@ -94,27 +131,49 @@ impl Inserter {
                 )?;
                 self.run = Some(id);
                 self.checksum = Checksum::default();
-                self.channels =
-                    channels.iter().map(|channel| self.insert_channel(id, channel)).collect::<Result<_, _>>()?;
+                self.channels = channels
+                    .iter()
+                    .map(|channel| self.insert_channel(id, channel))
+                    .collect::<Result<_, _>>()?;
             }
             Entry::Readings(readings) => {
-                for alike in readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality) {
+                for alike in
+                    readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality)
+                {
                     let (many, rest) = alike.split_at(alike.len() - alike.len() % ROWS_AT_ONCE);
                     self.insert_readings(many, ROWS_AT_ONCE)?;
                     self.insert_readings(rest, 1)?;
                 }
             }
             Entry::Chunk(channel, chunk) => self.insert_chunk(channel, Packed::of(chunk))?,
-            Entry::Gap(channel, Gap { start_s, end_s, cause }) => {
+            Entry::Gap(
+                channel,
+                Gap {
+                    start_s,
+                    end_s,
+                    cause,
+                },
+            ) => {
                 let cause = hide(&cause);
                 self.execute(
                     "INSERT INTO gaps VALUES (?, ?, ?, ?)",
                     params![self.channels.get(channel), start_s, end_s, cause],
                 )?;
-                self.checksum.add(self.channels.get(channel).copied(), &[start_s, end_s].map(Some), cause.as_bytes());
+                self.checksum.add(
+                    self.channels.get(channel).copied(),
+                    &[start_s, end_s].map(Some),
+                    cause.as_bytes(),
+                );
             }
-            Entry::Window(Window { name, start_s, end_s }) => {
-                self.execute("INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?)", params![run, name, start_s, end_s])?;
+            Entry::Window(Window {
+                name,
+                start_s,
+                end_s,
+            }) => {
+                self.execute(
+                    "INSERT OR REPLACE INTO windows VALUES (?, ?, ?, ?)",
+                    params![run, name, start_s, end_s],
+                )?;
             }
             Entry::Log(LogEntry { t, kind, text }) => {
                 self.execute(
@@ -129,16 +188,36 @@ impl Inserter {
             }
             Entry::Commit => {}
             Entry::Command { t, output, value } => {
-                self.execute("INSERT INTO commands VALUES (?, ?, ?, ?, ?)", params![campaign, run, t, output, value])?;
+                self.execute(
+                    "INSERT INTO commands VALUES (?, ?, ?, ?, ?)",
+                    params![campaign, run, t, output, value],
+                )?;
             }
-            Entry::Setting(Setting { t, name, is_loop, unit, value }) => {
+            Entry::Setting(Setting {
+                t,
+                name,
+                is_loop,
+                unit,
+                value,
+            }) => {
                 let sql = "INSERT OR REPLACE INTO settings VALUES (?, ?, ?, ?, ?, ?)";
                 self.execute(sql, params![run, t, name, is_loop, unit, value])?;
             }
-            Entry::RunEnd { duration, status, reason, stored } => {
+            Entry::RunEnd {
+                duration,
+                status,
+                reason,
+                stored,
+            } => {
                 let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
-                self.execute(sql, params![duration, status.name(), reason.as_deref().map(hide), run])?;
-                self.execute("UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1", params![duration, run])?;
+                self.execute(
+                    sql,
+                    params![duration, status.name(), reason.as_deref().map(hide), run],
+                )?;
+                self.execute(
+                    "UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1",
+                    params![duration, run],
+                )?;
                 self.store_checksum()?;
                 self.ended = self.run.take().map(|run| (run, stored));
             }
@@ -147,25 +226,50 @@ impl Inserter {
                 self.execute("UPDATE runs SET was_skipped = 1 WHERE id = ?", [run])?;
             }
             Entry::TornDown => {
-                self.execute("UPDATE campaigns SET was_torn_down = 1 WHERE id = ?", [campaign])?;
+                self.execute(
+                    "UPDATE campaigns SET was_torn_down = 1 WHERE id = ?",
+                    [campaign],
+                )?;
             }
-            Entry::CampaignEnd { status, reason, safe, not_read_back } => {
+            Entry::CampaignEnd {
+                status,
+                reason,
+                safe,
+                not_read_back,
+            } => {
                 let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ?, not_read_back = nullif(?, '[]') WHERE id = ?";
                 let not_read_back = json!(not_read_back).to_string();
-                self.execute(sql, params![status.name(), reason.as_deref().map(hide), safe, not_read_back, campaign])?;
+                self.execute(
+                    sql,
+                    params![
+                        status.name(),
+                        reason.as_deref().map(hide),
+                        safe,
+                        not_read_back,
+                        campaign
+                    ],
+                )?;
             }
         }
         Ok(())
     }
 
     /// `readings` have one channel and one quality, and make a whole number of statements of so many `rows`.
-    fn insert_readings(&mut self, readings: &[(usize, Reading)], rows: usize) -> rusqlite::Result<()> {
-        let Some((channel, Reading { quality, .. })) = readings.first() else { return Ok(()) };
+    fn insert_readings(
+        &mut self,
+        readings: &[(usize, Reading)],
+        rows: usize,
+    ) -> rusqlite::Result<()> {
+        let Some((channel, Reading { quality, .. })) = readings.first() else {
+            return Ok(());
+        };
         let channel = self.channels.get(*channel).copied();
         let quality = *quality as u8;
         // OR FAIL spares SQLite a journal for each statement. After an error nothing is committed.
         let values = vec!["(?1, ?2, ?, ?, ?)"; rows].join(", ");
-        let sql = format!("INSERT OR FAIL INTO readings (channel_id, quality, t, raw, value) VALUES {values}");
+        let sql = format!(
+            "INSERT OR FAIL INTO readings (channel_id, quality, t, raw, value) VALUES {values}"
+        );
         let mut statement = self.connection.prepare_cached(&sql)?;
         statement.raw_bind_parameter(1, channel)?;
         statement.raw_bind_parameter(2, quality)?;
@@ -174,7 +278,11 @@ impl Inserter {
                 statement.raw_bind_parameter(3 * row + 3, t)?;
                 statement.raw_bind_parameter(3 * row + 4, raw)?;
                 statement.raw_bind_parameter(3 * row + 5, value)?;
-                self.checksum.add(channel, &[Some(*t), *raw, Some(*value), Some(quality.into())], &[]);
+                self.checksum.add(
+                    channel,
+                    &[Some(*t), *raw, Some(*value), Some(quality.into())],
+                    &[],
+                );
             }
             statement.raw_execute()?;
         }
@@ -182,21 +290,63 @@ impl Inserter {
     }
 
     fn insert_chunk(&mut self, channel: usize, packed: io::Result<Packed>) -> rusqlite::Result<()> {
-        let Packed { first, t, rate, count, codec, data, extremes } =
-            packed.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
+        let Packed {
+            first,
+            t,
+            rate,
+            count,
+            codec,
+            data,
+            extremes,
+        } = packed.map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?;
         let channel = self.channels.get(channel).copied();
         let values = params![channel, first as i64, t, rate, count as i64, codec, data];
         self.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
-        let values = params![channel, t, t + count as f64 / rate, extremes.count as i64, extremes.low, extremes.high];
-        self.execute("INSERT OR REPLACE INTO chunk_ranges VALUES (?, ?, ?, ?, ?, ?)", values)?;
-        self.checksum.add(channel, &[first as f64, t, rate, count as f64].map(Some), &data);
+        let values = params![
+            channel,
+            t,
+            t + count as f64 / rate,
+            extremes.count as i64,
+            extremes.low,
+            extremes.high
+        ];
+        self.execute(
+            "INSERT OR REPLACE INTO chunk_ranges VALUES (?, ?, ?, ?, ?, ?)",
+            values,
+        )?;
+        self.checksum.add(
+            channel,
+            &[first as f64, t, rate, count as f64].map(Some),
+            &data,
+        );
         Ok(())
     }
 
     fn insert_channel(&self, run: i64, channel: &ChannelInfo) -> rusqlite::Result<i64> {
-        let ChannelInfo { name, quantity, unit, raw_unit, rate_hz, stream, calibration } = channel;
+        let ChannelInfo {
+            name,
+            quantity,
+            unit,
+            raw_unit,
+            rate_hz,
+            stream,
+            calibration,
+        } = channel;
         let [scale, offset] = stream.map_or([None; 2], |line| line.map(Some));
-        let values = params![run, name, quantity, unit, raw_unit, rate_hz, scale, offset, calibration.to_string()];
-        self.execute("INSERT INTO channels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", values)
+        let values = params![
+            run,
+            name,
+            quantity,
+            unit,
+            raw_unit,
+            rate_hz,
+            scale,
+            offset,
+            calibration.to_string()
+        ];
+        self.execute(
+            "INSERT INTO channels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+            values,
+        )
     }
 }

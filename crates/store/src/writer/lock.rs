@@ -30,7 +30,13 @@ fn open(path: &Path) -> io::Result<File> {
     #[cfg(windows)]
     std::os::windows::fs::OpenOptionsExt::share_mode(&mut options, 0x1 | 0x2);
     // One that another user's crash has left can still be locked by reading.
-    options.read(true).clone().write(true).create(true).open(path).or_else(|error| options.open(path).or(Err(error)))
+    options
+        .read(true)
+        .clone()
+        .write(true)
+        .create(true)
+        .open(path)
+        .or_else(|error| options.open(path).or(Err(error)))
 }
 
 impl Lock {
@@ -69,8 +75,11 @@ impl Lock {
     pub(crate) fn cover(&mut self, database: &Path) -> Result<(), StoreError> {
         use std::os::linux::net::SocketAddrExt;
         use std::os::unix::net::{SocketAddr, UnixDatagram};
-        let (None, Some((device, inode))) = (&self.socket, identity(database)) else { return Ok(()) };
-        let name = SocketAddr::from_abstract_name(format!("flowloop-database-{device}-{inode}")).in_file(database)?;
+        let (None, Some((device, inode))) = (&self.socket, identity(database)) else {
+            return Ok(());
+        };
+        let name = SocketAddr::from_abstract_name(format!("flowloop-database-{device}-{inode}"))
+            .in_file(database)?;
         for _ in 0..TRIES {
             match UnixDatagram::bind_addr(&name) {
                 // A child process that is just starting has a copy of the last holder's socket.
@@ -92,7 +101,8 @@ impl Lock {
 }
 
 fn has_name(file: &File, path: &Path) -> bool {
-    file.metadata().is_ok_and(|own| identity(path) == Some(identity_of(&own)))
+    file.metadata()
+        .is_ok_and(|own| identity(path) == Some(identity_of(&own)))
 }
 
 impl Drop for Lock {
@@ -145,8 +155,13 @@ mod tests {
         std::os::unix::fs::symlink(path("a.db"), path("soft.db")).unwrap();
         std::os::unix::fs::symlink(folder.path(), path("folder")).unwrap();
         fs::hard_link(path("a.db"), path("hard.db")).unwrap();
-        let is_refused = |name: &str| matches!(crate::Writer::start(&path(name)), Err(StoreError::InUse(_)));
-        assert!(["a.db", "./a.db", "soft.db", "folder/a.db", "hard.db"].into_iter().all(is_refused));
+        let is_refused =
+            |name: &str| matches!(crate::Writer::start(&path(name)), Err(StoreError::InUse(_)));
+        assert!(
+            ["a.db", "./a.db", "soft.db", "folder/a.db", "hard.db"]
+                .into_iter()
+                .all(is_refused)
+        );
         fs::remove_file(path("a.db.lock")).unwrap();
         assert!(is_refused("a.db"));
         drop(outbox);

@@ -56,14 +56,19 @@ impl State {
     }
 
     fn committing_since(&self) -> MutexGuard<'_, Option<Instant>> {
-        self.committing_since.lock().unwrap_or_else(PoisonError::into_inner)
+        self.committing_since
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Outbox {
     /// One that stores nothing.
     pub fn nowhere() -> Self {
-        Self { entries: mpsc::channel().0, state: State::new(Path::new("")) }
+        Self {
+            entries: mpsc::channel().0,
+            state: State::new(Path::new("")),
+        }
     }
 
     pub fn send(&self, entry: Entry) {
@@ -92,7 +97,11 @@ impl Outbox {
 
     /// Something about the file that a person should know, given once.
     pub fn take_warning(&self) -> Option<String> {
-        self.state.warning.lock().unwrap_or_else(PoisonError::into_inner).take()
+        self.state
+            .warning
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
     }
 
     /// Roughly how many bytes are waiting.
@@ -104,7 +113,10 @@ impl Outbox {
     pub fn failure(&self) -> Option<String> {
         let stalled = || {
             (self.backlog() > MOST_BACKLOG
-                || self.state.committing_since().is_some_and(|since| since.elapsed() > STALLED))
+                || self
+                    .state
+                    .committing_since()
+                    .is_some_and(|since| since.elapsed() > STALLED))
             .then(|| StoreError::Behind(self.state.path.clone()).to_string())
         };
         self.state.failure.get().cloned().or_else(stalled)
@@ -122,11 +134,16 @@ impl Writer {
         let connection = schema::open(path)?;
         lock.cover(path)?;
         // With the lock held, whatever is still marked as running was cut off.
-        connection.execute_batch(insert::MARK_INTERRUPTED).in_file(path)?;
+        connection
+            .execute_batch(insert::MARK_INTERRUPTED)
+            .in_file(path)?;
         let (entries, inbox) = mpsc::channel();
         let state = State::new(path);
         connection.busy_timeout(PATIENCE).in_file(path)?;
-        let outbox = Outbox { entries, state: state.clone() };
+        let outbox = Outbox {
+            entries,
+            state: state.clone(),
+        };
         let files = OpenFiles::of(&connection, path);
         let thread = std::thread::spawn(move || {
             let reserve = room::reserve(&connection, &state.path);
@@ -146,7 +163,9 @@ impl Writer {
 
     /// Waits until every [`Outbox`] is gone and all is on the disk. Gives the campaign's id.
     pub fn finish(self) -> Result<Option<i64>, StoreError> {
-        self.thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        self.thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     }
 }
 
@@ -168,7 +187,11 @@ fn write_all(
             None => {}
             Some(Loss::Overwritten) => return Err(StoreError::Overwritten(path.clone())),
             // The campaign ends, and the rest of it goes to the files that are still open, to be rescued from there.
-            Some(_) => drop(state.failure.get_or_init(|| StoreError::Replaced(path.clone(), None).to_string())),
+            Some(_) => drop(
+                state
+                    .failure
+                    .get_or_init(|| StoreError::Replaced(path.clone(), None).to_string()),
+            ),
         }
         *state.committing_since() = Some(Instant::now());
         inserter.commit(items).in_file(path)?;
@@ -179,11 +202,16 @@ fn write_all(
         }
         state.backlog.fetch_sub(weight, Ordering::Relaxed);
     }
-    gatherer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));
+    gatherer
+        .join()
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic));
     match files.loss(&inserter.connection) {
         None => Ok(inserter.campaign),
         Some(Loss::Overwritten) => Err(StoreError::Overwritten(path.clone())),
-        Some(_) => Err(StoreError::Replaced(path.clone(), rescue(&inserter.connection, path))),
+        Some(_) => Err(StoreError::Replaced(
+            path.clone(),
+            rescue(&inserter.connection, path),
+        )),
     }
 }
 
@@ -191,7 +219,10 @@ fn write_all(
 fn rescue(connection: &Connection, path: &Path) -> Option<PathBuf> {
     drop(files::checkpoint(connection, "FULL"));
     let stem = path.file_stem().unwrap_or_default().to_string_lossy();
-    let copy =
-        (1..).map(|number| path.with_file_name(format!("{stem}-rescued-{number}.db"))).find(|copy| !copy.exists())?;
-    backup::copy(connection, path, &copy, |_| Ok(())).ok().map(|()| copy)
+    let copy = (1..)
+        .map(|number| path.with_file_name(format!("{stem}-rescued-{number}.db")))
+        .find(|copy| !copy.exists())?;
+    backup::copy(connection, path, &copy, |_| Ok(()))
+        .ok()
+        .map(|()| copy)
 }

@@ -22,8 +22,15 @@ pub(super) struct ReaderWatch {
 
 impl ReaderWatch {
     /// Gives a warning once for each such reader, and gives the room back when it has gone.
-    pub(super) fn look(&mut self, files: &OpenFiles, connection: &Connection, path: &Path) -> Option<String> {
-        let size = files.large_wal().filter(|_| self.looked.is_none_or(|last| last.elapsed() >= LOOK_EVERY))?;
+    pub(super) fn look(
+        &mut self,
+        files: &OpenFiles,
+        connection: &Connection,
+        path: &Path,
+    ) -> Option<String> {
+        let size = files
+            .large_wal()
+            .filter(|_| self.looked.is_none_or(|last| last.elapsed() >= LOOK_EVERY))?;
         self.looked = Some(Instant::now());
         if checkpoint(connection, "PASSIVE").ok()? {
             // A file that one large commit has grown is left as it is, since the next will need the room again.
@@ -33,7 +40,9 @@ impl ReaderWatch {
             return None;
         }
         let (since, before) = *self.blocked.get_or_insert((Instant::now(), size));
-        let is_due = since.elapsed() > PATIENCE && size > before && !std::mem::replace(&mut self.warned, true);
+        let is_due = since.elapsed() > PATIENCE
+            && size > before
+            && !std::mem::replace(&mut self.warned, true);
         is_due.then(|| {
             format!(
                 "a reader keeps a transaction open on {0}, so {0}-wal has grown to {1:.0} MB and may fill the disk; close that program",

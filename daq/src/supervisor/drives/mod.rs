@@ -66,7 +66,13 @@ impl Drives {
                 .map(|control| Controller::new(control, rig[rig[setpoint].output].scale.limits)),
             ..Drive::default()
         });
-        Self { drives, timings: Vec::new(), context, buses, safety }
+        Self {
+            drives,
+            timings: Vec::new(),
+            context,
+            buses,
+            safety,
+        }
     }
 
     /// Forgets all that was asked for, since the rig is being made safe.
@@ -92,7 +98,9 @@ impl Drives {
 
     /// The last value written to an output.
     pub(super) fn value_of(&self, output: OutputId) -> Option<f64> {
-        self.drives[self.context.rig.setpoint_of(output)?].following.commanded()
+        self.drives[self.context.rig.setpoint_of(output)?]
+            .following
+            .commanded()
     }
 
     pub(super) fn set(&mut self, setpoint: SetpointId, target: Target) {
@@ -101,7 +109,9 @@ impl Drives {
         }
         self.cancel_timing(setpoint);
         if self.drives[setpoint].is_timed {
-            self.buses.send(Command::Withdraw { output: self.context.rig[setpoint].output });
+            self.buses.send(Command::Withdraw {
+                output: self.context.rig[setpoint].output,
+            });
         }
         let drive = &mut self.drives[setpoint];
         let safe = self.context.rig[self.context.rig[setpoint].output].safe;
@@ -116,21 +126,33 @@ impl Drives {
             controller.aim(target);
         }
         drive.awaited = direct.is_some();
-        let Some(value) = direct else { return self.context.emit(Event::Applied { setpoint: setpoint }) };
+        let Some(value) = direct else {
+            return self.context.emit(Event::Applied { setpoint: setpoint });
+        };
         let output = &self.context.rig[self.context.rig[setpoint].output];
         let t = self.context.clock.now();
         drive.held = None;
         if let Some((until, why)) = output.duty.delay(&drive.switchings, value != 0.0, t) {
             drive.held = Some(value);
-            let text =
-                format!("{} waits {:.0} s to go {}, for its {why}", output.name, until - t, output.scale.show(value));
+            let text = format!(
+                "{} waits {:.0} s to go {}, for its {why}",
+                output.name,
+                until - t,
+                output.scale.show(value)
+            );
             self.context.emit(Event::Notice { t, text });
         } else if output.backlash > 0.0
             && value > output.scale.limits.low
-            && drive.following.commanded().is_some_and(|before| value < before)
+            && drive
+                .following
+                .commanded()
+                .is_some_and(|before| value < before)
         {
             drive.held = Some(value);
-            self.write(setpoint, (value - output.backlash).max(output.scale.limits.low));
+            self.write(
+                setpoint,
+                (value - output.backlash).max(output.scale.limits.low),
+            );
         } else {
             self.write(setpoint, value);
         }
@@ -139,7 +161,10 @@ impl Drives {
     pub(super) fn recall(&mut self, output: OutputId, switchings: Vec<(f64, bool)>) {
         if let Some(setpoint) = self.context.rig.setpoint_of(output) {
             let now = self.context.clock.now();
-            self.drives[setpoint].switchings = switchings.into_iter().map(|(ago, on)| (now - ago, on)).collect();
+            self.drives[setpoint].switchings = switchings
+                .into_iter()
+                .map(|(ago, on)| (now - ago, on))
+                .collect();
         }
     }
 
@@ -156,12 +181,23 @@ impl Drives {
         if is_barred {
             drive.following.doubt(device, output, output.safe);
         }
-        let is_settled = if is_barred { is_at_rest } else { drive.failing.is_none() };
+        let is_settled = if is_barred {
+            is_at_rest
+        } else {
+            drive.failing.is_none()
+        };
         match drive.following.observe(device, output, poll, t, is_settled) {
             // An interlock on its position says how far it may stray, and for how long.
-            Seen::Left(state) => return (is_at_rest || !context.rig.is_followed(id)).then_some(state),
+            Seen::Left(state) => {
+                return (is_at_rest || !context.rig.is_followed(id)).then_some(state);
+            }
             Seen::Stalled(text) if !is_barred => context.emit(Event::Fault { t, text }),
-            Seen::Arrived if output.backlash > 0.0 && !drive.writing && drive.wanted.is_none() && !is_barred => {
+            Seen::Arrived
+                if output.backlash > 0.0
+                    && !drive.writing
+                    && drive.wanted.is_none()
+                    && !is_barred =>
+            {
                 if let Some(value) = drive.held.take() {
                     self.write(setpoint, value);
                 }
@@ -174,29 +210,49 @@ impl Drives {
     /// Notes and reports a value that an output has taken.
     pub(super) fn commanded(&mut self, output: OutputId, value: f64) {
         let t = self.context.clock.now();
-        tracing::trace!("{} has taken {}", self.context.rig[output].name, self.context.rig[output].show(value));
+        tracing::trace!(
+            "{} has taken {}",
+            self.context.rig[output].name,
+            self.context.rig[output].show(value)
+        );
         if let Some(setpoint) = self.context.rig.setpoint_of(output) {
             let drive = &mut self.drives[setpoint];
             let described = &self.context.rig[output];
-            drive.following.command(&self.context.rig[self.context.rig[output].device], described, value, t);
+            drive.following.command(
+                &self.context.rig[self.context.rig[output].device],
+                described,
+                value,
+                t,
+            );
             let on = value != 0.0;
-            if described.duty != Duty::default() && drive.switchings.last().is_some_and(|(_, was)| *was) != on {
+            if described.duty != Duty::default()
+                && drive.switchings.last().is_some_and(|(_, was)| *was) != on
+            {
                 drive.switchings.push((t, on));
                 self.context.emit(Event::Switched { output: output, on });
             }
         }
-        self.context.emit(Event::Command { output: output, t, value });
+        self.context.emit(Event::Command {
+            output: output,
+            t,
+            value,
+        });
     }
 
     /// Gives a sample to the control loops.
     pub(super) fn follow(&mut self, sample: &Sample) {
         for setpoint in self.context.rig.ids() {
             let drive = &mut self.drives[setpoint];
-            if sample.quality != Quality::Good || self.context.rig[setpoint].channel() != Some(sample.channel) {
+            if sample.quality != Quality::Good
+                || self.context.rig[setpoint].channel() != Some(sample.channel)
+            {
                 continue;
             }
             drive.last_reading = sample.t;
-            let output = drive.controller.as_mut().and_then(|controller| controller.update(sample.t, sample.value));
+            let output = drive
+                .controller
+                .as_mut()
+                .and_then(|controller| controller.update(sample.t, sample.value));
             if let Some(value) = output
                 && sample.t - drive.last_write > 0.9 / MOST_WRITES
             {
@@ -214,7 +270,10 @@ impl Drives {
     fn write_at(&mut self, setpoint: SetpointId, value: f64, at: Option<f64>) {
         let drive = &mut self.drives[setpoint];
         let output = self.context.rig[setpoint].output;
-        let held = drive.writing || drive.failing.is_some_and(|failing| self.context.clock.now() < failing.next_try);
+        let held = drive.writing
+            || drive
+                .failing
+                .is_some_and(|failing| self.context.clock.now() < failing.next_try);
         drive.wanted = held.then_some(value);
         if !held {
             drive.writing = true;
@@ -224,19 +283,32 @@ impl Drives {
             if value != described.safe {
                 self.safety.set_moved(output, true);
             }
-            self.buses.send(Command::Write { output, value, at: at.map(|t| self.context.clock.instant(t)) });
+            self.buses.send(Command::Write {
+                output,
+                value,
+                at: at.map(|t| self.context.clock.instant(t)),
+            });
         }
     }
 
-    pub(super) fn written(&mut self, output: OutputId, value: f64, outcome: Result<Range<f64>, BusError>) {
-        let Some(setpoint) = self.context.rig.setpoint_of(output) else { return };
+    pub(super) fn written(
+        &mut self,
+        output: OutputId,
+        value: f64,
+        outcome: Result<Range<f64>, BusError>,
+    ) {
+        let Some(setpoint) = self.context.rig.setpoint_of(output) else {
+            return;
+        };
         if outcome.is_ok() {
             self.commanded(output, value);
         }
         let rig = &self.context.rig;
         let t = self.context.clock.now();
         let drive = &mut self.drives[setpoint];
-        drive.following.doubt(&rig[rig[output].device], &rig[output], value);
+        drive
+            .following
+            .doubt(&rig[rig[output].device], &rig[output], value);
         // A write that was abandoned on its way must not be tried again.
         if !std::mem::take(&mut drive.writing) {
             return;
@@ -255,7 +327,9 @@ impl Drives {
             }
             // The next watch tries again, which gives a port time to come back.
             Err(error) => {
-                let (since, next_try) = drive.failing.map_or((t, t), |failing| (failing.since, t + RETRY));
+                let (since, next_try) = drive
+                    .failing
+                    .map_or((t, t), |failing| (failing.since, t + RETRY));
                 drive.failing = Some(Failing { since, next_try });
                 drive.wanted = drive.wanted.or(Some(value));
                 let (output, device) = (&rig[output], &rig[rig[output].device]);
@@ -264,7 +338,10 @@ impl Drives {
                     let device = device.label();
                     self.context.emit(Event::Fault {
                         t,
-                        text: format!("{} could not be set to {value} on {device}: {error}", output.name),
+                        text: format!(
+                            "{} could not be set to {value} on {device}: {error}",
+                            output.name
+                        ),
                     });
                 }
             }
@@ -276,13 +353,19 @@ impl Drives {
         let t = self.context.clock.now();
         self.watch_timings();
         for id in context.rig.ids::<SetpointId>() {
-            if let Drive { wanted: Some(value), writing: false, .. } = self.drives[id] {
+            if let Drive {
+                wanted: Some(value),
+                writing: false,
+                ..
+            } = self.drives[id]
+            {
                 self.write(id, value);
             }
             let drive = &mut self.drives[id];
             let duty = context.rig[context.rig[id].output].duty;
             let allowed = |value: &mut f64| {
-                context.rig[id].is_switch() && duty.delay(&drive.switchings, *value != 0.0, t).is_none()
+                context.rig[id].is_switch()
+                    && duty.delay(&drive.switchings, *value != 0.0, t).is_none()
             };
             if let Some(value) = drive.held.take_if(allowed) {
                 self.write(id, value);
@@ -297,8 +380,9 @@ impl Drives {
         let context = &self.context;
         let rig = &self.context.rig;
         let setpoint = &rig[id];
-        let is_starved =
-            rig[id].needs.is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
+        let is_starved = rig[id]
+            .needs
+            .is_some_and(|needed| self.drives[needed].following.commanded().unwrap_or(0.0) == 0.0);
         let drive = &mut self.drives[id];
         let controller = drive.controller.as_mut()?;
         let channel = rig[id].channel()?;
@@ -314,17 +398,31 @@ impl Drives {
             let from = output.show(from);
             let to = output.show(to);
             controller.forget_travel();
-            let moved = format!("{} went from {from} to {to}, and {measured} did not follow", output.name);
-            context.emit(Event::Fault { t, text: format!("{name} cannot be held: {moved}") });
+            let moved = format!(
+                "{} went from {from} to {to}, and {measured} did not follow",
+                output.name
+            );
+            context.emit(Event::Fault {
+                t,
+                text: format!("{name} cannot be held: {moved}"),
+            });
         } else if drive.warned && !was_warned {
-            let text = format!("{name} cannot reach {}: {} is at its limit", setpoint.show(target), output.name);
+            let text = format!(
+                "{name} cannot reach {}: {} is at its limit",
+                setpoint.show(target),
+                output.name
+            );
             context.emit(Event::Warning { t, text });
         }
         // A second more than the device is given, so that its own silence is what gets reported.
-        let patience = 1.0 + rig.sensor(channel).map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
+        let patience = 1.0
+            + rig
+                .sensor(channel)
+                .map_or(5.0, |sensor| rig.devices[sensor.device].give_up);
         if t - drive.last_reading > patience && t > patience + rig.delay(channel) {
             drive.last_reading = t;
-            let text = format!("{name} cannot be held: {measured} gave no good reading for {patience} s");
+            let text =
+                format!("{name} cannot be held: {measured} gave no good reading for {patience} s");
             context.emit(Event::Fault { t, text });
         }
         Some(())

@@ -34,7 +34,9 @@ pub(super) struct Timing {
 
 impl Timing {
     fn is_over(&self) -> bool {
-        self.outputs.iter().all(|edges| edges.writes.len() > usize::from(self.width.is_some()))
+        self.outputs
+            .iter()
+            .all(|edges| edges.writes.len() > usize::from(self.width.is_some()))
     }
 
     /// Between the first output's write and the last one's.
@@ -49,7 +51,14 @@ fn milliseconds(seconds: f64) -> String {
 }
 
 impl Drives {
-    pub(in crate::supervisor) fn switch(&mut self, Switching { targets, width, within }: Switching) {
+    pub(in crate::supervisor) fn switch(
+        &mut self,
+        Switching {
+            targets,
+            width,
+            within,
+        }: Switching,
+    ) {
         let context = self.context.clone();
         let mut outputs = Vec::new();
         let at = context.clock.now() + LEAD;
@@ -65,24 +74,37 @@ impl Drives {
                 .or(drive.last_ordered)
                 .unwrap_or(context.rig[context.rig[setpoint].output].safe);
             drive.awaited = width.is_none();
-            outputs.push(Edges { setpoint, value, back: width.map(|_| before), writes: Vec::new() });
+            outputs.push(Edges {
+                setpoint,
+                value,
+                back: width.map(|_| before),
+                writes: Vec::new(),
+            });
             self.write_at(setpoint, value, Some(at));
         }
-        self.timings.push(Timing { outputs, width, within, slowest: 0.0 });
+        self.timings.push(Timing {
+            outputs,
+            width,
+            within,
+            slowest: 0.0,
+        });
     }
 
     /// For a setpoint that is given another value. Gives what its pulse was still to return to.
     pub(super) fn cancel_timing(&mut self, setpoint: SetpointId) -> Option<f64> {
-        let outputs = self
-            .timings
-            .iter_mut()
-            .flat_map(|timing| timing.outputs.extract_if(.., |edges| edges.setpoint == setpoint));
+        let outputs = self.timings.iter_mut().flat_map(|timing| {
+            timing
+                .outputs
+                .extract_if(.., |edges| edges.setpoint == setpoint)
+        });
         outputs.fold(None, |back, own| back.or(own.back))
     }
 
     /// The value that has overruled a timed write goes in its place.
     pub(in crate::supervisor) fn withdrawn(&mut self, output: OutputId) {
-        let Some(setpoint) = self.context.rig.setpoint_of(output) else { return };
+        let Some(setpoint) = self.context.rig.setpoint_of(output) else {
+            return;
+        };
         self.drives[setpoint].writing = false;
         if let Some(value) = self.drives[setpoint].wanted {
             self.write(setpoint, value);
@@ -93,7 +115,11 @@ impl Drives {
         for timing in &mut self.timings {
             let is_its = |edges: &&mut Edges| {
                 edges.setpoint == setpoint
-                    && if edges.writes.is_empty() { edges.value == value } else { edges.back.is_none() }
+                    && if edges.writes.is_empty() {
+                        edges.value == value
+                    } else {
+                        edges.back.is_none()
+                    }
             };
             if let Some(own) = timing.outputs.iter_mut().find(is_its) {
                 own.writes.push(during.start);
@@ -108,8 +134,14 @@ impl Drives {
         let mut due = Vec::new();
         for Timing { outputs, width, .. } in &mut self.timings {
             for own in outputs {
-                let end = own.writes.first().zip(*width).map(|(start, width)| start + width);
-                let back = own.back.take_if(|_| end.is_some_and(|end| end - now < HAND_OVER));
+                let end = own
+                    .writes
+                    .first()
+                    .zip(*width)
+                    .map(|(start, width)| start + width);
+                let back = own
+                    .back
+                    .take_if(|_| end.is_some_and(|end| end - now < HAND_OVER));
                 due.extend(back.map(|back| (own.setpoint, back, end)));
             }
         }
@@ -117,15 +149,24 @@ impl Drives {
             self.drives[setpoint].awaited = true;
             self.write_at(setpoint, back, end);
         }
-        let over: Vec<Timing> = self.timings.extract_if(.., |timing| timing.is_over()).collect();
-        over.iter().filter(|timing| !timing.outputs.is_empty()).for_each(|timing| self.tell(timing, now));
+        let over: Vec<Timing> = self
+            .timings
+            .extract_if(.., |timing| timing.is_over())
+            .collect();
+        over.iter()
+            .filter(|timing| !timing.outputs.is_empty())
+            .for_each(|timing| self.tell(timing, now));
     }
 
     fn tell(&self, timing: &Timing, t: f64) {
         let name = |edges: &Edges| self.context.rig[edges.setpoint].name.as_str();
         let mut parts = Vec::new();
         let mut worst = timing.spread();
-        for (own, asked) in timing.outputs.iter().filter_map(|edges| Some((edges, timing.width?))) {
+        for (own, asked) in timing
+            .outputs
+            .iter()
+            .filter_map(|edges| Some((edges, timing.width?)))
+        {
             let width = own.writes[1] - own.writes[0];
             parts.push(format!(
                 "the pulse on {} lasted {}, for {} asked",
@@ -137,13 +178,25 @@ impl Drives {
         }
         if timing.outputs.len() > 1 {
             let names: Vec<&str> = timing.outputs.iter().map(name).collect();
-            parts.push(format!("{} were switched within {}", names.join(" and "), milliseconds(timing.spread())));
+            parts.push(format!(
+                "{} were switched within {}",
+                names.join(" and "),
+                milliseconds(timing.spread())
+            ));
         }
-        let text = format!("{}; a write took up to {}", parts.join("; "), milliseconds(timing.slowest));
+        let text = format!(
+            "{}; a write took up to {}",
+            parts.join("; "),
+            milliseconds(timing.slowest)
+        );
         self.context.emit(match worst > timing.within {
-            true => {
-                Event::Warning { t, text: format!("the timing was not within {}: {text}", milliseconds(timing.within)) }
-            }
+            true => Event::Warning {
+                t,
+                text: format!(
+                    "the timing was not within {}: {text}",
+                    milliseconds(timing.within)
+                ),
+            },
             false => Event::Notice { t, text },
         });
     }

@@ -38,7 +38,9 @@ const RESTING_SAMPLES: u64 = 5;
 
 /// A sensor and the raw value that it has stuck at, as one number that outlasts this process.
 pub(super) fn fingerprint(sensor: &str, raw: f64) -> u64 {
-    sensor.bytes().fold(raw.to_bits(), |sum, byte| sum.rotate_left(7) ^ u64::from(byte))
+    sensor.bytes().fold(raw.to_bits(), |sum, byte| {
+        sum.rotate_left(7) ^ u64::from(byte)
+    })
 }
 
 /// A good sample.
@@ -124,9 +126,17 @@ impl Sticking {
     /// `efforts` gives how far each output has been from its safe value since a time, in shares of its range.
     pub(super) fn observe(&mut self, seen: Seen, efforts: impl Fn(f64) -> Vec<Bounds>) {
         if self.has_own_noise.is_none() && self.noisy_at.is_some() {
-            self.has_own_noise = Some(efforts(f64::NEG_INFINITY).iter().all(|effort| effort.high == 0.0));
+            self.has_own_noise = Some(
+                efforts(f64::NEG_INFINITY)
+                    .iter()
+                    .all(|effort| effort.high == 0.0),
+            );
         }
-        let Some(stand) = self.stand.as_mut().filter(|stand| stand.first.raw == seen.raw) else {
+        let Some(stand) = self
+            .stand
+            .as_mut()
+            .filter(|stand| stand.first.raw == seen.raw)
+        else {
             return self.begin_stand(seen);
         };
         stand.samples += 1;
@@ -137,8 +147,9 @@ impl Sticking {
             .filter(|earlier| !self.rests(earlier))
             .map(|earlier| earlier.samples)
             .fold(self.longest.0, u64::max);
-        let has_lasted =
-            |(times, seconds): (u64, f64)| stand.samples > times * (usual + 1) && seen.t - stand.first.t >= seconds;
+        let has_lasted = |(times, seconds): (u64, f64)| {
+            stand.samples > times * (usual + 1) && seen.t - stand.first.t >= seconds
+        };
         match &mut self.verdict {
             Verdict::Alive if has_lasted(SUSPECT) => {
                 self.verdict = if self.was_noisy(&stand) && !self.rests(&stand) {
@@ -149,13 +160,24 @@ impl Sticking {
             }
             Verdict::Suspect(trial) => {
                 let mut outputs = efforts(f64::INFINITY).into_iter().zip(&trial.unchanged);
-                let has_changed = outputs.any(|(effort, [low, high])| effort.low <= *low || effort.low >= *high);
-                trial.changed_at = if has_changed { trial.changed_at.or(Some(seen.t)) } else { None };
-                if has_lasted(TOO_LONG) && trial.changed_at.is_some_and(|t| seen.t - t >= trial.patience) {
+                let has_changed =
+                    outputs.any(|(effort, [low, high])| effort.low <= *low || effort.low >= *high);
+                trial.changed_at = if has_changed {
+                    trial.changed_at.or(Some(seen.t))
+                } else {
+                    None
+                };
+                if has_lasted(TOO_LONG)
+                    && trial
+                        .changed_at
+                        .is_some_and(|t| seen.t - t >= trial.patience)
+                {
                     self.verdict = Verdict::Stuck;
                 }
             }
-            Verdict::StillThere if seen.t - stand.first.t >= TOO_LONG.1 => self.verdict = Verdict::Stuck,
+            Verdict::StillThere if seen.t - stand.first.t >= TOO_LONG.1 => {
+                self.verdict = Verdict::Stuck
+            }
             Verdict::Alive | Verdict::Quiet | Verdict::StillThere | Verdict::Stuck => {}
         }
     }
@@ -163,7 +185,10 @@ impl Sticking {
     /// Ends the present stand, whatever the value.
     pub(super) fn begin_stand(&mut self, seen: Seen) {
         let verdict = std::mem::take(&mut self.verdict);
-        let Some(ended) = self.stand.replace(Stand { first: seen, samples: 1 }) else {
+        let Some(ended) = self.stand.replace(Stand {
+            first: seen,
+            samples: 1,
+        }) else {
             self.alive_since = Some(seen.t);
             return;
         };
@@ -199,12 +224,16 @@ impl Sticking {
     }
 
     fn steps(&self) -> impl Iterator<Item = f64> {
-        self.earlier.iter().zip(self.earlier.iter().skip(1)).map(|(from, to)| to.first.raw - from.first.raw)
+        self.earlier
+            .iter()
+            .zip(self.earlier.iter().skip(1))
+            .map(|(from, to)| to.first.raw - from.first.raw)
     }
 
     /// Whether a step is more than a flicker of the last digit or the bounce of a contact.
     fn is_wide(&self, step: f64) -> bool {
-        self.resolution.is_some_and(|finest| step.abs() > 1.5 * finest)
+        self.resolution
+            .is_some_and(|finest| step.abs() > 1.5 * finest)
     }
 
     /// Whether a quarter of its latest steps are wide.
@@ -214,8 +243,14 @@ impl Sticking {
     }
 
     fn turns_often(&self) -> bool {
-        let is_turn = |(one, next): &(f64, f64)| one * next < 0.0 && (self.is_wide(*one) || self.is_wide(*next));
-        let turns = self.steps().zip(self.steps().skip(1)).filter(is_turn).count();
+        let is_turn = |(one, next): &(f64, f64)| {
+            one * next < 0.0 && (self.is_wide(*one) || self.is_wide(*next))
+        };
+        let turns = self
+            .steps()
+            .zip(self.steps().skip(1))
+            .filter(is_turn)
+            .count();
         turns as f64 >= TURNING * self.earlier.len() as f64
     }
 
@@ -236,7 +271,9 @@ impl Sticking {
 
     /// A ramp hides the noise, so that may have been seen earlier. Noise that fades away leaves it not lively.
     fn was_noisy(&self, stand: &Stand) -> bool {
-        let has_lived = self.alive_since.is_some_and(|since| stand.first.t - since >= SHORTEST_LIFE);
+        let has_lived = self
+            .alive_since
+            .is_some_and(|since| stand.first.t - since >= SHORTEST_LIFE);
         let lasts = self.has_own_noise == Some(true) || self.is_lively() || self.dithers();
         has_lived && lasts && self.noisy_at.is_some_and(|t| stand.first.t - t <= MEMORY)
     }
@@ -246,22 +283,33 @@ impl Sticking {
         let now = since(f64::INFINITY);
         let calming = since(-CALMING);
         let turned_down = |output: usize| calming[output].high - now[output].low;
-        let is_calmed = self.has_own_noise != Some(true) && (0..now.len()).any(|output| turned_down(output) >= MOVE);
+        let is_calmed = self.has_own_noise != Some(true)
+            && (0..now.len()).any(|output| turned_down(output) >= MOVE);
         // A reading that has fallen and then stands may have come to rest by the last move, as when a vent is opened.
-        let has_fallen =
-            self.earlier.iter().take(self.earlier.len() / 2).all(|earlier| earlier.first.raw > stand.first.raw);
+        let has_fallen = self
+            .earlier
+            .iter()
+            .take(self.earlier.len() / 2)
+            .all(|earlier| earlier.first.raw > stand.first.raw);
         let before = since(if has_fallen { CONFIRMING } else { -LAG });
         let unchanged = |output: usize| {
             if !is_calmed {
                 [before[output].high - MOVE, before[output].low + MOVE]
             } else if turned_down(output) >= MOVE {
-                [f64::NEG_INFINITY, now[output].low + MOVE.max(0.5 * turned_down(output))]
+                [
+                    f64::NEG_INFINITY,
+                    now[output].low + MOVE.max(0.5 * turned_down(output)),
+                ]
             } else {
                 [f64::NEG_INFINITY, f64::INFINITY]
             }
         };
         let patience = if is_calmed { REVIVAL } else { ANSWER };
-        Challenge { unchanged: (0..now.len()).map(unchanged).collect(), patience, changed_at: None }
+        Challenge {
+            unchanged: (0..now.len()).map(unchanged).collect(),
+            patience,
+            changed_at: None,
+        }
     }
 }
 

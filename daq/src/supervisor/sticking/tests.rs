@@ -52,7 +52,9 @@ fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
             commands[output].push((t, level));
             next_move += rng.random_range(5.0..90.0);
         }
-        let [pump, valve] = commands.each_ref().map(|each_ref| each_ref[each_ref.len() - 1].1);
+        let [pump, valve] = commands
+            .each_ref()
+            .map(|each_ref| each_ref[each_ref.len() - 1].1);
         flow += (pump - flow) * (period / lag).min(1.0);
         let noise: f64 = rng.sample(StandardNormal);
         let pressure = head + 3.0 * flow;
@@ -72,11 +74,25 @@ fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
         };
         let effort = |own: &Vec<(f64, f64)>, since: f64| {
             let first = own.partition_point(|(t, _)| *t <= since).saturating_sub(1);
-            own[first..].iter().map(|(_, level)| Bounds::exact(*level)).reduce(Bounds::hull).unwrap()
+            own[first..]
+                .iter()
+                .map(|(_, level)| Bounds::exact(*level))
+                .reduce(Bounds::hull)
+                .unwrap()
         };
-        sticking.observe(Seen { t, raw, is_zero: raw == 0.0 }, |since| {
-            commands.iter().map(|command| effort(command, since)).collect()
-        });
+        sticking.observe(
+            Seen {
+                t,
+                raw,
+                is_zero: raw == 0.0,
+            },
+            |since| {
+                commands
+                    .iter()
+                    .map(|command| effort(command, since))
+                    .collect()
+            },
+        );
         if sticking.stuck_since().is_some() {
             return Some(t);
         }
@@ -87,18 +103,41 @@ fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
 #[test]
 fn no_healthy_sensor_is_taken_to_be_stuck() {
     use Kind::*;
-    let kinds = [Noisy, Coarse, Dithering, NoisyWithFlow, CutOffAtZero, SlowToUpdate, BouncingContact, Slugging];
-    let alarms = kinds.map(|kind| (kind, Vec::from_iter(seeds().filter(|seed| noticed(kind, *seed, None).is_some()))));
-    assert!(alarms.iter().all(|(_, seeds)| seeds.is_empty()), "{alarms:?}");
+    let kinds = [
+        Noisy,
+        Coarse,
+        Dithering,
+        NoisyWithFlow,
+        CutOffAtZero,
+        SlowToUpdate,
+        BouncingContact,
+        Slugging,
+    ];
+    let alarms = kinds.map(|kind| {
+        (
+            kind,
+            Vec::from_iter(seeds().filter(|seed| noticed(kind, *seed, None).is_some())),
+        )
+    });
+    assert!(
+        alarms.iter().all(|(_, seeds)| seeds.is_empty()),
+        "{alarms:?}"
+    );
 }
 
 #[test]
 fn a_noisy_sensor_that_sticks_is_noticed_after_the_pump_is_raised() {
     for kind in [Kind::Noisy, Kind::Dithering] {
-        let mut delays: Vec<f64> = seeds().filter_map(|seed| Some(noticed(kind, seed, Some(300.0))? - 305.0)).collect();
+        let mut delays: Vec<f64> = seeds()
+            .filter_map(|seed| Some(noticed(kind, seed, Some(300.0))? - 305.0))
+            .collect();
         delays.sort_by(f64::total_cmp);
         let median = delays[delays.len() / 2];
-        println!("{kind:?}: {} of {} noticed, after a median of {median:.1} s", delays.len(), seeds().count());
+        println!(
+            "{kind:?}: {} of {} noticed, after a median of {median:.1} s",
+            delays.len(),
+            seeds().count()
+        );
         assert!(delays.len() >= 270 && median < 30.0, "{kind:?}");
     }
 }

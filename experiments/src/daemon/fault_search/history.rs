@@ -33,14 +33,22 @@ pub(super) fn overlap(first: &Range<f64>, second: &Range<f64>) -> f64 {
 }
 
 fn share_a_bus(rig: &Rig, first: DeviceId, second: DeviceId) -> bool {
-    let endpoint = |device: DeviceId| rig.devices[device].polling().map(|polling| &polling.endpoint);
+    let endpoint = |device: DeviceId| {
+        rig.devices[device]
+            .polling()
+            .map(|polling| &polling.endpoint)
+    };
     endpoint(first) == endpoint(second)
 }
 
 impl History {
     /// When the last fault of some sort ended, which may be still to come.
     pub(super) fn last_end(&self, is_of_sort: impl Fn(&InjectedFault) -> bool) -> f64 {
-        self.faults.iter().filter(|fault| is_of_sort(fault)).map(|fault| fault.during.end).fold(f64::MIN, f64::max)
+        self.faults
+            .iter()
+            .filter(|fault| is_of_sort(fault))
+            .map(|fault| fault.during.end)
+            .fold(f64::MIN, f64::max)
     }
 
     /// Since when a command can get through to a device and be answered, over a new connection if need be.
@@ -56,15 +64,26 @@ impl History {
     /// Since when nothing has been wrong with any exchange on a device's bus.
     pub(super) fn undisturbed_since(&self, rig: &Rig, device: DeviceId) -> f64 {
         use FaultKind::*;
-        let spares_the_wire = |kind| matches!(kind, Reads(..) | BrokenWire | Frozen | Stuck | Status | SwitchedOn);
-        self.last_end(|fault| !spares_the_wire(fault.kind) && share_a_bus(rig, fault.device, device))
+        let spares_the_wire = |kind| {
+            matches!(
+                kind,
+                Reads(..) | BrokenWire | Frozen | Stuck | Status | SwitchedOn
+            )
+        };
+        self.last_end(|fault| {
+            !spares_the_wire(fault.kind) && share_a_bus(rig, fault.device, device)
+        })
     }
 
     /// The least and the most that a channel should have read within some time, if the rig was looked at then.
     pub(super) fn truth(&self, channel: ChannelId, during: &Range<f64>) -> Option<[f64; 2]> {
         let first = self.truths.partition_point(|(t, _)| *t < during.start);
-        let values =
-            self.truths[first..].iter().take_while(|(t, _)| *t <= during.end).map(|(_, values)| values[channel]);
-        values.map(|value| [value; 2]).reduce(|[low, high], [value, _]| [low.min(value), high.max(value)])
+        let values = self.truths[first..]
+            .iter()
+            .take_while(|(t, _)| *t <= during.end)
+            .map(|(_, values)| values[channel]);
+        values
+            .map(|value| [value; 2])
+            .reduce(|[low, high], [value, _]| [low.min(value), high.max(value)])
     }
 }

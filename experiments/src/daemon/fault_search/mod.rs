@@ -23,7 +23,9 @@ struct Broken(String);
 
 fn chosen_seeds() -> Option<Range<u64>> {
     let text = std::env::var("FLOWLOOP_SEEDS").ok()?;
-    let range = text.split_once("..").and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
+    let range = text
+        .split_once("..")
+        .and_then(|(from, to)| Some(from.parse().ok()?..to.parse().ok()?));
     Some(range.expect("FLOWLOOP_SEEDS is written as 0..10000"))
 }
 
@@ -33,9 +35,11 @@ fn no_seed_breaks_a_promise() {
     let next = AtomicU64::new(seeds.start);
     let found = Mutex::new((Tally::default(), Vec::new()));
     let search = || {
-        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::SeqCst)).take_while(|seed| *seed < seeds.end)
+        for seed in std::iter::repeat_with(|| next.fetch_add(1, Ordering::SeqCst))
+            .take_while(|seed| *seed < seeds.end)
         {
-            let outcome = std::panic::catch_unwind(|| laboratory::run(seed, seeds.end - seeds.start == 1));
+            let outcome =
+                std::panic::catch_unwind(|| laboratory::run(seed, seeds.end - seeds.start == 1));
             let mut found = found.lock().unwrap_or_else(PoisonError::into_inner);
             match outcome.unwrap_or_else(|_| Err(Broken("a thread panicked".to_owned()))) {
                 Ok(tally) => found.0.add(&tally),
@@ -50,7 +54,14 @@ fn no_seed_breaks_a_promise() {
     std::thread::scope(|scope| (0..threads).for_each(|_| drop(scope.spawn(search))));
     let (tally, failed) = found.into_inner().unwrap();
     println!("{tally:?}");
-    assert!(failed.is_empty(), "{} seeds failed: {failed:?}", failed.len());
+    assert!(
+        failed.is_empty(),
+        "{} seeds failed: {failed:?}",
+        failed.len()
+    );
     // A search in which nothing ran would prove nothing.
-    assert!(tally.completed_runs >= (seeds.end - seeds.start) as usize / 2, "{tally:?}");
+    assert!(
+        tally.completed_runs >= (seeds.end - seeds.start) as usize / 2,
+        "{tally:?}"
+    );
 }

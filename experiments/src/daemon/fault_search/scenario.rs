@@ -35,7 +35,8 @@ pub(super) fn mark(plan: usize, point: usize) -> f64 {
     (5 + 20 * plan + 6 * point) as f64
 }
 
-const SEARCH: &str = "search = { air = { from = '0 %', to = '60 %', smallest = 'slugs.detected', runs = 4 } }
+const SEARCH: &str =
+    "search = { air = { from = '0 %', to = '60 %', smallest = 'slugs.detected', runs = 4 } }
 analysis = [{ kind = 'slugs' }]
 ";
 
@@ -124,8 +125,10 @@ impl Dice {
     }
 
     fn rig(&mut self, has_sound: bool, limits_frozen: bool, action: &str) -> String {
-        let (inputs, signal) =
-            self.pick(&[("waveshare-ai8", "['4 mA', '20 mA']"), ("waveshare-ai8-volts", "['1 V', '5 V']")]);
+        let (inputs, signal) = self.pick(&[
+            ("waveshare-ai8", "['4 mA', '20 mA']"),
+            ("waveshare-ai8-volts", "['1 V', '5 V']"),
+        ]);
         let devices = [
             self.device("inputs", inputs, 1, &[5, 10]),
             self.device("meter", "promass-83", 2, &[2, 4]),
@@ -144,14 +147,20 @@ impl Dice {
             ),
             false => ("", ""),
         };
-        let tap = format!("quantity = 'pressure', device = 'inputs', signal = {signal}, range = ['0 kPa', '400 kPa']");
+        let tap = format!(
+            "quantity = 'pressure', device = 'inputs', signal = {signal}, range = ['0 kPa', '400 kPa']"
+        );
         let limit = self.pick(&["320 kPa", "3.2 barg", "4.21325 bara", "421.325 kPa(a)"]);
         let tank = self.pick(&[
             "",
             "",
             "tank = { channel = 'delivered', above = '9000 kg', action = 'pause', timeout = '20 s' }",
         ]);
-        let frozen = if limits_frozen { format!(", frozen = '{FROZEN} s'") } else { String::new() };
+        let frozen = if limits_frozen {
+            format!(", frozen = '{FROZEN} s'")
+        } else {
+            String::new()
+        };
         format!(
             "name = 'search'
 pipe = {{ length = '20 m', diameter = '76.2 mm', outlet_pressure = '0 Pa' }}
@@ -200,13 +209,18 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
             2 => format!("{{ set = {{ leak_valve = '{share} %' }} }}"),
             3 => format!("{{ ramp = {{ flow = '{flow} kg/s', over = '{seconds} s' }} }}"),
             4 => "{ set = { compressor = 'off', air_valve = '0 %', flow = 'off' } }".to_owned(),
-            5 if self.chance(0.3) => "{ prompt = { text = 'Look at the tank', timeout = '5 s' } }".to_owned(),
+            5 if self.chance(0.3) => {
+                "{ prompt = { text = 'Look at the tank', timeout = '5 s' } }".to_owned()
+            }
             6 => format!("{{ pulse = {{ camera = 'on', for = '{seconds} s' }} }}"),
             7 => format!("{{ together = {{ compressor = 'on', leak_valve = '{share} %' }} }}"),
             8 => format!(
                 "{{ wait = {{ until = 'mean(flow, 1 s) > {flow} kg/s', timeout = '4 s', on_timeout = 'warn' }} }}"
             ),
-            9 => format!("{{ when = 'flow < {flow} kg/s',{}", &self.step_without_condition()[1..]),
+            9 => format!(
+                "{{ when = 'flow < {flow} kg/s',{}",
+                &self.step_without_condition()[1..]
+            ),
             10 => format!(
                 "{{ repeat = {{ until = 'P1 > {share} kPa', at_most = 2, on_limit = 'warn', steps = [{}] }} }}",
                 self.step()
@@ -216,19 +230,27 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
     }
 
     fn step_without_condition(&mut self) -> String {
-        std::iter::repeat_with(|| self.step()).find(|step| !step.starts_with("{ when")).unwrap()
+        std::iter::repeat_with(|| self.step())
+            .find(|step| !step.starts_with("{ when"))
+            .unwrap()
     }
 
     fn steps(&mut self, most: usize) -> String {
-        (0..self.0.random_range(0..=most)).map(|_| self.step() + ", ").collect()
+        (0..self.0.random_range(0..=most))
+            .map(|_| self.step() + ", ")
+            .collect()
     }
 
     fn dose(&mut self) -> String {
         let half = DOSE / 2.0;
         let steps = match self.0.random_range(0..6) {
             0 => format!("{{ wait = '{DOSE} s' }}"),
-            1 => format!("{{ wait = {{ until = 'total(flow) > 5 kg', timeout = '{DOSE} s', on_timeout = 'warn' }} }}"),
-            2 => format!("{{ wait = '{half} s' }}, {{ record = {{ for = '{half} s', as = 'dose' }} }}"),
+            1 => format!(
+                "{{ wait = {{ until = 'total(flow) > 5 kg', timeout = '{DOSE} s', on_timeout = 'warn' }} }}"
+            ),
+            2 => format!(
+                "{{ wait = '{half} s' }}, {{ record = {{ for = '{half} s', as = 'dose' }} }}"
+            ),
             _ => return String::new(),
         };
         format!("{{ set = {{ doser = 'on' }} }}, {steps}, {{ set = {{ doser = 'off' }} }}, ")
@@ -254,14 +276,24 @@ backwards = {{ channel = 'speed', below = '-0.02 m/s', action = 'warn' }}
         ]);
         // With so short a record the analysis says little, but the runs are still chosen from it.
         let (points, steps) = if self.chance(0.15) {
-            (SEARCH.to_owned(), "{ set = { air_valve = '$air' } }, ".to_owned())
+            (
+                SEARCH.to_owned(),
+                "{ set = { air_valve = '$air' } }, ".to_owned(),
+            )
         } else {
-            let marks: Vec<String> =
-                (1..=self.pick(&[1, 2, 3])).map(|point| format!("'{} %'", mark(number, point))).collect();
+            let marks: Vec<String> = (1..=self.pick(&[1, 2, 3]))
+                .map(|point| format!("'{} %'", mark(number, point)))
+                .collect();
             let marking = "{ wait = '1 s' }, { set = { marker = '$mark' } }, ";
-            (format!("sweep = {{ mark = [{}] }}\n", marks.join(", ")), format!("{marking}{}{steps}", self.dose()))
+            (
+                format!("sweep = {{ mark = [{}] }}\n", marks.join(", ")),
+                format!("{marking}{}{steps}", self.dose()),
+            )
         };
-        let ramp = format!("{{ ramp = {{ ramped = '{} %', over = '2 s' }} }}, ", 200.0 * RAMP_RATE);
+        let ramp = format!(
+            "{{ ramp = {{ ramped = '{} %', over = '2 s' }} }}, ",
+            200.0 * RAMP_RATE
+        );
         format!(
             "{points}name = 'plan {number}'
 schedule = {{ {schedule} }}
@@ -277,29 +309,68 @@ teardown = [{teardown}{{ wait = '1 s' }}]
         let any = DeviceId::at(self.0.random_range(0..POLLED_DEVICES));
         let mover = DeviceId::at(self.0.random_range(2..POLLED_DEVICES));
         let (device, kind) = match self.0.random_range(0..12) {
-            0..=2 => (any, self.pick(&[Silent, Silent, Unplugged, Deaf, Late, Exception])),
-            3 => (any, self.pick(&[Echo, SplitEcho, Split, Noise, Checksum, Short, Stale])),
+            0..=2 => (
+                any,
+                self.pick(&[Silent, Silent, Unplugged, Deaf, Late, Exception]),
+            ),
+            3 => (
+                any,
+                self.pick(&[Echo, SplitEcho, Split, Noise, Checksum, Short, Stale]),
+            ),
             4..=6 => (mover, self.pick(&[PowerCut, SwitchedOn])),
-            7 => (INPUTS, Reads(PRESSURE, LIMIT + self.pick(&[8e3, 60e3, 200e3]))),
+            7 => (
+                INPUTS,
+                Reads(PRESSURE, LIMIT + self.pick(&[8e3, 60e3, 200e3])),
+            ),
             8 => (INPUTS, self.pick(&[BrokenWire, Frozen])),
-            9 => (METER, self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)])),
-            10 if has_sound => (DeviceId::at(POLLED_DEVICES), self.pick(&[Overrun, Silent, Bursts])),
+            9 => (
+                METER,
+                self.pick(&[Status, Frozen, Reads(TEMPERATURE, 340.0), Reads(FLOW, -1.0)]),
+            ),
+            10 if has_sound => (
+                DeviceId::at(POLLED_DEVICES),
+                self.pick(&[Overrun, Silent, Bursts]),
+            ),
             _ => (mover, self.pick(&[Stuck, Status, Silent])),
         };
         let longest = self.pick(&[1.0, 4.0, 20.0]);
-        Happening::Fault { device, kind, seconds: self.between(0.1, longest) }
+        Happening::Fault {
+            device,
+            kind,
+            seconds: self.between(0.1, longest),
+        }
     }
 
     fn ambush(&mut self) -> Option<Ambush> {
         use Command::*;
         let soon = self.between(0.0, 1.5);
         let later = self.between(1.5, 6.0);
-        let crash = Happening::Crash { down: 1.0, is_power_cut: false, other_database: false };
-        let gap = Happening::Fault { device: METER, kind: FaultKind::Silent, seconds: self.between(1.5, 3.0) };
+        let crash = Happening::Crash {
+            down: 1.0,
+            is_power_cut: false,
+            other_database: false,
+        };
+        let gap = Happening::Fault {
+            device: METER,
+            kind: FaultKind::Silent,
+            seconds: self.between(1.5, 3.0),
+        };
         let (output, script) = match self.0.random_range(0..8) {
-            0 => (DOSER, vec![(soon, Happening::Command(Pause)), (later, Happening::Command(Resume))]),
-            1 => (MARKER, vec![(soon, Happening::Command(Skip)), (later, crash)]),
-            2 => (RAMPED, vec![(soon, Happening::Command(Abort)), (later + 6.0, gap)]),
+            0 => (
+                DOSER,
+                vec![
+                    (soon, Happening::Command(Pause)),
+                    (later, Happening::Command(Resume)),
+                ],
+            ),
+            1 => (
+                MARKER,
+                vec![(soon, Happening::Command(Skip)), (later, crash)],
+            ),
+            2 => (
+                RAMPED,
+                vec![(soon, Happening::Command(Abort)), (later + 6.0, gap)],
+            ),
             _ => return None,
         };
         Some(Ambush { output, script })
@@ -310,17 +381,23 @@ teardown = [{teardown}{{ wait = '1 s' }}]
         match self.0.random_range(0..28) {
             0..=11 => self.fault(has_sound),
             12..=14 => Happening::Command(Stop),
-            15..=18 => Happening::Command(self.pick(&[Reset, Pause, Resume, Abort, Skip, Answer, SetByHand, Cancel])),
+            15..=18 => Happening::Command(
+                self.pick(&[Reset, Pause, Resume, Abort, Skip, Answer, SetByHand, Cancel]),
+            ),
             19 | 20 => Happening::Crash {
                 down: self.between(0.1, 5.0),
                 is_power_cut: self.chance(0.3),
                 other_database: self.chance(0.2),
             },
-            24 => Happening::Surges { seconds: self.between(3.0, 8.0) },
+            24 => Happening::Surges {
+                seconds: self.between(3.0, 8.0),
+            },
             25 | 26 => Happening::Command(Pause),
             27 => Happening::Command(Skip),
             21 => Happening::Restart,
-            22 => Happening::DiskFull { seconds: self.between(0.5, 10.0) },
+            22 => Happening::DiskFull {
+                seconds: self.between(0.5, 10.0),
+            },
             _ if self.chance(0.5) => Happening::DatabaseDeleted,
             _ => Happening::Command(SetByHand),
         }
@@ -334,9 +411,16 @@ impl Scenario {
         let limits_frozen = dice.chance(0.3);
         let action = dice.pick(&["shutdown", "shutdown", "fail", "pause"]);
         let rig = dice.rig(has_sound, limits_frozen, action);
-        let plans: Vec<String> = (0..dice.pick(&[1, 2, 3])).map(|number| dice.plan(number)).collect();
+        let plans: Vec<String> = (0..dice.pick(&[1, 2, 3]))
+            .map(|number| dice.plan(number))
+            .collect();
         let mut script: Vec<(f64, Happening)> = (0..plans.len())
-            .map(|plan| (dice.between(0.0, 1.0 + 15.0 * plan as f64), Happening::Command(Command::Submit(plan))))
+            .map(|plan| {
+                (
+                    dice.between(0.0, 1.0 + 15.0 * plan as f64),
+                    Happening::Command(Command::Submit(plan)),
+                )
+            })
             .collect();
         // Troubles come in groups, since those that overlap are the ones that nobody has tried by hand.
         for _ in 0..dice.pick(&[2, 3, 4, 5]) {
@@ -352,6 +436,13 @@ impl Scenario {
             }
         }
         script.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Self { rig, plans, script, ambush: dice.ambush(), limits_frozen, latches: action == "shutdown" }
+        Self {
+            rig,
+            plans,
+            script,
+            ambush: dice.ambush(),
+            limits_frozen,
+            latches: action == "shutdown",
+        }
     }
 }

@@ -28,7 +28,10 @@ pub(super) enum Undelivered {
 /// The system's certificate authorities, which hold a laboratory's own, and Mozilla's for a system that has none.
 pub(super) static AUTHORITIES: LazyLock<Vec<CertificateDer<'static>>> = LazyLock::new(|| {
     let system = rustls_native_certs::load_native_certs().certs;
-    system.into_iter().chain(webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().cloned()).collect()
+    system
+        .into_iter()
+        .chain(webpki_root_certs::TLS_SERVER_ROOT_CERTS.iter().cloned())
+        .collect()
 });
 
 pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Undelivered> {
@@ -36,18 +39,39 @@ pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Undelivered> {
     #[allow(deprecated)]
     let tls = TlsConfig::builder()
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
-        .root_certs(AUTHORITIES.iter().map(|der| Certificate::from_der(der).to_owned()).into())
+        .root_certs(
+            AUTHORITIES
+                .iter()
+                .map(|der| Certificate::from_der(der).to_owned())
+                .into(),
+        )
         .build();
-    let settings = ureq::Agent::config_builder().timeout_global(Some(LIMIT)).http_status_as_error(false);
-    let agent = settings.max_redirects(0).tls_config(tls).build().new_agent();
+    let settings = ureq::Agent::config_builder()
+        .timeout_global(Some(LIMIT))
+        .http_status_as_error(false);
+    let agent = settings
+        .max_redirects(0)
+        .tls_config(tls)
+        .build()
+        .new_agent();
     // The rest of a webhook's address is its secret, so only its host is named.
     let address = url.parse::<ureq::http::Uri>().unwrap_or_default();
     let host = address.host().unwrap_or("a webhook");
-    let request = letter.headers.iter().fold(agent.post(url), |request, (name, value)| request.header(*name, *value));
-    let response = request.send(&letter.body).map_err(|error| Undelivered::Passing(format!("{host}: {error}")))?;
+    let request = letter
+        .headers
+        .iter()
+        .fold(agent.post(url), |request, (name, value)| {
+            request.header(*name, *value)
+        });
+    let response = request
+        .send(&letter.body)
+        .map_err(|error| Undelivered::Passing(format!("{host}: {error}")))?;
     let status = response.status();
     let cause = format!("{host} answered {status}");
-    let wait = response.headers().get("Retry-After").and_then(|wait| retry_after(wait.to_str().ok()?, Utc::now()));
+    let wait = response
+        .headers()
+        .get("Retry-After")
+        .and_then(|wait| retry_after(wait.to_str().ok()?, Utc::now()));
     Err(match (status.as_u16(), wait) {
         (200..=299, _) => return Ok(()),
         // Following it would send the message to an address that nobody here has chosen.
@@ -57,8 +81,12 @@ pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Undelivered> {
         (429 | 500.., Some(wait)) => Undelivered::Busy(cause, wait),
         // A timeout, a conflict, a lock, too early and too many.
         (408 | 409 | 423 | 425 | 429, _) => Undelivered::Passing(cause),
-        (404 | 410, _) => Undelivered::Gone(format!("{cause}; put a webhook that exists in the rig file")),
-        (400..=499, _) => Undelivered::Lasting(format!("{cause}; check the webhook and its format in the rig file")),
+        (404 | 410, _) => Undelivered::Gone(format!(
+            "{cause}; put a webhook that exists in the rig file"
+        )),
+        (400..=499, _) => Undelivered::Lasting(format!(
+            "{cause}; check the webhook and its format in the rig file"
+        )),
         _ => Undelivered::Passing(cause),
     })
 }
@@ -67,18 +95,25 @@ pub(super) fn post(url: &str, letter: &Letter) -> Result<(), Undelivered> {
 fn retry_after(header: &str, now: DateTime<Utc>) -> Option<Duration> {
     match header.trim().parse() {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
-        Err(_) => (DateTime::parse_from_rfc2822(header.trim()).ok()?.to_utc() - now).to_std().ok(),
+        Err(_) => (DateTime::parse_from_rfc2822(header.trim()).ok()?.to_utc() - now)
+            .to_std()
+            .ok(),
     }
 }
 
 /// However it ends, none of the command's children is left.
 pub(super) fn run(program: &str, arguments: &[String], body: String) -> io::Result<()> {
     let mut command = Command::new(program);
-    command.args(arguments).stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null());
+    command
+        .args(arguments)
+        .stdin(Stdio::piped())
+        .stdout(Stdio::null())
+        .stderr(Stdio::null());
     let mut family = Family::spawn(&mut command)?;
     // A command that never reads must not keep this thread from ending it.
     let (input, ..) = family.take_pipes();
-    thread::Builder::new().spawn(move || input.map(|mut input| input.write_all((body + "\n").as_bytes())))?;
+    thread::Builder::new()
+        .spawn(move || input.map(|mut input| input.write_all((body + "\n").as_bytes())))?;
     let started = Instant::now();
     while started.elapsed() < LIMIT {
         match family.status() {
@@ -92,7 +127,10 @@ pub(super) fn run(program: &str, arguments: &[String], body: String) -> io::Resu
     match family.status() {
         Some(status) if status.success() => Ok(()),
         Some(status) => Err(io::Error::other(status.to_string())),
-        None => Err(io::Error::other(format!("it was ended after {} s", LIMIT.as_secs()))),
+        None => Err(io::Error::other(format!(
+            "it was ended after {} s",
+            LIMIT.as_secs()
+        ))),
     }
 }
 
@@ -113,7 +151,11 @@ mod tests {
             ("1e400", None),
             ("soon", None),
         ] {
-            assert_eq!(retry_after(header, now).map(|wait| wait.as_secs_f64()), seconds, "{header}");
+            assert_eq!(
+                retry_after(header, now).map(|wait| wait.as_secs_f64()),
+                seconds,
+                "{header}"
+            );
         }
     }
 }

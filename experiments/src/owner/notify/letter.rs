@@ -47,7 +47,11 @@ impl Letter {
                 json!({ "text": text, "mrkdwn": false }).to_string()
             }
             Service::Discord => {
-                let escaped = |c: char| ["\\*_~`|>#[]<".contains(c).then_some('\\'), Some(c)].into_iter().flatten();
+                let escaped = |c: char| {
+                    ["\\*_~`|>#[]<".contains(c).then_some('\\'), Some(c)]
+                        .into_iter()
+                        .flatten()
+                };
                 let content: String = short().flat_map(escaped).collect();
                 json!({ "content": content, "allowed_mentions": { "parse": [] } }).to_string()
             }
@@ -58,9 +62,16 @@ impl Letter {
                 json!({ "type": "message", "text": text, "attachments": [attachment] }).to_string()
             }
             Service::Ntfy => {
-                let priority = if message.event == Occasion::End { "default" } else { "high" };
-                headers =
-                    vec![("Content-Type", "text/plain; charset=utf-8"), ("Title", "flowloop"), ("Priority", priority)];
+                let priority = if message.event == Occasion::End {
+                    "default"
+                } else {
+                    "high"
+                };
+                headers = vec![
+                    ("Content-Type", "text/plain; charset=utf-8"),
+                    ("Title", "flowloop"),
+                    ("Priority", priority),
+                ];
                 short().collect()
             }
             Service::Mail => {
@@ -73,7 +84,15 @@ impl Letter {
                 )
             }
         };
-        let subject = text.chars().map(|c| if c.is_control() { ' ' } else { c }).take(120).collect();
-        Self { subject, headers, body }
+        let subject = text
+            .chars()
+            .map(|c| if c.is_control() { ' ' } else { c })
+            .take(120)
+            .collect();
+        Self {
+            subject,
+            headers,
+            body,
+        }
     }
 }

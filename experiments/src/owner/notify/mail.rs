@@ -4,7 +4,9 @@ use lettre::Address;
 use lettre::message::SinglePart;
 use lettre::transport::smtp::Error;
 use lettre::transport::smtp::authentication::{Credentials, DEFAULT_MECHANISMS};
-use lettre::transport::smtp::client::{Certificate, CertificateStore, SmtpConnection, TlsParameters};
+use lettre::transport::smtp::client::{
+    Certificate, CertificateStore, SmtpConnection, TlsParameters,
+};
 use lettre::transport::smtp::commands::{self, Data, Rcpt};
 use lettre::transport::smtp::extension::ClientId;
 use rig::{Mail, Security};
@@ -23,26 +25,43 @@ pub(super) fn send(
 ) -> Result<(), Undelivered> {
     let host = &mail.host;
     let lasting = |cause: &dyn std::fmt::Display| Undelivered::Lasting(format!("{host}: {cause}"));
-    let from: Address = mail.from.parse().map_err(|error| lasting(&format!("{}: {error}", mail.from)))?;
-    let mut message = lettre::Message::builder().from(from.clone().into()).subject(&letter.subject).message_id(None);
+    let from: Address = mail
+        .from
+        .parse()
+        .map_err(|error| lasting(&format!("{}: {error}", mail.from)))?;
+    let mut message = lettre::Message::builder()
+        .from(from.clone().into())
+        .subject(&letter.subject)
+        .message_id(None);
     for address in mail.to.iter().filter_map(|address| address.parse().ok()) {
         message = message.to(address);
     }
-    let message = message.singlepart(SinglePart::plain(letter.body.clone())).map_err(|error| lasting(&error))?;
+    let message = message
+        .singlepart(SinglePart::plain(letter.body.clone()))
+        .map_err(|error| lasting(&error))?;
     let login = match &mail.login {
         None => None,
         Some((user, file)) => {
             let text = labfile::read_text(file, 1)
                 .map_err(|error| Undelivered::Passing(format!("{}: {error}", file.display())))?;
-            Some(Credentials::from((user.as_str(), text.lines().next().unwrap_or_default())))
+            Some(Credentials::from((
+                user.as_str(),
+                text.lines().next().unwrap_or_default(),
+            )))
         }
     };
     // A wrong password that is tried every minute could lock the account.
     let failure = |error: Error| {
-        if error.is_permanent() { lasting(&error) } else { Undelivered::Passing(format!("{host}: {error}")) }
+        if error.is_permanent() {
+            lasting(&error)
+        } else {
+            Undelivered::Passing(format!("{host}: {error}"))
+        }
     };
     let mut server = connect(mail, &from, login.as_ref()).map_err(failure)?;
-    let outcome = offer(&mut server, from, waiting, &message.formatted(), &|cause| refused(format!("{host}: {cause}")));
+    let outcome = offer(&mut server, from, waiting, &message.formatted(), &|cause| {
+        refused(format!("{host}: {cause}"))
+    });
     server.abort();
     match outcome.map_err(failure)? {
         Some(cause) => Err(Undelivered::Passing(format!("{host}: {cause}"))),
@@ -62,7 +81,10 @@ fn offer(
     let mut accepted = Vec::new();
     let mut put_off = Vec::new();
     for address in waiting.clone() {
-        let cause = match address.parse().map(|address| server.command(Rcpt::new(address, Vec::new()))) {
+        let cause = match address
+            .parse()
+            .map(|address| server.command(Rcpt::new(address, Vec::new())))
+        {
             Ok(Ok(_)) => {
                 accepted.push(address);
                 continue;
@@ -86,11 +108,20 @@ fn offer(
     Ok((!put_off.is_empty()).then(|| put_off.join("; ")))
 }
 
-fn connect(mail: &Mail, from: &Address, login: Option<&Credentials>) -> Result<SmtpConnection, Error> {
+fn connect(
+    mail: &Mail,
+    from: &Address,
+    login: Option<&Credentials>,
+) -> Result<SmtpConnection, Error> {
     let name = own_name(from);
-    let from_the_start = if mail.security == Security::Tls { Some(encryption(&mail.host)?) } else { None };
+    let from_the_start = if mail.security == Security::Tls {
+        Some(encryption(&mail.host)?)
+    } else {
+        None
+    };
     let place = (mail.host.as_str(), mail.port);
-    let mut server = SmtpConnection::connect(place, Some(LIMIT), &name, from_the_start.as_ref(), None)?;
+    let mut server =
+        SmtpConnection::connect(place, Some(LIMIT), &name, from_the_start.as_ref(), None)?;
     if mail.security == Security::StartTls {
         server.starttls(&encryption(&mail.host)?, &name)?;
     }
@@ -111,8 +142,17 @@ fn own_name(from: &Address) -> ClientId {
 
 fn encryption(host: &str) -> Result<TlsParameters, Error> {
     // One authority that cannot be read must not keep the others from being used.
-    let is_usable = |der: &&CertificateDer<'_>| rustls::RootCertStore::empty().add((*der).clone()).is_ok();
-    let trusted = AUTHORITIES.iter().filter(is_usable).filter_map(|der| Certificate::from_der(der.to_vec()).ok());
-    let parameters = TlsParameters::builder(host.to_owned()).certificate_store(CertificateStore::None);
-    trusted.fold(parameters, |parameters, authority| parameters.add_root_certificate(authority)).build()
+    let is_usable =
+        |der: &&CertificateDer<'_>| rustls::RootCertStore::empty().add((*der).clone()).is_ok();
+    let trusted = AUTHORITIES
+        .iter()
+        .filter(is_usable)
+        .filter_map(|der| Certificate::from_der(der.to_vec()).ok());
+    let parameters =
+        TlsParameters::builder(host.to_owned()).certificate_store(CertificateStore::None);
+    trusted
+        .fold(parameters, |parameters, authority| {
+            parameters.add_root_certificate(authority)
+        })
+        .build()
 }

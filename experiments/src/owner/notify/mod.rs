@@ -51,10 +51,19 @@ impl Notifications {
 
     /// The body goes in a request or to a command's standard input, and never through a shell. `warn` hears of the
     /// first failure, and of how that ended.
-    pub(crate) fn send(&self, recipient: Recipient, letter: Letter, warn: impl Fn(String) + Send + 'static) {
+    pub(crate) fn send(
+        &self,
+        recipient: Recipient,
+        letter: Letter,
+        warn: impl Fn(String) + Send + 'static,
+    ) {
         let notifications = self.clone();
         let mut state = self.state();
-        let patience = if state.under_way < MOST_WAITING { GIVE_UP } else { Duration::ZERO };
+        let patience = if state.under_way < MOST_WAITING {
+            GIVE_UP
+        } else {
+            Duration::ZERO
+        };
         let deliver = move || {
             // A warning may quote what a server has answered.
             let warn = |warning: String| warn(labfile::one_line(&labfile::secrets::hide(&warning)));
@@ -65,32 +74,63 @@ impl Notifications {
         state.under_way += usize::from(thread::Builder::new().spawn(deliver).is_ok());
     }
 
-    fn deliver(&self, recipient: &Recipient, letter: &Letter, patience: Duration, warn: &dyn Fn(String)) {
+    fn deliver(
+        &self,
+        recipient: &Recipient,
+        letter: &Letter,
+        patience: Duration,
+        warn: &dyn Fn(String),
+    ) {
         let started = Instant::now();
         let mut pause = PAUSES[0];
-        let mut addresses = if let Recipient::Mail(mail) = recipient { mail.to.clone() } else { Vec::new() };
+        let mut addresses = if let Recipient::Mail(mail) = recipient {
+            mail.to.clone()
+        } else {
+            Vec::new()
+        };
         let failed = |cause: String| warn(format!("a notification failed: {cause}"));
         for attempt in 1.. {
             let outcome = match recipient {
                 Recipient::Webhook(url) => self.post(url, letter),
                 Recipient::Mail(mail) => mail::send(mail, &mut addresses, letter, &failed),
-                Recipient::Command(program, arguments) => delivery::run(program, arguments, letter.body.clone())
-                    .map_err(|error| Undelivered::Passing(format!("{program}: {error}"))),
+                Recipient::Command(program, arguments) => {
+                    delivery::run(program, arguments, letter.body.clone())
+                        .map_err(|error| Undelivered::Passing(format!("{program}: {error}")))
+                }
             };
-            tracing::debug!(attempt, arrived = outcome.is_ok(), "a notification was tried");
+            tracing::debug!(
+                attempt,
+                arrived = outcome.is_ok(),
+                "a notification was tried"
+            );
             let (cause, asked) = match outcome {
                 Ok(()) if attempt == 1 => return,
-                Ok(()) => return warn(format!("a notification arrived {:.0} s late", started.elapsed().as_secs_f64())),
-                Err(Undelivered::Lasting(cause) | Undelivered::Gone(cause)) => return failed(cause),
+                Ok(()) => {
+                    return warn(format!(
+                        "a notification arrived {:.0} s late",
+                        started.elapsed().as_secs_f64()
+                    ));
+                }
+                Err(Undelivered::Lasting(cause) | Undelivered::Gone(cause)) => {
+                    return failed(cause);
+                }
                 Err(Undelivered::Busy(cause, asked)) => (cause, asked),
                 Err(Undelivered::Passing(cause)) => (cause, Duration::ZERO),
             };
             if attempt == 1 {
-                warn(format!("a notification failed, and will be tried again: {cause}"));
+                warn(format!(
+                    "a notification failed, and will be tried again: {cause}"
+                ));
             }
             if started.elapsed().saturating_add(asked) >= patience || !self.wait(pause, asked) {
-                let times = if attempt == 1 { "once".to_owned() } else { format!("{attempt} times") };
-                return warn(format!("a notification failed {times}, and is given up: {cause}"));
+                let times = if attempt == 1 {
+                    "once".to_owned()
+                } else {
+                    format!("{attempt} times")
+                };
+                return warn(format!(
+                    "a notification failed {times}, and is given up: {cause}"
+                ));
             }
             pause = (2 * pause).min(PAUSES[1]);
         }
@@ -99,10 +139,18 @@ impl Notifications {
     /// What a webhook has answered to one message holds for the others too.
     fn post(&self, url: &str, letter: &Letter) -> Result<(), Undelivered> {
         let rest = self.state().rests.get(url).cloned();
-        if let Some(Rest { until, is_gone, cause }) = rest
+        if let Some(Rest {
+            until,
+            is_gone,
+            cause,
+        }) = rest
             && let Some(left) = until.checked_duration_since(Instant::now())
         {
-            return Err(if is_gone { Undelivered::Gone(cause) } else { Undelivered::Busy(cause, left) });
+            return Err(if is_gone {
+                Undelivered::Gone(cause)
+            } else {
+                Undelivered::Busy(cause, left)
+            });
         }
         let outcome = delivery::post(url, letter);
         let (cause, length, is_gone) = match &outcome {
@@ -110,7 +158,11 @@ impl Notifications {
             Err(Undelivered::Busy(cause, asked)) => (cause, GIVE_UP.min(*asked), false),
             _ => return outcome,
         };
-        let rest = Rest { until: Instant::now() + length, is_gone, cause: cause.clone() };
+        let rest = Rest {
+            until: Instant::now() + length,
+            is_gone,
+            cause: cause.clone(),
+        };
         self.state().rests.insert(url.to_owned(), rest);
         outcome
     }
@@ -119,8 +171,15 @@ impl Notifications {
     /// less than the service has `asked` for.
     fn wait(&self, pause: Duration, asked: Duration) -> bool {
         let since = Instant::now();
-        let waited = self.0.1.wait_timeout_while(self.state(), pause.max(asked), |state| state.closing.is_none());
-        let Some(closing) = waited.unwrap_or_else(PoisonError::into_inner).0.closing else { return true };
+        let waited = self
+            .0
+            .1
+            .wait_timeout_while(self.state(), pause.max(asked), |state| {
+                state.closing.is_none()
+            });
+        let Some(closing) = waited.unwrap_or_else(PoisonError::into_inner).0.closing else {
+            return true;
+        };
         let next = since + pause.min(4 * PAUSES[0]).max(asked);
         if next <= closing {
             thread::sleep(next.saturating_duration_since(Instant::now()));
@@ -132,6 +191,12 @@ impl Notifications {
     pub(crate) fn close(&self, patience: Duration) {
         self.state().closing = Some(Instant::now() + patience);
         self.0.1.notify_all();
-        drop(self.0.1.wait_timeout_while(self.state(), patience + LIMIT + PAUSES[0], |state| state.under_way > 0));
+        drop(
+            self.0
+                .1
+                .wait_timeout_while(self.state(), patience + LIMIT + PAUSES[0], |state| {
+                    state.under_way > 0
+                }),
+        );
     }
 }

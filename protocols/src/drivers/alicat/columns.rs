@@ -11,15 +11,22 @@ pub(super) struct Columns(Vec<String>);
 impl Columns {
     /// Firmware before version 8 writes `signed`, and later firmware `s decimal`. The gas comes after the numbers.
     pub(super) fn find(reply: &str) -> Option<Self> {
-        let rows: Vec<&str> = reply.split_inclusive('\r').filter_map(|row| row.strip_suffix('\r')).collect();
+        let rows: Vec<&str> = reply
+            .split_inclusive('\r')
+            .filter_map(|row| row.strip_suffix('\r'))
+            .collect();
         let numbered = |number: usize| {
             let tag = format!("D{number:02}");
-            rows.iter().find(|row| row.split_whitespace().nth(1) == Some(&tag)).copied()
+            rows.iter()
+                .find(|row| row.split_whitespace().nth(1) == Some(&tag))
+                .copied()
         };
         let mut numbers = Vec::new();
         for number in 2.. {
             match numbered(number)? {
-                row if row.contains(" decimal ") || row.contains(" signed ") => numbers.push(row.to_owned()),
+                row if row.contains(" decimal ") || row.contains(" signed ") => {
+                    numbers.push(row.to_owned())
+                }
                 _ => break,
             }
         }
@@ -57,7 +64,8 @@ pub(super) fn setpoint_mismatch(
     unit: &Unit,
 ) -> Option<String> {
     let is_pressure = unit.dimension() == Dimension::PRESSURE;
-    let is_mass = unit.dimension() == Dimension::MASS_FLOW || ["SLPM", "SCCM"].contains(&unit.to_string().as_str());
+    let is_mass = unit.dimension() == Dimension::MASS_FLOW
+        || ["SLPM", "SCCM"].contains(&unit.to_string().as_str());
     let other = match controlled {
         Some(34 | 38 | 39) if !is_pressure => Some("a pressure"),
         Some(36) if is_pressure || is_mass => Some("the volume flow"),
@@ -65,12 +73,21 @@ pub(super) fn setpoint_mismatch(
         _ => None,
     };
     if let Some(other) = other {
-        return Some(format!("it is set to control {other}; change that at its display"));
+        return Some(format!(
+            "it is set to control {other}; change that at its display"
+        ));
     }
     let columns = columns?;
-    if columns.0.get(usize::from(field)).is_none_or(|row| !row.to_lowercase().contains("setp")) {
+    if columns
+        .0
+        .get(usize::from(field))
+        .is_none_or(|row| !row.to_lowercase().contains("setp"))
+    {
         return Some("it has no setpoint there; is it a meter?".to_owned());
     }
     let label = columns.label(field)?;
-    columns.unit(field).filter(|theirs| !theirs.has_size_of(unit)).map(|_| format!("its setpoint is in {label}"))
+    columns
+        .unit(field)
+        .filter(|theirs| !theirs.has_size_of(unit))
+        .map(|_| format!("its setpoint is in {label}"))
 }

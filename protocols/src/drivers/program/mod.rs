@@ -10,7 +10,8 @@ use serde_json::{Map, Value, json};
 use tokio::time::Instant;
 
 use super::{
-    Addressing, Driver, Exchange, Field, Fields, Protocol, Rates, Route, Streaming, Taken, Traits, Values, modbus,
+    Addressing, Driver, Exchange, Field, Fields, Protocol, Rates, Route, Streaming, Taken, Traits,
+    Values, modbus,
 };
 use crate::instrument::Block;
 use crate::wire::{Answer, Request};
@@ -82,42 +83,77 @@ impl Driver for Client {
     fn use_outputs(&mut self, outputs: &[OutputUse], watchdog: Option<f64>) {
         let as_sent = |output: &OutputUse| {
             let register = self.profile.outputs[output.index].register;
-            Some((output.index, (output.safe? - register.offset) / register.scale))
+            Some((
+                output.index,
+                (output.safe? - register.offset) / register.scale,
+            ))
         };
         self.safe = outputs.iter().filter_map(as_sent).collect();
         self.watchdog = watchdog;
     }
 
     fn shows_output(&self, index: usize) -> bool {
-        matches!(self.read_back[index], ReadBack::NotKnown | ReadBack::FromInstrument)
+        matches!(
+            self.read_back[index],
+            ReadBack::NotKnown | ReadBack::FromInstrument
+        )
     }
 
     fn read_fields<'a>(&'a mut self, wire: &'a mut Wire, _: &'a [Block]) -> Exchange<'a, Fields> {
         Box::pin(async {
             let Answer { value: reply, at } = self.greet_and_ask(wire, "read", json!({})).await?;
             let inputs = self.inputs.iter().map(|input| &self.profile.inputs[*input]);
-            let outputs = self.safe.iter().filter(|(output, _)| self.read_back[*output] != ReadBack::Nothing);
+            let outputs = self
+                .safe
+                .iter()
+                .filter(|(output, _)| self.read_back[*output] != ReadBack::Nothing);
             let outputs = outputs.map(|(output, _)| &self.profile.outputs[*output]);
             let wanted = inputs
                 .map(|input| (&reply.inputs, &input.name, input.register))
                 .chain(outputs.map(|output| (&reply.outputs, &output.name, output.register)));
-            let values = wanted
-                .map(|(sent, name, register)| Ok(Field { index: register.address, value: number(sent, name)?, at }));
+            let values = wanted.map(|(sent, name, register)| {
+                Ok(Field {
+                    index: register.address,
+                    value: number(sent, name)?,
+                    at,
+                })
+            });
             let values = values.collect::<Result<_, DeviceError>>()?;
-            Ok(Fields { values, fault: reply.fault.map(brief), notice: reply.notice.map(brief), missed: Vec::new() })
+            Ok(Fields {
+                values,
+                fault: reply.fault.map(brief),
+                notice: reply.notice.map(brief),
+                missed: Vec::new(),
+            })
         })
     }
 
-    fn set_field<'a>(&'a mut self, wire: &'a mut Wire, field: u16, value: f64) -> Exchange<'a, Option<Taken>> {
+    fn set_field<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        field: u16,
+        value: f64,
+    ) -> Exchange<'a, Option<Taken>> {
         Box::pin(async move {
             let profile = self.profile.clone();
-            let Some(index) = profile.outputs.iter().position(|output| output.register.address == field) else {
+            let Some(index) = profile
+                .outputs
+                .iter()
+                .position(|output| output.register.address == field)
+            else {
                 return Ok(None);
             };
             let output = &profile.outputs[index];
-            let reply =
-                self.greet_and_ask(wire, "write", json!({ "output": output.name, "value": value })).await?.value;
-            let tolerance = 1e-3 * (output.range[1] - output.range[0]) / output.register.scale.abs();
+            let reply = self
+                .greet_and_ask(
+                    wire,
+                    "write",
+                    json!({ "output": output.name, "value": value }),
+                )
+                .await?
+                .value;
+            let tolerance =
+                1e-3 * (output.range[1] - output.range[0]) / output.register.scale.abs();
             let shown = number(&reply.outputs, &output.name)?;
             self.read_back[index] = match self.read_back[index] {
                 ReadBack::NotKnown | ReadBack::Nothing if shown.is_nan() => ReadBack::Nothing,
@@ -126,8 +162,12 @@ impl Driver for Client {
                 _ if reply.read_back == Some(false) => ReadBack::OnlyRepeated,
                 _ => ReadBack::FromInstrument,
             };
-            let is_taken = self.read_back[index] == ReadBack::Nothing || (shown - value).abs() <= tolerance;
-            Ok(is_taken.then_some(Taken { shown: value, tolerance: 2.0 * tolerance }))
+            let is_taken =
+                self.read_back[index] == ReadBack::Nothing || (shown - value).abs() <= tolerance;
+            Ok(is_taken.then_some(Taken {
+                shown: value,
+                tolerance: 2.0 * tolerance,
+            }))
         })
     }
 
@@ -144,16 +184,26 @@ impl Driver for Client {
         Box::pin(async move {
             self.greet(wire).await?;
             let profile = self.profile.clone();
-            let names: Vec<&str> = inputs.iter().map(|input| profile.inputs[*input].name.as_str()).collect();
-            let registers = inputs.iter().map(|input| profile.inputs[*input].register).collect();
-            let stream = self.stream.expect(wire.sequence.wrapping_add(1), rate, registers);
+            let names: Vec<&str> = inputs
+                .iter()
+                .map(|input| profile.inputs[*input].name.as_str())
+                .collect();
+            let registers = inputs
+                .iter()
+                .map(|input| profile.inputs[*input].register)
+                .collect();
+            let stream = self
+                .stream
+                .expect(wire.sequence.wrapping_add(1), rate, registers);
             // Setting up a stream's hardware takes longer than a reading.
             let patience = self.timeout.max(Duration::from_secs(3));
             let start = json!({ "rate": rate, "inputs": names });
             match self.ask(wire, "start", start, patience).await?.value.rate {
-                Some(own) if (own / rate - 1.0).abs() > RATE_TOLERANCE => Err(DeviceError::Misconfigured(format!(
-                    "it streams at {own} Hz, and not at {rate} Hz; put that rate in the rig file"
-                ))),
+                Some(own) if (own / rate - 1.0).abs() > RATE_TOLERANCE => {
+                    Err(DeviceError::Misconfigured(format!(
+                        "it streams at {own} Hz, and not at {rate} Hz; put that rate in the rig file"
+                    )))
+                }
                 _ => Ok(stream),
             }
         })
@@ -169,7 +219,9 @@ fn number(sent: &Map<String, Value>, name: &str) -> Result<f64, DeviceError> {
         Some(Value::Null) => Ok(f64::NAN),
         Some(Value::Bool(is_on)) => Ok(u8::from(*is_on).into()),
         Some(Value::Number(number)) => Ok(number.as_f64().unwrap_or(f64::NAN)),
-        _ => Err(DeviceError::Misconfigured(format!("its program's reply has no number for {name}"))),
+        _ => Err(DeviceError::Misconfigured(format!(
+            "its program's reply has no number for {name}"
+        ))),
     }
 }
 
@@ -183,13 +235,26 @@ impl Client {
         if self.is_greeted {
             return Ok(());
         }
-        let inputs: Vec<&str> = self.inputs.iter().map(|input| self.profile.inputs[*input].name.as_str()).collect();
-        let safe: Map<String, Value> =
-            self.safe.iter().map(|(output, safe)| (self.profile.outputs[*output].name.clone(), json!(safe))).collect();
+        let inputs: Vec<&str> = self
+            .inputs
+            .iter()
+            .map(|input| self.profile.inputs[*input].name.as_str())
+            .collect();
+        let safe: Map<String, Value> = self
+            .safe
+            .iter()
+            .map(|(output, safe)| (self.profile.outputs[*output].name.clone(), json!(safe)))
+            .collect();
         let hello = json!({ "protocol": VERSION, "inputs": inputs, "safe": safe, "watchdog": self.watchdog });
-        let patience =
-            self.timeout.max((wire.opened() + self.profile.startup).saturating_duration_since(Instant::now()));
-        match self.ask(wire, "hello", hello, patience).await?.value.protocol {
+        let patience = self
+            .timeout
+            .max((wire.opened() + self.profile.startup).saturating_duration_since(Instant::now()));
+        match self
+            .ask(wire, "hello", hello, patience)
+            .await?
+            .value
+            .protocol
+        {
             Some(VERSION) => self.is_greeted = true,
             _ => {
                 return Err(DeviceError::Misconfigured(format!(
@@ -218,18 +283,28 @@ impl Client {
         timeout: Duration,
     ) -> Result<Answer<Reply>, DeviceError> {
         let id = wire.next_sequence();
-        let mut message = Map::from_iter([("id".to_owned(), json!(id)), ("do".to_owned(), json!(work))]);
+        let mut message =
+            Map::from_iter([("id".to_owned(), json!(id)), ("do".to_owned(), json!(work))]);
         message.extend(details.as_object().cloned().unwrap_or_default());
         let line = format!("{}\n", Value::Object(message));
         let length = self.poll_bytes(&[])[0];
         let find = |received: &[u8]| {
-            let lines = received.split_inclusive(|byte| *byte == b'\n').filter(|line| line.ends_with(b"\n"));
+            let lines = received
+                .split_inclusive(|byte| *byte == b'\n')
+                .filter(|line| line.ends_with(b"\n"));
             lines
                 .filter_map(|line| serde_json::from_slice::<Reply>(line).ok())
                 .find(|reply| reply.id == Some(id.into()))
         };
-        let answer =
-            wire.exchange(&Request { station: None, ..Request::line(&line, work, 4 * length, timeout) }, find).await?;
+        let answer = wire
+            .exchange(
+                &Request {
+                    station: None,
+                    ..Request::line(&line, work, 4 * length, timeout)
+                },
+                find,
+            )
+            .await?;
         match answer.value.error.clone() {
             Some(error) => Err(DeviceError::Reported(brief(error))),
             None => Ok(answer),

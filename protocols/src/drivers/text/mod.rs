@@ -26,7 +26,12 @@ pub(super) const TRAITS: Traits = Traits {
     driver: |settings| {
         let profile = settings.profile.clone();
         let unasked = Unasked::new(settings.profile.clone(), settings.address);
-        Box::new(Client { profile, address: settings.address, timeout: settings.timeout, unasked })
+        Box::new(Client {
+            profile,
+            address: settings.address,
+            timeout: settings.timeout,
+            unasked,
+        })
     },
     ..modbus::TEXT_TRAITS
 };
@@ -39,22 +44,40 @@ struct Client {
 }
 
 fn fields_in(blocks: &[Block]) -> impl Iterator<Item = u16> {
-    blocks.iter().flat_map(|block| block.address..block.address + block.count)
+    blocks
+        .iter()
+        .flat_map(|block| block.address..block.address + block.count)
 }
 
 /// The numbers of a line that matches, unless it names another instrument's address.
 fn read<'a>(pattern: &'a Pattern, line: &str, address: u8) -> Option<Vec<(&'a str, Number)>> {
-    pattern
-        .read(line)
-        .filter(|numbers| numbers.iter().all(|(name, own)| *name != ADDRESS || own.value == f64::from(address)))
+    pattern.read(line).filter(|numbers| {
+        numbers
+            .iter()
+            .all(|(name, own)| *name != ADDRESS || own.value == f64::from(address))
+    })
 }
 
 fn value_in(query: &Query, line: &str, address: u8) -> Option<Number> {
-    let sentinel = query.sentinels.iter().find(|(pattern, _)| read(pattern, line, address).is_some());
-    sentinel.map(|(_, value)| Number { value: *value, digit: 0.0 }).or_else(|| {
-        let numbers = query.replies.iter().find_map(|pattern| read(pattern, line, address))?;
-        numbers.into_iter().find(|(name, _)| *name == query.name).map(|(_, number)| number)
-    })
+    let sentinel = query
+        .sentinels
+        .iter()
+        .find(|(pattern, _)| read(pattern, line, address).is_some());
+    sentinel
+        .map(|(_, value)| Number {
+            value: *value,
+            digit: 0.0,
+        })
+        .or_else(|| {
+            let numbers = query
+                .replies
+                .iter()
+                .find_map(|pattern| read(pattern, line, address))?;
+            numbers
+                .into_iter()
+                .find(|(name, _)| *name == query.name)
+                .map(|(_, number)| number)
+        })
 }
 
 /// What an error reply means.
@@ -73,8 +96,9 @@ fn shortened(line: &str) -> String {
 
 impl Driver for Client {
     fn poll_bytes(&self, blocks: &[Block]) -> Vec<usize> {
-        let bytes =
-            |(request, queries): (String, Vec<(u16, &Query)>)| request.len() + reply_length(&queries[0].1.replies);
+        let bytes = |(request, queries): (String, Vec<(u16, &Query)>)| {
+            request.len() + reply_length(&queries[0].1.replies)
+        };
         self.requests(blocks).into_iter().map(bytes).collect()
     }
 
@@ -83,18 +107,30 @@ impl Driver for Client {
     }
 
     fn shows_output(&self, index: usize) -> bool {
-        !self.query(self.profile.outputs[index].register.address).replies.is_empty()
+        !self
+            .query(self.profile.outputs[index].register.address)
+            .replies
+            .is_empty()
     }
 
     fn reads_all_fields(&self) -> bool {
         false
     }
 
-    fn read_fields<'a>(&'a mut self, wire: &'a mut Wire, blocks: &'a [Block]) -> Exchange<'a, Fields> {
+    fn read_fields<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        blocks: &'a [Block],
+    ) -> Exchange<'a, Fields> {
         Box::pin(self.poll(wire, blocks))
     }
 
-    fn set_field<'a>(&'a mut self, wire: &'a mut Wire, field: u16, value: f64) -> Exchange<'a, Option<Taken>> {
+    fn set_field<'a>(
+        &'a mut self,
+        wire: &'a mut Wire,
+        field: u16,
+        value: f64,
+    ) -> Exchange<'a, Option<Taken>> {
         Box::pin(self.set(wire, field, value))
     }
 
@@ -104,11 +140,21 @@ impl Driver for Client {
             for expect in &self.profile.dialogue.expect {
                 let accept = |lines: &[String]| self.matches(&expect.replies, lines).then_some(());
                 match self
-                    .ask(wire, &self.request(&expect.request, 0.0), "check a setting", &expect.replies, false, accept)
+                    .ask(
+                        wire,
+                        &self.request(&expect.request, 0.0),
+                        "check a setting",
+                        &expect.replies,
+                        false,
+                        accept,
+                    )
                     .await
                 {
                     Err(DeviceError::Mismatched { sent, .. }) => {
-                        return Err(DeviceError::Misconfigured(format!("{} (it answers {sent:?})", expect.otherwise)));
+                        return Err(DeviceError::Misconfigured(format!(
+                            "{} (it answers {sent:?})",
+                            expect.otherwise
+                        )));
                     }
                     outcome => outcome?,
                 };
@@ -129,7 +175,9 @@ impl Driver for Client {
 }
 
 fn reply_length(replies: &[Pattern]) -> usize {
-    replies.first().map_or(0, |reply| reply.fill(|_| 0.0).len() + DIGITS * reply.names().count().max(1))
+    replies.first().map_or(0, |reply| {
+        reply.fill(|_| 0.0).len() + DIGITS * reply.names().count().max(1)
+    })
 }
 
 impl Client {
@@ -138,18 +186,34 @@ impl Client {
     }
 
     fn request(&self, pattern: &Pattern, value: f64) -> String {
-        pattern.fill(|name| if name == ADDRESS { self.address.into() } else { value })
+        pattern.fill(|name| {
+            if name == ADDRESS {
+                self.address.into()
+            } else {
+                value
+            }
+        })
     }
 
     fn matches(&self, patterns: &[Pattern], lines: &[String]) -> bool {
-        lines.iter().any(|line| patterns.iter().any(|pattern| read(pattern, line, self.address).is_some()))
+        lines.iter().any(|line| {
+            patterns
+                .iter()
+                .any(|pattern| read(pattern, line, self.address).is_some())
+        })
     }
 
     /// Each request that these fields take, with the fields that its reply holds.
     fn requests(&self, blocks: &[Block]) -> Vec<(String, Vec<(u16, &Query)>)> {
         let mut requests: Vec<(String, Vec<(u16, &Query)>)> = Vec::new();
         for (field, query) in fields_in(blocks).map(|field| (field, self.query(field))) {
-            let Some(request) = query.request.as_ref().map(|request| self.request(request, 0.0)) else { continue };
+            let Some(request) = query
+                .request
+                .as_ref()
+                .map(|request| self.request(request, 0.0))
+            else {
+                continue;
+            };
             match requests.iter_mut().find(|(known, _)| *known == request) {
                 Some((_, queries)) => queries.push((field, query)),
                 None => requests.push((request, vec![(field, query)])),
@@ -172,55 +236,111 @@ impl Client {
         self.wait_for_start(wire).await;
         let mut asked = Vec::new();
         for (request, queries) in self.requests(blocks) {
-            let names: Vec<&str> = queries.iter().map(|(_, query)| query.name.as_str()).collect();
+            let names: Vec<&str> = queries
+                .iter()
+                .map(|(_, query)| query.name.as_str())
+                .collect();
             // A reply may take several lines, each with some of the values.
             let accept = |lines: &[String]| {
-                let value =
-                    |(_, query): &(u16, &Query)| lines.iter().find_map(|line| value_in(query, line, self.address));
+                let value = |(_, query): &(u16, &Query)| {
+                    lines
+                        .iter()
+                        .find_map(|line| value_in(query, line, self.address))
+                };
                 queries.iter().map(value).collect::<Option<Vec<Number>>>()
             };
             let meaning = format!("ask for {}", names.join(", "));
-            let Answer { value: numbers, at } =
-                self.ask(wire, &request, &meaning, &queries[0].1.replies, false, accept).await?;
-            asked.extend(queries.iter().zip(numbers).map(|((index, _), number)| Field {
-                index: *index,
-                value: number.value,
-                at,
-            }));
+            let Answer { value: numbers, at } = self
+                .ask(
+                    wire,
+                    &request,
+                    &meaning,
+                    &queries[0].1.replies,
+                    false,
+                    accept,
+                )
+                .await?;
+            asked.extend(
+                queries
+                    .iter()
+                    .zip(numbers)
+                    .map(|((index, _), number)| Field {
+                        index: *index,
+                        value: number.value,
+                        at,
+                    }),
+            );
         }
-        let unasked: Vec<u16> = fields_in(blocks).filter(|field| self.query(*field).is_unasked()).collect();
-        let mut fields = if unasked.is_empty() { Fields::default() } else { self.unasked.take(wire, &unasked).await? };
+        let unasked: Vec<u16> = fields_in(blocks)
+            .filter(|field| self.query(*field).is_unasked())
+            .collect();
+        let mut fields = if unasked.is_empty() {
+            Fields::default()
+        } else {
+            self.unasked.take(wire, &unasked).await?
+        };
         fields.values.extend(asked);
         Ok(fields)
     }
 
-    async fn set(&mut self, wire: &mut Wire, field: u16, value: f64) -> Result<Option<Taken>, DeviceError> {
+    async fn set(
+        &mut self,
+        wire: &mut Wire,
+        field: u16,
+        value: f64,
+    ) -> Result<Option<Taken>, DeviceError> {
         self.wait_for_start(wire).await;
         let profile = self.profile.clone();
         let query = &profile.dialogue.queries[usize::from(field)];
-        let Some(command) = &query.write else { return Ok(None) };
-        self.command(wire, command, value, &format!("set {}", query.name)).await?;
+        let Some(command) = &query.write else {
+            return Ok(None);
+        };
+        self.command(wire, command, value, &format!("set {}", query.name))
+            .await?;
         // It can hold no more decimals than it was sent.
-        let sent =
-            command.write.number(&self.request(&command.write, value), &query.name).map_or(value, |sent| sent.value);
-        let output = profile.outputs.iter().find(|output| output.register.address == field);
-        let size =
-            output.and_then(|output| Some(output.span()? / output.register.scale.abs())).unwrap_or(0.0).max(sent.abs());
+        let sent = command
+            .write
+            .number(&self.request(&command.write, value), &query.name)
+            .map_or(value, |sent| sent.value);
+        let output = profile
+            .outputs
+            .iter()
+            .find(|output| output.register.address == field);
+        let size = output
+            .and_then(|output| Some(output.span()? / output.register.scale.abs()))
+            .unwrap_or(0.0)
+            .max(sent.abs());
         let tolerance = |held: Number| (0.999 * held.digit).max(query.resolution).max(1e-3 * size);
         let is_taken = |held: Number| (held.value - sent).abs() <= tolerance(held);
         let held = match &query.request {
-            _ if query.replies.is_empty() => Some(Number { value: sent, digit: 0.0 }),
-            None => self.unasked.wait_for(wire, field, self.timeout, is_taken).await?,
+            _ if query.replies.is_empty() => Some(Number {
+                value: sent,
+                digit: 0.0,
+            }),
+            None => {
+                self.unasked
+                    .wait_for(wire, field, self.timeout, is_taken)
+                    .await?
+            }
             Some(request) => {
                 let request = self.request(request, 0.0);
                 let meaning = format!("read {} back", query.name);
-                let accept = |lines: &[String]| lines.iter().find_map(|line| value_in(query, line, self.address));
-                Some(self.ask(wire, &request, &meaning, &query.replies, false, accept).await?.value)
+                let accept = |lines: &[String]| {
+                    lines
+                        .iter()
+                        .find_map(|line| value_in(query, line, self.address))
+                };
+                Some(
+                    self.ask(wire, &request, &meaning, &query.replies, false, accept)
+                        .await?
+                        .value,
+                )
             }
         };
-        Ok(held
-            .filter(|held| is_taken(*held))
-            .map(|held| Taken { shown: value, tolerance: tolerance(held) + (sent - value).abs() }))
+        Ok(held.filter(|held| is_taken(*held)).map(|held| Taken {
+            shown: value,
+            tolerance: tolerance(held) + (sent - value).abs(),
+        }))
     }
 
     async fn command(
@@ -233,13 +353,25 @@ impl Client {
         let line = self.request(&command.write, value);
         if command.acknowledge.is_empty() {
             let line = line + &self.profile.dialogue.terminator;
-            wire.send(&Request { is_secret: command.is_secret, ..Request::line(&line, meaning, 0, self.timeout) })
-                .await?;
+            wire.send(&Request {
+                is_secret: command.is_secret,
+                ..Request::line(&line, meaning, 0, self.timeout)
+            })
+            .await?;
             // An error reply or a copy of the value must come before the next request, and not pass for its answer.
             return wire.wait_out(self.profile.reply_delay, DIGITS).await;
         }
         let accept = |lines: &[String]| self.matches(&command.acknowledge, lines).then_some(());
-        self.ask(wire, &line, meaning, &command.acknowledge, command.is_secret, accept).await.map(drop)
+        self.ask(
+            wire,
+            &line,
+            meaning,
+            &command.acknowledge,
+            command.is_secret,
+            accept,
+        )
+        .await
+        .map(drop)
     }
 
     /// Sends a line, and gives the lines that have come back to `accept` until it finds the reply in them.
@@ -257,25 +389,46 @@ impl Client {
         let bytes = format!("{line}{}", dialogue.terminator);
         // A copy of the request is an echo, unless the profile spells it out as the reply.
         let is_copied = line.parse::<f64>().is_err()
-            && expected.iter().any(|reply| !reply.has_other_text() && reply.read(line).is_some());
+            && expected
+                .iter()
+                .any(|reply| !reply.has_other_text() && reply.read(line).is_some());
         let find = |mut received: &[u8]| {
             let mut lines = Vec::new();
             while let Some((reply, length)) = dialogue.first_line(received) {
                 received = &received[length..];
-                lines.extend(Some(reply).filter(|reply| !reply.is_empty() && (reply != line || is_copied)));
+                lines.extend(
+                    Some(reply).filter(|reply| !reply.is_empty() && (reply != line || is_copied)),
+                );
             }
-            let shown = lines.last().filter(|_| !is_secret).map(|line| shortened(line));
+            let shown = lines
+                .last()
+                .filter(|_| !is_secret)
+                .map(|line| shortened(line));
             *last.lock().unwrap_or_else(PoisonError::into_inner) = shown.unwrap_or_default();
-            lines.iter().find_map(|line| error_in(dialogue, line)).map(Err).or_else(|| accept(&lines).map(Ok))
+            lines
+                .iter()
+                .find_map(|line| error_in(dialogue, line))
+                .map(Err)
+                .or_else(|| accept(&lines).map(Ok))
         };
-        let request = Request { is_secret, ..Request::line(&bytes, meaning, reply_length(expected), self.timeout) };
+        let request = Request {
+            is_secret,
+            ..Request::line(&bytes, meaning, reply_length(expected), self.timeout)
+        };
         let answer = wire.exchange(&request, find).await;
-        match (answer, last.into_inner().unwrap_or_else(PoisonError::into_inner)) {
-            (Ok(Answer { value, at }), _) => value.map(|value| Answer { value, at }).map_err(DeviceError::Reported),
-            (Err(DeviceError::Garbled(_)), sent) if !sent.is_empty() => Err(DeviceError::Mismatched {
-                sent,
-                expected: expected.first().map(Pattern::to_string).unwrap_or_default(),
-            }),
+        match (
+            answer,
+            last.into_inner().unwrap_or_else(PoisonError::into_inner),
+        ) {
+            (Ok(Answer { value, at }), _) => value
+                .map(|value| Answer { value, at })
+                .map_err(DeviceError::Reported),
+            (Err(DeviceError::Garbled(_)), sent) if !sent.is_empty() => {
+                Err(DeviceError::Mismatched {
+                    sent,
+                    expected: expected.first().map(Pattern::to_string).unwrap_or_default(),
+                })
+            }
             (Err(error), _) => Err(error),
         }
     }

@@ -43,7 +43,8 @@ impl Pace {
 
     /// The silence that shows that it has stopped.
     fn patience(&self) -> Duration {
-        self.usual().map_or(FIRST_WAIT, |usual| usual.mul_f64(2.5) + JITTER)
+        self.usual()
+            .map_or(FIRST_WAIT, |usual| usual.mul_f64(2.5) + JITTER)
     }
 }
 
@@ -69,8 +70,18 @@ pub(super) struct Unasked {
 impl Unasked {
     pub(super) fn new(profile: Arc<Profile>, address: u8) -> Self {
         let paces = vec![Pace::default(); profile.dialogue.queries.len()];
-        let heard = Heard { since: Instant::now(), paces, values: Vec::new(), losses: Vec::new(), stranger: None };
-        Self { profile, address, heard: Arc::new(Mutex::new(heard)) }
+        let heard = Heard {
+            since: Instant::now(),
+            paces,
+            values: Vec::new(),
+            losses: Vec::new(),
+            stranger: None,
+        };
+        Self {
+            profile,
+            address,
+            heard: Arc::new(Mutex::new(heard)),
+        }
     }
 
     fn heard(&self) -> MutexGuard<'_, Heard> {
@@ -85,14 +96,26 @@ impl Unasked {
         for pace in heard.paces.iter_mut() {
             pace.last = None;
         }
-        Lines { unasked: self.clone(), endpoint, opened: now, began: None, last: now }
+        Lines {
+            unasked: self.clone(),
+            endpoint,
+            opened: now,
+            began: None,
+            last: now,
+        }
     }
 
     /// What has come of these fields since the last call. The first call on a link waits for them.
-    pub(super) async fn take(&self, wire: &mut Wire, wanted: &[u16]) -> Result<Fields, DeviceError> {
+    pub(super) async fn take(
+        &self,
+        wire: &mut Wire,
+        wanted: &[u16],
+    ) -> Result<Fields, DeviceError> {
         let is_starting = || {
             let heard = self.heard();
-            wanted.iter().all(|field| heard.paces[usize::from(*field)].last.is_none())
+            wanted
+                .iter()
+                .all(|field| heard.paces[usize::from(*field)].last.is_none())
                 && Instant::now() < heard.since + FIRST_WAIT
         };
         while is_starting() {
@@ -102,14 +125,24 @@ impl Unasked {
         let mut fields = Fields::default();
         let link = wire.check_link().await;
         let mut heard = self.heard();
-        fields.values = heard.values.extract_if(.., |value| wanted.contains(&value.index)).collect();
+        fields.values = heard
+            .values
+            .extract_if(.., |value| wanted.contains(&value.index))
+            .collect();
         heard.values.retain(|value| value.at.elapsed() < FIRST_WAIT);
         for (at, cause) in std::mem::take(&mut heard.losses) {
-            fields.missed.extend(wanted.iter().map(|field| (*field, at, cause.clone())));
+            fields
+                .missed
+                .extend(wanted.iter().map(|field| (*field, at, cause.clone())));
         }
         let mut silent = Vec::new();
-        for (field, pace) in wanted.iter().map(|field| (*field, &heard.paces[usize::from(*field)])) {
-            let (last, patience) = pace.last.map_or((heard.since, FIRST_WAIT), |(at, _)| (at, pace.patience()));
+        for (field, pace) in wanted
+            .iter()
+            .map(|field| (*field, &heard.paces[usize::from(*field)]))
+        {
+            let (last, patience) = pace
+                .last
+                .map_or((heard.since, FIRST_WAIT), |(at, _)| (at, pace.patience()));
             if last.elapsed() >= patience {
                 silent.push(patience);
                 fields.missed.push((
@@ -131,7 +164,8 @@ impl Unasked {
             (true, Some(sent)) => Err(match error_in(&self.profile.dialogue, &sent) {
                 Some(error) => DeviceError::Reported(error),
                 None => {
-                    let expected = self.profile.dialogue.queries[usize::from(wanted[0])].replies[0].to_string();
+                    let expected = self.profile.dialogue.queries[usize::from(wanted[0])].replies[0]
+                        .to_string();
                     DeviceError::Mismatched { sent, expected }
                 }
             }),
@@ -150,7 +184,10 @@ impl Unasked {
         let pace = || self.heard().paces[usize::from(field)].clone();
         let patience = timeout + pace().patience();
         loop {
-            let shown = pace().last.filter(|(at, _)| *at > sent).map(|(_, number)| number);
+            let shown = pace()
+                .last
+                .filter(|(at, _)| *at > sent)
+                .map(|(_, number)| number);
             if shown.is_some_and(&is_taken) || sent.elapsed() >= patience {
                 self.heard().values.retain(|value| value.index != field);
                 let shown = shown.ok_or(DeviceError::Silent(patience))?;
@@ -177,34 +214,61 @@ impl Sorter for Lines {
     fn take(&mut self, received: &[u8], at: Instant) -> Result<Option<(usize, Sorted)>, String> {
         let dialogue = &self.unasked.profile.dialogue;
         let address = self.unasked.address;
-        let endless = (received.len() > LONGEST_LINE)
-            .then(|| (String::from_utf8_lossy(&received[..80]).into_owned() + "…", received.len()));
+        let endless = (received.len() > LONGEST_LINE).then(|| {
+            (
+                String::from_utf8_lossy(&received[..80]).into_owned() + "…",
+                received.len(),
+            )
+        });
         let Some((line, length)) = dialogue.first_line(received).or(endless) else {
             self.began = self.began.or((!received.is_empty()).then_some(at));
             return Ok(None);
         };
         let is_early = self.began.take().unwrap_or(at) < self.opened + TOO_SOON;
         let sorted = |meaning: &str| Ok(Some((length, Sorted::Unasked(meaning.to_owned()))));
-        if line.is_empty() || dialogue.ignore.iter().any(|pattern| pattern.read(&line).is_some()) {
+        if line.is_empty()
+            || dialogue
+                .ignore
+                .iter()
+                .any(|pattern| pattern.read(&line).is_some())
+        {
             return sorted("a line that holds no value");
         }
-        let unasked = (0..).zip(&dialogue.queries).filter(|(_, query)| query.is_unasked());
-        let numbers: Vec<(u16, Number)> =
-            unasked.filter_map(|(field, query)| Some((field, value_in(query, &line, address)?))).collect();
+        let unasked = (0..)
+            .zip(&dialogue.queries)
+            .filter(|(_, query)| query.is_unasked());
+        let numbers: Vec<(u16, Number)> = unasked
+            .filter_map(|(field, query)| Some((field, value_in(query, &line, address)?)))
+            .collect();
         let mut heard = self.unasked.heard();
         if numbers.is_empty() {
             let asked = dialogue.queries.iter().filter(|query| !query.is_unasked());
-            let commands = dialogue.queries.iter().flat_map(|query| &query.write).chain(&dialogue.setup);
-            let mut replies = asked
-                .flat_map(|query| query.replies.iter().chain(query.sentinels.iter().map(|sentinel| &sentinel.0)))
-                .chain(commands.flat_map(|command| [&command.write].into_iter().chain(&command.acknowledge)))
-                .chain(dialogue.queries.iter().flat_map(|query| &query.request))
-                .chain(dialogue.expect.iter().flat_map(|expect| &expect.replies));
+            let commands = dialogue
+                .queries
+                .iter()
+                .flat_map(|query| &query.write)
+                .chain(&dialogue.setup);
+            let mut replies =
+                asked
+                    .flat_map(|query| {
+                        query
+                            .replies
+                            .iter()
+                            .chain(query.sentinels.iter().map(|sentinel| &sentinel.0))
+                    })
+                    .chain(commands.flat_map(|command| {
+                        [&command.write].into_iter().chain(&command.acknowledge)
+                    }))
+                    .chain(dialogue.queries.iter().flat_map(|query| &query.request))
+                    .chain(dialogue.expect.iter().flat_map(|expect| &expect.replies));
             // What an instrument prints as it starts takes the place of no value.
             if !replies.any(|pattern| read(pattern, &line, address).is_some()) && !is_early {
-                let cause = error_in(dialogue, &line)
-                    .unwrap_or_else(|| format!("the line {:?} matches no pattern", shortened(&line)));
-                if heard.paces.iter().any(|pace| pace.last.is_some()) && heard.losses.len() < MOST_LOSSES {
+                let cause = error_in(dialogue, &line).unwrap_or_else(|| {
+                    format!("the line {:?} matches no pattern", shortened(&line))
+                });
+                if heard.paces.iter().any(|pace| pace.last.is_some())
+                    && heard.losses.len() < MOST_LOSSES
+                {
                     heard.losses.push((at, cause.clone()));
                 }
                 heard.stranger = Some(shortened(&line));
@@ -219,17 +283,32 @@ impl Sorter for Lines {
             return Err("it sends lines faster than they can be stored".to_owned());
         }
         // The values were taken before the line was sent, and the lines behind it have taken their time too.
-        let sent = at.checked_sub(self.endpoint.wire_time(received.len())).unwrap_or(at);
+        let sent = at
+            .checked_sub(self.endpoint.wire_time(received.len()))
+            .unwrap_or(at);
         self.last = sent.max(self.last + Duration::from_micros(1));
         heard.stranger = None;
         for (index, number) in &numbers {
             let pace = &mut heard.paces[usize::from(*index)];
-            pace.intervals.extend(pace.last.replace((at, *number)).map(|(before, _)| at - before));
-            pace.intervals.drain(..pace.intervals.len().saturating_sub(INTERVALS));
-            heard.values.push(Field { index: *index, value: number.value, at: self.last });
+            pace.intervals.extend(
+                pace.last
+                    .replace((at, *number))
+                    .map(|(before, _)| at - before),
+            );
+            pace.intervals
+                .drain(..pace.intervals.len().saturating_sub(INTERVALS));
+            heard.values.push(Field {
+                index: *index,
+                value: number.value,
+                at: self.last,
+            });
         }
         let named = |(field, number): &(u16, Number)| {
-            format!("{} = {}", dialogue.queries[usize::from(*field)].name, number.value)
+            format!(
+                "{} = {}",
+                dialogue.queries[usize::from(*field)].name,
+                number.value
+            )
         };
         sorted(&numbers.iter().map(named).collect::<Vec<_>>().join(", "))
     }

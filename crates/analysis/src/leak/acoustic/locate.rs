@@ -22,15 +22,23 @@ pub(super) fn place(
     windows: [Range<f64>; 2],
     evidence: &mut Evidence,
 ) {
-    let mut placed: Vec<(&Sound, f64)> = sounds.iter().filter_map(|sound| Some((sound, sound.position?))).collect();
+    let mut placed: Vec<(&Sound, f64)> = sounds
+        .iter()
+        .filter_map(|sound| Some((sound, sound.position?)))
+        .collect();
     placed.sort_by(|a, b| a.1.total_cmp(&b.1));
-    let [(first, from), .., (last, to)] = placed[..] else { return };
+    let [(first, from), .., (last, to)] = placed[..] else {
+        return;
+    };
     if from == to || first.rate != last.rate {
-        return evidence.note("two sensors can place a leak only if they are apart and share a sample rate");
+        return evidence
+            .note("two sensors can place a leak only if they are apart and share a sample rate");
     }
     let Some((delay, reach)) = delay([first, last], (to - from) / speed, windows) else {
-        return evidence
-            .note(format!("{} and {} share no clear new sound, so it cannot be placed", first.name, last.name));
+        return evidence.note(format!(
+            "{} and {} share no clear new sound, so it cannot be placed",
+            first.name, last.name
+        ));
     };
     evidence.details.delay_s = Some(delay);
     let offset = -0.5 * speed * delay;
@@ -53,30 +61,37 @@ fn delay(pair: [&Sound; 2], longest: f64, windows: [Range<f64>; 2]) -> Option<(f
     let before = CrossSpectrum::of(&quiet[0].1, &quiet[1].1, segment)?;
     // What the two shared in the baseline, such as the pump, is taken out.
     let new = |samples: Range<usize>| {
-        let mut now = CrossSpectrum::of(first.get(samples.clone())?, second.get(samples)?, segment)?;
-        now.cross.iter_mut().zip(&before.cross).for_each(|(now, before)| *now -= before);
+        let mut now =
+            CrossSpectrum::of(first.get(samples.clone())?, second.get(samples)?, segment)?;
+        now.cross
+            .iter_mut()
+            .zip(&before.cross)
+            .for_each(|(now, before)| *now -= before);
         Some(now)
     };
     let count = first.len().min(second.len());
     let whole = new(0..count)?;
     // Each frequency counts by how much of its power is new (the weighting of Hannan and Thomson).
-    let [x, y, quiet_x, quiet_y] =
-        [&whole.first, &whole.second, &before.first, &before.second].map(|power| smoothed(power, 16));
+    let [x, y, quiet_x, quiet_y] = [&whole.first, &whole.second, &before.first, &before.second]
+        .map(|power| smoothed(power, 16));
     let weight = |bin: usize| {
         let shared = (x[bin] - quiet_x[bin]).max(0.0) * (y[bin] - quiet_y[bin]).max(0.0);
         shared.sqrt() / (1.1 * x[bin] * y[bin] - shared).max(f64::MIN_POSITIVE)
     };
     let weights: Vec<f64> = (0..x.len()).map(weight).collect();
     let correlation = whole.correlate(&weights);
-    let (lag, _) =
-        peak(-most..=most, |lag| correlation.at(lag)).filter(|(_, height)| *height > CLEAR * correlation.noise())?;
+    let (lag, _) = peak(-most..=most, |lag| correlation.at(lag))
+        .filter(|(_, height)| *height > CLEAR * correlation.noise())?;
 
     let in_part = |part: usize| {
-        let correlation = new(part * count / PARTS..(part + 1) * count / PARTS)?.correlate(&weights);
+        let correlation =
+            new(part * count / PARTS..(part + 1) * count / PARTS)?.correlate(&weights);
         Some(peak(lag as i64 - 4..=lag as i64 + 4, |lag| correlation.at(lag))?.0)
     };
     let lags: Option<Vec<f64>> = (0..PARTS).map(in_part).collect();
-    let scatter = lags.map_or(2.0, |lags| student(PARTS as f64 - 1.0) * (variance(&lags) / PARTS as f64).sqrt());
+    let scatter = lags.map_or(2.0, |lags| {
+        student(PARTS as f64 - 1.0) * (variance(&lags) / PARTS as f64).sqrt()
+    });
     // The parabola through a sharp peak is off by up to a fifth of a sample.
     Some((lag / rate + second_at - first_at, scatter.hypot(0.2) / rate))
 }

@@ -62,8 +62,15 @@ impl Survey {
             "two readings for each gradient line: four pressures, or two and a flow meter at each end, or three and one meter",
         );
         let profile = levels.profile();
-        let meters = [(Observation::Upstream, &levels.inflow), (Observation::Downstream, &levels.outflow)];
-        if profile.len() + levels.drops.len() + meters.iter().filter(|(_, flow)| flow.is_some()).count() < 4 {
+        let meters = [
+            (Observation::Upstream, &levels.inflow),
+            (Observation::Downstream, &levels.outflow),
+        ];
+        if profile.len()
+            + levels.drops.len()
+            + meters.iter().filter(|(_, flow)| flow.is_some()).count()
+            < 4
+        {
             return Err(NEEDS);
         }
         let pipe = &levels.line.pipe;
@@ -71,8 +78,10 @@ impl Survey {
             ([first, .., last], _) => {
                 levels.check_drop(first, last)?;
                 let positions: Vec<f64> = levels.taps.iter().map(|tap| tap.position).collect();
-                let usual =
-                    DVector::from_iterator(positions.len(), levels.pressures.iter().map(|row| levels.usual(row)));
+                let usual = DVector::from_iterator(
+                    positions.len(),
+                    levels.pressures.iter().map(|row| levels.usual(row)),
+                );
                 let fit = fit_profile(pipe, &positions, &usual).ok_or(Undecided::NoGradient)?;
                 (fit.pipe, fit.gradient)
             }
@@ -81,23 +90,41 @@ impl Survey {
                 (
                     pipe.clone(),
                     levels.usual(row)
-                        / (pipe.equivalent_length_beyond(own.from) - pipe.equivalent_length_beyond(own.to)),
+                        / (pipe.equivalent_length_beyond(own.from)
+                            - pipe.equivalent_length_beyond(own.to)),
                 )
             }
             _ => return Err(NEEDS),
         };
-        let in_pascals =
-            |flows: &[f64]| Ok(levels.gradient_ratios(flows)?.iter().map(|ratio| ratio * gradient).collect());
+        let in_pascals = |flows: &[f64]| {
+            Ok(levels
+                .gradient_ratios(flows)?
+                .iter()
+                .map(|ratio| ratio * gradient)
+                .collect())
+        };
         let steady = levels
             .inflow
             .as_ref()
             .or(levels.outflow.as_ref())
             .map_or(levels.line.pipe.area(), |flow| levels.usual(flow));
-        let mut rows: Vec<(Observation, Vec<f64>)> =
-            profile.into_iter().map(|(at, row)| (Observation::Tap(at), row)).collect();
-        rows.extend(levels.drops.iter().map(|(own, row)| (Observation::Drop(own.from, own.to), row.clone())));
+        let mut rows: Vec<(Observation, Vec<f64>)> = profile
+            .into_iter()
+            .map(|(at, row)| (Observation::Tap(at), row))
+            .collect();
+        rows.extend(
+            levels
+                .drops
+                .iter()
+                .map(|(own, row)| (Observation::Drop(own.from, own.to), row.clone())),
+        );
         for (observation, flow) in meters {
-            rows.extend(flow.as_deref().map(in_pascals).transpose()?.map(|row| (observation, row)));
+            rows.extend(
+                flow.as_deref()
+                    .map(in_pascals)
+                    .transpose()?
+                    .map(|row| (observation, row)),
+            );
         }
         // The floor stands for rounding, and for an outlet that is never quite held.
         let floor = |observation| match observation {
@@ -107,9 +134,17 @@ impl Survey {
         };
         let noise = DVector::from_iterator(
             rows.len(),
-            rows.iter().map(|(observation, row)| white_noise(row).max(floor(*observation).powi(2))),
+            rows.iter()
+                .map(|(observation, row)| white_noise(row).max(floor(*observation).powi(2))),
         );
-        Ok(Self { thermal: in_pascals(&vec![steady; levels.times.len()])?, gradient, pipe, recovery, rows, noise })
+        Ok(Self {
+            thermal: in_pascals(&vec![steady; levels.times.len()])?,
+            gradient,
+            pipe,
+            recovery,
+            rows,
+            noise,
+        })
     }
 
     /// Each row's change between two stretches, and the inverse of their covariance.
@@ -121,17 +156,30 @@ impl Survey {
     ) -> (DVector<f64>, DMatrix<f64>) {
         let step = |row: &[f64]| mean(&row[after.clone()]) - mean(&row[before.clone()]);
         let column = |of: &dyn Fn(Observation, &[f64]) -> f64| {
-            DVector::from_iterator(self.rows.len(), self.rows.iter().map(|(observation, row)| of(*observation, row)))
+            DVector::from_iterator(
+                self.rows.len(),
+                self.rows
+                    .iter()
+                    .map(|(observation, row)| of(*observation, row)),
+            )
         };
-        let of_meters =
-            |of: &dyn Fn(&[f64]) -> f64| column(&|observation, row| if observation.is_meter() { of(row) } else { 0.0 });
+        let of_meters = |of: &dyn Fn(&[f64]) -> f64| {
+            column(&|observation, row| if observation.is_meter() { of(row) } else { 0.0 })
+        };
         let averaging = inflation * (1.0 / before.len() as f64 + 1.0 / after.len() as f64);
         // The friction law is trusted to 1 % for a change of flow, and 5 % for one of temperature.
         let thermal = step(&self.thermal);
-        let mut errors = vec![of_meters(&|row| 0.01 * (step(row) - thermal)), of_meters(&|_| 0.05 * thermal)];
+        let mut errors = vec![
+            of_meters(&|row| 0.01 * (step(row) - thermal)),
+            of_meters(&|_| 0.05 * thermal),
+        ];
         // A bend's length is as uncertain as the offsets of the taps that it was fitted to.
-        let (_, steepest) =
-            extent(self.rows.iter().filter(|row| matches!(row.0, Observation::Tap(_))).map(|(_, row)| step(row).abs()));
+        let (_, steepest) = extent(
+            self.rows
+                .iter()
+                .filter(|row| matches!(row.0, Observation::Tap(_)))
+                .map(|(_, row)| step(row).abs()),
+        );
         for bend in &self.pipe.bends {
             errors.push(column(&|observation, _| {
                 if let Observation::Tap(at) = observation {
@@ -141,15 +189,23 @@ impl Survey {
                 }
             }));
         }
-        let covariance = errors
-            .iter()
-            .fold(DMatrix::from_diagonal(&(&self.noise * averaging)), |sum, error| sum + error * error.transpose());
-        let weight = covariance.try_inverse().unwrap_or_else(|| DMatrix::zeros(self.rows.len(), self.rows.len()));
+        let covariance = errors.iter().fold(
+            DMatrix::from_diagonal(&(&self.noise * averaging)),
+            |sum, error| sum + error * error.transpose(),
+        );
+        let weight = covariance
+            .try_inverse()
+            .unwrap_or_else(|| DMatrix::zeros(self.rows.len(), self.rows.len()));
         (column(&|_, row| step(row)), weight)
     }
 
     /// Two lines that meet at a position, or with none, one line.
-    pub(super) fn fit(&self, leak: Option<f64>, change: &DVector<f64>, weight: &DMatrix<f64>) -> Option<Lines> {
+    pub(super) fn fit(
+        &self,
+        leak: Option<f64>,
+        change: &DVector<f64>,
+        weight: &DMatrix<f64>,
+    ) -> Option<Lines> {
         let beyond = |at: f64| self.pipe.equivalent_length_beyond(at);
         let of_tap = |at: f64, column: usize| match (column, leak) {
             (0, _) => 1.0,
@@ -158,12 +214,14 @@ impl Survey {
             (_, Some(_)) => -beyond(at),
             (_, None) => 0.0,
         };
-        let design = DMatrix::from_fn(self.rows.len(), 3, |row, column| match (self.rows[row].0, column, leak) {
-            (Observation::Tap(at), ..) => of_tap(at, column),
-            (Observation::Drop(from, to), ..) => of_tap(from, column) - of_tap(to, column),
-            (_, 1, _) => 1.0,
-            (Observation::Downstream, 2, Some(_)) => -1.0,
-            _ => 0.0,
+        let design = DMatrix::from_fn(self.rows.len(), 3, |row, column| {
+            match (self.rows[row].0, column, leak) {
+                (Observation::Tap(at), ..) => of_tap(at, column),
+                (Observation::Drop(from, to), ..) => of_tap(from, column) - of_tap(to, column),
+                (_, 1, _) => 1.0,
+                (Observation::Downstream, 2, Some(_)) => -1.0,
+                _ => 0.0,
+            }
         });
         let weighted = design.transpose() * weight;
         let mut normal = &weighted * &design;
@@ -199,7 +257,10 @@ impl Survey {
                     .filter(|(_, lines)| lines.changes[2] > 0.0),
             );
             let Some(best) = least(&fits) else { break };
-            around = [(fits[best].0 - spacing).max(first), (fits[best].0 + spacing).min(last)];
+            around = [
+                (fits[best].0 - spacing).max(first),
+                (fits[best].0 + spacing).min(last),
+            ];
         }
         fits
     }
@@ -207,13 +268,20 @@ impl Survey {
     /// The misfit of one line if a row is not believed.
     pub(super) fn without(&self, row: usize, change: &DVector<f64>, weight: &DMatrix<f64>) -> f64 {
         let rest = weight - weight.column(row) * weight.row(row) / weight[(row, row)];
-        self.fit(None, change, &rest).map_or(f64::INFINITY, |lines| lines.misfit)
+        self.fit(None, change, &rest)
+            .map_or(f64::INFINITY, |lines| lines.misfit)
     }
 
     /// A weighted sum of the rows, block by block.
     pub(super) fn along(&self, weights: &DVector<f64>) -> Vec<f64> {
         (0..self.thermal.len())
-            .map(|k| self.rows.iter().zip(weights).map(|((_, row), weight)| weight * row[k]).sum())
+            .map(|k| {
+                self.rows
+                    .iter()
+                    .zip(weights)
+                    .map(|((_, row), weight)| weight * row[k])
+                    .sum()
+            })
             .collect()
     }
 }

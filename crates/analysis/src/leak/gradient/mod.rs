@@ -25,7 +25,8 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     evidence.details.sections = Some(Vec::new());
     match search(case, evidence) {
         Err(Undecided::TooFewTaps(1..))
-            if (line.inflow.is_some() && line.outflow.is_some()) || !line.differentials.is_empty() =>
+            if (line.inflow.is_some() && line.outflow.is_some())
+                || !line.differentials.is_empty() =>
         {
             angle::examine(case, evidence)
         }
@@ -46,11 +47,15 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     case.single_phase.clone()?;
     let profile = Profile::new(prepared, &taps, &blocks)?;
     check.details.sections = Some(profile.sections(&taps, &blocks));
-    let found = steps::find(&profile.signals(&blocks, prepared.fronts.allowance > 0.0)?).ok_or(Undecided::Restless)?;
+    let found = steps::find(&profile.signals(&blocks, prepared.fronts.allowance > 0.0)?)
+        .ok_or(Undecided::Restless)?;
     let detectable = locate::detectable(&profile, &found.typical);
     check.detectable_fraction = Some(detectable);
     if blocks.inflow.is_none() {
-        check.notes.push("with no inlet flow meter, a leak before the second tap cannot be sized or placed".into());
+        check.notes.push(
+            "with no inlet flow meter, a leak before the second tap cannot be sized or placed"
+                .into(),
+        );
     }
 
     let mut leaks = Vec::<Leak>::new();
@@ -60,19 +65,33 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
         match locate::cause(&profile, step) {
             Cause::Opened(leak) => {
                 // Its share is of the flow at its own time, which the pump may have changed since the baseline.
-                let flow = blocks
-                    .inflow
-                    .as_ref()
-                    .map(|flows| flows[blocks.times.partition_point(|t| *t < time).saturating_sub(2)]);
-                let flow = flow
-                    .zip(profile.mass_flow)
-                    .map(|(own, usual)| if (own / usual - 1.0).abs() > 0.01 { own } else { usual });
-                let mass_flow_kg_per_s = flow.zip(leak.flow_fraction).map(|(flow, share)| flow * share);
-                leaks.push(Leak { mass_flow_kg_per_s, ..leak });
+                let flow = blocks.inflow.as_ref().map(|flows| {
+                    flows[blocks
+                        .times
+                        .partition_point(|t| *t < time)
+                        .saturating_sub(2)]
+                });
+                let flow = flow.zip(profile.mass_flow).map(|(own, usual)| {
+                    if (own / usual - 1.0).abs() > 0.01 {
+                        own
+                    } else {
+                        usual
+                    }
+                });
+                let mass_flow_kg_per_s = flow
+                    .zip(leak.flow_fraction)
+                    .map(|(flow, share)| flow * share);
+                leaks.push(Leak {
+                    mass_flow_kg_per_s,
+                    ..leak
+                });
             }
             Cause::Closed(position) => {
                 let open = leaks.iter_mut().filter(|leak| leak.end_s.is_none());
-                let distance = |leak: &Leak| leak.position_m.map_or(f64::INFINITY, |at| (at - position).abs());
+                let distance = |leak: &Leak| {
+                    leak.position_m
+                        .map_or(f64::INFINITY, |at| (at - position).abs())
+                };
                 match open.min_by(|a, b| distance(a).total_cmp(&distance(b))) {
                     Some(leak) => leak.end_s = Some(time),
                     None => doubt = Some(Undecided::Unexplained(time)),
@@ -80,7 +99,9 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
             }
             Cause::Shifted(tap, by) => {
                 let name = &taps[tap].name;
-                check.notes.push(format!("{name} alone shifted by {by:.0} Pa at {time:.0} s: check its zero"));
+                check.notes.push(format!(
+                    "{name} alone shifted by {by:.0} Pa at {time:.0} s: check its zero"
+                ));
             }
             Cause::GradientFell(share) => doubt = Some(Undecided::AtInlet(time, 100.0 * share)),
             Cause::Unexplained => doubt = Some(Undecided::Unexplained(time)),
@@ -88,8 +109,11 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
         }
     }
     if leaks.is_empty()
-        && let Cause::Opened(Leak { position_m: Some(position), flow_fraction: Some(share), .. }) =
-            locate::cause(&profile, &found.overall)
+        && let Cause::Opened(Leak {
+            position_m: Some(position),
+            flow_fraction: Some(share),
+            ..
+        }) = locate::cause(&profile, &found.overall)
         && share > detectable
     {
         doubt = doubt.or(Some(Undecided::Creep(position)));
@@ -97,7 +121,9 @@ fn search(case: &Case, check: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     match doubt {
         Some(doubt) if leaks.is_empty() => return Err(doubt),
         Some(doubt) => check.notes.push(doubt.to_string()),
-        None if leaks.is_empty() && detectable > USELESS => return Err(Undecided::Unsteady(100.0 * detectable)),
+        None if leaks.is_empty() && detectable > USELESS => {
+            return Err(Undecided::Unsteady(100.0 * detectable));
+        }
         None => {}
     }
     Ok(leaks)

@@ -71,13 +71,18 @@ pub(super) struct Signals {
 }
 
 impl Profile {
-    pub(super) fn new(prepared: &Prepared, taps: &[&Tap], blocks: &Blocks) -> Result<Self, Undecided> {
+    pub(super) fn new(
+        prepared: &Prepared,
+        taps: &[&Tap],
+        blocks: &Blocks,
+    ) -> Result<Self, Undecided> {
         let line = &prepared.line;
         let count = taps.len();
         let positions: Vec<f64> = taps.iter().map(|tap| tap.position).collect();
         let measured = baseline_means(blocks);
         let drop = measured[0] - measured[count - 1];
-        let scatter = variance(&blocks.pressures[0][..blocks.baseline]).sqrt() / (blocks.baseline as f64).sqrt();
+        let scatter = variance(&blocks.pressures[0][..blocks.baseline]).sqrt()
+            / (blocks.baseline as f64).sqrt();
         if drop <= 10.0 * scatter {
             return Err(Undecided::NoGradient);
         }
@@ -86,7 +91,11 @@ impl Profile {
         // the rig file says. Otherwise the readings are the better guide.
         let offset = OFFSET * prepared.highest;
         let as_drawn = fit.spare_taps > 0 && fit.misfit < 2.5 * offset;
-        let heads = if as_drawn { fit.heads } else { measured.add_scalar(-fit.outlet) };
+        let heads = if as_drawn {
+            fit.heads
+        } else {
+            measured.add_scalar(-fit.outlet)
+        };
 
         // An outlet pressure that is not held moves every tap alike, so that direction is set aside.
         let free_outlet = usize::from(line.pipe.outlet_pressure.is_none());
@@ -97,13 +106,24 @@ impl Profile {
         let mut basis = spanning.qr().q().transpose().remove_rows(0, free_outlet);
         // A fitted bend has taken up the offsets in its direction, and the fit is rid of the others.
         let head_error = offset.max(fit.misfit);
-        let share = |shape: usize| if as_drawn && shape >= fit.bend_columns.len() { 0.5 } else { 1.0 };
-        let head_errors = (0..basis.nrows() - 1).map(|shape| share(shape) * head_error).collect();
+        let share = |shape: usize| {
+            if as_drawn && shape >= fit.bend_columns.len() {
+                0.5
+            } else {
+                1.0
+            }
+        };
+        let head_errors = (0..basis.nrows() - 1)
+            .map(|shape| share(shape) * head_error)
+            .collect();
         let along = (&basis * &heads)[0];
         basis.row_mut(0).scale_mut(along.signum());
 
         let fluid = line.liquid.at(blocks.base_temperature);
-        let mass_flow = blocks.inflow.as_ref().map(|flow| mean(&flow[..blocks.baseline]));
+        let mass_flow = blocks
+            .inflow
+            .as_ref()
+            .map(|flow| mean(&flow[..blocks.baseline]));
         let velocity = match mass_flow {
             Some(flow) if flow <= 0.0 => return Err(Undecided::NoGradient),
             Some(flow) => flow / fluid.density / line.pipe.area(),
@@ -126,31 +146,55 @@ impl Profile {
 
     pub(super) fn signals(&self, blocks: &Blocks, has_front: bool) -> Result<Signals, Undecided> {
         let base = baseline_means(blocks);
-        let changes = DMatrix::from_fn(base.len(), blocks.times.len(), |tap, k| blocks.pressures[tap][k] - base[tap]);
+        let changes = DMatrix::from_fn(base.len(), blocks.times.len(), |tap, k| {
+            blocks.pressures[tap][k] - base[tap]
+        });
         let parts = &self.basis * changes;
-        let scale: Vec<f64> = parts.row(0).iter().map(|change| 1.0 + change / self.size).collect();
+        let scale: Vec<f64> = parts
+            .row(0)
+            .iter()
+            .map(|change| 1.0 + change / self.size)
+            .collect();
         let stopped = blocks.inflow.iter().flatten().any(|flow| *flow <= 0.0);
         if stopped || scale.iter().any(|scale| !(0.2..5.0).contains(scale)) {
             return Err(Undecided::FlowStops);
         }
         let gradient = |flow: f64, temperature: f64| {
             let fluid = self.liquid.at(temperature);
-            self.pipe.gradient(fluid, flow / fluid.density / self.pipe.area()).ln()
+            self.pipe
+                .gradient(fluid, flow / fluid.density / self.pipe.area())
+                .ln()
         };
         let flow = self.mass_flow.unwrap_or(f64::NAN);
         let temperature = blocks.base_temperature;
         let effect = |values: &[f64], of: &dyn Fn(f64) -> f64| {
-            let effects: Vec<f64> = values.iter().map(|v| of(*v) - gradient(flow, temperature)).collect();
-            effects.iter().all(|effect| effect.is_finite()).then_some(effects)
+            let effects: Vec<f64> = values
+                .iter()
+                .map(|v| of(*v) - gradient(flow, temperature))
+                .collect();
+            effects
+                .iter()
+                .all(|effect| effect.is_finite())
+                .then_some(effects)
         };
         Ok(Signals {
             times: blocks.times.clone(),
             block: blocks.duration,
             baseline: blocks.baseline,
             scale,
-            shapes: parts.row_iter().skip(1).map(|row| row.iter().copied().collect()).collect(),
-            from_flow: blocks.inflow.as_ref().and_then(|q| effect(q, &|q| gradient(q, temperature))),
-            from_temperature: blocks.temperature.as_ref().and_then(|t| effect(t, &|t| gradient(flow, t))),
+            shapes: parts
+                .row_iter()
+                .skip(1)
+                .map(|row| row.iter().copied().collect())
+                .collect(),
+            from_flow: blocks
+                .inflow
+                .as_ref()
+                .and_then(|q| effect(q, &|q| gradient(q, temperature))),
+            from_temperature: blocks
+                .temperature
+                .as_ref()
+                .and_then(|t| effect(t, &|t| gradient(flow, t))),
             has_front,
             size: self.size,
             head_errors: self.head_errors.clone(),
@@ -166,11 +210,22 @@ impl Profile {
         let next = self.positions.partition_point(|x| *x < position).max(1);
         let from = beyond(self.positions[next - 1]);
         let head = self.heads[next - 1];
-        let (to, next_head) = self.positions.get(next).map_or((0.0, 0.0), |x| (beyond(*x), self.heads[next]));
-        let at_leak =
-            if from > to { head + (next_head - head) * (from - beyond(position)) / (from - to) } else { head };
+        let (to, next_head) = self
+            .positions
+            .get(next)
+            .map_or((0.0, 0.0), |x| (beyond(*x), self.heads[next]));
+        let at_leak = if from > to {
+            head + (next_head - head) * (from - beyond(position)) / (from - to)
+        } else {
+            head
+        };
         let fall = |tap: usize, _| {
-            self.heads[tap].min(at_leak) + if self.positions[tap] < position { self.regained } else { 0.0 }
+            self.heads[tap].min(at_leak)
+                + if self.positions[tap] < position {
+                    self.regained
+                } else {
+                    0.0
+                }
         };
         -(&self.basis * DVector::from_fn(self.heads.len(), fall))
     }
@@ -183,7 +238,8 @@ impl Profile {
     /// The distance over which the pressure falls by the heads' error.
     pub(super) fn blur(&self) -> f64 {
         let last = self.positions.len() - 1;
-        self.head_errors[0] * (self.positions[last] - self.positions[0]) / (self.heads[0] - self.heads[last])
+        self.head_errors[0] * (self.positions[last] - self.positions[0])
+            / (self.heads[0] - self.heads[last])
     }
 
     pub(super) fn size(&self) -> f64 {
@@ -196,8 +252,9 @@ impl Profile {
         let section = |i: usize| {
             let length = self.pipe.equivalent_length_beyond(taps[i].position)
                 - self.pipe.equivalent_length_beyond(taps[i + 1].position);
-            let [baseline_pa_per_m, final_pa_per_m] = [0..blocks.baseline, last.clone()]
-                .map(|k| (mean(&blocks.pressures[i][k.clone()]) - mean(&blocks.pressures[i + 1][k])) / length);
+            let [baseline_pa_per_m, final_pa_per_m] = [0..blocks.baseline, last.clone()].map(|k| {
+                (mean(&blocks.pressures[i][k.clone()]) - mean(&blocks.pressures[i + 1][k])) / length
+            });
             let from = taps[i].name.clone();
             let to = taps[i + 1].name.clone();
             Section {
@@ -215,7 +272,13 @@ impl Profile {
 }
 
 fn baseline_means(blocks: &Blocks) -> DVector<f64> {
-    DVector::from_iterator(blocks.pressures.len(), blocks.pressures.iter().map(|row| mean(&row[..blocks.baseline])))
+    DVector::from_iterator(
+        blocks.pressures.len(),
+        blocks
+            .pressures
+            .iter()
+            .map(|row| mean(&row[..blocks.baseline])),
+    )
 }
 
 pub(in crate::leak) struct ProfileFit {
@@ -232,15 +295,25 @@ pub(in crate::leak) struct ProfileFit {
 
 /// Least squares for one gradient along the pipe, with the outlet pressure and the bends'
 /// equivalent lengths where the rig does not give them (Noguera Polania 2021, 3.3).
-pub(in crate::leak) fn fit_profile(pipe: &Pipe, positions: &[f64], measured: &DVector<f64>) -> Option<ProfileFit> {
+pub(in crate::leak) fn fit_profile(
+    pipe: &Pipe,
+    positions: &[f64],
+    measured: &DVector<f64>,
+) -> Option<ProfileFit> {
     let count = positions.len();
-    let column = |of: &dyn Fn(f64) -> f64| DVector::from_iterator(count, positions.iter().map(|x| of(*x)));
+    let column =
+        |of: &dyn Fn(f64) -> f64| DVector::from_iterator(count, positions.iter().map(|x| of(*x)));
     let mut columns = vec![column(&|x| pipe.equivalent_length_beyond(x))];
     if pipe.outlet_pressure.is_none() {
         columns.push(column(&|_| 1.0));
     }
     let mut fitted_bends = Vec::new();
-    for (index, bend) in pipe.bends.iter().enumerate().filter(|(_, bend)| bend.equivalent_length.is_none()) {
+    for (index, bend) in pipe
+        .bends
+        .iter()
+        .enumerate()
+        .filter(|(_, bend)| bend.equivalent_length.is_none())
+    {
         // A bend that the taps cannot tell from the unknowns so far counts as straight.
         columns.push(column(&|x| bend.share_beyond(x)));
         if DMatrix::from_columns(&columns).rank(1e-6) == columns.len() {
@@ -251,18 +324,32 @@ pub(in crate::leak) fn fit_profile(pipe: &Pipe, positions: &[f64], measured: &DV
     }
     let design = DMatrix::from_columns(&columns);
     let above_outlet = measured.add_scalar(-pipe.outlet_pressure.unwrap_or(0.0));
-    let solution = (design.transpose() * &design).cholesky()?.solve(&(design.transpose() * &above_outlet));
+    let solution = (design.transpose() * &design)
+        .cholesky()?
+        .solve(&(design.transpose() * &above_outlet));
     let gradient = Some(solution[0]).filter(|gradient| *gradient > 0.0)?;
     let mut pipe = pipe.clone();
-    let bend_columns = fitted_bends.iter().map(|(_, column)| columns[*column].clone()).collect();
+    let bend_columns = fitted_bends
+        .iter()
+        .map(|(_, column)| columns[*column].clone())
+        .collect();
     for (index, column) in fitted_bends {
         let bend = &mut pipe.bends[index];
-        bend.equivalent_length =
-            Some((bend.to - bend.from + solution[column] / gradient).max(0.5 * (bend.to - bend.from)));
+        bend.equivalent_length = Some(
+            (bend.to - bend.from + solution[column] / gradient).max(0.5 * (bend.to - bend.from)),
+        );
     }
     let outlet = pipe.outlet_pressure.unwrap_or_else(|| solution[1]);
     let heads = column(&|x| gradient * pipe.equivalent_length_beyond(x));
     let spare_taps = count - columns.len();
     let misfit = (measured.add_scalar(-outlet) - &heads).norm() / (spare_taps.max(1) as f64).sqrt();
-    Some(ProfileFit { pipe, gradient, outlet, heads, misfit, spare_taps, bend_columns })
+    Some(ProfileFit {
+        pipe,
+        gradient,
+        outlet,
+        heads,
+        misfit,
+        spare_taps,
+        bend_columns,
+    })
 }

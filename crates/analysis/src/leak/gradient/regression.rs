@@ -13,7 +13,10 @@ pub(super) struct Term {
 
 impl Term {
     pub(super) fn free(column: DVector<f64>) -> Self {
-        Self { column, prior: f64::INFINITY }
+        Self {
+            column,
+            prior: f64::INFINITY,
+        }
     }
 }
 
@@ -36,8 +39,14 @@ pub(super) struct Fit {
 impl Model {
     /// `None` when the terms cannot be told apart.
     pub(super) fn new(terms: &[Term]) -> Option<Self> {
-        let design = DMatrix::from_columns(&terms.iter().map(|term| term.column.clone()).collect::<Vec<_>>());
-        let penalties = DVector::from_iterator(terms.len(), terms.iter().map(|term| term.prior.powi(-2)));
+        let design = DMatrix::from_columns(
+            &terms
+                .iter()
+                .map(|term| term.column.clone())
+                .collect::<Vec<_>>(),
+        );
+        let penalties =
+            DVector::from_iterator(terms.len(), terms.iter().map(|term| term.prior.powi(-2)));
         Self::of(design, penalties)
     }
 
@@ -45,12 +54,19 @@ impl Model {
     pub(super) fn without(self, terms: Range<usize>) -> Option<Self> {
         let first = terms.start;
         let count = terms.len();
-        Self::of(self.design.remove_columns(first, count), self.penalties.remove_rows(first, count))
+        Self::of(
+            self.design.remove_columns(first, count),
+            self.penalties.remove_rows(first, count),
+        )
     }
 
     fn of(design: DMatrix<f64>, penalties: DVector<f64>) -> Option<Self> {
         let factor = (design.tr_mul(&design) + DMatrix::from_diagonal(&penalties)).cholesky()?;
-        let ln_priors: f64 = penalties.iter().filter(|penalty| **penalty > 0.0).map(|penalty| penalty.ln()).sum();
+        let ln_priors: f64 = penalties
+            .iter()
+            .filter(|penalty| **penalty > 0.0)
+            .map(|penalty| penalty.ln())
+            .sum();
         Some(Self {
             design,
             covariance: factor.inverse(),
@@ -63,7 +79,11 @@ impl Model {
         let coefficients = &self.covariance * self.design.tr_mul(series);
         let residuals = series - &self.design * &coefficients;
         let cost = residuals.norm_squared() + coefficients.map(|c| c * c).dot(&self.penalties);
-        Fit { coefficients, residuals, cost }
+        Fit {
+            coefficients,
+            residuals,
+            cost,
+        }
     }
 
     /// -2 ln of the marginal likelihood, less a constant, for comparing priors.
@@ -75,6 +95,10 @@ impl Model {
     pub(super) fn gain(&self, fit: &Fit, column: &DVector<f64>) -> f64 {
         let overlap = self.design.tr_mul(column);
         let novel = column.norm_squared() - overlap.dot(&(&self.covariance * &overlap));
-        if novel > 1e-6 { column.dot(&fit.residuals).powi(2) / novel } else { 0.0 }
+        if novel > 1e-6 {
+            column.dot(&fit.residuals).powi(2) / novel
+        } else {
+            0.0
+        }
     }
 }

@@ -48,7 +48,11 @@ struct Edge {
 
 impl Edge {
     fn at(self, block: usize) -> f64 {
-        if block < self.start { 0.0 } else { ((block - self.start + 1) as f64 / (self.travel + 1) as f64).min(1.0) }
+        if block < self.start {
+            0.0
+        } else {
+            ((block - self.start + 1) as f64 / (self.travel + 1) as f64).min(1.0)
+        }
     }
 
     /// The blocks left out of the final fit, since a valve's travel is no straight line.
@@ -74,7 +78,9 @@ pub(super) fn find(signals: &Signals) -> Option<Found> {
     let search = Search::new(signals);
     let mut edges: Vec<Edge> = Vec::new();
     for _ in 0..MOST_STEPS {
-        let Some(edge) = search.best_edge(&edges) else { break };
+        let Some(edge) = search.best_edge(&edges) else {
+            break;
+        };
         edges.push(edge);
         // An edge placed while a later one was still unknown may be off, or not needed at all.
         for _ in 0..edges.len() {
@@ -85,11 +91,29 @@ pub(super) fn find(signals: &Signals) -> Option<Found> {
     let steps = search.measure(&merged(edges), &WIDENINGS)?;
     let typical = match steps.first() {
         Some(step) => step.covariance.clone(),
-        None => search.measure(&[Edge { start: signals.baseline, travel: 0 }], &WIDENINGS)?.pop()?.covariance,
+        None => {
+            search
+                .measure(
+                    &[Edge {
+                        start: signals.baseline,
+                        travel: 0,
+                    }],
+                    &WIDENINGS,
+                )?
+                .pop()?
+                .covariance
+        }
     };
     let after = signals.times.len() - signals.baseline;
-    let across = Edge { start: signals.baseline, travel: (after - LEAST_AFTER) * 3 / 5 };
-    Some(Found { steps, typical, overall: search.measure(&[across], &WIDENINGS[..1])?.pop()? })
+    let across = Edge {
+        start: signals.baseline,
+        travel: (after - LEAST_AFTER) * 3 / 5,
+    };
+    Some(Found {
+        steps,
+        typical,
+        overall: search.measure(&[across], &WIDENINGS[..1])?.pop()?,
+    })
 }
 
 /// Joins edges with too little between them to measure a level, such as the parts of one slow opening.
@@ -108,26 +132,52 @@ fn merged(mut edges: Vec<Edge>) -> Vec<Edge> {
 impl<'a> Search<'a> {
     fn new(signals: &'a Signals) -> Self {
         let pascals = |values: &[f64]| DVector::from_column_slice(values) * signals.size;
-        let scale = pascals(&signals.scale.iter().map(|scale| scale.ln()).collect::<Vec<_>>());
-        let series = std::iter::once(scale).chain(signals.shapes.iter().map(|shape| DVector::from_column_slice(shape)));
-        let mut search =
-            Self { signals, series: series.collect(), corrections: Vec::new(), thermal: None, noise: Vec::new() };
+        let scale = pascals(
+            &signals
+                .scale
+                .iter()
+                .map(|scale| scale.ln())
+                .collect::<Vec<_>>(),
+        );
+        let series = std::iter::once(scale).chain(
+            signals
+                .shapes
+                .iter()
+                .map(|shape| DVector::from_column_slice(shape)),
+        );
+        let mut search = Self {
+            signals,
+            series: series.collect(),
+            corrections: Vec::new(),
+            thermal: None,
+            noise: Vec::new(),
+        };
 
         // Meters and thermometers are noisier than the taps. While they move smoothly the drift
         // terms follow them better than their readings do; otherwise their effect is taken out.
         let all = search.all_blocks();
         if let Some(cubic) = Model::new(&search.drift(3, &all)) {
-            let roughness = |series: &DVector<f64>| long_run_noise(cubic.fit(series).residuals.as_slice());
-            let is_smooth = |series: &DVector<f64>| roughness(series) <= 1.6 * white_noise(series.as_slice());
-            if let Some(effect) = signals.from_flow.as_deref().map(pascals).filter(|effect| !is_smooth(effect)) {
+            let roughness =
+                |series: &DVector<f64>| long_run_noise(cubic.fit(series).residuals.as_slice());
+            let is_smooth =
+                |series: &DVector<f64>| roughness(series) <= 1.6 * white_noise(series.as_slice());
+            if let Some(effect) = signals
+                .from_flow
+                .as_deref()
+                .map(pascals)
+                .filter(|effect| !is_smooth(effect))
+            {
                 search.series[0] -= &effect;
                 search.corrections.push((effect, 0.02));
             }
             search.thermal = signals.from_temperature.as_deref().map(pascals);
             // A coarse or lagging thermometer has steps of its own that the pipe never saw.
-            let helps = |effect: &DVector<f64>| roughness(&(&search.series[0] - effect)) < roughness(&search.series[0]);
-            if let Some(effect) =
-                search.thermal.take_if(|effect| signals.has_front || (!is_smooth(effect) && helps(effect)))
+            let helps = |effect: &DVector<f64>| {
+                roughness(&(&search.series[0] - effect)) < roughness(&search.series[0])
+            };
+            if let Some(effect) = search
+                .thermal
+                .take_if(|effect| signals.has_front || (!is_smooth(effect) && helps(effect)))
             {
                 search.series[0] -= &effect;
                 search.corrections.push((effect, 0.1));
@@ -137,10 +187,13 @@ impl<'a> Search<'a> {
         let baseline = &all[..signals.baseline];
         let line = Model::new(&search.drift(1, baseline));
         let noise = |series: &DVector<f64>| {
-            let quiet =
-                line.as_ref().map(|line| long_run_noise(line.fit(&series.select_rows(baseline)).residuals.as_slice()));
+            let quiet = line.as_ref().map(|line| {
+                long_run_noise(line.fit(&series.select_rows(baseline)).residuals.as_slice())
+            });
             // The floor stands for rounding, so that a noiseless record does not divide by zero.
-            white_noise(series.as_slice()).max(quiet.unwrap_or(0.0)).max((1e-6 * signals.size).powi(2))
+            white_noise(series.as_slice())
+                .max(quiet.unwrap_or(0.0))
+                .max((1e-6 * signals.size).powi(2))
         };
         search.noise = search.series.iter().map(noise).collect();
         search
@@ -161,15 +214,30 @@ impl<'a> Search<'a> {
 
     /// A leak's mark on the shape grows with the gradient; on ln(scale) it does not.
     fn edge_column(&self, part: usize, edge: Edge, blocks: &[usize]) -> DVector<f64> {
-        column(blocks, |k| edge.at(k) * if part == 0 { 1.0 } else { self.signals.scale[k] })
+        column(blocks, |k| {
+            edge.at(k)
+                * if part == 0 {
+                    1.0
+                } else {
+                    self.signals.scale[k]
+                }
+        })
     }
 
     /// The model of one series with the edges as its first terms, and as much drift as the data ask for.
-    fn model(&self, part: usize, edges: &[Edge], blocks: &[usize], widenings: &[f64]) -> Option<(Model, Fit)> {
+    fn model(
+        &self,
+        part: usize,
+        edges: &[Edge],
+        blocks: &[usize],
+        widenings: &[f64],
+    ) -> Option<(Model, Fit)> {
         let series = self.series[part].select_rows(blocks);
         let noise = self.noise[part];
         let with = |drift: Vec<Term>| {
-            let steps = edges.iter().map(|edge| Term::free(self.edge_column(part, *edge, blocks)));
+            let steps = edges
+                .iter()
+                .map(|edge| Term::free(self.edge_column(part, *edge, blocks)));
             Model::new(&steps.chain(drift).collect::<Vec<_>>())
         };
         let scored: Vec<(Model, f64)> = if part == 0 {
@@ -206,7 +274,9 @@ impl<'a> Search<'a> {
     fn best_edge(&self, known: &[Edge]) -> Option<Edge> {
         let all = self.all_blocks();
         let starts = self.signals.baseline - 1..all.len();
-        let long = LONG_TRAVELS.into_iter().filter(|travel| *travel as f64 * self.signals.block <= SLOW_VALVE_S);
+        let long = LONG_TRAVELS
+            .into_iter()
+            .filter(|travel| *travel as f64 * self.signals.block <= SLOW_VALVE_S);
         let travels: Vec<usize> = TRAVELS.into_iter().chain(long).collect();
         let candidates: Vec<Edge> = starts
             .flat_map(|start| travels.iter().map(move |&travel| Edge { start, travel }))
@@ -228,11 +298,16 @@ impl<'a> Search<'a> {
                 // A longer travel has more ways to fit noise.
                 gains.sum::<f64>() - (1.0 + edge.travel as f64).ln()
             };
-            candidates.iter().map(|edge| (*edge, gain(*edge))).max_by(|a, b| a.1.total_cmp(&b.1))
+            candidates
+                .iter()
+                .map(|edge| (*edge, gain(*edge)))
+                .max_by(|a, b| a.1.total_cmp(&b.1))
         };
         // Drift chosen with no step in the model swallows much of one, so it is chosen again.
         let (first, _) = best_with(None)?;
-        best_with(Some(first)).filter(|(_, gain)| *gain > WORTH_FITTING).map(|(edge, _)| edge)
+        best_with(Some(first))
+            .filter(|(_, gain)| *gain > WORTH_FITTING)
+            .map(|(edge, _)| edge)
     }
 
     /// Fits all the edges at once, away from their transitions.
@@ -240,31 +315,51 @@ impl<'a> Search<'a> {
         let mut blocks = self.all_blocks();
         blocks.retain(|k| edges.iter().all(|edge| !edge.excluded().contains(k)));
         let parts = self.series.len();
-        let fits: Vec<(Model, Fit)> =
-            (0..parts).map(|part| self.model(part, edges, &blocks, widenings)).collect::<Option<_>>()?;
-        let noise: Vec<f64> =
-            (0..parts).map(|p| long_run_noise(fits[p].1.residuals.as_slice()).max(self.noise[p])).collect();
+        let fits: Vec<(Model, Fit)> = (0..parts)
+            .map(|part| self.model(part, edges, &blocks, widenings))
+            .collect::<Option<_>>()?;
+        let noise: Vec<f64> = (0..parts)
+            .map(|p| long_run_noise(fits[p].1.residuals.as_slice()).max(self.noise[p]))
+            .collect();
         let correlation = DMatrix::from_fn(parts, parts, |a, b| {
             let first = &fits[a].1.residuals;
             let second = &fits[b].1.residuals;
             let raw = first.dot(second) / (first.norm() * second.norm()).max(f64::MIN_POSITIVE);
             // Shrunk towards independence, as a few blocks estimate it poorly.
-            if a == b { 1.0 } else { raw * blocks.len() as f64 / (blocks.len() + 20 * parts) as f64 }
+            if a == b {
+                1.0
+            } else {
+                raw * blocks.len() as f64 / (blocks.len() + 20 * parts) as f64
+            }
         });
-        let step_in =
-            |series: &DVector<f64>, index: usize| fits[0].0.fit(&series.select_rows(&blocks)).coefficients[index];
+        let step_in = |series: &DVector<f64>, index: usize| {
+            fits[0].0.fit(&series.select_rows(&blocks)).coefficients[index]
+        };
 
         let size = self.signals.size;
         let step = |(index, edge): (usize, &Edge)| {
-            let sigma = DVector::from_fn(parts, |p, _| (noise[p] * fits[p].0.covariance[(index, index)]).sqrt());
+            let sigma = DVector::from_fn(parts, |p, _| {
+                (noise[p] * fits[p].0.covariance[(index, index)]).sqrt()
+            });
             let mut covariance = correlation.component_mul(&(&sigma * sigma.transpose()));
-            covariance[(0, 0)] +=
-                self.corrections.iter().map(|(effect, share)| (share * step_in(effect, index)).powi(2)).sum::<f64>();
+            covariance[(0, 0)] += self
+                .corrections
+                .iter()
+                .map(|(effect, share)| (share * step_in(effect, index)).powi(2))
+                .sum::<f64>();
             // A step of the thermometer's that was left in may be the pipe's or its own.
-            let thermal = self.thermal.as_ref().map_or(0.0, |effect| step_in(effect, index));
-            let by_chance =
-                |effect: &DVector<f64>| white_noise(effect.as_slice()) * fits[0].0.covariance[(index, index)];
-            if self.thermal.as_ref().is_some_and(|effect| thermal * thermal > 16.0 * by_chance(effect)) {
+            let thermal = self
+                .thermal
+                .as_ref()
+                .map_or(0.0, |effect| step_in(effect, index));
+            let by_chance = |effect: &DVector<f64>| {
+                white_noise(effect.as_slice()) * fits[0].0.covariance[(index, index)]
+            };
+            if self
+                .thermal
+                .as_ref()
+                .is_some_and(|effect| thermal * thermal > 16.0 * by_chance(effect))
+            {
                 covariance[(0, 0)] += thermal * thermal;
             }
             covariance += DMatrix::identity(parts, parts) * self.signals.unevenness.powi(2);

@@ -36,9 +36,13 @@ pub(super) fn adapt(observer: &Observer, guess: &mut Guess, until: usize) -> Opt
             // Until the waves have reached both ends, they show when the leak opened and not where it is.
             if replay.now as f64 > start + observer.transit {
                 let [inlet, outlet, ..] = block.errors;
-                let further =
-                    (inlet - outlet + slope * (inlet + (1.0 - guess[place]) * block.loss())) / (slope * guess[size]);
-                let moved = [guess[size] + rate * block.loss(), guess[place] + rate * further * slope.min(1.0)];
+                let further = (inlet - outlet
+                    + slope * (inlet + (1.0 - guess[place]) * block.loss()))
+                    / (slope * guess[size]);
+                let moved = [
+                    guess[size] + rate * block.loss(),
+                    guess[place] + rate * further * slope.min(1.0),
+                ];
                 guess.unknowns[size].set(moved[0]);
                 guess.unknowns[place].set(moved[1]);
             }

@@ -37,20 +37,29 @@ impl<'a> Balance<'a> {
         let allowance = |(k, block): (usize, &Block)| {
             // At another flow a meter's bias may be another, since it may be an offset as well as a gain.
             let moved = |phase: usize| {
-                let change = observer.readings.smooth[k][0].flows[phase] / observer.flows[phase] - 1.0;
+                let change =
+                    observer.readings.smooth[k][0].flows[phase] / observer.flows[phase] - 1.0;
                 change.abs() * (0.015 + 0.5 * guess[OUTLET_METERS + phase].abs())
             };
-            let leaks = (0..guess.closings.len()).filter(|index| guess.opening(*index, k as f64) > 0.0);
+            let leaks =
+                (0..guess.closings.len()).filter(|index| guess.opening(*index, k as f64) > 0.0);
             let open: f64 = leaks.map(|index| guess.leak(index)[SIZE]).sum();
             DRIFT + MODEL_ERROR * (block.packing.abs() + open) + moved(0) + moved(1)
         };
         let noise = long_run_noise(&losses[..observer.readings.baseline]);
-        Self { observer, blocks, allowances: blocks.iter().enumerate().map(allowance).collect(), losses, noise }
+        Self {
+            observer,
+            blocks,
+            allowances: blocks.iter().enumerate().map(allowance).collect(),
+            losses,
+            noise,
+        }
     }
 
     /// Five standard errors of a mean over so many blocks, less the baseline's.
     fn chance(&self, span: usize) -> f64 {
-        5.0 * (self.noise * (1.0 / span as f64 + 1.0 / self.observer.readings.baseline as f64)).sqrt()
+        5.0 * (self.noise * (1.0 / span as f64 + 1.0 / self.observer.readings.baseline as f64))
+            .sqrt()
     }
 
     /// About the least loss that would have alarmed.
@@ -61,8 +70,12 @@ impl<'a> Balance<'a> {
 
     /// The first loss, or gain if `sign` is negative, among the blocks from `from` on.
     pub(super) fn alarm(&self, from: usize, sign: f64) -> Option<Alarm> {
-        let excess: Vec<f64> =
-            self.losses.iter().zip(&self.allowances).map(|(loss, slack)| sign * loss - slack).collect();
+        let excess: Vec<f64> = self
+            .losses
+            .iter()
+            .zip(&self.allowances)
+            .map(|(loss, slack)| sign * loss - slack)
+            .collect();
         let sums = running_sums(&excess);
         let over = |end: usize, span: usize| {
             let count = span.min(end - from);
@@ -71,13 +84,18 @@ impl<'a> Balance<'a> {
             level * count as f64 / span as f64 > self.chance(span)
         };
         let spans = SPANS.map(|span| self.observer.transits(span));
-        let (block, span) =
-            (from + 1..=excess.len()).find_map(|end| Some((end, spans.into_iter().find(|span| over(end, *span))?)))?;
+        let (block, span) = (from + 1..=excess.len())
+            .find_map(|end| Some((end, spans.into_iter().find(|span| over(end, *span))?)))?;
 
-        let near = block.saturating_sub(span + spans[0] / 2).max(from.saturating_sub(spans[0] / 2))
+        let near = block
+            .saturating_sub(span + spans[0] / 2)
+            .max(from.saturating_sub(spans[0] / 2))
             ..(block + spans[0]).min(excess.len());
         let [first, last] = [0, 1].map(|end| {
-            let waves: Vec<f64> = self.blocks[near.clone()].iter().map(|block| -sign * block.errors[end]).collect();
+            let waves: Vec<f64> = self.blocks[near.clone()]
+                .iter()
+                .map(|block| -sign * block.errors[end])
+                .collect();
             (near.start + arrival(&waves)) as f64
         });
         let transit = self.observer.transit;
@@ -103,5 +121,7 @@ fn arrival(waves: &[f64]) -> usize {
             level
         }
     };
-    (0..waves.len().saturating_sub(2)).max_by(|a, b| explained(a).total_cmp(&explained(b))).unwrap_or(0)
+    (0..waves.len().saturating_sub(2))
+        .max_by(|a, b| explained(a).total_cmp(&explained(b)))
+        .unwrap_or(0)
 }

@@ -68,7 +68,11 @@ impl Observer {
         // In a level pipe the gas is never the slower.
         let slip = (volumes[0] / void / (volumes[1] / (1.0 - void))).max(1.005);
         let middle = slipping(&readings, inlet.flows, pressure, slip);
-        let regime = if slip > STRATIFIED_SLIP { Regime::Stratified } else { Regime::Mixed };
+        let regime = if slip > STRATIFIED_SLIP {
+            Regime::Stratified
+        } else {
+            Regime::Mixed
+        };
         let wall = Correlations::fitted(regime, pipe, &phases, &middle, drop / pipe.length).wall;
         if !(0.05..20.0).contains(&wall) {
             return Err(Undecided::Implausible(wall));
@@ -78,12 +82,16 @@ impl Observer {
         let compressibility: f64 = phases.compressibilities(pressure, middle.void).iter().sum();
         // Drag makes mixed phases move as one, at Wood's speed of sound.
         let speed = match regime {
-            Regime::Mixed => (compressibility * phases.masses(pressure, middle.void).iter().sum::<f64>()).powf(-0.5),
+            Regime::Mixed => (compressibility
+                * phases.masses(pressure, middle.void).iter().sum::<f64>())
+            .powf(-0.5),
             _ => fastest,
         };
         let transit = pipe.length / speed / readings.block;
         if (readings.baseline as f64) < transit {
-            return Err(Undecided::BaselineUnder((transit * readings.block).ceil() + 1.0));
+            return Err(Undecided::BaselineUnder(
+                (transit * readings.block).ceil() + 1.0,
+            ));
         }
         if transit < 0.5 {
             return Err(Undecided::TooSlow(speed * readings.block));
@@ -92,12 +100,18 @@ impl Observer {
         let gains = |k: usize| {
             let [inlet, outlet] = readings.smooth[k].map(|reading| {
                 // The baseline's mixture, since a void meter's bias or a stopped flow must not change the boundary conditions.
-                let section = Section { pressure: reading.pressure.max(0.1 * pressure), ..middle };
+                let section = Section {
+                    pressure: reading.pressure.max(0.1 * pressure),
+                    ..middle
+                };
                 UpstreamWave::at(&phases, &section, pipe.area())
             });
             Some([inlet?.inlet_gains, outlet?.outlet_gains])
         };
-        let gains = (0..readings.smooth.len()).step_by(GAINS_LAST).map(gains).collect::<Option<_>>();
+        let gains = (0..readings.smooth.len())
+            .step_by(GAINS_LAST)
+            .map(gains)
+            .collect::<Option<_>>();
         Ok(Self {
             regime,
             middle,
@@ -118,8 +132,12 @@ impl Observer {
         let Readings { pipe, phases, .. } = &self.readings;
         let [gas, liquid] = self.middle.velocities;
         let flows = [0, 1].map(|k| self.flows[k] * (1.0 + guess[ALL_METERS + k]));
-        let middle =
-            slipping(&self.readings, flows, self.middle.pressure, 1.0 + (gas / liquid - 1.0) * guess[SLIP].exp());
+        let middle = slipping(
+            &self.readings,
+            flows,
+            self.middle.pressure,
+            1.0 + (gas / liquid - 1.0) * guess[SLIP].exp(),
+        );
         let gradient = self.drop / pipe.length * guess[GRADIENT].exp();
         let mut friction = Correlations::fitted(self.regime, pipe, phases, &middle, gradient);
         friction.tilt = guess[TILT];
@@ -129,7 +147,12 @@ impl Observer {
     pub(super) fn model(&self, guess: &Guess) -> TwoFluid {
         let mut phases: Phases = self.readings.phases;
         phases.virtual_mass = guess[VIRTUAL_MASS].exp();
-        TwoFluid::new(self.readings.pipe.clone(), phases, self.friction(guess), self.cells)
+        TwoFluid::new(
+            self.readings.pipe.clone(),
+            phases,
+            self.friction(guess),
+            self.cells,
+        )
     }
 
     /// The gas's share of the baseline's flow by volume.
@@ -145,7 +168,13 @@ impl Observer {
 
 /// The section at which the gas runs `slip` times as fast as the liquid.
 fn slipping(readings: &Readings, flows: [f64; 2], pressure: f64, slip: f64) -> Section {
-    let [gas, liquid] = readings.volumes(flows, pressure).map(|volume| volume / readings.pipe.area());
+    let [gas, liquid] = readings
+        .volumes(flows, pressure)
+        .map(|volume| volume / readings.pipe.area());
     let void = gas / (gas + slip * liquid);
-    Section { pressure, void, velocities: [gas / void, liquid / (1.0 - void)] }
+    Section {
+        pressure,
+        void,
+        velocities: [gas / void, liquid / (1.0 - void)],
+    }
 }

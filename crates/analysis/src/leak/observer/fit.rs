@@ -38,12 +38,22 @@ fn weights(blocks: &[Block]) -> [f64; KINDS] {
 }
 
 /// Moves the `free` unknowns to fit the blocks before `until`. `None` if the model breaks down.
-pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: usize) -> Option<Fit> {
-    let replay = |guess: &Guess| Some(observer.replay(guess, until)).filter(|blocks| blocks.len() == until);
+pub(super) fn fit(
+    observer: &Observer,
+    mut guess: Guess,
+    free: &[usize],
+    until: usize,
+) -> Option<Fit> {
+    let replay =
+        |guess: &Guess| Some(observer.replay(guess, until)).filter(|blocks| blocks.len() == until);
     let residuals = |guess: &Guess, blocks: &[Block], weights: [f64; KINDS]| {
-        let errors = blocks.iter().flat_map(|block| (0..KINDS).map(move |kind| block.errors[kind] * weights[kind]));
-        let priors =
-            free.iter().map(|index| guess.unknowns[*index]).map(|own| (own.value - own.prior[0]) / own.prior[1]);
+        let errors = blocks
+            .iter()
+            .flat_map(|block| (0..KINDS).map(move |kind| block.errors[kind] * weights[kind]));
+        let priors = free
+            .iter()
+            .map(|index| guess.unknowns[*index])
+            .map(|own| (own.value - own.prior[0]) / own.prior[1]);
         DVector::from_iterator(KINDS * until + free.len(), errors.chain(priors))
     };
     let mut blocks = replay(&guess)?;
@@ -59,7 +69,11 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
         let column = |index: &usize| {
             let mut nudged = guess.clone();
             let own = guess.unknowns[*index];
-            let sign = if own.value + own.nudge > own.bounds[1] { -1.0 } else { 1.0 };
+            let sign = if own.value + own.nudge > own.bounds[1] {
+                -1.0
+            } else {
+                1.0
+            };
             nudged.unknowns[*index].value += sign * own.nudge;
             Some((residuals(&nudged, &replay(&nudged)?, weights) - &now) * sign)
         };
@@ -80,12 +94,18 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
                 let own = &mut tried.unknowns[*index];
                 own.set(own.value + step * own.nudge);
             }
-            let gain = |blocks: &[Block]| now.norm_squared() - residuals(&tried, blocks, weights).norm_squared();
-            if let Some((gain, better)) =
-                replay(&tried).map(|blocks| (gain(&blocks), blocks)).filter(|(gain, _)| *gain > 0.0)
+            let gain = |blocks: &[Block]| {
+                now.norm_squared() - residuals(&tried, blocks, weights).norm_squared()
+            };
+            if let Some((gain, better)) = replay(&tried)
+                .map(|blocks| (gain(&blocks), blocks))
+                .filter(|(gain, _)| *gain > 0.0)
             {
                 // Errors that are still mostly the model's weigh so little that any gain looks small.
-                let reweighted = self::weights(&better).iter().zip(weights).any(|(new, old)| *new > 1.15 * old);
+                let reweighted = self::weights(&better)
+                    .iter()
+                    .zip(weights)
+                    .any(|(new, old)| *new > 1.15 * old);
                 guess = tried;
                 blocks = better;
                 damping = (damping / 30.0).max(1e-9);
@@ -99,8 +119,15 @@ pub(super) fn fit(observer: &Observer, mut guess: Guess, free: &[usize], until: 
     let mut covariance = DMatrix::zeros(guess.unknowns.len(), guess.unknowns.len());
     for (i, a) in free.iter().enumerate() {
         for (j, b) in free.iter().enumerate() {
-            covariance[(*a, *b)] = inverse[(i, j)] * guess.unknowns[*a].nudge * guess.unknowns[*b].nudge;
+            covariance[(*a, *b)] =
+                inverse[(i, j)] * guess.unknowns[*a].nudge * guess.unknowns[*b].nudge;
         }
     }
-    Some(Fit { guess, blocks, covariance, settled, restarts })
+    Some(Fit {
+        guess,
+        blocks,
+        covariance,
+        settled,
+        restarts,
+    })
 }

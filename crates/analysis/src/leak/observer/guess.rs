@@ -38,7 +38,12 @@ pub(super) struct Unknown {
 
 impl Unknown {
     fn near(value: f64, deviation: f64, nudge: f64, bounds: [f64; 2]) -> Self {
-        Self { value, prior: [value, deviation], nudge, bounds }
+        Self {
+            value,
+            prior: [value, deviation],
+            nudge,
+            bounds,
+        }
     }
 
     pub(super) fn set(&mut self, value: f64) {
@@ -57,10 +62,21 @@ pub(super) struct Guess {
 impl Guess {
     /// The deviations are what a correlation or an instrument is commonly wrong by.
     pub(super) fn leak_free() -> Self {
-        let deviations: [f64; OF_LINE] = [0.5, 0.7, 0.7, 0.15, 0.08, 0.08, 0.03, 0.03, 0.001, 0.03, 0.03];
-        let unknown =
-            |deviation: f64| Unknown::near(0.0, deviation, 0.02 * deviation, [-4.0 * deviation, 4.0 * deviation]);
-        Self { unknowns: deviations.map(unknown).to_vec(), closings: Vec::new() }
+        let deviations: [f64; OF_LINE] = [
+            0.5, 0.7, 0.7, 0.15, 0.08, 0.08, 0.03, 0.03, 0.001, 0.03, 0.03,
+        ];
+        let unknown = |deviation: f64| {
+            Unknown::near(
+                0.0,
+                deviation,
+                0.02 * deviation,
+                [-4.0 * deviation, 4.0 * deviation],
+            )
+        };
+        Self {
+            unknowns: deviations.map(unknown).to_vec(),
+            closings: Vec::new(),
+        }
     }
 
     /// Adds a leak of the mixture that flows, whose gas has the share `gas` of the volume.

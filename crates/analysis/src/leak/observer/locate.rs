@@ -33,7 +33,8 @@ impl Observer {
 
     fn estimate(&self, fit: &Fit, until: usize) -> Estimate {
         let last = &fit.blocks[fit.blocks.len().saturating_sub(self.transits(1.0))..];
-        let [gas, liquid] = [0, 1].map(|k| mean(&last.iter().map(|block| block.lost[k]).collect::<Vec<_>>()));
+        let [gas, liquid] =
+            [0, 1].map(|k| mean(&last.iter().map(|block| block.lost[k]).collect::<Vec<_>>()));
         Estimate {
             time_s: self.readings.time(until as f64),
             position_m: self.position(fit.guess[fit.guess.newest(PLACE)]),
@@ -48,15 +49,18 @@ impl Observer {
         let way = (1.0 - guess[guess.newest(PLACE)]) * self.readings.pipe.length;
         let [gas, liquid] = self.middle.velocities;
         let speeds = [gas, liquid * (1.0 - guess[guess.newest(SIZE)]).max(0.1)];
-        speeds.map(|speed| (guess[guess.newest(MIDDLE)] + way / speed / self.readings.block) as usize)
+        speeds
+            .map(|speed| (guess[guess.newest(MIDDLE)] + way / speed / self.readings.block) as usize)
     }
 
     /// The block at which something else happens, or the record's end.
     fn next_change(&self, guess: &Guess, from: usize) -> usize {
         let blocks = self.replay(guess, self.readings.raw.len());
         let balance = Balance::new(self, guess, &blocks);
-        let onsets =
-            [1.0, -1.0].into_iter().filter_map(|sign| balance.alarm(from, sign)).map(|alarm| alarm.onset as usize);
+        let onsets = [1.0, -1.0]
+            .into_iter()
+            .filter_map(|sign| balance.alarm(from, sign))
+            .map(|alarm| alarm.onset as usize);
         onsets.fold(blocks.len(), usize::min).max(from)
     }
 }
@@ -64,29 +68,43 @@ impl Observer {
 /// `None` if the model breaks down.
 pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Option<Located> {
     let count = observer.readings.raw.len();
-    guess.open(alarm.loss.max(1e-3), alarm.place, alarm.onset.max(1.0), observer.gas_share());
+    guess.open(
+        alarm.loss.max(1e-3),
+        alarm.place,
+        alarm.onset.max(1.0),
+        observer.gas_share(),
+    );
     let place = guess.newest(PLACE);
     let own: Vec<usize> = (0..OF_LEAK).map(|part| guess.newest(part)).collect();
     let free: Vec<usize> = (0..OF_LINE).chain(own.iter().copied()).collect();
     let onset = alarm.onset as usize;
-    let watch_from = (onset + observer.transits(WINDOWS[0])).max(alarm.block + observer.transits(2.0)).min(count);
+    let watch_from = (onset + observer.transits(WINDOWS[0]))
+        .max(alarm.block + observer.transits(2.0))
+        .min(count);
     let mut until = watch_from;
 
     // The waves place a sudden leak best, and the adaption laws one that opens slowly.
     let mut adapted = guess.clone();
     let adaptions = adapt(observer, &mut adapted, until);
     let by_adaption = adaptions.map(|_| observer.position(adapted[place]));
-    let misfit =
-        |fit: &Fit| fit.blocks.iter().map(|block| block.errors[0].powi(2) + block.errors[1].powi(2)).sum::<f64>();
-    let starts = [guess, adapted].into_iter().filter_map(|start| fit(observer, start, &own[..GAS], until));
+    let misfit = |fit: &Fit| {
+        fit.blocks
+            .iter()
+            .map(|block| block.errors[0].powi(2) + block.errors[1].powi(2))
+            .sum::<f64>()
+    };
+    let starts = [guess, adapted]
+        .into_iter()
+        .filter_map(|start| fit(observer, start, &own[..GAS], until));
     let first = starts.min_by(|a, b| misfit(a).total_cmp(&misfit(b)))?;
     let mut best = fit(observer, first.guess, &free, until)?;
     let mut restarts = adaptions.unwrap_or(0) + first.restarts + best.restarts;
     let mut track = vec![observer.estimate(&best, until)];
 
     // The grid smears the fraction wave, so the window ends well before it is due.
-    let longest =
-        observer.transits(WINDOWS[1]).min(observer.fraction_wave(&best.guess)[0].saturating_sub(onset) * 2 / 3);
+    let longest = observer
+        .transits(WINDOWS[1])
+        .min(observer.fraction_wave(&best.guess)[0].saturating_sub(onset) * 2 / 3);
     let longer = (onset + longest).min(observer.next_change(&best.guess, watch_from));
     if longer > until + observer.transits(1.0)
         && let Some(next) = fit(observer, best.guess.clone(), &free, longer)
@@ -103,8 +121,9 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
     let end = (passed + (2 * passed.saturating_sub(onset)).max(observer.transits(24.0)))
         .min(observer.next_change(&best.guess, watch_from));
     let searched = [own[SIZE], own[GAS], GRADIENT, TILT, SLIP];
-    let sized =
-        (end > until + observer.transits(1.0)).then(|| fit(observer, best.guess.clone(), &searched, end)).flatten();
+    let sized = (end > until + observer.transits(1.0))
+        .then(|| fit(observer, best.guess.clone(), &searched, end))
+        .flatten();
     if let Some(sized) = &sized {
         until = end;
         restarts = restarts + sized.restarts;

@@ -12,8 +12,9 @@ use crate::leak::{Line, Meter, Undecided};
 use crate::noise::white_noise;
 use crate::numeric::{mean, median};
 
-const SENSORS: Undecided =
-    Undecided::Lacks("gas and liquid flow, pressure and void fraction at both ends of a two-phase line");
+const SENSORS: Undecided = Undecided::Lacks(
+    "gas and liquid flow, pressure and void fraction at both ends of a two-phase line",
+);
 const NAMES: [&str; 8] = [
     "inlet's gas flow",
     "inlet's liquid flow",
@@ -53,23 +54,44 @@ impl Readings {
         end: f64,
         notes: &mut Vec<String>,
     ) -> Result<Self, Undecided> {
-        let (Some(gas_in), Some(liquid_in), Some(gas_out), Some(liquid_out), [void_in, .., void_out]) =
-            (&line.gas_flow, &line.inflow, &line.gas_outflow, &line.outflow, &line.void_fractions[..])
+        let (
+            Some(gas_in),
+            Some(liquid_in),
+            Some(gas_out),
+            Some(liquid_out),
+            [void_in, .., void_out],
+        ) = (
+            &line.gas_flow,
+            &line.inflow,
+            &line.gas_outflow,
+            &line.outflow,
+            &line.void_fractions[..],
+        )
         else {
             return Err(SENSORS);
         };
-        let [tap_in, .., tap_out] = usable_taps(line, baseline, end, notes)[..] else { return Err(SENSORS) };
+        let [tap_in, .., tap_out] = usable_taps(line, baseline, end, notes)[..] else {
+            return Err(SENSORS);
+        };
         let (Meter::Mass(gas_in), Meter::Mass(gas_out)) = (gas_in, gas_out) else {
             return Err(Undecided::Lacks("gas meters that read mass flow"));
         };
         let taps = [tap_in.position, tap_out.position];
         let length = tap_out.position - tap_in.position;
         if !line.pipe.is_uniform_between(taps[0], taps[1]) {
-            return Err(Undecided::Lacks("a level pipe of one bore with no fittings"));
+            return Err(Undecided::Lacks(
+                "a level pipe of one bore with no fittings",
+            ));
         }
-        let is_beside = |places: &[f64; 2]| (0..2).all(|end| (places[end] - taps[end]).abs() <= 0.05 * length);
-        if ![line.meters, line.gas_meters, [void_in.0, void_out.0]].iter().all(is_beside) {
-            return Err(Undecided::Lacks("the meters and the tap of each end within 5 % of the length of each other"));
+        let is_beside =
+            |places: &[f64; 2]| (0..2).all(|end| (places[end] - taps[end]).abs() <= 0.05 * length);
+        if ![line.meters, line.gas_meters, [void_in.0, void_out.0]]
+            .iter()
+            .all(is_beside)
+        {
+            return Err(Undecided::Lacks(
+                "the meters and the tap of each end within 5 % of the length of each other",
+            ));
         }
         let series: [&Series; 8] = [
             gas_in,
@@ -81,38 +103,75 @@ impl Readings {
             &tap_out.pressure,
             &void_out.1,
         ];
-        if let Some(index) = series.iter().position(|series| series.during(baseline).len() < 10) {
-            return Err(if index == 0 { Undecided::ShortBaseline } else { Undecided::Missing(NAMES[index]) });
+        if let Some(index) = series
+            .iter()
+            .position(|series| series.during(baseline).len() < 10)
+        {
+            return Err(if index == 0 {
+                Undecided::ShortBaseline
+            } else {
+                Undecided::Missing(NAMES[index])
+            });
         }
         let level = |series: &Series| median(series.during(baseline).iter().copied());
-        let temperature = line.temperature.as_ref().map(level).filter(|kelvin| kelvin.is_finite());
+        let temperature = line
+            .temperature
+            .as_ref()
+            .map(level)
+            .filter(|kelvin| kelvin.is_finite());
         let temperature = temperature.unwrap_or(line.nominal_temperature);
         let liquid = line.liquid.at(temperature);
         let pressure = ATMOSPHERE + level(series[6]);
-        let phases = Phases::new(&line.gas, liquid, line.wave_speed.unwrap_or(USUAL_WAVE_SPEED), pressure, temperature);
+        let phases = Phases::new(
+            &line.gas,
+            liquid,
+            line.wave_speed.unwrap_or(USUAL_WAVE_SPEED),
+            pressure,
+            temperature,
+        );
 
         // Whole samples to a block, and a block no shorter than the model can resolve.
-        let period = series.iter().map(|series| series.period()).fold(0.0, f64::max);
+        let period = series
+            .iter()
+            .map(|series| series.period())
+            .fold(0.0, f64::max);
         let transit = length / phases.sound_speed(pressure, level(series[7]).clamp(0.01, 0.99));
-        let block = period * ((transit / 40.0).max((end - baseline.end) / 1e5) / period).ceil().max(1.0);
-        let count = ((baseline.end - baseline.start) / block).floor().min(LONGEST_BASELINE);
+        let block = period
+            * ((transit / 40.0).max((end - baseline.end) / 1e5) / period)
+                .ceil()
+                .max(1.0);
+        let count = ((baseline.end - baseline.start) / block)
+            .floor()
+            .min(LONGEST_BASELINE);
         let start = baseline.end - count * block - 0.5 * period;
-        let end = series.iter().filter_map(|series| series.times().last()).fold(f64::MIN, |a, b| a.max(*b)).min(end);
+        let end = series
+            .iter()
+            .filter_map(|series| series.times().last())
+            .fold(f64::MIN, |a, b| a.max(*b))
+            .min(end);
         let windows: Vec<Range<f64>> = (0..((end + 0.5 * period - start) / block) as usize)
             .map(|k| start + k as f64 * block..start + (k + 1) as f64 * block)
             .collect();
         if windows.len() < count as usize + 10 {
             return Err(Undecided::ShortTest);
         }
-        let by_mass = |meter: &Meter| if matches!(meter, Meter::Mass(_)) { 1.0 } else { liquid.density };
+        let by_mass = |meter: &Meter| {
+            if matches!(meter, Meter::Mass(_)) {
+                1.0
+            } else {
+                liquid.density
+            }
+        };
         let mut raw = Vec::new();
         let mut smooth = Vec::new();
         for (index, series) in series.iter().enumerate() {
-            let mut values = series.means_near(&windows).ok_or(Undecided::Missing(NAMES[index]))?;
+            let mut values = series
+                .means_near(&windows)
+                .ok_or(Undecided::Missing(NAMES[index]))?;
             match index {
-                1 | 5 => {
-                    values.iter_mut().for_each(|flow| *flow *= by_mass(if index == 1 { liquid_in } else { liquid_out }))
-                }
+                1 | 5 => values.iter_mut().for_each(|flow| {
+                    *flow *= by_mass(if index == 1 { liquid_in } else { liquid_out })
+                }),
                 2 | 6 => values.iter_mut().for_each(|gauge| *gauge += ATMOSPHERE),
                 _ => {}
             }
@@ -123,15 +182,31 @@ impl Readings {
         }
         let pairs = |columns: &[Vec<f64>]| {
             let reading = |k: usize, first: usize| {
-                let [gas, liquid, pressure, void] = [0, 1, 2, 3].map(|offset| columns[first + offset][k]);
-                Probed { flows: [gas, liquid], pressure, void }
+                let [gas, liquid, pressure, void] =
+                    [0, 1, 2, 3].map(|offset| columns[first + offset][k]);
+                Probed {
+                    flows: [gas, liquid],
+                    pressure,
+                    void,
+                }
             };
-            (0..windows.len()).map(|k| [reading(k, 0), reading(k, 4)]).collect()
+            (0..windows.len())
+                .map(|k| [reading(k, 0), reading(k, 4)])
+                .collect()
         };
         let pipe = Pipe::new(length, line.pipe.diameter, line.pipe.roughness);
         let raw = pairs(&raw);
         let smooth = pairs(&smooth);
-        Ok(Self { pipe, origin: taps[0], phases, start, block, baseline: count as usize, raw, smooth })
+        Ok(Self {
+            pipe,
+            origin: taps[0],
+            phases,
+            start,
+            block,
+            baseline: count as usize,
+            raw,
+            smooth,
+        })
     }
 
     /// The time of a place among the blocks.
@@ -143,10 +218,22 @@ impl Readings {
     pub(super) fn levels(&self) -> Pair {
         [0, 1].map(|end| {
             let of = |part: fn(&Probed) -> f64| {
-                mean(&self.raw[..self.baseline].iter().map(|pair| part(&pair[end])).collect::<Vec<_>>())
+                mean(
+                    &self.raw[..self.baseline]
+                        .iter()
+                        .map(|pair| part(&pair[end]))
+                        .collect::<Vec<_>>(),
+                )
             };
-            let flows = [of(|reading| reading.flows[0]), of(|reading| reading.flows[1])];
-            Probed { flows, pressure: of(|reading| reading.pressure), void: of(|reading| reading.void) }
+            let flows = [
+                of(|reading| reading.flows[0]),
+                of(|reading| reading.flows[1]),
+            ];
+            Probed {
+                flows,
+                pressure: of(|reading| reading.pressure),
+                void: of(|reading| reading.void),
+            }
         })
     }
 

@@ -3,7 +3,9 @@
 use physics::{ATMOSPHERE, Ends, Hole, Probed, TwoFluid};
 
 use super::baseline::{GAINS_LAST, Observer};
-use super::guess::{ALL_METERS, GAS, Guess, INLET_TAP, OUTLET_METERS, PLACE, REGAIN, SIZE, VOID_METERS};
+use super::guess::{
+    ALL_METERS, GAS, Guess, INLET_TAP, OUTLET_METERS, PLACE, REGAIN, SIZE, VOID_METERS,
+};
 use super::readings::Pair;
 
 /// How many kinds of error a block has.
@@ -49,8 +51,9 @@ impl Observer {
         let smooth = self.readings.smooth[block];
         for k in 0..2 {
             pair[0].flows[k] += guess[ALL_METERS + k] * smooth[0].flows[k];
-            pair[1].flows[k] +=
-                ((1.0 + guess[ALL_METERS + k]) * (1.0 + guess[OUTLET_METERS + k]) - 1.0) * smooth[1].flows[k];
+            pair[1].flows[k] += ((1.0 + guess[ALL_METERS + k]) * (1.0 + guess[OUTLET_METERS + k])
+                - 1.0)
+                * smooth[1].flows[k];
             pair[k].void += guess[VOID_METERS + k];
         }
         pair[0].pressure += guess[INLET_TAP] * self.middle.pressure;
@@ -71,7 +74,9 @@ impl Observer {
         let leak = guess.leak(index);
         let phases = &self.readings.phases;
         let pressure = self.middle.pressure;
-        let [gas, liquid] = phases.masses(pressure, leak[GAS]).map(|mass| mass * leak[SIZE] * self.volume);
+        let [gas, liquid] = phases
+            .masses(pressure, leak[GAS])
+            .map(|mass| mass * leak[SIZE] * self.volume);
         let density: f64 = phases.masses(pressure, self.middle.void).iter().sum();
         Hole {
             position: leak[PLACE] * self.readings.pipe.length,
@@ -87,10 +92,20 @@ impl<'a> Replay<'a> {
     pub(super) fn new(observer: &'a Observer, guess: &Guess) -> Self {
         let mut model = observer.model(guess);
         let ends = observer.ends(guess, 0);
-        model.settle([0, 1].map(|k| ends.inflows[k].max(0.01 * observer.flows[k])), ends.pressures[1]);
-        let mut replay = Self { observer, model, now: 0 };
+        model.settle(
+            [0, 1].map(|k| ends.inflows[k].max(0.01 * observer.flows[k])),
+            ends.pressures[1],
+        );
+        let mut replay = Self {
+            observer,
+            model,
+            now: 0,
+        };
         // The grid's own steady state is a little different, and the difference must leave first.
-        let leak_free = Guess { closings: Vec::new(), ..guess.clone() };
+        let leak_free = Guess {
+            closings: Vec::new(),
+            ..guess.clone()
+        };
         for _ in 0..(1.5 * observer.transit).ceil() as usize {
             replay.next(&leak_free);
             replay.now = 0;
@@ -102,12 +117,15 @@ impl<'a> Replay<'a> {
         let observer = self.observer;
         let readings = &self.observer.readings;
         let needed = (readings.block / self.model.longest_step()).ceil();
-        if self.now >= readings.raw.len() || !(0.0..20.0 * observer.steps as f64).contains(&needed) {
+        if self.now >= readings.raw.len() || !(0.0..20.0 * observer.steps as f64).contains(&needed)
+        {
             return None;
         }
         let steps = observer.steps.max(needed as usize);
         let ends = observer.ends(guess, self.now);
-        let holes: Vec<Hole> = (0..guess.closings.len()).map(|index| observer.hole(guess, index)).collect();
+        let holes: Vec<Hole> = (0..guess.closings.len())
+            .map(|index| observer.hole(guess, index))
+            .collect();
         let mut means = [Probed::default(); 2];
         let share = 1.0 / steps as f64;
         for step in 0..steps {
@@ -120,18 +138,33 @@ impl<'a> Replay<'a> {
             self.model.holes.extend(holes.iter().enumerate().map(open));
             self.model.step(readings.block * share, &ends);
             for (mean, position) in means.iter_mut().zip([0.0, readings.pipe.length]) {
-                let Probed { flows, pressure, void } = self.model.reading(position);
-                mean.flows = [mean.flows[0] + share * flows[0], mean.flows[1] + share * flows[1]];
+                let Probed {
+                    flows,
+                    pressure,
+                    void,
+                } = self.model.reading(position);
+                mean.flows = [
+                    mean.flows[0] + share * flows[0],
+                    mean.flows[1] + share * flows[1],
+                ];
                 mean.pressure = mean.pressure + share * pressure;
                 mean.void = mean.void + share * void;
             }
         }
         let measured = observer.corrected(guess, &readings.raw, self.now);
-        let shares =
-            |flows: [f64; 2], pressure: f64| readings.volumes(flows, pressure).map(|flow| flow / observer.volume);
-        let [inflow, outflow] =
-            [0, 1].map(|end| shares([0, 1].map(|k| measured[end].flows[k] - means[end].flows[k]), ends.pressures[end]));
-        let [first, last] = [0, 1].map(|end| (measured[end].pressure - means[end].pressure) / observer.surge);
+        let shares = |flows: [f64; 2], pressure: f64| {
+            readings
+                .volumes(flows, pressure)
+                .map(|flow| flow / observer.volume)
+        };
+        let [inflow, outflow] = [0, 1].map(|end| {
+            shares(
+                [0, 1].map(|k| measured[end].flows[k] - means[end].flows[k]),
+                ends.pressures[end],
+            )
+        });
+        let [first, last] =
+            [0, 1].map(|end| (measured[end].pressure - means[end].pressure) / observer.surge);
         let gas = observer.gas_share();
         let errors = [
             0.5 * (first - inflow[0] - inflow[1]),
@@ -141,11 +174,22 @@ impl<'a> Replay<'a> {
             measured[1].void - means[1].void,
         ];
         let kept = |k: usize| {
-            means[0].flows[k] - means[1].flows[k] - self.model.lost().iter().map(|lost| lost[k]).sum::<f64>()
+            means[0].flows[k]
+                - means[1].flows[k]
+                - self.model.lost().iter().map(|lost| lost[k]).sum::<f64>()
         };
-        let packing = shares([kept(0), kept(1)], observer.middle.pressure).iter().sum();
+        let packing = shares([kept(0), kept(1)], observer.middle.pressure)
+            .iter()
+            .sum();
         self.now += 1;
         let lost = self.model.lost().last().copied().unwrap_or_default();
-        errors.iter().all(|error| error.abs() < 100.0).then_some(Block { errors, packing, lost })
+        errors
+            .iter()
+            .all(|error| error.abs() < 100.0)
+            .then_some(Block {
+                errors,
+                packing,
+                lost,
+            })
     }
 }

@@ -24,10 +24,17 @@ pub(super) fn unplaced(observer: &Observer, alarm: &Alarm) -> Leak {
     let mut finding = Leak {
         start_s: observer.readings.time(alarm.onset),
         detected_s: Some(observer.readings.time(alarm.block as f64)),
-        reason: Some("the observer did not converge, so the size is the balance's; check the meters".to_owned()),
+        reason: Some(
+            "the observer did not converge, so the size is the balance's; check the meters"
+                .to_owned(),
+        ),
         ..Leak::default()
     };
-    finding.size(alarm.loss, 0.5 * alarm.loss.abs(), Some(observer.flows.iter().sum()));
+    finding.size(
+        alarm.loss,
+        0.5 * alarm.loss.abs(),
+        Some(observer.flows.iter().sum()),
+    );
     finding
 }
 
@@ -35,10 +42,21 @@ pub(super) fn unplaced(observer: &Observer, alarm: &Alarm) -> Leak {
 pub(super) fn metered_loss(observer: &Observer, guess: &Guess, alarm: &Alarm) -> f64 {
     let readings = &observer.readings;
     let loss = |[inlet, outlet]: &Pair| {
-        let lost = [0, 1].map(|k| inlet.flows[k] - outlet.flows[k] * (1.0 + guess[OUTLET_METERS + k]));
-        readings.volumes(lost, observer.middle.pressure).iter().sum::<f64>() / observer.volume
+        let lost =
+            [0, 1].map(|k| inlet.flows[k] - outlet.flows[k] * (1.0 + guess[OUTLET_METERS + k]));
+        readings
+            .volumes(lost, observer.middle.pressure)
+            .iter()
+            .sum::<f64>()
+            / observer.volume
     };
-    mean(&readings.raw[alarm.block - 1..].iter().take(observer.transits(8.0)).map(loss).collect::<Vec<_>>())
+    mean(
+        &readings.raw[alarm.block - 1..]
+            .iter()
+            .take(observer.transits(8.0))
+            .map(loss)
+            .collect::<Vec<_>>(),
+    )
 }
 
 /// The finding, and the observer's own figures for it.
@@ -58,13 +76,28 @@ pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> 
         finding.start_s = observer.readings.time(start);
         finding.reason = None;
         let reach = 1.96 * length * placed.deviation(place).hypot(MODEL_ERROR[0]);
-        finding.place(last.position_m, reach, [0.0, 1.0].map(|place| observer.position(place)));
+        finding.place(
+            last.position_m,
+            reach,
+            [0.0, 1.0].map(|place| observer.position(place)),
+        );
         // The mass is the volume times a density that falls with the share of gas.
         let [light, heavy] = observer.readings.phases.densities(observer.middle.pressure);
-        let slopes = [(size, 1.0 / guess[size]), (gas, (light - heavy) / (heavy + guess[gas] * (light - heavy)))];
-        let variance: f64 = slopes.iter().flat_map(|(i, a)| slopes.map(|(j, b)| a * b * fit.covariance[(*i, j)])).sum();
+        let slopes = [
+            (size, 1.0 / guess[size]),
+            (
+                gas,
+                (light - heavy) / (heavy + guess[gas] * (light - heavy)),
+            ),
+        ];
+        let variance: f64 = slopes
+            .iter()
+            .flat_map(|(i, a)| slopes.map(|(j, b)| a * b * fit.covariance[(*i, j)]))
+            .sum();
         let of_gas = slopes[1].1 * GAS_ERROR[usize::from(located.fraction_seen)];
-        let flow: f64 = (0..2).map(|k| observer.flows[k] * (1.0 + guess[ALL_METERS + k])).sum();
+        let flow: f64 = (0..2)
+            .map(|k| observer.flows[k] * (1.0 + guess[ALL_METERS + k]))
+            .sum();
         let fraction = (last.gas_kg_per_s + last.liquid_kg_per_s) / flow;
         finding.size(
             fraction,
@@ -72,7 +105,8 @@ pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> 
             Some(observer.flows.iter().sum()),
         );
     }
-    let is_near = |estimate: &&Estimate| (estimate.position_m - last.position_m).abs() < NEAR * length;
+    let is_near =
+        |estimate: &&Estimate| (estimate.position_m - last.position_m).abs() < NEAR * length;
     let figures = Estimates::Observer(ObserverFit {
         converged,
         convergence_time_s: track
@@ -84,7 +118,9 @@ pub(super) fn finding(observer: &Observer, alarm: &Alarm, located: &Located) -> 
             .map(|first| first.time_s - finding.start_s),
         unexplained,
         restarts: located.restarts,
-        sized_s: observer.readings.time(fit.blocks.len() as f64 - 0.5 * observer.transits(1.0) as f64),
+        sized_s: observer
+            .readings
+            .time(fit.blocks.len() as f64 - 0.5 * observer.transits(1.0) as f64),
         gas_mass_fraction: last.gas_kg_per_s / (last.gas_kg_per_s + last.liquid_kg_per_s),
         fraction_wave_seen: located.fraction_seen,
         position_by_waves_m: located.by_waves,
@@ -101,8 +137,14 @@ fn unexplained(observer: &Observer, blocks: &[Block], start: f64) -> f64 {
             (span.iter().map(|block| block.errors[end]).sum::<f64>() / span.len() as f64).powi(2)
         };
         let spans = blocks.windows(observer.transits(1.0).min(blocks.len()).max(1));
-        mean(&spans.map(|span| 0.5 * (square(span, 0) + square(span, 1))).collect::<Vec<_>>())
+        mean(
+            &spans
+                .map(|span| 0.5 * (square(span, 0) + square(span, 1)))
+                .collect::<Vec<_>>(),
+        )
     };
     let after = power(&blocks[(start as usize).min(blocks.len() - 1)..]);
-    (after - 3.0 * power(&blocks[..observer.readings.baseline])).max(0.0).sqrt()
+    (after - 3.0 * power(&blocks[..observer.readings.baseline]))
+        .max(0.0)
+        .sqrt()
 }

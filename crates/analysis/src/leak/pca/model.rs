@@ -35,14 +35,25 @@ impl Model {
         let halves = [0..count / 2, count / 2..count];
         let mut excess = [0.0; 2];
         for (known, unseen) in halves.iter().zip(halves.iter().rev()) {
-            let half =
-                Self::textbook(&baseline.iter().map(|row| &row[known.clone()]).collect::<Vec<_>>(), Some(&model));
-            let expected = [half.components() as f64, half.eigenvalues[half.components()..].iter().sum()];
+            let half = Self::textbook(
+                &baseline
+                    .iter()
+                    .map(|row| &row[known.clone()])
+                    .collect::<Vec<_>>(),
+                Some(&model),
+            );
+            let expected = [
+                half.components() as f64,
+                half.eigenvalues[half.components()..].iter().sum(),
+            ];
             for k in unseen.clone() {
-                let found = half.statistics(
-                    &half.scaled(DVector::from_iterator(baseline.len(), baseline.iter().map(|row| row[k]))),
-                );
-                (0..2).for_each(|which| excess[which] += found[which] / expected[which].max(1e-9) / count as f64);
+                let found = half.statistics(&half.scaled(DVector::from_iterator(
+                    baseline.len(),
+                    baseline.iter().map(|row| row[k]),
+                )));
+                (0..2).for_each(|which| {
+                    excess[which] += found[which] / expected[which].max(1e-9) / count as f64
+                });
             }
         }
         model.widening = excess.map(|excess| excess.max(1.0));
@@ -56,20 +67,31 @@ impl Model {
         let count = baseline[0].len();
         let means = DVector::from_iterator(variables, baseline.iter().map(|row| mean(row)));
         let stds = DVector::from_fn(variables, |i, _| {
-            variance(baseline[i]).sqrt().max(whole.map_or(0.0, |whole| 0.1 * whole.stds[i]))
+            variance(baseline[i])
+                .sqrt()
+                .max(whole.map_or(0.0, |whole| 0.1 * whole.stds[i]))
         });
-        let scaled = DMatrix::from_fn(count, variables, |k, i| (baseline[i][k] - means[i]) / stds[i]);
+        let scaled = DMatrix::from_fn(count, variables, |k, i| {
+            (baseline[i][k] - means[i]) / stds[i]
+        });
         let (eigenvalues, vectors) = decompose(&scaled);
         let kept = whole.map_or_else(|| parallel_analysis(scaled, &eigenvalues), Self::components);
 
         let n = count as f64;
         let a = kept as f64;
-        let t2 =
-            FisherSnedecor::new(a, n - a).ok().map(|f| a * (n * n - 1.0) / (n * (n - a)) * f.inverse_cdf(CONFIDENCE));
+        let t2 = FisherSnedecor::new(a, n - a)
+            .ok()
+            .map(|f| a * (n * n - 1.0) / (n * (n - a)) * f.inverse_cdf(CONFIDENCE));
         // Box's scaled χ², which unlike Jackson and Mudholkar's formula holds for any eigenvalues.
-        let [sum, squares] =
-            [1, 2].map(|power| eigenvalues[kept..].iter().map(|value| value.max(1e-9).powi(power)).sum::<f64>());
-        let q = ChiSquared::new(sum * sum / squares).ok().map(|chi| squares / sum * chi.inverse_cdf(CONFIDENCE));
+        let [sum, squares] = [1, 2].map(|power| {
+            eigenvalues[kept..]
+                .iter()
+                .map(|value| value.max(1e-9).powi(power))
+                .sum::<f64>()
+        });
+        let q = ChiSquared::new(sum * sum / squares)
+            .ok()
+            .map(|chi| squares / sum * chi.inverse_cdf(CONFIDENCE));
         Self {
             means,
             stds,
@@ -92,9 +114,15 @@ impl Model {
     /// T² and Q: (18).
     pub(super) fn statistics(&self, scaled: &DVector<f64>) -> [f64; 2] {
         let scores = self.loadings.tr_mul(scaled);
-        let t2 =
-            scores.iter().zip(&self.eigenvalues).map(|(score, eigenvalue)| score * score / eigenvalue).sum::<f64>();
-        [t2.max(0.0), (scaled - &self.loadings * scores).norm_squared()]
+        let t2 = scores
+            .iter()
+            .zip(&self.eigenvalues)
+            .map(|(score, eigenvalue)| score * score / eigenvalue)
+            .sum::<f64>();
+        [
+            t2.max(0.0),
+            (scaled - &self.loadings * scores).norm_squared(),
+        ]
     }
 }
 
@@ -102,7 +130,10 @@ fn decompose(scaled: &DMatrix<f64>) -> (Vec<f64>, DMatrix<f64>) {
     let eigen = (scaled.tr_mul(scaled) / (scaled.nrows() as f64 - 1.0)).symmetric_eigen();
     let mut order: Vec<usize> = (0..scaled.ncols()).collect();
     order.sort_by(|a, b| eigen.eigenvalues[*b].total_cmp(&eigen.eigenvalues[*a]));
-    (order.iter().map(|i| eigen.eigenvalues[*i]).collect(), eigen.eigenvectors.select_columns(&order))
+    (
+        order.iter().map(|i| eigen.eigenvalues[*i]).collect(),
+        eigen.eigenvectors.select_columns(&order),
+    )
 }
 
 /// Horn's method: keeps the components that exceed 95 % of those of the same data with each variable shuffled.
@@ -110,10 +141,14 @@ fn parallel_analysis(mut scaled: DMatrix<f64>, eigenvalues: &[f64]) -> usize {
     let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
     let count = scaled.nrows();
     let shuffled = |_| {
-        scaled.as_mut_slice().chunks_mut(count).for_each(|variable| variable.shuffle(&mut random));
+        scaled
+            .as_mut_slice()
+            .chunks_mut(count)
+            .for_each(|variable| variable.shuffle(&mut random));
         decompose(&scaled).0
     };
     let chance: Vec<Vec<f64>> = (0..40).map(shuffled).collect();
-    let stands_out = |i: &usize| eigenvalues[*i] > quantile(chance.iter().map(|values| values[*i]), 0.95) + 1e-9;
+    let stands_out =
+        |i: &usize| eigenvalues[*i] > quantile(chance.iter().map(|values| values[*i]), 0.95) + 1e-9;
     (0..eigenvalues.len()).take_while(stands_out).count()
 }

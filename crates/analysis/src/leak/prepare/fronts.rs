@@ -42,7 +42,8 @@ impl Effect {
     /// Its mean between two places at a time. The liquid at each place came in at many times, about a mean.
     fn between(&self, from: f64, to: f64, t: f64) -> f64 {
         let at = |part: usize| {
-            let delay = self.transit * (from + (to - from) * (part as f64 + 0.5) / PARTS as f64) / self.length;
+            let delay = self.transit * (from + (to - from) * (part as f64 + 0.5) / PARTS as f64)
+                / self.length;
             mean(&[0.8, 0.93, 1.07, 1.2].map(|times| self.series.at(t - times * delay)))
         };
         (0..PARTS).map(at).sum::<f64>() / PARTS as f64
@@ -55,13 +56,22 @@ impl Effect {
 
 impl Fronts {
     /// Corrects a straightened line's pressures, if it has a front.
-    pub(super) fn take_out(line: &mut Line, real: &Pipe, flow: f64, baseline: &Range<f64>, end: f64) -> Option<Self> {
+    pub(super) fn take_out(
+        line: &mut Line,
+        real: &Pipe,
+        flow: f64,
+        baseline: &Range<f64>,
+        end: f64,
+    ) -> Option<Self> {
         let pipe = line.pipe.clone();
         let liquid = line.liquid;
         let fluid = line.fluid_in(baseline);
         let transit = real.volume(0.0, real.length) / flow;
         let thermometer = line.temperature.as_ref()?;
-        let block = (transit / 20.0).min(3.0).max(thermometer.period()).max((end - baseline.start) / 3000.0);
+        let block = (transit / 20.0)
+            .min(3.0)
+            .max(thermometer.period())
+            .max((end - baseline.start) / 3000.0);
         let temperatures = thermometer.in_blocks(&(baseline.start..end), block);
         let start = line.temperature_in(baseline);
         let has_law = !matches!(liquid, Liquid::Given(_));
@@ -75,21 +85,30 @@ impl Fronts {
         };
         let gradient = |kelvin: f64| {
             let Fluid { density, viscosity } = liquid.at(kelvin);
-            let there = Fluid { density, viscosity: viscosity * (thinning * (start - kelvin)).exp() };
+            let there = Fluid {
+                density,
+                viscosity: viscosity * (thinning * (start - kelvin)).exp(),
+            };
             pipe.gradient(there, flow * fluid.density / density / pipe.area())
         };
         let usual = gradient(start);
         let measured_effect = temperatures.mapped(|_, kelvin| (gradient(kelvin) / usual).ln());
-        let effect =
-            Effect { series: extended(&measured_effect, baseline, TAIL * transit), transit, length: pipe.length };
+        let effect = Effect {
+            series: extended(&measured_effect, baseline, TAIL * transit),
+            transit,
+            length: pipe.length,
+        };
 
         // A steady warming tilts the profile by a constant, which the baseline has too.
         let half = 0.5 * pipe.length;
-        let tilt =
-            measured_effect.mapped(|t, _| 2.0 * (effect.between(0.0, half, t) - effect.between(half, pipe.length, t)));
+        let tilt = measured_effect.mapped(|t, _| {
+            2.0 * (effect.between(0.0, half, t) - effect.between(half, pipe.length, t))
+        });
         let steady = median(tilt.during(baseline).iter().copied());
-        let (time, most) =
-            tilt.samples().map(|(t, tilt)| (t, (tilt - steady).abs())).max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (time, most) = tilt
+            .samples()
+            .map(|(t, tilt)| (t, (tilt - steady).abs()))
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
         let by_chance = 4.0 * (white_noise(measured_effect.values()) * block / transit).sqrt();
         if most < NEGLIGIBLE.hypot(4.0 * by_chance) || !is_in_the_pressures(line, &effect) {
             return None;
@@ -98,7 +117,11 @@ impl Fronts {
         let windows = sharp_changes(&measured_effect, transit, block);
         let exponent = pipe.flow_exponent(fluid, flow / pipe.area());
         if !has_law {
-            return Some(Self { windows, allowance: 2.0 * most / exponent, time });
+            return Some(Self {
+                windows,
+                allowance: 2.0 * most / exponent,
+                time,
+            });
         }
 
         let whole = effect.against_time(|t| effect.between(0.0, pipe.length, t));
@@ -111,7 +134,9 @@ impl Fronts {
         };
         let excess = |from: f64, to: f64| {
             effect.against_time(|t| {
-                measured * (beyond(from) - beyond(to)) * (effect.between(from, to, t).exp() - whole.at(t).exp())
+                measured
+                    * (beyond(from) - beyond(to))
+                    * (effect.between(from, to, t).exp() - whole.at(t).exp())
             })
         };
         for tap in &mut line.taps {
@@ -122,9 +147,16 @@ impl Fronts {
             let excess = excess(differential.from, differential.to);
             differential.drop = differential.drop.mapped(|t, drop| drop - excess.at(t));
         }
-        let in_pipe = Effect { series: extended(&temperatures, baseline, TAIL * transit), ..effect };
+        let in_pipe = Effect {
+            series: extended(&temperatures, baseline, TAIL * transit),
+            ..effect
+        };
         line.temperature = Some(temperatures.mapped(|t, _| in_pipe.between(0.0, outlet, t)));
-        Some(Self { windows, allowance: LINGERING * most / exponent, time })
+        Some(Self {
+            windows,
+            allowance: LINGERING * most / exponent,
+            time,
+        })
     }
 
     pub(super) fn without(&self, line: &Line) -> Line {
@@ -152,33 +184,57 @@ impl Fronts {
 fn extended(series: &Series, baseline: &Range<f64>, by: f64) -> Series {
     let values = series.during(baseline);
     let lag = 0.5 * (baseline.end - baseline.start);
-    let Some(first) = series.times().first().filter(|_| values.len() > 2) else { return series.clone() };
+    let Some(first) = series.times().first().filter(|_| values.len() > 2) else {
+        return series.clone();
+    };
     let own = StraightLine::of(&series.times()[..values.len()], values);
     let last = series.times()[series.times().len() - 1];
-    let usual =
-        median(series.samples().filter(|(t, _)| t + lag <= last).map(|(t, value)| (series.at(t + lag) - value) / lag));
+    let usual = median(
+        series
+            .samples()
+            .filter(|(t, _)| t + lag <= last)
+            .map(|(t, value)| (series.at(t + lag) - value) / lag),
+    );
     let differs = (own.slope - usual).abs() > 3.0 * (white_noise(values) / own.leverage).sqrt();
-    let trend = StraightLine { slope: if differs { own.slope } else { usual }, ..own };
-    [first - by, first - 1e-3].into_iter().map(|t| (t, trend.at(t))).chain(series.samples()).collect()
+    let trend = StraightLine {
+        slope: if differs { own.slope } else { usual },
+        ..own
+    };
+    [first - by, first - 1e-3]
+        .into_iter()
+        .map(|t| (t, trend.at(t)))
+        .chain(series.samples())
+        .collect()
 }
 
 /// False if the first and the last section change together, as when the whole pipe is warmed from outside.
 fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
     let mut taps: Vec<_> = line.taps.iter().collect();
     taps.sort_by(|a, b| a.position.total_cmp(&b.position));
-    let [first, .., last] = taps[..] else { return true };
+    let [first, .., last] = taps[..] else {
+        return true;
+    };
     let centre = 0.5 * (first.position + last.position);
-    let inner = taps.iter().filter(|tap| tap.position > first.position && tap.position < last.position);
-    let Some(middle) = inner.min_by(|a, b| (a.position - centre).abs().total_cmp(&(b.position - centre).abs())) else {
+    let inner = taps
+        .iter()
+        .filter(|tap| tap.position > first.position && tap.position < last.position);
+    let Some(middle) = inner.min_by(|a, b| {
+        (a.position - centre)
+            .abs()
+            .total_cmp(&(b.position - centre).abs())
+    }) else {
         return true;
     };
     let (start, end) = extent(first.pressure.times().iter().copied());
     let block = (effect.transit / 6.0).max(first.pressure.period());
-    let [upstream, downstream] = [[first, *middle], [*middle, last]]
-        .map(|[from, to]| from.pressure.minus(&to.pressure).in_blocks(&(start..end), block));
+    let [upstream, downstream] = [[first, *middle], [*middle, last]].map(|[from, to]| {
+        from.pressure
+            .minus(&to.pressure)
+            .in_blocks(&(start..end), block)
+    });
     let compared = |(t, drop): (f64, f64)| {
-        let expected =
-            effect.between(first.position, middle.position, t) - effect.between(middle.position, last.position, t);
+        let expected = effect.between(first.position, middle.position, t)
+            - effect.between(middle.position, last.position, t);
         ((drop / downstream.at(t)).ln(), expected)
     };
     let both: Vec<(f64, f64)> = upstream.samples().map(compared).collect();
@@ -194,13 +250,22 @@ fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
 /// From each stretch in which the effect changes much faster than it does around it, until that change has left the pipe.
 fn sharp_changes(effect: &Series, transit: f64, block: f64) -> Vec<Range<f64>> {
     let span = (2.0 * block).max(4.0);
-    let rates =
-        effect.mapped(|t, _| (mean(effect.during(&(t..t + span))) - mean(effect.during(&(t - span..t)))) / span);
+    let rates = effect.mapped(|t, _| {
+        (mean(effect.during(&(t..t + span))) - mean(effect.during(&(t - span..t)))) / span
+    });
     let around = (1.5 * transit).clamp(90.0, 600.0);
-    let excess = rates.mapped(|t, rate| rate - median(rates.during(&(t - around..t + around)).iter().copied()));
+    let excess = rates
+        .mapped(|t, rate| rate - median(rates.during(&(t - around..t + around)).iter().copied()));
     let limit = (3.0 * spread(excess.values())).max(NEGLIGIBLE / around);
     let samples: Vec<(f64, f64)> = excess.samples().collect();
     let runs = samples.split(|(_, excess)| excess.abs() < limit);
-    let fronts = runs.filter(|run| run.iter().map(|(_, excess)| excess.abs() * block).sum::<f64>() > NEGLIGIBLE);
-    fronts.map(|run| run[0].0 - 0.5 * span..run[run.len() - 1].0 + TAIL * transit).collect()
+    let fronts = runs.filter(|run| {
+        run.iter()
+            .map(|(_, excess)| excess.abs() * block)
+            .sum::<f64>()
+            > NEGLIGIBLE
+    });
+    fronts
+        .map(|run| run[0].0 - 0.5 * span..run[run.len() - 1].0 + TAIL * transit)
+        .collect()
 }

@@ -31,7 +31,9 @@ struct Section {
 impl Section {
     /// What is measured beyond some multiple of the expected drop, if that is more than is allowed.
     fn excess(&self, times: f64) -> f64 {
-        Some(self.measured - times * self.expected).filter(|excess| excess.abs() > self.allowed).unwrap_or(0.0)
+        Some(self.measured - times * self.expected)
+            .filter(|excess| excess.abs() > self.allowed)
+            .unwrap_or(0.0)
     }
 }
 
@@ -44,11 +46,17 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
     let section = |pair: &[(f64, f64)]| {
         let from = pair[0].0;
         let to = pair[1].0;
-        let reversible = pipe.static_drop(fluid.density, from, to) + pipe.velocity_drop(fluid.density, flow, from, to);
+        let reversible = pipe.static_drop(fluid.density, from, to)
+            + pipe.velocity_drop(fluid.density, flow, from, to);
         let expected = pipe.loss(fluid, flow, from, to);
         // The methods fit the length of a bend that has a tap at each end.
-        let unmeasured = pipe.bends.iter().filter(|bend| bend.equivalent_length.is_none());
-        let bent: f64 = unmeasured.map(|bend| (bend.to.min(to) - bend.from.max(from)).max(0.0) / (to - from)).sum();
+        let unmeasured = pipe
+            .bends
+            .iter()
+            .filter(|bend| bend.equivalent_length.is_none());
+        let bent: f64 = unmeasured
+            .map(|bend| (bend.to.min(to) - bend.from.max(from)).max(0.0) / (to - from))
+            .sum();
         let allowed = expected * if bent > 0.5 { 1.0 } else { TOLERANCE };
         Section {
             from,
@@ -59,59 +67,107 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
         }
     };
     let sections: Vec<Section> = points.windows(2).map(section).collect();
-    let [measured, expected] =
-        [|s: &Section| s.measured, |s: &Section| s.expected].map(|of| sections.iter().map(of).sum::<f64>());
+    let [measured, expected] = [|s: &Section| s.measured, |s: &Section| s.expected]
+        .map(|of| sections.iter().map(of).sum::<f64>());
     // So large a difference is a wrong unit or a pump at rest, and the methods say that.
     if !(0.2..5.0).contains(&(measured / expected)) {
         return None;
     }
     // Sections that agree with each other have no loss of their own, though the viscosity or a slope may be wrong.
-    let usual = median(sections.iter().map(|section| section.measured / section.expected));
-    let agreeing = sections.iter().filter(|section| section.excess(usual) == 0.0).count();
+    let usual = median(
+        sections
+            .iter()
+            .map(|section| section.measured / section.expected),
+    );
+    let agreeing = sections
+        .iter()
+        .filter(|section| section.excess(usual) == 0.0)
+        .count();
     let shared = if agreeing >= 2 { usual } else { 1.0 };
     let is_metered = line.inflow.is_some() || line.outflow.is_some();
-    let is_all_off =
-        is_metered && sections.iter().any(|section| section.excess(1.0) != 0.0) && (shared - 1.0).abs() > TOLERANCE;
+    let is_all_off = is_metered
+        && sections.iter().any(|section| section.excess(1.0) != 0.0)
+        && (shared - 1.0).abs() > TOLERANCE;
 
     let with_rises = |excess: &dyn Fn(&Section) -> f64| {
         let added = |at: f64| {
-            let share = |section: &Section| ((at - section.from) / (section.to - section.from)).clamp(0.0, 1.0);
-            sections.iter().map(|section| share(section) * excess(section)).sum::<f64>() / (fluid.density * GRAVITY)
+            let share = |section: &Section| {
+                ((at - section.from) / (section.to - section.from)).clamp(0.0, 1.0)
+            };
+            sections
+                .iter()
+                .map(|section| share(section) * excess(section))
+                .sum::<f64>()
+                / (fluid.density * GRAVITY)
         };
-        let mut places: Vec<f64> =
-            points.iter().map(|point| point.0).chain(pipe.elevation.iter().map(|point| point.at)).collect();
+        let mut places: Vec<f64> = points
+            .iter()
+            .map(|point| point.0)
+            .chain(pipe.elevation.iter().map(|point| point.at))
+            .collect();
         places.sort_by(f64::total_cmp);
         places.dedup();
         let mut other = pipe.clone();
-        other.elevation = places.into_iter().map(|at| Height { at, height: pipe.height_at(at) + added(at) }).collect();
+        other.elevation = places
+            .into_iter()
+            .map(|at| Height {
+                at,
+                height: pipe.height_at(at) + added(at),
+            })
+            .collect();
         other
     };
     let with_losses = |share: f64| {
         let mut other = pipe.clone();
-        for section in sections.iter().filter(|section| section.excess(shared) > 0.0) {
+        for section in sections
+            .iter()
+            .filter(|section| section.excess(shared) > 0.0)
+        {
             let at = section.from + share * (section.to - section.from);
             let velocity_head = 0.5 * fluid.density * (flow / pipe.area_at(at)).powi(2);
-            other.fittings.push(Fitting { at, k: section.excess(shared) / shared / velocity_head });
+            other.fittings.push(Fitting {
+                at,
+                k: section.excess(shared) / shared / velocity_head,
+            });
         }
         // A drop that is missing can be no fitting. It may be a wider bore, in which almost nothing is lost.
-        for section in sections.iter().filter(|section| section.excess(shared) < 0.0) {
+        for section in sections
+            .iter()
+            .filter(|section| section.excess(shared) < 0.0)
+        {
             let span = section.to - section.from;
             let length = span * (-section.excess(shared) / shared / section.expected).min(0.9);
             let from = section.from + share * (span - length);
-            other.bends.push(physics::Bend { from, to: from + length, equivalent_length: Some(0.02 * length) });
+            other.bends.push(physics::Bend {
+                from,
+                to: from + length,
+                equivalent_length: Some(0.02 * length),
+            });
         }
         other
     };
-    let worst = sections.iter().max_by(|a, b| a.excess(shared).abs().total_cmp(&b.excess(shared).abs()))?;
+    let worst = sections
+        .iter()
+        .max_by(|a, b| a.excess(shared).abs().total_cmp(&b.excess(shared).abs()))?;
     let mut pipes = Vec::new();
     if is_all_off {
-        pipes.push(with_rises(&|section| section.excess(shared) + (shared - 1.0) * section.expected));
+        pipes.push(with_rises(&|section| {
+            section.excess(shared) + (shared - 1.0) * section.expected
+        }));
     }
     let (from, to, ratio) = if worst.excess(shared) == 0.0 {
         (points[0].0, points[points.len() - 1].0, measured / expected)
     } else {
-        pipes.extend([with_rises(&|section| section.excess(shared)), with_losses(0.001), with_losses(0.999)]);
-        (worst.from, worst.to, worst.measured / worst.expected / if is_metered { 1.0 } else { shared })
+        pipes.extend([
+            with_rises(&|section| section.excess(shared)),
+            with_losses(0.001),
+            with_losses(0.999),
+        ]);
+        (
+            worst.from,
+            worst.to,
+            worst.measured / worst.expected / if is_metered { 1.0 } else { shared },
+        )
     };
     let note = format!(
         "the baseline disagrees with the pipe as described: the drop from {from:.1} m to {to:.1} m is {:.0} % too {}. Intervals are \

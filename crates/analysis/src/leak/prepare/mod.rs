@@ -31,14 +31,31 @@ pub(super) struct Prepared {
 
 impl Prepared {
     pub(super) fn new(measured: &Line, described: &Pipe, baseline: &Range<f64>, end: f64) -> Self {
-        let mut line = Line { pipe: described.clone(), ..measured.clone() };
+        let mut line = Line {
+            pipe: described.clone(),
+            ..measured.clone()
+        };
         let flow = line.usual_flow(baseline);
         straighten::straighten(&mut line, flow, baseline);
-        let fronts =
-            flow.and_then(|flow| Fronts::take_out(&mut line, described, flow, baseline, end)).unwrap_or_default();
+        let fronts = flow
+            .and_then(|flow| Fronts::take_out(&mut line, described, flow, baseline, end))
+            .unwrap_or_default();
         let calm = (!fronts.windows.is_empty()).then(|| fronts.without(&line));
-        let (_, highest) = extent(measured.pressures_in(baseline).into_iter().map(|(_, pressure)| pressure.abs()));
-        Self { line, calm, highest, fronts, described: described.clone(), flow, baseline: baseline.clone() }
+        let (_, highest) = extent(
+            measured
+                .pressures_in(baseline)
+                .into_iter()
+                .map(|(_, pressure)| pressure.abs()),
+        );
+        Self {
+            line,
+            calm,
+            highest,
+            fronts,
+            described: described.clone(),
+            flow,
+            baseline: baseline.clone(),
+        }
     }
 
     pub(super) fn calm(&self) -> &Line {
@@ -51,7 +68,8 @@ impl Prepared {
         let Some(flow) = self.flow else { return 0.0 };
         let pipe = &self.line.pipe;
         let fluid = self.line.fluid_in(&self.baseline);
-        let friction = pipe.gradient(fluid, flow / pipe.area()) * pipe.flow_exponent(fluid, flow / pipe.area());
+        let friction = pipe.gradient(fluid, flow / pipe.area())
+            * pipe.flow_exponent(fluid, flow / pipe.area());
         fluid.density * (flow / area).powi(2) / friction
     }
 

@@ -34,38 +34,60 @@ struct Table {
 
 fn wave(frequency: f64, t: f64) -> [f64; WAVE] {
     let (sine, cosine) = (TAU * frequency * t).sin_cos();
-    [sine, cosine, 2.0 * sine * cosine, cosine * cosine - sine * sine]
+    [
+        sine,
+        cosine,
+        2.0 * sine * cosine,
+        cosine * cosine - sine * sine,
+    ]
 }
 
 impl Table {
     /// The coefficients, of which the wave's come first, and the mean square that is left.
     fn fit(&self, frequency: f64, steps: &[usize], terms: usize) -> Option<(DMatrix<f64>, f64)> {
-        let rows: Vec<usize> =
-            (0..self.times.len()).filter(|k| steps.iter().all(|step| k.abs_diff(*step) > TRAVEL)).collect();
+        let rows: Vec<usize> = (0..self.times.len())
+            .filter(|k| steps.iter().all(|step| k.abs_diff(*step) > TRAVEL))
+            .collect();
         let mut design = DMatrix::zeros(rows.len(), terms + 2 + steps.len());
         for (row, &k) in rows.iter().enumerate() {
             let drift = [1.0, k as f64 / self.times.len() as f64];
-            let all = wave(frequency, self.times[k]).into_iter().take(terms).chain(drift);
-            for (column, value) in all.chain(steps.iter().map(|step| f64::from(k > *step))).enumerate() {
+            let all = wave(frequency, self.times[k])
+                .into_iter()
+                .take(terms)
+                .chain(drift);
+            for (column, value) in all
+                .chain(steps.iter().map(|step| f64::from(k > *step)))
+                .enumerate()
+            {
                 design[(row, column)] = value;
             }
         }
         let values = self.values.select_rows(&rows);
-        let coefficients = design.tr_mul(&design).cholesky()?.solve(&design.tr_mul(&values));
+        let coefficients = design
+            .tr_mul(&design)
+            .cholesky()?
+            .solve(&design.tr_mul(&values));
         let left = (&values - design * &coefficients).norm_squared() / values.len() as f64;
         Some((coefficients, left))
     }
 
     fn left(&self, frequency: f64, steps: &[usize]) -> f64 {
-        self.fit(frequency, steps, 2).map_or(f64::INFINITY, |(_, left)| left)
+        self.fit(frequency, steps, 2)
+            .map_or(f64::INFINITY, |(_, left)| left)
     }
 
     /// The best of some frequencies, made finer until it no longer matters.
     fn best_frequency(&self, lowest: f64, count: usize, mut spacing: f64, steps: &[usize]) -> f64 {
-        let mut best = least((0..count).map(|k| lowest + k as f64 * spacing), |frequency| self.left(frequency, steps));
+        let mut best = least(
+            (0..count).map(|k| lowest + k as f64 * spacing),
+            |frequency| self.left(frequency, steps),
+        );
         for _ in 0..10 {
             spacing /= 2.0;
-            best = least([best - spacing, best, best + spacing].into_iter(), |frequency| self.left(frequency, steps));
+            best = least(
+                [best - spacing, best, best + spacing].into_iter(),
+                |frequency| self.left(frequency, steps),
+            );
         }
         best
     }
@@ -73,8 +95,9 @@ impl Table {
     /// The mean square of the first rows about their drift, once a wave is taken from them.
     fn scatter(&self, rows: usize, of_wave: impl Fn(usize, f64) -> f64) -> f64 {
         let of_column = |column: usize| {
-            let values: Vec<f64> =
-                (0..rows).map(|k| self.values[(k, column)] - of_wave(column, self.times[k])).collect();
+            let values: Vec<f64> = (0..rows)
+                .map(|k| self.values[(k, column)] - of_wave(column, self.times[k]))
+                .collect();
             StraightLine::of(&self.times[..rows], &values).misfit / rows as f64
         };
         (0..self.noise.len()).map(of_column).sum::<f64>() / self.noise.len() as f64
@@ -83,50 +106,93 @@ impl Table {
     /// The scatter of the taps, less what they do in proportion to their pressures, or all alike.
     fn scatter_of_shape(&self, rows: usize, taps: usize) -> f64 {
         let values = self.values.view((0, 0), (rows, taps));
-        let alike =
-            |tap: usize, which: usize| if which == 0 { values.column(tap).mean() } else { self.noise[tap].recip() };
-        let Some(count) = taps.checked_sub(2).filter(|count| *count > 0) else { return 0.0 };
+        let alike = |tap: usize, which: usize| {
+            if which == 0 {
+                values.column(tap).mean()
+            } else {
+                self.noise[tap].recip()
+            }
+        };
+        let Some(count) = taps.checked_sub(2).filter(|count| *count > 0) else {
+            return 0.0;
+        };
         let common = DMatrix::from_fn(taps, 2, alike).qr().q();
         let shapes = values - values * &common * common.transpose();
-        let misfit = |tap: usize| StraightLine::of(&self.times[..rows], shapes.column(tap).as_slice()).misfit;
+        let misfit = |tap: usize| {
+            StraightLine::of(&self.times[..rows], shapes.column(tap).as_slice()).misfit
+        };
         (0..taps).map(misfit).sum::<f64>() / (rows * count) as f64
     }
 }
 
 fn least<T: Copy + Default>(candidates: impl Iterator<Item = T>, cost: impl Fn(T) -> f64) -> T {
-    candidates.map(|candidate| (candidate, cost(candidate))).min_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default().0
+    candidates
+        .map(|candidate| (candidate, cost(candidate)))
+        .min_by(|a, b| a.1.total_cmp(&b.1))
+        .unwrap_or_default()
+        .0
 }
 
-pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64) -> Option<Pulsation> {
+pub(in crate::leak) fn take_out(
+    line: &mut Line,
+    baseline: &Range<f64>,
+    end: f64,
+) -> Option<Pulsation> {
     let taps = line.taps.len();
-    let pressures = line
-        .taps
+    let pressures = line.taps.iter_mut().map(|tap| &mut tap.pressure).chain(
+        line.differentials
+            .iter_mut()
+            .map(|differential| &mut differential.drop),
+    );
+    let meters = line
+        .inflow
         .iter_mut()
-        .map(|tap| &mut tap.pressure)
-        .chain(line.differentials.iter_mut().map(|differential| &mut differential.drop));
-    let meters = line.inflow.iter_mut().chain(&mut line.outflow).map(|meter| meter.series_mut());
+        .chain(&mut line.outflow)
+        .map(|meter| meter.series_mut());
     let mut channels: Vec<&mut Series> = pressures.chain(meters).collect();
-    let (_, period) = extent(channels.iter().take(taps.max(1)).map(|series| series.period()));
+    let (_, period) = extent(
+        channels
+            .iter()
+            .take(taps.max(1))
+            .map(|series| series.period()),
+    );
     let block = ((end - baseline.start) / BLOCKS).max(period);
-    let means: Vec<Series> = channels.iter().map(|series| series.in_blocks(&(baseline.start..end), block)).collect();
+    let means: Vec<Series> = channels
+        .iter()
+        .map(|series| series.in_blocks(&(baseline.start..end), block))
+        .collect();
     let times = means.first()?.times().to_vec();
-    let in_baseline = Some(times.partition_point(|t| *t < baseline.end)).filter(|count| *count >= 20)?;
+    let in_baseline =
+        Some(times.partition_point(|t| *t < baseline.end)).filter(|count| *count >= 20)?;
     // From the samples themselves, in which a slow wave hardly shows.
-    let noise_of = |series: &Series| (white_noise(series.during(baseline)) * series.period() / block).sqrt();
+    let noise_of =
+        |series: &Series| (white_noise(series.during(baseline)) * series.period() / block).sqrt();
     let noise: Vec<f64> = channels
         .iter()
-        .map(|series| Some(noise_of(series)).filter(|noise| noise.is_normal()).unwrap_or(f64::INFINITY))
+        .map(|series| {
+            Some(noise_of(series))
+                .filter(|noise| noise.is_normal())
+                .unwrap_or(f64::INFINITY)
+        })
         .collect();
     let values = DMatrix::from_fn(times.len(), means.len(), |k, column| {
-        Some(means[column].at(times[k]) / noise[column]).filter(|value| value.is_finite()).unwrap_or(0.0)
+        Some(means[column].at(times[k]) / noise[column])
+            .filter(|value| value.is_finite())
+            .unwrap_or(0.0)
     });
-    let table = Table { times, values, noise };
+    let table = Table {
+        times,
+        values,
+        noise,
+    };
     let before = Some(table.scatter(in_baseline, |_, _| 0.0)).filter(|scatter| *scatter > 5.0)?;
 
     let span = end - baseline.start;
     let count = table.times.len();
     let best_step = |frequency: f64, others: &[usize]| {
-        least((in_baseline..count - 2 * TRAVEL).step_by(2), |step| table.left(frequency, &[others, &[step]].concat()))
+        least((in_baseline..count - 2 * TRAVEL).step_by(2), |step| {
+            table.left(frequency, &[others, &[step]].concat())
+        })
     };
     // A large step passes for a slow wave, so the first guess at it comes from the sharpest change.
     let jump = |k: usize| -(table.values.row(k + 1) - table.values.row(k - 1)).norm();
@@ -135,11 +201,20 @@ pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64
     for kept in [0, 1] {
         steps.truncate(kept);
         steps.push(best_step(frequency, &steps));
-        frequency = table.best_frequency((frequency - 0.3 / span).max(0.3 / span), 7, 0.1 / span, &steps);
+        frequency = table.best_frequency(
+            (frequency - 0.3 / span).max(0.3 / span),
+            7,
+            0.1 / span,
+            &steps,
+        );
     }
     let (coefficients, left) = table.fit(frequency, &steps, WAVE)?;
     let of_wave = |column: usize, t: f64| {
-        wave(frequency, t).iter().zip(coefficients.column(column)).map(|(a, b)| a * b).sum::<f64>()
+        wave(frequency, t)
+            .iter()
+            .zip(coefficients.column(column))
+            .map(|(a, b)| a * b)
+            .sum::<f64>()
     };
     let after = table.scatter(in_baseline, of_wave);
     let cycles = frequency * (baseline.end - baseline.start);
@@ -149,17 +224,29 @@ pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64
     if cycles < 2.0 && !is_out_of_step {
         return None;
     }
-    let size =
-        (0..table.noise.len()).map(|column| strength(column).powi(2) / 2.0).sum::<f64>() / table.noise.len() as f64;
-    let is_removed = frequency * span > 0.5 && after < 2.0 + 0.005 * before && left < 2.5 + 0.01 * size;
+    let size = (0..table.noise.len())
+        .map(|column| strength(column).powi(2) / 2.0)
+        .sum::<f64>()
+        / table.noise.len() as f64;
+    let is_removed =
+        frequency * span > 0.5 && after < 2.0 + 0.005 * before && left < 2.5 + 0.01 * size;
     if !is_removed {
         // A pump whose speed wanders gives no steady wave, but the taps still swing out of step.
-        return (is_out_of_step && before > 10.0).then_some(Pulsation { period: frequency.recip(), is_removed });
+        return (is_out_of_step && before > 10.0).then_some(Pulsation {
+            period: frequency.recip(),
+            is_removed,
+        });
     }
     // A block's mean holds only so much of a wave.
-    let kept =
-        |harmonic: f64| (0.5 * TAU * harmonic * frequency * block).sin() / (0.5 * TAU * harmonic * frequency * block);
-    for (column, series) in channels.iter_mut().enumerate().filter(|(column, _)| strength(*column) > 0.5) {
+    let kept = |harmonic: f64| {
+        (0.5 * TAU * harmonic * frequency * block).sin()
+            / (0.5 * TAU * harmonic * frequency * block)
+    };
+    for (column, series) in channels
+        .iter_mut()
+        .enumerate()
+        .filter(|(column, _)| strength(*column) > 0.5)
+    {
         let size = table.noise[column];
         let lag = 0.5 * series.period();
         let terms = |t: f64| {
@@ -169,8 +256,15 @@ pub(in crate::leak) fn take_out(line: &mut Line, baseline: &Range<f64>, end: f64
                 .zip(coefficients.column(column).data.into_slice())
         };
         **series = series.mapped(|t, value| {
-            value - size * terms(t).map(|((term, kept), by)| term * by / kept.max(0.3)).sum::<f64>()
+            value
+                - size
+                    * terms(t)
+                        .map(|((term, kept), by)| term * by / kept.max(0.3))
+                        .sum::<f64>()
         });
     }
-    Some(Pulsation { period: frequency.recip(), is_removed })
+    Some(Pulsation {
+        period: frequency.recip(),
+        is_removed,
+    })
 }

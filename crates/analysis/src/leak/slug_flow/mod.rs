@@ -59,30 +59,55 @@ impl Fit {
 
 impl Comparison {
     fn new(rows: &Rows, onset: usize) -> Option<Self> {
-        let before = 0..if onset > rows.test { onset } else { rows.baseline };
+        let before = 0..if onset > rows.test {
+            onset
+        } else {
+            rows.baseline
+        };
         let after = onset..rows.len();
-        let Scatter { change, covariance, freedom } = Scatter::of(rows, [&before, &after])?;
+        let Scatter {
+            change,
+            covariance,
+            freedom,
+        } = Scatter::of(rows, [&before, &after])?;
         let covariance = covariance + &rows.allowance;
         let common = rows.common();
         let shape_weight = (&covariance + &common * common.transpose()).try_inverse()?;
-        Some(Self { before, after, change, weight: covariance.try_inverse()?, shape_weight, freedom })
+        Some(Self {
+            before,
+            after,
+            change,
+            weight: covariance.try_inverse()?,
+            shape_weight,
+            freedom,
+        })
     }
 
     fn fit_with(&self, rows: &Rows, position: f64, weight: &DMatrix<f64>) -> Fit {
         let weighted = weight * rows.pattern(position);
         let information = weighted.dot(&rows.pattern(position)).max(1e-12);
         let sigma = student(self.freedom) / 1.96 / information.sqrt();
-        Fit { position, size: weighted.dot(&self.change) / information, sigma }
+        Fit {
+            position,
+            size: weighted.dot(&self.change) / information,
+            sigma,
+        }
     }
 
     fn fits(&self, rows: &Rows) -> Vec<Fit> {
         let [first, last] = rows.ends;
-        let positions = (0..POSITIONS).map(|k| first + (last - first) * (k as f64 + 0.5) / POSITIONS as f64);
-        positions.map(|position| self.fit_with(rows, position, &self.weight)).filter(|fit| fit.size < 1.5).collect()
+        let positions =
+            (0..POSITIONS).map(|k| first + (last - first) * (k as f64 + 0.5) / POSITIONS as f64);
+        positions
+            .map(|position| self.fit_with(rows, position, &self.weight))
+            .filter(|fit| fit.size < 1.5)
+            .collect()
     }
 
     fn best(&self, rows: &Rows) -> Option<Fit> {
-        self.fits(rows).into_iter().max_by(|a, b| a.score().total_cmp(&b.score()))
+        self.fits(rows)
+            .into_iter()
+            .max_by(|a, b| a.score().total_cmp(&b.score()))
     }
 
     /// The block from which a leak at a position shows most clearly.
@@ -93,7 +118,8 @@ impl Comparison {
         let clarity = |k: &usize| {
             let before = *k as f64;
             let after = (count - k) as f64;
-            ((sums[count] - sums[*k]) / after - sums[*k] / before) / (before.recip() + after.recip()).sqrt()
+            ((sums[count] - sums[*k]) / after - sums[*k] / before)
+                / (before.recip() + after.recip()).sqrt()
         };
         (rows.test..count - (count - rows.test) / 5)
             .max_by(|a, b| clarity(a).total_cmp(&clarity(b)))
@@ -105,10 +131,14 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let line = case.measured()?;
     let baseline = &case.record.baseline;
     let end = case.record.end;
-    let Err(sign_of_gas) = case.single_phase else { return Err(Undecided::Lacks("gas and liquid flowing together")) };
+    let Err(sign_of_gas) = case.single_phase else {
+        return Err(Undecided::Lacks("gas and liquid flowing together"));
+    };
     // Swings that are too slow for this record may be no slugs at all.
     let or_swings = |why| match (why, sign_of_gas) {
-        (Undecided::ShortBaseline | Undecided::ShortTest, Undecided::Slugging(..)) => sign_of_gas.clone(),
+        (Undecided::ShortBaseline | Undecided::ShortTest, Undecided::Slugging(..)) => {
+            sign_of_gas.clone()
+        }
         (why, _) => why,
     };
     let rows = Rows::new(line, baseline, end, evidence).map_err(or_swings)?;
@@ -117,8 +147,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let detectable = (DETECTION + 1.645) * midway.sigma;
     evidence.detectable_fraction = Some(detectable.min(1.0));
 
-    let late = (1..4).filter_map(|quarter| Comparison::new(&rows, rows.test + (rows.len() - rows.test) * quarter / 4));
-    let scored = late.filter_map(|late| late.best(&rows).map(|fit| (fit.score() - LATE, fit, late)));
+    let late = (1..4).filter_map(|quarter| {
+        Comparison::new(&rows, rows.test + (rows.len() - rows.test) * quarter / 4)
+    });
+    let scored =
+        late.filter_map(|late| late.best(&rows).map(|fit| (fit.score() - LATE, fit, late)));
     let own = whole.best(&rows);
     let late = scored.max_by(|a, b| a.0.total_cmp(&b.0));
     let own_score = own.map_or(0.0, |fit| fit.score());
@@ -126,11 +159,17 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         Some((score, fit, late)) if *score > own_score => (*score, *fit, late),
         _ => (own_score, own.unwrap_or(midway), &whole),
     };
-    let in_shape = found.fit_with(&rows, best.position, &found.shape_weight).score();
+    let in_shape = found
+        .fit_with(&rows, best.position, &found.shape_weight)
+        .score();
     if score < DETECTION || in_shape < 0.7 * DETECTION {
-        evidence.details.recording_needed = Some(recording_needed(&rows, &whole, midway, detectable));
+        evidence.details.recording_needed =
+            Some(recording_needed(&rows, &whole, midway, detectable));
         return match score {
-            DETECTION.. => Err(Undecided::AtInlet(rows.time(found.after.start), 100.0 * best.size)),
+            DETECTION.. => Err(Undecided::AtInlet(
+                rows.time(found.after.start),
+                100.0 * best.size,
+            )),
             SIGN.. if in_shape > 0.7 * DETECTION => Err(Undecided::WeakSigns(best.position)),
             _ if detectable > 0.5 => Err(Undecided::Unsteady(100.0 * detectable.min(1.0))),
             _ => Ok(Vec::new()),
@@ -139,13 +178,20 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 
     // A start that is found from the data makes the leak look larger, so it is used only if it is clearly later.
     let onset = found.onset(&rows, best.position);
-    let later = Comparison::new(&rows, onset)
-        .filter(|later| later.best(&rows).is_some_and(|fit| fit.score().powi(2) > own_score.max(0.0).powi(2) + 8.0));
-    let (fits, sized) = later.as_ref().map_or_else(|| (whole.fits(&rows), &whole), |later| (later.fits(&rows), later));
+    let later = Comparison::new(&rows, onset).filter(|later| {
+        later
+            .best(&rows)
+            .is_some_and(|fit| fit.score().powi(2) > own_score.max(0.0).powi(2) + 8.0)
+    });
+    let (fits, sized) = later.as_ref().map_or_else(
+        || (whole.fits(&rows), &whole),
+        |later| (later.fits(&rows), later),
+    );
     let mut finding = estimate(&rows, &fits, SLUG * line.pipe.diameter).ok_or(Undecided::Absurd)?;
     finding.start_s = (rows.time(onset) + rows.slowness * best.position).max(baseline.end);
     // A leak's gas and the slugs' own changes are not modelled, so only a gross misfit counts.
-    let left = &sized.change - rows.pattern(best.position) * sized.fit_with(&rows, best.position, &sized.weight).size;
+    let left = &sized.change
+        - rows.pattern(best.position) * sized.fit_with(&rows, best.position, &sized.weight).size;
     if left.dot(&(&sized.weight * &left)) > 25.0 + 0.25 * score * score {
         return Err(Undecided::Unexplained(finding.start_s));
     }
@@ -165,7 +211,11 @@ fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Leak> {
     })?;
     let (low, high) = extent(inside.iter().map(|fit| fit.position));
     let reach = |fit: &Fit| fit.sigma * (3.84 - excess(fit)).max(0.0).sqrt();
-    let (least, largest) = extent(inside.iter().flat_map(|fit| [fit.size - reach(fit), fit.size + reach(fit)]));
+    let (least, largest) = extent(
+        inside
+            .iter()
+            .flat_map(|fit| [fit.size - reach(fit), fit.size + reach(fit)]),
+    );
     let size = middle.size;
     let of_law = 1.96 * middle.size * if rows.has_balance { 0.5 * LAW } else { LAW };
     let at = middle.position;
@@ -182,20 +232,37 @@ fn estimate(rows: &Rows, fits: &[Fit], blur: f64) -> Option<Leak> {
             high: (size + (largest - size).hypot(of_law)).min(1.0),
         }),
         mass_flow_kg_per_s: rows.mass_flow.map(|flow| flow * size),
-        reason: (!is_placed).then(|| "it takes two sections between taps to place a leak in slug flow".to_owned()),
+        reason: (!is_placed)
+            .then(|| "it takes two sections between taps to place a leak in slug flow".to_owned()),
         ..Leak::default()
     })
 }
 
 /// The scatter's variance falls as the time, and the allowance for drift does not.
-fn recording_needed(rows: &Rows, whole: &Comparison, midway: Fit, detectable: f64) -> Vec<RecordingNeeded> {
-    let floor =
-        rows.allowance.clone().try_inverse().map_or(0.0, |weight| whole.fit_with(rows, midway.position, &weight).sigma);
-    let each_side = 2.0 * rows.block / (1.0 / whole.before.len() as f64 + 1.0 / whole.after.len() as f64);
+fn recording_needed(
+    rows: &Rows,
+    whole: &Comparison,
+    midway: Fit,
+    detectable: f64,
+) -> Vec<RecordingNeeded> {
+    let floor = rows.allowance.clone().try_inverse().map_or(0.0, |weight| {
+        whole.fit_with(rows, midway.position, &weight).sigma
+    });
+    let each_side =
+        2.0 * rows.block / (1.0 / whole.before.len() as f64 + 1.0 / whole.after.len() as f64);
     let needed = |flow_fraction: f64| {
         let room = (flow_fraction / (DETECTION + 1.645)).powi(2) - floor * floor;
-        let each_side_s = (room > 0.0).then(|| (each_side * (midway.sigma.powi(2) - floor * floor) / room).ceil());
-        RecordingNeeded { flow_fraction, each_side_s }
+        let each_side_s = (room > 0.0)
+            .then(|| (each_side * (midway.sigma.powi(2) - floor * floor) / room).ceil());
+        RecordingNeeded {
+            flow_fraction,
+            each_side_s,
+        }
     };
-    [0.5, 0.2, 0.1, 0.05, 0.02, 0.01].into_iter().filter(|size| *size < detectable).take(3).map(needed).collect()
+    [0.5, 0.2, 0.1, 0.05, 0.02, 0.01]
+        .into_iter()
+        .filter(|size| *size < detectable)
+        .take(3)
+        .map(needed)
+        .collect()
 }

@@ -23,7 +23,9 @@ fn faded_mean(rows: &Rows, blocks: &Range<usize>, fade: usize) -> (DVector<f64>,
     for k in blocks.clone() {
         let from_end = ((k - blocks.start).min(blocks.end - 1 - k) as f64 + 0.5) / fade as f64;
         let weight = (0.5 * PI * from_end.min(1.0)).sin().powi(2);
-        sum.iter_mut().zip(rows.values.row(k)).for_each(|(sum, value)| *sum += weight * value);
+        sum.iter_mut()
+            .zip(rows.values.row(k))
+            .for_each(|(sum, value)| *sum += weight * value);
         total = total + weight;
         squares = squares + weight * weight;
     }
@@ -40,7 +42,11 @@ fn long_run(
     let mut sum = DMatrix::zeros(means[0].len(), means[0].len());
     let mut count = 0.0;
     let mut freedom = 0.0;
-    for (blocks, centre) in stretches.into_iter().zip(means).filter(|(blocks, _)| blocks.len() >= 2 * batch) {
+    for (blocks, centre) in stretches
+        .into_iter()
+        .zip(means)
+        .filter(|(blocks, _)| blocks.len() >= 2 * batch)
+    {
         for start in (blocks.start..=blocks.end - batch).step_by((batch / 4).max(1)) {
             let (mean, worth) = faded_mean(rows, &(start..start + batch), batch.div_ceil(2));
             let apart = mean - centre;
@@ -75,10 +81,20 @@ impl Scatter {
             + DMatrix::identity(slow.nrows(), slow.nrows()) * 1e-14;
         let covariance = covariance + ridge;
         let ratio = (covariance.clone().try_inverse()? * slow).trace() / columns;
-        let wander = if ratio > 1.0 + 2.0 * (2.0 / (columns * slow_freedom)).sqrt() { ratio * ratio } else { 1.0 };
+        let wander = if ratio > 1.0 + 2.0 * (2.0 / (columns * slow_freedom)).sqrt() {
+            ratio * ratio
+        } else {
+            1.0
+        };
         // A covariance that was itself measured makes a fit look surer than it is (Rao 1967).
-        let estimated = freedom * (freedom - 1.0) / ((freedom - columns + 1.0) * (freedom - columns));
-        let covariance = covariance * (wander * estimated * (first_worth.recip() + second_worth.recip()));
-        Some(Self { change: &means[1] - &means[0], covariance, freedom: freedom - columns + 1.0 })
+        let estimated =
+            freedom * (freedom - 1.0) / ((freedom - columns + 1.0) * (freedom - columns));
+        let covariance =
+            covariance * (wander * estimated * (first_worth.recip() + second_worth.recip()));
+        Some(Self {
+            change: &means[1] - &means[0],
+            covariance,
+            freedom: freedom - columns + 1.0,
+        })
     }
 }

@@ -17,7 +17,11 @@ pub(super) struct Extra {
 pub(super) fn of(run: &Run) -> Vec<Extra> {
     let mut extras = Vec::new();
     for (name, value) in run.parameters.as_object().into_iter().flatten() {
-        extras.push(Extra { column: format!("parameter.{name}"), value: value.clone(), headline: None });
+        extras.push(Extra {
+            column: format!("parameter.{name}"),
+            value: value.clone(),
+            headline: None,
+        });
     }
     let briefs: Vec<Brief> = run.results.iter().map(Brief::of_json).collect();
     for (brief, name) in briefs.iter().zip(result_names(&briefs)) {
@@ -38,8 +42,15 @@ pub(super) fn of(run: &Run) -> Vec<Extra> {
 pub(super) fn parameter_units(run: &Run) -> Vec<(String, String)> {
     let unit = |name: &str| {
         let written: Quantity = run.written.get(name)?.parse().ok()?;
-        (written.unit != Unit::si(Dimension::NONE)).then(|| Unit::si(written.unit.dimension()).to_string())
+        (written.unit != Unit::si(Dimension::NONE))
+            .then(|| Unit::si(written.unit.dimension()).to_string())
     };
-    let names = run.parameters.as_object().into_iter().flat_map(|parameters| parameters.keys());
-    names.map(|name| (name.clone(), unit(name).unwrap_or_default())).collect()
+    let names = run
+        .parameters
+        .as_object()
+        .into_iter()
+        .flat_map(|parameters| parameters.keys());
+    names
+        .map(|name| (name.clone(), unit(name).unwrap_or_default()))
+        .collect()
 }

@@ -5,7 +5,9 @@ use records::LogEntry;
 use serde_json::{Value, json};
 use store::Run;
 
-use super::columns::{CHANNELS, COMMANDS, DICTIONARY, EVENTS, GAPS, RESULTS, RUNS, SENSORS, WINDOWS, fields};
+use super::columns::{
+    CHANNELS, COMMANDS, DICTIONARY, EVENTS, GAPS, RESULTS, RUNS, SENSORS, WINDOWS, fields,
+};
 use super::headline;
 use super::method::{Sensor, rig_name};
 use super::package::Described;
@@ -33,9 +35,21 @@ impl Table for List {
 
     fn rows(&self, take: TakeRow<'_>) -> Result<(), DatasetError> {
         fn cell(value: &Value) -> Cell<'_> {
-            value.as_str().map(Cell::Text).or(value.as_bool().map(Cell::Flag)).unwrap_or(Cell::number(value.as_f64()))
+            value
+                .as_str()
+                .map(Cell::Text)
+                .or(value.as_bool().map(Cell::Flag))
+                .unwrap_or(Cell::number(value.as_f64()))
         }
-        self.rows.iter().try_for_each(|row| take(&row.as_array().into_iter().flatten().map(cell).collect::<Vec<_>>()))
+        self.rows.iter().try_for_each(|row| {
+            take(
+                &row.as_array()
+                    .into_iter()
+                    .flatten()
+                    .map(cell)
+                    .collect::<Vec<_>>(),
+            )
+        })
     }
 }
 
@@ -55,13 +69,21 @@ pub(super) struct Lists {
 
 /// Each single value in a result, with its path.
 fn flatten<'a>(path: String, value: &'a Value, into: &mut Vec<(String, &'a Value)>) {
-    let below = |key: &str| if path.is_empty() { key.to_owned() } else { format!("{path}.{key}") };
-    match value {
-        Value::Object(members) => members.iter().for_each(|(key, value)| flatten(below(key), value, into)),
-        Value::Array(members) if members.len() > LONGEST_LIST => {}
-        Value::Array(members) => {
-            (1..).zip(members).for_each(|(number, value): (u32, _)| flatten(below(&number.to_string()), value, into))
+    let below = |key: &str| {
+        if path.is_empty() {
+            key.to_owned()
+        } else {
+            format!("{path}.{key}")
         }
+    };
+    match value {
+        Value::Object(members) => members
+            .iter()
+            .for_each(|(key, value)| flatten(below(key), value, into)),
+        Value::Array(members) if members.len() > LONGEST_LIST => {}
+        Value::Array(members) => (1..)
+            .zip(members)
+            .for_each(|(number, value): (u32, _)| flatten(below(&number.to_string()), value, into)),
         _ => into.push((path, value)),
     }
 }
@@ -83,14 +105,29 @@ impl Lists {
         events: &[LogEntry],
         commands: &[(f64, String, f64)],
     ) {
-        let start = chrono::DateTime::parse_from_rfc3339(started).ok().map(|start| start.timestamp_micros());
-        let utc = |t: f64| start.and_then(|start| start.checked_add((t * 1e6).round() as i64)).map(iso);
-        self.events.extend(
-            events.iter().map(|event| json!([campaign, run, event.t, utc(event.t), event.kind, event.text, simulated])),
-        );
-        self.commands.extend(
-            commands.iter().map(|(t, output, value)| json!([campaign, run, t, utc(*t), output, value, simulated])),
-        );
+        let start = chrono::DateTime::parse_from_rfc3339(started)
+            .ok()
+            .map(|start| start.timestamp_micros());
+        let utc = |t: f64| {
+            start
+                .and_then(|start| start.checked_add((t * 1e6).round() as i64))
+                .map(iso)
+        };
+        self.events.extend(events.iter().map(|event| {
+            json!([
+                campaign,
+                run,
+                event.t,
+                utc(event.t),
+                event.kind,
+                event.text,
+                simulated
+            ])
+        }));
+        self.commands
+            .extend(commands.iter().map(|(t, output, value)| {
+                json!([campaign, run, t, utc(*t), output, value, simulated])
+            }));
     }
 
     pub(super) fn add_run(&mut self, open: &OpenRun, record: &RunRecord) {
@@ -99,9 +136,16 @@ impl Lists {
         let simulated = open.run.simulated;
         self.runs.push(run.clone());
         self.rigs.push(rig_name(open).map(str::to_owned));
-        self.add_log((run.campaign, Some(id), simulated), &run.started_utc, &record.events, &record.commands);
+        self.add_log(
+            (run.campaign, Some(id), simulated),
+            &run.started_utc,
+            &record.events,
+            &record.commands,
+        );
         self.windows.extend(
-            open.windows.iter().map(|window| json!([id, window.name, window.start_s, window.end_s, simulated])),
+            open.windows
+                .iter()
+                .map(|window| json!([id, window.name, window.start_s, window.end_s, simulated])),
         );
         for (channel, own) in open.channels.iter().zip(&record.channels) {
             let info = &channel.info;
@@ -119,8 +163,13 @@ impl Lists {
                 tare,
                 simulated
             ]));
-            let Sensor { model, instrument, range: [low, high], uncertainty, uncertainty_share } =
-                Sensor::of(open, channel);
+            let Sensor {
+                model,
+                instrument,
+                range: [low, high],
+                uncertainty,
+                uncertainty_share,
+            } = Sensor::of(open, channel);
             let name = &info.name;
             let unit = &info.unit;
             self.sensors.push(json!([
@@ -136,17 +185,35 @@ impl Lists {
                 simulated
             ]));
             self.gaps.extend(
-                own.gaps.iter().map(|gap| json!([id, info.name, gap.start_s, gap.end_s, gap.cause, simulated])),
+                own.gaps.iter().map(|gap| {
+                    json!([id, info.name, gap.start_s, gap.end_s, gap.cause, simulated])
+                }),
             );
         }
         for (number, result) in (1..).zip(&run.results) {
             let mut values = Vec::new();
             flatten(String::new(), result, &mut values);
             let row = |(key, value): (String, &Value)| {
-                let text = value.as_str().map(str::to_owned).or(value.as_bool().map(|flag| flag.to_string()));
-                json!([id, number, result["kind"], key, value.as_f64(), text, simulated])
+                let text = value
+                    .as_str()
+                    .map(str::to_owned)
+                    .or(value.as_bool().map(|flag| flag.to_string()));
+                json!([
+                    id,
+                    number,
+                    result["kind"],
+                    key,
+                    value.as_f64(),
+                    text,
+                    simulated
+                ])
             };
-            self.results.extend(values.into_iter().filter(|(key, _)| key != "kind" && key != "simulated").map(row));
+            self.results.extend(
+                values
+                    .into_iter()
+                    .filter(|(key, _)| key != "kind" && key != "simulated")
+                    .map(row),
+            );
         }
     }
 
@@ -182,14 +249,24 @@ impl Lists {
             ]);
             rows.push(row.as_array().cloned().unwrap_or_default());
         }
-        let units: Vec<Vec<(String, String)>> = self.runs.iter().map(headline::parameter_units).collect();
+        let units: Vec<Vec<(String, String)>> =
+            self.runs.iter().map(headline::parameter_units).collect();
         let units_of = |name: &str| -> Vec<&str> {
             units
                 .iter()
-                .map(|unit| unit.iter().find(|unit| unit.0 == name).map_or("", |unit| unit.1.as_str()))
+                .map(|unit| {
+                    unit.iter()
+                        .find(|unit| unit.0 == name)
+                        .map_or("", |unit| unit.1.as_str())
+                })
                 .collect()
         };
-        for Extra { column: key, headline, .. } in &columns {
+        for Extra {
+            column: key,
+            headline,
+            ..
+        } in &columns
+        {
             let (unit, meaning) = match headline {
                 Some(headline) if headline.unit == "1" => ("", headline.meaning),
                 Some(headline) => (headline.unit, headline.meaning),
@@ -200,27 +277,63 @@ impl Lists {
                     (unit, "The plan's parameter, in SI if it is a quantity")
                 }
             };
-            let is_number = (0..rows.len()).all(|run| value(run, key).is_number() || value(run, key).is_null());
-            let field = Field::new(&names.distinct(key.trim()), unit, if is_number { Number } else { Text }, meaning);
-            fields.push(Field { is_bare: true, ..field });
-            rows.iter_mut().enumerate().for_each(|(run, row)| row.push(value(run, key).clone()));
+            let is_number =
+                (0..rows.len()).all(|run| value(run, key).is_number() || value(run, key).is_null());
+            let field = Field::new(
+                &names.distinct(key.trim()),
+                unit,
+                if is_number { Number } else { Text },
+                meaning,
+            );
+            fields.push(Field {
+                is_bare: true,
+                ..field
+            });
+            rows.iter_mut()
+                .enumerate()
+                .for_each(|(run, row)| row.push(value(run, key).clone()));
         }
         fields.push(simulated_field());
-        rows.iter_mut().zip(&self.runs).for_each(|(row, run)| row.push(run.simulated.into()));
-        fields.push(Field::new("rig", "", Text, "The name of the rig; empty if the rig is not described"));
-        rows.iter_mut().zip(&self.rigs).for_each(|(row, rig)| row.push(json!(rig)));
-        for (key, name) in
-            columns.iter().filter_map(|extra| Some((&extra.column, extra.column.strip_prefix("parameter.")?)))
+        rows.iter_mut()
+            .zip(&self.runs)
+            .for_each(|(row, run)| row.push(run.simulated.into()));
+        fields.push(Field::new(
+            "rig",
+            "",
+            Text,
+            "The name of the rig; empty if the rig is not described",
+        ));
+        rows.iter_mut()
+            .zip(&self.rigs)
+            .for_each(|(row, rig)| row.push(json!(rig)));
+        for (key, name) in columns
+            .iter()
+            .filter_map(|extra| Some((&extra.column, extra.column.strip_prefix("parameter.")?)))
         {
-            let meaning = "The unit of that parameter; 1 is a share, and a plain number or a word has none";
-            fields.push(Field::new(&names.distinct(&format!("{}.unit", key.trim())), "", Text, meaning));
-            rows.iter_mut().zip(units_of(name)).for_each(|(row, unit)| row.push(unit.into()));
+            let meaning =
+                "The unit of that parameter; 1 is a share, and a plain number or a word has none";
+            fields.push(Field::new(
+                &names.distinct(&format!("{}.unit", key.trim())),
+                "",
+                Text,
+                meaning,
+            ));
+            rows.iter_mut()
+                .zip(units_of(name))
+                .for_each(|(row, unit)| row.push(unit.into()));
         }
-        List { fields, rows: rows.into_iter().map(Value::Array).collect() }
+        List {
+            fields,
+            rows: rows.into_iter().map(Value::Array).collect(),
+        }
     }
 
     /// Writes them all, and a dictionary that also covers the `others`.
-    pub(super) fn write(self, job: &Job<'_>, others: &[Described]) -> Result<Vec<Described>, DatasetError> {
+    pub(super) fn write(
+        self,
+        job: &Job<'_>,
+        others: &[Described],
+    ) -> Result<Vec<Described>, DatasetError> {
         let mut lists = vec![("runs", self.runs())];
         for (name, columns, rows) in [
             ("results", RESULTS, self.results),
@@ -231,17 +344,35 @@ impl Lists {
             ("events", EVENTS, self.events),
             ("commands", COMMANDS, self.commands),
         ] {
-            lists.push((name, List { fields: fields(columns).into_iter().chain([simulated_field()]).collect(), rows }));
+            lists.push((
+                name,
+                List {
+                    fields: fields(columns)
+                        .into_iter()
+                        .chain([simulated_field()])
+                        .collect(),
+                    rows,
+                },
+            ));
         }
         let write = |(name, list): (&str, List)| {
             let file = format!("{name}.csv");
-            csv::write(job, &list, &file).map(|()| Described { file, fields: list.fields })
+            csv::write(job, &list, &file).map(|()| Described {
+                file,
+                fields: list.fields,
+            })
         };
         let mut written: Vec<Described> = lists.into_iter().map(write).collect::<Result<_, _>>()?;
         let mut seen = std::collections::HashSet::new();
-        let entries =
-            others.iter().chain(&written).flat_map(Described::entries).filter(|entry| seen.insert(entry.clone()));
-        let dictionary = List { fields: fields(DICTIONARY), rows: entries.map(|entry| json!(entry)).collect() };
+        let entries = others
+            .iter()
+            .chain(&written)
+            .flat_map(Described::entries)
+            .filter(|entry| seen.insert(entry.clone()));
+        let dictionary = List {
+            fields: fields(DICTIONARY),
+            rows: entries.map(|entry| json!(entry)).collect(),
+        };
         written.push(write(("dictionary", dictionary))?);
         Ok(written)
     }

@@ -20,10 +20,19 @@ pub(super) struct Sensor {
 
 impl Sensor {
     pub(super) fn of(open: &OpenRun, channel: &StoredChannel) -> Self {
-        let facts =
-            open.setup.sensors.iter().find(|sensor| sensor.channel == channel.info.name).cloned().unwrap_or_default();
+        let facts = open
+            .setup
+            .sensors
+            .iter()
+            .find(|sensor| sensor.channel == channel.info.name)
+            .cloned()
+            .unwrap_or_default();
         // Without the last digits of a unit's conversion.
-        let number = |value: &Value| value.as_f64().map(|value| format!("{value:.6e}").parse().unwrap_or(value));
+        let number = |value: &Value| {
+            value
+                .as_f64()
+                .map(|value| format!("{value:.6e}").parse().unwrap_or(value))
+        };
         let said = &channel.info.calibration;
         Self {
             model: facts.model,
@@ -37,16 +46,24 @@ impl Sensor {
     fn row(&self, channel: &StoredChannel) -> Vec<String> {
         let unit = channel.info.unit.trim_start_matches('1');
         let stated = |text: Option<String>| text.unwrap_or(NOT_STATED.to_owned());
-        let range = self.range[0].zip(self.range[1]).map(|(low, high)| format!("{low} to {high} {unit}"));
-        let size = self.uncertainty.filter(|size| *size > 0.0).map(|size| format!("{size} {unit}"));
+        let range = self.range[0]
+            .zip(self.range[1])
+            .map(|(low, high)| format!("{low} to {high} {unit}"));
+        let size = self
+            .uncertainty
+            .filter(|size| *size > 0.0)
+            .map(|size| format!("{size} {unit}"));
         let percent = |share: f64| format!("{:.4e}", 100.0 * share).parse().unwrap_or(share);
         let share = self
             .uncertainty_share
             .filter(|share| *share > 0.0)
             .map(|share| format!("{} % of the reading", percent(share)));
-        let uncertainty =
-            Some(Vec::from_iter(size.into_iter().chain(share)).join(" and ")).filter(|text| !text.is_empty());
-        let certificate = channel.info.calibration["certificate"].as_str().unwrap_or("none").to_owned();
+        let uncertainty = Some(Vec::from_iter(size.into_iter().chain(share)).join(" and "))
+            .filter(|text| !text.is_empty());
+        let certificate = channel.info.calibration["certificate"]
+            .as_str()
+            .unwrap_or("none")
+            .to_owned();
         let cells = [
             channel.info.name.clone(),
             stated(self.model.clone()),
@@ -63,8 +80,13 @@ impl Sensor {
 pub(super) fn numbers<'a>(runs: impl Iterator<Item = &'a OpenRun>) -> String {
     let mut ids: Vec<i64> = runs.map(|open| open.run.id).collect();
     ids.sort_unstable();
-    let spelt =
-        |own: &[i64]| if let [first, .., last] = own { format!("{first} to {last}") } else { own[0].to_string() };
+    let spelt = |own: &[i64]| {
+        if let [first, .., last] = own {
+            format!("{first} to {last}")
+        } else {
+            own[0].to_string()
+        }
+    };
     format!(
         "run{} {}",
         if ids.len() == 1 { "" } else { "s" },
@@ -73,7 +95,11 @@ pub(super) fn numbers<'a>(runs: impl Iterator<Item = &'a OpenRun>) -> String {
 }
 
 pub(super) fn rig_name(open: &OpenRun) -> Option<&str> {
-    open.rig.specifications.iter().find(|(name, _)| name == "Rig").map(|(_, value)| value.as_str())
+    open.rig
+        .specifications
+        .iter()
+        .find(|(name, _)| name == "Rig")
+        .map(|(_, value)| value.as_str())
 }
 
 pub(super) fn drawing_file(campaign: i64) -> String {
@@ -82,7 +108,13 @@ pub(super) fn drawing_file(campaign: i64) -> String {
 
 /// A section for each campaign.
 pub(super) fn sections(summary: &Summary) -> String {
-    Vec::from_iter(summary.runs.chunk_by(|a, b| a.run.campaign == b.run.campaign).map(section)).join("\n")
+    Vec::from_iter(
+        summary
+            .runs
+            .chunk_by(|a, b| a.run.campaign == b.run.campaign)
+            .map(section),
+    )
+    .join("\n")
 }
 
 fn section(runs: &[OpenRun]) -> String {
@@ -93,32 +125,55 @@ fn section(runs: &[OpenRun]) -> String {
         (true, false) => {
             "comes from a SIMULATION of the rig. No sensor was read; the table describes those that were simulated"
         }
-        (false, true) => "was imported from another program's file, which does not say how it was measured",
+        (false, true) => {
+            "was imported from another program's file, which does not say how it was measured"
+        }
         (false, false) => "was measured",
     };
-    let rig = rig_name(first)
-        .map_or("The rig is not described.".to_owned(), |name| format!("The rig is \"{}\".", plain(name)));
+    let rig = rig_name(first).map_or("The rig is not described.".to_owned(), |name| {
+        format!("The rig is \"{}\".", plain(name))
+    });
     let mut parts = vec![
-        format!("### Campaign {campaign}: {} ({})\n", plain(&first.run.plan), numbers(runs.iter())),
+        format!(
+            "### Campaign {campaign}: {} ({})\n",
+            plain(&first.run.plan),
+            numbers(runs.iter())
+        ),
         format!("This data {origin}. {rig}\n"),
     ];
+    parts.extend(first.setup.drawing.as_ref().map(|_| {
+        format!(
+            "![The pipe, with its sensors and valves]({})\n",
+            drawing_file(campaign)
+        )
+    }));
+    let line =
+        |(depth, text): &(usize, String)| format!("{}- {}\n", "  ".repeat(*depth), plain(text));
     parts.extend(
-        first
-            .setup
-            .drawing
-            .as_ref()
-            .map(|_| format!("![The pipe, with its sensors and valves]({})\n", drawing_file(campaign))),
+        Some(String::from_iter(first.setup.procedure.iter().map(line)))
+            .filter(|list| !list.is_empty()),
     );
-    let line = |(depth, text): &(usize, String)| format!("{}- {}\n", "  ".repeat(*depth), plain(text));
-    parts.extend(Some(String::from_iter(first.setup.procedure.iter().map(line))).filter(|list| !list.is_empty()));
     let is_sensed = |channel: &&StoredChannel| {
-        ["difference", "formula"].iter().all(|key| channel.info.calibration[key].is_null())
+        ["difference", "formula"]
+            .iter()
+            .all(|key| channel.info.calibration[key].is_null())
             && !channel.info.quantity.is_empty()
     };
-    let rows =
-        runs.iter().flat_map(|open| open.channels.iter().filter(is_sensed).map(|own| Sensor::of(open, own).row(own)));
+    let rows = runs.iter().flat_map(|open| {
+        open.channels
+            .iter()
+            .filter(is_sensed)
+            .map(|own| Sensor::of(open, own).row(own))
+    });
     let rows = distinct(rows);
-    let headings = ["Channel", "Sensor", "Read by", "Range", "Uncertainty (k = 2)", "Certificate"];
+    let headings = [
+        "Channel",
+        "Sensor",
+        "Read by",
+        "Range",
+        "Uncertainty (k = 2)",
+        "Certificate",
+    ];
     parts.extend((!rows.is_empty()).then(|| table(&headings, rows.into_iter())));
     parts.join("\n")
 }

@@ -50,9 +50,10 @@ impl Summary {
     fn caution(&self) -> Option<String> {
         match self.runs.iter().filter(|open| open.run.simulated).count() {
             0 => None,
-            count if count == self.runs.len() => {
-                Some("SIMULATED DATA: every run comes from a simulation, and none is a measurement.".to_owned())
-            }
+            count if count == self.runs.len() => Some(
+                "SIMULATED DATA: every run comes from a simulation, and none is a measurement."
+                    .to_owned(),
+            ),
             count => Some(format!(
                 "PARTLY SIMULATED DATA: {count} of the {} runs come from a simulation ({}), and the others do not ({}).",
                 self.runs.len(),
@@ -64,8 +65,10 @@ impl Summary {
 
     fn description(&self) -> String {
         let count = self.runs.len();
-        let usual =
-            format!("Time series and results of {count} run{} of a flow loop.", if count == 1 { "" } else { "s" });
+        let usual = format!(
+            "Time series and results of {count} run{} of a flow loop.",
+            if count == 1 { "" } else { "s" }
+        );
         self.caution()
             .into_iter()
             .chain([self.dataset.description.clone().unwrap_or(usual)])
@@ -74,8 +77,13 @@ impl Summary {
     }
 
     fn keywords(&self) -> Vec<&str> {
-        let mut keywords: Vec<&str> =
-            self.dataset.keywords.iter().map(String::as_str).chain(self.caution().map(|_| "simulated data")).collect();
+        let mut keywords: Vec<&str> = self
+            .dataset
+            .keywords
+            .iter()
+            .map(String::as_str)
+            .chain(self.caution().map(|_| "simulated data"))
+            .collect();
         keywords.sort_unstable();
         keywords.dedup();
         keywords
@@ -83,7 +91,11 @@ impl Summary {
 
     /// The days on which the first and the last run began.
     fn days(&self) -> Option<[&str; 2]> {
-        let days = || self.runs.iter().filter_map(|open| open.run.started_utc.get(..10));
+        let days = || {
+            self.runs
+                .iter()
+                .filter_map(|open| open.run.started_utc.get(..10))
+        };
         Some([days().min()?, days().max()?])
     }
 }
@@ -106,10 +118,16 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         let id = runs[0].campaign;
         let database = job.database;
         let documents = database.documents(id)?;
-        let text =
-            |role: &str| documents.iter().find(|document| document.role == role).map(|document| document.text.as_str());
+        let text = |role: &str| {
+            documents
+                .iter()
+                .find(|document| document.role == role)
+                .map(|document| document.text.as_str())
+        };
         stated.extend(
-            text(DATASET).and_then(|json| serde_json::from_str(json).ok()).or_else(|| Dataset::of_plan(text("plan")?)),
+            text(DATASET)
+                .and_then(|json| serde_json::from_str(json).ok())
+                .or_else(|| Dataset::of_plan(text("plan")?)),
         );
         let mut record = CampaignRecord {
             campaign: database.campaign(id)?,
@@ -122,9 +140,18 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         advice::in_reason(&mut record.campaign.reason);
         lists.add_campaign(&record);
         for run in runs {
-            record.runs.push(write_run(job, job.open(run.clone())?, &mut summary, &mut lists)?);
+            record.runs.push(write_run(
+                job,
+                job.open(run.clone())?,
+                &mut summary,
+                &mut lists,
+            )?);
         }
-        if let Some(mut drawing) = summary.runs.last().and_then(|open| open.setup.drawing.clone()) {
+        if let Some(mut drawing) = summary
+            .runs
+            .last()
+            .and_then(|open| open.setup.drawing.clone())
+        {
             drawing.title += if record.simulated { " (simulated)" } else { "" };
             job.staging.put(&method::drawing_file(id), &drawing.svg())?;
         }
@@ -132,37 +159,74 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
     }
     settle_credit(job, &mut summary, stated);
     summary.tables.extend(lists.write(job, &summary.tables)?);
-    let record = Record { format: Record::FORMAT, dataset: summary.dataset.clone(), campaigns };
+    let record = Record {
+        format: Record::FORMAT,
+        dataset: summary.dataset.clone(),
+        campaigns,
+    };
     job.staging.put(RECORD, &format!("{:#}\n", json!(record)))?;
-    job.staging.put("README.md", &readme::text(&summary, &job.staging.names()))?;
+    job.staging
+        .put("README.md", &readme::text(&summary, &job.staging.names()))?;
     job.staging.put("CITATION.cff", &citation::cff(&summary))?;
-    job.staging.put("datacite.json", &format!("{:#}\n", citation::datacite(&summary)))?;
+    job.staging.put(
+        "datacite.json",
+        &format!("{:#}\n", citation::datacite(&summary)),
+    )?;
 
     let checksum = |name: String| {
         job.go_on()
             .and_then(|()| Ok((sha256_of_files(&[job.staging.path(&name)])?, name)))
             .map(|(sum, name)| (name, sum))
     };
-    let mut sums: BTreeMap<String, String> = job.staging.names().into_iter().map(checksum).collect::<Result<_, _>>()?;
-    job.staging.put(package::FILE, &format!("{:#}\n", package::descriptor(job, &summary, &sums)?))?;
+    let mut sums: BTreeMap<String, String> = job
+        .staging
+        .names()
+        .into_iter()
+        .map(checksum)
+        .collect::<Result<_, _>>()?;
+    job.staging.put(
+        package::FILE,
+        &format!("{:#}\n", package::descriptor(job, &summary, &sums)?),
+    )?;
     sums.extend([checksum(package::FILE.to_owned())?]);
-    job.staging.put(CHECKSUMS, &sums.iter().map(|(name, sum)| format!("{sum}  {name}\n")).collect::<String>())
+    job.staging.put(
+        CHECKSUMS,
+        &sums
+            .iter()
+            .map(|(name, sum)| format!("{sum}  {name}\n"))
+            .collect::<String>(),
+    )
 }
 
 /// Gives the name of the run's record.
-fn write_run(job: &Job<'_>, open: OpenRun, summary: &mut Summary, lists: &mut Lists) -> Result<String, DatasetError> {
+fn write_run(
+    job: &Job<'_>,
+    open: OpenRun,
+    summary: &mut Summary,
+    lists: &mut Lists,
+) -> Result<String, DatasetError> {
     let database = job.database;
     let run = &open.run;
     let stem = open.stem();
     let grid = Gridded::of_all(job, &open)?;
-    let native = Native { job, run: &open, outputs: Vec::new() };
+    let native = Native {
+        job,
+        run: &open,
+        outputs: Vec::new(),
+    };
     let on_grid = format!("data/{stem}.csv");
     let samples = format!("samples/{}", parquet::partition(&open));
     csv::write(job, &grid, &on_grid)?;
     parquet::write(job, &open, &native, &samples)?;
     summary.tables.extend([
-        Described { file: on_grid, fields: grid.fields() },
-        Described { file: samples.clone(), fields: native.fields() },
+        Described {
+            file: on_grid,
+            fields: grid.fields(),
+        },
+        Described {
+            file: samples.clone(),
+            fields: native.fields(),
+        },
     ]);
     summary.grids.push((grid.rate, grid.filter));
     summary.has_pauses |= !grid.is_even();
@@ -170,8 +234,13 @@ fn write_run(job: &Job<'_>, open: OpenRun, summary: &mut Summary, lists: &mut Li
 
     let audio = wav::write_run(job, &open, "audio/")?;
     let channels = open.channels.iter().zip(audio);
-    let channels = channels
-        .map(|(channel, audio)| Ok(ChannelRecord { info: channel.info.clone(), gaps: database.gaps(channel)?, audio }));
+    let channels = channels.map(|(channel, audio)| {
+        Ok(ChannelRecord {
+            info: channel.info.clone(),
+            gaps: database.gaps(channel)?,
+            audio,
+        })
+    });
     let record = RunRecord {
         written_parameters: Some(open.run.written.clone()),
         run: run.clone(),
@@ -194,28 +263,46 @@ fn settle_credit(job: &Job<'_>, summary: &mut Summary, stated: Vec<Dataset>) {
     let mut of_plans = Dataset::default();
     for dataset in stated {
         if summary.dataset.licence.is_none()
-            && of_plans.licence.as_ref().zip(dataset.licence.as_ref()).is_some_and(|(a, b)| a != b)
+            && of_plans
+                .licence
+                .as_ref()
+                .zip(dataset.licence.as_ref())
+                .is_some_and(|(a, b)| a != b)
         {
             job.note(
                 "the campaigns name different licences, and the first is used; settle it with --metadata".to_owned(),
             );
         }
         // No campaign's authors lose their credit.
-        let others: Vec<_> =
-            dataset.authors.iter().filter(|author| !of_plans.authors.contains(author)).cloned().collect();
+        let others: Vec<_> = dataset
+            .authors
+            .iter()
+            .filter(|author| !of_plans.authors.contains(author))
+            .cloned()
+            .collect();
         of_plans.authors.extend(others);
         of_plans = of_plans.or(dataset);
     }
     summary.dataset = std::mem::take(&mut summary.dataset).or(of_plans);
-    for (missing, what) in
-        [(summary.dataset.authors.is_empty(), "authors"), (summary.dataset.licence.is_none(), "licence")]
-    {
+    for (missing, what) in [
+        (summary.dataset.authors.is_empty(), "authors"),
+        (summary.dataset.licence.is_none(), "licence"),
+    ] {
         if missing {
             job.note(format!("the bundle names no {what}; before you publish it, give `{what}` in a file for --metadata, or under [dataset] in the plan"));
         }
     }
-    let title = summary.dataset.title.clone().unwrap_or_else(|| summary.runs[0].run.plan.clone());
-    summary.title = match summary.runs.iter().filter(|open| open.run.simulated).count() {
+    let title = summary
+        .dataset
+        .title
+        .clone()
+        .unwrap_or_else(|| summary.runs[0].run.plan.clone());
+    summary.title = match summary
+        .runs
+        .iter()
+        .filter(|open| open.run.simulated)
+        .count()
+    {
         0 => title,
         count if count == summary.runs.len() => format!("{title} (simulated)"),
         _ => format!("{title} (partly simulated)"),

@@ -38,7 +38,13 @@ impl Described {
             None => (&self.file, Field::heading),
         };
         self.fields.iter().map(move |field| {
-            [pattern.to_owned(), heading(field), type_of(field).to_owned(), field.unit.clone(), field.meaning.clone()]
+            [
+                pattern.to_owned(),
+                heading(field),
+                type_of(field).to_owned(),
+                field.unit.clone(),
+                field.meaning.clone(),
+            ]
         })
     }
 
@@ -53,14 +59,19 @@ impl Described {
 
 /// Without its empty members, which a validator takes for mistakes.
 pub(super) fn pruned(value: Value) -> Value {
-    let says_something = |value: &Value| !value.is_null() && value.as_array().is_none_or(|list| !list.is_empty());
+    let says_something =
+        |value: &Value| !value.is_null() && value.as_array().is_none_or(|list| !list.is_empty());
     match value {
         Value::Object(members) => members
             .into_iter()
             .map(|(key, value)| (key, pruned(value)))
             .filter(|(_, value)| says_something(value))
             .collect(),
-        Value::Array(members) => members.into_iter().map(pruned).filter(says_something).collect(),
+        Value::Array(members) => members
+            .into_iter()
+            .map(pruned)
+            .filter(says_something)
+            .collect(),
         single => single,
     }
 }
@@ -72,7 +83,11 @@ pub(super) fn descriptor(
 ) -> Result<Value, DatasetError> {
     let dataset = &summary.dataset;
     let mut names = Names::default();
-    let tables: BTreeMap<&String, &Described> = summary.tables.iter().map(|table| (&table.file, table)).collect();
+    let tables: BTreeMap<&String, &Described> = summary
+        .tables
+        .iter()
+        .map(|table| (&table.file, table))
+        .collect();
     let resource = |(file, sum): (&String, &String)| {
         let format = file.rsplit('.').next().unwrap_or_default();
         let media = match format {
@@ -99,9 +114,15 @@ pub(super) fn descriptor(
             "schema": table.map(|table| table.schema()),
         }))
     };
-    let resources: Vec<Value> = sums.iter().map(resource).collect::<Result<_, DatasetError>>()?;
-    let words: Vec<&str> =
-        summary.title.split(|c: char| !c.is_ascii_alphanumeric()).filter(|word| !word.is_empty()).collect();
+    let resources: Vec<Value> = sums
+        .iter()
+        .map(resource)
+        .collect::<Result<_, DatasetError>>()?;
+    let words: Vec<&str> = summary
+        .title
+        .split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|word| !word.is_empty())
+        .collect();
     let contributors = dataset.authors.iter().map(|author| json!({ "title": author.name, "role": "author", "organization": author.affiliation, "path": author.orcid }));
     Ok(pruned(json!({
         "name": if words.is_empty() { "dataset".to_owned() } else { words.join("-").to_lowercase() },

@@ -8,25 +8,49 @@ const MOST_RUNS: usize = 50;
 
 /// What each name, or each name that starts so, holds.
 const FILES: [(&str, &str); 17] = [
-    ("runs.csv", "A row for each run, with its parameters and main results"),
-    ("data/", "Each run as CSV, with all channels on one time grid"),
-    ("samples/", "Each sample as it was taken, with its raw reading and quality, as Parquet by campaign and run"),
+    (
+        "runs.csv",
+        "A row for each run, with its parameters and main results",
+    ),
+    (
+        "data/",
+        "Each run as CSV, with all channels on one time grid",
+    ),
+    (
+        "samples/",
+        "Each sample as it was taken, with its raw reading and quality, as Parquet by campaign and run",
+    ),
     (
         "audio/",
         "Sound and other fast streams as WAV, a file for each unbroken stretch; the JSON file beside it gives its scale and start",
     ),
-    ("results.csv", "Each value of each analysis, except long lists such as spectra"),
+    (
+        "results.csv",
+        "Each value of each analysis, except long lists such as spectra",
+    ),
     ("figures/", "Each run's time series and spectra"),
     ("dictionary.csv", "What every column of every table means"),
     ("channels.csv", "Each channel's place, rate and certificate"),
     ("sensors.csv", "Each sensor's model, range and uncertainty"),
-    ("windows.csv", "The stretches that the plan marked for analysis"),
+    (
+        "windows.csv",
+        "The stretches that the plan marked for analysis",
+    ),
     ("gaps.csv", "Where samples are missing, and why"),
     ("events.csv", "The event log"),
     ("commands.csv", "Every value that was written to an output"),
-    ("setup/", "The plan, the rig, a drawing of the pipe, the instruments' profiles and the calibration certificates"),
-    ("records/", "Results in full and each channel's calibration, as JSON"),
-    ("datapackage.json, CITATION.cff, datacite.json", "Metadata for programs and repositories"),
+    (
+        "setup/",
+        "The plan, the rig, a drawing of the pipe, the instruments' profiles and the calibration certificates",
+    ),
+    (
+        "records/",
+        "Results in full and each channel's calibration, as JSON",
+    ),
+    (
+        "datapackage.json, CITATION.cff, datacite.json",
+        "Metadata for programs and repositories",
+    ),
     ("SHA256SUMS", "The SHA-256 checksum of every other file"),
 ];
 
@@ -43,7 +67,12 @@ pub(super) fn plain(text: &str) -> String {
 
 pub(super) fn table(headings: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
-    format!("| {} |\n|{}\n{}", headings.join(" | "), "---|".repeat(headings.len()), rows.map(line).collect::<String>())
+    format!(
+        "| {} |\n|{}\n{}",
+        headings.join(" | "),
+        "---|".repeat(headings.len()),
+        rows.map(line).collect::<String>()
+    )
 }
 
 /// Each once, in the order in which they come.
@@ -59,48 +88,113 @@ fn specifications(summary: &Summary) -> Vec<(String, String)> {
     let runs = &summary.runs;
     let minutes = runs.iter().map(|open| open.run.duration_s).sum::<f64>() / 60.0;
     let rates = distinct(
-        runs.iter().flat_map(|open| &open.channels).map(|channel| channel.info.rate_hz).filter(|rate| *rate > 0.0),
+        runs.iter()
+            .flat_map(|open| &open.channels)
+            .map(|channel| channel.info.rate_hz)
+            .filter(|rate| *rate > 0.0),
     );
-    let with_unit = |(name, unit): (String, String)| if unit.is_empty() { name } else { format!("{name} [{unit}]") };
-    let parameters = distinct(runs.iter().flat_map(|open| headline::parameter_units(&open.run)).map(with_unit));
+    let with_unit = |(name, unit): (String, String)| {
+        if unit.is_empty() {
+            name
+        } else {
+            format!("{name} [{unit}]")
+        }
+    };
+    let parameters = distinct(
+        runs.iter()
+            .flat_map(|open| headline::parameter_units(&open.run))
+            .map(with_unit),
+    );
     let link = |doi: &String| format!("https://doi.org/{doi}");
     let first = [
         ("Subject", Some("Fluid mechanics: flow in pipes".to_owned())),
-        ("Type of data", Some("Time series, tables of results, and figures".to_owned())),
+        (
+            "Type of data",
+            Some("Time series, tables of results, and figures".to_owned()),
+        ),
         (
             "How the data were acquired",
             Some(
                 summary.caution().unwrap_or("Measured.".to_owned())
-                    + &format!(" Stored and exported by flowloop {}.", env!("CARGO_PKG_VERSION")),
+                    + &format!(
+                        " Stored and exported by flowloop {}.",
+                        env!("CARGO_PKG_VERSION")
+                    ),
             ),
         ),
-        ("Data format", Some("Raw, calibrated and analysed".to_owned())),
+        (
+            "Data format",
+            Some("Raw, calibrated and analysed".to_owned()),
+        ),
         (
             "Extent",
-            Some(format!("{} run{}, {minutes:.1} min in all", runs.len(), if runs.len() == 1 { "" } else { "s" })),
+            Some(format!(
+                "{} run{}, {minutes:.1} min in all",
+                runs.len(),
+                if runs.len() == 1 { "" } else { "s" }
+            )),
         ),
-        ("Dates (UTC)", summary.days().map(|days| distinct(days.into_iter()).join(" to "))),
-        ("Sample rates", Some(rates.iter().map(|rate| format!("{rate} Hz")).collect::<Vec<_>>().join(", "))),
+        (
+            "Dates (UTC)",
+            summary
+                .days()
+                .map(|days| distinct(days.into_iter()).join(" to ")),
+        ),
+        (
+            "Sample rates",
+            Some(
+                rates
+                    .iter()
+                    .map(|rate| format!("{rate} Hz"))
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            ),
+        ),
         ("Parameters", Some(parameters.join(", "))),
     ];
     let last = [
         ("Data source location", dataset.location.clone()),
-        ("Data accessibility", dataset.doi.as_ref().map(link).or(dataset.publisher.clone())),
-        ("Related research article", dataset.article.as_ref().map(link)),
-        ("Licence", Some(dataset.licence.clone().unwrap_or("Not stated".to_owned()))),
+        (
+            "Data accessibility",
+            dataset.doi.as_ref().map(link).or(dataset.publisher.clone()),
+        ),
+        (
+            "Related research article",
+            dataset.article.as_ref().map(link),
+        ),
+        (
+            "Licence",
+            Some(dataset.licence.clone().unwrap_or("Not stated".to_owned())),
+        ),
     ];
-    let stated =
-        |(name, value): (&str, Option<String>)| Some((name.to_owned(), value.filter(|value| !value.is_empty())?));
-    let of_rigs = distinct(runs.iter().flat_map(|open| open.rig.specifications.iter().cloned()));
+    let stated = |(name, value): (&str, Option<String>)| {
+        Some((name.to_owned(), value.filter(|value| !value.is_empty())?))
+    };
+    let of_rigs = distinct(
+        runs.iter()
+            .flat_map(|open| open.rig.specifications.iter().cloned()),
+    );
     // What does not hold for every run says which it holds for.
     let of_rigs = of_rigs.into_iter().map(|row| {
-        let own = || runs.iter().filter(|open| open.rig.specifications.contains(&row));
+        let own = || {
+            runs.iter()
+                .filter(|open| open.rig.specifications.contains(&row))
+        };
         (
-            if own().count() == runs.len() { row.0.clone() } else { format!("{} ({})", row.0, method::numbers(own())) },
+            if own().count() == runs.len() {
+                row.0.clone()
+            } else {
+                format!("{} ({})", row.0, method::numbers(own()))
+            },
             row.1.clone(),
         )
     });
-    first.into_iter().filter_map(stated).chain(of_rigs).chain(last.into_iter().filter_map(stated)).collect()
+    first
+        .into_iter()
+        .filter_map(stated)
+        .chain(of_rigs)
+        .chain(last.into_iter().filter_map(stated))
+        .collect()
 }
 
 fn grids(summary: &Summary) -> String {
@@ -111,8 +205,11 @@ fn grids(summary: &Summary) -> String {
             "low-pass filtered first, by 58 dB or more from half the grid's rate on, and by less within ten rows of a gap or an end"
         }
     };
-    let pauses =
-        if summary.has_pauses { " In a long pause, it has rows only for the channels that go on." } else { "" };
+    let pauses = if summary.has_pauses {
+        " In a long pause, it has rows only for the channels that go on."
+    } else {
+        ""
+    };
     format!(
         "The grid in `data/` is at {}.{pauses} A slower channel is interpolated linearly, and a faster one is {filtered}.",
         rates.join(" or ")
@@ -122,7 +219,12 @@ fn grids(summary: &Summary) -> String {
 /// `files` are those of the bundle so far.
 pub(super) fn text(summary: &Summary, files: &[String]) -> String {
     let author = |author: &plan::Author| {
-        let details: Vec<&str> = author.affiliation.iter().chain(&author.orcid).map(String::as_str).collect();
+        let details: Vec<&str> = author
+            .affiliation
+            .iter()
+            .chain(&author.orcid)
+            .map(String::as_str)
+            .collect();
         plain(&if details.is_empty() {
             author.name.clone()
         } else {
@@ -133,7 +235,11 @@ pub(super) fn text(summary: &Summary, files: &[String]) -> String {
     let runs = summary.runs.iter().take(MOST_RUNS).map(|open| {
         let run = &open.run;
         let figure = format!("[time series](figures/{}.svg)", open.stem());
-        let kind = if run.simulated { "simulated" } else { "measured" };
+        let kind = if run.simulated {
+            "simulated"
+        } else {
+            "measured"
+        };
         vec![
             run.id.to_string(),
             plain(&run.label),
@@ -143,15 +249,28 @@ pub(super) fn text(summary: &Summary, files: &[String]) -> String {
             plain(method::rig_name(open).unwrap_or("not described")),
         ]
     });
-    let channels = summary.runs.iter().flat_map(|open| open.channels.iter().map(move |channel| (open, channel)));
-    let channels = distinct(channels.map(|(open, channel)| {
-        [&channel.info.name, &channel.info.unit, &open.describe(channel)].map(|text| plain(text)).to_vec()
-    }));
-    let is_there = |(name, _): &&(&str, &str)| !name.ends_with('/') || files.iter().any(|file| file.starts_with(name));
-    let listed = FILES
+    let channels = summary
+        .runs
         .iter()
-        .filter(is_there)
-        .map(|(name, what)| vec![format!("`{}`", name.replace(", ", "`, `")), (*what).to_owned()]);
+        .flat_map(|open| open.channels.iter().map(move |channel| (open, channel)));
+    let channels = distinct(channels.map(|(open, channel)| {
+        [
+            &channel.info.name,
+            &channel.info.unit,
+            &open.describe(channel),
+        ]
+        .map(|text| plain(text))
+        .to_vec()
+    }));
+    let is_there = |(name, _): &&(&str, &str)| {
+        !name.ends_with('/') || files.iter().any(|file| file.starts_with(name))
+    };
+    let listed = FILES.iter().filter(is_there).map(|(name, what)| {
+        vec![
+            format!("`{}`", name.replace(", ", "`, `")),
+            (*what).to_owned(),
+        ]
+    });
     [
         format!("# {}\n", plain(&summary.title)),
         format!("{}\n", plain(&summary.description())),

@@ -12,7 +12,10 @@ use crate::export::units::Shown;
 const RATE: f64 = 10.0;
 const TAPS: usize = 5;
 
-pub(in crate::export) fn table<'a>(job: &'a Job<'a>, run: &'a OpenRun) -> Result<Gridded<'a>, DatasetError> {
+pub(in crate::export) fn table<'a>(
+    job: &'a Job<'a>,
+    run: &'a OpenRun,
+) -> Result<Gridded<'a>, DatasetError> {
     // From the inlet on, and then those whose place is not known.
     let along = |unit: &str| {
         let is_plain = |channel: &&StoredChannel| {
@@ -23,7 +26,11 @@ pub(in crate::export) fn table<'a>(job: &'a Job<'a>, run: &'a OpenRun) -> Result
                 && !run.site(channel).is_some_and(|site| site.gas)
         };
         let mut channels: Vec<&StoredChannel> = run.channels.iter().filter(is_plain).collect();
-        let place = |channel: &StoredChannel| run.site(channel).and_then(|site| site.position).unwrap_or(f64::MAX);
+        let place = |channel: &StoredChannel| {
+            run.site(channel)
+                .and_then(|site| site.position)
+                .unwrap_or(f64::MAX)
+        };
         channels.sort_by(|a, b| place(a).total_cmp(&place(b)));
         channels
     };
@@ -35,16 +42,32 @@ pub(in crate::export) fn table<'a>(job: &'a Job<'a>, run: &'a OpenRun) -> Result
             "has no pressure with a known unit, which the glycerol layout needs",
         ));
     }
-    let pressures = (0..TAPS).map(|tap| (format!("Pressure {}", tap + 1), "Pa", taps.get(tap).copied()));
-    let columns: Vec<_> =
-        [("Mass Flow".to_owned(), "kg/s", flows.first().copied())].into_iter().chain(pressures).collect();
-    let source = |channel: Option<&'a StoredChannel>| channel.map_or("empty", |channel| &channel.info.name);
-    let told: Vec<String> =
-        columns.iter().map(|(name, _, channel)| format!("{name} is {}", source(*channel))).collect();
+    let pressures = (0..TAPS).map(|tap| {
+        (
+            format!("Pressure {}", tap + 1),
+            "Pa",
+            taps.get(tap).copied(),
+        )
+    });
+    let columns: Vec<_> = [("Mass Flow".to_owned(), "kg/s", flows.first().copied())]
+        .into_iter()
+        .chain(pressures)
+        .collect();
+    let source =
+        |channel: Option<&'a StoredChannel>| channel.map_or("empty", |channel| &channel.info.name);
+    let told: Vec<String> = columns
+        .iter()
+        .map(|(name, _, channel)| format!("{name} is {}", source(*channel)))
+        .collect();
     job.note(format!("{}; other channels are left out", told.join(", ")));
     let column = |(name, unit, channel): (String, &str, Option<&'a StoredChannel>)| {
         (
-            Field::new(&name, unit, Kind::Resampled, &channel.map_or(String::new(), |channel| run.describe(channel))),
+            Field::new(
+                &name,
+                unit,
+                Kind::Resampled,
+                &channel.map_or(String::new(), |channel| run.describe(channel)),
+            ),
             channel.map(|channel| (channel, Shown::stored(unit))),
         )
     };
@@ -52,7 +75,10 @@ pub(in crate::export) fn table<'a>(job: &'a Job<'a>, run: &'a OpenRun) -> Result
         job,
         run,
         RATE,
-        Field { name: "Time".to_owned(), ..time_field() },
+        Field {
+            name: "Time".to_owned(),
+            ..time_field()
+        },
         columns.into_iter().map(column).collect(),
     )
 }

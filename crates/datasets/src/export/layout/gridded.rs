@@ -7,7 +7,9 @@ use super::outputs::Held;
 use super::stretches::{self, Stretch, rate_of};
 use crate::DatasetError;
 use crate::export::job::{Job, Names, OpenRun, is_sound};
-use crate::export::table::{Cell, Field, Kind, Table, TakeRow, time_field, utc_field, window_field};
+use crate::export::table::{
+    Cell, Field, Kind, Table, TakeRow, time_field, utc_field, window_field,
+};
 use crate::export::units::Shown;
 use crate::export::{Filter, Format};
 
@@ -17,7 +19,8 @@ pub(in crate::export) const NOT_SAMPLED: &str = "not-sampled";
 
 /// A column with no channel is empty.
 pub(super) type Column<'a> = (Field, Option<(&'a StoredChannel, Shown)>);
-pub(in crate::export) type TakeBatch<'a> = &'a mut dyn FnMut(&[f64], &[Vec<Point>]) -> Result<(), DatasetError>;
+pub(in crate::export) type TakeBatch<'a> =
+    &'a mut dyn FnMut(&[f64], &[Vec<Point>]) -> Result<(), DatasetError>;
 
 pub(in crate::export) struct Gridded<'a> {
     job: &'a Job<'a>,
@@ -34,11 +37,21 @@ pub(in crate::export) struct Gridded<'a> {
 }
 
 impl<'a> Gridded<'a> {
-    pub(in crate::export) fn of_all(job: &'a Job<'a>, run: &'a OpenRun) -> Result<Self, DatasetError> {
-        let polled = run.channels.iter().filter(|channel| channel.info.stream.is_none() && channel.info.rate_hz > 0.0);
-        let fastest = polled.map(|channel| rate_of(run, channel)).max_by(f64::total_cmp);
+    pub(in crate::export) fn of_all(
+        job: &'a Job<'a>,
+        run: &'a OpenRun,
+    ) -> Result<Self, DatasetError> {
+        let polled = run
+            .channels
+            .iter()
+            .filter(|channel| channel.info.stream.is_none() && channel.info.rate_hz > 0.0);
+        let fastest = polled
+            .map(|channel| rate_of(run, channel))
+            .max_by(f64::total_cmp);
         let mut headings = Names::default();
-        ["utc", "window", "flags"].into_iter().for_each(|own| drop(headings.distinct(own)));
+        ["utc", "window", "flags"]
+            .into_iter()
+            .for_each(|own| drop(headings.distinct(own)));
         let column = |channel: &'a StoredChannel| {
             let info = &channel.info;
             let shown = Shown::of(job, run, &channel.info)?;
@@ -50,14 +63,26 @@ impl<'a> Gridded<'a> {
                     &format!("The rms of {} over the row", info.name),
                 ),
                 // Without a unit after it, a name could be that of one of the table's own columns.
-                false if info.unit.is_empty() => {
-                    Field::new(&headings.distinct(&info.name), "", Kind::Resampled, &run.describe(channel))
-                }
-                false => Field::new(&info.name, &shown.symbol, Kind::Resampled, &run.describe(channel)),
+                false if info.unit.is_empty() => Field::new(
+                    &headings.distinct(&info.name),
+                    "",
+                    Kind::Resampled,
+                    &run.describe(channel),
+                ),
+                false => Field::new(
+                    &info.name,
+                    &shown.symbol,
+                    Kind::Resampled,
+                    &run.describe(channel),
+                ),
             };
             Ok((field, Some((channel, shown))))
         };
-        let columns = run.channels.iter().map(column).collect::<Result<_, DatasetError>>()?;
+        let columns = run
+            .channels
+            .iter()
+            .map(column)
+            .collect::<Result<_, DatasetError>>()?;
         let mut table = Self::new(job, run, fastest.unwrap_or(10.0), time_field(), columns)?;
         (table.annotated, table.outputs) = (true, Held::all(job, run)?);
         if job.export.format == Format::Csv && job.export.filter.is_none() {
@@ -81,9 +106,17 @@ impl<'a> Gridded<'a> {
         columns: Vec<Column<'a>>,
     ) -> Result<Self, DatasetError> {
         let rate = job.export.rate.unwrap_or(usual);
-        let channels: Vec<&StoredChannel> = columns.iter().filter_map(|(_, own)| Some(own.as_ref()?.0)).collect();
+        let channels: Vec<&StoredChannel> = columns
+            .iter()
+            .filter_map(|(_, own)| Some(own.as_ref()?.0))
+            .collect();
         let stretches = stretches::plan(job, run, &channels, rate)?;
-        if stretches.iter().map(|stretch| stretch.rows as f64).sum::<f64>() > MOST_ROWS {
+        if stretches
+            .iter()
+            .map(|stretch| stretch.rows as f64)
+            .sum::<f64>()
+            > MOST_ROWS
+        {
             return Err(DatasetError::GridTooFine(rate));
         }
         Ok(Self {
@@ -105,31 +138,63 @@ impl<'a> Gridded<'a> {
 
     /// The channels' columns, and then the outputs'.
     pub(in crate::export) fn value_fields(&self) -> impl Iterator<Item = &Field> {
-        self.columns.iter().map(|(field, _)| field).chain(self.outputs.iter().map(|output| &output.field))
+        self.columns
+            .iter()
+            .map(|(field, _)| field)
+            .chain(self.outputs.iter().map(|output| &output.field))
     }
 
     /// Gives some rows' times at a time, with the points of each of the value fields.
     pub(in crate::export) fn batches(&self, take: TakeBatch<'_>) -> Result<(), DatasetError> {
-        let channels = self.columns.iter().filter_map(|(_, own)| Some(own.as_ref()?.0));
-        let fastest = channels.filter(|channels| !is_sound(channels)).map(|own| own.info.rate_hz).fold(0.0, f64::max);
+        let channels = self
+            .columns
+            .iter()
+            .filter_map(|(_, own)| Some(own.as_ref()?.0));
+        let fastest = channels
+            .filter(|channels| !is_sound(channels))
+            .map(|own| own.info.rate_hz)
+            .fold(0.0, f64::max);
         // A file's times are rounded, so its samples lie only near to an even grid.
-        let near = if self.run.is_imported && self.job.export.rate.is_none() { 0.06 } else { 0.0 };
+        let near = if self.run.is_imported && self.job.export.rate.is_none() {
+            0.06
+        } else {
+            0.0
+        };
         for Stretch { origin, rate, rows } in self.stretches.iter().copied() {
             // So many rows are worked out at a time, which keeps memory flat.
-            let batch = ((1e6 / (fastest / rate).max(self.columns.len() as f64)) as usize).clamp(100, 20_000);
+            let batch = ((1e6 / (fastest / rate).max(self.columns.len() as f64)) as usize)
+                .clamp(100, 20_000);
             for first in (0..rows).step_by(batch) {
                 self.job.go_on()?;
-                let grid = Grid { origin, rate, near, rows: first..rows.min(first + batch), filter: self.filter };
+                let grid = Grid {
+                    origin,
+                    rate,
+                    near,
+                    rows: first..rows.min(first + batch),
+                    filter: self.filter,
+                };
                 let times: Vec<f64> = grid.times().collect();
                 let column = |(_, source): &Column<'_>| {
-                    let Some((channel, shown)) = source else { return Ok(vec![Err(""); times.len()]) };
+                    let Some((channel, shown)) = source else {
+                        return Ok(vec![Err(""); times.len()]);
+                    };
                     let points = grid.column(self.job.database, channel)?.into_iter();
-                    Ok(points.map(|point| point.map(|value| shown.express(value))).collect())
+                    Ok(points
+                        .map(|point| point.map(|value| shown.express(value)))
+                        .collect())
                 };
-                let outputs = self.outputs.iter().map(|output| Ok(times.iter().map(|t| output.at(*t)).collect()));
+                let outputs = self
+                    .outputs
+                    .iter()
+                    .map(|output| Ok(times.iter().map(|t| output.at(*t)).collect()));
                 take(
                     &times,
-                    &self.columns.iter().map(column).chain(outputs).collect::<Result<Vec<_>, DatasetError>>()?,
+                    &self
+                        .columns
+                        .iter()
+                        .map(column)
+                        .chain(outputs)
+                        .collect::<Result<Vec<_>, DatasetError>>()?,
                 )?;
             }
         }
@@ -139,35 +204,61 @@ impl<'a> Gridded<'a> {
 
 impl Table for Gridded<'_> {
     fn fields(&self) -> Vec<Field> {
-        let flags = Field::new("flags", "", Kind::Text, "Why a cell is empty, as in P1:gap P2:over-range");
-        let mut fields = Vec::from_iter([&self.time].into_iter().chain(self.value_fields()).cloned());
+        let flags = Field::new(
+            "flags",
+            "",
+            Kind::Text,
+            "Why a cell is empty, as in P1:gap P2:over-range",
+        );
+        let mut fields =
+            Vec::from_iter([&self.time].into_iter().chain(self.value_fields()).cloned());
         let after_channels = 1 + self.columns.len();
         fields.splice(
             after_channels..after_channels,
-            [utc_field(), window_field(), flags].into_iter().filter(|_| self.annotated),
+            [utc_field(), window_field(), flags]
+                .into_iter()
+                .filter(|_| self.annotated),
         );
         fields
     }
 
     fn rows(&self, take: TakeRow<'_>) -> Result<(), DatasetError> {
         let flags_all = self.job.export.format == Format::Bundle;
-        let channels =
-            self.columns.iter().map(|(field, own)| own.as_ref().map_or(&field.name, |own| &own.0.info.name).clone());
-        let names: Vec<String> =
-            channels.chain(self.outputs.iter().map(|output| output.field.name.replace(' ', "_"))).collect();
+        let channels = self.columns.iter().map(|(field, own)| {
+            own.as_ref()
+                .map_or(&field.name, |own| &own.0.info.name)
+                .clone()
+        });
+        let names: Vec<String> = channels
+            .chain(
+                self.outputs
+                    .iter()
+                    .map(|output| output.field.name.replace(' ', "_")),
+            )
+            .collect();
         self.batches(&mut |times, columns| {
             for (row, t) in times.iter().copied().enumerate() {
                 let flag = |(points, name): (&Vec<Point>, &String)| match points[row].err()? {
                     "" => flags_all.then(|| format!("{name}:{NOT_SAMPLED}")),
                     why => Some(format!("{name}:{why}")),
                 };
-                let no_start = (flags_all && self.run.utc(t).is_none()).then(|| "utc:unknown".to_owned());
-                let flags = Vec::from_iter(columns.iter().zip(&names).filter_map(flag).chain(no_start)).join(" ");
+                let no_start =
+                    (flags_all && self.run.utc(t).is_none()).then(|| "utc:unknown".to_owned());
+                let flags =
+                    Vec::from_iter(columns.iter().zip(&names).filter_map(flag).chain(no_start))
+                        .join(" ");
                 let mut values = columns.iter().map(|points| Cell::number(points[row].ok()));
-                let mut cells =
-                    Vec::from_iter([Cell::Number(t)].into_iter().chain(values.by_ref().take(self.columns.len())));
+                let mut cells = Vec::from_iter(
+                    [Cell::Number(t)]
+                        .into_iter()
+                        .chain(values.by_ref().take(self.columns.len())),
+                );
                 if self.annotated {
-                    cells.extend([Cell::utc(self.run.utc(t)), Cell::Text(self.run.window_at(t)), Cell::Text(&flags)]);
+                    cells.extend([
+                        Cell::utc(self.run.utc(t)),
+                        Cell::Text(self.run.window_at(t)),
+                        Cell::Text(&flags),
+                    ]);
                 }
                 cells.extend(values);
                 take(&cells)?;

@@ -27,9 +27,16 @@ pub(super) fn table<'a>(
         TableLayout::Glycerol => Box::new(glycerol::table(job, run)?),
         TableLayout::Native => {
             for channel in run.channels.iter().filter(|channel| is_sound(channel)) {
-                job.note(format!("{} is sound and is not in the table; --format wav writes it", channel.info.name));
+                job.note(format!(
+                    "{} is sound and is not in the table; --format wav writes it",
+                    channel.info.name
+                ));
             }
-            Box::new(Native { job, run, outputs: outputs::Held::all(job, run)? })
+            Box::new(Native {
+                job,
+                run,
+                outputs: outputs::Held::all(job, run)?,
+            })
         }
     })
 }

@@ -5,7 +5,9 @@ use records::{Quality, Reading};
 use super::outputs::Held;
 use crate::DatasetError;
 use crate::export::job::{Job, OpenRun, is_sound};
-use crate::export::table::{Cell, Field, Kind, Table, TakeRow, simulated_field, time_field, utc_field, window_field};
+use crate::export::table::{
+    Cell, Field, Kind, Table, TakeRow, simulated_field, time_field, utc_field, window_field,
+};
 use crate::export::units::Shown;
 
 /// The quality of the row that marks where missing samples begin.
@@ -29,7 +31,12 @@ impl Table for Native<'_> {
             time_field(),
             Field::new("channel", "", Kind::Text, "The channel's name"),
             Field::new("value", "", Kind::Number, "The calibrated value"),
-            Field::new("unit", "", Kind::Text, "The value's unit; empty if it has none, or if that is not known"),
+            Field::new(
+                "unit",
+                "",
+                Kind::Text,
+                "The value's unit; empty if it has none, or if that is not known",
+            ),
             Field::new(
                 "quality",
                 "",
@@ -38,7 +45,12 @@ impl Table for Native<'_> {
             ),
             utc_field(),
             window_field(),
-            Field::new("raw", "", Kind::Number, "The reading as the instrument sent it"),
+            Field::new(
+                "raw",
+                "",
+                Kind::Number,
+                "The reading as the instrument sent it",
+            ),
             Field::new("raw_unit", "", Kind::Text, "The raw reading's unit"),
             simulated_field(),
         ]
@@ -70,15 +82,29 @@ impl Table for Native<'_> {
                 while let Some(gap) = gaps.next_if(|gap| gap.start_s < reading.t) {
                     row(gap.start_s, None, f64::NAN, GAP)?;
                 }
-                row(reading.t, reading.raw, reading.value, reading.quality.name())
+                row(
+                    reading.t,
+                    reading.raw,
+                    reading.value,
+                    reading.quality.name(),
+                )
             };
             match info.stream {
-                None => database.each_reading(channel, |page| page.iter().copied().try_for_each(&mut sample))?,
-                Some([scale, offset]) => database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
-                    chunk.timed().try_for_each(|(t, raw)| {
-                        sample(Reading { t, raw: Some(raw), value: raw * scale + offset, quality: Quality::Good })
-                    })
+                None => database.each_reading(channel, |page| {
+                    page.iter().copied().try_for_each(&mut sample)
                 })?,
+                Some([scale, offset]) => {
+                    database.each_chunk(channel, &(f64::MIN..f64::MAX), |chunk| {
+                        chunk.timed().try_for_each(|(t, raw)| {
+                            sample(Reading {
+                                t,
+                                raw: Some(raw),
+                                value: raw * scale + offset,
+                                quality: Quality::Good,
+                            })
+                        })
+                    })?
+                }
             }
             for gap in gaps {
                 row(gap.start_s, None, f64::NAN, GAP)?;

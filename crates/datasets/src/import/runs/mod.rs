@@ -17,12 +17,20 @@ use crate::{DatasetError, Importer};
 
 impl Importer {
     /// Stores a file, with the rig that it was recorded on. Gives the warnings that belong to no run.
-    pub fn file(&mut self, mut file: DataFile, rig: Option<StoredFile>) -> Result<Option<String>, DatasetError> {
+    pub fn file(
+        &mut self,
+        mut file: DataFile,
+        rig: Option<StoredFile>,
+    ) -> Result<Option<String>, DatasetError> {
         sound::keep_every_digit(&mut file)?;
         let (name, again) = self.start_campaign(&mut file, rig)?;
         let several = file.groups.len() > 1;
         for (point, group) in (1..).zip(&file.groups) {
-            let label = if several { format!("{name}: {}", group.name) } else { name.clone() };
+            let label = if several {
+                format!("{name}: {}", group.name)
+            } else {
+                name.clone()
+            };
             self.start_run(point, label, group.started, Vec::new(), &file.notes)?;
             let mut run = TableRun::default();
             run.add(group, &mut self.intake)?;
@@ -50,7 +58,8 @@ impl Importer {
                 (name, again) = self.start_campaign(&mut piece, rig.take())?;
                 self.start_run(1, name, piece.groups[0].started, Vec::new(), &piece.notes)?;
             }
-            run.get_or_insert_with(TableRun::default).add(&piece.groups[0], &mut self.intake)
+            run.get_or_insert_with(TableRun::default)
+                .add(&piece.groups[0], &mut self.intake)
         })?;
         if let Some(run) = run {
             run.end(&mut self.intake)?;
@@ -66,14 +75,30 @@ impl Importer {
         rig: Option<StoredFile>,
     ) -> Result<(String, Option<String>), DatasetError> {
         if let Some(problem) = file.unfit.take() {
-            return Err(problem.help("to store the rows before it, add --salvage").into());
+            return Err(problem
+                .help("to store the rows before it, add --salvage")
+                .into());
         }
         if file.zone_assumed {
-            file.notes.push("its times name no zone and are taken as UTC; --utc-offset gives the zone".to_owned());
+            file.notes.push(
+                "its times name no zone and are taken as UTC; --utc-offset gives the zone"
+                    .to_owned(),
+            );
         }
-        let (source, again) = self.intake.source(&file.path, &sha256_of_files(&imc_files(&file.path)?)?)?;
-        let name = file.path.file_name().unwrap_or(file.path.as_os_str()).to_string_lossy().into_owned();
-        let starts = file.groups.iter().map(|group| group.started).chain(file.sound.iter().map(|sound| sound.started));
+        let (source, again) = self
+            .intake
+            .source(&file.path, &sha256_of_files(&imc_files(&file.path)?)?)?;
+        let name = file
+            .path
+            .file_name()
+            .unwrap_or(file.path.as_os_str())
+            .to_string_lossy()
+            .into_owned();
+        let starts = file
+            .groups
+            .iter()
+            .map(|group| group.started)
+            .chain(file.sound.iter().map(|sound| sound.started));
         let documents = rig.into_iter().chain([source]).collect();
         self.intake.add(Entry::CampaignStart {
             name: name.clone(),
@@ -82,9 +107,10 @@ impl Importer {
             documents,
             continues: None,
         })?;
-        let simulated =
-            file.groups.iter().any(|group| group.simulated) || file.sound.as_ref().is_some_and(|sound| sound.simulated);
-        self.intake.amend_campaign(env!("CARGO_PKG_VERSION"), simulated);
+        let simulated = file.groups.iter().any(|group| group.simulated)
+            || file.sound.as_ref().is_some_and(|sound| sound.simulated);
+        self.intake
+            .amend_campaign(env!("CARGO_PKG_VERSION"), simulated);
         Ok((name, again))
     }
 
@@ -115,11 +141,15 @@ impl Importer {
             channels,
             source_run: None,
         })?;
-        Ok(notes.iter().try_for_each(|note| self.intake.log(0.0, "warning", note.clone()))?)
+        Ok(notes
+            .iter()
+            .try_for_each(|note| self.intake.log(0.0, "warning", note.clone()))?)
     }
 }
 
 /// Empty for a time that is not known.
 fn iso(time: Option<DateTime<Utc>>) -> String {
-    time.map_or(String::new(), |time| time.to_rfc3339_opts(SecondsFormat::Micros, true))
+    time.map_or(String::new(), |time| {
+        time.to_rfc3339_opts(SecondsFormat::Micros, true)
+    })
 }

@@ -19,12 +19,21 @@ impl Laboratory {
         let rescue = async {
             let clock = Clock::start();
             let world = self.world.as_ref().unwrap().resumed(clock, 0.0);
-            let demand = Demand { cause: "its owner's death", since: world.now() };
+            let demand = Demand {
+                cause: "its owner's death",
+                since: world.now(),
+            };
             let judge = async {
                 loop {
                     self.note_truth(&world, world.now());
                     self.commands = world.true_commands();
-                    if let Err(broken) = outputs::check(&self.rig, &self.history, &self.commands, demand, world.now()) {
+                    if let Err(broken) = outputs::check(
+                        &self.rig,
+                        &self.history,
+                        &self.commands,
+                        demand,
+                        world.now(),
+                    ) {
                         return broken;
                     }
                     sleep(Duration::from_millis(50)).await;

@@ -124,7 +124,10 @@ impl Simulation for Shared {
             return fresh;
         }
         let downtime = std::mem::take(&mut lab.downtime);
-        let world = lab.world.as_ref().map_or(fresh, |world| world.resumed(clock, downtime));
+        let world = lab
+            .world
+            .as_ref()
+            .map_or(fresh, |world| world.resumed(clock, downtime));
         lab.new_epoch = Some(world.now());
         lab.watched_since = world.now();
         lab.latches_from.get_or_insert(world.now());
@@ -176,12 +179,24 @@ impl Laboratory {
             }
         }
         self.judge(daemon, &world, now)?;
-        let is_sprung = |ambush: &mut Ambush| !is_safe(&self.rig, ambush.output, self.commands[ambush.output]);
+        let is_sprung =
+            |ambush: &mut Ambush| !is_safe(&self.rig, ambush.output, self.commands[ambush.output]);
         if let Some(ambush) = self.scenario.ambush.take_if(is_sprung) {
-            self.script.extend(ambush.script.into_iter().map(|(after, happening)| (now + after, happening)));
-            self.script.make_contiguous().sort_by(|a, b| a.0.total_cmp(&b.0));
+            self.script.extend(
+                ambush
+                    .script
+                    .into_iter()
+                    .map(|(after, happening)| (now + after, happening)),
+            );
+            self.script
+                .make_contiguous()
+                .sort_by(|a, b| a.0.total_cmp(&b.0));
         }
-        if self.disk_full_until.take_if(|until| *until <= now).is_some() {
+        if self
+            .disk_full_until
+            .take_if(|until| *until <= now)
+            .is_some()
+        {
             set_disk_full(&self.database(), false);
         }
         while matches!(self.fate, Fate::Runs | Fate::Quits)
@@ -205,20 +220,38 @@ impl Laboratory {
 
     fn start_daemon(&mut self, simulation: Arc<dyn Simulation>) -> Arc<Daemon> {
         let database = self.database();
-        let rehearsal = Rehearsal { seed: self.seed, speed: None };
-        let claim = Claimant::new(Registry::in_folder(&self.folder), &self.rig, true, Holder::Daemon, Some(&database))
-            .take()
-            .unwrap();
+        let rehearsal = Rehearsal {
+            seed: self.seed,
+            speed: None,
+        };
+        let claim = Claimant::new(
+            Registry::in_folder(&self.folder),
+            &self.rig,
+            true,
+            Holder::Daemon,
+            Some(&database),
+        )
+        .take()
+        .unwrap();
         let daemon = Daemon::new(Rig::clone(&self.rig), &database, Some(rehearsal), claim).unwrap();
-        let daemon = Arc::new(Daemon { simulation: Some(simulation), ..daemon });
+        let daemon = Arc::new(Daemon {
+            simulation: Some(simulation),
+            ..daemon
+        });
         self.events = Some(daemon.events.subscribe());
         // A daemon that cannot start on a full disk is started again once there is room.
         if let Err(error) = daemon.settle() {
-            self.disk_full_until.take().unwrap_or_else(|| panic!("the daemon does not start: {error}"));
+            self.disk_full_until
+                .take()
+                .unwrap_or_else(|| panic!("the daemon does not start: {error}"));
             set_disk_full(&database, false);
             daemon.settle().unwrap();
         }
-        self.downtime = if let Fate::Crashed { down, .. } = self.fate { down } else { 0.0 };
+        self.downtime = if let Fate::Crashed { down, .. } = self.fate {
+            down
+        } else {
+            0.0
+        };
         self.started = self.history.truths.last().map_or(0.0, |(t, _)| *t) + self.downtime;
         self.daemon = Arc::downgrade(&daemon);
         self.fate = Fate::Runs;
@@ -229,7 +262,9 @@ impl Laboratory {
 
 pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
     // A folder in memory makes each commit quick.
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
+    let folder = tempfile::tempdir_in("/dev/shm")
+        .or_else(|_| tempfile::tempdir())
+        .unwrap();
     let scenario = Scenario::of(seed);
     let rig_file = folder.path().join("rig.toml");
     if is_verbose {
@@ -237,12 +272,19 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
     }
     fs::write(&rig_file, &scenario.rig).unwrap();
     let rig = Arc::new(Rig::load(&rig_file).unwrap_or_else(|problems| panic!("{problems}")));
-    let plan =
-        |text: &String| Plan::for_rig("plan.toml", text, rig.clone()).unwrap_or_else(|problems| panic!("{problems}"));
+    let plan = |text: &String| {
+        Plan::for_rig("plan.toml", text, rig.clone())
+            .unwrap_or_else(|problems| panic!("{problems}"))
+    };
     let shared = Arc::new(Shared(Mutex::new(Laboratory {
         seed,
         is_verbose,
-        points: scenario.plans.iter().map(plan).map(|plan| (plan.name, plan.passes.len())).collect(),
+        points: scenario
+            .plans
+            .iter()
+            .map(plan)
+            .map(|plan| (plan.name, plan.passes.len()))
+            .collect(),
         commands: rig.outputs.iter().map(|output| output.safe).collect(),
         rig,
         script: scenario.script.iter().copied().collect(),
@@ -279,7 +321,10 @@ pub(super) fn run(seed: u64, is_verbose: bool) -> Result<Tally, Broken> {
             return Ok(std::mem::take(&mut lab.tally));
         }
         lab.conduct.daemon_has_gone();
-        if let Fate::Crashed { is_guarded: true, .. } = lab.fate {
+        if let Fate::Crashed {
+            is_guarded: true, ..
+        } = lab.fate
+        {
             lab.guard_the_rig()?;
             lab.tally.rescues += 1;
         }

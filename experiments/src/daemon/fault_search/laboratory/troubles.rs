@@ -17,7 +17,15 @@ use crate::daemon::fault_search::scenario::{Happening, INPUTS, MEAN, SECOND_PRES
 /// Makes every write fail, or ends that.
 pub(super) fn set_disk_full(database: &Path, is_full: bool) {
     let connection = rusqlite::Connection::open(database).unwrap();
-    for table in ["campaigns", "runs", "readings", "events", "jobs", "trips", "journal"] {
+    for table in [
+        "campaigns",
+        "runs",
+        "readings",
+        "events",
+        "jobs",
+        "trips",
+        "journal",
+    ] {
         for change in ["INSERT", "UPDATE"] {
             let sql = match is_full {
                 true => format!(
@@ -41,26 +49,49 @@ impl Laboratory {
     ) -> Result<(), Broken> {
         match happening {
             Happening::Command(command) => self.command(daemon, command, now),
-            Happening::Fault { device, kind, seconds } => {
+            Happening::Fault {
+                device,
+                kind,
+                seconds,
+            } => {
                 world.inject(device, kind, seconds);
                 // These two happen once. A connection stays deaf until it is replaced.
-                let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) { 0.0 } else { seconds };
-                self.history.faults.push(InjectedFault { device, kind, during: now..now + lasting });
+                let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) {
+                    0.0
+                } else {
+                    seconds
+                };
+                self.history.faults.push(InjectedFault {
+                    device,
+                    kind,
+                    during: now..now + lasting,
+                });
                 let before = std::mem::replace(&mut self.commands, world.true_commands());
-                for (output, value) in self.commands.entries().map(|(output, value)| (output, *value)) {
+                for (output, value) in self
+                    .commands
+                    .entries()
+                    .map(|(output, value)| (output, *value))
+                {
                     if (value - before[output]).abs() > 0.05 {
                         // A second fault may put back the value that the first took away.
-                        let open = self
-                            .history
-                            .tamperings
-                            .iter_mut()
-                            .find(|tampering| tampering.output == output && tampering.during.end > now);
+                        let open = self.history.tamperings.iter_mut().find(|tampering| {
+                            tampering.output == output && tampering.during.end > now
+                        });
                         let right = open.as_ref().map_or(before[output], |open| open.right);
                         if let Some(open) = open {
                             open.during.end = now;
                         }
-                        let end = if (value - right).abs() > 0.05 { f64::INFINITY } else { now };
-                        self.history.tamperings.push(Tampering { output, value, right, during: now..end });
+                        let end = if (value - right).abs() > 0.05 {
+                            f64::INFINITY
+                        } else {
+                            now
+                        };
+                        self.history.tamperings.push(Tampering {
+                            output,
+                            value,
+                            right,
+                            during: now..end,
+                        });
                     }
                 }
                 self.tally.faults += 1;
@@ -68,14 +99,31 @@ impl Laboratory {
             Happening::Surges { seconds } => {
                 const EACH: f64 = MEAN / 3.0;
                 for turn in 0..(seconds / EACH) as u32 + 1 {
-                    let kind = FaultKind::Reads(SECOND_PRESSURE, if turn % 2 == 0 { 406e3 } else { 300e3 });
+                    let kind = FaultKind::Reads(
+                        SECOND_PRESSURE,
+                        if turn % 2 == 0 { 406e3 } else { 300e3 },
+                    );
                     let due = now + EACH * f64::from(turn);
                     let place = self.script.partition_point(|(other, _)| *other <= due);
-                    self.script.insert(place, (due, Happening::Fault { device: INPUTS, kind, seconds: EACH }));
+                    self.script.insert(
+                        place,
+                        (
+                            due,
+                            Happening::Fault {
+                                device: INPUTS,
+                                kind,
+                                seconds: EACH,
+                            },
+                        ),
+                    );
                 }
                 self.history.surges.push(now..now + seconds);
             }
-            Happening::Crash { down, is_power_cut, other_database } => {
+            Happening::Crash {
+                down,
+                is_power_cut,
+                other_database,
+            } => {
                 daemon.ownership.claim().unwrap().store_lockouts().unwrap();
                 if other_database {
                     self.check_record()?;
@@ -84,7 +132,10 @@ impl Laboratory {
                 }
                 let copy = self.folder.join("next");
                 fs::create_dir(&copy).unwrap();
-                for file in fs::read_dir(&self.folder).unwrap().map(Result::unwrap).filter(|file| file.path().is_file())
+                for file in fs::read_dir(&self.folder)
+                    .unwrap()
+                    .map(Result::unwrap)
+                    .filter(|file| file.path().is_file())
                 {
                     let name = file.file_name().into_string().unwrap();
                     if !(name.ends_with("-shm") || (other_database && name.starts_with(DATABASE))) {
@@ -93,7 +144,10 @@ impl Laboratory {
                 }
                 self.folder = copy;
                 self.world = Some(world.take_away());
-                self.fate = Fate::Crashed { down, is_guarded: !is_power_cut };
+                self.fate = Fate::Crashed {
+                    down,
+                    is_guarded: !is_power_cut,
+                };
             }
             Happening::Restart => {
                 self.fate = Fate::Quits;
@@ -110,9 +164,11 @@ impl Laboratory {
                 self.check_record()?;
                 self.epochs = BTreeMap::new();
                 self.disk_full_until = None;
-                ["", "-wal", "-shm"]
-                    .iter()
-                    .for_each(|end| drop(fs::remove_file(self.folder.join(format!("{DATABASE}{end}")))));
+                ["", "-wal", "-shm"].iter().for_each(|end| {
+                    drop(fs::remove_file(
+                        self.folder.join(format!("{DATABASE}{end}")),
+                    ))
+                });
             }
             Happening::DiskFull { .. } | Happening::DatabaseDeleted => {}
         }
