@@ -116,7 +116,11 @@ async fn main() {
         .unwrap();
     let pass_the_limit = || twin.inject(device, FaultKind::Reads(channel, 340e3), 0.5);
     let kill = || run.borrow_mut().kill().unwrap();
-    let start_again = || _ = run.replace_with(|killed| killed.wait().map(|_| start()).unwrap());
+    let start_again = || {
+        let mut run = run.borrow_mut();
+        run.wait().unwrap();
+        *run = start();
+    };
 
     println!("The poll period is 40 ms.");
     measure("a limit", &rig, &twin, pass_the_limit, || {}).await;

@@ -64,9 +64,20 @@ fn main() -> ExitCode {
     };
     let log = logging::Log::start(verbose, layer);
     let output = Output { json };
+    let outcome = carry_out(command, db, tracing.as_ref(), output);
+    drop((tracing, log));
+    outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
+}
+
+fn carry_out(
+    command: Command,
+    db: Option<std::path::PathBuf>,
+    tracing: Option<&trace::Tracing>,
+    output: Output,
+) -> Result<(), failure::Failure> {
     let named = db.is_some();
     let db = db.unwrap_or("flowloop.db".into());
-    let outcome = match command {
+    match command {
         Command::Init { dir } => commands::init(&dir, output),
         Command::Demo { dir, speed, listen } => {
             commands::demo(&dir, speed, listen, named.then_some(db.as_path()), output)
@@ -113,7 +124,7 @@ fn main() -> ExitCode {
         Command::Safe { rig } => commands::safe(&rig, output),
         Command::Probe { rig, count } => commands::probe(rig.as_deref(), count.into(), output),
         Command::BugReport { rig, include, out } => {
-            commands::bug_report(&rig, &include, &out, tracing.as_ref(), output)
+            commands::bug_report(&rig, &include, &out, tracing, output)
         }
         Command::ReplayTrace { file, rig } => commands::replay_trace(&file, &rig, output),
         Command::Sim {
@@ -131,7 +142,5 @@ fn main() -> ExitCode {
         Command::Import(arguments) => commands::import(&arguments, &db, output),
         Command::Replay(arguments) => commands::replay(&arguments, &db, output),
         Command::Export(arguments) => commands::export(&arguments, &db, output),
-    };
-    drop((tracing, log));
-    outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
+    }
 }

@@ -16,9 +16,11 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     }
     let path = PathBuf::from(std::env::var_os("FUZZ_FILE").unwrap());
     std::fs::write(&path, bytes).unwrap();
-    let mut options = ReadOptions::default();
-    options.rate = bytes.len().is_multiple_of(3).then_some(10.0);
-    options.salvage = bytes.len().is_multiple_of(2);
+    let mut options = ReadOptions {
+        rate: bytes.len().is_multiple_of(3).then_some(10.0),
+        salvage: bytes.len().is_multiple_of(2),
+        ..ReadOptions::default()
+    };
     drop(import(&path, &options));
     options.only = vec!["P".to_owned()];
     let Ok(file) = DataFile::read(&path, &options) else {

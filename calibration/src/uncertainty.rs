@@ -75,7 +75,7 @@ impl Uncertainty {
             if ceiling <= 0.0 {
                 break;
             }
-            sum = sum + 2.0 * ceiling;
+            sum += 2.0 * ceiling;
             lags = (2 * lag + 1) as f64;
         }
         // Taking out the mean has lowered every covariance by about the mean's own variance.

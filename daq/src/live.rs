@@ -165,10 +165,7 @@ impl Daq {
 
     /// Lowers a polled channel's values by an amount from now on. Interlocks go on without it.
     pub fn tare(&self, channel: ChannelId, by: f64) {
-        self.context.report(Report::Tare {
-            channel: channel,
-            by,
-        });
+        self.context.report(Report::Tare { channel, by });
     }
 
     /// Gives the formulas a value that a person has typed.
@@ -188,10 +185,7 @@ impl Daq {
 
     /// Tells how a switch was left by earlier campaigns: seconds before now, and on or off, oldest first.
     pub fn recall(&self, output: OutputId, switchings: Vec<(f64, bool)>) {
-        self.context.report(Report::Recall {
-            output: output,
-            switchings,
-        });
+        self.context.report(Report::Recall { output, switchings });
     }
 
     /// Whether no interlock stands in the way of starting.

@@ -198,27 +198,8 @@ pub async fn replay(
         reconnections: Arc::default(),
         anchor: (lines[0].1.t, Instant::now()),
     };
-    let open = |player: &Player| {
-        let wire = Wire::new(connect(&player.far), bus.endpoint.clone());
-        let far = player.far.clone();
-        let left = player.reconnections.clone();
-        let reconnect = move || {
-            let taken = left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
-                left.checked_sub(1)
-            });
-            Box::pin(std::future::ready(
-                taken
-                    .map(|_| connect(&far))
-                    .map_err(|_| OpenError::NoPort(String::new())),
-            )) as _
-        };
-        if bus.reconnects {
-            wire.reconnecting(Arc::new(reconnect))
-        } else {
-            wire
-        }
-    };
-    let mut wire = open(&player);
+
+    let mut wire = open(&player, &bus);
     let mut instruments = HashMap::new();
     let mut replayed = Replayed::default();
     let mut outcomes = BTreeMap::<&str, Outcomes>::new();
@@ -229,7 +210,7 @@ pub async fn replay(
         match line.kind {
             TraceKind::Opened => {
                 player.wait_for(line).await;
-                wire = open(&player);
+                wire = open(&player, &bus);
                 is_searching = false;
             }
             TraceKind::Reopened => wire.replace_link(connect(&player.far)),
@@ -298,6 +279,28 @@ pub async fn replay(
             .filter_map(|(name, both)| first_difference(name, both, sends_unasked(name))),
     );
     replayed
+}
+
+/// A wire to the player, which reconnects as often as the trace did.
+fn open(player: &Player, bus: &TracedDevice) -> Wire {
+    let wire = Wire::new(connect(&player.far), bus.endpoint.clone());
+    let far = player.far.clone();
+    let left = player.reconnections.clone();
+    let reconnect = move || {
+        let taken = left.fetch_update(Ordering::Relaxed, Ordering::Relaxed, |left| {
+            left.checked_sub(1)
+        });
+        Box::pin(std::future::ready(
+            taken
+                .map(|_| connect(&far))
+                .map_err(|_| OpenError::NoPort(String::new())),
+        )) as _
+    };
+    if bus.reconnects {
+        wire.reconnecting(Arc::new(reconnect))
+    } else {
+        wire
+    }
 }
 
 /// A line that is sent unasked may fall into the next poll, so all of a device's items are compared as one list, and

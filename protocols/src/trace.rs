@@ -91,7 +91,7 @@ impl Tracer {
                 .iter()
                 .all(|byte| matches!(byte, b' '..=b'~' | b'\r' | b'\n' | b'\t'));
         let mut line = self.line(kind, meaning);
-        for byte in bytes.iter() {
+        for byte in bytes {
             write!(line.hex, "{byte:02X} ").unwrap_or(());
         }
         line.hex.pop();

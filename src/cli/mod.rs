@@ -287,9 +287,10 @@ pub(crate) struct Sim {
 
 impl Sim {
     pub(crate) fn rehearsal(&self) -> Option<Rehearsal> {
-        let mut rehearsal = Rehearsal::default();
-        rehearsal.seed = self.seed.unwrap_or(0);
-        rehearsal.speed = self.speed;
+        let rehearsal = Rehearsal {
+            seed: self.seed.unwrap_or(0),
+            speed: self.speed,
+        };
         self.sim.then_some(rehearsal)
     }
 }

@@ -110,34 +110,35 @@ fn unit(text: &str) -> Result<(String, Quantity), String> {
 
 impl ReadingArgs {
     pub(crate) fn options(&self) -> ReadOptions {
-        let mut options = ReadOptions::default();
-        options.rate = self.rate;
-        options.time = self.time.clone();
-        options.part = self.variable.clone();
-        options.encoding = self.encoding.clone();
-        options.missing = self.missing.clone();
-        options.map = self.map.clone();
-        options.units = self.unit.clone();
-        options.skip = self.skip.clone();
-        options.salvage = self.salvage;
-        options.heading_row = self.heading_row;
-        options.unit_row = self.unit_row;
-        options.data_row = self.data_row;
-        options.tag = self.tag.clone();
-        options.value = self.value.clone();
-        options.dates = self.dates.map(|dates| match dates {
-            Dates::Dmy => DateOrder::DayFirst,
-            Dates::Mdy => DateOrder::MonthFirst,
-            Dates::Ymd => DateOrder::YearFirst,
-        });
-        options.clock = self.clock.map(|clock| match clock {
-            Clock::Hours => ShortClock::HoursMinutes,
-            Clock::Minutes => ShortClock::MinutesSeconds,
-        });
-        options.decimal = self.decimal.map(|decimal| match decimal {
-            Decimal::Point => '.',
-            Decimal::Comma => ',',
-        });
-        options
+        ReadOptions {
+            rate: self.rate,
+            time: self.time.clone(),
+            part: self.variable.clone(),
+            encoding: self.encoding.clone(),
+            missing: self.missing.clone(),
+            map: self.map.clone(),
+            units: self.unit.clone(),
+            skip: self.skip.clone(),
+            salvage: self.salvage,
+            heading_row: self.heading_row,
+            unit_row: self.unit_row,
+            data_row: self.data_row,
+            tag: self.tag.clone(),
+            value: self.value.clone(),
+            dates: self.dates.map(|dates| match dates {
+                Dates::Dmy => DateOrder::DayFirst,
+                Dates::Mdy => DateOrder::MonthFirst,
+                Dates::Ymd => DateOrder::YearFirst,
+            }),
+            clock: self.clock.map(|clock| match clock {
+                Clock::Hours => ShortClock::HoursMinutes,
+                Clock::Minutes => ShortClock::MinutesSeconds,
+            }),
+            decimal: self.decimal.map(|decimal| match decimal {
+                Decimal::Point => '.',
+                Decimal::Comma => ',',
+            }),
+            ..ReadOptions::default()
+        }
     }
 }

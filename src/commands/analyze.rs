@@ -18,6 +18,59 @@ pub(crate) fn analyze(
     database: &Path,
     output: Output,
 ) -> Result<(), Failure> {
+    let Asked {
+        request,
+        source,
+        others,
+        reference,
+    } = asked(analysis);
+    let run = source
+        .source
+        .to_str()
+        .and_then(|text| text.parse::<i64>().ok())
+        .filter(|_| is_stored);
+    if is_stored && (run.is_none() || source.rig.is_some() || !others.is_empty()) {
+        let why = "--store needs one stored run, with the rig that it was recorded on; import a file first";
+        return Err(Failure::Usage(why.to_owned()));
+    }
+    let (result, units) = if request.kind == Kind::Campaign {
+        campaign(&source, others, &request, database)?
+    } else {
+        let recording = source.open(database)?;
+        if reference.len() > 1 && request.kind != Kind::Leak {
+            return Err(Failure::Usage(
+                "a spectrum is compared with one reference; give --reference once".to_owned(),
+            ));
+        }
+        let references: Vec<_> = reference
+            .iter()
+            .map(|other| source.open_another(other, database))
+            .collect::<Result<_, _>>()?;
+        let references = references.split_first().unwrap_or((&recording, &[]));
+        (
+            analysis_against_all(&recording, references, &request)?,
+            recording.units(),
+        )
+    };
+    if let Some(run) = run {
+        Database::open(database)?.add_result(run, &result)?;
+        say(format!("The result is stored with run {run}."));
+    }
+    output.result(&result.to_json(), || {
+        view::result_details(&result, &units).to_string()
+    })
+}
+
+/// An analysis as the command line asks for it.
+struct Asked {
+    request: Request,
+    source: SourceArgs,
+    /// A campaign's further runs or files.
+    others: Vec<std::path::PathBuf>,
+    reference: Vec<std::path::PathBuf>,
+}
+
+fn asked(analysis: Analysis) -> Asked {
     let mut request = Request::new(Kind::Stats);
     let mut against = None;
     let mut others = Vec::new();
@@ -91,42 +144,12 @@ pub(crate) fn analyze(
     request.from = source.from;
     request.to = source.to;
     request.baseline = baseline;
-
-    let run = source
-        .source
-        .to_str()
-        .and_then(|text| text.parse::<i64>().ok())
-        .filter(|_| is_stored);
-    if is_stored && (run.is_none() || source.rig.is_some() || !others.is_empty()) {
-        let why = "--store needs one stored run, with the rig that it was recorded on; import a file first";
-        return Err(Failure::Usage(why.to_owned()));
+    Asked {
+        request,
+        source,
+        others,
+        reference,
     }
-    let (result, units) = if request.kind == Kind::Campaign {
-        campaign(&source, others, &request, database)?
-    } else {
-        let recording = source.open(database)?;
-        if reference.len() > 1 && request.kind != Kind::Leak {
-            return Err(Failure::Usage(
-                "a spectrum is compared with one reference; give --reference once".to_owned(),
-            ));
-        }
-        let references: Vec<_> = reference
-            .iter()
-            .map(|other| source.open_another(other, database))
-            .collect::<Result<_, _>>()?;
-        let references = references.split_first().unwrap_or((&recording, &[]));
-        (
-            analysis_against_all(&recording, references, &request)?,
-            recording.units(),
-        )
-    };
-    if let Some(run) = run {
-        Database::open(database)?.add_result(run, &result)?;
-        say(format!("The result is stored with run {run}."));
-    }
-    output.result(&result.to_json(), || {
-        view::result_details(&result, &units).to_string()
-    })
 }
 
 /// A run by itself stands for its whole campaign.

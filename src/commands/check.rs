@@ -36,7 +36,7 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
     let no_reference = evaluation::unfit_reference(&plan, database, None)
         .map(|text| Problem::in_file(&file.plan, text));
     let warnings: Vec<Problem> = no_room.into_iter().chain(no_reference).collect();
-    for warning in warnings.iter() {
+    for warning in &warnings {
         warn(format!("{warning}\n"));
     }
     let points: Vec<Value> = (1..)
@@ -92,7 +92,7 @@ fn is_a_rig(path: &Path) -> bool {
 
 fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
     let unguarded: Vec<&str> = rig.unguarded_outputs().collect();
-    for warning in rig.warnings().iter() {
+    for warning in &rig.warnings() {
         warn(format!("{warning}\n"));
     }
     let warnings: Vec<Value> = rig.warnings().iter().map(problem_json).collect();
@@ -124,7 +124,7 @@ fn without_watchdog(outputs: &[&str]) -> String {
 
 /// For a command that uses the real instruments, and has no plan to bring these warnings.
 pub(super) fn warn_of_rig(rig: &Rig) {
-    for warning in rig.warnings().iter() {
+    for warning in &rig.warnings() {
         warn(format!("{warning}\n"));
     }
     warn_of_examples(rig);

@@ -41,7 +41,7 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
     let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();
     for run in &runs {
-        for warning in run.warnings.iter() {
+        for warning in &run.warnings {
             warn(format!("run {}: {warning}", run.id));
         }
         let channels: Vec<String> = database
@@ -178,27 +178,29 @@ fn settings(arguments: &Export) -> Result<datasets::Export, Failure> {
         _ => None,
     };
     clash.map_or(Ok(()), |why| Err(Failure::Usage(why.to_owned())))?;
-    let mut export = datasets::Export::default();
-    export.rate = rate;
-    export.replace = arguments.force;
-    export.dataset = arguments
-        .metadata
-        .as_deref()
-        .map(Dataset::load)
-        .transpose()?
-        .unwrap_or_default();
-    export.outputs = arguments.outputs;
-    export.own_units = arguments.units == Units::Rig;
-    export.units = arguments.unit.clone();
-    export.format = format;
-    export.layout = layout.map(|layout| match layout {
-        Layout::Grid => TableLayout::Grid,
-        Layout::Native => TableLayout::Native,
-        Layout::Glycerol => TableLayout::Glycerol,
-    });
-    export.filter = filter.map(|filter| match filter {
-        Filter::Lowpass => datasets::Filter::LowPass,
-        Filter::Mean => datasets::Filter::Mean,
-    });
+    let export = datasets::Export {
+        rate,
+        replace: arguments.force,
+        dataset: arguments
+            .metadata
+            .as_deref()
+            .map(Dataset::load)
+            .transpose()?
+            .unwrap_or_default(),
+        outputs: arguments.outputs,
+        own_units: arguments.units == Units::Rig,
+        units: arguments.unit.clone(),
+        format,
+        layout: layout.map(|layout| match layout {
+            Layout::Grid => TableLayout::Grid,
+            Layout::Native => TableLayout::Native,
+            Layout::Glycerol => TableLayout::Glycerol,
+        }),
+        filter: filter.map(|filter| match filter {
+            Filter::Lowpass => datasets::Filter::LowPass,
+            Filter::Mean => datasets::Filter::Mean,
+        }),
+        ..datasets::Export::default()
+    };
     Ok(export)
 }

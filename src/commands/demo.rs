@@ -29,8 +29,10 @@ pub(crate) fn demo(
     let rig = folder.join("rigs").join("glycerol-loop.toml");
     let plan = folder.join("plans").join("demo.toml");
     let text = fs::read_to_string(&plan).map_err(|error| Failure::Io(plan.clone(), error))?;
-    let mut rehearsal = Rehearsal::default();
-    rehearsal.speed = Some(speed);
+    let rehearsal = Rehearsal {
+        speed: Some(speed),
+        ..Rehearsal::default()
+    };
     let database = database.map_or(folder.join("flowloop.db"), Path::to_owned);
     super::daemon(
         &rig,

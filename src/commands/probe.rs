@@ -81,22 +81,7 @@ pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failur
     let entry = |reading: &ProbeReading| json!({ "channel": name(reading), "value": reading.value, "raw": reading.raw, "quality": reading.quality });
     document["readings"] = readings.iter().map(entry).collect();
     document["findings"] = findings.iter().map(|finding| json!({ "device": rig.devices[finding.device].name, "fault": finding.fault, "text": finding.text })).collect();
-    let row = |reading: &ProbeReading| {
-        let sensor = rig.sensors[reading.channel].as_ref();
-        let unit = rig.shown_unit(reading.channel);
-        let raw = sensor
-            .map(|sensor| &sensor.conversion.raw_unit)
-            .zip(reading.raw)
-            .map(|(unit, raw)| unit.show(unit.to_si(raw)));
-        vec![
-            name(reading).clone(),
-            reading
-                .value
-                .map_or("-".to_owned(), |value| unit.show(value)),
-            raw.unwrap_or_default(),
-            reading.quality.to_owned(),
-        ]
-    };
+    let row = |reading| reading_row(rig, reading);
     text += &columns(
         &["channel", "value", "as sent", "quality"],
         readings.iter().map(row),
@@ -143,6 +128,23 @@ pub(super) fn examine(rig: Option<&Rig>, rounds: usize) -> Result<Probed, Failur
         text,
         failure,
     })
+}
+
+fn reading_row(rig: &Rig, reading: &ProbeReading) -> Vec<String> {
+    let sensor = rig.sensors[reading.channel].as_ref();
+    let unit = rig.shown_unit(reading.channel);
+    let raw = sensor
+        .map(|sensor| &sensor.conversion.raw_unit)
+        .zip(reading.raw)
+        .map(|(unit, raw)| unit.show(unit.to_si(raw)));
+    vec![
+        rig[reading.channel].name.clone(),
+        reading
+            .value
+            .map_or("-".to_owned(), |value| unit.show(value)),
+        raw.unwrap_or_default(),
+        reading.quality.to_owned(),
+    ]
 }
 
 fn timing_json(rig: &Rig, timing: &Timing) -> Value {

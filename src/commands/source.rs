@@ -40,8 +40,10 @@ pub(super) fn open(
     rig: Option<&Path>,
     database: &Path,
 ) -> Result<Recording, Failure> {
-    let mut options = ReadOptions::default();
-    options.rate = rate;
+    let options = ReadOptions {
+        rate,
+        ..ReadOptions::default()
+    };
     open_with(source, &options, None, rig, database)
 }
 
@@ -67,7 +69,7 @@ pub(super) fn open_with(
         Some(rig) => recording.on(Rig::load(rig)?.layout),
         None => recording,
     };
-    for note in recording.notes().iter() {
+    for note in recording.notes() {
         warn(format!("{}: {note}", source.display()));
     }
     Ok(recording)

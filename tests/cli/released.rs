@@ -87,6 +87,51 @@ fn what_a_released_version_stored_still_opens_and_runs() {
     }
 }
 
+/// Format 2 kept a run's written parameters in its label, and a deleted run's number in the words of the journal.
+#[test]
+fn what_format_2_kept_in_words_is_known_before_and_after_the_upgrade() {
+    let version = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/0.3.0");
+    let lab = Lab::new();
+    lab.write(
+        "flowloop.db",
+        fs::read(version.join("flowloop.db")).unwrap(),
+    );
+    let edit = r#"UPDATE runs SET label = 'flow 3600 kg/h, fluid oil, hot', parameters = '{"flow": 1.0, "fluid": "oil, hot"}';
+        INSERT INTO journal (utc, simulated, kind, text) VALUES ('2026-01-01T00:00:00Z', 1, 'deleted', 'run 7 was deleted')"#;
+    rusqlite::Connection::open(lab.path("flowloop.db"))
+        .unwrap()
+        .execute_batch(edit)
+        .unwrap();
+    let found = |condition: &str| {
+        let output = lab
+            .command("runs --json --where")
+            .arg(condition)
+            .output()
+            .unwrap();
+        let found: Value = serde_json::from_slice(&output.stdout).unwrap();
+        list(&found["runs"]).len()
+    };
+    assert_eq!([found("flow > 0.9 kg/s"), found("flow > 1.1 kg/s")], [1, 0]);
+    assert_eq!(lab.query::<i64>("PRAGMA user_version"), 2);
+
+    let plan = version.join("plans/short.toml");
+    assert!(
+        lab.command("run --sim")
+            .arg(plan)
+            .output()
+            .unwrap()
+            .status
+            .success()
+    );
+    assert_eq!(lab.query::<i64>("PRAGMA user_version"), 3);
+    assert_eq!(lab.query::<i64>("SELECT max(id) FROM runs"), 8);
+    assert_eq!(
+        lab.query::<i64>("SELECT was_torn_down FROM campaigns WHERE id = 1"),
+        1
+    );
+    assert_eq!([found("flow > 0.9 kg/s"), found("flow > 1.1 kg/s")], [1, 0]);
+}
+
 /// What is shown of a stored result goes through its type, so that must lose nothing.
 #[test]
 fn a_stored_result_reads_back_into_its_type() {

@@ -112,41 +112,48 @@ fn rows() -> Vec<Row> {
                 .zip(thesis)
                 .map(|((name, runs), thesis)| (format!("{flow:?}, {name}"), thesis, runs)),
         );
-        let apart = |sign: f64| Scenario {
-            bias: [[0.0; 4], [0.05 * sign, -0.05 * sign, 5e3 * sign, 0.02]],
-            ..usual.clone()
-        };
-        rows.push((
-            format!("{flow:?}, outlet's meters alone ±5 %"),
-            "not run",
-            vec![apart(1.0), apart(-1.0)],
-        ));
-        let shutdown = Scenario {
-            inflow: Inflow::Ramp(OPENS + 120.0, 90.0, 0.4),
-            ..usual.clone()
-        };
-        rows.push((
-            format!("{flow:?}, shutdown"),
-            if flow == Flow::Mixed {
-                "11.6"
-            } else {
-                "not run"
-            },
-            vec![shutdown],
-        ));
-        let inflows = [
-            Inflow::Steady,
-            Inflow::Ramp(OPENS, 90.0, 0.4),
-            Inflow::Ramp(OPENS, 1.0, 1.2),
-            Inflow::Swinging(0.2, 600.0),
-        ];
-        let sound = inflows.map(|inflow| Scenario {
-            inflow,
-            bias: [[0.02, -0.02, 0.0, 0.03]; 2],
-            ..Scenario::sound(flow)
-        });
-        rows.push((format!("{flow:?}, no leak"), "not run", sound.into()));
+        rows.extend(further_rows(flow, &usual));
     }
+    rows
+}
+
+/// Meters that are wrong at one end, a shutdown, and lines with no leak.
+fn further_rows(flow: Flow, usual: &Scenario) -> Vec<Row> {
+    let mut rows: Vec<Row> = Vec::new();
+    let apart = |sign: f64| Scenario {
+        bias: [[0.0; 4], [0.05 * sign, -0.05 * sign, 5e3 * sign, 0.02]],
+        ..usual.clone()
+    };
+    rows.push((
+        format!("{flow:?}, outlet's meters alone ±5 %"),
+        "not run",
+        vec![apart(1.0), apart(-1.0)],
+    ));
+    let shutdown = Scenario {
+        inflow: Inflow::Ramp(OPENS + 120.0, 90.0, 0.4),
+        ..usual.clone()
+    };
+    rows.push((
+        format!("{flow:?}, shutdown"),
+        if flow == Flow::Mixed {
+            "11.6"
+        } else {
+            "not run"
+        },
+        vec![shutdown],
+    ));
+    let inflows = [
+        Inflow::Steady,
+        Inflow::Ramp(OPENS, 90.0, 0.4),
+        Inflow::Ramp(OPENS, 1.0, 1.2),
+        Inflow::Swinging(0.2, 600.0),
+    ];
+    let sound = inflows.map(|inflow| Scenario {
+        inflow,
+        bias: [[0.02, -0.02, 0.0, 0.03]; 2],
+        ..Scenario::sound(flow)
+    });
+    rows.push((format!("{flow:?}, no leak"), "not run", sound.into()));
     rows
 }
 

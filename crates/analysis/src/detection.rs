@@ -64,7 +64,7 @@ impl Detection {
             };
         }
         let total: f64 = self.curves.iter().map(|curve| curve.weight).sum();
-        for curve in self.curves.iter_mut() {
+        for curve in &mut self.curves {
             curve.weight /= total;
         }
         self.trials += 1;

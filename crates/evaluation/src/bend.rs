@@ -39,19 +39,8 @@ pub fn bend_lengths(
                 && held.contains(&channel.name)
         })
     };
-    let flow = |gas: bool| {
-        of_kind(Measured::MassFlow, gas)
-            .next()
-            .map(|meter| stats::mean(recording, &meter.name, &window).map(|mean| mean.value))
-            .transpose()
-    };
-    let mass_flow_kg_per_s = flow(false)?;
-    if flow(true)?.is_some_and(|gas| gas > 1e-4 * mass_flow_kg_per_s.unwrap_or(0.0)) {
-        return Err(AnalyseError::Unsuitable(
-            recording.name.clone(),
-            "gas is flowing, and a bend is measured with liquid alone",
-        ));
-    }
+    let meters = [false, true].map(|gas| of_kind(Measured::MassFlow, gas).next());
+    let mass_flow_kg_per_s = liquid_alone(recording, meters, &window)?;
     let mut taps: Vec<(&Channel, f64)> = of_kind(Measured::Pressure, false)
         .filter_map(|tap| Some((tap, tap.position?)))
         .collect();
@@ -68,15 +57,7 @@ pub fn bend_lengths(
         .zip(&taps)
         .map(|(mean, tap)| (mean.value - weight(tap.1), tap.1))
         .unzip();
-    // A fitting or another bore would be taken for a part of the bend.
-    let is_plain = |section: usize| {
-        let reaches = pipe.reaches(places[section], places[section + 1]);
-        reaches.iter().all(|reach| {
-            reach.k == 0.0
-                && reach.diameter == pipe.diameter
-                && (reach.rise == 0.0 || density > 0.0)
-        })
-    };
+    let is_plain = |section: usize| is_plain(pipe, places[section], places[section + 1], density);
     let bends_in = |section: usize| {
         pipe.bends
             .iter()
@@ -121,31 +102,18 @@ pub fn bend_lengths(
         };
         let length =
             |p: &[f64], x: &[f64]| by_section(p, x).iter().sum::<f64>() / beside.len() as f64;
-        // The sections share their taps, so each tap is moved on its own (GUM 5.1.4).
-        let nudged = |values: &[f64], tap: usize, by: f64| {
-            values
-                .iter()
-                .enumerate()
-                .map(|(i, v)| v + if i == tap { by } else { 0.0 })
-                .collect::<Vec<_>>()
-        };
         let found = length(&pressures, &places);
-        let of_tap = |tap: usize| {
-            let per_pascal = (length(&nudged(&pressures, tap, 1e-3), &places) - found) / 1e-3;
-            let moved = length(
-                &pressures,
-                &nudged(&places, tap, layout.position_uncertainty / 2.0),
-            ) - found;
-            [
-                means[tap].uncertainty.times(per_pascal),
-                Uncertainty::known(moved.abs()),
-            ]
-        };
+        let uncertainty_m = uncertainty(
+            length,
+            [&pressures, &places],
+            &means,
+            layout.position_uncertainty,
+        );
         lengths.push(BendLength {
             from_m: bend.from,
             to_m: bend.to,
             equivalent_length_m: found,
-            uncertainty_m: Uncertainty::combined((0..taps.len()).flat_map(of_tap)).expanded(),
+            uncertainty_m,
             by_section_m: by_section(&pressures, &places),
             window_s: [window.start, window.end],
             mass_flow_kg_per_s,
@@ -158,4 +126,60 @@ pub fn bend_lengths(
         ));
     }
     Ok(lengths)
+}
+
+fn is_plain(pipe: &physics::Pipe, from: f64, to: f64, density: f64) -> bool {
+    // A fitting or another bore would be taken for a part of the bend.
+
+    let reaches = pipe.reaches(from, to);
+    reaches.iter().all(|reach| {
+        reach.k == 0.0 && reach.diameter == pipe.diameter && (reach.rise == 0.0 || density > 0.0)
+    })
+}
+
+fn uncertainty(
+    length: impl Fn(&[f64], &[f64]) -> f64,
+    [pressures, places]: [&[f64]; 2],
+    means: &[stats::Mean],
+    of_position: f64,
+) -> f64 {
+    // The sections share their taps, so each tap is moved on its own (GUM 5.1.4).
+    let nudged = |values: &[f64], tap: usize, by: f64| {
+        values
+            .iter()
+            .enumerate()
+            .map(|(i, v)| v + if i == tap { by } else { 0.0 })
+            .collect::<Vec<_>>()
+    };
+    let found = length(pressures, places);
+    let of_tap = |tap: usize| {
+        let per_pascal = (length(&nudged(pressures, tap, 1e-3), places) - found) / 1e-3;
+        let moved = length(pressures, &nudged(places, tap, of_position / 2.0)) - found;
+        [
+            means[tap].uncertainty.times(per_pascal),
+            Uncertainty::known(moved.abs()),
+        ]
+    };
+    Uncertainty::combined((0..means.len()).flat_map(of_tap)).expanded()
+}
+
+/// The liquid's mass flow, from the liquid's meter and the gas's.
+fn liquid_alone(
+    recording: &Recording,
+    meters: [Option<&Channel>; 2],
+    window: &std::ops::Range<f64>,
+) -> Result<Option<f64>, AnalyseError> {
+    let flow = |gas: bool| {
+        meters[usize::from(gas)]
+            .map(|meter| stats::mean(recording, &meter.name, window).map(|mean| mean.value))
+            .transpose()
+    };
+    let mass_flow_kg_per_s = flow(false)?;
+    if flow(true)?.is_some_and(|gas| gas > 1e-4 * mass_flow_kg_per_s.unwrap_or(0.0)) {
+        return Err(AnalyseError::Unsuitable(
+            recording.name.clone(),
+            "gas is flowing, and a bend is measured with liquid alone",
+        ));
+    }
+    Ok(mass_flow_kg_per_s)
 }

@@ -125,31 +125,10 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         .iter()
         .filter(|trial| trial.outcome.is_some())
         .collect();
-    let met = counted
-        .iter()
-        .filter(|trial| trial.outcome == Some(1.0))
-        .count();
+
     let limit = limit_at(0.5);
     let [near, far] = [0.0, 1.0].map(|share| range.unit.show(value(share)));
-    let obstacle = match () {
-        () if counted.is_empty() => Some("no run gave the result that it needs".to_owned()),
-        () if counted
-            .iter()
-            .all(|trial| trial.outcome.is_some_and(f64::is_nan)) =>
-        {
-            Some("the analysis could not tell in any run".to_owned())
-        }
-        () if met == 0 || limit.median > 1.0 => Some(format!(
-            "most runs did not meet the goal even at {far}; extend the range"
-        )),
-        () if limit.median < 0.0 => Some(format!(
-            "most runs met the goal even at {near}; extend the range"
-        )),
-        () if met == counted.len() => {
-            Some("every run met the goal, so the limit was not reached".to_owned())
-        }
-        () => None,
-    };
+    let obstacle = obstacle(&counted, limit, [&near, &far]);
     let is_open_ended = limit.high > 1.0 || (limit.low < 0.0 && value(0.0) != 0.0);
     let found =
         |spread: Spread| Some(spread).filter(|spread| obstacle.is_none() && spread.median <= 1.0);
@@ -221,6 +200,33 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
             });
     }
     result
+}
+
+/// Why the trials give no value. `near` and `far` are the ends of the range, in words.
+fn obstacle(counted: &[&Trial], limit: Spread, [near, far]: [&str; 2]) -> Option<String> {
+    let met = counted
+        .iter()
+        .filter(|trial| trial.outcome == Some(1.0))
+        .count();
+    match () {
+        () if counted.is_empty() => Some("no run gave the result that it needs".to_owned()),
+        () if counted
+            .iter()
+            .all(|trial| trial.outcome.is_some_and(f64::is_nan)) =>
+        {
+            Some("the analysis could not tell in any run".to_owned())
+        }
+        () if met == 0 || limit.median > 1.0 => Some(format!(
+            "most runs did not meet the goal even at {far}; extend the range"
+        )),
+        () if limit.median < 0.0 => Some(format!(
+            "most runs met the goal even at {near}; extend the range"
+        )),
+        () if met == counted.len() => {
+            Some("every run met the goal, so the limit was not reached".to_owned())
+        }
+        () => None,
+    }
 }
 
 fn leak_size(trials: &[&Trial], opening: Spread) -> LeakSize {

@@ -74,7 +74,7 @@ pub(crate) fn of_channel(
         let mut excerpt = Vec::new();
         let mut longest = Vec::new();
         recording.read_evenly(channel, window, |t, piece, follows_on| {
-            for spectrogram in spectrogram.iter_mut() {
+            if let Some(spectrogram) = &mut spectrogram {
                 spectrogram.push(t, piece, follows_on);
             }
             if longest.len() < Mode::MOST_SAMPLES {
@@ -126,7 +126,7 @@ fn density(
         None,
     )
     .map_err(failed)?;
-    for stretch in stretches.iter() {
+    for stretch in &stretches {
         welch.push(stretch, false);
     }
     welch.finish(rate, pascals).map_err(failed)

@@ -259,22 +259,7 @@ fn draw(plot: &Plot, top: f64) -> String {
                 (String::new(), patch("#fbdca4"))
             }
             Mark::Band(span) => {
-                let from = frame.x(span.start);
-                let to = frame.x(span.end);
-                // A name that is wider than its band would run into the next one's.
-                let room = ((to - from) / 6.0) as usize + 1;
-                let fitted = match name.chars().count() {
-                    count if count <= room => name.clone(),
-                    _ => name
-                        .chars()
-                        .take(room - 1)
-                        .chain((room > 1).then_some('…'))
-                        .collect(),
-                };
-                behind.push(
-                    frame.stripe(span, "#f0f0f0")
-                        + &text((from + to) / 2.0, top - 4.0, "middle", &fitted),
-                );
+                behind.push(band(&frame, span, name, top));
                 continue;
             }
         };
@@ -291,6 +276,24 @@ fn draw(plot: &Plot, top: f64) -> String {
         .filter(|part| !part.is_empty())
         .collect::<Vec<_>>()
         .join("\n")
+}
+
+/// A grey stripe with its name above it.
+fn band(frame: &Frame, span: &Range<f64>, name: &str, top: f64) -> String {
+    let from = frame.x(span.start);
+    let to = frame.x(span.end);
+    // A name that is wider than its band would run into the next one's.
+    let room = ((to - from) / 6.0) as usize + 1;
+    let fitted = match name.chars().count() {
+        count if count <= room => name.to_owned(),
+        _ => name
+            .chars()
+            .take(room - 1)
+            .chain((room > 1).then_some('…'))
+            .collect(),
+    };
+
+    frame.stripe(span, "#f0f0f0") + &text((from + to) / 2.0, top - 4.0, "middle", &fitted)
 }
 
 fn stroke(data: &str, colour: &str, style: &str) -> String {

@@ -21,6 +21,10 @@ pub enum Cells {
 }
 
 impl Cells {
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
     pub fn len(&self) -> usize {
         match self {
             Self::Numbers(numbers) => numbers.len(),

@@ -133,10 +133,10 @@ impl Group {
             });
             track.times = last.insert(pair)[1].clone();
         }
-        for (t, _) in self.remarks.iter_mut() {
+        for (t, _) in &mut self.remarks {
             *t = (*t - zero).max(0.0);
         }
-        for window in self.windows.iter_mut() {
+        for window in &mut self.windows {
             (window.start_s, window.end_s) = (window.start_s - zero, window.end_s - zero);
         }
         self.started = self
@@ -146,7 +146,7 @@ impl Group {
 
     pub(crate) fn close_windows(&mut self) {
         let end = self.duration();
-        for window in self.windows.iter_mut() {
+        for window in &mut self.windows {
             window.end_s = window.end_s.min(end);
         }
     }

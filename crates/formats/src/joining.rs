@@ -111,7 +111,7 @@ impl Survey {
                 .filter(|known| has_ended(known))
                 .for_each(|known| known.end_s = first);
         }
-        for window in piece.windows.iter() {
+        for window in &piece.windows {
             add_window(&mut self.whole.windows, window);
         }
     }
@@ -141,7 +141,7 @@ fn add_window(windows: &mut Vec<Window>, window: &Window) {
 /// `None` if a channel's samples are in no order, so that the table must be read whole.
 pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
     let mut survey = Survey::default();
-    for piece in pieces.iter() {
+    for piece in &pieces {
         survey.add(piece, reader);
     }
     survey.can_be_joined().then_some(())?;
@@ -181,7 +181,7 @@ pub(crate) fn joined(pieces: Vec<Group>, reader: &Reader<'_>) -> Option<Group> {
             shared = (times.clone(), times.concat().into());
         }
         track.times = shared.1.clone();
-        for values in track.values.iter_mut() {
+        if let Ok(values) = &mut track.values {
             values.reserve_exact(shared.1.len());
         }
         let mut before = 0;

@@ -104,7 +104,7 @@ impl DataFile {
             group.started = options.start.or(group.started);
             group.simulated = group.simulated || simulated;
         }
-        for sound in sound.iter_mut() {
+        if let Some(sound) = &mut sound {
             sound.simulated |= simulated;
         }
         naming::apply(&mut groups, &mut sound, &reader)?;

@@ -76,16 +76,7 @@ impl Columns {
                 .split(' ')
                 .flat_map(move |name| all().filter(move |index| plain(index) == name))
         };
-        let given = |option: &str, name: &String| {
-            all()
-                .find(|index| means(name, &frame.fields[*index].name))
-                .ok_or_else(|| {
-                    let names = frame.fields.iter().map(|field| field.name.as_str());
-                    reader
-                        .problem(format!("it has no column \"{name}\" for {option}"))
-                        .help(suggest(name, names))
-                })
-        };
+        let given = |option: &str, name: &String| given(frame, all(), option, name, reader);
         let tag = reader
             .options
             .tag
@@ -312,6 +303,24 @@ impl Columns {
         track.values = rows.iter().enumerate().map(sample).collect();
         Ok(track)
     }
+}
+
+/// The column that an option names.
+fn given(
+    frame: &Frame,
+    mut columns: impl Iterator<Item = usize>,
+    option: &str,
+    name: &str,
+    reader: &Reader<'_>,
+) -> Result<usize, Problem> {
+    columns
+        .find(|index| means(name, &frame.fields[*index].name))
+        .ok_or_else(|| {
+            let names = frame.fields.iter().map(|field| field.name.as_str());
+            reader
+                .problem(format!("it has no column \"{name}\" for {option}"))
+                .help(suggest(name, names))
+        })
 }
 
 /// Whether most rows share their time with others, and a column with few labels tells those rows apart.

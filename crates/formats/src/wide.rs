@@ -121,7 +121,7 @@ impl Columns {
             );
             track.is_unread = !is_read;
             if newest_first {
-                for values in track.values.iter_mut() {
+                if let Ok(values) = &mut track.values {
                     values.reverse();
                 }
                 track
@@ -129,7 +129,7 @@ impl Columns {
                     .iter_mut()
                     .flatten()
                     .for_each(|(row, _)| *row = place(*row));
-                for remarks in track.remarks.iter_mut() {
+                if let Some(remarks) = &mut track.remarks {
                     remarks.reverse();
                 }
             }
@@ -169,7 +169,7 @@ impl Columns {
         for (index, field) in frame.fields.iter().enumerate() {
             let is_channel = !self.left_out.contains(&index);
             let cells = match (frame.numbers(field, reader), &field.cells) {
-                _ if field.cells.len() == 0 => Cells::Numbers(Vec::new()),
+                _ if field.cells.is_empty() => Cells::Numbers(Vec::new()),
                 (Ok(numbers), _) => {
                     let only = |rows: &std::ops::Range<usize>| {
                         let mut there = numbers[rows.clone()]
@@ -212,7 +212,7 @@ impl Columns {
             .iter()
             .filter_map(|rows| frame.lines.get(rows.start).copied())
             .collect();
-        for (row, _) in frame.remarks.iter_mut() {
+        for (row, _) in &mut frame.remarks {
             *row = groups.partition_point(|rows| rows.start < *row);
         }
         seconds.dedup();

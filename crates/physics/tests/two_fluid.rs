@@ -10,8 +10,10 @@ const OIL: Fluid = Fluid {
 };
 
 fn line(friction: Correlations, flows: [f64; 2], cells: usize) -> TwoFluid {
-    let mut gas = Gas::default();
-    gas.sound_speed = Some(314.5);
+    let gas = Gas {
+        sound_speed: Some(314.5),
+        ..Gas::default()
+    };
     let phases = Phases::new(&gas, OIL, 1161.3, OUTLET, 277.0);
     let mut line = TwoFluid::new(Pipe::new(5000.0, 0.508, 1e-5), phases, friction, cells);
     line.settle(flows, OUTLET);

@@ -165,57 +165,7 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
             .and_then(|item| span(item, is_own));
     }
     if kind == Kind::Leak {
-        let methods = leak_methods();
-        let channels = table.read(keys::analysis::CHANNEL);
-        request.method = table
-            .read(keys::analysis::METHOD)
-            .and_then(|item| item.one_of("method", &methods))
-            .map(|index| methods[index].to_owned());
-        if let Some(item) = table.read(keys::analysis::STABILITY) {
-            request.stability = item.positive(Dimension::FREQUENCY);
-            request.leak_method().err().and_then(|error| {
-                item.refuse::<()>(error.to_string(), "as in method = \"kalman-continuous\"")
-            });
-        }
-        let needs_no_line = matches!(request.method.as_deref(), Some("pca" | "acoustic"));
-        if let Some(item) = channels {
-            let names =
-                |item: Item<'_>| Some(rig.layout.channels[rig.live_channel(item)?].name.as_str());
-            let items = if item.is_list() {
-                item.list()?
-            } else {
-                vec![item]
-            };
-            request.channel = Some(
-                items
-                    .into_iter()
-                    .filter_map(names)
-                    .collect::<Vec<_>>()
-                    .join(","),
-            );
-            if !needs_no_line {
-                item.refuse::<()>(
-                    "only the pca and acoustic methods take channels",
-                    "leave it out",
-                );
-            }
-        }
-        if !table.has(keys::analysis::BASELINE.name)
-            && !table.has(keys::analysis::REFERENCE.name)
-            && recorded.is_known
-            && !windows.contains("baseline")
-        {
-            return table.refuse(
-                "a leak check needs a leak-free baseline",
-                "record one with as = \"baseline\", or take it from another run with reference = ...",
-            );
-        }
-        if !needs_no_line && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
-            return table.refuse(
-                "a leak check needs the rig's [pipe] and [liquid]",
-                "describe them in the rig file",
-            );
-        }
+        read_leak_check(&mut request, &mut table, rig, recorded)?;
         return Some(request);
     }
 
@@ -248,6 +198,16 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
             "describe them in the rig file",
         );
     }
+    read_channel(request, &mut table, rig)
+}
+
+/// Gives a request its channel, and the least height of a slug in that channel's unit.
+fn read_channel(
+    mut request: Request,
+    table: &mut labfile::Table<'_>,
+    rig: &Rig,
+) -> Option<Request> {
+    let kind = request.kind;
     let min_height = if matches!(kind, Kind::Slugs | Kind::Campaign) {
         table.read(keys::analysis::MIN_HEIGHT)
     } else {
@@ -278,4 +238,64 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
     let height = |item: Item<'_>| item.positive(channel.dimension()).and(item.any_quantity());
     request.min_height = min_height.and_then(height);
     Some(request)
+}
+
+fn read_leak_check(
+    request: &mut Request,
+    table: &mut labfile::Table<'_>,
+    rig: &Rig,
+    recorded: &Recorded<'_>,
+) -> Option<()> {
+    let methods = leak_methods();
+    let channels = table.read(keys::analysis::CHANNEL);
+    request.method = table
+        .read(keys::analysis::METHOD)
+        .and_then(|item| item.one_of("method", &methods))
+        .map(|index| methods[index].to_owned());
+    if let Some(item) = table.read(keys::analysis::STABILITY) {
+        request.stability = item.positive(Dimension::FREQUENCY);
+        request.leak_method().err().and_then(|error| {
+            item.refuse::<()>(error.to_string(), "as in method = \"kalman-continuous\"")
+        });
+    }
+    let needs_no_line = matches!(request.method.as_deref(), Some("pca" | "acoustic"));
+    if let Some(item) = channels {
+        let names =
+            |item: Item<'_>| Some(rig.layout.channels[rig.live_channel(item)?].name.as_str());
+        let items = if item.is_list() {
+            item.list()?
+        } else {
+            vec![item]
+        };
+        request.channel = Some(
+            items
+                .into_iter()
+                .filter_map(names)
+                .collect::<Vec<_>>()
+                .join(","),
+        );
+        if !needs_no_line {
+            item.refuse::<()>(
+                "only the pca and acoustic methods take channels",
+                "leave it out",
+            );
+        }
+    }
+    if !table.has(keys::analysis::BASELINE.name)
+        && !table.has(keys::analysis::REFERENCE.name)
+        && recorded.is_known
+        && !recorded.windows.contains("baseline")
+    {
+        return table.refuse(
+            "a leak check needs a leak-free baseline",
+            "record one with as = \"baseline\", or take it from another run with reference = ...",
+        );
+    }
+    if !needs_no_line && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
+        return table.refuse(
+            "a leak check needs the rig's [pipe] and [liquid]",
+            "describe them in the rig file",
+        );
+    }
+    Some(())
 }

@@ -162,13 +162,7 @@ impl Plan {
         let combinations =
             sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
         let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
-        let search = match root.named(keys::plan::SEARCH.name)[..] {
-            [] => Some(None),
-            [item] => Search::read(item).map(|search| Some((search, item))),
-            [_, second, ..] => {
-                second.refuse_key("a plan searches over one name", "put the others in [sweep]")
-            }
-        };
+        let search = read_search(&mut root);
         let [setup, steps, teardown, analyses] = [
             keys::plan::SETUP,
             keys::plan::STEP,
@@ -204,36 +198,14 @@ impl Plan {
         };
         findings.size.check(&root)?;
         let passes = passes?;
-        let mut points: Vec<Point> = Vec::new();
-        for parameters in &combinations {
-            let written = Written(
-                parameters
-                    .iter()
-                    .map(|parameter| (parameter.name.to_owned(), parameter.text.to_string()))
-                    .collect(),
-            );
-            let label = written.label();
-            if let Some(longest) = parameters.iter().max_by_key(|own| own.text.len()) {
-                size::check_text("the list of this point's values", &label, longest.origin)?;
-            }
-            // A value past a limit is one mistake, although a search has many such values.
-            let is_read = !(search.is_some() && findings.has_mistakes);
-            let is_open = search.is_some() && points.len() % (search::VALUES + 1) == search::VALUES;
-            points.push(Point {
-                parameters: parameters
-                    .iter()
-                    .map(|parameter| (parameter.name.to_owned(), parameter.in_si()))
-                    .collect(),
-                written,
-                label,
-                steps: match points.last() {
-                    Some(last) if is_open => last.steps.clone(),
-                    _ if is_read => steps::read(&steps, &rig, Some(parameters), &mut findings),
-                    _ => Vec::new(),
-                },
-            });
-            findings.size.check(&root)?;
-        }
+        let points = read_points(
+            &combinations,
+            &steps,
+            &rig,
+            search.is_some(),
+            &mut findings,
+            &root,
+        )?;
         document.absorb(std::mem::take(&mut findings.mistakes));
         let run_points = || passes.iter().map(|pass| &points[pass.point]);
         // Whoever shows the progress keeps each run's label.
@@ -248,18 +220,17 @@ impl Plan {
             .iter()
             .filter_map(|item| analyses::read(*item, &rig, &recorded))
             .collect();
-        search
-            .iter()
-            .filter(|_| requests.len() == analyses.len())
-            .for_each(|(search, item)| search.check_analyses(*item, &requests));
+        if requests.len() == analyses.len()
+            && let Some((search, item)) = &search
+        {
+            search.check_analyses(*item, &requests);
+        }
         requests.extend(recorded.typed_afterwards(&rig));
         let mut warnings = Problems::default();
         sweep::unused(&combinations[0], &source.text)
             .chain(findings.warnings())
             .for_each(|warning| warnings.push(warning));
-        let policy = schedule.policy;
-        let search = search.map(|(search, _)| search);
-        let analyses = requests;
+
         let mut plan = Self {
             name,
             rig,
@@ -269,23 +240,27 @@ impl Plan {
             teardown,
             points,
             passes,
-            search,
-            policy,
-            analyses,
+            search: search.map(|(search, _)| search),
+            policy: schedule.policy,
+            analyses: requests,
             answers: Vec::new(),
         };
-        let (mistakes, mut warnings) = sequence::check(&plan);
-        sequence::expiring(&plan, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
-        sequence::tares_under_liquid(&plan).for_each(|warning| warnings.push(warning));
-        for warning in plan.rig.warnings() {
+        plan.check_as_a_whole(document);
+        Some(plan)
+    }
+
+    fn check_as_a_whole(&mut self, document: &Document) {
+        let (mistakes, mut warnings) = sequence::check(self);
+        sequence::expiring(self, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
+        sequence::tares_under_liquid(self).for_each(|warning| warnings.push(warning));
+        for warning in self.rig.warnings() {
             warnings.push(warning);
         }
-        for warning in prediction::warnings(&plan) {
+        for warning in prediction::warnings(self) {
             warnings.push(warning);
         }
         document.absorb(mistakes);
-        plan.warnings.absorb(warnings);
-        Some(plan)
+        self.warnings.absorb(warnings);
     }
 
     /// Each planned pass's parameters in SI, and as the plan wrote them, in running order.
@@ -336,6 +311,62 @@ impl Plan {
             .chain((0..self.passes.len()).flat_map(point))
             .chain(&self.teardown)
     }
+}
+
+/// Gives `Some(None)` if the plan has no search, and `None` for a mistake.
+fn read_search<'a>(root: &mut Table<'a>) -> Option<Option<(Search, Item<'a>)>> {
+    match root.named(keys::plan::SEARCH.name)[..] {
+        [] => Some(None),
+        [item] => Search::read(item).map(|search| Some((search, item))),
+        [_, second, ..] => {
+            second.refuse_key("a plan searches over one name", "put the others in [sweep]")
+        }
+    }
+}
+
+/// Reads the steps with each combination of the values.
+fn read_points<'a>(
+    combinations: &[Vec<sweep::Parameter<'a>>],
+    steps: &[Item<'a>],
+    rig: &Rig,
+    is_search: bool,
+    findings: &mut Findings,
+    root: &Table<'_>,
+) -> Option<Vec<Point>> {
+    let mut points: Vec<Point> = Vec::new();
+    for parameters in combinations {
+        let written = Written(
+            parameters
+                .iter()
+                .map(|parameter| (parameter.name.to_owned(), parameter.text.to_string()))
+                .collect(),
+        );
+        let label = written.label();
+        if let Some(longest) = parameters
+            .iter()
+            .max_by_key(|parameter| parameter.text.len())
+        {
+            size::check_text("the list of this point's values", &label, longest.origin)?;
+        }
+        // A value past a limit is one mistake, although a search has many such values.
+        let is_read = !(is_search && findings.has_mistakes);
+        let is_open = is_search && points.len() % (search::VALUES + 1) == search::VALUES;
+        points.push(Point {
+            parameters: parameters
+                .iter()
+                .map(|parameter| (parameter.name.to_owned(), parameter.in_si()))
+                .collect(),
+            written,
+            label,
+            steps: match points.last() {
+                Some(last) if is_open => last.steps.clone(),
+                _ if is_read => steps::read(steps, rig, Some(parameters), findings),
+                _ => Vec::new(),
+            },
+        });
+        findings.size.check(root)?;
+    }
+    Some(points)
 }
 
 fn read_rig(root: &mut Table<'_>, other: Option<&Path>, document: &Document) -> Option<Rig> {

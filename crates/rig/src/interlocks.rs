@@ -153,7 +153,7 @@ impl Limits<'_> {
                 );
             }
             let most = given.unwrap_or(0.1 * (high - low));
-            for limit in limits.iter_mut() {
+            for limit in &mut limits {
                 limit.deadband = limit.deadband.min(most);
             }
         }
@@ -293,40 +293,7 @@ impl Interlock {
             .read(keys::interlock::WHILE)
             .and_then(|item| condition(item.table()?, rig));
 
-        let named = table.read(keys::interlock::CHANNEL)?;
-        let channels: Vec<Option<ChannelId>> = if named.is_list() {
-            named.list()?
-        } else {
-            vec![named]
-        }
-        .into_iter()
-        .map(|item| rig.live_channel(item))
-        .collect();
-        let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
-        if let Some(channel) = channels
-            .iter()
-            .find(|channel| rig.waits_for_typing(**channel))
-        {
-            let message = format!(
-                "{} needs a typed value, so it cannot be watched from the start",
-                rig[*channel].name
-            );
-            return named.refuse(message, "write that value in its formula");
-        }
-        let dimensions: Vec<Dimension> = channels
-            .iter()
-            .map(|channel| rig[*channel].dimension())
-            .collect();
-        if dimensions
-            .first()
-            .is_none_or(|first| dimensions.iter().any(|other| other != first))
-        {
-            return named.refuse(
-                "an interlock needs channels of one kind",
-                "write one interlock for each kind",
-            );
-        }
-
+        let channels = watched(table.read(keys::interlock::CHANNEL)?, rig)?;
         let follows = match follows {
             Some(item) => Some((
                 item,
@@ -384,6 +351,43 @@ impl Interlock {
             place: item.place(),
         })
     }
+}
+
+/// The channels that an interlock names. They must be of one kind, and have values from the start.
+fn watched(named: Item<'_>, rig: &Rig) -> Option<Vec<ChannelId>> {
+    let channels: Vec<Option<ChannelId>> = if named.is_list() {
+        named.list()?
+    } else {
+        vec![named]
+    }
+    .into_iter()
+    .map(|item| rig.live_channel(item))
+    .collect();
+    let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
+    if let Some(channel) = channels
+        .iter()
+        .find(|channel| rig.waits_for_typing(**channel))
+    {
+        let message = format!(
+            "{} needs a typed value, so it cannot be watched from the start",
+            rig[*channel].name
+        );
+        return named.refuse(message, "write that value in its formula");
+    }
+    let dimensions: Vec<Dimension> = channels
+        .iter()
+        .map(|channel| rig[*channel].dimension())
+        .collect();
+    if dimensions
+        .first()
+        .is_none_or(|first| dimensions.iter().any(|other| other != first))
+    {
+        return named.refuse(
+            "an interlock needs channels of one kind",
+            "write one interlock for each kind",
+        );
+    }
+    Some(channels)
 }
 
 impl Rig {

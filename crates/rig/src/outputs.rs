@@ -195,33 +195,10 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         .read(keys::output::TRAVEL)
         .and_then(|item| item.within(Dimension::TIME, 1.0..=3600.0))
         .unwrap_or(60.0);
-    let device_item = device?;
-    let terminal_item = terminal?;
-    let device = rig.device_named(device_item)?;
-    let Some(polling) = rig.devices[device].polling() else {
-        return device_item.refuse("a sound card has no outputs", "name another device");
-    };
-    let terminals = &polling.profile.outputs;
-    let terminal = terminal_item.one_of(
-        "output",
-        &terminals
-            .iter()
-            .map(|output| output.name.as_str())
-            .collect::<Vec<_>>(),
-    )?;
-    if let Some(other) = rig
-        .outputs
-        .iter()
-        .find(|other| (other.device, other.terminal) == (device, terminal))
-    {
-        return terminal_item.refuse(
-            format!("this output is {}'s already", other.name),
-            "each is used once",
-        );
-    }
-
+    let (device, terminal) = wired_to(rig, device?, terminal?)?;
+    let terminals = &rig.devices[device].polling()?.profile.outputs;
     let described = &terminals[terminal];
-    let range = &terminals[terminal].range;
+
     let unit = &match (described.unit.clone(), unit) {
         (Some(_), Some(item)) => {
             return item.refuse_key("the profile gives this output's unit", "remove it");
@@ -249,68 +226,13 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
             "remove min_on, min_off and starts_per_hour",
         );
     }
-    let is_plain_switch = described.is_switch()
-        && signal.is_none()
-        && described.feedback.is_none()
-        && described.start.is_empty();
     let inverted = match inverted {
-        Some(item) if !is_plain_switch => {
-            return item.refuse_key(
-                "only a plain switch can be inverted",
-                "for a valve, swap the two ends of signal",
-            );
-        }
-        Some(item) => Some(item.flag()?),
+        Some(item) => Some(is_inverted(item, described, signal.is_some())?),
         None => None,
     };
-    let reach = range.map(|end| unit.to_si(end));
     let (curve, scale) = match signal {
-        None => {
-            let switch = described.is_switch();
-            let datum = datum_of(unit);
-            let signals = if inverted == Some(true) {
-                [1.0, 0.0]
-            } else {
-                *range
-            };
-            (
-                Curve::through(reach, signals),
-                Scale {
-                    unit: unit.clone(),
-                    limits: reach.into(),
-                    switch,
-                    datum,
-                },
-            )
-        }
-        Some(item) => {
-            let [closed, open] = item
-                .pair()?
-                .map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
-            let ends = Some([closed?, open?]).filter(|[closed, open]| closed != open);
-            let ends = ends.or_else(|| {
-                item.refuse(
-                    "the two signals are the same",
-                    "give the signals for 0 % and 100 %",
-                )
-            })?;
-            let shown = values.map_or("%".parse().ok(), |item| {
-                Some(item.pair()?[1].any_quantity()?.unit)
-            })?;
-            let datum = datum_of(&shown);
-            let limits = values.map_or(Some([0.0, 1.0]), |item| {
-                item.on(datum).range(shown.dimension())
-            })?;
-            (
-                Curve::through(limits, ends.map(|end| unit.express(end))),
-                Scale {
-                    unit: shown,
-                    limits: limits.into(),
-                    switch: false,
-                    datum,
-                },
-            )
-        }
+        None => as_sent(described, unit, inverted),
+        Some(signal) => through_signal(signal, values, described, unit)?,
     };
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
     let limits = Bounds {
@@ -339,4 +261,115 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         inverted,
         place: item.place(),
     })
+}
+
+fn is_inverted(
+    item: Item<'_>,
+    described: &protocols::ProfileOutput,
+    has_signal: bool,
+) -> Option<bool> {
+    let is_plain_switch = described.is_switch()
+        && !has_signal
+        && described.feedback.is_none()
+        && described.start.is_empty();
+    if !is_plain_switch {
+        return item.refuse_key(
+            "only a plain switch can be inverted",
+            "for a valve, swap the two ends of signal",
+        );
+    }
+    item.flag()
+}
+
+/// An output whose values are the instrument's own.
+fn as_sent(
+    described: &protocols::ProfileOutput,
+    unit: &Unit,
+    inverted: Option<bool>,
+) -> (Curve, Scale) {
+    let reach = described.range.map(|end| unit.to_si(end));
+
+    let switch = described.is_switch();
+    let datum = datum_of(unit);
+    let signals = if inverted == Some(true) {
+        [1.0, 0.0]
+    } else {
+        described.range
+    };
+    (
+        Curve::through(reach, signals),
+        Scale {
+            unit: unit.clone(),
+            limits: reach.into(),
+            switch,
+            datum,
+        },
+    )
+}
+
+/// An output whose `values` stand for the two ends of a signal.
+fn through_signal(
+    item: Item<'_>,
+    values: Option<Item<'_>>,
+    described: &protocols::ProfileOutput,
+    unit: &Unit,
+) -> Option<(Curve, Scale)> {
+    let reach = described.range.map(|end| unit.to_si(end));
+    let [closed, open] = item
+        .pair()?
+        .map(|end| end.within(unit.dimension(), reach[0]..=reach[1]));
+    let ends = Some([closed?, open?]).filter(|[closed, open]| closed != open);
+    let ends = ends.or_else(|| {
+        item.refuse(
+            "the two signals are the same",
+            "give the signals for 0 % and 100 %",
+        )
+    })?;
+    let shown = values.map_or("%".parse().ok(), |item| {
+        Some(item.pair()?[1].any_quantity()?.unit)
+    })?;
+    let datum = datum_of(&shown);
+    let limits = values.map_or(Some([0.0, 1.0]), |item| {
+        item.on(datum).range(shown.dimension())
+    })?;
+    Some((
+        Curve::through(limits, ends.map(|end| unit.express(end))),
+        Scale {
+            unit: shown,
+            limits: limits.into(),
+            switch: false,
+            datum,
+        },
+    ))
+}
+
+/// The device, and which of its profile's outputs this is.
+fn wired_to(
+    rig: &Rig,
+    device_item: Item<'_>,
+    terminal_item: Item<'_>,
+) -> Option<(DeviceId, usize)> {
+    let device = rig.device_named(device_item)?;
+    let Some(polling) = rig.devices[device].polling() else {
+        return device_item.refuse("a sound card has no outputs", "name another device");
+    };
+    let terminals = &polling.profile.outputs;
+    let terminal = terminal_item.one_of(
+        "output",
+        &terminals
+            .iter()
+            .map(|output| output.name.as_str())
+            .collect::<Vec<_>>(),
+    )?;
+    if let Some(other) = rig
+        .outputs
+        .iter()
+        .find(|other| (other.device, other.terminal) == (device, terminal))
+    {
+        return terminal_item.refuse(
+            format!("this output is {}'s already", other.name),
+            "each is used once",
+        );
+    }
+    Some((device, terminal))
 }

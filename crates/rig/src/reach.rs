@@ -60,16 +60,7 @@ pub(crate) fn polling(
 ) -> Option<Polling> {
     let port = table.read(keys::device::PORT);
     let host = table.read(keys::device::HOST);
-    let baud = table
-        .read(keys::device::BAUD)
-        .map(|item| item.integer(300..=4_000_000));
-    let parity = table
-        .read(keys::device::PARITY)
-        .and_then(|item| item.variant());
-    let stop_bits = table
-        .read(keys::device::STOP_BITS)
-        .and_then(|item| item.integer(1..=2))
-        .unwrap_or(1);
+    let line = GivenLine::read(table);
     let [address, checksum, watchdog, stream_port] = [
         keys::device::ADDRESS,
         keys::device::CHECKSUM,
@@ -100,17 +91,9 @@ pub(crate) fn polling(
     profile.byte_order = byte_order.unwrap_or(profile.byte_order);
     profile.read_manners(manners);
     let traits = profile.protocol.traits();
-    let is_rtu = framing.and_then(|item| match item.choice(&FRAMINGS)? {
-        _ if !traits.is_modbus || traits.needs_tcp.is_some() => {
-            item.refuse_key("only a Modbus device has this setting", "remove it")
-        }
-        false if host.is_none() => item.refuse(
-            "a serial port carries RTU frames",
-            "remove framing, or give a host",
-        ),
-        is_rtu => Some(is_rtu),
-    });
-    profile.rtu_over_tcp = is_rtu == Some(true) && host.is_some();
+    profile.rtu_over_tcp = framing.and_then(|item| is_rtu(item, &profile, host.is_some()))
+        == Some(true)
+        && host.is_some();
     let address = address.map(|item| {
         Profile::read_address(
             profile.protocol,
@@ -119,15 +102,9 @@ pub(crate) fn polling(
         )
     });
     let program = match command {
-        Some(item) if traits.values != Values::Named => item.refuse_key(
-            "this profile is not that of a program",
-            "give it protocol = \"program\", or remove command",
-        )?,
-        Some(item) if port.or(host).is_some() => {
-            item.refuse_key("a device has one of command, port and host", "remove one")?
-        }
-        Some(item) => Some(Program::read(item, &document.source().path)?),
-        None => profile.program.clone().filter(|_| port.or(host).is_none()),
+        Some(item) => Some(program(item, &profile, port.or(host).is_some(), document)?),
+        None if port.or(host).is_none() => profile.program.clone(),
+        None => None,
     };
     profile.checksum = match checksum {
         Some(item) if !profile.protocol.traits().has_optional_checksum => {
@@ -135,34 +112,14 @@ pub(crate) fn polling(
         }
         item => item.and_then(|item| item.flag()).unwrap_or(false),
     };
-    let watchdog = match (watchdog, &profile.watchdog) {
-        (Some(item), _) if matches!(item.spelling().as_deref(), Some("off" | "false")) => None,
-        (Some(item), Some(_)) => item.within(Dimension::TIME, 1.0..=60.0).map(f64::round),
-        (Some(item), None) => item.refuse_key(
-            "this profile has no watchdog",
-            "remove it; the outputs keep their values if the computer fails",
-        ),
-        (None, has_one) => has_one.as_ref().map(|_| 10.0),
-    };
+    let watchdog = watchdog_time(watchdog, &profile);
     move_registers(registers, &mut profile);
-    let no_default = |key: &str| format!("this profile has no factory {key}");
+
     let endpoint = match (port, host) {
-        (Some(port), None) => {
-            let baud = baud.unwrap_or_else(|| {
-                profile
-                    .baud
-                    .or_else(|| table.refuse(no_default("baud rate"), "add baud = ..."))
-            });
-            let line = LineSettings {
-                baud: baud?,
-                parity: parity.unwrap_or(profile.parity),
-                stop_bits,
-            };
-            Endpoint::Serial {
-                port: port.text()?.to_owned(),
-                line,
-            }
-        }
+        (Some(port), None) => Endpoint::Serial {
+            line: line.or_of(&profile, table)?,
+            port: port.text()?.to_owned(),
+        },
         (None, Some(item)) => self::host(item)?,
         // Its pipes are like a connection: they have no line settings, and serve one device.
         _ if program.is_some() => Endpoint::Tcp(format!("the program of {name}")),
@@ -182,23 +139,12 @@ pub(crate) fn polling(
     let address = address.unwrap_or_else(|| {
         profile
             .address
-            .or_else(|| table.refuse(no_default("address"), "add address = ..."))
+            .or_else(|| table.refuse("this profile has no factory address", "add address = ..."))
     })?;
     if let (Endpoint::Serial { .. }, Some(message)) = (&endpoint, traits.needs_tcp) {
         return table.refuse(message, "give it a host in place of a port");
     }
-    let stream = match (
-        &endpoint,
-        traits.streaming.as_ref().map(|streaming| &streaming.route),
-    ) {
-        (Endpoint::Tcp(host), Some(Route::Port(usual, _))) => {
-            let port = stream_port
-                .and_then(|item| item.integer(1..=u16::MAX))
-                .unwrap_or(*usual);
-            Endpoint::Tcp(format!("{}:{port}", host.rsplit_once(':')?.0))
-        }
-        _ => endpoint.clone(),
-    };
+    let stream = stream_endpoint(&endpoint, &profile, stream_port)?;
     // Lines that come unasked are timed by their arrival, and not by their count.
     let stream =
         (table.has(keys::device::STREAM.name) && !profile.sends_unasked()).then_some(stream);
@@ -213,4 +159,110 @@ pub(crate) fn polling(
         program,
         checks_settings,
     })
+}
+
+/// Where a stream would come from, which may be another port of the same host.
+fn stream_endpoint(
+    endpoint: &Endpoint,
+    profile: &Profile,
+    stream_port: Option<Item<'_>>,
+) -> Option<Endpoint> {
+    let traits = profile.protocol.traits();
+    let stream = match (
+        endpoint,
+        traits.streaming.as_ref().map(|streaming| &streaming.route),
+    ) {
+        (Endpoint::Tcp(host), Some(Route::Port(usual, _))) => {
+            let port = stream_port
+                .and_then(|item| item.integer(1..=u16::MAX))
+                .unwrap_or(*usual);
+            Endpoint::Tcp(format!("{}:{port}", host.rsplit_once(':')?.0))
+        }
+        _ => endpoint.clone(),
+    };
+    Some(stream)
+}
+
+fn watchdog_time(watchdog: Option<Item<'_>>, profile: &Profile) -> Option<f64> {
+    match (watchdog, &profile.watchdog) {
+        (Some(item), _) if matches!(item.spelling().as_deref(), Some("off" | "false")) => None,
+        (Some(item), Some(_)) => item.within(Dimension::TIME, 1.0..=60.0).map(f64::round),
+        (Some(item), None) => item.refuse_key(
+            "this profile has no watchdog",
+            "remove it; the outputs keep their values if the computer fails",
+        ),
+        (None, has_one) => has_one.as_ref().map(|_| 10.0),
+    }
+}
+
+fn program(
+    item: Item<'_>,
+    profile: &Profile,
+    has_port: bool,
+    document: &Document,
+) -> Option<Program> {
+    if profile.protocol.traits().values != Values::Named {
+        return item.refuse_key(
+            "this profile is not that of a program",
+            "give it protocol = \"program\", or remove command",
+        );
+    }
+    if has_port {
+        return item.refuse_key("a device has one of command, port and host", "remove one");
+    }
+    Program::read(item, &document.source().path)
+}
+
+/// The settings of a serial port, as far as the rig file gives them.
+struct GivenLine {
+    /// `Some(None)` for a mistake.
+    baud: Option<Option<u32>>,
+    parity: Option<protocols::Parity>,
+    stop_bits: u8,
+}
+
+impl GivenLine {
+    fn read(table: &mut Table<'_>) -> Self {
+        Self {
+            baud: table
+                .read(keys::device::BAUD)
+                .map(|item| item.integer(300..=4_000_000)),
+            parity: table
+                .read(keys::device::PARITY)
+                .and_then(|item| item.variant()),
+            stop_bits: table
+                .read(keys::device::STOP_BITS)
+                .and_then(|item| item.integer(1..=2))
+                .unwrap_or(1),
+        }
+    }
+
+    fn or_of(self, profile: &Profile, table: &Table<'_>) -> Option<LineSettings> {
+        let baud = match (self.baud, profile.baud) {
+            (Some(given), _) => given?,
+            (None, Some(factory)) => factory,
+            (None, None) => {
+                table.refuse("this profile has no factory baud rate", "add baud = ...")?
+            }
+        };
+        Some(LineSettings {
+            baud,
+            parity: self.parity.unwrap_or(profile.parity),
+            stop_bits: self.stop_bits,
+        })
+    }
+}
+
+fn is_rtu(item: Item<'_>, profile: &Profile, has_host: bool) -> Option<bool> {
+    let traits = profile.protocol.traits();
+    match item.choice(&FRAMINGS)? {
+        _ if !traits.is_modbus || traits.needs_tcp.is_some() => {
+            item.refuse_key("only a Modbus device has this setting", "remove it")
+        }
+        false if !has_host => item.refuse(
+            "a serial port carries RTU frames",
+            "remove framing, or give a host",
+        ),
+        is_rtu => Some(is_rtu),
+    }
 }

@@ -292,22 +292,7 @@ fn polled(
             .collect::<Vec<_>>(),
     )?;
     let dimension = channel.dimension();
-    let raw_unit = match (&inputs[input].unit, &channel.unit) {
-        (Some(fixed), Some(given)) if fixed != given => {
-            return item.refuse(
-                format!("this input always sends {fixed}, not {given}"),
-                "remove the channel's unit",
-            );
-        }
-        (Some(unit), _) | (None, Some(unit)) => unit.clone(),
-        (None, None) => {
-            let help = format!(
-                "add the unit that the instrument is set to, such as unit = \"{}\"",
-                dimension.usual_unit()
-            );
-            return item.refuse("the unit of this input is set on the instrument", help);
-        }
-    };
+    let raw_unit = raw_unit(&inputs[input], channel, item)?;
     let shunt = match wiring.shunt {
         Some(item) if raw_unit.dimension() != Dimension::VOLTAGE => {
             return item.refuse_key("only a voltage input takes a shunt", "remove it");
@@ -343,17 +328,48 @@ fn polled(
     let max_tare = wiring
         .max_tare
         .and_then(|item| item.on(Datum::Difference).positive(dimension));
+    let is_contact = inputs[input].register.bit.is_some();
+    let (curve, range) = curve(
+        channel,
+        item,
+        wiring,
+        &signal_unit,
+        certificate.as_ref(),
+        is_contact,
+    )?;
+    Some(Sensor {
+        device,
+        input,
+        conversion: Conversion::new(raw_unit, shunt, curve, range),
+        zero: zero.unwrap_or(0.0),
+        certificate,
+        calibrated: true,
+        max_tare,
+        cold_junction: None,
+    })
+}
+
+/// What turns a signal into the channel's value, and the range in which that holds.
+fn curve(
+    channel: &Channel,
+    item: Item<'_>,
+    wiring: &Wiring<'_>,
+    signal_unit: &Unit,
+    certificate: Option<&Certificate>,
+    is_contact: bool,
+) -> Option<(Curve, Option<[f64; 2]>)> {
+    let dimension = channel.dimension();
+    let datum = channel.datum();
     let mut range = wiring
         .range
         .map_or(Some(None), |item| item.on(datum).range(dimension).map(Some))?;
-    let thermometer = wiring.thermometry.curve(channel, &signal_unit)?;
-    let is_inverted =
-        wiring
-            .inverted
-            .map_or(Some(false), |item| match inputs[input].register.bit {
-                Some(_) if wiring.certificate.or(wiring.signal).is_none() => item.flag(),
-                _ => item.refuse_key("only a contact can be inverted", "remove it"),
-            })?;
+    let thermometer = wiring.thermometry.curve(channel, signal_unit)?;
+    let is_inverted = wiring
+        .inverted
+        .map_or(Some(false), |item| match is_contact {
+            true if wiring.certificate.or(wiring.signal).is_none() => item.flag(),
+            _ => item.refuse_key("only a contact can be inverted", "remove it"),
+        })?;
     let curve = match (wiring.certificate, wiring.signal) {
         (None, None) if let Some((curve, standard)) = &thermometer => {
             range = range.or(Some(*standard));
@@ -375,7 +391,7 @@ fn polled(
             );
         }
         (Some(item), None) => {
-            let loaded = certificate.as_ref()?;
+            let loaded = certificate?;
             if loaded.signal_unit.dimension() != signal_unit.dimension()
                 || loaded.unit.dimension() != dimension
             {
@@ -418,16 +434,29 @@ fn polled(
             );
         }
     };
-    Some(Sensor {
-        device,
-        input,
-        conversion: Conversion::new(raw_unit, shunt, curve, range),
-        zero: zero.unwrap_or(0.0),
-        certificate,
-        calibrated: true,
-        max_tare,
-        cold_junction: None,
-    })
+    Some((curve, range))
+}
+
+/// The unit in which the instrument sends an input.
+fn raw_unit(input: &protocols::Input, channel: &Channel, item: Item<'_>) -> Option<Unit> {
+    let dimension = channel.dimension();
+    let raw_unit = match (&input.unit, &channel.unit) {
+        (Some(fixed), Some(given)) if fixed != given => {
+            return item.refuse(
+                format!("this input always sends {fixed}, not {given}"),
+                "remove the channel's unit",
+            );
+        }
+        (Some(unit), _) | (None, Some(unit)) => unit.clone(),
+        (None, None) => {
+            let help = format!(
+                "add the unit that the instrument is set to, such as unit = \"{}\"",
+                dimension.usual_unit()
+            );
+            return item.refuse("the unit of this input is set on the instrument", help);
+        }
+    };
+    Some(raw_unit)
 }
 
 fn sound(

@@ -285,7 +285,7 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
         datum,
     };
     let control = Some(Loop {
-        channel: channel,
+        channel,
         full_scale: full_scale?,
         response: response?,
         gain,

@@ -121,32 +121,14 @@ impl SimulatorSettings {
         let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);
         let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
             .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
-        let mut errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
-        let error = |name| {
-            errors
-                .as_mut()?
-                .get(name)?
-                .within(Dimension::NONE, -0.01..=0.01)
-        };
-        let clock_errors = rig
-            .devices
-            .iter()
-            .map(|device| device.name.as_str())
-            .map(error)
-            .map(|error| error.unwrap_or(30e-6))
-            .collect();
+        let errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
+        let clock_errors = clock_errors(errors, rig);
         let (length, diameter) = rig
             .layout
             .pipe
             .as_ref()
             .map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
-        let waves = get(keys::simulator::WAVES).and_then(|item| match item.flag()? {
-            true if rig.layout.wave_speed.is_none() => {
-                item.refuse("waves need their speed", "give wave_speed in [pipe]")
-            }
-            true if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out waves = true"),
-            waves => Some(waves),
-        });
+        let waves = get(keys::simulator::WAVES).and_then(|item| waves(item, rig, is_uniform));
         let pump_head = get(keys::simulator::PUMP_HEAD).and_then(|item| match (waves, air_valve) {
             (Some(true), None) => item.positive(Dimension::PRESSURE),
             _ => item.refuse(
@@ -154,21 +136,8 @@ impl SimulatorSettings {
                 "or leave it out",
             ),
         });
-        let two_fluid = get(keys::simulator::TWO_FLUID).and_then(|item| {
-            let regime = item.variant()?;
-            match (rig.layout.wave_speed, waves) {
-                (None, _) => item.refuse(
-                    "the two-fluid model needs the liquid's speed of sound",
-                    "give sound_speed in [liquid]",
-                ),
-                (_, Some(true)) => item.refuse(
-                    "the two-fluid model has waves of its own",
-                    "leave out waves = true",
-                ),
-                _ if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out two_fluid"),
-                _ => Some(regime),
-            }
-        });
+        let two_fluid = get(keys::simulator::TWO_FLUID)
+            .and_then(|item| two_fluid(item, rig, waves, is_uniform));
         // That model starts from the mixture of both full flows, so it needs some of each.
         let least = if two_fluid.is_some() { 1e-6 } else { 0.0 };
         let mut within = |key, dimension, low: f64, high: f64| {
@@ -216,5 +185,46 @@ impl SimulatorSettings {
                 .filter_map(|item| Fault::read(item, rig))
                 .collect(),
         }
+    }
+}
+
+fn clock_errors<'a>(mut errors: Option<labfile::Table<'a>>, rig: &'a Rig) -> Per<DeviceId, f64> {
+    let error = |name| {
+        errors
+            .as_mut()?
+            .get(name)?
+            .within(Dimension::NONE, -0.01..=0.01)
+    };
+    rig.devices
+        .iter()
+        .map(|device| device.name.as_str())
+        .map(error)
+        .map(|error| error.unwrap_or(30e-6))
+        .collect()
+}
+
+fn two_fluid(item: Item<'_>, rig: &Rig, waves: Option<bool>, is_uniform: bool) -> Option<Regime> {
+    let regime = item.variant()?;
+    match (rig.layout.wave_speed, waves) {
+        (None, _) => item.refuse(
+            "the two-fluid model needs the liquid's speed of sound",
+            "give sound_speed in [liquid]",
+        ),
+        (_, Some(true)) => item.refuse(
+            "the two-fluid model has waves of its own",
+            "leave out waves = true",
+        ),
+        _ if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out two_fluid"),
+        _ => Some(regime),
+    }
+}
+
+fn waves(item: Item<'_>, rig: &Rig, is_uniform: bool) -> Option<bool> {
+    match item.flag()? {
+        true if rig.layout.wave_speed.is_none() => {
+            item.refuse("waves need their speed", "give wave_speed in [pipe]")
+        }
+        true if !is_uniform => item.refuse(UNIFORM_ONLY, "leave out waves = true"),
+        waves => Some(waves),
     }
 }

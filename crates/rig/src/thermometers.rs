@@ -101,7 +101,7 @@ pub(crate) fn link_junctions(rig: &mut Rig, junctions: &[(ChannelId, Item<'_>)])
                 "name a thermometer that needs no such channel itself",
             );
         }
-        for sensor in rig.sensors[*channel].iter_mut() {
+        if let Some(sensor) = &mut rig.sensors[*channel] {
             sensor.cold_junction = Some(junction);
         }
     }

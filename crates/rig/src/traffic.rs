@@ -118,56 +118,7 @@ impl Rig {
 }
 
 pub(crate) fn check(rig: &Rig, document: &Document) {
-    for (index, device) in rig.devices.entries() {
-        let Some(polling) = device.polling() else {
-            continue;
-        };
-        let is_alone = polling.profile.sends_unasked()
-            || polling.profile.protocol.traits().values == protocols::Values::Named;
-        let Some(stream) = polling
-            .stream
-            .as_ref()
-            .or(is_alone.then_some(&polling.endpoint))
-        else {
-            continue;
-        };
-        let sharing = |(other, theirs): &(DeviceId, &Device)| {
-            *other != index
-                && theirs
-                    .polling()
-                    .is_some_and(|p| p.endpoint.to_string() == stream.to_string())
-        };
-        if let Some((_, other)) = rig.devices.entries().find(sharing) {
-            document.report(
-                device
-                    .place
-                    .problem(format!(
-                        "{} cannot share its port with {}",
-                        device.name, other.name
-                    ))
-                    .help("give it a port of its own"),
-            );
-        }
-        let Some(streaming) = polling
-            .stream
-            .as_ref()
-            .and(polling.profile.protocol.traits().streaming.as_ref())
-        else {
-            continue;
-        };
-        // An Omega's packet is six bytes, and a program's values are four each.
-        let width = rig.frame(index).1;
-        if stream.wire_time(6.max(4 * width)).as_secs_f64() * device.rate > MOST_LOAD
-            || device.rate * width as f64 > streaming.most_values
-        {
-            document.report(
-                device
-                    .place
-                    .problem(format!("{} cannot carry this stream", device.name))
-                    .help("lower the rate"),
-            );
-        }
-    }
+    check_streams(rig, document);
     for bus in rig.buses() {
         let first = &rig[bus[0].0];
         let endpoint = &bus[0].1.endpoint;
@@ -246,6 +197,60 @@ pub(crate) fn check(rig: &Rig, document: &Document) {
                 _ => "poll the devices on this port more slowly, raise the baud rate, or use a second port".to_owned(),
             };
             document.report(device.place.problem(message).help(help));
+        }
+    }
+}
+
+/// A stream needs a port of its own that is fast enough.
+fn check_streams(rig: &Rig, document: &Document) {
+    for (index, device) in rig.devices.entries() {
+        let Some(polling) = device.polling() else {
+            continue;
+        };
+        let is_alone = polling.profile.sends_unasked()
+            || polling.profile.protocol.traits().values == protocols::Values::Named;
+        let Some(stream) = polling
+            .stream
+            .as_ref()
+            .or(is_alone.then_some(&polling.endpoint))
+        else {
+            continue;
+        };
+        let sharing = |(other, theirs): &(DeviceId, &Device)| {
+            *other != index
+                && theirs
+                    .polling()
+                    .is_some_and(|p| p.endpoint.to_string() == stream.to_string())
+        };
+        if let Some((_, other)) = rig.devices.entries().find(sharing) {
+            document.report(
+                device
+                    .place
+                    .problem(format!(
+                        "{} cannot share its port with {}",
+                        device.name, other.name
+                    ))
+                    .help("give it a port of its own"),
+            );
+        }
+        let Some(streaming) = polling
+            .stream
+            .as_ref()
+            .and(polling.profile.protocol.traits().streaming.as_ref())
+        else {
+            continue;
+        };
+        // An Omega's packet is six bytes, and a program's values are four each.
+        let width = rig.frame(index).1;
+        if stream.wire_time(6.max(4 * width)).as_secs_f64() * device.rate > MOST_LOAD
+            || device.rate * width as f64 > streaming.most_values
+        {
+            document.report(
+                device
+                    .place
+                    .problem(format!("{} cannot carry this stream", device.name))
+                    .help("lower the rate"),
+            );
         }
     }
 }

@@ -93,10 +93,10 @@ impl Recent {
         self.now = self.epoch + frame.t;
         self.fed = Some(Instant::now());
         self.step.clone_from(&frame.step);
-        for (output, value) in frame.commands.iter() {
+        for (output, value) in &frame.commands {
             self.outputs[*output] = Some(*value);
         }
-        for states in frame.interlocks.iter() {
+        if let Some(states) = &frame.interlocks {
             self.interlocks.clone_from(states);
         }
         for sample in &frame.samples {

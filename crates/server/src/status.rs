@@ -76,6 +76,20 @@ pub fn status(status: &Snapshot) -> String {
             .slugs
             .map(|slugs| slugs_so_far(slugs.count, slugs.frequency_hz)),
     );
+    lines.extend(jobs(status));
+    lines.push(format!(
+        "\n{}",
+        columns(
+            &["channel", "value", "quality"],
+            status.readings.iter().map(reading)
+        )
+    ));
+    lines.join("\n")
+}
+
+/// The tables of the jobs that wait, and of those that have ended.
+fn jobs(status: &Snapshot) -> Vec<String> {
+    let mut lines = Vec::new();
     if !status.queue.is_empty() {
         let time = |utc: &Option<String>| utc.as_deref().map_or(String::new(), local_time);
         let row = |job: &Job| {
@@ -114,14 +128,7 @@ pub fn status(status: &Snapshot) -> String {
             .trim_end()
         ));
     }
-    lines.push(format!(
-        "\n{}",
-        columns(
-            &["channel", "value", "quality"],
-            status.readings.iter().map(reading)
-        )
-    ));
-    lines.join("\n")
+    lines
 }
 
 fn reading(reading: &LatestValue) -> Vec<String> {

@@ -118,7 +118,7 @@ impl Hydrophone {
             let mut b = 0.0;
             for own in &mut self.jets {
                 own.frame = own.frame.wrapping_add(1);
-                own.level = own.level + own.slope;
+                own.level += own.slope;
                 b += own.level * jet(plant.hiss, own.frame);
             }
             let [first, rumble, below, hiss] = &mut self.filters;

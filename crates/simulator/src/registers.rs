@@ -113,7 +113,7 @@ impl Registers {
                 .map_or(65_535, |(code, _)| *code);
             registers.put(&setting.register, code.into(), order);
         };
-        for setting in profile.byte_order_setting.iter() {
+        if let Some(setting) = &profile.byte_order_setting {
             choose(setting, &|name| name == order.name());
         }
         for (_, sensor) in rig.sensors_on(device) {
@@ -121,7 +121,7 @@ impl Registers {
                 name.parse::<physics::Unit>()
                     .is_ok_and(|unit| unit.to_si(1.0) == sensor.conversion.raw_unit.to_si(1.0))
             };
-            for setting in profile.inputs[sensor.input].unit_setting.iter() {
+            if let Some(setting) = &profile.inputs[sensor.input].unit_setting {
                 choose(setting, &is_set);
             }
         }
@@ -259,7 +259,7 @@ impl World {
                 .map(|(input, signal)| (profile.inputs[input].register, signal)),
         );
         let registers = self.instruments[device].as_mut()?;
-        for (register, value) in values.iter() {
+        for (register, value) in &values {
             registers.put(register, *value, profile.byte_order);
         }
         registers.slice(bank, address, count)
@@ -301,7 +301,7 @@ impl World {
                 progress => progress,
             };
             let signal = registers.get(&terminal.register, order);
-            for register in terminal.read_back.iter() {
+            if let Some(register) = &terminal.read_back {
                 registers.put(register, signal, order);
             }
             let wired = self

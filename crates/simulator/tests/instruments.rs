@@ -26,138 +26,148 @@ fn twin(rig: &Rig) -> VirtualRig {
     VirtualRig::new(Arc::new(rig.clone()), 1, Clock::start())
 }
 
+/// The rig, how the hardware differs from its file, a channel, its quality, and the advice.
+type Miswiring = (
+    &'static str,
+    (&'static str, &'static str),
+    &'static str,
+    &'static str,
+    &'static str,
+);
+
+const MISWIRINGS: [Miswiring; 16] = [
+    (
+        "glycerol",
+        ("baud = 115200", "baud = 57600\nparity = 'even'"),
+        "P1",
+        "wrong-baud",
+        "answers at 57600 baud 8E1",
+    ),
+    (
+        "glycerol",
+        ("address = 4", "address = 7"),
+        "leak_opening",
+        "wrong-address",
+        "at address 7",
+    ),
+    (
+        "glycerol",
+        ("address = 246", "address = 100"),
+        "gas_flow",
+        "no-reply",
+        "A and B",
+    ),
+    (
+        "glycerol",
+        ("/dev/ttyUSB1", "/dev/ttyUSB9"),
+        "dP12",
+        "no-port",
+        "there is no port /dev/ttyUSB1",
+    ),
+    (
+        "glycerol",
+        ("address = 247", "address = 247\nbyte_order = 'ABCD'"),
+        "T",
+        "wrong-byte-order",
+        "byte_order = \"ABCD\"",
+    ),
+    (
+        "glycerol",
+        ("unit = \"degC\"", "unit = 'degF'"),
+        "T",
+        "wrong-unit",
+        "T is in degF",
+    ),
+    (
+        "glycerol",
+        ("unit = \"kg/h\"", "unit = 'kg/min'"),
+        "liquid_flow",
+        "wrong-unit",
+        "is in kg/min",
+    ),
+    (
+        "glycerol",
+        (
+            "warming",
+            "fault = [{ device = 'pressure_inputs', kind = 'broken-wire' }]\nwarming",
+        ),
+        "P3",
+        "fault",
+        "a broken wire",
+    ),
+    (
+        "glycerol",
+        (
+            "warming",
+            "fault = [{ device = 'gas_meter', kind = 'late' }]\nwarming",
+        ),
+        "gas_flow",
+        "slow",
+        "raise its timeout",
+    ),
+    (
+        "glycerol",
+        (
+            "warming",
+            "fault = [{ device = 'gas_meter', kind = 'status' }]\nwarming",
+        ),
+        "gas_flow",
+        "fault",
+        "status 7",
+    ),
+    (
+        "submerged",
+        ("unit = \"bar\"", "unit = 'psi'"),
+        "P_in",
+        "wrong-setting",
+        "it sends PSI",
+    ),
+    (
+        "submerged",
+        (
+            "unit = \"mA\"\nsignal = [\"4 mA\", \"20 mA\"]",
+            "unit = 'V'\nsignal = ['1 V', '5 V']",
+        ),
+        "T",
+        "wrong-unit",
+        "T is in V",
+    ),
+    (
+        "submerged",
+        (
+            "leak_orifice",
+            "fault = [{ device = 'air_controller', kind = 'other-settings' }]\nleak_orifice",
+        ),
+        "air_flow",
+        "wrong-setting",
+        "set to control a pressure",
+    ),
+    (
+        "submerged",
+        ("unit = \"SLPM\"", "unit = 'SCCM'"),
+        "air_flow",
+        "wrong-unit",
+        "air_flow is in SCCM",
+    ),
+    (
+        "glycerol",
+        ("poll = \"25 Hz\"", "request_gap = '40 ms'"),
+        "P1",
+        "needs-pause",
+        "request_gap = \"50 ms\"",
+    ),
+    (
+        "submerged",
+        ("/dev/ttyUSB4", "/dev/ttyUSB9"),
+        "P_out",
+        "no-stream",
+        "there is no port",
+    ),
+];
+
 #[tokio::test(start_paused = true)]
 async fn a_probe_says_what_is_likely_wrong() {
-    // The rig, how the hardware differs from its file, a channel, its quality, and the advice.
-    for (name, truth, channel, quality, advice) in [
-        (
-            "glycerol",
-            ("baud = 115200", "baud = 57600\nparity = 'even'"),
-            "P1",
-            "wrong-baud",
-            "answers at 57600 baud 8E1",
-        ),
-        (
-            "glycerol",
-            ("address = 4", "address = 7"),
-            "leak_opening",
-            "wrong-address",
-            "at address 7",
-        ),
-        (
-            "glycerol",
-            ("address = 246", "address = 100"),
-            "gas_flow",
-            "no-reply",
-            "A and B",
-        ),
-        (
-            "glycerol",
-            ("/dev/ttyUSB1", "/dev/ttyUSB9"),
-            "dP12",
-            "no-port",
-            "there is no port /dev/ttyUSB1",
-        ),
-        (
-            "glycerol",
-            ("address = 247", "address = 247\nbyte_order = 'ABCD'"),
-            "T",
-            "wrong-byte-order",
-            "byte_order = \"ABCD\"",
-        ),
-        (
-            "glycerol",
-            ("unit = \"degC\"", "unit = 'degF'"),
-            "T",
-            "wrong-unit",
-            "T is in degF",
-        ),
-        (
-            "glycerol",
-            ("unit = \"kg/h\"", "unit = 'kg/min'"),
-            "liquid_flow",
-            "wrong-unit",
-            "is in kg/min",
-        ),
-        (
-            "glycerol",
-            (
-                "warming",
-                "fault = [{ device = 'pressure_inputs', kind = 'broken-wire' }]\nwarming",
-            ),
-            "P3",
-            "fault",
-            "a broken wire",
-        ),
-        (
-            "glycerol",
-            (
-                "warming",
-                "fault = [{ device = 'gas_meter', kind = 'late' }]\nwarming",
-            ),
-            "gas_flow",
-            "slow",
-            "raise its timeout",
-        ),
-        (
-            "glycerol",
-            (
-                "warming",
-                "fault = [{ device = 'gas_meter', kind = 'status' }]\nwarming",
-            ),
-            "gas_flow",
-            "fault",
-            "status 7",
-        ),
-        (
-            "submerged",
-            ("unit = \"bar\"", "unit = 'psi'"),
-            "P_in",
-            "wrong-setting",
-            "it sends PSI",
-        ),
-        (
-            "submerged",
-            (
-                "unit = \"mA\"\nsignal = [\"4 mA\", \"20 mA\"]",
-                "unit = 'V'\nsignal = ['1 V', '5 V']",
-            ),
-            "T",
-            "wrong-unit",
-            "T is in V",
-        ),
-        (
-            "submerged",
-            (
-                "leak_orifice",
-                "fault = [{ device = 'air_controller', kind = 'other-settings' }]\nleak_orifice",
-            ),
-            "air_flow",
-            "wrong-setting",
-            "set to control a pressure",
-        ),
-        (
-            "submerged",
-            ("unit = \"SLPM\"", "unit = 'SCCM'"),
-            "air_flow",
-            "wrong-unit",
-            "air_flow is in SCCM",
-        ),
-        (
-            "glycerol",
-            ("poll = \"25 Hz\"", "request_gap = '40 ms'"),
-            "P1",
-            "needs-pause",
-            "request_gap = \"50 ms\"",
-        ),
-        (
-            "submerged",
-            ("/dev/ttyUSB4", "/dev/ttyUSB9"),
-            "P_out",
-            "no-stream",
-            "there is no port",
-        ),
-    ] {
+    for (name, truth, channel, quality, advice) in MISWIRINGS {
         let described = rig(name, &[]);
         let probe = daq::probe(&described, Arc::new(twin(&rig(name, &[truth]))), 1).await;
         let reading = probe

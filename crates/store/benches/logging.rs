@@ -29,15 +29,15 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
     let name = String::from("bench");
     let started_utc = String::from("2027-01-01T00:00:00Z");
     let started = Instant::now();
-    outbox.send(Entry::CampaignStart {
+    outbox.send(Entry::CampaignStart(flowloop_store::CampaignStart {
         name,
         started_utc: started_utc.clone(),
         simulator_seed: Some(0),
         documents: Vec::new(),
         continues: None,
-    });
+    }));
     let channels = (0..CHANNELS).map(channel).collect();
-    outbox.send(Entry::RunStart {
+    outbox.send(Entry::RunStart(flowloop_store::RunStart {
         point: 1,
         repeat: 1,
         parameters: json!({}),
@@ -46,18 +46,18 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
         started_utc,
         channels,
         source_run: None,
-    });
+    }));
     for index in 0..entries {
         outbox.wait_for_room();
         outbox.send(entry(index));
     }
     let (stored, on_disk) = mpsc::channel();
-    outbox.send(Entry::RunEnd {
+    outbox.send(Entry::RunEnd(flowloop_store::RunEnd {
         duration: 1.0,
         status: RunStatus::Completed,
         reason: None,
         stored,
-    });
+    }));
     on_disk.recv().unwrap();
     let seconds = started.elapsed().as_secs_f64();
     drop(outbox);

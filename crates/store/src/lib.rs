@@ -33,4 +33,4 @@ pub use queue::{Job, JobState, QueueStore};
 pub use reader::Database;
 pub use runs::{DATASET, Run, StoredCampaign, StoredChannel, StoredFile};
 pub use trends::Trend;
-pub use writer::{Entry, Outbox, Writer};
+pub use writer::{CampaignEnd, CampaignStart, Entry, Outbox, RunEnd, RunStart, Writer};

@@ -91,7 +91,7 @@ impl Database {
             };
             let Some(line @ [scale, offset]) = channel.info.stream else {
                 self.each_reading_in(channel, &window, |page| {
-                    for own in page.iter() {
+                    for own in page {
                         tracer.add(own.t, if own.is_good() { own.value } else { f64::NAN });
                     }
                     go_on()
@@ -116,7 +116,7 @@ impl Database {
                 Some((first, last)) => {
                     let half = 0.5 / rate;
                     unpack(&mut tracer, window.start..first.during.start - half)?;
-                    for range in ranges.iter() {
+                    for range in &ranges {
                         tracer.add_range(range, line);
                     }
                     unpack(&mut tracer, last.during.end - half..window.end)?;

@@ -14,13 +14,13 @@ fn start_campaign(path: &Path, continues: Option<i64>) -> (Writer, Outbox) {
     let (writer, outbox) = Writer::start(path).unwrap();
     let name = format!("after {continues:?}");
     let started_utc = String::new();
-    outbox.send(Entry::CampaignStart {
+    outbox.send(Entry::CampaignStart(flowloop_store::CampaignStart {
         name,
         started_utc,
         simulator_seed: Some(0),
         documents: Vec::new(),
         continues,
-    });
+    }));
     (writer, outbox)
 }
 
@@ -34,7 +34,7 @@ fn record_run(outbox: &Outbox, entries: impl IntoIterator<Item = Entry>) {
         stream: None,
         calibration: Value::Null,
     };
-    outbox.send(Entry::RunStart {
+    outbox.send(Entry::RunStart(flowloop_store::RunStart {
         point: 1,
         repeat: 1,
         parameters: json!({}),
@@ -43,14 +43,14 @@ fn record_run(outbox: &Outbox, entries: impl IntoIterator<Item = Entry>) {
         started_utc: String::new(),
         channels: (0..CHANNELS).map(channel).collect(),
         source_run: None,
-    });
+    }));
     entries.into_iter().for_each(|entry| outbox.send(entry));
-    outbox.send(Entry::RunEnd {
+    outbox.send(Entry::RunEnd(flowloop_store::RunEnd {
         duration: 1.0,
         status: RunStatus::Completed,
         reason: None,
         stored: mpsc::channel().0,
-    });
+    }));
 }
 
 #[test]
@@ -142,12 +142,12 @@ fn a_campaign_is_named_by_its_first_attempt_and_ends_as_its_last() {
     ] {
         let (writer, outbox) = start_campaign(&path, continues);
         (0..runs).for_each(|_| record_run(&outbox, []));
-        outbox.send(Entry::CampaignEnd {
+        outbox.send(Entry::CampaignEnd(flowloop_store::CampaignEnd {
             status,
             reason: None,
             safe: Some(true),
             not_read_back: Vec::new(),
-        });
+        }));
         drop(outbox);
         writer.finish().unwrap();
     }

@@ -562,7 +562,7 @@ impl Bus {
             Err(BusError::Open(_)) => {}
             Err(BusError::Device(DeviceError::Link(_))) => {
                 self.connection.lost();
-                for station in self.stations.iter_mut() {
+                for station in &mut self.stations {
                     station.preparation = Preparation::Verify;
                 }
             }

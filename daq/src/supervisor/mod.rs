@@ -222,7 +222,7 @@ impl Supervisor {
         }
         // Interlocks go first, so that a trip's safe values are not behind a loop's next write.
         self.guards.judge(&mut self.drives);
-        for reading in taken.iter() {
+        for reading in &taken {
             self.drives.follow(&reading.sample);
         }
     }

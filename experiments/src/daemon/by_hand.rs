@@ -4,6 +4,7 @@ use daq::{Daq, Event, SafeState, Trip};
 use plan::{Action, TAIL};
 use records::{RunStatus, Written};
 use rig::{SetpointId, Target};
+use store::CampaignEnd;
 use store::Entry;
 
 use crate::ending::{Ending, RunFailure};
@@ -98,12 +99,15 @@ impl ByHand {
     fn end_record(&mut self, bench: &mut Bench<'_>, status: RunStatus, reason: Option<String>) {
         if self.record.take().is_some() {
             bench.end_run(bench.clock.now(), status, reason.clone());
-            bench.recorder.outbox().send(Entry::CampaignEnd {
-                status,
-                reason,
-                safe: None,
-                not_read_back: Vec::new(),
-            });
+            bench
+                .recorder
+                .outbox()
+                .send(Entry::CampaignEnd(CampaignEnd {
+                    status,
+                    reason,
+                    safe: None,
+                    not_read_back: Vec::new(),
+                }));
             bench.recorder.close();
         }
     }

@@ -98,7 +98,7 @@ impl Shared {
                 writes.pop_front();
                 self.waiting.fetch_sub(1, Ordering::SeqCst);
             }
-            for done in flushes.iter() {
+            for done in &flushes {
                 done.send(()).unwrap_or(());
             }
         }

@@ -327,7 +327,7 @@ impl Ownership {
     pub(crate) fn close(&self, patience: Duration) -> Vec<String> {
         /// Longer than the wait for a database that another program holds.
         const DISK: Duration = Duration::from_secs(12);
-        for count in self.repeats.counts(true).iter() {
+        for count in &self.repeats.counts(true) {
             self.journal.note("warning", count);
         }
         let unstored = self.claim().and_then(|claim| claim.store_lockouts().err());

@@ -11,6 +11,7 @@ use plan::Request;
 use records::{ChannelInfo, Gap, LogEntry, Reading, RunStatus};
 use rig::{ChannelId, Conversion, Layout};
 use serde_json::json;
+use store::{CampaignEnd, CampaignStart, RunEnd, RunStart};
 use store::{Database, Entry, Outbox, StoreError, StoredChannel, StoredFile, Writer};
 
 use super::CalibrateError;
@@ -64,28 +65,11 @@ pub fn reevaluate(
     let run = database.run(id)?;
     let channels = database.channels(id)?;
     let recording = Recording::of_run(path, id)?;
-    let changes: Vec<Change> = certificates
-        .iter()
-        .map(|certificate| change(&recording, &channels, certificate, channel))
-        .collect::<Result<_, _>>()
+    let changes = changes(&recording, &channels, certificates, channel)
         .map_err(|why| CalibrateError::Mismatch(id, why))?;
-    if changes.iter().enumerate().any(|(index, change)| {
-        changes[..index]
-            .iter()
-            .any(|other| other.channel == change.channel)
-    }) {
-        return Err(CalibrateError::Mismatch(
-            id,
-            "two of the certificates are for one channel".to_owned(),
-        ));
-    }
     let campaign = database.campaign(run.campaign)?;
     let mut documents = database.documents(run.campaign)?;
-    let document = |certificate: &Certificate| StoredFile {
-        role: "new certificate".into(),
-        path: certificate.source.path.display().to_string(),
-        text: certificate.source.text.clone(),
-    };
+
     documents.extend(certificates.iter().map(document));
     let requests: Vec<Request> = run.analyses().iter().filter_map(Request::behind).collect();
     let status = run.status.of_copy();
@@ -93,13 +77,13 @@ pub fn reevaluate(
     let (writer, outbox) = Writer::start(path)?;
     let name = campaign.name;
     let started_utc = campaign.started_utc;
-    outbox.send(Entry::CampaignStart {
+    outbox.send(Entry::CampaignStart(CampaignStart {
         name,
         started_utc,
         simulator_seed: campaign.simulator_seed,
         documents,
         continues: None,
-    });
+    }));
     let info = |(index, stored): (usize, &StoredChannel)| {
         changes
             .iter()
@@ -116,7 +100,7 @@ pub fn reevaluate(
         started_utc,
         ..
     } = run.clone();
-    outbox.send(Entry::RunStart {
+    outbox.send(Entry::RunStart(RunStart {
         point,
         repeat,
         parameters,
@@ -125,7 +109,7 @@ pub fn reevaluate(
         started_utc,
         channels: channels.iter().enumerate().map(info).collect(),
         source_run: Some(id),
-    });
+    }));
     let copied = copy(
         &database,
         &run,
@@ -151,12 +135,12 @@ pub fn reevaluate(
         |()| (status, run.reason),
     );
     let (stored, to_analyse) = mpsc::channel();
-    outbox.send(Entry::RunEnd {
+    outbox.send(Entry::RunEnd(RunEnd {
         duration: run.duration_s,
         status,
         reason: reason.clone(),
         stored,
-    });
+    }));
     Analyst {
         path,
         requests: &requests,
@@ -165,16 +149,45 @@ pub fn reevaluate(
         search: None,
     }
     .run(to_analyse);
-    outbox.send(Entry::CampaignEnd {
+    outbox.send(Entry::CampaignEnd(CampaignEnd {
         status,
         reason,
         safe: campaign.ended_safe,
         not_read_back: campaign.not_read_back,
-    });
+    }));
     drop(outbox);
     let new = database.run_ids(writer.finish()?)?.pop();
     copied?;
     Ok(new.unwrap_or(id))
+}
+
+fn document(certificate: &Certificate) -> StoredFile {
+    StoredFile {
+        role: "new certificate".into(),
+        path: certificate.source.path.display().to_string(),
+        text: certificate.source.text.clone(),
+    }
+}
+
+/// What each certificate changes, or why they do not fit the run.
+fn changes(
+    recording: &Recording,
+    channels: &[StoredChannel],
+    certificates: &[Certificate],
+    channel: Option<&str>,
+) -> Result<Vec<Change>, String> {
+    let changes: Vec<Change> = certificates
+        .iter()
+        .map(|certificate| change(recording, channels, certificate, channel))
+        .collect::<Result<_, _>>()?;
+    if changes.iter().enumerate().any(|(index, change)| {
+        changes[..index]
+            .iter()
+            .any(|other| other.channel == change.channel)
+    }) {
+        return Err("two of the certificates are for one channel".to_owned());
+    }
+    Ok(changes)
 }
 
 fn change(

@@ -86,53 +86,9 @@ pub(super) fn rig(
             .iter()
             .filter(|(name, rate)| *rate > 0.0 && !is_worked_out(name)),
     ) {
-        let mut channel = own_keys(name);
-        let mut device = InlineTable::new();
         let id = format!("replay-{number}");
-        let dimension = recording
-            .described(name)
-            .map(|channel| channel.dimension())
-            .or(recording.dimension(name)?);
-        if let Some(sound) = recording
-            .stream(name)
-            .filter(|stream| stream.clip_level.is_finite())
-        {
-            device.extend([
-                ("profile", "sound-card".to_owned()),
-                ("rate", format!("{rate:.0} Hz")),
-            ]);
-            channel.extend([("quantity", "sound"), ("input", "ch1")]);
-            if recording.dimension(name)? == Some(Dimension::PRESSURE) {
-                device.insert("full_scale", "1 V".into());
-                channel.insert(
-                    "sensitivity",
-                    format!("{} V/Pa", sound.clip_level.recip()).into(),
-                );
-            }
-        } else {
-            let (dimension, quantity) = QUANTITIES
-                .into_iter()
-                .find(|(known, _)| Some(*known) == dimension)
-                .unwrap_or((Dimension::NONE, "fraction"));
-            let poll = format!("{} Hz", rate.clamp(0.01, FASTEST));
-            device.extend([
-                ("profile", "stand-in.toml".to_owned()),
-                ("port", id.clone()),
-                ("poll", poll),
-            ]);
-            channel.get_or_insert("quantity", quantity);
-            channel.extend([
-                ("input", "value".to_owned()),
-                ("unit", Unit::si(dimension).to_string()),
-            ]);
-        }
-        if recording
-            .described(name)
-            .is_some_and(|channel| channel.absolute)
-        {
-            channel.insert("absolute", true.into());
-        }
-        channel.insert("device", id.as_str().into());
+        let mut channel = own_keys(name);
+        let device = wire_up(&mut channel, name, *rate, &id, recording)?;
         devices.insert(&id, value(device));
         channels.insert(name, value(channel));
     }
@@ -162,4 +118,61 @@ pub(super) fn rig(
     std::fs::write(folder.path().join("stand-in.toml"), PROFILE)?;
     std::fs::write(folder.path().join("rig.toml"), document.to_string())?;
     Ok(Rig::load(&folder.path().join("rig.toml"))?)
+}
+
+/// Wires a channel to a device of its own, which it gives.
+fn wire_up(
+    channel: &mut InlineTable,
+    name: &str,
+    rate: f64,
+    id: &str,
+    recording: &Recording,
+) -> Result<InlineTable, ReplayError> {
+    let mut device = InlineTable::new();
+
+    let dimension = recording
+        .described(name)
+        .map(|channel| channel.dimension())
+        .or(recording.dimension(name)?);
+    if let Some(sound) = recording
+        .stream(name)
+        .filter(|stream| stream.clip_level.is_finite())
+    {
+        device.extend([
+            ("profile", "sound-card".to_owned()),
+            ("rate", format!("{rate:.0} Hz")),
+        ]);
+        channel.extend([("quantity", "sound"), ("input", "ch1")]);
+        if recording.dimension(name)? == Some(Dimension::PRESSURE) {
+            device.insert("full_scale", "1 V".into());
+            channel.insert(
+                "sensitivity",
+                format!("{} V/Pa", sound.clip_level.recip()).into(),
+            );
+        }
+    } else {
+        let (dimension, quantity) = QUANTITIES
+            .into_iter()
+            .find(|(known, _)| Some(*known) == dimension)
+            .unwrap_or((Dimension::NONE, "fraction"));
+        let poll = format!("{} Hz", rate.clamp(0.01, FASTEST));
+        device.extend([
+            ("profile", "stand-in.toml".to_owned()),
+            ("port", id.to_owned()),
+            ("poll", poll),
+        ]);
+        channel.get_or_insert("quantity", quantity);
+        channel.extend([
+            ("input", "value".to_owned()),
+            ("unit", Unit::si(dimension).to_string()),
+        ]);
+    }
+    if recording
+        .described(name)
+        .is_some_and(|channel| channel.absolute)
+    {
+        channel.insert("absolute", true.into());
+    }
+    channel.insert("device", id.into());
+    Ok(device)
 }

@@ -42,7 +42,7 @@ impl Current {
         if sample.t < self.start {
             return;
         }
-        for watch in self.condition.iter_mut() {
+        if let Some(watch) = &mut self.condition {
             watch.observe(sample, stepper.rig, &stepper.latest);
         }
         let watched = self
@@ -76,8 +76,8 @@ impl Current {
 
     /// Takes a pause out of its time.
     pub(super) fn postpone(&mut self, by: f64) {
-        self.start = self.start + by;
-        self.acted = self.acted + by;
+        self.start += by;
+        self.acted += by;
     }
 }
 
@@ -334,25 +334,8 @@ impl<'a> Stepper<'a> {
             Action::Ramp { targets, over }
                 if self.pending.is_empty() && (due || now - current.acted >= RAMP_STEP) =>
             {
-                current.acted = now;
-                for &(setpoint, to) in targets {
-                    if to == Target::Off && self.setpoints[setpoint] == to {
-                        continue;
-                    }
-                    let Some(from) = current.from[setpoint] else {
-                        let name = &self.rig[setpoint].name;
-                        return Poll::Ready(Err(format!(
-                            "{name} is off, and has no reading for its ramp to start from"
-                        )));
-                    };
-                    let target = if due {
-                        to
-                    } else {
-                        Target::Hold(from + (to.value() - from) * (now - current.start) / over)
-                    };
-                    if target != self.setpoints[setpoint] {
-                        self.set(setpoint, target);
-                    }
+                if let Err(reason) = self.ramp(targets, (!due).then_some(*over), current, now) {
+                    return Poll::Ready(Err(reason));
                 }
             }
             _ => {}
@@ -362,6 +345,38 @@ impl<'a> Stepper<'a> {
         } else {
             Poll::Pending
         }
+    }
+
+    /// Takes the next step of a ramp that lasts for `over`, or with no time left, its last.
+    fn ramp(
+        &mut self,
+        targets: &[(SetpointId, Target)],
+        over: Option<f64>,
+        current: &mut Current,
+        now: f64,
+    ) -> Result<(), String> {
+        current.acted = now;
+        for &(setpoint, to) in targets {
+            if to == Target::Off && self.setpoints[setpoint] == to {
+                continue;
+            }
+            let Some(from) = current.from[setpoint] else {
+                let name = &self.rig[setpoint].name;
+                return Err(format!(
+                    "{name} is off, and has no reading for its ramp to start from"
+                ));
+            };
+            let target = match over {
+                Some(over) => {
+                    Target::Hold(from + (to.value() - from) * (now - current.start) / over)
+                }
+                None => to,
+            };
+            if target != self.setpoints[setpoint] {
+                self.set(setpoint, target);
+            }
+        }
+        Ok(())
     }
 
     fn give_up(&mut self, overdue: Overdue, text: String) -> Poll<Ended> {

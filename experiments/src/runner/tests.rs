@@ -446,7 +446,7 @@ fn a_value_that_is_restored_is_held_as_the_plan_held_it_before_the_next_point_ra
     bench.finish();
     let values = bench.values("pump", 0.0);
     assert!(
-        values[0].1 == 0.3 && values[1].1 == 0.7 && values[1].0 - values[0].0 >= 6.0,
+        values[0].1 == 0.3 && (values[1].1 - 0.7).abs() < 1e-9 && values[1].0 - values[0].0 >= 6.0,
         "{values:?}"
     );
 }

@@ -9,6 +9,7 @@ use daq::{Block, Event};
 use plan::{Action, Plan, Step};
 use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window, Written};
 use rig::{ChannelId, OutputId, Per, Rig, Sample, SetpointId, Target};
+use store::{CampaignStart, RunEnd, RunStart};
 use store::{Entry, Outbox};
 
 use super::describe;
@@ -109,13 +110,13 @@ impl<'a> Recorder<'a> {
         outbox: Outbox,
         stored: mpsc::Sender<i64>,
     ) {
-        outbox.send(Entry::CampaignStart {
+        outbox.send(Entry::CampaignStart(CampaignStart {
             name: plan.name.clone(),
             started_utc: iso(Utc::now()),
             simulator_seed: self.simulator_seed,
             documents: describe::documents(plan),
             continues,
-        });
+        }));
         self.outbox = outbox;
         self.stored = stored;
     }
@@ -206,7 +207,7 @@ impl<'a> Recorder<'a> {
         let started = self.virtual_epoch.map_or_else(Utc::now, |epoch| {
             epoch + TimeDelta::microseconds((now * 1e6) as i64)
         });
-        self.outbox.send(Entry::RunStart {
+        self.outbox.send(Entry::RunStart(RunStart {
             point,
             repeat,
             parameters: parameters.into(),
@@ -215,7 +216,7 @@ impl<'a> Recorder<'a> {
             started_utc: iso(started),
             channels,
             source_run: None,
-        });
+        }));
         self.run = Some(OpenRun {
             start: now,
             windows: Vec::new(),
@@ -304,7 +305,7 @@ impl<'a> Recorder<'a> {
             Event::Sample(sample) => self.sample(sample),
             Event::Block(block) => self.block(block),
             Event::Missed { channel, t, cause } => {
-                drop(self.tracks[channel].gap.get_or_insert((t, cause)))
+                self.tracks[channel].gap.get_or_insert((t, cause));
             }
             Event::Lost {
                 channel,
@@ -461,7 +462,7 @@ impl<'a> Recorder<'a> {
         }
         let tally = &mut run.channels[channel];
         let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
-        *count = *count + 1;
+        *count += 1;
         *length = *length + end_s - start_s;
         self.outbox.send(Entry::Gap(
             tally.slot,
@@ -529,15 +530,15 @@ impl<'a> Recorder<'a> {
             .into_iter()
             .map(|(names, trouble)| format!("{}: {trouble}", names.join(", ")))
             .collect();
-        for warning in warnings.iter() {
+        for warning in &warnings {
             self.log(now, "warning", warning.clone());
         }
-        self.outbox.send(Entry::RunEnd {
+        self.outbox.send(Entry::RunEnd(RunEnd {
             duration: self.local(now),
             status,
             reason,
             stored: self.stored.clone(),
-        });
+        }));
         self.run = None;
         self.warned.clear();
         warnings

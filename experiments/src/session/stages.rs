@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use daq::{Clock, Connector, Daq, Hardware, Reminder, SafeState, Unconfirmed};
 use futures_util::FutureExt;
+use store::CampaignEnd;
 use store::Entry;
 use tokio::time::{MissedTickBehavior, interval, sleep, timeout};
 
@@ -232,10 +233,10 @@ fn record_end(bench: &Bench<'_>, ending: &Ending, safe: &SafeState) {
     if ending.is_final() {
         outbox.send(Entry::TornDown);
     }
-    outbox.send(Entry::CampaignEnd {
+    outbox.send(Entry::CampaignEnd(CampaignEnd {
         status: ending.status(),
         reason: ending.reason(),
         safe: Some(safe.is_safe()),
         not_read_back: safe.not_read_back.clone(),
-    });
+    }));
 }

@@ -150,7 +150,7 @@ impl Client {
             {
                 Ok(answer) => return Ok(answer.value),
                 Err(DeviceError::Silent(_) | DeviceError::Refused(_)) => {
-                    drop(self.configuration(wire).await?)
+                    self.configuration(wire).await?;
                 }
                 Err(error) => return Err(error),
             }

@@ -345,7 +345,7 @@ pub(crate) trait Driver: Send + Sync + UnwindSafe + RefUnwindSafe {
 mod tests {
     #[test]
     fn each_protocol_finds_its_own_traits() {
-        for traits in super::ALL.iter() {
+        for traits in &super::ALL {
             assert_eq!(traits.protocol.traits().name, traits.name);
         }
     }

@@ -59,24 +59,10 @@ pub(super) fn profile(document: &Document) -> Option<Profile> {
         .then(|| Program::read(root.get("command")?, &source.path))
         .flatten();
     let watchdog = match is_program {
-        // A program is told its watchdog's time when it is greeted.
-        true => (!outputs.is_empty()).then_some(Watchdog {
-            arm: Vec::new(),
-            disarm: Vec::new(),
-            verified: true,
-        }),
+        true => (!outputs.is_empty()).then(program_watchdog),
         false => root.get("watchdog").and_then(|item| reader.watchdog(item)),
     };
-    let (setup, expect) = match reader.text {
-        Some(_) => Default::default(),
-        None => (
-            reader.writes(&mut root, "setup"),
-            root.listed("expect")
-                .into_iter()
-                .filter_map(|item| reader.expectation(item))
-                .collect(),
-        ),
-    };
+    let (setup, expect) = settings(&mut reader, &mut root);
     let is_generic = traits.values.is_generic();
     let address = root
         .get("address")
@@ -131,6 +117,29 @@ pub(super) fn profile(document: &Document) -> Option<Profile> {
     };
     profile.read_manners(["request_gap", "startup", "write_function"].map(|key| root.get(key)));
     Some(profile)
+}
+
+/// What is written when the instrument is opened, and what is then expected of it.
+fn settings(reader: &mut Reader, root: &mut Table<'_>) -> (Vec<Write>, Vec<Expectation>) {
+    match reader.text {
+        Some(_) => Default::default(),
+        None => (
+            reader.writes(root, "setup"),
+            root.listed("expect")
+                .into_iter()
+                .filter_map(|item| reader.expectation(item))
+                .collect(),
+        ),
+    }
+}
+
+/// A program is told its watchdog's time when it is greeted.
+fn program_watchdog() -> Watchdog {
+    Watchdog {
+        arm: Vec::new(),
+        disarm: Vec::new(),
+        verified: true,
+    }
 }
 
 impl Profile {

@@ -63,19 +63,10 @@ pub(super) fn guide(
         else {
             break;
         };
-        let reference = match line.parse::<Quantity>() {
-            Ok(reference) if reference.unit.dimension() == points.unit.dimension() => reference,
-            wrong => {
-                say(wrong.map_or_else(
-                    |error| error.to_string(),
-                    |_| {
-                        format!(
-                            "{} is {}, and needs its unit",
-                            channel[0],
-                            points.unit.dimension()
-                        )
-                    },
-                ));
+        let reference = match typed_value(&line, &channel[0], &points) {
+            Ok(reference) => reference,
+            Err(mistake) => {
+                say(mistake);
                 continue;
             }
         };
@@ -115,11 +106,7 @@ pub(super) fn guide(
             points.signal_unit
         ));
     }
-    let moved = span(points.pairs.iter().map(|[signal, _]| *signal));
-    scatters.sort_by(f64::total_cmp);
-    if scatters.len() >= 3 && moved <= LEAST_SPAN * scatters[scatters.len() / 2] {
-        return Err(FitError::Unmoved.into());
-    }
+    check_it_moved(&points, scatters)?;
     fit(
         &points,
         fitting,
@@ -130,4 +117,25 @@ pub(super) fn guide(
         },
         output,
     )
+}
+
+/// A signal that moved no more than it scatters is from another sensor than the one with the reference.
+fn check_it_moved(points: &Points, mut scatters: Vec<f64>) -> Result<(), Failure> {
+    let moved = span(points.pairs.iter().map(|[signal, _]| *signal));
+    scatters.sort_by(f64::total_cmp);
+    if scatters.len() >= 3 && moved <= LEAST_SPAN * scatters[scatters.len() / 2] {
+        return Err(FitError::Unmoved.into());
+    }
+    Ok(())
+}
+
+fn typed_value(line: &str, channel: &str, points: &Points) -> Result<Quantity, String> {
+    let value = line
+        .parse::<Quantity>()
+        .map_err(|error| error.to_string())?;
+    let dimension = points.unit.dimension();
+    if value.unit.dimension() != dimension {
+        return Err(format!("{channel} is {dimension}, and needs its unit"));
+    }
+    Ok(value)
 }

@@ -88,22 +88,7 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
         names if names.is_empty() => "; the taps and any leak valve lie past it".to_owned(),
         names => format!("; not past it: {names}"),
     };
-    let slugs = match point.slugs {
-        PredictedSlugs::Expected {
-            frequency_hz,
-            law,
-            record_s,
-            sample_rate_hz,
-        } => {
-            let frequency = si(frequency_hz);
-            let record = duration(record_s);
-            let rate = figures(sample_rate_hz, 2);
-            Some(format!(
-                "{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"
-            ))
-        }
-        PredictedSlugs::None { .. } => None,
-    };
+    let slugs = slugs(point);
     let air = has_gas.then(|| {
         let share = point
             .air
@@ -155,6 +140,36 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
         .into_iter()
         .filter_map(|(name, line)| Some(format!("{name:<17}{}\n", line?)))
         .collect();
+    let leaks = leak_table(point, units);
+    [
+        lines,
+        leaks,
+        transducers(&point.transducers, &units.pressure),
+        map(design.map.as_ref(), std::slice::from_ref(point)),
+    ]
+    .join("\n")
+}
+
+fn slugs(point: &Prediction) -> Option<String> {
+    match point.slugs {
+        PredictedSlugs::Expected {
+            frequency_hz,
+            law,
+            record_s,
+            sample_rate_hz,
+        } => {
+            let frequency = si(frequency_hz);
+            let record = duration(record_s);
+            let rate = figures(sample_rate_hz, 2);
+            Some(format!(
+                "{frequency} Hz by {law}; record {record} for 100 slugs, at {rate} Hz or more"
+            ))
+        }
+        PredictedSlugs::None { .. } => None,
+    }
+}
+
+fn leak_table(point: &Prediction, units: &DesignUnits) -> String {
     let leak = |leak: &PredictedLeak| {
         vec![
             shown(leak.orifice_m, 1e-3),
@@ -165,17 +180,10 @@ pub(super) fn point(design: &PointDesign, units: &DesignUnits) -> String {
     };
     let at = units.length.heading("at");
     let flow = units.flow.heading("leak");
-    let leaks = columns(
+    columns(
         &["orifice, mm", &at, &flow, "% of the liquid"],
         point.leaks.iter().map(leak),
-    );
-    [
-        lines,
-        leaks,
-        transducers(&point.transducers, &units.pressure),
-        map(design.map.as_ref(), std::slice::from_ref(point)),
-    ]
-    .join("\n")
+    )
 }
 
 pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
@@ -198,37 +206,7 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
             units.pressure.figures(point.inlet_pressure_pa, 3),
         ]
     };
-    let needs = |point: &Prediction| {
-        let given = |value: f64, unit: f64| {
-            if value > 0.0 {
-                shown(value, unit)
-            } else {
-                String::new()
-            }
-        };
-        let [frequency, record, rate] = match point.slugs {
-            PredictedSlugs::Expected {
-                frequency_hz,
-                record_s,
-                sample_rate_hz,
-                ..
-            } => [
-                given(frequency_hz, 1.0),
-                duration(record_s),
-                figures(sample_rate_hz, 2),
-            ],
-            PredictedSlugs::None { .. } => Default::default(),
-        };
-        let air = given(point.air.share_of_supply.unwrap_or(0.0), 0.01);
-        vec![
-            given(units.length.express(point.entrance_length_m), 1.0),
-            undeveloped(point),
-            frequency,
-            record,
-            rate,
-            air,
-        ]
-    };
+    let needs = |point: &Prediction| needs(point, units);
     let orifices = points.iter().take(1).flat_map(|point| &point.leaks);
     let orifices: Vec<String> = orifices
         .map(|leak| {
@@ -287,6 +265,39 @@ pub(super) fn plan(design: &PlanDesign, units: &DesignUnits) -> String {
         map(design.map.as_ref(), points),
     ]
     .join("\n")
+}
+
+/// What a point asks of the rig and of the plan, as cells of its row.
+fn needs(point: &Prediction, units: &DesignUnits) -> Vec<String> {
+    let given = |value: f64, unit: f64| {
+        if value > 0.0 {
+            shown(value, unit)
+        } else {
+            String::new()
+        }
+    };
+    let [frequency, record, rate] = match point.slugs {
+        PredictedSlugs::Expected {
+            frequency_hz,
+            record_s,
+            sample_rate_hz,
+            ..
+        } => [
+            given(frequency_hz, 1.0),
+            duration(record_s),
+            figures(sample_rate_hz, 2),
+        ],
+        PredictedSlugs::None { .. } => Default::default(),
+    };
+    let air = given(point.air.share_of_supply.unwrap_or(0.0), 0.01);
+    vec![
+        given(units.length.express(point.entrance_length_m), 1.0),
+        undeveloped(point),
+        frequency,
+        record,
+        rate,
+        air,
+    ]
 }
 
 /// Each once, with the numbers of a plan's points that it holds for.

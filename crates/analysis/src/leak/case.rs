@@ -337,7 +337,7 @@ impl<'a> Case<'a> {
             self.levels[usize::from(with_fronts)].get_or_init(|| Levels::new(line, baseline, *end));
         let levels = levels.as_ref().map_err(Clone::clone)?;
         self.single_phase.clone()?;
-        for note in levels.notes.iter() {
+        for note in &levels.notes {
             evidence.note(note);
         }
         Ok(levels)

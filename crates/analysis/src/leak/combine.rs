@@ -230,7 +230,7 @@ fn none_found(
         .iter()
         .find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
     {
-        for note in evidence.notes.iter() {
+        for note in &evidence.notes {
             verdict.note(note);
         }
         return Ok(Vec::new());

@@ -152,19 +152,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         .first()
         .zip(taps.last())
         .ok_or(Undecided::Lacks("a pressure tap with a position"))?;
-    let in_blocks = |tap: &Tap, most: f64| {
-        let period = tap.pressure.period();
-        let whole = baseline.start..end;
-        match (end - baseline.start) / most {
-            block if block > 2.0 * period => tap.pressure.in_blocks(&whole, block),
-            _ => tap
-                .pressure
-                .samples()
-                .filter(|(t, _)| whole.contains(t))
-                .collect(),
-        }
-    };
-    let [near, far] = [first, last].map(|tap| in_blocks(tap, 1000.0));
+
+    let whole = baseline.start..end;
+    let [near, far] = [first, last].map(|tap| in_blocks(tap, &whole, 1000.0));
     let common = Departure::of(
         &near.mapped(|t, pressure| 0.5 * (pressure + far.at(t))),
         baseline,
@@ -175,29 +165,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let times = common.series.times();
     let values = common.series.values();
     let Some(alarm) = common.first_below(|t| common.allowed(t)) else {
-        let length = baseline.end - baseline.start;
-        let later = common.series.during(&windows[1]);
-        return match is_at_rest {
-            _ if later.len() < LASTING => Err(Undecided::ShortTest),
-            _ if -common.slope * length
-                > (10.0 * common.noise).max(10.0 * NEGLIGIBLE * common.level) =>
-            {
-                Err(Undecided::Fell(
-                    baseline.start,
-                    "that is in the baseline: the line leaks already, or it is cooling",
-                ))
-            }
-            true => {
-                evidence.note(format!(
-                    "a fall of {:.0} Pa by the end of the record would have shown",
-                    common.allowed(end)
-                ));
-                Ok(Vec::new())
-            }
-            false => Err(Undecided::Lacks(
-                "a flow meter, to show that a line whose pressure holds is at rest",
-            )),
-        };
+        return no_fall(&common, &windows, is_at_rest, evidence);
     };
 
     let began = times[common.left_trend(alarm)].max(baseline.end);
@@ -254,15 +222,66 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         Some(rate * line.pipe.volume(0.0, line.pipe.length) / (speed * speed))
             .filter(|flow| *flow > 0.0);
 
+    place(&mut finding, case, line, [first, last], speed, times[alarm]);
+    Ok(vec![finding])
+}
+
+/// The verdict when the pressure has not left its trend.
+fn no_fall(
+    common: &Departure,
+    [baseline, test]: &[Range<f64>; 2],
+    is_at_rest: bool,
+    evidence: &mut Evidence,
+) -> Result<Vec<Leak>, Undecided> {
+    let length = baseline.end - baseline.start;
+    let later = common.series.during(test);
+    match is_at_rest {
+        _ if later.len() < LASTING => Err(Undecided::ShortTest),
+        _ if -common.slope * length
+            > (10.0 * common.noise).max(10.0 * NEGLIGIBLE * common.level) =>
+        {
+            Err(Undecided::Fell(
+                baseline.start,
+                "that is in the baseline: the line leaks already, or it is cooling",
+            ))
+        }
+        true => {
+            evidence.note(format!(
+                "a fall of {:.0} Pa by the end of the record would have shown",
+                common.allowed(test.end)
+            ));
+            Ok(Vec::new())
+        }
+        false => Err(Undecided::Lacks(
+            "a flow meter, to show that a line whose pressure holds is at rest",
+        )),
+    }
+}
+
+/// Places a leak by when its fall reaches the first tap and the last.
+fn place(
+    finding: &mut Leak,
+    case: &Case,
+    line: &Line,
+    [first, last]: [&Tap; 2],
+    speed: f64,
+    alarm_s: f64,
+) {
+    let baseline = &case.record.baseline;
+    let end = case.record.end;
     let span = last.position - first.position;
     let crossing = (last.position - first.position) / speed;
     let arrival = |tap: &Tap| {
         Departure::of(
-            &in_blocks(tap, (100.0 * (end - baseline.start) / crossing).min(1e6)),
+            &in_blocks(
+                tap,
+                &(baseline.start..end),
+                (100.0 * (end - baseline.start) / crossing).min(1e6),
+            ),
             baseline,
         )
         .ok()?
-        .arrival(times[alarm], crossing)
+        .arrival(alarm_s, crossing)
     };
     let placed = arrival(first)
         .zip(arrival(last))
@@ -301,5 +320,18 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
                 Some("the fall began too gently, or the taps are too slow, to place it".to_owned())
         }
     }
-    Ok(vec![finding])
+}
+
+/// A tap's pressure over the whole record, in no more than about `most` blocks.
+fn in_blocks(tap: &Tap, whole: &Range<f64>, most: f64) -> Series {
+    let period = tap.pressure.period();
+
+    match (whole.end - whole.start) / most {
+        block if block > 2.0 * period => tap.pressure.in_blocks(whole, block),
+        _ => tap
+            .pressure
+            .samples()
+            .filter(|(t, _)| whole.contains(t))
+            .collect(),
+    }
 }

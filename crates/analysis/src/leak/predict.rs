@@ -125,8 +125,8 @@ fn predict(levels: &Levels, inflow: &[f64], profile: &[(f64, Vec<f64>)]) -> Vec<
                 .for_each(|(sum, (position, _))| {
                     *sum += model.pressure(from_first(*position)) + shift
                 });
-            time = time + model.time_step();
-            steps = steps + 1.0;
+            time += model.time_step();
+            steps += 1.0;
         }
         rows.iter_mut()
             .zip(sums)

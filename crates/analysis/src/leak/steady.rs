@@ -197,8 +197,8 @@ impl<'a> Stretch<'a> {
                         } else {
                             1.0
                         };
-                    flow = flow + lost;
-                    others = others + lost;
+                    flow += lost;
+                    others += lost;
                 }
             }
             let drop = pressure + place * friction(flow) - leaking[OUTLET];

@@ -85,7 +85,7 @@ impl Watch {
             if by.abs() < self.slack {
                 continue;
             }
-            level = level + by;
+            level += by;
             unsure = 3.0 * self.noise / (first.len() as f64).sqrt();
             let start = changes.last().map_or(0, |last| last.after.start);
             // A slow opening is under way for some time before the sum leaves zero.

@@ -35,30 +35,12 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let speed = line
         .wave_speed
         .ok_or(Undecided::Lacks("the pipe's wave_speed in the rig file"))?;
-    let mut taps: Vec<&Tap> = line
-        .taps
-        .iter()
-        .filter(|tap| tap.pressure.values().len() > 1)
-        .collect();
-    taps.sort_by(|a, b| a.position.total_cmp(&b.position));
-    let span = |taps: &[&Tap]| {
-        taps.last()
-            .zip(taps.first())
-            .map_or(0.0, |(last, first)| last.position - first.position)
-    };
-    let whole = span(&taps);
-    let (_, slowest) = extent(taps.iter().map(|tap| tap.pressure.period()));
-    if whole == 0.0 {
-        return Err(Undecided::Lacks("two pressure taps at different places"));
-    }
-    taps.retain(|tap| speed * tap.pressure.period() <= 0.1 * whole);
-    let ([first, .., last], true) = (&taps[..], span(&taps) > 0.0) else {
-        return Err(Undecided::TooSlow(speed * slowest));
-    };
+    let (pair, longest_gap) = outer_taps(line, speed)?;
     screen::no_gas(line, &[baseline.clone(), baseline.end..end])?;
 
-    let pair = [*first, *last];
-    let crossing = span(&taps) / speed;
+    let [first, last] = pair;
+    let span = last.position - first.position;
+    let crossing = span / speed;
     // Echoes of an earlier wave may seem to come from anywhere, so only a front in still water is timed.
     let echo = 2.0 * line.pipe.length / speed;
     let [upstream, downstream] =
@@ -93,19 +75,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
             CLOCKS
         };
         let reach = 1.96 * (0.5 * speed * sigma.hypot(clocks)).hypot(WAVE_SPEED_ERROR * offset);
-        if offset.abs() + 1.7 * reach >= 0.5 * span(&taps) {
+        if offset.abs() + 1.7 * reach >= 0.5 * span {
             let side = if offset < 0.0 { first } else { last };
-            // Past a meter, a leak raises the inflow or lowers the outflow. The pump or a valve does the opposite.
-            let (meter, sign) = if offset < 0.0 {
-                (&line.inflow, -1.0)
-            } else {
-                (&line.outflow, 1.0)
-            };
-            let flows = line
-                .flow_in(meter, baseline)
-                .zip(line.flow_in(meter, &(times[0]..times[0] + echo.max(2.0))));
+            let after = times[0]..times[0] + echo.max(2.0);
             let beyond = Undecided::FromBeyond(times[0], side.name.clone());
-            match flows.is_some_and(|(before, after)| sign * (after / before - 1.0) > 2e-3) {
+            match is_the_pump_or_a_valve(line, offset, baseline, &after) {
                 true => evidence.note(beyond),
                 false => doubt = doubt.or(Some(beyond)),
             }
@@ -147,31 +121,74 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     }) {
         return Err(doubt);
     }
-    let unseen = |tap: &Tap| {
-        let times = tap.pressure.times();
-        let period = tap.pressure.period();
-        let seen = |stretch: Range<usize>| {
-            (times[stretch.end - 1] + period).min(end) - times[stretch.start].max(baseline.end)
-        };
-        end - baseline.end
-            - tap
-                .pressure
-                .stretches(BRIDGED)
-                .into_iter()
-                .map(seen)
-                .filter(|seconds| *seconds > 0.0)
-                .sum::<f64>()
-    };
-    let (_, missing) = extent(pair.map(unseen));
-    if missing
-        > 0.1_f64
-            .max(0.002 * (end - baseline.end))
-            .max(BRIDGED * slowest.min(0.1 * whole / speed))
-    {
+
+    let (_, missing) = extent(pair.map(|tap| unseen(tap, &(baseline.end..end))));
+    if missing > 0.1_f64.max(0.002 * (end - baseline.end)).max(longest_gap) {
         return Err(Undecided::Gaps(missing));
     }
     evidence.note("wave timing sees only a leak that opens suddenly between the two taps");
     Ok(Vec::new())
+}
+
+/// The first and the last tap that are fast enough, and the longest gap that is drawn across.
+fn outer_taps(line: &Line, speed: f64) -> Result<([&Tap; 2], f64), Undecided> {
+    let mut taps: Vec<&Tap> = line
+        .taps
+        .iter()
+        .filter(|tap| tap.pressure.values().len() > 1)
+        .collect();
+    taps.sort_by(|a, b| a.position.total_cmp(&b.position));
+    let span = |taps: &[&Tap]| {
+        taps.last()
+            .zip(taps.first())
+            .map_or(0.0, |(last, first)| last.position - first.position)
+    };
+    let whole = span(&taps);
+    let (_, slowest) = extent(taps.iter().map(|tap| tap.pressure.period()));
+    if whole == 0.0 {
+        return Err(Undecided::Lacks("two pressure taps at different places"));
+    }
+    taps.retain(|tap| speed * tap.pressure.period() <= 0.1 * whole);
+    let ([first, .., last], true) = (&taps[..], span(&taps) > 0.0) else {
+        return Err(Undecided::TooSlow(speed * slowest));
+    };
+    Ok(([*first, *last], BRIDGED * slowest.min(0.1 * whole / speed)))
+}
+
+fn is_the_pump_or_a_valve(
+    line: &Line,
+    offset: f64,
+    baseline: &Range<f64>,
+    after: &Range<f64>,
+) -> bool {
+    // Past a meter, a leak raises the inflow or lowers the outflow. The pump or a valve does the opposite.
+    let (meter, sign) = if offset < 0.0 {
+        (&line.inflow, -1.0)
+    } else {
+        (&line.outflow, 1.0)
+    };
+    let flows = line
+        .flow_in(meter, baseline)
+        .zip(line.flow_in(meter, after));
+    flows.is_some_and(|(before, after)| sign * (after / before - 1.0) > 2e-3)
+}
+
+/// The seconds of a window in which a tap has no samples.
+fn unseen(tap: &Tap, window: &Range<f64>) -> f64 {
+    let times = tap.pressure.times();
+    let period = tap.pressure.period();
+    let seen = |stretch: Range<usize>| {
+        (times[stretch.end - 1] + period).min(window.end) - times[stretch.start].max(window.start)
+    };
+    window.end
+        - window.start
+        - tap
+            .pressure
+            .stretches(BRIDGED)
+            .into_iter()
+            .map(seen)
+            .filter(|seconds| *seconds > 0.0)
+            .sum::<f64>()
 }
 
 /// A doubt if a tap ends clearly lower than it began, and no meter shows that the pump slowed.
@@ -340,8 +357,8 @@ fn time(line: &Line, speed: f64, taps: [&Tap; 2], fronts: [Front; 2]) -> Option<
         squares +=
             weight * (moments[0][2] + moments[1][2] + (moments[0][1] - moments[1][1]).powi(2));
         for i in 0..2 {
-            means[i] = means[i] + weight * moments[i][1];
-            depths[i] = depths[i] + weight * moments[i][3];
+            means[i] += weight * moments[i][1];
+            depths[i] += weight * moments[i][3];
         }
     }
     let means = means.map(|sum| sum / total);

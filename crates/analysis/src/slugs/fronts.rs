@@ -205,7 +205,7 @@ pub(super) fn count(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice
         count.saturating_sub(doubtful + doubtful / 2 + 1),
         count + 1 + threshold::hidden_beside(barely_seen as f64),
     ];
-    for pulse in choice.pulses.iter_mut() {
+    for pulse in &mut choice.pulses {
         pulse.height = rate * pulse.width().min(transit);
     }
     Some(Choice {

@@ -241,18 +241,7 @@ impl RealPipe {
                 let fluids = fluids_at(t);
                 let pump =
                     1.0 + self.pump_step[1] * ((t - self.pump_step[0]) / 2.0).clamp(0.0, 1.0);
-                let inflow = |lost: f64| {
-                    let at = |inflow: f64| self.pressure(0.0, [inflow, lost], &fluids, errors);
-                    let nearer = |flow: f64, _| {
-                        flow + (head * pump - at(flow)) * 1e-4 * usual
-                            / (at(flow + 1e-4 * usual) - at(flow))
-                    };
-                    if self.flow_held {
-                        usual * pump
-                    } else {
-                        (0..4).fold(usual, nearer)
-                    }
-                };
+                let inflow = |lost: f64| self.inflow(lost, [head, pump], &fluids, errors);
                 let lost = self.leak.map_or(0.0, |[_, share, start]| {
                     share * inflow(0.0) * ((t - start) / 3.0).clamp(0.0, 1.0)
                 });
@@ -290,6 +279,24 @@ impl RealPipe {
                 .for_each(|(column, value)| column.push((t, value)));
         }
 
+        self.record_of(columns)
+    }
+
+    /// What enters while so much is `lost`, with the pump at a share of its usual head or flow.
+    fn inflow(&self, lost: f64, [head, pump]: [f64; 2], fluids: &[Fluid], errors: [f64; 2]) -> f64 {
+        let usual = self.velocity * self.pipe.area();
+        let at = |inflow: f64| self.pressure(0.0, [inflow, lost], fluids, errors);
+        let nearer = |flow: f64, _| {
+            flow + (head * pump - at(flow)) * 1e-4 * usual / (at(flow + 1e-4 * usual) - at(flow))
+        };
+        if self.flow_held {
+            usual * pump
+        } else {
+            (0..4).fold(usual, nearer)
+        }
+    }
+
+    fn record_of(&self, columns: Vec<Vec<(f64, f64)>>) -> Record<'static> {
         let mut series = columns.into_iter().map(Series::from_iter);
         let mut line = Line::new(self.described.clone(), self.liquid, 306.15);
         line.inflow = series.next().map(Meter::Volume);

@@ -35,13 +35,13 @@ pub(crate) fn record(drain: Option<[f64; 3]>, seed: u64) -> (Record<'static>, f6
             std::mem::swap(&mut down[0], &mut up[REACHES - 1]);
             for (down, up) in down.iter_mut().zip(&mut up) {
                 let friction = 0.5 * damping * step * (*down - *up);
-                *down = *down - friction;
-                *up = *up + friction;
+                *down -= friction;
+                *up += friction;
             }
             let taken =
                 0.5 * rate * step * REACHES as f64 * ((now - start) / travel).clamp(0.0, 1.0);
-            down[node] = down[node] - taken;
-            up[node] = up[node] - taken;
+            down[node] -= taken;
+            up[node] -= taken;
         }
         wander += 0.03 * noise * dice.normal();
         let is_missing = dice.between(0.0, 1.0) < 0.03;

@@ -135,6 +135,10 @@ impl Slugging {
                 .filter(|_| t >= 0.0)
                 .for_each(|(column, value)| column.push((t, value)));
         }
+        self.record_of(columns)
+    }
+
+    fn record_of(&self, columns: Vec<Vec<(f64, f64)>>) -> Record<'static> {
         let mut pipe = Pipe::new(LENGTH, 0.0762, 0.0);
         pipe.outlet_pressure = Some(0.0);
         let mut line = Line::new(pipe, Liquid::Glycerol(1.0), 306.15);

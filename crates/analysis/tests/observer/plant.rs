@@ -96,10 +96,11 @@ pub(crate) struct Scenario {
 }
 
 pub(crate) fn gas() -> Gas {
-    let mut gas = Gas::default();
-    gas.sound_speed = Some(314.5);
-    gas.viscosity = Some(1.2e-5);
-    gas
+    Gas {
+        sound_speed: Some(314.5),
+        viscosity: Some(1.2e-5),
+        ..Gas::default()
+    }
 }
 
 impl Scenario {

@@ -58,18 +58,7 @@ pub(super) fn write(
     let fields = table.fields();
     let path = job.staging.shown(&file_name);
     job.staging.create(&file_name, |file| {
-        let kind = if run.run.simulated {
-            "simulated data"
-        } else {
-            "data"
-        };
-        let header = format!(
-            "{:116}\0\0\0\0\0\0\0\0\0\x01IM",
-            format!(
-                "MATLAB 5.0 MAT-file, {kind} of run {} from flowloop",
-                run.run.id
-            )
-        );
+        let header = header(run);
         file.write_all(header.as_bytes()).in_file(&path)?;
         let mut put = |variable: Vec<u8>| {
             job.go_on()
@@ -163,13 +152,32 @@ pub(super) fn write(
                 described().map(|(name, field)| (name, text("", &field.name))),
             ))?;
         }
-        put(structure(
-            "about",
-            run.about()
-                .into_iter()
-                .map(|(key, value)| (key.to_owned(), text("", &value))),
-        ))
+        put(about(run))
     })
+}
+
+fn about(run: &OpenRun) -> Vec<u8> {
+    structure(
+        "about",
+        run.about()
+            .into_iter()
+            .map(|(key, value)| (key.to_owned(), text("", &value))),
+    )
+}
+
+fn header(run: &OpenRun) -> String {
+    let kind = if run.run.simulated {
+        "simulated data"
+    } else {
+        "data"
+    };
+    format!(
+        "{:116}\0\0\0\0\0\0\0\0\0\x01IM",
+        format!(
+            "MATLAB 5.0 MAT-file, {kind} of run {} from flowloop",
+            run.run.id
+        )
+    )
 }
 
 fn compressed(variable: &[u8], file: &mut impl Write) -> io::Result<()> {

@@ -107,7 +107,7 @@ fn on_grid(grid: &Gridded<'_>, run: &OpenRun) -> Result<Series, DatasetError> {
     grid.batches(&mut |times, columns| {
         series.times.extend(times);
         for (variable, points) in series.variables.iter_mut().zip(columns) {
-            for point in points.iter() {
+            for point in points {
                 variable.push(point.unwrap_or(f64::NAN), point.err().unwrap_or(FLAGS[0]));
             }
         }

@@ -46,21 +46,21 @@ pub(super) fn facts(rig: &str) -> RigFacts {
             round(1e3 * pipe.roughness)
         )
     });
-    let liquid = layout.liquid.and_then(|liquid| match liquid {
-        Liquid::Glycerol(0.0) => Some(format!(
+    let liquid = layout.liquid.map(|liquid| match liquid {
+        Liquid::Glycerol(0.0) => format!(
             "Water, nominally at {} °C",
             round(layout.temperature - ZERO_CELSIUS)
-        )),
-        Liquid::Glycerol(share) => Some(format!(
+        ),
+        Liquid::Glycerol(share) => format!(
             "{} % glycerol by mass in water, nominally at {} °C",
             round(100.0 * share),
             round(layout.temperature - ZERO_CELSIUS)
-        )),
-        Liquid::Given(fluid) => Some(format!(
+        ),
+        Liquid::Given(fluid) => format!(
             "{} kg/m3, {} mPa s",
             round(fluid.density),
             round(1e3 * fluid.viscosity)
-        )),
+        ),
     });
     let rows = [
         ("Rig", Some(layout.name.clone())),

@@ -37,7 +37,7 @@ pub(super) fn write(job: &Job<'_>, run: &OpenRun, table: &dyn Table) -> Result<(
         add_sheet(&mut workbook, "data", &fields).map_err(failed)?;
         table.rows(&mut |cells| {
             if row == SHEET_ROWS {
-                sheets = sheets + 1;
+                sheets += 1;
                 row = 0;
                 add_sheet(&mut workbook, &format!("data {sheets}"), &fields).map_err(failed)?;
             }

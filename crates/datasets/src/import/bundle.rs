@@ -7,6 +7,7 @@ use formats::{Cells, Field, MOST_MB, RECORD, Wav};
 use labfile::{Problem, read_bytes, read_text};
 use records::{Chunk, Reading, Written};
 use serde::de::DeserializeOwned;
+use store::{CampaignEnd, CampaignStart, RunStart};
 use store::{DATASET, Entry, StoredFile};
 
 use crate::digest::sha256_of_files;
@@ -129,13 +130,13 @@ impl Importer {
             let name = campaign.name;
             let started_utc = campaign.started_utc;
             let simulator_seed = campaign.simulator_seed;
-            self.intake.add(Entry::CampaignStart {
+            self.intake.add(Entry::CampaignStart(CampaignStart {
                 name,
                 started_utc,
                 simulator_seed,
                 documents,
                 continues: None,
-            })?;
+            }))?;
             self.intake
                 .amend_campaign(&campaign.program_version, own.simulated);
             own.events
@@ -149,12 +150,12 @@ impl Importer {
             for name in own.runs {
                 self.run(&bundle, bundle.json(&name)?, &mut ids)?;
             }
-            self.intake.add(Entry::CampaignEnd {
+            self.intake.add(Entry::CampaignEnd(CampaignEnd {
                 status: campaign.status.of_copy(),
                 reason: campaign.reason,
                 safe: campaign.ended_safe,
                 not_read_back: campaign.not_read_back,
-            })?;
+            }))?;
         }
         Ok(again)
     }
@@ -176,7 +177,7 @@ impl Importer {
             samples,
             written_parameters,
         } = record;
-        self.intake.add(Entry::RunStart {
+        self.intake.add(Entry::RunStart(RunStart {
             point: run.point,
             repeat: run.repeat,
             written: written_parameters
@@ -189,7 +190,7 @@ impl Importer {
                 .map(|channel| channel.info.clone())
                 .collect(),
             source_run: run.source_run.and_then(|id| ids.get(&id).copied()),
-        })?;
+        }))?;
         let polled = channels
             .iter()
             .enumerate()

@@ -8,6 +8,7 @@ use rand::RngExt;
 use rand::seq::IndexedRandom;
 use records::{ChannelInfo, Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Window, Written};
 use serde_json::json;
+use store::{CampaignEnd, CampaignStart, RunEnd, RunStart};
 use store::{Database, Entry, Intake, Writer};
 
 use crate::{Folder, seeded};
@@ -27,13 +28,13 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
     let mut rng = seeded(seed);
     let (writer, outbox) = Writer::start(path).unwrap();
     let started_utc = "2024-10-22T15:41:04.123456Z".to_owned();
-    outbox.send(Entry::CampaignStart {
+    outbox.send(Entry::CampaignStart(CampaignStart {
         name: "-x|y".into(),
         started_utc: started_utc.clone(),
         simulator_seed: Some(seed),
         documents: Vec::new(),
         continues: None,
-    });
+    }));
     let channel = |name: &str, stream: Option<[f64; 2]>| ChannelInfo {
         name: name.into(),
         quantity: if stream.is_some() {
@@ -53,7 +54,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         .map(|name| channel(name, None))
         .chain([channel("mic/1", Some([350.0, 0.25]))])
         .collect();
-    outbox.send(Entry::RunStart {
+    outbox.send(Entry::RunStart(RunStart {
         point: 2,
         repeat: 1,
         parameters: json!({ "@a": 0.1 }),
@@ -62,7 +63,60 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         started_utc,
         channels,
         source_run: None,
+    }));
+    send_readings(&outbox, &mut rng, steady);
+    let mut first = rng.random_range(0..1000);
+    for _ in 0..5 {
+        let size = [1.0, 0.3, 4000.0][seed as usize % 3];
+        let samples: Vec<f32> = (0..rng.random_range(1..200))
+            .map(|_| size * rng.random_range(-8_388_608..8_388_608) as f32 / 8_388_608.0)
+            .collect();
+        let chunk = Chunk {
+            t: first as f64 / 1000.03,
+            first,
+            rate: rng.random_range(999.9..1000.1),
+            samples,
+        };
+        first = chunk.end().1 + [0, 0, 17].choose(&mut rng).unwrap();
+        outbox.send(Entry::Chunk(NAMES.len(), chunk));
+    }
+    outbox.send(Entry::Window(Window {
+        name: "=1+1".into(),
+        start_s: 1.0,
+        end_s: 2.0,
+    }));
+    outbox.send(Entry::Log(LogEntry {
+        t: 0.5,
+        kind: "note".into(),
+        text: "two\nlines".into(),
+    }));
+    outbox.send(Entry::Command {
+        t: 0.25,
+        output: "pump".into(),
+        value: rng.random(),
     });
+    outbox.send(Entry::RunEnd(RunEnd {
+        duration: 3.0,
+        status: RunStatus::Completed,
+        reason: None,
+        stored: std::sync::mpsc::channel().0,
+    }));
+    outbox.send(Entry::Result {
+        run: 1,
+        result: json!({ "kind": "new", "deep": [{ "x": rng.random::<f64>(), "y": null }] }),
+    });
+    outbox.send(Entry::CampaignEnd(CampaignEnd {
+        status: RunStatus::Completed,
+        reason: None,
+        safe: Some(true),
+        not_read_back: Vec::new(),
+    }));
+    drop(outbox);
+    writer.finish().unwrap();
+    Database::open(path).unwrap()
+}
+
+fn send_readings(outbox: &store::Outbox, rng: &mut impl rand::Rng, steady: bool) {
     for index in 0..NAMES.len() {
         let skipped = rng.random_range(3..20);
         let reading = |row: u32| {
@@ -76,7 +130,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
                     Quality::OverRange,
                     Quality::Fault,
                 ]
-                .choose(&mut rng)
+                .choose(rng)
                 .unwrap()
             };
             let value = f64::from(rng.random_range(-999_999..999_999))
@@ -118,55 +172,6 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
             },
         ));
     }
-    let mut first = rng.random_range(0..1000);
-    for _ in 0..5 {
-        let size = [1.0, 0.3, 4000.0][seed as usize % 3];
-        let samples: Vec<f32> = (0..rng.random_range(1..200))
-            .map(|_| size * rng.random_range(-8_388_608..8_388_608) as f32 / 8_388_608.0)
-            .collect();
-        let chunk = Chunk {
-            t: first as f64 / 1000.03,
-            first,
-            rate: rng.random_range(999.9..1000.1),
-            samples,
-        };
-        first = chunk.end().1 + [0, 0, 17].choose(&mut rng).unwrap();
-        outbox.send(Entry::Chunk(NAMES.len(), chunk));
-    }
-    outbox.send(Entry::Window(Window {
-        name: "=1+1".into(),
-        start_s: 1.0,
-        end_s: 2.0,
-    }));
-    outbox.send(Entry::Log(LogEntry {
-        t: 0.5,
-        kind: "note".into(),
-        text: "two\nlines".into(),
-    }));
-    outbox.send(Entry::Command {
-        t: 0.25,
-        output: "pump".into(),
-        value: rng.random(),
-    });
-    outbox.send(Entry::RunEnd {
-        duration: 3.0,
-        status: RunStatus::Completed,
-        reason: None,
-        stored: std::sync::mpsc::channel().0,
-    });
-    outbox.send(Entry::Result {
-        run: 1,
-        result: json!({ "kind": "new", "deep": [{ "x": rng.random::<f64>(), "y": null }] }),
-    });
-    outbox.send(Entry::CampaignEnd {
-        status: RunStatus::Completed,
-        reason: None,
-        safe: Some(true),
-        not_read_back: Vec::new(),
-    });
-    drop(outbox);
-    writer.finish().unwrap();
-    Database::open(path).unwrap()
 }
 
 pub(crate) fn export(
@@ -175,9 +180,11 @@ pub(crate) fn export(
     layout: Option<TableLayout>,
     folder: &Path,
 ) -> Vec<PathBuf> {
-    let mut export = Export::default();
-    export.format = format;
-    export.layout = layout;
+    let export = Export {
+        format,
+        layout,
+        ..Export::default()
+    };
     export.write(database, &[1], folder).unwrap().files
 }
 

@@ -92,7 +92,7 @@ pub(crate) fn score(
         .chain([&*check])
         .any(|own| own.method == "slug-flow" && own.leaks.is_some());
     let early = if in_slugs { EARLY_IN_SLUGS } else { EARLY };
-    for method in check.methods.iter_mut() {
+    for method in &mut check.methods {
         give_scores(method, &openings, early);
     }
     give_scores(check, &openings, early);

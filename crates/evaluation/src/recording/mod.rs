@@ -98,8 +98,10 @@ impl Recording {
 
     /// A data file, whose rows come at `rate` if that is given.
     pub fn of_file(path: &Path, rate: Option<f64>) -> Result<Self, AnalyseError> {
-        let mut options = ReadOptions::default();
-        options.rate = rate;
+        let options = ReadOptions {
+            rate,
+            ..ReadOptions::default()
+        };
         Self::of_file_with(path, &options, None)
     }
 

@@ -135,34 +135,7 @@ fn track(
         ));
         return Ok(None);
     };
-    let mut events = |component: &Component| -> Result<Vec<(header::Buffer, Vec<f64>)>, Problem> {
-        let (packing, number) = component
-            .packing
-            .and_then(|packing| Some((packing, packing.number?)))
-            .ok_or_else(|| incomplete.clone())?;
-        let mut events = Vec::new();
-        for buffer in header
-            .buffers
-            .iter()
-            .filter(|buffer| buffer.reference == packing.buffer)
-        {
-            let mut values = header
-                .samples(buffer, &packing, number)
-                .ok_or_else(|| incomplete.clone())?;
-            reader.allow(values.len())?;
-            component.line.iter().for_each(|[factor, offset]| {
-                values
-                    .iter_mut()
-                    .for_each(|value| *value = *value * factor + offset)
-            });
-            events.push((*buffer, values));
-        }
-        if events.is_empty() {
-            Err(incomplete.clone())
-        } else {
-            Ok(events)
-        }
-    };
+    let mut events = |component| events(header, component, reader, &incomplete);
     let ys = events(y)?;
     let xs = x.map(&mut events).transpose()?;
 
@@ -211,4 +184,39 @@ fn track(
             ys.into_iter().flat_map(|(_, values)| values).collect(),
         ),
     )))
+}
+
+/// Each of a component's buffers, with its values.
+fn events(
+    header: &Header<'_>,
+    component: &Component,
+    reader: &mut Reader<'_>,
+    incomplete: &Problem,
+) -> Result<Vec<(header::Buffer, Vec<f64>)>, Problem> {
+    let (packing, number) = component
+        .packing
+        .and_then(|packing| Some((packing, packing.number?)))
+        .ok_or_else(|| incomplete.clone())?;
+    let mut events = Vec::new();
+    for buffer in header
+        .buffers
+        .iter()
+        .filter(|buffer| buffer.reference == packing.buffer)
+    {
+        let mut values = header
+            .samples(buffer, &packing, number)
+            .ok_or_else(|| incomplete.clone())?;
+        reader.allow(values.len())?;
+        component.line.iter().for_each(|[factor, offset]| {
+            values
+                .iter_mut()
+                .for_each(|value| *value = *value * factor + offset)
+        });
+        events.push((*buffer, values));
+    }
+    if events.is_empty() {
+        Err(incomplete.clone())
+    } else {
+        Ok(events)
+    }
 }

@@ -180,7 +180,7 @@ impl Channel {
                 });
         }
         self.times.extend(samples.iter().map(|(t, _)| t + shift));
-        for values in self.track.values.iter_mut() {
+        if let Ok(values) = &mut self.track.values {
             values.extend(samples.iter().map(|(_, value)| value));
         }
     }

@@ -276,7 +276,7 @@ impl Tables {
         if !self.left_out.is_empty() {
             reader.note(format!("left out: {}", self.left_out.join(", ")));
         }
-        for group in groups.iter_mut() {
+        for group in &mut groups {
             (group.started, group.simulated) = (started.or(group.started), simulated);
         }
         Ok(groups)

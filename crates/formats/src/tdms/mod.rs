@@ -92,7 +92,7 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
                     .map(|id| &objects[id])
                     .collect(),
             );
-            match cells[id].take().filter(|cells| cells.len() > 0) {
+            match cells[id].take().filter(|cells| !cells.is_empty()) {
                 _ if objects[id].unread => reader.note(format!(
                     "{} is of a kind that cannot be read, and was left out",
                     objects[id].path

@@ -341,7 +341,7 @@ impl Body {
             if data.len() < 3 || dropped == SUMMARY || !ends_in_summary(data, self.time) {
                 break;
             }
-            for row in data.pop().iter() {
+            if let Some(row) = &data.pop() {
                 self.leave_out(Other::Summary, line(row));
             }
         }

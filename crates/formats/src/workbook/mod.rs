@@ -66,7 +66,7 @@ pub(super) fn read(format: Format, reader: &mut Reader<'_>) -> Result<Vec<Group>
         ));
     }
     let simulated = about.is_some_and(|about| fact(&about, "simulated") == Some("true"));
-    for group in groups.iter_mut() {
+    for group in &mut groups {
         group.simulated = simulated;
     }
     Ok(groups)

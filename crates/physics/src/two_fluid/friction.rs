@@ -15,10 +15,10 @@ pub trait Friction {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
 #[strum(serialize_all = "kebab-case")]
 pub enum Regime {
-    /// The gas lies over the liquid, with the stresses of Taitel and Dukler 1976.
-    Stratified,
     /// Bubbles, or slugs averaged over their length. The liquid wets the wall and takes the mixture's friction.
     Mixed,
+    /// The gas lies over the liquid, with the stresses of Taitel and Dukler 1976.
+    Stratified,
 }
 
 /// A regime's friction, with multipliers that fit it to a line.

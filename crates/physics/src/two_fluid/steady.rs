@@ -20,7 +20,7 @@ impl<F: Friction> TwoFluid<F> {
             self.faces[index + 1].velocities = section.velocities;
             pressure += self.cell_length * gradient;
         }
-        for face in self.faces.iter_mut() {
+        for face in &mut self.faces {
             face.flows = flows;
         }
         self.end_pressures = [pressure, outlet_pressure];

@@ -93,8 +93,8 @@ impl<'a> Point<'a> {
             let there = |pressure: f64| {
                 let mut there = designer.mixture(liquid_flow, gas_flow, pressure);
                 there.pipe = &bore;
-                there.liquid_velocity = faster * there.liquid_velocity;
-                there.gas_velocity = faster * there.gas_velocity;
+                there.liquid_velocity *= faster;
+                there.gas_velocity *= faster;
                 there
             };
             // At its downstream end: a change of bore, by Bernoulli, and a fitting.

@@ -67,6 +67,31 @@ impl Point<'_> {
                 solids > 0.0 && (mixture.velocity() < settling || liquid < 4000.0),
                 "the flow may be too slow to keep the solids aloft, and a bed of them would lose more pressure",
             ),
+        ];
+        let mut cautions: Vec<String> = cautions
+            .into_iter()
+            .chain(self.cautions_along_the_pipe())
+            .filter(|(holds, _)| *holds)
+            .map(|(_, text)| text.to_owned())
+            .collect();
+        let at_inlet = self.inlet_pattern();
+        if at_inlet != self.pattern {
+            cautions.push(format!(
+                "at the inlet, where the gas has another density, the pattern is {}",
+                at_inlet.name()
+            ));
+        }
+        cautions
+    }
+
+    /// Each with whether it holds.
+    fn cautions_along_the_pipe(&self) -> [(bool, &'static str); 5] {
+        let mixture = &self.mixture;
+        let diameter = mixture.pipe.diameter;
+        let is_two_phase = self.pattern != Pattern::SinglePhase;
+        let slugs = self.pattern == Pattern::Intermittent;
+        let slurry = mixture.slurry();
+        [
             (
                 mixture.gas_velocity
                     > 0.3
@@ -104,19 +129,6 @@ impl Point<'_> {
                 mixture.gas.density >= slurry.density,
                 "the gas is no lighter than the liquid; check their densities in the rig file",
             ),
-        ];
-        let mut cautions: Vec<String> = cautions
-            .into_iter()
-            .filter(|(holds, _)| *holds)
-            .map(|(_, text)| text.to_owned())
-            .collect();
-        let at_inlet = self.inlet_pattern();
-        if at_inlet != self.pattern {
-            cautions.push(format!(
-                "at the inlet, where the gas has another density, the pattern is {}",
-                at_inlet.name()
-            ));
-        }
-        cautions
+        ]
     }
 }

@@ -219,7 +219,7 @@ impl Subject<'_> {
         for (label, channels) in groups {
             let mut plot =
                 self.against_time(&label, &channels, 0.0..self.run.duration_s.next_up())?;
-            for window in windows.iter() {
+            for window in &windows {
                 plot.band(&window.name, window.start_s..window.end_s);
             }
             plots.push(plot);
@@ -236,7 +236,7 @@ impl Subject<'_> {
             return Ok(None);
         };
         let mut plot = self.against_time(&channel.info.name, &[channel], window)?;
-        for slug in result.slugs.events.iter() {
+        for slug in &result.slugs.events {
             plot.highlight("slug", slug.start_s..slug.end_s);
         }
         let caption = match result.slugs.events.len() {
@@ -269,37 +269,7 @@ impl Subject<'_> {
         let units = &self.layout.units;
         let distance = Shown::of("m", &self.layout.units);
         let pressure = units.of_channel("", "pressure", Unit::si(Dimension::PRESSURE), false);
-        let mut taps: Vec<(f64, [Level; 2])> = Vec::new();
-        for tap in self.layout.channels.iter().filter(|tap| {
-            tap.measured == rig::Measured::Pressure && tap.difference.is_none() && !tap.gas
-        }) {
-            let level = |window: &Range<f64>| {
-                let (_, channel) = self.stats(&tap.name, window.clone())?.channels.pop()?;
-                let own = channel.described()?;
-                let scatter = 2.0 * own.stats.std / own.independent_samples?.sqrt();
-                let gauge = own.stats.mean
-                    - if tap.absolute {
-                        physics::ATMOSPHERE
-                    } else {
-                        0.0
-                    };
-                let [uncertainty, scatter] =
-                    [own.uncertainty?, scatter].map(|size| size / pressure.scale());
-                Some(Level {
-                    mean: pressure.express(gauge),
-                    uncertainty,
-                    scatter,
-                })
-            };
-            taps.extend(
-                tap.position.map(|at| distance.express(at)).zip(
-                    level(&windows[0])
-                        .zip(level(&windows[1]))
-                        .map(<[_; 2]>::from),
-                ),
-            );
-        }
-        taps.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let taps = self.tap_levels(&windows, &distance, &pressure);
         let length = distance.express(
             self.layout
                 .pipe
@@ -352,6 +322,33 @@ impl Subject<'_> {
                 .filter_map(|(points, ends)| straight_line(&points, ends))
                 .for_each(|line| plots[1].guide(line));
         }
+        self.mark_opened_valves(&mut plots[1], check, &distance);
+        for plot in &mut plots {
+            for (position, interval) in leaks
+                .iter()
+                .filter_map(|leak| leak.position_m.zip(leak.interval_m?.range()))
+            {
+                let [position, from, to] =
+                    [position, interval.start, interval.end].map(|at| distance.express(at));
+                plot.highlight("95 % interval", from..to);
+                plot.rule(&format!("leak at {position:.1} {distance}"), position);
+            }
+        }
+        let caption = format!(
+            "The hydraulic gradient over {:.0} to {:.0} s, against the baseline: {}. Bars are 95 %; those of the change leave out the calibration, which cancels. Grey lines are straight fits on each side of a leak.",
+            windows[1].start,
+            windows[1].end,
+            view::verdict_in_brief(&check.into(), &self.layout.units),
+        );
+        Some(self.figure("gradient", caption, &plots))
+    }
+
+    fn mark_opened_valves(
+        &self,
+        plot: &mut Plot,
+        check: &results::leak::Evidence,
+        distance: &Shown,
+    ) {
         let opened = |valve: &&rig::LeakValve| {
             check
                 .score
@@ -371,27 +368,50 @@ impl Subject<'_> {
                     valve.output,
                     (100.0 * place).round() / 100.0
                 );
-                plots[1].points(&name, vec![(place, 0.0, 0.0)]);
+                plot.points(&name, vec![(place, 0.0, 0.0)]);
             }
         }
-        for plot in &mut plots {
-            for (position, interval) in leaks
-                .iter()
-                .filter_map(|leak| leak.position_m.zip(leak.interval_m?.range()))
-            {
-                let [position, from, to] =
-                    [position, interval.start, interval.end].map(|at| distance.express(at));
-                plot.highlight("95 % interval", from..to);
-                plot.rule(&format!("leak at {position:.1} {distance}"), position);
-            }
+    }
+
+    /// Each tap's position, and its gauge pressure in the two windows.
+    fn tap_levels(
+        &self,
+        windows: &[Range<f64>; 2],
+        distance: &Shown,
+        pressure: &Unit,
+    ) -> Vec<(f64, [Level; 2])> {
+        let mut taps: Vec<(f64, [Level; 2])> = Vec::new();
+        for tap in self.layout.channels.iter().filter(|tap| {
+            tap.measured == rig::Measured::Pressure && tap.difference.is_none() && !tap.gas
+        }) {
+            let level = |window: &Range<f64>| {
+                let (_, channel) = self.stats(&tap.name, window.clone())?.channels.pop()?;
+                let own = channel.described()?;
+                let scatter = 2.0 * own.stats.std / own.independent_samples?.sqrt();
+                let gauge = own.stats.mean
+                    - if tap.absolute {
+                        physics::ATMOSPHERE
+                    } else {
+                        0.0
+                    };
+                let [uncertainty, scatter] =
+                    [own.uncertainty?, scatter].map(|size| size / pressure.scale());
+                Some(Level {
+                    mean: pressure.express(gauge),
+                    uncertainty,
+                    scatter,
+                })
+            };
+            taps.extend(
+                tap.position.map(|at| distance.express(at)).zip(
+                    level(&windows[0])
+                        .zip(level(&windows[1]))
+                        .map(<[_; 2]>::from),
+                ),
+            );
         }
-        let caption = format!(
-            "The hydraulic gradient over {:.0} to {:.0} s, against the baseline: {}. Bars are 95 %; those of the change leave out the calibration, which cancels. Grey lines are straight fits on each side of a leak.",
-            windows[1].start,
-            windows[1].end,
-            view::verdict_in_brief(&check.into(), &self.layout.units),
-        );
-        Some(self.figure("gradient", caption, &plots))
+        taps.sort_by(|a, b| a.0.total_cmp(&b.0));
+        taps
     }
 }
 

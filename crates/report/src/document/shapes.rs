@@ -124,7 +124,7 @@ pub(super) fn spectrum(subject: &Subject, result: &SpectrumResult) -> Figure {
         .scope
         .baseline_s
         .and_then(|baseline| subject.spectrum(channel, baseline.range()?, spectrum.segment));
-    for baseline in baseline.iter() {
+    if let Some(baseline) = &baseline {
         plot.dashed("baseline", points(&baseline.spectrum));
     }
     let change = spectrum.change_db.map_or(String::new(), |change| {

@@ -11,7 +11,6 @@ use crate::view::{self, duration, plural};
 
 pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, StoreError> {
     let first = &chapter.attempts[0];
-    let last = &chapter.attempts[chapter.attempts.len() - 1];
     let mut html = text("h1", &first.name);
     let started = Some(view::minute(&first.started_utc))
         .filter(|time| !time.is_empty())
@@ -28,48 +27,7 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         );
     }
 
-    let completed = chapter
-        .runs
-        .iter()
-        .filter(|run| run.status == RunStatus::Completed)
-        .count();
-    let ended = match (last.status, &last.reason) {
-        (RunStatus::Running, _) => "is still running, or was cut off".to_owned(),
-        (RunStatus::Completed, _) => "completed".to_owned(),
-        (status, reason) => {
-            format!(
-                "ended as {status}{}",
-                reason
-                    .as_ref()
-                    .map_or(String::new(), |reason| format!(": {reason}"))
-            )
-        }
-    };
-    let safe = match last.ended_safe {
-        Some(true) if !last.not_read_back.is_empty() => {
-            " The rig was made safe, but not every output can be read back."
-        }
-        Some(true) => " The rig was read back safe.",
-        Some(false) => " THE RIG WAS NOT CONFIRMED SAFE.",
-        None if last.status == RunStatus::Interrupted => " THE RIG WAS NOT MADE SAFE as it ended.",
-        None => "",
-    };
-    let is_well = last.status == RunStatus::Completed
-        && completed == chapter.runs.len()
-        && last.ended_safe != Some(false);
-    let (tone, sign) = if is_well {
-        ("good", "✓")
-    } else {
-        ("bad", "✕")
-    };
-    html += &text(
-        &format!("p class=\"{tone}\""),
-        &format!(
-            "{sign} {completed} of {} completed, and the campaign {ended}.{safe}",
-            plural(chapter.runs.len(), "run")
-        ),
-    );
-
+    html += &outcome(chapter);
     for (heading, lines) in [
         ("What went wrong", troubles(database, chapter)?),
         (
@@ -137,6 +95,52 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         );
     }
     Ok(element("section", &html))
+}
+
+/// How the campaign and the rig ended, in one line.
+fn outcome(chapter: &Chapter) -> String {
+    let last = &chapter.attempts[chapter.attempts.len() - 1];
+    let completed = chapter
+        .runs
+        .iter()
+        .filter(|run| run.status == RunStatus::Completed)
+        .count();
+    let ended = match (last.status, &last.reason) {
+        (RunStatus::Running, _) => "is still running, or was cut off".to_owned(),
+        (RunStatus::Completed, _) => "completed".to_owned(),
+        (status, reason) => {
+            format!(
+                "ended as {status}{}",
+                reason
+                    .as_ref()
+                    .map_or(String::new(), |reason| format!(": {reason}"))
+            )
+        }
+    };
+    let safe = match last.ended_safe {
+        Some(true) if !last.not_read_back.is_empty() => {
+            " The rig was made safe, but not every output can be read back."
+        }
+        Some(true) => " The rig was read back safe.",
+        Some(false) => " THE RIG WAS NOT CONFIRMED SAFE.",
+        None if last.status == RunStatus::Interrupted => " THE RIG WAS NOT MADE SAFE as it ended.",
+        None => "",
+    };
+    let is_well = last.status == RunStatus::Completed
+        && completed == chapter.runs.len()
+        && last.ended_safe != Some(false);
+    let (tone, sign) = if is_well {
+        ("good", "✓")
+    } else {
+        ("bad", "✕")
+    };
+    text(
+        &format!("p class=\"{tone}\""),
+        &format!(
+            "{sign} {completed} of {} completed, and the campaign {ended}.{safe}",
+            plural(chapter.runs.len(), "run")
+        ),
+    )
 }
 
 fn name(run: &Run) -> String {

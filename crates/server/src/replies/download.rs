@@ -21,11 +21,13 @@ pub(super) fn export(
     context: &mut Context<'_>,
 ) -> Result<Head, ReplyError> {
     let name = choice.format.as_deref().unwrap_or_default();
-    let mut export = Export::default();
-    export.format = name
-        .parse()
-        .map_err(|_| ReplyError::Usage(format!("give a format: {}", Format::names().join(", "))))?;
-    export.stop = context.cancel.flag();
+    let export = Export {
+        format: name.parse().map_err(|_| {
+            ReplyError::Usage(format!("give a format: {}", Format::names().join(", ")))
+        })?,
+        stop: context.cancel.flag(),
+        ..Export::default()
+    };
     let runs = choice.runs(database)?;
     let no_room = |error| ReplyError::Io(std::env::temp_dir(), error);
     let scratch = context

@@ -49,13 +49,10 @@ function figure({ name, caption, svg }) {
   );
 }
 
-/** @param {RunDetails["blocks"][number]} block */
-function block({ title, words, table: rows }) {
-  return rows
-    ? h("div", { class: "numbers" }, table(rows[0], rows.slice(1)))
-    : title
-      ? h("h3", {}, title)
-      : h("p", {}, words);
+/** @param {RunDetails["blocks"][number]} part */
+function block(part) {
+  if ("table" in part) return h("div", { class: "numbers" }, table(part.table[0], part.table.slice(1)));
+  return "title" in part ? h("h3", {}, part.title) : h("p", {}, part.words);
 }
 
 /** @type {import("./types.js").View} */

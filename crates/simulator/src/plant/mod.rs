@@ -137,8 +137,8 @@ impl Plant {
             - cooling * controls.cooler
             - loss * self.warmed)
             * dt;
-        self.warmed = self.warmed + change;
-        self.temperature = self.temperature + change;
+        self.warmed += change;
+        self.temperature += change;
         if (self.temperature - self.fluid_temperature).abs() > 1e-5 {
             self.fluid = self.liquid.at(self.temperature);
             self.fluid_temperature = self.temperature;
@@ -248,7 +248,7 @@ impl Plant {
             None => waves.step(dt, End::Flow, self.liquid_flow / density, &self.leaks),
         }
         self.liquid_flow = waves.model.flow(0.0) * density;
-        for leak in self.leaks.iter_mut() {
+        for leak in &mut self.leaks {
             leak.flow = waves.model.leak_flow_at(leak.position) * density;
         }
         self.mixture_velocity = self.liquid_flow.abs() / density / self.pipe.area();

@@ -83,9 +83,9 @@ impl Waves {
 
     /// Stands by in steady flow while there is gas in the pipe.
     pub(super) fn rest(&mut self, dt: f64, flow: f64) {
-        self.now = self.now + dt;
+        self.now += dt;
         self.last = None;
-        for (_, pressures) in self.taps.iter_mut() {
+        for (_, pressures) in &mut self.taps {
             pressures.clear();
         }
         self.model.settle(flow, self.outlet);

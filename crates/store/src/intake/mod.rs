@@ -16,6 +16,7 @@ use spool::Spool;
 
 use crate::error::InFile;
 use crate::{Database, Entry, StoreError, StoredFile};
+use crate::{RunEnd, RunStart};
 
 /// The role of the document that says which file a campaign came from.
 pub const SOURCE: &str = "source";
@@ -83,7 +84,7 @@ impl Intake {
     }
 
     pub fn add(&mut self, entry: Entry) -> Result<(), StoreError> {
-        if matches!(entry, Entry::RunStart { .. }) {
+        if matches!(entry, Entry::RunStart(_)) {
             self.runs.push(Preview::default());
         }
         if let Some(run) = self.runs.last_mut() {
@@ -117,7 +118,7 @@ impl Intake {
             run.describe(&described);
         }
         let start = self.steps.iter_mut().rev().find_map(|step| match step {
-            Step::Entry(Entry::RunStart { channels, .. }) => Some(channels),
+            Step::Entry(Entry::RunStart(RunStart { channels, .. })) => Some(channels),
             _ => None,
         });
         if let Some(channels) = start {
@@ -132,12 +133,12 @@ impl Intake {
         status: RunStatus,
         reason: Option<String>,
     ) -> Result<i64, StoreError> {
-        self.add(Entry::RunEnd {
+        self.add(Entry::RunEnd(RunEnd {
             duration,
             status,
             reason,
             stored: mpsc::channel().0,
-        })?;
+        }))?;
         Ok(self.runs.len() as i64 - 1)
     }
 

@@ -4,6 +4,7 @@ use records::ChannelInfo;
 use serde::Serialize;
 
 use crate::Entry;
+use crate::{RunEnd, RunStart};
 
 #[derive(Debug, Clone, Default, Serialize)]
 pub struct Preview {
@@ -33,12 +34,12 @@ impl Preview {
     pub(super) fn take(&mut self, entry: &Entry) {
         match entry {
             _ if self.has_ended => {}
-            Entry::RunStart {
+            Entry::RunStart(RunStart {
                 label,
                 started_utc,
                 channels,
                 ..
-            } => {
+            }) => {
                 self.label = label.clone();
                 self.started_utc = Some(started_utc.clone()).filter(|time| !time.is_empty());
                 self.describe(channels);
@@ -54,7 +55,9 @@ impl Preview {
                 );
             }
             Entry::Log(entry) if entry.kind == "warning" => self.warnings.push(entry.text.clone()),
-            Entry::RunEnd { duration, .. } => (self.duration_s, self.has_ended) = (*duration, true),
+            Entry::RunEnd(RunEnd { duration, .. }) => {
+                (self.duration_s, self.has_ended) = (*duration, true)
+            }
             _ => {}
         }
     }
@@ -65,7 +68,7 @@ impl Preview {
             ChannelPreview::default,
         );
         let own = &mut self.channels[channel];
-        own.samples = own.samples + samples;
+        own.samples += samples;
         own.first = own.first.or(first);
     }
 

@@ -7,6 +7,7 @@ use rusqlite::params;
 
 use super::Step;
 use super::spool::{Spool, Spooled};
+use crate::RunStart;
 use crate::error::InFile;
 use crate::writer::Inserter;
 use crate::{Entry, StoreError, deletion, schema};
@@ -85,8 +86,8 @@ impl Storing {
 
     fn insert(&mut self, mut entry: Entry) -> rusqlite::Result<()> {
         let (table, ids) = match &mut entry {
-            Entry::CampaignStart { .. } => ("campaigns", &mut self.campaigns),
-            Entry::RunStart { source_run, .. } => {
+            Entry::CampaignStart(_) => ("campaigns", &mut self.campaigns),
+            Entry::RunStart(RunStart { source_run, .. }) => {
                 *source_run = source_run.map(|place| self.runs[place as usize]);
                 ("runs", &mut self.runs)
             }

@@ -11,23 +11,8 @@ use crate::StoredFile;
 /// the run's channels.
 #[derive(Debug)]
 pub enum Entry {
-    CampaignStart {
-        name: String,
-        started_utc: String,
-        simulator_seed: Option<u64>,
-        documents: Vec<StoredFile>,
-        continues: Option<i64>,
-    },
-    RunStart {
-        point: u32,
-        repeat: u32,
-        parameters: Value,
-        written: Written,
-        label: String,
-        started_utc: String,
-        channels: Vec<ChannelInfo>,
-        source_run: Option<i64>,
-    },
+    CampaignStart(CampaignStart),
+    RunStart(RunStart),
     Readings(Vec<(usize, Reading)>),
     Chunk(usize, Chunk),
     Gap(usize, Gap),
@@ -50,23 +35,50 @@ pub enum Entry {
     RunSkipped,
     /// The campaign has come to the end of its tear-down.
     TornDown,
-    /// The run's id is sent to `stored` once the whole run is on the disk.
-    RunEnd {
-        duration: f64,
-        status: RunStatus,
-        reason: Option<String>,
-        stored: mpsc::Sender<i64>,
-    },
+    RunEnd(RunEnd),
     Result {
         run: i64,
         result: Value,
     },
-    CampaignEnd {
-        status: RunStatus,
-        reason: Option<String>,
-        safe: Option<bool>,
-        not_read_back: Vec<String>,
-    },
+    CampaignEnd(CampaignEnd),
+}
+
+#[derive(Debug)]
+pub struct CampaignStart {
+    pub name: String,
+    pub started_utc: String,
+    pub simulator_seed: Option<u64>,
+    pub documents: Vec<StoredFile>,
+    pub continues: Option<i64>,
+}
+
+#[derive(Debug)]
+pub struct RunStart {
+    pub point: u32,
+    pub repeat: u32,
+    pub parameters: Value,
+    pub written: Written,
+    pub label: String,
+    pub started_utc: String,
+    pub channels: Vec<ChannelInfo>,
+    pub source_run: Option<i64>,
+}
+
+/// The run's id is sent to `stored` once the whole run is on the disk.
+#[derive(Debug)]
+pub struct RunEnd {
+    pub duration: f64,
+    pub status: RunStatus,
+    pub reason: Option<String>,
+    pub stored: mpsc::Sender<i64>,
+}
+
+#[derive(Debug)]
+pub struct CampaignEnd {
+    pub status: RunStatus,
+    pub reason: Option<String>,
+    pub safe: Option<bool>,
+    pub not_read_back: Vec<String>,
 }
 
 impl Entry {

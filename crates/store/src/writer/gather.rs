@@ -112,12 +112,12 @@ pub(super) fn next(inbox: &mpsc::Receiver<Entry>) -> Option<Batch> {
     };
     while let Some(entry) = next {
         weight += entry.weight();
-        let full = weight > BATCH || matches!(entry, Entry::RunEnd { .. } | Entry::Commit);
+        let full = weight > BATCH || matches!(entry, Entry::RunEnd(_) | Entry::Commit);
         match entry {
             Entry::Readings(more) => readings.extend(more),
             Entry::Chunk(channel, chunk) => items.push(Item::Chunk(channel, Packed::of(chunk))),
             // A reading must stay within its run.
-            Entry::RunStart { .. } | Entry::RunEnd { .. } => {
+            Entry::RunStart(_) | Entry::RunEnd(_) => {
                 items.extend(
                     in_order(mem::take(&mut readings))
                         .into_iter()

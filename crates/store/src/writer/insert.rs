@@ -10,6 +10,7 @@ use serde_json::json;
 
 use super::Entry;
 use super::gather::{Item, Packed};
+use super::{CampaignEnd, CampaignStart, RunEnd, RunStart};
 use crate::deletion::NEXT_RUN;
 use crate::integrity::Checksum;
 use crate::listing::insert_result;
@@ -75,67 +76,8 @@ impl Inserter {
         let campaign = self.campaign;
         let run = self.run;
         match entry {
-            Entry::CampaignStart {
-                name,
-                started_utc,
-                simulator_seed,
-                documents,
-                continues,
-            } => {
-                let sql = "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
-                let seed = simulator_seed.map(|seed| seed.to_string());
-                let id = self.execute(
-                    sql,
-                    params![
-                        name,
-                        started_utc,
-                        seed,
-                        env!("CARGO_PKG_VERSION"),
-                        continues
-                    ],
-                )?;
-                self.campaign = Some(id);
-                for StoredFile { role, path, text } in documents {
-                    let text = secrets::stored(&role, &text).text;
-                    self.execute(
-                        "INSERT INTO documents VALUES (?, ?, ?, ?)",
-                        params![id, role, path, text],
-                    )?;
-                }
-            }
-            Entry::RunStart {
-                point,
-                repeat,
-                parameters,
-                written,
-                label,
-                started_utc,
-                channels,
-                source_run,
-            } => {
-                let sql = &format!(
-                    "INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?, ?, 0)"
-                );
-                let id = self.execute(
-                    sql,
-                    params![
-                        campaign,
-                        point,
-                        repeat,
-                        parameters.to_string(),
-                        label,
-                        started_utc,
-                        source_run,
-                        json!(written).to_string()
-                    ],
-                )?;
-                self.run = Some(id);
-                self.checksum = Checksum::default();
-                self.channels = channels
-                    .iter()
-                    .map(|channel| self.insert_channel(id, channel))
-                    .collect::<Result<_, _>>()?;
-            }
+            Entry::CampaignStart(start) => self.start_campaign(start)?,
+            Entry::RunStart(start) => self.start_run(start)?,
             Entry::Readings(readings) => {
                 for alike in
                     readings.chunk_by(|(a, one), (b, other)| a == b && one.quality == other.quality)
@@ -203,24 +145,7 @@ impl Inserter {
                 let sql = "INSERT OR REPLACE INTO settings VALUES (?, ?, ?, ?, ?, ?)";
                 self.execute(sql, params![run, t, name, is_loop, unit, value])?;
             }
-            Entry::RunEnd {
-                duration,
-                status,
-                reason,
-                stored,
-            } => {
-                let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
-                self.execute(
-                    sql,
-                    params![duration, status.name(), reason.as_deref().map(hide), run],
-                )?;
-                self.execute(
-                    "UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1",
-                    params![duration, run],
-                )?;
-                self.store_checksum()?;
-                self.ended = self.run.take().map(|run| (run, stored));
-            }
+            Entry::RunEnd(end) => self.end_run(end)?,
             Entry::Result { run, result } => insert_result(&self.connection, run, &result)?,
             Entry::RunSkipped => {
                 self.execute("UPDATE runs SET was_skipped = 1 WHERE id = ?", [run])?;
@@ -231,25 +156,124 @@ impl Inserter {
                     [campaign],
                 )?;
             }
-            Entry::CampaignEnd {
-                status,
-                reason,
+            Entry::CampaignEnd(end) => self.end_campaign(end)?,
+        }
+        Ok(())
+    }
+
+    fn start_run(&mut self, start: RunStart) -> rusqlite::Result<()> {
+        let RunStart {
+            point,
+            repeat,
+            parameters,
+            written,
+            label,
+            started_utc,
+            channels,
+            source_run,
+        } = start;
+        let sql = &format!(
+            "INSERT INTO runs VALUES ({NEXT_RUN}, ?, ?, ?, ?, ?, ?, NULL, 'running', NULL, 0, ?, ?, 0)"
+        );
+        let id = self.execute(
+            sql,
+            params![
+                self.campaign,
+                point,
+                repeat,
+                parameters.to_string(),
+                label,
+                started_utc,
+                source_run,
+                json!(written).to_string()
+            ],
+        )?;
+        self.run = Some(id);
+        self.checksum = Checksum::default();
+        self.channels = channels
+            .iter()
+            .map(|channel| self.insert_channel(id, channel))
+            .collect::<Result<_, _>>()?;
+        Ok(())
+    }
+
+    fn end_run(&mut self, end: RunEnd) -> rusqlite::Result<()> {
+        let RunEnd {
+            duration,
+            status,
+            reason,
+            stored,
+        } = end;
+        let sql = "UPDATE runs SET duration = ?, status = ?, reason = ? WHERE id = ?";
+        self.execute(
+            sql,
+            params![
+                duration,
+                status.name(),
+                reason.as_deref().map(hide),
+                self.run
+            ],
+        )?;
+        self.execute(
+            "UPDATE windows SET t_end = ?1 WHERE run_id = ?2 AND t_end > ?1",
+            params![duration, self.run],
+        )?;
+        self.store_checksum()?;
+        self.ended = self.run.take().map(|run| (run, stored));
+        Ok(())
+    }
+
+    fn end_campaign(&mut self, end: CampaignEnd) -> rusqlite::Result<()> {
+        let CampaignEnd {
+            status,
+            reason,
+            safe,
+            not_read_back,
+        } = end;
+        let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ?, not_read_back = nullif(?, '[]') WHERE id = ?";
+        let not_read_back = json!(not_read_back).to_string();
+        self.execute(
+            sql,
+            params![
+                status.name(),
+                reason.as_deref().map(hide),
                 safe,
                 not_read_back,
-            } => {
-                let sql = "UPDATE campaigns SET status = ?, reason = ?, ended_safe = ?, not_read_back = nullif(?, '[]') WHERE id = ?";
-                let not_read_back = json!(not_read_back).to_string();
-                self.execute(
-                    sql,
-                    params![
-                        status.name(),
-                        reason.as_deref().map(hide),
-                        safe,
-                        not_read_back,
-                        campaign
-                    ],
-                )?;
-            }
+                self.campaign
+            ],
+        )?;
+        Ok(())
+    }
+
+    fn start_campaign(&mut self, start: CampaignStart) -> rusqlite::Result<()> {
+        let CampaignStart {
+            name,
+            started_utc,
+            simulator_seed,
+            documents,
+            continues,
+        } = start;
+        let sql =
+            "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
+        let seed = simulator_seed.map(|seed| seed.to_string());
+        let id = self.execute(
+            sql,
+            params![
+                name,
+                started_utc,
+                seed,
+                env!("CARGO_PKG_VERSION"),
+                continues
+            ],
+        )?;
+        self.campaign = Some(id);
+
+        for StoredFile { role, path, text } in documents {
+            let text = secrets::stored(&role, &text).text;
+            self.execute(
+                "INSERT INTO documents VALUES (?, ?, ?, ?)",
+                params![self.campaign, role, path, text],
+            )?;
         }
         Ok(())
     }

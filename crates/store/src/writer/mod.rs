@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub use entry::Entry;
+pub use entry::{CampaignEnd, CampaignStart, Entry, RunEnd, RunStart};
 pub(crate) use insert::Inserter;
 pub(crate) use lock::Lock;
 use readers::ReaderWatch;

@@ -79,7 +79,7 @@ impl Drives {
     pub(super) fn abandon(&mut self) {
         self.timings.clear();
         for drive in self.drives.iter_mut() {
-            for controller in drive.controller.iter_mut() {
+            if let Some(controller) = &mut drive.controller {
                 controller.aim(Target::Off);
             }
             *drive = Drive {
@@ -105,7 +105,7 @@ impl Drives {
 
     pub(super) fn set(&mut self, setpoint: SetpointId, target: Target) {
         if self.buses.state.is_barred() {
-            return self.context.emit(Event::Applied { setpoint: setpoint });
+            return self.context.emit(Event::Applied { setpoint });
         }
         self.cancel_timing(setpoint);
         if self.drives[setpoint].is_timed {
@@ -127,7 +127,7 @@ impl Drives {
         }
         drive.awaited = direct.is_some();
         let Some(value) = direct else {
-            return self.context.emit(Event::Applied { setpoint: setpoint });
+            return self.context.emit(Event::Applied { setpoint });
         };
         let output = &self.context.rig[self.context.rig[setpoint].output];
         let t = self.context.clock.now();
@@ -229,14 +229,10 @@ impl Drives {
                 && drive.switchings.last().is_some_and(|(_, was)| *was) != on
             {
                 drive.switchings.push((t, on));
-                self.context.emit(Event::Switched { output: output, on });
+                self.context.emit(Event::Switched { output, on });
             }
         }
-        self.context.emit(Event::Command {
-            output: output,
-            t,
-            value,
-        });
+        self.context.emit(Event::Command { output, t, value });
     }
 
     /// Gives a sample to the control loops.
@@ -317,7 +313,7 @@ impl Drives {
             Ok(during) => {
                 drive.failing = None;
                 if drive.wanted.or(drive.held).is_none() && std::mem::take(&mut drive.awaited) {
-                    self.context.emit(Event::Applied { setpoint: setpoint });
+                    self.context.emit(Event::Applied { setpoint });
                 }
                 if let Some(next) = drive.wanted {
                     self.write(setpoint, next);

@@ -64,7 +64,7 @@ impl Drives {
         let at = context.clock.now() + LEAD;
         for (setpoint, value) in targets {
             if self.buses.state.is_barred() {
-                context.emit(Event::Applied { setpoint: setpoint });
+                context.emit(Event::Applied { setpoint });
                 continue;
             }
             let unfinished = self.cancel_timing(setpoint);

@@ -125,7 +125,7 @@ impl Messages {
         let frames = (samples.len() / width) as u64;
         let lost_before = first > stream.next;
         stream.next = first.saturating_add(frames);
-        stream.frames = stream.frames + frames;
+        stream.frames += frames;
         if stream.frames as f64
             > stream.rate * (MOST_AHEAD.0 * (at - started).as_secs_f64() + MOST_AHEAD.1)
         {

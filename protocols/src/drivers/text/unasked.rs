@@ -93,7 +93,7 @@ impl Unasked {
         let mut heard = self.heard();
         let now = Instant::now();
         heard.since = now + self.profile.startup;
-        for pace in heard.paces.iter_mut() {
+        for pace in &mut heard.paces {
             pace.last = None;
         }
         Lines {

@@ -86,12 +86,7 @@ fn judge(
     [before, after]: [&Range<usize>; 2],
     evidence: &mut Evidence,
 ) -> Result<Vec<Leak>, Undecided> {
-    let kinks = survey.along(kink);
-    let wander =
-        |blocks: &Range<usize>| variance_of_mean(&kinks[blocks.clone()]) * blocks.len() as f64;
-    let inflation = (wander(before).max(wander(after))
-        / kink.component_mul(kink).dot(&survey.noise))
-    .clamp(1.0, 1e6);
+    let inflation = inflation(survey, kink, [before, after]);
     let (change, weight) = survey.compare(before, after, inflation);
 
     let fluid = levels.line.liquid.at(levels.usual(&levels.temperature));
@@ -193,6 +188,15 @@ fn judge(
     finding.position_m = Some(position);
     finding.interval_m = Some(Interval { low, high });
     Ok(vec![finding])
+}
+
+/// How many times more the kink wanders than the noise of the rows explains.
+fn inflation(survey: &Survey, kink: &DVector<f64>, [before, after]: [&Range<usize>; 2]) -> f64 {
+    let kinks = survey.along(kink);
+    let wander =
+        |blocks: &Range<usize>| variance_of_mean(&kinks[blocks.clone()]) * blocks.len() as f64;
+    (wander(before).max(wander(after)) / kink.component_mul(kink).dot(&survey.noise))
+        .clamp(1.0, 1e6)
 }
 
 /// The stretches before and after the clearest rise, less the valve's travel, and the rise's first block.

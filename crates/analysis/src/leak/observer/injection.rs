@@ -76,8 +76,10 @@ mod tests {
     use super::*;
 
     fn oil_and_gas() -> Phases {
-        let mut gas = Gas::default();
-        gas.sound_speed = Some(314.5);
+        let gas = Gas {
+            sound_speed: Some(314.5),
+            ..Gas::default()
+        };
         Phases::new(
             &gas,
             Fluid {

@@ -110,7 +110,7 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
         && let Some(next) = fit(observer, best.guess.clone(), &free, longer)
     {
         until = longer;
-        restarts = restarts + next.restarts;
+        restarts += next.restarts;
         best = next;
         track.push(observer.estimate(&best, until));
     }
@@ -126,7 +126,7 @@ pub(super) fn locate(observer: &Observer, mut guess: Guess, alarm: &Alarm) -> Op
         .flatten();
     if let Some(sized) = &sized {
         until = end;
-        restarts = restarts + sized.restarts;
+        restarts += sized.restarts;
         track.push(observer.estimate(sized, end));
     }
     let by_waves = observer.position(alarm.place);

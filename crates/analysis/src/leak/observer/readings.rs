@@ -78,21 +78,7 @@ impl Readings {
         };
         let taps = [tap_in.position, tap_out.position];
         let length = tap_out.position - tap_in.position;
-        if !line.pipe.is_uniform_between(taps[0], taps[1]) {
-            return Err(Undecided::Lacks(
-                "a level pipe of one bore with no fittings",
-            ));
-        }
-        let is_beside =
-            |places: &[f64; 2]| (0..2).all(|end| (places[end] - taps[end]).abs() <= 0.05 * length);
-        if ![line.meters, line.gas_meters, [void_in.0, void_out.0]]
-            .iter()
-            .all(is_beside)
-        {
-            return Err(Undecided::Lacks(
-                "the meters and the tap of each end within 5 % of the length of each other",
-            ));
-        }
+        check_places(line, taps, [void_in.0, void_out.0])?;
         let series: [&Series; 8] = [
             gas_in,
             liquid_in.series(),
@@ -103,16 +89,7 @@ impl Readings {
             &tap_out.pressure,
             &void_out.1,
         ];
-        if let Some(index) = series
-            .iter()
-            .position(|series| series.during(baseline).len() < 10)
-        {
-            return Err(if index == 0 {
-                Undecided::ShortBaseline
-            } else {
-                Undecided::Missing(NAMES[index])
-            });
-        }
+        check_baseline(&series, baseline)?;
         let level = |series: &Series| median(series.during(baseline).iter().copied());
         let temperature = line
             .temperature
@@ -155,45 +132,11 @@ impl Readings {
         if windows.len() < count as usize + 10 {
             return Err(Undecided::ShortTest);
         }
-        let by_mass = |meter: &Meter| {
-            if matches!(meter, Meter::Mass(_)) {
-                1.0
-            } else {
-                liquid.density
-            }
-        };
-        let mut raw = Vec::new();
-        let mut smooth = Vec::new();
-        for (index, series) in series.iter().enumerate() {
-            let mut values = series
-                .means_near(&windows)
-                .ok_or(Undecided::Missing(NAMES[index]))?;
-            match index {
-                1 | 5 => values.iter_mut().for_each(|flow| {
-                    *flow *= by_mass(if index == 1 { liquid_in } else { liquid_out })
-                }),
-                2 | 6 => values.iter_mut().for_each(|gauge| *gauge += ATMOSPHERE),
-                _ => {}
-            }
-            let noise = white_noise(&values[..(count as usize).max(10)]).sqrt();
-            let values = without_spikes(&values, noise);
-            smooth.push(shrink(&values, noise, 1));
-            raw.push(values);
-        }
-        let pairs = |columns: &[Vec<f64>]| {
-            let reading = |k: usize, first: usize| {
-                let [gas, liquid, pressure, void] =
-                    [0, 1, 2, 3].map(|offset| columns[first + offset][k]);
-                Probed {
-                    flows: [gas, liquid],
-                    pressure,
-                    void,
-                }
-            };
-            (0..windows.len())
-                .map(|k| [reading(k, 0), reading(k, 4)])
-                .collect()
-        };
+        let by_mass = [liquid_in, liquid_out].map(|meter| match meter {
+            Meter::Mass(_) => 1.0,
+            _ => liquid.density,
+        });
+        let [raw, smooth] = columns(&series, &windows, count as usize, by_mass)?;
         let pipe = Pipe::new(length, line.pipe.diameter, line.pipe.roughness);
         let raw = pairs(&raw);
         let smooth = pairs(&smooth);
@@ -242,4 +185,82 @@ impl Readings {
         let densities = self.phases.densities(pressure);
         [flows[0] / densities[0], flows[1] / densities[1]]
     }
+}
+
+fn check_baseline(series: &[&Series; 8], baseline: &Range<f64>) -> Result<(), Undecided> {
+    if let Some(index) = series
+        .iter()
+        .position(|series| series.during(baseline).len() < 10)
+    {
+        return Err(if index == 0 {
+            Undecided::ShortBaseline
+        } else {
+            Undecided::Missing(NAMES[index])
+        });
+    }
+    Ok(())
+}
+
+/// Each block's mean, as it is and smoothed. `by_mass` turns each liquid meter's reading into a mass flow.
+fn columns(
+    series: &[&Series; 8],
+    windows: &[Range<f64>],
+    in_baseline: usize,
+    by_mass: [f64; 2],
+) -> Result<[Vec<Vec<f64>>; 2], Undecided> {
+    let mut raw = Vec::new();
+    let mut smooth = Vec::new();
+    for (index, series) in series.iter().enumerate() {
+        let mut values = series
+            .means_near(windows)
+            .ok_or(Undecided::Missing(NAMES[index]))?;
+        match index {
+            1 | 5 => values
+                .iter_mut()
+                .for_each(|flow| *flow *= by_mass[index / 4]),
+            2 | 6 => values.iter_mut().for_each(|gauge| *gauge += ATMOSPHERE),
+            _ => {}
+        }
+        let noise = white_noise(&values[..in_baseline.max(10)]).sqrt();
+        let values = without_spikes(&values, noise);
+        smooth.push(shrink(&values, noise, 1));
+        raw.push(values);
+    }
+    Ok([raw, smooth])
+}
+
+/// What the inlet and the outlet read in each block, from the eight columns in the order of [`NAMES`].
+fn pairs(columns: &[Vec<f64>]) -> Vec<[Probed; 2]> {
+    let reading = |k: usize, first: usize| {
+        let [gas, liquid, pressure, void] = [0, 1, 2, 3].map(|offset| columns[first + offset][k]);
+        Probed {
+            flows: [gas, liquid],
+            pressure,
+            void,
+        }
+    };
+    (0..columns[0].len())
+        .map(|k| [reading(k, 0), reading(k, 4)])
+        .collect()
+}
+
+/// The model has a plain pipe, with every instrument at one of its ends.
+fn check_places(line: &Line, taps: [f64; 2], void_meters: [f64; 2]) -> Result<(), Undecided> {
+    let length = taps[1] - taps[0];
+    if !line.pipe.is_uniform_between(taps[0], taps[1]) {
+        return Err(Undecided::Lacks(
+            "a level pipe of one bore with no fittings",
+        ));
+    }
+    let is_beside =
+        |places: &[f64; 2]| (0..2).all(|end| (places[end] - taps[end]).abs() <= 0.05 * length);
+    if ![line.meters, line.gas_meters, void_meters]
+        .iter()
+        .all(is_beside)
+    {
+        return Err(Undecided::Lacks(
+            "the meters and the tap of each end within 5 % of the length of each other",
+        ));
+    }
+    Ok(())
 }

@@ -147,8 +147,8 @@ impl<'a> Replay<'a> {
                     mean.flows[0] + share * flows[0],
                     mean.flows[1] + share * flows[1],
                 ];
-                mean.pressure = mean.pressure + share * pressure;
-                mean.void = mean.void + share * void;
+                mean.pressure += share * pressure;
+                mean.void += share * void;
             }
         }
         let measured = observer.corrected(guess, &readings.raw, self.now);

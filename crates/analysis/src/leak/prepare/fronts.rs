@@ -162,10 +162,10 @@ impl Fronts {
     pub(super) fn without(&self, line: &Line) -> Line {
         let mut calm = line.clone();
         let kept = |t: f64, value: f64| if self.holds(t) { f64::NAN } else { value };
-        for tap in calm.taps.iter_mut() {
+        for tap in &mut calm.taps {
             tap.pressure = tap.pressure.mapped(kept);
         }
-        for differential in calm.differentials.iter_mut() {
+        for differential in &mut calm.differentials {
             differential.drop = differential.drop.mapped(kept);
         }
         for meter in calm.inflow.iter_mut().chain(&mut calm.outflow) {

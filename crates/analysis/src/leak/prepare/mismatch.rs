@@ -90,62 +90,9 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
         && (shared - 1.0).abs() > TOLERANCE;
 
     let with_rises = |excess: &dyn Fn(&Section) -> f64| {
-        let added = |at: f64| {
-            let share = |section: &Section| {
-                ((at - section.from) / (section.to - section.from)).clamp(0.0, 1.0)
-            };
-            sections
-                .iter()
-                .map(|section| share(section) * excess(section))
-                .sum::<f64>()
-                / (fluid.density * GRAVITY)
-        };
-        let mut places: Vec<f64> = points
-            .iter()
-            .map(|point| point.0)
-            .chain(pipe.elevation.iter().map(|point| point.at))
-            .collect();
-        places.sort_by(f64::total_cmp);
-        places.dedup();
-        let mut other = pipe.clone();
-        other.elevation = places
-            .into_iter()
-            .map(|at| Height {
-                at,
-                height: pipe.height_at(at) + added(at),
-            })
-            .collect();
-        other
+        with_rises(pipe, fluid.density, &points, &sections, excess)
     };
-    let with_losses = |share: f64| {
-        let mut other = pipe.clone();
-        for section in sections
-            .iter()
-            .filter(|section| section.excess(shared) > 0.0)
-        {
-            let at = section.from + share * (section.to - section.from);
-            let velocity_head = 0.5 * fluid.density * (flow / pipe.area_at(at)).powi(2);
-            other.fittings.push(Fitting {
-                at,
-                k: section.excess(shared) / shared / velocity_head,
-            });
-        }
-        // A drop that is missing can be no fitting. It may be a wider bore, in which almost nothing is lost.
-        for section in sections
-            .iter()
-            .filter(|section| section.excess(shared) < 0.0)
-        {
-            let span = section.to - section.from;
-            let length = span * (-section.excess(shared) / shared / section.expected).min(0.9);
-            let from = section.from + share * (span - length);
-            other.bends.push(physics::Bend {
-                from,
-                to: from + length,
-                equivalent_length: Some(0.02 * length),
-            });
-        }
-        other
-    };
+    let with_losses = |share: f64| with_losses(pipe, fluid.density, flow, &sections, shared, share);
     let worst = sections
         .iter()
         .max_by(|a, b| a.excess(shared).abs().total_cmp(&b.excess(shared).abs()))?;
@@ -177,4 +124,77 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
         if ratio > 1.0 { "large" } else { "small" },
     );
     (!pipes.is_empty()).then_some(Mismatch { note, pipes })
+}
+
+/// The pipe with a fitting, or a wider bore, at a `share` of each section that disagrees.
+fn with_losses(
+    pipe: &Pipe,
+    density: f64,
+    flow: f64,
+    sections: &[Section],
+    shared: f64,
+    share: f64,
+) -> Pipe {
+    let mut other = pipe.clone();
+    for section in sections
+        .iter()
+        .filter(|section| section.excess(shared) > 0.0)
+    {
+        let at = section.from + share * (section.to - section.from);
+        let velocity_head = 0.5 * density * (flow / pipe.area_at(at)).powi(2);
+        other.fittings.push(Fitting {
+            at,
+            k: section.excess(shared) / shared / velocity_head,
+        });
+    }
+    // A drop that is missing can be no fitting. It may be a wider bore, in which almost nothing is lost.
+    for section in sections
+        .iter()
+        .filter(|section| section.excess(shared) < 0.0)
+    {
+        let span = section.to - section.from;
+        let length = span * (-section.excess(shared) / shared / section.expected).min(0.9);
+        let from = section.from + share * (span - length);
+        other.bends.push(physics::Bend {
+            from,
+            to: from + length,
+            equivalent_length: Some(0.02 * length),
+        });
+    }
+    other
+}
+
+/// The pipe with heights that explain each section's excess.
+fn with_rises(
+    pipe: &Pipe,
+    density: f64,
+    points: &[(f64, f64)],
+    sections: &[Section],
+    excess: &dyn Fn(&Section) -> f64,
+) -> Pipe {
+    let added = |at: f64| {
+        let share =
+            |section: &Section| ((at - section.from) / (section.to - section.from)).clamp(0.0, 1.0);
+        sections
+            .iter()
+            .map(|section| share(section) * excess(section))
+            .sum::<f64>()
+            / (density * GRAVITY)
+    };
+    let mut places: Vec<f64> = points
+        .iter()
+        .map(|point| point.0)
+        .chain(pipe.elevation.iter().map(|point| point.at))
+        .collect();
+    places.sort_by(f64::total_cmp);
+    places.dedup();
+    let mut other = pipe.clone();
+    other.elevation = places
+        .into_iter()
+        .map(|at| Height {
+            at,
+            height: pipe.height_at(at) + added(at),
+        })
+        .collect();
+    other
 }

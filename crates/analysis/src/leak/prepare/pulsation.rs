@@ -164,17 +164,7 @@ pub(in crate::leak) fn take_out(
     let times = means.first()?.times().to_vec();
     let in_baseline =
         Some(times.partition_point(|t| *t < baseline.end)).filter(|count| *count >= 20)?;
-    // From the samples themselves, in which a slow wave hardly shows.
-    let noise_of =
-        |series: &Series| (white_noise(series.during(baseline)) * series.period() / block).sqrt();
-    let noise: Vec<f64> = channels
-        .iter()
-        .map(|series| {
-            Some(noise_of(series))
-                .filter(|noise| noise.is_normal())
-                .unwrap_or(f64::INFINITY)
-        })
-        .collect();
+    let noise = noise_in_blocks(&channels, baseline, block);
     let values = DMatrix::from_fn(times.len(), means.len(), |k, column| {
         Some(means[column].at(times[k]) / noise[column])
             .filter(|value| value.is_finite())
@@ -188,26 +178,7 @@ pub(in crate::leak) fn take_out(
     let before = Some(table.scatter(in_baseline, |_, _| 0.0)).filter(|scatter| *scatter > 5.0)?;
 
     let span = end - baseline.start;
-    let count = table.times.len();
-    let best_step = |frequency: f64, others: &[usize]| {
-        least((in_baseline..count - 2 * TRAVEL).step_by(2), |step| {
-            table.left(frequency, &[others, &[step]].concat())
-        })
-    };
-    // A large step passes for a slow wave, so the first guess at it comes from the sharpest change.
-    let jump = |k: usize| -(table.values.row(k + 1) - table.values.row(k - 1)).norm();
-    let mut steps = vec![least(in_baseline..count - 1, jump)];
-    let mut frequency = table.best_frequency(0.5 / span, count, 0.3 / span, &steps);
-    for kept in [0, 1] {
-        steps.truncate(kept);
-        steps.push(best_step(frequency, &steps));
-        frequency = table.best_frequency(
-            (frequency - 0.3 / span).max(0.3 / span),
-            7,
-            0.1 / span,
-            &steps,
-        );
-    }
+    let (frequency, steps) = wave_and_steps(&table, in_baseline, span);
     let (coefficients, left) = table.fit(frequency, &steps, WAVE)?;
     let of_wave = |column: usize, t: f64| {
         wave(frequency, t)
@@ -267,4 +238,43 @@ pub(in crate::leak) fn take_out(
         period: frequency.recip(),
         is_removed,
     })
+}
+
+fn noise_in_blocks(channels: &[&mut Series], baseline: &Range<f64>, block: f64) -> Vec<f64> {
+    // From the samples themselves, in which a slow wave hardly shows.
+    let noise_of =
+        |series: &Series| (white_noise(series.during(baseline)) * series.period() / block).sqrt();
+    channels
+        .iter()
+        .map(|series| {
+            Some(noise_of(series))
+                .filter(|noise| noise.is_normal())
+                .unwrap_or(f64::INFINITY)
+        })
+        .collect()
+}
+
+/// The frequency of the wave, and the rows at which two steps best explain what it leaves.
+fn wave_and_steps(table: &Table, in_baseline: usize, span: f64) -> (f64, Vec<usize>) {
+    let count = table.times.len();
+    let best_step = |frequency: f64, others: &[usize]| {
+        least((in_baseline..count - 2 * TRAVEL).step_by(2), |step| {
+            table.left(frequency, &[others, &[step]].concat())
+        })
+    };
+    // A large step passes for a slow wave, so the first guess at it comes from the sharpest change.
+    let jump = |k: usize| -(table.values.row(k + 1) - table.values.row(k - 1)).norm();
+    let mut steps = vec![least(in_baseline..count - 1, jump)];
+    let mut frequency = table.best_frequency(0.5 / span, count, 0.3 / span, &steps);
+    for kept in [0, 1] {
+        steps.truncate(kept);
+        steps.push(best_step(frequency, &steps));
+        frequency = table.best_frequency(
+            (frequency - 0.3 / span).max(0.3 / span),
+            7,
+            0.1 / span,
+            &steps,
+        );
+    }
+    (frequency, steps)
 }

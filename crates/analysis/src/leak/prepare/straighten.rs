@@ -41,35 +41,7 @@ pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f6
     straight.outlet_pressure = real.outlet_pressure;
     let gradient = |flow: f64| real.gradient(fluid, flow / real.area());
     if let Some(flow) = flow {
-        let length_of = |loss: &dyn Fn(f64) -> f64| {
-            (loss(1.01 * flow) - loss(0.99 * flow))
-                / (gradient(1.01 * flow) - gradient(0.99 * flow))
-        };
-        let mut add = |from: f64, to: f64, length: f64| {
-            straight.bends.push(Bend {
-                from,
-                to,
-                equivalent_length: Some(to - from + length),
-            });
-        };
-        for reach in real.reaches(0.0, real.length) {
-            if reach.diameter != real.diameter {
-                let own = real.of_bore(reach.diameter);
-                let times = length_of(&|flow| own.gradient(fluid, flow / own.area()));
-                add(
-                    reach.from,
-                    reach.to,
-                    (times - 1.0) * reach.equivalent_length,
-                );
-            }
-            if reach.k != 0.0 {
-                add(
-                    reach.to - FITTING,
-                    reach.to,
-                    length_of(&|flow| reach.fitting_loss(fluid.density, flow / reach.area())),
-                );
-            }
-        }
+        straight.bends.extend(as_bends(&real, fluid, flow));
     }
     let length = real.length;
     let liquid = line.liquid;
@@ -120,4 +92,39 @@ pub(super) fn straighten(line: &mut Line, flow: Option<f64>, baseline: &Range<f6
         differential.drop = differential.drop.mapped(|t, drop| drop - from(t) + to(t));
     }
     line.pipe = straight;
+}
+
+/// Each other bore and each fitting, as a length of the main bore that answers a change of this flow alike.
+fn as_bends(real: &Pipe, fluid: physics::Fluid, flow: f64) -> Vec<Bend> {
+    let gradient = |flow: f64| real.gradient(fluid, flow / real.area());
+    let mut bends = Vec::new();
+    let length_of = |loss: &dyn Fn(f64) -> f64| {
+        (loss(1.01 * flow) - loss(0.99 * flow)) / (gradient(1.01 * flow) - gradient(0.99 * flow))
+    };
+    let mut add = |from: f64, to: f64, length: f64| {
+        bends.push(Bend {
+            from,
+            to,
+            equivalent_length: Some(to - from + length),
+        });
+    };
+    for reach in real.reaches(0.0, real.length) {
+        if reach.diameter != real.diameter {
+            let own = real.of_bore(reach.diameter);
+            let times = length_of(&|flow| own.gradient(fluid, flow / own.area()));
+            add(
+                reach.from,
+                reach.to,
+                (times - 1.0) * reach.equivalent_length,
+            );
+        }
+        if reach.k != 0.0 {
+            add(
+                reach.to - FITTING,
+                reach.to,
+                length_of(&|flow| reach.fitting_loss(fluid.density, flow / reach.area())),
+            );
+        }
+    }
+    bends
 }

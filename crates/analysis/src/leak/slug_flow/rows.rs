@@ -54,21 +54,7 @@ impl Rows {
     ) -> Result<Self, Undecided> {
         let test = baseline.end..end;
         let fluid = line.fluid_in(baseline);
-        let mean_flow = |meter: &Option<_>, window| {
-            meter
-                .as_ref()
-                .map(|meter| mean(crate::Meter::series(meter).during(window)))
-        };
-        let mut moved: f64 = 0.0;
-        for (name, meter) in [("liquid", &line.inflow), ("gas", &line.gas_flow)] {
-            let change = mean_flow(meter, &test)
-                .zip(mean_flow(meter, baseline))
-                .map_or(0.0, |(after, before)| (after / before - 1.0).abs());
-            if change > STEADY {
-                return Err(Undecided::FlowChanged(name, (100.0 * change).min(100.0)));
-            }
-            moved = moved.hypot(if change.is_finite() { change } else { 0.0 });
-        }
+        let moved = change_of_flow(line, baseline, &test)?;
         let liquid = line.flow_in(&line.inflow, baseline);
         if liquid.is_some_and(|flow| flow < 1e-3 * line.pipe.area()) {
             return Err(Undecided::NoFlow);
@@ -123,17 +109,7 @@ impl Rows {
                 .chain(columns.iter().map(|column| column.0)),
         );
         let transit = slowness * furthest;
-        // A few missing samples are drawn across. A longer gap is left out of every column.
-        let is_whole = |t: &f64| {
-            columns.iter().all(|(at, series)| {
-                !series
-                    .during(&(t + slowness * at - 2.5 * block..t + slowness * at + 2.5 * block))
-                    .is_empty()
-            })
-        };
-        let times = (0..((end - transit - baseline.start) / block) as usize)
-            .map(|k| baseline.start + (k as f64 + 0.5) * block);
-        let times: Vec<f64> = times.filter(is_whole).collect();
+        let times = whole_rows(&columns, baseline.start..end - transit, block, slowness);
         let values = DMatrix::from_fn(times.len(), columns.len(), |k, column| {
             columns[column]
                 .1
@@ -141,16 +117,7 @@ impl Rows {
         });
         let [in_baseline, first_of_test] =
             [baseline.end - transit, baseline.end].map(|time| times.partition_point(|t| *t < time));
-        let (_, longest) = extent(
-            sections
-                .iter()
-                .map(|section| slowness * (section.to - section.from))
-                .chain([0.0]),
-        );
-        let batch = ((3.0 * longest)
-            .max(3.0 * cycle(values.column(columns.len() - 1).as_slice()) * block)
-            / block)
-            .max(4.0) as usize;
+        let batch = rows_in_a_batch(&sections, &values, block, slowness);
         if in_baseline < 2 * batch {
             return Err(Undecided::ShortBaseline);
         }
@@ -182,18 +149,22 @@ impl Rows {
             batch,
             slowness,
         };
+        rows.allow_for(moved.hypot(thermal), is_metered);
+        Ok(rows)
+    }
+
+    fn allow_for(&mut self, moved: f64, is_metered: bool) {
         // Another flow or temperature moves the whole gradient. The gas then expands otherwise, which tilts it a little too.
-        let moved = moved.hypot(thermal);
-        let common = rows.common();
+
+        let common = self.common();
         let own = DRIFT[0].hypot(0.15 * moved);
         let of_all = if is_metered {
             DRIFT[1].hypot(2.0 * moved)
         } else {
             1.0
         };
-        rows.allowance = DMatrix::identity(common.len(), common.len()) * own * own
+        self.allowance = DMatrix::identity(common.len(), common.len()) * own * own
             + &common * common.transpose() * of_all * of_all;
-        Ok(rows)
     }
 
     pub(super) fn len(&self) -> usize {
@@ -231,6 +202,58 @@ impl Rows {
             .fill(0.0);
         common
     }
+}
+
+/// A batch outlasts a slug's way through a section, and the cycle of the slugs.
+fn rows_in_a_batch(
+    sections: &[Section],
+    values: &DMatrix<f64>,
+    block: f64,
+    slowness: f64,
+) -> usize {
+    let (_, longest) = extent(
+        sections
+            .iter()
+            .map(|section| slowness * (section.to - section.from))
+            .chain([0.0]),
+    );
+    ((3.0 * longest).max(3.0 * cycle(values.column(values.ncols() - 1).as_slice()) * block) / block)
+        .max(4.0) as usize
+}
+
+/// When the slugs of each row that has all its columns entered the pipe.
+fn whole_rows(columns: &[(f64, Series)], span: Range<f64>, block: f64, slowness: f64) -> Vec<f64> {
+    // A few missing samples are drawn across. A longer gap is left out of every column.
+    let is_whole = |t: &f64| {
+        columns.iter().all(|(at, series)| {
+            !series
+                .during(&(t + slowness * at - 2.5 * block..t + slowness * at + 2.5 * block))
+                .is_empty()
+        })
+    };
+    let times = (0..((span.end - span.start) / block) as usize)
+        .map(|k| span.start + (k as f64 + 0.5) * block);
+    times.filter(is_whole).collect()
+}
+
+/// By what share the two inflows have changed, together. It declines if one has changed much.
+fn change_of_flow(line: &Line, baseline: &Range<f64>, test: &Range<f64>) -> Result<f64, Undecided> {
+    let mean_flow = |meter: &Option<_>, window| {
+        meter
+            .as_ref()
+            .map(|meter| mean(crate::Meter::series(meter).during(window)))
+    };
+    let mut moved: f64 = 0.0;
+    for (name, meter) in [("liquid", &line.inflow), ("gas", &line.gas_flow)] {
+        let change = mean_flow(meter, test)
+            .zip(mean_flow(meter, baseline))
+            .map_or(0.0, |(after, before)| (after / before - 1.0).abs());
+        if change > STEADY {
+            return Err(Undecided::FlowChanged(name, (100.0 * change).min(100.0)));
+        }
+        moved = moved.hypot(if change.is_finite() { change } else { 0.0 });
+    }
+    Ok(moved)
 }
 
 fn sections(line: &Line, baseline: &Range<f64>, end: f64, notes: &mut Vec<String>) -> Vec<Section> {

@@ -26,8 +26,8 @@ fn faded_mean(rows: &Rows, blocks: &Range<usize>, fade: usize) -> (DVector<f64>,
         sum.iter_mut()
             .zip(rows.values.row(k))
             .for_each(|(sum, value)| *sum += weight * value);
-        total = total + weight;
-        squares = squares + weight * weight;
+        total += weight;
+        squares += weight * weight;
     }
     (sum / total, total * total / squares)
 }

@@ -69,7 +69,7 @@ fn time_series(job: &Job<'_>, open: &OpenRun) -> Result<Vec<Plot>, DatasetError>
     }
     let plot = |(label, channels): (String, Vec<&StoredChannel>)| {
         let mut plot = Plot::time_series(&label, 0.0..open.run.duration_s);
-        for window in open.windows.iter() {
+        for window in &open.windows {
             plot.band(&window.name, window.start_s..window.end_s);
         }
         for channel in channels {

@@ -234,20 +234,7 @@ impl Lists {
         let mut names = Names::default();
         let mut rows: Vec<Vec<Value>> = Vec::new();
         for run in &self.runs {
-            let row = json!([
-                run.id,
-                run.campaign,
-                run.plan,
-                run.point,
-                run.repeat,
-                run.status,
-                run.reason,
-                run.started_utc,
-                run.duration_s,
-                run.label,
-                run.warnings.join("; ")
-            ]);
-            rows.push(row.as_array().cloned().unwrap_or_default());
+            rows.push(facts(run));
         }
         let units: Vec<Vec<(String, String)>> =
             self.runs.iter().map(headline::parameter_units).collect();
@@ -376,4 +363,22 @@ impl Lists {
         written.push(write(("dictionary", dictionary))?);
         Ok(written)
     }
+}
+
+/// The cells of the columns that every run has.
+fn facts(run: &Run) -> Vec<Value> {
+    let row = json!([
+        run.id,
+        run.campaign,
+        run.plan,
+        run.point,
+        run.repeat,
+        run.status,
+        run.reason,
+        run.started_utc,
+        run.duration_s,
+        run.label,
+        run.warnings.join("; ")
+    ]);
+    row.as_array().cloned().unwrap_or_default()
 }

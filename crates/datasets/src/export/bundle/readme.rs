@@ -170,6 +170,17 @@ fn specifications(summary: &Summary) -> Vec<(String, String)> {
     let stated = |(name, value): (&str, Option<String>)| {
         Some((name.to_owned(), value.filter(|value| !value.is_empty())?))
     };
+    let of_rigs = of_rigs(summary);
+    first
+        .into_iter()
+        .filter_map(stated)
+        .chain(of_rigs)
+        .chain(last.into_iter().filter_map(stated))
+        .collect()
+}
+
+fn of_rigs(summary: &Summary) -> Vec<(String, String)> {
+    let runs = &summary.runs;
     let of_rigs = distinct(
         runs.iter()
             .flat_map(|open| open.rig.specifications.iter().cloned()),
@@ -189,12 +200,7 @@ fn specifications(summary: &Summary) -> Vec<(String, String)> {
             row.1.clone(),
         )
     });
-    first
-        .into_iter()
-        .filter_map(stated)
-        .chain(of_rigs)
-        .chain(last.into_iter().filter_map(stated))
-        .collect()
+    of_rigs.collect()
 }
 
 fn grids(summary: &Summary) -> String {

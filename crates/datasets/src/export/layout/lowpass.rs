@@ -61,8 +61,8 @@ pub(super) fn at(unbroken: &[Reading], t: f64, rate: f64) -> Option<f64> {
             } else {
                 phase.sin() / phase
             };
-        sum = sum + weight * (reading.value - level);
-        total = total + weight;
+        sum += weight * (reading.value - level);
+        total += weight;
     }
     (total > 0.0).then(|| level + sum / total)
 }

@@ -9,6 +9,7 @@ use chrono::{DateTime, SecondsFormat, Utc};
 use formats::{DataFile, LongTable, imc_files};
 use records::{ChannelInfo, RunStatus, Written};
 use serde_json::json;
+use store::{CampaignEnd, CampaignStart, RunStart};
 use store::{Entry, StoredFile};
 use table::TableRun;
 
@@ -100,13 +101,13 @@ impl Importer {
             .map(|group| group.started)
             .chain(file.sound.iter().map(|sound| sound.started));
         let documents = rig.into_iter().chain([source]).collect();
-        self.intake.add(Entry::CampaignStart {
+        self.intake.add(Entry::CampaignStart(CampaignStart {
             name: name.clone(),
             started_utc: iso(starts.flatten().min()),
             simulator_seed: None,
             documents,
             continues: None,
-        })?;
+        }))?;
         let simulated = file.groups.iter().any(|group| group.simulated)
             || file.sound.as_ref().is_some_and(|sound| sound.simulated);
         self.intake
@@ -115,12 +116,12 @@ impl Importer {
     }
 
     fn end_campaign(&mut self) -> Result<(), DatasetError> {
-        Ok(self.intake.add(Entry::CampaignEnd {
+        Ok(self.intake.add(Entry::CampaignEnd(CampaignEnd {
             status: RunStatus::Completed,
             reason: None,
             safe: None,
             not_read_back: Vec::new(),
-        })?)
+        }))?)
     }
 
     fn start_run(
@@ -131,7 +132,7 @@ impl Importer {
         channels: Vec<ChannelInfo>,
         notes: &[String],
     ) -> Result<(), DatasetError> {
-        self.intake.add(Entry::RunStart {
+        self.intake.add(Entry::RunStart(RunStart {
             point,
             repeat: 1,
             parameters: json!({}),
@@ -140,7 +141,7 @@ impl Importer {
             started_utc: iso(started),
             channels,
             source_run: None,
-        })?;
+        }))?;
         Ok(notes
             .iter()
             .try_for_each(|note| self.intake.log(0.0, "warning", note.clone()))?)

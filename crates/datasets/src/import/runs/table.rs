@@ -176,7 +176,7 @@ impl Channel {
         let Some(gap) = gap(times, rate.recip()) else {
             return Ok(());
         };
-        self.gaps = self.gaps + 1;
+        self.gaps += 1;
         self.missing_s = self.missing_s + gap.end_s - gap.start_s;
         Ok(intake.add(Entry::Gap(place, gap))?)
     }

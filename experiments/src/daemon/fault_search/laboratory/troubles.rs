@@ -54,47 +54,7 @@ impl Laboratory {
                 kind,
                 seconds,
             } => {
-                world.inject(device, kind, seconds);
-                // These two happen once. A connection stays deaf until it is replaced.
-                let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) {
-                    0.0
-                } else {
-                    seconds
-                };
-                self.history.faults.push(InjectedFault {
-                    device,
-                    kind,
-                    during: now..now + lasting,
-                });
-                let before = std::mem::replace(&mut self.commands, world.true_commands());
-                for (output, value) in self
-                    .commands
-                    .entries()
-                    .map(|(output, value)| (output, *value))
-                {
-                    if (value - before[output]).abs() > 0.05 {
-                        // A second fault may put back the value that the first took away.
-                        let open = self.history.tamperings.iter_mut().find(|tampering| {
-                            tampering.output == output && tampering.during.end > now
-                        });
-                        let right = open.as_ref().map_or(before[output], |open| open.right);
-                        if let Some(open) = open {
-                            open.during.end = now;
-                        }
-                        let end = if (value - right).abs() > 0.05 {
-                            f64::INFINITY
-                        } else {
-                            now
-                        };
-                        self.history.tamperings.push(Tampering {
-                            output,
-                            value,
-                            right,
-                            during: now..end,
-                        });
-                    }
-                }
-                self.tally.faults += 1;
+                self.inject(world, device, kind, seconds, now);
             }
             Happening::Surges { seconds } => {
                 const EACH: f64 = MEAN / 3.0;
@@ -173,5 +133,58 @@ impl Laboratory {
             Happening::DiskFull { .. } | Happening::DatabaseDeleted => {}
         }
         Ok(())
+    }
+
+    fn inject(
+        &mut self,
+        world: &VirtualRig,
+        device: rig::DeviceId,
+        kind: FaultKind,
+        seconds: f64,
+        now: f64,
+    ) {
+        world.inject(device, kind, seconds);
+        // These two happen once. A connection stays deaf until it is replaced.
+        let lasting = if matches!(kind, FaultKind::Deaf | FaultKind::SwitchedOn) {
+            0.0
+        } else {
+            seconds
+        };
+        self.history.faults.push(InjectedFault {
+            device,
+            kind,
+            during: now..now + lasting,
+        });
+        let before = std::mem::replace(&mut self.commands, world.true_commands());
+        for (output, value) in self
+            .commands
+            .entries()
+            .map(|(output, value)| (output, *value))
+        {
+            if (value - before[output]).abs() > 0.05 {
+                // A second fault may put back the value that the first took away.
+                let open = self
+                    .history
+                    .tamperings
+                    .iter_mut()
+                    .find(|tampering| tampering.output == output && tampering.during.end > now);
+                let right = open.as_ref().map_or(before[output], |open| open.right);
+                if let Some(open) = open {
+                    open.during.end = now;
+                }
+                let end = if (value - right).abs() > 0.05 {
+                    f64::INFINITY
+                } else {
+                    now
+                };
+                self.history.tamperings.push(Tampering {
+                    output,
+                    value,
+                    right,
+                    during: now..end,
+                });
+            }
+        }
+        self.tally.faults += 1;
     }
 }
