@@ -184,7 +184,7 @@ mod system {
             let environment = fs::read(format!("/proc/{process}/environ")).unwrap_or_default();
             environment
                 .split(|byte| *byte == 0)
-                .any(|own| own == variable.as_bytes())
+                .any(|entry| entry == variable.as_bytes())
         };
         // Reading the environment of a process that is stuck in the system can block, and a rig may be waiting.
         let (found, result) = mpsc::channel();

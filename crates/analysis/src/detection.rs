@@ -84,7 +84,7 @@ impl Detection {
                 let chance = curve.at(index as f64 / (settings - 1) as f64);
                 for (sum, weight) in sums
                     .iter_mut()
-                    .zip([chance, 1.0 - chance].map(|own| own * curve.weight))
+                    .zip([chance, 1.0 - chance].map(|share| share * curve.weight))
                 {
                     *sum = [sum[0] + weight, sum[1] + weight * curve.middle];
                 }

@@ -249,6 +249,6 @@ fn leak_size(trials: &[&Trial], opening: Spread) -> LeakSize {
         flow_fraction_interval: fraction.map(|Spread { low, high, .. }| Interval { low, high }),
         mass_flow_kg_per_s: fraction
             .zip(whole_flow)
-            .map(|(own, flow)| own.median * flow),
+            .map(|(share, flow)| share.median * flow),
     }
 }

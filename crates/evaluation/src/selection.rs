@@ -200,8 +200,8 @@ impl Selection<'_> {
         let value = |name: &str| {
             facts
                 .iter()
-                .rfind(|own| own.0 == name.trim_start_matches('$'))
-                .map(|own| own.1.text())
+                .rfind(|fact| fact.0 == name.trim_start_matches('$'))
+                .map(|fact| fact.1.text())
         };
         self.unseen.retain(|name| value(name).is_none());
         let mut meaning = |name: &str| match (value(name), name.trim_start_matches('$')) {
@@ -220,7 +220,9 @@ impl Selection<'_> {
         self.was_judged |= truth.is_some_and(|truth| !truth.is_nan());
         let key = |text: String| {
             text.parse::<Quantity>()
-                .map_or(SortKey::Word(text), |own| SortKey::Number(own.si()))
+                .map_or(SortKey::Word(text), |quantity| {
+                    SortKey::Number(quantity.si())
+                })
         };
         (truth == Some(1.0)).then(|| self.sort.and_then(value).map_or(SortKey::Missing, key))
     }

@@ -98,7 +98,7 @@ impl PipeDrawing {
     pub fn svg(&self) -> String {
         let [above, below] = [Mark::Sensor, Mark::Output].map(|side| self.labels(side));
         let [rows_above, rows_below] = [&above, &below]
-            .map(|own| own.iter().map(|label| label.3 + 1).max().unwrap_or(0) as f64);
+            .map(|labels| labels.iter().map(|label| label.3 + 1).max().unwrap_or(0) as f64);
         let (low, high) = self.heights.iter().fold(
             (self.height(0.0), self.height(0.0)),
             |(low, high), (_, own)| (low.min(*own), high.max(*own)),
@@ -139,12 +139,12 @@ impl PipeDrawing {
         }
         let rows = above
             .iter()
-            .map(|own| (own, top - 20.0 - LINE * own.3 as f64, 3.0));
+            .map(|label| (label, top - 20.0 - LINE * label.3 as f64, 3.0));
         let rows: Vec<_> = rows
             .chain(
                 below
                     .iter()
-                    .map(|own| (own, top + rise + 34.0 + LINE * own.3 as f64, -12.0)),
+                    .map(|label| (label, top + rise + 34.0 + LINE * label.3 as f64, -12.0)),
             )
             .collect();
         for ((at, ..), row, edge) in &rows {

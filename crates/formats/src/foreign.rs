@@ -66,7 +66,9 @@ const FORMATS: [(usize, &[u8], &str, &str); 34] = [
 
 pub(crate) fn refusal(opening: &[u8], reader: &Reader<'_>) -> Option<Problem> {
     let is_marked = |(at, mark, ..): &(usize, &[u8], &str, &str)| {
-        opening.get(*at..).is_some_and(|own| own.starts_with(mark))
+        opening
+            .get(*at..)
+            .is_some_and(|rest| rest.starts_with(mark))
     };
     let (what, help) = FORMATS
         .into_iter()

@@ -82,7 +82,7 @@ pub fn read_points(path: &Path, sheet: Option<&str>) -> Result<Vec<PointRow>, Pr
         let mut values = Vec::new();
         for index in 0..row.len().max(headings.len()) {
             let cell = unguarded(row.get(index).unwrap_or_default());
-            let named = headings.get(index).filter(|own| !own.0.is_empty());
+            let named = headings.get(index).filter(|heading| !heading.0.is_empty());
             let value = match named {
                 None if cell.is_empty() => continue,
                 None => Err(format!("\"{cell}\" is in a column that has no name")),

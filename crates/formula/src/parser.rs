@@ -84,7 +84,7 @@ impl Parser<'_> {
         let mut term = self.operand(depth)?;
         let mut is_comparison = false;
         while let Some((sign, span)) =
-            self.sign(|sign| precedence(sign).is_some_and(|own| own >= least))
+            self.sign(|sign| precedence(sign).is_some_and(|rank| rank >= least))
         {
             let own = precedence(sign).unwrap_or(least);
             if std::mem::replace(&mut is_comparison, own == COMPARISON) && own == COMPARISON {

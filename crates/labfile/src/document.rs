@@ -150,7 +150,10 @@ impl Document {
     /// What was read, if it was read with no problem.
     pub fn finish<T>(self, value: Option<T>) -> Result<T, Problems> {
         let problems = self.into_problems();
-        value.filter(|_| problems.is_empty()).ok_or(problems)
+        match value {
+            Some(value) if problems.is_empty() => Ok(value),
+            _ => Err(problems),
+        }
     }
 
     pub(crate) fn place(&self, span: &Range<usize>) -> Place {

@@ -8,7 +8,7 @@ use crate::request::default_channel;
 /// Those that need no choices on this rig.
 pub fn usual_analyses(rig: &Rig) -> Vec<Kind> {
     let has_channel = |kind: &Kind| {
-        default_channel(*kind, &rig.layout).is_some_and(|own| rig.rate(own).is_some())
+        default_channel(*kind, &rig.layout).is_some_and(|channel| rig.rate(channel).is_some())
     };
     [Kind::Stats]
         .into_iter()

@@ -197,7 +197,7 @@ impl Request {
                     .methods
                     .iter()
                     .chain([&leak.check])
-                    .find_map(|own| own.details.stability_per_s);
+                    .find_map(|evidence| evidence.details.stability_per_s);
             }
             Analysis::Campaign(_) | Analysis::Search(_) | Analysis::Failed(_) => {}
         }

@@ -131,8 +131,8 @@ impl Search {
             [FROM, TO, SMALLEST, LARGEST, RUNS, SPACING].map(|key| table.read(key));
         let runs = runs.and_then(|item| item.integer(4..=1000));
         let mut meaning = |name: &str| match RESULTS.iter().position(|row| row.0 == name) {
-            Some(input) => Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |own| {
-                Meaning::Input(input, FormulaKind::of(own))
+            Some(input) => Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |dimension| {
+                Meaning::Input(input, FormulaKind::of(dimension))
             })),
             None => Err(Unknown {
                 message: format!("unknown result \"{name}\""),
@@ -232,7 +232,9 @@ impl Search {
     /// of one kind, the first counts.
     pub fn outcome(&self, analyses: &[&Figures]) -> Option<f64> {
         let read = |(name, kind, ..): (&str, Kind, Option<Dimension>, Read)| {
-            let first = analyses.iter().find(|own| own.kind == kind.name())?;
+            let first = analyses
+                .iter()
+                .find(|analysis| analysis.kind == kind.name())?;
             first.bits[RESULTS.iter().position(|row| row.0 == name)?].map(f64::from_bits)
         };
         self.results().try_for_each(|row| read(row).map(drop))?;

@@ -46,9 +46,8 @@ impl Duty {
             (last + self.min_on, "minimum run time")
         };
         let mut starts = switchings.iter().rev().filter(|(_, started)| *started);
-        let crowded = self
-            .starts_per_hour
-            .filter(|_| on)
+        let most_starts = if on { self.starts_per_hour } else { None };
+        let crowded = most_starts
             .and_then(|most| starts.nth(most - 1))
             .map(|(start, _)| (start + HOUR, "limit on starts per hour"));
         Some(crowded.filter(|crowded| crowded.0 > held.0).unwrap_or(held))

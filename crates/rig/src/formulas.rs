@@ -262,8 +262,8 @@ impl Computation {
             })?;
         let optional = implied
             .iter()
-            .filter(|own| own.1 == 0.0 && !named.contains(own))
-            .map(|own| own.0)
+            .filter(|source| source.1 == 0.0 && !named.contains(source))
+            .map(|source| source.0)
             .collect();
         let mut sources: Vec<ChannelId> = named
             .iter()

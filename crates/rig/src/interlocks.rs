@@ -402,7 +402,7 @@ impl Rig {
                 waiting.extend(
                     self.evaluator(channel)
                         .iter()
-                        .flat_map(|own| &own.sources)
+                        .flat_map(|evaluator| &evaluator.sources)
                         .copied(),
                 );
             }

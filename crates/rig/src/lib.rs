@@ -80,7 +80,10 @@ pub struct Rig {
 impl Rig {
     pub fn load(path: &Path) -> Result<Self, Problems> {
         let (rig, problems) = Self::inspect(path);
-        rig.filter(|_| problems.is_empty()).ok_or(problems)
+        match rig {
+            Some(rig) if problems.is_empty() => Ok(rig),
+            _ => Err(problems),
+        }
     }
 
     /// The JSON Schema of a rig file.
@@ -237,8 +240,8 @@ impl Rig {
     #[must_use]
     pub fn reading_only(&self, keep: impl Fn(ChannelId) -> bool) -> Self {
         let is_junction = |channel: ChannelId| {
-            let needs_it = |(own, sensor): (ChannelId, &Option<Sensor>)| {
-                keep(own)
+            let needs_it = |(id, sensor): (ChannelId, &Option<Sensor>)| {
+                keep(id)
                     && sensor
                         .as_ref()
                         .is_some_and(|sensor| sensor.cold_junction == Some(channel))

@@ -70,7 +70,7 @@ impl Heat {
                     .setpoints
                     .iter()
                     .find(holds_temperature)
-                    .map(|own| own.output))
+                    .map(|setpoint| setpoint.output))
             };
             get(key).map_or_else(usual, |item| rig.output_named(item))
         });

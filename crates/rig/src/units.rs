@@ -151,7 +151,7 @@ impl Units {
         let own = self
             .channels
             .iter()
-            .find(|(own, unit)| own == name && unit.dimension() == si.dimension());
+            .find(|(given, unit)| given == name && unit.dimension() == si.dimension());
         own.map(|(_, unit)| unit.clone())
     }
 

@@ -117,7 +117,7 @@ impl Recent {
             let target = frame
                 .targets
                 .iter()
-                .find(|(own, _)| *own == channel)
+                .find(|(id, _)| *id == channel)
                 .map_or(f64::NAN, |(_, value)| *value);
             self.channels[channel].targets.push_back((self.now, target));
         }

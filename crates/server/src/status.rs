@@ -38,11 +38,11 @@ pub fn status(status: &Snapshot) -> String {
             status.set_by_hand.join(", ")
         ));
     }
-    lines.extend(status.recording.iter().map(|own| {
+    lines.extend(status.recording.iter().map(|recording| {
         format!(
             "Recording \"{}\" by hand, for {} so far. To end it:  flowloop record --end",
-            own.name,
-            duration(own.lasted_s)
+            recording.name,
+            duration(recording.lasted_s)
         )
     }));
     lines.extend(status.fault.iter().map(|fault| format!("Fault: {fault}")));

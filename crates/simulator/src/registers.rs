@@ -218,7 +218,8 @@ impl World {
             let copy = |number: u16| {
                 let own =
                     u16::try_from(u32::from(number).checked_sub(profile.first_register)?).ok()?;
-                let own = Some(own).filter(|own| own.wrapping_sub(scan.data) >= 2 * scan.slots)?;
+                let own = Some(own)
+                    .filter(|address| address.wrapping_sub(scan.data) >= 2 * scan.slots)?;
                 self.read_registers(device, bank, own, 2)
                     .or_else(|| Some(vec![self.read_registers(device, bank, own, 1)?[0], 0]))
             };

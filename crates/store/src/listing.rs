@@ -133,7 +133,7 @@ impl Database {
         for ids in ids.chunk_by(|before, id| before.checked_add(1) == Some(*id)) {
             let found = self.list(&(ids[0]..=ids[ids.len() - 1]))?;
             let is_missing = |(index, id): &(usize, &i64)| {
-                found.get(*index).is_none_or(|own| own.run.id != **id)
+                found.get(*index).is_none_or(|listed| listed.run.id != **id)
             };
             if let Some((_, id)) = ids.iter().enumerate().find(is_missing) {
                 return Err(StoreError::NoRun(self.path.clone(), *id));
@@ -163,7 +163,7 @@ impl Database {
             Ok((row.get::<_, i64>(0)?, row.get::<_, i64>(1)?, brief))
         })?;
         for (run, result, brief) in briefs {
-            let Ok(index) = runs.binary_search_by_key(&run, |own| own.run.id) else {
+            let Ok(index) = runs.binary_search_by_key(&run, |listed| listed.run.id) else {
                 continue;
             };
             // A result of version 1 has no brief, and one with an unknown number may not read back.

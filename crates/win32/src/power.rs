@@ -73,7 +73,7 @@ impl KeepAwake {
         // SAFETY: Windows copies the text. The handle is checked, and is then ours alone to close.
         unsafe {
             let handle = Some(PowerCreateRequest(&context))
-                .filter(|own| !own.is_null() && *own != INVALID_HANDLE_VALUE)?;
+                .filter(|handle| !handle.is_null() && *handle != INVALID_HANDLE_VALUE)?;
             let request = OwnedHandle::from_raw_handle(handle);
             (PowerSetRequest(request.as_raw_handle(), PowerRequestSystemRequired) != 0)
                 .then_some(Self { _request: request })

@@ -41,7 +41,10 @@ impl Change {
 
     fn apply(&self, reading: Reading) -> Reading {
         // A fault may have been the instrument's word, which no curve can overrule.
-        let Some(raw) = reading.raw.filter(|_| !reading.value.is_nan()) else {
+        if reading.value.is_nan() {
+            return reading;
+        }
+        let Some(raw) = reading.raw else {
             return reading;
         };
         let (value, quality) = self.new.convert(raw);

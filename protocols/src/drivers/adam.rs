@@ -143,7 +143,8 @@ impl Client {
         let read = |body: &[u8]| {
             u8::from_str_radix(str::from_utf8(body).ok()?.strip_prefix(&start)?, 16).ok()
         };
-        for _ in (0..2).filter(|_| !self.has_one_range) {
+        let tries = if self.has_one_range { 0 } else { 2 };
+        for _ in 0..tries {
             match self
                 .ask(wire, command.clone(), "read a channel's range", b'!', read)
                 .await

@@ -112,7 +112,11 @@ impl Instrument {
             .iter()
             .map(|output| read_back(&self.profile.outputs[*output]));
         let are_polled = self.profile.protocol.is_text() && self.driver.reads_all_fields();
-        let registers: Vec<Register> = registers.filter(|_| !are_polled).collect();
+        let registers: Vec<Register> = if are_polled {
+            Vec::new()
+        } else {
+            registers.collect()
+        };
         if let Some(first) = registers.first()
             && self.has_nothing_to_read
         {
@@ -185,7 +189,9 @@ impl Instrument {
             let mut poll = Poll::default();
             let mut next = 0;
             let order = this.profile.byte_order;
-            while let Some(&block) = this.output_blocks.get(next).filter(|_| !give_way()) {
+            while let Some(&block) = this.output_blocks.get(next)
+                && !give_way()
+            {
                 if this.profile.protocol.is_text() {
                     let fields = this.driver.read_fields(wire, &[block]).await?;
                     this.note_outputs(&mut poll, |register| fields.last_of(register));
@@ -219,7 +225,7 @@ impl Instrument {
         let own = registers
             .filter(|register| block.holds(register))
             .flat_map(|register| blocks(vec![register]));
-        let smaller: Vec<Block> = own.filter(|own| own.count < block.count).collect();
+        let smaller: Vec<Block> = own.filter(|part| part.count < block.count).collect();
         !smaller.is_empty() && self.output_blocks.splice(index..=index, smaller).count() == 1
     }
 
@@ -288,10 +294,11 @@ impl Instrument {
             });
         }
         let misread = || Err(DeviceError::ReadBack(output.name.clone()));
-        let nearest = output
-            .register
-            .encode(value, profile.byte_order)
-            .filter(|_| !profile.protocol.is_text());
+        let nearest = if profile.protocol.is_text() {
+            None
+        } else {
+            output.register.encode(value, profile.byte_order)
+        };
         self.written[index].attempt(nearest.map_or(value, |words| {
             output.register.decode(&words, profile.byte_order)
         }));
@@ -374,27 +381,26 @@ impl Instrument {
             async |this, wire| {
                 let profile = this.profile.clone();
                 let output = &profile.outputs[index];
-                Ok(
-                    match (
-                        output.feedback,
-                        this.written[index]
-                            .confirmed
-                            .filter(|_| this.written[index].ramp.is_some()),
-                    ) {
-                        (None, None) => true,
-                        (None, Some((_, tolerance))) => {
-                            (this.read(wire, &output.register).await? - value).abs() <= tolerance
-                        }
-                        (Some(Feedback::Running(input)), _) => {
-                            let running = this.read(wire, &profile.inputs[input].register).await?;
-                            !running.is_nan() && (running != 0.0) == (value != 0.0)
-                        }
-                        (Some(Feedback::Position(input)), _) => output.is_at(
-                            this.read(wire, &profile.inputs[input].register).await?,
-                            value,
-                        ),
-                    },
-                )
+                let written = &this.written[index];
+                let ramping = if written.ramp.is_some() {
+                    written.confirmed
+                } else {
+                    None
+                };
+                Ok(match (output.feedback, ramping) {
+                    (None, None) => true,
+                    (None, Some((_, tolerance))) => {
+                        (this.read(wire, &output.register).await? - value).abs() <= tolerance
+                    }
+                    (Some(Feedback::Running(input)), _) => {
+                        let running = this.read(wire, &profile.inputs[input].register).await?;
+                        !running.is_nan() && (running != 0.0) == (value != 0.0)
+                    }
+                    (Some(Feedback::Position(input)), _) => output.is_at(
+                        this.read(wire, &profile.inputs[input].register).await?,
+                        value,
+                    ),
+                })
             },
         )
         .await

@@ -62,7 +62,10 @@ impl Scan {
     }
 
     pub(super) fn copy_of(&self, register: &Register) -> Option<Register> {
-        let slot = self.registers.iter().position(|own| own == register)?;
+        let slot = self
+            .registers
+            .iter()
+            .position(|listed| listed == register)?;
         Some(Register {
             address: self.buffer.data + 2 * slot as u16,
             ..*register

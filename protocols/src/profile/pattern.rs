@@ -137,7 +137,7 @@ impl Pattern {
     pub fn number(&self, line: &str, name: &str) -> Option<Number> {
         self.read(line)?
             .into_iter()
-            .find(|(own, _)| *own == name)
+            .find(|(known, _)| *known == name)
             .map(|(_, number)| number)
     }
 

@@ -296,11 +296,11 @@ impl Wire {
             return false;
         };
         self.tracer.note(TraceKind::Closed, error, ());
-        let reconnect = self
-            .reconnect
-            .clone()
-            .filter(|_| (self.link_has_worked() || self.has_sent) && !self.is_sorted);
-        let Some(reconnect) = reconnect else {
+        let was_in_use = self.link_has_worked() || self.has_sent;
+        if !was_in_use || self.is_sorted {
+            return false;
+        }
+        let Some(reconnect) = self.reconnect.clone() else {
             return false;
         };
         self.close_link();

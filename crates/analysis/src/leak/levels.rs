@@ -99,7 +99,7 @@ impl<'a> Levels<'a> {
             .differentials
             .iter()
             .filter(is_whole)
-            .map(|own| (own, despiked_means(&own.drop, &windows)))
+            .map(|differential| (differential, despiked_means(&differential.drop, &windows)))
             .collect();
         Ok(Self {
             line,

@@ -64,7 +64,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         let drops: Vec<f64> = row
             .iter()
             .zip(&last.1)
-            .map(|(own, outlet)| own - outlet)
+            .map(|(pressure, outlet)| pressure - outlet)
             .collect();
         let usual = levels.usual(&drops);
         drops.iter().map(|drop| drop / usual).collect::<Vec<_>>()

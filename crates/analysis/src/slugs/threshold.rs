@@ -231,7 +231,7 @@ fn fast_train(values: &[f64], stretches: &[Range<usize>]) -> Option<Choice> {
         .max(resolution_floor(values));
     // Spikes come at random, and slugs keep their distance.
     let close = spacings(&rough)
-        .filter(|own| !(0.4 * spacing..2.5 * spacing).contains(own))
+        .filter(|interval| !(0.4 * spacing..2.5 * spacing).contains(interval))
         .count();
     best_rung(&Rc::new(signal), false)
         .filter(|choice| 7 * close < rough.len() && 2 * choice.pulses.len() > rough.len())

@@ -54,8 +54,8 @@ impl Normality {
             }
         };
         Self {
-            anderson_darling: test(|own| own.anderson_darling, anderson_darling_p),
-            lilliefors: test(|own| own.distance, lilliefors_p),
+            anderson_darling: test(|found| found.anderson_darling, anderson_darling_p),
+            lilliefors: test(|found| found.distance, lilliefors_p),
             thinned_to: few.count,
             reason: (!few.is_usable)
                 .then(|| "the record holds too few independent samples for a p-value".to_owned()),

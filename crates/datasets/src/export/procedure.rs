@@ -26,7 +26,7 @@ pub(super) fn in_words(plan: &DocumentMut) -> Lines {
     lines.extend(
         (!analyses.is_empty()).then(|| (0, "After each run, this was worked out:".to_owned())),
     );
-    lines.extend(analyses.into_iter().map(|own| (1, analysis(own))));
+    lines.extend(analyses.into_iter().map(|table| (1, analysis(table))));
     lines
 }
 
@@ -36,7 +36,7 @@ fn tables(item: Option<&Item>) -> Vec<&dyn TableLike> {
         Some(Item::ArrayOfTables(all)) => all.iter().map(|table| table as &dyn TableLike).collect(),
         Some(Item::Value(Value::Array(all))) => all
             .iter()
-            .filter_map(|own| Some(own.as_inline_table()? as &dyn TableLike))
+            .filter_map(|value| Some(value.as_inline_table()? as &dyn TableLike))
             .collect(),
         other => other.and_then(Item::as_table_like).into_iter().collect(),
     }
@@ -67,7 +67,7 @@ fn spelt(item: &Item) -> String {
         Item::Value(Value::String(text)) => with_parameters(text.value()),
         Item::Value(Value::Array(all)) => listed(
             all.iter()
-                .map(|own| spelt(&Item::Value(own.clone())))
+                .map(|value| spelt(&Item::Value(value.clone())))
                 .collect(),
         ),
         Item::Value(value) if !value.is_inline_table() => {

@@ -13,7 +13,7 @@ pub(super) fn read(documents: &[StoredFile]) -> Setup {
         documents
             .iter()
             .find(|document| document.role == role)
-            .map(|own| own.text.as_str())
+            .map(|file| file.text.as_str())
     };
     let parsed = |role: &str| {
         with_role(role)
@@ -92,7 +92,7 @@ fn sensor(channel: &str, rig: &DocumentMut, documents: &[StoredFile]) -> SensorF
         "rtd",
     ]
     .iter()
-    .any(|key| named("channels", channel).is_some_and(|own| own.get(key).is_some()));
+    .any(|key| named("channels", channel).is_some_and(|table| table.get(key).is_some()));
     let model = of_channel("model")
         .map(str::to_owned)
         .or_else(|| said("certificate", of_channel("certificate")?, "sensor"))

@@ -97,7 +97,7 @@ fn on_datum(unit: &Unit, run: &OpenRun, info: &ChannelInfo) -> Unit {
         .raw_unit
         .as_ref()
         .filter(|_| info.quantity.is_empty())
-        .and_then(|own| own.parse::<Unit>().ok()?.datum());
+        .and_then(|symbol| symbol.parse::<Unit>().ok()?.datum());
     let is_absolute = said["absolute"] == true
         || run
             .rig

@@ -90,7 +90,7 @@ pub(super) fn euler(points: &[Point]) -> Vec<Euler> {
         let is_uniform = points
             .iter()
             .filter_map(|point| point.section(section))
-            .all(|own| own.geometry.is_none());
+            .all(|section| section.geometry.is_none());
         for (liquid, group) in &groups {
             let with = |density: fn(&Point) -> f64| {
                 let number = |point: &&Point| {

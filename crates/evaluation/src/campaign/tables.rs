@@ -230,7 +230,7 @@ pub(super) fn drift_note(repeats: &[Repeats]) -> Option<String> {
     let drifting = repeats
         .iter()
         .flat_map(|group| &group.quantities)
-        .filter_map(|own| Some((own.name.as_str(), own.drift?)));
+        .filter_map(|section| Some((section.name.as_str(), section.drift?)));
     let figures = |(name, drift): (&str, Drift)| {
         format!(
             "{name} by {:+.2} % (it scatters by {:.2} % without that)",

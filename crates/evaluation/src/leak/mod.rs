@@ -37,7 +37,8 @@ pub(super) fn check(
                     .collect(),
             });
     let spliced = |other| {
-        baseline_of(other, request).map(|own| Spliced::new(recording, other, own, window, None))
+        baseline_of(other, request)
+            .map(|baseline| Spliced::new(recording, other, baseline, window, None))
     };
     let others: Vec<Spliced> = others.iter().map(spliced).collect::<Result<_, _>>()?;
     let mut record = Record::new(source.baseline(), window.end);
@@ -66,7 +67,7 @@ pub(super) fn check(
             .and_then(|(database, run)| Some(database.run(run).ok()?.campaign))
     };
     let is_comparable = std::ptr::eq(recording, reference)
-        || campaign(recording).is_some_and(|own| Some(own) == campaign(reference));
+        || campaign(recording).is_some_and(|id| Some(id) == campaign(reference));
     if !is_comparable || !others.is_empty() {
         let names = || {
             Some(
@@ -99,8 +100,8 @@ pub(super) fn check(
         .filter(|_| matches!(method, Some(Method::Pca | Method::Acoustic)));
     let last_quarter = window.end - (window.end - record.baseline.end) / 4.0..window.end;
     for section in evidence.details.sections.iter_mut().flatten() {
-        let uncertainty = |own: &Recording, window: &Range<f64>| {
-            let drop = stats::mean_difference(own, [&section.from, &section.to], window)
+        let uncertainty = |source: &Recording, window: &Range<f64>| {
+            let drop = stats::mean_difference(source, [&section.from, &section.to], window)
                 .ok()
                 .zip(recording.layout.as_ref());
             Some(drop.map_or(f64::NAN, |(drop, layout)| {

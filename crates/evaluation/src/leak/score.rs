@@ -90,7 +90,7 @@ pub(crate) fn score(
         .methods
         .iter()
         .chain([&*check])
-        .any(|own| own.method == "slug-flow" && own.leaks.is_some());
+        .any(|evidence| evidence.method == "slug-flow" && evidence.leaks.is_some());
     let early = if in_slugs { EARLY_IN_SLUGS } else { EARLY };
     for method in &mut check.methods {
         give_scores(method, &openings, early);

@@ -252,8 +252,8 @@ impl Recording {
             };
             let rate = |source: ChannelId| {
                 Some(&layout.channels[source])
-                    .filter(|own| is_there(own))
-                    .map(|own| f64::from(!own.typed))
+                    .filter(|source| is_there(source))
+                    .map(|source| f64::from(!source.typed))
             };
             let Some(evaluator) = formula.bind(layout, rate) else {
                 let lacking = formula.channels().find(|source| rate(*source).is_none());

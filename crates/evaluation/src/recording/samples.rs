@@ -55,11 +55,10 @@ impl Recording {
                 .share_out_of_range(first, window)?
                 .max(self.share_out_of_range(second, window)?));
         }
-        if let Some((layout, formula)) = self
-            .layout
-            .as_ref()
-            .zip(self.described(channel).and_then(|own| own.formula.as_ref()))
-        {
+        if let Some((layout, formula)) = self.layout.as_ref().zip(
+            self.described(channel)
+                .and_then(|described| described.formula.as_ref()),
+        ) {
             let held = formula
                 .channels()
                 .map(|source| &layout.channels[source].name)

@@ -160,7 +160,7 @@ pub(super) fn places(indexes: &[&Index], interleaved: bool) -> Option<(Vec<Place
             let own = index
                 .daqmx
                 .as_ref()
-                .filter(|own| own.widths == daqmx.widths)?;
+                .filter(|other| other.widths == daqmx.widths)?;
             sizes[own.buffer] =
                 sizes[own.buffer].max(index.count.checked_mul(own.widths[own.buffer])?);
         }

@@ -82,7 +82,7 @@ pub(super) fn read(reader: &mut Reader<'_>) -> Result<Vec<Group>, Problem> {
         let above = [1, 0].map(|depth| {
             paths
                 .iter()
-                .position(|path| path.len() == depth && path.iter().all(|own| own == name))
+                .position(|path| path.len() == depth && path.iter().all(|part| part == name))
         });
         let mut channels = Vec::new();
         for id in (0..paths.len()).filter(|id| paths[*id].len() == 2 && paths[*id][0] == name) {

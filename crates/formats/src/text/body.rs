@@ -107,7 +107,7 @@ impl Body {
     }
 
     fn leave_out(&mut self, kind: Other, line: usize) {
-        match self.left_out.iter_mut().find(|(own, ..)| *own == kind) {
+        match self.left_out.iter_mut().find(|(known, ..)| *known == kind) {
             Some((_, count, [first, last])) => {
                 (*count, *first, *last) = (*count + 1, line.min(*first), line.max(*last))
             }
@@ -165,7 +165,7 @@ impl Body {
             .above
             .iter()
             .filter(|_| !has_key || row.len() == 1)
-            .position(|own| own == row)
+            .position(|heading| heading == row)
         {
             self.other_table = self
                 .other_table
@@ -399,7 +399,7 @@ pub(super) fn field<'a>(
     }
     let with_unit = common_suffix(cells.clone()).and_then(|suffix| {
         let own = unit_of(&name, suffix)
-            .filter(|own| own.is_ok() && unit.as_ref().is_none_or(|headed| headed == own))?;
+            .filter(|given| given.is_ok() && unit.as_ref().is_none_or(|headed| headed == given))?;
         let bare = cells
             .clone()
             .map(|cell| cell.strip_suffix(suffix).unwrap_or(cell).trim_end());

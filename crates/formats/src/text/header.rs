@@ -234,7 +234,7 @@ fn key(row: &StringRecord) -> Option<(usize, String)> {
 /// Whether a row's first cell says what the row holds. Above a column of words, `tag` is a heading.
 fn is_keyed(row: &StringRecord, key: &str, first: &StringRecord) -> bool {
     let column = row.iter().position(|cell| !cell.is_empty()).unwrap_or(0);
-    let is_above_time = (0..=column).any(|own| cell(first, own).contains(':'));
+    let is_above_time = (0..=column).any(|index| cell(first, index).contains(':'));
     let is_above_number = looks_numeric(cell(first, column)) && !names_time(row);
     filled(row) > 1
         && (UNIT_KEYS.contains(&key) && is_above_number

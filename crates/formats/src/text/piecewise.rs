@@ -201,7 +201,7 @@ fn unread(body: &Body, names: &[String], settled: &Settled, reader: &Reader<'_>)
             || options
                 .only
                 .iter()
-                .any(|own| is_wanted_as(own, &names[field]))
+                .any(|wanted| is_wanted_as(wanted, &names[field]))
     };
     (0..names.len())
         .filter(|field| !is_needed(*field))

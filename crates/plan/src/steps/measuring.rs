@@ -181,8 +181,8 @@ impl Reader<'_> {
         let timeout = timeout.or_else(|| table.need(TIMEOUT.name));
         let counts_slugs = of.map_or(Some(slugs.is_some()), |item| item.choice(&PRECISION_OF));
         let channel = counts_slugs.and_then(|counts_slugs| {
-            let usual = default_channel(Kind::Slugs, &self.rig.layout).filter(|own| {
-                counts_slugs && self.rig.rate(*own).is_some() && !self.rig.is_stream(*own)
+            let usual = default_channel(Kind::Slugs, &self.rig.layout).filter(|channel| {
+                counts_slugs && self.rig.rate(*channel).is_some() && !self.rig.is_stream(*channel)
             });
             match (channel, usual) {
                 (None, Some(usual)) => Some(usual),

@@ -135,7 +135,7 @@ pub(super) fn read(
     let mut values: Vec<(&str, usize)> = point
         .unwrap_or_default()
         .iter()
-        .map(|own| (own.name, findings.number(&own.text)))
+        .map(|parameter| (parameter.name, findings.number(&parameter.text)))
         .collect();
     values.sort_unstable();
     let written = Reader {

@@ -36,8 +36,8 @@ impl Reader<'_> {
         Some(
             point
                 .iter()
-                .find(|own| own.name == name)
-                .map(|own| Meaning::Written(own.text.clone()))
+                .find(|parameter| parameter.name == name)
+                .map(|parameter| Meaning::Written(parameter.text.clone()))
                 .ok_or_else(unknown),
         )
     }
@@ -63,7 +63,7 @@ impl Reader<'_> {
             .point
             .unwrap_or_default()
             .iter()
-            .find(|own| text.strip_prefix('$') == Some(own.name))
+            .find(|parameter| text.strip_prefix('$') == Some(parameter.name))
         {
             return parameter
                 .origin
@@ -87,7 +87,7 @@ impl Reader<'_> {
                 })
         };
         let formula = Formula::parse(&text, &mut meaning).map_or_else(
-            |own| item.refuse_part(own.span, own.message, own.help),
+            |mistake| item.refuse_part(mistake.span, mistake.message, mistake.help),
             Some,
         )?;
         match formula.spelling() {
@@ -156,7 +156,7 @@ impl Reader<'_> {
             .rig
             .sensors
             .ids()
-            .any(|own| self.rig.rate(own) > Some(0.0) && !self.rig.is_stream(own));
+            .any(|source| self.rig.rate(source) > Some(0.0) && !self.rig.is_stream(source));
         if !has_pace {
             return item.refuse(
                 "a condition needs a polled channel, and the rig has none",

@@ -179,8 +179,9 @@ impl Subject<'_> {
         let of_kind = |(quantity, gas): (&str, bool)| {
             let wanted = |channel: &&StoredChannel| {
                 channel.info.quantity == quantity
-                    && described(channel)
-                        .map_or(!gas, |own| own.gas == gas && own.difference.is_none())
+                    && described(channel).map_or(!gas, |described| {
+                        described.gas == gas && described.difference.is_none()
+                    })
             };
             (
                 format!(

@@ -13,12 +13,15 @@ pub(super) fn figure(result: &SearchResult, name: String) -> Figure {
         result
             .curve
             .iter()
-            .map(|own| (unit.express(own.value), 100.0 * of(own)))
+            .map(|chance| (unit.express(chance.value), 100.0 * of(chance)))
             .collect()
     };
     let mut plot = Plot::new(&format!("{} [{unit}]", result.name), "probability [%]").tall();
-    plot.line("fitted curve", line(|own| own.probability));
-    let ends: [Vec<(f64, f64)>; 2] = [line(|own| own.interval.low), line(|own| own.interval.high)];
+    plot.line("fitted curve", line(|chance| chance.probability));
+    let ends: [Vec<(f64, f64)>; 2] = [
+        line(|chance| chance.interval.low),
+        line(|chance| chance.interval.high),
+    ];
     plot.dashed(
         "95 % interval",
         ends.join(&(unit.express(result.value.unwrap_or(0.0)), f64::NAN)),
@@ -32,7 +35,7 @@ pub(super) fn figure(result: &SearchResult, name: String) -> Figure {
             .trials
             .iter()
             .filter(|trial| trial.met == met)
-            .map(|own| (unit.express(own.value), height, 0.0))
+            .map(|trial| (unit.express(trial.value), height, 0.0))
             .collect();
         if !runs.is_empty() {
             plot.points(name, runs);

@@ -19,8 +19,8 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
         .iter()
         .filter(|run| run.status == RunStatus::Completed && run.excluded.is_none())
     {
-        let leak = run.analyses().into_iter().find_map(|own| {
-            if let Analysis::Leak(result) = own {
+        let leak = run.analyses().into_iter().find_map(|analysis| {
+            if let Analysis::Leak(result) = analysis {
                 Some(result.check)
             } else {
                 None
@@ -41,11 +41,11 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
             .or_default()
             .push((100.0 * opening, score, check));
     }
-    let first = groups.values().flatten().find(|own| own.0 > 0.0)?.0;
+    let first = groups.values().flatten().find(|scored| scored.0 > 0.0)?.0;
     groups
         .values()
         .flatten()
-        .find(|own| own.0 > 0.0 && own.0 != first)?;
+        .find(|scored| scored.0 > 0.0 && scored.0 != first)?;
     let length = Shown::of("m", units);
     let mut plots = [
         "size [% of the flow]",
@@ -59,29 +59,29 @@ pub(super) fn figure(runs: &[Run], campaign: i64, units: &Units) -> Option<Figur
             trials
                 .iter()
                 .filter(|trial| trial.1.detected == Some(true))
-                .filter_map(|own| Some((own, own.2.leaks.as_ref()?.first()?)))
+                .filter_map(|scored| Some((scored, scored.2.leaks.as_ref()?.first()?)))
         };
         let reach = |interval: Option<results::Interval>| {
-            interval.map_or(0.0, |own| 0.5 * (own.high - own.low))
+            interval.map_or(0.0, |interval| 0.5 * (interval.high - interval.low))
         };
-        let sizes = found().filter_map(|(own, leak)| {
+        let sizes = found().filter_map(|(scored, leak)| {
             Some((
-                own.0,
+                scored.0,
                 100.0 * leak.flow_fraction?,
                 100.0 * reach(leak.flow_fraction_interval),
             ))
         });
-        let errors = found().filter_map(|(own, leak)| {
+        let errors = found().filter_map(|(scored, leak)| {
             Some((
-                own.0,
-                length.express(own.1.position_error_m?),
+                scored.0,
+                length.express(scored.1.position_error_m?),
                 length.express(reach(leak.interval_m)),
             ))
         });
         let share = |same: &[(f64, Score, Evidence)]| {
             let alarms = same
                 .iter()
-                .filter(|own| own.1.detected.or(own.1.false_alarm) == Some(true))
+                .filter(|scored| scored.1.detected.or(scored.1.false_alarm) == Some(true))
                 .count();
             (same[0].0, 100.0 * alarms as f64 / same.len() as f64, 0.0)
         };

@@ -33,7 +33,7 @@ pub(super) fn details(result: &CampaignResult, units: &Units) -> Text {
         } else {
             usize::MAX
         })
-        .map(|own| table(own, units));
+        .map(|part| table(part, units));
     let parts = [
         (
             "Slug frequency, Hz",

@@ -76,7 +76,7 @@ pub(crate) fn verdict_in_brief(check: &LeakBrief, units: &Units) -> String {
         Some([]) => "no leak".to_owned(),
         Some(leaks) => leaks
             .iter()
-            .map(|own| leak::in_brief(own, units))
+            .map(|found| leak::in_brief(found, units))
             .collect::<Vec<_>>()
             .join("; "),
     }

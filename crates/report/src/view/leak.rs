@@ -108,7 +108,7 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
             .score
             .iter()
             .chain(&check.later_scores)
-            .map(|own| score(own, units)),
+            .map(|later| score(later, units)),
     );
     let own = [observer, sections, predictions].map(|table| table(&check.details, units));
     let tables = [methods(&check.methods, units)]

@@ -34,8 +34,12 @@ fn with_interval(value: f64, interval: Option<Interval>, unit: &Unit) -> String 
     let number = |si: f64| figures(unit.express(si), 3);
     let symbol = Some(unit.to_string()).filter(|symbol| symbol != "1");
     let symbol = symbol.map_or(String::new(), |symbol| format!(" {symbol}"));
-    let interval = interval.map_or(String::new(), |own| {
-        format!(" ({} to {}{symbol})", number(own.low), number(own.high))
+    let interval = interval.map_or(String::new(), |interval| {
+        format!(
+            " ({} to {}{symbol})",
+            number(interval.low),
+            number(interval.high)
+        )
     });
     format!("{}{symbol}{interval}", number(value))
 }

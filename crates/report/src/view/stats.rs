@@ -13,8 +13,11 @@ pub(super) fn details(result: &StatsResult, units: &Units) -> Text {
         result
             .sections
             .as_deref()
-            .and_then(|own| sections(own, units)),
-        result.paired.as_ref().map(|own| paired(own, result, units)),
+            .and_then(|found| sections(found, units)),
+        result
+            .paired
+            .as_ref()
+            .map(|test| paired(test, result, units)),
     ];
     Text::default().with_parts(parts.into_iter().flatten())
 }

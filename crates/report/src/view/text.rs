@@ -208,7 +208,7 @@ fn fitted(rows: &[Vec<String>]) -> String {
     for column in 1..rows[0].len() {
         let fits = |part: &&mut Vec<usize>| {
             total(&Vec::from_iter(
-                part.iter().chain([&column]).map(|own| leasts[*own]),
+                part.iter().chain([&column]).map(|index| leasts[*index]),
             )) <= WIDTH
         };
         match parts.last_mut().filter(fits) {

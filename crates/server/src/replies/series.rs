@@ -30,7 +30,7 @@ pub(super) fn series(database: &Database, choice: &Choice) -> Result<Series, Rep
         // Imported runs may have no date, and a rehearsal that was continued goes back in time.
         let by_clock = started(run)
             .zip(started(&runs[0]))
-            .map_or(0.0, |(own, first)| (own - first).as_seconds_f64());
+            .map_or(0.0, |(start, first)| (start - first).as_seconds_f64());
         let shift = if in_turn { by_clock.max(end) } else { 0.0 };
         end = end.max(shift + run.duration_s);
         parts.extend(

@@ -97,7 +97,7 @@ impl Waves {
 
     /// A tap's pressure at a moment.
     pub(super) fn pressure(&self, position: f64, t: f64) -> Option<f64> {
-        let (_, pressures) = self.taps.iter().find(|(own, _)| *own == position)?;
+        let (_, pressures) = self.taps.iter().find(|(at, _)| *at == position)?;
         let back = ((self.now - t) / self.model.time_step())
             .clamp(0.0, pressures.len().checked_sub(1)? as f64);
         Some(

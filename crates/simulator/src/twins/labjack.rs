@@ -110,7 +110,9 @@ async fn stream(virtual_rig: VirtualRig, device: DeviceId, mut link: impl Link) 
         samples / inputs.len(),
     );
     let mut number = 0u16;
-    while let Some(block) = timer.next().await.filter(|_| long(4990) == 1) {
+    while let Some(block) = timer.next().await
+        && long(4990) == 1
+    {
         let volts = timer.signals(&mut virtual_rig.world(), &block, &inputs);
         let header = [
             number,

@@ -164,7 +164,7 @@ impl Spooled {
                         .as_chunks()
                         .0
                         .iter()
-                        .map(|own| (channel, reading(own)))
+                        .map(|packed| (channel, reading(packed)))
                         .collect(),
                 )
             }

@@ -102,7 +102,7 @@ impl Lock {
 
 fn has_name(file: &File, path: &Path) -> bool {
     file.metadata()
-        .is_ok_and(|own| identity(path) == Some(identity_of(&own)))
+        .is_ok_and(|facts| identity(path) == Some(identity_of(&facts)))
 }
 
 impl Drop for Lock {

@@ -72,9 +72,11 @@ fn noticed(kind: Kind, seed: u64, sticks_at: Option<f64>) -> Option<f64> {
             Kind::BouncingContact => f64::from(flow + 0.02 * noise > 0.2),
             Kind::Slugging => rounded(pressure + valve * (2.0 * t).sin() + 0.002 * noise, 0.02),
         };
-        let effort = |own: &Vec<(f64, f64)>, since: f64| {
-            let first = own.partition_point(|(t, _)| *t <= since).saturating_sub(1);
-            own[first..]
+        let effort = |history: &Vec<(f64, f64)>, since: f64| {
+            let first = history
+                .partition_point(|(t, _)| *t <= since)
+                .saturating_sub(1);
+            history[first..]
                 .iter()
                 .map(|(_, level)| Bounds::exact(*level))
                 .reduce(Bounds::hull)

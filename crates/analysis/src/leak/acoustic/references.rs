@@ -30,7 +30,9 @@ impl Between {
     ) -> Option<Self> {
         let mut all = vec![medians(baseline)];
         for (sounds, window) in others {
-            let own = sounds.iter().find(|own| own.name == sound.name)?;
+            let own = sounds
+                .iter()
+                .find(|candidate| candidate.name == sound.name)?;
             let mut spectrogram =
                 Spectrogram::new(own.rate, own.pascals, window.end - window.start, 20_000);
             (own.read)(window, &mut |t, piece, follows_on| {

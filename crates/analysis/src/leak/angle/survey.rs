@@ -112,12 +112,12 @@ impl Survey {
             .into_iter()
             .map(|(at, row)| (Observation::Tap(at), row))
             .collect();
-        rows.extend(
-            levels
-                .drops
-                .iter()
-                .map(|(own, row)| (Observation::Drop(own.from, own.to), row.clone())),
-        );
+        rows.extend(levels.drops.iter().map(|(differential, row)| {
+            (
+                Observation::Drop(differential.from, differential.to),
+                row.clone(),
+            )
+        }));
         for (observation, flow) in meters {
             rows.extend(
                 flow.as_deref()

@@ -53,7 +53,7 @@ pub(super) fn fit(
         let priors = free
             .iter()
             .map(|index| guess.unknowns[*index])
-            .map(|own| (own.value - own.prior[0]) / own.prior[1]);
+            .map(|unknown| (unknown.value - unknown.prior[0]) / unknown.prior[1]);
         DVector::from_iterator(KINDS * until + free.len(), errors.chain(priors))
     };
     let mut blocks = replay(&guess)?;

@@ -259,7 +259,7 @@ impl Lists {
                 Some(headline) => (headline.unit, headline.meaning),
                 None => {
                     let name = key.strip_prefix("parameter.").unwrap_or(key);
-                    let all = distinct(units_of(name).into_iter().filter(|own| !own.is_empty()));
+                    let all = distinct(units_of(name).into_iter().filter(|unit| !unit.is_empty()));
                     let unit = if all.len() == 1 { all[0] } else { "" };
                     (unit, "The plan's parameter, in SI if it is a quantity")
                 }

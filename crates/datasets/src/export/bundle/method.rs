@@ -80,11 +80,11 @@ impl Sensor {
 pub(super) fn numbers<'a>(runs: impl Iterator<Item = &'a OpenRun>) -> String {
     let mut ids: Vec<i64> = runs.map(|open| open.run.id).collect();
     ids.sort_unstable();
-    let spelt = |own: &[i64]| {
-        if let [first, .., last] = own {
+    let spelt = |ids: &[i64]| {
+        if let [first, .., last] = ids {
             format!("{first} to {last}")
         } else {
-            own[0].to_string()
+            ids[0].to_string()
         }
     };
     format!(
@@ -163,7 +163,7 @@ fn section(runs: &[OpenRun]) -> String {
         open.channels
             .iter()
             .filter(is_sensed)
-            .map(|own| Sensor::of(open, own).row(own))
+            .map(|facts| Sensor::of(open, facts).row(facts))
     });
     let rows = distinct(rows);
     let headings = [

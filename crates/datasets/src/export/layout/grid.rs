@@ -115,7 +115,7 @@ impl Grid {
                 .partition_point(|stretch| stretch[0].t <= t)
                 .checked_sub(1);
             Ok(own
-                .and_then(|own| lowpass::at(stretches[own], t, self.rate))
+                .and_then(|index| lowpass::at(stretches[index], t, self.rate))
                 .unwrap_or(plain))
         };
         self.times().map(point).collect()

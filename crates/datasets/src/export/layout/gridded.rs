@@ -51,7 +51,7 @@ impl<'a> Gridded<'a> {
         let mut headings = Names::default();
         ["utc", "window", "flags"]
             .into_iter()
-            .for_each(|own| drop(headings.distinct(own)));
+            .for_each(|taken| drop(headings.distinct(taken)));
         let column = |channel: &'a StoredChannel| {
             let info = &channel.info;
             let shown = Shown::of(job, run, &channel.info)?;
@@ -152,7 +152,7 @@ impl<'a> Gridded<'a> {
             .filter_map(|(_, own)| Some(own.as_ref()?.0));
         let fastest = channels
             .filter(|channels| !is_sound(channels))
-            .map(|own| own.info.rate_hz)
+            .map(|channel| channel.info.rate_hz)
             .fold(0.0, f64::max);
         // A file's times are rounded, so its samples lie only near to an even grid.
         let near = if self.run.is_imported && self.job.export.rate.is_none() {
@@ -226,7 +226,7 @@ impl Table for Gridded<'_> {
         let flags_all = self.job.export.format == Format::Bundle;
         let channels = self.columns.iter().map(|(field, own)| {
             own.as_ref()
-                .map_or(&field.name, |own| &own.0.info.name)
+                .map_or(&field.name, |column| &column.0.info.name)
                 .clone()
         });
         let names: Vec<String> = channels

@@ -79,7 +79,7 @@ impl Held {
             .channels
             .iter()
             .map(|channel| &channel.info)
-            .find(|own| is_loop && own.name == name && own.unit == unit);
+            .find(|setting| is_loop && setting.name == name && setting.unit == unit);
         let quantity = String::new();
         let calibration = json!({});
         let own = ChannelInfo {

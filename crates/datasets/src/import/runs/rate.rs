@@ -10,7 +10,7 @@ pub(super) fn rate(times: &[f64]) -> f64 {
     let usual = *steps.select_nth_unstable_by(middle, f64::total_cmp).1;
     let unbroken = times
         .chunk_by(|a, b| (0.5 * usual..1.5 * usual).contains(&(b - a)))
-        .max_by_key(|own| own.len());
+        .max_by_key(|times| times.len());
     let Some(even @ [first, .., last]) = unbroken else {
         return 0.0;
     };

@@ -45,7 +45,7 @@ pub(super) fn readings(track: &Track) -> Result<Vec<Reading>, DatasetError> {
     let mut flagged = track.flagged.iter().peekable();
     let reading = |(row, (t, good)): (usize, (&f64, &f64))| {
         let flag = flagged
-            .next_if(|(own, ..)| *own == row)
+            .next_if(|(at, ..)| *at == row)
             .map(|(_, raw, quality)| (*raw, *quality));
         let (raw, quality) = flag.or((!good.is_nan()).then_some((*good, Quality::Good)))?;
         Some(Reading {
