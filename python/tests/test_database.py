@@ -111,6 +111,13 @@ def test_a_missing_program_is_named(released: Path, monkeypatch: pytest.MonkeyPa
     assert len(Database(released).run(1).samples("P1", "test")) == 50
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs the program `true`")
+def test_a_program_that_gives_nothing_is_not_believed(released: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setenv("FLOWLOOP_PROGRAM", "true")
+    with pytest.raises(FlowloopError, match="did not give the runs' figures"):
+        Database(released).runs()
+
+
 def test_unknown_kinds_are_given(released: Path) -> None:
     edit(released, "UPDATE runs SET parameters = ?", '{"fluid": "oil", "on": true, "status": [1, 2]}')
     for result in [

@@ -54,7 +54,14 @@ fn through_daemon(
             json!({ "latch": id.or(confirm_start(client, output)?) }),
             "Reset. An interlock whose cause is still there will trip again.",
         ),
-        LockoutKind::Pause => (json!({}), "Resumed."),
+        LockoutKind::Pause => {
+            let (status, _): (Snapshot, _) = client.call_for("status", None)?;
+            let done = match status.trip {
+                Some(_) => "Resumed. The rig is still tripped, so nothing starts before a reset.",
+                None => "Resumed.",
+            };
+            (json!({}), done)
+        }
     };
     output.result(&client.call(command(kind), Some(body))?, || done.to_owned())
 }

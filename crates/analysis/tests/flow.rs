@@ -45,6 +45,16 @@ fn taps(places: [f64; 2], speed: f64, length: f64, local: bool) -> [Series; 2] {
 }
 
 #[test]
+fn slugs_that_pass_sooner_than_their_section_allows_have_no_length() {
+    let [first, second] = taps([18.0, 22.0], 3.0, 1.5, true);
+    let slugs = count_slugs(&first, None).unwrap();
+    let motion = Motion::between([&first, &second], 4.0, (&slugs, &first, 4.0), None).unwrap();
+    assert!((motion.velocity_m_per_s - 3.0).abs() < 0.3, "{motion:?}");
+    assert_eq!((motion.length_m, motion.length_quartiles_m), (None, None));
+    assert!(motion.length_reason.unwrap().contains("too short"));
+}
+
+#[test]
 fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
     for (speed, length, local) in [(6.0, 7.0, false), (5.0, 2.0, false), (3.0, 1.5, true)] {
         let [first, second] = taps([18.0, 22.0], speed, length, local);
@@ -60,7 +70,7 @@ fn slugs_are_timed_and_measured_whether_longer_or_shorter_than_the_section() {
         assert!(
             (low..high).contains(&speed)
                 && high - low < 0.1 * speed
-                && (motion.length_m / length - 1.0).abs() < 0.1,
+                && (motion.length_m.unwrap() / length - 1.0).abs() < 0.1,
             "{motion:?}"
         );
         assert_eq!(slugs.sensitivity.len(), 11);

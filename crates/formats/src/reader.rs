@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
             ReadError::Damaged(_) => self.problem(error).help("or name its code page, as in --encoding windows-1251"),
             ReadError::Binary => self
                 .problem("it is not a text file, and not in any other format that flowloop knows")
-                .help("export it as CSV from the program that wrote it; for UTF-16 text without a byte-order mark, give --encoding utf-16le"),
+                .help("export it as CSV from the program that wrote it; for UTF-16 text without a byte-order mark, give --encoding utf-16le or utf-16be"),
             _ => self.problem(error),
         }
     }

@@ -17,7 +17,9 @@ pub enum ReadError {
     TooLarge(u64),
     #[error("it is not a text file, or it is UTF-16 without a byte-order mark")]
     Binary,
-    #[error("it begins as {0} text but is cut off or damaged; save it again as UTF-8")]
+    #[error(
+        "not all of it is {0} text, so it is damaged or has another encoding; save it again as UTF-8"
+    )]
     Damaged(&'static str),
     #[error("there is no code page \"{0}\"; name one such as windows-1250, gbk or shift_jis")]
     NoCodePage(String),
@@ -71,14 +73,7 @@ impl Decoder {
     /// Every kind of line end becomes `\n`.
     pub fn decode(&mut self, bytes: &[u8], is_last: bool) -> Result<String, ReadError> {
         if self.decoder.is_none() && !bytes.is_ascii() {
-            let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-            detector.feed(bytes, is_last);
-            // Without this hint, "m³/h" and "µA" are often taken for another code page.
-            self.decoder = Some(
-                detector
-                    .guess(Some(b"de"), Utf8Detection::Allow)
-                    .new_decoder(),
-            );
+            self.decoder = Some(guess(bytes, is_last).new_decoder());
         }
         let mut ascii = encoding_rs::UTF_8.new_decoder();
         let decoder = self.decoder.as_mut().unwrap_or(&mut ascii);
@@ -111,6 +106,24 @@ impl Decoder {
                 .replace('\r', "\n");
         }
         Ok(text)
+    }
+}
+
+fn guess(bytes: &[u8], is_last: bool) -> &'static Encoding {
+    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+    detector.feed(bytes, is_last);
+    // Without this hint, "m³/h" is often taken for another code page.
+    let guessed = detector.guess(Some(b"de"), Utf8Detection::Allow);
+    // "µA" and "°C" in Windows-1252 are Chinese characters too, and the detector prefers those. Real words are longer.
+    let has_words = || {
+        bytes
+            .windows(3)
+            .any(|three| three.iter().all(|byte| !byte.is_ascii()))
+    };
+    if guessed == encoding_rs::UTF_8 || guessed.is_single_byte() || has_words() {
+        guessed
+    } else {
+        encoding_rs::WINDOWS_1252
     }
 }
 
@@ -170,6 +183,51 @@ mod tests {
                 .0;
             assert_eq!(decode(&bytes).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn any_mix_of_a_laboratory_s_headings_is_right_in_windows_1252() {
+        let headings = [
+            "I [µA]",
+            "d µm",
+            "T °C",
+            "T [°F]",
+            "Q [m³/h]",
+            "rho [kg/m³]",
+            "A [cm²]",
+            "Lüfter",
+            "Größe",
+            "Température",
+            "± 1 %",
+            "Ø 50",
+            "Caudal máximo",
+            "Pressão",
+            "Höhe",
+            "2 ‰",
+            "Débit [Nm³/h]",
+            "Pa·s",
+            "µS/cm",
+            "Målt",
+        ];
+        let mut misread = Vec::new();
+        for first in headings {
+            for second in headings {
+                for counts in [[1, 0], [8, 0], [1, 1], [3, 1], [3, 3], [12, 1]] {
+                    let [first, second] = [(first, counts[0]), (second, counts[1])]
+                        .map(|(text, count)| format!(";{text}").repeat(count));
+                    let text = format!("t [s]{first}{second}\n0;1\n");
+                    if decode(&encoding_rs::WINDOWS_1252.encode(&text).0).unwrap() != text {
+                        misread.push(text);
+                    }
+                }
+            }
+        }
+        assert!(
+            misread.is_empty(),
+            "{}, such as {:?}",
+            misread.len(),
+            &misread[..misread.len().min(12)]
+        );
     }
 
     #[test]

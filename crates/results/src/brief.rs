@@ -98,7 +98,7 @@ impl From<&SlugResult> for SlugBrief {
             frequency_hz: slugs.count.map(|_| slugs.frequency_hz),
             uncertainty_hz: slugs.frequency_uncertainty_hz,
             velocity_m_per_s: motion.as_ref().map(|motion| motion.motion.velocity_m_per_s),
-            length_m: motion.as_ref().map(|motion| motion.motion.length_m),
+            length_m: motion.as_ref().and_then(|motion| motion.motion.length_m),
             reason: slugs.reason.clone(),
         }
     }

@@ -225,7 +225,11 @@ async fn check(State(history): Shared, body: Body) -> Response {
 }
 
 async fn figure(State(history): Shared, body: Body) -> Response {
-    match parsed(body) {
+    match parsed::<crate::replies::figure::Sketch>(body) {
+        Ok(sketch) if !sketch.is_whole() => refuse(
+            StatusCode::BAD_REQUEST,
+            "the lists of a line differ in length".to_owned(),
+        ),
         Ok(sketch) => history.ask(Question::Figure(sketch)).await,
         Err((status, why)) => refuse(status, why),
     }

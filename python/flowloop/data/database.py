@@ -60,7 +60,7 @@ class Database:
         parameters: list[dict[str, object]] = []
         figures: list[dict[str, object]] = []
         units = {"duration_s": "s"}
-        for run, row in zip(runs, program.headlines(run._as_stored(run.results) for run in runs)):
+        for run, row in zip(runs, program.headlines([run._as_stored(run.results) for run in runs])):
             parameters.append({f"parameter.{name}": value for name, value in run.parameters.items()})
             found = columns(run.results, row["figures"])
             figures.append({column: value for column, (value, _) in found.items()})

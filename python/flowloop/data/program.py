@@ -7,13 +7,12 @@ import os
 import shutil
 import subprocess
 import sysconfig
-from collections.abc import Iterable
 from typing import Any
 
 from ..errors import FlowloopError
 
 
-def headlines(runs: Iterable[dict[str, object]]) -> list[dict[str, Any]]:
+def headlines(runs: list[dict[str, object]]) -> list[dict[str, Any]]:
     """Gives a row for each stored run. `src/headlines.rs` says what both hold."""
     # The wheel puts the program beside Python's own scripts, which need not be on the PATH.
     folders = [sysconfig.get_path("scripts"), sysconfig.get_path("scripts", f"{os.name}_user"), *os.get_exec_path()]
@@ -26,7 +25,8 @@ def headlines(runs: Iterable[dict[str, object]]) -> list[dict[str, Any]]:
         done = subprocess.run([program, "headlines"], input=lines.encode(), capture_output=True, check=False)
     except OSError as error:
         raise FlowloopError(f"{program} cannot be started: {error.strerror}; {advice}") from error
-    if done.returncode != 0:
-        reason = done.stderr.decode(errors="replace").partition("\n")[0]
+    rows = done.stdout.splitlines()
+    if done.returncode != 0 or len(rows) != len(runs):
+        reason = done.stderr.decode(errors="replace").partition("\n")[0] or "its answer was not whole"
         raise FlowloopError(f"{program} did not give the runs' figures ({reason}); {advice}")
-    return [json.loads(line) for line in done.stdout.splitlines()]
+    return [json.loads(row) for row in rows]

@@ -19,8 +19,11 @@ pub struct Motion {
     pub velocity_interval: [f64; 2],
     pub delay_s: f64,
     /// The median slug's, and the lower and upper quartiles.
-    pub length_m: f64,
-    pub length_quartiles_m: [f64; 2],
+    pub length_m: Option<f64>,
+    pub length_quartiles_m: Option<[f64; 2]>,
+    /// Why there is no length.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub length_reason: Option<String>,
 }
 
 impl Motion {
@@ -50,13 +53,18 @@ impl Motion {
             false => (speed(lag) * (slug.duration_s + edge(counted, slug)) - section).max(0.0),
         };
         let lengths = || slugs.events.iter().map(length);
+        // Most slugs seem to pass in less time than the section alone takes, so nothing is left for their own length.
+        let length_m = Some(median(lengths())).filter(|length| *length > 0.0);
+        let quartiles = [0.25, 0.75].map(|share| crate::numeric::quantile(lengths(), share));
+        let too_short =
+            "they are too short beside the distance between the taps; count them at a single tap";
         Some(Self {
             velocity_m_per_s: speed(lag),
             velocity_interval: [speed(lag + reach), speed(lag - reach)],
             delay_s: lag * step,
-            length_m: median(lengths()),
-            length_quartiles_m: [0.25, 0.75]
-                .map(|share| crate::numeric::quantile(lengths(), share)),
+            length_m,
+            length_quartiles_m: length_m.and(Some(quartiles)),
+            length_reason: length_m.is_none().then(|| too_short.to_owned()),
         })
     }
 }

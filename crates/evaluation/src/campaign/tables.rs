@@ -230,7 +230,7 @@ pub(super) fn drift_note(repeats: &[Repeats]) -> Option<String> {
     let drifting = repeats
         .iter()
         .flat_map(|group| &group.quantities)
-        .filter_map(|section| Some((section.name.as_str(), section.drift?)));
+        .filter_map(|quantity| Some((quantity.name.as_str(), quantity.drift?)));
     let figures = |(name, drift): (&str, Drift)| {
         format!(
             "{name} by {:+.2} % (it scatters by {:.2} % without that)",
@@ -240,7 +240,7 @@ pub(super) fn drift_note(repeats: &[Repeats]) -> Option<String> {
     };
     let list = Vec::from_iter(BTreeMap::from_iter(drifting).into_iter().map(figures)).join(", ");
     (!list.is_empty()).then(|| {
-        format!("the repeats drift, so their scatter is not repeatability. Each repeat changes {list}. Evidence that the liquid's temperature is steady")
+        format!("the repeats drift, so their scatter is not repeatability. Each repeat changes {list}. Check that the liquid's temperature is steady")
     })
 }
 

@@ -127,12 +127,19 @@ fn motion(result: &SlugResult, units: &Units) -> String {
     let [speed, distance] = ["m/s", "m"].map(|si| Shown::of(si, units));
     let velocity = speed.figures(motion.velocity_m_per_s, 3);
     let [slowest, fastest] = motion.velocity_interval.map(|end| speed.figures(end, 3));
-    let length = distance.figures(motion.length_m, 3);
-    let [short, long] = motion
-        .length_quartiles_m
-        .map(|end| distance.figures(end, 3));
+    let length = match motion.length_m.zip(motion.length_quartiles_m) {
+        Some((length, quartiles)) => {
+            let length = distance.figures(length, 3);
+            let [short, long] = quartiles.map(|end| distance.figures(end, 3));
+            format!(", and are {length} {distance} long (quartiles {short} and {long})")
+        }
+        None => format!(
+            ". Their length is not known: {}",
+            motion.length_reason.as_deref().unwrap_or_default()
+        ),
+    };
     format!(
-        "From {from} to {to} they travel at {velocity} {speed} (95 %: {slowest} to {fastest}), and are {length} {distance} long (quartiles {short} and {long}).\n"
+        "From {from} to {to} they travel at {velocity} {speed} (95 %: {slowest} to {fastest}){length}.\n"
     )
 }
 

@@ -39,6 +39,18 @@ pub(crate) struct Drawn {
 }
 
 impl Sketch {
+    /// Whether each line has as many values and titles as places.
+    pub(crate) fn is_whole(&self) -> bool {
+        let mut lines = self.panels.iter().flat_map(|panel| &panel.lines);
+        lines.all(|line| {
+            line.y.len() == line.x.len()
+                && line
+                    .titles
+                    .as_ref()
+                    .is_none_or(|titles| titles.len() == line.x.len())
+        })
+    }
+
     pub(super) fn draw(self) -> Drawn {
         let is_alone = self.panels.len() == 1;
         let plot = |panel: Panel| {
@@ -61,5 +73,27 @@ impl Sketch {
         Drawn {
             svg: svg(&self.title, &plots),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    #[test]
+    fn a_line_needs_a_value_for_each_place_and_its_name_stays_text() {
+        let sketch = |y| {
+            let panels =
+                json!([{ "label": "P", "lines": [{ "name": "<b>", "x": [1, 2], "y": y }] }]);
+            serde_json::from_value::<Sketch>(
+                json!({ "title": "", "across": "t", "panels": panels }),
+            )
+            .unwrap()
+        };
+        assert!(!sketch(json!([1])).is_whole());
+        let whole = sketch(json!([1, null]));
+        assert!(whole.is_whole() && whole.draw().svg.contains("&lt;b&gt;"));
     }
 }
