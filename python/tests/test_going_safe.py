@@ -16,7 +16,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="Windows cannot send these
 
 def running(peer: Peer, *inputs: str, watchdog: float | None = None) -> Peer:
     peer.hello(list(inputs), SAFE)
-    assert peer.write("pump", 7) == {"outputs": {"pump": 7}}
+    assert peer.write("pump", 7) == {"outputs": {"pump": 7}, "read_back": False}
     # Last, so that a slow machine cannot set it off too soon.
     peer.hello(list(inputs), SAFE, watchdog)
     return peer

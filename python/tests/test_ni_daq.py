@@ -15,8 +15,8 @@ def test_polling_and_outputs(start: Start) -> None:
     peer.hello(["ai3", "ai1"], {"ao0": 0, "port0_line2": 0})
     assert peer.ask("read") == {"inputs": {"ai3": 3, "ai1": 1}, "outputs": {"ao0": None, "port0_line2": None}}
     assert peer.journal() == ["input Dev1/ai3 RSE -5 5", "input Dev1/ai1 RSE -5 5"]
-    assert peer.write("ao0", 2.5) == {"outputs": {"ao0": 2.5}}
-    assert peer.write("port0_line2", 1) == {"outputs": {"port0_line2": 1}}
+    assert peer.write("ao0", 2.5) == {"outputs": {"ao0": 2.5}, "read_back": False}
+    assert peer.write("port0_line2", 1) == {"outputs": {"port0_line2": 1}, "read_back": False}
     assert peer.held() == {"Dev1/ao0": 2.5, "Dev1/port0/line2": 1}
     assert peer.end() == 0
     assert peer.held() == {"Dev1/ao0": 0, "Dev1/port0/line2": 0}

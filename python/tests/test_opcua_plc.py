@@ -68,8 +68,8 @@ def plc(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Plc]:
 def test_reads_writes_and_goes_safe(start: Start, plc: Plc) -> None:
     peer = start(SCRIPT, plc.address)
     peer.hello(["pressure", "door"], SAFE)
-    assert peer.write("pump", 41.7) == {"outputs": {"pump": 42}}
-    assert peer.write("valve", 1) == {"outputs": {"valve": 1}}
+    assert peer.write("pump", 41.7) == {"outputs": {"pump": 42}, "read_back": True}
+    assert peer.write("valve", 1) == {"outputs": {"valve": 1}, "read_back": True}
     assert peer.ask("read") == {"inputs": {"pressure": 1.5, "door": 1}, "outputs": {"pump": 42, "valve": 1}}
     assert peer.end() == 0
     assert (plc.node("pump").read_value(), plc.node("valve").read_value()) == (0, False)
@@ -90,7 +90,7 @@ def test_a_status_that_is_not_good_is_no_value(start: Start, plc: Plc) -> None:
 def test_goes_safe_after_the_connection_was_cut(start: Start, plc: Plc) -> None:
     peer = start(SCRIPT, plc.address)
     peer.hello([], SAFE)
-    assert peer.write("pump", 50) == {"outputs": {"pump": 50}}
+    assert peer.write("pump", 50) == {"outputs": {"pump": 50}, "read_back": True}
 
     async def cut() -> None:
         for transport in list(plc.server.aio_obj.iserver.asyncio_transports):

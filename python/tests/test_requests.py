@@ -15,12 +15,12 @@ Start = Callable[..., Peer]
 def test_reads_and_writes(rig: Start) -> None:
     peer = rig()
     peer.hello(["p", "door", "has_numpy"], {"pump": 0, "vent": 1})
-    assert peer.write("pump", 2.5) == {"outputs": {"pump": 2.5}}
+    assert peer.write("pump", 2.5) == {"outputs": {"pump": 2.5}, "read_back": False}
     assert peer.ask("read", unknown_key=1) == {
         "inputs": {"p": 1.25, "door": 1, "has_numpy": 0},
         "outputs": {"pump": 2.5, "vent": None},
     }
-    assert peer.write("vent", False) == {"outputs": {"vent": 0}}
+    assert peer.write("vent", False) == {"outputs": {"vent": 0}, "read_back": False}
 
 
 def test_hello_opens_once_and_moves_nothing(rig: Start) -> None:
@@ -53,7 +53,7 @@ def test_a_failed_read_is_an_answer(rig: Start, name: str, error: str) -> None:
     peer = rig()
     peer.hello([name], SAFE)
     assert error in peer.ask("read")["error"]
-    assert peer.write("pump", 1) == {"outputs": {"pump": 1}}
+    assert peer.write("pump", 1) == {"outputs": {"pump": 1}, "read_back": False}
 
 
 def test_bad_requests_are_refused(rig: Start) -> None:

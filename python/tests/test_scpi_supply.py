@@ -20,8 +20,8 @@ def test_values_come_from_the_instrument(start: Callable[..., Peer]) -> None:
         "inputs": {"voltage": 11.987, "current": None},
         "outputs": {"enable": 0, "set_voltage": 5},
     }
-    assert peer.write("set_voltage", 12.3456) == {"outputs": {"set_voltage": 12.35}}
-    assert peer.write("enable", 1) == {"outputs": {"enable": 1}}
+    assert peer.write("set_voltage", 12.3456) == {"outputs": {"set_voltage": 12.35}, "read_back": True}
+    assert peer.write("enable", 1) == {"outputs": {"enable": 1}, "read_back": True}
     assert "Data out of range" in peer.write("set_voltage", 31)["error"]
     peer.hello([], safe, watchdog=0.1)
     eventually(lambda: "went safe" in peer.log())

@@ -82,7 +82,7 @@ def test_a_stream_needs_its_true_rate(rig: Start) -> None:
 def test_the_sine_example(start: Start) -> None:
     peer = start(EXAMPLES / "sine.py")
     peer.hello(["ai0", "ai1"], {"ao0": 0})
-    assert peer.write("ao0", 3) == {"outputs": {"ao0": 3}}
+    assert peer.write("ao0", 3) == {"outputs": {"ao0": 3}, "read_back": True}
     assert math.hypot(*(volts - 3 for volts in peer.ask("read")["inputs"].values())) == pytest.approx(1)
     assert peer.ask("start", rate=1000, inputs=["ai0"]) == {"rate": 1000}
     samples: list[float] = []

@@ -158,7 +158,7 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
         (f64, f64),
     );
     let dates = &b"time,P\n01/02/2024 10:00,1\n01/03/2024 10:00,2\n"[..];
-    let cases: [Case; 9] = [
+    let cases: [Case; 8] = [
         (
             dates,
             "--dates",
@@ -202,12 +202,6 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
             (1.0, 2345.0),
         ),
         (
-            b"t,P,\xC4\xEE\xEC\n0,1,1\n1,2,1\n",
-            "--encoding",
-            |options| options.encoding = Some("cp1251".into()),
-            (1.0, 2.0),
-        ),
-        (
             b"t,P\n0,1\n1,ERR\n2,-9999\n3,2\n",
             "--missing",
             |options| options.missing = vec!["ERR".into(), "-9999".into()],
@@ -226,6 +220,19 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
             second
         );
     }
+}
+
+#[test]
+fn a_code_page_is_guessed_and_a_named_one_overrules_that() {
+    let folder = Folder::new();
+    let russian = b"t,\xC4\xE0\xE2\xEB\xE5\xED\xE8\xE5\n0,1\n1,2\n";
+    let file = folder.read("log.csv", russian, |_| ()).unwrap();
+    assert_eq!(samples(&file, "Давление")[1], (1.0, 2.0));
+    let polish = b"t,Ci\x9Cnienie\n0,1\n1,2\n";
+    let file = folder.read("log.csv", polish, |options| {
+        options.encoding = Some("cp1250".into())
+    });
+    assert_eq!(samples(&file.unwrap(), "Ciśnienie")[1], (1.0, 2.0));
 }
 
 #[test]
