@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use evaluation::{AnalyseError, Gist, Recording, Summary, analysis_of, campaign_runs};
 use plan::Request;
@@ -15,6 +15,14 @@ use crate::worker::{Context, Task};
 
 /// Every analysis is far faster than real time, so one that takes this much longer than its run did hangs.
 const MARGIN: Duration = Duration::from_secs(1800);
+
+/// A writer that has not stored a result by then has failed, and the next result is not held back for it.
+const FOR_THE_WRITER: Duration = Duration::from_secs(30);
+
+fn results_of(database: &Path, run: i64) -> Result<usize, AnalyseError> {
+    let listed = Database::open(database)?.listed(&[run])?;
+    Ok(listed.first().map_or(0, |listed| listed.briefs.len()))
+}
 
 fn longest_for(run_s: f64) -> Duration {
     MARGIN.saturating_add(Duration::try_from_secs_f64(run_s).unwrap_or_default())
@@ -61,7 +69,13 @@ impl Finished {
         }
     }
 
-    fn for_owner(analysis: &Analysis, database: &Path, run: i64) -> Result<Self, AnalyseError> {
+    /// A run's results keep the plan's order, so a large one waits for the `earlier` ones, which the writer may still hold.
+    fn for_owner(
+        analysis: &Analysis,
+        database: &Path,
+        run: i64,
+        earlier: usize,
+    ) -> Result<Self, AnalyseError> {
         const LARGEST: usize = 4 << 20;
         let result = analysis.to_json();
         if rough_length(&result) <= LARGEST {
@@ -71,6 +85,10 @@ impl Finished {
             });
         }
         drop(result);
+        let deadline = Instant::now() + FOR_THE_WRITER;
+        while results_of(database, run)? < earlier && Instant::now() < deadline {
+            std::thread::sleep(Duration::from_millis(20));
+        }
         Database::open(database)?.add_result(run, analysis)?;
         Ok(Self::without_result(analysis))
     }
@@ -82,6 +100,8 @@ pub(crate) struct Analyse {
     pub(super) database: OsString,
     pub(super) run: i64,
     pub(super) run_s: f64,
+    /// How many results the run has before this one.
+    pub(super) earlier: usize,
     pub(super) request: Request,
 }
 
@@ -124,7 +144,9 @@ impl Task for Analyse {
 
     fn work(self, _: &mut Context<'_>) -> Self::Answer {
         self.analysis()
-            .and_then(|analysis| Finished::for_owner(&analysis, self.database.as_ref(), self.run))
+            .and_then(|analysis| {
+                Finished::for_owner(&analysis, self.database.as_ref(), self.run, self.earlier)
+            })
             .map_err(|error| error.to_string())
     }
 }
@@ -151,6 +173,7 @@ impl SumUp {
             &Analysis::Campaign(summary.result().into()),
             path,
             self.last_run,
+            0,
         )
     }
 }

@@ -65,11 +65,12 @@ impl Analyst<'_> {
             // A run that completed just before a crash may have some of its results already.
             let briefs = listed.as_ref().map_or(&[][..], |listed| &listed.briefs);
             let mut gists = self.earlier_gists(run, briefs);
-            for request in missing(&each_run, briefs) {
+            for (earlier, request) in (briefs.len()..).zip(missing(&each_run, briefs)) {
                 let task = Analyse {
                     database: self.path.into(),
                     run,
                     run_s,
+                    earlier,
                     request: request.clone(),
                 };
                 gists.push(self.file(run, request, task));
@@ -86,6 +87,8 @@ impl Analyst<'_> {
         self.sum_up_searches(trials);
         let Some(last_run) = last else { return };
         for request in summaries {
+            // A large summary is stored by its worker, and must come after the results that are still on their way.
+            self.outbox.commit();
             let leak_requests = each_run
                 .iter()
                 .copied()
