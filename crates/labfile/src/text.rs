@@ -114,13 +114,13 @@ fn guess(bytes: &[u8], is_last: bool) -> &'static Encoding {
     detector.feed(bytes, is_last);
     // Without this hint, "m³/h" is often taken for another code page.
     let guessed = detector.guess(Some(b"de"), Utf8Detection::Allow);
-    // "µA" and "°C" in Windows-1252 are Chinese characters too, and the detector prefers those. Real words are longer.
+    // The detector takes a few units such as "µA" or "°C" for Chinese, so it is believed only where it has whole words to go by.
     let has_words = || {
         bytes
             .windows(3)
             .any(|three| three.iter().all(|byte| !byte.is_ascii()))
     };
-    if guessed == encoding_rs::UTF_8 || guessed.is_single_byte() || has_words() {
+    if guessed == encoding_rs::UTF_8 || has_words() {
         guessed
     } else {
         encoding_rs::WINDOWS_1252
@@ -212,7 +212,7 @@ mod tests {
         let mut misread = Vec::new();
         for first in headings {
             for second in headings {
-                for counts in [[1, 0], [8, 0], [1, 1], [3, 1], [3, 3], [12, 1]] {
+                for counts in [[1, 0], [8, 0], [1, 1], [3, 1], [3, 3], [40, 1]] {
                     let [first, second] = [(first, counts[0]), (second, counts[1])]
                         .map(|(text, count)| format!(";{text}").repeat(count));
                     let text = format!("t [s]{first}{second}\n0;1\n");
