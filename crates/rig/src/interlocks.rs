@@ -3,7 +3,7 @@
 use labfile::{Item, Place, Table};
 use physics::{ATMOSPHERE, Datum, Dimension, Unit};
 
-use crate::{ChannelId, OutputId, Rig, keys};
+use crate::{ChannelId, DeviceId, OutputId, Rig, keys};
 
 /// From the mildest. All but the first make the rig safe.
 #[derive(
@@ -415,6 +415,14 @@ impl Rig {
         self.interlocks
             .iter()
             .any(|interlock| interlock.channels.contains(&channel))
+    }
+
+    /// Whether an interlock rests on one of this device's sensors.
+    pub fn has_guarding_sensor(&self, device: DeviceId) -> bool {
+        let guarding = self.interlocks.iter().map(|interlock| &interlock.channels);
+        let guarding: Vec<ChannelId> = guarding.flat_map(|named| self.behind(named)).collect();
+        self.sensors_on(device)
+            .any(|(channel, _)| guarding.contains(&channel))
     }
 
     /// Whether an interlock's `while` names this output.

@@ -57,13 +57,14 @@ impl Bench {
                 }
             )
         };
+        Self::of(&(RIG.to_owned() + &interlocks.iter().enumerate().map(line).collect::<String>()))
+            .await
+    }
+
+    async fn of(text: &str) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let path = folder.path().join("rig.toml");
-        std::fs::write(
-            &path,
-            RIG.to_owned() + &interlocks.iter().enumerate().map(line).collect::<String>(),
-        )
-        .unwrap();
+        std::fs::write(&path, text).unwrap();
         let rig = Arc::new(Rig::load(&path).unwrap());
         let clock = Clock::start();
         let virtual_rig = VirtualRig::new(rig.clone(), 1, clock);
@@ -263,5 +264,71 @@ async fn a_gauge_that_sticks_trips_once_the_rig_changes_unless_that_is_turned_of
             trips.contains(expected) && trips.is_empty() == expected.is_empty(),
             "{keys}: {trips}"
         );
+    }
+}
+
+/// A gauge and five slow outputs on one line, each set by its own name.
+const CROWDED: &str = "
+name = 'crowded'
+pipe = { length = '50 m', diameter = '50 mm' }
+liquid = { name = 'water' }
+[devices]
+inputs = { profile = 'waveshare-ai8', port = '/dev/ttyUSB0', baud = 9600, parity = 'none', poll = '10 Hz' }
+valves = { profile = 'waveshare-ao8', port = '/dev/ttyUSB0', baud = 9600, parity = 'none', address = 2, poll = '0.5 Hz' }
+[channels]
+P = { quantity = 'pressure', position = '1 m', device = 'inputs', input = 'ch1', signal = ['4 mA', '20 mA'], range = ['0 bar', '4 bar'] }
+[outputs]
+a = { device = 'valves', output = 'ch1', signal = ['4 mA', '20 mA'], safe = '0 %' }
+b = { device = 'valves', output = 'ch2', signal = ['4 mA', '20 mA'], safe = '0 %' }
+c = { device = 'valves', output = 'ch3', signal = ['4 mA', '20 mA'], safe = '0 %' }
+d = { device = 'valves', output = 'ch4', signal = ['4 mA', '20 mA'], safe = '0 %' }
+e = { device = 'valves', output = 'ch5', signal = ['4 mA', '20 mA'], safe = '0 %' }
+[interlocks]
+high = { channel = 'P', above = '3 bar', action = 'shutdown' }
+";
+
+#[tokio::test(start_paused = true)]
+async fn a_guarding_sensor_is_read_between_the_writes_on_its_bus() {
+    let mut bench = Bench::of(CROWDED).await;
+    bench.samples.clear();
+    for round in 1..=20 {
+        let value = f64::from(round) / 40.0;
+        (0..5).for_each(|output| bench.daq.set(SetpointId::at(output), value));
+        assert_eq!(bench.trips(0.73).await, "");
+        bench.daq.switch(rig::Switching {
+            targets: vec![(SetpointId::at(0), value + 0.1)],
+            width: None,
+            within: 0.05,
+        });
+        assert_eq!(bench.trips(0.73).await, "");
+    }
+    let steps = bench.samples.windows(2).map(|pair| pair[1].t - pair[0].t);
+    let longest = steps.fold(0.0, f64::max);
+    // A period of 0.1 s, a write with its read-back and the reading before it, and the time that is kept free.
+    assert!(longest < 0.28, "{longest}");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_write_does_not_hide_a_change_that_no_poll_has_seen_yet() {
+    for is_timed in [false, true] {
+        let mut bench = Bench::of(CROWDED).await;
+        // Its polls come at even seconds.
+        bench.trips(6.3 - bench.clock.now()).await;
+        bench.inject("valves", FaultKind::SwitchedOn, 0.1);
+        assert_eq!(bench.trips(0.7).await, "");
+        let targets: Vec<_> = (0..5).map(|output| (SetpointId::at(output), 0.2)).collect();
+        if is_timed {
+            bench.daq.switch(rig::Switching {
+                targets,
+                width: None,
+                within: 1.0,
+            });
+        } else {
+            targets
+                .iter()
+                .for_each(|(setpoint, value)| bench.daq.set(*setpoint, *value));
+        }
+        let trips = bench.trips(0.8).await;
+        assert!(trips.contains("a is "), "{is_timed}: {trips}");
     }
 }

@@ -8,7 +8,8 @@ use crate::context::BusError;
 
 pub(crate) type Reply<T> = oneshot::Sender<Result<T, BusError>>;
 
-/// Commands go ahead of any poll that is due, except that a silent device waits for those that answer.
+/// Commands go ahead of the polls that are due, with two exceptions. A silent device waits for those that answer. Unless the
+/// rig is being made safe, commands take turns with the polls of guarding sensors.
 pub(crate) enum Command {
     /// Makes sure that a device answers and is set up as its profile expects.
     Greet {
@@ -21,6 +22,10 @@ pub(crate) enum Command {
         value: f64,
         /// The moment for which the bus is kept free.
         at: Option<Instant>,
+    },
+    /// Compares an output with its last command, ahead of a timed write that would hide a change.
+    Inspect {
+        output: OutputId,
     },
     /// Takes back an output's timed write, unless that has gone out.
     Withdraw {
@@ -77,6 +82,7 @@ impl Command {
             | Stream { device, .. }
             | Disarm { device, .. } => *device,
             Write { output, .. }
+            | Inspect { output }
             | Withdraw { output }
             | WriteSafe { output, .. }
             | IsSafe { output, .. } => rig[*output].device,

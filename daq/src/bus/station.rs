@@ -23,6 +23,10 @@ pub(super) struct Station {
     /// How long it is left alone after repeated silence, so that the others still get bus time.
     pub(super) rest: Duration,
     pub(super) due: Instant,
+    /// Whether an interlock rests on one of its sensors.
+    pub(super) is_guarding: bool,
+    /// The longest that it has taken to answer of late.
+    pub(super) longest_answer: Duration,
     /// When its outputs are next read back.
     pub(super) watch_due: Instant,
     pub(super) failures: u32,
@@ -41,6 +45,8 @@ impl Station {
             period: Duration::from_secs_f64(1.0 / rig[device].poll_rate()),
             rest: (10 * polling.timeout).min(Duration::from_secs_f64(rig[device].give_up / 3.0)),
             due: now,
+            is_guarding: polling.stream.is_none() && rig.has_guarding_sensor(device),
+            longest_answer: Duration::ZERO,
             watch_due: now,
             failures: 0,
             preparation: Preparation::Verify,

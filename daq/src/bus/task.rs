@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use protocols::{DeviceError, Instrument, Poll, Wire, wait_until};
-use rig::{DeviceId, OutputId};
+use rig::{DeviceId, OutputId, Per};
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
@@ -22,6 +22,10 @@ const SLOW_WATCH: Duration = Duration::from_secs(1);
 /// The longest that a bus stands idle to be free for a timed write.
 pub(crate) const LONGEST_WAIT: Duration = Duration::from_millis(250);
 
+/// A write hides a change that somebody else has made. So an output that was last seen longer ago than this is read first.
+/// A control loop at 2 Hz stays just below it, and so costs its bus nothing more.
+const LONGEST_UNSEEN: Duration = Duration::from_millis(550);
+
 pub(super) struct Bus {
     context: Arc<Context>,
     state: Arc<BusState>,
@@ -32,6 +36,8 @@ pub(super) struct Bus {
     last_silence: Instant,
     /// The longest that a device has kept the bus of late.
     longest_turn: Duration,
+    /// When each output was last written or read back.
+    seen: Per<OutputId, Instant>,
 }
 
 impl Bus {
@@ -59,6 +65,7 @@ impl Bus {
             },
             last_silence: now,
             longest_turn: Duration::ZERO,
+            seen: Per::new(rig, |_| now),
         };
         let (commands, inbox) = mpsc::unbounded_channel();
         tokio::spawn(bus.run(inbox));
@@ -68,6 +75,7 @@ impl Bus {
     async fn run(mut self, mut inbox: mpsc::UnboundedReceiver<Command>) {
         let mut waiting = VecDeque::<Command>::new();
         let mut timed = VecDeque::<Command>::new();
+        let mut has_guarded = false;
         while let Some(next) =
             (0..self.stations.len()).min_by_key(|index| self.stations[*index].due)
         {
@@ -77,6 +85,15 @@ impl Bus {
                 .position(|queued| queued.time().is_some())
                 .and_then(|at| waiting.remove(at))
             {
+                if let Command::Write {
+                    output,
+                    at: Some(at),
+                    ..
+                } = command
+                    && self.is_unseen(output, at)
+                {
+                    waiting.push_back(Command::Inspect { output });
+                }
                 timed.insert(
                     timed.partition_point(|other| other.time() <= command.time()),
                     command,
@@ -100,8 +117,15 @@ impl Bus {
             let held_up =
                 |station: &Station| answers(station.device) && station.due <= self.last_silence;
             let poll_due = self.stations[next].due;
+            let guard = self.next_guard(moment);
+            let is_guards_turn = is_kept_free || !std::mem::take(&mut has_guarded);
             if let Some(command) = timed.pop_front_if(|command| command.time() <= Some(began)) {
                 self.obey(command).await;
+            } else if is_guards_turn
+                && let Some(index) = guard.filter(|index| self.stations[*index].due <= began)
+            {
+                self.poll(index).await;
+                has_guarded = true;
             } else if prompt.is_none()
                 && !is_kept_free
                 && let Some(index) = self.stations.iter().position(held_up)
@@ -111,7 +135,7 @@ impl Bus {
                 self.obey(command).await;
             } else {
                 let wake = if is_kept_free {
-                    moment
+                    guard.map(|index| self.stations[index].due).or(moment)
                 } else {
                     free_from.filter(|from| *from < poll_due)
                 };
@@ -129,6 +153,35 @@ impl Bus {
             // A poll that fails at once has not let the other tasks run.
             tokio::task::coop::consume_budget().await;
         }
+    }
+
+    /// The guarding station that is due first, of those that can be polled before the `moment` of a timed write.
+    fn next_guard(&self, moment: Option<Instant>) -> Option<usize> {
+        if self.state.is_barred() {
+            return None;
+        }
+        let now = Instant::now();
+        let can_be_polled = |station: &Station| {
+            let end = station.due.max(now) + 2 * station.longest_answer;
+            station.is_guarding
+                && station.preparation == Preparation::Done
+                && !self.state.is_silent(station.device)
+                && moment.is_none_or(|moment| end < moment)
+        };
+        (0..self.stations.len())
+            .filter(|index| can_be_polled(&self.stations[*index]))
+            .min_by_key(|index| self.stations[*index].due)
+    }
+
+    fn is_unseen(&self, output: OutputId, at: Instant) -> bool {
+        let described = &self.context.rig[output];
+        let is_shown = |station: &Station| {
+            station.device == described.device
+                && station.instrument.shows_output(described.terminal)
+        };
+        described.watched
+            && self.stations.iter().any(is_shown)
+            && self.seen[output] + LONGEST_UNSEEN < at
     }
 
     fn withdraw(&self, waiting: &mut VecDeque<Command>, timed: &mut VecDeque<Command>) {
@@ -221,6 +274,7 @@ impl Bus {
         // The safe values of a trip that comes during the poll go ahead of the read-back.
         let state = self.state.clone();
         let was_barred = self.state.is_barred();
+        let began = Instant::now();
         let has_tripped = move || !was_barred && state.is_barred();
         let give_way = has_tripped.clone();
         let poll = self
@@ -231,6 +285,9 @@ impl Bus {
         let station = &mut self.stations[index];
         station.watch_due = Instant::now() + self.watch_period;
         station.in_doubt = has_tripped() || !poll.changed.is_empty();
+        for (output, _) in self.context.rig.outputs_on(station.device) {
+            self.seen[output] = began;
+        }
         Ok(poll)
     }
 
@@ -315,7 +372,11 @@ impl Bus {
                 device,
                 poll: self.read_out_of_turn(index, true).await.ok(),
             }),
-            Command::Write { output, value, .. } => {
+            // A failure leaves the station in doubt, and the write then deals with that.
+            Command::Inspect { .. } => drop(self.is_as_commanded(index).await),
+            Command::Write { output, value, at } => {
+                self.stations[index].in_doubt |=
+                    at.is_none() && self.is_unseen(output, Instant::now());
                 if let Some(outcome) = self.write_unless_barred(index, output, value).await {
                     context.report(Report::Written {
                         output,
@@ -392,6 +453,19 @@ impl Bus {
         }
     }
 
+    /// Reads a station's outputs back, and reports any that have changed.
+    async fn is_as_commanded(&mut self, index: usize) -> Result<bool, BusError> {
+        let poll = self.read_out_of_turn(index, true).await?;
+        let is_unchanged = poll.changed.is_empty();
+        if !is_unchanged {
+            self.context.report(Report::Checked {
+                device: self.stations[index].device,
+                poll: Some(poll),
+            });
+        }
+        Ok(is_unchanged)
+    }
+
     /// A device that was out of reach may have lost its power. Writing to it unchecked would hide that, and
     /// would start again what had stopped. Gives nothing if the rig is being made safe, or is about to be.
     async fn write_unless_barred(
@@ -401,15 +475,9 @@ impl Bus {
         value: f64,
     ) -> Option<Result<Range<f64>, BusError>> {
         if self.stations[index].in_doubt && !self.state.is_barred() {
-            match self.read_out_of_turn(index, true).await {
-                Ok(poll) if poll.changed.is_empty() => {}
-                Ok(poll) => {
-                    self.context.report(Report::Checked {
-                        device: self.stations[index].device,
-                        poll: Some(poll),
-                    });
-                    return None;
-                }
+            match self.is_as_commanded(index).await {
+                Ok(true) => {}
+                Ok(false) => return None,
                 Err(error) => return Some(Err(error)),
             }
         }
@@ -417,6 +485,7 @@ impl Bus {
             return None;
         }
         let began = self.context.clock.now();
+        self.seen[output] = Instant::now();
         Some(
             self.write(index, output, value)
                 .await
@@ -533,6 +602,10 @@ impl Bus {
                     .longest_turn
                     .mul_f64(0.99)
                     .max(began.elapsed().min(LONGEST_WAIT));
+                if outcome.is_ok() {
+                    station.longest_answer =
+                        station.longest_answer.mul_f64(0.9).max(began.elapsed());
+                }
                 if wire.reconnections() > reconnections {
                     self.stations.iter_mut().for_each(Station::has_closed);
                 }
