@@ -104,13 +104,14 @@ impl Bench {
             .inject(device, FaultKind::Reads(channel, value), seconds);
     }
 
-    /// The causes of the trips in the next seconds, a line each.
+    /// The causes of the trips, and the outputs that have changed by themselves, in the next seconds, a line each.
     async fn trips(&mut self, seconds: f64) -> String {
         tokio::time::sleep(Duration::from_secs_f64(seconds)).await;
         let mut causes = Vec::new();
         while let Ok(event) = self.events.try_recv() {
             match event {
                 Event::Tripped(trip) => causes.push(trip.cause),
+                Event::OutputChanged { text, .. } => causes.push(text),
                 Event::Sample(sample) => self.samples.push(sample),
                 _ => {}
             }
