@@ -117,7 +117,11 @@ impl Bus {
             let held_up =
                 |station: &Station| answers(station.device) && station.due <= self.last_silence;
             let poll_due = self.stations[next].due;
-            let guard = self.next_guard(moment);
+            // A rig is made safe as it is started too, when nothing is barred.
+            let is_making_safe = waiting
+                .iter()
+                .any(|command| matches!(command, Command::WriteSafe { .. }));
+            let guard = self.next_guard(moment).filter(|_| !is_making_safe);
             let is_guards_turn = is_kept_free || !std::mem::take(&mut has_guarded);
             if let Some(command) = timed.pop_front_if(|command| command.time() <= Some(began)) {
                 self.obey(command).await;
