@@ -17,6 +17,8 @@ struct StoredRun {
     parameters: Value,
     written_parameters: Option<Written>,
     results: Vec<Value>,
+    /// Its plan's text, for a format that does not say which results count.
+    plan: Option<String>,
 }
 
 /// A column, its value and its unit.
@@ -27,6 +29,8 @@ struct Row {
     written_parameters: Written,
     /// The cells of each result, by its name. A kind that has no headline figures is left out.
     figures: serde_json::Map<String, Value>,
+    /// For each result of such a format: its name, and whether it counts.
+    versions: Vec<(String, bool)>,
 }
 
 fn statistics((name, channel): &(String, Channel)) -> [Cell; 3] {
@@ -43,7 +47,21 @@ fn statistics((name, channel): &(String, Channel)) -> [Cell; 3] {
 
 fn cells(analysis: &Analysis, brief: &Brief) -> Vec<Cell> {
     if let Analysis::Stats(result) = analysis {
-        return result.channels.iter().flat_map(statistics).collect();
+        let answer = if let Brief::Chosen(channel, word) = brief {
+            Some((
+                format!("{channel}.answer"),
+                word.as_str().into(),
+                String::new(),
+            ))
+        } else {
+            None
+        };
+        return result
+            .channels
+            .iter()
+            .flat_map(statistics)
+            .chain(answer)
+            .collect();
     }
     let cell = |headline: &Headline| {
         Some((
@@ -71,6 +89,10 @@ fn row(run: StoredRun) -> Row {
     Row {
         written_parameters,
         figures,
+        versions: store::versions_of_old(&run.results, run.plan.as_deref())
+            .into_iter()
+            .map(|version| (version.name, version.current))
+            .collect(),
     }
 }
 

@@ -64,6 +64,7 @@ fn main() -> ExitCode {
     };
     let log = logging::Log::start(verbose, layer);
     let output = Output { json };
+    store::on_upgrade(|text| output::say(text));
     let outcome = carry_out(command, db, tracing.as_ref(), output);
     drop((tracing, log));
     outcome.map_or_else(|failure| failure.report(output), |()| ExitCode::SUCCESS)
@@ -95,10 +96,7 @@ fn carry_out(
             commands::tell_address(address, output)
         }),
         Command::Report(arguments) => commands::report(&arguments, &db, output),
-        Command::Exclude { run, reason } => {
-            commands::exclude(run, Some(reason.join(" ")), &db, output)
-        }
-        Command::Include { run } => commands::exclude(run, None, &db, output),
+        Command::Change(change) => commands::change(change, &db, output),
         Command::Completions { shell } => commands::completions(shell, output),
         Command::Man { folder } => commands::man(&folder, output),
         Command::Schema { kind } => commands::schema(kind, output),

@@ -25,6 +25,25 @@ pub struct Certificate {
 }
 
 impl Accuracy {
+    /// The share in `"0.1 %FS"` or `"0.1 % of span"`, which is of the sensor's whole range.
+    pub fn share_of_span(item: Item<'_>) -> Option<f64> {
+        const MARKS: [&str; 8] = [
+            "fs",
+            "fso",
+            "offs",
+            "span",
+            "ofspan",
+            "ofthespan",
+            "fullscale",
+            "offullscale",
+        ];
+        let text = item.spelling()?.to_lowercase();
+        let (number, mark) = text.split_once('%')?;
+        let share = number.trim().trim_start_matches('±').parse::<f64>().ok()? / 100.0;
+        let is_marked = MARKS.contains(&mark.replace([' ', '.', '-'], "").as_str());
+        (is_marked && (0.0..=1.0).contains(&share)).then_some(share)
+    }
+
     /// A size such as `"0.3 kPa"`, or for anything but a plain number, a share of the reading such as `"0.1 %"`.
     pub fn read(item: Item<'_>, dimension: physics::Dimension) -> Option<Self> {
         let share =
@@ -49,6 +68,11 @@ impl Accuracy {
 }
 
 impl Certificate {
+    /// Whether it is one of the made-up ones that `flowloop init` writes.
+    pub fn is_example(&self) -> bool {
+        self.serial.starts_with("EXAMPLE-")
+    }
+
     pub fn load(path: &Path) -> Result<Self, Problems> {
         let document = Document::load(path)?;
         let certificate = Self::read(&document);
@@ -58,10 +82,20 @@ impl Certificate {
     /// Its curve and its range, for a channel whose values are counted from a datum.
     pub fn on(&self, datum: Datum) -> (Curve, [f64; 2]) {
         let shift = self.unit.shift_to(datum);
+        let factor = self.unit.on(datum).scale() / self.unit.scale();
         (
-            self.curve.clone().raised(shift),
-            self.range.map(|end| end + shift),
+            self.curve.clone().times(factor).raised(shift),
+            self.range.map(|end| end * factor + shift),
         )
+    }
+
+    /// Its accuracy, for values that are counted from a datum.
+    pub fn accuracy_on(&self, datum: Datum) -> Accuracy {
+        let factor = self.unit.on(datum).scale() / self.unit.scale();
+        Accuracy {
+            absolute: factor * self.accuracy.absolute,
+            ..self.accuracy
+        }
     }
 
     fn read(document: &Document) -> Option<Self> {

@@ -107,6 +107,19 @@ impl Curve {
         self
     }
 
+    /// The same curve with every value multiplied. A thermometer's has no other scale.
+    #[must_use]
+    pub(crate) fn times(mut self, factor: f64) -> Self {
+        match &mut self {
+            Self::Polynomial(coefficients) => coefficients
+                .iter_mut()
+                .for_each(|coefficient| *coefficient *= factor),
+            Self::Table(points) => points.iter_mut().for_each(|[_, value]| *value *= factor),
+            Self::Thermometer { .. } => {}
+        }
+        self
+    }
+
     pub fn is_straight(&self) -> bool {
         match self {
             Self::Polynomial(coefficients) => coefficients.iter().skip(2).all(|c| *c == 0.0),

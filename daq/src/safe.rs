@@ -43,6 +43,9 @@ pub struct SafeState {
     pub unconfirmed: Vec<Unconfirmed>,
     /// Those whose instruments took the value, and have no way of showing it.
     pub not_read_back: Vec<String>,
+    /// The safe setting of each output that only a person can set, such as `needle to 0 %`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub by_hand: Vec<String>,
 }
 
 impl SafeState {
@@ -53,12 +56,21 @@ impl SafeState {
 
     /// The evidence for a rig that is safe, to follow a colon.
     pub fn evidence(&self) -> String {
-        match self.not_read_back.join(", ") {
+        let of_devices = match self.not_read_back.join(", ") {
             names if names.is_empty() => "every output was read back at its safe value".to_owned(),
             names => format!(
                 "every output was sent its safe value, but there is no read-back for {names}"
             ),
+        };
+        match self.by_hand.join(", ") {
+            settings if settings.is_empty() => of_devices,
+            settings => format!("{of_devices}, except that a person must set {settings}"),
         }
+    }
+
+    /// Whether every output has been seen at its safe value.
+    pub fn is_all_shown(&self) -> bool {
+        self.not_read_back.is_empty() && self.by_hand.is_empty()
     }
 
     /// Short enough to be passed to another process.
@@ -77,15 +89,17 @@ impl SafeState {
                 cause: "see the journal".to_owned(),
             });
         }
-        if self.not_read_back.len() > MOST {
-            let others = self.not_read_back.drain(MOST..).count();
-            self.not_read_back.push(format!("{others} more"));
+        for names in [&mut self.not_read_back, &mut self.by_hand] {
+            if names.len() > MOST {
+                let others = names.drain(MOST..).count();
+                names.push(format!("{others} more"));
+            }
+            names.iter_mut().for_each(shorten);
         }
         for Unconfirmed { output, cause } in &mut self.unconfirmed {
             shorten(output);
             shorten(cause);
         }
-        self.not_read_back.iter_mut().for_each(shorten);
         self
     }
 }
@@ -93,7 +107,7 @@ impl SafeState {
 /// One or more whole sentences.
 impl fmt::Display for SafeState {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.is_safe(), self.not_read_back.is_empty()) {
+        match (self.is_safe(), self.is_all_shown()) {
             (true, true) => write!(f, "The rig is safe: {}.", self.evidence()),
             (true, false) => write!(
                 f,
@@ -188,7 +202,11 @@ impl Safety {
             .map(async |(output, mut sent)| {
                 (output, self.confirm(output, sent.is_written().await).await)
             });
-        let mut state = SafeState::default();
+        let manual = self.context.rig.layout.manual_outputs.iter();
+        let mut state = SafeState {
+            by_hand: manual.map(|output| output.setting(output.safe)).collect(),
+            ..SafeState::default()
+        };
         for (id, confirmation) in join_all(confirmations).await {
             let output = self.context.rig[id].name.clone();
             match confirmation {

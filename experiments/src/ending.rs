@@ -43,7 +43,9 @@ pub enum Halt {
     /// With the latch's cause.
     #[error("{0}")]
     Latched(String),
-    /// These two end only the watching of an idle rig.
+    /// These three end only the watching of an idle rig.
+    #[error("the rig file was edited")]
+    NewRig,
     #[error("reset")]
     Reset,
     #[error("a job is due")]

@@ -30,13 +30,15 @@ pub mod worker;
 
 pub use campaign::{Campaign, CampaignError, Outcome};
 pub use daemon::{Announcement, CheckedPlan, Events, Meant, Submission};
-pub use daemon::{Daemon, EVENTS, ManualRecord, PlanText, Refusal, reset_database, snapshot};
+pub use daemon::{
+    Daemon, EVENTS, ManualRecord, Operator, PlanText, Refusal, reset_database, snapshot,
+};
 pub use ending::{EMERGENCY_STOP, Ending, Halt, RunFailure};
 pub use examples::EXAMPLES;
 pub(crate) use own_program::own_program;
 pub use procedures::instruments::{probe, replay_trace, serve, serve_with};
 pub use procedures::{
-    Average, CalibrateError, average, read_points, reevaluate, save_zeros, valve_points, zero,
+    Average, CalibrateError, average, read_points, save_zeros, valve_points, zero,
 };
 pub use replay::{Replay, ReplayError};
 pub use runner::Waiting;

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import getpass
 import json
 import os
 import sys
@@ -12,7 +13,7 @@ from datetime import datetime
 from http.client import HTTPConnection, HTTPException
 from pathlib import Path
 from typing import IO, Any
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 from .errors import FlowloopError, JobError, NoDaemon, NotFound, Problem, Refused
 
@@ -97,7 +98,11 @@ class Daemon:
             if body is None:
                 connection.request("GET", f"/api/{route}")
             else:
-                headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
+                headers = {
+                    "Authorization": f"Bearer {token}",
+                    "Content-Type": "application/json",
+                    "Flowloop-User": quote(_user_name()),
+                }
                 connection.request("POST", f"/api/{route}", json.dumps(body, ensure_ascii=False).encode(), headers)
             response = connection.getresponse()
             reply: dict[str, Any] = json.loads(response.read())
@@ -112,6 +117,14 @@ class Daemon:
             ]
             raise Refused(reply.get("error", "the daemon refused"), response.status, problems)
         return reply
+
+
+def _user_name() -> str:
+    """For the journal. A process need not have a user with a name."""
+    try:
+        return os.environ.get("FLOWLOOP_USER", "").strip() or getpass.getuser()
+    except (KeyError, OSError, ImportError):
+        return ""
 
 
 def _find_address(database: Path) -> tuple[str, str]:

@@ -45,7 +45,8 @@ def contents(folder: Path) -> dict[str, bytes]:
 def test_a_released_run_is_as_show_gave_it(released: Path) -> None:
     shown, run = json.loads((RELEASED / "show.json").read_text()), Database(released).run()
     for name in ["id", "plan", "point", "status", "simulated", "duration_s", "parameters", "results"]:
-        assert getattr(run, name) == shown[name]
+        expected = [{**result, "current": True} for result in shown[name]] if name == "results" else shown[name]
+        assert getattr(run, name) == expected
     assert run.started_utc == pd.Timestamp(shown["started_utc"])
     assert list(run.channels().index) == [channel["name"] for channel in shown["channels"]]
     assert list(run.events()["text"]) == [event["text"] for event in shown["events"]]

@@ -70,7 +70,7 @@ pub(crate) enum Calibrate {
         #[arg(long, value_name = "NAME", default_value = "pump")]
         output: String,
     },
-    /// Work stored runs out again under newer certificates. Each becomes a new run, and the old one stays
+    /// Correct stored runs with newer certificates, as `correct --certificate` does
     Apply {
         #[arg(required = true, value_name = "RUN")]
         runs: Vec<i64>,

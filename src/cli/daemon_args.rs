@@ -47,8 +47,17 @@ pub(crate) enum Order {
     },
     /// Queue a job that ended early again, to go on after its last completed point
     Continue { job: u32 },
-    /// Keep a note in the journal, and with the run under way
+    /// Let the daemon take its edited rig file, after you have read what has changed
+    Accept {
+        /// Accept the edit with this id, which `status` gives, and do not ask
+        #[arg(long, value_name = "ID")]
+        edit: Option<u32>,
+    },
+    /// Keep a note with a stored run, or in the daemon's journal and with the run under way
     Note {
+        /// The stored run. It needs no daemon
+        #[arg(long)]
+        run: Option<i64>,
         #[arg(required = true)]
         text: Vec<String>,
     },

@@ -17,12 +17,12 @@ pub(crate) struct Design {
     /// The liquid's superficial velocity, mass flow or volume flow, such as "1 m/s"
     #[arg(long, value_name = "FLOW", allow_hyphen_values = true, value_parser = quantity)]
     pub(crate) liquid: Option<Quantity>,
-    /// The gas's superficial velocity at the outlet, its mass flow, or its volume flow at one atmosphere
+    /// The gas's superficial velocity or actual volume flow at the outlet, its mass flow, or a flow in Nm3/h or SLPM
     #[arg(long, value_name = "FLOW", allow_hyphen_values = true, value_parser = quantity)]
     pub(crate) gas: Option<Quantity>,
     /// The pipe's slope in degrees, positive uphill, in place of the rig file's elevation
-    #[arg(long, value_name = "DEGREES", default_value = "0", allow_hyphen_values = true, value_parser = degrees)]
-    pub(crate) inclination: f64,
+    #[arg(long, value_name = "DEGREES", allow_hyphen_values = true, value_parser = degrees)]
+    pub(crate) inclination: Option<f64>,
     /// The solids' share of the slurry's volume, such as "10 %"
     #[arg(long, value_name = "SHARE", value_parser = share)]
     pub(crate) solids: Option<f64>,

@@ -4,7 +4,7 @@ use clap::CommandFactory;
 
 use super::Cli;
 
-const GROUPS: [(&str, &[&str]); 7] = [
+const GROUPS: [(&str, &[&str]); 8] = [
     (
         "Stop, and start again",
         &["stop", "safe", "reset", "resume"],
@@ -17,14 +17,18 @@ const GROUPS: [(&str, &[&str]); 7] = [
     (
         "Work through the daemon",
         &[
-            "daemon", "page", "status", "submit", "set", "answer", "note", "pause", "skip",
+            "daemon", "page", "status", "submit", "set", "answer", "accept", "pause", "skip",
             "abort", "cancel", "move", "continue",
         ],
     ),
     (
         "Look at results",
+        &["runs", "show", "analyze", "report", "journal"],
+    ),
+    (
+        "Add to runs, and put them right",
         &[
-            "runs", "show", "analyze", "report", "exclude", "include", "journal",
+            "note", "tag", "attach", "extract", "exclude", "include", "correct", "restore",
         ],
     ),
     (

@@ -2,6 +2,7 @@
 
 mod analyze_args;
 mod calibrate_args;
+mod changes_args;
 mod daemon_args;
 mod datasets_args;
 mod design_args;
@@ -13,6 +14,7 @@ use std::path::PathBuf;
 
 pub(crate) use analyze_args::Analysis;
 pub(crate) use calibrate_args::{Calibrate, Fitting, Shape};
+pub(crate) use changes_args::{Change, Correct};
 use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon_args::{Moment, Order, Record};
 pub(crate) use datasets_args::{Export, Filter, Import, Layout, Replay, Units};
@@ -121,7 +123,7 @@ pub(crate) enum Command {
     },
     /// List the instrument profiles, or print one to start your own from
     Profiles { name: Option<String> },
-    /// Calibrate sensors, the leak valve and bends, and re-evaluate runs
+    /// Calibrate sensors, the leak valve and bends
     #[command(subcommand)]
     Calibrate(Calibrate),
     /// List the stored runs with their results, or search them
@@ -134,7 +136,7 @@ pub(crate) enum Command {
     Analyze {
         #[command(subcommand)]
         analysis: Analysis,
-        /// Add the result to the run, and keep its earlier ones
+        /// Make this the current result of its analysis, and keep the earlier one
         #[arg(long, global = true)]
         store: bool,
     },
@@ -146,14 +148,8 @@ pub(crate) enum Command {
     Export(Export),
     /// Write one HTML file that says how runs went, with its figures as SVG
     Report(Report),
-    /// Leave a run out of its campaign's tables and fits. Its samples are kept
-    Exclude {
-        run: i64,
-        #[arg(required = true)]
-        reason: Vec<String>,
-    },
-    /// Let an excluded run count again
-    Include { run: i64 },
+    #[command(flatten)]
+    Change(Change),
     /// Delete runs, or only their sound, and give the room back
     #[command(aliases = ["remove", "rm"])]
     Delete {

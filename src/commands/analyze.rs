@@ -2,12 +2,17 @@
 
 use std::path::{Path, PathBuf};
 
-use evaluation::{Summary, analysis_against_all, campaign_runs};
-use plan::{Kind, Request};
+use evaluation::{
+    Summary, analysis_against_all, campaign_request, campaign_runs, find_reference, from_plan,
+    holder_of_tables, with_references,
+};
+use plan::{Kind, Reference, Request};
 use report::view;
 use rig::Units;
-use store::Database;
+use serde_json::json;
+use store::{Database, NewResult};
 
+use super::changes;
 use crate::cli::{Analysis, SourceArgs};
 use crate::failure::Failure;
 use crate::output::{Output, say};
@@ -18,47 +23,102 @@ pub(crate) fn analyze(
     database: &Path,
     output: Output,
 ) -> Result<(), Failure> {
-    let Asked {
-        request,
-        source,
-        others,
-        reference,
-    } = asked(analysis);
-    let run = source
-        .source
-        .to_str()
-        .and_then(|text| text.parse::<i64>().ok())
-        .filter(|_| is_stored);
-    if is_stored && (run.is_none() || source.rig.is_some() || !others.is_empty()) {
-        let why = "--store needs one stored run, with the rig that it was recorded on; import a file first";
+    let mut asked = asked(analysis);
+    let run = run_number(&asked.source.source);
+    if is_stored && (run.is_none() || asked.source.rig.is_some() || !asked.others.is_empty()) {
+        let why = "--store needs one stored run, with the rig that it was recorded on; import a file first, or correct the run's rig with `flowloop correct`";
         return Err(Failure::Usage(why.to_owned()));
     }
-    let (result, units) = if request.kind == Kind::Campaign {
-        campaign(&source, others, &request, database)?
-    } else {
-        let recording = source.open(database)?;
-        if reference.len() > 1 && request.kind != Kind::Leak {
-            return Err(Failure::Usage(
-                "a spectrum is compared with one reference; give --reference once".to_owned(),
-            ));
-        }
-        let references: Vec<_> = reference
-            .iter()
-            .map(|other| source.open_another(other, database))
-            .collect::<Result<_, _>>()?;
-        let references = references.split_first().unwrap_or((&recording, &[]));
-        (
-            analysis_against_all(&recording, references, &request)?,
-            recording.units(),
-        )
+    let (result, rests_on, units) = match asked.request.kind {
+        Kind::Campaign => campaign(&mut asked, database)?,
+        _ => of_one(&mut asked, database)?,
     };
-    if let Some(run) = run {
-        Database::open(database)?.add_result(run, &result)?;
-        say(format!("The result is stored with run {run}."));
+    if let Some(run) = run.filter(|_| is_stored) {
+        let editor = changes::editor(database)?;
+        let holder = if asked.request.kind == Kind::Campaign {
+            holder_of_tables(&editor, run)?
+        } else {
+            None
+        };
+        let run = holder.unwrap_or(run);
+        let (name, replaces) = editor.add_result(
+            run,
+            NewResult::new(&result, Some(json!(asked.request)), rests_on),
+        )?;
+        changes::Followed::of(&editor, &changes::campaigns_of(&editor, &[run])?)?;
+        let earlier = if replaces {
+            format!(" The earlier one is kept, and `flowloop show {run}` lists it.")
+        } else {
+            String::new()
+        };
+        say(format!(
+            "The result is stored with run {run}, as its current {name}.{earlier}"
+        ));
     }
     output.result(&result.to_json(), || {
         view::result_details(&result, &units).to_string()
     })
+}
+
+fn run_number(source: &Path) -> Option<i64> {
+    source.to_str()?.parse().ok()
+}
+
+/// A result, the runs that gave its baseline, and the units to show it in.
+type Done = (results::Analysis, Vec<i64>, Units);
+
+/// A stored run is analysed with its plan's settings, for all that the command leaves open.
+fn of_one(
+    Asked {
+        request,
+        source,
+        reference,
+        ..
+    }: &mut Asked,
+    database: &Path,
+) -> Result<Done, Failure> {
+    let recording = source.open(database)?;
+    if reference.len() > 1 && request.kind != Kind::Leak {
+        return Err(Failure::Usage(
+            "a spectrum is compared with one reference; give --reference once".to_owned(),
+        ));
+    }
+    if let Some((stored, run)) = recording.stored() {
+        let is_named = !reference.is_empty();
+        // Any reference keeps the plan's own out.
+        request.reference = is_named.then_some(Reference::First);
+        *request = from_plan(&stored.run(run)?, request);
+        if is_named {
+            request.reference = None;
+            let runs: Option<Vec<i64>> = reference.iter().map(|other| run_number(other)).collect();
+            with_references(request, &runs.unwrap_or_default());
+        } else if let Some(planned) = &request.reference {
+            let first = Some(find_reference(planned, database, run)?).filter(|first| *first != run);
+            reference.extend(
+                first
+                    .iter()
+                    .chain(&request.other_references)
+                    .map(|other| other.to_string().into()),
+            );
+        }
+    }
+    let references: Vec<_> = reference
+        .iter()
+        .map(|other| source.open_another(other, database))
+        .collect::<Result<_, _>>()?;
+    let result = analysis_against_all(
+        &recording,
+        references.split_first().unwrap_or((&recording, &[])),
+        request,
+    )?;
+    Ok((
+        result,
+        reference
+            .iter()
+            .filter_map(|other| run_number(other))
+            .collect(),
+        recording.units(),
+    ))
 }
 
 /// An analysis as the command line asks for it.
@@ -154,23 +214,29 @@ fn asked(analysis: Analysis) -> Asked {
 
 /// A run by itself stands for its whole campaign.
 fn campaign(
-    source: &SourceArgs,
-    others: Vec<PathBuf>,
-    request: &Request,
+    Asked {
+        request,
+        source,
+        others,
+        ..
+    }: &mut Asked,
     database: &Path,
-) -> Result<(results::Analysis, Units), Failure> {
-    let run = source.source.to_str().and_then(|text| text.parse().ok());
-    let sources: Vec<PathBuf> = match others.is_empty()
-        && (run.is_some() || source.source == Path::new(Analysis::LATEST))
-    {
-        true => campaign_runs(database, run)?
-            .iter()
-            .map(|run| run.to_string().into())
-            .collect(),
-        false => std::iter::once(source.source.clone())
-            .chain(others)
-            .collect(),
-    };
+) -> Result<Done, Failure> {
+    let run = run_number(&source.source);
+    let sources: Vec<PathBuf> =
+        if others.is_empty() && (run.is_some() || source.source == Path::new(Analysis::LATEST)) {
+            let runs = campaign_runs(database, run)?;
+            if let Some(run) = runs.first() {
+                *request = request
+                    .clone()
+                    .or(campaign_request(&Database::open(database)?, *run)?);
+            }
+            runs.iter().map(|run| run.to_string().into()).collect()
+        } else {
+            std::iter::once(source.source.clone())
+                .chain(others.clone())
+                .collect()
+        };
     let mut summary = Summary::new(request);
     let mut units = Units::default();
     for each in sources {
@@ -178,5 +244,9 @@ fn campaign(
         summary.add(&recording)?;
         units = recording.units();
     }
-    Ok((results::Analysis::Campaign(summary.result().into()), units))
+    Ok((
+        results::Analysis::Campaign(summary.result().into()),
+        Vec::new(),
+        units,
+    ))
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 use experiments::space_warning;
 use labfile::{Document, Problem};
 use plan::Plan;
-use report::view::{columns, duration, plural};
+use report::view::{Shown, columns, duration, plural};
 use rig::Rig;
 use serde_json::{Value, json};
 use server::problem_json;
@@ -39,10 +39,15 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
     for warning in &warnings {
         warn(format!("{warning}\n"));
     }
-    let points: Vec<Value> = (1..)
+    let mut points: Vec<Value> = (1..)
         .zip(plan.planned())
         .map(|(point, (parameters, _))| json!({ "point": point, "parameters": parameters }))
         .collect();
+    let gas = plan::gas_flows(&plan);
+    points
+        .iter_mut()
+        .zip(&gas)
+        .for_each(|(point, flow)| point["gas_mass_flow_kg_per_s"] = json!(flow));
     let unguarded: Vec<&str> = plan.rig.unguarded_outputs().collect();
     let document = json!({
         "name": plan.name,
@@ -55,9 +60,14 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
         "warnings": plan.warnings.iter().chain(&warnings).map(problem_json).collect::<Vec<_>>(),
     });
     output.result(&document, || {
+        let unit = Shown::of("kg/s", &plan.rig.layout.units);
+        let of_gas = |point: usize| {
+            gas.get(point - 1)
+                .map_or(String::new(), |flow| unit.figures(*flow, 4))
+        };
         let rows = (1..)
             .zip(plan.planned())
-            .map(|(point, (_, label))| vec![format!("{point}"), label.to_owned()]);
+            .map(|(point, (_, label))| vec![format!("{point}"), label.to_owned(), of_gas(point)]);
         let longest = match estimate.longest_s > estimate.shortest_s {
             true => format!(
                 ", or up to {} if every wait takes its longest",
@@ -68,7 +78,7 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
         let unguarded = without_watchdog(&unguarded);
         format!(
             "{}\n{unguarded}\"{}\" on \"{}\" has no mistakes: {}, {}{longest}, about {:.0} MB.",
-            columns(&["point", "parameters"], rows),
+            columns(&["point", "parameters", &unit.heading("gas")], rows),
             plan.name,
             plan.rig.layout.name,
             plural(points.len(), "run"),
@@ -124,34 +134,11 @@ fn without_watchdog(outputs: &[&str]) -> String {
 
 /// For a command that uses the real instruments, and has no plan to bring these warnings.
 pub(super) fn warn_of_rig(rig: &Rig) {
+    rig.example_certificates()
+        .filter(|_| rig.served_seed.is_none())
+        .into_iter()
+        .for_each(warn);
     for warning in &rig.warnings() {
         warn(format!("{warning}\n"));
-    }
-    warn_of_examples(rig);
-}
-
-/// For a command that reads the real instruments. The examples' certificates suit the virtual loop alone.
-pub(super) fn warn_of_examples(rig: &Rig) {
-    let certificates = rig
-        .sensors
-        .iter()
-        .map(|sensor| sensor.as_ref()?.certificate.as_ref());
-    let made_up =
-        rig.layout
-            .channels
-            .iter()
-            .zip(certificates)
-            .filter_map(|(channel, certificate)| {
-                certificate?
-                    .serial
-                    .starts_with("EXAMPLE-")
-                    .then_some(channel.name.as_str())
-            });
-    let names = made_up.collect::<Vec<_>>().join(", ");
-    if !names.is_empty() && rig.served_seed.is_none() {
-        warn(format!(
-            "{}: the certificates of {names} are made-up examples, so their values and any limits on them may be wrong",
-            rig.source.path.display()
-        ));
     }
 }

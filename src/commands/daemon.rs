@@ -24,7 +24,7 @@ pub(crate) fn daemon(
     listen: SocketAddr,
     plans: Option<PathBuf>,
     database: &Path,
-    ready: impl FnOnce(&Daemon, &Address) -> Result<(), Failure>,
+    ready: impl FnOnce(&std::sync::Arc<Daemon>, &Address) -> Result<(), Failure>,
 ) -> Result<(), Failure> {
     let loaded = Rig::load(rig)?;
     let posting = |error| Failure::Io(Address::path(database), error);

@@ -12,10 +12,21 @@ use server::{Client, ClientError};
 
 use crate::cli::{Moment, Order};
 use crate::failure::Failure;
-use crate::output::{Output, say, warn};
+use crate::output::{Output, ask, say, warn};
 
 pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(), Failure> {
     let client = match (Client::find(database), &order) {
+        (
+            _,
+            Order::Note {
+                run: Some(run),
+                text,
+            },
+        ) => return super::notebook::note(*run, &text.join(" "), database, output),
+        (Err(error @ ClientError::NoDaemon(_)), Order::Note { .. }) => {
+            say("To add a note to a stored run:  flowloop note --run RUN TEXT");
+            return Err(error.into());
+        }
         (_, Order::Status { watch: true }) if output.json => {
             return Err(Failure::Usage(
                 "--json prints one document, so it does not go with --watch; follow /api/events instead".to_owned(),
@@ -66,7 +77,16 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
             json!({ "place": place }),
             "Moved.".into(),
         ),
-        Order::Note { text } => (
+        Order::Accept { edit } => {
+            let edit = edit.map_or_else(|| agreed_edit(&client), Ok)?;
+            (
+                "rig/accept".into(),
+                json!({ "edit": edit }),
+                "Accepted. The rig is made safe and the file is taken, as soon as no job runs."
+                    .into(),
+            )
+        }
+        Order::Note { text, .. } => (
             "note".into(),
             json!({ "text": text.join(" ") }),
             "Noted.".into(),
@@ -84,6 +104,22 @@ pub(crate) fn order(order: Order, database: &Path, output: Output) -> Result<(),
         }
     };
     output.result(&client.call(&route, Some(body))?, || done)
+}
+
+/// Shows the edit of the rig file, and gives its id if a person agrees.
+fn agreed_edit(client: &Client) -> Result<u32, Failure> {
+    let edit = client.call_for::<Snapshot>("status", None)?.0.rig_edit;
+    let edit = edit.ok_or(Failure::Usage(
+        "the daemon has found no edit of its rig file that waits".to_owned(),
+    ))?;
+    say(edit.describe());
+    match ask("Take this rig file?") {
+        Some(true) => Ok(edit.id),
+        _ => Err(Failure::Usage(format!(
+            "nothing was accepted; to accept it with no question, add --edit {}",
+            edit.id
+        ))),
+    }
 }
 
 /// After a job or a reset, the daemon takes a moment to judge its interlocks.

@@ -56,7 +56,11 @@ pub(crate) fn journal(database: &Path, output: Output) -> Result<(), Failure> {
             entry.kind,
             if entry.simulated { " (simulated)" } else { "" }
         );
-        vec![local_time(&entry.utc), kind, entry.text.clone()]
+        let by = entry
+            .author
+            .as_ref()
+            .map_or(String::new(), |author| format!(" [by {author}]"));
+        vec![local_time(&entry.utc), kind, entry.text.clone() + &by]
     });
     output.result(&json!({ "journal": entries }), || {
         if entries.is_empty() {

@@ -6,6 +6,7 @@ use report::view::plural;
 use serde_json::json;
 use store::Database;
 
+use super::changes::{Followed, campaigns_of, editor};
 use super::stored;
 use crate::failure::Failure;
 use crate::output::{Output, ask, say, warn};
@@ -33,19 +34,18 @@ pub(crate) fn delete(
     }
     let size = || path.metadata().map_or(0, |file| file.len());
     let before = size();
-    if let Some(error) = store::delete_runs(path, ids, only_sound)? {
+    let campaigns = campaigns_of(&Database::open(path)?, ids)?;
+    if let Some(error) = store::delete_runs(path, ids, only_sound, server::user_name().as_deref())?
+    {
         warn(format!(
             "the file could not be made smaller, and later runs will use its free room: {error}"
         ));
     }
     let freed = before.saturating_sub(size());
-    output.result(
-        &json!({ "deleted": ids, "only_sound": only_sound, "freed_bytes": freed }),
-        || {
-            format!(
-                "Deleted {what}. The database is {:.1} MB smaller.",
-                freed as f64 / 1e6
-            )
-        },
-    )
+    let document = json!({ "deleted": ids, "only_sound": only_sound, "freed_bytes": freed });
+    let text = format!(
+        "Deleted {what}. The database is {:.1} MB smaller.",
+        freed as f64 / 1e6
+    );
+    Followed::of(&editor(path)?, &campaigns)?.tell(document, &text, output)
 }

@@ -47,7 +47,10 @@ pub(crate) fn demo(
                 start: None,
                 end_by: None,
             };
-            if let Err(refusal) = daemon.submit(&submission, &Cancel::default()) {
+            if let Err(refusal) = daemon
+                .by(server::user_name().as_deref())
+                .submit(&submission, &Cancel::default())
+            {
                 warn(format!("the plan was not started: {refusal}"));
             }
             output.result(

@@ -21,6 +21,7 @@ pub(super) struct Probed {
 pub(crate) fn probe(rig: Option<&Path>, rounds: usize, output: Output) -> Result<(), Failure> {
     let rig = rig.map(Rig::load).transpose()?;
     rig.iter().for_each(super::check::warn_of_rig);
+
     let Probed {
         document,
         text,

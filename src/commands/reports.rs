@@ -1,4 +1,4 @@
-//! `report`, `exclude` and `include`.
+//! `report`, and the report at a campaign's end.
 
 use std::path::Path;
 
@@ -53,17 +53,4 @@ pub(super) fn at_end(database: &Path, campaign: i64) {
         Ok(file) => say(format!("The report is {}", file.display())),
         Err(error) => warn(format!("no report was written: {error}")),
     }
-}
-
-pub(crate) fn exclude(
-    run: i64,
-    reason: Option<String>,
-    database: &Path,
-    output: Output,
-) -> Result<(), Failure> {
-    Database::open(database)?.exclude(run, reason.as_deref())?;
-    output.result(&json!({ "run": run, "excluded": reason }), || match reason {
-        Some(_) => format!("Run {run} is left out of its campaign's tables. To undo that:  flowloop include {run}"),
-        None => format!("Run {run} counts again."),
-    })
 }

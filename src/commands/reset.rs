@@ -108,7 +108,7 @@ fn lift_in_database(
     match kind {
         LockoutKind::Latch => reset_database(database, simulated),
         LockoutKind::Pause if database.exists() => QueueStore::open(database, simulated)?
-            .set_paused(false)
+            .set_paused(false, server::user_name().as_deref())
             .map(|()| 0),
         LockoutKind::Pause => Ok(0),
     }

@@ -23,9 +23,6 @@ pub(crate) fn run(arguments: &Run, database: &Path, output: Output) -> Result<()
         .try_for_each(|(channel, value)| plan.answer(channel, value))?;
     let mut campaign = Campaign::new(&plan, database);
     campaign.rehearsal = arguments.sim.rehearsal();
-    if campaign.rehearsal.is_none() {
-        check::warn_of_examples(&plan.rig);
-    }
     if arguments.take_up {
         campaign.continue_latest();
     }

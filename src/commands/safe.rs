@@ -88,6 +88,7 @@ pub(crate) fn safe(file: &Path, output: Output) -> Result<(), Failure> {
         "safe": doubts.is_empty(),
         "unconfirmed": made.outputs.unconfirmed,
         "not_read_back": made.outputs.not_read_back,
+        "manual": made.outputs.by_hand,
         "problems": made.mistakes.iter().map(problem_json).collect::<Vec<_>>(),
     });
     if doubts.is_empty() {

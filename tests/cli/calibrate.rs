@@ -196,7 +196,7 @@ fn the_valves_curve_comes_from_leak_runs_or_from_weighed_flows() {
 }
 
 #[test]
-fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
+fn a_newer_certificate_corrects_a_run_from_its_raw_readings() {
     let lab = Lab::new();
     steady(&lab);
     let before = lab.json("show 1");
@@ -206,14 +206,15 @@ fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
         "[-86.31, 21.571]",
         "[-87, 21.78671]",
     );
-    let runs = lab.json("calibrate apply 1 --certificate certificates/P1.toml");
-    let [old, new] = list(&runs["runs"]) else {
-        panic!("{runs}")
-    };
-    assert_eq!(
-        (&new["id"], &new["source_run"], &lab.json("show 1")),
-        (&3.into(), &1.into(), &before)
-    );
+    let raw = || lab.query::<f64>("SELECT total(raw) FROM readings");
+    let raw_before = raw();
+    let mut runs = lab.json("calibrate apply 1 --certificate certificates/P1.toml");
+    runs["runs"][0]["results"]
+        .as_array_mut()
+        .unwrap()
+        .sort_by_key(|result| (result["current"] == false, result["kind"] != "stats"));
+    let (old, new) = (&before, &runs["runs"][0]);
+    assert_eq!((&new["id"], list(&runs["runs"]).len()), (&1.into(), 1));
     let mean = |run: &serde_json::Value, channel: &str| {
         number(&run["results"][0]["channels"][channel]["mean"])
     };
@@ -225,12 +226,7 @@ fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
     );
     assert_eq!(mean(new, "P2"), mean(old, "P2"));
     assert_same_result(&new["results"][1], &old["results"][1]);
-    let raw = |run: i64| {
-        lab.query::<f64>(&format!(
-            "SELECT total(raw) FROM readings JOIN channels ON id = channel_id WHERE run_id = {run} AND name = 'P1'"
-        ))
-    };
-    assert_eq!(raw(3), raw(1));
+    assert_eq!(raw(), raw_before);
 
     lab.edit("certificates/P1.toml", "EXAMPLE-P1", "other");
     lab.run("calibrate apply 1 --certificate certificates/P1.toml")
@@ -239,5 +235,5 @@ fn a_run_is_re_evaluated_from_its_raw_readings_and_the_first_is_kept() {
     lab.run("calibrate apply 1 --certificate certificates/P1.toml --channel T")
         .exits(2)
         .says("T turns degC into K");
-    assert_eq!(list(&lab.json("runs")["runs"]).len(), 3);
+    assert_eq!(list(&lab.json("runs")["runs"]).len(), 2);
 }

@@ -14,6 +14,10 @@ use crate::served::{SERVED, serve};
 fn real_rig(lab: &Lab, name: &str) -> Running {
     lab.write(RIG, lab.read(RIG).replace("48 kHz", "8 kHz"));
     lab.write("rigs/original.toml", lab.read(RIG));
+    for tap in 1..=5 {
+        let file = format!("certificates/P{tap}.toml");
+        lab.write(&file, lab.read(&file).replace("EXAMPLE-", "U5300-"));
+    }
     let server = serve(lab, "rigs/original.toml");
     let text = lab
         .read(SERVED)

@@ -62,17 +62,24 @@ fn they_are_stored_held_by_a_loop_settled_on_exported_and_worked_out_again() {
             .contains(",Re [1],")
     );
 
-    lab.write("P1.toml", lab.read("certificates/P2.toml"));
-    lab.run("calibrate apply 1 --certificate P1.toml --channel P1")
+    let with_certificate_of = |tap: &str| {
+        lab.run(&format!(
+            "calibrate apply 1 --certificate certificates/{tap}.toml --channel P1"
+        ))
         .exits(0);
-    let again = lab.json("analyze stats 2")["channels"].clone();
-    let ratio = |name: &str| number(&again[name]["mean"]) / mean(name);
+        lab.json("analyze stats 1")["channels"].take()
+    };
+    let [first, again] = ["P3", "P2"].map(with_certificate_of);
+    let ratio = |name: &str| number(&again[name]["mean"]) / number(&first[name]["mean"]);
     assert!((ratio("dP12") - 1.0).abs() > 1e-4);
     assert_near(ratio("f"), ratio("dP12"), 1e-5);
-    assert_eq!(ratio("Re"), 1.0);
+    // The live rig pairs samples as they arrive, and a correction by their times. The meter's noise is 0.05 %.
+    let to_live = |name: &str| number(&again[name]["mean"]) / mean(name);
+    assert_near(to_live("f"), to_live("dP12"), 5e-5);
+    assert_eq!(to_live("Re"), 1.0);
     lab.run("replay 1").exits(0);
     assert_near(
-        number(&lab.json("analyze stats 3")["channels"]["Re"]["mean"]) / mean("Re"),
+        number(&lab.json("analyze stats 2")["channels"]["Re"]["mean"]) / mean("Re"),
         1.0,
         0.005,
     );

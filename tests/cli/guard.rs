@@ -429,3 +429,60 @@ fn the_status_has_live_readings_while_an_output_cannot_be_made_safe() {
         status["state"] == "fault" && status["readings"][0]["value"] == 12.0
     });
 }
+
+#[test]
+fn the_claim_the_stop_and_the_guard_follow_an_edit_to_another_instrument() {
+    let (first, second) = (Supply::default(), Supply::default());
+    let lab = first.lab("{ wait = '1 s' }");
+    let owner = daemon(&lab);
+    until(&lab, |status| status["state"] == "idle");
+    lab.write("old.toml", lab.read("rig.toml"));
+    let edited = second.lab("{ wait = '1 s' }").read("rig.toml");
+    lab.write("rig.toml", &edited).write("twin.toml", &edited);
+    let edit = until(&lab, |status| status["rig_edit"]["needs_accepting"] == true);
+    told(&lab, "devices.supply.host was");
+    lab.run(&format!("accept --edit {}", edit["rig_edit"]["id"]))
+        .exits(0);
+    let heat = || {
+        until(&lab, |status| {
+            status["rig_version"] == 2 && status["state"] == "idle"
+        });
+        lab.run("set heater=on").exits(0);
+        second.until_on(true);
+    };
+    heat();
+    lab.run("safe --rig old.toml").exits(0);
+    lab.run("probe --rig twin.toml").says("in use");
+    lab.run("stop --rig twin.toml").exits(0);
+    assert!(!second.panel().is_on);
+    lab.run("reset").exits(0);
+    heat();
+    owner.signal("KILL");
+    second.until_on(false);
+    assert!(!first.panel().is_on);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_picture_is_kept_with_its_run_and_a_camera_that_fails_costs_only_a_warning() {
+    let lab = Supply::default().lab(
+        "{ picture = 'good' }, { picture = 'dark' }, { picture = 'slow' }, { picture = 'good' }",
+    );
+    lab.write("view.png", "pixels").append(
+        "rig.toml",
+        "\ncameras.good = { command = ['cp', 'view.png', '{file}'], extension = 'png' }
+        cameras.dark = { command = ['cp', 'nothing', '{file}'] }
+        cameras.slow = { command = ['sh', '-c', 'sleep 60', '{file}'], timeout = '1 s' }",
+    );
+    let run = lab.json("run plan.toml --no-report")["runs"][0].take();
+    assert_eq!(
+        (&run["notebook"][1]["text"], &run["notebook"][1]["bytes"]),
+        (&"good-2.png".into(), &6.into())
+    );
+    let warnings = run["warnings"].to_string();
+    assert!(
+        warnings.contains("camera dark took no picture")
+            && warnings.contains("did not end within 1 s"),
+        "{warnings}"
+    );
+}

@@ -289,10 +289,20 @@ pub(crate) fn assert_near(value: f64, expected: f64, within: f64) {
     );
 }
 
+/// A run's result as `analyze` prints it, which is without the key `current`.
+pub(crate) fn bare(result: &Value) -> Value {
+    let mut result = result.clone();
+    result.as_object_mut().unwrap().shift_remove("current");
+    result
+}
+
 /// To the last digit, except on Windows, where MinGW's `pow` rounds differently on the main thread and on the others.
 #[track_caller]
 pub(crate) fn assert_same_result(one: &Value, other: &Value) {
     match (one, other) {
+        _ if one.get("current").is_some() != other.get("current").is_some() => {
+            assert_same_result(&bare(one), &bare(other))
+        }
         (Value::Number(_), Value::Number(_)) if cfg!(windows) => {
             assert_near(
                 number(one),

@@ -70,12 +70,14 @@ fn runs_are_found_by_parameter_result_and_date_and_print_in_80_columns() {
 #[test]
 fn a_new_result_is_kept_beside_the_old_ones() {
     let lab = demo();
-    let before = list(&lab.json("show 3")["results"]).to_vec();
-    let added = lab.json("analyze leak 3 --method pca --store");
-    assert_eq!(
-        lab.json("show 3")["results"],
-        json!([before, vec![added]].concat())
-    );
+    let mut expected = list(&lab.json("show 3")["results"]).to_vec();
+    expected
+        .iter_mut()
+        .for_each(|result| result["current"] = json!(result["kind"] != "leak"));
+    let mut added = lab.json("analyze leak 3 --method pca --store");
+    added["current"] = json!(true);
+    expected.push(added);
+    assert_eq!(lab.json("show 3")["results"], json!(expected));
     lab.run("analyze stats plans/demo.toml --store")
         .exits(2)
         .says("one stored run");
@@ -109,7 +111,7 @@ fn a_deletion_waits_for_another_writer() {
     let other = rusqlite::Connection::open(lab.path("flowloop.db")).unwrap();
     other
         .execute_batch(
-            "BEGIN IMMEDIATE; INSERT INTO journal VALUES ('2026-01-01T00:00:00Z', 1, 'job', 'x')",
+            "BEGIN IMMEDIATE; INSERT INTO journal VALUES ('2026-01-01T00:00:00Z', 1, 'job', 'x', NULL)",
         )
         .unwrap();
     std::thread::scope(|scope| {

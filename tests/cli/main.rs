@@ -4,6 +4,7 @@
 // Some helpers serve only the tests that need Unix.
 #![cfg_attr(not(unix), allow(dead_code, unused_imports))]
 
+mod afterwards;
 mod analyze;
 mod api;
 mod by_hand;
@@ -13,6 +14,7 @@ mod check;
 mod conditions;
 mod daemon;
 mod datasets;
+mod described;
 mod devices;
 mod emergency;
 mod every_system;
@@ -39,6 +41,7 @@ mod record;
 mod recordings;
 mod recovery;
 mod released;
+mod rig_edits;
 mod search;
 mod secrets;
 mod served;

@@ -155,7 +155,11 @@ fn a_stored_result_reads_back_into_its_type() {
         );
     }
     for result in stored {
-        assert_kept(result, &Analysis::from_json(result).to_json(), "the result");
+        assert_kept(
+            &crate::lab::bare(result),
+            &Analysis::from_json(result).to_json(),
+            "the result",
+        );
     }
     let unknown = Analysis::from_json(&serde_json::json!({ "kind": "holdup" })).to_json();
     assert_eq!(

@@ -157,7 +157,7 @@ fn sensors_are_zeroed_and_points_are_taken_from_the_live_rig() {
 }
 
 #[test]
-fn a_served_rig_can_be_rehearsed_and_only_a_real_one_is_warned_of_example_certificates() {
+fn a_served_rig_can_be_rehearsed_and_only_a_real_one_may_not_have_example_certificates() {
     let lab = Lab::new();
     let _server = serve(&lab, RIG);
     lab.plan("step = [{ record = { for = '2 s' } }]")
@@ -177,6 +177,11 @@ fn a_served_rig_can_be_rehearsed_and_only_a_real_one_is_warned_of_example_certif
     lab.edit(SERVED, "served_seed", "# served_seed");
     lab.run(&format!("probe --rig {SERVED}"))
         .says("the certificates of P1, P2, P3, P4, P5 are made-up examples");
+    lab.run(&format!("run plan.toml --rig {SERVED} --db real.db"))
+        .exits(1)
+        .says("made-up examples")
+        .says("The rig is safe");
+    assert_eq!(lab.json("runs --db real.db")["runs"], serde_json::json!([]));
 }
 
 #[test]

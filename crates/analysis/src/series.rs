@@ -135,6 +135,12 @@ impl Series {
 
     /// This series less another, wherever the other has a sample within half a period.
     pub fn minus(&self, other: &Self) -> Self {
+        self.combined(other, |own, other| own - other)
+    }
+
+    /// Each value with another series' at the same time, wherever that has a sample within half a period.
+    #[must_use]
+    pub fn combined(&self, other: &Self, combine: impl Fn(f64, f64) -> f64) -> Self {
         let near = 0.5 * self.period().max(other.period());
         let difference = |(t, v): (f64, f64)| {
             let after = other.times.partition_point(|time| *time < t);
@@ -144,7 +150,8 @@ impl Series {
                     .abs()
                     .total_cmp(&(other.times[*b] - t).abs())
             })?;
-            ((other.times[nearest] - t).abs() <= near).then(|| (t, v - other.values[nearest]))
+            ((other.times[nearest] - t).abs() <= near)
+                .then(|| (t, combine(v, other.values[nearest])))
         };
         self.samples().filter_map(difference).collect()
     }

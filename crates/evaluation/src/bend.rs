@@ -2,7 +2,7 @@
 
 use calibration::Uncertainty;
 use plan::Request;
-use rig::{Channel, Measured};
+use rig::{Channel, Phase};
 use serde::Serialize;
 
 use crate::{AnalyseError, Recording, stats, window};
@@ -27,30 +27,26 @@ pub fn bend_lengths(
     request: &Request,
 ) -> Result<Vec<BendLength>, AnalyseError> {
     let layout = recording.layout.as_ref().ok_or(AnalyseError::NoRig)?;
-    let pipe = layout.pipe.as_ref().ok_or(AnalyseError::NoRig)?;
     let window = window(recording, request)?;
-    let held = recording.names();
-    let of_kind = |measured: Measured, gas: bool| {
-        let held = &held;
-        layout.channels.iter().filter(move |channel| {
-            channel.measured == measured
-                && channel.gas == gas
-                && channel.difference.is_none()
-                && held.contains(&channel.name)
-        })
-    };
-    let meters = [false, true].map(|gas| of_kind(Measured::MassFlow, gas).next());
-    let mass_flow_kg_per_s = liquid_alone(recording, meters, &window)?;
-    let mut taps: Vec<(&Channel, f64)> = of_kind(Measured::Pressure, false)
+    let unsuitable = |why| AnalyseError::Unsuitable(recording.name.clone(), why);
+    let pipe = &recording
+        .pipe(&window)?
+        .map_err(|_| unsuitable("the pipe's slope is not known"))?;
+    let phase = recording.one_liquid(&window)?.map_err(unsuitable)?;
+    let mass_flow_kg_per_s = liquid_alone(recording, phase, &window)?;
+    let mut taps: Vec<(&Channel, f64)> = recording
+        .taps()
+        .into_iter()
         .filter_map(|tap| Some((tap, tap.position?)))
         .collect();
-    taps.sort_by(|a, b| a.1.total_cmp(&b.1));
     taps.dedup_by_key(|tap| tap.1);
     let means: Vec<stats::Mean> = taps
         .iter()
         .map(|(tap, _)| stats::mean(recording, &tap.name, &window))
         .collect::<Result<_, _>>()?;
-    let density = recording.fluid(&window)?.map_or(0.0, |fluid| fluid.density);
+    let density = recording
+        .fluid(phase, &window)?
+        .map_or(0.0, |fluid| fluid.density);
     let weight = |at: f64| pipe.static_drop(density, at, pipe.length);
     let (pressures, places): (Vec<f64>, Vec<f64>) = means
         .iter()
@@ -128,6 +124,26 @@ pub fn bend_lengths(
     Ok(lengths)
 }
 
+/// The liquid's mass flow, if no gas flows with it.
+fn liquid_alone(
+    recording: &Recording,
+    phase: Phase,
+    window: &std::ops::Range<f64>,
+) -> Result<Option<f64>, AnalyseError> {
+    let conditions = recording.conditions(window)?;
+    let mass_flow_kg_per_s = conditions.mass_flow_of(phase == Phase::Oil);
+    if conditions
+        .gas_mass_flow_kg_per_s
+        .is_some_and(|gas| gas > 1e-4 * mass_flow_kg_per_s.unwrap_or(0.0))
+    {
+        return Err(AnalyseError::Unsuitable(
+            recording.name.clone(),
+            "gas is flowing, and a bend is measured with liquid alone",
+        ));
+    }
+    Ok(mass_flow_kg_per_s)
+}
+
 fn is_plain(pipe: &physics::Pipe, from: f64, to: f64, density: f64) -> bool {
     // A fitting or another bore would be taken for a part of the bend.
 
@@ -161,25 +177,4 @@ fn uncertainty(
         ]
     };
     Uncertainty::combined((0..means.len()).flat_map(of_tap)).expanded()
-}
-
-/// The liquid's mass flow, from the liquid's meter and the gas's.
-fn liquid_alone(
-    recording: &Recording,
-    meters: [Option<&Channel>; 2],
-    window: &std::ops::Range<f64>,
-) -> Result<Option<f64>, AnalyseError> {
-    let flow = |gas: bool| {
-        meters[usize::from(gas)]
-            .map(|meter| stats::mean(recording, &meter.name, window).map(|mean| mean.value))
-            .transpose()
-    };
-    let mass_flow_kg_per_s = flow(false)?;
-    if flow(true)?.is_some_and(|gas| gas > 1e-4 * mass_flow_kg_per_s.unwrap_or(0.0)) {
-        return Err(AnalyseError::Unsuitable(
-            recording.name.clone(),
-            "gas is flowing, and a bend is measured with liquid alone",
-        ));
-    }
-    Ok(mass_flow_kg_per_s)
 }

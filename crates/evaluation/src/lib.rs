@@ -3,9 +3,12 @@
 mod bend;
 mod campaign;
 mod conditions;
+mod correction;
+mod instruments;
 mod leak;
 pub mod recording;
 mod reference;
+mod revise;
 pub mod search;
 mod sections;
 mod selection;
@@ -20,6 +23,7 @@ use analysis::AnalysisError;
 pub(crate) use bend::BendLength;
 pub use bend::bend_lengths;
 pub use campaign::{Summary, campaign_runs};
+pub use correction::{Fix, corrected, document, rig_documents};
 use labfile::Problem;
 use physics::{Dimension, Unit};
 use plan::{Kind, Request, Span, default_channel};
@@ -27,11 +31,15 @@ pub use recording::Recording;
 pub use recording::formulas::{Evaluators, Samples, bind, bounds_of, work_out};
 pub use reference::{find_reference, unfit_reference};
 use results::{Analysis, Interval, Scope, Source};
+pub use revise::{
+    Analysed, Renewed, analyse_run, bring_up_to_date, campaign_request, from_plan,
+    holder_of_tables, with_references,
+};
 pub use search::{Gist, Trial, next_value};
-pub use selection::{Fact, Named, RunQuery, facts};
+pub use selection::{Fact, Named, RunQuery, facts, figures};
 use serde_json::Value;
 use store::StoreError;
-pub use stored_calibration::{Calibration, stream_line};
+pub use stored_calibration::{Calibration, channel_info, stream_line};
 
 #[derive(Debug, thiserror::Error)]
 pub enum AnalyseError {
@@ -83,6 +91,10 @@ pub enum AnalyseError {
     Selection(String),
     #[error("{0}: {1}")]
     Unsuitable(String, &'static str),
+    #[error("its baseline, {0}, {1}; to take another, give --reference")]
+    UnfitBaseline(String, String),
+    #[error("run {0} cannot be corrected: {1}")]
+    Uncorrectable(i64, String),
     #[error("{0}, channel {1}: {2}")]
     Analysis(String, String, AnalysisError),
 }
@@ -140,6 +152,9 @@ pub fn analysis_against_all(
     (reference, others): (&Recording, &[Recording]),
     request: &Request,
 ) -> Result<Analysis, AnalyseError> {
+    std::iter::once(reference)
+        .chain(others)
+        .try_for_each(|reference| reference::check_baseline(recording, reference))?;
     let window = window(recording, request)?;
     let is_another = !std::ptr::eq(recording, reference);
     let takes_one = is_another

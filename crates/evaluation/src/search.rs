@@ -2,10 +2,13 @@
 
 use analysis::{Detection, SizeLaw, Spread};
 use plan::{Figures, Plan, Search, VALUES};
+use records::RunStatus;
 use results::search::{self, Chance, LeakSize};
 use results::{Analysis, Interval, SearchResult};
 use serde::{Deserialize, Serialize};
-use store::Run;
+use store::{Database, Run};
+
+use crate::AnalyseError;
 
 #[derive(Debug, Clone)]
 pub struct Trial {
@@ -13,6 +16,9 @@ pub struct Trial {
     pub pass: usize,
     /// Its value's place in the range, from 0 to 1.
     share: f64,
+    /// The point's other values, and the same as the plan wrote them.
+    parameters: serde_json::Map<String, serde_json::Value>,
+    label: String,
     /// As [`Search::outcome`] gives it.
     outcome: Option<f64>,
     /// Whether it could not tell, and that is as good as a miss.
@@ -59,17 +65,19 @@ pub fn point_of(plan: &Plan, run: &Run) -> Option<usize> {
 }
 
 impl Trial {
-    pub fn of(plan: &Plan, run: &Run, gists: &[Gist]) -> Option<Self> {
-        let search = plan.search.as_ref()?;
-        let point = point_of(plan, run)?;
-        let pass = run.point as usize - 1;
+    pub fn of(search: &Search, run: &Run, gists: &[Gist]) -> Option<Self> {
+        let pass = (run.point as usize).checked_sub(1)?;
+        let mut parameters = run.parameters.as_object()?.clone();
+        let share = search.share_of(parameters.shift_remove(&search.name)?.as_f64()?);
         let leak = gists.iter().find_map(|gist| gist.leak.clone());
         let figures: Vec<&Figures> = gists.iter().map(|gist| &gist.figures).collect();
         let outcome = search.outcome(&figures).filter(|_| run.excluded.is_none());
         Some(Self {
             run: run.id,
             pass,
-            share: (point - search.points_of(pass).start) as f64 / (VALUES - 1) as f64,
+            share,
+            parameters,
+            label: run.written.without(|name| name == search.name).label(),
             outcome,
             is_unclear_miss: outcome.is_some_and(f64::is_nan) && search.unclear_is_unmet(),
             leak,
@@ -110,11 +118,38 @@ fn joined([first, second]: [Spread; 2]) -> Spread {
     }
 }
 
-/// The result of one search, from its trials. `pass` is one of its passes.
-pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> SearchResult {
+/// The result of the search that a stored run belongs to, from its runs as they are now.
+pub(crate) fn afresh(database: &Database, run: i64) -> Result<Analysis, AnalyseError> {
+    let own = database.run_without_results(run)?;
+    let plan = database
+        .documents(own.campaign)?
+        .into_iter()
+        .find(|document| document.role == "plan");
+    let Some(search) = plan.and_then(|plan| Search::of_checked(&plan.text)) else {
+        return Ok(Analysis::failed(
+            "search",
+            None,
+            "it is out of date, and its plan cannot be read".to_owned(),
+        ));
+    };
+    let passes = search.passes_with((own.point as usize).saturating_sub(1));
+    let mut trials = Vec::new();
+    for id in database.campaign_run_ids(own.campaign)? {
+        let run = database.run(id)?;
+        let gists: Vec<Gist> = run.analyses().iter().map(Gist::of).collect();
+        let trial = Trial::of(&search, &run, &gists);
+        trials
+            .extend(trial.filter(|trial| {
+                run.status == RunStatus::Completed && passes.contains(&trial.pass)
+            }));
+    }
+    Ok(Analysis::Search(result(&search, &trials).into()))
+}
+
+/// The result of one search, from its trials.
+pub fn result(search: &Search, trials: &[Trial]) -> SearchResult {
     let fits = fits(trials);
     let range = &search.range;
-    let open = &plan.points[search.points_of(pass).end];
     let value = |share: f64| range.unit.to_si(range.at(share.clamp(0.0, 1.0)));
     let interval = |spread: Spread| Interval {
         low: value(spread.low).min(value(spread.high)),
@@ -142,13 +177,14 @@ pub fn result(plan: &Plan, search: &Search, pass: usize, trials: &[Trial]) -> Se
         interval_90: most.filter(|most| most.high <= 1.0).map(interval),
         goal: search.goal.text().to_owned(),
         written_in: range.unit.to_string(),
-        parameters: open
-            .parameters
-            .clone()
-            .into_iter()
-            .filter(|(name, _)| *name != search.name)
-            .collect(),
-        label: open.written.without(|name| name == search.name).label(),
+        parameters: trials
+            .first()
+            .map(|first| first.parameters.clone())
+            .unwrap_or_default(),
+        label: trials
+            .first()
+            .map(|first| first.label.clone())
+            .unwrap_or_default(),
         planned_runs: search.runs,
         unclear_is_unmet: search.unclear_is_unmet(),
         reason: obstacle.or(is_open_ended.then(|| {

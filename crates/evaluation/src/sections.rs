@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use analysis::Series;
 use results::stats::Geometry;
-use rig::{Between, Channel, Layout, Measured};
+use rig::{Between, Channel, Layout, Measured, Phase};
 
 use crate::{AnalyseError, Recording};
 
@@ -59,7 +59,7 @@ impl Recording {
 
     pub fn transmitters(&self) -> Vec<Section<'_>> {
         let channels = self
-            .measuring(&[Measured::DifferentialPressure], false)
+            .measuring(Measured::DifferentialPressure, Phase::Liquid)
             .into_iter();
         let piped = channels.filter_map(|channel| Some((channel, channel.between?)));
         Vec::from_iter(piped.map(|(channel, Between { high, low, .. })| Section {
@@ -77,7 +77,7 @@ impl Recording {
             return Ok(first.minus(&self.series(&section.sources[1].name, window)?));
         };
         let in_lines = if between.wet_legs {
-            self.weight(section, window)?.unwrap_or(0.0)
+            self.in_wet_legs(section, window)?
         } else {
             0.0
         };
@@ -88,13 +88,18 @@ impl Recording {
             .collect())
     }
 
-    /// The drop that a section full of liquid has at rest.
-    fn weight(&self, section: &Section, window: &Range<f64>) -> Result<Option<f64>, AnalyseError> {
-        let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
-        let fluid = self.fluid(window)?;
-        Ok(pipe
-            .zip(fluid)
-            .map(|(pipe, fluid)| pipe.static_drop(fluid.density, section.from, section.to)))
+    /// The drop that lines full of the main liquid keep from a transmitter.
+    fn in_wet_legs(&self, section: &Section, window: &Range<f64>) -> Result<f64, AnalyseError> {
+        let Some(fluid) = self
+            .fluid(Phase::Liquid, window)?
+            .filter(|_| self.layout.as_ref().is_some_and(Layout::describes_line))
+        else {
+            return Ok(0.0);
+        };
+        // With no slope, there is no drop either.
+        Ok(self.pipe(window)?.map_or(f64::NAN, |pipe| {
+            pipe.static_drop(fluid.density, section.from, section.to)
+        }))
     }
 
     /// `None` for a level section of the main bore with no fitting.
@@ -104,11 +109,26 @@ impl Recording {
         drop: f64,
         window: &Range<f64>,
     ) -> Result<Option<Geometry>, AnalyseError> {
-        let pipe = self.layout.as_ref().and_then(|layout| layout.pipe.as_ref());
+        if self
+            .layout
+            .as_ref()
+            .is_none_or(|layout| layout.pipe.is_none())
+        {
+            return Ok(None);
+        }
         let from = section.from;
         let to = section.to;
-        let Some(pipe) = pipe.filter(|pipe| !pipe.is_uniform_between(from, to)) else {
-            return Ok(None);
+        let pipe = match self.pipe(window)? {
+            Ok(pipe) if pipe.is_uniform_between(from, to) => return Ok(None),
+            Ok(pipe) => pipe,
+            Err(reason) => {
+                return Ok(Some(Geometry {
+                    rise_m: f64::NAN,
+                    static_drop_pa: None,
+                    friction_gradient_pa_per_m: None,
+                    reason: Some(reason),
+                }));
+            }
         };
         let rise_m = pipe.height_at(to) - pipe.height_at(from);
         let unknown = |reason: &str| Geometry {
@@ -117,17 +137,23 @@ impl Recording {
             friction_gradient_pa_per_m: None,
             reason: Some(reason.to_owned()),
         };
-        let Some((fluid, weight)) = self.fluid(window)?.zip(self.weight(section, window)?) else {
+        let phase = match self.one_liquid(window)? {
+            Ok(phase) => phase,
+            Err(reason) => return Ok(Some(unknown(reason))),
+        };
+        let Some(fluid) = self.fluid(phase, window)? else {
             return Ok(Some(unknown("the rig file does not describe the liquid")));
         };
+        let weight = pipe.static_drop(fluid.density, from, to);
         if self.gas_flows(window)? == Some(true) {
             return Ok(Some(unknown(
                 "gas is flowing, so the weight and the local losses cannot be told from friction",
             )));
         }
         let metered = self
-            .flows(window)?
-            .map(|flows| flows.liquid_kg_per_s / fluid.density);
+            .conditions(window)?
+            .mass_flow_of(phase == Phase::Oil)
+            .map(|flow| flow / fluid.density);
         let flow = metered.unwrap_or_else(|| pipe.flow_for(fluid, drop - weight, from, to));
         let lost = drop - weight - pipe.velocity_drop(fluid.density, flow, from, to);
         let gradient =

@@ -8,7 +8,7 @@ use labfile::suggest;
 use physics::Quantity;
 use results::Brief;
 use results::brief::ChannelMean;
-use results::headline::Headline;
+use results::headline::{Headline, result_names};
 use serde_json::Value;
 use store::{Database, Listed};
 
@@ -20,12 +20,15 @@ pub enum Fact<'a> {
     /// With its unit, which is SI or per cent.
     Number(f64, &'static str),
     Mean(&'a ChannelMean),
+    /// One of a channel's choices.
+    Word(&'a str),
 }
 
 impl Fact<'_> {
-    fn text(&self) -> String {
+    pub fn text(&self) -> String {
         let (value, unit) = match self {
             Self::Written(text) => return text.to_string(),
+            Self::Word(word) => return (*word).to_owned(),
             Self::Number(value, unit) => (value, *unit),
             Self::Mean(ChannelMean(_, value, unit)) => (
                 value,
@@ -40,7 +43,7 @@ impl Fact<'_> {
 
 pub type Named<'a> = (Cow<'a, str>, Fact<'a>);
 
-/// What can be asked of a run. The latest result of a kind counts, and so does the last fact with a name.
+/// What can be asked of a run. Of two facts with one name, the later counts, and so a channel's mean is that of the first statistics that have it.
 pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
     let truth = |is_true: bool| Fact::Written(if is_true { "true" } else { "false" }.into());
     let own = [
@@ -51,22 +54,27 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
         ("duration", Fact::Number(run.duration_s, "s")),
         ("simulated", truth(run.simulated)),
         ("excluded", truth(run.excluded.is_some())),
+        (
+            "corrected",
+            truth(
+                run.corrections
+                    .iter()
+                    .any(|correction| correction.undone_utc.is_none()),
+            ),
+        ),
         ("warnings", Fact::Number(run.warnings.len() as f64, "")),
     ];
     let date = run
         .started_utc
         .get(..10)
         .map(|date| ("date", Fact::Written(date.into())));
-    let results = briefs.iter().enumerate().flat_map(|(index, brief)| {
-        let is_replaced = briefs[index + 1..]
-            .iter()
-            .any(|later| later.kind() == brief.kind() && later.kind() != "stats");
-        if is_replaced {
-            Vec::new()
-        } else {
-            figures(brief)
-        }
-    });
+    let named = briefs.iter().zip(result_names(briefs)).rev();
+    let results: Vec<Named> = named
+        .flat_map(|(brief, name)| figures(brief, &name))
+        .collect();
+    let tags = run
+        .tags()
+        .map(|tag| (format!("tag.{tag}").into(), truth(true)));
     let parameters = run
         .written
         .0
@@ -75,12 +83,14 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
     own.into_iter()
         .chain(date)
         .map(|(name, fact)| (name.into(), fact))
+        .chain(tags)
         .chain(results)
         .chain(parameters)
         .collect()
 }
 
-fn figures(brief: &Brief) -> Vec<Named<'_>> {
+/// The main figures of a result whose analysis has this name, such as `leak_2`.
+pub fn figures<'a>(brief: &'a Brief, name: &str) -> Vec<Named<'a>> {
     let fact = |headline: &Headline| {
         let term = headline.term?;
         let fact = match (headline.value(brief), headline.unit) {
@@ -90,16 +100,26 @@ fn figures(brief: &Brief) -> Vec<Named<'_>> {
             (level, "dB") => Fact::Number(level.as_f64()?, ""),
             (number, unit) => Fact::Number(number.as_f64()?, unit),
         };
-        Some((term.into(), fact))
+        Some((term.replacen(headline.kind, name, 1).into(), fact))
     };
     let means = match brief {
         Brief::Stats(means) => &means[..],
         Brief::Typed(mean) => std::slice::from_ref(mean),
         _ => &[],
     };
-    let means = means
-        .iter()
-        .map(|mean| ([&mean.0, ".mean"].concat().into(), Fact::Mean(mean)));
+    let is_first = name == brief.kind();
+    let names = |mean: &'a ChannelMean| {
+        let own = (!is_first).then(|| format!("{name}.{}.mean", mean.0));
+        own.into_iter()
+            .chain([format!("{}.mean", mean.0)])
+            .map(move |name| (name.into(), Fact::Mean(mean)))
+    };
+    let answer = if let Brief::Chosen(channel, word) = brief {
+        Some((channel.into(), Fact::Word(word)))
+    } else {
+        None
+    };
+    let means = means.iter().flat_map(names).chain(answer);
     Headline::of_kind(brief.kind())
         .filter_map(fact)
         .chain(means)

@@ -191,6 +191,7 @@ fn motion(
     ];
     let mixture = recording
         .flows(window)?
+        .ok()
         .filter(|flows| flows.has_gas())
         .map(|flows| flows.mixture());
     let motion = Motion::between(

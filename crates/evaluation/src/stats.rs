@@ -6,8 +6,8 @@ use analysis::{AnalysisError, Series, describe, describe_with, distribution, pai
 use calibration::Uncertainty;
 use plan::Request;
 use results::stats::{self, Described, Paired, Section, Undescribed};
-use results::{Scope, StatsResult};
-use rig::{Layout, Measured};
+use results::{Conditions, Scope, StatsResult};
+use rig::{Channel, Layout, Measured};
 
 use crate::sections::{self, length_between};
 use crate::{AnalyseError, Recording, failed, si_symbol};
@@ -119,6 +119,13 @@ pub(crate) fn of_recording(
         channels: of_channels(recording, request, window)?,
         sections: None,
         paired: None,
+        conditions: recording.layout.as_ref().map(|_| {
+            let unknown = |error: AnalyseError| Conditions {
+                reason: Some(error.to_string()),
+                ..Conditions::default()
+            };
+            recording.conditions(window).unwrap_or_else(unknown)
+        }),
     };
     if let (Some(layout), None) = (&recording.layout, &request.channel) {
         result.sections = Some(
@@ -202,10 +209,10 @@ fn of_channels(
     request: &Request,
     window: &Range<f64>,
 ) -> Result<Vec<(String, stats::Channel)>, AnalyseError> {
-    let mut names = request.channel.clone().map_or_else(
-        || [recording.names(), recording.formulas()].concat(),
-        |channel| vec![channel],
-    );
+    let mut names = request
+        .channel
+        .clone()
+        .map_or_else(|| recording.available(), |channel| vec![channel]);
     if names.iter().any(|name| recording.stream(name).is_none()) {
         names.retain(|name| recording.stream(name).is_none());
     }
@@ -231,6 +238,63 @@ fn of_channels(
         .collect())
 }
 
+/// For a channel that no instrument reads, and for a formula of such channels alone.
+fn of_one_value(
+    recording: &Recording,
+    channel: &Channel,
+    window: &Range<f64>,
+) -> Result<Option<Undescribed>, AnalyseError> {
+    let name = &channel.name;
+    let missing = || AnalyseError::Unsuitable(name.clone(), "no value was typed");
+    if channel.given.is_some() {
+        let value = recording.given(name, window.end)?.ok_or_else(missing)?;
+        let answer = channel.choice(value).map(str::to_owned);
+        return Ok(Some(Undescribed {
+            mean: answer.is_none().then_some(value),
+            uncertainty: channel
+                .accuracy
+                .map(|accuracy| accuracy.at(value).expanded()),
+            reason: if channel.is_typed() {
+                "it is one typed value"
+            } else {
+                "it is the output's last setting"
+            }
+            .to_owned(),
+            answer,
+            ..Undescribed::default()
+        }));
+    }
+    let sources = recording.layout.iter().flat_map(|layout| {
+        layout
+            .named_by(channel)
+            .into_iter()
+            .map(|source| &layout.channels[source])
+    });
+    let sources: Vec<&Channel> = sources.filter(|source| source.formula.is_none()).collect();
+    if sources.is_empty() || sources.iter().any(|source| source.given.is_none()) {
+        return Ok(None);
+    }
+    let series = recording.series(name, window)?;
+    let value = *series.values().last().ok_or_else(missing)?;
+    // It may follow the time, or a fluid's temperature.
+    if series.values().iter().any(|other| *other != value) {
+        return Ok(None);
+    }
+    let carried: Option<Vec<Uncertainty>> = recording
+        .formula_uncertainties(name, window)?
+        .into_iter()
+        .collect();
+    let stated = channel.accuracy.map(|accuracy| accuracy.at(value));
+    let parts = carried.or(stated.map(|_| Vec::new()));
+    Ok(Some(Undescribed {
+        mean: Some(value),
+        uncertainty: parts
+            .map(|parts| Uncertainty::combined(parts.into_iter().chain(stated)).expanded()),
+        reason: "it comes from one typed value".to_owned(),
+        ..Undescribed::default()
+    }))
+}
+
 fn of_channel(
     recording: &Recording,
     name: &str,
@@ -238,18 +302,15 @@ fn of_channel(
 ) -> Result<stats::Channel, AnalyseError> {
     let channel = recording.described(name);
     let unit = si_symbol(recording.dimension(name)?);
-    if let Some(channel) = channel.filter(|channel| channel.typed) {
-        let untyped = || AnalyseError::Unsuitable(name.to_owned(), "no value was typed");
-        let value = recording.typed(name, window.end)?.ok_or_else(untyped)?;
+    if let Some(single) = channel
+        .map(|channel| of_one_value(recording, channel, window))
+        .transpose()?
+        .flatten()
+    {
         return Ok(stats::Channel::Undescribed(Undescribed {
             n: Some(1),
-            mean: Some(value),
-            uncertainty: channel
-                .accuracy
-                .map(|accuracy| accuracy.at(value).expanded()),
-            reason: "it is one typed value".to_owned(),
             unit,
-            ..Undescribed::default()
+            ..single
         }));
     }
     let series = recording.series(name, window)?;

@@ -68,10 +68,16 @@ pub(crate) fn call(
     let plain = PLAIN.into_iter().find(|(known, _)| *known == name);
     let number = |node: Node, kind: Kind| Ok(Term::number(node, kind, span.clone()));
     match (name, plain, &arguments[..]) {
-        (_, Some((_, function)), [of]) if of.kind()?.dimension == Dimension::NONE => number(
-            Node::one(function, of.node.clone()),
-            Kind::of(Dimension::NONE),
-        ),
+        (_, Some((_, function)), [of])
+            if of.kind()?.dimension == Dimension::NONE
+                || (of.kind()?.dimension == Dimension::ANGLE
+                    && matches!(name, "sin" | "cos" | "tan")) =>
+        {
+            number(
+                Node::one(function, of.node.clone()),
+                Kind::of(Dimension::NONE),
+            )
+        }
         (_, Some(_), [of]) => Mistake::at(
             &of.span,
             format!(
@@ -135,30 +141,35 @@ pub(crate) fn call(
         ("mean", _, [of, window]) => past(Past::Mean, of, Some(window), span, windows),
         ("rate", _, [of, window]) => past(Past::Rate, of, Some(window), span, windows),
         ("total", _, [of]) => past(Past::Total, of, None, span, windows),
-        _ => match OTHERS
-            .into_iter()
-            .find(|(known, _)| *known == name)
-            .map(|(_, example)| example.to_owned())
-            .or(plain.map(|_| format!("{name}(Re)")))
-        {
-            Some(example) => Mistake::at(
-                &span,
-                format!("{name} has the wrong number of values"),
-                format!("write it as in {example}"),
-            ),
-            None => {
-                let known: Vec<&str> = OTHERS
-                    .iter()
-                    .map(|row| row.0)
-                    .chain(PLAIN.iter().map(|row| row.0))
-                    .collect();
-                Mistake::at(
-                    &span,
-                    format!("unknown function \"{name}\""),
-                    format!("choose from {}", known.join(", ")),
-                )
-            }
-        },
+        _ => misused(name, plain.is_some(), &span),
+    }
+}
+
+/// For a call that suits no function.
+fn misused(name: &str, is_plain: bool, span: &Range<usize>) -> Result<Term, Mistake> {
+    match OTHERS
+        .into_iter()
+        .find(|(known, _)| *known == name)
+        .map(|(_, example)| example.to_owned())
+        .or(is_plain.then(|| format!("{name}(Re)")))
+    {
+        Some(example) => Mistake::at(
+            span,
+            format!("{name} has the wrong number of values"),
+            format!("write it as in {example}"),
+        ),
+        None => {
+            let known: Vec<&str> = OTHERS
+                .iter()
+                .map(|row| row.0)
+                .chain(PLAIN.iter().map(|row| row.0))
+                .collect();
+            Mistake::at(
+                span,
+                format!("unknown function \"{name}\""),
+                format!("choose from {}", known.join(", ")),
+            )
+        }
     }
 }
 
@@ -215,7 +226,10 @@ fn past(
         Past::Rate | Past::Total => own
             .dimension
             .times(Dimension::TIME, if past == Past::Rate { -1 } else { 1 })
-            .map(Kind::of),
+            .map(|dimension| match own.datum {
+                Some(gas @ Datum::Gas(_)) => Kind::on(dimension, gas),
+                _ => Kind::of(dimension),
+            }),
     };
     match kind {
         Some(kind) => Ok(Term::number(

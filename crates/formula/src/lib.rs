@@ -55,7 +55,7 @@ impl Mistake {
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Kind {
     pub dimension: Dimension,
-    /// For a pressure or a temperature, if it is known. A temperature that is no difference is absolute.
+    /// For a pressure, a temperature or a gas, if it is known. A temperature that is no difference is absolute.
     pub datum: Option<Datum>,
 }
 
@@ -69,6 +69,11 @@ impl Kind {
 
     pub fn on(dimension: Dimension, datum: Datum) -> Self {
         let datum = match (dimension, datum) {
+            (
+                Dimension::MASS_FLOW | Dimension::VOLUME_FLOW | Dimension::MASS | Dimension::VOLUME,
+                Datum::Gas(_),
+            ) => Some(datum),
+            (_, Datum::Gas(_)) => None,
             (Dimension::TEMPERATURE, Datum::Gauge) => Some(Datum::Absolute),
             (Dimension::TEMPERATURE | Dimension::PRESSURE, _) => Some(datum),
             _ => None,
@@ -91,6 +96,8 @@ pub enum Meaning {
     Input(usize, Kind),
     /// The input with this number, which is true or false.
     Truth(usize),
+    /// The input with this number, which is the place of one of these words, from 1.
+    Choice(usize, Vec<String>),
 }
 
 /// Why a name cannot be used.

@@ -61,6 +61,8 @@ fn logic(is_or: bool, first: Term, second: Term) -> Result<Term, Mistake> {
 
 fn compare(sign: &str, first: Term, second: Term) -> Result<Term, Mistake> {
     let span = first.span.start..second.span.end;
+    let first = first.among(&second)?;
+    let second = second.among(&first)?;
     let is_word = |term: &Term| term.as_word().is_some_and(|word| word != "off");
     let is_unlike = matches!(sign, "==" | "!=") && (is_word(&first) || is_word(&second));
     let [first, second] = match (first.as_word(), second.as_word()) {
@@ -123,7 +125,7 @@ fn difference(first: Term, second: Term) -> Result<Term, Mistake> {
         .constant()
         .filter(|_| own.dimension == Dimension::TEMPERATURE);
     let datum = match (own.datum, other.datum) {
-        (_, Some(Datum::Difference)) => own.datum,
+        (_, Some(Datum::Difference)) | (Some(Datum::Gas(_)), Some(_)) => own.datum,
         (Some(Datum::Absolute), None) if kelvins.is_some_and(|step| step < LARGEST_STEP) => {
             own.datum
         }

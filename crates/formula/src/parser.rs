@@ -174,6 +174,7 @@ impl Parser<'_> {
             Ok(Meaning::Missing) => {
                 Ok(functions::named(name, span.clone()).unwrap_or(Term::missing(span)))
             }
+            Ok(Meaning::Choice(input, words)) => Ok(Term::choice(Node::Input(input), words, span)),
             Ok(Meaning::Truth(input)) => Ok(Term::condition(Node::Input(input), span)),
             Err(Unknown { message, help }) => functions::named(name, span.clone()).ok_or(Mistake {
                 span,

@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
-use physics::{Datum, Dimension, Quantity, Unit};
+use physics::{Datum, Dimension, GasBasis, GasState, Quantity, Unit};
 
+use crate::operations::Binary;
 use crate::tree::Node;
 use crate::{Kind, Mistake};
 
@@ -21,6 +22,8 @@ enum Sort {
     Literal(Quantity),
     Truth,
     Word(String),
+    /// Its value is the place of one of these words, from 1.
+    Choice(Vec<String>),
     Missing,
 }
 
@@ -54,6 +57,36 @@ impl Term {
             node: Node::Number(0.0),
             span,
             sort: Sort::Word(word.to_owned()),
+        }
+    }
+
+    pub(crate) fn choice(node: Node, words: Vec<String>, span: Range<usize>) -> Self {
+        Self {
+            node,
+            span,
+            sort: Sort::Choice(words),
+        }
+    }
+
+    /// The number that a word has among another term's choices. Any other term stays as it is.
+    pub(crate) fn among(self, other: &Self) -> Result<Self, Mistake> {
+        let (Sort::Word(word), Sort::Choice(words)) = (&self.sort, &other.sort) else {
+            return Ok(self);
+        };
+        match words
+            .iter()
+            .position(|known| known.to_lowercase() == word.to_lowercase())
+        {
+            Some(place) => Ok(Self::number(
+                Node::Number(place as f64 + 1.0),
+                Kind::of(Dimension::NONE),
+                self.span,
+            )),
+            None => Mistake::at(
+                &self.span,
+                format!("\"{word}\" is not among the choices"),
+                format!("choose from {}", words.join(", ")),
+            ),
         }
     }
 
@@ -111,7 +144,10 @@ impl Term {
                 datum: if self.is_in_degrees() {
                     Some(Datum::Absolute)
                 } else {
-                    quantity.unit.datum()
+                    let marked = quantity.unit.gas_basis();
+                    marked
+                        .map(|basis| Datum::Gas(GasState::of(basis)))
+                        .or(quantity.unit.datum())
                 },
             }),
             Sort::Word(word) if word != "off" => Mistake::at(
@@ -119,7 +155,9 @@ impl Term {
                 format!("\"{word}\" is a word, where a number is needed"),
                 "compare it with another word, in quotes",
             ),
-            Sort::Truth | Sort::Word(_) | Sort::Missing => Ok(Kind::of(Dimension::NONE)),
+            Sort::Truth | Sort::Word(_) | Sort::Choice(_) | Sort::Missing => {
+                Ok(Kind::of(Dimension::NONE))
+            }
         }
     }
 
@@ -143,11 +181,43 @@ impl Term {
         let Sort::Literal(quantity) = &self.sort else {
             return self;
         };
+        let counted = quantity.on(datum);
         Self::number(
-            Node::Number(quantity.on(datum).si()),
-            Kind::on(quantity.unit.dimension(), datum),
+            Node::Number(counted.si()),
+            Kind::on(counted.unit.dimension(), datum),
             self.span,
         )
+    }
+
+    fn gas_state(&self) -> Option<GasState> {
+        if let Some(Datum::Gas(state)) = self.kind().ok()?.datum {
+            Some(state)
+        } else {
+            None
+        }
+    }
+
+    /// Counts a gas as another term does, where that is possible.
+    fn of_gas(self, state: GasState) -> Self {
+        match (&self.sort, self.gas_state()) {
+            (Sort::Literal(quantity), _) if quantity.unit.counts_gas_as().is_some() => {
+                self.on(Datum::Gas(state))
+            }
+            (Sort::Number(kind), Some(own))
+                if own.basis != GasBasis::Mass
+                    && state.basis != GasBasis::Mass
+                    && let Some(factor) = state.factor_from(own) =>
+            {
+                let kind = Kind::on(kind.dimension, Datum::Gas(state));
+                let node = if factor == 1.0 {
+                    self.node
+                } else {
+                    Node::two(Binary::Multiply, self.node, Node::Number(factor))
+                };
+                Self::number(node, kind, self.span)
+            }
+            _ => self,
+        }
     }
 
     pub(crate) fn spelling(&self) -> Option<String> {
@@ -155,7 +225,7 @@ impl Term {
         // The last digits are the arithmetic's, not the user's.
         let value: f64 = format!("{value:.11e}").parse().ok()?;
         Some(match &self.sort {
-            Sort::Missing => return None,
+            Sort::Missing | Sort::Choice(_) => return None,
             Sort::Word(word) => word.clone(),
             Sort::Truth => (value != 0.0).to_string(),
             Sort::Literal(quantity) if quantity.unit == Unit::si(Dimension::NONE) => {
@@ -178,6 +248,17 @@ impl Term {
             }) => {
                 format!("{value} Pa(g)")
             }
+            Sort::Number(Kind {
+                dimension: Dimension::VOLUME_FLOW,
+                datum: Some(Datum::Gas(state)),
+            }) if state.basis != GasBasis::Actual => {
+                let symbol = if state.basis == GasBasis::Normal {
+                    "NLPM"
+                } else {
+                    "SLPM"
+                };
+                format!("{:.11e} {symbol}", 6e4 * value)
+            }
             Sort::Number(kind) => format!("{value} {}", Unit::si(kind.dimension)),
         })
     }
@@ -185,6 +266,14 @@ impl Term {
 
 /// Gives two terms one dimension, or says why they have none.
 pub(crate) fn same_dimension(first: Term, second: Term) -> Result<[Term; 2], Mistake> {
+    // A channel knows more of its gas than a unit's symbol does.
+    let mut anchors = [&first, &second];
+    anchors.sort_by_key(|term| term.as_literal().is_some());
+    let state = anchors.into_iter().find_map(Term::gas_state);
+    let (first, second) = match state {
+        Some(state) => (first.of_gas(state), second.of_gas(state)),
+        None => (first, second),
+    };
     let own = first.kind()?;
     let other = second.kind()?;
     let takes_zero = |kind: Kind| kind != Kind::on(Dimension::TEMPERATURE, Datum::Absolute);
@@ -225,6 +314,10 @@ pub(crate) fn same_kind(first: Term, second: Term) -> Result<([Node; 2], Kind), 
     let other = second.kind()?;
     let is_literal = [&first, &second].map(|term| term.as_literal().is_some());
     let datum = match (own.datum, other.datum, is_literal) {
+        (gas @ Some(Datum::Gas(_)), ..) | (_, gas @ Some(Datum::Gas(_)), _) => {
+            let datum = if own.datum == other.datum { gas } else { None };
+            return Ok(([first.node, second.node], Kind { datum, ..own }));
+        }
         (Some(datum), _, [false, true] | [true, true]) | (_, Some(datum), [true, _]) => Some(datum),
         (None, Some(_), [false, true]) => return unknown_datum(&first, own),
         (Some(_), None, [true, false]) => return unknown_datum(&second, own),

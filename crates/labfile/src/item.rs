@@ -355,6 +355,18 @@ impl<'a> Item<'a> {
         })
     }
 
+    /// Two ends that differ, in either order.
+    pub fn ends(&self, dimension: Dimension) -> Option<[f64; 2]> {
+        let [first, last] = self.pair()?.map(|end| end.quantity(dimension));
+        if first? == last? {
+            return self.refuse(
+                format!("the two ends of {} are the same", self.key()),
+                "give two different values",
+            );
+        }
+        Some([first?, last?])
+    }
+
     /// A quantity between two SI limits.
     pub fn within(&self, dimension: Dimension, limits: RangeInclusive<f64>) -> Option<f64> {
         let quantity = self.measure(dimension)?;

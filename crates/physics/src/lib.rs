@@ -20,4 +20,4 @@ pub use transient::{End, Transient};
 pub use two_fluid::{
     Correlations, Ends, Friction, Hole, Phases, Probed, Regime, Section, TwoFluid,
 };
-pub use units::{Datum, Dimension, Quantity, Unit, UnitError};
+pub use units::{Datum, Dimension, GasBasis, GasState, Quantity, USUAL_STANDARD, Unit, UnitError};

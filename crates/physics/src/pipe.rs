@@ -52,6 +52,36 @@ impl Pipe {
         }
     }
 
+    /// In radians and positive uphill, if all of it has the same.
+    pub fn slope(&self) -> Option<f64> {
+        match self.elevation[..] {
+            [] => Some(0.0),
+            [first, last] if first.at == 0.0 && last.at == self.length => Some(
+                ((last.height - first.height) / self.length)
+                    .clamp(-1.0, 1.0)
+                    .asin(),
+            ),
+            _ => None,
+        }
+    }
+
+    /// The same pipe, with one slope in place of its heights.
+    #[must_use]
+    pub fn at_slope(&self, slope: f64) -> Self {
+        let ends = [0.0, self.length].map(|at| Height {
+            at,
+            height: at * slope.sin(),
+        });
+        Self {
+            elevation: if slope == 0.0 {
+                Vec::new()
+            } else {
+                ends.to_vec()
+            },
+            ..self.clone()
+        }
+    }
+
     pub fn area(&self) -> f64 {
         FRAC_PI_4 * self.diameter * self.diameter
     }

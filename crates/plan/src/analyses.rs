@@ -8,7 +8,7 @@ use rig::{ChannelId, Rig};
 use serde_json::json;
 
 use crate::request::{Reference, default_channel, leak_methods};
-use crate::{Action, Kind, Pass, Point, Request, Span, keys, sweep};
+use crate::{Action, Kind, Pass, Point, Request, Span, Wanted, keys, sweep};
 
 /// What the plan's runs record.
 pub(crate) struct Recorded<'a> {
@@ -35,7 +35,7 @@ impl<'a> Recorded<'a> {
         }
     }
 
-    /// Statistics over the whole run for each value that is typed after a record, which no window holds.
+    /// Statistics for each value that is typed after a record, which no window holds, and for each formula of it.
     pub(crate) fn typed_afterwards(&self, rig: &Rig) -> Vec<Request> {
         let steps = self.points.iter().flat_map(|point| {
             point
@@ -44,20 +44,27 @@ impl<'a> Recorded<'a> {
                 .skip_while(|step| !matches!(step.action, Action::Record { .. }))
         });
         let asked: BTreeSet<_> = steps
-            .filter_map(|step| {
-                if let Action::Ask { channel, .. } = step.action {
-                    channel
-                } else {
-                    None
-                }
+            .filter_map(|step| match step.action {
+                Action::Ask {
+                    wanted: Wanted::Value(channel),
+                    ..
+                } => Some(channel),
+                _ => None,
             })
             .collect();
+        // A formula may take measured channels too, and those belong to the window.
         let request = |channel: ChannelId| Request {
             channel: Some(rig[channel].name.clone()),
-            from: Some(0.0),
+            from: asked.contains(&channel).then_some(0.0),
             ..Request::new(Kind::Stats)
         };
-        asked.into_iter().map(request).collect()
+        let needs_one = |channel: &ChannelId| {
+            let named = rig.layout.named_by(&rig[*channel]);
+            asked.contains(channel)
+                || (rig.rate(*channel).is_some()
+                    && named.iter().any(|source| asked.contains(source)))
+        };
+        rig.ids().filter(needs_one).map(request).collect()
     }
 
     fn reference(&self, item: Item<'_>) -> Option<Reference> {

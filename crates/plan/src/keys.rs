@@ -75,6 +75,7 @@ keys! {
     RECORD = optional("record"), record::shape();
     TARE = optional("tare"), tare::shape();
     ASK = optional("ask"), ask::shape();
+    PICTURE = optional("picture"), text("Takes a picture with this camera of the rig file, and keeps it with the run");
     PROMPT = optional("prompt"), either(text("Shows this, and waits for a person"), prompt::shape());
 }
 

@@ -27,9 +27,11 @@ pub use estimate::{Estimate, TimeNeeded};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
 pub use manual::{manual_plan, usual_analyses};
-pub use prediction::{DesignError, Designer, result as design_result};
+pub use prediction::{DesignError, Designer, gas_flows, result as design_result};
 use records::Written;
-pub use request::{Kind, Reference, Request, RequestError, Span, default_channel, leak_methods};
+pub use request::{
+    COMBINED, Kind, Reference, Request, RequestError, Span, default_channel, leak_methods,
+};
 use rig::{ChannelId, Rig};
 pub(crate) use schedule::Policy;
 use schedule::Schedule;
@@ -40,7 +42,7 @@ use sheet::PointSheet;
 pub use sheet::plan_text;
 use size::{MOST_ANALYSES, Size};
 use steps::Findings;
-pub use steps::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until};
+pub use steps::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until, Wanted};
 pub use typed_value::{AnswerError, typed_value};
 
 #[derive(Debug, Clone)]
@@ -252,6 +254,7 @@ impl Plan {
     fn check_as_a_whole(&mut self, document: &Document) {
         let (mistakes, mut warnings) = sequence::check(self);
         sequence::expiring(self, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
+        sequence::left_by_hand(self).for_each(|warning| warnings.push(warning));
         sequence::tares_under_liquid(self).for_each(|warning| warnings.push(warning));
         for warning in self.rig.warnings() {
             warnings.push(warning);
@@ -276,11 +279,11 @@ impl Plan {
         let layout = &self.rig.layout;
         let index = layout
             .channel(channel)
-            .filter(|index| layout.channels[*index].typed);
+            .filter(|index| layout.channels[*index].is_typed());
         let typed = layout
             .channels
             .iter()
-            .filter(|channel| channel.typed)
+            .filter(|channel| channel.is_typed())
             .map(|channel| channel.name.as_str());
         let index = index.ok_or_else(|| {
             AnswerError::NoChannel(channel.to_owned(), labfile::suggest(channel, typed))

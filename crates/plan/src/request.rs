@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 /// Stands for every leak method together.
-const COMBINED: &str = "combined";
+pub const COMBINED: &str = "combined";
 
 #[derive(Debug, thiserror::Error)]
 pub enum RequestError {
@@ -83,6 +83,7 @@ impl FromStr for Span {
     }
 }
 
+/// It is stored with its result, so a new field needs a default.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Request {
     pub kind: Kind,
@@ -94,6 +95,9 @@ pub struct Request {
     pub to: Option<f64>,
     pub baseline: Option<Span>,
     pub reference: Option<Reference>,
+    /// More leak-free runs, by whose scatter a leak check judges the sound.
+    #[serde(default)]
+    pub other_references: Vec<i64>,
     /// By default, every leak method together.
     pub method: Option<String>,
     /// The continuous Kalman filter's, in 1/s.
@@ -204,6 +208,31 @@ impl Request {
         Some(request)
     }
 
+    /// With another request's settings for all that this one leaves open.
+    #[must_use]
+    pub fn or(mut self, other: Self) -> Self {
+        if self.window.is_none() && self.from.or(self.to).is_none() {
+            (self.window, self.from, self.to) = (other.window, other.from, other.to);
+        }
+        // A baseline's window is one of its own reference's.
+        if self.reference.is_none() && self.baseline.is_none() {
+            (self.reference, self.baseline) = (other.reference, other.baseline);
+            self.other_references = other.other_references;
+        }
+        let has_other_method = self.method.is_some() && self.method != other.method;
+        if !has_other_method && (self.channel.is_none() || self.channel == other.channel) {
+            self.channel = other.channel;
+            self.min_height = self.min_height.or(other.min_height);
+            self.paired_with = self.paired_with.or(other.paired_with);
+            self.segment = self.segment.or(other.segment);
+            self.stability = self.stability.or(other.stability);
+        }
+        self.method = self.method.or(other.method);
+        self.spectrogram |= other.spectrogram;
+        self.modes |= other.modes;
+        self
+    }
+
     pub fn min_height_si(&self) -> Option<f64> {
         self.min_height
             .as_ref()
@@ -245,6 +274,7 @@ impl Request {
             to: None,
             baseline: None,
             reference: None,
+            other_references: Vec::new(),
             method: None,
             segment: None,
             min_height: None,

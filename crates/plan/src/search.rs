@@ -216,6 +216,21 @@ impl Search {
             .collect()
     }
 
+    /// The search in a plan's text that was checked before, such as a stored run's.
+    pub fn of_checked(plan: &str) -> Option<Self> {
+        let document = labfile::Document::parse("plan".as_ref(), plan.to_owned()).ok()?;
+        Self::read(*document.root().named(keys::plan::SEARCH.name).first()?)
+    }
+
+    /// The place in the range, from 0 to 1, of the value to try that is nearest to one in SI.
+    pub fn share_of(&self, value: f64) -> f64 {
+        let distance = |share: &f64| (self.range.unit.to_si(self.range.at(*share)) - value).abs();
+        let shares = (0..VALUES).map(|index| index as f64 / (VALUES - 1) as f64);
+        shares
+            .min_by(|a, b| distance(a).total_cmp(&distance(b)))
+            .unwrap_or(0.0)
+    }
+
     /// The passes of the search that a pass belongs to.
     pub fn passes_with(&self, pass: usize) -> ops::Range<usize> {
         let first = pass - pass % self.runs;

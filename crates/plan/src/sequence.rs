@@ -6,7 +6,7 @@ use chrono::{DateTime, TimeDelta, Utc};
 use labfile::{Problem, Problems};
 use rig::{Per, SetpointId, Target};
 
-use crate::{Action, Plan};
+use crate::{Action, Plan, Wanted};
 
 /// More than a limit on the starts in an hour looks back on.
 const KEPT_SWITCHINGS: usize = 10_000;
@@ -135,5 +135,33 @@ pub(crate) fn tares_under_liquid(plan: &Plan) -> impl Iterator<Item = Problem> {
             layout.static_height(channel).abs()
         );
         seen.insert(&channel.name).then(|| step.place.problem(message).help("tare it only while the pipe is drained"))
+    })
+}
+
+/// A warning for each manual output that the plan leaves away from its safe value, where flowloop cannot put it back.
+pub(crate) fn left_by_hand(plan: &Plan) -> impl Iterator<Item = Problem> {
+    let mut last = std::collections::BTreeMap::new();
+    for step in plan.all_steps() {
+        if let Action::Ask {
+            wanted: Wanted::Setting(channel, value),
+            ..
+        } = step.action
+        {
+            last.insert(channel, (value, step));
+        }
+    }
+    last.into_iter().filter_map(|(channel, (value, step))| {
+        let output = plan.rig[channel]
+            .manual_output()
+            .filter(|output| output.safe != value)?;
+        let problem = step.place.problem(format!(
+            "the plan ends with {} at {}",
+            output.name,
+            output.scale.show(value)
+        ));
+        Some(problem.help(format!(
+            "set {} in a [[teardown]] step",
+            output.setting(output.safe)
+        )))
     })
 }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::leak::{Evidence, Leak, Verdict};
-use crate::stats::Channel;
+use crate::stats::{Channel, Undescribed};
 use crate::{Analysis, SearchResult, SlugResult, SpectrumResult};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -15,6 +15,8 @@ pub enum Brief {
     Stats(Vec<ChannelMean>),
     /// The statistics of one channel with a single value, which a person typed.
     Typed(ChannelMean),
+    /// The same for a channel whose answers are words: its name, and the word.
+    Chosen(String, String),
     Search(Box<SearchResult>),
     Campaign,
     Failed {
@@ -153,6 +155,14 @@ impl From<&Analysis> for Brief {
             Analysis::Spectrum(result) => Self::Spectrum(result.as_ref().into()),
             Analysis::Leak(result) => Self::Leak((&result.check).into()),
             Analysis::Stats(result) => match &result.channels[..] {
+                [
+                    (
+                        name,
+                        Channel::Undescribed(Undescribed {
+                            answer: Some(word), ..
+                        }),
+                    ),
+                ] => Self::Chosen(name.clone(), word.clone()),
                 [only @ (_, Channel::Undescribed(_))] => {
                     mean(only).map_or(Self::Stats(Vec::new()), Self::Typed)
                 }
@@ -179,7 +189,7 @@ impl Brief {
             Self::Slugs(_) => "slugs",
             Self::Spectrum(_) => "spectrum",
             Self::Leak(_) => "leak",
-            Self::Stats(_) | Self::Typed(_) => "stats",
+            Self::Stats(_) | Self::Typed(_) | Self::Chosen(..) => "stats",
             Self::Search(_) => "search",
             Self::Campaign => "campaign",
             Self::Failed { kind, .. } => kind,

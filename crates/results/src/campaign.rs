@@ -5,7 +5,7 @@ use analysis::{PowerLaw, SlugLawFit};
 use serde::{Deserialize, Serialize};
 
 use crate::stats::Geometry;
-use crate::{Interval, Scope};
+use crate::{Conditions, Interval, Scope};
 
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -32,6 +32,10 @@ pub struct Point {
     pub window_s: Interval,
     #[serde(flatten, deserialize_with = "flattened")]
     pub flows: Flows,
+    pub conditions: Conditions,
+    /// The same for points whose rigs were alike.
+    #[serde(skip)]
+    pub rig: String,
     pub pump_speed: Option<f64>,
     pub sections: Vec<Section>,
     /// `None` with no gas, or when the slugs could not be counted.
@@ -47,6 +51,10 @@ pub struct Point {
 impl Point {
     pub fn section(&self, name: &str) -> Option<&Section> {
         self.sections.iter().find(|section| section.name == name)
+    }
+
+    pub fn has_leak(&self) -> bool {
+        self.conditions.leak_open == Some(true)
     }
 
     pub fn liquid(&self) -> f64 {
@@ -68,7 +76,7 @@ impl Point {
 pub struct Flows {
     pub liquid_kg_per_s: f64,
     pub gas_kg_per_s: f64,
-    /// Superficial, with the gas at atmospheric pressure as in the papers.
+    /// Superficial, with the gas at the pressure of the conditions.
     pub liquid_m_per_s: f64,
     pub gas_m_per_s: f64,
     pub liquid_density: f64,
@@ -200,6 +208,9 @@ pub struct EquivalentLength {
 /// Runs with the same parameters and flows.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Repeats {
+    /// What sets its runs apart from others of the campaign, such as their slope.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<String>,
     pub label: String,
     pub liquid_kg_per_s: Option<f64>,
     pub gas_kg_per_s: f64,
@@ -230,6 +241,9 @@ pub struct Drift {
 /// One of the papers' tables, with liquid flows down and gas flows across.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Table {
+    /// What sets its runs apart from others of the campaign, such as their slope.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub series: Option<String>,
     pub title: String,
     /// The table or figure that it follows.
     pub after: String,

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 use crate::Brief;
 use crate::brief::{LeakBrief, SlugBrief, SpectrumBrief};
 use crate::leak::Leak;
+use crate::subject::next_name;
 
 pub struct Headline {
     /// Of the analysis.
@@ -66,17 +67,16 @@ impl Headline {
     }
 }
 
-/// What a run's results are called in a table. A second leak check is `leak_2`.
+/// What a run's current results are called.
 pub fn result_names(briefs: &[Brief]) -> Vec<String> {
     let name = |(index, brief): (usize, &Brief)| {
-        let earlier = briefs[..index]
-            .iter()
-            .filter(|other| other.kind() == brief.kind())
-            .count();
-        match earlier {
-            0 => brief.kind().to_owned(),
-            _ => format!("{}_{}", brief.kind(), earlier + 1),
-        }
+        next_name(
+            brief.kind(),
+            briefs[..index]
+                .iter()
+                .filter(|other| other.kind() == brief.kind())
+                .count(),
+        )
     };
     briefs.iter().enumerate().map(name).collect()
 }

@@ -4,12 +4,14 @@
 
 pub mod brief;
 pub mod campaign;
+mod conditions;
 pub mod headline;
 pub mod leak;
 pub mod search;
 mod signal;
 mod source;
 pub mod stats;
+pub mod subject;
 
 use analysis::stored::read;
 pub use analysis::{
@@ -18,6 +20,7 @@ pub use analysis::{
 };
 pub use brief::Brief;
 pub use campaign::CampaignResult;
+pub use conditions::Conditions;
 pub use leak::LeakResult;
 pub use search::SearchResult;
 use serde::{Deserialize, Serialize};

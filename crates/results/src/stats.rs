@@ -5,7 +5,7 @@ use analysis::{Distribution, PairedTest, Stats};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 
-use crate::Scope;
+use crate::{Conditions, Scope};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StatsResult {
@@ -22,6 +22,9 @@ pub struct StatsResult {
     pub sections: Option<Vec<Section>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub paired: Option<Paired>,
+    /// `None` with no rig.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub conditions: Option<Conditions>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -106,6 +109,9 @@ pub struct Undescribed {
     pub anderson_darling: Option<f64>,
     pub uncertainty: Option<f64>,
     pub reason: String,
+    /// The word that a person chose.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub answer: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unit: Option<String>,
 }

@@ -5,6 +5,9 @@ use formula::Bounds;
 use physics::{Dimension, Unit};
 use records::Quality;
 
+/// The share of a current loop's range down to 3.8 mA, where NE43's valid band ends.
+const BELOW_4_MA: f64 = 0.0125;
+
 #[derive(Debug, Clone)]
 pub struct Conversion {
     /// The unit of the raw reading.
@@ -17,6 +20,8 @@ pub struct Conversion {
     pub range: Option<[f64; 2]>,
     /// The signals that show a working sensor, if zero is not one of them.
     live_band: Option<Bounds>,
+    /// The share of its range by which a good value may lie outside that.
+    leeway: Option<f64>,
 }
 
 /// For a 4-20 mA loop, the failure levels of NAMUR NE43. A voltage such as 1-5 V has the same share below its range.
@@ -64,6 +69,20 @@ impl Conversion {
             curve,
             range,
             live_band,
+            leeway: None,
+        }
+    }
+
+    /// A probe that is calibrated empty and full reads past both by its noise alone, and is not saturated there.
+    #[must_use]
+    pub fn for_quantity(self, measured: crate::Measured) -> Self {
+        let is_probe = matches!(
+            measured,
+            crate::Measured::Holdup | crate::Measured::VoidFraction
+        );
+        Self {
+            leeway: is_probe.then_some(0.1),
+            ..self
         }
     }
 
@@ -142,12 +161,17 @@ impl Conversion {
         }
         // An input that saturates at 20 mA reads exactly that, so the top of the range is itself suspect.
         let is_loop = self.live_band.is_some_and(|band| band.high.is_finite());
-        let margin = if is_loop { 1e-3 } else { -1e-9 };
+        let margin = match (is_loop, self.curve.slope(signal) < 0.0) {
+            (true, false) => 1e-3,
+            (true, true) => -BELOW_4_MA,
+            (false, _) => -self.leeway.unwrap_or(1e-9),
+        };
         let quality = match self.range {
             _ if is_loop && signal >= 19.995e-3 => self.past_range(true),
             Some([low, high]) if value >= high - margin * (high - low) => Quality::OverRange,
-            // 3.8 mA, where NE43's valid band ends.
-            Some([low, high]) if value < low - 0.0125 * (high - low) => Quality::UnderRange,
+            Some([low, high]) if value < low - self.leeway.unwrap_or(BELOW_4_MA) * (high - low) => {
+                Quality::UnderRange
+            }
             _ => Quality::Good,
         };
         (value, quality)

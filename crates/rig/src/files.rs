@@ -2,8 +2,9 @@
 
 use std::ffi::OsString;
 use std::path::PathBuf;
+use std::sync::Arc;
 
-use labfile::Problems;
+use labfile::{Problems, Source};
 use serde::{Deserialize, Serialize};
 
 use crate::{Mail, Recipient, Rig};
@@ -17,26 +18,50 @@ pub struct RigFiles {
 }
 
 impl Rig {
-    pub fn files(&self) -> RigFiles {
+    /// The rig file first, and then each profile and certificate once, with its role.
+    pub fn sources(&self) -> Vec<(&'static str, &Arc<Source>)> {
         let profiles = self
             .devices
             .iter()
-            .filter_map(|device| Some(&device.polling()?.profile.source));
+            .filter_map(|device| Some(("profile", &device.polling()?.profile.source)));
         let sensors = self.sensors.iter().flatten();
-        let certificates = sensors.filter_map(|sensor| Some(&sensor.certificate.as_ref()?.source));
-        let mut texts: Vec<(OsString, String)> = Vec::new();
-        for source in [&self.source]
-            .into_iter()
-            .chain(profiles)
-            .chain(certificates)
-        {
-            if texts
-                .iter()
-                .all(|(known, _)| known != source.path.as_os_str())
-            {
-                texts.push((source.path.clone().into(), source.text.clone()));
+        let certificates = sensors
+            .filter_map(|sensor| Some(("certificate", &sensor.certificate.as_ref()?.source)));
+        let mut sources = vec![("rig", &self.source)];
+        for (role, source) in profiles.chain(certificates) {
+            if sources.iter().all(|(_, known)| known.path != source.path) {
+                sources.push((role, source));
             }
         }
+        sources
+    }
+
+    /// Why nothing real may be recorded on this rig, if it has one of the made-up certificates of the examples.
+    pub fn example_certificates(&self) -> Option<String> {
+        let is_example = |channel: &crate::ChannelId| {
+            self.sensor(*channel)
+                .and_then(|sensor| sensor.certificate.as_ref())
+                .is_some_and(|own| own.is_example())
+        };
+        let names: Vec<&str> = self
+            .ids()
+            .filter(is_example)
+            .map(|channel| self[channel].name.as_str())
+            .collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "{}: the certificates of {} are made-up examples, which suit only the virtual rig; give each of these channels the \
+                 signal and range on its label, or a certificate from `flowloop calibrate guide`",
+                self.source.path.display(),
+                names.join(", ")
+            )
+        })
+    }
+
+    pub fn files(&self) -> RigFiles {
+        let text =
+            |(_, source): (&str, &Arc<Source>)| (source.path.clone().into(), source.text.clone());
+        let mut texts: Vec<(OsString, String)> = self.sources().into_iter().map(text).collect();
         // A password's file has only to exist when the rig is read.
         for notify in &self.notify {
             if let Recipient::Mail(Mail {

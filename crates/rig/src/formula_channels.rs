@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use calibration::Accuracy;
 use labfile::{Item, Table};
-use physics::{Datum, Dimension};
+use physics::{Datum, Dimension, GasBasis};
 
-use crate::layout::{MEASURED, PHASES};
-use crate::{Channel, ChannelId, Computation, Evaluator, Id, Layout, Measured, Per, Rig, keys};
+use crate::layout::MEASURED;
+use crate::{
+    Channel, ChannelId, Computation, Evaluator, Id, Layout, Measured, Per, Rig, channels, keys,
+};
 
 pub(crate) type Entry<'a> = (Item<'a>, Table<'a>);
 
@@ -75,8 +76,7 @@ impl Layout {
         {
             return None;
         }
-        let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
-        let position = position.and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
+        let position = position.and_then(|item| self.along(item));
         let computation = Computation::read(item, self, &|_| None, false)?.at(position);
         let kind = computation
             .formula
@@ -93,6 +93,11 @@ impl Layout {
         let measured = stated.and_then(|item| item.choice(&MEASURED.map(|row| (row.0, row.1))));
         let unit = unit.and_then(|item| {
             item.unit()
+                .map(|unit| {
+                    kind.datum
+                        .filter(|datum| matches!(datum, Datum::Gas(_)))
+                        .map_or(unit.clone(), |datum| unit.on(datum))
+                })
                 .filter(|unit| disagrees(item, unit.dimension()).is_none())
         });
         if stated
@@ -111,22 +116,48 @@ impl Layout {
                 "remove this key, and use absolute(...) or gauge(...)",
             ),
         })?;
-        Some(Channel {
-            name: name.to_owned(),
-            // Only one with a place stands in for a tap or a meter in the analyses.
-            measured: measured
-                .filter(|_| position.is_some())
-                .unwrap_or(Measured::Formula),
+        // Only one with a place stands in for a tap or a meter in the analyses. The slope has no place.
+        let measured =
+            measured.filter(|measured| position.is_some() || *measured == Measured::Angle);
+        let mut channel = Channel {
             position,
-            gas: phase.and_then(|item| item.choice(&PHASES)).unwrap_or(false),
             absolute,
             unit,
-            difference: None,
-            typed: false,
-            accuracy: accuracy.and_then(|item| Accuracy::read(item, kind.dimension)),
-            between: None,
             formula: Some(Arc::new(computation)),
-        })
+            ..Channel::bare(name, measured.unwrap_or(Measured::Formula))
+        };
+        self.settle_phase(&mut channel, phase, kind.datum);
+        channel.accuracy = accuracy.and_then(|item| channels::accuracy(item, &channel));
+        Some(channel)
+    }
+
+    /// A formula of meters has their phase, unless the file gives one.
+    fn settle_phase(&self, channel: &mut Channel, phase: Option<Item<'_>>, datum: Option<Datum>) {
+        let meters = self
+            .named_by(channel)
+            .into_iter()
+            .map(|source| &self.channels[source]);
+        let phases: Vec<_> = meters
+            .filter(|source| source.is_meter())
+            .map(|meter| meter.phase)
+            .collect();
+        let inherited = phases
+            .first()
+            .filter(|first| channel.is_meter() && phases.iter().all(|own| own == *first));
+        channel.phase = phase
+            .and_then(|item| self.phase(item))
+            .or(inherited.copied())
+            .unwrap_or_default();
+        channel.gas_state = match (datum, channel.measured) {
+            (Some(Datum::Gas(state)), _) => Some(self.gas_state(state.basis, Some(state.standard))),
+            (_, Measured::MassFlow) if channel.is_gas() => {
+                Some(self.gas_state(GasBasis::Mass, None))
+            }
+            (_, Measured::VolumeFlow) if channel.is_gas() => {
+                Some(self.gas_state(GasBasis::Actual, None))
+            }
+            _ => None,
+        };
     }
 }
 
@@ -195,13 +226,20 @@ impl Rig {
     /// Whether a channel gives values as soon as the instruments do.
     pub fn reads_at_once(&self, channel: ChannelId) -> bool {
         self.rate(channel).is_some()
-            && !self.waits_for_typing(channel)
+            && !self.needs(channel, |source| source.given.is_some())
             && self.delay(channel) == 0.0
     }
 
-    /// Whether a channel has no value until a person has typed one.
-    pub(crate) fn waits_for_typing(&self, channel: ChannelId) -> bool {
-        let mut waits = Per::<ChannelId, bool>::default();
+    /// Whether a channel has no value until a person has given one.
+    pub fn waits_for_a_person(&self, channel: ChannelId) -> bool {
+        self.needs(channel, |source| {
+            source.is_typed() || source.manual_output().is_some()
+        })
+    }
+
+    /// Whether a channel is of some kind, or cannot do without one that is.
+    fn needs(&self, channel: ChannelId, is_of_kind: fn(&Channel) -> bool) -> bool {
+        let mut needs = Per::<ChannelId, bool>::default();
         for (described, evaluator) in self
             .layout
             .channels
@@ -212,10 +250,10 @@ impl Rig {
                 evaluator
                     .sources
                     .iter()
-                    .any(|source| waits[*source] && !evaluator.optional.contains(source))
+                    .any(|source| needs[*source] && !evaluator.optional.contains(source))
             };
-            waits.push(described.typed || evaluator.as_ref().is_some_and(of));
+            needs.push(is_of_kind(described) || evaluator.as_ref().is_some_and(of));
         }
-        waits[channel]
+        needs[channel]
     }
 }

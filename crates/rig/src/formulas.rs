@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use formula::{Bounds, Formula, Kind, Meaning, Memory, Outlook, Unknown};
 use labfile::{Item, suggest};
-use physics::{ATMOSPHERE, Dimension, Gas, Liquid, Pipe};
+use physics::{ATMOSPHERE, Dimension, Fluid, Gas, Liquid, Pipe};
 use records::Quality;
 
-use crate::{ChannelId, Layout, Measured};
+use crate::{ChannelId, Layout, Measured, Phase};
 
 type OfPipe = fn(&Pipe) -> f64;
 
@@ -17,6 +17,13 @@ const PIPE: [(&str, OfPipe, f64); 4] = [
     ("pipe.diameter", |pipe| pipe.diameter, 1.0),
     ("pipe.roughness", |pipe| pipe.roughness, 1.0),
     ("pipe.area", Pipe::area, 2.0),
+];
+
+type OfFluid = fn(Fluid) -> f64;
+
+const OIL: [(&str, OfFluid, Dimension); 2] = [
+    ("oil.density", |oil| oil.density, Dimension::DENSITY),
+    ("oil.viscosity", |oil| oil.viscosity, Dimension::VISCOSITY),
 ];
 
 const FLUIDS: [(&str, Input, Dimension); 4] = [
@@ -67,6 +74,13 @@ impl Layout {
                     .ok_or_else(|| lacks("pipe")),
             );
         }
+        if let Some((_, of, dimension)) = OIL.into_iter().find(|row| row.0 == name) {
+            return Some(
+                self.oil
+                    .map(|oil| Meaning::Fixed(of(oil), Kind::of(dimension)))
+                    .ok_or_else(|| lacks("oil")),
+            );
+        }
         let (_, input, dimension) = FLUIDS.into_iter().find(|row| row.0 == name)?;
         let value = Some(input.property(self.liquid, &self.gas, self.temperature, ATMOSPHERE))
             .filter(|v| v.is_finite());
@@ -82,6 +96,7 @@ impl Layout {
         let known = channels
             .chain(PIPE.map(|row| row.0))
             .chain(FLUIDS.map(|row| row.0))
+            .chain(OIL.map(|row| row.0))
             .chain(["time", "pi"]);
         Unknown {
             message: format!("unknown name \"{name}\""),
@@ -127,7 +142,16 @@ impl Computation {
                 FLUIDS.into_iter().find(|row| row.0 == name),
             ) {
                 (Some(meaning), ..) => meaning,
-                (_, Some(index), _) => input(Input::Channel(index), layout.channels[index].kind()),
+                (_, Some(index), _) => {
+                    let channel = &layout.channels[index];
+                    input(Input::Channel(index), channel.kind()).map(|meaning| match meaning {
+                        Meaning::Input(input, _) if channel.is_switch() => Meaning::Truth(input),
+                        Meaning::Input(input, _) if !channel.choices().is_empty() => {
+                            Meaning::Choice(input, channel.choices().to_vec())
+                        }
+                        number => number,
+                    })
+                }
                 (.., Some((_, fluid, dimension))) => {
                     layout.nominal(name).transpose()?;
                     input(fluid, Kind::of(dimension))
@@ -178,7 +202,7 @@ impl Computation {
             // A contact reads exactly 0 or 1.
             let may_be_contact =
                 channel.dimension() == Dimension::NONE && matches!(compared_with, Some(0.0 | 1.0));
-            !channel.typed && !may_be_contact
+            channel.given.is_none() && !may_be_contact
         })
     }
 
@@ -211,9 +235,10 @@ impl Computation {
             plain.filter(|(index, _)| rate(*index).is_some())
         };
         let first = |measured: Measured, takes_gas: bool| {
-            let kind = sensors()
-                .filter(|(_, channel)| channel.measured == measured && (takes_gas || !channel.gas));
-            kind.min_by_key(|(_, channel)| channel.gas != takes_gas)
+            let kind = sensors().filter(|(_, channel)| {
+                channel.measured == measured && (takes_gas || channel.phase == Phase::Liquid)
+            });
+            kind.min_by_key(|(_, channel)| channel.is_gas() != takes_gas)
                 .map(|(index, _)| index)
         };
         let taps = sensors().filter(|(_, channel)| channel.measured == Measured::Pressure);
@@ -278,6 +303,7 @@ impl Computation {
             liquid: layout.liquid,
             gas: layout.gas,
             nominal_kelvin: layout.temperature,
+            outlet_pressure: layout.outlet_pressure(),
             state,
             sources,
             optional,
@@ -306,6 +332,8 @@ pub struct Evaluator {
     liquid: Option<Liquid>,
     gas: Gas,
     nominal_kelvin: f64,
+    /// Absolute. It stands for the gas's pressure on a rig with no tap.
+    outlet_pressure: f64,
     state: State,
     memory: Memory,
     /// Every channel that it reads.
@@ -378,7 +406,7 @@ impl Evaluator {
                 .map(|tap| tap + Bounds::exact(state.tap_shift));
             let [coldest, hottest] =
                 [kelvin.low.max(0.0), kelvin.high].map(|kelvin| self.gas.density_at(1.0, kelvin));
-            return pressure.unwrap_or(Bounds::exact(ATMOSPHERE))
+            return pressure.unwrap_or(Bounds::exact(self.outlet_pressure))
                 * Bounds::between(hottest, coldest);
         }
         let share = state.glycerol.and_then(&read);

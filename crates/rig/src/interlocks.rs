@@ -366,7 +366,7 @@ fn watched(named: Item<'_>, rig: &Rig) -> Option<Vec<ChannelId>> {
     let channels: Vec<ChannelId> = channels.into_iter().collect::<Option<_>>()?;
     if let Some(channel) = channels
         .iter()
-        .find(|channel| rig.waits_for_typing(**channel))
+        .find(|channel| rig.waits_for_a_person(**channel))
     {
         let message = format!(
             "{} needs a typed value, so it cannot be watched from the start",
@@ -392,7 +392,7 @@ fn watched(named: Item<'_>, rig: &Rig) -> Option<Vec<ChannelId>> {
 
 impl Rig {
     /// Some channels, and all that they are worked out from.
-    fn behind(&self, channels: &[ChannelId]) -> Vec<ChannelId> {
+    pub fn behind(&self, channels: &[ChannelId]) -> Vec<ChannelId> {
         let mut found = Vec::new();
         let mut waiting = channels.to_vec();
         while let Some(channel) = waiting.pop() {
@@ -447,8 +447,17 @@ impl Rig {
 fn condition(mut table: Table<'_>, rig: &Rig) -> Option<WhileOn> {
     let above = table.read(keys::condition::ABOVE);
     let output = rig.output_named(table.read(keys::condition::OUTPUT)?)?;
+    // A valve on a relay is open or closed, but people think of it as an opening too.
+    let is_share = |item: &Item<'_>| {
+        item.spelling()
+            .is_some_and(|text| text.trim_end().ends_with('%'))
+    };
+    let level = |item: Item<'_>| match rig[output].scale.switch && is_share(&item) {
+        true => item.within(Dimension::NONE, 0.0..=0.999).map(|_| 0.0),
+        false => rig[output].scale.read(item),
+    };
     Some(WhileOn {
         output,
-        above: above.map_or(Some(0.0), |item| rig[output].scale.read(item))?,
+        above: above.map_or(Some(0.0), level)?,
     })
 }

@@ -9,23 +9,25 @@ use physics::Regime;
 use protocols::{ByteOrder, Parity};
 
 use crate::faults::FAULT_KINDS;
-use crate::layout::{MEASURED, PHASES};
+use crate::layout::MEASURED;
 use crate::line::LIQUIDS;
 use crate::notify::SERVICES;
 use crate::reach::FRAMINGS;
-use crate::{Occasion, Response, Security};
+use crate::{Occasion, Phase, Response, Security};
 
 keys! {
     rig, "What the loop is, and how it is wired";
     NAME = optional("name"), text("The rig's name");
     PIPE = optional("pipe"), pipe::shape();
     LIQUID = optional("liquid"), liquid::shape();
+    OIL = optional("oil"), oil::shape();
     GAS = optional("gas"), gas::shape();
     DEVICES = optional("devices"), named("The instruments", device::shape());
     CHANNELS = optional("channels"), named("What is measured", channel::shape());
     OUTPUTS = optional("outputs"), named("What is moved, in the order in which it is made safe", output::shape());
     SETPOINTS = optional("setpoints"), named("Control loops", setpoint::shape());
     INTERLOCKS = optional("interlocks"), named("The limits that the rig must keep", interlock::shape());
+    CAMERAS = optional("cameras"), named("Commands that take a picture", camera::shape());
     UNITS = optional("units"), named("What people read each quantity or channel in", text("A unit, such as \"psi\""));
     NOTIFY = optional("notify"), list("Who is told", notify::shape());
     SIMULATOR = optional("simulator"), simulator::shape();
@@ -81,6 +83,20 @@ keys! {
 }
 
 keys! {
+    oil, "A second liquid";
+    NAME = optional("name"), text("What it is called");
+    DENSITY = required("density"), quantity("Its density", "802 kg/m3");
+    VISCOSITY = required("viscosity"), quantity("Its viscosity", "1.8 cP");
+}
+
+keys! {
+    camera, "A camera";
+    COMMAND = required("command"), list("A program and its arguments, with {file} for the picture", text("A word of the command"));
+    EXTENSION = optional("extension"), text("What the picture's name ends in; \"jpg\" by default");
+    TIMEOUT = optional("timeout"), quantity("How long the command may take", "30 s");
+}
+
+keys! {
     gas, "Air, unless these say otherwise";
     DENSITY = optional("density"), quantity("Its density at one atmosphere", "1.2 kg/m3");
     SOUND_SPEED = optional("sound_speed"), quantity("Its isothermal speed of sound", "290 m/s");
@@ -125,7 +141,8 @@ keys! {
     POSITION = optional("position"), quantity("Its distance from the inlet", "18 m");
     BETWEEN = optional("between"), pair("A differential pressure is that at the first place less that at the second", quantity("A place", "8 m"));
     WET_LEGS = optional("wet_legs"), flag("Whether its impulse lines are full of the liquid, so that it reads no static head");
-    PHASE = optional("phase"), choice("Which phase a meter measures", names(&PHASES));
+    PHASE = optional("phase"), choice("Which phase a meter measures", variants::<Phase>());
+    STANDARD = optional("standard"), quantity("The temperature of the instrument's standard litre", "25 degC");
     ABSOLUTE = optional("absolute"), flag("Whether a pressure is absolute");
     DEVICE = optional("device"), text("The device that reads it");
     INPUT = optional("input"), text("That device's input");
@@ -141,8 +158,9 @@ keys! {
     INVERTED = optional("inverted"), flag("Whether a contact reads 1 when its input is 0");
     ZERO = optional("zero"), quantity("What it reads at rest", "120 Pa");
     MAX_TARE = optional("max_tare"), quantity("The largest offset that a tare may take off", "5 kPa");
-    UNCERTAINTY = optional("uncertainty"), quantity("Expanded, as a size or a share of the reading", "0.1 %");
+    UNCERTAINTY = optional("uncertainty"), quantity("Expanded, as a size, a share of the reading, or with %FS a share of the range", "0.1 %");
     TYPED = optional("typed"), flag("Whether a person gives its value");
+    CHOICES = optional("choices"), list("The words that a person chooses from", text("A word"));
     SENSITIVITY = optional("sensitivity"), quantity("A hydrophone's sensitivity, re 1 V/µPa", "-205 dB");
     GAIN = optional("gain"), quantity("The gain of the hydrophone's amplifier", "40 dB");
     FORMULA = optional("formula"), text("Works it out from other channels, the pipe and the fluids, in place of a device");
@@ -151,8 +169,10 @@ keys! {
 
 keys! {
     output, "An output";
-    DEVICE = required("device"), text("The device that has it");
-    OUTPUT = required("output"), text("That device's output");
+    DEVICE = optional("device"), text("The device that has it");
+    OUTPUT = optional("output"), text("That device's output");
+    MANUAL = optional("manual"), flag("Whether a person sets it, in place of a device");
+    STANDARD = optional("standard"), quantity("The temperature of the instrument's standard litre", "25 degC");
     SAFE = required("safe"), setting("Its safe value");
     SIGNAL = optional("signal"), pair("The signals at the ends of its range", quantity("A signal", "4 mA"));
     RANGE = optional("range"), pair("The ends of its range; 0 and 100 % by default", quantity("A value", "0.03 kg/s"));
@@ -174,7 +194,7 @@ keys! {
     setpoint, "A loop that holds a channel at a value";
     CHANNEL = required("channel"), text("What is measured");
     OUTPUT = required("output"), text("What is moved");
-    FULL_SCALE = required("full_scale"), quantity("About what the channel reads with the output at its most", "7.5 kg/s");
+    FULL_SCALE = optional("full_scale"), quantity("About what the channel reads with the output at its most; needed unless there is a band", "7.5 kg/s");
     MAX = required("max"), quantity("The most that a plan may set", "7 kg/s");
     MIN = optional("min"), quantity("The least that may be set", "0.5 kg/s");
     RESPONSE = optional("response"), quantity("The loop's time constant", "3 s");

@@ -5,10 +5,13 @@ use std::sync::Arc;
 
 use calibration::Accuracy;
 use formula::Kind;
-use labfile::{Document, Item, Table};
-use physics::{Datum, Dimension, Gas, Liquid, Pipe, Quantity, Unit, ZERO_CELSIUS};
+use labfile::{Document, Table};
+use physics::{Datum, Dimension, Fluid, Gas, GasBasis, GasState, Liquid, Pipe, Unit, ZERO_CELSIUS};
 
-use crate::{ChannelId, Computation, LeakValve, Per, Units, formula_channels, keys, line, places};
+use crate::{
+    ChannelId, Computation, Given, LeakValve, ManualOutput, Per, Units, formula_channels, given,
+    keys, line, places,
+};
 
 #[derive(Debug, Clone, Default)]
 pub struct Layout {
@@ -17,6 +20,8 @@ pub struct Layout {
     pub liquid: Option<Liquid>,
     /// The liquid's nominal temperature.
     pub temperature: f64,
+    /// A second liquid.
+    pub oil: Option<Fluid>,
     pub gas: Gas,
     /// The most that the compressor gives: a mass flow, and a gauge pressure.
     pub supply_flow: Option<f64>,
@@ -29,6 +34,7 @@ pub struct Layout {
     /// All the leak valves, of which there is at least one by name, and each output that has a position.
     pub leak_valves: Vec<LeakValve>,
     pub output_positions: Vec<(String, f64)>,
+    pub manual_outputs: Vec<ManualOutput>,
     pub units: Units,
 }
 
@@ -61,13 +67,35 @@ pub enum Measured {
     Resistance,
     Power,
     Torque,
+    /// The liquid's share of the pipe's cross-section.
+    Holdup,
+    /// The pipe's slope, positive uphill.
+    Angle,
     /// Whatever the channel's formula gives.
     Formula,
+    /// The number of a word that a person has chosen.
+    Choice,
+    /// The state of an output.
+    Setting,
 }
 
-pub(crate) const PHASES: [(&str, bool); 2] = [("liquid", false), ("gas", true)];
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
+pub enum Phase {
+    #[default]
+    Liquid,
+    Gas,
+    /// The second liquid.
+    Oil,
+}
 
-pub(crate) const MEASURED: [(&str, Measured, Dimension); 22] = [
+impl Phase {
+    pub fn name(self) -> &'static str {
+        self.into()
+    }
+}
+
+pub(crate) const MEASURED: [(&str, Measured, Dimension); 24] = [
     ("pressure", Measured::Pressure, Dimension::PRESSURE),
     ("mass_flow", Measured::MassFlow, Dimension::MASS_FLOW),
     ("volume_flow", Measured::VolumeFlow, Dimension::VOLUME_FLOW),
@@ -98,12 +126,19 @@ pub(crate) const MEASURED: [(&str, Measured, Dimension); 22] = [
     ("resistance", Measured::Resistance, Dimension::RESISTANCE),
     ("power", Measured::Power, Dimension::POWER),
     ("torque", Measured::Torque, Dimension::TORQUE),
+    ("holdup", Measured::Holdup, Dimension::NONE),
+    ("angle", Measured::Angle, Dimension::ANGLE),
 ];
 
 impl Measured {
     /// As the rig file spells it.
     pub fn name(self) -> &'static str {
-        MEASURED.get(self as usize).map_or("formula", |row| row.0)
+        match self {
+            Self::Formula => "formula",
+            Self::Choice => "choice",
+            Self::Setting => "setting",
+            listed => MEASURED[listed as usize].0,
+        }
     }
 
     pub fn dimension(self) -> Dimension {
@@ -118,16 +153,20 @@ pub struct Channel {
     pub name: String,
     pub measured: Measured,
     pub position: Option<f64>,
-    pub gas: bool,
+    pub phase: Phase,
+    /// For a gas meter.
+    pub gas_state: Option<GasState>,
     pub absolute: bool,
     /// What the instrument sends, or what a file's column is in when it does not say.
     pub unit: Option<Unit>,
     /// This channel is the first of two others less the second, by index.
     pub difference: Option<[ChannelId; 2]>,
-    /// Whether a person types its values in.
-    pub typed: bool,
+    /// For one that no instrument reads.
+    pub given: Option<Given>,
     /// From its `uncertainty` key, or else its certificate.
     pub accuracy: Option<Accuracy>,
+    /// Whether that comes from one of the made-up certificates of the examples.
+    pub has_made_up_accuracy: bool,
     pub between: Option<Between>,
     pub formula: Option<Arc<Computation>>,
 }
@@ -142,6 +181,48 @@ pub struct Between {
 }
 
 impl Channel {
+    pub(crate) fn bare(name: &str, measured: Measured) -> Self {
+        Self {
+            name: name.to_owned(),
+            measured,
+            position: None,
+            phase: Phase::Liquid,
+            gas_state: None,
+            absolute: false,
+            unit: None,
+            difference: None,
+            given: None,
+            accuracy: None,
+            has_made_up_accuracy: false,
+            between: None,
+            formula: None,
+        }
+    }
+
+    /// Nothing real rests on a made-up certificate.
+    pub fn accuracy_for(&self, is_simulated: bool) -> Option<Accuracy> {
+        if self.has_made_up_accuracy && !is_simulated {
+            None
+        } else {
+            self.accuracy
+        }
+    }
+
+    pub fn is_gas(&self) -> bool {
+        self.phase == Phase::Gas
+    }
+
+    /// Takes a meter that seemed to give actual volumes for one that gives normal or standard ones.
+    pub fn count_volumes_as(&mut self, basis: GasBasis, layout: &Layout) {
+        let state = self
+            .gas_state
+            .unwrap_or(layout.gas_state(GasBasis::Actual, None));
+        if self.measured == Measured::VolumeFlow && state.basis == GasBasis::Actual {
+            self.phase = Phase::Gas;
+            self.gas_state = Some(GasState { basis, ..state });
+        }
+    }
+
     /// Whether it reads zero when nothing flows.
     pub fn is_zero_at_rest(&self) -> bool {
         matches!(
@@ -164,19 +245,25 @@ impl Channel {
     }
 
     pub fn dimension(&self) -> Dimension {
-        self.formula_kind()
-            .map_or(self.measured.dimension(), |kind| kind.dimension)
+        let of_formula = self.formula_kind().map(|kind| kind.dimension);
+        of_formula
+            .or(self.given_dimension())
+            .unwrap_or(self.measured.dimension())
     }
 
     pub fn kind(&self) -> Kind {
         self.formula_kind()
-            .filter(|_| !self.absolute)
+            .filter(|_| !self.absolute && self.gas_state.is_none())
             .unwrap_or(Kind::on(self.dimension(), self.datum()))
     }
 
     /// What its values are counted from.
     pub fn datum(&self) -> Datum {
         match self {
+            Self {
+                gas_state: Some(state),
+                ..
+            } => Datum::Gas(*state),
             Self {
                 difference: Some(_),
                 ..
@@ -215,25 +302,6 @@ impl Channel {
 pub(crate) const SAME_DATUM: &str =
     "give both channels the same `absolute` key; a unit such as bara is then converted";
 
-/// Whether a channel's values are written in a unit such as `bara`.
-fn is_marked_absolute(table: &mut Table<'_>) -> bool {
-    let unit = if table.has(keys::channel::SIGNAL.name) {
-        let ends = table
-            .read(keys::channel::RANGE)
-            .filter(Item::is_list)
-            .and_then(|item| item.list());
-        ends.and_then(|ends| ends.last()?.spelling()?.parse::<Quantity>().ok())
-            .map(|end| end.unit)
-    } else {
-        table
-            .read(keys::channel::UNIT)
-            .filter(|_| !table.has(keys::channel::CERTIFICATE.name))
-            .and_then(|item| item.spelling()?.parse::<Unit>().ok())
-    };
-    !table.has(keys::channel::DIFFERENCE.name)
-        && unit.is_some_and(|unit| unit.datum() == Some(Datum::Absolute))
-}
-
 impl Layout {
     /// The layout in a rig file's text that was checked before, such as a stored run's.
     pub fn of_checked(text: &str) -> Option<Self> {
@@ -270,8 +338,11 @@ impl Layout {
         self.channels.find(|channel| channel.name == name)
     }
 
-    /// Also gives each channel's table, whose other keys say how it is wired.
-    pub fn read<'a>(root: &mut Table<'a>, unreadable: &mut Vec<String>) -> (Self, Vec<Table<'a>>) {
+    /// Also gives each channel's table, whose other keys say how it is wired. An output's state has none.
+    pub fn read<'a>(
+        root: &mut Table<'a>,
+        unreadable: &mut Vec<String>,
+    ) -> (Self, Vec<Option<Table<'a>>>) {
         let mut layout = Self {
             name: root
                 .read(keys::rig::NAME)
@@ -291,7 +362,9 @@ impl Layout {
         layout.liquid = root
             .read(keys::rig::LIQUID)
             .and_then(|item| line::liquid(item, &mut layout));
+        layout.oil = root.read(keys::rig::OIL).and_then(line::oil);
         places::read(&mut layout, root);
+        layout.manual_outputs = given::manual_outputs(root, unreadable);
         if root.has(keys::rig::PIPE.name)
             && root.has(keys::rig::LIQUID.name)
             && !layout.describes_line()
@@ -304,6 +377,7 @@ impl Layout {
             .into_iter()
             .filter_map(|item| Some((item, item.table()?)))
             .collect();
+        let taken: Vec<&str> = entries.iter().map(|(item, _)| item.key()).collect();
         // Differences and then formulas come last, wherever the file has them, so that what they name is known.
         let (mut formulas, entries): (Vec<_>, Vec<_>) = entries
             .into_iter()
@@ -316,7 +390,7 @@ impl Layout {
             match layout.read_channel(item.key(), &mut table, unreadable) {
                 Some(channel) => {
                     layout.channels.push(channel);
-                    tables.push(table);
+                    tables.push(Some(table));
                 }
                 None => {
                     unreadable.push(item.key().to_owned());
@@ -324,12 +398,21 @@ impl Layout {
                 }
             }
         }
+        let texts = formulas
+            .iter_mut()
+            .filter_map(|(_, table)| table.read(keys::channel::FORMULA)?.spelling());
+        let texts: Vec<String> = texts.collect();
+        let named: Vec<&str> = texts.iter().flat_map(|text| formula::names(text)).collect();
+        for channel in layout.output_channels(root, &named, &taken) {
+            layout.channels.push(channel);
+            tables.push(None);
+        }
         while let Some(((item, mut table), is_circle)) = formula_channels::take_next(&mut formulas)
         {
             match layout.read_formula(item.key(), &mut table, is_circle, unreadable) {
                 Some(channel) => {
                     layout.channels.push(channel);
-                    tables.push(table);
+                    tables.push(Some(table));
                 }
                 None => unreadable.push(item.key().to_owned()),
             }
@@ -340,99 +423,5 @@ impl Layout {
             unreadable,
         );
         (layout, tables)
-    }
-
-    fn read_channel(
-        &self,
-        name: &str,
-        table: &mut Table<'_>,
-        unreadable: &[String],
-    ) -> Option<Channel> {
-        let length = self.pipe.as_ref().map_or(f64::INFINITY, |pipe| pipe.length);
-        let position = table
-            .read(keys::channel::POSITION)
-            .and_then(|item| item.within(Dimension::LENGTH, 0.0..=length));
-        let gas = table
-            .read(keys::channel::PHASE)
-            .and_then(|item| item.choice(&PHASES))
-            .unwrap_or(false);
-        let absolute = table
-            .read(keys::channel::ABSOLUTE)
-            .and_then(|item| item.flag())
-            .unwrap_or_else(|| is_marked_absolute(table));
-        let typed = table
-            .read(keys::channel::TYPED)
-            .and_then(|item| item.flag())
-            .unwrap_or(false);
-        let accuracy = table.read(keys::channel::UNCERTAINTY);
-        let unit = table.read(keys::channel::UNIT).map(|item| item.unit());
-        let measured = |item: Item<'_>| item.choice(&MEASURED.map(|row| (row.0, row.1)));
-        let (measured, difference) = match table.read(keys::channel::DIFFERENCE) {
-            None => (measured(table.need(keys::channel::QUANTITY.name)?)?, None),
-            Some(item) => {
-                let stated = table.read(keys::channel::QUANTITY).and_then(measured);
-                let plain = self
-                    .channels
-                    .iter()
-                    .filter(|channel| channel.difference.is_none());
-                let names: Vec<&str> = plain.map(|channel| channel.name.as_str()).collect();
-                let [first, second] = item
-                    .pair()?
-                    .map(|item| crate::refer(item, "channel", &names, unreadable));
-                let a = &self.channels[first?];
-                let b = &self.channels[second?];
-                if first == second
-                    || a.measured != b.measured
-                    || stated.is_some_and(|m| m != a.measured)
-                {
-                    return item.refuse(
-                        "a difference needs two different channels of one kind",
-                        "as in [\"P1\", \"P2\"]",
-                    );
-                }
-                if let Some(message) = a.datum_mismatch(b) {
-                    return item.refuse(message, SAME_DATUM);
-                }
-                (a.measured, Some([first?, second?]))
-            }
-        };
-        let unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
-        let accuracy = accuracy.and_then(|item| Accuracy::read(item, measured.dimension()));
-        let wet_legs = table
-            .read(keys::channel::WET_LEGS)
-            .and_then(|item| item.flag())
-            .unwrap_or(false);
-        let between = table.read(keys::channel::BETWEEN).and_then(|item| {
-            let [high, low] = item
-                .pair()?
-                .map(|place| place.within(Dimension::LENGTH, 0.0..=length));
-            match (measured, high? == low?) {
-                (Measured::DifferentialPressure, false) => Some(Between {
-                    high: high?,
-                    low: low?,
-                    wet_legs,
-                }),
-                (Measured::DifferentialPressure, true) => {
-                    item.refuse("the two places are the same", "as in [\"8 m\", \"10 m\"]")
-                }
-                _ => item.refuse_key(
-                    "only a differential transmitter reads between two places",
-                    "use quantity = \"differential_pressure\"",
-                ),
-            }
-        });
-        Some(Channel {
-            between,
-            formula: None,
-            name: name.to_owned(),
-            measured,
-            position: position.or(between.map(|between| 0.5 * (between.high + between.low))),
-            gas,
-            absolute,
-            unit,
-            difference,
-            typed: typed && difference.is_none(),
-            accuracy,
-        })
     }
 }

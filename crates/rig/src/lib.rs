@@ -2,18 +2,23 @@
 //!
 //! Read [`Rig`] first. Its [`Layout`] is the part that an analysis needs, and that a file with no devices can have.
 
+mod cameras;
+mod channels;
 mod conversion;
 mod devices;
 mod duty;
+mod edits;
 mod faults;
 mod files;
 mod formula_channels;
 mod formulas;
+mod given;
 mod ids;
 mod interlocks;
 mod keys;
 mod layout;
 mod line;
+mod meters;
 mod notify;
 mod outputs;
 mod places;
@@ -31,18 +36,22 @@ mod weak_interlocks;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use cameras::Camera;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
 pub use duty::Duty;
+pub use edits::{Edit, Revision, edits, keys_of};
 pub use faults::{Fault, FaultKind};
 pub use files::RigFiles;
 pub use formulas::{Computation, Evaluator};
+pub use given::{Given, ManualOutput};
 pub use ids::{ChannelId, DeviceId, Id, InterlockId, OutputId, Per, SetpointId};
 pub use interlocks::{Frozen, Limit, Side, WhileOn};
 pub use interlocks::{Interlock, Response};
 use labfile::keys::Shape;
 use labfile::{Document, Item, Problems, Source, Table};
-pub use layout::{Between, Channel, Layout, Measured};
+pub use layout::{Between, Channel, Layout, Measured, Phase};
+pub use meters::Ambiguity;
 pub use notify::{Mail, Notify, Occasion, Recipient, Security, Service};
 pub use outputs::Output;
 pub use places::LeakValve;
@@ -68,6 +77,7 @@ pub struct Rig {
     pub setpoints: Per<SetpointId, Setpoint>,
     pub interlocks: Per<InterlockId, Interlock>,
     pub notify: Vec<Notify>,
+    pub cameras: Vec<Camera>,
     pub simulator: SimulatorSettings,
     /// The seed, in a file that `flowloop sim` wrote. Runs on such a rig are marked as simulated.
     pub served_seed: Option<u64>,
@@ -143,10 +153,12 @@ impl Rig {
             );
         }
         outputs::read_all(&mut rig, &mut root);
+        rig.layout.manual_outputs = given::manual_outputs(&mut root, &mut rig.unreadable);
         use keys::rig::*;
         // A misspelt [outputs] would leave nothing to make safe, so the other keys must be known ones.
         for key in [
-            PIPE, LIQUID, GAS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY, SIMULATOR,
+            PIPE, LIQUID, OIL, GAS, CAMERAS, UNITS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY,
+            SIMULATOR,
         ] {
             root.read(key);
         }
@@ -170,6 +182,7 @@ impl Rig {
             setpoints: Per::default(),
             interlocks: Per::default(),
             notify: Vec::new(),
+            cameras: Vec::new(),
             simulator: SimulatorSettings::default(),
             served_seed: root
                 .read(keys::rig::SERVED_SEED)
@@ -188,8 +201,12 @@ impl Rig {
             .into_iter()
             .filter_map(Notify::read)
             .collect();
+        let cameras = root.named(keys::rig::CAMERAS.name).into_iter();
         let mut rig = Self {
             notify,
+            cameras: cameras
+                .filter_map(|item| Camera::read(item, document))
+                .collect(),
             ..Self::bare(document, &mut root, layout, unreadable)
         };
         for item in root.named(keys::rig::DEVICES.name) {
@@ -234,6 +251,19 @@ impl Rig {
 
     pub fn setpoint_named(&self, name: &str) -> Option<SetpointId> {
         self.setpoints.find(|setpoint| setpoint.name == name)
+    }
+
+    /// The setpoints, and the outputs that a person sets.
+    pub fn settable_names(&self) -> impl Iterator<Item = &str> + Clone {
+        let manual = self
+            .layout
+            .manual_outputs
+            .iter()
+            .map(|output| output.name.as_str());
+        self.setpoints
+            .iter()
+            .map(|setpoint| setpoint.name.as_str())
+            .chain(manual)
     }
 
     /// The same rig with no outputs, and with sensors only on some channels.
@@ -319,7 +349,7 @@ impl Rig {
     /// The channel that an item names, which must give its samples one by one.
     pub fn polled_channel(&self, item: Item<'_>) -> Option<ChannelId> {
         let channel = self.live_channel(item)?;
-        if self.is_stream(channel) || self.layout.channels[channel].typed {
+        if self.is_stream(channel) || self.layout.channels[channel].given.is_some() {
             return item.refuse(
                 "a fast stream or a typed value cannot be used here",
                 "name a polled channel",
@@ -332,7 +362,7 @@ impl Rig {
     pub fn rate(&self, channel: ChannelId) -> Option<f64> {
         match self.layout.channels[channel].difference {
             Some([first, second]) => Some(self.rate(first)?.min(self.rate(second)?)),
-            None if self.layout.channels[channel].typed => Some(0.0),
+            None if self.layout.channels[channel].given.is_some() => Some(0.0),
             None if let Some(Some(evaluator)) = self.evaluators.get(channel) => {
                 Some(evaluator.rate)
             }

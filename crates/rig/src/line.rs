@@ -1,4 +1,6 @@
-//! `[pipe]`, `[liquid]` and `[gas]`: the test section and what flows in it.
+//! `[pipe]`, `[liquid]`, `[oil]` and `[gas]`: the test section and what flows in it.
+
+use std::f64::consts::FRAC_PI_2;
 
 use labfile::{Item, Table};
 use physics::{
@@ -109,34 +111,13 @@ fn elevation(table: &mut Table<'_>, length: Option<f64>) -> Vec<Height> {
         }));
     }
     let slope = table.read(keys::pipe::INCLINATION).and_then(|item| {
-        let text = item.spelling().unwrap_or_default();
-        let degrees = ["degrees", "deg", "°"]
-            .into_iter()
-            .find_map(|unit| text.trim().strip_suffix(unit)?.trim().parse::<f64>().ok());
-        match degrees.filter(|degrees| degrees.abs() <= 90.0) {
-            _ if table.has(keys::pipe::ELEVATION.name) => {
-                item.refuse_key("elevation gives the slope already", "remove one of them")
-            }
-            None => item.refuse(
-                "this is no slope from -90 to 90 degrees",
-                "write it as \"5 deg\", positive uphill",
-            ),
-            degrees => degrees,
+        if table.has(keys::pipe::ELEVATION.name) {
+            return item.refuse_key("elevation gives the slope already", "remove one of them");
         }
+        item.within(Dimension::ANGLE, -FRAC_PI_2..=FRAC_PI_2)
     });
     match slope.zip(length) {
-        Some((degrees, length)) => {
-            vec![
-                Height {
-                    at: 0.0,
-                    height: 0.0,
-                },
-                Height {
-                    at: length,
-                    height: length * degrees.to_radians().sin(),
-                },
-            ]
-        }
+        Some((slope, length)) => Pipe::new(length, 0.0, 0.0).at_slope(slope).elevation,
         None => points,
     }
 }
@@ -250,6 +231,20 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
             }))
         }
     }
+}
+
+pub(crate) fn oil(item: Item<'_>) -> Option<Fluid> {
+    let mut table = item.table()?;
+    table.read(keys::oil::NAME).and_then(|item| item.text());
+    let [density, viscosity] = [
+        (keys::oil::DENSITY, Dimension::DENSITY),
+        (keys::oil::VISCOSITY, Dimension::VISCOSITY),
+    ]
+    .map(|(key, dimension)| table.read(key)?.positive(dimension));
+    Some(Fluid {
+        density: density?,
+        viscosity: viscosity?,
+    })
 }
 
 pub(crate) fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {

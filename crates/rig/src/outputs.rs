@@ -2,10 +2,10 @@
 
 use calibration::Curve;
 use formula::Bounds;
-use labfile::{Item, Place, Problem, Table};
-use physics::{Datum, Dimension, Quantity, Unit};
+use labfile::{Document, Item, Place, Problem, Problems, Table};
+use physics::{Datum, Dimension, GasState, Quantity, Unit};
 
-use crate::{DeviceId, Duty, Rig, keep, keys};
+use crate::{DeviceId, Duty, Rig, channels, given, keep, keys};
 
 #[derive(Debug, Clone)]
 pub struct Output {
@@ -28,6 +28,8 @@ pub struct Output {
     pub signal_unit: Unit,
     /// Whether a switch is on at a signal of 0, if the rig file says.
     pub inverted: Option<bool>,
+    /// The temperature of its standard litre, if its own table gives one.
+    pub(crate) standard: Option<f64>,
     place: Place,
 }
 
@@ -57,6 +59,11 @@ impl Rig {
         unmarked
             .map(warning)
             .chain(self.weak_interlocks())
+            .chain(
+                self.layout.ambiguities().into_iter().map(|open| {
+                    Problem::in_file(&self.source.path, open.message).help(open.remedy)
+                }),
+            )
             .collect()
     }
 }
@@ -147,6 +154,19 @@ impl Scale {
             .within(self.unit.dimension(), self.limits.low..=self.limits.high)
     }
 
+    /// Reads a value as a person has typed it for something of this name.
+    pub fn parse(&self, name: &str, text: &str) -> Result<f64, Problems> {
+        typed(name, text, |item| self.read(item))
+    }
+
+    pub fn gas_state(&self) -> Option<GasState> {
+        if let Datum::Gas(state) = self.datum {
+            Some(state)
+        } else {
+            None
+        }
+    }
+
     pub fn show(&self, value: f64) -> String {
         match self.switch {
             true => (if value == 0.0 { "off" } else { "on" }).to_owned(),
@@ -155,8 +175,25 @@ impl Scale {
     }
 }
 
+pub(crate) fn typed<T>(
+    name: &str,
+    text: &str,
+    read: impl FnOnce(Item<'_>) -> Option<T>,
+) -> Result<T, Problems> {
+    let document = Document::parse(std::path::Path::new(name), "value = 0".to_owned())?;
+    let value = document
+        .root()
+        .get("value")
+        .and_then(|item| item.reading_as(text.to_owned(), read));
+    document.finish(value)
+}
+
 pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
-    for item in root.named(keys::rig::OUTPUTS.name) {
+    for item in root
+        .named(keys::rig::OUTPUTS.name)
+        .into_iter()
+        .filter(|item| !given::is_manual(*item))
+    {
         keep(
             output(rig, item),
             item,
@@ -168,12 +205,15 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
 
 fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let mut table = item.table()?;
-    let [device, terminal, safe] = [
-        keys::output::DEVICE,
-        keys::output::OUTPUT,
-        keys::output::SAFE,
-    ]
-    .map(|key| table.read(key));
+    let [device, terminal] =
+        [keys::output::DEVICE, keys::output::OUTPUT].map(|key| table.need(key.name));
+    let safe = table.read(keys::output::SAFE);
+    table
+        .read(keys::output::MANUAL)
+        .and_then(|item| item.flag());
+    let standard = table
+        .read(keys::output::STANDARD)
+        .and_then(channels::standard);
     let [signal, values, unit, min, max, backlash] = [
         keys::output::SIGNAL,
         keys::output::RANGE,
@@ -199,19 +239,12 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
     let terminals = &rig.devices[device].polling()?.profile.outputs;
     let described = &terminals[terminal];
 
-    let unit = &match (described.unit.clone(), unit) {
-        (Some(_), Some(item)) => {
-            return item.refuse_key("the profile gives this output's unit", "remove it");
-        }
-        (Some(unit), None) => unit,
-        (None, Some(item)) if signal.or(max).is_some() => item.unit()?,
-        _ => {
-            return table.refuse(
-                "this output's unit and range are set on the instrument",
-                "add unit = ... and max = ...",
-            );
-        }
-    };
+    let unit = &unit_of(
+        described.unit.clone(),
+        unit,
+        signal.or(max).is_some(),
+        &table,
+    )?;
     if let Some(item) = values
         && signal.is_none()
     {
@@ -230,10 +263,18 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         Some(item) => Some(is_inverted(item, described, signal.is_some())?),
         None => None,
     };
-    let (curve, scale) = match signal {
+    let (curve, mut scale) = match signal {
         None => as_sent(described, unit, inverted),
         Some(signal) => through_signal(signal, values, described, unit)?,
     };
+    // Making a rig safe reads no [gas], so these values are converted only as far as any gas allows.
+    if let Some(basis) = scale.unit.gas_basis() {
+        let state = GasState::of(basis);
+        scale.datum = Datum::Gas(GasState {
+            standard: standard.unwrap_or(state.standard),
+            ..state
+        });
+    }
     let [safe, low, high] = [safe, min, max].map(|item| item.and_then(|item| scale.read(item)));
     let limits = Bounds {
         low: low.unwrap_or(scale.limits.low),
@@ -259,7 +300,30 @@ fn output(rig: &Rig, item: Item<'_>) -> Option<Output> {
         watched,
         signal_unit: unit.clone(),
         inverted,
+        standard,
         place: item.place(),
+    })
+}
+
+/// The profile's unit, or the file's where the instrument is set up by its owner.
+fn unit_of(
+    of_profile: Option<Unit>,
+    of_file: Option<Item<'_>>,
+    has_range: bool,
+    table: &labfile::Table<'_>,
+) -> Option<Unit> {
+    Some(match (of_profile, of_file) {
+        (Some(_), Some(item)) => {
+            return item.refuse_key("the profile gives this output's unit", "remove it");
+        }
+        (Some(unit), None) => unit,
+        (None, Some(item)) if has_range => item.unit()?,
+        _ => {
+            return table.refuse(
+                "this output's unit and range are set on the instrument",
+                "add unit = ... and max = ...",
+            );
+        }
     })
 }
 

@@ -15,7 +15,7 @@ pub struct LeakValve {
 }
 
 /// A key of a table whose other keys are read, and whose mistakes are reported, elsewhere.
-fn peek<'a>(table: Item<'a>, key: Key) -> Option<Item<'a>> {
+pub(crate) fn peek<'a>(table: Item<'a>, key: Key) -> Option<Item<'a>> {
     Some(table)
         .filter(Item::is_table)?
         .table()?

@@ -1,14 +1,14 @@
 //! How a channel is wired: its device and input, and the curve from signal to value.
 
-use calibration::{Certificate, Curve};
+use calibration::{Accuracy, Certificate, Curve};
 use labfile::{Document, Item, Table};
 use physics::{Datum, Dimension, Unit};
 
 use crate::layout::SAME_DATUM;
 use crate::thermometers::{self, Thermometry};
 use crate::{
-    Channel, ChannelId, Conversion, DeviceId, Interface, Measured, Per, Polling, Rig, SoundCard,
-    keys,
+    Channel, ChannelId, Conversion, DeviceId, Interface, Layout, Measured, Per, Phase, Polling,
+    Rig, SoundCard, keys,
 };
 
 #[derive(Debug, Clone)]
@@ -54,9 +54,9 @@ impl Rig {
             // Ten times the speed, for a gas that is a thousand times lighter.
             Channel {
                 measured: Measured::MassFlow,
-                gas,
+                phase,
                 ..
-            } => volume_flow * if *gas { 10.0 } else { 1000.0 },
+            } => volume_flow * if *phase == Phase::Gas { 10.0 } else { 1000.0 },
             _ => PRESSURE,
         };
         sensor
@@ -138,7 +138,7 @@ pub(crate) fn know_keys(table: &mut Table<'_>) {
     Wiring::of(table);
 }
 
-pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Document) {
+pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Option<Table<'_>>>, document: &Document) {
     let mut junctions = Vec::new();
     let stated_absolute: Per<ChannelId, bool> = rig
         .layout
@@ -146,7 +146,12 @@ pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
         .iter()
         .map(|channel| channel.absolute)
         .collect();
-    for (index, mut table) in rig.layout.channels.ids().zip(tables) {
+    for (index, table) in rig.layout.channels.ids().zip(tables) {
+        let Some(mut table) = table else {
+            rig.sensors.push(None);
+            rig.evaluators.push(None);
+            continue;
+        };
         let mut channel = rig.layout.channels[index].clone();
         let mut evaluator = None;
         let (sensor, broken) = match channel.difference {
@@ -174,9 +179,9 @@ pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
                 (None, computation.channels().any(is_spoilt))
             }
             Some(pair)
-                if pair
-                    .iter()
-                    .any(|other| rig.is_stream(*other) || rig.layout.channels[*other].typed) =>
+                if pair.iter().any(|other| {
+                    rig.is_stream(*other) || rig.layout.channels[*other].given.is_some()
+                }) =>
             {
                 (
                     table.refuse(
@@ -197,7 +202,7 @@ pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
                     ),
                 }
             }
-            None if channel.typed => (None, false),
+            None if channel.is_typed() => (None, false),
             None if !table.has(keys::channel::DEVICE.name)
                 && !table.has(keys::channel::INPUT.name) =>
             {
@@ -216,17 +221,38 @@ pub(crate) fn read_all(rig: &mut Rig, tables: Vec<Table<'_>>, document: &Documen
             }
         };
         rig.unreadable.extend(broken.then(|| channel.name.clone()));
-        let certified = sensor
-            .as_ref()
-            .and_then(|sensor| Some(sensor.certificate.as_ref()?.accuracy));
-        rig.layout.channels[index] = Channel {
-            accuracy: channel.accuracy.or(certified),
-            ..channel
-        };
+        settle_accuracy(&mut channel, sensor.as_ref(), &mut table);
+        rig.layout.channels[index] = channel;
         rig.sensors.push(sensor);
         rig.evaluators.push(evaluator);
     }
     thermometers::link_junctions(rig, &junctions);
+}
+
+/// A share of the span needs the range, and a certificate stands in for an `uncertainty` key.
+fn settle_accuracy(channel: &mut Channel, sensor: Option<&Sensor>, table: &mut Table<'_>) {
+    let certificate = sensor.and_then(|sensor| sensor.certificate.as_ref());
+    let stated = table.read(keys::channel::UNCERTAINTY);
+    if let Some((item, share)) =
+        stated.and_then(|item| Some((item, Accuracy::share_of_span(item)?)))
+    {
+        let range = match (table.read(keys::channel::RANGE), certificate) {
+            (Some(range), _) => range.on(channel.datum()).ends(channel.dimension()),
+            (None, Some(certificate)) => Some(certificate.on(channel.datum()).1),
+            (None, None) => item.refuse(
+                "a share of the span needs the sensor's range",
+                "add it, as in range = [\"0 psi\", \"15 psi\"]",
+            ),
+        };
+        channel.accuracy = range.map(|[first, last]| Accuracy {
+            absolute: share * (last - first).abs(),
+            relative: 0.0,
+        });
+    }
+    if let Some(certificate) = certificate.filter(|_| channel.accuracy.is_none()) {
+        channel.accuracy = Some(certificate.accuracy_on(channel.datum()));
+        channel.has_made_up_accuracy = certificate.is_example();
+    }
 }
 
 fn read(
@@ -244,7 +270,14 @@ fn read(
         .or_else(|| table.need(keys::channel::INPUT.name));
     let device = rig.device_named(device?)?;
     let sensor = match &rig.devices[device].interface {
-        Interface::Polled(polling) => polled(device, polling, channel, input?, &wiring, document),
+        Interface::Polled(polling) => polled(
+            (device, polling),
+            &rig.layout,
+            channel,
+            input?,
+            &wiring,
+            document,
+        ),
         Interface::Sound(card) => sound(device, card, channel, input?, &wiring),
     }?;
     if rig.devices[device].is_fast() && !sensor.conversion.curve.is_straight() {
@@ -270,8 +303,8 @@ fn read(
 }
 
 fn polled(
-    device: DeviceId,
-    polling: &Polling,
+    (device, polling): (DeviceId, &Polling),
+    layout: &Layout,
     channel: &mut Channel,
     item: Item<'_>,
     wiring: &Wiring<'_>,
@@ -318,9 +351,13 @@ fn polled(
         .map_or(&signal_unit, |certificate| &certificate.unit);
     channel.absolute |=
         !wiring.has_datum && wiring.signal.is_none() && value_unit.datum() == Some(Datum::Absolute);
+    if let Some(basis) = value_unit.gas_basis() {
+        channel.count_volumes_as(basis, layout);
+    }
     let datum = channel.datum();
     // On a gauge channel, a reading at rest that is written in bara is an offset only from the atmosphere.
-    let is_gauge = dimension == Dimension::PRESSURE && datum == Datum::Gauge;
+    let is_gauge =
+        (dimension == Dimension::PRESSURE && datum == Datum::Gauge) || channel.gas_state.is_some();
     let zero = wiring.zero.and_then(|item| {
         item.on(if is_gauge { datum } else { Datum::Difference })
             .quantity(dimension)
@@ -340,7 +377,7 @@ fn polled(
     Some(Sensor {
         device,
         input,
-        conversion: Conversion::new(raw_unit, shunt, curve, range),
+        conversion: Conversion::new(raw_unit, shunt, curve, range).for_quantity(channel.measured),
         zero: zero.unwrap_or(0.0),
         certificate,
         calibrated: true,
@@ -360,9 +397,14 @@ fn curve(
 ) -> Option<(Curve, Option<[f64; 2]>)> {
     let dimension = channel.dimension();
     let datum = channel.datum();
-    let mut range = wiring
+    // A signal may fall as its value rises, and either pair may show that.
+    let ends = wiring
         .range
-        .map_or(Some(None), |item| item.on(datum).range(dimension).map(Some))?;
+        .map_or(Some(None), |item| match wiring.signal {
+            Some(_) => item.on(datum).ends(dimension).map(Some),
+            None => item.on(datum).range(dimension).map(Some),
+        })?;
+    let mut range = ends.map(|[first, last]| [first.min(last), first.max(last)]);
     let thermometer = wiring.thermometry.curve(channel, signal_unit)?;
     let is_inverted = wiring
         .inverted
@@ -393,7 +435,7 @@ fn curve(
         (Some(item), None) => {
             let loaded = certificate?;
             if loaded.signal_unit.dimension() != signal_unit.dimension()
-                || loaded.unit.dimension() != dimension
+                || loaded.unit.on(datum).dimension() != dimension
             {
                 let message = format!(
                     "this certificate turns {} into {}",
@@ -411,14 +453,17 @@ fn curve(
             curve
         }
         (None, Some(signal)) => {
-            let values = range.or_else(|| {
+            let values = ends.or_else(|| {
                 signal.refuse(
                     "signal needs a range to go with it",
                     "as in range = [\"0 kPa\", \"345 kPa\"]",
                 )
             });
             let signal = signal_unit.datum().map_or(signal, |datum| signal.on(datum));
-            Curve::through(signal.range(signal_unit.dimension())?, values?)
+            Curve::through(signal.ends(signal_unit.dimension())?, values?)
+        }
+        (None, None) if let Some(factor) = gas_factor(signal_unit, channel) => {
+            Curve::through([0.0, 1.0], [0.0, factor])
         }
         (None, None) if signal_unit.dimension() == dimension => {
             Curve::identity().raised(signal_unit.shift_to(datum))
@@ -435,6 +480,12 @@ fn curve(
         }
     };
     Some((curve, range))
+}
+
+/// From the SI values of a unit to those of a gas meter that counts in another way.
+fn gas_factor(unit: &Unit, channel: &Channel) -> Option<f64> {
+    let counted = unit.in_si().on(Datum::Gas(channel.gas_state?));
+    (counted.dimension() == channel.dimension() && counted.scale() != 1.0).then(|| counted.scale())
 }
 
 /// The unit in which the instrument sends an input.

@@ -1,14 +1,12 @@
 //! `[setpoints.*]`: what a plan can set, which is a control loop or an output that no loop drives.
 
-use std::path::Path;
-
 use formula::Bounds;
-use labfile::{Document, Item, Problems, Table};
-use physics::{Datum, Dimension};
+use labfile::{Item, Problems, Table};
+use physics::{Datum, Dimension, GasState};
 
 use crate::layout::MEASURED;
-use crate::outputs::Scale;
-use crate::{ChannelId, Measured, Output, OutputId, Rig, SetpointId, keep, keys};
+use crate::outputs::{Scale, typed};
+use crate::{ChannelId, Measured, Output, OutputId, Phase, Rig, SetpointId, keep, keys};
 
 /// A loop writes its output at most this many times a second.
 pub const MOST_WRITES: f64 = 5.0;
@@ -99,10 +97,7 @@ impl Setpoint {
     }
 
     pub fn parse_target(&self, text: &str) -> Result<Target, Problems> {
-        let document = Document::parse(Path::new(&self.name), "value = 0".to_owned())?;
-        let read = |item: Item<'_>| item.reading_as(text.to_owned(), |item| self.read_target(item));
-        let target = document.root().get("value").and_then(read);
-        document.finish(target)
+        typed(&self.name, text, |item| self.read_target(item))
     }
 
     pub fn show_target(&self, target: Target) -> String {
@@ -173,6 +168,50 @@ impl Setpoint {
 }
 
 impl Rig {
+    /// The phase whose flow a setpoint sets. It is a loop on a meter, or a flow controller.
+    pub fn phase_of(&self, setpoint: SetpointId) -> Option<Phase> {
+        let scale = &self[setpoint].scale;
+        if ![Dimension::MASS_FLOW, Dimension::VOLUME_FLOW].contains(&scale.unit.dimension()) {
+            return None;
+        }
+        let own_meter = || {
+            self.sensors_on(self[self[setpoint].output].device)
+                .map(|(channel, _)| channel)
+                .find(|channel| self[*channel].is_meter())
+        };
+        let meter = self[setpoint].channel().or_else(own_meter);
+        Some(match scale.datum {
+            Datum::Gas(_) => Phase::Gas,
+            _ => meter.map_or(Phase::Liquid, |meter| self[meter].phase),
+        })
+    }
+
+    /// A flow controller has the standard litre of its own meter, unless it gives one itself.
+    fn gas_state_of(&self, setpoint: SetpointId) -> Option<GasState> {
+        let output = &self[self[setpoint].output];
+        if let Some(channel) = self[setpoint].channel() {
+            return self[channel].gas_state;
+        }
+        if self.phase_of(setpoint)? != Phase::Gas {
+            return None;
+        }
+        let meter = self
+            .sensors_on(output.device)
+            .find_map(|(channel, _)| self[channel].gas_state);
+        let standard = output.standard.or(meter.map(|state| state.standard));
+        Some(
+            self.layout
+                .gas_state(output.scale.unit.counts_gas_as()?, standard),
+        )
+    }
+
+    /// Whether a setpoint holds the pressure in the pipe with a valve at its outlet.
+    pub fn holds_back_pressure(&self, setpoint: SetpointId) -> bool {
+        let tap = self[setpoint].channel().map(|channel| &self[channel]);
+        self[setpoint].is_reverse()
+            && tap.is_some_and(|tap| tap.measured == Measured::Pressure && tap.difference.is_none())
+    }
+
     /// Whether a setpoint is a loop for which "off" is not the same as zero, such as that of a temperature.
     pub fn has_no_zero(&self, setpoint: SetpointId) -> bool {
         let channel = self[setpoint].channel().map(|channel| &self[channel]);
@@ -200,6 +239,11 @@ pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
                 control: None,
                 scale: scale.clone(),
             });
+        }
+    }
+    for setpoint in rig.setpoints.ids() {
+        if let Some(state) = rig.gas_state_of(setpoint) {
+            rig.setpoints[setpoint].scale.datum = Datum::Gas(rig.layout.planned_gas_state(state));
         }
     }
     for (index, item) in rig.setpoints.ids().zip(needs) {
@@ -271,6 +315,10 @@ fn closed_loop<'a>(rig: &Rig, item: Item<'a>) -> Option<(Setpoint, Option<Item<'
     let response = response.map_or(Some(fastest.max(3.0)), |item| {
         item.within(Dimension::TIME, fastest..=3600.0)
     });
+    // With a band, the full scale sets no gain.
+    let full_scale = full_scale
+        .or(band.and(max))
+        .or_else(|| table.need(keys::setpoint::FULL_SCALE.name));
     let full_scale = full_scale.and_then(|item| item.positive(dimension));
     let high = max?.positive(dimension)?;
     let is_signed =

@@ -4,7 +4,7 @@ use labfile::Item;
 use labfile::keys::Key;
 use physics::{Dimension, Pipe, Regime};
 
-use crate::{DeviceId, Fault, LeakValve, Measured, OutputId, Per, Rig, Setpoint, keys};
+use crate::{DeviceId, Fault, LeakValve, Measured, OutputId, Per, Phase, Rig, Setpoint, keys};
 
 const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no fittings";
 
@@ -109,6 +109,15 @@ impl SimulatorSettings {
                 |item| rig.output_named(item),
             )
         });
+        let moving = |phase: Phase| {
+            let setpoint = rig
+                .setpoints
+                .ids()
+                .find(|setpoint| rig.phase_of(*setpoint) == Some(phase));
+            setpoint.map(|setpoint| rig[setpoint].output)
+        };
+        let pump = pump.or_else(|| moving(Phase::Liquid));
+        let air_valve = air_valve.or_else(|| moving(Phase::Gas));
         let heat = Heat::read(&mut get, rig);
         let output_of = |valve: &LeakValve| rig.outputs.find(|output| output.name == valve.output);
         let placed = |valve: &LeakValve| {

@@ -1,7 +1,7 @@
 //! `[units]`: what people read each quantity in. What is stored, and all JSON, stays in SI.
 
 use labfile::{Item, suggest};
-use physics::{Datum, Dimension, Unit};
+use physics::{Datum, Dimension, GasBasis, Unit};
 
 use crate::layout::MEASURED;
 use crate::{Channel, ChannelId, Measured};
@@ -9,8 +9,9 @@ use crate::{Channel, ChannelId, Measured};
 /// The unit that people read a quantity in.
 pub fn usual_unit(quantity: &str, si: Unit) -> Unit {
     // A formula's plain number, such as a Reynolds number, is no percentage.
-    let is_plain =
-        quantity == "sound" || (quantity == "formula" && si.dimension() == Dimension::NONE);
+    let is_plain = quantity == "sound"
+        || quantity == "choice"
+        || (quantity == "formula" && si.dimension() == Dimension::NONE);
     let usual = (!is_plain).then(|| si.dimension().usual_unit().parse().ok());
     usual.flatten().unwrap_or(si)
 }
@@ -77,7 +78,12 @@ impl Units {
                         suggest(name, known),
                     );
                 }
-                Some(dimension) if dimension != unit.dimension() => {
+                Some(dimension)
+                    if dimension
+                        != channel
+                            .map_or(unit.clone(), |channel| unit.on(channel.datum()))
+                            .dimension() =>
+                {
                     let help = format!("give a unit such as {}", dimension.usual_unit());
                     item.refuse::<()>(format!("{name} is {dimension}, and {unit} is not"), help);
                 }
@@ -103,11 +109,28 @@ impl Units {
             .name();
             (
                 channel.name.clone(),
-                own.unwrap_or_else(|| units.of_quantity(quantity, si, datum)),
+                own.or_else(|| units.of_fixed_volume(channel))
+                    .unwrap_or_else(|| units.of_quantity(quantity, si, datum)),
             )
         };
         let channels = channels.iter().map(shown).collect();
         Self { channels, ..units }
+    }
+
+    /// A normal or a standard volume must not be shown as if it were an actual one.
+    fn of_fixed_volume(&self, channel: &Channel) -> Option<Unit> {
+        let state = channel
+            .gas_state
+            .filter(|_| channel.dimension() == Dimension::VOLUME_FLOW)?;
+        let usual = match state.basis {
+            GasBasis::Normal => "Nm3/h",
+            GasBasis::Standard => "SLPM",
+            GasBasis::Mass | GasBasis::Actual => return None,
+        };
+        let given = self
+            .given(Measured::VolumeFlow.name())
+            .filter(|unit| unit.gas_basis().is_some());
+        Some(given.cloned().or(usual.parse().ok())?.on(channel.datum()))
     }
 
     fn given(&self, quantity: &str) -> Option<&Unit> {

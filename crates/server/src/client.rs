@@ -4,6 +4,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
@@ -22,6 +23,16 @@ pub enum ClientError {
     /// The HTTP status, and the daemon's reply.
     #[error("{}", .1["error"].as_str().unwrap_or("the daemon refused"))]
     Refused(u16, Value),
+}
+
+/// The name under which this person's notes, jobs and corrections are kept.
+pub fn user_name() -> Option<String> {
+    let given = std::env::var("FLOWLOOP_USER")
+        .ok()
+        .map(|name| name.trim().to_owned());
+    given
+        .filter(|name| !name.is_empty())
+        .or_else(|| whoami::username().ok())
 }
 
 pub struct Client {
@@ -71,6 +82,11 @@ impl Client {
                 .agent
                 .post(url)
                 .header("Authorization", bearer)
+                .header(
+                    crate::gate::USER,
+                    utf8_percent_encode(&user_name().unwrap_or_default(), NON_ALPHANUMERIC)
+                        .to_string(),
+                )
                 .content_type("application/json")
                 .send(body.to_string()),
             None => self.agent.get(url).call(),

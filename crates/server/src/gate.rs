@@ -25,6 +25,19 @@ pub(crate) struct Access {
     may_stop: bool,
 }
 
+/// The header in which a client names its user, with percent-encoding.
+pub(crate) const USER: &str = "flowloop-user";
+
+/// Who a request says that it is from.
+#[derive(Clone)]
+pub(crate) struct Author(pub(crate) Option<String>);
+
+impl Author {
+    pub(crate) fn of(&self, daemon: &Arc<experiments::Daemon>) -> experiments::Operator {
+        daemon.by(self.0.as_deref())
+    }
+}
+
 pub(crate) fn unauthorised() -> Response {
     refuse(
         StatusCode::UNAUTHORIZED,
@@ -95,6 +108,12 @@ pub(crate) async fn admit(
     } else if !is_allowed && !only_looks {
         unauthorised()
     } else {
+        let name = request.headers().get(USER).map(|name| {
+            percent_encoding::percent_decode(name.as_bytes())
+                .decode_utf8_lossy()
+                .into_owned()
+        });
+        request.extensions_mut().insert(Author(name));
         request.extensions_mut().insert(Access {
             may_act: has_token,
             may_stop,

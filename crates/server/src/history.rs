@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::ReplyError;
-use crate::gate::{Access, refuse, unauthorised};
+use crate::gate::{Access, Author, refuse, unauthorised};
 use crate::live::Recent;
 use crate::plans::PlanFolder;
 use crate::rehearsal::Rehearsals;
@@ -53,9 +53,8 @@ impl History {
     async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
         use Question::*;
         let lane = match question {
-            Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | ReportOfAllRuns => {
-                &self.samples
-            }
+            File(..) | Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_)
+            | ReportOfAllRuns => &self.samples,
             Campaigns
             | Campaign(_)
             | Runs(_)
@@ -77,7 +76,7 @@ impl History {
     async fn obey<T: DeserializeOwned + Send + 'static, R: Serialize + Send + 'static>(
         self: Arc<Self>,
         body: Body,
-        act: fn(&Self, T, &Cancel) -> Result<R, Refusal>,
+        act: impl FnOnce(&Self, T, &Cancel) -> Result<R, Refusal> + Send + 'static,
     ) -> Response {
         let history = self.clone();
         let work = |turn, cancel| {
@@ -123,13 +122,12 @@ pub(crate) fn router(
     plans: PlanFolder,
 ) -> Router {
     // The rig's thread never takes this lock.
-    let recent = Arc::new(Mutex::new(Recent::new(&daemon.rig)));
+    let recent = Arc::new(Mutex::new(Recent::new(daemon.rig())));
     let fed = recent.clone();
-    let rig = daemon.rig.clone();
-    daemon.show_progress_to(move |progress| {
+    daemon.show_progress_to(move |rig, progress| {
         fed.lock()
             .unwrap_or_else(PoisonError::into_inner)
-            .follow(&rig, progress)
+            .follow(rig, progress)
     });
     let by_id = |question: fn(i64) -> Question| {
         get(move |State(history): Shared, Path(id): Path<i64>| history.ask(question(id)))
@@ -159,16 +157,16 @@ pub(crate) fn router(
             history.plans.save(&history.daemon, plan, cancel)
         })
     };
-    let submit = |State(history): Shared, body: Body| {
-        history.obey(body, |history, plan, cancel| {
-            history.daemon.submit(&plan, cancel)
+    let submit = |State(history): Shared, Extension(author): Extension<Author>, body: Body| {
+        history.obey(body, move |history, plan, cancel| {
+            author.of(&history.daemon).submit(&plan, cancel)
         })
     };
     let rehearse = |State(history): Shared, body: Body| {
         history.obey(body, |history, plan, cancel| {
             history
                 .rehearsals
-                .start(&history.daemon.rig, &plan, cancel)
+                .start(&history.daemon.coming_rig(), &plan, cancel)
                 .map(|()| history.daemon.snapshot())
         })
     };
@@ -192,6 +190,12 @@ pub(crate) fn router(
         .route("/api/runs/{id}", by_id(Question::Run))
         .route("/api/runs/{id}/figures", by_id(Question::Figures))
         .route("/api/runs/{id}/analyze", post(analyse))
+        .route(
+            "/api/runs/{id}/files/{entry}",
+            get(|State(history): Shared, Path((run, entry))| {
+                history.ask(Question::File(run, entry))
+            }),
+        )
         .route("/api/series", by_query(Question::Series))
         .route("/api/report", by_query(Question::Report))
         .route("/api/export", get(export))
@@ -217,7 +221,9 @@ pub(crate) fn router(
 }
 
 async fn check(State(history): Shared, body: Body) -> Response {
-    match parsed(body).map(|submission| PlanText::submitted(&history.daemon.rig, &submission)) {
+    match parsed(body)
+        .map(|submission| PlanText::submitted(&history.daemon.coming_rig(), &submission))
+    {
         Ok(Ok(plan)) => history.ask(Question::Check(plan)).await,
         Ok(Err(refusal)) => refuse(StatusCode::BAD_REQUEST, refusal),
         Err((status, why)) => refuse(status, why),
@@ -235,9 +241,23 @@ async fn figure(State(history): Shared, body: Body) -> Response {
     }
 }
 
-async fn analyse(State(history): Shared, Path(id): Path<i64>, body: Body) -> Response {
+async fn analyse(
+    State(history): Shared,
+    Extension(author): Extension<Author>,
+    Path(id): Path<i64>,
+    body: Body,
+) -> Response {
     match parsed(body) {
-        Ok(settings) => history.ask(Question::Analysis(id, settings)).await,
+        Ok(settings) => {
+            history
+                .clone()
+                .ask(Question::Analysis(
+                    id,
+                    settings,
+                    author.of(&history.daemon).author,
+                ))
+                .await
+        }
         Err((status, why)) => refuse(status, why),
     }
 }

@@ -1,6 +1,7 @@
 //! The daemon's HTTP API, and the client that the commands use. `docs/daemon.md` lists the routes.
 
 mod address;
+mod changes;
 mod client;
 mod connections;
 mod error;
@@ -28,7 +29,7 @@ use std::sync::Arc;
 use std::{io, thread};
 
 pub use address::Address;
-pub use client::{Client, ClientError};
+pub use client::{Client, ClientError, user_name};
 pub use error::problem_json;
 use experiments::Daemon;
 use experiments::worker::Handler;
@@ -38,8 +39,9 @@ pub use replies::LONGEST_READING;
 pub use status::{local_time, status};
 
 /// The tasks that the server gives to worker processes.
-pub fn tasks() -> [Handler; 2] {
+pub fn tasks() -> [Handler; 3] {
     [
+        Handler::of::<changes::FollowChange>(),
         Handler::of::<replies::PageTask>(),
         Handler::of::<rehearsal::Rehearse>(),
     ]

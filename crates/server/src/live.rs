@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use daq::{Block, InterlockState};
@@ -18,8 +19,8 @@ use crate::live_spectrum::{LiveSpectrum, Sound};
 /// In seconds of the rig's time.
 pub(crate) const KEPT: f64 = 300.0;
 
-#[derive(Default)]
 pub(crate) struct Recent {
+    rig: Arc<Rig>,
     /// One clock runs on through idle periods and jobs, each of whose own starts at `epoch`.
     epoch: f64,
     now: f64,
@@ -43,15 +44,24 @@ struct Track {
 }
 
 impl Recent {
-    pub(crate) fn new(rig: &Rig) -> Self {
+    pub(crate) fn new(rig: Arc<Rig>) -> Self {
         Self {
-            channels: rig.sensors.iter().map(|_| Track::default()).collect(),
-            outputs: Per::defaults(rig),
-            ..Self::default()
+            epoch: 0.0,
+            now: 0.0,
+            fed: None,
+            channels: Per::defaults(&rig),
+            outputs: Per::defaults(&rig),
+            interlocks: Per::default(),
+            step: None,
+            slugs: None,
+            rig,
         }
     }
 
-    pub(crate) fn follow(&mut self, rig: &Rig, progress: &Progress) {
+    pub(crate) fn follow(&mut self, rig: &Arc<Rig>, progress: &Progress) {
+        if !Arc::ptr_eq(rig, &self.rig) {
+            *self = Self::new(rig.clone());
+        }
         match progress {
             Progress::Starting => self.begin(),
             Progress::Frame(frame) => self.feed(rig, frame),
@@ -254,7 +264,7 @@ impl Recent {
 
     /// As `GET /api/live` gives it.
     pub(crate) fn live(&self, daemon: &Daemon, seconds: f64) -> Live {
-        let rig = &*daemon.rig;
+        let rig = &*self.rig;
         let seconds = seconds.clamp(1.0, KEPT);
         let is_fresh = self
             .fed

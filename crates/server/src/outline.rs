@@ -21,6 +21,8 @@ pub(crate) struct RigOutline {
     channels: Vec<ChannelOutline>,
     outputs: Vec<OutputOutline>,
     setpoints: Vec<SetpointOutline>,
+    /// The outputs that a person sets.
+    manual_outputs: Vec<String>,
     interlocks: Vec<InterlockOutline>,
 }
 
@@ -78,7 +80,7 @@ struct InterlockOutline {
 /// `None` for a channel that no instrument gives.
 fn channel(rig: &Rig, id: ChannelId) -> Option<ChannelOutline> {
     let channel = &rig[id];
-    if channel.typed || rig.rate(id).is_none() {
+    if channel.given.is_some() || rig.rate(id).is_none() {
         return None;
     }
     let limits = rig.interlocks.iter().flat_map(|interlock| {
@@ -92,7 +94,7 @@ fn channel(rig: &Rig, id: ChannelId) -> Option<ChannelOutline> {
         quantity: channel.measured.name(),
         position_m: channel.position,
         between_m: channel.between.map(|between| [between.high, between.low]),
-        gas: channel.gas,
+        gas: channel.is_gas(),
         difference: channel.difference.is_some(),
         stream: rig.is_stream(id),
         unit: ShownUnit::of(&rig.shown_unit(id)),
@@ -172,6 +174,12 @@ impl RigOutline {
                 .map(|each| output(rig, each, is_virtual))
                 .collect(),
             setpoints: setpoints.collect(),
+            manual_outputs: rig
+                .layout
+                .manual_outputs
+                .iter()
+                .map(|output| output.name.clone())
+                .collect(),
             interlocks: interlocks.collect(),
         }
     }

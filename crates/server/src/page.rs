@@ -11,7 +11,7 @@ use experiments::Daemon;
 use figures::escaped;
 
 /// The page runs its own scripts and no others, and talks to this daemon alone.
-const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src data:; connect-src 'self'; \
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self' data:; media-src 'self'; connect-src 'self'; \
     base-uri 'none'; form-action 'none'; frame-ancestors 'none'";
 
 macro_rules! files {
@@ -20,7 +20,7 @@ macro_rules! files {
 
 pub(crate) fn router() -> Router<Arc<Daemon>> {
     let own = files!("src": "api.js", "builder.js", "figure.js", "record.js", "revise.js", "strips.js", "chart.js", "dom.js", "explorer.js", "format.js", "history.js", "live.js", "main.js",
-        "manual.js", "operate.js", "panels.js", "scatter.js", "search.js", "plans.js", "run.js", "schematic.js", "shell.js", "sound.js", "style.css");
+        "manual.js", "notebook.js", "operate.js", "panels.js", "scatter.js", "search.js", "plans.js", "run.js", "schematic.js", "shell.js", "sound.js", "style.css");
     let vendored = files!("vendor": "uPlot.iife.min.js", "uPlot.min.css", "uPlot.LICENSE");
     own.into_iter().chain(vendored).fold(
         Router::new().route("/", get(index)),

@@ -66,7 +66,7 @@ impl PlanFolder {
             ));
         }
         let file = format!("{stem}.toml");
-        PlanText::new(&daemon.rig, &file, &plan).check(cancel)?;
+        PlanText::new(&daemon.coming_rig(), &file, &plan).check(cancel)?;
         let path = self.folder.join(&file);
         match (path.symlink_metadata().is_ok(), plan_text(&path), replace) {
             (true, None, _) => {

@@ -18,7 +18,8 @@ use crate::replies::{Content, Head, PageTask, Question};
 use crate::turns::Turn;
 
 /// A report has its own styles, and needs nothing else.
-const REPORT_POLICY: &str = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'";
+const REPORT_POLICY: &str =
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'";
 /// So many replies may be on their way to slow clients without holding up other work.
 const MOST_SENDING: usize = 4;
 /// A client that takes nothing for this long loses its reply, which frees the worker.
@@ -90,6 +91,11 @@ fn with_head(
         Content::Report => response
             .header(header::CONTENT_TYPE, "text/html; charset=utf-8")
             .header(header::CONTENT_SECURITY_POLICY, REPORT_POLICY),
+        Content::File { media: Some(media) } => response.header(header::CONTENT_TYPE, media),
+        // Whatever it holds, a browser must not show it as a page of this daemon.
+        Content::File { media: None } => response
+            .header(header::CONTENT_TYPE, "application/octet-stream")
+            .header(header::CONTENT_DISPOSITION, "attachment"),
         Content::Zip { name } => response
             .header(header::CONTENT_TYPE, "application/zip")
             .header(

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::sync::Arc;
 
+use crate::changes::{self, and_follow, edit_and_follow};
 use axum::body::Bytes;
 use axum::extract::rejection::BytesRejection;
 use axum::extract::{DefaultBodyLimit, Path, State};
@@ -13,15 +14,16 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Extension, Json, Router};
 use experiments::snapshot::Snapshot;
-use experiments::{Daemon, Refusal};
+use experiments::{Daemon, Operator, Refusal};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
+use store::NoteKind;
 use tokio::sync::broadcast::error::RecvError;
 use tokio::time::{Duration, interval};
 
 use crate::error::mistakes_json;
-use crate::gate::{Access, refuse};
+use crate::gate::{Access, Author, refuse};
 use crate::metrics::metrics;
 use crate::outline::RigOutline;
 use crate::page;
@@ -68,6 +70,25 @@ struct Deleted {
     only_sound: bool,
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Accepted {
+    edit: u32,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Numbered {
+    number: usize,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Removed {
+    kind: NoteKind,
+    text: String,
+}
+
 pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
     let prometheus = [(
         header::CONTENT_TYPE,
@@ -85,7 +106,7 @@ pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
         .route(
             "/api/rig",
             get(|State(daemon): Shared| async move {
-                Json(RigOutline::of(&daemon.rig, daemon.rehearsal.is_some()))
+                Json(RigOutline::of(&daemon.rig(), daemon.rehearsal.is_some()))
             }),
         )
         .route(
@@ -123,8 +144,8 @@ pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
             command(|daemon, Nothing {}| daemon.end_record()),
         )
         .route(
-            "/api/delete",
-            command(|daemon, Deleted { runs, only_sound }| daemon.delete(&runs, only_sound)),
+            "/api/rig/accept",
+            command(|daemon, Accepted { edit }| daemon.accept(edit)),
         )
         .route(
             "/api/jobs/{job}/cancel",
@@ -138,36 +159,69 @@ pub(crate) fn router(daemon: Arc<Daemon>) -> Router {
             "/api/jobs/{job}/move",
             on_id(|daemon, job, Place { place }| daemon.reorder(job, place.get())),
         )
-        .route(
-            "/api/runs/{run}/exclude",
-            on_id(|daemon, run, Text { text }| daemon.exclude(run, Some(&text))),
-        )
-        .route(
-            "/api/runs/{run}/include",
-            on_id(|daemon, run, Nothing {}| daemon.exclude(run, None)),
-        )
+        .merge(of_runs())
         .fallback(|| async { refuse(StatusCode::NOT_FOUND, "there is no such route") })
         .layer(DefaultBodyLimit::max(LARGEST_BODY))
         .with_state(daemon)
 }
 
+/// The routes that change stored runs.
+fn of_runs() -> Router<Arc<Daemon>> {
+    let delete = command(|daemon, Deleted { runs, only_sound }| {
+        and_follow(daemon, &runs, || daemon.delete(&runs, only_sound))
+    });
+    let exclude = on_id(|daemon, run, Text { text }| {
+        edit_and_follow(daemon, run, |editor| editor.exclude(run, Some(&text)))
+    });
+    let include = on_id(|daemon, run, Nothing {}| {
+        edit_and_follow(daemon, run, |editor| editor.exclude(run, None))
+    });
+    let restore = on_id(|daemon, run, Numbered { number }| {
+        edit_and_follow(daemon, run, |editor| editor.restore(run, number))
+    });
+    let note = on_id(|daemon, run, Text { text }| {
+        daemon.edit(|editor| editor.add_note(run, NoteKind::Note, &text))
+    });
+    let tag = on_id(|daemon, run, Text { text }| {
+        daemon.edit(|editor| editor.add_note(run, NoteKind::Tag, &text))
+    });
+    let remove = on_id(|daemon, run, Removed { kind, text }| {
+        daemon.edit(|editor| editor.remove_entry(run, kind, &text))
+    });
+    let upload = post(changes::upload).layer(Extension(Arc::new(crate::turns::Lane::default())));
+    Router::new()
+        .route("/api/delete", delete)
+        .route("/api/runs/{id}/exclude", exclude)
+        .route("/api/runs/{id}/include", include)
+        .route("/api/runs/{id}/restore", restore)
+        .route("/api/runs/{id}/note", note)
+        .route("/api/runs/{id}/tag", tag)
+        .route("/api/runs/{id}/remove", remove)
+        .route("/api/runs/{id}/files", upload)
+}
+
 fn command<T: DeserializeOwned + Send + 'static>(
-    act: fn(&Arc<Daemon>, T) -> Result<(), Refusal>,
+    act: fn(&Operator, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
-    post(move |State(daemon): Shared, body: Body| {
-        obey(body, move |given| {
-            act(&daemon, given).map(|()| daemon.snapshot())
-        })
-    })
+    post(
+        move |State(daemon): Shared, Extension(author): Extension<Author>, body: Body| {
+            obey(body, move |given| {
+                act(&author.of(&daemon), given).map(|()| daemon.snapshot())
+            })
+        },
+    )
 }
 
 fn on_id<T: DeserializeOwned + Send + 'static>(
-    act: fn(&Daemon, i64, T) -> Result<(), Refusal>,
+    act: fn(&Operator, i64, T) -> Result<(), Refusal>,
 ) -> MethodRouter<Arc<Daemon>> {
     post(
-        move |State(daemon): Shared, Path(id): Path<i64>, body: Body| {
+        move |State(daemon): Shared,
+              Extension(author): Extension<Author>,
+              Path(id): Path<i64>,
+              body: Body| {
             obey(body, move |given| {
-                act(&daemon, id, given).map(|()| daemon.snapshot())
+                act(&author.of(&daemon), id, given).map(|()| daemon.snapshot())
             })
         },
     )
@@ -215,8 +269,8 @@ pub(crate) async fn obey<T: DeserializeOwned + Send + 'static, R: Serialize + Se
 }
 
 /// It reads no body and waits for no thread and no disk.
-async fn stop(State(daemon): Shared) -> Json<Snapshot> {
-    daemon.stop();
+async fn stop(State(daemon): Shared, Extension(author): Extension<Author>) -> Json<Snapshot> {
+    author.of(&daemon).stop();
     Json(daemon.snapshot())
 }
 

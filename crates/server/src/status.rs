@@ -25,6 +25,7 @@ pub fn status(status: &Snapshot) -> String {
         let outputs = SafeState {
             unconfirmed: Vec::new(),
             not_read_back: status.not_read_back.clone(),
+            by_hand: status.manual.clone(),
         };
         lines.push(match status.safe {
             Some(true) => outputs.to_string(),
@@ -46,6 +47,14 @@ pub fn status(status: &Snapshot) -> String {
         )
     }));
     lines.extend(status.fault.iter().map(|fault| format!("Fault: {fault}")));
+    if let Some(edit) = &status.rig_edit {
+        let then = if edit.needs_accepting {
+            format!("\nIf that is right:  flowloop accept --edit {}", edit.id)
+        } else {
+            String::new()
+        };
+        lines.push(edit.describe() + &then);
+    }
     if let Some(job) = &status.job {
         let point = job.point.map_or(String::new(), |point| {
             format!("point {point} of {}, ", job.points)
@@ -67,7 +76,14 @@ pub fn status(status: &Snapshot) -> String {
         Some(prompt) => Some(format!(
             "{}\nThen:  flowloop answer{} --prompt {}",
             prompt.text,
-            prompt.channel.as_ref().map_or("", |_| " VALUE UNIT"),
+            prompt
+                .channel
+                .as_ref()
+                .map_or("", |_| if prompt.choices.is_empty() {
+                    " VALUE UNIT"
+                } else {
+                    " WORD"
+                }),
             prompt.id
         )),
     });

@@ -11,12 +11,12 @@ use crate::replies::Choice;
 /// One channel's lowest and highest reading in each minute. Times are seconds since 1970 began, in UTC.
 pub(crate) fn trend(daemon: &Daemon, choice: &Choice) -> Result<Series, ReplyError> {
     let name = choice.channel()?;
-    let channel = daemon
-        .rig
+    let rig = daemon.rig();
+    let channel = rig
         .layout
         .channel(name)
         .ok_or_else(|| ReplyError::Usage(format!("the rig has no channel {name}")))?;
-    let trends = daemon.trends(channel)?;
+    let trends = daemon.trends(&rig, channel)?;
     let start = |trend: &Trend| 60.0 * trend.minute as f64;
     let now = chrono::Utc::now().timestamp() as f64;
     let whole = [

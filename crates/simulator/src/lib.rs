@@ -121,7 +121,12 @@ impl VirtualRig {
         let played = world
             .played(channel, world.now)
             .filter(|value| value.is_finite());
-        played.unwrap_or_else(|| sensor::truth(&world.plant, &self.rig.layout.channels[channel]))
+        played.unwrap_or_else(|| world.truth(channel))
+    }
+
+    /// Does what a person has said that they have done to a manual output or to the pipe's slope.
+    pub fn set_by_hand(&self, channel: ChannelId, value: f64) {
+        self.world().set_by_hand(channel, value);
     }
 
     /// How many slugs have really entered the pipe.

@@ -352,7 +352,7 @@ impl World {
             let value = if terminal.is_switch() {
                 1.0
             } else {
-                0.7 * full_value(output, rig.simulator.air_flow)
+                0.7 * full_value(&rig, index, rig.simulator.air_flow)
             };
             let start = terminal
                 .start

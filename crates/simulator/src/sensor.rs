@@ -1,9 +1,9 @@
 //! What a sensor makes of the plant: the true value with offset, temperature drift and noise.
 
-use physics::ATMOSPHERE;
+use physics::{ATMOSPHERE, GasState};
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use rig::{Channel, Measured, Sensor};
+use rig::{Channel, Measured, Phase, Sensor};
 
 use crate::plant::Plant;
 use crate::world::Random;
@@ -66,17 +66,18 @@ impl VirtualSensor {
 
 pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
     let position = channel.position.unwrap_or(0.0);
-    let flow = if channel.gas {
-        plant.gas_flow_at(position)
-    } else {
-        plant.liquid_flow_at(position)
-    };
-    let density = || {
-        if channel.gas {
-            plant.gas_density(plant.pressure(position))
-        } else {
-            plant.fluid.density
+    let flow = match channel.phase {
+        Phase::Liquid => plant.liquid_flow_at(position) * plant.main_share(),
+        Phase::Oil => {
+            plant.liquid_flow_at(position) * (1.0 - plant.main_share()) * plant.oil_density
+                / plant.fluid.density
         }
+        Phase::Gas => plant.gas_flow_at(position),
+    };
+    let density = || match channel.phase {
+        Phase::Liquid => plant.fluid.density,
+        Phase::Oil => plant.oil_density,
+        Phase::Gas => plant.gas_density(plant.pressure(position)),
     };
     match channel.measured {
         Measured::Pressure => {
@@ -86,12 +87,20 @@ pub(crate) fn truth(plant: &Plant, channel: &Channel) -> f64 {
             .between
             .map_or(0.0, |between| plant.difference(between)),
         Measured::MassFlow => flow,
-        Measured::VolumeFlow => flow / density(),
+        Measured::VolumeFlow => {
+            flow / channel
+                .gas_state
+                .and_then(GasState::density)
+                .unwrap_or_else(density)
+        }
         Measured::Temperature => plant.temperature,
         Measured::Density => density(),
         Measured::Viscosity => plant.fluid.viscosity,
         Measured::GlycerolFraction => plant.glycerol_fraction(),
-        Measured::Level | Measured::Mass | Measured::Force => 1.0,
+        Measured::Level | Measured::Mass | Measured::Force | Measured::Choice => 1.0,
+        Measured::Volume => 1e-3,
+        Measured::Angle => plant.slope(),
+        Measured::Holdup => 1.0 - plant.void_fraction(position),
         Measured::Resistance => 100.0,
         // As a closed contact would pass.
         Measured::Current => 0.012,

@@ -2,10 +2,14 @@
 
 use std::sync::Arc;
 
-use physics::Dimension;
+use formula::Bounds;
+use physics::{ATMOSPHERE, Dimension, GasBasis, Liquid};
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rig::{ChannelId, Conversion, DeviceId, Fault, FaultKind, OutputId, Per, Rig};
+use rig::{
+    ChannelId, Conversion, DeviceId, Fault, FaultKind, Layout, Measured, OutputId, Per, Phase, Rig,
+    SetpointId,
+};
 
 use crate::plant::{Controls, Plant};
 use crate::registers::Registers;
@@ -60,6 +64,7 @@ pub(crate) struct World {
     pub(crate) deafened: Per<DeviceId, f64>,
     /// For each fault, whether it was on at the last step.
     were_on: Vec<bool>,
+    meter_shares: Per<ChannelId, f64>,
     /// Each channel's last signal.
     signals: Per<ChannelId, Option<f64>>,
     steps: u64,
@@ -100,6 +105,7 @@ impl World {
             tape: None,
             deafened: Per::new(&rig, |_| f64::NEG_INFINITY),
             were_on: Vec::new(),
+            meter_shares: meter_shares(&rig.layout),
             signals: Per::defaults(&rig),
             steps: (now / STEP) as u64,
             rig,
@@ -153,25 +159,71 @@ impl World {
         sensor.junction_signal(temperature.unwrap_or(self.plant.temperature))
     }
 
-    /// What a channel measures. The plant has no cooler and no back-pressure valve, so the output of a reverse loop
-    /// takes its channel straight from its full scale down to the plant's value.
-    fn truth(&self, channel: ChannelId) -> f64 {
-        let plain = sensor::truth(&self.plant, &self.rig.layout.channels[channel]);
+    /// What a channel measures. The plant has no cooler and no tank, so the output of a reverse loop takes its channel
+    /// straight from its full scale down to the plant's value, or to an empty tank.
+    pub(crate) fn truth(&self, channel: ChannelId) -> f64 {
+        let plain = sensor::truth(&self.plant, &self.rig[channel]) * self.meter_shares[channel];
         let mut reverse = self
             .rig
             .setpoints
+            .ids()
+            .filter(|id| self.rig[*id].is_reverse() && !self.rig.holds_back_pressure(*id));
+        let Some((most, setpoint)) =
+            reverse.find_map(|id: SetpointId| Some((self.rig[id].full_scale_of(channel)?, id)))
+        else {
+            return plain;
+        };
+        let least = if self.rig[channel].measured == Measured::Level {
+            0.0
+        } else {
+            plain
+        };
+        most + (least - most) * self.opening(setpoint)
+    }
+
+    /// How far open a loop's output is.
+    fn opening(&self, setpoint: SetpointId) -> f64 {
+        let output = self.rig[setpoint].output;
+        share(&self.rig, output, self.actuators[output].actual, 1.0)
+    }
+
+    /// The second liquid's mass flow, and what the valves at the outlet add to the pressure there.
+    fn oil_and_back_pressure(&self) -> [f64; 2] {
+        let mut sums = [0.0; 2];
+        for (id, setpoint) in self.rig.setpoints.entries() {
+            let Some(control) = setpoint.control else {
+                continue;
+            };
+            let channel = &self.rig[control.channel];
+            if channel.phase == Phase::Oil && channel.is_meter() {
+                let density = if channel.measured == Measured::VolumeFlow {
+                    self.plant.oil_density
+                } else {
+                    1.0
+                };
+                sums[0] += control.full_scale * density * self.opening(id);
+            } else if self.rig.holds_back_pressure(id) {
+                let most = control.full_scale - if channel.absolute { ATMOSPHERE } else { 0.0 };
+                sums[1] += most * (1.0 - self.opening(id));
+            }
+        }
+        sums
+    }
+
+    /// Does what a person has said that they have done.
+    pub(crate) fn set_by_hand(&mut self, channel: ChannelId, value: f64) {
+        let layout = &self.rig.layout;
+        let channel = &layout.channels[channel];
+        if channel.measured == Measured::Angle {
+            self.plant.tilt(value);
+        }
+        if let Some(valve) = layout
+            .leak_valves
             .iter()
-            .filter(|setpoint| setpoint.is_reverse());
-        reverse
-            .find_map(|setpoint| Some((setpoint.full_scale_of(channel)?, setpoint.output)))
-            .map_or(plain, |(most, output)| {
-                most + (plain - most)
-                    * share(
-                        &self.rig.outputs[output],
-                        self.actuators[output].actual,
-                        1.0,
-                    )
-            })
+            .position(|valve| valve.output == channel.name)
+        {
+            self.plant.leaks[valve].opening = value.clamp(0.0, 1.0);
+        }
     }
 
     fn fresh_signal(&mut self, channel: ChannelId, t: f64) -> f64 {
@@ -257,9 +309,12 @@ impl World {
                 }
             }
             let part = |output: Option<OutputId>, full: f64| {
-                output.map(|index| share(&rig.outputs[index], self.actuators[index].actual, full))
+                output.map(|index| share(&rig, index, self.actuators[index].actual, full))
             };
+            let [oil_flow, back_pressure] = self.oil_and_back_pressure();
             let controls = Controls {
+                oil_flow,
+                back_pressure,
                 pump: part(settings.pump, settings.pump_flow).unwrap_or(0.0),
                 air_valve: part(settings.air_valve, settings.air_flow).unwrap_or(0.0),
                 // With no compressor on the rig, the air comes from the building's supply.
@@ -273,7 +328,7 @@ impl World {
                 .iter_mut()
                 .zip(settings.leak_valves.iter().copied())
             {
-                leak.opening = part(valve, 1.0).unwrap_or(0.0);
+                leak.opening = part(valve, 1.0).unwrap_or(leak.opening);
             }
             self.plant.step(STEP, controls);
         }
@@ -282,20 +337,70 @@ impl World {
 }
 
 /// An output's value when it is fully open. A flow controller's is the `full` mass flow.
-pub(crate) fn full_value(output: &rig::Output, full: f64) -> f64 {
-    /// Of air at 25 °C and one atmosphere, in kg/m3.
-    const STANDARD_DENSITY: f64 = 1.184;
-    match output.dimension() {
+pub(crate) fn full_value(rig: &Rig, output: OutputId, full: f64) -> f64 {
+    match rig[output].dimension() {
         Dimension::MASS_FLOW => full,
-        Dimension::VOLUME_FLOW => full / STANDARD_DENSITY,
+        Dimension::VOLUME_FLOW => {
+            if rig.simulator.air_valve != Some(output) {
+                return full
+                    / rig
+                        .layout
+                        .liquid
+                        .unwrap_or(Liquid::WATER)
+                        .at(rig.layout.temperature)
+                        .density;
+            }
+            let standard = rig
+                .setpoint_of(output)
+                .and_then(|setpoint| Some(rig[setpoint].scale.gas_state()?.standard));
+            let basis = rig[output]
+                .scale
+                .unit
+                .gas_basis()
+                .unwrap_or(GasBasis::Actual);
+            full / rig
+                .layout
+                .planned_gas_state(rig.layout.gas_state(basis, standard))
+                .density()
+                .unwrap_or(1.0)
+        }
         _ => 1.0,
     }
 }
 
 /// How far open an output is.
-fn share(output: &rig::Output, value: f64, full: f64) -> f64 {
-    let share = value / full_value(output, full);
+fn share(rig: &Rig, output: OutputId, value: f64, full: f64) -> f64 {
+    let share = value / full_value(rig, output, full);
     if share > 0.0 { share.min(1.0) } else { 0.0 }
+}
+
+/// The share of its phase's flow that passes each channel. Meters that a formula adds up stand side by side.
+fn meter_shares(layout: &Layout) -> Per<ChannelId, f64> {
+    let mut shares: Per<ChannelId, f64> = layout.channels.iter().map(|_| 1.0).collect();
+    for (channel, formula) in layout
+        .channels
+        .iter()
+        .filter_map(|channel| Some((channel, channel.formula.as_ref()?)))
+    {
+        let meters = layout.combined_by(channel);
+        let reading = |source: ChannelId| {
+            if meters.contains(&source) {
+                Bounds::exact(1.0)
+            } else {
+                Bounds::between(0.0, 1.0)
+            }
+        };
+        if let Some(sum) = formula
+            .reach(reading)
+            .value()
+            .filter(|sum| meters.len() > 1 && *sum > 1.0)
+        {
+            for meter in meters {
+                shares[meter] = sum.recip();
+            }
+        }
+    }
+    shares
 }
 
 /// How much of a test pulse there is at a time, from 0 to 1: a Gaussian with a sigma of 0.1 s.

@@ -35,6 +35,7 @@ fn rate(is_stream: bool, entries: usize, values: usize, entry: impl Fn(usize) ->
         simulator_seed: Some(0),
         documents: Vec::new(),
         continues: None,
+        planned_runs: None,
     }));
     let channels = (0..CHANNELS).map(channel).collect();
     outbox.send(Entry::RunStart(flowloop_store::RunStart {

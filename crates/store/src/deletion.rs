@@ -2,14 +2,13 @@
 
 use std::path::Path;
 
-use chrono::{SecondsFormat, Utc};
 use rusqlite::{Connection, OptionalExtension, params};
 
 use crate::error::InFile;
 use crate::integrity::Checksum;
 use crate::schema::begin_writing;
 use crate::writer::Lock;
-use crate::{Database, Run, StoreError};
+use crate::{Database, Editor, Run, StoreError};
 
 /// The next run's id, which no deleted run has had.
 pub(crate) const NEXT_RUN: &str = "(SELECT 1 + max((SELECT coalesce(max(id), 0) FROM runs), (SELECT coalesce(max(id), 0) FROM deleted_runs)))";
@@ -25,11 +24,12 @@ pub fn delete_runs(
     path: &Path,
     runs: &[i64],
     only_sound: bool,
+    author: Option<&str>,
 ) -> Result<Option<StoreError>, StoreError> {
     drop(Database::open(path)?);
     let _lock = Lock::take(path)?;
     let delete = |path: &Path| {
-        let database = Database::open_to_write(path)?;
+        let database = Editor::open(path, author)?;
         Deletion {
             database: &database,
             only_sound,
@@ -71,7 +71,7 @@ fn on_another_disk(
 }
 
 struct Deletion<'a> {
-    database: &'a Database,
+    database: &'a Editor,
     only_sound: bool,
 }
 
@@ -107,6 +107,27 @@ impl Deletion<'_> {
                     "has been re-evaluated as a later run; delete the two together",
                 ));
             }
+            let mut dependants = if self.only_sound {
+                Vec::new()
+            } else {
+                self.database.dependants(id)?
+            };
+            dependants.retain(|(other, _, is_current)| *is_current && !ids.contains(other));
+            dependants.dedup_by_key(|(other, ..)| *other);
+            if !dependants.is_empty() {
+                let numbers: Vec<String> = dependants
+                    .iter()
+                    .map(|(other, ..)| other.to_string())
+                    .collect();
+                return Err(StoreError::IsBaseline(
+                    id,
+                    format!(
+                        "run{} {}",
+                        if numbers.len() > 1 { "s" } else { "" },
+                        numbers.join(", ")
+                    ),
+                ));
+            }
             Ok(run)
         };
         ids.iter().map(check).collect()
@@ -115,12 +136,12 @@ impl Deletion<'_> {
     fn at_once(&self, runs: &[Run]) -> Result<(), StoreError> {
         let Database {
             connection, path, ..
-        } = self.database;
+        } = &self.database.database;
         let transaction = begin_writing(connection).in_file(path)?;
         for run in runs {
             self.mark(run).in_file(path)?;
             while self.take_samples(run, u32::MAX)? {}
-            self.finish(run).in_file(path)?;
+            self.finish(run)?;
         }
         transaction.commit().in_file(path)
     }
@@ -131,7 +152,7 @@ impl Deletion<'_> {
         for run in runs {
             database.in_steps(|_| self.mark(run).map(|()| false).in_file(&database.path))?;
             database.in_steps(|pages| self.take_samples(run, pages))?;
-            database.in_steps(|_| self.finish(run).map(|()| false).in_file(&database.path))?;
+            database.in_steps(|_| self.finish(run).map(|()| false))?;
         }
         Ok(())
     }
@@ -178,10 +199,15 @@ impl Deletion<'_> {
     fn take_samples(&self, run: &Run, pages: u32) -> Result<bool, StoreError> {
         let Database {
             connection, path, ..
-        } = self.database;
+        } = &self.database.database;
         for channel in self.channels(run).in_file(path)? {
-            for (table, rows_in_page) in [("chunk_ranges", 150), ("chunks", 1), ("readings", 200)] {
-                if self.only_sound && table == "readings" {
+            for (table, rows_in_page) in [
+                ("chunk_ranges", 150),
+                ("chunks", 1),
+                ("readings", 200),
+                ("replaced_readings", 200),
+            ] {
+                if self.only_sound && table.ends_with("readings") {
                     continue;
                 }
                 let sql = format!(
@@ -211,14 +237,32 @@ impl Deletion<'_> {
                 }
             }
         }
-        Ok(false)
+        // A part of a file fills 128 pages.
+        let sql = "DELETE FROM attachments WHERE rowid IN (SELECT attachments.rowid FROM notebook JOIN attachments ON entry_id = id WHERE run_id = ? LIMIT ?)";
+        Ok(!self.only_sound
+            && self
+                .database
+                .execute(sql, [run.id, i64::from(pages.div_ceil(128))])?
+                > 0)
     }
 
-    fn finish(&self, run: &Run) -> rusqlite::Result<()> {
-        let connection = &self.database.connection;
+    fn finish(&self, run: &Run) -> Result<(), StoreError> {
+        let editor = self.database;
         if !self.only_sound {
-            erase_run(connection, run.id)?;
-            connection.execute("INSERT OR IGNORE INTO deleted_runs VALUES (?)", [run.id])?;
+            erase_run(&editor.connection, run.id).in_file(&editor.path)?;
+            let values = params![
+                run.id,
+                run.campaign,
+                run.point,
+                run.label,
+                run.status == records::RunStatus::Completed,
+                editor.author
+            ];
+            editor.execute(
+                "INSERT OR IGNORE INTO deleted_runs VALUES (?, ?, ?, ?, ?, ?)",
+                values,
+            )?;
+            editor.outdate_dependants(run, &format!("run {} was deleted", run.id))?;
         }
         let about: Vec<&str> = [run.plan.as_str(), &run.label]
             .into_iter()
@@ -230,31 +274,75 @@ impl Deletion<'_> {
             "was deleted"
         };
         let text = format!("run {} ({}) {what}", run.id, about.join(", "));
-        let now = Utc::now().to_rfc3339_opts(SecondsFormat::Millis, true);
-        connection
-            .execute(
-                "INSERT INTO journal VALUES (?, ?, 'deleted', ?)",
-                params![now, run.simulated, text],
-            )
-            .map(drop)
+        editor.note_in_journal(run, "deleted", &text)
+    }
+}
+
+/// What is kept of a run that was deleted.
+#[derive(Debug, Clone)]
+pub struct DeletedRun {
+    pub id: i64,
+    pub point: u32,
+    pub label: String,
+    pub was_completed: bool,
+    pub author: Option<String>,
+}
+
+impl Database {
+    /// Those of every attempt at a campaign.
+    pub fn deleted_runs(&self, campaign: i64) -> Result<Vec<DeletedRun>, StoreError> {
+        let mut deleted = Vec::new();
+        for attempt in self.all_attempts(campaign)? {
+            let sql = "SELECT id, point, label, was_completed, author FROM deleted_runs WHERE campaign_id = ? ORDER BY id";
+            deleted.extend(self.all(sql, [attempt], |row| {
+                let (id, point, label, was_completed, author) = row.try_into()?;
+                Ok(DeletedRun {
+                    id,
+                    point,
+                    label,
+                    was_completed,
+                    author,
+                })
+            })?);
+        }
+        Ok(deleted)
     }
 }
 
 fn erase_run(connection: &Connection, id: i64) -> rusqlite::Result<()> {
-    let of_channels = ["readings", "chunks", "chunk_ranges", "gaps"].map(|table| {
+    let of_channels = [
+        "readings",
+        "replaced_readings",
+        "chunks",
+        "chunk_ranges",
+        "gaps",
+    ]
+    .map(|table| {
         format!(
             "DELETE FROM {table} WHERE channel_id IN (SELECT id FROM channels WHERE run_id = ?)"
         )
     });
     let of_run = [
-        "channels", "windows", "events", "commands", "settings", "results",
+        "channels",
+        "windows",
+        "events",
+        "commands",
+        "settings",
+        "results",
+        "result_versions",
+        "corrections",
+        "notebook",
     ]
     .map(|table| format!("DELETE FROM {table} WHERE run_id = ?"));
     let briefs = "DELETE FROM briefs WHERE result_id IN (SELECT id FROM results WHERE run_id = ?)"
         .to_owned();
     let mut all = of_channels
         .into_iter()
-        .chain([briefs])
+        .chain([
+            briefs,
+            "DELETE FROM attachments WHERE entry_id IN (SELECT id FROM notebook WHERE run_id = ?)"
+                .to_owned(),
+        ])
         .chain(of_run)
         .chain(["DELETE FROM runs WHERE id = ?".to_owned()]);
     all.try_for_each(|sql| connection.execute(&sql, [id]).map(drop))

@@ -27,6 +27,14 @@ pub enum StoreError {
     Exists(PathBuf),
     #[error("run {0} {1}")]
     Unfit(i64, &'static str),
+    #[error(
+        "run {0} gives the baseline for {1}; delete them together, or first analyse them again with another --reference and --store"
+    )]
+    IsBaseline(i64, String),
+    #[error("run {0} has no {1} \"{2}\"; `flowloop show {0}` lists what it has")]
+    NotInNotebook(i64, &'static str, String),
+    #[error("run {0}: its file {1} is not the one that was stored")]
+    DamagedFile(i64, String),
     #[error("{0} was deleted, moved or replaced while it was in use{rescue}", rescue = rescue(.1))]
     Replaced(PathBuf, Option<PathBuf>),
     #[error(

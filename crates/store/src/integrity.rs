@@ -78,20 +78,45 @@ impl Database {
                 Err(error) => problems.push(format!("run {id}: {error}")),
             }
         }
+        for file in self.all(
+            "SELECT id FROM notebook WHERE kind = 'file' AND is_whole",
+            [],
+            |row| row.get(0),
+        )? {
+            problems.extend(
+                self.write_attachment(file, &mut std::io::sink())
+                    .err()
+                    .map(|error| error.to_string()),
+            );
+        }
         Ok((runs.len(), problems))
     }
 
     fn checksum(&self, run: i64) -> Result<Checksum, StoreError> {
         const OF_RUN: &str = "channel_id IN (SELECT id FROM channels WHERE run_id = ?)";
-        let readings =
-            self.checksum_of("readings", "t, raw, value, quality", "x''", OF_RUN, [run])?;
-        let gaps = self.checksum_of("gaps", "t_start, t_end", "cause", OF_RUN, [run])?;
+        let polled = self.checksum_of_polled(OF_RUN, run)?;
         Ok(Checksum(
-            readings
+            polled
                 .0
-                .wrapping_add(gaps.0)
                 .wrapping_add(self.checksum_of_chunks(OF_RUN, [run])?.0),
         ))
+    }
+
+    /// Of the readings and the gaps that meet a condition with one value.
+    pub(crate) fn checksum_of_polled(
+        &self,
+        condition: &str,
+        value: i64,
+    ) -> Result<Checksum, StoreError> {
+        let readings = self.checksum_of(
+            "readings",
+            "t, raw, value, quality",
+            "x''",
+            condition,
+            [value],
+        )?;
+        let gaps = self.checksum_of("gaps", "t_start, t_end", "cause", condition, [value])?;
+        Ok(Checksum(readings.0.wrapping_add(gaps.0)))
     }
 
     pub(crate) fn checksum_of_chunks(

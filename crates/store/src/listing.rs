@@ -4,17 +4,19 @@ use std::ops::RangeInclusive;
 
 use records::Written;
 use results::Brief;
-use rusqlite::{Connection, Row, params};
-use serde_json::Value;
+use rusqlite::{Row, params};
 
+use crate::error::InFile;
 use crate::history::{EXCLUDED, INCLUDED};
 use crate::reader::{json, json_if_any, variant};
-use crate::{Database, Run, StoreError};
+use crate::versions::StoredResult;
+use crate::{Database, Run, StoreError, Version, corrections, current_places, notebook, versions};
 
 /// A run whose `results` may be left out.
 #[derive(Debug, Clone)]
 pub struct Listed {
     pub run: Run,
+    /// Of the results that count.
     pub briefs: Vec<Brief>,
 }
 
@@ -22,24 +24,15 @@ impl From<&Run> for Listed {
     fn from(run: &Run) -> Self {
         Self {
             run: run.clone(),
-            briefs: run.results.iter().map(Brief::of_json).collect(),
+            briefs: run.briefs(),
         }
     }
 }
 
-pub(crate) fn insert_result(
-    connection: &Connection,
-    run: i64,
-    result: &Value,
-) -> rusqlite::Result<()> {
-    connection
-        .prepare_cached("INSERT INTO results VALUES (NULL, ?, ?)")?
-        .execute(params![run, result.to_string()])?;
-    let brief = serde_json::json!(Brief::of_json(result)).to_string();
-    connection
-        .prepare_cached("INSERT OR REPLACE INTO briefs VALUES (last_insert_rowid(), ?)")?
-        .execute([brief])
-        .map(drop)
+/// Where a run is among runs that are in the order of their ids.
+fn with_id(runs: &mut [Run], id: i64) -> Option<&mut Run> {
+    let index = runs.binary_search_by_key(&id, |run| run.id).ok()?;
+    runs.get_mut(index)
 }
 
 fn read_run(row: &Row<'_>) -> rusqlite::Result<Run> {
@@ -65,6 +58,9 @@ fn read_run(row: &Row<'_>) -> rusqlite::Result<Run> {
         excluded: None,
         warnings: Vec::new(),
         results: Vec::new(),
+        versions: Vec::new(),
+        corrections: Vec::new(),
+        notebook: Vec::new(),
     })
 }
 
@@ -87,16 +83,32 @@ impl Database {
             |row| row.try_into(),
         )?;
         for (id, kind, text) in events {
-            let Ok(index) = runs.binary_search_by_key(&id, |run| run.id) else {
+            let Some(run) = with_id(&mut runs, id) else {
                 continue;
             };
             let text = self.shown(&text);
             match kind.as_str() {
-                EXCLUDED => runs[index].excluded = Some(text),
-                INCLUDED => runs[index].excluded = None,
-                _ => runs[index].warnings.push(text),
+                EXCLUDED => run.excluded = Some(text),
+                INCLUDED => run.excluded = None,
+                _ => run.warnings.push(text),
             }
         }
+        let sql = format!(
+            "SELECT run_id, {} FROM corrections WHERE run_id BETWEEN ? AND ? ORDER BY id",
+            corrections::COLUMNS
+        );
+        self.all(&sql, [ids.start(), ids.end()], |row| {
+            let correction = corrections::read_correction(row)?;
+            Ok(with_id(&mut runs, row.get(0)?).map(|run| run.corrections.push(correction)))
+        })?;
+        let sql = format!(
+            "SELECT run_id, {} FROM notebook WHERE run_id BETWEEN ? AND ? AND is_whole ORDER BY id",
+            notebook::COLUMNS
+        );
+        self.all(&sql, [ids.start(), ids.end()], |row| {
+            let entry = notebook::read_entry(row)?;
+            Ok(with_id(&mut runs, row.get(0)?).map(|run| run.notebook.push(entry)))
+        })?;
         for run in &mut runs {
             run.reason = self.shown_if_any(run.reason.take());
             run.warnings.extend(
@@ -115,15 +127,21 @@ impl Database {
     }
 
     pub fn run(&self, id: i64) -> Result<Run, StoreError> {
-        let results = self.all(
-            "SELECT result FROM results WHERE run_id = ? ORDER BY id",
-            [id],
-            |row| json(row, 0),
-        )?;
-        Ok(Run {
-            results,
-            ..self.run_without_results(id)?
-        })
+        let mut run = self.run_without_results(id)?;
+        let stored = versions::results_of(&self.connection, id).in_file(&self.path);
+        for StoredResult {
+            mut result,
+            version,
+            ..
+        } in self.check_unchanged().and(stored)?.0
+        {
+            if let Some(keys) = result.as_object_mut() {
+                keys.insert("current".to_owned(), version.current.into());
+            }
+            run.results.push(result);
+            run.versions.push(version);
+        }
+        Ok(run)
     }
 
     /// These runs, in this order.
@@ -152,31 +170,68 @@ impl Database {
                 briefs: Vec::new(),
             })
             .collect();
-        let sql = "SELECT run_id, id, brief FROM results LEFT JOIN briefs ON result_id = id
-            WHERE run_id BETWEEN ? AND ? ORDER BY run_id, id";
-        let briefs = self.all(sql, [ids.start(), ids.end()], |row| {
+        let sql = "SELECT results.run_id, name, is_current, brief FROM results
+                LEFT JOIN briefs ON briefs.result_id = id LEFT JOIN result_versions ON result_versions.result_id = id
+            WHERE results.run_id BETWEEN ? AND ? ORDER BY results.run_id, id";
+        let rows = self.all(sql, [ids.start(), ids.end()], |row| {
             let brief = row
-                .get_ref(2)?
+                .get_ref(3)?
                 .as_str()
                 .ok()
                 .and_then(|text| serde_json::from_str::<Brief>(text).ok());
-            Ok((row.get::<_, i64>(0)?, row.get::<_, i64>(1)?, brief))
+            let name: Option<String> = row.get(1)?;
+            let current = row.get::<_, Option<bool>>(2)?.unwrap_or(true);
+            Ok((
+                row.get::<_, i64>(0)?,
+                name.map(|name| Version {
+                    name,
+                    current,
+                    ..Version::default()
+                }),
+                brief,
+            ))
         })?;
-        for (run, result, brief) in briefs {
-            let Ok(index) = runs.binary_search_by_key(&run, |listed| listed.run.id) else {
+        for own in rows.chunk_by(|first, second| first.0 == second.0) {
+            let Ok(index) = runs.binary_search_by_key(&own[0].0, |listed| listed.run.id) else {
                 continue;
             };
-            // A result of version 1 has no brief, and one with an unknown number may not read back.
-            let whole = || {
-                self.all("SELECT result FROM results WHERE id = ?", [result], |row| {
-                    json(row, 0)
-                })
+            // A result of format 1 has no brief, and one with an unknown number may not read back.
+            runs[index].briefs = match current_briefs(own) {
+                Some(briefs) => briefs,
+                None => self.run(own[0].0)?.briefs(),
             };
-            runs[index].briefs.extend(match brief {
-                Some(brief) => Some(brief),
-                None => whole()?.first().map(Brief::of_json),
-            });
         }
         Ok(runs)
     }
+}
+
+/// `None` if that takes the whole results.
+fn current_briefs(rows: &[(i64, Option<Version>, Option<Brief>)]) -> Option<Vec<Brief>> {
+    let briefs: Vec<&Brief> = rows
+        .iter()
+        .map(|row| row.2.as_ref())
+        .collect::<Option<_>>()?;
+    let places = match rows
+        .iter()
+        .map(|row| row.1.clone())
+        .collect::<Option<Vec<Version>>>()
+    {
+        Some(versions) => current_places(&versions),
+        // In an earlier format, a result that is the only one of its kind counts.
+        None if (1..briefs.len()).all(|at| {
+            briefs[..at]
+                .iter()
+                .all(|other| other.kind() != briefs[at].kind())
+        }) =>
+        {
+            (0..briefs.len()).collect()
+        }
+        None => return None,
+    };
+    Some(
+        places
+            .into_iter()
+            .map(|place| briefs[place].clone())
+            .collect(),
+    )
 }

@@ -86,6 +86,9 @@ pub struct Job {
     pub end_by_utc: Option<String>,
     pub state: JobState,
     pub reason: Option<String>,
+    /// Who submitted it.
+    #[serde(default)]
+    pub author: Option<String>,
     /// If it is to take up its earlier campaign: the id of the last campaign before that one.
     #[serde(skip)]
     pub continues_after: Option<i64>,
@@ -111,6 +114,8 @@ pub struct JournalEntry {
     pub kind: String,
     pub text: String,
     pub simulated: bool,
+    /// `None` for what flowloop did by itself.
+    pub author: Option<String>,
     /// For a trip, the readings before it.
     pub before: Value,
 }
@@ -118,8 +123,8 @@ pub struct JournalEntry {
 impl Database {
     /// What people did, how jobs ended and every trip, with the readings before it, oldest first.
     pub fn journal(&self) -> Result<Vec<JournalEntry>, StoreError> {
-        let sql = "SELECT utc, kind, text, simulated, 'null' FROM journal
-            UNION ALL SELECT utc, 'trip', cause, simulated, before FROM trips ORDER BY 1";
+        let sql = "SELECT utc, kind, text, simulated, 'null', author FROM journal
+            UNION ALL SELECT utc, 'trip', cause, simulated, before, NULL FROM trips ORDER BY 1";
         self.all(sql, [], |row| {
             let (utc, kind, text, simulated): (_, _, String, _) = row.try_into()?;
             let text = self.shown(&text);
@@ -128,6 +133,7 @@ impl Database {
                 kind,
                 text,
                 simulated,
+                author: row.get(5)?,
                 before: json(row, 4)?,
             })
         })
@@ -225,8 +231,9 @@ impl QueueStore {
         plan: &str,
         shortest_s: f64,
         times: [Option<DateTime<Utc>>; 2],
+        author: Option<&str>,
     ) -> Result<i64, StoreError> {
-        let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0, 0)";
+        let sql = "INSERT INTO jobs VALUES (NULL, (SELECT coalesce(max(position), 0) + 1 FROM jobs), ?, ?, ?, ?, ?, ?, ?, 'queued', NULL, 0, 0, ?)";
         let plan = stored("plan", plan).text;
         self.execute(
             sql,
@@ -237,7 +244,8 @@ impl QueueStore {
                 self.simulated,
                 shortest_s,
                 times[0].map(iso),
-                times[1].map(iso)
+                times[1].map(iso),
+                author
             ],
         )?;
         Ok(self.database.connection.last_insert_rowid())
@@ -245,7 +253,7 @@ impl QueueStore {
 
     /// The last twenty jobs that have ended, and then all that are running or queued, in order.
     pub fn jobs(&self) -> Result<Vec<Job>, StoreError> {
-        let sql = "SELECT id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, iif(continues, after_campaign, NULL) FROM jobs
+        let sql = "SELECT id, name, file, plan, shortest_s, start_utc, end_by_utc, state, reason, iif(continues, after_campaign, NULL), author FROM jobs
             WHERE simulated = ?1 AND (state IN ('queued', 'running')
                 OR id IN (SELECT id FROM jobs WHERE simulated = ?1 AND state NOT IN ('queued', 'running') ORDER BY position DESC LIMIT 20))
             ORDER BY state = 'queued', state = 'running', position";
@@ -261,6 +269,7 @@ impl QueueStore {
                 state: variant(row, 7)?,
                 reason: self.database.shown_if_any(row.get(8)?),
                 continues_after: row.get(9)?,
+                author: row.get(10)?,
             })
         })
     }
@@ -385,12 +394,10 @@ impl QueueStore {
         )
     }
 
-    pub fn journal(&self, kind: &str, text: &str) -> Result<(), StoreError> {
-        self.execute(
-            "INSERT INTO journal VALUES (?, ?, ?, ?)",
-            params![self.now(), self.simulated, kind, hide(text)],
-        )
-        .map(drop)
+    pub fn journal(&self, kind: &str, text: &str, author: Option<&str>) -> Result<(), StoreError> {
+        let values = params![self.now(), self.simulated, kind, hide(text), author];
+        self.execute("INSERT INTO journal VALUES (?, ?, ?, ?, ?)", values)
+            .map(drop)
     }
 
     pub fn is_paused(&self) -> Result<bool, StoreError> {
@@ -405,14 +412,14 @@ impl QueueStore {
     }
 
     /// Stores a pause or its end, with a line in the journal.
-    pub fn set_paused(&self, is_paused: bool) -> Result<(), StoreError> {
+    pub fn set_paused(&self, is_paused: bool, author: Option<&str>) -> Result<(), StoreError> {
         let (sql, text) = if is_paused {
             ("INSERT OR IGNORE INTO pauses VALUES (?)", "paused")
         } else {
             ("DELETE FROM pauses WHERE simulated = ?", "resumed")
         };
         self.execute(sql, [self.simulated])?;
-        self.journal("pause", text)
+        self.journal("pause", text, author)
     }
 
     /// Moves what the `-wal` file holds into the database, as closing the last connection would.
@@ -423,10 +430,6 @@ impl QueueStore {
     }
 
     /// As [`Database::exclude`].
-    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), StoreError> {
-        self.database.exclude(run, reason)
-    }
-
     pub fn add_trends(&self, trends: &[crate::Trend]) -> Result<(), StoreError> {
         self.database.add_trends(self.simulated, trends)
     }

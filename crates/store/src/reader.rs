@@ -98,6 +98,8 @@ impl Database {
             simulator_seed: row
                 .get::<_, Option<String>>(5)?
                 .and_then(|seed| seed.parse().ok()),
+            simulated: row.get::<_, Option<String>>(5)?.is_some(),
+            planned_runs: row.get(10)?,
             program_version: row.get(6)?,
             ended_safe: row.get(7)?,
             not_read_back: json_if_any(row, 8)?.unwrap_or_default(),
@@ -142,7 +144,7 @@ impl Database {
     pub fn campaign(&self, id: i64) -> Result<StoredCampaign, StoreError> {
         let sql =
             "SELECT id, name, started_utc, status, reason, simulator_seed, program_version, ended_safe, not_read_back,
-            was_torn_down FROM campaigns WHERE id = ?";
+            was_torn_down, planned_runs FROM campaigns WHERE id = ?";
         self.connection
             .prepare_cached(sql)
             .and_then(|mut query| query.query_row([id], |row| self.read_campaign(row)))

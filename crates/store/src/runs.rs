@@ -1,9 +1,11 @@
 //! Campaigns and runs, as they are read back.
 
 use records::{ChannelInfo, RunStatus, Written};
-use results::Analysis;
+use results::{Analysis, Brief};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::Value;
+
+use crate::{Correction, NoteKind, NotebookEntry, Version, current_places};
 
 fn null_if_empty<S: Serializer>(text: &str, serializer: S) -> Result<S::Ok, S::Error> {
     Some(text)
@@ -25,7 +27,13 @@ pub struct StoredCampaign {
     pub started_utc: String,
     pub status: RunStatus,
     pub reason: Option<String>,
+    /// `None` for a real rig, and for an imported simulation whose seed is not known.
     pub simulator_seed: Option<u64>,
+    #[serde(default)]
+    pub simulated: bool,
+    /// How many runs its plan has, where that is known.
+    #[serde(default)]
+    pub planned_runs: Option<u32>,
     pub program_version: String,
     pub ended_safe: Option<bool>,
     /// The outputs that were sent their safe values at its end, and cannot show it.
@@ -58,7 +66,7 @@ pub struct Run {
     pub status: RunStatus,
     pub reason: Option<String>,
     pub simulated: bool,
-    /// The run that this one re-evaluates.
+    /// The run that this one is a copy of, which `calibrate apply` made in version 0.3.0 and earlier.
     pub source_run: Option<i64>,
     /// Empty, and `null` in JSON, for an imported file that does not say.
     #[serde(serialize_with = "null_if_empty", deserialize_with = "empty_if_null")]
@@ -77,14 +85,53 @@ pub struct Run {
     pub excluded: Option<String>,
     /// Gaps, flagged samples and whatever else should be known before the results are used.
     pub warnings: Vec<String>,
+    /// Earlier ones too. Each has the key `current`.
     #[ts(skip)]
     pub results: Vec<Value>,
+    /// One for each of the results.
+    #[serde(default)]
+    pub versions: Vec<Version>,
+    #[serde(default)]
+    pub corrections: Vec<Correction>,
+    #[serde(default)]
+    pub notebook: Vec<NotebookEntry>,
 }
 
 impl Run {
-    /// Its results as types.
+    /// The results that count, each with its place among all.
+    pub fn current_results(&self) -> impl Iterator<Item = (usize, &Value)> {
+        current_places(&self.versions)
+            .into_iter()
+            .filter_map(|place| Some((place, self.results.get(place)?)))
+    }
+
+    /// The results that count, as types.
     pub fn analyses(&self) -> Vec<Analysis> {
-        self.results.iter().map(Analysis::from_json).collect()
+        self.current_results()
+            .map(|(_, result)| Analysis::from_json(result))
+            .collect()
+    }
+
+    pub fn briefs(&self) -> Vec<Brief> {
+        self.analyses().iter().map(Brief::from).collect()
+    }
+
+    pub fn tags(&self) -> impl Iterator<Item = &str> {
+        self.notebook
+            .iter()
+            .filter(|entry| entry.kind == NoteKind::Tag)
+            .map(|entry| entry.text.as_str())
+    }
+
+    pub fn files(&self) -> impl Iterator<Item = &NotebookEntry> {
+        self.notebook
+            .iter()
+            .filter(|entry| entry.kind == NoteKind::File)
+    }
+
+    /// Whether it belongs in its campaign's tables.
+    pub fn counts(&self) -> bool {
+        self.status == RunStatus::Completed && self.excluded.is_none()
     }
 }
 

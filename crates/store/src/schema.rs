@@ -3,13 +3,16 @@
 use std::fs::File;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, ErrorCode, MAIN_DB, OpenFlags, Transaction, TransactionBehavior};
 
 use crate::StoreError;
+use crate::editor::now;
 use crate::error::{InFile, is_full_disk};
 use crate::files::beside;
+use crate::versions::name_old_results;
 
 /// "FLOW", which marks the file as ours.
 const APPLICATION_ID: u32 = 0x464C_4F57;
@@ -143,7 +146,7 @@ fn checked(connection: Connection, path: &Path, create: bool) -> Result<Connecti
     }
     match pending {
         [] => {}
-        _ if create => migrate(&connection).in_file(path)?,
+        _ if create => migrate(&connection, path).in_file(path)?,
         _ => show_as_latest(&connection).in_file(path)?,
     }
     Ok(connection)
@@ -152,7 +155,7 @@ fn checked(connection: Connection, path: &Path, create: bool) -> Result<Connecti
 /// Each column of each table, with the SQL of its default.
 fn columns(connection: &Connection) -> rusqlite::Result<Vec<(String, String, Option<String>)>> {
     let sql = "SELECT tables.name, columns.name, dflt_value
-        FROM main.sqlite_schema AS tables, pragma_table_info(tables.name, 'main') AS columns WHERE tables.type = 'table'";
+        FROM main.sqlite_schema AS tables, pragma_table_info(tables.name, 'main') AS columns WHERE tables.type = 'table' AND tables.name != 'sqlite_sequence'";
     connection
         .prepare(sql)?
         .query_map([], |row| row.try_into())?
@@ -210,7 +213,14 @@ pub(crate) fn begin_writing(connection: &Connection) -> rusqlite::Result<Transac
     Transaction::new_unchecked(connection, TransactionBehavior::Immediate)
 }
 
-fn migrate(connection: &Connection) -> rusqlite::Result<()> {
+static ON_UPGRADE: OnceLock<fn(&str)> = OnceLock::new();
+
+/// `tell` gets a sentence whenever this process has upgraded a database. The journal keeps it too.
+pub fn on_upgrade(tell: fn(&str)) {
+    ON_UPGRADE.get_or_init(|| tell);
+}
+
+fn migrate(connection: &Connection, path: &Path) -> rusqlite::Result<()> {
     let transaction = begin_writing(connection)?;
     // Another connection may have done it while this one waited.
     let version: u32 = transaction.query_row("PRAGMA user_version", [], |row| row.get(0))?;
@@ -222,5 +232,21 @@ fn migrate(connection: &Connection) -> rusqlite::Result<()> {
     )?;
     transaction.pragma_update(None, "application_id", APPLICATION_ID)?;
     transaction.pragma_update(None, "user_version", MIGRATIONS.len() as u32)?;
-    transaction.commit()
+    if !(1..MIGRATIONS.len() as u32).contains(&version) {
+        return transaction.commit();
+    }
+    name_old_results(&transaction)?;
+    let text = format!(
+        "was upgraded from format {version} to format {}, so earlier versions of flowloop no longer open it",
+        MIGRATIONS.len()
+    );
+    transaction.execute(
+        "INSERT INTO journal VALUES (?, 0, 'upgrade', ?, NULL)",
+        [now(), format!("the database {text}")],
+    )?;
+    transaction.commit()?;
+    if let Some(tell) = ON_UPGRADE.get() {
+        tell(&format!("{} {text}", path.display()));
+    }
+    Ok(())
 }

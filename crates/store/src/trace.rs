@@ -45,6 +45,11 @@ impl Tracer<'_> {
         self.samples += usize::from(value.is_finite());
     }
 
+    /// A stream's times are fitted, so one chunk may start a little after the last has ended.
+    fn begin_chunk(&mut self) {
+        self.last += 0.01;
+    }
+
     fn add_range(
         &mut self,
         ChunkRange {
@@ -54,8 +59,7 @@ impl Tracer<'_> {
         }: &ChunkRange,
         [scale, offset]: [f64; 2],
     ) {
-        // A stream's times are fitted, so one chunk may start a little after the last has ended.
-        self.last += 0.01;
+        self.begin_chunk();
         self.break_at_gap(during);
         for (share, raw) in [0.25, 0.75].into_iter().zip(extremes) {
             self.envelope.add(
@@ -101,6 +105,7 @@ impl Database {
             };
             let unpack = |tracer: &mut Tracer<'_>, window: Range<f64>| {
                 self.each_chunk(channel, &window, |chunk| {
+                    tracer.begin_chunk();
                     chunk
                         .timed()
                         .for_each(|(t, raw)| tracer.add(t, raw * scale + offset));

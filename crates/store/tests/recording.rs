@@ -20,6 +20,7 @@ fn start_campaign(path: &Path, continues: Option<i64>) -> (Writer, Outbox) {
         simulator_seed: Some(0),
         documents: Vec::new(),
         continues,
+        planned_runs: None,
     }));
     (writer, outbox)
 }

@@ -87,6 +87,14 @@ impl Claimant {
         &self.owner.rig
     }
 
+    /// Whether both would lock the same files, ports and hosts.
+    pub fn has_names_of(&self, other: &Self) -> bool {
+        let names = |claimant: &Self| {
+            std::collections::BTreeSet::from_iter(claimant.keys.iter().map(|key| key.hash))
+        };
+        names(self) == names(other)
+    }
+
     /// A guard that is at work on the rig is waited for.
     pub fn take(&self) -> Result<Claim, Claimed> {
         let since = Instant::now();
@@ -127,6 +135,11 @@ impl Claim {
             Err(Claimed::NotStored { .. }) => Ok(None),
             outcome => outcome.map(Some),
         }
+    }
+
+    /// Frees the rig at once, whoever else in this process still has the claim in hand.
+    pub fn release(&self) {
+        self.held.release();
     }
 
     pub fn lockout(&self, kind: LockoutKind) -> Option<Lockout> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use rig::{ChannelId, Evaluator, Per, Sample};
+use rig::{ChannelId, Evaluator, Given, OutputId, Per, Sample};
 
 use super::readings::GuardedSample;
 use crate::Event;
@@ -89,6 +89,22 @@ impl Formulas {
             sample,
             untared: sample.bounds,
         });
+    }
+
+    /// Gives an output's new value to the formulas that name it.
+    pub(super) fn commanded(&mut self, output: OutputId, value: f64) {
+        let rig = &self.context.rig;
+        let channel = rig.layout.channel(&rig[output].name);
+        let Some(channel) =
+            channel.filter(|channel| matches!(rig[*channel].given, Some(Given::Output { .. })))
+        else {
+            return;
+        };
+        if self.latest[channel].is_none_or(|last| last.sample.value != value) {
+            let sample = Sample::exact(channel, self.context.clock.now(), value);
+            self.typed(sample);
+            self.context.emit(Event::Sample(sample));
+        }
     }
 
     /// Adds the samples that these readings give.

@@ -25,7 +25,7 @@ use notices::Notices;
 use outputs::OutputWatch;
 use protocols::Poll;
 use readings::{GuardedSample, Readings};
-use rig::DeviceId;
+use rig::{DeviceId, OutputId};
 use tokio::sync::mpsc;
 
 use crate::Event;
@@ -151,6 +151,10 @@ impl Supervisor {
 
     fn note_activity(&mut self, report: &Report) {
         let activity = &mut self.guards.activity;
+        let mut commanded = |output: OutputId, value: f64| {
+            activity.commanded(output, value);
+            self.formulas.commanded(output, value);
+        };
         match report {
             Report::Polled {
                 device,
@@ -166,15 +170,13 @@ impl Supervisor {
                 output,
                 value,
                 outcome: Ok(_),
-            } => activity.commanded(*output, *value),
+            } => commanded(*output, *value),
             Report::Written {
                 output,
                 value,
                 outcome: Err(_),
             } => activity.write_failed(*output, *value),
-            Report::MadeSafe { output } => {
-                activity.commanded(*output, self.context.rig[*output].safe)
-            }
+            Report::MadeSafe { output } => commanded(*output, self.context.rig[*output].safe),
             _ => {}
         }
     }

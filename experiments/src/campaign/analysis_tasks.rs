@@ -4,12 +4,12 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use evaluation::{AnalyseError, Gist, Recording, Summary, analysis_of, campaign_runs};
+use evaluation::{AnalyseError, Analysed, Gist, analyse_run};
 use plan::Request;
 use results::Analysis;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use store::Database;
+use store::{Database, Editor, NewResult};
 
 use crate::worker::{Context, Task};
 
@@ -49,89 +49,65 @@ fn rough_length(json: &Value) -> usize {
 pub(crate) struct Finished {
     pub(super) gist: Gist,
     pub(super) leaks: Option<Value>,
+    /// Why it could not be done.
+    pub(super) failure: Option<String>,
     /// For the writer. `None` if the worker has stored it, because it is too large for the owner to hold.
-    pub(super) result: Option<Value>,
+    pub(super) result: Option<NewResult>,
 }
 
 impl Finished {
-    pub(super) fn of(analysis: &Analysis) -> Self {
+    /// For an analysis whose worker has failed.
+    pub(super) fn failed(request: &Request, reason: String) -> Self {
+        let analysis =
+            Analysis::failed(request.kind.name(), request.channel.clone(), reason.clone());
+        let result = NewResult::new(&analysis, Some(json!(request)), Vec::new()).planned();
         Self {
-            result: Some(analysis.to_json()),
-            ..Self::without_result(analysis)
-        }
-    }
-
-    fn without_result(analysis: &Analysis) -> Self {
-        Self {
-            gist: Gist::of(analysis),
-            leaks: analysis.found_leak().map(|check| json!(check.leaks)),
-            result: None,
+            gist: Gist::of(&analysis),
+            leaks: None,
+            failure: Some(reason),
+            result: Some(result),
         }
     }
 
     /// A run's results keep the plan's order, so a large one waits for the `earlier` ones, which the writer may still hold.
-    fn for_owner(
-        analysis: &Analysis,
+    fn of(
+        analysed: &Analysed,
         database: &Path,
         run: i64,
         earlier: usize,
     ) -> Result<Self, AnalyseError> {
         const LARGEST: usize = 4 << 20;
-        let result = analysis.to_json();
-        if rough_length(&result) <= LARGEST {
-            return Ok(Self {
-                result: Some(result),
-                ..Self::without_result(analysis)
-            });
+        let analysis = analysed.analysis();
+        let mut finished = Self {
+            gist: Gist::of(&analysis),
+            leaks: analysis.found_leak().map(|check| json!(check.leaks)),
+            failure: analysed.outcome.as_ref().err().map(ToString::to_string),
+            result: Some(analysed.to_store().planned()),
+        };
+        if let Some(large) = finished
+            .result
+            .take_if(|new| rough_length(&new.result) > LARGEST)
+        {
+            let deadline = Instant::now() + FOR_THE_WRITER;
+            while results_of(database, run)? < earlier && Instant::now() < deadline {
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            Editor::open(database, None)?.add_planned_result(run, large)?;
         }
-        drop(result);
-        let deadline = Instant::now() + FOR_THE_WRITER;
-        while results_of(database, run)? < earlier && Instant::now() < deadline {
-            std::thread::sleep(Duration::from_millis(20));
-        }
-        Database::open(database)?.add_result(run, analysis)?;
-        Ok(Self::without_result(analysis))
+        Ok(finished)
     }
 }
 
-/// One analysis of one run.
+/// One analysis of one run, or a campaign's tables, which are stored with its last run.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Analyse {
     pub(super) database: OsString,
     pub(super) run: i64,
+    /// Of the longest run that it reads.
     pub(super) run_s: f64,
     /// How many results the run has before this one.
     pub(super) earlier: usize,
     pub(super) request: Request,
-}
-
-impl Analyse {
-    fn analysis(&self) -> Result<Analysis, AnalyseError> {
-        let Self {
-            database,
-            run,
-            request,
-            ..
-        } = self;
-        let path = Path::new(database);
-        let recording = Recording::of_run(path, *run)?;
-        match request
-            .reference
-            .as_ref()
-            .map(|reference| evaluation::find_reference(reference, path, *run))
-            .transpose()?
-        {
-            Some(other) if other != *run => {
-                analysis_of(&recording, &Recording::of_run(path, other)?, request)
-            }
-            Some(_) if recording.windows.len() < 2 => Ok(Analysis::failed(
-                request.kind.name(),
-                request.channel.clone(),
-                "this run is the baseline for the others".to_owned(),
-            )),
-            _ => analysis_of(&recording, &recording, request),
-        }
-    }
 }
 
 impl Task for Analyse {
@@ -142,53 +118,10 @@ impl Task for Analyse {
         longest_for(self.run_s)
     }
 
-    fn work(self, _: &mut Context<'_>) -> Self::Answer {
-        self.analysis()
-            .and_then(|analysis| {
-                Finished::for_owner(&analysis, self.database.as_ref(), self.run, self.earlier)
-            })
-            .map_err(|error| error.to_string())
-    }
-}
-
-/// A campaign's tables, which are stored with its last run.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct SumUp {
-    pub(super) database: OsString,
-    pub(super) last_run: i64,
-    pub(super) longest_run_s: f64,
-    pub(super) request: Request,
-    pub(super) leak_requests: Vec<Request>,
-}
-
-impl SumUp {
-    fn finished(&self, progress: &dyn Fn(f64)) -> Result<Finished, AnalyseError> {
-        let path = Path::new(&self.database);
-        let mut summary = Summary::new(&self.request).scoring(self.leak_requests.iter().collect());
-        for (count, run) in (1..).zip(campaign_runs(path, Some(self.last_run))?) {
-            summary.add(&Recording::of_run(path, run)?)?;
-            progress(f64::from(count));
-        }
-        Finished::for_owner(
-            &Analysis::Campaign(summary.result().into()),
-            path,
-            self.last_run,
-            0,
-        )
-    }
-}
-
-impl Task for SumUp {
-    const NAME: &str = "sum up";
-    type Answer = Result<Finished, String>;
-
-    fn longest(&self) -> Duration {
-        longest_for(self.longest_run_s)
-    }
-
     fn work(self, context: &mut Context<'_>) -> Self::Answer {
-        self.finished(context.progress)
-            .map_err(|error| error.to_string())
+        let path = Path::new(&self.database);
+        let analysed = analyse_run(path, self.run, &self.request, context.progress);
+        Finished::of(&analysed, path, self.run, self.earlier).map_err(|error| error.to_string())
     }
 }
 

@@ -11,10 +11,10 @@ use evaluation::{Gist, Trial};
 use plan::{Kind, Plan, Request};
 use records::RunStatus;
 use results::{Analysis, Brief};
-use store::{Database, Entry, Listed, Outbox};
+use store::{Database, Entry, Listed, NewResult, Outbox};
 
 use super::Progress;
-use super::analysis_tasks::{Analyse, Finished, ReadResults, SumUp};
+use super::analysis_tasks::{Analyse, Finished, ReadResults};
 use crate::worker::{Task, Worker};
 
 pub(crate) struct Analyst<'a> {
@@ -73,11 +73,12 @@ impl Analyst<'_> {
                     earlier,
                     request: request.clone(),
                 };
-                gists.push(self.file(run, request, task));
+                gists.push(self.file(task));
             }
             if let Some((plan, chooser)) = &self.search {
                 let is_summed_up = briefs.iter().any(|brief| matches!(brief, Brief::Search(_)));
-                let trial = listed.and_then(|Listed { run, .. }| Trial::of(plan, &run, &gists));
+                let trial = listed
+                    .and_then(|Listed { run, .. }| Trial::of(plan.search.as_ref()?, &run, &gists));
                 trials.extend(trial.clone().map(|trial| (trial, is_summed_up)));
                 drop(chooser.send(trial));
             }
@@ -89,20 +90,13 @@ impl Analyst<'_> {
         for request in summaries {
             // A large summary is stored by its worker, and must come after the results that are still on their way.
             self.outbox.commit();
-            let leak_requests = each_run
-                .iter()
-                .copied()
-                .filter(|request| request.kind == Kind::Leak)
-                .cloned()
-                .collect();
-            let task = SumUp {
+            self.file(Analyse {
                 database: self.path.into(),
-                last_run,
-                longest_run_s,
+                run: last_run,
+                run_s: longest_run_s,
+                earlier: 0,
                 request: request.clone(),
-                leak_requests,
-            };
-            self.file(last_run, request, task);
+            });
         }
     }
 
@@ -123,29 +117,29 @@ impl Analyst<'_> {
         })
     }
 
-    fn file(
-        &self,
-        run: i64,
-        request: &Request,
-        task: impl Task<Answer = Result<Finished, String>>,
-    ) -> Gist {
+    fn file(&self, task: Analyse) -> Gist {
+        let (run, request) = (task.run, task.request.clone());
         let kind = request.kind.name();
         let Finished {
             gist,
             leaks,
+            failure,
             result,
-        } = ask(task).unwrap_or_else(|reason| {
+        } = ask(task).unwrap_or_else(|reason| Finished::failed(&request, reason));
+        if let Some(reason) = failure {
             (self.progress)(Progress::Warning(format!(
                 "the {kind} analysis of run {run} failed: {reason}"
             )));
-            Finished::of(&Analysis::failed(kind, request.channel.clone(), reason))
-        });
+        }
         tracing::debug!(run, kind, "an analysis has ended");
         if let Some(leaks) = leaks {
             (self.progress)(Progress::Leak(run, leaks));
         }
         if let Some(result) = result {
-            self.outbox.send(Entry::Result { run, result });
+            self.outbox.send(Entry::Result {
+                run,
+                result: Box::new(result),
+            });
         }
         gist
     }
@@ -162,14 +156,11 @@ impl Analyst<'_> {
             own.0.push(trial);
             own.1 = has_result;
         }
-        for (pass, (trials, _)) in searches
-            .into_iter()
-            .filter(|(_, (_, has_result))| !has_result)
-        {
-            let result = Analysis::Search(search::result(plan, search, pass, &trials).into());
+        for (trials, _) in searches.into_values().filter(|(_, has_result)| !has_result) {
+            let result = Analysis::Search(search::result(search, &trials).into());
             self.outbox.send(Entry::Result {
                 run: trials.last()?.run,
-                result: result.to_json(),
+                result: NewResult::new(&result, None, Vec::new()).planned().into(),
             });
         }
         Some(())

@@ -2,9 +2,10 @@
 
 use std::sync::mpsc::{self, TryRecvError};
 
+use crate::session::camera::{self, Picture};
 use daq::{Daq, Event, SafeState, Trip};
-use rig::{ChannelId, Sample};
-use store::{Entry, Outbox};
+use plan::Wanted;
+use store::{Content, Entry, NoteKind, NotebookEntry, Outbox};
 use tokio::sync::oneshot;
 
 use super::Campaign;
@@ -25,10 +26,10 @@ pub(super) struct Storage {
     pub(super) no_room: Option<String>,
 }
 
-/// A step that waits for a person, who gives this typed channel's value if there is one.
-struct Asking {
-    channel: Option<ChannelId>,
-    answers: mpsc::Receiver<f64>,
+/// A step that waits to be given something.
+enum Asking {
+    Person(Wanted, mpsc::Receiver<f64>),
+    Camera(usize, mpsc::Receiver<Picture>),
 }
 
 pub(super) struct ByPlan<'a> {
@@ -80,7 +81,7 @@ impl<'a> ByPlan<'a> {
                 daq.tare(channel, by);
                 bench.recorder.tared(channel, by);
             }
-            Order::Ask(channel, text) => self.ask(bench, channel, text),
+            Order::Ask(wanted, text) => self.ask(bench, wanted, text, now),
             Order::Switch(switching) => {
                 self.campaign.remote.forget_safe_state();
                 daq.switch(switching);
@@ -171,8 +172,32 @@ impl<'a> ByPlan<'a> {
         bench.end_run(now, end.status(), end.reason());
     }
 
-    fn ask(&mut self, bench: &Bench<'_>, channel: Option<ChannelId>, text: String) {
+    fn ask(&mut self, bench: &mut Bench<'_>, wanted: Wanted, text: String, now: f64) {
         let plan = self.campaign.plan;
+        let channel = match wanted {
+            Wanted::GoAhead => None,
+            Wanted::Value(channel) => Some(channel),
+            Wanted::Setting(channel, value) if bench.recorder.confirmed(channel) == Some(value) => {
+                return self.runner.answered();
+            }
+            Wanted::Setting(channel, _) => {
+                bench.recorder.doubt(channel);
+                None
+            }
+            Wanted::Picture(_) if self.campaign.rehearsal.is_some() => {
+                bench
+                    .recorder
+                    .log(now, "note", "a rehearsal takes no picture".to_owned());
+                return self.runner.answered();
+            }
+            Wanted::Picture(camera) => {
+                self.asking = Some(Asking::Camera(
+                    camera,
+                    camera::take(&plan.rig.cameras[camera]),
+                ));
+                return;
+            }
+        };
         let (reply, answers) = mpsc::channel();
         let given = plan
             .answers
@@ -194,7 +219,7 @@ impl<'a> ByPlan<'a> {
                 reply,
             ))),
         }
-        self.asking = Some(Asking { channel, answers });
+        self.asking = Some(Asking::Person(wanted, answers));
     }
 
     fn take_answer(
@@ -203,28 +228,55 @@ impl<'a> ByPlan<'a> {
         daq: &Daq,
         now: f64,
     ) -> Result<(), RunFailure> {
-        let Some(Asking { channel, answers }) = &self.asking else {
-            return Ok(());
-        };
-        let value = match (answers.try_recv(), channel) {
-            (Ok(value), _) => value,
-            (Err(TryRecvError::Empty), _) => return Ok(()),
-            (_, Some(channel)) => {
-                return Err(RunFailure::NobodyToType(
-                    self.campaign.plan.rig[*channel].name.clone(),
-                ));
-            }
-            (_, None) => return Err(RunFailure::NobodyToAnswer),
-        };
-        if let Some(channel) = channel {
-            let sample = Sample::exact(*channel, now, value);
-            daq.typed(sample);
-            self.runner.observe(&sample);
-            bench.recorder.take(Event::Sample(sample));
+        let rig = &self.campaign.plan.rig;
+        match &self.asking {
+            None => return Ok(()),
+            Some(Asking::Person(wanted, answers)) => match (answers.try_recv(), *wanted) {
+                (Err(TryRecvError::Empty), _) => return Ok(()),
+                (Ok(value), Wanted::Value(channel)) | (Ok(_), Wanted::Setting(channel, value)) => {
+                    self.runner.observe(&bench.give(daq, channel, value, now));
+                }
+                (Ok(_), _) => {}
+                (_, Wanted::Value(channel)) => {
+                    return Err(RunFailure::NobodyToType(rig[channel].name.clone()));
+                }
+                _ => return Err(RunFailure::NobodyToAnswer),
+            },
+            Some(Asking::Camera(camera, picture)) => match picture.try_recv() {
+                Err(TryRecvError::Empty) => return Ok(()),
+                taken => keep_picture(
+                    bench,
+                    &rig.cameras[*camera],
+                    taken.unwrap_or_else(|error| Err(std::io::Error::other(error))),
+                    now,
+                ),
+            },
         }
         self.asking = None;
         self.runner.answered();
         Ok(())
+    }
+}
+
+/// A run's samples are good without its picture, so a camera that fails costs no run.
+fn keep_picture(bench: &mut Bench<'_>, camera: &rig::Camera, picture: Picture, now: f64) {
+    match picture {
+        Ok(bytes) => {
+            let entry = NotebookEntry::new(
+                NoteKind::File,
+                &format!("{}.{}", camera.name, camera.extension),
+                None,
+            );
+            bench
+                .recorder
+                .outbox()
+                .send(Entry::Notebook(entry, Content::Bytes(bytes)));
+        }
+        Err(error) => bench.warn(
+            now,
+            &camera.name,
+            &format!("the camera {} took no picture: {error}", camera.name),
+        ),
     }
 }
 
@@ -258,7 +310,16 @@ impl Conductor for ByPlan<'_> {
     }
 
     fn ended_already(&self) -> Option<Ending> {
-        self.runner.ended_already()
+        // Limits and results on a real rig must not rest on a certificate that was made up.
+        let examples = self
+            .campaign
+            .plan
+            .rig
+            .example_certificates()
+            .filter(|_| !self.campaign.is_simulated());
+        self.runner
+            .ended_already()
+            .or(examples.map(|why| RunFailure::Rig(why).into()))
     }
 
     fn observe(&mut self, event: &Event) {
@@ -319,11 +380,11 @@ impl Conductor for ByPlan<'_> {
     }
 
     fn waits_for_a_person(&self) -> bool {
-        self.asking.is_some()
+        matches!(self.asking, Some(Asking::Person(..)))
     }
 
     fn left_by(&self) -> Option<LeftBy> {
-        self.asking.as_ref().map(|_| LeftBy::Prompt)
+        self.waits_for_a_person().then_some(LeftBy::Prompt)
     }
 
     fn waiting(&self, now: f64) -> Option<Waiting> {
@@ -344,6 +405,13 @@ impl Conductor for ByPlan<'_> {
                     "; Ctrl-C gives up"
                 },
             );
+        }
+        let left = bench.left_by_hand();
+        if !left.is_empty() {
+            bench.reporter.fault(&format!(
+                "the campaign has ended, and a person must still set {}",
+                left.join(", ")
+            ));
         }
         // The last analyses and a slow disk may take minutes, in which the real rig must still be watched and stopped.
         match self.finished.take() {

@@ -165,7 +165,7 @@ impl<'a> Campaign<'a> {
         })?;
         if self.rehearsal.is_none() {
             ownership
-                .start_guard(Holder::Run, self.database, &self.remote)
+                .start_guard(&self.plan.rig, Holder::Run, self.database, &self.remote)
                 .map_err(CampaignError::NoGuard)?;
         }
         let outcome = self
@@ -361,7 +361,7 @@ fn tell_end(plan: &Plan, ownership: &Ownership, outcome: &Outcome) {
     let safe = outcome.outputs.is_safe();
     let state = match &outcome.outputs {
         _ if !safe => "NOT confirmed safe".to_owned(),
-        outputs if outputs.not_read_back.is_empty() => "safe".to_owned(),
+        outputs if outputs.is_all_shown() => "safe".to_owned(),
         outputs => format!("safe as far as it can show: {}", outputs.evidence()),
     };
     let text = format!("the campaign {}; the rig is {state}", outcome.ending);

@@ -1,15 +1,15 @@
-//! The daemon's other uses of its database between jobs: recording a run by hand, and deleting runs.
+//! The daemon's other uses of its database between jobs: recording a run by hand, and changing stored runs.
 
 use std::sync::{Arc, mpsc};
 use std::time::Instant;
 
 use plan::{Plan, manual_plan};
 use serde::Deserialize;
-use store::{Database, StoreError, Writer};
+use store::{Database, Editor, StoreError, Writer};
 
 use super::checking::{LONGEST_NAME, check_length};
 use super::status::{Recording, Writing};
-use super::{Daemon, Refusal};
+use super::{Daemon, Operator, Refusal};
 use crate::campaign::analyst::Analyst;
 use crate::ending::ended_as;
 use crate::owner::remote::{Control, ManualStart};
@@ -69,8 +69,8 @@ impl Drop for Turn {
     }
 }
 
-impl Daemon {
-    fn take_turn(self: &Arc<Self>, writing: Writing) -> Result<Turn, Refusal> {
+impl Operator {
+    fn take_turn(&self, writing: Writing) -> Result<Turn, Refusal> {
         let mut state = self.state();
         match (&state.running, &state.writing) {
             (Some(_), _) => Err(Refusal::NotNow("a job is running")),
@@ -80,15 +80,22 @@ impl Daemon {
             (_, Some(Writing::Deleting)) => Err(Refusal::NotNow("runs are being deleted")),
             (None, None) => {
                 state.writing = Some(writing);
-                Ok(Turn(self.clone()))
+                Ok(Turn(self.daemon.clone()))
             }
         }
     }
 
     /// Starts a run with the rig as it is. Setpoints can still be set by hand.
-    pub fn record_by_hand(self: &Arc<Self>, asked: &ManualRecord) -> Result<(), Refusal> {
-        let plan = Arc::new(asked.plan(self.rig.clone())?);
-        self.check_manual(&self.state())?;
+    pub fn record_by_hand(&self, asked: &ManualRecord) -> Result<(), Refusal> {
+        if !self.is_rig_as_its_files() {
+            return Err(Refusal::NotNow(
+                "the rig file was edited, and is not in force yet; the status says why",
+            ));
+        }
+        let plan = Arc::new(asked.plan(self.rig())?);
+        let rig = plan.rig.clone();
+        self.refuse_examples(&rig)?;
+        self.check_manual(&self.state(), &rig)?;
         let recording = Recording {
             name: plan.name.clone(),
             since: Instant::now(),
@@ -104,7 +111,7 @@ impl Daemon {
         space_warning(&self.database, plan.estimate().bytes)
             .into_iter()
             .for_each(|text| self.announce("warning", text));
-        self.log(
+        self.log_by_author(
             "operator",
             format!("the record \"{}\" was started by hand", plan.name),
         );
@@ -120,14 +127,14 @@ impl Daemon {
             }
             .run(to_analyse);
             drop(outbox);
-            daemon.report_record(writer.finish());
+            daemon.by(None).report_record(writer.finish());
         };
         std::thread::Builder::new()
             .spawn(store)
             .map_err(|error| StoreError::Io(self.database.clone(), error))?;
         // The rig may have been stopped meanwhile. The record then ends with no run.
         let state = self.state();
-        self.check_manual(&state)
+        self.check_manual(&state, &rig)
             .map(|()| self.remote.send(Control::Record(start)))
     }
 
@@ -177,12 +184,11 @@ impl Daemon {
     }
 
     /// Deletes all of these runs or their sound, or none.
-    pub fn delete(self: &Arc<Self>, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
+    pub fn delete(&self, runs: &[i64], only_sound: bool) -> Result<(), Refusal> {
         let _turn = self.take_turn(Writing::Deleting)?;
-        let deleted = self
-            .ownership
-            .journal
-            .stand_aside(|| store::delete_runs(&self.database, runs, only_sound));
+        let deleted = self.ownership.journal.stand_aside(|| {
+            store::delete_runs(&self.database, runs, only_sound, self.author.as_deref())
+        });
         if let Some(error) = deleted.map_err(Refusal::of_run)? {
             self.announce(
                 "warning",
@@ -190,5 +196,15 @@ impl Daemon {
             );
         }
         Ok(())
+    }
+
+    /// Makes a small change to a stored run.
+    pub fn edit<T>(
+        &self,
+        change: impl FnOnce(&Editor) -> Result<T, StoreError>,
+    ) -> Result<T, Refusal> {
+        Editor::open(&self.database, self.author.as_deref())
+            .and_then(|editor| change(&editor))
+            .map_err(Refusal::of_run)
     }
 }

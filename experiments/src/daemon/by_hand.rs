@@ -72,6 +72,13 @@ fn start_record(bench: &mut Bench<'_>, start: ManualStart, now: f64) -> Option<O
         }
     }
     let recorder = &mut bench.recorder;
+    for (output, value) in recorder.manual_settings() {
+        heading.parameters.insert(output.name.clone(), value.into());
+        heading
+            .written
+            .0
+            .push((output.name.clone(), output.scale.show(value)));
+    }
     recorder.start_campaign(&plan, None, outbox, stored);
     recorder.open_run(heading, &[], now);
     recorder.starts_with(&bench.targets, &bench.outputs, now);
@@ -135,6 +142,7 @@ impl Conductor for ByHand {
             Control::Set(setpoint, target) if bench.is_free() => {
                 set(bench, daq, setpoint, target, now)
             }
+            Control::Give(channel, value) => _ = bench.give(daq, channel, value, now),
             Control::Record(start) if bench.is_free() => {
                 daq.run_started(now);
                 self.record = start_record(bench, start, now);

@@ -2,6 +2,7 @@
 //! stalled disk delays no command's effect.
 
 use std::path::Path;
+use std::sync::Arc;
 use std::time::Duration;
 
 use chrono::Utc;
@@ -45,7 +46,10 @@ impl Refusal {
     /// A run that is not there, or that does not suit, is the request's mistake.
     pub(super) fn of_run(error: StoreError) -> Self {
         match error {
-            StoreError::NoRun(..) | StoreError::Unfit(..) => Self::BadInput(error.to_string()),
+            StoreError::NoRun(..)
+            | StoreError::Unfit(..)
+            | StoreError::IsBaseline(..)
+            | StoreError::NotInNotebook(..) => Self::BadInput(error.to_string()),
             _ => error.into(),
         }
     }
@@ -69,25 +73,41 @@ pub fn reset_database(database: &Path, simulated: bool) -> Result<usize, StoreEr
     }
 }
 
+/// The daemon as one person gives it commands. The journal has their name.
+pub struct Operator {
+    pub(super) daemon: Arc<Daemon>,
+    pub author: Option<String>,
+}
+
+impl std::ops::Deref for Operator {
+    type Target = Daemon;
+
+    fn deref(&self) -> &Daemon {
+        &self.daemon
+    }
+}
+
 impl Daemon {
+    /// `author` is the name that the person gives, which nothing checks.
+    pub fn by(self: &Arc<Self>, author: Option<&str>) -> Operator {
+        const LONGEST: usize = 80;
+        let name = |text: &str| {
+            text.trim()
+                .chars()
+                .filter(|letter| !letter.is_control())
+                .take(LONGEST)
+                .collect::<String>()
+        };
+        Operator {
+            daemon: self.clone(),
+            author: author.map(name).filter(|name| !name.is_empty()),
+        }
+    }
+
     /// Puts something in the journal, and waits for nothing.
     pub(super) fn log(&self, kind: &str, text: String) {
         self.ownership.journal.note(kind, &text);
         self.announce(kind, text);
-    }
-
-    /// Puts a person's command in the journal, where they find it next unless the disk is in trouble.
-    pub(super) fn record(&self, kind: &str, text: String) {
-        self.log(kind, text);
-        self.ownership.journal.flush(JOURNAL_WAIT);
-    }
-
-    fn record_pause(&self, is_paused: bool) {
-        self.ownership
-            .journal
-            .later(move |queue| queue.set_paused(is_paused));
-        self.announce("pause", if is_paused { "paused" } else { "resumed" });
-        self.ownership.journal.flush(JOURNAL_WAIT);
     }
 
     /// Blocks every start until a reset. It waits for nothing.
@@ -100,6 +120,52 @@ impl Daemon {
             state.running.as_ref().map(|running| running.name.as_str()),
         );
         self.announce("trip", cause);
+    }
+
+    /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
+    pub fn stop(&self) {
+        self.stop_for(&StopCall::Asked);
+    }
+
+    pub(super) fn stop_for(&self, call: &StopCall) {
+        let cause = self.ownership.stop(call, &self.remote, || {
+            Some(self.state().running.as_ref()?.name.clone())
+        });
+        self.announce("trip", cause);
+    }
+}
+
+impl Operator {
+    /// Puts a person's command in the journal, where they find it next unless the disk is in trouble.
+    pub(super) fn record(&self, kind: &str, text: String) {
+        self.log_by_author(kind, text);
+        self.ownership.journal.flush(JOURNAL_WAIT);
+    }
+
+    pub(super) fn log_by_author(&self, kind: &str, text: String) {
+        self.ownership
+            .journal
+            .note_by(kind, &text, self.author.clone());
+        self.announce(kind, text);
+    }
+
+    /// Makes the rig safe as [`Daemon::stop`] does, and then notes who asked for that. It waits for nothing.
+    pub fn stop(&self) {
+        self.daemon.stop();
+        if self.author.is_some() {
+            self.ownership
+                .journal
+                .note_by("operator", "stopped the rig", self.author.clone());
+        }
+    }
+
+    fn record_pause(&self, is_paused: bool) {
+        let author = self.author.clone();
+        self.ownership
+            .journal
+            .later(move |queue| queue.set_paused(is_paused, author.as_deref()));
+        self.announce("pause", if is_paused { "paused" } else { "resumed" });
+        self.ownership.journal.flush(JOURNAL_WAIT);
     }
 
     /// Lifts a lockout once `first` has succeeded, and stores that. `id` names the lockout that is meant.
@@ -145,7 +211,9 @@ impl Daemon {
     /// Checks a plan against the rig and queues it, unless `cancel` is set meanwhile.
     pub fn submit(&self, submission: &Submission, cancel: &Cancel) -> Result<Submitted, Refusal> {
         self.queue.jobs().check_room(&submission.plan)?;
-        let plan = PlanText::submitted(&self.rig, submission)?.check(cancel)?;
+        self.look_at_rig_files(true);
+        let rig = self.coming_rig();
+        let plan = PlanText::submitted(&rig, submission)?.check(cancel)?;
         check_length("the name of a plan in the queue", &plan.name, LONGEST_NAME)?;
         let start = time(submission.start.as_deref())?;
         let end_by = time(submission.end_by.as_deref())?;
@@ -157,6 +225,17 @@ impl Daemon {
             ));
         }
         let mut warnings = plan.warnings;
+        warnings.extend(
+            self.refuse_examples(&rig)
+                .err()
+                .map(|why| format!("it will fail: {why}")),
+        );
+        warnings.extend(
+            self.edits
+                .shown()
+                .filter(|edit| edit.needs_accepting || edit.mistake.is_some())
+                .map(|edit| edit.describe()),
+        );
         if allowed < plan.shortest_s {
             warnings
                 .push("there is not enough time for all its points before its end time".to_owned());
@@ -164,7 +243,7 @@ impl Daemon {
         let ahead: Vec<_> = self.queue.jobs().ahead().cloned().collect();
         warnings.extend(space_warning(
             &self.database,
-            self.sizes.total(&self.rig, &ahead, cancel)? + plan.bytes,
+            self.sizes.total(&rig, &ahead, cancel)? + plan.bytes,
         ));
         let id = self.queue.edit(|queue| {
             queue.submit(
@@ -173,12 +252,13 @@ impl Daemon {
                 &submission.plan,
                 plan.shortest_s,
                 [start, end_by],
+                self.author.as_deref(),
             )
         })?;
         self.sizes.note(&submission.plan, plan.bytes);
         self.queue.jobs().lost.clear();
         self.record("queue", format!("job {id} ({}) was submitted", plan.name));
-        let rig = self.rig.layout.name.clone();
+        let rig = rig.layout.name.clone();
         Ok(Submitted {
             id,
             name: plan.name,
@@ -280,18 +360,6 @@ impl Daemon {
         )
     }
 
-    /// Makes the rig safe whatever it is doing, and latches. It waits for nothing.
-    pub fn stop(&self) {
-        self.stop_for(&StopCall::Asked);
-    }
-
-    pub(super) fn stop_for(&self, call: &StopCall) {
-        let cause = self.ownership.stop(call, &self.remote, || {
-            Some(self.state().running.as_ref()?.name.clone())
-        });
-        self.announce("trip", cause);
-    }
-
     /// Frees the latch, unless `id` names another. If its cause is still there, it trips again.
     pub fn reset(&self, id: Option<u64>) -> Result<(), Refusal> {
         let latch = self
@@ -331,20 +399,16 @@ impl Daemon {
     /// Keeps a note in the journal, and with the run under way.
     pub fn note(&self, text: &str) -> Result<(), Refusal> {
         check_length("a note", text, 20_000)?;
-        self.remote.send(Control::Note(text.to_owned()));
+        self.remote.send(Control::Note(
+            self.author
+                .as_ref()
+                .map_or(text.to_owned(), |author| format!("{text} ({author})")),
+        ));
         self.announce("note", text);
         Ok(self
             .ownership
             .journal
-            .now(|queue| queue.journal("note", text))?)
-    }
-
-    /// Leaves a run out of its campaign's tables for a reason, or with none, puts it back.
-    pub fn exclude(&self, run: i64, reason: Option<&str>) -> Result<(), Refusal> {
-        self.ownership
-            .journal
-            .now(|queue| queue.exclude(run, reason))
-            .map_err(Refusal::of_run)
+            .now(|queue| queue.journal("note", text, self.author.as_deref()))?)
     }
 
     /// Answers the step that waits for a person, unless `prompt` names another.
@@ -366,9 +430,19 @@ impl Daemon {
         Ok(())
     }
 
-    /// Whether the rig may be worked by hand.
-    pub(super) fn check_manual(&self, state: &Status) -> Result<(), Refusal> {
-        match (self.ownership.latch(), &state.running, state.ready) {
+    /// A real rig with a certificate that was made up is watched and made safe, and no more.
+    pub(super) fn refuse_examples(&self, rig: &rig::Rig) -> Result<(), Refusal> {
+        let why = rig.example_certificates().filter(|_| !self.is_simulated());
+        why.map_or(Ok(()), |why| Err(Refusal::BadInput(why)))
+    }
+
+    /// Whether the rig may be worked by hand, with a command that was read for `rig`.
+    pub(super) fn check_manual(&self, state: &Status, rig: &Arc<rig::Rig>) -> Result<(), Refusal> {
+        match (
+            self.ownership.latch(),
+            &state.running,
+            state.ready && Arc::ptr_eq(rig, &self.rig()),
+        ) {
             (Some(_), ..) => Err(Refusal::NotNow(
                 "the rig has tripped; correct the cause, and reset it",
             )),
@@ -382,41 +456,43 @@ impl Daemon {
 
     /// Sets setpoints by hand, all or none. They last until a job starts or the rig is stopped.
     pub fn set(&self, values: &[(String, String)]) -> Result<(), Refusal> {
-        let setpoints = &self.rig.setpoints;
+        let rig = self.rig();
         let control = |(name, text): &(String, String)| {
-            let unknown = || {
-                Refusal::BadInput(format!(
-                    "unknown setpoint \"{name}\"; {}",
-                    suggest(
-                        name,
-                        setpoints.iter().map(|setpoint| setpoint.name.as_str())
-                    )
-                ))
-            };
-            let id = self.rig.setpoint_named(name).ok_or_else(unknown)?;
-            let wrong = |problems: Problems| {
-                problems
-                    .iter()
-                    .map(|problem| {
-                        format!(
-                            "{name}: {}; {}",
-                            problem.message,
-                            problem.help.as_deref().unwrap_or_default()
-                        )
-                    })
-                    .collect()
-            };
-            Ok(Control::Set(
-                id,
-                self.rig[id]
+            let manual = rig
+                .layout
+                .channel(name)
+                .and_then(|id| Some((id, rig[id].manual_output()?)));
+            let control = match (rig.setpoint_named(name), manual) {
+                (Some(id), _) => rig[id]
                     .parse_target(text)
-                    .map_err(|problems| Refusal::BadInput(wrong(problems)))?,
-            ))
+                    .map(|target| Control::Set(id, target)),
+                (_, Some((id, output))) => output
+                    .scale
+                    .parse(name, text)
+                    .map(|value| Control::Give(id, value)),
+                _ => {
+                    return Err(Refusal::BadInput(format!(
+                        "unknown setpoint \"{name}\"; {}",
+                        suggest(name, rig.settable_names())
+                    )));
+                }
+            };
+            let line = |problem: &labfile::Problem| {
+                format!(
+                    "{name}: {}; {}",
+                    problem.message,
+                    problem.help.as_deref().unwrap_or_default()
+                )
+            };
+            control.map_err(|problems| Refusal::BadInput(problems.iter().map(line).collect()))
         };
         let controls: Vec<Control> = values.iter().map(control).collect::<Result<_, Refusal>>()?;
         let state = self.state();
-        self.check_manual(&state)?;
-        let starts = |control: &Control| matches!(control, Control::Set(id, target) if *target != self.rig[*id].rest(&self.rig));
+        self.check_manual(&state, &rig)?;
+        let starts = |control: &Control| matches!(control, Control::Set(id, target) if *target != rig[*id].rest(&rig));
+        if controls.iter().any(starts) {
+            self.refuse_examples(&rig)?;
+        }
         if self.remote.is_paused() && controls.iter().any(starts) {
             return Err(Refusal::NotNow(
                 "the rig is paused, and somebody may be working on it; until it is resumed, only safe values can be set",

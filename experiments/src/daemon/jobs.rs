@@ -47,7 +47,7 @@ impl Daemon {
             .iter()
             .filter(|job| job.state == JobState::Running)
         {
-            let plan = Plan::for_rig(&job.file, &job.plan, self.rig.clone());
+            let plan = Plan::for_rig(&job.file, &job.plan, self.rig());
             if plan.is_ok_and(|plan| plan.policy.unattended_restart) {
                 self.queue.edit(|queue| {
                     queue
@@ -99,13 +99,14 @@ impl Daemon {
 
     /// The first queued job whose time has come, if the rig is fit for it and all before it is stored.
     pub(super) fn due(&self) -> Option<Job> {
+        let is_edited = self.edits.shown().is_some();
         let state = self.state();
         let jobs = self.queue.jobs();
         let is_barred =
             self.ownership.latch().is_some() || self.remote.is_paused() || jobs.is_replaced;
         let is_busy =
             state.quitting || state.writing.is_some() || self.ownership.journal.is_behind();
-        if !state.ready || is_barred || is_busy {
+        if !state.ready || is_barred || is_busy || is_edited {
             return None;
         }
         jobs.first_due().cloned()
@@ -133,7 +134,7 @@ impl Daemon {
                 return None;
             }
         }
-        let plan = match Plan::for_rig(&job.file, &job.plan, self.rig.clone()) {
+        let plan = match Plan::for_rig(&job.file, &job.plan, self.rig()) {
             Ok(plan) => plan,
             Err(problems) => {
                 self.refuse_job(

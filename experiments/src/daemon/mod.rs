@@ -12,6 +12,7 @@ mod events;
 mod fault_search;
 mod jobs;
 mod queue;
+mod rig_edits;
 pub mod snapshot;
 mod status;
 mod trends;
@@ -26,13 +27,14 @@ use by_hand::ByHand;
 pub(crate) use checking::CheckPlan;
 use checking::QueuedSizes;
 pub use checking::{CheckedPlan, PlanText, Submission};
-pub use commands::{Meant, Refusal, reset_database};
+pub use commands::{Meant, Operator, Refusal, reset_database};
 use daq::{Claim, Claimant, Holder, Lockout, LockoutKind, Registry, SafeState};
 pub use events::{Announcement, EVENTS, Events};
 use jobs::Next;
 use plan::Plan;
 use queue::Queue;
 use rig::{ChannelId, Duty, Occasion, Rig};
+use rig_edits::RigEdits;
 use serde_json::json;
 use snapshot::Snapshot;
 use status::Status;
@@ -49,10 +51,9 @@ use crate::{CampaignError, Progress, Rehearsal, make_safe, signals};
 /// The cause of the lockout that a pause sets.
 const PAUSED: &str = "paused";
 
-type Onlooker = Box<dyn Fn(&Progress) + Send + Sync>;
+type Onlooker = Box<dyn Fn(&Arc<Rig>, &Progress) + Send + Sync>;
 
 pub struct Daemon {
-    pub rig: Arc<Rig>,
     pub database: PathBuf,
     /// On the real rig if `None`.
     pub rehearsal: Option<Rehearsal>,
@@ -65,6 +66,7 @@ pub struct Daemon {
     queue: Queue,
     sizes: QueuedSizes,
     trends: Trends,
+    edits: RigEdits,
     onlooker: OnceLock<Onlooker>,
 }
 
@@ -85,17 +87,16 @@ impl Daemon {
         )
         .take()?;
         let daemon = Arc::new(Self::new(rig, database, rehearsal, claim)?);
-        let listener = Arc::downgrade(&daemon);
-        daemon.ownership.listen(&daemon.remote, move |call| {
-            if let Some(daemon) = listener.upgrade() {
-                daemon.stop_for(&call);
-            }
-        })?;
-        if let Err(error) = daemon.start_guard().and_then(|()| daemon.settle()) {
+        daemon.listen()?;
+        daemon.edits.watch();
+        if let Err(error) = daemon
+            .start_guard(&daemon.rig())
+            .and_then(|()| daemon.settle())
+        {
             // Whatever a crash left running must not wait for the database to be repaired.
             if rehearsal.is_none() {
                 drop(make_safe(
-                    Rig::clone(&daemon.rig),
+                    Rig::clone(&daemon.rig()),
                     daemon.ownership.claim().as_deref(),
                 ));
             }
@@ -126,7 +127,7 @@ impl Daemon {
         )?);
         Ok(Self {
             status: Mutex::new(Status::new(&rig)),
-            rig,
+            edits: RigEdits::default(),
             database: database.to_owned(),
             rehearsal,
             events: Events::default(),
@@ -140,12 +141,26 @@ impl Daemon {
         })
     }
 
-    fn start_guard(&self) -> Result<(), CampaignError> {
+    /// The rig that is in force.
+    pub fn rig(&self) -> Arc<Rig> {
+        self.ownership.rig()
+    }
+
+    fn listen(self: &Arc<Self>) -> io::Result<()> {
+        let listener = Arc::downgrade(self);
+        self.ownership.listen(&self.remote, move |call| {
+            if let Some(daemon) = listener.upgrade() {
+                daemon.stop_for(&call);
+            }
+        })
+    }
+
+    fn start_guard(&self, rig: &Rig) -> Result<(), CampaignError> {
         match self.rehearsal {
             Some(_) => Ok(()),
             None => self
                 .ownership
-                .start_guard(Holder::Daemon, &self.database, &self.remote)
+                .start_guard(rig, Holder::Daemon, &self.database, &self.remote)
                 .map_err(CampaignError::NoGuard),
         }
     }
@@ -178,12 +193,19 @@ impl Daemon {
         self.events.announce(kind, text.as_ref());
     }
 
+    pub fn warn(&self, text: &str) {
+        self.announce("warning", text);
+    }
+
     fn is_simulated(&self) -> bool {
-        is_simulated(&self.rig, self.rehearsal)
+        is_simulated(&self.rig(), self.rehearsal)
     }
 
     /// Shows all progress to one onlooker, on the thread that serves. Only the first call counts.
-    pub fn show_progress_to(&self, onlooker: impl Fn(&Progress) + Send + Sync + 'static) {
+    pub fn show_progress_to(
+        &self,
+        onlooker: impl Fn(&Arc<Rig>, &Progress) + Send + Sync + 'static,
+    ) {
         self.onlooker.get_or_init(|| Box::new(onlooker));
     }
 
@@ -193,30 +215,35 @@ impl Daemon {
 
     /// The daemon's state, as `GET /api/status` gives it.
     pub fn snapshot(&self) -> Snapshot {
+        let rig_edit = self.edits.shown();
         let state = self.state();
-        state.snapshot(
-            &self.rig,
+        let snapshot = state.snapshot(
+            &self.rig(),
             &self.queue.jobs(),
             self.present_latch(),
             &self.remote,
             self.is_simulated(),
-        )
+        );
+        Snapshot {
+            rig_edit,
+            ..snapshot
+        }
     }
 
     /// A channel's readings by the minute.
-    pub fn trends(&self, channel: ChannelId) -> Result<Vec<Trend>, StoreError> {
+    pub fn trends(&self, rig: &Rig, channel: ChannelId) -> Result<Vec<Trend>, StoreError> {
         self.trends
-            .of(&self.rig, channel, &self.database, self.is_simulated())
+            .of(rig, channel, &self.database, self.is_simulated())
     }
 
     fn follow(&self, progress: Progress) {
         if let Some(onlooker) = self.onlooker.get() {
-            onlooker(&progress);
+            onlooker(&self.rig(), &progress);
         }
         match &progress {
             Progress::Frame(frame) => {
                 self.trends
-                    .add(&self.rig, &frame.samples, &self.ownership.journal)
+                    .add(&self.rig(), &frame.samples, &self.ownership.journal)
             }
             Progress::Done(_) => self.beat(),
             _ => {}
@@ -237,6 +264,7 @@ impl Daemon {
         }
         if is_time {
             self.look_after_database();
+            self.look_at_rig_files(false);
         }
     }
 
@@ -254,7 +282,7 @@ impl Daemon {
 
     /// Works until a signal comes, and gives the state that the rig was left in, if that is known. Each stored
     /// campaign's id goes to `ended`, which must not keep it from the rig.
-    pub fn serve(&self, ended: impl Fn(i64)) -> Option<SafeState> {
+    pub fn serve(self: &Arc<Self>, ended: impl Fn(i64)) -> Option<SafeState> {
         /// How long a message that has failed is tried for after the end.
         const MESSAGES: Duration = Duration::from_secs(3);
         let mut signals = None;
@@ -263,6 +291,7 @@ impl Daemon {
                 self.work(next, &ended);
             }
             if !self.state().quitting {
+                self.take_new_rig();
                 continue;
             }
             if self.remote.has_unsafe_outputs() && signals.is_none() {
@@ -275,7 +304,8 @@ impl Daemon {
             if !self.remote.has_unsafe_outputs() || signals != Some(self.remote.signals()) {
                 let safe = self.remote.safe_state();
                 self.ownership.end_work(&self.remote);
-                self.trends.close_minute(&self.rig, &self.ownership.journal);
+                self.trends
+                    .close_minute(&self.rig(), &self.ownership.journal);
                 self.wait_for_writing();
                 for warning in self.ownership.close(MESSAGES) {
                     self.announce("warning", warning);
@@ -314,7 +344,7 @@ impl Daemon {
     /// Watching an idle rig must not depend on the database, so this is empty if that cannot be read.
     fn switchings(&self) -> Switchings {
         if self
-            .rig
+            .rig()
             .outputs
             .iter()
             .all(|output| output.duty == Duty::default())
@@ -325,7 +355,7 @@ impl Daemon {
         // The journal's own connection may be waiting to write.
         let queue = QueueStore::open(&self.database, self.is_simulated());
         queue
-            .and_then(|queue| session::switchings(&self.rig, &queue))
+            .and_then(|queue| session::switchings(&self.rig(), &queue))
             .unwrap_or_default()
     }
 
@@ -334,8 +364,9 @@ impl Daemon {
         /// Progress reports before another try at a job that could not start. There are four in a second.
         const RETRY: u32 = 8;
         self.begin(None);
+        let rig = self.rig();
         let session = Session {
-            rig: &self.rig,
+            rig: &rig,
             plan: None,
             ownership: &self.ownership,
             remote: &self.remote,
@@ -351,10 +382,12 @@ impl Daemon {
             if !is_beat || next.is_some() {
                 return;
             }
+            self.make_way_for_new_rig();
             wait = wait.saturating_sub(1);
             // The database is asked while the rig is still watched, since it may be slow to answer.
             if wait == 0
                 && let Some(job) = self.due()
+                && self.is_rig_as_its_files()
             {
                 wait = RETRY;
                 next = self.prepare(job);

@@ -40,7 +40,16 @@ pub struct Snapshot {
     /// The outputs that took their safe values, and cannot show it.
     #[serde(default)]
     pub not_read_back: Vec<String>,
+    /// The safe setting of each output that only a person can set, such as `needle to 0 %`.
+    #[serde(default)]
+    pub manual: Vec<String>,
     pub fault: Option<String>,
+    /// An edit of the rig's files that is not in force yet. No job starts meanwhile.
+    #[serde(default)]
+    pub rig_edit: Option<RigEdit>,
+    /// It goes up each time that an edit comes into force.
+    #[serde(default)]
+    pub rig_version: u32,
     /// The outputs that are away from their safe values while no job runs.
     pub set_by_hand: Vec<String>,
     pub job: Option<RunningJob>,
@@ -90,6 +99,19 @@ pub struct Prompt {
     pub id: u64,
     pub text: String,
     pub channel: Option<String>,
+    /// The words to choose from, if the answer is one.
+    #[serde(default)]
+    pub choices: Vec<String>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize, ts_rs::TS)]
+pub struct RigEdit {
+    /// It is another after each further edit.
+    pub id: u32,
+    pub changes: Vec<String>,
+    pub needs_accepting: bool,
+    /// Why the files cannot be used.
+    pub mistake: Option<String>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]

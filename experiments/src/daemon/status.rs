@@ -37,6 +37,7 @@ pub(super) struct Status {
     outputs: Per<OutputId, f64>,
     pub(super) runs: u64,
     trips: u64,
+    rig_version: u32,
     /// What has the database between jobs, and the run that the last record by hand made.
     pub(super) writing: Option<Writing>,
     pub(super) recorded: Option<i64>,
@@ -64,12 +65,17 @@ pub(super) struct Running {
 
 impl Status {
     pub(super) fn new(rig: &Rig) -> Self {
-        let outputs = rig.outputs.iter().map(|output| output.safe).collect();
-        Self {
-            outputs,
-            readings: Per::defaults(rig),
-            ..Self::default()
-        }
+        let mut status = Self::default();
+        status.follow_rig(rig);
+        status
+    }
+
+    /// Forgets what it knew of the rig before.
+    pub(super) fn follow_rig(&mut self, rig: &Rig) {
+        self.outputs = rig.outputs.iter().map(|output| output.safe).collect();
+        self.readings = Per::defaults(rig);
+        self.ready = false;
+        self.rig_version += 1;
     }
 
     pub(super) fn begin(&mut self, job: Option<(&Job, &Plan)>) {
@@ -210,7 +216,7 @@ impl Status {
     }
 
     /// The outputs that are away from their safe values while no job runs.
-    fn set_by_hand(&self, rig: &Rig) -> Vec<String> {
+    pub(super) fn set_by_hand(&self, rig: &Rig) -> Vec<String> {
         if self.running.is_some() {
             return Vec::new();
         }
@@ -243,6 +249,12 @@ impl Status {
             latch: latch.as_ref().map(|latch| latch.id),
             trip: latch.map(|latch| latch.cause),
             safe: outputs.as_ref().map(SafeState::is_safe),
+            manual: outputs
+                .as_ref()
+                .map(|outputs| outputs.by_hand.clone())
+                .unwrap_or_default(),
+            rig_edit: None,
+            rig_version: self.rig_version,
             not_read_back: outputs
                 .map(|outputs| outputs.not_read_back)
                 .unwrap_or_default(),
@@ -265,6 +277,11 @@ impl Status {
                     .channel
                     .as_ref()
                     .map(|channel| channel.name.clone()),
+                choices: question
+                    .channel
+                    .as_ref()
+                    .map(|channel| channel.choices().to_vec())
+                    .unwrap_or_default(),
             }),
             remaining_s: queued
                 .clone()

@@ -135,10 +135,14 @@ impl Journal {
     }
 
     pub(crate) fn note(&self, kind: &str, text: &str) {
+        self.note_by(kind, text, None);
+    }
+
+    pub(crate) fn note_by(&self, kind: &str, text: &str, author: Option<String>) {
         let kind = kind.to_owned();
         let text = text.to_owned();
         if self.shared.waiting.load(Ordering::SeqCst) < MOST_WAITING {
-            self.later(move |queue| queue.journal(&kind, &text));
+            self.later(move |queue| queue.journal(&kind, &text, author.as_deref()));
         }
     }
 

@@ -12,7 +12,7 @@ use std::sync::atomic::AtomicI64;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use daq::{Claim, Holder, LockoutKind, Reminder, StopCall, Stopping};
+use daq::{Claim, Claimant, Claimed, Holder, LockoutKind, Reminder, StopCall, Stopping};
 use journal::Journal;
 use notify::{Letter, Message, Notifications};
 use remote::Remote;
@@ -29,7 +29,8 @@ pub(crate) fn latched(cause: &str) -> String {
 }
 
 pub(crate) struct Ownership {
-    rig: Arc<Rig>,
+    /// A daemon takes a new one when its file is edited.
+    rig: Mutex<Arc<Rig>>,
     simulated: bool,
     /// A lone rehearsal has none. It latches nothing and tells nobody.
     claim: Mutex<Option<Arc<Claim>>>,
@@ -57,7 +58,7 @@ impl Ownership {
         let claim = Mutex::new(claim.map(Arc::new));
         let (repeats, notifications, warnings) = Default::default();
         Ok(Self {
-            rig,
+            rig: Mutex::new(rig),
             simulated,
             claim,
             is_rehearsal,
@@ -79,6 +80,30 @@ impl Ownership {
         })
     }
 
+    pub(crate) fn rig(&self) -> Arc<Rig> {
+        self.rig
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clone()
+    }
+
+    pub(crate) fn set_rig(&self, rig: Arc<Rig>) {
+        *self.rig.lock().unwrap_or_else(PoisonError::into_inner) = rig;
+    }
+
+    /// Lets go of a rig that is safe, and claims other ports. The latch and the pause go with the rig file's name.
+    /// It waits for the disk, and so does whoever needs the claim meanwhile.
+    pub(crate) fn move_claim(&self, to: &Claimant) -> Result<(), Claimed> {
+        self.journal.flush(Duration::from_secs(2));
+        let mut claim = self.claim.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(old) = claim.take() {
+            old.set_mark(Reminder::MayBeRunning, None);
+            old.release();
+        }
+        *claim = Some(Arc::new(to.take()?));
+        Ok(())
+    }
+
     /// Lets `flowloop stop` reach the rig through its claim. `stop` is to call [`Self::stop`].
     pub(crate) fn listen(
         &self,
@@ -88,7 +113,7 @@ impl Ownership {
         let Some(claim) = self.claim() else {
             return Ok(());
         };
-        let under_way = Stopping::UnderWay(2 * daq::longest_making_safe(&self.rig));
+        let under_way = Stopping::UnderWay(2 * daq::longest_making_safe(&self.rig()));
         let remote = remote.clone();
         claim.on_stop(stop, move || match remote.safe_state() {
             Some(state) => Some(Stopping::Done(state)),
@@ -118,9 +143,10 @@ impl Ownership {
         cause
     }
 
-    /// Waits until a guard stands by.
+    /// Waits until a guard for this rig stands by, and only then dismisses an earlier one.
     pub(crate) fn start_guard(
         self: &Arc<Self>,
+        rig: &Rig,
         holder: Holder,
         database: &Path,
         remote: &Remote,
@@ -138,13 +164,9 @@ impl Ownership {
                     .push(text);
             }
         };
-        *self.keeper() = Some(Keeper::start(
-            &self.rig,
-            database,
-            holder,
-            remote.clone(),
-            warn,
-        )?);
+        let keeper = Keeper::start(rig, database, holder, remote.clone(), warn)?;
+        let earlier = self.keeper().replace(keeper);
+        earlier.into_iter().for_each(Keeper::dismiss);
         Ok(())
     }
 
@@ -266,7 +288,8 @@ impl Ownership {
         text: &str,
         details: Value,
     ) {
-        let rig = &self.rig.layout.name;
+        let described = self.rig();
+        let rig = &described.layout.name;
         let simulated = self.simulated;
         let text = format!(
             "{rig}{}: {text}",
@@ -285,7 +308,7 @@ impl Ownership {
                 && others.iter().any(|other| notify.on.contains(other));
             notify.on.contains(&event) && !has_heard && !self.is_rehearsal
         };
-        for notify in self.rig.notify.iter().filter(is_told) {
+        for notify in described.notify.iter().filter(is_told) {
             let journal = self.journal.clone();
             let warnings = self.warnings.clone();
             // Somebody was not told, so the journal must say so.

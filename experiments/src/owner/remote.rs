@@ -17,8 +17,12 @@ pub(crate) enum Control {
     /// With the index of the pass that is meant, if one is.
     Skip(Option<usize>),
     Note(String),
+    /// With its subject. No text ends it.
+    WarnInEveryRun(&'static str, Option<String>),
     /// A setpoint by hand, which only an idle rig takes.
     Set(SetpointId, Target),
+    /// So is a person's word that they have set a manual output.
+    Give(rig::ChannelId, f64),
     /// So is a run by hand.
     Record(ManualStart),
     EndRecord,

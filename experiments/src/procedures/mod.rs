@@ -2,7 +2,6 @@
 
 pub(crate) mod instruments;
 mod points;
-mod reevaluate;
 mod zeroing;
 
 use std::io;
@@ -10,7 +9,6 @@ use std::io;
 use evaluation::AnalyseError;
 use labfile::{Problem, Problems};
 pub use points::{read_points, valve_points};
-pub use reevaluate::reevaluate;
 use store::StoreError;
 pub use zeroing::{Average, average, save_zeros, zero};
 
@@ -31,8 +29,6 @@ pub enum CalibrateError {
     Rig(String),
     #[error("{0} reads {1}, too much for an offset; is the loop at rest?")]
     NotAtRest(String, String),
-    #[error("run {0}: {1}")]
-    Mismatch(i64, String),
     #[error("the system would not start the rig's tasks: {0}")]
     System(#[from] io::Error),
 }

@@ -110,10 +110,14 @@ fn stored(recording: &Recording) -> Result<(String, Vec<serde_json::Value>), sto
     };
     let run = database.run(id)?;
     let rig = database
-        .documents(run.campaign)?
+        .run_documents(&run)?
         .into_iter()
         .find(|document| document.role == "rig");
-    Ok((rig.map(|rig| rig.text).unwrap_or_default(), run.results))
+    let results = run.current_results().map(|(_, result)| result.clone());
+    Ok((
+        rig.map(|rig| rig.text).unwrap_or_default(),
+        results.collect(),
+    ))
 }
 
 /// Each channel of numbers with its rate, which is 0 for a lone value.
@@ -195,7 +199,7 @@ fn tape(recording: &Recording, rig: &Rig) -> Result<(Tape, Vec<String>), ReplayE
         .layout
         .channels
         .entries()
-        .filter(|(index, channel)| rig.sensors[*index].is_some() || channel.typed)
+        .filter(|(index, channel)| rig.sensors[*index].is_some() || channel.is_typed())
     {
         let held = recording.names().contains(&channel.name) && Tape::can_play(rig, index);
         let rate = rates
@@ -212,7 +216,7 @@ fn tape(recording: &Recording, rig: &Rig) -> Result<(Tape, Vec<String>), ReplayE
             Default::default()
         };
         if series.values().is_empty() {
-            virtual_ones.extend((!channel.typed).then(|| channel.name.clone()));
+            virtual_ones.extend((!channel.is_typed()).then(|| channel.name.clone()));
             continue;
         }
         // Sound with no unit is a share of full scale, which the rig's hydrophone turns into pascals.
@@ -236,7 +240,7 @@ fn tape(recording: &Recording, rig: &Rig) -> Result<(Tape, Vec<String>), ReplayE
         played.push(channel.name.clone());
         let polled = rig
             .rate(index)
-            .filter(|polled| !channel.typed && (polled / rate - 1.0).abs() > 0.01);
+            .filter(|polled| !channel.is_typed() && (polled / rate - 1.0).abs() > 0.01);
         resampled
             .extend(polled.map(|polled| format!("{} from {rate} to {polled} Hz", channel.name)));
         silent.extend(

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use plan::TimeNeeded;
+use plan::{TimeNeeded, Wanted};
 use records::RunStatus;
 use rig::{ChannelId, SetpointId, Switching, Target};
 
@@ -21,8 +21,8 @@ pub(crate) enum Order {
         channel: ChannelId,
         by: f64,
     },
-    /// A person is to read a text and answer, with this channel's value if there is one.
-    Ask(Option<ChannelId>, String),
+    /// [`Runner::answered`](super::Runner::answered) is to be called once this has been given. The text is for a person.
+    Ask(Wanted, String),
     Switch(Switching),
     /// [`Runner::decided`](super::Runner::decided) is to be given the answer: whether a record has enough, or the value for a search's pass.
     Judge(Sampled),

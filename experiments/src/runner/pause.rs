@@ -48,10 +48,13 @@ pub(super) fn moves_the_rig(action: &Action) -> bool {
 
 /// Whether the plan leaves it to the rig or to a person how long this lasts, so that it cannot be a part of a dose.
 pub(super) fn is_of_open_length(action: &Action) -> bool {
-    matches!(
-        action,
-        Action::Settle(_) | Action::Ask { .. } | Action::Record { until: Some(_), .. }
-    )
+    match action {
+        Action::Ask { wanted, .. } => !matches!(wanted, plan::Wanted::Picture(_)),
+        other => matches!(
+            other,
+            Action::Settle(_) | Action::Record { until: Some(_), .. }
+        ),
+    }
 }
 
 impl Outlook<'_> {

@@ -209,9 +209,9 @@ impl<'a> Stepper<'a> {
                     duration,
                 });
             }
-            Action::Ask { channel, .. } => self
-                .orders
-                .push(Order::Ask(*channel, step.text.to_string())),
+            Action::Ask { wanted, .. } => {
+                self.orders.push(Order::Ask(*wanted, step.text.to_string()))
+            }
             _ => {}
         }
     }
@@ -232,6 +232,10 @@ impl<'a> Stepper<'a> {
             } => format!("enough of {}", self.rig[until.channel].name),
             Action::Set(_) | Action::Switch(_) => format!("{} to take effect", pending.join(", ")),
             Action::Settle(settle) => format!("{} to settle", self.rig[settle.channel].name),
+            Action::Ask {
+                wanted: plan::Wanted::Picture(_),
+                ..
+            } => "the picture".to_owned(),
             Action::Ask { .. } => "an answer".to_owned(),
             _ => "the time to pass".to_owned(),
         };

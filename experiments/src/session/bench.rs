@@ -2,7 +2,7 @@
 
 use daq::{Clock, Daq};
 use records::RunStatus;
-use rig::{OutputId, Per, SetpointId, Target};
+use rig::{ChannelId, OutputId, Per, Sample, SetpointId, Target};
 use simulator::VirtualRig;
 
 use super::recorder::Recorder;
@@ -116,6 +116,27 @@ impl<'a> Bench<'a> {
         self.targets[setpoint] = Some(target);
         daq.aim(setpoint, target);
         self.recorder.aimed(setpoint, target, self.clock.now());
+    }
+
+    /// Takes a value that a person has typed, or has set by hand.
+    pub(crate) fn give(&mut self, daq: &Daq, channel: ChannelId, value: f64, now: f64) -> Sample {
+        let sample = Sample::exact(channel, now, value);
+        daq.typed(sample);
+        self.recorder.given(sample);
+        if let Some(virtual_rig) = &self.virtual_rig {
+            virtual_rig.set_by_hand(channel, value);
+        }
+        sample
+    }
+
+    /// The manual outputs that a person has set away from their safe values, each with what would put it back.
+    pub(crate) fn left_by_hand(&self) -> Vec<String> {
+        let is_left = |(output, value): &(&rig::ManualOutput, f64)| *value != output.safe;
+        self.recorder
+            .manual_settings()
+            .filter(is_left)
+            .map(|(output, _)| output.setting(output.safe))
+            .collect()
     }
 
     pub(super) fn forget_targets(&mut self) {

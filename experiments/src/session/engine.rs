@@ -170,6 +170,16 @@ impl<'a> Engine<'a> {
         for control in remote.take() {
             match control {
                 Control::Note(text) => self.bench.recorder.log(now, "note", text),
+                Control::WarnInEveryRun(subject, text) => {
+                    if let Some(text) = text.as_ref().filter(|_| self.bench.recorder.has_open_run())
+                    {
+                        self.bench.recorder.warn(now, subject, text);
+                    }
+                    self.bench.recorder.warn_in_every_run(
+                        subject,
+                        text.filter(|_| self.bench.session.plan.is_some()),
+                    );
+                }
                 other => self.conductor.control(&mut self.bench, daq, other, now),
             }
         }

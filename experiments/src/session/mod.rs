@@ -4,6 +4,7 @@
 //! its own, so that nothing else can hold it up.
 
 mod bench;
+pub(crate) mod camera;
 pub(crate) mod describe;
 mod engine;
 mod events;

@@ -58,7 +58,7 @@ pub struct Question {
     pub id: u64,
     pub text: String,
     /// The typed channel whose value is wanted, if any is.
-    pub channel: Option<Channel>,
+    pub channel: Option<Box<Channel>>,
     reply: Sender<f64>,
 }
 
@@ -72,7 +72,7 @@ impl Question {
         Self {
             id: LAST.fetch_add(1, Ordering::SeqCst),
             text,
-            channel,
+            channel: channel.map(Box::new),
             reply,
         }
     }

@@ -6,7 +6,7 @@ use std::sync::mpsc;
 
 use chrono::{DateTime, SecondsFormat, TimeDelta, Utc};
 use daq::{Block, Event};
-use plan::{Action, Plan, Step};
+use plan::{Action, Plan, Step, Wanted};
 use records::{Chunk, Gap, LogEntry, Quality, Reading, RunStatus, Setting, Window, Written};
 use rig::{ChannelId, OutputId, Per, Rig, Sample, SetpointId, Target};
 use store::{CampaignStart, RunEnd, RunStart};
@@ -28,8 +28,10 @@ struct Track {
     gap: Option<(f64, String)>,
     /// The last gaps that were stored, since a stream may tell of one loss in two ways.
     gaps: VecDeque<Range<f64>>,
-    /// The last value that was typed in for it.
-    typed: Option<f64>,
+    /// Its last value, if no instrument reads it.
+    given: Option<f64>,
+    /// Whether its samples come only when something is given.
+    is_irregular: bool,
 }
 
 /// A channel within the open run.
@@ -38,6 +40,11 @@ struct Tally {
     /// Its index among the run's stored channels.
     slot: usize,
     chunk: Option<Chunk>,
+    /// For a formula: the values in it that this run has still to ask for, and the time of the last answer.
+    awaited: Vec<ChannelId>,
+    answered: f64,
+    /// The time of its last reading.
+    last: Option<f64>,
     flagged: Option<(usize, Quality)>,
     /// How many gaps, their total length and the first one's cause.
     gaps: Option<(usize, f64, String)>,
@@ -82,8 +89,9 @@ impl<'a> Recorder<'a> {
     pub(crate) fn new(rig: &'a Rig, rehearsal_seed: Option<u64>) -> Self {
         let tracks = rig
             .sensors
-            .iter()
-            .map(|sensor| Track {
+            .entries()
+            .map(|(channel, sensor)| Track {
+                is_irregular: rig.rate(channel).is_none(),
                 tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero),
                 ..Track::default()
             })
@@ -116,6 +124,7 @@ impl<'a> Recorder<'a> {
             simulator_seed: self.simulator_seed,
             documents: describe::documents(plan),
             continues,
+            planned_runs: plan.search.is_none().then_some(plan.passes.len() as u32),
         }));
         self.outbox = outbox;
         self.stored = stored;
@@ -195,14 +204,30 @@ impl<'a> Recorder<'a> {
         now: f64,
     ) {
         let rig = self.rig;
+        let asked = |step: &Step| match step.action {
+            Action::Ask {
+                wanted: Wanted::Value(channel),
+                ..
+            } if !step.is_conditional => Some(channel),
+            _ => None,
+        };
+        let asked: Vec<ChannelId> = steps.iter().filter_map(asked).collect();
         let mut channels = Vec::new();
         let mut tallies = Per::default();
         for (channel, track) in self.tracks.entries() {
             tallies.push(Tally {
                 slot: channels.len(),
+                awaited: match &rig[channel].formula {
+                    Some(_) if !asked.is_empty() => rig
+                        .behind(&[channel])
+                        .into_iter()
+                        .filter(|source| asked.contains(source))
+                        .collect(),
+                    _ => Vec::new(),
+                },
                 ..Tally::default()
             });
-            channels.extend(describe::channel(rig, channel, track.tare));
+            channels.extend(evaluation::channel_info(rig, channel, track.tare));
         }
         let started = self.virtual_epoch.map_or_else(Utc::now, |epoch| {
             epoch + TimeDelta::microseconds((now * 1e6) as i64)
@@ -227,17 +252,47 @@ impl<'a> Recorder<'a> {
             self.warn(now, &subject, &text);
         }
         // A typed value holds until it is asked for again, so a run that does not ask starts with the last.
-        let asks = |channel: ChannelId| {
-            steps.iter().any(|step| {
-                !step.is_conditional
-                    && matches!(step.action, Action::Ask { channel: Some(asked), .. } if asked == channel)
-            })
-        };
-        for channel in self.tracks.ids().filter(|channel| !asks(*channel)) {
-            if let Some(value) = self.tracks[channel].typed {
+        for channel in self.tracks.ids().filter(|channel| !asked.contains(channel)) {
+            if let Some(value) = self.tracks[channel].given {
                 self.sample(Sample::exact(channel, now, value));
             }
         }
+    }
+
+    /// Each manual output whose setting a person has confirmed, with that.
+    pub(crate) fn manual_settings(&self) -> impl Iterator<Item = (&'a rig::ManualOutput, f64)> {
+        let rig = self.rig;
+        self.tracks
+            .entries()
+            .filter_map(move |(channel, track)| Some((rig[channel].manual_output()?, track.given?)))
+    }
+
+    /// The setting of a manual output that a person has confirmed.
+    pub(crate) fn confirmed(&self, channel: ChannelId) -> Option<f64> {
+        self.tracks[channel].given
+    }
+
+    /// A person was asked to change it, and has not said whether they did.
+    pub(crate) fn doubt(&mut self, channel: ChannelId) {
+        self.tracks[channel].given = None;
+    }
+
+    pub(crate) fn given(&mut self, sample: Sample) {
+        let t = self.local(sample.t);
+        if let Some(output) = self.rig[sample.channel].manual_output() {
+            self.outbox.send(Entry::Command {
+                t,
+                output: output.name.clone(),
+                value: sample.value,
+            });
+        }
+        for tally in self.run.iter_mut().flat_map(|run| run.channels.iter_mut()) {
+            if tally.awaited.contains(&sample.channel) {
+                tally.awaited.retain(|channel| *channel != sample.channel);
+                tally.answered = t;
+            }
+        }
+        self.sample(sample);
     }
 
     /// What the outputs and the control loops are set to as a run begins.
@@ -257,6 +312,16 @@ impl<'a> Recorder<'a> {
                 is_loop: false,
                 unit,
                 value: *value,
+            }));
+        }
+        for (output, value) in self.manual_settings() {
+            let unit = physics::Unit::si(output.scale.unit.dimension()).to_string();
+            self.outbox.send(Entry::Setting(Setting {
+                t: 0.0,
+                name: output.name.clone(),
+                is_loop: false,
+                unit,
+                value: Some(value),
             }));
         }
         rig.ids().for_each(|setpoint| {
@@ -358,13 +423,20 @@ impl<'a> Recorder<'a> {
         }: Sample,
     ) {
         self.arrived(channel, t..t);
-        self.tracks[channel].typed = self.rig.layout.channels[channel].typed.then_some(value);
-        let t = self.local(t);
+        let is_given = self.rig[channel].given.is_some();
+        self.tracks[channel].given = is_given.then_some(value);
+        let mut t = self.local(t);
         let Some(run) = self.run.as_mut() else { return };
-        if t < 0.0 {
+        let tally = &mut run.channels[channel];
+        // A formula of a value that this run asks for must not show the answer of the run before.
+        if !is_given && (t < tally.answered || !tally.awaited.is_empty()) {
             return;
         }
-        let tally = &mut run.channels[channel];
+        if self.tracks[channel].is_irregular {
+            // Two values may be given in one tick, and a channel has one reading at a time.
+            t = t.max(tally.last.map_or(0.0, |last| last + 1e-6));
+            tally.last = Some(t);
+        }
         if quality != Quality::Good {
             tally.flagged.get_or_insert((0, quality)).0 += 1;
         }
@@ -498,14 +570,19 @@ impl<'a> Recorder<'a> {
         };
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
-        for (tally, channel) in run
+        for (tally, (id, channel)) in run
             .channels
             .iter_mut()
             .map(std::mem::take)
-            .zip(&self.rig.layout.channels)
+            .zip(self.rig.layout.channels.entries())
         {
             if let Some(chunk) = tally.chunk {
                 self.outbox.send(Entry::Chunk(tally.slot, chunk));
+            }
+            // It is expected to have no value at first, and the sensors in it have their own warnings.
+            if (tally.flagged.is_some() || tally.gaps.is_some()) && self.rig.waits_for_a_person(id)
+            {
+                continue;
             }
             let flagged = tally.flagged.map(|(count, first)| {
                 format!(

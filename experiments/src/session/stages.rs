@@ -229,6 +229,7 @@ fn record_end(bench: &Bench<'_>, ending: &Ending, safe: &SafeState) {
     if safe.is_safe() {
         bench.recorder.log(now, "safe", safe.evidence());
     }
+    let manual = bench.session.rig.layout.manual_outputs.iter();
     let outbox = bench.recorder.outbox();
     if ending.is_final() {
         outbox.send(Entry::TornDown);
@@ -237,6 +238,11 @@ fn record_end(bench: &Bench<'_>, ending: &Ending, safe: &SafeState) {
         status: ending.status(),
         reason: ending.reason(),
         safe: Some(safe.is_safe()),
-        not_read_back: safe.not_read_back.clone(),
+        not_read_back: safe
+            .not_read_back
+            .iter()
+            .chain(manual.map(|output| &output.name))
+            .cloned()
+            .collect(),
     }));
 }

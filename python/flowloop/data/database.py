@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..errors import NotFound
 from . import program
-from .file import query
+from .file import has_versions, query
 from .results import columns
 from .run import Run
 from .secrets import shown
@@ -26,7 +26,8 @@ RUNS = """
             WHERE events.campaign_id = runs.campaign_id AND run_id = runs.id AND kind IN ('excluded', 'included')
             ORDER BY rowid DESC LIMIT 1) AS excluded_reason
     FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE {condition} ORDER BY runs.id"""
-RESULTS = "SELECT run_id, result FROM results JOIN runs ON runs.id = run_id WHERE {} ORDER BY results.id"
+RESULTS = """SELECT results.run_id, result, {version} FROM results JOIN runs ON runs.id = results.run_id {join}
+    WHERE {condition} ORDER BY results.id"""
 COLUMNS = [
     "campaign",
     "plan",
@@ -60,9 +61,9 @@ class Database:
         parameters: list[dict[str, object]] = []
         figures: list[dict[str, object]] = []
         units = {"duration_s": "s"}
-        for run, row in zip(runs, program.headlines([run._as_stored(run.results) for run in runs])):
+        for run, row in zip(runs, program.headlines([run._as_stored([*run.current_results.values()]) for run in runs])):
             parameters.append({f"parameter.{name}": value for name, value in run.parameters.items()})
-            found = columns(run.results, row["figures"])
+            found = columns(run.current_results, row["figures"])
             figures.append({column: value for column, (value, _) in found.items()})
             units.update({column: unit for column, (_, unit) in found.items() if unit})
         index = pd.Index([run.id for run in runs], name="run", dtype="int64")
@@ -85,11 +86,19 @@ class Database:
         return found[0]
 
     def _read(self, condition: str, *values: int) -> list[Run]:
-        written = "written_parameters" if query(self.path, "PRAGMA user_version")[0][0] >= 3 else "NULL"
+        is_new = has_versions(self.path)
+        written = "written_parameters" if is_new else "NULL"
         rows = query(self.path, RUNS.format(written=written, condition=condition), *values)
+        version, join = (
+            ("name, is_current", "JOIN result_versions ON result_id = results.id") if is_new else ("'', 1", "")
+        )
         results: defaultdict[int, list[dict[str, Any]]] = defaultdict(list)
-        for run, text in query(self.path, RESULTS.format(condition), *values):
-            results[run].append(json.loads(text))
+        names: defaultdict[int, list[str]] = defaultdict(list)
+        for run, text, name, counts in query(
+            self.path, RESULTS.format(version=version, join=join, condition=condition), *values
+        ):
+            results[run].append({**json.loads(text), "current": bool(counts)})
+            names[run].append(name or str(results[run][-1].get("kind")))
         runs = []
         for row in rows:
             facts = dict(row)
@@ -98,5 +107,16 @@ class Database:
             facts["parameters"] = json.loads(row["parameters"])
             facts["_written"] = json.loads(facts.pop("stored_parameters") or "null")
             facts["started_utc"] = pd.Timestamp(row["started_utc"]) if row["started_utc"] else None
-            runs.append(Run(path=self.path, results=results[row["id"]], **facts))
+            runs.append(Run(path=self.path, results=results[row["id"]], _names=names[row["id"]], **facts))
+        self._settle([run for run in runs if not is_new and len(set(run._names)) < len(run._names)])
         return runs
+
+    def _settle(self, runs: list[Run]) -> None:
+        """In an earlier format, the program says which of several results of one kind count."""
+        if not runs:
+            return
+        plans = dict(map(tuple, query(self.path, "SELECT campaign_id, text FROM documents WHERE role = 'plan'")))
+        asked = [{**run._as_stored(run.results), "plan": plans.get(run.campaign)} for run in runs]
+        for run, row in zip(runs, program.headlines(asked)):
+            for place, (name, counts) in enumerate(row["versions"]):
+                run._names[place], run.results[place]["current"] = name, counts

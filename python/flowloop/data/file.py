@@ -34,6 +34,11 @@ def query(path: Path, sql: str, *values: object) -> list[sqlite3.Row]:
     raise DatabaseError(f"{path} cannot be read: {problem}")
 
 
+def has_versions(path: Path) -> bool:
+    """Whether its format says which results count, and has notebooks."""
+    return bool(query(path, "PRAGMA user_version")[0][0] >= 3)
+
+
 def _stamp(path: Path) -> tuple[int, int]:
     try:
         facts = path.stat()

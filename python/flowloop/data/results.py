@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -12,22 +11,21 @@ UNIT_ENDINGS = {
     "_pa_per_m": "Pa/m",
     "_m_per_s": "m/s",
     "_fraction": "1",
+    "_deg": "deg",
     "_hz": "Hz",
     "_db": "dB",
     "_pa": "Pa",
+    "_k": "K",
     "_m": "m",
     "_s": "s",
 }
 IN_THE_CHANNELS_UNIT = {"mean", "std", "rms", "min", "max", "uncertainty"}
 
 
-def named(results: list[dict[str, Any]]) -> Iterator[tuple[str, dict[str, Any]]]:
-    """A run's second leak check is called leak_2."""
-    seen: Counter[str] = Counter()
-    for result in results:
-        kind = str(result.get("kind"))
-        seen[kind] += 1
-        yield kind if seen[kind] == 1 else f"{kind}_{seen[kind]}", result
+def current(results: list[dict[str, Any]], names: list[str]) -> dict[str, dict[str, Any]]:
+    """The results that count, by name, in the order in which their analyses were first done."""
+    found = {name: result for name, result in zip(names, results) if result["current"]}
+    return {name: found[name] for name in names if name in found}
 
 
 def unit_in_name(name: str) -> str:
@@ -50,10 +48,10 @@ def flatten(value: object, key: str = "", unit: str = "") -> Iterator[tuple[str,
         yield key, value, unit
 
 
-def columns(results: list[dict[str, Any]], figures: dict[str, list[Any]]) -> dict[str, tuple[object, str]]:
+def columns(results: dict[str, dict[str, Any]], figures: dict[str, list[Any]]) -> dict[str, tuple[object, str]]:
     """The values and units for a run's row, by column. `figures` has those that the program gives for each result."""
     row: dict[str, tuple[object, str]] = {}
-    for name, result in named(results):
+    for name, result in results.items():
         row[f"{name}.status"] = result.get("status"), ""
         row[f"{name}.reason"] = result.get("reason"), ""
         for column, value, unit in figures.get(name) or _single_values(result):
@@ -64,5 +62,5 @@ def columns(results: list[dict[str, Any]], figures: dict[str, list[Any]]) -> dic
 
 def _single_values(result: dict[str, Any]) -> Iterator[tuple[str, object, str]]:
     for key, value in result.items():
-        if key not in ("kind", "status", "simulated") and not isinstance(value, (dict, list)):
+        if key not in ("kind", "status", "simulated", "current") and not isinstance(value, (dict, list)):
             yield key, value, unit_in_name(key)

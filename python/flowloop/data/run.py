@@ -15,9 +15,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataWarning, GapError, NotFound
-from . import polled, program, streams
+from . import notebook, polled, program, streams
 from .file import query
-from .results import flatten, named
+from .results import current, flatten
 from .secrets import shown
 from .streams import Gap, Stream
 from .units import conversion
@@ -49,6 +49,7 @@ class Run:
     results: list[dict[str, Any]] = field(repr=False)
     path: Path = field(repr=False)
     _written: list[tuple[str, str]] | None = field(repr=False)
+    _names: list[str] = field(repr=False)
 
     @property
     def written_parameters(self) -> dict[str, str]:
@@ -60,6 +61,30 @@ class Run:
     def _as_stored(self, results: list[dict[str, Any]]) -> dict[str, object]:
         stored = {"label": self.label, "parameters": self.parameters, "written_parameters": self._written}
         return {**stored, "results": results}
+
+    @property
+    def current_results(self) -> dict[str, dict[str, Any]]:
+        """The one result of each analysis that counts, by name. `results` has the earlier ones too."""
+        return current(self.results, self._names)
+
+    @property
+    def tags(self) -> list[str]:
+        return list(self.notebook().query("kind == 'tag'")["text"])
+
+    def notebook(self) -> pd.DataFrame:
+        """The notes, tags and files that people have added."""
+        return notebook.entries(self.path, self.id)
+
+    def file(self, name: str) -> bytes:
+        """What a file in the notebook holds."""
+        names = list(self.notebook().query("kind == 'file'")["text"])
+        if name not in names:
+            raise self._not_found("file", name, names)
+        return notebook.file(self.path, self.id, name)
+
+    def corrections(self) -> pd.DataFrame:
+        """What was corrected after the run was recorded, and why."""
+        return notebook.corrections(self.path, self.id)
 
     @property
     def excluded(self) -> bool:
@@ -91,15 +116,15 @@ class Run:
         return table.assign(text=table["text"].map(self._shown))
 
     def result(self, name: str) -> dict[str, Any]:
-        """An analysis as `flowloop analyze --json` prints it. The second of a kind is called `leak_2`, for example."""
-        results = dict(named(self.results))
+        """The current result of an analysis, such as `leak` or `leak_2`, as `flowloop analyze --json` prints it."""
+        results = self.current_results
         if name not in results:
             raise self._not_found("result", name, results)
         return results[name]
 
     def results_table(self) -> pd.DataFrame:
         """A row for each single value of each analysis."""
-        rows = [(name, *entry) for name, result in named(self.results) for entry in flatten(result)]
+        rows = [(name, *entry) for name, result in self.current_results.items() for entry in flatten(result)]
         table = pd.DataFrame(rows, columns=["analysis", "key", "value", "unit"])
         table.attrs = self._marks()
         return table

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 POUND = 0.45359237
 US_GALLON = 3.785411784e-3
 
@@ -36,6 +38,7 @@ SIZES: dict[str, dict[str, float]] = {
     "Hz": {"kHz": 1e3, "rpm": 1 / 60},
     "A": {"mA": 1e-3, "uA": 1e-6},
     "V": {"mV": 1e-3, "uV": 1e-6},
+    "rad": {"deg": math.pi / 180},
     "N": {"kN": 1e3},
     "W": {"kW": 1e3},
 }

@@ -5,17 +5,15 @@ mod guide;
 
 use std::path::{Path, PathBuf};
 
-use calibration::Certificate;
 use evaluation::bend_lengths;
-use experiments::{Average, read_points, reevaluate, save_zeros, valve_points, zero};
+use experiments::{Average, read_points, save_zeros, valve_points, zero};
 use plan::{Kind, Request, Span};
-use report::view::{columns, figures, runs_table};
+use report::view::{columns, figures};
 use rig::Rig;
 use serde_json::{Value, json};
-use store::Database;
 
 use super::source;
-use crate::cli::Calibrate;
+use crate::cli::{Calibrate, Correct};
 use crate::failure::Failure;
 use crate::output::{Output, warn};
 
@@ -77,19 +75,17 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
             certificate,
             channel,
         } => {
-            let certificates: Vec<Certificate> = certificate
-                .iter()
-                .map(|path| Certificate::load(path))
-                .collect::<Result<_, _>>()?;
-            let mut both = Vec::new();
-            for id in runs {
-                let new = reevaluate(database, id, &certificates, channel.as_deref())?;
-                let database = Database::open(database)?;
-                both.extend([database.run(id)?, database.run(new)?]);
-            }
-            output.result(&json!({ "runs": both }), || {
-                runs_table(&both, &rig::Units::default())
-            })
+            let why = Some("a newer certificate was applied".to_owned());
+            let arguments = Correct {
+                runs,
+                campaign_of: Vec::new(),
+                rig: None,
+                certificate,
+                channel,
+                why,
+                undo: false,
+            };
+            super::changes::correct(&arguments, database, output)
         }
     }
 }

@@ -36,7 +36,7 @@ pub(crate) fn design(arguments: &Design, output: Output) -> Result<(), Failure> 
         density,
         diameter,
     });
-    designer.inclination = arguments.inclination.to_radians();
+    designer.inclination = arguments.inclination.map(f64::to_radians);
     if !arguments.orifice.is_empty() {
         designer.orifices.clone_from(&arguments.orifice);
     }

@@ -205,7 +205,7 @@ fn document(reached: &[Reached], chosen: &[Owner], database: &Path, output: Outp
         let outputs = rig.outputs.clone().unwrap_or_default();
         json!({
             "rig": rig.name, "file": rig.file, "simulated": rig.simulated, "command": command, "process": process,
-            "stopped": rig.is_stopped(), "unconfirmed": outputs.unconfirmed, "not_read_back": outputs.not_read_back,
+            "stopped": rig.is_stopped(), "unconfirmed": outputs.unconfirmed, "not_read_back": outputs.not_read_back, "manual": outputs.by_hand,
         })
     };
     document["reached"] = reached.iter().map(entry).collect();

@@ -255,6 +255,7 @@ pub(super) fn unlisted_daemon(database: &Path) -> Option<Reached> {
                 simulated,
                 safe,
                 not_read_back,
+                manual,
                 fault,
                 ..
             },
@@ -275,6 +276,7 @@ pub(super) fn unlisted_daemon(database: &Path) -> Option<Reached> {
                 outputs: Some(SafeState {
                     unconfirmed,
                     not_read_back,
+                    by_hand: manual,
                 }),
                 ..reached
             };

@@ -113,6 +113,15 @@ impl Evidence {
         }
     }
 
+    /// For a record that no method suits.
+    pub fn declining(method: &str, reason: String) -> Self {
+        Self {
+            declined: true,
+            reason: Some(reason),
+            ..Self::new(method)
+        }
+    }
+
     /// A method that could see no leak of any size has no smallest one.
     pub(super) fn without_infinities(mut self) -> Self {
         self.detectable_fraction = self

@@ -69,7 +69,7 @@ impl<'a> Job<'a> {
                 run.id
             ));
         }
-        let documents = self.database.documents(run.campaign)?;
+        let documents = self.database.run_documents(&run)?;
         let with_role = |role: &str| documents.iter().find(|document| document.role == role);
         let rig = with_role("rig");
         Ok(OpenRun {
@@ -161,8 +161,9 @@ impl OpenRun {
             format!(", {position} m from the inlet")
         });
         format!(
-            "{kind}{quantity}{place}{}",
-            if info.rate_hz == 0.0 {
+            "{kind}{quantity}{place}{}{}",
+            site.remark,
+            if site.is_typed || (info.rate_hz == 0.0 && site.channel.is_empty()) {
                 ", typed in"
             } else {
                 ""

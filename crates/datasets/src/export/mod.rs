@@ -104,6 +104,10 @@ pub(crate) struct Site {
     pub channel: String,
     pub position: Option<f64>,
     pub gas: bool,
+    pub gas_state: Option<physics::GasState>,
+    /// What its numbers mean, to follow its description.
+    pub remark: String,
+    pub is_typed: bool,
     pub absolute: bool,
 }
 

@@ -66,12 +66,25 @@ pub(super) fn facts(rig: &str) -> RigFacts {
         ("Rig", Some(layout.name.clone())),
         ("Pipe", pipe),
         ("Liquid", liquid),
+        (
+            "Second liquid",
+            layout.oil.map(|oil| {
+                format!(
+                    "{} kg/m3, {} mPa s",
+                    round(oil.density),
+                    round(1e3 * oil.viscosity)
+                )
+            }),
+        ),
         ("Instruments", instruments(rig)),
     ];
     let site = |channel: &rig::Channel| Site {
         channel: channel.name.clone(),
         position: channel.position.map(round),
-        gas: channel.gas,
+        gas: channel.is_gas(),
+        gas_state: channel.gas_state,
+        remark: remark(channel),
+        is_typed: channel.is_typed(),
         absolute: channel.absolute,
     };
     RigFacts {
@@ -80,6 +93,23 @@ pub(super) fn facts(rig: &str) -> RigFacts {
             .filter_map(|(name, value)| Some((name.to_owned(), value?)))
             .collect(),
         sites: layout.channels.iter().map(site).collect(),
+    }
+}
+
+fn remark(channel: &rig::Channel) -> String {
+    let numbered = (1..)
+        .zip(channel.choices())
+        .map(|(number, word): (u32, _)| format!("{number} is {word}"));
+    match channel
+        .gas_state
+        .and_then(physics::GasState::reference_temperature)
+    {
+        Some(kelvin) => format!(
+            ", as the volume at {:.1} °C and 101.325 kPa",
+            kelvin - ZERO_CELSIUS
+        ),
+        None if channel.choices().is_empty() => String::new(),
+        None => format!(" ({})", Vec::from_iter(numbered).join(", ")),
     }
 }
 

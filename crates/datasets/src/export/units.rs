@@ -88,6 +88,15 @@ impl Shown {
 
 /// A unit such as `bara` or `degC`, for values that are counted as this channel's are.
 fn on_datum(unit: &Unit, run: &OpenRun, info: &ChannelInfo) -> Unit {
+    if let Some(state) = run
+        .rig
+        .sites
+        .iter()
+        .find(|site| site.channel == info.name)
+        .and_then(|site| site.gas_state)
+    {
+        return unit.on(Datum::Gas(state));
+    }
     let said = &info.calibration;
     let is_difference = ["differential_pressure", "sound"].contains(&info.quantity.as_str())
         || !said["difference"].is_null()

@@ -8,7 +8,7 @@ use labfile::{Problem, read_bytes, read_text};
 use records::{Chunk, Reading, Written};
 use serde::de::DeserializeOwned;
 use store::{CampaignEnd, CampaignStart, RunStart};
-use store::{DATASET, Entry, StoredFile};
+use store::{Content, DATASET, Entry, NoteKind, StoredFile};
 
 use crate::digest::sha256_of_files;
 use crate::export::{CHECKSUMS, Record, RunRecord, Stretch};
@@ -79,6 +79,20 @@ impl Bundle {
         String::from_utf8(bytes).map_err(|_| Problem::in_file(&path, "it is not UTF-8 text"))
     }
 
+    /// From each one's role and file.
+    fn documents(&self, listed: Vec<(String, String)>) -> Result<Vec<StoredFile>, Problem> {
+        listed
+            .into_iter()
+            .map(|(role, path)| {
+                Ok(StoredFile {
+                    text: self.text(&path)?,
+                    role,
+                    path,
+                })
+            })
+            .collect()
+    }
+
     fn json<T: DeserializeOwned>(&self, name: &str) -> Result<T, Problem> {
         let wrong = |error| {
             Problem::in_file(
@@ -95,7 +109,7 @@ impl Importer {
     pub fn bundle(&mut self, folder: &Path) -> Result<Option<String>, DatasetError> {
         let bundle = Bundle::verify(folder)?;
         let record: Record = bundle.json(RECORD)?;
-        if record.format != Record::FORMAT {
+        if record.format > Record::FORMAT {
             return Err(Problem::in_file(
                 folder,
                 "it was written by a newer flowloop; upgrade to import it",
@@ -113,18 +127,11 @@ impl Importer {
         };
         let mut ids = HashMap::new();
         for own in record.campaigns {
-            let document = |(role, path): (String, String)| {
-                Ok(StoredFile {
-                    text: bundle.text(&path)?,
-                    role,
-                    path,
-                })
-            };
-            let mut documents: Vec<StoredFile> = own
-                .documents
-                .into_iter()
-                .map(document)
-                .collect::<Result<_, Problem>>()?;
+            let mut documents = bundle.documents(own.documents)?;
+            let plan = documents
+                .iter()
+                .find(|document| document.role == "plan")
+                .map(|plan| plan.text.clone());
             documents.extend([source.clone(), dataset.clone()]);
             let campaign = own.campaign;
             let name = campaign.name;
@@ -136,6 +143,7 @@ impl Importer {
                 simulator_seed,
                 documents,
                 continues: None,
+                planned_runs: campaign.planned_runs,
             }))?;
             self.intake
                 .amend_campaign(&campaign.program_version, own.simulated);
@@ -148,7 +156,7 @@ impl Importer {
                     self.intake.add(Entry::Command { t, output, value })
                 })?;
             for name in own.runs {
-                self.run(&bundle, bundle.json(&name)?, &mut ids)?;
+                self.run(&bundle, bundle.json(&name)?, plan.as_deref(), &mut ids)?;
             }
             self.intake.add(Entry::CampaignEnd(CampaignEnd {
                 status: campaign.status.of_copy(),
@@ -165,6 +173,7 @@ impl Importer {
         &mut self,
         bundle: &Bundle,
         record: RunRecord,
+        plan: Option<&str>,
         ids: &mut HashMap<i64, i64>,
     ) -> Result<(), DatasetError> {
         let RunRecord {
@@ -176,6 +185,8 @@ impl Importer {
             settings,
             samples,
             written_parameters,
+            corrected_setup,
+            files,
         } = record;
         self.intake.add(Entry::RunStart(RunStart {
             point: run.point,
@@ -222,13 +233,30 @@ impl Importer {
         windows
             .into_iter()
             .try_for_each(|window| self.intake.add(Entry::Window(window)))?;
+        for (correction, setup) in run.corrections.into_iter().zip(corrected_setup) {
+            self.intake
+                .add(Entry::Correction(correction, bundle.documents(setup)?))?;
+        }
+        let mut files = files.into_iter();
+        for entry in run.notebook {
+            let content = match entry.kind {
+                NoteKind::File => Content::File(bundle.path(&files.next().unwrap_or_default())?),
+                _ => Content::Bytes(Vec::new()),
+            };
+            self.intake.add(Entry::Notebook(entry, content))?;
+        }
         let id = self
             .intake
             .end_run(run.duration_s, run.status.of_copy(), run.reason)?;
         ids.insert(run.id, id);
-        run.results
+        super::results::brought_in(run.results, run.versions, plan, ids)
             .into_iter()
-            .try_for_each(|result| self.intake.add(Entry::Result { run: id, result }))?;
+            .try_for_each(|result| {
+                self.intake.add(Entry::Result {
+                    run: id,
+                    result: result.into(),
+                })
+            })?;
         Ok(())
     }
 

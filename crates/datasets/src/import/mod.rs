@@ -1,6 +1,7 @@
 //! Files, folders and bundles as runs in the database: all of them, or none.
 
 mod bundle;
+mod results;
 mod runs;
 
 use std::path::{Path, PathBuf};

@@ -34,6 +34,7 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
         simulator_seed: Some(seed),
         documents: Vec::new(),
         continues: None,
+        planned_runs: None,
     }));
     let channel = |name: &str, stream: Option<[f64; 2]>| ChannelInfo {
         name: name.into(),
@@ -103,7 +104,14 @@ pub(crate) fn database(path: &Path, seed: u64, steady: bool) -> Database {
     }));
     outbox.send(Entry::Result {
         run: 1,
-        result: json!({ "kind": "new", "deep": [{ "x": rng.random::<f64>(), "y": null }] }),
+        result: store::NewResult {
+            result: json!({ "kind": "new", "deep": [{ "x": rng.random::<f64>(), "y": null }] }),
+            version: store::Version {
+                current: true,
+                ..Default::default()
+            },
+        }
+        .into(),
     });
     outbox.send(Entry::CampaignEnd(CampaignEnd {
         status: RunStatus::Completed,

@@ -6,9 +6,10 @@ use results::campaign::{Euler, EulerFit, LawErrors, Point, SlugFrequency, SlugRo
 
 use super::point::{levels, section_names};
 
-pub(super) fn slug_frequency(points: &[Point]) -> SlugFrequency {
+pub(super) fn slug_frequency(points: &[&Point]) -> SlugFrequency {
     let counted: Vec<(&Point, SlugPoint)> = points
         .iter()
+        .copied()
         .filter_map(|point| {
             let liquid = point.flows.liquid_m_per_s;
             let gas = point.flows.gas_m_per_s;
@@ -51,7 +52,7 @@ pub(super) fn slug_frequency(points: &[Point]) -> SlugFrequency {
         };
         (!rows.is_empty()).then(|| rows.iter().map(|row| error(row) / rows.len() as f64).sum())
     });
-    let uncounted = points.iter().filter(|point| {
+    let uncounted = points.iter().copied().filter(|point| {
         point.flows.has_gas() && point.slug_frequency_hz.is_none_or(|hz| hz == 0.0)
     });
     SlugFrequency {
@@ -72,10 +73,11 @@ pub(super) fn slug_frequency(points: &[Point]) -> SlugFrequency {
 
 /// Eu = a (liquid / gas)^b by (3.14), for each section: at each liquid flow, and over them all.
 /// The papers do not define the mixture's density, and b hangs on it, so both readings are given.
-pub(super) fn euler(points: &[Point]) -> Vec<Euler> {
+pub(super) fn euler(points: &[&Point]) -> Vec<Euler> {
     let two_phase = || {
         points
             .iter()
+            .copied()
             .filter(|point| point.flows.has_gas() && point.liquid() > 0.0)
     };
     let mut groups: Vec<(Option<f64>, Vec<&Point>)> = levels(two_phase(), Point::liquid)
@@ -89,6 +91,7 @@ pub(super) fn euler(points: &[Point]) -> Vec<Euler> {
     for section in section_names(points) {
         let is_uniform = points
             .iter()
+            .copied()
             .filter_map(|point| point.section(section))
             .all(|section| section.geometry.is_none());
         for (liquid, group) in &groups {

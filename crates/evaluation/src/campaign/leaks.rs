@@ -16,24 +16,16 @@ pub(super) struct Scored {
     fraction: Option<f64>,
 }
 
-/// From the run's stored leak results, or if some are not there, from those `wanted` or from every method.
-pub(super) fn scores(
-    recording: &Recording,
-    wanted: Option<&[&Request]>,
-) -> Result<Vec<Scored>, AnalyseError> {
+/// From the run's current leak results, or if it has none, from every method.
+pub(super) fn scores(recording: &Recording) -> Result<Vec<Scored>, AnalyseError> {
     let Some((database, run)) = recording.stored() else {
         return Ok(Vec::new());
     };
     let mut analyses = database.run(run)?.analyses();
     analyses.retain(|analysis| analysis.kind() == Kind::Leak.name());
-    let every = [&Request::new(Kind::Leak)];
-    let requests = wanted.unwrap_or(&every);
-    if analyses.len() < requests.len() {
+    if analyses.is_empty() {
         // A run with no baseline has nothing to score.
-        analyses = requests
-            .iter()
-            .filter_map(|request| analysis_of(recording, recording, request).ok())
-            .collect();
+        analyses.extend(analysis_of(recording, recording, &Request::new(Kind::Leak)).ok());
     }
     let completed = |analysis| {
         if let Analysis::Leak(result) = analysis {

@@ -4,12 +4,12 @@
 mod correlations;
 mod leaks;
 mod point;
+mod series;
 mod tables;
 
 use std::path::Path;
 
 use plan::Request;
-use records::RunStatus;
 use results::campaign::Point;
 use results::{Analysis, CampaignResult, Scope};
 use serde_json::Value;
@@ -21,14 +21,13 @@ use crate::{AnalyseError, Recording};
 pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, AnalyseError> {
     let stored = Database::open(database)?;
     let nothing = |why| AnalyseError::Unsuitable(database.display().to_string(), why);
-    let run = stored.run(
+    let run = stored.run_without_results(
         run.or(stored.run_ids(None)?.pop())
             .ok_or_else(|| nothing("it holds no runs"))?,
     )?;
     let mut runs = Vec::new();
     for id in stored.campaign_run_ids(run.campaign)? {
-        let run = stored.run(id)?;
-        runs.extend((run.status == RunStatus::Completed && run.excluded.is_none()).then_some(id));
+        runs.extend(stored.run_without_results(id)?.counts().then_some(id));
     }
     if runs.is_empty() {
         Err(nothing(
@@ -42,8 +41,6 @@ pub fn campaign_runs(database: &Path, run: Option<i64>) -> Result<Vec<i64>, Anal
 /// A campaign's results, gathered a recording at a time.
 pub struct Summary<'a> {
     request: &'a Request,
-    /// The leak analyses that a run should have. With `None`, one that has none gets every method.
-    leak_requests: Option<Vec<&'a Request>>,
     points: Vec<Point>,
     scores: Vec<leaks::Scored>,
     notes: Vec<String>,
@@ -54,20 +51,10 @@ impl<'a> Summary<'a> {
     pub fn new(request: &'a Request) -> Self {
         Self {
             request,
-            leak_requests: None,
             points: Vec::new(),
             scores: Vec::new(),
             notes: Vec::new(),
             simulated: false,
-        }
-    }
-
-    /// Scores the leak results that are stored, and these if a run lacks them, but no others.
-    #[must_use]
-    pub fn scoring(self, leak_requests: Vec<&'a Request>) -> Self {
-        Self {
-            leak_requests: Some(leak_requests),
-            ..self
         }
     }
 
@@ -83,12 +70,11 @@ impl<'a> Summary<'a> {
             ));
         }
         self.simulated |= recording.simulated;
-        self.scores
-            .extend(leaks::scores(recording, self.leak_requests.as_deref())?);
+        self.scores.extend(leaks::scores(recording)?);
         match point::of(recording, self.request)? {
-            Some(point) => self.points.push(point),
-            None => self.notes.push(format!(
-                "{} is left out of the tables: it has no good flow readings",
+            Ok(point) => self.points.push(point),
+            Err(why) => self.notes.push(format!(
+                "{} is left out of the tables: {why}",
                 recording.name
             )),
         }
@@ -103,19 +89,22 @@ impl<'a> Summary<'a> {
     pub fn result(self) -> CampaignResult {
         let mut scope = Scope::default();
         scope.simulated = self.simulated;
-        let repeatability = tables::repeatability(&self.points);
+        let series = series::of(&self.points);
+        let (fitted, left_out) = series::for_fits(&series);
+        let repeatability = tables::repeatability(&series);
         let notes = self
             .notes
             .into_iter()
+            .chain(left_out)
             .chain(tables::drift_note(&repeatability))
             .collect();
         CampaignResult {
             scope,
-            slug_frequency: correlations::slug_frequency(&self.points),
-            euler: correlations::euler(&self.points),
-            equivalent_lengths: tables::equivalent_lengths(&self.points),
+            slug_frequency: correlations::slug_frequency(&fitted),
+            euler: correlations::euler(&fitted),
+            equivalent_lengths: tables::equivalent_lengths(&fitted),
             repeatability,
-            tables: tables::of_papers(&self.points),
+            tables: series.iter().flat_map(tables::of_papers).collect(),
             leak_methods: leaks::by_method(&self.scores),
             notes,
             points: self.points,

@@ -1,16 +1,22 @@
 //! One run as an operating point: its flows, each section's pressure drop, its slugs and its bends.
 
-use analysis::{describe, distribution};
+use std::ops::Range;
+
+use analysis::{Slugs, describe, distribution};
 use calibration::Uncertainty;
 use plan::{Kind, Request, Span, default_channel};
-use results::Interval;
 use results::campaign::{Bend, Point, Section};
+use results::{Analysis, Interval, SlugResult};
+use store::Run;
 
 use crate::sections::length_between;
 use crate::{AnalyseError, BendLength, Recording, bend_lengths, leak, slugs, window};
 
-/// `None` when the flows are not known.
-pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Point>, AnalyseError> {
+/// Gives why the flows are not known, if they are not.
+pub(super) fn of(
+    recording: &Recording,
+    request: &Request,
+) -> Result<Result<Point, String>, AnalyseError> {
     let mut request = request.clone();
     // A leak would bend the gradients, so a run that opens the valve is taken at its baseline.
     if request.window.is_none()
@@ -23,9 +29,15 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
         request.window = Some(Span::Named("baseline".to_owned()));
     }
     let window = window(recording, &request)?;
-    let (Some(flows), Some(layout)) = (recording.flows(&window)?, &recording.layout) else {
-        return Ok(None);
+    let layout = recording.layout.as_ref().ok_or(AnalyseError::NoRig)?;
+    let flows = match recording.flows(&window)? {
+        Ok(flows) => flows,
+        Err(why) => return Ok(Err(why)),
     };
+    let run = recording
+        .stored()
+        .map(|(database, run)| database.run(run))
+        .transpose()?;
     let mut sections = Vec::new();
     for section in recording.sections() {
         let drops = recording.drops(&section, &window)?;
@@ -52,34 +64,22 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
             modes: shape.as_ref().map(|shape| shape.mixture.modes.len()),
         });
     }
-    let usual =
-        || default_channel(Kind::Slugs, layout).map(|index| layout.channels[index].name.clone());
-    let slugs = match request
-        .channel
-        .clone()
-        .or_else(usual)
-        .filter(|_| flows.has_gas())
-    {
-        Some(channel) => match slugs::count(recording, &channel, &request, &window) {
-            Err(AnalyseError::Analysis(..)) => None,
-            counted => Some(counted?.slugs),
-        },
-        None => None,
+    let slugs = if flows.has_gas() {
+        slugs_of(recording, run.as_ref(), &request, &window)?
+    } else {
+        None
     };
     let slug_reason = slugs
         .as_ref()
         .filter(|slugs| slugs.count.is_none())
         .and_then(|slugs| slugs.reason.clone());
     let slugs = slugs.filter(|slugs| slugs.count.is_some());
-    Ok(Some(Point {
+    Ok(Ok(Point {
         slug_reason,
         source: recording.name.clone(),
-        label: recording
-            .stored()
-            .map(|(database, run)| database.run(run))
-            .transpose()?
-            .map(|run| run.label)
-            .unwrap_or_default(),
+        label: run.map(|run| run.label).unwrap_or_default(),
+        conditions: recording.conditions(&window)?,
+        rig: layout.fingerprint(),
         window_s: Interval::from(&window),
         pump_speed: recording.setting("pump", window.end)?,
         slug_frequency_hz: slugs.as_ref().map(|slugs| slugs.frequency_hz),
@@ -97,6 +97,50 @@ pub(super) fn of(recording: &Recording, request: &Request) -> Result<Option<Poin
         flows,
         sections,
     }))
+}
+
+/// The run's own current count, unless the request asks for another way of counting or another window.
+fn slugs_of(
+    recording: &Recording,
+    run: Option<&Run>,
+    request: &Request,
+    window: &Range<f64>,
+) -> Result<Option<Slugs>, AnalyseError> {
+    let is_asked_for = |result: &SlugResult| {
+        let is_same_time = result.scope.window_s.range().is_some_and(|own| {
+            (own.start - window.start).abs() + (own.end - window.end).abs() < 1e-6
+        });
+        is_same_time
+            && request.min_height.is_none()
+            && request
+                .channel
+                .as_ref()
+                .is_none_or(|channel| *channel == result.channel)
+    };
+    for analysis in run.map(Run::analyses).unwrap_or_default() {
+        if let Analysis::Slugs(result) = analysis
+            && is_asked_for(&result)
+        {
+            return Ok(Some(result.slugs));
+        }
+    }
+    let usual = || {
+        let layout = recording.layout.as_ref()?;
+        Some(
+            layout.channels[default_channel(Kind::Slugs, layout)?]
+                .name
+                .clone(),
+        )
+    };
+    match request
+        .channel
+        .clone()
+        .or_else(usual)
+        .map(|channel| slugs::count(recording, &channel, request, window))
+    {
+        None | Some(Err(AnalyseError::Analysis(..))) => Ok(None),
+        Some(counted) => Ok(Some(counted?.slugs)),
+    }
 }
 
 fn bend(length: BendLength) -> Bend {
@@ -121,7 +165,7 @@ fn bend(length: BendLength) -> Bend {
 }
 
 /// Every section that any of the points has, in order along the pipe.
-pub(super) fn section_names(points: &[Point]) -> Vec<&str> {
+pub(super) fn section_names<'a>(points: &[&'a Point]) -> Vec<&'a str> {
     let mut names = Vec::new();
     for section in points.iter().flat_map(|point| &point.sections) {
         names.extend(Some(section.name.as_str()).filter(|name| !names.contains(name)));
@@ -129,7 +173,7 @@ pub(super) fn section_names(points: &[Point]) -> Vec<&str> {
     names
 }
 
-/// The points in groups that share a flow within 3 %, each with its mean flow, lowest first.
+/// The points in groups that share a flow, each with its mean flow, lowest first.
 pub(super) fn levels<'a>(
     points: impl IntoIterator<Item = &'a Point>,
     flow: fn(&Point) -> f64,
@@ -139,7 +183,9 @@ pub(super) fn levels<'a>(
     points.sort_by(|a, b| flow(a).total_cmp(&flow(b)));
     for point in points {
         match groups.last_mut() {
-            Some(group) if flow(point) - flow(group[0]) <= 0.03 * flow(point).abs() => {
+            Some(group)
+                if flow(point) - flow(group[0]) <= super::series::SAME_FLOW * flow(point).abs() =>
+            {
                 group.push(point)
             }
             _ => groups.push(vec![point]),

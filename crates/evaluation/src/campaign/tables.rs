@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use results::campaign::{Cells, Drift, EquivalentLength, Point, Repeats, Scatter, Section, Table};
 
 use super::point::{levels, section_names};
+use super::series::Series;
 
 /// A title, the thesis's table or figure, a unit and what a cell holds.
 type Layout = (
@@ -61,9 +62,9 @@ fn moments(values: impl Iterator<Item = f64>) -> (usize, Option<f64>, Option<f64
 }
 
 /// Liquid flows down and gas flows across, for each section. A cell is the mean over its runs.
-pub(super) fn of_papers(points: &[Point]) -> Vec<Table> {
-    let rows = levels(points, Point::liquid);
-    let columns = levels(points, Point::gas);
+pub(super) fn of_papers(Series { name, points }: &Series<'_>) -> Vec<Table> {
+    let rows = levels(points.iter().copied(), Point::liquid);
+    let columns = levels(points.iter().copied(), Point::gas);
     let table = |(title, source, unit, value): Layout| {
         let of_section = |name: &str| {
             let cell = |row: &[&Point], column: &[&Point]| {
@@ -87,6 +88,7 @@ pub(super) fn of_papers(points: &[Point]) -> Vec<Table> {
             }
         };
         Table {
+            series: name.clone(),
             title: title.to_owned(),
             after: format!("Noguera Polania 2021, {source}"),
             unit: unit.to_owned(),
@@ -103,10 +105,13 @@ pub(super) fn of_papers(points: &[Point]) -> Vec<Table> {
 }
 
 /// Each bend at each pump speed: table 3.1.
-pub(super) fn equivalent_lengths(points: &[Point]) -> Vec<EquivalentLength> {
+pub(super) fn equivalent_lengths(points: &[&Point]) -> Vec<EquivalentLength> {
     let mut rows = Vec::new();
     for (flow, group) in levels(
-        points.iter().filter(|point| !point.bends.is_empty()),
+        points
+            .iter()
+            .copied()
+            .filter(|point| !point.bends.is_empty()),
         Point::liquid,
     ) {
         for bend in &group[0].bends {
@@ -137,13 +142,23 @@ pub(super) fn equivalent_lengths(points: &[Point]) -> Vec<EquivalentLength> {
     rows
 }
 
-/// For runs with the same parameters and flows: each quantity's standard deviation between them.
-pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
+/// For runs with the same parameters, rig and conditions: each quantity's standard deviation between them.
+pub(super) fn repeatability(series: &[Series<'_>]) -> Vec<Repeats> {
     let mut rows = Vec::new();
     let mut changes = BTreeMap::<String, Vec<f64>>::new();
-    for (gas, group) in levels(points, Point::liquid)
-        .into_iter()
-        .flat_map(|(_, group)| levels(group, Point::gas))
+    let groups = series.iter().flat_map(|series| {
+        let by_liquid = levels(series.points.iter().copied(), Point::liquid).into_iter();
+        by_liquid
+            .flat_map(|(_, group)| levels(group, Point::gas))
+            .map(move |group| (series, group))
+    });
+    for (
+        Series {
+            name: series,
+            points,
+        },
+        (gas, group),
+    ) in groups
     {
         let mut group = group;
         // In the order of the runs, which is that of the slice.
@@ -185,6 +200,7 @@ pub(super) fn repeatability(points: &[Point]) -> Vec<Repeats> {
                 point.slug_frequency_hz
             }));
             rows.push(Repeats {
+                series: series.clone(),
                 label: repeats[0].label.clone(),
                 liquid_kg_per_s: moments(repeats.iter().map(|point| point.liquid())).1,
                 gas_kg_per_s: gas,
@@ -255,10 +271,12 @@ mod tests {
                 slug_frequency_hz: Some(0.5 + f64::from(k) * step),
                 ..Point::default()
             };
-            repeatability(&Vec::from_iter([0, 10, 21, 30, 41, 50].map(point)))
-                .remove(0)
-                .quantities
-                .remove(0)
+            repeatability(&super::super::series::of(
+                &[0, 10, 21, 30, 41, 50].map(point),
+            ))
+            .remove(0)
+            .quantities
+            .remove(0)
         };
         let equal = of_frequencies(f64::EPSILON);
         let rising = of_frequencies(1e-3);

@@ -4,8 +4,8 @@ use std::cell::RefCell;
 use std::ops::Range;
 
 use analysis::{Differential, Line, Meter, Series, Sound, Tap};
-use physics::{ATMOSPHERE, Dimension};
-use rig::{Channel, Measured};
+use physics::{ATMOSPHERE, Dimension, Pipe};
+use rig::{Channel, Measured, Phase};
 
 use crate::{AnalyseError, Recording};
 
@@ -77,18 +77,77 @@ impl<'a> Spliced<'a> {
         })
     }
 
-    /// `None` unless the rig describes the pipe and the liquid.
-    pub(super) fn line(&self) -> Result<Option<Line>, AnalyseError> {
+    /// The liquid that flows alone in the baseline and in the test, and the pipe at its slope, or why no method suits.
+    pub(super) fn subject(&self) -> Result<Result<(Phase, Pipe), String>, AnalyseError> {
+        /// A larger change of slope moves the pressures as a small leak would.
+        const SAME_SLOPE: f64 = 0.2 * std::f64::consts::PI / 180.0;
+        let mut found: Vec<(Phase, Pipe)> = Vec::new();
+        for (recording, window, _) in self
+            .parts
+            .iter()
+            .filter(|(_, window, _)| !window.is_empty())
+        {
+            let recording = if recording
+                .layout
+                .as_ref()
+                .is_some_and(|layout| layout.pipe.is_some())
+            {
+                recording
+            } else {
+                continue;
+            };
+            match (recording.one_liquid(window)?, recording.pipe(window)?) {
+                (Ok(phase), Ok(pipe)) => found.push((phase, pipe)),
+                (Err(reason), _) => return Ok(Err(reason.to_owned())),
+                (_, Err(reason)) => return Ok(Err(reason)),
+            }
+        }
+        if let [(before, first), (now, second)] = &found[..] {
+            if before != now {
+                return Ok(Err(
+                    "the baseline was taken with the other liquid".to_owned()
+                ));
+            }
+            if let Some((first, second)) = first
+                .slope()
+                .zip(second.slope())
+                .filter(|(first, second)| (first - second).abs() > SAME_SLOPE)
+            {
+                let [first, second] = [first, second].map(f64::to_degrees);
+                return Ok(Err(format!(
+                    "the pipe's slope was {first:.1}° in the baseline, and {second:.1}° in the test"
+                )));
+            }
+        }
+        Ok(found
+            .pop()
+            .ok_or_else(|| "too few good samples follow the baseline".to_owned()))
+    }
+
+    fn gas_meter(&self, meter: &Channel) -> Result<Meter, AnalyseError> {
+        self.joined(|recording, window| recording.gas_mass_flows(&meter.name, window))
+            .map(Meter::Mass)
+    }
+
+    /// `None` unless the rig describes the liquid. A meter that is in doubt is left out, with a note.
+    pub(super) fn line(
+        &self,
+        (phase, pipe): (Phase, Pipe),
+        notes: &mut Vec<String>,
+    ) -> Result<Option<Line>, AnalyseError> {
         let recording = self.recording();
-        let Some((layout, pipe)) = recording
+        let Some((layout, liquid)) = recording
             .layout
             .as_ref()
-            .and_then(|layout| Some((layout, layout.pipe.as_ref()?)))
+            .zip(recording.liquid(phase, self.parts[1].1.end)?)
         else {
             return Ok(None);
         };
-        let Some(liquid) = recording.liquid(self.parts[1].1.end)? else {
-            return Ok(None);
+        let mut meters_of = |phase: Phase| {
+            recording.meters(phase).unwrap_or_else(|ambiguity| {
+                notes.push(ambiguity.to_string());
+                Vec::new()
+            })
         };
         let mut line = Line::new(pipe.clone(), liquid, layout.temperature);
         line.wave_speed = layout.wave_speed;
@@ -117,7 +176,7 @@ impl<'a> Spliced<'a> {
             };
             self.series(&channel.name, 0.0).map(kind)
         };
-        let meters = recording.meters(false);
+        let meters = meters_of(phase);
         let place = |channel: &Channel| channel.position.unwrap_or(0.0);
         let outlet = meters.last().filter(|last| place(last) > place(meters[0]));
         let pressures = line.taps.iter().map(|tap| tap.position).chain(
@@ -136,20 +195,23 @@ impl<'a> Spliced<'a> {
         ];
         line.inflow = inlet.copied().map(meter).transpose()?;
         line.outflow = outlet.copied().map(meter).transpose()?;
-        let gas_meters = recording.meters(true);
+        let gas_meters = meters_of(Phase::Gas);
         line.gas = layout.gas;
-        line.gas_flow = gas_meters.first().copied().map(meter).transpose()?;
+        line.gas_flow = gas_meters
+            .first()
+            .map(|meter| self.gas_meter(meter))
+            .transpose()?;
         if let [first, .., last] = gas_meters[..]
             && place(last) > place(first)
         {
-            line.gas_outflow = Some(meter(last)?);
+            line.gas_outflow = Some(self.gas_meter(last)?);
             line.gas_meters = [place(first), place(last)];
         }
         for void in recording.void_meters() {
             line.void_fractions
                 .push((place(void), self.series(&void.name, 0.0)?));
         }
-        let thermometer = recording.thermometer(&self.parts[1].1)?;
+        let thermometer = recording.thermometer(Phase::Liquid, &self.parts[1].1)?;
         line.temperature = thermometer
             .map(|channel| self.series(&channel.name, 0.0))
             .transpose()?;
@@ -173,7 +235,7 @@ impl<'a> Spliced<'a> {
             recording.stream(name).is_none()
                 && recording
                     .described(name)
-                    .is_none_or(|channel| !channel.typed && channel.is_measured())
+                    .is_none_or(|channel| channel.given.is_none() && channel.is_measured())
         };
         let mut channels = Vec::new();
         for name in recording.names().into_iter().filter(is_plain) {

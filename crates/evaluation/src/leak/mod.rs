@@ -10,7 +10,7 @@ use analysis::{Method, Record};
 use gather::Spliced;
 use plan::Request;
 use results::leak::Evidence;
-pub(super) use score::{openings, score};
+pub(super) use score::{is_open, openings, score};
 
 use crate::{AnalyseError, Recording, baseline_of, stats};
 
@@ -25,17 +25,7 @@ pub(super) fn check(
     let method = request.leak_method()?;
     let source = Spliced::new(recording, reference, baseline.clone(), window, request.from);
     let failure = RefCell::new(None);
-    let chosen: Option<Vec<String>> =
-        request
-            .channel
-            .as_ref()
-            .map(|names| match recording.names().contains(names) {
-                true => vec![names.clone()],
-                false => names
-                    .split(',')
-                    .map(|name| name.trim().to_owned())
-                    .collect(),
-            });
+    let chosen = chosen_channels(recording, request);
     let spliced = |other| {
         baseline_of(other, request)
             .map(|baseline| Spliced::new(recording, other, baseline, window, None))
@@ -43,10 +33,24 @@ pub(super) fn check(
     let others: Vec<Spliced> = others.iter().map(spliced).collect::<Result<_, _>>()?;
     let mut record = Record::new(source.baseline(), window.end);
     record.stability = request.stability;
-    if method != Some(Method::Pca) || chosen.is_none() {
-        record.line = source.line()?;
-    }
     let mut notes = Vec::new();
+    let has_line = recording
+        .layout
+        .as_ref()
+        .is_some_and(rig::Layout::describes_line);
+    if has_line && (method != Some(Method::Pca) || chosen.is_none()) {
+        match source.subject()? {
+            Ok(subject) => record.line = source.line(subject, &mut notes)?,
+            // Sound needs nothing of the line.
+            Err(_) if method == Some(Method::Acoustic) => {}
+            Err(reason) => {
+                return Ok(Evidence::declining(
+                    request.method.as_deref().unwrap_or(plan::COMBINED),
+                    reason,
+                ));
+            }
+        }
+    }
     match method {
         Some(Method::Pca)
             if record
@@ -64,7 +68,7 @@ pub(super) fn check(
     let campaign = |recording: &Recording| {
         recording
             .stored()
-            .and_then(|(database, run)| Some(database.run(run).ok()?.campaign))
+            .and_then(|(database, run)| Some(database.run_without_results(run).ok()?.campaign))
     };
     let is_comparable = std::ptr::eq(recording, reference)
         || campaign(recording).is_some_and(|id| Some(id) == campaign(reference));
@@ -114,4 +118,17 @@ pub(super) fn check(
         section.final_uncertainty_pa_per_m = uncertainty(recording, &last_quarter);
     }
     Ok(evidence)
+}
+
+fn chosen_channels(recording: &Recording, request: &Request) -> Option<Vec<String>> {
+    request
+        .channel
+        .as_ref()
+        .map(|names| match recording.names().contains(names) {
+            true => vec![names.clone()],
+            false => names
+                .split(',')
+                .map(|name| name.trim().to_owned())
+                .collect(),
+        })
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use results::LeakResult;
 use results::leak::{Evidence, Leak, Score};
+use rig::{Channel, Measured, Phase};
 
 use crate::{AnalyseError, Recording};
 
@@ -54,6 +55,39 @@ pub(crate) fn openings<'a>(
     Ok(openings)
 }
 
+/// Whether a leak valve was open in a window: by its commands, or by a channel that shows its position. `None` if
+/// nothing shows how one was set.
+pub(crate) fn is_open(
+    recording: &Recording,
+    window: &Range<f64>,
+) -> Result<Option<bool>, AnalyseError> {
+    /// A valve that is shut may show this much.
+    const SHUT: f64 = 0.02;
+    let mut is_open = !openings(recording, window)?.is_empty();
+    let mut is_known = true;
+    let positions = recording.measuring(Measured::Fraction, Phase::Liquid);
+    for valve in recording
+        .layout
+        .iter()
+        .flat_map(|layout| &layout.leak_valves)
+    {
+        let is_its = |channel: &&&Channel| {
+            channel.name == valve.output
+                || (channel.position.is_some() && channel.position == valve.position)
+        };
+        let shown = positions
+            .iter()
+            .find(is_its)
+            .map(|channel| recording.series(&channel.name, window))
+            .transpose()?;
+        is_open |= shown
+            .as_ref()
+            .is_some_and(|series| series.values().iter().any(|opening| *opening > SHUT));
+        is_known &= shown.is_some() || !recording.commands(&valve.output)?.is_empty();
+    }
+    Ok((is_open || is_known).then_some(is_open))
+}
+
 /// Gives a result, and each method within it, a `score`, if the run set a leak valve and had them all shut for the baseline.
 pub(crate) fn score(
     recording: &Recording,
@@ -67,7 +101,11 @@ pub(crate) fn score(
         .iter()
         .map(|valve| recording.commands(&valve.output))
         .collect::<Result<_, _>>()?;
-    if commands.iter().all(Vec::is_empty) {
+    // A valve that was shut at the start, and that the run left alone, is no part of its test.
+    if commands
+        .iter()
+        .all(|own| matches!(own[..], [] | [(0.0, 0.0)]))
+    {
         return Ok(());
     }
     // A baseline from another run says nothing of this run's times.

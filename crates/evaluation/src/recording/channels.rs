@@ -1,9 +1,10 @@
 //! A recording's channels: their names, their units, and what the rig says of them.
 
 use labfile::suggest;
-use physics::{Dimension, Unit};
+use physics::{Dimension, GasBasis, Unit, ZERO_CELSIUS};
 
 use super::{AnalyseError, Data, Recording, matching};
+use crate::Calibration;
 
 impl Recording {
     /// The channels that it holds itself.
@@ -52,6 +53,45 @@ impl Recording {
         )
     }
 
+    /// The unit of the file's column, or of the instrument's raw readings.
+    fn written_unit(&self, index: usize) -> Option<Unit> {
+        match &self.data {
+            Data::Tracks(tracks) => tracks[index].unit.clone()?.ok(),
+            Data::Run(_, _, channels) => channels[index].info.raw_unit.as_ref()?.parse().ok(),
+            Data::Sound(_) => None,
+        }
+    }
+
+    /// The data may show that a meter's volumes are normal or standard ones, where the rig file does not.
+    pub(super) fn take_gas_volumes_as_written(&mut self) {
+        let Some(mut layout) = self.layout.take() else {
+            return;
+        };
+        for (index, name) in self.names.iter().enumerate() {
+            let stored = if let Data::Run(_, _, channels) = &self.data {
+                Calibration::of(&channels[index].info).reference_k
+            } else {
+                None
+            };
+            let stored = stored.map(|kelvin| {
+                if kelvin == ZERO_CELSIUS {
+                    GasBasis::Normal
+                } else {
+                    GasBasis::Standard
+                }
+            });
+            if let Some((id, basis)) = layout
+                .channel(name)
+                .zip(stored.or_else(|| self.written_unit(index)?.gas_basis()))
+            {
+                let mut channel = layout.channels[id].clone();
+                channel.count_volumes_as(basis, &layout);
+                layout.channels[id] = channel;
+            }
+        }
+        self.layout = Some(layout);
+    }
+
     /// The unit that a channel's numbers are held in, where it is known.
     pub(super) fn unit(&self, channel: &str) -> Result<Option<Unit>, AnalyseError> {
         if let Some([first, _]) = self.difference(channel) {
@@ -71,10 +111,14 @@ impl Recording {
             Data::Tracks(tracks) => tracks[index].unit.clone(),
             Data::Run(_, _, channels) => match &channels[index].info {
                 // Imported without a rig, a column is still as its file had it.
-                info if info.quantity.is_empty() => {
-                    Some(info.unit.parse().map_err(|_| info.unit.clone()))
-                        .filter(|_| !info.unit.is_empty())
-                }
+                info if info.quantity.is_empty() => match self
+                    .written_unit(index)
+                    .filter(|unit| unit.gas_basis().is_some())
+                {
+                    Some(of_gas) => Some(Ok(of_gas.in_si())),
+                    None => Some(info.unit.parse().map_err(|_| info.unit.clone()))
+                        .filter(|_| !info.unit.is_empty()),
+                },
                 info => return Ok(info.unit.parse().ok()),
             },
         };

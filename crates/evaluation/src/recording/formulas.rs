@@ -9,7 +9,7 @@ use formats::{Group, Track};
 use formula::Bounds;
 use physics::Unit;
 use records::{ChannelInfo, Quality, Reading};
-use rig::{ChannelId, Conversion, Evaluator, Layout};
+use rig::{ChannelId, Evaluator, Layout};
 use serde_json::json;
 
 use super::{AnalyseError, Data, Recording};
@@ -37,16 +37,7 @@ fn period(samples: &[(f64, Bounds)]) -> f64 {
 
 /// Where the true values of a stored channel lie. A fault whose signal was broken or saturated may be anything.
 pub fn bounds_of(info: &ChannelInfo, readings: &[Reading]) -> Vec<(f64, Bounds)> {
-    let Calibration {
-        curve,
-        shunt,
-        range,
-        ..
-    } = Calibration::of(info);
-    let raw_unit = info.raw_unit.as_ref().and_then(|unit| unit.parse().ok());
-    let conversion = raw_unit
-        .zip(curve)
-        .map(|(unit, curve)| Conversion::new(unit, shunt, curve, range));
+    let conversion = Calibration::of(info).conversion(info);
     let bounds = |reading: &Reading| match (reading.quality, &conversion, reading.raw) {
         (Quality::Fault, Some(own), Some(raw)) if own.bounds(raw) == Bounds::UNKNOWN => {
             Bounds::UNKNOWN
@@ -59,7 +50,7 @@ pub fn bounds_of(info: &ChannelInfo, readings: &[Reading]) -> Vec<(f64, Bounds)>
         .collect()
 }
 
-fn nearest(samples: &[(f64, Bounds)], t: f64) -> Option<(f64, Bounds)> {
+pub(crate) fn nearest<T: Copy>(samples: &[(f64, T)], t: f64) -> Option<(f64, T)> {
     let after = samples.partition_point(|(time, _)| *time <= t);
     let near = samples.iter().skip(after.saturating_sub(1)).take(2);
     near.min_by(|a, b| (a.0 - t).abs().total_cmp(&(b.0 - t).abs()))
@@ -71,7 +62,7 @@ pub fn bind(layout: &Layout, channel: ChannelId, samples: &Samples) -> Option<Ev
     let rate = |(source, own): (&ChannelId, &Vec<(f64, Bounds)>)| {
         (
             *source,
-            if layout.channels[*source].typed {
+            if layout.channels[*source].given.is_some() {
                 0.0
             } else {
                 period(own).recip()
@@ -85,11 +76,20 @@ pub fn bind(layout: &Layout, channel: ChannelId, samples: &Samples) -> Option<Ev
         .bind(layout, |source| rates.get(&source).copied())
 }
 
-/// A sample at each of the fastest source's, from the others' nearest.
+/// Which sample of a slower source a formula takes.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Taken {
+    Nearest,
+    /// As on a live rig.
+    Latest,
+}
+
+/// A sample at each of the fastest source's.
 pub fn work_out(
     evaluator: &mut Evaluator,
     layout: &Layout,
     samples: &Samples,
+    taken: Taken,
 ) -> Vec<(f64, Bounds)> {
     let reach: BTreeMap<ChannelId, f64> = evaluator
         .sources
@@ -98,8 +98,17 @@ pub fn work_out(
         .collect();
     let read = |source: ChannelId, t: f64| {
         let own = &samples[&source];
-        if layout.channels[source].typed {
-            return Some(own[own.partition_point(|(time, _)| *time <= t).checked_sub(1)?].1);
+        let latest = own
+            .partition_point(|(time, _)| *time <= t)
+            .checked_sub(1)
+            .map(|at| own[at]);
+        if layout.channels[source].given.is_some() {
+            return Some(latest?.1);
+        }
+        if let Some((_, value)) =
+            latest.filter(|(time, _)| taken == Taken::Latest && t - time < 1.5 * reach[&source])
+        {
+            return Some(value);
         }
         let (time, value) = nearest(own, t)?;
         // The neighbour of a lost sample is a whole period away.
@@ -112,12 +121,12 @@ pub fn work_out(
 }
 
 impl Recording {
-    /// The rig's formula channel of this name, if it is not held itself.
+    /// The rig's formula channel of this name, unless its own samples are held and can be used.
     pub(super) fn formula(&self, channel: &str) -> Option<(&Layout, ChannelId)> {
-        let layout = self
-            .layout
-            .as_ref()
-            .filter(|_| self.index(channel).is_err())?;
+        if self.index(channel).is_ok() && self.reworked.iter().all(|name| name != channel) {
+            return None;
+        }
+        let layout = self.layout.as_ref()?;
         Some((
             layout,
             layout
@@ -253,7 +262,7 @@ impl Recording {
             let rate = |source: ChannelId| {
                 Some(&layout.channels[source])
                     .filter(|source| is_there(source))
-                    .map(|source| f64::from(!source.typed))
+                    .map(|source| f64::from(source.given.is_none()))
             };
             let Some(evaluator) = formula.bind(layout, rate) else {
                 let lacking = formula.channels().find(|source| rate(*source).is_none());
@@ -275,6 +284,11 @@ impl Recording {
             self.check_kelvin(source, &(0.0..end))?;
             let own = if source.formula.is_some() {
                 Vec::new()
+            } else if source.given.is_some() {
+                self.values_given(&source.name)?
+                    .samples()
+                    .map(|(t, value)| (t, Bounds::exact(value)))
+                    .collect()
             } else {
                 self.bounded(&source.name, &(0.0..end))?
             };
@@ -314,23 +328,25 @@ impl Recording {
         let Ok(samples) = self.sources_of(layout, channel, window.end) else {
             return Ok(vec![None]);
         };
-        let usual = last_of(layout, samples.clone());
+        let mut evaluators = BTreeMap::new();
+        let usual = continued(layout, samples.clone(), &mut evaluators);
         let sensors_of = |source: ChannelId| {
             layout.channels[source]
                 .difference
                 .map_or(vec![source], Vec::from)
         };
-        let mut sensors: Vec<ChannelId> = samples
-            .keys()
+        // A channel that only sets the pace is not among these.
+        let mut sensors: Vec<ChannelId> = evaluators
+            .values()
+            .flat_map(|evaluator| &evaluator.sources)
             .flat_map(|source| sensors_of(*source))
             .collect();
         sensors.sort_unstable();
         sensors.dedup();
         let mut parts = Vec::new();
-        for sensor in sensors
-            .into_iter()
-            .filter(|sensor| layout.channels[*sensor].formula.is_none())
-        {
+        for sensor in sensors.into_iter().filter(|sensor| {
+            layout.channels[*sensor].formula.is_none() && !layout.channels[*sensor].is_exact()
+        }) {
             let Some(accuracy) = layout.channels[sensor].accuracy else {
                 parts.push(None);
                 continue;
@@ -377,20 +393,7 @@ impl Recording {
         evaluators: &mut Evaluators,
     ) -> Result<Vec<String>, AnalyseError> {
         let data = Data::Tracks(std::mem::take(&mut group.tracks));
-        let name = name.to_owned();
-        let names = data.names();
-        let notes = Vec::new();
-        let windows = Vec::new();
-        let recording = Self {
-            name,
-            layout: Some(layout.clone()),
-            windows,
-            duration: 0.0,
-            simulated: false,
-            names,
-            notes,
-            data,
-        };
+        let recording = Self::new(name.to_owned(), data, Some(layout.clone()));
         let added = recording.formulas();
         let mut tracks = Vec::new();
         for (index, channel) in layout
@@ -453,7 +456,10 @@ fn continued(
             .remove(&channel)
             .or_else(|| bind(layout, channel, &samples))
         {
-            samples.insert(channel, work_out(&mut evaluator, layout, &samples));
+            samples.insert(
+                channel,
+                work_out(&mut evaluator, layout, &samples, Taken::Nearest),
+            );
             evaluators.insert(channel, evaluator);
         }
     }

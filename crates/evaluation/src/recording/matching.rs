@@ -26,7 +26,7 @@ fn is_named(channel: &Channel, column: &str) -> bool {
         Measured::Pressure => column
             .strip_prefix("pressure")
             .is_some_and(|number| own == format!("p{number}")),
-        Measured::MassFlow => column == "massflow" && !channel.gas,
+        Measured::MassFlow => column == "massflow" && channel.phase == rig::Phase::Liquid,
         _ => false,
     }
 }
@@ -64,7 +64,7 @@ pub(super) fn rename(mut columns: Vec<&mut String>, layout: &Layout) -> Option<S
 }
 
 /// The unit that a column is written in: its own, which must suit the rig's channel, or else that channel's.
-pub(super) fn unit(
+pub(crate) fn unit(
     source: &str,
     written: Option<Result<Unit, String>>,
     rigged: Option<&Channel>,
@@ -77,9 +77,11 @@ pub(super) fn unit(
         None => Ok(rigged
             .unit
             .clone()
-            .filter(|unit| unit.dimension() == needed)
-            .map(|unit| unit.on(rigged.datum()))),
-        Some(Ok(unit)) if unit.dimension() == needed => Ok(Some(unit.on(rigged.datum()))),
+            .map(|unit| unit.on(rigged.datum()))
+            .filter(|unit| unit.dimension() == needed)),
+        Some(Ok(unit)) if unit.on(rigged.datum()).dimension() == needed => {
+            Ok(Some(unit.on(rigged.datum())))
+        }
         Some(other) => Err(AnalyseError::WrongUnit {
             source_name: source.to_owned(),
             channel: rigged.name.clone(),
@@ -132,7 +134,9 @@ impl Recording {
                         .filter(|_| track.unit.is_none())
                         .map(|unit| format!("{} in {unit}", track.name)),
                 );
-                track.calibration = json!(Calibration::described(layout, channel));
+                track.calibration = json!(
+                    Calibration::described(layout, channel).for_data(group.simulated, channel)
+                );
                 track.unit = unit.map(Ok);
                 track.quantity = channel.measured.name().to_owned();
             }

@@ -2,9 +2,11 @@
 
 mod channels;
 pub mod formulas;
-mod matching;
+mod given;
+pub(crate) mod matching;
 mod samples;
 
+use std::cell::RefCell;
 use std::ops::Range;
 use std::path::Path;
 
@@ -12,6 +14,7 @@ use formats::{DataFile, Group, ReadOptions, Sound, Track};
 use labfile::suggest;
 use plan::Span;
 use records::Window;
+use results::Conditions;
 use rig::Layout;
 use store::{Database, StoredChannel};
 
@@ -35,6 +38,9 @@ pub struct Recording {
     names: Vec<String>,
     notes: Vec<String>,
     data: Data,
+    /// The formula channels that it holds, but that are worked out again whenever they are read.
+    reworked: Vec<String>,
+    pub(crate) last_conditions: RefCell<Option<(Range<f64>, Conditions)>>,
 }
 
 impl Data {
@@ -56,12 +62,27 @@ impl Data {
 }
 
 impl Recording {
-    /// A stored run, with the rig as it was then.
+    fn new(name: String, data: Data, layout: Option<Layout>) -> Self {
+        Self {
+            name,
+            layout,
+            windows: Vec::new(),
+            duration: 0.0,
+            simulated: false,
+            names: data.names(),
+            notes: Vec::new(),
+            data,
+            reworked: Vec::new(),
+            last_conditions: RefCell::default(),
+        }
+    }
+
+    /// A stored run, with the rig as it was then, or as a correction has put it right.
     pub fn of_run(database: &Path, id: i64) -> Result<Self, AnalyseError> {
         let database = Database::open(database)?;
         let run = database.run_without_results(id)?;
         let rig = database
-            .documents(run.campaign)?
+            .run_documents(&run)?
             .into_iter()
             .find(|document| document.role == "rig");
         let windows = database.windows(id)?;
@@ -80,20 +101,19 @@ impl Recording {
             channel.accuracy = calibration.accuracy;
             channel.absolute |= calibration.absolute;
         }
-        let name = format!("run {id}");
-        let data = Data::Run(database, id, channels);
-        let duration = run.duration_s;
-        let simulated = run.simulated;
-        Ok(Self {
-            name,
-            layout,
+        let mut recording = Self {
             windows,
-            duration,
-            simulated,
-            names: data.names(),
-            notes: Vec::new(),
-            data,
-        })
+            duration: run.duration_s,
+            simulated: run.simulated,
+            ..Self::new(
+                format!("run {id}"),
+                Data::Run(database, id, channels),
+                layout,
+            )
+        };
+        recording.take_gas_volumes_as_written();
+        recording.reworked = recording.formulas_of_answers()?;
+        Ok(recording)
     }
 
     /// A data file, whose rows come at `rate` if that is given.
@@ -144,17 +164,11 @@ impl Recording {
             ),
         };
         // Without `--window`, all of a file is analysed, so its windows are not kept.
-        let name = path.display().to_string();
-        let windows = Vec::new();
         Ok(Self {
-            name,
-            layout: None,
-            windows,
             duration,
             simulated,
-            names: data.names(),
             notes,
-            data,
+            ..Self::new(path.display().to_string(), data, None)
         })
     }
 
@@ -169,13 +183,16 @@ impl Recording {
 
     /// Reads it as coming from this rig.
     #[must_use]
-    pub fn on(mut self, layout: Layout) -> Self {
+    pub fn on(mut self, mut layout: Layout) -> Self {
         self.notes
             .extend(matching::rename(self.names.iter_mut().collect(), &layout));
-        Self {
-            layout: Some(layout),
-            ..self
+        for channel in layout.channels.iter_mut() {
+            channel.accuracy = channel.accuracy_for(self.simulated);
         }
+        self.layout = Some(layout);
+        self.last_conditions.take();
+        self.take_gas_volumes_as_written();
+        self
     }
 
     /// What its rig's results are shown in.

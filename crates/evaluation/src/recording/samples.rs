@@ -30,20 +30,6 @@ impl Recording {
             .map_or(0.0, |(unit, own)| unit.shift_to(own.datum()))
     }
 
-    /// The value of a typed channel that was in force at a time, or else the first that was typed after it.
-    pub fn typed(&self, channel: &str, at: f64) -> Result<Option<f64>, AnalyseError> {
-        let series = self.series(channel, &(0.0..f64::INFINITY))?;
-        Ok(series
-            .values()
-            .get(
-                series
-                    .times()
-                    .partition_point(|t| *t < at)
-                    .saturating_sub(1),
-            )
-            .copied())
-    }
-
     /// The share of a stored channel's readings that were flagged as above or below its range.
     pub(crate) fn share_out_of_range(
         &self,

@@ -2,33 +2,34 @@
 
 use std::fmt;
 
-/// Powers of kilogram, metre, second, kelvin and ampere.
+/// Powers of kilogram, metre, second, kelvin, ampere and radian.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Dimension(pub(super) [i8; 5]);
+pub struct Dimension(pub(super) [i8; 6]);
 
 impl Dimension {
-    pub const NONE: Self = Self([0, 0, 0, 0, 0]);
-    pub const LENGTH: Self = Self([0, 1, 0, 0, 0]);
-    pub const TIME: Self = Self([0, 0, 1, 0, 0]);
-    pub const FREQUENCY: Self = Self([0, 0, -1, 0, 0]);
-    pub const SPEED: Self = Self([0, 1, -1, 0, 0]);
-    pub const PRESSURE: Self = Self([1, -1, -2, 0, 0]);
-    pub const TEMPERATURE: Self = Self([0, 0, 0, 1, 0]);
-    pub const MASS_FLOW: Self = Self([1, 0, -1, 0, 0]);
-    pub const VOLUME_FLOW: Self = Self([0, 3, -1, 0, 0]);
-    pub const DENSITY: Self = Self([1, -3, 0, 0, 0]);
-    pub const VISCOSITY: Self = Self([1, -1, -1, 0, 0]);
-    pub const SURFACE_TENSION: Self = Self([1, 0, -2, 0, 0]);
-    pub const CURRENT: Self = Self([0, 0, 0, 0, 1]);
-    pub const VOLTAGE: Self = Self([1, 2, -3, 0, -1]);
-    pub const RESISTANCE: Self = Self([1, 2, -3, 0, -2]);
-    pub const SENSITIVITY: Self = Self([0, 3, -1, 0, -1]);
-    pub const HEATING_RATE: Self = Self([0, 0, -1, 1, 0]);
-    pub const MASS: Self = Self([1, 0, 0, 0, 0]);
-    pub const VOLUME: Self = Self([0, 3, 0, 0, 0]);
-    pub const FORCE: Self = Self([1, 1, -2, 0, 0]);
-    pub const TORQUE: Self = Self([1, 2, -2, 0, 0]);
-    pub const POWER: Self = Self([1, 2, -3, 0, 0]);
+    pub const NONE: Self = Self([0, 0, 0, 0, 0, 0]);
+    pub const LENGTH: Self = Self([0, 1, 0, 0, 0, 0]);
+    pub const TIME: Self = Self([0, 0, 1, 0, 0, 0]);
+    pub const FREQUENCY: Self = Self([0, 0, -1, 0, 0, 0]);
+    pub const SPEED: Self = Self([0, 1, -1, 0, 0, 0]);
+    pub const PRESSURE: Self = Self([1, -1, -2, 0, 0, 0]);
+    pub const TEMPERATURE: Self = Self([0, 0, 0, 1, 0, 0]);
+    pub const MASS_FLOW: Self = Self([1, 0, -1, 0, 0, 0]);
+    pub const VOLUME_FLOW: Self = Self([0, 3, -1, 0, 0, 0]);
+    pub const DENSITY: Self = Self([1, -3, 0, 0, 0, 0]);
+    pub const VISCOSITY: Self = Self([1, -1, -1, 0, 0, 0]);
+    pub const SURFACE_TENSION: Self = Self([1, 0, -2, 0, 0, 0]);
+    pub const CURRENT: Self = Self([0, 0, 0, 0, 1, 0]);
+    pub const VOLTAGE: Self = Self([1, 2, -3, 0, -1, 0]);
+    pub const RESISTANCE: Self = Self([1, 2, -3, 0, -2, 0]);
+    pub const SENSITIVITY: Self = Self([0, 3, -1, 0, -1, 0]);
+    pub const HEATING_RATE: Self = Self([0, 0, -1, 1, 0, 0]);
+    pub const MASS: Self = Self([1, 0, 0, 0, 0, 0]);
+    pub const VOLUME: Self = Self([0, 3, 0, 0, 0, 0]);
+    pub const FORCE: Self = Self([1, 1, -2, 0, 0, 0]);
+    pub const TORQUE: Self = Self([1, 2, -2, 0, 0, 0]);
+    pub const POWER: Self = Self([1, 2, -3, 0, 0, 0]);
+    pub const ANGLE: Self = Self([0, 0, 0, 0, 0, 1]);
 
     /// A unit that a technician would use for this dimension.
     pub fn usual_unit(self) -> &'static str {
@@ -57,7 +58,7 @@ impl Dimension {
         if let Some(row) = self.named() {
             return row.2.to_owned();
         }
-        let bases = ["kg", "m", "s", "K", "A"]
+        let bases = ["kg", "m", "s", "K", "A", "rad"]
             .iter()
             .zip(self.0)
             .filter(|(_, power)| *power != 0);
@@ -75,7 +76,7 @@ impl Dimension {
 /// Dimension, name, SI unit, usual unit.
 type Named = (Dimension, &'static str, &'static str, &'static str);
 
-const NAMED: [Named; 22] = [
+const NAMED: [Named; 23] = [
     (Dimension::NONE, "a plain number or percentage", "1", "%"),
     (Dimension::LENGTH, "a length", "m", "m"),
     (Dimension::TIME, "a time", "s", "s"),
@@ -103,6 +104,7 @@ const NAMED: [Named; 22] = [
     (Dimension::FORCE, "a force", "N", "N"),
     (Dimension::TORQUE, "a torque", "N*m", "N*m"),
     (Dimension::POWER, "a power", "W", "W"),
+    (Dimension::ANGLE, "an angle", "rad", "deg"),
 ];
 
 impl fmt::Display for Dimension {

@@ -1,12 +1,14 @@
 //! Numbers with units, as people write them: `76.2 mm`, `0.8 mPa*s`, `33 °C`.
 
 mod dimension;
+mod gas;
 mod symbols;
 
 use std::fmt;
 use std::str::FromStr;
 
 pub use dimension::Dimension;
+pub use gas::{GasBasis, GasState, USUAL_STANDARD};
 use symbols::Place;
 
 /// Why a text is not a quantity or a unit.
@@ -20,8 +22,8 @@ pub enum UnitError {
     Unknown(String),
 }
 
-/// What a pressure or a temperature is counted from. Other quantities are the same on each.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// What a pressure or a temperature is counted from, or how a gas is counted. Other quantities are the same on each.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Datum {
     /// For a pressure, the standard atmosphere.
     Gauge,
@@ -29,6 +31,7 @@ pub enum Datum {
     Absolute,
     /// Another reading, so that 10 degC is 10 K.
     Difference,
+    Gas(GasState),
 }
 
 /// A unit of measure: a value in it is `value * scale + offset` in SI.
@@ -38,6 +41,8 @@ pub struct Unit {
     scale: f64,
     offset: f64,
     dimension: Dimension,
+    /// How its SI values count a gas, if that is known.
+    gas_basis: Option<GasBasis>,
 }
 
 impl Unit {
@@ -48,6 +53,7 @@ impl Unit {
             scale: 1.0,
             offset: 0.0,
             dimension,
+            gas_basis: None,
         }
     }
 
@@ -76,7 +82,10 @@ impl Unit {
     /// Whether a number means the same in both, apart from what a pressure is counted from.
     pub fn has_size_of(&self, other: &Self) -> bool {
         let is_same = |number: f64| (other.express(self.to_si(number)) - number).abs() <= 1e-9;
-        self.dimension == other.dimension && is_same(0.0) && is_same(1.0)
+        self.dimension == other.dimension
+            && self.gas_basis == other.gas_basis
+            && is_same(0.0)
+            && is_same(1.0)
     }
 
     /// What the symbol says that a pressure is counted from, as `bara` and `psig` do.
@@ -88,6 +97,7 @@ impl Unit {
     #[must_use]
     pub fn on(&self, datum: Datum) -> Self {
         let offset = match (self.datum(), datum) {
+            (_, Datum::Gas(state)) => return self.of_gas(state).unwrap_or_else(|| self.clone()),
             (_, Datum::Difference) => 0.0,
             (Some(Datum::Absolute), Datum::Gauge) => -crate::ATMOSPHERE,
             (Some(Datum::Gauge), Datum::Absolute) => crate::ATMOSPHERE,
@@ -98,6 +108,40 @@ impl Unit {
             offset,
             ..self.clone()
         }
+    }
+
+    /// `Normal` for `Nm3/h`, and `Standard` for `SLPM`.
+    pub fn gas_basis(&self) -> Option<GasBasis> {
+        self.gas_basis
+    }
+
+    /// How it counts an amount or a flow of gas. A volume with no mark is an actual one.
+    pub fn counts_gas_as(&self) -> Option<GasBasis> {
+        self.gas_basis.or(match self.dimension {
+            Dimension::MASS | Dimension::MASS_FLOW => Some(GasBasis::Mass),
+            Dimension::VOLUME | Dimension::VOLUME_FLOW => Some(GasBasis::Actual),
+            _ => None,
+        })
+    }
+
+    /// The SI unit that counts a gas as this one does.
+    #[must_use]
+    pub fn in_si(&self) -> Self {
+        Self {
+            gas_basis: self.gas_basis,
+            ..Self::si(self.dimension)
+        }
+    }
+
+    fn of_gas(&self, state: GasState) -> Option<Self> {
+        let basis = self.counts_gas_as()?;
+        let densities = i8::from(state.basis == GasBasis::Mass) - i8::from(basis == GasBasis::Mass);
+        Some(Self {
+            scale: self.scale * state.factor_from(GasState { basis, ..state })?,
+            dimension: self.dimension.times(Dimension::DENSITY, densities)?,
+            gas_basis: Some(state.basis),
+            ..self.clone()
+        })
     }
 
     /// What to add to an SI value that came from this unit, to count it from a datum.
@@ -146,6 +190,7 @@ impl Unit {
                 scale,
                 offset,
                 dimension,
+                gas_basis: None,
             });
         }
         if let Some((scale, _)) = symbols::marked_pressure(symbol) {
@@ -154,10 +199,12 @@ impl Unit {
                 scale,
                 offset: 0.0,
                 dimension: Dimension::PRESSURE,
+                gas_basis: None,
             });
         }
         let mut scale = 1.0;
         let mut dimension = Dimension::NONE;
+        let mut gas_basis = None;
         for (index, part) in symbol.split('/').enumerate() {
             let separator = |c: char| c.is_whitespace() || "*·⋅.()".contains(c);
             let mut factors = part
@@ -175,6 +222,9 @@ impl Unit {
                 let loosely = || symbols::find_in_any_case(name, place).filter(|_| any_case);
                 let (size, kind) = symbols::find(name).or_else(loosely).ok_or_else(unknown)?;
                 let power = if index == 0 { power } else { -power };
+                if power == 1 {
+                    gas_basis = gas_basis.or(symbols::gas_basis(name));
+                }
                 scale *= size.powi(power.into());
                 dimension = dimension.times(kind, power).ok_or_else(unknown)?;
             }
@@ -187,6 +237,7 @@ impl Unit {
             scale,
             offset: 0.0,
             dimension,
+            gas_basis,
         })
     }
 }
@@ -376,6 +427,7 @@ mod tests {
             ("60 L/MIN", 1e-3, Dimension::VOLUME_FLOW),
             ("68 DEG F", 293.15, Dimension::TEMPERATURE),
             ("48 kHz", 48e3, Dimension::FREQUENCY),
+            ("90°", std::f64::consts::FRAC_PI_2, Dimension::ANGLE),
             ("40 %", 0.4, Dimension::NONE),
             ("56 µV/Pa", 56e-6, Dimension::SENSITIVITY),
         ] {
@@ -417,6 +469,41 @@ mod tests {
                 );
                 assert_eq!(quantity.unit.show(quantity.si()), text);
             }
+        }
+    }
+
+    /// Dry air has 1.2931 kg/m3 at 0 °C and 1.1843 kg/m3 at 25 °C (CoolProp).
+    #[test]
+    fn a_gas_is_counted_as_the_datum_asks() {
+        let air = GasState {
+            normal_density: Some(1.2931),
+            ..GasState::of(GasBasis::Mass)
+        };
+        let at_2_barg = GasState {
+            actual_density: Some(3.58),
+            ..air
+        };
+        let in_slpm = GasState::of(GasBasis::Standard);
+        for (text, state, si, dimension) in [
+            ("36 Nm3/h", air, 0.012_931, Dimension::MASS_FLOW),
+            ("600 NLPM", air, 0.012_931, Dimension::MASS_FLOW),
+            ("600 SLPM", air, 0.011_843, Dimension::MASS_FLOW),
+            ("600 L/min", at_2_barg, 0.0358, Dimension::MASS_FLOW),
+            ("600 L/min", air, 0.01, Dimension::VOLUME_FLOW),
+            (
+                "36 Nm3/h",
+                in_slpm,
+                0.012_931 / 1.1843,
+                Dimension::VOLUME_FLOW,
+            ),
+            ("2 Nm3", air, 2.5862, Dimension::MASS),
+            ("2 bar", air, 2e5, Dimension::PRESSURE),
+        ] {
+            let once = text.parse::<Quantity>().unwrap().on(Datum::Gas(state));
+            assert!((once.si() / si - 1.0).abs() < 5e-4, "{text}: {}", once.si());
+            assert_eq!(once.unit.dimension(), dimension, "{text}");
+            assert_eq!(once.on(Datum::Gas(state)), once);
+            assert_eq!(once.unit.show(once.si()), text);
         }
     }
 

@@ -1,6 +1,6 @@
 //! The unit symbols that are understood. Factors: NIST Special Publication 811, appendix B.
 
-use super::{Datum, Dimension as D};
+use super::{Datum, Dimension as D, GasBasis};
 use crate::ZERO_CELSIUS;
 
 const PSI: f64 = 6_894.757_293_168;
@@ -50,11 +50,16 @@ const SYMBOLS: &[(&[&str], f64, D)] = &[
     (&["gal"], US_GALLON, D::VOLUME),
     (&["lpm", "LPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
     (&["gpm", "GPM"], US_GALLON / 60.0, D::VOLUME_FLOW),
-    // A gas flow controller's standard litres. The rig file says what mass they stand for.
     (&["SLPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
     (&["SCCM"], 1e-6 / 60.0, D::VOLUME_FLOW),
-    // A cubic metre at 0 °C and 1 atm.
+    (&["NLPM"], 1e-3 / 60.0, D::VOLUME_FLOW),
     (&["Nm3", "Nm³"], 1.0, D::VOLUME),
+    (
+        &["deg", "°", "degree", "degrees"],
+        std::f64::consts::PI / 180.0,
+        D::ANGLE,
+    ),
+    (&["rad"], 1.0, D::ANGLE),
     (&["uPa"], 1e-6, D::PRESSURE),
     (&["mPa"], 1e-3, D::PRESSURE),
     (
@@ -107,6 +112,15 @@ pub(super) fn find(symbol: &str) -> Option<(f64, D)> {
         .iter()
         .find(|row| row.0.contains(&symbol.as_str()))
         .map(|row| (row.1, row.2))
+}
+
+/// The state at which a symbol counts a gas's volume, if it names one.
+pub(super) fn gas_basis(symbol: &str) -> Option<GasBasis> {
+    match symbol.to_lowercase().as_str() {
+        "slpm" | "sccm" => Some(GasBasis::Standard),
+        "nlpm" | "nm3" | "nm³" => Some(GasBasis::Normal),
+        _ => None,
+    }
 }
 
 /// Where a symbol stands in a unit.

@@ -1,8 +1,9 @@
 //! What the rig's sensors, interlocks and compressor make of a point.
 
 use physics::{ATMOSPHERE, Pattern};
-use rig::{Between, ChannelId, Measured, OutputId};
+use rig::{Between, ChannelId, Measured, OutputId, Phase};
 
+use super::Designer;
 use super::Point;
 use super::result::Transducer;
 
@@ -28,7 +29,7 @@ impl Point<'_> {
                     low,
                     wet_legs,
                 } = channel.between?;
-                let designer = self.designer;
+                let designer = &self.designer;
                 let in_lines = if wet_legs {
                     designer
                         .pipe
@@ -39,15 +40,21 @@ impl Point<'_> {
                 Some(self.pressure(high) - self.pressure(low) - in_lines)
             }
             Measured::MassFlow | Measured::VolumeFlow => {
-                let flow = if channel.gas {
-                    self.gas_flow
-                } else {
-                    self.liquid_flow
+                let flow = match channel.phase {
+                    Phase::Liquid => self.liquid_flow,
+                    Phase::Gas => self.gas_flow,
+                    Phase::Oil => return None,
+                };
+                let there = Designer {
+                    outlet_pressure: self.pressure(channel.position.unwrap_or(0.0)),
+                    ..self.designer.clone()
                 };
                 Some(
-                    flow / self
-                        .designer
-                        .mass_flow(1.0, channel.dimension(), channel.gas)?,
+                    flow / there.mass_in_one(
+                        channel.phase,
+                        channel.dimension(),
+                        channel.gas_state,
+                    )?,
                 )
             }
             _ => None,
@@ -138,17 +145,11 @@ impl Point<'_> {
 
     /// The most mass flow and pressure that the gas supply gives. Without the first, a gas loop's full scale stands for it.
     pub(super) fn supply(&self) -> (Option<f64>, Option<f64>) {
-        let designer = self.designer;
+        let designer = &self.designer;
         let layout = &self.designer.rig.layout;
-        let of_loop = designer.rig.setpoints.iter().find_map(|setpoint| {
-            let index = setpoint
-                .channel()
-                .filter(|index| layout.channels[*index].gas)?;
-            designer.mass_flow(
-                setpoint.full_scale_of(index)?,
-                layout.channels[index].dimension(),
-                true,
-            )
+        let of_loop = designer.rig.setpoints.entries().find_map(|(id, setpoint)| {
+            let (phase, flow) = designer.flow_of(id, setpoint.control?.full_scale)?;
+            (phase == Phase::Gas).then_some(flow)
         });
         (layout.supply_flow.or(of_loop), layout.supply_pressure)
     }
@@ -161,7 +162,7 @@ pub(super) fn rounded(value: f64) -> f64 {
 
 /// For each pressure channel, or for the inlet if the rig has none: its highest mean, and the range to choose.
 pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
-    let Some(designer) = points.first().map(|point| point.designer) else {
+    let Some(designer) = points.first().map(|point| &point.designer) else {
         return Vec::new();
     };
     let row = |name: &str,
@@ -202,7 +203,7 @@ pub(super) fn transducers(points: &[Point]) -> Vec<Transducer> {
         })
     };
     let rig = designer.rig;
-    let outlet = designer.outlet_pressure();
+    let outlet = designer.outlet_pressure;
     let pressures = rig.layout.channels.entries().filter(|(_, channel)| {
         matches!(
             channel.measured,

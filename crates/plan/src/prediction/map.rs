@@ -50,7 +50,7 @@ pub(super) fn around(designer: &Designer, points: &[Point]) -> Option<PatternMap
         gas.iter()
             .map(|gas| {
                 designer
-                    .moving(*liquid, *gas, designer.outlet_pressure())
+                    .moving(*liquid, *gas, designer.outlet_pressure)
                     .pattern()
                     .name()
             })

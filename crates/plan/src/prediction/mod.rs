@@ -11,11 +11,14 @@ mod ranges;
 mod report;
 pub mod result;
 
-use physics::{ATMOSPHERE, Dimension, Fluid, Pipe, Quantity, Solids};
+use physics::{
+    ATMOSPHERE, Datum, Dimension, Fluid, GasBasis, GasState, Pipe, Quantity, Solids, Unit,
+};
+pub use planned::gas_flows;
 pub(crate) use planned::warnings;
 use point::Point;
 use result::{PlanDesign, PointDesign};
-use rig::{Rig, SetpointId};
+use rig::{Phase, Rig, SetpointId};
 use serde_json::{Value, json};
 
 use crate::Plan;
@@ -33,21 +36,24 @@ pub enum DesignError {
     #[error("nothing flows; give the liquid or the gas a flow above zero")]
     NoFlow,
     #[error(
-        "{0}: no step holds a flow in kg/s or L/min, so the flows are not known; give them with --rig and --liquid"
+        "{0}: no step holds a flow of one liquid in kg/s or L/min, so the flows are not known; give them with --rig and --liquid"
     )]
     NoFlowInPlan(String),
 }
 
 /// A rig's line, and what else a test puts in it.
+#[derive(Clone)]
 pub struct Designer<'a> {
     pub solids: Option<Solids>,
-    /// In radians, and positive uphill. Unless it is zero, it takes the place of the rig's own heights.
-    pub inclination: f64,
+    /// In radians, and positive uphill. It takes the place of the rig's own heights.
+    pub inclination: Option<f64>,
     /// The diameters of the leaks to work out.
     pub orifices: Vec<f64>,
     rig: &'a Rig,
     pipe: &'a Pipe,
     liquid: Fluid,
+    /// Gauge.
+    outlet_pressure: f64,
 }
 
 impl<'a> Designer<'a> {
@@ -59,7 +65,8 @@ impl<'a> Designer<'a> {
         let orifices = vec![1e-3, 2e-3, 4e-3];
         Ok(Self {
             solids: None,
-            inclination: 0.0,
+            inclination: None,
+            outlet_pressure: pipe.outlet_pressure.unwrap_or(0.0),
             orifices,
             rig,
             pipe,
@@ -67,7 +74,7 @@ impl<'a> Designer<'a> {
         })
     }
 
-    /// Each flow is a superficial velocity at the outlet, a mass flow, or a volume flow at one atmosphere.
+    /// Each flow is a superficial velocity or an actual volume flow at the outlet, a mass flow, or a normal or standard volume flow.
     pub fn point(
         &self,
         liquid: Option<&Quantity>,
@@ -85,22 +92,21 @@ impl<'a> Designer<'a> {
             let (Some(flow), phase) = (flow, if is_gas { "gas" } else { "liquid" }) else {
                 return Ok(0.0);
             };
-            let dimension = flow.unit.dimension();
+            let own = if is_gas { Phase::Gas } else { Phase::Liquid };
             let mass = self
-                .mass_flow(flow.si(), dimension, is_gas)
-                .ok_or(DesignError::NotAFlow(phase, dimension))?;
-            let fastest = self.mass_flow(
-                if is_gas { 340.0 } else { 1500.0 },
-                Dimension::SPEED,
-                is_gas,
-            );
+                .mass_flow(flow, own)
+                .ok_or(DesignError::NotAFlow(phase, flow.unit.dimension()))?;
+            let speed_of_sound = if is_gas { 340.0 } else { 1500.0 };
+            let fastest = self
+                .density(own)
+                .map(|density| speed_of_sound * self.pipe.area() * density);
             if mass >= 0.0 && Some(mass) < fastest {
                 Ok(mass)
             } else {
                 Err(DesignError::OutOfBounds(phase))
             }
         };
-        let point = Point::new(self, by_mass(liquid, false)?, by_mass(gas, true)?)
+        let point = Point::new(self.clone(), by_mass(liquid, false)?, by_mass(gas, true)?)
             .ok_or(DesignError::NoFlow)?;
         Ok(PointDesign {
             point: point.report(),
@@ -129,31 +135,53 @@ impl<'a> Designer<'a> {
         })
     }
 
-    /// What a setpoint sets, and whether that is of the gas. It is a loop on a meter, or a flow controller.
-    pub(super) fn metered(rig: &Rig, id: SetpointId) -> (Dimension, bool) {
-        let output = &rig[rig[id].output];
-        match rig[id].channel() {
-            Some(channel) => (rig[channel].dimension(), rig[channel].gas),
-            None => (
-                output.dimension(),
-                rig.sensors_on(rig[rig[id].output].device)
-                    .any(|(channel, _)| rig[channel].gas),
-            ),
+    /// What to give a flow setpoint for a superficial velocity at the outlet.
+    pub(super) fn setting_for(&self, id: SetpointId, velocity: f64) -> Option<Quantity> {
+        let volume_flow = velocity * self.pipe.area();
+        let (value, dimension) = match (self.rig.phase_of(id)?, self.rig[id].scale.unit.dimension())
+        {
+            (Phase::Liquid | Phase::Oil, Dimension::VOLUME_FLOW) => {
+                (volume_flow, Dimension::VOLUME_FLOW)
+            }
+            (phase, _) => (volume_flow * self.density(phase)?, Dimension::MASS_FLOW),
+        };
+        Some(Quantity {
+            value,
+            unit: Unit::si(dimension),
+        })
+    }
+
+    /// At the outlet.
+    fn density(&self, phase: Phase) -> Option<f64> {
+        match phase {
+            Phase::Liquid => Some(self.slurry_density()),
+            Phase::Oil => Some(self.rig.layout.oil?.density),
+            Phase::Gas => Some(self.gas(self.outlet_pressure).density),
         }
     }
 
-    /// A flow setpoint's value for a superficial velocity at the outlet.
-    pub(super) fn setting_for(&self, id: SetpointId, velocity: f64) -> Option<f64> {
-        let (dimension, is_gas) = Self::metered(self.rig, id);
-        Some(
-            self.mass_flow(velocity, Dimension::SPEED, is_gas)?
-                / self.mass_flow(1.0, dimension, is_gas)?,
-        )
+    /// The mass flow that a setpoint's value stands for, with its phase.
+    fn flow_of(&self, id: SetpointId, value: f64) -> Option<(Phase, f64)> {
+        let phase = self.rig.phase_of(id)?;
+        let scale = &self.rig[id].scale;
+        Some((
+            phase,
+            value * self.mass_in_one(phase, scale.unit.dimension(), scale.gas_state())?,
+        ))
     }
 
-    /// Gauge.
-    fn outlet_pressure(&self) -> f64 {
-        self.pipe.outlet_pressure.unwrap_or(0.0)
+    /// The mass flow that one SI unit of a meter or a setpoint stands for.
+    fn mass_in_one(
+        &self,
+        phase: Phase,
+        dimension: Dimension,
+        gas: Option<GasState>,
+    ) -> Option<f64> {
+        match gas.filter(|state| state.basis != GasBasis::Actual) {
+            Some(state) => state.density(),
+            None if dimension == Dimension::MASS_FLOW => Some(1.0),
+            None => self.density(phase),
+        }
     }
 
     /// At a gauge pressure, or near enough to a vacuum if that is below one.
@@ -172,20 +200,38 @@ impl<'a> Designer<'a> {
             })
     }
 
-    fn mass_flow(&self, value: f64, dimension: Dimension, is_gas: bool) -> Option<f64> {
-        let density = |pressure: f64| {
-            if is_gas {
-                self.gas(pressure).density
-            } else {
-                self.slurry_density()
-            }
+    fn mass_flow(&self, flow: &Quantity, phase: Phase) -> Option<f64> {
+        let by_mass = self.rig.layout.gas_state(GasBasis::Mass, self.standard());
+        let flow = if phase == Phase::Gas {
+            flow.on(Datum::Gas(by_mass))
+        } else {
+            flow.clone()
         };
-        match dimension {
-            Dimension::MASS_FLOW => Some(value),
-            Dimension::VOLUME_FLOW => Some(value * density(0.0)),
-            Dimension::SPEED => Some(value * self.pipe.area() * density(self.outlet_pressure())),
+        match flow.unit.dimension() {
+            Dimension::MASS_FLOW => Some(flow.si()),
+            Dimension::VOLUME_FLOW if flow.unit.gas_basis().is_none() => {
+                Some(flow.si() * self.density(phase)?)
+            }
+            Dimension::SPEED => Some(flow.si() * self.pipe.area() * self.density(phase)?),
             // A bare zero needs no unit.
-            _ => (value == 0.0).then_some(0.0),
+            _ => (flow.value == 0.0).then_some(0.0),
         }
+    }
+
+    /// The standard litre of the rig's own gas instruments.
+    fn standard(&self) -> Option<f64> {
+        let of_setpoints = self
+            .rig
+            .setpoints
+            .iter()
+            .filter_map(|setpoint| setpoint.scale.gas_state());
+        let mut states = of_setpoints.chain(
+            self.rig
+                .layout
+                .channels
+                .iter()
+                .filter_map(|channel| channel.gas_state),
+        );
+        states.next().map(|state| state.standard)
     }
 }

@@ -1,56 +1,119 @@
 //! The flows that a plan holds, found by following its steps in order.
 
 use labfile::Problem;
-use rig::{Per, SetpointId};
+use physics::ATMOSPHERE;
+use rig::{Measured, Per, Phase, SetpointId, Target};
 
 use super::{Designer, Point};
-use crate::{Action, Plan, Step};
+use crate::{Action, Plan, Step, Wanted};
 
-/// Gives `held` each pair of flows that is held for a while, once, with the step that first set it.
+/// Gives `held` each pair of flows that is held for a while, once for each slope and back pressure, with the step that
+/// first set it. Nothing is predicted for two liquids.
 pub(super) fn points<'a>(
-    designer: &'a Designer<'a>,
+    designer: &Designer<'a>,
     plan: &Plan,
     mut held: impl FnMut(Point<'a>, &Step),
 ) {
     /// Past so many pairs, one may be given twice.
     const MOST_REMEMBERED: usize = 500_000;
     let rig = &plan.rig;
-    // Whether a setpoint is of gas, and its value's mass flow.
-    let flow_of = |id: SetpointId, value: f64| {
-        let (dimension, is_gas) = Designer::metered(rig, id);
-        Some((is_gas, designer.mass_flow(1.0, dimension, is_gas)? * value))
-    };
     // With a pump that is set in per cent, the liquid's flow is not known, and gas alone would mislead.
-    let has_liquid = rig
-        .ids()
-        .any(|id| flow_of(id, 0.0).is_some_and(|(is_gas, _)| !is_gas));
-    let mut flows = Per::defaults(rig);
+    if rig.ids().all(|id| rig.phase_of(id) != Some(Phase::Liquid)) {
+        return;
+    }
+    let mut now = designer.clone();
+    let mut values = Per::<SetpointId, f64>::defaults(rig);
     let mut setter = None;
     let mut seen = std::collections::HashSet::new();
-    for step in plan.all_steps().filter(|_| has_liquid) {
-        for (id, value) in step.action.targets() {
-            flows[id] = flow_of(id, value.value());
-            setter = flows[id].map(|_| step).or(setter);
+    for step in plan.all_steps() {
+        for (id, target) in step.action.targets() {
+            values[id] = target.value();
+            if rig.holds_back_pressure(id) {
+                let is_absolute = rig[id].channel().is_some_and(|tap| rig[tap].absolute);
+                now.outlet_pressure = match target {
+                    Target::Hold(pressure) => pressure - if is_absolute { ATMOSPHERE } else { 0.0 },
+                    Target::Off => designer.outlet_pressure,
+                };
+            }
+            setter = rig.phase_of(id).map(|_| step).or(setter);
         }
-        let total = |gas: bool| {
+        match step.action {
+            Action::Ask {
+                wanted: Wanted::Setting(channel, slope),
+                ..
+            } if rig[channel].measured == Measured::Angle => {
+                now.inclination = designer.inclination.or(Some(slope));
+                continue;
+            }
+            Action::Set(_)
+            | Action::Branch { .. }
+            | Action::Ask {
+                wanted: Wanted::Setting(..),
+                ..
+            } => continue,
+            _ => {}
+        }
+        let total = |phase: Phase| {
+            let flows = values
+                .entries()
+                .filter_map(|(id, value)| now.flow_of(id, *value));
             flows
-                .iter()
-                .filter_map(|flow| *flow)
-                .filter(|(is_gas, _)| *is_gas == gas)
+                .filter(|(own, _)| *own == phase)
                 .fold(0.0, |sum, (_, flow)| sum + flow)
         };
-        let liquid: f64 = total(false);
-        let gas: f64 = total(true);
-        if let Some(setter) =
-            setter.filter(|_| !matches!(step.action, Action::Set(_) | Action::Branch { .. }))
-            && seen.insert([liquid.to_bits(), gas.to_bits()])
-            && let Some(point) = Point::new(designer, liquid, gas)
+        let [liquid, gas, oil] = [Phase::Liquid, Phase::Gas, Phase::Oil].map(total);
+        if let Some(setter) = setter
+            && oil == 0.0
+            && seen.insert(
+                [
+                    liquid,
+                    gas,
+                    now.outlet_pressure,
+                    now.inclination.unwrap_or(f64::NAN),
+                ]
+                .map(f64::to_bits),
+            )
+            && let Some(point) = Point::new(now.clone(), liquid, gas)
         {
             held(point, setter);
         }
         if seen.len() > MOST_REMEMBERED {
             seen.clear();
         }
+    }
+}
+
+/// For each pass, the gas's mass flow in its last record, or at its end. It is empty if the plan sets no flow of gas.
+pub fn gas_flows(plan: &Plan) -> Vec<f64> {
+    let rig = &plan.rig;
+    let mut flows = std::collections::BTreeMap::new();
+    let mut follow = |steps: &[Step]| {
+        let mut recorded = None;
+        for step in steps {
+            for (id, target) in step.action.targets() {
+                let density = rig[id]
+                    .scale
+                    .gas_state()
+                    .and_then(physics::GasState::density);
+                flows.extend(density.map(|density| (id, density * target.value())));
+            }
+            if matches!(step.action, Action::Record { .. }) {
+                recorded = Some(flows.values().sum());
+            }
+        }
+        recorded.unwrap_or_else(|| flows.values().sum::<f64>()) + 0.0
+    };
+    follow(&plan.setup);
+    let each: Vec<f64> = plan
+        .passes
+        .iter()
+        .map(|pass| follow(&plan.points[pass.point].steps))
+        .collect();
+    // A search's values are not known beforehand.
+    if flows.is_empty() || plan.search.is_some() {
+        Vec::new()
+    } else {
+        each
     }
 }
 

@@ -8,7 +8,8 @@ use super::Designer;
 const REACHES: usize = 40;
 
 pub(super) struct Point<'a> {
-    pub(super) designer: &'a Designer<'a>,
+    /// With this point's slope and back pressure.
+    pub(super) designer: Designer<'a>,
     /// In kg/s.
     pub(super) liquid_flow: f64,
     pub(super) gas_flow: f64,
@@ -41,19 +42,15 @@ impl<'a> Designer<'a> {
     /// The pipe between two places, on the slope that was asked for if there is one.
     pub(super) fn reaches(&self, from: f64, to: f64) -> Vec<Reach> {
         let sloped = |reach: Reach| Reach {
-            rise: (reach.to - reach.from) * self.inclination.sin(),
+            rise: self
+                .inclination
+                .map_or(reach.rise, |slope| (reach.to - reach.from) * slope.sin()),
             ..reach
         };
         self.pipe
             .reaches(from, to)
             .into_iter()
-            .map(|reach| {
-                if self.inclination == 0.0 {
-                    reach
-                } else {
-                    sloped(reach)
-                }
-            })
+            .map(sloped)
             .collect()
     }
 
@@ -75,9 +72,9 @@ impl<'a> Designer<'a> {
 
 impl<'a> Point<'a> {
     /// `None` if nothing flows.
-    pub(super) fn new(designer: &'a Designer<'a>, liquid_flow: f64, gas_flow: f64) -> Option<Self> {
+    pub(super) fn new(designer: Designer<'a>, liquid_flow: f64, gas_flow: f64) -> Option<Self> {
         let pipe = designer.pipe;
-        let outlet = designer.outlet_pressure();
+        let outlet = designer.outlet_pressure;
         let mixture = Some(designer.mixture(liquid_flow, gas_flow, outlet))
             .filter(|mixture| mixture.velocity() > 1e-9)?;
         let mut pressure = outlet;

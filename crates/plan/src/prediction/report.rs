@@ -109,7 +109,7 @@ impl Point<'_> {
 
     /// At each leak valve, or midway. The hole is taken to be under the liquid, if there is any.
     fn leaks(&self) -> Vec<PredictedLeak> {
-        let designer = self.designer;
+        let designer = &self.designer;
         let is_wet = self.liquid_flow > 0.0;
         let leak = |position: f64, diameter: &f64| {
             let pressure = self.pressure(position);

@@ -59,9 +59,9 @@ pub enum Action {
         channels: Vec<ChannelId>,
         duration: f64,
     },
-    /// Waits for a person, who gives this typed channel's value if there is one.
+    /// Waits for a person or a camera.
     Ask {
-        channel: Option<ChannelId>,
+        wanted: Wanted,
         timeout: f64,
     },
     /// Passes over the next steps if a condition is found to have this truth.
@@ -74,6 +74,19 @@ pub enum Action {
     },
     /// A group has been repeated as often as it may be. The step's text says so.
     GiveUp(Overdue),
+}
+
+/// What a step waits to be given.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Wanted {
+    /// A person's word that the plan may go on.
+    GoAhead,
+    /// The value of a typed channel.
+    Value(ChannelId),
+    /// A person's word that they have set a manual output to this value.
+    Setting(ChannelId, f64),
+    /// From the camera at this place in the rig's list.
+    Picture(usize),
 }
 
 impl Action {

@@ -31,6 +31,8 @@ pub(super) enum Body {
         name: Option<String>,
         is_refused: Cell<bool>,
     },
+    /// One step of the file that takes several to carry out.
+    Together(Vec<Rc<Written>>),
     Group {
         rounds: usize,
         steps: Vec<Rc<Written>>,
@@ -43,6 +45,7 @@ impl Written {
     pub(super) fn new(when: Option<Template>, body: Body) -> Self {
         let inside = match &body {
             Body::Group { rounds, steps, .. } => count(steps).saturating_mul(*rounds),
+            Body::Together(steps) => count(steps),
             _ => 0,
         };
         Self {
@@ -137,6 +140,7 @@ impl List<'_> {
             let branch = when.as_ref().map(|when| self.open(when));
             match body {
                 Body::Nothing => {}
+                Body::Together(steps) => self.add_all(steps)?,
                 Body::Step(step) => self.add(step, Detail::None, |_, _| {})?,
                 Body::Record {
                     step,

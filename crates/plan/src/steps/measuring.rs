@@ -1,11 +1,11 @@
-//! The steps that wait for readings or for a person: `wait`, `settle`, `record`, `tare`, `ask` and `prompt`.
+//! The steps that wait for readings or for a person: `wait`, `settle`, `record`, `tare`, `ask`, `prompt` and `picture`.
 
 use labfile::{Item, Table};
 use physics::Dimension;
 use rig::ChannelId;
 
 use super::values::{Judged, overdue};
-use super::{Action, Enough, Goal, Overdue, Reader, Settle, Until, seconds};
+use super::{Action, Enough, Goal, Overdue, Reader, Settle, Until, Wanted, seconds};
 use crate::request::default_channel;
 use crate::{Kind, keys};
 
@@ -15,6 +15,8 @@ pub(crate) const PRECISION_OF: [(&str, bool); 2] = [("mean", false), ("slug_freq
 const SHORTEST_RECORD: f64 = 10.0;
 /// A step that judges its samples as they come keeps them all, in the process that owns the rig.
 const MOST_KEPT_SAMPLES: f64 = 2e6;
+/// The seconds that a step waits for a person, unless it gives a `timeout`.
+pub(super) const FOR_A_PERSON: f64 = 1800.0;
 const LONGEST_WINDOW_NAME: usize = 200;
 
 impl Reader<'_> {
@@ -225,14 +227,14 @@ impl Reader<'_> {
         let timeout = table
             .as_mut()
             .and_then(|table| table.read(keys::prompt::TIMEOUT))
-            .map_or(Some(1800.0), |item| self.duration(item, 1.0));
+            .map_or(Some(FOR_A_PERSON), |item| self.duration(item, 1.0));
         let text = table
             .as_mut()
             .map_or(Some(item), |table| table.read(keys::prompt::TEXT))?
             .text()?;
         Some((
             Action::Ask {
-                channel: None,
+                wanted: Wanted::GoAhead,
                 timeout: timeout?,
             },
             self.filled(text),
@@ -242,27 +244,53 @@ impl Reader<'_> {
     pub(super) fn ask(&self, mut table: Table<'_>) -> Option<(Action, String)> {
         let timeout = table
             .read(keys::ask::TIMEOUT)
-            .map_or(Some(1800.0), |item| self.duration(item, 1.0));
+            .map_or(Some(FOR_A_PERSON), |item| self.duration(item, 1.0));
         let text = table.read(keys::ask::TEXT).and_then(|item| item.text());
         let item = table.read(keys::ask::CHANNEL)?;
         let channel = self.rig.live_channel(item)?;
         let layout = &self.rig[channel];
-        if !layout.typed {
+        if !layout.is_typed() {
             return item.refuse(
-                format!("{} is read from an instrument", layout.name),
+                format!("{} is not typed in", layout.name),
                 "name a channel with typed = true",
             );
         }
+        let choices = match layout.choices() {
+            [] => String::new(),
+            words => format!(" ({})", words.join(", ")),
+        };
         Some((
             Action::Ask {
-                channel: Some(channel),
+                wanted: Wanted::Value(channel),
                 timeout: timeout?,
             },
             text.map_or_else(
                 || format!("ask for {}", layout.name),
                 |text| self.filled(text),
-            ),
+            ) + &choices,
         ))
+    }
+
+    pub(super) fn picture(&self, item: Item<'_>) -> Option<(Action, String)> {
+        /// The camera's own time limit comes first, and costs only the picture.
+        const MARGIN: f64 = 10.0;
+        if self.point.is_none() {
+            return item.refuse_key("a picture is kept with a run", "move this to a [[step]]");
+        }
+        let cameras = &self.rig.cameras;
+        if cameras.is_empty() {
+            return item.refuse(
+                "the rig file has no camera",
+                "add a [cameras.NAME] table with its command",
+            );
+        }
+        let names: Vec<&str> = cameras.iter().map(|camera| camera.name.as_str()).collect();
+        let camera = item.one_of("camera", &names)?;
+        let action = Action::Ask {
+            wanted: Wanted::Picture(camera),
+            timeout: cameras[camera].timeout + MARGIN,
+        };
+        Some((action, format!("take a picture with {}", names[camera])))
     }
 
     pub(super) fn tare(&self, mut table: Table<'_>) -> Option<(Action, String)> {

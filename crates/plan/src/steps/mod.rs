@@ -13,7 +13,9 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
 use std::rc::Rc;
 
-pub use action::{Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until};
+pub use action::{
+    Action, Condition, Enough, Goal, Overdue, Settle, Step, Tolerance, Until, Wanted,
+};
 use labfile::keys::Key;
 use labfile::{Item, Place, Problem, Problems};
 use layout::{BYTES_PER_STEP, Body, Template, Written};
@@ -34,16 +36,14 @@ const MOST_ROUNDS: usize = 1000;
 enum HowToRead {
     /// Gives its action and its words.
     Step(fn(&mut Reader<'_>, Item<'_>) -> Option<(Action, String)>),
+    Set,
     Record,
     Group,
 }
 
 /// Each kind of step, and how it is read.
-const KINDS: [(Key, HowToRead); 11] = [
-    (
-        keys::step::SET,
-        HowToRead::Step(|reader, item| reader.set(item.table()?)),
-    ),
+const KINDS: [(Key, HowToRead); 12] = [
+    (keys::step::SET, HowToRead::Set),
     (
         keys::step::RAMP,
         HowToRead::Step(|reader, item| reader.ramp(item)),
@@ -76,6 +76,10 @@ const KINDS: [(Key, HowToRead); 11] = [
     (
         keys::step::PROMPT,
         HowToRead::Step(|reader, item| reader.prompt(item)),
+    ),
+    (
+        keys::step::PICTURE,
+        HowToRead::Step(|reader, item| reader.picture(item)),
     ),
     (keys::step::REPEAT, HowToRead::Group),
 ];
@@ -280,6 +284,7 @@ impl Reader<'_> {
                 let (action, text) = read(self, item)?;
                 Body::Step(self.template(action, text, item)?)
             }
+            HowToRead::Set => self.settings(item)?,
             HowToRead::Record => {
                 let (action, text, name) = self.record(item)?;
                 Body::Record {
@@ -291,6 +296,22 @@ impl Reader<'_> {
             HowToRead::Group => self.repeat(item)?,
         };
         Some(Written::new(branch, body))
+    }
+
+    /// A `set` that names outputs which a person sets becomes several steps.
+    fn settings(&mut self, item: Item<'_>) -> Option<Body> {
+        let parts = self.set(item.table()?)?.into_iter();
+        let mut parts: Vec<Body> = parts
+            .map(|(action, text)| Some(Body::Step(self.template(action, text, item)?)))
+            .collect::<Option<_>>()?;
+        if parts.len() == 1 {
+            return parts.pop();
+        }
+        let steps = parts
+            .into_iter()
+            .map(|part| Rc::new(Written::new(None, part)))
+            .collect();
+        Some(Body::Together(steps))
     }
 
     fn repeat(&mut self, item: Item<'_>) -> Option<Body> {

@@ -2,10 +2,11 @@
 
 use formula::Kind;
 use labfile::{Item, Table, suggest};
-use physics::{Datum, Dimension, Quantity, Unit};
+use physics::{Datum, Dimension, GasBasis, Quantity, Unit};
 use rig::{SetpointId, Switching, Target};
 
-use super::{Action, Reader, seconds};
+use super::measuring::FOR_A_PERSON;
+use super::{Action, Reader, Wanted, seconds};
 use crate::Designer;
 
 /// The error of timing that needs no warning, in seconds: for a pulse with a share of its width, and for `together`.
@@ -13,9 +14,74 @@ const PULSE_WITHIN: (f64, f64) = (0.01, 0.05);
 const TOGETHER_WITHIN: f64 = 0.05;
 
 impl Reader<'_> {
-    pub(super) fn set(&self, table: Table<'_>) -> Option<(Action, String)> {
-        self.targets(table)
-            .map(|(targets, text)| (Action::Set(targets), format!("set {text}")))
+    /// The steps of a `set`, in its own order. Each output that a person sets is a step of its own.
+    pub(super) fn set(&mut self, mut table: Table<'_>) -> Option<Vec<(Action, String)>> {
+        let items = self.named_setpoints(&mut table)?;
+        let rig = self.rig;
+        let manual = |item: &Item<'_>| {
+            let channel = rig.layout.channel(item.key())?;
+            Some((channel, rig[channel].manual_output()?))
+        };
+        let parts = items.chunk_by(|first, second| manual(first).or(manual(second)).is_none());
+        let step = |part: &[Item<'_>]| match manual(&part[0]) {
+            Some((channel, output)) => {
+                let value = self.value(part[0], |item| output.scale.read(item))?;
+                let action = Action::Ask {
+                    wanted: Wanted::Setting(channel, value),
+                    timeout: FOR_A_PERSON,
+                };
+                Some((action, format!("set {} by hand", output.setting(value))))
+            }
+            None => self
+                .targets_of(part)
+                .map(|(targets, text)| (Action::Set(targets), format!("set {text}"))),
+        };
+        parts.map(step).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    fn named_setpoints<'a>(&self, table: &mut Table<'a>) -> Option<Vec<Item<'a>>> {
+        let items = table.rest();
+        if items.is_empty() {
+            return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
+        }
+        Some(items)
+    }
+
+    /// A gas's velocity or actual volume is turned into another way of counting at a pressure that the rig may not have.
+    fn warn_of_pressure(&mut self, id: SetpointId, item: Item<'_>) {
+        let rig = self.rig;
+        let given = self.value(item, |item| item.spelling()?.parse::<Quantity>().ok());
+        let (Some(state), Some(given)) = (
+            rig[id].scale.gas_state(),
+            given.filter(|given| given.value != 0.0),
+        ) else {
+            return;
+        };
+        let is_velocity = given.unit.dimension() == Dimension::SPEED;
+        let is_actual = is_velocity || given.unit.counts_gas_as() == Some(GasBasis::Actual);
+        let back_pressure = rig.ids().find(|other| rig.holds_back_pressure(*other));
+        if is_actual == (state.basis == GasBasis::Actual)
+            || (is_velocity && back_pressure.is_none())
+        {
+            return;
+        }
+        let message = format!(
+            "{} counts its gas in another way, so this is converted at {} absolute{}",
+            rig[id].name,
+            "kPa".parse::<Unit>().map_or(String::new(), |unit| unit
+                .show(rig.layout.outlet_pressure())),
+            back_pressure.map_or(String::new(), |other| format!(
+                ", whatever {} is",
+                rig[other].name
+            ))
+        );
+        let help = format!(
+            "give it in {}, or give the pipe's outlet_pressure in the rig file",
+            rig[id].scale.unit
+        );
+        self.findings
+            .warnings
+            .push(item.place().problem(message).help(help));
     }
 
     fn target(&self, id: SetpointId, item: Item<'_>, kind: Option<Kind>) -> Option<Target> {
@@ -31,8 +97,7 @@ impl Reader<'_> {
         let given = item
             .spelling()
             .and_then(|text| text.parse::<Quantity>().ok());
-        let (dimension, _) = Designer::metered(self.rig, id);
-        let is_flow = [Dimension::MASS_FLOW, Dimension::VOLUME_FLOW].contains(&dimension);
+        let is_flow = self.rig.phase_of(id).is_some();
         let Some(velocity) =
             given.filter(|given| is_flow && given.unit.dimension() == Dimension::SPEED)
         else {
@@ -42,7 +107,7 @@ impl Reader<'_> {
             .ok()
             .and_then(|designer| designer.setting_for(id, velocity.si()))
         {
-            Some(flow) => item.reading_as(format!("{flow:.6e} {}", Unit::si(dimension)), |item| {
+            Some(flow) => item.reading_as(format!("{:.6e} {}", flow.value, flow.unit), |item| {
                 self.rig[id].read_target(item)
             }),
             None => item.refuse(
@@ -99,7 +164,12 @@ impl Reader<'_> {
         Some((Action::Switch(switching), text))
     }
 
-    fn targets(&self, mut table: Table<'_>) -> Option<(Vec<(SetpointId, Target)>, String)> {
+    fn targets(&mut self, mut table: Table<'_>) -> Option<(Vec<(SetpointId, Target)>, String)> {
+        let items = self.named_setpoints(&mut table)?;
+        self.targets_of(&items)
+    }
+
+    fn targets_of(&mut self, items: &[Item<'_>]) -> Option<(Vec<(SetpointId, Target)>, String)> {
         let setpoints = &self.rig.setpoints;
         let target = |item: Item<'_>| {
             let name = item.key();
@@ -109,13 +179,25 @@ impl Reader<'_> {
                     .find(|setpoint| self.rig.outputs[setpoint.output].name == name)
                 {
                     _ if self.rig.is_unreadable(name) => None,
+                    _ if self
+                        .rig
+                        .layout
+                        .manual_outputs
+                        .iter()
+                        .any(|output| output.name == name) =>
+                    {
+                        item.refuse_key(
+                            format!("a person sets {name}, so it cannot be timed"),
+                            "use a set step for it",
+                        )
+                    }
                     Some(owner) => item.refuse_key(
                         format!("{name} is driven by a control loop"),
                         format!("set {} instead", owner.name),
                     ),
                     None => item.refuse_key(
                         format!("unknown setpoint \"{name}\""),
-                        suggest(name, setpoints.iter().map(|s| s.name.as_str())),
+                        suggest(name, self.rig.settable_names()),
                     ),
                 };
             };
@@ -125,11 +207,11 @@ impl Reader<'_> {
             ))
         };
         let targets: Vec<Option<(SetpointId, Target)>> =
-            table.rest().into_iter().map(target).collect();
-        if targets.is_empty() {
-            return table.refuse("no setpoint is named", "as in { leak_valve = \"40 %\" }");
-        }
+            items.iter().copied().map(target).collect();
         let targets: Vec<(SetpointId, Target)> = targets.into_iter().collect::<Option<_>>()?;
+        for ((id, _), item) in targets.iter().zip(items) {
+            self.warn_of_pressure(*id, *item);
+        }
         let words: Vec<String> = targets
             .iter()
             .map(|(id, value)| {
@@ -143,7 +225,7 @@ impl Reader<'_> {
         Some((targets, words.join(", ")))
     }
 
-    pub(super) fn ramp(&self, item: Item<'_>) -> Option<(Action, String)> {
+    pub(super) fn ramp(&mut self, item: Item<'_>) -> Option<(Action, String)> {
         let mut table = item.table()?;
         let over = table.need("over").and_then(|item| self.duration(item, 0.1));
         let switch = self

@@ -2,12 +2,10 @@
 
 use std::path::Path;
 
-use evaluation::{Recording, Summary};
+use evaluation::{Recording, Summary, campaign_request};
 use figures::Plot;
-use plan::{Kind, Request};
-use records::RunStatus;
+use results::CampaignResult;
 use results::campaign::{Euler, SlugRow};
-use results::{Analysis, CampaignResult};
 
 use super::{Chapter, Figure, ReportError};
 use crate::view;
@@ -17,26 +15,12 @@ pub(super) fn tables(
     path: &Path,
     chapter: &Chapter,
 ) -> Result<Option<CampaignResult>, ReportError> {
-    let runs: Vec<_> = chapter
-        .runs
-        .iter()
-        .filter(|run| run.status == RunStatus::Completed && run.excluded.is_none())
-        .collect();
-    // Slugs are counted as the plan counted them.
-    let mut request = Request::new(Kind::Campaign);
-    if let Some(slugs) = runs
-        .iter()
-        .flat_map(|run| run.analyses())
-        .find(|analysis| analysis.kind() == "slugs")
-    {
-        request.channel = slugs.channel().map(str::to_owned);
-        request.set_min_height(if let Analysis::Slugs(slugs) = slugs {
-            slugs.min_height
-        } else {
-            None
-        });
-    }
-    let mut summary = Summary::new(&request).scoring(Vec::new());
+    let runs: Vec<_> = chapter.runs.iter().filter(|run| run.counts()).collect();
+    let Some(first) = runs.first() else {
+        return Ok(None);
+    };
+    let request = campaign_request(&store::Database::open(path)?, first.id)?;
+    let mut summary = Summary::new(&request);
     for run in runs.iter().filter(|_| runs.len() > 1) {
         if summary.add(&Recording::of_run(path, run.id)?).is_err() {
             return Ok(None);

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod html;
+mod pictures;
 mod run;
 mod search;
 mod shapes;
@@ -67,6 +68,7 @@ impl Figure {
 pub struct Report {
     pub html: String,
     figures: Vec<Figure>,
+    room_for_pictures: i64,
 }
 
 /// A campaign's attempts, and those of its runs that are reported.
@@ -119,12 +121,13 @@ impl Report {
         let mut report = Self {
             html: String::new(),
             figures: Vec::new(),
+            room_for_pictures: pictures::ROOM,
         };
         for chapter in &chapters {
             report.html += &summary::of(&database, chapter)?;
         }
         for chapter in &chapters {
-            report.add_details(path, chapter)?;
+            report.add_details(&database, chapter)?;
         }
         let title = match &chapters[..] {
             [chapter] => chapter.attempts[0].name.clone(),
@@ -135,7 +138,8 @@ impl Report {
         Ok(report)
     }
 
-    fn add_details(&mut self, path: &Path, chapter: &Chapter) -> Result<(), ReportError> {
+    fn add_details(&mut self, database: &Database, chapter: &Chapter) -> Result<(), ReportError> {
+        let path = database.path();
         let id = chapter.attempts[0].id;
         let searches = (1..).zip(view::searches(&chapter.runs));
         let curves: Vec<Figure> = searches
@@ -169,6 +173,10 @@ impl Report {
                 )],
             );
         }
+        self.add_runs(database, chapter)
+    }
+
+    fn add_runs(&mut self, database: &Database, chapter: &Chapter) -> Result<(), ReportError> {
         // Where there are too many, those that went wrong or found a leak come before the rest.
         let mut shown: Vec<&Run> = chapter.runs.iter().collect();
         shown.sort_by_cached_key(|run| {
@@ -199,12 +207,10 @@ impl Report {
             );
         }
         for run in shown {
-            let mut results = run.analyses();
-            results.retain(|analysis| !matches!(analysis.kind(), "campaign" | "search"));
-            let results = results
-                .iter()
-                .map(|result| view::result_details(result, &chapter.units))
-                .collect();
+            let mut results = view::current_results(run, &chapter.units, |kind| {
+                !matches!(kind, "campaign" | "search")
+            });
+            results.extend(view::history(run, &chapter.units));
             let excluded = run.excluded.as_ref().map_or("", |_| " (excluded)");
             // A lone run is what was asked for, so it is not folded away.
             let tag = if chapter.runs.len() == 1 {
@@ -214,7 +220,8 @@ impl Report {
             };
             let body = element(
                 &format!("div id=\"run-{}\"", run.id),
-                &self.body(run::figures(path, run)?, results),
+                &(self.body(run::figures(database.path(), run)?, results)
+                    + &pictures::of(database, run, &mut self.room_for_pictures)),
             );
             self.html += &element(
                 tag,
@@ -273,19 +280,31 @@ impl Report {
     }
 }
 
-/// Writes a campaign's report in a folder beside its database, and gives the file.
-pub fn at_end(database: &Path, campaign: i64) -> Result<PathBuf, ReportError> {
-    let stored = Database::open(database)?;
+/// Where a campaign's report is kept: in a folder beside its database.
+pub(crate) fn file_of(stored: &Database, campaign: i64) -> Result<PathBuf, ReportError> {
     let first = stored
         .all_attempts(campaign)?
         .first()
         .copied()
         .unwrap_or(campaign);
-    let folder = database.with_file_name(format!(
+    let folder = format!(
         "{}-reports",
-        database.file_stem().unwrap_or_default().to_string_lossy()
-    ));
-    let file = folder.join(format!("campaign-{first:04}.html"));
+        stored
+            .path()
+            .file_stem()
+            .unwrap_or_default()
+            .to_string_lossy()
+    );
+    Ok(stored
+        .path()
+        .with_file_name(folder)
+        .join(format!("campaign-{first:04}.html")))
+}
+
+/// Writes a campaign's report, and gives the file.
+pub fn at_end(database: &Path, campaign: i64) -> Result<PathBuf, ReportError> {
+    let stored = Database::open(database)?;
+    let file = file_of(&stored, campaign)?;
     Report::with(database, &[campaign], &stored.campaign_run_ids(campaign)?)?
         .save(&file)
         .map(|_| file)

@@ -34,13 +34,11 @@ pub(super) fn title(run: &Run) -> String {
 
 pub fn figures(path: &Path, run: &Run) -> Result<Vec<Figure>, ReportError> {
     let database = Database::open(path)?;
-    let layout = database
-        .rig_text(run.campaign)?
-        .and_then(|rig| Layout::of_checked(&rig))
-        .unwrap_or_default();
+    let recording = Recording::of_run(path, run.id)?;
+    let layout = recording.layout.clone().unwrap_or_default();
     let subject = Subject {
         run,
-        recording: Recording::of_run(path, run.id)?,
+        recording,
         channels: database.channels(run.id)?,
         database,
         layout,
@@ -180,7 +178,7 @@ impl Subject<'_> {
             let wanted = |channel: &&StoredChannel| {
                 channel.info.quantity == quantity
                     && described(channel).map_or(!gas, |described| {
-                        described.gas == gas && described.difference.is_none()
+                        described.is_gas() == gas && described.difference.is_none()
                     })
             };
             (
@@ -383,7 +381,7 @@ impl Subject<'_> {
     ) -> Vec<(f64, [Level; 2])> {
         let mut taps: Vec<(f64, [Level; 2])> = Vec::new();
         for tap in self.layout.channels.iter().filter(|tap| {
-            tap.measured == rig::Measured::Pressure && tap.difference.is_none() && !tap.gas
+            tap.measured == rig::Measured::Pressure && tap.difference.is_none() && !tap.is_gas()
         }) {
             let level = |window: &Range<f64>| {
                 let (_, channel) = self.stats(&tap.name, window.clone())?.channels.pop()?;

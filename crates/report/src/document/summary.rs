@@ -1,9 +1,11 @@
 //! What a report opens with: what finished, what failed and why.
 
+use std::collections::BTreeSet;
+
 use records::RunStatus;
 use results::Analysis;
 use results::leak::Evidence;
-use store::{Database, Run, StoreError};
+use store::{Database, DeletedRun, NoteKind, Run, StoreError};
 
 use super::Chapter;
 use super::html::{element, text};
@@ -20,14 +22,15 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
         "p",
         &format!("Campaign {}{started}; {recorded} recorded.", first.id),
     );
-    if first.simulator_seed.is_some() {
+    if first.simulated {
         html += &text(
             "p class=\"simulated\"",
             "SIMULATED: every figure here is from a virtual rig.",
         );
     }
 
-    html += &outcome(chapter);
+    let deleted = database.deleted_runs(first.id)?;
+    html += &outcome(chapter, never_ran(database, chapter, &deleted)?, &deleted);
     for (heading, lines) in [
         ("What went wrong", troubles(database, chapter)?),
         (
@@ -38,6 +41,8 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
                 .collect(),
         ),
         ("Leaks found", leaks(chapter)),
+        ("Deleted runs", deleted.iter().map(deletion).collect()),
+        ("Corrections", corrections(chapter)),
         ("Notes", notes(database, chapter)?),
     ] {
         if !lines.is_empty() {
@@ -54,6 +59,7 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
     let row = |run: &Run| {
         let results = view::findings(run, &chapter.units)
             .into_iter()
+            .chain(run.tags().map(|tag| format!("Tag: {tag}")))
             .chain(run.warnings.iter().map(|warning| format!("▲ {warning}")));
         let link = element(&format!("a href=\"#run-{}\"", run.id), &run.id.to_string());
         let status = format!(
@@ -97,8 +103,79 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
     Ok(element("section", &html))
 }
 
+/// How many of the plan's points have no run, and how many it has.
+fn never_ran(
+    database: &Database,
+    chapter: &Chapter,
+    deleted: &[DeletedRun],
+) -> Result<Option<(u32, u32)>, StoreError> {
+    let first = &chapter.attempts[0];
+    let Some(planned) = first.planned_runs else {
+        return Ok(None);
+    };
+    let runs = database.listed(&database.campaign_run_ids(first.id)?)?;
+    let begun: BTreeSet<u32> = runs
+        .iter()
+        .map(|listed| listed.run.point)
+        .chain(deleted.iter().map(|run| run.point))
+        .collect();
+    Ok(planned
+        .checked_sub(begun.len() as u32)
+        .filter(|count| *count > 0)
+        .map(|count| (count, planned)))
+}
+
+fn deletion(run: &DeletedRun) -> String {
+    let label = if run.label.is_empty() {
+        String::new()
+    } else {
+        format!(" ({})", run.label)
+    };
+    let by = run
+        .author
+        .as_ref()
+        .map_or(String::new(), |author| format!(" by {author}"));
+    format!(
+        "Run {}{label} was deleted{by}. It had {}completed.",
+        run.id,
+        if run.was_completed { "" } else { "not " }
+    )
+}
+
+/// Once for the runs that one command has corrected.
+fn corrections(chapter: &Chapter) -> Vec<String> {
+    let mut found: Vec<(String, Vec<String>)> = Vec::new();
+    for run in &chapter.runs {
+        for own in run
+            .corrections
+            .iter()
+            .filter(|own| own.undone_utc.is_none())
+        {
+            let words = format!(
+                "{} ({})",
+                own.why,
+                view::signed(&own.utc, own.author.as_deref())
+            );
+            match found.iter_mut().find(|(known, _)| *known == words) {
+                Some((_, runs)) => runs.push(run.id.to_string()),
+                None => found.push((words, vec![run.id.to_string()])),
+            }
+        }
+    }
+    found
+        .into_iter()
+        .map(|(words, runs)| {
+            format!(
+                "Run{} {}: {words}",
+                if runs.len() > 1 { "s" } else { "" },
+                runs.join(", ")
+            )
+        })
+        .collect()
+}
+
 /// How the campaign and the rig ended, in one line.
-fn outcome(chapter: &Chapter) -> String {
+fn outcome(chapter: &Chapter, never_ran: Option<(u32, u32)>, deleted: &[DeletedRun]) -> String {
     let last = &chapter.attempts[chapter.attempts.len() - 1];
     let completed = chapter
         .runs
@@ -126,7 +203,21 @@ fn outcome(chapter: &Chapter) -> String {
         None if last.status == RunStatus::Interrupted => " THE RIG WAS NOT MADE SAFE as it ended.",
         None => "",
     };
+    let verb = if last.status == RunStatus::Running {
+        "have not run"
+    } else {
+        "never ran"
+    };
+    let missing = never_ran.map_or(String::new(), |(count, planned)| {
+        format!(" {count} of the {planned} planned points {verb}.")
+    });
+    let gone = match deleted.len() {
+        0 => String::new(),
+        1 => " 1 run was deleted.".to_owned(),
+        count => format!(" {count} runs were deleted."),
+    };
     let is_well = last.status == RunStatus::Completed
+        && never_ran.is_none()
         && completed == chapter.runs.len()
         && last.ended_safe != Some(false);
     let (tone, sign) = if is_well {
@@ -137,7 +228,7 @@ fn outcome(chapter: &Chapter) -> String {
     text(
         &format!("p class=\"{tone}\""),
         &format!(
-            "{sign} {completed} of {} completed, and the campaign {ended}.{safe}",
+            "{sign} {completed} of {} completed, and the campaign {ended}.{missing}{gone}{safe}",
             plural(chapter.runs.len(), "run")
         ),
     )
@@ -243,6 +334,20 @@ fn leaks(chapter: &Chapter) -> Vec<String> {
 
 fn notes(database: &Database, chapter: &Chapter) -> Result<Vec<String>, StoreError> {
     let mut lines = Vec::new();
+    for run in &chapter.runs {
+        let notes = run
+            .notebook
+            .iter()
+            .filter(|entry| entry.kind == NoteKind::Note);
+        lines.extend(notes.map(|note| {
+            format!(
+                "Run {}: {} ({})",
+                run.id,
+                note.text,
+                view::signed(&note.utc, note.author.as_deref())
+            )
+        }));
+    }
     for run in &chapter.runs {
         let events = database
             .events(run.campaign, Some(run.id))?

@@ -28,11 +28,7 @@ pub(super) fn details(result: &CampaignResult, units: &Units) -> Text {
     let tables = result
         .tables
         .iter()
-        .take(if result.euler.is_empty() {
-            1
-        } else {
-            usize::MAX
-        })
+        .filter(|part| !result.euler.is_empty() || part.title == result.tables[0].title)
         .map(|part| table(part, units));
     let parts = [
         (
@@ -83,6 +79,10 @@ pub(crate) fn constants(law: Option<&PowerLaw>) -> [String; 2] {
     })
 }
 
+fn of_series(series: Option<&str>) -> String {
+    series.map_or(String::new(), |series| format!(", {series}"))
+}
+
 fn table(table: &Table, units: &Units) -> Text {
     let [flows, values] = ["kg/s", &table.unit].map(|si| Shown::of(si, units));
     let gas: Vec<String> = table
@@ -113,7 +113,12 @@ fn table(table: &Table, units: &Units) -> Text {
             );
         }
     }
-    Text::table(&headings, rows).titled(format!("{}{unit} (after {})", table.title, table.after))
+    Text::table(&headings, rows).titled(format!(
+        "{}{unit}{} (after {})",
+        table.title,
+        of_series(table.series.as_deref()),
+        table.after
+    ))
 }
 
 fn slug_frequency(slugs: &SlugFrequency, units: &Units) -> Text {
@@ -266,10 +271,13 @@ fn repeatability(groups: &[Repeats], units: &Units) -> Text {
                 )
             })
         };
-        [point, group.sources.len().to_string()]
-            .into_iter()
-            .chain(names.iter().map(of))
-            .collect()
+        [
+            point + &of_series(group.series.as_deref()),
+            group.sources.len().to_string(),
+        ]
+        .into_iter()
+        .chain(names.iter().map(of))
+        .collect()
     };
     Text::table(
         &[&["point", "runs"], &names[..]].concat(),

@@ -6,7 +6,7 @@ use rig::Units;
 use serde_json::{Value, json};
 use store::{Database, Run, StoreError, StoredCampaign, StoredChannel, StoredFile};
 
-use super::{campaign_units, columns, duration, figures, footnote, minute, result_details};
+use super::{campaign_units, columns, duration, figures, footnote, minute};
 
 pub struct RunDetails {
     run: Run,
@@ -33,7 +33,7 @@ impl RunDetails {
                 .collect::<Result<_, _>>()?,
             events: database.events(run.campaign, Some(id))?,
             campaign_events: database.events(run.campaign, None)?,
-            documents: database.documents(run.campaign)?,
+            documents: database.run_documents(&run)?,
             units: campaign_units(database, run.campaign)?,
             run,
         })
@@ -167,10 +167,12 @@ pub fn run_details(
         ),
         columns(&["time, s", "event", ""], events.iter().map(event)),
     ];
+    let results = super::current_results(run, units, |_| true);
     parts.extend(
-        run.analyses()
+        results
             .iter()
-            .map(|analysis| result_details(analysis, units).to_string()),
+            .chain(&super::history(run, units))
+            .map(ToString::to_string),
     );
     parts.join("\n")
 }

@@ -9,9 +9,9 @@ use super::analysis::{reference, slug_frequency};
 use super::{Shown, leak, plural};
 
 pub fn findings(run: &Run, units: &Units) -> Vec<String> {
-    run.results
+    run.briefs()
         .iter()
-        .filter_map(|result| finding(&Brief::of_json(result), units))
+        .filter_map(|brief| finding(brief, units))
         .collect()
 }
 
@@ -54,6 +54,7 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
         }
         Brief::Search(result) => super::search_in_words(result),
         Brief::Typed(mean) => typed_value(mean, units),
+        Brief::Chosen(channel, word) => format!("{channel} {word}"),
         Brief::Stats(_) | Brief::Campaign => return None,
     })
 }

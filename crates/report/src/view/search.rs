@@ -11,7 +11,7 @@ pub fn searches(runs: &[Run]) -> Vec<SearchResult> {
     let mut found: Vec<SearchResult> = Vec::new();
     for analysis in runs
         .iter()
-        .flat_map(|run| &run.results)
+        .flat_map(|run| run.current_results().map(|(_, result)| result))
         .filter(|result| result["kind"] == "search")
         .map(Analysis::from_json)
     {

@@ -1,14 +1,24 @@
 //! The statistics of channels and sections.
 
 use results::stats::{Channel, Geometry, Paired, Section};
-use results::{Distribution, StatsResult, TTest};
+use results::{Conditions, Distribution, StatsResult, TTest};
 use rig::Units;
 
 use super::{Shown, Text, shown};
 
 pub(super) fn details(result: &StatsResult, units: &Units) -> Text {
+    // A typed value has no window of its own.
+    let has_samples = result
+        .channels
+        .iter()
+        .any(|(_, channel)| channel.described().is_some());
     let parts = [
         Some(moments(result, units)),
+        result
+            .conditions
+            .as_ref()
+            .filter(|_| has_samples)
+            .map(|own| conditions(own, units)),
         shapes(result),
         result
             .sections
@@ -20,6 +30,53 @@ pub(super) fn details(result: &StatsResult, units: &Units) -> Text {
             .map(|test| paired(test, result, units)),
     ];
     Text::default().with_parts(parts.into_iter().flatten())
+}
+
+fn conditions(own: &Conditions, units: &Units) -> Text {
+    let with_unit = |si: &str, value: Option<f64>| {
+        let unit = Shown::of(si, units);
+        value.map(|value| format!("{} {unit}", unit.figures(value, 4)))
+    };
+    let phase = |name: &str, flow: Option<f64>, speed: Option<f64>| {
+        let speed = with_unit("m/s", speed).map_or(String::new(), |speed| format!(" at {speed}"));
+        Some(format!("{name} {}{speed}", with_unit("kg/s", flow)?))
+    };
+    let parts = [
+        phase("liquid", own.liquid_mass_flow_kg_per_s, own.liquid_m_per_s),
+        phase("oil", own.oil_mass_flow_kg_per_s, own.oil_m_per_s),
+        phase("gas", own.gas_mass_flow_kg_per_s, own.gas_m_per_s),
+        own.inclination_deg
+            .map(|slope| format!("slope {} deg", shown(slope, 3))),
+        own.pressure_pa.map(|pascal| {
+            let unit = Shown::new(units.of_channel(
+                "",
+                "pressure",
+                physics::Unit::si(physics::Dimension::PRESSURE),
+                false,
+            ))
+            .of_difference();
+            format!("{} {unit} absolute", unit.figures(pascal, 4))
+        }),
+        own.temperature_k.map(|kelvin| {
+            let unit = Shown::new(units.of_channel(
+                "",
+                "temperature",
+                physics::Unit::si(physics::Dimension::TEMPERATURE),
+                false,
+            ));
+            format!("{} {unit}", unit.figures(kelvin, 4))
+        }),
+        own.leak_open
+            .filter(|is_open| *is_open)
+            .map(|_| "a leak valve was open".to_owned()),
+        own.reason
+            .as_ref()
+            .map(|reason| format!("the rest is not known, because {reason}")),
+    ];
+    match Vec::from_iter(parts.into_iter().flatten()).join("; ") {
+        known if known.is_empty() => Text::default(),
+        known => super::footnote("", &format!("Conditions: {known}.")).into(),
+    }
 }
 
 fn moments_row(name: &str, channel: &Channel, units: &Units) -> Vec<String> {
@@ -61,7 +118,7 @@ fn moments_row(name: &str, channel: &Channel, units: &Units) -> Vec<String> {
             (
                 own.n,
                 [&sizes[..], &[None; 5]].concat(),
-                own.reason.as_str(),
+                own.answer.as_deref().unwrap_or(&own.reason),
             )
         }
     };

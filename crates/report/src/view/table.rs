@@ -34,6 +34,7 @@ impl Footnotes {
             Brief::Spectrum(own) => Some(sound(own, self)),
             Brief::Leak(own) => Some(verdict(own, self, units)),
             Brief::Typed(own) => Some(typed_value(own, units)),
+            Brief::Chosen(..) => super::finding(brief, units),
             Brief::Stats(_) | Brief::Campaign | Brief::Search(_) => None,
         };
         briefs
@@ -54,10 +55,18 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
     let mut sound_key = None;
     let mut summed_up = None;
     let row = |Listed { run, briefs }: &Listed| {
+        let in_force = run
+            .corrections
+            .iter()
+            .filter(|correction| correction.undone_utc.is_none());
+        let corrected: Vec<String> = in_force
+            .map(|correction| format!("corrected: {}", correction.why))
+            .collect();
         let marks: String = run
             .reason
             .iter()
             .chain(&run.warnings)
+            .chain(&corrected)
             .map(|note| notes.mark(note))
             .collect();
         sound_key = sound_key
@@ -77,6 +86,7 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
         ]
         .into_iter()
         .chain(results)
+        .chain([Vec::from_iter(run.tags()).join(", ")])
         .collect()
     };
     let mut table = columns(
@@ -88,6 +98,7 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
             "sound, dB",
             "leak",
             "typed",
+            "tags",
         ],
         runs.iter().map(row).collect::<Vec<_>>(),
     );

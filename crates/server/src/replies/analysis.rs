@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use evaluation::{Recording, analysis_of};
+use evaluation::{analyse_run, from_plan};
 use plan::{Kind, Request};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use store::Database;
+use store::Editor;
 
 use crate::error::ReplyError;
 
@@ -64,10 +64,23 @@ impl Settings {
     }
 }
 
-pub(super) fn analyse(database: &Path, run: i64, settings: Settings) -> Result<Value, ReplyError> {
-    let request = settings.request()?;
-    let recording = Recording::of_run(database, run)?;
-    let result = analysis_of(&recording, &recording, &request)?;
-    Database::open(database)?.add_result(run, &result)?;
+pub(super) fn analyse(
+    database: &Path,
+    run: i64,
+    settings: Settings,
+    author: Option<&str>,
+) -> Result<Value, ReplyError> {
+    let editor = Editor::open(database, author)?;
+    let stored = editor.run(run)?;
+    let analysed = analyse_run(
+        database,
+        run,
+        &from_plan(&stored, &settings.request()?),
+        &drop,
+    );
+    let new = analysed.to_store();
+    let result = analysed.outcome?;
+    editor.add_result(run, new)?;
+    report::follow_change(&editor, &[stored.campaign])?;
     Ok(result.to_json())
 }

@@ -21,7 +21,6 @@ use crate::error::ReplyError;
 pub(crate) struct CampaignRow {
     #[serde(flatten)]
     campaign: StoredCampaign,
-    simulated: bool,
     /// Of its runs.
     count: usize,
 }
@@ -76,6 +75,8 @@ pub(crate) struct RunDetails {
     channels: Vec<ChannelWithUnit>,
     events: Vec<LogEntry>,
     blocks: Vec<Block>,
+    /// For each of `versions`: how it came about, and what it found.
+    versions_in_words: Vec<[String; 2]>,
 }
 
 #[derive(Serialize, TS)]
@@ -104,11 +105,7 @@ fn in_order<S: serde::Serializer>(numbers: &[(String, Amount)], to: S) -> Result
 
 impl From<(StoredCampaign, usize)> for CampaignRow {
     fn from((campaign, count): (StoredCampaign, usize)) -> Self {
-        Self {
-            simulated: campaign.simulator_seed.is_some(),
-            campaign,
-            count,
-        }
+        Self { campaign, count }
     }
 }
 
@@ -139,6 +136,7 @@ fn amount(fact: Fact<'_>, units: &Units) -> Option<Amount> {
             si,
             unit: Shown::of(unit, units).for_programs(),
         },
+        Fact::Word(_) => return None,
         Fact::Mean(mean) => Amount {
             si: mean.1,
             unit: Shown::of_mean(mean, units).for_programs(),
@@ -231,11 +229,7 @@ pub(super) fn campaign(database: &Database, id: i64) -> Result<CampaignDetails, 
 pub(super) fn run(database: &Database, id: i64) -> Result<RunDetails, ReplyError> {
     let run = database.run(id)?;
     let units = view::campaign_units(database, run.campaign)?;
-    let details: Vec<view::Text> = run
-        .analyses()
-        .iter()
-        .map(|analysis| view::result_details(analysis, &units))
-        .collect();
+    let details = view::current_results(&run, &units, |_| true);
     let results = Some(details.iter().map(view::Text::to_string).collect());
     Ok(RunDetails {
         row: RunRow {
@@ -244,6 +238,16 @@ pub(super) fn run(database: &Database, id: i64) -> Result<RunDetails, ReplyError
         },
         channels: channels(database, &[id], &units)?,
         events: database.events(run.campaign, Some(id))?,
-        blocks: details.into_iter().flat_map(view::Text::blocks).collect(),
+        blocks: details
+            .into_iter()
+            .chain([view::corrections(&run)])
+            .flat_map(view::Text::blocks)
+            .collect(),
+        versions_in_words: run
+            .versions
+            .iter()
+            .zip(&run.results)
+            .map(|(version, result)| view::version_in_words(version, result, &units))
+            .collect(),
     })
 }

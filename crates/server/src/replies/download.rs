@@ -1,4 +1,4 @@
-//! An export as one zip file.
+//! An export as one zip file, and a file from a run's notebook.
 
 use std::fs::File;
 use std::io::{self, Seek};
@@ -61,6 +61,34 @@ pub(super) fn export(
         status: StatusCode::OK.as_u16(),
         content: Content::Zip {
             name: format!("{stem}.zip"),
+        },
+        length,
+    })
+}
+
+pub(super) fn file(
+    database: &Database,
+    run: i64,
+    entry: i64,
+    context: &mut Context<'_>,
+) -> Result<Head, ReplyError> {
+    let found = database.run_without_results(run)?;
+    let found = found
+        .files()
+        .find(|own| own.id == entry)
+        .ok_or_else(|| ReplyError::Usage(format!("run {run} has no such file")))?;
+    let no_room = |error| ReplyError::Io(std::env::temp_dir(), error);
+    let mut file = tempfile::tempfile().map_err(no_room)?;
+    database.write_attachment(entry, &mut file)?;
+    let length = file
+        .stream_position()
+        .and_then(|length| file.rewind().map(|()| length))
+        .map_err(no_room)?;
+    context.attach(file);
+    Ok(Head {
+        status: StatusCode::OK.as_u16(),
+        content: Content::File {
+            media: found.media_type().map(str::to_owned),
         },
         length,
     })

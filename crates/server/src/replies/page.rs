@@ -28,7 +28,10 @@ pub(crate) enum Question {
     Runs(String),
     Run(i64),
     Figures(i64),
-    Analysis(i64, Settings),
+    /// With its author.
+    Analysis(i64, Settings, Option<String>),
+    /// A run, and an entry of its notebook.
+    File(i64, i64),
     Series(String),
     Report(String),
     /// It needs a worker with a scratch folder.
@@ -56,6 +59,7 @@ pub(crate) enum Content {
     Json,
     Report,
     Zip { name: String },
+    File { media: Option<String> },
 }
 
 /// The body is attached to it.
@@ -130,7 +134,10 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         Question::Run(id) => json_text(&documents::run(&open()?, id)?),
         Question::Figures(id) => json_text(&report::run_figures(path, &open()?.run(id)?)?),
         Question::Figure(sketch) => json_text(&sketch.draw()),
-        Question::Analysis(id, settings) => json_text(&analysis::analyse(path, id, settings)?),
+        Question::Analysis(id, settings, author) => {
+            json_text(&analysis::analyse(path, id, settings, author.as_deref())?)
+        }
+        Question::File(run, entry) => return download::file(&open()?, run, entry, context),
         Question::Series(address) => json_text(&series::series(&open()?, &query(&address)?)?),
         Question::Plans {
             folder,

@@ -4,6 +4,7 @@
 import { button, byId, fill, h } from "./dom.js";
 
 const TOKEN = "flowloop-token";
+const NAME = "flowloop-name";
 
 export class Refusal extends Error {
   /** @param {{ error?: string, problems?: { line: number | null, message: string, help: string | null }[] }} reply */
@@ -19,13 +20,23 @@ export function keepToken(token) {
   localStorage.setItem(TOKEN, token);
 }
 
+/** The journal and the notebook keep it with all that this page does. @param {string} name */
+export function keepName(name) {
+  localStorage.setItem(NAME, name);
+}
+
+export const userName = () => localStorage.getItem(NAME) ?? "";
+
 /**
  * A POST if there is a body.
  * @param {string} route @param {{ body?: object, signal?: AbortSignal }} options
  */
 export async function request(route, { body, signal } = {}) {
-  const headers = { Authorization: `Bearer ${localStorage.getItem(TOKEN) ?? ""}` };
-  const sent = body ? { method: "POST", body: JSON.stringify(body) } : {};
+  const headers = {
+    Authorization: `Bearer ${localStorage.getItem(TOKEN) ?? ""}`,
+    "Flowloop-User": encodeURIComponent(userName().trim() || "somebody at the page"),
+  };
+  const sent = body ? { method: "POST", body: body instanceof Blob ? body : JSON.stringify(body) } : {};
   const response = await fetch(`/api/${route}`, { ...sent, headers, signal: signal ?? null });
   if (response.status === 401) throw new Refusal({ error: "this page may only look; unlock it first" });
   if (!response.ok) throw new Refusal(await response.json(), response.status);

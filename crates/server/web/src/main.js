@@ -43,5 +43,8 @@ window.addEventListener("hashchange", () => {
   main.focus({ preventScroll: true });
   window.scrollTo(0, 0);
 });
+window.addEventListener("rigchange", () => {
+  if (["", "#live", "#operate"].includes(location.hash)) route();
+});
 route();
 startShell();

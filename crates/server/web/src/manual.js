@@ -36,10 +36,28 @@ function isFree(status, now) {
   return Boolean(status && now && !status.job && !status.trip);
 }
 
+/** For an output that a person sets at the rig. @param {string} name */
+function confirmer(name) {
+  const value = h("input", { required: true });
+  const set = async () => {
+    if (await order("set", `${name} is noted at ${value.value}.`, { [name]: value.value })) value.value = "";
+  };
+  return form(
+    set,
+    field(`${name}, as you have set it`, value),
+    h("button", { "aria-label": `Confirm ${name}` }, "Confirm"),
+  );
+}
+
 /** @param {Rig} rig */
 export function manual(rig) {
   const setters = rig.setpoints.map((setpoint) => setter(rig, setpoint));
-  const node = h("fieldset", { class: "manual" }, ...setters.map((own) => own.node));
+  const node = h(
+    "fieldset",
+    { class: "manual" },
+    ...setters.map((own) => own.node),
+    ...rig.manual_outputs.map(confirmer),
+  );
   const show = (/** @type {Status | null} */ status, /** @type {Live | null} */ now) => {
     node.disabled = !isFree(status, now);
     for (const own of setters) own.show(status, now);

@@ -48,7 +48,16 @@ function queueTable(jobs) {
     ];
     return [
       job.id,
-      h("span", {}, job.name, h("small", {}, [duration(job.shortest_s), ...times].filter(Boolean).join(", "))),
+      h(
+        "span",
+        {},
+        job.name,
+        h(
+          "small",
+          {},
+          [duration(job.shortest_s), ...times, job.author && `by ${job.author}`].filter(Boolean).join(", "),
+        ),
+      ),
       h("div", { class: "row" }, ...moves, act("Cancel", "Cancel", "cancel")),
     ];
   };

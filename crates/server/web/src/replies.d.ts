@@ -15,7 +15,7 @@ export type Announcement = { utc: string, kind: string, text: string, };
 
 export type Block = { "title": string } | { "words": string } | { "table": Array<Array<string>> };
 
-export type Campaign = { simulated: boolean,
+export type Campaign = {
 /**
  * Of its runs.
  */
@@ -23,13 +23,21 @@ count: number, id: number, name: string,
 /**
  * Empty, and `null` in JSON, for an imported file that does not say.
  */
-started_utc: string | null, status: RunStatus, reason: string | null, simulator_seed: number | null, program_version: string, ended_safe: boolean | null,
+started_utc: string | null, status: RunStatus, reason: string | null,
+/**
+ * `None` for a real rig, and for an imported simulation whose seed is not known.
+ */
+simulator_seed: number | null, simulated: boolean,
+/**
+ * How many runs its plan has, where that is known.
+ */
+planned_runs: number | null, program_version: string, ended_safe: boolean | null,
 /**
  * The outputs that were sent their safe values at its end, and cannot show it.
  */
 not_read_back?: Array<string>, };
 
-export type CampaignDetails = { runs: Array<RunRow>, channels: Array<Stored>, simulated: boolean,
+export type CampaignDetails = { runs: Array<RunRow>, channels: Array<Stored>,
 /**
  * Of its runs.
  */
@@ -37,7 +45,15 @@ count: number, id: number, name: string,
 /**
  * Empty, and `null` in JSON, for an imported file that does not say.
  */
-started_utc: string | null, status: RunStatus, reason: string | null, simulator_seed: number | null, program_version: string, ended_safe: boolean | null,
+started_utc: string | null, status: RunStatus, reason: string | null,
+/**
+ * `None` for a real rig, and for an imported simulation whose seed is not known.
+ */
+simulator_seed: number | null, simulated: boolean,
+/**
+ * How many runs its plan has, where that is known.
+ */
+planned_runs: number | null, program_version: string, ended_safe: boolean | null,
 /**
  * The outputs that were sent their safe values at its end, and cannot show it.
  */
@@ -55,6 +71,12 @@ export type Checked = { name: string,
  * Each run's parameters.
  */
 points: Array<string>, shortest_s: number, longest_s: number, disk_bytes: number, warnings: Array<string>, };
+
+export type Correction = { utc: string, author: string | null, why: string,
+/**
+ * A sentence for each thing that it changed.
+ */
+changes: Array<string>, undone_utc: string | null, undone_by: string | null, };
 
 export type Drawn = { svg: string, };
 
@@ -78,7 +100,11 @@ export type InterlockOutline = { name: string, watches: string, action: string, 
 
 export type InterlockState = "clear" | "no reading" | "past its limit" | "tripped";
 
-export type Job = { id: number, name: string, file: string, shortest_s: number, start_utc: string | null, end_by_utc: string | null, state: JobState, reason: string | null, };
+export type Job = { id: number, name: string, file: string, shortest_s: number, start_utc: string | null, end_by_utc: string | null, state: JobState, reason: string | null,
+/**
+ * Who submitted it.
+ */
+author: string | null, };
 
 export type JobState = "queued" | "running" | "cancelled" | "completed" | "failed" | "aborted" | "interrupted";
 
@@ -161,6 +187,14 @@ export type NamedTrace = { name: string,
  */
 samples: number, points: Trace, };
 
+export type NoteKind = "note" | "tag" | "file";
+
+export type NotebookEntry = { id: number, utc: string, author: string | null, kind: NoteKind,
+/**
+ * For a file, its name.
+ */
+text: string, bytes: number | null, };
+
 export type OtherBore = { from_m: number, to_m: number, of_main_bore: number, };
 
 export type OutputOutline = { name: string, position_m: number | null, leak: boolean, };
@@ -171,7 +205,11 @@ export type PlanFile = { file: string, plan: string, };
 
 export type PlanList = { folder: string, rig: string, plans: Array<PlanFile>, };
 
-export type Prompt = { id: number, text: string, channel: string | null, };
+export type Prompt = { id: number, text: string, channel: string | null,
+/**
+ * The words to choose from, if the answer is one.
+ */
+choices: Array<string>, };
 
 export type Rehearsal = { name: string,
 /**
@@ -191,9 +229,27 @@ analyses: Array<string>, leak_methods: Array<string>, bends_m: Array<[number, nu
 /**
  * Places, each with its height.
  */
-elevation_m: Array<[number, number]>, sections: Array<OtherBore>, fittings_m: Array<number>, channels: Array<Channel>, outputs: Array<OutputOutline>, setpoints: Array<SetpointOutline>, interlocks: Array<InterlockOutline>, };
+elevation_m: Array<[number, number]>, sections: Array<OtherBore>, fittings_m: Array<number>, channels: Array<Channel>, outputs: Array<OutputOutline>, setpoints: Array<SetpointOutline>,
+/**
+ * The outputs that a person sets.
+ */
+manual_outputs: Array<string>, interlocks: Array<InterlockOutline>, };
+
+export type RigEdit = {
+/**
+ * It is another after each further edit.
+ */
+id: number, changes: Array<string>, needs_accepting: boolean,
+/**
+ * Why the files cannot be used.
+ */
+mistake: string | null, };
 
 export type RunDetails = { channels: Array<Stored>, events: Array<LogEntry>, blocks: Array<Block>,
+/**
+ * For each of `versions`: how it came about, and what it found.
+ */
+versions_in_words: Array<[string, string]>,
 /**
  * Each result as the terminal shows it, in the reply for one run alone.
  */
@@ -203,7 +259,7 @@ results: Array<string> | null, findings: Array<string>, leaks: Array<Leak> | nul
  */
 numbers: { [key in string]: Amount }, id: number, campaign: number, plan: string, point: number, repeat: number, status: RunStatus, reason: string | null, simulated: boolean,
 /**
- * The run that this one re-evaluates.
+ * The run that this one is a copy of, which `calibrate apply` made in version 0.3.0 and earlier.
  */
 source_run: number | null,
 /**
@@ -221,7 +277,11 @@ excluded: string | null,
 /**
  * Gaps, flagged samples and whatever else should be known before the results are used.
  */
-warnings: Array<string>, };
+warnings: Array<string>,
+/**
+ * One for each of the results.
+ */
+versions: Array<Version>, corrections: Array<Correction>, notebook: Array<NotebookEntry>, };
 
 /**
  * A run with its results in a few words each.
@@ -236,7 +296,7 @@ results: Array<string> | null, findings: Array<string>, leaks: Array<Leak> | nul
  */
 numbers: { [key in string]: Amount }, id: number, campaign: number, plan: string, point: number, repeat: number, status: RunStatus, reason: string | null, simulated: boolean,
 /**
- * The run that this one re-evaluates.
+ * The run that this one is a copy of, which `calibrate apply` made in version 0.3.0 and earlier.
  */
 source_run: number | null,
 /**
@@ -254,7 +314,11 @@ excluded: string | null,
 /**
  * Gaps, flagged samples and whatever else should be known before the results are used.
  */
-warnings: Array<string>, };
+warnings: Array<string>,
+/**
+ * One for each of the results.
+ */
+versions: Array<Version>, corrections: Array<Correction>, notebook: Array<NotebookEntry>, };
 
 export type RunStatus = "running" | "completed" | "failed" | "aborted" | "interrupted";
 
@@ -321,7 +385,19 @@ safe: boolean | null,
 /**
  * The outputs that took their safe values, and cannot show it.
  */
-not_read_back: Array<string>, fault: string | null,
+not_read_back: Array<string>,
+/**
+ * The safe setting of each output that only a person can set, such as `needle to 0 %`.
+ */
+manual: Array<string>, fault: string | null,
+/**
+ * An edit of the rig's files that is not in force yet. No job starts meanwhile.
+ */
+rig_edit: RigEdit | null,
+/**
+ * It goes up each time that an edit comes into force.
+ */
+rig_version: number,
 /**
  * The outputs that are away from their safe values while no job runs.
  */
@@ -347,3 +423,28 @@ export type Trace = [Array<number>, Array<number | null>];
  * A unit for another program: a value in SI is shown as value × scale + offset.
  */
 export type Unit = { symbol: string, scale: number, offset: number, };
+
+/**
+ * What is known of a result beside its figures.
+ */
+export type Version = {
+/**
+ * Its analysis's, such as `slugs` or `leak_2`.
+ */
+name: string, current: boolean,
+/**
+ * Whether the plan asked for it.
+ */
+planned: boolean,
+/**
+ * Whether something that it rests on has changed since.
+ */
+outdated: boolean,
+/**
+ * The runs that gave its baseline.
+ */
+rests_on: Array<number>, utc: string | null, author: string | null,
+/**
+ * Why flowloop worked it out again.
+ */
+cause: string | null, };

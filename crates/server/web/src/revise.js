@@ -22,7 +22,7 @@ function named(runs) {
 /** @param {number[]} runs @param {() => unknown} done */
 function analyser(runs, done) {
   const text = (/** @type {string} */ placeholder) => h("input", { size: 12, placeholder });
-  const method = h("select", {}, h("option", { value: "" }, "all together"));
+  const method = h("select", {}, h("option", { value: "" }, "the plan's, or all together"));
   call("rig").then(
     (/** @type {Rig} */ rig) => method.append(...rig.leak_methods.map((name) => h("option", {}, name))),
     () => {},

@@ -5,6 +5,7 @@ import { button, card, field, fill, form, h, table } from "./dom.js";
 import { explorer } from "./explorer.js";
 import { duration, localTime, outcome } from "./format.js";
 import { downloads, remarks, simulatedMark } from "./history.js";
+import { notebook, versions } from "./notebook.js";
 import { revisions } from "./revise.js";
 
 /** @import { RunDetails } from "./types.js" */
@@ -60,6 +61,7 @@ export async function run(node, signal, id) {
   /** @type {RunDetails} */
   const found = await call(`runs/${id}`, { signal });
   const figures = h("div", {}, "Drawing…");
+  const again = () => run(node, signal, id);
   const about = h(
     "p",
     {},
@@ -76,13 +78,16 @@ export async function run(node, signal, id) {
       about,
       ...found.findings.map((finding) => h("p", {}, finding)),
       ...remarks({ ...found, warnings: found.excluded ? found.warnings.slice(0, -1) : found.warnings }),
+      ...found.corrections.filter((own) => !own.undone_utc).map(({ why }) => h("p", {}, `Corrected: ${why}`)),
       downloads(`runs=${id}`),
       exclusion(h("div"), id, found.excluded),
-      revisions([found.id], (isGone) => (isGone ? location.replace("#history") : run(node, signal, id))),
+      revisions([found.id], (isGone) => (isGone ? location.replace("#history") : again())),
     ),
     card("Samples", explorer(found.channels, () => `series?runs=${id}&`, signal, found).node),
     card("Figures", figures),
     found.blocks.length > 0 && card("Results", ...found.blocks.map(block)),
+    versions(found, again),
+    notebook(found, again),
     card(
       "Events",
       table(

@@ -41,11 +41,12 @@ function reset(latch) {
 }
 
 /** @param {Status} status */
-function outputs({ safe, not_read_back }) {
+function outputs({ safe, not_read_back, manual }) {
   if (safe === null) return "The rig is being made safe.";
   if (!safe) return "THE RIG IS NOT CONFIRMED SAFE. Use the hard-wired stop.";
-  if (!not_read_back.length) return "Every output was read back at its safe value.";
-  return `Every output was sent its safe value, but there is no read-back for ${not_read_back.join(", ")}.`;
+  const byHand = manual.length ? ` A person must set ${manual.join(", ")}.` : "";
+  if (!not_read_back.length) return `Every output${byHand && " on a device"} was read back at its safe value.${byHand}`;
+  return `Every output was sent its safe value, but there is no read-back for ${not_read_back.join(", ")}.${byHand}`;
 }
 
 /** Takes a token, or a link that holds one. @param {string} text */
@@ -77,7 +78,8 @@ function unlocker() {
 
 /** @param {NonNullable<Status["prompt"]>} prompt */
 function prompter(prompt) {
-  const value = h("input", { required: true });
+  const words = ["", ...prompt.choices].map((word) => h("option", { value: word }, word || "Choose…"));
+  const value = prompt.choices.length ? h("select", { required: true }, ...words) : h("input", { required: true });
   // The second click of a double click must not reach a prompt that has only just come.
   const send = h("button", { disabled: true }, prompt.channel ? "Answer" : "Done, go on");
   setTimeout(() => send.removeAttribute("disabled"), 700);
@@ -87,14 +89,30 @@ function prompter(prompt) {
     h("span", {}, `? ${prompt.text}`),
     form(
       () => order("answer", "Answered.", { text: value.value, prompt: prompt.id }),
-      prompt.channel && field(`${prompt.channel}, with its unit`, value),
+      prompt.channel && field(`${prompt.channel}${prompt.choices.length ? "" : ", with its unit"}`, value),
       send,
     ),
   );
 }
 
+/** @param {NonNullable<Status["rig_edit"]>} edit */
+function rigEdit({ id, changes, needs_accepting, mistake }) {
+  const words = mistake
+    ? `The rig file was edited, and cannot be used: ${mistake}. No job starts, and the old rig stays in force.`
+    : `The rig file was edited: ${changes.join("; ")}. No job starts until it is ${needs_accepting ? "accepted" : "in force"}.`;
+  const accept = () =>
+    confirm("Take this rig file? The rig is made safe first, and the queue then goes on.") &&
+    order("rig/accept", "The rig file is accepted.", { edit: id });
+  return h("p", { class: "banner warn" }, h("span", {}, `▲ ${words}`), !mistake && button("Accept", accept));
+}
+
+/** The views are built for one rig. */
+let rigVersion = 0;
+
 /** @param {Status | null} status */
 function show(status) {
+  if (status && rigVersion && status.rig_version !== rigVersion) window.dispatchEvent(new Event("rigchange"));
+  rigVersion = status?.rig_version ?? rigVersion;
   if (status && !latest) checkAccess();
   latest = status;
   heard = status ? new Date() : heard;
@@ -124,9 +142,10 @@ function show(status) {
   if (!status) return;
   byId("rig").textContent = status.rig;
   byId("simulated").hidden = !status.simulated;
-  refresh(byId("notices"), [unlocked, status.prompt], () => [
+  refresh(byId("notices"), [unlocked, status.prompt, status.rig_edit], () => [
     !unlocked && unlocker(),
     status.prompt && prompter(status.prompt),
+    status.rig_edit && rigEdit(status.rig_edit),
   ]);
   for (const take of followers) take(status);
 }

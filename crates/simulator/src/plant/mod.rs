@@ -36,6 +36,9 @@ pub(crate) struct Controls {
     pub(crate) compressor: f64,
     pub(crate) heater: f64,
     pub(crate) cooler: f64,
+    /// The second liquid's mass flow, and what a valve at the outlet adds to the pressure there. These two are in SI.
+    pub(crate) oil_flow: f64,
+    pub(crate) back_pressure: f64,
 }
 
 pub(crate) struct Orifice {
@@ -70,6 +73,8 @@ pub(crate) struct Plant {
     /// The temperature at which `fluid` was worked out.
     fluid_temperature: f64,
     pub(crate) fluid: Fluid,
+    /// The oil flows in the pipe as so much more of the main liquid.
+    pub(crate) oil_density: f64,
     pub(crate) controls: Controls,
     pub(crate) temperature: f64,
     /// Kelvin since the start.
@@ -115,6 +120,7 @@ impl Plant {
             steady,
             fluid_temperature: layout.temperature,
             fluid: liquid.at(layout.temperature),
+            oil_density: layout.oil.unwrap_or(liquid.at(layout.temperature)).density,
             controls: Controls::default(),
             temperature: layout.temperature,
             warmed: 0.0,
@@ -156,23 +162,25 @@ impl Plant {
         }
         self.mean_inlet_pressure += (self.pressure(0.0) - self.mean_inlet_pressure) * dt / GAS_LAG;
         self.liquid_flow = self.settings.pump_flow * controls.pump
-            / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0));
+            / (1.0 + SLIP * self.mean_inlet_pressure.max(0.0))
+            + self.oil_as_liquid();
         // The air valve is choked, so the line's pressure does not reach back through it.
         self.gas_flow = self.settings.air_flow * controls.air_valve * self.tank;
 
         let area = self.pipe.area();
         let length = self.pipe.length;
         let liquid_velocity = self.liquid_flow / self.fluid.density / area;
-        let gas_density = self.gas_density(0.5 * self.mean_inlet_pressure);
+        let outlet = self.pipe.outlet_pressure.unwrap_or(0.0) + controls.back_pressure;
+        let gas_density = self.gas_density(0.5 * (self.mean_inlet_pressure + outlet));
         let gas_velocity = self.gas_flow / gas_density / area;
         self.mixture_velocity = liquid_velocity + gas_velocity;
         // A trace of gas stays as small bubbles.
         let slugging =
             (liquid_velocity > 0.01 && gas_velocity > 0.12 * liquid_velocity).then(|| Slugging {
-                // The correlation was fitted with the gas velocity at atmospheric pressure.
+                // The correlation was fitted with the gas velocity at the outlet.
                 frequency: slug_frequency(
                     liquid_velocity,
-                    self.gas_flow / self.gas_density(0.0) / area,
+                    self.gas_flow / self.gas_density(outlet) / area,
                     self.pipe.diameter,
                 )
                 .min(5.0),
@@ -275,13 +283,39 @@ impl Plant {
 
     /// Gauge.
     pub(crate) fn pressure(&self, position: f64) -> f64 {
-        if let Some(there) = self.two_phase_at(position) {
-            return there.pressure - ATMOSPHERE;
+        let own = match (self.two_phase_at(position), self.waves()) {
+            (Some(there), _) => there.pressure - ATMOSPHERE,
+            (_, Some(waves)) => waves.model.pressure(position),
+            _ => self.steady.pressure(position, &self.bubbles),
+        };
+        own + self.controls.back_pressure
+    }
+
+    /// The mass flow of the main liquid that has the oil's volume.
+    fn oil_as_liquid(&self) -> f64 {
+        self.controls.oil_flow / self.oil_density * self.fluid.density
+    }
+
+    /// The main liquid's share of the liquids' volume.
+    pub(crate) fn main_share(&self) -> f64 {
+        if self.liquid_flow > 0.0 {
+            (1.0 - self.oil_as_liquid() / self.liquid_flow).max(0.0)
+        } else {
+            1.0
         }
-        if let Some(waves) = self.waves() {
-            return waves.model.pressure(position);
+    }
+
+    pub(crate) fn slope(&self) -> f64 {
+        self.pipe.slope().unwrap_or(0.0)
+    }
+
+    /// The models of waves and of two fluids know only a level pipe, and stay so.
+    pub(crate) fn tilt(&mut self, slope: f64) {
+        if self.pipe.slope().is_some() {
+            self.pipe = self.pipe.at_slope(slope);
+            self.steady = Steady::new(&self.pipe, &self.leaks);
+            self.steady.update(self.fluid, 0.0, 0.0, &self.leaks);
         }
-        self.steady.pressure(position, &self.bubbles)
     }
 
     /// What a differential transmitter reads.

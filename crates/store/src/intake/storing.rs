@@ -91,8 +91,17 @@ impl Storing {
                 *source_run = source_run.map(|place| self.runs[place as usize]);
                 ("runs", &mut self.runs)
             }
-            Entry::Result { run, .. } => {
+            Entry::Result { run, result } => {
                 *run = self.runs[*run as usize];
+                for baseline in &mut result.version.rests_on {
+                    *baseline = self.runs[*baseline as usize];
+                }
+                if let (Some(first), Some(source)) = (
+                    result.version.rests_on.first(),
+                    result.result.get_mut("baseline_source"),
+                ) {
+                    *source = serde_json::json!(results::Source::Run(*first));
+                }
                 return self.inserter.insert(entry);
             }
             _ => return self.inserter.insert(entry),

@@ -5,7 +5,7 @@ use std::sync::mpsc;
 use records::{ChannelInfo, Chunk, Gap, LogEntry, Reading, RunStatus, Window, Written};
 use serde_json::Value;
 
-use crate::StoredFile;
+use crate::{Correction, NewResult, NotebookEntry, StoredFile};
 
 /// Entries belong to the campaign and the run that were started last. A channel is an index into
 /// the run's channels.
@@ -38,9 +38,19 @@ pub enum Entry {
     RunEnd(RunEnd),
     Result {
         run: i64,
-        result: Value,
+        result: Box<NewResult>,
     },
+    /// With its documents. It comes from a bundle, whose samples are corrected already.
+    Correction(Correction, Vec<StoredFile>),
+    Notebook(NotebookEntry, Content),
     CampaignEnd(CampaignEnd),
+}
+
+/// What a file in a run's notebook holds. A note has no bytes.
+#[derive(Debug)]
+pub enum Content {
+    Bytes(Vec<u8>),
+    File(std::path::PathBuf),
 }
 
 #[derive(Debug)]
@@ -50,6 +60,7 @@ pub struct CampaignStart {
     pub simulator_seed: Option<u64>,
     pub documents: Vec<StoredFile>,
     pub continues: Option<i64>,
+    pub planned_runs: Option<u32>,
 }
 
 #[derive(Debug)]
@@ -87,6 +98,7 @@ impl Entry {
         100 + match self {
             Self::Readings(readings) => size_of_val(&readings[..]),
             Self::Chunk(_, chunk) => size_of_val(&chunk.samples[..]),
+            Self::Notebook(_, Content::Bytes(bytes)) => bytes.len(),
             _ => 0,
         }
     }

@@ -10,10 +10,12 @@ use serde_json::json;
 
 use super::Entry;
 use super::gather::{Item, Packed};
-use super::{CampaignEnd, CampaignStart, RunEnd, RunStart};
+use super::{CampaignEnd, CampaignStart, Content, RunEnd, RunStart};
+use crate::corrections::insert_correction;
 use crate::deletion::NEXT_RUN;
 use crate::integrity::Checksum;
-use crate::listing::insert_result;
+use crate::notebook::insert_entry;
+use crate::versions::insert_result;
 use crate::{StoredFile, secrets};
 
 /// Readings in one statement.
@@ -146,7 +148,12 @@ impl Inserter {
                 self.execute(sql, params![run, t, name, is_loop, unit, value])?;
             }
             Entry::RunEnd(end) => self.end_run(end)?,
-            Entry::Result { run, result } => insert_result(&self.connection, run, &result)?,
+            Entry::Result { run, result } => drop(insert_result(&self.connection, run, *result)?),
+            Entry::Correction(correction, documents) => {
+                run.map(|run| insert_correction(&self.connection, run, &correction, &documents))
+                    .transpose()?;
+            }
+            Entry::Notebook(entry, content) => self.insert_note(&entry, content)?,
             Entry::RunSkipped => {
                 self.execute("UPDATE runs SET was_skipped = 1 WHERE id = ?", [run])?;
             }
@@ -159,6 +166,18 @@ impl Inserter {
             Entry::CampaignEnd(end) => self.end_campaign(end)?,
         }
         Ok(())
+    }
+
+    fn insert_note(&self, entry: &crate::NotebookEntry, content: Content) -> rusqlite::Result<()> {
+        let Some(run) = self.run else { return Ok(()) };
+        let mut content: Box<dyn io::Read> = match content {
+            Content::Bytes(bytes) => Box::new(io::Cursor::new(bytes)),
+            Content::File(path) => Box::new(
+                std::fs::File::open(path)
+                    .map_err(|error| rusqlite::Error::ToSqlConversionFailure(error.into()))?,
+            ),
+        };
+        insert_entry(&self.connection, run, entry, &mut content, || Ok(())).map(drop)
     }
 
     fn start_run(&mut self, start: RunStart) -> rusqlite::Result<()> {
@@ -192,7 +211,7 @@ impl Inserter {
         self.checksum = Checksum::default();
         self.channels = channels
             .iter()
-            .map(|channel| self.insert_channel(id, channel))
+            .map(|channel| insert_channel(&self.connection, None, id, channel))
             .collect::<Result<_, _>>()?;
         Ok(())
     }
@@ -252,9 +271,10 @@ impl Inserter {
             simulator_seed,
             documents,
             continues,
+            planned_runs,
         } = start;
         let sql =
-            "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL)";
+            "INSERT INTO campaigns VALUES (NULL, ?, ?, 'running', NULL, ?, ?, NULL, ?, 0, NULL, ?)";
         let seed = simulator_seed.map(|seed| seed.to_string());
         let id = self.execute(
             sql,
@@ -263,7 +283,8 @@ impl Inserter {
                 started_utc,
                 seed,
                 env!("CARGO_PKG_VERSION"),
-                continues
+                continues,
+                planned_runs
             ],
         )?;
         self.campaign = Some(id);
@@ -345,32 +366,39 @@ impl Inserter {
         );
         Ok(())
     }
+}
 
-    fn insert_channel(&self, run: i64, channel: &ChannelInfo) -> rusqlite::Result<i64> {
-        let ChannelInfo {
-            name,
-            quantity,
-            unit,
-            raw_unit,
-            rate_hz,
-            stream,
-            calibration,
-        } = channel;
-        let [scale, offset] = stream.map_or([None; 2], |line| line.map(Some));
-        let values = params![
-            run,
-            name,
-            quantity,
-            unit,
-            raw_unit,
-            rate_hz,
-            scale,
-            offset,
-            calibration.to_string()
-        ];
-        self.execute(
-            "INSERT INTO channels VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-            values,
-        )
-    }
+/// With an `id`, it takes the place of that channel's description. Gives its id.
+pub(crate) fn insert_channel(
+    connection: &Connection,
+    id: Option<i64>,
+    run: i64,
+    channel: &ChannelInfo,
+) -> rusqlite::Result<i64> {
+    let ChannelInfo {
+        name,
+        quantity,
+        unit,
+        raw_unit,
+        rate_hz,
+        stream,
+        calibration,
+    } = channel;
+    let [scale, offset] = stream.map_or([None; 2], |line| line.map(Some));
+    let sql = "INSERT INTO channels VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)
+        ON CONFLICT (id) DO UPDATE SET (quantity, unit, raw_unit, rate, scale, offset, calibration) = (?4, ?5, ?6, ?7, ?8, ?9, ?10)";
+    let values = params![
+        id,
+        run,
+        name,
+        quantity,
+        unit,
+        raw_unit,
+        rate_hz,
+        scale,
+        offset,
+        calibration.to_string()
+    ];
+    connection.prepare_cached(sql)?.execute(values)?;
+    Ok(id.unwrap_or(connection.last_insert_rowid()))
 }

@@ -12,8 +12,8 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub use entry::{CampaignEnd, CampaignStart, Entry, RunEnd, RunStart};
-pub(crate) use insert::Inserter;
+pub use entry::{CampaignEnd, CampaignStart, Content, Entry, RunEnd, RunStart};
+pub(crate) use insert::{Inserter, insert_channel};
 pub(crate) use lock::Lock;
 use readers::ReaderWatch;
 use rusqlite::Connection;

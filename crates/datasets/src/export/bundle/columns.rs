@@ -199,6 +199,69 @@ pub(super) const COMMANDS: &[Column] = &[
         "What was written to it and read back: SI, or a share from 0 to 1",
     ),
 ];
+pub(super) const CONDITIONS: &[Column] = &[
+    RUN,
+    ("window", "", Text, "The name of the plan's record step"),
+    (
+        "liquid_mass_flow",
+        "kg/s",
+        Number,
+        "The mean over the window",
+    ),
+    (
+        "oil_mass_flow",
+        "kg/s",
+        Number,
+        "Of the second liquid, if there is one",
+    ),
+    ("gas_mass_flow", "kg/s", Number, "The mean over the window"),
+    (
+        "liquid_velocity",
+        "m/s",
+        Number,
+        "Superficial, in the main bore",
+    ),
+    (
+        "oil_velocity",
+        "m/s",
+        Number,
+        "Superficial, in the main bore",
+    ),
+    (
+        "gas_velocity",
+        "m/s",
+        Number,
+        "Superficial, at this pressure",
+    ),
+    ("inclination", "deg", Number, "Positive for upward flow"),
+    (
+        "pressure",
+        "Pa",
+        Number,
+        "Absolute, at the outlet or last tap",
+    ),
+    ("temperature", "K", Number, "The liquid's"),
+    ("leak_open", "", Kind::Flag, "Whether a leak valve was open"),
+    ("reason", "", Text, "Why a value is empty"),
+];
+const AUTHOR: Column = ("author", "", Text, "Who did it, if that is known");
+pub(super) const CORRECTIONS: &[Column] = &[
+    RUN,
+    ("utc", "", Utc, "When the run was corrected"),
+    AUTHOR,
+    ("why", "", Text, "What was wrong"),
+    ("changes", "", Text, "What it changed"),
+    ("setup", "", Text, "The folder of the corrected rig"),
+    ("undone_utc", "", Utc, "When it was undone, if it was"),
+];
+pub(super) const NOTEBOOK: &[Column] = &[
+    RUN,
+    ("utc", "", Utc, "When it was added"),
+    AUTHOR,
+    ("kind", "", Text, "note, tag or file"),
+    ("text", "", Text, "The note, the tag, or the file's name"),
+    ("file", "", Text, "Where the file is in the bundle"),
+];
 pub(super) const DICTIONARY: &[Column] = &[
     ("file", "", Text, "The table; * stands for any run"),
     ("column", "", Text, "The column's heading"),

@@ -1,7 +1,6 @@
 //! What a run's row of `runs.csv` has besides the facts of every run.
 
 use physics::{Dimension, Quantity, Unit};
-use results::Brief;
 use results::headline::{Headline, result_names};
 use serde_json::Value;
 use store::Run;
@@ -23,7 +22,7 @@ pub(super) fn of(run: &Run) -> Vec<Extra> {
             headline: None,
         });
     }
-    let briefs: Vec<Brief> = run.results.iter().map(Brief::of_json).collect();
+    let briefs = run.briefs();
     for (brief, name) in briefs.iter().zip(result_names(&briefs)) {
         for headline in Headline::of_kind(brief.kind()) {
             if let Some(column) = headline.column {

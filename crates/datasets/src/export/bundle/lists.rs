@@ -6,7 +6,8 @@ use serde_json::{Value, json};
 use store::Run;
 
 use super::columns::{
-    CHANNELS, COMMANDS, DICTIONARY, EVENTS, GAPS, RESULTS, RUNS, SENSORS, WINDOWS, fields,
+    CHANNELS, COMMANDS, CONDITIONS, CORRECTIONS, DICTIONARY, EVENTS, GAPS, NOTEBOOK, RESULTS, RUNS,
+    SENSORS, WINDOWS, fields,
 };
 use super::headline;
 use super::method::{Sensor, rig_name};
@@ -65,6 +66,9 @@ pub(super) struct Lists {
     gaps: Vec<Value>,
     events: Vec<Value>,
     commands: Vec<Value>,
+    conditions: Vec<Value>,
+    corrections: Vec<Value>,
+    notebook: Vec<Value>,
 }
 
 /// Each single value in a result, with its path.
@@ -190,7 +194,7 @@ impl Lists {
                 }),
             );
         }
-        for (number, result) in (1..).zip(&run.results) {
+        for (number, (_, result)) in (1..).zip(run.current_results()) {
             let mut values = Vec::new();
             flatten(String::new(), result, &mut values);
             let row = |(key, value): (String, &Value)| {
@@ -211,10 +215,95 @@ impl Lists {
             self.results.extend(
                 values
                     .into_iter()
-                    .filter(|(key, _)| key != "kind" && key != "simulated")
+                    .filter(|(key, _)| !["kind", "simulated", "current"].contains(&key.as_str()))
                     .map(row),
             );
         }
+    }
+
+    pub(super) fn add_history(
+        &mut self,
+        RunRecord {
+            run,
+            corrected_setup,
+            files,
+            ..
+        }: &RunRecord,
+    ) {
+        for (own, setup) in run.corrections.iter().zip(corrected_setup) {
+            let folder = setup
+                .first()
+                .and_then(|(_, file)| Some(file.rsplit_once('/')?.0));
+            self.corrections.push(json!([
+                run.id,
+                own.utc,
+                own.author,
+                own.why,
+                own.changes.join("; "),
+                folder,
+                own.undone_utc,
+                run.simulated
+            ]));
+        }
+        let mut files = files.iter();
+        for entry in &run.notebook {
+            let file = if entry.kind == store::NoteKind::File {
+                files.next()
+            } else {
+                None
+            };
+            self.notebook.push(json!([
+                run.id,
+                entry.utc,
+                entry.author,
+                entry.kind,
+                entry.text,
+                file,
+                run.simulated
+            ]));
+        }
+    }
+
+    pub(super) fn add_conditions(
+        &mut self,
+        job: &Job<'_>,
+        open: &OpenRun,
+    ) -> Result<(), DatasetError> {
+        if open.rig.sites.is_empty() {
+            return Ok(());
+        }
+        let recording = evaluation::Recording::of_run(job.database.path(), open.run.id);
+        for window in &open.windows {
+            let found = recording
+                .as_ref()
+                .map_err(ToString::to_string)
+                .and_then(|recording| {
+                    recording
+                        .conditions(&(window.start_s..window.end_s.min(recording.duration)))
+                        .map_err(|error| error.to_string())
+                });
+            let own = found.unwrap_or_else(|reason| results::Conditions {
+                reason: Some(reason),
+                ..Default::default()
+            });
+            self.conditions.push(json!([
+                open.run.id,
+                window.name,
+                own.liquid_mass_flow_kg_per_s,
+                own.oil_mass_flow_kg_per_s,
+                own.gas_mass_flow_kg_per_s,
+                own.liquid_m_per_s,
+                own.oil_m_per_s,
+                own.gas_m_per_s,
+                own.inclination_deg,
+                own.pressure_pa,
+                own.temperature_k,
+                own.leak_open,
+                own.reason,
+                open.run.simulated
+            ]));
+        }
+        job.go_on()
     }
 
     /// A row for each run, with a column for each parameter and for each headline result.
@@ -330,6 +419,9 @@ impl Lists {
             ("gaps", GAPS, self.gaps),
             ("events", EVENTS, self.events),
             ("commands", COMMANDS, self.commands),
+            ("conditions", CONDITIONS, self.conditions),
+            ("corrections", CORRECTIONS, self.corrections),
+            ("notebook", NOTEBOOK, self.notebook),
         ] {
             lists.push((
                 name,

@@ -43,6 +43,7 @@ struct Summary {
     /// Whether a grid passes over a long pause.
     has_pauses: bool,
     tables: Vec<Described>,
+    corrected: setup::Corrected,
 }
 
 impl Summary {
@@ -110,6 +111,7 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         grids: Vec::new(),
         has_pauses: false,
         tables: Vec::new(),
+        corrected: setup::Corrected::default(),
     };
     let mut lists = Lists::default();
     let mut campaigns = Vec::new();
@@ -137,6 +139,12 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
             commands: database.campaign_commands(id)?,
             runs: Vec::new(),
         };
+        // With only some of its runs, the others would seem never to have run.
+        if database.campaign_run_ids(id)?.len() != runs.len()
+            || !database.deleted_runs(id)?.is_empty()
+        {
+            record.campaign.planned_runs = None;
+        }
         advice::in_reason(&mut record.campaign.reason);
         lists.add_campaign(&record);
         for run in runs {
@@ -250,10 +258,14 @@ fn write_run(
         events: advice::in_events(database.events(run.campaign, Some(run.id))?),
         commands: database.commands(run.id)?,
         settings: database.settings(run.id)?,
+        corrected_setup: summary.corrected.write(job, run.id)?,
+        files: setup::write_files(job, &open)?,
     };
     let name = format!("records/{stem}.json");
     job.staging.put(&name, &format!("{}\n", json!(record)))?;
     lists.add_run(&open, &record);
+    lists.add_history(&record);
+    lists.add_conditions(job, &open)?;
     summary.runs.push(open);
     Ok(name)
 }

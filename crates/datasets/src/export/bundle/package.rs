@@ -97,6 +97,7 @@ pub(super) fn descriptor(
             "svg" => "image/svg+xml",
             "json" => "application/json",
             "md" => "text/markdown",
+            _ if file.starts_with("files/") => "application/octet-stream",
             _ => "text/plain",
         };
         let table = tables.get(file).filter(|_| format == "csv");

@@ -7,7 +7,7 @@ use crate::export::Filter;
 const MOST_RUNS: usize = 50;
 
 /// What each name, or each name that starts so, holds.
-const FILES: [(&str, &str); 17] = [
+const FILES: [(&str, &str); 21] = [
     (
         "runs.csv",
         "A row for each run, with its parameters and main results",
@@ -26,8 +26,21 @@ const FILES: [(&str, &str); 17] = [
     ),
     (
         "results.csv",
-        "Each value of each analysis, except long lists such as spectra",
+        "Each value of each current result, except long lists such as spectra",
     ),
+    (
+        "conditions.csv",
+        "Each window's flows, velocities, slope, pressure and temperature",
+    ),
+    (
+        "corrections.csv",
+        "What was corrected after a run was recorded, and why. The values and results are the corrected ones",
+    ),
+    (
+        "notebook.csv",
+        "The notes, tags and files that people added to a run",
+    ),
+    ("files/", "Those files, such as photographs"),
     ("figures/", "Each run's time series and spectra"),
     ("dictionary.csv", "What every column of every table means"),
     ("channels.csv", "Each channel's place, rate and certificate"),
@@ -45,7 +58,7 @@ const FILES: [(&str, &str); 17] = [
     ),
     (
         "records/",
-        "Results in full and each channel's calibration, as JSON",
+        "Results in full, earlier ones too, and each channel's calibration, as JSON",
     ),
     (
         "datapackage.json, CITATION.cff, datacite.json",
@@ -151,6 +164,7 @@ fn specifications(summary: &Summary) -> Vec<(String, String)> {
             ),
         ),
         ("Parameters", Some(parameters.join(", "))),
+        ("Corrected afterwards", corrected(summary)),
     ];
     let last = [
         ("Data source location", dataset.location.clone()),
@@ -177,6 +191,22 @@ fn specifications(summary: &Summary) -> Vec<(String, String)> {
         .chain(of_rigs)
         .chain(last.into_iter().filter_map(stated))
         .collect()
+}
+
+fn corrected(summary: &Summary) -> Option<String> {
+    let in_force = |open: &&crate::export::job::OpenRun| {
+        open.run
+            .corrections
+            .iter()
+            .any(|own| own.undone_utc.is_none())
+    };
+    let runs = || summary.runs.iter().filter(in_force);
+    runs().next().map(|_| {
+        format!(
+            "{}; corrections.csv says how and why",
+            method::numbers(runs())
+        )
+    })
 }
 
 fn of_rigs(summary: &Summary) -> Vec<(String, String)> {

@@ -19,7 +19,7 @@ pub(crate) struct Record {
 
 impl Record {
     /// Raised when an earlier flowloop could not import a bundle whole.
-    pub(crate) const FORMAT: u32 = 1;
+    pub(crate) const FORMAT: u32 = 2;
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -45,7 +45,13 @@ pub(crate) struct RunRecord {
     pub(crate) commands: Vec<Command>,
     #[serde(default)]
     pub(crate) settings: Vec<Setting>,
-    /// `None` in a bundle of format 1 or 2.
+    /// The documents of each of its corrections, each with its role and file.
+    #[serde(default)]
+    pub(crate) corrected_setup: Vec<Vec<(String, String)>>,
+    /// For each file in its notebook, where it is in the bundle.
+    #[serde(default)]
+    pub(crate) files: Vec<String>,
+    /// `None` in a bundle of format 1.
     pub(crate) written_parameters: Option<Written>,
 }
 

@@ -107,6 +107,7 @@ impl Importer {
             simulator_seed: None,
             documents,
             continues: None,
+            planned_runs: None,
         }))?;
         let simulated = file.groups.iter().any(|group| group.simulated)
             || file.sound.as_ref().is_some_and(|sound| sound.simulated);

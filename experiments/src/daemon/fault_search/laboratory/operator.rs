@@ -16,6 +16,7 @@ const DEADLINE: f64 = CALM + 400.0;
 
 impl Laboratory {
     pub(super) fn command(&mut self, daemon: &Arc<Daemon>, command: Command, now: f64) {
+        let daemon = daemon.by(None);
         let job_in = |states: &[JobState]| {
             daemon
                 .queue
