@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use calibration::Certificate;
-use evaluation::{Fix, corrected};
+use evaluation::{Fix, Renewed, corrected};
 use report::view::{self, FigureChange, plural};
 use rig::Rig;
 use serde_json::{Value, json};
@@ -25,16 +25,24 @@ pub(super) fn campaigns_of(database: &store::Database, runs: &[i64]) -> Result<V
         .collect()
 }
 
+fn follow(editor: &Editor, campaigns: &[i64]) -> Result<Vec<Renewed>, Failure> {
+    let (renewed, warnings) = report::follow_change(editor, campaigns)?;
+    warnings.iter().for_each(warn);
+    Ok(renewed)
+}
+
 /// The figures that a change to these campaigns has moved.
 pub(super) struct Followed(Vec<FigureChange>);
 
 impl Followed {
     pub(super) fn of(editor: &Editor, campaigns: &[i64]) -> Result<Self, Failure> {
-        let (renewed, warnings) = report::follow_change(editor, campaigns)?;
-        warnings.iter().for_each(warn);
+        Self::showing(editor, &follow(editor, campaigns)?)
+    }
+
+    fn showing(editor: &Editor, renewed: &[Renewed]) -> Result<Self, Failure> {
         let mut units = view::StoredUnits::new(editor);
         let mut changes = Vec::new();
-        for own in &renewed {
+        for own in renewed {
             changes.extend(FigureChange::all_of(
                 own,
                 units.of(editor.run_without_results(own.run)?.campaign)?,
@@ -62,17 +70,7 @@ pub(crate) fn change(change: Change, database: &Path, output: Output) -> Result<
         Change::Exclude { run, reason } => exclude(run, Some(reason.join(" ")), database, output),
         Change::Include { run } => exclude(run, None, database, output),
         Change::Correct(arguments) => correct(&arguments, database, output),
-        Change::Restore { run, number } => {
-            let editor = editor(database)?;
-            let name = editor.restore(run, number)?.name;
-            let text =
-                format!("The settings of result {number} count again for {name} of run {run}.");
-            Followed::of(&editor, &campaigns_of(&editor, &[run])?)?.tell(
-                json!({ "run": run, "analysis": name }),
-                &text,
-                output,
-            )
-        }
+        Change::Restore { run, number } => restore(run, number, database, output),
         Change::Attach { run, files, remove } => {
             notebook::attach(run, &files, remove, database, output)
         }
@@ -97,6 +95,37 @@ fn exclude(
     };
     Followed::of(&editor, &campaigns_of(&editor, &[run])?)?.tell(
         json!({ "run": run, "excluded": reason }),
+        &text,
+        output,
+    )
+}
+
+fn restore(run: i64, number: usize, database: &Path, output: Output) -> Result<(), Failure> {
+    let editor = editor(database)?;
+    let before = editor.run(run)?;
+    let store::Version { name, outdated, .. } = editor.restore(run, number)?;
+    follow(&editor, &[before.campaign])?;
+    let result_in = |run: &Run| {
+        let (_, result) = run
+            .current_results()
+            .find(|(place, _)| run.versions[*place].name == name)?;
+        Some(results::Analysis::from_json(result))
+    };
+    let sides = result_in(&before).zip(result_in(&editor.run(run)?));
+    let renewed = sides.map(|(before, after)| Renewed {
+        run,
+        name: name.clone(),
+        before,
+        after,
+    });
+    let text = match outdated {
+        true => format!(
+            "The run or its baseline has changed since result {number}, so {name} was worked out again with that result's settings."
+        ),
+        false => format!("Result {number} counts again as {name} of run {run}."),
+    };
+    Followed::showing(&editor, renewed.as_slice())?.tell(
+        json!({ "run": run, "analysis": name }),
         &text,
         output,
     )

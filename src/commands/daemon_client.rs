@@ -112,6 +112,9 @@ fn agreed_edit(client: &Client) -> Result<u32, Failure> {
     let edit = edit.ok_or(Failure::Usage(
         "the daemon has found no edit of its rig file that waits".to_owned(),
     ))?;
+    if edit.mistake.is_some() {
+        return Err(Failure::Usage(edit.describe()));
+    }
     say(edit.describe());
     match ask("Take this rig file?") {
         Some(true) => Ok(edit.id),

@@ -228,3 +228,48 @@ fn a_report_counts_the_points_that_never_ran_and_names_deleted_runs() {
     );
     assert!(report.contains("Run 2 (limit -2 bar) was deleted"));
 }
+
+#[test]
+fn imported_results_keep_their_own_baseline_when_they_are_worked_out_again() {
+    let lab = recorded();
+    let stored = lab.json("analyze leak 3 --reference 2 --store");
+    lab.run("export --format bundle --out bundle").exits(0);
+    lab.run("import bundle").exits(0);
+    lab.write(
+        "rigs/fixed.toml",
+        lab.read(RIG).replace("glycerol loop", "renamed"),
+    );
+    lab.run("correct 6 --rig rigs/fixed.toml --why name")
+        .exits(0);
+    let again = current(&lab, 6, "leak");
+    assert_eq!(
+        (&again["baseline_source"], &again["leaks"]),
+        (&json!("run 5"), &stored["leaks"])
+    );
+
+    lab.run("export 3 --format bundle --out alone").exits(0);
+    lab.run("import alone").exits(0);
+    assert_eq!(
+        current(&lab, 7, "leak")["baseline_source"],
+        "run 2 before the export"
+    );
+}
+
+#[test]
+fn the_tables_outlast_the_run_that_kept_them_and_a_dropped_certificate_is_named() {
+    let lab = Lab::quiet();
+    lab.plan(&LEAKS.replace("{ kind = 'stats' }", "{ kind = 'campaign' }"))
+        .run("run plan.toml --sim --no-report")
+        .exits(0);
+    lab.run("delete 3 --yes").exits(0);
+    assert_eq!(list(&current(&lab, 2, "campaign")["points"]).len(), 2);
+    lab.write(
+        "new.toml",
+        lab.read("certificates/P1.toml").replace("21.571", "21.6"),
+    );
+    lab.run("correct 2 --certificate new.toml --why drift")
+        .exits(0);
+    lab.run(&format!("correct 2 --rig {RIG} --why again"))
+        .exits(0)
+        .says("new.toml of an earlier correction is NO LONGER USED");
+}

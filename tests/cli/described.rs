@@ -247,3 +247,70 @@ fn what_is_typed_after_a_record_belongs_to_that_run_and_so_does_its_formula() {
     assert_near(stored, 0.75, 1e-9);
     assert_eq!(lab.json("runs --where pattern=='slug'")["runs"][0]["id"], 1);
 }
+
+#[test]
+fn a_slope_is_remembered_between_jobs_and_is_never_guessed() {
+    let lab = tilting("step = [{ set = { flow = '2 kg/s' } }, { record = { for = '5 s' } }]");
+    let slope = |run: i64| {
+        lab.json(&format!("analyze stats {run}"))["conditions"]["inclination_deg"].take()
+    };
+    lab.run("run plan.toml --sim --no-report")
+        .exits(0)
+        .says("the plan never gives tilt");
+    assert_eq!(slope(1), Value::Null);
+
+    let daemon = Running::start(lab.command("daemon --rig rig.toml --sim --listen 127.0.0.1:0"));
+    until(&lab, |status| status["state"] == "idle");
+    lab.run("set tilt=7deg").exits(0);
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    lab.edit("rig.toml", "'18 m'", "'17 m'");
+    lab.run("submit plan.toml").exits(0);
+    assert_eq!(
+        (&ended(&lab, 1)["state"], slope(2)),
+        (&json!("completed"), json!(7.0))
+    );
+    drop(daemon);
+
+    let steeper = lab
+        .read("rig.toml")
+        .replace("inclination = '0 deg'", "inclination = '3 deg'");
+    lab.write("fixed.toml", &steeper)
+        .run("correct 2 --rig fixed.toml --why slope")
+        .exits(2)
+        .says("its slope comes from tilt");
+    lab.write("fixed.toml", steeper.replace("tilt = {", "# tilt = {"))
+        .run("correct 2 --rig fixed.toml --why slope")
+        .exits(0);
+    assert_eq!(slope(2), 3.0);
+
+    lab.write("plan.toml", "rig = 'rig.toml'\nstep = [{ set = { tilt = '0 deg' } }, { wait = '5 s' }, { set = { tilt = '5 deg' } }, { record = { for = '5 s' } }]");
+    lab.run("run plan.toml --sim --no-report").exits(0);
+    assert_eq!(slope(3), 5.0);
+    assert_eq!(
+        lab.json("analyze stats 3 --from 1 --to 9")["conditions"]["inclination_deg"],
+        Value::Null
+    );
+}
+
+#[test]
+fn a_measurement_that_a_run_did_not_ask_for_is_not_the_last_runs_and_a_mistyped_one_can_be_corrected()
+ {
+    let lab = tilting(
+        "sweep = { number = [1, 2] }
+        step = [{ record = { for = '2 s' } }, { when = '$number < 2', ask = { channel = 'drained', text = 'Drain.' } }]",
+    );
+    lab.run("run plan.toml --sim --no-report --answer drained=5L")
+        .exits(0);
+    let trapped =
+        |run: i64| lab.json(&format!("analyze stats {run}"))["channels"]["trapped"]["mean"].take();
+    assert_eq!([trapped(1), trapped(2)], [json!(2.5), Value::Null]);
+    let typed =
+        "drained = { quantity = 'volume', typed = true, unit = 'mL', uncertainty = '10 mL' }";
+    lab.write(
+        "fixed.toml",
+        TILTING.replace(typed, "drained = { formula = '500 mL' }"),
+    );
+    lab.run("correct 1 --rig fixed.toml --why mistyped")
+        .exits(0);
+    assert_near(number(&trapped(1)), 0.25, 1e-9);
+}

@@ -115,14 +115,10 @@ fn what_format_2_kept_in_words_is_known_before_and_after_the_upgrade() {
     assert_eq!(lab.query::<i64>("PRAGMA user_version"), 2);
 
     let plan = version.join("plans/short.toml");
-    assert!(
-        lab.command("run --sim")
-            .arg(plan)
-            .output()
-            .unwrap()
-            .status
-            .success()
-    );
+    let printed = crate::lab::Printed::from(lab.command("run --sim").arg(plan).output().unwrap());
+    printed
+        .exits(0)
+        .says("was upgraded from format 2 to format 3");
     assert_eq!(lab.query::<i64>("PRAGMA user_version"), 3);
     assert_eq!(lab.query::<i64>("SELECT max(id) FROM runs"), 8);
     assert_eq!(
@@ -165,5 +161,29 @@ fn a_stored_result_reads_back_into_its_type() {
     assert_eq!(
         (&unknown["kind"], &unknown["status"]),
         (&"holdup".into(), &"failed".into())
+    );
+}
+
+#[test]
+fn a_bundle_of_format_2_comes_in_with_its_samples_and_its_current_result() {
+    let version = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/0.3.0");
+    let lab = Lab::new();
+    let printed = lab
+        .command("import")
+        .arg(version.join("bundle"))
+        .output()
+        .unwrap();
+    crate::lab::Printed::from(printed).exits(0);
+    let then: Value =
+        serde_json::from_slice(&fs::read(version.join("show.json")).unwrap()).unwrap();
+    assert_kept(
+        &then["results"][0]["channels"]["P1"]["mean"],
+        &lab.json("analyze stats 1")["channels"]["P1"]["mean"],
+        "P1",
+    );
+    let results = lab.json("show 1")["results"].take();
+    assert_eq!(
+        [&results[0]["current"], &results[1]["current"]],
+        [false, true]
     );
 }

@@ -288,15 +288,44 @@ impl Recording {
             Ok(None) => return Ok(pipe.slope().ok_or("the pipe has several slopes".to_owned())),
             Err(ambiguity) => return Ok(Err(ambiguity.to_string())),
         };
+        let name = &channel.name;
         Ok(match self.mean_of(channel, window)? {
+            _ if self.has_moved(channel, window)? => Err(format!(
+                "{name} changed in the window, so the pipe had no one slope"
+            )),
             slope if slope.is_finite() => Ok(slope),
-            // Nobody has moved the pipe from where the rig file has it.
-            _ if channel.given.is_some() => Ok(pipe.slope().unwrap_or(0.0)),
+            _ if channel.given.is_some() => Err(format!(
+                "nobody had set {name}, so the pipe's slope is not known"
+            )),
             _ => Err(format!(
-                "{} has no good readings, so the pipe's slope is not known",
-                channel.name
+                "{name} has no good readings, so the pipe's slope is not known"
             )),
         })
+    }
+
+    fn has_moved(&self, angle: &Channel, window: &Range<f64>) -> Result<bool, AnalyseError> {
+        /// An inclinometer on a pipe that slugs shake stays within this, over a tenth of a window.
+        const DEGREES: f64 = 0.5;
+        if angle.given.is_some() {
+            let values = self.values_given(&angle.name)?;
+            let last = self.given(&angle.name, window.end)?;
+            let is_other = |(t, value): (f64, f64)| {
+                (window.start..window.end - 1e-6).contains(&t) && Some(value) != last
+            };
+            return Ok(self.given(&angle.name, window.start + 1e-3)? != last
+                || values.samples().any(is_other));
+        }
+        let series = self.series(&angle.name, window)?;
+        let size = series.values().len().div_ceil(10).max(1);
+        let means = Vec::from_iter(
+            series
+                .values()
+                .chunks_exact(size)
+                .map(|part| part.iter().sum::<f64>() / size as f64),
+        );
+        let [low, high] =
+            [f64::min, f64::max].map(|pick| means.iter().copied().fold(f64::NAN, pick));
+        Ok(high - low > DEGREES.to_radians())
     }
 
     /// The pipe at the slope that it had, or why that is not known.

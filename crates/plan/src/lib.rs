@@ -254,7 +254,9 @@ impl Plan {
     fn check_as_a_whole(&mut self, document: &Document) {
         let (mistakes, mut warnings) = sequence::check(self);
         sequence::expiring(self, chrono::Utc::now()).for_each(|warning| warnings.push(warning));
-        sequence::left_by_hand(self).for_each(|warning| warnings.push(warning));
+        sequence::left_by_hand(self)
+            .chain(sequence::slope_not_asked(self))
+            .for_each(|warning| warnings.push(warning));
         sequence::tares_under_liquid(self).for_each(|warning| warnings.push(warning));
         for warning in self.rig.warnings() {
             warnings.push(warning);

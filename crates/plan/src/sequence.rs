@@ -138,6 +138,31 @@ pub(crate) fn tares_under_liquid(plan: &Plan) -> impl Iterator<Item = Problem> {
     })
 }
 
+/// A warning if only a person knows the pipe's slope, and the plan records without asking.
+pub(crate) fn slope_not_asked(plan: &Plan) -> Option<Problem> {
+    let angle = plan.rig.layout.inclinometer(|_| true).ok()??;
+    let id = plan
+        .rig
+        .layout
+        .channel(&angle.name)
+        .filter(|_| angle.is_typed() || angle.manual_output().is_some())?;
+    let asks = |step: &crate::Step| matches!(step.action, Action::Ask { wanted: Wanted::Value(own) | Wanted::Setting(own, _), .. } if own == id);
+    let record = plan
+        .all_steps()
+        .find(|step| matches!(step.action, Action::Record { .. }))?;
+    let problem = record.place.problem(format!(
+        "the plan never gives {}, so its runs may not know the pipe's slope",
+        angle.name
+    ));
+    (!plan.all_steps().any(asks)).then(|| {
+        problem.help(format!(
+            "{} {} in a [[setup]] step",
+            if angle.is_typed() { "ask for" } else { "set" },
+            angle.name
+        ))
+    })
+}
+
 /// A warning for each manual output that the plan leaves away from its safe value, where flowloop cannot put it back.
 pub(crate) fn left_by_hand(plan: &Plan) -> impl Iterator<Item = Problem> {
     let mut last = std::collections::BTreeMap::new();

@@ -115,10 +115,11 @@ fn jobs(status: &Snapshot) -> Vec<String> {
                 duration(job.shortest_s),
                 time(&job.start_utc),
                 time(&job.end_by_utc),
+                job.author.clone().unwrap_or_default(),
             ]
         };
         let table = columns(
-            &["queued", "plan", "at least", "start", "end by"],
+            &["queued", "plan", "at least", "start", "end by", "from"],
             status.queue.iter().map(row),
         );
         lines.push(format!(

@@ -249,6 +249,7 @@ impl Deletion<'_> {
     fn finish(&self, run: &Run) -> Result<(), StoreError> {
         let editor = self.database;
         if !self.only_sound {
+            editor.pass_summaries_on(run)?;
             erase_run(&editor.connection, run.id).in_file(&editor.path)?;
             let values = params![
                 run.id,

@@ -201,6 +201,35 @@ impl Editor {
         Ok(())
     }
 
+    /// A campaign's tables and searches are kept with its last run. Before that is deleted, the run before it takes them.
+    pub(crate) fn pass_summaries_on(&self, run: &Run) -> Result<(), StoreError> {
+        let sql =
+            format!("SELECT DISTINCT name FROM result_versions WHERE run_id = ? AND {IS_SUMMARY}");
+        for name in self.all(&sql, [run.id], |row| row.get::<_, String>(0))? {
+            let others = self.listed(&self.campaign_run_ids(run.campaign)?)?;
+            let Some(heir) = others
+                .iter()
+                .map(|listed| &listed.run)
+                .rfind(|other| other.id < run.id && other.status == records::RunStatus::Completed)
+            else {
+                continue;
+            };
+            if self
+                .versioned(heir.id)?
+                .iter()
+                .all(|own| own.version.name != name)
+            {
+                let values = params![heir.id, run.id, name];
+                self.execute("UPDATE results SET run_id = ? WHERE id IN (SELECT result_id FROM result_versions WHERE run_id = ? AND name = ?)", values)?;
+                self.execute(
+                    "UPDATE result_versions SET run_id = ? WHERE run_id = ? AND name = ?",
+                    values,
+                )?;
+            }
+        }
+        Ok(())
+    }
+
     /// The results of other runs that rest on a run, each with its run, its name and whether it is current.
     pub(crate) fn dependants(&self, run: i64) -> Result<Vec<(i64, String, bool)>, StoreError> {
         let sql = "SELECT run_id, name, is_current FROM result_versions

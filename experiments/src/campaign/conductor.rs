@@ -1,5 +1,6 @@
 //! Carries out the runner's orders, and gives it what the rig and the people say.
 
+use std::collections::BTreeSet;
 use std::sync::mpsc::{self, TryRecvError};
 
 use crate::session::camera::{self, Picture};
@@ -38,6 +39,8 @@ pub(super) struct ByPlan<'a> {
     runner: Runner<'a>,
     decisions: Decisions,
     asking: Option<Asking>,
+    /// The manual outputs that it has asked for.
+    confirmed: BTreeSet<rig::ChannelId>,
     /// Until the recorder takes it.
     storage: Option<Storage>,
     /// Closes once the whole record is on the disk, or has failed.
@@ -62,6 +65,7 @@ impl<'a> ByPlan<'a> {
             runner,
             decisions,
             asking: None,
+            confirmed: BTreeSet::new(),
             storage: Some(storage),
             finished: Some(finished),
         }
@@ -81,7 +85,7 @@ impl<'a> ByPlan<'a> {
                 daq.tare(channel, by);
                 bench.recorder.tared(channel, by);
             }
-            Order::Ask(wanted, text) => self.ask(bench, wanted, text, now),
+            Order::Ask(wanted, text) => self.ask(bench, daq, wanted, text, now),
             Order::Switch(switching) => {
                 self.campaign.remote.forget_safe_state();
                 daq.switch(switching);
@@ -172,16 +176,22 @@ impl<'a> ByPlan<'a> {
         bench.end_run(now, end.status(), end.reason());
     }
 
-    fn ask(&mut self, bench: &mut Bench<'_>, wanted: Wanted, text: String, now: f64) {
+    fn ask(&mut self, bench: &mut Bench<'_>, daq: &Daq, wanted: Wanted, text: String, now: f64) {
         let plan = self.campaign.plan;
         let channel = match wanted {
             Wanted::GoAhead => None,
             Wanted::Value(channel) => Some(channel),
-            Wanted::Setting(channel, value) if bench.recorder.confirmed(channel) == Some(value) => {
+            // A campaign asks once for itself, since the rig may have been worked on before it.
+            Wanted::Setting(channel, value)
+                if self.confirmed.contains(&channel)
+                    && bench.recorder.confirmed(channel) == Some(value) =>
+            {
+                bench.give(daq, channel, value, now);
                 return self.runner.answered();
             }
             Wanted::Setting(channel, _) => {
-                bench.recorder.doubt(channel);
+                self.confirmed.insert(channel);
+                bench.doubt(channel);
                 None
             }
             Wanted::Picture(_) if self.campaign.rehearsal.is_some() => {

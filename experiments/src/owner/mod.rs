@@ -6,6 +6,7 @@ mod notify;
 pub(crate) mod remote;
 pub(crate) mod repeats;
 
+use std::collections::BTreeMap;
 use std::io;
 use std::path::Path;
 use std::sync::atomic::AtomicI64;
@@ -41,6 +42,8 @@ pub(crate) struct Ownership {
     pub(crate) repeats: Repeats,
     /// The last run that was told to have a leak.
     pub(crate) leaking_run: AtomicI64,
+    /// What each manual output was last confirmed at, by its name. It stays so until a person moves it.
+    by_hand: Mutex<BTreeMap<String, f64>>,
     notifications: Notifications,
     /// What has gone wrong with messages since that was last asked.
     warnings: Arc<Mutex<Vec<String>>>,
@@ -66,6 +69,7 @@ impl Ownership {
             journal,
             repeats,
             leaking_run: 0.into(),
+            by_hand: Mutex::default(),
             notifications,
             warnings,
         })
@@ -85,6 +89,10 @@ impl Ownership {
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .clone()
+    }
+
+    pub(crate) fn by_hand(&self) -> MutexGuard<'_, BTreeMap<String, f64>> {
+        self.by_hand.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn set_rig(&self, rig: Arc<Rig>) {

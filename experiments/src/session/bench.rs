@@ -123,10 +123,42 @@ impl<'a> Bench<'a> {
         let sample = Sample::exact(channel, now, value);
         daq.typed(sample);
         self.recorder.given(sample);
+        if let Some(output) = self.session.rig[channel].manual_output() {
+            self.session
+                .ownership
+                .by_hand()
+                .insert(output.name.clone(), value);
+        }
         if let Some(virtual_rig) = &self.virtual_rig {
             virtual_rig.set_by_hand(channel, value);
         }
         sample
+    }
+
+    /// Takes over the settings that people confirmed in earlier sessions.
+    pub(super) fn recall_settings(&mut self, daq: &Daq) -> Vec<Sample> {
+        let rig = self.session.rig;
+        let known = self.session.ownership.by_hand().clone();
+        let channel = |name: &str| {
+            rig.layout
+                .channel(name)
+                .filter(|id| rig[*id].manual_output().is_some())
+        };
+        known
+            .iter()
+            .filter_map(|(name, value)| {
+                Some(self.give(daq, channel(name)?, *value, self.clock.now()))
+            })
+            .collect()
+    }
+
+    /// A person is asked to change a manual output, so its setting is not known until they confirm.
+    pub(crate) fn doubt(&mut self, channel: ChannelId) {
+        self.recorder.doubt(channel);
+        self.session
+            .ownership
+            .by_hand()
+            .remove(&self.session.rig[channel].name);
     }
 
     /// The manual outputs that a person has set away from their safe values, each with what would put it back.

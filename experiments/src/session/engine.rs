@@ -62,6 +62,9 @@ impl<'a> Engine<'a> {
         if let Some(failure) = self.early_failure.take() {
             return failure.into();
         }
+        for sample in self.bench.recall_settings(daq) {
+            self.conductor.observe(&Event::Sample(sample));
+        }
         if matches!(self.bench.state, State::WarmingUp { .. }) {
             let now = self.bench.clock.now();
             let hold = self.bench.hold("an interlock".to_owned(), now);

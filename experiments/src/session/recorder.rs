@@ -55,6 +55,8 @@ struct OpenRun {
     /// In the run's own time.
     windows: Vec<Range<f64>>,
     channels: Per<ChannelId, Tally>,
+    /// What was typed since its last record. These are its results, and hold for no later run.
+    measured: Vec<ChannelId>,
 }
 
 pub(crate) struct RunHeading {
@@ -91,7 +93,7 @@ impl<'a> Recorder<'a> {
             .sensors
             .entries()
             .map(|(channel, sensor)| Track {
-                is_irregular: rig.rate(channel).is_none(),
+                is_irregular: rig.rate(channel) == Some(0.0),
                 tare: sensor.as_ref().map_or(0.0, |sensor| sensor.zero),
                 ..Track::default()
             })
@@ -192,6 +194,24 @@ impl<'a> Recorder<'a> {
         self.tracks[channel].tare += by;
     }
 
+    /// The values in a formula that the run will ask for, and those that it names and that have lapsed.
+    fn awaited_by(&self, channel: ChannelId, asked: &[ChannelId]) -> Vec<ChannelId> {
+        let rig = self.rig;
+        if rig[channel].formula.is_none() {
+            return Vec::new();
+        }
+        let mut awaited = rig.layout.named_by(&rig[channel]);
+        awaited.retain(|source| rig[*source].is_typed() && self.tracks[*source].given.is_none());
+        if !asked.is_empty() {
+            awaited.extend(
+                rig.behind(&[channel])
+                    .into_iter()
+                    .filter(|source| asked.contains(source)),
+            );
+        }
+        awaited
+    }
+
     pub(crate) fn open_run(
         &mut self,
         RunHeading {
@@ -217,14 +237,7 @@ impl<'a> Recorder<'a> {
         for (channel, track) in self.tracks.entries() {
             tallies.push(Tally {
                 slot: channels.len(),
-                awaited: match &rig[channel].formula {
-                    Some(_) if !asked.is_empty() => rig
-                        .behind(&[channel])
-                        .into_iter()
-                        .filter(|source| asked.contains(source))
-                        .collect(),
-                    _ => Vec::new(),
-                },
+                awaited: self.awaited_by(channel, &asked),
                 ..Tally::default()
             });
             channels.extend(evaluation::channel_info(rig, channel, track.tare));
@@ -246,6 +259,7 @@ impl<'a> Recorder<'a> {
             start: now,
             windows: Vec::new(),
             channels: tallies,
+            measured: Vec::new(),
         });
         self.warned.clear();
         for (subject, text) in self.standing.clone() {
@@ -291,6 +305,13 @@ impl<'a> Recorder<'a> {
                 tally.awaited.retain(|channel| *channel != sample.channel);
                 tally.answered = t;
             }
+        }
+        if let Some(run) = self
+            .run
+            .as_mut()
+            .filter(|run| !run.windows.is_empty() && self.rig[sample.channel].is_typed())
+        {
+            run.measured.push(sample.channel);
         }
         self.sample(sample);
     }
@@ -357,6 +378,7 @@ impl<'a> Recorder<'a> {
                 .iter_mut()
                 .for_each(|window| window.end = window.end.min(start_s));
             run.windows.push(start_s..end_s);
+            run.measured.clear();
         }
         self.outbox.send(Entry::Window(Window {
             name,
@@ -568,6 +590,9 @@ impl<'a> Recorder<'a> {
         let Some(run) = &mut self.run else {
             return Vec::new();
         };
+        run.measured
+            .iter()
+            .for_each(|channel| self.tracks[*channel].given = None);
         // Channels of one device share their troubles, which are then told once.
         let mut troubles: Vec<(Vec<&str>, String)> = Vec::new();
         for (tally, (id, channel)) in run

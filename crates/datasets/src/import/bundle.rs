@@ -10,6 +10,7 @@ use serde::de::DeserializeOwned;
 use store::{CampaignEnd, CampaignStart, RunStart};
 use store::{Content, DATASET, Entry, NoteKind, StoredFile};
 
+use super::results::Waiting;
 use crate::digest::sha256_of_files;
 use crate::export::{CHECKSUMS, Record, RunRecord, Stretch};
 use crate::{DatasetError, Importer};
@@ -125,7 +126,7 @@ impl Importer {
             path: RECORD.to_owned(),
             text: serde_json::json!(record.dataset).to_string(),
         };
-        let mut ids = HashMap::new();
+        let mut waiting = Waiting::default();
         for own in record.campaigns {
             let mut documents = bundle.documents(own.documents)?;
             let plan = documents
@@ -156,7 +157,7 @@ impl Importer {
                     self.intake.add(Entry::Command { t, output, value })
                 })?;
             for name in own.runs {
-                self.run(&bundle, bundle.json(&name)?, plan.as_deref(), &mut ids)?;
+                self.run(&bundle, bundle.json(&name)?, plan.as_deref(), &mut waiting)?;
             }
             self.intake.add(Entry::CampaignEnd(CampaignEnd {
                 status: campaign.status.of_copy(),
@@ -165,16 +166,16 @@ impl Importer {
                 not_read_back: campaign.not_read_back,
             }))?;
         }
+        self.intake.add_results(|stored| waiting.renumbered(stored));
         Ok(again)
     }
 
-    /// `ids` has the new id of each run so far, by its id in the bundle.
     fn run(
         &mut self,
         bundle: &Bundle,
         record: RunRecord,
         plan: Option<&str>,
-        ids: &mut HashMap<i64, i64>,
+        waiting: &mut Waiting,
     ) -> Result<(), DatasetError> {
         let RunRecord {
             run,
@@ -200,7 +201,9 @@ impl Importer {
                 .iter()
                 .map(|channel| channel.info.clone())
                 .collect(),
-            source_run: run.source_run.and_then(|id| ids.get(&id).copied()),
+            source_run: run
+                .source_run
+                .and_then(|id| waiting.places.get(&id).copied()),
         }))?;
         let polled = channels
             .iter()
@@ -248,15 +251,8 @@ impl Importer {
         let id = self
             .intake
             .end_run(run.duration_s, run.status.of_copy(), run.reason)?;
-        ids.insert(run.id, id);
-        super::results::brought_in(run.results, run.versions, plan, ids)
-            .into_iter()
-            .try_for_each(|result| {
-                self.intake.add(Entry::Result {
-                    run: id,
-                    result: result.into(),
-                })
-            })?;
+        waiting.places.insert(run.id, id);
+        waiting.add(run.id, run.results, run.versions, plan);
         Ok(())
     }
 

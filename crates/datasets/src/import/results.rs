@@ -61,27 +61,56 @@ fn renumbered(version: Version, ids: &HashMap<i64, i64>) -> Version {
     }
 }
 
-/// `ids` has each run's new number by its old one. A bundle of format 1 has no `versions`.
-pub(super) fn brought_in(
-    results: Vec<Value>,
-    versions: Vec<Version>,
-    plan: Option<&str>,
-    ids: &HashMap<i64, i64>,
-) -> Vec<NewResult> {
-    let versions = if versions.len() == results.len() {
-        versions
-    } else {
-        versions_of_old(&results, plan)
-    };
-    let one = |(mut result, version): (Value, Version)| {
-        result
-            .as_object_mut()
-            .map(|keys| keys.shift_remove("current"));
-        renumber(&mut result, ids);
-        NewResult {
-            result,
-            version: renumbered(version, ids),
-        }
-    };
-    results.into_iter().zip(versions).map(one).collect()
+/// The results of a bundle's runs, until those runs have their new numbers.
+#[derive(Default)]
+pub(super) struct Waiting {
+    /// Each run's place in the import, by its number in the bundle.
+    pub(super) places: HashMap<i64, i64>,
+    results: Vec<(i64, Value, Version)>,
+}
+
+impl Waiting {
+    /// A bundle of format 1 has no `versions`.
+    pub(super) fn add(
+        &mut self,
+        run: i64,
+        results: Vec<Value>,
+        versions: Vec<Version>,
+        plan: Option<&str>,
+    ) {
+        let versions = if versions.len() == results.len() {
+            versions
+        } else {
+            versions_of_old(&results, plan)
+        };
+        self.results.extend(
+            results
+                .into_iter()
+                .zip(versions)
+                .map(|(result, version)| (run, result, version)),
+        );
+    }
+
+    /// `stored` has the new number of the run in each place.
+    pub(super) fn renumbered(self, stored: &[i64]) -> Vec<(i64, NewResult)> {
+        let ids: HashMap<i64, i64> = self
+            .places
+            .into_iter()
+            .map(|(old, place)| (old, stored[place as usize]))
+            .collect();
+        let one = |(run, mut result, version): (i64, Value, Version)| {
+            result
+                .as_object_mut()
+                .map(|keys| keys.shift_remove("current"));
+            renumber(&mut result, &ids);
+            (
+                ids[&run],
+                NewResult {
+                    result,
+                    version: renumbered(version, &ids),
+                },
+            )
+        };
+        self.results.into_iter().map(one).collect()
+    }
 }

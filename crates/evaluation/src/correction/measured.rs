@@ -234,6 +234,8 @@ pub(super) fn by_rig(before: &Before<'_>, rig: &Rig) -> Result<Vec<Reworked>, An
         let old = Calibration::of(&stored.info).conversion(&stored.info);
         channels.extend(match (rig.layout.channel(name), old) {
             (Some(id), Some(old)) if rig.sensor(id).is_some() => from_sensor(before, rig, (id, stored), old)?,
+            // An inclinometer that was wrong gives way to the file's own slope.
+            (None, Some(_)) if stored.info.quantity == rig::Measured::Angle.name() => None,
             (_, Some(_)) => {
                 return before.refuse(format!("this rig file has no wired channel {name}; put the mistake right in a copy of the file that the run had"));
             }

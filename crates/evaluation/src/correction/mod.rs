@@ -62,6 +62,37 @@ pub fn rig_documents(rig: &Rig) -> Vec<StoredFile> {
         .collect()
 }
 
+/// A new `inclination` would change nothing in a run whose slope comes from a channel.
+fn check_slope(before: &Before<'_>, rig: &Rig) -> Result<(), AnalyseError> {
+    let slope = |layout: &rig::Layout| layout.pipe.as_ref()?.slope();
+    let is_new = before
+        .recording
+        .layout
+        .as_ref()
+        .is_some_and(|old| slope(old) != slope(&rig.layout));
+    match rig.layout.inclinometer(|channel| before.channel(&channel.name).is_some()) {
+        Ok(Some(angle)) if is_new => before.refuse(format!(
+            "its slope comes from {0}, so inclination would change nothing; to give it another slope, also remove {0} from the fixed rig file",
+            angle.name
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// A sentence for each certificate that an earlier correction gave, and that the new rig file lacks.
+fn dropped_certificates<'a>(
+    earlier: &'a [StoredFile],
+    now: &'a [StoredFile],
+) -> impl Iterator<Item = String> + 'a {
+    let is_gone = |old: &&StoredFile| {
+        old.role == "new certificate"
+            && now
+                .iter()
+                .all(|own| !rig::edits(&old.text, &own.text).is_empty())
+    };
+    earlier.iter().filter(is_gone).map(|old| format!("the certificate {} of an earlier correction is NO LONGER USED, because this rig file does not name it", old.path))
+}
+
 /// Gives `None` if the run is as the fix has it already.
 pub fn corrected(path: &Path, run: &Run, fix: Fix<'_>) -> Result<Option<Corrected>, AnalyseError> {
     let database = store::Database::open(path)?;
@@ -79,8 +110,9 @@ pub fn corrected(path: &Path, run: &Run, fix: Fix<'_>) -> Result<Option<Correcte
     };
     let (mut channels, layout, mut changes) = match fix {
         Fix::Rig(rig) => {
-            documents = rig_documents(rig);
-            let changes = match &old_text {
+            let earlier = std::mem::replace(&mut documents, rig_documents(rig));
+            check_slope(&before, rig)?;
+            let mut changes: Vec<String> = match &old_text {
                 Some(old) => rig::edits(old, &documents[0].text)
                     .iter()
                     .map(ToString::to_string)
@@ -90,6 +122,7 @@ pub fn corrected(path: &Path, run: &Run, fix: Fix<'_>) -> Result<Option<Correcte
                     rig.layout.name
                 )],
             };
+            changes.extend(dropped_certificates(&earlier, &documents));
             (
                 measured::by_rig(&before, rig)?,
                 Some(rig.layout.clone()),

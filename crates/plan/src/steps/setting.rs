@@ -60,8 +60,13 @@ impl Reader<'_> {
         let is_velocity = given.unit.dimension() == Dimension::SPEED;
         let is_actual = is_velocity || given.unit.counts_gas_as() == Some(GasBasis::Actual);
         let back_pressure = rig.ids().find(|other| rig.holds_back_pressure(*other));
+        let is_stated = rig
+            .layout
+            .pipe
+            .as_ref()
+            .is_some_and(|pipe| pipe.outlet_pressure.is_some());
         if is_actual == (state.basis == GasBasis::Actual)
-            || (is_velocity && back_pressure.is_none())
+            || (back_pressure.is_none() && (is_velocity || is_stated))
         {
             return;
         }
@@ -76,8 +81,13 @@ impl Reader<'_> {
             ))
         );
         let help = format!(
-            "give it in {}, or give the pipe's outlet_pressure in the rig file",
-            rig[id].scale.unit
+            "give it in {}{}",
+            rig[id].scale.unit,
+            if back_pressure.is_some() {
+                ""
+            } else {
+                ", or give the pipe's outlet_pressure in the rig file"
+            }
         );
         self.findings
             .warnings

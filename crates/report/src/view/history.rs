@@ -149,6 +149,29 @@ pub struct FigureChange {
     sides: [Option<(Value, String)>; 2],
 }
 
+/// Those that a correction of the rig may move though no channel's mean does.
+fn conditions<'a>(analysis: &Analysis, name: &str) -> Vec<evaluation::Named<'a>> {
+    let Analysis::Stats(stats) = analysis else {
+        return Vec::new();
+    };
+    let of = |own: &results::Conditions| {
+        [
+            ("liquid mass flow", own.liquid_mass_flow_kg_per_s, "kg/s"),
+            ("gas mass flow", own.gas_mass_flow_kg_per_s, "kg/s"),
+            ("liquid velocity", own.liquid_m_per_s, "m/s"),
+            ("gas velocity", own.gas_m_per_s, "m/s"),
+            ("slope", own.inclination_deg, "deg"),
+        ]
+    };
+    let all = stats
+        .conditions
+        .iter()
+        .filter(|_| name == "stats")
+        .flat_map(of);
+    all.filter_map(|(name, value, unit)| Some((name.into(), Fact::Number(value?, unit))))
+        .collect()
+}
+
 impl FigureChange {
     pub fn all_of(renewed: &Renewed, units: &Units) -> Vec<Self> {
         let shown = |unit: Shown, si: f64| {
@@ -160,7 +183,7 @@ impl FigureChange {
             )
         };
         let side = |fact: &Fact<'_>| match fact {
-            Fact::Number(value, unit @ ("%" | "")) => (
+            Fact::Number(value, unit @ ("%" | "" | "deg")) => (
                 json!(value),
                 format!("{} {unit}", super::figures(*value, 5))
                     .trim_end()
@@ -181,7 +204,14 @@ impl FigureChange {
             } else {
                 None
             };
-            for (name, fact) in figures(&brief, &renewed.name).into_iter().chain(failure) {
+            let mut all = figures(&brief, &renewed.name);
+            // A second analysis gives each mean under two names.
+            all.retain(|(name, _)| renewed.name == brief.kind() || name.starts_with(&renewed.name));
+            for (name, fact) in all
+                .into_iter()
+                .chain(failure)
+                .chain(conditions(analysis, &renewed.name))
+            {
                 let place = changes
                     .iter()
                     .position(|known| known.name == name)

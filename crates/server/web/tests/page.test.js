@@ -266,6 +266,40 @@ test("stored runs are overlaid, zoomed to single samples, excluded and downloade
   assert.ok(readFileSync(await download.path()).includes("run-0003-simulated.csv"));
 });
 
+test("a run gets a note and a picture in a person's name, and an earlier result is restored", async () => {
+  lab.run("analyze", "leak", "3", "--method", "angle", "--store");
+  await page.reload();
+  await page.getByLabel("Your name").fill("José");
+  await page.getByLabel("Note on this run").fill(MARKUP);
+  await press("Add the note");
+  await sees("José", '[aria-label="Notebook"]');
+  const buffer = await page.locator("#bar").screenshot();
+  await page
+    .getByLabel("Add photographs or other files")
+    .setInputFiles({ name: "bend.png", mimeType: "image/png", buffer });
+  await page.getByAltText("bend.png").scrollIntoViewIfNeeded();
+  await page.waitForFunction(() =>
+    [...document.images].some(({ alt, naturalWidth }) => alt === "bend.png" && naturalWidth > 0),
+  );
+  await sees("Leak check (angle)");
+  await press("Restore result 3");
+  await page
+    .getByRole("region", { name: /^Run 3/ })
+    .getByText("Leak check (gradient)")
+    .waitFor();
+  await looksRight("notebook");
+});
+
+test("an edit of the rig file is shown and accepted, and the page then has the new rig", async () => {
+  await open("Live");
+  lab.write(RIG, `${lab.read(RIG)}\n[interlocks.extra_limit]\nchannel = "P2"\nabove = "320 kPa"\naction = "fail"\n`);
+  await sees("interlocks.extra_limit.above is new");
+  await looksRight("rig-edit");
+  await press("Accept");
+  await sees("extra_limit", '[aria-label="Interlocks"]');
+  await stateIs("idle");
+});
+
 test("a leak shows on the pipe, with the point's parameters and the results on one screen", async () => {
   lab.write(
     "leak.toml",

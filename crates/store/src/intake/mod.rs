@@ -33,7 +33,11 @@ pub struct Intake {
     sources: HashSet<String>,
 }
 
+/// Gives results, each with its run's id, once it has the ids of the runs in their order.
+type Results = Box<dyn FnOnce(&[i64]) -> Vec<(i64, crate::NewResult)> + Send>;
+
 enum Step {
+    Results(Results),
     Entry(Entry),
     /// The entries between two places in the spool.
     Spooled(Range<u64>),
@@ -102,6 +106,14 @@ impl Intake {
             (Some(place), _) => self.steps.push(Step::Spooled(place)),
         }
         Ok(())
+    }
+
+    /// Results name runs, whose ids are known only when they are stored.
+    pub fn add_results(
+        &mut self,
+        results: impl FnOnce(&[i64]) -> Vec<(i64, crate::NewResult)> + Send + 'static,
+    ) {
+        self.steps.push(Step::Results(Box::new(results)));
     }
 
     pub fn log(&mut self, t: f64, kind: &str, text: String) -> Result<(), StoreError> {

@@ -64,6 +64,15 @@ impl Storing {
                         self.insert(spool.next().in_file(path)?).in_file(path)?;
                     }
                 }
+                Step::Results(results) => {
+                    for (run, result) in results(&self.runs) {
+                        self.insert(Entry::Result {
+                            run,
+                            result: result.into(),
+                        })
+                        .in_file(path)?;
+                    }
+                }
                 Step::Amend { version, simulated } => {
                     let sql = "UPDATE campaigns SET program_version = ?, simulator_seed = coalesce(simulator_seed, ?) WHERE id = ?";
                     let values = params![
@@ -90,19 +99,6 @@ impl Storing {
             Entry::RunStart(RunStart { source_run, .. }) => {
                 *source_run = source_run.map(|place| self.runs[place as usize]);
                 ("runs", &mut self.runs)
-            }
-            Entry::Result { run, result } => {
-                *run = self.runs[*run as usize];
-                for baseline in &mut result.version.rests_on {
-                    *baseline = self.runs[*baseline as usize];
-                }
-                if let (Some(first), Some(source)) = (
-                    result.version.rests_on.first(),
-                    result.result.get_mut("baseline_source"),
-                ) {
-                    *source = serde_json::json!(results::Source::Run(*first));
-                }
-                return self.inserter.insert(entry);
             }
             _ => return self.inserter.insert(entry),
         };

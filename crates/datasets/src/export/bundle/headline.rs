@@ -1,6 +1,6 @@
 //! What a run's row of `runs.csv` has besides the facts of every run.
 
-use physics::{Dimension, Quantity, Unit};
+use physics::{Dimension, GasBasis, Quantity, Unit};
 use results::headline::{Headline, result_names};
 use serde_json::Value;
 use store::Run;
@@ -41,8 +41,14 @@ pub(super) fn of(run: &Run) -> Vec<Extra> {
 pub(super) fn parameter_units(run: &Run) -> Vec<(String, String)> {
     let unit = |name: &str| {
         let written: Quantity = run.written.get(name)?.parse().ok()?;
-        (written.unit != Unit::si(Dimension::NONE))
-            .then(|| Unit::si(written.unit.dimension()).to_string())
+        (written.unit != Unit::si(Dimension::NONE)).then(|| {
+            let state = match written.unit.gas_basis() {
+                Some(GasBasis::Normal) => " normal",
+                Some(GasBasis::Standard) => " standard",
+                _ => "",
+            };
+            format!("{}{state}", Unit::si(written.unit.dimension()))
+        })
     };
     let names = run
         .parameters
