@@ -12,7 +12,7 @@ use experiments::worker::{Context, Task, Worker};
 use experiments::{Daemon, Operator, Refusal};
 use futures_util::StreamExt;
 use serde::{Deserialize, Serialize};
-use store::{Editor, StoreError};
+use store::{Database, Editor, StoreError};
 use tokio::runtime::Handle;
 use tokio::time::timeout;
 
@@ -57,15 +57,13 @@ pub(crate) fn and_follow(
     runs: &[i64],
     change: impl FnOnce() -> Result<(), Refusal>,
 ) -> Result<(), Refusal> {
-    // A run that is not there is for the change to refuse.
-    let campaign =
-        |editor: &Editor, run: &i64| Some(editor.run_without_results(*run).ok()?.campaign);
-    let campaigns = operator.edit(|editor| {
-        Ok(runs
-            .iter()
-            .filter_map(|run| campaign(editor, run))
-            .collect())
-    })?;
+    // A run that is not there is for the change to refuse. This only reads, since the disk may be full.
+    let database = Database::open(&operator.database)?;
+    let campaigns = runs
+        .iter()
+        .filter_map(|run| Some(database.run_without_results(*run).ok()?.campaign))
+        .collect();
+    drop(database);
     change()?;
     let warnings = Worker::default().ask(FollowChange {
         database: operator.database.clone().into(),

@@ -114,7 +114,14 @@ impl RigEdits {
         };
         match &found.state {
             Files::InForce | Files::Changing => None,
-            Files::Mistaken(why) | Files::Refused(why) => Some(RigEdit {
+            Files::Refused(why) => Some(RigEdit {
+                mistake: Some(format!(
+                    "{why}; to try again, give `flowloop accept --edit {}`",
+                    blank.id
+                )),
+                ..blank
+            }),
+            Files::Mistaken(why) => Some(RigEdit {
                 mistake: Some(why.clone()),
                 ..blank
             }),
