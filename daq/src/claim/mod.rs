@@ -98,8 +98,11 @@ impl Claimant {
     /// A guard that is at work on the rig is waited for.
     pub fn take(&self) -> Result<Claim, Claimed> {
         let since = Instant::now();
+        let mut nameless = 0;
         loop {
             match self.try_take() {
+                // An owner that lets go just after the last try at its lock leaves no name.
+                Err(Claimed::InUse { owner: None, .. }) if nameless < 2 => nameless += 1,
                 Err(Claimed::InUse {
                     owner: Some(owner), ..
                 }) if owner.command == Holder::Guard && since.elapsed() < self.making_safe => {}
