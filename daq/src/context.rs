@@ -93,6 +93,8 @@ pub(crate) enum Report {
         t: f64,
     },
     RunEnded,
+    /// The share of the flow that the leak watch finds to be lost.
+    Leaking(Option<f64>),
     Tare {
         channel: ChannelId,
         by: f64,

@@ -106,3 +106,17 @@ pub enum Event {
         text: String,
     },
 }
+
+impl Event {
+    /// The time of a reading, of its loss, or of a command. These are what a run stores.
+    pub fn t(&self) -> Option<f64> {
+        match self {
+            Self::Sample(Sample { t, .. })
+            | Self::Block(Block { t, .. })
+            | Self::Missed { t, .. }
+            | Self::Lost { to: t, .. }
+            | Self::Command { t, .. } => Some(*t),
+            _ => None,
+        }
+    }
+}

@@ -173,6 +173,11 @@ impl Daq {
         self.context.report(Report::Typed(sample));
     }
 
+    /// Tells the interlocks the share of the flow that the leak watch finds to be lost, or that it finds no leak.
+    pub fn leaking(&self, share: Option<f64>) {
+        self.context.report(Report::Leaking(share));
+    }
+
     /// The formulas count their time and their totals from here.
     pub fn run_started(&self, t: f64) {
         self.context.report(Report::RunStarted { t });

@@ -57,6 +57,7 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
         "longest_s": estimate.longest_s,
         "disk_bytes": estimate.bytes.round(),
         "unguarded_outputs": unguarded,
+        "leak_watch": leak_watch(&plan.rig),
         "warnings": plan.warnings.iter().chain(&warnings).map(problem_json).collect::<Vec<_>>(),
     });
     output.result(&document, || {
@@ -75,7 +76,7 @@ pub(crate) fn check(file: &PlanFile, database: &Path, output: Output) -> Result<
             ),
             false => String::new(),
         };
-        let unguarded = without_watchdog(&unguarded);
+        let unguarded = without_watchdog(&unguarded) + &without_leak_watch(&plan.rig);
         format!(
             "{}\n{unguarded}\"{}\" on \"{}\" has no mistakes: {}, {}{longest}, about {:.0} MB.",
             columns(&["point", "parameters", &unit.heading("gas")], rows),
@@ -107,11 +108,11 @@ fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
     }
     let warnings: Vec<Value> = rig.warnings().iter().map(problem_json).collect();
     output.result(
-        &json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "warnings": warnings }),
+        &json!({ "rig": rig.layout.name, "unguarded_outputs": unguarded, "leak_watch": leak_watch(rig), "warnings": warnings }),
         || {
             format!(
                 "{}The rig \"{}\" has no mistakes: {}, {} and {}.",
-                without_watchdog(&unguarded),
+                without_watchdog(&unguarded) + &without_leak_watch(rig),
                 rig.layout.name,
                 plural(rig.layout.channels.len(), "channel"),
                 plural(rig.outputs.len(), "output"),
@@ -119,6 +120,19 @@ fn check_rig(rig: &Rig, output: Output) -> Result<(), Failure> {
             )
         },
     )
+}
+
+fn leak_watch(rig: &Rig) -> Value {
+    let lack = rig.leak_sensors().err();
+    json!({ "possible": lack.is_none(), "reason": lack.map(|lack| format!("it needs {lack}")) })
+}
+
+fn without_leak_watch(rig: &Rig) -> String {
+    rig.leak_sensors().err().map_or(String::new(), |lack| {
+        format!(
+            "This rig's sensors cannot show a leak while it runs. The leak watch needs {lack}.\n"
+        )
+    })
 }
 
 fn without_watchdog(outputs: &[&str]) -> String {

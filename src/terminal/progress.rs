@@ -67,6 +67,7 @@ impl ProgressView {
             }
             Progress::Done(seconds) => self.bar.set_position((seconds * STEPS) as u64),
             Progress::Warning(text) => self.bar.suspend(|| warn(text)),
+            Progress::LeakAlarm(alarm) => self.bar.suspend(|| warn(&alarm.text)),
             Progress::Tripped(trip) => self
                 .bar
                 .suspend(|| say(format!("interlock {}", trip.cause))),

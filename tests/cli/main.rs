@@ -25,6 +25,7 @@ mod instruments;
 mod interlocks;
 mod judging;
 mod lab;
+mod leak_watch;
 mod limits;
 mod log;
 mod looking_back;

@@ -18,9 +18,10 @@ pub mod stored;
 pub use detection::{Detection, SizeLaw, Spread};
 pub use interval::Interval;
 pub use leak::{
-    Differential, Evidence, Leak, Line, Meter, Method, Record, Score, Sound, Tap, Verdict, details,
+    Differential, Evidence, Leak, LeakWatch, Line, Meter, Method, Reads, Record, Samples, Score,
+    Second, Sensor, Sound, TRACE_OF_GAS, Tap, Valves, Verdict, WatchState, WatchStatus, details,
 };
-pub use series::Series;
+pub use series::{Series, Thinned};
 pub use slugs::{Motion, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs, count_slugs};
 pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{

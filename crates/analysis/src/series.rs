@@ -77,6 +77,15 @@ impl Series {
             .unwrap_or_default()
     }
 
+    pub(crate) fn within(&self, window: &Range<f64>) -> Self {
+        let first = self.times.partition_point(|t| *t < window.start);
+        self.times[first..]
+            .iter()
+            .copied()
+            .zip(self.during(window).iter().copied())
+            .collect()
+    }
+
     /// For how many of a window's seconds it has samples.
     pub(crate) fn covered(&self, window: &Range<f64>) -> f64 {
         (self.during(window).len() as f64 * self.period()).max(0.0)
@@ -154,5 +163,67 @@ impl Series {
                 .then(|| (t, combine(v, other.values[nearest])))
         };
         self.samples().filter_map(difference).collect()
+    }
+}
+
+/// Takes a series in pieces, and keeps the means of so many samples at a time that it stays small.
+pub struct Thinned {
+    /// How long all the pieces last.
+    duration: f64,
+    /// The samples in one mean and the seconds between two samples, once those are known.
+    pace: Option<(usize, f64)>,
+    waiting: Vec<(f64, f64)>,
+    means: Series,
+}
+
+impl Thinned {
+    /// About the most values that it keeps.
+    pub(crate) const MOST: f64 = 1e5;
+
+    pub fn new(duration: f64) -> Self {
+        Self {
+            duration,
+            pace: None,
+            waiting: Vec::new(),
+            means: Series::default(),
+        }
+    }
+
+    /// `shift` is added to the piece's times.
+    pub fn take(&mut self, piece: &Series, shift: f64) {
+        if self.pace.is_none() && piece.period() > 0.0 {
+            self.pace = Some((
+                (self.duration / piece.period() / Self::MOST).ceil() as usize,
+                piece.period(),
+            ));
+        }
+        let (size, period) = self.pace.unwrap_or((1, 0.0));
+        for (t, value) in piece.samples() {
+            // No mean reaches across a gap.
+            if self
+                .waiting
+                .first()
+                .is_some_and(|(first, _)| t + shift - first > 2.0 * size as f64 * period)
+            {
+                self.finish_mean();
+            }
+            self.waiting.push((t + shift, value));
+            if self.waiting.len() >= size {
+                self.finish_mean();
+            }
+        }
+    }
+
+    fn finish_mean(&mut self) {
+        let count = self.waiting.len() as f64;
+        let (times, values) = self.waiting.drain(..).fold((0.0, 0.0), |sum, (t, value)| {
+            (sum.0 + t, sum.1 + value / count)
+        });
+        self.means.times.push(times / count);
+        self.means.values.push(values);
+    }
+
+    pub fn into_series(self) -> Series {
+        self.means
     }
 }

@@ -6,6 +6,7 @@ use analysis::{Motion, Series, Slugs, count_slugs};
 use physics::Dimension;
 use plan::Request;
 use results::{Scope, SlugMotion, SlugResult};
+use rig::{Channel, Measured, Phase};
 
 use crate::{AnalyseError, Recording, channel, failed, si_symbol};
 
@@ -34,7 +35,7 @@ pub(crate) fn count(
         return Err(AnalyseError::WrongHeight(given, channel.to_owned()));
     }
     let height = request.min_height_si();
-    let series = recording.series(channel, window)?;
+    let series = with_slugs_high(recording, channel, window)?;
     let is_clipped = |name: &str| {
         recording
             .share_out_of_range(name, window)
@@ -91,6 +92,40 @@ pub(crate) fn count(
     })
 }
 
+/// A void probe reads low in a slug, and every other sensor high.
+fn with_slugs_high(
+    recording: &Recording,
+    channel: &str,
+    window: &Range<f64>,
+) -> Result<Series, AnalyseError> {
+    let series = recording.series(channel, window)?;
+    Ok(
+        match recording.described(channel).map(|channel| channel.measured) {
+            Some(Measured::VoidFraction) => {
+                series.samples().map(|(t, void)| (t, 1.0 - void)).collect()
+            }
+            _ => series,
+        },
+    )
+}
+
+/// The nearest other probe of a void fraction or a holdup, with the channel itself if that is one.
+fn probe_pair<'a>(recording: &'a Recording, channel: &str) -> Option<[&'a Channel; 2]> {
+    let kinds = [Measured::VoidFraction, Measured::Holdup].into_iter();
+    let probes: Vec<&Channel> = kinds
+        .flat_map(|kind| [Phase::Liquid, Phase::Gas].map(|phase| recording.measuring(kind, phase)))
+        .flatten()
+        .collect();
+    let own = *probes.iter().find(|probe| probe.name == channel)?;
+    let apart = |other: &Channel| {
+        Some((other.position? - own.position?).abs()).filter(|apart| *apart > 0.0)
+    };
+    let others = probes
+        .iter()
+        .filter_map(|other| Some((*other, apart(other)?)));
+    Some([own, others.min_by(|a, b| a.1.total_cmp(&b.1))?.0])
+}
+
 /// There are no slugs without gas, unless the signal so plainly has them that the meter is in doubt.
 fn without_gas(slugs: Slugs, series: &Series) -> Slugs {
     let level = series.values().iter().sum::<f64>() / series.values().len() as f64;
@@ -138,7 +173,7 @@ pub(crate) fn of_channel(
     })
 }
 
-/// Between a difference's own two taps, or a tap and its neighbour.
+/// Between a difference's own two taps, or a tap or a probe and its neighbour.
 fn motion(
     recording: &Recording,
     channel: &str,
@@ -167,27 +202,30 @@ fn motion(
             .into_iter()
             .rfind(|pair| pair.iter().any(|tap| tap.name == channel))
     };
-    let placed = own.or_else(beside).and_then(|[a, b]| {
-        Some((
-            if a.position? < b.position? {
-                [a, b]
-            } else {
-                [b, a]
-            },
-            (a.position? - b.position?).abs(),
-        ))
-    });
+    let placed = own
+        .or_else(beside)
+        .or_else(|| probe_pair(recording, channel))
+        .and_then(|[a, b]| {
+            Some((
+                if a.position? < b.position? {
+                    [a, b]
+                } else {
+                    [b, a]
+                },
+                (a.position? - b.position?).abs(),
+            ))
+        });
     let Some((taps, apart)) = placed.filter(|(_, apart)| *apart > 0.0) else {
         return Ok(Err(
-            "this needs two taps that have positions in the rig file",
+            "this needs two taps or two probes that have positions in the rig file",
         ));
     };
     if slugs.count.unwrap_or(0) < 3 {
         return Ok(Err("it takes three slugs or more"));
     }
     let [first, second] = [
-        recording.series(&taps[0].name, window)?,
-        recording.series(&taps[1].name, window)?,
+        with_slugs_high(recording, &taps[0].name, window)?,
+        with_slugs_high(recording, &taps[1].name, window)?,
     ];
     let mixture = recording
         .flows(window)?

@@ -11,7 +11,42 @@ pub const ZERO_CELSIUS: f64 = 273.15;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Fluid {
     pub density: f64,
+    /// At a shear rate of 1/s, which makes it the consistency K of a power-law liquid.
     pub viscosity: f64,
+    /// The n in stress = K × rateⁿ. It is 1 for a Newtonian fluid.
+    pub flow_index: f64,
+}
+
+impl Fluid {
+    pub const fn newtonian(density: f64, viscosity: f64) -> Self {
+        Self {
+            density,
+            viscosity,
+            flow_index: 1.0,
+        }
+    }
+
+    pub fn is_newtonian(&self) -> bool {
+        self.flow_index == 1.0
+    }
+
+    /// The Newtonian fluid that has the same laminar friction at a mean velocity in a bore (Metzner and Reed 1955).
+    #[must_use]
+    pub fn apparent(self, velocity: f64, diameter: f64) -> Self {
+        /// In 1/s. A power law has no viscosity at rest.
+        const SLOWEST: f64 = 1e-3;
+        if self.is_newtonian() {
+            return self;
+        }
+        let n = self.flow_index;
+        let rate = (8.0 * velocity.abs() / diameter).max(SLOWEST);
+        let at_wall = ((3.0 * n + 1.0) / (4.0 * n)).powf(n);
+        Self::newtonian(self.density, self.viscosity * at_wall * rate.powf(n - 1.0))
+    }
+
+    pub fn reynolds(self, velocity: f64, diameter: f64) -> f64 {
+        self.density * velocity.abs() * diameter / self.apparent(velocity, diameter).viscosity
+    }
 }
 
 /// The liquid in the loop.
@@ -31,10 +66,10 @@ impl Liquid {
             Self::Given(fluid) => fluid,
             Self::Glycerol(fraction) => {
                 let celsius = (temperature - ZERO_CELSIUS).clamp(0.0, 100.0);
-                Fluid {
-                    density: mixture_density(fraction, celsius),
-                    viscosity: mixture_viscosity(fraction, celsius),
-                }
+                Fluid::newtonian(
+                    mixture_density(fraction, celsius),
+                    mixture_viscosity(fraction, celsius),
+                )
             }
         }
     }
@@ -73,10 +108,10 @@ impl Gas {
     /// Its properties at an absolute pressure. Air's viscosity is Sutherland's law, good to 2 % from 170 to 1900 K.
     pub fn at(&self, pressure: f64, temperature: f64) -> Fluid {
         let air = 1.458e-6 * temperature.powf(1.5) / (temperature + 110.4);
-        Fluid {
-            density: self.density_at(pressure, temperature),
-            viscosity: self.viscosity.unwrap_or(air),
-        }
+        Fluid::newtonian(
+            self.density_at(pressure, temperature),
+            self.viscosity.unwrap_or(air),
+        )
     }
 
     /// The ideal gas law at an absolute pressure.

@@ -174,10 +174,7 @@ impl Pipe {
 mod tests {
     use super::*;
 
-    const OIL: Fluid = Fluid {
-        density: 900.0,
-        viscosity: 0.5,
-    };
+    const OIL: Fluid = Fluid::newtonian(900.0, 0.5);
 
     /// Hagen-Poiseuille is 128 μ L Q / (π D⁴) for each bore, and a fitting loses K ρ v² / 2.
     #[test]

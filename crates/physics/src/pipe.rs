@@ -113,17 +113,24 @@ impl Pipe {
     /// The mean velocity whose friction gives a gradient.
     pub fn velocity_for(&self, fluid: Fluid, gradient: f64) -> f64 {
         (0..60).fold(1.0, |velocity: f64, _| {
-            velocity * (gradient / self.gradient(fluid, velocity)).powf(0.3)
+            velocity
+                * (gradient / self.gradient(fluid, velocity)).powf(0.3 / fluid.flow_index.sqrt())
         })
     }
 
     /// Frictional pressure gradient in Pa/m at a mean velocity, by Darcy and Weisbach.
     pub fn gradient(&self, fluid: Fluid, velocity: f64) -> f64 {
-        let reynolds = fluid.density * velocity.abs() * self.diameter / fluid.viscosity;
+        let reynolds = fluid.reynolds(velocity, self.diameter);
         if reynolds < 1e-9 {
             return 0.0;
         }
-        let factor = friction_factor(reynolds, self.roughness / self.diameter);
+        let factor = if fluid.is_newtonian() {
+            friction_factor(reynolds, self.roughness / self.diameter)
+        } else {
+            across_regimes(reynolds, |reynolds| {
+                dodge_metzner(reynolds, fluid.flow_index)
+            })
+        };
         factor * fluid.density * velocity * velocity.abs() / (2.0 * self.diameter)
     }
 
@@ -134,24 +141,35 @@ impl Pipe {
     }
 }
 
-/// Darcy factor: 64/Re below Re 2300 and Swamee-Jain above 4000 (Noguera Polania 2021, (2.3) and
-/// (2.4)). No law holds between them; a straight line keeps the factor continuous.
+/// Darcy factor: 64/Re below Re 2300 and Swamee-Jain above 4000 (Noguera Polania 2021, (2.3) and (2.4)).
 pub(crate) fn friction_factor(reynolds: f64, relative_roughness: f64) -> f64 {
-    const LAMINAR: f64 = 2300.0;
-    const TURBULENT: f64 = 4000.0;
-    let swamee_jain = |re: f64| {
+    across_regimes(reynolds, |re| {
         0.25 / (relative_roughness / 3.7 + 5.74 / re.powf(0.9))
             .log10()
             .powi(2)
-    };
+    })
+}
+
+/// No law holds between laminar and turbulent flow. A straight line keeps the Darcy factor continuous there.
+fn across_regimes(reynolds: f64, turbulent: impl Fn(f64) -> f64) -> f64 {
+    const LAMINAR: f64 = 2300.0;
+    const TURBULENT: f64 = 4000.0;
     if reynolds <= LAMINAR {
         64.0 / reynolds
     } else if reynolds >= TURBULENT {
-        swamee_jain(reynolds)
+        turbulent(reynolds)
     } else {
         let share = (reynolds - LAMINAR) / (TURBULENT - LAMINAR);
-        (1.0 - share) * 64.0 / LAMINAR + share * swamee_jain(TURBULENT)
+        (1.0 - share) * 64.0 / LAMINAR + share * turbulent(TURBULENT)
     }
+}
+
+/// Darcy factor of a power-law liquid in turbulent flow in a smooth pipe (Dodge and Metzner 1959), for n from 0.36 to 1.
+fn dodge_metzner(reynolds: f64, n: f64) -> f64 {
+    let nearer = |root: f64, _| {
+        4.0 / n.powf(0.75) * (reynolds * root.powf(n - 2.0)).log10() - 0.4 / n.powf(1.2)
+    };
+    4.0 / (0..20).fold(14.0, nearer).powi(2)
 }
 
 #[cfg(test)]
@@ -177,6 +195,22 @@ mod tests {
             }
             assert!((friction_factor(reynolds, roughness) * root * root - 1.0).abs() < 0.01);
         }
+    }
+
+    /// The wall's stress is K ((3n + 1) / 4n × 8v / D)ⁿ in laminar flow. With n = 1, Dodge and Metzner's law is Prandtl's,
+    /// which gives 0.0309 at Re 10,000. Their chart has a Fanning factor of 0.0055 there for n = 0.6.
+    #[test]
+    fn a_power_law_liquid_follows_rabinowitsch_and_dodge_metzner() {
+        let pipe = Pipe::new(10.0, 0.08, 0.0);
+        let gel = Fluid {
+            flow_index: 0.5,
+            ..Fluid::newtonian(1000.0, 2.0)
+        };
+        let stress = 2.0 * (1.25f64 * 100.0).sqrt();
+        assert!((pipe.gradient(gel, 1.0) - 4.0 * stress / 0.08).abs() < 1e-9);
+        assert!((pipe.flow_exponent(gel, 1.0) - 0.5).abs() < 1e-9);
+        assert!((dodge_metzner(1e4, 1.0) - 0.0309).abs() < 1e-4);
+        assert!((dodge_metzner(1e4, 0.6) / 4.0 - 0.0055).abs() < 2e-4);
     }
 
     #[test]

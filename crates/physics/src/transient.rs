@@ -201,10 +201,7 @@ impl Transient {
 mod tests {
     use super::*;
 
-    const WATER: Fluid = Fluid {
-        density: 1000.0,
-        viscosity: 1e-3,
-    };
+    const WATER: Fluid = Fluid::newtonian(1000.0, 1e-3);
 
     /// Joukowsky: stopping 0.1 m/s of water at 1200 m/s raises ρ a v = 120 kPa, for 2L/a.
     #[test]
@@ -268,10 +265,7 @@ mod tests {
     fn a_viscous_liquid_settles_to_poiseuille_flow() {
         let mut line = Transient::new(
             Pipe::new(54.0, 0.0762, 0.0),
-            Fluid {
-                density: 1250.0,
-                viscosity: 40.0,
-            },
+            Fluid::newtonian(1250.0, 40.0),
             1900.0,
             8,
         );

@@ -4,10 +4,7 @@ use flowloop_physics::{Correlations, Ends, Fluid, Gas, Hole, Phases, Pipe, Regim
 
 const OUTLET: f64 = 50e5;
 const MIXED: [f64; 2] = [20.0, 375.0];
-const OIL: Fluid = Fluid {
-    density: 902.0,
-    viscosity: 5e-3,
-};
+const OIL: Fluid = Fluid::newtonian(902.0, 5e-3);
 
 fn line(friction: Correlations, flows: [f64; 2], cells: usize) -> TwoFluid {
     let gas = Gas {

@@ -298,7 +298,7 @@ fn read_leak_check(
             "record one with as = \"baseline\", or take it from another run with reference = ...",
         );
     }
-    if !needs_no_line && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
+    if !needs_no_line && !rig.layout.suits_leak_check() && !rig.is_unreadable("pipe") {
         return table.refuse(
             "a leak check needs the rig's [pipe] and [liquid]",
             "describe them in the rig file",

@@ -1,9 +1,9 @@
 //! `[[simulator.fault]]`: what goes wrong on the virtual rig, and when.
 
-use labfile::Item;
+use labfile::{Item, Table};
 use physics::Dimension;
 
-use crate::{ChannelId, DeviceId, Rig, keys};
+use crate::{ChannelId, DeviceId, Rig, keys, places};
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum FaultKind {
@@ -87,30 +87,16 @@ pub(crate) const FAULT_KINDS: [(&str, FaultKind); 24] = {
     ]
 };
 
-/// Times are seconds from the virtual rig's start.
+/// In seconds from the virtual rig's start.
 #[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Fault {
-    pub device: DeviceId,
-    pub kind: FaultKind,
+pub struct Timing {
     at: f64,
     lasting: f64,
     every: f64,
 }
 
-impl Fault {
-    /// A fault that starts at a time and lasts for another.
-    pub fn new(device: DeviceId, kind: FaultKind, at: f64, lasting: f64) -> Self {
-        Self {
-            device,
-            kind,
-            at,
-            lasting,
-            every: f64::INFINITY,
-        }
-    }
-
-    pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
-        let mut table = item.table()?;
+impl Timing {
+    fn read(table: &mut Table<'_>) -> Self {
         let at = table
             .read(keys::fault::AT)
             .and_then(|item| item.within(Dimension::TIME, 0.0..=f64::INFINITY))
@@ -121,6 +107,64 @@ impl Fault {
                 .and_then(|item| item.positive(Dimension::TIME))
                 .unwrap_or(f64::INFINITY)
         });
+        Self { at, lasting, every }
+    }
+
+    pub fn is_on(&self, t: f64) -> bool {
+        t >= self.at && (t - self.at) % self.every < self.lasting
+    }
+}
+
+/// A leak that no valve makes.
+#[derive(Debug, Clone, Copy)]
+pub struct Hole {
+    pub position: f64,
+    pub diameter: f64,
+    pub timing: Timing,
+}
+
+impl Hole {
+    pub(crate) fn is_meant(item: Item<'_>) -> bool {
+        places::peek(item, keys::fault::LEAK).is_some()
+    }
+
+    pub(crate) fn read(item: Item<'_>, [length, bore]: [f64; 2]) -> Option<Self> {
+        let mut table = item.table()?;
+        let timing = Timing::read(&mut table);
+        let [diameter, position] = [(keys::fault::LEAK, bore), (keys::fault::POSITION, length)]
+            .map(|(key, most)| table.need(key.name)?.within(Dimension::LENGTH, 0.0..=most));
+        Some(Self {
+            position: position?,
+            diameter: diameter?,
+            timing,
+        })
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Fault {
+    pub device: DeviceId,
+    pub kind: FaultKind,
+    timing: Timing,
+}
+
+impl Fault {
+    /// A fault that starts at a time and lasts for another.
+    pub fn new(device: DeviceId, kind: FaultKind, at: f64, lasting: f64) -> Self {
+        Self {
+            device,
+            kind,
+            timing: Timing {
+                at,
+                lasting,
+                every: f64::INFINITY,
+            },
+        }
+    }
+
+    pub fn read(item: Item<'_>, rig: &Rig) -> Option<Self> {
+        let mut table = item.table()?;
+        let timing = Timing::read(&mut table);
         if let Some(item) = table.read(keys::fault::CHANNEL) {
             let value = table.need(keys::fault::VALUE.name);
             let channel = rig.live_channel(item)?;
@@ -137,9 +181,7 @@ impl Fault {
             return Some(Self {
                 device: sensor?.device,
                 kind,
-                at,
-                lasting,
-                every,
+                timing,
             });
         }
         let kind = table
@@ -148,13 +190,11 @@ impl Fault {
         Some(Self {
             device: rig.device_named(table.need(keys::fault::DEVICE.name)?)?,
             kind: kind?,
-            at,
-            lasting,
-            every,
+            timing,
         })
     }
 
     pub fn is_on(&self, t: f64) -> bool {
-        t >= self.at && (t - self.at) % self.every < self.lasting
+        self.timing.is_on(t)
     }
 }

@@ -87,7 +87,13 @@ impl Layout {
         Some(
             value
                 .map(|value| Meaning::Fixed(value, Kind::of(dimension)))
-                .ok_or_else(|| lacks("liquid")),
+                .ok_or_else(|| match self.liquid {
+                    Some(_) => Unknown {
+                        message: "a liquid with a power_law has no one viscosity".to_owned(),
+                        help: "write the law itself in the formula".to_owned(),
+                    },
+                    None => lacks("liquid"),
+                }),
         )
     }
 
@@ -113,7 +119,10 @@ impl Input {
         }
         match self {
             Self::LiquidDensity => liquid.map_or(f64::NAN, |liquid| liquid.at(kelvin).density),
-            Self::LiquidViscosity => liquid.map_or(f64::NAN, |liquid| liquid.at(kelvin).viscosity),
+            Self::LiquidViscosity => liquid
+                .map(|liquid| liquid.at(kelvin))
+                .filter(physics::Fluid::is_newtonian)
+                .map_or(f64::NAN, |fluid| fluid.viscosity),
             Self::GasDensity => gas.density_at(pressure, kelvin),
             Self::GasViscosity => gas.at(pressure, kelvin).viscosity,
             Self::Channel(_) => f64::NAN,

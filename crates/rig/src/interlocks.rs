@@ -194,6 +194,8 @@ pub struct Interlock {
     pub timeout: f64,
     pub channels: Vec<ChannelId>,
     pub limits: Vec<Limit>,
+    /// The share of the flow that a leak may lose. Its channels are then the leak watch's.
+    pub leak: Option<f64>,
     pub frozen: Frozen,
     pub only_while: Option<WhileOn>,
     /// How long a limit must be broken.
@@ -238,6 +240,12 @@ impl Interlock {
 
     /// What trips it, in words.
     pub fn condition(&self, rig: &Rig) -> String {
+        if let Some(most) = self.leak {
+            return format!(
+                "the leak watch finds a leak of {} % of the flow or more",
+                (1e5 * most).round() / 1e3
+            );
+        }
         let channels: Vec<&str> = self
             .channels
             .iter()
@@ -293,7 +301,26 @@ impl Interlock {
             .read(keys::interlock::WHILE)
             .and_then(|item| condition(item.table()?, rig));
 
-        let channels = watched(table.read(keys::interlock::CHANNEL)?, rig)?;
+        let (leak, channels) = match table.read(keys::interlock::LEAK) {
+            Some(leak) => {
+                let others = [
+                    table.read(keys::interlock::CHANNEL),
+                    above,
+                    below,
+                    follows,
+                    within,
+                    frozen,
+                    deadband,
+                    table.read(keys::interlock::WHILE),
+                ];
+                let (most, channels) = leak_limit(leak, others.into_iter().flatten().next(), rig)?;
+                (Some(most), channels)
+            }
+            None => (
+                None,
+                watched(table.need(keys::interlock::CHANNEL.name)?, rig)?,
+            ),
+        };
         let follows = match follows {
             Some(item) => Some((
                 item,
@@ -314,10 +341,11 @@ impl Interlock {
             .concat();
         let is_never =
             frozen.is_some_and(|item| matches!(item.spelling().as_deref(), Some("off" | "false")));
-        if limits.is_empty() && stale.is_none() && (frozen.is_none() || is_never) {
+        if limits.is_empty() && leak.is_none() && stale.is_none() && (frozen.is_none() || is_never)
+        {
             return table.refuse(
                 "this interlock watches for nothing",
-                "give it above, below, follows, stale or frozen",
+                "give it above, below, follows, leak, stale or frozen",
             );
         }
         let slowest = channels
@@ -333,6 +361,7 @@ impl Interlock {
             Some(item) => Frozen::After(item.within(Dimension::TIME, slowest..=86_400.0)?),
             // A valve's position stands still at its end stop, and `follows` shows when it sticks.
             None if follows.is_some() && above.or(below).is_none() => Frozen::Never,
+            None if leak.is_some() => Frozen::Never,
             None => Frozen::WhenStuck(rig.behind(&channels)),
         };
         let name = item.key().to_owned();
@@ -344,12 +373,31 @@ impl Interlock {
             timeout,
             channels,
             limits,
+            leak,
             frozen,
             only_while,
             hold,
             stale,
             place: item.place(),
         })
+    }
+}
+
+/// A `leak` key's share, and the channels without which the watch is blind. `other` is a key that does not go with it.
+fn leak_limit(leak: Item<'_>, other: Option<Item<'_>>, rig: &Rig) -> Option<(f64, Vec<ChannelId>)> {
+    if let Some(other) = other {
+        return other.refuse_key(
+            "an interlock with leak has no channel or limit of its own",
+            "write another interlock for this key",
+        );
+    }
+    let most = leak.within(Dimension::NONE, 1e-4..=0.9)?;
+    match rig.leak_sensors() {
+        Ok(sensors) => Some((most, sensors.needed())),
+        Err(lack) => leak.refuse(
+            "this rig's sensors cannot show a leak",
+            format!("the leak watch needs {lack}"),
+        ),
     }
 }
 

@@ -42,6 +42,7 @@ keys! {
     OUTLET_PRESSURE = optional("outlet_pressure"), quantity("The gauge pressure at the outlet, if it is held", "0 Pa");
     POSITION_UNCERTAINTY = optional("position_uncertainty"), quantity("The expanded uncertainty of each tap's place", "5 mm");
     WAVE_SPEED = optional("wave_speed"), quantity("The speed of a pressure wave", "1300 m/s");
+    WAVE_SPEED_UNCERTAINTY = optional("wave_speed_uncertainty"), quantity("The expanded uncertainty of a measured wave_speed", "2 %");
     LEAK_POSITION = optional("leak_position"), quantity("Where the leak valve is", "32 m");
     BENDS = optional("bends"), list("Its bends", bend::shape());
     ELEVATION = optional("elevation"), list("Its profile", pair("A distance along the pipe, and the height there", quantity("A length", "3 m")));
@@ -78,8 +79,15 @@ keys! {
     TEMPERATURE = optional("temperature"), quantity("Its nominal temperature", "33 degC");
     DENSITY = optional("density"), quantity("Its density", "998 kg/m3");
     VISCOSITY = optional("viscosity"), quantity("Its viscosity", "1 cP");
+    POWER_LAW = optional("power_law"), power_law::shape();
     SOUND_SPEED = optional("sound_speed"), quantity("Its speed of sound", "1480 m/s");
     SURFACE_TENSION = optional("surface_tension"), quantity("Its surface tension", "72 mN/m");
+}
+
+keys! {
+    power_law, "In place of viscosity, for a liquid whose stress is the consistency times the shear rate to the power of the index";
+    CONSISTENCY = required("consistency"), quantity("In Pa s^n, with no unit written", "2.0");
+    INDEX = required("index"), quantity("The power, which is below 1 for a liquid that thins with shear", "0.55");
 }
 
 keys! {
@@ -206,10 +214,11 @@ keys! {
 
 keys! {
     interlock, "An interlock";
-    CHANNEL = required("channel"), either(text("The channel that it watches"), list("The channels", text("A channel")));
+    CHANNEL = optional("channel"), either(text("The channel that it watches"), list("The channels", text("A channel")));
     ACTION = required("action"), choice("What a trip does", variants::<Response>());
     ABOVE = optional("above"), quantity("It trips above this", "320 kPa");
     BELOW = optional("below"), quantity("It trips below this", "0.1 kg/s");
+    LEAK = optional("leak"), quantity("In place of a channel: it trips on a leak of this share of the flow that no leak valve explains", "3 %");
     FOLLOWS = optional("follows"), text("The output that the channel must follow");
     WITHIN = optional("within"), quantity("How closely the channel must follow the output", "5 %");
     WHILE = optional("while"), condition::shape();
@@ -267,11 +276,13 @@ keys! {
 }
 
 keys! {
-    fault, "A device's fault, or a value that a sensor sees";
+    fault, "A device's fault, a value that a sensor sees, or a leak";
     DEVICE = optional("device"), text("The device");
     KIND = optional("kind"), choice("What goes wrong with it", names(&FAULT_KINDS));
     CHANNEL = optional("channel"), text("The channel");
     VALUE = optional("value"), quantity("What its sensor sees", "330 kPa");
+    LEAK = optional("leak"), quantity("The diameter of a hole that opens in the pipe by itself", "6 mm");
+    POSITION = optional("position"), quantity("Where that hole is", "20 m");
     AT = optional("at"), quantity("When, from the start", "60 s");
     FOR = optional("for"), quantity("For how long", "2 s");
     EVERY = optional("every"), quantity("How often", "5 min");

@@ -30,6 +30,10 @@ pub struct Layout {
     pub position_uncertainty: f64,
     /// The speed of a pressure wave in the pipe.
     pub wave_speed: Option<f64>,
+    /// Its expanded uncertainty (k = 2), as a share. With none, the speed is a guess.
+    pub wave_speed_uncertainty: Option<f64>,
+    /// Whether the rig file has `[gas]` and no `[liquid]`.
+    pub is_gas_line: bool,
     pub channels: Per<ChannelId, Channel>,
     /// All the leak valves, of which there is at least one by name, and each output that has a position.
     pub leak_valves: Vec<LeakValve>,
@@ -309,7 +313,12 @@ impl Layout {
         Some(Self::read(&mut document.root(), &mut Vec::new()).0)
     }
 
-    /// Whether the pipe and the liquid are given, as a leak check needs.
+    /// Whether the pipe and what fills it are given, as a leak check needs.
+    pub fn suits_leak_check(&self) -> bool {
+        self.describes_line() || (self.is_gas_line && self.pipe.is_some())
+    }
+
+    /// Whether the pipe and the liquid are given.
     pub fn describes_line(&self) -> bool {
         self.pipe.is_some() && self.liquid.is_some()
     }
@@ -362,6 +371,7 @@ impl Layout {
         layout.liquid = root
             .read(keys::rig::LIQUID)
             .and_then(|item| line::liquid(item, &mut layout));
+        layout.is_gas_line = root.has(keys::rig::GAS.name) && !root.has(keys::rig::LIQUID.name);
         layout.oil = root.read(keys::rig::OIL).and_then(line::oil);
         places::read(&mut layout, root);
         layout.manual_outputs = given::manual_outputs(root, unreadable);

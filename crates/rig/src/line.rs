@@ -34,6 +34,9 @@ pub(crate) fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     layout.wave_speed = table
         .read(keys::pipe::WAVE_SPEED)
         .and_then(|item| item.positive(Dimension::SPEED));
+    layout.wave_speed_uncertainty = table
+        .read(keys::pipe::WAVE_SPEED_UNCERTAINTY)
+        .and_then(|item| wave_speed_uncertainty(item, layout.wave_speed));
     // The leak valves take it.
     table.read(keys::pipe::LEAK_POSITION);
     let bend = |item: Item<'_>| {
@@ -75,6 +78,16 @@ pub(crate) fn pipe(item: Item<'_>, layout: &mut Layout) -> Option<Pipe> {
     pipe.fittings = fittings;
     pipe.pressure_recovery = recovery;
     Some(pipe)
+}
+
+/// As a share. It may be written as a speed too.
+fn wave_speed_uncertainty(item: Item<'_>, speed: Option<f64>) -> Option<f64> {
+    match (item.any_quantity()?.unit.dimension(), speed) {
+        (Dimension::SPEED, Some(speed)) => {
+            Some(item.within(Dimension::SPEED, 0.0..=0.5 * speed)? / speed)
+        }
+        _ => item.within(Dimension::NONE, 0.0..=0.5),
+    }
 }
 
 fn place(item: Item<'_>, length: Option<f64>) -> Option<f64> {
@@ -186,12 +199,20 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
         .read(keys::liquid::SURFACE_TENSION)
         .and_then(|item| item.positive(Dimension::SURFACE_TENSION));
     let temperature = &mut layout.temperature;
-    let measured = [
-        (keys::liquid::DENSITY, Dimension::DENSITY),
-        (keys::liquid::VISCOSITY, Dimension::VISCOSITY),
-    ];
-    let [density, viscosity] =
-        measured.map(|(key, dimension)| table.read(key).map(|item| item.positive(dimension)));
+    let density = table
+        .read(keys::liquid::DENSITY)
+        .map(|item| item.positive(Dimension::DENSITY));
+    let newtonian = table.read(keys::liquid::VISCOSITY);
+    let viscosity = match (newtonian, table.read(keys::liquid::POWER_LAW)) {
+        (Some(_), Some(law)) => {
+            Some(law.refuse_key("viscosity is given already", "remove one of them"))
+        }
+        (Some(item), None) => Some(
+            item.positive(Dimension::VISCOSITY)
+                .map(|viscosity| (viscosity, 1.0)),
+        ),
+        (None, law) => law.map(power_law),
+    };
     let name = table.read(keys::liquid::NAME);
     let fraction = table.read(keys::liquid::GLYCEROL_FRACTION);
     match (name.xor(fraction), density, viscosity) {
@@ -222,15 +243,29 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
             let (None, (None, Some(density), Some(viscosity))) = (name, given) else {
                 return table.refuse(
                     "the liquid is not described, or it is described in two ways",
-                    "give a name such as \"water\", or glycerol_fraction, or density and viscosity",
+                    "give a name such as \"water\", or glycerol_fraction, or density with viscosity or power_law",
                 );
             };
+            let (viscosity, flow_index) = viscosity?;
             Some(Liquid::Given(Fluid {
                 density: density?,
-                viscosity: viscosity?,
+                viscosity,
+                flow_index,
             }))
         }
     }
+}
+
+/// The consistency and the index.
+fn power_law(item: Item<'_>) -> Option<(f64, f64)> {
+    let mut table = item.table()?;
+    let consistency = table
+        .read(keys::power_law::CONSISTENCY)
+        .and_then(|item| item.positive(Dimension::NONE));
+    let index = table
+        .read(keys::power_law::INDEX)
+        .and_then(|item| item.within(Dimension::NONE, 0.1..=1.5));
+    consistency.zip(index)
 }
 
 pub(crate) fn oil(item: Item<'_>) -> Option<Fluid> {
@@ -241,10 +276,7 @@ pub(crate) fn oil(item: Item<'_>) -> Option<Fluid> {
         (keys::oil::VISCOSITY, Dimension::VISCOSITY),
     ]
     .map(|(key, dimension)| table.read(key)?.positive(dimension));
-    Some(Fluid {
-        density: density?,
-        viscosity: viscosity?,
-    })
+    Some(Fluid::newtonian(density?, viscosity?))
 }
 
 pub(crate) fn gas(item: Item<'_>, layout: &mut Layout) -> Option<Gas> {

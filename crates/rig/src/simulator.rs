@@ -4,7 +4,9 @@ use labfile::Item;
 use labfile::keys::Key;
 use physics::{Dimension, Pipe, Regime};
 
-use crate::{DeviceId, Fault, LeakValve, Measured, OutputId, Per, Phase, Rig, Setpoint, keys};
+use crate::{
+    DeviceId, Fault, Hole, LeakValve, Measured, OutputId, Per, Phase, Rig, Setpoint, keys,
+};
 
 const UNIFORM_ONLY: &str = "this model is for a level pipe of one bore with no fittings";
 
@@ -14,6 +16,7 @@ pub struct SimulatorSettings {
     pub pump: Option<OutputId>,
     pub air_valve: Option<OutputId>,
     pub compressor: Option<OutputId>,
+    pub holes: Vec<Hole>,
     /// Each leak valve's output, if the rig has it, and its position.
     pub leak_valves: Vec<(Option<OutputId>, f64)>,
     /// Mass flows with the pump and the air valve fully on.
@@ -130,6 +133,7 @@ impl SimulatorSettings {
         let is_uniform = rig.layout.pipe.as_ref().is_none_or(Pipe::is_uniform);
         let [pulses, faults] = [keys::simulator::PULSES, keys::simulator::FAULT]
             .map(|key| get(key).and_then(|item| item.list()).unwrap_or_default());
+
         let errors = get(keys::simulator::CLOCK_ERROR).and_then(|item| item.table());
         let clock_errors = clock_errors(errors, rig);
         let (length, diameter) = rig
@@ -137,6 +141,7 @@ impl SimulatorSettings {
             .pipe
             .as_ref()
             .map_or((f64::INFINITY, 1.0), |pipe| (pipe.length, pipe.diameter));
+        let (holes, faults) = holes_and_faults(faults, rig, [length, diameter]);
         let waves = get(keys::simulator::WAVES).and_then(|item| waves(item, rig, is_uniform));
         let pump_head = get(keys::simulator::PUMP_HEAD).and_then(|item| match (waves, air_valve) {
             (Some(true), None) => item.positive(Dimension::PRESSURE),
@@ -164,6 +169,7 @@ impl SimulatorSettings {
             air_valve,
             compressor,
             leak_valves,
+            holes,
             pump_flow: within(keys::simulator::PUMP_FLOW, Dimension::MASS_FLOW, least, 1e4)
                 .unwrap_or(7.5),
             air_flow: within(keys::simulator::AIR_FLOW, Dimension::MASS_FLOW, least, 1e3)
@@ -189,12 +195,25 @@ impl SimulatorSettings {
                 .iter()
                 .filter_map(|item| item.positive(Dimension::TIME))
                 .collect(),
-            faults: faults
-                .into_iter()
-                .filter_map(|item| Fault::read(item, rig))
-                .collect(),
+            faults,
         }
     }
+}
+
+/// `size` is the pipe's length and bore.
+fn holes_and_faults(items: Vec<Item<'_>>, rig: &Rig, size: [f64; 2]) -> (Vec<Hole>, Vec<Fault>) {
+    let (holes, faults): (Vec<_>, Vec<_>) =
+        items.into_iter().partition(|item| Hole::is_meant(*item));
+    (
+        holes
+            .into_iter()
+            .filter_map(|item| Hole::read(item, size))
+            .collect(),
+        faults
+            .into_iter()
+            .filter_map(|item| Fault::read(item, rig))
+            .collect(),
+    )
 }
 
 fn clock_errors<'a>(mut errors: Option<labfile::Table<'a>>, rig: &'a Rig) -> Per<DeviceId, f64> {

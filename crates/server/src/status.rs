@@ -46,6 +46,12 @@ pub fn status(status: &Snapshot) -> String {
             duration(recording.lasted_s)
         )
     }));
+    lines.extend(
+        status
+            .leak_watch
+            .iter()
+            .map(|watch| format!("The leak watch {}.", watch.text)),
+    );
     lines.extend(status.fault.iter().map(|fault| format!("Fault: {fault}")));
     if let Some(edit) = &status.rig_edit {
         let then = if edit.needs_accepting {

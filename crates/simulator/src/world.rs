@@ -330,6 +330,10 @@ impl World {
             {
                 leak.opening = part(valve, 1.0).unwrap_or(leak.opening);
             }
+            let holes = self.plant.leaks.iter_mut().skip(settings.leak_valves.len());
+            for (leak, hole) in holes.zip(&settings.holes) {
+                leak.opening = f64::from(hole.timing.is_on(self.now));
+            }
             self.plant.step(STEP, controls);
         }
         self.now = t;

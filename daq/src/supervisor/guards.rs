@@ -41,6 +41,7 @@ struct Watch {
 #[derive(Clone, Copy)]
 enum Cause<'a> {
     Limit(&'a Limit, Bounds),
+    Leak(f64),
     Stale(ChannelId),
     Frozen(ChannelId, f64),
     Stuck(ChannelId, f64),
@@ -60,6 +61,8 @@ pub(super) struct Guards {
     recent: VecDeque<Sample>,
     /// The fingerprint of a sensor that is stuck, as it was last told.
     pub(super) stuck: Option<u64>,
+    /// The share of the flow that the leak watch finds to be lost.
+    pub(super) leaking: Option<f64>,
 }
 
 impl Guards {
@@ -77,6 +80,7 @@ impl Guards {
             watches: Per::defaults(&context.rig),
             recent: VecDeque::new(),
             stuck: None,
+            leaking: None,
             context,
             buses,
             safety,
@@ -315,6 +319,9 @@ impl Guards {
         drives: &Drives,
         now: f64,
     ) -> Option<Cause<'a>> {
+        if let Some(most) = interlock.leak {
+            return self.leaking.filter(|lost| *lost >= most).map(Cause::Leak);
+        }
         interlock
             .limits
             .iter()
@@ -374,6 +381,7 @@ impl Cause<'_> {
     fn describe(self, rig: &Rig, interlock: &Interlock) -> String {
         let name = |channel: ChannelId| &rig[channel].name;
         match self {
+            Self::Leak(lost) => format!("a leak is losing {:.1} % of the flow", 100.0 * lost),
             Self::Stale(channel) => format!(
                 "{} gave no usable reading for {} s",
                 name(channel),

@@ -131,6 +131,10 @@ impl Supervisor {
             ),
             Report::Checked { device, poll } => outputs.checked(device, poll.as_ref(), drives),
             Report::RecallStuck(fingerprint) => self.guards.stuck = Some(fingerprint),
+            Report::Leaking(share) => {
+                self.guards.leaking = share;
+                self.guards.judge(drives);
+            }
             Report::Hold => drives.hold(),
             Report::Withdrawn { output } => drives.withdrawn(output),
             Report::CheckOutputs => outputs.check_all(),

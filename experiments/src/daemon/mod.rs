@@ -11,6 +11,7 @@ mod events;
 #[cfg(test)]
 mod fault_search;
 mod jobs;
+mod leak_record;
 mod queue;
 mod rig_edits;
 pub mod snapshot;
@@ -246,6 +247,7 @@ impl Daemon {
                     .add(&self.rig(), &frame.samples, &self.ownership.journal)
             }
             Progress::Done(_) => self.beat(),
+            Progress::LeakAlarm(alarm) if self.state().running.is_none() => self.keep_alarm(alarm),
             _ => {}
         }
         self.state().follow(progress, &self.events);

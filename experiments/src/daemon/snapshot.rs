@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use store::Job;
 
+pub use crate::session::leak_watch::Watched;
+
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ts_rs::TS)]
 #[serde(rename_all = "lowercase")]
 pub enum State {
@@ -58,6 +60,8 @@ pub struct Snapshot {
     pub recorded: Option<i64>,
     pub step: Option<String>,
     pub slugs: Option<SlugCount>,
+    #[serde(default)]
+    pub leak_watch: Option<Watched>,
     pub prompt: Option<Prompt>,
     pub remaining_s: f64,
     pub queue: Vec<Job>,

@@ -14,6 +14,7 @@ use super::queue::{Jobs, seconds_until};
 use super::snapshot::{LatestValue, ManualRun, Prompt, RunningJob, SlugCount, Snapshot, State};
 use crate::ending::ended_as;
 use crate::owner::remote::Remote;
+use crate::session::leak_watch::Watched;
 use crate::{Progress, Question};
 
 #[derive(Default)]
@@ -31,6 +32,7 @@ pub(super) struct Status {
     pub(super) beats: u64,
     step: Option<String>,
     slugs: Option<SlugCount>,
+    leak_watch: Option<Watched>,
     /// Each channel's last sample, and when it came.
     readings: Per<ChannelId, Option<(Sample, Instant)>>,
     /// Each output's last value.
@@ -166,6 +168,9 @@ impl Status {
             }
             Progress::Warning(text) => events.announce("warning", &text),
             Progress::Leak(run, _) => events.announce("leak", &format!("run {run} found a leak")),
+            Progress::Starting => self.leak_watch = None,
+            Progress::LeakWatch(status) => self.leak_watch = Some(status),
+            Progress::LeakAlarm(alarm) => events.announce("leak", &alarm.text),
             of_a_job => self.follow_job(of_a_job, events),
         }
     }
@@ -270,6 +275,7 @@ impl Status {
             recorded: self.recorded,
             step: self.step.clone(),
             slugs: if job.is_some() { self.slugs } else { None },
+            leak_watch: self.leak_watch.clone().filter(|_| !self.stopping),
             prompt: self.question.as_ref().map(|question| Prompt {
                 id: question.id,
                 text: question.text.clone(),

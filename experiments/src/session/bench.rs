@@ -45,6 +45,8 @@ pub(crate) struct Bench<'a> {
     pub(crate) outputs: Per<OutputId, Option<f64>>,
     /// Whether a setpoint has been set by hand since the last tick.
     pub(crate) was_touched: bool,
+    /// Whether a person has been asked to set a manual output, and has not yet confirmed it.
+    pub(super) is_being_set_by_hand: bool,
     pub(super) state: State,
 }
 
@@ -72,6 +74,7 @@ impl<'a> Bench<'a> {
             targets: Per::defaults(session.rig),
             outputs: Per::defaults(session.rig),
             was_touched: false,
+            is_being_set_by_hand: false,
             state: State::WarmingUp {
                 until: f64::INFINITY,
                 hold,
@@ -124,6 +127,7 @@ impl<'a> Bench<'a> {
         daq.typed(sample);
         self.recorder.given(sample);
         if let Some(output) = self.session.rig[channel].manual_output() {
+            self.is_being_set_by_hand = false;
             self.session
                 .ownership
                 .by_hand()
@@ -154,6 +158,7 @@ impl<'a> Bench<'a> {
 
     /// A person is asked to change a manual output, so its setting is not known until they confirm.
     pub(crate) fn doubt(&mut self, channel: ChannelId) {
+        self.is_being_set_by_hand = true;
         self.recorder.doubt(channel);
         self.session
             .ownership

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use analysis::WatchStatus;
 use daq::{Daq, Event};
 use rig::{ChannelId, Per, Sample, SetpointId, Target};
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::time::{MissedTickBehavior, interval};
 
 use super::bench::{Bench, State};
+use super::leak_watch::{LiveLeaks, Watched};
 use super::reminder::{LeftBy, Reminder};
 use super::simulation::{Moment, Simulation};
 use super::{Conductor, Frame, Progress, live_slugs};
@@ -33,6 +35,8 @@ pub(super) struct Engine<'a> {
     pub(super) frame: Frame,
     /// With no daemon, a frame holds only this channel, in which slugs are counted.
     pub(super) slug_channel: Option<ChannelId>,
+    /// On a rig whose sensors can show a leak.
+    pub(super) leaks: Option<LiveLeaks<'a>>,
     sleep: SleepWatch,
 }
 
@@ -44,7 +48,12 @@ impl<'a> Engine<'a> {
         events: UnboundedReceiver<Event>,
     ) -> Self {
         let session = bench.session;
+        let leaks = LiveLeaks::new(session.rig).inspect_err(|lack| {
+            let status = WatchStatus::waiting(format!("it needs {lack}"));
+            bench.tell(Progress::LeakWatch(Watched::new(status, session.rig)));
+        });
         Self {
+            leaks: leaks.ok(),
             bench,
             conductor,
             simulation,
@@ -155,6 +164,9 @@ impl<'a> Engine<'a> {
         }
         self.free_if_clear(daq, now)?;
         self.remind(now);
+        if let Some(leaks) = &mut self.leaks {
+            leaks.tick(&mut self.bench, daq, now);
+        }
         self.conductor.act(&mut self.bench, daq, now)
     }
 

@@ -38,6 +38,9 @@ impl Engine<'_> {
                 self.frame
                     .take(&event, |channel| self.bench.recorder.tare(channel));
             }
+            if let Some(leaks) = &mut self.leaks {
+                leaks.observe(&event, &self.bench);
+            }
             self.bench.recorder.take(event);
         }
         self.bench.recorder.flush();

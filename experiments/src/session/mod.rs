@@ -9,6 +9,7 @@ pub(crate) mod describe;
 mod engine;
 mod events;
 mod frame;
+pub(crate) mod leak_watch;
 pub(crate) mod live_slugs;
 mod progress;
 pub(crate) mod recorder;

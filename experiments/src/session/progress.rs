@@ -12,6 +12,7 @@ use rig::{Channel, ChannelId, OutputId, Sample};
 use serde_json::Value;
 
 use super::frame::Frame;
+use super::leak_watch::{LeakAlarm, Watched};
 
 #[derive(Debug, Clone)]
 pub enum Progress {
@@ -41,6 +42,9 @@ pub enum Progress {
     Slugs(usize, f64),
     /// A run, and the leaks found in it.
     Leak(i64, Value),
+    /// What the leak watch can see now, whenever that changes.
+    LeakWatch(Watched),
+    LeakAlarm(Arc<LeakAlarm>),
     Warning(String),
     MakingSafe,
     /// The safe values have been sent, with this outcome. The record may still be on its way to the disk.

@@ -70,7 +70,7 @@ pub(crate) struct Recorder<'a> {
     rig: &'a Rig,
     outbox: Outbox,
     stored: mpsc::Sender<i64>,
-    /// When the clock was zero, in a rehearsal, whose time is not the wall's.
+    /// When the clock was zero, where the present is no guide: in a rehearsal, and for a record of the past.
     virtual_epoch: Option<DateTime<Utc>>,
     simulator_seed: Option<u64>,
     tracks: Per<ChannelId, Track>,
@@ -110,6 +110,11 @@ impl<'a> Recorder<'a> {
             warned: HashMap::new(),
             standing: BTreeMap::new(),
         }
+    }
+
+    /// For a record of what happened before the present, which is `now` on the rig's clock.
+    pub(crate) fn began_ago(&mut self, now: f64) {
+        self.virtual_epoch = Some(Utc::now() - TimeDelta::microseconds((now * 1e6) as i64));
     }
 
     /// Each run's id goes to `stored` once the run is on the disk.
@@ -415,6 +420,52 @@ impl<'a> Recorder<'a> {
             Event::Notice { t, text } => self.log(t, "note", text),
             Event::Fault { t, text } => self.log(t, "fault", text),
             _ => {}
+        }
+    }
+
+    /// Stores the blocks among some past events that belong to the open run, and that no record has taken.
+    pub(crate) fn keep(&mut self, events: Vec<Event>, now: f64) {
+        let end = self.local(now);
+        let Some(run) = &self.run else { return };
+        let starts = std::iter::once(0.0).chain(run.windows.iter().map(|window| window.end));
+        let ends = run
+            .windows
+            .iter()
+            .map(|window| window.start)
+            .chain([f64::INFINITY]);
+        let between: Vec<Range<f64>> = starts.zip(ends).map(|(start, end)| start..end).collect();
+        let mut first = end;
+        for event in events {
+            let Event::Block(Block {
+                channel,
+                t,
+                first: number,
+                rate,
+                samples,
+            }) = event
+            else {
+                continue;
+            };
+            let block = Chunk {
+                t: self.local(t),
+                first: number,
+                rate,
+                samples,
+            };
+            for part in between.iter().filter_map(|stretch| block.during(stretch)) {
+                first = first.min(part.t);
+                self.outbox
+                    .send(Entry::Chunk(run.channels[channel].slot, part));
+            }
+        }
+        if first < end {
+            self.log(
+                now,
+                "note",
+                format!(
+                    "the fast channels are kept from {first:.1} s to {end:.1} s, for the leak alarm"
+                ),
+            );
         }
     }
 

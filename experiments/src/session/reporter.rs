@@ -9,6 +9,7 @@ use records::RunStatus;
 use rig::{ChannelId, Occasion, Response, Rig};
 use serde_json::{Map, Value, json};
 
+use super::leak_watch::LeakAlarm;
 use super::{Progress, Session};
 use crate::owner::latched;
 
@@ -78,12 +79,44 @@ impl Reporter<'_> {
                     details,
                 );
             }
+            Progress::LeakAlarm(alarm) => self.leak_alarm(alarm),
             Progress::Ask(question) => self.tell(Occasion::Prompt, &question.text, Value::Null),
             _ => {}
         }
         self.session.remote.progress_sent();
         // The campaign goes on whether or not anyone watches.
         drop(self.watcher.send(progress));
+    }
+
+    /// A trip that follows tells a person the same.
+    fn leak_alarm(&self, alarm: &LeakAlarm) {
+        let lost: f64 = alarm
+            .leaks
+            .iter()
+            .filter_map(|leak| leak.flow_fraction)
+            .sum();
+        let trips = |interlock: &rig::Interlock| {
+            interlock.hold == 0.0 && interlock.leak.is_some_and(|most| lost >= most)
+        };
+        let told = self
+            .session
+            .rig
+            .interlocks
+            .iter()
+            .any(trips)
+            .then_some(Occasion::Trip);
+        let ownership = self.session.ownership;
+        if self.session.leaves_a_mark() {
+            ownership.journal.note("leak", &alarm.text);
+        }
+        let details = json!({ "run": null, "leaks": alarm.leaks });
+        ownership.tell_unless(
+            told.as_slice(),
+            self.session.plan_name(),
+            Occasion::Leak,
+            &alarm.text,
+            details,
+        );
     }
 
     /// A trip that costs no run and latches nothing is only counted while it keeps coming.

@@ -273,15 +273,7 @@ fn it_names_most_of_the_patterns_that_shoham_saw() {
             .map(|cell| cell.parse().unwrap())
             .collect();
         let pipe = Pipe::new(10.0, numbers[8], 0.0);
-        let phase = |k: usize| {
-            (
-                Fluid {
-                    density: numbers[4 + k],
-                    viscosity: numbers[2 + k],
-                },
-                numbers[k],
-            )
-        };
+        let phase = |k: usize| (Fluid::newtonian(numbers[4 + k], numbers[2 + k]), numbers[k]);
         let mut mixture = Mixture::new(&pipe, phase(0), phase(1));
         mixture.inclination = numbers[7].to_radians();
         (

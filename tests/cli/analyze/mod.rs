@@ -5,6 +5,7 @@ mod design;
 mod distributions;
 mod geometry;
 mod hard;
+mod lines;
 mod observer;
 mod shared_leaks;
 

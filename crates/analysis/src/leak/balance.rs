@@ -1,8 +1,8 @@
 //! The mass balance: what enters less what leaves (Noguera Polania 2021, 5.2.2; Belmashkan 2020, 2.4).
 
+use super::cusum::{Change, Cusum, Rise};
 use super::evidence::USELESS;
-use super::watch::{Change, Rise, Watch};
-use super::{Case, Evidence, Leak, Levels, Undecided};
+use super::{Case, Evidence, Leak, Levels, Undecided, screen};
 use crate::noise::variance_of_mean;
 use crate::numeric::{mean, median, spread};
 
@@ -10,6 +10,8 @@ pub(super) const NO_METERS: Undecided =
     Undecided::Lacks("a liquid flow meter at each end, with good readings");
 /// How far two good meters drift apart, as a share of the flow, and as a share of their disagreement.
 const DRIFT: [f64; 2] = [5e-4, 0.1];
+/// Meters that differ by more have a wrong unit or a wrong place.
+pub(super) const MOST_BIAS: f64 = 0.25;
 /// How many seconds one meter may lag the other, or the pipe take to pack.
 const LAG: f64 = 1.0;
 
@@ -23,7 +25,7 @@ pub(super) struct Balance {
     pub(super) bias: f64,
     /// What is lost in each block, as a share of the leak-free flow.
     loss: Vec<f64>,
-    pub(super) watch: Watch,
+    pub(super) cusum: Cusum,
     pub(super) changes: Vec<Change>,
     pub(super) leaks: Vec<Rise>,
 }
@@ -35,7 +37,7 @@ impl Balance {
         };
         let baseline = ..levels.baseline;
         let flow = median(inflow[baseline].iter().copied());
-        if flow <= 5.0 * spread(&inflow[baseline]) {
+        if screen::is_no_flow(flow, spread(&inflow[baseline])) {
             return Err(Undecided::NoFlow);
         }
         let bias = median(
@@ -44,7 +46,7 @@ impl Balance {
                 .zip(inflow)
                 .map(|(out, into)| out / into),
         ) - 1.0;
-        if !(-0.25..0.25).contains(&bias) {
+        if !(-MOST_BIAS..MOST_BIAS).contains(&bias) {
             return Err(Undecided::MetersDisagree(100.0 * bias.abs()));
         }
         let outflow: Vec<f64> = outflow.iter().map(|out| out / (1.0 + bias)).collect();
@@ -68,24 +70,24 @@ impl Balance {
             .zip(&loss)
             .map(allow)
             .collect();
-        let watch = Watch::learn(&loss[baseline], DRIFT[0].hypot(DRIFT[1] * bias));
-        let changes = watch.changes(&loss, &allowance);
+        let cusum = Cusum::learn(&loss[baseline], DRIFT[0].hypot(DRIFT[1] * bias));
+        let changes = cusum.changes(&loss, &allowance);
         Ok(Self {
             inflow: inflow.clone(),
             outflow,
             flow,
             bias,
-            leaks: watch.rises(&changes),
+            leaks: cusum.rises(&changes),
             changes,
             loss,
-            watch,
+            cusum,
         })
     }
 
     /// Each leak with its times and size. With none, whether that means anything.
     pub(super) fn findings(&self, levels: &Levels) -> Result<Vec<Leak>, Undecided> {
-        if self.leaks.is_empty() && self.watch.detectable() > USELESS {
-            return Err(Undecided::Unsteady(100.0 * self.watch.detectable()));
+        if self.leaks.is_empty() && self.cusum.detectable() > USELESS {
+            return Err(Undecided::Unsteady(100.0 * self.cusum.detectable()));
         }
         let finding = |rise: &Rise| {
             let Change {
@@ -145,7 +147,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let mut lost = 0.0;
     for change in &balance.changes {
         lost += change.by;
-        if change.by < 0.0 && lost < -balance.watch.detectable() {
+        if change.by < 0.0 && lost < -balance.cusum.detectable() {
             evidence.note(format!(
                 "from {:.0} s, {:.2} % more leaves than enters: a meter has drifted, or the baseline had a leak",
                 levels.start_of(change.onset),

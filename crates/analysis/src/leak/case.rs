@@ -1,43 +1,67 @@
-//! Runs a method on a record, and widens or withdraws its answer for what the method does not know of the line.
+//! Runs a method on a record, with what several methods need worked out once.
 
 use std::cell::OnceCell;
+use std::ops::Range;
 
+use super::caveats::{
+    BY_GRADIENT, BY_PRESSURE, allow_for_clipping, allow_for_pulsation, reconcile, widen,
+    within_its_model,
+};
 use super::prepare::pulsation::{self, Pulsation};
-use super::prepare::{Prepared, chain, mismatch};
+use super::prepare::{Prepared, chain, clipping, mismatch};
 use super::{
     Balance, Evidence, Leak, Levels, Line, Method, Record, Undecided, acoustic, angle, balance,
-    decay, evidence, gradient, kalman, lienard, observer, pca, point, predict, screen, slug_flow,
-    wave,
+    decay, evidence, fit, gradient, kalman, lienard, observer, pca, point, predict, screen,
+    slug_flow, wave,
 };
-use crate::Interval;
-use crate::numeric::{extent, mean};
-
-/// The methods that place a leak by where the gradient changes.
-const BY_GRADIENT: [Method; 5] = [
-    Method::Gradient,
-    Method::Angle,
-    Method::Kalman,
-    Method::KalmanContinuous,
-    Method::Lienard,
-];
-/// The methods that find one by the pressures alone.
-const BY_PRESSURE: [Method; 5] = [
-    Method::Gradient,
-    Method::Angle,
-    Method::Point,
-    Method::Pca,
-    Method::Transient,
-];
+use crate::{Interval, Verdict};
 
 /// A record with what several methods need of it, worked out once.
 pub(super) struct Case<'a> {
     pub(super) record: &'a Record<'a>,
-    measured: Option<&'a Line>,
+    cleaned: Option<&'a Cleaned>,
     prepared: Option<&'a Prepared>,
     pub(super) single_phase: &'a Result<(), Undecided>,
     /// Without, and with, the times at which a temperature front was in the pipe.
     levels: [OnceCell<Result<Levels<'a>, Undecided>>; 2],
     balance: OnceCell<Result<Balance, Undecided>>,
+    fit: OnceCell<Evidence>,
+}
+
+/// The line without its clipped sensors and its steady pulsation.
+struct Cleaned {
+    line: Line,
+    /// The same, with taps made of its differential transmitters, if it has any.
+    chained: Option<Line>,
+    clipped: Vec<String>,
+    pulsation: Option<Pulsation>,
+    one_phase: Result<(), Undecided>,
+}
+
+impl Cleaned {
+    fn new(mut line: Line, baseline: &Range<f64>, end: f64) -> Self {
+        let windows = [baseline.clone(), baseline.end..end];
+        let clipped = clipping::leave_out(&mut line, baseline);
+        let no_gas = screen::no_gas(&line, &windows);
+        let pulsation = no_gas
+            .is_ok()
+            .then(|| pulsation::take_out(&mut line, baseline, end))
+            .flatten();
+        let chained = (!line.differentials.is_empty()).then(|| chain::into_taps(line.clone()));
+        let one_phase =
+            no_gas.and_then(|()| screen::no_slugs(chained.as_ref().unwrap_or(&line), &windows));
+        Self {
+            line,
+            chained,
+            clipped,
+            pulsation: pulsation.filter(|_| one_phase.is_ok()),
+            one_phase,
+        }
+    }
+
+    fn with_taps(&self) -> &Line {
+        self.chained.as_ref().unwrap_or(&self.line)
+    }
 }
 
 /// Gives `work` a way to get each method's evidence.
@@ -47,21 +71,17 @@ pub(super) fn with_cases<T>(
 ) -> T {
     let baseline = &record.baseline;
     let end = record.end;
-    let mut measured = record.line.clone();
-    let mut pulsation = None;
-    let mut single_phase = Ok(());
-    if let Some(line) = &mut measured {
-        chain::into_taps(line);
-        let windows = [baseline.clone(), baseline.end..end];
-        single_phase = screen::no_gas(line, &windows);
-        pulsation = single_phase
-            .is_ok()
-            .then(|| pulsation::take_out(line, baseline, end))
-            .flatten();
-        single_phase = single_phase.and_then(|()| screen::no_slugs(line, &windows));
-    }
-    let measured = measured.as_ref();
-    let pulsation = pulsation.filter(|_| single_phase.is_ok());
+    let cleaned = record
+        .line
+        .clone()
+        .map(|line| Cleaned::new(line, baseline, end));
+    let cleaned = cleaned.as_ref();
+    let measured = cleaned.map(Cleaned::with_taps);
+    let single_phase = cleaned.map_or(Ok(()), |cleaned| match cleaned.line.gas_pressure {
+        Some(_) => Err(Undecided::GasLine),
+        None => cleaned.one_phase.clone(),
+    });
+    let pulsation = cleaned.and_then(|cleaned| cleaned.pulsation);
     let mismatch = measured
         .filter(|_| single_phase.is_ok())
         .and_then(|line| mismatch::find(line, baseline));
@@ -74,11 +94,12 @@ pub(super) fn with_cases<T>(
         .collect();
     let case = |prepared| Case {
         record,
-        measured,
+        cleaned,
         prepared,
         single_phase: &single_phase,
         levels: Default::default(),
         balance: OnceCell::new(),
+        fit: OnceCell::new(),
     };
     let described = case(prepared.first());
     let others = Vec::from_iter(prepared.iter().skip(1).map(Some).map(case));
@@ -94,109 +115,34 @@ pub(super) fn with_cases<T>(
             );
             evidence.note(&mismatch.note);
         }
-        match pulsation.filter(|_| BY_GRADIENT.contains(&method) || BY_PRESSURE.contains(&method)) {
-            Some(pulsation) => allow_for_pulsation(evidence, method, pulsation),
+        if let Some(pulsation) = pulsation {
+            evidence = allow_for_pulsation(evidence, method, pulsation);
+        }
+        if evidence.verdict == Verdict::Leak
+            && (BY_GRADIENT.contains(&method) || method == Method::Balance)
+        {
+            evidence = within_its_model(evidence, method, described.fit());
+        }
+        match cleaned.filter(|_| method != Method::Acoustic && record.channels.is_empty()) {
+            Some(cleaned) => allow_for_clipping(evidence, &cleaned.clipped),
             None => evidence,
         }
     })
 }
 
-/// One answer that holds for the pipe as described, and for each other pipe that would explain the baseline.
-fn reconcile(described: Evidence, others: Vec<Evidence>, length: f64) -> Evidence {
-    let mut all: Vec<Evidence> = std::iter::once(described).chain(others).collect();
-    let counts: Vec<usize> = all
-        .iter()
-        .filter_map(|evidence| Some(evidence.leaks.as_ref()?.len()))
-        .collect();
-    // One guess at the pipe is not enough to call a leak.
-    let is_lone_guess = all[0].leaks.is_none()
-        && counts.iter().filter(|count| **count > 0).count() == 1
-        && all.len() > 2;
-    let mut evidence = all.remove(
-        all.iter()
-            .position(|evidence| evidence.leaks.is_some())
-            .unwrap_or(0),
-    );
-    if is_lone_guess || (counts.contains(&0) && counts.iter().any(|count| *count > 0)) {
-        return evidence.conclude(Err(Undecided::DependsOnPipe));
-    }
-    let hull = |own: Option<Interval>, other: Option<Interval>| {
-        // The other pipes are only examples, so the interval goes a little past them.
-        let past = |own: f64, other: f64| own + 1.1 * (other - own);
-        let own = own?;
-        let Some(other) = other else { return Some(own) };
-        Some(Interval {
-            low: past(own.low, other.low).min(own.low).max(0.0),
-            high: past(own.high, other.high).max(own.high),
-        })
-    };
-    for leak in evidence.leaks.iter_mut().flatten() {
-        let apart = |other: &Leak| (other.start_s - leak.start_s).abs();
-        let same: Vec<&Leak> = all
-            .iter()
-            .filter_map(|other| {
-                other
-                    .leaks
-                    .iter()
-                    .flatten()
-                    .min_by(|a, b| apart(a).total_cmp(&apart(b)))
-            })
-            .collect();
-        for other in same {
-            if leak.position_m.is_none() && other.position_m.is_some() {
-                leak.position_m = other.position_m;
-                leak.interval_m = other.interval_m;
-                leak.reason.clone_from(&other.reason);
-            }
-            leak.interval_m = hull(leak.interval_m, other.interval_m).map(|both| Interval {
-                high: both.high.min(length),
-                ..both
-            });
-            leak.flow_fraction_interval =
-                hull(leak.flow_fraction_interval, other.flow_fraction_interval);
-        }
-    }
-    evidence.detectable_fraction = evidence.detectable_fraction.map(|detectable_fraction| {
-        all.iter()
-            .filter_map(|other| other.detectable_fraction)
-            .fold(detectable_fraction, f64::max)
-    });
-    evidence
-}
-
-fn allow_for_pulsation(
-    mut evidence: Evidence,
-    method: Method,
-    Pulsation { period, is_removed }: Pulsation,
-) -> Evidence {
-    if is_removed {
-        evidence.note(format!(
-            "a wave with a period of {period:.1} s was taken out of the readings. It may be the pump's pulsation, \
-             aliased by the polling rate"
-        ));
-    } else if BY_PRESSURE.contains(&method) {
-        return if evidence.lacks_sensors {
-            evidence
-        } else {
-            evidence.conclude(Err(Undecided::Pulsation))
-        };
-    } else {
-        for leak in evidence.leaks.iter_mut().flatten() {
-            leak.position_m = None;
-            leak.interval_m = None;
-            leak.reason = Some(
-                "the pressures swing slowly, as aliased pulsation does, so they cannot place it"
-                    .to_owned(),
-            );
-        }
-    }
-    evidence
-}
-
 impl<'a> Case<'a> {
+    pub(super) fn fit(&self) -> &Evidence {
+        self.fit.get_or_init(|| {
+            let mut evidence = Evidence::new(Method::Fit.name());
+            let outcome = fit::examine(self, &mut evidence);
+            evidence.conclude(outcome)
+        })
+    }
+
     fn examine(&self, method: Method) -> Evidence {
         let mut evidence = Evidence::new(method.name());
         let examine = match method {
+            Method::Fit => return self.fit().clone(),
             Method::Gradient => gradient::examine,
             Method::Angle => angle::examine,
             Method::Balance => balance::examine,
@@ -278,46 +224,48 @@ impl<'a> Case<'a> {
         {
             return Err(doubt);
         }
-        evidence.note(format!(
-            "a change of temperature passed down the pipe at about {:.0} s, and was allowed for",
-            fronts.time
-        ));
+        evidence.note(fronts.note());
         for leak in &mut leaks {
-            let hidden = fronts
-                .windows
-                .iter()
-                .find(|window| (window.start - 3.0..window.end + 3.0).contains(&leak.start_s));
-            if let Some((window, tap)) = hidden.zip(
-                line.taps
-                    .iter()
-                    .min_by(|a, b| a.position.total_cmp(&b.position)),
-            ) {
-                // A valve opens faster than a front passes, so the steepest fall is the leak's.
-                let level = |from: f64| mean(tap.pressure.during(&(from..from + 2.0)));
-                let fall = |t: &f64| level(t - 2.0) - level(t + 1.0);
-                let times = (0..200)
-                    .map(|k| window.start + (window.end - window.start) * f64::from(k) / 200.0);
-                leak.start_s = times
-                    .filter(|t| fall(t).is_finite())
-                    .max_by(|a, b| fall(a).total_cmp(&fall(b)))
-                    .unwrap_or(leak.start_s);
-            }
+            leak.start_s = fronts.start_of(leak, line);
         }
         Ok(leaks)
     }
 
-    /// The line as it was measured.
+    /// The line with the sensors that it really has.
+    pub(super) fn cleaned(&self) -> Result<&'a Line, Undecided> {
+        Ok(&self.cleaned.ok_or(NO_LINE)?.line)
+    }
+
+    /// The line of liquid, with a tap at every place whose pressure is known.
     pub(super) fn measured(&self) -> Result<&'a Line, Undecided> {
-        self.measured.ok_or(NO_LINE)
+        match self.cleaned.ok_or(NO_LINE)? {
+            cleaned if cleaned.line.gas_pressure.is_some() => Err(Undecided::GasLine),
+            cleaned => Ok(cleaned.with_taps()),
+        }
+    }
+
+    /// Declines unless it carries a liquid alone, or a gas alone.
+    pub(super) fn one_phase(&self) -> Result<(), Undecided> {
+        self.cleaned.ok_or(NO_LINE)?.one_phase.clone()
+    }
+
+    /// Whether a pulsation is left in the pressures.
+    pub(super) fn has_pulsation(&self) -> bool {
+        self.cleaned
+            .and_then(|cleaned| cleaned.pulsation)
+            .is_some_and(|pulsation| !pulsation.is_removed)
     }
 
     pub(super) fn prepared(&self) -> Result<&'a Prepared, Undecided> {
+        self.measured()?;
         self.prepared.ok_or(NO_LINE)
     }
 
     /// The prepared line's levels, if it carries liquid alone. What they leave out goes in the notes.
     pub(super) fn levels(&self, evidence: &mut Evidence) -> Result<&Levels<'a>, Undecided> {
-        self.levels_of(false, evidence)
+        let levels = self.levels_of(false, evidence)?;
+        self.single_phase.clone()?;
+        Ok(levels)
     }
 
     fn levels_of(
@@ -325,7 +273,7 @@ impl<'a> Case<'a> {
         with_fronts: bool,
         evidence: &mut Evidence,
     ) -> Result<&Levels<'a>, Undecided> {
-        let prepared = self.prepared()?;
+        let prepared = self.prepared.ok_or(NO_LINE)?;
         let Record { baseline, end, .. } = self.record;
         let with_fronts = with_fronts && !prepared.fronts.windows.is_empty();
         let line = if with_fronts {
@@ -336,7 +284,7 @@ impl<'a> Case<'a> {
         let levels =
             self.levels[usize::from(with_fronts)].get_or_init(|| Levels::new(line, baseline, *end));
         let levels = levels.as_ref().map_err(Clone::clone)?;
-        self.single_phase.clone()?;
+        self.one_phase()?;
         for note in &levels.notes {
             evidence.note(note);
         }
@@ -347,7 +295,7 @@ impl<'a> Case<'a> {
         &self,
         evidence: &mut Evidence,
     ) -> Result<(&Levels<'a>, &Balance), Undecided> {
-        if self.measured()?.inflow.is_none() || self.measured()?.outflow.is_none() {
+        if self.cleaned()?.inflow.is_none() || self.cleaned()?.outflow.is_none() {
             return Err(balance::NO_METERS);
         }
         let levels = self.levels_of(true, evidence)?;
@@ -356,79 +304,9 @@ impl<'a> Case<'a> {
             .get_or_init(|| Balance::new(levels))
             .as_ref()
             .map_err(Clone::clone)?;
-        evidence.detectable_fraction = Some(balance.watch.detectable());
+        evidence.detectable_fraction = Some(balance.cusum.detectable());
         Ok((levels, balance))
     }
 }
 
-const NO_LINE: Undecided = Undecided::Lacks("a rig file with [pipe] and [liquid]");
-
-/// For the errors that no averaging removes: in the pipe's description, in the friction law, in what is left of a
-/// temperature front, and in the pressure that is regained past the leak.
-fn widen(leak: &mut Leak, prepared: &Prepared, evidence: &mut Evidence) {
-    /// At 95 %: of a place as a share of the length, of a fitting's loss, and of the size.
-    const ERRORS: [f64; 3] = [0.001, 0.05, 0.006];
-    let pipe = &prepared.line.pipe;
-    let real = &prepared.described;
-    let of_front = 0.2 * prepared.fronts.allowance;
-    let Some((position, Interval { low, high })) = leak.position_m.zip(leak.interval_m) else {
-        return;
-    };
-    let beyond = |at: f64| pipe.equivalent_length_beyond(at);
-    let fittings: f64 = real
-        .fittings
-        .iter()
-        .map(|fitting| beyond(fitting.at - 0.01) - beyond(fitting.at + 0.01))
-        .sum();
-    let mut reach = (ERRORS[0] * pipe.length).hypot(0.5 * ERRORS[1] * fittings);
-    if let Some((
-        size,
-        Interval {
-            low: least,
-            high: most,
-        },
-    )) = leak.flow_fraction.zip(leak.flow_fraction_interval)
-    {
-        reach = reach.hypot(0.25 * pipe.length * of_front / size);
-        let further = of_front.hypot(ERRORS[2] * size);
-        leak.flow_fraction_interval = Some(Interval {
-            low: (size - (size - least).hypot(further)).max(0.0),
-            high: (size + (most - size).hypot(further)).min(1.0),
-        });
-    }
-    let [low, high] = [
-        position - (position - low).hypot(reach),
-        position + (high - position).hypot(reach),
-    ];
-
-    // What is not regained at the leak is a share of the velocity head there, which is another in another bore.
-    let own = prepared.full_recovery(real.area());
-    let share = real.pressure_recovery;
-    let near = real
-        .bores
-        .iter()
-        .filter(|bore| bore.from < high + own && low < bore.to);
-    let of_bores = near.map(|bore| {
-        (1.0 - share.unwrap_or(0.0))
-            * (own - prepared.full_recovery(real.of_bore(bore.diameter).area()))
-    });
-    let (upstream, downstream) =
-        extent(of_bores.chain([0.0, if share.is_none() { own } else { 0.0 }]));
-    let moved = |at: f64, by: f64| {
-        if by == 0.0 {
-            at
-        } else {
-            pipe.position_with_beyond(beyond(at) - by)
-        }
-    };
-    leak.interval_m = Some(Interval {
-        low: moved(low, upstream).max(0.0),
-        high: moved(high, downstream).min(pipe.length),
-    });
-    if share.is_none() && own > 0.015 * pipe.length {
-        evidence.note(
-            "the interval reaches further downstream, because pressure may recover past a leak; give \
-             pressure_recovery in [pipe] if you have measured it",
-        );
-    }
-}
+const NO_LINE: Undecided = Undecided::Lacks("a rig file with [pipe], and [liquid] or [gas]");

@@ -1,34 +1,30 @@
-//! One verdict from the evidence of every method.
+//! One verdict from the fit and from the evidence that it does not use: waves, sound, slugs, a closed line and the observer.
 //!
-//! Methods that can tell a leak from other changes decide. Those that only see that something
-//! changed support them. They share sensors, so their intervals are never multiplied together.
+//! None of these outvotes another. Where they contradict each other, the verdict says so, and claims only what all allow.
 
 use super::{Evidence, Leak, Method, Record, Undecided};
-use crate::Verdict;
+use crate::{Interval, Verdict};
 
-/// Whose list of leaks is taken, if it has one. The first are surest of how many there are.
-const DECIDING: [Method; 10] = [
-    Method::Observer,
-    Method::SlugFlow,
-    Method::Balance,
-    Method::Gradient,
-    Method::Decay,
-    Method::Wave,
-    Method::Kalman,
-    Method::Lienard,
-    Method::Angle,
-    Method::Acoustic,
+/// What a method's "no leak" is worth.
+#[derive(Clone, Copy, PartialEq)]
+enum Sight {
+    /// It sees any leak that is large enough, however that opens and sounds.
+    Whole,
+    /// It sees only a leak that opens suddenly, or one that is loud.
+    Partial,
+}
+
+/// The methods that bring evidence of their own. The others read the fit's sensors with less of its model.
+const WITNESSES: [(Method, Sight); 6] = [
+    (Method::Fit, Sight::Whole),
+    (Method::Observer, Sight::Whole),
+    (Method::SlugFlow, Sight::Whole),
+    (Method::Decay, Sight::Whole),
+    (Method::Wave, Sight::Partial),
+    (Method::Acoustic, Sight::Partial),
 ];
 
-/// The methods that see any leak large enough, however it opens and sounds.
-const SWEEPING: [&str; 6] = [
-    "observer",
-    "slug-flow",
-    "balance",
-    "gradient",
-    "angle",
-    "decay",
-];
+type Witness<'a> = (&'a Evidence, Sight);
 
 pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence {
     let of = |wanted: Method| {
@@ -36,57 +32,51 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
             .find(|(method, _)| *method == wanted)
             .map(|(_, evidence)| evidence)
     };
-    // A method that assumes more counts only when the one that assumes less has declined.
-    let declines = |method: Method| {
-        of(method).is_none_or(|evidence| evidence.leaks.is_none() && evidence.declined)
-    };
-    let counts = |method: &Method| match method {
-        Method::Angle => declines(Method::Gradient),
-        Method::SlugFlow => declines(Method::Observer),
-        Method::Decay => declines(Method::Gradient) && declines(Method::Balance),
-        // In a closed line, echoes and a slow fall mislead the timing of single fronts.
-        Method::Wave => of(Method::Decay).is_none_or(|decay| decay.verdict != Verdict::Leak),
-        _ => true,
-    };
-    let deciding: Vec<&Evidence> = DECIDING.into_iter().filter(counts).filter_map(of).collect();
+    let witnesses: Vec<Witness> = WITNESSES
+        .into_iter()
+        .filter_map(|(method, sight)| Some((of(method)?, sight)))
+        .collect();
     let mut verdict = Evidence::new("combined");
-    // These speak of the sensors. The others' notes are about their own limits, and stay with them.
-    let watchful = deciding
-        .iter()
-        .filter(|evidence| SWEEPING.contains(&evidence.method.as_str()));
-    watchful
-        .flat_map(|evidence| &evidence.notes)
-        .for_each(|note| verdict.note(note));
-    verdict.detectable_fraction = deciding
-        .iter()
-        .filter(|evidence| evidence.leaks.is_some())
-        .filter_map(|evidence| evidence.detectable_fraction)
+    let heard = || witnesses.iter().filter(|(evidence, _)| !evidence.declined);
+    for (evidence, sight) in &witnesses {
+        if *sight == Sight::Whole || evidence.verdict == Verdict::Leak {
+            evidence.notes.iter().for_each(|note| verdict.note(note));
+        }
+    }
+    let answered = heard().filter(|(evidence, _)| evidence.leaks.is_some());
+    verdict.detectable_fraction = answered
+        .filter_map(|(evidence, _)| evidence.detectable_fraction)
         .reduce(f64::min);
-    verdict.details.sections = Some(
-        of(Method::Gradient)
-            .and_then(|gradient| gradient.details.sections.clone())
-            .unwrap_or_default(),
-    );
-    let slug_flow = deciding
-        .iter()
-        .find(|evidence| evidence.method == "slug-flow");
-    verdict.details.recording_needed =
-        slug_flow.and_then(|evidence| evidence.details.recording_needed.clone());
-
-    let outcome = match deciding
-        .iter()
-        .find(|evidence| evidence.verdict == Verdict::Leak)
-    {
-        Some(lead) => Ok(leaks(lead, &deciding, &mut verdict)),
-        None => none_found(record, &deciding, &mut verdict),
+    let details = |method: Method| {
+        of(method)
+            .map(|evidence| evidence.details.clone())
+            .unwrap_or_default()
     };
-    if !outcome.as_ref().is_ok_and(|leaks| !leaks.is_empty()) {
-        for (_, evidence) in &all {
-            if let Some([first, ..]) = evidence.leaks.as_deref() {
-                verdict.note(format!(
-                    "{} alone saw a change at {:.0} s, which is not enough to call a leak",
-                    evidence.method, first.start_s
-                ));
+    verdict.details = details(Method::Fit);
+    verdict.details.sections = Some(details(Method::Gradient).sections.unwrap_or_default());
+    verdict.details.wave_speed = details(Method::Wave).wave_speed;
+    let is_slug_flow_needed = of(Method::Observer).is_none_or(|observer| observer.declined);
+    verdict.details.recording_needed = details(Method::SlugFlow)
+        .recording_needed
+        .filter(|_| is_slug_flow_needed);
+
+    let mut outcome = if heard().any(|(evidence, _)| evidence.verdict == Verdict::Leak) {
+        leaks(&witnesses, &mut verdict)
+    } else {
+        none_found(record, &witnesses, &mut verdict)
+    };
+    match &mut outcome {
+        Ok(leaks) if !leaks.is_empty() => date_alarms(leaks, &all),
+        _ => {
+            for (method, evidence) in &all {
+                if let Some([first, ..]) = evidence.leaks.as_deref()
+                    && WITNESSES.iter().all(|(witness, _)| witness != method)
+                {
+                    verdict.note(format!(
+                        "{} alone saw a change at {:.0} s, which is not enough to call a leak",
+                        evidence.method, first.start_s
+                    ));
+                }
             }
         }
     }
@@ -97,122 +87,188 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
     verdict.conclude(outcome)
 }
 
-/// The lead's leaks, each with the narrowest position that any method gives it.
-fn leaks(lead: &Evidence, deciding: &[&Evidence], verdict: &mut Evidence) -> Vec<Leak> {
-    let mut leaks = lead.leaks.clone().unwrap_or_default();
-    let starts: Vec<f64> = leaks.iter().map(|leak| leak.start_s).collect();
-    let nearest = |start: f64| {
-        (0..starts.len()).min_by(|a, b| {
-            (starts[*a] - start)
-                .abs()
-                .total_cmp(&(starts[*b] - start).abs())
-        })
+/// The number of the leak that began nearest to another's start, and of those the nearest in place.
+fn nearest(leaks: &[Leak], other: &Leak) -> Option<usize> {
+    let apart = |leak: &Leak| {
+        let distance = leak
+            .position_m
+            .zip(other.position_m)
+            .map_or(0.0, |(a, b)| (a - b).abs());
+        ((leak.start_s - other.start_s).abs(), distance)
     };
-    for (index, leak) in leaks.iter_mut().enumerate() {
-        // A method that found fewer leaks may have taken several for one.
-        let whole = deciding.iter().filter_map(|evidence| {
+    (0..leaks.len()).min_by(|a, b| {
+        apart(&leaks[*a])
+            .partial_cmp(&apart(&leaks[*b]))
+            .unwrap_or(std::cmp::Ordering::Equal)
+    })
+}
+
+/// The fit looks back over the whole record, so a leak's alarm is the first of a method that works sample by sample.
+fn date_alarms(leaks: &mut [Leak], all: &[(Method, Evidence)]) {
+    let sure = all
+        .iter()
+        .filter(|(method, _)| !matches!(method, Method::Point | Method::Pca | Method::Transient));
+    for other in sure.flat_map(|(_, evidence)| evidence.leaks.iter().flatten()) {
+        if let Some(leak) = nearest(leaks, other).map(|index| &mut leaks[index]) {
+            leak.detected_s = leak
+                .detected_s
+                .into_iter()
+                .chain(other.detected_s)
+                .reduce(f64::min);
+        }
+    }
+}
+
+/// All the leaks that any witness finds, with what the others add to each.
+fn leaks(witnesses: &[Witness], verdict: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
+    let mut finders: Vec<(&Evidence, &[Leak], Sight)> = witnesses
+        .iter()
+        .filter_map(|(evidence, sight)| {
             Some((
-                evidence.method.as_str(),
+                *evidence,
                 evidence
                     .leaks
-                    .as_ref()
-                    .filter(|leaks| leaks.len() >= starts.len())?,
+                    .as_deref()
+                    .filter(|leaks| !leaks.is_empty())?,
+                *sight,
             ))
-        });
-        let same: Vec<(&str, &Leak)> = whole
-            .filter_map(|(method, own)| {
-                Some((
-                    method,
-                    own.iter()
-                        .find(|other| nearest(other.start_s) == Some(index))?,
-                ))
-            })
-            .collect();
-        leak.detected_s = same
-            .iter()
-            .filter_map(|(_, other)| other.detected_s)
-            .reduce(f64::min);
-        let placed: Vec<(&str, f64, [f64; 2])> = same
-            .iter()
-            .filter_map(|(method, other)| {
-                Some((*method, other.position_m?, other.interval_m?.into()))
-            })
-            .collect();
-        let Some(&(method, position, [low, high])) = placed
-            .iter()
-            .min_by(|a, b| (a.2[1] - a.2[0]).total_cmp(&(b.2[1] - b.2[0])))
-        else {
-            continue;
-        };
-        let mut interval = [low, high];
-        for (other, at, [from, to]) in placed
-            .iter()
-            .filter(|(.., [from, to])| *from > high || *to < low)
-        {
-            interval = [interval[0].min(*from), interval[1].max(*to)];
-            verdict.note(format!(
-                "{method} puts a leak at {position:.1} m and {other} at {at:.1} m, so the interval spans both"
-            ));
+        })
+        .collect();
+    finders.sort_by_key(|(_, leaks, _)| std::cmp::Reverse(leaks.len()));
+    let (first, found, sight) = finders[0];
+    let mut leaks = found.to_vec();
+    for (other, own, _) in &finders[1..] {
+        for leak in *own {
+            // A witness that finds fewer leaks may have taken those that opened together for one.
+            let index = nearest(&leaks, leak).unwrap_or(0);
+            let is_alone = leaks
+                .iter()
+                .filter(|other| other.start_s == leaks[index].start_s)
+                .count()
+                == 1;
+            if is_alone {
+                join(
+                    &mut leaks[index],
+                    leak,
+                    [&first.method, &other.method],
+                    verdict,
+                );
+            }
         }
-        leak.position_m = Some(position);
-        leak.interval_m = Some(interval.into());
-        leak.reason = leak.reason.take().filter(|_| leak.flow_fraction.is_none());
     }
-    if !SWEEPING.contains(&lead.method.as_str()) {
-        verdict.note(format!("this rests on the {} method", lead.method));
-    }
-    let largest = leaks
-        .iter()
-        .filter_map(|leak| leak.flow_fraction)
-        .fold(0.0, f64::max);
-    for evidence in deciding {
+    let least = |leak: &Leak| leak.flow_fraction_interval.map(|sizes| sizes.low);
+    let largest = leaks.iter().filter_map(least).fold(0.0, f64::max);
+    let mut denial = None;
+    for (evidence, _) in witnesses.iter().filter(|(_, sight)| *sight == Sight::Whole) {
         match (evidence.verdict, evidence.detectable_fraction) {
-            (Verdict::NoLeak, Some(detectable)) if 2.0 * detectable < largest => {
-                verdict.note(format!(
-                    "{} should have seen a leak of this size and did not: check the sensors",
-                    evidence.method
+            (Verdict::NoLeak, Some(detectable)) if detectable < largest => {
+                let start = leaks[0].start_s;
+                denial = Some(format!(
+                    "{} finds a leak of at least {:.2} % at {start:.0} s, but {} would have seen one of {:.2} % and sees none",
+                    first.method, 100.0 * largest, evidence.method, 100.0 * detectable
                 ));
             }
-            (Verdict::Leak, _)
-                if evidence
-                    .leaks
-                    .as_ref()
-                    .is_some_and(|leaks| leaks.len() > starts.len()) =>
-            {
-                verdict.note(format!(
-                    "{} finds more leaks than {}",
-                    evidence.method, lead.method
-                ));
+            (Verdict::NoLeak, Some(detectable)) => verdict.note(format!(
+                "{} sees no leak, so this one is smaller than {:.2} % of the flow, or it has closed again",
+                evidence.method, 100.0 * detectable
+            )),
+            (Verdict::Inconclusive, _) if !evidence.declined => {
+                verdict.note(format!("{} cannot tell: {}", evidence.method, reason(evidence)));
             }
             _ => {}
         }
     }
-    leaks
+    if let Some(denial) = denial {
+        verdict.contradictions.push(denial.clone());
+        return Err(Undecided::Relayed(
+            format!("the evidence contradicts itself: {denial}"),
+            true,
+        ));
+    }
+    if sight == Sight::Partial && finders.iter().all(|(.., sight)| *sight == Sight::Partial) {
+        verdict.note(format!("this rests on the {} method", first.method));
+    }
+    Ok(leaks)
 }
 
-/// "No leak" needs a method that would have seen one, and no unexplained sign of one that the balance does not rule out.
+type Measured = Option<(f64, Interval)>;
+
+/// The narrower of two measurements, or both if they exclude each other. Their errors may be related, so they are never multiplied.
+fn narrower(first: Measured, second: Measured) -> (Measured, bool) {
+    let (Some((own, a)), Some((_, b))) = (first, second) else {
+        return (first.or(second), false);
+    };
+    let best = if a.high - a.low <= b.high - b.low {
+        first
+    } else {
+        second
+    };
+    if a.low > b.high || b.low > a.high {
+        let both = Interval {
+            low: a.low.min(b.low),
+            high: a.high.max(b.high),
+        };
+        return (Some((best.map_or(own, |(value, _)| value), both)), true);
+    }
+    (best, false)
+}
+
+fn join(leak: &mut Leak, other: &Leak, [own, second]: [&str; 2], verdict: &mut Evidence) {
+    let place = |leak: &Leak| leak.position_m.zip(leak.interval_m);
+    let size = |leak: &Leak| leak.flow_fraction.zip(leak.flow_fraction_interval);
+    let (placed, is_contradicted) = narrower(place(leak), place(other));
+    if let Some((a, b)) = leak
+        .position_m
+        .zip(other.position_m)
+        .filter(|_| is_contradicted)
+    {
+        verdict.contradictions.push(format!(
+            "{own} puts a leak at {a:.1} m and {second} at {b:.1} m, so the interval spans both"
+        ));
+    }
+    let (sized, is_contradicted) = narrower(size(leak), size(other));
+    if let Some((a, b)) = leak
+        .flow_fraction
+        .zip(other.flow_fraction)
+        .filter(|_| is_contradicted)
+    {
+        verdict.contradictions.push(format!(
+            "{own} gives a leak {:.2} % of the flow and {second} {:.2} %, so the interval spans both", 100.0 * a, 100.0 * b
+        ));
+    }
+    if sized.map(|(size, _)| size) != leak.flow_fraction || leak.mass_flow_kg_per_s.is_none() {
+        leak.mass_flow_kg_per_s = other.mass_flow_kg_per_s;
+    }
+    (leak.position_m, leak.interval_m) = placed.unzip();
+    (leak.flow_fraction, leak.flow_fraction_interval) = sized.unzip();
+    leak.reason = match (placed, sized) {
+        (Some(_), Some(_)) => None,
+        (None, _) => leak.reason.take().or(other.reason.clone()),
+        (Some(_), None) => [&*leak, other]
+            .iter()
+            .find_map(|own| own.reason.clone().filter(|_| own.position_m.is_some())),
+    };
+}
+
+fn reason(evidence: &Evidence) -> String {
+    evidence.reason.clone().unwrap_or_default()
+}
+
+/// "No leak" needs a witness that would have seen one, and none that saw something which it cannot explain.
 fn none_found(
     record: &Record,
-    deciding: &[&Evidence],
+    witnesses: &[Witness],
     verdict: &mut Evidence,
 ) -> Result<Vec<Leak>, Undecided> {
-    let clears = |method: &str| {
-        deciding
-            .iter()
-            .any(|evidence| evidence.method == method && evidence.verdict == Verdict::NoLeak)
-    };
-    let reason = |evidence: &Evidence| evidence.reason.clone().unwrap_or_default();
-    let is_cleared = SWEEPING.into_iter().any(clears);
-    for doubter in deciding
+    let is_cleared = witnesses
         .iter()
-        .filter(|evidence| evidence.leaks.is_none() && !evidence.declined)
+        .any(|(evidence, sight)| *sight == Sight::Whole && evidence.verdict == Verdict::NoLeak);
+    for (doubter, sight) in witnesses
+        .iter()
+        .filter(|(evidence, _)| evidence.leaks.is_none() && !evidence.declined)
     {
-        let is_answered = if ["wave", "acoustic"].contains(&doubter.method.as_str()) {
-            is_cleared
-        } else {
-            clears("balance")
-        };
-        if !is_answered {
+        // A wave from outside, or a louder pump, is what a change at the ends does.
+        if *sight == Sight::Whole || !is_cleared {
             return Err(Undecided::Relayed(reason(doubter), true));
         }
         verdict.note(reason(doubter));
@@ -220,40 +276,32 @@ fn none_found(
     if is_cleared {
         return Ok(Vec::new());
     }
-    // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
-    let weak = if record.line.is_some() {
-        "wave"
-    } else {
-        "acoustic"
+    let named = |method: Method| {
+        witnesses
+            .iter()
+            .map(|(evidence, _)| *evidence)
+            .find(|evidence| evidence.method == method.name())
     };
-    if let Some(evidence) = deciding
-        .iter()
-        .find(|evidence| evidence.method == weak && evidence.verdict == Verdict::NoLeak)
-    {
-        for note in &evidence.notes {
-            verdict.note(note);
-        }
+    // Real leaks are not always louder, so silence clears only a record that holds nothing but sound.
+    let partial = named(if record.line.is_some() {
+        Method::Wave
+    } else {
+        Method::Acoustic
+    });
+    if let Some(evidence) = partial.filter(|evidence| evidence.verdict == Verdict::NoLeak) {
+        evidence.notes.iter().for_each(|note| verdict.note(note));
         return Ok(Vec::new());
     }
-    let nearest = match &record.line {
-        Some(line) if line.gas_outflow.is_some() => "observer",
-        Some(_)
-            if deciding
-                .iter()
-                .any(|evidence| evidence.method == "slug-flow" && !evidence.lacks_sensors) =>
-        {
-            "slug-flow"
+    let suited = match &record.line {
+        Some(line) if line.gas_outflow.is_some() => Method::Observer,
+        Some(_) if named(Method::SlugFlow).is_some_and(|evidence| !evidence.lacks_sensors) => {
+            Method::SlugFlow
         }
-        Some(line) if line.outflow.is_some() => "balance",
-        Some(_) => "gradient",
-        None => "acoustic",
+        Some(_) => Method::Fit,
+        None => Method::Acoustic,
     };
     Err(Undecided::Relayed(
-        deciding
-            .iter()
-            .find(|evidence| evidence.method == nearest)
-            .map(|evidence| reason(evidence))
-            .unwrap_or_default(),
+        named(suited).map(reason).unwrap_or_default(),
         false,
     ))
 }

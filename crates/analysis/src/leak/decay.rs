@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use super::fall::Fall;
-use super::line::WAVE_SPEED_ERROR;
 use super::{Case, Evidence, Leak, Line, Tap, Undecided, screen};
 use crate::noise::long_run_noise;
 use crate::numeric::{StraightLine, extent, least_step, mean, median};
@@ -140,6 +139,11 @@ fn is_known_at_rest(line: &Line, windows: &[Range<f64>; 2]) -> Result<bool, Unde
     }
 }
 
+/// Whether a meter shows that, or the taps fall together as only those of a closed line do.
+pub(super) fn is_shut_in(case: &Case) -> bool {
+    examine(case, &mut Evidence::default()).is_ok()
+}
+
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
     let line = case.measured()?;
     let baseline = &case.record.baseline;
@@ -147,6 +151,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
     let windows = [baseline.clone(), baseline.end..end];
     screen::no_gas(line, &windows)?;
     let is_at_rest = is_known_at_rest(line, &windows)?;
+    if !is_at_rest && !case.fit().declined {
+        return Err(NO_FLOW);
+    }
     let taps = screen::usable_taps(line, baseline, end, &mut evidence.notes);
     let (&first, &last) = taps
         .first()
@@ -291,7 +298,8 @@ fn place(
             (
                 near.min(far),
                 offset,
-                2.0 * (0.5 * speed * near_error.hypot(far_error)).hypot(WAVE_SPEED_ERROR * offset),
+                2.0 * (0.5 * speed * near_error.hypot(far_error))
+                    .hypot(line.wave_speed_error() * offset),
             )
         });
     match placed

@@ -9,7 +9,10 @@ use crate::{Mode, PairedTest, Spectrogram, stored};
 /// A method fills in its own, and the rest are left out of the JSON.
 #[derive(Debug, Clone, Default, Serialize, Deserialize)]
 pub struct Details {
-    /// Balance: how far the outlet's meter reads from the inlet's.
+    /// The fit: each change of the readings, with its rival explanations.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub changes: Option<Vec<Change>>,
+    /// The fit and the balance: how far the outlet's meter reads from the inlet's.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub meter_bias: Option<f64>,
     /// Gradient.
@@ -23,6 +26,8 @@ pub struct Details {
     /// Wave.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arrivals: Option<[Arrival; 2]>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wave_speed: Option<WaveSpeed>,
     /// Transient.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub taps: Option<Vec<Prediction>>,
@@ -66,6 +71,50 @@ pub struct Details {
     pub decay_pa_per_s: Option<f64>,
 }
 
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Change {
+    pub start_s: f64,
+    /// Whether it came with no step.
+    pub gradual: bool,
+    /// Whether the first rival fits the readings.
+    pub explained: bool,
+    /// The best of each kind, and the likeliest first.
+    pub rivals: Vec<Rival>,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct Rival {
+    pub kind: CauseKind,
+    pub text: String,
+    pub chi_squared: f64,
+    /// Of all the rivals of its kind together.
+    pub probability: f64,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CauseKind {
+    /// The pump, or something beyond the outlet.
+    Ends,
+    Liquid,
+    Leak,
+    TwoLeaks,
+    LeakGrows,
+    LeakShrinks,
+    Restriction,
+    Sensor,
+}
+
+/// A speed that the record itself shows.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct WaveSpeed {
+    pub m_per_s: f64,
+    /// Expanded (k = 2), as a share.
+    pub uncertainty: f64,
+    /// What was timed.
+    pub source: String,
+}
+
 /// How long the baseline and the test must each last to show a leak 19 times in 20.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct RecordingNeeded {
@@ -99,6 +148,12 @@ pub struct Fall {
 pub struct Arrival {
     pub channel: String,
     pub time_s: f64,
+    /// Expanded (k = 2).
+    #[serde(default)]
+    pub time_uncertainty_s: Option<f64>,
+    /// How much later it is stamped than the other tap, where the echoes show that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub clock_offset_s: Option<f64>,
     pub fall_pa: f64,
 }
 

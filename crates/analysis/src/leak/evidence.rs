@@ -30,6 +30,9 @@ pub struct Evidence {
     /// About the smallest leak, as a share of the flow, that this record would have shown.
     pub detectable_fraction: Option<f64>,
     pub notes: Vec<String>,
+    /// Where two kinds of evidence exclude each other.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub contradictions: Vec<String>,
     #[serde(flatten, deserialize_with = "flattened")]
     pub details: Details,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -50,6 +53,10 @@ pub struct Leak {
     pub start_s: f64,
     /// When it closed again, if it did.
     pub end_s: Option<f64>,
+    /// If it opened slowly or in stages, when it had the size that is given.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[ts(optional)]
+    pub grew_until_s: Option<f64>,
     /// When a method that works sample by sample had seen enough.
     pub detected_s: Option<f64>,
     pub position_m: Option<f64>,
@@ -292,6 +299,31 @@ pub(super) enum Undecided {
          give --reference three times or more, or take the baseline from this recording"
     )]
     ScatterUnknown(f64),
+    #[error(
+        "the readings changed at {0:.0} s, and nothing fits them: not one leak or two, a restriction, one sensor, or the pump; \
+         check the sensors and the rig file"
+    )]
+    NothingFits(f64),
+    #[error("the change at {0:.0} s may be {1}, or {2}; these sensors cannot tell which")]
+    Tie(f64, String, String),
+    #[error(
+        "at about {0:.0} s the readings looked like a leak or like nothing known, and they slowly came back"
+    )]
+    CameAndWent(f64),
+    #[error(
+        "the readings began to change at {0:.0} s, and the record ends before they settle; record for longer"
+    )]
+    EndsTooSoon(f64),
+    #[error(
+        "{0} stayed at the end of its range, so its signal is clipped, and the other sensors are not enough"
+    )]
+    Clipped(String),
+    #[error("it needs a liquid, and this is a gas line")]
+    GasLine,
+    #[error(
+        "it sees a leak at {0:.0} s, but the fit finds that change to be {1}, which this method does not allow for"
+    )]
+    NotModelled(f64, String),
     /// Another method's reason, in a combined verdict.
     #[error("{0}")]
     Relayed(String, bool),
@@ -303,6 +335,12 @@ impl Undecided {
         matches!(
             self,
             Self::Creep(_)
+                | Self::NothingFits(_)
+                | Self::Tie(..)
+                | Self::CameAndWent(_)
+                | Self::EndsTooSoon(_)
+                | Self::Clipped(_)
+                | Self::NotModelled(..)
                 | Self::DependsOnPipe
                 | Self::Front(_)
                 | Self::Pulsation

@@ -53,7 +53,14 @@ impl<'a> Levels<'a> {
                 }
             }
         }
-        let channels = all(meters);
+        let mut channels = all(meters);
+        if channels.is_empty() {
+            channels.extend(
+                line.differentials
+                    .iter()
+                    .map(|differential| &differential.drop),
+            );
+        }
         if channels.is_empty() {
             return Err(Undecided::Lacks(
                 "pressure taps or flow meters, each with a position",

@@ -5,7 +5,6 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::line::USUAL_WAVE_SPEED;
 use super::steady::{INFLOW, OUTFLOW, Opening, Stretch};
 use super::{Case, Evidence, Leak, Undecided};
 use crate::leak::details::Residuals;
@@ -71,8 +70,13 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         .iter_mut()
         .zip(placed)
         .for_each(|(finding, placed)| stretch.fill_in(finding, placed));
-    if witness.is_none() && !findings.is_empty() {
-        evidence.note("the position holds only if the heads at both ends stayed as they were");
+    // A pump that gives less head for more flow puts the leak anywhere upstream, and an outlet that resists anywhere downstream.
+    for finding in findings
+        .iter_mut()
+        .filter(|finding| witness.is_none() && finding.position_m.is_some())
+    {
+        finding.interval_m = Some(ends.into());
+        finding.reason = Some("the position holds only if the heads at both ends stayed as they were, and no taps show that".to_owned());
     }
     Ok(findings)
 }
@@ -86,7 +90,7 @@ fn residuals(stretch: &Stretch, opening: &Opening) -> Vec<f64> {
     let sound = stretch.state(&opening.sound);
     let dt = levels.block;
     let spacing = (stretch.ends[1] - stretch.ends[0]) / SECTIONS as f64;
-    let coupling = (levels.line.wave_speed.unwrap_or(USUAL_WAVE_SPEED) * dt / spacing).powi(2);
+    let coupling = (levels.line.speed_of_waves() * dt / spacing).powi(2);
     let friction = |flow: f64| {
         levels.gradient(flow, levels.usual(&levels.temperature)) * levels.line.pipe.area()
             / levels.density()

@@ -8,9 +8,9 @@ use crate::Series;
 use crate::numeric::{mean, median};
 
 /// In m/s, for a model whose result hardly depends on it when the rig gives none.
-pub(super) const USUAL_WAVE_SPEED: f64 = 1200.0;
-/// How well a wave speed in the rig file is taken to be known: one sigma, as a share.
-pub(super) const WAVE_SPEED_ERROR: f64 = 0.01;
+const USUAL_WAVE_SPEED: f64 = 1200.0;
+/// One sigma of a wave speed that is a guess, as a share. A pipe's supports alone move it by 10 %, and a trace of air by more.
+const GUESSED_WAVE_SPEED: f64 = 0.075;
 
 /// A pressure tap's readings, in Pa gauge.
 #[derive(Clone)]
@@ -56,11 +56,17 @@ pub struct Line {
     /// In K, for when there is no temperature series.
     pub nominal_temperature: f64,
     pub taps: Vec<Tap>,
+    /// The taps whose samples are streams on flowloop's own clock.
+    pub streamed: Vec<String>,
     pub inflow: Option<Meter>,
     pub outflow: Option<Meter>,
     /// The positions of those two.
     pub meters: [f64; 2],
     pub wave_speed: Option<f64>,
+    /// The expanded uncertainty (k = 2) of that speed as a share, if it has been measured.
+    pub wave_speed_uncertainty: Option<f64>,
+    /// On a gas line, the absolute pressure at which `liquid` is the gas. `inflow` and `outflow` are then the gas's meters.
+    pub gas_pressure: Option<f64>,
     pub gas_flow: Option<Meter>,
     pub temperature: Option<Series>,
     pub gas: Gas,
@@ -81,15 +87,68 @@ impl Line {
             liquid,
             nominal_temperature,
             taps: Vec::new(),
+            streamed: Vec::new(),
             inflow: None,
             outflow: None,
             wave_speed: None,
+            wave_speed_uncertainty: None,
+            gas_pressure: None,
             gas_flow: None,
             temperature: None,
             gas: Gas::default(),
             gas_outflow: None,
             void_fractions: Vec::new(),
             differentials: Vec::new(),
+        }
+    }
+
+    /// A line that carries gas alone, at about an absolute pressure.
+    pub fn of_gas(pipe: Pipe, gas: Gas, pressure: f64, temperature: f64) -> Self {
+        Self {
+            gas,
+            gas_pressure: Some(pressure),
+            ..Self::new(
+                pipe,
+                Liquid::Given(gas.at(pressure, temperature)),
+                temperature,
+            )
+        }
+    }
+
+    /// One sigma of the wave speed, as a share.
+    pub(super) fn wave_speed_error(&self) -> f64 {
+        self.wave_speed_uncertainty
+            .map_or(GUESSED_WAVE_SPEED, |expanded| expanded / 2.0)
+    }
+
+    /// For what hardly depends on it. A gas's is the isothermal one.
+    pub(super) fn speed_of_waves(&self) -> f64 {
+        let of_gas =
+            |pressure: f64| (pressure / self.liquid.at(self.nominal_temperature).density).sqrt();
+        self.gas_pressure
+            .map(of_gas)
+            .or(self.wave_speed)
+            .unwrap_or(USUAL_WAVE_SPEED)
+    }
+
+    pub(super) fn has_thermal_law(&self) -> bool {
+        !matches!(self.liquid, Liquid::Given(_))
+    }
+
+    /// The liquid when it is so much warmer. One that is given by its properties is taken to thin as water or as an oil does.
+    pub(super) fn liquid_warmed(&self, kelvin: f64, by: f64) -> Fluid {
+        /// The fall of ln(viscosity) for each kelvin, and the viscosity from which a liquid counts as an oil.
+        const WATER: f64 = 0.025;
+        const OIL: f64 = 0.06;
+        const THICK: f64 = 0.01;
+        let fluid = self.liquid.at(kelvin + by);
+        if self.has_thermal_law() {
+            return fluid;
+        }
+        let thinning = if fluid.viscosity < THICK { WATER } else { OIL };
+        Fluid {
+            viscosity: fluid.viscosity * (-thinning * by).exp(),
+            ..fluid
         }
     }
 

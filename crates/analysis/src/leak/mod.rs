@@ -1,18 +1,22 @@
-//! The leak methods, and one verdict from them all.
+//! The leak verdict, and the methods that it rests on.
 //!
-//! Each method compares a record with its leak-free baseline and gives [`Evidence`]. [`prepare`] first takes out
-//! what the methods for a liquid do not model, and [`case`] widens their answers for what is not known. Most work on
-//! [`levels`], and find when something changed with [`watch`].
+//! Each method compares a record with its leak-free baseline and gives [`Evidence`]. The verdict is that of [`fit`],
+//! which [`combine`] joins with waves, sound, slugs, a closed line and the observer. The other methods are the papers'.
+//! [`prepare`] takes out what they do not model, and [`caveats`] allows for the rest. Most work on
+//! [`levels`], and find when something changed with [`cusum`].
 
 mod acoustic;
 mod angle;
 mod balance;
 mod case;
+mod caveats;
 mod combine;
+mod cusum;
 mod decay;
 pub mod details;
 mod evidence;
 mod fall;
+mod fit;
 mod gradient;
 mod kalman;
 mod levels;
@@ -26,7 +30,6 @@ mod prepare;
 mod screen;
 mod slug_flow;
 mod steady;
-mod watch;
 mod wave;
 
 use std::ops::Range;
@@ -36,8 +39,10 @@ use balance::Balance;
 use case::Case;
 use evidence::Undecided;
 pub use evidence::{Evidence, Leak, Score, Verdict};
+pub use fit::{LeakWatch, Reads, Second, Sensor, Valves, WatchState, WatchStatus};
 use levels::Levels;
 pub use line::{Differential, Line, Meter, Tap};
+pub use screen::TRACE_OF_GAS;
 use strum::VariantArray;
 
 use crate::Series;
@@ -47,6 +52,7 @@ use crate::Series;
 )]
 #[strum(serialize_all = "kebab-case")]
 pub enum Method {
+    Fit,
     Gradient,
     Angle,
     Balance,
@@ -69,12 +75,19 @@ impl Method {
     }
 }
 
+/// Gives all of a tap's samples in a window.
+pub type Samples<'a> = Box<dyn Fn(&str, &Range<f64>) -> Series + 'a>;
+
 /// All that was measured, and the stretches of it to compare, in seconds.
 pub struct Record<'a> {
     pub baseline: Range<f64>,
     /// Leaks are looked for from the baseline's end to here.
     pub end: f64,
+    /// Whether the baseline is from another recording.
+    pub is_spliced: bool,
     pub line: Option<Line>,
+    /// For a line whose taps may have been thinned.
+    pub samples: Option<Samples<'a>>,
     pub sounds: Vec<Sound<'a>>,
     /// Channels for PCA to take as they are, in place of the line's.
     pub channels: Vec<(String, Series)>,
@@ -89,7 +102,9 @@ impl Record<'_> {
         Self {
             baseline,
             end,
+            is_spliced: false,
             line: None,
+            samples: None,
             sounds: Vec::new(),
             channels: Vec::new(),
             stability: None,

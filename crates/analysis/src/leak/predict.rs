@@ -3,8 +3,7 @@
 
 use physics::{End, Pipe, Transient};
 
-use super::line::USUAL_WAVE_SPEED;
-use super::watch::Watch;
+use super::cusum::Cusum;
 use super::{Case, Evidence, Leak, Levels, Undecided};
 use crate::leak::details::Prediction;
 use crate::noise::variance_of_mean;
@@ -74,9 +73,9 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         .zip(&measured)
         .map(|(predicted, measured)| predicted - measured)
         .collect();
-    let watch = Watch::learn(&shortfall[..levels.baseline], 5e-4);
-    let changes = watch.changes(&shortfall, &levels.model_allowance(&predicted, 1.0));
-    let finding = |rise: &super::watch::Rise| {
+    let cusum = Cusum::learn(&shortfall[..levels.baseline], 5e-4);
+    let changes = cusum.changes(&shortfall, &levels.model_allowance(&predicted, 1.0));
+    let finding = |rise: &super::cusum::Rise| {
         Leak {
         reason: Some(
             "this method sees only that the pressure is too low, so it cannot separate a leak's size from its position"
@@ -85,7 +84,7 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         ..rise.finding(levels)
     }
     };
-    Ok(watch.rises(&changes).iter().map(finding).collect())
+    Ok(cusum.rises(&changes).iter().map(finding).collect())
 }
 
 /// A row of block means for each point of the profile but the last, which is the model's outlet.
@@ -100,7 +99,7 @@ fn predict(levels: &Levels, inflow: &[f64], profile: &[(f64, Vec<f64>)]) -> Vec<
     };
     let pipe = Pipe::new(from_first(*last), line.pipe.diameter, line.pipe.roughness);
     let slowest = pipe.length / REACHES as f64 * MOST_STEPS / (count as f64 * levels.block);
-    let speed = line.wave_speed.unwrap_or(USUAL_WAVE_SPEED).min(slowest);
+    let speed = line.speed_of_waves().min(slowest);
     let mut model = Transient::new(pipe, line.liquid.at(levels.temperature[0]), speed, REACHES);
     model.settle(inflow[0], outlet[0]);
 

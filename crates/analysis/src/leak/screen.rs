@@ -9,6 +9,9 @@ use crate::noise::white_noise;
 use crate::numeric::{least_step, mean, median};
 use crate::{Series, count_slugs};
 
+/// A superficial gas velocity in m/s well above a meter's zero error and well below slug flow.
+pub const TRACE_OF_GAS: f64 = 0.1;
+
 /// The taps that read through most of the record, in order along the pipe and one to a place.
 pub(super) fn usable_taps<'a>(
     line: &'a Line,
@@ -36,10 +39,13 @@ pub(super) fn usable_taps<'a>(
     taps
 }
 
+/// Whether a meter's reading is within its own scatter of zero.
+pub(super) fn is_no_flow(flow: f64, scatter: f64) -> bool {
+    flow <= 5.0 * scatter
+}
+
 /// Declines when the gas meter shows a flow in either window.
 pub(super) fn no_gas(line: &Line, windows: &[Range<f64>; 2]) -> Result<(), Undecided> {
-    /// A superficial gas velocity in m/s well above a meter's zero error and well below slug flow.
-    const TRACE_OF_GAS: f64 = 0.1;
     let velocity = |window: &Range<f64>| {
         Some(
             line.gas_in(window)?

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::watch::Rise;
+use super::cusum::Rise;
 use super::{Balance, Levels};
 use crate::Interval;
 use crate::leak::prepare::Prepared;

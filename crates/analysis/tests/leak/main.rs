@@ -2,6 +2,7 @@
 
 #[path = "../common/mod.rs"]
 mod common;
+mod fit;
 mod glycerol;
 mod gradient;
 mod methods;
@@ -11,6 +12,7 @@ mod scorecard;
 mod shut_in;
 mod slugging;
 mod sound;
+mod watch;
 mod water;
 
 use common::Dice;

@@ -55,10 +55,7 @@ impl RealPipe {
         Self {
             described: pipe.clone(),
             pipe,
-            liquid: Liquid::Given(Fluid {
-                density: 998.0,
-                viscosity: 1e-3,
-            }),
+            liquid: Liquid::Given(Fluid::newtonian(998.0, 1e-3)),
             velocity: 2.0,
             flow_held: false,
             taps: vec![0.0, 100.0],
@@ -152,8 +149,9 @@ impl RealPipe {
         ends.sort_by(f64::total_cmp);
         let of_cell = |pair: &[f64]| {
             let y = 0.5 * (pair[0] + pair[1]);
-            let Fluid { density, viscosity } =
-                fluids[((y / length * fluids.len() as f64) as usize).min(fluids.len() - 1)];
+            let Fluid {
+                density, viscosity, ..
+            } = fluids[((y / length * fluids.len() as f64) as usize).min(fluids.len() - 1)];
             let bore = self.bore(y);
             let v = speed(y, flow(y));
             let friction = colebrook(density * v * bore / viscosity, roughness / bore)

@@ -61,14 +61,7 @@ pub(crate) fn record(drain: Option<[f64; 3]>, seed: u64) -> (Record<'static>, f6
     }
     let pipe = Pipe::new(LENGTH, 0.2, 0.0);
     let mass_flow = rate * pipe.area() * LENGTH / (speed * speed);
-    let mut line = Line::new(
-        pipe,
-        Liquid::Given(Fluid {
-            density: 830.0,
-            viscosity: 3e-3,
-        }),
-        293.0,
-    );
+    let mut line = Line::new(pipe, Liquid::Given(Fluid::newtonian(830.0, 3e-3)), 293.0);
     let tap = |(column, position): (Vec<(f64, f64)>, f64)| Tap {
         name: format!("P{position}"),
         position,
@@ -76,6 +69,7 @@ pub(crate) fn record(drain: Option<[f64; 3]>, seed: u64) -> (Record<'static>, f6
     };
     line.taps = columns.into_iter().zip([0.0, LENGTH]).map(tap).collect();
     line.wave_speed = Some(1100.0);
+    line.wave_speed_uncertainty = Some(0.02);
     let mut record = Record::new(0.0..150.0, 350.0);
     record.line = Some(line);
     (record, mass_flow)

@@ -81,6 +81,7 @@ impl Sounds {
             303.0,
         ));
         line.wave_speed = Some(1200.0);
+        line.wave_speed_uncertainty = Some(0.02);
         record
     }
 }

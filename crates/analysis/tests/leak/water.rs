@@ -8,10 +8,7 @@ use physics::{End, Fluid, Liquid, Pipe, Transient, orifice_flow};
 
 use crate::Dice;
 
-pub(crate) const WATER: Fluid = Fluid {
-    density: 997.0,
-    viscosity: 8e-4,
-};
+pub(crate) const WATER: Fluid = Fluid::newtonian(997.0, 8e-4);
 const OUTLET: f64 = 4e4;
 const REACHES: usize = 20;
 
@@ -177,6 +174,7 @@ impl Water {
         };
         line.taps = self.taps.iter().enumerate().zip(series).map(tap).collect();
         line.wave_speed = Some(self.wave_speed);
+        line.wave_speed_uncertainty = Some(0.02);
         let mut record = Record::new(0.0..self.baseline, self.duration);
         record.line = Some(line);
         record

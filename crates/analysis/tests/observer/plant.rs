@@ -15,10 +15,7 @@ pub(crate) const LENGTH: f64 = 5000.0;
 /// When a leak opens, 20 s after the baseline ends.
 pub(crate) const OPENS: f64 = 300.0;
 const OUTLET: f64 = 50e5;
-const OIL: Fluid = Fluid {
-    density: 902.0,
-    viscosity: 5e-3,
-};
+const OIL: Fluid = Fluid::newtonian(902.0, 5e-3);
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Flow {

@@ -56,6 +56,12 @@ pub(super) fn facts(rig: &str) -> RigFacts {
             round(100.0 * share),
             round(layout.temperature - ZERO_CELSIUS)
         ),
+        Liquid::Given(fluid) if !fluid.is_newtonian() => format!(
+            "{} kg/m3, a power law with a consistency of {} Pa s^n and an index of {}",
+            round(fluid.density),
+            round(fluid.viscosity),
+            round(fluid.flow_index)
+        ),
         Liquid::Given(fluid) => format!(
             "{} kg/m3, {} mPa s",
             round(fluid.density),

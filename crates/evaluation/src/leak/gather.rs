@@ -3,9 +3,9 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use analysis::{Differential, Line, Meter, Series, Sound, Tap};
+use analysis::{Differential, Line, Meter, Samples, Series, Sound, Tap, Thinned};
 use physics::{ATMOSPHERE, Dimension, Pipe};
-use rig::{Channel, Measured, Phase};
+use rig::{Channel, Layout, Measured, Phase};
 
 use crate::{AnalyseError, Recording};
 
@@ -44,27 +44,31 @@ impl<'a> Spliced<'a> {
         self.parts[1].0
     }
 
+    /// A long or fast channel is read a piece at a time, and kept as the means of so many samples that it stays small.
     fn joined(
         &self,
+        channel: &str,
         of: impl Fn(&Recording, &Range<f64>) -> Result<Series, AnalyseError>,
     ) -> Result<Series, AnalyseError> {
-        let mut samples = Vec::new();
-        for (recording, window, shift) in self
-            .parts
-            .iter()
-            .filter(|(_, window, _)| !window.is_empty())
-        {
-            samples.extend(
-                of(recording, window)?
-                    .samples()
-                    .map(|(t, value)| (t + shift, value)),
-            );
+        let parts = || {
+            self.parts
+                .iter()
+                .filter(|(_, window, _)| !window.is_empty())
+        };
+        let length = |(recording, window, _): &(&Recording, Range<f64>, f64)| {
+            window.end.min(recording.duration) - window.start
+        };
+        let mut thinned = Thinned::new(parts().map(length).sum());
+        for (recording, window, shift) in parts() {
+            for piece in recording.pieces(channel, window) {
+                thinned.take(&of(recording, &piece)?, *shift);
+            }
         }
-        Ok(samples.into_iter().collect())
+        Ok(thinned.into_series())
     }
 
     fn series(&self, channel: &str, less: f64) -> Result<Series, AnalyseError> {
-        self.joined(|recording, window| {
+        self.joined(channel, |recording, window| {
             let series = recording.series(channel, window)?;
             Ok(if less == 0.0 {
                 series
@@ -125,23 +129,71 @@ impl<'a> Spliced<'a> {
     }
 
     fn gas_meter(&self, meter: &Channel) -> Result<Meter, AnalyseError> {
-        self.joined(|recording, window| recording.gas_mass_flows(&meter.name, window))
-            .map(Meter::Mass)
+        self.joined(&meter.name, |recording, window| {
+            recording.gas_mass_flows(&meter.name, window)
+        })
+        .map(Meter::Mass)
     }
 
-    /// `None` unless the rig describes the liquid. A meter that is in doubt is left out, with a note.
+    fn taps(&self, layout: &Layout) -> Result<Vec<Tap>, AnalyseError> {
+        let recording = self.recording();
+        let mut taps = recording.taps();
+        if layout.is_gas_line {
+            taps.extend(recording.measuring(Measured::Pressure, Phase::Gas));
+        }
+        let tap = |tap: &Channel| {
+            tap.position.map(|position| {
+                let pressure =
+                    self.series(&tap.name, if tap.absolute { ATMOSPHERE } else { 0.0 })?;
+                Ok(Tap {
+                    name: tap.name.clone(),
+                    position,
+                    pressure,
+                })
+            })
+        };
+        taps.into_iter().filter_map(tap).collect()
+    }
+
+    /// Gives all of a channel's samples in a window, where the line has only their means. A read that fails leaves its
+    /// error in `failure`.
+    pub(super) fn samples(&'a self, failure: &'a RefCell<Option<AnalyseError>>) -> Samples<'a> {
+        Box::new(move |channel: &str, window: &Range<f64>| {
+            let is_absolute = self
+                .recording()
+                .described(channel)
+                .is_some_and(|tap| tap.absolute);
+            let less = if is_absolute { ATMOSPHERE } else { 0.0 };
+            let mut samples = Vec::new();
+            for (recording, part, shift) in &self.parts {
+                let own =
+                    (window.start - shift).max(part.start)..(window.end - shift).min(part.end);
+                match (!own.is_empty()).then(|| recording.series(channel, &own)) {
+                    Some(Ok(series)) => {
+                        samples.extend(series.samples().map(|(t, value)| (t + shift, value - less)))
+                    }
+                    Some(Err(error)) => drop(failure.replace(Some(error))),
+                    None => {}
+                }
+            }
+            samples.into_iter().collect()
+        })
+    }
+
+    /// `None` unless the rig describes the liquid, or is a gas line. A meter that is in doubt is left out, with a note.
     pub(super) fn line(
         &self,
         (phase, pipe): (Phase, Pipe),
         notes: &mut Vec<String>,
     ) -> Result<Option<Line>, AnalyseError> {
         let recording = self.recording();
-        let Some((layout, liquid)) = recording
-            .layout
-            .as_ref()
-            .zip(recording.liquid(phase, self.parts[1].1.end)?)
-        else {
+        let Some(layout) = &recording.layout else {
             return Ok(None);
+        };
+        let phase = if layout.is_gas_line {
+            Phase::Gas
+        } else {
+            phase
         };
         let mut meters_of = |phase: Phase| {
             recording.meters(phase).unwrap_or_else(|ambiguity| {
@@ -149,18 +201,29 @@ impl<'a> Spliced<'a> {
                 Vec::new()
             })
         };
-        let mut line = Line::new(pipe.clone(), liquid, layout.temperature);
+        let taps = self.taps(layout)?;
+        let mut line = match recording.liquid(phase, self.parts[1].1.end)? {
+            Some(liquid) => Line::new(pipe.clone(), liquid, layout.temperature),
+            None if layout.is_gas_line => {
+                let first = taps.iter().filter_map(|tap| tap.pressure.values().first());
+                let pressure = first
+                    .map(|gauge| gauge + ATMOSPHERE)
+                    .fold(layout.outlet_pressure(), f64::max);
+                Line::of_gas(pipe.clone(), layout.gas, pressure, layout.temperature)
+            }
+            None => return Ok(None),
+        };
         line.wave_speed = layout.wave_speed;
-        for tap in recording.taps() {
-            let pressure = self.series(&tap.name, if tap.absolute { ATMOSPHERE } else { 0.0 })?;
-            line.taps.push(Tap {
-                name: tap.name.clone(),
-                position: tap.position.unwrap_or(0.0),
-                pressure,
-            });
-        }
+        line.wave_speed_uncertainty = layout.wave_speed_uncertainty;
+        let names = taps.iter().map(|tap| tap.name.clone());
+        line.streamed = names
+            .filter(|name| recording.stream(name).is_some())
+            .collect();
+        line.taps = taps;
         for section in recording.transmitters() {
-            let drop = self.joined(|recording, window| recording.drops(&section, window))?;
+            let drop = self.joined(&section.name, |recording, window| {
+                recording.drops(&section, window)
+            })?;
             line.differentials.push(Differential {
                 name: section.name,
                 from: section.from,
@@ -169,6 +232,9 @@ impl<'a> Spliced<'a> {
             });
         }
         let meter = |channel: &Channel| {
+            if layout.is_gas_line {
+                return self.gas_meter(channel);
+            }
             let kind = if channel.measured == Measured::MassFlow {
                 Meter::Mass
             } else {
@@ -178,24 +244,21 @@ impl<'a> Spliced<'a> {
         };
         let meters = meters_of(phase);
         let place = |channel: &Channel| channel.position.unwrap_or(0.0);
-        let outlet = meters.last().filter(|last| place(last) > place(meters[0]));
         let pressures = line.taps.iter().map(|tap| tap.position).chain(
             line.differentials
                 .iter()
                 .map(|differential| differential.from),
         );
         let first_pressure = pressures.reduce(f64::min);
-        // A lone meter downstream of the first tap would see the leak itself, and so cannot vouch for the pump.
-        let inlet = meters
-            .first()
-            .filter(|first| outlet.is_some() || place(first) <= first_pressure.unwrap_or(0.0));
-        line.meters = [
-            inlet.map_or(0.0, |inlet| place(inlet)),
-            outlet.map_or(pipe.length, |outlet| place(outlet)),
-        ];
-        line.inflow = inlet.copied().map(meter).transpose()?;
-        line.outflow = outlet.copied().map(meter).transpose()?;
-        let gas_meters = meters_of(Phase::Gas);
+        let [inlet, outlet] = rig::end_meters(&meters, first_pressure);
+        line.meters = [inlet.map_or(0.0, place), outlet.map_or(pipe.length, place)];
+        line.inflow = inlet.map(meter).transpose()?;
+        line.outflow = outlet.map(meter).transpose()?;
+        let gas_meters = if layout.is_gas_line {
+            Vec::new()
+        } else {
+            meters_of(Phase::Gas)
+        };
         line.gas = layout.gas;
         line.gas_flow = gas_meters
             .first()
@@ -211,7 +274,14 @@ impl<'a> Spliced<'a> {
             line.void_fractions
                 .push((place(void), self.series(&void.name, 0.0)?));
         }
-        let thermometer = recording.thermometer(Phase::Liquid, &self.parts[1].1)?;
+        let thermometer = recording.thermometer(
+            if layout.is_gas_line {
+                phase
+            } else {
+                Phase::Liquid
+            },
+            &self.parts[1].1,
+        )?;
         line.temperature = thermometer
             .map(|channel| self.series(&channel.name, 0.0))
             .transpose()?;

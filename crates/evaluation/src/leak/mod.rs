@@ -32,12 +32,13 @@ pub(super) fn check(
     };
     let others: Vec<Spliced> = others.iter().map(spliced).collect::<Result<_, _>>()?;
     let mut record = Record::new(source.baseline(), window.end);
+    record.is_spliced = !std::ptr::eq(recording, reference);
     record.stability = request.stability;
     let mut notes = Vec::new();
     let has_line = recording
         .layout
         .as_ref()
-        .is_some_and(rig::Layout::describes_line);
+        .is_some_and(rig::Layout::suits_leak_check);
     if has_line && (method != Some(Method::Pca) || chosen.is_none()) {
         match source.subject()? {
             Ok(subject) => record.line = source.line(subject, &mut notes)?,
@@ -51,6 +52,7 @@ pub(super) fn check(
             }
         }
     }
+    record.samples = Some(source.samples(&failure));
     match method {
         Some(Method::Pca)
             if record

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use results::LeakResult;
-use results::leak::{Evidence, Leak, Score};
+use results::leak::{Arrival, Evidence, Leak, Score, WaveSpeed};
 use rig::{Channel, Measured, Phase};
 
 use crate::{AnalyseError, Recording};
@@ -134,7 +134,49 @@ pub(crate) fn score(
         give_scores(method, &openings, early);
     }
     give_scores(check, &openings, early);
+    if let Some(speed) = openings
+        .first()
+        .and_then(|opening| wave_speed(recording, check, opening))
+    {
+        let known = check
+            .details
+            .wave_speed
+            .as_ref()
+            .map_or(f64::INFINITY, |known| known.uncertainty);
+        if speed.uncertainty < known {
+            check.details.wave_speed = Some(speed);
+        }
+    }
     Ok(())
+}
+
+/// The speed that brings a valve's wave to the two taps when it came. A valve near their middle cannot show it.
+fn wave_speed(recording: &Recording, check: &Evidence, opening: &Opening) -> Option<WaveSpeed> {
+    /// A guess is as good as a measurement that is less certain than this.
+    const USEFUL: f64 = 0.15;
+    let wave = check
+        .methods
+        .iter()
+        .chain([check])
+        .find(|evidence| evidence.details.arrivals.is_some())?;
+    let [first, second] = wave.details.arrivals.as_ref().filter(|_| {
+        wave.score
+            .as_ref()
+            .is_some_and(|score| score.detected == Some(true))
+    })?;
+    let distance = |arrival: &Arrival| {
+        Some((recording.described(&arrival.channel)?.position? - opening.position?).abs())
+    };
+    let further = distance(second)? - distance(first)?;
+    let later = second.time_s - second.clock_offset_s.unwrap_or(0.0) - first.time_s;
+    let of_places = 2.0 * recording.layout.as_ref()?.position_uncertainty / further;
+    let uncertainty =
+        (first.time_uncertainty_s?.hypot(second.time_uncertainty_s?) / later).hypot(of_places);
+    (further / later > 0.0 && uncertainty < USEFUL).then(|| WaveSpeed {
+        m_per_s: further / later,
+        uncertainty,
+        source: format!("the wave from {}", opening.valve),
+    })
 }
 
 fn give_scores(check: &mut Evidence, openings: &[Opening], early: f64) {

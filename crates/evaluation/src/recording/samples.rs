@@ -147,6 +147,31 @@ impl Recording {
         Ok(())
     }
 
+    /// A window in pieces that each take little memory. A file's table is in memory already, and a formula may need all
+    /// that came before.
+    pub(crate) fn pieces(&self, channel: &str, window: &Range<f64>) -> Vec<Range<f64>> {
+        const SAMPLES: f64 = 2e5;
+        /// In seconds. No polled channel has many more samples than that in this time.
+        const POLLED: f64 = 900.0;
+        let length = match self.stream(channel) {
+            _ if matches!(self.data, Data::Tracks(_)) || self.formula(channel).is_some() => {
+                f64::INFINITY
+            }
+            Some(stream) => SAMPLES / stream.rate,
+            None => POLLED,
+        };
+        let starts = std::iter::successors(Some(window.start), |start| {
+            Some(start + length).filter(|next| *next < window.end.min(self.duration))
+        });
+        let starts: Vec<f64> = starts.collect();
+        let ends = starts.iter().skip(1).chain([&window.end]);
+        starts
+            .iter()
+            .zip(ends)
+            .map(|(start, end)| *start..*end)
+            .collect()
+    }
+
     /// A channel's good samples in a window.
     pub fn series(&self, channel: &str, window: &Range<f64>) -> Result<Series, AnalyseError> {
         if let Some([first, second]) = self.difference(channel) {

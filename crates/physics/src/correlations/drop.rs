@@ -100,21 +100,8 @@ mod tests {
     #[test]
     fn solids_add_their_friction_and_a_slope_its_weight() {
         let pipe = Pipe::new(9.0, 0.1, 0.0);
-        let water = Fluid {
-            density: 1000.0,
-            viscosity: 1e-3,
-        };
-        let mut mixture = Mixture::new(
-            &pipe,
-            (water, 4.0),
-            (
-                Fluid {
-                    density: 1.2,
-                    viscosity: 2e-5,
-                },
-                0.0,
-            ),
-        );
+        let water = Fluid::newtonian(1000.0, 1e-3);
+        let mut mixture = Mixture::new(&pipe, (water, 4.0), (Fluid::newtonian(1.2, 2e-5), 0.0));
         let clear = mixture.friction_gradient();
         for (diameter, added) in [(1e-9, 242.88), (1e-2, 31.68)] {
             mixture.solids = Some(Solids {

@@ -41,7 +41,7 @@ impl<'a> Mixture<'a> {
     ) -> Self {
         Self {
             pipe,
-            liquid,
+            liquid: liquid.apparent(liquid_velocity + gas_velocity, pipe.diameter),
             gas,
             liquid_velocity,
             gas_velocity,
@@ -67,20 +67,20 @@ impl<'a> Mixture<'a> {
             true => 14.1 * fraction * fraction,
             false => 10.05 * fraction * fraction + 0.00273 * (16.6 * fraction).exp(),
         };
-        Fluid {
-            density: self.liquid.density + fraction * (density - self.liquid.density),
-            viscosity: self.liquid.viscosity * (1.0 + 2.5 * fraction + crowding),
-        }
+        Fluid::newtonian(
+            self.liquid.density + fraction * (density - self.liquid.density),
+            self.liquid.viscosity * (1.0 + 2.5 * fraction + crowding),
+        )
     }
 
     /// All of it as one fluid with no slip: Eq (11) and (12).
     pub fn as_one(&self) -> Fluid {
         let slurry = self.slurry();
         let share = self.gas_velocity / self.velocity();
-        Fluid {
-            density: slurry.density + share * (self.gas.density - slurry.density),
-            viscosity: slurry.viscosity + share * (self.gas.viscosity - slurry.viscosity),
-        }
+        Fluid::newtonian(
+            slurry.density + share * (self.gas.density - slurry.density),
+            slurry.viscosity + share * (self.gas.viscosity - slurry.viscosity),
+        )
     }
 
     /// Of the liquid alone, the gas alone and the mixture: Eq (9), with the diameter that it lacks.
@@ -109,14 +109,8 @@ impl<'a> Mixture<'a> {
 mod tests {
     use super::*;
 
-    const WATER: Fluid = Fluid {
-        density: 996.7,
-        viscosity: 8.9e-4,
-    };
-    const AIR: Fluid = Fluid {
-        density: 4.68,
-        viscosity: 1.81e-5,
-    };
+    const WATER: Fluid = Fluid::newtonian(996.7, 8.9e-4);
+    const AIR: Fluid = Fluid::newtonian(4.68, 1.81e-5);
 
     #[test]
     fn the_entrance_length_follows_the_equations_and_not_the_tables() {
@@ -133,17 +127,7 @@ mod tests {
         let pipe = Pipe::new(9.0, 0.1143, 0.0);
         let one = Mixture::new(&pipe, (WATER, 14.0), (AIR, 6.0)).as_one();
         assert!((one.density - 699.1).abs() < 0.05 && (one.viscosity - 6.28e-4).abs() < 5e-7);
-        let mut slurry = Mixture::new(
-            &pipe,
-            (
-                Fluid {
-                    density: 503.0,
-                    viscosity: 4.54e-4,
-                },
-                20.0,
-            ),
-            (AIR, 0.0),
-        );
+        let mut slurry = Mixture::new(&pipe, (Fluid::newtonian(503.0, 4.54e-4), 20.0), (AIR, 0.0));
         for (fraction, viscosity) in [(0.1, 6.32e-4), (0.2, 9.37e-4)] {
             slurry.solids = Some(Solids {
                 fraction,

@@ -119,10 +119,7 @@ mod tests {
     #[test]
     fn water_and_air_fall_in_the_regions_of_the_published_map() {
         let pipe = Pipe::new(9.0, 0.025, 0.0);
-        let water = Fluid {
-            density: 997.0,
-            viscosity: 8.9e-4,
-        };
+        let water = Fluid::newtonian(997.0, 8.9e-4);
         for (liquid, gas, name) in [
             (0.02, 0.5, "stratified-smooth"),
             (0.01, 10.0, "stratified-wavy"),
@@ -134,13 +131,7 @@ mod tests {
             let mixture = Mixture::new(
                 &pipe,
                 (water, liquid),
-                (
-                    Fluid {
-                        density: 1.18,
-                        viscosity: 1.8e-5,
-                    },
-                    gas,
-                ),
+                (Fluid::newtonian(1.18, 1.8e-5), gas),
             );
             assert_eq!(mixture.pattern().name(), name);
         }

@@ -2,8 +2,8 @@
 
 use results::Mode;
 use results::leak::{
-    Details, Estimate, Estimates, Evidence, Leak, Prediction, Score, Section, SoundChange,
-    Statistic,
+    Change, Details, Estimate, Estimates, Evidence, Leak, Prediction, Score, Section, SoundChange,
+    Statistic, WaveSpeed,
 };
 use rig::Units;
 
@@ -61,6 +61,10 @@ fn in_full(leak: &Leak, units: &Units) -> String {
     let until = leak
         .end_s
         .map_or(String::new(), |end| format!(" to {end:.0} s"));
+    let until = until
+        + &leak
+            .grew_until_s
+            .map_or(String::new(), |end| format!(", growing until {end:.0} s,"));
     let intervals = if size.is_some() || place(leak, units).is_some() {
         " Intervals are 95 %."
     } else {
@@ -81,10 +85,10 @@ fn in_full(leak: &Leak, units: &Units) -> String {
 pub(super) fn details(check: &Evidence, units: &Units) -> Text {
     let mut lines = match (check.leaks.as_deref(), check.detectable_fraction) {
         (None, _) => format!("Cannot tell: {}.\n", reason(check)),
-        (Some([]), None) => "No leak.\n".to_owned(),
+        (Some([]), None) => "No new leak.\n".to_owned(),
         (Some([]), Some(least)) => {
             format!(
-                "No leak. One of {} of the flow, midway along the line, would have shown.\n",
+                "No new leak. One of {} of the flow, midway along the line, would have shown.\n",
                 percent(least)
             )
         }
@@ -102,6 +106,19 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
             ),
         };
     }
+    lines.extend(
+        check
+            .contradictions
+            .iter()
+            .map(|text| format!("CONTRADICTION: {text}.\n")),
+    );
+    lines.extend(
+        check
+            .details
+            .wave_speed
+            .iter()
+            .map(|speed| wave_speed(speed, units)),
+    );
     lines.extend(check.notes.iter().map(|note| format!("Note: {note}.\n")));
     lines.extend(
         check
@@ -111,11 +128,46 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
             .map(|later| score(later, units)),
     );
     let own = [observer, sections, predictions].map(|table| table(&check.details, units));
-    let tables = [methods(&check.methods, units)]
+    let tables = [changes(&check.details), methods(&check.methods, units)]
         .into_iter()
         .chain(own)
         .chain([components, sounds].map(|table| table(&check.details)));
     Text::from(lines).with_parts(tables)
+}
+
+fn wave_speed(speed: &WaveSpeed, units: &Units) -> String {
+    let unit = Shown::of("m/s", units);
+    format!(
+        "Measured from {}: wave_speed = \"{} {unit}\", wave_speed_uncertainty = \"{} %\".\n",
+        speed.source,
+        unit.figures(speed.m_per_s, 4),
+        figures(100.0 * speed.uncertainty, 2)
+    )
+}
+
+/// The likeliest explanation of each change, and its nearest rival.
+fn changes(details: &Details) -> Text {
+    let row = |change: &Change| {
+        let rival = |index: usize| {
+            change.rivals.get(index).map_or(String::new(), |rival| {
+                format!("{} (χ² {:.0})", rival.text, rival.chi_squared)
+            })
+        };
+        let when = format!(
+            "{} {:.0} s",
+            if change.gradual { "slowly from" } else { "at" },
+            change.start_s
+        );
+        if change.explained {
+            vec![when, rival(0), rival(1)]
+        } else {
+            vec![when, "nothing fits".to_owned(), rival(0)]
+        }
+    };
+    Text::table(
+        &["change", "best explanation", "next best"],
+        details.changes.iter().flatten().map(row),
+    )
 }
 
 fn score(score: &Score, units: &Units) -> String {

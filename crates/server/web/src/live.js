@@ -62,7 +62,7 @@ function drawLoop(node, rig, status, now, run) {
 }
 
 /** @param {Status} status @param {Live} now */
-function doing({ job, step, slugs, queue, remaining_s, trip }, now) {
+function doing({ job, step, slugs, leak_watch, queue, remaining_s, trip }, now) {
   const [least, most] = now.step?.left_s ?? [0, 0];
   const left = most > least ? `at least ${duration(least)}, and it gives up in ${duration(most)}` : duration(least);
   /** @type {[string, string | null | false][]} */
@@ -75,6 +75,7 @@ function doing({ job, step, slugs, queue, remaining_s, trip }, now) {
     ["Step left", job && most > 0 && left],
     ["Job left", job && `at least ${duration(job.remaining_s)}`],
     ["Slugs", slugs && `${slugs.count} in this record, ${figures(slugs.frequency_hz, 2)} Hz`],
+    ["Leak watch", leak_watch?.text ?? null],
     [
       "Queue",
       queue.length > 0 && `${plural(queue.length, "job")}; all done in ${duration(remaining_s)} at the soonest`,

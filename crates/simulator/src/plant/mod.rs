@@ -81,6 +81,7 @@ pub(crate) struct Plant {
     pub(crate) warmed: f64,
     pub(crate) liquid_flow: f64,
     pub(crate) gas_flow: f64,
+    /// The leak valves, and then the holes.
     pub(crate) leaks: Vec<Orifice>,
     pub(crate) mixture_velocity: f64,
 }
@@ -96,14 +97,21 @@ impl Plant {
         }
         let liquid = layout.liquid.unwrap_or(Liquid::Glycerol(0.0));
         let settings = rig.simulator.clone();
-        let full_area = FRAC_PI_4 * settings.leak_orifice * settings.leak_orifice;
-        let leak = |(_, position): (_, f64)| Orifice {
+        let valves = settings
+            .leak_valves
+            .iter()
+            .map(|(_, position)| (*position, settings.leak_orifice));
+        let holes = settings
+            .holes
+            .iter()
+            .map(|hole| (hole.position, hole.diameter));
+        let leak = |(position, diameter): (f64, f64)| Orifice {
             position: position.min(pipe.length),
             opening: 0.0,
             flow: 0.0,
-            full_area,
+            full_area: FRAC_PI_4 * diameter * diameter,
         };
-        let leaks: Vec<Orifice> = settings.leak_valves.iter().copied().map(leak).collect();
+        let leaks: Vec<Orifice> = valves.chain(holes).map(leak).collect();
         let mut steady = Steady::new(&pipe, &leaks);
         steady.update(liquid.at(layout.temperature), 0.0, 0.0, &leaks);
         Self {
@@ -187,8 +195,10 @@ impl Plant {
                 share: liquid_velocity / self.mixture_velocity,
             });
         // A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.
-        let laminar = self.fluid.density * self.mixture_velocity * self.pipe.diameter
-            < 2300.0 * self.fluid.viscosity;
+        let laminar = self
+            .fluid
+            .reynolds(self.mixture_velocity, self.pipe.diameter)
+            < 2300.0;
         self.bubbles.step(
             dt,
             self.mixture_velocity * if laminar { 2.0 } else { 1.2 },

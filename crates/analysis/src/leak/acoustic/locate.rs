@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::Sound;
 use crate::correlation::{CrossSpectrum, peak, smoothed};
-use crate::leak::line::WAVE_SPEED_ERROR;
+use crate::leak::wave;
 use crate::leak::{Evidence, Leak};
 use crate::numeric::{student, variance};
 
@@ -14,11 +14,12 @@ const PARTS: usize = 6;
 /// How far the correlation's peak must stand above chance, in standard deviations.
 const CLEAR: f64 = 6.5;
 
-/// Uses the two sensors that are furthest apart. `windows` are the baseline and the loud stretch.
+/// Uses the two sensors that are furthest apart. `windows` are the baseline and the loud stretch. The speed's error is
+/// one sigma, as a share.
 pub(super) fn place(
     finding: &mut Leak,
     sounds: &[Sound],
-    speed: f64,
+    [speed, speed_error]: [f64; 2],
     windows: [Range<f64>; 2],
     evidence: &mut Evidence,
 ) {
@@ -34,7 +35,11 @@ pub(super) fn place(
         return evidence
             .note("two sensors can place a leak only if they are apart and share a sample rate");
     }
-    let Some((delay, reach)) = delay([first, last], (to - from) / speed, windows) else {
+    let Some((delay, reach)) = delay(
+        [first, last],
+        (to - from) / speed * (1.0 + 2.0 * speed_error),
+        windows,
+    ) else {
         return evidence.note(format!(
             "{} and {} share no clear new sound, so it cannot be placed",
             first.name, last.name
@@ -42,8 +47,10 @@ pub(super) fn place(
     };
     evidence.details.delay_s = Some(delay);
     let offset = -0.5 * speed * delay;
-    let reach = (0.5 * speed * reach).hypot(1.96 * WAVE_SPEED_ERROR * offset);
-    if offset.abs() + 1.7 * reach >= 0.5 * (to - from) {
+    let of_timing = 0.5 * speed * reach;
+    let of_speed = 1.96 * speed_error * offset;
+    let reach = of_timing.hypot(of_speed);
+    if wave::may_be_beyond(offset, [of_timing, of_speed], to - from) {
         let side = if offset < 0.0 { first } else { last };
         return evidence.note(format!("the sound comes from {} or beyond it", side.name));
     }

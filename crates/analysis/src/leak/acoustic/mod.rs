@@ -128,7 +128,11 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
         ),
         ..Leak::default()
     };
-    if let Some(speed) = record.line.as_ref().and_then(|line| line.wave_speed) {
+    if let Some(speed) = record
+        .line
+        .as_ref()
+        .and_then(|line| Some([line.wave_speed?, line.wave_speed_error()]))
+    {
         locate::place(
             &mut finding,
             sounds,

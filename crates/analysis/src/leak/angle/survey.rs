@@ -5,7 +5,8 @@ use std::ops::Range;
 use nalgebra::{DMatrix, DVector, Vector3};
 use physics::Pipe;
 
-use crate::leak::gradient::{OFFSET, fit_profile};
+use crate::leak::fit::priors::TAP_ZERO;
+use crate::leak::gradient::fit_profile;
 use crate::leak::{Levels, Undecided};
 use crate::noise::white_noise;
 use crate::numeric::{extent, mean};
@@ -183,7 +184,7 @@ impl Survey {
         for bend in &self.pipe.bends {
             errors.push(column(&|observation, _| {
                 if let Observation::Tap(at) = observation {
-                    2.0 * OFFSET * steepest * bend.share_beyond(at)
+                    2.0 * TAP_ZERO * steepest * bend.share_beyond(at)
                 } else {
                     0.0
                 }

@@ -17,7 +17,7 @@ use blocks::Blocks;
 use locate::Cause;
 use profile::Profile;
 pub use profile::Section;
-pub(super) use profile::{OFFSET, fit_profile};
+pub(super) use profile::fit_profile;
 
 /// With too few taps for a profile, flow meters and differential transmitters give the two gradients to intersect.
 pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {

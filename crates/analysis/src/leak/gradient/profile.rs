@@ -6,12 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::blocks::Blocks;
 use super::{Tap, Undecided};
+use crate::leak::fit::priors::TAP_ZERO;
 use crate::leak::prepare::Prepared;
 use crate::numeric::{mean, variance};
-
-/// A transducer's zero error, one sigma, as a share of the highest pressure: 0.1 % of a span
-/// of about twice that pressure, taken as a limit.
-pub(in crate::leak) const OFFSET: f64 = 0.0013;
 
 /// The pipe between two neighbouring taps.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -89,7 +86,7 @@ impl Profile {
         let fit = fit_profile(&line.pipe, &positions, &measured).ok_or(Undecided::NoGradient)?;
         // The fitted profile is free of the transducers' offsets, but only holds if the pipe is as
         // the rig file says. Otherwise the readings are the better guide.
-        let offset = OFFSET * prepared.highest;
+        let offset = TAP_ZERO * prepared.highest;
         let as_drawn = fit.spare_taps > 0 && fit.misfit < 2.5 * offset;
         let heads = if as_drawn {
             fit.heads

@@ -91,12 +91,56 @@ impl Model {
         self.fit(series).cost / noise + self.ln_determinant
     }
 
-    /// How far the cost of a fit would fall if a column joined the model.
-    pub(super) fn gain(&self, fit: &Fit, column: &DVector<f64>) -> f64 {
-        let overlap = self.design.tr_mul(column);
-        let novel = column.norm_squared() - overlap.dot(&(&self.covariance * &overlap));
+    /// For trying ramps that are multiplied by `weights`, each in a time that does not grow with the series.
+    pub(super) fn ramps(self, fit: &Fit, weights: &DVector<f64>) -> Ramps {
+        let (blocks, terms) = self.design.shape();
+        let mut tails = DMatrix::zeros(terms + 1, blocks + 1);
+        let mut once = vec![0.0; terms + 1];
+        let mut squares = vec![0.0; blocks + 1];
+        for block in (0..blocks).rev() {
+            for (term, value) in self
+                .design
+                .row(block)
+                .iter()
+                .chain([&fit.residuals[block]])
+                .enumerate()
+            {
+                once[term] += value * weights[block];
+                tails[(term, block)] = tails[(term, block + 1)] + once[term];
+            }
+            squares[block] = squares[block + 1] + weights[block].powi(2);
+        }
+        Ramps {
+            covariance: self.covariance,
+            tails,
+            squares,
+        }
+    }
+}
+
+/// A ramp is the mean of the steps along it, so its overlap with a term is a difference of two sums of sums.
+pub(super) struct Ramps {
+    covariance: DMatrix<f64>,
+    /// For each term and last the residuals, the sum of its overlaps with the steps from each block on.
+    tails: DMatrix<f64>,
+    /// The sum of the squared weights from each block on.
+    squares: Vec<f64>,
+}
+
+impl Ramps {
+    /// How far the cost of the fit would fall if a ramp that is complete in its last block joined the model.
+    pub(super) fn gain(&self, blocks: Range<usize>) -> f64 {
+        let terms = self.covariance.nrows();
+        let length = blocks.len() as f64;
+        let overlap = (self.tails.column(blocks.start) - self.tails.column(blocks.end)) / length;
+        let on_the_way = |(step, block): (u32, usize)| {
+            (f64::from(step) / length).powi(2) * (self.squares[block] - self.squares[block + 1])
+        };
+        let size = self.squares[blocks.end] + (1..).zip(blocks).map(on_the_way).sum::<f64>();
+        let known = overlap.rows(0, terms);
+        let novel = size - known.dot(&(&self.covariance * known));
         if novel > 1e-6 {
-            column.dot(&fit.residuals).powi(2) / novel
+            overlap[terms].powi(2) / novel
         } else {
             0.0
         }

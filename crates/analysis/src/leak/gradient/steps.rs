@@ -6,7 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::blocks::LEAST_AFTER;
 use super::profile::Signals;
-use super::regression::{Fit, Model, Term};
+use super::regression::{Fit, Model, Ramps, Term};
 use crate::noise::{long_run_noise, white_noise};
 
 const MOST_STEPS: usize = 8;
@@ -288,12 +288,22 @@ impl<'a> Search<'a> {
                 let (model, _) = self.model(part, &edges, &all, &WIDENINGS)?;
                 let model = model.without(known.len()..edges.len())?;
                 let fit = model.fit(&self.series[part]);
-                Some((model, fit))
+                Some(model.ramps(
+                    &fit,
+                    &self.edge_column(
+                        part,
+                        Edge {
+                            start: 0,
+                            travel: 0,
+                        },
+                        &all,
+                    ),
+                ))
             });
-            let models: Vec<(Model, Fit)> = models.collect::<Option<_>>()?;
+            let models: Vec<Ramps> = models.collect::<Option<_>>()?;
             let gain = |edge: Edge| {
-                let gains = models.iter().enumerate().map(|(part, (model, fit))| {
-                    model.gain(fit, &self.edge_column(part, edge, &all)) / self.noise[part]
+                let gains = models.iter().enumerate().map(|(part, ramps)| {
+                    ramps.gain(edge.start..edge.start + edge.travel + 1) / self.noise[part]
                 });
                 // A longer travel has more ways to fit noise.
                 gains.sum::<f64>() - (1.0 + edge.travel as f64).ln()

@@ -80,16 +80,7 @@ mod tests {
             sound_speed: Some(314.5),
             ..Gas::default()
         };
-        Phases::new(
-            &gas,
-            Fluid {
-                density: 902.0,
-                viscosity: 5e-3,
-            },
-            1161.3,
-            50e5,
-            277.0,
-        )
+        Phases::new(&gas, Fluid::newtonian(902.0, 5e-3), 1161.3, 50e5, 277.0)
     }
 
     /// (2.28) and (2.29) have the gains c / (k + p) and (k + p) / c, where k + p = ρ c².

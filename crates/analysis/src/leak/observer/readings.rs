@@ -6,7 +6,6 @@ use physics::{ATMOSPHERE, Phases, Pipe, Probed};
 
 use super::denoise::{shrink, without_spikes};
 use crate::Series;
-use crate::leak::line::USUAL_WAVE_SPEED;
 use crate::leak::screen::usable_taps;
 use crate::leak::{Line, Meter, Undecided};
 use crate::noise::white_noise;
@@ -102,7 +101,7 @@ impl Readings {
         let phases = Phases::new(
             &line.gas,
             liquid,
-            line.wave_speed.unwrap_or(USUAL_WAVE_SPEED),
+            line.speed_of_waves(),
             pressure,
             temperature,
         );

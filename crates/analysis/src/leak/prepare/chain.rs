@@ -3,8 +3,8 @@
 use crate::leak::{Differential, Line, Tap};
 
 /// The transmitters that join nothing, or two known pressures, are left as they are.
-pub(in crate::leak) fn into_taps(line: &mut Line) {
-    join(line);
+pub(in crate::leak) fn into_taps(mut line: Line) -> Line {
+    join(&mut line);
     // With no pressure to start from, the others are counted from the far end of the longest transmitter.
     let longest = line
         .differentials
@@ -13,14 +13,16 @@ pub(in crate::leak) fn into_taps(line: &mut Line) {
     if let Some(Differential { name, to, drop, .. }) = longest
         && line.taps.is_empty()
     {
-        line.taps.push(Tap {
+        let tap = Tap {
             name: end_name(name, *to),
             position: *to,
             pressure: drop.mapped(|_, _| 0.0),
-        });
+        };
+        line.taps.push(tap);
         line.pipe.outlet_pressure = None;
-        join(line);
+        join(&mut line);
     }
+    line
 }
 
 fn end_name(transmitter: &str, position: f64) -> String {

@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use physics::{Fluid, Liquid, Pipe};
+use physics::Pipe;
 
 use crate::Series;
-use crate::leak::Line;
+use crate::leak::{Leak, Line};
 use crate::noise::white_noise;
 use crate::numeric::{StraightLine, extent, mean, median, spread};
 
@@ -55,8 +55,8 @@ impl Effect {
 }
 
 impl Fronts {
-    /// Corrects a straightened line's pressures, if it has a front.
-    pub(super) fn take_out(
+    /// Corrects a line's pressures, if it has a front.
+    pub(in crate::leak) fn take_out(
         line: &mut Line,
         real: &Pipe,
         flow: f64,
@@ -64,7 +64,6 @@ impl Fronts {
         end: f64,
     ) -> Option<Self> {
         let pipe = line.pipe.clone();
-        let liquid = line.liquid;
         let fluid = line.fluid_in(baseline);
         let transit = real.volume(0.0, real.length) / flow;
         let thermometer = line.temperature.as_ref()?;
@@ -74,22 +73,10 @@ impl Fronts {
             .max((end - baseline.start) / 3000.0);
         let temperatures = thermometer.in_blocks(&(baseline.start..end), block);
         let start = line.temperature_in(baseline);
-        let has_law = !matches!(liquid, Liquid::Given(_));
-        // A liquid that is given by its properties is taken to thin as water or as an oil does, to see if that matters.
-        let thinning = if has_law {
-            0.0
-        } else if fluid.viscosity < 0.01 {
-            0.025
-        } else {
-            0.06
-        };
+        let has_law = line.has_thermal_law();
         let gradient = |kelvin: f64| {
-            let Fluid { density, viscosity } = liquid.at(kelvin);
-            let there = Fluid {
-                density,
-                viscosity: viscosity * (thinning * (start - kelvin)).exp(),
-            };
-            pipe.gradient(there, flow * fluid.density / density / pipe.area())
+            let there = line.liquid_warmed(start, kelvin - start);
+            pipe.gradient(there, flow * fluid.density / there.density / pipe.area())
         };
         let usual = gradient(start);
         let measured_effect = temperatures.mapped(|_, kelvin| (gradient(kelvin) / usual).ln());
@@ -129,7 +116,10 @@ impl Fronts {
         let outlet = pipe.length;
         let beyond = |at: f64| pipe.equivalent_length_beyond(at);
         let measured = match points[..] {
-            [(from, first), .., (to, last)] => (first - last) / (beyond(from) - beyond(to)),
+            [(from, first), .., (to, last)] => {
+                (first - last - pipe.static_drop(fluid.density, from, to))
+                    / (beyond(from) - beyond(to))
+            }
             _ => usual,
         };
         let excess = |from: f64, to: f64| {
@@ -159,7 +149,7 @@ impl Fronts {
         })
     }
 
-    pub(super) fn without(&self, line: &Line) -> Line {
+    pub(in crate::leak) fn without(&self, line: &Line) -> Line {
         let mut calm = line.clone();
         let kept = |t: f64, value: f64| if self.holds(t) { f64::NAN } else { value };
         for tap in &mut calm.taps {
@@ -172,6 +162,38 @@ impl Fronts {
             *meter.series_mut() = meter.series().mapped(kept);
         }
         calm
+    }
+
+    pub(in crate::leak) fn note(&self) -> String {
+        format!(
+            "a change of temperature passed down the pipe at about {:.0} s, and was allowed for",
+            self.time
+        )
+    }
+
+    /// When a leak opened. A valve opens faster than a front passes, so within a front the steepest fall is the leak's.
+    pub(in crate::leak) fn start_of(&self, leak: &Leak, line: &Line) -> f64 {
+        /// In seconds. A step is first seen so near to the time that was left out.
+        const NEAR: f64 = 6.0;
+        let hidden = self
+            .windows
+            .iter()
+            .find(|window| (window.start - NEAR..window.end + NEAR).contains(&leak.start_s));
+        let first = line
+            .taps
+            .iter()
+            .min_by(|a, b| a.position.total_cmp(&b.position));
+        let Some((window, tap)) = hidden.zip(first) else {
+            return leak.start_s;
+        };
+        let level = |from: f64| mean(tap.pressure.during(&(from..from + 2.0)));
+        let fall = |t: &f64| level(t - 2.0) - level(t + 1.0);
+        let times =
+            (0..200).map(|k| window.start + (window.end - window.start) * f64::from(k) / 200.0);
+        times
+            .filter(|t| fall(t).is_finite())
+            .max_by(|a, b| fall(a).total_cmp(&fall(b)))
+            .unwrap_or(leak.start_s)
     }
 
     pub(in crate::leak) fn holds(&self, t: f64) -> bool {

@@ -8,11 +8,8 @@ use std::ops::Range;
 use physics::{Fitting, GRAVITY, Height, Pipe};
 
 use crate::leak::Line;
-use crate::leak::gradient::OFFSET;
+use crate::leak::fit::priors::{AS_DESCRIBED, TAP_ZERO};
 use crate::numeric::{extent, median};
-
-/// How closely a friction law, a meter and a thermometer give the drop in a pipe that is as described.
-const TOLERANCE: f64 = 0.03;
 
 pub(in crate::leak) struct Mismatch {
     pub(in crate::leak) note: String,
@@ -57,13 +54,13 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
         let bent: f64 = unmeasured
             .map(|bend| (bend.to.min(to) - bend.from.max(from)).max(0.0) / (to - from))
             .sum();
-        let allowed = expected * if bent > 0.5 { 1.0 } else { TOLERANCE };
+        let allowed = expected * if bent > 0.5 { 1.0 } else { AS_DESCRIBED };
         Section {
             from,
             to,
             measured: pair[0].1 - pair[1].1 - reversible,
             expected,
-            allowed: allowed.hypot(4.6 * OFFSET * highest),
+            allowed: allowed.hypot(4.6 * TAP_ZERO * highest),
         }
     };
     let sections: Vec<Section> = points.windows(2).map(section).collect();
@@ -87,7 +84,7 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
     let is_metered = line.inflow.is_some() || line.outflow.is_some();
     let is_all_off = is_metered
         && sections.iter().any(|section| section.excess(1.0) != 0.0)
-        && (shared - 1.0).abs() > TOLERANCE;
+        && (shared - 1.0).abs() > AS_DESCRIBED;
 
     let with_rises = |excess: &dyn Fn(&Section) -> f64| {
         with_rises(pipe, fluid.density, &points, &sections, excess)
@@ -116,14 +113,21 @@ pub(in crate::leak) fn find(line: &Line, baseline: &Range<f64>) -> Option<Mismat
             worst.measured / worst.expected / if is_metered { 1.0 } else { shared },
         )
     };
-    let note = format!(
+    (!pipes.is_empty()).then_some(Mismatch {
+        note: note(from, to, ratio),
+        pipes,
+    })
+}
+
+/// For a drop that is `ratio` times the one that the rig file gives.
+pub(in crate::leak) fn note(from: f64, to: f64, ratio: f64) -> String {
+    format!(
         "the baseline disagrees with the pipe as described: the drop from {from:.1} m to {to:.1} m is {:.0} % too {}. Intervals are \
-         widened for that. Check the zeros of the taps, and the elevation, sections, fittings, roughness and viscosity in the \
+         wider for that. Check the zeros of the taps, and the elevation, sections, fittings, roughness and viscosity in the \
          rig file",
         100.0 * (ratio - 1.0).abs(),
         if ratio > 1.0 { "large" } else { "small" },
-    );
-    (!pipes.is_empty()).then_some(Mismatch { note, pipes })
+    )
 }
 
 /// The pipe with a fitting, or a wider bore, at a `share` of each section that disagrees.

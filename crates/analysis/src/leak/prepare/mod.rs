@@ -2,6 +2,7 @@
 //! temperature along its length, and with no pulsation.
 
 pub(super) mod chain;
+pub(super) mod clipping;
 pub(super) mod fronts;
 pub(super) mod mismatch;
 pub(super) mod pulsation;

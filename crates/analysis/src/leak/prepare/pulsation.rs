@@ -10,7 +10,7 @@ use nalgebra::DMatrix;
 use crate::Series;
 use crate::leak::Line;
 use crate::noise::white_noise;
-use crate::numeric::{StraightLine, extent};
+use crate::numeric::{StraightLine, extent, variance};
 
 const BLOCKS: f64 = 300.0;
 /// The blocks to each side of a step that are left out of the fit, for a valve's travel.
@@ -241,9 +241,11 @@ pub(in crate::leak) fn take_out(
 }
 
 fn noise_in_blocks(channels: &[&mut Series], baseline: &Range<f64>, block: f64) -> Vec<f64> {
-    // From the samples themselves, in which a slow wave hardly shows.
-    let noise_of =
-        |series: &Series| (white_noise(series.during(baseline)) * series.period() / block).sqrt();
+    // From the samples themselves, in which a slow wave hardly shows. Damping makes noise slow too.
+    let noise_of = |series: &Series| match series.during(baseline) {
+        values if is_damped(values) => variance(values).sqrt(),
+        values => (white_noise(values) * series.period() / block).sqrt(),
+    };
     channels
         .iter()
         .map(|series| {
@@ -252,6 +254,18 @@ fn noise_in_blocks(channels: &[&mut Series], baseline: &Range<f64>, block: f64) 
                 .unwrap_or(f64::INFINITY)
         })
         .collect()
+}
+
+/// Whether the noise has been through a filter. The changes from one sample to the next are then unrelated, where those of
+/// white noise correlate by -1/2, and their own changes by -2/3.
+fn is_damped(values: &[f64]) -> bool {
+    let changes = |values: &[f64]| Vec::from_iter(values.windows(2).map(|pair| pair[1] - pair[0]));
+    let correlation = |values: &[f64]| {
+        values.windows(2).map(|pair| pair[0] * pair[1]).sum::<f64>()
+            / values.iter().map(|value| value * value).sum::<f64>()
+    };
+    let first = changes(values);
+    correlation(&first).abs() < 0.3 && correlation(&changes(&first)) > -0.6
 }
 
 /// The frequency of the wave, and the rows at which two steps best explain what it leaves.

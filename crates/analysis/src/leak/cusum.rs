@@ -13,7 +13,7 @@ const MOST_OF_LIMIT: f64 = 0.22;
 const STEADY: usize = 6;
 
 /// What the baseline taught.
-pub(super) struct Watch {
+pub(super) struct Cusum {
     pub(super) level: f64,
     /// One block's standard deviation.
     noise: f64,
@@ -39,7 +39,7 @@ pub(super) struct Rise {
     pub(super) end: Option<usize>,
 }
 
-impl Watch {
+impl Cusum {
     /// `floor` is the drift that the instruments may have though the baseline shows none.
     pub(super) fn learn(baseline: &[f64], floor: f64) -> Self {
         // A disturbance in the baseline, such as the pump's start, is no part of its noise.

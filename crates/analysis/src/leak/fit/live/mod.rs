@@ -1,0 +1,368 @@
+//! The leak watch: the fit's model and rivals, applied each second to a running line.
+//!
+//! It learns the leak-free readings, and asks whether the pump and the outlet alone explain the latest ones. Only when
+//! they do not are the other rivals fitted.
+
+mod anchor;
+
+use std::collections::VecDeque;
+
+use anchor::{Anchor, Learned};
+use serde::{Deserialize, Serialize};
+
+use super::baseline::Baseline;
+use super::ledger::{Ledger, When};
+use super::model::{Reads, Sensor};
+use super::priors;
+use super::rivals::{self, Explanation, Outcome};
+use super::solve::{Observed, Problem};
+use crate::leak::{Leak, Line};
+use crate::numeric::{extent, median};
+
+/// The seconds of steady flow from which the leak-free state is learned, and the seconds that are compared with it.
+const LEARNING: usize = 25;
+const RECENT: usize = 4;
+/// The seconds that the pump and the outlet must fail to explain in a row, and the χ² by which they must fail.
+const CONFIRMING: u32 = 3;
+const SUSPECT: f64 = 30.0;
+/// While that lasts, the rivals are fitted again after so many seconds.
+const AGAIN: u32 = 5;
+/// The seconds without a sign of it, after which a leak has closed.
+const CLEARING: u32 = 10;
+/// The state is learned again when a reading is this far from it, and dropped when the flow is this factor away.
+const MOVED: f64 = 0.1;
+const TOO_FAR: f64 = 3.0;
+/// In m/s. A meter's zero error can show less.
+const SLOWEST: f64 = 0.02;
+/// The seconds for which a sensor may be silent before the watch goes on without it.
+const SILENT: usize = 10;
+/// How many times the liquid must have passed through after gas or oil, and the most seconds that are waited for that.
+const FLUSHES: f64 = 3.0;
+const LONGEST_MEMORY: usize = 900;
+/// A watch that would miss a leak of this share of the flow is blind.
+const BLIND: f64 = 0.3;
+
+/// What was read in one second.
+#[derive(Debug, Clone)]
+pub struct Second {
+    pub t: f64,
+    /// For each sensor, in Pa gauge or m3/s. NaN if it has no good reading.
+    pub readings: Vec<f64>,
+    pub kelvin: Option<f64>,
+    pub valves: Valves,
+    /// Whether gas or a second liquid flows too.
+    pub is_mixed: bool,
+}
+
+/// The leak valves, which lose liquid on purpose.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Valves {
+    Shut,
+    Moving,
+    Open,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ts_rs::TS)]
+#[serde(rename_all = "kebab-case")]
+pub enum WatchState {
+    /// It cannot see a leak now, for a reason.
+    Waiting,
+    Learning,
+    Watching,
+    Leak,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize, ts_rs::TS)]
+pub struct WatchStatus {
+    pub state: WatchState,
+    pub reason: Option<String>,
+    /// The smallest leak midway along the line that it could see now, as a share of the flow.
+    pub detectable_fraction: Option<f64>,
+    /// The share by which the outlet's meter read higher than the inlet's, when the leak-free state was learned.
+    pub meter_bias: Option<f64>,
+    /// Their times are those of [`Second::t`].
+    pub leaks: Vec<Leak>,
+}
+
+impl WatchStatus {
+    fn new(state: WatchState, reason: Option<String>) -> Self {
+        Self {
+            state,
+            reason,
+            detectable_fraction: None,
+            meter_bias: None,
+            leaks: Vec::new(),
+        }
+    }
+
+    pub fn waiting(reason: impl ToString) -> Self {
+        Self::new(WatchState::Waiting, Some(reason.to_string()))
+    }
+
+    fn learning() -> Self {
+        Self::new(WatchState::Learning, None)
+    }
+}
+
+pub struct LeakWatch {
+    line: Line,
+    sensors: Vec<Sensor>,
+    /// The latest seconds of unbroken flow of liquid alone.
+    seconds: VecDeque<Second>,
+    /// With the leak valves shut, and as they are open now.
+    shut: Option<Learned>,
+    open: Option<Learned>,
+    /// The volume that must still flow before the last gas or oil has left.
+    to_flush: f64,
+    /// For how many seconds the readings have been suspect, and since when, or for how many they have not.
+    suspect: u32,
+    since: f64,
+    calm: u32,
+    leaks: Vec<Leak>,
+}
+
+impl LeakWatch {
+    /// The line's own series are not used.
+    pub fn new(line: Line, sensors: Vec<Sensor>) -> Self {
+        Self {
+            line,
+            sensors,
+            seconds: VecDeque::new(),
+            shut: None,
+            open: None,
+            to_flush: 0.0,
+            suspect: 0,
+            since: 0.0,
+            calm: 0,
+            leaks: Vec::new(),
+        }
+    }
+
+    pub fn take(&mut self, second: Second) -> WatchStatus {
+        let valves = second.valves;
+        if let Some(reason) = self.reason_to_wait(&second) {
+            self.seconds.clear();
+            self.suspect = 0;
+            self.leaks.clear();
+            return WatchStatus::waiting(reason);
+        }
+        self.seconds.push_back(second);
+        self.seconds
+            .drain(..self.seconds.len().saturating_sub(LONGEST_MEMORY));
+        let slot = |watch: &mut Self| {
+            if valves == Valves::Open {
+                watch.open.take()
+            } else {
+                watch.shut.take()
+            }
+        };
+        let (learned, status) = match slot(self).filter(|learned| self.suits(&learned.all)) {
+            Some(learned) => self.watch(learned, valves),
+            None => self.learn(),
+        };
+        *if valves == Valves::Open {
+            &mut self.open
+        } else {
+            &mut self.shut
+        } = learned;
+        status
+    }
+
+    fn reason_to_wait(&mut self, second: &Second) -> Option<&'static str> {
+        let pipe = &self.line.pipe;
+        let volume = pipe.volume(0.0, pipe.length);
+        let flows = self
+            .sensors
+            .iter()
+            .zip(&second.readings)
+            .filter(|(sensor, _)| sensor.reads.is_flow());
+        let (_, flow) = extent(flows.map(|(_, flow)| *flow));
+        if second.valves != Valves::Open {
+            self.open = None;
+        }
+        if second.is_mixed {
+            // Gas may stay in a high point, so the line is learned again.
+            (self.shut, self.open) = (None, None);
+            self.to_flush = FLUSHES * volume;
+            return Some("gas or a second liquid is flowing");
+        }
+        if flow < SLOWEST * pipe.area() {
+            return Some("no liquid flows");
+        }
+        self.to_flush -= flow.max(FLUSHES * volume / LONGEST_MEMORY as f64);
+        match second.valves {
+            _ if self.to_flush > 0.0 => Some("the last gas or oil is leaving the line"),
+            Valves::Moving => Some("a leak valve is moving"),
+            Valves::Shut | Valves::Open => None,
+        }
+    }
+
+    /// A sensor's good readings in some of the latest seconds, counted back from now.
+    fn column(&self, sensor: usize, back: std::ops::Range<usize>) -> Vec<f64> {
+        let count = self.seconds.len();
+        let seconds = self
+            .seconds
+            .range(count.saturating_sub(back.end)..count.saturating_sub(back.start));
+        seconds
+            .map(|second| second.readings[sensor])
+            .filter(|reading| reading.is_finite())
+            .collect()
+    }
+
+    /// Whether its sensors still read, and the flow is not too far from its own.
+    fn suits(&self, anchor: &Anchor) -> bool {
+        let is_heard = |sensor: &usize| {
+            self.seconds.len() < SILENT || !self.column(*sensor, 0..SILENT).is_empty()
+        };
+        let is_far = |(sensor, usual): (&usize, &f64)| {
+            let flow = median(self.column(*sensor, 0..LEARNING)) / usual;
+            matches!(self.sensors[*sensor].reads, Reads::Inflow(_))
+                && !(TOO_FAR.recip()..TOO_FAR).contains(&flow)
+        };
+        anchor.sensors.iter().all(is_heard)
+            && (self.seconds.len() < LEARNING
+                || !anchor.sensors.iter().zip(&anchor.readings).any(is_far))
+    }
+
+    fn learn(&mut self) -> (Option<Learned>, WatchStatus) {
+        self.suspect = 0;
+        self.leaks.clear();
+        match self.learned() {
+            Ok(learned) => (learned, WatchStatus::learning()),
+            Err(reason) => (None, WatchStatus::waiting(reason)),
+        }
+    }
+
+    fn watch(&mut self, learned: Learned, valves: Valves) -> (Option<Learned>, WatchStatus) {
+        let anchor = &learned.all;
+        let Some(observed) = self.observe(anchor, valves) else {
+            return (Some(learned), self.status(None, None));
+        };
+        let Some((problem, ends)) =
+            Problem::new(&anchor.baseline, &anchor.baseline.state, &observed, 1.0)
+        else {
+            return self.learn();
+        };
+        let flow = anchor.baseline.model.work_out(&ends.state).inflow;
+        let detectable = rivals::detectable(&problem) / flow;
+        let has_moved = observed
+            .change
+            .rows(0, anchor.units.len())
+            .component_div(&anchor.units.component_mul(&anchor.baseline.scales))
+            .amax()
+            > MOVED;
+        let now = self.seconds.back().map_or(0.0, |second| second.t);
+        let mut is_outdated = has_moved || detectable > BLIND;
+        if ends.misfit < SUSPECT || flow < TOO_FAR.recip() {
+            self.suspect = 0;
+            self.calm += 1;
+            if self.calm >= CLEARING
+                && self
+                    .leaks
+                    .iter()
+                    .all(|leak| leak.flow_fraction > Some(detectable))
+            {
+                self.leaks.clear();
+            }
+            is_outdated &= ends.misfit < priors::FAULT || flow < TOO_FAR.recip();
+        } else {
+            if self.suspect == 0 && self.leaks.is_empty() {
+                self.since = now - RECENT as f64;
+            }
+            self.suspect += 1;
+            self.calm = 0;
+            is_outdated = false;
+            if self.suspect >= CONFIRMING && (self.suspect - CONFIRMING).is_multiple_of(AGAIN) {
+                let found = self.leaks_in(&learned, &observed, valves, now);
+                // A sensor that has shifted, or a restriction, is a part of the line from now on.
+                is_outdated = found.is_empty() && self.suspect as usize > LEARNING;
+                self.leaks = found;
+            }
+        }
+        let status = self.status(Some(detectable), anchor.baseline.meter_bias);
+        let fresh = (is_outdated && self.leaks.is_empty())
+            .then(|| self.learned().ok().flatten())
+            .flatten();
+        if fresh.is_some() {
+            self.suspect = 0;
+        }
+        (Some(fresh.unwrap_or(learned)), status)
+    }
+
+    fn leaks_in(
+        &self,
+        learned: &Learned,
+        observed: &Observed,
+        valves: Valves,
+        now: f64,
+    ) -> Vec<Leak> {
+        let explain = |anchor: &Anchor, observed: &Observed| {
+            rivals::explain(&anchor.baseline, &anchor.baseline.state, observed)
+        };
+        let when = When {
+            start: self.since,
+            end: now,
+            is_gradual: false,
+        };
+        match explain(&learned.all, observed)
+            .filter(|explanation| explanation.outcome != Outcome::NothingFits)
+        {
+            Some(explanation) => leaks_of(&learned.all.baseline, &explanation, when),
+            None => {
+                let by_meters = |meters: &Anchor| {
+                    Some(leaks_of(
+                        &meters.baseline,
+                        &explain(meters, &self.observe(meters, valves)?)?,
+                        when,
+                    ))
+                };
+                learned
+                    .meters
+                    .as_ref()
+                    .and_then(by_meters)
+                    .unwrap_or_default()
+            }
+        }
+    }
+
+    fn status(&self, detectable: Option<f64>, meter_bias: Option<f64>) -> WatchStatus {
+        let status = match detectable {
+            _ if !self.leaks.is_empty() => WatchStatus::new(WatchState::Leak, None),
+            Some(detectable) if (0.0..BLIND).contains(&detectable) => {
+                WatchStatus::new(WatchState::Watching, None)
+            }
+            _ => WatchStatus::waiting("the readings are not steady"),
+        };
+        WatchStatus {
+            detectable_fraction: detectable.filter(|_| status.state == WatchState::Watching),
+            meter_bias,
+            leaks: self.leaks.clone(),
+            ..status
+        }
+    }
+}
+
+/// A tie counts, since a night is no time to give a leak the benefit of the doubt.
+fn leaks_of(baseline: &Baseline, explanation: &Explanation, when: When) -> Vec<Leak> {
+    let is_suspected = matches!(explanation.outcome, Outcome::Loss | Outcome::Tie);
+    let Some(loss) = explanation
+        .rivals
+        .iter()
+        .find(|rival| is_suspected && !rival.leaks.is_empty())
+    else {
+        return Vec::new();
+    };
+    let mut ledger = Ledger::new(baseline);
+    ledger.enter(loss, &baseline.state, when);
+    let other = explanation
+        .rivals
+        .iter()
+        .find(|rival| explanation.outcome == Outcome::Tie && !rival.is_loss());
+    let doubt = other.map(|other| format!("it may also be {}", other.describe(&baseline.model)));
+    let finished = |leak: Leak| Leak {
+        detected_s: Some(when.end),
+        reason: doubt.clone().or(leak.reason),
+        ..leak
+    };
+    ledger.leaks.into_iter().map(finished).collect()
+}
