@@ -188,3 +188,12 @@ fn a_hundred_nights_of_the_example_plans_give_at_most_one_false_alarm() {
     }
     assert!(raised <= 1);
 }
+
+#[test]
+fn a_run_says_when_its_leak_interlock_was_blind() {
+    let lab = Lab::quiet();
+    lab.append(RIG, INTERLOCK).plan("step = [{ ramp = { liquid_flow = '6 kg/s', over = '3 min' } }, { record = { for = '1 s' } }]");
+    lab.run("run plan.toml --sim")
+        .exits(0)
+        .says("could not have tripped");
+}

@@ -361,7 +361,6 @@ impl Interlock {
             Some(item) => Frozen::After(item.within(Dimension::TIME, slowest..=86_400.0)?),
             // A valve's position stands still at its end stop, and `follows` shows when it sticks.
             None if follows.is_some() && above.or(below).is_none() => Frozen::Never,
-            None if leak.is_some() => Frozen::Never,
             None => Frozen::WhenStuck(rig.behind(&channels)),
         };
         let name = item.key().to_owned();

@@ -17,7 +17,7 @@ use crate::owner::remote::Control;
 #[derive(Default)]
 struct Found {
     /// Of the files' bytes at the last look. `None` until the files are watched.
-    digest: Option<u32>,
+    digest: Option<u64>,
     state: Files,
 }
 
@@ -45,13 +45,17 @@ pub(super) struct RigEdits {
     looking: Mutex<BTreeSet<PathBuf>>,
 }
 
-fn digest_of(paths: &BTreeSet<PathBuf>) -> u32 {
+fn digest_of(paths: &BTreeSet<PathBuf>) -> u64 {
     let mut hasher = DefaultHasher::new();
     paths
         .iter()
         .for_each(|path| std::fs::read(path).ok().hash(&mut hasher));
-    // People type it.
-    (hasher.finish() % 1_000_000) as u32
+    hasher.finish()
+}
+
+/// Short, since people type it.
+fn id_of(digest: u64) -> u32 {
+    (digest % 1_000_000) as u32
 }
 
 fn paths_of(rig: &Rig) -> impl Iterator<Item = PathBuf> {
@@ -100,14 +104,14 @@ impl RigEdits {
     }
 
     pub(super) fn watch(&self) {
-        self.found().digest = Some(u32::MAX);
+        self.found().digest = Some(u64::MAX);
     }
 
     /// The edit that holds up the queue, once it has been read.
     pub(super) fn shown(&self) -> Option<RigEdit> {
         let found = self.found();
         let blank = RigEdit {
-            id: found.digest?,
+            id: id_of(found.digest?),
             changes: Vec::new(),
             needs_accepting: false,
             mistake: None,
@@ -345,7 +349,7 @@ impl Operator {
         }
         self.look_at_rig_files(true);
         let mut found = self.edits.found();
-        let is_meant = found.digest == Some(id);
+        let is_meant = found.digest.map(id_of) == Some(id);
         match &mut found.state {
             Files::InForce => return Err(Refusal::NotNow("the rig file has not been edited")),
             Files::Mistaken(why) | Files::Refused(why) => {

@@ -7,7 +7,7 @@ use analysis::{Leak, LeakWatch, Line, Reads, Second, Sensor, Valves, WatchState,
 use daq::{Daq, Event};
 use futures_util::FutureExt;
 use physics::{ATMOSPHERE, Liquid, Pipe};
-use rig::{Between, ChannelId, LeakSensors, Measured, OutputId, Per, Phase, Rig};
+use rig::{Between, ChannelId, LeakSensors, LeakValve, Measured, OutputId, Per, Phase, Rig};
 use serde::{Deserialize, Serialize};
 use tokio::task::JoinHandle;
 
@@ -17,6 +17,10 @@ use super::{Bench, Frame, Progress};
 pub(crate) const MEMORY: f64 = 45.0;
 /// The seconds that the flow takes to settle once a leak valve has arrived. A solenoid valve arrives at once.
 const SETTLING: f64 = 5.0;
+/// The seconds of watching after which a leak has gone, so that another gets a message of its own.
+const GONE: f64 = 60.0;
+/// The seconds for which a leak interlock may be blind without a warning.
+const BLIND: f64 = 90.0;
 /// Meters that differ by more than this share when the line is learned get a warning.
 const ALREADY_LEAKING: f64 = 0.05;
 
@@ -88,8 +92,10 @@ pub(super) struct LiveLeaks<'a> {
     valves: (Vec<f64>, f64),
     recent: VecDeque<Event>,
     shown: Option<WatchStatus>,
-    /// Whether people have been told of a leak that has not been seen to close, and of meters that differ.
-    has_told: bool,
+    /// The leak that people have been told of, and when it was last seen.
+    told: Option<(String, f64)>,
+    /// Since when it has been blind while liquid flowed.
+    blind_since: Option<f64>,
     has_told_of_meters: bool,
 }
 
@@ -118,7 +124,8 @@ impl<'a> LiveLeaks<'a> {
             valves: (Vec::new(), 0.0),
             recent: VecDeque::new(),
             shown: None,
-            has_told: false,
+            told: None,
+            blind_since: None,
             has_told_of_meters: false,
         })
     }
@@ -302,9 +309,18 @@ impl<'a> LiveLeaks<'a> {
                 reads,
             }
         };
+        let is_simulated = super::is_simulated(self.rig, bench.session.rehearsal);
+        let place = |valve: &LeakValve| {
+            if is_simulated {
+                valve.virtual_position
+            } else {
+                valve.position
+            }
+        };
         Some(LeakWatch::new(
             line,
             self.sensors.all().map(sensor).collect(),
+            layout.leak_valves.iter().map(place).collect(),
         ))
     }
 
@@ -428,11 +444,18 @@ impl<'a> LiveLeaks<'a> {
         {
             daq.leaking(lost);
         }
-        match status.state {
-            WatchState::Leak if !self.has_told => self.raise(&status.leaks, bench, now),
-            WatchState::Watching => self.has_told = false,
-            _ => {}
+        match (status.state, &mut self.told) {
+            (WatchState::Leak, None) => self.raise(&status.leaks, bench, now),
+            (WatchState::Watching, Some((_, seen))) if now - *seen > GONE => self.told = None,
+            (WatchState::Watching, _) | (_, None) => {}
+            (_, Some((_, seen))) => *seen = now,
         }
+        if let Some(fault) = &status.left_out {
+            let text = format!("{fault}, so the leak watch goes on without it");
+            bench.recorder.warn(now, &text, &text);
+            bench.reporter.fault(&text);
+        }
+        self.warn_if_blind(&status, bench, now);
         if let Some(bias) = status.meter_bias.filter(|bias| *bias < -ALREADY_LEAKING)
             && self.valves.0.iter().all(|setting| *setting == 0.0)
             && !std::mem::replace(&mut self.has_told_of_meters, true)
@@ -456,14 +479,57 @@ impl<'a> LiveLeaks<'a> {
             .as_ref()
             .is_none_or(|shown| rough(shown) != rough(&status))
         {
-            bench.tell(Progress::LeakWatch(Watched::new(status.clone(), self.rig)));
+            let mut watched = Watched::new(status.clone(), self.rig);
+            if let Some((leak, _)) = self
+                .told
+                .as_ref()
+                .filter(|_| status.state == WatchState::Waiting)
+            {
+                watched.text += &format!(". It last found {leak}");
+            }
+            bench.tell(Progress::LeakWatch(watched));
             self.shown = Some(status);
         }
     }
 
+    /// An interlock that cannot trip must not pass for one that guards.
+    fn warn_if_blind(&mut self, status: &WatchStatus, bench: &mut Bench<'_>, now: f64) {
+        let Some(least) = self
+            .rig
+            .interlocks
+            .iter()
+            .filter_map(|interlock| interlock.leak)
+            .reduce(f64::min)
+        else {
+            return;
+        };
+        let reason =
+            match status.state {
+                WatchState::Leak => None,
+                WatchState::Learning => Some("the flow was not steady for long enough".to_owned()),
+                WatchState::Waiting => status.reason.clone().filter(|_| status.is_flowing),
+                WatchState::Watching => status
+                    .detectable_fraction
+                    .filter(|size| *size > least)
+                    .map(|size| {
+                        format!(
+                            "it could see only a leak of {:.1} % of the flow",
+                            100.0 * size
+                        )
+                    }),
+            };
+        self.blind_since = reason.as_ref().and(self.blind_since.or(Some(now)));
+        if let Some(reason) =
+            reason.filter(|_| self.blind_since.is_some_and(|since| now - since > BLIND))
+        {
+            self.blind_since = Some(f64::INFINITY);
+            bench.warn(now, "leak watch is blind", &format!("for over {BLIND} s, the leak interlock could not have tripped at its limit: {reason}"));
+        }
+    }
+
     fn raise(&mut self, leaks: &[Leak], bench: &mut Bench<'_>, now: f64) {
-        self.has_told = true;
         let rig = self.rig;
+        self.told = Some((in_words(leaks, rig), now));
         let text = format!("the leak watch finds {}", in_words(leaks, rig));
         let mut before: Vec<Event> = self.recent.drain(..).collect();
         bench.recorder.warn(now, "leak watch", &text);

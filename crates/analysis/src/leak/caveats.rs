@@ -89,7 +89,7 @@ pub(super) fn within_its_model(mut evidence: Evidence, method: Method, fit: &Evi
 pub(super) fn allow_for_clipping(mut evidence: Evidence, clipped: &[String]) -> Evidence {
     for name in clipped {
         evidence.note(format!(
-            "{name} is left out: it stayed at the end of its range, so its signal is clipped"
+            "{name} is left out: it kept one value for too long, so its signal is clipped or frozen"
         ));
     }
     match clipped.first() {

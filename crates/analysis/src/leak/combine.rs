@@ -68,15 +68,22 @@ pub(super) fn verdict(record: &Record, all: Vec<(Method, Evidence)>) -> Evidence
     match &mut outcome {
         Ok(leaks) if !leaks.is_empty() => date_alarms(leaks, &all),
         _ => {
-            for (method, evidence) in &all {
-                if let Some([first, ..]) = evidence.leaks.as_deref()
-                    && WITNESSES.iter().all(|(witness, _)| witness != method)
-                {
-                    verdict.note(format!(
-                        "{} alone saw a change at {:.0} s, which is not enough to call a leak",
-                        evidence.method, first.start_s
-                    ));
-                }
+            let others = all
+                .iter()
+                .filter(|(method, _)| WITNESSES.iter().all(|(witness, _)| witness != method));
+            let alarms = others.filter_map(|(method, evidence)| {
+                Some((method.name(), evidence.leaks.as_ref()?.first()?.start_s))
+            });
+            let (names, starts): (Vec<&str>, Vec<f64>) = alarms.unzip();
+            let who = match &names[..] {
+                [] => None,
+                [only] => Some(format!("{only} alone")),
+                [first @ .., last] => Some(format!("{} and {last}", first.join(", "))),
+            };
+            if let Some((who, start)) = who.zip(starts.into_iter().reduce(f64::min)) {
+                verdict.note(format!(
+                    "{who} saw a change at {start:.0} s, which is not enough to call a leak"
+                ));
             }
         }
     }

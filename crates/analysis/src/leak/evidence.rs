@@ -153,6 +153,8 @@ impl Evidence {
     }
 
     pub(super) fn conclude(mut self, outcome: Result<Vec<Leak>, Undecided>) -> Self {
+        /// Behind a held head, a burst can lose more than the whole flow, but not so many times as much.
+        const MOST_FRACTION: f64 = 5.0;
         let is_sound = |leak: &Leak| {
             let intervals = [leak.interval_m, leak.flow_fraction_interval]
                 .into_iter()
@@ -163,6 +165,9 @@ impl Evidence {
                 .flatten()
                 .chain(intervals)
                 .all(f64::is_finite)
+                && leak
+                    .flow_fraction
+                    .is_none_or(|fraction| (0.0..MOST_FRACTION).contains(&fraction))
         };
         match outcome {
             Ok(leaks) if !leaks.iter().all(is_sound) => {
@@ -197,7 +202,7 @@ pub(super) enum Undecided {
         "too few taps: the gradient check needs 3 pressure taps at different places, and {0} have good readings"
     )]
     TooFewTaps(usize),
-    #[error("the baseline holds too few good samples; record a longer one")]
+    #[error("the baseline holds too few good samples; record a longer one, or sample faster")]
     ShortBaseline,
     #[error("too few good samples follow the baseline")]
     ShortTest,
@@ -311,11 +316,23 @@ pub(super) enum Undecided {
     )]
     CameAndWent(f64),
     #[error(
+        "for some seconds near {0:.0} s the readings were those of {1}, but too briefly to be sure"
+    )]
+    Brief(f64, String),
+    #[error(
+        "the readings move or scatter so much that only a leak above {0:.0} % of the flow would show"
+    )]
+    Insensitive(f64),
+    #[error(
+        "there is no new leak before {0:.0} s, but the flow then stopped or changed more than fivefold; use --to for a verdict on that part"
+    )]
+    StoppedAt(f64),
+    #[error(
         "the readings began to change at {0:.0} s, and the record ends before they settle; record for longer"
     )]
     EndsTooSoon(f64),
     #[error(
-        "{0} stayed at the end of its range, so its signal is clipped, and the other sensors are not enough"
+        "{0} kept one value for too long, so its signal is clipped or frozen, and the other sensors are not enough"
     )]
     Clipped(String),
     #[error("it needs a liquid, and this is a gas line")]
@@ -338,6 +355,7 @@ impl Undecided {
                 | Self::NothingFits(_)
                 | Self::Tie(..)
                 | Self::CameAndWent(_)
+                | Self::Brief(..)
                 | Self::EndsTooSoon(_)
                 | Self::Clipped(_)
                 | Self::NotModelled(..)

@@ -120,7 +120,7 @@ fn a_restriction_and_a_shifted_sensor_are_named_and_are_no_leak() {
         (Verdict::NoLeak, vec![CauseKind::Restriction])
     );
     assert!(
-        says(&closed, "between 22.0 m and 43.0 m that closed"),
+        says(&closed, "between 22.0 m and 43.0 m that narrowed"),
         "{:?}",
         closed.notes
     );
@@ -259,6 +259,57 @@ fn a_clipped_sensor_is_left_out_or_leaves_no_verdict() {
         "{:?}",
         alone.reason
     );
+}
+
+#[test]
+fn taps_that_freeze_leave_no_verdict() {
+    let found = of_glycerol(&glycerol::Record::leaking(30.0, 0.1), |line| {
+        for tap in &mut line.taps {
+            let last = tap.pressure.values()[1300];
+            tap.pressure = mapped(
+                &tap.pressure,
+                |t, pressure| if t < 130.0 { pressure } else { last },
+            );
+        }
+    });
+    assert!(
+        found.leaks.is_none() && says(&found, "frozen"),
+        "{:?}",
+        found.reason
+    );
+}
+
+#[test]
+fn a_leak_of_a_few_seconds_is_never_an_all_clear() {
+    for seconds in [6.0, 9.0, 12.0, 20.0] {
+        let case = glycerol::Record {
+            leaks: vec![(30.0, 0.1, 150.0..150.0 + seconds)],
+            ..glycerol::Record::default()
+        };
+        assert_ne!(
+            of_glycerol(&case, |_| {}).verdict,
+            Verdict::NoLeak,
+            "{seconds} s"
+        );
+    }
+}
+
+#[test]
+fn a_leak_is_found_after_the_pump_has_stopped_and_started_again() {
+    let found = of_glycerol(&glycerol::Record::leaking(30.0, 0.03), |line| {
+        let stopped = |t: f64, value: f64| {
+            if (140.0..180.0).contains(&t) {
+                1e-3 * value
+            } else {
+                value
+            }
+        };
+        line.taps
+            .iter_mut()
+            .for_each(|tap| tap.pressure = mapped(&tap.pressure, stopped));
+        map_meter(&mut line.inflow, stopped);
+    });
+    assert_finds(&found, &[(30.0, 0.03)], 6.0);
 }
 
 #[test]

@@ -31,7 +31,7 @@ fn watched(record: &Record, valves: impl Fn(f64) -> Valves) -> Vec<WatchStatus> 
             reads,
         })
         .collect();
-    let mut watch = LeakWatch::new(line.clone(), sensors);
+    let mut watch = LeakWatch::new(line.clone(), sensors, Some(vec![30.0]));
     let second = |second: usize| {
         let mean = |series: &Series| {
             series.values()[10 * second..10 * second + 10]
@@ -127,6 +127,71 @@ fn an_open_leak_valve_is_no_alarm_and_one_that_does_not_close_is() {
     let statuses = watched(&record, valves);
     assert_eq!(statuses[150].state, WatchState::Watching);
     assert!(first_alarm(&statuses).unwrap().detected_s > Some(170.0));
+}
+
+fn five_taps() -> RealPipe {
+    RealPipe {
+        taps: vec![0.0, 25.0, 50.0, 75.0, 100.0],
+        has_outlet_meter: false,
+        duration: 160.0,
+        ..RealPipe::water()
+    }
+}
+
+#[test]
+fn a_tap_that_shifts_or_freezes_is_left_out_and_hides_no_leak() {
+    for is_frozen in [false, true] {
+        let mut record = RealPipe {
+            leak: Some([40.0, 0.05, 85.0]),
+            ..five_taps()
+        }
+        .record(6);
+        let tap = &mut record.line.as_mut().unwrap().taps[3].pressure;
+        let last = tap.values()[600];
+        let faulty = |(t, pressure): (f64, f64)| {
+            (
+                t,
+                if t < 60.0 {
+                    pressure
+                } else if is_frozen {
+                    last
+                } else {
+                    pressure + 5e3
+                },
+            )
+        };
+        *tap = tap.samples().map(faulty).collect();
+        let statuses = watched(&record, |_| Valves::Shut);
+        assert!(statuses[60..85].iter().any(|status| {
+            status
+                .left_out
+                .as_ref()
+                .is_some_and(|text| text.contains("75"))
+        }));
+        let leak = first_alarm(&statuses).unwrap();
+        assert!(
+            leak.detected_s > Some(85.0) && leak.interval_m.unwrap().contains(40.0),
+            "{leak:?}"
+        );
+    }
+}
+
+#[test]
+fn a_burst_while_a_leak_valve_opens_is_not_learned_as_the_valves() {
+    let valves = |t: f64| match t {
+        ..60.0 => Valves::Shut,
+        60.0..80.0 => Valves::Moving,
+        _ => Valves::Open,
+    };
+    let alarm_for = |position: f64| {
+        let record = RealPipe {
+            leak: Some([position, 0.3, 65.0]),
+            ..five_taps()
+        }
+        .record(7);
+        first_alarm(&watched(&record, valves)).is_some()
+    };
+    assert_eq!([30.0, 65.0].map(alarm_for), [false, true]);
 }
 
 fn percentile(values: &mut [f64], share: usize) -> f64 {

@@ -48,6 +48,11 @@ fn reason(check: &Evidence) -> &str {
     check.reason.as_deref().unwrap_or_default()
 }
 
+/// With a full stop, unless it is a question.
+fn ended(text: &str) -> String {
+    format!("{text}{}", if text.ends_with('?') { "" } else { "." })
+}
+
 fn in_full(leak: &Leak, units: &Units) -> String {
     let interval = leak.flow_fraction_interval.unwrap_or_default();
     let [low, high] = [interval.low, interval.high].map(percent);
@@ -84,7 +89,7 @@ fn in_full(leak: &Leak, units: &Units) -> String {
 
 pub(super) fn details(check: &Evidence, units: &Units) -> Text {
     let mut lines = match (check.leaks.as_deref(), check.detectable_fraction) {
-        (None, _) => format!("Cannot tell: {}.\n", reason(check)),
+        (None, _) => format!("Cannot tell: {}\n", ended(reason(check))),
         (Some([]), None) => "No new leak.\n".to_owned(),
         (Some([]), Some(least)) => {
             format!(
@@ -119,7 +124,12 @@ pub(super) fn details(check: &Evidence, units: &Units) -> Text {
             .iter()
             .map(|speed| wave_speed(speed, units)),
     );
-    lines.extend(check.notes.iter().map(|note| format!("Note: {note}.\n")));
+    lines.extend(
+        check
+            .notes
+            .iter()
+            .map(|note| format!("Note: {}\n", ended(note))),
+    );
     lines.extend(
         check
             .score

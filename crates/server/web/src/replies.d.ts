@@ -124,6 +124,10 @@ export type Leak = { start_s: number,
  */
 end_s: number | null,
 /**
+ * If it opened slowly or in stages, when it had the size that is given.
+ */
+grew_until_s?: number,
+/**
  * When a method that works sample by sample had seen enough.
  */
 detected_s: number | null, position_m: number | null,
@@ -405,7 +409,7 @@ set_by_hand: Array<string>, job: RunningJob | null,
 /**
  * The run that is being recorded by hand, and the id of the last one.
  */
-recording: ManualRun | null, recorded: number | null, step: string | null, slugs: SlugCount | null, prompt: Prompt | null, remaining_s: number, queue: Array<Job>, ended: Array<Job>, readings: Array<LatestValue>, runs_total: number, trips_total: number, };
+recording: ManualRun | null, recorded: number | null, step: string | null, slugs: SlugCount | null, leak_watch: Watched | null, prompt: Prompt | null, remaining_s: number, queue: Array<Job>, ended: Array<Job>, readings: Array<LatestValue>, runs_total: number, trips_total: number, };
 
 export type Stored = { name: string, unit: Unit, };
 
@@ -448,3 +452,26 @@ rests_on: Array<number>, utc: string | null, author: string | null,
  * Why flowloop worked it out again.
  */
 cause: string | null, };
+
+export type WatchState = "waiting" | "learning" | "watching" | "leak";
+
+/**
+ * What the leak watch can see now.
+ */
+export type Watched = {
+/**
+ * The same for people, in their units.
+ */
+text: string, state: WatchState, reason: string | null,
+/**
+ * The smallest leak midway along the line that it could see now, as a share of the flow.
+ */
+detectable_fraction: number | null,
+/**
+ * The share by which the outlet's meter read higher than the inlet's, when the leak-free state was learned.
+ */
+meter_bias: number | null,
+/**
+ * Their times are those of [`Second::t`].
+ */
+leaks: Array<Leak>, };

@@ -306,9 +306,17 @@ fn match_the_drop(
     }
     let ratio = ratio_now(model);
     let flow = model.work_out(state);
-    let is_seen = |span: &Span| span.against(model, &flow).0 * ratio > 3.0 * span.error;
+    // The errors of the taps between the first and the last cancel.
+    let friction: f64 = spans.iter().map(|span| span.against(model, &flow).0).sum();
+    let error = spans.iter().map(|span| span.error).fold(0.0, f64::max) / friction;
     match ratio {
-        _ if ratio.is_nan() || !spans.iter().any(is_seen) => Err(Undecided::NoGradient),
+        _ if model.is_metered()
+            && error > priors::AS_DESCRIBED
+            && (ratio - 1.0).abs() < 2.0 * error =>
+        {
+            Ok(1.0)
+        }
+        _ if ratio.is_nan() || ratio < 3.0 * error => Err(Undecided::NoGradient),
         _ if (PLAUSIBLE.recip()..PLAUSIBLE).contains(&ratio) => Ok(ratio),
         _ => Err(Undecided::Implausible(ratio)),
     }

@@ -30,6 +30,8 @@ pub(super) struct History<'a> {
     ledger: Ledger<'a>,
     /// The part of the slow remainder that has been entered in the ledger.
     entered: DVector<f64>,
+    /// While the flow is too far from the baseline's: the last block before that, and the change since.
+    away: Option<(usize, Change)>,
     doubt: Option<Undecided>,
     /// The largest leak that any change could have hidden.
     detectable: f64,
@@ -54,6 +56,7 @@ impl<'a> History<'a> {
             evidence,
             ledger: Ledger::new(baseline),
             entered: DVector::zeros(table.sensors.len()),
+            away: None,
             doubt: None,
             detectable: 0.0,
         }
@@ -85,24 +88,33 @@ impl<'a> History<'a> {
         let reference = changes.reference();
         let mut level = self.table.baseline..self.table.rows.len();
         let mut longest = 0..0;
-        let mut has_stopped = false;
+        let mut examined = 0;
         for step in changes
             .steps
             .iter()
             .filter(|step| step.start >= reference.end)
         {
-            level.end = step.start;
-            longest = std::cmp::max_by_key(longest, level.clone(), ExactSizeIterator::len);
-            has_stopped = !self.take_step(step)?;
-            if has_stopped {
-                break;
+            if self.away.is_none() {
+                level.end = step.start;
+                examined += level.len();
+                longest = std::cmp::max_by_key(longest, level.clone(), ExactSizeIterator::len);
             }
-            level = step.end..self.table.rows.len();
+            self.take_step(step)?;
+            if self.away.is_none() {
+                level = step.end..self.table.rows.len();
+            }
         }
         longest = std::cmp::max_by_key(longest, level.clone(), ExactSizeIterator::len);
         if let Some(last) = (self.table.baseline..level.end).rfind(|block| changes.is_used(*block))
         {
             self.take_remainder(last)?;
+        }
+        for upset in changes
+            .upsets
+            .iter()
+            .filter(|upset| upset.end > self.table.baseline)
+        {
+            self.take_upset(upset);
         }
         let middle = (longest.start.midpoint(longest.end)..longest.end)
             .find_map(|block| changes.unseen_step(block));
@@ -115,14 +127,18 @@ impl<'a> History<'a> {
         }
         self.evidence.detectable_fraction =
             Some(self.detectable).filter(|detectable| *detectable > 0.0);
-        if has_stopped {
+        if self.away.is_some() {
             let time = self.table.time(level.end as f64);
-            self.evidence.note(format!("the flow stopped or changed more than fivefold at {time:.0} s, and the rest was not examined"));
-            if 2 * level.end < self.table.baseline + self.table.rows.len()
+            if 2 * examined < self.table.rows.len() - self.table.baseline
                 && self.ledger.leaks.is_empty()
             {
-                return Err(self.doubt.unwrap_or(Undecided::FlowStops));
+                return Err(self.doubt.unwrap_or(if examined < 10 {
+                    Undecided::FlowStops
+                } else {
+                    Undecided::StoppedAt(time)
+                }));
             }
+            self.evidence.note(format!("the flow stopped or changed more than fivefold at {time:.0} s, and the rest was not examined"));
         }
         Ok((self.ledger.leaks, self.doubt))
     }
@@ -175,30 +191,65 @@ impl<'a> History<'a> {
             .component_mul(&self.baseline.scales)
     }
 
-    /// False if the flow is then too far from the baseline's.
-    fn take_step(&mut self, step: &Range<usize>) -> Result<bool, Undecided> {
-        let changes = self.changes;
-        let last = (0..step.start)
-            .rfind(|block| changes.is_used(*block))
-            .unwrap_or(0);
-        if last >= self.table.baseline && self.drifted(last)?.1 > priors::FAULT {
-            self.take_growth(last)?;
+    /// A disturbance that left no step may have been a leak that closed again.
+    fn take_upset(&mut self, upset: &Range<usize>) {
+        let least = self
+            .table
+            .blocks(
+                3f64.max(2.0 * self.table.longest_hold())
+                    .max(2.0 * self.baseline.crossing),
+            )
+            .max(3);
+        let Some((middle, change)) = self.changes.within(upset, least) else {
+            return;
+        };
+        let observed = self.observe(&change, 0.0, 0.0);
+        let explanation = self
+            .drifted(upset.start.saturating_sub(1))
+            .ok()
+            .and_then(|(state, _)| explain(self.baseline, &state, &observed));
+        if let Some(explanation) =
+            explanation.filter(|explanation| explanation.outcome == Outcome::Loss)
+        {
+            let cause = explanation.best().describe(&self.baseline.model);
+            self.doubt
+                .get_or_insert(Undecided::Brief(self.table.time(middle as f64), cause));
         }
+    }
+
+    /// A step that takes the flow too far from the baseline's is kept, and joined with those that bring it back.
+    fn take_step(&mut self, step: &Range<usize>) -> Result<(), Undecided> {
+        let changes = self.changes;
+        let (last, change) = match self.away.take() {
+            Some((last, earlier)) => (last, earlier.and(changes.step(step))),
+            None => {
+                let last = (0..step.start)
+                    .rfind(|block| changes.is_used(*block))
+                    .unwrap_or(0);
+                if last >= self.table.baseline && self.drifted(last)?.1 > priors::FAULT {
+                    self.take_growth(last)?;
+                }
+                (last, changes.step(step))
+            }
+        };
         let (before, _) = self.drifted(last)?;
         let [from, to] =
             [last, changes.first_after(step)].map(|block| self.table.time(block as f64));
-        let change = changes.step(step);
         let observed = self.observe(&change, from, to);
-        let Some(explanation) = explain(self.baseline, &before, &observed) else {
-            return Ok(false);
+        let is_near = |explanation: &Explanation| {
+            let inflow = self
+                .baseline
+                .model
+                .work_out(&explanation.best().solution.state)
+                .inflow;
+            (MOST_CHANGE_OF_FLOW.recip()..MOST_CHANGE_OF_FLOW).contains(&inflow)
         };
-        let inflow = self
-            .baseline
-            .model
-            .work_out(&explanation.best().solution.state)
-            .inflow;
-        if !(MOST_CHANGE_OF_FLOW.recip()..MOST_CHANGE_OF_FLOW).contains(&inflow) {
-            return Ok(false);
+        let Some(explanation) = explain(self.baseline, &before, &observed).filter(is_near) else {
+            self.away = Some((last, change));
+            return Ok(());
+        };
+        if explanation.outcome == Outcome::NothingFits {
+            self.note_imbalance(&observed, to);
         }
         let weights = match explanation.best().cause {
             Cause::Ends => change.by.component_div(&change.covariance.diagonal()),
@@ -214,7 +265,23 @@ impl<'a> History<'a> {
             self.detectable = self.detectable.max(explanation.detectable);
         }
         self.enter(explanation, &before, when);
-        Ok(true)
+        Ok(())
+    }
+
+    fn note_imbalance(&mut self, observed: &Observed, time: f64) {
+        let sensors = self.baseline.model.sensors.iter().zip(&observed.change);
+        let flows: Vec<f64> = sensors
+            .filter(|(sensor, _)| sensor.reads.is_flow())
+            .map(|(_, change)| *change)
+            .collect();
+        if let [inflow, outflow] = flows[..]
+            && inflow - outflow > self.baseline.meter_error()
+        {
+            let lost = 100.0 * (inflow - outflow);
+            self.evidence.note(format!(
+                "by {time:.0} s, the meters show a new loss of {lost:.1} % of the flow"
+            ));
+        }
     }
 
     fn explain_remainder(&self, block: usize) -> Result<(Explanation, DVector<f64>), Undecided> {

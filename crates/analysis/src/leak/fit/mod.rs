@@ -163,7 +163,7 @@ fn follow(
         (Some(doubt), _) => evidence.note(doubt),
         (None, None) if leaks.is_empty() => return Err(Undecided::Restless),
         (None, Some(detectable)) if leaks.is_empty() && detectable > USELESS => {
-            return Err(Undecided::Unsteady(100.0 * detectable));
+            return Err(Undecided::Insensitive(100.0 * detectable));
         }
         (None, _) => {}
     }

@@ -133,7 +133,10 @@ fn explain_with(
             .as_ref()
             .map_or(0.0, |one| one.cost - one.solution.score - priors::FAULT);
         rivals.extend(one);
-        rivals.extend(two_leaks(&mut problem, of_place, best(&rivals)));
+        // With larger errors, two leaks fit almost anything.
+        if leniency == 1.0 {
+            rivals.extend(two_leaks(&mut problem, of_place, best(&rivals)));
+        }
     }
     rivals.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     let least = rivals[0].cost;

@@ -210,6 +210,7 @@ impl Profile {
             .filter(|plain| plain.least < self.least + 0.5 * HOPELESS)
             .unwrap_or(self);
         let (at, size) = central.middle();
+        let size = size.max(0.0);
         let ends = self.likely().flat_map(|point| {
             let reach = point.error * (self.least + self.reach - point.score).max(0.0).sqrt();
             [point.size - reach, point.size + reach]

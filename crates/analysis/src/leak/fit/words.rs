@@ -34,7 +34,7 @@ impl Rival {
         let is_placed = model.sensors.iter().any(|sensor| !sensor.reads.is_flow());
         match &self.cause {
             Cause::Ends => "a change at the pump or beyond the outlet".to_owned(),
-            Cause::Liquid => "a change of the liquid's viscosity".to_owned(),
+            Cause::Liquid => "a change of friction all along the line".to_owned(),
             Cause::Leaks(places) if places.len() > 1 => {
                 format!("two leaks, near {:.0} m and {:.0} m", near(1), near(0))
             }
@@ -47,7 +47,7 @@ impl Rival {
             Cause::Sealed(_) => {
                 format!("a leak of the baseline that shrank by {percent:.2} % of the flow")
             }
-            Cause::Closes(section) => format!("a restriction {} that closed", between(*section)),
+            Cause::Closes(section) => format!("a restriction {} that narrowed", between(*section)),
             Cause::Clears(section) => format!("a restriction {} that cleared", between(*section)),
             Cause::Shifts(sensor) => match &model.sensors[*sensor] {
                 own if own.reads.is_flow() => {
@@ -90,7 +90,7 @@ impl Explanation {
         let mut notes = Vec::new();
         let advice = match best.kind() {
             CauseKind::Sensor => Some("; check its zero"),
-            CauseKind::Restriction | CauseKind::Liquid => Some(", and not a leak"),
+            CauseKind::Restriction => Some(", and not a leak"),
             CauseKind::LeakShrinks if matches!(best.cause, Cause::Sealed(_)) => Some(""),
             _ => None,
         };

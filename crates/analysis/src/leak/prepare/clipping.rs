@@ -1,12 +1,12 @@
-//! A sensor at the end of its range keeps giving one value, which looks like a steady reading.
+//! A sensor that is frozen, or at the end of its range, keeps giving one value, which looks like a steady reading.
 
 use std::ops::Range;
 
 use crate::Series;
 use crate::leak::Line;
-use crate::numeric::extent;
+use crate::numeric::{extent, least_step};
 
-/// Leaves out the sensors that are clipped, and gives their names.
+/// Leaves out the sensors that are clipped or frozen, and gives their names.
 pub(in crate::leak) fn leave_out(line: &mut Line, baseline: &Range<f64>) -> Vec<String> {
     let meters = line
         .inflow
@@ -27,12 +27,12 @@ pub(in crate::leak) fn leave_out(line: &mut Line, baseline: &Range<f64>) -> Vec<
     }
     let mut names: Vec<String> = line
         .taps
-        .extract_if(.., |tap| is_clipped(&tap.pressure))
+        .extract_if(.., |tap| is_stuck(&tap.pressure, baseline, None))
         .map(|tap| tap.name)
         .collect();
     names.extend(
         line.differentials
-            .extract_if(.., |own| is_clipped(&own.drop))
+            .extract_if(.., |own| is_stuck(&own.drop, baseline, None))
             .map(|own| own.name),
     );
     for (meter, name) in [
@@ -41,7 +41,7 @@ pub(in crate::leak) fn leave_out(line: &mut Line, baseline: &Range<f64>) -> Vec<
     ] {
         names.extend(
             meter
-                .take_if(|meter| is_clipped(meter.series()))
+                .take_if(|meter| is_stuck(meter.series(), baseline, Some(0.0)))
                 .map(|_| name.to_owned()),
         );
     }
@@ -56,21 +56,35 @@ fn is_noisy(values: &[f64]) -> bool {
     20 * turns.count() > values.len()
 }
 
-/// Whether it stays at its highest or lowest value far longer than its noise lets it stay at any other.
-fn is_clipped(series: &Series) -> bool {
-    /// The least number of samples, and of times the longest stay at another value.
-    const LEAST: usize = 10;
-    const LONGER: usize = 4;
-    let values = series.values();
-    let (low, high) = extent(values.iter().copied());
-    let mut longest = [0; 2];
-    let mut stays = 0;
-    for stay in values.chunk_by(|a, b| a == b) {
-        let is_extreme = stay[0] == low || stay[0] == high;
-        stays += usize::from(!is_extreme);
-        longest[usize::from(is_extreme)] = longest[usize::from(is_extreme)].max(stay.len());
+/// Whether it keeps a value far longer than its noise allows. A meter keeps the value `at_rest` whenever the flow stops.
+fn is_stuck(series: &Series, baseline: &Range<f64>, at_rest: Option<f64>) -> bool {
+    /// The least number of samples, and of times the longest usual stay: at its highest or lowest value, and at any other.
+    const AT_THE_END: [usize; 2] = [10, 4];
+    const ANYWHERE: [usize; 2] = [25, 10];
+    fn stays(values: &[f64]) -> impl Iterator<Item = &[f64]> {
+        values.chunk_by(|a, b| a == b)
     }
-    let [elsewhere, at_the_end] = longest;
-    // A coarse converter moves between a few codes, and one value alone may be a clipped sensor or a quiet one.
-    (stays >= LEAST || low == high) && at_the_end >= LEAST.max(LONGER * elsewhere)
+    let (low, high) = extent(series.values().iter().copied());
+    let all = || stays(series.values()).filter(|stay| Some(stay[0]) != at_rest);
+    let is_extreme = |stay: &&[f64]| stay[0] == low || stay[0] == high;
+    let [at_the_end, elsewhere] = [true, false].map(|wanted| {
+        all()
+            .filter(|stay| is_extreme(stay) == wanted)
+            .map(<[f64]>::len)
+            .max()
+            .unwrap_or(0)
+    });
+    // A coarse converter moves between a few codes, and may rest on one. One value alone is never a measurement.
+    let is_clipped = (all().filter(|stay| !is_extreme(stay)).count() >= AT_THE_END[0]
+        || low == high)
+        && at_the_end >= AT_THE_END[0].max(AT_THE_END[1] * elsewhere);
+    let quiet = series.during(baseline);
+    let (least, most) = extent(quiet.iter().copied());
+    let usual = stays(quiet)
+        .map(<[f64]>::len)
+        .max()
+        .filter(|_| most - least > 1.5 * least_step(quiet));
+    is_clipped
+        || usual
+            .is_some_and(|usual| elsewhere.max(at_the_end) >= ANYWHERE[0].max(ANYWHERE[1] * usual))
 }

@@ -32,12 +32,28 @@ pub(super) struct Change {
     pub(super) warming: Option<Estimate>,
 }
 
+impl Change {
+    /// This change, and then another.
+    pub(super) fn and(self, next: Self) -> Self {
+        let both = |(first, second): (Estimate, Estimate)| Estimate {
+            value: first.value + second.value,
+            variance: first.variance + second.variance,
+        };
+        Self {
+            by: self.by + next.by,
+            covariance: self.covariance + next.covariance,
+            rates: self.rates + next.rates,
+            warming: self.warming.zip(next.warming).map(both),
+        }
+    }
+}
+
 pub(super) struct Changes<'a> {
     table: &'a Table,
     /// The blocks that each step took. Nothing in them is used.
     pub(super) steps: Vec<Range<usize>>,
     /// The blocks of disturbances that left no step.
-    upsets: Vec<Range<usize>>,
+    pub(super) upsets: Vec<Range<usize>>,
     /// From the parts to the readings, and back.
     mixing: DMatrix<f64>,
     unmixing: DMatrix<f64>,
@@ -348,6 +364,38 @@ impl<'a> Changes<'a> {
                 variance: variance * unrest(&part[block.saturating_sub(NEAR / 4)..=block]),
             }
         })
+    }
+
+    /// The `count` blocks of a disturbance that lie furthest from the readings before it: their middle, and their change.
+    /// Whatever they still vary by counts as error.
+    pub(super) fn within(&self, upset: &Range<usize>, count: usize) -> Option<(usize, Change)> {
+        let table = self.table;
+        let before = table.mean(upset.start.saturating_sub(NEAR / 8)..upset.start);
+        let away =
+            |block: usize| Some((&self.unmixing * (table.rows[block].as_ref()? - &before)).norm());
+        let least = |start: usize| {
+            (start..start + count)
+                .map(away)
+                .try_fold(f64::MAX, |least, away| Some(least.min(away?)))
+        };
+        let starts = upset.start..(upset.end + 1).checked_sub(count)?;
+        let (start, _) = starts
+            .filter_map(|start| Some((start, least(start)?)))
+            .max_by(|a, b| a.1.total_cmp(&b.1))?;
+        let level = table.mean(start..start + count);
+        let rows = table.rows[start..start + count].iter().flatten();
+        let varied = rows.fold(DVector::zeros(level.len()), |most: DVector<f64>, row| {
+            most.sup(&(row - &level).abs())
+        });
+        let covariance = &self.mixing * self.mixing.transpose()
+            + DMatrix::from_diagonal(&varied.map(|error| error * error));
+        let change = Change {
+            by: level - before,
+            covariance,
+            rates: DVector::zeros(varied.len()),
+            warming: None,
+        };
+        Some((start + count / 2, change))
     }
 
     /// The noise of a step that there might have been at a block.

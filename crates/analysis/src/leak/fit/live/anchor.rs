@@ -27,7 +27,8 @@ pub(super) struct Anchor {
     pub(super) kelvin: Option<f64>,
     /// How much the temperature differed along the pipe.
     pub(super) unevenness: f64,
-    pub(super) hold: f64,
+    /// How long each sensor keeps one value.
+    pub(super) holds: Vec<f64>,
     pub(super) t: f64,
 }
 
@@ -35,6 +36,49 @@ pub(super) struct Anchor {
 pub(super) struct Learned {
     pub(super) all: Anchor,
     pub(super) meters: Option<Anchor>,
+}
+
+impl Anchor {
+    /// The same state without one sensor, if the others can still show a leak.
+    fn without(&self, sensor: usize, line: &Line) -> Option<Self> {
+        let index = self.sensors.iter().position(|own| *own == sensor)?;
+        let mut described = self.baseline.model.sensors[..self.sensors.len()].to_vec();
+        let (mut sensors, mut holds) = (self.sensors.clone(), self.holds.clone());
+        described.remove(index);
+        sensors.remove(index);
+        holds.remove(index);
+        let [readings, noise, units] = [&self.readings, &self.noise, &self.units]
+            .map(|values| values.clone().remove_row(index));
+        let described = Some(described).filter(|described| can_show_a_leak(line, described))?;
+        let baseline = Baseline::new(
+            line,
+            self.kelvin.unwrap_or(line.nominal_temperature),
+            described,
+            readings.as_slice().to_vec(),
+        );
+        Some(Self {
+            sensors,
+            baseline: baseline.ok()?,
+            readings,
+            noise,
+            units,
+            holds,
+            ..*self
+        })
+    }
+}
+
+impl Learned {
+    /// Learning afresh would take in a leak that opens meanwhile.
+    pub(super) fn without(self, sensor: usize, line: &Line) -> Option<Self> {
+        let meters = self
+            .meters
+            .filter(|meters| !meters.sensors.contains(&sensor));
+        match self.all.without(sensor, line) {
+            Some(all) => Some(Self { all, meters }),
+            None => meters.map(|all| Self { all, meters: None }),
+        }
+    }
 }
 
 impl LeakWatch {
@@ -65,7 +109,12 @@ impl LeakWatch {
         if self.seconds.len() < LEARNING {
             return Ok(None);
         }
-        let is_heard = |sensor: &usize| 5 * self.column(*sensor, 0..LEARNING).len() >= 4 * LEARNING;
+        let is_heard = |sensor: &usize| {
+            let readings = self.column(*sensor, 0..LEARNING);
+            5 * readings.len() >= 4 * LEARNING
+                && !(self.frozen.contains(sensor)
+                    && readings.windows(2).all(|pair| pair[0] == pair[1]))
+        };
         let heard: Vec<usize> = (0..self.sensors.len()).filter(is_heard).collect();
         let meters: Vec<usize> = heard
             .iter()
@@ -150,7 +199,7 @@ impl LeakWatch {
                 changes => LEARNING as f64 / changes as f64,
             };
         Ok((0..sensors.len()).all(is_steady).then(|| Anchor {
-            hold: columns.iter().map(hold).fold(0.0, f64::max),
+            holds: columns.iter().map(hold).collect(),
             unevenness: self.temperature(LEARNING, baseline.model.transit()).1,
             readings: DVector::from_vec(readings),
             t: self.seconds.back().map_or(0.0, |second| second.t),
@@ -174,7 +223,8 @@ impl LeakWatch {
         const OF_SPAN: f64 = 15.0;
         /// The share of a change of flow by which an open leak valve's part of the flow may change.
         const OF_VALVE: f64 = 0.1;
-        let lag = anchor.baseline.lag(anchor.hold);
+        let hold = anchor.holds.iter().copied().fold(0.0, f64::max);
+        let lag = anchor.baseline.lag(hold);
         let back = RECENT + lag.ceil() as usize;
         if self.seconds.len() < back + 2 {
             return None;
@@ -227,7 +277,7 @@ impl LeakWatch {
         let per_kelvin = anchor.baseline.thinning.0.abs();
         let circumstances = Circumstances {
             elapsed: (self.seconds.back()?.t - anchor.t).max(LEAST_DRIFT),
-            hold: anchor.hold,
+            hold,
             uneven: per_kelvin * UNEVEN.hypot(0.5 * unevenness.hypot(anchor.unevenness)),
         };
         let mut observed = anchor.baseline.observe(&change, circumstances);

@@ -15,7 +15,8 @@ use super::ledger::{Ledger, When};
 use super::model::{Reads, Sensor};
 use super::priors;
 use super::rivals::{self, Explanation, Outcome};
-use super::solve::{Observed, Problem};
+use super::solve::{Cause, Observed, Problem};
+use crate::Interval;
 use crate::leak::{Leak, Line};
 use crate::numeric::{extent, median};
 
@@ -82,6 +83,12 @@ pub struct WatchStatus {
     pub meter_bias: Option<f64>,
     /// Their times are those of [`Second::t`].
     pub leaks: Vec<Leak>,
+    /// False if a meter shows that no liquid flows.
+    #[serde(skip)]
+    pub is_flowing: bool,
+    /// A sensor that it has just left out, and why.
+    #[serde(skip)]
+    pub left_out: Option<String>,
 }
 
 impl WatchStatus {
@@ -92,6 +99,8 @@ impl WatchStatus {
             detectable_fraction: None,
             meter_bias: None,
             leaks: Vec::new(),
+            is_flowing: true,
+            left_out: None,
         }
     }
 
@@ -112,6 +121,13 @@ pub struct LeakWatch {
     /// With the leak valves shut, and as they are open now.
     shut: Option<Learned>,
     open: Option<Learned>,
+    /// With them shut, at a flow that is too far from the present one.
+    spare: Option<Learned>,
+    /// Where the leak valves are, if that is known for all of them.
+    valves: Option<Vec<f64>>,
+    /// The sensors that have been seen to freeze, and what there is to tell of the last that was left out.
+    frozen: Vec<usize>,
+    left_out: Option<String>,
     /// The volume that must still flow before the last gas or oil has left.
     to_flush: f64,
     /// For how many seconds the readings have been suspect, and since when, or for how many they have not.
@@ -122,14 +138,18 @@ pub struct LeakWatch {
 }
 
 impl LeakWatch {
-    /// The line's own series are not used.
-    pub fn new(line: Line, sensors: Vec<Sensor>) -> Self {
+    /// The line's own series are not used. `valves` are the places of its leak valves, if all are known.
+    pub fn new(line: Line, sensors: Vec<Sensor>, valves: Option<Vec<f64>>) -> Self {
         Self {
             line,
             sensors,
             seconds: VecDeque::new(),
             shut: None,
             open: None,
+            spare: None,
+            valves,
+            frozen: Vec::new(),
+            left_out: None,
             to_flush: 0.0,
             suspect: 0,
             since: 0.0,
@@ -140,55 +160,148 @@ impl LeakWatch {
 
     pub fn take(&mut self, second: Second) -> WatchStatus {
         let valves = second.valves;
-        if let Some(reason) = self.reason_to_wait(&second) {
+        let meters = self
+            .sensors
+            .iter()
+            .zip(&second.readings)
+            .filter(|(sensor, _)| sensor.reads.is_flow());
+        let (_, flow) = extent(meters.map(|(_, flow)| *flow));
+        let is_flowing = flow.is_nan() || flow >= SLOWEST * self.line.pipe.area();
+        if let Some(reason) = self.reason_to_wait(&second, Some(flow).filter(|_| is_flowing)) {
             self.seconds.clear();
             self.suspect = 0;
             self.leaks.clear();
-            return WatchStatus::waiting(reason);
+            return WatchStatus {
+                is_flowing,
+                ..WatchStatus::waiting(reason)
+            };
         }
         self.seconds.push_back(second);
         self.seconds
             .drain(..self.seconds.len().saturating_sub(LONGEST_MEMORY));
-        let slot = |watch: &mut Self| {
-            if valves == Valves::Open {
-                watch.open.take()
-            } else {
-                watch.shut.take()
-            }
+        let known = if valves == Valves::Open {
+            self.open.take()
+        } else {
+            self.nearest_state()
         };
-        let (learned, status) = match slot(self).filter(|learned| self.suits(&learned.all)) {
-            Some(learned) => self.watch(learned, valves),
-            None => self.learn(),
+        let (learned, status) = match known.and_then(|learned| self.with_working_sensors(learned)) {
+            Some(learned) if self.suits(&learned.all) => self.watch(learned, valves),
+            _ if valves == Valves::Open && self.has_leak_beside_the_valves() => {
+                (None, self.status(None, None))
+            }
+            _ => self.learn(),
         };
         *if valves == Valves::Open {
             &mut self.open
         } else {
             &mut self.shut
         } = learned;
-        status
+        WatchStatus {
+            left_out: self.left_out.take(),
+            ..status
+        }
     }
 
-    fn reason_to_wait(&mut self, second: &Second) -> Option<&'static str> {
-        let pipe = &self.line.pipe;
-        let volume = pipe.volume(0.0, pipe.length);
-        let flows = self
+    /// The state with the valves shut that suits the present flow. The other is kept for when the flow comes back.
+    fn nearest_state(&mut self) -> Option<Learned> {
+        let suits = |learned: &Option<Learned>| {
+            learned
+                .as_ref()
+                .is_some_and(|learned| self.suits(&learned.all))
+        };
+        let has_spare = self.seconds.len() >= LEARNING && suits(&self.spare);
+        if !suits(&self.shut) && (has_spare || self.shut.is_some()) {
+            std::mem::swap(&mut self.shut, &mut self.spare);
+        }
+        self.shut.take()
+    }
+
+    /// Without a sensor that has fallen silent, or that was noisy and now keeps one value.
+    fn with_working_sensors(&mut self, learned: Learned) -> Option<Learned> {
+        let fault = |(sensor, hold): (&usize, &f64)| match &self.column(*sensor, 0..SILENT)[..] {
+            _ if self.seconds.len() < SILENT => None,
+            [] => Some((*sensor, "gives no good readings")),
+            all if all.len() == SILENT
+                && (0.5..1.5).contains(hold)
+                && all.iter().all(|one| *one == all[0]) =>
+            {
+                Some((*sensor, "keeps one value"))
+            }
+            _ => None,
+        };
+        let Some((sensor, fault)) = learned
+            .all
             .sensors
             .iter()
-            .zip(&second.readings)
-            .filter(|(sensor, _)| sensor.reads.is_flow());
-        let (_, flow) = extent(flows.map(|(_, flow)| *flow));
+            .zip(&learned.all.holds)
+            .find_map(fault)
+        else {
+            return Some(learned);
+        };
+        self.frozen
+            .extend(Some(sensor).filter(|sensor| !self.frozen.contains(sensor)));
+        let others = self.leave_out(learned, sensor, fault)?;
+        self.with_working_sensors(others)
+    }
+
+    fn leave_out(&mut self, learned: Learned, sensor: usize, fault: &str) -> Option<Learned> {
+        self.left_out = Some(format!("{} {fault}", self.sensors[sensor].name));
+        learned.without(sensor, &self.line)
+    }
+
+    /// Whether the line has begun to lose much since the valves were last shut, and far from any of them.
+    fn has_leak_beside_the_valves(&mut self) -> bool {
+        /// As shares of the flow and of the length. A pipe that is not as described misplaces a valve's own leak by less.
+        const MUCH: f64 = 0.1;
+        const FAR: f64 = 0.1;
+        let (Some(shut), Some(valves)) = (&self.shut, &self.valves) else {
+            return false;
+        };
+        if self.seconds.len() % AGAIN as usize == 1 && self.suits(&shut.all) {
+            let now = self.seconds.back().map_or(0.0, |second| second.t);
+            let found = self
+                .observe(&shut.all, Valves::Shut)
+                .map(|observed| self.leaks_in(shut, &observed, Valves::Shut, now));
+            let far = FAR * self.line.pipe.length;
+            let is_elsewhere = |leak: &Leak| {
+                let is_near = |places: Interval| {
+                    valves
+                        .iter()
+                        .any(|at| places.low - far < *at && *at < places.high + far)
+                };
+                leak.flow_fraction > Some(MUCH)
+                    && leak.interval_m.is_some_and(|places| !is_near(places))
+            };
+            let leaks = found
+                .into_iter()
+                .flat_map(|(leaks, _)| leaks)
+                .filter(is_elsewhere);
+            self.leaks = leaks
+                .map(|leak| Leak {
+                    start_s: now - self.seconds.len() as f64,
+                    ..leak
+                })
+                .collect();
+        }
+        !self.leaks.is_empty()
+    }
+
+    /// `flow` is `None` at rest, and NaN with no meter.
+    fn reason_to_wait(&mut self, second: &Second, flow: Option<f64>) -> Option<&'static str> {
+        let pipe = &self.line.pipe;
+        let volume = pipe.volume(0.0, pipe.length);
         if second.valves != Valves::Open {
             self.open = None;
         }
         if second.is_mixed {
             // Gas may stay in a high point, so the line is learned again.
-            (self.shut, self.open) = (None, None);
+            (self.shut, self.open, self.spare) = (None, None, None);
             self.to_flush = FLUSHES * volume;
             return Some("gas or a second liquid is flowing");
         }
-        if flow < SLOWEST * pipe.area() {
+        let Some(flow) = flow else {
             return Some("no liquid flows");
-        }
+        };
         self.to_flush -= flow.max(FLUSHES * volume / LONGEST_MEMORY as f64);
         match second.valves {
             _ if self.to_flush > 0.0 => Some("the last gas or oil is leaving the line"),
@@ -209,19 +322,14 @@ impl LeakWatch {
             .collect()
     }
 
-    /// Whether its sensors still read, and the flow is not too far from its own.
+    /// Whether the flow is not too far from its own.
     fn suits(&self, anchor: &Anchor) -> bool {
-        let is_heard = |sensor: &usize| {
-            self.seconds.len() < SILENT || !self.column(*sensor, 0..SILENT).is_empty()
-        };
         let is_far = |(sensor, usual): (&usize, &f64)| {
             let flow = median(self.column(*sensor, 0..LEARNING)) / usual;
             matches!(self.sensors[*sensor].reads, Reads::Inflow(_))
                 && !(TOO_FAR.recip()..TOO_FAR).contains(&flow)
         };
-        anchor.sensors.iter().all(is_heard)
-            && (self.seconds.len() < LEARNING
-                || !anchor.sensors.iter().zip(&anchor.readings).any(is_far))
+        self.seconds.len() < LEARNING || !anchor.sensors.iter().zip(&anchor.readings).any(is_far)
     }
 
     fn learn(&mut self) -> (Option<Learned>, WatchStatus) {
@@ -273,8 +381,16 @@ impl LeakWatch {
             self.calm = 0;
             is_outdated = false;
             if self.suspect >= CONFIRMING && (self.suspect - CONFIRMING).is_multiple_of(AGAIN) {
-                let found = self.leaks_in(&learned, &observed, valves, now);
-                // A sensor that has shifted, or a restriction, is a part of the line from now on.
+                let (found, shifted) = self.leaks_in(&learned, &observed, valves, now);
+                if let Some(sensor) = shifted.filter(|_| self.suspect > CONFIRMING) {
+                    self.suspect = 0;
+                    let status = self.status(Some(detectable), anchor.baseline.meter_bias);
+                    return (
+                        self.leave_out(learned, sensor, "has shifted by itself"),
+                        status,
+                    );
+                }
+                // A restriction is a part of the line from now on.
                 is_outdated = found.is_empty() && self.suspect as usize > LEARNING;
                 self.leaks = found;
             }
@@ -289,13 +405,14 @@ impl LeakWatch {
         (Some(fresh.unwrap_or(learned)), status)
     }
 
+    /// The leaks that explain the readings, or else the sensor whose shift does.
     fn leaks_in(
         &self,
         learned: &Learned,
         observed: &Observed,
         valves: Valves,
         now: f64,
-    ) -> Vec<Leak> {
+    ) -> (Vec<Leak>, Option<usize>) {
         let explain = |anchor: &Anchor, observed: &Observed| {
             rivals::explain(&anchor.baseline, &anchor.baseline.state, observed)
         };
@@ -307,7 +424,15 @@ impl LeakWatch {
         match explain(&learned.all, observed)
             .filter(|explanation| explanation.outcome != Outcome::NothingFits)
         {
-            Some(explanation) => leaks_of(&learned.all.baseline, &explanation, when),
+            Some(explanation) => {
+                let shifted = match explanation.best().cause {
+                    Cause::Shifts(index) if explanation.outcome == Outcome::NoLoss => {
+                        learned.all.sensors.get(index).copied()
+                    }
+                    _ => None,
+                };
+                (leaks_of(&learned.all.baseline, &explanation, when), shifted)
+            }
             None => {
                 let by_meters = |meters: &Anchor| {
                     Some(leaks_of(
@@ -316,11 +441,14 @@ impl LeakWatch {
                         when,
                     ))
                 };
-                learned
-                    .meters
-                    .as_ref()
-                    .and_then(by_meters)
-                    .unwrap_or_default()
+                (
+                    learned
+                        .meters
+                        .as_ref()
+                        .and_then(by_meters)
+                        .unwrap_or_default(),
+                    None,
+                )
             }
         }
     }
