@@ -48,8 +48,8 @@ pub(crate) enum Analysis {
         source: SourceArgs,
         #[command(flatten)]
         against: Against,
-        /// fit, gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic, transient,
-        /// observer, slug-flow or decay [default: the combined verdict]
+        /// gradient, angle, balance, point, wave, kalman, kalman-continuous, lienard, pca, acoustic, transient,
+        /// observer, slug-flow, decay or fit [default: the combined verdict]
         #[arg(long)]
         method: Option<String>,
         /// The continuous Kalman filter's degree of stability, in 1/s [default: 0.1]

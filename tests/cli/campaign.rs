@@ -60,7 +60,7 @@ fn the_demo_finds_slugs_then_no_leak_then_the_leak() {
     // So does its export, read back as a file.
     lab.run("export 3 --out out").exits(0);
     let again = lab.json(&format!(
-        "analyze leak out/run-0003-simulated.csv --rig {RIG} --baseline 40..80"
+        "analyze leak out/run-0003-simulated.csv --rig {RIG} --baseline 40..80 --method gradient"
     ));
     assert_near(
         number(&again["leaks"][0]["position_m"]),

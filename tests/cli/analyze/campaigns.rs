@@ -49,7 +49,7 @@ fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_sh
     );
     assert_near(number(&open["score"]["position_error_m"]), 0.0, 0.3);
     let methods = list(&result(&runs[1], "campaign")["leak_methods"]);
-    assert_eq!(methods.len(), 15);
+    assert_eq!(methods.len(), 16);
     let is_for_other_lines = |method: &&Value| {
         ["observer", "slug-flow", "decay"]
             .iter()
@@ -75,7 +75,7 @@ fn on_the_water_line_every_method_finds_the_valve_and_none_alarms_while_it_is_sh
             .iter()
             .filter(|method| method["placed"] == 1)
             .count(),
-        8
+        9
     );
     lab.run("show 2")
         .exits(0)

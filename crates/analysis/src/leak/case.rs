@@ -10,11 +10,10 @@ use super::caveats::{
 use super::prepare::pulsation::{self, Pulsation};
 use super::prepare::{Prepared, chain, clipping, mismatch};
 use super::{
-    Balance, Evidence, Leak, Levels, Line, Method, Record, Undecided, acoustic, angle, balance,
-    decay, evidence, fit, gradient, kalman, lienard, observer, pca, point, predict, screen,
-    slug_flow, wave,
+    Balance, Evidence, Levels, Line, Method, Record, Undecided, acoustic, angle, balance, decay,
+    fit, gradient, kalman, lienard, observer, pca, point, predict, screen, slug_flow, wave,
 };
-use crate::{Interval, Verdict};
+use crate::Verdict;
 
 /// A record with what several methods need of it, worked out once.
 pub(super) struct Case<'a> {
@@ -163,7 +162,12 @@ impl<'a> Case<'a> {
             && self.single_phase.is_ok()
         {
             if BY_PRESSURE.contains(&method) && self.record.channels.is_empty() {
-                outcome = self.allow_for_fronts(prepared, outcome, &mut evidence);
+                outcome = prepared.fronts.allow_for(
+                    &prepared.line,
+                    self.record.end,
+                    outcome,
+                    &mut evidence,
+                );
             }
             if BY_GRADIENT.contains(&method) {
                 outcome
@@ -173,62 +177,6 @@ impl<'a> Case<'a> {
             }
         }
         evidence.conclude(outcome)
-    }
-
-    fn allow_for_fronts(
-        &self,
-        Prepared { fronts, line, .. }: &Prepared,
-        outcome: Result<Vec<Leak>, Undecided>,
-        evidence: &mut Evidence,
-    ) -> Result<Vec<Leak>, Undecided> {
-        /// Seconds that must follow a front, for a leak that opened during it to show.
-        const AFTER: f64 = 15.0;
-        let doubt = Undecided::Front(fronts.time);
-        let mut leaks = match outcome {
-            outcome if fronts.allowance == 0.0 => return outcome,
-            Err(why)
-                if why.is_doubt()
-                    || matches!(
-                        why,
-                        Undecided::ShortBaseline | Undecided::ShortTest | Undecided::Restless
-                    ) =>
-            {
-                return Err(doubt);
-            }
-            outcome => outcome?,
-        };
-        evidence.detectable_fraction = evidence
-            .detectable_fraction
-            .map(|detectable_fraction| detectable_fraction.max(fronts.allowance));
-        let found = leaks.len();
-        let is_earlier = |leak: &Leak| {
-            fronts
-                .windows
-                .first()
-                .is_some_and(|first| leak.start_s < first.start - AFTER)
-        };
-        leaks.retain(|leak| {
-            is_earlier(leak)
-                || leak.flow_fraction_interval.is_some_and(
-                    |Interval {
-                         low: least,
-                         high: _,
-                     }| least > fronts.allowance,
-                )
-        });
-        let is_unfinished = fronts
-            .windows
-            .iter()
-            .any(|window| window.end + AFTER > self.record.end);
-        if leaks.is_empty() && (found > 0 || is_unfinished || fronts.allowance > evidence::USELESS)
-        {
-            return Err(doubt);
-        }
-        evidence.note(fronts.note());
-        for leak in &mut leaks {
-            leak.start_s = fronts.start_of(leak, line);
-        }
-        Ok(leaks)
     }
 
     /// The line with the sensors that it really has.

@@ -52,7 +52,6 @@ use crate::Series;
 )]
 #[strum(serialize_all = "kebab-case")]
 pub enum Method {
-    Fit,
     Gradient,
     Angle,
     Balance,
@@ -67,6 +66,7 @@ pub enum Method {
     Observer,
     SlugFlow,
     Decay,
+    Fit,
 }
 
 impl Method {

@@ -4,6 +4,7 @@ use flowloop_analysis::details::CauseKind;
 use flowloop_analysis::{Evidence, Interval, Line, Meter, Method, Record, Series, Verdict};
 use physics::{Fluid, Gas, Liquid, Pipe};
 
+use crate::nuisances::says;
 use crate::water::Water;
 use crate::{Dice, glycerol};
 
@@ -48,14 +49,6 @@ fn causes(evidence: &Evidence) -> Vec<CauseKind> {
         .flatten()
         .map(|change| change.rivals[0].kind)
         .collect()
-}
-
-fn says(evidence: &Evidence, words: &str) -> bool {
-    evidence
-        .notes
-        .iter()
-        .chain(&evidence.reason)
-        .any(|text| text.contains(words))
 }
 
 #[track_caller]

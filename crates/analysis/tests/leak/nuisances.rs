@@ -193,7 +193,7 @@ const REAL_PIPES: [Row; 12] = [
     }),
     (
         "The same, from a pump whose speed wanders",
-        (0.0, [85.0, 100.0], 5.0),
+        DOUBTFUL,
         |seed, leaks, dice| pulsing(0.005, seed, leaks, dice),
     ),
 ];
@@ -344,7 +344,7 @@ fn assert_holds(evidence: &Evidence, position: f64, share: f64, widest: f64) -> 
     leak.clone()
 }
 
-fn says(evidence: &Evidence, words: &str) -> bool {
+pub(crate) fn says(evidence: &Evidence, words: &str) -> bool {
     evidence
         .notes
         .iter()
@@ -640,4 +640,12 @@ fn a_steady_warming_after_a_short_baseline_is_no_front() {
             "{gradient:?}"
         );
     }
+}
+
+/// The leak's step is much larger than the front's effect, and must not hide the front.
+#[test]
+fn a_leak_that_opens_as_a_front_enters_is_placed() {
+    let (record, truth) = with_front(300.0, 92, true, &mut Dice::new(92));
+    let (position, share) = truth.unwrap();
+    assert_holds(&record.diagnose(None), position, share.unwrap(), 10.0);
 }

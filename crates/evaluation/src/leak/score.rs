@@ -154,6 +154,8 @@ pub(crate) fn score(
 fn wave_speed(recording: &Recording, check: &Evidence, opening: &Opening) -> Option<WaveSpeed> {
     /// A guess is as good as a measurement that is less certain than this.
     const USEFUL: f64 = 0.15;
+    /// A valve and its branch are some bores long, so the wave does not start at one exact point. In metres, at 95 %.
+    const VALVE_LENGTH: f64 = 0.2;
     let wave = check
         .methods
         .iter()
@@ -169,7 +171,8 @@ fn wave_speed(recording: &Recording, check: &Evidence, opening: &Opening) -> Opt
     };
     let further = distance(second)? - distance(first)?;
     let later = second.time_s - second.clock_offset_s.unwrap_or(0.0) - first.time_s;
-    let of_places = 2.0 * recording.layout.as_ref()?.position_uncertainty / further;
+    let of_places =
+        2.0 * VALVE_LENGTH.hypot(recording.layout.as_ref()?.position_uncertainty) / further;
     let uncertainty =
         (first.time_uncertainty_s?.hypot(second.time_uncertainty_s?) / later).hypot(of_places);
     (further / later > 0.0 && uncertainty < USEFUL).then(|| WaveSpeed {

@@ -147,11 +147,10 @@ impl<'a> History<'a> {
         /// In seconds, between two recordings.
         const APART: f64 = 1800.0;
         /// The error of each section's friction, over the leak that what is left of a front could at most pass for.
-        const OF_FRONT: f64 = 0.08;
+        const OF_FRONT: f64 = 0.12;
         let is_spliced = self
             .splice
             .is_some_and(|splice| from <= splice && splice <= to);
-        let has_front = to - from > self.baseline.model.transit().min(priors::DRIFT_TIME) / 2.0;
         let circumstances = Circumstances {
             elapsed: if is_spliced {
                 APART.max(to - from)
@@ -159,11 +158,7 @@ impl<'a> History<'a> {
                 to - from
             },
             hold: self.table.longest_hold(),
-            uneven: if has_front {
-                OF_FRONT * self.fronts.allowance
-            } else {
-                0.0
-            },
+            uneven: OF_FRONT * self.fronts.allowance,
         };
         self.baseline.observe(change, circumstances)
     }

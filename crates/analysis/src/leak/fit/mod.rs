@@ -60,8 +60,6 @@ pub(super) fn examine(case: &Case, evidence: &mut Evidence) -> Result<Vec<Leak>,
 }
 
 fn fit(case: &Case, mut line: Line, evidence: &mut Evidence) -> Result<Vec<Leak>, Undecided> {
-    /// Seconds that must follow a front, for a leak that opened during it to show.
-    const AFTER_FRONT: f64 = 15.0;
     let record = case.record;
     let has_pressures = !line.taps.is_empty() || !line.differentials.is_empty();
     let pipe = line.pipe.clone();
@@ -75,29 +73,7 @@ fn fit(case: &Case, mut line: Line, evidence: &mut Evidence) -> Result<Vec<Leak>
         line = fronts.without(&line);
     }
     let outcome = follow(case, &line, &fronts, evidence);
-    if fronts.allowance == 0.0 {
-        return outcome;
-    }
-    let is_unfinished = fronts
-        .windows
-        .iter()
-        .any(|window| window.end + AFTER_FRONT > record.end);
-    match outcome {
-        Ok(leaks) if !leaks.is_empty() || !is_unfinished => {
-            evidence.note(fronts.note());
-            Ok(leaks
-                .into_iter()
-                .map(|leak| Leak {
-                    start_s: fronts.start_of(&leak, case.cleaned().unwrap_or(&line)),
-                    ..leak
-                })
-                .collect())
-        }
-        Err(why @ (Undecided::Lacks(_) | Undecided::NoFlow | Undecided::MetersDisagree(_))) => {
-            Err(why)
-        }
-        _ => Err(Undecided::Front(fronts.time)),
-    }
+    fronts.allow_for(case.cleaned()?, record.end, outcome, evidence)
 }
 
 fn follow(
@@ -153,8 +129,22 @@ fn follow(
     let changes = drift
         .and_then(|drift| changes.along(&drift))
         .unwrap_or(changes);
-    let (leaks, doubt) =
-        History::new(&table, &changes, &baseline, fronts, splice, evidence).follow()?;
+    // A slow leak's first growth can pass for a small step of the pump, which would then be missing from its size.
+    let mut trial = evidence.clone();
+    let first = History::new(&table, &changes, &baseline, fronts, splice, &mut trial).follow()?;
+    let is_slow = first
+        .0
+        .first()
+        .is_some_and(|leak| leak.grew_until_s.is_some());
+    let (leaks, doubt) = match is_slow.then(|| changes.without_weak_steps()).flatten() {
+        Some(plain) => {
+            History::new(&table, &plain, &baseline, fronts, splice, evidence).follow()?
+        }
+        None => {
+            *evidence = trial;
+            first
+        }
+    };
     let unfinished =
         unfinished.filter(|block| changes.steps.last().is_none_or(|step| step.end <= *block));
     let doubt = doubt.or(unfinished.map(|block| Undecided::EndsTooSoon(table.time(block as f64))));

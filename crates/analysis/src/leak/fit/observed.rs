@@ -88,10 +88,13 @@ impl Baseline {
         };
         let unseen = per_kelvin.abs() * priors::UNSEEN_WARMING * drift_in(elapsed);
         let is_real = value * value > 9.0 * variance;
-        let effect = if is_real || elapsed > 0.0 {
-            per_kelvin * value
+        let (effect, unseen) = if is_real || elapsed > 0.0 {
+            (
+                per_kelvin * value,
+                unseen.hypot(per_kelvin * variance.sqrt()),
+            )
         } else {
-            0.0
+            (0.0, unseen)
         };
         match has_law {
             true => (effect, unseen.hypot(priors::THERMAL_LAW * effect)),

@@ -7,10 +7,11 @@ use std::ops::Range;
 
 use physics::Pipe;
 
-use crate::Series;
-use crate::leak::{Leak, Line};
+use crate::leak::evidence::USELESS;
+use crate::leak::{Evidence, Leak, Line, Undecided};
 use crate::noise::white_noise;
 use crate::numeric::{StraightLine, extent, mean, median, spread};
+use crate::{Interval, Series};
 
 /// A smaller difference of gradient between the pipe's ends, as a share, is left to the methods' own allowance for drift.
 const NEGLIGIBLE: f64 = 1.5e-3;
@@ -164,7 +165,60 @@ impl Fronts {
         calm
     }
 
-    pub(in crate::leak) fn note(&self) -> String {
+    /// Keeps only the leaks that what is left of the fronts could not pass for. The record ends at `end`.
+    pub(in crate::leak) fn allow_for(
+        &self,
+        line: &Line,
+        end: f64,
+        outcome: Result<Vec<Leak>, Undecided>,
+        evidence: &mut Evidence,
+    ) -> Result<Vec<Leak>, Undecided> {
+        /// Seconds that must follow a front, for a leak that opened during it to show.
+        const AFTER: f64 = 15.0;
+        let doubt = Undecided::Front(self.time);
+        let mut leaks = match outcome {
+            outcome if self.allowance == 0.0 => return outcome,
+            Err(why)
+                if why.is_doubt()
+                    || matches!(
+                        why,
+                        Undecided::ShortBaseline | Undecided::ShortTest | Undecided::Restless
+                    ) =>
+            {
+                return Err(doubt);
+            }
+            outcome => outcome?,
+        };
+        evidence.detectable_fraction = evidence
+            .detectable_fraction
+            .map(|detectable_fraction| detectable_fraction.max(self.allowance));
+        let found = leaks.len();
+        let is_earlier = |leak: &Leak| {
+            self.windows
+                .first()
+                .is_some_and(|first| leak.start_s < first.start - AFTER)
+        };
+        leaks.retain(|leak| {
+            is_earlier(leak)
+                || leak.flow_fraction_interval.is_some_and(
+                    |Interval {
+                         low: least,
+                         high: _,
+                     }| least > self.allowance,
+                )
+        });
+        let is_unfinished = self.windows.iter().any(|window| window.end + AFTER > end);
+        if leaks.is_empty() && (found > 0 || is_unfinished || self.allowance > USELESS) {
+            return Err(doubt);
+        }
+        evidence.note(self.note());
+        for leak in &mut leaks {
+            leak.start_s = self.start_of(leak, line);
+        }
+        Ok(leaks)
+    }
+
+    fn note(&self) -> String {
         format!(
             "a change of temperature passed down the pipe at about {:.0} s, and was allowed for",
             self.time
@@ -172,7 +226,7 @@ impl Fronts {
     }
 
     /// When a leak opened. A valve opens faster than a front passes, so within a front the steepest fall is the leak's.
-    pub(in crate::leak) fn start_of(&self, leak: &Leak, line: &Line) -> f64 {
+    fn start_of(&self, leak: &Leak, line: &Line) -> f64 {
         /// In seconds. A step is first seen so near to the time that was left out.
         const NEAR: f64 = 6.0;
         let hidden = self
@@ -260,13 +314,14 @@ fn is_in_the_pressures(line: &Line, effect: &Effect) -> bool {
         ((drop / downstream.at(t)).ln(), expected)
     };
     let both: Vec<(f64, f64)> = upstream.samples().map(compared).collect();
-    // A vote among the changes from block to block, so that a leak's step spoils only one or two.
-    let vote = |pair: &[(f64, f64)]| {
-        let seen = pair[1].0 - pair[0].0;
-        let expected = pair[1].1 - pair[0].1;
+    // A vote among the changes from block to block. A leak's step spoils two of them, so the two oddest have no vote.
+    let change = |pair: &[(f64, f64)]| (pair[1].0 - pair[0].0, pair[1].1 - pair[0].1);
+    let mut changes: Vec<(f64, f64)> = both.windows(2).map(change).collect();
+    changes.sort_by(|a, b| (b.0 - b.1).abs().total_cmp(&(a.0 - a.1).abs()));
+    let vote = |(seen, expected): &(f64, f64)| {
         expected * expected * if seen / expected > 0.2 { 1.0 } else { -1.0 }
     };
-    both.windows(2).map(vote).sum::<f64>() >= 0.0
+    changes.iter().skip(2).map(vote).sum::<f64>() >= 0.0
 }
 
 /// From each stretch in which the effect changes much faster than it does around it, until that change has left the pipe.

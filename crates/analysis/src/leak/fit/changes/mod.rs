@@ -88,19 +88,7 @@ impl<'a> Changes<'a> {
         if !upsets.is_empty() {
             found = Self::with(table, steps, upsets, None)?;
         }
-        found.thermometer = table.temperatures.as_ref().map(|temperatures| {
-            let used = temperatures
-                .iter()
-                .enumerate()
-                .map(|(block, kelvin)| kelvin.filter(|_| found.is_used(block)));
-            Drifting {
-                values: &used.collect::<Vec<_>>(),
-                steps: &found.beginnings(),
-                floor: 1e-12,
-            }
-            .smoothed(found.origin())
-        });
-        Some(found)
+        Some(found.with_thermometer())
     }
 
     /// The same steps, with one part along a drift whose direction is known. Noise blurs a direction that is only measured,
@@ -116,6 +104,36 @@ impl<'a> Changes<'a> {
             thermometer: self.thermometer.clone(),
             ..aligned
         })
+    }
+
+    /// The same record with its weak steps after the baseline taken as a part of the slow remainder. `None` if it has none.
+    pub(super) fn without_weak_steps(&self) -> Option<Self> {
+        /// As χ². A pump that is turned makes a far stronger step.
+        const WEAK: f64 = 300.0;
+        let mut steps = self.steps.clone();
+        steps.retain(|step| {
+            step.start < self.table.baseline || self.strength(self.first_after(step)) > WEAK
+        });
+        if steps.len() == self.steps.len() {
+            return None;
+        }
+        Some(Self::with(self.table, steps, self.upsets.clone(), None)?.with_thermometer())
+    }
+
+    fn with_thermometer(mut self) -> Self {
+        self.thermometer = self.table.temperatures.as_ref().map(|temperatures| {
+            let used = temperatures
+                .iter()
+                .enumerate()
+                .map(|(block, kelvin)| kelvin.filter(|_| self.is_used(block)));
+            Drifting {
+                values: &used.collect::<Vec<_>>(),
+                steps: &self.beginnings(),
+                floor: 1e-12,
+            }
+            .smoothed(self.origin())
+        });
+        self
     }
 
     fn with(
