@@ -91,6 +91,7 @@ fn the_examples_pass_check_and_the_first_run_completes() {
     lab.write("rigs/mail-password.txt", "secret");
     let level = "[devices.tank]\nprofile = 'level.toml'\nport = 'spare'\n[channels.level]\nquantity = 'level'\ndevice = 'tank'\ninput = 'level'\n";
     lab.append(RIG, &example("safety"))
+        .append(RIG, &example("leak-watch"))
         .append(RIG, &example("daemon"));
     lab.append(RIG, &example("simulator"))
         .append(RIG, level)
