@@ -368,6 +368,17 @@ impl<'a> History<'a> {
         {
             explanation.rivals.swap(0, new);
         }
+        // What is left of a front blurs a leak so much that a leak which fits far better can still lose by its cost.
+        let fits_better = |rival: &rivals::Rival| {
+            rival.is_loss()
+                && explanation.best().solution.misfit - rival.solution.misfit > priors::SUSPECT
+        };
+        if self.fronts.allowance > 0.0
+            && explanation.outcome == Outcome::NoLoss
+            && explanation.rivals.iter().any(fits_better)
+        {
+            self.doubt.get_or_insert(Undecided::Front(self.fronts.time));
+        }
         let summaries: &mut Vec<details::Change> =
             self.evidence.details.changes.get_or_insert_default();
         summaries.push(explanation.summary(model, when));

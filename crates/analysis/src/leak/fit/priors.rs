@@ -112,6 +112,8 @@ pub(super) const SLOW_COINCIDENCE: f64 = 8.0;
 
 /// A leak is given above this probability, and ruled out below 1 less it.
 pub(super) const SURE: f64 = 0.9;
+/// After a temperature front, a leak is not ruled out if its χ² is lower by this: chance does so once in 20 times.
+pub(super) const SUSPECT: f64 = 6.0;
 /// An explanation is rejected if so small a share of true ones would fit as badly.
 pub(super) const MISFIT: f64 = 1e-4;
 /// The chance that noise alone makes a step at one block.
