@@ -197,3 +197,18 @@ fn a_run_says_when_its_leak_interlock_was_blind() {
         .exits(0)
         .says("could not have tripped");
 }
+
+/// The example rig's converter is coarse, so a quiet tap's mean rests on one code for many seconds.
+#[test]
+fn a_quiet_tap_is_not_taken_for_a_frozen_one() {
+    let lab = Lab::quiet();
+    let plan = lab.read("plans/leak-sweep.toml");
+    lab.write(
+        "plans/sweep.toml",
+        plan.split("[[analysis]]").next().unwrap(),
+    )
+    .run("run plans/sweep.toml --sim")
+    .exits(0);
+    let told: i64 = lab.query("SELECT count(*) FROM events WHERE text LIKE '%leak watch%'");
+    assert_eq!(told, 0);
+}

@@ -91,11 +91,13 @@ fn the_examples_pass_check_and_the_first_run_completes() {
     lab.write("rigs/mail-password.txt", "secret");
     let level = "[devices.tank]\nprofile = 'level.toml'\nport = 'spare'\n[channels.level]\nquantity = 'level'\ndevice = 'tank'\ninput = 'level'\n";
     lab.append(RIG, &example("safety"))
-        .append(RIG, &example("leak-watch"))
         .append(RIG, &example("daemon"));
     lab.append(RIG, &example("simulator"))
         .append(RIG, level)
         .write("rigs/mine.toml", lab.read(RIG));
+    lab.append("rigs/water-line.toml", &example("leak-watch"))
+        .run("check rigs/water-line.toml")
+        .exits(0);
     let [sweep, conditions, search] = examples("plans");
     let leak = "[[step]]\nset = { leak_valve = '$opening' }\n[[analysis]]\nkind = 'leak'\nreference = 'first'";
     lab.append(RIG, &example("formulas")).plan(&format!(

@@ -68,6 +68,7 @@ pub struct LeakAlarm {
 struct Gathered {
     values: Vec<f64>,
     last: Option<(f64, f64)>,
+    has_moved: bool,
 }
 
 enum Worker {
@@ -223,6 +224,7 @@ impl<'a> LiveLeaks<'a> {
                 .min((gathered.values.len() - 1) / 2);
             let middle = &gathered.values[ends..gathered.values.len() - ends];
             gathered.last = Some((now, middle.iter().sum::<f64>() / middle.len() as f64));
+            gathered.has_moved = gathered.values.first() != gathered.values.last();
             gathered.values.clear();
         }
     }
@@ -360,6 +362,11 @@ impl<'a> LiveLeaks<'a> {
                 .sensors
                 .all()
                 .map(|id| reading(id).unwrap_or(f64::NAN))
+                .collect(),
+            has_moved: self
+                .sensors
+                .all()
+                .map(|id| self.gathered[id].has_moved)
                 .collect(),
             kelvin,
             is_mixed: self

@@ -166,7 +166,8 @@ fn bad_requests_name_their_cause() {
     ));
     assert!(
         undecided["leaks"].is_null()
-            && undecided["reason"]
+            && undecided["reason"].is_string()
+            && undecided["methods"][0]["reason"]
                 .as_str()
                 .unwrap()
                 .contains("too few taps")

@@ -43,6 +43,10 @@ fn watched(record: &Record, valves: impl Fn(f64) -> Valves) -> Vec<WatchStatus> 
         watch.take(Second {
             t,
             readings: series.iter().map(|series| mean(series)).collect(),
+            has_moved: series
+                .iter()
+                .map(|series| series.values()[10 * second] != series.values()[10 * second + 9])
+                .collect(),
             kelvin: line.temperature.as_ref().map(mean),
             valves: valves(t),
             is_mixed: false,

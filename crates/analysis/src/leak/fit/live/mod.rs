@@ -49,6 +49,8 @@ pub struct Second {
     pub t: f64,
     /// For each sensor, in Pa gauge or m3/s. NaN if it has no good reading.
     pub readings: Vec<f64>,
+    /// For each sensor, whether its samples differed within this second. A coarse converter's mean can rest on one code.
+    pub has_moved: Vec<bool>,
     pub kelvin: Option<f64>,
     pub valves: Valves,
     /// Whether gas or a second liquid flows too.
@@ -222,7 +224,13 @@ impl LeakWatch {
             _ if self.seconds.len() < SILENT => None,
             [] => Some((*sensor, "gives no good readings")),
             all if all.len() == SILENT
-                && (0.5..1.5).contains(hold)
+                && (0.5..1.1).contains(hold)
+                && !self
+                    .seconds
+                    .iter()
+                    .rev()
+                    .take(SILENT)
+                    .any(|second| second.has_moved[*sensor])
                 && all.iter().all(|one| *one == all[0]) =>
             {
                 Some((*sensor, "keeps one value"))
