@@ -28,7 +28,9 @@ const WANDERS: [(f64, f64); 15] = [
 const TRENDS: usize = 10;
 const SHAPES: usize = 3;
 /// Of having any one wander or trend, against having none.
-const COST: f64 = 3.0;
+const COST: f64 = 4.0;
+/// What is added to that for the estimates themselves. A drift that the series only hints at widens them, but hardly moves them.
+const COST_TO_MOVE: f64 = 4.0;
 /// An amount that is less likely than the best by this cost is left out, and so is any after this many.
 const UNLIKELY: f64 = 6.0;
 const MOST_KEPT: usize = 6;
@@ -333,8 +335,15 @@ impl Drifting<'_> {
 
     /// Paths are counted from the block `origin`.
     pub(super) fn smoothed(&self, origin: usize) -> Vec<Smoothed> {
-        let mut all: Vec<(Vec<Smoothed>, f64)> = self
-            .likely()
+        let likely = self.likely();
+        let pull = |(amounts, weight): &(Amounts, f64)| {
+            let parts =
+                f64::from(u8::from(amounts.wander > 0.0) + u8::from(amounts.first_slope > 0.0));
+            weight * (-0.5 * COST_TO_MOVE * parts).exp()
+        };
+        let pulls: Vec<f64> = likely.iter().map(pull).collect();
+        let total: f64 = pulls.iter().sum();
+        let mut all: Vec<(Vec<Smoothed>, f64)> = likely
             .into_iter()
             .map(|(amounts, weight)| (self.smooth(amounts), weight))
             .collect();
@@ -353,7 +362,11 @@ impl Drifting<'_> {
                 .sum::<f64>()
         };
         let mixed = |of: fn(&Smoothed) -> Estimate, block: usize| {
-            let value = average(&|one| of(one).value, block);
+            let pulled = all.iter().zip(&pulls);
+            let value = pulled
+                .map(|((smoothed, _), pull)| pull * of(&smoothed[block]).value)
+                .sum::<f64>()
+                / total;
             Estimate {
                 value,
                 variance: average(
