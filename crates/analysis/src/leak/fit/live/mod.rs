@@ -220,11 +220,16 @@ impl LeakWatch {
 
     /// Without a sensor that has fallen silent, or that was noisy and now keeps one value.
     fn with_working_sensors(&mut self, learned: Learned) -> Option<Learned> {
+        // With one sample in a second, only a sensor that hardly ever repeats itself can be seen to freeze.
+        let longest_hold = |sensor: usize| {
+            let is_fast = self.seconds.iter().any(|second| second.has_moved[sensor]);
+            if is_fast { 1.5 } else { 1.1 }
+        };
         let fault = |(sensor, hold): (&usize, &f64)| match &self.column(*sensor, 0..SILENT)[..] {
             _ if self.seconds.len() < SILENT => None,
             [] => Some((*sensor, "gives no good readings")),
             all if all.len() == SILENT
-                && (0.5..1.1).contains(hold)
+                && (0.5..longest_hold(*sensor)).contains(hold)
                 && !self
                     .seconds
                     .iter()
