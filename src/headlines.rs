@@ -63,6 +63,12 @@ fn cells(analysis: &Analysis, brief: &Brief) -> Vec<Cell> {
             .chain(answer)
             .collect();
     }
+    if let Brief::Own(_, values) = brief {
+        return values
+            .iter()
+            .flat_map(|(name, own)| own.columns(name))
+            .collect();
+    }
     let cell = |headline: &Headline| {
         Some((
             headline.column?.to_owned(),

@@ -137,6 +137,8 @@ fn carry_out(
         Command::Delete { runs, sound, yes } => commands::delete(&runs, sound, yes, &db, output),
         Command::Show { run } => commands::show(run, &db, output),
         Command::Analyze { analysis, store } => commands::analyze(analysis, store, &db, output),
+        Command::Table(arguments) => commands::table(arguments, &db, output),
+        Command::Plot(arguments) => commands::plot(arguments, &db, output),
         Command::Import(arguments) => commands::import(&arguments, &db, output),
         Command::Replay(arguments) => commands::replay(&arguments, &db, output),
         Command::Export(arguments) => commands::export(&arguments, &db, output),

@@ -29,8 +29,8 @@ pub use event::{Block, Event, InterlockState, Trip};
 pub use live::{Daq, NotConnected};
 pub use probe::{Finding, Probe, ProbeReading, Timing, listen, probe, zero_instrument};
 pub use protocols::{
-    Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, wait_for_programs,
-    watch_programs,
+    Family, ProgramEvent, ProgramId, Replayed, TraceLine, end_orphans, run_to_end,
+    wait_for_programs, watch_programs,
 };
 pub use replay::replay_trace;
 pub use safe::{SafeState, Unconfirmed, longest_making_safe};

@@ -11,6 +11,8 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "rigs/water-line.toml",
     "rigs/oil-gas-line.toml",
     "rigs/riser-loop.toml",
+    "rigs/holdup-loop.toml",
+    "plans/paper.toml",
     "plans/riser-leaks.toml",
     "plans/leak-methods.toml",
     "plans/two-phase-leak.toml",

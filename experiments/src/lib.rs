@@ -38,7 +38,8 @@ pub use examples::EXAMPLES;
 pub(crate) use own_program::own_program;
 pub use procedures::instruments::{probe, replay_trace, serve, serve_with};
 pub use procedures::{
-    Average, CalibrateError, average, read_points, save_zeros, valve_points, zero,
+    Average, CalibrateError, ProbeEnds, average, probe_ends, read_points, save_probe_ends,
+    save_zeros, valve_points, zero,
 };
 pub use replay::{Replay, ReplayError};
 pub use runner::Waiting;

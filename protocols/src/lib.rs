@@ -6,6 +6,7 @@
 mod child;
 mod drivers;
 mod endpoint;
+mod errand;
 mod error;
 mod family;
 mod instrument;
@@ -20,6 +21,7 @@ pub use child::{Program, ProgramEvent, wait_for_programs, watch_programs};
 pub(crate) use drivers::Addressing;
 pub use drivers::{OMEGA_RATES, Protocol, Rates, Route, StreamSettings, Values};
 pub use endpoint::{Endpoint, LineSettings, Link, Parity, com_name, serial_ports};
+pub use errand::run_to_end;
 pub use error::{DeviceError, OpenError};
 pub use family::{Family, ProgramId, end_orphans};
 pub(crate) use instrument::Begun;

@@ -1,6 +1,7 @@
 """Write a device driver for flowloop: subclass `Driver`, and call its `run`.
 
-`flowloop.data` reads a database, and `flowloop.daemon` gives plans to a running daemon.
+`flowloop.data` reads a database, `flowloop.analysis` makes a function an analysis of each run, and `flowloop.daemon`
+gives plans to a running daemon.
 """
 
 from .driver import Driver

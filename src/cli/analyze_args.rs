@@ -56,7 +56,15 @@ pub(crate) enum Analysis {
         #[arg(long, value_name = "RATE", value_parser = stability)]
         stability: Option<f64>,
     },
-    /// A campaign's tables, correlations, repeatability and leak scores
+    /// Run one of your own analyses, which the rig file names, on a stored run
+    Own {
+        name: String,
+        run: i64,
+        /// The rig file that names its program [default: the one that the run's plan took it from]
+        #[arg(long)]
+        rig: Option<PathBuf>,
+    },
+    /// A campaign beside the correlations, its drift-flux fit, repeatability and leak scores
     #[command(mut_arg("source", |source| source.index(1).required(false).default_value(Analysis::LATEST).help("Any run of the campaign, or the first of several runs or files")))]
     Campaign {
         #[command(flatten)]
@@ -67,6 +75,9 @@ pub(crate) enum Analysis {
         /// Count every rise and fall of this size as a slug
         #[arg(long, value_name = "SIZE", value_parser = size)]
         min_height: Option<Quantity>,
+        /// Also show the tables and fits of Noguera Polania's thesis
+        #[arg(long)]
+        thesis: bool,
     },
 }
 

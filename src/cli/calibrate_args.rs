@@ -45,6 +45,22 @@ pub(crate) enum Calibrate {
         #[arg(long, requires = "channel", conflicts_with = "save")]
         instrument: bool,
     },
+    /// Measure what holdup and void probes give in an empty or in a full pipe
+    Probes {
+        /// How the pipe is now
+        pipe: Filling,
+        #[arg(long)]
+        rig: PathBuf,
+        /// [default: every probe]
+        #[arg(long, value_name = "NAME")]
+        channel: Vec<String>,
+        /// Seconds to average for
+        #[arg(long = "for", value_name = "S", default_value_t = 10.0, value_parser = averaging)]
+        seconds: f64,
+        /// Write each signal into the rig file
+        #[arg(long)]
+        save: bool,
+    },
     /// Fit the leak valve's flow at 1 bar against its opening
     Valve {
         /// Leak runs, or a CSV file headed like "opening [%],flow [g/s],pressure [kPa]"
@@ -113,6 +129,12 @@ pub(crate) enum Shape {
     Linear,
     Polynomial,
     Table,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+pub(crate) enum Filling {
+    Empty,
+    Full,
 }
 
 fn averaging(text: &str) -> Result<f64, String> {

@@ -23,7 +23,9 @@ const GROUPS: [(&str, &[&str]); 8] = [
     ),
     (
         "Look at results",
-        &["runs", "show", "analyze", "report", "journal"],
+        &[
+            "runs", "show", "analyze", "table", "plot", "report", "journal",
+        ],
     ),
     (
         "Add to runs, and put them right",

@@ -7,19 +7,21 @@ mod daemon_args;
 mod datasets_args;
 mod design_args;
 pub(crate) mod help;
+mod paper_args;
 mod reading_args;
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 pub(crate) use analyze_args::Analysis;
-pub(crate) use calibrate_args::{Calibrate, Fitting, Shape};
+pub(crate) use calibrate_args::{Calibrate, Filling, Fitting, Shape};
 pub(crate) use changes_args::{Change, Correct};
 use clap::{Args, Parser, Subcommand};
 pub(crate) use daemon_args::{Moment, Order, Record};
 pub(crate) use datasets_args::{Export, Filter, Import, Layout, Replay, Units};
 pub(crate) use design_args::Design;
 use experiments::Rehearsal;
+pub(crate) use paper_args::{Plot, Rows, Table};
 use plan::Span;
 pub(crate) use reading_args::ReadingArgs;
 
@@ -123,7 +125,7 @@ pub(crate) enum Command {
     },
     /// List the instrument profiles, or print one to start your own from
     Profiles { name: Option<String> },
-    /// Calibrate sensors, the leak valve and bends
+    /// Calibrate sensors, probes, the leak valve and bends
     #[command(subcommand)]
     Calibrate(Calibrate),
     /// List the stored runs with their results, or search them
@@ -140,6 +142,10 @@ pub(crate) enum Command {
         #[arg(long, global = true)]
         store: bool,
     },
+    /// A paper's table: a row for each condition, with means and 95 % uncertainties over the repeats
+    Table(Table),
+    /// A paper's figure of those rows, or the flow-pattern map, as SVG, PDF or PNG
+    Plot(Plot),
     /// Store data files from elsewhere as runs
     Import(Import),
     /// Play a run or a data file through virtual instruments, as if it were live

@@ -3,13 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use evaluation::{
-    Summary, analysis_against_all, campaign_request, campaign_runs, find_reference, from_plan,
-    holder_of_tables, with_references,
+    Recording, Summary, analysis_against_all, analysis_of, campaign_request, campaign_runs,
+    find_reference, from_plan, holder_of_tables, with_references,
 };
 use plan::{Kind, Reference, Request};
+use report::paper::{self, PaperTable};
 use report::view;
-use rig::Units;
-use serde_json::json;
+use results::Source;
+use rig::{OwnAnalysis, Rig, Units};
 use store::{Database, NewResult};
 
 use super::changes;
@@ -23,19 +24,31 @@ pub(crate) fn analyze(
     database: &Path,
     output: Output,
 ) -> Result<(), Failure> {
-    let mut asked = asked(analysis);
-    let run = run_number(&asked.source.source);
-    if is_stored && (run.is_none() || asked.source.rig.is_some() || !asked.others.is_empty()) {
-        let why = "--store needs one stored run, with the rig that it was recorded on; import a file first, or correct the run's rig with `flowloop correct`";
-        return Err(Failure::Usage(why.to_owned()));
-    }
-    let (result, rests_on, units) = match asked.request.kind {
-        Kind::Campaign => campaign(&mut asked, database)?,
-        _ => of_one(&mut asked, database)?,
+    let (run, request, (result, rests_on, units)) = match asked(analysis) {
+        Wanted::Own { name, run, rig } => {
+            let request = own_request(&name, run, rig.as_deref(), database)?;
+            let recording = Recording::of_run(database, run)?;
+            let result = analysis_of(&recording, &recording, &request)?;
+            (Some(run), request, (result, Vec::new(), recording.units()))
+        }
+        Wanted::BuiltIn(mut asked) => {
+            let run = run_number(&asked.source.source);
+            if is_stored
+                && (run.is_none() || asked.source.rig.is_some() || !asked.others.is_empty())
+            {
+                let why = "--store needs one stored run, with the rig that it was recorded on; import a file first, or correct the run's rig with `flowloop correct`";
+                return Err(Failure::Usage(why.to_owned()));
+            }
+            let done = match asked.request.kind {
+                Kind::Campaign => campaign(&mut asked, database)?,
+                _ => of_one(&mut asked, database)?,
+            };
+            (run, asked.request, done)
+        }
     };
     if let Some(run) = run.filter(|_| is_stored) {
         let editor = changes::editor(database)?;
-        let holder = if asked.request.kind == Kind::Campaign {
+        let holder = if request.kind == Kind::Campaign {
             holder_of_tables(&editor, run)?
         } else {
             None
@@ -43,7 +56,7 @@ pub(crate) fn analyze(
         let run = holder.unwrap_or(run);
         let (name, replaces) = editor.add_result(
             run,
-            NewResult::new(&result, Some(json!(asked.request)), rests_on),
+            NewResult::new(&result, Some(request.stored()), rests_on),
         )?;
         changes::Followed::of(&editor, &changes::campaigns_of(&editor, &[run])?)?;
         let earlier = if replaces {
@@ -55,8 +68,63 @@ pub(crate) fn analyze(
             "The result is stored with run {run}, as its current {name}.{earlier}"
         ));
     }
+    // The table is of the results that the runs have.
+    let has_other_settings = request.window.is_some() || request.from.or(request.to).is_some();
     output.result(&result.to_json(), || {
-        view::result_details(&result, &units).to_string()
+        let table = table_of(&result, database)
+            .filter(|_| !has_other_settings)
+            .map(|table| table.text() + "\n");
+        (table.unwrap_or_default() + view::result_details(&result, &units)).to_string()
+    })
+}
+
+/// The table that leads a campaign of stored runs.
+fn table_of(result: &results::Analysis, database: &Path) -> Option<PaperTable> {
+    let results::Analysis::Campaign(campaign) = result else {
+        return None;
+    };
+    let run = |point: &results::campaign::Point| match point.source.clone().into() {
+        Source::Run(run) => Some(run),
+        Source::File(_) => None,
+    };
+    let runs: Vec<i64> = campaign.points.iter().map(run).collect::<Option<_>>()?;
+    let database = Database::open(database).ok()?;
+    let request = paper::of_plan(&database, *runs.first()?).ok()?.table;
+    PaperTable::of(&database, &runs, &request.unwrap_or_default()).ok()
+}
+
+/// With the program of the rig file that is given, or else with the one that the run was analysed by.
+fn own_request(
+    name: &str,
+    run: i64,
+    rig: Option<&Path>,
+    database: &Path,
+) -> Result<Request, Failure> {
+    let all: Vec<OwnAnalysis> = match rig {
+        Some(rig) => Rig::load(rig)?.analyses,
+        None => {
+            let requests = Database::open(database)?
+                .run(run)?
+                .versions
+                .into_iter()
+                .rev()
+                .filter_map(|own| own.request);
+            requests
+                .filter_map(|json| serde_json::from_value::<Request>(json).ok()?.own)
+                .collect()
+        }
+    };
+    let help = match (rig, all.is_empty()) {
+        (None, _) => "name the rig file that has it with --rig".to_owned(),
+        (Some(_), true) => format!("add [analyses.{name}] to the rig file"),
+        (Some(_), false) => labfile::suggest(name, all.iter().map(|own| own.name.as_str())),
+    };
+    let own = all.into_iter().find(|own| own.name == name);
+    Ok(Request {
+        own: Some(own.ok_or(Failure::Usage(format!(
+            "there is no analysis \"{name}\"; {help}"
+        )))?),
+        ..Request::new(Kind::Own)
     })
 }
 
@@ -130,11 +198,21 @@ struct Asked {
     reference: Vec<std::path::PathBuf>,
 }
 
-fn asked(analysis: Analysis) -> Asked {
+enum Wanted {
+    BuiltIn(Box<Asked>),
+    Own {
+        name: String,
+        run: i64,
+        rig: Option<PathBuf>,
+    },
+}
+
+fn asked(analysis: Analysis) -> Wanted {
     let mut request = Request::new(Kind::Stats);
     let mut against = None;
     let mut others = Vec::new();
     let mut source = match analysis {
+        Analysis::Own { name, run, rig } => return Wanted::Own { name, run, rig },
         Analysis::Stats {
             source,
             paired_with,
@@ -177,8 +255,10 @@ fn asked(analysis: Analysis) -> Asked {
             source,
             more,
             min_height,
+            thesis,
         } => {
             request.kind = Kind::Campaign;
+            request.thesis = thesis;
             request.min_height = min_height;
             others = more;
             source
@@ -204,12 +284,12 @@ fn asked(analysis: Analysis) -> Asked {
     request.from = source.from;
     request.to = source.to;
     request.baseline = baseline;
-    Asked {
+    Wanted::BuiltIn(Box::new(Asked {
         request,
         source,
         others,
         reference,
-    }
+    }))
 }
 
 /// A run by itself stands for its whole campaign.

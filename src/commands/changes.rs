@@ -25,8 +25,12 @@ pub(super) fn campaigns_of(database: &store::Database, runs: &[i64]) -> Result<V
         .collect()
 }
 
-fn follow(editor: &Editor, campaigns: &[i64]) -> Result<Vec<Renewed>, Failure> {
-    let (renewed, warnings) = report::follow_change(editor, campaigns)?;
+fn follow(
+    editor: &Editor,
+    campaigns: &[i64],
+    fixed: Option<&Rig>,
+) -> Result<Vec<Renewed>, Failure> {
+    let (renewed, warnings) = report::follow_change(editor, campaigns, fixed)?;
     warnings.iter().for_each(warn);
     Ok(renewed)
 }
@@ -36,7 +40,7 @@ pub(super) struct Followed(Vec<FigureChange>);
 
 impl Followed {
     pub(super) fn of(editor: &Editor, campaigns: &[i64]) -> Result<Self, Failure> {
-        Self::showing(editor, &follow(editor, campaigns)?)
+        Self::showing(editor, &follow(editor, campaigns, None)?)
     }
 
     fn showing(editor: &Editor, renewed: &[Renewed]) -> Result<Self, Failure> {
@@ -104,7 +108,7 @@ fn restore(run: i64, number: usize, database: &Path, output: Output) -> Result<(
     let editor = editor(database)?;
     let before = editor.run(run)?;
     let store::Version { name, outdated, .. } = editor.restore(run, number)?;
-    follow(&editor, &[before.campaign])?;
+    follow(&editor, &[before.campaign], None)?;
     let result_in = |run: &Run| {
         let (_, result) = run
             .current_results()
@@ -196,8 +200,16 @@ pub(super) fn correct(arguments: &Correct, database: &Path, output: Output) -> R
         }
         None => editor.undo_correction(&ids)?,
     }
-    let followed = Followed::of(&editor, &campaigns_of(&editor, &ids)?)?;
+    let followed = Followed::showing(
+        &editor,
+        &follow(&editor, &campaigns_of(&editor, &ids)?, rig.as_ref())?,
+    )?;
     let runs = stored::read_runs(&editor, &ids)?;
+    for run in &runs {
+        run.doubts
+            .iter()
+            .for_each(|doubt| warn(format!("doubt about run {}: {doubt}", run.id)));
+    }
     let changed = runs
         .iter()
         .zip(before)

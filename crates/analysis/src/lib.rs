@@ -13,6 +13,7 @@ mod series;
 mod slugs;
 mod spectrum;
 mod stats;
+mod steadiness;
 pub mod stored;
 
 pub use detection::{Detection, SizeLaw, Spread};
@@ -22,12 +23,16 @@ pub use leak::{
     Second, Sensor, Sound, TRACE_OF_GAS, Tap, Valves, Verdict, WatchState, WatchStatus, details,
 };
 pub use series::{Series, Thinned};
-pub use slugs::{Motion, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs, count_slugs};
+pub use slugs::{
+    DriftFlux, Motion, Passages, Population, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs,
+    count_slugs,
+};
 pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{
     Component, Distribution, PairedTest, Stats, TTest, describe, describe_with, distribution,
     paired_test,
 };
+pub use steadiness::{Swing, Trend};
 
 /// Why an analysis could not be carried out at all.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -41,4 +46,4 @@ pub enum AnalysisError {
     #[error("a segment must be from 8 to 4194304 samples, not {0}")]
     SegmentSize(usize),
 }
-pub use numeric::StraightLine;
+pub use numeric::{StraightLine, mean, student, variance};

@@ -2,12 +2,12 @@
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-pub(crate) fn mean(values: &[f64]) -> f64 {
+pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }
 
 /// Sample variance, dividing by n - 1.
-pub(crate) fn variance(values: &[f64]) -> f64 {
+pub fn variance(values: &[f64]) -> f64 {
     let centre = mean(values);
     values.iter().map(|v| (v - centre).powi(2)).sum::<f64>() / (values.len() as f64 - 1.0)
 }
@@ -69,7 +69,7 @@ pub(crate) fn spread(values: &[f64]) -> f64 {
 }
 
 /// How many standard errors a 95 % interval reaches to each side.
-pub(crate) fn student(freedom: f64) -> f64 {
+pub fn student(freedom: f64) -> f64 {
     let student = StudentsT::new(0.0, 1.0, freedom)
         .ok()
         .filter(|_| freedom < 1e5);

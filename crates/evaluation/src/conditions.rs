@@ -149,7 +149,7 @@ impl Recording {
     }
 
     /// The mean of the phase's thermometer, or of the liquid's, or else the rig file's temperature.
-    fn kelvin(&self, phase: Phase, window: &Range<f64>) -> Result<f64, AnalyseError> {
+    pub(crate) fn kelvin(&self, phase: Phase, window: &Range<f64>) -> Result<f64, AnalyseError> {
         for phase in [phase, Phase::Liquid] {
             let measured = self
                 .thermometer(phase, window)?

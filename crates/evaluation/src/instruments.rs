@@ -78,6 +78,32 @@ impl Recording {
         meters
     }
 
+    /// The channels of a holdup or a void fraction, in order along the pipe.
+    pub(crate) fn probes(&self) -> Vec<&Channel> {
+        let kinds = [Measured::VoidFraction, Measured::Holdup].into_iter();
+        let of_kind = |kind| [Phase::Liquid, Phase::Gas].map(|phase| self.measuring(kind, phase));
+        let mut probes: Vec<&Channel> = kinds.flat_map(of_kind).flatten().collect();
+        probes.sort_by(|a, b| {
+            a.position
+                .unwrap_or(f64::MAX)
+                .total_cmp(&b.position.unwrap_or(f64::MAX))
+        });
+        probes
+    }
+
+    /// Whether its value comes from people alone: it is given, or is a formula of channels that are.
+    pub(crate) fn is_given(&self, channel: &Channel) -> bool {
+        let Some(layout) = self.layout.as_ref().filter(|_| channel.given.is_none()) else {
+            return channel.given.is_some();
+        };
+        let sources = layout
+            .named_by(channel)
+            .into_iter()
+            .map(|source| &layout.channels[source]);
+        let sources: Vec<&Channel> = sources.filter(|source| source.formula.is_none()).collect();
+        !sources.is_empty() && sources.iter().all(|source| source.given.is_some())
+    }
+
     /// A phase's first thermometer, whose readings in a window must be in kelvin.
     pub fn thermometer(
         &self,

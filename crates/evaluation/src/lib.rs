@@ -4,8 +4,11 @@ mod bend;
 mod campaign;
 mod conditions;
 mod correction;
+mod doubts;
+mod flow;
 mod instruments;
 mod leak;
+mod own;
 pub mod recording;
 mod reference;
 mod revise;
@@ -16,6 +19,7 @@ mod slugs;
 mod spectrum;
 pub mod stats;
 mod stored_calibration;
+pub mod table;
 
 use std::ops::Range;
 
@@ -89,6 +93,9 @@ pub enum AnalyseError {
     /// Why a condition or a name for choosing runs cannot be used.
     #[error("{0}")]
     Selection(String),
+    /// Why a user's own program gave no result.
+    #[error("{0}")]
+    Own(String),
     #[error("{0}: {1}")]
     Unsuitable(String, &'static str),
     #[error("its baseline, {0}, {1}; to take another, give --reference")]
@@ -200,6 +207,7 @@ pub fn analysis_against_all(
                 .into(),
             )
         }
+        Kind::Own => Analysis::Own(own::of_run(recording, request.own.as_ref(), scope)?.into()),
         Kind::Slugs => {
             Analysis::Slugs(slugs::of_channel(recording, request, &window, scope)?.into())
         }

@@ -4,7 +4,8 @@ use std::path::Path;
 
 use plan::{Kind, Reference, Request};
 use results::{Analysis, Source};
-use serde_json::{Value, json};
+use rig::{OwnAnalysis, Rig};
+use serde_json::Value;
 use store::{Database, Editor, NewResult, Pending, Run};
 
 use crate::{
@@ -25,7 +26,7 @@ impl Analysed {
         match &self.outcome {
             Ok(analysis) => analysis.clone(),
             Err(error) => Analysis::failed(
-                self.request.kind.name(),
+                self.request.name(),
                 self.request.channel.clone(),
                 error.to_string(),
             ),
@@ -35,7 +36,7 @@ impl Analysed {
     pub fn to_store(&self) -> NewResult {
         NewResult::new(
             &self.analysis(),
-            Some(json!(self.request)),
+            Some(self.request.stored()),
             self.rests_on.clone(),
         )
     }
@@ -83,7 +84,7 @@ fn against_references(
         .transpose()?;
     if first == Some(run) && recording.windows.len() < 2 && request.baseline.is_none() {
         return Ok(Analysis::failed(
-            request.kind.name(),
+            request.name(),
             request.channel.clone(),
             "this run is the baseline for the others".to_owned(),
         ));
@@ -130,7 +131,7 @@ pub fn from_plan(run: &Run, asked: &Request) -> Request {
     };
     // The statistics of one channel are no starting point for those of another, or of all.
     let suits = |planned: &Request| {
-        planned.kind == asked.kind
+        planned.name() == asked.name()
             && (asked.kind != Kind::Stats
                 || planned.channel.is_none()
                 || planned.channel == asked.channel)
@@ -177,12 +178,31 @@ pub struct Renewed {
     pub after: Analysis,
 }
 
-fn renew(editor: &Editor, pending: &Pending) -> Result<(Analysis, Vec<i64>), AnalyseError> {
+/// A corrected rig file's program is taken if it is another, or if the first file has gone. A copy of that file in
+/// another folder would not find the script.
+fn take_program_from(fixed: &Rig, own: &mut OwnAnalysis) {
+    let before = OwnAnalysis::in_file(&own.rig_file, &own.name);
+    let is_new = |new: &&OwnAnalysis| {
+        new.name == own.name
+            && before
+                .as_ref()
+                .is_none_or(|before| before.command != new.command)
+    };
+    if let Some(new) = fixed.analyses.iter().find(is_new) {
+        *own = new.clone();
+    }
+}
+
+fn renew(
+    editor: &Editor,
+    pending: &Pending,
+    fixed: Option<&Rig>,
+) -> Result<(Analysis, Vec<i64>), AnalyseError> {
     let before = Analysis::from_json(&pending.before);
     let has_file = before
         .scope()
         .is_some_and(|scope| matches!(scope.baseline_source, Some(Source::File(_))));
-    let request = match (
+    let mut request = match (
         &before,
         request_behind(pending.request.as_ref(), &pending.before),
     ) {
@@ -204,6 +224,9 @@ fn renew(editor: &Editor, pending: &Pending) -> Result<(Analysis, Vec<i64>), Ana
         }
         (_, None) => return Ok((before, Vec::new())),
     };
+    if let Some((fixed, own)) = fixed.zip(request.own.as_mut()) {
+        take_program_from(fixed, own);
+    }
     let analysed = analyse_run(editor.path(), pending.run, &request, &drop);
     // A database that cannot be read now says nothing of the run.
     if let Err(AnalyseError::Store(error)) = &analysed.outcome
@@ -218,10 +241,20 @@ fn renew(editor: &Editor, pending: &Pending) -> Result<(Analysis, Vec<i64>), Ana
 }
 
 /// Works out every result that a change has put out of date, and gives those that have come out differently.
-pub fn bring_up_to_date(editor: &Editor) -> Result<Vec<Renewed>, AnalyseError> {
+/// `fixed` is the rig of a correction that has just been made.
+pub fn bring_up_to_date(
+    editor: &Editor,
+    fixed: Option<&Rig>,
+) -> Result<Vec<Renewed>, AnalyseError> {
+    for run in editor.unchecked_runs()? {
+        editor.replace_doubts(
+            run,
+            &Recording::of_run(editor.path(), run)?.doubts_in_words(),
+        )?;
+    }
     let mut renewed = Vec::new();
     while let Some(pending) = editor.next_pending()? {
-        let (after, rests_on) = renew(editor, &pending)?;
+        let (after, rests_on) = renew(editor, &pending, fixed)?;
         if editor.settle(&pending, &after.to_json(), &rests_on)? {
             renewed.push(Renewed {
                 run: pending.run,

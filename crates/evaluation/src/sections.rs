@@ -16,6 +16,15 @@ pub struct Section<'a> {
     pub sources: Vec<&'a Channel>,
 }
 
+impl Section<'_> {
+    pub(crate) fn source_names(&self) -> Vec<&str> {
+        self.sources
+            .iter()
+            .map(|source| source.name.as_str())
+            .collect()
+    }
+}
+
 /// The straight pipe that loses as much as the pipe between two places, if it were all of one bore.
 pub(crate) fn length_between(from: f64, to: f64, layout: &Layout) -> f64 {
     layout.pipe.as_ref().map_or(to - from, |pipe| {
@@ -24,33 +33,36 @@ pub(crate) fn length_between(from: f64, to: f64, layout: &Layout) -> f64 {
 }
 
 impl Recording {
-    /// In order along the pipe. Two taps have the rig's name for their difference, or else one made of theirs.
+    /// It has the rig's name for their difference, or else one made of theirs.
+    pub(crate) fn section_of<'a>(
+        &self,
+        taps @ [first, second]: [&'a Channel; 2],
+    ) -> Option<Section<'a>> {
+        let layout = self.layout.as_ref()?;
+        let names = taps.map(|tap| &tap.name);
+        let named = layout.channels.iter().find(|channel| {
+            channel
+                .difference
+                .is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names)
+        });
+        let name = named.map_or_else(
+            || format!("{}-{}", names[0], names[1]),
+            |channel| channel.name.clone(),
+        );
+        Some(Section {
+            name,
+            from: first.position?,
+            to: second.position?,
+            sources: taps.to_vec(),
+        })
+    }
+
+    /// In order along the pipe.
     pub fn sections(&self) -> Vec<Section<'_>> {
-        let Some(layout) = &self.layout else {
-            return Vec::new();
-        };
-        let of_taps = |taps @ [first, second]: [_; 2]| {
-            let names = taps.map(|tap: &Channel| &tap.name);
-            let named = layout.channels.iter().find(|channel| {
-                channel
-                    .difference
-                    .is_some_and(|pair| pair.map(|index| &layout.channels[index].name) == names)
-            });
-            let name = named.map_or_else(
-                || format!("{}-{}", names[0], names[1]),
-                |channel| channel.name.clone(),
-            );
-            Some(Section {
-                name,
-                from: first.position?,
-                to: second.position?,
-                sources: taps.to_vec(),
-            })
-        };
         let mut sections: Vec<Section> = self
             .tap_pairs()
             .into_iter()
-            .filter_map(of_taps)
+            .filter_map(|taps| self.section_of(taps))
             .chain(self.transmitters())
             .collect();
         sections.sort_by(|a, b| a.from.total_cmp(&b.from));

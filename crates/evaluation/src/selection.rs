@@ -9,6 +9,7 @@ use physics::Quantity;
 use results::Brief;
 use results::brief::ChannelMean;
 use results::headline::{Headline, result_names};
+use results::own::OwnValue;
 use serde_json::Value;
 use store::{Database, Listed};
 
@@ -20,6 +21,8 @@ pub enum Fact<'a> {
     /// With its unit, which is SI or per cent.
     Number(f64, &'static str),
     Mean(&'a ChannelMean),
+    /// A number from a user's own analysis, in SI.
+    Own(f64, &'a OwnValue),
     /// One of a channel's choices.
     Word(&'a str),
 }
@@ -30,7 +33,8 @@ impl Fact<'_> {
             Self::Written(text) => return text.to_string(),
             Self::Word(word) => return (*word).to_owned(),
             Self::Number(value, unit) => (value, *unit),
-            Self::Mean(ChannelMean(_, value, unit)) => (
+            Self::Own(_, own) => return own.text().unwrap_or_default(),
+            Self::Mean(ChannelMean(_, value, unit, _)) => (
                 value,
                 unit.as_deref()
                     .filter(|unit| *unit != "1")
@@ -62,6 +66,7 @@ pub fn facts(Listed { run, briefs }: &Listed) -> Vec<Named<'_>> {
                     .any(|correction| correction.undone_utc.is_none()),
             ),
         ),
+        ("doubts", Fact::Number(run.doubts.len() as f64, "")),
         ("warnings", Fact::Number(run.warnings.len() as f64, "")),
     ];
     let date = run
@@ -95,6 +100,7 @@ pub fn figures<'a>(brief: &'a Brief, name: &str) -> Vec<Named<'a>> {
         let term = headline.term?;
         let fact = match (headline.value(brief), headline.unit) {
             (Value::Bool(truth), _) => Fact::Written(truth.to_string().into()),
+            (Value::String(word), _) => Fact::Written(word.into()),
             (share, "1") => Fact::Number(100.0 * share.as_f64()?, "%"),
             // A formula has no such unit.
             (level, "dB") => Fact::Number(level.as_f64()?, ""),
@@ -103,7 +109,7 @@ pub fn figures<'a>(brief: &'a Brief, name: &str) -> Vec<Named<'a>> {
         Some((term.replacen(headline.kind, name, 1).into(), fact))
     };
     let means = match brief {
-        Brief::Stats(means) => &means[..],
+        Brief::Stats(means) | Brief::Flow(means, _) => &means[..],
         Brief::Typed(mean) => std::slice::from_ref(mean),
         _ => &[],
     };
@@ -119,7 +125,19 @@ pub fn figures<'a>(brief: &'a Brief, name: &str) -> Vec<Named<'a>> {
     } else {
         None
     };
-    let means = means.iter().flat_map(names).chain(answer);
+    let values = if let Brief::Own(_, values) = brief {
+        Some(values)
+    } else {
+        None
+    };
+    let own = values.into_iter().flatten().filter_map(|(key, own)| {
+        let fact = match own.value.as_f64() {
+            Some(value) => Fact::Own(value, own),
+            None => Fact::Written(own.text()?.into()),
+        };
+        Some((format!("{name}.{key}").into(), fact))
+    });
+    let means = means.iter().flat_map(names).chain(answer).chain(own);
     Headline::of_kind(brief.kind())
         .filter_map(fact)
         .chain(means)
@@ -127,7 +145,7 @@ pub fn figures<'a>(brief: &'a Brief, name: &str) -> Vec<Named<'a>> {
 }
 
 /// Which runs to list, and in what order.
-#[derive(serde::Deserialize)]
+#[derive(Default, serde::Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RunQuery {
     #[serde(rename = "where")]
@@ -147,7 +165,10 @@ impl RunQuery {
                 .last
                 .map_or(0, |last| ids.len().saturating_sub(last.get())),
         );
-        let runs = database.listed(&ids)?;
+        self.among(database.listed(&ids)?)
+    }
+
+    pub fn among(&self, runs: Vec<Listed>) -> Result<Vec<Listed>, AnalyseError> {
         let condition = self
             .condition
             .as_deref()

@@ -2,16 +2,16 @@
 
 use std::ops::Range;
 
-use analysis::{Motion, Series, Slugs, count_slugs};
-use physics::Dimension;
+use analysis::{Motion, Passages, Series, Slugs, count_slugs};
+use physics::{Dimension, Predicted};
 use plan::Request;
 use results::{Scope, SlugMotion, SlugResult};
-use rig::{Channel, Measured, Phase};
+use rig::{Channel, Measured};
 
 use crate::{AnalyseError, Recording, channel, failed, si_symbol};
 
 /// With more of its samples out of range, a sensor has cut off the slugs themselves.
-const MOST_CLIPPED: f64 = 0.01;
+pub(crate) const MOST_CLIPPED: f64 = 0.01;
 
 pub(crate) struct Counted {
     pub slugs: Slugs,
@@ -101,9 +101,10 @@ fn with_slugs_high(
     let series = recording.series(channel, window)?;
     Ok(
         match recording.described(channel).map(|channel| channel.measured) {
-            Some(Measured::VoidFraction) => {
-                series.samples().map(|(t, void)| (t, 1.0 - void)).collect()
-            }
+            Some(kind @ Measured::VoidFraction) => series
+                .samples()
+                .map(|(t, void)| (t, kind.holdup(void)))
+                .collect(),
             _ => series,
         },
     )
@@ -111,11 +112,8 @@ fn with_slugs_high(
 
 /// The nearest other probe of a void fraction or a holdup, with the channel itself if that is one.
 fn probe_pair<'a>(recording: &'a Recording, channel: &str) -> Option<[&'a Channel; 2]> {
-    let kinds = [Measured::VoidFraction, Measured::Holdup].into_iter();
-    let probes: Vec<&Channel> = kinds
-        .flat_map(|kind| [Phase::Liquid, Phase::Gas].map(|phase| recording.measuring(kind, phase)))
-        .flatten()
-        .collect();
+    let mut probes = recording.probes();
+    probes.retain(|probe| !recording.is_given(probe));
     let own = *probes.iter().find(|probe| probe.name == channel)?;
     let apart = |other: &Channel| {
         Some((other.position? - own.position?).abs()).filter(|apart| *apart > 0.0)
@@ -149,16 +147,34 @@ pub(crate) fn of_channel(
     let channel = channel(recording, request)?;
     let unit = si_symbol(recording.dimension(&channel)?);
     let Counted {
-        slugs,
+        mut slugs,
         series,
         other,
     } = count(recording, &channel, request, window)?;
-    let motion = motion(
+    let counted_in = other.as_ref().unwrap_or(&channel);
+    let whole = motion(recording, counted_in, (&slugs, &series), window)?;
+    let each = time_each(
         recording,
-        other.as_ref().unwrap_or(&channel),
-        (&slugs, &series),
+        counted_in,
+        (&mut slugs, &series),
+        whole.as_ref().ok(),
+        request,
         window,
-    )?;
+    );
+    let motion = each.map_or(whole, Ok);
+    let measured = [
+        (
+            Predicted::SlugVelocity,
+            motion.as_ref().ok().map(|own| own.motion.velocity_m_per_s),
+        ),
+        (
+            Predicted::SlugFrequency,
+            Some(slugs.frequency_hz).filter(|hz| *hz > 0.0),
+        ),
+    ];
+    let flow = measured[1].1.and_then(|_| recording.flow(window).ok()?);
+    let beside =
+        |(what, value): (Predicted, Option<f64>)| Some(flow.as_ref()?.beside(what, value?));
     let motion_reason = motion.as_ref().err().map(ToString::to_string);
     let min_height = request.min_height_si();
     Ok(SlugResult {
@@ -170,7 +186,52 @@ pub(crate) fn of_channel(
         min_height,
         motion: motion.ok(),
         motion_reason,
+        correlations: measured.into_iter().filter_map(beside).flatten().collect(),
     })
+}
+
+/// Each slug's own passage from a probe to its neighbour. `whole` is what the two signals show as wholes.
+fn time_each(
+    recording: &Recording,
+    channel: &str,
+    (slugs, signal): (&mut Slugs, &Series),
+    whole: Option<&SlugMotion>,
+    request: &Request,
+    window: &Range<f64>,
+) -> Option<SlugMotion> {
+    let [own, other] = probe_pair(recording, channel).filter(|_| slugs.count >= Some(3))?;
+    let downstream = other.position? - own.position?;
+    let passages = Passages {
+        own: &mut slugs.events,
+        signal,
+        other: &count(recording, &other.name, request, window)
+            .ok()?
+            .slugs
+            .events,
+        downstream,
+    };
+    let in_order = if downstream > 0.0 {
+        [own, other]
+    } else {
+        [other, own]
+    };
+    Some(named(
+        passages.time(whole.map(|whole| whole.motion.delay_s))?,
+        in_order,
+        recording,
+    ))
+}
+
+fn named(motion: Motion, taps: [&Channel; 2], recording: &Recording) -> SlugMotion {
+    let share = || {
+        let apart = taps[1].position? - taps[0].position?;
+        Some(2f64.sqrt() * recording.layout.as_ref()?.position_uncertainty / apart)
+    };
+    SlugMotion {
+        motion,
+        taps: taps.map(|tap| tap.name.clone()),
+        spacing_uncertainty: share().filter(|share| *share > 0.0),
+    }
 }
 
 /// Between a difference's own two taps, or a tap or a probe and its neighbour.
@@ -238,11 +299,8 @@ fn motion(
         (slugs, series, if own.is_some() { apart } else { 0.0 }),
         mixture,
     );
-    let named = |motion| SlugMotion {
-        motion,
-        taps: taps.map(|tap| tap.name.clone()),
-    };
+
     Ok(motion
-        .map(named)
+        .map(|motion| named(motion, taps, recording))
         .ok_or("no delay between the two taps stands out; record for longer, or sample faster"))
 }

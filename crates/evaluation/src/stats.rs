@@ -5,6 +5,7 @@ use std::ops::Range;
 use analysis::{AnalysisError, Series, describe, describe_with, distribution, paired_test};
 use calibration::Uncertainty;
 use plan::Request;
+use results::flow::Flow;
 use results::stats::{self, Described, Paired, Section, Undescribed};
 use results::{Conditions, Scope, StatsResult};
 use rig::{Channel, Layout, Measured};
@@ -16,6 +17,8 @@ use crate::{AnalyseError, Recording, failed, si_symbol};
 pub struct Mean {
     pub value: f64,
     pub uncertainty: Uncertainty,
+    /// The part of that which is not scatter.
+    pub(crate) stated: Uncertainty,
     /// How many independent samples it is worth.
     independent: f64,
     /// Whether every sensor behind it has a stated accuracy, without which only the scatter counts.
@@ -63,9 +66,24 @@ impl Mean {
         Ok(Self {
             value: average(series),
             calibrated,
+            stated: Uncertainty::combined(parts[1..].iter().copied()),
             uncertainty: Uncertainty::combined(parts),
             independent,
         })
+    }
+
+    /// Of its drop.
+    pub(crate) fn of_section(
+        recording: &Recording,
+        section: &sections::Section,
+        window: &Range<f64>,
+    ) -> Result<Self, AnalyseError> {
+        Self::of(
+            recording,
+            &recording.drops(section, window)?,
+            &section.source_names(),
+            window,
+        )
     }
 
     /// A pressure drop as a gradient, over a length between two taps.
@@ -75,6 +93,7 @@ impl Mean {
         Self {
             value: self.value / length,
             uncertainty: Uncertainty::combined([self.uncertainty, of_length]).times(1.0 / length),
+            stated: Uncertainty::combined([self.stated, of_length]).times(1.0 / length),
             ..self
         }
     }
@@ -91,6 +110,29 @@ pub fn mean(
         &[channel],
         window,
     )
+}
+
+/// A channel's mean or given value, its uncertainty at 95 %, and the stated part of that. `None` if it has no value.
+pub(crate) fn mean_with_uncertainties(
+    recording: &Recording,
+    channel: &Channel,
+    window: &Range<f64>,
+) -> Result<Option<[f64; 3]>, AnalyseError> {
+    if !recording.fits_in_memory(&channel.name, window) {
+        return Ok(None);
+    }
+    let found = of_one_value(recording, channel, window).and_then(|single| match single {
+        Some(single) => {
+            let stated = single.uncertainty.unwrap_or(0.0);
+            Ok(single.mean.map(|value| [value, stated, stated]))
+        }
+        None => mean(recording, &channel.name, window)
+            .map(|own| Some([own.value, own.uncertainty.expanded(), own.stated.expanded()])),
+    });
+    match found {
+        Err(AnalyseError::Analysis(..) | AnalyseError::Unsuitable(..)) => Ok(None),
+        other => other,
+    }
 }
 
 pub fn mean_difference(
@@ -119,6 +161,9 @@ pub(crate) fn of_recording(
         channels: of_channels(recording, request, window)?,
         sections: None,
         paired: None,
+        flow: None,
+        correlations: Vec::new(),
+        doubts: request.channel.is_none().then(|| recording.doubts(window)),
         conditions: recording.layout.as_ref().map(|_| {
             let unknown = |error: AnalyseError| Conditions {
                 reason: Some(error.to_string()),
@@ -128,6 +173,9 @@ pub(crate) fn of_recording(
         }),
     };
     if let (Some(layout), None) = (&recording.layout, &request.channel) {
+        // What keeps the flow from being known is in the conditions' reason.
+        result.flow = recording.flow(window).ok().flatten();
+        result.correlations = result.flow.iter().flat_map(Flow::comparisons).collect();
         result.sections = Some(
             recording
                 .sections()
@@ -176,11 +224,7 @@ fn of_section(
     layout: &Layout,
     window: &Range<f64>,
 ) -> Option<Section> {
-    let names: Vec<&str> = section
-        .sources
-        .iter()
-        .map(|source| source.name.as_str())
-        .collect();
+    let names = section.source_names();
     let drops = recording.drops(section, window).ok()?;
     let length = length_between(section.from, section.to, layout);
     let rms = describe(drops.values()).ok()?.rms;
@@ -199,11 +243,14 @@ fn of_section(
         rms_drop_pa: rms,
         gradient_pa_per_m: mean.value / length,
         gradient_uncertainty_pa_per_m: mean.per_length(length, layout).uncertainty.expanded(),
+        gradient_sensor_uncertainty_pa_per_m: Some(
+            mean.per_length(length, layout).stated.expanded(),
+        ),
         rms_gradient_pa_per_m: rms / length,
     })
 }
 
-/// The channel asked for, or every one that can be described, less a run's streams.
+/// The channel asked for, or every one that can be described, less a run's streams that are not probes.
 fn of_channels(
     recording: &Recording,
     request: &Request,
@@ -214,7 +261,15 @@ fn of_channels(
         .clone()
         .map_or_else(|| recording.available(), |channel| vec![channel]);
     if names.iter().any(|name| recording.stream(name).is_none()) {
-        names.retain(|name| recording.stream(name).is_none());
+        let is_probe = |name: &str| {
+            recording
+                .described(name)
+                .is_some_and(|own| own.measured.is_probe())
+        };
+        names.retain(|name| {
+            recording.stream(name).is_none()
+                || (is_probe(name) && recording.fits_in_memory(name, window))
+        });
     }
     let outcomes: Vec<(String, Result<stats::Channel, AnalyseError>)> = names
         .into_iter()
@@ -264,14 +319,7 @@ fn of_one_value(
             ..Undescribed::default()
         }));
     }
-    let sources = recording.layout.iter().flat_map(|layout| {
-        layout
-            .named_by(channel)
-            .into_iter()
-            .map(|source| &layout.channels[source])
-    });
-    let sources: Vec<&Channel> = sources.filter(|source| source.formula.is_none()).collect();
-    if sources.is_empty() || sources.iter().any(|source| source.given.is_none()) {
+    if !recording.is_given(channel) {
         return Ok(None);
     }
     let series = recording.series(name, window)?;
@@ -345,6 +393,7 @@ fn of_channel(
     Ok(stats::Channel::Described(Box::new(Described {
         unit,
         uncertainty: Some(mean.uncertainty.expanded()),
+        sensor_uncertainty: Some(mean.stated.expanded()),
         coverage_factor: Some(mean.uncertainty.coverage_factor()),
         independent_samples: Some(mean.independent),
         includes_calibration: Some(mean.calibrated),

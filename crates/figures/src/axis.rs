@@ -42,10 +42,22 @@ impl Axis {
             / (self.high - self.low)
     }
 
+    /// The whole multiples of each power of ten, on an axis whose ticks are such numbers.
+    pub(crate) fn minor_ticks(self) -> Vec<f64> {
+        if !self.logarithmic || !(0.7..12.0).contains(&(self.high - self.low)) {
+            return Vec::new();
+        }
+        let steps = |power: i32| (1..10).map(move |factor| f64::from(factor) * 10f64.powi(power));
+        let ticks = (self.low.floor() as i32..=self.high.floor() as i32).flat_map(steps);
+        ticks
+            .filter(|tick| (0.0..=1.0).contains(&self.share(*tick)))
+            .collect()
+    }
+
     /// Each with its label.
     pub(crate) fn ticks(self) -> Vec<(f64, String)> {
         if self.logarithmic && self.high - self.low >= 2.0 {
-            let decades = self.low.ceil() as i32..=self.high.floor() as i32;
+            let decades = (self.low - 1e-9).ceil() as i32..=(self.high + 1e-9).floor() as i32;
             return decades
                 .step_by((self.high - self.low) as usize / 10 + 1)
                 .map(|power| labelled(10f64.powi(power)))
@@ -53,7 +65,12 @@ impl Axis {
         }
         // Even steps would crowd the high end, and leave none where the low points are.
         if self.logarithmic && self.high - self.low >= 0.7 {
-            let steps = |power: i32| [1.0, 2.0, 5.0].map(|factor| factor * 10f64.powi(power));
+            let factors: &[f64] = if self.high - self.low < 1.1 {
+                &[1.0, 2.0, 3.0, 4.0, 6.0]
+            } else {
+                &[1.0, 2.0, 5.0]
+            };
+            let steps = |power: i32| factors.iter().map(move |factor| factor * 10f64.powi(power));
             let ticks = (self.low.floor() as i32..=self.high.floor() as i32).flat_map(steps);
             return ticks
                 .filter(|tick| (0.0..=1.0).contains(&self.share(*tick)))

@@ -27,12 +27,18 @@ const SHAPES: [&str; 5] = [
 ];
 const DASHES: &str = r#" stroke-dasharray="5 4""#;
 
+/// One for each law in a plot.
+const LAW_DASHES: [&str; 4] = ["none", "7 3", "0.1 3.2", "8 3 0.1 3"];
+
 /// A plot's place in the image.
-struct Frame {
-    top: f64,
-    bottom: f64,
-    across: Axis,
-    up: Axis,
+#[derive(Clone, Copy)]
+pub(crate) struct Frame {
+    pub(crate) left: f64,
+    pub(crate) right: f64,
+    pub(crate) top: f64,
+    pub(crate) bottom: f64,
+    pub(crate) across: Axis,
+    pub(crate) up: Axis,
 }
 
 fn height(plot: &Plot) -> f64 {
@@ -40,46 +46,47 @@ fn height(plot: &Plot) -> f64 {
 }
 
 impl Frame {
-    fn new(plot: &Plot, top: f64) -> Self {
-        let mut corners: Vec<(f64, f64)> = plot
-            .marks
-            .iter()
-            .flat_map(|(_, mark)| mark.corners())
-            .collect();
+    pub(crate) fn new(plot: &Plot, across: Range<f64>, down: Range<f64>) -> Self {
+        let has = |is_it: fn(&Mark) -> bool| plot.marks.iter().any(|(_, mark)| is_it(mark));
+        let of_marks = || {
+            plot.marks
+                .iter()
+                .flat_map(|(_, mark)| mark.corners())
+                .collect()
+        };
+        let mut corners: Vec<(f64, f64)> = plot.corners.map_or_else(of_marks, Vec::from);
         corners.retain(|(x, _)| !plot.log_x || *x > 0.0);
         let ends = plot.x_span.iter().flat_map(|span| [span.start, span.end]);
-        let margin = if plot
-            .marks
-            .iter()
-            .any(|(_, mark)| matches!(mark, Mark::Points(..) | Mark::Titled(_)))
-        {
-            0.03
-        } else {
-            0.0
+        let margins = match plot.corners {
+            Some(_) => [0.0; 2],
+            None if has(|mark| matches!(mark, Mark::Measured(_))) => [0.06; 2],
+            None if has(|mark| matches!(mark, Mark::Points(..) | Mark::Titled(_))) => [0.03, 0.06],
+            None => [0.0, 0.06],
         };
-        let across = Axis::over(
-            corners.iter().map(|(x, _)| *x).chain(ends),
-            plot.log_x,
-            margin,
-        );
         Self {
-            top,
-            bottom: top + height(plot),
-            across,
-            up: Axis::over(corners.iter().map(|(_, y)| *y), plot.log_y, 0.06),
+            left: across.start,
+            right: across.end,
+            top: down.start,
+            bottom: down.end,
+            across: Axis::over(
+                corners.iter().map(|(x, _)| *x).chain(ends),
+                plot.log_x,
+                margins[0],
+            ),
+            up: Axis::over(corners.iter().map(|(_, y)| *y), plot.log_y, margins[1]),
         }
     }
 
-    fn x(&self, x: f64) -> f64 {
+    pub(crate) fn x(&self, x: f64) -> f64 {
         let share = self.across.share(x);
         if share.is_finite() {
-            LEFT + (RIGHT - LEFT) * share.clamp(0.0, 1.0)
+            self.left + (self.right - self.left) * share.clamp(0.0, 1.0)
         } else {
             f64::NAN
         }
     }
 
-    fn y(&self, y: f64) -> f64 {
+    pub(crate) fn y(&self, y: f64) -> f64 {
         self.bottom - (self.bottom - self.top) * self.up.share(y)
     }
 
@@ -131,7 +138,7 @@ impl Frame {
         colour: &str,
         style: &str,
     ) -> String {
-        let mut envelope = Envelope::new(LEFT..RIGHT);
+        let mut envelope = Envelope::new(self.left..self.right);
         for (x, y) in points {
             envelope.add(self.x(x), self.y(y));
         }
@@ -156,126 +163,216 @@ impl Frame {
         )
     }
 
-    fn points(&self, points: &[Point], colour: &str, shape: &str) -> String {
-        let one = |(x, y, reach): &Point| {
-            let x = self.x(*x);
-            let low = self.y(y - reach);
-            let high = self.y(y + reach);
-            let bar = (low > high).then(|| {
-                stroke(
-                    &format!("M{:.1} {low:.1}h8m-4 0V{high:.1}m-4 0h8", x - 4.0),
-                    colour,
-                    "",
-                )
-            });
-            (x + self.y(*y))
+    /// Each is an x and a y, with the reach of its bar. On a logarithmic axis, a bar that passes zero ends at the frame.
+    fn points(
+        &self,
+        points: impl Iterator<Item = [(f64, f64); 2]>,
+        colour: &str,
+        shape: &str,
+    ) -> String {
+        /// A shorter bar is hidden by its symbol, and its caps would only blur that.
+        const SHORTEST: f64 = 7.0;
+        let one = |[(x, across), (y, up)]: [(f64, f64); 2]| {
+            let [left, right] = [self.x(x - across).max(self.left), self.x(x + across)];
+            let [low, high] = [self.y(y - up).min(self.bottom), self.y(y + up)];
+            let [x, y] = [self.x(x), self.y(y)];
+            let bars = [
+                (low - high > SHORTEST)
+                    .then(|| format!("M{:.1} {low:.1}h7m-3.5 0V{high:.1}m-3.5 0h7", x - 3.5)),
+                (right - left > SHORTEST)
+                    .then(|| format!("M{left:.1} {:.1}v7m0 -3.5H{right:.1}m0 -3.5v7", y - 3.5)),
+            ];
+            let bars: String = bars
+                .into_iter()
+                .flatten()
+                .map(|bar| stroke(&bar, colour, ""))
+                .collect();
+            (x + y)
                 .is_finite()
-                .then(|| bar.unwrap_or_default() + &symbol(x, self.y(*y), colour, shape))
+                .then(|| bars + &symbol(x, y, colour, shape))
         };
-        points.iter().filter_map(one).collect()
+        points.filter_map(one).collect()
     }
-}
 
-fn draw(plot: &Plot, top: f64) -> String {
-    let frame = Frame::new(plot, top);
-    let mut behind = Vec::new();
-    let mut front = Vec::new();
-    let mut legend = Vec::<&str>::new();
-    let mut coloured = 0;
-    for (name, mark) in &plot.marks {
-        coloured += usize::from(matches!(
-            mark,
-            Mark::Line(_) | Mark::Dashed(_) | Mark::Points(..) | Mark::Titled(_)
-        ));
-        let colour = COLOURS[coloured.saturating_sub(1) % COLOURS.len()];
-        let shape = SHAPES[coloured.saturating_sub(1) % SHAPES.len()];
-        let row = top + 8.0 + 17.0 * legend.len() as f64;
+    /// What is drawn of a mark, and its key for the legend, which lies about the origin.
+    fn mark(&self, mark: &Mark, colour: &str, shape: &str, law_colour: &str) -> (String, String) {
         let dash = |colour: &str, style: &str| {
             stroke(
-                &format!("M{} {row}h16", RIGHT + 8.0),
+                "M-8 0h16",
                 colour,
                 &format!(r#" stroke-width="2.5"{style}"#),
             )
         };
-        let patch =
-            |colour: &str| rectangle(RIGHT + 8.0..RIGHT + 24.0, row - 5.0..row + 5.0, colour);
-        let (drawn, key) = match mark {
-            Mark::Line(points) | Mark::Fit(points) => (
-                frame.line(points.iter().copied(), colour, ""),
-                dash(colour, ""),
-            ),
-            Mark::Dashed(points) => (
-                frame.line(points.iter().copied(), colour, DASHES),
-                dash(colour, DASHES),
-            ),
-            Mark::Guide(points) => (
-                frame.line(points.iter().copied(), "#555", DASHES),
-                String::new(),
-            ),
+        let line = |points: &[(f64, f64)], colour: &str, style: &str| {
+            self.line(points.iter().copied(), colour, style)
+        };
+        let dot = || symbol(0.0, 0.0, colour, shape);
+        let upright = |(x, y, reach): &Point| [(*x, 0.0), (*y, *reach)];
+        match mark {
+            Mark::Line(points) | Mark::Fit(points) => (line(points, colour, ""), dash(colour, "")),
+            Mark::Dashed(points) => (line(points, colour, DASHES), dash(colour, DASHES)),
+            Mark::Guide(points) => (line(points, "#555", DASHES), String::new()),
+            Mark::Law(points, style) => {
+                let style = format!(
+                    r#" stroke-width="1.3" stroke-dasharray="{}""#,
+                    LAW_DASHES[style % LAW_DASHES.len()]
+                );
+                (
+                    line(points, colour, &style),
+                    stroke(
+                        "M-11 0h23",
+                        law_colour,
+                        &format!(r#" stroke-linecap="round"{style}"#),
+                    ),
+                )
+            }
             Mark::Points(points, joined) => {
-                let line = frame.line(
+                let line = self.line(
                     points.iter().filter(|_| *joined).map(|(x, y, _)| (*x, *y)),
                     colour,
                     "",
                 );
                 (
-                    line + &frame.points(points, colour, shape),
-                    symbol(RIGHT + 16.0, row, colour, shape),
+                    line + &self.points(points.iter().map(upright), colour, shape),
+                    dot(),
                 )
             }
+            Mark::Measured(points) => (self.points(points.iter().copied(), colour, shape), dot()),
             Mark::Titled(points) => {
                 let one = |((x, y), title): &((f64, f64), String)| {
+                    let point = self.points([upright(&(*x, *y, 0.0))].into_iter(), colour, shape);
+                    format!("<g><title>{}</title>{point}</g>", escaped(title))
+                };
+                (points.iter().map(one).collect(), dot())
+            }
+            Mark::Outline(lines) => {
+                let one = |[(a, b), (c, d)]: &[(f64, f64); 2]| {
                     format!(
-                        "<g><title>{}</title>{}</g>",
-                        escaped(title),
-                        frame.points(&[(*x, *y, 0.0)], colour, shape)
+                        "M{:.1} {:.1}L{:.1} {:.1}",
+                        self.x(*a),
+                        self.y(*b),
+                        self.x(*c),
+                        self.y(*d)
                     )
                 };
+                let round = r#" stroke-linecap="round""#;
                 (
-                    points.iter().map(one).collect(),
-                    symbol(RIGHT + 16.0, row, colour, shape),
+                    stroke(&lines.iter().map(one).collect::<String>(), "#000", round),
+                    stroke("M-11 0h23", "#000", ""),
                 )
             }
+            Mark::Words((x, y), words) => (
+                text(self.x(*x), self.y(*y) + 4.0, "middle", words),
+                String::new(),
+            ),
             Mark::Bars(bars) => {
                 let bar = |(span, height): &(Range<f64>, f64)| {
                     rectangle(
-                        frame.x(span.start) + 0.3..frame.x(span.end) - 0.3,
-                        frame.y(*height)..frame.y(0.0),
+                        self.x(span.start) + 0.3..self.x(span.end) - 0.3,
+                        self.y(*height)..self.y(0.0),
                         "#c3ccd5",
                     )
                 };
-                (bars.iter().map(bar).collect(), patch("#c3ccd5"))
+                (
+                    bars.iter().map(bar).collect(),
+                    rectangle(-8.0..8.0, -5.0..5.0, "#c3ccd5"),
+                )
             }
-            Mark::Rule(x) => (
-                stroke(
-                    &format!("M{:.1} {top}V{}", frame.x(*x), frame.bottom),
-                    "#000",
-                    DASHES,
-                ),
-                dash("#000", DASHES),
+            Mark::Rule(x) => {
+                let data = format!("M{:.1} {}V{}", self.x(*x), self.top, self.bottom);
+                (stroke(&data, "#000", DASHES), dash("#000", DASHES))
+            }
+            Mark::Highlight(span) => (
+                self.stripe(span, "#fbdca4"),
+                rectangle(-8.0..8.0, -5.0..5.0, "#fbdca4"),
             ),
-            Mark::Highlight(span) => {
-                behind.push(frame.stripe(span, "#fbdca4"));
-                (String::new(), patch("#fbdca4"))
-            }
-            Mark::Band(span) => {
-                behind.push(band(&frame, span, name, top));
-                continue;
-            }
-        };
-        front.push(drawn);
-        if !name.is_empty() && !legend.contains(&name.as_str()) {
-            legend.push(name);
-            front.push(key + &text(RIGHT + 30.0, row + 4.0, "start", name));
+            Mark::Band(_) => Default::default(),
         }
     }
-    behind
-        .into_iter()
-        .chain([frame.axes(plot)])
-        .chain(front)
-        .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join("\n")
+}
+
+/// A plot's marks, behind its axes and in front of them, and each name of its legend with its key.
+#[derive(Default)]
+pub(crate) struct Drawn<'a> {
+    behind: String,
+    pub(crate) front: String,
+    pub(crate) legend: Vec<(&'a str, String)>,
+}
+
+pub(crate) fn marks<'a>(plot: &'a Plot, frame: &Frame) -> Drawn<'a> {
+    let has_colour = |mark: &Mark| {
+        matches!(
+            mark,
+            Mark::Line(_)
+                | Mark::Dashed(_)
+                | Mark::Points(..)
+                | Mark::Measured(_)
+                | Mark::Titled(_)
+        )
+    };
+    let has_one_colour = plot
+        .marks
+        .iter()
+        .filter(|(_, mark)| has_colour(mark))
+        .count()
+        == 1;
+    let mut drawn = Drawn::default();
+    let mut laws = Drawn::default();
+    let mut coloured = 0_usize;
+    for (name, mark) in &plot.marks {
+        coloured += usize::from(has_colour(mark));
+        let colour = COLOURS[coloured.saturating_sub(1) % COLOURS.len()];
+        let shape = SHAPES[coloured.saturating_sub(1) % SHAPES.len()];
+        let (image, key) = frame.mark(
+            mark,
+            colour,
+            shape,
+            if has_one_colour { colour } else { "#000" },
+        );
+        // Laws lie under the points, and come after them in the legend.
+        let layer = if matches!(mark, Mark::Law(..) | Mark::Outline(_)) {
+            &mut laws
+        } else {
+            &mut drawn
+        };
+        match mark {
+            Mark::Band(span) => {
+                layer.behind += &band(frame, span, name, frame.top);
+                continue;
+            }
+            Mark::Highlight(_) => layer.behind += &image,
+            _ => layer.front += &(image + "\n"),
+        }
+        if !name.is_empty() && layer.legend.iter().all(|(known, _)| known != name) {
+            layer.legend.push((name, key));
+        }
+    }
+    drawn.front.insert_str(0, &laws.front);
+    drawn.legend.extend(laws.legend);
+    drawn
+}
+
+fn draw(plot: &Plot, top: f64) -> String {
+    let frame = Frame::new(plot, LEFT..RIGHT, top..top + height(plot));
+    let Drawn {
+        behind,
+        front,
+        legend,
+    } = marks(plot, &frame);
+    let entry = |(row, (name, key)): (usize, (&str, String))| {
+        let y = top + 8.0 + 17.0 * row as f64;
+        format!(
+            r#"<g transform="translate({} {y})">{key}</g>"#,
+            RIGHT + 16.0
+        ) + &text(RIGHT + 30.0, y + 4.0, "start", name)
+    };
+    [
+        behind,
+        frame.axes(plot),
+        front,
+        legend.into_iter().enumerate().map(entry).collect(),
+    ]
+    .join("\n")
 }
 
 /// A grey stripe with its name above it.
@@ -296,7 +393,7 @@ fn band(frame: &Frame, span: &Range<f64>, name: &str, top: f64) -> String {
     frame.stripe(span, "#f0f0f0") + &text((from + to) / 2.0, top - 4.0, "middle", &fitted)
 }
 
-fn stroke(data: &str, colour: &str, style: &str) -> String {
+pub(crate) fn stroke(data: &str, colour: &str, style: &str) -> String {
     format!(r#"<path d="{data}" fill="none" stroke="{colour}"{style}/>"#)
 }
 

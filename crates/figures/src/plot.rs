@@ -11,6 +11,13 @@ pub(crate) enum Mark {
     Dashed(Vec<(f64, f64)>),
     /// With whether a line joins them.
     Points(Vec<Point>, bool),
+    /// An x and a y, each with how far its error bar reaches each way.
+    Measured(Vec<[(f64, f64); 2]>),
+    /// A line in the colour of the mark before it, with the dashes of this number.
+    Law(Vec<(f64, f64)>, usize),
+    /// Short black lines, and words at a place.
+    Outline(Vec<[(f64, f64); 2]>),
+    Words((f64, f64), String),
     /// Each has a title, which a browser shows under the pointer.
     Titled(Vec<((f64, f64), String)>),
     Bars(Vec<(Range<f64>, f64)>),
@@ -31,6 +38,8 @@ pub struct Plot {
     pub(crate) log_y: bool,
     pub(crate) tall: bool,
     pub(crate) x_span: Option<Range<f64>>,
+    /// Two opposite corners, where the axes end whatever is drawn.
+    pub(crate) corners: Option<[(f64, f64); 2]>,
     pub(crate) marks: Vec<(String, Mark)>,
 }
 
@@ -68,12 +77,25 @@ impl Plot {
         }
     }
 
+    #[must_use]
+    pub fn within(self, corners: [(f64, f64); 2]) -> Self {
+        Self {
+            corners: Some(corners),
+            ..self
+        }
+    }
+
     /// On both axes.
     #[must_use]
     pub fn logarithmic(self) -> Self {
+        self.on_log_axes(true, true)
+    }
+
+    #[must_use]
+    pub fn on_log_axes(self, log_x: bool, log_y: bool) -> Self {
         Self {
-            log_x: true,
-            log_y: true,
+            log_x,
+            log_y,
             ..self
         }
     }
@@ -99,6 +121,24 @@ impl Plot {
     /// Each an x, a y, and the reach of y's error bar.
     pub fn points(&mut self, name: &str, points: Vec<Point>) {
         self.add(name, Mark::Points(points, false));
+    }
+
+    /// Each an x and a y, with the reach of its error bar.
+    pub fn measurements(&mut self, name: &str, points: Vec<[(f64, f64); 2]>) {
+        self.add(name, Mark::Measured(points));
+    }
+
+    /// A curve that belongs to the points last added. Each `style` has its own dashes.
+    pub fn law(&mut self, name: &str, style: usize, points: Vec<(f64, f64)>) {
+        self.add(name, Mark::Law(points, style));
+    }
+
+    pub fn outline(&mut self, name: &str, lines: Vec<[(f64, f64); 2]>) {
+        self.add(name, Mark::Outline(lines));
+    }
+
+    pub fn words(&mut self, words: &str, place: (f64, f64)) {
+        self.add("", Mark::Words(place, words.to_owned()));
     }
 
     pub fn titled_points(&mut self, name: &str, points: Vec<((f64, f64), String)>) {
@@ -143,19 +183,36 @@ impl Mark {
     /// The places that the axes must reach.
     pub(crate) fn corners(&self) -> Vec<(f64, f64)> {
         match self {
-            Self::Line(points) | Self::Dashed(points) | Self::Fit(points) | Self::Guide(points) => {
-                points.clone()
-            }
+            Self::Line(points)
+            | Self::Dashed(points)
+            | Self::Fit(points)
+            | Self::Guide(points)
+            | Self::Law(points, _) => points.clone(),
             Self::Points(points, _) => points
                 .iter()
                 .flat_map(|(x, y, reach)| [(*x, y - reach), (*x, *y), (*x, y + reach)])
+                .collect(),
+            Self::Measured(points) => points
+                .iter()
+                .flat_map(|[(x, across), (y, up)]| {
+                    [
+                        (x - across, *y),
+                        (x + across, *y),
+                        (*x, y - up),
+                        (*x, y + up),
+                    ]
+                })
                 .collect(),
             Self::Titled(points) => points.iter().map(|(place, _)| *place).collect(),
             Self::Bars(bars) => bars
                 .iter()
                 .flat_map(|(span, height)| [(span.start, 0.0), (span.end, *height)])
                 .collect(),
-            Self::Band(_) | Self::Highlight(_) | Self::Rule(_) => Vec::new(),
+            Self::Band(_)
+            | Self::Highlight(_)
+            | Self::Rule(_)
+            | Self::Outline(_)
+            | Self::Words(..) => Vec::new(),
         }
     }
 }

@@ -43,7 +43,7 @@ use reader::Reader;
 use recognition::Format;
 pub use recognition::{RECORD, imc_files, is_bundle, sources};
 pub use sheet::{Column, Sheet};
-pub use text::is_formula;
+pub use text::as_text;
 pub use wav::{Sound, SoundChannel, Wav};
 
 pub use self::parquet::each_row_group;

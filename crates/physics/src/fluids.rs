@@ -61,6 +61,15 @@ pub enum Liquid {
 impl Liquid {
     pub const WATER: Self = Self::Glycerol(0.0);
 
+    /// Against air near room temperature, in N/m. A given liquid is taken for an oil if it is much lighter than water.
+    pub fn usual_surface_tension(self) -> f64 {
+        match self {
+            Self::Glycerol(fraction) => 0.072 - 0.009 * fraction,
+            Self::Given(fluid) if fluid.density < 950.0 => 0.03,
+            Self::Given(_) => 0.072,
+        }
+    }
+
     pub fn at(self, temperature: f64) -> Fluid {
         match self {
             Self::Given(fluid) => fluid,

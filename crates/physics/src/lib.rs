@@ -11,7 +11,7 @@ mod transient;
 mod two_fluid;
 mod units;
 
-pub use correlations::{Mixture, Pattern, Solids};
+pub use correlations::{Law, Mixture, Pattern, Predicted, Solids};
 pub use flow::{GRAVITY, SlugLaw, gregory_scott, orifice_flow, slug_frequency};
 pub use fluids::{ATMOSPHERE, Fluid, Gas, Liquid, ZERO_CELSIUS};
 pub use geometry::{Bore, Fitting, Height, Reach};

@@ -67,6 +67,15 @@ impl<'a> Recorded<'a> {
         rig.ids().filter(needs_one).map(request).collect()
     }
 
+    pub(crate) fn parameters(&self) -> Vec<&'a str> {
+        let names = self
+            .points
+            .first()
+            .into_iter()
+            .flat_map(|point| point.parameters.keys());
+        names.map(String::as_str).collect()
+    }
+
     fn reference(&self, item: Item<'_>) -> Option<Reference> {
         if !item.is_table() {
             let text = item.spelling().unwrap_or_default();
@@ -82,11 +91,7 @@ impl<'a> Recorded<'a> {
                 .or((text == "first").then_some(Reference::First))
                 .or_else(|| item.refuse("this names no run", help));
         }
-        let names: Vec<&str> = self.points[0]
-            .parameters
-            .keys()
-            .map(String::as_str)
-            .collect();
+        let names = self.parameters();
         let value = |item: Item<'_>| match names.contains(&item.key()) {
             true => Some((item.key().to_owned(), sweep::single(item)?.in_si())),
             false => item.refuse_key(
@@ -129,15 +134,40 @@ impl<'a> Recorded<'a> {
     }
 }
 
+/// One of flowloop's analyses, or one that the rig file names.
+fn of_kind(item: Item<'_>, rig: &Rig) -> Option<Request> {
+    if rig.is_unreadable(item.text()?) {
+        return None;
+    }
+    let own = rig.analyses.iter().map(|own| own.name.as_str());
+    let names: Vec<&str> = Kind::BUILT_IN
+        .map(Kind::name)
+        .into_iter()
+        .chain(own)
+        .collect();
+    let index = item.one_of(item.key(), &names)?;
+    Some(match Kind::BUILT_IN.get(index) {
+        Some(kind) => Request::new(*kind),
+        None => Request {
+            own: Some(rig.analyses[index - Kind::BUILT_IN.len()].clone()),
+            ..Request::new(Kind::Own)
+        },
+    })
+}
+
 pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option<Request> {
     let mut table = item.table()?;
-    let Some(kind) = table
+    let Some(mut request) = table
         .read(keys::analysis::KIND)
-        .and_then(|item| item.variant::<Kind>())
+        .and_then(|item| of_kind(item, rig))
     else {
         table.rest();
         return None;
     };
+    let kind = request.kind;
+    if kind == Kind::Own {
+        return Some(request);
+    }
     let windows = &recorded.windows;
     let span = |item: Item<'_>, is_own: bool| match item.text()?.parse() {
         Ok(Span::Named(name))
@@ -156,7 +186,6 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
     };
     let time = |item: Item<'_>| item.within(Dimension::TIME, 0.0..=f64::INFINITY);
 
-    let mut request = Request::new(kind);
     request.window = table
         .read(keys::analysis::WINDOW)
         .and_then(|item| span(item, true));
@@ -198,6 +227,12 @@ pub(crate) fn read(item: Item<'_>, rig: &Rig, recorded: &Recorded<'_>) -> Option
         if !table.has(keys::analysis::CHANNEL.name) {
             item.refuse::<()>("a paired test needs two channels", "add channel = \"...\"");
         }
+    }
+    if kind == Kind::Campaign {
+        request.thesis = table
+            .read(keys::analysis::THESIS)
+            .and_then(|item| item.flag())
+            .unwrap_or(false);
     }
     if kind == Kind::Campaign && !rig.layout.describes_line() && !rig.is_unreadable("pipe") {
         table.refuse::<()>(

@@ -5,7 +5,7 @@ use labfile::keys::{
     choice, either, flag, integer, list, named, names, one_key, quantity, setting, text, variants,
 };
 
-use crate::schedule::{AFTER_FAILURE, ORDERS};
+use crate::schedule::{AFTER_DOUBT, AFTER_FAILURE, ORDERS};
 use crate::steps::PRECISION_OF;
 use crate::sweep::SPACINGS;
 use crate::{Dataset, Kind, Overdue, leak_methods};
@@ -24,6 +24,8 @@ keys! {
     STEP = required("step"), list("The steps of each run", one_key(step::shape(), step::WHEN));
     TEARDOWN = optional("teardown"), list("Steps after the last run", one_key(step::shape(), step::WHEN));
     ANALYSIS = optional("analysis"), list("What is worked out as each run completes", analysis::shape());
+    TABLE = optional("table"), table::shape();
+    FIGURE = optional("figure"), list("The figures that lead the report", figure::shape());
     DATASET = optional("dataset"), Dataset::shape();
 }
 
@@ -59,6 +61,7 @@ keys! {
     SEED = optional("seed"), integer("The same seed gives the same order");
     RETRIES = optional("retries"), integer("How often a failed point is tried again");
     ON_FAILURE = optional("on_failure"), choice("What follows a point that has failed", names(&AFTER_FAILURE));
+    ON_DOUBT = optional("on_doubt"), choice("What follows a run whose readings are in doubt", names(&AFTER_DOUBT));
     UNATTENDED_RESTART = optional("unattended_restart"), flag("Whether the daemon may go on by itself after a crash");
 }
 
@@ -137,7 +140,7 @@ keys! {
 
 keys! {
     analysis, "One analysis";
-    KIND = required("kind"), choice("What is worked out", variants::<Kind>());
+    KIND = required("kind"), either(choice("What is worked out", Kind::BUILT_IN.map(Kind::name)), text("The name of an analysis in the rig file"));
     CHANNEL = optional("channel"), either(text("The channel"), list("For pca and acoustic, the channels", text("A channel")));
     WINDOW = optional("window"), text("A recorded window, or seconds as \"0..120\"; the last window by default");
     FROM = optional("from"), quantity("Start so far into the run", "30 s");
@@ -151,4 +154,30 @@ keys! {
     SPECTROGRAM = optional("spectrogram"), flag("Whether a spectrum has its levels against time");
     MODES = optional("modes"), flag("Whether a spectrum has its empirical modes");
     PAIRED_WITH = optional("paired_with"), text("For statistics: the other channel of a paired t-test");
+    THESIS = optional("thesis"), flag("For a campaign: whether the tables and fits of Noguera Polania's thesis are shown");
+}
+
+keys! {
+    table, "The table that leads the report, with a row for each condition";
+    COLUMNS = optional("columns"), list("The results", text("A name such as \"P1.mean\", or with a unit, \"P1.mean [psi]\""));
+    LABELS = optional("labels"), named("Headings for columns and parameters", text("A heading"));
+    WHERE = optional("where"), text("Only the runs that meet this condition");
+    CAPTION = optional("caption"), text("Its caption");
+}
+
+keys! {
+    figure, "A figure of the table's rows";
+    NAME = required("name"), text("The name of its files");
+    X = optional("x"), text("A parameter or a result");
+    Y = optional("y"), either(text("A result"), list("Results of one kind", text("A result")));
+    MAP = optional("map"), flag("In place of x and y: the flow-pattern map, with the observed patterns");
+    CURVES = optional("curves"), list("Correlations to draw", text("A name such as \"colebrook\""));
+    LOG_X = optional("log_x"), flag("Whether the x axis is logarithmic");
+    LOG_Y = optional("log_y"), flag("Whether the y axis is logarithmic");
+    X_LABEL = optional("x_label"), text("The x axis's label, without its unit");
+    Y_LABEL = optional("y_label"), text("The y axis's label, without its unit");
+    LABELS = optional("labels"), named("What the legend calls parameters and results", text("A name"));
+    WIDTH = optional("width"), quantity("Its printed width", "90 mm");
+    WHERE = optional("where"), text("Only the runs that meet this condition");
+    CAPTION = optional("caption"), text("Its caption in the report");
 }

@@ -8,6 +8,7 @@ mod dataset;
 mod estimate;
 mod keys;
 mod manual;
+pub mod paper;
 mod prediction;
 mod request;
 mod schedule;
@@ -165,6 +166,10 @@ impl Plan {
             sweep::read(&mut root, listed.unwrap_or_default(), &mut size).filter(|_| has_points);
         let schedule = Schedule::read(root.read(keys::plan::SCHEDULE));
         let search = read_search(&mut root);
+        let paper = (
+            root.read(keys::plan::TABLE),
+            root.listed(keys::plan::FIGURE.name),
+        );
         let [setup, steps, teardown, analyses] = [
             keys::plan::SETUP,
             keys::plan::STEP,
@@ -218,16 +223,7 @@ impl Plan {
         size::check_steps_run(run_points().map(|point| point.steps.len()).sum(), &root)?;
         // Windows are checked only against steps that could all be read.
         let recorded = analyses::Recorded::new(&points, &passes, !findings.has_mistakes);
-        let mut requests: Vec<Request> = analyses
-            .iter()
-            .filter_map(|item| analyses::read(*item, &rig, &recorded))
-            .collect();
-        if requests.len() == analyses.len()
-            && let Some((search, item)) = &search
-        {
-            search.check_analyses(*item, &requests);
-        }
-        requests.extend(recorded.typed_afterwards(&rig));
+        let requests = read_requests(&analyses, &rig, &recorded, search.as_ref(), paper);
         let mut warnings = Problems::default();
         sweep::unused(&combinations[0], &source.text)
             .chain(findings.warnings())
@@ -316,6 +312,32 @@ impl Plan {
             .chain((0..self.passes.len()).flat_map(point))
             .chain(&self.teardown)
     }
+}
+
+/// The analyses, against which the search's goal and the paper's table and figures are checked.
+fn read_requests(
+    items: &[Item<'_>],
+    rig: &Rig,
+    recorded: &analyses::Recorded<'_>,
+    search: Option<&(Search, Item<'_>)>,
+    (table, figures): (Option<Item<'_>>, Vec<Item<'_>>),
+) -> Vec<Request> {
+    let mut requests: Vec<Request> = items
+        .iter()
+        .filter_map(|item| analyses::read(*item, rig, recorded))
+        .collect();
+    let are_known = requests.len() == items.len();
+    if let Some((search, item)) = search.filter(|_| are_known) {
+        search.check_analyses(*item, &requests);
+    }
+    let known = paper::Known {
+        rig,
+        parameters: recorded.parameters(),
+        analyses: &requests,
+    };
+    paper::Paper::read(table, &figures, Some(&known).filter(|_| are_known));
+    requests.extend(recorded.typed_afterwards(rig));
+    requests
 }
 
 /// Gives `Some(None)` if the plan has no search, and `None` for a mistake.

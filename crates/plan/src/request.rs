@@ -6,7 +6,7 @@ use std::str::FromStr;
 use analysis::Method;
 use physics::{Dimension, Quantity, Unit};
 use results::{Analysis, Interval, Source};
-use rig::{ChannelId, Layout, Measured};
+use rig::{ChannelId, Layout, Measured, OwnAnalysis};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -41,7 +41,6 @@ pub fn leak_methods() -> Vec<&'static str> {
     Serialize,
     Deserialize,
     strum::IntoStaticStr,
-    strum::VariantArray,
     strum::EnumString,
 )]
 #[strum(serialize_all = "lowercase")]
@@ -52,9 +51,20 @@ pub enum Kind {
     Leak,
     /// Across all of a campaign's runs.
     Campaign,
+    /// A program that the rig file names.
+    Own,
 }
 
 impl Kind {
+    /// Those that flowloop does itself.
+    pub const BUILT_IN: [Self; 5] = [
+        Self::Slugs,
+        Self::Stats,
+        Self::Spectrum,
+        Self::Leak,
+        Self::Campaign,
+    ];
+
     pub fn name(self) -> &'static str {
         self.into()
     }
@@ -110,6 +120,11 @@ pub struct Request {
     /// Whether a spectrum comes with these.
     pub spectrogram: bool,
     pub modes: bool,
+    /// Whether a campaign's views show the thesis's tables and fits.
+    #[serde(default)]
+    pub thesis: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub own: Option<OwnAnalysis>,
 }
 
 /// The earlier run from which an analysis takes its baseline.
@@ -162,6 +177,26 @@ mod written {
 }
 
 impl Request {
+    /// Its kind's, or that of the user's analysis.
+    pub fn name(&self) -> &str {
+        self.own.as_ref().map_or(self.kind.name(), |own| &own.name)
+    }
+
+    /// As the database keeps it. A command's words may be secrets, and are read from the rig file again.
+    pub fn stored(&self) -> Value {
+        let mut request = self.clone();
+        request.own.iter_mut().for_each(|own| own.command.clear());
+        serde_json::json!(request)
+    }
+
+    /// For a bundle, which must neither show a path of this computer nor lead flowloop to a program on another.
+    pub fn forget_program(&mut self) {
+        if let Some(own) = &mut self.own {
+            own.command.clear();
+            own.rig_file.clear();
+        }
+    }
+
     /// The request that gave a stored result.
     pub fn behind(result: &Analysis) -> Option<Self> {
         let kind = result.kind().parse().ok()?;
@@ -203,7 +238,10 @@ impl Request {
                     .chain([&leak.check])
                     .find_map(|evidence| evidence.details.stability_per_s);
             }
-            Analysis::Campaign(_) | Analysis::Search(_) | Analysis::Failed(_) => {}
+            Analysis::Campaign(_)
+            | Analysis::Search(_)
+            | Analysis::Own(_)
+            | Analysis::Failed(_) => {}
         }
         Some(request)
     }
@@ -230,6 +268,7 @@ impl Request {
         self.method = self.method.or(other.method);
         self.spectrogram |= other.spectrogram;
         self.modes |= other.modes;
+        self.thesis |= other.thesis;
         self
     }
 
@@ -282,12 +321,14 @@ impl Request {
             paired_with: None,
             spectrogram: false,
             modes: false,
+            thesis: false,
+            own: None,
         }
     }
 }
 
 /// The channel that an analysis takes when none is named: the hydrophone for a spectrum, and for
-/// slugs the shortest section, which holds one slug at a time.
+/// slugs a probe of a pair, or else the shortest section, which holds one slug at a time.
 pub fn default_channel(kind: Kind, layout: &Layout) -> Option<ChannelId> {
     let channels = || layout.channels.entries();
     let length = |pair: [ChannelId; 2]| {
@@ -306,11 +347,21 @@ pub fn default_channel(kind: Kind, layout: &Layout) -> Option<ChannelId> {
                         .filter(|_| channel.measured == Measured::Pressure)?,
                 ),
             };
-            channels()
+            let shortest = channels()
                 .filter_map(|(index, channel)| Some((index, span(channel)?)))
                 .min_by(|a, b| a.1.total_cmp(&b.1))
-                .map(|(index, _)| index)
+                .map(|(index, _)| index);
+            let probes = || {
+                channels().filter(|(_, own)| {
+                    own.measured.is_probe() && own.is_measured() && own.given.is_none()
+                })
+            };
+            let paired =
+                probes().find(|(_, own)| probes().any(|(_, other)| own.is_paired_with(other)));
+            let [paired, any] =
+                [paired, probes().next()].map(|probe| probe.map(|(index, _)| index));
+            paired.or(shortest).or(any)
         }
-        Kind::Stats | Kind::Leak | Kind::Campaign => None,
+        Kind::Stats | Kind::Leak | Kind::Campaign | Kind::Own => None,
     }
 }

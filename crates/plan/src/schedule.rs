@@ -15,6 +15,8 @@ const MOST_RUNS: usize = 100_000;
 /// Whether it is shuffled, and whether a failed point is left out.
 pub(crate) const ORDERS: [(&str, bool); 2] = [("listed", false), ("shuffled", true)];
 pub(crate) const AFTER_FAILURE: [(&str, bool); 2] = [("end", false), ("skip", true)];
+/// Whether the point is run again.
+pub(crate) const AFTER_DOUBT: [(&str, bool); 2] = [("warn", false), ("repeat", true)];
 
 /// One planned run.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -39,6 +41,8 @@ pub struct Policy {
     pub retries: u32,
     /// Whether the campaign then goes on without it.
     pub skip: bool,
+    /// Whether a point whose run has a doubt is run once more.
+    pub repeats_doubted: bool,
     /// Whether the daemon may take the campaign up again by itself after a crash.
     pub unattended_restart: bool,
 }
@@ -62,6 +66,9 @@ impl Schedule {
                     .unwrap_or(0),
                 skip: get(keys::schedule::ON_FAILURE)
                     .and_then(|item| item.choice(&AFTER_FAILURE))
+                    .unwrap_or(false),
+                repeats_doubted: get(keys::schedule::ON_DOUBT)
+                    .and_then(|item| item.choice(&AFTER_DOUBT))
                     .unwrap_or(false),
                 unattended_restart: get(keys::schedule::UNATTENDED_RESTART)
                     .and_then(|item| item.flag())
@@ -98,10 +105,10 @@ impl Schedule {
                 "give it in one place",
             );
         }
-        if self.repeats > 1 || self.shuffle.is_some() {
+        if self.repeats > 1 || self.shuffle.is_some() || self.policy.repeats_doubted {
             return item.refuse_key(
                 "a search chooses its own runs",
-                "remove repeats and order from [schedule]",
+                "remove repeats, order and on_doubt from [schedule]",
             );
         }
         if combinations.len() > MOST_SEARCHES {

@@ -102,6 +102,8 @@ pub struct Figures {
     kind: String,
     /// Each number's bits, since JSON has no NaN.
     bits: [Option<u64>; RESULTS.len()],
+    /// The values of a user's own analysis, by their whole names and as a formula takes them.
+    own: Vec<(String, Option<String>)>,
 }
 
 impl Figures {
@@ -109,7 +111,47 @@ impl Figures {
         Self {
             kind: analysis.kind().to_owned(),
             bits: RESULTS.map(|(.., read)| read(analysis).map(f64::to_bits)),
+            own: match analysis {
+                Analysis::Own(own) => own
+                    .values
+                    .iter()
+                    .map(|(key, value)| (format!("{}.{key}", own.kind), value.text()))
+                    .collect(),
+                _ => Vec::new(),
+            },
         }
+    }
+}
+
+/// The analysis in a name such as `mine.peak`, unless it is one of flowloop's own.
+fn own_analysis(name: &str) -> Option<&str> {
+    let (analysis, _) = name.split_once('.')?;
+    analysis.parse::<Kind>().is_err().then_some(analysis)
+}
+
+fn own_names(goal: &str) -> impl Iterator<Item = &str> {
+    formula::names(goal)
+        .into_iter()
+        .filter(|name| own_analysis(name).is_some())
+}
+
+/// A user's value has no unit until a run has given it, so a goal is read again with each run's `analyses`.
+fn meaning(name: &str, analyses: &[&Figures]) -> Result<Meaning, Unknown> {
+    match RESULTS.iter().position(|row| row.0 == name) {
+        Some(input) => Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |dimension| {
+            Meaning::Input(input, FormulaKind::of(dimension))
+        })),
+        None if own_analysis(name).is_some() => {
+            let mut values = analyses.iter().flat_map(|analysis| &analysis.own);
+            let text = values
+                .find(|(own, _)| own == name)
+                .and_then(|(_, text)| text.clone());
+            Ok(text.map_or(Meaning::Missing, Meaning::Written))
+        }
+        None => Err(Unknown {
+            message: format!("unknown result \"{name}\""),
+            help: suggest(name, RESULTS.map(|row| row.0)),
+        }),
     }
 }
 
@@ -130,15 +172,7 @@ impl Search {
         let [from, to, smallest, largest, runs, spacing] =
             [FROM, TO, SMALLEST, LARGEST, RUNS, SPACING].map(|key| table.read(key));
         let runs = runs.and_then(|item| item.integer(4..=1000));
-        let mut meaning = |name: &str| match RESULTS.iter().position(|row| row.0 == name) {
-            Some(input) => Ok(RESULTS[input].2.map_or(Meaning::Truth(input), |dimension| {
-                Meaning::Input(input, FormulaKind::of(dimension))
-            })),
-            None => Err(Unknown {
-                message: format!("unknown result \"{name}\""),
-                help: suggest(name, RESULTS.map(|row| row.0)),
-            }),
-        };
+        let mut meaning = |name: &str| meaning(name, &[]);
         let goal = smallest.xor(largest).or_else(|| {
             table.refuse(
                 "a search needs one goal",
@@ -147,10 +181,15 @@ impl Search {
         });
         let goal = goal.and_then(
             |item| match Formula::condition(item.text()?, &mut meaning) {
-                Ok(goal) if goal.constant().is_some() || goal.delay() > 0.0 => item.refuse(
-                    "this does not depend on one run's results",
-                    "name a result such as leak.detected",
-                ),
+                Ok(goal)
+                    if (goal.constant().is_some() && own_names(goal.text()).next().is_none())
+                        || goal.delay() > 0.0 =>
+                {
+                    item.refuse(
+                        "this does not depend on one run's results",
+                        "name a result such as leak.detected",
+                    )
+                }
                 Ok(goal) => Some(goal),
                 Err(mistake) => item.refuse_part(mistake.span, mistake.message, mistake.help),
             },
@@ -175,11 +214,14 @@ impl Search {
 
     /// Refuses a goal whose analysis the plan does not have.
     pub(crate) fn check_analyses(&self, item: Item<'_>, analyses: &[Request]) {
-        for (name, kind, ..) in self
+        let own = own_names(self.goal.text()).filter_map(|name| Some((name, own_analysis(name)?)));
+        let needed = self
             .results()
-            .filter(|row| analyses.iter().all(|request| request.kind != row.1))
+            .map(|(name, kind, ..)| (name, kind.name()))
+            .chain(own);
+        for (name, kind) in
+            needed.filter(|(_, kind)| analyses.iter().all(|request| request.name() != *kind))
         {
-            let kind = kind.name();
             item.refuse::<()>(
                 format!("{name} needs a {kind} analysis"),
                 format!("add an [[analysis]] with kind = \"{kind}\""),
@@ -196,6 +238,7 @@ impl Search {
     /// Whether a run that cannot tell has missed the goal. A leak is then not detected, but slugs may be there.
     pub fn unclear_is_unmet(&self) -> bool {
         self.results().all(|row| row.1 == Kind::Leak)
+            && own_names(self.goal.text()).next().is_none()
     }
 
     /// The values to try, in order.
@@ -254,9 +297,16 @@ impl Search {
         };
         self.results().try_for_each(|row| read(row).map(drop))?;
         let results = RESULTS.map(|row| read(row).map_or(Bounds::NONE, Bounds::exact));
+        let is_given = |name: &str| {
+            analyses
+                .iter()
+                .flat_map(|analysis| &analysis.own)
+                .any(|(own, _)| own == name)
+        };
+        let text = Some(self.goal.text()).filter(|text| own_names(text).all(is_given))?;
+        let goal = Formula::condition(text, &mut |name| meaning(name, analyses)).ok()?;
         Some(
-            self.goal
-                .value(0.0, &results, &mut self.goal.memory(0.0))
+            goal.value(0.0, &results, &mut goal.memory(0.0))
                 .value()
                 .unwrap_or(f64::NAN),
         )

@@ -9,12 +9,14 @@ use crate::document::{at_end, file_of};
 use crate::{Report, ReportError};
 
 /// Works out what is out of date, and writes again each report that flowloop wrote for these campaigns or for those
-/// results. Gives the results that have changed, and why any report could not be written.
+/// results. Gives the results that have changed, and why any report could not be written. `fixed` is the rig of a
+/// correction.
 pub fn follow_change(
     editor: &Editor,
     campaigns: &[i64],
+    fixed: Option<&rig::Rig>,
 ) -> Result<(Vec<Renewed>, Vec<String>), ReportError> {
-    let renewed = bring_up_to_date(editor)?;
+    let renewed = bring_up_to_date(editor, fixed)?;
     let mut campaigns = BTreeSet::from_iter(campaigns.iter().copied());
     for own in &renewed {
         campaigns.insert(editor.run_without_results(own.run)?.campaign);

@@ -1,8 +1,12 @@
 //! The few figures of a result that a list of runs needs. They are stored beside it, since a whole result can be large.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
+use crate::flow::Flow;
 use crate::leak::{Evidence, Leak, Verdict};
+use crate::own::OwnValue;
 use crate::stats::{Channel, Undescribed};
 use crate::{Analysis, SearchResult, SlugResult, SpectrumResult};
 
@@ -13,6 +17,10 @@ pub enum Brief {
     Spectrum(SpectrumBrief),
     Leak(LeakBrief),
     Stats(Vec<ChannelMean>),
+    /// The statistics of all channels, on a rig whose flow is known.
+    Flow(Vec<ChannelMean>, Box<Flow>),
+    /// The name of a user's analysis, and its values.
+    Own(String, BTreeMap<String, OwnValue>),
     /// The statistics of one channel with a single value, which a person typed.
     Typed(ChannelMean),
     /// The same for a channel whose answers are words: its name, and the word.
@@ -37,6 +45,8 @@ pub struct SlugBrief {
     pub uncertainty_hz: Option<f64>,
     pub velocity_m_per_s: Option<f64>,
     pub length_m: Option<f64>,
+    pub bubble_length_m: Option<f64>,
+    pub spacing_uncertainty: Option<f64>,
     pub reason: Option<String>,
 }
 
@@ -80,9 +90,15 @@ impl LeakBrief {
     }
 }
 
-/// A channel's name, its mean, and the unit of that. A rig has many, so each is stored as a short list.
+/// A channel's name, its mean, the unit of that, and its sensors' stated uncertainty, which formats 1 and 2 lack.
+/// A rig has many, so each is stored as a short list.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct ChannelMean(pub String, pub f64, pub Option<String>);
+pub struct ChannelMean(
+    pub String,
+    pub f64,
+    pub Option<String>,
+    #[serde(default)] pub Option<f64>,
+);
 
 impl From<&SlugResult> for SlugBrief {
     fn from(
@@ -101,6 +117,20 @@ impl From<&SlugResult> for SlugBrief {
             uncertainty_hz: slugs.frequency_uncertainty_hz,
             velocity_m_per_s: motion.as_ref().map(|motion| motion.motion.velocity_m_per_s),
             length_m: motion.as_ref().and_then(|motion| motion.motion.length_m),
+            bubble_length_m: motion
+                .as_ref()
+                .and_then(|motion| {
+                    motion
+                        .motion
+                        .distributions
+                        .as_ref()?
+                        .bubble_length_m
+                        .as_ref()
+                })
+                .map(|lengths| lengths.median),
+            spacing_uncertainty: motion
+                .as_ref()
+                .and_then(|motion| motion.spacing_uncertainty),
             reason: slugs.reason.clone(),
         }
     }
@@ -139,13 +169,13 @@ impl From<&Evidence> for LeakBrief {
     }
 }
 
-fn mean((name, channel): &(String, Channel)) -> Option<ChannelMean> {
-    let (mean, unit) = match channel {
-        Channel::Described(own) => (own.stats.mean, &own.unit),
-        Channel::Undescribed(own) => (own.mean?, &own.unit),
+pub fn mean(name: &str, channel: &Channel) -> Option<ChannelMean> {
+    let (mean, unit, stated) = match channel {
+        Channel::Described(own) => (own.stats.mean, &own.unit, own.sensor_uncertainty),
+        Channel::Undescribed(own) => (own.mean?, &own.unit, own.uncertainty.or(Some(0.0))),
     };
     mean.is_finite()
-        .then(|| ChannelMean(name.clone(), mean, unit.clone()))
+        .then(|| ChannelMean(name.to_owned(), mean, unit.clone(), stated))
 }
 
 impl From<&Analysis> for Brief {
@@ -163,11 +193,21 @@ impl From<&Analysis> for Brief {
                         }),
                     ),
                 ] => Self::Chosen(name.clone(), word.clone()),
-                [only @ (_, Channel::Undescribed(_))] => {
-                    mean(only).map_or(Self::Stats(Vec::new()), Self::Typed)
+                [(name, only @ Channel::Undescribed(_))] => {
+                    mean(name, only).map_or(Self::Stats(Vec::new()), Self::Typed)
                 }
-                channels => Self::Stats(channels.iter().filter_map(mean).collect()),
+                channels => {
+                    let means = channels
+                        .iter()
+                        .filter_map(|(name, own)| mean(name, own))
+                        .collect();
+                    match &result.flow {
+                        Some(flow) => Self::Flow(means, flow.clone().into()),
+                        None => Self::Stats(means),
+                    }
+                }
             },
+            Analysis::Own(result) => Self::Own(result.kind.clone(), result.values.clone()),
             Analysis::Search(result) => Self::Search(result.clone()),
             Analysis::Campaign(_) => Self::Campaign,
             Analysis::Failed(failure) => Self::Failed {
@@ -189,10 +229,18 @@ impl Brief {
             Self::Slugs(_) => "slugs",
             Self::Spectrum(_) => "spectrum",
             Self::Leak(_) => "leak",
-            Self::Stats(_) | Self::Typed(_) | Self::Chosen(..) => "stats",
+            Self::Stats(_) | Self::Flow(..) | Self::Typed(_) | Self::Chosen(..) => "stats",
             Self::Search(_) => "search",
             Self::Campaign => "campaign",
-            Self::Failed { kind, .. } => kind,
+            Self::Own(kind, _) | Self::Failed { kind, .. } => kind,
+        }
+    }
+
+    pub fn flow(&self) -> Option<&Flow> {
+        if let Self::Flow(_, flow) = self {
+            Some(flow)
+        } else {
+            None
         }
     }
 }

@@ -1,9 +1,10 @@
 //! What a campaign's runs show together.
 
 use analysis::stored::flattened;
-use analysis::{PowerLaw, SlugLawFit};
+use analysis::{DriftFlux, PowerLaw, SlugLawFit};
 use serde::{Deserialize, Serialize};
 
+use crate::flow::{Flow, LawScore};
 use crate::stats::Geometry;
 use crate::{Conditions, Interval, Scope};
 
@@ -19,7 +20,30 @@ pub struct CampaignResult {
     pub repeatability: Vec<Repeats>,
     pub tables: Vec<Table>,
     pub leak_methods: Vec<LeakMethod>,
+    pub correlations: Vec<LawScore>,
+    pub drift_flux: DriftFluxFits,
+    /// `None` if nobody has named a pattern.
+    pub patterns: Option<PatternScore>,
     pub notes: Vec<String>,
+    /// Whether the views show the thesis's tables and fits.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub shows_thesis: bool,
+}
+
+#[derive(Debug, Clone, Default, Serialize, Deserialize)]
+pub struct DriftFluxFits {
+    /// Of the gas's mean velocity, which the holdup gives.
+    pub gas: Option<DriftFlux>,
+    pub slugs: Option<DriftFlux>,
+    /// Why one of them is missing.
+    pub reason: Option<String>,
+}
+
+/// Over bubble, stratified, intermittent and annular flow.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct PatternScore {
+    pub observed: usize,
+    pub predicted_right: usize,
 }
 
 /// One run as an operating point.
@@ -33,6 +57,7 @@ pub struct Point {
     #[serde(flatten, deserialize_with = "flattened")]
     pub flows: Flows,
     pub conditions: Conditions,
+    pub flow: Option<Flow>,
     /// The same for points whose rigs were alike.
     #[serde(skip)]
     pub rig: String,
@@ -41,6 +66,7 @@ pub struct Point {
     /// `None` with no gas, or when the slugs could not be counted.
     pub slug_frequency_hz: Option<f64>,
     pub slug_frequency_uncertainty_hz: Option<f64>,
+    pub slug_velocity_m_per_s: Option<f64>,
     /// Why they could not be counted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub slug_reason: Option<String>,

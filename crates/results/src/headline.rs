@@ -14,6 +14,8 @@ pub struct Headline {
     pub column: Option<&'static str>,
     /// Its name in `--where` and `--sort`, where a value carries its unit.
     pub term: Option<&'static str>,
+    /// Its heading in a paper's table, if it has a term.
+    pub title: &'static str,
     /// SI, or dB. It is "1" for a share, and empty for a count or for words.
     pub unit: &'static str,
     pub meaning: &'static str,
@@ -33,6 +35,7 @@ impl Headline {
             kind,
             column: None,
             term: None,
+            title: "",
             unit,
             meaning,
             end_of: None,
@@ -45,7 +48,8 @@ impl Headline {
         self
     }
 
-    const fn term(mut self, term: &'static str) -> Self {
+    const fn term(mut self, term: &'static str, title: &'static str) -> Self {
+        self.title = title;
         self.term = Some(term);
         self
     }
@@ -58,6 +62,19 @@ impl Headline {
     /// Null if the analysis has failed, or cannot say.
     pub fn value(&self, brief: &Brief) -> Value {
         (self.value)(brief).unwrap_or_default()
+    }
+
+    /// Those that have a name for choosing runs, each with that.
+    pub fn terms() -> impl Iterator<Item = (&'static str, &'static Self)> + Clone {
+        HEADLINES
+            .iter()
+            .filter_map(|headline| Some((headline.term?, headline)))
+    }
+
+    pub fn named(term: &str) -> Option<&'static Self> {
+        HEADLINES
+            .iter()
+            .find(|headline| headline.term == Some(term))
     }
 
     pub fn of_kind(kind: &str) -> impl Iterator<Item = &'static Self> {
@@ -125,12 +142,12 @@ static HEADLINES: &[Headline] = &[
         |of| Some(slugs(of)?.count?.into()),
     )
     .column("count")
-    .term("slugs.count"),
+    .term("slugs.count", "Slugs"),
     Headline::new("slugs", "Hz", "Slugs a second", |of| {
         Some(slugs(of)?.frequency_hz?.into())
     })
     .column("frequency_hz")
-    .term("slugs.frequency"),
+    .term("slugs.frequency", "Slug frequency"),
     Headline::new(
         "slugs",
         "Hz",
@@ -141,16 +158,20 @@ static HEADLINES: &[Headline] = &[
     Headline::new(
         "slugs",
         "m/s",
-        "The slugs' velocity between two taps",
+        "The slugs' velocity between two taps or probes",
         |of| Some(slugs(of)?.velocity_m_per_s?.into()),
     )
     .column("velocity_m_per_s")
-    .term("slugs.velocity"),
+    .term("slugs.velocity", "Slug velocity"),
     Headline::new("slugs", "m", "The slugs' median length", |of| {
         Some(slugs(of)?.length_m?.into())
     })
     .column("length_m")
-    .term("slugs.length"),
+    .term("slugs.length", "Slug length"),
+    Headline::new("slugs", "m", "The bubbles' median length", |of| {
+        Some(slugs(of)?.bubble_length_m?.into())
+    })
+    .term("slugs.bubble_length", "Bubble length"),
     Headline::new(
         "slugs",
         "",
@@ -178,14 +199,14 @@ static HEADLINES: &[Headline] = &[
         |of| Some(spectrum(of)?.overall_db.into()),
     )
     .column("overall_db")
-    .term("spectrum.overall_db"),
+    .term("spectrum.overall_db", "Overall level"),
     Headline::new(
         "spectrum",
         "dB",
         "The level's change from the baseline",
         |of| Some(spectrum(of)?.change_db?.into()),
     )
-    .term("spectrum.change_db"),
+    .term("spectrum.change_db", "Change of level"),
     Headline::new("leak", "", "What the leak check found", |of| {
         Some(json!(check(of)?.verdict()))
     })
@@ -193,7 +214,7 @@ static HEADLINES: &[Headline] = &[
     Headline::new("leak", "", "Whether a leak was found", |of| {
         Some((!check(of)?.leaks.as_ref()?.is_empty()).into())
     })
-    .term("leak.detected"),
+    .term("leak.detected", "Leak found"),
     Headline::new("leak", "s", "When the first leak began", |of| {
         Some(first_leak(of)?.start_s.into())
     })
@@ -205,7 +226,7 @@ static HEADLINES: &[Headline] = &[
         |of| Some(first_leak(of)?.position_m?.into()),
     )
     .column("position_m")
-    .term("leak.position"),
+    .term("leak.position", "Leak position"),
     Headline::new(
         "leak",
         "m",
@@ -229,18 +250,77 @@ static HEADLINES: &[Headline] = &[
         |of| Some(first_leak(of)?.flow_fraction?.into()),
     )
     .column("flow_fraction")
-    .term("leak.size"),
+    .term("leak.size", "Leak size"),
     Headline::new(
         "leak",
         "m",
         "The position's distance from the leak valve",
         |of| Some(check(of)?.position_error_m?.into()),
     )
-    .term("leak.position_error"),
+    .term("leak.position_error", "Error of position"),
     Headline::new("leak", "", "Why the leak check cannot tell", |of| {
         Some(check(of)?.reason.clone()?.into())
     })
     .column("reason"),
+    Headline::new("stats", "m/s", "The liquid's superficial velocity", |of| {
+        Some(of.flow()?.state.liquid_m_per_s.into())
+    })
+    .term("flow.liquid_velocity", "Superficial liquid velocity"),
+    Headline::new("stats", "m/s", "The gas's superficial velocity", |of| {
+        Some(of.flow()?.state.gas_m_per_s.into())
+    })
+    .term("flow.gas_velocity", "Superficial gas velocity"),
+    Headline::new(
+        "stats",
+        "m/s",
+        "The sum of the superficial velocities",
+        |of| {
+            Some(
+                of.flow()
+                    .map(|flow| flow.state.liquid_m_per_s + flow.state.gas_m_per_s)?
+                    .into(),
+            )
+        },
+    )
+    .term("flow.mixture_velocity", "Mixture velocity"),
+    Headline::new("stats", "deg", "The pipe's slope", |of| {
+        Some(of.flow()?.state.inclination_deg.into())
+    })
+    .term("flow.slope", "Inclination"),
+    Headline::new(
+        "stats",
+        "",
+        "The Reynolds number of the liquid alone",
+        |of| Some(of.flow()?.reynolds.into()),
+    )
+    .term("flow.reynolds", "Reynolds number"),
+    Headline::new(
+        "stats",
+        "Pa/m",
+        "The pressure gradient with its static part",
+        |of| Some(of.flow()?.gradient.as_ref()?.value.into()),
+    )
+    .term("flow.gradient", "Pressure gradient"),
+    Headline::new("stats", "", "Darcy's friction factor", |of| {
+        Some(of.flow()?.friction_factor.as_ref()?.value.into())
+    })
+    .term("flow.friction_factor", "Friction factor"),
+    Headline::new("stats", "", "The liquid's share of the pipe", |of| {
+        Some(of.flow()?.holdup.as_ref()?.value.into())
+    })
+    .term("flow.holdup", "Liquid holdup"),
+    Headline::new("stats", "", "The gas's share of the pipe", |of| {
+        Some((1.0 - of.flow()?.holdup.as_ref()?.value).into())
+    })
+    .term("flow.void_fraction", "Void fraction"),
+    Headline::new("stats", "", "The pattern that a person chose", |of| {
+        Some(of.flow()?.observed_pattern.clone()?.into())
+    })
+    .term("flow.pattern", "Observed pattern"),
+    Headline::new("stats", "", "The pattern that the model predicts", |of| {
+        Some(of.flow()?.predicted_pattern.clone().into())
+    })
+    .term("flow.predicted_pattern", "Predicted pattern"),
     Headline::new("search", "", "The parameter that was searched", |of| {
         Some(search(of)?.name.clone().into())
     })

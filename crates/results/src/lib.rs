@@ -5,8 +5,11 @@
 pub mod brief;
 pub mod campaign;
 mod conditions;
+mod doubt;
+pub mod flow;
 pub mod headline;
 pub mod leak;
+pub mod own;
 pub mod search;
 mod signal;
 mod source;
@@ -15,13 +18,15 @@ pub mod subject;
 
 use analysis::stored::read;
 pub use analysis::{
-    Band, Component, Distribution, Interval, Mode, PowerLaw, Slug, Spectrogram, Spectrum, TTest,
-    stored,
+    Band, Component, Distribution, DriftFlux, Interval, Mode, Population, PowerLaw, Slug,
+    Spectrogram, Spectrum, TTest, stored,
 };
 pub use brief::Brief;
 pub use campaign::CampaignResult;
 pub use conditions::Conditions;
+pub use doubt::{Doubt, DoubtKind};
 pub use leak::LeakResult;
+pub use own::OwnResult;
 pub use search::SearchResult;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -38,6 +43,8 @@ pub enum Analysis {
     Leak(Box<LeakResult>),
     Campaign(Box<CampaignResult>),
     Search(Box<SearchResult>),
+    #[serde(untagged)]
+    Own(Box<OwnResult>),
     #[serde(untagged)]
     Failed(FailedAnalysis),
 }
@@ -96,6 +103,7 @@ impl Analysis {
             "leak" => read(json).map(Self::Leak),
             "campaign" => read(json).map(Self::Campaign),
             "search" => read(json).map(Self::Search),
+            _ if json["values"].is_object() => serde_json::from_value(json.clone()).map(Self::Own),
             _ => Err(serde::de::Error::custom(
                 "this version of flowloop does not know its kind",
             )),
@@ -121,6 +129,7 @@ impl Analysis {
             Self::Leak(_) => "leak",
             Self::Campaign(_) => "campaign",
             Self::Search(_) => "search",
+            Self::Own(result) => &result.kind,
             Self::Failed(failure) => &failure.kind,
         }
     }
@@ -133,6 +142,7 @@ impl Analysis {
             Self::Leak(result) => Some(&result.scope),
             Self::Campaign(result) => Some(&result.scope),
             Self::Search(result) => Some(&result.scope),
+            Self::Own(result) => Some(&result.scope),
             Self::Failed(_) => None,
         }
     }
@@ -144,7 +154,7 @@ impl Analysis {
             Self::Spectrum(result) => Some(&result.channel),
             Self::Leak(result) => result.check.channel.as_deref(),
             Self::Failed(failure) => failure.channel.as_deref(),
-            Self::Stats(_) | Self::Campaign(_) | Self::Search(_) => None,
+            Self::Stats(_) | Self::Campaign(_) | Self::Search(_) | Self::Own(_) => None,
         }
     }
 

@@ -23,6 +23,8 @@ pub struct SlugResult {
     pub motion: Option<SlugMotion>,
     /// Why the motion is not known.
     pub motion_reason: Option<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub correlations: Vec<crate::flow::Comparison>,
 }
 
 impl SlugResult {
@@ -45,6 +47,9 @@ pub struct SlugMotion {
     /// The upstream one first.
     #[serde(default)]
     pub taps: [String; 2],
+    /// What the stated uncertainty of their places adds to a velocity or a length, as a share and at 95 %.
+    #[serde(default)]
+    pub spacing_uncertainty: Option<f64>,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]

@@ -5,7 +5,8 @@ use analysis::{Distribution, PairedTest, Stats};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::{Map, Value};
 
-use crate::{Conditions, Scope};
+use crate::flow::{Comparison, Flow};
+use crate::{Conditions, Doubt, Scope};
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct StatsResult {
@@ -25,6 +26,14 @@ pub struct StatsResult {
     /// `None` with no rig.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub conditions: Option<Conditions>,
+    /// It needs the pipe, the liquid and its flow.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub flow: Option<Flow>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub correlations: Vec<Comparison>,
+    /// `None` where the readings were not checked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub doubts: Option<Vec<Doubt>>,
 }
 
 #[derive(Debug, Clone, Serialize)]
@@ -75,6 +84,8 @@ pub struct Described {
     pub unit: Option<String>,
     /// Of the mean, expanded to 95 %.
     pub uncertainty: Option<f64>,
+    /// The part of that which comes from the sensors' stated accuracy. It is 0 where none is stated.
+    pub sensor_uncertainty: Option<f64>,
     pub coverage_factor: Option<f64>,
     pub independent_samples: Option<f64>,
     /// Without a stated accuracy, only the scatter counts.
@@ -126,6 +137,8 @@ pub struct Section {
     pub rms_drop_pa: f64,
     pub gradient_pa_per_m: f64,
     pub gradient_uncertainty_pa_per_m: f64,
+    /// The part of that which is not scatter.
+    pub gradient_sensor_uncertainty_pa_per_m: Option<f64>,
     pub rms_gradient_pa_per_m: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub geometry: Option<Geometry>,

@@ -8,9 +8,15 @@ use crate::keys::channel as key;
 use crate::layout::{MEASURED, SAME_DATUM};
 use crate::{Between, Channel, ChannelId, Given, Layout, Measured, Phase, given};
 
-fn unit_of_range(table: &mut Table<'_>) -> Option<Unit> {
+/// Its mistakes are reported with the wiring.
+fn written_range(table: &mut Table<'_>) -> Option<[Quantity; 2]> {
     let ends = table.read(key::RANGE).filter(Item::is_list)?.list()?;
-    Some(ends.last()?.spelling()?.parse::<Quantity>().ok()?.unit)
+    let end = |item: &Item<'_>| item.spelling()?.parse::<Quantity>().ok();
+    Some([end(ends.first()?)?, end(ends.last()?)?])
+}
+
+fn unit_of_range(table: &mut Table<'_>) -> Option<Unit> {
+    written_range(table).map(|[_, last]| last.unit)
 }
 
 fn unit_of_instrument(table: &mut Table<'_>) -> Option<Unit> {
@@ -133,6 +139,7 @@ impl Layout {
         };
         channel.unit = unit.map_or(Some(None), |unit| unit.map(Some))?;
         channel.absolute = absolute;
+        channel.span = written_range(table).map(|[first, last]| (last.si() - first.si()).abs());
         let marked = marked_basis(table).filter(|_| channel.is_meter());
         channel.phase = phase
             .or(marked.map(|_| Phase::Gas))

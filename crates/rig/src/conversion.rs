@@ -76,12 +76,8 @@ impl Conversion {
     /// A probe that is calibrated empty and full reads past both by its noise alone, and is not saturated there.
     #[must_use]
     pub fn for_quantity(self, measured: crate::Measured) -> Self {
-        let is_probe = matches!(
-            measured,
-            crate::Measured::Holdup | crate::Measured::VoidFraction
-        );
         Self {
-            leeway: is_probe.then_some(0.1),
+            leeway: measured.is_probe().then_some(0.2),
             ..self
         }
     }
@@ -160,7 +156,8 @@ impl Conversion {
             return (f64::NAN, Quality::Fault);
         }
         // An input that saturates at 20 mA reads exactly that, so the top of the range is itself suspect.
-        let is_loop = self.live_band.is_some_and(|band| band.high.is_finite());
+        let is_loop =
+            self.leeway.is_none() && self.live_band.is_some_and(|band| band.high.is_finite());
         let margin = match (is_loop, self.curve.slope(signal) < 0.0) {
             (true, false) => 1e-3,
             (true, true) => -BELOW_4_MA,

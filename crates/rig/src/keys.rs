@@ -28,6 +28,7 @@ keys! {
     SETPOINTS = optional("setpoints"), named("Control loops", setpoint::shape());
     INTERLOCKS = optional("interlocks"), named("The limits that the rig must keep", interlock::shape());
     CAMERAS = optional("cameras"), named("Commands that take a picture", camera::shape());
+    ANALYSES = optional("analyses"), named("Your own programs, which a plan can ask for as the kind of an analysis", analysis::shape());
     UNITS = optional("units"), named("What people read each quantity or channel in", text("A unit, such as \"psi\""));
     NOTIFY = optional("notify"), list("Who is told", notify::shape());
     SIMULATOR = optional("simulator"), simulator::shape();
@@ -105,6 +106,12 @@ keys! {
 }
 
 keys! {
+    analysis, "A program that analyses one run, and prints its values as JSON";
+    COMMAND = required("command"), list("The program and its arguments", text("A word of the command"));
+    TIMEOUT = optional("timeout"), quantity("How long it may take for one run", "60 s");
+}
+
+keys! {
     gas, "Air, unless these say otherwise";
     DENSITY = optional("density"), quantity("Its density at one atmosphere", "1.2 kg/m3");
     SOUND_SPEED = optional("sound_speed"), quantity("Its isothermal speed of sound", "290 m/s");
@@ -157,6 +164,8 @@ keys! {
     UNIT = optional("unit"), text("What the instrument is set to send");
     SIGNAL = optional("signal"), pair("The signals at the ends of its range", quantity("A signal", "4 mA"));
     RANGE = optional("range"), pair("The ends of its range", quantity("A value", "345 kPa"));
+    EMPTY = optional("empty"), quantity("In place of signal and range: a probe's signal in an empty pipe", "0.2 V");
+    FULL = optional("full"), quantity("A probe's signal in a pipe that is full of liquid", "4.6 V");
     MODEL = optional("model"), text("The sensor's maker and model, which a bundle publishes");
     CERTIFICATE = optional("certificate"), text("A calibration file, in place of signal and range");
     SHUNT = optional("shunt"), quantity("The resistor across which a voltage input reads a current", "250 ohm");

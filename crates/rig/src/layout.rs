@@ -9,8 +9,8 @@ use labfile::{Document, Table};
 use physics::{Datum, Dimension, Fluid, Gas, GasBasis, GasState, Liquid, Pipe, Unit, ZERO_CELSIUS};
 
 use crate::{
-    ChannelId, Computation, Given, LeakValve, ManualOutput, Per, Units, formula_channels, given,
-    keys, line, places,
+    ChannelId, Computation, Given, LeakValve, LoopNames, ManualOutput, Per, Units,
+    formula_channels, given, keys, line, places,
 };
 
 #[derive(Debug, Clone, Default)]
@@ -20,6 +20,7 @@ pub struct Layout {
     pub liquid: Option<Liquid>,
     /// The liquid's nominal temperature.
     pub temperature: f64,
+    pub(crate) surface_tension: Option<f64>,
     /// A second liquid.
     pub oil: Option<Fluid>,
     pub gas: Gas,
@@ -39,6 +40,7 @@ pub struct Layout {
     pub leak_valves: Vec<LeakValve>,
     pub output_positions: Vec<(String, f64)>,
     pub manual_outputs: Vec<ManualOutput>,
+    pub loops: Vec<LoopNames>,
     pub units: Units,
 }
 
@@ -145,6 +147,19 @@ impl Measured {
         }
     }
 
+    pub fn is_probe(self) -> bool {
+        matches!(self, Self::Holdup | Self::VoidFraction)
+    }
+
+    /// The holdup that a probe's reading stands for, and also the other way round. Any other reading stays as it is.
+    pub fn holdup(self, reading: f64) -> f64 {
+        if self == Self::VoidFraction {
+            1.0 - reading
+        } else {
+            reading
+        }
+    }
+
     pub fn dimension(self) -> Dimension {
         MEASURED
             .get(self as usize)
@@ -171,6 +186,8 @@ pub struct Channel {
     pub accuracy: Option<Accuracy>,
     /// Whether that comes from one of the made-up certificates of the examples.
     pub has_made_up_accuracy: bool,
+    /// The width of its `range`.
+    pub span: Option<f64>,
     pub between: Option<Between>,
     pub formula: Option<Arc<Computation>>,
 }
@@ -198,6 +215,7 @@ impl Channel {
             given: None,
             accuracy: None,
             has_made_up_accuracy: false,
+            span: None,
             between: None,
             formula: None,
         }
@@ -210,6 +228,18 @@ impl Channel {
         } else {
             self.accuracy
         }
+    }
+
+    /// Whether both are probes, near enough to see the same slugs.
+    pub fn is_paired_with(&self, other: &Self) -> bool {
+        const FURTHEST: f64 = 5.0;
+        let apart = self
+            .position
+            .zip(other.position)
+            .map(|(a, b)| (a - b).abs());
+        self.measured.is_probe()
+            && other.measured.is_probe()
+            && apart.is_some_and(|apart| apart > 0.0 && apart <= FURTHEST)
     }
 
     pub fn is_gas(&self) -> bool {
@@ -323,6 +353,15 @@ impl Layout {
         self.pipe.is_some() && self.liquid.is_some()
     }
 
+    /// The rig file's, or else the usual one of such a liquid.
+    pub fn surface_tension_of(&self, phase: Phase) -> f64 {
+        let usual = self.liquid.unwrap_or(Liquid::WATER).usual_surface_tension();
+        match self.oil.filter(|_| phase == Phase::Oil) {
+            Some(oil) => Liquid::Given(oil).usual_surface_tension(),
+            None => self.surface_tension.unwrap_or(usual),
+        }
+    }
+
     /// The height of liquid that a channel reads when the pipe is full and at rest.
     pub fn static_height(&self, channel: &Channel) -> f64 {
         let Some(pipe) = &self.pipe else { return 0.0 };
@@ -374,6 +413,7 @@ impl Layout {
         layout.is_gas_line = root.has(keys::rig::GAS.name) && !root.has(keys::rig::LIQUID.name);
         layout.oil = root.read(keys::rig::OIL).and_then(line::oil);
         places::read(&mut layout, root);
+        layout.loops = crate::setpoints::loop_names(root);
         layout.manual_outputs = given::manual_outputs(root, unreadable);
         if root.has(keys::rig::PIPE.name)
             && root.has(keys::rig::LIQUID.name)

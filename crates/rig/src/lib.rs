@@ -2,6 +2,7 @@
 //!
 //! Read [`Rig`] first. Its [`Layout`] is the part that an analysis needs, and that a file with no devices can have.
 
+mod analyses;
 mod cameras;
 mod channels;
 mod conversion;
@@ -37,6 +38,7 @@ mod weak_interlocks;
 use std::path::Path;
 use std::sync::Arc;
 
+pub use analyses::OwnAnalysis;
 pub use cameras::Camera;
 pub use conversion::Conversion;
 pub use devices::{Device, Interface, Polling, SoundCard};
@@ -59,7 +61,7 @@ pub use outputs::Output;
 pub use places::LeakValve;
 pub use sample::Sample;
 pub use sensors::Sensor;
-pub use setpoints::{Loop, MOST_WRITES};
+pub use setpoints::{Loop, LoopNames, MOST_WRITES};
 pub use setpoints::{Setpoint, Target};
 pub use simulator::{Heat, SimulatorSettings};
 pub use switching::Switching;
@@ -80,6 +82,7 @@ pub struct Rig {
     pub interlocks: Per<InterlockId, Interlock>,
     pub notify: Vec<Notify>,
     pub cameras: Vec<Camera>,
+    pub analyses: Vec<OwnAnalysis>,
     pub simulator: SimulatorSettings,
     /// The seed, in a file that `flowloop sim` wrote. Runs on such a rig are marked as simulated.
     pub served_seed: Option<u64>,
@@ -159,8 +162,8 @@ impl Rig {
         use keys::rig::*;
         // A misspelt [outputs] would leave nothing to make safe, so the other keys must be known ones.
         for key in [
-            PIPE, LIQUID, OIL, GAS, CAMERAS, UNITS, CHANNELS, SETPOINTS, INTERLOCKS, NOTIFY,
-            SIMULATOR,
+            PIPE, LIQUID, OIL, GAS, CAMERAS, ANALYSES, UNITS, CHANNELS, SETPOINTS, INTERLOCKS,
+            NOTIFY, SIMULATOR,
         ] {
             root.read(key);
         }
@@ -185,6 +188,7 @@ impl Rig {
             interlocks: Per::default(),
             notify: Vec::new(),
             cameras: Vec::new(),
+            analyses: Vec::new(),
             simulator: SimulatorSettings::default(),
             served_seed: root
                 .read(keys::rig::SERVED_SEED)
@@ -211,6 +215,12 @@ impl Rig {
                 .collect(),
             ..Self::bare(document, &mut root, layout, unreadable)
         };
+        for item in root.named(keys::rig::ANALYSES.name) {
+            match OwnAnalysis::read(item, document) {
+                Some(analysis) => rig.analyses.push(analysis),
+                None => rig.unreadable.push(item.key().to_owned()),
+            }
+        }
         for item in root.named(keys::rig::DEVICES.name) {
             let device = devices::read(item, document);
             keep(device, item, &mut rig.devices, &mut rig.unreadable);

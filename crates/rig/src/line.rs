@@ -195,7 +195,7 @@ pub(crate) fn liquid(item: Item<'_>, layout: &mut Layout) -> Option<Liquid> {
         .read(keys::liquid::SOUND_SPEED)
         .and_then(|item| item.positive(Dimension::SPEED));
     layout.wave_speed = layout.wave_speed.or(sound_speed);
-    table
+    layout.surface_tension = table
         .read(keys::liquid::SURFACE_TENSION)
         .and_then(|item| item.positive(Dimension::SURFACE_TENSION));
     let temperature = &mut layout.temperature;

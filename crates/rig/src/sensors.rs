@@ -72,6 +72,8 @@ struct Wiring<'a> {
     input: Option<Item<'a>>,
     certificate: Option<Item<'a>>,
     signal: Option<Item<'a>>,
+    /// The signals in an empty and in a full pipe.
+    probe: [Option<Item<'a>>; 2],
     range: Option<Item<'a>>,
     sensitivity: Option<Item<'a>>,
     gain: Option<Item<'a>>,
@@ -116,6 +118,7 @@ impl<'a> Wiring<'a> {
         let inverted = table.read(keys::channel::INVERTED);
         let thermometry = Thermometry::of(table);
         Self {
+            probe: [keys::channel::EMPTY, keys::channel::FULL].map(|key| table.read(key)),
             device,
             input,
             certificate,
@@ -366,14 +369,20 @@ fn polled(
         .max_tare
         .and_then(|item| item.on(Datum::Difference).positive(dimension));
     let is_contact = inputs[input].register.bit.is_some();
-    let (curve, range) = curve(
-        channel,
-        item,
-        wiring,
-        &signal_unit,
-        certificate.as_ref(),
-        is_contact,
-    )?;
+    let (curve, range) = match wiring.probe {
+        [None, None] => curve(
+            channel,
+            item,
+            wiring,
+            &signal_unit,
+            certificate.as_ref(),
+            is_contact,
+        )?,
+        _ => (
+            probe_curve(channel, wiring, &signal_unit)?,
+            Some([0.0, 1.0]),
+        ),
+    };
     Some(Sensor {
         device,
         input,
@@ -384,6 +393,32 @@ fn polled(
         max_tare,
         cold_junction: None,
     })
+}
+
+/// From a probe's signals in an empty and in a full pipe.
+fn probe_curve(channel: &Channel, wiring: &Wiring<'_>, signal_unit: &Unit) -> Option<Curve> {
+    let given = wiring.probe[0].or(wiring.probe[1])?;
+    if !channel.measured.is_probe() {
+        return given.refuse_key(
+            "this key is for a probe of the holdup or the void fraction",
+            "use signal and range",
+        );
+    }
+    if let Some(other) = wiring.signal.or(wiring.range).or(wiring.certificate) {
+        return other.refuse_key("empty and full give the curve already", "remove it");
+    }
+    let [Some(empty), Some(full)] = wiring.probe else {
+        return given.refuse_key(
+            "a probe needs both empty and full",
+            "add a rough value for the other one, and measure it with `flowloop calibrate probes`",
+        );
+    };
+    let [low, high] = [empty, full].map(|item| item.quantity(signal_unit.dimension()));
+    if low? == high? {
+        return full.refuse("empty and full are the same signal", "measure them again");
+    }
+    let values = [0.0, 1.0].map(|holdup| channel.measured.holdup(holdup));
+    Some(Curve::through([low?, high?], values))
 }
 
 /// What turns a signal into the channel's value, and the range in which that holds.

@@ -219,6 +219,29 @@ impl Rig {
     }
 }
 
+/// A control loop, as far as an analysis needs it.
+#[derive(Debug, Clone)]
+pub struct LoopNames {
+    pub setpoint: String,
+    pub channel: String,
+    pub output: String,
+}
+
+/// Their mistakes are reported where the loops are read whole.
+pub(crate) fn loop_names(root: &mut Table<'_>) -> Vec<LoopNames> {
+    let names = |item: Item<'_>| {
+        let text = |key| crate::places::peek(item, key)?.spelling();
+        Some(LoopNames {
+            setpoint: item.key().to_owned(),
+            channel: text(keys::setpoint::CHANNEL)?,
+            output: text(keys::setpoint::OUTPUT)?,
+        })
+    };
+    let all = root.read(keys::rig::SETPOINTS).filter(Item::is_table);
+    let all = all.and_then(|item| Some(item.table()?.rest()));
+    all.into_iter().flatten().filter_map(names).collect()
+}
+
 pub(crate) fn read_all(rig: &mut Rig, root: &mut Table<'_>) {
     let mut needs = Vec::new();
     for item in root.named(keys::rig::SETPOINTS.name) {

@@ -178,6 +178,16 @@ impl Units {
         own.map(|(_, unit)| unit.clone())
     }
 
+    /// For a value that a user's program gave in a unit. `None` if flowloop does not know that unit.
+    pub fn of_own(&self, written_in: &str) -> Option<Unit> {
+        let written: Unit = written_in.parse().ok()?;
+        Some(
+            self.given_for(written.dimension())
+                .cloned()
+                .unwrap_or(written),
+        )
+    }
+
     /// For a stored channel, which the rig may not have.
     pub fn of_channel(&self, name: &str, quantity: &str, si: Unit, is_difference: bool) -> Unit {
         let datum = if is_difference {

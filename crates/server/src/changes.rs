@@ -42,7 +42,8 @@ impl Task for FollowChange {
 
     fn work(self, _: &mut Context<'_>) -> Vec<String> {
         let followed = Editor::open(self.database.as_ref(), None).map_err(Into::into);
-        let followed = followed.and_then(|editor| report::follow_change(&editor, &self.campaigns));
+        let followed =
+            followed.and_then(|editor| report::follow_change(&editor, &self.campaigns, None));
         followed.map_or_else(|error| vec![not_followed(error)], |(_, warnings)| warnings)
     }
 }

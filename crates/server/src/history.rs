@@ -53,8 +53,8 @@ impl History {
     async fn ask_of(&self, database: PathBuf, question: Question) -> Response {
         use Question::*;
         let lane = match question {
-            File(..) | Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_)
-            | ReportOfAllRuns => &self.samples,
+            File(..) | Figures(_) | Analysis(..) | Series(_) | Report(_) | Export(_) | Table(_)
+            | Plot(_) | ReportOfAllRuns => &self.samples,
             Campaigns
             | Campaign(_)
             | Runs(_)
@@ -198,6 +198,8 @@ pub(crate) fn router(
         )
         .route("/api/series", by_query(Question::Series))
         .route("/api/report", by_query(Question::Report))
+        .route("/api/table", by_query(Question::Table))
+        .route("/api/plot", by_query(Question::Plot))
         .route("/api/export", get(export))
         .route("/api/rehearsal", get(rehearsal).post(rehearse))
         .route("/api/rehearsal/report", get(rehearsal_report))

@@ -20,7 +20,7 @@ macro_rules! files {
 
 pub(crate) fn router() -> Router<Arc<Daemon>> {
     let own = files!("src": "api.js", "builder.js", "figure.js", "record.js", "revise.js", "strips.js", "chart.js", "dom.js", "explorer.js", "format.js", "history.js", "live.js", "main.js",
-        "manual.js", "notebook.js", "operate.js", "panels.js", "scatter.js", "search.js", "plans.js", "run.js", "schematic.js", "shell.js", "sound.js", "style.css");
+        "manual.js", "notebook.js", "operate.js", "panels.js", "paper.js", "search.js", "plans.js", "run.js", "schematic.js", "shell.js", "sound.js", "style.css");
     let vendored = files!("vendor": "uPlot.iife.min.js", "uPlot.min.css", "uPlot.LICENSE");
     own.into_iter().chain(vendored).fold(
         Router::new().route("/", get(index)),

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use ts_rs::{Config, TS, TypeVisitor};
 
-use crate::replies::{documents, figure, plans};
+use crate::replies::{documents, figure, paper, plans};
 use crate::{gate, lines, live, outline, rehearsal};
 
 const FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/web/src/replies.d.ts");
@@ -56,6 +56,7 @@ fn the_page_has_the_types_of_the_replies() {
     all.visit::<lines::Series>();
     all.visit::<live::Live>();
     all.visit::<outline::RigOutline>();
+    all.visit::<paper::Plotted>();
     all.visit::<plans::Checked>();
     all.visit::<plans::PlanList>();
     all.visit::<rehearsal::RehearsalReply>();

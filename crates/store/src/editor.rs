@@ -91,8 +91,7 @@ impl Editor {
             let (kind, text) = reason.map_or((INCLUDED, "it counts again"), |reason| {
                 (EXCLUDED, reason.trim())
             });
-            let values = params![found.campaign, run, found.duration_s, kind, hide(text)];
-            self.execute("INSERT INTO events VALUES (?, ?, ?, ?, ?)", values)?;
+            crate::doubts::add_event(&self.connection, run, kind, text).in_file(&self.path)?;
             self.note_in_journal(&found, kind, &format!("run {run} was {kind}: {text}"))?;
             self.outdate_dependants(&found, &format!("run {run} was {kind}"))
         })

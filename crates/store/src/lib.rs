@@ -9,6 +9,7 @@ mod corrections;
 mod deletion;
 #[cfg(unix)]
 mod detour;
+mod doubts;
 mod editor;
 mod error;
 mod files;
@@ -44,4 +45,6 @@ pub use runs::{DATASET, Run, StoredCampaign, StoredChannel, StoredFile};
 pub use schema::on_upgrade;
 pub use trends::Trend;
 pub use versions::{NewResult, Version, current_places, versions_of_old};
-pub use writer::{CampaignEnd, CampaignStart, Content, Entry, Outbox, RunEnd, RunStart, Writer};
+pub use writer::{
+    CampaignEnd, CampaignStart, Content, Entry, Outbox, RunEnd, RunStart, Stored, Writer,
+};

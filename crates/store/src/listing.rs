@@ -6,6 +6,7 @@ use records::Written;
 use results::Brief;
 use rusqlite::{Row, params};
 
+use crate::doubts::{DOUBT, UNCHECKED};
 use crate::error::InFile;
 use crate::history::{EXCLUDED, INCLUDED};
 use crate::reader::{json, json_if_any, variant};
@@ -56,6 +57,7 @@ fn read_run(row: &Row<'_>) -> rusqlite::Result<Run> {
         duration_s: row.get(10)?,
         source_run: row.get(11)?,
         excluded: None,
+        doubts: Vec::new(),
         warnings: Vec::new(),
         results: Vec::new(),
         versions: Vec::new(),
@@ -76,10 +78,10 @@ impl Database {
             FROM runs JOIN campaigns ON campaigns.id = campaign_id WHERE runs.id BETWEEN ? AND ? ORDER BY runs.id";
         let mut runs = self.all(sql, [ids.start(), ids.end()], read_run)?;
         let sql = "SELECT runs.id, kind, text FROM runs CROSS JOIN events ON events.campaign_id = runs.campaign_id AND run_id = runs.id
-            WHERE runs.id BETWEEN ? AND ? AND kind IN ('warning', ?, ?) ORDER BY events.rowid";
+            WHERE runs.id BETWEEN ? AND ? AND kind IN ('warning', ?, ?, ?, ?) ORDER BY events.rowid";
         let events: Vec<(i64, String, String)> = self.all(
             sql,
-            params![ids.start(), ids.end(), EXCLUDED, INCLUDED],
+            params![ids.start(), ids.end(), EXCLUDED, INCLUDED, DOUBT, UNCHECKED],
             |row| row.try_into(),
         )?;
         for (id, kind, text) in events {
@@ -90,6 +92,7 @@ impl Database {
             match kind.as_str() {
                 EXCLUDED => run.excluded = Some(text),
                 INCLUDED => run.excluded = None,
+                DOUBT | UNCHECKED => run.doubts.push(text),
                 _ => run.warnings.push(text),
             }
         }
@@ -111,6 +114,10 @@ impl Database {
         })?;
         for run in &mut runs {
             run.reason = self.shown_if_any(run.reason.take());
+            run.warnings.splice(
+                ..0,
+                run.doubts.iter().map(|doubt| format!("{DOUBT}: {doubt}")),
+            );
             run.warnings.extend(
                 run.excluded
                     .iter()

@@ -17,7 +17,7 @@ use crate::versions::{
 use crate::{Editor, NewResult, Run, StoreError, Version};
 
 /// Picks the results that are of all of a campaign's runs.
-const IS_SUMMARY: &str = "(name GLOB 'campaign*' OR name GLOB 'search*')";
+const IS_SUMMARY: &str = "(rtrim(rtrim(name, '0123456789'), '_') IN ('campaign', 'search'))";
 
 /// A result that has still to be worked out again.
 pub struct Pending {
@@ -261,6 +261,9 @@ impl Editor {
             .filter(|own| own.version.current)
         {
             self.outdate(run.id, &own.version.name, cause)?;
+        }
+        if run.status == records::RunStatus::Completed {
+            self.outdate_doubts(run.id, cause)?;
         }
         self.outdate_dependants(run, cause)
     }

@@ -83,6 +83,9 @@ pub struct Run {
     pub was_skipped: bool,
     /// Why it is left out of its campaign's tables, if it is.
     pub excluded: Option<String>,
+    /// Where its readings disagree with each other, or with the rig file. They are its first warnings too.
+    #[serde(default)]
+    pub doubts: Vec<String>,
     /// Gaps, flagged samples and whatever else should be known before the results are used.
     pub warnings: Vec<String>,
     /// Earlier ones too. Each has the key `current`.

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use evaluation::{AnalyseError, Analysed, Gist, analyse_run};
+use evaluation::{AnalyseError, Analysed, Gist, Recording, analyse_run};
 use plan::Request;
 use results::Analysis;
 use serde::{Deserialize, Serialize};
@@ -58,9 +58,8 @@ pub(crate) struct Finished {
 impl Finished {
     /// For an analysis whose worker has failed.
     pub(super) fn failed(request: &Request, reason: String) -> Self {
-        let analysis =
-            Analysis::failed(request.kind.name(), request.channel.clone(), reason.clone());
-        let result = NewResult::new(&analysis, Some(json!(request)), Vec::new()).planned();
+        let analysis = Analysis::failed(request.name(), request.channel.clone(), reason.clone());
+        let result = NewResult::new(&analysis, Some(request.stored()), Vec::new()).planned();
         Self {
             gist: Gist::of(&analysis),
             leaks: None,
@@ -115,13 +114,36 @@ impl Task for Analyse {
     type Answer = Result<Finished, String>;
 
     fn longest(&self) -> Duration {
-        longest_for(self.run_s)
+        longest_for(self.run_s + self.request.own.as_ref().map_or(0.0, |own| own.timeout))
     }
 
     fn work(self, context: &mut Context<'_>) -> Self::Answer {
         let path = Path::new(&self.database);
         let analysed = analyse_run(path, self.run, &self.request, context.progress);
         Finished::of(&analysed, path, self.run, self.earlier).map_err(|error| error.to_string())
+    }
+}
+
+/// The doubts about a run's readings, in the windows that have ended.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Check {
+    pub(super) database: OsString,
+    pub(super) run: i64,
+}
+
+impl Task for Check {
+    const NAME: &str = "check readings";
+    type Answer = Result<Vec<String>, String>;
+
+    fn longest(&self) -> Duration {
+        MARGIN
+    }
+
+    fn work(self, _: &mut Context<'_>) -> Self::Answer {
+        let recording = Recording::of_run(self.database.as_ref(), self.run);
+        Ok(recording
+            .map_err(|error| error.to_string())?
+            .doubts_in_words())
     }
 }
 

@@ -1,4 +1,4 @@
-//! Has each run analysed once it is on the disk, while the next one is under way. At the end it sums up the campaign.
+//! Has each run checked and analysed once it is on the disk, while the next one is under way. At the end it sums up the campaign.
 //!
 //! The analyses are done by a worker process, one at a time. They wait for no other work.
 
@@ -11,19 +11,20 @@ use evaluation::{Gist, Trial};
 use plan::{Kind, Plan, Request};
 use records::RunStatus;
 use results::{Analysis, Brief};
-use store::{Database, Entry, Listed, NewResult, Outbox};
+use store::{Database, Entry, Listed, NewResult, Outbox, Stored};
 
 use super::Progress;
-use super::analysis_tasks::{Analyse, Finished, ReadResults};
+use super::analysis_tasks::{Analyse, Check, Finished, ReadResults};
+use super::decisions::Judged;
 use crate::worker::{Task, Worker};
 
 pub(crate) struct Analyst<'a> {
     pub(crate) path: &'a Path,
-    pub(crate) requests: &'a [Request],
+    pub(crate) plan: &'a Plan,
     pub(crate) outbox: &'a Outbox,
     pub(crate) progress: &'a dyn Fn(Progress),
-    /// For a plan with a search: what each completed run gave, which is `None` if that cannot be read.
-    pub(crate) search: Option<(&'a Plan, mpsc::Sender<Option<Trial>>)>,
+    /// For a plan that goes on by what each completed run gave.
+    pub(crate) judged: Option<mpsc::Sender<Judged>>,
 }
 
 /// The requests that have no result yet. A result of another kind, which a person has added, stands in for none.
@@ -32,7 +33,7 @@ pub(super) fn missing<'a>(requests: &[&'a Request], results: &[Brief]) -> Vec<&'
     let mut take = |request: &Request| {
         kinds
             .iter()
-            .position(|kind| *kind == request.kind.name())
+            .position(|kind| *kind == request.name())
             .map(|at| kinds.remove(at))
     };
     requests
@@ -44,15 +45,25 @@ pub(super) fn missing<'a>(requests: &[&'a Request], results: &[Brief]) -> Vec<&'
 
 impl Analyst<'_> {
     /// Works until no more runs can come. A failure is stored as that analysis's result.
-    pub(crate) fn run(self, stored: mpsc::Receiver<i64>) {
+    pub(crate) fn run(self, stored: mpsc::Receiver<Stored>) {
         let (summaries, each_run): (Vec<&Request>, Vec<&Request>) = self
-            .requests
+            .plan
+            .analyses
             .iter()
             .partition(|request| request.kind == Kind::Campaign);
         let mut last = None;
         let mut longest_run_s = 0.0_f64;
         let mut trials = Vec::new();
-        for run in stored {
+        let mut shown = Vec::new();
+        let mut doubted = None;
+        for part in stored {
+            let run = match part {
+                Stored::Run(run) => run,
+                Stored::Window(run) => {
+                    self.check(run, &mut shown);
+                    continue;
+                }
+            };
             let listed = Database::open(self.path).and_then(|database| database.listed(&[run]));
             let listed = listed.ok().and_then(|mut runs| runs.pop());
             if listed
@@ -62,6 +73,15 @@ impl Analyst<'_> {
                 continue;
             }
             let run_s = listed.as_ref().map_or(0.0, |listed| listed.run.duration_s);
+            let doubts = self.check(run, &mut shown);
+            let has_doubts = !doubts.is_empty();
+            self.outbox.send(Entry::Doubts { run, doubts });
+            self.leave_out_if_repeated(
+                &mut doubted,
+                run,
+                listed.as_ref().map(|own| own.run.point),
+                has_doubts,
+            );
             // A run that completed just before a crash may have some of its results already.
             let briefs = listed.as_ref().map_or(&[][..], |listed| &listed.briefs);
             let mut gists = self.earlier_gists(run, briefs);
@@ -75,12 +95,12 @@ impl Analyst<'_> {
                 };
                 gists.push(self.file(task));
             }
-            if let Some((plan, chooser)) = &self.search {
-                let is_summed_up = briefs.iter().any(|brief| matches!(brief, Brief::Search(_)));
-                let trial = listed
-                    .and_then(|Listed { run, .. }| Trial::of(plan.search.as_ref()?, &run, &gists));
-                trials.extend(trial.clone().map(|trial| (trial, is_summed_up)));
-                drop(chooser.send(trial));
+            let is_summed_up = briefs.iter().any(|brief| matches!(brief, Brief::Search(_)));
+            let trial = listed
+                .and_then(|Listed { run, .. }| Trial::of(self.plan.search.as_ref()?, &run, &gists));
+            trials.extend(trial.clone().map(|trial| (trial, is_summed_up)));
+            if let Some(judged) = &self.judged {
+                drop(judged.send(Judged { trial, has_doubts }));
             }
             last = Some(run);
             longest_run_s = longest_run_s.max(run_s);
@@ -100,9 +120,50 @@ impl Analyst<'_> {
         }
     }
 
+    /// The doubts of a run's windows so far. Each is told once, and then kept in `shown`.
+    fn check(&self, run: i64, shown: &mut Vec<(i64, String)>) -> Vec<String> {
+        let warn = |text: String| (self.progress)(Progress::Warning(text));
+        let doubts = ask(Check {
+            database: self.path.into(),
+            run,
+        })
+        .unwrap_or_else(|reason| {
+            warn(format!(
+                "the readings of run {run} could not be checked: {reason}"
+            ));
+            Vec::new()
+        });
+        shown.retain(|(own, _)| *own == run);
+        for doubt in &doubts {
+            if shown.iter().all(|(_, known)| known != doubt) {
+                warn(format!("doubt about run {run}: {doubt}"));
+                shown.push((run, doubt.clone()));
+            }
+        }
+        doubts
+    }
+
+    /// A doubted run is excluded once its repeat has no doubt. `doubted` is the last such run, with its point.
+    fn leave_out_if_repeated(
+        &self,
+        doubted: &mut Option<(i64, u32)>,
+        run: i64,
+        point: Option<u32>,
+        has_doubts: bool,
+    ) {
+        let own = point.filter(|_| has_doubts).map(|point| (run, point));
+        if let Some((first, its_point)) = std::mem::replace(doubted, own)
+            && Some(its_point) == point
+            && !has_doubts
+        {
+            let reason = format!("it has a doubt, and its repeat, run {run}, has none");
+            self.outbox.send(Entry::Exclusion { run: first, reason });
+        }
+    }
+
     /// Only a search needs them.
     fn earlier_gists(&self, run: i64, briefs: &[Brief]) -> Vec<Gist> {
-        if self.search.is_none() || briefs.is_empty() {
+        if self.plan.search.is_none() || briefs.is_empty() {
             return Vec::new();
         }
         ask(ReadResults {
@@ -119,7 +180,11 @@ impl Analyst<'_> {
 
     fn file(&self, task: Analyse) -> Gist {
         let (run, request) = (task.run, task.request.clone());
-        let kind = request.kind.name();
+        let kind = request.name();
+        if request.kind == Kind::Own {
+            // The user's program may read the results that come before it.
+            self.outbox.commit();
+        }
         let Finished {
             gist,
             leaks,
@@ -146,8 +211,7 @@ impl Analyst<'_> {
 
     /// Gives each search's last run its result. Each trial comes with whether its run has one already.
     fn sum_up_searches(&self, trials: Vec<(Trial, bool)>) -> Option<()> {
-        let plan = self.search.as_ref()?.0;
-        let search = plan.search.as_ref()?;
+        let search = self.plan.search.as_ref()?;
         let mut searches = BTreeMap::<usize, (Vec<Trial>, bool)>::new();
         for (trial, has_result) in trials {
             let own = searches

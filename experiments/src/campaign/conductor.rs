@@ -13,7 +13,7 @@ use super::Campaign;
 use super::decisions::Decisions;
 use super::earlier::Earlier;
 use crate::ending::{Ending, RunFailure};
-use crate::owner::remote::Control;
+use crate::owner::remote::{Control, Remote};
 use crate::runner::{Order, RunEnd, Runner, Waiting};
 use crate::session::recorder::RunHeading;
 use crate::session::{Bench, Conductor, Hold, LeftBy, Linger, Progress, Question, live_slugs};
@@ -22,7 +22,7 @@ use crate::session::{Bench, Conductor, Hold, LeftBy, Linger, Progress, Question,
 pub(super) struct Storage {
     pub(super) outbox: Outbox,
     /// Takes each run's id once it is on the disk.
-    pub(super) stored: mpsc::Sender<i64>,
+    pub(super) stored: mpsc::Sender<store::Stored>,
     /// A warning, if the disk may be too small.
     pub(super) no_room: Option<String>,
 }
@@ -95,6 +95,13 @@ impl<'a> ByPlan<'a> {
                 self.decisions.judge(sampled, min_height);
             }
             Order::Choose(pass) => self.choose(bench, pass),
+            Order::Check(pass) => {
+                bench.tell(Progress::Step(
+                    "wait for the check of the readings".to_owned(),
+                ));
+                self.decisions
+                    .check(pass, bench.recorder.outbox().clone(), self.rehearsal());
+            }
             Order::StartRun { pass, point } => self.start_run(bench, daq, pass, point, now),
             Order::EndRun(end) => self.end_run(bench, &end, now),
             Order::Record { name, duration } => bench.recorder.record(name, now, duration),
@@ -121,6 +128,12 @@ impl<'a> ByPlan<'a> {
         Ok(())
     }
 
+    fn rehearsal(&self) -> Option<Remote> {
+        self.campaign
+            .rehearsal
+            .map(|_| self.campaign.remote.clone())
+    }
+
     fn choose(&self, bench: &Bench<'_>, pass: usize) {
         let passes = self
             .campaign
@@ -128,15 +141,16 @@ impl<'a> ByPlan<'a> {
             .search
             .as_ref()
             .map_or(0..0, |search| search.passes_with(pass));
-        let rehearsal = self
-            .campaign
-            .rehearsal
-            .map(|_| self.campaign.remote.clone());
+
         bench.tell(Progress::Step(
             "choose the next value from the results so far".to_owned(),
         ));
-        self.decisions
-            .choose(pass, passes, bench.recorder.outbox().clone(), rehearsal);
+        self.decisions.choose(
+            pass,
+            passes,
+            bench.recorder.outbox().clone(),
+            self.rehearsal(),
+        );
     }
 
     fn start_run(&self, bench: &mut Bench<'_>, daq: &Daq, pass: usize, point: usize, now: f64) {
@@ -373,6 +387,7 @@ impl Conductor for ByPlan<'_> {
 
     fn act(&mut self, bench: &mut Bench<'_>, daq: &Daq, now: f64) -> Result<(), Ending> {
         self.take_answer(bench, daq, now)?;
+        bench.recorder.tell_of_ended_windows(now);
         for decision in self.decisions.take() {
             self.runner.decided(decision);
         }

@@ -1,4 +1,5 @@
-//! The runner's questions that take time to answer: whether a record has enough, and a search's next value.
+//! The runner's questions that take time to answer: whether a record has enough, whether a run is in doubt, and a
+//! search's next value.
 //!
 //! Each is worked on a thread of its own, so that the interlocks are not held up. A rehearsal's clock stands still
 //! meanwhile, so its seed gives the same runs on any computer.
@@ -15,14 +16,20 @@ use crate::owner::remote::Remote;
 use crate::runner::{Decision, Sampled};
 use crate::session::TICK;
 
-/// What the analyst has told of a search's runs.
-struct Trials {
-    inbox: mpsc::Receiver<Option<Trial>>,
-    heard: Vec<Option<Trial>>,
+/// What the analyst tells of a completed run.
+pub(crate) struct Judged {
+    /// `None` with no search, or if the run cannot be read.
+    pub(super) trial: Option<Trial>,
+    pub(super) has_doubts: bool,
+}
+
+struct Told {
+    inbox: mpsc::Receiver<Judged>,
+    heard: Vec<Judged>,
 }
 
 pub(super) struct Decisions {
-    trials: Arc<Mutex<Trials>>,
+    told: Arc<Mutex<Told>>,
     /// The runs that the analyst has been given or will be, of this attempt and of earlier ones.
     completed: usize,
     sender: mpsc::Sender<Decision>,
@@ -30,10 +37,10 @@ pub(super) struct Decisions {
 }
 
 impl Decisions {
-    pub(super) fn new(inbox: mpsc::Receiver<Option<Trial>>, completed: usize) -> Self {
+    pub(super) fn new(inbox: mpsc::Receiver<Judged>, completed: usize) -> Self {
         let (sender, made) = mpsc::channel();
         Self {
-            trials: Arc::new(Mutex::new(Trials {
+            told: Arc::new(Mutex::new(Told {
                 inbox,
                 heard: Vec::new(),
             })),
@@ -56,7 +63,7 @@ impl Decisions {
         spawn_blocking(move || sender.send(Decision::Judged(sampled.judge(min_height))));
     }
 
-    /// `passes` are those of the pass's search. `rehearsal` is given signs of life while its clock stands still.
+    /// `passes` are those of the pass's search.
     pub(super) fn choose(
         &self,
         pass: usize,
@@ -64,29 +71,48 @@ impl Decisions {
         outbox: Outbox,
         rehearsal: Option<Remote>,
     ) {
-        let trials = self.trials.clone();
+        self.once_all_are_judged(outbox, rehearsal, move |heard| {
+            let trials = heard.iter().filter_map(|run| run.trial.clone());
+            let own: Vec<Trial> = trials
+                .filter(|trial| passes.contains(&trial.pass))
+                .collect();
+            Decision::Chosen {
+                pass,
+                value: next_value(&own),
+            }
+        });
+    }
+
+    /// For the run that has just completed.
+    pub(super) fn check(&self, pass: usize, outbox: Outbox, rehearsal: Option<Remote>) {
+        self.once_all_are_judged(outbox, rehearsal, move |heard| Decision::Checked {
+            pass,
+            has_doubts: heard.last().is_some_and(|run| run.has_doubts),
+        });
+    }
+
+    /// `rehearsal` is given signs of life while its clock stands still.
+    fn once_all_are_judged(
+        &self,
+        outbox: Outbox,
+        rehearsal: Option<Remote>,
+        decide: impl FnOnce(&[Judged]) -> Decision + Send + 'static,
+    ) {
+        let told = self.told.clone();
         let completed = self.completed;
         let sender = self.sender.clone();
         spawn_blocking(move || {
-            let mut trials = trials.lock().unwrap_or_else(PoisonError::into_inner);
-            while trials.heard.len() < completed {
-                match trials.inbox.recv_timeout(TICK) {
-                    Ok(trial) => trials.heard.push(trial),
+            let mut told = told.lock().unwrap_or_else(PoisonError::into_inner);
+            while told.heard.len() < completed {
+                match told.inbox.recv_timeout(TICK) {
+                    Ok(run) => told.heard.push(run),
                     Err(RecvTimeoutError::Timeout) if outbox.failure().is_none() => {
                         rehearsal.iter().for_each(Remote::beat)
                     }
                     Err(_) => return,
                 }
             }
-            let own = trials
-                .heard
-                .iter()
-                .flatten()
-                .filter(|trial| passes.contains(&trial.pass));
-            drop(sender.send(Decision::Chosen {
-                pass,
-                value: next_value(&own.cloned().collect::<Vec<_>>()),
-            }));
+            drop(sender.send(decide(&told.heard[..completed])));
         });
     }
 }

@@ -301,7 +301,7 @@ impl<'a> Campaign<'a> {
         let _awake = (!self.is_simulated()).then(KeepAwake::start);
         let (stored, to_analyse) = mpsc::channel();
         for run in &earlier.unanalysed {
-            stored.send(*run).unwrap_or(());
+            stored.send(store::Stored::Run(*run)).unwrap_or(());
         }
         let (finishing, finished) = oneshot::channel::<()>();
         let (chooser, trials) = mpsc::channel();
@@ -310,10 +310,11 @@ impl<'a> Campaign<'a> {
             let _finishing = finishing;
             let analyst = Analyst {
                 path: self.database,
-                requests: &self.plan.analyses,
+                plan: self.plan,
                 outbox: &results,
                 progress: &|progress| reporter.send(progress),
-                search: self.plan.search.as_ref().map(|_| (self.plan, chooser)),
+                judged: Some(chooser)
+                    .filter(|_| self.plan.search.is_some() || self.plan.policy.repeats_doubted),
             };
             analyst.run(to_analyse);
             drop(results);

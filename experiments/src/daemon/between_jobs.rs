@@ -120,10 +120,10 @@ impl Operator {
             let progress = &|progress| daemon.follow(progress);
             Analyst {
                 path: &daemon.database,
-                requests: &plan.analyses,
+                plan: &plan,
                 outbox: &outbox,
                 progress,
-                search: None,
+                judged: None,
             }
             .run(to_analyse);
             drop(outbox);

@@ -78,6 +78,9 @@ impl Daemon {
         }));
         drop((recorder, outbox));
         writer.finish()?;
-        Ok(run.try_recv().ok())
+        Ok(run
+            .try_recv()
+            .ok()
+            .map(|(store::Stored::Run(id) | store::Stored::Window(id))| id))
     }
 }

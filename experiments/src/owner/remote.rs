@@ -33,7 +33,7 @@ pub(crate) struct ManualStart {
     /// It has one record step.
     pub(crate) plan: Arc<Plan>,
     pub(crate) outbox: Outbox,
-    pub(crate) stored: mpsc::Sender<i64>,
+    pub(crate) stored: mpsc::Sender<store::Stored>,
 }
 
 /// How many emergency stops have come.

@@ -2,6 +2,7 @@
 
 pub(crate) mod instruments;
 mod points;
+mod probes;
 mod zeroing;
 
 use std::io;
@@ -9,6 +10,7 @@ use std::io;
 use evaluation::AnalyseError;
 use labfile::{Problem, Problems};
 pub use points::{read_points, valve_points};
+pub use probes::{ProbeEnds, probe_ends, save_probe_ends};
 use store::StoreError;
 pub use zeroing::{Average, average, save_zeros, zero};
 
@@ -37,4 +39,19 @@ impl From<Problem> for CalibrateError {
     fn from(problem: Problem) -> Self {
         Self::Files(problem.into())
     }
+}
+
+/// Changes a rig's file, and leaves its comments and its layout as they are.
+fn edit_rig(
+    rig: &rig::Rig,
+    what: &str,
+    edit: impl FnOnce(&mut toml_edit::DocumentMut),
+) -> Result<(), CalibrateError> {
+    let path = &rig.source.path;
+    let refused = |error: &dyn std::fmt::Display| {
+        labfile::Problem::in_file(path, format!("cannot save {what}: {error}"))
+    };
+    let mut file = rig.source.text.parse().map_err(|error| refused(&error))?;
+    edit(&mut file);
+    Ok(labfile::replace_file(path, &file.to_string()).map_err(|error| refused(&error))?)
 }

@@ -1,11 +1,10 @@
 //! Averages of the live rig's readings, for calibration points and for zeroing. No output is written.
 
-use std::path::Path;
 use std::sync::Arc;
 
 use calibration::Uncertainty;
 use daq::Hardware;
-use labfile::{Problem, suggest};
+use labfile::suggest;
 use physics::Unit;
 use records::Quality;
 use rig::{ChannelId, Rig, Sample, Sensor};
@@ -160,20 +159,10 @@ pub fn zero(
 
 /// Puts each channel's `zero` in the rig file, and leaves the rest of the file as it is.
 pub fn save_zeros(rig: &Rig, zeros: &[Average]) -> Result<(), CalibrateError> {
-    let path: &Path = &rig.source.path;
-    let refused = |error: &dyn std::fmt::Display| {
-        Problem::in_file(path, format!("cannot save the zeros: {error}"))
-    };
-    let mut file: toml_edit::DocumentMut =
-        rig.source.text.parse().map_err(|error| refused(&error))?;
-    for Average {
-        channel,
-        value,
-        unit,
-        ..
-    } in zeros
-    {
-        file["channels"][channel]["zero"] = toml_edit::value(unit.show(value[0]));
-    }
-    Ok(labfile::replace_file(path, &file.to_string()).map_err(|error| refused(&error))?)
+    super::edit_rig(rig, "the zeros", |file| {
+        for zero in zeros {
+            file["channels"][&zero.channel]["zero"] =
+                toml_edit::value(zero.unit.show(zero.value[0]));
+        }
+    })
 }

@@ -6,6 +6,7 @@
 //! |---|---|---|
 //! | Set-up | its last step | the first pass that is left |
 //! | A pass | its last step, or a skip | the next pass; tear-down after the last, or if time is short |
+//! | A pass | a doubt, if the plan repeats those | the same pass, once |
 //! | A pass | a failure | the same pass while retries last; then the next pass, or the end |
 //! | Set-up or a pass | a pausing trip | its own start the first time; the second time is a failure |
 //! | Set-up | a failure | the end |
@@ -40,7 +41,7 @@ use steps::Stepper;
 
 use crate::ending::{Ending, RunFailure};
 
-/// Seconds that a search waits for the analysis of its last run.
+/// Seconds that the plan waits for the analysis of its last run.
 const LONGEST_CHOICE: f64 = 1800.0;
 
 /// How far earlier attempts at a campaign have come.
@@ -77,6 +78,13 @@ enum Stage<'a> {
         since: f64,
         is_checked: bool,
     },
+    /// The pass has completed, and runs again if its readings are in doubt.
+    Checking {
+        pass: usize,
+        sequence: Sequence<'a>,
+        since: f64,
+        has_doubts: Option<bool>,
+    },
     Teardown(Sequence<'a>),
     Finished,
 }
@@ -91,6 +99,8 @@ pub(crate) struct Runner<'a> {
     /// How often this pass has failed, and whether a trip has made it start again.
     failures: u32,
     repeated: bool,
+    /// Whether a doubt has made it run again.
+    was_doubted: bool,
     failed_passes: usize,
     /// Passes left undone for lack of time.
     cut: usize,
@@ -117,6 +127,7 @@ impl<'a> Runner<'a> {
             deadline,
             failures: 0,
             repeated: false,
+            was_doubted: false,
             failed_passes: done.failed_passes,
             cut: 0,
             planned: Planned::at_rest(&plan.rig),
@@ -153,6 +164,18 @@ impl<'a> Runner<'a> {
         match decision {
             Decision::Chosen { pass, value } => {
                 self.chosen[pass].get_or_insert(self.plan.choices(pass).start + value);
+            }
+            Decision::Checked {
+                pass: checked,
+                has_doubts: found,
+            } => {
+                if let Stage::Checking {
+                    pass, has_doubts, ..
+                } = &mut self.stage
+                    && *pass == checked
+                {
+                    *has_doubts = Some(found);
+                }
             }
             Decision::Judged(judgement) => {
                 if let Some(sequence) = self.stage.steps_under_way() {
@@ -241,6 +264,9 @@ impl<'a> Runner<'a> {
 
     /// An interlock or a changed output has made the rig safe. With `repeat`, the first time costs no retry.
     pub(crate) fn tripped(&mut self, cause: String, repeat: bool, now: f64) {
+        if matches!(self.stage, Stage::Checking { .. }) {
+            self.leave_pass(false, now);
+        }
         self.stepper.come_to_rest();
         let is_free = repeat && !self.repeated;
         self.repeated |= repeat;
@@ -302,19 +328,20 @@ impl<'a> Runner<'a> {
                 _ => return Poll::Pending,
             },
             Stage::Tail {
-                pass,
-                sequence,
-                since,
-                is_checked,
+                since, is_checked, ..
             } => {
                 if !*is_checked || now - *since < TAIL - 1e-6 || !self.stepper.pending.is_empty() {
                     return Poll::Pending;
                 }
-                let pass = *pass;
-                self.planned.follow(sequence.steps, &sequence.taken);
                 self.stepper.orders.push(Order::EndRun(RunEnd::Completed));
-                self.go_past(pass, now);
+                self.check_or_leave_pass(now);
             }
+            Stage::Checking {
+                since, has_doubts, ..
+            } => match *has_doubts {
+                None if now - *since < LONGEST_CHOICE => return Poll::Pending,
+                found => self.leave_pass(found == Some(true), now),
+            },
             Stage::Finished => return Poll::Pending,
         }
         Poll::Ready(())
@@ -347,6 +374,44 @@ impl<'a> Runner<'a> {
             }
             _ => self.finish(self.ending()),
         }
+    }
+
+    fn check_or_leave_pass(&mut self, now: f64) {
+        if !self.plan.policy.repeats_doubted || self.was_doubted {
+            return self.leave_pass(false, now);
+        }
+        if let Stage::Tail { pass, sequence, .. } =
+            std::mem::replace(&mut self.stage, Stage::Finished)
+        {
+            self.stepper.orders.push(Order::Check(pass));
+            self.stage = Stage::Checking {
+                pass,
+                sequence,
+                since: now,
+                has_doubts: None,
+            };
+        }
+    }
+
+    /// After a pass that has completed. One that is to run again does so only if there is time.
+    fn leave_pass(&mut self, runs_again: bool, now: f64) {
+        let (Stage::Tail { pass, sequence, .. } | Stage::Checking { pass, sequence, .. }) =
+            std::mem::replace(&mut self.stage, Stage::Finished)
+        else {
+            return;
+        };
+        if runs_again && self.has_time_for(pass, now) {
+            self.was_doubted = true;
+            self.given_up = sequence.steps;
+            self.stage = Stage::BeforeRestoring(Next::Pass(pass));
+        } else {
+            self.planned.follow(sequence.steps, &sequence.taken);
+            self.go_past(pass, now);
+        }
+    }
+
+    fn has_time_for(&self, pass: usize, now: f64) -> bool {
+        now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown) <= self.deadline
     }
 
     fn begin_restoring(&mut self, next: Next, now: f64) {
@@ -417,11 +482,9 @@ impl<'a> Runner<'a> {
     fn go_to_pass(&mut self, pass: usize, now: f64) {
         self.failures = 0;
         self.repeated = false;
+        self.was_doubted = false;
         let count = self.plan.passes.len();
-        if pass < count
-            && now + shortest(self.steps_of(pass)) + TAIL + shortest(&self.plan.teardown)
-                > self.deadline
-        {
+        if pass < count && !self.has_time_for(pass, now) {
             self.cut = count - pass;
         }
         let next = if pass < count && self.cut == 0 {

@@ -27,6 +27,8 @@ pub(crate) enum Order {
     /// [`Runner::decided`](super::Runner::decided) is to be given the answer: whether a record has enough, or the value for a search's pass.
     Judge(Sampled),
     Choose(usize),
+    /// The same is to be told whether the run of this pass, which has just completed, has a doubt.
+    Check(usize),
     /// Indices into the plan's passes and points.
     StartRun {
         pass: usize,
@@ -81,6 +83,10 @@ impl RunEnd {
 
 pub(crate) enum Decision {
     Judged(enough::Judgement),
+    Checked {
+        pass: usize,
+        has_doubts: bool,
+    },
     /// With an index into the search's values.
     Chosen {
         pass: usize,

@@ -24,6 +24,8 @@ struct Track {
     tare: f64,
     /// The time up to which its samples have come.
     seen: f64,
+    /// Whether it has given a sample.
+    has_begun: bool,
     /// The start and cause of a gap that is still open.
     gap: Option<(f64, String)>,
     /// The last gaps that were stored, since a stream may tell of one loss in two ways.
@@ -54,6 +56,8 @@ struct OpenRun {
     start: f64,
     /// In the run's own time.
     windows: Vec<Range<f64>>,
+    /// How many of those have been told of as ended.
+    ended_windows: usize,
     channels: Per<ChannelId, Tally>,
     /// What was typed since its last record. These are its results, and hold for no later run.
     measured: Vec<ChannelId>,
@@ -69,7 +73,7 @@ pub(crate) struct RunHeading {
 pub(crate) struct Recorder<'a> {
     rig: &'a Rig,
     outbox: Outbox,
-    stored: mpsc::Sender<i64>,
+    stored: mpsc::Sender<store::Stored>,
     /// When the clock was zero, where the present is no guide: in a rehearsal, and for a record of the past.
     virtual_epoch: Option<DateTime<Utc>>,
     simulator_seed: Option<u64>,
@@ -123,7 +127,7 @@ impl<'a> Recorder<'a> {
         plan: &Plan,
         continues: Option<i64>,
         outbox: Outbox,
-        stored: mpsc::Sender<i64>,
+        stored: mpsc::Sender<store::Stored>,
     ) {
         outbox.send(Entry::CampaignStart(CampaignStart {
             name: plan.name.clone(),
@@ -263,6 +267,7 @@ impl<'a> Recorder<'a> {
         self.run = Some(OpenRun {
             start: now,
             windows: Vec::new(),
+            ended_windows: 0,
             channels: tallies,
             measured: Vec::new(),
         });
@@ -392,6 +397,20 @@ impl<'a> Recorder<'a> {
         }));
     }
 
+    /// Has each window checked that has ended, if its run goes on. The last is checked with the run.
+    pub(crate) fn tell_of_ended_windows(&mut self, now: f64) {
+        let settled = self.local(now) - 4.0 * plan::TAIL;
+        let Some(run) = &mut self.run else { return };
+        if run
+            .windows
+            .get(run.ended_windows)
+            .is_some_and(|window| window.end < settled)
+        {
+            run.ended_windows += 1;
+            self.outbox.send(Entry::WindowEnd(self.stored.clone()));
+        }
+    }
+
     pub(crate) fn take(&mut self, event: Event) {
         match event {
             Event::Sample(sample) => self.sample(sample),
@@ -482,6 +501,7 @@ impl<'a> Recorder<'a> {
         if let Some((start, cause)) = self.tracks[channel].gap.take() {
             self.gap(channel, start.min(during.start)..during.start, cause);
         }
+        self.tracks[channel].has_begun = true;
     }
 
     fn sample(
@@ -510,7 +530,10 @@ impl<'a> Recorder<'a> {
             t = t.max(tally.last.map_or(0.0, |last| last + 1e-6));
             tally.last = Some(t);
         }
-        if quality != Quality::Good {
+        // A formula may have no value while the rig is at rest. Its sensors have their own warnings.
+        let matters = self.rig[channel].formula.is_none()
+            || run.windows.last().is_some_and(|window| window.contains(&t));
+        if quality != Quality::Good && matters {
             tally.flagged.get_or_insert((0, quality)).0 += 1;
         }
         self.readings.push((
@@ -606,9 +629,13 @@ impl<'a> Recorder<'a> {
             return;
         }
         let tally = &mut run.channels[channel];
-        let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
-        *count += 1;
-        *length = *length + end_s - start_s;
+        // A formula that waits for its first period has lost nothing, unless a record has begun.
+        let is_warming_up = !self.tracks[channel].has_begun && !self.rig.reads_at_once(channel);
+        if !is_warming_up || run.windows.iter().any(|window| window.start < end_s) {
+            let (count, length, _) = tally.gaps.get_or_insert((0, 0.0, cause.clone()));
+            *count += 1;
+            *length = *length + end_s - start_s;
+        }
         self.outbox.send(Entry::Gap(
             tally.slot,
             Gap {

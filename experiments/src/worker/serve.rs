@@ -12,7 +12,7 @@ use std::time::Duration;
 use super::frames::{Order, Reply};
 use super::limits::{self, MemoryWatch};
 use super::{Cancel, Context, Task, read_piece};
-use crate::campaign::analysis_tasks::{Analyse, ReadResults};
+use crate::campaign::analysis_tasks::{Analyse, Check, ReadResults};
 use crate::daemon::CheckPlan;
 
 const TICK: Duration = Duration::from_millis(50);
@@ -54,6 +54,7 @@ pub fn serve(others: &[Handler]) -> io::Result<()> {
     limits::give_way();
     let own = [
         Handler::of::<Analyse>(),
+        Handler::of::<Check>(),
         Handler::of::<ReadResults>(),
         Handler::of::<CheckPlan>(),
     ];

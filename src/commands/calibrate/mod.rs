@@ -6,14 +6,16 @@ mod guide;
 use std::path::{Path, PathBuf};
 
 use evaluation::bend_lengths;
-use experiments::{Average, read_points, save_zeros, valve_points, zero};
+use experiments::{
+    Average, ProbeEnds, probe_ends, read_points, save_probe_ends, save_zeros, valve_points, zero,
+};
 use plan::{Kind, Request, Span};
 use report::view::{columns, figures};
 use rig::Rig;
 use serde_json::{Value, json};
 
 use super::source;
-use crate::cli::{Calibrate, Correct};
+use crate::cli::{Calibrate, Correct, Filling};
 use crate::failure::Failure;
 use crate::output::{Output, warn};
 
@@ -64,6 +66,20 @@ pub(crate) fn calibrate(task: Calibrate, database: &Path, output: Output) -> Res
             };
             show_zeros(&zeros, &advice, output)
         }
+        Calibrate::Probes {
+            pipe,
+            rig,
+            channel,
+            seconds,
+            save,
+        } => {
+            let rig = Rig::load(&rig)?;
+            let probes = probe_ends(&rig, &channel, pipe == Filling::Full, seconds)?;
+            if save {
+                save_probe_ends(&rig, &probes)?;
+            }
+            show_probes(&probes, save, output)
+        }
         Calibrate::Bend {
             sources,
             rig,
@@ -110,6 +126,34 @@ fn show_zeros(zeros: &[Average], advice: &str, output: Output) -> Result<(), Fai
                     zeros.iter().map(row)
                 )
             )
+        },
+    )
+}
+
+fn show_probes(probes: &[ProbeEnds], are_saved: bool, output: Output) -> Result<(), Failure> {
+    let entry = |own: &ProbeEnds| json!({ "channel": own.channel, "empty": own.empty, "full": own.full, "uncertainty": own.uncertainty, "unit": own.symbol });
+    let row = |own: &ProbeEnds| {
+        vec![
+            own.channel.clone(),
+            own.empty.to_string(),
+            own.full.to_string(),
+            figures(own.uncertainty, 2),
+            own.symbol.clone(),
+        ]
+    };
+    let advice = if are_saved {
+        "Saved in the rig file."
+    } else {
+        "Add --save to write these into the rig file."
+    };
+    output.result(
+        &json!({ "probes": probes.iter().map(entry).collect::<Vec<_>>() }),
+        || {
+            columns(
+                &["channel", "empty", "full", "± (95 %)", "unit"],
+                probes.iter().map(row),
+            ) + "\n"
+                + advice
         },
     )
 }

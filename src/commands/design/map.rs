@@ -2,11 +2,13 @@
 
 use plan::design_result::{PatternMap, Prediction};
 
-const SHADES: [(&str, char); 5] = [
+const SHADES: [(&str, char); 7] = [
     ("stratified-smooth", '_'),
     ("stratified-wavy", '~'),
     ("intermittent", '.'),
+    ("churn", '%'),
     ("annular", '='),
+    ("bubble", 'o'),
     ("dispersed-bubble", ':'),
 ];
 
@@ -79,8 +81,8 @@ pub(super) fn map(map: Option<&PatternMap>, points: &[Prediction]) -> String {
     {
         ticks = format!("{ticks:<column$}{label}");
     }
-    let key = SHADES
-        .map(|(name, shade)| format!("{shade} {name}"))
-        .join("   ");
+    let is_shown = |(name, _): &&(&str, char)| patterns.iter().any(|row| row.contains(name));
+    let shown = SHADES.iter().filter(is_shown);
+    let key = Vec::from_iter(shown.map(|(name, shade)| format!("{shade} {name}"))).join("  ");
     format!("{lines}        {ticks}  gas, m/s\n{key}\n")
 }

@@ -1,4 +1,4 @@
-//! Correlations fitted across a campaign, by least squares in the logarithms.
+//! Correlations fitted across a campaign, by least squares.
 
 use physics::SlugLaw;
 use serde::{Deserialize, Serialize};
@@ -15,6 +15,46 @@ pub struct PowerLaw {
     pub b_interval: [f64; 2],
     /// The standard deviation of ln y about the fit, which is about the relative error.
     pub scatter: f64,
+}
+
+/// A velocity = C₀ × the mixture's velocity + a drift (Zuber and Findlay 1965), with 95 % intervals.
+#[derive(Debug, Clone, Serialize, Deserialize)]
+pub struct DriftFlux {
+    pub c0: f64,
+    pub c0_interval: [f64; 2],
+    pub drift_m_per_s: f64,
+    pub drift_interval: [f64; 2],
+    /// The standard deviation about the line.
+    pub scatter_m_per_s: f64,
+    /// The mixture's velocity, and the one that is fitted.
+    pub points: Vec<(f64, f64)>,
+}
+
+impl DriftFlux {
+    /// It needs three points, whose mixture velocities differ by a tenth.
+    pub fn fit(points: Vec<(f64, f64)>) -> Option<Self> {
+        let (x, y): (Vec<f64>, Vec<f64>) = points.iter().copied().unzip();
+        let (slowest, fastest) = crate::numeric::extent(x.iter().copied());
+        let count =
+            Some(x.len() as f64).filter(|count| *count >= 3.0 && fastest > 1.1 * slowest)?;
+        let line = StraightLine::of(&x, &y);
+        let scatter = (line.misfit / (count - 2.0)).sqrt();
+        let around = |value: f64, weight: f64| {
+            let reach = student(count - 2.0) * scatter * weight.sqrt();
+            [value - reach, value + reach]
+        };
+        Some(Self {
+            c0: line.slope,
+            c0_interval: around(line.slope, line.leverage.recip()),
+            drift_m_per_s: line.at(0.0),
+            drift_interval: around(
+                line.at(0.0),
+                count.recip() + line.centre[0].powi(2) / line.leverage,
+            ),
+            scatter_m_per_s: scatter,
+            points,
+        })
+    }
 }
 
 impl PowerLaw {

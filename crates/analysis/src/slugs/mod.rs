@@ -5,13 +5,15 @@ mod doubts;
 mod fronts;
 mod laws;
 mod motion;
+mod passages;
 mod pulses;
 mod threshold;
 
 use std::ops::Range;
 
-pub use laws::{PowerLaw, SlugLawFit, SlugPoint};
+pub use laws::{DriftFlux, PowerLaw, SlugLawFit, SlugPoint};
 pub use motion::Motion;
+pub use passages::{Passages, Population};
 use pulses::Pulse;
 use serde::{Deserialize, Serialize};
 use threshold::Choice;
@@ -55,6 +57,10 @@ pub struct Slug {
     pub end_s: f64,
     pub duration_s: f64,
     pub height: f64,
+    /// These need two probes. The bubble is the one behind the slug.
+    pub velocity_m_per_s: Option<f64>,
+    pub length_m: Option<f64>,
+    pub bubble_length_m: Option<f64>,
 }
 
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -192,6 +198,9 @@ fn of_choice(
             end_s,
             duration_s: end_s - start_s,
             height: pulse.height,
+            velocity_m_per_s: None,
+            length_m: None,
+            bubble_length_m: None,
         }
     };
     let events: Vec<Slug> = choice.pulses.iter().map(slug).collect();

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::passages::Populations;
 use super::{Slug, Slugs};
 use crate::Series;
 use crate::correlation::{CrossSpectrum, peak, smoothed};
@@ -24,6 +25,9 @@ pub struct Motion {
     /// Why there is no length.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub length_reason: Option<String>,
+    /// Over the single slugs, if two probes timed them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub distributions: Option<Populations>,
 }
 
 impl Motion {
@@ -65,6 +69,7 @@ impl Motion {
             length_m,
             length_quartiles_m: length_m.and(Some(quartiles)),
             length_reason: length_m.is_none().then(|| too_short.to_owned()),
+            distributions: None,
         })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use formats::is_formula;
+use formats::as_text;
 
 use super::job::{Job, iso};
 use super::table::{Cell, Field, Kind, Table};
@@ -53,9 +53,4 @@ fn number(value: f64) -> String {
     } else {
         format!("{value:e}")
     }
-}
-
-/// Keeps a spreadsheet from taking a user's text for a formula.
-fn as_text(text: &str) -> String {
-    format!("{}{text}", if is_formula(text) { "'" } else { "" })
 }

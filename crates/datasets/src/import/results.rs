@@ -52,7 +52,8 @@ fn renumbered(version: Version, ids: &HashMap<i64, i64>) -> Version {
                 request.reference = Some(Reference::Run(*ids.get(&old)?));
                 evaluation::with_references(&mut request, runs);
             }
-            Some(json!(request))
+            request.forget_program();
+            Some(request.stored())
         });
     Version {
         request,

@@ -3,6 +3,7 @@
 
 mod correlations;
 mod leaks;
+mod literature;
 mod point;
 mod series;
 mod tables;
@@ -13,6 +14,7 @@ use plan::Request;
 use results::campaign::Point;
 use results::{Analysis, CampaignResult, Scope};
 use serde_json::Value;
+pub(crate) use series::SAME_FLOW;
 use store::Database;
 
 use crate::{AnalyseError, Recording};
@@ -106,6 +108,10 @@ impl<'a> Summary<'a> {
             repeatability,
             tables: series.iter().flat_map(tables::of_papers).collect(),
             leak_methods: leaks::by_method(&self.scores),
+            correlations: literature::scores(&self.points),
+            drift_flux: literature::drift_flux(&fitted),
+            patterns: literature::patterns(&self.points),
+            shows_thesis: self.request.thesis,
             notes,
             points: self.points,
         }

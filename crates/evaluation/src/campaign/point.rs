@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use analysis::{Slugs, describe, distribution};
+use analysis::{describe, distribution};
 use calibration::Uncertainty;
 use plan::{Kind, Request, Span, default_channel};
 use results::campaign::{Bend, Point, Section};
-use results::{Analysis, Interval, SlugResult};
+use results::{Analysis, Interval, Scope, SlugResult};
 use store::Run;
 
 use crate::sections::length_between;
@@ -69,6 +69,10 @@ pub(super) fn of(
     } else {
         None
     };
+    let slug_velocity_m_per_s = slugs
+        .as_ref()
+        .and_then(|own| Some(own.motion.as_ref()?.motion.velocity_m_per_s));
+    let slugs = slugs.map(|own| own.slugs);
     let slug_reason = slugs
         .as_ref()
         .filter(|slugs| slugs.count.is_none())
@@ -76,6 +80,8 @@ pub(super) fn of(
     let slugs = slugs.filter(|slugs| slugs.count.is_some());
     Ok(Ok(Point {
         slug_reason,
+        slug_velocity_m_per_s,
+        flow: recording.flow(&window)?,
         source: recording.name.clone(),
         label: run.map(|run| run.label).unwrap_or_default(),
         conditions: recording.conditions(&window)?,
@@ -105,7 +111,7 @@ fn slugs_of(
     run: Option<&Run>,
     request: &Request,
     window: &Range<f64>,
-) -> Result<Option<Slugs>, AnalyseError> {
+) -> Result<Option<SlugResult>, AnalyseError> {
     let is_asked_for = |result: &SlugResult| {
         let is_same_time = result.scope.window_s.range().is_some_and(|own| {
             (own.start - window.start).abs() + (own.end - window.end).abs() < 1e-6
@@ -121,7 +127,7 @@ fn slugs_of(
         if let Analysis::Slugs(result) = analysis
             && is_asked_for(&result)
         {
-            return Ok(Some(result.slugs));
+            return Ok(Some(*result));
         }
     }
     let usual = || {
@@ -132,14 +138,16 @@ fn slugs_of(
                 .clone(),
         )
     };
-    match request
-        .channel
-        .clone()
-        .or_else(usual)
-        .map(|channel| slugs::count(recording, &channel, request, window))
-    {
-        None | Some(Err(AnalyseError::Analysis(..))) => Ok(None),
-        Some(counted) => Ok(Some(counted?.slugs)),
+    let Some(channel) = request.channel.clone().or_else(usual) else {
+        return Ok(None);
+    };
+    let request = Request {
+        channel: Some(channel),
+        ..request.clone()
+    };
+    match slugs::of_channel(recording, &request, window, Scope::default()) {
+        Err(AnalyseError::Analysis(..)) => Ok(None),
+        counted => counted.map(Some),
     }
 }
 

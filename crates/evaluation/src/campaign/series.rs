@@ -3,12 +3,10 @@
 use physics::ZERO_CELSIUS;
 use results::campaign::Point;
 
-/// A tenth of a degree changes a flow's pattern, but a common inclinometer repeats no better than this.
-const DEGREES: f64 = 0.2;
 /// A loop warms by a few kelvin in a night, which the test for drift is for.
 const KELVIN: f64 = 5.0;
 /// The share within which two flows are one setting. The gas's velocity follows the pressure, so it holds for that too.
-pub(super) const SAME_FLOW: f64 = 0.03;
+pub(crate) const SAME_FLOW: f64 = 0.03;
 
 pub(super) struct Series<'a> {
     /// What sets it apart. `None` if the campaign has no other.
@@ -59,7 +57,7 @@ const ASPECTS: [Aspect; 6] = [
             !is_near(
                 a.conditions.inclination_deg,
                 b.conditions.inclination_deg,
-                |_| DEGREES,
+                |_| results::flow::State::SAME_SLOPE,
             )
         },
         |point| {

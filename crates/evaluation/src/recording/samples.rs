@@ -96,6 +96,13 @@ impl Recording {
         }
     }
 
+    /// Whether a window of a channel is small enough to be read whole without being asked for.
+    pub(crate) fn fits_in_memory(&self, channel: &str, window: &Range<f64>) -> bool {
+        const MOST_SAMPLES: f64 = 2e7;
+        self.stream(channel)
+            .is_none_or(|stream| stream.rate * (window.end - window.start) <= MOST_SAMPLES)
+    }
+
     /// Gives a stream's samples to `take` in pieces, each with its time and whether it follows on from the last.
     pub(crate) fn read_stream(
         &self,

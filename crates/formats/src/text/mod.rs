@@ -64,6 +64,11 @@ pub(super) fn unguarded(text: &str) -> &str {
 }
 
 /// Whether a spreadsheet would take it for a formula.
-pub fn is_formula(text: &str) -> bool {
+fn is_formula(text: &str) -> bool {
     text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r'])
+}
+
+/// Keeps a spreadsheet from taking a user's text for a formula.
+pub fn as_text(text: &str) -> String {
+    format!("{}{text}", if is_formula(text) { "'" } else { "" })
 }

@@ -1,11 +1,15 @@
-//! Steady-flow correlations for planning a test (Belmashkan 2020, chapters 3 and 5).
+//! Steady-flow correlations, for planning a test (Belmashkan 2020, chapters 3 and 5) and for judging one.
 
+mod beggs_brill;
 mod drop;
+mod laws;
+mod layers;
 mod pattern;
 
+pub use laws::{Law, Predicted};
 pub use pattern::Pattern;
 
-use crate::{Fluid, Pipe};
+use crate::{ATMOSPHERE, Fluid, Liquid, Pipe};
 
 /// Below this Reynolds number, these correlations take a flow as laminar.
 const LAMINAR: f64 = 2000.0;
@@ -30,10 +34,13 @@ pub struct Mixture<'a> {
     pub solids: Option<Solids>,
     /// In radians, and positive uphill.
     pub inclination: f64,
+    pub surface_tension: f64,
+    /// Absolute.
+    pub pressure: f64,
 }
 
 impl<'a> Mixture<'a> {
-    /// In a level pipe, with no solids.
+    /// In a level pipe at one atmosphere, with no solids and with water's surface tension.
     pub fn new(
         pipe: &'a Pipe,
         (liquid, liquid_velocity): (Fluid, f64),
@@ -47,6 +54,8 @@ impl<'a> Mixture<'a> {
             gas_velocity,
             solids: None,
             inclination: 0.0,
+            surface_tension: Liquid::WATER.usual_surface_tension(),
+            pressure: ATMOSPHERE,
         }
     }
 

@@ -36,6 +36,7 @@ impl<'a> Designer<'a> {
         let mut mixture = Mixture::new(self.pipe, (self.liquid, liquid), (self.gas(pressure), gas));
         mixture.solids = self.solids;
         mixture.inclination = self.main_slope();
+        mixture.surface_tension = self.rig.layout.surface_tension_of(rig::Phase::Liquid);
         mixture
     }
 

@@ -44,12 +44,8 @@ impl Point<'_> {
                 "Lockhart-Martinelli may be out by a factor of two in stratified flow",
             ),
             (
-                is_two_phase && mixture.inclination.abs() > 10.001_f64.to_radians(),
-                "the Taitel-Dukler map is for pipes within 10° of level",
-            ),
-            (
                 is_two_phase && (slurry.viscosity > 0.02 || solids > 0.0),
-                "the Taitel-Dukler map was tested on clear, thin liquids, and is less sure above 20 mPa s or with solids",
+                "the flow-pattern model was tested on clear, thin liquids, and is less sure above 20 mPa s or with solids",
             ),
             (
                 slugs && viscous && !is_glycerol_loop,

@@ -5,7 +5,7 @@ use std::path::Path;
 use evaluation::{Recording, Summary, campaign_request};
 use figures::Plot;
 use results::CampaignResult;
-use results::campaign::{Euler, SlugRow};
+use results::campaign::{DriftFluxFits, Euler, SlugRow};
 
 use super::{Chapter, Figure, ReportError};
 use crate::view;
@@ -29,7 +29,7 @@ pub(super) fn tables(
     Ok(Some(summary.result()).filter(|tables| !tables.points.is_empty()))
 }
 
-pub(super) fn figures(tables: &CampaignResult, campaign: i64) -> Vec<Figure> {
+pub(super) fn figures(tables: &CampaignResult, campaign: i64, units: &rig::Units) -> Vec<Figure> {
     let figure = |(name, title, caption, plots): (&str, &str, String, Vec<Plot>)| {
         (!plots.is_empty()).then(|| {
             Figure::new(
@@ -69,7 +69,49 @@ pub(super) fn figures(tables: &CampaignResult, campaign: i64) -> Vec<Figure> {
             },
         ),
     ];
-    parts.into_iter().filter_map(figure).collect()
+    let drift = "The velocity of the gas, from the holdup, and that of the slugs. Each line is a drift-flux fit.";
+    let drift = (
+        "drift-flux",
+        "Drift flux",
+        drift.to_owned(),
+        drift_flux(&tables.drift_flux, units),
+    );
+    let of_thesis = parts.into_iter().filter(|_| tables.shows_thesis);
+    std::iter::once(drift)
+        .chain(of_thesis)
+        .filter_map(figure)
+        .collect()
+}
+
+fn drift_flux(fits: &DriftFluxFits, units: &rig::Units) -> Vec<Plot> {
+    let speed = view::Shown::of("m/s", units);
+    let mut plot = Plot::new(
+        &format!("mixture velocity [{speed}]"),
+        &format!("velocity [{speed}]"),
+    )
+    .tall();
+    for (name, fit) in [("gas", &fits.gas), ("slugs", &fits.slugs)] {
+        let Some(fit) = fit else { continue };
+        plot.points(
+            name,
+            fit.points
+                .iter()
+                .map(|(x, y)| (speed.express(*x), speed.express(*y), 0.0))
+                .collect(),
+        );
+        let fastest = fit.points.iter().map(|(x, _)| *x).fold(0.0, f64::max);
+        plot.fit(
+            [0.0, fastest]
+                .map(|x| {
+                    (
+                        speed.express(x),
+                        speed.express(fit.c0 * x + fit.drift_m_per_s),
+                    )
+                })
+                .into(),
+        );
+    }
+    Vec::from_iter((fits.gas.is_some() || fits.slugs.is_some()).then_some(plot))
 }
 
 fn slug_frequency(rows: &[SlugRow]) -> Vec<Plot> {

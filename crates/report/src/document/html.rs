@@ -20,6 +20,7 @@ th, td { padding: 0.25rem 0.7rem 0.25rem 0; border-bottom: 1px solid #d5dbe1; te
 .numbers td { overflow-wrap: normal } .numbers :is(th, td) { padding: 0.1rem 0.9rem 0.1rem 0 }
 summary { padding: 0.3rem 0; border-bottom: 1px solid #d5dbe1; font-weight: 600; cursor: pointer; overflow-wrap: anywhere }
 figure { margin: 1rem 0 } figure div, .numbers { overflow-x: auto } svg { width: 100%; height: auto } img { max-width: 100%; max-height: 32rem }
+figure.paper svg { max-width: 34rem } .paper :is(th, td) { text-align: center } .paper td { white-space: nowrap } .paper th { overflow-wrap: normal }
 figcaption, small { color: #566270; font-size: 0.85rem }
 @media screen and (max-width: 640px) {
   .runs thead { display: none } .runs tr { display: flex; flex-wrap: wrap }

@@ -2,6 +2,7 @@
 
 mod campaign;
 mod html;
+mod lead;
 mod pictures;
 mod run;
 mod search;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 
 use figures::{Plot, svg};
 use html::{element, text};
+pub use lead::Part;
 use records::RunStatus;
 use results::Analysis;
 use rig::Units;
@@ -20,6 +22,7 @@ pub use run::figures as run_figures;
 use serde::Serialize;
 use store::{Database, Run};
 
+use crate::paper::{self, PaperTable};
 use crate::view;
 
 #[derive(Debug, thiserror::Error)]
@@ -28,6 +31,9 @@ pub enum ReportError {
     Store(#[from] store::StoreError),
     #[error(transparent)]
     Analyse(#[from] evaluation::AnalyseError),
+    /// Why a table or a figure cannot be made as it was asked for.
+    #[error("{0}")]
+    Paper(String),
     #[error("{0}: {1}")]
     Io(PathBuf, std::io::Error),
 }
@@ -57,6 +63,23 @@ impl Figure {
         }
     }
 
+    /// A user's picture inside an image, where it can run no script.
+    fn of_own(name: String, analysis: &str, picture: &results::own::OwnFigure) -> Option<Self> {
+        let media = results::own::OwnFigure::media_type(&picture.name)?;
+        let data: String = picture
+            .base64
+            .chars()
+            .filter(|letter| letter.is_ascii_alphanumeric() || "+/=".contains(*letter))
+            .collect();
+        Some(Self {
+            name,
+            caption: format!("{}, from the analysis {analysis}.", picture.name),
+            svg: format!(
+                r#"<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 1000 500" width="1000" height="500" role="img"><image width="1000" height="500" href="data:{media};base64,{data}"/></svg>"#
+            ),
+        })
+    }
+
     fn html(&self) -> String {
         element(
             "figure",
@@ -68,6 +91,7 @@ impl Figure {
 pub struct Report {
     pub html: String,
     figures: Vec<Figure>,
+    parts: Vec<Part>,
     room_for_pictures: i64,
 }
 
@@ -121,10 +145,12 @@ impl Report {
         let mut report = Self {
             html: String::new(),
             figures: Vec::new(),
+            parts: Vec::new(),
             room_for_pictures: pictures::ROOM,
         };
         for chapter in &chapters {
-            report.html += &summary::of(&database, chapter)?;
+            let lead = report.lead(&database, chapter)?;
+            report.html += &summary::of(&database, chapter, &lead)?;
         }
         for chapter in &chapters {
             report.add_details(&database, chapter)?;
@@ -163,14 +189,22 @@ impl Report {
         }
         if let Some(tables) = campaign::tables(path, chapter)? {
             let heading = format!("Across the runs of \"{}\"", chapter.attempts[0].name);
+            let runs: Vec<i64> = chapter.runs.iter().map(|run| run.id).collect();
+            let usual = paper::of_plan(database, runs[0])?
+                .table
+                .is_none()
+                .then(|| PaperTable::of(database, &runs, &Default::default()).ok());
             self.add_section(
                 &format!("campaign-{}", chapter.attempts[0].id),
                 &heading,
-                campaign::figures(&tables, chapter.attempts[0].id),
-                vec![view::result_details(
-                    &Analysis::Campaign(tables.into()),
-                    &chapter.units,
-                )],
+                campaign::figures(&tables, chapter.attempts[0].id, &chapter.units),
+                vec![
+                    usual
+                        .flatten()
+                        .map(|table| table.text())
+                        .unwrap_or_default(),
+                    view::result_details(&Analysis::Campaign(tables.into()), &chapter.units),
+                ],
             );
         }
         self.add_runs(database, chapter)
@@ -258,17 +292,31 @@ impl Report {
             "{}-figures",
             file.file_stem().unwrap_or_default().to_string_lossy()
         ));
-        let figures = self
-            .figures
+        let figures = self.figures.iter().map(|figure| {
+            (
+                format!("{}.svg", figure.name),
+                figure.svg.clone().into_bytes(),
+            )
+        });
+        let parts: Vec<_> = self
+            .parts
             .iter()
-            .map(|figure| (folder.join(format!("{}.svg", figure.name)), &figure.svg));
-        let files: Vec<(PathBuf, &String)> = std::iter::once((file.to_owned(), &self.html))
+            .map(Part::files)
+            .collect::<Result<_, _>>()
+            .map_err(|error| ReportError::Io(folder.clone(), error))?;
+        let beside = parts
+            .into_iter()
+            .flatten()
             .chain(figures)
-            .collect();
+            .map(|(name, bytes)| (folder.join(name), bytes));
+        let files: Vec<(PathBuf, Vec<u8>)> =
+            std::iter::once((file.to_owned(), self.html.clone().into_bytes()))
+                .chain(beside)
+                .collect();
         // The report comes last, so that where it is, its figures are too.
         for (path, contents) in files.iter().rev() {
             std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))
-                .and_then(|()| labfile::replace_file(path, contents))
+                .and_then(|()| labfile::replace_bytes(path, contents))
                 .map_err(|error| ReportError::Io(path.clone(), error))?;
         }
         Ok(files.into_iter().map(|(path, _)| path).collect())

@@ -55,6 +55,7 @@ pub fn figures(path: &Path, run: &Run) -> Result<Vec<Figure>, ReportError> {
                     .and_then(|window| subject.stats(&result.channel, window));
                 vec![
                     subject.slugs(result)?,
+                    subject.populations(result),
                     stats.and_then(|stats| shapes::histograms(&subject, &stats)),
                 ]
             }
@@ -63,6 +64,13 @@ pub fn figures(path: &Path, run: &Run) -> Result<Vec<Figure>, ReportError> {
             }
             Analysis::Spectrum(result) => vec![Some(shapes::spectrum(&subject, result))],
             Analysis::Leak(result) => vec![subject.gradient(result)],
+            Analysis::Own(result) => {
+                let name = |number: usize| format!("run-{:04}-own-{index}-{number}", run.id);
+                let pictures = (1..).zip(&result.figures);
+                pictures
+                    .map(|(number, picture)| Figure::of_own(name(number), &result.kind, picture))
+                    .collect()
+            }
             _ => Vec::new(),
         };
         for mut figure in drawn.into_iter().flatten() {
@@ -247,6 +255,37 @@ impl Subject<'_> {
             ),
         };
         Ok(Some(self.figure("slugs", caption, &[plot])))
+    }
+
+    fn populations(&self, result: &SlugResult) -> Option<Figure> {
+        let all = result.motion.as_ref()?.motion.distributions.as_ref()?;
+        let plot = |(name, si, own): (&str, &str, Option<&results::Population>)| {
+            let unit = Shown::of(si, &self.layout.units);
+            let mut plot = Plot::new(&format!("{name} [{unit}]"), "count");
+            let bar = |(edges, count): (&[f64], &usize)| {
+                (
+                    unit.express(edges[0])..unit.express(edges[1]),
+                    *count as f64,
+                )
+            };
+            plot.bars(
+                "",
+                own?.edges.windows(2).zip(&own?.counts).map(bar).collect(),
+            );
+            plot.rule("median", unit.express(own?.median));
+            Some(plot)
+        };
+        let kinds = [
+            ("slug velocity", "m/s", Some(&all.velocity_m_per_s)),
+            ("slug length", "m", Some(&all.length_m)),
+            ("bubble length", "m", all.bubble_length_m.as_ref()),
+        ];
+        let caption = "Each slug's velocity and length between the two probes, and the length of the bubble behind it.";
+        Some(self.figure(
+            "slug-lengths",
+            caption.to_owned(),
+            &Vec::from_iter(kinds.into_iter().filter_map(plot)),
+        ))
     }
 
     /// The hydraulic gradient before and after, and the change, in which a leak shows as a bend.

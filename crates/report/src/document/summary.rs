@@ -11,7 +11,8 @@ use super::Chapter;
 use super::html::{element, text};
 use crate::view::{self, duration, plural};
 
-pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, StoreError> {
+/// `lead` is the markup of the table and the figures that the plan names.
+pub(super) fn of(database: &Database, chapter: &Chapter, lead: &str) -> Result<String, StoreError> {
     let first = &chapter.attempts[0];
     let mut html = text("h1", &first.name);
     let started = Some(view::minute(&first.started_utc))
@@ -31,6 +32,7 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
 
     let deleted = database.deleted_runs(first.id)?;
     html += &outcome(chapter, never_ran(database, chapter, &deleted)?, &deleted);
+    html += lead;
     for (heading, lines) in [
         ("What went wrong", troubles(database, chapter)?),
         (
@@ -40,6 +42,7 @@ pub(super) fn of(database: &Database, chapter: &Chapter) -> Result<String, Store
                 .map(view::search_in_words)
                 .collect(),
         ),
+        ("Doubts about the readings", doubts(chapter)),
         ("Leaks found", leaks(chapter)),
         ("Deleted runs", deleted.iter().map(deletion).collect()),
         ("Corrections", corrections(chapter)),
@@ -292,7 +295,7 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
     let flawed = chapter
         .runs
         .iter()
-        .filter(|run| run.warnings.len() > usize::from(run.excluded.is_some()))
+        .filter(|run| run.warnings.len() > run.doubts.len() + usize::from(run.excluded.is_some()))
         .count();
     lines.extend((flawed > 0).then(|| {
         format!(
@@ -301,6 +304,17 @@ fn troubles(database: &Database, chapter: &Chapter) -> Result<Vec<String>, Store
         )
     }));
     Ok(lines)
+}
+
+fn doubts(chapter: &Chapter) -> Vec<String> {
+    let of_run = |run: &Run| {
+        Vec::from_iter(
+            run.doubts
+                .iter()
+                .map(|doubt| format!("{}: {doubt}", name(run))),
+        )
+    };
+    chapter.runs.iter().flat_map(of_run).collect()
 }
 
 /// Leaks that the plan did not make with its own valve.

@@ -4,7 +4,7 @@ use results::brief::SlugBrief;
 use results::{Analysis, Band, Interval, Mode, Slug, SlugResult, Spectrogram, SpectrumResult};
 use rig::Units;
 
-use super::{Block, Shown, Text, campaign, figures, leak, plural, shown, stats};
+use super::{Block, Shown, Text, campaign, figures, flow, leak, plural, shown, stats};
 
 /// Longer lists are cut here; `--json` has them whole.
 const MOST_ROWS: usize = 20;
@@ -18,6 +18,7 @@ pub fn result_details(analysis: &Analysis, units: &Units) -> Text {
         Analysis::Search(result) => {
             return Text::from(super::search_in_words(result) + "\n").titled("-- search");
         }
+        Analysis::Own(result) => (&result.scope, flow::own(result, units)),
         Analysis::Slugs(result) => (&result.scope, slugs(result, units)),
         Analysis::Spectrum(result) => (&result.scope, spectrum(result)),
         Analysis::Leak(result) => (&result.scope, leak::details(&result.check, units)),
@@ -78,14 +79,24 @@ fn slugs(result: &SlugResult, units: &Units) -> Text {
         });
         return format!("{}{ripple}\n", without_slugs(result)).into();
     }
-    let row = |slug: &Slug| {
-        let times =
-            [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
-        times
-            .into_iter()
-            .chain([format!("{} {unit}", unit.figures(slug.height, 3))])
-            .collect()
-    };
+    let [speed, distance] = ["m/s", "m"].map(|si| Shown::of(si, units));
+    let row =
+        |slug: &Slug| {
+            let times =
+                [slug.start_s, slug.end_s, slug.duration_s].map(|seconds| format!("{seconds:.2}"));
+            let timed = [
+                (&speed, slug.velocity_m_per_s),
+                (&distance, slug.length_m),
+                (&distance, slug.bubble_length_m),
+            ];
+            times
+                .into_iter()
+                .chain([format!("{} {unit}", unit.figures(slug.height, 3))])
+                .chain(timed.map(|(unit, value)| {
+                    value.map_or(String::new(), |value| unit.figures(value, 3))
+                }))
+                .collect()
+        };
     let more = slugs.events.len().saturating_sub(MOST_ROWS);
     let [least, most] = slugs.count_range.unwrap_or_default();
     let elsewhere = result.counted_in.as_ref().map(|other| {
@@ -105,14 +116,60 @@ fn slugs(result: &SlugResult, units: &Units) -> Text {
         shown(slugs.mean_duration_s, 3),
         String::from_iter(elsewhere.into_iter().chain(fronts)),
         motion(result, units),
-    )) + Text::table(
-        &["start, s", "end, s", "duration, s", "height"],
+    )).with_parts([
+        populations(result, [&speed, &distance]),
+        flow::comparisons(&result.correlations, units),
+        Text::table(
+        &["start, s", "end, s", "duration, s", "height", &speed.heading("velocity"), &distance.heading("length"), &distance.heading("bubble")],
         slugs.events.iter().take(MOST_ROWS).map(row),
-    ) + if more > 0 {
+    )]) + if more > 0 {
         format!("There are {more} more; `flowloop show --json` lists them all.\n")
     } else {
         String::new()
     }
+}
+
+fn populations(result: &SlugResult, [speed, distance]: [&Shown; 2]) -> Text {
+    let Some(all) = result
+        .motion
+        .as_ref()
+        .and_then(|own| own.motion.distributions.as_ref())
+    else {
+        return Text::default();
+    };
+    let row = |(name, unit, own): (&str, &Shown, Option<&results::Population>)| {
+        let own = own?;
+        let values = [
+            own.mean,
+            own.std,
+            own.percentile_5,
+            own.median,
+            own.percentile_95,
+        ];
+        Some(
+            [unit.heading(name), own.n.to_string()]
+                .into_iter()
+                .chain(values.map(|value| unit.figures(value, 3)))
+                .collect(),
+        )
+    };
+    let rows = [
+        ("velocity", speed, Some(&all.velocity_m_per_s)),
+        ("slug length", distance, Some(&all.length_m)),
+        ("bubble length", distance, all.bubble_length_m.as_ref()),
+    ];
+    Text::table(
+        &[
+            "over the slugs",
+            "n",
+            "mean",
+            "std",
+            "5 %",
+            "median",
+            "95 %",
+        ],
+        rows.into_iter().filter_map(row),
+    )
 }
 
 fn motion(result: &SlugResult, units: &Units) -> String {

@@ -7,7 +7,7 @@ use results::{CampaignResult, PowerLaw};
 use rig::Units;
 
 use super::leak::percent;
-use super::{Block, Shown, Text, figures, plural, shown};
+use super::{Block, Shown, Text, figures, flow, plural, shown};
 
 pub(super) fn details(result: &CampaignResult, units: &Units) -> Text {
     let simulated = if result.scope.simulated {
@@ -30,14 +30,27 @@ pub(super) fn details(result: &CampaignResult, units: &Units) -> Text {
         .iter()
         .filter(|part| !result.euler.is_empty() || part.title == result.tables[0].title)
         .map(|part| table(part, units));
+    let fits = [
+        slug_frequency(&result.slug_frequency, units).titled("Slug frequency, Hz"),
+        euler(&result.euler, units)
+            .titled("Euler correlation, Eu = a (liquid / gas)^b, with 95 % intervals"),
+    ];
+    let of_thesis = Some(tables.chain(fits)).filter(|_| result.shows_thesis);
+    let patterns = result.patterns.as_ref().map(|own| {
+        format!(
+            "The model predicts {} of the {} observed patterns.\n",
+            own.predicted_right, own.observed
+        )
+    });
     let parts = [
+        ("Each file", flow::points(&result.points, units)),
         (
-            "Slug frequency, Hz",
-            slug_frequency(&result.slug_frequency, units),
+            "The correlations against the measurements",
+            flow::scores(&result.correlations) + patterns.unwrap_or_default(),
         ),
         (
-            "Euler correlation, Eu = a (liquid / gas)^b, with 95 % intervals",
-            euler(&result.euler, units),
+            "Drift flux, velocity = C0 × mixture velocity + drift, with 95 % intervals",
+            flow::drift_flux(&result.drift_flux, units),
         ),
         (
             "Equivalent length of each bend",
@@ -52,8 +65,12 @@ pub(super) fn details(result: &CampaignResult, units: &Units) -> Text {
             leak_methods(&result.leak_methods, units),
         ),
     ];
-    (Text::from(title) + notes)
-        .with_parts(tables.chain(parts.into_iter().map(|(title, body)| body.titled(title))))
+    (Text::from(title) + notes).with_parts(
+        parts
+            .into_iter()
+            .map(|(title, body)| body.titled(title))
+            .chain(of_thesis.into_iter().flatten()),
+    )
 }
 
 fn with_interval(value: f64, [low, high]: [f64; 2]) -> String {

@@ -55,12 +55,18 @@ pub fn finding(brief: &Brief, units: &Units) -> Option<String> {
         Brief::Search(result) => super::search_in_words(result),
         Brief::Typed(mean) => typed_value(mean, units),
         Brief::Chosen(channel, word) => format!("{channel} {word}"),
-        Brief::Stats(_) | Brief::Campaign => return None,
+        Brief::Own(kind, values) if !values.is_empty() => {
+            const MOST: usize = 6;
+            let one = |(name, own)| format!("{kind}.{name} {}", super::flow::own_value(own, units));
+            let more = (values.len() > MOST).then(|| format!("and {} more", values.len() - MOST));
+            Vec::from_iter(values.iter().take(MOST).map(one).chain(more)).join(", ")
+        }
+        Brief::Stats(_) | Brief::Flow(..) | Brief::Own(..) | Brief::Campaign => return None,
     })
 }
 
 pub(super) fn typed_value(
-    mean @ ChannelMean(name, value, _): &ChannelMean,
+    mean @ ChannelMean(name, value, ..): &ChannelMean,
     units: &Units,
 ) -> String {
     let unit = Shown::of_mean(mean, units);

@@ -191,6 +191,7 @@ impl FigureChange {
             ),
             Fact::Number(si, unit) => shown(Shown::of(unit, units), *si),
             Fact::Mean(mean) => shown(Shown::of_mean(mean, units), mean.1),
+            Fact::Own(si, own) => (json!(si), super::flow::own_value(own, units)),
             other => (json!(other.text()), other.text()),
         };
         let mut changes: Vec<Self> = Vec::new();
@@ -205,6 +206,16 @@ impl FigureChange {
                 None
             };
             let mut all = figures(&brief, &renewed.name);
+            // The conditions have these.
+            all.retain(|(name, _)| {
+                ![
+                    "flow.liquid_velocity",
+                    "flow.gas_velocity",
+                    "flow.mixture_velocity",
+                    "flow.slope",
+                ]
+                .contains(&name.as_ref())
+            });
             // A second analysis gives each mean under two names.
             all.retain(|(name, _)| renewed.name == brief.kind() || name.starts_with(&renewed.name));
             for (name, fact) in all

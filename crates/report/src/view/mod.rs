@@ -4,6 +4,7 @@ mod analysis;
 mod campaign;
 mod details;
 mod findings;
+mod flow;
 mod history;
 mod leak;
 mod search;

@@ -13,12 +13,14 @@ pub(super) fn details(result: &StatsResult, units: &Units) -> Text {
         .iter()
         .any(|(_, channel)| channel.described().is_some());
     let parts = [
+        result.doubts.as_deref().map(super::flow::doubts),
         Some(moments(result, units)),
         result
             .conditions
             .as_ref()
             .filter(|_| has_samples)
             .map(|own| conditions(own, units)),
+        Some(super::flow::of_window(result, units)),
         shapes(result),
         result
             .sections

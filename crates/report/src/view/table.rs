@@ -1,5 +1,6 @@
 //! The table with a row per run.
 
+use plan::Kind;
 use results::Brief;
 use results::brief::{LeakBrief, SlugBrief, SpectrumBrief};
 use rig::Units;
@@ -26,7 +27,7 @@ impl Footnotes {
         format!(" [{}]", index + 1)
     }
 
-    /// A run's results of one kind, each put in a few words.
+    /// A run's results of one kind, each put in a few words. The users' own analyses count as one kind.
     fn cell(&mut self, briefs: &[Brief], kind: &str, units: &Units) -> String {
         let one = |brief: &Brief| match brief {
             Brief::Failed { reason, .. } => Some(format!("failed{}", self.mark(reason))),
@@ -34,12 +35,15 @@ impl Footnotes {
             Brief::Spectrum(own) => Some(sound(own, self)),
             Brief::Leak(own) => Some(verdict(own, self, units)),
             Brief::Typed(own) => Some(typed_value(own, units)),
-            Brief::Chosen(..) => super::finding(brief, units),
-            Brief::Stats(_) | Brief::Campaign | Brief::Search(_) => None,
+            Brief::Chosen(..) | Brief::Own(..) => super::finding(brief, units),
+            Brief::Stats(_) | Brief::Flow(..) | Brief::Campaign | Brief::Search(_) => None,
         };
         briefs
             .iter()
-            .filter(|brief| brief.kind() == kind)
+            .filter(|brief| match brief.kind() {
+                "search" => false,
+                own => own.parse().unwrap_or(Kind::Own).name() == kind,
+            })
             .filter_map(one)
             .collect::<Vec<_>>()
             .join("; ")
@@ -77,8 +81,8 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
             .any(|brief| brief.kind() == "campaign")
             .then_some(run.id)
             .or(summed_up);
-        let results =
-            ["slugs", "spectrum", "leak", "stats"].map(|kind| notes.cell(briefs, kind, units));
+        let results = ["slugs", "spectrum", "leak", "stats", "own"]
+            .map(|kind| notes.cell(briefs, kind, units));
         [
             run.id.to_string(),
             run.label.clone(),
@@ -98,6 +102,7 @@ pub fn listed_table(runs: &[Listed], units: &Units) -> String {
             "sound, dB",
             "leak",
             "typed",
+            "your analyses",
             "tags",
         ],
         runs.iter().map(row).collect::<Vec<_>>(),

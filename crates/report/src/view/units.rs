@@ -93,7 +93,7 @@ impl Shown {
         )
     }
 
-    pub fn of_mean(ChannelMean(name, _, si): &ChannelMean, units: &Units) -> Self {
+    pub fn of_mean(ChannelMean(name, _, si, _): &ChannelMean, units: &Units) -> Self {
         Self::of_channel(name, si.as_deref(), units)
     }
 

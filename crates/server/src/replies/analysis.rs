@@ -81,6 +81,6 @@ pub(super) fn analyse(
     let new = analysed.to_store();
     let result = analysed.outcome?;
     editor.add_result(run, new)?;
-    report::follow_change(&editor, &[stored.campaign])?;
+    report::follow_change(&editor, &[stored.campaign], None)?;
     Ok(result.to_json())
 }

@@ -38,13 +38,21 @@ impl Choice {
     }
 
     pub(super) fn runs(&self, database: &Database) -> Result<Vec<i64>, ReplyError> {
-        let runs = match (self.campaign, &self.runs) {
-            (Some(campaign), None) => Some(database.campaign_run_ids(campaign)?),
-            (None, Some(runs)) => runs.split(',').map(|run| run.parse().ok()).collect(),
-            _ => None,
-        };
-        runs.filter(|runs| !runs.is_empty()).ok_or_else(|| {
-            ReplyError::Usage("give runs=1,2 or campaign=ID, for one that has runs".to_owned())
-        })
+        chosen_runs(database, self.campaign, self.runs.as_deref())
     }
+}
+
+pub(super) fn chosen_runs(
+    database: &Database,
+    campaign: Option<i64>,
+    runs: Option<&str>,
+) -> Result<Vec<i64>, ReplyError> {
+    let runs = match (campaign, runs) {
+        (Some(campaign), None) => Some(database.campaign_run_ids(campaign)?),
+        (None, Some(runs)) => runs.split(',').map(|run| run.parse().ok()).collect(),
+        _ => None,
+    };
+    runs.filter(|runs| !runs.is_empty()).ok_or_else(|| {
+        ReplyError::Usage("give runs=1,2 or campaign=ID, for one that has runs".to_owned())
+    })
 }

@@ -128,13 +128,27 @@ fn amount(fact: Fact<'_>, units: &Units) -> Option<Amount> {
                 unit: ShownUnit::of(&quantity.unit),
             }
         }
-        Fact::Number(value, "%") => Amount {
-            si: value / 100.0,
-            unit: Shown::of("%", units).for_programs(),
-        },
+        Fact::Number(value, symbol @ ("%" | "deg")) => {
+            let unit: physics::Unit = symbol.parse().ok()?;
+            Amount {
+                si: unit.to_si(value),
+                unit: ShownUnit::of(&unit),
+            }
+        }
         Fact::Number(si, unit) => Amount {
             si,
             unit: Shown::of(unit, units).for_programs(),
+        },
+        Fact::Own(si, own) => Amount {
+            si,
+            unit: units.of_own(&own.written_in).map_or(
+                ShownUnit {
+                    symbol: own.unit.clone(),
+                    scale: 1.0,
+                    offset: 0.0,
+                },
+                |unit| ShownUnit::of(&unit),
+            ),
         },
         Fact::Word(_) => return None,
         Fact::Mean(mean) => Amount {

@@ -6,6 +6,7 @@ pub(crate) mod documents;
 mod download;
 pub(crate) mod figure;
 mod page;
+pub(crate) mod paper;
 pub(crate) mod plans;
 mod series;
 

@@ -16,7 +16,7 @@ use store::Database;
 use super::analysis::{self, Settings};
 use super::choice::{Choice, query};
 use super::figure::Sketch;
-use super::{documents, download, plans, series};
+use super::{documents, download, paper, plans, series};
 use crate::error::{ReplyError, mistakes_json};
 use crate::rehearsal::RehearsalReply;
 
@@ -34,6 +34,8 @@ pub(crate) enum Question {
     File(i64, i64),
     Series(String),
     Report(String),
+    Table(String),
+    Plot(String),
     /// It needs a worker with a scratch folder.
     Export(String),
     Plans {
@@ -101,7 +103,13 @@ impl Task for PageTask {
     }
 }
 
-fn attach(status: StatusCode, content: Content, body: String, context: &mut Context<'_>) -> Head {
+pub(super) fn attach(
+    status: StatusCode,
+    content: Content,
+    body: impl Into<Vec<u8>>,
+    context: &mut Context<'_>,
+) -> Head {
+    let body = body.into();
     let length = body.len() as u64;
     context.attach(Cursor::new(body));
     Head {
@@ -128,6 +136,8 @@ fn reply(question: Question, path: &Path, context: &mut Context<'_>) -> Result<H
         }
         Question::ReportOfAllRuns => return report(path, &open()?.run_ids(None)?, context),
         Question::Export(address) => return download::export(&query(&address)?, &open()?, context),
+        Question::Table(address) => return paper::table(&open()?, &query(&address)?, context),
+        Question::Plot(address) => return paper::plot(&open()?, &query(&address)?, context),
         Question::Campaigns => json_text(&documents::campaigns(&open()?)?),
         Question::Campaign(id) => json_text(&documents::campaign(&open()?, id)?),
         Question::Runs(address) => json_text(&documents::runs(&open()?, &query(&address)?)?),

@@ -6,7 +6,7 @@ import { h } from "./dom.js";
 /** @import { Drawn, Sketch } from "./types.js" */
 
 /** Gives its SVG as text. @param {Sketch} sketch */
-export async function drawn(sketch) {
+async function drawn(sketch) {
   return /** @type {Drawn} */ (await call("figure", { body: sketch })).svg;
 }
 

@@ -2,37 +2,12 @@
 
 import { call, explain } from "./api.js";
 import { card, field, fill, form, h } from "./dom.js";
-import { drawn, inline, saveLink } from "./figure.js";
 import { plural } from "./format.js";
 import { runsTable } from "./history.js";
+import { paper } from "./paper.js";
 import { revisions } from "./revise.js";
-import { scatter } from "./scatter.js";
 
 /** @import { RunRow } from "./types.js" */
-
-/** @param {RunRow[]} runs */
-function plot(runs) {
-  const names = [...new Set(runs.flatMap((run) => Object.keys(run.numbers)))];
-  const figure = h("figure");
-  const chooser = (/** @type {string | undefined} */ first) =>
-    h("select", { onchange: () => draw() }, ...names.map((name) => h("option", { selected: name === first }, name)));
-  const [across, up] = [
-    chooser(names.findLast((name) => !name.includes("."))),
-    chooser(names.find((name) => name.includes("."))),
-  ];
-  let latest = 0;
-  async function draw() {
-    const mine = ++latest;
-    const sketch = scatter(runs, across.value, up.value);
-    if (!sketch) return fill(figure, "No run that counts has both of these.");
-    const image = await drawn(sketch).then(inline, (error) => `✕ Not drawn: ${explain(error)}.`);
-    const caption = h("figcaption", {}, "Excluded runs are left out. ", saveLink(sketch, "runs.svg"));
-    // A slow answer must not replace the figure of a later choice.
-    return mine === latest && fill(figure, image, caption);
-  }
-  draw();
-  return h("div", {}, h("div", { class: "row" }, field("Plot", up), field("Against", across)), figure);
-}
 
 /** @param {AbortSignal} signal */
 export function searchCard(signal) {
@@ -55,7 +30,7 @@ export function searchCard(signal) {
       fill(
         found,
         h("p", { role: "status" }, `Found ${plural(count, "run")}${shown}.`),
-        count > 0 && plot(runs),
+        count > 0 && paper(runs),
         count > 0 && runsTable(runs, true),
         count > 0 &&
           revisions(

@@ -214,14 +214,14 @@ test("stored runs are overlaid, zoomed to single samples, excluded and downloade
   await press("Find");
   await sees("Found 2 runs");
   await page.getByLabel("Plot", { exact: true }).selectOption("leak.size");
-  await sees("leak.size [%]", ".scatter");
+  await sees("Leak size (%)", ".scatter");
   await page.getByLabel("Compare campaign 1").check();
   await page.getByLabel("Compare campaign 2").check();
   await press("Compare the ticked campaigns");
   await sees("Found 4 runs");
   await page.getByLabel("Plot", { exact: true }).selectOption("spectrum.overall_db");
   await page.getByLabel("Against", { exact: true }).selectOption("duration");
-  await sees("first try, campaign 2 (simulated)", ".scatter");
+  await sees("Overall level (dB)", ".scatter");
   await sees("Each minute's lowest, mean and highest reading");
   await looksRight("history");
   await open("Run 4");

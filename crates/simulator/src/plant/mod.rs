@@ -194,14 +194,9 @@ impl Plant {
                 .min(5.0),
                 share: liquid_velocity / self.mixture_velocity,
             });
-        // A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.
-        let laminar = self
-            .fluid
-            .reynolds(self.mixture_velocity, self.pipe.diameter)
-            < 2300.0;
         self.bubbles.step(
             dt,
-            self.mixture_velocity * if laminar { 2.0 } else { 1.2 },
+            self.mixture_velocity * self.nose_speed(),
             slugging,
             length,
         );
@@ -242,6 +237,19 @@ impl Plant {
             slug_velocity * area,
             &self.leaks,
         );
+    }
+
+    /// Over the mixture's. A bubble's nose runs with the liquid on the axis: twice the mean when laminar, else 1.2 times.
+    fn nose_speed(&self) -> f64 {
+        if self
+            .fluid
+            .reynolds(self.mixture_velocity, self.pipe.diameter)
+            < 2300.0
+        {
+            2.0
+        } else {
+            1.2
+        }
     }
 
     /// Gives whether the transient model has taken this step.
@@ -358,7 +366,8 @@ impl Plant {
     pub(crate) fn void_fraction(&self, position: f64) -> f64 {
         self.two_phase_at(position).map_or(
             if self.in_bubble(position) {
-                1.0 - steady::FILM
+                // So that the bubbles carry the gas that flows.
+                self.nose_speed().recip()
             } else {
                 0.0
             },

@@ -40,6 +40,16 @@ pub enum Entry {
         run: i64,
         result: Box<NewResult>,
     },
+    Doubts {
+        run: i64,
+        doubts: Vec<String>,
+    },
+    Exclusion {
+        run: i64,
+        reason: String,
+    },
+    /// A window of the run has ended. That is sent here once its samples are on the disk.
+    WindowEnd(mpsc::Sender<Stored>),
     /// With its documents. It comes from a bundle, whose samples are corrected already.
     Correction(Correction, Vec<StoredFile>),
     Notebook(NotebookEntry, Content),
@@ -75,13 +85,20 @@ pub struct RunStart {
     pub source_run: Option<i64>,
 }
 
+/// What has reached the disk, of the run with this id.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Stored {
+    Window(i64),
+    Run(i64),
+}
+
 /// The run's id is sent to `stored` once the whole run is on the disk.
 #[derive(Debug)]
 pub struct RunEnd {
     pub duration: f64,
     pub status: RunStatus,
     pub reason: Option<String>,
-    pub stored: mpsc::Sender<i64>,
+    pub stored: mpsc::Sender<Stored>,
 }
 
 #[derive(Debug)]

@@ -112,7 +112,11 @@ pub(super) fn next(inbox: &mpsc::Receiver<Entry>) -> Option<Batch> {
     };
     while let Some(entry) = next {
         weight += entry.weight();
-        let full = weight > BATCH || matches!(entry, Entry::RunEnd(_) | Entry::Commit);
+        let full = weight > BATCH
+            || matches!(
+                entry,
+                Entry::RunEnd(_) | Entry::WindowEnd(_) | Entry::Commit
+            );
         match entry {
             Entry::Readings(more) => readings.extend(more),
             Entry::Chunk(channel, chunk) => items.push(Item::Chunk(channel, Packed::of(chunk))),

@@ -9,10 +9,13 @@ use rusqlite::{Connection, Params, params};
 use serde_json::json;
 
 use super::Entry;
+use super::entry::Stored;
 use super::gather::{Item, Packed};
 use super::{CampaignEnd, CampaignStart, Content, RunEnd, RunStart};
 use crate::corrections::insert_correction;
 use crate::deletion::NEXT_RUN;
+use crate::doubts::{self, DOUBT};
+use crate::history::EXCLUDED;
 use crate::integrity::Checksum;
 use crate::notebook::insert_entry;
 use crate::versions::insert_result;
@@ -31,7 +34,7 @@ pub(crate) struct Inserter {
     pub(crate) run: Option<i64>,
     channels: Vec<i64>,
     checksum: Checksum,
-    ended: Option<(i64, mpsc::Sender<i64>)>,
+    ended: Vec<(Stored, mpsc::Sender<Stored>)>,
 }
 
 impl Inserter {
@@ -42,7 +45,7 @@ impl Inserter {
             run: None,
             channels: Vec::new(),
             checksum: Checksum::default(),
-            ended: None,
+            ended: Vec::new(),
         }
     }
 
@@ -54,9 +57,9 @@ impl Inserter {
         })?;
         self.store_checksum()?;
         self.connection.execute_batch("COMMIT")?;
-        if let Some((run, stored)) = self.ended.take() {
+        for (part, stored) in self.ended.drain(..) {
             // Nobody may be waiting any more, which loses nothing.
-            let _ = stored.send(run);
+            let _ = stored.send(part);
         }
         Ok(())
     }
@@ -149,6 +152,15 @@ impl Inserter {
             }
             Entry::RunEnd(end) => self.end_run(end)?,
             Entry::Result { run, result } => drop(insert_result(&self.connection, run, *result)?),
+            Entry::Doubts { run, doubts } => {
+                doubts::replace(&self.connection, run, DOUBT, &doubts)?
+            }
+            Entry::Exclusion { run, reason } => {
+                doubts::add_event(&self.connection, run, EXCLUDED, &reason)?
+            }
+            Entry::WindowEnd(stored) => self
+                .ended
+                .extend(run.map(|run| (Stored::Window(run), stored))),
             Entry::Correction(correction, documents) => {
                 run.map(|run| insert_correction(&self.connection, run, &correction, &documents))
                     .transpose()?;
@@ -238,7 +250,8 @@ impl Inserter {
             params![duration, self.run],
         )?;
         self.store_checksum()?;
-        self.ended = self.run.take().map(|run| (run, stored));
+        self.ended
+            .extend(self.run.take().map(|run| (Stored::Run(run), stored)));
         Ok(())
     }
 

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-pub use entry::{CampaignEnd, CampaignStart, Content, Entry, RunEnd, RunStart};
+pub use entry::{CampaignEnd, CampaignStart, Content, Entry, RunEnd, RunStart, Stored};
 pub(crate) use insert::{Inserter, insert_channel};
 pub(crate) use lock::Lock;
 use readers::ReaderWatch;

@@ -61,6 +61,18 @@ pub(super) fn in_run(run: &mut Run) {
         .filter(|text| mark(text).is_some())
         .for_each(|text| *text = without_advice(text));
     run.results.iter_mut().for_each(in_value);
+    for stored in run
+        .versions
+        .iter_mut()
+        .filter_map(|version| version.request.as_mut())
+    {
+        if let Ok(mut request @ plan::Request { own: Some(_), .. }) =
+            serde_json::from_value(stored.clone())
+        {
+            request.forget_program();
+            *stored = request.stored();
+        }
+    }
 }
 
 pub(super) fn in_reason(reason: &mut Option<String>) {

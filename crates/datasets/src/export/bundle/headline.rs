@@ -1,6 +1,7 @@
 //! What a run's row of `runs.csv` has besides the facts of every run.
 
 use physics::{Dimension, GasBasis, Quantity, Unit};
+use results::Brief;
 use results::headline::{Headline, result_names};
 use serde_json::Value;
 use store::Run;
@@ -8,8 +9,8 @@ use store::Run;
 pub(super) struct Extra {
     pub(super) column: String,
     pub(super) value: Value,
-    /// `None` for a parameter.
-    pub(super) headline: Option<&'static Headline>,
+    /// Its unit and its meaning. `None` for a parameter.
+    pub(super) result: Option<(String, &'static str)>,
 }
 
 /// Its parameters and its results' figures.
@@ -19,7 +20,7 @@ pub(super) fn of(run: &Run) -> Vec<Extra> {
         extras.push(Extra {
             column: format!("parameter.{name}"),
             value: value.clone(),
-            headline: None,
+            result: None,
         });
     }
     let briefs = run.briefs();
@@ -29,9 +30,26 @@ pub(super) fn of(run: &Run) -> Vec<Extra> {
                 extras.push(Extra {
                     column: format!("{name}.{column}"),
                     value: headline.value(brief),
-                    headline: Some(headline),
+                    result: Some((
+                        if headline.unit == "1" {
+                            ""
+                        } else {
+                            headline.unit
+                        }
+                        .to_owned(),
+                        headline.meaning,
+                    )),
                 });
             }
+        }
+        if let Brief::Own(_, values) = brief {
+            extras.extend(values.iter().flat_map(|(key, own)| own.columns(key)).map(
+                |(column, value, unit)| Extra {
+                    column: format!("{name}.{column}"),
+                    value,
+                    result: Some((unit, "From the authors' own analysis")),
+                },
+            ));
         }
     }
     extras

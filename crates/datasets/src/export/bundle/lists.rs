@@ -339,13 +339,12 @@ impl Lists {
         };
         for Extra {
             column: key,
-            headline,
+            result,
             ..
         } in &columns
         {
-            let (unit, meaning) = match headline {
-                Some(headline) if headline.unit == "1" => ("", headline.meaning),
-                Some(headline) => (headline.unit, headline.meaning),
+            let (unit, meaning) = match result {
+                Some((unit, meaning)) => (unit.as_str(), *meaning),
                 None => {
                     let name = key.strip_prefix("parameter.").unwrap_or(key);
                     let all = distinct(units_of(name).into_iter().filter(|unit| !unit.is_empty()));

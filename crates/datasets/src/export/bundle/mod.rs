@@ -8,6 +8,7 @@ mod headline;
 mod lists;
 mod method;
 mod package;
+mod paper;
 mod readme;
 mod record;
 mod setup;
@@ -44,6 +45,8 @@ struct Summary {
     has_pauses: bool,
     tables: Vec<Described>,
     corrected: setup::Corrected,
+    /// The README's paragraph for each table and figure that a plan names.
+    paper: Vec<String>,
 }
 
 impl Summary {
@@ -112,6 +115,7 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         has_pauses: false,
         tables: Vec::new(),
         corrected: setup::Corrected::default(),
+        paper: paper::write(job, &runs)?,
     };
     let mut lists = Lists::default();
     let mut campaigns = Vec::new();
@@ -180,7 +184,11 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         "datacite.json",
         &format!("{:#}\n", citation::datacite(&summary)),
     )?;
+    seal(job, &summary)
+}
 
+/// Writes the package's descriptor and the checksums, which cover all the files so far.
+fn seal(job: &Job<'_>, summary: &Summary) -> Result<(), DatasetError> {
     let checksum = |name: String| {
         job.go_on()
             .and_then(|()| Ok((sha256_of_files(&[job.staging.path(&name)])?, name)))
@@ -194,7 +202,7 @@ pub(super) fn write(job: &Job<'_>, mut runs: Vec<Run>) -> Result<(), DatasetErro
         .collect::<Result<_, _>>()?;
     job.staging.put(
         package::FILE,
-        &format!("{:#}\n", package::descriptor(job, &summary, &sums)?),
+        &format!("{:#}\n", package::descriptor(job, summary, &sums)?),
     )?;
     sums.extend([checksum(package::FILE.to_owned())?]);
     job.staging.put(
@@ -239,6 +247,7 @@ fn write_run(
     summary.grids.push((grid.rate, grid.filter));
     summary.has_pauses |= !grid.is_even();
     figures::write(job, &open)?;
+    paper::write_own_figures(job, &open)?;
 
     let audio = wav::write_run(job, &open, "audio/")?;
     let channels = open.channels.iter().zip(audio);

@@ -1,5 +1,7 @@
 //! The bundle's README, with the table of specifications that data journals ask for.
 
+pub(super) use report::paper::markdown_text as plain;
+
 use super::{Summary, headline, method};
 use crate::export::Filter;
 
@@ -7,7 +9,7 @@ use crate::export::Filter;
 const MOST_RUNS: usize = 50;
 
 /// What each name, or each name that starts so, holds.
-const FILES: [(&str, &str); 21] = [
+const FILES: [(&str, &str); 22] = [
     (
         "runs.csv",
         "A row for each run, with its parameters and main results",
@@ -41,7 +43,11 @@ const FILES: [(&str, &str); 21] = [
         "The notes, tags and files that people added to a run",
     ),
     ("files/", "Those files, such as photographs"),
-    ("figures/", "Each run's time series and spectra"),
+    (
+        "figures/",
+        "Each run's time series and spectra, and the figures of the authors' own analyses",
+    ),
+    ("paper/", "The table and the figures of the results"),
     ("dictionary.csv", "What every column of every table means"),
     ("channels.csv", "Each channel's place, rate and certificate"),
     ("sensors.csv", "Each sensor's model, range and uncertainty"),
@@ -66,17 +72,6 @@ const FILES: [(&str, &str); 21] = [
     ),
     ("SHA256SUMS", "The SHA-256 checksum of every other file"),
 ];
-
-/// A user's text, which can be neither markup nor the end of a table's cell.
-pub(super) fn plain(text: &str) -> String {
-    let escape = |c: char| match c {
-        _ if c.is_control() => " ".to_owned(),
-        '<' => "&lt;".to_owned(),
-        '\\' | '`' | '*' | '_' | '[' | ']' | '>' | '|' | '#' | '&' | '~' | '$' => format!("\\{c}"),
-        _ => c.into(),
-    };
-    text.chars().map(escape).collect()
-}
 
 pub(super) fn table(headings: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let line = |cells: Vec<String>| format!("| {} |\n", cells.join(" | "));
@@ -311,7 +306,10 @@ pub(super) fn text(summary: &Summary, files: &[String]) -> String {
         format!("# {}\n", plain(&summary.title)),
         format!("{}\n", plain(&summary.description())),
         format!("Authors: {}. To cite it, see `CITATION.cff`.\n", if authors.is_empty() { "not stated".to_owned() } else { authors.join("; ") }),
-        "## Specifications table\n".to_owned(),
+        match summary.paper.is_empty() {
+            true => String::new(),
+            false => format!("## Results\n\nAfter `flowloop import` of this folder into a new database, each command makes its files again.\n\n{}\n", summary.paper.join("\n")),
+        } + "## Specifications table\n",
         table(&["Item", "Specification"], specifications(summary).into_iter().map(|(name, value)| vec![name, plain(&value)])),
         "## How the data was made\n".to_owned(),
         method::sections(summary),
