@@ -142,7 +142,7 @@ mod system {
 
     use super::{DYING, ProgramId};
 
-    const MARK: &str = "FLOWLOOP_PROGRAM";
+    const MARK: &str = "FLOWLOOP_FAMILY";
 
     pub(super) fn spawn(command: &mut Command, mark: u64) -> io::Result<Child> {
         command.env(MARK, mark.to_string()).process_group(0).spawn()

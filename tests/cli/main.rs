@@ -35,6 +35,7 @@ mod notify;
 mod one_file;
 mod outputs;
 mod page;
+mod paper;
 mod peers;
 mod plan_size;
 mod points;

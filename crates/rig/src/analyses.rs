@@ -48,7 +48,7 @@ impl OwnAnalysis {
         if !Self::is_plain_name(name) || stem.ends_with('_') || TAKEN.contains(&stem) {
             return item.refuse_key(
                 format!("an analysis cannot be called \"{name}\""),
-                "choose a word that is not one of flowloop's own analyses, and that does not end in _ and a number",
+                format!("choose a word that does not end in _ and a number, and that is not one of these, with or without a number: {}", TAKEN.join(", ")),
             );
         }
         Some(Self {

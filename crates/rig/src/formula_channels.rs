@@ -116,9 +116,10 @@ impl Layout {
                 "remove this key, and use absolute(...) or gauge(...)",
             ),
         })?;
-        // Only one with a place stands in for a tap or a meter in the analyses. The slope has no place.
-        let measured =
-            measured.filter(|measured| position.is_some() || *measured == Measured::Angle);
+        // Only one with a place stands in for a tap or a meter in the analyses. The slope and the holdup need none.
+        let measured = measured.filter(|measured| {
+            position.is_some() || *measured == Measured::Angle || measured.is_probe()
+        });
         let mut channel = Channel {
             position,
             absolute,

@@ -22,7 +22,7 @@ pub fn probe_ends(
     is_full: bool,
     seconds: f64,
 ) -> Result<Vec<ProbeEnds>, CalibrateError> {
-    /// A signal that is so near to the other end, as a share of the span, was likely taken in the wrong state.
+    /// A signal that is so near to the other end, as a share of the span, or beyond it, was likely taken in the wrong state.
     const SAME_END: f64 = 0.1;
     let wired = rig
         .layout
@@ -49,7 +49,8 @@ pub fn probe_ends(
             measured.signal_unit.express(sensor.conversion.signal(raw))
         });
         let [signal, uncertainty] = measured.signal;
-        if (signal - ends[usize::from(!is_full)]).abs() < SAME_END * (ends[1] - ends[0]).abs() {
+        let [own, opposite] = [is_full, !is_full].map(|end| ends[usize::from(end)]);
+        if (signal - opposite) / (own - opposite) < SAME_END {
             let [asked, other] = if is_full {
                 ["full", "empty"]
             } else {

@@ -2,12 +2,10 @@
 
 use std::f64::consts::FRAC_PI_4;
 
-use physics::{Fluid, Mixture, Pipe};
 use serde_json::Value;
 
 use crate::lab::{Lab, RIG, assert_near, list, number};
 use crate::peers::python;
-use crate::recordings::fetch;
 
 /// 10 m of smooth 2-inch pipe, with a gas of 1.2 kg/m3.
 fn with_rig(viscosity: f64) -> Lab {
@@ -251,45 +249,5 @@ fn it_agrees_with_the_package_fluids() {
                 .replace(' ', "-")
                 .replace("bubbly", "dispersed-bubble")
         );
-    }
-}
-
-#[test]
-#[ignore = "needs ../shared"]
-fn it_names_most_of_the_patterns_that_shoham_saw() {
-    let lab = Lab::new();
-    let table = lab.read(&fetch(&lab, "recordings/flow-patterns/ShohamDB.csv"));
-    let names = [
-        ("SS", "stratified-smooth"),
-        ("SW", "stratified-wavy"),
-        ("I", "intermittent"),
-        ("A", "annular"),
-        ("DB", "dispersed-bubble"),
-    ];
-    let judge = |line: &str| {
-        let (numbers, seen) = line.trim().rsplit_once(',').unwrap();
-        let numbers: Vec<f64> = numbers
-            .split(',')
-            .map(|cell| cell.parse().unwrap())
-            .collect();
-        let pipe = Pipe::new(10.0, numbers[8], 0.0);
-        let phase = |k: usize| (Fluid::newtonian(numbers[4 + k], numbers[2 + k]), numbers[k]);
-        let mut mixture = Mixture::new(&pipe, phase(0), phase(1));
-        mixture.inclination = numbers[7].to_radians();
-        (
-            numbers[7].abs(),
-            names.contains(&(seen, mixture.pattern().name())),
-        )
-    };
-    let rows: Vec<(f64, bool)> = table.lines().skip(1).map(judge).collect();
-    for (angles, count, least) in [(0.0..=0.0, 394, 0.82), (0.1..=10.0, 2164, 0.7)] {
-        let within: Vec<bool> = rows
-            .iter()
-            .filter(|(angle, _)| angles.contains(angle))
-            .map(|(_, right)| *right)
-            .collect();
-        let share = within.iter().filter(|right| **right).count() as f64 / within.len() as f64;
-        println!("{angles:?}°: {:.1} % of {}", 100.0 * share, within.len());
-        assert!(within.len() == count && share >= least);
     }
 }

@@ -36,6 +36,15 @@ fn times(ratio: f64) -> String {
     }
 }
 
+/// How far the drops are from each other, and from what the flow should give.
+fn misfit(gauges: &Gauges<'_>, line: &Expected) -> f64 {
+    let drops = gauges.drops();
+    let all = line.times(&drops);
+    let apart = drops.iter().map(|drop| (line.times(&[*drop]) - all).abs());
+    let expected = f64::from(line.meter == Meter::ShowsFlow);
+    apart.fold(0.0, f64::max) + 0.3 * (all - expected).abs()
+}
+
 /// One sensor, and the others without it.
 struct Suspect<'a> {
     gauge: Gauge<'a>,
@@ -53,21 +62,40 @@ impl Checked<'_> {
         if line.explains(&gauges.drops()) {
             return None;
         }
-        if let Some(doubt) = swapped(&gauges, &line).or_else(|| self.one_sensor(&gauges, &line)) {
-            return Some(doubt);
-        }
-        if line.common(&gauges.drops()).is_some() {
-            return Some(self.all_drops(&gauges, &line));
+        let of_all = line
+            .common(&gauges.drops())
+            .map(|_| self.all_drops(&gauges, &line));
+        let of_one = self.best_mend(&gauges, &line);
+        match (of_one, of_all) {
+            // With few taps, a swap of the two at the ends turns every drop round, as a wrong slope can.
+            (Some(one), Some(all)) => {
+                return Some(
+                    one.kind
+                        .because(format!("{}; or else {}", one.text, all.text)),
+                );
+            }
+            (Some(doubt), None) | (None, Some(doubt)) => return Some(doubt),
+            (None, None) => {}
         }
         // Two things are wrong, so the sensors are judged without the meter.
         line.meter = Meter::Missing;
-        swapped(&gauges, &line)
-            .or_else(|| self.one_sensor(&gauges, &line))
+        self.best_mend(&gauges, &line)
             .or_else(|| self.sections(&gauges, &line))
     }
 
-    /// The sensor without which the others agree best.
-    fn one_sensor(&self, gauges: &Gauges<'_>, line: &Expected) -> Option<Doubt> {
+    /// A swap or one wrong sensor, whichever leaves the drops nearer to what is expected.
+    fn best_mend(&self, gauges: &Gauges<'_>, line: &Expected) -> Option<Doubt> {
+        // To leave a sensor out hides part of the scatter, so that must gain more than a little.
+        const FOR_LEAVING_OUT: f64 = 0.05;
+        let of_one = self
+            .one_sensor(gauges, line)
+            .map(|(misfit, doubt)| (misfit + FOR_LEAVING_OUT, doubt));
+        let mends = swapped(gauges, line).into_iter().chain(of_one);
+        Some(mends.min_by(|a, b| a.0.total_cmp(&b.0))?.1)
+    }
+
+    /// The sensor without which the others agree best, after their misfit.
+    fn one_sensor(&self, gauges: &Gauges<'_>, line: &Expected) -> Option<(f64, Doubt)> {
         let taps = gauges.taps.len();
         let without = |index: usize| {
             let mut others = gauges.clone();
@@ -78,20 +106,14 @@ impl Checked<'_> {
             Suspect { gauge, others }
         };
         let least = if line.meter == Meter::Missing { 2 } else { 1 };
-        let misfit = |suspect: &Suspect<'_>| {
-            let drops = suspect.others.drops();
-            let all = line.times(&drops);
-            let apart = drops.iter().map(|drop| (line.times(&[*drop]) - all).abs());
-            let expected = f64::from(line.meter == Meter::ShowsFlow);
-            apart.fold(0.0, f64::max) + 0.3 * (all - expected).abs()
-        };
+        let misfit = |suspect: &Suspect<'_>| misfit(&suspect.others, line);
         // Where all the drops agree, no one sensor is to blame.
         let suspect = (0..taps + gauges.transmitters.len())
             .filter(|_| line.common(&gauges.drops()).is_none())
             .map(without)
             .filter(|own| own.others.drops().len() >= least && line.explains(&own.others.drops()))
             .min_by(|a, b| misfit(a).total_cmp(&misfit(b)))?;
-        self.blame(&suspect, line)
+        Some((misfit(&suspect), self.blame(&suspect, line)?))
     }
 
     fn blame(&self, Suspect { gauge, others }: &Suspect<'_>, line: &Expected) -> Option<Doubt> {
@@ -141,11 +163,15 @@ impl Checked<'_> {
             );
             (DoubtKind::Scale, cause.replace(" of as much", " of that"))
         };
-        let at_an_end =
-            match is_tap && (before.is_none() || after.is_none()) && kind == DoubtKind::Offset {
-                true => "; a leak or a fitting beside it would look the same",
-                false => "",
-            };
+        let at_an_end = match is_tap
+            && (before.is_none() || after.is_none())
+            && (0.5..2.0).contains(&ratio)
+        {
+            true => {
+                "; a leak, or a valve or a fitting that the rig file lacks, would look the same beside it"
+            }
+            false => "",
+        };
         Some(kind.because(format!(
             "{} reads {}, but the other sensors imply {}; {cause}{at_an_end}",
             gauge.channel.name,
@@ -174,11 +200,17 @@ impl Checked<'_> {
             format!("the meter {}", meter.name)
         });
         if line.has_gas() {
-            let cause = match line.meter {
-                Meter::ReadsZero => format!("{meter} reads zero, so check it first"),
-                _ => "check the units of the pressures and the flows, and the slope".to_owned(),
+            let (kind, cause) = match line.meter {
+                Meter::ReadsZero => (
+                    DoubtKind::Meter,
+                    format!("{meter} reads zero, so check it first"),
+                ),
+                _ => (
+                    DoubtKind::Friction,
+                    "check the units of the pressures and the flows, and the slope".to_owned(),
+                ),
             };
-            return DoubtKind::Friction.because(format!(
+            return kind.because(format!(
                 "the drop is {} what Lockhart-Martinelli gives for these flows; {cause}",
                 times(ratio)
             ));
@@ -255,8 +287,8 @@ impl Checked<'_> {
     }
 }
 
-/// Two taps that have each other's readings, or a transmitter whose lines are crossed.
-fn swapped(gauges: &Gauges<'_>, line: &Expected) -> Option<Doubt> {
+/// Two taps that have each other's readings, or a transmitter whose lines are crossed, after the misfit that is left.
+fn swapped(gauges: &Gauges<'_>, line: &Expected) -> Option<(f64, Doubt)> {
     let count = gauges.taps.len();
     let pairs = (0..count).flat_map(|first| (first + 1..count).map(move |second| (first, second)));
     let of_taps = pairs.map(|(first, second)| {
@@ -282,8 +314,9 @@ fn swapped(gauges: &Gauges<'_>, line: &Expected) -> Option<Doubt> {
         );
         (mended, text)
     });
-    let (_, text) = of_taps
+    of_taps
         .chain(of_transmitters)
-        .find(|(mended, _)| line.explains(&mended.drops()))?;
-    Some(DoubtKind::Swapped.because(text))
+        .filter(|(mended, _)| line.explains(&mended.drops()))
+        .map(|(mended, text)| (misfit(&mended, line), DoubtKind::Swapped.because(text)))
+        .min_by(|a, b| a.0.total_cmp(&b.0))
 }

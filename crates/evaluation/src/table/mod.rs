@@ -419,7 +419,11 @@ fn check_name(name: &str, sources: &[Source<'_>]) -> Result<(), AnalyseError> {
                 .map(|(name, _)| name.into_owned());
             let terms = Headline::terms().map(|(term, _)| term.to_owned());
             let laws = Law::all().map(|law| format!("{}.{}", law.of.term(), law.key));
-            let known: BTreeSet<String> = facts.chain(terms).chain(laws).collect();
+            let known: BTreeSet<String> = facts
+                .chain(terms)
+                .chain(laws)
+                .chain(sources[0].means())
+                .collect();
             format!(
                 "no run has \"{name}\"; {}",
                 suggest(name, known.iter().map(String::as_str))

@@ -134,6 +134,12 @@ impl<'a> Source<'a> {
         self.stats.get_or_init(|| stored().or_else(afresh)).as_ref()
     }
 
+    /// The names of its channels' means.
+    pub(super) fn means(&self) -> impl Iterator<Item = String> {
+        let channels = self.stats().into_iter().flat_map(|stats| &stats.channels);
+        channels.map(|(name, _)| format!("{name}.mean"))
+    }
+
     /// One for each name.
     pub(super) fn readings(&self, names: &[&str], units: &Units) -> Vec<Option<Reading>> {
         let known = facts(&self.listed);

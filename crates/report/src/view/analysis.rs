@@ -176,6 +176,7 @@ fn motion(result: &SlugResult, units: &Units) -> String {
     let Some(results::SlugMotion {
         motion,
         taps: [from, to],
+        ..
     }) = &result.motion
     else {
         let unknown = |reason| format!("Their velocity and length are not known: {reason}.\n");

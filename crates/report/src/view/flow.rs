@@ -22,7 +22,8 @@ fn names(term: &str, key: &str) -> [String; 2] {
 }
 
 fn signed_percent(share: f64) -> String {
-    format!("{:+.0} %", 100.0 * share)
+    // Adding zero takes the sign from a negative zero.
+    format!("{:+} %", (100.0 * share).round() + 0.0)
 }
 
 pub(super) fn comparisons(all: &[Comparison], units: &Units) -> Text {
