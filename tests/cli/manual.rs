@@ -141,6 +141,23 @@ fn the_tutorial_and_each_how_to_page_work_as_printed() {
 }
 
 #[test]
+fn the_pages_about_a_papers_results_pass_check() {
+    let lab = Lab::new();
+    let [probe, valves] = examples("holdup");
+    let [program, analysis] = examples("own-analysis");
+    let rig = lab.read("rigs/holdup-loop.toml");
+    assert!(rig.contains(&probe) && rig.contains(&example("correlations")));
+    lab.write("rigs/holdup-loop.toml", rig + &valves + &program);
+    let plan = lab.read("plans/paper.toml");
+    let steps = plan.split("[table]").next().unwrap();
+    lab.write(
+        "plans/paper.toml",
+        format!("{steps}{analysis}{}", example("paper")),
+    );
+    lab.run("check plans/paper.toml").exits(0).says("36 runs");
+}
+
+#[test]
 fn every_link_in_the_manual_leads_to_a_file_and_a_heading() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let pages = fs::read_dir(root.join("docs"))

@@ -208,16 +208,31 @@ fn the_model_names_most_of_the_patterns_that_shoham_saw() {
             diameter_m: cell(8),
             ..WATER_AND_AIR
         };
-        let seen = Pattern::of_word(&row[9]).unwrap().family();
         (
-            seen,
-            seen == state.with_mixture(|flow| flow.pattern().family()),
+            cell(7).abs(),
+            Pattern::of_word(&row[9]).unwrap(),
+            state.with_mixture(|flow| flow.pattern()),
         )
     };
-    let judged: Vec<(&str, bool)> = rows("recordings/flow-patterns/ShohamDB.csv")
-        .iter()
-        .map(judge)
-        .collect();
+    let all = Vec::from_iter(
+        rows("recordings/flow-patterns/ShohamDB.csv")
+            .iter()
+            .map(judge),
+    );
+    for (angles, count, least) in [(0.0..=0.0, 394, 0.82), (0.1..=10.0, 2164, 0.7)] {
+        let within = all.iter().filter(|(angle, ..)| angles.contains(angle));
+        let share = within
+            .clone()
+            .filter(|(_, seen, ours)| seen == ours)
+            .count() as f64
+            / count as f64;
+        println!("{angles:?}°: {share:.3} have the very pattern");
+        assert!(within.count() == count && share >= least);
+    }
+    let judged = Vec::from_iter(
+        all.iter()
+            .map(|(_, seen, ours)| (seen.family(), seen.family() == ours.family())),
+    );
     assert_eq!(judged.len(), 5675);
     for step in [1, 2] {
         let share = |family: Option<&str>| {

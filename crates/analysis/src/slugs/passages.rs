@@ -131,7 +131,10 @@ impl Passages<'_> {
         };
         let lengths = all(|slug| slug.length_m);
         let length = Population::of(&lengths)?;
-        let reach = student(speeds.n as f64 - 1.0) * speeds.std / (speeds.n as f64).sqrt();
+        // Sharp edges may all fall on the same samples, and then their scatter hides the rounding.
+        let rounding = speeds.mean * self.signal.period() / usual / 6f64.sqrt();
+        let reach =
+            student(speeds.n as f64 - 1.0) * speeds.std.max(rounding) / (speeds.n as f64).sqrt();
         Some(Motion {
             velocity_m_per_s: speeds.mean,
             velocity_interval: [speeds.mean - reach, speeds.mean + reach],

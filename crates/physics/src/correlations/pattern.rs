@@ -1,4 +1,4 @@
-//! The flow pattern at any slope, by the unified model of Barnea 1987. docs/design.md says where this differs from it.
+//! The flow pattern at any slope, by the unified model of Barnea 1987. docs/correlations.md says where this differs from it.
 
 use super::Mixture;
 use super::layers::{Layers, fanning, lowest_root};
