@@ -6,6 +6,7 @@ import json
 import math
 import os
 import sys
+import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,7 +16,7 @@ from .data import Database, Run
 Function = TypeVar("Function", bound=Callable[[Run], Mapping[str, Any]])
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """As JSON can hold it. numpy's numbers have `item`."""
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -54,7 +55,14 @@ def analysis(function: Function) -> Function:
     kept = os.dup(1)
     os.dup2(2, 1)
     run = Database(os.environ["FLOWLOOP_DB"]).run(int(os.environ["FLOWLOOP_RUN"]))
-    document = _document(function(run), Path(os.environ.get("FLOWLOOP_FIGURES", ".")))
+    try:
+        results = function(run)
+    except Exception as error:
+        # flowloop keeps the last line, so that must say where it went wrong.
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [frame for frame in frames if frame.filename == function.__code__.co_filename][-1]
+        raise SystemExit(f"{Path(own.filename).name}, line {own.lineno}: {error!r:.200}") from error
+    document = _document(results, Path(os.environ.get("FLOWLOOP_FIGURES", ".")))
     with os.fdopen(kept, "w") as out:
         json.dump(document, out)
     return function

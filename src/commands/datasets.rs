@@ -37,6 +37,12 @@ pub(crate) fn import(arguments: &Import, path: &Path, output: Output) -> Result<
         return Ok(());
     }
     let imported = datasets::import(path, &arguments.files, &options, rig.as_ref())?;
+    if rig.is_some() {
+        let editor = store::Editor::open(path, None)?;
+        for run in &imported.runs {
+            evaluation::check_run(&editor, *run)?;
+        }
+    }
     let database = Database::open(path)?;
     let runs = stored::read_runs(&database, &imported.runs)?;
     let mut rows = Vec::new();

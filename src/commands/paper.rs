@@ -1,5 +1,6 @@
 //! `table` and `plot`.
 
+use std::collections::BTreeSet;
 use std::io;
 use std::path::Path;
 
@@ -13,14 +14,25 @@ use strum::VariantArray;
 
 use crate::cli::{Plot, Rows, Table};
 use crate::failure::Failure;
-use crate::output::{Output, say};
+use crate::output::{Output, say, warn};
 
 /// There is at least one.
 fn chosen(rows: &Rows, database: &Database) -> Result<Vec<i64>, Failure> {
     let mut runs = rows.runs.clone();
     let mut of_campaigns = rows.campaign_of.clone();
     if runs.is_empty() && of_campaigns.is_empty() {
-        of_campaigns.extend(campaign_runs(database.path(), None)?.pop());
+        // Each imported file is a campaign of its own, so the latest files are taken together.
+        for run in database.run_ids(None)?.into_iter().rev() {
+            let documents = database.documents(database.run_without_results(run)?.campaign)?;
+            let has = |role: &str| documents.iter().any(|document| document.role == role);
+            if has("plan") || !has("source") {
+                break;
+            }
+            runs.push(run);
+        }
+        if runs.is_empty() {
+            of_campaigns.extend(campaign_runs(database.path(), None)?.pop());
+        }
     }
     for run in of_campaigns {
         runs.extend(database.campaign_run_ids(database.run_without_results(run)?.campaign)?);
@@ -54,6 +66,24 @@ fn named(columns: Vec<String>) -> Vec<String> {
         .collect()
 }
 
+fn check_labels(labels: &[(String, String)], table: &evaluation::table::Table) {
+    let parameters = table
+        .rows
+        .iter()
+        .flat_map(|row| &row.written.0)
+        .map(|(name, _)| name);
+    let known = BTreeSet::from_iter(parameters.chain(&table.names).map(String::as_str));
+    for (name, _) in labels
+        .iter()
+        .filter(|(name, _)| !known.contains(name.as_str()))
+    {
+        warn(format!(
+            "the label of \"{name}\" is not used; {}",
+            suggest(name, known.iter().copied())
+        ));
+    }
+}
+
 pub(crate) fn table(asked: Table, path: &Path, output: Output) -> Result<(), Failure> {
     let of_file = |file: &Path| {
         let format = TableFormat::VARIANTS
@@ -68,12 +98,27 @@ pub(crate) fn table(asked: Table, path: &Path, output: Output) -> Result<(), Fai
         .map(Ok)
         .or(asked.out.as_deref().map(of_file))
         .transpose()?;
+    if let Some(Ok(named)) = asked.out.as_deref().map(of_file)
+        && Some(named) != format
+    {
+        return Err(Failure::Usage(
+            "--format and the ending of --out name different formats; leave --format out"
+                .to_owned(),
+        ));
+    }
     let database = Database::open(path)?;
     let runs = chosen(&asked.rows, &database)?;
-    let planned = paper::of_plan(&database, runs[0])?
+    let mut planned = paper::of_plan(&database, runs[0])?
         .table
-        .filter(|_| asked.columns.is_empty())
         .unwrap_or_default();
+    if !asked.columns.is_empty() {
+        planned = TableRequest {
+            labels: planned.labels,
+            ..TableRequest::default()
+        };
+    }
+    let labelled = asked.rows.label.clone();
+
     let request = TableRequest {
         columns: [planned.columns, named(asked.columns)].concat(),
         labels: [planned.labels, asked.rows.label].concat(),
@@ -81,6 +126,7 @@ pub(crate) fn table(asked: Table, path: &Path, output: Output) -> Result<(), Fai
         caption: asked.caption.or(planned.caption),
     };
     let table = PaperTable::of(&database, &runs, &request)?;
+    check_labels(&labelled, &table.numbers);
     let mut document = table.numbers.to_json();
     let is_binary = |format: &TableFormat| matches!(format, TableFormat::Xlsx | TableFormat::Docx);
     let usual = format
@@ -128,6 +174,7 @@ pub(crate) fn plot(asked: Plot, path: &Path, output: Output) -> Result<(), Failu
         .map(of_plan)
         .transpose()?
         .unwrap_or_default();
+    let labelled = asked.rows.label.clone();
     let request = FigureRequest {
         is_map: asked.map || planned.is_map,
         x: asked.x.unwrap_or(planned.x),
@@ -147,6 +194,7 @@ pub(crate) fn plot(asked: Plot, path: &Path, output: Output) -> Result<(), Failu
         ..planned
     };
     let figure = PaperFigure::of(&database, &runs, &request)?;
+    check_labels(&labelled, &figure.numbers);
     save(&asked.out, figure.bytes(format), asked.rows.force)?;
     figure.notes.iter().for_each(say);
     let mut document = figure.numbers.to_json();

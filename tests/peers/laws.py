@@ -41,7 +41,9 @@ def predictions(state: dict[str, float]) -> dict[str, float]:
     number = liquid * (rhol / (9.80665 * sigma)) ** 0.25
     holdups = [two_phase._Beggs_Brill_holdup(kind, share, froude, math.radians(angle), number) for kind in (0, 2, 3)]
     if all(0.05 * share < holdup < 1 for holdup in holdups):
-        found["flow.gradient.beggs_brill"] = fluids.Beggs_Brill(sigma=sigma, P=pressure, angle=angle, **friction)
+        found["flow.gradient.beggs_brill"] = fluids.Beggs_Brill(
+            sigma=sigma, P=pressure, angle=angle, acceleration=True, **friction
+        )
         if share < 0.4 and share >= 0.01 and 0.1 * share**-1.4516 < froude < 316 * share**0.302:
             found["flow.holdup.beggs_brill"] = holdups[1]
     return found

@@ -25,7 +25,7 @@ pub use leak::{
 pub use series::{Series, Thinned};
 pub use slugs::{
     DriftFlux, Motion, Passages, Population, PowerLaw, Slug, SlugLawFit, SlugPoint, Slugs,
-    count_slugs,
+    count_slugs, count_slugs_at_probe,
 };
 pub use spectrum::{Band, Mode, Spectrogram, Spectrum, Welch};
 pub use stats::{

@@ -1,7 +1,7 @@
-//! What shows that a signal is not a steady reading: a trend, a regular swing, or a ceiling.
+//! What shows that a signal is not a steady reading: a trend, an upset, a regular swing, or a ceiling.
 
 use crate::Series;
-use crate::numeric::{StraightLine, extent, mean};
+use crate::numeric::{StraightLine, extent, mean, median};
 
 /// The means of the first and the last third of a signal.
 #[derive(Debug, Clone, Copy)]
@@ -11,6 +11,16 @@ pub struct Trend {
     /// Their difference, in standard deviations of what the signal's own wander would give.
     pub clearness: f64,
 }
+
+/// The twelfth of a signal that is furthest from the others.
+#[derive(Debug, Clone, Copy)]
+pub struct Upset {
+    pub usual: f64,
+    pub furthest: f64,
+    pub time: f64,
+}
+
+const BLOCKS: usize = 12;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Swing {
@@ -27,7 +37,6 @@ impl Series {
 
     /// The wander is taken from the steps between twelfths of the signal, which a trend hardly adds to.
     pub fn trend(&self) -> Option<Trend> {
-        const BLOCKS: usize = 12;
         let blocks = self.block_means(self.values().len() / BLOCKS);
         let third = Some(blocks.len() / 3).filter(|_| blocks.len() >= BLOCKS)?;
         let first = mean(&blocks[..third]);
@@ -40,6 +49,22 @@ impl Series {
             first,
             last,
             clearness: (last - first).abs() / (mean(&steps) / third as f64).sqrt(),
+        })
+    }
+
+    /// A step or a dip, if it is far larger than the usual step from one twelfth to the next.
+    pub fn upset(&self) -> Option<Upset> {
+        const TIMES_USUAL: f64 = 20.0;
+        let size = Some(self.values().len() / BLOCKS).filter(|size| *size > 0)?;
+        let blocks = self.block_means(size);
+        let usual = median(blocks.iter().copied());
+        let away = |index: &usize| (blocks[*index] - usual).abs();
+        let index = (0..blocks.len()).max_by(|a, b| away(a).total_cmp(&away(b)))?;
+        let step = median(blocks.windows(2).map(|pair| (pair[1] - pair[0]).abs()));
+        (away(&index) > TIMES_USUAL * step).then(|| Upset {
+            usual,
+            furthest: blocks[index],
+            time: self.times()[index * size + size / 2],
         })
     }
 

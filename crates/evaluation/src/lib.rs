@@ -36,7 +36,7 @@ pub use recording::formulas::{Evaluators, Samples, bind, bounds_of, work_out};
 pub use reference::{find_reference, unfit_reference};
 use results::{Analysis, Interval, Scope, Source};
 pub use revise::{
-    Analysed, Renewed, analyse_run, bring_up_to_date, campaign_request, from_plan,
+    Analysed, Renewed, analyse_run, bring_up_to_date, campaign_request, check_run, from_plan,
     holder_of_tables, with_references,
 };
 pub use search::{Gist, Trial, next_value};

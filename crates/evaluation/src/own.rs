@@ -93,6 +93,9 @@ fn work_out(
     let started = SystemTime::now();
     let bytes =
         protocols::run_to_end(&mut command, analysis.timeout).map_err(|error| error.to_string())?;
+    if bytes.trim_ascii().is_empty() {
+        return Err("it printed nothing; a Python function needs @analysis above it".to_owned());
+    }
     let printed: Printed = serde_json::from_str(String::from_utf8_lossy(&bytes).trim_start_matches('\u{feff}'))
         .map_err(|error| {
             format!("it must print one JSON document with \"values\", and nothing else, with null in place of NaN: {error}")

@@ -240,6 +240,12 @@ fn renew(
     Ok((analysed.analysis(), analysed.rests_on))
 }
 
+/// Stores the doubts about a run's readings, in place of any that it had.
+pub fn check_run(editor: &Editor, run: i64) -> Result<(), AnalyseError> {
+    let doubts = Recording::of_run(editor.path(), run)?.doubts_in_words();
+    Ok(editor.replace_doubts(run, &doubts)?)
+}
+
 /// Works out every result that a change has put out of date, and gives those that have come out differently.
 /// `fixed` is the rig of a correction that has just been made.
 pub fn bring_up_to_date(
@@ -247,10 +253,7 @@ pub fn bring_up_to_date(
     fixed: Option<&Rig>,
 ) -> Result<Vec<Renewed>, AnalyseError> {
     for run in editor.unchecked_runs()? {
-        editor.replace_doubts(
-            run,
-            &Recording::of_run(editor.path(), run)?.doubts_in_words(),
-        )?;
+        check_run(editor, run)?;
     }
     let mut renewed = Vec::new();
     while let Some(pending) = editor.next_pending()? {

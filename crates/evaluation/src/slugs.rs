@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use analysis::{Motion, Passages, Series, Slugs, count_slugs};
+use analysis::{Motion, Passages, Series, Slugs, count_slugs, count_slugs_at_probe};
 use physics::{Dimension, Predicted};
 use plan::Request;
 use results::{Scope, SlugMotion, SlugResult};
@@ -52,7 +52,15 @@ pub(crate) fn count(
             other: None,
         });
     }
-    let slugs = count_slugs(&series, height).map_err(|error| failed(recording, channel, error))?;
+    let is_probe = recording
+        .described(channel)
+        .is_some_and(|own| own.measured.is_probe());
+    let counter = if is_probe {
+        count_slugs_at_probe
+    } else {
+        count_slugs
+    };
+    let slugs = counter(&series, height).map_err(|error| failed(recording, channel, error))?;
     if height.is_none() && recording.gas_flows(window)? == Some(false) {
         return Ok(Counted {
             slugs: without_gas(slugs, &series),
@@ -161,7 +169,7 @@ pub(crate) fn of_channel(
         request,
         window,
     );
-    let motion = each.map_or(whole, Ok);
+    let motion = each.unwrap_or(whole);
     let measured = [
         (
             Predicted::SlugVelocity,
@@ -198,7 +206,7 @@ fn time_each(
     whole: Option<&SlugMotion>,
     request: &Request,
     window: &Range<f64>,
-) -> Option<SlugMotion> {
+) -> Option<Result<SlugMotion, &'static str>> {
     let [own, other] = probe_pair(recording, channel).filter(|_| slugs.count >= Some(3))?;
     let downstream = other.position? - own.position?;
     let passages = Passages {
@@ -210,16 +218,18 @@ fn time_each(
             .events,
         downstream,
     };
+    if passages.run_backwards() {
+        return Some(Err(
+            "the slugs reach the second probe first, so the probes' cables or positions are likely swapped",
+        ));
+    }
     let in_order = if downstream > 0.0 {
         [own, other]
     } else {
         [other, own]
     };
-    Some(named(
-        passages.time(whole.map(|whole| whole.motion.delay_s))?,
-        in_order,
-        recording,
-    ))
+    let motion = passages.time(whole.map(|whole| whole.motion.delay_s))?;
+    Some(Ok(named(motion, in_order, recording)))
 }
 
 fn named(motion: Motion, taps: [&Channel; 2], recording: &Recording) -> SlugMotion {
@@ -302,5 +312,5 @@ fn motion(
 
     Ok(motion
         .map(|motion| named(motion, taps, recording))
-        .ok_or("no delay between the two taps stands out; record for longer, or sample faster"))
+        .ok_or("no delay between the two sensors stands out; record for longer, or sample faster"))
 }

@@ -109,11 +109,14 @@ fn axes(frame: &Frame) -> String {
         lines += &format!("M{left:.1} {y:.1}h{length}M{right:.1} {y:.1}h-{length}");
     }
     let across = tick_labels(frame.across);
-    let needed: f64 = across.iter().map(|(_, text)| width_of(text) + 8.0).sum();
-    for (tick, text) in across
-        .iter()
-        .step_by(1 + (needed / (right - left)) as usize)
-    {
+    let have_room = |step: &usize| {
+        let shown = Vec::from_iter(across.iter().step_by(*step));
+        shown.windows(2).all(|pair| {
+            frame.x(pair[1].0) - frame.x(pair[0].0)
+                > 0.5 * (width_of(&pair[0].1) + width_of(&pair[1].1)) + 6.0
+        })
+    };
+    for (tick, text) in across.iter().step_by((1..).find(have_room).unwrap_or(1)) {
         labels += &label(frame.x(*tick), bottom + 14.0, "middle", text);
     }
     for (tick, text) in tick_labels(frame.up) {

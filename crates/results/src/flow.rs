@@ -166,6 +166,24 @@ impl Flow {
         }
     }
 
+    /// What the meters' stated uncertainty gives in a law's prediction.
+    pub fn uncertainty_of(&self, law: &Law) -> f64 {
+        let state = self.state_for(law.of);
+        let [liquid, gas] = self.meter_uncertainty;
+        let moved = [
+            State {
+                liquid_m_per_s: (1.0 + liquid) * state.liquid_m_per_s,
+                ..state
+            },
+            State {
+                gas_m_per_s: (1.0 + gas) * state.gas_m_per_s,
+                ..state
+            },
+        ];
+        let change = |moved: &State| Some(moved.predict(law)? - state.predict(law)?);
+        moved.iter().filter_map(change).fold(0.0, f64::hypot)
+    }
+
     /// The gas expands along the pipe, so a law is given the flow where its quantity was measured. The laws of the
     /// frequency were fitted to the flow at the outlet.
     pub fn state_for(&self, what: Predicted) -> State {

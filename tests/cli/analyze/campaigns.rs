@@ -170,7 +170,7 @@ fn a_slug_matrix_gives_the_papers_tables_and_correlations() {
         1.0,
         0.05,
     );
-    lab.run("analyze campaign")
+    lab.run("analyze campaign --thesis")
         .exits(0)
         .says("Gregory-Scott")
         .says("Kurtosis (after Noguera Polania 2021, table 4.5)");

@@ -89,7 +89,7 @@ fn a_slope_solids_and_a_short_supply_show_in_the_answer() {
         .exits(0)
         .says("the gas supply gives 0.01 kg/s, and 0.0122 kg/s is needed")
         .says("the gas supply gives 5 kPa")
-        .says("within 10° of level")
+        .says("less sure above 20 mPa s or with solids")
         .says("up to 15 % of solids");
     lab.run("design --rig rig.toml --liquid 0.05m/s")
         .exits(0)

@@ -26,6 +26,7 @@ fn each_fault_is_named_in_plain_words_and_a_clean_line_has_no_doubt() {
         (Fault::Clipped, "P1 is clipped at"),
         (Fault::Hunting, "every 13"),
         (Fault::Ramp, "the run is not steady"),
+        (Fault::PumpStops, "flow is mostly"),
     ] {
         let found = doubts(fault);
         assert!(
@@ -35,6 +36,20 @@ fn each_fault_is_named_in_plain_words_and_a_clean_line_has_no_doubt() {
     }
     lab.run("analyze stats data.csv --rig rig.toml")
         .says("DOUBT: the run is not steady");
+}
+
+#[test]
+fn imported_files_keep_their_doubts_and_share_one_table() {
+    let lab = Lab::new();
+    for fault in [Fault::None, Fault::Swapped] {
+        Line::plain().doubts(&lab, fault, &mut Chance(1));
+        lab.run("import data.csv --rig rig.toml").exits(0);
+    }
+    let row = &lab.json("table")["rows"][0];
+    assert_eq!(
+        [&row["runs"], &row["doubted_runs"]],
+        [&serde_json::json!([1, 2]), &serde_json::json!([2])]
+    );
 }
 
 const STEPS: &str = "step = [{ set = { liquid_flow = '1.5 m/s' } }, { wait = '25 s' }, { record = { for = '20 s' } }]";

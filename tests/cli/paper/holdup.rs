@@ -54,6 +54,46 @@ fn a_pair_of_probes_gives_each_slug_its_velocity_and_length() {
         (slugs[1][0] - slugs[0][0]) * slugs[0][1] - slugs[0][2],
         0.15,
     );
+
+    lab.write("rig.toml", PROBES.replace("10.4 m", "9.6 m"));
+    let swapped = lab.json("analyze slugs data.csv --rig rig.toml");
+    assert!(
+        swapped["motion"].is_null()
+            && swapped["motion_reason"]
+                .as_str()
+                .unwrap()
+                .contains("swapped")
+    );
+    lab.write("rig.toml", PROBES.replace("'holdup'", "'void_fraction'"));
+    lab.run("analyze stats data.csv --rig rig.toml")
+        .says("beside it shows");
+}
+
+#[test]
+fn a_probe_that_rests_at_full_in_long_slugs_is_not_saturated() {
+    let mut chance = Chance(2);
+    let row = |t: f64| {
+        format!(
+            "{t},{:.3}\n",
+            if (t + 0.5) % 2.0 < 1.5 {
+                1.0
+            } else {
+                0.3 + 0.02 * chance.noise()
+            }
+        )
+    };
+    let rows: String = (0..4100)
+        .map(|row| f64::from(row) / 100.0)
+        .map(row)
+        .collect();
+    let lab = Lab::new();
+    lab.write("data.csv", format!("time [s],B\n{rows}"))
+        .write("rig.toml", PROBES);
+    assert_near(
+        number(&lab.json("analyze slugs data.csv --rig rig.toml --channel B")["count"]),
+        19.5,
+        0.6,
+    );
 }
 
 /// The virtual bubbles run at 1.2 times the mixture's velocity, with no drift.
@@ -123,6 +163,8 @@ fn quick_closing_valves_give_the_holdup_of_a_rig_with_no_probe() {
     let volume = 2.0 * std::f64::consts::FRAC_PI_4 * 0.0508 * 0.0508;
     assert_near(number(&holdup["mean"]), 2.4e-3 / volume, 1e-9);
     assert_near(number(&holdup["u95"]), 1e-5 / volume, 1e-6);
+    lab.run("run plan.toml --sim --answer drained=24L")
+        .says("caught shows a holdup of 5.92");
 }
 
 #[cfg(unix)]

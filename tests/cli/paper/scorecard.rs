@@ -19,10 +19,11 @@ pub(super) enum Fault {
     Clipped,
     Hunting,
     Ramp,
+    PumpStops,
 }
 
 /// Each with the kind of doubt that names it.
-const FAULTS: [(Fault, &str); 10] = [
+const FAULTS: [(Fault, &str); 11] = [
     (Fault::DeadMeter, "meter"),
     (Fault::MeterPerMinute, "scale"),
     (Fault::Tilted, "slope"),
@@ -33,6 +34,7 @@ const FAULTS: [(Fault, &str); 10] = [
     (Fault::Clipped, "clipped"),
     (Fault::Hunting, "hunting"),
     (Fault::Ramp, "unsteady"),
+    (Fault::PumpStops, "unsteady"),
 ];
 
 pub(super) struct Line {
@@ -163,6 +165,7 @@ impl Line {
                 * match fault {
                     Fault::Hunting => 1.0 + 0.2 * (TAU * t / 13.0).sin(),
                     Fault::Ramp => 0.85 + t / 300.0,
+                    Fault::PumpStops if t > 76.0 => 0.01,
                     _ => 1.0,
                 };
             let slope = degrees + if fault == Fault::Tilted { 5.0 } else { 0.0 };

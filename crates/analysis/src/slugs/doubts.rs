@@ -15,6 +15,7 @@ pub(super) fn of_sensor(
     series: &Series,
     stretches: &[Range<usize>],
     pulses: usize,
+    can_saturate: bool,
 ) -> Option<&'static str> {
     let values = series.values();
     let times = series.times();
@@ -33,7 +34,8 @@ pub(super) fn of_sensor(
             .copied()
             .filter(|value| low < *value && *value < high),
     )) > 0.0;
-    if has_range
+    if can_saturate
+        && has_range
         && is_noisy
         && at_bottom.min(at_top) < 0.02
         && at_bottom.max(at_top) > if pulses > 0 { 0.6 } else { 0.05 }

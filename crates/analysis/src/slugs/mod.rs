@@ -104,6 +104,22 @@ impl Slugs {
 /// Counts the slugs in a series. With `min_height`, every rise and fall of that size counts;
 /// without it, the signal must show slugs.
 pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, AnalysisError> {
+    count(series, min_height, true)
+}
+
+/// A probe rests at the top of its range in every slug, so that is no sign of saturation.
+pub fn count_slugs_at_probe(
+    series: &Series,
+    min_height: Option<f64>,
+) -> Result<Slugs, AnalysisError> {
+    count(series, min_height, false)
+}
+
+fn count(
+    series: &Series,
+    min_height: Option<f64>,
+    can_saturate: bool,
+) -> Result<Slugs, AnalysisError> {
     const NEEDED: usize = 10;
     // A few missing samples cannot hide a slug's edge; more could.
     const BRIDGED_PERIODS: f64 = 4.5;
@@ -134,7 +150,7 @@ pub fn count_slugs(series: &Series, min_height: Option<f64>) -> Result<Slugs, An
 
     let levels = threshold::choose(values, &stretches);
     let pulses = levels.as_ref().map_or(&[][..], |choice| &choice.pulses);
-    if let Some(reason) = doubts::of_sensor(series, &stretches, pulses.len()) {
+    if let Some(reason) = doubts::of_sensor(series, &stretches, pulses.len(), can_saturate) {
         return Ok(unknown(reason));
     }
     if let Some(samples) = doubts::ripple(values, &stretches, pulses) {

@@ -86,15 +86,35 @@ impl Passages<'_> {
         self.downstream.signum() * (other - own)
     }
 
+    /// Whether the slugs reach the probes in the wrong order. The delays to the wrong slugs would scatter as the slugs'
+    /// spacing does, and these scatter far less.
+    pub fn run_backwards(&self) -> bool {
+        let scatter = |values: &[f64]| {
+            let middle = median(values.iter().copied());
+            median(values.iter().map(|value| (value - middle).abs()))
+        };
+        let delays = self.to_nearest();
+        let spacings = Vec::from_iter(
+            self.own
+                .windows(2)
+                .map(|pair| pair[1].start_s - pair[0].start_s),
+        );
+        let period = self.signal.period();
+        delays.len() >= 5
+            && median(delays.iter().copied()) < -period
+            && scatter(&delays) + 0.5 * period < 0.3 * scatter(&spacings)
+    }
+
+    fn to_nearest(&self) -> Vec<f64> {
+        let delay = |slug: &Slug| Some(self.delay(slug.start_s, self.partner(slug, 0.0)?.start_s));
+        self.own.iter().filter_map(delay).collect()
+    }
+
     /// Gives each slug that both probes saw its velocity and lengths. `usual` is the delay that the whole signals show.
     /// Without it, a slug must reach the second probe well before the next reaches the first.
     pub fn time(self, usual: Option<f64>) -> Option<Motion> {
-        let to_nearest = self
-            .own
-            .iter()
-            .filter_map(|slug| Some(self.delay(slug.start_s, self.partner(slug, 0.0)?.start_s)));
         let usual =
-            usual.or_else(|| Some(median(to_nearest)).filter(|_| !self.other.is_empty()))?;
+            usual.or_else(|| Some(median(self.to_nearest())).filter(|_| !self.other.is_empty()))?;
         let is_usual = |delay: &f64| (usual / SPEEDS_DIFFER..usual * SPEEDS_DIFFER).contains(delay);
         let passage = |slug: &Slug| {
             let other = self.partner(slug, usual)?;

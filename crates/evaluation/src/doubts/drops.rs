@@ -17,7 +17,8 @@ const PRESSURE_UNITS: [(f64, &str); 7] = [
     (6895.0, "psi and Pa"),
     (1e5, "bar and Pa"),
 ];
-const FLOW_UNITS: [(f64, &str); 3] = [
+const FLOW_UNITS: [(f64, &str); 4] = [
+    (3.6, "L/s and m3/h"),
     (60.0, "seconds and minutes"),
     (1e3, "g and kg, or L and m3"),
     (3600.0, "seconds and hours"),
@@ -116,6 +117,11 @@ impl Checked<'_> {
         Some((misfit(&suspect), self.blame(&suspect, line)?))
     }
 
+    fn is_constant(&self, gauge: &Gauge<'_>) -> bool {
+        let series = self.recording.series(&gauge.channel.name, self.window);
+        series.is_ok_and(|series| series.values().windows(2).all(|pair| pair[0] == pair[1]))
+    }
+
     fn blame(&self, Suspect { gauge, others }: &Suspect<'_>, line: &Expected) -> Option<Doubt> {
         /// In metres of the liquid. An impulse line is seldom higher.
         const LINE_HEIGHT: f64 = 0.6;
@@ -149,6 +155,11 @@ impl Checked<'_> {
             (
                 DoubtKind::Offset,
                 "its line is likely shut or blocked".to_owned(),
+            )
+        } else if self.is_constant(gauge) && !others.taps.iter().any(|tap| self.is_constant(tap)) {
+            (
+                DoubtKind::Clipped,
+                "it never changes, so it is likely frozen or at the end of its range".to_owned(),
             )
         } else if height < LINE_HEIGHT {
             let height = self.show(height, "m");
@@ -228,6 +239,9 @@ impl Checked<'_> {
         let head = self.static_head(line, (rest - friction) / (whole.to - whole.from));
         let reads = format!("{meter} reads {}", self.show(metered, "kg/s"));
         let of_flow = mix_up(&FLOW_UNITS, implied / metered, 0.15);
+        // A wrong unit scales the weight as well as the friction.
+        let whole_ratio = whole.measured / (friction + line.usual_weight(&whole));
+        let of_pressures = mix_up(&PRESSURE_UNITS, whole_ratio, 0.12);
         let (kind, text) = match (line.meter, implies, head) {
             (Meter::ReadsZero, Some(implies), head) => {
                 let or_else = head.map_or(String::new(), |head| format!("; if nothing does flow, {head}"));
@@ -236,13 +250,11 @@ impl Checked<'_> {
             (Meter::ShowsFlow, Some(implies), _) if metered < 0.0 => {
                 (DoubtKind::Meter, format!("{reads}, but {implies}; it is likely fitted or set backwards"))
             }
-            (Meter::ShowsFlow, Some(implies), _) if let Some(units) = of_flow => {
-                (DoubtKind::Scale, format!("{reads}, but {implies}; its unit is likely wrong, with {units} mixed up"))
-            }
-            (Meter::ShowsFlow, Some(_), head) if let Some(units) = mix_up(&PRESSURE_UNITS, ratio, 0.12) => {
-                let or_else = head.map_or(String::new(), |head| format!("; or else {head}"));
-                let text = format!("the drop is {} what the flow should give; the unit of the pressures is likely wrong, with {units} mixed up{or_else}", times(ratio));
-                (DoubtKind::Scale, text)
+            (Meter::ShowsFlow, implies, head) if of_flow.or(of_pressures).is_some() => {
+                let meter = of_flow.zip(implies).map(|(units, implies)| format!("{reads}, but {implies}; its unit is likely wrong, with {units} mixed up"));
+                let taps = of_pressures.map(|units| format!("the drop is {} what the flow should give; the unit of the pressures is likely wrong, with {units} mixed up", times(whole_ratio)));
+                let causes = [meter, taps, head.filter(|_| of_flow.is_none())];
+                (DoubtKind::Scale, Vec::from_iter(causes.into_iter().flatten()).join("; or else "))
             }
             (Meter::ShowsFlow, Some(implies), head) => {
                 let others = format!("{reads}, but {implies}, so check the meter, the bore, the viscosity and the ranges of the pressure sensors");

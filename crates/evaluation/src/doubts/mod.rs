@@ -74,10 +74,15 @@ impl Recording {
         doubts
     }
 
-    /// The doubts of a stored run's windows that have ended, in words.
+    /// The doubts of a stored run's windows that have ended, in words. An imported file with no window is taken whole.
     pub fn doubts_in_words(&self) -> Vec<String> {
         /// A plan that records more is taking a series of short looks, which are not steady states.
         const MOST_WINDOWS: usize = 50;
+        if self.windows.is_empty() {
+            let whole = crate::window(self, &plan::Request::new(plan::Kind::Stats));
+            let whole = whole.map(|whole| self.doubts(&whole)).unwrap_or_default();
+            return whole.into_iter().map(|doubt| doubt.text).collect();
+        }
         let mut found: Vec<String> = Vec::new();
         let ended = self
             .windows

@@ -7,6 +7,7 @@ use rig::{Channel, Measured, Phase};
 use super::{Checked, rounded};
 use crate::AnalyseError;
 use crate::slugs::MOST_CLIPPED;
+use crate::stats::mean_with_uncertainties;
 
 /// A swing or a trend matters from this share of a signal's level. Slugs move a drop far more than they move a meter.
 const MATTERS: f64 = 0.05;
@@ -180,7 +181,23 @@ impl<'a> Checked<'a> {
     pub(super) fn unsteadiness(&self) -> Option<Doubt> {
         let watched = self.watched();
         let hunting = watched.iter().find_map(|own| self.hunting(own));
-        hunting.or_else(|| watched.iter().find_map(|own| self.trend(own)))
+        hunting
+            .or_else(|| watched.iter().find_map(|own| self.trend(own)))
+            .or_else(|| watched.iter().find_map(|own| self.upset(own)))
+    }
+
+    /// Only of a meter, since one long slug upsets a pressure.
+    fn upset(&self, watched: &Watched<'_>) -> Option<Doubt> {
+        watched.channel.filter(|channel| channel.is_meter())?;
+        let upset = watched.series.upset()?;
+        let [usual, furthest] =
+            [upset.usual, upset.furthest].map(|value| self.show_watched(watched, value));
+        ((upset.furthest - upset.usual).abs() > 2.0 * watched.share * upset.usual.abs()).then(|| {
+            DoubtKind::Unsteady.because(format!(
+                "the run is not steady: {} is mostly {usual}, but it is {furthest} at about {:.0} s; look at the pump, the valves and the meter",
+                watched.name, upset.time
+            ))
+        })
     }
 
     fn hunting(&self, watched: &Watched<'_>) -> Option<Doubt> {
@@ -209,7 +226,7 @@ impl<'a> Checked<'a> {
             [trend.first, trend.last].map(|value| self.show_watched(watched, value));
         (matters && trend.clearness > CLEAR_TREND).then(|| {
             DoubtKind::Unsteady.because(format!(
-                "the run is not steady: {} goes from {first} in the first third to {last} in the last; let the rig settle for longer",
+                "the run is not steady: {} goes from {first} in the first third to {last} in the last; let the rig settle for longer, or look for a sensor that drifts",
                 watched.name
             ))
         })
@@ -254,14 +271,21 @@ impl<'a> Checked<'a> {
     /// A full pipe must read full. Gas outruns its liquid unless the pipe falls, so the holdup is at least the liquid's
     /// share of the flow.
     pub(super) fn probes(&self) -> Vec<Doubt> {
+        const CALIBRATE: &str = "calibrate the probes empty and full, and check whether they give holdup or void_fraction";
         const CALIBRATED_TO: f64 = 0.07;
         /// Slower liquid may not fill a pipe that is open at its end.
         const FILLS: f64 = 0.5;
-        let check = |probe: &Channel| {
-            let holdup = probe
-                .measured
-                .holdup(self.recording.mean_of(probe, self.window).ok()?);
-            let (liquid, gas) = self.conditions.liquid_m_per_s.zip(self.gas)?;
+        /// Two probes that are near each other on one slope agree to this.
+        const AGREE: f64 = 0.1;
+        let with_holdup = |probe: &'a Channel| {
+            let [mean, ..] = mean_with_uncertainties(self.recording, probe, self.window).ok()??;
+            Some((probe, probe.measured.holdup(mean)))
+        };
+        let probes = Vec::from_iter(self.recording.probes().into_iter().filter_map(with_holdup));
+        let check = |&(probe, holdup): &(&Channel, f64)| {
+            // What is not known meets none of the conditions below.
+            let [liquid, gas] =
+                [self.conditions.liquid_m_per_s, self.gas].map(|own| own.unwrap_or(f64::NAN));
             let share = liquid / (liquid + gas);
             let rises = self
                 .conditions
@@ -284,17 +308,28 @@ impl<'a> Checked<'a> {
             } else {
                 return None;
             };
+            let advice = match self.recording.is_given(probe) {
+                true => "check the value that was typed, and its unit",
+                false => CALIBRATE,
+            };
             Some(DoubtKind::Probe.because(format!(
-                "{} shows a holdup of {holdup:.2}, but {expected}; calibrate it empty and full, and check whether it gives holdup or void_fraction",
+                "{} shows a holdup of {holdup:.2}, but {expected}; {advice}",
                 probe.name
             )))
         };
-        let probes = self.recording.probes().into_iter();
-        let is_small = |probe: &&Channel| self.recording.fits_in_memory(&probe.name, self.window);
-        probes
-            .filter(|probe| !self.recording.is_given(probe))
-            .filter(is_small)
-            .filter_map(check)
-            .collect()
+        let of_each: Vec<Doubt> = probes.iter().filter_map(check).collect();
+        if !of_each.is_empty() || self.conditions.inclination_deg.is_none() {
+            return of_each;
+        }
+        let of_pair = |pair: &[(&Channel, f64)]| {
+            let [(first, own), (second, other)] = [pair[0], pair[1]];
+            (first.is_paired_with(second) && (own - other).abs() > AGREE).then(|| {
+                DoubtKind::Probe.because(format!(
+                    "{} shows a holdup of {own:.2}, but {} beside it shows {other:.2}; {CALIBRATE}",
+                    first.name, second.name
+                ))
+            })
+        };
+        probes.windows(2).filter_map(of_pair).collect()
     }
 }

@@ -104,7 +104,9 @@ fn cell(readings: &[&Reading], reason: impl FnOnce() -> Option<String>) -> Cell 
     let count = values.len() as f64;
     // A sensor's error is the same in every repeat, so it does not average out.
     let stated = numbers.iter().map(|number| number.stated).sum::<f64>() / count;
-    let scatter = || match student(count - 1.0) * (variance(&values) / count).sqrt() {
+    // Counts can be equal by chance, though each is uncertain by part of a slug at either end.
+    let least = first.resolution.powi(2) / 6.0;
+    let scatter = || match student(count - 1.0) * (variance(&values).max(least) / count).sqrt() {
         rounding if rounding < 1e-9 * mean(&values).abs() => 0.0,
         scatter => scatter,
     };
@@ -193,7 +195,11 @@ fn aspects(group: &[&Source<'_>]) -> [String; 4] {
     let state = group[0].flow().map(|flow| flow.state);
     [
         if run.written.0.is_empty() && !run.label.is_empty() {
-            run.label.clone()
+            let more = group
+                .iter()
+                .filter(|own| own.listed.run.label != run.label)
+                .count();
+            run.label.clone() + if more > 0 { " and others" } else { "" }
         } else {
             run.plan.clone()
         },

@@ -23,6 +23,8 @@ pub(super) struct Number {
     pub(super) si: f64,
     /// The sensors' stated uncertainty, at 95 %.
     pub(super) stated: f64,
+    /// The step of a figure that comes from a count.
+    pub(super) resolution: f64,
     pub(super) unit: ColumnUnit,
 }
 
@@ -65,8 +67,12 @@ impl ColumnUnit {
 }
 
 fn number(si: f64, stated: f64, unit: ColumnUnit) -> Option<Reading> {
-    si.is_finite()
-        .then_some(Reading::Number(Number { si, stated, unit }))
+    si.is_finite().then_some(Reading::Number(Number {
+        si,
+        stated,
+        resolution: 0.0,
+        unit,
+    }))
 }
 
 /// The law that a column such as `flow.holdup.chisholm` names, and whether its error is wanted.
@@ -148,9 +154,22 @@ impl<'a> Source<'a> {
             Some((_, Fact::Number(value, unit @ ("m" | "m/s")))) if name.starts_with("slugs.") => {
                 number(
                     *value,
-                    value * self.spacing_uncertainty().unwrap_or(0.0),
+                    value
+                        * self
+                            .slugs()
+                            .and_then(|slugs| slugs.spacing_uncertainty)
+                            .unwrap_or(0.0),
                     ColumnUnit::of_result(unit, units),
                 )
+            }
+            Some((_, Fact::Number(hz, unit))) if name == "slugs.frequency" => {
+                let count = self.slugs().and_then(|slugs| slugs.count).unwrap_or(0);
+                Some(Reading::Number(Number {
+                    si: *hz,
+                    stated: 0.0,
+                    resolution: hz / count.max(1) as f64,
+                    unit: ColumnUnit::of_result(unit, units),
+                }))
             }
             Some((_, fact)) => of_fact(fact, units).or_else(|| self.of_stats(name, units)),
             None => self.of_stats(name, units),
@@ -163,7 +182,7 @@ impl<'a> Source<'a> {
             if !wants_error {
                 return number(
                     predicted,
-                    0.0,
+                    self.flow()?.uncertainty_of(law),
                     ColumnUnit::of_result(Headline::named(law.of.term())?.unit, units),
                 );
             }
@@ -180,11 +199,11 @@ impl<'a> Source<'a> {
         names.iter().map(reading).collect()
     }
 
-    fn spacing_uncertainty(&self) -> Option<f64> {
+    fn slugs(&self) -> Option<&results::brief::SlugBrief> {
         self.listed.briefs.iter().find_map(|brief| match brief {
-            Brief::Slugs(slugs) => Some(slugs.spacing_uncertainty),
+            Brief::Slugs(slugs) => Some(slugs),
             _ => None,
-        })?
+        })
     }
 
     fn of_flow(&self, name: &str, units: &Units) -> Option<Reading> {
@@ -250,6 +269,9 @@ impl<'a> Source<'a> {
         let kind = name.split('.').next()?;
         if kind == "flow" {
             return match self.flow() {
+                Some(flow) if name.contains("friction") && flow.state.gas_m_per_s > 0.0 => {
+                    Some("it needs a run with no gas".to_owned())
+                }
                 Some(flow) => flow
                     .reason
                     .clone()

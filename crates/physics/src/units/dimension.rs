@@ -76,13 +76,19 @@ impl Dimension {
 /// Dimension, name, SI unit, usual unit.
 type Named = (Dimension, &'static str, &'static str, &'static str);
 
-const NAMED: [Named; 23] = [
+const NAMED: [Named; 24] = [
     (Dimension::NONE, "a plain number or percentage", "1", "%"),
     (Dimension::LENGTH, "a length", "m", "m"),
     (Dimension::TIME, "a time", "s", "s"),
     (Dimension::FREQUENCY, "a rate", "Hz", "Hz"),
     (Dimension::SPEED, "a speed", "m/s", "m/s"),
     (Dimension::PRESSURE, "a pressure", "Pa", "kPa"),
+    (
+        Dimension([1, -2, -2, 0, 0, 0]),
+        "a pressure gradient",
+        "Pa/m",
+        "Pa/m",
+    ),
     (Dimension::TEMPERATURE, "a temperature", "K", "degC"),
     (Dimension::MASS_FLOW, "a mass flow", "kg/s", "kg/s"),
     (Dimension::VOLUME_FLOW, "a volume flow", "m3/s", "L/min"),

@@ -106,13 +106,17 @@ impl Map {
     }
 }
 
-/// Each region's name, where it is furthest from the borders, the frame and the points. A region with no room gets none.
-fn names<'a>(grid: &[Vec<&'a str>], obstacles: &[Place]) -> Vec<(&'a str, Place)> {
+/// Each region's name, where it is furthest from the borders, the frame and the points. It has so many letters at most, and a region with no room gets none.
+fn names<'a>(
+    grid: &[Vec<&'a str>],
+    obstacles: &[Place],
+    letters: usize,
+) -> BTreeMap<&'a str, (String, Place)> {
     let mut best = BTreeMap::<&str, (f64, Place)>::new();
     for (column, row) in (0..CELLS).flat_map(|column| (0..CELLS).map(move |row| (column, row))) {
         let (name, place) = (grid[column][row], corner(column, row));
         // Half of the name's size, as shares of the map.
-        let half = [0.0095 * name.len() as f64 + 0.01, 0.035];
+        let half = [0.0095 * name.len().min(letters) as f64 + 0.01, 0.035];
         let clear_of = |other: &Place| {
             ((other[0] - place[0]).abs() / half[0]).max((other[1] - place[1]).abs() / half[1])
         };
@@ -132,7 +136,10 @@ fn names<'a>(grid: &[Vec<&'a str>], obstacles: &[Place]) -> Vec<(&'a str, Place)
         }
     }
     best.into_iter()
-        .map(|(name, (_, place))| (name, place))
+        .map(|(name, (_, place))| match name.get(..letters) {
+            Some(start) if start != name => (name, (format!("{start}."), place)),
+            _ => (name, (name.to_owned(), place)),
+        })
         .collect()
 }
 
@@ -216,8 +223,14 @@ pub(super) fn sketch(
         "Unified model",
         borders.into_iter().map(|line| line.map(at)).collect(),
     );
-    for (name, place) in names(&grid, &obstacles) {
-        plot.words(name, at(place));
+    // The longest name that fits comes last, and takes the place of the others.
+    let fitting = BTreeMap::from_iter(
+        [1, 5, usize::MAX]
+            .into_iter()
+            .flat_map(|letters| names(&grid, &obstacles, letters)),
+    );
+    for (name, place) in fitting.into_values() {
+        plot.words(&name, at(place));
     }
     Ok(Sketch {
         plot,

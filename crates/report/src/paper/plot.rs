@@ -320,7 +320,7 @@ fn sketch(table: &Table, headings: &[Heading], request: &FigureRequest) -> Resul
             for (style, law) in laws
                 .iter()
                 .enumerate()
-                .filter(|(_, law)| law.of.term() == table.names[column])
+                .filter(|(_, law)| law.of.term() == table.names[column] && rows.len() > 1)
             {
                 plot.law(law.name, style, curve(law, rows, [across, up]));
             }
@@ -347,6 +347,8 @@ fn omissions(table: &Table, rows: &[&Row], laws: &[&Law]) -> Vec<String> {
                 plural(lacking, "condition")
             )
         }),
+        (rows.len() == 1 && !laws.is_empty())
+            .then(|| "A curve needs two conditions or more.".to_owned()),
         rows.iter()
             .any(|row| row.runs.len() == 1)
             .then(|| "A point from a single run has no error bar.".to_owned()),

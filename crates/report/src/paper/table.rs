@@ -130,23 +130,25 @@ fn notes(row: &Row, columns: &[Column]) -> Vec<String> {
             numbers(runs).replace(' ', ", ")
         ),
     });
-    let lacking = row
-        .cells
-        .iter()
-        .zip(columns)
-        .filter_map(|(cell, column)| match cell.n {
+    let mut lacking: Vec<(String, Vec<&str>)> = Vec::new();
+    for (cell, column) in row.cells.iter().zip(columns) {
+        let why = match cell.n {
             0 => cell
                 .reason
-                .as_ref()
-                .filter(|reason| *reason != Cell::NO_VALUE)
-                .map(|reason| format!("{}: {reason}.", column.title)),
-            n if n < row.runs.len() => Some(format!(
-                "{} is from {n} of the {} runs.",
-                column.title,
-                row.runs.len()
-            )),
-            _ => None,
-        });
+                .clone()
+                .filter(|reason| reason != Cell::NO_VALUE),
+            n => (n < row.runs.len())
+                .then(|| format!("this is from {n} of the {} runs", row.runs.len())),
+        };
+        let Some(why) = why else { continue };
+        match lacking.iter_mut().find(|(known, _)| *known == why) {
+            Some((_, titles)) => titles.push(&column.title),
+            None => lacking.push((why, vec![&column.title])),
+        }
+    }
+    let lacking = lacking
+        .iter()
+        .map(|(why, titles)| format!("{}: {why}.", titles.join(", ")));
     doubted.into_iter().chain(lacking).collect()
 }
 
@@ -234,8 +236,10 @@ impl PaperTable {
         let mut rows = Vec::new();
         for line in &self.lines {
             let text = |entry: &Entry| match entry {
-                Entry::Number(mean, Some(uncertainty)) => format!("{mean} ± {uncertainty}"),
-                Entry::Number(text, None) | Entry::Words(text) => text.clone(),
+                Entry::Number(mean, Some(uncertainty)) if uncertainty != "0" => {
+                    format!("{mean} ± {uncertainty}")
+                }
+                Entry::Number(text, _) | Entry::Words(text) => text.clone(),
                 Entry::Missing => "–".to_owned(),
             };
             let mut count = line.runs.len().to_string();

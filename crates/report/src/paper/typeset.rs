@@ -188,7 +188,7 @@ pub(super) fn latex(table: &PaperTable) -> String {
             _ => "(continued)\\par\n".to_owned(),
         };
         format!(
-            "\\begin{{table}}[htbp]\n\\centering\n{caption}\\{size}\\setlength{{\\tabcolsep}}{{3.5pt}}\\renewcommand{{\\arraystretch}}{{1.2}}\n\\begin{{tabular}}{{{}}}\n\\hline\n{} \\\\\n\\hline\n{}\\hline\n\\end{{tabular}}\n\\par\\smallskip\n{}\n\\end{{table}}\n",
+            "\\begin{{table}}[htbp]\n\\centering\n{caption}\\{size}\\setlength{{\\tabcolsep}}{{3.5pt}}\\renewcommand{{\\arraystretch}}{{1.2}}\n\\makebox[\\linewidth]{{\\begin{{tabular}}{{{}}}\n\\hline\n{} \\\\\n\\hline\n{}\\hline\n\\end{{tabular}}}}\n\\par\\smallskip\n{}\n\\end{{table}}\n",
             "c".repeat(headings.len()),
             Vec::from_iter(headings.iter().map(latex_heading)).join(" & "),
             rows.iter().map(line).collect::<String>(),

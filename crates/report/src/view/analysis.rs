@@ -189,7 +189,7 @@ fn motion(result: &SlugResult, units: &Units) -> String {
         Some((length, quartiles)) => {
             let length = distance.figures(length, 3);
             let [short, long] = quartiles.map(|end| distance.figures(end, 3));
-            format!(", and are {length} {distance} long (quartiles {short} and {long})")
+            format!(", and are {length} {distance} long (the median; quartiles {short} and {long})")
         }
         None => format!(
             ". Their length is not known: {}",

@@ -182,7 +182,8 @@ pub fn footnote(mark: &str, words: &str) -> String {
     )
 }
 
-/// Columns that do not fit, even with their cells wrapped, go on in another table that repeats the first.
+/// Columns that do not fit, even with their cells wrapped, go on in another table. It repeats the first column, and the
+/// second too if only both tell the rows apart.
 fn fitted(rows: &[Vec<String>]) -> String {
     let widest = |column: usize, from: usize| {
         rows[from..]
@@ -204,8 +205,14 @@ fn fitted(rows: &[Vec<String>]) -> String {
     };
     let total = |widths: &[usize]| widths.iter().map(|width| width + GAP).sum::<usize>() - GAP;
     let leasts: Vec<usize> = (0..rows[0].len()).map(least).collect();
-    let mut parts = vec![vec![0]];
-    for column in 1..rows[0].len() {
+    let are_apart = |count: usize| {
+        let keys = rows.iter().map(|row| row.get(..count));
+        keys.collect::<std::collections::HashSet<_>>().len() == rows.len()
+    };
+    let takes_two = !are_apart(1) && are_apart(2) && total(&leasts[..2]) < WIDTH / 2;
+    let keys = Vec::from_iter(0..1 + usize::from(takes_two));
+    let mut parts = vec![keys.clone()];
+    for column in keys.len()..rows[0].len() {
         let fits = |part: &&mut Vec<usize>| {
             total(&Vec::from_iter(
                 part.iter().chain([&column]).map(|index| leasts[*index]),
@@ -213,7 +220,7 @@ fn fitted(rows: &[Vec<String>]) -> String {
         };
         match parts.last_mut().filter(fits) {
             Some(part) => part.push(column),
-            None => parts.push(vec![0, column]),
+            None => parts.push([&keys[..], &[column]].concat()),
         }
     }
     let table = |part: Vec<usize>| {

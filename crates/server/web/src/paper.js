@@ -52,10 +52,24 @@ export function paper(runs) {
       figure,
       inline(found.svg),
       h("figcaption", {}, `${found.caption} Excluded runs are left out.`),
-      h("p", {}, "Save the figure as", ...downloads("plot", query, images), ", or its table as", ...downloads("table", columns, tables), "."),
+      h(
+        "p",
+        {},
+        "Save the figure as",
+        ...downloads("plot", query, images),
+        ", or its table as",
+        ...downloads("table", columns, tables),
+        ".",
+      ),
     );
   }
   draw();
-  const choices = [field("Plot", up), field("Against", across), field("Correlation", curve), field("Log x", logX), field("Log y", logY)];
+  const choices = [
+    field("Plot", up),
+    field("Against", across),
+    field("Correlation", curve),
+    field("Log x", logX),
+    field("Log y", logY),
+  ];
   return h("div", {}, h("div", { class: "row" }, ...choices), figure);
 }

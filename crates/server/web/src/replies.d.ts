@@ -209,6 +209,12 @@ export type PlanFile = { file: string, plan: string, };
 
 export type PlanList = { folder: string, rig: string, plans: Array<PlanFile>, };
 
+export type Plotted = { svg: string, caption: string,
+/**
+ * The key and the name of each correlation that it could have.
+ */
+curves: Array<[string, string]>, };
+
 export type Prompt = { id: number, text: string, channel: string | null,
 /**
  * The words to choose from, if the answer is one.
@@ -279,6 +285,10 @@ label: string,
  */
 excluded: string | null,
 /**
+ * Where its readings disagree with each other, or with the rig file. They are its first warnings too.
+ */
+doubts: Array<string>,
+/**
  * Gaps, flagged samples and whatever else should be known before the results are used.
  */
 warnings: Array<string>,
@@ -315,6 +325,10 @@ label: string,
  * Why it is left out of its campaign's tables, if it is.
  */
 excluded: string | null,
+/**
+ * Where its readings disagree with each other, or with the rig file. They are its first warnings too.
+ */
+doubts: Array<string>,
 /**
  * Gaps, flagged samples and whatever else should be known before the results are used.
  */
