@@ -7,6 +7,7 @@ from pathlib import Path
 
 import analyses
 import archive
+import paper
 import program
 import recording
 import wires
@@ -25,6 +26,7 @@ BENCHMARKS: dict[str, Callable[[Lab], Iterator[Row]]] = {
     "program": program.stream,
     "archive": archive.large,
     "listing": archive.listing,
+    "paper": paper.paper,
     "night": archive.night,
     "scaling": archive.scaling,
     "live": wires.live,

@@ -36,7 +36,7 @@ fn friction_factor(gradient: &Measurement, state: &State, meter: [f64; 2]) -> Op
     let density = state.liquid_density_kg_per_m3;
     let head = density * velocity * velocity / (2.0 * state.diameter_m);
     let weight = density * GRAVITY * gradient.at.inclination_deg.to_radians().sin();
-    let value = (gradient.value - weight) / head;
+    let value = Some((gradient.value - weight) / head).filter(|value| *value > 0.0)?;
     Some(Measurement {
         value,
         uncertainty: (gradient.uncertainty / head).hypot(2.0 * value * meter[0]),

@@ -175,6 +175,7 @@ impl Checked<'_> {
             (DoubtKind::Scale, cause.replace(" of as much", " of that"))
         };
         let at_an_end = match is_tap
+            && kind != DoubtKind::Clipped
             && (before.is_none() || after.is_none())
             && (0.5..2.0).contains(&ratio)
         {

@@ -269,9 +269,10 @@ impl<'a> Source<'a> {
         let kind = name.split('.').next()?;
         if kind == "flow" {
             return match self.flow() {
-                Some(flow) if name.contains("friction") && flow.state.gas_m_per_s > 0.0 => {
-                    Some("it needs a run with no gas".to_owned())
-                }
+                Some(flow) if name.contains("friction") && flow.reason.is_none() => Some(
+                    "it needs a run with no gas, and a drop that is larger than the weight"
+                        .to_owned(),
+                ),
                 Some(flow) => flow
                     .reason
                     .clone()

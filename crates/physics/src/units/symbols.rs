@@ -185,11 +185,13 @@ pub(super) fn marked_pressure(symbol: &str) -> Option<(f64, Datum)> {
     let marked = symbol.strip_suffix(')').unwrap_or(symbol);
     marks.into_iter().find_map(|(mark, datum)| {
         let (base, end) = marked.split_at_checked(marked.len().checked_sub(mark.len())?)?;
-        let base = base.trim_end_matches([' ', '(']);
+        let base = end
+            .eq_ignore_ascii_case(mark)
+            .then(|| base.trim_end_matches([' ', '(']))?;
         let (scale, dimension) = match base {
             "kgf/cm2" | "kgf/cm²" => (98_066.5, D::PRESSURE),
             _ => find(base).or_else(|| find_in_any_case(base, Place::Alone))?,
         };
-        (dimension == D::PRESSURE && end.eq_ignore_ascii_case(mark)).then_some((scale, datum))
+        (dimension == D::PRESSURE).then_some((scale, datum))
     })
 }
