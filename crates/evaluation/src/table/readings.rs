@@ -171,6 +171,10 @@ impl<'a> Source<'a> {
                     unit: ColumnUnit::of_result(unit, units),
                 }))
             }
+            // A condition takes a level as a plain number.
+            Some((_, Fact::Number(level, ""))) if name.ends_with("_db") => {
+                number(*level, 0.0, ColumnUnit::of_result("dB", units))
+            }
             Some((_, fact)) => of_fact(fact, units).or_else(|| self.of_stats(name, units)),
             None => self.of_stats(name, units),
         };
