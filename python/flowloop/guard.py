@@ -32,6 +32,7 @@ class Guard:
         # A plain flag, since a signal handler must not take a lock.
         self._ending = False
         self._failure: str | None = None
+        self._printing = threading.Lock()
         self._heard = time.monotonic()
         self._times_safe = 0
         self._writing: str | None = None
@@ -51,6 +52,8 @@ class Guard:
         status = 1
         try:
             status = self._finish()
+            # Another thread may be halfway through its traceback.
+            self._printing.acquire(timeout=0.2)
         finally:
             # An ordinary exit would wait for a library's threads and exit handlers, which may hang.
             os._exit(status)
@@ -59,9 +62,10 @@ class Guard:
         self._ending = True
 
     def _fail(self, error: BaseException) -> None:
-        self._failure = self._failure or describe(error)
-        self._ending = True
-        traceback.print_exception(type(error), error, error.__traceback__)
+        with self._printing:
+            self._failure = self._failure or describe(error)
+            self._ending = True
+            traceback.print_exception(type(error), error, error.__traceback__)
 
     def _listen(self) -> None:
         for request in self._wire.requests():
